@@ -1,0 +1,50 @@
+"""Array types, and the few array idioms that every layer uses."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def sum_by(index: Ints, values: Floats, size: int) -> Floats:
+    """Totals of ``values`` for each index from 0 to ``size - 1``."""
+    return np.bincount(index, values, size).astype(np.float64, copy=False)
+
+
+def running_total(values: Floats) -> Floats:
+    """Cumulative sums down the first axis, with a leading zero."""
+    totals = np.zeros((len(values) + 1, *values.shape[1:]))
+    np.cumsum(values, axis=0, out=totals[1:])
+    return totals
+
+
+def divide(numerator: Floats, denominator: Floats) -> Floats:
+    """A quotient that is 0 where the denominator is not positive."""
+    shape = np.broadcast_shapes(np.shape(numerator), np.shape(denominator))
+    return np.divide(numerator, denominator, out=np.zeros(shape), where=denominator > 0)
+
+
+def starts_run(*keys: NDArray[np.generic]) -> Mask:
+    """True for each row that differs from the row before in any key."""
+    new = np.zeros(len(keys[0]), dtype=bool)
+    new[:1] = True
+    for key in keys:
+        new[1:] |= key[1:] != key[:-1]
+    return new
+
+
+def ends_run(*keys: NDArray[np.generic]) -> Mask:
+    """True for each row that differs from the row after in any key."""
+    return np.roll(starts_run(*keys), -1)
+
+
+def expand(first: Ints, count: Ints) -> tuple[Ints, Ints]:
+    """For ranges ``first[i] .. first[i] + count[i] - 1``: each member's range, and the member.
+
+    >>> expand(np.array([5, 0]), np.array([2, 1]))
+    (array([0, 0, 1]), array([5, 6, 0]))
+    """
+    owner = np.repeat(np.arange(len(first)), count)
+    return owner, np.arange(len(owner)) + (first - np.cumsum(count) + count)[owner]

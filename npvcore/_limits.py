@@ -1,0 +1,19 @@
+"""The largest inputs that are accepted. docs/data.md states the same figures."""
+
+from npvcore._errors import InputError
+
+PATIENTS = 5_000_000
+ROWS = 25_000_000
+STATES = 50
+ARMS = 20
+LEVELS = 50
+CATEGORIES = 50
+FILE_BYTES = 2_000_000_000
+CELLS = 1_000_000_000
+"""Patients of one arm times the streams and states that get a standard error."""
+
+
+def check(count: int, limit: int, what: str, remedy: str) -> None:
+    """Refuse a count past its limit."""
+    if count > limit:
+        raise InputError(f"There are {count:,} {what}, and the limit is {limit:,}. {remedy}")

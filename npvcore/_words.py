@@ -1,0 +1,54 @@
+"""Numbers as people say them."""
+
+import math
+
+
+def rounded(value: float, figures: int = 3) -> str:
+    """A number to a few significant figures, never in scientific notation.
+
+    >>> rounded(27781.93), rounded(0.032149), rounded(-2.5), rounded(0)
+    ('27,800', '0.0321', '−2.50', '0')
+    """
+    if abs(value) < 1e-9:
+        return "0"
+    value = float(f"{value:.{figures}g}")
+    decimals = max(figures - 1 - math.floor(math.log10(abs(value))), 0)
+    return f"{value:,.{decimals}f}".replace("-", "−")
+
+
+def money(value: float, currency: str, figures: int = 3) -> str:
+    """An amount with its currency; pence show only under ten units.
+
+    >>> money(-27781.93, "£"), money(12.4, "CHF"), money(2_345_000, "$", 2), money(0.5, "$")
+    ('−£27,800', 'CHF 12', '$2.3 million', '$0.50')
+    """
+    size = float(f"{abs(value):.{figures}g}")
+    if size >= 1e6 and figures <= 3:
+        unit, word = (1e9, "billion") if size >= 1e9 else (1e6, "million")
+        digits = f"{rounded(size / unit, figures)} {word}"
+    else:
+        digits = f"{size:,.2f}" if 0.005 <= size < 10 else f"{size:,.0f}"
+    return f"{'−' if value <= -0.005 else ''}{currency_prefix(currency)}{digits}"
+
+
+def currency_prefix(currency: str) -> str:
+    return f"{currency} " if currency[-1:].isalpha() else currency
+
+
+def percent(share: float) -> str:
+    """A chance, which is never called certain or impossible.
+
+    >>> percent(0.874), percent(1.0)
+    ('87%', 'over 99%')
+    """
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def duration(years: float) -> str:
+    """A length of time, in days if it is under a year.
+
+    >>> duration(5), duration(1), duration(30 / 365.25)
+    ('5 years', '1 year', '30 days')
+    """
+    number, unit = (years, "year") if years >= 1 else (years * 365.25, "day")
+    return f"{number:.4g} {unit}{'' if f'{number:.4g}' == '1' else 's'}"
