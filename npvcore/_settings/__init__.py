@@ -1,0 +1,1 @@
+"""The analysis file: its schema, and reading and writing it."""

@@ -1,0 +1,73 @@
+"""Edits that must reach every setting that mentions a state or an arrow."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from npvcore._settings.parsing import as_dict, parse
+from npvcore._settings.schema import Settings
+
+Rename = Callable[[str], str | None]
+KeepArrow = Callable[[str, str], bool]
+
+
+def rename_state(settings: Settings, old: str, new: str) -> Settings:
+    """Rename a state in the diagram, the prices, the scenarios and the reading of the data."""
+
+    def rename(name: str) -> str:
+        return new if name == old else name
+
+    raw = _map_states(as_dict(settings), rename, lambda source, target: True)
+    labels = {code: rename(name) for code, name in settings.data.labels.items()}
+    if old.casefold() not in {code.casefold() for code in labels}:
+        labels[old] = new
+    raw["data"] = raw.get("data", {}) | {"labels": {k: v for k, v in labels.items() if k != v}}
+    diagram = raw.get("diagram", {})
+    for key in ("states", "absorbing"):
+        if key in diagram:
+            diagram[key] = [rename(name) for name in diagram[key]]
+    if "transitions" in diagram:
+        diagram["transitions"] = [[rename(a), rename(b)] for a, b in diagram["transitions"]]
+    return parse(raw)
+
+
+def restrict(settings: Settings, states: Collection[str], arrows: Collection[tuple[str, str]]) -> Settings:
+    """Forget the prices and choices of states and arrows that no longer exist."""
+    return parse(
+        _map_states(as_dict(settings), lambda s: s if s in states else None, lambda a, b: (a, b) in arrows)
+    )
+
+
+def _map_states(raw: Mapping[str, Any], rename: Rename, keep: KeepArrow) -> dict[str, Any]:
+    """Apply a renaming to the parts of settings, or of a scenario, that are keyed by state."""
+
+    def keyed(table: Mapping[str, Any]) -> dict[str, Any]:
+        return {new: value for name, value in table.items() if (new := rename(name))}
+
+    def entries(items: list[dict[str, Any]], first: str) -> list[dict[str, Any]]:
+        kept = [e for e in items if "to" not in e or keep(e[first], e["to"])]
+        renamed = [e | {key: rename(e[key]) for key in (first, "to") if key in e} for e in kept]
+        return [e for e in renamed if None not in e.values()]
+
+    def prices(table: Mapping[str, Any]) -> dict[str, Any]:
+        result = dict(table)
+        result |= {key: keyed(table[key]) for key in ("utilities", "state_costs") if key in table}
+        if "transition_costs" in table:
+            result["transition_costs"] = entries(table["transition_costs"], "from")
+        if "arms" in table:
+            result["arms"] = {arm: prices(own) for arm, own in table["arms"].items()}
+        return result
+
+    result = {name: dict(value) if isinstance(value, dict) else value for name, value in raw.items()}
+    result["valuation"] = prices(raw.get("valuation", {}))
+    model = result.get("model", {})
+    if "transition_covariates" in model:
+        model["transition_covariates"] = entries(model["transition_covariates"], "from")
+    if "start_state" in model and (start := rename(model.pop("start_state"))):
+        model["start_state"] = start
+    if "parameters" in raw.get("decision", {}):
+        result["decision"]["parameters"] = entries(raw["decision"]["parameters"], "state")
+    if "positions" in raw.get("diagram", {}):
+        result["diagram"]["positions"] = keyed(raw["diagram"]["positions"])
+    if "scenarios" in raw:
+        result["scenarios"] = {name: _map_states(s, rename, keep) for name, s in raw["scenarios"].items()}
+    return result

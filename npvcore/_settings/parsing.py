@@ -1,0 +1,104 @@
+"""Settings to and from plain dictionaries and TOML, with errors in the analyst's words."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from typing import Any, get_args
+
+import tomli_w
+from pydantic import ValidationError
+
+from npvcore._errors import InputError, unknown_name
+from npvcore._settings.schema import FORMAT, Scenario, Section, Settings
+
+
+def parse(raw: Mapping[str, Any]) -> Settings:
+    """Check a dictionary shaped like the analysis file."""
+    version = raw.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"This analysis has format {version}, from a newer version of npvcore; this version reads "
+            f"format {FORMAT}. Upgrade npvcore to open it."
+        )
+    if version != FORMAT:
+        raise InputError(f"There is no analysis format {version!r}. Set format = {FORMAT}.")
+    try:
+        return Settings.model_validate(raw)
+    except ValidationError as error:
+        raise InputError("\n".join(_explain(fault) for fault in error.errors()[:5])) from None
+
+
+def as_dict(section: Section) -> dict[str, Any]:
+    """The keys that differ from their defaults, as the analysis file spells them."""
+    return section.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
+
+def changed(settings: Settings, **sections: Mapping[str, Any]) -> Settings:
+    """A checked copy with some keys of some sections replaced."""
+    raw = as_dict(settings)
+    return parse(raw | {name: {**raw.get(name, {}), **keys} for name, keys in sections.items()})
+
+
+def under_scenario(settings: Settings, scenario: Scenario) -> Settings:
+    """The settings of a scenario, which replaces single entries, or whole sections on request."""
+    raw = as_dict(settings) | {"scenarios": {}}
+    for name, keys in (("valuation", scenario.valuation), ("model", scenario.model)):
+        raw[name] = keys if scenario.replace else _merged(raw.get(name, {}), keys)
+    return parse(raw)
+
+
+def from_toml(content: bytes) -> Settings:
+    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        return parse(tomllib.loads(content.decode(encoding)))
+    except UnicodeDecodeError:
+        raise InputError("The analysis file is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"The analysis file is not valid TOML: {error}. Correct that line; text needs quotation marks."
+        ) from None
+
+
+def to_toml(settings: Settings) -> str:
+    return tomli_w.dumps({"format": FORMAT} | as_dict(settings))
+
+
+def _merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in overrides.items():
+        if isinstance(value, Mapping) and isinstance(base.get(key), Mapping):
+            value = _merged(base[key], value)
+        elif key == "transition_costs" and isinstance(value, list):
+            replaced = [(entry.get("from"), entry.get("to")) for entry in value if isinstance(entry, Mapping)]
+            value = [e for e in base.get(key, []) if (e["from"], e["to"]) not in replaced] + value
+        result[key] = value
+    return result
+
+
+def _explain(fault: Mapping[str, Any]) -> str:
+    location = fault["loc"]
+    path = ".".join(str(part + 1) if isinstance(part, int) else part for part in location)
+    if fault["type"] == "extra_forbidden":
+        where = f"[{path.rpartition('.')[0]}]" if len(location) > 1 else "the analysis file"
+        return str(unknown_name("key", str(location[-1]), _keys_at(location[:-1]), where))
+    if fault["type"] == "missing":
+        return f"The setting {path} is missing. Add it."
+    reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    if path.endswith("discount_rate"):
+        reason += " (write 3% as 0.03)"
+    shown = "" if isinstance(fault["input"], dict) else f" = {fault['input']!r}"
+    return f"The setting {path}{shown} cannot be used: {reason[0].lower()}{reason[1:]}. Correct it."
+
+
+def _keys_at(location: tuple[str | int, ...]) -> list[str]:
+    section: type[Section] = Settings
+    for part in location:
+        if part in section.model_fields:
+            section = next(_sections_in(section.model_fields[str(part)].annotation), section)
+    return [field.alias or name for name, field in section.model_fields.items()]
+
+
+def _sections_in(annotation: object) -> Iterator[type[Section]]:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _sections_in(argument)

@@ -1,0 +1,228 @@
+"""Every setting of an analysis, with its default. docs/analysis-file.md explains each."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+FORMAT = 1
+
+Layout = Literal["sojourns", "wide", "events", "msdata", "cost-history"]
+TimeUnit = Literal["days", "weeks", "months", "years"]
+UNITS_PER_YEAR: dict[str, float] = {"days": 365.25, "weeks": 365.25 / 7, "months": 12.0, "years": 1.0}
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Money = Annotated[Number, Field(ge=-1e15, le=1e15)]
+Utility = Annotated[Number, Field(ge=-10, le=10)]
+Years = Annotated[Number, Field(ge=0, le=1000)]
+Rate = Annotated[Number, Field(ge=0, lt=1)]
+Name = Annotated[str, Field(min_length=1)]
+Profile = dict[Name, bool | float | str]
+
+
+class Section(BaseModel):
+    """A table of the analysis file: immutable, and closed to unknown keys."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        populate_by_name=True,
+        str_strip_whitespace=True,
+    )
+
+
+class Event(Section):
+    time: Name
+    status: Name | None = None
+
+
+class Data(Section):
+    file: str | None = None
+    sheet: str | None = None
+    layout: Layout = "sojourns"
+    time_unit: TimeUnit | None = None
+    columns: dict[str, str] = {}
+    labels: dict[str, Name] = {}
+    events: dict[Name, Event] = {}
+    ledger: str | None = None
+    ledger_sheet: str | None = None
+    ledger_columns: dict[str, str] = {}
+    inclusive_days: bool = False
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    blank_costs: Literal["refuse", "zero", "mean"] = "refuse"
+    stray_bills: Literal["refuse", "exclude"] = "refuse"
+    exclude: tuple[str, ...] = ()
+
+
+class DiagramSettings(Section):
+    states: tuple[Name, ...] | None = None
+    transitions: tuple[tuple[Name, Name], ...] | None = None
+    absorbing: tuple[Name, ...] | None = None
+    positions: dict[Name, tuple[Number, Number]] = {}
+
+
+class Arrow(Section):
+    source: Name = Field(alias="from")
+    to: Name
+
+
+class TransitionCost(Arrow):
+    cost: Money
+
+
+class ArmPrices(Section):
+    initial_cost: Money | None = None
+    utilities: dict[Name, Utility] = {}
+    state_costs: dict[Name, Money] = {}
+    transition_costs: tuple[TransitionCost, ...] = ()
+
+
+class Valuation(ArmPrices):
+    horizon: Annotated[Years, Field(gt=0)] | None = None
+    discount_rate: Rate = 0.0
+    effect_discount_rate: Rate | None = None
+    compounding: Literal["continuous", "annual"] = "continuous"
+    currency: Annotated[str, Field(max_length=8)] = "$"
+    arms: dict[Name, ArmPrices] = {}
+
+
+class TransitionCovariates(Arrow):
+    covariates: tuple[Name, ...]
+
+
+class Model(Section):
+    method: Literal["nonparametric", "regression"] = "nonparametric"
+    start_state: Name | None = None
+    subgroups: Name | None = None
+    covariates: tuple[Name, ...] = ()
+    categorical: tuple[Name, ...] = ()
+    missing: Literal["refuse", "typical"] = "refuse"
+    profile: Profile = {}
+    profiles: dict[Name, Profile] = {}
+    transition_covariates: tuple[TransitionCovariates, ...] = ()
+    shared: tuple[Name, ...] = ()
+    arm_effect: Literal["covariate", "baseline"] = "covariate"
+    ties: Literal["efron", "breslow"] = "efron"
+    probabilities: Literal["product", "exponential"] = "product"
+    cost_covariates: tuple[Name, ...] | None = None
+    link: Literal["log", "identity"] = "log"
+    random_effects: bool = False
+    log_rate: bool = False
+    time_terms: Annotated[int, Field(ge=0, le=2)] = 0
+    time_interactions: bool = False
+    intervals: Annotated[tuple[Annotated[Years, Field(gt=0)], ...], Field(max_length=60)] = ()
+    censoring_covariates: tuple[Name, ...] = ()
+
+    @model_validator(mode="after")
+    def _interactions_need_time_terms(self) -> Self:
+        if self.time_interactions and not self.time_terms:
+            raise ValueError("time_interactions needs time_terms = 1 or 2")
+        return self
+
+
+class Inference(Section):
+    bootstrap: Annotated[int, Field(ge=0, le=100_000)] = 0
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+
+    @model_validator(mode="after")
+    def _enough_replicates(self) -> Self:
+        if self.bootstrap == 1:
+            raise ValueError("one bootstrap replicate gives no error; use 0, or about 1000")
+        return self
+
+
+class Output(Section):
+    times: Annotated[tuple[Years, ...], Field(max_length=500)] | None = None
+
+
+ParameterKind = Literal[
+    "state_cost",
+    "transition_cost",
+    "initial_cost",
+    "utility",
+    "discount_rate",
+    "effect_discount_rate",
+    "horizon",
+]
+
+
+class Parameter(Section):
+    """One typed number, with its range for the tornado and its distribution for the draws."""
+
+    kind: ParameterKind
+    state: Name | None = None
+    to: Name | None = None
+    arm: Name | None = None
+    low: Money | None = None
+    high: Money | None = None
+    distribution: Literal["gamma", "lognormal", "normal", "beta"] | None = None
+    se: Annotated[Money, Field(gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.state is None) == (self.kind in ("state_cost", "transition_cost", "utility")):
+            raise ValueError("state goes with state_cost, transition_cost and utility, and only with them")
+        if (self.to is None) == (self.kind == "transition_cost"):
+            raise ValueError("to goes with transition_cost, and only with it")
+        if (self.distribution is None) != (self.se is None):
+            raise ValueError("give distribution and se together")
+        if not self.is_price and (self.distribution or self.arm):
+            raise ValueError("only prices and utilities take an arm or a distribution")
+        if self.low is not None and self.high is not None and self.low > self.high:
+            raise ValueError("low must not be above high")
+        return self
+
+    @property
+    def is_price(self) -> bool:
+        return self.kind in ("state_cost", "transition_cost", "initial_cost", "utility")
+
+    @property
+    def identity(self) -> tuple[str, str | None, str | None, str | None]:
+        return (self.kind, self.state, self.to, self.arm)
+
+
+class Decision(Section):
+    threshold: Annotated[Money, Field(ge=0)] = 50_000.0
+    reference: Name | None = None
+    effect: Literal["qaly", "life_years"] = "qaly"
+    parameters: tuple[Parameter, ...] = ()
+
+
+class Scenario(Section):
+    valuation: dict[str, Any] = {}
+    model: dict[str, Any] = {}
+    replace: bool = False
+
+
+class Report(Section):
+    title: str = ""
+    data_note: str = ""
+    perspective: str = ""
+    price_year: str = ""
+    price_source: str = ""
+    utility_source: str = ""
+    population: str = ""
+    funding: str = ""
+
+
+class Settings(Section):
+    format: int = FORMAT
+    data: Data = Data()
+    diagram: DiagramSettings = DiagramSettings()
+    valuation: Valuation = Valuation()
+    model: Model = Model()
+    inference: Inference = Inference()
+    output: Output = Output()
+    decision: Decision = Decision()
+    scenarios: dict[Name, Scenario] = {}
+    report: Report = Report()
