@@ -1,0 +1,26 @@
+"""The record of what became of every row and every sum of money."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    reason: str
+    rows: int
+    money: float = 0.0
+
+
+@dataclass
+class Account:
+    rows: int = 0
+    bills: int = 0
+    splits: int = 0
+    same_time_events: int = 0
+    money_read: float = 0.0
+    money_used: float = 0.0
+    money_filled_in: float = 0.0
+    left_out: list[LeftOut] = field(default_factory=list)
+    used_columns: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+    """Rules that were applied, and assumptions that the results rest on."""
+    warnings: list[str] = field(default_factory=list)

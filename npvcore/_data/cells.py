@@ -1,0 +1,221 @@
+"""Interpreting a table's columns as names, numbers, times and statuses."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from npvcore._arrays import Floats, Ints, Mask
+from npvcore._data.dates import read_date
+from npvcore._data.numbers import CURRENCY, currencies, decimal_marks, read_numbers
+from npvcore._data.table import Table
+from npvcore._errors import InputError, listing
+from npvcore._settings.schema import Data
+
+BLANKS = ("NA", "N/A", "n/a", "na", "#N/A", "NaN", "nan", "NaT", "NULL", "null", "<NA>", ".")
+_YES = {"1", "yes", "y", "true", "t", "event", "dead", "died", "death", "deceased", "ja", "oui"}
+_NO = {"0", "no", "n", "false", "f", "censored", "cens", "alive", "none", "no event", "nein", "non"}
+
+
+@dataclass(frozen=True)
+class Coded:
+    """Text as indices into its distinct values; -1 is blank."""
+
+    codes: Ints
+    levels: list[str]
+
+    def mapped(self, function: Callable[[str], int], blank: int = -1) -> Ints:
+        return np.array([*map(function, self.levels), blank], dtype=np.int64)[self.codes]
+
+    def renamed(self, function: Callable[[str], str | None]) -> "Coded":
+        """Rename the levels, merging those that meet, and sort them; None makes a level blank."""
+        levels = sorted({name for name in map(function, self.levels) if name is not None}, key=natural_order)
+        index = {name: position for position, name in enumerate(levels)}
+        return Coded(self.mapped(lambda name: index.get(function(name) or "", -1)), levels)
+
+    def folded(self) -> "Coded":
+        """Merge levels that differ only in letter case, under the commonest spelling."""
+        counts = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
+        spelling = {name.casefold(): name for _, name in sorted(zip(counts, self.levels, strict=True))}
+        return self.renamed(lambda name: spelling[name.casefold()])
+
+
+def natural_order(name: str) -> list[tuple[int, str]]:
+    """A sort key that puts "Dose 9" before "Dose 10"."""
+    return [(len(part), part) if part.isdigit() else (0, part) for part in re.split(r"(\d+)", name)]
+
+
+def clean_name(text: str) -> str:
+    """One spelling for names that look the same; the code 1.0 is the code 1."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(unicodedata.normalize("NFC", text).split()))
+
+
+class Cells:
+    """Reads a table's columns, settling the decimal mark and the order of dates for the whole file."""
+
+    def __init__(self, table: Table, settings: Data, id_column: str | None, is_ledger: bool = False) -> None:
+        self.table = table
+        self._settings = settings
+        self._id_column = id_column
+        self._is_ledger = is_ledger
+
+    def text(self, column: str) -> pa.Array:
+        """The cells as text, with null for a blank."""
+        cells = self._array(column)
+        if pa.types.is_floating(cells.type):
+            with suppress(pa.ArrowInvalid):
+                cells = cells.cast(pa.int64())
+        cells = cells.cast(pa.string())
+        return pc.if_else(pc.is_in(cells, pa.array(BLANKS)), pa.scalar(None, pa.string()), cells)
+
+    def names(self, column: str, most: int, kind: str, labelled: bool = True) -> Coded:
+        """The cells as one of a few names, refusing a column of too many, such as the id."""
+        encoded = self.text(column).dictionary_encode()
+        if len(encoded.dictionary) > 4 * most:
+            raise too_many(column, len(encoded.dictionary), most, kind)
+        codes = encoded.indices.fill_null(-1).to_numpy().astype(np.int64)
+        labels = self.table.value_labels.get(column, {}) if labelled else {}
+        spelled = {clean_name(str(code)): clean_name(label) for code, label in labels.items()}
+        coded = Coded(codes, encoded.dictionary.to_pylist())
+        coded = coded.renamed(lambda name: spelled.get(clean_name(name), clean_name(name))).folded()
+        if len(coded.levels) > most:
+            raise too_many(column, len(coded.levels), most, kind)
+        return coded
+
+    def numbers(self, column: str) -> Floats:
+        """The cells as numbers, NaN for a blank; anything else is refused."""
+        values, unreadable = self.try_numbers(column)
+        if unreadable.any():
+            raise self.fault(column, unreadable, "is not a number", "Replace it with a number.")
+        return values
+
+    def try_numbers(self, column: str) -> tuple[Floats, Mask]:
+        """The numbers, and which cells hold something else."""
+        cells = self._array(column)
+        if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
+            values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+            return values, np.isinf(values)
+        text = self.text(column)
+        try:
+            values = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
+            settled = self._settings.decimal != "," and not self.table.decimal_mark_in_doubt
+        except pa.ArrowInvalid:
+            settled = False
+        if not settled:
+            if len(signs := currencies(text)) > 1:
+                raise InputError(
+                    f'The column "{column}" of {self.table.name} mixes currencies ({listing(signs)}). '
+                    "Convert the amounts to one currency."
+                )
+            values = read_numbers(text, self._decimal_mark(column, text))
+        return values, ~np.isfinite(values) & np.asarray(text.is_valid())
+
+    def statuses(self, column: str) -> Floats:
+        """1 for an event, 0 for none, NaN for a blank."""
+        coded = self.names(column, 50, "statuses", labelled=False)
+        status = coded.mapped(lambda word: 1 if word.lower() in _YES else 0 if word.lower() in _NO else -2)
+        if (status == -2).any():
+            raise self.fault(column, status == -2, "is not a status", "Use 1 and 0, or yes and no.")
+        return np.where(status < 0, np.nan, status)
+
+    def holds_dates(self, column: str) -> bool:
+        kind = self.table.cells.schema.field(column).type
+        if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+            return True
+        sample = pc.drop_null(self._array(column))[:200].to_pylist()
+        texts = [clean_name(str(cell)) for cell in sample if cell not in BLANKS]
+        dated = sum(
+            any(read_date(text, order) is not None for order in ("dmy", "mdy", "ymd")) for text in texts
+        )
+        return dated > len(texts) / 2
+
+    def dates(self, columns: Sequence[str]) -> list[Floats]:
+        """Days since 1970 for several columns, which share one order of day, month and year."""
+        encoded = [self.text(column).dictionary_encode() for column in columns]
+        texts = sorted({text for column in encoded for text in column.dictionary.to_pylist()})
+        days = self._settle_date_order(texts)
+        result = []
+        for column, cells in zip(columns, encoded, strict=True):
+            lookup = np.array([*(days[text] for text in cells.dictionary.to_pylist()), None], dtype=float)
+            values = lookup[cells.indices.fill_null(-1).to_numpy()]
+            unreadable = np.isnan(values) & np.asarray(cells.is_valid())
+            if unreadable.any():
+                raise self.fault(column, unreadable, "is not a date", "Write it as the other dates are.")
+            result.append(values)
+        return result
+
+    def require(self, column: str, blank: Mask) -> None:
+        if blank.any():
+            raise self.fault(column, blank, "is blank", "Fill it in, or remove the row.")
+
+    def fault(self, column: str, faulty: Mask, problem: str, remedy: str) -> InputError:
+        """An error about cells, with the first one's value and every row and patient."""
+        rows = self.table.rows[faulty]
+        value = self.text(column)[int(np.argmax(faulty))].as_py()
+        ids = self.text(self._id_column).filter(pa.array(faulty)) if self._id_column else pa.array([], "str")
+        patients = pc.unique(pc.drop_null(ids)).to_pylist()
+        subject = f'"{value[:60]}" in the column' if value else "A cell in the column"
+        who = f"; patient {listing(patients)}" if patients else ""
+        return InputError(
+            f'{subject} "{column}" of {self.table.name} {problem} (row {listing(rows)}{who}). {remedy}',
+            patients=patients,
+            rows=() if self._is_ledger else rows,
+        )
+
+    def _array(self, column: str) -> pa.Array:
+        return self.table.cells[column].combine_chunks()
+
+    def _decimal_mark(self, column: str, text: pa.Array) -> str:
+        if self._settings.decimal:
+            return self._settings.decimal
+        if own := decimal_marks(text):
+            return "," if own == {","} else "."
+        point, comma = read_numbers(text, "."), read_numbers(text, ",")
+        differs = (point != comma) & ~np.isnan(point) & ~np.isnan(comma)
+        if not differs.any():
+            return "."
+        others = set().union(*(self._marks_of_numbers(other) for other in self.table.columns))
+        if len(others) == 1:
+            return others.pop()
+        first = int(np.argmax(differs))
+        raise InputError(
+            f'"{text[first].as_py()}" in the column "{column}" of {self.table.name} (row '
+            f"{self.table.rows[first]}) could be {point[first]:g} or {comma[first]:g}, and nothing else in the "
+            'file settles it. Set the decimal mark: data.decimal = "." or ",".',
+            setting="data.decimal",
+        )
+
+    def _marks_of_numbers(self, column: str) -> set[str]:
+        """A column's proof of the decimal mark, if it is a column of numbers written as text."""
+        if column == self._id_column or self._array(column).type not in (pa.string(), pa.large_string()):
+            return set()
+        text = self.text(column)
+        numeric = pc.match_substring_regex(text, rf"^([-+−(). ,\deE']|{CURRENCY})+$")
+        return decimal_marks(text) if pc.all(numeric).as_py() and not self.holds_dates(column) else set()
+
+    def _settle_date_order(self, texts: list[str]) -> dict[str, float | None]:
+        chosen = self._settings.date_order
+        orders = [chosen] if chosen else ["dmy", "mdy", "ymd"]
+        readings = [{text: read_date(text, order) for text in texts} for order in orders]
+        failures = [sum(day is None for day in reading.values()) for reading in readings]
+        best = [reading for reading, count in zip(readings, failures, strict=True) if count == min(failures)]
+        doubtful = [text for text in texts if len({reading[text] for reading in best} - {None}) > 1]
+        if doubtful:
+            raise InputError(
+                f'The date "{doubtful[0]}" in {self.table.name} can be read in more than one order of day, '
+                'month and year, and no other date settles it. Set data.date_order to "dmy", "mdy" or "ymd".',
+                setting="data.date_order",
+            )
+        return best[0]
+
+
+def too_many(column: str, count: int, most: int, kind: str) -> InputError:
+    return InputError(
+        f'The column "{column}" has {count:,} different values, and the limit is {most} {kind}. '
+        f"It may be an id or a measurement: choose the column that holds the {kind}."
+    )

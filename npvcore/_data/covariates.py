@@ -1,0 +1,170 @@
+"""Covariates as columns of numbers, read row by row so that they may change over time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore import _limits
+from npvcore._arrays import Floats, Ints, Mask
+from npvcore._data.cells import clean_name
+from npvcore._data.histories import Histories
+from npvcore._errors import InputError, counted, listing, unknown_name
+from npvcore._settings.schema import Model
+
+
+@dataclass(frozen=True)
+class Covariate:
+    name: str
+    values: Floats
+    """One for each row of the table: a number, or the index of a level. NaN is blank."""
+    levels: list[str] | None
+
+    @property
+    def terms(self) -> list[str]:
+        """The first level is the reference."""
+        return [self.name] if self.levels is None else [f"{self.name}={level}" for level in self.levels[1:]]
+
+    def encode(self, values: Floats) -> Floats:
+        return (
+            values[:, None]
+            if self.levels is None
+            else 1.0 * (values[:, None] == np.arange(1, len(self.levels)))
+        )
+
+    def value_of(self, given: bool | float | str) -> float:
+        """A profile's value on the scale of ``values``."""
+        if self.levels is None:
+            try:
+                if np.isfinite(number := float(given)):
+                    return number
+            except ValueError:
+                pass
+            raise InputError(
+                f'The profile gives {self.name} the value "{given}", which is not a number. Give one.'
+            )
+        folded = [level.casefold() for level in self.levels]
+        if (text := clean_name(str(given))).casefold() not in folded:
+            raise unknown_name("level", text, self.levels, f"the profile's {self.name}")
+        return folded.index(text.casefold())
+
+
+def read_covariate(histories: Histories, name: str, categorical: bool = False) -> Covariate:
+    """A column as numbers if it holds nothing else, and otherwise as levels."""
+    cells = histories.cells
+    column = cells.table.find(name, "the model's covariates")
+    if not categorical and column not in cells.table.value_labels:
+        values, unreadable = cells.try_numbers(column)
+        if not unreadable.any():
+            return Covariate(name, values, None)
+        if len(np.unique(values[np.isfinite(values)])) > 8:
+            remedy = "Replace it with a number or a blank, or list the column in model.categorical."
+            raise cells.fault(column, unreadable, "is not a number, as most of the column is", remedy)
+    coded = cells.names(column, _limits.LEVELS, "levels of a covariate")
+    return Covariate(name, np.where(coded.codes < 0, np.nan, coded.codes), coded.levels)
+
+
+class Design:
+    """The standardised terms of some covariates, for each stay and for each patient at the start."""
+
+    def __init__(self, histories: Histories, names: Sequence[str], model: Model) -> None:
+        self.warnings: list[str] = []
+        self._histories = histories
+        self._used = np.zeros(len(histories.cells.table), dtype=bool)
+        self._used[histories.stays.position] = self._used[histories.patients.position] = True
+        self.covariates = {
+            name: self._complete(read_covariate(histories, name, name in model.categorical), model)
+            for name in names
+        }
+        self.terms = [term for covariate in self.covariates.values() for term in covariate.terms]
+        self._owners = [name for name, covariate in self.covariates.items() for _ in covariate.terms]
+        by_stay, by_patient = (self._encoded(rows.position) for rows in (histories.stays, histories.patients))
+        self.centre = by_patient.mean(axis=0)
+        spread = by_stay.std(axis=0) if len(by_stay) else np.zeros(len(self.terms))
+        self.scale = np.where(
+            spread > 1e-12 * np.abs(self.centre), spread, np.maximum(np.abs(self.centre), 1)
+        )
+        self.by_stay = (by_stay - self.centre) / self.scale
+        self.by_patient = (by_patient - self.centre) / self.scale
+        for covariate in self.covariates.values():
+            self._remark_on(covariate)
+
+    def columns(self, names: Sequence[str]) -> Ints:
+        return np.array([j for j, owner in enumerate(self._owners) if owner in names], dtype=np.int64)
+
+    def at_profile(self, profile: Mapping[str, bool | float | str]) -> tuple[Floats, list[str]]:
+        """Every patient's terms, with the profile's values in place of their own, and any warnings."""
+        terms, warnings = self.by_patient.copy(), []
+        for name, given in profile.items():
+            if name not in self.covariates:
+                raise unknown_name("covariate", name, list(self.covariates), "the profile")
+            covariate, columns = self.covariates[name], self.columns([name])
+            value, seen = covariate.value_of(given), covariate.values[self._used]
+            if not seen.min() <= value <= seen.max():
+                warnings.append(
+                    f"The profile's {name} of {value:g} is outside the data ({seen.min():g} to {seen.max():g}), "
+                    "so the result is an extrapolation. Choose a value inside that range."
+                )
+            terms[:, columns] = (covariate.encode(np.array([value])) - self.centre[columns]) / self.scale[
+                columns
+            ]
+        return terms, warnings
+
+    def _encoded(self, position: Ints) -> Floats:
+        parts = [covariate.encode(covariate.values[position]) for covariate in self.covariates.values()]
+        return np.hstack([np.zeros((len(position), 0)), *parts])
+
+    def _complete(self, covariate: Covariate, model: Model) -> Covariate:
+        """The covariate without blanks, and without levels that none of these patients has."""
+        values, levels = covariate.values, covariate.levels
+        blank: Mask = np.isnan(values) & self._used
+        known = values[self._used & ~blank]
+        if blank.any():
+            if model.missing == "refuse" or not len(known):
+                cells = self._histories.cells
+                error = cells.fault(
+                    cells.table.find(covariate.name, "the model's covariates"),
+                    blank,
+                    "is blank, and the model needs it",
+                    'Fill it in, drop the covariate, exclude those patients, or set model.missing = "typical".',
+                )
+                raise InputError(
+                    str(error), patients=error.patients, rows=error.rows, setting="model.missing"
+                )
+            at_start = values[self._histories.patients.position]
+            usual = known if np.isnan(at_start).all() else at_start[~np.isnan(at_start)]
+            typical = usual.mean() if levels is None else np.bincount(usual.astype(int)).argmax()
+            values = np.where(blank, typical, values)
+            self.warnings.append(
+                f"{covariate.name} is blank in {counted(int(blank.sum()), 'row')}, which took the typical value "
+                f"({f'{typical:.4g}' if levels is None else levels[typical]}) as chosen. That weakens its effect."
+            )
+        if levels is None:
+            return Covariate(covariate.name, values, None)
+        present = np.unique(known)
+        return Covariate(
+            covariate.name, 1.0 * np.searchsorted(present, values), [levels[int(i)] for i in present]
+        )
+
+    def _remark_on(self, covariate: Covariate) -> None:
+        histories, name = self._histories, covariate.name
+        by_stay, at_start = (
+            covariate.values[rows.position] for rows in (histories.stays, histories.patients)
+        )
+        if (by_stay != at_start[histories.stays.patient]).any():
+            self.warnings.append(
+                f"{name} changes during follow-up. The models use its current value, but the results hold it "
+                "at its starting value, so they leave out the effect of later changes."
+            )
+        low, high = at_start.min(), at_start.max()
+        if covariate.levels is not None and len(covariate.levels) == 1:
+            self.warnings.append(f"{name} is the same for everyone, so it is left out of the models.")
+        elif len(histories.arms) > 1 and (covariate.levels or np.isin(at_start, (low, high)).all()):
+            for value in np.unique(at_start):
+                arms = np.unique(histories.patients.arm[at_start == value])
+                if len(arms) < len(histories.arms):
+                    level = covariate.levels[int(value)] if covariate.levels else f"{value:g}"
+                    self.warnings.append(
+                        f"{name} = {level} is seen only in {listing(histories.arms[arm] for arm in arms)}. Its "
+                        "effect there is assumed to hold in every arm. Merge it with another level if you can."
+                    )

@@ -1,0 +1,159 @@
+"""CSV and TSV files, in the encodings and dialects that people save them in."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+
+import pyarrow as pa
+import pyarrow.csv
+
+from npvcore._data.table import Table, tidy
+from npvcore._errors import InputError
+
+_SAMPLE_BYTES = 1 << 18
+_SAMPLE_ROWS = 60
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_delimited(name: str, content: bytes, encoding: str | None) -> Table:
+    content, warnings = _to_utf8(name, content, encoding)
+    declared = re.match(rb'"?sep=(.)"?[^\S\r\n]*(\r\n|\r|\n)', content, re.IGNORECASE)
+    sample = content[:_SAMPLE_BYTES].decode(errors="ignore")
+    delimiter = declared[1].decode(errors="replace") if declared else _delimiter(sample)
+    records = _records(sample, delimiter)
+    above = header_position(records)
+    if above is None:
+        raise InputError(f"{name} is empty: it has no header and no rows. Choose a file that has both.")
+    header = records[above]
+    columns = _fast_columns(content, delimiter, records, above) or _careful_columns(
+        name, content, delimiter, above, len(header)
+    )
+    return replace(
+        tidy(name, header, columns, first_row=above + 2),
+        decimal_mark_in_doubt=delimiter != "," or bool(re.search(r'"[-\d.]+,\d+"', sample)),
+        notes=title_note(name, above),
+        warnings=warnings,
+    )
+
+
+def header_position(records: Sequence[Sequence[object]]) -> int | None:
+    """The first row that is about as full as the rows of data; a title above it is not."""
+    filled = [sum(bool(str(cell).strip()) for cell in record) for record in records[:_SAMPLE_ROWS]]
+    if not any(filled):
+        return None
+    usual = Counter(count for count in filled if count).most_common(1)[0][0]
+    needed = min(max(filled), max(3, min(usual, 0.75 * max(filled))))
+    comment = [bool(record) and str(record[0]).startswith("# ") for record in records]
+    return next((i for i, count in enumerate(filled) if count >= needed and not comment[i]), 0)
+
+
+def title_note(name: str, above: int) -> tuple[str, ...]:
+    return (
+        (f"The header of {name} is in row {above + 1}; what stands above it is not data.",) if above else ()
+    )
+
+
+def _to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
+    if content.startswith(codecs.BOM_UTF8):
+        content, encoding = content[3:], "utf-8"
+    encoding = next((codec for mark, codec in _MARKS if content.startswith(mark)), encoding)
+    head = content[:200]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    warnings: tuple[str, ...] = ()
+    try:
+        if encoding is not None:
+            content = content.decode(encoding).encode()
+        elif not content.isascii():
+            try:
+                content.decode()
+            except UnicodeDecodeError:
+                text = content.decode("cp1252")
+                example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
+                content = text.encode()
+                warnings = (
+                    f"{name} is not UTF-8 and does not name its code page, so it was read as Western "
+                    f'European (Windows-1252). If "{example and example[0]}" looks wrong, set data.encoding.',
+                )
+    except (UnicodeError, LookupError):
+        raise InputError(
+            f"{name} cannot be read as {encoding or 'UTF-8 or Windows-1252'} text. Set data.encoding to its "
+            'code page (such as "cp1250" or "shift_jis"), or save it as CSV UTF-8.',
+            setting="data.encoding",
+        ) from None
+    if b"\0" in content[:_SAMPLE_BYTES]:
+        raise InputError(f"{name} is not a table in a known format. Save it as CSV or as an Excel workbook.")
+    return content, warnings
+
+
+def _records(sample: str, delimiter: str) -> list[list[str]]:
+    reader = csv.reader(io.StringIO(sample, newline=""), delimiter=delimiter, skipinitialspace=True)
+    try:
+        return list(islice(reader, _SAMPLE_ROWS))
+    except csv.Error:
+        return [line.split(delimiter) for line in sample.splitlines()[:_SAMPLE_ROWS]]
+
+
+def _delimiter(sample: str) -> str:
+    """The mark that cuts the most lines into the same number of cells; decimal commas do not."""
+
+    def regularity(delimiter: str) -> tuple[int, int]:
+        widths = Counter(len(record) for record in _records(sample, delimiter) if len(record) > 1)
+        return max(((count, width) for width, count in widths.items()), default=(0, 0))
+
+    return max("\t;,|", key=regularity)
+
+
+def _fast_columns(
+    content: bytes, delimiter: str, records: list[list[str]], above: int
+) -> list[pa.Array] | None:
+    """The columns of a regular file, or None for one that needs more care."""
+    line_break_in_header = any("\n" in cell for record in records[: above + 1] for cell in record)
+    if line_break_in_header or content.count(b'"') % 2 or f'{delimiter} "'.encode() in content:
+        return None
+    names = [str(position) for position in range(len(records[above]))]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(content),
+            pyarrow.csv.ReadOptions(column_names=names, skip_rows=above + 1),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return [column.combine_chunks() for column in table.columns]
+
+
+def _careful_columns(name: str, content: bytes, delimiter: str, above: int, width: int) -> list[pa.Array]:
+    text = io.StringIO(content.decode(), newline="")
+    # Spaces after a closing quotation mark are harmless; a mark that never closes swallows rows.
+    strict = bool(content.count(b'"') % 2)
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    columns: list[list[str]] = [[] for _ in range(width)]
+    row = above + 1
+    try:
+        for record in islice(reader, above + 1, None):
+            row += 1
+            if any(cell.strip() for cell in record[width:]):
+                raise InputError(
+                    f"Row {row} of {name} has {len(record)} cells, and the header has {width}. Put "
+                    f"quotation marks around any value that contains {delimiter!r}, or save the file again "
+                    "from a spreadsheet."
+                )
+            for column, cell in zip(columns, record + [""] * width, strict=False):
+                column.append(cell)
+    except csv.Error:
+        raise InputError(
+            f"Row {row + 1} of {name} opens a quotation mark that is never closed. Close or remove it."
+        ) from None
+    return [pa.array(column, pa.string()) for column in columns]

@@ -1,0 +1,140 @@
+"""Checked histories: the form in which every estimator receives the data.
+
+Time is counted in *ticks*, indices into ``Histories.times``. Tick 0 is time 0. Where a patient moves
+several times at one time, that time has several ticks: the last move is at the last of them, the move
+before it one tick earlier, and so on. Every interval is (lo, hi].
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from npvcore._arrays import Floats, Ints, Mask
+from npvcore._data.cells import Cells
+from npvcore._data.diagram import Diagram
+from npvcore._data.rows import Columns
+
+
+@dataclass(frozen=True)
+class Patients(Columns):
+    number: Ints
+    """The index into ``Histories.ids``."""
+    arm: Ints
+    first_state: Ints
+    entry: Ints
+    exit: Ints
+    absorbed: Mask
+    position: Ints
+    """The table row that holds the patient's covariates at the start."""
+
+
+@dataclass(frozen=True)
+class Stays(Columns):
+    """In order of patient and time, each with lo < hi."""
+
+    patient: Ints
+    state: Ints
+    arrow: Ints
+    """The arrow taken at ``hi``, or -1."""
+    lo: Ints
+    hi: Ints
+    position: Ints
+    cost_unknown: Mask
+
+
+@dataclass(frozen=True)
+class Accruals(Columns):
+    """Observed cost that accrues evenly, at ``rate`` a year, over part of one stay."""
+
+    stay: Ints
+    lo: Ints
+    hi: Ints
+    rate: Floats
+    category: Ints
+
+
+@dataclass(frozen=True)
+class Lumps(Columns):
+    """Observed cost at one tick of one stay: of the move that ends it, or else of the stay."""
+
+    stay: Ints
+    tick: Ints
+    amount: Floats
+    of_move: Mask
+    category: Ints
+
+
+@dataclass(frozen=True)
+class InitialCosts(Columns):
+    patient: Ints
+    amount: Floats
+    category: Ints
+
+
+@dataclass(frozen=True)
+class OpeningMoves(Columns):
+    """Transitions at time 0. They set the starting state, and their prices are initial costs."""
+
+    patient: Ints
+    arrow: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Histories:
+    diagram: Diagram
+    arms: tuple[str, ...]
+    categories: tuple[str, ...]
+    ids: pa.Array
+    cells: Cells
+    times: Floats
+    patients: Patients
+    stays: Stays
+    accruals: Accruals
+    lumps: Lumps
+    initial_costs: InitialCosts
+    opening_moves: OpeningMoves
+
+    def __len__(self) -> int:
+        return len(self.patients)
+
+    @cached_property
+    def has_late_entry(self) -> bool:
+        return bool((self.times[self.patients.entry] > 0).any())
+
+    @cached_property
+    def has_refunds(self) -> bool:
+        return any((v < 0).any() for v in (self.accruals.rate, self.lumps.amount, self.initial_costs.amount))
+
+    def patient_ids(self, patients: Ints) -> list[str]:
+        return list(self.ids.take(self.patients.number[patients]).to_pylist())
+
+    def select(self, keep: Mask) -> "Histories":
+        """Some of the patients, with only the ticks that they use."""
+        if keep.all():
+            return self
+        patient_index = np.cumsum(keep) - 1
+        keep_stay = keep[self.stays.patient]
+        stay_index = np.cumsum(keep_stay) - 1
+        patients, stays = self.patients.take(keep), self.stays.take(keep_stay)
+        accruals = self.accruals.take(keep_stay[self.accruals.stay])
+        lumps = self.lumps.take(keep_stay[self.lumps.stay])
+        initial = self.initial_costs.take(keep[self.initial_costs.patient])
+        opening = self.opening_moves.take(keep[self.opening_moves.patient])
+        used = np.zeros(len(self.times), dtype=bool)
+        for ticks in (0, patients.entry, patients.exit, stays.hi, accruals.lo, accruals.hi, lumps.tick):
+            used[ticks] = True
+        tick = np.cumsum(used) - 1
+        return replace(
+            self,
+            times=self.times[used],
+            patients=replace(patients, entry=tick[patients.entry], exit=tick[patients.exit]),
+            stays=replace(stays, patient=patient_index[stays.patient], lo=tick[stays.lo], hi=tick[stays.hi]),
+            accruals=replace(
+                accruals, stay=stay_index[accruals.stay], lo=tick[accruals.lo], hi=tick[accruals.hi]
+            ),
+            lumps=replace(lumps, stay=stay_index[lumps.stay], tick=tick[lumps.tick]),
+            initial_costs=replace(initial, patient=patient_index[initial.patient]),
+            opening_moves=replace(opening, patient=patient_index[opening.patient]),
+        )

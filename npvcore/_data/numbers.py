@@ -1,0 +1,66 @@
+"""Numbers as people write them: thousands separators, decimal commas, currency signs, brackets."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from npvcore._arrays import Floats
+
+_CODES = "USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|ZAR|BRL|kr\\.?|zł|Kč|Fr\\.?"
+CURRENCY = f"(?:(?:US|CA|AU|NZ|A|C|R)?\\$|[€£¥₹₩₽₺₪]|{_CODES})"
+_SPACES = "[ \u00a0\u202f\u2009'’]"
+_PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+
+
+def _grammar(decimal: str, thousands: str) -> str:
+    mark, group = re.escape(decimal), re.escape(thousands)
+    whole = rf"(\d+|[1-9]\d{{0,2}}((({group}|{_SPACES})\d{{3}})+|({group}\d\d)+{group}\d{{3}}))"
+    return rf"^[+-]?({whole}({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?$"
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+def read_numbers(text: pa.Array, decimal: str) -> Floats:
+    """The numbers under one decimal mark; NaN for a cell that is blank or not a number."""
+    if decimal != "." or not pc.all(pc.match_substring_regex(text, _PLAIN)).as_py():
+        text = _undecorated(text)
+        text = pc.if_else(
+            pc.match_substring_regex(text, _GRAMMARS[decimal]), text, pa.scalar(None, text.type)
+        )
+        text = pc.replace_substring_regex(text, f"{_SPACES}|[{',' if decimal == '.' else '.'}]", "")
+        text = pc.replace_substring(text, ",", ".")
+    values = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def decimal_marks(text: pa.Array) -> set[str]:
+    """The decimal marks for which some cell is proof, because it is a number under that mark alone."""
+    if pc.any(pc.match_substring_regex(text[:1000], r"^\d+\.(\d\d?|\d{4,})$")).as_py():
+        return {"."}
+    marked = _undecorated(pc.unique(text.filter(pc.match_substring_regex(text, "[.,]"))))
+    point, comma = (np.asarray(pc.match_substring_regex(marked, _GRAMMARS[mark]), bool) for mark in ".,")
+    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+
+def currencies(text: pa.Array) -> list[str]:
+    """The currency signs that the cells carry."""
+    signed = text.filter(pc.match_substring_regex(text, CURRENCY))
+    signs = pc.unique(pc.extract_regex(signed, f"(?P<sign>{CURRENCY})").field("sign")).to_pylist()
+    same = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}
+    return sorted({same.get(sign, sign) for sign in signs})
+
+
+def _undecorated(text: pa.Array) -> pa.Array:
+    for pattern, replacement in (
+        ("[−–]", "-"),
+        (r"^'", ""),
+        (rf"^([-+(]?){_SPACES}*{CURRENCY}{_SPACES}*", r"\1"),
+        (rf"{_SPACES}*{CURRENCY}([-)]?)$", r"\1"),
+        (r"^\((.*)\)$", r"-\1"),
+        (r"^(.*\d)-$", r"-\1"),
+    ):
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    return text

@@ -1,0 +1,119 @@
+"""What the analyst should know about data that passed the checks."""
+
+import re
+
+import numpy as np
+
+from npvcore._arrays import ends_run, starts_run
+from npvcore._data.account import Account, LeftOut
+from npvcore._data.costs import Ordered
+from npvcore._data.histories import Histories
+from npvcore._data.source import Source
+from npvcore._data.table import Table
+from npvcore._errors import counted, listing
+
+_MEANS_CENSORING = re.compile(r"^0$|\b(lost|ltfu|withdr\w+|dropout|censor\w*|alive|ongoing)\b", re.IGNORECASE)
+_COST_ROLES = ("sojourn_cost", "transition_cost", "cost")
+
+
+def remark_on(
+    source: Source, ledger: Table | None, rows: Ordered, histories: Histories, account: Account
+) -> None:
+    for table in (source.whole.table, ledger):
+        if table is not None:
+            account.notes += table.notes
+            account.warnings += table.warnings
+            if table.empty_rows:
+                account.left_out.append(LeftOut(f"Empty rows of {table.name}", table.empty_rows))
+    _on_columns(source, account)
+    _on_exclusions(source, account)
+    _on_timing(rows, histories, account)
+    _on_states(source, rows, histories, account)
+    _on_money(histories, account)
+
+
+def _on_columns(source: Source, account: Account) -> None:
+    account.used_columns = set(source.columns.values())
+    for event in source.settings.data.events.values():
+        account.used_columns.update(
+            *(source.table.matches(name) for name in (event.time, event.status) if name)
+        )
+    unused = [column for column in source.table.columns if column not in account.used_columns]
+    if costly := [column for column in unused if "cost" in column.lower()]:
+        account.warnings.append(
+            f"Not counted as money: the column {listing(costly)}. If it holds costs, give it a cost role "
+            "(data.columns), or supply the costs as a ledger of bills."
+        )
+    if source.first_day is not None:
+        account.notes.append("Calendar dates count from each patient's first date.")
+
+
+def _on_exclusions(source: Source, account: Account) -> None:
+    excluded = source.settings.data.exclude
+    if not excluded:
+        return
+    columns = [source.columns[role] for role in _COST_ROLES if role in source.columns]
+    money = sum(float(np.nansum(source.whole.try_numbers(c)[0][source.is_excluded])) for c in columns)
+    account.money_read += money
+    account.left_out.append(LeftOut("Rows of excluded patients", int(source.is_excluded.sum()), money))
+    account.warnings.append(
+        f"Excluded by the analyst: {counted(len(set(excluded)), 'patient')}. The results describe the others."
+    )
+
+
+def _on_timing(rows: Ordered, histories: Histories, account: Account) -> None:
+    moved, last = rows.arrow >= 0, ends_run(rows.patient)
+    account.splits = int((~moved & ~last).sum())
+    at_once = ~starts_run(rows.patient[moved], histories.times[rows.hi[moved]])
+    account.same_time_events = int(at_once.sum())
+    late = int((histories.patients.entry > 0).sum())
+    for count, text in (
+        (
+            account.same_time_events,
+            "Transitions at the same time as the patient's previous one, kept in order",
+        ),
+        (
+            int((last & ~moved & (rows.hi == rows.lo)).sum()),
+            "Histories censored at the instant that a stay began",
+        ),
+        (len(histories.opening_moves), "Transitions at time 0, which set the starting state"),
+        (late, "Patients who enter after time 0, and count from their entry on"),
+    ):
+        if count:
+            account.notes.append(f"{text}: {count:,}.")
+
+
+def _on_states(source: Source, rows: Ordered, histories: Histories, account: Account) -> None:
+    diagram, settings = histories.diagram, source.settings.diagram
+    count, moved = len(diagram.states), rows.arrow >= 0
+    entered = np.bincount(rows.raw.target[moved], minlength=count)
+    ended = np.bincount(rows.raw.target[moved & ends_run(rows.patient)], minlength=count)
+    left = {state for state, _ in diagram.arrows}
+    for index, state in enumerate(diagram.states):
+        if state in diagram.absorbing:
+            if entered[index] and _MEANS_CENSORING.search(state):
+                account.warnings.append(
+                    f'"{state}" is treated as an absorbing state, like death. If it marks the end of '
+                    f'follow-up instead, say so: data.labels = {{ "{state}" = "censored" }}.'
+                )
+        elif ended[index] > entered[index] / 2:
+            account.warnings.append(
+                f'Most histories that reach "{state}" end there, and count as censored alive, because it has an '
+                "arrow out. If it ends a history, as death does, list it in diagram.absorbing."
+            )
+        elif state not in left and settings.absorbing is None:
+            account.warnings.append(
+                f'Nobody leaves "{state}", but patients are followed in it, so it counts as a living state. '
+                "If it ends a history, as death does, list it in diagram.absorbing."
+            )
+
+
+def _on_money(histories: Histories, account: Account) -> None:
+    accruals, times = histories.accruals, histories.times
+    accrued = accruals.rate @ (times[accruals.hi] - times[accruals.lo])
+    account.money_used = float(accrued + histories.lumps.amount.sum() + histories.initial_costs.amount.sum())
+    if len(accruals):
+        account.notes.append(
+            "Costs recorded for a stay or a period are assumed to accrue evenly over it. That matters for "
+            "discounting, and for periods that the horizon or censoring cuts."
+        )

@@ -1,0 +1,52 @@
+"""Which column plays which part, in each layout."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from npvcore._data.table import Table
+from npvcore._errors import InputError, listing, unknown_name
+
+
+@dataclass(frozen=True)
+class Roles:
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+
+    @property
+    def every(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+
+LAYOUTS = {
+    "sojourns": Roles(("id", "from", "to", "start", "stop"), ("arm", "sojourn_cost", "transition_cost")),
+    "wide": Roles(("id",), ("arm", "start", "stop")),
+    "events": Roles(("id", "time", "state"), ("arm",)),
+    "msdata": Roles(("id", "from", "to", "Tstart", "Tstop", "status"), ("arm",)),
+    "cost-history": Roles(("id", "start", "cost", "delta", "surv"), ("arm", "stop", "category")),
+}
+LEDGER = Roles(("id", "start", "cost"), ("stop", "category"))
+
+
+def assign(table: Table, roles: Roles, chosen: Mapping[str, str], setting: str) -> dict[str, str]:
+    """The column of each role that has one. An empty name switches an optional role off."""
+    spelling = {role.casefold(): role for role in roles.every}
+    for role in chosen:
+        if role.casefold() not in spelling:
+            raise unknown_name("role", role, roles.every, setting)
+    chosen = {spelling[role.casefold()]: column for role, column in chosen.items()}
+    found = {role: table.find(column, f"{setting}.{role}") for role, column in chosen.items() if column}
+    for role in roles.every:
+        if role not in chosen and any(column not in found.values() for column in table.matches(role)):
+            found[role] = table.find(role, setting)
+    if missing := [role for role in roles.required if role not in found]:
+        raise InputError(
+            f"{table.name} has no column for: {listing(missing)}. Its columns are: "
+            f"{listing(table.columns, 20)}. Say which is which in {setting}, or choose another data.layout."
+        )
+    for column in found.values():
+        if len(shared := [role for role in found if found[role] == column]) > 1:
+            raise InputError(
+                f'The column "{column}" is chosen as both {shared[0]} and {shared[1]}. '
+                "Choose a different column for each."
+            )
+    return found

@@ -1,0 +1,54 @@
+"""What every layout is turned into: unchecked stays and bills."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints, Mask
+from npvcore._data.cells import Cells, Coded
+
+
+class Columns:
+    """Base of a dataclass whose arrays all have one entry a row."""
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def take(self, index: Ints | Mask) -> Self:
+        if index.dtype == bool:
+            index = np.flatnonzero(index)
+        arrays = {name: value[index] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **arrays)  # type: ignore[type-var]
+
+    @classmethod
+    def joined(cls, *parts: Self) -> Self:
+        names = [field.name for field in fields(cls)]  # type: ignore[arg-type]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+@dataclass(frozen=True)
+class RawStays(Columns):
+    position: Ints
+    """The table row that each stay comes from, and whose covariates it has."""
+    state: Ints
+    target: Ints
+    """The state entered at the stop, or -1."""
+    start: Floats
+    stop: Floats
+    sojourn_cost: Floats | None = None
+    transition_cost: Floats | None = None
+    possible_arrows: frozenset[tuple[int, int]] = frozenset()
+    """Arrows that the layout declares, whether or not anyone took them."""
+
+
+@dataclass(frozen=True)
+class RawBills:
+    cells: Cells
+    columns: dict[str, str]
+    patient: Ints
+    """-1 for an unknown patient, -2 for an excluded one."""
+    start: Floats
+    stop: Floats
+    amount: Floats
+    category: Coded | None
