@@ -1,0 +1,1 @@
+"""Probabilities, intensities, censoring weights and cost models. Every estimator takes case weights."""

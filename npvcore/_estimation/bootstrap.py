@@ -1,0 +1,63 @@
+"""A bootstrap of patients within arms, as case weights."""
+
+import os
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints
+from npvcore._errors import InputError
+
+Progress = Callable[[int, int], None]
+"""Told how many replicates are done, of how many. An exception raised in it stops the bootstrap."""
+
+
+@dataclass(frozen=True)
+class Replicates:
+    values: Floats
+    """One row for each replicate that succeeded."""
+    failures: Counter[str]
+
+
+def bootstrap(
+    statistic: Callable[[Floats], Floats],
+    arm: Ints,
+    replicates: int,
+    seed: int,
+    progress: Progress | None = None,
+    workers: int | None = None,
+) -> Replicates:
+    """Each replicate has its own stream of random numbers, so the number of workers changes nothing."""
+    members = [np.flatnonzero(arm == index) for index in np.unique(arm)]
+
+    def replicate(number: int) -> Floats | str:
+        random = np.random.default_rng([seed, number])
+        drawn = np.concatenate([own[random.integers(len(own), size=len(own))] for own in members])
+        try:
+            with np.errstate(all="ignore"):
+                value = statistic(np.bincount(drawn, minlength=len(arm)).astype(float))
+        except (InputError, np.linalg.LinAlgError) as error:
+            return str(error)
+        return value if np.isfinite(value).all() else "A model gave a result that is not a number."
+
+    values, failures = [], Counter[str]()
+    pool = ThreadPoolExecutor(workers or os.cpu_count())
+    try:
+        for done, outcome in enumerate(pool.map(replicate, range(replicates)), start=1):
+            if isinstance(outcome, str):
+                failures[outcome] += 1
+            else:
+                values.append(outcome)
+            if progress:
+                progress(done, replicates)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    if len(values) < max(2, replicates / 2):
+        raise InputError(
+            f"{failures.total()} of {replicates} bootstrap replicates failed, too many for an interval. Simplify "
+            f"the model. The commonest cause: {failures.most_common(1)[0][0]}"
+        )
+    return Replicates(np.array(values), failures)

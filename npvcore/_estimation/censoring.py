@@ -1,0 +1,69 @@
+"""G, the probability of still being under observation. Deaths at t come before censorings at t."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints, divide, sum_by
+from npvcore._data.histories import Histories
+from npvcore._estimation.cox import CoxFit, Stratum, fit_cox
+
+
+def censoring_counts(histories: Histories, weights: Floats) -> tuple[Floats, Floats]:
+    """Those censored at each tick, and those who could have been. Shapes are (arms, ticks)."""
+    patients, ticks, arms = histories.patients, len(histories.times) + 1, len(histories.arms)
+    first, end = exposure_to_censoring(histories)
+
+    def total(tick: Ints, values: Floats) -> Floats:
+        return sum_by(patients.arm * ticks + tick, values, arms * ticks).reshape(arms, ticks)
+
+    at_risk = np.cumsum(total(first, weights) - total(end, weights), axis=1)
+    return total(patients.exit, weights * ~patients.absorbed)[:, :-1], at_risk[:, :-1]
+
+
+def exposure_to_censoring(histories: Histories) -> tuple[Ints, Ints]:
+    """Each patient could be censored at the ticks ``first`` to ``end - 1``."""
+    patients = histories.patients
+    first = patients.entry + ((patients.entry > 0) & (patients.exit > patients.entry))
+    return first, np.maximum(patients.exit + ~patients.absorbed, first)
+
+
+@dataclass(frozen=True)
+class Censoring:
+    arm: Ints
+    curves: Floats
+    """(arms, ticks): G once the censorings of each tick have happened, at the average covariates."""
+    risk: Floats | None = None
+    cox: CoxFit | None = None
+
+    def weights(self, patient: Ints, tick: Ints) -> Floats:
+        """1 / G for each patient, at a tick."""
+        observed = self.curves[self.arm[patient], tick]
+        return divide(
+            np.ones(len(patient)), observed if self.risk is None else observed ** self.risk[patient]
+        )
+
+
+class CensoringModel:
+    """Kaplan–Meier in each arm, or, given covariates, a Cox model with a baseline for each arm."""
+
+    def __init__(self, histories: Histories, x: Floats, efron: bool) -> None:
+        self._histories, self._x, self._efron = histories, x, efron
+        self._strata: list[Stratum] = []
+        if x.shape[1]:
+            first, end = exposure_to_censoring(histories)
+            censored, columns = ~histories.patients.absorbed, np.arange(x.shape[1])
+            for arm in range(len(histories.arms)):
+                own = np.flatnonzero(histories.patients.arm == arm)
+                self._strata.append(Stratum.of(own, first[own], end[own], censored[own], x[own], columns))
+
+    def fit(self, weights: Floats) -> Censoring:
+        arm = self._histories.patients.arm
+        if not self._strata:
+            hazard = divide(*censoring_counts(self._histories, weights))
+            return Censoring(arm, np.cumprod(np.maximum(1 - hazard, 0), axis=1))
+        fit = fit_cox(self._strata, weights, self._x.shape[1], self._efron)
+        hazard = np.zeros((len(self._strata), len(self._histories.times)))
+        for row, stratum, baseline in zip(hazard, self._strata, fit.baselines, strict=True):
+            row[stratum.ticks - 1] = baseline
+        return Censoring(arm, np.exp(-np.cumsum(hazard, axis=1)), np.exp(self._x @ fit.coefficients), fit)
