@@ -1,0 +1,1 @@
+"""Discounting, prices, streams, and the uncertainty of what they add up to."""

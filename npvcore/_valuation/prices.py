@@ -1,0 +1,120 @@
+"""Typed prices and utilities, and the streams that they make of the quantities."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._arrays import Floats
+from npvcore._data.diagram import Diagram, arrow_label
+from npvcore._errors import InputError, listing, unknown_name
+from npvcore._settings.schema import ArmPrices, Valuation
+from npvcore._valuation.quantities import Basis
+
+
+@dataclass(frozen=True)
+class Stream:
+    kind: str
+    """One of initial, sojourn and transition."""
+    states: tuple[str, ...] = ()
+
+    @property
+    def label(self) -> str:
+        if self.kind == "initial":
+            return "At the start"
+        return f"While in {self.states[0]}" if self.kind == "sojourn" else arrow_label(*self.states)
+
+
+def streams_of(diagram: Diagram) -> list[Stream]:
+    return [
+        Stream("initial"),
+        *(Stream("sojourn", (state,)) for state in diagram.living),
+        *(Stream("transition", arrow) for arrow in diagram.arrows),
+    ]
+
+
+@dataclass(frozen=True)
+class Prices:
+    """One arm's prices. The methods give the coefficients that turn quantities into results."""
+
+    initial: float
+    per_year: Floats
+    per_move: Floats
+    utility: Floats
+
+    @classmethod
+    def of(cls, valuation: Valuation, arm: str, diagram: Diagram) -> "Prices":
+        initial = 0.0
+        per_year, per_move = np.zeros(len(diagram.states)), np.zeros(len(diagram.arrows))
+        utility = np.ones(len(diagram.states))
+        for table, where in (
+            (valuation, "valuation"),
+            (valuation.arms.get(arm, ArmPrices()), f"valuation.arms.{arm}"),
+        ):
+            initial = initial if table.initial_cost is None else table.initial_cost
+            for state, price in table.state_costs.items():
+                per_year[diagram.state(state, f"{where}.state_costs")] = price
+            for state, value in table.utilities.items():
+                utility[diagram.state(state, f"{where}.utilities")] = value
+            arrows = [
+                diagram.arrow(e.source, e.to, f"{where}.transition_costs") for e in table.transition_costs
+            ]
+            if len(set(arrows)) < len(arrows):
+                raise InputError(f"{where}.transition_costs prices one arrow twice. Keep one entry for it.")
+            per_move[arrows] = [entry.cost for entry in table.transition_costs]
+        return cls(initial, per_year * diagram.is_living, per_move, utility * diagram.is_living)
+
+    @property
+    def has_income(self) -> bool:
+        return self.initial < 0 or bool((self.per_year < 0).any() or (self.per_move < 0).any())
+
+    def streams(self, basis: Basis) -> Floats:
+        """One row for each of ``streams_of``."""
+        unit, living = np.eye(basis.size), basis.diagram.is_living
+        initial = (
+            self.initial * unit[basis.one]
+            + unit[basis.initial_cost]
+            + self.per_move @ unit[basis.opening_moves]
+        )
+        sojourn = self.per_year[:, None] * unit[basis.cost_time] + unit[basis.sojourn_cost]
+        transition = self.per_move[:, None] * unit[basis.moves] + unit[basis.move_cost]
+        return np.vstack([initial, sojourn[living], transition])
+
+    def outcomes(self, basis: Basis) -> Floats:
+        """Three rows: the NPV, QALYs and life-years."""
+        rows = np.zeros((3, basis.size))
+        rows[0] = self.streams(basis).sum(axis=0)
+        rows[1, basis.effect_time] = self.utility
+        rows[2, basis.effect_time] = basis.diagram.is_living
+        return rows
+
+    def categories(self, basis: Basis) -> Floats:
+        """One row for each category of bill, and a last one for the typed prices."""
+        typed = self.streams(basis).sum(axis=0)
+        typed[basis.initial_cost] = typed[basis.sojourn_cost] = typed[basis.move_cost] = 0
+        return np.vstack([np.eye(basis.size)[basis.category_cost], typed])
+
+
+def price_warnings(valuation: Valuation, arms: Sequence[str], diagram: Diagram) -> list[str]:
+    """Refuse an unknown arm, and say which entries are missing or have no effect."""
+    for arm in valuation.arms:
+        if arm not in arms:
+            raise unknown_name("arm", arm, arms, "valuation.arms")
+    tables = [valuation, *valuation.arms.values()]
+    own = [valuation.utilities | valuation.arms.get(arm, ArmPrices()).utilities for arm in arms]
+    missing = [state for state in diagram.living if any(state not in utilities for utilities in own)]
+    entries = [entry for table in tables for entry in (*table.utilities.items(), *table.state_costs.items())]
+    idle = dict.fromkeys(state for state, value in entries if value and state in diagram.absorbing)
+    above_one = dict.fromkeys(s for table in tables for s, value in table.utilities.items() if value > 1)
+    return [
+        text.format(listing(states))
+        for states, text in (
+            (
+                missing,
+                "No utility is given for {}, so time there counts as full health (1) in the QALYs. Type one.",
+            ),
+            (idle, "Nothing accrues in an absorbing state, so the price or utility of {} is not used."),
+            (above_one, "The utility of {} is above 1, which is full health. Check it."),
+        )
+        if states
+    ]
