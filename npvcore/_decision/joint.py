@@ -1,0 +1,92 @@
+"""The arms' costs and effects with their joint uncertainty, and what follows for net benefit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._arrays import Floats
+from npvcore._decision.frontier import noise
+from npvcore._valuation.uncertainty import Estimate
+
+
+@dataclass(frozen=True)
+class Increment:
+    """B minus A: the extra cost and the extra effect, in that order."""
+
+    value: Floats
+    covariance: Floats | None
+    draws: Floats | None
+    is_normal: bool
+
+    def combine(self, coefficients: Floats) -> Estimate:
+        estimate = coefficients @ self.value
+        if self.covariance is None:
+            return Estimate.alone(estimate)
+        if self.draws is not None and not self.is_normal:
+            return Estimate.percentile(estimate, self.draws @ coefficients.T)
+        variance = ((coefficients @ self.covariance) * coefficients).sum(axis=-1)
+        return Estimate.normal(estimate, np.sqrt(np.maximum(variance, 0)))
+
+    def net_benefit(self, thresholds: Floats) -> Estimate:
+        return self.combine(np.column_stack([-np.ones(len(thresholds)), thresholds]))
+
+    @property
+    def verdict(self) -> float | str:
+        """The ratio where there is a trade-off, and otherwise a word; never a negative number."""
+        cost, effect = self.value
+        if cost * effect > 0:
+            return float(cost / effect)
+        if cost == 0 and effect == 0:
+            return "no difference"
+        return "dominant" if cost <= 0 <= effect else "dominated"
+
+    def ellipse(self, points: int = 73) -> Floats | None:
+        """The outline that holds 95% of a normal cloud. Shape (points, 2)."""
+        if self.covariance is None:
+            return None
+        deviation = np.sqrt(np.maximum(np.diag(self.covariance), 0))
+        correlation = self.covariance[0, 1] / deviation.prod() if deviation.all() else 0.0
+        angle = np.linspace(0, 2 * np.pi, points)[:, None] + [0, np.arccos(np.clip(correlation, -1, 1))]
+        return self.value + np.sqrt(-2 * np.log(0.05)) * deviation * np.cos(angle)
+
+
+@dataclass(frozen=True)
+class Joint:
+    values: Floats
+    """(arms, 2): cost and effect."""
+    draws: Floats | None = None
+    """(draws, arms, 2), with cost and effect paired."""
+    covariances: Floats | None = None
+    """(arms, 2, 2), where the arms are independent and normal."""
+
+    def increment(self, b: int, a: int) -> Increment:
+        value = self.values[b] - self.values[a]
+        value[np.abs(value) <= [noise(column) for column in self.values.T]] = 0.0
+        draws = None if self.draws is None else self.draws[:, b] - self.draws[:, a]
+        if self.covariances is None:
+            return Increment(value, None if draws is None else np.cov(draws.T), draws, False)
+        return Increment(value, self.covariances[b] + self.covariances[a], draws, True)
+
+    def net_benefit(self, threshold: float) -> Floats:
+        return self.values @ np.array([-1.0, threshold])
+
+    def best(self, threshold: float) -> int:
+        """The arm with the highest expected net benefit; of equals, the first."""
+        benefit = self.net_benefit(threshold)
+        return int(np.argmax(benefit >= benefit.max() - noise(benefit)))
+
+    def acceptability(self, thresholds: Floats) -> tuple[Floats, Floats]:
+        """Each arm's chance of being best (thresholds, arms), and the expected value of perfect information.
+
+        Arms that tie in a draw share it. The value of information is for one patient.
+        """
+        assert self.draws is not None
+        costs, effects = (np.ascontiguousarray(part) for part in self.draws.T)
+        chances, information = [], []
+        for threshold in thresholds:
+            benefit = threshold * effects - costs
+            highest = benefit.max(axis=0)
+            wins = benefit >= highest - noise(highest)
+            chances.append(wins @ (1 / wins.sum(axis=0)) / len(highest))
+            information.append(max(highest.mean() - benefit.mean(axis=1).max(), 0.0))
+        return np.array(chances), np.array(information)

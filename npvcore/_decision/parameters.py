@@ -1,0 +1,160 @@
+"""The typed numbers that a sensitivity analysis varies: listing, reading, setting and drawing them."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from npvcore._arrays import Floats
+from npvcore._data.diagram import Diagram, arrow_label
+from npvcore._errors import InputError, unknown_name
+from npvcore._settings.parsing import as_dict
+from npvcore._settings.schema import ArmPrices, Parameter, Valuation
+from npvcore._valuation.prices import Prices
+
+_TABLES = {"state_cost": "state_costs", "utility": "utilities"}
+
+
+def label(parameter: Parameter) -> str:
+    text = {
+        "state_cost": f"Cost a year in {parameter.state}",
+        "transition_cost": f"Cost of {arrow_label(str(parameter.state), str(parameter.to))}",
+        "initial_cost": "Cost at the start",
+        "utility": f"Utility of {parameter.state}",
+        "discount_rate": "Discount rate",
+        "effect_discount_rate": "Discount rate for effects",
+        "horizon": "Horizon (years)",
+    }[parameter.kind]
+    return f"{text} ({parameter.arm})" if parameter.arm else text
+
+
+def value_of(parameter: Parameter, valuation: Valuation, diagram: Diagram) -> float:
+    if not parameter.is_price:
+        value = getattr(valuation, parameter.kind)
+        return float(valuation.discount_rate if value is None else value)
+    prices, state, where = (
+        Prices.of(valuation, parameter.arm or "", diagram),
+        str(parameter.state),
+        "decision.parameters",
+    )
+    if parameter.kind == "initial_cost":
+        return prices.initial
+    if parameter.kind == "transition_cost":
+        return float(prices.per_move[diagram.arrow(state, str(parameter.to), where)])
+    return float(
+        (prices.utility if parameter.kind == "utility" else prices.per_year)[diagram.state(state, where)]
+    )
+
+
+def with_value(parameter: Parameter, value: float, valuation: Valuation) -> Valuation:
+    """The valuation with one number changed. A shared price leaves alone the arms that have their own."""
+    if not parameter.is_price:
+        return valuation.model_copy(update={parameter.kind: value})
+    raw = as_dict(valuation)
+    table: dict[str, Any] = raw.setdefault("arms", {}).setdefault(parameter.arm, {}) if parameter.arm else raw
+    if parameter.kind == "initial_cost":
+        table["initial_cost"] = value
+    elif parameter.kind == "transition_cost":
+        arrow = (parameter.state, parameter.to)
+        others = [
+            entry for entry in table.get("transition_costs", []) if (entry["from"], entry["to"]) != arrow
+        ]
+        table["transition_costs"] = [*others, {"from": parameter.state, "to": parameter.to, "cost": value}]
+    else:
+        table.setdefault(_TABLES[parameter.kind], {})[parameter.state] = value
+    return Valuation.model_validate(raw)
+
+
+def typed_prices(table: ArmPrices, arm: str | None) -> Iterator[Parameter]:
+    if table.initial_cost:
+        yield Parameter(kind="initial_cost", arm=arm)
+    yield from (
+        Parameter(kind="state_cost", state=s, arm=arm) for s, price in table.state_costs.items() if price
+    )
+    for entry in table.transition_costs:
+        if entry.cost:
+            yield Parameter(kind="transition_cost", state=entry.source, to=entry.to, arm=arm)
+    yield from (Parameter(kind="utility", state=state, arm=arm) for state in table.utilities)
+
+
+def with_ranges(
+    chosen: Sequence[Parameter], valuation: Valuation, diagram: Diagram, longest: float
+) -> list[Parameter]:
+    """Every typed number with a range: the analyst's where there is one, and otherwise a usual one."""
+    every = [
+        p for arm, table in {None: valuation, **valuation.arms}.items() for p in typed_prices(table, arm)
+    ]
+    every = [p for p in every if p.state not in diagram.absorbing]
+    every.append(Parameter(kind="discount_rate"))
+    if valuation.effect_discount_rate is not None:
+        every.append(Parameter(kind="effect_discount_rate"))
+    every.append(Parameter(kind="horizon"))
+    ranged = []
+    for parameter in {p.identity: p for p in (*every, *chosen)}.values():
+        low, high = _usual_range(parameter, value_of(parameter, valuation, diagram), longest)
+        low, high = sorted(
+            (
+                low if parameter.low is None else parameter.low,
+                high if parameter.high is None else parameter.high,
+            )
+        )
+        ranged.append(parameter.model_copy(update={"low": low, "high": high}))
+    return ranged
+
+
+def check(
+    chosen: Sequence[Parameter], valuation: Valuation, diagram: Diagram, arms: Sequence[str], longest: float
+) -> None:
+    if len({parameter.identity for parameter in chosen}) < len(chosen):
+        raise InputError("decision.parameters lists one number twice. Keep one entry for it.")
+    for parameter in chosen:
+        if parameter.arm is not None and parameter.arm not in arms:
+            raise unknown_name("arm", parameter.arm, arms, "decision.parameters")
+        value = value_of(parameter, valuation, diagram)
+        lowest, highest = {
+            "utility": (-10, 10),
+            "discount_rate": (0, 0.99),
+            "effect_discount_rate": (0, 0.99),
+            "horizon": (1e-6, min(longest * (1 + 1e-9), 1000)),
+        }.get(parameter.kind, (-np.inf, np.inf))
+        if any(end is not None and not lowest <= end <= highest for end in (parameter.low, parameter.high)):
+            raise InputError(
+                f'The range of "{label(parameter)}" must lie between {lowest:g} and {highest:g}. Narrow it.'
+            )
+        if parameter.distribution:
+            draw(parameter, value, 1, np.random.default_rng(0))
+
+
+def draw(parameter: Parameter, mean: float, count: int, random: np.random.Generator) -> Floats:
+    """Draws with the typed value as their mean and the given standard error."""
+    assert parameter.se is not None
+    variance = parameter.se**2
+    if parameter.distribution == "normal":
+        return random.normal(mean, parameter.se, count)
+    if parameter.distribution == "beta":
+        if variance >= mean * (1 - mean):
+            raise InputError(
+                f'No beta distribution has the mean {mean:g} and the standard error {parameter.se:g} ("{label(parameter)}"). '
+                "It needs a mean between 0 and 1 and a smaller error; or choose the normal distribution."
+            )
+        size = mean * (1 - mean) / variance - 1
+        return random.beta(mean * size, (1 - mean) * size, count)
+    if mean <= 0:
+        raise InputError(
+            f'A {parameter.distribution} distribution needs a positive value, and "{label(parameter)}" is {mean:g}. '
+            "Choose the normal distribution."
+        )
+    if parameter.distribution == "gamma":
+        return random.gamma(mean**2 / variance, variance / mean, count)
+    spread = np.log1p(variance / mean**2)
+    return random.lognormal(np.log(mean) - spread / 2, np.sqrt(spread), count)
+
+
+def _usual_range(parameter: Parameter, value: float, longest: float) -> tuple[float, float]:
+    if parameter.kind == "utility":
+        return round(max(value - 0.1, min(value, 0)), 10), round(min(value + 0.1, max(value, 1)), 10)
+    if parameter.kind == "horizon":
+        return value / 2, min(1.5 * value, max(longest, value), 1000)
+    if not parameter.is_price:
+        return 0.0, max(0.06, min(2 * value, 0.99))
+    return value - abs(value) / 5, value + abs(value) / 5

@@ -1,0 +1,1 @@
+"""Simulated cohorts, and the exact values of what is simulated."""

@@ -1,0 +1,62 @@
+"""The exact values of a process, by matrix exponentials."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from npvcore._arrays import Floats
+from npvcore._simulation.process import Model, Process
+from npvcore._valuation.discounting import Rates
+from npvcore._valuation.quantities import Basis
+
+
+def exact_quantities(process: Process, horizon: float, rates: Rates, x: float | None = None) -> Floats:
+    """The quantities of equation (6), at one value of the covariate or averaged over it.
+
+    Time and moves carry the covariate's effect on cost, so the model's prices turn them into costs.
+    """
+    from scipy.linalg import expm
+
+    model = Model.of(process)
+    basis, states = Basis(model.diagram, 0), len(model.start)
+    result = np.zeros(basis.size)
+    for weight, speed, dearness in _kinds_of_patient(process, x):
+        # The upper right block of this exponential is the integral of the discounted probabilities.
+        block = np.zeros((2 * states, 2 * states))
+        block[:states, states:] = np.eye(states)
+        for rate, indices in basis.times_at(rates).items():
+            block[:states, :states] = speed * _generator(model) - rate * np.eye(states)
+            years = weight * model.start @ expm(block * horizon)[:states, states:] * model.diagram.is_living
+            for index in indices:
+                result[index] += years * (dearness if index is basis.cost_time else 1)
+            if rate == rates.cost:
+                result[basis.moves] += dearness * speed * model.rates * years[model.diagram.sources]
+    return result
+
+
+def exact_occupancy(process: Process, times: Floats) -> Floats:
+    """The probability of each state at each time. Shape (times, states)."""
+    from scipy.linalg import expm
+
+    model = Model.of(process)
+    exponents = times[:, None, None] * _generator(model)
+    return np.sum(
+        [w * model.start @ expm(speed * exponents) for w, speed, _ in _kinds_of_patient(process, None)],
+        axis=0,
+    )
+
+
+def _generator(model: Model) -> Floats:
+    return model.matrix - np.diag(model.matrix.sum(axis=1))
+
+
+def _kinds_of_patient(process: Process, x: float | None) -> Iterator[tuple[float, float, float]]:
+    """A weight, and the multipliers of the intensities and of the costs. Gauss–Hermite averages over x."""
+    values, weights = np.array([x or 0.0]), np.ones(1)
+    if x is None and (process.hazard_effect or process.cost_effect):
+        values, weights = np.polynomial.hermite_e.hermegauss(40)
+    frailties = {1 - process.frailty, 1 + process.frailty}
+    for value, weight in zip(values, weights / weights.sum(), strict=True):
+        for frailty in frailties:
+            speed = frailty * np.exp(process.hazard_effect * value)
+            yield weight / len(frailties), speed, np.exp(process.cost_effect * value)
