@@ -1,0 +1,1 @@
+"""Settings in, results out: the one path that every front end takes."""

@@ -1,0 +1,196 @@
+"""The economic evaluation of an analysis: the frontier, net benefit, and how sure they are."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.routes import route_for
+from npvcore._arrays import Floats
+from npvcore._decision import parameters
+from npvcore._decision.frontier import Standing, frontier
+from npvcore._decision.joint import Joint
+from npvcore._decision.summary import Summary, featured_pair, summarise
+from npvcore._errors import InputError
+from npvcore._settings.schema import Parameter, Valuation
+from npvcore._valuation.discounting import Rates
+from npvcore._valuation.prices import Prices
+from npvcore._valuation.uncertainty import Estimate, Sampled
+from npvcore._words import duration
+
+DRAWS = 10_000
+
+
+@dataclass(frozen=True)
+class Swing:
+    """Every arm's net benefit at each end of one parameter's range; None where it cannot be computed."""
+
+    parameter: Parameter
+    value: float
+    at_low: Floats | None
+    at_high: Floats | None
+
+
+@dataclass(frozen=True)
+class BreakEven:
+    """The price at which an arm's net benefit equals that of the best other arm."""
+
+    arm: int
+    rival: int
+    parameter: Parameter
+    price: float
+    break_even: float
+
+
+class Appraisal:
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.arms = analysis, analysis.arms
+        settings = analysis.settings
+        self.threshold = settings.decision.threshold
+        has_utilities = any(
+            table.utilities for table in (settings.valuation, *settings.valuation.arms.values())
+        )
+        self.unit = "QALY" if settings.decision.effect == "qaly" and has_utilities else "life-year"
+        self.effect_row = 1 if self.unit == "QALY" else 2
+        self.uncertain = [parameter for parameter in settings.decision.parameters if parameter.distribution]
+        self._rows = self._coefficients(settings.valuation)
+        self.joint = self._joint(analysis.sampled)
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "Appraisal":
+        return analysis.memo.get("appraisal", lambda: cls(analysis))
+
+    @cached_property
+    def standings(self) -> list[Standing]:
+        return frontier(*self.joint.values.T)
+
+    @cached_property
+    def summary(self) -> Summary:
+        analysis = self.analysis
+        currency, span = analysis.settings.valuation.currency, duration(analysis.horizon)
+        return summarise(self.joint, self.arms, analysis.reference, self.threshold, currency, self.unit, span)
+
+    @property
+    def featured(self) -> tuple[int, int]:
+        return featured_pair(self.joint, self.analysis.reference, self.threshold)
+
+    @property
+    def rivals(self) -> list[int]:
+        """The arms other than the reference."""
+        return [arm for arm in range(len(self.arms)) if arm != self.analysis.reference]
+
+    @cached_property
+    def thresholds(self) -> Floats:
+        """A range that shows the chosen threshold and the frontier's ratios, where the best arm changes."""
+        ratios = [standing.icer for standing in self.standings if standing.icer]
+        top = 2 * self.threshold or 2 * max(ratios, default=50_000)
+        top = max(top, min(1.25 * max(ratios, default=0), 3 * top))
+        return np.unique(
+            [*np.linspace(0, top, 41), self.threshold, *(ratio for ratio in ratios if ratio < top)]
+        )
+
+    @cached_property
+    def acceptability(self) -> tuple[Floats, Floats] | None:
+        return None if self.joint.draws is None else self.joint.acceptability(self.thresholds)
+
+    @cached_property
+    def net_benefit_by_horizon(self) -> dict[int, Estimate]:
+        """Each rival against the reference, at each of the analysis's shorter horizons."""
+        joints = [self._joint(sampled, need_draws=False) for sampled in self.analysis.sampled_by_horizon()]
+        threshold, reference = np.array([self.threshold]), self.analysis.reference
+        return {
+            arm: Estimate.joined(
+                *(joint.increment(arm, reference).net_benefit(threshold) for joint in joints)
+            )
+            for arm in self.rivals
+        }
+
+    @cached_property
+    def ranges(self) -> list[Parameter]:
+        analysis, settings = self.analysis, self.analysis.settings
+        return parameters.with_ranges(
+            settings.decision.parameters, settings.valuation, analysis.diagram, analysis.longest_horizon
+        )
+
+    @cached_property
+    def swings(self) -> list[Swing]:
+        valuation = self.analysis.settings.valuation
+
+        def at(parameter: Parameter, value: float | None) -> Floats | None:
+            assert value is not None
+            try:
+                return self._net_benefit(parameters.with_value(parameter, value, valuation))
+            except InputError:  # The cost models may not be estimable at another horizon.
+                return None
+
+        return [
+            Swing(p, parameters.value_of(p, valuation, self.analysis.diagram), at(p, p.low), at(p, p.high))
+            for p in self.ranges
+        ]
+
+    @cached_property
+    def break_even(self) -> list[BreakEven]:
+        """For each arm's cost at the start and each price of its own. Net benefit is linear in a price."""
+        valuation, benefit = self.analysis.settings.valuation, self.joint.net_benefit(self.threshold)
+        results = []
+        for arm, name in enumerate(self.arms if len(self.arms) > 1 else ()):
+            rival = int(np.argmax(np.where(np.arange(len(benefit)) == arm, -np.inf, benefit)))
+            own = [p for p in self.ranges if p.arm == name and p.kind in ("state_cost", "transition_cost")]
+            for parameter in (Parameter(kind="initial_cost", arm=name), *own):
+                if (units := self._derivatives(parameter)[arm][0] @ self.analysis.sampled[arm].value) > 0:
+                    price = parameters.value_of(parameter, valuation, self.analysis.diagram)
+                    results.append(
+                        BreakEven(
+                            arm, rival, parameter, price, price + (benefit[arm] - benefit[rival]) / units
+                        )
+                    )
+        return results
+
+    def _coefficients(self, valuation: Valuation) -> list[Floats]:
+        """For each arm, the rows that turn its quantities into cost and effect."""
+        every = (Prices.of(valuation, arm, self.analysis.diagram) for arm in self.arms)
+        return [prices.outcomes(self.analysis.basis)[[0, self.effect_row]] for prices in every]
+
+    def _derivatives(self, parameter: Parameter) -> list[Floats]:
+        valuation = self.analysis.settings.valuation
+        at_one, at_zero = (
+            self._coefficients(parameters.with_value(parameter, v, valuation)) for v in (1.0, 0.0)
+        )
+        return [one - zero for one, zero in zip(at_one, at_zero, strict=True)]
+
+    def _net_benefit(self, valuation: Valuation) -> Floats:
+        analysis, rates = self.analysis, Rates.of(valuation)
+        values = [sampled.value for sampled in analysis.sampled]
+        if (valuation.horizon, rates) != (analysis.horizon, analysis.rates):
+            route, horizon = route_for(analysis.cohort, analysis.settings.model, valuation.horizon)
+            values = [own[0] for own in route.quantities(np.array([horizon]), rates)]
+        pairs = zip(self._coefficients(valuation), values, strict=True)
+        return Joint(np.array([rows @ value for rows, value in pairs])).net_benefit(self.threshold)
+
+    def _joint(self, sampled: list[Sampled], need_draws: bool = True) -> Joint:
+        values = np.array([rows @ own.value for rows, own in zip(self._rows, sampled, strict=True)])
+        if sampled[0].is_certain:
+            return Joint(values)
+        covariances = None
+        if sampled[0].replicates is None and not self.uncertain:
+            covariances = np.array(
+                [rows @ own.covariance @ rows.T for rows, own in zip(self._rows, sampled, strict=True)]
+            )
+        return Joint(values, self._draws(sampled) if need_draws or covariances is None else None, covariances)
+
+    def _draws(self, sampled: list[Sampled]) -> Floats:
+        """Each draw takes every uncertain price once, for all the arms that pay it."""
+        settings = self.analysis.settings
+        random = np.random.default_rng([settings.inference.seed, 2**32])
+        count = DRAWS if sampled[0].replicates is None else len(sampled[0].replicates)
+        factors, rows = [np.ones(count)], [self._rows]
+        for parameter in self.uncertain:
+            mean = parameters.value_of(parameter, settings.valuation, self.analysis.diagram)
+            factors.append(parameters.draw(parameter, mean, count, random) - mean)
+            rows.append(self._derivatives(parameter))
+        by_arm = []
+        for arm, own in enumerate(sampled):
+            terms = own.draw(np.vstack([part[arm] for part in rows]), count, random).reshape(count, -1, 2)
+            by_arm.append(np.einsum("dpo,pd->do", terms, np.array(factors)))
+        return np.stack(by_arm, axis=1)

@@ -1,0 +1,105 @@
+"""Checked histories, split by arm, and how far in time they support an estimate."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from npvcore._analysis.memo import Memo
+from npvcore._arrays import Floats
+from npvcore._data.account import Account
+from npvcore._data.clock import count_before, tolerance
+from npvcore._data.histories import Histories
+from npvcore._errors import InputError, counted
+from npvcore._estimation.aalen_johansen import AalenJohansen
+from npvcore._estimation.flows import Flows
+from npvcore._valuation.quantities import Basis
+from npvcore._words import duration
+
+_FEW_PATIENTS = 10
+
+
+class Cohort:
+    def __init__(self, histories: Histories, account: Account) -> None:
+        self.histories, self.account = histories, account
+        self.diagram, self.arms = histories.diagram, histories.arms
+        self.basis = Basis(self.diagram, len(histories.categories))
+        self.members = [histories.patients.arm == arm for arm in range(len(self.arms))]
+        for name, own in zip(self.arms, self.members, strict=True):
+            if not own.any():
+                raise InputError(f"The arm {name} has no patients here. Choose a larger group.")
+        if not len(histories.stays):
+            raise InputError(
+                "Every history ends at the time it starts. Check the columns chosen for the times."
+            )
+        self.by_arm = [AalenJohansen(histories.select(own)) for own in self.members]
+        self.models, self.routes, self.bootstraps, self.subgroups = Memo(4), Memo(12), Memo(40), Memo(2)
+
+    @cached_property
+    def follow_up(self) -> Floats:
+        """The last time that each arm is observed."""
+        return np.array([arm.histories.times[-1] for arm in self.by_arm])
+
+    @cached_property
+    def reach(self) -> Floats:
+        """The longest horizon that each arm supports from time 0."""
+        return np.array([self.reach_of(arm, fit.usual.flows) for arm, fit in enumerate(self.by_arm)])
+
+    @property
+    def longest_horizon(self) -> float:
+        """The longest horizon worth offering."""
+        return float(min(self.reach.min(), self.follow_up.max()))
+
+    def reach_of(self, arm: int, flows: Flows) -> float:
+        """The arm's last follow-up, or infinity if no probability is left in a living state by then."""
+        alive = flows.occupancy_at(self.follow_up[arm : arm + 1])[0] @ self.diagram.is_living
+        return float(self.follow_up[arm]) if alive > 1e-9 else math.inf
+
+    def check_horizon(self, horizon: float | None, reach: Floats) -> float:
+        longest = float(min(reach.min(), self.follow_up.max()))
+        days = f" ({longest * 365.25:,.6g} days)"
+        advice = f"{math.floor(longest * (1 + 1e-9) * 1e4) / 1e4:g} years{days}"
+        if horizon is None:
+            raise InputError(
+                f"No horizon is given. Set valuation.horizon in years; the data support up to {advice}."
+            )
+        if horizon > reach.min() + tolerance(horizon):
+            where = f" in the arm {self.arms[int(reach.argmin())]}" if len(self.arms) > 1 else ""
+            raise InputError(
+                f"The horizon of {duration(horizon)} is past the last follow-up{where}, when some patients are "
+                f"still in a living state, so nothing is known about the rest. The longest horizon that the data "
+                f"support is {advice}. Shorten the horizon, or check data.time_unit."
+            )
+        return horizon
+
+    def support_warnings(self, horizon: float) -> list[str]:
+        messages = []
+        for name, arm, unobserved in zip(self.arms, self.by_arm, self._first_unobserved, strict=True):
+            where = f" in {name}" if len(self.arms) > 1 else ""
+            step = int(count_before(arm.times, horizon))
+            watched = int(arm.usual.at_risk[step].sum())
+            alive = arm.usual.flows.occupancy[step - 1] @ self.diagram.is_living
+            if watched < _FEW_PATIENTS and alive > 0.01:
+                messages.append(
+                    f"At the horizon, follow-up{where} is down to {counted(watched, 'patient')}, standing for "
+                    f"{alive:.0%} of the arm. The last part of the estimate is fragile; a shorter horizon is safer."
+                )
+            messages += [
+                f'From {duration(time)}, "{state}"{where} holds probability while nobody is observed in it. For as '
+                "long as that lasts, nobody is taken to leave it, and it adds no observed cost."
+                for state, time in unobserved.items()
+                if time < horizon - tolerance(horizon)
+            ]
+        return messages
+
+    @cached_property
+    def _first_unobserved(self) -> list[dict[str, float]]:
+        result = []
+        for arm in self.by_arm:
+            fit = arm.usual
+            blind = (
+                (fit.flows.occupancy[:-1] > 1e-9) & (fit.at_risk[1:] == 0) & (np.diff(arm.times) > 0)[:, None]
+            )
+            states = np.flatnonzero(blind.any(axis=0) & self.diagram.is_living)
+            result.append({self.diagram.states[s]: float(arm.times[blind[:, s].argmax()]) for s in states})
+        return result

@@ -1,0 +1,111 @@
+"""Project files: a zip archive of the analysis file and, if wanted, the data. Nothing in one is run."""
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import PureWindowsPath
+
+from npvcore._analysis.study import Study
+from npvcore._data.files import File, open_archive
+from npvcore._errors import InputError
+from npvcore._settings.parsing import changed, from_toml, to_toml
+from npvcore._settings.schema import Settings
+
+PROJECT_FORMAT = 1
+EXTENSION = "npvcore"
+_ROLES = ("file", "ledger")
+
+
+@dataclass(frozen=True)
+class Project:
+    settings: Settings
+    study: Study | None
+    fingerprints: dict[str, str]
+    """The SHA-256 of each file that the analysis was saved with."""
+
+    def differs_from(self, study: Study) -> bool:
+        return bool(self.fingerprints) and self.fingerprints != _fingerprints(study)
+
+
+def with_file_names(settings: Settings, study: Study | None) -> Settings:
+    """Settings that name the study's files, as they would stand beside the analysis file."""
+    if study is None:
+        return settings
+    return changed(
+        settings,
+        data={"file": base_name(study.data.name), "ledger": study.ledger and base_name(study.ledger.name)},
+    )
+
+
+def base_name(name: str) -> str:
+    return PureWindowsPath(name).name
+
+
+def pack(settings: Settings, study: Study | None, include_data: bool) -> bytes:
+    files = _files(study) if study else {}
+    manifest = {"npvcore_project": PROJECT_FORMAT, "sha256": _fingerprints(study) if study else {}}
+    members = {
+        "project.json": json.dumps(manifest, indent=2).encode(),
+        "analysis.toml": to_toml(with_file_names(settings, study)).encode(),
+        **({f"data/{role}": file.content for role, file in files.items()} if include_data else {}),
+    }
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=3)
+    return buffer.getvalue()
+
+
+def unpack(file: File) -> Project:
+    """Read a project or a plain analysis file from memory. No name inside it is ever opened as a path."""
+    if not file.content.startswith(b"PK") and file.extension != EXTENSION:
+        return Project(from_toml(file.content), None, {})
+    try:
+        archive = open_archive(file)
+        manifest = json.loads(archive.read("project.json"))
+        if manifest["npvcore_project"] > PROJECT_FORMAT:
+            raise InputError(
+                f"{file.name} was saved by a newer version of npvcore (project format {manifest['npvcore_project']}; "
+                f"this version reads {PROJECT_FORMAT}). Upgrade npvcore to open it."
+            )
+        settings, fingerprints = from_toml(archive.read("analysis.toml")), dict(manifest["sha256"])
+        files = [
+            File(base_name(getattr(settings.data, role)), archive.read(f"data/{role}"))
+            for role in _ROLES
+            if "data/file" in archive.namelist() and getattr(settings.data, role)
+        ]
+    except InputError:
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        LookupError,
+        OSError,
+        RuntimeError,
+        TypeError,
+        ValueError,
+    ):
+        raise _damaged(file) from None
+    project = Project(settings, Study(*files) if files else None, fingerprints)
+    if project.study and project.differs_from(project.study):
+        raise _damaged(file)
+    return project
+
+
+def _damaged(file: File) -> InputError:
+    return InputError(
+        f"{file.name} is damaged, or is not an npvcore project or analysis file. Choose another copy, or save "
+        "it again from the Report page."
+    )
+
+
+def _files(study: Study) -> dict[str, File]:
+    return {role: file for role, file in zip(_ROLES, (study.data, study.ledger), strict=True) if file}
+
+
+def _fingerprints(study: Study) -> dict[str, str]:
+    return {role: hashlib.sha256(file.content).hexdigest() for role, file in _files(study).items()}

@@ -1,0 +1,135 @@
+"""The results as plain dictionaries and lists, with None for what is not known."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.curves import curve
+from npvcore._analysis.diagnostics import Diagnostics
+from npvcore._analysis.variants import KINDS, Variant, variants
+from npvcore._decision.frontier import Standing
+from npvcore._valuation.classic import NAMES
+from npvcore._valuation.uncertainty import Estimate
+
+Json = dict[str, Any]
+
+
+def result_json(analysis: Analysis) -> Json:
+    appraisal, diagram, arms = Appraisal.of(analysis), analysis.diagram, analysis.arms
+    curves = {
+        state: curve(analysis, state, analysis.times, analysis.route.start).by_arm
+        for state in (*diagram.states, None)
+    }
+    by_arm = _outcomes(analysis)
+    for arm, own in enumerate(by_arm.values()):
+        own["streams"] = _streams(analysis, arm)
+        if analysis.categories is not None:
+            own["categories"] = _named(analysis.cohort.histories.categories, analysis.categories[arm])
+        own["time_in_state"] = _named(diagram.living, analysis.time_in_state[arm])
+        own["occupancy"] = {state: _estimate(curves[state][arm]) for state in diagram.states}
+        own["survival"] = _estimate(curves[None][arm])
+        own["estimators"] = _named(NAMES, analysis.classic[arm])
+    return {
+        "summary": str(appraisal.summary),
+        "arms": by_arm,
+        "comparison": comparison_json(appraisal.standings, arms),
+        "decision": _decision(appraisal),
+        "hazards": _hazards(analysis) if analysis.is_regression else {},
+        **{
+            kind: {v.name: _variant(v) for v in found}
+            for kind in KINDS
+            if (found := variants(analysis, kind))
+        },
+        "times": analysis.times.tolist(),
+        "warnings": list(analysis.warnings),
+        "notes": list(analysis.notes),
+    }
+
+
+def comparison_json(standings: Sequence[Standing], arms: Sequence[str]) -> Json:
+    return {
+        arms[s.arm]: {
+            "status": s.status,
+            "comparator": None if s.comparator is None else arms[s.comparator],
+            "icer": s.icer,
+        }
+        for s in standings
+    }
+
+
+def _outcomes(analysis: Analysis) -> Json:
+    return {
+        name: {"patients": len(arm.histories), **_named(("npv", "qaly", "life_years"), outcomes)}
+        for name, arm, outcomes in zip(analysis.arms, analysis.cohort.by_arm, analysis.outcomes, strict=True)
+    }
+
+
+def _streams(analysis: Analysis, arm: int) -> Json:
+    result: Json = {"sojourn": {}, "transition": {}}
+    for index, stream in enumerate(analysis.stream_names):
+        *path, last = (stream.kind, *stream.states)
+        table = result
+        for key in path:
+            table = table.setdefault(key, {})
+        table[last] = _estimate(analysis.streams[arm][index])
+    return result
+
+
+def _decision(appraisal: Appraisal) -> Json:
+    arms, joint, reference = appraisal.arms, appraisal.joint, appraisal.analysis.reference
+    threshold = np.array([appraisal.threshold])
+    chances, information = (
+        (np.full((1, len(arms)), np.nan), [np.nan]) if joint.draws is None else joint.acceptability(threshold)
+    )
+    increments = {arms[arm]: joint.increment(arm, reference) for arm in appraisal.rivals}
+    return {
+        "threshold": appraisal.threshold,
+        "effect": "qaly" if appraisal.unit == "QALY" else "life_years",
+        "reference": arms[reference],
+        "best": arms[joint.best(appraisal.threshold)],
+        "chance_best": dict(zip(arms, _plain(chances[0]), strict=True)),
+        "value_of_information": _plain(information[0]),
+        "increments": {
+            arm: _named(("cost", "effect"), own.combine(np.eye(2)))
+            | {"net_benefit": _estimate(own.net_benefit(threshold)[0])}
+            for arm, own in increments.items()
+        },
+    }
+
+
+def _hazards(analysis: Analysis) -> Json:
+    result: Json = {}
+    for hazard in Diagnostics.of(analysis).hazards:
+        terms = result.setdefault(hazard.arrow[0], {}).setdefault(hazard.arrow[1], {})
+        terms[hazard.term] = {"coefficient": _plain(hazard.value), "se": _plain(hazard.se)}
+    return result
+
+
+def _variant(variant: Variant) -> Json:
+    if not isinstance(analysis := variant.outcome, Analysis):
+        return {"error": str(analysis)}
+    appraisal = Appraisal.of(analysis)
+    return {
+        "arms": _outcomes(analysis),
+        "comparison": comparison_json(appraisal.standings, analysis.arms),
+        "decision": _decision(appraisal),
+        "warnings": list(analysis.warnings),
+    }
+
+
+def _named(names: Sequence[str], estimates: Estimate) -> Json:
+    return {name: _estimate(estimates[index]) for index, name in enumerate(names)}
+
+
+def _estimate(estimate: Estimate) -> Json:
+    return {name: _plain(value) for name, value in vars(estimate).items()}
+
+
+def _plain(value: Any) -> Any:
+    if np.ndim(value):
+        return [_plain(item) for item in value]
+    return float(value) if math.isfinite(value) else None

@@ -1,0 +1,254 @@
+"""The two routes behind one face: each gives every arm's flows, for the data or for a resample."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.memo import Memo
+from npvcore._arrays import Floats
+from npvcore._errors import InputError, listing
+from npvcore._estimation.flows import Flows, Start, opening
+from npvcore._estimation.population import DEPTHS, MOST_PROFILES, Population
+from npvcore._estimation.regression import EventModels, Regression, RegressionFit
+from npvcore._settings.schema import Model
+from npvcore._valuation.discounting import Rates
+from npvcore._valuation.influence import Influence
+from npvcore._valuation.quantities import quantities
+from npvcore._words import duration
+
+_NOT_FITTED = {"method", "start_state", "subgroups", "profile", "profiles"}
+_OF_COST_MODELS = {"link", "random_effects", "log_rate", "time_terms", "time_interactions", "intervals"}
+_TOLERATED_ERROR = 0.005
+
+
+class Route(ABC):
+    def __init__(self, cohort: Cohort, model: Model) -> None:
+        self.cohort = cohort
+        state = model.start_state
+        self.start = Start(None if state is None else cohort.diagram.state(state, "model.start_state"))
+        self.memo = Memo(200)
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        if state in cohort.diagram.absorbing:
+            raise InputError(
+                f'"{state}" is absorbing, so nothing happens from there. Choose another start_state.'
+            )
+        if state is not None:
+            self.notes.append(
+                f'Results are for a patient who starts in "{state}", assuming a Markov process.'
+            )
+
+    @cached_property
+    def flows(self) -> list[Flows]:
+        return self.flows_from(self.start)
+
+    @property
+    def reach(self) -> Floats:
+        """The longest horizon that each arm supports."""
+        return self.cohort.reach
+
+    @property
+    @abstractmethod
+    def costs_known_until(self) -> float: ...
+
+    @abstractmethod
+    def flows_from(self, start: Start) -> list[Flows]: ...
+
+    @abstractmethod
+    def resampled(self, weights: Floats) -> list[Flows]: ...
+
+    def influences(self, start: Start) -> list[Influence] | None:
+        """Each arm's influences, where the route has analytic errors."""
+        return None
+
+    def quantities(self, horizons: Floats, rates: Rates) -> list[Floats]:
+        return [quantities(flows, self.cohort.basis, horizons, rates) for flows in self.flows]
+
+
+class NonparametricRoute(Route):
+    def __init__(self, cohort: Cohort, model: Model) -> None:
+        super().__init__(cohort, model)
+        if model.covariates or model.profile:
+            self.notes.append(
+                "The nonparametric route uses no covariates; they apply to the regression route."
+            )
+        if cohort.histories.has_late_entry:
+            self.notes.append(
+                "Late entrants are assumed to be like the others who are then in the same state."
+            )
+
+    @cached_property
+    def reach(self) -> Floats:
+        return np.array([self.cohort.reach_of(arm, flows) for arm, flows in enumerate(self.flows)])
+
+    @cached_property
+    def costs_known_until(self) -> float:
+        stays = self.cohort.histories.stays
+        return float(self.cohort.histories.times[stays.lo[stays.cost_unknown]].min(initial=np.inf))
+
+    def flows_from(self, start: Start) -> list[Flows]:
+        return [arm.fit_from(start).flows for arm in self.cohort.by_arm]
+
+    def resampled(self, weights: Floats) -> list[Flows]:
+        arms = zip(self.cohort.by_arm, self.cohort.members, strict=True)
+        return [arm.fit(self.start, weights[own]).flows for arm, own in arms]
+
+    def influences(self, start: Start) -> list[Influence]:
+        return [Influence(arm.histories, arm.fit_from(start)) for arm in self.cohort.by_arm]
+
+
+class RegressionRoute(Route):
+    def __init__(self, cohort: Cohort, model: Model, horizon: float) -> None:
+        super().__init__(cohort, model)
+        self.regression = fitted_regression(cohort, model, horizon)
+        events, fit = self.regression.events, self.regression.usual
+        terms, outside = events.design.at_profile(model.profile)
+        self.warnings += events.design.warnings + events.intensity_model.warnings(fit.intensities) + outside
+        if averaged := [name for name in events.design.covariates if name not in model.profile]:
+            self.notes.append(
+                f"Results are averaged over all patients' {listing(averaged)}, the same in every arm."
+            )
+        for depth in DEPTHS:
+            self.population = events.population(terms, depth)
+            self.flows, scaled = self._run(fit, self.population, self.start)
+            if (error := self._error_of_representatives()) < _TOLERATED_ERROR:
+                break
+        if self.population.offsets is not None:
+            (self.notes if error < _TOLERATED_ERROR else self.warnings).append(
+                f"There are over {MOST_PROFILES} different profiles, so the average uses "
+                f"{2 * len(self.population.offsets):,} weighted representatives. Coarser ones change the totals "
+                f"by {error:.2%}, which estimates the error from above."
+            )
+        if scaled <= horizon:
+            self.warnings.append(
+                f"From {duration(scaled)}, the fitted chances of leaving a state add up to more than 1 for some "
+                'profile, and were scaled down to 1. Shorten the horizon, or set model.probabilities = "exponential".'
+            )
+        self._remark_on_costs(model, fit)
+
+    @property
+    def costs_known_until(self) -> float:
+        return self.regression.horizon
+
+    def flows_from(self, start: Start) -> list[Flows]:
+        return self._run(self.regression.usual, self.population, start)[0]
+
+    def resampled(self, weights: Floats) -> list[Flows]:
+        return self._run(self.regression.refit(weights), self.population, self.start)[0]
+
+    def _run(self, fit: RegressionFit, population: Population, start: Start) -> tuple[list[Flows], float]:
+        profiles = population.profiles(fit.weights * (self.cohort.histories.patients.entry == 0))
+        results = [
+            self.regression.flows(
+                fit, profiles, index, opening(arm.histories, fit.weights[own], start), start
+            )
+            for index, (arm, own) in enumerate(zip(self.cohort.by_arm, self.cohort.members, strict=True))
+        ]
+        return [flows for flows, _ in results], min(scaled for _, scaled in results)
+
+    def _error_of_representatives(self) -> float:
+        """The largest relative change in life-years, moves or observed cost if cells shrink to their means."""
+        if self.population.offsets is None:
+            return 0.0
+        basis, horizon = self.cohort.basis, np.array([self.regression.horizon])
+        coarse = self._run(self.regression.usual, self.population.without_spread(), self.start)[0]
+        errors = [0.0]
+        for pair in zip(self.flows, coarse, strict=True):
+            fine, rough = (quantities(flows, basis, horizon, Rates(0, 0))[0] for flows in pair)
+            for index in (basis.plain_time, basis.moves, np.append(basis.sojourn_cost, basis.move_cost)):
+                if (size := np.abs(fine[index]).sum()) > 0:
+                    errors.append(float(abs((fine - rough)[index].sum()) / size))
+        return max(errors)
+
+    def _remark_on_costs(self, model: Model, fit: RegressionFit) -> None:
+        regression, design = self.regression, self.regression.events.design
+        covariates = [design.terms[column] for column in regression.cost_columns]
+        costly = bool(fit.sojourn.priced.any() or fit.transition.priced.any())
+        for kind, cost_model, cost in (
+            ("sojourn", regression.sojourn_model, fit.sojourn),
+            ("transition", regression.transition_model, fit.transition),
+        ):
+            names, streams = cost_model.term_names(covariates), np.array(cost_model.streams)
+            unbounded = cost.terms[cost.solution.unbounded[len(cost.cells) :]] if cost.solution else []
+            for items, text in (
+                ([names[j] for j in cost.dropped], "is constant or repeats other terms, so it is left out"),
+                ([names[j] for j in unbounded], "marks a group with no cost, whose cost is taken as zero"),
+                (
+                    list(streams[cost.borrowed.any(axis=(1, 2))]),
+                    "has no complete record in some arm or interval, which takes the cost of the other arms or of "
+                    "the nearest interval",
+                ),
+            ):
+                if items:
+                    self.warnings.append(f"In the model for {kind} costs, {listing(items)} {text}.")
+        histories = self.cohort.histories
+        negative = any(
+            (flows.move_costs.amount < -1e-9).any()
+            or (
+                flows.sojourn_rates is not None
+                and (flows.sojourn_rates[flows.times <= regression.horizon] < -1e-9).any()
+            )
+            for flows in self.flows
+        )
+        censoring = fit.censoring.cox
+        for applies, text in (
+            (
+                negative and not histories.has_refunds,
+                "The identity link predicts a negative cost for this profile. Use the log link.",
+            ),
+            (
+                costly and histories.has_late_entry,
+                "The cost models' weights allow for censoring but not for late entry, so costs that change with "
+                "time may be misjudged. Add terms in time, or use the nonparametric route.",
+            ),
+            (
+                regression.finished_only,
+                "Costs are known only for finished stays, so the cost rates assume that stays too long to finish "
+                "during follow-up cost the same a year.",
+            ),
+            (
+                model.log_rate,
+                "The log-rate model gives short stays, which cost most a day, the same weight as long ones. Its "
+                "levels are retransformed to match the observed totals, but its covariate effects may mislead.",
+            ),
+            (
+                censoring is not None and not censoring.estimated.all(),
+                "A covariate of the censoring model is constant, repeats another or has an infinite coefficient, "
+                "so the weights may not allow for it. Drop it from model.censoring_covariates.",
+            ),
+        ):
+            if applies:
+                self.warnings.append(text)
+
+
+def fitted_regression(cohort: Cohort, model: Model, horizon: float) -> Regression:
+    """The Cox models are fitted once for every horizon, profile and cost model."""
+    key = model.model_dump_json(exclude=_NOT_FITTED | _OF_COST_MODELS)
+    events = cohort.models.get(key, lambda: EventModels(cohort.histories, model))
+    key = model.model_dump_json(exclude=_NOT_FITTED)
+    return cohort.routes.get(("fit", key, horizon), lambda: Regression(events, model, horizon))
+
+
+def route_for(cohort: Cohort, model: Model, horizon: float | None) -> tuple[Route, float]:
+    """The route, and the horizon once it is known that the data support it."""
+    key = model.model_dump_json(exclude={"subgroups", "profiles"})
+    if model.method == "regression":
+        checked = cohort.check_horizon(horizon, cohort.reach)
+        return cohort.routes.get((key, checked), lambda: RegressionRoute(cohort, model, checked)), checked
+    route = cohort.routes.get(key, lambda: NonparametricRoute(cohort, model))
+    checked = cohort.check_horizon(horizon, route.reach)
+    if route.costs_known_until < checked:
+        stays = cohort.histories.stays.take(cohort.histories.stays.cost_unknown)
+        patients = cohort.histories.patient_ids(np.unique(stays.patient))
+        rows = np.sort(cohort.histories.cells.table.rows[stays.position])
+        raise InputError(
+            f"The cost of a censored stay is blank: patient {listing(patients)} (row {listing(rows)}). That means "
+            "costs are known only when a stay ends, and the nonparametric route needs the cost up to censoring. Set "
+            'model.method = "regression", which weights for this. If only a few are missing, fill them in or '
+            "choose data.blank_costs.",
+            rows=rows,
+            setting="model.method",
+        )
+    return route, checked
