@@ -1,6 +1,7 @@
 """Numbers as people say them."""
 
 import math
+from collections.abc import Mapping
 
 
 def rounded(value: float, figures: int = 3) -> str:
@@ -52,3 +53,14 @@ def duration(years: float) -> str:
     """
     number, unit = (years, "year") if years >= 1 else (years * 365.25, "day")
     return f"{number:.4g} {unit}{'' if f'{number:.4g}' == '1' else 's'}"
+
+
+def describe_profile(profile: Mapping[str, bool | float | str]) -> str:
+    """Covariates with their values.
+
+    >>> describe_profile({"age": 60.0, "sex": "F"})
+    'age = 60, sex = F'
+    """
+    return ", ".join(
+        f"{name} = {f'{value:g}' if isinstance(value, float) else value}" for name, value in profile.items()
+    )

@@ -19,6 +19,7 @@ from npvcore._valuation.discounting import Rates
 from npvcore._valuation.prices import Prices, price_warnings, streams_of
 from npvcore._valuation.quantities import quantities
 from npvcore._valuation.uncertainty import Estimate, Sampled, Scale, difference
+from npvcore._words import describe_profile
 
 _SHORTER_HORIZONS = 10
 _BAND_POINTS = 61
@@ -78,6 +79,14 @@ class Analysis:
     @property
     def is_regression(self) -> bool:
         return self.settings.model.method == "regression"
+
+    @property
+    def subject(self) -> str:
+        """Whom the results are for, if not the patients as they are in the data."""
+        model = self.settings.model
+        traits = [f"with {describe_profile(model.profile)}"] * (self.is_regression and bool(model.profile))
+        traits += [f"who starts in {model.start_state}"] * (model.start_state is not None)
+        return f"Results are for a patient {' '.join(traits)}." if traits else ""
 
     @cached_property
     def outcomes(self) -> list[Estimate]:
@@ -192,8 +201,8 @@ class Analysis:
         warnings = []
         if failed := result.failures.total():
             warnings.append(
-                f"{failed} of {inference.bootstrap} bootstrap replicates failed and are left out, so the intervals "
-                f"may be too narrow. The commonest cause: {result.failures.most_common(1)[0][0]}"
+                f"{failed} of {inference.bootstrap} bootstrap replicates failed and are left out, so the "
+                f"intervals may be too narrow. The commonest cause: {result.failures.most_common(1)[0][0]}"
             )
         if inference.bootstrap < 200:
             warnings.append(

@@ -69,7 +69,10 @@ class Appraisal:
     def summary(self) -> Summary:
         analysis = self.analysis
         currency, span = analysis.settings.valuation.currency, duration(analysis.horizon)
-        return summarise(self.joint, self.arms, analysis.reference, self.threshold, currency, self.unit, span)
+        summary = summarise(
+            self.joint, self.arms, analysis.reference, self.threshold, currency, self.unit, span
+        )
+        return Summary(summary.headline, f"{summary.detail} {analysis.subject}".strip())
 
     @property
     def featured(self) -> tuple[int, int]:
@@ -175,7 +178,7 @@ class Appraisal:
         covariances = None
         if sampled[0].replicates is None and not self.uncertain:
             covariances = np.array(
-                [rows @ own.covariance @ rows.T for rows, own in zip(self._rows, sampled, strict=True)]
+                [own.covariance_of(rows) for rows, own in zip(self._rows, sampled, strict=True)]
             )
         return Joint(values, self._draws(sampled) if need_draws or covariances is None else None, covariances)
 

@@ -16,7 +16,7 @@ from npvcore._estimation.flows import Flows
 from npvcore._valuation.quantities import Basis
 from npvcore._words import duration
 
-_FEW_PATIENTS = 10
+FEW_PATIENTS = 10
 
 
 class Cohort:
@@ -33,7 +33,7 @@ class Cohort:
                 "Every history ends at the time it starts. Check the columns chosen for the times."
             )
         self.by_arm = [AalenJohansen(histories.select(own)) for own in self.members]
-        self.models, self.routes, self.bootstraps, self.subgroups = Memo(4), Memo(12), Memo(40), Memo(2)
+        self.models, self.routes, self.bootstraps, self.memo = Memo(4), Memo(12), Memo(40), Memo(3)
 
     @cached_property
     def follow_up(self) -> Floats:
@@ -49,6 +49,15 @@ class Cohort:
     def longest_horizon(self) -> float:
         """The longest horizon worth offering."""
         return float(min(self.reach.min(), self.follow_up.max()))
+
+    def suggested_horizon(self) -> float:
+        """A round horizon at which a tenth of each arm is still observed."""
+        ends = [np.quantile(arm.histories.times[arm.histories.patients.exit], 0.9) for arm in self.by_arm]
+        years = float(min(ends)) or self.longest_horizon or float(self.follow_up.max())
+        days = years * 365.25
+        if years >= 1:
+            return min(math.floor(years + 1e-9), 1000)
+        return (math.floor(days / 10 + 1e-9) * 10 or math.floor(days + 1e-9) or days) / 365.25
 
     def reach_of(self, arm: int, flows: Flows) -> float:
         """The arm's last follow-up, or infinity if no probability is left in a living state by then."""
@@ -66,9 +75,9 @@ class Cohort:
         if horizon > reach.min() + tolerance(horizon):
             where = f" in the arm {self.arms[int(reach.argmin())]}" if len(self.arms) > 1 else ""
             raise InputError(
-                f"The horizon of {duration(horizon)} is past the last follow-up{where}, when some patients are "
-                f"still in a living state, so nothing is known about the rest. The longest horizon that the data "
-                f"support is {advice}. Shorten the horizon, or check data.time_unit."
+                f"The horizon of {duration(horizon)} is past the last follow-up{where}, when some patients "
+                "are still in a living state, so nothing is known about the rest. The longest horizon that "
+                f"the data support is {advice}. Shorten the horizon, or check data.time_unit."
             )
         return horizon
 
@@ -79,14 +88,15 @@ class Cohort:
             step = int(count_before(arm.times, horizon))
             watched = int(arm.usual.at_risk[step].sum())
             alive = arm.usual.flows.occupancy[step - 1] @ self.diagram.is_living
-            if watched < _FEW_PATIENTS and alive > 0.01:
+            if watched < FEW_PATIENTS and alive > 0.01:
                 messages.append(
-                    f"At the horizon, follow-up{where} is down to {counted(watched, 'patient')}, standing for "
-                    f"{alive:.0%} of the arm. The last part of the estimate is fragile; a shorter horizon is safer."
+                    f"At the horizon, follow-up{where} is down to {counted(watched, 'patient')}, standing "
+                    f"for {alive:.0%} of the arm. The last part of the estimate is fragile; a shorter "
+                    "horizon is safer."
                 )
             messages += [
-                f'From {duration(time)}, "{state}"{where} holds probability while nobody is observed in it. For as '
-                "long as that lasts, nobody is taken to leave it, and it adds no observed cost."
+                f'From {duration(time)}, "{state}"{where} holds probability while nobody is observed in it. '
+                "For as long as that lasts, nobody is taken to leave it, and it adds no observed cost."
                 for state, time in unobserved.items()
                 if time < horizon - tolerance(horizon)
             ]

@@ -51,7 +51,9 @@ def marks(analysis: Analysis, state: str | None) -> Floats:
     """1 for a state and 0 for the others; with no state, 1 for all living states, which gives survival."""
     diagram = analysis.diagram
     return (
-        1.0 * diagram.is_living if state is None else np.eye(len(diagram.states))[diagram.states.index(state)]
+        diagram.is_living.astype(float)
+        if state is None
+        else np.eye(len(diagram.states))[diagram.states.index(state)]
     )
 
 

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.routes import fitted_regression
+from npvcore._analysis.routes import fitted_regression, route_for
 from npvcore._arrays import Floats, starts_run, sum_by
-from npvcore._data.clock import count_before, count_through
+from npvcore._data.clock import count_through
 from npvcore._estimation.cost_model import CostFit, CostModel
 from npvcore._estimation.cox import fit_cox, proportionality_statistics
 
@@ -69,6 +69,12 @@ class Diagnostics:
     def of(cls, analysis: Analysis) -> "Diagnostics":
         return analysis.memo.get("diagnostics", lambda: cls(analysis))
 
+    @property
+    def warnings(self) -> list[str]:
+        """Those that the regression route would raise."""
+        model = self.analysis.settings.model.model_copy(update={"method": "regression"})
+        return route_for(self.analysis.cohort, model, self.analysis.horizon)[0].warnings
+
     @cached_property
     def hazards(self) -> list[Hazard]:
         model, fits, arrows = (
@@ -92,7 +98,7 @@ class Diagnostics:
 
     @cached_property
     def markov_tests(self) -> list[Coefficient]:
-        """For each transition where it varies, the effect of the time of entry to the state, for each year."""
+        """The effect of entering the state a year later, for each transition where that time varies."""
         histories, model = self._histories, self.events.intensity_model
         stays, new = histories.stays, starts_run(histories.stays.patient, histories.stays.state)
         entered = stays.lo[new][np.cumsum(new) - 1]
@@ -140,7 +146,7 @@ class Diagnostics:
         for _, model, fit in self._cost_models():
             records, weight = model.records, self.regression.record_weights(model, self.fit.censoring)
             fitted = fit.predict(records)
-            for stream in np.flatnonzero(fit.priced.any(axis=(1, 2))):
+            for stream in np.flatnonzero(fit.priced.any(axis=(1, 2))).tolist():
                 own = np.flatnonzero((records.stream == stream) & (records.exposure > 0))
                 rate = np.round(fitted[own] / records.exposure[own], 6)
                 group = np.unique(
@@ -155,13 +161,9 @@ class Diagnostics:
     @cached_property
     def weights(self) -> list[Weights]:
         """Of the patients who are followed to death or to the horizon, with Kish's effective sample size."""
-        patients = self._histories.patients
-        before = int(count_before(self._histories.times, self.analysis.horizon))
-        complete = np.flatnonzero(patients.absorbed | (patients.exit >= before))
-        weight = self.fit.censoring.weights(
-            complete, np.maximum(np.minimum(patients.exit[complete], before) - 1, 0)
-        )
-        by_arm = {name: weight[patients.arm[complete] == arm] for arm, name in enumerate(self.analysis.arms)}
+        weight = self.fit.censoring.of_complete_patients(self._histories, self.analysis.horizon)
+        arm_of = self._histories.patients.arm
+        by_arm = {name: weight[(arm_of == arm) & (weight > 0)] for arm, name in enumerate(self.analysis.arms)}
         return [
             Weights(name, len(own), np.sort(own)[::-1][:3], float(own.sum() ** 2 / (own @ own)))
             for name, own in by_arm.items()

@@ -36,8 +36,8 @@ def open_path(path: Path) -> tuple[Study, Settings]:
     study = Study(beside(data.file), beside(data.ledger) if data.ledger else None)
     if project.differs_from(study):
         raise InputError(
-            f"The data beside {path.name} are not those that it was saved with, so it would not give the same "
-            "numbers. Put back the original files, or open it in the dashboard and upload the new ones."
+            f"The data beside {path.name} are not those that it was saved with, so it would not give the "
+            "same numbers. Put back the original files, or open it in the dashboard and upload the new ones."
         )
     return study, project.settings
 
@@ -52,7 +52,7 @@ def open_demo(name: str) -> tuple[Study, Settings]:
 def _breast_cancer() -> File:
     from lifelines.datasets import load_lymph_node
 
-    trial = load_lymph_node()
+    trial = load_lymph_node().reset_index()
     trial["hormone"] = trial["hormone"].map({1: "No hormones", 2: "Hormone therapy"})
     trial["menopause"] = trial["menopause"].map({1: "before", 2: "after"})
     trial = trial.drop(columns=["diagdateb", "recdate", "deathdate"])

@@ -68,8 +68,9 @@ def unpack(file: File) -> Project:
         manifest = json.loads(archive.read("project.json"))
         if manifest["npvcore_project"] > PROJECT_FORMAT:
             raise InputError(
-                f"{file.name} was saved by a newer version of npvcore (project format {manifest['npvcore_project']}; "
-                f"this version reads {PROJECT_FORMAT}). Upgrade npvcore to open it."
+                f"{file.name} was saved by a newer version of npvcore (project format "
+                f"{manifest['npvcore_project']}; this version reads {PROJECT_FORMAT}). Upgrade npvcore to "
+                "open it."
             )
         settings, fingerprints = from_toml(archive.read("analysis.toml")), dict(manifest["sha256"])
         files = [
@@ -98,8 +99,8 @@ def unpack(file: File) -> Project:
 
 def _damaged(file: File) -> InputError:
     return InputError(
-        f"{file.name} is damaged, or is not an npvcore project or analysis file. Choose another copy, or save "
-        "it again from the Report page."
+        f"{file.name} is damaged, or is not an npvcore project or analysis file. Choose another copy, or "
+        "save it again from the Report page."
     )
 
 

@@ -70,10 +70,12 @@ class Route(ABC):
 class NonparametricRoute(Route):
     def __init__(self, cohort: Cohort, model: Model) -> None:
         super().__init__(cohort, model)
-        if model.covariates or model.profile:
-            self.notes.append(
-                "The nonparametric route uses no covariates; they apply to the regression route."
+        if model.profile:
+            self.warnings.append(
+                "The profile is not used, since only the regression route allows for covariates."
             )
+        elif model.covariates:
+            self.notes.append("The nonparametric route does not adjust for covariates.")
         if cohort.histories.has_late_entry:
             self.notes.append(
                 "Late entrants are assumed to be like the others who are then in the same state."
@@ -118,13 +120,14 @@ class RegressionRoute(Route):
         if self.population.offsets is not None:
             (self.notes if error < _TOLERATED_ERROR else self.warnings).append(
                 f"There are over {MOST_PROFILES} different profiles, so the average uses "
-                f"{2 * len(self.population.offsets):,} weighted representatives. Coarser ones change the totals "
-                f"by {error:.2%}, which estimates the error from above."
+                f"{2 * len(self.population.offsets):,} weighted representatives. Coarser ones change the "
+                f"totals by {error:.2%}, which estimates the error from above."
             )
         if scaled <= horizon:
             self.warnings.append(
-                f"From {duration(scaled)}, the fitted chances of leaving a state add up to more than 1 for some "
-                'profile, and were scaled down to 1. Shorten the horizon, or set model.probabilities = "exponential".'
+                f"Where few patients are at risk (first at {duration(scaled)}), some profile's fitted "
+                "chances of leaving a state add up to more than 1, and were scaled down to 1. To see "
+                'whether that matters, set model.probabilities = "exponential".'
             )
         self._remark_on_costs(model, fit)
 
@@ -149,7 +152,7 @@ class RegressionRoute(Route):
         return [flows for flows, _ in results], min(scaled for _, scaled in results)
 
     def _error_of_representatives(self) -> float:
-        """The largest relative change in life-years, moves or observed cost if cells shrink to their means."""
+        """The largest relative change in years, moves or cost if cells shrink to their means."""
         if self.population.offsets is None:
             return 0.0
         basis, horizon = self.cohort.basis, np.array([self.regression.horizon])
@@ -171,14 +174,16 @@ class RegressionRoute(Route):
             ("transition", regression.transition_model, fit.transition),
         ):
             names, streams = cost_model.term_names(covariates), np.array(cost_model.streams)
-            unbounded = cost.terms[cost.solution.unbounded[len(cost.cells) :]] if cost.solution else []
+            unbounded = (
+                cost.terms[cost.solution.unbounded[len(cost.cells) :]] if cost.solution else cost.terms
+            )
             for items, text in (
                 ([names[j] for j in cost.dropped], "is constant or repeats other terms, so it is left out"),
                 ([names[j] for j in unbounded], "marks a group with no cost, whose cost is taken as zero"),
                 (
                     list(streams[cost.borrowed.any(axis=(1, 2))]),
-                    "has no complete record in some arm or interval, which takes the cost of the other arms or of "
-                    "the nearest interval",
+                    "has no complete record in some arm or interval, which takes the cost of the other arms "
+                    "or of the nearest interval",
                 ),
             ):
                 if items:
@@ -200,23 +205,24 @@ class RegressionRoute(Route):
             ),
             (
                 costly and histories.has_late_entry,
-                "The cost models' weights allow for censoring but not for late entry, so costs that change with "
-                "time may be misjudged. Add terms in time, or use the nonparametric route.",
+                "The cost models' weights allow for censoring but not for late entry, so costs that change "
+                "with time may be misjudged. Add terms in time, or use the nonparametric route.",
             ),
             (
                 regression.finished_only,
-                "Costs are known only for finished stays, so the cost rates assume that stays too long to finish "
-                "during follow-up cost the same a year.",
+                "Costs are known only for finished stays, so the cost rates assume that stays too long to "
+                "finish during follow-up cost the same a year.",
             ),
             (
                 model.log_rate,
-                "The log-rate model gives short stays, which cost most a day, the same weight as long ones. Its "
-                "levels are retransformed to match the observed totals, but its covariate effects may mislead.",
+                "The log-rate model gives short stays, which cost most a day, the same weight as long ones. "
+                "Its levels are retransformed to match the observed totals, but its covariate effects may "
+                "mislead.",
             ),
             (
                 censoring is not None and not censoring.estimated.all(),
-                "A covariate of the censoring model is constant, repeats another or has an infinite coefficient, "
-                "so the weights may not allow for it. Drop it from model.censoring_covariates.",
+                "A covariate of the censoring model is constant, repeats another or has an infinite "
+                "coefficient, so the weights may not allow for it. Drop it from model.censoring_covariates.",
             ),
         ):
             if applies:
@@ -244,10 +250,10 @@ def route_for(cohort: Cohort, model: Model, horizon: float | None) -> tuple[Rout
         patients = cohort.histories.patient_ids(np.unique(stays.patient))
         rows = np.sort(cohort.histories.cells.table.rows[stays.position])
         raise InputError(
-            f"The cost of a censored stay is blank: patient {listing(patients)} (row {listing(rows)}). That means "
-            "costs are known only when a stay ends, and the nonparametric route needs the cost up to censoring. Set "
-            'model.method = "regression", which weights for this. If only a few are missing, fill them in or '
-            "choose data.blank_costs.",
+            f"The cost of a censored stay is blank: patient {listing(patients)} (row {listing(rows)}). That "
+            "means costs are known only when a stay ends, and the nonparametric route needs the cost up to "
+            'censoring. Set model.method = "regression", which weights for this. If only a few are missing, '
+            "fill them in or choose data.blank_costs.",
             rows=rows,
             setting="model.method",
         )

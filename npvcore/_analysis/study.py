@@ -18,6 +18,12 @@ class Study:
         self.data, self.ledger = data, ledger
         self._tables, self._cohorts = Memo(3), Memo(2)
 
+    def with_ledger(self, ledger: File | None) -> "Study":
+        """The same histories, not read again, with other bills."""
+        study = Study(self.data, ledger)
+        study._tables = self._tables
+        return study
+
     def table(self, data: Data) -> Table:
         return self._read(self.data, data.sheet, data.encoding)
 

@@ -57,7 +57,7 @@ def _plans(analysis: Analysis, kind: Kind) -> Iterator[tuple[str, Cohort | Input
         for name, profile in model.profiles.items():
             yield name, cohort, changed(settings, model={"profile": profile, "method": "regression"})
     elif (column := model.subgroups) is not None:
-        groups = cohort.subgroups.get(
+        groups = cohort.memo.get(
             (column, model.categorical), lambda: _subgroups(cohort, column, column in model.categorical)
         )
         # Within a subgroup its own column needs no fixed value, and if constant it drops out of the models.

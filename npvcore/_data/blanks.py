@@ -36,7 +36,8 @@ def fill_blanks(
         remedy = (
             'No cost of the same kind is known, so there is no mean. Fill it in, or choose "zero".'
             if no_mean
-            else 'A blank cost may mean nothing or unknown. Fill it in, or set data.blank_costs to "zero" or "mean".'
+            else "A blank cost may mean nothing or unknown. Fill it in, or set "
+            'data.blank_costs to "zero" or "mean".'
         )
         error = cells.fault(column, faulty, "is blank", remedy)
         raise InputError(str(error), patients=error.patients, rows=error.rows, setting="data.blank_costs")

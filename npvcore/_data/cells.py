@@ -185,8 +185,8 @@ class Cells:
         first = int(np.argmax(differs))
         raise InputError(
             f'"{text[first].as_py()}" in the column "{column}" of {self.table.name} (row '
-            f"{self.table.rows[first]}) could be {point[first]:g} or {comma[first]:g}, and nothing else in the "
-            'file settles it. Set the decimal mark: data.decimal = "." or ",".',
+            f"{self.table.rows[first]}) could be {point[first]:g} or {comma[first]:g}, and nothing else in "
+            'the file settles it. Set the decimal mark: data.decimal = "." or ",".',
             setting="data.decimal",
         )
 

@@ -94,6 +94,7 @@ def _stay_faults(
     for state, target in np.unique(np.column_stack([stays.state[undrawn], stays.target[undrawn]]), axis=0):
         yield from report(
             undrawn & (stays.state == state) & (stays.target == target),
-            f"The move {arrow_label(diagram.states[state], diagram.states[target])} is not an arrow in the diagram",
+            f"The move {arrow_label(diagram.states[state], diagram.states[target])} is not an arrow in the "
+            "diagram",
             "Add the arrow to the diagram (diagram.transitions), or correct the row.",
         )

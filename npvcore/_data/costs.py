@@ -60,7 +60,9 @@ class CostPlacer:
         if transition is not None and self._has_values("transition_cost", transition):
             moved = rows.arrow >= 0
             blank = np.isnan(transition) & moved
-            amount = self._filled("transition_cost", rows, transition, blank, rows.arrow + 1, 1.0 * moved)
+            amount = self._filled(
+                "transition_cost", rows, transition, blank, rows.arrow + 1, moved.astype(float)
+            )
             if (misplaced := ~moved & (amount != 0)).any():
                 self._account.warnings.append(
                     "A transition cost stands on a row with no transition (row "
@@ -112,8 +114,8 @@ class CostPlacer:
             total, rows = float(lost[cut].sum()), bills.cells.table.rows[at[cut]]
             account.left_out.append(LeftOut("The part of a bill that lies outside follow-up", 0, total))
             account.warnings.append(
-                f"Part of {counted(len(rows), 'bill')} lies outside the patient's follow-up (row {listing(rows)} "
-                f"of {bills.cells.table.name}). That part, {total:,.2f} in all, is left out."
+                f"Part of {counted(len(rows), 'bill')} lies outside the patient's follow-up (row "
+                f"{listing(rows)} of {bills.cells.table.name}). That part, {total:,.2f} in all, is left out."
             )
 
     def _has_values(self, role: str, amount: Floats) -> bool:

@@ -102,8 +102,8 @@ class Design:
             value, seen = covariate.value_of(given), covariate.values[self._used]
             if not seen.min() <= value <= seen.max():
                 warnings.append(
-                    f"The profile's {name} of {value:g} is outside the data ({seen.min():g} to {seen.max():g}), "
-                    "so the result is an extrapolation. Choose a value inside that range."
+                    f"The profile's {name} of {value:g} is outside the data ({seen.min():g} to "
+                    f"{seen.max():g}), so the result is an extrapolation. Choose a value inside that range."
                 )
             terms[:, columns] = (covariate.encode(np.array([value])) - self.centre[columns]) / self.scale[
                 columns
@@ -126,7 +126,8 @@ class Design:
                     cells.table.find(covariate.name, "the model's covariates"),
                     blank,
                     "is blank, and the model needs it",
-                    'Fill it in, drop the covariate, exclude those patients, or set model.missing = "typical".',
+                    "Fill it in, drop the covariate, exclude those patients, or set model.missing = "
+                    '"typical".',
                 )
                 raise InputError(
                     str(error), patients=error.patients, rows=error.rows, setting="model.missing"
@@ -136,14 +137,15 @@ class Design:
             typical = usual.mean() if levels is None else np.bincount(usual.astype(int)).argmax()
             values = np.where(blank, typical, values)
             self.warnings.append(
-                f"{covariate.name} is blank in {counted(int(blank.sum()), 'row')}, which took the typical value "
-                f"({f'{typical:.4g}' if levels is None else levels[typical]}) as chosen. That weakens its effect."
+                f"{covariate.name} is blank in {counted(int(blank.sum()), 'row')}, which took the typical "
+                f"value ({f'{typical:.4g}' if levels is None else levels[typical]}) as chosen. That weakens "
+                "its effect."
             )
         if levels is None:
             return Covariate(covariate.name, values, None)
         present = np.unique(known)
         return Covariate(
-            covariate.name, 1.0 * np.searchsorted(present, values), [levels[int(i)] for i in present]
+            covariate.name, np.searchsorted(present, values).astype(float), [levels[int(i)] for i in present]
         )
 
     def _remark_on(self, covariate: Covariate) -> None:
@@ -165,6 +167,7 @@ class Design:
                 if len(arms) < len(histories.arms):
                     level = covariate.levels[int(value)] if covariate.levels else f"{value:g}"
                     self.warnings.append(
-                        f"{name} = {level} is seen only in {listing(histories.arms[arm] for arm in arms)}. Its "
-                        "effect there is assumed to hold in every arm. Merge it with another level if you can."
+                        f"{name} = {level} is seen only in {listing(histories.arms[arm] for arm in arms)}. "
+                        "Its effect there is assumed to hold in every arm. Merge it with another level if "
+                        "you can."
                     )

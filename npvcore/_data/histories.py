@@ -11,8 +11,9 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from npvcore._arrays import Floats, Ints, Mask
+from npvcore._arrays import Floats, Ints, Mask, ends_run
 from npvcore._data.cells import Cells
+from npvcore._data.clock import count_before
 from npvcore._data.diagram import Diagram
 from npvcore._data.rows import Columns
 
@@ -106,6 +107,22 @@ class Histories:
     @cached_property
     def has_refunds(self) -> bool:
         return any((v < 0).any() for v in (self.accruals.rate, self.lumps.amount, self.initial_costs.amount))
+
+    @cached_property
+    def last_state(self) -> Ints:
+        last = self.stays.take(ends_run(self.stays.patient))
+        state = self.patients.first_state.copy()
+        state[last.patient] = np.where(
+            last.arrow < 0, last.state, np.append(self.diagram.targets, 0)[last.arrow]
+        )
+        return state
+
+    def completeness(self, horizon: float) -> tuple[Mask, Ints]:
+        """Who is followed to an absorbing state or to the horizon, and the tick by which that is known."""
+        reached = int(count_before(self.times, horizon))
+        return self.patients.absorbed | (self.patients.exit >= reached), np.minimum(
+            self.patients.exit, reached
+        )
 
     def patient_ids(self, patients: Ints) -> list[str]:
         return list(self.ids.take(self.patients.number[patients]).to_pylist())

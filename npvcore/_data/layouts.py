@@ -18,11 +18,19 @@ def read_stays(source: Source) -> RawStays:
 def _sojourns(source: Source) -> RawStays:
     state, target = source.state_column("from"), source.state_column("to", may_be_blank=True)
     start, stop = source.required_years("start", "stop")
-    costs = [
+    sojourn_cost, transition_cost = [
         source.cells.numbers(source.columns[role]) if role in source.columns else None
         for role in ("sojourn_cost", "transition_cost")
     ]
-    return RawStays(np.arange(len(state)), state, np.where(target == state, -1, target), start, stop, *costs)
+    return RawStays(
+        np.arange(len(state)),
+        state,
+        np.where(target == state, -1, target),
+        start,
+        stop,
+        sojourn_cost,
+        transition_cost,
+    )
 
 
 def _events(source: Source) -> RawStays:

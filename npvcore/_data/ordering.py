@@ -45,7 +45,8 @@ def order_events(source: Source, state: Ints, time: Floats) -> Ints:
             path = [before] * (before >= 0) + [states[i] for i in candidate]
             return sum(allowed[move] for move in pairwise(path))
 
-        return list(min(islice(permutations(range(len(states))), _MOST_ORDERS), key=cost))
+        best = min(islice(permutations(range(len(states))), _MOST_ORDERS), key=cost)
+        return list(best)
 
     for first, end in _runs(new):
         before = int(state[first - 1]) if first and patient[first - 1] == patient[first] else -1

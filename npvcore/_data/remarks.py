@@ -98,8 +98,8 @@ def _on_states(source: Source, rows: Ordered, histories: Histories, account: Acc
                 )
         elif ended[index] > entered[index] / 2:
             account.warnings.append(
-                f'Most histories that reach "{state}" end there, and count as censored alive, because it has an '
-                "arrow out. If it ends a history, as death does, list it in diagram.absorbing."
+                f'Most histories that reach "{state}" end there, and count as censored alive, because it '
+                "has an arrow out. If it ends a history, as death does, list it in diagram.absorbing."
             )
         elif state not in left and settings.absorbing is None:
             account.warnings.append(

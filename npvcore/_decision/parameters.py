@@ -11,6 +11,7 @@ from npvcore._errors import InputError, unknown_name
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import ArmPrices, Parameter, Valuation
 from npvcore._valuation.prices import Prices
+from npvcore._valuation.uncertainty import Z
 
 _TABLES = {"state_cost": "state_costs", "utility": "utilities"}
 
@@ -81,9 +82,8 @@ def with_ranges(
     chosen: Sequence[Parameter], valuation: Valuation, diagram: Diagram, longest: float
 ) -> list[Parameter]:
     """Every typed number with a range: the analyst's where there is one, and otherwise a usual one."""
-    every = [
-        p for arm, table in {None: valuation, **valuation.arms}.items() for p in typed_prices(table, arm)
-    ]
+    every = [*typed_prices(valuation, None)]
+    every += [p for arm, table in valuation.arms.items() for p in typed_prices(table, arm)]
     every = [p for p in every if p.state not in diagram.absorbing]
     every.append(Parameter(kind="discount_rate"))
     if valuation.effect_discount_rate is not None:
@@ -134,15 +134,16 @@ def draw(parameter: Parameter, mean: float, count: int, random: np.random.Genera
     if parameter.distribution == "beta":
         if variance >= mean * (1 - mean):
             raise InputError(
-                f'No beta distribution has the mean {mean:g} and the standard error {parameter.se:g} ("{label(parameter)}"). '
+                f"No beta distribution has the mean {mean:g} and the standard error {parameter.se:g} "
+                f'("{label(parameter)}"). '
                 "It needs a mean between 0 and 1 and a smaller error; or choose the normal distribution."
             )
         size = mean * (1 - mean) / variance - 1
         return random.beta(mean * size, (1 - mean) * size, count)
     if mean <= 0:
         raise InputError(
-            f'A {parameter.distribution} distribution needs a positive value, and "{label(parameter)}" is {mean:g}. '
-            "Choose the normal distribution."
+            f'A {parameter.distribution} distribution needs a positive value, and "{label(parameter)}" is '
+            f"{mean:g}. Choose the normal distribution."
         )
     if parameter.distribution == "gamma":
         return random.gamma(mean**2 / variance, variance / mean, count)
@@ -158,3 +159,9 @@ def _usual_range(parameter: Parameter, value: float, longest: float) -> tuple[fl
     if not parameter.is_price:
         return 0.0, max(0.06, min(2 * value, 0.99))
     return value - abs(value) / 5, value + abs(value) / 5
+
+
+def se_of_range(parameter: Parameter) -> float:
+    """The standard error if the range is a 95% interval."""
+    assert parameter.low is not None and parameter.high is not None
+    return float(f"{(parameter.high - parameter.low) / (2 * Z):.3g}")

@@ -68,7 +68,10 @@ def _contrast(increment: Increment, b: str, a: str, currency: str, unit: str, sp
     gives = f"{rounded(abs(effect), 2)} {'more' if effect > 0 else 'fewer'}" if effect else "the same"
     text = f"{b} vs {a}: over {span} it costs {costs} per patient and gives {gives} {unit}s"
     if isinstance(verdict, float):
-        text += f", or {money(verdict, currency)} {f'per {unit} gained' if effect > 0 else f'saved per {unit} lost'}."
+        text += (
+            f", or {money(verdict, currency)} "
+            f"{f'per {unit} gained' if effect > 0 else f'saved per {unit} lost'}."
+        )
     else:
         text += "." if verdict == "no difference" else f", so it is {verdict}."
     interval = increment.combine(np.eye(2))
@@ -78,5 +81,8 @@ def _contrast(increment: Increment, b: str, a: str, currency: str, unit: str, sp
         if low < 0 < high
     ]
     if doubtful and verdict != "no difference":
-        text += f" The difference{'s' * (len(doubtful) > 1)} in {' and in '.join(doubtful)} could be due to chance."
+        text += (
+            f" The difference{'s' * (len(doubtful) > 1)} in {' and in '.join(doubtful)} could be due to "
+            "chance."
+        )
     return text

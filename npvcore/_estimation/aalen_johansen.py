@@ -115,13 +115,9 @@ class AalenJohansen:
     def at_risk(self, times: Floats) -> Floats:
         """Patients under observation in each state at each time, once that time's moves have happened."""
         tick = count_through(self.times, times) - 1
-        patients, stays = self.histories.patients, self.histories.stays
+        patients, last_state = self.histories.patients, self.histories.last_state
         counts = self.usual.at_risk[tick + 1]
         # Those censored at the very time are still at risk then.
-        last_state = patients.first_state.copy()
-        last_state[stays.patient] = np.where(
-            stays.arrow < 0, stays.state, np.append(self.histories.diagram.targets, 0)[stays.arrow]
-        )
         for row in np.flatnonzero(np.isclose(self.times[tick], times, rtol=1e-9, atol=1e-12)):
             leaving = ~patients.absorbed & (patients.exit == tick[row])
             counts[row] += np.bincount(last_state[leaving], minlength=counts.shape[1])

@@ -57,7 +57,7 @@ def bootstrap(
         pool.shutdown(cancel_futures=True)
     if len(values) < max(2, replicates / 2):
         raise InputError(
-            f"{failures.total()} of {replicates} bootstrap replicates failed, too many for an interval. Simplify "
-            f"the model. The commonest cause: {failures.most_common(1)[0][0]}"
+            f"{failures.total()} of {replicates} bootstrap replicates failed, too many for an interval. "
+            f"Simplify the model. The commonest cause: {failures.most_common(1)[0][0]}"
         )
     return Replicates(np.array(values), failures)

@@ -43,6 +43,11 @@ class Censoring:
             np.ones(len(patient)), observed if self.risk is None else observed ** self.risk[patient]
         )
 
+    def of_complete_patients(self, histories: Histories, horizon: float) -> Floats:
+        """Each patient's weight s / G(T ∧ τ−), which is 0 for one censored before the horizon."""
+        complete, known_at = histories.completeness(horizon)
+        return complete * self.weights(np.arange(len(histories)), np.maximum(known_at - 1, 0))
+
 
 class CensoringModel:
     """Kaplan–Meier in each arm, or, given covariates, a Cox model with a baseline for each arm."""
@@ -61,7 +66,7 @@ class CensoringModel:
         arm = self._histories.patients.arm
         if not self._strata:
             hazard = divide(*censoring_counts(self._histories, weights))
-            return Censoring(arm, np.cumprod(np.maximum(1 - hazard, 0), axis=1))
+            return Censoring(arm, np.maximum(1 - hazard, 0).cumprod(axis=1))
         fit = fit_cox(self._strata, weights, self._x.shape[1], self._efron)
         hazard = np.zeros((len(self._strata), len(self._histories.times)))
         for row, stratum, baseline in zip(hazard, self._strata, fit.baselines, strict=True):

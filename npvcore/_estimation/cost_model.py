@@ -38,7 +38,7 @@ class CostFit:
     def expected(
         self, arm: int, stream: Ints, interval: Ints, time: Floats, mass: Floats, marked: Floats
     ) -> Floats:
-        """Cost times probability, summed over profiles; ``marked`` is ``mass`` times their covariates' part."""
+        """Cost times probability, over all profiles; ``marked`` is ``mass`` times the covariates' part."""
         own = self.levels[stream, interval, arm]
         if self.in_time.any():
             own = own + time * (self.in_time[stream, 0] + time * self.in_time[stream, 1])
@@ -65,7 +65,7 @@ class CostModel:
         model: Model,
         log_rate: bool = False,
     ) -> None:
-        """``has_cost`` marks the streams in which any cost was seen, also on records that are not complete."""
+        """``has_cost`` marks the streams with any cost, also on records that are not complete."""
         if (model.random_effects or log_rate) and (positive := records.exposure[records.exposure > 0]).size:
             # These fits divide by the length, so a stay of no length counts as the shortest one.
             records = replace(records, exposure=np.maximum(records.exposure, positive.min()))
@@ -162,8 +162,8 @@ class CostModel:
         for faulty, message in (
             (
                 self._has_cost & (exposure.sum(axis=(1, 2)) == 0),
-                'Costs arise in "{}", but no stay there is complete and of some length, so no rate can be fitted. '
-                "Set model.intervals, or use the nonparametric route.",
+                'Costs arise in "{}", but no stay there is complete and of some length, so no rate can be '
+                "fitted. Set model.intervals, or use the nonparametric route.",
             ),
             (
                 self._log_link & ((paid > 0) & (total <= 0)).any(axis=(1, 2)),

@@ -80,7 +80,7 @@ def sojourn_records(
     censored = ends_run(stays.patient) & (stays.arrow < 0)
     observed: Mask = ~censored[last][segment] | (stop[segment] >= edges[span + 1] - tolerance(horizon))
     complete_at = end
-    unknown = sum_by(segment_of_stay, 1.0 * stays.cost_unknown, len(first)) > 0
+    unknown = np.bincount(segment_of_stay[stays.cost_unknown], minlength=len(first)) > 0
     finished_only = bool((observed & unknown[segment]).any())
     if finished_only:
         sojourn_end = np.flatnonzero(np.roll(new_sojourn, -1))[np.cumsum(new_sojourn) - 1][first][segment]

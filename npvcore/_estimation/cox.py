@@ -134,7 +134,7 @@ def _newton(
         beta, current = beta + step, trial
         if current.predictor_range > _WIDEST_PREDICTOR and size > 0.01:
             return beta, current, step, False
-    return beta, current, step, gain < 1e-7
+    return beta, current, step, bool(gain < 1e-7)
 
 
 def _evaluate(

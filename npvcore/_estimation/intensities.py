@@ -130,12 +130,14 @@ class IntensityModel:
                 ),
                 (
                     "runaway",
-                    "predicts the move perfectly, which gives an infinite coefficient, so it is left out there",
+                    "predicts the move perfectly, which gives an infinite coefficient, so it is left out "
+                    "there",
                 ),
                 (
                     "infinite",
-                    "has an infinite coefficient, because one group never makes the move while others are at risk. "
-                    "That group's intensity is taken as zero. Merge levels, or drop the term from this transition",
+                    "has an infinite coefficient, because one group never makes the move while others are "
+                    "at risk. That group's intensity is taken as zero. Merge levels, or drop the term from "
+                    "this transition",
                 ),
             ):
                 if names := [t.name for t in terms if getattr(intensities.fits[t.group], flag)[t.index]]:
@@ -164,7 +166,9 @@ class IntensityModel:
 
     def _add_group(self, arrows: list[int], shared: set[int]) -> None:
         index: dict[tuple[int, int], int] = {}
-        strata, owners, baseline_arms = [], [], []
+        strata: list[Stratum] = []
+        owners: list[int] = []
+        baseline_arms: list[int] = []
         for arrow in arrows:
             columns = self.columns[arrow].tolist()
             own = [index.setdefault((-1 if c in shared else arrow, c), len(index)) for c in columns]

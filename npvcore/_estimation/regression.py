@@ -46,7 +46,7 @@ class EventModels:
     def population(self, terms: Floats, depth: int) -> Population:
         """The profiles to average over, from each patient's terms."""
         coefficients = self.intensities.coefficients[:, len(self.intensity_model.names) - terms.shape[1] :]
-        # Log hazard ratios say most about who is alike; the terms themselves stand in for their effect on cost.
+        # Log hazard ratios say most about who is alike; the terms stand in for their effect on cost.
         features = np.hstack([terms @ np.clip(coefficients, -2, 2).T, 0.25 * terms])
         return Population.of(terms, self.histories.patients.first_state, np.asfortranarray(features), depth)
 

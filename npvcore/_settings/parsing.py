@@ -40,7 +40,8 @@ def changed(settings: Settings, **sections: Mapping[str, Any]) -> Settings:
 
 def under_scenario(settings: Settings, scenario: Scenario) -> Settings:
     """The settings of a scenario, which replaces single entries, or whole sections on request."""
-    raw = as_dict(settings) | {"scenarios": {}}
+    raw = as_dict(settings)
+    raw.pop("scenarios", None)
     for name, keys in (("valuation", scenario.valuation), ("model", scenario.model)):
         raw[name] = keys if scenario.replace else _merged(raw.get(name, {}), keys)
     return parse(raw)

@@ -66,7 +66,8 @@ def _one_arm(process: Process, censoring: Floats, random: np.random.Generator) -
     dearness = np.exp(process.cost_effect * x) * noise(count)
     patient, start = np.arange(count), np.zeros(count)
     state = random.choice(len(model.start), count, p=model.start / model.start.sum())
-    names, rounds, rows = np.array([*diagram.states, None]), [], 0
+    names, rows = np.array([*diagram.states, None]), 0
+    rounds: list[pd.DataFrame] = []
     while len(patient):
         rows += len(patient)
         _limits.check(

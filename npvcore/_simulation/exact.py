@@ -1,16 +1,40 @@
 """The exact values of a process, by matrix exponentials."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from npvcore._arrays import Floats
+from npvcore._settings.schema import Valuation
 from npvcore._simulation.process import Model, Process
 from npvcore._valuation.discounting import Rates
+from npvcore._valuation.prices import streams_of
 from npvcore._valuation.quantities import Basis
 
 
-def exact_quantities(process: Process, horizon: float, rates: Rates, x: float | None = None) -> Floats:
+@dataclass(frozen=True)
+class ExactValues:
+    outcomes: Floats
+    """The NPV, QALYs and life-years."""
+    streams: dict[str, float]
+
+
+def exact_values(process: Process, valuation: Valuation, x: float | None = None) -> ExactValues:
+    """At the valuation's horizon and rates; its prices play no part."""
+    model = Model.of(process)
+    basis, values = (
+        Basis(model.diagram, 0),
+        _quantities(process, valuation.horizon or 0.0, Rates.of(valuation), x),
+    )
+    labels = [stream.label for stream in streams_of(model.diagram)]
+    return ExactValues(
+        model.prices.outcomes(basis) @ values,
+        dict(zip(labels, model.prices.streams(basis) @ values, strict=True)),
+    )
+
+
+def _quantities(process: Process, horizon: float, rates: Rates, x: float | None) -> Floats:
     """The quantities of equation (6), at one value of the covariate or averaged over it.
 
     Time and moves carry the covariate's effect on cost, so the model's prices turn them into costs.

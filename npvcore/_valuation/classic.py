@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, divide, expand, running_total, sum_by
+from npvcore._arrays import Floats, Ints, Mask, divide, expand, running_total, sum_by
 from npvcore._data.clock import count_before, count_through
 from npvcore._data.histories import Histories
 from npvcore._estimation.aalen_johansen import interval_sums
@@ -26,17 +26,15 @@ def classic_estimates(
     results = np.full((len(NAMES), 2), np.nan)
     if histories.has_late_entry:
         return results[:, 0], results[:, 1]
-    costs = _PatientCosts(histories, prices, horizon, rate)
+    costs = PatientCosts(histories, prices, horizon, rate)
     weighting = _Weighting(histories)
-    patients, stays, times = histories.patients, histories.stays, histories.times
-    before = int(count_before(times, horizon))
-    complete = patients.absorbed | (patients.exit >= before)
-    total = costs.initial + costs.weighted(np.ones(len(times) + 1))
+    stays, times = histories.stays, histories.times
+    complete, known_at = histories.completeness(horizon)
+    total = costs.totals()
     unknown = stays.patient[stays.cost_unknown & (times[stays.lo] < horizon)]
 
     if complete.any() and not complete[unknown].any():
         results[1] = _plain_mean(total[complete])
-        known_at = np.minimum(patients.exit, before)
         own = complete * total * weighting.weight[known_at]
         results[2] = weighting.estimate(own, sum_by(known_at, own, len(times) + 1))
     if not len(unknown):
@@ -45,7 +43,7 @@ def classic_estimates(
         results[4] = weighting.estimate(own, costs.by_tick() * weighting.weight)
         # With deaths before censorings Zhao–Tian equals Strawderman, and so does its standard error.
         bang_tsiatis = np.nan_to_num(results[2, 0])
-        results[3] = bang_tsiatis + weighting.augmentation(total, costs.by_tick(), before), results[4, 1]
+        results[3] = bang_tsiatis + weighting.augmentation(total, costs.by_tick(), complete), results[4, 1]
         results[5] = _lin(costs, weighting, count_through(times, edges[:-1]), edges)
     return results[:, 0], results[:, 1]
 
@@ -58,7 +56,7 @@ class _Intervals:
     rate: Floats
 
 
-class _PatientCosts:
+class PatientCosts:
     """Each patient's discounted costs up to the horizon. Arrays by tick have one spare entry at the end."""
 
     def __init__(self, histories: Histories, prices: Prices, horizon: float, rate: float) -> None:
@@ -80,6 +78,9 @@ class _PatientCosts:
         self._tick = np.concatenate([moves.hi, lumps.tick])
         discount = np.exp(-rate * times) * (np.arange(len(times)) < count_through(times, horizon))
         self._amount = np.concatenate([prices.per_move[moves.arrow], lumps.amount]) * discount[self._tick]
+
+    def totals(self) -> Floats:
+        return self.initial + self.weighted(np.ones(len(self._steps)))
 
     def weighted(self, weight: Floats) -> Floats:
         """Each patient's costs after time 0, with each step's multiplied by its weight."""
@@ -133,17 +134,17 @@ class _Weighting:
         influence += ~self._patients.absorbed * per_patient[self._patients.exit]
         return float(own.sum()), float(np.linalg.norm(influence))
 
-    def augmentation(self, total: Floats, by_tick: Floats, before: int) -> float:
+    def augmentation(self, total: Floats, by_tick: Floats, complete: Mask) -> float:
         """What Zhao and Tian add: censored patients' costs so far, against the mean of all then at risk."""
         patients, ticks = self._patients, len(self._at_risk)
         gone = np.cumsum(sum_by(self._end, total, ticks + 1))[:-1]
         mean_so_far = divide(np.cumsum(by_tick[:-1]) - gone, self._at_risk)
-        censored = ~patients.absorbed & (patients.exit < before)
+        censored = ~complete
         tick = patients.exit[censored]
         return float((total[censored] - mean_so_far[tick]) @ self.weight[tick + 1])
 
 
-def _lin(costs: _PatientCosts, weighting: _Weighting, opens: Ints, edges: Floats) -> tuple[float, float]:
+def _lin(costs: PatientCosts, weighting: _Weighting, opens: Ints, edges: Floats) -> tuple[float, float]:
     """(12): each interval's costs take the weight of its start, just after any censoring there."""
     patient, interval, amount = costs.by_interval(edges)
     weighted = amount * weighting.weight[opens][interval]

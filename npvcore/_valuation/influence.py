@@ -64,7 +64,7 @@ class Influence:
 
         for rate, indices in basis.times_at(rates).items():
             steps = step_annuities(times[: through + 1], horizon, rate)
-            for state in np.flatnonzero(histories.diagram.is_living):
+            for state in np.flatnonzero(histories.diagram.is_living).tolist():
                 record(
                     np.array(indices)[:, state], self._pass(through, steps, flat=np.eye(self._states)[state])
                 )

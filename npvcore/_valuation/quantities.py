@@ -47,7 +47,7 @@ class Basis:
 
 
 def quantities(flows: Flows, basis: Basis, horizons: Floats, rates: Rates) -> Floats:
-    """The quantities up to each of the ascending horizons, discounted to the start. Shape (horizons, size)."""
+    """The quantities up to each ascending horizon, discounted to the start. Shape (horizons, size)."""
     origin, last = flows.times[0], count_through(flows.times, horizons) - 1
     end = int(last[-1]) + 1
     elapsed = flows.times[:end] - origin

@@ -26,7 +26,10 @@ class Estimate:
 
     @classmethod
     def joined(cls, *parts: "Estimate") -> "Estimate":
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+        return cls(*map(np.hstack, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def scaled(self, factor: float) -> "Estimate":
+        return Estimate(*(factor * field for field in vars(self).values()))
 
     def blanked(self, unknown: Mask) -> "Estimate":
         return Estimate(*(np.where(unknown, np.nan, field) for field in vars(self).values()))
@@ -77,12 +80,15 @@ class Sampled:
         variance = ((coefficients @ self.covariance) * coefficients).sum(axis=-1)
         return Estimate.normal(estimate, np.sqrt(np.maximum(variance, 0)), scale)
 
+    def covariance_of(self, coefficients: Floats) -> Floats:
+        assert self.covariance is not None
+        return coefficients @ self.covariance @ coefficients.T
+
     def draw(self, coefficients: Floats, count: int, random: np.random.Generator) -> Floats:
         """Joint draws of the combinations: the replicates if there are any, or else ``count`` normal ones."""
         if self.replicates is not None:
             return self.replicates @ coefficients.T
-        assert self.covariance is not None
-        covariance = coefficients @ self.covariance @ coefficients.T
+        covariance = self.covariance_of(coefficients)
         deviation = np.sqrt(np.maximum(np.diag(covariance), 0))
         values, vectors = np.linalg.eigh(divide(covariance, np.outer(deviation, deviation)))
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T * deviation

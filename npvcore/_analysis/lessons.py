@@ -1,0 +1,171 @@
+"""The simulations behind the lessons. Every number in them is invented."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import count
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.study import Study
+from npvcore._arrays import Floats, Mask
+from npvcore._data.files import File
+from npvcore._data.histories import Histories
+from npvcore._estimation.censoring import CensoringModel
+from npvcore._settings.parsing import changed, parse
+from npvcore._settings.schema import Valuation
+from npvcore._simulation.cohort import simulate
+from npvcore._simulation.exact import exact_values
+from npvcore._simulation.process import Process
+from npvcore._valuation.classic import PatientCosts
+from npvcore._valuation.prices import Prices
+
+HORIZON = 5.0
+SAMPLES = 200
+CENSORING_ESTIMATORS = ("Plain mean", "Complete cases", "Kaplan–Meier on cost", "Weighted")
+_YEARS = parse({"data": {"time_unit": "years"}})
+
+
+@dataclass(frozen=True)
+class Sample:
+    costs: Floats
+    complete: Mask
+    weights: Floats
+
+    @classmethod
+    def of(cls, histories: Histories) -> "Sample":
+        costs = PatientCosts(histories, Prices.of(Valuation(), "", histories.diagram), HORIZON, 0.0).totals()
+        censoring = CensoringModel(histories, np.zeros((len(histories), 0)), efron=False).fit(
+            np.ones(len(histories))
+        )
+        weights = censoring.of_complete_patients(histories, HORIZON)
+        return cls(costs, weights > 0, weights)
+
+    @property
+    def is_supported(self) -> bool:
+        """The weights add up to the number of patients unless the longest follow-up is censored early."""
+        return bool(np.isclose(self.weights.mean(), 1))
+
+    @property
+    def estimates(self) -> Floats:
+        """In the order of ``CENSORING_ESTIMATORS``."""
+        order = np.argsort(self.costs)
+        # Kaplan–Meier with cost in the place of time, which is the mistake that the lesson shows.
+        surviving = np.cumprod(1 - self.complete[order] / np.arange(len(order), 0, -1))
+        on_cost = np.diff(self.costs[order], prepend=0) @ np.append(1, surviving[:-1])
+        return np.array(
+            [self.costs.mean(), self.costs[self.complete].mean(), on_cost, (self.weights * self.costs).mean()]
+        )
+
+
+@dataclass(frozen=True)
+class CensoringLesson:
+    truth: float
+    ten: Cohort
+    of_ten: Sample
+    repeated: Floats
+    """(samples, estimators)."""
+    share_censored: float
+
+
+@lru_cache(maxsize=32)
+def censoring_lesson(shortest_follow_up: float, patients: int, draw: int) -> CensoringLesson:
+    process = Process(rates={("Alive", "Dead"): 0.25}, state_costs={"Alive": 10_000}, cost_variation=0.6)
+    follow_up = (shortest_follow_up, 6.5)
+    everyone = _cohort(simulate(process, SAMPLES * patients, follow_up=follow_up)).histories
+    samples = [Sample.of(everyone.select(np.arange(len(everyone)) // patients == k)) for k in range(SAMPLES)]
+    small = (_cohort(simulate(process, 10, follow_up=follow_up, seed=1000 * draw + k)) for k in count(2))
+    ten = next(cohort for cohort in small if cohort.follow_up[0] > HORIZON)
+    return CensoringLesson(
+        float(exact_values(process, Valuation(horizon=HORIZON)).outcomes[0]),
+        ten,
+        Sample.of(ten.histories),
+        np.array([sample.estimates for sample in samples if sample.is_supported]),
+        float(np.mean([~sample.complete for sample in samples])),
+    )
+
+
+PATH_PRICES = {"Well": 2_000, "Ill": 12_000, "falling ill": 15_000, "dying": 8_000}
+
+
+def one_path(years_well: float, years_ill: float, rate: float) -> tuple[Analysis, float]:
+    """One patient who falls ill and dies, and that path's present value in closed form."""
+    death, well, ill, falling, dying = years_well + years_ill, *PATH_PRICES.values()
+    stays = pd.DataFrame(
+        {
+            "id": 1,
+            "from": ["Well", "Ill"],
+            "to": ["Ill", "Dead"],
+            "start": [0, years_well],
+            "stop": [years_well, death],
+        }
+    )
+    valuation = {
+        "horizon": 12,
+        "discount_rate": rate,
+        "state_costs": {"Well": well, "Ill": ill},
+        "transition_costs": [
+            {"from": "Well", "to": "Ill", "cost": falling},
+            {"from": "Ill", "to": "Dead", "cost": dying},
+        ],
+    }
+    at_illness, at_death = np.exp(-rate * years_well), np.exp(-rate * death)
+    while_well, while_ill = (
+        ((1 - at_illness) / rate, (at_illness - at_death) / rate) if rate else (years_well, years_ill)
+    )
+    return _analysed(stays, valuation=valuation), float(
+        well * while_well + falling * at_illness + ill * while_ill + dying * at_death
+    )
+
+
+def discounting_lesson(rate: float, horizon: float) -> tuple[Analysis, Floats, Floats]:
+    """A simulated cohort's analysis, and the exact NPV by horizon, without and with discounting."""
+    process, horizons = _disease(0.15, 0), np.linspace(0.01, 25, 51)
+    exact = [
+        [exact_values(process, Valuation(horizon=h, discount_rate=r)).outcomes[0] for h in horizons]
+        for r in (0, rate)
+    ]
+    analysis = _analysed(
+        simulate(process, 400, follow_up=(10, 40), seed=3),
+        valuation={"horizon": horizon, "discount_rate": rate},
+    )
+    return analysis, horizons, np.array(exact)
+
+
+def plane_lesson(
+    patients: int, risk_cut: float, price: float, threshold: float, draw: int
+) -> tuple[Analysis, Floats]:
+    """A simulated trial's analysis, and the true extra cost and QALYs."""
+    arms = {"Usual care": _disease(0.3, 0), "New drug": _disease(0.3 * (1 - risk_cut), price)}
+    valuation = {"horizon": HORIZON, "discount_rate": 0.03, "utilities": arms["Usual care"].utilities}
+    analysis = _analysed(
+        simulate(arms, patients, follow_up=(3, 9), seed=draw + 1),
+        valuation=valuation,
+        decision={"threshold": threshold},
+    )
+    usual, new = (
+        exact_values(process, analysis.settings.valuation).outcomes[:2] for process in arms.values()
+    )
+    return analysis, new - usual
+
+
+def _disease(falling_ill: float, price: float) -> Process:
+    return Process(
+        rates={("Well", "Ill"): falling_ill, ("Well", "Dead"): 0.03, ("Ill", "Dead"): 0.3},
+        state_costs={"Well": 2_000 + price, "Ill": 12_000},
+        transition_costs={("Well", "Ill"): 15_000},
+        utilities={"Well": 0.9, "Ill": 0.5},
+        cost_variation=0.6,
+    )
+
+
+def _cohort(stays: pd.DataFrame) -> Cohort:
+    return Study(File.of(stays, "simulated")).cohort(_YEARS)
+
+
+def _analysed(stays: pd.DataFrame, **sections: Mapping[str, Any]) -> Analysis:
+    return Analysis(_cohort(stays), changed(_YEARS, **sections))

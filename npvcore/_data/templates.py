@@ -1,0 +1,70 @@
+"""An example file for each layout. All hold the same invented patients, with times in days."""
+
+DESCRIPTIONS = {
+    "sojourns": "One row for each stay",
+    "wide": "One row for each patient",
+    "events": "One row for each change of state",
+    "msdata": "R mstate's long format",
+    "cost-history": "One row for each bill (hcost, ccostr)",
+}
+
+TEMPLATES = {
+    "sojourns": """\
+id,arm,from,to,start,stop,sojourn_cost,transition_cost
+example-1,Usual,Well,Ill,0,200,400,2500
+example-1,Usual,Ill,Dead,200,500,9000,3000
+example-2,Usual,Well,,0,900,1500,
+example-3,New,Well,Ill,0,450,3800,2100
+example-3,New,Ill,,450,800,8200,
+example-4,New,Well,Dead,0,700,5600,2800
+""",
+    "wide": """\
+id,arm,ill_days,ill_status,dead_days,dead_status
+example-1,Usual,200,1,500,1
+example-2,Usual,900,0,900,0
+example-3,New,450,1,800,0
+example-4,New,700,0,700,1
+""",
+    "events": """\
+id,arm,time,state
+example-1,Usual,0,Well
+example-1,Usual,200,Ill
+example-1,Usual,500,Dead
+example-2,Usual,0,Well
+example-2,Usual,900,Well
+example-3,New,0,Well
+example-3,New,450,Ill
+example-3,New,800,Ill
+example-4,New,0,Well
+example-4,New,700,Dead
+""",
+    "msdata": """\
+id,arm,from,to,Tstart,Tstop,status
+example-1,Usual,Well,Ill,0,200,1
+example-1,Usual,Well,Dead,0,200,0
+example-1,Usual,Ill,Dead,200,500,1
+example-2,Usual,Well,Ill,0,900,0
+example-2,Usual,Well,Dead,0,900,0
+example-3,New,Well,Ill,0,450,1
+example-3,New,Well,Dead,0,450,0
+example-3,New,Ill,Dead,450,800,0
+example-4,New,Well,Ill,0,700,0
+example-4,New,Well,Dead,0,700,1
+""",
+    "cost-history": """\
+id,arm,start,stop,cost,delta,surv
+example-1,Usual,0,200,2900,1,500
+example-1,Usual,200,500,12000,1,500
+example-2,Usual,0,900,1500,0,900
+example-3,New,0,800,14100,0,800
+example-4,New,0,700,8400,1,700
+""",
+    "ledger": """\
+id,start,stop,cost,category
+example-1,0,200,400,Outpatient
+example-1,200,,2500,Inpatient
+example-2,0,900,1500,Outpatient
+example-3,0,450,3800,Drugs
+example-4,0,700,5600,Drugs
+""",
+}

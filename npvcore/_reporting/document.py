@@ -1,0 +1,156 @@
+"""What a report holds, whatever its format. It never holds a patient's rows."""
+
+from dataclasses import dataclass, field
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.description import move_counts
+from npvcore._analysis.diagnostics import Diagnostics
+from npvcore._analysis.variants import KINDS, variants
+from npvcore._data.diagram import Diagram
+from npvcore._decision.summary import Summary
+from npvcore._reporting import drawing
+from npvcore._reporting.chart import Chart
+from npvcore._reporting.exhibits import costs, data, decision, models, probabilities, sensitivity
+from npvcore._reporting.methods import assumptions, context_table, methods_paragraph
+from npvcore._reporting.table import Table
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    charts: list[Chart] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    data_note: str
+    summary: Summary
+    warnings: list[str]
+    diagram: Diagram
+    places: dict[str, drawing.Point]
+    moves: dict[tuple[str, str], int]
+    sections: list[Section]
+    methods: str
+    assumptions: list[str]
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "Document":
+        settings = analysis.settings
+        sections = [
+            section
+            for build in (_results, _decision, _costs, _probabilities, _models, _inputs)
+            if (section := build(analysis))
+        ]
+        return cls(
+            settings.report.title or "Costs and effects",
+            settings.report.data_note,
+            Appraisal.of(analysis).summary,
+            analysis.warnings,
+            analysis.diagram,
+            drawing.positions(analysis.diagram, settings.diagram.positions),
+            move_counts(analysis.cohort.histories),
+            [
+                Section(s.title, [c for c in s.charts if c.series], [t for t in s.tables if t.rows()])
+                for s in sections
+            ],
+            methods_paragraph(analysis),
+            assumptions(analysis),
+        )
+
+
+def main_tables(analysis: Analysis) -> list[Table]:
+    """What the command prints."""
+    tables = [*_results(analysis).tables, costs.streams_table(analysis)]
+    tables += [costs.categories_table(analysis)] if analysis.categories else []
+    tables += [*_probabilities(analysis, with_charts=False).tables[:2], costs.classic_table(analysis)]
+    if analysis.is_regression and Diagnostics.of(analysis).hazards:
+        tables.append(models.hazard_table(Diagnostics.of(analysis)))
+    return tables
+
+
+def _results(analysis: Analysis) -> Section:
+    appraisal, tables = Appraisal.of(analysis), [costs.outcomes_table(analysis)]
+    if appraisal.rivals:
+        tables += [
+            decision.incremental_table(appraisal),
+            decision.reference_table(appraisal),
+            decision.ratio_table(appraisal),
+        ]
+    tables += [
+        sensitivity.variants_table(analysis, kind, found)
+        for kind in KINDS
+        if (found := variants(analysis, kind))
+    ]
+    return Section("Results", tables=tables)
+
+
+def _decision(analysis: Analysis) -> Section | None:
+    appraisal = Appraisal.of(analysis)
+    if not appraisal.rivals:
+        return None
+    b, _ = appraisal.featured
+    section = Section("Cost-effectiveness", [decision.plane_chart(appraisal)])
+    if appraisal.acceptability is not None:
+        section.charts.extend(
+            [decision.acceptability_chart(appraisal), decision.information_chart(appraisal)]
+        )
+        section.tables.append(decision.acceptability_table(appraisal))
+    section.charts.extend(
+        [
+            decision.benefit_by_threshold_chart(appraisal),
+            decision.benefit_by_horizon_chart(appraisal),
+            sensitivity.tornado_chart(appraisal, b),
+        ]
+    )
+    section.tables.extend([sensitivity.tornado_table(appraisal, b), sensitivity.break_even_table(appraisal)])
+    return section
+
+
+def _costs(analysis: Analysis) -> Section:
+    section = Section("Costs", [costs.streams_chart(analysis)], [costs.streams_table(analysis)])
+    if analysis.categories:
+        section.charts.append(costs.categories_chart(analysis))
+        section.tables.append(costs.categories_table(analysis))
+    if len(analysis.arms) > 1:
+        section.charts.append(costs.difference_chart(analysis, *Appraisal.of(analysis).featured))
+        section.tables.append(costs.difference_table(analysis, *Appraisal.of(analysis).featured))
+    section.charts.extend(costs.cumulative_chart(analysis, arm) for arm in range(len(analysis.arms)))
+    section.tables.extend([costs.future_cost_table(analysis), costs.classic_table(analysis)])
+    return section
+
+
+def _probabilities(analysis: Analysis, with_charts: bool = True) -> Section:
+    start = analysis.route.start
+    charts = [
+        probabilities.occupancy_chart(analysis, arm, start) for arm in range(len(analysis.arms) * with_charts)
+    ]
+    tables = [
+        probabilities.probabilities_table(analysis, start),
+        probabilities.time_in_state_table(analysis),
+        probabilities.at_risk_table(analysis, None),
+    ]
+    return Section("Probabilities", charts, tables)
+
+
+def _models(analysis: Analysis) -> Section | None:
+    if not analysis.is_regression:
+        return None
+    diagnostics = Diagnostics.of(analysis)
+    builders = (
+        models.hazard_table,
+        models.cost_coefficients_table,
+        models.fit_table,
+        models.weights_table,
+        models.proportionality_table,
+        models.markov_table,
+    )
+    return Section("Models", [models.hazard_chart(diagnostics)], [build(diagnostics) for build in builders])
+
+
+def _inputs(analysis: Analysis) -> Section:
+    cohort = analysis.cohort
+    tables = [data.patients_table(cohort), data.transitions_table(cohort), data.account_table(cohort)]
+    return Section("Data and inputs", tables=[*tables, costs.prices_table(analysis), context_table(analysis)])

@@ -1,0 +1,1 @@
+"""The charts and tables of each topic, shared by the pages and the reports."""

@@ -1,0 +1,253 @@
+"""Where does the money go?"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import cycle
+
+import numpy as np
+
+from npvcore._analysis import curves
+from npvcore._analysis.analysis import Analysis
+from npvcore._data.diagram import arrow_label
+from npvcore._reporting.chart import Axis, Chart, Rule, Series
+from npvcore._reporting.style import STREAM_COLOURS, Style
+from npvcore._reporting.table import Column, Table, count
+from npvcore._valuation.uncertainty import Estimate
+
+CLASSIC = {
+    "Mean of all patients": "Biased: it counts a censored patient's cost so far as their whole cost.",
+    "Mean of complete cases": "Biased: patients who die early are the likeliest to be complete.",
+    "Bang–Tsiatis": "Right if censoring is independent. Needs only complete patients' totals.",
+    "Zhao–Tian": "Right if censoring is independent. More precise, as it adds censored patients' costs.",
+    "Strawderman": "Right if censoring is independent and costs are dated. Equals Zhao–Tian.",
+    "Lin's intervals": "Right if censoring falls at the ends of intervals; otherwise somewhat low.",
+}
+_PER_PATIENT = "Discounted cost per patient"
+
+
+def outcomes_table(analysis: Analysis) -> Table:
+    npv, qaly, life_years = (Estimate.joined(*(own[row] for own in analysis.outcomes)) for row in range(3))
+    return Table(
+        "Cost and health per patient",
+        [
+            Column("Arm", analysis.arms),
+            Column("Patients", [len(arm.histories) for arm in analysis.cohort.by_arm], count),
+            Column("Cost (NPV)", npv, Style(analysis).money),
+            Column("QALYs", qaly),
+            Column("Life-years", life_years),
+        ],
+        "All are discounted means up to the horizon.",
+    )
+
+
+def streams_table(analysis: Analysis) -> Table:
+    return _breakdown_table(
+        analysis, "Stream", [stream.label for stream in analysis.stream_names], analysis.streams
+    )
+
+
+def streams_chart(analysis: Analysis) -> Chart:
+    labels = [stream.label for stream in analysis.stream_names]
+    return _breakdown_chart(analysis, "Cost by stream", labels, Style(analysis).streams, analysis.streams)
+
+
+def categories_table(analysis: Analysis) -> Table:
+    return _breakdown_table(analysis, "Category", _categories(analysis), analysis.categories or [])
+
+
+def categories_chart(analysis: Analysis) -> Chart:
+    colours = [colour for colour, _ in zip(cycle(STREAM_COLOURS[::-1]), _categories(analysis), strict=False)]
+    return _breakdown_chart(
+        analysis, "Cost by category", _categories(analysis), colours, analysis.categories or []
+    )
+
+
+def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
+    style, (times, by_arm) = (
+        Style(analysis),
+        analysis.memo.get("cumulative", lambda: curves.cumulative_streams(analysis)),
+    )
+    series = [
+        Series(stream.label, colour, times * style.per_year, values, "area")
+        for stream, colour, values in zip(analysis.stream_names, style.streams, by_arm[arm].T, strict=True)
+        if values.any()
+    ]
+    every = np.array(by_arm)
+    extent = float(np.minimum(every, 0).sum(axis=2).min()), float(np.maximum(every, 0).sum(axis=2).max())
+    y = replace(style.money_axis("Discounted cost so far"), range=(1.03 * extent[0], 1.03 * extent[1] or 1))
+    return Chart(
+        "Cost adding up" + (f": {analysis.arms[arm]}" if len(analysis.arms) > 1 else ""),
+        style.time_axis(),
+        y,
+        series,
+    )
+
+
+def difference_table(analysis: Analysis, b: int, a: int) -> Table:
+    labels, differences = _differences(analysis, b, a)
+    name = f"{analysis.arms[b]} vs {analysis.arms[a]}"
+    return Table(
+        "Difference in cost by stream",
+        [Column("Stream", labels), Column(name, differences, Style(analysis).money)],
+    )
+
+
+def difference_chart(analysis: Analysis, b: int, a: int) -> Chart:
+    style, (labels, differences) = Style(analysis), _differences(analysis, b, a)
+    colours = dict(zip((stream.label for stream in analysis.stream_names), style.streams, strict=True))
+    series = []
+    for row, label in enumerate(labels):
+        own = differences.blanked(np.arange(len(labels)) != row)
+        series.append(
+            Series(
+                label,
+                colours.get(label, style.arms[b]),
+                own.estimate,
+                None,
+                "bars",
+                own.lower,
+                own.upper,
+                False,
+            )
+        )
+    title = f"What makes the difference: {analysis.arms[b]} vs {analysis.arms[a]}"
+    return Chart(title, style.money_axis("Extra cost per patient"), Axis(), series, labels, [Rule("x", 0)])
+
+
+def npv_by_rate_chart(analysis: Analysis) -> Chart:
+    style, (rates, values) = Style(analysis), curves.npv_by_rate(analysis)
+    series = [
+        Series(arm, colour, rates, own)
+        for arm, colour, own in zip(analysis.arms, style.arms, values, strict=True)
+    ]
+    rule = Rule("x", analysis.settings.valuation.discount_rate, "Chosen")
+    x = Axis("Discount rate a year", is_percent=True)
+    return Chart("Cost against the discount rate", x, style.money_axis(_PER_PATIENT), series, rules=[rule])
+
+
+def npv_by_horizon_chart(analysis: Analysis) -> Chart:
+    style, (horizons, values) = Style(analysis), curves.npv_by_horizon(analysis)
+    series = [
+        Series(arm, colour, horizons * style.per_year, own)
+        for arm, colour, own in zip(analysis.arms, style.arms, values, strict=True)
+    ]
+    rule = Rule("x", analysis.horizon * style.per_year, "Chosen")
+    return Chart(
+        "Cost against the horizon",
+        style.time_axis("Horizon"),
+        style.money_axis(_PER_PATIENT),
+        series,
+        rules=[rule],
+    )
+
+
+def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
+    style, living = Style(analysis), analysis.diagram.living
+    by_state = [curves.future_cost(analysis, state, time) for state in living]
+    return Table(
+        "Expected future cost by state",
+        [
+            Column(f"State at {time * style.per_year:.4g} {style.time_unit}", living),
+            *(
+                Column(name, Estimate.joined(*(own[arm] for own in by_state)), style.money)
+                for arm, name in enumerate(analysis.arms)
+            ),
+        ],
+        "From then to the horizon, discounted to then, without costs paid at the start. It assumes that the "
+        "future depends on the present state alone (Markov). A dash means that nobody was observed in the "
+        "state then.",
+    )
+
+
+def classic_table(analysis: Analysis) -> Table:
+    columns = [
+        Column(arm, own, Style(analysis).money)
+        for arm, own in zip(analysis.arms, analysis.classic, strict=True)
+    ]
+    note = "None of them uses covariates or a chosen starting state."
+    if any(np.isnan(own.estimate).any() for own in analysis.classic):
+        note += (
+            " A dash marks an estimator that cannot serve: none allows for late entry, and most need the "
+            "cost of censored stays up to censoring."
+        )
+    return Table(
+        "Classic estimators of the mean cost",
+        [Column("Estimator", list(CLASSIC)), *columns, Column("When it is right", list(CLASSIC.values()))],
+        note,
+    )
+
+
+def classic_chart(analysis: Analysis) -> Chart:
+    style = Style(analysis)
+    series = [
+        Series(arm, colour, own.estimate, None, "points", own.lower, own.upper)
+        for arm, colour, own in zip(analysis.arms, style.arms, analysis.classic, strict=True)
+    ]
+    names = [name + " (biased)" * text.startswith("Biased") for name, text in CLASSIC.items()]
+    return Chart(
+        "Classic estimators, with 95% intervals", style.money_axis(_PER_PATIENT), Axis(), series, names
+    )
+
+
+def prices_table(analysis: Analysis) -> Table:
+    style, diagram = Style(analysis), analysis.diagram
+    items = [
+        "Cost at the start",
+        *(f"Cost a {style.time_unit[:-1]} in {state}" for state in diagram.living),
+        *(f"Cost of {arrow_label(*arrow)}" for arrow in diagram.arrows),
+        *(f"Utility of {state}" for state in diagram.living),
+    ]
+    columns = [
+        Column(
+            arm,
+            np.hstack(
+                [
+                    p.initial,
+                    p.per_year[diagram.is_living] / style.per_year,
+                    p.per_move,
+                    p.utility[diagram.is_living],
+                ]
+            ),
+            "{:,.10g}".format,
+        )
+        for arm, p in zip(analysis.arms, analysis.prices, strict=True)
+    ]
+    note = f"Prices are in {style.currency}, and are added to any costs observed in the data."
+    return Table("Typed prices and utilities", [Column("Item", items), *columns], note)
+
+
+def _categories(analysis: Analysis) -> list[str]:
+    return [*analysis.cohort.histories.categories, "Typed prices"]
+
+
+def _in_use(by_arm: Sequence[Estimate]) -> list[int]:
+    return np.flatnonzero(np.any([own.estimate for own in by_arm], axis=0)).tolist()
+
+
+def _differences(analysis: Analysis, b: int, a: int) -> tuple[list[str], Estimate]:
+    used = _in_use([analysis.streams[b], analysis.streams[a]])
+    return [*(analysis.stream_names[row].label for row in used), "Total"], analysis.stream_differences(b, a)[
+        [*used, -1]
+    ]
+
+
+def _breakdown_table(
+    analysis: Analysis, kind: str, labels: Sequence[str], by_arm: Sequence[Estimate]
+) -> Table:
+    used = _in_use(by_arm)
+    columns = [
+        Column(arm, Estimate.joined(own[used], outcomes[0]), Style(analysis).money)
+        for arm, own, outcomes in zip(analysis.arms, by_arm, analysis.outcomes, strict=True)
+    ]
+    note = "Discounted, per patient." + " Those with no cost are not shown." * (len(used) < len(labels))
+    return Table(
+        f"Cost by {kind.lower()}", [Column(kind, [*(labels[row] for row in used), "Total"]), *columns], note
+    )
+
+
+def _breakdown_chart(
+    analysis: Analysis, title: str, labels: Sequence[str], colours: Sequence[str], by_arm: Sequence[Estimate]
+) -> Chart:
+    values = np.array([own.estimate for own in by_arm])
+    series = [Series(labels[row], colours[row], values[:, row], style="bars") for row in _in_use(by_arm)]
+    return Chart(title, Style(analysis).money_axis(_PER_PATIENT), Axis(), series, analysis.arms, stacked=True)

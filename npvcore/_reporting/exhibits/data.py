@@ -1,0 +1,100 @@
+"""Did it read my file correctly?"""
+
+import numpy as np
+
+from npvcore._analysis import description
+from npvcore._analysis.cohort import Cohort
+from npvcore._reporting.chart import Axis, Chart, Series
+from npvcore._reporting.style import arm_colours, state_colours, time_unit
+from npvcore._reporting.table import Column, Table, count, share
+from npvcore._settings.schema import UNITS_PER_YEAR
+
+
+def patients_table(cohort: Cohort) -> Table:
+    arms, unit = description.arm_counts(cohort), time_unit(cohort.follow_up.max())
+    return Table(
+        "Patients and follow-up",
+        [
+            Column("Arm", cohort.arms),
+            Column("Patients", [arm.patients for arm in arms], count),
+            Column("Stays", [arm.stays for arm in arms], count),
+            Column("Reached an absorbing state", [arm.absorbed for arm in arms], count),
+            Column("Censored", [arm.censored for arm in arms], count),
+            Column("Share censored", [arm.censored / arm.patients for arm in arms], share),
+            Column(f"Median {unit} observed", [arm.median_follow_up * UNITS_PER_YEAR[unit] for arm in arms]),
+            Column(f"Longest ({unit})", [arm.longest_follow_up * UNITS_PER_YEAR[unit] for arm in arms]),
+        ],
+        "A censored patient was still in a living state when observation stopped.",
+    )
+
+
+def transitions_table(cohort: Cohort) -> Table:
+    diagram, moves = cohort.diagram, description.move_counts(cohort.histories)
+    return Table(
+        "Transitions",
+        [
+            Column("From", diagram.living),
+            *(
+                Column(f"To {to}", [moves.get((state, to)) for state in diagram.living], count)
+                for to in diagram.states
+            ),
+            Column(
+                "Censored there",
+                description.censored_by_state(cohort.histories)[diagram.is_living].tolist(),
+                count,
+            ),
+        ],
+    )
+
+
+def account_table(cohort: Cohort) -> Table:
+    account = cohort.account
+    lines = [
+        ("Rows of histories read", account.rows, None),
+        *([("Bills read", account.bills, None)] * bool(account.bills)),
+        ("Rows that split a stay", account.splits, None),
+        ("Same-day transitions, kept in order", account.same_time_events, None),
+        ("Money read", None, account.money_read),
+        *(
+            (f"Left out: {e.reason[0].lower()}{e.reason[1:]}", e.rows or None, e.money or None)
+            for e in account.left_out
+        ),
+        *([("Filled in for blanks", None, account.money_filled_in)] * bool(account.money_filled_in)),
+        ("Money used", None, account.money_used),
+    ]
+    names, rows, amounts = zip(*lines, strict=True)
+    return Table(
+        "Every row and all the money",
+        [Column("What", names), Column("Rows", rows, count), Column("Money", amounts, "{:,.2f}".format)],
+        ("" if account.left_out else "Nothing was left out. ")
+        + "Money is counted before discounting and the horizon.",
+    )
+
+
+def survival_chart(cohort: Cohort) -> Chart:
+    unit, (times, curves) = time_unit(cohort.follow_up.max()), description.kaplan_meier(cohort)
+    series = [
+        Series(arm, colour, times * UNITS_PER_YEAR[unit], curve.estimate, "step", curve.lower, curve.upper)
+        for arm, colour, curve in zip(cohort.arms, arm_colours(cohort.arms), curves, strict=True)
+    ]
+    y = Axis("Not yet in an absorbing state", is_percent=True, range=(0, 1.02))
+    return Chart("Kaplan–Meier curves, with 95% bands", Axis(f"Time since the start ({unit})"), y, series)
+
+
+def timelines_chart(cohort: Cohort, title: str = "Timelines of a sample of patients") -> Chart:
+    sample, unit = description.sample_of_patients(cohort.histories), time_unit(cohort.follow_up.max())
+    times, stays, patients = sample.times * UNITS_PER_YEAR[unit], sample.stays, sample.patients
+    row = 1.0 + np.argsort(np.argsort(patients.exit, kind="stable"))
+    series = []
+    for index, (state, colour) in enumerate(state_colours(cohort.diagram).items()):
+        if state in cohort.diagram.absorbing:
+            ended = patients.absorbed & (sample.last_state == index)
+            series.append(Series(state, colour, times[patients.exit[ended]], row[ended], "points"))
+        else:
+            own = stays.take(stays.state == index)
+            x = np.column_stack([times[own.lo], times[own.hi], np.full(len(own), np.nan)]).ravel()
+            series.append(Series(state, colour, x, np.repeat(row[own.patient], 3), "thick"))
+    note = "A line with no dot at its end is censored."
+    return Chart(
+        title, Axis(f"Time since the start ({unit})"), Axis("Patients, by time observed"), series, note=note
+    )

@@ -1,0 +1,295 @@
+"""Which arm is worth it, and how sure are we?"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._arrays import Floats
+from npvcore._decision import ratio
+from npvcore._decision.frontier import Standing
+from npvcore._decision.joint import Increment
+from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
+from npvcore._reporting.style import Style
+from npvcore._reporting.table import Column, Table, share
+from npvcore._valuation.uncertainty import Estimate
+from npvcore._words import money
+
+_CLOUD_POINTS = 500
+_STATUS = {
+    "frontier": "On the frontier",
+    "dominated": "Dominated",
+    "extendedly_dominated": "Extendedly dominated",
+}
+
+
+def versus(appraisal: Appraisal, b: int, a: int | None = None) -> str:
+    return f"{appraisal.arms[b]} vs {appraisal.arms[appraisal.analysis.reference if a is None else a]}"
+
+
+def effects_title(appraisal: Appraisal) -> str:
+    return "QALYs" if appraisal.unit == "QALY" else "Life-years"
+
+
+def incremental_table(appraisal: Appraisal) -> Table:
+    style, standings, joint = Style(appraisal.analysis), appraisal.standings, appraisal.joint
+    order = [standing.arm for standing in standings]
+
+    def step(standing: Standing) -> Floats:
+        return (
+            np.full(2, np.nan)
+            if standing.comparator is None
+            else joint.increment(standing.arm, standing.comparator).value
+        )
+
+    steps = np.array([step(standing) for standing in standings])
+    return Table(
+        "Fully incremental comparison",
+        [
+            Column("Arm", [appraisal.arms[arm] for arm in order]),
+            Column("Cost", joint.values[order, 0], style.money),
+            Column(effects_title(appraisal), joint.values[order, 1]),
+            Column("Status", [_STATUS[standing.status] for standing in standings]),
+            Column(
+                "Comparison",
+                [None if s.comparator is None else versus(appraisal, s.arm, s.comparator) for s in standings],
+            ),
+            Column("Extra cost", steps[:, 0], style.money),
+            Column(f"Extra {appraisal.unit}s", steps[:, 1]),
+            Column(
+                f"Cost per {appraisal.unit} (ICER)", [standing.icer for standing in standings], style.money
+            ),
+        ],
+        "From the cheapest up. Dominated: another arm costs no more and does at least as well. Extendedly "
+        "dominated: a mix of two others does better for the money.",
+    )
+
+
+def reference_table(appraisal: Appraisal) -> Table:
+    style, increments = Style(appraisal.analysis), _increments(appraisal)
+    cost, effect = (Estimate.joined(*(own.combine(row) for own in increments)) for row in np.eye(2))
+    benefit = Estimate.joined(*(own.net_benefit(np.array([appraisal.threshold])) for own in increments))
+    return Table(
+        "Each arm against the reference",
+        [
+            Column("Comparison", [versus(appraisal, arm) for arm in appraisal.rivals]),
+            Column("Extra cost", cost, style.money),
+            Column(f"Extra {appraisal.unit}s", effect),
+            Column("Net benefit", benefit, style.money),
+        ],
+        f"Net benefit is the extra {appraisal.unit}s at {style.money(appraisal.threshold)} each, less the "
+        "extra cost. Above zero, the arm is worth its cost.",
+    )
+
+
+def ratio_table(appraisal: Appraisal) -> Table:
+    style, increments = Style(appraisal.analysis), _increments(appraisal)
+    columns = [
+        Column("Comparison", [versus(appraisal, arm) for arm in appraisal.rivals]),
+        Column(f"Cost per {appraisal.unit}", [own.verdict for own in increments], style.money),
+        Column("Reading", [_reading(own, appraisal.unit) for own in increments]),
+    ]
+    methods = {"Fieller": ratio.fieller} if increments[0].covariance is not None else {}
+    if increments[0].draws is not None and not increments[0].is_normal:
+        methods["Bootstrap" if appraisal.analysis.resampled else "Draws"] = ratio.percentile
+    for name, method in methods.items():
+        lower, upper = zip(*(limits(method(own)) for own in increments), strict=True)
+        columns += [
+            Column(f"{name}: lower 95%", lower, style.money),
+            Column(f"{name}: upper 95%", upper, style.money),
+        ]
+    note = (
+        "An interval is unbounded when the data allow that the effects are equal; read the net benefit "
+        "instead."
+    )
+    return Table("Cost-effectiveness ratios", columns, note if methods else "")
+
+
+def limits(interval: ratio.RatioInterval) -> tuple[float | str, float | str]:
+    if interval.lower is None or interval.upper is None:
+        return "unbounded", "unbounded"
+    word = interval.negative_means
+    return word if interval.lower < 0 else interval.lower, word if interval.upper < 0 else interval.upper
+
+
+def plane_chart(appraisal: Appraisal, *marks: Series) -> Chart:
+    style, reference = Style(appraisal.analysis), appraisal.analysis.reference
+    places = appraisal.joint.values - appraisal.joint.values[reference]
+    series, extent = [], [places, *(np.column_stack([np.asarray(mark.y), mark.x]) for mark in marks)]
+    for arm, increment in zip(appraisal.rivals, _increments(appraisal), strict=True):
+        name, colour = versus(appraisal, arm), style.arms[arm]
+        if increment.draws is not None and (outline := increment.ellipse()) is not None:
+            cloud = increment.draws[:_CLOUD_POINTS]
+            series.append(
+                Series(f"{name}: draws", colour, cloud[:, 1], cloud[:, 0], "cloud", in_legend=False)
+            )
+            series.append(
+                Series(f"{name}: 95% ellipse", colour, outline[:, 1], outline[:, 0], in_legend=False)
+            )
+            extent += [cloud, outline]
+    low, high = np.vstack(extent).min(axis=0), np.vstack(extent).max(axis=0)
+    margin = np.where(high > low, 0.14 * (high - low), 1.0)
+    low, high = low - margin, high + margin
+    line = np.array([low[1], high[1]])
+    if appraisal.threshold:
+        line = np.clip(line, low[0] / appraisal.threshold, high[0] / appraisal.threshold)
+    label = f"{money(appraisal.threshold, style.currency, 9)} per {appraisal.unit}"
+    series.append(Series(label, GREY, line, appraisal.threshold * line, "dashed"))
+    if len(edge := [s.arm for s in appraisal.standings if s.status == "frontier"]) > 1:
+        series.append(Series("Frontier", "#6B7078", places[edge, 1], places[edge, 0]))
+    series += [
+        Series(name, colour, place[1:], place[:1], "labelled", in_legend=False)
+        for name, colour, place in zip(appraisal.arms, style.arms, places, strict=True)
+    ]
+    against = f"vs {appraisal.arms[reference]}"
+    return Chart(
+        "Cost-effectiveness plane",
+        Axis(f"Extra {appraisal.unit}s {against}", range=(low[1], high[1])),
+        replace(style.money_axis(f"Extra cost {against}"), range=(low[0], high[0])),
+        [*series, *marks],
+        rules=[Rule("x", 0), Rule("y", 0)],
+        note="Below the dashed line, an arm is worth its extra cost."
+        + " Dots show the uncertainty, and an ellipse holds about 95% of them."
+        * (appraisal.joint.draws is not None),
+    )
+
+
+def benefit_by_threshold_chart(appraisal: Appraisal) -> Chart:
+    estimates = [own.net_benefit(appraisal.thresholds) for own in _increments(appraisal)]
+    return _benefit_chart(
+        appraisal,
+        "willingness to pay",
+        _willingness(appraisal),
+        appraisal.thresholds,
+        estimates,
+        [_chosen(appraisal)],
+    )
+
+
+def benefit_by_horizon_chart(appraisal: Appraisal) -> Chart:
+    style, estimates = Style(appraisal.analysis), list(appraisal.net_benefit_by_horizon.values())
+    horizons = appraisal.analysis.horizons * style.per_year
+    return _benefit_chart(appraisal, "the horizon", style.time_axis("Horizon"), horizons, estimates, [])
+
+
+def acceptability_chart(appraisal: Appraisal) -> Chart:
+    assert appraisal.acceptability is not None
+    style, thresholds, chances = Style(appraisal.analysis), appraisal.thresholds, appraisal.acceptability[0]
+    best = np.array([appraisal.joint.best(threshold) for threshold in thresholds])
+    series = [
+        Series(name, colour, thresholds, own)
+        for name, colour, own in zip(appraisal.arms, style.arms, chances.T, strict=True)
+    ]
+    series += [
+        Series(
+            f"{appraisal.arms[arm]} on the frontier",
+            style.arms[arm],
+            thresholds,
+            np.where(best == arm, chances[:, arm], np.nan),
+            "thick",
+            in_legend=False,
+        )
+        for arm in np.unique(best)
+    ]
+    y = Axis("Chance of being the best value", is_percent=True, range=(-0.02, 1.02))
+    note = "The thick line is the frontier: the arm with the highest expected net benefit."
+    return Chart(
+        "Acceptability curves", _willingness(appraisal), y, series, rules=[_chosen(appraisal)], note=note
+    )
+
+
+def information_chart(appraisal: Appraisal) -> Chart:
+    assert appraisal.acceptability is not None
+    series = [
+        Series("Value of perfect information", "#5E6FB5", appraisal.thresholds, appraisal.acceptability[1])
+    ]
+    y = Style(appraisal.analysis).money_axis("Per patient", from_zero=True)
+    note = "The most that further research could be worth, for each patient whom the decision affects."
+    return Chart(
+        "Expected value of perfect information",
+        _willingness(appraisal),
+        y,
+        series,
+        rules=[_chosen(appraisal)],
+        note=note,
+    )
+
+
+def benefit_by_threshold_table(appraisal: Appraisal) -> Table:
+    estimates = [own.net_benefit(appraisal.thresholds) for own in _increments(appraisal)]
+    return _benefit_table(appraisal, Column("Willingness to pay", appraisal.thresholds), estimates)
+
+
+def benefit_by_horizon_table(appraisal: Appraisal) -> Table:
+    estimates = list(appraisal.net_benefit_by_horizon.values())
+    return _benefit_table(appraisal, Column("Horizon (years)", appraisal.analysis.horizons), estimates)
+
+
+def draws_table(appraisal: Appraisal) -> Table:
+    assert appraisal.joint.draws is not None
+    count, arms, _ = appraisal.joint.draws.shape
+    cost, effect = appraisal.joint.draws.reshape(-1, 2).T
+    draw, arm = (
+        Column("Draw", np.repeat(np.arange(count) + 1, arms).tolist()),
+        Column("Arm", appraisal.arms * count),
+    )
+    return Table("Draws", [draw, arm, Column("Cost", cost), Column(effects_title(appraisal), effect)])
+
+
+def acceptability_table(appraisal: Appraisal, thresholds: Floats | None = None) -> Table:
+    style = Style(appraisal.analysis)
+    if thresholds is None:
+        thresholds = (appraisal.threshold or appraisal.thresholds[-1] / 2) * np.linspace(0, 2, 5)
+    chances, information = appraisal.joint.acceptability(thresholds)
+    return Table(
+        "Acceptability and value of information",
+        [
+            Column(f"Willingness to pay per {appraisal.unit}", thresholds, style.money),
+            Column("Best arm", [appraisal.arms[appraisal.joint.best(threshold)] for threshold in thresholds]),
+            *(
+                Column(f"Chance: {name}", own, share)
+                for name, own in zip(appraisal.arms, chances.T, strict=True)
+            ),
+            Column("Value of information per patient", information, style.money),
+        ],
+    )
+
+
+def _increments(appraisal: Appraisal) -> list[Increment]:
+    return [appraisal.joint.increment(arm, appraisal.analysis.reference) for arm in appraisal.rivals]
+
+
+def _reading(increment: Increment, unit: str) -> str:
+    if isinstance(verdict := increment.verdict, float):
+        return f"Paid per {unit} gained" if increment.value[1] > 0 else f"Saved per {unit} lost"
+    return {"dominant": "No dearer and no worse", "dominated": "No cheaper and no better"}.get(
+        verdict, "The same"
+    )
+
+
+def _willingness(appraisal: Appraisal) -> Axis:
+    return Style(appraisal.analysis).money_axis(f"Willingness to pay per {appraisal.unit}")
+
+
+def _chosen(appraisal: Appraisal) -> Rule:
+    return Rule("x", appraisal.threshold, "Chosen")
+
+
+def _benefit_table(appraisal: Appraisal, first: Column, estimates: list[Estimate]) -> Table:
+    pairs = zip(appraisal.rivals, estimates, strict=True)
+    return Table("Net benefit", [first, *(Column(versus(appraisal, arm), own) for arm, own in pairs)])
+
+
+def _benefit_chart(
+    appraisal: Appraisal, against: str, axis: Axis, x: Floats, estimates: list[Estimate], rules: list[Rule]
+) -> Chart:
+    style = Style(appraisal.analysis)
+    series = [
+        Series(versus(appraisal, arm), style.arms[arm], x, own.estimate, "line", own.lower, own.upper)
+        for arm, own in zip(appraisal.rivals, estimates, strict=True)
+    ]
+    y = style.money_axis(series[0].name if len(series) == 1 else "Net benefit per patient")
+    note = "Above zero, the arm is worth its cost." + " Bands are 95% intervals." * (
+        appraisal.joint.draws is not None
+    )
+    return Chart(f"Net benefit against {against}", axis, y, series, rules=[Rule("y", 0), *rules], note=note)

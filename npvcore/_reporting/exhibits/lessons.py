@@ -1,0 +1,151 @@
+"""The charts and tables of the lessons and the sandbox, each with the exact answer drawn in."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.lessons import CENSORING_ESTIMATORS, CensoringLesson
+from npvcore._arrays import Floats
+from npvcore._decision.joint import Joint
+from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
+from npvcore._reporting.exhibits import costs, decision
+from npvcore._reporting.style import ARM_COLOURS, state_colours
+from npvcore._reporting.table import Column, Table
+from npvcore._settings.schema import Valuation
+from npvcore._simulation.exact import exact_occupancy, exact_values
+from npvcore._simulation.process import Model, Process
+from npvcore._words import money, rounded
+
+_COST = Axis("Mean cost over 5 years", prefix="$")
+_EXACT = "#009E73"
+
+
+def dollars(value: float) -> str:
+    return money(value, "$", figures=15)
+
+
+def ten_patients_table(lesson: CensoringLesson) -> Table:
+    histories, sample = lesson.ten.histories, lesson.of_ten
+    order = np.argsort(histories.patients.exit, kind="stable")[::-1]
+    ending = np.where(
+        histories.patients.absorbed, "Died", np.where(sample.complete, "Followed past 5 years", "Censored")
+    )
+    return Table(
+        "The same ten, and their weights",
+        [
+            Column("Ending", ending[order].tolist()),
+            Column("Years seen", histories.times[histories.patients.exit[order]], "{:.1f}".format),
+            Column("Cost seen by year 5", sample.costs[order], dollars),
+            Column("Weight", sample.weights[order], "{:.2f}".format),
+        ],
+        "A censored patient hands their weight to those who were followed for longer. The weights add up to "
+        "ten.",
+    )
+
+
+def ten_estimates_chart(lesson: CensoringLesson) -> Chart:
+    series = [Series("Estimate", ARM_COLOURS[0], lesson.of_ten.estimates, style="bars")]
+    note = "With ten patients, chance hides the bias. Repeated samples show it."
+    return Chart(
+        "Four estimates from these ten",
+        _COST,
+        Axis(),
+        series,
+        CENSORING_ESTIMATORS,
+        [_truth(lesson.truth)],
+        note=note,
+    )
+
+
+def repeated_samples_chart(lesson: CensoringLesson) -> Chart:
+    lower, upper = np.quantile(lesson.repeated, [0.025, 0.975], axis=0)
+    series = [
+        Series("Mean estimate", ARM_COLOURS[0], lesson.repeated.mean(axis=0), None, "points", lower, upper)
+    ]
+    note = (
+        f"Dots are means, and bars hold 95% of the estimates. {lesson.share_censored:.0%} of the patients "
+        "are censored."
+    )
+    title = f"The four estimates over {len(lesson.repeated)} simulated studies"
+    return Chart(title, _COST, Axis(), series, CENSORING_ESTIMATORS, [_truth(lesson.truth)], note=note)
+
+
+def path_chart(analysis: Analysis, exact: float) -> Chart:
+    chart = costs.cumulative_chart(analysis, 0)
+    rules = [Rule("y", exact, f"Exact present value: {dollars(exact)}")]
+    return replace(
+        chart,
+        title="One invented patient's cost adding up",
+        rules=rules,
+        y=replace(chart.y, range=(0, 1.15 * exact)),
+    )
+
+
+def discounting_chart(analysis: Analysis, horizons: Floats, exact: Floats) -> Chart:
+    npv, at = analysis.outcomes[0][:1], np.array([analysis.horizon])
+    series = [
+        Series("Exact, not discounted", GREY, horizons, exact[0], "dashed"),
+        Series("Exact, discounted", _EXACT, horizons, exact[1]),
+        Series(
+            "95% interval", ARM_COLOURS[0], np.repeat(at, 2), np.append(npv.lower, npv.upper), in_legend=False
+        ),
+        Series("Estimate from 400 simulated patients", ARM_COLOURS[0], at, npv.estimate, "points"),
+    ]
+    return Chart(
+        "Cost per patient against the horizon",
+        Axis("Horizon (years)"),
+        Axis("Cost per patient", prefix="$"),
+        series,
+    )
+
+
+def plane_charts(analysis: Analysis, truth: Floats) -> tuple[Chart, Chart]:
+    appraisal = Appraisal.of(analysis)
+    plane = decision.plane_chart(appraisal, Series("Exact answer", _EXACT, truth[1:], truth[:1], "points"))
+    curves = decision.acceptability_chart(appraisal)
+    truly_best = 1.0 * (appraisal.thresholds * truth[1] > truth[0])
+    exact = Series("New drug, if the truth were known", _EXACT, appraisal.thresholds, truly_best, "dashed")
+    return plane, replace(curves, series=[*curves.series, exact])
+
+
+def sandbox_table(arms: Mapping[str, Process], valuation: Valuation) -> Table:
+    values = [exact_values(process, valuation) for process in arms.values()]
+    streams = [label for label in values[0].streams if any(own.streams[label] for own in values)]
+    columns = [
+        Column(
+            name, [*(own.streams[label] for label in streams), *own.outcomes], lambda value: rounded(value, 5)
+        )
+        for name, own in zip(arms, values, strict=True)
+    ]
+    note = "Per patient and discounted. These follow from the typed numbers alone, with no sampling error."
+    if len(values) > 1:
+        increment = Joint(np.array([own.outcomes[:2] for own in values])).increment(1, 0)
+        if isinstance(verdict := increment.verdict, float):
+            verdict = (
+                f"{money(verdict, valuation.currency)} "
+                f"{'per QALY gained' if increment.value[1] > 0 else 'saved per QALY lost'}"
+            )
+        note = f"{' vs '.join(reversed(list(arms)))}: {verdict}. {note}"
+    rows = [*streams, f"Total cost ({valuation.currency})", "QALYs", "Life-years"]
+    return Table("Exact results", [Column("Result", rows), *columns], note)
+
+
+def sandbox_chart(name: str, process: Process, horizon: float) -> Chart:
+    times, colours = np.linspace(0, horizon, 121), state_colours(Model.of(process).diagram)
+    series = [
+        Series(state, colour, times, own, "area")
+        for (state, colour), own in zip(colours.items(), exact_occupancy(process, times).T, strict=True)
+    ]
+    return Chart(
+        f"Exact probabilities: {name}",
+        Axis("Time since the start (years)"),
+        Axis("Share of patients", is_percent=True, range=(0, 1)),
+        series,
+    )
+
+
+def _truth(value: float) -> Rule:
+    return Rule("x", value, f"Exact: {dollars(value)}")

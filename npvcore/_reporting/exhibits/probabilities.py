@@ -1,0 +1,139 @@
+"""Where are the patients over time?"""
+
+import numpy as np
+
+from npvcore._analysis import curves
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.cohort import FEW_PATIENTS
+from npvcore._arrays import Floats
+from npvcore._estimation.flows import Start
+from npvcore._reporting.chart import Axis, Chart, Rule, Series
+from npvcore._reporting.style import Style
+from npvcore._reporting.table import Column, Table, count, share
+from npvcore._valuation.uncertainty import Estimate
+
+ANY_LIVING = "Any living state"
+
+
+def occupancy_chart(analysis: Analysis, arm: int, start: Start) -> Chart:
+    style, times = Style(analysis), curves.chart_times(analysis, start)
+    shares = curves.occupancy(analysis, times, start)[arm]
+    known = ~np.isnan(shares[:, 0])
+    series = [
+        Series(state, colour, times[known] * style.per_year, shares[known, index], "area")
+        for index, (state, colour) in enumerate(style.states.items())
+    ]
+    title = "Where patients are" + (f": {analysis.arms[arm]}" if len(analysis.arms) > 1 else "")
+    y = Axis("Share of patients", is_percent=True, range=(0, 1))
+    return Chart(title, style.time_axis(), y, series, rules=[_horizon(analysis)])
+
+
+def curve_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
+    style, curve = Style(analysis), curves.curve(analysis, state, curves.chart_times(analysis, start), start)
+    series = [
+        Series(arm, colour, curve.times * style.per_year, own.estimate, "step", own.lower, own.upper)
+        for arm, colour, own in zip(analysis.arms, style.arms, curve.by_arm, strict=True)
+    ]
+    y = Axis("Probability", is_percent=True, from_zero=True)
+    title = f"Chance of being in {state}" if state else "Chance of being in a living state"
+    return Chart(title, style.time_axis(), y, series, rules=[_horizon(analysis)], note=_bands(curve))
+
+
+def difference_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
+    style, curve = Style(analysis), curves.curve(analysis, state, curves.chart_times(analysis, start), start)
+    series = []
+    for arm, name in enumerate(analysis.arms):
+        if arm != analysis.reference:
+            own, label = (
+                curve.difference(arm, analysis.reference),
+                f"{name} vs {analysis.arms[analysis.reference]}",
+            )
+            series.append(
+                Series(
+                    label,
+                    style.arms[arm],
+                    curve.times * style.per_year,
+                    own.estimate,
+                    "step",
+                    own.lower,
+                    own.upper,
+                )
+            )
+    title = f"Difference in {state or 'living states'}" + (f": {series[0].name}" if len(series) == 1 else "")
+    y = Axis("Difference in probability", is_percent=True)
+    return Chart(
+        title, style.time_axis(), y, series, rules=[Rule("y", 0), _horizon(analysis)], note=_bands(curve)
+    )
+
+
+def at_risk_table(analysis: Analysis, state: str | None) -> Table:
+    style, times = Style(analysis), np.unique(np.append(0.0, analysis.times))
+    counts = np.array(curves.at_risk(analysis, state, times))
+    where = f"in {state}" if state in analysis.diagram.living else "in a living state"
+    columns = [
+        Column(f"{time * style.per_year:.4g}", own, count) for time, own in zip(times, counts.T, strict=True)
+    ]
+    return Table(
+        f"Numbers at risk {where}",
+        [Column(style.time_unit.capitalize(), analysis.arms), *columns],
+        "Patients still under observation. Where they are few, the curves are uncertain.",
+    )
+
+
+def probabilities_table(analysis: Analysis, start: Start, times: Floats | None = None) -> Table:
+    style, states = Style(analysis), [*analysis.diagram.states, None]
+    times = analysis.times if times is None else times
+    by_state = [Estimate.joined(*curves.curve(analysis, state, times, start).by_arm) for state in states]
+    return Table(
+        "Probability of each state",
+        [
+            Column("Arm", [arm for arm in analysis.arms for _ in times]),
+            Column(
+                style.time_unit.capitalize(),
+                np.tile(times * style.per_year, len(analysis.arms)),
+                "{:.4g}".format,
+            ),
+            *(Column(state or ANY_LIVING, own, share) for state, own in zip(states, by_state, strict=True)),
+        ],
+    )
+
+
+def time_in_state_table(analysis: Analysis) -> Table:
+    style = Style(analysis)
+    return Table(
+        f"Mean {style.time_unit} in each state",
+        [
+            Column("State", analysis.diagram.living),
+            *(
+                Column(arm, own.scaled(style.per_year))
+                for arm, own in zip(analysis.arms, analysis.time_in_state, strict=True)
+            ),
+        ],
+        "Up to the horizon, not discounted.",
+    )
+
+
+def start_warnings(analysis: Analysis, start: Start) -> list[str]:
+    """Curves from a state rest on those who are observed in it then."""
+    state = analysis.diagram.states[start.state or 0]
+    counts = curves.at_risk(analysis, state, np.array([start.time]))
+    few = [
+        f"{arm}: {own[0]:.0f}"
+        for arm, own in zip(analysis.arms, counts, strict=True)
+        if own[0] < FEW_PATIENTS
+    ]
+    text = (
+        f"Few patients are observed in {state} at that time ({'; '.join(few)}), so the first steps rest on "
+        "very little."
+    )
+    return [text] if few else []
+
+
+def _horizon(analysis: Analysis) -> Rule:
+    return Rule("x", analysis.horizon * Style(analysis).per_year, "Horizon")
+
+
+def _bands(curve: curves.Curve) -> str:
+    if np.isnan(curve.by_arm[0].se).all():
+        return "The regression route has bands only from its usual start, once the bootstrap has run."
+    return "Shaded bands are 95% intervals at each time."

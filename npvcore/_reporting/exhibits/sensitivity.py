@@ -1,0 +1,130 @@
+"""What would change the decision?"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.variants import Kind, Variant
+from npvcore._arrays import Floats
+from npvcore._decision import parameters
+from npvcore._reporting.chart import Axis, Chart, Rule, Series
+from npvcore._reporting.exhibits.decision import effects_title, versus
+from npvcore._reporting.style import Style
+from npvcore._reporting.table import Column, Table
+from npvcore._valuation.uncertainty import Estimate
+
+_MOST_BARS = 14
+
+
+def tornado_chart(appraisal: Appraisal, b: int) -> Chart:
+    order, ends, base = _swings(appraisal, b)
+    order = order[:_MOST_BARS]
+    labels = [parameters.label(appraisal.swings[row].parameter) for row in order]
+    series = [
+        Series("At the low value", "#88CCEE", ends[order, 0], style="bars"),
+        Series("At the high value", "#CC6677", ends[order, 1], style="bars"),
+    ]
+    x = Style(appraisal.analysis).money_axis("Net benefit per patient")
+    note = "Each bar moves one number across its range. A bar that crosses zero would change the decision."
+    return Chart(
+        f"What matters most: {versus(appraisal, b)}",
+        x,
+        Axis(),
+        series,
+        labels,
+        [Rule("x", 0), Rule("x", base, "Now")],
+        base=base,
+        note=note,
+    )
+
+
+def tornado_table(appraisal: Appraisal, b: int) -> Table:
+    order, ends, _ = _swings(appraisal, b)
+    swings, money, plain = (
+        [appraisal.swings[row] for row in order],
+        Style(appraisal.analysis).money,
+        "{:,.6g}".format,
+    )
+    return Table(
+        "One-way sensitivity",
+        [
+            Column("Parameter", [parameters.label(swing.parameter) for swing in swings]),
+            Column("Value", [swing.value for swing in swings], plain),
+            Column("Low", [swing.parameter.low for swing in swings], plain),
+            Column("High", [swing.parameter.high for swing in swings], plain),
+            Column("Net benefit at low", ends[order, 0], money),
+            Column("Net benefit at high", ends[order, 1], money),
+        ],
+        f"Net benefit of {versus(appraisal, b)}.",
+    )
+
+
+def break_even_table(appraisal: Appraisal) -> Table:
+    money, rows = Style(appraisal.analysis).money, appraisal.break_even
+    return Table(
+        "Break-even prices",
+        [
+            Column("Comparison", [versus(appraisal, row.arm, row.rival) for row in rows]),
+            Column("Price", [parameters.label(row.parameter) for row in rows]),
+            Column("Now", [row.price for row in rows], money),
+            Column("Break-even", [row.break_even for row in rows], money),
+        ],
+        f"Below its break-even price, an arm is the best value at {money(appraisal.threshold)} per "
+        f"{appraisal.unit}. A negative one means that it would not be, even if that item were free.",
+    )
+
+
+def variants_table(analysis: Analysis, kind: Kind, variants: Sequence[Variant]) -> Table:
+    """Each variant's arms, and their comparison with the reference."""
+    main, money = Appraisal.of(analysis), Style(analysis).money
+    names, arms, costs, effects, ratios, benefits, remarks = [], [], [], [], [], [], []
+    for variant in [Variant("Main analysis", analysis), *variants]:
+        if not isinstance(own := variant.outcome, Analysis):
+            remarks.append(f"{variant.name} cannot be estimated. {own}")
+            continue
+        remarks += [f"{variant.name}: {text}" for text in own.warnings if text not in analysis.warnings]
+        appraisal = Appraisal.of(own)
+        for arm, name in enumerate(own.arms):
+            increment, is_reference = appraisal.joint.increment(arm, own.reference), arm == own.reference
+            names.append(variant.name)
+            arms.append(name)
+            costs.append(own.outcomes[arm][0])
+            effects.append(own.outcomes[arm][appraisal.effect_row])
+            verdict = increment.verdict
+            saved = isinstance(verdict, float) and increment.value[1] < 0
+            ratios.append(
+                None
+                if is_reference
+                else f"{money(float(verdict))} saved per {main.unit} lost"
+                if saved
+                else verdict
+            )
+            benefits.append(increment.net_benefit(np.array([main.threshold])).blanked(np.array(is_reference)))
+    against = f"vs {analysis.arms[analysis.reference]}"
+    columns = [
+        Column(kind[:-1].capitalize(), names),
+        Column("Arm", arms),
+        Column("Cost", Estimate.joined(*costs), money),
+        Column(effects_title(main), Estimate.joined(*effects)),
+        Column(f"Cost per {main.unit} {against}", ratios, money),
+        Column(f"Net benefit {against}", Estimate.joined(*benefits), money),
+    ]
+    return Table(
+        f"{kind.capitalize()} side by side",
+        columns if len(analysis.arms) > 1 else columns[:4],
+        " ".join(remarks),
+    )
+
+
+def _swings(appraisal: Appraisal, b: int) -> tuple[list[int], Floats, float]:
+    """The parameters from the widest swing down, B's net benefit at their ends, and its value now."""
+
+    def gain(benefit: Floats | None) -> float:
+        return np.nan if benefit is None else float(benefit[b] - benefit[appraisal.analysis.reference])
+
+    base = gain(appraisal.joint.net_benefit(appraisal.threshold))
+    ends = np.array([[gain(swing.at_low), gain(swing.at_high)] for swing in appraisal.swings])
+    width = np.ptp(np.column_stack([np.nan_to_num(ends, nan=base), np.full(len(ends), base)]), axis=1)
+    return np.argsort(-width, kind="stable").tolist(), ends, base

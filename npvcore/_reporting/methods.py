@@ -1,0 +1,164 @@
+"""A methods paragraph and a list of assumptions, written from the settings that were used."""
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import DRAWS, Appraisal
+from npvcore._decision import parameters
+from npvcore._errors import counted, listing
+from npvcore._reporting.table import Column, Table
+from npvcore._words import describe_profile, duration, money
+
+CHEERS = {
+    "perspective": ("Perspective", "Whose costs count: the hospital's, the health service's or society's?"),
+    "price_year": ("Price year", "Which year's prices are the costs in?"),
+    "price_source": ("Source of prices", "Where do the prices and unit costs come from?"),
+    "utility_source": ("Source of utilities", "Which instrument, and whose preferences?"),
+    "population": ("Population and setting", "Who are the patients, and where were they treated?"),
+    "funding": ("Funding and interests", "Who paid for the study, and are there conflicts of interest?"),
+}
+"""What the CHEERS 2022 checklist asks for and the data cannot tell."""
+
+
+def context_table(analysis: Analysis) -> Table:
+    report = analysis.settings.report
+    answers = [getattr(report, key) or f"Not stated. {question}" for key, (_, question) in CHEERS.items()]
+    columns = [Column("Item", [name for name, _ in CHEERS.values()]), Column("Statement", answers)]
+    return Table(
+        "Context (CHEERS 2022)",
+        columns,
+        "The data cannot tell these. Complete them before the report goes out.",
+    )
+
+
+def methods_paragraph(analysis: Analysis) -> str:
+    valuation, histories = analysis.settings.valuation, analysis.cohort.histories
+    effect_rate = (
+        valuation.discount_rate if valuation.effect_discount_rate is None else valuation.effect_discount_rate
+    )
+    arms = f" in {len(analysis.arms)} arms ({listing(analysis.arms, 20)})" if len(analysis.arms) > 1 else ""
+    observed = len(histories.accruals) or len(histories.lumps) or len(histories.initial_costs)
+    typed = any(p.initial or p.per_year.any() or p.per_move.any() for p in analysis.prices)
+    sources = ["those observed in the data"] * bool(observed) + ["prices set by the analyst"] * typed
+    sentences = [
+        f"We followed {counted(len(histories), 'patient')}{arms} through the states "
+        f"{listing(analysis.diagram.states, 50)}, and estimated mean costs and effects with the transition "
+        "model of Gardiner, Liu and Luo.",
+        f"Costs are {' plus '.join(sources)}, in {valuation.currency}."
+        if sources
+        else "No costs were given.",
+        f"The horizon is {duration(analysis.horizon)}. Costs are discounted at "
+        f"{100 * valuation.discount_rate:.4g}% a year and effects at {100 * effect_rate:.4g}%, with "
+        f"{valuation.compounding} compounding.",
+        *(
+            _regression(analysis)
+            if analysis.is_regression
+            else [
+                "In each arm, state probabilities are Aalen–Johansen estimates, and the cost in a state at "
+                "each moment is the mean among the patients then observed in it."
+            ]
+        ),
+        *_uncertainty(analysis),
+    ]
+    return " ".join(sentences)
+
+
+def assumptions(analysis: Analysis) -> list[str]:
+    given = listing(analysis.settings.model.censoring_covariates, 20) if analysis.is_regression else ""
+    items = [
+        "Patients whose follow-up was cut short are like those who stayed in the same arm"
+        + (f" and have the same {given}." if given else " (independent censoring)."),
+        "Nothing after the horizon counts, and nothing accrues in an absorbing state.",
+    ]
+    if len(analysis.arms) > 1:
+        adjusted = " once the covariates are allowed for" * (
+            analysis.is_regression and bool(analysis.settings.model.covariates)
+        )
+        items.append(f"The arms are comparable{adjusted}, as in a randomised trial.")
+    if analysis.is_regression:
+        items.append(
+            "What happens next depends on the present state, the time and the covariates alone (Markov)."
+        )
+        items.append("Covariates multiply each intensity by a constant (proportional hazards).")
+    return items + analysis.notes
+
+
+def _regression(analysis: Analysis) -> list[str]:
+    model = analysis.settings.model
+    cost_covariates = model.covariates if model.cost_covariates is None else model.cost_covariates
+    terms = ["stream", "stream by arm", *cost_covariates, *["time", "time squared"][: model.time_terms]]
+    terms += ["covariates by time"] * model.time_interactions
+    censoring = (
+        f"a Cox model on {listing(model.censoring_covariates, 20)}"
+        if model.censoring_covariates
+        else "Kaplan–Meier"
+    )
+    profile = describe_profile(model.profile)
+    sentences = [
+        f"Each transition has a Cox model on time since the start, with {model.ties.capitalize()}'s rule "
+        "for ties, "
+        f"{f'the covariates {listing(model.covariates, 20)}' if model.covariates else 'no covariates'}"
+        + (
+            ", and the arm as a covariate."
+            if model.arm_effect == "covariate"
+            else ", and a baseline for each arm."
+        )
+        * (len(analysis.arms) > 1)
+        + "." * (len(analysis.arms) == 1),
+        *(
+            f"The model for {e.source} → {e.to} uses {listing(e.covariates, 20) or 'no covariates'} instead."
+            for e in model.transition_covariates
+        ),
+        *([f"The transitions share the coefficients of {listing(model.shared, 20)}."] * bool(model.shared)),
+        "Probabilities are in the "
+        f"{'exponential' if model.probabilities == 'exponential' else 'product-integral'} form.",
+        f"Observed costs, where there are any, are modelled with a {model.link} link, terms for "
+        f"{listing(terms, 30)}, "
+        f"{'a random effect for each patient' if model.random_effects else 'working independence'}, and "
+        f"inverse weights for censoring from {censoring} in each arm.",
+        *(["Stays' costs use the log-rate model with a smearing retransformation."] * model.log_rate),
+        *(
+            [f"Cost rates may change at {listing((f'{t:g}' for t in model.intervals), 60)} years."]
+            * bool(model.intervals)
+        ),
+        f"Results are for a patient with {profile}, averaged over any other covariates."
+        if profile
+        else "Results are averaged over the patients' covariates.",
+    ]
+    return sentences
+
+
+def _uncertainty(analysis: Analysis) -> list[str]:
+    appraisal, inference = Appraisal.of(analysis), analysis.settings.inference
+    if analysis.resampled:
+        sentences = [
+            f"95% intervals are percentiles of {len(analysis.resampled.quantities):,} bootstrap resamples "
+            f"of patients within arms (seed {inference.seed}), with every model refitted."
+        ]
+    elif analysis.is_regression:
+        sentences = ["No bootstrap was run, so costs and effects have no intervals."]
+    else:
+        sentences = [
+            "Standard errors are from the infinitesimal jackknife, and 95% intervals for costs that cannot "
+            "be negative are on the log scale."
+        ]
+    if len(analysis.arms) > 1:
+        threshold = money(appraisal.threshold, analysis.settings.valuation.currency, 9)
+        sentences.append(
+            f"Arms are compared at {threshold} per {appraisal.unit}, with "
+            f"{analysis.arms[analysis.reference]} as the reference."
+        )
+        if appraisal.joint.draws is not None:
+            if not analysis.resampled:
+                sentences.append(
+                    f"Acceptability uses {DRAWS:,} joint normal draws of cost and effect (seed "
+                    f"{inference.seed})."
+                )
+            drawn = [
+                f"{parameters.label(p)}, {p.distribution} with standard error {p.se:g}"
+                for p in appraisal.uncertain
+            ]
+            sentences.append(
+                f"The comparisons also draw these inputs: {'; '.join(drawn)}."
+                if drawn
+                else "Typed prices and utilities are taken as known."
+            )
+    return sentences

@@ -1,0 +1,103 @@
+"""The tables that the Python API hands out as data frames."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from npvcore._analysis import curves
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.diagnostics import Diagnostics
+from npvcore._analysis.variants import Kind, variants
+from npvcore._arrays import Floats
+from npvcore._errors import InputError, unknown_name
+from npvcore._estimation.flows import Start
+from npvcore._reporting.exhibits import costs, data, decision, models, probabilities, sensitivity
+from npvcore._reporting.table import Table
+
+Builder = Callable[[Analysis], Table]
+
+
+def _comparing(build: Callable[[Appraisal], Table], needs_draws: bool = False) -> Builder:
+    def table(analysis: Analysis) -> Table:
+        appraisal = Appraisal.of(analysis)
+        if not appraisal.rivals:
+            raise InputError(
+                "This table compares arms, and there is only one. Choose the arm in data.columns."
+            )
+        if needs_draws and appraisal.joint.draws is None:
+            raise InputError("On the regression route this table needs a bootstrap. Set inference.bootstrap.")
+        return build(appraisal)
+
+    return table
+
+
+def _of_models(build: Callable[[Diagnostics], Table]) -> Builder:
+    return lambda analysis: build(Diagnostics.of(analysis))
+
+
+def _side_by_side(kind: Kind) -> Builder:
+    return lambda analysis: sensitivity.variants_table(analysis, kind, variants(analysis, kind, wait=True))
+
+
+def _categories(analysis: Analysis) -> Table:
+    if analysis.categories is None:
+        raise InputError("Costs by category need bills with a category column, and the nonparametric route.")
+    return costs.categories_table(analysis)
+
+
+TABLES: dict[str, Builder] = {
+    "outcomes": costs.outcomes_table,
+    "streams": costs.streams_table,
+    "categories": _categories,
+    "time_in_state": probabilities.time_in_state_table,
+    "estimators": costs.classic_table,
+    "incremental": lambda analysis: decision.incremental_table(Appraisal.of(analysis)),
+    "net_benefit": _comparing(decision.reference_table),
+    "net_benefit_by_threshold": _comparing(decision.benefit_by_threshold_table),
+    "net_benefit_by_horizon": _comparing(decision.benefit_by_horizon_table),
+    "ratios": _comparing(decision.ratio_table),
+    "draws": _comparing(decision.draws_table, needs_draws=True),
+    "acceptability": _comparing(
+        lambda own: decision.acceptability_table(own, own.thresholds), needs_draws=True
+    ),
+    "tornado": _comparing(lambda own: sensitivity.tornado_table(own, own.featured[0])),
+    "break_even": _comparing(sensitivity.break_even_table),
+    "scenarios": _side_by_side("scenarios"),
+    "profiles": _side_by_side("profiles"),
+    "subgroups": _side_by_side("subgroups"),
+    "hazard_ratios": _of_models(models.hazard_table),
+    "cost_coefficients": _of_models(models.cost_coefficients_table),
+    "cost_fit": _of_models(models.fit_table),
+    "censoring_weights": _of_models(models.weights_table),
+    "proportional_hazards": _of_models(models.proportionality_table),
+    "markov": _of_models(models.markov_table),
+    "patients": lambda analysis: data.patients_table(analysis.cohort),
+    "transitions": lambda analysis: data.transitions_table(analysis.cohort),
+    "account": lambda analysis: data.account_table(analysis.cohort),
+}
+
+
+def named_table(analysis: Analysis, name: str) -> pd.DataFrame:
+    if name not in TABLES:
+        raise unknown_name("table", name, list(TABLES), "the results")
+    return TABLES[name](analysis).frame()
+
+
+def tidy_probabilities(analysis: Analysis, times: Floats, start: Start) -> pd.DataFrame:
+    parts = [
+        pd.DataFrame({"arm": arm, "state": state, "time": times, **vars(estimate)})
+        for state in analysis.diagram.states
+        for arm, estimate in zip(
+            analysis.arms, curves.curve(analysis, state, times, start).by_arm, strict=True
+        )
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def tidy_future_cost(analysis: Analysis, time: float) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"arm": arm, "state": state, **{name: float(value) for name, value in vars(estimate).items()}}
+        for state in analysis.diagram.living
+        for arm, estimate in zip(analysis.arms, curves.future_cost(analysis, state, time), strict=True)
+    )

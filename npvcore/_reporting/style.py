@@ -1,0 +1,61 @@
+"""One colour for each arm and state, and one way to show money and time, throughout an analysis."""
+
+from collections.abc import Sequence
+from itertools import cycle, islice
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._data.diagram import Diagram
+from npvcore._reporting.chart import Axis
+from npvcore._settings.schema import UNITS_PER_YEAR
+from npvcore._words import currency_prefix, money
+
+# Safe for colour-blind readers: Okabe and Ito's palette for arms, Paul Tol's for states and streams.
+ARM_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F")
+STREAM_COLOURS = (
+    "#44AA99",
+    "#DDCC77",
+    "#CC6677",
+    "#88CCEE",
+    "#AA4499",
+    "#999933",
+    "#EE8866",
+    "#117733",
+    "#882255",
+)
+_FINAL_COLOURS = ("#A3A8B0", "#6B7078", "#CDD0D5")
+_INITIAL_COLOUR = "#5E6FB5"
+
+
+def arm_colours(arms: Sequence[str]) -> list[str]:
+    return list(islice(cycle(ARM_COLOURS), len(arms)))
+
+
+def state_colours(diagram: Diagram) -> dict[str, str]:
+    living, final = cycle(STREAM_COLOURS), cycle(_FINAL_COLOURS)
+    return {state: next(final if state in diagram.absorbing else living) for state in diagram.states}
+
+
+def time_unit(follow_up: float) -> str:
+    """Days for a study of under a year, and otherwise years."""
+    return "days" if follow_up < 1 else "years"
+
+
+class Style:
+    def __init__(self, analysis: Analysis) -> None:
+        self.currency = analysis.settings.valuation.currency
+        self.time_unit = time_unit(analysis.cohort.follow_up.max())
+        self.per_year = UNITS_PER_YEAR[self.time_unit]
+        self.arms = arm_colours(analysis.arms)
+        self.states = state_colours(analysis.diagram)
+        others = cycle(STREAM_COLOURS)
+        self.streams = [_INITIAL_COLOUR, *(next(others) for _ in analysis.stream_names[1:])]
+
+    def money(self, value: float) -> str:
+        """For tables: to the whole unit."""
+        return money(value, self.currency, figures=15)
+
+    def money_axis(self, title: str, from_zero: bool = False) -> Axis:
+        return Axis(title, prefix=currency_prefix(self.currency), from_zero=from_zero)
+
+    def time_axis(self, title: str = "Time since the start") -> Axis:
+        return Axis(f"{title} ({self.time_unit})")
