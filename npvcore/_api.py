@@ -1,0 +1,196 @@
+"""The functions and the results object that ``npvcore`` exports."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from npvcore._analysis import curves, project
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.opening import open_demo, open_path
+from npvcore._analysis.result_json import comparison_json, result_json
+from npvcore._analysis.study import Study
+from npvcore._analysis.variants import KINDS, variants
+from npvcore._data.files import File
+from npvcore._decision.frontier import frontier
+from npvcore._errors import InputError, unknown_name
+from npvcore._reporting import formats
+from npvcore._reporting.named_tables import named_table, tidy_future_cost, tidy_probabilities
+from npvcore._reporting.text_report import text_report
+from npvcore._settings.parsing import changed, parse
+from npvcore._settings.schema import Settings, Valuation
+from npvcore._simulation.exact import exact_values
+from npvcore._simulation.process import Process
+
+PathLike = str | os.PathLike[str]
+Progress = Callable[[int, int], None]
+
+
+class Results:
+    """What `analyse`, `run` and `demo` return. Printing it shows the main tables."""
+
+    def __init__(self, study: Study, settings: Settings, progress: Progress | None = None) -> None:
+        self._study = study
+        self._analysis: Analysis = study.analyse(settings, progress=progress)
+        for kind in KINDS:
+            for variant in variants(self._analysis, kind, wait=True, progress=progress):
+                if isinstance(variant.outcome, InputError) and kind != "subgroups":
+                    raise InputError(f'In the {kind[:-1]} "{variant.name}": {variant.outcome}')
+
+    def __repr__(self) -> str:
+        return text_report(self._analysis)
+
+    @property
+    def summary(self) -> str:
+        """The answer in plain words."""
+        return str(Appraisal.of(self._analysis).summary)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What could make the figures wrong. Read these first."""
+        return list(self._analysis.warnings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``npvcore run --json`` prints."""
+        return result_json(self._analysis)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One table as numbers. docs/api.md lists the names."""
+        return named_table(self._analysis, name)
+
+    def probabilities(
+        self, times: Sequence[float], *, from_state: str | None = None, from_time: float = 0.0
+    ) -> pd.DataFrame:
+        """P(s, t) for each arm, state and time in years; by default from each arm's own mix at time 0."""
+        start = curves.start_at(self._analysis, from_state, from_time)
+        return tidy_probabilities(
+            self._analysis, np.array(parse({"output": {"times": list(times)}}).output.times), start
+        )
+
+    def future_cost(self, time: float = 0.0) -> pd.DataFrame:
+        """The expected cost from each living state at a time up to the horizon, discounted to that time."""
+        return tidy_future_cost(self._analysis, time)
+
+    def revised(self, *, progress: Progress | None = None, **settings: Any) -> "Results":
+        """The results with some settings replaced, given as to `analyse`. Only what changes is redone."""
+        if {"file", "ledger"} & set(settings.get("data", {})):
+            raise InputError("Revised results keep their data. Call npvcore.analyse for other files.")
+        return Results(self._study, _with(self._analysis.settings, settings), progress)
+
+    def write_report(self, path: PathLike) -> None:
+        """Write a report; the ending chooses ``.html``, ``.xlsx`` or ``.pptx``."""
+        _write(Path(path), formats.render(self._analysis, Path(path).suffix.lower()))
+
+    def save(self, path: PathLike, *, include_data: bool = True) -> None:
+        """Write a project file, which `run`, the command and the dashboard open."""
+        _write(Path(path), project.pack(self._analysis.settings, self._study, include_data))
+
+
+def analyse(
+    histories: pd.DataFrame | PathLike,
+    *,
+    ledger: pd.DataFrame | PathLike | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Results:
+    """Analyse a table of histories, and optionally a ledger of bills.
+
+    Each other keyword is a table of the analysis file as a dictionary, such as
+    ``model={"method": "regression"}``. The keys of ``[valuation]``, and ``time_unit``, may be given directly.
+    ``progress`` is told how many bootstrap replicates are done, of how many; an exception from it stops them.
+
+    >>> stays = pd.DataFrame({"id": [1, 2], "from": "Alive", "to": "Dead", "start": 0, "stop": [1, 3]})
+    >>> results = analyse(stays, time_unit="years", horizon=2, state_costs={"Alive": 100})
+    >>> results.to_dict()["arms"]["All"]["npv"]["estimate"]
+    150.0
+    """
+    chosen = _with(Settings(), settings)
+    if chosen.data.file or chosen.data.ledger:
+        raise InputError(
+            "Pass the histories and the ledger as arguments, rather than as data.file and data.ledger."
+        )
+    return Results(
+        Study(_file(histories, "histories"), None if ledger is None else _file(ledger, "ledger")),
+        chosen,
+        progress,
+    )
+
+
+def run(path: PathLike, *, progress: Progress | None = None) -> Results:
+    """Run an analysis file or a saved project."""
+    return Results(*open_path(Path(path)), progress)
+
+
+def demo(name: str = "breast-cancer") -> Results:
+    """Run a demo: breast-cancer, three-arm-trial, hospital-stay or disability-insurance."""
+    return Results(*open_demo(name))
+
+
+def compare(arms: Mapping[str, tuple[float, float]]) -> dict[str, dict[str, Any]]:
+    """The fully incremental comparison of arms given as (cost, effect), from the cheapest up.
+
+    >>> compare({"A": (1000, 1.0), "B": (4000, 1.5)})["B"]
+    {'status': 'frontier', 'comparator': 'A', 'icer': 6000.0}
+    """
+    try:
+        costs, effects = values = np.array(list(arms.values()), dtype=float).T
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if values.ndim != 2 or not np.isfinite(values).all():
+        raise InputError("Give at least one arm, each with a finite cost and effect.")
+    return comparison_json(frontier(costs, effects), list(arms))
+
+
+def exact(
+    process: Process,
+    *,
+    horizon: float,
+    discount_rate: float = 0.0,
+    effect_discount_rate: float | None = None,
+    compounding: str = "continuous",
+    x: float | None = None,
+) -> dict[str, float]:
+    """The true ``npv``, ``qaly`` and ``life_years`` of a process, at one ``x`` or averaged over it.
+
+    >>> round(exact(Process(rates={("Alive", "Dead"): 0.5}), horizon=100)["life_years"], 9)
+    2.0
+    """
+    keys = {
+        "horizon": horizon,
+        "discount_rate": discount_rate,
+        "effect_discount_rate": effect_discount_rate,
+        "compounding": compounding,
+    }
+    outcomes = exact_values(process, parse({"valuation": keys}).valuation, x).outcomes
+    return dict(zip(("npv", "qaly", "life_years"), outcomes.tolist(), strict=True))
+
+
+def _with(settings: Settings, keywords: Mapping[str, Any]) -> Settings:
+    sections: dict[str, dict[str, Any]] = {}
+    for key, value in keywords.items():
+        if key in Valuation.model_fields or key == "time_unit":
+            sections.setdefault("data" if key == "time_unit" else "valuation", {})[key] = value
+        elif key not in (tables := [name for name in Settings.model_fields if name != "format"]):
+            raise unknown_name("argument", key, [*tables, "time_unit", *Valuation.model_fields], "the call")
+        elif isinstance(value, Mapping):
+            sections.setdefault(key, {}).update(value)
+        else:
+            raise InputError(f"{key} must be a dictionary with the keys of [{key}] in the analysis file.")
+    return changed(settings, **sections)
+
+
+def _file(source: pd.DataFrame | PathLike, name: str) -> File:
+    return File.at(Path(source)) if isinstance(source, str | os.PathLike) else File.of(source, name)
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Check the folder, and close the file if it is open."
+        ) from None

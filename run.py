@@ -1,0 +1,50 @@
+"""Set up npvcore in .venv from the lock file, and then run it. Needs only Python 3.11 or later.
+
+python3 run.py [ARGUMENTS]       the npvcore command; with no arguments, the dashboard
+python3 run.py test [ARGUMENTS]  the tests
+python3 run.py setup             the set-up alone
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def set_up() -> None:
+    """Install once, and again whenever the lock file, the project file or the folder changes."""
+    inputs = b"".join((ROOT / name).read_bytes() for name in ("requirements.lock", "pyproject.toml"))
+    wanted, stamp = hashlib.sha256(inputs + bytes(ROOT)).hexdigest(), ENVIRONMENT / "npvcore.stamp"
+    if stamp.exists() and stamp.read_text() == wanted and PYTHON.exists():
+        return
+    print("Setting up npvcore. The first time, this takes a few minutes.", file=sys.stderr)
+    venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+    install = [PYTHON, "-m", "pip", "install", "--quiet", "-r", ROOT / "requirements.lock", "-e", ROOT]
+    if subprocess.run(list(map(str, install)), stdout=sys.stderr).returncode:
+        raise SystemExit("The set-up failed; pip's message is above. Check the network, and try again.")
+    stamp.write_text(wanted)
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        raise SystemExit("npvcore needs Python 3.11 or later.")
+    set_up()
+    if arguments == ["setup"]:
+        return 0
+    testing = arguments[:1] == ["test"]
+    command = [str(PYTHON), "-m", *(["pytest", *arguments[1:]] if testing else ["npvcore", *arguments])]
+    if testing:
+        os.chdir(ROOT)
+    if os.name != "nt":
+        os.execv(PYTHON, command)
+    return subprocess.run(command).returncode
+
+
+if __name__ == "__main__":
+    raise SystemExit(main(sys.argv[1:]))
