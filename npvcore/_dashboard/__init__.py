@@ -1,0 +1,1 @@
+"""Streamlit widgets and session state. Nothing else in the package imports Streamlit."""

@@ -1,0 +1,67 @@
+"""Where data come from: an upload, a demo, a saved project, or nothing yet."""
+
+import streamlit as st
+
+from npvcore._analysis.opening import DEMOS
+from npvcore._analysis.project import base_name
+from npvcore._dashboard import controls, show
+from npvcore._dashboard.workspace import Workspace
+from npvcore._data.templates import DESCRIPTIONS, TEMPLATES
+
+
+def choose_source(workspace: Workspace) -> None:
+    if workspace.awaited:
+        data = workspace.awaited.settings.data
+        bills = f", and then the bills ({base_name(data.ledger)})" if data.ledger else ""
+        st.info(
+            show.plain(f"The project was saved without its data. Upload {base_name(data.file or '')}{bills}.")
+        )
+        controls.button("Cancel opening it", setattr, workspace, "awaited", None)
+    own, demos = st.columns([5, 4], gap="large")
+    with own:
+        controls.uploader(
+            "Upload patient histories",
+            workspace.upload,
+            help="The file stays in the memory of the machine that runs npvcore.",
+        )
+        st.caption(
+            "CSV, Excel, Parquet, Stata, SPSS or SAS, as you have it. You check how it was read before it "
+            "is used."
+        )
+        with st.container(horizontal=True):
+            with st.popover("Templates"):
+                st.caption("Each holds four invented patients, with times in days.")
+                for layout, description in (DESCRIPTIONS | {"ledger": "A ledger of bills"}).items():
+                    st.download_button(
+                        description,
+                        TEMPLATES[layout],
+                        f"template-{layout}.csv",
+                        "text/csv",
+                        on_click="ignore",
+                        width="stretch",
+                    )
+            with st.popover("Open a project"):
+                open_project(workspace)
+            controls.button(
+                "Start with no data", workspace.adopt, None, help="Draw a diagram first, or use the sandbox."
+            )
+            if workspace.earlier:
+                controls.button("Back to earlier work", workspace.go_back)
+    with demos, st.container(gap="xsmall"):
+        st.markdown("Or open a demo")
+        for name, title in DEMOS.items():
+            controls.button(
+                title,
+                workspace.open_demo,
+                name,
+                width="stretch",
+                type="primary" if workspace.demo == name else "secondary",
+            )
+
+
+def open_project(workspace: Workspace) -> None:
+    controls.uploader(
+        "Open a project or an analysis file",
+        workspace.open_project,
+        help="A .npvcore project or a .toml analysis file.",
+    )

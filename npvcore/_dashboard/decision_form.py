@@ -1,0 +1,192 @@
+"""The settings of the economic evaluation: comparison, ranges, distributions and scenarios."""
+
+import pandas as pd
+import streamlit as st
+
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._dashboard import controls
+from npvcore._dashboard.glossary import HELP
+from npvcore._dashboard.workspace import Workspace
+from npvcore._decision import parameters
+from npvcore._errors import InputError
+from npvcore._settings.parsing import as_dict, parse, under_scenario
+
+
+def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
+    valuation, analysis = workspace.settings.valuation, appraisal.analysis
+    with st.popover("Settings"):
+        controls.bound(
+            st.selectbox,
+            "Reference arm",
+            analysis.arms[analysis.reference],
+            lambda arm: workspace.change(decision={"reference": arm}),
+            options=analysis.arms,
+            help=HELP["reference"],
+        )
+        controls.setting(
+            st.radio,
+            "Measure of health",
+            "decision.effect",
+            horizontal=True,
+            help=HELP["qaly"],
+            **controls.among({"qaly": "QALYs", "life_years": "Life-years"}),
+        )
+        for label, key, empty in (
+            ("Discount rate for costs (%)", "discount_rate", "0"),
+            ("Discount rate for effects (%)", "effect_discount_rate", "As for costs"),
+        ):
+            rate = getattr(valuation, key)
+
+            def save(percent: float | None, key: str = key) -> None:
+                workspace.change(
+                    valuation={
+                        key: round(percent / 100, 10)
+                        if percent is not None
+                        else 0.0
+                        if key == "discount_rate"
+                        else None
+                    }
+                )
+
+            controls.bound(
+                st.number_input,
+                label,
+                rate and round(100 * rate, 8),
+                save,
+                value=None,
+                min_value=0.0,
+                step=0.5,
+                placeholder=empty,
+                help=HELP["rate"],
+            )
+        controls.setting(
+            st.radio,
+            "Compounding",
+            "valuation.compounding",
+            horizontal=True,
+            help="Annual divides by (1 + rate) each year, as health technology assessment does. Continuous "
+            "uses exp(−rate × time).",
+            **controls.among({"annual": "Annual", "continuous": "Continuous"}),
+        )
+        with st.container(horizontal=True):
+            controls.setting(
+                st.number_input,
+                "Exact horizon (years)",
+                "valuation.horizon",
+                step=0.25,
+                format="%.4f",
+                help=HELP["horizon"],
+            )
+            controls.setting(st.text_input, "Currency", "valuation.currency", max_chars=8, width=90)
+            controls.setting(
+                st.number_input,
+                "Seed",
+                "inference.seed",
+                min_value=0,
+                width=90,
+                help="The same seed gives the same draws.",
+            )
+
+
+def ranges_table(workspace: Workspace, appraisal: Appraisal) -> None:
+    ranges, analysis = appraisal.ranges, appraisal.analysis
+    frame = pd.DataFrame(
+        {
+            "Parameter": [parameters.label(p) for p in ranges],
+            "Value": [parameters.value_of(p, analysis.settings.valuation, analysis.diagram) for p in ranges],
+            "low": [p.low for p in ranges],
+            "high": [p.high for p in ranges],
+            "distribution": pd.array([p.distribution for p in ranges], "string"),
+            "se": pd.Series([p.se for p in ranges], dtype=float),
+        }
+    )
+
+    def save(old: pd.DataFrame, new: pd.DataFrame) -> None:
+        chosen = {p.identity: as_dict(p) for p in workspace.settings.decision.parameters}
+        before = old.astype(object).where(old.notna(), None)
+        for row, parameter in enumerate(ranges):
+            cells = {key: new[key][row] for key in ("low", "high", "distribution", "se")}
+            if edits := {key: value for key, value in cells.items() if value != before[key][row]}:
+                entry = (
+                    chosen.get(parameter.identity, as_dict(parameter) | {"low": None, "high": None}) | edits
+                )
+                if "distribution" in edits:
+                    entry["se"] = cells["distribution"] and (cells["se"] or parameters.se_of_range(parameter))
+                elif "se" in edits:
+                    entry["distribution"] = cells["se"] and (cells["distribution"] or "normal")
+                chosen[parameter.identity] = entry
+        workspace.change(decision={"parameters": list(chosen.values())})
+
+    number = st.column_config.NumberColumn
+    columns = {
+        "Value": number(format="localized"),
+        "low": number("Low", format="localized"),
+        "high": number("High", format="localized"),
+        "distribution": st.column_config.SelectboxColumn(
+            "Distribution",
+            options=["gamma", "lognormal", "normal", "beta"],
+            help="Gamma suits a price, and beta a utility.",
+        ),
+        "se": number(
+            "Standard error", format="localized", help="How uncertain the value is. Its range suggests one."
+        ),
+    }
+    # The key follows the distributions, so that a suggested error shows at once.
+    controls.grid(
+        f"ranges:{hash(tuple((p.distribution, p.se) for p in ranges))}",
+        frame,
+        save,
+        disabled=["Parameter", "Value"],
+        column_config=columns,
+    )
+    st.caption(
+        "Edit a range for the tornado. Give a price or a utility a distribution, and its uncertainty enters "
+        "the plane, the acceptability curves and the net benefit."
+    )
+
+
+def scenario_controls(workspace: Workspace) -> None:
+    settings = workspace.settings
+    st.caption("Save the present prices, rates, horizon and method under a name, change them, and compare.")
+    with (
+        st.form("scenario", clear_on_submit=True, border=False),
+        st.container(horizontal=True, vertical_alignment="bottom"),
+    ):
+        st.text_input("Name of the scenario", key="scenario name", max_chars=60)
+        st.form_submit_button(
+            "Save as a scenario",
+            on_click=lambda: controls.attempt(_save_scenario, workspace, st.session_state["scenario name"]),
+        )
+    for name, scenario in settings.scenarios.items():
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.text(name, width="stretch")
+            controls.button(
+                "Make it the main analysis",
+                lambda s=scenario: workspace.apply(
+                    under_scenario(workspace.settings, s).model_copy(update={"scenarios": settings.scenarios})
+                ),
+                key=f"use:{name}",
+            )
+            controls.button("Remove", _remove_scenario, workspace, name, key=f"remove:{name}")
+
+
+def _save_scenario(workspace: Workspace, name: str) -> None:
+    settings = workspace.settings
+    if not name.strip() or name.strip() in settings.scenarios:
+        raise InputError("A scenario needs a name that is not yet used. Type one.")
+    workspace.change(
+        scenarios={
+            name: {
+                "valuation": as_dict(settings.valuation),
+                "model": as_dict(settings.model),
+                "replace": True,
+            }
+        }
+    )
+
+
+def _remove_scenario(workspace: Workspace, name: str) -> None:
+    raw = as_dict(workspace.settings)
+    workspace.apply(
+        parse(raw | {"scenarios": {key: value for key, value in raw["scenarios"].items() if key != name}})
+    )

@@ -1,0 +1,29 @@
+"""Help for the terms of art, in one place so that each is explained one way."""
+
+HELP = {
+    "rate": "Money and health later count for less than now. At 3%, 100 due in ten years is worth about 74 "
+    "today.",
+    "horizon": "How far ahead costs and health are counted. It cannot pass the end of follow-up.",
+    "threshold": "The most that one extra unit of health is worth paying for. An arm that buys health for "
+    "less is good value.",
+    "method": (
+        "Nonparametric: each arm's own data, with the fewest assumptions. Regression: models that allow for "
+        "covariates such as age, and give results for a chosen kind of patient."
+    ),
+    "npv": "Net present value: the mean cost per patient up to the horizon, discounted to the start.",
+    "qaly": "Quality-adjusted life-year: a year in full health counts 1, and a year in worse health less.",
+    "life-year": "Years in any living state up to the horizon, discounted as QALYs are.",
+    "icer": (
+        "Incremental cost-effectiveness ratio: the extra cost divided by the extra health. Dominant means "
+        "cheaper and better; dominated means dearer and worse."
+    ),
+    "benefit": "Net monetary benefit: the extra health at the willingness to pay, less the extra cost. "
+    "Above zero is good value.",
+    "utility": "What a year in the state is worth: 1 is full health and 0 is dead.",
+    "absorbing": "A state that ends a history, such as death. Nothing accrues in it.",
+    "reference": "The arm that the others are compared with, usually present practice.",
+    "bootstrap": "Repeats the whole analysis on many resamples of the patients, to see how much the results "
+    "vary by chance.",
+    "covariates": "What is known about a patient, such as age, that may affect moves and costs.",
+    "censoring": "Follow-up that stops while the patient is still in a living state.",
+}

@@ -1,0 +1,286 @@
+"""The settings of the regression route."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.diagnostics import Diagnostics
+from npvcore._analysis.routes import route_for
+from npvcore._dashboard import controls, show
+from npvcore._dashboard.glossary import HELP
+from npvcore._dashboard.workspace import Workspace
+from npvcore._data.covariates import read_covariate
+from npvcore._data.diagram import arrow_label
+from npvcore._estimation.regression import covariates_of
+from npvcore._settings.parsing import changed
+from npvcore._words import describe_profile
+
+
+class ModelForm:
+    def __init__(self, workspace: Workspace, analysis: Analysis) -> None:
+        self._workspace, self._analysis, self._model = workspace, analysis, workspace.settings.model
+        cohort = analysis.cohort
+        unused = [c for c in cohort.histories.cells.table.columns if c not in cohort.account.used_columns]
+        self.columns = list(dict.fromkeys([*unused, *covariates_of(self._model), *self._model.categorical]))
+
+    def covariates(self) -> None:
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            self._several("Covariates", "covariates", self.columns, HELP["covariates"])
+            with st.popover("Moves"):
+                self._intensities()
+            with st.popover("Costs"):
+                self._costs()
+            with st.popover("Coding"):
+                self._several(
+                    "Numbers that are really categories",
+                    "categorical",
+                    self.columns,
+                    "Such as grade 1, 2 and 3.",
+                )
+                self._one(
+                    "Blank covariates",
+                    "missing",
+                    {"refuse": "Stop and ask", "typical": "Use the mean or the commonest level"},
+                    "Filling in weakens a covariate's effect, and the results will say so.",
+                )
+
+    def profile(self) -> None:
+        model = self._model
+        covariates = Diagnostics.of(self._analysis).events.design.covariates
+        st.caption(
+            "Fix a covariate to see the results for that kind of patient. One left blank is averaged over "
+            "the patients."
+        )
+        cells = [cell for _ in range(0, len(covariates) + 1, 4) for cell in st.columns(4)]
+        with cells[0]:
+            states = controls.among(
+                {"": "As in the data"} | {state: state for state in self._analysis.diagram.living}
+            )
+            controls.bound(
+                st.selectbox,
+                "Starting state",
+                model.start_state or "",
+                lambda state: self._change(start_state=state or None),
+                **states,
+            )
+        for cell, (name, covariate) in zip(cells[1:], covariates.items(), strict=False):
+
+            def save(value: Any, name: str = name) -> None:
+                others = {
+                    key: own for key, own in self._workspace.settings.model.profile.items() if key != name
+                }
+                self._change(profile=others | ({} if value is None else {name: value}))
+
+            given = None if name not in model.profile else covariate.value_of(model.profile[name])
+            with cell:
+                if covariate.levels is None:
+                    controls.bound(
+                        st.number_input,
+                        show.plain(name),
+                        given,
+                        save,
+                        key=f"profile:{name}",
+                        value=None,
+                        step=1.0,
+                        format="%g",
+                        placeholder="Average",
+                    )
+                else:
+                    level = None if given is None else covariate.levels[int(given)]
+                    controls.bound(
+                        st.selectbox,
+                        show.plain(name),
+                        level,
+                        save,
+                        key=f"profile level:{name}",
+                        options=covariate.levels,
+                        index=None,
+                        placeholder="Average",
+                    )
+        with st.container(horizontal=True):
+            name = describe_profile(model.profile)
+            controls.button(
+                "Add this profile to the comparison",
+                lambda: self._change(profiles=model.profiles | {name: model.profile}),
+                disabled=not name,
+            )
+            controls.button(
+                "Clear the comparison", lambda: self._change(profiles={}), disabled=not model.profiles
+            )
+
+    def subgroups(self) -> None:
+        names = [*self.columns, *filter(None, [self._model.subgroups])]
+        controls.bound(
+            st.selectbox,
+            "Split the patients by",
+            self._model.subgroups or "",
+            self._split_by,
+            help="Each subgroup is analysed on its own. A measurement is split at its median. Differences "
+            "between subgroups often arise by chance.",
+            width=320,
+            **controls.among({"": "Nothing"} | {name: name for name in names}),
+        )
+
+    def _split_by(self, column: str) -> None:
+        if column:
+            read_covariate(self._analysis.cohort.histories, column, column in self._model.categorical)
+        self._workspace.change(model={"subgroups": column or None})
+
+    def _intensities(self) -> None:
+        model = self._model
+        self._one(
+            "The arm enters as",
+            "arm_effect",
+            {"covariate": "A covariate", "baseline": "Its own baseline"},
+            "Its own baseline does not assume that the arm's effect is constant over time.",
+        )
+        self._one(
+            "Tied event times",
+            "ties",
+            {"efron": "Efron", "breslow": "Breslow"},
+            "Efron's rule is the more accurate when many events share a time.",
+        )
+        self._one(
+            "Probabilities",
+            "probabilities",
+            {"product": "Product integral", "exponential": "Exponential"},
+            "The two differ only where few patients are at risk.",
+        )
+        self._several(
+            "One effect for all transitions",
+            "shared",
+            covariates_of(model),
+            "Otherwise each transition has its own coefficient.",
+        )
+        own = {(entry.source, entry.to): list(entry.covariates) for entry in model.transition_covariates}
+        for arrow in self._analysis.diagram.arrows:
+
+            def save(names: list[str], arrow: tuple[str, str] = arrow) -> None:
+                entries = (own | {arrow: names}).items()
+                self._change(
+                    transition_covariates=[
+                        {"from": a, "to": b, "covariates": c}
+                        for (a, b), c in entries
+                        if c != list(model.covariates)
+                    ]
+                )
+
+            label = show.plain(f"Covariates for {arrow_label(*arrow)}")
+            controls.bound(
+                st.multiselect,
+                label,
+                own.get(arrow, list(model.covariates)),
+                save,
+                options=self.columns,
+                placeholder="None",
+            )
+
+    def _costs(self) -> None:
+        model = self._model
+        chosen = list(model.covariates if model.cost_covariates is None else model.cost_covariates)
+        controls.bound(
+            st.multiselect,
+            "Covariates for costs",
+            chosen,
+            lambda names: self._change(cost_covariates=None if names == list(model.covariates) else names),
+            options=self.columns,
+            placeholder="None",
+        )
+        self._one(
+            "Link",
+            "link",
+            {"log": "Log", "identity": "Identity"},
+            "Log: a covariate multiplies the cost. Identity: it adds to it.",
+        )
+        self._one(
+            "Terms in time",
+            "time_terms",
+            {0: "None", 1: "Linear", 2: "Quadratic"},
+            "Lets each stream's cost drift with the time since the start.",
+        )
+        for label, key, text in (
+            ("Covariates' effects change with time too", "time_interactions", "Needs terms in time."),
+            (
+                "Random effect for each patient",
+                "random_effects",
+                "Allows for patients who are costly throughout. It assumes that a cost does not depend on "
+                "what happens later.",
+            ),
+            (
+                "Log-rate model for stays",
+                "log_rate",
+                "The paper's model of log cost per day. Use with care: short stays dominate it.",
+            ),
+        ):
+            controls.bound(
+                st.checkbox,
+                label,
+                getattr(model, key),
+                partial(self._set, key),
+                help=text,
+            )
+        controls.bound(
+            st.text_input,
+            "Cost rates may change at (years)",
+            "; ".join(f"{t:g}" for t in model.intervals),
+            lambda text: self._change(intervals=text.replace(";", " ").split()),
+            placeholder="Such as 0.5; 1; 2",
+            help="Rates are constant between these times. They are also Lin's intervals.",
+        )
+        self._several(
+            "Censoring depends on",
+            "censoring_covariates",
+            self.columns,
+            "With none, censoring weights come from Kaplan–Meier; with some, from a Cox model.",
+        )
+
+    def _one(self, label: str, key: str, names: dict[Any, str], text: str) -> None:
+        controls.bound(
+            st.radio,
+            label,
+            getattr(self._model, key),
+            partial(self._set, key),
+            horizontal=True,
+            help=text,
+            **controls.among(names),
+        )
+
+    def _several(self, label: str, key: str, options: Sequence[str], text: str) -> None:
+        controls.bound(
+            st.multiselect,
+            label,
+            list(getattr(self._model, key)),
+            partial(self._set, key),
+            options=options,
+            help=text,
+            placeholder="None",
+        )
+
+    def _set(self, key: str, value: Any) -> None:
+        self._change(**{key: value})
+
+    def _change(self, **keys: Any) -> None:
+        """Apply a change only if the models can be fitted, and drop what referred to a removed covariate."""
+        settings = self._workspace.settings
+        keys |= {"time_interactions": False} if keys.get("time_terms") == 0 else {}
+        model = changed(settings, model=keys).model
+        used = covariates_of(model)
+        in_hazards = {
+            *model.covariates,
+            *(name for entry in model.transition_covariates for name in entry.covariates),
+        }
+        tidy = {
+            "shared": [name for name in model.shared if name in in_hazards],
+            "profile": {name: value for name, value in model.profile.items() if name in used},
+            "profiles": {name: own for name, own in model.profiles.items() if set(own) <= set(used)},
+        }
+        settings = changed(settings, model=keys | tidy)
+        route_for(
+            self._analysis.cohort,
+            settings.model.model_copy(update={"method": "regression"}),
+            self._analysis.horizon,
+        )
+        self._workspace.apply(settings)

@@ -1,0 +1,66 @@
+"""What people turn during a meeting."""
+
+import math
+
+import streamlit as st
+
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._dashboard import controls, show
+from npvcore._dashboard.glossary import HELP
+from npvcore._dashboard.workspace import Workspace
+from npvcore._reporting.style import time_unit
+from npvcore._settings.schema import UNITS_PER_YEAR
+
+_LONGEST_WITHOUT_DATA = 50.0
+
+
+def sidebar(workspace: Workspace) -> None:
+    valuation, analysis = workspace.settings.valuation, workspace.analysis
+    with st.sidebar:
+        percent = round(100 * valuation.discount_rate, 8)
+        controls.bound(
+            st.slider,
+            "Discount rate",
+            percent,
+            lambda new: workspace.change(valuation={"discount_rate": round(new / 100, 10)}),
+            min_value=0.0,
+            max_value=max(10.0, percent),
+            step=0.5,
+            format="%g%%",
+            help=HELP["rate"],
+        )
+        _horizon(workspace)
+        unit = Appraisal.of(analysis).unit if analysis else "QALY"
+        label = show.plain(f"Willingness to pay ({valuation.currency} per {unit})")
+        controls.setting(
+            st.number_input,
+            label,
+            "decision.threshold",
+            min_value=0.0,
+            step=5000.0,
+            format="%.0f",
+            help=HELP["threshold"],
+        )
+        methods = controls.among({"nonparametric": "Nonparametric", "regression": "Regression"})
+        controls.setting(st.radio, "Method", "model.method", help=HELP["method"], **methods)
+
+
+def _horizon(workspace: Workspace) -> None:
+    analysis = workspace.analysis
+    longest = analysis.longest_horizon if analysis else _LONGEST_WITHOUT_DATA
+    unit = time_unit(analysis.cohort.follow_up.max() if analysis else longest)
+    per_year = UNITS_PER_YEAR[unit]
+    step = 10.0 ** math.floor(math.log10(longest * per_year / 15))
+    step = min(step, 1.0) if unit == "days" else max(step, 0.1)
+    value = round((workspace.settings.valuation.horizon or 5.0) * per_year, 8)
+    controls.bound(
+        st.slider,
+        f"Horizon ({unit})",
+        value,
+        lambda new: workspace.change(valuation={"horizon": round(new, 8) / per_year}),
+        min_value=min(step, value),
+        max_value=max(round(math.floor(longest * per_year / step + 1e-9) * step, 8), value, 2 * step),
+        step=step,
+        format="%g",
+        help=HELP["horizon"],
+    )

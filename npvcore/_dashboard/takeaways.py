@@ -1,0 +1,114 @@
+"""Reports, the project file, and the code that repeats the analysis."""
+
+from functools import partial
+
+import streamlit as st
+
+from npvcore._analysis import project
+from npvcore._analysis.analysis import Analysis
+from npvcore._dashboard import controls, show
+from npvcore._dashboard.workspace import Workspace
+from npvcore._reporting import formats
+from npvcore._reporting.methods import CHEERS, assumptions, methods_paragraph
+from npvcore._reporting.plotly_figure import file_stem
+from npvcore._settings.parsing import to_toml
+
+_REPORTS = {
+    ".html": ("Web page", "One file that works offline and prints well."),
+    ".xlsx": ("Excel workbook", "Every table, as numbers."),
+    ".pptx": ("PowerPoint deck", "Charts that you can edit."),
+}
+_PYTHON = """\
+import npvcore
+
+results = npvcore.run("analysis.toml")  # with the data in the same folder
+print(results)
+results.write_report("report.html")
+"""
+
+
+def reports(workspace: Workspace, analysis: Analysis) -> None:
+    for column, (ending, (name, text)) in zip(st.columns(3), _REPORTS.items(), strict=True):
+        with column.container(border=True):
+            st.download_button(
+                name,
+                partial(formats.render, analysis, ending),
+                _stem(workspace) + ending,
+                formats.MEDIA_TYPES[ending],
+                on_click="ignore",
+                type="primary",
+                width="stretch",
+            )
+            st.caption(text)
+    st.caption("No report holds patients' rows. To save a single chart, point at it and click the camera.")
+    st.subheader(
+        "What the data cannot tell",
+        anchor=False,
+        help="CHEERS 2022 is the checklist for reporting health economic evaluations.",
+    )
+    st.caption("The CHEERS 2022 checklist asks for these. A report says “not stated” for any left blank.")
+    fields = {
+        "title": ("Title", "What is compared, and in whom?"),
+        "data_note": ("About the data", "Their source; say so if they are simulated."),
+    } | CHEERS
+    cells = [cell for _ in range(0, len(fields), 2) for cell in st.columns(2)]
+    for cell, (key, (label, question)) in zip(cells, fields.items(), strict=False):
+        with cell:
+            controls.setting(st.text_input, label, f"report.{key}", placeholder=question)
+    with st.expander("The methods paragraph and the assumptions"):
+        st.markdown(show.plain(methods_paragraph(analysis)))
+        show.bullets(assumptions(analysis))
+
+
+def save_project(workspace: Workspace) -> None:
+    settings, study = (workspace.analysis or workspace).settings, workspace.study
+    with_data = bool(study) and controls.view(
+        st.checkbox,
+        "Include the patient data",
+        "with data",
+        True,
+        help="Without them, the project asks for the files when it is opened.",
+    )
+    name = f"{_stem(workspace)}.{project.EXTENSION}"
+    st.download_button(
+        "Save the project",
+        lambda: project.pack(settings, study, with_data),
+        name,
+        "application/zip",
+        on_click="ignore",
+        type="primary",
+    )
+    st.caption(
+        "One file with the diagram, the prices and every setting."
+        + " It holds patient data, so keep it as you keep those." * with_data
+    )
+    if workspace.unfitting:
+        st.warning(
+            "The project keeps the earlier diagram, because the one on the Diagram page does not fit the "
+            "data."
+        )
+
+
+def code(workspace: Workspace, analysis: Analysis) -> None:
+    study = workspace.study
+    assert study is not None
+    text = to_toml(project.with_file_names(analysis.settings, study))
+    st.markdown("Put the analysis file beside the data. Then run `npvcore run analysis.toml`, or in Python:")
+    st.code(_PYTHON, "python")
+    with st.container(horizontal=True):
+        st.download_button(
+            "Download the analysis file", text, "analysis.toml", "application/toml", on_click="ignore"
+        )
+        for label, file in (("Download the histories", study.data), ("Download the bills", study.ledger)):
+            if file:
+                st.download_button(
+                    label,
+                    partial(bytes, file.content),
+                    project.base_name(file.name),
+                    on_click="ignore",
+                )
+    st.code(text, "toml", wrap_lines=True)
+
+
+def _stem(workspace: Workspace) -> str:
+    return file_stem(workspace.settings.report.title)

@@ -1,0 +1,122 @@
+"""One visitor's work. A change that cannot be analysed is refused whole, and the analysis in hand stays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from npvcore._analysis import project
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.opening import open_demo
+from npvcore._analysis.study import Study
+from npvcore._dashboard.draft import Draft
+from npvcore._dashboard.sketch import Sketch
+from npvcore._data.diagram import Diagram, complete
+from npvcore._data.files import File
+from npvcore._errors import InputError
+from npvcore._settings.editing import rename_state, restrict
+from npvcore._settings.parsing import as_dict, changed, parse
+from npvcore._settings.schema import Settings
+
+_EMPTY = parse({"valuation": {"horizon": 5, "discount_rate": 0.03, "compounding": "annual"}})
+
+
+@dataclass
+class Workspace:
+    study: Study | None = None
+    settings: Settings = _EMPTY
+    analysis: Analysis | None = None
+    demo: str | None = None
+    earlier: "Workspace | None" = None
+    """The work that the last file, demo or project replaced."""
+    draft: Draft | None = None
+    awaited: project.Project | None = None
+    """A project that was opened without its data."""
+    unfitting: tuple[Sketch, str] | None = None
+    """A diagram that was drawn but does not fit the data, and why."""
+    wants_bootstrap: bool = False
+    problem: str | None = None
+    view: dict[str, Any] = field(default_factory=dict)
+    """Choices of what to show, which change no result."""
+
+    def apply(self, settings: Settings) -> None:
+        analysis = self.study.analyse(settings, wait=False) if self.study else None
+        self.settings, self.analysis = settings, analysis
+
+    def change(self, **sections: Mapping[str, Any]) -> None:
+        self.apply(changed(self.settings, **sections))
+
+    def adopt(self, study: Study | None, settings: Settings = _EMPTY, demo: str | None = None) -> None:
+        """Replace the work, keeping one step back."""
+        analysis = study.analyse(settings, wait=False) if study else None
+        fresh = Workspace(
+            study, settings, analysis, demo, replace(self, earlier=None, draft=None, awaited=None)
+        )
+        fresh.wants_bootstrap = bool(study and settings.inference.bootstrap)
+        fresh.view = {key: value for key, value in self.view.items() if key.startswith("learn")}
+        vars(self).update(vars(fresh))
+
+    def go_back(self) -> None:
+        if self.earlier:
+            vars(self).update(vars(replace(self.earlier, earlier=replace(self, earlier=None))))
+
+    def open_demo(self, name: str) -> None:
+        self.adopt(*open_demo(name), demo=name)
+
+    def open_project(self, file: File) -> None:
+        opened = project.unpack(file)
+        if opened.study:
+            self.adopt(opened.study, opened.settings)
+        elif opened.settings.data.file:
+            self.awaited, self.draft = opened, None
+        else:
+            _diagram_without_data(opened.settings)
+            self.adopt(None, opened.settings)
+
+    def upload(self, file: File) -> None:
+        if self.awaited:
+            self.draft = Draft.as_read(Study(file), self.awaited.settings)
+        else:
+            drawn = self.study is None and bool(self.settings.diagram.states)
+            # A note such as "simulated" belongs to the data that it was written for.
+            earlier = changed(self.settings, report={"data_note": ""}, diagram=self.diagram.as_settings())
+            if self.demo:
+                earlier = parse(as_dict(earlier) | {"report": {}, "model": {}})
+            self.draft = Draft.guessed(file, earlier, keeps_earlier=drawn)
+
+    def reread(self) -> None:
+        assert self.study is not None
+        self.draft = Draft.as_read(self.study, changed(self.settings, diagram=self.diagram.as_settings()))
+
+    @property
+    def diagram(self) -> Diagram:
+        """The diagram that the prices and results use."""
+        return self.analysis.diagram if self.analysis else _diagram_without_data(self.settings)
+
+    @property
+    def sketch(self) -> Sketch:
+        return (
+            self.unfitting[0] if self.unfitting else Sketch.of(self.diagram, self.settings.diagram.positions)
+        )
+
+    def draw(self, sketch: Sketch) -> None:
+        """Use a diagram if it fits the data, and otherwise keep it on the drawing board."""
+        diagram = sketch.diagram
+        keys = diagram.as_settings() | {"positions": sketch.chosen_places}
+        try:
+            self.apply(restrict(changed(self.settings, diagram=keys), diagram.states, diagram.arrows))
+            self.unfitting = None
+        except InputError as error:
+            self.unfitting = (sketch, str(error))
+
+    def rename(self, old: str, new: str) -> None:
+        sketch = self.sketch.renamed(old, " ".join(new.split()))
+        new = sketch.diagram.states[self.sketch.states.index(old)]
+        if old in self.diagram.states and (new not in self.diagram.states):
+            renamed = rename_state(changed(self.settings, diagram=self.diagram.as_settings()), old, new)
+            self.apply(renamed if self.study else changed(renamed, data={"labels": {}}))
+        self.draw(sketch)
+
+
+def _diagram_without_data(settings: Settings) -> Diagram:
+    arrows = settings.diagram.transitions or ()
+    return complete(settings.diagram, settings.diagram.states or Sketch.from_arrows(arrows).states, (), ())

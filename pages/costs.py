@@ -1,0 +1,74 @@
+"""Where does the money go?"""
+
+import streamlit as st
+
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._dashboard import bootstrap_panel, controls, shell, show
+from npvcore._reporting.exhibits import costs
+from npvcore._reporting.style import Style
+
+workspace, analysis = shell.open_results_page("Costs", "Where does the money go?")
+arms, style = analysis.arms, Style(analysis)
+bootstrap_panel.offer(workspace, analysis)
+tab = controls.tabs(
+    "costs tab",
+    [
+        "By stream",
+        "Over time",
+        *["Between arms"] * (len(arms) > 1),
+        "Rate and horizon",
+        "From a state",
+        "Classic estimators",
+    ],
+)
+
+if tab == "By stream":
+    st.caption("A stream is one source of cost: staying in a state, making a move, or starting out.")
+    show.chart(costs.streams_chart(analysis), height=260)
+    show.table(costs.streams_table(analysis))
+    if analysis.categories:
+        show.chart(costs.categories_chart(analysis), height=260)
+        show.table(costs.categories_table(analysis))
+    elif analysis.cohort.histories.categories:
+        st.caption("The breakdown by category of bill is on the nonparametric route.")
+elif tab == "Over time":
+    show.charts([costs.cumulative_chart(analysis, arm) for arm in range(len(arms))], height=420)
+elif tab == "Between arms":
+    b, a = Appraisal.of(analysis).featured
+    with st.container(horizontal=True):
+        b = arms.index(controls.view(st.selectbox, "Arm", "costs b", arms[b], options=arms))
+        others = [arm for arm in arms if arm != arms[b]]
+        a = arms.index(
+            controls.view(
+                st.selectbox, "Compared with", "costs a", others[0] if a == b else arms[a], options=others
+            )
+        )
+    show.chart(costs.difference_chart(analysis, b, a), height=300)
+    show.table(costs.difference_table(analysis, b, a))
+elif tab == "Rate and horizon":
+    show.charts([costs.npv_by_rate_chart(analysis), costs.npv_by_horizon_chart(analysis)])
+elif tab == "From a state":
+    latest = analysis.horizon * style.per_year
+    time = controls.view(
+        st.number_input,
+        f"At ({style.time_unit})",
+        "future time",
+        0.0,
+        min_value=0.0,
+        max_value=latest,
+        step=1.0,
+        format="%g",
+        width=200,
+    )
+    show.table(costs.future_cost_table(analysis, min(time / style.per_year, analysis.horizon)))
+else:
+    show.chart(costs.classic_chart(analysis), height=330)
+    show.table(costs.classic_table(analysis))
+
+show.formula(
+    r"\text{NPV} = c_0 + \sum_h \int_0^\tau e^{-rt} P_h(t-)\Bigl[b_h(t)\,dt + \sum_j "
+    r"c_{hj}(t)\,dA_{hj}(t)\Bigr]",
+    r"The cost at the start, plus, for each state $h$, the chance $P_h$ of being there times its cost a "
+    r"year $b_h$ and the cost $c_{hj}$ of each move out, discounted at the rate $r$ up to the horizon "
+    r"$\tau$.",
+)

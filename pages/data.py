@@ -1,0 +1,21 @@
+"""Did it read my file correctly?"""
+
+import streamlit as st
+
+from npvcore._dashboard import controls, data_review, data_sources, shell, show
+
+workspace = shell.open_page("Data", "Did it read my file correctly?")
+
+if workspace.draft:
+    data_review.review_draft(workspace, workspace.draft)
+    st.stop()
+
+data_sources.choose_source(workspace)
+if workspace.analysis and workspace.study:
+    st.subheader(show.plain(f"In use: {workspace.study.data.name}"), anchor=False)
+    show.caption(workspace.settings.report.data_note)
+    with st.container(horizontal=True):
+        shell.link("diagram", "Next: prices and utilities")
+        shell.link("overview", "See the results")
+        controls.button("Change how it is read, or add bills", workspace.reread)
+    data_review.account(workspace.analysis.cohort, workspace.settings.data.exclude)

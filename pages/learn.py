@@ -1,0 +1,19 @@
+"""Why is the plain average wrong?"""
+
+from collections.abc import Callable
+from functools import partial
+
+from npvcore._dashboard import controls, lessons, shell
+from npvcore._dashboard.sandbox import sandbox
+
+workspace = shell.open_page(
+    "Learn", "Short lessons on simulated patients and invented prices, where the exact answer is known."
+)
+parts: dict[str, Callable[[], None]] = {
+    "1. Censoring": lessons.censoring,
+    "2. Two streams": lessons.streams,
+    "3. Discounting": lessons.discounting,
+    "4. Reading the plane": lessons.plane,
+    "Sandbox": partial(sandbox, workspace),
+}
+parts[controls.tabs("learn tab", list(parts))]()

@@ -1,0 +1,59 @@
+"""What did the regressions find, and do their assumptions hold?"""
+
+import streamlit as st
+
+from npvcore._analysis.diagnostics import Diagnostics
+from npvcore._analysis.variants import variants
+from npvcore._dashboard import bootstrap_panel, controls, shell, show
+from npvcore._dashboard.model_form import ModelForm
+from npvcore._reporting.exhibits import models, sensitivity
+
+workspace, analysis = shell.open_results_page(
+    "Models", "What did the regressions find, and do their assumptions hold?"
+)
+form = ModelForm(workspace, analysis)
+form.covariates()
+tab = controls.tabs(
+    "models tab", ["Hazard ratios", "Cost models", "Censoring", "Assumptions", "Profiles", "Subgroups"]
+)
+
+if tab == "Subgroups":
+    form.subgroups()
+    show.table(sensitivity.variants_table(analysis, "subgroups", variants(analysis, "subgroups")))
+    bootstrap_panel.offer(workspace, analysis)
+    st.stop()
+
+diagnostics = Diagnostics.of(analysis)
+if not analysis.is_regression:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.caption("The other pages use the nonparametric route, which needs none of these models.")
+        controls.button("Use the regression route", lambda: workspace.change(model={"method": "regression"}))
+    show.warnings(diagnostics.warnings)
+
+if tab == "Hazard ratios":
+    if diagnostics.hazards:
+        show.chart(models.hazard_chart(diagnostics), height=260)
+        show.table(models.hazard_table(diagnostics))
+    else:
+        st.info("The models have no terms yet. Choose a covariate above.")
+elif tab == "Cost models":
+    if diagnostics.cost_coefficients:
+        show.table(models.cost_coefficients_table(diagnostics))
+        show.chart(models.fit_chart(diagnostics))
+        show.table(models.fit_table(diagnostics))
+    else:
+        st.info("These data hold no costs of stays or moves to model. Typed prices need no model.")
+elif tab == "Censoring":
+    show.chart(models.censoring_chart(diagnostics), height=320)
+    show.table(models.weights_table(diagnostics))
+elif tab == "Assumptions":
+    st.caption(
+        "Proportional hazards: a covariate's effect stays the same over time. Markov: the past matters only "
+        "through the present state. A p-value under 0.05 speaks against the assumption."
+    )
+    show.table(models.proportionality_table(diagnostics))
+    show.table(models.markov_table(diagnostics))
+else:
+    form.profile()
+    show.table(sensitivity.variants_table(analysis, "profiles", variants(analysis, "profiles")))
+    bootstrap_panel.offer(workspace, analysis)

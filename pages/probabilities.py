@@ -1,0 +1,64 @@
+"""Where are the patients over time?"""
+
+import streamlit as st
+
+from npvcore._analysis.curves import start_at
+from npvcore._dashboard import bootstrap_panel, controls, shell, show
+from npvcore._reporting.exhibits import probabilities
+from npvcore._reporting.style import Style
+
+workspace, analysis = shell.open_results_page("Probabilities", "Where are the patients over time?")
+style, diagram = Style(analysis), analysis.diagram
+
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    tab = controls.tabs("probabilities tab", ["All states", "One state", "Tables"])
+    origins = controls.among({"": "The start of the study"} | {state: state for state in diagram.living})
+    origin = controls.view(
+        st.selectbox,
+        "Follow patients from",
+        "origin",
+        "",
+        help="Choose a state to see what becomes of those who are in it at some time.",
+        **origins,
+    )
+    latest = float(analysis.cohort.follow_up.min() * style.per_year)
+    time = controls.view(
+        st.number_input,
+        f"At ({style.time_unit})",
+        "origin time",
+        0.0,
+        min_value=0.0,
+        max_value=latest,
+        step=1.0,
+        format="%g",
+        disabled=not origin,
+        width=140,
+    )
+start = start_at(analysis, origin or None, time / style.per_year if origin else 0.0)
+if origin:
+    st.caption(
+        "From a chosen state, the curves assume that the future depends on the present state alone (Markov)."
+    )
+    show.warnings(probabilities.start_warnings(analysis, start))
+
+if tab == "All states":
+    show.charts([probabilities.occupancy_chart(analysis, arm, start) for arm in range(len(analysis.arms))])
+    show.table(probabilities.time_in_state_table(analysis))
+elif tab == "One state":
+    states = controls.among({state: state for state in diagram.states} | {"": probabilities.ANY_LIVING})
+    state = (
+        controls.view(st.selectbox, "State", "curve state", diagram.states[0], width=320, **states) or None
+    )
+    bootstrap_panel.offer(workspace, analysis)
+    differences = [probabilities.difference_chart(analysis, state, start)] if len(analysis.arms) > 1 else []
+    show.charts([probabilities.curve_chart(analysis, state, start), *differences])
+    show.table(probabilities.at_risk_table(analysis, state))
+else:
+    show.table(probabilities.probabilities_table(analysis, start))
+    show.table(probabilities.time_in_state_table(analysis))
+
+show.formula(
+    r"\hat{\mathbf P}(s,t) = \prod_{s<u\le t}\bigl(\mathbf I + d\hat{\mathbf A}(u)\bigr)",
+    r"At each time $u$, $d\hat A_{hj}$ is the chance of moving from $h$ to $j$ among those then observed in "
+    r"$h$ (Aalen–Johansen).",
+)

@@ -1,0 +1,31 @@
+"""What do I take away?"""
+
+import streamlit as st
+
+from npvcore._dashboard import bootstrap_panel, controls, data_sources, shell, takeaways
+
+workspace = shell.open_page("Report", "What do I take away?")
+tab, analysis = (
+    controls.tabs("report tab", ["Reports", "Save and open", "Repeat it in code"]),
+    workspace.analysis,
+)
+
+if tab == "Save and open":
+    left, right = st.columns(2, gap="large")
+    with left:
+        takeaways.save_project(workspace)
+    with right:
+        data_sources.open_project(workspace)
+        if workspace.awaited:
+            st.info("This project was saved without its data.")
+            shell.link("data", "Upload them on the Data page")
+elif analysis is None:
+    st.info(
+        "There are no data yet, so there is nothing to report. The diagram and prices can still be saved."
+    )
+elif tab == "Reports":
+    shell.about_results(workspace, analysis)
+    bootstrap_panel.offer(workspace, analysis)
+    takeaways.reports(workspace, analysis)
+else:
+    takeaways.code(workspace, analysis)
