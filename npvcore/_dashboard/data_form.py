@@ -224,7 +224,7 @@ class DataForm:
             with st.container(horizontal=True, vertical_alignment="bottom"):
                 names = list(dict.fromkeys([*states[1:], row["state"]]))
                 shown = {name: self._data.labels.get(name, name) for name in names}
-                widget: controls.Widget = st.selectbox if states else st.text_input
+                widget: Any = st.selectbox if states else st.text_input
                 options = controls.among(shown) if states else {}
                 self._bound(
                     widget,

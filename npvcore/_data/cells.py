@@ -118,7 +118,7 @@ class Cells:
     def statuses(self, column: str) -> Floats:
         """1 for an event, 0 for none, NaN for a blank."""
         coded = self.names(column, 50, "statuses", labelled=False)
-        status = coded.mapped(lambda word: 1 if word.lower() in _YES else 0 if word.lower() in _NO else -2)
+        status = coded.mapped(_status)
         if (status == -2).any():
             raise self.fault(column, status == -2, "is not a status", "Use 1 and 0, or yes and no.")
         return np.where(status < 0, np.nan, status)
@@ -204,6 +204,15 @@ class Cells:
         readings = [{text: read_date(text, order) for text in texts} for order in orders]
         failures = [sum(day is None for day in reading.values()) for reading in readings]
         best = [reading for reading, count in zip(readings, failures, strict=True) if count == min(failures)]
+        # With two-digit years, days that are taken for years spread the dates over three decades.
+        spans = [
+            np.ptp([day for day in reading.values() if day is not None] or [0]) / 365.25 for reading in best
+        ]
+        best = [
+            reading
+            for reading, span in zip(best, spans, strict=True)
+            if span < max(26, 2 * min(spans)) or len(texts) < 30
+        ]
         doubtful = [text for text in texts if len({reading[text] for reading in best} - {None}) > 1]
         if doubtful:
             raise InputError(
@@ -212,6 +221,12 @@ class Cells:
                 setting="data.date_order",
             )
         return best[0]
+
+
+def _status(word: str) -> int:
+    with suppress(ValueError):
+        word = f"{float(word):g}"
+    return 1 if word.lower() in _YES else 0 if word.lower() in _NO else -2
 
 
 def too_many(column: str, count: int, most: int, kind: str) -> InputError:

@@ -75,8 +75,8 @@ def _stay_faults(
     yield from report(
         after_end,
         f"A stay or an event comes after death or another absorbing state ({names})",
-        "Correct the time or remove the row. If patients do live on in that state, give it an arrow out, "
-        "or list the states that end a history in diagram.absorbing.",
+        "Correct the time or the state, or remove the row. If patients do live on in that state, give it an "
+        "arrow out, or list the states that end a history in diagram.absorbing.",
     )
     yield from report(
         follows & (start > previous_stop),

@@ -77,7 +77,8 @@ def _to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, tu
         elif not content.isascii():
             try:
                 content.decode()
-            except UnicodeDecodeError:
+            except UnicodeDecodeError as error:
+                _refuse_if_mostly_utf8(name, content, error.start)
                 text = content.decode("cp1252")
                 example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
                 content = text.encode()
@@ -94,6 +95,17 @@ def _to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, tu
     if b"\0" in content[:_SAMPLE_BYTES]:
         raise InputError(f"{name} is not a table in a known format. Save it as CSV or as an Excel workbook.")
     return content, warnings
+
+
+def _refuse_if_mostly_utf8(name: str, content: bytes, position: int) -> None:
+    text = content.decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
+        line = content.count(b"\n", 0, position) + 1
+        raise InputError(
+            f"{name} looks like UTF-8, but row {line} holds a character in another encoding. Retype it and "
+            "save the file as CSV UTF-8, or set data.encoding.",
+            setting="data.encoding",
+        )
 
 
 def _records(sample: str, delimiter: str) -> list[list[str]]:

@@ -1,12 +1,15 @@
 """What the analyst should know about data that passed the checks."""
 
 import re
+from itertools import combinations
+from unicodedata import normalize
 
 import numpy as np
 
 from npvcore._arrays import ends_run, starts_run
 from npvcore._data.account import Account, LeftOut
 from npvcore._data.costs import Ordered
+from npvcore._data.diagram import names_death
 from npvcore._data.histories import Histories
 from npvcore._data.source import Source
 from npvcore._data.table import Table
@@ -29,6 +32,7 @@ def remark_on(
     _on_exclusions(source, account)
     _on_timing(rows, histories, account)
     _on_states(source, rows, histories, account)
+    _on_names(source, histories, account)
     _on_money(histories, account)
 
 
@@ -106,6 +110,39 @@ def _on_states(source: Source, rows: Ordered, histories: Histories, account: Acc
                 f'Nobody leaves "{state}", but patients are followed in it, so it counts as a living state. '
                 "If it ends a history, as death does, list it in diagram.absorbing."
             )
+
+
+def _on_names(source: Source, histories: Histories, account: Account) -> None:
+    """A typing slip in a name would make an arm or a state of its own."""
+    diagram, settings = histories.diagram, source.settings.diagram
+    for kind, names in (
+        ("arms", histories.arms),
+        ("states", diagram.states if settings.states is None else ()),
+    ):
+        for first, second in combinations(names, 2):
+            if _look_alike(first, second):
+                account.warnings.append(
+                    f'"{first}" and "{second}" count as different {kind}. If they are one, correct the '
+                    "spelling."
+                )
+    final = [state for state in diagram.states if state in diagram.absorbing]
+    if settings.transitions is None and settings.absorbing is None and not all(map(names_death, final)):
+        account.notes.append(
+            f"Taken as absorbing, since the data show no life after them: {listing(final, 50)}."
+        )
+
+
+def _look_alike(first: str, second: str) -> bool:
+    """The same but for spaces and stops, or for one letter added or left out of a long name."""
+    short, long = sorted(
+        (
+            re.sub(r"[\s_]|[.,](?!\d)|-(?=\w)", "", normalize("NFKC", name).casefold())
+            for name in (first, second)
+        ),
+        key=len,
+    )
+    slips = (long[:i] + long[i + 1 :] for i in range(1, len(long) - 1) if long[i].isalpha())
+    return short == long or (len(short) > 3 and short in slips)
 
 
 def _on_money(histories: Histories, account: Account) -> None:

@@ -36,7 +36,10 @@ def assign(table: Table, roles: Roles, chosen: Mapping[str, str], setting: str) 
     chosen = {spelling[role.casefold()]: column for role, column in chosen.items()}
     found = {role: table.find(column, f"{setting}.{role}") for role, column in chosen.items() if column}
     for role in roles.every:
-        if role not in chosen and any(column not in found.values() for column in table.matches(role)):
+        free = [
+            column for column in table.matches(role) if role in roles.required or column not in found.values()
+        ]
+        if role not in chosen and free:
             found[role] = table.find(role, setting)
     if missing := [role for role in roles.required if role not in found]:
         raise InputError(

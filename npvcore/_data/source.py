@@ -16,6 +16,7 @@ from npvcore._data.table import Table
 from npvcore._errors import InputError, listing, unknown_name
 from npvcore._settings.schema import UNITS_PER_YEAR, Settings
 
+_NO_ID = "(no id)"
 _CENSORED = {"cens", "censored", "censor"}
 _CONTROL = re.compile(r"(control|placebo|usual|standard|soc|obs|observation|none|no|comparator)\b", re.I)
 
@@ -29,9 +30,15 @@ class Source:
             table, roles.LAYOUTS[settings.data.layout], settings.data.columns, "data.columns"
         )
         self.whole = Cells(table, settings.data, self.columns["id"])
-        ids = self.whole.text(self.columns["id"])
-        self.whole.require(self.columns["id"], np.asarray(ids.is_null()))
+        ids = self.whole.text(self.columns["id"]).fill_null(_NO_ID)
         self.is_excluded = self._excluded(ids)
+        if (nameless := np.asarray(pc.equal(ids, _NO_ID)) & ~self.is_excluded).any():
+            raise InputError(
+                f"A row of {table.name} has no patient id (row {listing(table.rows[nameless])}). Fill it "
+                f"in. If it is a total or a footnote, exclude the patient {_NO_ID}.",
+                patients=[_NO_ID],
+                rows=table.rows[nameless],
+            )
         if self.is_excluded.any():
             table, ids = table.where(~self.is_excluded), ids.filter(pa.array(~self.is_excluded))
         self.table = table

@@ -13,7 +13,7 @@ from npvcore._decision.joint import Joint
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.exhibits import costs, decision
 from npvcore._reporting.style import ARM_COLOURS, state_colours
-from npvcore._reporting.table import Column, Table
+from npvcore._reporting.table import Column, Table, count
 from npvcore._settings.schema import Valuation
 from npvcore._simulation.exact import exact_occupancy, exact_values
 from npvcore._simulation.process import Model, Process
@@ -116,7 +116,9 @@ def sandbox_table(arms: Mapping[str, Process], valuation: Valuation) -> Table:
     streams = [label for label in values[0].streams if any(own.streams[label] for own in values)]
     columns = [
         Column(
-            name, [*(own.streams[label] for label in streams), *own.outcomes], lambda value: rounded(value, 5)
+            name,
+            [*(own.streams[label] for label in streams), *own.outcomes],
+            lambda value: count(value) if abs(value) >= 100 else rounded(value, 4),
         )
         for name, own in zip(arms, values, strict=True)
     ]

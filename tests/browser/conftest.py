@@ -1,0 +1,143 @@
+"""A real server and a real Chromium. Every test also checks that the page makes no outside request."""
+
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+expect.set_options(timeout=60_000)
+
+
+@contextmanager
+def serving(folder):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    command = [sys.executable, "-m", "npvcore", "--port", str(port), "--no-browser"]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
+        try:
+            for _ in range(600):
+                with socket.socket() as client:
+                    if client.connect_ex(("127.0.0.1", port)) == 0:
+                        break
+                time.sleep(0.1)
+            yield f"http://127.0.0.1:{port}"
+        finally:
+            process.terminate()
+    assert list(folder.iterdir()) == [], "the server wrote to its working folder"
+
+
+@pytest.fixture(scope="package")
+def browser(program):
+    path = program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+
+
+@pytest.fixture(scope="package")
+def server(browser, tmp_path_factory):
+    with serving(tmp_path_factory.mktemp("server")) as address:
+        yield address
+
+
+@pytest.fixture
+def cold_server(browser, tmp_path):
+    with serving(tmp_path) as address:
+        yield address
+
+
+class Visitor:
+    def __init__(self, page):
+        self.page, self.main = page, page.get_by_test_id("stMain")
+
+    def settle(self):
+        self.page.wait_for_timeout(400)
+        expect(self.page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+        self.page.wait_for_timeout(150)
+
+    def go(self, title):
+        self.page.get_by_test_id("stSidebarNav").get_by_text(title, exact=True).click()
+        expect(self.page.locator("h1")).to_have_text(title)
+        self.settle()
+
+    def click(self, text):
+        self.main.get_by_text(text, exact=True).locator("visible=true").first.click()
+        self.settle()
+
+    def upload(self, path, label="Upload patient histories"):
+        self.page.get_by_test_id("stFileUploader").filter(has_text=label).locator("input").set_input_files(
+            path
+        )
+        self.page.wait_for_timeout(500)
+        self.settle()
+
+    def choose(self, label, option):
+        self.page.get_by_test_id("stSelectbox").filter(
+            has=self.page.get_by_text(label, exact=True)
+        ).get_by_role("combobox").click()
+        self.page.get_by_role("option", name=option, exact=True).click()
+        self.settle()
+
+    def slide(self, label, key, times):
+        for _ in range(times):
+            self.page.get_by_role("slider", name=label).press(key)
+            self.settle()
+
+    def type_in_grid(self, grid, column, row, text):
+        """By keyboard, from the first cell of the grid."""
+        cells = self.main.get_by_test_id("stDataFrame").nth(grid)
+        cells.scroll_into_view_if_needed()
+        expect(cells.locator("canvas td").first).to_be_attached()
+        self.settle()
+        cells.click(position={"x": 70, "y": 50})
+        for key in ["ArrowRight"] * column + ["ArrowDown"] * row + ["Enter"]:
+            self.page.wait_for_timeout(150)
+            self.page.keyboard.press(key)
+        self.page.locator("#portal").locator("input, textarea").fill(text)
+        self.page.wait_for_timeout(150)
+        self.page.keyboard.press("Enter")
+        self.settle()
+
+    def download(self, locator, folder):
+        with self.page.expect_download() as started:
+            locator.click()
+        path = folder / started.value.suggested_filename
+        started.value.save_as(path)
+        return path
+
+    def sees(self, text):
+        expect(self.main).to_contain_text(text)
+
+
+@pytest.fixture
+def visit(browser):
+    contexts, trouble = [], []
+
+    def open_page(address):
+        context = browser.new_context(viewport={"width": 1280, "height": 720})
+        contexts.append(context)
+        page = context.new_page()
+        page.set_default_timeout(60_000)
+        own = ("http://127.0.0.1:", "data:", "blob:", address)
+        page.on(
+            "request",
+            lambda request: (
+                (request.url.startswith(own) and not request.url.endswith("/y"))
+                or trouble.append(request.url)
+            ),
+        )
+        page.on("pageerror", lambda error: trouble.append(str(error)))
+        page.goto(address)
+        expect(page.locator("h1")).to_be_visible()
+        visitor = Visitor(page)
+        if address.startswith("http"):
+            visitor.settle()
+        return visitor
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert trouble == []

@@ -1,0 +1,93 @@
+"""Cohorts and small conveniences that the tests share."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import npvcore
+from npvcore._analysis.study import Study
+from npvcore._data.files import File
+from npvcore._settings.parsing import parse
+
+UTILITIES = {"Well": 0.9, "Ill": 0.5}
+PRICES = {
+    "state_costs": {"Well": 700, "Ill": 9000},
+    "transition_costs": [{"from": "Well", "to": "Ill", "cost": 4000}],
+    "utilities": UTILITIES,
+}
+ODD_NAMES = ["=1+1", "<b>x</b>", "Cost ($) and ($)", "![x](y)", "Rückfall 再発"]
+
+
+def table(text):
+    return pd.read_csv(io.StringIO("\n".join(line.strip() for line in text.strip().splitlines())))
+
+
+def process(falling_ill=0.35, **changes):
+    rates = {("Well", "Ill"): falling_ill, ("Well", "Dead"): 0.05, ("Ill", "Well"): 0.3, ("Ill", "Dead"): 0.4}
+    keys = {
+        "state_costs": {"Well": 1000, "Ill": 8000},
+        "transition_costs": {("Well", "Ill"): 3000, ("Ill", "Dead"): 5000},
+        "utilities": UTILITIES,
+        "cost_variation": 0.6,
+    }
+    return npvcore.Process(**{"rates": rates} | keys | changes)
+
+
+def trial(patients=150, seed=1, follow_up=(1, 8), **changes):
+    arms = {"Control": process(**changes), "New": process(0.2, **changes)}
+    return npvcore.simulate(arms, patients, follow_up=follow_up, seed=seed)
+
+
+def tied(stays, per_year=4):
+    """Times rounded up to a coarse grid, which makes ties and several moves of one patient at one time."""
+    return stays.assign(**{end: np.ceil(stays[end] * per_year) / per_year for end in ("start", "stop")})
+
+
+def odd_trial():
+    """A trial whose states and arms have names that look like formulas and markup."""
+    first, second, third, fourth, fifth = ODD_NAMES
+    states = {"Well": first, "Ill": second, "Dead": fifth}
+    stays = trial(60, hazard_effect=0.3)
+    return stays.replace({"from": states, "to": states, "arm": {"Control": third, "New": fourth}})
+
+
+def analyse(stays, **settings):
+    return npvcore.analyse(stays, **{"time_unit": "years", "horizon": 4, "discount_rate": 0.03} | settings)
+
+
+def result(stays, **settings):
+    return analyse(stays, **settings).to_dict()
+
+
+def internal(stays, **sections):
+    """The analysis behind the results, for tests of what the public API does not show."""
+    raw = {"data": {"time_unit": "years"}, "valuation": {"horizon": 4, "discount_rate": 0.03}} | sections
+    return Study(File.of(stays, "stays")).analyse(parse(raw))
+
+
+def flat(value, path=""):
+    if isinstance(value, list):
+        value = dict(enumerate(value))
+    if not isinstance(value, dict):
+        return {path: value}
+    return {key: leaf for name, item in value.items() for key, leaf in flat(item, f"{path}/{name}").items()}
+
+
+def assert_same(got, want, rel=1e-7):
+    # A standard error near 0 is the root of rounding noise, hence the absolute tolerance.
+    close = {
+        k: pytest.approx(v, rel=rel, abs=1e-6) if isinstance(v, float) else v for k, v in flat(want).items()
+    }
+    assert flat(got) == close
+
+
+def refusal(stays, **settings):
+    with pytest.raises(npvcore.InputError) as caught:
+        result(stays, **settings)
+    return caught.value
+
+
+def mentions(texts, *words):
+    return any(all(word in text for word in words) for text in texts)

@@ -1,0 +1,111 @@
+"""The dashboard's state, without a browser."""
+
+import pytest
+from helpers import assert_same, trial
+
+import npvcore
+from npvcore._analysis import project
+from npvcore._analysis.result_json import result_json
+from npvcore._dashboard.sketch import TEMPLATES, Sketch
+from npvcore._dashboard.workspace import Workspace
+from npvcore._data.files import File
+
+
+def opened(name):
+    workspace = Workspace()
+    workspace.open_demo(name)
+    return workspace
+
+
+def upload(workspace, stays):
+    workspace.upload(File("mine.csv", stays.to_csv(index=False).encode()))
+    workspace.adopt(workspace.draft.study, workspace.draft.finished())
+
+
+def npvs(workspace):
+    return [own.estimate[:2].tolist() for own in workspace.analysis.outcomes]
+
+
+@pytest.mark.parametrize("name", ["breast-cancer", "hospital-stay", "disability-insurance"])
+def test_a_rename_carries_through_to_prices_results_and_the_saved_project(name):
+    workspace = opened(name)
+    first, second = workspace.diagram.states[:2]
+    workspace.change(
+        scenarios={"Dear": {"valuation": {"state_costs": {first: 9}}}},
+        decision={"parameters": [{"kind": "utility", "state": second, "low": 0.1}]},
+    )
+    before = result_json(workspace.analysis)
+    for old, new in ((first, "Spare"), (second, first), ("Spare", second)):  # The two swap names.
+        workspace.rename(old, new)
+    reopened = Workspace()
+    reopened.open_project(File("a.npvcore", project.pack(workspace.settings, workspace.study, True)))
+    reopened.reread()
+    reopened.adopt(reopened.study, reopened.draft.finished())
+    after = result_json(reopened.analysis)
+    assert_same(after["scenarios"]["Dear"]["arms"], before["scenarios"]["Dear"]["arms"])
+    for old, new in zip(before["arms"].values(), after["arms"].values(), strict=True):
+        assert_same(
+            [new["npv"], new["qaly"], new["occupancy"][second]],
+            [old["npv"], old["qaly"], old["occupancy"][first]],
+        )
+
+
+def test_a_name_in_use_is_refused():
+    workspace = opened("three-arm-trial")
+    with pytest.raises(npvcore.InputError, match="two states"):
+        workspace.rename("Stable", "dead")
+    assert workspace.diagram.states[0] == "Stable"
+
+
+def test_a_diagram_that_lacks_a_move_stays_on_the_board_and_keeps_its_prices():
+    workspace = opened("breast-cancer")
+    before, arrows = npvs(workspace), workspace.sketch.arrows
+    workspace.draw(workspace.sketch.with_arrows(arrows[:1]))
+    assert (workspace.sketch.arrows, npvs(workspace)) == (arrows[:1], before)
+    assert workspace.unfitting
+    workspace.draw(workspace.sketch.with_arrows(arrows))
+    assert (workspace.unfitting, npvs(workspace)) == (None, before)
+
+
+def test_a_template_fits_once_its_states_have_the_datas_names():
+    workspace = opened("three-arm-trial")
+    before = npvs(workspace)
+    workspace.draw(Sketch.from_arrows(TEMPLATES["With recovery"]))
+    workspace.rename("Well", "Stable")
+    workspace.rename("Ill", "Progressed")
+    assert ("Progressed", "Stable") in workspace.analysis.diagram.arrows
+    assert_same(npvs(workspace), before)
+
+
+def test_an_upload_does_not_inherit_a_demos_prices_or_its_label():
+    workspace = opened("breast-cancer")
+    upload(workspace, trial())
+    assert (workspace.settings.valuation.state_costs, workspace.settings.report.data_note) == ({}, "")
+    workspace.go_back()
+    assert workspace.demo == "breast-cancer"
+
+
+def test_a_diagram_drawn_first_is_kept_with_its_prices():
+    workspace = Workspace()
+    workspace.draw(Sketch.from_arrows(TEMPLATES["With recovery"]))
+    workspace.change(valuation={"state_costs": {"Ill": 5}})
+    upload(workspace, trial())
+    assert workspace.analysis.prices[0].per_year.tolist() == [0, 5, 0]
+
+
+def test_a_project_without_data_is_completed_by_an_upload():
+    original, workspace = opened("hospital-stay"), Workspace()
+    workspace.open_project(File("a.npvcore", project.pack(original.settings, original.study, False)))
+    workspace.upload(original.study.data)
+    draft = workspace.draft.with_ledger(original.study.ledger)
+    assert not workspace.awaited.differs_from(draft.study)
+    workspace.adopt(draft.study, draft.finished())
+    assert result_json(workspace.analysis) == result_json(original.analysis)
+
+
+def test_a_refused_change_changes_nothing():
+    workspace = opened("three-arm-trial")
+    before = dict(vars(workspace))
+    with pytest.raises(npvcore.InputError):
+        workspace.change(valuation={"horizon": 40})
+    assert vars(workspace) == before
