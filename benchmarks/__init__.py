@@ -1,0 +1,1 @@
+"""Speed and coverage studies. They run by hand, never in CI."""

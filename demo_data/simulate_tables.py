@@ -56,7 +56,7 @@ def hospital_stay() -> dict[str, pd.DataFrame]:
         )
 
     arms = {"Usual care": arm(0.17, 0.10), "Early mobilisation": arm(0.21, 0.13)}
-    stays = simulate(arms, 250, follow_up=(20 / DAYS, 90 / DAYS), seed=2)
+    stays = simulate(arms, 250, follow_up=(10 / DAYS, 60 / DAYS), seed=2)
     stays[["start", "stop"]] = (stays[["start", "stop"]] * DAYS).round(2)
     stays["severity"] = (20 + 5 * stays.pop("x")).round().astype(int)
     shares = np.random.default_rng(2).dirichlet([12, 4, 3], len(stays))

@@ -56,4 +56,4 @@ elif tab == "Assumptions":
 else:
     form.profile()
     show.table(sensitivity.variants_table(analysis, "profiles", variants(analysis, "profiles")))
-    bootstrap_panel.offer(workspace, analysis)
+    bootstrap_panel.offer(workspace, analysis, always=True)

@@ -14,12 +14,14 @@ appraisal = Appraisal.of(analysis)
 show.headline(appraisal.summary.headline, appraisal.summary.detail)
 bootstrap_panel.offer(workspace, analysis)
 four_numbers(appraisal)
-first = (
-    decision.plane_chart(appraisal)
-    if appraisal.rivals
-    else probabilities.occupancy_chart(analysis, 0, analysis.route.start)
-)
-show.charts([first, costs.streams_chart(analysis)], height=340)
+if analysis.has_costs and appraisal.rivals:
+    show.charts([decision.plane_chart(appraisal), costs.streams_chart(analysis)], height=340)
+elif analysis.has_costs:
+    occupancy = probabilities.occupancy_chart(analysis, 0, analysis.route.start)
+    show.charts([occupancy, costs.streams_chart(analysis)], height=340)
+else:
+    shell.link("diagram", "Type prices on the Diagram page", "primary")
+    show.chart(probabilities.curve_chart(analysis, None, analysis.route.start), height=340)
 show.table(costs.outcomes_table(analysis))
 with st.expander("What these results assume"):
     show.bullets(assumptions(analysis))

@@ -59,7 +59,8 @@ def test_curves_and_errors_equal_survfit(r):
 def test_coefficients_and_the_test_of_proportionality_equal_coxph(r, stays, ties, arm_effect, arm_term):
     expected = r(
         stays,
-        f"""fit <- coxph(Surv(start, stop, to == 'Dead') ~ {arm_term} + x + site + marker, d[d$from == 'Ill', ], ties = '{ties}')
+        f"""fit <- coxph(Surv(start, stop, to == 'Dead') ~ {arm_term} + x + site + marker,
+            d[d$from == 'Ill', ], ties = '{ties}')
         zph <- cox.zph(fit, 'identity', terms = FALSE, global = FALSE)
         data.frame(b = coef(fit), se = sqrt(diag(vcov(fit))), p = zph$table[, 'p'])""",
     )

@@ -139,7 +139,7 @@ def test_a_state_with_probability_and_nobody_in_it_is_flagged_and_priced():
 
 
 def test_classic_estimators_on_four_patients():
-    """B is censored at 2 with C and D still at risk, so G falls to 2/3. Costs run at 10, 20, 30 and 40 a year."""
+    """B is censored at 2 among three, so G falls to 2/3. Costs run at 10, 20, 30 and 40 a year."""
     stays = table("""
         id,from,to,start,stop,sojourn_cost
         A,Alive,Dead,0,1,10

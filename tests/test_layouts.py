@@ -239,7 +239,7 @@ def test_each_template_is_guessed_and_holds_the_same_patients(tmp_path, layout):
 
 def test_a_trial_units_headers_are_guessed():
     frame = table("""
-        Patient ID,Treatment group,Date of birth,Randomisation date,Relapse date,Died,Date of death,Last seen,Age
+        Patient ID,Treatment group,DOB,Randomisation date,Relapse date,Died,Date of death,Last seen,Age
         001,A,1950-01-01,2020-01-01,2020-06-01,yes,2021-01-01,2021-01-01,70
         002,B,1955-01-01,2020-02-01,,no,,2022-01-01,65
     """)

@@ -81,6 +81,11 @@ class Analysis:
         return self.settings.model.method == "regression"
 
     @property
+    def has_costs(self) -> bool:
+        arms = zip(self.prices, self.sampled, strict=True)
+        return any((prices.streams(self.basis) @ sampled.value).any() for prices, sampled in arms)
+
+    @property
     def subject(self) -> str:
         """Whom the results are for, if not the patients as they are in the data."""
         model = self.settings.model
@@ -227,8 +232,7 @@ class Analysis:
             messages.append(
                 f"Curves are left blank where a time is past an arm's follow-up: {listing(late)} years."
             )
-        outcomes = zip(self.prices, self.sampled, strict=True)
-        if not any((prices.streams(self.basis) @ sampled.value).any() for prices, sampled in outcomes):
+        if not self.has_costs:
             messages.append(
                 "Every cost is zero, because the data hold none and no price is typed. Add prices."
             )

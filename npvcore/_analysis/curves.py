@@ -136,7 +136,7 @@ def future_cost(analysis: Analysis, state: str, time: float) -> list[Estimate]:
 
 def cumulative_streams(analysis: Analysis) -> tuple[Floats, list[Floats]]:
     """Times up to the horizon, and each arm's discounted cost so far (times, streams)."""
-    times = np.linspace(0, analysis.horizon, 61)
+    times = np.linspace(0, analysis.horizon, 181)
     pairs = zip(analysis.route.quantities(times, analysis.rates), analysis.prices, strict=True)
     return times, [values @ prices.streams(analysis.basis).T for values, prices in pairs]
 

@@ -1,6 +1,7 @@
 """Widgets that show what the workspace holds, so that nothing is lost on a page switch or a refresh."""
 
 import logging
+import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -46,10 +47,23 @@ def bound(
     widget: Widget, label: str, value: Any, save: Callable[[Any], object], /, key: str = "", **options: Any
 ) -> None:
     """Show a value, and hand any new one to ``save``. If that refuses it, the old one comes back."""
-    key = key or label
-    if key not in st.session_state or st.session_state[key] != value:
-        st.session_state[key] = value
+    # A widget that disagrees with the workspace is replaced under a new key. Setting its state instead would
+    # miss one in a closed popover, which would later send its old value back as if the user had chosen it.
+    name, generations = key or label, st.session_state.setdefault("generations", {})
+    if not _agree(st.session_state.get(f"{name}#{generations.setdefault(name, 0)}", value), value):
+        generations[name] += 1
+    key = f"{name}#{generations[name]}"
+    if widget in (st.selectbox, st.radio):
+        choices = list(options["options"])
+        options["index"] = choices.index(value) if value in choices else None
+    else:
+        options["default" if widget in (st.multiselect, st.segmented_control) else "value"] = value
     widget(label, key=key, on_change=lambda: attempt(save, st.session_state[key]), **options)
+
+
+def _agree(shown: Any, held: Any) -> bool:
+    both_numbers = isinstance(shown, float) and isinstance(held, float)
+    return math.isclose(shown, held, rel_tol=1e-9) if both_numbers else bool(shown == held)
 
 
 def setting(widget: Widget, label: str, path: str, **options: Any) -> None:

@@ -108,7 +108,7 @@ class DataForm:
                 )
         try:
             table = draft.study.table(data)
-        except InputError:  # The page shows the message below the form.
+        except InputError:  # The page shows the message above the form.
             return
         self._roles(
             table, LAYOUTS[data.layout], "columns", _ROLES | (_WIDE_ROLES if data.layout == "wide" else {})
@@ -295,7 +295,7 @@ class DataForm:
                 lambda d, sheet: d.with_ledger(ledger, sheet),
                 options=own_sheets,
             )
-        with suppress(InputError):  # The page shows the message below the form.
+        with suppress(InputError):  # The page shows the message above the form.
             if table := draft.study.ledger_table(self._data):
                 self._roles(
                     table,

@@ -15,30 +15,40 @@ from npvcore._words import duration
 
 def review_draft(workspace: Workspace, draft: Draft) -> None:
     st.subheader(show.plain(f"Reading {draft.study.data.name}"), anchor=False)
-    if draft.is_guess:
-        st.caption("This is a guess. Check the time unit and the columns, and correct what is wrong.")
     form = DataForm(workspace, draft)
-    form.draw()
+    with st.container():
+        cohort = _verdict(workspace, draft, form)
+    with st.container(border=True):
+        if draft.is_guess:
+            st.markdown(
+                "**This is a guess.** Check the time unit and the columns, and correct what is wrong."
+            )
+        form.draw()
+    if cohort:
+        account(cohort, draft.reading.data.exclude)
+
+
+def _verdict(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | None:
     try:
         cohort = draft.cohort()
         if draft.reading.data.ledger and draft.study.ledger is None and workspace.awaited:
             raise InputError(
-                f"This analysis also uses the bills in {draft.reading.data.ledger}. Upload them above."
+                f"This analysis also uses the bills in {draft.reading.data.ledger}. Upload them below."
             )
         draft.study.analyse(draft.finished(), wait=False)
     except InputError as error:
         _fault(workspace, draft, form, error)
-        return
+        return None
     patients, longest = counted(len(cohort.histories), "patient"), duration(cohort.follow_up.max())
-    st.success(f"The histories are in order: {patients}, followed for up to {longest}.")
-    if workspace.awaited and workspace.awaited.differs_from(draft.study):
-        st.warning("These are not the files that the project was saved with, so the results may differ.")
-    with st.container(horizontal=True):
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.success(f"The histories are in order: {patients}, followed for up to {longest}.")
         controls.button(
             "Use these data", lambda: workspace.adopt(draft.study, draft.finished()), type="primary"
         )
         _cancel(workspace, draft)
-    account(cohort, draft.reading.data.exclude)
+    if workspace.awaited and workspace.awaited.differs_from(draft.study):
+        st.warning("These are not the files that the project was saved with, so the results may differ.")
+    return cohort
 
 
 def account(cohort: Cohort, excluded: tuple[str, ...]) -> None:
@@ -65,7 +75,7 @@ def _fault(workspace: Workspace, draft: Draft, form: DataForm, error: InputError
             form.option(key, "remedy")
     elif draft.keeps_earlier and draft.earlier.diagram.states:
         st.caption(
-            "The file is checked against the present diagram and prices. Untick the box above to let it "
+            "The file is checked against the present diagram and prices. Untick the box below to let it "
             "draw its own."
         )
     with st.container(horizontal=True):

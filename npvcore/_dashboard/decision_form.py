@@ -53,7 +53,6 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
                 label,
                 rate and round(100 * rate, 8),
                 save,
-                value=None,
                 min_value=0.0,
                 step=0.5,
                 placeholder=empty,

@@ -54,6 +54,8 @@ def _comparison(appraisal: Appraisal, amount: Format) -> list[Figure]:
         ends = limits(ratio.fieller(increment) if increment.is_normal else ratio.percentile(increment))
         words = dict.fromkeys(end if isinstance(end, str) else amount(end) for end in ends)
         interval = f"95%: {' to '.join(words)}"
+    if not appraisal.analysis.has_costs:
+        verdict, interval = "–", ""
     saved = isinstance(verdict, float) and increment.value[1] < 0
     return [
         ("Extra cost", *_with_interval(extra[0], amount), HELP["npv"]),
@@ -75,7 +77,7 @@ def _comparison(appraisal: Appraisal, amount: Format) -> list[Figure]:
 def _with_interval(estimate: Estimate, form: Format) -> tuple[str, str]:
     interval = (
         ""
-        if np.isnan(estimate.se)
+        if not estimate.upper > estimate.lower
         else f"95%: {form(float(estimate.lower))} to {form(float(estimate.upper))}"
     )
     return form(float(estimate.estimate)), interval

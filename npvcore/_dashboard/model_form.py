@@ -72,7 +72,7 @@ class ModelForm:
                 others = {
                     key: own for key, own in self._workspace.settings.model.profile.items() if key != name
                 }
-                self._change(profile=others | ({} if value is None else {name: value}))
+                self._change(method="regression", profile=others | ({} if value is None else {name: value}))
 
             given = None if name not in model.profile else covariate.value_of(model.profile[name])
             with cell:
@@ -83,7 +83,6 @@ class ModelForm:
                         given,
                         save,
                         key=f"profile:{name}",
-                        value=None,
                         step=1.0,
                         format="%g",
                         placeholder="Average",
@@ -97,7 +96,6 @@ class ModelForm:
                         save,
                         key=f"profile level:{name}",
                         options=covariate.levels,
-                        index=None,
                         placeholder="Average",
                     )
         with st.container(horizontal=True):

@@ -64,7 +64,6 @@ def price_tables(workspace: Workspace) -> None:
             table.initial_cost,
             lambda cost: save(initial_cost=cost),
             key=f"initial:{arm}",
-            value=None,
             step=100.0,
             format="%.2f",
             placeholder="As for all arms" if arm else "None",

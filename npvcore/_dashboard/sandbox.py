@@ -19,7 +19,7 @@ from npvcore._simulation.cohort import simulate
 from npvcore._simulation.process import Process
 
 _ARMS = ("Usual care", "Treatment")
-_USUAL_RATE = 0.2
+_USUAL_COST = 1000.0
 
 
 def sandbox(workspace: Workspace) -> None:
@@ -106,12 +106,15 @@ def sandbox(workspace: Workspace) -> None:
 
 
 def _tables(workspace: Workspace, diagram: Diagram) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """They start from the typed prices, and keep their own values from then on."""
+    """They start from the typed prices, or else from round numbers, and keep what is typed in them."""
     valuation, number = workspace.settings.valuation, st.column_config.NumberColumn
+    follow_up = workspace.analysis.cohort.follow_up.max() if workspace.analysis else 5
+    rate = float(f"{1 / follow_up:.1g}")
     prices = {(entry.source, entry.to): entry.cost for entry in valuation.transition_costs}
-    moves = {arrow_label(*arrow): (_USUAL_RATE, None, prices.get(arrow, 0.0)) for arrow in diagram.arrows}
+    moves = {arrow_label(*arrow): (rate, None, prices.get(arrow, 0.0)) for arrow in diagram.arrows}
     states = {
-        s: (valuation.state_costs.get(s, 0.0), None, valuation.utilities.get(s, 1.0)) for s in diagram.living
+        s: (valuation.state_costs.get(s, _USUAL_COST), None, valuation.utilities.get(s, 1.0))
+        for s in diagram.living
     }
     left, right = st.columns(2)
     with left:

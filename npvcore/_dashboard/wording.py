@@ -26,8 +26,8 @@ _CONTROLS = {
     "model.probabilities": "“Probabilities” (Models › Moves)",
 }
 _PHRASES = {
-    r'data\.columns = \{ start = "column" \}': "“Entry” above",
-    r'data\.columns = \{ stop = "column" \}': "“Last contact” above",
+    r'data\.columns = \{ start = "column" \}': "“Entry” below",
+    r'data\.columns = \{ stop = "column" \}': "“Last contact” below",
     r'data\.labels = \{ .* = "censored" \}': (
         "“Codes in the file that mean censored”, under more options on the Data page"
     ),

@@ -98,7 +98,9 @@ def _on_diagram(source: Source, raw: RawStays) -> tuple[RawStays, Diagram]:
 
 
 def _in_order_of_flow(raw: RawStays, names: list[str]) -> list[str]:
-    """States that patients start in first, those that nobody leaves last."""
+    """States that patients start in first, those that nobody leaves last; numeric codes in their order."""
+    if all(name.isdecimal() for name in names):
+        return sorted(names, key=int)
     count = len(names)
     stays = np.bincount(raw.state, minlength=count)
     leaves = np.bincount(raw.state[raw.target >= 0], minlength=count) > 0

@@ -40,6 +40,12 @@ def summarise(
     equals = [
         arm for arm, value in zip(arms, benefit, strict=True) if value >= benefit[best] - noise(benefit)
     ]
+    if not joint.values[:, 0].any():
+        gain = joint.increment(b, a).value[1]
+        return Summary(
+            "No costs are given yet, so value for money cannot be judged.",
+            f"{arms[b]} vs {arms[a]}: over {span} it gives {_gives(gain)} {unit}s per patient.",
+        )
     if len(equals) > 1:
         headline = f"{at}, {' and '.join(equals)} are equally good value."
     elif chance is None:
@@ -62,11 +68,14 @@ def featured_pair(joint: Joint, reference: int, threshold: float) -> tuple[int, 
     return int(np.argmax(benefit)), reference
 
 
+def _gives(effect: float) -> str:
+    return f"{rounded(abs(effect), 2)} {'more' if effect > 0 else 'fewer'}" if effect else "the same"
+
+
 def _contrast(increment: Increment, b: str, a: str, currency: str, unit: str, span: str) -> str:
     (cost, effect), verdict = increment.value, increment.verdict
     costs = f"{money(abs(cost), currency)} {'more' if cost > 0 else 'less'}" if cost else "the same"
-    gives = f"{rounded(abs(effect), 2)} {'more' if effect > 0 else 'fewer'}" if effect else "the same"
-    text = f"{b} vs {a}: over {span} it costs {costs} per patient and gives {gives} {unit}s"
+    text = f"{b} vs {a}: over {span} it costs {costs} per patient and gives {_gives(effect)} {unit}s"
     if isinstance(verdict, float):
         text += (
             f", or {money(verdict, currency)} "

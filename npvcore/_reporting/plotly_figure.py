@@ -19,6 +19,9 @@ def config(chart: Chart) -> Spec:
         "displaylogo": False,
         "showSendToCloud": False,
         "responsive": True,
+        # As a locale's currency, the sign stands after a minus rather than before it.
+        "locale": "npv",
+        "locales": {"npv": {"format": {"currency": [_text(chart.x.prefix or chart.y.prefix), ""]}}},
         "modeBarButtons": [["toImage", "resetScale2d"]],
         "toImageButtonOptions": {"filename": file_stem(chart.title), "scale": 3},
     }
@@ -49,7 +52,10 @@ def figure(chart: Chart, height: int = 380) -> go.Figure:
         },
         "barmode": "relative" if chart.stacked else "overlay",
         "shapes": [_shape(rule) for rule in chart.rules],
-        "annotations": [_annotation(rule) for rule in chart.rules if rule.label],
+        "annotations": [
+            *(_annotation(rule) for rule in chart.rules if rule.label),
+            *(_tag(series) for series in chart.series if series.style == "labelled"),
+        ],
         "hoverlabel": {"namelength": -1},
     }
     if chart.categories:
@@ -83,13 +89,6 @@ def _traces(chart: Chart, index: int) -> list[Spec]:
         trace |= {"mode": "markers", "marker": marker} | ({"hoverinfo": "skip"} if cloud else {})
         if series.style == "labelled":
             marker["line"] = {"color": "white", "width": 2}
-            trace |= {
-                "mode": "markers+text",
-                "text": common["name"],
-                "textposition": "top center",
-                "textfont": {"color": series.colour, "size": 13, "weight": "bold", "shadow": "auto"},
-                "cliponaxis": False,
-            }
         return [trace]
     shape = "hv" if series.style == "step" else "linear"
     width = {"area": 0.5, "thick": 8, "dashed": 1.5}.get(series.style, 2.5)
@@ -152,7 +151,7 @@ def _axis(axis: Axis) -> Spec:
         "zeroline": False,
     }
     if axis.prefix:
-        spec |= {"tickprefix": _text(axis.prefix), "hoverformat": ",.0f", "tickformat": ",~r"}
+        spec |= {"hoverformat": "$,.0f", "tickformat": "$,~r"}
     if axis.is_percent:
         spec |= {"tickformat": ".1~%", "hoverformat": ".1%"}
     if axis.is_log:
@@ -176,6 +175,13 @@ def _annotation(rule: Rule) -> Spec:
         else {"y": float(rule.at), "xref": "paper", "x": 1}
     )
     return place | {"text": _text(rule.label), "showarrow": False, "yanchor": "bottom", "font": {"size": 11}}
+
+
+def _tag(series: Series) -> Spec:
+    """A point's name on its own colour, which reads over a cloud in either theme."""
+    place = {"x": _values(series.x)[0], "y": _values(series.y)[0], "yanchor": "bottom", "yshift": 8}
+    look = {"showarrow": False, "bgcolor": series.colour, "font": {"color": "white", "size": 12}}
+    return place | look | {"text": _text(series.name)}
 
 
 def _text(text: str, wrap: int | None = None) -> str:

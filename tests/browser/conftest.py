@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=45_000)
 
 
 @contextmanager
@@ -89,7 +89,7 @@ class Visitor:
     def type_in_grid(self, grid, column, row, text):
         """By keyboard, from the first cell of the grid."""
         cells = self.main.get_by_test_id("stDataFrame").nth(grid)
-        cells.scroll_into_view_if_needed()
+        cells.evaluate("grid => grid.scrollIntoView({ block: 'center' })")
         expect(cells.locator("canvas td").first).to_be_attached()
         self.settle()
         cells.click(position={"x": 70, "y": 50})

@@ -129,6 +129,7 @@ def test_draw_a_diagram_upload_a_wide_workbook_and_reach_the_npv(visit, server, 
     visitor.click("Delete")
     expect(page.locator("g.state")).to_have_count(3)
     visitor.type_in_grid(0, 1, 1, "365.25")
+    board.scroll_into_view_if_needed()
     state("Sick").dblclick()
     page.get_by_label("Name of the state").fill("Relapse")
     page.keyboard.press("Enter")
@@ -166,6 +167,18 @@ def test_the_diagram_can_be_edited_in_tables(visit, server):
     visitor.go("Costs")
     visitor.sees("While in Relapse")
     visitor.sees(cost(npvcore.demo(), "€"))
+
+
+def test_controls_in_a_closed_popover_follow_the_settings(visit, server):
+    visitor = visit(f"{server}/cost_effectiveness")
+    rate = visitor.page.get_by_role("spinbutton", name="Discount rate for costs")
+    for expected in ("3.00", "4.00"):
+        visitor.click("Settings")
+        expect(rate).to_have_value(expected)
+        visitor.page.keyboard.press("Escape")
+        visitor.slide("Discount rate", "ArrowRight", 2)
+    visitor.click("Comparison")
+    visitor.sees(cost(npvcore.demo().revised(discount_rate=0.05), "€"))
 
 
 def test_the_bootstrap_runs_stops_and_never_outlives_its_settings(visit, server):
@@ -233,8 +246,8 @@ def test_the_sandbox_is_exact_and_its_cohort_can_be_analysed(visit, server):
     visitor.click("Sandbox")
     visitor.type_in_grid(1, 1, 1, "8000")
     rates = dict.fromkeys([("Well", "Ill"), ("Well", "Dead"), ("Ill", "Dead")], 0.2)
-    typed = process(rates=rates, state_costs={"Ill": 8000}, transition_costs={})
+    typed = process(rates=rates, state_costs={"Well": 1000, "Ill": 8000}, transition_costs={})
     visitor.sees(f"{npvcore.exact(typed, horizon=5, discount_rate=0.03, compounding='annual')['npv']:,.0f}")
     visitor.click("Analyse this cohort")
     visitor.sees("Simulated in the sandbox")
-    visitor.sees("While in Ill")
+    expect(visitor.page.locator("h1")).to_have_text("Overview")

@@ -1,0 +1,53 @@
+"""How long the server works when a slider moves, on each view of each page of results."""
+
+import logging
+import statistics
+import time
+from pathlib import Path
+from unittest.mock import patch
+
+from streamlit.testing.v1 import AppTest
+
+from npvcore._dashboard import shell
+from npvcore._dashboard.workspace import Workspace
+
+_PAGES = ("overview", "probabilities", "costs", "cost_effectiveness")
+_MOVES = 6
+
+
+def slider_seconds(workspace: Workspace) -> dict[str, float]:
+    """For each view, the median time to apply a value that is new, and to run the whole app script."""
+    logging.disable(logging.WARNING)
+    run_app, spent = shell.run_app, []
+
+    def timed() -> None:
+        start = time.perf_counter()
+        run_app()
+        spent.append(time.perf_counter() - start)
+
+    def move(number: int) -> float:
+        valuation = workspace.settings.valuation
+        change = (
+            {"discount_rate": valuation.discount_rate + 1e-4}
+            if number % 2
+            else {"horizon": 0.999 * (valuation.horizon or 1)}
+        )
+        start = time.perf_counter()
+        workspace.change(valuation=change)
+        applied = time.perf_counter() - start
+        app.run()
+        assert not app.error and not app.exception
+        return applied + spent[-1]
+
+    app = AppTest.from_file(Path(__file__).parents[1] / "app.py", default_timeout=300)
+    app.session_state["workspace"], app.session_state["token"] = workspace, "benchmark"
+    seconds = {}
+    with patch.object(shell, "run_app", timed):
+        app.run()
+        for page in _PAGES:
+            app.switch_page(f"pages/{page}.py").run()
+            for view in app.segmented_control[0].options if app.segmented_control else [""]:
+                if view:
+                    app.segmented_control[0].set_value(view).run()
+                seconds[f"{page} {view}".strip()] = statistics.median(map(move, range(_MOVES)))
+    return seconds

@@ -1,0 +1,216 @@
+"""Times npvcore beside R's survival package, and checks that the answers agree.
+
+python -m benchmarks.speed [against_r] [scaling] [sliders] [charts] [limits]
+
+With no argument it runs all but ``limits``. It exits with status 1 if a target is missed.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+import npvcore
+from benchmarks.cohorts import VALUATION, cohort
+from benchmarks.pages import slider_seconds
+from npvcore._analysis.opening import DEMOS
+from npvcore._dashboard.workspace import Workspace
+from npvcore._data.files import File
+from npvcore._estimation.regression import EventModels
+from npvcore._reporting.document import Document
+from npvcore._reporting.plotly_figure import figure
+
+REGRESSION = {"method": "regression", "covariates": ["x", "z"]}
+
+
+@dataclass(frozen=True)
+class Finding:
+    work: str
+    measured: str
+    met: bool
+
+
+def median_seconds(work: Callable[[], object], repeats: int) -> float:
+    """After one run that is not timed, as for R."""
+    work()
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds)
+
+
+def analyse(stays: pd.DataFrame, **settings: object) -> npvcore.Results:
+    return npvcore.analyse(stays, time_unit="years", valuation=VALUATION, **settings)  # type: ignore[arg-type]
+
+
+def in_r(task: str, stays: pd.DataFrame, repeats: int, folder: Path) -> tuple[float, pd.DataFrame]:
+    stays.to_csv(folder / "r.csv", index=False)
+    script = Path(__file__).with_name("survival.R")
+    seconds = subprocess.check_output(["Rscript", str(script), task, str(folder / "r.csv"), str(repeats)])
+    return float(seconds), pd.read_csv(folder / "r.csv.answers")
+
+
+def race(work: str, ours: float, theirs: float, target: float) -> Finding:
+    return Finding(
+        work,
+        f"{ours:.3g} s; R {theirs:.3g} s; {theirs / ours:.1f} times faster (target {target:g})",
+        theirs / ours >= target,
+    )
+
+
+def agreement(work: str, ours: pd.DataFrame, theirs: pd.DataFrame) -> Finding:
+    largest = np.abs(ours.to_numpy(float) / theirs.to_numpy(float) - 1).max()
+    return Finding(f"{work} equal R's", f"largest relative difference {largest:.0e}", bool(largest < 1e-5))
+
+
+def against_r(folder: Path) -> Iterator[Finding]:
+    stays = cohort(10_000)
+
+    def nonparametric() -> pd.DataFrame:
+        results = analyse(stays)
+        results.table("outcomes")
+        results.table("streams")
+        return results.probabilities([quarter / 4 for quarter in range(1, 21)])[["estimate", "se"]]
+
+    theirs, answers = in_r("curves", stays, 3, folder)
+    yield race(
+        "10,000 patients: streams, QALYs and curves with errors", median_seconds(nonparametric, 9), theirs, 25
+    )
+    yield agreement("Curves and errors", nonparametric(), answers)
+
+    stays = cohort(100_000)
+    results = analyse(stays, model=REGRESSION)
+    histories, model = results._analysis.cohort.histories, results._analysis.settings.model
+    theirs, answers = in_r("cox", stays, 3, folder)
+    yield race(
+        "100,000 patients: three Cox fits",
+        median_seconds(lambda: EventModels(histories, model), 5),
+        theirs,
+        3,
+    )
+    terms = [
+        term
+        for source in results.to_dict()["hazards"].values()
+        for move in source.values()
+        for term in move.values()
+    ]
+    yield agreement("Cox coefficients and errors", pd.DataFrame(terms), answers)
+
+    stays, replicates = cohort(1000), 1000
+    settings = {"model": REGRESSION | {"profile": {"x": 1, "z": 1}}, "inference": {"bootstrap": replicates}}
+    ours = median_seconds(lambda: analyse(stays, **settings), 3) / replicates
+    yield race("1,000 patients: one bootstrap replicate", ours, in_r("cox", stays, 51, folder)[0], 5)
+
+
+def command(folder: Path, data: dict[str, object], **sections: object) -> tuple[float, float]:
+    """The seconds and the peak gigabytes of ``npvcore run``."""
+    (folder / "a.toml").write_text(
+        tomli_w.dumps({"data": {"time_unit": "years"} | data, "valuation": VALUATION} | sections)
+    )
+    # A small parent measures the peak, because a child inherits that of the process that forks it.
+    measure = (
+        "import resource as r, subprocess as s, sys; s.check_output(sys.argv[1:]); "
+        "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    start = time.perf_counter()
+    peak = subprocess.check_output(
+        [
+            sys.executable,
+            "-c",
+            measure,
+            sys.executable,
+            "-m",
+            "npvcore",
+            "run",
+            str(folder / "a.toml"),
+            "--json",
+        ]
+    )
+    return time.perf_counter() - start, int(peak) / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def scaling(folder: Path) -> Iterator[Finding]:
+    for patients in (100_000, 1_000_000):
+        cohort(patients, two_arms=True).to_csv(folder / f"{patients}.csv", index=False)
+    for route, model in (("nonparametric", {}), ("regression", REGRESSION)):
+        _, (small, _), (large, peak) = (
+            command(folder, {"file": f"{n}.csv"}, model=model) for n in (100_000, 100_000, 1_000_000)
+        )
+        measured = (
+            f"{small:.1f} s to {large:.1f} s, {large / small:.1f} times (target 15); {peak:.1f} GB (target 3)"
+        )
+        yield Finding(
+            f"100,000 to 1,000,000 patients, {route} and classic", measured, large <= 15 * small and peak < 3
+        )
+
+
+def limits(folder: Path) -> Iterator[Finding]:
+    stays = cohort(2_000_000, two_arms=True).drop(columns=["sojourn_cost", "transition_cost"])
+    stays.to_parquet(folder / "stays.parquet")
+    billed = stays.sample(10_000_000, replace=True, random_state=0)
+    day = np.floor(billed.stop * np.random.default_rng(0).random(len(billed)) * 365.25) / 365.25
+    bills = pd.DataFrame({"id": billed.id, "start": day, "cost": 100.0, "category": billed["from"]})
+    bills.to_parquet(folder / "bills.parquet", index=False)
+    seconds, peak = command(folder, {"file": "stays.parquet", "ledger": "bills.parquet"})
+    yield Finding("2,000,000 patients and 10,000,000 bills", f"{seconds:.0f} s; {peak:.1f} GB", peak < 16)
+
+
+def sliders(folder: Path) -> Iterator[Finding]:
+    for name in (*DEMOS, "100,000 patients"):
+        workspace, target = Workspace(), 0.1 if name in DEMOS else 1.0
+        if name in DEMOS:
+            workspace.open_demo(name)
+        else:
+            workspace.upload(File.of(cohort(100_000, two_arms=True), "stays"))
+            assert workspace.draft is not None
+            workspace.adopt(workspace.draft.study, workspace.draft.finished())
+            workspace.change(valuation=VALUATION)
+        seconds = slider_seconds(workspace)
+        slowest = max(seconds, key=seconds.__getitem__)
+        measured = (
+            f"Overview {seconds['overview']:.3f} s; slowest of {len(seconds)} views {seconds[slowest]:.3f} "
+            f"s, {slowest} (target {target:g})"
+        )
+        yield Finding(f"Moving a slider: {name}", measured, seconds[slowest] <= target)
+
+
+def charts(folder: Path) -> Iterator[Finding]:
+    def largest(patients: int) -> float:
+        sections = Document.of(analyse(cohort(patients, two_arms=True))._analysis).sections
+        return max(len(figure(chart).to_json()) for section in sections for chart in section.charts) / 1000
+
+    small, large = largest(1000), largest(100_000)
+    yield Finding(
+        "The largest chart, 1,000 to 100,000 patients",
+        f"{small:.0f} kB to {large:.0f} kB",
+        large < 1.1 * small,
+    )
+
+
+def main(names: list[str]) -> int:
+    studies = {study.__name__: study for study in (against_r, scaling, sliders, charts, limits)}
+    print(f"{os.cpu_count()} cores\n\n| Work | Measured | Met |\n|---|---|---|")
+    missed = False
+    with tempfile.TemporaryDirectory() as folder:
+        for name in names or list(studies)[:-1]:
+            for finding in studies[name](Path(folder)):
+                print(
+                    f"| {finding.work} | {finding.measured} | {'yes' if finding.met else 'NO'} |", flush=True
+                )
+                missed |= not finding.met
+    return int(missed)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main(sys.argv[1:]))
