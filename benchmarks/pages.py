@@ -35,9 +35,10 @@ def slider_seconds(workspace: Workspace) -> dict[str, float]:
         start = time.perf_counter()
         workspace.change(valuation=change)
         applied = time.perf_counter() - start
+        spent.clear()
         app.run()
         assert not app.error and not app.exception
-        return applied + spent[-1]
+        return applied + spent.pop()
 
     app = AppTest.from_file(Path(__file__).parents[1] / "app.py", default_timeout=300)
     app.session_state["workspace"], app.session_state["token"] = workspace, "benchmark"

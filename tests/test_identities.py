@@ -95,9 +95,9 @@ def test_influences_equal_numerical_derivatives(seed, start):
 
     steps = 1e-5 * np.eye(count)
     numerical = np.array([(values(1 + step) - values(1 - step)) / 2e-5 for step in steps]).T
-    influence = Influence(arm.histories, arm.fit_from(start))
-    rows, row_of = influence.of_quantities(basis, 3.1, rates)
-    analytic = np.vstack([rows[row_of], influence.of_occupancy(np.array([0.0, 1, 0]), 2.0)])
+    influence = Influence(arm.histories, arm.fit_from(start), basis)
+    rows, row_of = influence.of_quantities(3.1, rates)
+    analytic = np.vstack([rows[row_of], *influence.of_occupancy(np.array([0.0, 1, 0]), np.array([2.0]))])
     assert np.abs(numerical).max() > 1
     np.testing.assert_allclose(analytic, numerical, rtol=1e-5, atol=1e-6)
 

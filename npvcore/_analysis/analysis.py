@@ -164,7 +164,7 @@ class Analysis:
             if (influences := self.route.influences(self.route.start)) is None:
                 return [Sampled(value) for value in values()]
             pairs = zip(values(), influences, strict=True)
-            return [Sampled(value, own.covariance(self.basis, horizon, self.rates)) for value, own in pairs]
+            return [Sampled(value, own.covariance(horizon, self.rates)) for value, own in pairs]
 
         if self.resampled is None:
             return self.route.memo.get((horizon, self.rates), analytic)

@@ -86,8 +86,7 @@ def curve(analysis: Analysis, state: str | None, times: Floats, start: Start) ->
         if (influences := route.influences(start)) is None:
             return [np.full(len(times), np.nan)] * len(values)
         return [
-            np.array([np.linalg.norm(own.of_occupancy(weights, time)) for time in times])
-            for own in influences
+            np.array([np.linalg.norm(at) for at in own.of_occupancy(weights, times)]) for own in influences
         ]
 
     pairs = zip(values, route.memo.get((state, start, times.tobytes()), errors), strict=True)
@@ -124,9 +123,7 @@ def future_cost(analysis: Analysis, state: str, time: float) -> list[Estimate]:
     result = []
     for arm, flows in enumerate(every_flows):
         value = quantities(flows, basis, np.array([analysis.horizon]), analysis.rates)[0]
-        covariance = (
-            influences[arm].covariance(basis, analysis.horizon, analysis.rates) if influences else None
-        )
+        covariance = influences[arm].covariance(analysis.horizon, analysis.rates) if influences else None
         row = analysis.prices[arm].streams(basis)[1:].sum(axis=0)
         estimate = Sampled(value, covariance).combine(row, analysis.cost_scale(arm))
         unseen = not analysis.cohort.by_arm[arm].at_risk(np.array([time]))[0, start.state]

@@ -12,7 +12,7 @@ from npvcore._analysis.routes import fitted_regression, route_for
 from npvcore._arrays import Floats, starts_run, sum_by
 from npvcore._data.clock import count_through
 from npvcore._estimation.cost_model import CostFit, CostModel
-from npvcore._estimation.cox import fit_cox, proportionality_statistics
+from npvcore._estimation.cox import RiskSets, fit_cox, proportionality_statistics
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,6 @@ class Diagnostics:
         self.regression = fitted_regression(analysis.cohort, analysis.settings.model, analysis.horizon)
         self.events, self.fit = self.regression.events, self.regression.usual
         self._histories = analysis.cohort.histories
-        self._ones = np.ones(len(self._histories))
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Diagnostics":
@@ -83,7 +82,7 @@ class Diagnostics:
             self.analysis.diagram.arrows,
         )
         statistics = [
-            proportionality_statistics(group.strata, self._histories.times, self._ones, fit, model.efron)
+            proportionality_statistics(group.sets, self._histories.times, fit, model.efron)
             for group, fit in zip(model.groups, fits, strict=True)
         ]
         hazards = []
@@ -111,7 +110,7 @@ class Diagnostics:
             if len(rows) and (spread := entry.std()) > 0:
                 x = np.column_stack([x, (entry - entry.mean()) / spread])
                 fit = fit_cox(
-                    model.strata(arrow, rows, x, np.arange(x.shape[1])), self._ones, x.shape[1], model.efron
+                    RiskSets.stratified(model.strata(arrow, rows, x)), np.ones(len(histories)), model.efron
                 )
                 if fit.estimated[-1]:
                     value, se = fit.coefficients[-1] / spread, math.sqrt(fit.covariance[-1, -1]) / spread

@@ -70,6 +70,7 @@ class Route(ABC):
 class NonparametricRoute(Route):
     def __init__(self, cohort: Cohort, model: Model) -> None:
         super().__init__(cohort, model)
+        self._influences = Memo(2)
         if model.profile:
             self.warnings.append(
                 "The profile is not used, since only the regression route allows for covariates."
@@ -98,7 +99,12 @@ class NonparametricRoute(Route):
         return [arm.fit(self.start, weights[own]).flows for arm, own in arms]
 
     def influences(self, start: Start) -> list[Influence]:
-        return [Influence(arm.histories, arm.fit_from(start)) for arm in self.cohort.by_arm]
+        return self._influences.get(
+            start,
+            lambda: [
+                Influence(arm.histories, arm.fit_from(start), self.cohort.basis) for arm in self.cohort.by_arm
+            ],
+        )
 
 
 class RegressionRoute(Route):

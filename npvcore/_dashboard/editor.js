@@ -102,16 +102,24 @@ class Editor {
       const { x, y } = this.state(this.drag.name);
       add(this.svg, "path", { class: "rubber", d: `M${x} ${y}L${this.drag.tip.x} ${this.drag.tip.y}` });
     }
+    this.markSelection();
+    if (hadFocus) this.svg.querySelector(".selected")?.focus({ preventScroll: true });
+  }
+
+  markSelection() {
+    for (const group of this.svg.querySelectorAll("g")) {
+      const same = this.selected && ["state", "from", "to"].every((key) => group.item[key] === this.selected[key]);
+      group.classList.toggle("selected", Boolean(same));
+    }
     this.button("rename").disabled = !this.selected?.state;
     this.button("delete").disabled = !this.selected;
-    if (hadFocus || this.drag) this.svg.querySelector(".selected")?.focus({ preventScroll: true });
   }
 
   drawState(state) {
     const [width, height] = this.data.box;
     const group = add(this.svg, "g", {
       transform: `translate(${state.x} ${state.y})`, tabindex: 0, role: "button", "aria-label": `State ${state.name}`,
-      class: `state ${state.absorbing ? "absorbing" : ""} ${this.selected?.state === state.name ? "selected" : ""}`,
+      class: `state ${state.absorbing ? "absorbing" : ""}`,
     });
     group.item = { state: state.name };
     add(group, "title", {}, state.name + (state.absorbing ? " (absorbing: it ends a history)" : ""));
@@ -129,10 +137,9 @@ class Editor {
     const inset = 7 + 1 / Math.max((2 * Math.abs(dx)) / width, (2 * Math.abs(dy)) / height, 0.001);
     const side = this.data.arrows.some((other) => other.from === arrow.to && other.to === arrow.from) ? 12 : 0;
     const at = (along, across = 0) => [from.x + dx * along + dy * (side + across), from.y + dy * along - dx * (side + across)];
-    const chosen = this.selected?.from === arrow.from && this.selected?.to === arrow.to;
     const group = add(this.svg, "g", {
       tabindex: 0, role: "button", "aria-label": `Arrow ${arrow.from} to ${arrow.to}`,
-      class: `arrow ${arrow.missing ? "missing" : ""} ${chosen ? "selected" : ""}`,
+      class: `arrow ${arrow.missing ? "missing" : ""}`,
     });
     group.item = arrow;
     add(group, "title", {}, arrow.missing ? "In the data but not in the diagram. Click to add it." : `${arrow.from} → ${arrow.to}`);
@@ -155,9 +162,8 @@ class Editor {
       this.drag = { name: item.state, isArrow, origin: point, dx: state.x - point.x, dy: state.y - point.y };
       this.svg.setPointerCapture(event.pointerId);
     }
-    if (item) event.preventDefault();
-    this.draw();
-    this.svg.querySelector(".selected")?.focus({ preventScroll: true });
+    // No redraw here: removing the pressed element would leave the browser's mouse handling half done.
+    this.markSelection();
   }
 
   pull(event) {

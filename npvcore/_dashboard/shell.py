@@ -31,6 +31,7 @@ def run_app() -> None:
     try:
         session.remember()
         sidebar(session.current())
+        st.session_state["inside_app"] = True
         page.run()
     except Exception as error:
         show.error(controls.explain(error))
@@ -38,7 +39,7 @@ def run_app() -> None:
 
 def open_page(title: str, question: str = "", offers_upload: bool = False) -> Workspace:
     """Every page's first call."""
-    if "navigation_built" not in st.session_state:
+    if not st.session_state.pop("inside_app", False):
         # On a cold server a deep link runs the page without app.py, until the navigation has been built once.
         _navigation()
         st.rerun()
@@ -103,7 +104,6 @@ def go_to(page: str) -> None:
 
 
 def _navigation() -> Any:
-    st.session_state["navigation_built"] = True
     folder = site_folder() / "pages"
     return st.navigation(
         [st.Page(folder / f"{name}.py", title=title, url_path=name) for name, title in PAGES.items()],

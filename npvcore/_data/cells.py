@@ -123,12 +123,18 @@ class Cells:
             raise self.fault(column, status == -2, "is not a status", "Use 1 and 0, or yes and no.")
         return np.where(status < 0, np.nan, status)
 
+    def is_blank(self, column: str) -> bool:
+        cells = pc.drop_null(self._array(column))
+        return not len(cells) or (
+            cells[0].as_py() in BLANKS and self.text(column).null_count == len(self.table)
+        )
+
     def holds_dates(self, column: str) -> bool:
         kind = self.table.cells.schema.field(column).type
         if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
             return True
-        sample = pc.drop_null(self._array(column))[:200].to_pylist()
-        texts = [clean_name(str(cell)) for cell in sample if cell not in BLANKS]
+        filled = pc.drop_null(self.text(column) if pa.types.is_string(kind) else self._array(column))
+        texts = [clean_name(str(cell)) for cell in filled[:50].to_pylist()]
         dated = sum(
             any(read_date(text, order) is not None for order in ("dmy", "mdy", "ymd")) for text in texts
         )
@@ -192,7 +198,7 @@ class Cells:
 
     def _marks_of_numbers(self, column: str) -> set[str]:
         """A column's proof of the decimal mark, if it is a column of numbers written as text."""
-        if column == self._id_column or self._array(column).type not in (pa.string(), pa.large_string()):
+        if column == self._id_column or self._array(column).type != pa.string():
             return set()
         text = self.text(column)
         numeric = pc.match_substring_regex(text, rf"^([-+−(). ,\deE']|{CURRENCY})+$")

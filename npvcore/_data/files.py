@@ -50,7 +50,9 @@ class File:
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"The {name} must be a pandas DataFrame or a path, not {type(frame).__name__}.")
         buffer = io.BytesIO()
-        pyarrow.parquet.write_table(from_frame(frame, name).cells, buffer)
+        pyarrow.parquet.write_table(
+            from_frame(frame, name).cells, buffer, use_dictionary=False, write_statistics=False
+        )
         return cls(f"{name}.parquet", buffer.getvalue())
 
     @property

@@ -101,7 +101,7 @@ class Source:
 
     def years(self, columns: Sequence[str]) -> list[Floats]:
         """Time columns in years, NaN where blank. Dates count from each patient's first."""
-        filled = [column for column in columns if self.cells.text(column).null_count < len(self.table)]
+        filled = [column for column in columns if not self.cells.is_blank(column)]
         dated = [column for column in filled if self.cells.holds_dates(column)]
         if not dated:
             return [self.cells.numbers(column) / units_per_year(self.settings) for column in columns]

@@ -75,7 +75,7 @@ def tidy(name: str, header: Sequence[object], columns: Sequence[pa.Array], first
     kept: dict[str, pa.Array] = {}
     filled = np.zeros(length, dtype=bool)
     for position, (title, column) in enumerate(zip(header, columns, strict=True), start=1):
-        if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+        if pa.types.is_string(column.type):
             column = pc.utf8_trim(pc.utf8_trim_whitespace(column), "\ufeff\u200b\x1a")
             column = pc.if_else(pc.equal(column, ""), pa.scalar(None, column.type), column)
         label = " ".join(str(title).replace("\ufeff", "").split()) if title is not None else ""
@@ -109,7 +109,11 @@ def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
         column = column.cast(pa.string()).cast(pa.float64())
     if pa.types.is_floating(column.type):
         column = pc.if_else(pc.is_nan(column), pa.scalar(None, column.type), column)
-    if pa.types.is_null(column.type) or pa.types.is_string_view(column.type):
+    if (
+        pa.types.is_null(column.type)
+        or pa.types.is_large_string(column.type)
+        or pa.types.is_string_view(column.type)
+    ):
         column = column.cast(pa.string())
     if pa.types.is_nested(column.type) or pa.types.is_binary(column.type) or pa.types.is_time(column.type):
         column = pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], pa.string())

@@ -28,7 +28,6 @@ def bootstrap(
     replicates: int,
     seed: int,
     progress: Progress | None = None,
-    workers: int | None = None,
 ) -> Replicates:
     """Each replicate has its own stream of random numbers, so the number of workers changes nothing."""
     members = [np.flatnonzero(arm == index) for index in np.unique(arm)]
@@ -39,12 +38,12 @@ def bootstrap(
         try:
             with np.errstate(all="ignore"):
                 value = statistic(np.bincount(drawn, minlength=len(arm)).astype(float))
-        except (InputError, np.linalg.LinAlgError) as error:
+        except InputError as error:
             return str(error)
         return value if np.isfinite(value).all() else "A model gave a result that is not a number."
 
     values, failures = [], Counter[str]()
-    pool = ThreadPoolExecutor(workers or os.cpu_count())
+    pool = ThreadPoolExecutor(os.cpu_count())
     try:
         for done, outcome in enumerate(pool.map(replicate, range(replicates)), start=1):
             if isinstance(outcome, str):

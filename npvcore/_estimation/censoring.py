@@ -6,7 +6,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, divide, sum_by
 from npvcore._data.histories import Histories
-from npvcore._estimation.cox import CoxFit, Stratum, fit_cox
+from npvcore._estimation.cox import CoxFit, RiskSets, fit_cox
 
 
 def censoring_counts(histories: Histories, weights: Floats) -> tuple[Floats, Floats]:
@@ -54,21 +54,25 @@ class CensoringModel:
 
     def __init__(self, histories: Histories, x: Floats, efron: bool) -> None:
         self._histories, self._x, self._efron = histories, x, efron
-        self._strata: list[Stratum] = []
+        self._sets: RiskSets | None = None
         if x.shape[1]:
             first, end = exposure_to_censoring(histories)
-            censored, columns = ~histories.patients.absorbed, np.arange(x.shape[1])
-            for arm in range(len(histories.arms)):
-                own = np.flatnonzero(histories.patients.arm == arm)
-                self._strata.append(Stratum.of(own, first[own], end[own], censored[own], x[own], columns))
+            members = (np.flatnonzero(histories.patients.arm == arm) for arm in range(len(histories.arms)))
+            strata = [
+                RiskSets.of(own, first[own], end[own], ~histories.patients.absorbed[own], x[own])
+                for own in members
+            ]
+            self._sets = RiskSets.stratified(strata)
+            self._arm_of_event = np.repeat(np.arange(len(strata)), [len(stratum.ticks) for stratum in strata])
 
     def fit(self, weights: Floats) -> Censoring:
-        arm = self._histories.patients.arm
-        if not self._strata:
-            hazard = divide(*censoring_counts(self._histories, weights))
-            return Censoring(arm, np.maximum(1 - hazard, 0).cumprod(axis=1))
-        fit = fit_cox(self._strata, weights, self._x.shape[1], self._efron)
-        hazard = np.zeros((len(self._strata), len(self._histories.times)))
-        for row, stratum, baseline in zip(hazard, self._strata, fit.baselines, strict=True):
-            row[stratum.ticks - 1] = baseline
-        return Censoring(arm, np.exp(-np.cumsum(hazard, axis=1)), np.exp(self._x @ fit.coefficients), fit)
+        histories = self._histories
+        if self._sets is None:
+            hazard = divide(*censoring_counts(histories, weights))
+            return Censoring(histories.patients.arm, np.maximum(1 - hazard, 0).cumprod(axis=1))
+        fit = fit_cox(self._sets, weights, self._efron)
+        hazard = np.zeros((len(histories.arms), len(histories.times)))
+        hazard[self._arm_of_event, self._sets.ticks - 1] = fit.baseline
+        return Censoring(
+            histories.patients.arm, np.exp(-hazard.cumsum(axis=1)), np.exp(self._x @ fit.coefficients), fit
+        )

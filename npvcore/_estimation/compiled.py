@@ -13,7 +13,16 @@ def kernel(function: Function) -> Function:
 
     ``parallel=True`` is avoided: Numba's default threading layer aborts when two threads enter it.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+    return _compiled(function, nogil=True)
+
+
+def brief_kernel(function: Function) -> Function:
+    """For work of microseconds, where handing over the interpreter lock would cost more than the work."""
+    return _compiled(function, nogil=False)
+
+
+def _compiled(function: Function, nogil: bool) -> Function:
+    options: dict[str, Any] = {"nogil": nogil, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # There is no writable folder for the compiled code.

@@ -5,13 +5,14 @@ baseline is Breslow's under either rule for ties.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask
+from npvcore._data.rows import Columns
 from npvcore._estimation.compiled import kernel
-from npvcore._estimation.linear import independent_columns, inverse
+from npvcore._estimation.linear import independent_columns, inverse, sweep
 
 _MOST_STEPS = 40
 _WIDEST_PREDICTOR = 45.0
@@ -19,21 +20,20 @@ _WIDEST_PREDICTOR = 45.0
 
 
 @dataclass(frozen=True)
-class Stratum:
-    """Rows that share a baseline. Row i is at risk at the event ticks ``lo[i]`` to ``hi[i] - 1``."""
+class RiskSets(Columns):
+    """Row i is at risk at the events ``lo[i]`` to ``hi[i] - 1``, and may itself fail at the last of them."""
 
-    ticks: Ints
     patient: Ints
     lo: Ints
     hi: Ints
     event: Mask
     x: Floats
-    columns: Ints
-    """Which of the model's coefficients belongs to each column of ``x``."""
+    ticks: Ints
+    """The tick of each event time."""
 
     @classmethod
-    def of(cls, patient: Ints, lo: Ints, hi: Ints, event: Mask, x: Floats, columns: Ints) -> "Stratum":
-        """From rows at risk on (lo, hi], in ticks."""
+    def of(cls, patient: Ints, lo: Ints, hi: Ints, event: Mask, x: Floats) -> "RiskSets":
+        """From rows that share a baseline and are at risk on (lo, hi], in ticks."""
         is_event_tick = np.zeros(hi.max(initial=0) + 1, dtype=bool)
         is_event_tick[hi[event]] = True
         passed = np.cumsum(is_event_tick)
@@ -41,8 +41,22 @@ class Stratum:
         used = np.flatnonzero(hi > lo)
         # In order of exit, the kernel walks through memory rather than jumping about in it.
         used = used[np.argsort(hi[used], kind="stable")]
-        x = np.ascontiguousarray(x[used])
-        return cls(np.flatnonzero(is_event_tick), patient[used], lo[used], hi[used], event[used], x, columns)
+        return cls(
+            patient[used],
+            lo[used],
+            hi[used],
+            event[used],
+            np.ascontiguousarray(x[used]),
+            np.flatnonzero(is_event_tick),
+        )
+
+    @classmethod
+    def stratified(cls, strata: Sequence["RiskSets"]) -> "RiskSets":
+        """Each stratum keeps its own baseline: their event times follow one another."""
+        offsets = np.cumsum([0, *(len(stratum.ticks) for stratum in strata)])
+        return cls.joined(
+            *(replace(s, lo=s.lo + by, hi=s.hi + by) for s, by in zip(strata, offsets, strict=False))
+        )
 
 
 @dataclass(frozen=True)
@@ -50,8 +64,8 @@ class CoxFit:
     coefficients: Floats
     """0 for a term that was dropped."""
     covariance: Floats
-    baselines: list[Floats]
-    """For each stratum, the jumps at its event ticks, where every covariate is 0."""
+    baseline: Floats
+    """The jump at each event time, where every covariate is 0."""
     redundant: Mask
     """Dropped: constant in the risk sets, or a combination of earlier terms."""
     runaway: Mask
@@ -64,98 +78,76 @@ class CoxFit:
         return ~(self.redundant | self.runaway | self.infinite)
 
 
-@dataclass(frozen=True)
-class _Evaluation:
-    log_likelihood: float
-    score: Floats
-    information: Floats
-    baselines: list[Floats]
-    predictor_range: float
-
-
-def fit_cox(strata: Sequence[Stratum], weights: Floats, terms: int, efron: bool) -> CoxFit:
-    """Maximise the partial likelihood by Newton's method. Covariates should be standardised."""
-    row_weights = [weights[stratum.patient] for stratum in strata]
-    at_zero = _evaluate(strata, row_weights, np.zeros(terms), efron)
-    events = sum(float(w @ stratum.event) for stratum, w in zip(strata, row_weights, strict=True))
-    redundant = ~independent_columns(at_zero.information, floor=1e-10 * max(events, 1.0))
-    runaway = np.zeros(terms, dtype=bool)
+def fit_cox(sets: RiskSets, weights: Floats, efron: bool) -> CoxFit:
+    """Maximise the partial likelihood, given each patient's weight. Covariates should be standardised."""
+    rows, evenly = (sets.x, sets.lo, sets.hi, sets.event, weights[sets.patient]), np.ones(len(sets.ticks))
+    at_zero = _partial_likelihood(*rows, np.zeros(sets.x.shape[1]), evenly, efron)
+    redundant = ~independent_columns(at_zero[2], floor=1e-10 * max(len(sets.ticks), 1))
+    free = ~redundant
     while True:
-        free = np.flatnonzero(~redundant & ~runaway)
-        beta, current, step, converged = _newton(strata, row_weights, efron, free, at_zero)
+        beta, step, information, baseline, converged = _newton(*rows, evenly, efron, free, at_zero)
         if converged:
-            break
-        runaway[free[np.argmax(np.abs(beta[free]))]] = True
-    covariance = np.zeros((terms, terms))
-    covariance[free[:, None], free] = inverse(current.information[free[:, None], free])
-    return CoxFit(beta, covariance, current.baselines, redundant, runaway, np.abs(step) > 0.01)
+            return CoxFit(
+                beta, inverse(information, free), baseline, redundant, ~free & ~redundant, np.abs(step) > 0.01
+            )
+        free[np.argmax(np.where(free, np.abs(beta), -1))] = False
 
 
-def proportionality_statistics(
-    strata: Sequence[Stratum], times: Floats, weights: Floats, fit: CoxFit, efron: bool
-) -> Floats:
+def proportionality_statistics(sets: RiskSets, times: Floats, fit: CoxFit, efron: bool) -> Floats:
     """Each term's score statistic (χ², 1 degree of freedom) for an effect that drifts linearly in time.
 
     This is the test of Grambsch and Therneau (1994). It is NaN for a term that was not estimated.
     """
-    row_weights = [weights[stratum.patient] for stratum in strata]
-    plain, linear, square = (
-        _evaluate(strata, row_weights, fit.coefficients, efron, [times[s.ticks] ** power for s in strata])
+    rows = (sets.x, sets.lo, sets.hi, sets.event, np.ones(len(sets)))
+    (_, plain), (score, cross), (_, square) = (
+        _partial_likelihood(*rows, fit.coefficients, times[sets.ticks] ** power, efron)[1:3]
         for power in range(3)
     )
-    free = np.flatnonzero(fit.estimated)
-    cross = linear.information[free[:, None], free]
-    explained = cross @ inverse(plain.information[free[:, None], free]) @ cross
-    total = np.diag(square.information)[free]
-    variance = total - np.diag(explained)
-    testable = variance > 1e-9 * total
-    statistics = np.full(len(fit.coefficients), np.nan)
-    statistics[free[testable]] = linear.score[free[testable]] ** 2 / variance[testable]
-    return statistics
+    variance = np.diag(square - cross @ inverse(plain, fit.estimated) @ cross)
+    testable = fit.estimated & (variance > 1e-9 * np.diag(square))
+    return np.divide(score**2, variance, out=np.full(len(score), np.nan), where=testable)
 
 
+@kernel
 def _newton(
-    strata: Sequence[Stratum], weights: list[Floats], efron: bool, free: Ints, current: _Evaluation
-) -> tuple[Floats, _Evaluation, Floats, bool]:
-    """The coefficients, the likelihood there, the step that would come next, and whether it converged."""
-    beta, step = np.zeros(len(current.score)), np.zeros(len(current.score))
+    x: Floats,
+    lo: Ints,
+    hi: Ints,
+    event: Mask,
+    weight: Floats,
+    evenly: Floats,
+    efron: bool,
+    free: Mask,
+    at_zero: tuple[float, Floats, Floats, Floats, float],
+) -> tuple[Floats, Floats, Floats, Floats, bool]:
+    """The coefficients, the step that would come next, the information, the baseline, and convergence."""
+    value, score, information, baseline, spread = at_zero
+    terms = len(score)
+    beta, step, trial = np.zeros(terms), np.zeros(terms), np.zeros(terms)
     for _ in range(_MOST_STEPS):
-        step[free] = inverse(current.information[free[:, None], free]) @ current.score[free]
-        size, gain = np.abs(step).max(initial=0), abs(step @ current.score)
+        covariance, size, gain = sweep(information, free, 1e-14)[0], 0.0, 0.0
+        for a in range(terms):
+            step[a] = 0.0
+            for b in range(terms):
+                step[a] += covariance[a, b] * score[b]
+            size, gain = max(size, abs(step[a])), gain + step[a] * score[a]
         # An infinite coefficient takes steps of constant size for ever less gain.
         if size < 1e-9 or (gain < 1e-7 and size > 0.01):
-            return beta, current, step, True
-        step *= min(1.0, 3 / size)
+            return beta, step, information, baseline, True
+        if spread > _WIDEST_PREDICTOR and size > 0.01:
+            break
+        fraction, before = min(1.0, 3 / size), value
         for _ in range(20):
-            trial = _evaluate(strata, weights, beta + step, efron)
-            if trial.log_likelihood >= current.log_likelihood - 1e-9 * (1 + abs(current.log_likelihood)):
+            for a in range(terms):
+                trial[a] = beta[a] + fraction * step[a]
+            value, score, information, baseline, spread = _partial_likelihood(
+                x, lo, hi, event, weight, trial, evenly, efron
+            )
+            if value >= before - 1e-9 * (1 + abs(before)):
                 break
-            step /= 2
-        beta, current = beta + step, trial
-        if current.predictor_range > _WIDEST_PREDICTOR and size > 0.01:
-            return beta, current, step, False
-    return beta, current, step, bool(gain < 1e-7)
-
-
-def _evaluate(
-    strata: Sequence[Stratum],
-    weights: list[Floats],
-    beta: Floats,
-    efron: bool,
-    time_weights: list[Floats] | None = None,
-) -> _Evaluation:
-    total, spread = 0.0, 0.0
-    score, information, baselines = np.zeros(len(beta)), np.zeros((len(beta), len(beta))), []
-    for index, s in enumerate(strata):
-        by_time = np.ones(len(s.ticks)) if time_weights is None else time_weights[index]
-        value, own_score, own_information, baseline, own_spread = _partial_likelihood(
-            s.x, s.lo, s.hi, s.event, weights[index], beta[s.columns], by_time, efron
-        )
-        total, spread = total + value, max(spread, own_spread)
-        score[s.columns] += own_score
-        information[s.columns[:, None], s.columns] += own_information
-        baselines.append(baseline)
-    return _Evaluation(total, score, information, baselines, spread)
+            fraction /= 2
+        beta, trial = trial, beta
+    return beta, step, information, baseline, gain < 1e-7
 
 
 @kernel

@@ -1,6 +1,5 @@
 """Model (3): one Cox model for each transition, on time since the start."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from npvcore._data.covariates import Design
 from npvcore._data.diagram import arrow_label
 from npvcore._data.histories import Histories
 from npvcore._errors import InputError, listing, unknown_name
-from npvcore._estimation.cox import CoxFit, Stratum, fit_cox
+from npvcore._estimation.cox import CoxFit, RiskSets, fit_cox
 from npvcore._settings.schema import Model
 
 
@@ -31,10 +30,10 @@ class Term:
 class Group:
     """Transitions that are fitted together: one alone, or all of them if they share a coefficient."""
 
-    strata: list[Stratum]
-    arrows: list[int]
-    baseline_arms: list[int]
-    size: int
+    sets: RiskSets
+    arrows: Ints
+    baselines: Ints
+    """The arrow and the baseline that each event time belongs to."""
 
 
 @dataclass(frozen=True)
@@ -60,40 +59,37 @@ class IntensityModel:
         self.groups: list[Group] = []
         shared = set(design.columns(model.shared) + self._contrasts)
         arrows = list(range(len(histories.diagram.arrows)))
-        for together in [arrows] if shared else [[arrow] for arrow in arrows]:
+        for together in [arrows] if shared and arrows else [[arrow] for arrow in arrows]:
             self._add_group(together, shared)
-        self.jump_ticks: list[Ints] = []
-        self.jump_arrows: list[Ints] = []
-        self._jump_orders: list[Ints] = []
-        for baseline in range(len(histories.arms) if self.own_baselines else 1):
-            parts = [(g.strata[i].ticks, g.arrows[i]) for _, g, i in self._strata_of(baseline)]
-            ticks = np.concatenate([np.zeros(0, dtype=np.int64), *(ticks for ticks, _ in parts)])
-            arrow = np.repeat([arrow for _, arrow in parts], [len(ticks) for ticks, _ in parts]).astype(
-                np.int64
+        ticks, arrow, baseline = (
+            np.concatenate([np.zeros(0, dtype=np.int64), *parts])
+            for parts in (
+                [g.sets.ticks for g in self.groups],
+                [g.arrows for g in self.groups],
+                [g.baselines for g in self.groups],
             )
-            order = np.argsort(ticks, kind="stable")
-            self.jump_ticks.append(ticks[order])
-            self.jump_arrows.append(arrow[order])
-            self._jump_orders.append(order)
+        )
+        order = np.argsort(ticks, kind="stable")
+        self._jumps = [
+            order[baseline[order] == own] for own in range(len(histories.arms) if self.own_baselines else 1)
+        ]
+        self.jump_ticks, self.jump_arrows = (
+            [values[own] for own in self._jumps] for values in (ticks, arrow)
+        )
 
     def fit(self, weights: Floats) -> Intensities:
-        fits = [fit_cox(group.strata, weights, group.size, self.efron) for group in self.groups]
+        fits = [fit_cox(group.sets, weights, self.efron) for group in self.groups]
         coefficients = np.zeros((len(self.columns), len(self.names)))
         for term in self.terms:
             coefficients[term.arrow, term.column] = fits[term.group].coefficients[term.index]
-        baselines = [
-            np.concatenate([np.zeros(0), *(fits[g].baselines[i] for g, _, i in self._strata_of(baseline))])[
-                order
-            ]
-            for baseline, order in enumerate(self._jump_orders)
-        ]
-        return Intensities(fits, coefficients, baselines)
+        jumps = np.concatenate([np.zeros(0), *(fit.baseline for fit in fits)])
+        return Intensities(fits, coefficients, [jumps[own] for own in self._jumps])
 
     def with_arm(self, arm: Ints, terms: Floats) -> Floats:
         """Rows of covariates, with the arms' indicators before them."""
         return np.hstack([arm[:, None] == np.arange(1, self._contrasts + 1), terms])
 
-    def strata(self, arrow: int, rows: Ints, x: Floats, indices: Ints) -> list[Stratum]:
+    def strata(self, arrow: int, rows: Ints, x: Floats) -> list[RiskSets]:
         """The risk sets of one transition from some stays and their terms, one for each baseline."""
         stays = self.histories.stays
         patient, lo, hi, event = (
@@ -103,9 +99,9 @@ class IntensityModel:
             stays.arrow[rows] == arrow,
         )
         if not self.own_baselines:
-            return [Stratum.of(patient, lo, hi, event, x, indices)]
+            return [RiskSets.of(patient, lo, hi, event, x)]
         arms = (self.histories.patients.arm[patient] == arm for arm in range(len(self.histories.arms)))
-        return [Stratum.of(patient[own], lo[own], hi[own], event[own], x[own], indices) for own in arms]
+        return [RiskSets.of(patient[own], lo[own], hi[own], event[own], x[own]) for own in arms]
 
     def rows_and_terms(self, arrow: int) -> tuple[Ints, Floats]:
         """The stays that can take an arrow, and their terms in its model."""
@@ -166,21 +162,17 @@ class IntensityModel:
 
     def _add_group(self, arrows: list[int], shared: set[int]) -> None:
         index: dict[tuple[int, int], int] = {}
-        strata: list[Stratum] = []
-        owners: list[int] = []
-        baseline_arms: list[int] = []
         for arrow in arrows:
-            columns = self.columns[arrow].tolist()
-            own = [index.setdefault((-1 if c in shared else arrow, c), len(index)) for c in columns]
-            self.terms += [
-                Term(arrow, self.names[c], c, len(self.groups), i) for c, i in zip(columns, own, strict=True)
-            ]
-            parts = self.strata(arrow, *self.rows_and_terms(arrow), np.array(own, dtype=np.int64))
-            strata += parts
-            owners += [arrow] * len(parts)
-            baseline_arms += range(len(parts))
-        self.groups.append(Group(strata, owners, baseline_arms, len(index)))
-
-    def _strata_of(self, baseline: int) -> Iterator[tuple[int, Group, int]]:
-        for number, group in enumerate(self.groups):
-            yield from ((number, group, i) for i, arm in enumerate(group.baseline_arms) if arm == baseline)
+            for column in self.columns[arrow].tolist():
+                place = index.setdefault((-1 if column in shared else arrow, column), len(index))
+                self.terms.append(Term(arrow, self.names[column], column, len(self.groups), place))
+        strata, owners = [], []
+        for arrow in arrows:
+            rows, own = self.rows_and_terms(arrow)
+            x = np.zeros((len(rows), len(index)))
+            x[:, [term.index for term in self.terms if term.arrow == arrow]] = own
+            for baseline, stratum in enumerate(self.strata(arrow, rows, x)):
+                strata.append(stratum)
+                owners.append((arrow, baseline))
+        arrow_of, baseline_of = np.repeat(owners, [len(stratum.ticks) for stratum in strata], axis=0).T
+        self.groups.append(Group(RiskSets.stratified(strata), arrow_of, baseline_of))

@@ -6,7 +6,9 @@ P_h(before) / Y_h × (what they accrued + R_(their state after)(after) − R_h(b
 Cumulative sums reduce each stay to two look-ups.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,89 +34,106 @@ class _Items(Columns):
     value: Floats
 
 
+@dataclass(frozen=True)
+class _Payments:
+    """Everything that makes up one quantity, other than time in a state."""
+
+    accruals: _Items
+    lumps: _Items
+    at_start: Floats | None = None
+    """The influence of what is paid at time 0."""
+
+
 class Influence:
     """Influences are derivatives with respect to the case weights; their squares add up to the variance."""
 
-    def __init__(self, histories: Histories, fit: Fit) -> None:
-        self._histories, self._fit = histories, fit
+    def __init__(self, histories: Histories, fit: Fit, basis: Basis) -> None:
+        self._histories, self._fit, self._basis = histories, fit, basis
         self._states = len(histories.diagram.states)
         stays = histories.stays
         self._lo, self._hi = self._local(stays.lo), self._local(stays.hi)
         self._target = np.append(histories.diagram.targets, -1)[stays.arrow]
         self._nothing = self._items(np.zeros(0, dtype=np.int64), self._lo[:0], self._hi[:0], np.zeros(0))
-        self._scratch = np.empty((len(fit.flows.times), self._states, 2))
+        self._no_payments = _Payments(self._nothing, self._nothing)
 
-    def of_occupancy(self, weights: Floats, time: float) -> Floats:
-        """On the probability at a time of being in the states that ``weights`` marks."""
-        last = max(int(count_through(self._fit.flows.times, time)) - 1, 0)
-        return self._pass(last, np.zeros(0), terminal=weights)
+    def of_occupancy(self, weights: Floats, times: Floats) -> Iterator[Floats]:
+        """On the probability at each time of being in the states that ``weights`` marks."""
+        table, no_time = self._table(), np.zeros(0)
+        for last in np.maximum(count_through(self._fit.flows.times, times) - 1, 0).tolist():
+            yield self._pass(table, last, no_time, no_time, self._no_payments, terminal=weights)
 
-    def of_quantities(self, basis: Basis, horizon: float, rates: Rates) -> tuple[Floats, Ints]:
+    def of_quantities(self, horizon: float, rates: Rates) -> tuple[Floats, Ints]:
         """Rows of influences, and the row of each quantity. Row 0 is for those that cannot vary."""
-        histories, stays, times = self._histories, self._histories.stays, self._fit.flows.times
-        through = int(count_through(times, horizon))
-        row_of, rows = np.zeros(basis.size, dtype=np.int64), [np.zeros(len(histories))]
-
-        def record(index: Ints | int, influence: Floats) -> None:
-            _limits.check(
-                len(rows) * len(histories), _limits.CELLS, "patients times streams", "Use fewer states."
-            )
-            row_of[index] = len(rows)
-            rows.append(influence)
-
+        histories, basis, table = self._histories, self._basis, self._table()
+        through = int(count_through(self._fit.flows.times, horizon))
+        times, living = (
+            self._fit.flows.times[: through + 1],
+            np.flatnonzero(histories.diagram.is_living).tolist(),
+        )
+        count = 1 + len(basis.times_at(rates)) * len(living) + len(self._payments)
+        _limits.check(count * len(histories), _limits.CELLS, "patients times streams", "Use fewer states.")
+        rows, row_of, numbers = (
+            np.zeros((count, len(histories))),
+            np.zeros(basis.size, dtype=np.int64),
+            iter(range(1, count)),
+        )
+        discount = np.append(np.exp(-rates.cost * (times[:-1] - times[0])), 0.0)
         for rate, indices in basis.times_at(rates).items():
-            steps = step_annuities(times[: through + 1], horizon, rate)
-            for state in np.flatnonzero(histories.diagram.is_living).tolist():
-                record(
-                    np.array(indices)[:, state], self._pass(through, steps, flat=np.eye(self._states)[state])
+            steps = step_annuities(times, horizon, rate)
+            for state in living:
+                row_of[np.array(indices)[:, state]] = row = next(numbers)
+                rows[row] = self._pass(
+                    table, through, steps, discount, self._no_payments, flat=np.eye(self._states)[state]
                 )
+        steps = step_annuities(times, horizon, rates.cost)
+        for index, payments in self._payments.items():
+            row_of[index] = row = next(numbers)
+            rows[row] = self._pass(table, through, steps, discount, payments)
+        return rows, row_of
 
-        steps = step_annuities(times[: through + 1], horizon, rates.cost)
-        discount = np.exp(-rates.cost * (times - times[0])) * (np.arange(len(times)) < through)
-        discount[0] = 0.0
-        observed, paid, initial = histories.accruals, histories.lumps, histories.initial_costs
+    @cached_property
+    def _payments(self) -> dict[int, _Payments]:
+        """By the quantity's place in the basis; those with nothing to pay are left out."""
+        histories, basis, stays, nothing = self._histories, self._basis, self._histories.stays, self._nothing
+        observed, paid, initial, opening = (
+            histories.accruals,
+            histories.lumps,
+            histories.initial_costs,
+            histories.opening_moves,
+        )
         accruals = self._items(
             observed.stay, self._local(observed.lo), self._local(observed.hi), observed.rate
         )
-        tick = self._local(paid.tick)
-        lumps = self._items(paid.stay, tick, tick, paid.amount * discount[tick])
-        moves = self._items(np.arange(len(stays)), self._hi, self._hi, discount[self._hi])
+        lumps = self._items(paid.stay, self._local(paid.tick), self._local(paid.tick), paid.amount)
+        moves = self._items(np.arange(len(stays)), self._hi, self._hi, np.ones(len(stays)))
         paid_arrow = np.where(paid.of_move, stays.arrow[paid.stay], -1)
-
-        def record_payments(
-            index: int, accruing: _Items, once: _Items, at_start: Floats | float = 0.0
-        ) -> None:
-            if len(accruing) or len(once) or np.any(at_start):
-                record(index, self._pass(through, steps, accruals=accruing, lumps=once) + at_start)
-
+        every = {
+            basis.initial_cost: _Payments(nothing, nothing, self._at_start(initial.patient, initial.amount))
+        }
         for state, index in enumerate(basis.sojourn_cost):
-            record_payments(
-                index,
-                accruals.take(accruals.state == state),
-                lumps.take(~paid.of_move & (lumps.state == state)),
+            every[index] = _Payments(
+                accruals.take(accruals.state == state), lumps.take(~paid.of_move & (lumps.state == state))
             )
-        opening = histories.opening_moves
         for arrow in range(len(basis.moves)):
-            record_payments(basis.moves[arrow], self._nothing, moves.take(stays.arrow == arrow))
-            record_payments(basis.move_cost[arrow], self._nothing, lumps.take(paid_arrow == arrow))
-            if (opening.arrow == arrow).any():
-                record(
-                    basis.opening_moves[arrow],
-                    self._at_start(opening.patient, 1.0 * (opening.arrow == arrow)),
-                )
-        if len(initial):
-            record(basis.initial_cost, self._at_start(initial.patient, initial.amount))
+            every[basis.moves[arrow]] = _Payments(nothing, moves.take(stays.arrow == arrow))
+            every[basis.move_cost[arrow]] = _Payments(nothing, lumps.take(paid_arrow == arrow))
+            every[basis.opening_moves[arrow]] = _Payments(
+                nothing, nothing, self._at_start(opening.patient, (opening.arrow == arrow).astype(float))
+            )
         for category, index in enumerate(basis.category_cost):
-            record_payments(
-                index,
+            every[index] = _Payments(
                 accruals.take(observed.category == category),
                 lumps.take(paid.category == category),
                 self._at_start(initial.patient, initial.amount * (initial.category == category)),
             )
-        return np.array(rows), row_of
+        return {
+            index: own
+            for index, own in every.items()
+            if own.accruals or own.lumps or own.at_start is not None
+        }
 
-    def covariance(self, basis: Basis, horizon: float, rates: Rates) -> Floats:
-        rows, row_of = self.of_quantities(basis, horizon, rates)
+    def covariance(self, horizon: float, rates: Rates) -> Floats:
+        rows, row_of = self.of_quantities(horizon, rates)
         return (rows @ rows.T)[row_of[:, None], row_of]
 
     def _local(self, tick: Ints) -> Ints:
@@ -124,39 +143,46 @@ class Influence:
         stays = self._histories.stays
         return _Items(stays.patient[stay], stays.state[stay], lo, hi, value)
 
-    def _at_start(self, patient: Ints, amount: Floats) -> Floats:
+    def _at_start(self, patient: Ints, amount: Floats) -> Floats | None:
+        if not amount.any():
+            return None
         share, own = self._fit.flows.opening.share, sum_by(patient, amount, len(self._histories))
         return share * (own - share @ own)
 
+    def _table(self) -> Floats:
+        """Working space for passes."""
+        return np.empty((len(self._fit.flows.times), self._states, 2))
+
     def _pass(
         self,
+        table: Floats,
         last: int,
         steps: Floats,
-        *,
+        discount: Floats,
+        payments: _Payments,
         terminal: Floats | None = None,
         flat: Floats | None = None,
-        accruals: _Items | None = None,
-        lumps: _Items | None = None,
     ) -> Floats:
         histories, fit, diagram = self._histories, self._fit, self._histories.diagram
-        influence = np.zeros(len(histories))
+        influence = np.zeros(len(histories)) if payments.at_start is None else payments.at_start.copy()
         to_come = _backward_pass(
             influence,
-            self._scratch,
+            table,
             last,
             np.zeros(self._states) if terminal is None else terminal,
             np.zeros(self._states) if flat is None else flat,
             steps,
+            discount,
             fit.at_risk,
             fit.leverage,
             (fit.jumps.tick, fit.jumps.arrow, diagram.sources, diagram.targets),
             fit.jumps.hazard,
             (histories.stays.patient, histories.stays.state, self._target, self._lo, self._hi),
-            *_unpacked(accruals or self._nothing),
-            *_unpacked(lumps or self._nothing),
+            *_unpacked(payments.accruals),
+            *_unpacked(payments.lumps),
         )
-        if fit.start.state is None:
-            opening = fit.flows.opening
+        opening = fit.flows.opening
+        if fit.start.state is None and opening.mix.max() < 1:
             influence += opening.share * (to_come - opening.mix @ to_come)[histories.patients.first_state]
         return influence
 
@@ -173,6 +199,7 @@ def _backward_pass(
     terminal: Floats,
     flat: Floats,
     steps: Floats,
+    discount: Floats,
     at_risk: Floats,
     leverage: Floats,
     jumps: tuple[Ints, ...],
@@ -186,7 +213,8 @@ def _backward_pass(
     """Add the influences for one functional, and return R at tick 0.
 
     The functional pays ``terminal`` by state at the tick ``last``, ``flat`` a year by state, and the
-    patients' own accruals and lumps. ``steps`` is the discounted length of each step, or empty.
+    patients' own accruals and lumps. ``steps`` is the discounted length of each step, or empty, and
+    ``discount`` the factor for a lump at each tick.
     """
     states = len(terminal)
     has_items = len(rate) > 0 or len(amount) > 0
@@ -212,8 +240,8 @@ def _backward_pass(
     patient, state, lo, hi = lumps
     for i in range(len(amount)):
         if 0 < hi[i] <= last:
-            influence[patient[i]] += amount[i] * leverage[hi[i], state[i]]
-            table[hi[i], state[i], 0] += amount[i]
+            influence[patient[i]] += amount[i] * discount[hi[i]] * leverage[hi[i], state[i]]
+            table[hi[i], state[i], 0] += amount[i] * discount[hi[i]]
 
     # Second use: column 0 turns from the step's total payment into R, and column 1 into the influence
     # still to come for a patient who stays put and pays nothing of their own.

@@ -91,6 +91,7 @@ class Visitor:
         cells = self.main.get_by_test_id("stDataFrame").nth(grid)
         cells.evaluate("grid => grid.scrollIntoView({ block: 'center' })")
         expect(cells.locator("canvas td").first).to_be_attached()
+        cells.hover(position={"x": 70, "y": 50})
         self.settle()
         cells.click(position={"x": 70, "y": 50})
         for key in ["ArrowRight"] * column + ["ArrowDown"] * row + ["Enter"]:
@@ -120,7 +121,7 @@ def visit(browser):
         context = browser.new_context(viewport={"width": 1280, "height": 720})
         contexts.append(context)
         page = context.new_page()
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(45_000)
         own = ("http://127.0.0.1:", "data:", "blob:", address)
         page.on(
             "request",
