@@ -24,7 +24,7 @@ from benchmarks.cohorts import VALUATION, cohort
 from benchmarks.pages import slider_seconds
 from npvcore._analysis.opening import DEMOS
 from npvcore._dashboard.workspace import Workspace
-from npvcore._data.files import File
+from npvcore._data.files import FrameFile
 from npvcore._estimation.regression import EventModels
 from npvcore._reporting.document import Document
 from npvcore._reporting.plotly_figure import figure
@@ -172,7 +172,7 @@ def sliders(folder: Path) -> Iterator[Finding]:
         if name in DEMOS:
             workspace.open_demo(name)
         else:
-            workspace.upload(File.of(cohort(100_000, two_arms=True), "stays"))
+            workspace.upload(FrameFile(cohort(100_000, two_arms=True), "stays"))
             assert workspace.draft is not None
             workspace.adopt(workspace.draft.study, workspace.draft.finished())
             workspace.change(valuation=VALUATION)

@@ -15,7 +15,7 @@ from npvcore._analysis.opening import open_demo, open_path
 from npvcore._analysis.result_json import comparison_json, result_json
 from npvcore._analysis.study import Study
 from npvcore._analysis.variants import KINDS, variants
-from npvcore._data.files import File
+from npvcore._data.files import File, FrameFile
 from npvcore._decision.frontier import frontier
 from npvcore._errors import InputError, unknown_name
 from npvcore._reporting import formats
@@ -184,7 +184,7 @@ def _with(settings: Settings, keywords: Mapping[str, Any]) -> Settings:
 
 
 def _file(source: pd.DataFrame | PathLike, name: str) -> File:
-    return File.at(Path(source)) if isinstance(source, str | os.PathLike) else File.of(source, name)
+    return File.at(Path(source)) if isinstance(source, str | os.PathLike) else FrameFile(source, name)
 
 
 def _write(path: Path, content: bytes) -> None:

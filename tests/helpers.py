@@ -8,7 +8,7 @@ import pytest
 
 import npvcore
 from npvcore._analysis.study import Study
-from npvcore._data.files import File
+from npvcore._data.files import FrameFile
 from npvcore._settings.parsing import parse
 
 UTILITIES = {"Well": 0.9, "Ill": 0.5}
@@ -64,7 +64,7 @@ def result(stays, **settings):
 def internal(stays, **sections):
     """The analysis behind the results, for tests of what the public API does not show."""
     raw = {"data": {"time_unit": "years"}, "valuation": {"horizon": 4, "discount_rate": 0.03}} | sections
-    return Study(File.of(stays, "stays")).analyse(parse(raw))
+    return Study(FrameFile(stays, "stays")).analyse(parse(raw))
 
 
 def flat(value, path=""):

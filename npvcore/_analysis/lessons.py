@@ -13,7 +13,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.study import Study
 from npvcore._arrays import Floats, Mask
-from npvcore._data.files import File
+from npvcore._data.files import FrameFile
 from npvcore._data.histories import Histories
 from npvcore._estimation.censoring import CensoringModel
 from npvcore._settings.parsing import changed, parse
@@ -164,7 +164,7 @@ def _disease(falling_ill: float, price: float) -> Process:
 
 
 def _cohort(stays: pd.DataFrame) -> Cohort:
-    return Study(File.of(stays, "simulated")).cohort(_YEARS)
+    return Study(FrameFile(stays, "simulated")).cohort(_YEARS)
 
 
 def _analysed(stays: pd.DataFrame, **sections: Mapping[str, Any]) -> Analysis:

@@ -4,8 +4,9 @@ import gzip
 import io
 import zipfile
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import timedelta
+from functools import cached_property
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, TypeVar
 
@@ -21,43 +22,49 @@ if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
 
 T = TypeVar("T")
-WORKBOOKS = ("xlsx", "xlsm", "xlsb", "xls", "ods")
 _STATISTICAL = {"dta": "dta", "sav": "sav", "zsav": "sav", "sas7bdat": "sas7bdat", "xpt": "xport"}
-EXTENSIONS = ("csv", "tsv", "txt", *WORKBOOKS, "parquet", *_STATISTICAL, "gz", "zip")
 _SMALLER = "Analyse a sample of the patients, or drop the columns that are not needed."
 
 
-@dataclass(frozen=True, eq=False)
 class File:
     """A file's name and content. Nothing that holds one needs the disk again."""
 
-    name: str
-    content: bytes
+    def __init__(self, name: str, content: bytes) -> None:
+        self.name, self._content = name, content
 
-    @classmethod
-    def at(cls, path: Path) -> "File":
+    @staticmethod
+    def at(path: Path) -> "File":
         try:
             check_size(path.stat().st_size, path.name)
-            return cls(path.name, path.read_bytes())
+            return File(path.name, path.read_bytes())
         except OSError as error:
             raise InputError(f"Cannot open {path}: {error.strerror}. Check the name and folder.") from None
 
-    @classmethod
-    def of(cls, frame: pd.DataFrame, name: str) -> "File":
-        """A data frame as a Parquet file, so that it is stored and read as any other."""
-        import pyarrow.parquet
-
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"The {name} must be a pandas DataFrame or a path, not {type(frame).__name__}.")
-        buffer = io.BytesIO()
-        pyarrow.parquet.write_table(
-            from_frame(frame, name).cells, buffer, use_dictionary=False, write_statistics=False
-        )
-        return cls(f"{name}.parquet", buffer.getvalue())
+    @property
+    def content(self) -> bytes:
+        return self._content
 
     @property
     def extension(self) -> str:
         return PurePath(self.name).suffix.lower().removeprefix(".")
+
+
+class FrameFile(File):
+    """A copy of a data frame, which becomes a Parquet file if it is saved."""
+
+    def __init__(self, frame: pd.DataFrame, name: str) -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(f"The {name} must be a pandas DataFrame or a path, not {type(frame).__name__}.")
+        super().__init__(f"{name}.parquet", b"")
+        self.table = from_frame(frame.copy(), f"the {name}")
+
+    @cached_property
+    def content(self) -> bytes:
+        import pyarrow.parquet
+
+        buffer = io.BytesIO()
+        pyarrow.parquet.write_table(self.table.cells, buffer)
+        return buffer.getvalue()
 
 
 def check_size(size: int, name: str) -> None:
@@ -72,6 +79,8 @@ def open_archive(file: File) -> zipfile.ZipFile:
 
 
 def read_table(file: File, sheet: str | None = None, encoding: str | None = None) -> Table:
+    if isinstance(file, FrameFile):
+        return file.table
     file = _unpacked(file)
     if not file.content.strip():
         raise InputError(f"{file.name} is empty. Choose a file with a header and rows of data.")

@@ -109,12 +109,16 @@ class Histories:
         return any((v < 0).any() for v in (self.accruals.rate, self.lumps.amount, self.initial_costs.amount))
 
     @cached_property
-    def last_state(self) -> Ints:
-        last = self.stays.take(ends_run(self.stays.patient))
-        state = self.patients.first_state.copy()
-        state[last.patient] = np.where(
-            last.arrow < 0, last.state, np.append(self.diagram.targets, 0)[last.arrow]
+    def state_after(self) -> Ints:
+        """Of each stay."""
+        return np.where(
+            self.stays.arrow < 0, self.stays.state, np.append(self.diagram.targets, 0)[self.stays.arrow]
         )
+
+    @cached_property
+    def last_state(self) -> Ints:
+        last, state = ends_run(self.stays.patient), self.patients.first_state.copy()
+        state[self.stays.patient[last]] = self.state_after[last]
         return state
 
     def completeness(self, horizon: float) -> tuple[Mask, Ints]:

@@ -147,7 +147,7 @@ def _look_alike(first: str, second: str) -> bool:
 
 def _on_money(histories: Histories, account: Account) -> None:
     accruals, times = histories.accruals, histories.times
-    accrued = accruals.rate @ (times[accruals.hi] - times[accruals.lo])
+    accrued = (accruals.rate * (times[accruals.hi] - times[accruals.lo])).sum()
     account.money_used = float(accrued + histories.lumps.amount.sum() + histories.initial_costs.amount.sum())
     if len(accruals):
         account.notes.append(

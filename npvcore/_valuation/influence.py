@@ -52,7 +52,7 @@ class Influence:
         self._states = len(histories.diagram.states)
         stays = histories.stays
         self._lo, self._hi = self._local(stays.lo), self._local(stays.hi)
-        self._target = np.append(histories.diagram.targets, -1)[stays.arrow]
+        self._target = histories.state_after
         self._nothing = self._items(np.zeros(0, dtype=np.int64), self._lo[:0], self._hi[:0], np.zeros(0))
         self._no_payments = _Payments(self._nothing, self._nothing)
 
@@ -82,9 +82,7 @@ class Influence:
             steps = step_annuities(times, horizon, rate)
             for state in living:
                 row_of[np.array(indices)[:, state]] = row = next(numbers)
-                rows[row] = self._pass(
-                    table, through, steps, discount, self._no_payments, flat=np.eye(self._states)[state]
-                )
+                rows[row] = self._pass(table, through, steps, discount, self._no_payments, flat_state=state)
         steps = step_annuities(times, horizon, rates.cost)
         for index, payments in self._payments.items():
             row_of[index] = row = next(numbers)
@@ -161,7 +159,7 @@ class Influence:
         discount: Floats,
         payments: _Payments,
         terminal: Floats | None = None,
-        flat: Floats | None = None,
+        flat_state: int = -1,
     ) -> Floats:
         histories, fit, diagram = self._histories, self._fit, self._histories.diagram
         influence = np.zeros(len(histories)) if payments.at_start is None else payments.at_start.copy()
@@ -170,7 +168,7 @@ class Influence:
             table,
             last,
             np.zeros(self._states) if terminal is None else terminal,
-            np.zeros(self._states) if flat is None else flat,
+            flat_state,
             steps,
             discount,
             fit.at_risk,
@@ -197,7 +195,7 @@ def _backward_pass(
     table: Floats,
     last: int,
     terminal: Floats,
-    flat: Floats,
+    flat_state: int,
     steps: Floats,
     discount: Floats,
     at_risk: Floats,
@@ -212,7 +210,7 @@ def _backward_pass(
 ) -> Floats:
     """Add the influences for one functional, and return R at tick 0.
 
-    The functional pays ``terminal`` by state at the tick ``last``, ``flat`` a year by state, and the
+    The functional pays ``terminal`` by state at the tick ``last``, 1 a year in ``flat_state``, and the
     patients' own accruals and lumps. ``steps`` is the discounted length of each step, or empty, and
     ``discount`` the factor for a lump at each tick.
     """
@@ -247,28 +245,30 @@ def _backward_pass(
     # still to come for a patient who stays put and pays nothing of their own.
     tick, arrow, sources, targets = jumps
     j = np.searchsorted(tick, last + 1) - 1
-    value, drift, change = terminal.copy(), np.zeros(states), np.zeros(states)
-    for k in range(last, -1, -1):
+    value, drift = terminal.copy(), np.zeros(states)
+    for step in range(last, -1, -1):
+        k = np.uint64(step)  # Unsigned indices spare the check for counting from the end.
         for h in range(states):
-            change[h] = table[k, h, 0] / at_risk[k, h] if has_items and at_risk[k, h] > 0 else 0.0
+            paid = table[k, h, 0] if has_items else 0.0
             table[k, h, 0], table[k, h, 1] = value[h], drift[h]
-        if k == 0:
-            break
-        while j >= 0 and tick[j] == k:
-            h = sources[arrow[j]]
-            change[h] += hazard[j] * (value[targets[arrow[j]]] - value[h])
+            if paid != 0 and at_risk[k, h] > 0:
+                value[h] += paid / at_risk[k, h]
+                drift[h] -= leverage[k, h] * paid / at_risk[k, h]
+        while j >= 0 and tick[j] == step:
+            move = np.uint64(arrow[j])
+            source, entered = np.uint64(sources[move]), np.uint64(targets[move])
+            change = hazard[j] * (table[k, entered, 0] - table[k, source, 0])
+            value[source] += change
+            drift[source] -= leverage[k, source] * change
             j -= 1
-        length = steps[k] if len(steps) else 0.0
-        for h in range(states):
-            drift[h] -= leverage[k, h] * change[h]
-            value[h] += change[h] + flat[h] * length
+        if flat_state >= 0:
+            value[flat_state] += steps[k]
 
     patient, state, target, lo, hi = stays
     for i in range(len(patient)):
-        h, a, b = state[i], lo[i], min(hi[i], last)
-        if b > a:
-            own = table[a, h, 1] - table[b, h, 1]
-            if target[i] >= 0 and hi[i] == b:
-                own += leverage[b, h] * (table[b, target[i], 0] - table[b, h, 0])
-            influence[patient[i]] += own
+        during, begin, end = np.uint64(state[i]), np.uint64(min(lo[i], last)), np.uint64(min(hi[i], last))
+        # Without a move inside the window, the state after is the same one, which adds nothing.
+        after = np.uint64(target[i] if 0 < hi[i] <= last else state[i])
+        jump = leverage[end, during] * (table[end, after, 0] - table[end, during, 0])
+        influence[np.uint64(patient[i])] += table[begin, during, 1] - table[end, during, 1] + jump
     return value
