@@ -19,6 +19,7 @@ from npvcore._valuation.classic import NAMES
 from npvcore._valuation.uncertainty import Estimate
 
 THRESHOLD = 50_000
+PROFILE = 0.5
 FOLLOW_UP = {"light": (3.0, 15.0), "heavy": (0.5, 7.0)}
 
 
@@ -39,10 +40,9 @@ class Scenario:
             for name, process in (("Control", CONTROL), ("Treated", TREATED))
         }
 
-    @property
-    def truth(self) -> dict[str, float]:
+    def truth(self, x: float | None) -> dict[str, float]:
         control, treated = (
-            npvcore.exact(process, horizon=5, discount_rate=0.03) for process in self.arms.values()
+            npvcore.exact(process, horizon=5, discount_rate=0.03, x=x) for process in self.arms.values()
         )
         benefit = THRESHOLD * (treated["qaly"] - control["qaly"]) - (treated["npv"] - control["npv"])
         return {"QALYs": control["qaly"], "net benefit": benefit} | dict.fromkeys(
@@ -61,7 +61,7 @@ def one_trial(scenario: Scenario, replicates: int, seed: int) -> dict[str, Estim
     stays = npvcore.simulate(
         scenario.arms, scenario.patients // 2, follow_up=FOLLOW_UP[scenario.censoring], seed=seed
     )
-    model = {"method": "regression", "covariates": ["x"]} if replicates else {}
+    model = {"method": "regression", "covariates": ["x"], "profile": {"x": PROFILE}} if replicates else {}
     try:
         with patch("os.cpu_count", lambda: 1):  # The trials already fill the cores.
             results = npvcore.analyse(
@@ -87,17 +87,17 @@ def study(pool: ProcessPoolExecutor, trials: int, replicates: int) -> None:
             for trial in pool.map(partial(one_trial, scenario, replicates), range(trials), chunksize=10)
             if trial
         ]
-        for name, truth in scenario.truth.items():
+        for name, truth in scenario.truth(PROFILE if replicates else None).items():
             if name in done[0]:
                 found = Estimate.joined(*(trial[name] for trial in done))
                 covered = np.mean((found.lower <= truth) & (truth <= found.upper))
-                rows[name].append(f"{100 * covered:.1f} ({100 * (found.estimate.mean() / truth - 1):+.1f})")
+                bias = found.estimate.mean() - truth
+                shown = f"{bias:+,.0f}" if name == "net benefit" else f"{bias / truth:+.1%}"
+                rows[name].append(f"{100 * covered:.1f} ({shown})")
         rows["trials refused"].append(str(trials - len(done)))
     route = f"Regression, {replicates} replicates" if replicates else "Nonparametric and classic"
     error = 100 * np.sqrt(0.95 * 0.05 / trials)
-    print(
-        f"\n{route}: coverage % (bias %) in {trials:,} trials; a coverage's standard error is {error:.1f}\n"
-    )
+    print(f"\n{route}: coverage % (bias) in {trials:,} trials; a coverage's standard error is {error:.1f}\n")
     print(
         f"| Patients, censoring | {' | '.join(scenario.label for scenario in SCENARIOS)} "
         f"|\n|{'---|' * (len(SCENARIOS) + 1)}"
@@ -107,8 +107,8 @@ def study(pool: ProcessPoolExecutor, trials: int, replicates: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=4000)
-    parser.add_argument("--regression-trials", type=int, default=500)
+    parser.add_argument("--trials", type=int, default=3000)
+    parser.add_argument("--regression-trials", type=int, default=400)
     parser.add_argument("--replicates", type=int, default=199)
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import PRICES, analyse, assert_same, flat, internal, process, result, tied, trial
+from scipy import stats
 
 import npvcore
 from npvcore._estimation.flows import Start
@@ -170,3 +171,15 @@ def test_case_weights_equal_repeated_patients(model):
     np.testing.assert_allclose(
         weighted, [own.value for own in internal(copies, model=model).sampled], rtol=1e-6, atol=1e-8
     )
+
+
+def test_a_cost_interval_is_students_on_the_log_scale():
+    costs = np.random.default_rng(1).lognormal(8, 0.8, 60)
+    stays = pd.DataFrame(
+        {"id": range(60), "from": "A", "to": "B", "start": 0, "stop": 1, "transition_cost": costs}
+    )
+    npv = result(stays, discount_rate=0)["arms"]["All"]["npv"]
+    factor = np.exp(
+        stats.t.ppf(0.975, 2 * 60 / (stats.kurtosis(costs) + 2)) * stats.sem(costs, ddof=0) / costs.mean()
+    )
+    assert (npv["lower"], npv["upper"]) == pytest.approx((costs.mean() / factor, costs.mean() * factor))

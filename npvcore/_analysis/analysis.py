@@ -100,7 +100,9 @@ class Analysis:
         for arm, (sampled, prices) in enumerate(zip(self.sampled, self.prices, strict=True)):
             rows = prices.outcomes(self.basis)
             results.append(
-                Estimate.joined(sampled.combine(rows[:1], self.cost_scale(arm)), sampled.combine(rows[1:]))
+                Estimate.joined(
+                    sampled.combine_costs(rows[:1], self.cost_scale(arm)), sampled.combine(rows[1:])
+                )
             )
         return results
 
@@ -130,9 +132,8 @@ class Analysis:
         ]
         edges = np.array([0, *own, self.horizon]) if own else np.linspace(0, self.horizon, _LIN_INTERVALS + 1)
         return [
-            Estimate.normal(
-                *classic_estimates(fit.histories, prices, self.horizon, self.rates.cost, edges),
-                self.cost_scale(arm),
+            classic_estimates(
+                fit.histories, prices, self.horizon, self.rates.cost, edges, self.cost_scale(arm)
             )
             for arm, (fit, prices) in enumerate(zip(self.cohort.by_arm, self.prices, strict=True))
         ]
@@ -152,25 +153,21 @@ class Analysis:
         return "plain" if self.prices[arm].has_income or self.cohort.histories.has_refunds else "log"
 
     def _costs(self, rows: list[Floats]) -> list[Estimate]:
-        return [self.sampled[arm].combine(own, self.cost_scale(arm)) for arm, own in enumerate(rows)]
+        return [self.sampled[arm].combine_costs(own, self.cost_scale(arm)) for arm, own in enumerate(rows)]
 
     def _sampled_at(self, index: int) -> list[Sampled]:
-        horizon = float(self.horizons[index])
-
-        def values() -> list[Floats]:
-            return [own[0] for own in self.route.quantities(np.array([horizon]), self.rates)]
-
-        def analytic() -> list[Sampled]:
-            if (influences := self.route.influences(self.route.start)) is None:
-                return [Sampled(value) for value in values()]
-            pairs = zip(values(), influences, strict=True)
-            return [Sampled(value, own.covariance(horizon, self.rates)) for value, own in pairs]
-
-        if self.resampled is None:
-            return self.route.memo.get((horizon, self.rates), analytic)
+        horizon, route = float(self.horizons[index]), self.route
+        values = [own[0] for own in route.quantities(np.array([horizon]), self.rates)]
+        if self.is_regression and not self.resampled:
+            return [Sampled(value) for value in values]
+        # Beside a bootstrap, the nonparametric influences still tell how heavy the tail of the costs is.
+        spreads = route.memo.get(
+            (horizon, self.rates),
+            lambda: [own.spread(horizon, self.rates) for own in self.cohort.influences(route.start)],
+        )
         return [
-            Sampled(value, None, self.resampled.quantities[:, arm, index])
-            for arm, value in enumerate(values())
+            Sampled(value, spread, self.resampled.quantities[:, arm, index] if self.resampled else None)
+            for arm, (value, spread) in enumerate(zip(values, spreads, strict=True))
         ]
 
     def _bootstrap(self, wait: bool, progress: Progress | None) -> Resampled | None:

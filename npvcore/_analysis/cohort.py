@@ -12,7 +12,8 @@ from npvcore._data.clock import count_before, tolerance
 from npvcore._data.histories import Histories
 from npvcore._errors import InputError, counted
 from npvcore._estimation.aalen_johansen import AalenJohansen
-from npvcore._estimation.flows import Flows
+from npvcore._estimation.flows import Flows, Start
+from npvcore._valuation.influence import Influence
 from npvcore._valuation.quantities import Basis
 from npvcore._words import duration
 
@@ -33,6 +34,7 @@ class Cohort:
                 "Every history ends at the time it starts. Check the columns chosen for the times."
             )
         self.by_arm = [AalenJohansen(histories.select(own)) for own in self.members]
+        self._influences = Memo(3)
         self.models, self.routes, self.bootstraps, self.memo = Memo(4), Memo(12), Memo(40), Memo(3)
 
     @cached_property
@@ -58,6 +60,11 @@ class Cohort:
         if years >= 1:
             return min(math.floor(years + 1e-9), 1000)
         return (math.floor(days / 10 + 1e-9) * 10 or math.floor(days + 1e-9) or days) / 365.25
+
+    def influences(self, start: Start) -> list[Influence]:
+        return self._influences.get(
+            start, lambda: [Influence(arm.histories, arm.fit_from(start), self.basis) for arm in self.by_arm]
+        )
 
     def reach_of(self, arm: int, flows: Flows) -> float:
         """The arm's last follow-up, or infinity if no probability is left in a living state by then."""

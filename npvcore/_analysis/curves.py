@@ -83,10 +83,11 @@ def curve(analysis: Analysis, state: str | None, times: Floats, start: Start) ->
                 return Curve(times, by_arm, replicates)
 
     def errors() -> list[Floats]:
-        if (influences := route.influences(start)) is None:
+        if analysis.is_regression:
             return [np.full(len(times), np.nan)] * len(values)
         return [
-            np.array([np.linalg.norm(at) for at in own.of_occupancy(weights, times)]) for own in influences
+            np.array([np.linalg.norm(at) for at in own.of_occupancy(weights, times)])
+            for own in analysis.cohort.influences(start)
         ]
 
     pairs = zip(values, route.memo.get((state, start, times.tobytes()), errors), strict=True)
@@ -119,13 +120,13 @@ def future_cost(analysis: Analysis, state: str, time: float) -> list[Estimate]:
         raise InputError(
             f"The time is past the horizon of {duration(analysis.horizon)}. Choose an earlier one."
         )
-    every_flows, influences = _flows(analysis, start), analysis.route.influences(start)
+    influences = [] if analysis.is_regression else analysis.cohort.influences(start)
     result = []
-    for arm, flows in enumerate(every_flows):
+    for arm, flows in enumerate(_flows(analysis, start)):
         value = quantities(flows, basis, np.array([analysis.horizon]), analysis.rates)[0]
-        covariance = influences[arm].covariance(analysis.horizon, analysis.rates) if influences else None
+        spread = influences[arm].spread(analysis.horizon, analysis.rates) if influences else None
         row = analysis.prices[arm].streams(basis)[1:].sum(axis=0)
-        estimate = Sampled(value, covariance).combine(row, analysis.cost_scale(arm))
+        estimate = Sampled(value, spread).combine_costs(row, analysis.cost_scale(arm))
         unseen = not analysis.cohort.by_arm[arm].at_risk(np.array([time]))[0, start.state]
         result.append(estimate.blanked(np.array(unseen and not analysis.is_regression)))
     return result

@@ -14,7 +14,6 @@ from npvcore._estimation.population import DEPTHS, MOST_PROFILES, Population
 from npvcore._estimation.regression import EventModels, Regression, RegressionFit
 from npvcore._settings.schema import Model
 from npvcore._valuation.discounting import Rates
-from npvcore._valuation.influence import Influence
 from npvcore._valuation.quantities import quantities
 from npvcore._words import duration
 
@@ -59,10 +58,6 @@ class Route(ABC):
     @abstractmethod
     def resampled(self, weights: Floats) -> list[Flows]: ...
 
-    def influences(self, start: Start) -> list[Influence] | None:
-        """Each arm's influences, where the route has analytic errors."""
-        return None
-
     def quantities(self, horizons: Floats, rates: Rates) -> list[Floats]:
         return [quantities(flows, self.cohort.basis, horizons, rates) for flows in self.flows]
 
@@ -70,7 +65,6 @@ class Route(ABC):
 class NonparametricRoute(Route):
     def __init__(self, cohort: Cohort, model: Model) -> None:
         super().__init__(cohort, model)
-        self._influences = Memo(2)
         if model.profile:
             self.warnings.append(
                 "The profile is not used, since only the regression route allows for covariates."
@@ -97,14 +91,6 @@ class NonparametricRoute(Route):
     def resampled(self, weights: Floats) -> list[Flows]:
         arms = zip(self.cohort.by_arm, self.cohort.members, strict=True)
         return [arm.fit(self.start, weights[own]).flows for arm, own in arms]
-
-    def influences(self, start: Start) -> list[Influence]:
-        return self._influences.get(
-            start,
-            lambda: [
-                Influence(arm.histories, arm.fit_from(start), self.cohort.basis) for arm in self.cohort.by_arm
-            ],
-        )
 
 
 class RegressionRoute(Route):

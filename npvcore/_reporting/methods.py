@@ -128,17 +128,22 @@ def _regression(analysis: Analysis) -> list[str]:
 
 def _uncertainty(analysis: Analysis) -> list[str]:
     appraisal, inference = Appraisal.of(analysis), analysis.settings.inference
+    costs = (
+        "An arm's costs have 95% t intervals whose degrees of freedom allow for a heavy tail, on the log "
+        "scale unless some amounts are negative"
+    )
     if analysis.resampled:
         sentences = [
-            f"95% intervals are percentiles of {len(analysis.resampled.quantities):,} bootstrap resamples "
-            f"of patients within arms (seed {inference.seed}), with every model refitted."
+            f"Standard errors are from {len(analysis.resampled.quantities):,} bootstrap resamples of "
+            f"patients within arms (seed {inference.seed}), with every model refitted.",
+            f"{costs}; effects and differences have percentile intervals.",
         ]
     elif analysis.is_regression:
         sentences = ["No bootstrap was run, so costs and effects have no intervals."]
     else:
         sentences = [
-            "Standard errors are from the infinitesimal jackknife, and 95% intervals for costs that cannot "
-            "be negative are on the log scale."
+            "Standard errors are from the infinitesimal jackknife.",
+            f"{costs}; effects and differences have normal intervals.",
         ]
     if len(analysis.arms) > 1:
         threshold = money(appraisal.threshold, analysis.settings.valuation.currency, 9)

@@ -11,21 +11,24 @@ from npvcore._estimation.aalen_johansen import interval_sums
 from npvcore._estimation.censoring import censoring_counts, exposure_to_censoring
 from npvcore._valuation.discounting import annuity, step_annuities
 from npvcore._valuation.prices import Prices
+from npvcore._valuation.uncertainty import Estimate, Scale, heavy_tailed_quantile
 
 NAMES = ("available_sample", "complete_case", "bang_tsiatis", "zhao_tian", "strawderman", "lin")
+_Moments = tuple[float, float, float]
+"""An estimate, and the sums of the second and fourth powers of its influences."""
 
 
 def classic_estimates(
-    histories: Histories, prices: Prices, horizon: float, rate: float, edges: Floats
-) -> tuple[Floats, Floats]:
-    """The estimates and standard errors in the order of ``NAMES``; NaN where one does not apply.
+    histories: Histories, prices: Prices, horizon: float, rate: float, edges: Floats, scale: Scale
+) -> Estimate:
+    """The estimates in the order of ``NAMES``; NaN where one does not apply.
 
     Costs are the observed ones plus the typed prices. ``edges`` are Lin's, from 0 to the horizon. None
     allows for late entry. Where costs are known only on completion, only complete patients can be used.
     """
-    results = np.full((len(NAMES), 2), np.nan)
+    results = np.full((len(NAMES), 3), np.nan)
     if histories.has_late_entry:
-        return results[:, 0], results[:, 1]
+        return Estimate.alone(results[:, 0])
     costs = PatientCosts(histories, prices, horizon, rate)
     weighting = _Weighting(histories)
     stays, times = histories.stays, histories.times
@@ -43,9 +46,12 @@ def classic_estimates(
         results[4] = weighting.estimate(own, costs.by_tick() * weighting.weight)
         # With deaths before censorings Zhao–Tian equals Strawderman, and so does its standard error.
         bang_tsiatis = np.nan_to_num(results[2, 0])
-        results[3] = bang_tsiatis + weighting.augmentation(total, costs.by_tick(), complete), results[4, 1]
+        results[3] = bang_tsiatis + weighting.augmentation(total, costs.by_tick(), complete), *results[4, 1:]
         results[5] = _lin(costs, weighting, count_through(times, edges[:-1]), edges)
-    return results[:, 0], results[:, 1]
+    estimate, second, fourth = results.T
+    return Estimate.normal(
+        estimate, np.sqrt(second), scale, heavy_tailed_quantile(second, fourth, len(histories))
+    )
 
 
 @dataclass(frozen=True)
@@ -126,13 +132,13 @@ class _Weighting:
         self.weight = divide(np.ones(len(observed)), self._count * observed * (observed > 1e-12))
         """At each tick, from G just before that tick's censorings."""
 
-    def estimate(self, own: Floats, by_tick: Floats) -> tuple[float, float]:
+    def estimate(self, own: Floats, by_tick: Floats) -> _Moments:
         """The sum of each patient's weighted costs, and its error; ``by_tick`` is the same sum by weight."""
         later = np.cumsum(by_tick[::-1])[::-1][1:]
         per_patient = divide(later, self._at_risk - self._censored)
         influence = own - own.mean() - running_total(per_patient * self._hazard)[self._end]
         influence += ~self._patients.absorbed * per_patient[self._patients.exit]
-        return float(own.sum()), float(np.linalg.norm(influence))
+        return _moments(own.sum(), influence)
 
     def augmentation(self, total: Floats, by_tick: Floats, complete: Mask) -> float:
         """What Zhao and Tian add: censored patients' costs so far, against the mean of all then at risk."""
@@ -144,7 +150,7 @@ class _Weighting:
         return float((total[censored] - mean_so_far[tick]) @ self.weight[tick + 1])
 
 
-def _lin(costs: PatientCosts, weighting: _Weighting, opens: Ints, edges: Floats) -> tuple[float, float]:
+def _lin(costs: PatientCosts, weighting: _Weighting, opens: Ints, edges: Floats) -> _Moments:
     """(12): each interval's costs take the weight of its start, just after any censoring there."""
     patient, interval, amount = costs.by_interval(edges)
     weighted = amount * weighting.weight[opens][interval]
@@ -152,5 +158,10 @@ def _lin(costs: PatientCosts, weighting: _Weighting, opens: Ints, edges: Floats)
     return weighting.estimate(own, sum_by(opens[interval], weighted, len(weighting.weight)))
 
 
-def _plain_mean(values: Floats) -> tuple[float, float]:
-    return float(values.mean()), float(values.std() / np.sqrt(len(values)))
+def _plain_mean(values: Floats) -> _Moments:
+    return _moments(values.mean(), (values - values.mean()) / len(values))
+
+
+def _moments(estimate: float, influence: Floats) -> _Moments:
+    squares = np.square(influence)
+    return float(estimate), float(squares.sum()), float(np.square(squares).sum())

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from npvcore import _limits
-from npvcore._arrays import Floats, Ints, sum_by
+from npvcore._arrays import Floats, Ints, divide, sum_by
 from npvcore._data.clock import count_through
 from npvcore._data.histories import Histories
 from npvcore._data.rows import Columns
@@ -21,6 +21,9 @@ from npvcore._estimation.aalen_johansen import Fit
 from npvcore._estimation.compiled import kernel
 from npvcore._valuation.discounting import Rates, step_annuities
 from npvcore._valuation.quantities import Basis
+from npvcore._valuation.uncertainty import Spread
+
+_EXTREME_PATIENTS = 500
 
 
 @dataclass(frozen=True)
@@ -130,9 +133,13 @@ class Influence:
             if own.accruals or own.lumps or own.at_start is not None
         }
 
-    def covariance(self, horizon: float, rates: Rates) -> Floats:
+    def spread(self, horizon: float, rates: Rates) -> Spread:
         rows, row_of = self.of_quantities(horizon, rates)
-        return (rows @ rows.T)[row_of[:, None], row_of]
+        gram, count = rows @ rows.T, len(self._histories)
+        if count > _EXTREME_PATIENTS:
+            size = np.einsum("q,qp,qp->p", divide(np.ones(len(gram)), gram.diagonal()), rows, rows)
+            rows = rows[:, np.argpartition(size, -_EXTREME_PATIENTS)[-_EXTREME_PATIENTS:]]
+        return Spread(gram[row_of[:, None], row_of], rows[row_of], count)
 
     def _local(self, tick: Ints) -> Ints:
         return np.maximum(tick - self._fit.offset, 0)
@@ -247,22 +254,22 @@ def _backward_pass(
     j = np.searchsorted(tick, last + 1) - 1
     value, drift = terminal.copy(), np.zeros(states)
     for step in range(last, -1, -1):
-        k = np.uint64(step)  # Unsigned indices spare the check for counting from the end.
+        at = np.uint64(step)  # Unsigned indices spare the check for counting from the end.
         for h in range(states):
-            paid = table[k, h, 0] if has_items else 0.0
-            table[k, h, 0], table[k, h, 1] = value[h], drift[h]
-            if paid != 0 and at_risk[k, h] > 0:
-                value[h] += paid / at_risk[k, h]
-                drift[h] -= leverage[k, h] * paid / at_risk[k, h]
+            paid = table[at, h, 0] if has_items else 0.0
+            table[at, h, 0], table[at, h, 1] = value[h], drift[h]
+            if paid != 0 and at_risk[at, h] > 0:
+                value[h] += paid / at_risk[at, h]
+                drift[h] -= leverage[at, h] * paid / at_risk[at, h]
         while j >= 0 and tick[j] == step:
             move = np.uint64(arrow[j])
             source, entered = np.uint64(sources[move]), np.uint64(targets[move])
-            change = hazard[j] * (table[k, entered, 0] - table[k, source, 0])
+            change = hazard[j] * (table[at, entered, 0] - table[at, source, 0])
             value[source] += change
-            drift[source] -= leverage[k, source] * change
+            drift[source] -= leverage[at, source] * change
             j -= 1
         if flat_state >= 0:
-            value[flat_state] += steps[k]
+            value[flat_state] += steps[at]
 
     patient, state, target, lo, hi = stays
     for i in range(len(patient)):
