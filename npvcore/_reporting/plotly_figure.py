@@ -35,7 +35,13 @@ def figure(chart: Chart, height: int = 380) -> go.Figure:
     named = [series for series in chart.series if series.in_legend]
     title = _text(chart.title, wrap=52)
     layout: Spec = {
-        "title": {"text": title, "font": {"size": 15}, "x": 0, "xref": "container", "pad": {"l": 4}},
+        "title": {
+            "text": title,
+            "font": {"size": 15, "weight": "bold"},
+            "x": 0,
+            "xref": "container",
+            "pad": {"l": 4},
+        },
         "height": height,
         "margin": {"l": 10, "r": 24, "t": 46 + 20 * title.count("<br>"), "b": 10},
         "xaxis": _axis(chart.x),

@@ -60,7 +60,14 @@ def _bars(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any
     drawn.plots[0].overlap, drawn.plots[0].gap_width, drawn.plots[0].vary_by_categories = 100, 60, False
     drawn.category_axis.reverse_order = True
     _format(drawn.category_axis, Axis())
-    _format(drawn.value_axis, chart.x)
+    ends = np.hstack(
+        [0.0, *(end for own in chart.series for end in (own.lower, own.upper) if end is not None)]
+    )
+    has_intervals = np.isfinite(ends).sum() > 1 and not chart.x.is_log
+    _format(
+        drawn.value_axis,
+        replace(chart.x, range=(np.nanmin(ends), np.nanmax(ends))) if has_intervals else chart.x,
+    )
     # The categories run from the top down, which would put the value axis at the top.
     drawn.value_axis.tick_label_position = XL_TICK_LABEL_POSITION.HIGH
     if chart.x.is_log:
@@ -149,11 +156,17 @@ def _format(native: Any, axis: Axis) -> None:
         native.tick_labels.number_format_is_linked = False
     if axis.is_percent and axis.range:
         native.minimum_scale, native.maximum_scale = 0, 1
-    elif axis.range and axis.range[0] == 0:
-        native.maximum_scale = axis.range[1]
+    elif axis.range:
+        native.minimum_scale, native.maximum_scale = _round_ends(*axis.range)
     native.has_major_gridlines = False
     native.tick_label_position = XL_TICK_LABEL_POSITION.LOW
     native.format.line.color.rgb = colour(GREY)
+
+
+def _round_ends(low: float, high: float) -> tuple[float, float]:
+    """PowerPoint counts its ticks from the end of an axis, so the ends must be round."""
+    step = 10.0 ** math.floor(math.log10(high - low or 1))
+    return step * math.floor(low / step), step * math.ceil(high / step)
 
 
 def _fill(native: Any, code: str) -> None:

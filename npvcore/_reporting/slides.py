@@ -21,7 +21,7 @@ from npvcore._reporting.table import Table
 
 _LEFT, _TOP, _WIDTH, _HEIGHT = Inches(0.6), Inches(1.3), Inches(12.1), Inches(5.0)
 _INK, _MUTED, _ACCENT = "#1D2430", "#555D69", "#0072B2"
-_ROWS_A_SLIDE, _COLUMNS_A_SLIDE, _CHARACTERS_A_SLIDE = 9, 8, 950
+_ROWS_A_SLIDE, _COLUMNS_A_SLIDE, _CHARACTERS_A_SLIDE = 8, 8, 950
 
 
 def slides(document: Document) -> bytes:
@@ -134,8 +134,9 @@ class _Deck:
 
 def _add_table(slide: Any, cells: list[list[str]], is_text: list[bool]) -> None:
     grid = slide.shapes.add_table(
-        len(cells), len(is_text), _LEFT, _TOP, _WIDTH, Inches(0.42) * len(cells)
+        len(cells), len(is_text), _LEFT, _TOP, _WIDTH, min(Inches(0.7) * len(cells), _HEIGHT)
     ).table
+    size = 16 if len(cells) <= 5 and len(is_text) <= 6 else 12
     widths = [math.sqrt(max(len(row[c]) for row in cells) + 4) ** 1.5 for c in range(len(is_text))]
     for c, (width, text) in enumerate(zip(widths, is_text, strict=True)):
         grid.columns[c].width = int(_WIDTH * width / sum(widths))
@@ -146,8 +147,8 @@ def _add_table(slide: Any, cells: list[list[str]], is_text: list[bool]) -> None:
             cell.vertical_anchor = MSO_ANCHOR.MIDDLE
             _write(
                 cell.text_frame,
-                [row[c]],
-                13,
+                [row[c] if text or not r else row[c].replace(" (", "\n(")],
+                size,
                 _INK if r else "#FFFFFF",
                 r == 0,
                 PP_ALIGN.LEFT if text else PP_ALIGN.RIGHT,

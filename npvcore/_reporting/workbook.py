@@ -11,7 +11,8 @@ import xlsxwriter
 from npvcore._reporting.document import Document
 from npvcore._reporting.table import Column, Table, count, share
 
-_TEXT_WIDTH = 120
+_TEXT_WIDTH = 90
+_HEADER = {"bold": True, "text_wrap": True, "bottom": 1, "bg_color": "#EEF5FA"}
 
 
 def workbook(document: Document) -> bytes:
@@ -37,16 +38,20 @@ def _diagram_table(document: Document) -> Table:
     return Table("Diagram", columns, f"Absorbing states: {', '.join(final) or 'none'}.")
 
 
+def _number_format(column: Column, values: list[Any]) -> str:
+    sizes = [abs(value) for value in values if isinstance(value, int | float) and math.isfinite(value)]
+    if column.format is share:
+        return "0.0%"
+    if all(float(size).is_integer() or size >= 20 for size in sizes):
+        return "#,##0"
+    return "#,##0.00" if max(sizes) >= 100 else "0.0000"
+
+
 class _Writer:
     def __init__(self, book: xlsxwriter.Workbook) -> None:
         self._book = book
         self._title = book.add_format({"bold": True, "font_size": 14})
         self._wrapped = book.add_format({"text_wrap": True, "valign": "top"})
-        self._header = book.add_format({"bold": True, "text_wrap": True, "bottom": 1, "bg_color": "#EEF5FA"})
-        self._numbers = {
-            code: book.add_format({"num_format": code, "valign": "top"})
-            for code in ("#,##0", "0.0000", "0.0%")
-        }
 
     def summary(self, document: Document) -> None:
         sheet, row = self._sheet("Summary"), 0
@@ -70,15 +75,16 @@ class _Writer:
         parts = [(name, values, column) for column in table.columns for name, values in column.numbers()]
         for position, (name, values, column) in enumerate(parts):
             widest = max((len(value) for value in values if isinstance(value, str)), default=0)
-            sheet.set_column(position, position, min(max(widest + 2, 14), 60))
-            sheet.write_string(2, position, name, self._header)
+            sheet.set_column(position, position, min(max(widest + 4, 14), 60))
+            side = {"align": "left", "indent": 1} if column.is_text else {"align": "right"}
+            look = side | {"text_wrap": True, "valign": "top", "num_format": _number_format(column, values)}
+            sheet.write_string(2, position, name, self._book.add_format(side | _HEADER))
+            cell = self._book.add_format(look)
             for row, value in enumerate(values, start=3):
                 if isinstance(value, str):
-                    sheet.write_string(row, position, value, self._wrapped)
+                    sheet.write_string(row, position, value, cell)
                 elif value is not None and math.isfinite(value):
-                    whole = abs(value) >= 100 or float(value).is_integer()
-                    code = "0.0%" if column.format is share else "#,##0" if whole else "0.0000"
-                    sheet.write_number(row, position, value, self._numbers[code])
+                    sheet.write_number(row, position, value, cell)
         sheet.set_row(2, 48)
         sheet.freeze_panes(3, 1)
         lines = [line for text in (table.note, data_note) for line in textwrap.wrap(text, _TEXT_WIDTH)]
