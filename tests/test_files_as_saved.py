@@ -45,6 +45,7 @@ VARIANTS = {
     .replace("7,Usual,Well,,", "7,usual,WELL,,"),
     "R's NA": CLEAN.replace("Well,,", "Well,NA,"),
     "a word for censored": CLEAN.replace("Well,,", "Well,Censored,"),
+    "last contact for censored": CLEAN.replace("Well,,", "Well,Last contact,"),
     "the same state for censored": CLEAN.replace("Well,,", "Well,Well,"),
 }
 

@@ -3,8 +3,9 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import assert_same, mentions, refusal, result, trial
+from helpers import assert_same, mentions, refusal, result, table, trial
 
 
 @pytest.fixture(scope="module")
@@ -115,3 +116,41 @@ def test_net_refunds_need_the_identity_link(stays):
         ]
         < 0
     )
+
+
+def copies(text, times=30):
+    rows = table(text)
+    return pd.concat(rows.assign(id=rows.id + 10 * (k + 1)) for k in range(times))
+
+
+def test_a_cost_model_that_extrapolates_is_flagged():
+    others = pd.DataFrame(
+        {
+            "id": range(40),
+            "from": "A",
+            "to": "Dead",
+            "start": 0,
+            "stop": 3,
+            "x": range(40, 80),
+            "transition_cost": 0,
+        }
+    )
+    pair = table("id,from,to,start,stop,x,transition_cost\n50,A,B,0,1,60,100\n51,A,B,0,2,61,9000")
+    warnings = fitted(pd.concat([others, pair]), ["x"])["warnings"]
+    assert mentions(warnings, "nonparametric route at", "extrapolate")
+    assert mentions(warnings, "only 2 complete records")
+
+
+def test_a_constant_rate_for_bills_that_come_early_is_flagged():
+    stays, bills = copies("id,from,to,start,stop\n1,A,Dead,0,10"), copies("id,start,cost\n1,0.1,1000")
+    outcome = fitted(stays, [], ledger=bills, horizon=10, discount_rate=0.05)
+    assert mentions(outcome["warnings"], "at 787 per patient", "at 995")
+    assert mentions(outcome["notes"], "one cost a year")
+
+
+def test_late_entrants_keep_their_weight_after_everyone_before_them_was_censored():
+    header = "id,from,to,start,stop,transition_cost\n"
+    stays = pd.concat([table(header + "0,A,,0,1,"), copies(header + "2,A,Dead,1,3,100\n3,A,,1,5,")])
+    outcome = fitted(stays, [], discount_rate=0)
+    assert outcome["arms"]["All"]["npv"]["estimate"] == pytest.approx(50)
+    assert mentions(outcome["warnings"], "one patient stands for 100%")

@@ -254,3 +254,43 @@ def test_a_trial_units_headers_are_guessed():
         "Relapsed": {"time": "Relapse date"},
         "Dead": {"time": "Date of death", "status": "Died"},
     }
+
+
+def test_a_wide_total_accrues_over_follow_up_and_not_after_death():
+    wide = table("id,ill,was_ill,end,died,total_cost\n1,9,0,2,1,100\n2,1,1,8,0,800")
+    arm = result(wide, discount_rate=0, data={"layout": "wide", "events": EVENTS}, diagram=DIAGRAM)["arms"][
+        "All"
+    ]
+    assert [own["estimate"] for own in arm["streams"]["sojourn"].values()] == pytest.approx([100, 150])
+
+
+def test_an_events_cost_is_a_bill_at_its_time():
+    events = table("id,time,state,cost\n1,0,Well,5\n1,1,Ill,70\n1,4,Ill,300")
+    streams = result(events, discount_rate=0, data={"layout": "events"})["arms"]["All"]["streams"]
+    parts = (streams["initial"], streams["transition"]["Well"]["Ill"], streams["sojourn"]["Ill"])
+    assert [part["estimate"] for part in parts] == [5, 70, 300]
+
+
+@pytest.mark.parametrize("unit", ["days", "months", "years"])
+def test_durations_carry_their_own_unit(unit):
+    stays = pd.DataFrame(
+        {"id": [1, 2], "from": "A", "to": "Dead", "start": 0, "stop": pd.to_timedelta([100, 300], "D")}
+    )
+    years = result(stays, time_unit=unit, discount_rate=0)["arms"]["All"]["life_years"]["estimate"]
+    assert years == pytest.approx(200 / 365.25)
+
+
+def test_the_order_of_wide_events_does_not_decide_who_is_alive():
+    wide = table("id,ill,was_ill,end,died\n1,1,1,4,0\n2,4,0,4,0\n3,2,0,2,1")
+    for events in (EVENTS, dict(reversed(EVENTS.items()))):
+        arm = result(wide, discount_rate=0, data={"layout": "wide", "events": events})["arms"]["All"]
+        assert arm["life_years"]["estimate"] == pytest.approx(10 / 3)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ["1,W,I,0,1\n1,I,cens,1,1\n2,W,,0,4", "1,W,I,0,1\n1,I,,1,4\n2,W,I,0,2\n3,W,,0,4", "1,Not dead,-,0,4"],
+)
+def test_a_state_that_patients_are_followed_in_is_living(rows):
+    arm = result(table("id,from,to,start,stop\n" + rows), discount_rate=0)["arms"]["All"]
+    assert arm["life_years"]["estimate"] == pytest.approx(4)

@@ -10,6 +10,7 @@ from npvcore._analysis.memo import Memo
 from npvcore._analysis.routes import route_for
 from npvcore._arrays import Floats
 from npvcore._data.clock import tolerance
+from npvcore._data.numbers import usual_sign
 from npvcore._decision import parameters
 from npvcore._errors import listing, unknown_name
 from npvcore._estimation.bootstrap import Progress, bootstrap
@@ -223,12 +224,42 @@ class Analysis:
             raise unknown_name("arm", name, self.arms, "decision.reference")
         return 0 if name is None else self.arms.index(name)
 
+    def _disagreements(self) -> list[str]:
+        """Check the cost models against the route that has none. A profile may differ, but not wildly."""
+        stays, basis = self.cohort.histories.stays, self.basis
+        if not self.is_regression or stays.cost_unknown.any():
+            return []
+        observed, messages = np.append(basis.sojourn_cost, basis.move_cost), []
+        for name, arm, sampled in zip(self.arms, self.cohort.by_arm, self.sampled, strict=True):
+            plain = quantities(arm.fit_from(self.route.start).flows, basis, self.horizons[-1:], self.rates)[
+                0
+            ][observed]
+            modelled, tolerated = sampled.value[observed].sum(), 4 if self.settings.model.profile else 0.2
+            if abs(modelled - plain.sum()) > tolerated * np.abs(plain).sum() + 1e-6:
+                messages.append(
+                    f"For {name}, the models put the observed costs at {modelled:,.0f} per patient, and the "
+                    f"nonparametric route at {plain.sum():,.0f}. Unless the covariates explain that, the "
+                    "cost models fit badly or extrapolate: try fewer covariates, the identity link, or "
+                    "intervals."
+                )
+        return messages
+
     def _other_warnings(self) -> list[str]:
         messages = []
         if late := [f"{time:g}" for time in self.times if time > self.route.reach.min() + tolerance(time)]:
             messages.append(
                 f"Curves are left blank where a time is past an arm's follow-up: {listing(late)} years."
             )
+        messages += self._disagreements()
+        seen, shown = self.cohort.account.currency, self.settings.valuation.currency
+        if seen is not None and seen not in usual_sign(shown):
+            messages.append(
+                f"The data's costs are in {seen}, but results are labelled {shown}. Nothing is converted; "
+                "change the currency."
+            )
+        messages += parameters.range_warnings(
+            self.settings.decision.parameters, self.settings.valuation, self.diagram
+        )
         if not self.has_costs:
             messages.append(
                 "Every cost is zero, because the data hold none and no price is typed. Add prices."

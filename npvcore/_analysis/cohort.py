@@ -101,6 +101,14 @@ class Cohort:
                     f"for {alive:.0%} of the arm. The last part of the estimate is fragile; a shorter "
                     "horizon is safer."
                 )
+            if arm.histories.has_late_entry:
+                shares = arm.usual.leverage[: step + 1].max(axis=1)
+                if (share := shares.max()) > max(1 / FEW_PATIENTS, 3 / len(arm.histories)):
+                    messages.append(
+                        f"Up to {duration(arm.times[shares.argmax()])}, so few have entered{where} that one "
+                        f"patient stands for {share:.0%} of the arm, and all later results rest on that. "
+                        "The intervals may not show it."
+                    )
             messages += [
                 f'From {duration(time)}, "{state}"{where} holds probability while nobody is observed in it. '
                 "For as long as that lasts, nobody is taken to leave it, and it adds no observed cost."

@@ -180,6 +180,16 @@ class RegressionRoute(Route):
             ):
                 if items:
                     self.warnings.append(f"In the model for {kind} costs, {listing(items)} {text}.")
+            if cost.equation and len(cost.equation.cost) < 10 * len(cost.terms):
+                self.warnings.append(
+                    f"The model for {kind} costs has only {len(cost.equation.cost)} complete records, so "
+                    "the effects of its covariates are unstable. Use fewer."
+                )
+        if fit.sojourn.priced.any() and not (model.time_terms or model.intervals):
+            self.notes.append(
+                "The cost model gives each state one cost a year, whenever the bills fell. If costs are "
+                "higher early or late, add intervals or terms in time."
+            )
         histories = self.cohort.histories
         negative = any(
             (flows.move_costs.amount < -1e-9).any()
@@ -244,8 +254,8 @@ def route_for(cohort: Cohort, model: Model, horizon: float | None) -> tuple[Rout
         raise InputError(
             f"The cost of a censored stay is blank: patient {listing(patients)} (row {listing(rows)}). That "
             "means costs are known only when a stay ends, and the nonparametric route needs the cost up to "
-            'censoring. Set model.method = "regression", which weights for this. If only a few are missing, '
-            "fill them in or choose data.blank_costs.",
+            'censoring. Fill those in, or set model.method = "regression", which weights for this. If other '
+            "censored stays have a cost, data.blank_costs can settle these too.",
             rows=rows,
             setting="model.method",
         )

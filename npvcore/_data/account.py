@@ -19,6 +19,7 @@ class Account:
     money_read: float = 0.0
     money_used: float = 0.0
     money_filled_in: float = 0.0
+    currency: str | None = None
     left_out: list[LeftOut] = field(default_factory=list)
     used_columns: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)

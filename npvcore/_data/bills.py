@@ -25,6 +25,19 @@ def read_bills(source: Source, ledger: Table | None) -> list[RawBills]:
     bills = []
     if data.layout == "cost-history":
         bills.append(_read(source, source.cells, source.columns, source.patient))
+    elif data.layout == "events" and "cost" in source.columns:
+        (time,), amount = source.required_years("time"), source.cells.numbers(source.columns["cost"])
+        bills.append(
+            RawBills(
+                source.cells,
+                source.columns | {"start": source.columns["time"]},
+                source.patient,
+                time,
+                time,
+                amount,
+                None,
+            )
+        )
     if ledger is not None:
         columns = roles.assign(ledger, roles.LEDGER, data.ledger_columns, "data.ledger_columns")
         cells = Cells(ledger, data, columns["id"], is_ledger=True)

@@ -15,7 +15,7 @@ from npvcore._data.dates import read_date
 from npvcore._data.numbers import CURRENCY, currencies, decimal_marks, read_numbers
 from npvcore._data.table import Table
 from npvcore._errors import InputError, listing
-from npvcore._settings.schema import Data
+from npvcore._settings.schema import UNITS_PER_YEAR, Data
 
 BLANKS = ("NA", "N/A", "n/a", "na", "#N/A", "NaN", "nan", "NaT", "NULL", "null", "<NA>", ".")
 _YES = {"1", "yes", "y", "true", "t", "event", "dead", "died", "death", "deceased", "ja", "oui"}
@@ -97,6 +97,11 @@ class Cells:
     def try_numbers(self, column: str) -> tuple[Floats, Mask]:
         """The numbers, and which cells hold something else."""
         cells = self._array(column)
+        if pa.types.is_duration(cells.type):
+            days = cells.to_numpy(zero_copy_only=False) / np.timedelta64(1, "D")
+            return days / UNITS_PER_YEAR["days"] * UNITS_PER_YEAR[
+                self._settings.time_unit or "days"
+            ], np.isinf(days)
         if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
             values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
             return values, np.isinf(values)
@@ -131,8 +136,8 @@ class Cells:
 
     def holds_dates(self, column: str) -> bool:
         kind = self.table.cells.schema.field(column).type
-        if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
-            return True
+        if pa.types.is_temporal(kind):
+            return not pa.types.is_duration(kind)
         filled = pc.drop_null(self.text(column) if pa.types.is_string(kind) else self._array(column))
         texts = [clean_name(str(cell)) for cell in filled[:50].to_pylist()]
         dated = sum(

@@ -47,10 +47,11 @@ class CostPlacer:
         length = self._times[rows.hi] - self._times[rows.lo]
         unknown = np.zeros(len(real), dtype=bool)
         sojourn, transition = rows.raw.sojourn_cost, rows.raw.transition_cost
-        if sojourn is not None and self._has_values("sojourn_cost", sojourn):
+        role = "total_cost" if "total_cost" in self._source.columns else "sojourn_cost"
+        if sojourn is not None and self._has_values(role, sojourn):
             unknown = self._known_only_on_completion(rows, np.isnan(sojourn), length)
             blank = np.isnan(sojourn) & ~unknown & ((length > 0) | (rows.arrow >= 0))
-            amount = self._filled("sojourn_cost", rows, sojourn, blank, rows.raw.state, length)
+            amount = self._filled(role, rows, sojourn, blank, rows.raw.state, length)
             even = np.flatnonzero((length > 0) & (amount != 0))
             rate = amount[even] / length[even]
             self.accruals.append(

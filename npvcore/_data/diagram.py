@@ -12,7 +12,9 @@ from npvcore._arrays import Ints, Mask
 from npvcore._errors import InputError, unknown_name
 from npvcore._settings.schema import DiagramSettings
 
-_DEATH = re.compile(r"(?<!brain )(?<!near )\b(dead|death|died|deceased)\b(?![- ]free)", re.IGNORECASE)
+_DEATH = re.compile(
+    r"(?<!brain )(?<!near )(?<!not )(?<!no )\b(dead|death|died|deceased)\b(?![- ]free)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)

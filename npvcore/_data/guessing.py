@@ -18,9 +18,10 @@ from npvcore._settings.schema import Data
 
 _UNIT = r"(in)?(days?|weeks?|months?|years?|yrs?|date|time)?"
 _SYNONYMS = {
-    "id": r"(patient|pat|pt|subject|subj|usubj|participant|person|record|case|study|p)?"
+    "id": r"(patient|pat|pt|subject|subj|usubj|participant|person|record|case|study|trial|screening|p)?"
     r"(id|no|nr|number|code)?",
-    "arm": r"(study|trial|treatment|random\w*)?(arm|group)|trt|treat(ment)?|"
+    "arm": r"(study|trial|treatment|random\w*)?(arm|group)|trt|"
+    r"(random\w*|allocated|assigned)?treat(ment)?(allocat\w*)?|"
     r"rx|therapy|allocation|intervention",
     "from": r"from(state)?|statefrom|(start|origin|current|i)?state|origin",
     "to": r"to(state)?|stateto|(next|end|new)state|destination|next|event|outcome",
@@ -33,12 +34,14 @@ _SYNONYMS = {
     "status": r"status|event",
     "sojourn_cost": r"(sojourn|stay|state|total)?costs?(ofstay)?",
     "transition_cost": r"(transition|event|move)costs?",
+    "total_cost": r"(total|patient)?costs?(total)?",
     "cost": r"(total|bill)?(costs?|amount|charges?|paid|price)",
     "delta": r"delta|dead|died|death|status|event",
     "surv": rf"surv(ival)?{_UNIT}|followup{_UNIT}",
     "category": r"(cost|bill)?(category|type|kind|service)",
 }
 _SYNONYMS |= {"Tstart": _SYNONYMS["start"], "Tstop": _SYNONYMS["stop"]}
+_TIME_ROLES = ("start", "stop", "time", "surv", "Tstart", "Tstop")
 _TIME_WORDS = r"date|time|days?|weeks?|months?|years?|(?<![a-z])(dt|t|of|to|in)(?![a-z])"
 _STATUS_WORDS = r"stat(us)?|event|cens(ored)?|flag|(?<![a-z])(ind|s|yn)(?![a-z])"
 
@@ -72,13 +75,27 @@ def guess_columns(table: Table, roles: Roles) -> dict[str, str]:
     found = {role: matches[0] for role in roles.every if (matches := table.matches(role))}
     for role in roles.every:
         pattern = _SYNONYMS[role] + (
-            r"|(bill|service)?(date|day|time)" if roles is LEDGER and role == "start" else ""
+            r"|\w*(date|day|time)(of\w+)?" if roles is LEDGER and role == "start" else ""
         )
         for column in table.columns:
             key = header_key(re.sub(r"\(.*\)|\[.*\]|[#$€£]", "", column))
-            if key and role not in found and column not in found.values() and re.fullmatch(pattern, key):
+            is_free = role not in found and column not in found.values()
+            if (
+                key
+                and is_free
+                and re.fullmatch(pattern, key)
+                and (role not in _TIME_ROLES or _holds_times(table, column))
+            ):
                 found[role] = column
     return found
+
+
+def _holds_times(table: Table, column: str) -> bool:
+    return any(
+        character.isdigit()
+        for cell in table.cells[column].drop_null()[:20].to_pylist()
+        for character in str(cell)
+    )
 
 
 def _guess_events(cells: Cells, taken: Iterable[str], states: Sequence[str]) -> dict[str, dict[str, str]]:

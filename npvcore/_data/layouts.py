@@ -1,10 +1,11 @@
 """The five layouts, each read into stays."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, ends_run, starts_run
+from npvcore._arrays import Floats, Ints, divide, ends_run, starts_run, sum_by
 from npvcore._data.ordering import order_events
 from npvcore._data.rows import RawStays
 from npvcore._data.source import Source
@@ -13,6 +14,18 @@ from npvcore._errors import InputError
 
 def read_stays(source: Source) -> RawStays:
     return _READERS[source.settings.data.layout](source)
+
+
+def with_total_costs(source: Source, stays: RawStays) -> RawStays:
+    """Spread each patient's total cost, if the wide table has one, evenly over their stays."""
+    if "total_cost" not in source.columns:
+        return stays
+    length = stays.stop - stays.start
+    followed = sum_by(stays.position, length, len(source.table))[stays.position]
+    share = np.where(followed > 0, divide(length, followed), starts_run(stays.position))
+    return replace(
+        stays, sojourn_cost=source.cells.numbers(source.columns["total_cost"])[stays.position] * share
+    )
 
 
 def _sojourns(source: Source) -> RawStays:

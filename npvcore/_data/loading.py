@@ -12,7 +12,7 @@ from npvcore._data.clock import index_times
 from npvcore._data.costs import NO_CATEGORY, CostPlacer, Ordered
 from npvcore._data.diagram import Diagram, complete, names_death
 from npvcore._data.histories import Accruals, Histories, InitialCosts, Lumps, OpeningMoves, Patients, Stays
-from npvcore._data.layouts import read_stays
+from npvcore._data.layouts import read_stays, with_total_costs
 from npvcore._data.ordering import order_stays
 from npvcore._data.remarks import remark_on
 from npvcore._data.rows import RawBills, RawStays
@@ -36,7 +36,7 @@ def load(table: Table, ledger: Table | None, settings: Settings) -> tuple[Histor
     if settings.data.layout == "wide":
         # The layout implies a stay after the last event, which is void if that event was absorbing.
         real = diagram.is_living[raw.state] | (raw.target >= 0) | starts_run(raw.position)
-        raw, start, stop = raw.take(real), start[real], stop[real]
+        raw, start, stop = with_total_costs(source, raw.take(real)), start[real], stop[real]
     checks.check(source, raw, start, stop, diagram, arms)
 
     account = Account(rows=len(table) + table.empty_rows)
@@ -69,7 +69,7 @@ def load(table: Table, ledger: Table | None, settings: Settings) -> tuple[Histor
         InitialCosts.joined(*placer.initial),
         OpeningMoves(rows.patient[opening], rows.arrow[opening]),
     )
-    remark_on(source, ledger, rows, histories, account)
+    remark_on(source, bills, rows, histories, account)
     return histories, account
 
 
@@ -82,8 +82,10 @@ def _on_diagram(source: Source, raw: RawStays) -> tuple[RawStays, Diagram]:
     seen = {divmod(int(pair), count) for pair in pairs} | raw.possible_arrows
     arrows = [(names[a], names[b]) for a, b in seen]
     entered = np.bincount(raw.target[moved], minlength=count)
-    lived = np.bincount(raw.state[raw.stop > raw.start], minlength=count) > entered / 2
-    if settings.data.layout == "wide":
+    is_wide = settings.data.layout == "wide"
+    followed = np.bincount(raw.state[(raw.stop > raw.start) | (not is_wide)], minlength=count)
+    lived = (followed > 0) & (followed >= entered / 2)
+    if is_wide and not any(map(names_death, names)):
         lived[source.state(source.label(list(settings.data.events)[-1]))] = False
     lived_in = [name for name, is_lived in zip(names, lived, strict=True) if is_lived]
     states = names

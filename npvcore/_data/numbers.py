@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from npvcore._arrays import Floats
+from npvcore._errors import InputError
 
 _CODES = "USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|ZAR|BRL|kr\\.?|zł|Kč|Fr\\.?"
 CURRENCY = f"(?:(?:US|CA|AU|NZ|A|C|R)?\\$|[€£¥₹₩₽₺₪]|{_CODES})"
@@ -36,6 +37,20 @@ def read_numbers(text: pa.Array, decimal: str) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
+def typed_number(text: str) -> float | None:
+    """What someone typed in a box; None if nothing. A comma marks thousands only where it can.
+
+    >>> [typed_number(text) for text in ("12,000", "0,6", "1.500,50", "£3", " ")]
+    [12000.0, 0.6, 1500.5, 3.0, None]
+    """
+    if not text.strip():
+        return None
+    for mark in ".,":
+        if not np.isnan(value := read_numbers(pa.array([text.strip()]), mark)[0]):
+            return float(value)
+    raise InputError(f'"{text}" is not a number. Type one, such as 1500 or 0.75.')
+
+
 def decimal_marks(text: pa.Array) -> set[str]:
     """The decimal marks for which some cell is proof, because it is a number under that mark alone."""
     if pc.any(pc.match_substring_regex(text[:1000], r"^\d+\.(\d\d?|\d{4,})$")).as_py():
@@ -47,10 +62,15 @@ def decimal_marks(text: pa.Array) -> set[str]:
 
 def currencies(text: pa.Array) -> list[str]:
     """The currency signs that the cells carry."""
-    signed = text.filter(pc.match_substring_regex(text, CURRENCY))
-    signs = pc.unique(pc.extract_regex(signed, f"(?P<sign>{CURRENCY})").field("sign")).to_pylist()
-    same = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}
-    return sorted({same.get(sign, sign) for sign in signs})
+    pattern = f"(?:^|[^A-Za-z])(?P<sign>{CURRENCY})(?:$|[^A-Za-z])"
+    signed = text.filter(pc.match_substring_regex(text, pattern))
+    return sorted(
+        set(map(usual_sign, pc.unique(pc.extract_regex(signed, pattern).field("sign")).to_pylist()))
+    )
+
+
+def usual_sign(currency: str) -> str:
+    return {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}.get(currency, currency)
 
 
 def _undecorated(text: pa.Array) -> pa.Array:

@@ -1,34 +1,47 @@
 """What the analyst should know about data that passed the checks."""
 
 import re
+from contextlib import suppress
 from itertools import combinations
 from unicodedata import normalize
 
 import numpy as np
+import pyarrow as pa
 
 from npvcore._arrays import ends_run, starts_run
 from npvcore._data.account import Account, LeftOut
+from npvcore._data.clock import tolerance
 from npvcore._data.costs import Ordered
 from npvcore._data.diagram import names_death
+from npvcore._data.guessing import guess_columns
 from npvcore._data.histories import Histories
+from npvcore._data.numbers import currencies
+from npvcore._data.roles import LEDGER
+from npvcore._data.rows import RawBills
 from npvcore._data.source import Source
-from npvcore._data.table import Table
-from npvcore._errors import counted, listing
+from npvcore._errors import InputError, counted, listing
 
-_MEANS_CENSORING = re.compile(r"^0$|\b(lost|ltfu|withdr\w+|dropout|censor\w*|alive|ongoing)\b", re.IGNORECASE)
-_COST_ROLES = ("sojourn_cost", "transition_cost", "cost")
+_MEANS_CENSORING = re.compile(
+    r"^0$|\b(lost|ltfu|withdr\w+|dropout|censor\w*|alive|ongoing|last|follow.?up)\b", re.IGNORECASE
+)
+_COST_ROLES = ("sojourn_cost", "transition_cost", "total_cost", "cost")
 
 
 def remark_on(
-    source: Source, ledger: Table | None, rows: Ordered, histories: Histories, account: Account
+    source: Source, bills: list[RawBills], rows: Ordered, histories: Histories, account: Account
 ) -> None:
-    for table in (source.whole.table, ledger):
-        if table is not None:
-            account.notes += table.notes
-            account.warnings += table.warnings
-            if table.empty_rows:
-                account.left_out.append(LeftOut(f"Empty rows of {table.name}", table.empty_rows))
+    for table in (
+        source.whole.table,
+        *(some.cells.table for some in bills if some.cells is not source.cells),
+    ):
+        account.notes += table.notes
+        account.warnings += table.warnings
+        if table.empty_rows:
+            account.left_out.append(LeftOut(f"Empty rows of {table.name}", table.empty_rows))
     _on_columns(source, account)
+    _on_bills(bills, account)
+    _on_statuses(source, rows, account)
+    account.currency = _currency(source, bills)
     _on_exclusions(source, account)
     _on_timing(rows, histories, account)
     _on_states(source, rows, histories, account)
@@ -45,11 +58,63 @@ def _on_columns(source: Source, account: Account) -> None:
     unused = [column for column in source.table.columns if column not in account.used_columns]
     if costly := [column for column in unused if "cost" in column.lower()]:
         account.warnings.append(
-            f"Not counted as money: the column {listing(costly)}. If it holds costs, give it a cost role "
+            f"Not counted as money: the column {listing(costly)}. If it holds costs, choose it as the cost "
             "(data.columns), or supply the costs as a ledger of bills."
         )
     if source.first_day is not None:
         account.notes.append("Calendar dates count from each patient's first date.")
+
+
+def _on_bills(bills: list[RawBills], account: Account) -> None:
+    for some in bills:
+        table = some.cells.table
+        end = guess_columns(table, LEDGER).get("stop")
+        if (
+            end
+            and "stop" not in some.columns
+            and end not in some.columns.values()
+            and "time" not in some.columns
+        ):
+            account.warnings.append(
+                f'The column "{end}" of {table.name} is not used, so each bill falls at one instant. If it '
+                "ends the period of the bill, choose it as the stop."
+            )
+        if (early := (some.patient >= 0) & (some.stop < -tolerance(0.0))).any():
+            account.warnings.append(
+                "Dated before the patient's start, and counted as initial costs: "
+                f"{counted(int(early.sum()), 'bill')} (row {listing(table.rows[early])} of {table.name}). "
+                "Check for a wrong date or a code that means missing."
+            )
+
+
+def _on_statuses(source: Source, rows: Ordered, account: Account) -> None:
+    """Some tables name the next state on every row, and say in another column whether it was reached."""
+    if source.settings.data.layout != "sojourns":
+        return
+    for column in (column for name in ("status", "event", "delta") for column in source.table.matches(name)):
+        with suppress(InputError):
+            denied = (source.cells.statuses(column)[rows.raw.position] == 0) & (rows.arrow >= 0)
+            if denied.any() and (rows.arrow >= 0).all():
+                account.warnings.append(
+                    f'The column "{column}" is not used, so every row counts as a move. If 0 there means '
+                    "censored, choose the msdata layout (R mstate), or leave the next state blank on those "
+                    "rows."
+                )
+
+
+def _currency(source: Source, bills: list[RawBills]) -> str | None:
+    """The sign in the cost columns' headers or first cells."""
+    places = [(source.cells, source.columns), *((some.cells, some.columns) for some in bills)]
+    texts = [
+        text
+        for cells, columns in places
+        for role in _COST_ROLES
+        if role in columns
+        for text in (columns[role], *map(str, cells.table.cells[columns[role]][:50].to_pylist()))
+    ]
+    if len(signs := currencies(pa.array(texts, pa.string()))) > 1:
+        raise InputError(f"The costs are in several currencies ({listing(signs)}). Convert them to one.")
+    return signs[0] if signs else None
 
 
 def _on_exclusions(source: Source, account: Account) -> None:
@@ -95,12 +160,8 @@ def _on_states(source: Source, rows: Ordered, histories: Histories, account: Acc
     left = {state for state, _ in diagram.arrows}
     for index, state in enumerate(diagram.states):
         if state in diagram.absorbing:
-            if entered[index] and _MEANS_CENSORING.search(state):
-                account.warnings.append(
-                    f'"{state}" is treated as an absorbing state, like death. If it marks the end of '
-                    f'follow-up instead, say so: data.labels = {{ "{state}" = "censored" }}.'
-                )
-        elif ended[index] > entered[index] / 2:
+            continue
+        if ended[index] > entered[index] / 2:
             account.warnings.append(
                 f'Most histories that reach "{state}" end there, and count as censored alive, because it '
                 "has an arrow out. If it ends a history, as death does, list it in diagram.absorbing."
@@ -125,11 +186,18 @@ def _on_names(source: Source, histories: Histories, account: Account) -> None:
                     f'"{first}" and "{second}" count as different {kind}. If they are one, correct the '
                     "spelling."
                 )
-    final = [state for state in diagram.states if state in diagram.absorbing]
-    if settings.transitions is None and settings.absorbing is None and not all(map(names_death, final)):
-        account.notes.append(
-            f"Taken as absorbing, since the data show no life after them: {listing(final, 50)}."
-        )
+    guessed = [state for state in diagram.states if state in diagram.absorbing and not names_death(state)]
+    if guessed and settings.transitions is None and settings.absorbing is None:
+        text = f"Taken as absorbing, like death, since nobody is followed after them: {listing(guessed, 50)}."
+        if (histories.patients.absorbed.all() and len(diagram.absorbing) > 1) or any(
+            map(_MEANS_CENSORING.search, guessed)
+        ):
+            account.warnings.append(
+                f"{text} If one only marks the end of follow-up, say so: data.labels = "
+                f'{{ "{guessed[0]}" = "censored" }}.'
+            )
+        else:
+            account.notes.append(text)
 
 
 def _look_alike(first: str, second: str) -> bool:

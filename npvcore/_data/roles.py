@@ -19,8 +19,8 @@ class Roles:
 
 LAYOUTS = {
     "sojourns": Roles(("id", "from", "to", "start", "stop"), ("arm", "sojourn_cost", "transition_cost")),
-    "wide": Roles(("id",), ("arm", "start", "stop")),
-    "events": Roles(("id", "time", "state"), ("arm",)),
+    "wide": Roles(("id",), ("arm", "start", "stop", "total_cost")),
+    "events": Roles(("id", "time", "state"), ("arm", "cost")),
     "msdata": Roles(("id", "from", "to", "Tstart", "Tstop", "status"), ("arm",)),
     "cost-history": Roles(("id", "start", "cost", "delta", "surv"), ("arm", "stop", "category")),
 }

@@ -17,7 +17,11 @@ from npvcore._errors import InputError, listing, unknown_name
 from npvcore._settings.schema import UNITS_PER_YEAR, Settings
 
 _NO_ID = "(no id)"
-_CENSORED = {"cens", "censored", "censor"}
+_CENSORED = re.compile(
+    r"[-–]|cens|censor(ed)?|last (contact|seen|visit|follow.?up)|end of (study|follow.?up)|lost to "
+    r"follow.?up",
+    re.I,
+)
 _CONTROL = re.compile(r"(control|placebo|usual|standard|soc|obs|observation|none|no|comparator)\b", re.I)
 
 
@@ -68,13 +72,14 @@ class Source:
         """Each row's state as an index into ``states``; -1 for a blank or a word for censoring."""
         column = self.columns[role]
         by_code = any(code.lstrip("-").isdigit() for code in self.settings.data.labels)
-        coded = self.cells.names(column, _limits.STATES + len(_CENSORED), "states", labelled=not by_code)
+        coded = self.cells.names(column, _limits.STATES + 5, "states", labelled=not by_code)
         declared = {state.casefold() for state in self.settings.diagram.states or ()}
         index = []
         for position, code in enumerate(coded.levels):
             name = self.label(code)
             try:
-                index.append(-1 if name.casefold() in _CENSORED - declared else self.state(name))
+                censors = name.casefold() not in declared and _CENSORED.fullmatch(name)
+                index.append(-1 if censors else self.state(name))
             except InputError as error:
                 remedy = f"{error} Otherwise add it to diagram.states, or rename it in data.labels."
                 raise self.cells.fault(

@@ -92,14 +92,23 @@ def with_ranges(
     ranged = []
     for parameter in {p.identity: p for p in (*every, *chosen)}.values():
         low, high = _usual_range(parameter, value_of(parameter, valuation, diagram), longest)
-        low, high = sorted(
-            (
-                low if parameter.low is None else parameter.low,
-                high if parameter.high is None else parameter.high,
-            )
-        )
+        if parameter.low is not None:
+            low, high = parameter.low, max(high, parameter.low)
+        if parameter.high is not None:
+            low, high = min(low, parameter.high), parameter.high
         ranged.append(parameter.model_copy(update={"low": low, "high": high}))
     return ranged
+
+
+def range_warnings(chosen: Sequence[Parameter], valuation: Valuation, diagram: Diagram) -> list[str]:
+    values = ((parameter, value_of(parameter, valuation, diagram)) for parameter in chosen)
+    return [
+        f'The tornado range of "{label(parameter)}" does not include its present value, {value:,.6g}. Widen '
+        "it."
+        for parameter, value in values
+        if (parameter.low is not None and value < parameter.low)
+        or (parameter.high is not None and value > parameter.high)
+    ]
 
 
 def check(

@@ -40,7 +40,7 @@ def bootstrap(
                 value = statistic(np.bincount(drawn, minlength=len(arm)).astype(float))
         except InputError as error:
             return str(error)
-        return value if np.isfinite(value).all() else "A model gave a result that is not a number."
+        return value if (np.abs(value) < 1e100).all() else "A model gave a result that is not finite."
 
     values, failures = [], Counter[str]()
     pool = ThreadPoolExecutor(os.cpu_count())

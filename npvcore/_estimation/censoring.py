@@ -68,7 +68,11 @@ class CensoringModel:
     def fit(self, weights: Floats) -> Censoring:
         histories = self._histories
         if self._sets is None:
-            hazard = divide(*censoring_counts(histories, weights))
+            censored, at_risk = censoring_counts(histories, weights)
+            hazard = divide(censored, at_risk)
+            if histories.has_late_entry:
+                # Losing everyone says nothing about those who enter later, and would give them no weight.
+                hazard[hazard > 1 - 1e-12] = 0.0
             return Censoring(histories.patients.arm, np.maximum(1 - hazard, 0).cumprod(axis=1))
         fit = fit_cox(self._sets, weights, self._efron)
         hazard = np.zeros((len(histories.arms), len(histories.times)))

@@ -86,6 +86,8 @@ def _explain(fault: Mapping[str, Any]) -> str:
     reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
     if path.endswith("discount_rate"):
         reason += " (write 3% as 0.03)"
+    elif "utilities" in location:
+        reason += " (full health is 1)"
     shown = "" if isinstance(fault["input"], dict) else f" = {fault['input']!r}"
     return f"The setting {path}{shown} cannot be used: {reason[0].lower()}{reason[1:]}. Correct it."
 
