@@ -1,5 +1,8 @@
 """The dashboard's state, without a browser."""
 
+import io
+
+import pandas as pd
 import pytest
 from helpers import assert_same, trial
 
@@ -109,3 +112,31 @@ def test_a_refused_change_changes_nothing():
     with pytest.raises(npvcore.InputError):
         workspace.change(valuation={"horizon": 40})
     assert vars(workspace) == before
+
+
+def test_browsing_the_demos_keeps_ones_own_work_within_reach():
+    workspace = Workspace()
+    upload(workspace, trial())
+    for name in ("three-arm-trial", "hospital-stay"):
+        workspace.open_demo(name)
+    workspace.go_back()
+    assert workspace.study.data.name == "mine.csv"
+
+
+def test_a_trial_units_workbook_needs_no_correction():
+    day, content = pd.Timestamp("2020-01-01") + pd.to_timedelta([0, 100, 400], "D"), io.BytesIO()
+    patients = {"Trial No.": ["01", "02"], "Randomised treatment": "A", "Date of randomisation": day[0]}
+    patients |= {"Date of death": [day[2], None], "Date last seen": day[2]}
+    with pd.ExcelWriter(content) as book:
+        pd.DataFrame({"Export": ["by", "on"]}).to_excel(book, sheet_name="Cover", index=False)
+        pd.DataFrame(patients).to_excel(book, sheet_name="Patients", index=False, startrow=2)
+        pd.DataFrame({"Trial No.": [1], "Date of service": day[1], "Cost (£)": 50}).to_excel(
+            book, sheet_name="Bills", index=False
+        )
+    workspace, file = Workspace(), File("unit.xlsx", content.getvalue())
+    workspace.change(valuation={"discount_rate": 0})
+    workspace.upload(file)
+    draft = workspace.draft.with_ledger(file, "Bills")
+    workspace.adopt(draft.study, draft.finished())
+    assert (workspace.analysis.arms, workspace.settings.valuation.currency) == (("A",), "£")
+    assert npvs(workspace) == [pytest.approx([25, 1])]

@@ -4,14 +4,13 @@ import logging
 import math
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import pandas as pd
 import streamlit as st
 
 from npvcore._dashboard import session
 from npvcore._data.files import File
+from npvcore._data.numbers import typed_number
 from npvcore._errors import InputError
 
 T = TypeVar("T")
@@ -74,6 +73,15 @@ def setting(widget: Widget, label: str, path: str, **options: Any) -> None:
     bound(widget, label, value, lambda new: workspace.change(**{section: {key: new}}), path, **options)
 
 
+def number(label: str, value: float | None, save: Callable[[float | None], object], **options: Any) -> None:
+    """A box for a number. A browser's own would read 1500,50 as 150050."""
+    bound(st.text_input, label, as_typed(value), lambda text: save(typed_number(text)), **options)
+
+
+def as_typed(value: float | None) -> str:
+    return "" if value is None or math.isnan(value) else f"{value:,.10g}"
+
+
 def among(names: dict[Any, str]) -> dict[str, Any]:
     """The options of a widget that shows names and returns their keys."""
     return {"options": list(names), "format_func": names.__getitem__}
@@ -114,48 +122,3 @@ def uploader(label: str, take: Callable[[File], object], **options: Any) -> None
             attempt(take, File(upload.name, upload.getvalue()))
 
     st.file_uploader(label, key=key, on_change=receive, **options)
-
-
-@dataclass
-class _Grid:
-    generation: int
-    base: pd.DataFrame
-    edited: pd.DataFrame
-    shown: pd.DataFrame | None
-    """What the workspace held when the grid last agreed with it; None just after an accepted edit."""
-
-
-def grid(
-    key: str, frame: pd.DataFrame, save: Callable[[pd.DataFrame, pd.DataFrame], object], **options: Any
-) -> None:
-    """An editable table. ``save`` gets it before and after each edit, with rows that keep their index.
-
-    The widget lives on through its own edits, so the keyboard keeps its place, and starts afresh when the
-    workspace changes in any other way.
-    """
-    state: _Grid | None = st.session_state.get(f"grid:{key}")
-    if (
-        state is None
-        or f"{key}:{state.generation}" not in st.session_state
-        or not (state.shown is None or frame.equals(state.shown))
-    ):
-        state = st.session_state[f"grid:{key}"] = _Grid(
-            state.generation + 1 if state else 0, frame, frame, frame
-        )
-    own, widget_key = state, f"{key}:{state.generation}"
-    own.shown = frame
-
-    def receive() -> None:
-        edits, edited = st.session_state[widget_key], own.base.astype(object)
-        for row, cells in (*edits["edited_rows"].items(), *enumerate(edits["added_rows"], start=len(edited))):
-            for column in edited.columns if row not in edited.index else ():
-                edited.loc[row, column] = None
-            for column, value in cells.items():
-                if column in edited.columns:
-                    edited.loc[row, column] = value
-        edited = edited.drop(index=edits["deleted_rows"])
-        edited = edited.astype(object).where(edited.notna(), None)
-        attempt(save, own.edited, edited)
-        own.edited, own.shown = edited, pd.DataFrame() if session.current().problem else None
-
-    st.data_editor(own.base, key=widget_key, on_change=receive, hide_index=True, placeholder="", **options)

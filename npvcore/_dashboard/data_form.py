@@ -36,7 +36,12 @@ _ROLES = {
     "category": ("Category", "Such as drugs or inpatient care, for a second breakdown of cost."),
 }
 _ROLES |= {"Tstart": _ROLES["start"], "Tstop": _ROLES["stop"]}
+_EVENT_ROLES = {"cost": ("Cost at that time", "Paid once, at the row's time.")}
 _WIDE_ROLES = {
+    "total_cost": (
+        "Total cost",
+        "All of the patient's cost during follow-up. It is spread evenly over that time.",
+    ),
     "start": ("Entry", "When follow-up began. Needed if the times are calendar dates."),
     "stop": ("Last contact", "Needed if patients with no event have no other time in their row."),
 }
@@ -111,7 +116,10 @@ class DataForm:
         except InputError:  # The page shows the message above the form.
             return
         self._roles(
-            table, LAYOUTS[data.layout], "columns", _ROLES | (_WIDE_ROLES if data.layout == "wide" else {})
+            table,
+            LAYOUTS[data.layout],
+            "columns",
+            _ROLES | {"wide": _WIDE_ROLES, "events": _EVENT_ROLES}.get(data.layout, {}),
         )
         if data.layout == "wide":
             self._events(table)

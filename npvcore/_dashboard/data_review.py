@@ -41,7 +41,8 @@ def _verdict(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | Non
         return None
     patients, longest = counted(len(cohort.histories), "patient"), duration(cohort.follow_up.max())
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.success(f"The histories are in order: {patients}, followed for up to {longest}.")
+        censored = 1 - cohort.histories.patients.absorbed.mean()
+        st.success(f"In order: {patients}, followed for up to {longest}, {censored:.0%} of them censored.")
         controls.button(
             "Use these data", lambda: workspace.adopt(draft.study, draft.finished()), type="primary"
         )

@@ -1,11 +1,14 @@
 """The settings of the economic evaluation: comparison, ranges, distributions and scenarios."""
 
+from itertools import count
+
 import pandas as pd
 import streamlit as st
 
 from npvcore._analysis.appraisal import Appraisal
 from npvcore._dashboard import controls
 from npvcore._dashboard.glossary import HELP
+from npvcore._dashboard.grid import grid, number_column
 from npvcore._dashboard.workspace import Workspace
 from npvcore._decision import parameters
 from npvcore._errors import InputError
@@ -48,16 +51,7 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
                     }
                 )
 
-            controls.bound(
-                st.number_input,
-                label,
-                rate and round(100 * rate, 8),
-                save,
-                min_value=0.0,
-                step=0.5,
-                placeholder=empty,
-                help=HELP["rate"],
-            )
+            controls.number(label, rate and 100 * rate, save, placeholder=empty, help=HELP["rate"])
         controls.setting(
             st.radio,
             "Compounding",
@@ -68,12 +62,10 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
             **controls.among({"annual": "Annual", "continuous": "Continuous"}),
         )
         with st.container(horizontal=True):
-            controls.setting(
-                st.number_input,
+            controls.number(
                 "Exact horizon (years)",
-                "valuation.horizon",
-                step=0.25,
-                format="%.4f",
+                valuation.horizon,
+                lambda years: workspace.change(valuation={"horizon": years}),
                 help=HELP["horizon"],
             )
             controls.setting(st.text_input, "Currency", "valuation.currency", max_chars=8, width=90)
@@ -89,16 +81,14 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
 
 def ranges_table(workspace: Workspace, appraisal: Appraisal) -> None:
     ranges, analysis = appraisal.ranges, appraisal.analysis
-    frame = pd.DataFrame(
-        {
-            "Parameter": [parameters.label(p) for p in ranges],
-            "Value": [parameters.value_of(p, analysis.settings.valuation, analysis.diagram) for p in ranges],
-            "low": [p.low for p in ranges],
-            "high": [p.high for p in ranges],
-            "distribution": pd.array([p.distribution for p in ranges], "string"),
-            "se": pd.Series([p.se for p in ranges], dtype=float),
-        }
-    )
+    scales = [100.0 if "discount" in parameter.kind else 1.0 for parameter in ranges]
+    numbers = [
+        (parameters.value_of(p, analysis.settings.valuation, analysis.diagram), p.low, p.high, p.se)
+        for p in ranges
+    ]
+    frame = pd.DataFrame(numbers, columns=["value", "low", "high", "se"], dtype=float).mul(scales, axis=0)
+    frame.insert(0, "Parameter", [parameters.label(p) + " (%)" * ("discount" in p.kind) for p in ranges])
+    frame.insert(4, "distribution", pd.array([p.distribution for p in ranges], "string"))
 
     def save(old: pd.DataFrame, new: pd.DataFrame) -> None:
         chosen = {p.identity: as_dict(p) for p in workspace.settings.decision.parameters}
@@ -109,6 +99,7 @@ def ranges_table(workspace: Workspace, appraisal: Appraisal) -> None:
                 entry = (
                     chosen.get(parameter.identity, as_dict(parameter) | {"low": None, "high": None}) | edits
                 )
+                entry |= {end: edits[end] / scales[row] for end in ("low", "high") if edits.get(end)}
                 if "distribution" in edits:
                     entry["se"] = cells["distribution"] and (cells["se"] or parameters.se_of_range(parameter))
                 elif "se" in edits:
@@ -116,26 +107,23 @@ def ranges_table(workspace: Workspace, appraisal: Appraisal) -> None:
                 chosen[parameter.identity] = entry
         workspace.change(decision={"parameters": list(chosen.values())})
 
-    number = st.column_config.NumberColumn
     columns = {
-        "Value": number(format="localized"),
-        "low": number("Low", format="localized"),
-        "high": number("High", format="localized"),
+        "value": number_column("Value"),
+        "low": number_column("Low"),
+        "high": number_column("High"),
         "distribution": st.column_config.SelectboxColumn(
             "Distribution",
             options=["gamma", "lognormal", "normal", "beta"],
             help="Gamma suits a price, and beta a utility.",
         ),
-        "se": number(
-            "Standard error", format="localized", help="How uncertain the value is. Its range suggests one."
-        ),
+        "se": number_column("Standard error", "How uncertain the value is. Its range suggests one."),
     }
     # The key follows the distributions, so that a suggested error shows at once.
-    controls.grid(
+    grid(
         f"ranges:{hash(tuple((p.distribution, p.se) for p in ranges))}",
         frame,
         save,
-        disabled=["Parameter", "Value"],
+        disabled=["Parameter", "value"],
         column_config=columns,
     )
     st.caption(
@@ -145,7 +133,6 @@ def ranges_table(workspace: Workspace, appraisal: Appraisal) -> None:
 
 
 def scenario_controls(workspace: Workspace) -> None:
-    settings = workspace.settings
     st.caption("Save the present prices, rates, horizon and method under a name, change them, and compare.")
     with (
         st.form("scenario", clear_on_submit=True, border=False),
@@ -156,14 +143,15 @@ def scenario_controls(workspace: Workspace) -> None:
             "Save as a scenario",
             on_click=lambda: controls.attempt(_save_scenario, workspace, st.session_state["scenario name"]),
         )
-    for name, scenario in settings.scenarios.items():
+    for name in workspace.settings.scenarios:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.text(name, width="stretch")
             controls.button(
                 "Make it the main analysis",
-                lambda s=scenario: workspace.apply(
-                    under_scenario(workspace.settings, s).model_copy(update={"scenarios": settings.scenarios})
-                ),
+                _use_scenario,
+                workspace,
+                name,
+                help="Present settings that no scenario holds are saved as one first.",
                 key=f"use:{name}",
             )
             controls.button("Remove", _remove_scenario, workspace, name, key=f"remove:{name}")
@@ -182,6 +170,14 @@ def _save_scenario(workspace: Workspace, name: str) -> None:
             }
         }
     )
+
+
+def _use_scenario(workspace: Workspace, name: str) -> None:
+    present = workspace.settings
+    saved = {key: under_scenario(present, scenario) for key, scenario in present.scenarios.items()}
+    if all((own.valuation, own.model) != (present.valuation, present.model) for own in saved.values()):
+        _save_scenario(workspace, next(f"Earlier {n}" for n in count(1) if f"Earlier {n}" not in saved))
+    workspace.apply(saved[name].model_copy(update={"scenarios": workspace.settings.scenarios}))
 
 
 def _remove_scenario(workspace: Workspace, name: str) -> None:

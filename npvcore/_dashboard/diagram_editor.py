@@ -11,6 +11,7 @@ import streamlit as st
 from npvcore._analysis.description import move_counts
 from npvcore._dashboard import controls, show
 from npvcore._dashboard.glossary import HELP
+from npvcore._dashboard.grid import grid
 from npvcore._dashboard.sketch import TEMPLATES, Arrow, Sketch
 from npvcore._dashboard.workspace import Workspace
 from npvcore._data.diagram import arrow_label
@@ -93,8 +94,8 @@ def tables(workspace: Workspace) -> None:
             }
         )
         columns = {"Absorbing": st.column_config.CheckboxColumn(help=HELP["absorbing"])}
-        controls.grid(
-            "states",
+        grid(
+            f"states:{len(sketch.states)}:{states['Absorbing'].tolist()}",
             states,
             lambda old, new: _edit_states(workspace, old, new),
             num_rows="dynamic",
@@ -102,7 +103,7 @@ def tables(workspace: Workspace) -> None:
         )
     with right:
         choice = st.column_config.SelectboxColumn(options=sketch.states)
-        controls.grid(
+        grid(
             f"arrows:{hash(sketch.states)}",
             pd.DataFrame(sketch.arrows, columns=["From", "To"], dtype="string"),
             lambda _, new: workspace.draw(

@@ -1,6 +1,7 @@
 """Files that are being read, before they replace the analysis in hand."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,6 +39,8 @@ class Draft:
         """To correct how the files in hand are read, or to supply those of a project saved without them."""
         states, is_wide = settings.diagram.states, settings.data.layout == "wide"
         labels = settings.data.labels | ({"Start": states[0]} if states and is_wide else {})
+        if study.ledger is None and settings.data.ledger and settings.data.ledger == settings.data.file:
+            study = study.with_ledger(study.data)  # The bills are another sheet of the same workbook.
         return cls(study, parse({"data": as_dict(settings.data) | {"labels": labels}}), settings, True, False)
 
     def guess(self, layout: str | None = None) -> "Draft":
@@ -77,7 +80,9 @@ class Draft:
         if horizon is None or horizon > cohort.reach.min() * (1 + 1e-9):
             horizon = cohort.suggested_horizon()
         model = {"method": "regression"} if cohort.histories.stays.cost_unknown.any() else {}
-        return with_file_names(changed(settings, valuation={"horizon": horizon}, model=model), self.study)
+        currency = (self.is_guess and cohort.account.currency) or settings.valuation.currency
+        valuation = {"horizon": horizon, "currency": currency}
+        return with_file_names(changed(settings, valuation=valuation, model=model), self.study)
 
     def _settings(self) -> Settings:
         data = as_dict(self.reading.data)
@@ -93,12 +98,12 @@ def _every_role(roles: Roles, columns: Mapping[str, str]) -> dict[str, str]:
 
 
 def _data_sheet(file: File) -> str | None:
-    """The first sheet that looks like a table of patients, rather than a cover or notes."""
-    names = sheet_names(file)
+    """The first sheet that looks like a table of patients, rather than a cover or notes; else the widest."""
+    names, widths = sheet_names(file), {}
     for name in names if len(names) > 1 else ():
-        try:
-            if "id" in guessing.guess_columns(read_table(file, name), LEDGER):
+        with suppress(InputError):
+            table = read_table(file, name)
+            widths[name] = len(table.columns)
+            if "id" in guessing.guess_columns(table, LEDGER):
                 return name
-        except InputError:
-            continue
-    return names[0] if names else None
+    return max(names, key=lambda name: widths.get(name, 0), default=None)

@@ -48,66 +48,55 @@ class ModelForm:
                 )
 
     def profile(self) -> None:
-        model = self._model
+        model, view = self._model, self._workspace.view
         covariates = Diagnostics.of(self._analysis).events.design.covariates
-        st.caption(
-            "Fix a covariate to see the results for that kind of patient. One left blank is averaged over "
-            "the patients."
-        )
-        cells = [cell for _ in range(0, len(covariates) + 1, 4) for cell in st.columns(4)]
-        with cells[0]:
-            states = controls.among(
-                {"": "As in the data"} | {state: state for state in self._analysis.diagram.living}
-            )
-            controls.bound(
-                st.selectbox,
-                "Starting state",
-                model.start_state or "",
-                lambda state: self._change(start_state=state or None),
-                **states,
-            )
-        for cell, (name, covariate) in zip(cells[1:], covariates.items(), strict=False):
-
-            def save(value: Any, name: str = name) -> None:
-                others = {
-                    key: own for key, own in self._workspace.settings.model.profile.items() if key != name
-                }
-                self._change(method="regression", profile=others | ({} if value is None else {name: value}))
-
-            given = None if name not in model.profile else covariate.value_of(model.profile[name])
+        st.caption("Describe a kind of patient. A covariate left blank is averaged over the patients.")
+        profile = {}
+        cells = [cell for _ in range(0, len(covariates), 4) for cell in st.columns(4)]
+        for cell, (name, covariate) in zip(cells, covariates.items(), strict=False):
+            key, label = f"profile:{name}:{bool(covariate.levels)}", show.plain(name)
             with cell:
                 if covariate.levels is None:
-                    controls.bound(
-                        st.number_input,
-                        show.plain(name),
-                        given,
-                        save,
-                        key=f"profile:{name}",
-                        step=1.0,
-                        format="%g",
+                    controls.number(
+                        label,
+                        value := view.get(key),
+                        partial(view.__setitem__, key),
+                        key=key,
                         placeholder="Average",
                     )
                 else:
-                    level = None if given is None else covariate.levels[int(given)]
-                    controls.bound(
-                        st.selectbox,
-                        show.plain(name),
-                        level,
-                        save,
-                        key=f"profile level:{name}",
-                        options=covariate.levels,
-                        placeholder="Average",
-                    )
+                    levels = controls.among({None: "Average"} | {level: level for level in covariate.levels})
+                    value = controls.view(st.selectbox, label, key, None, **levels)
+            if value is not None:
+                profile[name] = value
         with st.container(horizontal=True):
-            name = describe_profile(model.profile)
+            name = describe_profile(profile)
             controls.button(
-                "Add this profile to the comparison",
-                lambda: self._change(profiles=model.profiles | {name: model.profile}),
+                "Add to the comparison",
+                self._set,
+                "profiles",
+                model.profiles | {name: profile},
                 disabled=not name,
             )
+            controls.button("Clear the comparison", self._set, "profiles", {}, disabled=not model.profiles)
             controls.button(
-                "Clear the comparison", lambda: self._change(profiles={}), disabled=not model.profiles
+                "Use it on every page",
+                partial(self._change, method="regression", profile=profile),
+                disabled=not name,
             )
+            if model.profile:
+                controls.button("Back to all patients", self._set, "profile", {})
+        states = controls.among(
+            {"": "As in the data"} | {state: state for state in self._analysis.diagram.living}
+        )
+        controls.bound(
+            st.selectbox,
+            "Starting state, on every page",
+            model.start_state or "",
+            lambda state: self._set("start_state", state or None),
+            width=320,
+            **states,
+        )
 
     def subgroups(self) -> None:
         names = [*self.columns, *filter(None, [self._model.subgroups])]

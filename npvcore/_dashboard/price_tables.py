@@ -8,6 +8,7 @@ import streamlit as st
 
 from npvcore._dashboard import controls, show
 from npvcore._dashboard.glossary import HELP
+from npvcore._dashboard.grid import grid, number_column
 from npvcore._dashboard.workspace import Workspace
 from npvcore._data.diagram import arrow_label
 from npvcore._reporting.exhibits.costs import prices_table
@@ -58,14 +59,11 @@ def price_tables(workspace: Workspace) -> None:
         )
 
     with initial:
-        controls.bound(
-            st.number_input,
+        controls.number(
             "Cost at the start",
             table.initial_cost,
             lambda cost: save(initial_cost=cost),
             key=f"initial:{arm}",
-            step=100.0,
-            format="%.2f",
             placeholder="As for all arms" if arm else "None",
             help="Paid once for every patient, at time 0.",
         )
@@ -78,19 +76,17 @@ def price_tables(workspace: Workspace) -> None:
             {"State": diagram.living, "cost": costs, "utility": _numbers(diagram.living, table.utilities)}
         )
         columns = {
-            "cost": st.column_config.NumberColumn(
-                f"Cost a {period}", format="localized", help="While the patient is in the state."
-            ),
-            "utility": st.column_config.NumberColumn("Utility", help=HELP["utility"]),
+            "cost": number_column(f"Cost a {period}", "While the patient is in the state."),
+            "utility": number_column("Utility", HELP["utility"]),
         }
-        controls.grid(f"state prices:{arm}", frame, save_states, disabled=["State"], column_config=columns)
+        grid(f"state prices:{arm}", frame, save_states, disabled=["State"], column_config=columns)
     with right:
         costs = _numbers(
             diagram.arrows, {(entry.source, entry.to): entry.cost for entry in table.transition_costs}
         )
         frame = pd.DataFrame({"Transition": [arrow_label(*arrow) for arrow in diagram.arrows], "cost": costs})
-        columns = {"cost": st.column_config.NumberColumn("Cost each time", format="localized")}
-        controls.grid(f"move prices:{arm}", frame, save_moves, disabled=["Transition"], column_config=columns)
+        columns = {"cost": number_column("Cost each time")}
+        grid(f"move prices:{arm}", frame, save_moves, disabled=["Transition"], column_config=columns)
     st.caption(
         "A blank takes the entry for all arms."
         if arm

@@ -8,6 +8,7 @@ import streamlit as st
 from npvcore._analysis.study import Study
 from npvcore._dashboard import controls, shell, show
 from npvcore._dashboard.glossary import HELP
+from npvcore._dashboard.grid import grid, number_column
 from npvcore._dashboard.sketch import TEMPLATES, Sketch
 from npvcore._dashboard.workspace import Workspace
 from npvcore._data.diagram import Diagram, arrow_label
@@ -107,7 +108,7 @@ def sandbox(workspace: Workspace) -> None:
 
 def _tables(workspace: Workspace, diagram: Diagram) -> tuple[pd.DataFrame, pd.DataFrame]:
     """They start from the typed prices, or else from round numbers, and keep what is typed in them."""
-    valuation, number = workspace.settings.valuation, st.column_config.NumberColumn
+    valuation, treated = workspace.settings.valuation, number_column("With treatment")
     follow_up = workspace.analysis.cohort.follow_up.max() if workspace.analysis else 5
     rate = float(f"{1 / follow_up:.1g}")
     prices = {(entry.source, entry.to): entry.cost for entry in valuation.transition_costs}
@@ -123,16 +124,16 @@ def _tables(workspace: Workspace, diagram: Diagram) -> tuple[pd.DataFrame, pd.Da
             "first."
         )
         columns = {
-            "usual": number("Rate a year", min_value=0, max_value=1000, help=rate_help),
-            "treated": number("With treatment", min_value=0, max_value=1000),
-            "other": number("Cost"),
+            "usual": number_column("Rate a year", rate_help),
+            "treated": treated,
+            "other": number_column("Cost"),
         }
         of_moves = _table(workspace, "Transition", moves, columns)
     with right:
         columns = {
-            "usual": number("Cost a year"),
-            "treated": number("With treatment"),
-            "other": number("Utility", min_value=-1, max_value=1, help=HELP["utility"]),
+            "usual": number_column("Cost a year"),
+            "treated": treated,
+            "other": number_column("Utility", HELP["utility"]),
         }
         return of_moves, _table(workspace, "State", states, columns)
 
@@ -150,7 +151,7 @@ def _table(
     def save(_: pd.DataFrame, edited: pd.DataFrame) -> None:
         workspace.view[key] = typed | {name: tuple(row) for name, *row in edited.itertuples(index=False)}
 
-    controls.grid(key, frame, save, disabled=[kind], column_config=columns)
+    grid(key, frame, save, disabled=[kind], column_config=columns)
     return frame
 
 

@@ -32,7 +32,7 @@ def reports(workspace: Workspace, analysis: Analysis) -> None:
         with column.container(border=True):
             st.download_button(
                 name,
-                partial(formats.render, analysis, ending),
+                partial(_report, workspace, analysis, ending),
                 _stem(workspace) + ending,
                 formats.MEDIA_TYPES[ending],
                 on_click="ignore",
@@ -108,6 +108,11 @@ def code(workspace: Workspace, analysis: Analysis) -> None:
                     on_click="ignore",
                 )
     st.code(text, "toml", wrap_lines=True)
+
+
+def _report(workspace: Workspace, shown: Analysis, ending: str) -> bytes:
+    """The latest analysis, since the click may also have committed a field that was being typed in."""
+    return formats.render(workspace.analysis or shown, ending)
 
 
 def _stem(workspace: Workspace) -> str:

@@ -26,6 +26,12 @@ _CONTROLS = {
     "model.probabilities": "“Probabilities” (Models › Moves)",
 }
 _PHRASES = {
+    r'= "exclude"': "= “Leave out, and say so”",
+    r' to "dmy", "mdy" or "ymd"': " below",
+    r'= "typical"': "= “Use the mean or the commonest level”",
+    r"The setting valuation\.(arms\..+\.)?utilities\.(.+) = ": r"For \2, the utility ",
+    r"The setting valuation\.\w*discount_rate = \S+ (.*) 1 \(write 3% as 0\.03\)": r"That discount rate \1 "
+    r"100%",
     r'data\.columns = \{ start = "column" \}': "“Entry” below",
     r'data\.columns = \{ stop = "column" \}': "“Last contact” below",
     r'data\.labels = \{ .* = "censored" \}': (

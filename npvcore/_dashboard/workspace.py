@@ -38,6 +38,10 @@ class Workspace:
     view: dict[str, Any] = field(default_factory=dict)
     """Choices of what to show, which change no result."""
 
+    @property
+    def is_own_work(self) -> bool:
+        return self.demo is None and bool(self.study or self.settings.diagram.states)
+
     def apply(self, settings: Settings) -> None:
         analysis = self.study.analyse(settings, wait=False) if self.study else None
         self.settings, self.analysis = settings, analysis
@@ -48,8 +52,10 @@ class Workspace:
     def adopt(self, study: Study | None, settings: Settings = _EMPTY, demo: str | None = None) -> None:
         """Replace the work, keeping one step back."""
         analysis = study.analyse(settings, wait=False) if study else None
+        # Browsing the demos must not push the analyst's own work out of reach.
+        earlier = self.earlier if self.demo and self.earlier and self.earlier.is_own_work else self
         fresh = Workspace(
-            study, settings, analysis, demo, replace(self, earlier=None, draft=None, awaited=None)
+            study, settings, analysis, demo, replace(earlier, earlier=None, draft=None, awaited=None)
         )
         fresh.wants_bootstrap = bool(study and settings.inference.bootstrap)
         fresh.view = {key: value for key, value in self.view.items() if key.startswith("learn")}

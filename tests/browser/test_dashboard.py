@@ -128,7 +128,7 @@ def test_draw_a_diagram_upload_a_wide_workbook_and_reach_the_npv(visit, server, 
     state("Spare").click()
     visitor.click("Delete")
     expect(page.locator("g.state")).to_have_count(3)
-    visitor.type_in_grid(0, 1, 1, "365.25")
+    visitor.type_in_grid(0, 1, 1, "365,25")
     board.scroll_into_view_if_needed()
     state("Sick").dblclick()
     page.get_by_label("Name of the state").fill("Relapse")
@@ -171,8 +171,8 @@ def test_the_diagram_can_be_edited_in_tables(visit, server):
 
 def test_controls_in_a_closed_popover_follow_the_settings(visit, server):
     visitor = visit(f"{server}/cost_effectiveness")
-    rate = visitor.page.get_by_role("spinbutton", name="Discount rate for costs")
-    for expected in ("3.00", "4.00"):
+    rate = visitor.page.get_by_role("textbox", name="Discount rate for costs")
+    for expected in ("3", "4"):
         visitor.click("Settings")
         expect(rate).to_have_value(expected)
         visitor.page.keyboard.press("Escape")
@@ -244,7 +244,7 @@ def test_the_sandbox_is_exact_and_its_cohort_can_be_analysed(visit, server):
     visitor.click("Start with no data")
     visitor.go("Learn")
     visitor.click("Sandbox")
-    visitor.type_in_grid(1, 1, 1, "8000")
+    visitor.type_in_grid(1, 1, 1, "8,000")
     rates = dict.fromkeys([("Well", "Ill"), ("Well", "Dead"), ("Ill", "Dead")], 0.2)
     typed = process(rates=rates, state_costs={"Well": 1000, "Ill": 8000}, transition_costs={})
     visitor.sees(f"{npvcore.exact(typed, horizon=5, discount_rate=0.03, compounding='annual')['npv']:,.0f}")
