@@ -6,11 +6,12 @@ import socket
 import subprocess
 import sys
 import tempfile
-import time
 import zipfile
 from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
+
+from npvcore._dashboard.launch import wait_until_listening
 
 ROOT = Path(__file__).resolve().parents[1]
 DEMOS = {
@@ -44,11 +45,7 @@ def check_dashboard(program: Path, folder: Path) -> None:
         sync_playwright() as playwright,
     ):
         try:
-            for _ in range(600):
-                with socket.socket() as client:
-                    if client.connect_ex(("127.0.0.1", port)) == 0:
-                        break
-                time.sleep(0.1)
+            assert wait_until_listening("127.0.0.1", port)
             browser = playwright.chromium.launch(
                 executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
             )

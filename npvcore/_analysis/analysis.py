@@ -1,19 +1,19 @@
 """One analysis: a cohort under some settings, with every estimate and its uncertainty."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.memo import Memo
+from npvcore._analysis.resampling import Resampled, resample
 from npvcore._analysis.routes import route_for
 from npvcore._arrays import Floats
 from npvcore._data.clock import tolerance
 from npvcore._data.numbers import usual_sign
 from npvcore._decision import parameters
 from npvcore._errors import listing, unknown_name
-from npvcore._estimation.bootstrap import Progress, bootstrap
+from npvcore._estimation.bootstrap import Progress
 from npvcore._settings.schema import Settings
 from npvcore._valuation.classic import classic_estimates
 from npvcore._valuation.discounting import Rates
@@ -25,15 +25,6 @@ from npvcore._words import describe_profile
 _SHORTER_HORIZONS = 10
 _BAND_POINTS = 61
 _LIN_INTERVALS = 10
-
-
-@dataclass(frozen=True)
-class Resampled:
-    quantities: Floats
-    """(replicates, arms, horizons, quantities)."""
-    occupancy: Floats
-    """(replicates, arms, times, states), at the report times and then the times of the bands."""
-    warnings: list[str]
 
 
 class Analysis:
@@ -182,40 +173,9 @@ class Analysis:
                 update={"inference": inference.model_copy(update={"bootstrap": 0})}
             )
             return None
-        return self.cohort.bootstraps.get(key, lambda: self._run_bootstrap(progress))
-
-    def _run_bootstrap(self, progress: Progress | None) -> Resampled:
-        inference, times = self.settings.inference, np.concatenate([self.times, self.band_times])
-
-        def statistic(weights: Floats) -> Floats:
-            return np.array(
-                [
-                    np.append(
-                        quantities(flows, self.basis, self.horizons, self.rates), flows.occupancy_at(times)
-                    )
-                    for flows in self.route.resampled(weights)
-                ]
-            )
-
-        result = bootstrap(
-            statistic, self.cohort.histories.patients.arm, inference.bootstrap, inference.seed, progress
-        )
-        values, occupancy = np.split(result.values, [len(self.horizons) * self.basis.size], axis=2)
-        warnings = []
-        if failed := result.failures.total():
-            warnings.append(
-                f"{failed} of {inference.bootstrap} bootstrap replicates failed and are left out, so the "
-                f"intervals may be too narrow. The commonest cause: {result.failures.most_common(1)[0][0]}"
-            )
-        if inference.bootstrap < 200:
-            warnings.append(
-                f"{inference.bootstrap} bootstrap replicates give rough intervals. Use about 1,000."
-            )
-        shape = result.values.shape[:2]
-        return Resampled(
-            values.reshape(*shape, len(self.horizons), -1),
-            occupancy.reshape(*shape, len(times), len(self.diagram.states)),
-            warnings,
+        times = np.concatenate([self.times, self.band_times])
+        return self.cohort.bootstraps.get(
+            key, lambda: resample(self.route, self.horizons, self.rates, times, inference, progress)
         )
 
     def _reference(self) -> int:

@@ -53,8 +53,9 @@ class Cohort:
         return float(min(self.reach.min(), self.follow_up.max()))
 
     def suggested_horizon(self) -> float:
-        """A round horizon at which a tenth of each arm is still observed."""
-        ends = [np.quantile(arm.histories.times[arm.histories.patients.exit], 0.9) for arm in self.by_arm]
+        """A round horizon at which a tenth of each arm is still observed, and more of a small one."""
+        exits = [arm.histories.times[arm.histories.patients.exit] for arm in self.by_arm]
+        ends = [np.quantile(own, 1 - np.clip(FEW_PATIENTS / len(own), 0.1, 0.5)) for own in exits]
         years = float(min(ends)) or self.longest_horizon or float(self.follow_up.max())
         days = years * 365.25
         if years >= 1:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.cost_warnings import cost_warnings
 from npvcore._analysis.memo import Memo
 from npvcore._arrays import Floats
 from npvcore._errors import InputError, listing
@@ -121,7 +122,12 @@ class RegressionRoute(Route):
                 "chances of leaving a state add up to more than 1, and were scaled down to 1. To see "
                 'whether that matters, set model.probabilities = "exponential".'
             )
-        self._remark_on_costs(model, fit)
+        self.warnings += cost_warnings(self.regression, model, self.flows)
+        if fit.sojourn.priced.any() and not (model.time_terms or model.intervals):
+            self.notes.append(
+                "The cost model gives each state one cost a year, whenever the bills fell. If costs are "
+                "higher early or late, add intervals or terms in time."
+            )
 
     @property
     def costs_known_until(self) -> float:
@@ -156,79 +162,6 @@ class RegressionRoute(Route):
                 if (size := np.abs(fine[index]).sum()) > 0:
                     errors.append(float(abs((fine - rough)[index].sum()) / size))
         return max(errors)
-
-    def _remark_on_costs(self, model: Model, fit: RegressionFit) -> None:
-        regression, design = self.regression, self.regression.events.design
-        covariates = [design.terms[column] for column in regression.cost_columns]
-        costly = bool(fit.sojourn.priced.any() or fit.transition.priced.any())
-        for kind, cost_model, cost in (
-            ("sojourn", regression.sojourn_model, fit.sojourn),
-            ("transition", regression.transition_model, fit.transition),
-        ):
-            names, streams = cost_model.term_names(covariates), np.array(cost_model.streams)
-            unbounded = (
-                cost.terms[cost.solution.unbounded[len(cost.cells) :]] if cost.solution else cost.terms
-            )
-            for items, text in (
-                ([names[j] for j in cost.dropped], "is constant or repeats other terms, so it is left out"),
-                ([names[j] for j in unbounded], "marks a group with no cost, whose cost is taken as zero"),
-                (
-                    list(streams[cost.borrowed.any(axis=(1, 2))]),
-                    "has no complete record in some arm or interval, which takes the cost of the other arms "
-                    "or of the nearest interval",
-                ),
-            ):
-                if items:
-                    self.warnings.append(f"In the model for {kind} costs, {listing(items)} {text}.")
-            if cost.equation and len(cost.equation.cost) < 10 * len(cost.terms):
-                self.warnings.append(
-                    f"The model for {kind} costs has only {len(cost.equation.cost)} complete records, so "
-                    "the effects of its covariates are unstable. Use fewer."
-                )
-        if fit.sojourn.priced.any() and not (model.time_terms or model.intervals):
-            self.notes.append(
-                "The cost model gives each state one cost a year, whenever the bills fell. If costs are "
-                "higher early or late, add intervals or terms in time."
-            )
-        histories = self.cohort.histories
-        negative = any(
-            (flows.move_costs.amount < -1e-9).any()
-            or (
-                flows.sojourn_rates is not None
-                and (flows.sojourn_rates[flows.times <= regression.horizon] < -1e-9).any()
-            )
-            for flows in self.flows
-        )
-        censoring = fit.censoring.cox
-        for applies, text in (
-            (
-                negative and not histories.has_refunds,
-                "The identity link predicts a negative cost for this profile. Use the log link.",
-            ),
-            (
-                costly and histories.has_late_entry,
-                "The cost models' weights allow for censoring but not for late entry, so costs that change "
-                "with time may be misjudged. Add terms in time, or use the nonparametric route.",
-            ),
-            (
-                regression.finished_only,
-                "Costs are known only for finished stays, so the cost rates assume that stays too long to "
-                "finish during follow-up cost the same a year.",
-            ),
-            (
-                model.log_rate,
-                "The log-rate model gives short stays, which cost most a day, the same weight as long ones. "
-                "Its levels are retransformed to match the observed totals, but its covariate effects may "
-                "mislead.",
-            ),
-            (
-                censoring is not None and not censoring.estimated.all(),
-                "A covariate of the censoring model is constant, repeats another or has an infinite "
-                "coefficient, so the weights may not allow for it. Drop it from model.censoring_covariates.",
-            ),
-        ):
-            if applies:
-                self.warnings.append(text)
 
 
 def fitted_regression(cohort: Cohort, model: Model, horizon: float) -> Regression:

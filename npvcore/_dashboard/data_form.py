@@ -132,7 +132,8 @@ class DataForm:
                 help="Otherwise the diagram is drawn from this file, with no prices.",
             )
         with st.expander(
-            "Bills in a separate file or sheet", expanded=bool(draft.study.ledger or data.ledger)
+            "Bills in a separate file or sheet",
+            expanded=bool(draft.study.ledger or data.ledger or sheets[1:]),
         ):
             self._ledger(sheets)
         with st.expander("The first rows, and more options"):

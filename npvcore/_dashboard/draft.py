@@ -56,6 +56,15 @@ class Draft:
         guess["columns"] = _every_role(LAYOUTS[guess["layout"]], guess["columns"])
         return replace(self.with_data(**guess, exclude=[]), is_guess=True)
 
+    def keeping_earlier_if_it_fits(self) -> "Draft":
+        """A corrected copy of the file in hand should not cost the analyst their prices."""
+        kept = replace(self, keeps_earlier=True).guess().with_data(labels=self.earlier.data.labels)
+        try:
+            kept.study.analyse(kept.finished(), wait=False)
+        except InputError:
+            return self
+        return kept
+
     def with_data(self, **keys: Any) -> "Draft":
         return replace(self, reading=changed(self.reading, data=keys))
 

@@ -6,8 +6,11 @@ import time
 import webbrowser
 from pathlib import Path
 
+from starlette.formparsers import MultiPartParser
 from streamlit import net_util
 from streamlit.web import cli
+
+from npvcore import _limits
 
 
 def launch(script: Path, address: str, port: int, open_browser: bool) -> None:
@@ -15,6 +18,8 @@ def launch(script: Path, address: str, port: int, open_browser: bool) -> None:
     host = "127.0.0.1" if address == "0.0.0.0" else address
     # Streamlit would otherwise ask a web service for this machine's address when it meets a foreign origin.
     net_util.get_external_ip = lambda: None  # type: ignore[assignment]
+    # The web framework would otherwise pass any upload over a megabyte through a temporary file.
+    MultiPartParser.spool_max_size = _limits.FILE_BYTES
     if open_browser:
         threading.Thread(target=_open_when_ready, args=(host, port), daemon=True).start()
     options = {
@@ -28,12 +33,16 @@ def launch(script: Path, address: str, port: int, open_browser: bool) -> None:
     )
 
 
+def wait_until_listening(host: str, port: int) -> bool:
+    """For up to a minute."""
+    for _ in range(600):
+        with socket.socket() as client:
+            if client.connect_ex((host, port)) == 0:
+                return True
+        time.sleep(0.1)
+    return False
+
+
 def _open_when_ready(host: str, port: int) -> None:
-    for _ in range(300):
-        try:
-            socket.create_connection((host, port), timeout=1).close()
-        except OSError:
-            time.sleep(0.2)
-        else:
-            webbrowser.open(f"http://{host}:{port}")
-            return
+    if wait_until_listening(host, port):
+        webbrowser.open(f"http://{host}:{port}")

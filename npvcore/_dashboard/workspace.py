@@ -88,6 +88,8 @@ class Workspace:
             if self.demo:
                 earlier = parse(as_dict(earlier) | {"report": {}, "model": {}})
             self.draft = Draft.guessed(file, earlier, keeps_earlier=drawn)
+            if self.study and self.is_own_work:
+                self.draft = self.draft.keeping_earlier_if_it_fits()
 
     def reread(self) -> None:
         assert self.study is not None

@@ -21,7 +21,7 @@ from npvcore._reporting.table import Table
 
 _LEFT, _TOP, _WIDTH, _HEIGHT = Inches(0.6), Inches(1.3), Inches(12.1), Inches(5.0)
 _INK, _MUTED, _ACCENT = "#1D2430", "#555D69", "#0072B2"
-_ROWS_A_SLIDE, _COLUMNS_A_SLIDE, _CHARACTERS_A_SLIDE = 8, 8, 950
+_ROWS_A_SLIDE, _COLUMNS_A_SLIDE, _CHARACTERS_A_SLIDE = 8, 8, 1200
 
 
 def slides(document: Document) -> bytes:
@@ -83,13 +83,12 @@ class _Deck:
     def table(self, table: Table) -> None:
         """A long or wide table goes on over several slides, with its first column on each."""
         rows, count = table.rows(), len(table.columns)
+        each = math.ceil(len(rows) / math.ceil(len(rows) / _ROWS_A_SLIDE))
         long_note = len(table.footnote) > 320
         for first_column in range(1, max(count, 2), _COLUMNS_A_SLIDE - 1):
             columns = [0, *range(first_column, min(first_column + _COLUMNS_A_SLIDE - 1, count))]
-            for first in range(0, len(rows), _ROWS_A_SLIDE):
-                cells = [
-                    [row[c] for c in columns] for row in (table.header, *rows[first : first + _ROWS_A_SLIDE])
-                ]
+            for first in range(0, len(rows), each):
+                cells = [[row[c] for c in columns] for row in (table.header, *rows[first : first + each])]
                 slide = self.slide(table.title, "See the notes that follow." if long_note else table.footnote)
                 _add_table(slide, cells, [table.columns[c].is_text for c in columns])
         if long_note:

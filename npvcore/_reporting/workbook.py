@@ -94,6 +94,7 @@ class _Writer:
     def _sheet(self, title: str) -> Any:
         name = textwrap.shorten(re.sub(r"[\[\]:*?/\\]", " ", title), 31, placeholder="")
         sheet = self._book.add_worksheet(name)
+        sheet.set_paper(9)  # A4
         sheet.set_landscape()
         sheet.fit_to_pages(1, 0)
         return sheet

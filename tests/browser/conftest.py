@@ -3,11 +3,12 @@
 import socket
 import subprocess
 import sys
-import time
 from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+
+from npvcore._dashboard.launch import wait_until_listening
 
 expect.set_options(timeout=45_000)
 
@@ -19,11 +20,7 @@ def serving(folder):
     command = [sys.executable, "-m", "npvcore", "--port", str(port), "--no-browser"]
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
         try:
-            for _ in range(600):
-                with socket.socket() as client:
-                    if client.connect_ex(("127.0.0.1", port)) == 0:
-                        break
-                time.sleep(0.1)
+            assert wait_until_listening("127.0.0.1", port)
             yield f"http://127.0.0.1:{port}"
         finally:
             process.terminate()

@@ -181,6 +181,32 @@ def test_controls_in_a_closed_popover_follow_the_settings(visit, server):
     visitor.sees(cost(npvcore.demo().revised(discount_rate=0.05), "€"))
 
 
+def test_ranges_scenarios_and_profiles_by_pointing_and_clicking(visit, server):
+    demo, visitor = npvcore.demo(), visit(f"{server}/cost_effectiveness")
+    visitor.click("Sensitivity")
+    visitor.type_in_grid(0, 3, 1, "50,000")
+    dear = demo.revised(state_costs={"Disease-free": 1200, "Recurrence": 50_000})
+    visitor.sees(f"€{dear.table('net_benefit')['Net benefit'][0]:,.0f}")
+
+    visitor.click("Scenarios")
+    visitor.main.get_by_label("Name of the scenario").fill("Base")
+    visitor.click("Save as a scenario")
+    visitor.slide("Discount rate", "Home", 1)
+    visitor.click("Make it the main analysis")
+    expect(visitor.page.get_by_role("row", name="Main analysis No hormones")).to_contain_text(cost(demo, "€"))
+    undiscounted = cost(demo.revised(discount_rate=0), "€")
+    expect(visitor.page.get_by_role("row", name="Earlier 1 No hormones")).to_contain_text(undiscounted)
+
+    visitor.go("Models")
+    visitor.click("Profiles")
+    visitor.main.get_by_role("textbox", name="nodes").fill("10")
+    visitor.page.keyboard.press("Enter")
+    visitor.settle()
+    visitor.click("Add to the comparison")
+    visitor.sees(cost(demo.revised(model={"method": "regression", "profile": {"nodes": 10}}), "€"))
+    visitor.sees(cost(demo, "€"))
+
+
 def test_the_bootstrap_runs_stops_and_never_outlives_its_settings(visit, server):
     visitor = visit(server)
     visitor.page.get_by_text("Regression", exact=True).click()

@@ -1,0 +1,57 @@
+"""What the bootstrap keeps of each replicate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._analysis.routes import Route
+from npvcore._arrays import Floats
+from npvcore._estimation.bootstrap import Progress, bootstrap
+from npvcore._settings.schema import Inference
+from npvcore._valuation.discounting import Rates
+from npvcore._valuation.quantities import quantities
+
+_ROUGH_REPLICATES = 200
+
+
+@dataclass(frozen=True)
+class Resampled:
+    quantities: Floats
+    """(replicates, arms, horizons, quantities)."""
+    occupancy: Floats
+    """(replicates, arms, times, states)."""
+    warnings: list[str]
+
+
+def resample(
+    route: Route,
+    horizons: Floats,
+    rates: Rates,
+    times: Floats,
+    inference: Inference,
+    progress: Progress | None,
+) -> Resampled:
+    cohort, asked = route.cohort, inference.bootstrap
+
+    def statistic(weights: Floats) -> Floats:
+        return np.array(
+            [
+                np.append(quantities(flows, cohort.basis, horizons, rates), flows.occupancy_at(times))
+                for flows in route.resampled(weights)
+            ]
+        )
+
+    result = bootstrap(statistic, cohort.histories.patients.arm, asked, inference.seed, progress)
+    warnings = []
+    if failed := result.failures.total():
+        warnings.append(
+            f"{failed} of {asked} bootstrap replicates failed and are left out, so the intervals may be too "
+            f"narrow. The commonest cause: {result.failures.most_common(1)[0][0]}"
+        )
+    if asked < _ROUGH_REPLICATES:
+        warnings.append(f"{asked} bootstrap replicates give rough intervals. Use about 1,000.")
+    values, occupancy = np.split(result.values, [len(horizons) * cohort.basis.size], axis=2)
+    shape = result.values.shape[:2]
+    return Resampled(
+        values.reshape(*shape, len(horizons), -1), occupancy.reshape(*shape, len(times), -1), warnings
+    )
