@@ -49,10 +49,11 @@ class Equation:
         return bread @ (scores.T @ scores) @ bread
 
     def rate(self, beta: Floats) -> Floats:
-        return np.exp(np.clip(self.x @ beta, -300, 300)) if self.log_link else self.x @ beta
+        return np.exp(np.minimum(np.maximum(self.x @ beta, -300), 300)) if self.log_link else self.x @ beta
 
     def _iterate(self, beta: Floats, correlation: float) -> Solution:
-        size = float(self.weight @ np.abs(self.cost))
+        # Under independence the steps are Newton's, so one that is this small leaves an error of its square.
+        enough = float(self.weight @ np.abs(self.cost)) * (1e-13 if correlation else 1e-9)
         for _ in range(_MOST_STEPS):
             left, right, residual = self._sides(beta, correlation)
             score = residual @ left
@@ -61,7 +62,7 @@ class Equation:
                 return Solution(beta + step, np.zeros(len(beta), dtype=bool), correlation)
             reach = np.abs(self.x @ step).max()
             beta = beta + step * (3 / max(reach, 3))
-            if abs(step @ score) < 1e-13 * size:
+            if abs(step @ score) < enough:
                 return Solution(beta, np.abs(step) > 0.05, correlation)
         raise InputError(
             "A cost model did not converge. Try fewer covariates or terms in time, no random effects, or "

@@ -152,7 +152,8 @@ class Regression:
         if fit.sojourn.priced.any():
             middle = np.append(times[0], (times[:-1] + times[1:]) / 2)[:, None]
             before = np.vstack([result.occupancy[:1], result.occupancy[:-1]])
-            state, interval = np.arange(len(opening.mix)), count_before(self.intervals, middle)
+            state = np.arange(len(opening.mix))
+            interval = count_before(self.intervals, middle if len(self.intervals) else 0.0)
             rates = fit.sojourn.expected(arm, state, interval, middle, before, result.marked_occupancy)
         none = Payments.none()
         flows = Flows(
