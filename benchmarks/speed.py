@@ -110,7 +110,7 @@ def against_r(folder: Path) -> Iterator[Finding]:
     stays, replicates = cohort(1000), 1000
     settings = {"model": REGRESSION | {"profile": {"x": 1, "z": 1}}, "inference": {"bootstrap": replicates}}
     ours = median_seconds(lambda: analyse(stays, **settings), 3) / replicates
-    yield race("1,000 patients: one bootstrap replicate", ours, in_r("cox", stays, 51, folder)[0], 5)
+    yield race("1,000 patients: one bootstrap replicate", ours, in_r("cox", stays, 201, folder)[0], 5)
 
 
 def command(folder: Path, data: dict[str, object], **sections: object) -> tuple[float, float]:

@@ -22,6 +22,7 @@ def test_patients_are_drawn_within_arms():
 def test_the_seed_matters_and_the_number_of_workers_does_not(monkeypatch):
     def run(workers, seed):
         monkeypatch.setattr("os.cpu_count", lambda: workers)
+        monkeypatch.setattr("npvcore._estimation.bootstrap._WORTH_THREADS", 0 if workers > 1 else np.inf)
         return result(trial(60), model=REGRESSION, inference={"bootstrap": 30, "seed": seed})["arms"]
 
     assert run(1, seed=1) == run(4, seed=1) != run(4, seed=2)

@@ -1,8 +1,9 @@
 """A bootstrap of patients within arms, as case weights."""
 
 import os
+import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -10,6 +11,9 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints
 from npvcore._errors import InputError
+
+_WORTH_THREADS = 0.005
+"""Seconds a replicate. Quicker ones spend their time in the interpreter, and threads only slow them."""
 
 Progress = Callable[[int, int], None]
 """Told how many replicates are done, of how many. An exception raised in it stops the bootstrap."""
@@ -42,10 +46,20 @@ def bootstrap(
             return str(error)
         return value if (np.abs(value) < 1e100).all() else "A model gave a result that is not finite."
 
+    def outcomes() -> Iterator[Floats | str]:
+        timed, seconds = range(min(replicates, 3)), []
+        for number in timed:
+            start = time.perf_counter()
+            outcome = replicate(number)
+            seconds.append(time.perf_counter() - start)
+            yield outcome
+        each = pool.map if min(seconds) > _WORTH_THREADS else map
+        yield from each(replicate, range(len(timed), replicates))
+
     values, failures = [], Counter[str]()
     pool = ThreadPoolExecutor(os.cpu_count())
     try:
-        for done, outcome in enumerate(pool.map(replicate, range(replicates)), start=1):
+        for done, outcome in enumerate(outcomes(), start=1):
             if isinstance(outcome, str):
                 failures[outcome] += 1
             else:

@@ -7,8 +7,9 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, divide, sum_by
 from npvcore._errors import InputError
+from npvcore._estimation.compiled import kernel
 from npvcore._estimation.cost_records import Records
-from npvcore._estimation.estimating_equation import Equation, Solution
+from npvcore._estimation.estimating_equation import Equation, Solution, normal_equations
 from npvcore._estimation.linear import independent_columns
 from npvcore._settings.schema import Model
 
@@ -113,7 +114,10 @@ class CostModel:
             if equation.log_link:
                 start[: len(cells)] = np.log(total.ravel()[cells] / exposure.ravel()[cells])
             solution = equation.solve(start, self._random_effects)
-            levels[cells], others[terms] = np.split(solution.coefficients, [len(cells)])
+            levels[cells], others[terms] = (
+                solution.coefficients[: len(cells)],
+                solution.coefficients[len(cells) :],
+            )
         covariates = records.x.shape[1]
         slopes, in_time = np.zeros((3, covariates)), np.zeros((self.shape[0], 2))
         split = self.covariate_terms
@@ -137,20 +141,26 @@ class CostModel:
             # Smearing, weighted by duration: each cell's fitted total becomes its observed total.
             fitted = sum_by(self._cell, weight * fit.predict(records), size).reshape(self.shape)
             fit.levels[priced] += np.log(divide(total, fitted)[priced])
-        _borrow_levels(fit, exposure)
+        if borrowed.any():
+            _borrow_levels(fit, exposure)
         return fit
 
     def _equation(self, used: Mask, cells: Ints, weight: Floats) -> tuple[Equation, Ints, Ints]:
         rows = np.flatnonzero(used)
         cost, exposure, weight = self.records.cost[rows], self.records.exposure[rows], weight[rows]
-        x = np.hstack([self._cell[rows, None] == cells, self._other_terms[rows]])
-        gram = x.T @ (x * (weight * exposure)[:, None])
+        x = _design(rows, self._cell, cells, self._other_terms)
+        _, gram = normal_equations(x, cost, exposure, weight, np.zeros(x.shape[1]), False)
         keep = independent_columns(gram, floor=1e-20 * float(weight @ exposure))
         if self._log_rate:
             cost, exposure = np.log(cost / exposure), np.ones(len(rows))
         log_link = self._log_link and not self._log_rate
         equation = Equation(
-            x if keep.all() else x[:, keep], cost, exposure, weight, self.records.patient[rows], log_link
+            x if keep.all() else x.compress(keep, axis=1),
+            cost,
+            exposure,
+            weight,
+            self.records.patient[rows],
+            log_link,
         )
         return (
             equation,
@@ -173,6 +183,18 @@ class CostModel:
         ):
             if faulty.any():
                 raise InputError(message.format(self.streams[int(np.argmax(faulty))]))
+
+
+@kernel
+def _design(rows: Ints, cell: Ints, cells: Ints, others: Floats) -> Floats:
+    """For some records, an indicator for each of the ``cells``, and then the other terms."""
+    x = np.zeros((len(rows), len(cells) + others.shape[1]))
+    for i, row in enumerate(rows):
+        for a in range(len(cells)):
+            x[i, a] = cell[row] == cells[a]
+        for a in range(others.shape[1]):
+            x[i, len(cells) + a] = others[row, a]
+    return x
 
 
 def _borrow_levels(fit: CostFit, exposure: Floats) -> None:

@@ -7,9 +7,10 @@ and one covariance matrix, or one set of bootstrap replicates, serves every resu
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, running_total, sum_by
+from npvcore._arrays import Floats, Ints
 from npvcore._data.clock import count_through
 from npvcore._data.diagram import Diagram
+from npvcore._estimation.compiled import brief_kernel, kernel
 from npvcore._estimation.flows import Flows, Payments
 from npvcore._valuation.discounting import Rates, annuity
 
@@ -54,23 +55,12 @@ def quantities(flows: Flows, basis: Basis, horizons: Floats, rates: Rates) -> Fl
     result = np.zeros((len(horizons), basis.size))
 
     def integral(per_year: Floats, rate: float) -> Floats:
-        """``per_year[k]`` is paid between ticks k and k + 1."""
-        value = annuity(elapsed, rate)
-        steps, rest = np.diff(value), np.maximum(annuity(horizons - origin, rate) - value[last], 0)
-        if len(horizons) == 1:
-            whole = steps @ per_year[: end - 1]
-        else:
-            whole = running_total(steps[:, None] * per_year[: end - 1])[last]
-        return whole + rest[:, None] * per_year[last]
+        return _integral(per_year, annuity(elapsed, rate), last, annuity(horizons - origin, rate))
 
     discount = np.exp(-rates.cost * elapsed)
 
     def add(payments: Payments, index: Ints) -> None:
-        if len(payments):
-            period = np.searchsorted(last, payments.tick)
-            present = payments.amount * discount[np.minimum(payments.tick, end - 1)]
-            totals = sum_by(period * len(index) + payments.item, present, (len(last) + 1) * len(index))
-            result[:, index] += np.cumsum(totals.reshape(-1, len(index))[:-1], axis=0)
+        _add_payments(result, index, payments.tick, payments.item, payments.amount, discount, last)
 
     for rate, indices in basis.times_at(rates).items():
         years = integral(flows.occupancy, rate) * basis.diagram.is_living
@@ -91,3 +81,35 @@ def quantities(flows: Flows, basis: Basis, horizons: Floats, rates: Rates) -> Fl
     result[:, basis.opening_moves] = flows.opening.moves
     result[:, basis.category_cost] += flows.opening.cost_by_category[: len(basis.category_cost)]
     return result
+
+
+@kernel
+def _integral(per_year: Floats, value: Floats, last: Ints, value_at_horizon: Floats) -> Floats:
+    """``per_year[k]`` is paid from tick k to the next; ``value`` is that of 1 a year up to each tick."""
+    result = np.zeros((len(last), per_year.shape[1]))
+    for column in range(per_year.shape[1]):
+        total, reached = 0.0, 0
+        for row in range(len(last)):
+            for k in range(reached, last[row]):
+                total += per_year[k, column] * (value[k + 1] - value[k])
+            reached = last[row]
+            result[row, column] = total + per_year[reached, column] * max(
+                value_at_horizon[row] - value[reached], 0.0
+            )
+    return result
+
+
+@brief_kernel
+def _add_payments(
+    result: Floats, index: Ints, tick: Ints, item: Ints, amount: Floats, discount: Floats, last: Ints
+) -> None:
+    """Add each payment to its column, in the row of every horizon that it falls within."""
+    totals = np.zeros((len(last), len(index)))
+    for i in range(len(tick)):
+        if tick[i] <= last[-1]:
+            totals[np.searchsorted(last, tick[i]), item[i]] += amount[i] * discount[tick[i]]
+    for column in range(len(index)):
+        total = 0.0
+        for row in range(len(last)):
+            total += totals[row, column]
+            result[row, index[column]] += total
