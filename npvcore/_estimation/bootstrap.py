@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from npvcore._arrays import Floats, Ints
 from npvcore._errors import InputError
@@ -57,7 +58,8 @@ def bootstrap(
         yield from each(replicate, range(len(timed), replicates))
 
     values, failures = [], Counter[str]()
-    pool = ThreadPoolExecutor(os.cpu_count())
+    # The replicates fill the cores, so the linear algebra library's own threads would only compete.
+    pool, blas = ThreadPoolExecutor(os.cpu_count()), threadpool_limits(1, "blas")
     try:
         for done, outcome in enumerate(outcomes(), start=1):
             if isinstance(outcome, str):
@@ -68,6 +70,7 @@ def bootstrap(
                 progress(done, replicates)
     finally:
         pool.shutdown(cancel_futures=True)
+        blas.restore_original_limits()
     if len(values) < max(2, replicates / 2):
         raise InputError(
             f"{failures.total()} of {replicates} bootstrap replicates failed, too many for an interval. "
