@@ -98,7 +98,9 @@ def test_an_ambiguous_number(save, content, point, comma):
 
 def test_another_column_settles_the_decimal_mark(save):
     path = save("id;from;to;start;stop;sojourn_cost\n1;A;B;0;1,5;1.234")
-    assert result(path, discount_rate=0)["arms"]["All"]["npv"]["estimate"] == pytest.approx(1234)
+    found = result(path, discount_rate=0)
+    assert found["arms"]["All"]["npv"]["estimate"] == pytest.approx(1234)
+    assert mentions(found["notes"], '"1.234"', "sojourn_cost", "read as 1234")
 
 
 def test_ambiguous_dates(save):

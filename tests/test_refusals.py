@@ -218,6 +218,8 @@ def test_the_analyst_chooses_what_a_blank_cost_is(choice, cost):
         (table(GOOD), {"decision": {"parameters": [{"kind": "horizon", "high": 3}]}}, "does not include"),
         (table(GOOD + "X,A.,Well,,0,6,1,"), {}, '"A" and "A." count as different arms'),
         (table(GOOD + "X,A,Well,Deaad,0,6,1,1"), {}, "count as different states"),
+        (table(GOOD + "X,A,Well,,0,1826,1,"), {}, "1,826 years, which is longer than a life"),
+        (table(GOOD).fillna({"to": "Withdrew", "transition_cost": 0}), {}, '{ "Withdrew" = "censored" }'),
     ],
 )
 def test_what_could_make_a_figure_wrong_is_a_warning(stays, settings, words):

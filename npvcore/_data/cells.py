@@ -63,6 +63,8 @@ class Cells:
         self._settings = settings
         self._id_column = id_column
         self._is_ledger = is_ledger
+        self.inferences: dict[str, str] = {}
+        """By column, how a number that can be read in two ways was read."""
 
     def text(self, column: str) -> pa.Array:
         """The cells as text, with null for a blank."""
@@ -191,15 +193,23 @@ class Cells:
         if not differs.any():
             return "."
         others = set().union(*(self._marks_of_numbers(other) for other in self.table.columns))
-        if len(others) == 1:
-            return others.pop()
         first = int(np.argmax(differs))
-        raise InputError(
+        doubt = (
             f'"{text[first].as_py()}" in the column "{column}" of {self.table.name} (row '
-            f"{self.table.rows[first]}) could be {point[first]:g} or {comma[first]:g}, and nothing else in "
-            'the file settles it. Set the decimal mark: data.decimal = "." or ",".',
-            setting="data.decimal",
+            f"{self.table.rows[first]}) could be {point[first]:g} or {comma[first]:g}"
         )
+        if len(others) != 1:
+            raise InputError(
+                f'{doubt}, and nothing else in the file settles it. Set the decimal mark: data.decimal = "." '
+                'or ",".',
+                setting="data.decimal",
+            )
+        mark = others.pop()
+        self.inferences[column] = (
+            f"{doubt}. It was read as {(point if mark == '.' else comma)[first]:g}, since other columns have "
+            f'the decimal mark "{mark}". If that is wrong, write all the columns in one style.'
+        )
+        return mark
 
     def _marks_of_numbers(self, column: str) -> set[str]:
         """A column's proof of the decimal mark, if it is a column of numbers written as text."""

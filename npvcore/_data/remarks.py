@@ -24,6 +24,7 @@ from npvcore._errors import InputError, counted, listing
 _MEANS_CENSORING = re.compile(
     r"^0$|\b(lost|ltfu|withdr\w+|dropout|censor\w*|alive|ongoing|last|follow.?up)\b", re.IGNORECASE
 )
+_LONGEST_LIFE = 120
 _COST_ROLES = ("sojourn_cost", "transition_cost", "total_cost", "cost")
 
 
@@ -38,6 +39,8 @@ def remark_on(
         account.warnings += table.warnings
         if table.empty_rows:
             account.left_out.append(LeftOut(f"Empty rows of {table.name}", table.empty_rows))
+    for cells in dict.fromkeys([source.cells, *(some.cells for some in bills)]):
+        account.notes += cells.inferences.values()
     _on_columns(source, account)
     _on_bills(bills, account)
     _on_statuses(source, rows, account)
@@ -150,6 +153,11 @@ def _on_timing(rows: Ordered, histories: Histories, account: Account) -> None:
     ):
         if count:
             account.notes.append(f"{text}: {count:,}.")
+    if (longest := histories.times[histories.patients.exit.max()]) > _LONGEST_LIFE:
+        account.warnings.append(
+            f"Follow-up runs to {longest:,.0f} years, which is longer than a life. Check the unit of time "
+            "(data.time_unit), and look for a mistyped time or date, or a code such as 9999."
+        )
 
 
 def _on_states(source: Source, rows: Ordered, histories: Histories, account: Account) -> None:
@@ -189,12 +197,11 @@ def _on_names(source: Source, histories: Histories, account: Account) -> None:
     guessed = [state for state in diagram.states if state in diagram.absorbing and not names_death(state)]
     if guessed and settings.transitions is None and settings.absorbing is None:
         text = f"Taken as absorbing, like death, since nobody is followed after them: {listing(guessed, 50)}."
-        if (histories.patients.absorbed.all() and len(diagram.absorbing) > 1) or any(
-            map(_MEANS_CENSORING.search, guessed)
-        ):
+        suspects = list(filter(_MEANS_CENSORING.search, guessed))
+        if suspects or (histories.patients.absorbed.all() and len(diagram.absorbing) > 1):
             account.warnings.append(
                 f"{text} If one only marks the end of follow-up, say so: data.labels = "
-                f'{{ "{guessed[0]}" = "censored" }}.'
+                f'{{ "{(suspects or guessed)[0]}" = "censored" }}.'
             )
         else:
             account.notes.append(text)
