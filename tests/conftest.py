@@ -1,5 +1,6 @@
 import os
 import shutil
+import subprocess
 
 import pytest
 
@@ -18,3 +19,16 @@ def program():
         pytest.skip(reason)
 
     return find
+
+
+@pytest.fixture
+def libreoffice(program, tmp_path):
+    """Opens a file in LibreOffice, and saves it in another format."""
+    office = [program("soffice", "libreoffice"), f"-env:UserInstallation={tmp_path.as_uri()}/profile"]
+
+    def convert(path, ending):
+        command = [*office, "--headless", "--convert-to", ending, "--outdir", tmp_path, path]
+        subprocess.run(command, check=True, capture_output=True)
+        return tmp_path / f"{path.stem}.{ending}"
+
+    return convert

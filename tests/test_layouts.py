@@ -190,6 +190,12 @@ def test_file_types(tmp_path, plain, bills, expected, ending):
     assert_same(arms_of(*paths, {"columns": {"from": "state", "to": "next"}}), expected)
 
 
+@pytest.mark.parametrize("ending", ["xls", "ods"])
+def test_workbooks_saved_by_libreoffice(tmp_path, plain, bills, expected, libreoffice, ending):
+    plain.to_excel(tmp_path / "stays.xlsx", index=False)
+    assert_same(arms_of(libreoffice(tmp_path / "stays.xlsx", ending), bills), expected)
+
+
 def test_value_labels_name_the_states(tmp_path, plain, bills, expected):
     codes = {"Well": 1.0, "Ill": 2.0, "Dead": 3.0}
     coded = plain.assign(state=plain["from"].map(codes), next=plain.to.map(codes)).drop(

@@ -104,20 +104,10 @@ def test_a_csv_keeps_names_as_text(results):
     assert to_csv(frame.assign(From=-1.5)).splitlines()[1].startswith(b"-1.5,")
 
 
-def test_libreoffice_opens_the_files_and_runs_no_formula(results, reports, program, tmp_path):
+def test_libreoffice_opens_the_files_and_runs_no_formula(results, reports, program, libreoffice, tmp_path):
     (tmp_path / "table.csv").write_bytes(to_csv(results.table("transitions")))
-    office = [
-        program("soffice", "libreoffice"),
-        f"-env:UserInstallation={tmp_path.as_uri()}/profile",
-        "--headless",
-    ]
     for path in (tmp_path / "table.csv", reports["xlsx"], reports["pptx"]):
-        subprocess.run(
-            [*office, "--convert-to", "pdf", "--outdir", tmp_path, path], check=True, capture_output=True
-        )
-        text = subprocess.run(
-            [program("pdftotext"), tmp_path / f"{path.stem}.pdf", "-"], capture_output=True, check=True
-        ).stdout
+        text = subprocess.check_output([program("pdftotext"), libreoffice(path, "pdf"), "-"])
         assert b"=1+1" in text.replace(b"To =1+1", b"")
 
 
