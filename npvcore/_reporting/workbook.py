@@ -12,6 +12,7 @@ from npvcore._reporting.document import Document
 from npvcore._reporting.table import Column, Table, count, share
 
 _TEXT_WIDTH = 90
+_WIDEST_COLUMN = 60
 _HEADER = {"bold": True, "text_wrap": True, "bottom": 1, "bg_color": "#EEF5FA"}
 
 
@@ -47,6 +48,11 @@ def _number_format(column: Column, values: list[Any]) -> str:
     return "#,##0.00" if max(sizes) >= 100 else "0.0000"
 
 
+def _height(text: str, width: int) -> int:
+    """Points for a row of wrapped text, which not every spreadsheet program fits by itself."""
+    return 15 * sum(len(textwrap.wrap(line, width)) or 1 for line in text.split("\n")) + 3
+
+
 class _Writer:
     def __init__(self, book: xlsxwriter.Workbook) -> None:
         self._book = book
@@ -66,7 +72,7 @@ class _Writer:
             for text in filter(None, texts):
                 row += 1
                 sheet.write_string(row, 0, text, self._wrapped)
-                sheet.set_row(row, 15 * math.ceil(len(text) / _TEXT_WIDTH) + 3)
+                sheet.set_row(row, _height(text, _TEXT_WIDTH))
             row += 2
 
     def table(self, table: Table, data_note: str) -> None:
@@ -75,7 +81,7 @@ class _Writer:
         parts = [(name, values, column) for column in table.columns for name, values in column.numbers()]
         for position, (name, values, column) in enumerate(parts):
             widest = max((len(value) for value in values if isinstance(value, str)), default=0)
-            sheet.set_column(position, position, min(max(widest + 4, 14), 60))
+            sheet.set_column(position, position, min(max(widest + 4, 14), _WIDEST_COLUMN))
             side = {"align": "left", "indent": 1} if column.is_text else {"align": "right"}
             look = side | {"text_wrap": True, "valign": "top", "num_format": _number_format(column, values)}
             sheet.write_string(2, position, name, self._book.add_format(side | _HEADER))
@@ -85,6 +91,9 @@ class _Writer:
                     sheet.write_string(row, position, value, cell)
                 elif value is not None and math.isfinite(value):
                     sheet.write_number(row, position, value, cell)
+        for row, cells in enumerate(zip(*(values for _, values, _ in parts), strict=True), start=3):
+            longest = max((text for text in cells if isinstance(text, str)), key=len, default="")
+            sheet.set_row(row, _height(longest, _WIDEST_COLUMN - 4))
         sheet.set_row(2, 48)
         sheet.freeze_panes(3, 1)
         lines = [line for text in (table.note, data_note) for line in textwrap.wrap(text, _TEXT_WIDTH)]
