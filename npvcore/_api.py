@@ -15,7 +15,7 @@ from npvcore._analysis.opening import open_demo, open_path
 from npvcore._analysis.result_json import comparison_json, result_json
 from npvcore._analysis.study import Study
 from npvcore._analysis.variants import KINDS, variants
-from npvcore._data.files import File, FrameFile
+from npvcore._data.files.reading import File, FrameFile
 from npvcore._decision.frontier import frontier
 from npvcore._errors import InputError, unknown_name
 from npvcore._reporting import formats

@@ -41,6 +41,15 @@ def test_imports_point_one_way():
             assert package not in ("plotly", "pptx", "xlsxwriter") or layer == "_reporting", path
 
 
+def test_the_parts_of_data_import_one_way():
+    parts = ["clock", "files", "layouts", "histories"]
+    for part in parts[1:]:
+        used = {name for path in (ROOT / "npvcore/_data" / part).glob("*.py") for name in imports(path)}
+        inner = {name.split(".")[2] for name in used if name.startswith("npvcore._data.")}
+        assert part in inner
+        assert inner <= set(parts[: parts.index(part) + 1])
+
+
 def test_pages_hold_no_statistics():
     used = {name for path in (ROOT / "pages").glob("*.py") for name in imports(path)}
     assert [

@@ -10,7 +10,7 @@ from npvcore._analysis.resampling import Resampled, resample
 from npvcore._analysis.routes import route_for
 from npvcore._arrays import Floats
 from npvcore._data.clock import tolerance
-from npvcore._data.numbers import usual_sign
+from npvcore._data.files.numbers import usual_sign
 from npvcore._decision import parameters
 from npvcore._errors import listing, unknown_name
 from npvcore._estimation.bootstrap import Progress

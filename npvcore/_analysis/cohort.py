@@ -7,9 +7,9 @@ import numpy as np
 
 from npvcore._analysis.memo import Memo
 from npvcore._arrays import Floats
-from npvcore._data.account import Account
 from npvcore._data.clock import count_before, tolerance
-from npvcore._data.histories import Histories
+from npvcore._data.histories.account import Account
+from npvcore._data.histories.histories import Histories
 from npvcore._errors import InputError, counted
 from npvcore._estimation.aalen_johansen import AalenJohansen
 from npvcore._estimation.flows import Flows, Start

@@ -7,7 +7,7 @@ import numpy as np
 from npvcore._analysis.cohort import Cohort
 from npvcore._arrays import Floats, Ints
 from npvcore._data.clock import count_through
-from npvcore._data.histories import Histories
+from npvcore._data.histories.histories import Histories
 from npvcore._valuation.uncertainty import Estimate
 
 

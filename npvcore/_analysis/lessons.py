@@ -13,8 +13,8 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.study import Study
 from npvcore._arrays import Floats, Mask
-from npvcore._data.files import FrameFile
-from npvcore._data.histories import Histories
+from npvcore._data.files.reading import FrameFile
+from npvcore._data.histories.histories import Histories
 from npvcore._estimation.censoring import CensoringModel
 from npvcore._settings.parsing import changed, parse
 from npvcore._settings.schema import Valuation

@@ -3,9 +3,9 @@
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.memo import Memo
-from npvcore._data.files import File, read_table
-from npvcore._data.loading import load
-from npvcore._data.table import Table
+from npvcore._data.files.reading import File, read_table
+from npvcore._data.files.table import Table
+from npvcore._data.histories.loading import load
 from npvcore._errors import InputError
 from npvcore._estimation.bootstrap import Progress
 from npvcore._settings.schema import Data, Settings

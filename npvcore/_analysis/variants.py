@@ -9,7 +9,7 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.cohort import Cohort
 from npvcore._arrays import Mask
-from npvcore._data.covariates import read_covariate
+from npvcore._data.histories.covariates import read_covariate
 from npvcore._errors import InputError
 from npvcore._estimation.bootstrap import Progress
 from npvcore._settings.parsing import changed, under_scenario

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import streamlit as st
 
 from npvcore._dashboard import session
-from npvcore._data.files import File
-from npvcore._data.numbers import typed_number
+from npvcore._data.files.numbers import typed_number
+from npvcore._data.files.reading import File
 from npvcore._errors import InputError
 
 T = TypeVar("T")

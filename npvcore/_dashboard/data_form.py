@@ -10,10 +10,10 @@ import streamlit as st
 from npvcore._dashboard import controls, show
 from npvcore._dashboard.draft import Draft
 from npvcore._dashboard.workspace import Workspace
-from npvcore._data.files import sheet_names
-from npvcore._data.roles import LAYOUTS, LEDGER, Roles
-from npvcore._data.table import Table
-from npvcore._data.templates import DESCRIPTIONS
+from npvcore._data.files.reading import sheet_names
+from npvcore._data.files.table import Table
+from npvcore._data.layouts.roles import LAYOUTS, LEDGER, Roles
+from npvcore._data.layouts.templates import DESCRIPTIONS
 from npvcore._errors import InputError
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import UNITS_PER_YEAR

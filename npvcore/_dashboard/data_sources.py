@@ -6,7 +6,7 @@ from npvcore._analysis.opening import DEMOS
 from npvcore._analysis.project import base_name
 from npvcore._dashboard import controls, show
 from npvcore._dashboard.workspace import Workspace
-from npvcore._data.templates import DESCRIPTIONS, TEMPLATES
+from npvcore._data.layouts.templates import DESCRIPTIONS, TEMPLATES
 
 
 def choose_source(workspace: Workspace) -> None:

@@ -14,7 +14,7 @@ from npvcore._dashboard.glossary import HELP
 from npvcore._dashboard.grid import grid
 from npvcore._dashboard.sketch import TEMPLATES, Arrow, Sketch
 from npvcore._dashboard.workspace import Workspace
-from npvcore._data.diagram import arrow_label
+from npvcore._data.histories.diagram import arrow_label
 from npvcore._errors import listing
 from npvcore._reporting import drawing
 from npvcore._reporting.style import state_colours

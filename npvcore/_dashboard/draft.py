@@ -8,9 +8,9 @@ from typing import Any
 from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.project import with_file_names
 from npvcore._analysis.study import Study
-from npvcore._data import guessing
-from npvcore._data.files import File, read_table, sheet_names
-from npvcore._data.roles import LAYOUTS, LEDGER, Roles
+from npvcore._data.files.reading import File, read_table, sheet_names
+from npvcore._data.layouts import guessing
+from npvcore._data.layouts.roles import LAYOUTS, LEDGER, Roles
 from npvcore._errors import InputError
 from npvcore._settings.parsing import as_dict, changed, parse
 from npvcore._settings.schema import Settings

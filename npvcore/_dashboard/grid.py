@@ -8,7 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from npvcore._dashboard.controls import as_typed, attempt
-from npvcore._data.numbers import typed_number
+from npvcore._data.files.numbers import typed_number
 
 
 def number_column(label: str, text: str | None = None) -> Any:

@@ -12,8 +12,8 @@ from npvcore._analysis.routes import route_for
 from npvcore._dashboard import controls, show
 from npvcore._dashboard.glossary import HELP
 from npvcore._dashboard.workspace import Workspace
-from npvcore._data.covariates import read_covariate
-from npvcore._data.diagram import arrow_label
+from npvcore._data.histories.covariates import read_covariate
+from npvcore._data.histories.diagram import arrow_label
 from npvcore._estimation.regression import covariates_of
 from npvcore._settings.parsing import changed
 from npvcore._words import describe_profile

@@ -10,7 +10,7 @@ from npvcore._dashboard import controls, show
 from npvcore._dashboard.glossary import HELP
 from npvcore._dashboard.grid import grid, number_column
 from npvcore._dashboard.workspace import Workspace
-from npvcore._data.diagram import arrow_label
+from npvcore._data.histories.diagram import arrow_label
 from npvcore._reporting.exhibits.costs import prices_table
 from npvcore._reporting.style import Style
 from npvcore._settings.parsing import as_dict

@@ -11,8 +11,8 @@ from npvcore._dashboard.glossary import HELP
 from npvcore._dashboard.grid import grid, number_column
 from npvcore._dashboard.sketch import TEMPLATES, Sketch
 from npvcore._dashboard.workspace import Workspace
-from npvcore._data.diagram import Diagram, arrow_label
-from npvcore._data.files import File
+from npvcore._data.files.reading import File
+from npvcore._data.histories.diagram import Diagram, arrow_label
 from npvcore._reporting.exhibits import lessons as exhibits
 from npvcore._reporting.table import to_csv
 from npvcore._settings.parsing import as_dict, changed, parse

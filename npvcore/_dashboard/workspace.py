@@ -10,8 +10,8 @@ from npvcore._analysis.opening import open_demo
 from npvcore._analysis.study import Study
 from npvcore._dashboard.draft import Draft
 from npvcore._dashboard.sketch import Sketch
-from npvcore._data.diagram import Diagram, complete
-from npvcore._data.files import File
+from npvcore._data.files.reading import File
+from npvcore._data.histories.diagram import Diagram, complete
 from npvcore._errors import InputError
 from npvcore._settings.editing import rename_state, restrict
 from npvcore._settings.parsing import as_dict, changed, parse

@@ -7,7 +7,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, divide, sum_by
 from npvcore._data.clock import count_through
-from npvcore._data.histories import Histories
+from npvcore._data.histories.histories import Histories
 from npvcore._estimation.flows import FAR_FUTURE, Flows, Payments, Start, opening
 from npvcore._estimation.product_integral import Jumps, propagate
 

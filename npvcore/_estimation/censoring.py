@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, divide, sum_by
-from npvcore._data.histories import Histories
+from npvcore._data.histories.histories import Histories
 from npvcore._estimation.cox import CoxFit, RiskSets, fit_cox
 
 

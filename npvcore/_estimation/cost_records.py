@@ -6,8 +6,8 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, ends_run, expand, starts_run, sum_by
 from npvcore._data.clock import count_before, count_through, tolerance
-from npvcore._data.histories import Histories
-from npvcore._data.rows import Columns
+from npvcore._data.histories.histories import Histories
+from npvcore._data.layouts.rows import Columns
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask
-from npvcore._data.rows import Columns
+from npvcore._data.layouts.rows import Columns
 from npvcore._estimation.compiled import kernel
 from npvcore._estimation.linear import independent_columns, inverse, sweep
 

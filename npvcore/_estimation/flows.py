@@ -6,8 +6,8 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, sum_by
 from npvcore._data.clock import count_through
-from npvcore._data.histories import Histories
-from npvcore._data.rows import Columns
+from npvcore._data.histories.histories import Histories
+from npvcore._data.layouts.rows import Columns
 from npvcore._errors import InputError
 
 FAR_FUTURE = 1e6

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._arrays import Floats, Ints
-from npvcore._data.covariates import Design
-from npvcore._data.diagram import arrow_label
-from npvcore._data.histories import Histories
+from npvcore._data.histories.covariates import Design
+from npvcore._data.histories.diagram import arrow_label
+from npvcore._data.histories.histories import Histories
 from npvcore._errors import InputError, listing, unknown_name
 from npvcore._estimation.cox import CoxFit, RiskSets, fit_cox
 from npvcore._settings.schema import Model

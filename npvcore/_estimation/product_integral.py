@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._arrays import Floats, Ints
-from npvcore._data.diagram import Diagram
-from npvcore._data.rows import Columns
+from npvcore._data.histories.diagram import Diagram
+from npvcore._data.layouts.rows import Columns
 from npvcore._estimation.compiled import kernel
 
 

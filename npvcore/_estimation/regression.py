@@ -7,9 +7,9 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, divide, sum_by
 from npvcore._data.clock import count_before, count_through, tolerance
-from npvcore._data.covariates import Design
-from npvcore._data.diagram import arrow_label
-from npvcore._data.histories import Histories
+from npvcore._data.histories.covariates import Design
+from npvcore._data.histories.diagram import arrow_label
+from npvcore._data.histories.histories import Histories
 from npvcore._estimation.censoring import Censoring, CensoringModel
 from npvcore._estimation.cost_model import CostFit, CostModel
 from npvcore._estimation.cost_records import sojourn_records, transition_records

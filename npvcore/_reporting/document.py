@@ -7,7 +7,7 @@ from npvcore._analysis.appraisal import Appraisal
 from npvcore._analysis.description import move_counts
 from npvcore._analysis.diagnostics import Diagnostics
 from npvcore._analysis.variants import KINDS, variants
-from npvcore._data.diagram import Diagram
+from npvcore._data.histories.diagram import Diagram
 from npvcore._decision.summary import Summary
 from npvcore._reporting import drawing
 from npvcore._reporting.chart import Chart

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from npvcore._data.diagram import Diagram
+from npvcore._data.histories.diagram import Diagram
 from npvcore._reporting.style import state_colours
 
 WIDTH, HEIGHT = 900, 340

@@ -6,7 +6,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, divide, expand, running_total, sum_by
 from npvcore._data.clock import count_before, count_through
-from npvcore._data.histories import Histories
+from npvcore._data.histories.histories import Histories
 from npvcore._estimation.aalen_johansen import interval_sums
 from npvcore._estimation.censoring import censoring_counts, exposure_to_censoring
 from npvcore._valuation.discounting import annuity, step_annuities

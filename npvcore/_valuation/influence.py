@@ -15,8 +15,8 @@ import numpy as np
 from npvcore import _limits
 from npvcore._arrays import Floats, Ints, divide, sum_by
 from npvcore._data.clock import count_through
-from npvcore._data.histories import Histories
-from npvcore._data.rows import Columns
+from npvcore._data.histories.histories import Histories
+from npvcore._data.layouts.rows import Columns
 from npvcore._estimation.aalen_johansen import Fit
 from npvcore._estimation.compiled import kernel
 from npvcore._valuation.discounting import Rates, step_annuities

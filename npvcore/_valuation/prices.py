@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._arrays import Floats
-from npvcore._data.diagram import Diagram, arrow_label
+from npvcore._data.histories.diagram import Diagram, arrow_label
 from npvcore._errors import InputError, listing, unknown_name
 from npvcore._settings.schema import ArmPrices, Valuation
 from npvcore._valuation.quantities import Basis

@@ -9,7 +9,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints
 from npvcore._data.clock import count_through
-from npvcore._data.diagram import Diagram
+from npvcore._data.histories.diagram import Diagram
 from npvcore._estimation.compiled import brief_kernel, kernel
 from npvcore._estimation.flows import Flows, Payments
 from npvcore._valuation.discounting import Rates, annuity

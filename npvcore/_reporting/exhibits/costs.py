@@ -8,7 +8,7 @@ import numpy as np
 
 from npvcore._analysis import curves
 from npvcore._analysis.analysis import Analysis
-from npvcore._data.diagram import arrow_label
+from npvcore._data.histories.diagram import arrow_label
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count

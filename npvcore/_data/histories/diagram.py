@@ -1,20 +1,15 @@
 """The state diagram, and what is inferred when the analyst leaves part of it to the data."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from npvcore import _limits
 from npvcore._arrays import Ints, Mask
+from npvcore._data.layouts.states import check_states, names_death
 from npvcore._errors import InputError, unknown_name
 from npvcore._settings.schema import DiagramSettings
-
-_DEATH = re.compile(
-    r"(?<!brain )(?<!near )(?<!not )(?<!no )\b(dead|death|died|deceased)\b(?![- ]free)", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True)
@@ -96,23 +91,6 @@ class Diagram:
 
 def arrow_label(source: str, target: str) -> str:
     return f"{source} → {target}"
-
-
-def names_death(state: str) -> bool:
-    """Whether a state's name says that nobody leaves it.
-
-    >>> names_death("Relapse or death"), names_death("Death-free")
-    (True, False)
-    """
-    return bool(_DEATH.search(state))
-
-
-def check_states(states: Sequence[str]) -> None:
-    _limits.check(len(states), _limits.STATES, "states", "Merge some of them.")
-    folded = [state.casefold() for state in states]
-    for state in states:
-        if folded.count(state.casefold()) > 1:
-            raise InputError(f'There are two states named "{state}". Give each state its own name.')
 
 
 def complete(

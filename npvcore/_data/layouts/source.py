@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 
 from npvcore import _limits
 from npvcore._arrays import Floats, Ints, Mask
-from npvcore._data import roles
-from npvcore._data.cells import Cells, Coded, clean_name
-from npvcore._data.diagram import check_states
-from npvcore._data.table import Table
+from npvcore._data.files.cells import Cells, Coded, clean_name
+from npvcore._data.files.table import Table
+from npvcore._data.layouts import roles
+from npvcore._data.layouts.states import check_states
 from npvcore._errors import InputError, listing, unknown_name
 from npvcore._settings.schema import UNITS_PER_YEAR, Settings
 

@@ -5,19 +5,28 @@ from dataclasses import replace
 import numpy as np
 
 from npvcore._arrays import Ints, ends_run, starts_run, sum_by
-from npvcore._data import checks
-from npvcore._data.account import Account
-from npvcore._data.bills import read_bills
 from npvcore._data.clock import index_times
-from npvcore._data.costs import NO_CATEGORY, CostPlacer, Ordered
-from npvcore._data.diagram import Diagram, complete, names_death
-from npvcore._data.histories import Accruals, Histories, InitialCosts, Lumps, OpeningMoves, Patients, Stays
-from npvcore._data.layouts import read_stays, with_total_costs
-from npvcore._data.ordering import order_stays
-from npvcore._data.remarks import remark_on
-from npvcore._data.rows import RawBills, RawStays
-from npvcore._data.source import Source
-from npvcore._data.table import Table
+from npvcore._data.files.table import Table
+from npvcore._data.histories import checks
+from npvcore._data.histories.account import Account
+from npvcore._data.histories.costs import NO_CATEGORY, CostPlacer, Ordered
+from npvcore._data.histories.diagram import Diagram, complete
+from npvcore._data.histories.histories import (
+    Accruals,
+    Histories,
+    InitialCosts,
+    Lumps,
+    OpeningMoves,
+    Patients,
+    Stays,
+)
+from npvcore._data.histories.remarks import remark_on
+from npvcore._data.layouts.bills import read_bills
+from npvcore._data.layouts.ordering import order_stays
+from npvcore._data.layouts.rows import RawBills, RawStays
+from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.states import names_death
+from npvcore._data.layouts.stays import read_stays, with_total_costs
 from npvcore._settings.schema import Settings
 
 

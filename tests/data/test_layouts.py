@@ -9,10 +9,10 @@ import pytest
 from helpers import PRICES, assert_same, process, result, table, tied
 
 import npvcore
-from npvcore._data.files import File, read_table
-from npvcore._data.guessing import guess_data
-from npvcore._data.table import from_frame
-from npvcore._data.templates import TEMPLATES
+from npvcore._data.files.reading import File, read_table
+from npvcore._data.files.table import from_frame
+from npvcore._data.layouts.guessing import guess_data
+from npvcore._data.layouts.templates import TEMPLATES
 
 ARROWS = [("Well", "Ill"), ("Well", "Dead"), ("Ill", "Dead")]
 DIAGRAM = {"states": ["Well", "Ill", "Dead"]}

@@ -3,8 +3,8 @@
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, divide, sum_by
-from npvcore._data.account import Account
-from npvcore._data.cells import Cells
+from npvcore._data.files.cells import Cells
+from npvcore._data.histories.account import Account
 from npvcore._errors import InputError, counted
 
 

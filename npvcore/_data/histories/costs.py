@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, ends_run, expand, starts_run
-from npvcore._data.account import Account, LeftOut
-from npvcore._data.bills import EXCLUDED, UNKNOWN
-from npvcore._data.blanks import fill_blanks
 from npvcore._data.clock import tolerance
-from npvcore._data.histories import Accruals, InitialCosts, Lumps, Patients, Stays
-from npvcore._data.rows import RawBills, RawStays
-from npvcore._data.source import Source
+from npvcore._data.histories.account import Account, LeftOut
+from npvcore._data.histories.blanks import fill_blanks
+from npvcore._data.histories.histories import Accruals, InitialCosts, Lumps, Patients, Stays
+from npvcore._data.layouts.bills import EXCLUDED, UNKNOWN
+from npvcore._data.layouts.rows import RawBills, RawStays
+from npvcore._data.layouts.source import Source
 from npvcore._errors import InputError, counted, listing
 
 NO_CATEGORY = "No category"

@@ -7,8 +7,8 @@ import numpy as np
 
 from npvcore import _limits
 from npvcore._arrays import Floats, Ints, Mask
-from npvcore._data.cells import clean_name
-from npvcore._data.histories import Histories
+from npvcore._data.files.cells import clean_name
+from npvcore._data.histories.histories import Histories
 from npvcore._errors import InputError, counted, listing, unknown_name
 from npvcore._settings.schema import Model
 

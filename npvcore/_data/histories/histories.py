@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 
 from npvcore._arrays import Floats, Ints, Mask, ends_run
-from npvcore._data.cells import Cells
 from npvcore._data.clock import count_before
-from npvcore._data.diagram import Diagram
-from npvcore._data.rows import Columns
+from npvcore._data.files.cells import Cells
+from npvcore._data.histories.diagram import Diagram
+from npvcore._data.layouts.rows import Columns
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ import pyarrow.compute as pc
 
 from npvcore import _limits
 from npvcore._arrays import Floats, Ints
-from npvcore._data import roles
-from npvcore._data.cells import Cells
 from npvcore._data.clock import tolerance
-from npvcore._data.rows import RawBills
-from npvcore._data.source import Source, units_per_year
-from npvcore._data.table import Table
+from npvcore._data.files.cells import Cells
+from npvcore._data.files.table import Table
+from npvcore._data.layouts import roles
+from npvcore._data.layouts.rows import RawBills
+from npvcore._data.layouts.source import Source, units_per_year
 from npvcore._errors import InputError
 from npvcore._settings.schema import UNITS_PER_YEAR
 

@@ -9,16 +9,16 @@ import numpy as np
 import pyarrow as pa
 
 from npvcore._arrays import ends_run, starts_run
-from npvcore._data.account import Account, LeftOut
 from npvcore._data.clock import tolerance
-from npvcore._data.costs import Ordered
-from npvcore._data.diagram import names_death
-from npvcore._data.guessing import guess_columns
-from npvcore._data.histories import Histories
-from npvcore._data.numbers import currencies
-from npvcore._data.roles import LEDGER
-from npvcore._data.rows import RawBills
-from npvcore._data.source import Source
+from npvcore._data.files.numbers import currencies
+from npvcore._data.histories.account import Account, LeftOut
+from npvcore._data.histories.costs import Ordered
+from npvcore._data.histories.histories import Histories
+from npvcore._data.layouts.guessing import guess_columns
+from npvcore._data.layouts.roles import LEDGER
+from npvcore._data.layouts.rows import RawBills
+from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.states import names_death
 from npvcore._errors import InputError, counted, listing
 
 _MEANS_CENSORING = re.compile(

@@ -14,8 +14,8 @@ import pandas as pd
 import pyarrow as pa
 
 from npvcore import _limits
-from npvcore._data.delimited import header_position, read_delimited, title_note
-from npvcore._data.table import Table, from_frame, plain, tidy
+from npvcore._data.files.delimited import header_position, read_delimited, title_note
+from npvcore._data.files.table import Table, from_frame, plain, tidy
 from npvcore._errors import InputError, listing, unknown_name
 
 if TYPE_CHECKING:

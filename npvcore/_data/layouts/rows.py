@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask
-from npvcore._data.cells import Cells, Coded
+from npvcore._data.files.cells import Cells, Coded
 
 
 class Columns:

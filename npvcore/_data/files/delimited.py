@@ -12,7 +12,7 @@ from itertools import islice
 import pyarrow as pa
 import pyarrow.csv
 
-from npvcore._data.table import Table, tidy
+from npvcore._data.files.table import Table, tidy
 from npvcore._errors import InputError
 
 _SAMPLE_BYTES = 1 << 18

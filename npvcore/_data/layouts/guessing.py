@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from npvcore._data.cells import Cells
-from npvcore._data.diagram import names_death
-from npvcore._data.roles import LAYOUTS, LEDGER, Roles
-from npvcore._data.table import Table, header_key
+from npvcore._data.files.cells import Cells
+from npvcore._data.files.table import Table, header_key
+from npvcore._data.layouts.roles import LAYOUTS, LEDGER, Roles
+from npvcore._data.layouts.states import names_death
 from npvcore._errors import InputError
 from npvcore._settings.schema import Data
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, divide, ends_run, starts_run, sum_by
-from npvcore._data.ordering import order_events
-from npvcore._data.rows import RawStays
-from npvcore._data.source import Source
+from npvcore._data.layouts.ordering import order_events
+from npvcore._data.layouts.rows import RawStays
+from npvcore._data.layouts.source import Source
 from npvcore._errors import InputError
 
 

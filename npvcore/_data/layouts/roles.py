@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from npvcore._data.table import Table
+from npvcore._data.files.table import Table
 from npvcore._errors import InputError, listing, unknown_name
 
 

@@ -6,11 +6,11 @@ from itertools import chain
 import numpy as np
 
 from npvcore._arrays import Ints, Mask, starts_run
-from npvcore._data.cells import Coded
 from npvcore._data.clock import tolerance
-from npvcore._data.diagram import Diagram, arrow_label
-from npvcore._data.rows import RawStays
-from npvcore._data.source import Source
+from npvcore._data.files.cells import Coded
+from npvcore._data.histories.diagram import Diagram, arrow_label
+from npvcore._data.layouts.rows import RawStays
+from npvcore._data.layouts.source import Source
 from npvcore._errors import InputError, listing
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, ends_run, starts_run
 from npvcore._data.clock import index_times
-from npvcore._data.diagram import names_death
-from npvcore._data.source import Source
+from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.states import names_death
 
 _MOST_ORDERS = 5040
 

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from npvcore._arrays import Floats, Ints, Mask
-from npvcore._data.dates import read_date
-from npvcore._data.numbers import CURRENCY, currencies, decimal_marks, read_numbers
-from npvcore._data.table import Table
+from npvcore._data.files.dates import read_date
+from npvcore._data.files.numbers import CURRENCY, currencies, decimal_marks, read_numbers
+from npvcore._data.files.table import Table
 from npvcore._errors import InputError, listing
 from npvcore._settings.schema import UNITS_PER_YEAR, Data
 

@@ -1,0 +1,1 @@
+"""From stays and bills to checked histories, with their costs, covariates and diagram."""

@@ -1,0 +1,1 @@
+"""From a table to unchecked stays and bills."""
