@@ -24,7 +24,7 @@ from benchmarks.cohorts import VALUATION, cohort
 from benchmarks.pages import slider_seconds
 from npvcore._analysis.opening import DEMOS
 from npvcore._dashboard.workspace import Workspace
-from npvcore._data.files.reading import FrameFile
+from npvcore._data.files.file import FrameFile
 from npvcore._estimation.regression import EventModels
 from npvcore._reporting.document import Document
 from npvcore._reporting.plotly_figure import figure

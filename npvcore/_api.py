@@ -15,7 +15,7 @@ from npvcore._analysis.opening import open_demo, open_path
 from npvcore._analysis.result_json import comparison_json, result_json
 from npvcore._analysis.study import Study
 from npvcore._analysis.variants import KINDS, variants
-from npvcore._data.files.reading import File, FrameFile
+from npvcore._data.files.file import File, FrameFile
 from npvcore._decision.frontier import frontier
 from npvcore._errors import InputError, unknown_name
 from npvcore._reporting import formats
@@ -52,7 +52,7 @@ class Results:
     @property
     def warnings(self) -> list[str]:
         """What could make the figures wrong. Read these first."""
-        return list(self._analysis.warnings)
+        return list(map(str, self._analysis.warnings))
 
     def to_dict(self) -> dict[str, Any]:
         """What ``npvcore run --json`` prints."""

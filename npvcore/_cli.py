@@ -5,17 +5,23 @@ import io
 import json
 import socket
 import sys
+import textwrap
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 from npvcore._api import run
 from npvcore._errors import InputError
+from npvcore._guessing.proposal import propose
 from npvcore._reporting.formats import check_ending
+from npvcore._reporting.understanding import understanding
+from npvcore._settings.parsing import to_toml
+from npvcore._settings.schema import UNITS_PER_YEAR
 from npvcore._site_folder import site_folder
 
 _LOOPBACK = "127.0.0.1"
 _USUAL_PORTS = range(8501, 8601)
+_OPEN_QUESTION = 3
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -24,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A legacy console cannot show every name.
     try:
-        return _run(options) if options.command else _serve(options)
+        return {"run": _run, "guess": _guess, None: _serve}[options.command](options)
     except InputError as error:
         print(error, file=sys.stderr)
     except MemoryError:
@@ -50,12 +56,14 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--address", default=_LOOPBACK, help="the address to listen on (default: this machine only)"
     )
-    command = parser.add_subparsers(dest="command").add_parser(
-        "run", help="run an analysis file or a saved project"
-    )
+    commands = parser.add_subparsers(dest="command")
+    command = commands.add_parser("run", help="run an analysis file or a saved project")
     command.add_argument("analysis", type=Path, help="a .toml analysis file or a .npvcore project")
     command.add_argument("--json", action="store_true", help="print only the result JSON")
     command.add_argument("--report", type=Path, metavar="FILE", help="write a report: .html, .xlsx or .pptx")
+    command = commands.add_parser("guess", help="print an analysis file for a file of patients")
+    command.add_argument("file", type=Path, help="a table of histories, in any supported format")
+    command.add_argument("--time-unit", choices=list(UNITS_PER_YEAR), help="the unit of its times")
     return parser
 
 
@@ -67,6 +75,29 @@ def _run(options: argparse.Namespace) -> int:
         results.write_report(options.report)
     print(json.dumps(results.to_dict(), indent=2, allow_nan=False) if options.json else results)
     return 0
+
+
+def _guess(options: argparse.Namespace) -> int:
+    proposal = propose(options.file, options.time_unit)
+    lines = []
+    for question, outcomes in proposal.questions:
+        lines.append(textwrap.fill(f"Question: {question.text if question.remedies else question}", 100))
+        for answer, outcome in zip(question.remedies, outcomes, strict=True):
+            lines += [f"  - {answer.label} ({outcome})", f"      {answer.keys or 'no change'}"]
+    if any(question.remedies for question, _ in proposal.questions):
+        lines.append("The analysis file has the first answer to each question.")
+    said = understanding(proposal.cohort, proposal.settings) if proposal.cohort else []
+    lines += [textwrap.fill(text, 100) for text in said]
+    for decision in proposal.decisions:
+        lines += [
+            textwrap.fill(f"Note: {decision.text}", 100),
+            *(f"  - Or: {own}" for own in decision.remedies),
+        ]
+    print("\n".join(lines), file=sys.stderr)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # As an analysis file must be.
+    print(to_toml(proposal.settings), end="")
+    return _OPEN_QUESTION if proposal.questions else 0
 
 
 def _show_progress(done: int, total: int) -> None:

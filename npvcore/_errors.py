@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from itertools import chain
+
+from npvcore._findings import Finding
 
 
 class InputError(ValueError):
@@ -26,6 +29,25 @@ class InputError(ValueError):
         self.patients = tuple(patients)
         self.rows = tuple(int(row) for row in rows)
         self.setting = setting
+        self._findings: tuple[Finding, ...] = ()
+
+
+def refusal(*findings: Finding) -> InputError:
+    """The error that stops an analysis for these reasons."""
+    error = InputError(
+        "\n".join(map(str, findings)),
+        patients=dict.fromkeys(chain.from_iterable(finding.patients for finding in findings)),
+        rows=sorted(set(chain.from_iterable(finding.rows for finding in findings))),
+        setting=next((finding.setting for finding in findings if finding.setting), None),
+    )
+    error._findings = findings
+    return error
+
+
+def findings_of(error: InputError) -> tuple[Finding, ...]:
+    return error._findings or (
+        Finding(str(error), setting=error.setting, patients=error.patients, rows=error.rows),
+    )
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

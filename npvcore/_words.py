@@ -45,14 +45,15 @@ def percent(share: float) -> str:
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
-def duration(years: float) -> str:
+def duration(years: float, figures: int = 4) -> str:
     """A length of time, in days if it is under a year.
 
     >>> duration(5), duration(1), duration(30 / 365.25)
     ('5 years', '1 year', '30 days')
     """
     number, unit = (years, "year") if years >= 1 else (years * 365.25, "day")
-    return f"{number:.4g} {unit}{'' if f'{number:.4g}' == '1' else 's'}"
+    shown = f"{float(f'{number:.{figures}g}'):g}"
+    return f"{shown} {unit}{'' if shown == '1' else 's'}"
 
 
 def describe_profile(profile: Mapping[str, bool | float | str]) -> str:

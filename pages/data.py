@@ -18,4 +18,5 @@ if workspace.analysis and workspace.study:
         shell.link("diagram", "Next: prices and utilities")
         shell.link("overview", "See the results")
         controls.button("Change how it is read, or add bills", workspace.reread)
+    data_review.understood(workspace.analysis.cohort, workspace.settings, workspace.remedy)
     data_review.account(workspace.analysis.cohort, workspace.settings.data.exclude)

@@ -4,7 +4,7 @@ import streamlit as st
 
 from npvcore._analysis.diagnostics import Diagnostics
 from npvcore._analysis.variants import variants
-from npvcore._dashboard import bootstrap_panel, controls, shell, show
+from npvcore._dashboard import bootstrap_panel, controls, findings, shell, show
 from npvcore._dashboard.model_form import ModelForm
 from npvcore._reporting.exhibits import models, sensitivity
 
@@ -28,7 +28,7 @@ if not analysis.is_regression:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption("The other pages use the nonparametric route, which needs none of these models.")
         controls.button("Use the regression route", lambda: workspace.change(model={"method": "regression"}))
-    show.warnings(diagnostics.warnings)
+    findings.warnings(diagnostics.warnings, workspace.remedy, "models")
 
 if tab == "Hazard ratios":
     if diagnostics.hazards:

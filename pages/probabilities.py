@@ -39,7 +39,7 @@ if origin:
     st.caption(
         "From a chosen state, the curves assume that the future depends on the present state alone (Markov)."
     )
-    show.warnings(probabilities.start_warnings(analysis, start))
+    show.warnings([own.text for own in probabilities.start_warnings(analysis, start)])
 
 if tab == "All states":
     show.charts([probabilities.occupancy_chart(analysis, arm, start) for arm in range(len(analysis.arms))])

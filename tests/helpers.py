@@ -8,7 +8,7 @@ import pytest
 
 import npvcore
 from npvcore._analysis.study import Study
-from npvcore._data.files.reading import FrameFile
+from npvcore._data.files.file import FrameFile
 from npvcore._settings.parsing import parse
 
 UTILITIES = {"Well": 0.9, "Ill": 0.5}

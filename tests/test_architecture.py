@@ -8,7 +8,7 @@ import npvcore
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *("_arrays", "_errors", "_limits", "_words", "_site_folder"),
+    *("_arrays", "_findings", "_errors", "_limits", "_words", "_site_folder"),
     *(
         "_settings",
         "_data",
@@ -17,6 +17,7 @@ LAYERS = [
         "_decision",
         "_simulation",
         "_analysis",
+        "_guessing",
         "_reporting",
     ),
     *("_api", "_dashboard", "_cli", "__init__", "__main__"),

@@ -11,7 +11,7 @@ from npvcore._analysis import lessons
 from npvcore._analysis.opening import DEMOS
 from npvcore._dashboard.shell import PAGES
 from npvcore._dashboard.workspace import Workspace
-from npvcore._data.files.reading import File
+from npvcore._data.files.file import File
 
 APP = Path(__file__).parents[1] / "app.py"
 

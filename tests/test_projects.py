@@ -17,7 +17,7 @@ import npvcore
 from npvcore._analysis.opening import DEMOS
 from npvcore._cli import main
 from npvcore._dashboard.workspace import Workspace
-from npvcore._data.files.reading import File
+from npvcore._data.files.file import File
 
 ROOT = Path(__file__).parents[1]
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1.npvcore"

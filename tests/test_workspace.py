@@ -11,7 +11,7 @@ from npvcore._analysis import project
 from npvcore._analysis.result_json import result_json
 from npvcore._dashboard.sketch import TEMPLATES, Sketch
 from npvcore._dashboard.workspace import Workspace
-from npvcore._data.files.reading import File
+from npvcore._data.files.file import File
 
 
 def opened(name):

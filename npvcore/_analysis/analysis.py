@@ -14,6 +14,7 @@ from npvcore._data.files.numbers import usual_sign
 from npvcore._decision import parameters
 from npvcore._errors import listing, unknown_name
 from npvcore._estimation.bootstrap import Progress
+from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import Settings
 from npvcore._valuation.classic import classic_estimates
 from npvcore._valuation.discounting import Rates
@@ -59,12 +60,12 @@ class Analysis:
         self.resampled = self._bootstrap(wait, progress)
         self.sampled = self._sampled_at(_SHORTER_HORIZONS - 1)
         self.notes = list(dict.fromkeys(cohort.account.notes + self.route.notes))
-        self.warnings = [
+        self.warnings: list[Finding] = [
             *cohort.account.warnings,
-            *on_prices,
-            *cohort.support_warnings(self.horizon),
+            *map(Finding, on_prices),
+            *map(Finding, cohort.support_warnings(self.horizon)),
             *self.route.warnings,
-            *(self.resampled.warnings if self.resampled else ()),
+            *map(Finding, self.resampled.warnings if self.resampled else ()),
             *self._other_warnings(),
         ]
 
@@ -204,27 +205,36 @@ class Analysis:
                 )
         return messages
 
-    def _other_warnings(self) -> list[str]:
-        messages = []
+    def _other_warnings(self) -> list[Finding]:
+        found = []
         if late := [f"{time:g}" for time in self.times if time > self.route.reach.min() + tolerance(time)]:
-            messages.append(
-                f"Curves are left blank where a time is past an arm's follow-up: {listing(late)} years."
+            found.append(
+                Finding(
+                    f"Curves are left blank where a time is past an arm's follow-up: {listing(late)} years."
+                )
             )
-        messages += self._disagreements()
+        found += map(Finding, self._disagreements())
         seen, shown = self.cohort.account.currency, self.settings.valuation.currency
         if seen is not None and seen not in usual_sign(shown):
-            messages.append(
-                f"The data's costs are in {seen}, but results are labelled {shown}. Nothing is converted; "
-                "change the currency."
+            found.append(
+                Finding(
+                    f"The data's costs are in {seen}, but results are labelled {shown}. Nothing is "
+                    "converted; "
+                    "change the currency.",
+                    (Remedy.setting(f"Label results {seen}", "valuation.currency", seen),),
+                )
             )
-        messages += parameters.range_warnings(
-            self.settings.decision.parameters, self.settings.valuation, self.diagram
+        found += map(
+            Finding,
+            parameters.range_warnings(
+                self.settings.decision.parameters, self.settings.valuation, self.diagram
+            ),
         )
         if not self.has_costs:
-            messages.append(
-                "Every cost is zero, because the data hold none and no price is typed. Add prices."
+            found.append(
+                Finding("Every cost is zero, because the data hold none and no price is typed. Add prices.")
             )
-        return messages
+        return found
 
 
 def _usual_times(horizon: float) -> list[float]:

@@ -8,16 +8,18 @@ import numpy as np
 from npvcore._analysis.memo import Memo
 from npvcore._arrays import Floats
 from npvcore._data.clock import count_before, tolerance
-from npvcore._data.histories.account import Account
 from npvcore._data.histories.histories import Histories
-from npvcore._errors import InputError, counted
+from npvcore._data.layouts.account import Account
+from npvcore._errors import InputError, counted, refusal
 from npvcore._estimation.aalen_johansen import AalenJohansen
 from npvcore._estimation.flows import Flows, Start
+from npvcore._findings import Finding, Remedy
 from npvcore._valuation.influence import Influence
 from npvcore._valuation.quantities import Basis
 from npvcore._words import duration
 
 FEW_PATIENTS = 10
+_MUCH_CENSORING = 1.2
 
 
 class Cohort:
@@ -75,18 +77,19 @@ class Cohort:
     def check_horizon(self, horizon: float | None, reach: Floats) -> float:
         longest = float(min(reach.min(), self.follow_up.max()))
         days = f" ({longest * 365.25:,.6g} days)"
-        advice = f"{math.floor(longest * (1 + 1e-9) * 1e4) / 1e4:g} years{days}"
+        years = math.floor(longest * (1 + 1e-9) * 1e4) / 1e4
+        advice = f"{years:g} years{days}"
+        shorter = (Remedy.setting(f"Use a horizon of {duration(years)}", "valuation.horizon", years),)
         if horizon is None:
-            raise InputError(
-                f"No horizon is given. Set valuation.horizon in years; the data support up to {advice}."
-            )
+            raise refusal(Finding(f"No horizon is given; the data support up to {advice}.", shorter))
         if horizon > reach.min() + tolerance(horizon):
             where = f" in the arm {self.arms[int(reach.argmin())]}" if len(self.arms) > 1 else ""
-            raise InputError(
+            text = (
                 f"The horizon of {duration(horizon)} is past the last follow-up{where}, when some patients "
                 "are still in a living state, so nothing is known about the rest. The longest horizon that "
-                f"the data support is {advice}. Shorten the horizon, or check data.time_unit."
+                f"the data support is {advice}. Shorten the horizon, or check the unit of time."
             )
+            raise refusal(Finding(text, shorter))
         return horizon
 
     def support_warnings(self, horizon: float) -> list[str]:
@@ -96,7 +99,15 @@ class Cohort:
             step = int(count_before(arm.times, horizon))
             watched = int(arm.usual.at_risk[step].sum())
             alive = arm.usual.flows.occupancy[step - 1] @ self.diagram.is_living
-            if watched < FEW_PATIENTS and alive > 0.01:
+            # Where those who are gone have died, and were not lost, each of the rest stands for one patient.
+            have_died = (
+                watched < len(arm.histories) and alive * len(arm.histories) < _MUCH_CENSORING * watched
+            )
+            if have_died and len(arm.histories) < FEW_PATIENTS:
+                messages.append(
+                    f"There are only {len(arm.histories)} patients{where}, so the estimates are fragile."
+                )
+            elif watched < FEW_PATIENTS and alive > 0.01 and not have_died:
                 messages.append(
                     f"At the horizon, follow-up{where} is down to {counted(watched, 'patient')}, standing "
                     f"for {alive:.0%} of the arm. The last part of the estimate is fragile; a shorter "

@@ -5,10 +5,11 @@ import numpy as np
 from npvcore._errors import listing
 from npvcore._estimation.flows import Flows
 from npvcore._estimation.regression import Regression
+from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import Model
 
 
-def cost_warnings(regression: Regression, model: Model, by_arm: list[Flows]) -> list[str]:
+def cost_warnings(regression: Regression, model: Model, by_arm: list[Flows]) -> list[Finding]:
     fit, design, warnings = regression.usual, regression.events.design, []
     covariates = [design.terms[column] for column in regression.cost_columns]
     costly = bool(fit.sojourn.priced.any() or fit.transition.priced.any())
@@ -46,10 +47,6 @@ def cost_warnings(regression: Regression, model: Model, by_arm: list[Flows]) -> 
     censoring = fit.censoring.cox
     for applies, text in (
         (
-            negative and not histories.has_refunds,
-            "The identity link predicts a negative cost for this profile. Use the log link.",
-        ),
-        (
             costly and histories.has_late_entry,
             "The cost models' weights allow for censoring but not for late entry, so costs that change "
             "with time may be misjudged. Add terms in time, or use the nonparametric route.",
@@ -65,12 +62,17 @@ def cost_warnings(regression: Regression, model: Model, by_arm: list[Flows]) -> 
             "Its levels are retransformed to match the observed totals, but its covariate effects may "
             "mislead.",
         ),
-        (
-            censoring is not None and not censoring.estimated.all(),
-            "A covariate of the censoring model is constant, repeats another or has an infinite "
-            "coefficient, so the weights may not allow for it. Drop it from model.censoring_covariates.",
-        ),
     ):
         if applies:
             warnings.append(text)
-    return warnings
+    found = list(map(Finding, warnings))
+    if negative and not histories.has_refunds:
+        text = "The identity link predicts a negative cost for this profile."
+        found.append(Finding(text, (Remedy.setting("Use the log link", "model.link", "log"),)))
+    if censoring is not None and not censoring.estimated.all():
+        text = (
+            "A covariate of the censoring model is constant, repeats another or has an infinite "
+            "coefficient, so the weights may not allow for it. Drop it from that model."
+        )
+        found.append(Finding(text, setting="model.censoring_covariates"))
+    return found

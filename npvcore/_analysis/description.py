@@ -32,6 +32,15 @@ def arm_counts(cohort: Cohort) -> list[ArmCounts]:
     return counts
 
 
+def median_follow_up(histories: Histories) -> float:
+    """In years, by the reverse Kaplan–Meier method; the longest follow-up if that never reaches a half."""
+    patients, size = histories.patients, len(histories.times)
+    censored = np.bincount(patients.exit[~patients.absorbed], minlength=size)
+    at_risk = len(patients) - np.cumsum(np.bincount(patients.exit, minlength=size)) + censored
+    followed = np.cumprod(1 - censored / np.maximum(at_risk, 1))
+    return float(histories.times[np.append(np.flatnonzero(followed <= 0.5 + 1e-12), patients.exit.max())[0]])
+
+
 def move_counts(histories: Histories) -> dict[tuple[str, str], int]:
     taken = np.concatenate([histories.stays.arrow[histories.stays.arrow >= 0], histories.opening_moves.arrow])
     counts = np.bincount(taken, minlength=len(histories.diagram.arrows))

@@ -13,6 +13,7 @@ from npvcore._arrays import Floats, starts_run, sum_by
 from npvcore._data.clock import count_through
 from npvcore._estimation.cost_model import CostFit, CostModel
 from npvcore._estimation.cox import RiskSets, fit_cox, proportionality_statistics
+from npvcore._findings import Finding
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Diagnostics:
         return analysis.memo.get("diagnostics", lambda: cls(analysis))
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Finding]:
         """Those that the regression route would raise."""
         model = self.analysis.settings.model.model_copy(update={"method": "regression"})
         return route_for(self.analysis.cohort, model, self.analysis.horizon)[0].warnings

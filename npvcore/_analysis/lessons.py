@@ -13,7 +13,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.study import Study
 from npvcore._arrays import Floats, Mask
-from npvcore._data.files.reading import FrameFile
+from npvcore._data.files.file import FrameFile
 from npvcore._data.histories.histories import Histories
 from npvcore._estimation.censoring import CensoringModel
 from npvcore._settings.parsing import changed, parse

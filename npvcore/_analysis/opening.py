@@ -5,7 +5,7 @@ from pathlib import Path
 
 from npvcore._analysis.project import base_name, unpack
 from npvcore._analysis.study import Study
-from npvcore._data.files.reading import File
+from npvcore._data.files.file import File
 from npvcore._errors import InputError, unknown_name
 from npvcore._settings.schema import Settings
 from npvcore._site_folder import site_folder

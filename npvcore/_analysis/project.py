@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import PureWindowsPath
 
 from npvcore._analysis.study import Study
-from npvcore._data.files.reading import File, open_archive
+from npvcore._data.files.file import File, open_archive
 from npvcore._errors import InputError
 from npvcore._settings.parsing import changed, from_toml, to_toml
 from npvcore._settings.schema import Settings

@@ -45,7 +45,7 @@ def result_json(analysis: Analysis) -> Json:
             if (found := variants(analysis, kind))
         },
         "times": analysis.times.tolist(),
-        "warnings": list(analysis.warnings),
+        "warnings": list(map(str, analysis.warnings)),
         "notes": list(analysis.notes),
     }
 
@@ -117,7 +117,7 @@ def _variant(variant: Variant) -> Json:
         "arms": _outcomes(analysis),
         "comparison": comparison_json(appraisal.standings, analysis.arms),
         "decision": _decision(appraisal),
-        "warnings": list(analysis.warnings),
+        "warnings": list(map(str, analysis.warnings)),
     }
 
 

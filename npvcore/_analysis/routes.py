@@ -9,10 +9,11 @@ from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.cost_warnings import cost_warnings
 from npvcore._analysis.memo import Memo
 from npvcore._arrays import Floats
-from npvcore._errors import InputError, listing
+from npvcore._errors import InputError, listing, refusal
 from npvcore._estimation.flows import Flows, Start, opening
 from npvcore._estimation.population import DEPTHS, MOST_PROFILES, Population
 from npvcore._estimation.regression import EventModels, Regression, RegressionFit
+from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import Model
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.quantities import quantities
@@ -21,6 +22,7 @@ from npvcore._words import duration
 _NOT_FITTED = {"method", "start_state", "subgroups", "profile", "profiles"}
 _OF_COST_MODELS = {"link", "random_effects", "log_rate", "time_terms", "time_interactions", "intervals"}
 _TOLERATED_ERROR = 0.005
+_BY_REGRESSION = Remedy.setting("Use the regression route", "model.method", "regression")
 
 
 class Route(ABC):
@@ -30,7 +32,7 @@ class Route(ABC):
         self.start = Start(None if state is None else cohort.diagram.state(state, "model.start_state"))
         self.memo = Memo(200)
         self.notes: list[str] = []
-        self.warnings: list[str] = []
+        self.warnings: list[Finding] = []
         if state in cohort.diagram.absorbing:
             raise InputError(
                 f'"{state}" is absorbing, so nothing happens from there. Choose another start_state.'
@@ -67,9 +69,8 @@ class NonparametricRoute(Route):
     def __init__(self, cohort: Cohort, model: Model) -> None:
         super().__init__(cohort, model)
         if model.profile:
-            self.warnings.append(
-                "The profile is not used, since only the regression route allows for covariates."
-            )
+            text = "The profile is not used, since only the regression route allows for covariates."
+            self.warnings.append(Finding(text, (_BY_REGRESSION,)))
         elif model.covariates:
             self.notes.append("The nonparametric route does not adjust for covariates.")
         if cohort.histories.has_late_entry:
@@ -100,7 +101,11 @@ class RegressionRoute(Route):
         self.regression = fitted_regression(cohort, model, horizon)
         events, fit = self.regression.events, self.regression.usual
         terms, outside = events.design.at_profile(model.profile)
-        self.warnings += events.design.warnings + events.intensity_model.warnings(fit.intensities) + outside
+        self.warnings += [
+            *events.design.warnings,
+            *map(Finding, events.intensity_model.warnings(fit.intensities)),
+            *outside,
+        ]
         if averaged := [name for name in events.design.covariates if name not in model.profile]:
             self.notes.append(
                 f"Results are averaged over all patients' {listing(averaged)}, the same in every arm."
@@ -111,17 +116,22 @@ class RegressionRoute(Route):
             if (error := self._error_of_representatives()) < _TOLERATED_ERROR:
                 break
         if self.population.offsets is not None:
-            (self.notes if error < _TOLERATED_ERROR else self.warnings).append(
+            text = (
                 f"There are over {MOST_PROFILES} different profiles, so the average uses "
                 f"{2 * len(self.population.offsets):,} weighted representatives. Coarser ones change the "
                 f"totals by {error:.2%}, which estimates the error from above."
             )
+            if error < _TOLERATED_ERROR:
+                self.notes.append(text)
+            else:
+                self.warnings.append(Finding(text))
         if scaled <= horizon:
-            self.warnings.append(
+            text = (
                 f"Where few patients are at risk (first at {duration(scaled)}), some profile's fitted "
-                "chances of leaving a state add up to more than 1, and were scaled down to 1. To see "
-                'whether that matters, set model.probabilities = "exponential".'
+                "chances of leaving a state add up to more than 1, and were scaled down to 1."
             )
+            remedy = Remedy.setting("See whether that matters", "model.probabilities", "exponential")
+            self.warnings.append(Finding(text, (remedy,)))
         self.warnings += cost_warnings(self.regression, model, self.flows)
         if fit.sojourn.priced.any() and not (model.time_terms or model.intervals):
             self.notes.append(
@@ -184,12 +194,11 @@ def route_for(cohort: Cohort, model: Model, horizon: float | None) -> tuple[Rout
         stays = cohort.histories.stays.take(cohort.histories.stays.cost_unknown)
         patients = cohort.histories.patient_ids(np.unique(stays.patient))
         rows = np.sort(cohort.histories.cells.table.rows[stays.position])
-        raise InputError(
+        text = (
             f"The cost of a censored stay is blank: patient {listing(patients)} (row {listing(rows)}). That "
             "means costs are known only when a stay ends, and the nonparametric route needs the cost up to "
-            'censoring. Fill those in, or set model.method = "regression", which weights for this. If other '
-            "censored stays have a cost, data.blank_costs can settle these too.",
-            rows=rows,
-            setting="model.method",
+            "censoring. Fill those in, or use the regression route, which weights for this. If other "
+            "censored stays have a cost, a rule for blank costs can settle these too."
         )
+        raise refusal(Finding(text, (_BY_REGRESSION,), "model.method", rows=tuple(rows.tolist())))
     return route, checked

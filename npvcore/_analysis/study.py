@@ -3,10 +3,10 @@
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.memo import Memo
-from npvcore._data.files.reading import File, read_table
-from npvcore._data.files.table import Table
+from npvcore._data.files.file import File
+from npvcore._data.files.reading import read_table, sheets_of
+from npvcore._data.files.table import Sheet, Table
 from npvcore._data.histories.loading import load
-from npvcore._errors import InputError
 from npvcore._estimation.bootstrap import Progress
 from npvcore._settings.schema import Data, Settings
 
@@ -16,23 +16,24 @@ class Study:
 
     def __init__(self, data: File, ledger: File | None = None) -> None:
         self.data, self.ledger = data, ledger
-        self._tables, self._cohorts = Memo(3), Memo(2)
+        self._tables, self._sheets, self._cohorts = Memo(6), Memo(2), Memo(2)
 
     def with_ledger(self, ledger: File | None) -> "Study":
         """The same histories, not read again, with other bills."""
         study = Study(self.data, ledger)
-        study._tables = self._tables
+        study._tables, study._sheets = self._tables, self._sheets
         return study
 
     def table(self, data: Data) -> Table:
-        return self._read(self.data, data.sheet, data.encoding)
+        return self.read(self.data, data.sheet, data.encoding)
 
     def ledger_table(self, data: Data) -> Table | None:
-        try:
-            return None if self.ledger is None else self._read(self.ledger, data.ledger_sheet, data.encoding)
-        except InputError as error:
-            error.setting = "data.ledger_sheet" if error.setting == "data.sheet" else error.setting
-            raise
+        if self.ledger is None:
+            return None
+        return self.read(self.ledger, data.ledger_sheet, data.encoding, "data.ledger_sheet")
+
+    def sheets(self, file: File) -> list[Sheet]:
+        return self._sheets.get(file, lambda: sheets_of(file))
 
     def cohort(self, settings: Settings) -> Cohort:
         data = settings.data
@@ -44,5 +45,5 @@ class Study:
     def analyse(self, settings: Settings, wait: bool = True, progress: Progress | None = None) -> Analysis:
         return Analysis(self.cohort(settings), settings, wait, progress)
 
-    def _read(self, file: File, sheet: str | None, encoding: str | None) -> Table:
-        return self._tables.get((file, sheet, encoding), lambda: read_table(file, sheet, encoding))
+    def read(self, file: File, sheet: str | None, encoding: str | None, key: str = "data.sheet") -> Table:
+        return self._tables.get((file, sheet, encoding), lambda: read_table(file, sheet, encoding, key))

@@ -58,14 +58,14 @@ def _plans(analysis: Analysis, kind: Kind) -> Iterator[tuple[str, Cohort | Input
             yield name, cohort, changed(settings, model={"profile": profile, "method": "regression"})
     elif (column := model.subgroups) is not None:
         groups = cohort.memo.get(
-            (column, model.categorical), lambda: _subgroups(cohort, column, column in model.categorical)
+            (column, model.categorical), lambda: _subgroups(cohort, column, model.categorical)
         )
         # Within a subgroup its own column needs no fixed value, and if constant it drops out of the models.
         own = changed(settings, model={"profile": {k: v for k, v in model.profile.items() if k != column}})
         yield from ((name, group, own) for name, group in groups.items())
 
 
-def _subgroups(cohort: Cohort, column: str, categorical: bool) -> dict[str, Cohort | InputError]:
+def _subgroups(cohort: Cohort, column: str, categorical: tuple[str, ...]) -> dict[str, Cohort | InputError]:
     """By the column's value at the start; a measurement is split at its median."""
     histories = cohort.histories
     covariate = read_covariate(histories, column, categorical)

@@ -65,7 +65,7 @@ def run_if_wanted(workspace: Workspace) -> None:
         for kind in KINDS:
             variants(analysis, kind, wait=True, progress=progress)
     except InputError as error:
-        workspace.problem = str(error)
+        workspace.problem = controls.explain(error)
     place.empty()
 
 

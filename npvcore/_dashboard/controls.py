@@ -9,22 +9,28 @@ from typing import Any, TypeVar
 import streamlit as st
 
 from npvcore._dashboard import session
+from npvcore._dashboard.workspace import Problem, Refused
+from npvcore._data.files.file import File
 from npvcore._data.files.numbers import typed_number
-from npvcore._data.files.reading import File
-from npvcore._errors import InputError
+from npvcore._errors import InputError, findings_of
+from npvcore._findings import Finding
 
 T = TypeVar("T")
 Widget = Callable[..., Any]
 
 
-def explain(error: Exception) -> str:
+def explain(error: Exception) -> Problem:
     """What to tell the user; a fault of ours also goes to the server's log."""
     if isinstance(error, InputError):
-        return str(error)
+        return Problem(findings_of(error), error.settings if isinstance(error, Refused) else None)
     if isinstance(error, MemoryError):
-        return "That needs more memory than this machine has. Use fewer patients or model terms."
-    logging.getLogger("npvcore").error("Unexpected failure", exc_info=error)
-    return "Something went wrong inside npvcore. Your work is kept, and the details are in the server's log."
+        text = "That needs more memory than this machine has. Use fewer patients or model terms."
+    else:
+        logging.getLogger("npvcore").error("Unexpected failure", exc_info=error)
+        text = (
+            "Something went wrong inside npvcore. Your work is kept, and the details are in the server's log."
+        )
+    return Problem((Finding(text),))
 
 
 def attempt(action: Callable[..., object], *arguments: Any) -> None:

@@ -1,95 +1,40 @@
 """The form that shows how a file was read, for correction."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import streamlit as st
 
-from npvcore._dashboard import controls, show
+from npvcore._dashboard import controls
+from npvcore._dashboard.data_words import EVENT_ROLES, OPTIONS, ROLES, WIDE_ROLES
 from npvcore._dashboard.draft import Draft
-from npvcore._dashboard.workspace import Workspace
-from npvcore._data.files.reading import sheet_names
+from npvcore._dashboard.draft_widgets import DraftWidgets, among_columns, column_named
+from npvcore._dashboard.events_form import EventsForm
+from npvcore._data.files.dates import read_date
+from npvcore._data.files.numbers import typed_number
 from npvcore._data.files.table import Table
 from npvcore._data.layouts.roles import LAYOUTS, LEDGER, Roles
 from npvcore._data.layouts.templates import DESCRIPTIONS
 from npvcore._errors import InputError
-from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import UNITS_PER_YEAR
 
-_ROLES = {
-    "id": ("Patient", "Any code that tells patients apart."),
-    "arm": ("Arm", "The treatment group. Without one, all patients form one group."),
-    "from": ("State", "The state that the patient is in during the stay."),
-    "to": ("Next state", "Where the patient goes when the stay ends. Blank means that follow-up stopped."),
-    "start": ("Start", "When the stay or the bill begins."),
-    "stop": ("Stop", "When the stay or the bill ends."),
-    "sojourn_cost": ("Cost of the stay", "The total for the row, up to censoring if it was censored."),
-    "transition_cost": ("Cost of the move", "Paid once, when the patient moves to the next state."),
-    "time": ("Time", "When the patient enters the state."),
-    "state": ("State", "The state entered. A last row that repeats it marks the end of follow-up."),
-    "status": ("Move happened", "1 on the row of the move that the patient made."),
-    "cost": ("Amount", "The amount of the bill. A refund is negative."),
-    "delta": ("Died", "1 if follow-up ended in death, and 0 if it was censored."),
-    "surv": ("End of follow-up", "The time of death or of last contact."),
-    "category": ("Category", "Such as drugs or inpatient care, for a second breakdown of cost."),
-}
-_ROLES |= {"Tstart": _ROLES["start"], "Tstop": _ROLES["stop"]}
-_EVENT_ROLES = {"cost": ("Cost at that time", "Paid once, at the row's time.")}
-_WIDE_ROLES = {
-    "total_cost": (
-        "Total cost",
-        "All of the patient's cost during follow-up. It is spread evenly over that time.",
-    ),
-    "start": ("Entry", "When follow-up began. Needed if the times are calendar dates."),
-    "stop": ("Last contact", "Needed if patients with no event have no other time in their row."),
-}
-_ENCODINGS = {
-    "": "Detect",
-    "cp1252": "Western European",
-    "cp1250": "Central European",
-    "cp1251": "Cyrillic",
-    "cp1253": "Greek",
-    "cp1254": "Turkish",
-    "cp932": "Japanese",
-    "gb18030": "Simplified Chinese",
-    "cp949": "Korean",
-    "mac_roman": "Classic Mac",
-}
-OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
-    "decimal": ("Decimal mark", {"": "Detect", ".": "Point: 1,234.50", ",": "Comma: 1.234,50"}),
-    "date_order": (
-        "Order of dates",
-        {"": "Detect", "dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"},
-    ),
-    "encoding": ("Code page", _ENCODINGS),
-    "blank_costs": (
-        "Blank costs",
-        {"refuse": "Stop and ask", "zero": "Count as zero", "mean": "Use the mean of their kind"},
-    ),
-    "stray_bills": (
-        "Bills outside follow-up",
-        {"refuse": "Stop and ask", "exclude": "Leave out, and say so"},
-    ),
-}
-_PER_ROW = 4
+_PER_ROW = 5
 
 
-class DataForm:
-    def __init__(self, workspace: Workspace, draft: Draft) -> None:
-        self._workspace, self._draft, self._data = workspace, draft, draft.reading.data
-
+class DataForm(DraftWidgets):
     def draw(self) -> None:
         draft, data = self._draft, self._data
-        sheets = sheet_names(draft.study.data)
+        sheets = []
+        with suppress(InputError):  # The page shows the message above the form.
+            sheets = [sheet.name for sheet in draft.study.sheets(draft.study.data)]
         cells = iter(st.columns([3, 2, 2] if len(sheets) > 1 else [3, 4]))
         with next(cells):
             self._bound(
                 st.selectbox,
                 "Layout",
                 data.layout,
-                Draft.guess,
+                lambda d, layout: d.with_table(layout=layout),
                 help="How the file is arranged. The templates show each.",
                 **controls.among(DESCRIPTIONS),
             )
@@ -108,21 +53,19 @@ class DataForm:
                     st.selectbox,
                     "Sheet",
                     data.sheet,
-                    lambda d, sheet: d.with_data(sheet=sheet).guess(),
+                    lambda d, sheet: d.with_table(sheet=sheet),
                     options=sheets,
                 )
         try:
             table = draft.study.table(data)
         except InputError:  # The page shows the message above the form.
             return
-        self._roles(
-            table,
-            LAYOUTS[data.layout],
-            "columns",
-            _ROLES | {"wide": _WIDE_ROLES, "events": _EVENT_ROLES}.get(data.layout, {}),
-        )
+        roles = LAYOUTS[data.layout]
+        names = ROLES | {"wide": WIDE_ROLES, "events": EVENT_ROLES}.get(data.layout, {})
+        in_use = [role for role in roles.by_choice if data.columns.get(role)]
+        self._roles(table, roles, [*roles.required, *roles.optional, *in_use], "columns", names)
         if data.layout == "wide":
-            self._events(table)
+            EventsForm(self._workspace, draft).draw(table)
         if draft.earlier.diagram.states:
             self._bound(
                 st.checkbox,
@@ -133,14 +76,18 @@ class DataForm:
             )
         with st.expander(
             "Bills in a separate file or sheet",
-            expanded=bool(draft.study.ledger or data.ledger or sheets[1:]),
+            expanded=bool(draft.study.ledger or data.ledger),
         ):
             self._ledger(sheets)
         with st.expander("The first rows, and more options"):
             st.dataframe(table.frame(table.rows[:8].tolist()), hide_index=True, placeholder="")
-            cells = iter(st.columns(3) + st.columns(3))
-            for key in OPTIONS:
-                with next(cells):
+            self._roles(
+                table, roles, [role for role in roles.by_choice if role not in in_use], "columns", names
+            )
+            self._window()
+            keys = [key for key in OPTIONS if key != "unseen" or data.layout == "wide"]
+            for key, cell in zip(keys, st.columns(3) + st.columns(3) + st.columns(3), strict=False):
+                with cell:
                     self.option(key)
             self._bound(
                 st.checkbox,
@@ -169,111 +116,54 @@ class DataForm:
             **controls.among({value: value} | names if value not in names else names),
         )
 
-    def _bound(
+    def _window(self) -> None:
+        closing, origin, _ = st.columns(3)
+        with closing:
+            self._bound(
+                st.text_input,
+                "The study closed at",
+                "" if self._data.closing is None else str(self._data.closing),
+                lambda d, text: d.with_data(closing=_date_or_number(text)),
+                help="The last contact of those who have none of their own: a date such as 2022-06-30, "
+                "or a time.",
+            )
+        with origin:
+            self._bound(
+                st.text_input,
+                "Start the analysis at",
+                controls.as_typed(self._data.origin),
+                lambda d, text: d.with_data(origin=typed_number(text)),
+                help="If the times are ages, the age that counts as time 0. What lies before is left out.",
+            )
+
+    def _roles(
         self,
-        widget: controls.Widget,
-        label: str,
-        value: Any,
-        edit: Callable[[Draft, Any], Draft],
-        key: str = "",
-        **options: Any,
+        table: Table,
+        roles: Roles,
+        shown: Sequence[str],
+        setting: str,
+        names: Mapping[str, tuple[str, str]],
     ) -> None:
-        controls.bound(
-            widget, label, value, lambda new: self._edit(edit, new), f"draft:{key or label}", **options
-        )
+        spelled = {role.casefold(): role for role in getattr(self._data, setting)}
+        per_row = _PER_ROW if len(shown) == _PER_ROW else 3 if len(shown) in (1, 2, 3, 6) else 4
+        cells = [cell for _ in range(0, len(shown), per_row) for cell in st.columns(per_row)]
+        for cell, role in zip(cells, shown, strict=False):
+            key = spelled.get(role.casefold(), role)
+            column = getattr(self._data, setting).get(key, "" if role in roles.by_choice else role)
 
-    def _edit(self, edit: Callable[[Draft, Any], Draft], value: Any) -> None:
-        if self._workspace.draft:
-            self._workspace.draft = edit(self._workspace.draft, value)
-
-    def _roles(self, table: Table, roles: Roles, setting: str, names: Mapping[str, tuple[str, str]]) -> None:
-        chosen = {role.casefold(): column for role, column in getattr(self._data, setting).items()}
-        current = {role: _column(table, chosen.get(role.casefold(), role)) for role in roles.every}
-        cells = [cell for _ in range(0, len(current), _PER_ROW) for cell in st.columns(_PER_ROW)]
-        for cell, role in zip(cells, current, strict=False):
-
-            def assign(draft: Draft, column: str, role: str = role) -> Draft:
-                return draft.with_data(**{setting: current | {role: column}})
+            def assign(draft: Draft, column: str, key: str = key) -> Draft:
+                return draft.changed({("data", setting, key): column})
 
             with cell:
-                choices = _columns(table, "Choose a column" if role in roles.required else "None")
                 self._bound(
                     st.selectbox,
                     names[role][0],
-                    current[role],
+                    column_named(table, column),
                     assign,
                     key=f"{setting}:{role}",
                     help=names[role][1],
-                    **choices,
+                    **among_columns(table, "Choose a column" if role in roles.required else "None"),
                 )
-
-    def _events(self, table: Table) -> None:
-        draft = self._draft
-        rows = [{"state": name, **as_dict(event)} for name, event in self._data.events.items()]
-        states = list(draft.earlier.diagram.states or ()) if draft.keeps_earlier else []
-        if states:
-            show.caption(
-                f"Everyone starts in {states[0]}. For each state that they can enter, say when they did."
-            )
-        else:
-            self._bound(
-                st.text_input,
-                "Everyone starts in",
-                self._data.labels.get("Start", "Start"),
-                lambda d, name: d.with_data(labels=self._data.labels | {"Start": name}),
-                width=300,
-            )
-        for index, row in enumerate(rows):
-
-            def setter(field: str, index: int = index) -> Callable[[Draft, Any], Draft]:
-                return lambda d, value: _with_events(
-                    d, [*rows[:index], rows[index] | {field: value or None}, *rows[index + 1 :]]
-                )
-
-            with st.container(horizontal=True, vertical_alignment="bottom"):
-                names = list(dict.fromkeys([*states[1:], row["state"]]))
-                shown = {name: self._data.labels.get(name, name) for name in names}
-                widget: Any = st.selectbox if states else st.text_input
-                options = controls.among(shown) if states else {}
-                self._bound(
-                    widget,
-                    f"Event {index + 1}: state entered",
-                    row["state"],
-                    setter("state"),
-                    key=f"event:{index}:{bool(states)}",
-                    **options,
-                )
-                self._bound(
-                    st.selectbox,
-                    f"Event {index + 1}: time",
-                    _column(table, row["time"]) or None,
-                    setter("time"),
-                    options=table.columns,
-                )
-                self._bound(
-                    st.selectbox,
-                    f"Event {index + 1}: happened",
-                    _column(table, row.get("status", "")),
-                    setter("status"),
-                    help="A column of 1 and 0, or yes and no.",
-                    **_columns(table, "Whenever it has a time"),
-                )
-                controls.button(
-                    "Remove",
-                    self._edit,
-                    _with_events,
-                    rows[:index] + rows[index + 1 :],
-                    key=f"remove event {index}",
-                )
-        taken = [row["state"] for row in rows]
-        name = next(
-            name
-            for name in (*states[1:], *(f"Event {n}" for n in range(1, len(rows) + 2)))
-            if name not in taken
-        )
-        controls.button(
-            "Add an event", self._edit, _with_events, [*rows, {"state": name, "time": table.columns[-1]}]
-        )
 
     def _ledger(self, sheets: list[str]) -> None:
         draft = self._draft
@@ -296,7 +186,7 @@ class DataForm:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.text(ledger.name)
             controls.button("Remove the bills", self._edit, Draft.with_ledger, None)
-        if len(own_sheets := sheet_names(ledger)) > 1:
+        if len(own_sheets := [sheet.name for sheet in draft.study.sheets(ledger)]) > 1:
             self._bound(
                 st.selectbox,
                 "Sheet of bills",
@@ -309,24 +199,15 @@ class DataForm:
                 self._roles(
                     table,
                     LEDGER,
+                    LEDGER.every,
                     "ledger_columns",
-                    {role: (f"Bill: {name.lower()}", text) for role, (name, text) in _ROLES.items()},
+                    {role: (f"Bill: {name.lower()}", text) for role, (name, text) in ROLES.items()},
                 )
 
 
-def _column(table: Table, name: str) -> str:
-    return next(iter(table.matches(name) if name else ()), "")
-
-
-def _columns(table: Table, none: str) -> dict[str, Any]:
-    return controls.among({"": none} | {column: column for column in table.columns})
-
-
-def _with_events(draft: Draft, rows: list[dict[str, Any]]) -> Draft:
-    events = {row["state"] or "": {"time": row["time"], "status": row.get("status")} for row in rows}
-    if len(events) < len(rows):
-        raise InputError("Two events would enter the same state. Remove one of them first.")
-    return draft.with_data(events=events)
+def _date_or_number(text: str) -> str | float | None:
+    is_date = any(read_date(text.strip(), order) is not None for order in ("dmy", "mdy"))
+    return text.strip() if is_date else typed_number(text)
 
 
 def _keep(draft: Draft, keeps_earlier: bool) -> Draft:

@@ -1,31 +1,74 @@
-"""The verdict on a file that is being read, and the account of the data."""
+"""The verdict on a file that is being read, what was understood of it, and the account of the data."""
+
+from collections.abc import Callable, Sequence
 
 import streamlit as st
 
 from npvcore._analysis.cohort import Cohort
-from npvcore._dashboard import controls, show
-from npvcore._dashboard.data_form import OPTIONS, DataForm
+from npvcore._dashboard import controls, findings, show
+from npvcore._dashboard.data_form import DataForm
 from npvcore._dashboard.draft import Draft
 from npvcore._dashboard.workspace import Workspace
-from npvcore._errors import InputError, counted, listing
+from npvcore._errors import InputError, listing
+from npvcore._findings import Finding, Remedy
 from npvcore._reporting.exhibits import data
 from npvcore._reporting.table import to_csv
-from npvcore._words import duration
+from npvcore._reporting.understanding import understanding
+from npvcore._settings.schema import Settings
 
 
 def review_draft(workspace: Workspace, draft: Draft) -> None:
     st.subheader(show.plain(f"Reading {draft.study.data.name}"), anchor=False)
     form = DataForm(workspace, draft)
     with st.container():
-        cohort = _verdict(workspace, draft, form)
+        cohort = _question(workspace, draft) if draft.question else _verdict(workspace, draft, form)
     with st.container(border=True):
-        if draft.is_guess:
+        if draft.guess:
             st.markdown(
                 "**This is a guess.** Check the time unit and the columns, and correct what is wrong."
             )
         form.draw()
     if cohort:
         account(cohort, draft.reading.data.exclude)
+
+
+def understood(
+    cohort: Cohort, settings: Settings, apply: findings.Apply, decisions: Sequence[Finding] = ()
+) -> None:
+    with st.container(border=True, gap="xsmall"):
+        st.markdown("**What npvcore understood.** If you know the study, check these figures.")
+        show.bullets([*understanding(cohort, settings), *(own.text for own in decisions if not own.remedies)])
+        for index, decision in enumerate(own for own in decisions if own.remedies):
+            st.markdown(show.plain(decision.text))
+            findings.buttons(decision.remedies, apply, f"decision:{index}")
+    findings.warnings(cohort.account.warnings, apply, "data")
+
+
+def account(cohort: Cohort, excluded: tuple[str, ...]) -> None:
+    if excluded:
+        show.caption(f"Excluded patients: {listing(excluded, 50)}.")
+    show.table(data.patients_table(cohort))
+    left, right = st.columns(2, gap="large")
+    with left:
+        show.table(data.transitions_table(cohort))
+        for note in dict.fromkeys(cohort.account.notes):
+            show.caption(note)
+    with right:
+        show.table(data.account_table(cohort))
+    show.charts(
+        cohort.memo.get("charts", lambda: [data.timelines_chart(cohort), data.survival_chart(cohort)])
+    )
+
+
+def _question(workspace: Workspace, draft: Draft) -> Cohort | None:
+    assert draft.question is not None
+    question, outcomes = draft.question
+    findings.question(
+        question, outcomes, lambda answer: setattr(workspace, "draft", draft.answered(question, answer))
+    )
+    with st.container(horizontal=True):
+        _ways_back(workspace, draft)
+    return None
 
 
 def _verdict(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | None:
@@ -35,45 +78,25 @@ def _verdict(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | Non
             raise InputError(
                 f"This analysis also uses the bills in {draft.reading.data.ledger}. Upload them below."
             )
-        draft.study.analyse(draft.finished(), wait=False)
+        settings = draft.finished()
+        draft.study.analyse(settings, wait=False)
     except InputError as error:
         _fault(workspace, draft, form, error)
         return None
-    patients, longest = counted(len(cohort.histories), "patient"), duration(cohort.follow_up.max())
-    with st.container(horizontal=True, vertical_alignment="center"):
-        censored = 1 - cohort.histories.patients.absorbed.mean()
-        st.success(f"In order: {patients}, followed for up to {longest}, {censored:.0%} of them censored.")
-        controls.button(
-            "Use these data", lambda: workspace.adopt(draft.study, draft.finished()), type="primary"
-        )
-        _cancel(workspace, draft)
+    understood(cohort, settings, _applying(workspace, draft), draft.guess.decisions if draft.guess else ())
     if workspace.awaited and workspace.awaited.differs_from(draft.study):
         st.warning("These are not the files that the project was saved with, so the results may differ.")
+    with st.container(horizontal=True):
+        controls.button("Use these data", workspace.adopt, draft.study, settings, type="primary")
+        _ways_back(workspace, draft)
     return cohort
 
 
-def account(cohort: Cohort, excluded: tuple[str, ...]) -> None:
-    show.warnings(cohort.account.warnings)
-    if excluded:
-        show.caption(f"Excluded patients: {listing(excluded, 50)}.")
-    show.table(data.patients_table(cohort))
-    left, right = st.columns(2, gap="large")
-    with left:
-        show.table(data.transitions_table(cohort))
-        for note in cohort.account.notes:
-            show.caption(note)
-    with right:
-        show.table(data.account_table(cohort))
-    show.charts(
-        cohort.memo.get("charts", lambda: [data.timelines_chart(cohort), data.survival_chart(cohort)])
-    )
-
-
 def _fault(workspace: Workspace, draft: Draft, form: DataForm, error: InputError) -> None:
-    show.error(str(error))
-    if (key := (error.setting or "").removeprefix("data.")) in OPTIONS:
+    findings.refusal(draft.refusals(error), _applying(workspace, draft), "fault")
+    if error.setting == "data.encoding":
         with st.container(width=320):
-            form.option(key, "remedy")
+            form.option("encoding", "remedy")
     elif draft.keeps_earlier and draft.earlier.diagram.states:
         st.caption(
             "The file is checked against the present diagram and prices. Untick the box below to let it "
@@ -89,22 +112,22 @@ def _fault(workspace: Workspace, draft: Draft, form: DataForm, error: InputError
                 "text/csv",
                 on_click="ignore",
             )
-        if error.patients:
-            controls.button(
-                f"Exclude {counted(len(error.patients), 'patient')}",
-                lambda: setattr(
-                    workspace,
-                    "draft",
-                    draft.with_data(exclude=[*draft.reading.data.exclude, *error.patients]),
-                ),
-                help="Every result and report will say that patients were excluded.",
-            )
-        _cancel(workspace, draft)
+        _ways_back(workspace, draft)
 
 
-def _cancel(workspace: Workspace, draft: Draft) -> None:
+def _applying(workspace: Workspace, draft: Draft) -> Callable[[Remedy], None]:
+    return lambda remedy: setattr(workspace, "draft", draft.changed(remedy.changes))
+
+
+def _ways_back(workspace: Workspace, draft: Draft) -> None:
     if draft.reading.data.exclude:
         controls.button(
             "Bring back the excluded", lambda: setattr(workspace, "draft", draft.with_data(exclude=[]))
+        )
+    if draft.guess and (draft.guess.settled or set(draft.guess.given["data"]) - {"labels"}):
+        controls.button(
+            "Start again",
+            lambda: setattr(workspace, "draft", draft.guessed_again({})),
+            help="Forget your answers and corrections.",
         )
     controls.button("Cancel", setattr, workspace, "draft", None, help="Go back to the analysis in hand.")

@@ -25,7 +25,7 @@ def choose_source(workspace: Workspace) -> None:
             help="The file stays in the memory of the machine that runs npvcore.",
         )
         st.caption(
-            "CSV, Excel, Parquet, Stata, SPSS or SAS, as you have it. You check how it was read before it "
+            "CSV, Excel, Parquet, Stata, SPSS, SAS or R, as you have it. You check how it was read before it "
             "is used."
         )
         with st.container(horizontal=True):

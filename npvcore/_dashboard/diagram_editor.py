@@ -9,7 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from npvcore._analysis.description import move_counts
-from npvcore._dashboard import controls, show
+from npvcore._dashboard import controls, findings, show
 from npvcore._dashboard.glossary import HELP
 from npvcore._dashboard.grid import grid
 from npvcore._dashboard.sketch import TEMPLATES, Arrow, Sketch
@@ -76,9 +76,8 @@ def canvas(workspace: Workspace) -> None:
                 )
             )
         elif workspace.unfitting:
-            show.error(
-                f"{workspace.unfitting[1]}\nUntil this diagram fits the data, results use the earlier one."
-            )
+            ending = "Until this diagram fits the data, results use the earlier one."
+            findings.refusal(workspace.unfitting[1], None, "diagram", ending)
         if workspace.unfitting:
             controls.button("Back to the earlier diagram", setattr, workspace, "unfitting", None)
 

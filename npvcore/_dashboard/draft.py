@@ -1,21 +1,26 @@
 """Files that are being read, before they replace the analysis in hand."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.project import with_file_names
 from npvcore._analysis.study import Study
-from npvcore._data.files.reading import File, read_table, sheet_names
-from npvcore._data.layouts import guessing
-from npvcore._data.layouts.roles import LAYOUTS, LEDGER, Roles
+from npvcore._data.files.file import File
 from npvcore._errors import InputError
-from npvcore._settings.parsing import as_dict, changed, parse
+from npvcore._findings import Finding, Path, Remedy
+from npvcore._guessing.guess import Guess
+from npvcore._guessing.outcomes import outcomes
+from npvcore._guessing.proposal import completed
+from npvcore._guessing.sheets import with_bills_guessed
+from npvcore._guessing.trial import with_ways_out
+from npvcore._settings.parsing import as_dict, parse, remedied
 from npvcore._settings.schema import Settings
 
 _CARRIED_OVER = ("discount_rate", "effect_discount_rate", "compounding")
+_OF_THE_FILE = ("sheet", "encoding", "decimal", "date_order", "ledger_sheet", "hidden_rows")
 
 
 @dataclass(frozen=True)
@@ -26,13 +31,12 @@ class Draft:
     earlier: Settings
     """The settings in hand, whose diagram, prices and models can be kept."""
     keeps_earlier: bool
-    is_guess: bool = True
+    guess: Guess | None = None
+    """What proposes the reading, unless it is that of an analysis in hand or saved."""
 
     @classmethod
     def guessed(cls, file: File, earlier: Settings, keeps_earlier: bool) -> "Draft":
-        study = Study(file)
-        reading = parse({"data": {"sheet": _data_sheet(file)}})
-        return cls(study, reading, earlier, keeps_earlier).guess()
+        return cls(Study(file), Settings(), earlier, keeps_earlier).guessed_again({})
 
     @classmethod
     def as_read(cls, study: Study, settings: Settings) -> "Draft":
@@ -41,78 +45,81 @@ class Draft:
         labels = settings.data.labels | ({"Start": states[0]} if states and is_wide else {})
         if study.ledger is None and settings.data.ledger and settings.data.ledger == settings.data.file:
             study = study.with_ledger(study.data)  # The bills are another sheet of the same workbook.
-        return cls(study, parse({"data": as_dict(settings.data) | {"labels": labels}}), settings, True, False)
+        return cls(study, parse({"data": as_dict(settings.data) | {"labels": labels}}), settings, True)
 
-    def guess(self, layout: str | None = None) -> "Draft":
-        """Guess again, for a layout if one is given. A file that cannot be read yet keeps its settings."""
-        try:
-            table = self.study.table(self.reading.data)
-        except InputError:
-            return self
+    def guessed_again(self, given: Mapping[str, Any]) -> "Draft":
+        """With these keys of [data] given, and every answer forgotten."""
         states = (self.earlier.diagram.states or ()) if self.keeps_earlier else ()
-        guess = (
-            guessing.guess_for_layout(table, layout, states) if layout else guessing.guess_data(table, states)
+        return self._from(
+            Guess(self.guess.files if self.guess else self.study, {"data": given}, states=states)
         )
-        guess["columns"] = _every_role(LAYOUTS[guess["layout"]], guess["columns"])
-        return replace(self.with_data(**guess, exclude=[]), is_guess=True)
+
+    def with_table(self, **keys: str) -> "Draft":
+        """Another sheet or layout, for which the columns are guessed afresh."""
+        stated = self.guess.given["data"] if self.guess else as_dict(self.reading.data)
+        return self.guessed_again({key: stated[key] for key in _OF_THE_FILE if key in stated} | keys)
 
     def keeping_earlier_if_it_fits(self) -> "Draft":
         """A corrected copy of the file in hand should not cost the analyst their prices."""
-        kept = replace(self, keeps_earlier=True).guess().with_data(labels=self.earlier.data.labels)
+        kept = replace(self, keeps_earlier=True).guessed_again({"labels": self.earlier.data.labels})
+        assert kept.guess is not None
+        *_, likeliest = kept.guess.by_first_answers()
+        trial = kept._from(likeliest)
         try:
-            kept.study.analyse(kept.finished(), wait=False)
+            trial.study.analyse(trial.finished(), wait=False)
         except InputError:
             return self
         return kept
 
     def with_data(self, **keys: Any) -> "Draft":
-        return replace(self, reading=changed(self.reading, data=keys))
+        return self.changed({("data", key): value for key, value in keys.items()})
+
+    def changed(self, changes: Mapping[Path, Any]) -> "Draft":
+        """While the earlier diagram and models are kept, a change to those is made there."""
+        theirs = {path: value for path, value in changes.items() if self.keeps_earlier and path[0] != "data"}
+        own = {path: value for path, value in changes.items() if path not in theirs}
+        draft = replace(self, earlier=remedied(self.earlier, theirs), reading=remedied(self.reading, own))
+        return draft._from(self.guess.changed(own)) if self.guess else draft
+
+    def answered(self, question: Finding, answer: Remedy) -> "Draft":
+        assert self.guess is not None
+        return self._from(self.guess.answered(question, answer))
 
     def with_ledger(self, ledger: File | None, sheet: str | None = None) -> "Draft":
-        draft = replace(self, study=self.study.with_ledger(ledger))
-        if ledger is None:
-            return draft.with_data(ledger_sheet=None, ledger_columns={})
-        if not self.is_guess and sheet is None and self.study.ledger is None and self.reading.data.ledger:
-            return draft
-        draft = draft.with_data(ledger_sheet=sheet or _data_sheet(ledger))
-        table = draft.study.ledger_table(draft.reading.data)
-        assert table is not None
-        return draft.with_data(ledger_columns=_every_role(LEDGER, guessing.guess_columns(table, LEDGER)))
+        study = self.study.with_ledger(ledger)
+        changes: dict[Path, Any] = {("data", "ledger_sheet"): sheet, ("data", "ledger_columns"): None}
+        if self.guess:
+            return self._from(
+                replace(self.guess.changed(changes), files=study, finds_bills=ledger is not None)
+            )
+        if ledger and sheet is None and self.study.ledger is None and self.reading.data.ledger:
+            return replace(self, study=study)  # The one that a saved project awaits.
+        reading = remedied(self.reading, changes)
+        return replace(self, study=study, reading=with_bills_guessed(study, reading) if ledger else reading)
+
+    @cached_property
+    def question(self) -> tuple[Finding, list[str]] | None:
+        """The first that is open and has answers, with what each gives."""
+        if self.guess is None or not self.guess.questions or not self.guess.questions[0].remedies:
+            return None
+        first = self.guess.questions[0]
+        return None if first.rows else (first, outcomes(self.guess, first))
+
+    def refusals(self, error: InputError) -> list[Finding]:
+        return with_ways_out(error, self._settings(), self.study)
 
     def cohort(self) -> Cohort:
         return self.study.cohort(self._settings())
 
     def finished(self) -> Settings:
-        """Settings that the data support, with the earlier horizon if they reach it."""
-        settings, cohort = self._settings(), self.cohort()
-        horizon = settings.valuation.horizon
-        if horizon is None or horizon > cohort.reach.min() * (1 + 1e-9):
-            horizon = cohort.suggested_horizon()
-        model = {"method": "regression"} if cohort.histories.stays.cost_unknown.any() else {}
-        currency = (self.is_guess and cohort.account.currency) or settings.valuation.currency
-        valuation = {"horizon": horizon, "currency": currency}
-        return with_file_names(changed(settings, valuation=valuation, model=model), self.study)
+        return with_file_names(completed(self._settings(), self.cohort(), self.guess is not None), self.study)
+
+    def _from(self, guess: Guess) -> "Draft":
+        return replace(self, study=guess.study, reading=guess.settings, guess=guess)
 
     def _settings(self) -> Settings:
-        data = as_dict(self.reading.data)
-        if not self.keeps_earlier:
-            valuation = {key: getattr(self.earlier.valuation, key) for key in _CARRIED_OVER}
-            return parse({"data": data, "valuation": valuation})
-        return parse(as_dict(self.earlier) | {"data": data})
-
-
-def _every_role(roles: Roles, columns: Mapping[str, str]) -> dict[str, str]:
-    """With an empty name for each role that has no column, so that what is shown is what is used."""
-    return {role: columns.get(role, "") for role in roles.every}
-
-
-def _data_sheet(file: File) -> str | None:
-    """The first sheet that looks like a table of patients, rather than a cover or notes; else the widest."""
-    names, widths = sheet_names(file), {}
-    for name in names if len(names) > 1 else ():
-        with suppress(InputError):
-            table = read_table(file, name)
-            widths[name] = len(table.columns)
-            if "id" in guessing.guess_columns(table, LEDGER):
-                return name
-    return max(names, key=lambda name: widths.get(name, 0), default=None)
+        own = as_dict(self.reading)
+        if self.keeps_earlier:
+            return parse(as_dict(self.earlier) | {"data": own.get("data", {})})
+        valuation = {key: getattr(self.earlier.valuation, key) for key in _CARRIED_OVER}
+        return parse(own | {"valuation": valuation | own.get("valuation", {})})

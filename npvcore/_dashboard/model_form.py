@@ -113,7 +113,7 @@ class ModelForm:
 
     def _split_by(self, column: str) -> None:
         if column:
-            read_covariate(self._analysis.cohort.histories, column, column in self._model.categorical)
+            read_covariate(self._analysis.cohort.histories, column, self._model.categorical)
         self._workspace.change(model={"subgroups": column or None})
 
     def _intensities(self) -> None:

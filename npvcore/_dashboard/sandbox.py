@@ -11,7 +11,7 @@ from npvcore._dashboard.glossary import HELP
 from npvcore._dashboard.grid import grid, number_column
 from npvcore._dashboard.sketch import TEMPLATES, Sketch
 from npvcore._dashboard.workspace import Workspace
-from npvcore._data.files.reading import File
+from npvcore._data.files.file import File
 from npvcore._data.histories.diagram import Diagram, arrow_label
 from npvcore._reporting.exhibits import lessons as exhibits
 from npvcore._reporting.table import to_csv

@@ -1,12 +1,13 @@
 """What surrounds every page: the navigation, the notices, and the guard against tracebacks."""
 
+from functools import partial
 from importlib.resources import files
 from typing import Any, Literal
 
 import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._dashboard import bootstrap_panel, controls, session, show
+from npvcore._dashboard import bootstrap_panel, controls, findings, session, show
 from npvcore._dashboard.sidebar import sidebar
 from npvcore._dashboard.workspace import Workspace
 from npvcore._site_folder import site_folder
@@ -34,7 +35,7 @@ def run_app() -> None:
         st.session_state["inside_app"] = True
         page.run()
     except Exception as error:
-        show.error(controls.explain(error))
+        findings.refusal(controls.explain(error).findings, None, "failure")
 
 
 def open_page(title: str, question: str = "", offers_upload: bool = False) -> Workspace:
@@ -57,8 +58,9 @@ def open_page(title: str, question: str = "", offers_upload: bool = False) -> Wo
     # One container whatever it holds, so that a notice does not shift and reset the widgets below it.
     with st.container():
         bootstrap_panel.run_if_wanted(workspace)
-        if workspace.problem:
-            show.error(f"{workspace.problem}\nNothing was changed.")
+        if problem := workspace.problem:
+            apply = partial(workspace.remedy, refused=problem.settings) if problem.settings else None
+            findings.refusal(problem.findings, apply, "problem", "Nothing was changed.")
             st.toast("That was refused. The reason is at the top of the page.")
             workspace.problem = None
     return workspace
@@ -91,7 +93,7 @@ def about_results(workspace: Workspace, analysis: Analysis) -> None:
                 "the data."
             )
         show.caption(" ".join(filter(None, [analysis.settings.report.data_note, analysis.subject])))
-        show.warnings(analysis.warnings)
+        findings.warnings(analysis.warnings, workspace.remedy, "results")
 
 
 def link(page: str, label: str, kind: Literal["primary", "secondary"] = "secondary") -> None:

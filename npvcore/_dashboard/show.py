@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from npvcore._dashboard.wording import for_pages
 from npvcore._reporting.chart import Chart
 from npvcore._reporting.html_report import table_html
 from npvcore._reporting.plotly_figure import config, figure, file_stem
@@ -29,13 +28,13 @@ def caption(text: str) -> None:
         st.caption(plain(text))
 
 
-def warnings(messages: Sequence[str]) -> None:
-    if messages := [for_pages(message) for message in messages]:
-        st.warning(_as_list(messages) if len(messages) > 1 else plain(messages[0]))
+def warnings(texts: Sequence[str]) -> None:
+    if texts:
+        st.warning(_as_list(texts) if len(texts) > 1 else plain(texts[0]))
 
 
-def error(message: str) -> None:
-    st.error(plain(for_pages(message)))
+def error(text: str) -> None:
+    st.error(plain(text))
 
 
 def bullets(items: Sequence[str]) -> None:

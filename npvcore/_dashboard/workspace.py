@@ -10,14 +10,32 @@ from npvcore._analysis.opening import open_demo
 from npvcore._analysis.study import Study
 from npvcore._dashboard.draft import Draft
 from npvcore._dashboard.sketch import Sketch
-from npvcore._data.files.reading import File
+from npvcore._data.files.file import File
 from npvcore._data.histories.diagram import Diagram, complete
-from npvcore._errors import InputError
+from npvcore._errors import InputError, findings_of
+from npvcore._findings import Finding, Remedy
 from npvcore._settings.editing import rename_state, restrict
-from npvcore._settings.parsing import as_dict, changed, parse
+from npvcore._settings.parsing import as_dict, changed, parse, remedied
 from npvcore._settings.schema import Settings
 
 _EMPTY = parse({"valuation": {"horizon": 5, "discount_rate": 0.03, "compounding": "annual"}})
+
+
+class Refused(InputError):
+    """A change of settings that cannot be analysed. Its remedies are changes to those settings."""
+
+    def __init__(self, error: InputError, settings: Settings) -> None:
+        super().__init__(str(error))
+        vars(self).update(vars(error), settings=settings)
+
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class Problem:
+    findings: tuple[Finding, ...]
+    settings: Settings | None = None
+    """What was refused, if that was a change of settings."""
 
 
 @dataclass
@@ -31,10 +49,10 @@ class Workspace:
     draft: Draft | None = None
     awaited: project.Project | None = None
     """A project that was opened without its data."""
-    unfitting: tuple[Sketch, str] | None = None
+    unfitting: tuple[Sketch, tuple[Finding, ...]] | None = None
     """A diagram that was drawn but does not fit the data, and why."""
     wants_bootstrap: bool = False
-    problem: str | None = None
+    problem: Problem | None = None
     view: dict[str, Any] = field(default_factory=dict)
     """Choices of what to show, which change no result."""
 
@@ -43,8 +61,14 @@ class Workspace:
         return self.demo is None and bool(self.study or self.settings.diagram.states)
 
     def apply(self, settings: Settings) -> None:
-        analysis = self.study.analyse(settings, wait=False) if self.study else None
+        try:
+            analysis = self.study.analyse(settings, wait=False) if self.study else None
+        except InputError as error:
+            raise Refused(error, settings) from None
         self.settings, self.analysis = settings, analysis
+
+    def remedy(self, remedy: Remedy, refused: Settings | None = None) -> None:
+        self.apply(remedied(refused or self.settings, remedy.changes))
 
     def change(self, **sections: Mapping[str, Any]) -> None:
         self.apply(changed(self.settings, **sections))
@@ -71,7 +95,11 @@ class Workspace:
     def open_project(self, file: File) -> None:
         opened = project.unpack(file)
         if opened.study:
-            self.adopt(opened.study, opened.settings)
+            try:
+                self.adopt(opened.study, opened.settings)
+            except InputError:  # The Data page offers the remedies.
+                self.draft = Draft.as_read(opened.study, opened.settings)
+                raise
         elif opened.settings.data.file:
             self.awaited, self.draft = opened, None
         else:
@@ -84,7 +112,9 @@ class Workspace:
         else:
             drawn = self.study is None and bool(self.settings.diagram.states)
             # A note such as "simulated" belongs to the data that it was written for.
-            earlier = changed(self.settings, report={"data_note": ""}, diagram=self.diagram.as_settings())
+            earlier = changed(
+                self.settings, report={"data_note": ""}, diagram=self._as_settings(self.diagram)
+            )
             if self.demo:
                 earlier = parse(as_dict(earlier) | {"report": {}, "model": {}})
             self.draft = Draft.guessed(file, earlier, keeps_earlier=drawn)
@@ -93,7 +123,9 @@ class Workspace:
 
     def reread(self) -> None:
         assert self.study is not None
-        self.draft = Draft.as_read(self.study, changed(self.settings, diagram=self.diagram.as_settings()))
+        self.draft = Draft.as_read(
+            self.study, changed(self.settings, diagram=self._as_settings(self.diagram))
+        )
 
     @property
     def diagram(self) -> Diagram:
@@ -109,20 +141,24 @@ class Workspace:
     def draw(self, sketch: Sketch) -> None:
         """Use a diagram if it fits the data, and otherwise keep it on the drawing board."""
         diagram = sketch.diagram
-        keys = diagram.as_settings() | {"positions": sketch.chosen_places}
+        keys = self._as_settings(diagram) | {"positions": sketch.chosen_places}
         try:
             self.apply(restrict(changed(self.settings, diagram=keys), diagram.states, diagram.arrows))
             self.unfitting = None
         except InputError as error:
-            self.unfitting = (sketch, str(error))
+            self.unfitting = (sketch, findings_of(error))
 
     def rename(self, old: str, new: str) -> None:
         sketch = self.sketch.renamed(old, " ".join(new.split()))
         new = sketch.diagram.states[self.sketch.states.index(old)]
         if old in self.diagram.states and (new not in self.diagram.states):
-            renamed = rename_state(changed(self.settings, diagram=self.diagram.as_settings()), old, new)
+            renamed = rename_state(changed(self.settings, diagram=self._as_settings(self.diagram)), old, new)
             self.apply(renamed if self.study else changed(renamed, data={"labels": {}}))
         self.draw(sketch)
+
+    def _as_settings(self, diagram: Diagram) -> dict[str, object]:
+        """Once the analyst has said which states are absorbing, they stay listed, and are not asked about."""
+        return diagram.as_settings(lists_absorbing=self.settings.diagram.absorbing is not None)
 
 
 def _diagram_without_data(settings: Settings) -> Diagram:

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, divide, sum_by
-from npvcore._errors import InputError
+from npvcore._errors import refusal
 from npvcore._estimation.compiled import kernel
 from npvcore._estimation.cost_records import Records
 from npvcore._estimation.estimating_equation import Equation, Solution, normal_equations
 from npvcore._estimation.linear import independent_columns
+from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import Model
 
 
@@ -169,20 +170,23 @@ class CostModel:
         )
 
     def _refuse_if_unfit(self, exposure: Floats, total: Floats, paid: Floats) -> None:
-        for faulty, message in (
+        for faulty, message, remedy in (
             (
                 self._has_cost & (exposure.sum(axis=(1, 2)) == 0),
                 'Costs arise in "{}", but no stay there is complete and of some length, so no rate can be '
-                "fitted. Set model.intervals, or use the nonparametric route.",
+                "fitted. Let cost rates change at set times, or use the other route.",
+                Remedy.setting("Use the nonparametric route", "model.method", "nonparametric"),
             ),
             (
                 self._log_link & ((paid > 0) & (total <= 0)).any(axis=(1, 2)),
-                'The costs of "{}" add up to zero or less in an arm, which a log scale cannot fit. '
-                'Set model.link = "identity", without log_rate.',
+                'The costs of "{}" add up to zero or less in an arm, which a log scale cannot fit.',
+                Remedy(
+                    "Use the identity link", {("model", "link"): "identity", ("model", "log_rate"): False}
+                ),
             ),
         ):
             if faulty.any():
-                raise InputError(message.format(self.streams[int(np.argmax(faulty))]))
+                raise refusal(Finding(message.format(self.streams[int(np.argmax(faulty))]), (remedy,)))
 
 
 @kernel

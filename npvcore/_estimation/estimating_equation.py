@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, running_total, starts_run
-from npvcore._errors import InputError
+from npvcore._errors import refusal
 from npvcore._estimation.compiled import kernel
 from npvcore._estimation.linear import inverse
+from npvcore._findings import Finding, Remedy
 
 _MOST_STEPS = 100
 
@@ -70,10 +71,8 @@ class Equation:
                 return Solution(beta + step, np.abs(step) > 0.05, correlation)
             # No record's log cost moves by more than 3 in a step.
             beta = beta + step * (3 / max(np.abs(self.x @ step).max(), 3))
-        raise InputError(
-            "A cost model did not converge. Try fewer covariates or terms in time, no random effects, or "
-            'model.link = "identity".'
-        )
+        text = "A cost model did not converge. Try fewer covariates or terms in time, or no random effects."
+        raise refusal(Finding(text, (Remedy.setting("Use the identity link", "model.link", "identity"),)))
 
     def _normal_equations(self, beta: Floats, correlation: float) -> tuple[Floats, Floats]:
         """The left side of (13), and A."""

@@ -48,7 +48,7 @@ class Document:
             settings.report.title or "Costs and effects",
             settings.report.data_note,
             Appraisal.of(analysis).summary,
-            analysis.warnings,
+            list(map(str, analysis.warnings)),
             analysis.diagram,
             drawing.positions(analysis.diagram, settings.diagram.positions),
             move_counts(analysis.cohort.histories),

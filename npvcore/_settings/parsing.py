@@ -7,7 +7,8 @@ from typing import Any, get_args
 import tomli_w
 from pydantic import ValidationError
 
-from npvcore._errors import InputError, unknown_name
+from npvcore._errors import InputError, refusal, unknown_name
+from npvcore._findings import Finding, Path
 from npvcore._settings.schema import FORMAT, Scenario, Section, Settings
 
 
@@ -24,7 +25,7 @@ def parse(raw: Mapping[str, Any]) -> Settings:
     try:
         return Settings.model_validate(raw)
     except ValidationError as error:
-        raise InputError("\n".join(_explain(fault) for fault in error.errors()[:5])) from None
+        raise refusal(*map(_explain, error.errors()[:5])) from None
 
 
 def as_dict(section: Section) -> dict[str, Any]:
@@ -36,6 +37,27 @@ def changed(settings: Settings, **sections: Mapping[str, Any]) -> Settings:
     """A checked copy with some keys of some sections replaced."""
     raw = as_dict(settings)
     return parse(raw | {name: {**raw.get(name, {}), **keys} for name, keys in sections.items()})
+
+
+def with_changes(raw: Mapping[str, Any], changes: Mapping[Path, Any]) -> dict[str, Any]:
+    """A copy of a dictionary of settings with some values replaced, or removed where the new one is None.
+
+    >>> with_changes({"data": {"sheet": "A"}}, {("data", "columns", "id"): "No.", ("data", "sheet"): None})
+    {'data': {'columns': {'id': 'No.'}}}
+    """
+    result = dict(raw)
+    for (key, *inner), value in changes.items():
+        if inner:
+            result[key] = with_changes(result.get(key) or {}, {tuple(inner): value})
+        elif value is None:
+            result.pop(key, None)
+        else:
+            result[key] = value
+    return result
+
+
+def remedied(settings: Settings, changes: Mapping[Path, Any]) -> Settings:
+    return parse(with_changes(as_dict(settings), changes))
 
 
 def under_scenario(settings: Settings, scenario: Scenario) -> Settings:
@@ -75,21 +97,29 @@ def _merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, 
     return result
 
 
-def _explain(fault: Mapping[str, Any]) -> str:
-    location = fault["loc"]
+def _explain(fault: Mapping[str, Any]) -> Finding:
+    location, value = fault["loc"], fault["input"]
     path = ".".join(str(part + 1) if isinstance(part, int) else part for part in location)
     if fault["type"] == "extra_forbidden":
         where = f"[{path.rpartition('.')[0]}]" if len(location) > 1 else "the analysis file"
-        return str(unknown_name("key", str(location[-1]), _keys_at(location[:-1]), where))
+        return Finding(str(unknown_name("key", str(location[-1]), _keys_at(location[:-1]), where)))
     if fault["type"] == "missing":
-        return f"The setting {path} is missing. Add it."
+        return Finding(f"The setting {path} is missing. Add it.")
     reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    reason = f"{reason[0].lower()}{reason[1:]}"
     if path.endswith("discount_rate"):
-        reason += " (write 3% as 0.03)"
-    elif "utilities" in location:
-        reason += " (full health is 1)"
-    shown = "" if isinstance(fault["input"], dict) else f" = {fault['input']!r}"
-    return f"The setting {path}{shown} cannot be used: {reason[0].lower()}{reason[1:]}. Correct it."
+        return Finding(
+            "A discount rate must be a number from 0 to under 100%. Correct it.",
+            in_keys=f"In {path} = {value!r}, {reason} (write 3% as 0.03).",
+        )
+    if "utilities" in location[:-1]:
+        return Finding(
+            f"For {location[-1]}, the utility {value!r} cannot be used: {reason} (full health is 1). "
+            "Correct it.",
+            in_keys=f"The setting is {path}.",
+        )
+    shown = "" if isinstance(value, dict) else f" = {value!r}"
+    return Finding(f"The setting {path}{shown} cannot be used: {reason}. Correct it.")
 
 
 def _keys_at(location: tuple[str | int, ...]) -> list[str]:

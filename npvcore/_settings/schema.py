@@ -1,5 +1,6 @@
 """Every setting of an analysis, with its default. docs/analysis-file.md explains each."""
 
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -17,12 +18,21 @@ def _not_boolean(value: object) -> object:
     return value
 
 
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _date_as_text(value: object) -> object:
+    return value.isoformat() if isinstance(value, date) else _not_boolean(value)
+
+
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Money = Annotated[Number, Field(ge=-1e15, le=1e15)]
 Utility = Annotated[Number, Field(ge=-10, le=10)]
 Years = Annotated[Number, Field(ge=0, le=1000)]
 Rate = Annotated[Number, Field(ge=0, lt=1)]
 Name = Annotated[str, Field(min_length=1)]
+Cell = bool | int | float | str
 Profile = dict[Name, bool | float | str]
 
 
@@ -42,6 +52,16 @@ class Section(BaseModel):
 class Event(Section):
     time: Name
     status: Name | None = None
+    event: Annotated[tuple[Cell, ...], BeforeValidator(_as_list), Field(min_length=1)] | None = None
+    where: dict[Name, Cell] = {}
+    includes_death: bool | None = None
+    """None is read as false, with a warning where the data say otherwise."""
+
+    @model_validator(mode="after")
+    def _values_need_a_column(self) -> Self:
+        if self.event is not None and self.status is None:
+            raise ValueError("event lists values of the status, so it needs a status column")
+        return self
 
 
 class Data(Section):
@@ -62,6 +82,14 @@ class Data(Section):
     blank_costs: Literal["refuse", "zero", "mean"] = "refuse"
     stray_bills: Literal["refuse", "exclude"] = "refuse"
     exclude: tuple[str, ...] = ()
+    closing: Annotated[int | float | Name, BeforeValidator(_date_as_text)] | None = None
+    origin: Number | None = None
+    unseen: Literal["censor", "no_event"] | None = None
+    """None is read as "no_event", with a warning where that matters."""
+    hidden_rows: Literal["use", "exclude"] | None = None
+    """None is read as "use", with a warning."""
+    repeated_rows: Literal["keep", "exclude"] = "keep"
+    declared_missing: Literal["refuse", "blank"] = "refuse"
 
 
 class DiagramSettings(Section):

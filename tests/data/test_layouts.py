@@ -9,10 +9,11 @@ import pytest
 from helpers import PRICES, assert_same, process, result, table, tied
 
 import npvcore
-from npvcore._data.files.reading import File, read_table
-from npvcore._data.files.table import from_frame
-from npvcore._data.layouts.guessing import guess_data
+from npvcore._analysis.study import Study
+from npvcore._data.files.file import File, FrameFile
 from npvcore._data.layouts.templates import TEMPLATES
+from npvcore._guessing.guess import Guess
+from npvcore._settings.parsing import as_dict
 
 ARROWS = [("Well", "Ill"), ("Well", "Dead"), ("Ill", "Dead")]
 DIAGRAM = {"states": ["Well", "Ill", "Dead"]}
@@ -232,8 +233,13 @@ def test_a_wide_row_may_be_censored_for_one_event_after_another_ended_it():
 def test_each_template_is_guessed_and_holds_the_same_patients(tmp_path, layout):
     path = tmp_path / "template.csv"
     path.write_text(TEMPLATES[layout])
-    guess = guess_data(read_table(File.at(path)))
-    assert (guess["layout"], guess["time_unit"]) == (layout, "days")
+    proposed = Guess(Study(File.at(path)))
+    assert (proposed.settings.data.layout, proposed.settings.data.time_unit, proposed.questions) == (
+        layout,
+        "days",
+        [],
+    )
+    guess = as_dict(proposed.settings.data)
     (tmp_path / "bills.csv").write_text(TEMPLATES["ledger"])
     arms = npvcore.analyse(path, ledger=tmp_path / "bills.csv", data=guess, horizon=800 / 365.25).to_dict()[
         "arms"
@@ -249,8 +255,10 @@ def test_a_trial_units_headers_are_guessed():
         001,A,1950-01-01,2020-01-01,2020-06-01,yes,2021-01-01,2021-01-01,70
         002,B,1955-01-01,2020-02-01,,no,,2022-01-01,65
     """)
-    guess = guess_data(from_frame(frame, "a"), ["Remission", "Relapsed", "Dead"])
-    assert guess["columns"] == {
+    guess = as_dict(
+        Guess(Study(FrameFile(frame, "a")), states=("Remission", "Relapsed", "Dead")).settings.data
+    )
+    assert {role: column for role, column in guess["columns"].items() if column} == {
         "id": "Patient ID",
         "arm": "Treatment group",
         "start": "Randomisation date",

@@ -1,25 +1,26 @@
-"""Interpreting a table's columns as names, numbers, times and statuses."""
+"""Interpreting a table's columns as names, numbers and dates."""
 
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from npvcore._arrays import Floats, Ints, Mask
-from npvcore._data.files.dates import read_date
-from npvcore._data.files.numbers import CURRENCY, currencies, decimal_marks, read_numbers
+from npvcore._data.files.dates import read_date, spelled_date
+from npvcore._data.files.numbers import CURRENCY, currencies, decimal_marks, odd_cells, read_numbers
+from npvcore._data.files.sheet_marks import ERROR
 from npvcore._data.files.table import Table
-from npvcore._errors import InputError, listing
+from npvcore._errors import InputError, listing, refusal
+from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import UNITS_PER_YEAR, Data
 
 BLANKS = ("NA", "N/A", "n/a", "na", "#N/A", "NaN", "nan", "NaT", "NULL", "null", "<NA>", ".")
-_YES = {"1", "yes", "y", "true", "t", "event", "dead", "died", "death", "deceased", "ja", "oui"}
-_NO = {"0", "no", "n", "false", "f", "censored", "cens", "alive", "none", "no event", "nein", "non"}
+_ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,14 @@ class Cells:
         self._is_ledger = is_ledger
         self.inferences: dict[str, str] = {}
         """By column, how a number that can be read in two ways was read."""
+        self.doubts: dict[str, Finding] = {}
+        """The same, where the evidence for that reading is thin."""
+
+    def where(self, keep: Mask) -> "Cells":
+        """Some of the rows. What is inferred from them is recorded here too."""
+        part = Cells(self.table.where(keep), self._settings, self._id_column, self._is_ledger)
+        part.inferences, part.doubts = self.inferences, self.doubts
+        return part
 
     def text(self, column: str) -> pa.Array:
         """The cells as text, with null for a blank."""
@@ -80,19 +89,26 @@ class Cells:
         encoded = self.text(column).dictionary_encode()
         if len(encoded.dictionary) > 4 * most:
             raise too_many(column, len(encoded.dictionary), most, kind)
+        if any(map(ERROR.fullmatch, encoded.dictionary.to_pylist())):
+            self.refuse_errors(column)
         codes = encoded.indices.fill_null(-1).to_numpy().astype(np.int64)
-        labels = self.table.value_labels.get(column, {}) if labelled else {}
-        spelled = {clean_name(str(code)): clean_name(label) for code, label in labels.items()}
+        spelled = self.labels(column) if labelled else {}
         coded = Coded(codes, encoded.dictionary.to_pylist())
         coded = coded.renamed(lambda name: spelled.get(clean_name(name), clean_name(name))).folded()
         if len(coded.levels) > most:
             raise too_many(column, len(coded.levels), most, kind)
         return coded
 
+    def labels(self, column: str) -> dict[str, str]:
+        """The value labels, by their codes as `names` spells them."""
+        labels = self.table.value_labels.get(column, {})
+        return {clean_name(str(code)): clean_name(label) for code, label in labels.items()}
+
     def numbers(self, column: str) -> Floats:
         """The cells as numbers, NaN for a blank; anything else is refused."""
         values, unreadable = self.try_numbers(column)
         if unreadable.any():
+            self.refuse_errors(column)
             raise self.fault(column, unreadable, "is not a number", "Replace it with a number.")
         return values
 
@@ -119,16 +135,8 @@ class Cells:
                     f'The column "{column}" of {self.table.name} mixes currencies ({listing(signs)}). '
                     "Convert the amounts to one currency."
                 )
-            values = read_numbers(text, self._decimal_mark(column, text))
+            values = self._read_text(column, text)
         return values, ~np.isfinite(values) & np.asarray(text.is_valid())
-
-    def statuses(self, column: str) -> Floats:
-        """1 for an event, 0 for none, NaN for a blank."""
-        coded = self.names(column, 50, "statuses", labelled=False)
-        status = coded.mapped(_status)
-        if (status == -2).any():
-            raise self.fault(column, status == -2, "is not a status", "Use 1 and 0, or yes and no.")
-        return np.where(status < 0, np.nan, status)
 
     def is_blank(self, column: str) -> bool:
         cells = pc.drop_null(self._array(column))
@@ -142,6 +150,7 @@ class Cells:
             return not pa.types.is_duration(kind)
         filled = pc.drop_null(self.text(column) if pa.types.is_string(kind) else self._array(column))
         texts = [clean_name(str(cell)) for cell in filled[:50].to_pylist()]
+        texts = [text for text in texts if not ERROR.fullmatch(text)]
         dated = sum(
             any(read_date(text, order) is not None for order in ("dmy", "mdy", "ymd")) for text in texts
         )
@@ -158,6 +167,7 @@ class Cells:
             values = lookup[cells.indices.fill_null(-1).to_numpy()]
             unreadable = np.isnan(values) & np.asarray(cells.is_valid())
             if unreadable.any():
+                self.refuse_errors(column)
                 raise self.fault(column, unreadable, "is not a date", "Write it as the other dates are.")
             result.append(values)
         return result
@@ -166,50 +176,127 @@ class Cells:
         if blank.any():
             raise self.fault(column, blank, "is blank", "Fill it in, or remove the row.")
 
-    def fault(self, column: str, faulty: Mask, problem: str, remedy: str) -> InputError:
-        """An error about cells, with the first one's value and every row and patient."""
-        rows = self.table.rows[faulty]
+    def refuse_errors(self, column: str) -> None:
+        """A spreadsheet's error, such as #REF!, is neither a value nor a blank."""
+        if not pa.types.is_string(self.table.cells[column].type):
+            return
+        marked = pc.match_substring_regex(self.table.cells[column], f"^({ERROR.pattern})$").fill_null(False)
+        if (faulty := np.asarray(marked)).any():
+            advice = "The value is not known. Mend the formula, or type the value in its place."
+            raise self.fault(column, faulty, "is a spreadsheet error", advice)
+
+    def refuse_declared_missing(self, column: str, matters: Mask, meaning: str) -> None:
+        """For a column in which a blank has a ``meaning``, which a value that is unknown does not have."""
+        codes = self.table.declared_missing.get(column)
+        if codes is None or self._settings.declared_missing == "blank":
+            return
+        if (faulty := np.asarray(codes.is_valid()) & matters).any():
+            shown = listing(pc.unique(codes.filter(pa.array(faulty))).to_pylist(), 3)
+            finding = self.finding(
+                column,
+                faulty,
+                f"holds a code for a missing value: {shown}",
+                f"That is no blank, which would mean {meaning}. Fill in the value, or leave the patient out.",
+            )
+            remedy = Remedy.setting(f"It does mean {meaning}", "data.declared_missing", "blank")
+            raise refusal(replace(finding, remedies=(remedy,), setting="data.declared_missing"))
+
+    def fault(
+        self,
+        column: str,
+        faulty: Mask,
+        problem: str,
+        advice: str,
+        *remedies: Remedy,
+        setting: str | None = None,
+    ) -> InputError:
+        return refusal(
+            replace(self.finding(column, faulty, problem, advice), remedies=remedies, setting=setting)
+        )
+
+    def finding(self, column: str, faulty: Mask, problem: str, advice: str) -> Finding:
+        """About some cells, with the first one's value and every row and patient."""
+        rows = self.table.rows[faulty].tolist()
         value = self.text(column)[int(np.argmax(faulty))].as_py()
-        ids = self.text(self._id_column).filter(pa.array(faulty)) if self._id_column else pa.array([], "str")
-        patients = pc.unique(pc.drop_null(ids)).to_pylist()
+        if self._id_column:
+            patients = pc.unique(
+                pc.drop_null(self.text(self._id_column).filter(pa.array(faulty)))
+            ).to_pylist()
+            who = f"; patient {listing(patients)}" if patients else ""
+        else:
+            patients, who = list(map(str, rows)), ""
         subject = f'"{value[:60]}" in the column' if value else "A cell in the column"
-        who = f"; patient {listing(patients)}" if patients else ""
-        return InputError(
-            f'{subject} "{column}" of {self.table.name} {problem} (row {listing(rows)}{who}). {remedy}',
-            patients=patients,
-            rows=() if self._is_ledger else rows,
+        return Finding(
+            f'{subject} "{column}" of {self.table.name} {problem} (row {listing(rows)}{who}). {advice}',
+            patients=tuple(patients),
+            rows=() if self._is_ledger else tuple(rows),
         )
 
     def _array(self, column: str) -> pa.Array:
         return self.table.cells[column].combine_chunks()
 
+    def _read_text(self, column: str, text: pa.Array) -> Floats:
+        """Cells that the file holds as numbers keep their value, whatever the others' decimal mark."""
+        if (numeric := self.table.numeric.get(column)) is None:
+            return read_numbers(text, self._decimal_mark(column, text))
+        typed = pc.if_else(pa.array(numeric), pa.scalar(None, pa.string()), text)
+        return np.where(
+            numeric, read_numbers(text, "."), read_numbers(typed, self._decimal_mark(column, typed))
+        )
+
     def _decimal_mark(self, column: str, text: pa.Array) -> str:
         if self._settings.decimal:
             return self._settings.decimal
         if own := decimal_marks(text):
-            return "," if own == {","} else "."
+            if len(own) == 2:
+                return "."
+            mark = own.pop()
+            self._weigh_proof(column, text, mark)
+            return mark
+        if (doubt := self._ambiguity(column, text)) is None:
+            return "."
+        others = set().union(*(self._marks_of_numbers(other) for other in self.table.columns))
+        if len(others) != 1:
+            raise refusal(replace(doubt, text=f"{doubt.text}, and nothing else in the file settles it."))
+        mark = others.pop()
+        self.inferences[column] = (
+            f"{doubt.text}. It was read as {doubt.remedies[mark == ','].label.removeprefix('It is ')}, since "
+            f'other columns have the decimal mark "{mark}". If that is wrong, write all the columns in one '
+            "style."
+        )
+        return mark
+
+    def _ambiguity(self, column: str, text: pa.Array) -> Finding | None:
+        """The first cell that is one number with a decimal point, and another with a decimal comma."""
         point, comma = read_numbers(text, "."), read_numbers(text, ",")
         differs = (point != comma) & ~np.isnan(point) & ~np.isnan(comma)
         if not differs.any():
-            return "."
-        others = set().union(*(self._marks_of_numbers(other) for other in self.table.columns))
+            return None
         first = int(np.argmax(differs))
-        doubt = (
+        return Finding(
             f'"{text[first].as_py()}" in the column "{column}" of {self.table.name} (row '
-            f"{self.table.rows[first]}) could be {point[first]:g} or {comma[first]:g}"
+            f"{self.table.rows[first]}) could be {point[first]:g} or {comma[first]:g}",
+            (
+                Remedy.setting(f"It is {point[first]:g}", "data.decimal", "."),
+                Remedy.setting(f"It is {comma[first]:g}", "data.decimal", ","),
+            ),
+            "data.decimal",
+            "question",
         )
-        if len(others) != 1:
-            raise InputError(
-                f'{doubt}, and nothing else in the file settles it. Set the decimal mark: data.decimal = "." '
-                'or ",".',
-                setting="data.decimal",
-            )
-        mark = others.pop()
-        self.inferences[column] = (
-            f"{doubt}. It was read as {(point if mark == '.' else comma)[first]:g}, since other columns have "
-            f'the decimal mark "{mark}". If that is wrong, write all the columns in one style.'
-        )
-        return mark
+
+    def _weigh_proof(self, column: str, text: pa.Array, mark: str) -> None:
+        """One mistyped cell must not make the rest of its column a thousand times too large."""
+        odd = odd_cells(text, mark)
+        # A cell such as 1234,50 does not group its thousands, so it is not written as the others would be.
+        is_foreign = pc.any(pc.match_substring_regex(odd, r"\d{4}[.,]")).as_py()
+        if not len(odd) or not (is_foreign or mark == ",") or not (doubt := self._ambiguity(column, text)):
+            return
+        row = self.table.rows[pc.index(text, odd[0]).as_py()]
+        basis = f'{doubt.text}. Only a few cells, such as "{odd[0].as_py()}" in row {row}, say the'
+        if is_foreign and mark == ",":
+            raise refusal(replace(doubt, text=f"{basis} latter. Write the whole column in one style."))
+        which = "latter" if mark == "," else "former"
+        self.doubts[column] = replace(doubt, text=f"{basis} {which}, which is how it was read.")
 
     def _marks_of_numbers(self, column: str) -> set[str]:
         """A column's proof of the decimal mark, if it is a column of numbers written as text."""
@@ -236,18 +323,17 @@ class Cells:
         ]
         doubtful = [text for text in texts if len({reading[text] for reading in best} - {None}) > 1]
         if doubtful:
-            raise InputError(
+            remedies = [
+                Remedy.setting(f"{_ORDERS[order]}: {spelled_date(day)}", "data.date_order", order)
+                for order, reading in zip(orders, readings, strict=True)
+                if reading in best and (day := reading[doubtful[0]]) is not None
+            ]
+            text = (
                 f'The date "{doubtful[0]}" in {self.table.name} can be read in more than one order of day, '
-                'month and year, and no other date settles it. Set data.date_order to "dmy", "mdy" or "ymd".',
-                setting="data.date_order",
+                "month and year, and no other date settles it."
             )
+            raise refusal(Finding(text, tuple(remedies), "data.date_order"))
         return best[0]
-
-
-def _status(word: str) -> int:
-    with suppress(ValueError):
-        word = f"{float(word):g}"
-    return 1 if word.lower() in _YES else 0 if word.lower() in _NO else -2
 
 
 def too_many(column: str, count: int, most: int, kind: str) -> InputError:

@@ -45,6 +45,35 @@ def read_date(text: str, order: str) -> float | None:
         return None
 
 
+def dates_in(text: str) -> list[float]:
+    """The dates in a sentence that can be read in one way only.
+
+    >>> dates_in("Cut-off 2 January 1970, export 1970-01-05, version 01/02/1970")
+    [1.0, 4.0]
+    """
+    spellings = (
+        r"\d{1,2}(?:st|nd|rd|th)?[- ]?[A-Za-z]{3,9}[- ]?\d{4}|[A-Za-z]{3,9} \d{1,2},? \d{4}|"
+        r"\d+[-/.]\d+[-/.]\d+"
+    )
+    readings = [
+        {read_date(own, order) for order in ("dmy", "mdy")} - {None} for own in re.findall(spellings, text)
+    ]
+    return [day for days in readings if len(days) == 1 for day in days if day is not None]
+
+
+def as_date(days: float) -> date:
+    return date.fromordinal(int(days // 1) + _EPOCH)
+
+
+def spelled_date(days: float) -> str:
+    """A date that can be read in one way only.
+
+    >>> spelled_date(33)
+    '3 February 1970'
+    """
+    return f"{as_date(days).day} {as_date(days):%B %Y}"
+
+
 def _parts(text: str, order: str) -> tuple[str, str, str] | None:
     """Year, month and day."""
     if match := _NUMERIC.fullmatch(text):

@@ -1,4 +1,4 @@
-"""CSV and TSV files, in the encodings and dialects that people save them in."""
+"""CSV, TSV and space-separated files, in the encodings and dialects that people save them in."""
 
 import codecs
 import csv
@@ -13,7 +13,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from npvcore._data.files.table import Table, tidy
-from npvcore._errors import InputError
+from npvcore._errors import InputError, refusal
+from npvcore._findings import Finding
 
 _SAMPLE_BYTES = 1 << 18
 _SAMPLE_ROWS = 60
@@ -30,19 +31,30 @@ def read_delimited(name: str, content: bytes, encoding: str | None) -> Table:
     declared = re.match(rb'"?sep=(.)"?[^\S\r\n]*(\r\n|\r|\n)', content, re.IGNORECASE)
     sample = content[:_SAMPLE_BYTES].decode(errors="ignore")
     delimiter = declared[1].decode(errors="replace") if declared else _delimiter(sample)
+    if delimiter == " ":
+        content, delimiter = _spaces_to_tabs(content), "\t"
+        sample, is_spaced = content[:_SAMPLE_BYTES].decode(errors="ignore"), True
+    else:
+        is_spaced = False
     records = _records(sample, delimiter)
     above = header_position(records)
     if above is None:
         raise InputError(f"{name} is empty: it has no header and no rows. Choose a file that has both.")
+    notes = title_note(name, above)
+    if _has_row_names(records[above:], is_spaced):
+        records[above] = ["rownames", *records[above]]
+        notes += (f"The header of {name} is one cell short, so the first column is taken as R's row names.",)
     header = records[above]
     columns = _fast_columns(content, delimiter, records, above) or _careful_columns(
-        name, content, delimiter, above, len(header)
+        name, content, delimiter, above, len(header), is_spaced
     )
+    has_commas = re.search(r"\d,\d" if is_spaced else r'"[-\d.]+,\d+"', sample)
     return replace(
         tidy(name, header, columns, first_row=above + 2),
-        decimal_mark_in_doubt=delimiter != "," or bool(re.search(r'"[-\d.]+,\d+"', sample)),
-        notes=title_note(name, above),
+        decimal_mark_in_doubt=bool(has_commas) or not (is_spaced or delimiter == ","),
+        notes=notes,
         warnings=warnings,
+        title=title_text(records[:above]),
     )
 
 
@@ -53,7 +65,11 @@ def header_position(records: Sequence[Sequence[object]]) -> int | None:
         return None
     usual = Counter(count for count in filled if count).most_common(1)[0][0]
     needed = min(max(filled), max(3, min(usual, 0.75 * max(filled))))
-    comment = [bool(record) and str(record[0]).startswith("# ") for record in records]
+    firsts = [str(record[0]) if record else "" for record in records[:_SAMPLE_ROWS]]
+    # One row that starts with # may be the header; several, above rows that do not, are comments.
+    marked = sum(first.startswith("#") for first in firsts)
+    mark = "#" if 1 < marked < len(firsts) - 1 and firsts[1].startswith("#") else "# "
+    comment = [first.startswith(mark) for first in firsts]
     return next((i for i, count in enumerate(filled) if count >= needed and not comment[i]), 0)
 
 
@@ -63,14 +79,28 @@ def title_note(name: str, above: int) -> tuple[str, ...]:
     )
 
 
-def _to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
+def title_text(records: Sequence[Sequence[object]]) -> str:
+    return " ".join(str(cell) for record in records for cell in record if cell != "")
+
+
+def assumed_code_page(name: str, text: str) -> Finding:
+    example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
+    doubt = f'"{example[0]}"' if example else "a name"
+    return Finding(
+        f"{name} is not UTF-8 and does not name its code page, so it was read as Western European "
+        f"(Windows-1252). If {doubt} looks wrong, choose another code page.",
+        setting="data.encoding",
+    )
+
+
+def _to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, tuple[Finding, ...]]:
     if content.startswith(codecs.BOM_UTF8):
         content, encoding = content[3:], "utf-8"
     encoding = next((codec for mark, codec in _MARKS if content.startswith(mark)), encoding)
     head = content[:200]
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     try:
         if encoding is not None:
             content = content.decode(encoding).encode()
@@ -80,17 +110,15 @@ def _to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, tu
             except UnicodeDecodeError as error:
                 _refuse_if_mostly_utf8(name, content, error.start)
                 text = content.decode("cp1252")
-                example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
-                content = text.encode()
-                warnings = (
-                    f"{name} is not UTF-8 and does not name its code page, so it was read as Western "
-                    f'European (Windows-1252). If "{example and example[0]}" looks wrong, set data.encoding.',
-                )
+                content, warnings = text.encode(), (assumed_code_page(name, text),)
     except (UnicodeError, LookupError):
-        raise InputError(
-            f"{name} cannot be read as {encoding or 'UTF-8 or Windows-1252'} text. Set data.encoding to its "
-            'code page (such as "cp1250" or "shift_jis"), or save it as CSV UTF-8.',
-            setting="data.encoding",
+        raise refusal(
+            Finding(
+                f"{name} cannot be read as {encoding or 'UTF-8 or Windows-1252'} text. Choose its code page, "
+                "or save it as CSV UTF-8.",
+                setting="data.encoding",
+                in_keys='Set data.encoding to a name such as "cp1250" or "shift_jis".',
+            )
         ) from None
     if b"\0" in content[:_SAMPLE_BYTES]:
         raise InputError(f"{name} is not a table in a known format. Save it as CSV or as an Excel workbook.")
@@ -101,10 +129,12 @@ def _refuse_if_mostly_utf8(name: str, content: bytes, position: int) -> None:
     text = content.decode(errors="replace")
     if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
         line = content.count(b"\n", 0, position) + 1
-        raise InputError(
-            f"{name} looks like UTF-8, but row {line} holds a character in another encoding. Retype it and "
-            "save the file as CSV UTF-8, or set data.encoding.",
-            setting="data.encoding",
+        raise refusal(
+            Finding(
+                f"{name} looks like UTF-8, but row {line} holds a character in another encoding. Retype it "
+                "and save the file as CSV UTF-8, or choose its code page.",
+                setting="data.encoding",
+            )
         )
 
 
@@ -123,7 +153,37 @@ def _delimiter(sample: str) -> str:
         widths = Counter(len(record) for record in _records(sample, delimiter) if len(record) > 1)
         return max(((count, width) for width, count in widths.items()), default=(0, 0))
 
-    return max("\t;,|", key=regularity)
+    best = max("\t;,|", key=regularity)
+    spaced = _records(_spaces_to_tabs(sample.encode()).decode(), "\t")
+    header = spaced[header_position(spaced) or 0] if spaced else []
+    if len(header) > 1 and not re.search("[;,|]", "".join(header)):
+        widths = Counter(len(record) for record in spaced if len(record) > 1)
+        lines, _ = regularity(best)
+        # Where spaces separate the cells, the other marks are absent from the header or come irregularly.
+        if widths.most_common(1)[0][1] > lines + (best == "\t") or not lines:
+            return " "
+    return best
+
+
+def _spaces_to_tabs(content: bytes) -> bytes:
+    """Runs of spaces outside quotation marks become one tab, or nothing at the ends of a line."""
+    parts = re.sub(rb"(?m)^[ \t]+|[ \t]+(?=\r|$)", b"", content).split(b'"')
+    parts[::2] = [re.sub(rb"[ \t]+", b"\t", part) for part in parts[::2]]
+    return b'"'.join(parts)
+
+
+def _has_row_names(records: list[list[str]], is_spaced: bool) -> bool:
+    """Whether each row starts with a name that the header has no cell for, as R's write.table has it."""
+    header, *rows = (record for record in records if record)
+    rows = rows[:-1] or rows  # The sample may cut the last one short.
+    if not rows or any(len(row) != len(header) + 1 for row in rows) or not any(row[-1] for row in rows):
+        return False
+    firsts = [row[0] for row in rows]
+    if is_spaced:
+        return len(set(firsts)) == len(firsts)
+    # Beside commas, a decimal comma in the last column would look the same, but for a header that fits.
+    counts_rows = len(rows) >= 20 and firsts == [str(number + 1) for number in range(len(rows))]
+    return counts_rows and not re.search(r"(?i)id|no|nr|num|pat|subj|case|row|obs|^$", header[0])
 
 
 def _fast_columns(
@@ -146,7 +206,9 @@ def _fast_columns(
     return [column.combine_chunks() for column in table.columns]
 
 
-def _careful_columns(name: str, content: bytes, delimiter: str, above: int, width: int) -> list[pa.Array]:
+def _careful_columns(
+    name: str, content: bytes, delimiter: str, above: int, width: int, is_spaced: bool
+) -> list[pa.Array]:
     text = io.StringIO(content.decode(), newline="")
     # Spaces after a closing quotation mark are harmless; a mark that never closes swallows rows.
     strict = bool(content.count(b'"') % 2)
@@ -156,6 +218,12 @@ def _careful_columns(name: str, content: bytes, delimiter: str, above: int, widt
     try:
         for record in islice(reader, above + 1, None):
             row += 1
+            if is_spaced and record and len(record) != width:
+                raise InputError(
+                    f"Spaces separate the columns of {name}, and row {row} has {len(record)} cells where the "
+                    f"header has {width}, so it is not known which is which. Write NA for a blank, and put "
+                    "quotation marks around a value that holds a space; or save the file as CSV."
+                )
             if any(cell.strip() for cell in record[width:]):
                 raise InputError(
                     f"Row {row} of {name} has {len(record)} cells, and the header has {width}. Put "

@@ -60,6 +60,22 @@ def decimal_marks(text: pa.Array) -> set[str]:
     return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
 
+def odd_cells(text: pa.Array, mark: str) -> pa.Array:
+    """The few cells that prove ``mark``, if many others would have their only mark read as thousands.
+
+    >>> odd_cells(pa.array(["100.125", "200.375", "300.125", "12,5"]), ",").to_pylist()
+    ['12,5']
+    >>> odd_cells(pa.array(["1.234", "20.000", "3.000", "1.234,50"]), ",").to_pylist()
+    []
+    """
+    other = "," if mark == "." else "."
+    grouped = text.filter(pc.match_substring(text, other))
+    if len(grouped) < 2 or pc.any(pc.match_substring_regex(grouped, "[.,].*[.,]")).as_py():
+        return text[:0]
+    proofs = text.filter(pc.match_substring(text, mark))
+    return proofs if 2 * len(proofs) <= len(grouped) else text[:0]
+
+
 def currencies(text: pa.Array) -> list[str]:
     """The currency signs that the cells carry."""
     pattern = f"(?:^|[^A-Za-z])(?P<sign>{CURRENCY})(?:$|[^A-Za-z])"

@@ -1,7 +1,7 @@
 """A table as it was read: cells not yet interpreted, and rows numbered as a spreadsheet shows them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from npvcore import _limits
 from npvcore._arrays import Ints, Mask
 from npvcore._errors import InputError, unknown_name
+from npvcore._findings import Finding
 
 
 def header_key(name: str) -> str:
@@ -24,6 +25,12 @@ def header_key(name: str) -> str:
 
 
 @dataclass(frozen=True)
+class Sheet:
+    name: str
+    is_hidden: bool = False
+
+
+@dataclass(frozen=True)
 class Table:
     name: str
     cells: pa.Table
@@ -32,8 +39,17 @@ class Table:
     """True where nothing about the file says that 1.234 is a little over one."""
     empty_rows: int = 0
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
+    title: str = ""
+    """What stands above the header."""
+    descriptions: dict[str, str] = field(default_factory=dict)
+    """The labels that a statistical package gives its columns."""
     value_labels: dict[str, dict[object, str]] = field(default_factory=dict)
+    numeric: dict[str, Mask] = field(default_factory=dict)
+    """For a column of text, the cells that the file holds as numbers. Their decimal mark is a point."""
+    declared_missing: dict[str, pa.Array] = field(default_factory=dict)
+    """For each blank that the file gives as a code for a missing value, that code and its label."""
+    hidden_rows: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -58,7 +74,19 @@ class Table:
         return found[0]
 
     def where(self, keep: Mask) -> "Table":
-        return replace(self, cells=self.cells.filter(pa.array(keep)), rows=self.rows[keep])
+        if keep.all():
+            return self
+        kept = pa.array(keep)
+        return replace(
+            self,
+            cells=self.cells.filter(kept),
+            rows=self.rows[keep],
+            numeric={column: own[keep] for column, own in self.numeric.items()},
+            declared_missing={column: own.filter(kept) for column, own in self.declared_missing.items()},
+        )
+
+    def head(self, count: int) -> "Table":
+        return self.where(np.arange(len(self)) < count)
 
     def frame(self, rows: Sequence[int]) -> pd.DataFrame:
         """Some rows as they stand in the file, with their numbers."""
@@ -68,12 +96,21 @@ class Table:
         return frame
 
 
-def tidy(name: str, header: Sequence[object], columns: Sequence[pa.Array], first_row: int) -> Table:
-    """Trim text, name the unnamed columns, and drop the rows and unnamed columns that hold nothing."""
+def tidy(
+    name: str,
+    header: Sequence[object],
+    columns: Sequence[pa.Array],
+    first_row: int,
+    numeric: Mapping[int, Mask] | None = None,
+) -> Table:
+    """Trim text, name the unnamed columns, and drop the rows and unnamed columns that hold nothing.
+
+    ``numeric`` is that of `Table`, by the column's position from 0.
+    """
     length = len(columns[0]) if columns else 0
     _limits.check(length, _limits.ROWS, f"rows in {name}", "Analyse a sample, or add up the bills by month.")
     kept: dict[str, pa.Array] = {}
-    filled = np.zeros(length, dtype=bool)
+    filled, numbers = np.zeros(length, dtype=bool), {}
     for position, (title, column) in enumerate(zip(header, columns, strict=True), start=1):
         if pa.types.is_string(column.type):
             column = pc.utf8_trim(pc.utf8_trim_whitespace(column), "\ufeff\u200b\x1a")
@@ -82,20 +119,30 @@ def tidy(name: str, header: Sequence[object], columns: Sequence[pa.Array], first
         if not label and column.null_count == length:
             continue
         label = label or f"column {position}"
-        kept[f"{label} #{position}" if label in kept else label] = column
+        label = f"{label} #{position}" if label in kept else label
+        kept[label] = column
+        if numeric and position - 1 in numeric:
+            numbers[label] = numeric[position - 1]
         filled |= np.asarray(column.is_valid())
     if not filled.any():
         raise InputError(f"{name} is empty: it has no rows of data. Choose a file with a header and rows.")
-    table = Table(name, pa.table(kept), np.arange(length) + first_row, empty_rows=int((~filled).sum()))
-    return table if filled.all() else table.where(filled)
+    rows, empty = np.arange(length) + first_row, int((~filled).sum())
+    return Table(name, pa.table(kept), rows, empty_rows=empty, numeric=numbers).where(filled)
 
 
 def from_frame(frame: pd.DataFrame, name: str) -> Table:
     """A table from a data frame. Its first row is row 2, as it would be under a header in a file."""
     if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index()
-    columns = [_to_arrow(frame.iloc[:, position]) for position in range(frame.shape[1])]
-    return tidy(name, list(frame.columns), columns, first_row=2)
+    columns, numeric = [], {}
+    for position in range(frame.shape[1]):
+        series = frame.iloc[:, position]
+        try:
+            columns.append(plain(pa.array(series, from_pandas=True)))
+        except (pa.ArrowException, OverflowError):  # Cells of several kinds.
+            columns.append(pa.array([None if pd.isna(cell) else str(cell) for cell in series], pa.string()))
+            numeric[position] = np.array([isinstance(cell, float | np.floating) for cell in series])
+    return tidy(name, list(frame.columns), columns, first_row=2, numeric=numeric)
 
 
 def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
@@ -118,13 +165,6 @@ def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     if pa.types.is_nested(column.type) or pa.types.is_binary(column.type) or pa.types.is_time(column.type):
         column = pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
     return column
-
-
-def _to_arrow(series: pd.Series) -> pa.Array:
-    try:
-        return plain(pa.array(series, from_pandas=True))
-    except (pa.ArrowException, OverflowError):
-        return pa.array([None if pd.isna(cell) else str(cell) for cell in series], pa.string())
 
 
 def _unnumbered(column: str) -> str:

@@ -4,8 +4,9 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, divide, sum_by
 from npvcore._data.files.cells import Cells
-from npvcore._data.histories.account import Account
-from npvcore._errors import InputError, counted
+from npvcore._data.layouts.account import Account
+from npvcore._errors import counted
+from npvcore._findings import Finding, Remedy
 
 
 def fill_blanks(
@@ -33,22 +34,25 @@ def fill_blanks(
     if choice == "refuse" or no_mean:
         faulty = np.zeros(len(cells.table), dtype=bool)
         faulty[position[blank]] = True
-        remedy = (
-            'No cost of the same kind is known, so there is no mean. Fill it in, or choose "zero".'
-            if no_mean
-            else "A blank cost may mean nothing or unknown. Fill it in, or set "
-            'data.blank_costs to "zero" or "mean".'
-        )
-        error = cells.fault(column, faulty, "is blank", remedy)
-        raise InputError(str(error), patients=error.patients, rows=error.rows, setting="data.blank_costs")
+        remedies = [Remedy.setting("Count blank costs as zero", "data.blank_costs", "zero")]
+        if no_mean:
+            advice = "No cost of the same kind is known, so there is no mean. Fill it in."
+        else:
+            advice = "A blank cost may mean nothing or unknown. Fill it in, or say which."
+            remedies.append(Remedy.setting("Use the mean of their kind", "data.blank_costs", "mean"))
+        raise cells.fault(column, faulty, "is blank", advice, *remedies, setting="data.blank_costs")
     what = f'{counted(int(blank.sum()), "blank cost")} in the column "{column}"'
     if choice == "zero":
-        account.warnings.append(f"{what} counted as zero, as chosen. If they are unknown, costs are too low.")
+        account.warnings.append(
+            Finding(f"{what} counted as zero, as chosen. If they are unknown, costs are too low.")
+        )
         return amount
     filled = blank * size * divide(sum_by(kind, amount, kinds), known_size)[kind]
     account.money_filled_in += float(filled.sum())
     account.warnings.append(
-        f"{what} replaced by the mean of costs of the same kind, as chosen. The intervals do not allow "
-        "for that, and are somewhat too narrow."
+        Finding(
+            f"{what} replaced by the mean of costs of the same kind, as chosen. The intervals do not allow "
+            "for that, and are somewhat too narrow."
+        )
     )
     return amount + filled

@@ -1,18 +1,19 @@
 """Placing observed costs on the stays: initial costs, even accruals and lumps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, ends_run, expand, starts_run
 from npvcore._data.clock import tolerance
-from npvcore._data.histories.account import Account, LeftOut
 from npvcore._data.histories.blanks import fill_blanks
 from npvcore._data.histories.histories import Accruals, InitialCosts, Lumps, Patients, Stays
+from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.bills import EXCLUDED, UNKNOWN
 from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.source import Source
-from npvcore._errors import InputError, counted, listing
+from npvcore._errors import counted, listing, refusal
+from npvcore._findings import Finding, Remedy
 
 NO_CATEGORY = "No category"
 
@@ -29,10 +30,8 @@ class Ordered:
 
 
 class CostPlacer:
-    def __init__(
-        self, source: Source, account: Account, times: Floats, patients: Patients, stays: Stays
-    ) -> None:
-        self._source, self._account = source, account
+    def __init__(self, source: Source, times: Floats, patients: Patients, stays: Stays) -> None:
+        self._source, self._account = source, source.account
         self._times, self._patients, self._stays = times, patients, stays
         self._stay_ends = stays.patient * len(times) + stays.hi
         none, nothing = np.zeros(0, dtype=np.int64), np.zeros(0)
@@ -65,7 +64,7 @@ class CostPlacer:
                 "transition_cost", rows, transition, blank, rows.arrow + 1, moved.astype(float)
             )
             if (misplaced := ~moved & (amount != 0)).any():
-                self._account.warnings.append(
+                self._warn(
                     "A transition cost stands on a row with no transition (row "
                     f"{listing(self._source.table.rows[rows.raw.position[misplaced]])}). It is counted as a "
                     "bill at the row's stop. Clear it if no such cost arose."
@@ -114,16 +113,17 @@ class CostPlacer:
         if (cut := np.abs(lost) > 1e-7 * np.abs(amount)).any():
             total, rows = float(lost[cut].sum()), bills.cells.table.rows[at[cut]]
             account.left_out.append(LeftOut("The part of a bill that lies outside follow-up", 0, total))
-            account.warnings.append(
+            self._warn(
                 f"Part of {counted(len(rows), 'bill')} lies outside the patient's follow-up (row "
                 f"{listing(rows)} of {bills.cells.table.name}). That part, {total:,.2f} in all, is left out."
             )
 
+    def _warn(self, text: str) -> None:
+        self._account.warnings.append(Finding(text))
+
     def _has_values(self, role: str, amount: Floats) -> bool:
         if np.isnan(amount).all():
-            self._account.warnings.append(
-                f'The column "{self._source.columns[role]}" is blank throughout, so it adds no cost.'
-            )
+            self._warn(f'The column "{self._source.columns[role]}" is blank throughout, so it adds no cost.')
             return False
         self._account.money_read += float(np.nansum(amount))
         return True
@@ -210,11 +210,11 @@ class CostPlacer:
             if not stray.any():
                 continue
             if self._source.settings.data.stray_bills == "refuse":
-                remedy = 'Correct it, or set data.stray_bills = "exclude" to leave such bills out.'
-                error = bills.cells.fault(bills.columns[role], stray, problem, remedy)
-                raise InputError(str(error), rows=error.rows, setting="data.stray_bills")
+                finding = bills.cells.finding(bills.columns[role], stray, problem, "Correct it.")
+                remedy = Remedy.setting("Leave such bills out", "data.stray_bills", "exclude")
+                raise refusal(replace(finding, remedies=(remedy,), setting="data.stray_bills", patients=()))
             entry = leave_out(stray, f"Bills {reason}")
-            self._account.warnings.append(
+            self._warn(
                 f"Left out, as chosen: {counted(entry.rows, 'bill')} {reason}, worth {entry.money:,.2f} "
                 f"(row {listing(bills.cells.table.rows[stray])} of {bills.cells.table.name})."
             )

@@ -8,8 +8,10 @@ import numpy as np
 from npvcore import _limits
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._data.files.cells import clean_name
+from npvcore._data.files.labels import names_categories
 from npvcore._data.histories.histories import Histories
 from npvcore._errors import InputError, counted, listing, unknown_name
+from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import Model
 
 
@@ -19,6 +21,8 @@ class Covariate:
     values: Floats
     """One for each row of the table: a number, or the index of a level. NaN is blank."""
     levels: list[str] | None
+    labelled: tuple[str, ...] = ()
+    """The values of a measurement that have labels, and count as numbers all the same."""
 
     @property
     def terms(self) -> list[str]:
@@ -49,17 +53,22 @@ class Covariate:
         return folded.index(text.casefold())
 
 
-def read_covariate(histories: Histories, name: str, categorical: bool = False) -> Covariate:
-    """A column as numbers if it holds nothing else, and otherwise as levels."""
+def read_covariate(histories: Histories, name: str, categorical: Sequence[str] = ()) -> Covariate:
+    """A column as numbers if it holds nothing else and is not among the ``categorical``; else as levels."""
     cells = histories.cells
     column = cells.table.find(name, "the model's covariates")
-    if not categorical and column not in cells.table.value_labels:
+    if name not in categorical:
         values, unreadable = cells.try_numbers(column)
-        if not unreadable.any():
-            return Covariate(name, values, None)
-        if len(np.unique(values[np.isfinite(values)])) > 8:
-            remedy = "Replace it with a number or a blank, or list the column in model.categorical."
-            raise cells.fault(column, unreadable, "is not a number, as most of the column is", remedy)
+        labels = cells.table.value_labels.get(column, {})
+        present = np.unique(values[np.isfinite(values)]).tolist() if labels or unreadable.any() else []
+        if not unreadable.any() and not names_categories(labels, present):
+            labelled = tuple(f'{value:g} ("{labels[value]}")' for value in present if value in labels)
+            return Covariate(name, values, None, labelled)
+        if unreadable.any() and len(present) > 8:
+            cells.refuse_errors(column)
+            remedy = Remedy.setting("Treat its values as levels", "model.categorical", [*categorical, name])
+            advice = "Replace it with a number or a blank."
+            raise cells.fault(column, unreadable, "is not a number, as most of the column is", advice, remedy)
     coded = cells.names(column, _limits.LEVELS, "levels of a covariate")
     return Covariate(name, np.where(coded.codes < 0, np.nan, coded.codes), coded.levels)
 
@@ -68,13 +77,12 @@ class Design:
     """The standardised terms of some covariates, for each stay and for each patient at the start."""
 
     def __init__(self, histories: Histories, names: Sequence[str], model: Model) -> None:
-        self.warnings: list[str] = []
+        self.warnings: list[Finding] = []
         self._histories = histories
         self._used = np.zeros(len(histories.cells.table), dtype=bool)
         self._used[histories.stays.position] = self._used[histories.patients.position] = True
         self.covariates = {
-            name: self._complete(read_covariate(histories, name, name in model.categorical), model)
-            for name in names
+            name: self._complete(read_covariate(histories, name, model.categorical), model) for name in names
         }
         self.terms = [term for covariate in self.covariates.values() for term in covariate.terms]
         self._owners = [name for name, covariate in self.covariates.items() for _ in covariate.terms]
@@ -92,7 +100,7 @@ class Design:
     def columns(self, names: Sequence[str]) -> Ints:
         return np.array([j for j, owner in enumerate(self._owners) if owner in names], dtype=np.int64)
 
-    def at_profile(self, profile: Mapping[str, bool | float | str]) -> tuple[Floats, list[str]]:
+    def at_profile(self, profile: Mapping[str, bool | float | str]) -> tuple[Floats, list[Finding]]:
         """Every patient's terms, with the profile's values in place of their own, and any warnings."""
         terms, warnings = self.by_patient.copy(), []
         for name, given in profile.items():
@@ -102,13 +110,19 @@ class Design:
             value, seen = covariate.value_of(given), covariate.values[self._used]
             if not seen.min() <= value <= seen.max():
                 warnings.append(
-                    f"The profile's {name} of {value:g} is outside the data ({seen.min():g} to "
-                    f"{seen.max():g}), so the result is an extrapolation. Choose a value inside that range."
+                    Finding(
+                        f"The profile's {name} of {value:g} is outside the data ({seen.min():g} to "
+                        f"{seen.max():g}), so the result is an extrapolation. Choose a value inside "
+                        "that range."
+                    )
                 )
             terms[:, columns] = (covariate.encode(np.array([value])) - self.centre[columns]) / self.scale[
                 columns
             ]
         return terms, warnings
+
+    def _warn(self, text: str) -> None:
+        self.warnings.append(Finding(text))
 
     def _encoded(self, position: Ints) -> Floats:
         parts = [covariate.encode(covariate.values[position]) for covariate in self.covariates.values()]
@@ -122,24 +136,27 @@ class Design:
         if blank.any():
             if model.missing == "refuse" or not len(known):
                 cells = self._histories.cells
-                error = cells.fault(
+                raise cells.fault(
                     cells.table.find(covariate.name, "the model's covariates"),
                     blank,
                     "is blank, and the model needs it",
-                    "Fill it in, drop the covariate, exclude those patients, or set model.missing = "
-                    '"typical".',
-                )
-                raise InputError(
-                    str(error), patients=error.patients, rows=error.rows, setting="model.missing"
+                    "Fill it in, drop the covariate, or exclude those patients.",
+                    Remedy.setting("Use the mean or the commonest level", "model.missing", "typical"),
+                    setting="model.missing",
                 )
             at_start = values[self._histories.patients.position]
             usual = known if np.isnan(at_start).all() else at_start[~np.isnan(at_start)]
             typical = usual.mean() if levels is None else np.bincount(usual.astype(int)).argmax()
             values = np.where(blank, typical, values)
-            self.warnings.append(
+            self._warn(
                 f"{covariate.name} is blank in {counted(int(blank.sum()), 'row')}, which took the typical "
                 f"value ({f'{typical:.4g}' if levels is None else levels[typical]}) as chosen. That weakens "
                 "its effect."
+            )
+        if covariate.labelled:
+            self._warn(
+                f"{covariate.name} is used as a measurement, though some of its values have labels: "
+                f"{listing(covariate.labelled)}. If those are codes, make them blank."
             )
         if levels is None:
             return Covariate(covariate.name, values, None)
@@ -154,19 +171,19 @@ class Design:
             covariate.values[rows.position] for rows in (histories.stays, histories.patients)
         )
         if (by_stay != at_start[histories.stays.patient]).any():
-            self.warnings.append(
+            self._warn(
                 f"{name} changes during follow-up. The models use its current value, but the results hold it "
                 "at its starting value, so they leave out the effect of later changes."
             )
         low, high = at_start.min(), at_start.max()
         if covariate.levels is not None and len(covariate.levels) == 1:
-            self.warnings.append(f"{name} is the same for everyone, so it is left out of the models.")
+            self._warn(f"{name} is the same for everyone, so it is left out of the models.")
         elif len(histories.arms) > 1 and (covariate.levels or np.isin(at_start, (low, high)).all()):
             for value in np.unique(at_start):
                 arms = np.unique(histories.patients.arm[at_start == value])
                 if len(arms) < len(histories.arms):
                     level = covariate.levels[int(value)] if covariate.levels else f"{value:g}"
-                    self.warnings.append(
+                    self._warn(
                         f"{name} = {level} is seen only in {listing(histories.arms[arm] for arm in arms)}. "
                         "Its effect there is assumed to hold in every arm. Merge it with another level if "
                         "you can."

@@ -83,9 +83,13 @@ class Diagram:
             )
         return index
 
-    def as_settings(self) -> dict[str, object]:
+    def as_settings(self, lists_absorbing: bool = False) -> dict[str, object]:
         usual = self.absorbing == set(self.states) - {source for source, _ in self.arrows}
-        final = None if usual else [state for state in self.states if state in self.absorbing]
+        final = (
+            None
+            if usual and not lists_absorbing
+            else [state for state in self.states if state in self.absorbing]
+        )
         return {"states": self.states, "transitions": self.arrows, "absorbing": final}
 
 

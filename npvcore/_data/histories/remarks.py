@@ -1,9 +1,8 @@
 """What the analyst should know about data that passed the checks."""
 
 import re
-from contextlib import suppress
+from collections.abc import Iterator
 from itertools import combinations
-from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -11,98 +10,81 @@ import pyarrow as pa
 from npvcore._arrays import ends_run, starts_run
 from npvcore._data.clock import tolerance
 from npvcore._data.files.numbers import currencies
-from npvcore._data.histories.account import Account, LeftOut
+from npvcore._data.histories.checks import misspellings, respelling
 from npvcore._data.histories.costs import Ordered
+from npvcore._data.histories.diagram import Diagram
 from npvcore._data.histories.histories import Histories
-from npvcore._data.layouts.guessing import guess_columns
+from npvcore._data.layouts.account import Account
 from npvcore._data.layouts.roles import LEDGER
 from npvcore._data.layouts.rows import RawBills
-from npvcore._data.layouts.source import Source
-from npvcore._data.layouts.states import names_death
+from npvcore._data.layouts.source import COST_ROLES, Source
+from npvcore._data.layouts.states import look_alike, names_death
+from npvcore._data.layouts.synonyms import guess_columns, named_as
 from npvcore._errors import InputError, counted, listing
+from npvcore._findings import Finding, Path, Remedy
 
 _MEANS_CENSORING = re.compile(
-    r"^0$|\b(lost|ltfu|withdr\w+|dropout|censor\w*|alive|ongoing|last|follow.?up)\b", re.IGNORECASE
+    r"^0$|\b(lost|ltfu|withdr\w+|dropout|censor\w*|alive|ongoing|last|follow.?up|unknown|missing|unk|"
+    r"emigrat\w+|moved)\b",
+    re.IGNORECASE,
 )
-_LONGEST_LIFE = 120
-_COST_ROLES = ("sojourn_cost", "transition_cost", "total_cost", "cost")
 
 
-def remark_on(
-    source: Source, bills: list[RawBills], rows: Ordered, histories: Histories, account: Account
-) -> None:
-    for table in (
-        source.whole.table,
-        *(some.cells.table for some in bills if some.cells is not source.cells),
-    ):
-        account.notes += table.notes
-        account.warnings += table.warnings
-        if table.empty_rows:
-            account.left_out.append(LeftOut(f"Empty rows of {table.name}", table.empty_rows))
+def remark_on(source: Source, bills: list[RawBills], rows: Ordered, histories: Histories) -> None:
+    account = source.account
     for cells in dict.fromkeys([source.cells, *(some.cells for some in bills)]):
         account.notes += cells.inferences.values()
-    _on_columns(source, account)
-    _on_bills(bills, account)
-    _on_statuses(source, rows, account)
-    account.currency = _currency(source, bills)
-    _on_exclusions(source, account)
+        account.warnings += [own for own in cells.doubts.values() if own not in account.warnings]
+    account.currency, account.has_dates = _currency(source, bills), source.timing.has_dates
+    account.warnings += [
+        *_on_ids(source),
+        *_on_bills(source, bills),
+        *_on_states(source, rows, histories.diagram),
+        *_on_names(source, rows, histories),
+        *_on_endings(source, histories),
+    ]
+    if source.timing.is_stated:
+        account.notes.append(f'Each patient\'s time 0 is in the column "{source.columns["date_zero"]}".')
+    elif source.timing.has_dates:
+        account.notes.append("Calendar dates count from each patient's first date.")
     _on_timing(rows, histories, account)
-    _on_states(source, rows, histories, account)
-    _on_names(source, histories, account)
     _on_money(histories, account)
 
 
-def _on_columns(source: Source, account: Account) -> None:
-    account.used_columns = set(source.columns.values())
-    for event in source.settings.data.events.values():
-        account.used_columns.update(
-            *(source.table.matches(name) for name in (event.time, event.status) if name)
-        )
-    unused = [column for column in source.table.columns if column not in account.used_columns]
-    if costly := [column for column in unused if "cost" in column.lower()]:
-        account.warnings.append(
-            f"Not counted as money: the column {listing(costly)}. If it holds costs, choose it as the cost "
-            "(data.columns), or supply the costs as a ledger of bills."
-        )
-    if source.first_day is not None:
-        account.notes.append("Calendar dates count from each patient's first date.")
+def _on_ids(source: Source) -> Iterator[Finding]:
+    if "id" in source.columns:
+        return
+    source.account.notes.append("No column holds an id, so each row is a patient.")
+    for column in named_as(source.table, "id")[:1] if "id" not in source.settings.data.columns else ():
+        if len(source.table.cells[column].unique()) < len(source.table):
+            yield Finding(
+                f'Each row counts as a patient, though the column "{column}" looks like an id and repeats.',
+                (
+                    Remedy.setting(f'"{column}" tells patients apart', "data.columns.id", column),
+                    Remedy.setting("Each row is a patient", "data.columns.id", ""),
+                ),
+                "data.columns.id",
+                "question",
+            )
 
 
-def _on_bills(bills: list[RawBills], account: Account) -> None:
+def _on_bills(source: Source, bills: list[RawBills]) -> Iterator[Finding]:
     for some in bills:
         table = some.cells.table
         end = guess_columns(table, LEDGER).get("stop")
-        if (
-            end
-            and "stop" not in some.columns
-            and end not in some.columns.values()
-            and "time" not in some.columns
-        ):
-            account.warnings.append(
+        if end and not {"stop", "time"} & set(some.columns) and end not in some.columns.values():
+            key = "data.columns.stop" if some.cells is source.cells else "data.ledger_columns.stop"
+            yield Finding(
                 f'The column "{end}" of {table.name} is not used, so each bill falls at one instant. If it '
-                "ends the period of the bill, choose it as the stop."
+                "ends the period of the bill, choose it as the stop.",
+                (Remedy.setting(f'Bills run to "{end}"', key, end),),
             )
         if (early := (some.patient >= 0) & (some.stop < -tolerance(0.0))).any():
-            account.warnings.append(
+            yield Finding(
                 "Dated before the patient's start, and counted as initial costs: "
                 f"{counted(int(early.sum()), 'bill')} (row {listing(table.rows[early])} of {table.name}). "
                 "Check for a wrong date or a code that means missing."
             )
-
-
-def _on_statuses(source: Source, rows: Ordered, account: Account) -> None:
-    """Some tables name the next state on every row, and say in another column whether it was reached."""
-    if source.settings.data.layout != "sojourns":
-        return
-    for column in (column for name in ("status", "event", "delta") for column in source.table.matches(name)):
-        with suppress(InputError):
-            denied = (source.cells.statuses(column)[rows.raw.position] == 0) & (rows.arrow >= 0)
-            if denied.any() and (rows.arrow >= 0).all():
-                account.warnings.append(
-                    f'The column "{column}" is not used, so every row counts as a move. If 0 there means '
-                    "censored, choose the msdata layout (R mstate), or leave the next state blank on those "
-                    "rows."
-                )
 
 
 def _currency(source: Source, bills: list[RawBills]) -> str | None:
@@ -111,26 +93,13 @@ def _currency(source: Source, bills: list[RawBills]) -> str | None:
     texts = [
         text
         for cells, columns in places
-        for role in _COST_ROLES
+        for role in COST_ROLES
         if role in columns
         for text in (columns[role], *map(str, cells.table.cells[columns[role]][:50].to_pylist()))
     ]
     if len(signs := currencies(pa.array(texts, pa.string()))) > 1:
         raise InputError(f"The costs are in several currencies ({listing(signs)}). Convert them to one.")
     return signs[0] if signs else None
-
-
-def _on_exclusions(source: Source, account: Account) -> None:
-    excluded = source.settings.data.exclude
-    if not excluded:
-        return
-    columns = [source.columns[role] for role in _COST_ROLES if role in source.columns]
-    money = sum(float(np.nansum(source.whole.try_numbers(c)[0][source.is_excluded])) for c in columns)
-    account.money_read += money
-    account.left_out.append(LeftOut("Rows of excluded patients", int(source.is_excluded.sum()), money))
-    account.warnings.append(
-        f"Excluded by the analyst: {counted(len(set(excluded)), 'patient')}. The results describe the others."
-    )
 
 
 def _on_timing(rows: Ordered, histories: Histories, account: Account) -> None:
@@ -153,71 +122,101 @@ def _on_timing(rows: Ordered, histories: Histories, account: Account) -> None:
     ):
         if count:
             account.notes.append(f"{text}: {count:,}.")
-    if (longest := histories.times[histories.patients.exit.max()]) > _LONGEST_LIFE:
-        account.warnings.append(
-            f"Follow-up runs to {longest:,.0f} years, which is longer than a life. Check the unit of time "
-            "(data.time_unit), and look for a mistyped time or date, or a code such as 9999."
-        )
 
 
-def _on_states(source: Source, rows: Ordered, histories: Histories, account: Account) -> None:
-    diagram, settings = histories.diagram, source.settings.diagram
+def _on_states(source: Source, rows: Ordered, diagram: Diagram) -> Iterator[Finding]:
     count, moved = len(diagram.states), rows.arrow >= 0
     entered = np.bincount(rows.raw.target[moved], minlength=count)
     ended = np.bincount(rows.raw.target[moved & ends_run(rows.patient)], minlength=count)
     left = {state for state, _ in diagram.arrows}
+    final = [state for state in diagram.states if state in diagram.absorbing]
     for index, state in enumerate(diagram.states):
         if state in diagram.absorbing:
             continue
+        ending = Remedy.setting(f'"{state}" ends a history', "diagram.absorbing", [*final, state])
         if ended[index] > entered[index] / 2:
-            account.warnings.append(
+            yield Finding(
                 f'Most histories that reach "{state}" end there, and count as censored alive, because it '
-                "has an arrow out. If it ends a history, as death does, list it in diagram.absorbing."
+                "has an arrow out. If it ends a history, as death does, make it absorbing.",
+                (ending,),
+                "diagram.absorbing",
             )
-        elif state not in left and settings.absorbing is None:
-            account.warnings.append(
+        elif state not in left and source.settings.diagram.absorbing is None:
+            yield Finding(
                 f'Nobody leaves "{state}", but patients are followed in it, so it counts as a living state. '
-                "If it ends a history, as death does, list it in diagram.absorbing."
+                "If it ends a history, as death does, make it absorbing.",
+                (Remedy.setting(f'Patients live on in "{state}"', "diagram.absorbing", final), ending),
+                "diagram.absorbing",
+                "suggestion",
             )
 
 
-def _on_names(source: Source, histories: Histories, account: Account) -> None:
+def _on_names(source: Source, rows: Ordered, histories: Histories) -> Iterator[Finding]:
     """A typing slip in a name would make an arm or a state of its own."""
-    diagram, settings = histories.diagram, source.settings.diagram
-    for kind, names in (
-        ("arms", histories.arms),
-        ("states", diagram.states if settings.states is None else ()),
-    ):
-        for first, second in combinations(names, 2):
-            if _look_alike(first, second):
-                account.warnings.append(
-                    f'"{first}" and "{second}" count as different {kind}. If they are one, correct the '
-                    "spelling."
-                )
-    guessed = [state for state in diagram.states if state in diagram.absorbing and not names_death(state)]
-    if guessed and settings.transitions is None and settings.absorbing is None:
-        text = f"Taken as absorbing, like death, since nobody is followed after them: {listing(guessed, 50)}."
-        suspects = list(filter(_MEANS_CENSORING.search, guessed))
-        if suspects or (histories.patients.absorbed.all() and len(diagram.absorbing) > 1):
-            account.warnings.append(
-                f"{text} If one only marks the end of follow-up, say so: data.labels = "
-                f'{{ "{(suspects or guessed)[0]}" = "censored" }}.'
+    text = '"{}" and "{}" count as different {}. If they are one, correct the spelling.'
+    for first, second in combinations(histories.arms, 2):
+        if look_alike(first, second):
+            yield Finding(text.format(first, second, "arms"))
+    if source.settings.diagram.states is None:
+        states = histories.diagram.states
+        for wrong, right in misspellings(rows.raw, histories.diagram):
+            remedies = (
+                respelling(source, states[wrong], states[right]),
+                Remedy.setting("They are two states", "diagram.states", states),
             )
-        else:
-            account.notes.append(text)
+            first, second = (states[index] for index in sorted((wrong, right)))
+            yield Finding(text.format(first, second, "states"), remedies, "data.labels", "question")
 
 
-def _look_alike(first: str, second: str) -> bool:
-    """The same but for spaces and stops, or for one letter added or left out of a long name."""
-    short, long = sorted(
-        (
-            re.sub(r"[\s_]|[.,](?!\d)|-(?=\w)", "", normalize("NFKC", name).casefold())
-            for name in (first, second)
-        ),
-        key=len,
+def _on_endings(source: Source, histories: Histories) -> Iterator[Finding]:
+    """A code for censoring would make a state that ends a life."""
+    diagram, settings = histories.diagram, source.settings.diagram
+    final = [state for state in diagram.states if state in diagram.absorbing]
+    guessed = [state for state in final if not names_death(state)]
+    if not guessed or settings.absorbing is not None:
+        return
+    text = f"Taken as absorbing, like death, since nobody is followed after them: {listing(guessed, 50)}."
+    suspects = [state for state in guessed if _MEANS_CENSORING.search(state) or _stands_apart(state, diagram)]
+    if not suspects and settings.transitions is None and histories.patients.absorbed.all() and len(final) > 1:
+        suspects = guessed
+    if not suspects or source.settings.data.layout == "wide":
+        is_doubted = any(own.setting == "diagram.absorbing" for own in source.account.warnings)
+        if settings.transitions is None and not is_doubted:
+            source.account.notes.append(text)
+        return
+    remedies = [_censoring(source, diagram, state) for state in suspects[:6]]
+    yield Finding(
+        f"{text} If one only marks the end of follow-up, say so.",
+        (*remedies, Remedy.setting("Each ends a history", "diagram.absorbing", final)),
+        "data.labels",
+        "question",
+        in_keys=f'Write data.labels = {{ "{suspects[0]}" = "censored" }}, or list them in diagram.absorbing.',
     )
-    slips = (long[:i] + long[i + 1 :] for i in range(1, len(long) - 1) if long[i].isalpha())
-    return short == long or (len(short) > 3 and short in slips)
+
+
+def _censoring(source: Source, diagram: Diagram, state: str) -> Remedy:
+    settings = source.settings
+    codes = [code for code, name in settings.data.labels.items() if name == state] or [state]
+    changes: dict[Path, object] = {("data", "labels", code): "censored" for code in codes}
+    if settings.diagram.states is not None:
+        changes["diagram", "states"] = [own for own in diagram.states if own != state]
+    if settings.diagram.transitions is not None:
+        changes["diagram", "transitions"] = [arrow for arrow in diagram.arrows if state not in arrow]
+    return Remedy(f'"{state}" marks the end of follow-up', changes)
+
+
+def _stands_apart(state: str, diagram: Diagram) -> bool:
+    """Whether a state's name is a number such as 99 or -1, which does not continue the others' numbers."""
+    if not re.fullmatch(r"-?\d+", state):
+        return False
+    others = [int(own) for own in diagram.states if own.isdecimal() and own != state]
+    gap = int(state) - max((own for own in others if own < int(state)), default=0)
+    return (
+        int(state) < 0
+        or (gap > 1 and bool(re.fullmatch(r"9*[789]|88+|77+|66+", state)))
+        or (not others)
+        or gap > 20
+    )
 
 
 def _on_money(histories: Histories, account: Account) -> None:

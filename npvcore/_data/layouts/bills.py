@@ -10,16 +10,18 @@ from npvcore._data.clock import tolerance
 from npvcore._data.files.cells import Cells
 from npvcore._data.files.table import Table
 from npvcore._data.layouts import roles
-from npvcore._data.layouts.rows import RawBills
-from npvcore._data.layouts.source import Source, units_per_year
-from npvcore._errors import InputError
-from npvcore._settings.schema import UNITS_PER_YEAR
+from npvcore._data.layouts.rows import RawBills, RawStays
+from npvcore._data.layouts.selection import rows_to_read
+from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.timing import DAYS
+from npvcore._data.layouts.vocabulary import is_birth
+from npvcore._errors import refusal
+from npvcore._findings import Finding, Remedy
 
-UNKNOWN, EXCLUDED = -1, -2
-_DAYS = UNITS_PER_YEAR["days"]
+UNKNOWN, EXCLUDED, SET_ASIDE = -1, -2, -3
 
 
-def read_bills(source: Source, ledger: Table | None) -> list[RawBills]:
+def read_bills(source: Source, stays: RawStays, ledger: Table | None) -> list[RawBills]:
     """Every table of bills that the analysis has."""
     data = source.settings.data
     bills = []
@@ -27,57 +29,82 @@ def read_bills(source: Source, ledger: Table | None) -> list[RawBills]:
         bills.append(_read(source, source.cells, source.columns, source.patient))
     elif data.layout == "events" and "cost" in source.columns:
         (time,), amount = source.required_years("time"), source.cells.numbers(source.columns["cost"])
-        bills.append(
-            RawBills(
-                source.cells,
-                source.columns | {"start": source.columns["time"]},
-                source.patient,
-                time,
-                time,
-                amount,
-                None,
-            )
-        )
+        columns = source.columns | {"start": source.columns["time"]}
+        bills.append(RawBills(source.cells, columns, source.patient, time, time, amount, None))
+    elif "cost_stop" in source.columns:
+        bills.append(_totals(source, stays))
     if ledger is not None:
-        columns = roles.assign(ledger, roles.LEDGER, data.ledger_columns, "data.ledger_columns")
-        cells = Cells(ledger, data, columns["id"], is_ledger=True)
-        ids = cells.text(columns["id"])
-        cells.require(columns["id"], np.asarray(ids.is_null()))
-        bills.append(_read(source, cells, columns, _patients(source, ids)))
+        bills.append(_ledger(source, ledger))
     return bills
 
 
+def _ledger(source: Source, ledger: Table) -> RawBills:
+    data = source.settings.data
+    if "id" not in source.columns:
+        text = "Bills are matched to patients by their id, and the histories have none. Choose its column."
+        raise refusal(Finding(text, setting="data.columns.id"))
+    columns = roles.assign(ledger, roles.LEDGER, data.ledger_columns, "data.ledger_columns")
+    cells = Cells(
+        ledger.where(rows_to_read(ledger, data, source.account)), data, columns["id"], is_ledger=True
+    )
+    ids = cells.text(columns["id"])
+    cells.require(columns["id"], np.asarray(ids.is_null()))
+    return _read(source, cells, columns, _patients(source, ids))
+
+
+def _totals(source: Source, stays: RawStays) -> RawBills:
+    """A wide total that has an end of its own is a bill from the patient's entry to then."""
+    if source.totals is None:
+        text = "A column says when the total cost ends, and there is no total cost. Choose its column."
+        raise refusal(Finding(text, setting="data.columns.total_cost"))
+    entry, rows = np.full(len(source.table), np.inf), np.zeros(len(source.table), dtype=bool)
+    np.minimum.at(entry, stays.position, stays.start)
+    rows[stays.position] = True
+    cells, patient, column = source.cells.where(rows), source.patient[rows], source.columns["cost_stop"]
+    (stop,) = _years(source, cells, [column], patient)
+    cells.require(column, np.isnan(stop))
+    if (backward := stop < entry[rows] - tolerance(stop)).any():
+        raise cells.fault(column, backward, "is before the patient's entry", "Correct the time.")
+    columns = {"cost": source.columns["total_cost"], "start": column, "stop": column}
+    return RawBills(cells, columns, patient, entry[rows], stop, source.totals[patient], None)
+
+
 def _read(source: Source, cells: Cells, columns: dict[str, str], patient: Ints) -> RawBills:
-    start, stop = _years(source, cells, columns, patient)
+    start, stop = _years(source, cells, [columns["start"], columns.get("stop", columns["start"])], patient)
     cells.require(columns["start"], np.isnan(start))
     stop = np.where(np.isnan(stop), start, stop)
     if (backward := stop < start - tolerance(start)).any():
         raise cells.fault(
             columns["stop"], backward, "is before the bill's start", "Correct or swap the times."
         )
+    is_dated = cells.holds_dates(columns["start"])
     if source.settings.data.inclusive_days:
-        start = start - 1 / _DAYS
+        if not is_dated and source.timing.units_per_year != DAYS:
+            remedy = Remedy.setting("Do not count both days", "data.inclusive_days", False)
+            text = "Bills can count both their first and last day only if times are in days."
+            raise refusal(Finding(text, (remedy,), "data.inclusive_days"))
+        start = start - 1 / DAYS
     category = (
         cells.names(columns["category"], _limits.CATEGORIES, "categories") if "category" in columns else None
     )
-    return RawBills(cells, columns, patient, start, stop, cells.numbers(columns["cost"]), category)
+    return RawBills(cells, columns, patient, start, stop, cells.numbers(columns["cost"]), category, is_dated)
 
 
-def _years(source: Source, cells: Cells, columns: dict[str, str], patient: Ints) -> tuple[Floats, Floats]:
-    names = [columns["start"], columns.get("stop", columns["start"])]
-    if cells.holds_dates(names[0]):
-        if source.first_day is None:
-            raise InputError(
-                f"The bills in {cells.table.name} have calendar dates and the histories do not, so the two "
-                "cannot be lined up. Use dates in both, or times since each patient's start in both."
-            )
-        origin = source.first_day[np.maximum(patient, 0)]
-        start, stop = ((days - origin) / _DAYS for days in cells.dates(names))
-        return start, stop
-    units = units_per_year(source.settings)
-    if source.settings.data.inclusive_days and units != _DAYS:
-        raise InputError('data.inclusive_days needs times in days. Switch it off, or set time_unit = "days".')
-    return cells.numbers(names[0]) / units, cells.numbers(names[1]) / units
+def _years(source: Source, cells: Cells, names: list[str], patient: Ints) -> list[Floats]:
+    timing, known = source.timing, np.maximum(patient, 0)
+    if not cells.holds_dates(names[0]):
+        return [timing.from_numbers(cells.numbers(name), known) for name in names]
+    if timing.first_day is None:
+        dated = [own for own in source.table.columns if source.cells.holds_dates(own) and not is_birth(own)]
+        remedies = [
+            Remedy.setting(f'They count from "{own}"', "data.columns.date_zero", own) for own in dated
+        ]
+        text = (
+            f"The bills in {cells.table.name} have calendar dates and the histories' times do not. To line "
+            "the two up, a column must give the date that each patient's times count from."
+        )
+        raise refusal(Finding(text, tuple(remedies[:6]), "data.columns.date_zero"))
+    return [timing.from_days(days, known) for days in cells.dates(names)]
 
 
 def _patients(source: Source, ids: pa.Array) -> Ints:

@@ -4,27 +4,30 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from npvcore._data.files.table import Table
-from npvcore._errors import InputError, listing, unknown_name
+from npvcore._errors import InputError, listing, refusal, unknown_name
+from npvcore._findings import Finding
 
 
 @dataclass(frozen=True)
 class Roles:
     required: tuple[str, ...]
     optional: tuple[str, ...]
+    by_choice: tuple[str, ...] = ("date_zero",)
+    """Optional roles that no column takes by its name alone."""
 
     @property
     def every(self) -> tuple[str, ...]:
-        return self.required + self.optional
+        return self.required + self.optional + self.by_choice
 
 
 LAYOUTS = {
     "sojourns": Roles(("id", "from", "to", "start", "stop"), ("arm", "sojourn_cost", "transition_cost")),
-    "wide": Roles(("id",), ("arm", "start", "stop", "total_cost")),
+    "wide": Roles((), ("id", "arm", "start", "stop", "total_cost"), ("date_zero", "cost_stop")),
     "events": Roles(("id", "time", "state"), ("arm", "cost")),
     "msdata": Roles(("id", "from", "to", "Tstart", "Tstop", "status"), ("arm",)),
     "cost-history": Roles(("id", "start", "cost", "delta", "surv"), ("arm", "stop", "category")),
 }
-LEDGER = Roles(("id", "start", "cost"), ("stop", "category"))
+LEDGER = Roles(("id", "start", "cost"), ("stop", "category"), ())
 
 
 def assign(table: Table, roles: Roles, chosen: Mapping[str, str], setting: str) -> dict[str, str]:
@@ -35,19 +38,24 @@ def assign(table: Table, roles: Roles, chosen: Mapping[str, str], setting: str) 
             raise unknown_name("role", role, roles.every, setting)
     chosen = {spelling[role.casefold()]: column for role, column in chosen.items()}
     found = {role: table.find(column, f"{setting}.{role}") for role, column in chosen.items() if column}
-    for role in roles.every:
+    for role in roles.required + roles.optional:
         free = [
             column for column in table.matches(role) if role in roles.required or column not in found.values()
         ]
         if role not in chosen and free:
             found[role] = table.find(role, setting)
     if missing := [role for role in roles.required if role not in found]:
-        raise InputError(
-            f"{table.name} has no column for: {listing(missing)}. Its columns are: "
-            f"{listing(table.columns, 20)}. Say which is which in {setting}, or choose another data.layout."
+        raise refusal(
+            Finding(
+                f"{table.name} has no column for: {listing(missing)}. Its columns are: "
+                f"{listing(table.columns, 20)}. Say which is which, or choose another layout.",
+                setting=setting,
+                in_keys=f"The settings are {setting} and data.layout.",
+            )
         )
     for column in found.values():
-        if len(shared := [role for role in found if found[role] == column]) > 1:
+        shared = [role for role in found if found[role] == column and role not in roles.by_choice]
+        if len(shared) > 1:
             raise InputError(
                 f'The column "{column}" is chosen as both {shared[0]} and {shared[1]}. '
                 "Choose a different column for each."

@@ -38,6 +38,10 @@ class RawStays(Columns):
     stop: Floats
     sojourn_cost: Floats | None = None
     transition_cost: Floats | None = None
+    is_implied: Mask | None = None
+    """Stays that follow a patient's last event, and are void if that event turns out to be absorbing."""
+    seen_until: Floats | None = None
+    """When the patient counts as censored, though the history goes on (``data.unseen``)."""
     possible_arrows: frozenset[tuple[int, int]] = frozenset()
     """Arrows that the layout declares, whether or not anyone took them."""
 
@@ -47,8 +51,9 @@ class RawBills:
     cells: Cells
     columns: dict[str, str]
     patient: Ints
-    """-1 for an unknown patient, -2 for an excluded one."""
+    """-1 for an unknown patient, -2 for an excluded one, -3 for a bill that is already accounted for."""
     start: Floats
     stop: Floats
     amount: Floats
     category: Coded | None
+    is_dated: bool = False

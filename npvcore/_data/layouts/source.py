@@ -1,7 +1,7 @@
 """The histories table with its roles assigned: patients, arms, state names and times in years."""
 
 import re
-from collections.abc import Sequence
+from difflib import get_close_matches
 
 import numpy as np
 import pyarrow as pa
@@ -9,13 +9,19 @@ import pyarrow.compute as pc
 
 from npvcore import _limits
 from npvcore._arrays import Floats, Ints, Mask
+from npvcore._data.clock import tolerance
 from npvcore._data.files.cells import Cells, Coded, clean_name
 from npvcore._data.files.table import Table
 from npvcore._data.layouts import roles
+from npvcore._data.layouts.account import Account, LeftOut
+from npvcore._data.layouts.selection import repeated_rows, rows_to_read
 from npvcore._data.layouts.states import check_states
-from npvcore._errors import InputError, listing, unknown_name
-from npvcore._settings.schema import UNITS_PER_YEAR, Settings
+from npvcore._data.layouts.timing import Timing
+from npvcore._errors import InputError, counted, listing, refusal, unknown_name
+from npvcore._findings import Finding, Remedy
+from npvcore._settings.schema import Settings
 
+COST_ROLES = ("sojourn_cost", "transition_cost", "total_cost", "cost")
 _NO_ID = "(no id)"
 _CENSORED = re.compile(
     r"[-–]|cens|censor(ed)?|last (contact|seen|visit|follow.?up)|end of (study|follow.?up)|lost to "
@@ -26,45 +32,32 @@ _CONTROL = re.compile(r"(control|placebo|usual|standard|soc|obs|observation|none
 
 
 class Source:
-    """Rows of excluded patients are gone. Patients are numbered in the order of their ids."""
+    """Rows that are left out are gone, and counted. Patients are numbered in the order of their ids."""
 
     def __init__(self, table: Table, settings: Settings) -> None:
-        self.settings = settings
-        self.columns = roles.assign(
-            table, roles.LAYOUTS[settings.data.layout], settings.data.columns, "data.columns"
-        )
-        self.whole = Cells(table, settings.data, self.columns["id"])
-        ids = self.whole.text(self.columns["id"]).fill_null(_NO_ID)
-        self.is_excluded = self._excluded(ids)
-        if (nameless := np.asarray(pc.equal(ids, _NO_ID)) & ~self.is_excluded).any():
-            raise InputError(
-                f"A row of {table.name} has no patient id (row {listing(table.rows[nameless])}). Fill it "
-                f"in. If it is a total or a footnote, exclude the patient {_NO_ID}.",
-                patients=[_NO_ID],
-                rows=table.rows[nameless],
-            )
-        if self.is_excluded.any():
-            table, ids = table.where(~self.is_excluded), ids.filter(pa.array(~self.is_excluded))
-        self.table = table
-        self.cells = Cells(table, settings.data, self.columns["id"])
-        encoded = ids.dictionary_encode()
-        _limits.check(len(encoded.dictionary), _limits.PATIENTS, "patients", "Analyse a sample of them.")
-        order = pc.sort_indices(encoded.dictionary).to_numpy().astype(np.int64)
-        number = np.empty_like(order)
-        number[order] = np.arange(len(order))
-        self.ids: pa.Array = encoded.dictionary.take(order)
-        self.patient: Ints = number[encoded.indices.to_numpy()]
+        self.settings, data = settings, settings.data
+        self.account = Account(rows=len(table) + table.empty_rows)
+        self.columns = roles.assign(table, roles.LAYOUTS[data.layout], data.columns, "data.columns")
+        self.account.used_columns.update(self.columns.values())
+        self.cells, ids = self._rows_in_use(Cells(table, data, self.columns.get("id")))
+        self.table = self.cells.table
+        self.ids, self.patient = _numbered(ids, is_in_order="id" not in self.columns)
         self.states: list[str] = list(settings.diagram.states or ())
         check_states(self.states)
-        self.first_day: Floats | None = None
-        """Each patient's time 0 on the calendar, if the times are dates."""
+        self.timing = Timing(data, len(self.ids))
+        self.totals: Floats | None = None
+        """Each patient's total cost, once a wide table that has one is read."""
 
     def arms(self) -> Coded:
         """The arm of each row, with an arm that is named as a control first."""
         if "arm" not in self.columns:
             return Coded(np.zeros(len(self.table), dtype=np.int64), ["All"])
         coded = self.cells.names(self.columns["arm"], _limits.ARMS, "arms")
-        self.cells.require(self.columns["arm"], coded.codes < 0)
+        if (blank := coded.codes < 0).any():
+            together = Remedy.setting("Analyse all patients as one group", "data.columns.arm", "")
+            raise self.cells.fault(
+                self.columns["arm"], blank, "is blank", "Fill it in, or remove the row.", together
+            )
         levels = sorted(coded.levels, key=lambda name: not _CONTROL.match(name))
         return Coded(coded.mapped(levels.index), levels)
 
@@ -81,10 +74,20 @@ class Source:
                 censors = name.casefold() not in declared and _CENSORED.fullmatch(name)
                 index.append(-1 if censors else self.state(name))
             except InputError as error:
-                remedy = f"{error} Otherwise add it to diagram.states, or rename it in data.labels."
+                censored = Remedy(
+                    f'"{code}" marks the end of follow-up', {("data", "labels", code): "censored"}
+                )
+                added = Remedy.setting(f'Add "{name}" to the diagram', "diagram.states", [*self.states, name])
+                spellings = [
+                    Remedy(f'Read it as "{state}"', {("data", "labels", code): state})
+                    for state in get_close_matches(name, self.states, 1)
+                ]
+                remedies = [*spellings, added, censored] if may_be_blank else [*spellings, added]
                 raise self.cells.fault(
-                    column, coded.codes == position, "is not in the diagram", remedy
+                    column, coded.codes == position, "is not in the diagram", str(error), *remedies
                 ) from None
+        if may_be_blank:
+            self.cells.refuse_declared_missing(column, coded.codes < 0, "the end of follow-up")
         states = np.array([*index, -1], dtype=np.int64)[coded.codes]
         if not may_be_blank and (states < 0).any():
             raise self.cells.fault(column, states < 0, "names no state", "Fill in the patient's state.")
@@ -104,65 +107,126 @@ class Source:
         self.states.append(name)
         return len(folded)
 
-    def years(self, columns: Sequence[str]) -> list[Floats]:
-        """Time columns in years, NaN where blank. Dates count from each patient's first."""
-        filled = [column for column in columns if not self.cells.is_blank(column)]
-        dated = [column for column in filled if self.cells.holds_dates(column)]
-        if not dated:
-            return [self.cells.numbers(column) / units_per_year(self.settings) for column in columns]
-        if len(dated) < len(filled):
-            raise InputError(
-                f"{self.table.name} mixes calendar dates ({listing(dated)}) with other times "
-                f"({listing(c for c in filled if c not in dated)}). Choose columns of one kind."
-            )
-        days = self.cells.dates(columns)
-        self.first_day = np.full(len(self.ids), np.nan)
-        np.fmin.at(self.first_day, self.patient, np.fmin.reduce(days))
-        return [(column - self.first_day[self.patient]) / UNITS_PER_YEAR["days"] for column in days]
-
     def required_years(self, *role_names: str) -> list[Floats]:
-        columns = [self.columns[role] for role in role_names]
-        values = self.years(columns)
-        for column, times in zip(columns, values, strict=True):
-            self.cells.require(column, np.isnan(times))
+        values = self.years(*role_names)
+        for role, times in zip(role_names, values, strict=True):
+            self.cells.require(self.columns[role], np.isnan(times))
         return values
 
-    def required_statuses(self, role: str) -> Mask:
-        status = self.cells.statuses(self.columns[role])
-        self.cells.require(self.columns[role], np.isnan(status))
-        return status == 1
-
-    def fault(self, positions: Ints, cause: str, remedy: str) -> InputError:
-        """An error about some rows, given by their positions in the table."""
-        positions = np.unique(positions)
-        patients = pc.unique(self.ids.take(self.patient[positions])).to_pylist()
-        rows = self.table.rows[positions]
-        return InputError(
-            f"{cause}: patient {listing(patients)} (row {listing(rows)} of {self.table.name}). {remedy}",
-            patients=patients,
-            rows=rows,
+    def years(self, *role_names: str) -> list[Floats]:
+        """The time columns of a long layout in years, NaN where blank."""
+        self.read_time_zero()
+        return self.timing.of_histories(
+            [(self.cells, self.patient, self.columns[role]) for role in role_names]
         )
 
-    def _excluded(self, ids: pa.Array) -> Mask:
+    def read_time_zero(self, among: Mask | None = None) -> None:
+        """Count each patient's times from their value in the column ``date_zero``, if there is one."""
+        if (column := self.columns.get("date_zero")) is None or self.timing.is_stated:
+            return
+        cells = self.cells if among is None else self.cells.where(among)
+        if is_date := cells.holds_dates(column):
+            # The file's other dates may settle the order of day and month.
+            others = [own for own in self.account.used_columns if own != column and cells.holds_dates(own)]
+            values = cells.dates([column, *others])[0]
+        else:
+            values = cells.numbers(column)
+        zero = self.of_patients(values, column, among)
+        self.cells.require(column, np.isnan(zero)[self.patient])
+        self.timing.state_zero(zero, is_date)
+
+    def of_patients(self, values: Floats, column: str, among: Mask | None = None) -> Floats:
+        """Each patient's one value in a column, which some of their rows may leave blank."""
+        position = np.arange(len(self.table)) if among is None else np.flatnonzero(among)
+        patient, own = self.patient[position], np.full(len(self.ids), np.nan)
+        known = ~np.isnan(values)
+        own[patient[known]] = values[known]
+        if (differs := np.abs(values - own[patient]) > tolerance(values)).any():
+            raise self.fault(
+                position[np.isin(patient, patient[differs])],
+                f'A patient\'s rows disagree in the column "{column}"',
+                "Give every row of a patient the same value.",
+            )
+        return own
+
+    def fault(self, positions: Ints, cause: str, advice: str, *remedies: Remedy) -> InputError:
+        return refusal(self.finding(positions, cause, advice, *remedies))
+
+    def finding(self, positions: Ints, cause: str, advice: str, *remedies: Remedy) -> Finding:
+        """About some rows, given by their positions in the table."""
+        positions = np.unique(positions)
+        patients = pc.unique(self.ids.take(self.patient[positions])).to_pylist()
+        rows = self.table.rows[positions].tolist()
+        where = f"row {listing(rows)} of {self.table.name}"
+        if "id" in self.columns:
+            where = f"patient {listing(patients)} ({where})"
+        return Finding(f"{cause}: {where}. {advice}", remedies, patients=tuple(patients), rows=tuple(rows))
+
+    def _rows_in_use(self, whole: Cells) -> tuple[Cells, pa.Array]:
+        """The rows, and the id of each. With no column of ids, a row's number is its patient's id."""
+        table, data, column = whole.table, self.settings.data, self.columns.get("id")
+        ids = whole.text(column) if column else pa.array(table.rows).cast(pa.string())
+        is_nameless, ids = np.asarray(ids.is_null()), ids.fill_null(_NO_ID)
+        keep = rows_to_read(table, data, self.account)
+        if data.exclude:
+            keep &= ~self._excluded(whole, ids, keep)
+        if column and data.repeated_rows == "exclude":
+            keep &= ~self._copies(table, column, keep)
+        if (nameless := is_nameless & keep).any():
+            raise InputError(
+                f"A row of {table.name} has no patient id (row {listing(table.rows[nameless])}). Fill it "
+                f"in. If it is a footnote, exclude the patient {_NO_ID}.",
+                patients=[_NO_ID],
+                rows=table.rows[nameless],
+            )
+        cells, ids = whole.where(keep), ids if keep.all() else ids.filter(pa.array(keep))
+        if column and pc.any(pc.starts_with(ids, "#")).as_py():
+            cells.refuse_errors(column)
+        return cells, ids
+
+    def _copies(self, table: Table, column: str, keep: Mask) -> Mask:
+        copies = np.zeros(len(table), dtype=bool)
+        copies[keep] = repeated_rows(table.where(keep), column)
+        if copies.any():
+            self.account.left_out.append(LeftOut("Exact copies of other rows", int(copies.sum())))
+            self.account.notes.append(
+                f"Left out as exact copies, as chosen: row {listing(table.rows[copies])}."
+            )
+        return copies
+
+    def _excluded(self, whole: Cells, ids: pa.Array, keep: Mask) -> Mask:
         wanted = pa.array(self.settings.data.exclude, pa.string())
         excluded = np.asarray(pc.is_in(ids, wanted))
-        absent = wanted.filter(pc.invert(pc.is_in(wanted, ids.filter(pa.array(excluded))))).to_pylist()
-        if absent:
-            raise InputError(
-                f"data.exclude lists patients who are not in the file: {listing(absent)}. Remove them."
+        present = pc.is_in(wanted, ids.filter(pa.array(excluded)))
+        if absent := wanted.filter(pc.invert(present)).to_pylist():
+            others = Remedy.setting(
+                "Take them off the list", "data.exclude", wanted.filter(present).to_pylist()
             )
-        if excluded.all():
-            raise InputError(
-                "Every patient is excluded. Shorten data.exclude, or check the layout and columns."
+            text = f"Some excluded patients are not in the file: {listing(absent)}."
+            raise refusal(Finding(text, (others,), "data.exclude"))
+        excluded = excluded & keep
+        if (excluded == keep).all():
+            text = "Every patient is excluded. Exclude fewer, or check the layout and columns."
+            raise refusal(Finding(text, setting="data.exclude"))
+        if excluded.any():
+            columns = [self.columns[role] for role in COST_ROLES if role in self.columns]
+            money = sum(float(np.nansum(whole.try_numbers(column)[0][excluded])) for column in columns)
+            patients = counted(len(pc.unique(ids.filter(pa.array(excluded)))), "patient")
+            self.account.money_read += money
+            self.account.left_out.append(LeftOut("Rows of excluded patients", int(excluded.sum()), money))
+            self.account.warnings.append(
+                Finding(f"Excluded by the analyst: {patients}. The results describe the others.")
             )
         return excluded
 
 
-def units_per_year(settings: Settings) -> float:
-    if settings.data.time_unit is None:
-        raise InputError(
-            'The times are numbers, and their unit is not stated. Set data.time_unit to "days", "weeks", '
-            '"months" or "years".',
-            setting="data.time_unit",
-        )
-    return UNITS_PER_YEAR[settings.data.time_unit]
+def _numbered(ids: pa.Array, is_in_order: bool) -> tuple[pa.Array, Ints]:
+    """The distinct ids in order, and each row's patient as an index into them."""
+    encoded = ids.dictionary_encode()
+    _limits.check(len(encoded.dictionary), _limits.PATIENTS, "patients", "Analyse a sample of them.")
+    if is_in_order:
+        return ids, np.arange(len(ids))
+    order = pc.sort_indices(encoded.dictionary).to_numpy().astype(np.int64)
+    number = np.empty_like(order)
+    number[order] = np.arange(len(order))
+    return encoded.dictionary.take(order), number[encoded.indices.to_numpy()]

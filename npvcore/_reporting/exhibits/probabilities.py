@@ -7,6 +7,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.cohort import FEW_PATIENTS
 from npvcore._arrays import Floats
 from npvcore._estimation.flows import Start
+from npvcore._findings import Finding
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, count, share
@@ -113,7 +114,7 @@ def time_in_state_table(analysis: Analysis) -> Table:
     )
 
 
-def start_warnings(analysis: Analysis, start: Start) -> list[str]:
+def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
     """Curves from a state rest on those who are observed in it then."""
     state = analysis.diagram.states[start.state or 0]
     counts = curves.at_risk(analysis, state, np.array([start.time]))
@@ -126,7 +127,7 @@ def start_warnings(analysis: Analysis, start: Start) -> list[str]:
         f"Few patients are observed in {state} at that time ({'; '.join(few)}), so the first steps rest on "
         "very little."
     )
-    return [text] if few else []
+    return [Finding(text)] if few else []
 
 
 def _horizon(analysis: Analysis) -> Rule:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from npvcore._findings import Finding
+
 
 @dataclass(frozen=True)
 class LeftOut:
@@ -21,7 +23,9 @@ class Account:
     money_filled_in: float = 0.0
     currency: str | None = None
     left_out: list[LeftOut] = field(default_factory=list)
+    has_dates: bool = False
+    """Whether the histories' times are calendar dates."""
     used_columns: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     """Rules that were applied, and assumptions that the results rest on."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)

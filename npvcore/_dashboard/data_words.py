@@ -1,0 +1,73 @@
+"""The labels and the help of the form that shows how a file is read."""
+
+ROLES = {
+    "id": ("Patient", "Any code that tells patients apart."),
+    "arm": ("Arm", "The treatment group. Without one, all patients form one group."),
+    "from": ("State", "The state that the patient is in during the stay."),
+    "to": ("Next state", "Where the patient goes when the stay ends. Blank means that follow-up stopped."),
+    "start": ("Start", "When the stay or the bill begins."),
+    "stop": ("Stop", "When the stay or the bill ends."),
+    "sojourn_cost": ("Cost of the stay", "The total for the row, up to censoring if it was censored."),
+    "transition_cost": ("Cost of the move", "Paid once, when the patient moves to the next state."),
+    "time": ("Time", "When the patient enters the state."),
+    "state": ("State", "The state entered. A last row that repeats it marks the end of follow-up."),
+    "status": ("Move happened", "1 on the row of the move that the patient made."),
+    "cost": ("Amount", "The amount of the bill. A refund is negative."),
+    "delta": ("Died", "1 if follow-up ended in death, and 0 if it was censored."),
+    "surv": ("End of follow-up", "The time of death or of last contact."),
+    "date_zero": (
+        "Time 0",
+        "The date that the times count from, which lines them up with dated bills; or a number to subtract.",
+    ),
+    "cost_stop": ("The total ends at", "The length or the last day of the stay that the total cost is for."),
+    "category": ("Category", "Such as drugs or inpatient care, for a second breakdown of cost."),
+}
+ROLES |= {"Tstart": ROLES["start"], "Tstop": ROLES["stop"]}
+EVENT_ROLES = {"cost": ("Cost at that time", "Paid once, at the row's time.")}
+WIDE_ROLES = {
+    "id": ("Patient", "Any code that tells patients apart. Without one, each row is a patient."),
+    "total_cost": (
+        "Total cost",
+        "All of the patient's cost during follow-up. It is spread evenly over that time.",
+    ),
+    "start": ("Entry", "When follow-up began. Needed if the times are calendar dates."),
+    "stop": ("Last contact", "Needed if patients with no event have no other time in their row."),
+}
+_ENCODINGS = {
+    "": "Detect",
+    "cp1252": "Western European",
+    "cp1250": "Central European",
+    "cp1251": "Cyrillic",
+    "cp1253": "Greek",
+    "cp1254": "Turkish",
+    "cp932": "Japanese",
+    "gb18030": "Simplified Chinese",
+    "cp949": "Korean",
+    "mac_roman": "Classic Mac",
+}
+OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
+    "decimal": ("Decimal mark", {"": "Detect", ".": "Point: 1,234.50", ",": "Comma: 1.234,50"}),
+    "date_order": (
+        "Order of dates",
+        {"": "Detect", "dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"},
+    ),
+    "encoding": ("Code page", _ENCODINGS),
+    "blank_costs": (
+        "Blank costs",
+        {"refuse": "Stop and ask", "zero": "Count as zero", "mean": "Use the mean of their kind"},
+    ),
+    "stray_bills": (
+        "Bills outside follow-up",
+        {"refuse": "Stop and ask", "exclude": "Leave out, and say so"},
+    ),
+    "hidden_rows": ("Hidden rows", {"": "Use, with a warning", "use": "Use", "exclude": "Leave out"}),
+    "repeated_rows": ("Exact copies of a row", {"keep": "Keep", "exclude": "Leave out"}),
+    "declared_missing": (
+        "A code for a missing time",
+        {"refuse": "Stop and ask", "blank": "Count as a blank"},
+    ),
+    "unseen": (
+        "After the last scan",
+        {"": "No event, with a warning", "no_event": "No event", "censor": "Censor the patient"},
+    ),
+}

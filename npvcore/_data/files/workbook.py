@@ -1,0 +1,98 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+from dataclasses import replace
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from npvcore._data.files.delimited import header_position, title_note, title_text
+from npvcore._data.files.file import File, open_archive
+from npvcore._data.files.sheet_marks import marks_of
+from npvcore._data.files.table import Sheet, Table, tidy
+from npvcore._errors import InputError
+from npvcore._findings import Finding
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
+
+
+def is_workbook(file: File) -> bool:
+    # By content: some programs give text files the ending .xls.
+    return file.content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def sheet_names(file: File) -> list[str]:
+    return [sheet.name for sheet in _sheets(_open(file))]
+
+
+def filled_sheets(file: File) -> list[Sheet]:
+    book = _open(file)
+    sheets = _sheets(book)
+    return [own for own in sheets if len(sheets) == 1 or book.get_sheet_by_name(own.name).height]
+
+
+def read_sheet(file: File, name: str) -> Table:
+    book = _open(file)
+    records: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    marks = marks_of(file, name)
+    for (row, column), error in marks.errors.items() if marks else ():
+        if records and column < len(records[0]):
+            records += [[""] * len(records[0]) for _ in range(len(records), row + 1)]
+            records[row][column] = error
+    above = header_position(records)
+    if above is None:
+        raise InputError(f'The sheet "{name}" of {file.name} is empty. Choose another sheet.')
+    columns, numeric = [], {}
+    for position, cells in enumerate(zip(*records[above + 1 :], strict=True)):
+        values = [None if cell == "" else cell for cell in cells]
+        if all(cell is None or type(cell) in (int, float) for cell in values):
+            columns.append(pa.array(values, pa.float64()))
+            continue
+        columns.append(pa.array([None if cell is None else _text(cell) for cell in values], pa.string()))
+        if (own := np.array([type(cell) in (float, timedelta) for cell in values])).any():
+            numeric[position] = own
+    header = [_text(cell) for cell in records[above]][: len(columns)]
+    table = tidy(file.name, header, columns, above + 2, numeric)
+    warnings = []
+    if Sheet(name, is_hidden=True) in _sheets(book):
+        text = (
+            f'The sheet "{name}" of {file.name} is hidden, and may be an old copy. Check that it is the one.'
+        )
+        warnings.append(Finding(text))
+    if marks is None:
+        text = (
+            f"In a workbook of the kind of {file.name}, errors such as #REF! look like blanks, and hidden "
+            "rows like any other. If it has either, save it as .xlsx."
+        )
+        warnings.append(Finding(text))
+    hidden = table.rows[np.isin(table.rows - 1, marks.hidden_rows if marks else [])]
+    return replace(
+        table,
+        notes=title_note(file.name, above),
+        warnings=tuple(warnings),
+        title=title_text(records[:above]),
+        hidden_rows=tuple(hidden.tolist()),
+    )
+
+
+def _open(file: File) -> "CalamineWorkbook":
+    from python_calamine import CalamineWorkbook
+
+    if file.content.startswith(b"PK"):
+        open_archive(file)
+    return CalamineWorkbook.from_filelike(io.BytesIO(file.content))
+
+
+def _sheets(book: "CalamineWorkbook") -> list[Sheet]:
+    from python_calamine import SheetVisibleEnum
+
+    return [Sheet(own.name, own.visible != SheetVisibleEnum.Visible) for own in book.sheets_metadata]
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, timedelta):
+        cell = cell / timedelta(days=1)
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

@@ -1,0 +1,244 @@
+"""Signs that a file was misread, though it passed the checks: in its unused columns, and in its times."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from npvcore._arrays import Floats, Mask, ends_run
+from npvcore._data.histories.diagram import Diagram
+from npvcore._data.layouts.rows import RawStays
+from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.states import names_death
+from npvcore._data.layouts.statuses import Statuses
+from npvcore._data.layouts.timing import DAYS
+from npvcore._data.layouts.vocabulary import is_age, is_length_of_stay, read_name
+from npvcore._errors import InputError, counted, listing
+from npvcore._findings import Finding, Path, Remedy
+from npvcore._settings.schema import UNITS_PER_YEAR
+
+_LONGEST_LIFE = 120
+_OLDEST_LIKELY = 112
+_SHORTEST_STUDY = 15 / DAYS
+_TIME_ROLES = ("start", "stop", "time", "Tstart", "Tstop", "surv")
+
+
+def about(source: Source, stays: RawStays, diagram: Diagram) -> list[Finding]:
+    """The stays are checked and in order, and every patient has one."""
+    last = stays.take(ends_run(source.patient[stays.position]))
+    has_ended = ~diagram.is_living[np.where(last.target < 0, last.state, last.target)]
+    unused = [column for column in source.table.columns if column not in source.account.used_columns]
+    return [
+        *_on_costs(source, unused),
+        *_on_statuses(source, stays),
+        *_on_deaths(source, unused, has_ended, diagram),
+        *_on_endpoints(source, diagram),
+        *_on_the_unit(source, unused, last, bool(stays.start.min() == 0)),
+    ]
+
+
+def _on_costs(source: Source, unused: list[str]) -> Iterator[Finding]:
+    data = source.settings.data
+    role = {"sojourns": "sojourn_cost", "wide": "total_cost", "events": "cost"}.get(data.layout)
+    if costly := [column for column in unused if "cost" in column.lower()]:
+        free = costly[:3] if role and role not in source.columns else []
+        yield Finding(
+            f"Not counted as money: the column {listing(costly)}. If it holds costs, choose it as the cost, "
+            "or supply the costs as a ledger of bills.",
+            tuple(Remedy.setting(f'Count "{own}" as the cost', f"data.columns.{role}", own) for own in free),
+            "data.columns",
+        )
+    if "total_cost" not in source.columns or "cost_stop" in data.columns:
+        return
+    if stays := [column for column in unused if is_length_of_stay(column)]:
+        key = "data.columns.cost_stop"
+        yield Finding(
+            f'The total in "{source.columns["total_cost"]}" is spread over each patient\'s whole follow-up, '
+            f'and the file also has "{stays[0]}". Is it the cost of a first stay in hospital?',
+            (
+                *(Remedy.setting(f'It is for the stay in "{own}"', key, own) for own in stays[:3]),
+                Remedy.setting("It is for the whole follow-up", key, ""),
+            ),
+            key,
+            "question",
+        )
+
+
+def _on_statuses(source: Source, stays: RawStays) -> Iterator[Finding]:
+    """Some tables name the next state on every row, and say in another column whether it was reached."""
+    if source.settings.data.layout != "sojourns" or (stays.target < 0).any():
+        return
+    for column in (column for name in ("status", "event", "delta") for column in source.table.matches(name)):
+        with suppress(InputError):
+            statuses = Statuses.of(source.cells, column)
+            found = statuses.meaning_event(is_death=False)
+            if found is not None and (statuses.happened(found) == 0).any():
+                own = source.columns
+                roles: dict[str, str] = {
+                    role: own[role] for role in ("id", "from", "to", "arm") if role in own
+                }
+                roles |= {"Tstart": own["start"], "Tstop": own["stop"], "status": column}
+                changes: dict[Path, Any] = {("data", "layout"): "msdata", ("data", "columns"): roles}
+                yield Finding(
+                    f'The column "{column}" is not used, so every row counts as a move. If 0 there means '
+                    "censored, choose the msdata layout (R mstate), or leave the next state blank on those "
+                    "rows.",
+                    (Remedy(f'"{column}" says whether the move happened', changes),),
+                    "data.layout",
+                    "question",
+                )
+
+
+def _on_deaths(source: Source, unused: list[str], has_ended: Mask, diagram: Diagram) -> Iterator[Finding]:
+    reads_deaths = any(map(names_death, diagram.absorbing)) or source.settings.data.layout != "wide"
+    for column in unused:
+        if (found := _deaths_in(source, column, reads_deaths)) is None:
+            continue
+        rows, event = found
+        died = np.bincount(source.patient[rows], minlength=len(has_ended)) > 0
+        missed = died & ~has_ended if reads_deaths or (died == has_ended).all() else died
+        if missed.any():
+            yield Finding(
+                f'The column "{column}" is not used, and it seems to record '
+                f"{counted(int(missed.sum()), 'death')} "
+                "that the histories lack. If so, those patients count as alive, and survival is too high.",
+                tuple(_reading_deaths(source, diagram, column, event)),
+                "data.events",
+                "question",
+            )
+            return
+
+
+def _deaths_in(source: Source, column: str, reads_deaths: bool) -> tuple[Mask, dict[str, Any]] | None:
+    """The rows on which a column records a death, and the keys of an event that would read it."""
+    cells = source.cells
+    names = [read_name(text) for text in (column, source.table.descriptions.get(column, column))]
+    name = next((own for own in names if own.topic == "death"), names[0])
+    if name.topic != "death" and not (name.topic == "follow-up" and name.says_status):
+        return None
+    with suppress(InputError):
+        statuses = Statuses.of(cells, column)
+        found = statuses.meaning_event(is_death=True)
+        if found is not None and statuses.may_be_reversed and name.topic == "death" and not reads_deaths:
+            found = [own for own in statuses.levels if own not in found] if name.says_alive else found
+            return statuses.happened(found) == 1, {"status": column, "event": [own.value for own in found]}
+        if (
+            found is not None
+            and not statuses.may_be_reversed
+            and (name.topic == "death" or not statuses.is_flag)
+        ):
+            return statuses.happened(found) == 1, {"status": column}
+        if found is not None:
+            return None
+        if len(statuses.levels) == 2 and name.topic == "death" and not (reads_deaths or name.says_time):
+            return statuses.codes == 1, {"status": column}
+    filled = np.asarray(cells.text(column).is_valid())
+    is_time = name.says_time or cells.holds_dates(column)
+    if (
+        name.topic == "death"
+        and is_time
+        and not name.says_alive
+        and not filled.all()
+        and "surv" not in name.stem
+        and name.stem != "os"
+    ):
+        return filled, {"time": column}
+    return None
+
+
+def _reading_deaths(source: Source, diagram: Diagram, column: str, event: dict[str, Any]) -> Iterator[Remedy]:
+    settings = source.settings
+    time = event.get("time") or source.columns.get("stop")
+    is_free = not any(map(names_death, diagram.states)) and not any(
+        own.where for own in settings.data.events.values()
+    )
+    if settings.data.layout != "wide" or not time or not is_free:
+        return
+    changes: dict[Path, Any] = {("data", "events", "Dead"): {"time": time} | event}
+    if settings.diagram.states is not None:
+        changes["diagram", "states"] = [*settings.diagram.states, "Dead"]
+    if settings.diagram.transitions is not None:
+        changes["diagram", "transitions"] = [*diagram.arrows, *((state, "Dead") for state in diagram.states)]
+    if settings.diagram.absorbing is not None:
+        changes["diagram", "absorbing"] = ["Dead"]
+    yield Remedy(f'Read deaths from "{column}"', changes)
+
+
+def _on_endpoints(source: Source, diagram: Diagram) -> Iterator[Finding]:
+    """With a row for each endpoint, deaths may be in rows that no event reads."""
+    if source.settings.data.layout != "wide" or any(map(names_death, diagram.states)):
+        return
+    events = source.settings.data.events.values()
+    for key in dict.fromkeys(key for event in events for key in event.where):
+        values = Statuses.of(source.cells, source.table.find(key, "data.events"))
+        read = values.matching([event.where[key] for event in events if key in event.where])
+        if unread := [
+            own for own in values.levels if own not in read and read_name(own.words).topic == "death"
+        ]:
+            yield Finding(
+                f"The rows with {key} = {unread[0].shown} are not used, and they seem to record deaths. "
+                "Without them, the results are not those of a whole life. Add an event that reads them.",
+                setting="data.events",
+            )
+
+
+def _on_the_unit(
+    source: Source, unused: list[str], last: RawStays, starts_at_zero: bool
+) -> Iterator[Finding]:
+    data, longest = source.settings.data, float(last.stop.max())
+    is_numeric = data.time_unit is not None and not source.timing.has_dates
+    columns = [source.columns[role] for role in _TIME_ROLES if role in source.columns]
+    columns += [event.time for event in data.events.values() if data.layout == "wide"]
+    named = {
+        column: unit for column in columns if (unit := read_name(column).unit) not in (None, data.time_unit)
+    }
+    units = [
+        unit for unit, count in UNITS_PER_YEAR.items() if count > UNITS_PER_YEAR[data.time_unit or "days"]
+    ]
+    if longest > _LONGEST_LIFE:
+        text = (
+            f"Follow-up runs to {longest:,.0f} years, which is longer than a life. Check the unit of time, "
+            "and look for a mistyped time or date, or a code such as 9999."
+        )
+    elif not is_numeric or any(
+        str(source.table.cells[own].type).startswith("duration")
+        for own in source.table.columns
+        if own in columns
+    ):
+        return
+    elif named:
+        column, unit = next(iter(named.items()))
+        text, units = (
+            f'The column "{column}" is named for {unit}, and is read as {data.time_unit}.',
+            [unit or ""],
+        )
+    elif starts_at_zero and (too_old := _too_old(source, unused, last)):
+        text = f"With times in {data.time_unit}, {too_old} Check the unit of time."
+    elif 0 < longest < _SHORTEST_STUDY and len(last) >= 20:
+        text = (
+            f"With times in {data.time_unit}, nobody is followed for more than {longest * DAYS:.3g} days. "
+            "Check the unit of time."
+        )
+        units = ["years", "months"]
+    else:
+        return
+    remedies = [
+        Remedy.setting(f"Times are in {unit}", "data.time_unit", unit) for unit in units if is_numeric
+    ]
+    yield Finding(text, tuple(remedies), "data.time_unit", "question")
+
+
+def _too_old(source: Source, unused: list[str], last: RawStays) -> str:
+    for column in filter(is_age, unused):
+        with suppress(InputError):
+            age: Floats = source.cells.try_numbers(column)[0][last.position]
+            # Larger values are ages in months or days, or codes.
+            reached = np.where((age < 105) & (np.nanmedian(np.append(age, 0)) < 100), age + last.stop, 0)
+            count = int((reached > _OLDEST_LIKELY).sum())
+            if count > max(1, 0.002 * len(age)):
+                return (
+                    f"{counted(count, 'patient')} would live past {_OLDEST_LIKELY}, and one to "
+                    f'{reached.max():.0f}, going by "{column}".'
+                )
+    return ""

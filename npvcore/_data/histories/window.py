@@ -1,0 +1,145 @@
+"""Cutting checked histories and their bills down to the time that is analysed, and counting what goes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints, Mask, divide, ends_run, starts_run
+from npvcore._data.clock import tolerance
+from npvcore._data.layouts.account import LeftOut
+from npvcore._data.layouts.bills import SET_ASIDE
+from npvcore._data.layouts.rows import RawBills, RawStays
+from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.timing import DAYS
+from npvcore._errors import counted, refusal
+from npvcore._findings import Finding, Remedy
+
+_MOST_ROUNDING = 16 / DAYS
+
+
+def is_needed(source: Source, stays: RawStays, bills: list[RawBills]) -> bool:
+    has_rounding = source.timing.rounding > 0 and any(some.is_dated for some in bills)
+    return has_rounding or stays.seen_until is not None or source.settings.data.origin is not None
+
+
+def cut(source: Source, stays: RawStays, bills: list[RawBills]) -> tuple[RawStays, list[RawBills]]:
+    """The stays are in order, and every patient has one. Afterwards some patients may have none."""
+    patient = source.patient[stays.position]
+    end = stays.stop[ends_run(patient)]
+    bills = [_within_rounding(source, some, end) for some in bills]
+    if stays.seen_until is not None:
+        until = stays.seen_until[starts_run(patient)]
+        stays = _until_unseen(source, stays, until < end)
+        reason = "after the watch for an event ended"
+        bills = [_without(source, some, np.where(until < end, until, np.inf), end, reason) for some in bills]
+    if (origin := source.settings.data.origin) is not None:
+        stays, bills = _from_origin(source, stays, bills, origin / source.timing.units_per_year)
+    return stays, bills
+
+
+def _within_rounding(source: Source, bills: RawBills, end: Floats) -> RawBills:
+    """A bill on the last day can seem to come after a follow-up that was rounded to months."""
+    if not bills.is_dated or not source.timing.rounding:
+        return bills
+    own, slack = end[np.maximum(bills.patient, 0)], min(source.timing.rounding + 1 / DAYS, _MOST_ROUNDING)
+    over = (bills.patient >= 0) & (bills.stop > own + tolerance(own)) & (bills.stop <= own + slack)
+    if over.any():
+        source.account.notes.append(
+            f"Dated just after the end of follow-up, by less than its rounding, and counted at that end: "
+            f"{counted(int(over.sum()), 'bill')}."
+        )
+    stop = np.where(over, own, bills.stop)
+    return replace(bills, start=np.minimum(bills.start, stop), stop=stop)
+
+
+def _until_unseen(source: Source, stays: RawStays, is_cut: Mask) -> RawStays:
+    assert stays.seen_until is not None
+    until, slack = stays.seen_until, tolerance(stays.stop)
+    beyond = stays.stop > until + slack
+    keep = ~beyond | (stays.start < until - slack) | starts_run(stays.position)
+    source.account.notes.append(
+        f"Censored when the watch for an event ended, as chosen: {counted(int(is_cut.sum()), 'patient')}. "
+        "That leaves out their later time, and "
+        f"{counted(int((beyond & (stays.target >= 0)).sum()), 'later event')}."
+    )
+    shortened = replace(
+        stays, stop=np.where(beyond, until, stays.stop), target=np.where(beyond, -1, stays.target)
+    )
+    return _with_costs_cut(source, stays, shortened, keep, "Costs after the watch for an event ended", 0)
+
+
+def _from_origin(
+    source: Source, stays: RawStays, bills: list[RawBills], origin: float
+) -> tuple[RawStays, list[RawBills]]:
+    patient, slack = source.patient[stays.position], tolerance(origin)
+    entry, end = stays.start[starts_run(patient)], stays.stop[ends_run(patient)]
+    keep = (stays.stop > origin + slack) | (entry[patient] >= origin - slack)
+    shown = f"{source.settings.data.origin:g} {source.settings.data.time_unit}"
+    if not keep.any():
+        text = f"Time 0 is set at {shown}, and every history has ended by then. Choose an earlier time."
+        raise refusal(
+            Finding(text, (Remedy.setting("Use the file's own time 0", "data.origin", None),), "data.origin")
+        )
+    remains = np.bincount(patient[keep], minlength=len(end)) > 0
+    source.account.notes.append(
+        f"Time 0 is {shown} on the file's scale. What lies before is left out: "
+        f"{counted(int((~remains).sum()), 'patient')} whose history had ended by then, and the earlier part "
+        f"of {counted(int((remains & (entry < origin - slack)).sum()), 'other history', 'other histories')}."
+    )
+    later = replace(stays, start=np.maximum(stays.start, origin))
+    later = _with_costs_cut(source, stays, later, keep, "Stays before time 0", int((~keep).sum()))
+    shifted = []
+    for some in bills:
+        some = _without(
+            source, some, np.full(len(end), -np.inf), np.where(remains, origin, np.inf), "before time 0"
+        )
+        shifted.append(replace(some, start=_since(some.start, origin), stop=_since(some.stop, origin)))
+    return replace(later, start=_since(later.start, origin), stop=_since(later.stop, origin)), shifted
+
+
+def _since(times: Floats, origin: float) -> Floats:
+    return np.where(np.abs(times - origin) <= tolerance(origin), 0.0, times - origin)
+
+
+def _with_costs_cut(
+    source: Source, whole: RawStays, part: RawStays, keep: Mask, reason: str, rows: int
+) -> RawStays:
+    """The stays that are kept, each with the share of its cost that its length has."""
+    length = whole.stop - whole.start
+    if whole.sojourn_cost is not None:
+        share = np.where(length > 0, divide(part.stop - part.start, length), 1.0)
+        part = replace(part, sojourn_cost=whole.sojourn_cost * share)
+    part = part.take(keep)
+    before, after = (
+        sum(float(np.nansum(cost)) for cost in (own.sojourn_cost, own.transition_cost) if cost is not None)
+        for own in (whole, part)
+    )
+    _count(source, LeftOut(reason, rows, before - after))
+    return part
+
+
+def _without(source: Source, bills: RawBills, lo: Floats, hi: Floats, reason: str) -> RawBills:
+    """The bills less what falls between each patient's ``lo`` and ``hi``, which is one end of their history.
+
+    A bill at the very instant at which the history is cut stays.
+    """
+    own: Ints = np.maximum(bills.patient, 0)
+    lo, hi, slack = lo[own], hi[own], tolerance(bills.stop)
+    is_early = np.isneginf(lo)
+    if_early = (bills.start < hi - slack) & (bills.stop <= hi + slack)
+    if_late = (bills.stop > lo + slack) & (bills.start >= lo - slack) & (bills.start <= hi + slack)
+    gone = (bills.patient >= 0) & np.where(is_early, if_early, if_late)
+    stays = (bills.patient >= 0) & ~gone
+    start = np.where(stays & is_early, np.maximum(bills.start, hi), bills.start)
+    stop = np.where(stays & ~is_early & (bills.start < lo), np.minimum(bills.stop, lo), bills.stop)
+    length = bills.stop - bills.start
+    amount = np.where(gone, 0.0, bills.amount * np.where(length > slack, divide(stop - start, length), 1.0))
+    _count(source, LeftOut(f"Bills {reason}", int(gone.sum()), float(np.nansum(bills.amount - amount))))
+    patient = np.where(gone, SET_ASIDE, bills.patient)
+    return replace(bills, patient=patient, start=start, stop=np.maximum(stop, start), amount=amount)
+
+
+def _count(source: Source, left_out: LeftOut) -> None:
+    if left_out.rows or abs(left_out.money) > 1e-6:
+        source.account.left_out.append(left_out)
+        source.account.money_read += left_out.money

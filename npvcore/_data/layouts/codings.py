@@ -1,0 +1,165 @@
+"""Reading an event's status, and the question to ask where the column does not say what it means."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from npvcore._arrays import Floats
+from npvcore._data.files.cells import Cells
+from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.states import names_death
+from npvcore._data.layouts.statuses import Level, Statuses
+from npvcore._data.layouts.vocabulary import read_name
+from npvcore._errors import counted, listing, refusal
+from npvcore._findings import Finding, Remedy
+from npvcore._settings.parsing import as_dict
+
+_MOST_ANSWERS = 6
+
+
+def event_status(source: Source, cells: Cells, name: str, column: str) -> Floats:
+    """1 for the event ``name`` of a wide table, 0 for none, NaN for a blank."""
+    events, statuses = source.settings.data.events, Statuses.of(cells, column)
+    event, state = events[name], source.label(name)
+    if event.event is not None:
+        chosen = statuses.matching(event.event)
+        if absent := [value for value in event.event if not statuses.matching([value])]:
+            text = (
+                f'No row of the column "{column}" has the value {listing(absent)}, which is given for '
+                f'"{state}". Its values are: {_shown(statuses.levels)}. Check the spelling.'
+            )
+            is_flag_without_events = statuses.is_flag and set(map(str, absent)) <= {"0", "1"}
+            source.account.warnings += (
+                [] if is_flag_without_events else [Finding(text, setting=f"data.events.{name}.event")]
+            )
+        return statuses.happened(chosen)
+    readers = [own for own in events.values() if (own.status, own.where) == (event.status, event.where)]
+    found = statuses.meaning_event(names_death(state), is_alone=len(readers) == 1)
+    if found is None:
+        raise refusal(_which_is_the_event(source, cells, name, statuses))
+    if doubt := _doubt(source, statuses, state):
+        answers = [_only(name, state, own) for own in _likeliest_first(statuses, source, cells, name)]
+        source.account.warnings.append(
+            Finding(doubt, tuple(answers), f"data.events.{name}.event", "question")
+        )
+    return statuses.happened(found)
+
+
+def role_status(source: Source, role: str, event: str) -> Floats:
+    """The same for the status of a long layout. In cost-history, ``data.labels`` may name its codes."""
+    column, is_death = source.columns[role], role == "delta"
+    statuses = Statuses.of(source.cells, column)
+    if is_death:
+        named = [
+            replace(own, label=source.label(own.text))
+            if source.label(own.text) != own.text and own.sense not in ("death", "alive")
+            else own
+            for own in statuses.levels
+        ]
+        statuses = replace(statuses, levels=named)
+    remedies = [
+        Remedy(
+            f"{level.shown} means death",
+            {("data", "labels", own.text): "Dead" if own == level else "censored" for own in statuses.levels},
+        )
+        for level in statuses.levels[: _MOST_ANSWERS if is_death else 0]
+    ]
+    found = statuses.meaning_event(is_death)
+    if found is None:
+        raise refusal(
+            replace(_unclear(source.cells, statuses, "Use 1 and 0, or yes and no."), remedies=tuple(remedies))
+        )
+    if doubt := _doubt(source, statuses, event):
+        source.account.warnings.append(
+            Finding(doubt, tuple(remedies), "data.labels", "question" if remedies else "warning")
+        )
+    return statuses.happened(found)
+
+
+def competing_causes(event: dict[str, Any], column: str, levels: list[Level]) -> dict[str, dict[str, Any]]:
+    """An event for each of some values of one status column."""
+
+    def state(level: Level) -> str:
+        if level.words != level.text or not level.text.lstrip("-").isdigit():
+            words = level.words.lower() if level.words.isupper() and len(level.words) > 4 else level.words
+            return words[0].upper() + words[1:]
+        is_death = read_name(column).topic == "death"
+        return f"Dead of cause {level.text}" if is_death else f"{column[0].upper()}{column[1:]} {level.text}"
+
+    return {state(level): event | {"event": [level.value]} for level in levels}
+
+
+def _doubt(source: Source, statuses: Statuses, event: str) -> str | None:
+    """Say how a column was read, if it may have been meant otherwise."""
+    column = statuses.column
+    if statuses.is_cdisc:
+        source.account.notes.append(
+            f'The column "{column}" is read as CDISC defines it: 0 is the event, and any other number is '
+            "censoring."
+        )
+    elif statuses.has_unread_labels:
+        return (
+            f'In the column "{column}", 1 is read as "{event}", whatever its labels say: '
+            f"{_shown(statuses.levels)}. Which is right?"
+        )
+    elif statuses.may_be_reversed:
+        other = "censoring" if read_name(column).says_censoring else "survival"
+        return (
+            f'The column "{column}" is named for {other}, and 1 (or yes) there is read as "{event}". Some '
+            f"files mean that, and others mean {other} by it. Which is right?"
+        )
+    return None
+
+
+def _which_is_the_event(source: Source, cells: Cells, name: str, statuses: Statuses) -> Finding:
+    state, levels = source.label(name), _likeliest_first(statuses, source, cells, name)
+    finding = _unclear(cells, statuses, f'Which of them means "{state}"?')
+    candidates = [own for own in levels if own.sense not in ("none", "alive", "free")]
+    if len(levels) > 2:
+        candidates = [own for own in candidates if own.sense != "no"]
+    remedies = [_only(name, state, level) for level in candidates[:_MOST_ANSWERS]]
+    events = {key: as_dict(own) for key, own in source.settings.data.events.items()}
+    splits = []
+    if 2 < len(levels) <= 2 * _MOST_ANSWERS and not finding.rows:
+        quiet = [own for own in levels if own not in candidates]
+        for censored in [quiet] if quiet else [[own] for own in levels[::-1][:3]]:
+            causes = [own for own in statuses.levels if own not in censored]
+            split: dict[str, Any] = {}
+            for key, own in events.items():
+                split |= competing_causes(own, statuses.column, causes) if key == name else {key: own}
+            label = f"Each value but {_shown(censored, False)} ends a history in a state of its own"
+            splits.append(Remedy(label, {("data", "events"): split}))
+    return replace(finding, remedies=(*splits, *remedies), setting=f"data.events.{name}.event")
+
+
+def _unclear(cells: Cells, statuses: Statuses, advice: str) -> Finding:
+    """A few odd cells among plain statuses are slips, and their rows are named."""
+    odd = np.isin(statuses.codes, [i for i, own in enumerate(statuses.levels) if own.sense == "unknown"])
+    values = f"Its values are: {_shown(statuses.levels)}. {advice}"
+    if 0 < odd.mean() < 0.1:
+        return cells.finding(statuses.column, odd, "is not a status", values)
+    return Finding(
+        f'The column "{statuses.column}" of {cells.table.name} does not say what its values mean. {values}'
+    )
+
+
+def _only(name: str, state: str, level: Level) -> Remedy:
+    return Remedy(f'{level.shown} means "{state}"', {("data", "events", name, "event"): [level.value]})
+
+
+def _likeliest_first(statuses: Statuses, source: Source, cells: Cells, name: str) -> list[Level]:
+    """Words for death first, and then by time, since events tend to come before the close of a study."""
+    times, _ = cells.try_numbers(cells.table.find(source.settings.data.events[name].time, "data.events"))
+
+    def lateness(index: int) -> tuple[bool, float]:
+        own = times[(statuses.codes == index) & np.isfinite(times)]
+        return statuses.levels[index].sense != "death", float(own.mean()) if len(own) else -index
+
+    return [statuses.levels[index] for index in sorted(range(len(statuses.levels)), key=lateness)]
+
+
+def _shown(levels: list[Level], with_counts: bool = True) -> str:
+    return listing(
+        (f"{own.shown} in {counted(own.count, 'row')}" if with_counts else own.shown for own in levels), 8
+    )

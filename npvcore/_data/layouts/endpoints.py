@@ -1,0 +1,192 @@
+"""The events of a wide table, each with every patient's time and whether it happened."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from npvcore._arrays import Floats, Ints, Mask
+from npvcore._data.files.cells import Cells
+from npvcore._data.layouts.account import LeftOut
+from npvcore._data.layouts.codings import event_status
+from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.states import names_death
+from npvcore._data.layouts.statuses import Statuses
+from npvcore._errors import counted, listing, refusal
+from npvcore._findings import Finding
+from npvcore._settings.schema import Cell, Event
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """Its arrays have one entry for each patient."""
+
+    name: str
+    """Its key in ``data.events``."""
+    state: int
+    event: Event
+    position: Ints
+    time: Floats
+    """In years: of the event, or of the end of the watch for it. NaN is blank."""
+    happened: Mask
+    is_death: bool
+
+
+@dataclass(frozen=True)
+class Endpoints:
+    every: list[Endpoint]
+    entry: Floats
+    stop: Floats
+    """Each patient's last contact, or NaN."""
+    in_use: Mask
+    """The rows of the table that some event reads."""
+
+
+@dataclass(frozen=True)
+class _Place:
+    """Where in the table an event is."""
+
+    name: str
+    state: int
+    event: Event
+    rows: Mask
+    cells: Cells
+    time: str
+    status: str | None
+
+
+def read_endpoints(source: Source) -> Endpoints:
+    places = _places(source)
+    in_use = np.logical_or.reduce([place.rows for place in places])
+    if not in_use.all():
+        source.account.left_out.append(LeftOut("Rows of other endpoints", int((~in_use).sum())))
+    used, patient = source.cells.where(in_use), source.patient[in_use]
+    places = [replace(own, cells=used) if (own.rows == in_use).all() else own for own in places]
+    roles = [role for role in ("start", "stop") if role in source.columns]
+    source.read_time_zero(among=in_use)
+    years = source.timing.of_histories(
+        [(own.cells, source.patient[own.rows], own.time) for own in places]
+        + [(used, patient, source.columns[role]) for role in roles],
+        source.columns.get("start"),
+    )
+    ends = {"start": np.zeros(len(source.ids)), "stop": np.full(len(source.ids), np.nan)}
+    for role, values in zip(roles, years[len(places) :], strict=True):
+        ends[role] = source.of_patients(values, source.columns[role], in_use)
+    if source.timing.has_dates and "start" not in roles and not source.timing.is_stated:
+        raise refusal(
+            Finding(
+                "The event times are calendar dates, and no column says when each patient's follow-up "
+                "began. Choose the date of entry.",
+                setting="data.columns.start",
+            )
+        )
+    source.cells.require(source.columns.get("start", ""), np.isnan(ends["start"])[source.patient])
+    every = [_endpoint(source, place, times) for place, times in zip(places, years, strict=False)]
+    return Endpoints(every, ends["start"], ends["stop"], in_use)
+
+
+def _places(source: Source) -> list[_Place]:
+    if not source.states:
+        source.state(source.label("Start"))
+    places = []
+    for name, event in source.settings.data.events.items():
+        state, setting = source.state(source.label(name)), f"data.events.{name}"
+        time = source.table.find(event.time, setting)
+        status = source.table.find(event.status, setting) if event.status else None
+        source.account.used_columns.update([time, status or time])
+        if state == 0 and status is None and "start" not in source.columns:
+            source.columns["start"] = time
+            continue
+        rows = _rows_where(source, name, event.where)
+        places.append(_Place(name, state, event, rows, source.cells.where(rows), time, status))
+    if not places:
+        raise refusal(
+            Finding(
+                "A table with one row for each patient needs its events: the columns that say when a "
+                "patient entered each state. Add an event for each.",
+                setting="data.events",
+                in_keys='Under [data.events], write State = { time = "column", status = "column" }.',
+            )
+        )
+    return places
+
+
+def _rows_where(source: Source, name: str, where: Mapping[str, Cell]) -> Mask:
+    """Each patient's one row for an event."""
+    rows = np.ones(len(source.table), dtype=bool)
+    if where and "id" not in source.columns:
+        text = (
+            f'"{name}" is in one of a patient\'s several rows, so a column must tell patients apart. '
+            "Choose it."
+        )
+        raise refusal(Finding(text, setting="data.columns.id"))
+    for key, value in where.items():
+        column = source.table.find(key, f"data.events.{name}.where")
+        source.account.used_columns.add(column)
+        values = Statuses.of(source.cells, column)
+        if not (matching := values.matching([value])):
+            known = listing((level.shown for level in values.levels), 20)
+            text = (
+                f'No row has "{value}" in the column "{column}", where "{name}" is looked for. Choose from: '
+                f"{known}."
+            )
+            raise refusal(Finding(text, setting=f"data.events.{name}.where"))
+        rows &= values.happened(matching) == 1
+    count = np.bincount(source.patient[rows], minlength=len(source.ids))[source.patient]
+    which = " and ".join(f"{key} = {value}" for key, value in where.items())
+    if (count > 1).any() and where:
+        cause = f'A patient has several rows with {which}, which holds "{name}"'
+        raise source.fault(
+            np.flatnonzero(rows & (count > 1)), cause, "Keep one, or tell them apart by another column."
+        )
+    if (count > 1).any():
+        raise source.fault(
+            np.flatnonzero(count > 1),
+            "The wide layout has one row a patient, and an id occurs more than once",
+            "Remove the repeats, say which of a patient's rows holds each event, or choose another layout.",
+        )
+    if (count == 0).any():
+        cause = f'A patient has no row with {which}, which holds "{name}"'
+        raise source.fault(np.flatnonzero(count == 0), cause, "Add the row, or leave the patient out.")
+    return rows
+
+
+def _endpoint(source: Source, place: _Place, times: Floats) -> Endpoint:
+    cells, state, blank = place.cells, source.states[place.state], np.isnan(times)
+    if place.status is None:
+        happened, is_unknown = ~blank, blank
+    else:
+        status = event_status(source, cells, place.name, place.status)
+        happened, is_unknown = status == 1, blank & (status != 0)
+    cells.refuse_declared_missing(place.time, is_unknown, f'that "{state}" did not happen')
+    if place.status is None:
+        _on_errors_as_blanks(source, cells, place.time, state)
+    else:
+        cells.require(place.status, np.isnan(status) & ~blank)
+        cells.require(place.time, happened & blank)
+        if is_unknown.any():
+            text = (
+                f'For "{state}", {counted(int(is_unknown.sum()), "patient")} (row '
+                f"{listing(cells.table.rows[is_unknown])}) with neither a time nor a status counted as not "
+                "having it. If it is not known, fill it in or leave them out."
+            )
+            source.account.warnings.append(Finding(text))
+    order = np.empty(len(times), dtype=np.int64)
+    order[source.patient[place.rows]] = np.arange(len(times))
+    position = np.flatnonzero(place.rows)[order]
+    return Endpoint(
+        place.name, place.state, place.event, position, times[order], happened[order], names_death(state)
+    )
+
+
+def _on_errors_as_blanks(source: Source, cells: Cells, column: str, state: str) -> None:
+    """A text file cannot tell a failed look-up from a blank that was written as #N/A."""
+    written = cells.table.cells[column]
+    if written.type == "string" and (failed := np.asarray(pc.equal(written, "#N/A").fill_null(False))).any():
+        advice = (
+            f'It counts as a blank, which means that "{state}" did not happen. If it is not known, '
+            "fill it in."
+        )
+        rows = listing(cells.table.rows[failed])
+        source.account.warnings.append(Finding(f'The column "{column}" holds #N/A (row {rows}). {advice}'))

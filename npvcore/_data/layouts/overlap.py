@@ -1,0 +1,136 @@
+"""Endpoints that overlap: one that includes death, and one whose follow-up ends before the patient's."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from npvcore._arrays import Floats, Mask
+from npvcore._data.clock import tolerance
+from npvcore._data.layouts.endpoints import Endpoint
+from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.vocabulary import read_name
+from npvcore._errors import counted, listing
+from npvcore._findings import Finding, Path, Remedy
+from npvcore._words import duration
+
+_LONG_GAP = 0.5
+"""Years. With a short follow-up, a quarter of its median is long too."""
+_MATERIAL_SHARE = 0.01
+
+
+def endings(source: Source, endpoints: list[Endpoint]) -> list[Endpoint]:
+    """The events that end a history: deaths and those listed as absorbing, or else the last one."""
+    listed = source.settings.diagram.absorbing
+    found = [own for own in endpoints if own.is_death or source.states[own.state] in (listed or ())]
+    if not found and listed is None:
+        found = endpoints[-1:]
+    # Competing causes are told apart by the values of one status.
+    shared = [(own.event.time, own.event.status, own.event.where) for own in found if own.event.status]
+    names = {own.name for own in found}
+    return [
+        e for e in endpoints if e.name in names or (e.event.time, e.event.status, e.event.where) in shared
+    ]
+
+
+def without_deaths(source: Source, endpoints: list[Endpoint]) -> list[Endpoint]:
+    """An event that includes death did not happen where it falls at the very time of death."""
+    ends = endings(source, endpoints)
+    result = []
+    for own in endpoints:
+        others = [end for end in ends if end.name != own.name]
+        if not others or any(end.name == own.name for end in ends):
+            if own.event.includes_death:
+                text = (
+                    f'"{own.name}" is said to include death, but it is not an event before death, so that '
+                    "is not used."
+                )
+                remedy = Remedy("Remove that", {("data", "events", own.name, "includes_death"): None})
+                source.account.warnings.append(Finding(text, (remedy,)))
+            result.append(own)
+            continue
+        death = np.fmin.reduce([np.where(end.happened, end.time, np.nan) for end in others])
+        at_death = np.abs(own.time - death) <= tolerance(death)
+        if own.event.includes_death is None:
+            _on_unstated(source, own, others, death, at_death)
+        elif own.event.includes_death and (both := own.happened & at_death).any():
+            source.account.notes.append(
+                f'"{source.states[own.state]}" includes death in the file, so '
+                f"{counted(int(both.sum()), 'event')} "
+                "at the very time of death counted as the death alone."
+            )
+            own = replace(own, happened=own.happened & ~at_death)
+        result.append(own)
+    return result
+
+
+def seen_until(source: Source, endpoints: list[Endpoint], entry: Floats, end: Floats) -> Floats | None:
+    """For ``unseen = "censor"``: when each patient is first out of sight for an event, or infinity."""
+    first = np.full(len(end), np.inf)
+    unwatched = []
+    for index, own in enumerate(endpoints):
+        if own.is_death or own.event.status is None:
+            continue
+        lapses = ~own.happened & (own.time < end - tolerance(end))
+        for later in endpoints[index + 1 :]:  # Nobody looks for a response after a relapse.
+            lapses &= ~(later.happened & (later.time <= own.time + tolerance(own.time)))
+        if lapses.any():
+            first = np.where(lapses, np.minimum(first, own.time), first)
+            unwatched.append(source.states[own.state])
+    if not unwatched:
+        return None
+    if source.settings.data.unseen == "censor":
+        return np.maximum(first, entry)
+    _on_unseen(
+        source, listing(f'"{state}"' for state in unwatched), end - np.minimum(first, end), end - entry
+    )
+    return None
+
+
+def _on_unstated(source: Source, own: Endpoint, ends: list[Endpoint], death: Floats, at_death: Mask) -> None:
+    both = int((own.happened & at_death).sum())
+    # An endpoint that includes death is never still running when the patient dies.
+    alone = int((~own.happened & ~np.isnan(death) & (at_death | np.isnan(own.time))).sum())
+    names = [own.event.time, own.event.status or "", own.name, *map(str, own.event.where.values())]
+    is_named_so = any(read_name(name).topic == "composite" for name in names)
+    if not both or alone > (both if is_named_so else both / 10):
+        return
+    state, path = source.states[own.state], ("data", "events", own.name, "includes_death")
+    changes: dict[Path, object] = {path: True}
+    if (arrows := source.settings.diagram.transitions) is not None:
+        before = [a for a, b in arrows if b == state]
+        needed = [(a, source.states[end.state]) for a in before for end in ends]
+        changes["diagram", "transitions"] = list(dict.fromkeys([*arrows, *needed]))
+    source.account.warnings.append(
+        Finding(
+            f'For {counted(both, "patient")}, "{state}" falls at the very time of death, and '
+            f"{'hardly anybody' if alone else 'nobody'} dies without it. That is the mark of an "
+            "endpoint that "
+            "includes death, such as progression-free survival.",
+            (
+                Remedy("Count those as deaths alone", changes),
+                Remedy(f'Count them as "{state}" and then death', {path: False}),
+            ),
+            f"data.events.{own.name}.includes_death",
+            "suggestion",
+        )
+    )
+
+
+def _on_unseen(source: Source, states: str, gap: Floats, followed: Floats) -> None:
+    long = gap > min(_LONG_GAP, float(np.median(followed)) / 4)
+    if not long.any():
+        return
+    text = (
+        f"For {counted(int(long.sum()), 'patient')}, the watch for {states} ends long before the last "
+        f"contact, by {duration(gap[long].mean(), 2)} on average."
+    )
+    if source.settings.data.unseen == "no_event" or gap[long].sum() < _MATERIAL_SHARE * followed.sum():
+        source.account.notes.append(f"{text} That time counts as free of it.")
+        return
+    remedies = (
+        Remedy.setting("Censor them when the watch ends", "data.unseen", "censor"),
+        Remedy.setting("Count that time as free of it", "data.unseen", "no_event"),
+    )
+    source.account.warnings.append(
+        Finding(f"{text} Nobody knows whether it happened in between.", remedies, "data.unseen", "suggestion")
+    )

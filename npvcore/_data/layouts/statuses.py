@@ -1,0 +1,168 @@
+"""What a column of statuses means: on which rows the event happened."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints
+from npvcore._data.files.cells import Cells, clean_name
+from npvcore._data.layouts.vocabulary import read_name
+from npvcore._settings.schema import Cell
+
+Sense = Literal["yes", "no", "event", "none", "death", "alive", "worsening", "free", "unknown"]
+"""What a value says. A "yes" or a "no" takes its meaning from the column."""
+
+MOST_STATUSES = 50
+_DEATH = (
+    r"\b(dead|death|died|deceased|expired|dod|tot|verstorben|gestorben|d[ée]c[ée]d[ée]e?|d[ée]c[èe]s|mort|"
+    r"muerto|fallecido|overleden|morto)\b"
+)
+_ALIVE = r"\b(alive|living|surviv(ed|or|ing)|lebend|lebt|vivant|vivo|levend)\b"
+_WORSENING = r"\b(progress(ed|ion)|relapsed?|recurr(ed|ence)|metastas[ie]s)\b"
+_NOT = r"\b(no|not|non|without|never)\b[ -]?"
+_SENSES: tuple[tuple[str, Sense], ...] = (
+    (r"^(1|yes|y|true|t|ja|oui)$", "yes"),
+    (r"^(0|no|n|false|f|nein|non)$", "no"),
+    (rf"{_DEATH}.*{_ALIVE}|{_ALIVE}.*{_DEATH}", "unknown"),
+    (rf"^(event|uncensored|{_NOT}censored|event (occurr?ed|observed)|failure|failed)$", "event"),
+    (rf"{_NOT}{_ALIVE}", "death"),
+    (rf"{_NOT}{_DEATH}", "alive"),
+    (_DEATH, "death"),
+    (rf"{_NOT}(\w+ )?{_WORSENING}|(disease|progression|relapse|recurrence|event)[ -]?free", "free"),
+    (rf"{_ALIVE}.*{_WORSENING}", "unknown"),
+    (_ALIVE, "alive"),
+    (r"\bcens(or(ed|ing)?)?\b|^(none|no event)$|\blost\b|^ltfu$|^withdr\w+", "none"),
+    (_WORSENING, "worsening"),
+)
+
+
+@dataclass(frozen=True)
+class Level:
+    """One value of a status column."""
+
+    text: str
+    label: str | None
+    count: int
+
+    @property
+    def shown(self) -> str:
+        return f"{self.text} ({self.label})" if self.label else self.text
+
+    @property
+    def words(self) -> str:
+        """The label, or the text without a code before it, as in 1:DECEASED."""
+        return re.sub(r"^\d+\s*[:=.)-]?\s*(?=[^\W\d])", "", self.label or self.text)
+
+    @property
+    def value(self) -> Cell:
+        """As an analysis file would give it."""
+        return int(self.text) if re.fullmatch(r"0|-?[1-9]\d{0,8}", self.text) else self.text
+
+    @property
+    def sense(self) -> Sense:
+        """A label that says nothing leaves the code to speak."""
+        sense = sense_of(self.words) if not _is_number(self.label or self.text) else "unknown"
+        return sense_of(_canonical(self.text)) if sense == "unknown" and _is_number(self.text) else sense
+
+    def answers_to(self, value: Cell) -> bool:
+        code = re.match(r"\d+(?=\s*[:=])", self.text)
+        names = (self.text, self.label, self.words, code and code[0])
+        return _canonical(str(value)) in {_canonical(name) for name in names if name}
+
+
+@dataclass(frozen=True)
+class Statuses:
+    column: str
+    codes: Ints
+    """Indices into ``levels``; -1 is blank."""
+    levels: list[Level]
+
+    @classmethod
+    def of(cls, cells: Cells, column: str) -> "Statuses":
+        coded, labels = cells.names(column, MOST_STATUSES, "statuses", labelled=False), cells.labels(column)
+        counts = np.bincount(coded.codes + 1, minlength=len(coded.levels) + 1)[1:].tolist()
+        levels = [Level(text, labels.get(text), n) for text, n in zip(coded.levels, counts, strict=True)]
+        return cls(column, coded.codes, levels)
+
+    @property
+    def is_flag(self) -> bool:
+        """Whether it holds only 1 and 0, or yes and no, which do not say what they are the answer to."""
+        return all(level.sense in ("yes", "no") for level in self.levels)
+
+    @property
+    def is_cdisc(self) -> bool:
+        """CDISC's CNSR is 0 for the event, and a positive whole number for each reason of censoring."""
+        is_coded = all(level.text.isdigit() or level.sense in ("yes", "no") for level in self.levels)
+        return self.column.casefold() == "cnsr" and is_coded
+
+    @property
+    def may_be_reversed(self) -> bool:
+        """Whether its name suggests that 1 may stand for no event."""
+        name = read_name(self.column)
+        return self.is_flag and not self.is_cdisc and (name.says_censoring or name.says_alive)
+
+    @property
+    def has_unread_labels(self) -> bool:
+        """Whether the codes are taken at their face, though they have labels."""
+        labels = [own.words for own in self.levels if own.label and not _is_number(own.label)]
+        return self.is_flag and any(sense_of(label) == "unknown" for label in labels)
+
+    def matching(self, values: Sequence[Cell]) -> list[Level]:
+        return [level for level in self.levels if any(map(level.answers_to, values))]
+
+    def meaning_event(self, is_death: bool, is_alone: bool = True) -> list[Level] | None:
+        """The values that mean the event, if the column says which they are.
+
+        Unless the event ``is_alone`` in reading the column, different words for it may be different events.
+        """
+        if self.is_cdisc:
+            return [level for level in self.levels if sense_of(level.text) == "no"]
+        events: tuple[Sense, ...] = ("yes", "event", "death") + (() if is_death else ("worsening",))
+        others: tuple[Sense, ...] = ("no", "none", "alive") + (() if is_death else ("free",))
+        levels = self._with_complement(events, others)
+        if any(sense not in events + others for sense in levels.values()):
+            return None
+        found = [level for level, sense in levels.items() if sense in events]
+        # "Died of cancer" and "Died of other causes" may be one event or two; "dead" and "died" are one.
+        kinds = {
+            own.words.casefold() if " " in own.words or levels[own] == "worsening" else "" for own in found
+        }
+        return found if len(kinds) <= 1 or (is_death and is_alone) else None
+
+    def happened(self, events: Sequence[Level]) -> Floats:
+        """1 for an event, 0 for none, NaN for a blank."""
+        return np.array([*(level in events for level in self.levels), np.nan], dtype=float)[self.codes]
+
+    def _with_complement(self, events: Sequence[Sense], others: Sequence[Sense]) -> dict[Level, Sense]:
+        """Each level's sense. Of two codes, one whose label speaks also settles the other."""
+        senses = {level: level.sense for level in self.levels}
+        spoken = [own for own in self.levels if own.label and own.sense not in ("yes", "no", "unknown")]
+        if len(senses) == 2 and len(spoken) == 1 and spoken[0].sense in (*events, *others):
+            (other,) = set(senses) - set(spoken)
+            if senses[other] in ("yes", "no"):
+                senses[other] = "none" if spoken[0].sense in events else "event"
+        return senses
+
+
+def sense_of(words: str) -> Sense:
+    """What a status in words says.
+
+    >>> [sense_of(text) for text in ("Died without relapse", "not dead", "DiseaseFree", "Recurred", "ltx")]
+    ['death', 'alive', 'free', 'worsening', 'unknown']
+    """
+    words = words.casefold().replace("_", " ")
+    return next((sense for pattern, sense in _SENSES if re.search(pattern, words)), "unknown")
+
+
+def _is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", text))
+
+
+def _canonical(text: str) -> str:
+    with suppress(ValueError):
+        return f"{float(text):.15g}"
+    return clean_name(text).casefold()

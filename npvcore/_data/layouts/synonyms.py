@@ -1,0 +1,60 @@
+"""The names that people give to each role's column."""
+
+import re
+
+from npvcore._data.files.table import Table, header_key
+from npvcore._data.layouts.roles import LEDGER, Roles
+
+_UNIT = r"(in)?(days?|weeks?|months?|years?|yrs?|date|time|dt)?"
+_MONEY = r"(costs?|cst|charges?|expenditures?|spend(ing)?)"
+_SYNONYMS = {
+    "id": r"(unique)?(patient|pat|pt|subject|subj|usubj|participant|person|record|case|study|trial|"
+    r"screening|p|rand)?(id(entifier)?|no|nr|num(ber)?|code|barcode)?",
+    "arm": r"(study|trial|treatment|random\w*)?(arms?|group|grp)|trt(0?1)?[pa]?|"
+    r"(random\w*|allocated|assigned|planned)?treat(ment)?(allocat\w*)?|"
+    r"rx|therapy|allocation|intervention",
+    "from": r"from(state)?|statefrom|(start|origin|current|i)?state|origin",
+    "to": r"to(state)?|stateto|(next|end|new)state|destination|next|event|outcome",
+    "start": rf"{_UNIT}(of)?(t?start(ed)?|begin|entry|enter(ed)?|enrol\w*|rand(om(i[sz]\w*)?)?|baseline|"
+    rf"admi\w+|t0|diagnos\w+){_UNIT}",
+    "stop": rf"{_UNIT}(of)?(t?stop|end(ed)?|exit|t1|last(seen|contact|visit|followup|fu)|followup|fu|"
+    rf"censor(ing)?(?=date|time)){_UNIT}",
+    "time": rf"(event|visit)?{_UNIT}|t",
+    "state": r"(health|new)?state|status|stage|event",
+    "status": r"status|event",
+    "sojourn_cost": r"(sojourn|stay|state|total)?costs?(ofstay)?",
+    "transition_cost": r"(transition|event|move)costs?",
+    "total_cost": rf"(tot(al)?\w?|patient|hospital|overall)?{_MONEY}(total)?(usd|gbp|eur)?",
+    "cost": r"(total|bill)?(costs?|amount|charges?|paid|price)",
+    "delta": r"delta|dead|died|death|status|event",
+    "surv": rf"surv(ival)?{_UNIT}|followup{_UNIT}",
+    "category": r"(cost|bill)?(category|type|kind|service)",
+}
+_SYNONYMS |= {"Tstart": _SYNONYMS["start"], "Tstop": _SYNONYMS["stop"]}
+_TIME_ROLES = ("start", "stop", "time", "surv", "Tstart", "Tstop")
+
+
+def guess_columns(table: Table, roles: Roles) -> dict[str, str]:
+    """A column for each role that has a likely one. A role's own name wins over its synonyms."""
+    named = roles.required + roles.optional
+    found = {role: matches[0] for role in named if (matches := table.matches(role))}
+    for role in named:
+        free = [own for own in named_as(table, role, roles is LEDGER) if own not in found.values()]
+        if free:
+            found.setdefault(role, free[0])
+    return found
+
+
+def named_as(table: Table, role: str, of_ledger: bool = False) -> list[str]:
+    """The columns whose names fit a role."""
+    pattern = _SYNONYMS[role]
+    if of_ledger and role == "start":
+        pattern += r"|\w*(date|day|time)(of\w+)?|months?|weeks?"
+    keys = {own: header_key(re.sub(r"\(.*\)|\[.*\]|[#$€£]", "", own)) for own in table.columns}
+    found = [column for column, key in keys.items() if key and re.fullmatch(pattern, key)]
+    return [column for column in found if role not in _TIME_ROLES or _holds_times(table, column)]
+
+
+def _holds_times(table: Table, column: str) -> bool:
+    cells = table.cells[column][:5000].drop_null()[:20].to_pylist()
+    return any(character.isdigit() for cell in cells for character in str(cell))

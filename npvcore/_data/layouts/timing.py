@@ -1,0 +1,140 @@
+"""Time columns as years since each patient's time 0, whether the file has numbers or calendar dates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints
+from npvcore._data.files.cells import Cells
+from npvcore._data.files.dates import read_date
+from npvcore._errors import InputError, listing, refusal
+from npvcore._findings import Finding, Remedy
+from npvcore._settings.schema import UNITS_PER_YEAR, Data
+
+DAYS = UNITS_PER_YEAR["days"]
+
+
+class Timing:
+    """One clock for the histories, the bills and the closing date."""
+
+    def __init__(self, data: Data, patients: int) -> None:
+        self._data, self._patients = data, patients
+        self.first_day: Floats | None = None
+        """Each patient's time 0 on the calendar, in days since 1970, if it is known."""
+        self.zero: Floats | None = None
+        """Each patient's time 0 on the file's own scale, if a column of numbers gives it."""
+        self.is_stated = False
+        self.has_dates = False
+        self.rounding = 0.0
+        """In years, how far the histories' times may be from the day that they stand for."""
+
+    def state_zero(self, values: Floats, is_date: bool) -> None:
+        self.is_stated = True
+        self.first_day, self.zero = (values, None) if is_date else (None, values)
+
+    def of_histories(
+        self, parts: Sequence[tuple[Cells, Ints, str]], entry: str | None = None
+    ) -> list[Floats]:
+        """Columns, each with its rows and their patients, in years. NaN is blank.
+
+        Unless time 0 is stated, dates count from the column ``entry``, or else from each patient's first.
+        """
+        filled = [column for cells, _, column in parts if not cells.is_blank(column)]
+        is_dated = [not cells.is_blank(column) and cells.holds_dates(column) for cells, _, column in parts]
+        dated = [part for part, is_own in zip(parts, is_dated, strict=True) if is_own]
+        names = list(dict.fromkeys(column for _, _, column in dated))
+        if dated and (self.zero is not None or (len(dated) < len(filled) and not self.is_stated)):
+            others = [column for column in filled if column not in names] or ["time 0"]
+            raise refusal(
+                Finding(
+                    f"{parts[0][0].table.name} mixes calendar dates ({listing(names)}) with other times "
+                    f"({listing(others)}). Choose columns of one kind, or the date that the other times "
+                    "count from.",
+                    setting="data.columns.date_zero",
+                )
+            )
+        days = _dates(dated)
+        self.has_dates = bool(dated)
+        if dated and not self.is_stated:
+            self.first_day = np.full(self._patients, np.nan)
+            for (_, patient, column), own in zip(dated, days, strict=True):
+                if entry not in names or column == entry:
+                    np.fmin.at(self.first_day, patient, own)
+        years = []
+        for (cells, patient, column), is_own in zip(parts, is_dated, strict=True):
+            if is_own:
+                years.append(self.from_days(days.pop(0), patient))
+            elif column in filled:
+                numbers = cells.numbers(column)
+                years.append(self.from_numbers(numbers, patient))
+                if self.first_day is not None:
+                    self.rounding = max(self.rounding, _step(numbers) / 2 / self.units_per_year)
+            else:
+                years.append(np.full(len(patient), np.nan))
+        return years
+
+    def from_days(self, days: Floats, patient: Ints) -> Floats:
+        assert self.first_day is not None
+        return (days - self.first_day[patient]) / DAYS
+
+    def from_numbers(self, numbers: Floats, patient: Ints) -> Floats:
+        return (numbers if self.zero is None else numbers - self.zero[patient]) / self.units_per_year
+
+    def closing(self) -> Floats | None:
+        """Each patient's time at ``data.closing``."""
+        given, everyone = self._data.closing, np.arange(self._patients)
+        if given is None:
+            return None
+        if not isinstance(given, str):
+            return self.from_numbers(np.full(self._patients, float(given)), everyone)
+        orders = [self._data.date_order] if self._data.date_order else ["dmy", "mdy"]
+        days = {read_date(given, order) for order in orders} - {None}
+        if len(days) != 1:
+            raise InputError(
+                f'The closing date "{given}" is not clear. Write it as 2022-06-30 is written.',
+                setting="data.closing",
+            )
+        if self.first_day is None:
+            raise refusal(
+                Finding(
+                    "The closing date is a calendar date and the times are not. Choose the date that the "
+                    "times count from, or give the close as a number.",
+                    setting="data.columns.date_zero",
+                )
+            )
+        return self.from_days(np.full(self._patients, days.pop()), everyone)
+
+    @property
+    def units_per_year(self) -> float:
+        if self._data.time_unit is None:
+            remedies = tuple(
+                Remedy.setting(unit.capitalize(), "data.time_unit", unit) for unit in UNITS_PER_YEAR
+            )
+            raise refusal(
+                Finding(
+                    "The times are numbers, and their unit is not stated.",
+                    remedies,
+                    "data.time_unit",
+                    in_keys='Set data.time_unit to "days", "weeks", "months" or "years".',
+                )
+            )
+        return UNITS_PER_YEAR[self._data.time_unit]
+
+
+def _dates(parts: Sequence[tuple[Cells, Ints, str]]) -> list[Floats]:
+    """Columns of the same rows are read together, so that one settles the order of dates for the others."""
+    days: dict[tuple[Cells, str], Floats] = {}
+    for cells in dict.fromkeys(cells for cells, _, _ in parts):
+        columns = list(dict.fromkeys(column for own, _, column in parts if own is cells))
+        days |= {(cells, column): own for column, own in zip(columns, cells.dates(columns), strict=True)}
+    return [days[cells, column] for cells, _, column in parts]
+
+
+def _step(numbers: Floats) -> float:
+    """What the numbers were rounded to.
+
+    >>> _step(np.array([6.0, 30.0])), _step(np.array([9.7, 35.0, np.nan]))
+    (1.0, 0.1)
+    """
+    some = numbers[:1000][~np.isnan(numbers[:1000])]
+    return next((10.0**-places for places in range(4) if np.allclose(some, some.round(places), 0, 1e-6)), 0.0)

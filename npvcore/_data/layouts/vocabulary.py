@@ -1,0 +1,122 @@
+"""What the names of columns and endpoints say: a time or a status, of which event, in which unit."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+Topic = Literal["death", "cause", "composite", "worsening", "follow-up", "other"]
+"""A "cause" is death from one cause; a "composite", such as PFS, is a worsening or death."""
+
+_UNITS = {
+    "days": r"days?|dys?",
+    "weeks": r"weeks?|wks?",
+    "months": r"months?|mon|mos?|mths?|mnths?",
+    "years": r"years?|yrs?",
+}
+_TIME = r"times?|date|duration|days?|weeks?|months?|years?|yrs"
+_STATUS = r"status|stat|events?|flag|indicator|cens(?:or(?:ed|ing)?)?|cnsr|delta"
+_TIME_WORDS = rf"{_TIME}|{'|'.join(_UNITS.values())}|t|tt|tte|dt|dtc|dur|aval|length|len"
+_STATUS_WORDS = rf"{_STATUS}|evt|ind|fl|yn|e|outcome|observed|occurred"
+_FILLERS = r"of|to|in|at|from|since|until|the|is|has|was|patient|pt|or|first|any|yes|no|code|s"
+_TOPICS: dict[Topic, str] = {
+    "death": r"os|(overall)?(survival|surv|srv|survived)|(allcause|overall)?(deaths?|dead|died|dth|deceased|"
+    r"mort|mortality)(allcause|cause|overall|censoring|(last)?(followup|fu|contact))?|vital|alive|living|"
+    r"life|exitus|dod|tod|deces|muerte|obito|causedeath|cod",
+    "cause": r"dss|css|(disease|cancer|cause)specific(survival|death|mortality)?",
+    "composite": r"[pdre]fs|d?mfs|lfs|idfs|(progression|disease|relapse|recurrence|event|metastasis|failure)"
+    r"free(survival)?|(progression|relapse|recurrence)death",
+    "worsening": r"(disease|tumou?r)?(prog(r|ress|ressed|ression)?|pd|relapsed?|rel|rl|recur(red|r|rence)?|"
+    r"metastas[ie]s|mets)|ttp|[pd]fi",
+    "follow-up": r"|(last)?(f|fu|fup|fol|follow|followup|followed)|lenfol|obs|observation|study|onstudy|"
+    r"last(known)?(contact|seen|visit|alive|news)?|lkad|lstalv|exit|stop|end(ed|study|followup)?|"
+    r"fail(ure|ed)?|analysis|cause",
+}
+_ALIVE = re.compile(r"alive|living|survived|survivor|^(overall)?survival$")
+
+
+@dataclass(frozen=True)
+class Name:
+    words: tuple[str, ...]
+    """What is left once the words for times and statuses are taken out."""
+    topic: Topic
+    says_time: bool
+    says_status: bool
+    says_censoring: bool
+    says_alive: bool
+    unit: str | None
+
+    @property
+    def stem(self) -> str:
+        return "".join(self.words)
+
+
+@lru_cache(maxsize=4096)
+def read_name(name: str) -> Name:
+    """Take a column's name apart.
+
+    >>> own = read_name("PFS (months)")
+    >>> own.stem, own.topic, own.says_time, own.unit
+    ('pfs', 'composite', True, 'months')
+    >>> [read_name(name).topic for name in ("censdead", "Date of death", "fustat", "ttdeath", "diagtime")]
+    ['death', 'death', 'follow-up', 'death', 'other']
+    """
+    every = [part for word in _words(name) for part in _parts(word)]
+    times = [word for word in every if re.fullmatch(_TIME_WORDS, word)]
+    statuses = [word for word in every if re.fullmatch(_STATUS_WORDS, word)]
+    if "free" in every:  # As in event-free survival.
+        statuses = [word for word in statuses if word != every[every.index("free") - 1]]
+    words = tuple(w for w in every if w not in times + statuses and not re.fullmatch(_FILLERS, w))
+    stem = "".join(words)
+    return Name(
+        words,
+        next((topic for topic, pattern in _TOPICS.items() if re.fullmatch(pattern, stem)), "other"),
+        bool(times),
+        bool(statuses) or (len(every) > 1 and every[-1] == "s"),
+        any(word.startswith(("cens", "cnsr")) for word in statuses),
+        bool(_ALIVE.search(stem)) and (not statuses or "survival" not in stem),
+        next((unit for unit, form in _UNITS.items() if any(re.fullmatch(form, w) for w in times)), None),
+    )
+
+
+def _words(name: str) -> list[str]:
+    name = re.sub(r"[(\[][^)\]]*(=|\d\s*/|y/n|yes/no)[^)\]]*[)\]]", " ", name, flags=re.I)  # A key to codes.
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
+    return re.findall(r"[^\W\d_]+|\d+", name.lower())
+
+
+def _parts(word: str) -> list[str]:
+    """A word such as "rfstime" or "censrec", in two."""
+    if re.fullmatch(f"{_TIME_WORDS}|{_STATUS_WORDS}|prevent|update|candidate|prostat|census", word):
+        return [word]
+    if match := re.fullmatch(rf"(\w+?)({_TIME}|{_STATUS}|dt)", word):
+        return [*_parts(match[1]), match[2]]
+    if match := re.fullmatch(
+        r"(time|date|days|status|cens(?:or)?|cnsr|tt)(?:to|of)?(\w\w+|(?<=tt)[rd])", word
+    ):
+        return [match[1], match[2]]
+    return [word]
+
+
+def is_length_of_stay(name: str) -> bool:
+    """Whether a column says when a first stay in hospital ended.
+
+    >>> [is_length_of_stay(name) for name in ("slos", "stay_days", "Discharge date", "loss")]
+    [True, True, True, False]
+    """
+    pattern = (
+        r"(\w|hosp\w*|index|initial|total)?(los|stay)|(hosp\w*)?discharged?|disch?|hosp(ital)?|inpatient"
+    )
+    own = read_name(name)
+    return bool(re.fullmatch(pattern, own.stem)) and (
+        own.says_time or not own.stem.startswith(("hosp", "inp")) or own.stem.endswith(("los", "stay"))
+    )
+
+
+def is_age(name: str) -> bool:
+    own = read_name(name)
+    return bool(re.fullmatch(r"age(entry|baseline|diag\w*|dx|randomi\w*|enrol\w*|start)?", own.stem))
+
+
+def is_birth(name: str) -> bool:
+    return bool(re.search(r"birth|brth|born|\bdob\b", " ".join(_words(name))))

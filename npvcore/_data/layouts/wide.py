@@ -1,0 +1,135 @@
+"""The wide layout: a time for each event, in one row for each patient or in one for each endpoint."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from npvcore._arrays import Floats, Mask, divide, starts_run, sum_by
+from npvcore._data.clock import tolerance
+from npvcore._data.files.dates import as_date, dates_in, spelled_date
+from npvcore._data.layouts import overlap
+from npvcore._data.layouts.endpoints import Endpoint, Endpoints, read_endpoints
+from npvcore._data.layouts.rows import RawStays
+from npvcore._data.layouts.source import Source
+from npvcore._errors import counted, refusal
+from npvcore._findings import Finding, Remedy
+
+
+def read_wide(source: Source) -> RawStays:
+    read = read_endpoints(source)
+    if "total_cost" in source.columns:
+        column = source.columns["total_cost"]
+        source.totals = source.of_patients(
+            source.cells.where(read.in_use).numbers(column), column, read.in_use
+        )
+    endpoints = overlap.without_deaths(source, read.every)
+    event_time = np.column_stack([np.where(own.happened, own.time, np.nan) for own in endpoints])
+    end = _ends_of_follow_up(source, read)
+    ending = [np.where(own.happened, own.time, np.nan) for own in endpoints if own.is_death]
+    until = overlap.seen_until(source, endpoints, read.entry, np.fmin.reduce([end, *ending]))
+
+    # One candidate stay for each event and one after the last; events that did not occur sort to the back.
+    count = len(end)
+    order = np.argsort(event_time, axis=1, kind="stable")
+    times = np.take_along_axis(event_time, order, axis=1)
+    targets = np.where(np.isnan(times), -1, np.array([own.state for own in endpoints])[order])
+    start = np.column_stack([read.entry, times])
+    stop = np.column_stack([np.where(np.isnan(times), end[:, None], times), end])
+    state = np.column_stack([np.zeros(count, dtype=np.int64), targets])
+    target = np.column_stack([targets, np.full(count, -1)])
+    target[target == state] = -1
+    real = state >= 0
+    patient, step = np.nonzero(real)
+    return RawStays(
+        endpoints[0].position[patient],
+        state[real],
+        target[real],
+        start[real],
+        stop[real],
+        is_implied=(step > 0) & (target[real] < 0),
+        seen_until=None if until is None else until[patient],
+    )
+
+
+def with_total_costs(source: Source, stays: RawStays) -> RawStays:
+    """Spread each patient's total cost evenly over their stays, unless it has an end of its own."""
+    if source.totals is None or "cost_stop" in source.columns:
+        return stays
+    patient, length = source.patient[stays.position], stays.stop - stays.start
+    followed = sum_by(patient, length, len(source.ids))[patient]
+    share = np.where(followed > 0, divide(length, followed), starts_run(patient))
+    return replace(stays, sojourn_cost=source.totals[patient] * share)
+
+
+def _ends_of_follow_up(source: Source, read: Endpoints) -> Floats:
+    """The latest time in a patient's row, or the closing date where the row gives no last contact."""
+    position = read.every[0].position
+    end = np.fmax.reduce([read.stop, *(own.time for own in read.every)])
+    has_contact = ~np.isnan(
+        np.fmax.reduce([read.stop, *(np.where(e.happened, np.nan, e.time) for e in read.every)])
+    )
+    if (closing := source.timing.closing()) is None:
+        if np.isnan(end).any():
+            raise refusal(_no_end(source, position[np.isnan(end)], end))
+        for own in read.every:
+            _on_events_after_contact(source, own, read.stop)
+        return end
+    if (late := ~has_contact & (read.entry > closing + tolerance(closing))).any():
+        raise source.fault(
+            position[late], "A patient enters after the closing date", "Correct the one or the other."
+        )
+    if (after := ~has_contact & (end > closing + tolerance(closing))).any():
+        advice = (
+            "They count, though survivors are not followed that long, which overstates the risk. Check "
+            "the date."
+        )
+        source.account.warnings.append(
+            source.finding(position[after], "An event comes after the closing date", advice)
+        )
+    has_died: Mask = np.logical_or.reduce(
+        [np.zeros(len(end), dtype=bool), *(e.happened for e in read.every if e.is_death)]
+    )
+    source.account.notes.append(
+        f"Followed to the close of the study ({source.settings.data.closing}), for want of a last contact: "
+        f"{counted(int((~has_contact & ~has_died).sum()), 'patient')}."
+    )
+    return np.where(has_contact, end, np.fmax(end, closing))
+
+
+def _no_end(source: Source, positions: np.ndarray, end: Floats) -> Finding:
+    """Offer the latest time in the file as the close, and any date in its title."""
+    remedies, timing = [], source.timing
+    if timing.has_dates and timing.first_day is not None:
+        latest = float(np.nanmax(np.fmax(end, 0) * 365.25 + timing.first_day)) + 1e-6
+        days = [(day, "in the title") for day in dates_in(source.table.title) if day >= latest - 1]
+        for day, place in [*days, (latest, "the latest in the file")]:
+            label = f"They were followed to {spelled_date(day)}, {place}"
+            remedies.append(Remedy.setting(label, "data.closing", as_date(day).isoformat()))
+    elif timing.zero is None and not np.isnan(end).all():
+        latest = float(f"{np.nanmax(end) * timing.units_per_year:.10g}")
+        remedies.append(
+            Remedy.setting(
+                f"They were followed to {latest:g}, the latest time in the file", "data.closing", latest
+            )
+        )
+    advice = "Choose the column of last contact, or say when the study closed."
+    finding = source.finding(positions, "A row has no event time and no end of follow-up", advice, *remedies)
+    # To leave out the survivors would be no remedy.
+    is_few = len(positions) < len(end) / 20
+    return replace(finding, setting="data.closing", patients=finding.patients if is_few else ())
+
+
+def _on_events_after_contact(source: Source, own: Endpoint, stop: Floats) -> None:
+    """A code such as 9999 for "never" would count as an event."""
+    if own.event.status is not None or source.timing.has_dates:
+        return
+    late = own.happened & (own.time > stop + tolerance(stop))
+    if late.sum() > 1 and np.ptp(own.time[late]) == 0:
+        code = own.time[late][0] * source.timing.units_per_year
+        cause = (
+            f'"{source.states[own.state]}" happens at {code:g} to several patients, after their last contact'
+        )
+        advice = "If that is a code for no event, make those cells blank."
+        source.account.warnings.append(
+            replace(source.finding(own.position[late], cause, advice), kind="question")
+        )

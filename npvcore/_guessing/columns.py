@@ -1,0 +1,168 @@
+"""What each column of a table looks like, judged on a sample of its patients."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow.compute as pc
+
+from npvcore._arrays import Floats
+from npvcore._data.files.cells import Cells
+from npvcore._data.files.table import Table, header_key
+from npvcore._data.files.totals import rows_of_totals
+from npvcore._data.layouts.selection import ROW_NUMBERS, repeated_rows
+from npvcore._data.layouts.statuses import Statuses
+from npvcore._data.layouts.synonyms import named_as
+from npvcore._data.layouts.vocabulary import Name, is_age, is_birth, read_name
+from npvcore._errors import InputError
+from npvcore._settings.schema import Data
+
+_SAMPLE = 5000
+_MOST_LEVELS = 12
+
+
+class Column:
+    def __init__(self, title: str, table: Table, data: Data) -> None:
+        self.title, self._table, self._data = title, table, data
+        self._cells = Cells(table, data, None)
+
+    @cached_property
+    def name(self) -> Name:
+        """The column's label speaks where its name says nothing."""
+        own, label = read_name(self.title), read_name(self._table.descriptions.get(self.title, self.title))
+        if own.topic == "other" and label.topic not in ("other", "follow-up"):
+            return replace(
+                label,
+                says_time=own.says_time or label.says_time,
+                says_censoring=own.says_censoring or label.says_censoring,
+            )
+        return replace(own, unit=own.unit or label.unit)
+
+    @cached_property
+    def is_date(self) -> bool:
+        return self._cells.holds_dates(self.title)
+
+    @cached_property
+    def blank(self) -> np.ndarray:
+        return np.asarray(self._cells.text(self.title).is_null())
+
+    @cached_property
+    def values(self) -> Floats:
+        """Numbers, or days for dates. A cell that can be read in two ways is read in one, for now."""
+        for keys in ({}, {"decimal": ".", "date_order": "dmy"}, {"date_order": "mdy"}):
+            cells = Cells(self._table, self._data.model_copy(update=keys), None)
+            with suppress(InputError):
+                return cells.dates([self.title])[0] if self.is_date else cells.try_numbers(self.title)[0]
+        return np.full(len(self._table), np.nan)
+
+    @cached_property
+    def is_number(self) -> bool:
+        return not self.is_date and np.isfinite(self.values).sum() > 0.7 * (~self.blank).sum()
+
+    @cached_property
+    def statuses(self) -> Statuses | None:
+        """Its values, if they are few."""
+        if pc.count_distinct(self._table.cells[self.title]).as_py() > 2 * _MOST_LEVELS or self.is_date:
+            return None
+        with suppress(InputError):
+            statuses = Statuses.of(self._cells, self.title)
+            return statuses if 0 < len(statuses.levels) <= _MOST_LEVELS else None
+        return None
+
+    @cached_property
+    def speaks(self) -> bool:
+        """Whether its values say which of them is the event."""
+        statuses = self.statuses
+        return statuses is not None and any(
+            statuses.meaning_event(is_death) is not None for is_death in (True, False)
+        )
+
+    @cached_property
+    def may_be_status(self) -> bool:
+        if self.name.says_time or self.is_date:
+            return False
+        if self.statuses is None:  # A slip or an error in one cell is for the reader to name.
+            return self.name.says_status and pc.count_distinct(self._table.cells[self.title]).as_py() <= 4
+        levels = self.statuses.levels
+        if not self.is_number or self.name.says_status:
+            return True
+        return all(level.text in ("0", "1", "2", "3", "9") for level in levels) and (
+            len(levels) <= 2 or len(self.blank) > 10
+        )
+
+    @cached_property
+    def may_be_time(self) -> bool:
+        if is_birth(self.title) or is_age(self.title) or header_key(self.title) in ROW_NUMBERS:
+            return False
+        if self.is_date:
+            return True
+        if self.may_be_status or not self.is_number:
+            return False
+        known = self.values[np.isfinite(self.values)]
+        is_calendar_year = known.min() >= 1900 and known.max() <= 2100 and len(known) > 5
+        numbers_rows = len(known) > 20 and (np.sort(known) == np.arange(len(known)) + 1).all()
+        is_flag = len(known) >= 20 and len(np.unique(known)) <= 2
+        return not (is_calendar_year or numbers_rows or is_flag) and (known < 0).mean() < 0.2
+
+
+class Columns:
+    """The columns of a table, and the one that tells its patients apart."""
+
+    def __init__(self, table: Table, data: Data) -> None:
+        table = table.head(len(table) - rows_of_totals(table))
+        chosen = {role.casefold(): title for role, title in data.columns.items()}
+        self.id = next(iter(table.matches(chosen["id"])), None) if "id" in chosen else _id_column(table)
+        self.table = _sample(table, self.id)
+        self.repeats = self.id is not None and _has_repeats(self.table, self.id)
+        """Whether patients have several rows, other than by a slip."""
+        self._columns = {title: Column(title, self.table, data) for title in table.columns}
+
+    def __getitem__(self, title: str) -> Column:
+        return self._columns[next(iter(self.table.matches(title)), title)]
+
+    def __contains__(self, title: str) -> bool:
+        return bool(title and self.table.matches(title))
+
+    def others(self, *taken: str | None) -> list[Column]:
+        return [own for title, own in self._columns.items() if title != self.id and title not in taken]
+
+    @cached_property
+    def patient(self) -> np.ndarray:
+        if self.id is None:
+            return np.arange(len(self.table))
+        return self.table.cells[self.id].combine_chunks().dictionary_encode("encode").indices.to_numpy()
+
+
+def _id_column(table: Table) -> str | None:
+    """A column named as an id; of several, the one that is named best, with enough different values."""
+    head = table.head(_SAMPLE)
+
+    def rank(title: str) -> tuple[bool, bool]:
+        return header_key(title) not in ("id", "usubjid"), header_key(title).startswith(("case", "record"))
+
+    def is_varied(title: str) -> bool:
+        count = pc.count_distinct(head.cells[title]).as_py()
+        is_plain = header_key(title).endswith("id") and not header_key(title).startswith(("study", "trial"))
+        return (
+            count >= 0.9 * len(head)
+            or (count > 1 and is_plain)
+            or count > max(_MOST_LEVELS, len(head) / 200)
+            or header_key(title) == "id"
+            or (count > 1 and len(head) < 30)
+        )
+
+    return min(filter(is_varied, named_as(table, "id")), key=rank, default=None)
+
+
+def _sample(table: Table, id_column: str | None) -> Table:
+    """The first patients with all their rows, wherever those stand."""
+    if len(table) <= _SAMPLE or id_column is None:
+        return table.head(_SAMPLE)
+    ids = table.cells[id_column]
+    return table.where(np.asarray(pc.is_in(ids, pc.unique(ids[:_SAMPLE]))))
+
+
+def _has_repeats(table: Table, id_column: str) -> bool:
+    ids = table.cells[id_column].filter(~repeated_rows(table, id_column)).drop_null()
+    return bool(len(ids) - pc.count_distinct(ids).as_py() > 0.02 * len(ids))

@@ -1,0 +1,225 @@
+"""The events of a wide table: the one that ends a history, and those on the way to it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from npvcore._data.layouts.codings import competing_causes
+from npvcore._data.layouts.states import names_death
+from npvcore._data.layouts.synonyms import named_as
+from npvcore._errors import listing
+from npvcore._findings import Path, Remedy
+from npvcore._guessing import naming, pairing
+from npvcore._guessing.columns import Column, Columns
+from npvcore._guessing.pairing import Candidate
+from npvcore._guessing.plan import Plan
+
+_MOST_ANSWERS = 6
+_MOST_UNNAMED = 2
+"""With more events of unknown kind than this, none becomes a state unasked."""
+_EVENTS = ("data", "events")
+
+
+def guess_events(plan: Plan, columns: Columns) -> None:
+    taken = [*plan.settings.data.columns.values(), *named_as(columns.table, "start")]
+    free = columns.others(*taken)
+    every = pairing.pairs(free)
+    candidates = pairing.distinct(every)
+    by_rows = pairing.by_rows(candidates[0], columns) if candidates else []
+    if by_rows and (columns.repeats or (len(by_rows) == 1 and by_rows[0].names)):
+        every = candidates = _with_death_by_order(by_rows, columns)
+    else:
+        paired = [own.time for own in candidates]
+        candidates += pairing.without_status([own for own in free if own not in paired])
+    if plan.is_given(*_EVENTS):
+        _offer_others(plan, columns, candidates)
+        return
+    last = _likely_endings(every, candidates, columns)
+    if len(last) == 1:
+        plan.change(_reading(plan, columns, last[0], candidates))
+        _on_the_ending(plan, columns, last[0])
+        _offer_others(plan, columns, candidates)
+        return
+    last = last or _any_endings(free)
+    answers = [
+        Remedy(
+            _answer(own),
+            _reading(
+                plan,
+                columns,
+                replace(own, topic="death") if own.topic == "other" and len(last) > 1 else own,
+                candidates,
+            ),
+        )
+        for own in last[:_MOST_ANSWERS]
+    ]
+    if answers:
+        plan.ask(
+            "Which columns hold the time and the status of death, or of the event that ends a history?",
+            "data.events",
+            answers,
+        )
+
+
+def _likely_endings(every: list[Candidate], candidates: list[Candidate], columns: Columns) -> list[Candidate]:
+    """One if it is clear which event ends a history, and otherwise those to ask about."""
+    for topic in ("death", "follow-up"):
+        if found := [own for own in candidates if own.topic == topic]:
+            best = found[0]
+            return pairing.rivals(best, every, columns) if best.status else found
+    composites = [own for own in candidates if own.topic == "composite"]
+    if len(composites) == 1 and all(
+        _precedes(own, composites[0], columns) for own in candidates if own.status
+    ):
+        return composites
+    with_status = [own for own in candidates if own.status or own.topic == "worsening"]
+    return sorted(with_status, key=lambda own: -float(np.nanmean(np.append(own.by_patient(columns)[0], 0))))
+
+
+def _any_endings(free: list[Column]) -> list[Candidate]:
+    """Where no names go together: each likely time with each column of 0 and 1, or with no status."""
+    times = [own for own in free if (own.name.says_time or own.name.topic != "other") and own.may_be_time]
+    times.sort(key=lambda own: own.name.topic == "other")
+    flags = [own for own in free if own.may_be_status and own.statuses and own.statuses.is_flag]
+    flags.sort(key=lambda own: own.name.topic == "other")
+    options: list[Column | None] = [*flags[: _MOST_ANSWERS - 1], None]
+    return [Candidate(time, flag, "death", ()) for time in times[:2] for flag in options]
+
+
+def _answer(candidate: Candidate) -> str:
+    return (
+        candidate.shown
+        if candidate.status or candidate.time.blank.any()
+        else f"{candidate.shown}, and everyone died then"
+    )
+
+
+def _with_death_by_order(candidates: list[Candidate], columns: Columns) -> list[Candidate]:
+    """Of two endpoints that are only numbered, death is the one that always ends the watch for the other."""
+    if len(candidates) != 2 or any(own.names for own in candidates):
+        return candidates
+    for first, last in (candidates, candidates[::-1]):
+        (a, happened), (b, _) = first.by_patient(columns), last.by_patient(columns)
+        if (a <= b).all() and (a < b).sum() >= 5 and happened[a < b].mean() > 0.9:
+            return [replace(last, topic="follow-up"), first]
+    return candidates
+
+
+def _precedes(own: Candidate, last: Candidate, columns: Columns) -> bool:
+    """Whether two events are on one clock, with the one hardly ever after the other."""
+    if own.time.is_date != last.time.is_date or len({own.time.name.unit, last.time.name.unit} - {None}) > 1:
+        return False
+    (time, happened), (end, ended) = own.by_patient(columns), last.by_patient(columns)
+    is_known = own.where == {} or np.isfinite(time).mean() > 0.9
+    late = happened & (time > end) & (ended | (last.status is not None))
+    return bool(is_known and late.sum() <= 0.1 * happened.sum())
+
+
+def _on_the_way(
+    plan: Plan, columns: Columns, last: Candidate, candidates: list[Candidate]
+) -> list[Candidate]:
+    """The disease's worsening or, failing that, a few other events. The rest are only offered."""
+    before = [
+        own
+        for own in candidates
+        if own.topic in ("composite", "worsening", "other")
+        and (own.time is not last.time or own.where != last.where)
+        and not (own.status and own.status is last.status and not own.where)
+        and not names_death(naming.state_after(own, False))
+        and _precedes(own, last, columns)
+    ]
+    if drawn := [own for own in before if naming.in_diagram(naming.state_after(own, False), plan.states)]:
+        return drawn
+    if worsening := [own for own in before if own.topic != "other"]:
+        return worsening[:1]
+    clear = [
+        own
+        for own in before
+        if (own.status.speaks if own.status else own.time.is_date) and not (own.where and own.names)
+    ]
+    return clear if len(clear) <= _MOST_UNNAMED else []
+
+
+def _reading(plan: Plan, columns: Columns, last: Candidate, candidates: list[Candidate]) -> dict[Path, Any]:
+    chosen = [*_on_the_way(plan, columns, last, candidates), last]
+    names = [naming.state_after(own, own is last) for own in chosen]
+    if len(plan.states) == len(chosen) + 1 and len(chosen) <= 2:
+        names = sorted(plan.states[1:], key=names_death)
+    names = [naming.in_diagram(name, plan.states) or name for name in names]
+    events = {name: own.keys for name, own in zip(names, chosen, strict=True)}
+    if (causes := _causes_of_death(last)) and not plan.states:
+        del events[names[-1]]
+        events |= causes
+    changes: dict[Path, Any] = {_EVENTS: events}
+    if not plan.states and not plan.is_given("data", "labels", "Start"):
+        changes["data", "labels", "Start"] = naming.first_state(chosen)
+    return changes
+
+
+def _causes_of_death(last: Candidate) -> dict[str, dict[str, Any]]:
+    """A state for each of several values that all say death."""
+    if last.status is None or last.status.statuses is None:
+        return {}
+    statuses = last.status.statuses
+    found = statuses.meaning_event(is_death=True)
+    if found and statuses.meaning_event(is_death=True, is_alone=False) is None:
+        return competing_causes(last.keys, statuses.column, found)
+    return {}
+
+
+def _on_the_ending(plan: Plan, columns: Columns, last: Candidate) -> None:
+    """Say what was assumed of the last event, and ask if its status looks reversed."""
+    name = list(plan.settings.data.events)[-1]
+    statuses = last.status.statuses if last.status else None
+    if last.topic == "follow-up" and (statuses is None or statuses.is_flag):
+        plan.tell(f"The event in {last.shown} is taken to be death. If it is another, rename its state.")
+    elif last.topic == "cause":
+        plan.tell(f"{last.shown} counts deaths of one cause only, so survival and life-years are too high.")
+    elif last.topic not in ("death", "follow-up"):
+        plan.tell(
+            f'No column of deaths alone was found, so the results are about "{name}", and not a whole life.'
+        )
+    if (
+        statuses is None
+        or not statuses.is_flag
+        or statuses.may_be_reversed
+        or statuses.is_cdisc
+        or last.time.is_date
+    ):
+        return
+    if _events_come_last(*last.by_patient(columns)):
+        answers = [
+            Remedy(f'{level.shown} means "{name}"', {(*_EVENTS, name, "event"): [level.value]})
+            for level in statuses.levels
+        ]
+        text = (
+            f'In "{statuses.column}", the patients with 1 (or yes) have the longest times, as survivors '
+            f'usually do. Which value means "{name}"?'
+        )
+        plan.ask(text, f"data.events.{name}.event", answers)
+
+
+def _events_come_last(time: np.ndarray, happened: np.ndarray) -> bool:
+    """Whether an event's time exceeds a censoring time three times in four, and not by chance."""
+    events, others = (np.sort(time[own & np.isfinite(time)]) for own in (happened, ~happened))
+    if min(len(events), len(others)) < 5:
+        return False
+    share = np.searchsorted(others, events).mean() / len(others)
+    error = np.sqrt((len(events) + len(others) + 1) / (12 * len(events) * len(others)))
+    return bool(share > max(0.75, 0.5 + 3 * error))
+
+
+def _offer_others(plan: Plan, columns: Columns, candidates: list[Candidate]) -> None:
+    events = plan.raw["data"]["events"]
+    used = [(own.get("time"), own.get("where", {})) for own in events.values()]
+    ending = [own for own in candidates if (own.time.title, own.where) in used[-1:]]
+    offers = {}
+    for own in candidates if ending and not plan.states else ():
+        name = naming.state_after(own, False)
+        is_new = (own.time.title, own.where) not in used and name not in events and not names_death(name)
+        if is_new and own.topic != "cause" and _precedes(own, ending[0], columns):
+            offers[own.shown] = Remedy(f'Add "{name}"', {_EVENTS: {name: own.keys} | events})
+    if offers:
+        text = f"Other events in the file, which are not states here: {listing(offers, 8)}."
+        plan.tell(text, *list(offers.values())[:_MOST_ANSWERS])

@@ -1,0 +1,114 @@
+"""When follow-up begins and ends in a wide table."""
+
+import re
+
+import numpy as np
+
+from npvcore._data.files.table import header_key
+from npvcore._data.layouts.synonyms import named_as
+from npvcore._data.layouts.vocabulary import is_age
+from npvcore._findings import Remedy
+from npvcore._guessing.columns import Column, Columns
+from npvcore._guessing.plan import Plan
+
+_START, _STOP, _ZERO = (("data", "columns", role) for role in ("start", "stop", "date_zero"))
+_STARTS = (
+    r"random|^rand|^startdt$",
+    r"enrol|ent(ry|er)|onstudy|baseline|start|regist|accept|inclu|index|admi",
+)
+
+
+def guess_follow_up(plan: Plan, columns: Columns) -> None:
+    data = plan.settings.data
+    events = [own for own in data.events.values() if own.time in columns]
+    if not events:
+        return
+    times = [columns[own.time] for own in events]
+    free = columns.others(
+        *data.columns.values(), *(own.title for own in times), *(own.status for own in events)
+    )
+    free = [own for own in free if own.is_date == times[-1].is_date]
+    ends = [own for own in free if _is_last_contact(own, columns)]
+    if ends and not plan.is_given(*_STOP) and (times[-1].blank.any() or not _is_death(plan)):
+        _choose_stop(plan, ends)
+    if plan.is_given(*_START) or plan.is_given(*_ZERO):
+        return
+    if times[-1].is_date:
+        _choose_entry(plan, starting_dates([own for own in free if own not in ends], times + ends[:1]))
+    else:
+        _on_numeric_entry(plan, columns, [own for own in free if own not in ends], times[-1])
+
+
+def starting_dates(free: list[Column], later: list[Column]) -> list[Column]:
+    """The dates that follow-up may count from: one if that is clear, and otherwise the likeliest first."""
+    found = [own for own in free if own.is_date and own.may_be_time and own.blank.mean() < 0.05]
+    found = [own for own in found if all((own.values > other.values).mean() < 0.05 for other in later)]
+    for pattern in _STARTS:
+        if named := [own for own in found if re.search(pattern, header_key(own.title))]:
+            return named if len(named) == 1 else named + [own for own in found if own not in named]
+    return found
+
+
+def _is_death(plan: Plan) -> bool:
+    return any(re.search("dea(d|th)", name, re.I) for name in plan.settings.data.events)
+
+
+def _is_last_contact(column: Column, columns: Columns) -> bool:
+    name = column.name
+    if name.stem == "onstudy" and column.is_date:
+        return False
+    is_named = (name.topic == "follow-up" and (name.stem or name.says_censoring)) or header_key(
+        column.title
+    ) == "time"
+    return bool(is_named or column.title in named_as(columns.table, "stop")) and column.may_be_time
+
+
+def _choose_stop(plan: Plan, ends: list[Column]) -> None:
+    if len(ends) == 1:
+        plan.propose(ends[0].title, *_STOP)
+    else:
+        answers = [Remedy(f'"{own.title}"', {_STOP: own.title}) for own in ends[:6]]
+        plan.ask(
+            "Which column says when each patient was last known to be alive?", "data.columns.stop", answers
+        )
+
+
+def _choose_entry(plan: Plan, starts: list[Column]) -> None:
+    if len(starts) == 1:
+        plan.propose(starts[0].title, *_START)
+    elif starts:
+        answers = [Remedy(f'"{own.title}"', {_START: own.title}) for own in starts[:6]]
+        plan.ask("On which date does each patient's follow-up begin?", "data.columns.start", answers)
+
+
+def _on_numeric_entry(plan: Plan, columns: Columns, free: list[Column], end: Column) -> None:
+    """A number such as the age at entry may be on the same scale as the event times."""
+    known = end.values[np.isfinite(end.values)]
+    starts_late = len(known) >= 20 and known.min() > 0.4 * known.max()
+    named = named_as(columns.table, "start")
+    entries = [
+        own
+        for own in free
+        if (
+            own.title in named
+            or re.search("ent(ry|er)", own.name.stem)
+            or (starts_late and own.statuses is None)
+        )
+        and own.is_number
+        and (own.may_be_time or is_age(own.title) or header_key(own.title) == "start")
+        and (own.values > end.values).mean() < 0.02
+        and np.nanmax(own.values) > (0.4 * known.max() if starts_late and own.title not in named else 0)
+    ]
+    if not entries:
+        return
+    title = min(entries, key=lambda own: (own.title not in named, -float(np.nanmean(own.values)))).title
+    answers = [
+        Remedy(f'Patients join at "{title}", on the same clock', {_START: title}),
+        Remedy(f'Count each patient\'s time from "{title}"', {_ZERO: title, _START: ""}),
+        Remedy(f'"{end.title}" already counts from entry', {_START: ""}),
+    ]
+    text = (
+        f'The column "{title}" looks like a time of entry, on the same scale as "{end.title}". How is '
+        "it meant?"
+    )
+    plan.ask(text, "data.columns.start", answers)

@@ -1,0 +1,105 @@
+"""The one guesser, behind ``npvcore guess`` and the Data page.
+
+It judges by the columns' names and values and by how they agree, and never by the name of a file.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from npvcore._analysis.study import Study
+from npvcore._errors import InputError, findings_of
+from npvcore._findings import Finding, Path, Remedy
+from npvcore._guessing import sheets
+from npvcore._guessing.columns import Columns
+from npvcore._guessing.events import guess_events
+from npvcore._guessing.follow_up import guess_follow_up
+from npvcore._guessing.layout import guess_roles, likely_layout
+from npvcore._guessing.plan import Plan
+from npvcore._guessing.trial import try_reading
+from npvcore._guessing.units import guess_unit
+from npvcore._settings.parsing import with_changes
+from npvcore._settings.schema import Settings
+
+_MOST_QUESTIONS = 10
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A reading of some files. Whatever the analyst has not given is proposed."""
+
+    files: Study
+    given: Mapping[str, Any] = field(default_factory=dict)
+    """Settings, shaped like the analysis file."""
+    settled: frozenset[str] = frozenset()
+    """The settings whose questions are answered."""
+    states: tuple[str, ...] = ()
+    """Those of a diagram that is already drawn, which the events are matched to."""
+    finds_bills: bool = True
+    """Whether to look for bills among the other sheets."""
+
+    @property
+    def study(self) -> Study:
+        """The files, with any bills that were found among the sheets."""
+        return self._outcome[1]
+
+    @cached_property
+    def settings(self) -> Settings:
+        return self._outcome[0].settings
+
+    @property
+    def questions(self) -> list[Finding]:
+        """What is open, or refused. An answer to the first may change the rest."""
+        return self._outcome[0].questions
+
+    @property
+    def decisions(self) -> list[Finding]:
+        """What was assumed without asking, with the alternatives."""
+        return self._outcome[0].decisions
+
+    def changed(self, changes: Mapping[Path, Any]) -> "Guess":
+        """Guess again with more given. A change inside the events keeps the other events as they are."""
+        given = self.given
+        if any(path[:2] == ("data", "events") and len(path) > 2 for path in changes):
+            data = self._outcome[0].raw["data"]
+            given = with_changes(given, {("data", "events"): data.get("events", {})})
+        if "Start" in self.settings.data.labels and any(path[:2] == ("data", "events") for path in changes):
+            given = with_changes(given, {("data", "labels", "Start"): self.settings.data.labels["Start"]})
+        return replace(self, given=with_changes(given, changes))
+
+    def answered(self, question: Finding, answer: Remedy) -> "Guess":
+        guess = self.changed(answer.changes)
+        if question.kind == "question" and (not answer.changes or question.setting == "data.time_unit"):
+            return replace(guess, settled=self.settled | {question.setting or ""})
+        return guess
+
+    def by_first_answers(self) -> Iterator["Guess"]:
+        """This guess, and those that follow from giving the first answer to each question in turn."""
+        guess = self
+        for _ in range(_MOST_QUESTIONS):
+            yield guess
+            question = next((own for own in guess.questions if own.remedies), None)
+            if question is None:
+                return
+            guess = guess.answered(question, question.remedies[0])
+
+    @cached_property
+    def _outcome(self) -> tuple[Plan, Study]:
+        plan, study = Plan({"data": {}} | dict(self.given), self.settled, self.states), self.files
+        try:
+            sheets.guess_sheet(plan, study)
+            columns = Columns(study.table(plan.settings.data), plan.settings.data)
+        except InputError as error:
+            plan.questions += findings_of(error)
+            return plan, study
+        if not plan.is_given("data", "layout"):
+            plan.propose(likely_layout(columns), "data", "layout")
+        guess_roles(plan, columns)
+        if plan.settings.data.layout == "wide":
+            guess_events(plan, columns)
+            guess_follow_up(plan, columns)
+        guess_unit(plan, columns)
+        study = sheets.guess_bills(plan, study, columns) if self.finds_bills else study
+        try_reading(plan, study)
+        return plan, study

@@ -1,0 +1,53 @@
+"""Names for the states of a wide table. An endpoint such as PFS names the state that it ends."""
+
+import re
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+from npvcore._data.layouts.states import names_death
+from npvcore._guessing.pairing import Candidate
+
+_STATES = (
+    (r"recur", "Recurrence-free", "Recurrence", "Recurrence or death"),
+    (r"^(rfs|rel|rl$|lfs)", "Relapse-free", "Relapse", "Relapse or death"),
+    (r"^(pfs|pfi|ttp|pd$)|prog", "Progression-free", "Progressed", "Progression or death"),
+    (r"^(i?dfs|dfi|diseasefree)", "Disease-free", "Recurrence", "Recurrence or death"),
+    (r"^d?mfs|^met", "Metastasis-free", "Metastasis", "Metastasis or death"),
+    (r"", "Event-free", "After an event", "Event or death"),
+)
+"""By the endpoint's name: the state before it, the state after it, and that one if it holds the dead too."""
+_ABBREVIATIONS = {"tx": "Transplant", "cr": "Complete response", "ae": "Adverse event"}
+
+
+def state_after(candidate: Candidate, is_last: bool) -> str:
+    if candidate.topic == "death" or (is_last and candidate.topic in ("follow-up", "cause")):
+        return "Dead"
+    if candidate.topic in ("composite", "worsening"):
+        return _row(candidate)[3 if is_last and candidate.topic == "composite" else 2]
+    words = max((name.words for name in candidate.names), key=lambda own: len("".join(own)), default=())
+    if (text := " ".join(words)) in _ABBREVIATIONS:
+        return _ABBREVIATIONS[text]
+    if sum(map(str.isalpha, text)) < 3:
+        place = " ".join(f"{key} {value}" for key, value in candidate.where.items())
+        return f"Event ({place or candidate.time.title})"
+    is_event = candidate.rows is not None and any(name.says_status for name in candidate.names)
+    return f"{text.capitalize()} event" if is_event else text.capitalize()
+
+
+def first_state(candidates: Sequence[Candidate]) -> str:
+    if worsening := [own for own in candidates if own.topic in ("composite", "worsening")]:
+        return _row(worsening[0])[1]
+    return "Alive" if state_after(candidates[0], len(candidates) == 1) == "Dead" else "Event-free"
+
+
+def in_diagram(name: str, states: Sequence[str]) -> str | None:
+    """The state of a diagram that is already drawn which a name stands for."""
+    if names_death(name):
+        return next(filter(names_death, states[1:]), None)
+    folded = {state.casefold(): state for state in states[1:]}
+    return next((folded[own] for own in get_close_matches(name.casefold(), folded, 1, 0.7)), None)
+
+
+def _row(candidate: Candidate) -> tuple[str, str, str, str]:
+    stems = [name.stem for name in candidate.names if name.topic in ("composite", "worsening")] or [""]
+    return next(row for row in _STATES if any(re.search(row[0], stem) for stem in stems))

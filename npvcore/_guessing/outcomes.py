@@ -1,0 +1,60 @@
+"""What each answer to a question would give, so that someone who knows the study can choose."""
+
+import numpy as np
+
+from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.description import median_follow_up, move_counts
+from npvcore._data.layouts.states import is_death_alone
+from npvcore._errors import InputError, counted
+from npvcore._findings import Finding
+from npvcore._guessing.guess import Guess
+from npvcore._words import duration, money
+
+_MOST_FACTS = 2
+
+
+def outcomes(guess: Guess, question: Finding) -> list[str]:
+    """For each answer, the first facts in which the answers differ, such as "320 deaths"."""
+    facts = [_facts_of(guess.answered(question, answer)) for answer in question.remedies]
+    read = [own for own in facts if own]
+    differing = [key for key in (read[0] if read else ()) if len({own[key] for own in read}) > 1]
+    shown = differing[:_MOST_FACTS] or ["patients", "endings"]
+    return [", ".join(own[key] for key in shown) if own else "more must be settled first" for own in facts]
+
+
+def _facts_of(guess: Guess) -> dict[str, str]:
+    """With the first answer to whatever still stops the reading; none if it cannot be read at all."""
+    for own in guess.by_first_answers():
+        try:
+            return _facts(own.study.cohort(own.settings))
+        except InputError:
+            continue
+    return {}
+
+
+def _facts(cohort: Cohort) -> dict[str, str]:
+    histories, diagram, currency = cohort.histories, cohort.diagram, cohort.account.currency or ""
+    ended = int(histories.patients.absorbed.sum())
+    moves = sum(
+        count for (_, target), count in move_counts(histories).items() if target not in diagram.absorbing
+    )
+    is_death = all(map(is_death_alone, diagram.absorbing))
+    return {
+        "patients": counted(len(histories), "patient"),
+        "endings": counted(ended, "death") if is_death else counted(ended, "history ends", "histories end"),
+        "moves": counted(moves, "other move"),
+        "follow-up": f"median follow-up {duration(median_follow_up(histories), 3)}",
+        "money": f"{money(cohort.account.money_used, currency)} of costs",
+        "timing": f"{money(_first_month(cohort), currency)} of costs in the first month",
+    }
+
+
+def _first_month(cohort: Cohort) -> float:
+    histories = cohort.histories
+    accruals, times = histories.accruals, np.minimum(histories.times, 1 / 12)
+    lumps = histories.lumps.amount[histories.times[histories.lumps.tick] <= 1 / 12]
+    return float(
+        accruals.rate @ (times[accruals.hi] - times[accruals.lo])
+        + lumps.sum()
+        + histories.initial_costs.amount.sum()
+    )

@@ -1,0 +1,206 @@
+"""Finding the endpoints of a table: which time goes with which status, and what event they are about."""
+
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from npvcore._arrays import Floats, Mask
+from npvcore._data.files.table import header_key
+from npvcore._data.layouts.statuses import Level
+from npvcore._data.layouts.vocabulary import Name, Topic, read_name
+from npvcore._guessing.columns import Column, Columns
+from npvcore._settings.schema import Cell
+
+_CLOSE = 0.15
+_BEFORE_DEATH = ("composite", "worsening")
+_ENDPOINT_KEYS = (
+    r"paramcd|param(eter)?|\w*(endpoint|outcome|event|e)(type|name|code)|endpoint|outcome|type|event"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    time: Column
+    status: Column | None
+    topic: Topic
+    names: tuple[Name, ...]
+    """What its columns, or its rows' endpoint, are called."""
+    score: float = 0.0
+    where: dict[str, Cell] = field(default_factory=dict)
+    rows: Mask | None = None
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        keys = {"time": self.time.title, "status": self.status and self.status.title, "where": self.where}
+        return {key: value for key, value in keys.items() if value}
+
+    @property
+    def shown(self) -> str:
+        if self.where:
+            return " and ".join(f"{key} = {value}" for key, value in self.where.items())
+        return f'"{self.time.title}"' + (f' with "{self.status.title}"' if self.status else "")
+
+    def by_patient(self, columns: Columns) -> tuple[Floats, Mask]:
+        """Each patient's time, and whether the event seems to have happened."""
+        happened = ~self.time.blank
+        if self.status and (statuses := self.status.statuses):
+            happened = (
+                statuses.happened(statuses.meaning_event(self.topic == "death") or statuses.levels[-1:]) == 1
+            )
+        rows = slice(None) if self.rows is None else self.rows
+        count, patient = int(columns.patient.max()) + 1, columns.patient[rows]
+        time, event = np.full(count, np.nan), np.zeros(count, dtype=bool)
+        time[patient], event[patient] = self.time.values[rows], happened[rows]
+        return time, event
+
+
+def pairs(free: list[Column]) -> list[Candidate]:
+    """Every time and status that their names link, the likeliest first."""
+    statuses = [own for own in free if own.may_be_status]
+    found = []
+    for time in free if statuses else ():
+        for status in statuses:
+            score, topic = _link(time.name, status.name)
+            if score and time is not status and time.may_be_time:
+                found.append(
+                    Candidate(time, status, topic, (status.name, time.name), score + _merit(time, status))
+                )
+    return sorted(found, key=lambda own: -own.score)
+
+
+def distinct(candidates: list[Candidate]) -> list[Candidate]:
+    """The best candidates, with each column in one at most."""
+    chosen: list[Candidate] = []
+    for own in candidates:
+        if not any(own.time is other.time or own.status is other.status for other in chosen):
+            chosen.append(own)
+    return chosen
+
+
+def rivals(best: Candidate, candidates: list[Candidate], columns: Columns) -> list[Candidate]:
+    """Those about as likely as the best that would give other histories, with it first."""
+    found = [best]
+    for own in candidates:
+        is_close = own.topic in ("death", "follow-up") and own.score >= best.score - _CLOSE
+        if is_close and not any(_say_the_same(own, other, columns) for other in found):
+            found.append(own)
+    return found
+
+
+def without_status(free: list[Column]) -> list[Candidate]:
+    """Times that are blank where the event did not happen, and dates of death."""
+    found = []
+    for own in free:
+        name = own.name
+        is_timelike = name.says_time or name.topic != "other" or own.is_date
+        if name.topic == "follow-up" or not is_timelike or own.blank.all() or not own.may_be_time:
+            continue
+        is_survival = name.topic in ("composite", "cause") or bool(
+            re.search("^os$|surv|srv|alive", name.stem)
+        )
+        if not is_survival and (own.blank.any() or (own.is_date and name.topic != "other")):
+            found.append(Candidate(own, None, name.topic, (name,)))
+    return found
+
+
+def by_rows(pair: Candidate, columns: Columns) -> list[Candidate]:
+    """One candidate for each endpoint, if a column says which endpoint each of a patient's rows holds."""
+    assert pair.status is not None
+    keys = [
+        own
+        for own in columns.others(pair.time.title, pair.status.title)
+        if re.fullmatch(_ENDPOINT_KEYS, header_key(own.title))
+    ]
+    for key in sorted(keys, key=lambda own: header_key(own.title) != "paramcd"):
+        if key.statuses is None:
+            continue
+        cells = columns.patient * (len(key.statuses.levels) + 1) + key.statuses.codes + 1
+        if len(np.unique(cells)) > 0.98 * len(cells):
+            return [_of_level(pair, key, keys, level) for level in key.statuses.levels]
+    return []
+
+
+def _of_level(pair: Candidate, key: Column, keys: list[Column], level: Level) -> Candidate:
+    """Other columns, such as ADaM's PARAM beside PARAMCD, may spell the endpoint out."""
+    assert key.statuses is not None
+    rows, texts = key.statuses.happened([level]) == 1, [level.words]
+    for other in keys:
+        if other is not key and other.statuses and len(own := np.unique(other.statuses.codes[rows])) == 1:
+            texts.insert(0, other.statuses.levels[own[0]].words)
+    names = tuple(read_name(text) for text in texts if not text.isdigit())
+    topic: Topic = next((own.topic for own in names if own.topic not in ("other", "follow-up")), "other")
+    where = {key.title: level.value} if len(key.statuses.levels) > 1 else {}
+    return replace(pair, topic=topic, names=names, where=where, rows=rows)
+
+
+def _link(time: Name, status: Name) -> tuple[float, Topic]:
+    """How strongly two names say that they belong together, and what about."""
+    is_any_time = (
+        time.topic == "follow-up"
+        and (time.says_time or time.stem not in ("", "obs", "study", "cause"))
+        and not time.says_censoring
+    )
+    is_any_status = status.topic == "follow-up" and (
+        status.says_status or status.stem.startswith(("fail", "cause"))
+    )
+    short, long = sorted((time.stem, status.stem), key=len)
+    rules: list[tuple[bool, float, Topic]] = [
+        (time.topic == status.topic == "death", 3.0, "death"),
+        (is_any_time and is_any_status, 2.5, "follow-up"),
+        (bool(short) and short == long and time.topic != "follow-up", 3.0, time.topic),
+        (
+            time.says_time
+            and bool(time.stem)
+            and status.stem.startswith(time.stem)
+            and status.topic != "other",
+            2.8,
+            status.topic,
+        ),
+        (is_any_time and status.topic == "death", 2.7, "death"),
+        (time.topic == "death" and is_any_status, 2.6, "death"),
+        (time.topic == "composite" and status.topic == "worsening", 2.4, "composite"),
+        (time.says_time and len(short) > 2 and long.startswith(short), 2.3, time.topic),
+        (time.topic == status.topic == "worsening", 2.2, "worsening"),
+        (status.stem == f"d{time.stem}" and time.says_time, 2.1, "other" if time.stem else "follow-up"),
+        (len(time.stem) == 2 and time.stem[0] == "t" and status.stem == f"d{time.stem[1]}", 2.0, "other"),
+        (time.topic in (*_BEFORE_DEATH, "cause") and is_any_status, 1.8, time.topic),
+        (is_any_time and status.topic in (*_BEFORE_DEATH, "cause"), 1.6, status.topic),
+    ]
+    return next(((score, topic) for applies, score, topic in rules if applies), (0.0, "other"))
+
+
+def _merit(time: Column, status: Column) -> float:
+    """What the values add to the names."""
+    statuses = status.statuses
+    merits = [
+        (not status.speaks, -0.1),
+        (bool(statuses and statuses.may_be_reversed), -0.2),
+        ((status.blank & ~time.blank).mean() > 0.2, -1.0),
+        (time.is_date, -0.12),
+        (bool((time.blank & status.blank).mean() > 0.05), -0.3),
+        (header_key(time.title) in ("year", "yr", "month", "date"), -0.3),  # Often of the calendar.
+        (not time.name.says_time and time.name.topic == "follow-up", -0.1),
+    ]
+    return sum(change for applies, change in merits if applies)
+
+
+def _is_recoded(first: Column | None, second: Column | None) -> bool:
+    if not (first and second and first.statuses and second.statuses):
+        return False
+    combinations = np.unique(np.column_stack([first.statuses.codes, second.statuses.codes]), axis=0)
+    return len(combinations) == len(first.statuses.levels) == len(second.statuses.levels)
+
+
+def _say_the_same(first: Candidate, second: Candidate, columns: Columns) -> bool:
+    """The same patients have the event, at the same times in another unit or as dates."""
+    (a, in_a), (b, in_b) = first.by_patient(columns), second.by_patient(columns)
+    if not ((in_a == in_b).all() or (in_a != in_b).all() or _is_recoded(first.status, second.status)):
+        return False
+    if first.time is second.time or first.time.is_date != second.time.is_date:
+        return True
+    both = np.isfinite(a) & np.isfinite(b)
+    return bool(
+        both.any() and np.abs(a[both] / (a[both].max() or 1) - b[both] / (b[both].max() or 1)).max() < 0.02
+    )

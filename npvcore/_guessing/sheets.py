@@ -1,0 +1,135 @@
+"""Which sheet holds the histories, and which the bills."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import pyarrow.compute as pc
+
+from npvcore._analysis.study import Study
+from npvcore._data.files.cells import Cells
+from npvcore._data.files.file import File
+from npvcore._data.files.table import Table
+from npvcore._data.layouts.roles import LAYOUTS, LEDGER
+from npvcore._data.layouts.synonyms import guess_columns
+from npvcore._errors import InputError, listing
+from npvcore._findings import Remedy
+from npvcore._guessing import pairing
+from npvcore._guessing.columns import Columns
+from npvcore._guessing.follow_up import starting_dates
+from npvcore._guessing.layout import likely_layout
+from npvcore._guessing.plan import Plan
+from npvcore._settings.parsing import as_dict
+from npvcore._settings.schema import Data, Settings
+
+
+def guess_sheet(plan: Plan, study: Study) -> None:
+    if len(study.sheets(study.data)) < 2 or plan.is_given("data", "sheet"):
+        return
+    tables = dict(_tables(plan, study, study.data))
+    found = [name for name, table in tables.items() if _holds_histories(table)]
+    if len(found) > 1:
+        answers = [Remedy.setting(f'"{name}"', "data.sheet", name) for name in found[:8]]
+        plan.ask(
+            "Several sheets look like patients' histories. Which is the one to read?", "data.sheet", answers
+        )
+        return
+    ranked = sorted(
+        tables, key=lambda name: (name not in found, _holds_bills(tables[name]), -len(tables[name].columns))
+    )
+    plan.propose(next(iter(ranked), None), "data", "sheet")
+
+
+def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
+    """The study with its bills, if they are another sheet of the same file or were uploaded beside it."""
+    data = plan.settings.data
+    ledger = study.ledger or study.data
+    if not plan.is_given("data", "ledger_sheet") and len(study.sheets(ledger)) > 1:
+        tables = dict(_tables(plan, study, ledger))
+        found = [
+            name
+            for name, table in tables.items()
+            if _holds_bills(table) and (name != data.sheet or ledger is not study.data)
+        ]
+        if study.ledger is None:
+            found = [name for name in found if _shares_patients(tables[name], study.table(data), columns.id)]
+        if len(found) > 1:
+            answers = [Remedy.setting(f'"{name}"', "data.ledger_sheet", name) for name in found[:8]]
+            plan.ask(
+                "Several sheets look like bills, and one can be read. Which?", "data.ledger_sheet", answers
+            )
+        elif found or study.ledger:
+            plan.propose(next(iter(found or tables), None), "data", "ledger_sheet")
+    data = plan.settings.data
+    if study.ledger is None and data.ledger_sheet:
+        study = study.with_ledger(study.data)
+    read = (data.sheet, data.ledger_sheet if study.ledger is study.data else None)
+    if len(sheets := study.sheets(study.data)) > 1 and (
+        others := [own for own in sheets if own.name not in read]
+    ):
+        plan.tell(
+            f"Sheets not used: {listing((own.name + ' (hidden)' * own.is_hidden for own in others), 12)}."
+        )
+    with suppress(InputError):  # The trial of the reading reports it.
+        if table := study.ledger_table(data):
+            _guess_ledger(plan, table, columns)
+    return study
+
+
+def with_bills_guessed(study: Study, settings: Settings) -> Settings:
+    """For bills that are added to histories whose reading is settled."""
+    plan = Plan(as_dict(settings), (), ())
+    guess_bills(plan, study, Columns(study.table(settings.data), settings.data))
+    return plan.settings
+
+
+def _guess_ledger(plan: Plan, table: Table, columns: Columns) -> None:
+    found = guess_columns(table, LEDGER)
+    for role in LEDGER.every:
+        plan.propose(found.get(role, ""), "data", "ledger_columns", role)
+    data = plan.settings.data
+    start = data.ledger_columns["start"]
+    titles = [
+        *(own.time for own in data.events.values()),
+        *(title for role, title in data.columns.items() if role != "date_zero"),
+    ]
+    has_dates = any(columns[title].is_date for title in titles if title in columns)
+    if (
+        not has_dates
+        and table.matches(start)
+        and Cells(table.head(200), data, None).holds_dates(table.matches(start)[0])
+    ):
+        zeros = starting_dates(columns.others(), [])
+        if len(zeros) == 1:
+            plan.propose(zeros[0].title, "data", "columns", "date_zero")
+
+
+def _tables(plan: Plan, study: Study, file: File) -> Iterator[tuple[str, Table]]:
+    """Hidden sheets are often old copies, so they count only if no other holds anything."""
+    sheets = study.sheets(file)
+    for sheet in [own for own in sheets if not own.is_hidden] or sheets:
+        with suppress(InputError):
+            yield sheet.name, study.read(file, sheet.name, plan.settings.data.encoding)
+
+
+def _holds_histories(table: Table) -> bool:
+    columns = Columns(table, Data())
+    layout = likely_layout(columns)
+    if layout != "wide":
+        return layout != "sojourns" or {"from", "to"} <= set(guess_columns(table, LAYOUTS[layout]))
+    free = columns.others()
+    return bool(pairing.pairs(free) or any(own.topic != "other" for own in pairing.without_status(free)))
+
+
+def _holds_bills(table: Table) -> bool:
+    return set(LEDGER.required) <= set(guess_columns(table, LEDGER))
+
+
+def _shares_patients(bills: Table, histories: Table, id_column: str | None) -> bool:
+    if id_column is None:
+        return False
+    own, known = (
+        pc.utf8_ltrim(Cells(table, Data(), None).text(column), "0")
+        for table, column in ((bills.head(1000), guess_columns(bills, LEDGER)["id"]), (histories, id_column))
+    )
+    return bool(np.mean(pc.is_in(own, known)) > 0.5)

@@ -1,0 +1,73 @@
+"""What npvcore understood of a file, in a few sentences that someone who knows the study can check."""
+
+import numpy as np
+
+from npvcore._analysis import description
+from npvcore._analysis.cohort import Cohort
+from npvcore._data.files.table import header_key
+from npvcore._data.layouts.selection import ROW_NUMBERS
+from npvcore._data.layouts.states import is_death_alone
+from npvcore._errors import counted, listing
+from npvcore._settings.schema import Settings
+from npvcore._words import duration, money
+
+
+def understanding(cohort: Cohort, settings: Settings) -> list[str]:
+    sentences = [_patients(cohort), _moves(cohort), _times(cohort, settings), _money(cohort, settings)]
+    in_use = cohort.account.used_columns | set(settings.model.covariates)
+    unused = [
+        own
+        for own in cohort.histories.cells.table.columns
+        if own not in in_use and header_key(own) not in ROW_NUMBERS
+    ]
+    return [*sentences, f"Columns not used: {listing(unused, 15)}." if unused else "Every column is used."]
+
+
+def _patients(cohort: Cohort) -> str:
+    histories, diagram = cohort.histories, cohort.diagram
+    sizes = [f"{name}: {len(arm.histories):,}" for name, arm in zip(cohort.arms, cohort.by_arm, strict=True)]
+    arms = f" in {len(sizes)} arms ({listing(sizes, 20)})" if len(sizes) > 1 else ""
+    counts = np.bincount(histories.last_state, minlength=len(diagram.states)).tolist()
+    ends = {
+        state: count
+        for state, count in zip(diagram.states, counts, strict=True)
+        if state in diagram.absorbing
+    }
+    deaths = [count for state, count in ends.items() if is_death_alone(state)]
+    parts = [counted(sum(deaths), "death")] if deaths else []
+    parts += [f'{count:,} ending in "{state}"' for state, count in ends.items() if not is_death_alone(state)]
+    parts.append(f"{len(histories) - sum(ends.values()):,} censored")
+    return f"{counted(len(histories), 'patient')}{arms}, with {', '.join(parts)}."
+
+
+def _moves(cohort: Cohort) -> str:
+    moves = [
+        f"{count:,} from {a} to {b}" for (a, b), count in description.move_counts(cohort.histories).items()
+    ]
+    return f"Moves: {listing(moves, 12)}." if moves else "Nobody changes state."
+
+
+def _times(cohort: Cohort, settings: Settings) -> str:
+    unit = "calendar dates" if cohort.account.has_dates else f"in {settings.data.time_unit}"
+    median, longest = (
+        duration(own, 3) for own in (description.median_follow_up(cohort.histories), cohort.follow_up.max())
+    )
+    if median == longest and cohort.histories.patients.absorbed.mean() > 0.5:
+        return f"Times are {unit}. The longest follow-up is {longest}."
+    return (
+        f"Times are {unit}. Median follow-up is {median} (reverse Kaplan–Meier), and the longest is "
+        f"{longest}."
+    )
+
+
+def _money(cohort: Cohort, settings: Settings) -> str:
+    account = cohort.account
+    if not account.money_used and not account.bills:
+        return "The file gives no costs, so they will come from the prices that you type."
+    total, each = (
+        money(account.money_used / count, account.currency or "") for count in (1, len(cohort.histories))
+    )
+    has_ledger = account.bills and "cost_stop" not in settings.data.columns
+    sheet = f' in the sheet "{settings.data.ledger_sheet}"' if settings.data.ledger_sheet else ""
+    bills = f", from {counted(account.bills, 'bill')}{sheet}" if has_ledger else ""
+    return f"Costs add up to {total}{bills}: {each} a patient, as recorded."
