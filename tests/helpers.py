@@ -9,7 +9,8 @@ import pytest
 import npvcore
 from npvcore._analysis.study import Study
 from npvcore._data.files.file import FrameFile
-from npvcore._settings.parsing import parse
+from npvcore._errors import findings_of
+from npvcore._settings.parsing import parse, with_changes
 
 UTILITIES = {"Well": 0.9, "Ill": 0.5}
 PRICES = {
@@ -87,6 +88,26 @@ def refusal(stays, **settings):
     with pytest.raises(npvcore.InputError) as caught:
         result(stays, **settings)
     return caught.value
+
+
+def remedied(stays, label, **settings):
+    """The results once the remedy with this label, of a refusal or of a warning, is applied."""
+    try:
+        found = analyse(stays, **settings)._analysis.warnings
+    except npvcore.InputError as error:
+        found = findings_of(error)
+    (remedy,) = [own for finding in found for own in finding.remedies if label in own.label]
+    return analyse(stays, **with_changes(settings, remedy.changes))
+
+
+def life_years(results, arm="All"):
+    return results.to_dict()["arms"][arm]["life_years"]["estimate"]
+
+
+def moves(results):
+    """The count of each move that somebody made."""
+    counts = results.table("transitions").set_index("From").filter(like="To ").stack()
+    return {(source, target[3:]): int(count) for (source, target), count in counts.items() if count}
 
 
 def mentions(texts, *words):

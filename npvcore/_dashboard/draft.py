@@ -103,7 +103,7 @@ class Draft:
         if self.guess is None or not self.guess.questions or not self.guess.questions[0].remedies:
             return None
         first = self.guess.questions[0]
-        return None if first.rows else (first, outcomes(self.guess, first))
+        return None if first.patients else (first, outcomes(self.guess, first))
 
     def refusals(self, error: InputError) -> list[Finding]:
         return with_ways_out(error, self._settings(), self.study)

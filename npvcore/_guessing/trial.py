@@ -25,7 +25,7 @@ def try_reading(plan: Plan, study: Study) -> None:
         except InputError as error:
             plan.questions += with_ways_out(error, plan.settings, study)
             return
-        warnings = [own for own in cohort.account.warnings if own.setting not in plan.settled]
+        warnings = [own for own in cohort.account.warnings if (own.setting or "") not in plan.settled]
         if not (suggestion := next((own for own in warnings if own.kind == "suggestion"), None)):
             plan.questions += [_with_a_no(own) for own in warnings if own.kind == "question"]
             return

@@ -72,9 +72,11 @@ class Visitor:
         self.settle()
 
     def choose(self, label, option):
-        self.page.get_by_test_id("stSelectbox").filter(
-            has=self.page.get_by_text(label, exact=True)
-        ).get_by_role("combobox").click()
+        box = self.page.get_by_test_id("stSelectbox").filter(has=self.page.get_by_text(label, exact=True))
+        # A list closes when the page scrolls.
+        box.evaluate("box => box.scrollIntoView({ block: 'center' })")
+        self.page.wait_for_timeout(200)
+        box.get_by_role("combobox").click()
         self.page.get_by_role("option", name=option, exact=True).click()
         self.settle()
 

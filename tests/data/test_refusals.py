@@ -226,8 +226,8 @@ def test_what_could_make_a_figure_wrong_is_a_warning(stays, settings, words):
     assert mentions(result(stays, **settings)["warnings"], words)
 
 
-def test_a_row_of_totals_can_be_excluded():
-    stays = table(GOOD + ",,,,,,30,10")
+def test_a_row_with_no_id_can_be_excluded():
+    stays = table(GOOD + ",Source: the unit,,,,,,")
     error = refusal(stays)
     assert error.rows == (5,)
     assert_same(result(stays, data={"exclude": error.patients})["arms"], result(table(GOOD))["arms"])

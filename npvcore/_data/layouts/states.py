@@ -45,6 +45,8 @@ def look_alike(first: str, second: str) -> bool:
     short, long = sorted(map(_squeezed, (first, second)), key=len)
     if short == long or len(short) < 4:
         return short == long
+    if all(re.search(r"\b[IVX]+$", name) for name in (first, second)):
+        return False
     if len(short) < len(long):
         return any(long[:i] + long[i + 1 :] == short for i in range(1, len(long) - 1) if long[i].isalpha())
     differing = [i for i in range(len(long)) if long[i] != short[i]]
