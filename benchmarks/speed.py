@@ -1,6 +1,6 @@
 """Times npvcore beside R's survival package, and checks that the answers agree.
 
-python -m benchmarks.speed [against_r] [scaling] [sliders] [charts] [limits]
+python -m benchmarks.speed [against_r] [scaling] [reading] [sliders] [charts] [limits]
 
 With no argument it runs all but ``limits``. It exits with status 1 if a target is missed.
 """
@@ -23,11 +23,13 @@ import npvcore
 from benchmarks.cohorts import VALUATION, cohort
 from benchmarks.pages import slider_seconds
 from npvcore._analysis.opening import DEMOS
+from npvcore._dashboard.draft import Draft
 from npvcore._dashboard.workspace import Workspace
-from npvcore._data.files.file import FrameFile
+from npvcore._data.files.file import File, FrameFile
 from npvcore._estimation.regression import EventModels
 from npvcore._reporting.document import Document
 from npvcore._reporting.plotly_figure import figure
+from npvcore._settings.schema import Settings
 
 REGRESSION = {"method": "regression", "covariates": ["x", "z"]}
 
@@ -155,6 +157,17 @@ def scaling(folder: Path) -> Iterator[Finding]:
         )
 
 
+def reading(folder: Path) -> Iterator[Finding]:
+    stays = cohort(1_000_000, two_arms=True)
+    first, last = stays.groupby("id").first(), stays.groupby("id").last()
+    wide = pd.DataFrame({"arm": first.arm, "ill_years": first.stop, "ill_status": 1 * (first.to == "Ill")})
+    wide = wide.assign(dead_years=last.stop, dead_status=1 * (last.to == "Dead")).reset_index()
+    for name, frame in (("stays", stays), ("wide", wide)):
+        file = File("a.csv", frame.to_csv(index=False).encode())
+        seconds = median_seconds(lambda: Draft.guessed(file, Settings(), False).cohort(), 3)  # noqa: B023
+        yield Finding(f"Guessing, reading and checking 1,000,000 patients: {name}", f"{seconds:.1f} s", True)
+
+
 def limits(folder: Path) -> Iterator[Finding]:
     stays = cohort(2_000_000, two_arms=True).drop(columns=["sojourn_cost", "transition_cost"])
     stays.to_parquet(folder / "stays.parquet")
@@ -199,7 +212,7 @@ def charts(folder: Path) -> Iterator[Finding]:
 
 
 def main(names: list[str]) -> int:
-    studies = {study.__name__: study for study in (against_r, scaling, sliders, charts, limits)}
+    studies = {study.__name__: study for study in (against_r, scaling, reading, sliders, charts, limits)}
     print(f"{os.cpu_count()} cores\n\n| Work | Measured | Met |\n|---|---|---|")
     missed = False
     with tempfile.TemporaryDirectory() as folder:

@@ -87,6 +87,9 @@ def _guess(options: argparse.Namespace) -> int:
     if any(question.remedies for question, _ in proposal.questions):
         lines.append("The analysis file has the first answer to each question.")
     said = understanding(proposal.cohort, proposal.settings) if proposal.cohort else []
+    asked = [question for question, _ in proposal.questions]
+    warnings = proposal.cohort.account.warnings if proposal.cohort else []
+    said += [f"Warning: {warning}" for warning in warnings if warning.text not in (own.text for own in asked)]
     lines += [textwrap.fill(text, 100) for text in said]
     for decision in proposal.decisions:
         lines += [
