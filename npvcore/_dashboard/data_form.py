@@ -16,7 +16,8 @@ from npvcore._data.files.numbers import typed_number
 from npvcore._data.files.table import Table
 from npvcore._data.layouts.roles import LAYOUTS, LEDGER, Roles
 from npvcore._data.layouts.templates import DESCRIPTIONS
-from npvcore._errors import InputError
+from npvcore._errors import InputError, listing
+from npvcore._findings import Path
 from npvcore._settings.schema import UNITS_PER_YEAR
 
 _PER_ROW = 5
@@ -85,6 +86,7 @@ class DataForm(DraftWidgets):
                 table, roles, [role for role in roles.by_choice if role not in in_use], "columns", names
             )
             self._window()
+            self._answers()
             keys = [key for key in OPTIONS if key != "unseen" or data.layout == "wide"]
             for key, cell in zip(keys, st.columns(3) + st.columns(3) + st.columns(3), strict=False):
                 with cell:
@@ -135,6 +137,23 @@ class DataForm(DraftWidgets):
                 lambda d, text: d.with_data(origin=typed_number(text)),
                 help="If the times are ages, the age that counts as time 0. What lies before is left out.",
             )
+
+    def _answers(self) -> None:
+        """Settings that only a remedy makes, each with a way to take it back."""
+        data = self._data
+        made: dict[Path, str] = {
+            ("data", "units", own): f'"{own}" is in {unit}' for own, unit in data.units.items()
+        }
+        made |= {
+            ("data", "blank_codes", own): f'In "{own}", {listing(codes) or "no code"} means a blank'
+            for own, codes in data.blank_codes.items()
+        }
+        if data.cost_multiplier:
+            made["data", "cost_multiplier"] = f"Costs are multiplied by {data.cost_multiplier:,.0f}"
+        for path, text in made.items():
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.text(text)
+                controls.button("Undo", self._edit, Draft.changed, {path: None}, key=f"undo {path}")
 
     def _roles(
         self,

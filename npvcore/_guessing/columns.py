@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from npvcore._arrays import Floats
 from npvcore._data.files.cells import Cells
+from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table, header_key
 from npvcore._data.files.totals import rows_of_totals
 from npvcore._data.layouts.selection import ROW_NUMBERS, repeated_rows
@@ -110,7 +111,7 @@ class Columns:
     """The columns of a table, and the one that tells its patients apart."""
 
     def __init__(self, table: Table, data: Data) -> None:
-        table = table.head(len(table) - rows_of_totals(table))
+        table = with_blanks(table.head(len(table) - rows_of_totals(table)), data.blank_codes)
         chosen = {role.casefold(): title for role, title in data.columns.items()}
         self.id = next(iter(table.matches(chosen["id"])), None) if "id" in chosen else _id_column(table)
         self.table = _sample(table, self.id)

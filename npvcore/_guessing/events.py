@@ -36,6 +36,10 @@ def guess_events(plan: Plan, columns: Columns) -> None:
         _offer_others(plan, columns, candidates)
         return
     last = _likely_endings(every, candidates, columns)
+    if not last and (causes := _deaths_in_several_columns(free)):
+        plan.change({_EVENTS: causes})
+        plan.propose("Alive", "data", "labels", "Start")
+        return
     if len(last) == 1:
         plan.change(_reading(plan, columns, last[0], candidates))
         _on_the_ending(plan, columns, last[0])
@@ -77,12 +81,28 @@ def _likely_endings(every: list[Candidate], candidates: list[Candidate], columns
     return sorted(with_status, key=lambda own: -float(np.nanmean(np.append(own.by_patient(columns)[0], 0))))
 
 
+def _deaths_in_several_columns(free: list[Column]) -> dict[str, dict[str, str]]:
+    """One time, and a flag for each cause of death."""
+    times = [
+        own
+        for own in free
+        if own.name.says_time and own.name.topic in ("follow-up", "death") and own.may_be_time
+    ]
+    names = {own: " ".join(own.name.words).capitalize() for own in free if own.may_be_status}
+    flags = [
+        own for own, name in names.items() if names_death(name) and own.statuses and own.statuses.is_flag
+    ]
+    if len(times) != 1 or len(flags) < 2 or np.nansum([own.values for own in flags], axis=0).max() > 1:
+        return {}
+    return {names[own]: {"time": times[0].title, "status": own.title} for own in flags}
+
+
 def _any_endings(free: list[Column]) -> list[Candidate]:
     """Where no names go together: each likely time with each column of 0 and 1, or with no status."""
     times = [own for own in free if (own.name.says_time or own.name.topic != "other") and own.may_be_time]
     times.sort(key=lambda own: own.name.topic == "other")
-    flags = [own for own in free if own.may_be_status and own.statuses and own.statuses.is_flag]
-    flags.sort(key=lambda own: own.name.topic == "other")
+    flags = [own for own in free if own.may_be_status and (own.speaks or own.name.says_status)]
+    flags.sort(key=lambda own: (own.name.topic == "other", bool(own.statuses and own.statuses.is_flag)))
     options: list[Column | None] = [*flags[: _MOST_ANSWERS - 1], None]
     return [Candidate(time, flag, "death", ()) for time in times[:2] for flag in options]
 
@@ -108,11 +128,15 @@ def _with_death_by_order(candidates: list[Candidate], columns: Columns) -> list[
 
 def _precedes(own: Candidate, last: Candidate, columns: Columns) -> bool:
     """Whether two events are on one clock, with the one hardly ever after the other."""
-    if own.time.is_date != last.time.is_date or len({own.time.name.unit, last.time.name.unit} - {None}) > 1:
+    if own.time.is_date != last.time.is_date:
         return False
     (time, happened), (end, ended) = own.by_patient(columns), last.by_patient(columns)
     is_known = own.where == {} or np.isfinite(time).mean() > 0.9
-    late = happened & (time > end) & (ended | (last.status is not None))
+    late = (
+        happened
+        & (time * own.scale_to(last, columns) > 1.01 * end + 0.1 if not own.time.is_date else time > end)
+        & (ended | (last.status is not None))
+    )
     return bool(is_known and late.sum() <= 0.1 * happened.sum())
 
 

@@ -12,6 +12,7 @@ from npvcore._analysis.study import Study
 from npvcore._errors import InputError, findings_of
 from npvcore._findings import Finding, Path, Remedy
 from npvcore._guessing import sheets
+from npvcore._guessing.codes import guess_blank_codes, read_codebook
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.events import guess_events
 from npvcore._guessing.follow_up import guess_follow_up
@@ -97,7 +98,11 @@ class Guess:
             plan.propose(likely_layout(columns), "data", "layout")
         guess_roles(plan, columns)
         if plan.settings.data.layout == "wide":
+            guess_blank_codes(plan, columns)
+            if plan.settings.data.blank_codes:
+                columns = Columns(study.table(plan.settings.data), plan.settings.data)
             guess_events(plan, columns)
+            read_codebook(plan, study, columns)
             guess_follow_up(plan, columns)
         guess_unit(plan, columns)
         study = sheets.guess_bills(plan, study, columns) if self.finds_bills else study

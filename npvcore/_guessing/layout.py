@@ -72,6 +72,9 @@ def _holds_states(columns: Columns, roles: dict[str, str]) -> bool:
 def _guess_total(plan: Plan, columns: Columns) -> None:
     key = "data.columns.total_cost"
     totals = [own for own in named_as(columns.table, "total_cost") if columns[own].is_number]
+    parts = [own.title for own in columns.others() if "cost" in own.title.lower() and own.is_number]
+    if not any(header_key(own).startswith("tot") for own in totals):
+        totals = list(dict.fromkeys(totals + parts)) if totals or len(parts) > 1 else []
     if len(totals) == 1:
         plan.propose(totals[0], "data", "columns", "total_cost")
     elif totals:

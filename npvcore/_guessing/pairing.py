@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from npvcore._data.files.table import header_key
 from npvcore._data.layouts.statuses import Level
 from npvcore._data.layouts.vocabulary import Name, Topic, read_name
 from npvcore._guessing.columns import Column, Columns
-from npvcore._settings.schema import Cell
+from npvcore._settings.schema import UNITS_PER_YEAR, Cell
 
 _CLOSE = 0.15
 _BEFORE_DEATH = ("composite", "worsening")
@@ -41,6 +42,23 @@ class Candidate:
         if self.where:
             return " and ".join(f"{key} = {value}" for key, value in self.where.items())
         return f'"{self.time.title}"' + (f' with "{self.status.title}"' if self.status else "")
+
+    def scale_to(self, last: "Candidate", columns: Columns) -> float:
+        """What turns its times into the unit of another's.
+
+        Where names do not say, patients who had neither event do: both their times are the last contact.
+        """
+        own, other = self.time.name.unit, last.time.name.unit
+        if own and other and self.time is not last.time:
+            return UNITS_PER_YEAR[other] / UNITS_PER_YEAR[own]
+        (time, happened), (end, ended) = self.by_patient(columns), last.by_patient(columns)
+        neither = ~happened & ~ended & (time > 0) & (end > 0)
+        for a, b in (
+            permutations(UNITS_PER_YEAR.values(), 2) if neither.sum() >= 5 and not self.time.is_date else ()
+        ):
+            if (np.abs(end[neither] / time[neither] * b / a - 1) < 0.05).mean() > 0.7:
+                return a / b
+        return 1.0
 
     def by_patient(self, columns: Columns) -> tuple[Floats, Mask]:
         """Each patient's time, and whether the event seems to have happened."""

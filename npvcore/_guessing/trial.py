@@ -23,6 +23,10 @@ def try_reading(plan: Plan, study: Study) -> None:
         try:
             cohort = study.cohort(plan.settings)
         except InputError as error:
+            if (first := findings_of(error)[0]).kind == "suggestion":
+                plan.change(first.remedies[0].changes)
+                plan.tell(first.text)
+                continue
             plan.questions += with_ways_out(error, plan.settings, study)
             return
         warnings = [own for own in cohort.account.warnings if (own.setting or "") not in plan.settled]

@@ -8,11 +8,12 @@ from npvcore._data.files.table import header_key
 from npvcore._data.layouts.vocabulary import read_name
 from npvcore._findings import Remedy
 from npvcore._guessing.columns import Column, Columns
+from npvcore._guessing.pairing import Candidate
 from npvcore._guessing.plan import Plan
-from npvcore._settings.schema import UNITS_PER_YEAR
+from npvcore._settings.schema import UNITS_PER_YEAR, Event
 
 _KEY = "data.time_unit"
-_MOST_YEARS = 20
+_MOST_YEARS = 12
 _MOST_MONTHS = 600
 
 
@@ -21,17 +22,57 @@ def guess_unit(plan: Plan, columns: Columns) -> None:
     titles = [own.time for own in data.events.values()][::-1]
     titles += [data.columns.get(role, "") for role in ("stop", "Tstop", "time", "surv")]
     times = [columns[title] for title in titles if title in columns and columns[title].is_number]
-    stated = (_in_a_column(columns) or _by_dates(times[0], columns)) if times else None
+    events = {name: own for name, event in data.events.items() if (own := _candidate(event, columns))}
+    last = next(reversed(events.values()), None)
+    stated = (_in_a_column(columns, last) or _by_dates(times[0], columns)) if times else None
+    unit = stated[0] if stated else next((own.name.unit for own in times if own.name.unit), None)
+    if not stated and last and not last.time.name.unit:  # Another event's name may tell, by way of its scale.
+        unit = next(
+            (
+                _scaled(own.time.name.unit, own.scale_to(last, columns))
+                for own in events.values()
+                if own.time.name.unit
+            ),
+            unit,
+        )
     if data.time_unit is not None:
         if stated and stated[0] != data.time_unit:
             text = f"Times are read as {data.time_unit}, but {stated[1]} says {stated[0]}. Which is right?"
             plan.ask(text, _KEY, [_unit(stated[0]), _unit(data.time_unit)])
-        return
-    unit = stated[0] if stated else next((own.name.unit for own in times if own.name.unit), None)
-    if unit or not times:
+    elif unit or not times:
         plan.propose(unit or "days", "data", "time_unit")
     else:
         _by_size(plan, np.concatenate([own.values[np.isfinite(own.values)] for own in times]))
+    for name, own in events.items():
+        if last and own is not last and data.events[name].unit is None:
+            _on_its_own_unit(plan, name, own.scale_to(last, columns))
+
+
+def _candidate(event: Event, columns: Columns) -> Candidate | None:
+    if not all(title in columns for title in (event.time, event.status or event.time, *event.where)):
+        return None
+    rows = np.ones(len(columns.table), dtype=bool)
+    for key, value in event.where.items():
+        if statuses := columns[key].statuses:
+            rows &= statuses.happened(statuses.matching([value])) == 1
+    return Candidate(
+        columns[event.time], columns[event.status] if event.status else None, "other", (), rows=rows
+    )
+
+
+def _on_its_own_unit(plan: Plan, name: str, scale: float) -> None:
+    common = plan.settings.data.time_unit or "days"
+    if (unit := _scaled(common, 1 / scale)) != common:
+        plan.change({("data", "events", name, "unit"): unit})
+        plan.tell(f'The times of "{name}" are taken as {unit}, and the others as {common}.')
+
+
+def _scaled(unit: str, scale: float) -> str:
+    """The unit in which the same times are ``scale`` times as large, if there is one."""
+    return next(
+        (own for own, count in UNITS_PER_YEAR.items() if np.isclose(count, UNITS_PER_YEAR[unit] * scale)),
+        unit,
+    )
 
 
 def _by_size(plan: Plan, times: np.ndarray) -> None:
@@ -53,11 +94,12 @@ def _by_size(plan: Plan, times: np.ndarray) -> None:
     plan.tell(text, *map(_unit, others))
 
 
-def _in_a_column(columns: Columns) -> tuple[str, str] | None:
+def _in_a_column(columns: Columns, last: Candidate | None) -> tuple[str, str] | None:
     """As in ADaM's AVALU, or at the end of its PARAM."""
     for own in columns.others():
         if header_key(own.title) in ("avalu", "param", "unit", "units", "timeunit") and own.statuses:
-            units = {read_name(level.words).unit for level in own.statuses.levels} - {None}
+            codes = np.unique(own.statuses.codes[last.rows] if last else own.statuses.codes)
+            units = {read_name(own.statuses.levels[code].words).unit for code in codes if code >= 0} - {None}
             if len(units) == 1:
                 return str(units.pop()), f'the column "{own.title}"'
     return None

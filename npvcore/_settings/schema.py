@@ -8,8 +8,14 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 FORMAT = 1
 
 Layout = Literal["sojourns", "wide", "events", "msdata", "cost-history"]
-TimeUnit = Literal["days", "weeks", "months", "years"]
-UNITS_PER_YEAR: dict[str, float] = {"days": 365.25, "weeks": 365.25 / 7, "months": 12.0, "years": 1.0}
+TimeUnit = Literal["days", "weeks", "months", "years", "hours"]
+UNITS_PER_YEAR: dict[str, float] = {
+    "days": 365.25,
+    "weeks": 365.25 / 7,
+    "months": 12.0,
+    "years": 1.0,
+    "hours": 8766.0,
+}
 
 
 def _not_boolean(value: object) -> object:
@@ -54,6 +60,7 @@ class Event(Section):
     status: Name | None = None
     event: Annotated[tuple[Cell, ...], BeforeValidator(_as_list), Field(min_length=1)] | None = None
     where: dict[Name, Cell] = {}
+    unit: TimeUnit | None = None
     includes_death: bool | None = None
     """None is read as false, with a warning where the data say otherwise."""
 
@@ -82,6 +89,9 @@ class Data(Section):
     blank_costs: Literal["refuse", "zero", "mean"] = "refuse"
     stray_bills: Literal["refuse", "exclude"] = "refuse"
     exclude: tuple[str, ...] = ()
+    units: dict[Name, TimeUnit] = {}
+    blank_codes: dict[Name, Annotated[tuple[Cell, ...], BeforeValidator(_as_list)]] = {}
+    cost_multiplier: Annotated[Number, Field(gt=0, le=1e9)] | None = None
     closing: Annotated[int | float | Name, BeforeValidator(_date_as_text)] | None = None
     origin: Number | None = None
     unseen: Literal["censor", "no_event"] | None = None

@@ -288,3 +288,24 @@ def test_an_implausible_unit_of_time(columns, unit, words):
     )
     data = {"layout": "wide", "events": {"Dead": {"time": name, "status": "status"}}}
     assert mentions(analyse(stays, time_unit=unit, data=data).warnings, words, "data.time_unit")
+
+
+@pytest.mark.parametrize("code", [9_999_999, -99])
+def test_a_code_among_the_costs(code):
+    stays = pd.DataFrame({"time": 1, "status": 1, "total_cost": [10, 20, 30, code, code]})
+    assert mentions(analyse(stays, **STATUS).warnings, "looks like a code", "row 5, 6")
+    settings = STATUS | {"data": STATUS["data"] | {"blank_costs": "mean"}}
+    assert npv(remedied(stays, "as a blank", **settings)) == pytest.approx(20)
+
+
+@pytest.mark.parametrize(
+    ("column", "words"), [({"currency": ["EUR", "SEK"]}, "currencies"), ({"Qty": [1, 3]}, "one unit")]
+)
+def test_a_column_of_the_bills_that_changes_what_they_mean(column, words):
+    bills = table("id,start,cost\n1,0,2\n2,0,4").assign(**column)
+    assert mentions(analyse(table(STAYS), ledger=bills).warnings, words)
+
+
+def test_footnotes_below_an_empty_row(tmp_path):
+    (tmp_path / "a.csv").write_text(STAYS + "Total,,,,,400\n\nSource: the unit\n* Costs are invented\n")
+    assert npv(analyse(tmp_path / "a.csv", discount_rate=0)) == 200

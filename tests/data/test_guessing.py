@@ -270,3 +270,49 @@ def test_the_command_on_a_file_that_it_cannot_read(tmp_path, capsys, content, st
     (tmp_path / "a.csv").write_text(content)
     assert main(["guess", str(tmp_path / "a.csv")]) == status
     assert words in capsys.readouterr().err
+
+
+def untidy_files():
+    p = files.patients(100)
+    both, dates = files.as_pfs_and_os(p), files.as_dates(p)
+    timed = pd.DataFrame({"arm": p.arm, "progression_day": p.pfs.where(p.progressed), "followup_days": p.os})
+    yield (
+        both.rename(columns={"os_event": "os_status (0=dead, 1=alive)"}).assign(
+            **{"os_status (0=dead, 1=alive)": 1 - p.died}
+        ),
+        [],
+    )
+    yield both.assign(pfs_time=p.pfs * p.progressed, pfs_event=1 * p.progressed), []
+    yield both.assign(os_time=p.os + 1), []
+    yield both.assign(pfs_time=(p.pfs / 30.4375).round(2)), []
+    yield both.assign(pfs_time=p.pfs + 0.4), []
+    yield timed.assign(days_to_death=p.os.where(p.died, 9999)), ["9999"]
+    yield timed.assign(days_to_death=p.os.where(p.died, 0)), ['"0"']
+    yield timed.assign(days_to_death=p.os.astype(str).where(p.died, "'--")), []
+    yield dates.assign(death_date=dates.death_date.astype(str).where(p.died, "2099-12-31")), ["2099"]
+    yield files.as_adam(p).assign(AVAL=[*p.pfs / 7, *p.os], AVALU=["WEEKS"] * len(p) + ["DAYS"] * len(p)), []
+
+
+@pytest.mark.parametrize(("frame", "answers"), list(untidy_files()))
+def test_codes_keys_and_clocks_that_differ(frame, answers):
+    p = files.patients(100)
+    # A progression on the day before a death cannot be told from that death where the clocks are a day apart.
+    close = (p.progressed & p.died & (p.os - p.pfs <= 2)).sum()
+    assert list(moves(answering(guess(frame), *answers)).values()) == pytest.approx(
+        true_moves(p), abs=int(close)
+    )
+
+
+def test_a_codebook_bills_in_months_and_costs_in_thousands(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        table("id,days,status\n1,700,0\n2,900,1\n3,800,1").to_excel(book, sheet_name="Patients", index=False)
+        table("id,month,Cost (£000)\n1,6,3\n2,24,5").to_excel(book, sheet_name="Bills", index=False)
+        table('Column,Meaning\nstatus,"0 = dead, 1 = alive"').to_excel(book, sheet_name="Key", index=False)
+    results = answering(guess(tmp_path / "a.xlsx"), "Multiply")
+    assert moves(results) == {("Alive", "Dead"): 1}
+    assert results.table("outcomes")["Cost (NPV)"][0] == pytest.approx(1000 * np.exp(-0.015))
+
+
+def test_a_flag_for_each_cause_of_death():
+    frame = table("time,cancer_death,other_death\n700,1,0\n800,0,1\n900,0,0")
+    assert moves(answering(guess(frame))) == {("Alive", "Cancer death"): 1, ("Alive", "Other death"): 1}

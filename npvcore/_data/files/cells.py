@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._data.files.dates import read_date, spelled_date
 from npvcore._data.files.numbers import CURRENCY, currencies, decimal_marks, odd_cells, read_numbers
+from npvcore._data.files.placeholders import as_blank
 from npvcore._data.files.sheet_marks import ERROR
 from npvcore._data.files.table import Table
 from npvcore._errors import InputError, listing, refusal
@@ -109,8 +110,18 @@ class Cells:
         values, unreadable = self.try_numbers(column)
         if unreadable.any():
             self.refuse_errors(column)
-            raise self.fault(column, unreadable, "is not a number", "Replace it with a number.")
+            raise self.fault(
+                column,
+                unreadable,
+                "is not a number",
+                "Replace it with a number.",
+                *self._blanking(column, unreadable),
+            )
         return values
+
+    def amounts(self, column: str) -> Floats:
+        """The cells as sums of money."""
+        return self.numbers(column) * (self._settings.cost_multiplier or 1)
 
     def try_numbers(self, column: str) -> tuple[Floats, Mask]:
         """The numbers, and which cells hold something else."""
@@ -168,7 +179,13 @@ class Cells:
             unreadable = np.isnan(values) & np.asarray(cells.is_valid())
             if unreadable.any():
                 self.refuse_errors(column)
-                raise self.fault(column, unreadable, "is not a date", "Write it as the other dates are.")
+                raise self.fault(
+                    column,
+                    unreadable,
+                    "is not a date",
+                    "Write it as the other dates are.",
+                    *self._blanking(column, unreadable),
+                )
             result.append(values)
         return result
 
@@ -231,6 +248,13 @@ class Cells:
             patients=tuple(patients),
             rows=() if self._is_ledger else tuple(rows),
         )
+
+    def _blanking(self, column: str, faulty: Mask) -> list[Remedy]:
+        """The remedy for a word or a dash that stands for no value."""
+        words = pc.unique(self.text(column).filter(pa.array(faulty))).to_pylist()
+        if len(words) > 2 or any(re.search(r"\d", word) for word in words):
+            return []
+        return [as_blank(column, [*self._settings.blank_codes.get(column, ()), *words])]
 
     def _array(self, column: str) -> pa.Array:
         return self.table.cells[column].combine_chunks()

@@ -1,4 +1,4 @@
-"""Rows at the foot of a table that sum it up, and are no patient's."""
+"""Rows at the foot of a table that sum it up or comment on it, and are no patient's."""
 
 import re
 
@@ -18,11 +18,21 @@ _MOST = 4
 
 
 def rows_of_totals(table: Table) -> int:
-    """How many of the last rows are totals."""
-    count = 0
-    while count < min(_MOST, len(table) - 1) and _ends_in_totals(table.cells[: len(table) - count]):
+    """How many of the last rows are totals, or footnotes below an empty row."""
+    count = _footnotes(table)
+    while count < min(3 * _MOST, len(table) - 1) and _ends_in_totals(table.cells[: len(table) - count]):
         count += 1
     return count
+
+
+def _footnotes(table: Table) -> int:
+    rows = table.rows[-2 * _MOST - 1 :]
+    gaps = np.flatnonzero(np.diff(rows) > 1)
+    for count in (len(rows) - 1 - gaps).tolist() if len(table.columns) > 2 else ():
+        cells = [[own for own in row.values() if own is not None] for row in table.cells[-count:].to_pylist()]
+        if all(len(row) == 1 and " " in str(row[0]) for row in cells):
+            return int(count)
+    return 0
 
 
 def _ends_in_totals(cells: pa.Table) -> bool:
@@ -33,7 +43,8 @@ def _ends_in_totals(cells: pa.Table) -> bool:
     label = last[filled[0]]
     if isinstance(label, str) and _LABEL.fullmatch(label):
         is_alone = pc.sum(pc.equal(cells[filled[0]], label)).as_py() == 1
-        return is_alone and (has_gap or any(_is_sum(cells[name]) for name in filled[1:]))
+        is_among_ids = pc.count_distinct(cells[filled[0]]).as_py() == len(cells)
+        return is_alone and (has_gap or is_among_ids or any(_is_sum(cells[name]) for name in filled[1:]))
     return has_gap and last[cells.column_names[0]] is None and all(_is_sum(cells[name]) for name in filled)
 
 

@@ -1,4 +1,4 @@
-"""Signs that a file was misread, though it passed the checks: in its unused columns, and in its times."""
+"""Signs that a file was misread, though it passed the checks: above all, deaths that went unread."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,63 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from npvcore._arrays import Floats, Mask, ends_run
+from npvcore._arrays import Mask, ends_run
 from npvcore._data.histories.diagram import Diagram
-from npvcore._data.layouts.rows import RawStays
+from npvcore._data.histories.money_doubts import about_money
+from npvcore._data.histories.time_doubts import about_times
+from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.states import names_death
 from npvcore._data.layouts.statuses import Statuses
-from npvcore._data.layouts.timing import DAYS
-from npvcore._data.layouts.vocabulary import is_age, is_length_of_stay, read_name
-from npvcore._errors import InputError, counted, listing
+from npvcore._data.layouts.vocabulary import read_name
+from npvcore._errors import InputError, counted
 from npvcore._findings import Finding, Path, Remedy
-from npvcore._settings.schema import UNITS_PER_YEAR
-
-_LONGEST_LIFE = 120
-_OLDEST_LIKELY = 112
-_SHORTEST_STUDY = 15 / DAYS
-_TIME_ROLES = ("start", "stop", "time", "Tstart", "Tstop", "surv")
 
 
-def about(source: Source, stays: RawStays, diagram: Diagram) -> list[Finding]:
+def about(source: Source, stays: RawStays, bills: list[RawBills], diagram: Diagram) -> list[Finding]:
     """The stays are checked and in order, and every patient has one."""
     last = stays.take(ends_run(source.patient[stays.position]))
     has_ended = ~diagram.is_living[np.where(last.target < 0, last.state, last.target)]
     unused = [column for column in source.table.columns if column not in source.account.used_columns]
     return [
-        *_on_costs(source, unused),
+        *about_money(source, unused, stays, bills),
         *_on_statuses(source, stays),
         *_on_deaths(source, unused, has_ended, diagram),
         *_on_endpoints(source, diagram),
-        *_on_the_unit(source, unused, last, bool(stays.start.min() == 0)),
+        *about_times(source, unused, last, bool(stays.start.min() == 0)),
     ]
-
-
-def _on_costs(source: Source, unused: list[str]) -> Iterator[Finding]:
-    data = source.settings.data
-    role = {"sojourns": "sojourn_cost", "wide": "total_cost", "events": "cost"}.get(data.layout)
-    if costly := [column for column in unused if "cost" in column.lower()]:
-        free = costly[:3] if role and role not in source.columns else []
-        yield Finding(
-            f"Not counted as money: the column {listing(costly)}. If it holds costs, choose it as the cost, "
-            "or supply the costs as a ledger of bills.",
-            tuple(Remedy.setting(f'Count "{own}" as the cost', f"data.columns.{role}", own) for own in free),
-            "data.columns",
-        )
-    if "total_cost" not in source.columns or "cost_stop" in data.columns:
-        return
-    if stays := [column for column in unused if is_length_of_stay(column)]:
-        key = "data.columns.cost_stop"
-        yield Finding(
-            f'The total in "{source.columns["total_cost"]}" is spread over each patient\'s whole follow-up, '
-            f'and the file also has "{stays[0]}". Is it the cost of a first stay in hospital?',
-            (
-                *(Remedy.setting(f'It is for the stay in "{own}"', key, own) for own in stays[:3]),
-                Remedy.setting("It is for the whole follow-up", key, ""),
-            ),
-            key,
-            "question",
-        )
 
 
 def _on_statuses(source: Source, stays: RawStays) -> Iterator[Finding]:
@@ -181,64 +149,3 @@ def _on_endpoints(source: Source, diagram: Diagram) -> Iterator[Finding]:
                 "Without them, the results are not those of a whole life. Add an event that reads them.",
                 setting="data.events",
             )
-
-
-def _on_the_unit(
-    source: Source, unused: list[str], last: RawStays, starts_at_zero: bool
-) -> Iterator[Finding]:
-    data, longest = source.settings.data, float(last.stop.max())
-    is_numeric = data.time_unit is not None and not source.timing.has_dates
-    columns = [source.columns[role] for role in _TIME_ROLES if role in source.columns]
-    columns += [event.time for event in data.events.values() if data.layout == "wide"]
-    named = {
-        column: unit for column in columns if (unit := read_name(column).unit) not in (None, data.time_unit)
-    }
-    units = [
-        unit for unit, count in UNITS_PER_YEAR.items() if count > UNITS_PER_YEAR[data.time_unit or "days"]
-    ]
-    if longest > _LONGEST_LIFE:
-        text = (
-            f"Follow-up runs to {longest:,.0f} years, which is longer than a life. Check the unit of time, "
-            "and look for a mistyped time or date, or a code such as 9999."
-        )
-    elif not is_numeric or any(
-        str(source.table.cells[own].type).startswith("duration")
-        for own in source.table.columns
-        if own in columns
-    ):
-        return
-    elif named:
-        column, unit = next(iter(named.items()))
-        text, units = (
-            f'The column "{column}" is named for {unit}, and is read as {data.time_unit}.',
-            [unit or ""],
-        )
-    elif starts_at_zero and (too_old := _too_old(source, unused, last)):
-        text = f"With times in {data.time_unit}, {too_old} Check the unit of time."
-    elif 0 < longest < _SHORTEST_STUDY and len(last) >= 20:
-        text = (
-            f"With times in {data.time_unit}, nobody is followed for more than {longest * DAYS:.3g} days. "
-            "Check the unit of time."
-        )
-        units = ["years", "months"]
-    else:
-        return
-    remedies = [
-        Remedy.setting(f"Times are in {unit}", "data.time_unit", unit) for unit in units if is_numeric
-    ]
-    yield Finding(text, tuple(remedies), "data.time_unit", "question")
-
-
-def _too_old(source: Source, unused: list[str], last: RawStays) -> str:
-    for column in filter(is_age, unused):
-        with suppress(InputError):
-            age: Floats = source.cells.try_numbers(column)[0][last.position]
-            # Larger values are ages in months or days, or codes.
-            reached = np.where((age < 105) & (np.nanmedian(np.append(age, 0)) < 100), age + last.stop, 0)
-            count = int((reached > _OLDEST_LIKELY).sum())
-            if count > max(1, 0.002 * len(age)):
-                return (
-                    f"{counted(count, 'patient')} would live past {_OLDEST_LIKELY}, and one to "
-                    f'{reached.max():.0f}, going by "{column}".'
-                )
-    return ""

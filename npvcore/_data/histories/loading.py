@@ -47,7 +47,7 @@ def load(table: Table, ledger: Table | None, settings: Settings) -> tuple[Histor
         raw, start, stop = with_total_costs(source, raw.take(real)), start[real], stop[real]
     with checks.blaming_copies(source):
         checks.check(source, raw, start, stop, diagram, arms)
-    account.warnings += doubts.about(source, raw, diagram)
+    account.warnings += doubts.about(source, raw, bills, diagram)
 
     patient = source.patient[raw.position]
     if window.is_needed(source, raw, bills):

@@ -8,6 +8,7 @@ from npvcore import _limits
 from npvcore._arrays import Floats, Ints
 from npvcore._data.clock import tolerance
 from npvcore._data.files.cells import Cells
+from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table
 from npvcore._data.layouts import roles
 from npvcore._data.layouts.rows import RawBills, RawStays
@@ -28,7 +29,7 @@ def read_bills(source: Source, stays: RawStays, ledger: Table | None) -> list[Ra
     if data.layout == "cost-history":
         bills.append(_read(source, source.cells, source.columns, source.patient))
     elif data.layout == "events" and "cost" in source.columns:
-        (time,), amount = source.required_years("time"), source.cells.numbers(source.columns["cost"])
+        (time,), amount = source.required_years("time"), source.cells.amounts(source.columns["cost"])
         columns = source.columns | {"start": source.columns["time"]}
         bills.append(RawBills(source.cells, columns, source.patient, time, time, amount, None))
     elif "cost_stop" in source.columns:
@@ -43,6 +44,7 @@ def _ledger(source: Source, ledger: Table) -> RawBills:
     if "id" not in source.columns:
         text = "Bills are matched to patients by their id, and the histories have none. Choose its column."
         raise refusal(Finding(text, setting="data.columns.id"))
+    ledger = with_blanks(ledger, data.blank_codes)
     columns = roles.assign(ledger, roles.LEDGER, data.ledger_columns, "data.ledger_columns")
     cells = Cells(
         ledger.where(rows_to_read(ledger, data, source.account)), data, columns["id"], is_ledger=True
@@ -79,7 +81,7 @@ def _read(source: Source, cells: Cells, columns: dict[str, str], patient: Ints) 
         )
     is_dated = cells.holds_dates(columns["start"])
     if source.settings.data.inclusive_days:
-        if not is_dated and source.timing.units_per_year != DAYS:
+        if not is_dated and source.timing.unit_of(columns["start"]) != "days":
             remedy = Remedy.setting("Do not count both days", "data.inclusive_days", False)
             text = "Bills can count both their first and last day only if times are in days."
             raise refusal(Finding(text, (remedy,), "data.inclusive_days"))
@@ -87,13 +89,13 @@ def _read(source: Source, cells: Cells, columns: dict[str, str], patient: Ints) 
     category = (
         cells.names(columns["category"], _limits.CATEGORIES, "categories") if "category" in columns else None
     )
-    return RawBills(cells, columns, patient, start, stop, cells.numbers(columns["cost"]), category, is_dated)
+    return RawBills(cells, columns, patient, start, stop, cells.amounts(columns["cost"]), category, is_dated)
 
 
 def _years(source: Source, cells: Cells, names: list[str], patient: Ints) -> list[Floats]:
     timing, known = source.timing, np.maximum(patient, 0)
     if not cells.holds_dates(names[0]):
-        return [timing.from_numbers(cells.numbers(name), known) for name in names]
+        return [timing.of_column(cells, known, name) for name in names]
     if timing.first_day is None:
         dated = [own for own in source.table.columns if source.cells.holds_dates(own) and not is_birth(own)]
         remedies = [

@@ -104,7 +104,7 @@ def _doubt(source: Source, statuses: Statuses, event: str) -> str | None:
             f"{_shown(statuses.levels)}. Which is right?"
         )
     elif statuses.may_be_reversed:
-        other = "censoring" if read_name(column).says_censoring else "survival"
+        other = "censoring" if read_name(f"{column} {statuses.description}").says_censoring else "survival"
         return (
             f'The column "{column}" is named for {other}, and 1 (or yes) there is read as "{event}". Some '
             f"files mean that, and others mean {other} by it. Which is right?"

@@ -66,8 +66,8 @@ def read_endpoints(source: Source) -> Endpoints:
     roles = [role for role in ("start", "stop") if role in source.columns]
     source.read_time_zero(among=in_use)
     years = source.timing.of_histories(
-        [(own.cells, source.patient[own.rows], own.time) for own in places]
-        + [(used, patient, source.columns[role]) for role in roles],
+        [(own.cells, source.patient[own.rows], own.time, own.event.unit) for own in places]
+        + [(used, patient, source.columns[role], None) for role in roles],
         source.columns.get("start"),
     )
     ends = {"start": np.zeros(len(source.ids)), "stop": np.full(len(source.ids), np.nan)}
@@ -172,6 +172,13 @@ def _endpoint(source: Source, place: _Place, times: Floats) -> Endpoint:
                 "having it. If it is not known, fill it in or leave them out."
             )
             source.account.warnings.append(Finding(text))
+    if (
+        (~happened).sum() > 1
+        and not times[~happened].any()
+        and not names_death(state)
+        and len(source.settings.data.events) > 1
+    ):
+        times = np.where(happened, times, np.nan)  # A 0 for everyone without the event is a blank.
     order = np.empty(len(times), dtype=np.int64)
     order[source.patient[place.rows]] = np.arange(len(times))
     position = np.flatnonzero(place.rows)[order]

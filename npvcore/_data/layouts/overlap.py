@@ -8,8 +8,9 @@ from npvcore._arrays import Floats, Mask
 from npvcore._data.clock import tolerance
 from npvcore._data.layouts.endpoints import Endpoint
 from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.timing import DAYS, rounding_of
 from npvcore._data.layouts.vocabulary import read_name
-from npvcore._errors import counted, listing
+from npvcore._errors import counted, listing, refusal
 from npvcore._findings import Finding, Path, Remedy
 from npvcore._words import duration
 
@@ -49,7 +50,7 @@ def without_deaths(source: Source, endpoints: list[Endpoint]) -> list[Endpoint]:
             result.append(own)
             continue
         death = np.fmin.reduce([np.where(end.happened, end.time, np.nan) for end in others])
-        at_death = np.abs(own.time - death) <= tolerance(death)
+        at_death = np.abs(own.time - death) <= _slack(source, own, others[0]) + tolerance(death)
         if own.event.includes_death is None:
             _on_unstated(source, own, others, death, at_death)
         elif own.event.includes_death and (both := own.happened & at_death).any():
@@ -86,6 +87,22 @@ def seen_until(source: Source, endpoints: list[Endpoint], entry: Floats, end: Fl
     return None
 
 
+def _slack(source: Source, own: Endpoint, end: Endpoint) -> float:
+    """How far apart the two endpoints put one day: they may be rounded apart, or count the first day or not.
+
+    Patients who had neither event show it, since both their times are those of the last contact.
+    """
+    units = [one.event.unit or source.timing.unit_of(one.event.time) for one in (own, end)]
+    rounding = sum(rounding_of(one.time, unit) for one, unit in zip((own, end), units, strict=True))
+    bound = min(rounding, 16 / DAYS) + 1 / DAYS + 0.003 * end.time
+    gap = np.abs(own.time - end.time)
+    neither = ~own.happened & ~end.happened & (gap <= bound)
+    differ = neither & (gap > tolerance(end.time))
+    if differ.sum() < max(5, 0.6 * neither.sum()):
+        return 0.0
+    return 1.5 * float(gap[differ].max())
+
+
 def _on_unstated(source: Source, own: Endpoint, ends: list[Endpoint], death: Floats, at_death: Mask) -> None:
     both = int((own.happened & at_death).sum())
     # An endpoint that includes death is never still running when the patient dies.
@@ -100,20 +117,20 @@ def _on_unstated(source: Source, own: Endpoint, ends: list[Endpoint], death: Flo
         before = [a for a, b in arrows if b == state]
         needed = [(a, source.states[end.state]) for a in before for end in ends]
         changes["diagram", "transitions"] = list(dict.fromkeys([*arrows, *needed]))
-    source.account.warnings.append(
-        Finding(
-            f'For {counted(both, "patient")}, "{state}" falls at the very time of death, and '
-            f"{'hardly anybody' if alone else 'nobody'} dies without it. That is the mark of an "
-            "endpoint that "
-            "includes death, such as progression-free survival.",
-            (
-                Remedy("Count those as deaths alone", changes),
-                Remedy(f'Count them as "{state}" and then death', {path: False}),
-            ),
-            f"data.events.{own.name}.includes_death",
-            "suggestion",
-        )
+    finding = Finding(
+        f'For {counted(both, "patient")}, "{state}" falls at the very time of death, and '
+        f"{'hardly anybody' if alone else 'nobody'} dies without it. That is the mark of an "
+        "endpoint that includes death, such as progression-free survival.",
+        (
+            Remedy("Count those as deaths alone", changes),
+            Remedy(f'Count them as "{state}" and then death', {path: False}),
+        ),
+        f"data.events.{own.name}.includes_death",
+        "suggestion",
     )
+    if (own.happened & at_death & (own.time > death + tolerance(death))).any():
+        raise refusal(replace(finding, remedies=finding.remedies[:1]))  # As it stands, it follows death.
+    source.account.warnings.append(finding)
 
 
 def _on_unseen(source: Source, states: str, gap: Floats, followed: Floats) -> None:

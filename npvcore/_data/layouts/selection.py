@@ -25,9 +25,10 @@ def rows_to_read(table: Table, data: Data, account: Account) -> Mask:
         account.left_out.append(LeftOut(f"Empty rows of {table.name}", table.empty_rows))
     if totals := rows_of_totals(table):
         keep[-totals:] = False
-        account.left_out.append(LeftOut(f"Totals at the foot of {table.name}", totals))
+        account.left_out.append(LeftOut(f"Totals or notes at the foot of {table.name}", totals))
         account.notes.append(
-            f"Row {listing(table.rows[-totals:])} of {table.name} sums up the others, so it is left out."
+            f"Row {listing(table.rows[-totals:])} of {table.name} sums up the others or is a footnote, so "
+            "it is left out."
         )
     hidden = np.isin(table.rows, table.hidden_rows) & keep
     if not hidden.any():

@@ -11,6 +11,7 @@ from npvcore import _limits
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._data.clock import tolerance
 from npvcore._data.files.cells import Cells, Coded, clean_name
+from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table
 from npvcore._data.layouts import roles
 from npvcore._data.layouts.account import Account, LeftOut
@@ -36,6 +37,7 @@ class Source:
 
     def __init__(self, table: Table, settings: Settings) -> None:
         self.settings, data = settings, settings.data
+        table = with_blanks(table, data.blank_codes)
         self.account = Account(rows=len(table) + table.empty_rows)
         self.columns = roles.assign(table, roles.LAYOUTS[data.layout], data.columns, "data.columns")
         self.account.used_columns.update(self.columns.values())
@@ -117,7 +119,7 @@ class Source:
         """The time columns of a long layout in years, NaN where blank."""
         self.read_time_zero()
         return self.timing.of_histories(
-            [(self.cells, self.patient, self.columns[role]) for role in role_names]
+            [(self.cells, self.patient, self.columns[role], None) for role in role_names]
         )
 
     def read_time_zero(self, among: Mask | None = None) -> None:
@@ -211,6 +213,7 @@ class Source:
         if excluded.any():
             columns = [self.columns[role] for role in COST_ROLES if role in self.columns]
             money = sum(float(np.nansum(whole.try_numbers(column)[0][excluded])) for column in columns)
+            money *= self.settings.data.cost_multiplier or 1
             patients = counted(len(pc.unique(ids.filter(pa.array(excluded)))), "patient")
             self.account.money_read += money
             self.account.left_out.append(LeftOut("Rows of excluded patients", int(excluded.sum()), money))

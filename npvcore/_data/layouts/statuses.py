@@ -10,7 +10,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints
 from npvcore._data.files.cells import Cells, clean_name
-from npvcore._data.layouts.vocabulary import read_name
+from npvcore._data.layouts.vocabulary import legend_in, read_name
 from npvcore._settings.schema import Cell
 
 Sense = Literal["yes", "no", "event", "none", "death", "alive", "worsening", "free", "unknown"]
@@ -18,10 +18,10 @@ Sense = Literal["yes", "no", "event", "none", "death", "alive", "worsening", "fr
 
 MOST_STATUSES = 50
 _DEATH = (
-    r"\b(dead|death|died|deceased|expired|dod|tot|verstorben|gestorben|d[ée]c[ée]d[ée]e?|d[ée]c[èe]s|mort|"
+    r"\b(dead|death|died|deceased|expired|dod|doc|tot|verstorben|gestorben|d[ée]c[ée]d[ée]e?|d[ée]c[èe]s|mort|"
     r"muerto|fallecido|overleden|morto)\b"
 )
-_ALIVE = r"\b(alive|living|surviv(ed|or|ing)|lebend|lebt|vivant|vivo|levend)\b"
+_ALIVE = r"\b(alive|living|ned|awd|surviv(ed|or|ing)|lebend|lebt|vivant|vivo|levend)\b"
 _WORSENING = r"\b(progress(ed|ion)|relapsed?|recurr(ed|ence)|metastas[ie]s)\b"
 _NOT = r"\b(no|not|non|without|never)\b[ -]?"
 _SENSES: tuple[tuple[str, Sense], ...] = (
@@ -80,13 +80,16 @@ class Statuses:
     codes: Ints
     """Indices into ``levels``; -1 is blank."""
     levels: list[Level]
+    description: str = ""
 
     @classmethod
     def of(cls, cells: Cells, column: str) -> "Statuses":
         coded, labels = cells.names(column, MOST_STATUSES, "statuses", labelled=False), cells.labels(column)
+        description = cells.table.descriptions.get(column, "")
+        labels = legend_in(f"{column}; {description}") | labels
         counts = np.bincount(coded.codes + 1, minlength=len(coded.levels) + 1)[1:].tolist()
         levels = [Level(text, labels.get(text), n) for text, n in zip(coded.levels, counts, strict=True)]
-        return cls(column, coded.codes, levels)
+        return cls(column, coded.codes, levels, description)
 
     @property
     def is_flag(self) -> bool:
@@ -102,8 +105,10 @@ class Statuses:
     @property
     def may_be_reversed(self) -> bool:
         """Whether its name suggests that 1 may stand for no event."""
-        name = read_name(self.column)
-        return self.is_flag and not self.is_cdisc and (name.says_censoring or name.says_alive)
+        names = map(read_name, (self.column, self.description))
+        return (
+            self.is_flag and not self.is_cdisc and any(own.says_censoring or own.says_alive for own in names)
+        )
 
     @property
     def has_unread_labels(self) -> bool:

@@ -34,7 +34,7 @@ def _sojourns(source: Source) -> RawStays:
     for role, times in (("start", start), ("stop", stop)):
         source.cells.require(source.columns[role], np.isnan(times))
     sojourn_cost, transition_cost = [
-        source.cells.numbers(source.columns[role]) if role in source.columns else None
+        source.cells.amounts(source.columns[role]) if role in source.columns else None
         for role in ("sojourn_cost", "transition_cost")
     ]
     return RawStays(

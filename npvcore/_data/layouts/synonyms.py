@@ -6,11 +6,11 @@ from npvcore._data.files.table import Table, header_key
 from npvcore._data.layouts.roles import LEDGER, Roles
 
 _UNIT = r"(in)?(days?|weeks?|months?|years?|yrs?|date|time|dt)?"
-_MONEY = r"(costs?|cst|charges?|expenditures?|spend(ing)?)"
+_MONEY = r"(costs?|cst|kosten|co[uû]ts?|costes?|charges?|expenditures?|spend(ing)?)"
 _SYNONYMS = {
     "id": r"(unique)?(patient|pat|pt|subject|subj|usubj|participant|person|record|case|study|trial|"
     r"screening|p|rand)?(id(entifier)?|no|nr|num(ber)?|code|barcode)?",
-    "arm": r"(study|trial|treatment|random\w*)?(arms?|group|grp)|trt(0?1)?[pa]?|"
+    "arm": r"(study|trial|treatment|trt|rand\w*)?(arms?|group|grp|gruppe|groupe|grupo|bras)|trt(0?1)?[pa]?|"
     r"(random\w*|allocated|assigned|planned)?treat(ment)?(allocat\w*)?|"
     r"rx|therapy|allocation|intervention",
     "from": r"from(state)?|statefrom|(start|origin|current|i)?state|origin",

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pyarrow as pa
 
 from npvcore._arrays import Floats, Ints
 from npvcore._data.files.cells import Cells
@@ -12,6 +13,8 @@ from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import UNITS_PER_YEAR, Data
 
 DAYS = UNITS_PER_YEAR["days"]
+Part = tuple[Cells, Ints, str, str | None]
+"""Some rows, their patients, a column of times, and any unit that it has of its own."""
 
 
 class Timing:
@@ -25,6 +28,8 @@ class Timing:
         """Each patient's time 0 on the file's own scale, if a column of numbers gives it."""
         self.is_stated = False
         self.has_dates = False
+        self.in_the_common_unit: list[str] = []
+        """The columns that were read in ``data.time_unit``."""
         self.rounding = 0.0
         """In years, how far the histories' times may be from the day that they stand for."""
 
@@ -32,17 +37,15 @@ class Timing:
         self.is_stated = True
         self.first_day, self.zero = (values, None) if is_date else (None, values)
 
-    def of_histories(
-        self, parts: Sequence[tuple[Cells, Ints, str]], entry: str | None = None
-    ) -> list[Floats]:
-        """Columns, each with its rows and their patients, in years. NaN is blank.
+    def of_histories(self, parts: Sequence[Part], entry: str | None = None) -> list[Floats]:
+        """Columns in years. NaN is blank.
 
         Unless time 0 is stated, dates count from the column ``entry``, or else from each patient's first.
         """
-        filled = [column for cells, _, column in parts if not cells.is_blank(column)]
-        is_dated = [not cells.is_blank(column) and cells.holds_dates(column) for cells, _, column in parts]
+        filled = [column for cells, _, column, _ in parts if not cells.is_blank(column)]
+        is_dated = [not cells.is_blank(column) and cells.holds_dates(column) for cells, _, column, _ in parts]
         dated = [part for part, is_own in zip(parts, is_dated, strict=True) if is_own]
-        names = list(dict.fromkeys(column for _, _, column in dated))
+        names = list(dict.fromkeys(column for _, _, column, _ in dated))
         if dated and (self.zero is not None or (len(dated) < len(filled) and not self.is_stated)):
             others = [column for column in filled if column not in names] or ["time 0"]
             raise refusal(
@@ -57,18 +60,17 @@ class Timing:
         self.has_dates = bool(dated)
         if dated and not self.is_stated:
             self.first_day = np.full(self._patients, np.nan)
-            for (_, patient, column), own in zip(dated, days, strict=True):
+            for (_, patient, column, _), own in zip(dated, days, strict=True):
                 if entry not in names or column == entry:
                     np.fmin.at(self.first_day, patient, own)
         years = []
-        for (cells, patient, column), is_own in zip(parts, is_dated, strict=True):
+        for (cells, patient, column, unit), is_own in zip(parts, is_dated, strict=True):
             if is_own:
                 years.append(self.from_days(days.pop(0), patient))
             elif column in filled:
-                numbers = cells.numbers(column)
-                years.append(self.from_numbers(numbers, patient))
+                years.append(self.of_column(cells, patient, column, unit))
                 if self.first_day is not None:
-                    self.rounding = max(self.rounding, _step(numbers) / 2 / self.units_per_year)
+                    self.rounding = max(self.rounding, rounding_of(years[-1], unit or self.unit_of(column)))
             else:
                 years.append(np.full(len(patient), np.nan))
         return years
@@ -76,6 +78,18 @@ class Timing:
     def from_days(self, days: Floats, patient: Ints) -> Floats:
         assert self.first_day is not None
         return (days - self.first_day[patient]) / DAYS
+
+    def of_column(self, cells: Cells, patient: Ints, column: str, unit: str | None = None) -> Floats:
+        """Numbers in years. A column of durations carries its own unit."""
+        if pa.types.is_duration(cells.table.cells[column].type):
+            return self.from_numbers(cells.numbers(column), patient)
+        if unit is None and column not in self._data.units:
+            self.in_the_common_unit.append(column)
+        factor = self.units_per_year / UNITS_PER_YEAR[unit or self.unit_of(column)]
+        return self.from_numbers(cells.numbers(column) * factor, patient)
+
+    def unit_of(self, column: str) -> str:
+        return self._data.units.get(column) or self._data.time_unit or "days"
 
     def from_numbers(self, numbers: Floats, patient: Ints) -> Floats:
         return (numbers if self.zero is None else numbers - self.zero[patient]) / self.units_per_year
@@ -108,7 +122,7 @@ class Timing:
     def units_per_year(self) -> float:
         if self._data.time_unit is None:
             remedies = tuple(
-                Remedy.setting(unit.capitalize(), "data.time_unit", unit) for unit in UNITS_PER_YEAR
+                Remedy.setting(unit.capitalize(), "data.time_unit", unit) for unit in list(UNITS_PER_YEAR)[:4]
             )
             raise refusal(
                 Finding(
@@ -121,20 +135,21 @@ class Timing:
         return UNITS_PER_YEAR[self._data.time_unit]
 
 
-def _dates(parts: Sequence[tuple[Cells, Ints, str]]) -> list[Floats]:
+def _dates(parts: Sequence[Part]) -> list[Floats]:
     """Columns of the same rows are read together, so that one settles the order of dates for the others."""
     days: dict[tuple[Cells, str], Floats] = {}
-    for cells in dict.fromkeys(cells for cells, _, _ in parts):
-        columns = list(dict.fromkeys(column for own, _, column in parts if own is cells))
+    for cells in dict.fromkeys(cells for cells, *_ in parts):
+        columns = list(dict.fromkeys(column for own, _, column, _ in parts if own is cells))
         days |= {(cells, column): own for column, own in zip(columns, cells.dates(columns), strict=True)}
-    return [days[cells, column] for cells, _, column in parts]
+    return [days[cells, column] for cells, _, column, _ in parts]
 
 
-def _step(numbers: Floats) -> float:
-    """What the numbers were rounded to.
+def rounding_of(years: Floats, unit: str) -> float:
+    """Half of what some times were rounded to in their unit, in years.
 
-    >>> _step(np.array([6.0, 30.0])), _step(np.array([9.7, 35.0, np.nan]))
-    (1.0, 0.1)
+    >>> rounding_of(np.array([6.0, 30.0]), "years"), rounding_of(np.array([9.7, 35.0, np.nan]), "years")
+    (0.5, 0.05)
     """
-    some = numbers[:1000][~np.isnan(numbers[:1000])]
-    return next((10.0**-places for places in range(4) if np.allclose(some, some.round(places), 0, 1e-6)), 0.0)
+    some = years[:1000][~np.isnan(years[:1000])] * UNITS_PER_YEAR[unit]
+    step = next((10.0**-places for places in range(4) if np.allclose(some, some.round(places), 0, 1e-6)), 0.0)
+    return step / 2 / UNITS_PER_YEAR[unit]

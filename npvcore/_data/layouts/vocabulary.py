@@ -4,25 +4,27 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
+from unicodedata import combining, normalize
 
 Topic = Literal["death", "cause", "composite", "worsening", "follow-up", "other"]
 """A "cause" is death from one cause; a "composite", such as PFS, is a worsening or death."""
 
 _UNITS = {
-    "days": r"days?|dys?",
-    "weeks": r"weeks?|wks?",
-    "months": r"months?|mon|mos?|mths?|mnths?",
-    "years": r"years?|yrs?",
+    "days": r"days?|dys?|tage|jours|dias",
+    "weeks": r"weeks?|wks?|wochen|semaines|semanas",
+    "months": r"months?|mon|mos?|mths?|mnths?|monate|mois|meses",
+    "years": r"years?|yrs?|jahre|annees|anos",
+    "hours": r"hours?|hrs?",
 }
-_TIME = r"times?|date|duration|days?|weeks?|months?|years?|yrs"
-_STATUS = r"status|stat|events?|flag|indicator|cens(?:or(?:ed|ing)?)?|cnsr|delta"
+_TIME = r"zeit|temps|tiempo|datum|fecha|times?|date|duration|days?|weeks?|months?|years?|yrs"
+_STATUS = r"statut|estado|status|stat|events?|flag|indicator|cens(?:or(?:ed|ing)?)?|cnsr|delta"
 _TIME_WORDS = rf"{_TIME}|{'|'.join(_UNITS.values())}|t|tt|tte|dt|dtc|dur|aval|length|len"
 _STATUS_WORDS = rf"{_STATUS}|evt|ind|fl|yn|e|outcome|observed|occurred"
-_FILLERS = r"of|to|in|at|from|since|until|the|is|has|was|patient|pt|or|first|any|yes|no|code|s"
+_FILLERS = r"of|to|in|at|from|since|until|the|is|has|was|patient|pt|or|first|any|yes|no|code|s|n"
 _TOPICS: dict[Topic, str] = {
     "death": r"os|(overall)?(survival|surv|srv|survived)|(allcause|overall)?(deaths?|dead|died|dth|deceased|"
-    r"mort|mortality)(allcause|cause|overall|censoring|(last)?(followup|fu|contact))?|vital|alive|living|"
-    r"life|exitus|dod|tod|deces|muerte|obito|causedeath|cod",
+    r"mort|mortality)(allcause|cause|overall|censoring|(last)?(followup|fu|contact))?|vital\w*|alive|living|"
+    r"life|exitus|dod|tod|tot|verstorben|uberlebens?|deces|survie|muerte|fallecido|supervivencia|obito|causedeath|cod",
     "cause": r"dss|css|(disease|cancer|cause)specific(survival|death|mortality)?",
     "composite": r"[pdre]fs|d?mfs|lfs|idfs|(progression|disease|relapse|recurrence|event|metastasis|failure)"
     r"free(survival)?|(progression|relapse|recurrence)death",
@@ -30,7 +32,7 @@ _TOPICS: dict[Topic, str] = {
     r"metastas[ie]s|mets)|ttp|[pd]fi",
     "follow-up": r"|(last)?(f|fu|fup|fol|follow|followup|followed)|lenfol|obs|observation|study|onstudy|"
     r"last(known)?(contact|seen|visit|alive|news)?|lkad|lstalv|exit|stop|end(ed|study|followup)?|"
-    r"fail(ure|ed)?|analysis|cause",
+    r"fail(ure|ed)?|analysis|cause|age(exit|end|last\w*)|suivi|seguimiento",
 }
 _ALIVE = re.compile(r"alive|living|survived|survivor|^(overall)?survival$")
 
@@ -82,7 +84,8 @@ def read_name(name: str) -> Name:
 def _words(name: str) -> list[str]:
     name = re.sub(r"[(\[][^)\]]*(=|\d\s*/|y/n|yes/no)[^)\]]*[)\]]", " ", name, flags=re.I)  # A key to codes.
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
-    return re.findall(r"[^\W\d_]+|\d+", name.lower())
+    unaccented = "".join(own for own in normalize("NFKD", name) if not combining(own))
+    return re.findall(r"[^\W\d_]+|\d+", unaccented.lower())
 
 
 def _parts(word: str) -> list[str]:
@@ -111,6 +114,27 @@ def is_length_of_stay(name: str) -> bool:
     return bool(re.fullmatch(pattern, own.stem)) and (
         own.says_time or not own.stem.startswith(("hosp", "inp")) or own.stem.endswith(("los", "stay"))
     )
+
+
+def legend_in(text: str) -> dict[str, str]:
+    """A key to codes, as a header or a codebook gives it.
+
+    >>> legend_in("Status (0=dead, 1 = still alive)")
+    {'0': 'dead', '1': 'still alive'}
+    """
+    found = re.findall(r"(?<![\w.])(\d+)\s*[=:]\s*([^\W\d][^,;/)\]=:\d]*)", text)
+    return {code: words.strip() for code, words in found}
+
+
+def multiple_in(name: str) -> int | None:
+    """What a header says that its amounts are counted in.
+
+    >>> [multiple_in(name) for name in ("Cost (£000)", "cost_thousands", "Cost, $m", "Cost 2000")]
+    [1000, 1000, 1000000, None]
+    """
+    if re.search(r"(?i)(?<![\d,.])(1[,.]?)?000s?\b|thousand|[$€£(_]k\b|\bk[$€£]", name):
+        return 1000
+    return 1_000_000 if re.search(r"(?i)million|[$€£]mn?\b", name) else None
 
 
 def is_age(name: str) -> bool:

@@ -8,7 +8,7 @@ from npvcore._arrays import Floats, Mask, divide, starts_run, sum_by
 from npvcore._data.clock import tolerance
 from npvcore._data.files.dates import as_date, dates_in, spelled_date
 from npvcore._data.layouts import overlap
-from npvcore._data.layouts.endpoints import Endpoint, Endpoints, read_endpoints
+from npvcore._data.layouts.endpoints import Endpoints, read_endpoints
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._errors import counted, refusal
@@ -20,7 +20,7 @@ def read_wide(source: Source) -> RawStays:
     if "total_cost" in source.columns:
         column = source.columns["total_cost"]
         source.totals = source.of_patients(
-            source.cells.where(read.in_use).numbers(column), column, read.in_use
+            source.cells.where(read.in_use).amounts(column), column, read.in_use
         )
     endpoints = overlap.without_deaths(source, read.every)
     event_time = np.column_stack([np.where(own.happened, own.time, np.nan) for own in endpoints])
@@ -71,8 +71,6 @@ def _ends_of_follow_up(source: Source, read: Endpoints) -> Floats:
     if (closing := source.timing.closing()) is None:
         if np.isnan(end).any():
             raise refusal(_no_end(source, position[np.isnan(end)], end))
-        for own in read.every:
-            _on_events_after_contact(source, own, read.stop)
         return end
     if (late := ~has_contact & (read.entry > closing + tolerance(closing))).any():
         raise source.fault(
@@ -117,19 +115,3 @@ def _no_end(source: Source, positions: np.ndarray, end: Floats) -> Finding:
     # To leave out the survivors would be no remedy.
     is_few = len(positions) < len(end) / 20
     return replace(finding, setting="data.closing", patients=finding.patients if is_few else ())
-
-
-def _on_events_after_contact(source: Source, own: Endpoint, stop: Floats) -> None:
-    """A code such as 9999 for "never" would count as an event."""
-    if own.event.status is not None or source.timing.has_dates:
-        return
-    late = own.happened & (own.time > stop + tolerance(stop))
-    if late.sum() > 1 and np.ptp(own.time[late]) == 0:
-        code = own.time[late][0] * source.timing.units_per_year
-        cause = (
-            f'"{source.states[own.state]}" happens at {code:g} to several patients, after their last contact'
-        )
-        advice = "If that is a code for no event, make those cells blank."
-        source.account.warnings.append(
-            replace(source.finding(own.position[late], cause, advice), kind="question")
-        )

@@ -1,0 +1,61 @@
+"""Values such as 9999, 2099-12-31 or "--", which people write where they have no value."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from npvcore._arrays import Floats
+from npvcore._data.files.dates import as_date
+from npvcore._data.files.table import Table
+from npvcore._findings import Remedy
+from npvcore._settings.schema import Cell
+
+_FIRST_DAY, _LAST_DAY = -25_566, 43_829
+"""1 January 1900, and 31 December 2089."""
+
+
+def with_blanks(table: Table, codes: Mapping[str, Sequence[Cell]]) -> Table:
+    """The table with these values of its columns made blank."""
+    cells = table.cells
+    for name, values in codes.items():
+        for column in table.matches(name):
+            text = pc.replace_substring_regex(
+                cells[column].cast(pa.string()), r"([.,]0+| 00:00:00[.0]*)$", ""
+            )
+            is_code = pc.is_in(
+                text, pa.array([re.sub(r"\.0$", "", str(value)) for value in values], pa.string())
+            )
+            blanked = pc.if_else(is_code, pa.scalar(None, cells[column].type), cells[column])
+            cells = cells.set_column(table.columns.index(column), column, blanked)
+    return replace(table, cells=cells) if codes else table
+
+
+def placeholder(values: Floats, is_date: bool) -> float | None:
+    """The largest or the smallest value, if it looks like a code and stands far from the rest."""
+    highest, lowest = np.fmax.reduce(values, initial=-np.inf), np.fmin.reduce(values, initial=np.inf)
+    if is_date:
+        return float(highest) if highest > _LAST_DAY else float(lowest) if lowest <= _FIRST_DAY else None
+    if re.fullmatch(r"99+[789]|888+", f"{highest:.12g}"):
+        others = values[values < highest]
+        if len(others) > 2 and highest > 1.5 * others.max():
+            return float(highest)
+    if re.fullmatch(r"-(1|9+)", f"{lowest:.12g}") and (values == lowest).sum() == (values < 0).sum() > 1:
+        return float(lowest)
+    return None
+
+
+def as_written(table: Table, column: str, values: Floats, code: float) -> Cell:
+    cell = table.cells[column][int(np.argmax(values == code))].as_py()
+    if isinstance(cell, str | int | float):
+        text = re.sub(r"[.,]0+$", "", str(cell))
+        return int(text) if re.fullmatch(r"0|-?[1-9]\d*", text) else text
+    return as_date(code).isoformat()
+
+
+def as_blank(column: str, codes: Sequence[Cell]) -> Remedy:
+    shown = " and ".join(f'"{code}"' for code in codes)
+    return Remedy(f"Count {shown} as a blank", {("data", "blank_codes", column): list(codes)})

@@ -1,0 +1,105 @@
+"""Signs that some of a file's money was missed or misread."""
+
+from collections.abc import Iterator
+
+import pyarrow.compute as pc
+
+from npvcore._data.files.placeholders import placeholder
+from npvcore._data.files.table import header_key
+from npvcore._data.histories.time_doubts import on_codes
+from npvcore._data.layouts.rows import RawBills, RawStays
+from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.vocabulary import is_length_of_stay, multiple_in
+from npvcore._errors import listing
+from npvcore._findings import Finding, Remedy
+
+_TELLING = ("currency", "ccy", "quantity", "qty", "units")
+
+
+def about_money(
+    source: Source, unused: list[str], stays: RawStays, bills: list[RawBills]
+) -> Iterator[Finding]:
+    yield from _on_costs(source, unused)
+    data = source.settings.data
+    read = {
+        "sojourn_cost": stays.sojourn_cost,
+        "transition_cost": stays.transition_cost,
+        "total_cost": source.totals,
+    }
+    places = [
+        (source.cells, source.columns[role], own) for role, own in read.items() if role in source.columns
+    ]
+    places += [
+        (some.cells, some.columns["cost"], some.amount)
+        for some in bills
+        if "cost_stop" not in source.columns or some.columns["cost"] != source.columns["total_cost"]
+    ]
+    for cells, column, amounts in places:
+        if amounts is not None and placeholder(amounts, is_date=False) is not None:
+            yield from on_codes(cells, column, column in data.blank_codes)
+        if (multiple := multiple_in(column)) and data.cost_multiplier is None:
+            remedies = (
+                Remedy.setting(
+                    f"Multiply every cost in the data by {multiple:,}", "data.cost_multiplier", multiple
+                ),
+                Remedy.setting("They are right as they stand", "data.cost_multiplier", 1),
+            )
+            text = (
+                f'The header "{column}" says that its amounts are in units of {multiple:,}, and they are '
+                "read as they stand."
+            )
+            yield Finding(text, remedies, "data.cost_multiplier", "question")
+    for some in bills:
+        yield from _on_other_columns(source, some)
+
+
+def _on_other_columns(source: Source, bills: RawBills) -> Iterator[Finding]:
+    table = bills.cells.table
+    if table.columns == source.table.columns:
+        return
+    unused = [column for column in table.columns if column not in bills.columns.values()]
+    if unused:
+        source.account.notes.append(f"Columns of the bills that are not used: {listing(unused, 15)}.")
+    for column in unused:
+        values = (
+            pc.unique(table.cells[column]).drop_null().to_pylist() if header_key(column) in _TELLING else []
+        )
+        if header_key(column) in ("currency", "ccy") and len(values) > 1:
+            yield Finding(
+                f'The column "{column}" of the bills names several currencies ({listing(values)}), and the '
+                "amounts are added as they stand. Convert them to one.",
+                kind="question",
+            )
+        elif header_key(column) in ("quantity", "qty", "units") and set(map(str, values)) - {"1", "1.0"}:
+            yield Finding(
+                f'The column "{column}" of the bills is not used, so "{bills.columns["cost"]}" counts as the '
+                "whole of each bill. If it is the price of one unit, multiply the two in the file.",
+                kind="question",
+            )
+
+
+def _on_costs(source: Source, unused: list[str]) -> Iterator[Finding]:
+    data = source.settings.data
+    role = {"sojourns": "sojourn_cost", "wide": "total_cost", "events": "cost"}.get(data.layout)
+    if costly := [column for column in unused if "cost" in column.lower()]:
+        free = costly[:3] if role and role not in source.columns else []
+        yield Finding(
+            f"Not counted as money: the column {listing(costly)}. If it holds costs, choose it as the cost, "
+            "or supply the costs as a ledger of bills.",
+            tuple(Remedy.setting(f'Count "{own}" as the cost', f"data.columns.{role}", own) for own in free),
+            "data.columns",
+        )
+    if "total_cost" not in source.columns or "cost_stop" in data.columns:
+        return
+    if stays := [column for column in unused if is_length_of_stay(column)]:
+        key = "data.columns.cost_stop"
+        yield Finding(
+            f'The total in "{source.columns["total_cost"]}" is spread over each patient\'s whole follow-up, '
+            f'and the file also has "{stays[0]}". Is it the cost of a first stay in hospital?',
+            (
+                *(Remedy.setting(f'It is for the stay in "{own}"', key, own) for own in stays[:3]),
+                Remedy.setting("It is for the whole follow-up", key, ""),
+            ),
+            key,
+            "question",
+        )

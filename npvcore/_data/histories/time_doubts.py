@@ -1,0 +1,119 @@
+"""Signs that times were read in the wrong unit, or that some are codes."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from npvcore._arrays import Floats
+from npvcore._data.files.cells import Cells
+from npvcore._data.files.placeholders import as_blank, as_written, placeholder
+from npvcore._data.layouts.rows import RawStays
+from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.timing import DAYS
+from npvcore._data.layouts.vocabulary import is_age, read_name
+from npvcore._errors import InputError, counted
+from npvcore._findings import Finding, Remedy
+from npvcore._settings.schema import UNITS_PER_YEAR
+
+_LONGEST_LIFE = 120
+_OLDEST_LIKELY = 112
+_SHORTEST_STUDY = 15 / DAYS
+_TIME_ROLES = ("start", "stop", "time", "Tstart", "Tstop", "surv")
+
+
+def about_times(source: Source, unused: list[str], last: RawStays, starts_at_zero: bool) -> Iterator[Finding]:
+    """``last`` holds each patient's last stay."""
+    data = source.settings.data
+    own = [source.columns[role] for role in _TIME_ROLES if role in source.columns]
+    own += [
+        source.table.find(event.time, "data.events")
+        for event in data.events.values()
+        if data.layout == "wide"
+    ]
+    for column in dict.fromkeys(own) if _may_end_in_a_code(last) else ():
+        yield from on_codes(source.cells, column, column in data.blank_codes)
+    common = list(dict.fromkeys(source.timing.in_the_common_unit))
+    named = {column: unit for column in common if (unit := read_name(column).unit)}
+    of_histories = {unit for column, unit in named.items() if column in own}
+    if len(of_histories) == 1 and data.time_unit not in of_histories:
+        column = next(column for column in own if column in named)
+        yield _on_the_unit(
+            f'The column "{column}" is named for {named[column]}, and is read as {data.time_unit}.',
+            [named[column]],
+        )
+        return
+    for column, unit in named.items():
+        if unit != data.time_unit:
+            remedies = tuple(
+                Remedy(f'Read "{column}" as {one}', {("data", "units", column): one})
+                for one in (unit, data.time_unit)
+            )
+            text = f'The column "{column}" is named for {unit}, and the other times are in {data.time_unit}.'
+            yield Finding(text, remedies, f"data.units.{column}", "suggestion")
+    yield from _on_plausibility(source, unused, last, starts_at_zero, is_numeric=bool(set(common) & set(own)))
+
+
+def on_codes(cells: Cells, column: str, is_settled: bool) -> Iterator[Finding]:
+    with suppress(InputError):
+        is_date = cells.holds_dates(column)
+        values = cells.dates([column])[0] if is_date else cells.try_numbers(column)[0]
+        if not is_settled and (code := placeholder(values, is_date)) is not None:
+            written = as_written(cells.table, column, values, code)
+            finding = cells.finding(
+                column, values == code, "looks like a code for no value", "It is read as it stands."
+            )
+            remedies = (
+                as_blank(column, [written]),
+                Remedy("It is a real value", {("data", "blank_codes", column): []}),
+            )
+            yield Finding(finding.text, remedies, f"data.blank_codes.{column}", "question")
+
+
+def _may_end_in_a_code(last: RawStays) -> bool:
+    """Whether the longest follow-up stands apart, so that the columns are worth a second look."""
+    longest = last.stop.max()
+    return bool(longest > 1.5 * last.stop[last.stop < longest * (1 - 1e-9)].max(initial=0) or longest > 50)
+
+
+def _on_plausibility(
+    source: Source, unused: list[str], last: RawStays, starts_at_zero: bool, is_numeric: bool
+) -> Iterator[Finding]:
+    unit, longest = source.settings.data.time_unit or "days", float(last.stop.max())
+    shorter = [
+        own for own in ("months", "weeks", "days", "hours") if UNITS_PER_YEAR[own] > UNITS_PER_YEAR[unit]
+    ][:3]
+    if longest > _LONGEST_LIFE:
+        text = (
+            f"Follow-up runs to {longest:,.0f} years, which is longer than a life. Check the unit of time, "
+            "and look for a mistyped time or date, or a code such as 9999."
+        )
+        yield _on_the_unit(text, shorter if is_numeric else [])
+    elif is_numeric and starts_at_zero and (too_old := _too_old(source, unused, last)):
+        yield _on_the_unit(f"With times in {unit}, {too_old} Check the unit of time.", shorter)
+    elif is_numeric and unit != "hours" and 0 < longest < _SHORTEST_STUDY and len(last) >= 20:
+        text = (
+            f"With times in {unit}, nobody is followed for more than {longest * DAYS:.3g} days. Check the "
+            "unit of time."
+        )
+        yield _on_the_unit(text, ["years", "months"])
+
+
+def _on_the_unit(text: str, units: list[str]) -> Finding:
+    remedies = tuple(Remedy.setting(f"Times are in {unit}", "data.time_unit", unit) for unit in units)
+    return Finding(text, remedies, "data.time_unit", "question")
+
+
+def _too_old(source: Source, unused: list[str], last: RawStays) -> str:
+    for column in filter(is_age, unused):
+        with suppress(InputError):
+            age: Floats = source.cells.try_numbers(column)[0][last.position]
+            # Larger values are ages in months or days, or codes.
+            reached = np.where((age < 105) & (np.nanmedian(np.append(age, 0)) < 100), age + last.stop, 0)
+            count = int((reached > _OLDEST_LIKELY).sum())
+            if count > max(1, 0.002 * len(age)):
+                return (
+                    f"{counted(count, 'patient')} would live past {_OLDEST_LIKELY}, and one to "
+                    f'{reached.max():.0f}, going by "{column}".'
+                )
+    return ""
