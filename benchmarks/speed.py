@@ -23,6 +23,7 @@ import npvcore
 from benchmarks.cohorts import VALUATION, cohort
 from benchmarks.pages import slider_seconds
 from npvcore._analysis.opening import DEMOS
+from npvcore._analysis.study import Study
 from npvcore._dashboard.draft import Draft
 from npvcore._dashboard.workspace import Workspace
 from npvcore._data.files.file import File, FrameFile
@@ -164,8 +165,14 @@ def reading(folder: Path) -> Iterator[Finding]:
     wide = wide.assign(dead_years=last.stop, dead_status=1 * (last.to == "Dead")).reset_index()
     for name, frame in (("stays", stays), ("wide", wide)):
         file = File("a.csv", frame.to_csv(index=False).encode())
-        seconds = median_seconds(lambda: Draft.guessed(file, Settings(), False).cohort(), 3)  # noqa: B023
-        yield Finding(f"Guessing, reading and checking 1,000,000 patients: {name}", f"{seconds:.1f} s", True)
+        settings = Draft.guessed(file, Settings(), False).finished()
+        guessing = median_seconds(lambda: Draft.guessed(file, Settings(), False).cohort(), 3)  # noqa: B023
+        alone = median_seconds(lambda: Study(file).cohort(settings), 3)  # noqa: B023
+        yield Finding(
+            f"Reading and checking 1,000,000 patients: {name}",
+            f"{alone:.1f} s; with the guess {guessing:.1f} s (target: half as long again at most)",
+            guessing <= 1.5 * alone,
+        )
 
 
 def limits(folder: Path) -> Iterator[Finding]:

@@ -1,6 +1,7 @@
 """The wide layout: a time for each event, in one row for each patient or in one for each endpoint."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -24,6 +25,9 @@ def read_wide(source: Source) -> RawStays:
         )
     endpoints = overlap.without_deaths(source, read.every)
     event_time = np.column_stack([np.where(own.happened, own.time, np.nan) for own in endpoints])
+    for earlier, later in combinations(event_time.T, 2):
+        # Times in different units differ in their last digit, which must not decide the order of events.
+        np.copyto(earlier, later, where=np.abs(earlier - later) <= tolerance(later))
     end = _ends_of_follow_up(source, read)
     ending = [np.where(own.happened, own.time, np.nan) for own in endpoints if own.is_death]
     until = overlap.seen_until(source, endpoints, read.entry, np.fmin.reduce([end, *ending]))
