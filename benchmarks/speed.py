@@ -98,7 +98,7 @@ def against_r(folder: Path) -> Iterator[Finding]:
     theirs, answers = in_r("cox", stays, 3, folder)
     yield race(
         "100,000 patients: three Cox fits",
-        median_seconds(lambda: EventModels(histories, model), 5),
+        median_seconds(lambda: EventModels(histories, model, np.ones(len(histories))), 5),
         theirs,
         3,
     )

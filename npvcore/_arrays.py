@@ -13,6 +13,19 @@ def sum_by(index: Ints, values: Floats, size: int) -> Floats:
     return np.bincount(index, values, size).astype(np.float64, copy=False)
 
 
+def sums_by(index: Ints, rows: Floats, size: int) -> Floats:
+    """``sum_by`` for each of the rows."""
+    totals = np.zeros((len(rows), size))
+    for total, row in zip(totals, rows, strict=True):
+        total[:] = np.bincount(index, row, size)
+    return totals
+
+
+def remaining_total(values: Floats) -> Floats:
+    """Along the last axis, the sum of each entry and all later ones."""
+    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+
+
 def running_total(values: Floats) -> Floats:
     """Cumulative sums down the first axis, with a leading zero."""
     totals = np.zeros((len(values) + 1, *values.shape[1:]))

@@ -27,7 +27,7 @@ elif tab == "Net benefit":
         [decision.benefit_by_threshold_chart(appraisal), decision.benefit_by_horizon_chart(appraisal)]
     )
     show.table(decision.reference_table(appraisal))
-elif tab == "Acceptability" and appraisal.acceptability is not None:
+elif tab == "Acceptability":
     show.charts([decision.acceptability_chart(appraisal), decision.information_chart(appraisal)])
     show.table(decision.acceptability_table(appraisal))
 elif tab == "Sensitivity":
@@ -48,7 +48,7 @@ elif tab == "Scenarios":
     decision_form.scenario_controls(workspace)
     show.table(sensitivity.variants_table(analysis, "scenarios", variants(analysis, "scenarios")))
 
-bootstrap_panel.offer(workspace, analysis, always=True)
+bootstrap_panel.offer(workspace, analysis)
 show.formula(
     r"\text{ICER} = \frac{\Delta C}{\Delta E}, \qquad \text{net benefit} = \lambda\,\Delta E - \Delta C",
     r"$\Delta C$ and $\Delta E$ are the extra cost and health, and $\lambda$ is the willingness to pay. "

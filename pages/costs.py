@@ -3,13 +3,12 @@
 import streamlit as st
 
 from npvcore._analysis.appraisal import Appraisal
-from npvcore._dashboard import bootstrap_panel, controls, shell, show
+from npvcore._dashboard import adjustment_form, controls, shell, show
 from npvcore._reporting.exhibits import costs
 from npvcore._reporting.style import Style
 
 workspace, analysis = shell.open_results_page("Costs", "Where does the money go?")
 arms, style = analysis.arms, Style(analysis)
-bootstrap_panel.offer(workspace, analysis)
 tab = controls.tabs(
     "costs tab",
     [
@@ -29,8 +28,6 @@ if tab == "By stream":
     if analysis.categories:
         show.chart(costs.categories_chart(analysis), height=260)
         show.table(costs.categories_table(analysis))
-    elif analysis.cohort.histories.categories:
-        st.caption("The breakdown by category of bill is on the nonparametric route.")
 elif tab == "Over time":
     show.charts([costs.cumulative_chart(analysis, arm) for arm in range(len(arms))], height=420)
 elif tab == "Between arms":
@@ -60,6 +57,7 @@ elif tab == "From a state":
         format="%g",
         width=200,
     )
+    adjustment_form.landmark_choice()
     show.table(costs.future_cost_table(analysis, min(time / style.per_year, analysis.horizon)))
 else:
     show.chart(costs.classic_chart(analysis), height=330)

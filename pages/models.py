@@ -5,26 +5,42 @@ import streamlit as st
 from npvcore._analysis.diagnostics import Diagnostics
 from npvcore._analysis.variants import variants
 from npvcore._dashboard import bootstrap_panel, controls, findings, shell, show
+from npvcore._dashboard.adjustment_form import AdjustmentForm
 from npvcore._dashboard.model_form import ModelForm
-from npvcore._reporting.exhibits import models, sensitivity
+from npvcore._reporting.exhibits import balance, models, sensitivity
 
 workspace, analysis = shell.open_results_page(
     "Models", "What did the regressions find, and do their assumptions hold?"
 )
-form = ModelForm(workspace, analysis)
-form.covariates()
 tab = controls.tabs(
-    "models tab", ["Hazard ratios", "Cost models", "Censoring", "Assumptions", "Profiles", "Subgroups"]
+    "models tab",
+    ["Fair comparison", "Hazard ratios", "Cost models", "Censoring", "Assumptions", "Profiles", "Subgroups"],
 )
+if tab == "Fair comparison":
+    AdjustmentForm(workspace, analysis).questions()
+    if not analysis.route.weighting.is_even:
+        show.charts(
+            [
+                own
+                for own in (balance.balance_chart(analysis), *balance.overlap_charts(analysis))
+                if own.series
+            ],
+            300,
+        )
+        if analysis.route.weighting.design.covariates:
+            show.table(balance.balance_table(analysis))
+        show.table(balance.precision_table(analysis))
+    st.stop()
 
+form = ModelForm(workspace, analysis)
 if tab == "Subgroups":
     form.subgroups()
     show.table(sensitivity.variants_table(analysis, "subgroups", variants(analysis, "subgroups")))
-    bootstrap_panel.offer(workspace, analysis)
     st.stop()
 
+form.covariates()
 diagnostics = Diagnostics.of(analysis)
-if not analysis.is_regression:
+if analysis.route.models is None:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption("The other pages use the nonparametric route, which needs none of these models.")
         controls.button("Use the regression route", lambda: workspace.change(model={"method": "regression"}))
@@ -56,4 +72,4 @@ elif tab == "Assumptions":
 else:
     form.profile()
     show.table(sensitivity.variants_table(analysis, "profiles", variants(analysis, "profiles")))
-    bootstrap_panel.offer(workspace, analysis, always=True)
+    bootstrap_panel.offer(workspace, analysis)

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from npvcore._analysis.appraisal import Appraisal
-from npvcore._dashboard import bootstrap_panel, shell, show
+from npvcore._dashboard import shell, show
 from npvcore._dashboard.headline import four_numbers
 from npvcore._reporting.exhibits import costs, decision, probabilities
 from npvcore._reporting.methods import assumptions
@@ -12,7 +12,6 @@ workspace, analysis = shell.open_results_page("Overview", offers_upload=True)
 appraisal = Appraisal.of(analysis)
 
 show.headline(appraisal.summary.headline, appraisal.summary.detail)
-bootstrap_panel.offer(workspace, analysis)
 four_numbers(appraisal)
 if analysis.has_costs and appraisal.rivals:
     show.charts([decision.plane_chart(appraisal), costs.streams_chart(analysis)], height=340)

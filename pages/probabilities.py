@@ -3,7 +3,7 @@
 import streamlit as st
 
 from npvcore._analysis.curves import start_at
-from npvcore._dashboard import bootstrap_panel, controls, shell, show
+from npvcore._dashboard import adjustment_form, controls, shell, show
 from npvcore._reporting.exhibits import probabilities
 from npvcore._reporting.style import Style
 
@@ -36,9 +36,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     )
 start = start_at(analysis, origin or None, time / style.per_year if origin else 0.0)
 if origin:
-    st.caption(
-        "From a chosen state, the curves assume that the future depends on the present state alone (Markov)."
-    )
+    adjustment_form.landmark_choice()
     show.warnings([own.text for own in probabilities.start_warnings(analysis, start)])
 
 if tab == "All states":
@@ -49,7 +47,6 @@ elif tab == "One state":
     state = (
         controls.view(st.selectbox, "State", "curve state", diagram.states[0], width=320, **states) or None
     )
-    bootstrap_panel.offer(workspace, analysis)
     differences = [probabilities.difference_chart(analysis, state, start)] if len(analysis.arms) > 1 else []
     show.charts([probabilities.curve_chart(analysis, state, start), *differences])
     show.table(probabilities.at_risk_table(analysis, state))

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from npvcore._dashboard import bootstrap_panel, controls, data_sources, shell, takeaways
+from npvcore._dashboard import controls, data_sources, shell, takeaways
 
 workspace = shell.open_page("Report", "What do I take away?")
 tab, analysis = (
@@ -25,7 +25,6 @@ elif analysis is None:
     )
 elif tab == "Reports":
     shell.about_results(workspace, analysis)
-    bootstrap_panel.offer(workspace, analysis)
     takeaways.reports(workspace, analysis)
 else:
     takeaways.code(workspace, analysis)

@@ -86,7 +86,7 @@ def test_case_weights_equal_coxph(r, stays):
         "data.frame(b = coef(coxph(Surv(start, stop, to == 'Ill') ~ arm + x, d[d$from == 'Well', ], weights "
         "= 0.5 + id %% 4)))",
     )
-    intensities = analysis.route.regression.events.intensity_model
+    intensities = analysis.route.models.events.intensity_model
     fitted = (
         intensities.fit(0.5 + ids % 4).coefficients[analysis.diagram.arrow("Well", "Ill", "")]
         / intensities.scale

@@ -49,7 +49,8 @@ def test_the_fast_fit_and_sandwich_equal_the_dense_ones(seed, log_link, random_e
     np.testing.assert_allclose(solution.coefficients, beta, rtol=1e-6)
     scores, information = map(np.array, zip(*dense_terms(equation, beta, solution.correlation), strict=True))
     bread = np.linalg.inv(information.sum(axis=0))
-    np.testing.assert_allclose(equation.sandwich(solution), bread @ scores.T @ scores @ bread, rtol=1e-5)
+    rows = equation.linearised(solution).of_coefficients(60)
+    np.testing.assert_allclose(rows @ rows.T, bread @ scores.T @ scores @ bread, rtol=1e-5)
 
 
 def test_random_effects_equal_equation_16():

@@ -25,7 +25,7 @@ def two_arms(cost, effect, cost_se, effect_se, correlation=0.0, count=200_000):
     values = np.array([[10_000.0, 2.0], [10_000 + cost, 2 + effect]])
     draws = np.tile(values, (count, 1, 1))
     draws[:, 1] += np.random.default_rng(0).multivariate_normal([0, 0], covariance, count)
-    return Joint(values, draws, np.array([np.zeros((2, 2)), covariance]))
+    return Joint(values, draws, np.einsum("a,b,ij->aibj", [0, 1], [0, 1], covariance))
 
 
 def test_the_six_arm_example():

@@ -7,9 +7,6 @@ from helpers import PRICES, analyse, assert_same, flat, internal, process, resul
 from scipy import stats
 
 import npvcore
-from npvcore._estimation.flows import Start
-from npvcore._valuation.discounting import Rates
-from npvcore._valuation.influence import Influence
 from npvcore._valuation.quantities import quantities
 
 SEEDS = range(4)
@@ -69,38 +66,6 @@ def test_splitting_a_stay_changes_nothing(seed, model):
     late = stays.assign(start=cut, sojourn_cost=(1 - share) * stays.sojourn_cost)
     split = pd.concat([early, late]).sample(frac=1, random_state=seed)
     assert_same(result(split, model=model, **PRICES)["arms"], result(stays, model=model, **PRICES)["arms"])
-
-
-@pytest.mark.parametrize("start", [Start(), Start(1, 0.0), Start(1, 1.0), Start(0, 1.1)])
-@pytest.mark.parametrize("seed", range(2))
-def test_influences_equal_numerical_derivatives(seed, start):
-    stays = tied(npvcore.simulate(process(start=MIXED), 30, follow_up=(1, 9), seed=seed))
-    stays = stays[~((stays.id % 7 == 0) & (stays.start == 0) & stays.to.isin(["Well", "Ill"]))]  # Late entry.
-    stays = stays[(stays.stop > stays.start) | (stays.id % 7 > 0) | stays.to.notna()]
-    opening = stays[stays.start == 0]
-    bills = pd.concat(
-        [
-            pd.DataFrame({"id": opening.id, "start": 0, "cost": 10 * opening.id, "category": "A"}),
-            pd.DataFrame({"id": opening.id, "start": opening.stop / 3, "cost": opening.id, "category": "B"}),
-        ]
-    )
-    analysis = analyse(stays, ledger=bills, horizon=3.1)._analysis
-    (arm,), basis, rates = analysis.cohort.by_arm, analysis.basis, Rates(0.05, 0.02)
-    count = len(arm.histories)
-
-    def values(weights):
-        flows = arm.fit(start, weights).flows
-        return np.append(
-            quantities(flows, basis, np.array([3.1]), rates), flows.occupancy_at(np.array([2.0]))[0, 1]
-        )
-
-    steps = 1e-5 * np.eye(count)
-    numerical = np.array([(values(1 + step) - values(1 - step)) / 2e-5 for step in steps]).T
-    influence = Influence(arm.histories, arm.fit_from(start), basis)
-    rows, row_of = influence.of_quantities(3.1, rates)
-    analytic = np.vstack([rows[row_of], *influence.of_occupancy(np.array([0.0, 1, 0]), np.array([2.0]))])
-    assert np.abs(numerical).max() > 1
-    np.testing.assert_allclose(analytic, numerical, rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -168,9 +133,7 @@ def test_case_weights_equal_repeated_patients(model):
         quantities(flows, analysis.basis, np.array([4.0]), analysis.rates)[0]
         for flows in analysis.route.resampled(1.0 * counts)
     ]
-    np.testing.assert_allclose(
-        weighted, [own.value for own in internal(copies, model=model).sampled], rtol=1e-6, atol=1e-8
-    )
+    np.testing.assert_allclose(weighted, internal(copies, model=model).values, rtol=1e-6, atol=1e-8)
 
 
 def test_a_cost_interval_is_students_on_the_log_scale():

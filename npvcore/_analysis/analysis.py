@@ -4,10 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from npvcore._analysis.balance import weight_warnings
 from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.memo import Memo
 from npvcore._analysis.resampling import Resampled, resample
-from npvcore._analysis.routes import route_for
+from npvcore._analysis.routes.choice import route_at, route_for
+from npvcore._analysis.routes.settings_remarks import settings_notes, settings_warnings
 from npvcore._arrays import Floats
 from npvcore._data.clock import tolerance
 from npvcore._data.files.numbers import usual_sign
@@ -19,8 +21,8 @@ from npvcore._settings.schema import Settings
 from npvcore._valuation.classic import classic_estimates
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.prices import Prices, price_warnings, streams_of
-from npvcore._valuation.quantities import quantities
-from npvcore._valuation.uncertainty import Estimate, Sampled, Scale, difference
+from npvcore._valuation.spread import Influences, Spread
+from npvcore._valuation.uncertainty import Estimate, Sampled, Scale
 from npvcore._words import describe_profile
 
 _SHORTER_HORIZONS = 10
@@ -56,47 +58,54 @@ class Analysis:
         parameters.check(
             settings.decision.parameters, valuation, self.diagram, self.arms, self.route.reach.min()
         )
-        self.memo = Memo(60)
+        self.memo, self.later = Memo(60), Memo(1)
         self.resampled = self._bootstrap(wait, progress)
-        self.sampled = self._sampled_at(_SHORTER_HORIZONS - 1)
-        self.notes = list(dict.fromkeys(cohort.account.notes + self.route.notes))
-        self.warnings: list[Finding] = [
+        self.values = self.route.quantities(self.horizons[-1:], self.rates)[:, 0]
+        """(arms, quantities)."""
+        self.notes = list(
+            dict.fromkeys(cohort.account.notes + settings_notes(cohort, settings.model) + self.route.notes)
+        )
+        found = [
             *cohort.account.warnings,
             *map(Finding, on_prices),
             *map(Finding, cohort.support_warnings(self.horizon)),
+            *settings_warnings(cohort, settings.model),
+            *weight_warnings(cohort, self.route.weighting),
             *self.route.warnings,
             *map(Finding, self.resampled.warnings if self.resampled else ()),
             *self._other_warnings(),
         ]
+        self.warnings: list[Finding] = list({finding.text: finding for finding in found}.values())
 
-    @property
-    def is_regression(self) -> bool:
-        return self.settings.model.method == "regression"
+    @cached_property
+    def sampled(self) -> Sampled:
+        # Beside a bootstrap, the influences still tell how long the tail of the costs is.
+        spread = self.route.spread(self.route.start, self.horizon, self.rates)
+        return Sampled(self.values, spread, self.resampled.quantities[:, :, -1] if self.resampled else None)
 
     @property
     def has_costs(self) -> bool:
-        arms = zip(self.prices, self.sampled, strict=True)
-        return any((prices.streams(self.basis) @ sampled.value).any() for prices, sampled in arms)
+        arms = zip(self.prices, self.values, strict=True)
+        return any((prices.streams(self.basis) @ value).any() for prices, value in arms)
 
     @property
     def subject(self) -> str:
         """Whom the results are for, if not the patients as they are in the data."""
-        model = self.settings.model
-        traits = [f"with {describe_profile(model.profile)}"] * (self.is_regression and bool(model.profile))
-        traits += [f"who starts in {model.start_state}"] * (model.start_state is not None)
+        traits, state = [], self.settings.model.start_state
+        if self.route.profile:
+            traits.append(f"with {describe_profile(self.route.profile)}")
+        if state is not None:
+            traits.append(f"who starts in {state}")
         return f"Results are for a patient {' '.join(traits)}." if traits else ""
 
     @cached_property
     def outcomes(self) -> list[Estimate]:
         """For each arm: the NPV, QALYs and life-years."""
         results = []
-        for arm, (sampled, prices) in enumerate(zip(self.sampled, self.prices, strict=True)):
+        for arm, prices in enumerate(self.prices):
             rows = prices.outcomes(self.basis)
-            results.append(
-                Estimate.joined(
-                    sampled.combine_costs(rows[:1], self.cost_scale(arm)), sampled.combine(rows[1:])
-                )
-            )
+            cost = self.sampled.costs(arm, rows[:1], self.cost_scale(arm))
+            results.append(Estimate.joined(cost, self.sampled.of_arm(arm, rows[1:])))
         return results
 
     @cached_property
@@ -105,63 +114,62 @@ class Analysis:
 
     @cached_property
     def categories(self) -> list[Estimate] | None:
-        """Costs by category of bill, with the typed prices last. The cost models do not keep categories."""
-        if self.is_regression or not self.cohort.histories.categories:
+        """Costs by category of bill, with the typed prices last."""
+        if not self.cohort.histories.categories:
             return None
         return self._costs([prices.categories(self.basis) for prices in self.prices])
 
     @cached_property
     def time_in_state(self) -> list[Estimate]:
         rows = np.eye(self.basis.size)[self.basis.plain_time[self.diagram.is_living]]
-        return [sampled.combine(rows, "log") for sampled in self.sampled]
+        return [self.sampled.of_arm(arm, rows, "log") for arm in range(len(self.arms))]
 
     @cached_property
     def classic(self) -> list[Estimate]:
-        """The classic estimators, which use no covariates and start from each arm's own mix of states."""
+        """The classic estimators, with the weights of the analysis, from each arm's own mix of states."""
         own = [
             t
             for t in sorted(set(self.settings.model.intervals))
             if t < self.horizon - tolerance(self.horizon)
         ]
         edges = np.array([0, *own, self.horizon]) if own else np.linspace(0, self.horizon, _LIN_INTERVALS + 1)
-        return [
-            classic_estimates(
-                fit.histories, prices, self.horizon, self.rates.cost, edges, self.cost_scale(arm)
+        estimates, parts = [], []
+        for arm, dropout in enumerate(self.cohort.dropouts(self.settings.model, self.horizon)[0]):
+            own_estimates, rows = classic_estimates(
+                dropout.usual, self.prices[arm], self.horizon, self.rates.cost, edges
             )
-            for arm, (fit, prices) in enumerate(zip(self.cohort.by_arm, self.prices, strict=True))
+            estimates.append(own_estimates)
+            parts.append(
+                Influences(rows, self.cohort.members[arm], np.array([arm]), np.arange(len(rows))[None])
+            )
+        sampled = Sampled(np.nan_to_num(estimates), Spread.of(parts, self.route.weighting))
+        return [
+            sampled.costs(arm, np.eye(len(own)), self.cost_scale(arm)).blanked(np.isnan(own))
+            for arm, own in enumerate(estimates)
         ]
 
     def stream_differences(self, b: int, a: int) -> Estimate:
         """B minus A for each stream, and last for the total."""
         rows = [self.prices[arm].streams(self.basis) for arm in (b, a)]
         of_b, of_a = (np.vstack([own, own.sum(axis=0)]) for own in rows)
-        return difference(self.sampled[b], of_b, self.sampled[a], of_a)
+        return self.sampled.difference(b, of_b, a, of_a)
 
-    def sampled_by_horizon(self) -> list[list[Sampled]]:
-        """For each of ``horizons``, every arm's quantities."""
-        return [self._sampled_at(index) for index in range(len(self.horizons))]
+    def sampled_by_horizon(self, rows: Floats) -> list[Sampled]:
+        """For each of ``horizons``, each arm's combinations in ``rows`` (arms, results, quantities)."""
+        values = np.einsum("arq,ahq->har", rows, self.route.quantities(self.horizons, self.rates))
+        spreads = self.route.spreads_by_horizon(rows, self.horizons, self.rates)
+        if self.resampled is None:
+            return list(map(Sampled, values, spreads))
+        return list(
+            map(Sampled, values, spreads, np.einsum("arq,dahq->hdar", rows, self.resampled.quantities))
+        )
 
     def cost_scale(self, arm: int) -> Scale:
         """Costs are skewed, so their intervals use the log scale, unless some amounts are negative."""
         return "plain" if self.prices[arm].has_income or self.cohort.histories.has_refunds else "log"
 
     def _costs(self, rows: list[Floats]) -> list[Estimate]:
-        return [self.sampled[arm].combine_costs(own, self.cost_scale(arm)) for arm, own in enumerate(rows)]
-
-    def _sampled_at(self, index: int) -> list[Sampled]:
-        horizon, route = float(self.horizons[index]), self.route
-        values = [own[0] for own in route.quantities(np.array([horizon]), self.rates)]
-        if self.is_regression and not self.resampled:
-            return [Sampled(value) for value in values]
-        # Beside a bootstrap, the nonparametric influences still tell how heavy the tail of the costs is.
-        spreads = route.memo.get(
-            (horizon, self.rates),
-            lambda: [own.spread(horizon, self.rates) for own in self.cohort.influences(route.start)],
-        )
-        return [
-            Sampled(value, spread, self.resampled.quantities[:, arm, index] if self.resampled else None)
-            for arm, (value, spread) in enumerate(zip(values, spreads, strict=True))
-        ]
+        return [self.sampled.costs(arm, own, self.cost_scale(arm)) for arm, own in enumerate(rows)]
 
     def _bootstrap(self, wait: bool, progress: Progress | None) -> Resampled | None:
         inference = self.settings.inference
@@ -188,14 +196,13 @@ class Analysis:
     def _disagreements(self) -> list[str]:
         """Check the cost models against the route that has none. A profile may differ, but not wildly."""
         stays, basis = self.cohort.histories.stays, self.basis
-        if not self.is_regression or stays.cost_unknown.any():
+        if self.route.models is None or stays.cost_unknown.any():
             return []
         observed, messages = np.append(basis.sojourn_cost, basis.move_cost), []
-        for name, arm, sampled in zip(self.arms, self.cohort.by_arm, self.sampled, strict=True):
-            plain = quantities(arm.fit_from(self.route.start).flows, basis, self.horizons[-1:], self.rates)[
-                0
-            ][observed]
-            modelled, tolerated = sampled.value[observed].sum(), 4 if self.settings.model.profile else 0.2
+        model = self.settings.model.model_copy(update={"method": "nonparametric"})
+        other = route_at(self.cohort, model, self.horizon).quantities(self.horizons[-1:], self.rates)[:, 0]
+        for name, value, plain in zip(self.arms, self.values, other[:, observed], strict=True):
+            modelled, tolerated = value[observed].sum(), 4 if self.settings.model.profile else 0.2
             if abs(modelled - plain.sum()) > tolerated * np.abs(plain).sum() + 1e-6:
                 messages.append(
                     f"For {name}, the models put the observed costs at {modelled:,.0f} per patient, and the "

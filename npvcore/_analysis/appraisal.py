@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.routes import route_for
+from npvcore._analysis.routes.choice import route_for
 from npvcore._arrays import Floats
 from npvcore._decision import parameters
 from npvcore._decision.frontier import Standing, frontier
@@ -54,8 +54,10 @@ class Appraisal:
         self.unit = "QALY" if settings.decision.effect == "qaly" and has_utilities else "life-year"
         self.effect_row = 1 if self.unit == "QALY" else 2
         self.uncertain = [parameter for parameter in settings.decision.parameters if parameter.distribution]
-        self._rows = self._coefficients(settings.valuation)
-        self.joint = self._joint(analysis.sampled)
+        parts = [self._coefficients(settings.valuation), *map(self._derivatives, self.uncertain)]
+        self._rows = np.concatenate(parts, axis=1)
+        """For each arm: cost and effect, and then their derivatives by each uncertain price."""
+        self.joint = self._joint(analysis.sampled.projected(self._rows))
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Appraisal":
@@ -94,13 +96,15 @@ class Appraisal:
         )
 
     @cached_property
-    def acceptability(self) -> tuple[Floats, Floats] | None:
-        return None if self.joint.draws is None else self.joint.acceptability(self.thresholds)
+    def acceptability(self) -> tuple[Floats, Floats]:
+        return self.joint.acceptability(self.thresholds)
 
     @cached_property
     def net_benefit_by_horizon(self) -> dict[int, Estimate]:
         """Each rival against the reference, at each of the analysis's shorter horizons."""
-        joints = [self._joint(sampled, need_draws=False) for sampled in self.analysis.sampled_by_horizon()]
+        joints = [
+            self._joint(sampled, need_draws=False) for sampled in self.analysis.sampled_by_horizon(self._rows)
+        ]
         threshold, reference = np.array([self.threshold]), self.analysis.reference
         return {
             arm: Estimate.joined(
@@ -141,7 +145,7 @@ class Appraisal:
             rival = int(np.argmax(np.where(np.arange(len(benefit)) == arm, -np.inf, benefit)))
             own = [p for p in self.ranges if p.arm == name and p.kind in ("state_cost", "transition_cost")]
             for parameter in (Parameter(kind="initial_cost", arm=name), *own):
-                if (units := self._derivatives(parameter)[arm][0] @ self.analysis.sampled[arm].value) > 0:
+                if (units := self._derivatives(parameter)[arm][0] @ self.analysis.values[arm]) > 0:
                     price = parameters.value_of(parameter, valuation, self.analysis.diagram)
                     results.append(
                         BreakEven(
@@ -150,50 +154,42 @@ class Appraisal:
                     )
         return results
 
-    def _coefficients(self, valuation: Valuation) -> list[Floats]:
+    def _coefficients(self, valuation: Valuation) -> Floats:
         """For each arm, the rows that turn its quantities into cost and effect."""
         every = (Prices.of(valuation, arm, self.analysis.diagram) for arm in self.arms)
-        return [prices.outcomes(self.analysis.basis)[[0, self.effect_row]] for prices in every]
+        return np.array([prices.outcomes(self.analysis.basis)[[0, self.effect_row]] for prices in every])
 
-    def _derivatives(self, parameter: Parameter) -> list[Floats]:
+    def _derivatives(self, parameter: Parameter) -> Floats:
         valuation = self.analysis.settings.valuation
         at_one, at_zero = (
             self._coefficients(parameters.with_value(parameter, v, valuation)) for v in (1.0, 0.0)
         )
-        return [one - zero for one, zero in zip(at_one, at_zero, strict=True)]
+        return at_one - at_zero
 
     def _net_benefit(self, valuation: Valuation) -> Floats:
         analysis, rates = self.analysis, Rates.of(valuation)
-        values = [sampled.value for sampled in analysis.sampled]
+        values = analysis.values
         if (valuation.horizon, rates) != (analysis.horizon, analysis.rates):
             route, horizon = route_for(analysis.cohort, analysis.settings.model, valuation.horizon)
-            values = [own[0] for own in route.quantities(np.array([horizon]), rates)]
+            values = route.quantities(np.array([horizon]), rates)[:, 0]
         pairs = zip(self._coefficients(valuation), values, strict=True)
         return Joint(np.array([rows @ value for rows, value in pairs])).net_benefit(self.threshold)
 
-    def _joint(self, sampled: list[Sampled], need_draws: bool = True) -> Joint:
-        values = np.array([rows @ own.value for rows, own in zip(self._rows, sampled, strict=True)])
-        if sampled[0].is_certain:
-            return Joint(values)
-        covariances = None
-        if sampled[0].replicates is None and not self.uncertain:
-            covariances = np.array(
-                [own.covariance_of(rows) for rows, own in zip(self._rows, sampled, strict=True)]
-            )
-        return Joint(values, self._draws(sampled) if need_draws or covariances is None else None, covariances)
+    def _joint(self, sampled: Sampled, need_draws: bool = True) -> Joint:
+        arms = range(len(self.arms))
+        freedom = np.array([[sampled.spread.freedom([b, a]) for a in arms] for b in arms])
+        covariance = sampled.covariance() if sampled.replicates is None and not self.uncertain else None
+        draws = self._draws(sampled) if need_draws or covariance is None else None
+        return Joint(sampled.value[:, :2].copy(), draws, covariance, freedom)
 
-    def _draws(self, sampled: list[Sampled]) -> Floats:
+    def _draws(self, sampled: Sampled) -> Floats:
         """Each draw takes every uncertain price once, for all the arms that pay it."""
         settings = self.analysis.settings
         random = np.random.default_rng([settings.inference.seed, 2**32])
-        count = DRAWS if sampled[0].replicates is None else len(sampled[0].replicates)
-        factors, rows = [np.ones(count)], [self._rows]
+        count = DRAWS if sampled.replicates is None else len(sampled.replicates)
+        factors = [np.ones(count)]
         for parameter in self.uncertain:
             mean = parameters.value_of(parameter, settings.valuation, self.analysis.diagram)
             factors.append(parameters.draw(parameter, mean, count, random) - mean)
-            rows.append(self._derivatives(parameter))
-        by_arm = []
-        for arm, own in enumerate(sampled):
-            terms = own.draw(np.vstack([part[arm] for part in rows]), count, random).reshape(count, -1, 2)
-            by_arm.append(np.einsum("dpo,pd->do", terms, np.array(factors)))
-        return np.stack(by_arm, axis=1)
+        terms = sampled.draws(count, random).reshape(count, len(self.arms), -1, 2)
+        return np.einsum("dapo,pd->dao", terms, np.array(factors))

@@ -8,36 +8,68 @@ import numpy as np
 from npvcore._analysis.memo import Memo
 from npvcore._arrays import Floats
 from npvcore._data.clock import count_before, tolerance
+from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.histories import Histories
 from npvcore._data.layouts.account import Account
 from npvcore._errors import InputError, counted, refusal
+from npvcore._estimation import weighting
 from npvcore._estimation.aalen_johansen import AalenJohansen
-from npvcore._estimation.flows import Flows, Start
+from npvcore._estimation.censoring import censoring_warnings
+from npvcore._estimation.dropout import Dropout
+from npvcore._estimation.flows import Flows
+from npvcore._estimation.weighting import Weighting
 from npvcore._findings import Finding, Remedy
-from npvcore._valuation.influence import Influence
+from npvcore._settings.schema import Model
 from npvcore._valuation.quantities import Basis
 from npvcore._words import duration
 
 FEW_PATIENTS = 10
 _MUCH_CENSORING = 1.2
+_MOST_INTERVALS = 30
 
 
 class Cohort:
-    def __init__(self, histories: Histories, account: Account) -> None:
+    def __init__(self, histories: Histories, account: Account, weights: Floats | None = None) -> None:
+        """``weights`` are those that the patients bring from a larger cohort."""
         self.histories, self.account = histories, account
         self.diagram, self.arms = histories.diagram, histories.arms
         self.basis = Basis(self.diagram, len(histories.categories))
-        self.members = [histories.patients.arm == arm for arm in range(len(self.arms))]
+        self.members = [np.flatnonzero(histories.patients.arm == arm) for arm in range(len(self.arms))]
         for name, own in zip(self.arms, self.members, strict=True):
-            if not own.any():
+            if not len(own):
                 raise InputError(f"The arm {name} has no patients here. Choose a larger group.")
         if not len(histories.stays):
             raise InputError(
                 "Every history ends at the time it starts. Check the columns chosen for the times."
             )
-        self.by_arm = [AalenJohansen(histories.select(own)) for own in self.members]
-        self._influences = Memo(3)
+        self.by_arm = [
+            AalenJohansen(histories.select(histories.patients.arm == arm)) for arm in range(len(self.arms))
+        ]
+        self._given, self._weightings, self._dropouts = weights, Memo(4), Memo(3)
         self.models, self.routes, self.bootstraps, self.memo = Memo(4), Memo(12), Memo(40), Memo(3)
+        self.populations, self.curves = Memo(8), Memo(200)
+
+    def weighting(self, model: Model) -> Weighting:
+        key = model.model_dump_json(include=weighting.SETTINGS)
+        return self._weightings.get(key, lambda: Weighting(self.histories, model, self._given))
+
+    def dropouts(self, model: Model, horizon: float) -> tuple[list[Dropout], list[Finding]]:
+        """Each arm's weights for each stay, and any warnings."""
+        names = model.censoring_covariates
+
+        def compute() -> tuple[list[Dropout], list[Finding]]:
+            design, weights = Design(self.histories, names, model), self.weighting(model).weights
+            each = [
+                Dropout(arm.histories, design.by_patient[own], horizon, weights[own], model.ties == "efron")
+                for arm, own in zip(self.by_arm, self.members, strict=True)
+            ]
+            return each, design.warnings + censoring_warnings([fit for own in each for fit in own.fits])
+
+        key = (
+            model.model_dump_json(include=weighting.SETTINGS),
+            (names, horizon, model.ties) if names else None,
+        )
+        return self._dropouts.get(key, compute)
 
     @cached_property
     def follow_up(self) -> Floats:
@@ -48,6 +80,11 @@ class Cohort:
     def reach(self) -> Floats:
         """The longest horizon that each arm supports from time 0."""
         return np.array([self.reach_of(arm, fit.usual.flows) for arm, fit in enumerate(self.by_arm)])
+
+    @property
+    def has_several_starts(self) -> bool:
+        patients = self.histories.patients
+        return bool(np.ptp(patients.first_state[patients.entry == 0]))
 
     @property
     def longest_horizon(self) -> float:
@@ -64,10 +101,18 @@ class Cohort:
             return min(math.floor(years + 1e-9), 1000)
         return (math.floor(days / 10 + 1e-9) * 10 or math.floor(days + 1e-9) or days) / 365.25
 
-    def influences(self, start: Start) -> list[Influence]:
-        return self._influences.get(
-            start, lambda: [Influence(arm.histories, arm.fit_from(start), self.basis) for arm in self.by_arm]
-        )
+    def suggested_intervals(self, horizon: float) -> list[float]:
+        """About ten to the horizon, and on through follow-up, if stays have costs.
+
+        A censored stay then counts for the intervals that it completed, where otherwise it has no weight.
+        """
+        if not len(self.histories.accruals) and self.histories.lumps.of_move.all():
+            return []
+        unit = 1.0 if horizon >= 1 else 365.25
+        steps = (step * 10.0**power for power in range(-3, 4) for step in (1, 2, 5))
+        step = next(step for step in steps if 10 * step >= horizon * unit * (1 - 1e-9))
+        edges = (round(count * step, 9) / unit for count in range(1, _MOST_INTERVALS))
+        return [edge for edge in edges if edge < self.longest_horizon]
 
     def reach_of(self, arm: int, flows: Flows) -> float:
         """The arm's last follow-up, or infinity if no probability is left in a living state by then."""

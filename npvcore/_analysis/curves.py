@@ -1,20 +1,25 @@
 """Results over time: probabilities from any state and time, future cost, and cost as it adds up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._arrays import Floats
-from npvcore._data.clock import tolerance
+from npvcore._analysis.balance import Precision
+from npvcore._arrays import Floats, Mask
+from npvcore._data.clock import count_before, tolerance
 from npvcore._errors import InputError
 from npvcore._estimation.flows import Flows, Start
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.quantities import quantities
-from npvcore._valuation.uncertainty import Estimate, Sampled
+from npvcore._valuation.spread import Spread
+from npvcore._valuation.uncertainty import Estimate, Sampled, student
 from npvcore._words import duration
 
 _CHART_POINTS = 121
+
+
+_AT_THE_EDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -23,15 +28,27 @@ class Curve:
 
     times: Floats
     by_arm: list[Estimate]
+    spread: Spread
+    covariances: Floats | None = None
+    """(times, arms, arms)."""
     replicates: Floats | None = None
+    """(replicates, arms, times)."""
 
     def difference(self, b: int, a: int) -> Estimate:
-        estimate = self.by_arm[b].estimate - self.by_arm[a].estimate
-        if self.replicates is None:
-            return Estimate.normal(estimate, np.hypot(self.by_arm[b].se, self.by_arm[a].se))
-        return Estimate.percentile(estimate, self.replicates[:, b] - self.replicates[:, a]).blanked(
-            np.isnan(estimate)
-        )
+        of_b, of_a, freedom = self.by_arm[b], self.by_arm[a], self.spread.freedom([b, a])
+        estimate = of_b.estimate - of_a.estimate
+        if self.replicates is not None:
+            usual = Estimate.resampled(estimate, self.replicates[:, b] - self.replicates[:, a], freedom)
+        else:
+            assert self.covariances is not None
+            variance = self.covariances[:, b, b] + self.covariances[:, a, a] - 2 * self.covariances[:, b, a]
+            usual = Estimate.normal(estimate, np.sqrt(np.maximum(variance, 0)), quantile=student(freedom))
+        # A probability of 0 or 1 has an interval but no error, so the limits are joined as Newcombe does.
+        joined = _is_at_edge(of_b.estimate) | _is_at_edge(of_a.estimate)
+        lower = estimate - np.hypot(of_b.estimate - of_b.lower, of_a.upper - of_a.estimate)
+        upper = estimate + np.hypot(of_b.upper - of_b.estimate, of_a.estimate - of_a.lower)
+        limits = np.where(joined, lower, usual.lower), np.where(joined, upper, usual.upper)
+        return Estimate(estimate, usual.se, *limits).blanked(np.isnan(estimate))
 
 
 def start_at(analysis: Analysis, state: str | None, time: float) -> Start:
@@ -59,45 +76,76 @@ def marks(analysis: Analysis, state: str | None) -> Floats:
 
 def occupancy(analysis: Analysis, times: Floats, start: Start) -> list[Floats]:
     """Each arm's probabilities (times, states); NaN before the start and past what the data support."""
-    result = []
-    for arm, flows in enumerate(_flows(analysis, start)):
-        reach = analysis.cohort.reach_of(arm, flows)
+    result, every = [], _flows(analysis, start)
+    for flows, reach in zip(every, analysis.route.reach_of(start, every), strict=True):
         unknown = (times > reach + tolerance(times)) | (times < start.time - tolerance(times))
         result.append(np.where(unknown[:, None], np.nan, flows.occupancy_at(times)))
     return result
 
 
 def curve(analysis: Analysis, state: str | None, times: Floats, start: Start) -> Curve:
-    """With analytic errors where the route has them; a bootstrap's are used at the times that it kept."""
-    weights, route, resampled = marks(analysis, state), analysis.route, analysis.resampled
+    """With analytic errors, or a bootstrap's at the times that it kept."""
+    weights, route, spread = marks(analysis, state), analysis.route, analysis.sampled.spread
     values = [np.clip(own @ weights, 0, 1) for own in occupancy(analysis, times, start)]
-    if resampled is not None and start == route.start:
+    freedoms, covariances = [spread.freedom([arm]) for arm in range(len(values))], None
+    if (replicates := _replicates(analysis, times, start)) is not None:
+        replicates = replicates @ weights
+        by_arm = [
+            Estimate.resampled(own, replicates[:, arm], freedoms[arm], "logit")
+            for arm, own in enumerate(values)
+        ]
+    else:
+        covariances = route.occupancy_covariances(start, weights, times)
+        by_arm = [
+            Estimate.normal(own, np.sqrt(covariances[:, arm, arm]), "logit", student(freedoms[arm]))
+            for arm, own in enumerate(values)
+        ]
+    by_arm = [_with_exact_limits(analysis, arm, own, weights, times, start) for arm, own in enumerate(by_arm)]
+    return Curve(
+        times, [own.blanked(np.isnan(own.estimate)) for own in by_arm], spread, covariances, replicates
+    )
+
+
+def _replicates(analysis: Analysis, times: Floats, start: Start) -> Floats | None:
+    if analysis.resampled is not None and start == analysis.route.start:
         count = len(analysis.times)
         for kept, part in ((analysis.times, slice(count)), (analysis.band_times, slice(count, None))):
             if np.array_equal(kept, times):
-                replicates = resampled.occupancy[:, :, part] @ weights
-                by_arm = [
-                    Estimate.percentile(v, replicates[:, arm]).blanked(np.isnan(v))
-                    for arm, v in enumerate(values)
-                ]
-                return Curve(times, by_arm, replicates)
+                return analysis.resampled.occupancy[:, :, part]
+    return None
 
-    def errors() -> list[Floats]:
-        if analysis.is_regression:
-            return [np.full(len(times), np.nan)] * len(values)
-        return [
-            np.array([np.linalg.norm(at) for at in own.of_occupancy(weights, times)])
-            for own in analysis.cohort.influences(start)
-        ]
 
-    pairs = zip(values, route.memo.get((state, start, times.tobytes()), errors), strict=True)
-    return Curve(times, [Estimate.normal(v, se, "logit").blanked(np.isnan(v)) for v, se in pairs])
+def _is_at_edge(probability: Floats) -> Mask:
+    return (probability < _AT_THE_EDGE) | (probability > 1 - _AT_THE_EDGE)
+
+
+def _with_exact_limits(
+    analysis: Analysis, arm: int, found: Estimate, weights: Floats, times: Floats, start: Start
+) -> Estimate:
+    """Clopper and Pearson's limit for a probability of 0 or 1, unless the diagram allows no other value."""
+    unsure = _is_at_edge(found.estimate) & (times > start.time + tolerance(times))
+    if not unsure.any():
+        return found
+    plain = analysis.cohort.by_arm[arm]
+    fit = plain.usual if start == Start() else plain.fit(start, plain.usual.weights)
+    if np.ptp(weights[analysis.diagram.reachable(fit.flows.opening.mix > 0)]) == 0:
+        return found
+    # The patients that the estimate is worth: n G, less what uneven weights cost.
+    steps = np.maximum(count_before(fit.flows.times, times), 1)
+    heaviest = np.maximum.accumulate(fit.leverage.max(axis=1))[steps]
+    precision = Precision.of(analysis.cohort, analysis.route.weighting)
+    limit = 0.025 ** (
+        np.where(heaviest > 0, heaviest, np.inf) * precision.patients[arm] / precision.effective[arm]
+    )
+    is_one = found.estimate > 0.5
+    lower, upper = np.where(is_one, limit, 0.0), np.where(is_one, 1.0, 1 - limit)
+    return replace(
+        found, lower=np.where(unsure, lower, found.lower), upper=np.where(unsure, upper, found.upper)
+    )
 
 
 def chart_times(analysis: Analysis, start: Start) -> Floats:
     """Every time at which a curve steps, if they are few, and otherwise an even grid."""
-    if analysis.is_regression and analysis.resampled is not None and start == analysis.route.start:
-        return analysis.band_times
     times = analysis.cohort.histories.times
     if len(times) > _CHART_POINTS:
         return np.linspace(start.time, times[-1], _CHART_POINTS)
@@ -113,23 +161,26 @@ def at_risk(analysis: Analysis, state: str | None, times: Floats) -> list[Floats
 def future_cost(analysis: Analysis, state: str, time: float) -> list[Estimate]:
     """Each arm's expected cost from a state at a time to the horizon, discounted to that time.
 
-    It leaves out what is paid at that very time, and assumes a Markov process.
+    It leaves out what is paid at that very time. Without a landmark it assumes a Markov process.
     """
     start, basis = start_at(analysis, state, time), analysis.basis
     if time > analysis.horizon:
         raise InputError(
             f"The time is past the horizon of {duration(analysis.horizon)}. Choose an earlier one."
         )
-    influences = [] if analysis.is_regression else analysis.cohort.influences(start)
-    result = []
-    for arm, flows in enumerate(_flows(analysis, start)):
-        value = quantities(flows, basis, np.array([analysis.horizon]), analysis.rates)[0]
-        spread = influences[arm].spread(analysis.horizon, analysis.rates) if influences else None
-        row = analysis.prices[arm].streams(basis)[1:].sum(axis=0)
-        estimate = Sampled(value, spread).combine_costs(row, analysis.cost_scale(arm))
-        unseen = not analysis.cohort.by_arm[arm].at_risk(np.array([time]))[0, start.state]
-        result.append(estimate.blanked(np.array(unseen and not analysis.is_regression)))
-    return result
+    route, knows = analysis.route, analysis.route.knows(start)
+    if not knows.any():
+        return [Estimate.alone(np.array(np.nan))] * len(knows)
+    flows, horizon = _flows(analysis, start), np.array([analysis.horizon])
+    values = np.array([quantities(own, basis, horizon, analysis.rates)[0] for own in flows])
+    sampled = Sampled(values, route.spread(start, analysis.horizon, analysis.rates))
+    unknown = ~knows | (route.reach_of(start, flows) < analysis.horizon - tolerance(horizon))
+    return [
+        sampled.costs(arm, prices.streams(basis)[None, 1:].sum(axis=1), analysis.cost_scale(arm))[0].blanked(
+            unknown[arm]
+        )
+        for arm, prices in enumerate(analysis.prices)
+    ]
 
 
 def cumulative_streams(analysis: Analysis) -> tuple[Floats, list[Floats]]:
@@ -161,4 +212,5 @@ def _npv(analysis: Analysis, horizons: Floats, rates: Rates) -> Floats:
 
 
 def _flows(analysis: Analysis, start: Start) -> list[Flows]:
-    return analysis.route.flows if start == analysis.route.start else analysis.route.flows_from(start)
+    route = analysis.route
+    return route.flows if start == route.start else analysis.later.get(start, lambda: route.flows_from(start))

@@ -78,6 +78,13 @@ def kaplan_meier(cohort: Cohort) -> tuple[Floats, list[Estimate]]:
             fit.survival_function_.loc[ticks].to_numpy()[:, 0],
             *fit.confidence_interval_.loc[ticks].to_numpy().T,
         ]
+        # With no death yet, Clopper and Pearson's limit, from those still followed.
+        followed = np.searchsorted(np.sort(patients.entry), ticks, side="right") - np.searchsorted(
+            np.sort(patients.exit), ticks
+        )
+        columns[1] = np.where(
+            (columns[0] == 1) & (times > 0), 0.025 ** (1 / np.maximum(followed, 1)), columns[1]
+        )
         curves.append(
             Estimate(columns[0], np.full(len(times), np.nan), columns[1], columns[2]).blanked(times > last)
         )

@@ -8,11 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.routes import fitted_regression, route_for
-from npvcore._arrays import Floats, starts_run, sum_by
+from npvcore._analysis.routes.choice import route_at
+from npvcore._arrays import Floats, sum_by
 from npvcore._data.clock import count_through
-from npvcore._estimation.cost_model import CostFit, CostModel
-from npvcore._estimation.cox import RiskSets, fit_cox, proportionality_statistics
+from npvcore._estimation.censoring import complete_patients_weights
+from npvcore._estimation.cost_fit import CostFit
+from npvcore._estimation.cost_model import CostModel
+from npvcore._estimation.cox import Drift, RiskSets, fit_cox
+from npvcore._estimation.cox_influence import CoxInfluence
 from npvcore._findings import Finding
 
 
@@ -28,6 +31,13 @@ class Coefficient:
     @property
     def p_value(self) -> float:
         return math.erfc(abs(self.value / self.se) / math.sqrt(2)) if self.se > 0 else math.nan
+
+
+@dataclass(frozen=True)
+class CostCoefficient(Coefficient):
+    is_level: bool
+    """A cost in itself, and no comparison."""
+    is_log: bool
 
 
 @dataclass(frozen=True)
@@ -61,9 +71,18 @@ class Diagnostics:
 
     def __init__(self, analysis: Analysis) -> None:
         self.analysis = analysis
-        self.regression = fitted_regression(analysis.cohort, analysis.settings.model, analysis.horizon)
+        self._route = route_at(
+            analysis.cohort,
+            analysis.settings.model.model_copy(update={"method": "regression"}),
+            analysis.horizon,
+        )
+        assert self._route.models is not None
+        self.regression = self._route.models
         self.events, self.fit = self.regression.events, self.regression.usual
-        self._histories = analysis.cohort.histories
+        self._histories, self._weights = self.events.histories, self.fit.events.weights
+        weighting = self._route.weighting
+        self.are_robust = not weighting.is_even or weighting.groups is not None
+        """Whether the Cox models' errors and tests are the sandwich's, as weights and groups call for."""
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Diagnostics":
@@ -72,37 +91,60 @@ class Diagnostics:
     @property
     def warnings(self) -> list[Finding]:
         """Those that the regression route would raise."""
-        model = self.analysis.settings.model.model_copy(update={"method": "regression"})
-        return route_for(self.analysis.cohort, model, self.analysis.horizon)[0].warnings
+        return self._route.warnings
 
     @cached_property
     def hazards(self) -> list[Hazard]:
-        model, fits, arrows = (
-            self.events.intensity_model,
-            self.fit.intensities.fits,
-            self.analysis.diagram.arrows,
-        )
-        statistics = [
-            proportionality_statistics(group.sets, self._histories.times, fit, model.efron)
-            for group, fit in zip(model.groups, fits, strict=True)
-        ]
+        """With interactions, an arm's own coefficient is for covariates of 0, or at their first level."""
+        model, fits = self.events.intensity_model, self.fit.events.intensities.fits
+        terms, design = model.arm_terms, self.events.design
+        covariances = [fit.covariance for fit in fits]
+        if self.are_robust:
+            covariances = [self._covariance(own.of_coefficients()) for own in self.events.influences]
+        drifts = [self.drift_statistics(group, self.are_robust) for group in range(len(fits))]
         hazards = []
         for term in model.terms:
-            fit, j = fits[term.group], term.index
-            scale = model.scale[term.column] if fit.estimated[j] else math.nan
-            value, se = fit.coefficients[j] / scale, math.sqrt(abs(fit.covariance[j, j])) / scale
-            p_value = math.erfc(math.sqrt(statistics[term.group][j] / 2))
+            fit, contrast = fits[term.group], np.zeros(len(fits[term.group].coefficients))
+            contrast[term.index] = 1 / model.scale[term.column] if fit.estimated[term.index] else math.nan
+            if terms.column[term.column] < 0:
+                for other in model.terms:
+                    column = terms.column[other.column]
+                    if (
+                        other.arrow == term.arrow
+                        and terms.arm[other.column] == terms.arm[term.column]
+                        and column >= 0
+                    ):
+                        contrast[other.index] = -design.centre[column] / design.scale[column]
+            value, se = (
+                contrast @ fit.coefficients,
+                math.sqrt(abs(contrast @ covariances[term.group] @ contrast)),
+            )
+            p_value = math.erfc(math.sqrt(drifts[term.group][term.index] / 2))
             label = self.regression.transition_model.streams[term.arrow]
-            hazards.append(Hazard(label, term.name, value, se, arrows[term.arrow], p_value))
+            hazards.append(
+                Hazard(label, term.name, float(value), se, self.analysis.diagram.arrows[term.arrow], p_value)
+            )
         return hazards
+
+    def drift_statistics(self, group: int, robust: bool) -> Floats:
+        """Each term's χ², on 1 degree of freedom, for an effect that drifts linearly in time."""
+        model = self.events.intensity_model
+        sets, fit = model.groups[group].sets, self.fit.events.intensities.fits[group]
+        times = self._histories.times[sets.ticks]
+        drift = Drift.of(sets, times, fit, self._weights, model.efron)
+        if not robust:
+            return drift.score**2 / drift.variance
+        influence = self.events.influences[group]
+        variance = np.diag(
+            self._covariance(influence.scores_with(times).T - drift.projection @ influence.scores.T)
+        )
+        return drift.score**2 / np.where((drift.variance > 0) & (variance > 0), variance, np.nan)
 
     @cached_property
     def markov_tests(self) -> list[Coefficient]:
         """The effect of entering the state a year later, for each transition where that time varies."""
         histories, model = self._histories, self.events.intensity_model
-        stays, new = histories.stays, starts_run(histories.stays.patient, histories.stays.state)
-        entered = stays.lo[new][np.cumsum(new) - 1]
-        known = (entered == 0) | (entered > histories.patients.entry[stays.patient])
+        entered, known = histories.entered()
         tests = []
         for arrow, label in enumerate(self.regression.transition_model.streams):
             rows, x = model.rows_and_terms(arrow)
@@ -110,24 +152,28 @@ class Diagnostics:
             entry = histories.times[entered[rows]]
             if len(rows) and (spread := entry.std()) > 0:
                 x = np.column_stack([x, (entry - entry.mean()) / spread])
-                fit = fit_cox(
-                    RiskSets.stratified(model.strata(arrow, rows, x)), np.ones(len(histories)), model.efron
-                )
+                sets = RiskSets.stratified(model.strata(arrow, rows, x))
+                fit = fit_cox(sets, self._weights, model.efron)
                 if fit.estimated[-1]:
-                    value, se = fit.coefficients[-1] / spread, math.sqrt(fit.covariance[-1, -1]) / spread
+                    covariance = fit.covariance
+                    if self.are_robust:
+                        covariance = self._covariance(
+                            CoxInfluence(sets, fit, self._weights, model.efron).of_coefficients()
+                        )
+                    value, se = fit.coefficients[-1] / spread, math.sqrt(covariance[-1, -1]) / spread
                     tests.append(Coefficient(label, "Time of entry", value, se))
         return tests
 
     @cached_property
-    def cost_coefficients(self) -> list[Coefficient]:
+    def cost_coefficients(self) -> list[CostCoefficient]:
         return [c for kind, model, fit in self._cost_models() for c in self._coefficients(kind, model, fit)]
 
     @cached_property
     def stream_fits(self) -> list[StreamFit]:
-        arms, sizes = self.analysis.arms, np.bincount(self._histories.patients.arm)
+        arms, sizes = self.analysis.arms, np.bincount(self._histories.patients.arm, self._weights)
         results = []
         for kind, model, fit in self._cost_models():
-            records, weight = model.records, self.regression.record_weights(model, self.fit.censoring)
+            records, weight = model.records, fit.weight
             cell, cells = records.stream * len(arms) + records.arm, len(model.streams) * len(arms)
             observed, fitted = (
                 sum_by(cell, weight * cost, cells) for cost in (records.cost, fit.predict(records))
@@ -144,10 +190,10 @@ class Diagnostics:
         """For each stream, fitted and observed cost in fifths of the records by fitted cost or rate."""
         result = {}
         for _, model, fit in self._cost_models():
-            records, weight = model.records, self.regression.record_weights(model, self.fit.censoring)
+            records, weight = model.records, fit.weight
             fitted = fit.predict(records)
             for stream in np.flatnonzero(fit.priced.any(axis=(1, 2))).tolist():
-                own = np.flatnonzero((records.stream == stream) & (records.exposure > 0))
+                own = np.flatnonzero((records.stream == stream) & (records.exposure > 0) & (weight > 0))
                 rate = np.round(fitted[own] / records.exposure[own], 6)
                 group = np.unique(
                     np.searchsorted(np.quantile(rate, [0.2, 0.4, 0.6, 0.8]), rate), return_inverse=True
@@ -161,7 +207,9 @@ class Diagnostics:
     @cached_property
     def weights(self) -> list[Weights]:
         """Of the patients who are followed to death or to the horizon, with Kish's effective sample size."""
-        weight = self.fit.censoring.of_complete_patients(self._histories, self.analysis.horizon)
+        weight = self._weights * complete_patients_weights(
+            self.fit.events.censoring, self._histories, self.analysis.horizon
+        )
         arm_of = self._histories.patients.arm
         by_arm = {name: weight[(arm_of == arm) & (weight > 0)] for arm, name in enumerate(self.analysis.arms)}
         return [
@@ -172,17 +220,24 @@ class Diagnostics:
 
     def censoring_curves(self) -> tuple[Floats, Floats]:
         times = np.linspace(0, self.analysis.cohort.follow_up.max(), 121)
-        return times, self.fit.censoring.curves[:, count_through(self._histories.times, times) - 1]
+        return times, self.fit.events.censoring.curves[:, count_through(self._histories.times, times) - 1]
+
+    def _covariance(self, rows: Floats) -> Floats:
+        """From derivatives by the log weights of the patients that the models were fitted to."""
+        every = np.zeros((len(rows), len(self.analysis.cohort.histories)))
+        every[:, self._route.patients] = rows
+        every = self._route.weighting.influences(every)
+        return every @ every.T
 
     def _cost_models(self) -> Iterator[tuple[str, CostModel, CostFit]]:
         yield "Cost a year in a state", self.regression.sojourn_model, self.fit.sojourn
         yield "Cost of a transition", self.regression.transition_model, self.fit.transition
 
-    def _coefficients(self, kind: str, model: CostModel, fit: CostFit) -> Iterator[Coefficient]:
+    def _coefficients(self, kind: str, model: CostModel, fit: CostFit) -> Iterator[CostCoefficient]:
         """A level for each stream's first arm, contrasts for the others, and the rest in the data's units."""
         if fit.equation is None or fit.solution is None:
             return
-        arms, design = self.analysis.arms, self.events.design
+        arms, terms = self.analysis.arms, self.regression.cost_terms
         edges = [0, *self.regression.intervals, self.analysis.horizon]
         contrasts, names = np.eye(len(fit.solution.coefficients)), []
         leader: dict[tuple[int, int], tuple[int, int]] = {}
@@ -198,13 +253,16 @@ class Diagnostics:
             else:
                 contrasts[row, first_row] = -1
                 names.append(f"{name}: {arms[arm]} vs {arms[first_arm]}")
-        columns = self.regression.cost_columns
-        others = model.term_names([design.terms[column] for column in columns])
+        others = model.term_names(terms.names)
         for row, term in enumerate(fit.terms, start=len(fit.cells)):
             names.append(others[term])
             if term < model.covariate_terms:
-                contrasts[row, row] = 1 / design.scale[columns[term % len(columns)]]
+                contrasts[row, row] = 1 / terms.scale[term % len(terms.names)]
         values = np.where(fit.solution.unbounded, np.nan, contrasts @ fit.solution.coefficients)
-        variances = np.diag(contrasts @ fit.equation.sandwich(fit.solution) @ contrasts.T)
+        variances = np.diag(
+            contrasts @ self._covariance(fit.linearised.of_coefficients(len(self._histories))) @ contrasts.T
+        )
         errors = np.where(fit.solution.unbounded, np.nan, np.sqrt(np.abs(variances)))
-        yield from (Coefficient(kind, *entry) for entry in zip(names, values, errors, strict=True))
+        levels = {row for row, _ in leader.values()}
+        for row, name in enumerate(names):
+            yield CostCoefficient(kind, name, values[row], errors[row], row in levels, fit.log_link)

@@ -15,13 +15,13 @@ from npvcore._analysis.study import Study
 from npvcore._arrays import Floats, Mask
 from npvcore._data.files.file import FrameFile
 from npvcore._data.histories.histories import Histories
-from npvcore._estimation.censoring import CensoringModel
+from npvcore._estimation.censoring import CensoringModel, complete_patients_weights
 from npvcore._settings.parsing import changed, parse
 from npvcore._settings.schema import Valuation
 from npvcore._simulation.cohort import simulate
 from npvcore._simulation.exact import exact_values
 from npvcore._simulation.process import Process
-from npvcore._valuation.classic import PatientCosts
+from npvcore._valuation.classic import StayCosts
 from npvcore._valuation.prices import Prices
 
 HORIZON = 5.0
@@ -38,11 +38,11 @@ class Sample:
 
     @classmethod
     def of(cls, histories: Histories) -> "Sample":
-        costs = PatientCosts(histories, Prices.of(Valuation(), "", histories.diagram), HORIZON, 0.0).totals()
+        costs = StayCosts(histories, Prices.of(Valuation(), "", histories.diagram), HORIZON, 0.0).totals()
         censoring = CensoringModel(histories, np.zeros((len(histories), 0)), efron=False).fit(
             np.ones(len(histories))
         )
-        weights = censoring.of_complete_patients(histories, HORIZON)
+        weights = complete_patients_weights(censoring, histories, HORIZON)
         return cls(costs, weights > 0, weights)
 
     @property

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._analysis.routes import Route
+from npvcore._analysis.routes.route import Route
 from npvcore._arrays import Floats
 from npvcore._estimation.bootstrap import Progress, bootstrap
 from npvcore._settings.schema import Inference
@@ -33,15 +33,18 @@ def resample(
 ) -> Resampled:
     cohort, asked = route.cohort, inference.bootstrap
 
-    def statistic(weights: Floats) -> Floats:
+    groups = route.weighting.groups
+
+    def statistic(counts: Floats) -> Floats:
         return np.array(
             [
                 np.append(quantities(flows, cohort.basis, horizons, rates), flows.occupancy_at(times))
-                for flows in route.resampled(weights)
+                for flows in route.resampled(counts if groups is None else counts[groups.of_patient])
             ]
         )
 
-    result = bootstrap(statistic, cohort.histories.patients.arm, asked, inference.seed, progress)
+    strata = cohort.histories.patients.arm if groups is None else groups.strata
+    result = bootstrap(statistic, strata, asked, inference.seed, progress)
     warnings = []
     if failed := result.failures.total():
         warnings.append(

@@ -38,7 +38,7 @@ def result_json(analysis: Analysis) -> Json:
         "arms": by_arm,
         "comparison": comparison_json(appraisal.standings, arms),
         "decision": _decision(appraisal),
-        "hazards": _hazards(analysis) if analysis.is_regression else {},
+        "hazards": _hazards(analysis) if analysis.route.models else {},
         **{
             kind: {v.name: _variant(v) for v in found}
             for kind in KINDS
@@ -82,9 +82,7 @@ def _streams(analysis: Analysis, arm: int) -> Json:
 def _decision(appraisal: Appraisal) -> Json:
     arms, joint, reference = appraisal.arms, appraisal.joint, appraisal.analysis.reference
     threshold = np.array([appraisal.threshold])
-    chances, information = (
-        (np.full((1, len(arms)), np.nan), [np.nan]) if joint.draws is None else joint.acceptability(threshold)
-    )
+    chances, information = joint.acceptability(threshold)
     increments = {arms[arm]: joint.increment(arm, reference) for arm in appraisal.rivals}
     return {
         "threshold": appraisal.threshold,

@@ -14,17 +14,10 @@ from npvcore._errors import InputError
 _REPLICATES = (200, 500, 1000, 2000, 5000)
 
 
-def offer(workspace: Workspace, analysis: Analysis, always: bool = False) -> None:
-    """The button, where results lack intervals, or ``always``."""
-    if not always and (analysis.resampled or not analysis.is_regression):
-        return
+def offer(workspace: Workspace, analysis: Analysis) -> None:
     with st.container(border=True, horizontal=True, vertical_alignment="center"):
         if analysis.resampled:
             status = f"Intervals come from {len(analysis.resampled.quantities):,} bootstrap replicates."
-        elif analysis.is_regression:
-            status = (
-                "**There are no intervals for these settings yet.** The regression route needs a bootstrap."
-            )
         else:
             status = "Intervals come from a formula. A bootstrap can check them."
         st.markdown(status, help=HELP["bootstrap"], width="stretch")
@@ -32,14 +25,8 @@ def offer(workspace: Workspace, analysis: Analysis, always: bool = False) -> Non
         count = controls.view(
             st.selectbox, "Replicates", "replicates", 1000, label_visibility="collapsed", width=165, **names
         )
-        controls.button(
-            "Run the bootstrap",
-            _request,
-            workspace,
-            count,
-            type="secondary" if analysis.resampled or not analysis.is_regression else "primary",
-        )
-        if analysis.resampled and not analysis.is_regression:
+        controls.button("Run the bootstrap", _request, workspace, count)
+        if analysis.resampled:
             controls.button("Back to the formula", lambda: workspace.change(inference={"bootstrap": 0}))
 
 

@@ -112,7 +112,11 @@ class Draft:
         return self.study.cohort(self._settings())
 
     def finished(self) -> Settings:
-        return with_file_names(completed(self._settings(), self.cohort(), self.guess is not None), self.study)
+        settings = completed(self._settings(), self.cohort(), self.guess is not None)
+        if self.guess and not self.keeps_earlier and settings.valuation.horizon:
+            intervals = self.cohort().suggested_intervals(settings.valuation.horizon)
+            settings = remedied(settings, {("model", "intervals"): intervals})
+        return with_file_names(settings, self.study)
 
     def _from(self, guess: Guess) -> "Draft":
         return replace(self, study=guess.study, reading=guess.settings, guess=guess)

@@ -1,31 +1,24 @@
 """The settings of the regression route."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import streamlit as st
 
-from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.diagnostics import Diagnostics
-from npvcore._analysis.routes import route_for
+from npvcore._analysis.routes.choice import route_for
 from npvcore._dashboard import controls, show
+from npvcore._dashboard.adjustment_form import landmark_choice
 from npvcore._dashboard.glossary import HELP
-from npvcore._dashboard.workspace import Workspace
+from npvcore._dashboard.model_widgets import ModelWidgets
 from npvcore._data.histories.covariates import read_covariate
 from npvcore._data.histories.diagram import arrow_label
 from npvcore._estimation.regression import covariates_of
-from npvcore._settings.parsing import changed
+from npvcore._settings.schema import Settings
 from npvcore._words import describe_profile
 
 
-class ModelForm:
-    def __init__(self, workspace: Workspace, analysis: Analysis) -> None:
-        self._workspace, self._analysis, self._model = workspace, analysis, workspace.settings.model
-        cohort = analysis.cohort
-        unused = [c for c in cohort.histories.cells.table.columns if c not in cohort.account.used_columns]
-        self.columns = list(dict.fromkeys([*unused, *covariates_of(self._model), *self._model.categorical]))
-
+class ModelForm(ModelWidgets):
     def covariates(self) -> None:
         with st.container(horizontal=True, vertical_alignment="bottom"):
             self._several("Covariates", "covariates", self.columns, HELP["covariates"])
@@ -97,6 +90,8 @@ class ModelForm:
             width=320,
             **states,
         )
+        if model.start_state:
+            landmark_choice()
 
     def subgroups(self) -> None:
         names = [*self.columns, *filter(None, [self._model.subgroups])]
@@ -124,6 +119,13 @@ class ModelForm:
             {"covariate": "A covariate", "baseline": "Its own baseline"},
             "Its own baseline does not assume that the arm's effect is constant over time.",
         )
+        if len(self._analysis.arms) > 1:
+            self._several(
+                "Does the treatment work better for some patients? Its effect differs by",
+                "interactions",
+                model.main_effects,
+                "Otherwise the arm has one effect for everyone, in moves and in costs.",
+            )
         self._one(
             "Tied event times",
             "ties",
@@ -190,6 +192,8 @@ class ModelForm:
         )
         for label, key, text in (
             ("Covariates' effects change with time too", "time_interactions", "Needs terms in time."),
+            ("Costs depend on when the state was entered", "entry_term", "Such as early and late relapses."),
+            ("Costs depend on the length of the stay so far", "length_term", "Such as dear first months."),
             (
                 "Random effect for each patient",
                 "random_effects",
@@ -217,57 +221,15 @@ class ModelForm:
             placeholder="Such as 0.5; 1; 2",
             help="Rates are constant between these times. They are also Lin's intervals.",
         )
-        self._several(
-            "Censoring depends on",
-            "censoring_covariates",
-            self.columns,
-            "With none, censoring weights come from Kaplan–Meier; with some, from a Cox model.",
-        )
-
-    def _one(self, label: str, key: str, names: dict[Any, str], text: str) -> None:
-        controls.bound(
-            st.radio,
-            label,
-            getattr(self._model, key),
-            partial(self._set, key),
-            horizontal=True,
-            help=text,
-            **controls.among(names),
-        )
-
-    def _several(self, label: str, key: str, options: Sequence[str], text: str) -> None:
-        controls.bound(
-            st.multiselect,
-            label,
-            list(getattr(self._model, key)),
-            partial(self._set, key),
-            options=options,
-            help=text,
-            placeholder="None",
-        )
-
-    def _set(self, key: str, value: Any) -> None:
-        self._change(**{key: value})
 
     def _change(self, **keys: Any) -> None:
-        """Apply a change only if the models can be fitted, and drop what referred to a removed covariate."""
-        settings = self._workspace.settings
-        keys |= {"time_interactions": False} if keys.get("time_terms") == 0 else {}
-        model = changed(settings, model=keys).model
-        used = covariates_of(model)
-        in_hazards = {
-            *model.covariates,
-            *(name for entry in model.transition_covariates for name in entry.covariates),
-        }
-        tidy = {
-            "shared": [name for name in model.shared if name in in_hazards],
-            "profile": {name: value for name, value in model.profile.items() if name in used},
-            "profiles": {name: own for name, own in model.profiles.items() if set(own) <= set(used)},
-        }
-        settings = changed(settings, model=keys | tidy)
-        route_for(
-            self._analysis.cohort,
-            settings.model.model_copy(update={"method": "regression"}),
-            self._analysis.horizon,
-        )
-        self._workspace.apply(settings)
+        if "covariates" in keys:
+            dropped = set(self._model.covariates) - set(keys["covariates"])
+            keys["interactions"] = [name for name in self._model.interactions if name not in dropped]
+        super()._change(**keys)
+
+    def _apply(self, settings: Settings) -> None:
+        """Only if the models can be fitted."""
+        model = settings.model.model_copy(update={"method": "regression"})
+        route_for(self._analysis.cohort, model, self._analysis.horizon)
+        super()._apply(settings)

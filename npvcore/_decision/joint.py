@@ -1,12 +1,13 @@
 """The arms' costs and effects with their joint uncertainty, and what follows for net benefit."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from npvcore._arrays import Floats
 from npvcore._decision.frontier import noise
-from npvcore._valuation.uncertainty import Estimate
+from npvcore._valuation.uncertainty import Estimate, student
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Increment:
     covariance: Floats | None
     draws: Floats | None
     is_normal: bool
+    freedom: float = math.inf
 
     def combine(self, coefficients: Floats) -> Estimate:
         estimate = coefficients @ self.value
@@ -25,7 +27,7 @@ class Increment:
         if self.draws is not None and not self.is_normal:
             return Estimate.percentile(estimate, self.draws @ coefficients.T)
         variance = ((coefficients @ self.covariance) * coefficients).sum(axis=-1)
-        return Estimate.normal(estimate, np.sqrt(np.maximum(variance, 0)))
+        return Estimate.normal(estimate, np.sqrt(np.maximum(variance, 0)), quantile=student(self.freedom))
 
     def net_benefit(self, thresholds: Floats) -> Estimate:
         return self.combine(np.column_stack([-np.ones(len(thresholds)), thresholds]))
@@ -41,13 +43,15 @@ class Increment:
         return "dominant" if cost <= 0 <= effect else "dominated"
 
     def ellipse(self, points: int = 73) -> Floats | None:
-        """The outline that holds 95% of a normal cloud. Shape (points, 2)."""
+        """The outline that holds 95% of the cloud. Shape (points, 2)."""
         if self.covariance is None:
             return None
         deviation = np.sqrt(np.maximum(np.diag(self.covariance), 0))
         correlation = self.covariance[0, 1] / deviation.prod() if deviation.all() else 0.0
         angle = np.linspace(0, 2 * np.pi, points)[:, None] + [0, np.arccos(np.clip(correlation, -1, 1))]
-        return self.value + np.sqrt(-2 * np.log(0.05)) * deviation * np.cos(angle)
+        freedom = self.freedom
+        squared = -2 * np.log(0.05) if math.isinf(freedom) else freedom * (0.05 ** (-2 / freedom) - 1)
+        return self.value + np.sqrt(squared) * deviation * np.cos(angle)
 
 
 @dataclass(frozen=True)
@@ -56,16 +60,21 @@ class Joint:
     """(arms, 2): cost and effect."""
     draws: Floats | None = None
     """(draws, arms, 2), with cost and effect paired."""
-    covariances: Floats | None = None
-    """(arms, 2, 2), where the arms are independent and normal."""
+    covariance: Floats | None = None
+    """(arms, 2, arms, 2), where the estimates are normal."""
+    freedom: Floats | None = None
+    """(arms, arms): the degrees of freedom of each comparison."""
 
     def increment(self, b: int, a: int) -> Increment:
         value = self.values[b] - self.values[a]
         value[np.abs(value) <= [noise(column) for column in self.values.T]] = 0.0
         draws = None if self.draws is None else self.draws[:, b] - self.draws[:, a]
-        if self.covariances is None:
+        freedom = math.inf if self.freedom is None else float(self.freedom[b, a])
+        if (every := self.covariance) is None:
             return Increment(value, None if draws is None else np.cov(draws.T), draws, False)
-        return Increment(value, self.covariances[b] + self.covariances[a], draws, True)
+        return Increment(
+            value, every[b, :, b] + every[a, :, a] - every[b, :, a] - every[a, :, b], draws, True, freedom
+        )
 
     def net_benefit(self, threshold: float) -> Floats:
         return self.values @ np.array([-1.0, threshold])

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._decision.joint import Increment
-from npvcore._valuation.uncertainty import Z
+from npvcore._valuation.uncertainty import student
 
 
 @dataclass(frozen=True)
 class RatioInterval:
-    """Without limits, the interval is unbounded: the data allow that the effects are equal."""
+    """A limit that is None is unbounded: the data allow that the effects are equal."""
 
     lower: float | None = None
     upper: float | None = None
@@ -21,23 +21,29 @@ class RatioInterval:
 def fieller(increment: Increment) -> RatioInterval:
     """The ratios R at which cost − R × effect does not differ significantly from zero."""
     assert increment.covariance is not None
-    (cost, effect), spread = increment.value, Z**2 * increment.covariance
+    (cost, effect), spread = increment.value, student(increment.freedom) ** 2 * increment.covariance
     a, b, c = effect**2 - spread[1, 1], cost * effect - spread[0, 1], cost**2 - spread[0, 0]
-    if a <= 0:
-        return RatioInterval()
     root = np.sqrt(max(b**2 - a * c, 0.0))
-    return _bounded((b - root) / a, (b + root) / a, effect)
+    if a > 0:
+        return _interval((b - root) / a, (b + root) / a, effect)
+    if a < 0 < root:
+        # The cost differs and the effect may not: the ratios run from one limit out through infinity.
+        return _interval((b - root) / a, np.inf, np.sign(cost + (b / -a) * effect))
+    return RatioInterval()
 
 
 def percentile(increment: Increment) -> RatioInterval:
     """Percentiles of the draws' ratios, in order of angle: a draw across the cost axis is past either end."""
     assert increment.draws is not None
-    side = np.sign(increment.value[1])
+    low, high = np.quantile(increment.draws[:, 1], [0.025, 0.975])
+    # Where the effect is in doubt, the side that counts is that on which the extra cost is a trade-off.
+    side = np.sign(increment.value[0 if low < 0 < high else 1])
     cost, effect = (side * increment.draws).T
     ratios = np.divide(cost, effect, out=np.where(cost >= 0, np.inf, -np.inf), where=effect > 0)
     lower, upper = np.quantile(ratios, [0.025, 0.975], method="inverted_cdf")
-    return _bounded(lower, upper, side) if np.isfinite([lower, upper]).all() else RatioInterval()
+    return _interval(lower, upper, side)
 
 
-def _bounded(lower: float, upper: float, effect: float) -> RatioInterval:
-    return RatioInterval(float(lower), float(upper), "dominant" if effect > 0 else "dominated")
+def _interval(lower: float, upper: float, side: float) -> RatioInterval:
+    ends = (float(end) if np.isfinite(end) else None for end in (lower, upper))
+    return RatioInterval(next(ends), next(ends), "dominant" if side > 0 else "dominated")

@@ -35,7 +35,7 @@ def summarise(
         )
     best, benefit = joint.best(threshold), joint.net_benefit(threshold)
     b, a = featured_pair(joint, reference, threshold)
-    chance = None if joint.draws is None else float(joint.acceptability(np.array([threshold]))[0][0, best])
+    chance = float(joint.acceptability(np.array([threshold]))[0][0, best])
     at = f"At {money(threshold, currency, 9)} per {unit}"
     equals = [
         arm for arm, value in zip(arms, benefit, strict=True) if value >= benefit[best] - noise(benefit)
@@ -48,10 +48,6 @@ def summarise(
         )
     if len(equals) > 1:
         headline = f"{at}, {' and '.join(equals)} are equally good value."
-    elif chance is None:
-        headline = (
-            f"{at}, {arms[best]} is estimated to be the best value; how sure that is has not been computed."
-        )
     elif chance >= 0.975:
         headline = f"{at}, {arms[best]} is the best value (chance {percent(chance)})."
     elif chance >= 0.8:

@@ -1,6 +1,6 @@
 """The nonparametric route for one arm: Aalen–Johansen probabilities and mean cost increments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, divide, sum_by
 from npvcore._data.clock import count_through
 from npvcore._data.histories.histories import Histories
+from npvcore._estimation.dropout import StayWeights
 from npvcore._estimation.flows import FAR_FUTURE, Flows, Payments, Start, opening
-from npvcore._estimation.product_integral import Jumps, propagate
+from npvcore._estimation.product_integral import Jumps, Motion
 
 
 def interval_sums(lo: Ints, hi: Ints, item: Ints, values: Floats, ticks: int, items: int) -> Floats:
@@ -28,7 +29,8 @@ class Fit:
     jumps: Jumps
     at_risk: Floats
     leverage: Floats
-    """P_h(before) / Y_h on each step: how much one observed patient counts for."""
+    """P_h(before) / Y_h on each step: how much an observed patient of weight 1 counts for."""
+    weights: StayWeights
 
 
 class AalenJohansen:
@@ -38,7 +40,6 @@ class AalenJohansen:
         self.histories = histories
         self.times = np.append(histories.times, FAR_FUTURE)
         stays, arrows = histories.stays, max(len(histories.diagram.arrows), 1)
-        self._last_fit: Fit | None = None
         self._movers = np.flatnonzero(stays.arrow >= 0)
         keys, self._jump_of_mover = np.unique(
             stays.hi[self._movers] * arrows + stays.arrow[self._movers], return_inverse=True
@@ -48,31 +49,26 @@ class AalenJohansen:
     @cached_property
     def usual(self) -> Fit:
         """The fit from time 0 with every patient counted once."""
-        return self.fit(Start(), np.ones(len(self.histories)))
+        return self.fit(Start(), StayWeights.constant(self.histories, np.ones(len(self.histories))))
 
-    def fit_from(self, start: Start) -> Fit:
-        """The same from any start. The last one is kept, since its curves and errors are asked for apart."""
-        if start == Start():
-            return self.usual
-        fit = self._last_fit
-        if fit is None or fit.start != start:
-            fit = self._last_fit = self.fit(start, np.ones(len(self.histories)))
-        return fit
-
-    def fit(self, start: Start, weights: Floats) -> Fit:
+    def fit(self, start: Start, weights: StayWeights, mix: Floats | None = None) -> Fit:
+        """``mix`` replaces the arm's own starting mix."""
         histories, stays, diagram = self.histories, self.histories.stays, self.histories.diagram
-        stay_weights = weights[stays.patient]
+        stay_weights = weights.of_stay
         at_risk = interval_sums(
             stays.lo, stays.hi, stays.state, stay_weights, len(self.times), len(diagram.states)
         )
-        at_risk[at_risk < 1e-9] = 0.0
+        # What is left of a running sum once everyone has gone is rounding.
+        at_risk[at_risk < max(stay_weights.min(initial=1, where=stay_weights > 0) / 2, 1e-9)] = 0.0
         events = sum_by(self._jump_of_mover, stay_weights[self._movers], len(self._jump_tick))
         hazard = divide(events, at_risk[self._jump_tick, diagram.sources[self._jump_arrow]])
         offset = int(count_through(self.times, start.time)) - 1
-        jumps = Jumps(self._jump_tick, self._jump_arrow, hazard).after(offset)
+        jumps = Jumps.plain(self._jump_tick, self._jump_arrow, hazard).after(offset)
         times, at_risk = np.maximum(self.times[offset:], start.time), at_risk[offset:]
-        begin = opening(histories, weights, start)
-        result = propagate(diagram, times, jumps, begin.mix[:, None])
+        begin = opening(histories, weights.of_patient, start)
+        if mix is not None:
+            begin = replace(begin, mix=mix)
+        result = Motion.of_one(diagram, times, jumps).propagate(begin.mix[:, None])
         leverage = np.zeros_like(at_risk)
         leverage[1:] = divide(result.occupancy[:-1], at_risk[1:])
 
@@ -83,7 +79,7 @@ class AalenJohansen:
         flows = Flows(
             times,
             result.occupancy,
-            Payments(jumps.tick, jumps.arrow, result.moved),
+            Payments(jumps.tick, jumps.edge, result.moved),
             Payments(tick, stays.arrow[lumps.stay], amount).take(lumps.of_move),
             sojourn_rates,
             Payments(tick, state, amount).take(~lumps.of_move),
@@ -91,7 +87,7 @@ class AalenJohansen:
             Payments(tick, lumps.category, amount) if histories.categories else Payments.none(),
             begin,
         )
-        return Fit(flows, start, offset, jumps, at_risk, leverage)
+        return Fit(flows, start, offset, jumps, at_risk, leverage, weights)
 
     def _rates(
         self, stay_weights: Floats, leverage: Floats, offset: int

@@ -1,4 +1,4 @@
-"""A bootstrap of patients within arms, as case weights."""
+"""A bootstrap of patients, or of groups of them, as case weights."""
 
 import os
 import time
@@ -29,20 +29,23 @@ class Replicates:
 
 def bootstrap(
     statistic: Callable[[Floats], Floats],
-    arm: Ints,
+    stratum: Ints,
     replicates: int,
     seed: int,
     progress: Progress | None = None,
 ) -> Replicates:
-    """Each replicate has its own stream of random numbers, so the number of workers changes nothing."""
-    members = [np.flatnonzero(arm == index) for index in np.unique(arm)]
+    """Draw units within their strata, and give ``statistic`` the count of each.
+
+    Each replicate has its own stream of random numbers, so the number of workers changes nothing.
+    """
+    members = [np.flatnonzero(stratum == index) for index in np.unique(stratum)]
 
     def replicate(number: int) -> Floats | str:
         random = np.random.default_rng([seed, number])
         drawn = np.concatenate([own[random.integers(len(own), size=len(own))] for own in members])
         try:
             with np.errstate(all="ignore"):
-                value = statistic(np.bincount(drawn, minlength=len(arm)).astype(float))
+                value = statistic(np.bincount(drawn, minlength=len(stratum)).astype(float))
         except InputError as error:
             return str(error)
         return value if (np.abs(value) < 1e100).all() else "A model gave a result that is not finite."

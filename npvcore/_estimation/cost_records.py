@@ -23,15 +23,36 @@ class Records(Columns):
     exposure: Floats
     """The length in years, or 1 for a transition."""
     time: Floats
+    entered: Floats
+    """The time at which the state was entered."""
     x: Floats
     weight_tick: Ints
     """The last tick before the record was complete, where G is read."""
+    by_category: "CategoryCosts"
+
+
+@dataclass(frozen=True)
+class CategoryCosts(Columns):
+    """The pieces that the records' costs are made of; none if the bills have no categories."""
+
+    record: Ints
+    category: Ints
+    amount: Floats
+
+    @classmethod
+    def of(
+        cls, histories: Histories, kept: Mask, record: Ints, category: Ints, amount: Floats
+    ) -> "CategoryCosts":
+        """The pieces of the records that are ``kept``, which are numbered anew."""
+        pieces = cls(record, category, amount).take(kept[record] & bool(histories.categories))
+        return cls((np.cumsum(kept) - 1)[pieces.record], pieces.category, pieces.amount)
 
 
 def transition_records(histories: Histories, x: Floats, horizon: float) -> Records:
     stays, lumps = histories.stays, histories.lumps
     cost = sum_by(lumps.stay, lumps.amount * lumps.of_move, len(stays))
-    rows = np.flatnonzero((stays.arrow >= 0) & (stays.hi < count_through(histories.times, horizon)))
+    kept = (stays.arrow >= 0) & (stays.hi < count_through(histories.times, horizon))
+    rows = np.flatnonzero(kept)
     patient, tick = stays.patient[rows], stays.hi[rows]
     return Records(
         patient,
@@ -41,8 +62,10 @@ def transition_records(histories: Histories, x: Floats, horizon: float) -> Recor
         cost[rows],
         np.ones(len(rows)),
         histories.times[tick],
+        histories.times[histories.entered()[0][rows]],
         x[rows],
         tick - 1,
+        CategoryCosts.of(histories, kept, lumps.stay, lumps.category, lumps.amount * lumps.of_move),
     )
 
 
@@ -69,13 +92,18 @@ def sojourn_records(
     lo, hi = times[accruals.lo], times[accruals.hi]
     piece, part = expand(*_spans(lo, hi, edges))
     length = np.minimum(hi[piece], edges[part + 1]) - np.maximum(lo[piece], edges[part])
-    cost = sum_by(
-        origin[segment_of_stay[accruals.stay[piece]]] + part, accruals.rate[piece] * length, len(span)
+    accrued = (
+        origin[segment_of_stay[accruals.stay[piece]]] + part,
+        accruals.category[piece],
+        accruals.rate[piece] * length,
     )
     lumps = lumps.take(~lumps.of_move & (lumps.tick < count_through(times, horizon)))
     owner = segment_of_stay[lumps.stay]
     part = np.maximum(count_before(edges[1:-1], times[lumps.tick]), first_span[owner])
-    cost += sum_by(origin[owner] + part, lumps.amount, len(span))
+    paid = CategoryCosts.joined(
+        CategoryCosts(*accrued), CategoryCosts(origin[owner] + part, lumps.category, lumps.amount)
+    )
+    cost = sum_by(paid.record, paid.amount, len(span))
 
     censored = ends_run(stays.patient) & (stays.arrow < 0)
     observed: Mask = ~censored[last][segment] | (stop[segment] >= edges[span + 1] - tolerance(horizon))
@@ -85,19 +113,21 @@ def sojourn_records(
     if finished_only:
         sojourn_end = np.flatnonzero(np.roll(new_sojourn, -1))[np.cumsum(new_sojourn) - 1][first][segment]
         observed, complete_at = ~censored[sojourn_end], times[stays.hi[sojourn_end]]
-    stay, middle = first[segment], (begin + end) / 2
+    stay, middle = first[segment[observed]], (begin + end)[observed] / 2
     records = Records(
         stays.patient[stay],
         histories.patients.arm[stays.patient[stay]],
         stays.state[stay],
         count_before(intervals, middle),
-        cost,
-        np.maximum(end - begin, 0),
+        cost[observed],
+        np.maximum(end - begin, 0)[observed],
         middle,
+        times[histories.entered()[0][stay]],
         x[stay],
-        np.maximum(count_before(times, complete_at) - 1, 0),
+        np.maximum(count_before(times, complete_at[observed]) - 1, 0),
+        CategoryCosts.of(histories, observed, paid.record, paid.category, paid.amount),
     )
-    return records.take(observed), finished_only
+    return records, finished_only
 
 
 def _spans(start: Floats, stop: Floats, edges: Floats) -> tuple[Ints, Ints]:

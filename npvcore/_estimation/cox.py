@@ -64,6 +64,7 @@ class CoxFit:
     coefficients: Floats
     """0 for a term that was dropped."""
     covariance: Floats
+    log_likelihood: float
     baseline: Floats
     """The jump at each event time, where every covariate is 0."""
     redundant: Mask
@@ -85,27 +86,34 @@ def fit_cox(sets: RiskSets, weights: Floats, efron: bool) -> CoxFit:
     redundant = ~independent_columns(at_zero[2], floor=1e-10 * max(len(sets.ticks), 1))
     free = ~redundant
     while True:
-        beta, step, information, baseline, converged = _newton(*rows, evenly, efron, free, at_zero)
+        beta, step, information, baseline, value, converged = _newton(*rows, evenly, efron, free, at_zero)
         if converged:
-            return CoxFit(
-                beta, inverse(information, free), baseline, redundant, ~free & ~redundant, np.abs(step) > 0.01
-            )
+            covariance, runaway = inverse(information, free), ~free & ~redundant
+            return CoxFit(beta, covariance, value, baseline, redundant, runaway, np.abs(step) > 0.01)
         free[np.argmax(np.where(free, np.abs(beta), -1))] = False
 
 
-def proportionality_statistics(sets: RiskSets, times: Floats, fit: CoxFit, efron: bool) -> Floats:
-    """Each term's score statistic (χ², 1 degree of freedom) for an effect that drifts linearly in time.
+@dataclass(frozen=True)
+class Drift:
+    """The score for effects that drift linearly in time, as in Grambsch and Therneau (1994)."""
 
-    This is the test of Grambsch and Therneau (1994). It is NaN for a term that was not estimated.
-    """
-    rows = (sets.x, sets.lo, sets.hi, sets.event, np.ones(len(sets)))
-    (_, plain), (score, cross), (_, square) = (
-        _partial_likelihood(*rows, fit.coefficients, times[sets.ticks] ** power, efron)[1:3]
-        for power in range(3)
-    )
-    variance = np.diag(square - cross @ inverse(plain, fit.estimated) @ cross)
-    testable = fit.estimated & (variance > 1e-9 * np.diag(square))
-    return np.divide(score**2, variance, out=np.full(len(score), np.nan), where=testable)
+    score: Floats
+    variance: Floats
+    """Under the model; NaN for a term that was not estimated."""
+    projection: Floats
+    """What turns a change in the ordinary score into the change in this one that refitting takes away."""
+
+    @classmethod
+    def of(cls, sets: RiskSets, times: Floats, fit: CoxFit, weights: Floats, efron: bool) -> "Drift":
+        """``times`` are those of the events, or some function of them."""
+        rows = (sets.x, sets.lo, sets.hi, sets.event, weights[sets.patient])
+        (_, plain), (score, cross), (_, square) = (
+            _partial_likelihood(*rows, fit.coefficients, times**power, efron)[1:3] for power in range(3)
+        )
+        projection = cross @ inverse(plain, fit.estimated)
+        variance = np.diag(square - projection @ cross)
+        testable = fit.estimated & (variance > 1e-9 * np.diag(square))
+        return cls(score, np.where(testable, variance, np.nan), projection)
 
 
 @kernel
@@ -119,8 +127,8 @@ def _newton(
     efron: bool,
     free: Mask,
     at_zero: tuple[float, Floats, Floats, Floats, float],
-) -> tuple[Floats, Floats, Floats, Floats, bool]:
-    """The coefficients, the step that would come next, the information, the baseline, and convergence."""
+) -> tuple[Floats, Floats, Floats, Floats, float, bool]:
+    """The coefficients, the next step, the information, the baseline, the log likelihood, and convergence."""
     value, score, information, baseline, spread = at_zero
     terms = len(score)
     beta, step, trial = np.zeros(terms), np.zeros(terms), np.zeros(terms)
@@ -133,7 +141,7 @@ def _newton(
             size, gain = max(size, abs(step[a])), gain + step[a] * score[a]
         # An infinite coefficient takes steps of constant size for ever less gain.
         if size < 1e-9 or (gain < 1e-7 and size > 0.01):
-            return beta, step, information, baseline, True
+            return beta, step, information, baseline, value, True
         if spread > _WIDEST_PREDICTOR and size > 0.01:
             break
         fraction, before = min(1.0, 3 / size), value
@@ -147,7 +155,7 @@ def _newton(
                 break
             fraction /= 2
         beta, trial = trial, beta
-    return beta, step, information, baseline, gain < 1e-7
+    return beta, step, information, baseline, value, gain < 1e-7
 
 
 @kernel

@@ -4,11 +4,11 @@ A record's mean is its exposure times a rate. Its working variance is the exposu
 link, and the mean under the log link, so that fitted and observed totals agree in every stream.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, Mask, running_total, starts_run
+from npvcore._arrays import Floats, Ints, Mask, running_total, starts_run, sum_by
 from npvcore._errors import refusal
 from npvcore._estimation.compiled import kernel
 from npvcore._estimation.linear import inverse
@@ -27,7 +27,7 @@ class Solution:
 
 @dataclass(frozen=True)
 class Equation:
-    """Records are in order of patient and time."""
+    """Records are in order of patient and time. Each cell has a coefficient, and then each column of x."""
 
     x: Floats
     cost: Floats
@@ -35,6 +35,8 @@ class Equation:
     weight: Floats
     patient: Ints
     log_link: bool
+    cell: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    cells: int = 0
 
     def solve(self, start: Floats, random_effects: bool) -> Solution:
         solution = self._iterate(start, 0.0)
@@ -43,51 +45,53 @@ class Equation:
             solution = self._iterate(solution.coefficients, self._correlation(residual))
         return solution
 
-    def sandwich(self, solution: Solution) -> Floats:
-        """A⁻¹BA⁻¹, clustered by patient."""
+    def linearised(self, solution: Solution) -> "Linearised":
         beta, correlation = solution.coefficients, solution.correlation
-        if correlation:
-            x, residual = self._whitened(beta, correlation)
-        else:
-            x, residual = self.x, self.cost - self._mean(beta)
-        scores = np.add.reduceat(
-            x * (self.weight * residual)[:, None], np.flatnonzero(starts_run(self.patient))
-        )
-        bread = inverse(self._normal_equations(beta, correlation)[1])
-        return bread @ (scores.T @ scores) @ bread
+        bread = inverse(self.normal_equations(beta, correlation)[1])
+        if not correlation:
+            return Linearised(self, bread, self.weight * (self.cost - self._mean(beta)))
+        x, residual = self._whitened(beta, correlation)
+        return Linearised(replace(self, x=x, cells=0), bread, self.weight * residual)
+
+    def predictor(self, beta: Floats) -> Floats:
+        linear = self.x @ beta[self.cells :]
+        return linear + beta[self.cell] if self.cells else linear
 
     def _mean(self, beta: Floats) -> Floats:
-        return self.exposure * (np.exp(np.clip(self.x @ beta, -300, 300)) if self.log_link else self.x @ beta)
+        predictor = self.predictor(beta)
+        return self.exposure * (np.exp(np.clip(predictor, -300, 300)) if self.log_link else predictor)
 
     def _iterate(self, beta: Floats, correlation: float) -> Solution:
         # Under independence the steps are Newton's, so one that is this small leaves an error of its square.
         enough = float(self.weight @ np.abs(self.cost)) * (1e-13 if correlation else 1e-9)
         for _ in range(_MOST_STEPS):
-            score, information = self._normal_equations(beta, correlation)
+            score, information = self.normal_equations(beta, correlation)
             step = inverse(information) @ score
             if not self.log_link:
                 return Solution(beta + step, np.zeros(len(beta), dtype=bool), correlation)
             if abs(step @ score) < enough:
                 return Solution(beta + step, np.abs(step) > 0.05, correlation)
             # No record's log cost moves by more than 3 in a step.
-            beta = beta + step * (3 / max(np.abs(self.x @ step).max(), 3))
+            beta = beta + step * (3 / max(np.abs(self.predictor(step)).max(), 3))
         text = "A cost model did not converge. Try fewer covariates or terms in time, or no random effects."
         raise refusal(Finding(text, (Remedy.setting("Use the identity link", "model.link", "identity"),)))
 
-    def _normal_equations(self, beta: Floats, correlation: float) -> tuple[Floats, Floats]:
+    def normal_equations(self, beta: Floats, correlation: float = 0.0) -> tuple[Floats, Floats]:
         """The left side of (13), and A."""
         if not correlation:
-            return normal_equations(self.x, self.cost, self.exposure, self.weight, beta, self.log_link)
+            records = (self.x, self.cost, self.exposure, self.weight)
+            return _normal_equations(self.cell, self.cells, *records, beta, self.log_link)
         # Whiten first and weight afterwards: a record then depends on no later, possibly censored one.
         x, residual = self._whitened(beta, correlation)
-        return normal_equations(x, residual, np.ones(len(x)), self.weight, np.zeros(len(beta)), False)
+        return (self.weight * residual) @ x, (x.T * self.weight) @ x
 
     def _whitened(self, beta: Floats, correlation: float) -> tuple[Floats, Floats]:
         """L⁻¹D and L⁻¹(y − μ)."""
         mean = self._mean(beta)
         deviation = np.sqrt(mean if self.log_link else self.exposure)
+        x = np.hstack([self.cell[:, None] == np.arange(self.cells), self.x]) if self.cells else self.x
         white = whiten(
-            np.column_stack([self.x * deviation[:, None], (self.cost - mean) / deviation]),
+            np.column_stack([x * deviation[:, None], (self.cost - mean) / deviation]),
             self.patient,
             correlation,
         )
@@ -102,24 +106,57 @@ class Equation:
         return float(np.clip(self.weight @ (residual * earlier[:, 0]) / pairs / variance, 0, 0.95))
 
 
+@dataclass(frozen=True)
+class Linearised:
+    """A solved equation: each record moves the coefficients by A⁻¹ times its weighted score."""
+
+    equation: Equation
+    bread: Floats
+    residual: Floats
+
+    def pull(self, gradient: Floats) -> Floats:
+        """From a result's derivatives by the coefficients, to those by each record's log weight."""
+        return self.residual * self.equation.predictor(self.bread @ gradient)
+
+    def of_coefficients(self, patients: int) -> Floats:
+        """Shape (coefficients, patients). Times its transpose, this is the sandwich of (14) and (17)."""
+        every = np.eye(len(self.bread))
+        return np.array([sum_by(self.equation.patient, self.pull(own), patients) for own in every])
+
+
 @kernel
-def normal_equations(
-    x: Floats, cost: Floats, exposure: Floats, weight: Floats, beta: Floats, log_link: bool
+def _normal_equations(
+    cell: Ints,
+    cells: int,
+    x: Floats,
+    cost: Floats,
+    exposure: Floats,
+    weight: Floats,
+    beta: Floats,
+    log_link: bool,
 ) -> tuple[Floats, Floats]:
     """The score and the information of independent records."""
     rows, terms = x.shape
-    score, information = np.zeros(terms), np.zeros((terms, terms))
+    score, information = np.zeros(cells + terms), np.zeros((cells + terms, cells + terms))
     for i in range(rows):
-        predictor = 0.0
+        predictor = beta[cell[i]] if cells else 0.0
         for a in range(terms):
-            predictor += x[i, a] * beta[a]
+            predictor += x[i, a] * beta[cells + a]
         mean = exposure[i] * (np.exp(min(predictor, 300.0)) if log_link else predictor)
-        slope = weight[i] * (mean if log_link else exposure[i])
+        slope, residual = weight[i] * (mean if log_link else exposure[i]), weight[i] * (cost[i] - mean)
+        if cells:
+            score[cell[i]] += residual
+            information[cell[i], cell[i]] += slope
         for a in range(terms):
-            if x[i, a] != 0:  # Most terms are indicators of other streams.
-                score[a] += weight[i] * x[i, a] * (cost[i] - mean)
+            if x[i, a] != 0:  # Many terms belong to other streams.
+                score[cells + a] += residual * x[i, a]
+                if cells:
+                    information[cell[i], cells + a] += slope * x[i, a]
                 for b in range(terms):
-                    information[a, b] += slope * x[i, a] * x[i, b]
+                    information[cells + a, cells + b] += slope * x[i, a] * x[i, b]
+    for own in range(cells):
+        for a in range(terms):
+            information[cells + a, own] = information[own, cells + a]
     return score, information
 
 

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints
+from npvcore._arrays import Floats, Ints, Mask
 from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.diagram import arrow_label
 from npvcore._data.histories.histories import Histories
+from npvcore._data.layouts.rows import Columns
 from npvcore._errors import InputError, listing, unknown_name
+from npvcore._estimation.arm_terms import ArmTerms
 from npvcore._estimation.cox import CoxFit, RiskSets, fit_cox
+from npvcore._estimation.fixed_moves import FixedMoves
 from npvcore._settings.schema import Model
 
 
@@ -20,7 +23,7 @@ class Term:
     arrow: int
     name: str
     column: int
-    """Its place among the arms' and the covariates' terms."""
+    """Its place among the model's ``arm_terms``."""
     group: int
     index: int
     """Its place among the coefficients of its group."""
@@ -41,8 +44,19 @@ class Intensities:
     fits: list[CoxFit]
     coefficients: Floats
     """(arrows, terms), for the standardised terms."""
-    baselines: list[Floats]
-    """For each baseline, the jumps in the order of ``IntensityModel.jump_ticks``."""
+    hazards: Floats
+    """The groups' baseline jumps one after another, and last a 1 for the moves that are certain."""
+
+
+@dataclass(frozen=True)
+class Schedule(Columns):
+    """One arm's jumps, in order of tick."""
+
+    tick: Ints
+    arrow: Ints
+    fixed: Mask
+    place: Ints
+    """In ``Intensities.hazards``."""
 
 
 class IntensityModel:
@@ -51,53 +65,34 @@ class IntensityModel:
     def __init__(self, histories: Histories, design: Design, model: Model) -> None:
         self.histories, self.design, self.efron = histories, design, model.ties == "efron"
         self.own_baselines = model.arm_effect == "baseline"
-        self._contrasts = 0 if self.own_baselines else len(histories.arms) - 1
-        self.names = [f"arm={arm}" for arm in histories.arms[1 : self._contrasts + 1]] + design.terms
-        self.scale = np.concatenate([np.ones(self._contrasts), design.scale])
+        self.arm_terms = ArmTerms.of(
+            design, histories.arms, list(design.covariates), model.interactions, not self.own_baselines
+        )
+        self.names, self.scale = self.arm_terms.names, self.arm_terms.scale
         self.columns = self._columns_by_arrow(model)
+        self.fixed = FixedMoves.of(histories, not self.own_baselines)
+        stays = histories.stays
+        self._certain = self.fixed.at(stays.hi, histories.patients.arm[stays.patient], stays.state)[1]
         self.terms: list[Term] = []
         self.groups: list[Group] = []
-        shared = set(design.columns(model.shared) + self._contrasts)
+        shared = set(np.flatnonzero(np.isin(self.arm_terms.column, design.columns(model.shared))).tolist())
         arrows = list(range(len(histories.diagram.arrows)))
         for together in [arrows] if shared and arrows else [[arrow] for arrow in arrows]:
             self._add_group(together, shared)
-        ticks, arrow, baseline = (
-            np.concatenate([np.zeros(0, dtype=np.int64), *parts])
-            for parts in (
-                [g.sets.ticks for g in self.groups],
-                [g.arrows for g in self.groups],
-                [g.baselines for g in self.groups],
-            )
-        )
-        order = np.argsort(ticks, kind="stable")
-        self._jumps = [
-            order[baseline[order] == own] for own in range(len(histories.arms) if self.own_baselines else 1)
-        ]
-        self.jump_ticks, self.jump_arrows = (
-            [values[own] for own in self._jumps] for values in (ticks, arrow)
-        )
+        self.schedules = self._schedules()
 
     def fit(self, weights: Floats) -> Intensities:
         fits = [fit_cox(group.sets, weights, self.efron) for group in self.groups]
         coefficients = np.zeros((len(self.columns), len(self.names)))
         for term in self.terms:
             coefficients[term.arrow, term.column] = fits[term.group].coefficients[term.index]
-        jumps = np.concatenate([np.zeros(0), *(fit.baseline for fit in fits)])
-        return Intensities(fits, coefficients, [jumps[own] for own in self._jumps])
-
-    def with_arm(self, arm: Ints, terms: Floats) -> Floats:
-        """Rows of covariates, with the arms' indicators before them."""
-        return np.hstack([arm[:, None] == np.arange(1, self._contrasts + 1), terms])
+        return Intensities(fits, coefficients, np.concatenate([*(fit.baseline for fit in fits), [1.0]]))
 
     def strata(self, arrow: int, rows: Ints, x: Floats) -> list[RiskSets]:
         """The risk sets of one transition from some stays and their terms, one for each baseline."""
-        stays = self.histories.stays
-        patient, lo, hi, event = (
-            stays.patient[rows],
-            stays.lo[rows],
-            stays.hi[rows],
-            stays.arrow[rows] == arrow,
-        )
+        stays, certain = self.histories.stays, self._certain[rows]
+        patient, lo, hi = stays.patient[rows], stays.lo[rows], stays.hi[rows] - certain
+        event = (stays.arrow[rows] == arrow) & ~certain
         if not self.own_baselines:
             return [RiskSets.of(patient, lo, hi, event, x)]
         arms = (self.histories.patients.arm[patient] == arm for arm in range(len(self.histories.arms)))
@@ -107,17 +102,20 @@ class IntensityModel:
         """The stays that can take an arrow, and their terms in its model."""
         histories = self.histories
         rows = np.flatnonzero(histories.stays.state == histories.diagram.sources[arrow])
-        x = self.with_arm(histories.patients.arm[histories.stays.patient[rows]], self.design.by_stay[rows])
-        return rows, x[:, self.columns[arrow]]
+        arm = histories.patients.arm[histories.stays.patient[rows]]
+        return rows, self.arm_terms.values(arm, self.design.by_stay[rows])[:, self.columns[arrow]]
 
     def warnings(self, intensities: Intensities) -> list[str]:
         diagram, stays = self.histories.diagram, self.histories.stays
-        events = np.bincount(stays.arrow[stays.arrow >= 0], minlength=len(diagram.arrows))
+        moved = stays.arrow >= 0
+        events = np.bincount(stays.arrow[moved & ~self._certain], minlength=len(diagram.arrows))
+        certain = np.bincount(stays.arrow[moved & self._certain], minlength=len(diagram.arrows))
         messages = []
         for arrow, ends in enumerate(diagram.arrows):
             label, terms = arrow_label(*ends), [term for term in self.terms if term.arrow == arrow]
             if not events[arrow]:
-                messages.append(f"Nobody made the move {label}, so its intensity is taken as zero.")
+                if not certain[arrow]:
+                    messages.append(f"Nobody made the move {label}, so its intensity is taken as zero.")
                 continue
             for flag, text in (
                 (
@@ -147,18 +145,41 @@ class IntensityModel:
 
     def _columns_by_arrow(self, model: Model) -> list[Ints]:
         diagram = self.histories.diagram
-        names = [model.covariates] * len(diagram.arrows)
+        names = [model.main_effects] * len(diagram.arrows)
         for entry in model.transition_covariates:
             names[diagram.arrow(entry.source, entry.to, "model.transition_covariates")] = entry.covariates
         for name in model.shared:
             if not any(name in own for own in names):
-                raise unknown_name("covariate", name, model.covariates, "model.shared")
+                raise unknown_name("covariate", name, model.main_effects, "model.shared")
         if len(self.names) > 200:
             raise InputError(
                 f"The model has {len(self.names)} terms, and the limit is 200. Use fewer covariates."
             )
-        arms = np.arange(self._contrasts)
-        return [np.concatenate([arms, self.design.columns(own) + self._contrasts]) for own in names]
+        used = (np.append(self.design.columns(own), -1) for own in names)
+        return [np.flatnonzero(np.isin(self.arm_terms.column, own)) for own in used]
+
+    def _schedules(self) -> list[Schedule]:
+        tick, arrow, baseline = (
+            np.concatenate([np.zeros(0, dtype=np.int64), *parts])
+            for parts in (
+                [group.sets.ticks for group in self.groups],
+                [group.arrows for group in self.groups],
+                [group.baselines for group in self.groups],
+            )
+        )
+
+        def of_arm(arm: int) -> Schedule:
+            is_fixed, is_certain = self.fixed.at(tick, arm, self.histories.diagram.sources[arrow])
+            own = np.flatnonzero((baseline == arm * self.own_baselines) & ~is_certain)
+            ticks, arrows = self.fixed.certain(arm)
+            fitted = Schedule(tick[own], arrow[own], is_fixed[own], own)
+            certain = Schedule(ticks, arrows, np.ones(len(ticks), dtype=bool), np.full(len(ticks), len(tick)))
+            both = Schedule.joined(fitted, certain)
+            return both.take(np.argsort(both.tick, kind="stable"))
+
+        if self.own_baselines or len(self.fixed.ticks):
+            return [of_arm(arm) for arm in range(len(self.histories.arms))]
+        return [of_arm(0)] * len(self.histories.arms)
 
     def _add_group(self, arrows: list[int], shared: set[int]) -> None:
         index: dict[tuple[int, int], int] = {}

@@ -17,6 +17,13 @@ DEPTHS = (7, 9, 11)
 
 
 @dataclass(frozen=True)
+class Profiles:
+    terms: Floats
+    share: Floats
+    first_state: Ints
+
+
+@dataclass(frozen=True)
 class Population:
     terms: Floats
     cell: Ints
@@ -25,11 +32,13 @@ class Population:
     offsets: Floats | None
 
     @classmethod
-    def of(cls, terms: Floats, first_state: Ints, features: Floats, depth: int) -> "Population":
+    def of(
+        cls, terms: Floats, first_state: Ints, features: Floats, depth: int, most_profiles: int
+    ) -> "Population":
         """``features`` measure how alike patients are."""
         fingerprint = terms @ np.random.default_rng(0).uniform(1, 2, terms.shape[1])
         distinct, cell = np.unique(fingerprint, return_inverse=True)
-        exact = len(distinct) <= MOST_PROFILES
+        exact = len(distinct) <= most_profiles
         if not exact:
             cell = _halved(features, first_state, depth)
         # The member that gives a cell its offset is chosen by a hash of its values, not by row order.
@@ -40,15 +49,14 @@ class Population:
         if exact:
             return population
         return cls(
-            terms, cell, first_state[member], terms[member] - population.profiles(np.ones(len(terms)))[0]
+            terms, cell, first_state[member], terms[member] - population.profiles(np.ones(len(terms))).terms
         )
 
     def without_spread(self) -> "Population":
         """Each cell as its mean alone."""
         return Population(self.terms, self.cell, self.first_state, None)
 
-    def profiles(self, weights: Floats) -> tuple[Floats, Floats, Ints]:
-        """The profiles, their weights and their starting states."""
+    def profiles(self, weights: Floats) -> Profiles:
         cells = len(self.first_state)
         size = sum_by(self.cell, weights, cells)
         sums = np.array([sum_by(self.cell, weights * column, cells) for column in self.terms.T]).reshape(
@@ -56,12 +64,26 @@ class Population:
         )
         means = divide(sums, size).T
         if self.offsets is None:
-            return means, size, self.first_state
-        return (
-            np.vstack([means + self.offsets, means - self.offsets]),
-            np.tile(size, 2),
-            np.tile(self.first_state, 2),
-        )
+            return Profiles(means, size / size.sum(), self.first_state)
+        terms = np.vstack([means + self.offsets, means - self.offsets])
+        return Profiles(terms, np.tile(size, 2) / (2 * size.sum()), np.tile(self.first_state, 2))
+
+    def add_to(self, rows: Floats, weights: Floats, by_log_share: Floats, by_terms: Floats) -> None:
+        """Add each patient's influence as one of those averaged over: their own prediction, less the mean.
+
+        The derivatives have the shapes (results, profiles) and (results, profiles, terms).
+        """
+        cells = len(self.first_state)
+        by_size = by_log_share.reshape(len(rows), -1, cells).sum(axis=1)
+        part = divide(weights, sum_by(self.cell, weights, cells)[self.cell])
+        for row, own in zip(rows, by_size, strict=True):
+            row += part * own[self.cell]
+        if self.offsets is not None:
+            by_mean = by_terms[:, :cells] + by_terms[:, cells:]
+            for column, values in enumerate(self.terms.T):
+                distance = part * (values - sum_by(self.cell, part * values, cells)[self.cell])
+                for row, own in zip(rows, by_mean[:, :, column], strict=True):
+                    row += distance * own[self.cell]
 
 
 def _halved(features: Floats, cell: Ints, depth: int) -> Ints:

@@ -11,7 +11,7 @@ from npvcore._data.histories.diagram import Diagram
 from npvcore._decision.summary import Summary
 from npvcore._reporting import drawing
 from npvcore._reporting.chart import Chart
-from npvcore._reporting.exhibits import costs, data, decision, models, probabilities, sensitivity
+from npvcore._reporting.exhibits import balance, costs, data, decision, models, probabilities, sensitivity
 from npvcore._reporting.methods import assumptions, context_table, methods_paragraph
 from npvcore._reporting.table import Table
 
@@ -41,7 +41,7 @@ class Document:
         settings = analysis.settings
         sections = [
             section
-            for build in (_results, _decision, _costs, _probabilities, _models, _inputs)
+            for build in (_results, _decision, _costs, _probabilities, _weights, _models, _inputs)
             if (section := build(analysis))
         ]
         return cls(
@@ -66,7 +66,9 @@ def main_tables(analysis: Analysis) -> list[Table]:
     tables = [*_results(analysis).tables, costs.streams_table(analysis)]
     tables += [costs.categories_table(analysis)] if analysis.categories else []
     tables += [*_probabilities(analysis, with_charts=False).tables[:2], costs.classic_table(analysis)]
-    if analysis.is_regression and Diagnostics.of(analysis).hazards:
+    if weights := _weights(analysis):
+        tables += [table for table in weights.tables if table.rows()]
+    if analysis.route.models and Diagnostics.of(analysis).hazards:
         tables.append(models.hazard_table(Diagnostics.of(analysis)))
     return tables
 
@@ -92,19 +94,15 @@ def _decision(analysis: Analysis) -> Section | None:
     if not appraisal.rivals:
         return None
     b, _ = appraisal.featured
-    section = Section("Cost-effectiveness", [decision.plane_chart(appraisal)])
-    if appraisal.acceptability is not None:
-        section.charts.extend(
-            [decision.acceptability_chart(appraisal), decision.information_chart(appraisal)]
-        )
-        section.tables.append(decision.acceptability_table(appraisal))
-    section.charts.extend(
-        [
-            decision.benefit_by_threshold_chart(appraisal),
-            decision.benefit_by_horizon_chart(appraisal),
-            sensitivity.tornado_chart(appraisal, b),
-        ]
-    )
+    charts = [
+        decision.plane_chart(appraisal),
+        decision.acceptability_chart(appraisal),
+        decision.information_chart(appraisal),
+        decision.benefit_by_threshold_chart(appraisal),
+        decision.benefit_by_horizon_chart(appraisal),
+        sensitivity.tornado_chart(appraisal, b),
+    ]
+    section = Section("Cost-effectiveness", charts, [decision.acceptability_table(appraisal)])
     section.tables.extend([sensitivity.tornado_table(appraisal, b), sensitivity.break_even_table(appraisal)])
     return section
 
@@ -135,8 +133,15 @@ def _probabilities(analysis: Analysis, with_charts: bool = True) -> Section:
     return Section("Probabilities", charts, tables)
 
 
+def _weights(analysis: Analysis) -> Section | None:
+    if analysis.route.weighting.is_even:
+        return None
+    charts = [balance.balance_chart(analysis), *balance.overlap_charts(analysis)]
+    return Section("Weights", charts, [balance.balance_table(analysis), balance.precision_table(analysis)])
+
+
 def _models(analysis: Analysis) -> Section | None:
-    if not analysis.is_regression:
+    if analysis.route.models is None:
         return None
     diagnostics = Diagnostics.of(analysis)
     builders = (

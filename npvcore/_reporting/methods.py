@@ -4,6 +4,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.appraisal import DRAWS, Appraisal
 from npvcore._decision import parameters
 from npvcore._errors import counted, listing
+from npvcore._estimation.dropout import STEPS
 from npvcore._reporting.table import Column, Table
 from npvcore._words import describe_profile, duration, money
 
@@ -48,32 +49,29 @@ def methods_paragraph(analysis: Analysis) -> str:
         f"The horizon is {duration(analysis.horizon)}. Costs are discounted at "
         f"{100 * valuation.discount_rate:.4g}% a year and effects at {100 * effect_rate:.4g}%, with "
         f"{valuation.compounding} compounding.",
-        *(
-            _regression(analysis)
-            if analysis.is_regression
-            else [
-                "In each arm, state probabilities are Aalen–Johansen estimates, and the cost in a state at "
-                "each moment is the mean among the patients then observed in it."
-            ]
-        ),
+        *(_regression(analysis) if analysis.route.models else _nonparametric(analysis)),
+        *_weights(analysis),
         *_uncertainty(analysis),
     ]
     return " ".join(sentences)
 
 
 def assumptions(analysis: Analysis) -> list[str]:
-    given = listing(analysis.settings.model.censoring_covariates, 20) if analysis.is_regression else ""
+    given = listing(analysis.settings.model.censoring_covariates, 20)
     items = [
         "Patients whose follow-up was cut short are like those who stayed in the same arm"
         + (f" and have the same {given}." if given else " (independent censoring)."),
         "Nothing after the horizon counts, and nothing accrues in an absorbing state.",
     ]
     if len(analysis.arms) > 1:
-        adjusted = " once the covariates are allowed for" * (
-            analysis.is_regression and bool(analysis.settings.model.covariates)
-        )
-        items.append(f"The arms are comparable{adjusted}, as in a randomised trial.")
-    if analysis.is_regression:
+        if allowed := dict.fromkeys([*analysis.route.adjusts_for, *analysis.route.weighting.balanced]):
+            items.append(
+                f"The arms are comparable once {listing(allowed, 20)} {'are' if len(allowed) > 1 else 'is'} "
+                "allowed for: nothing else decided both the treatment and the outcome."
+            )
+        else:
+            items.append("The arms are comparable, as in a randomised trial.")
+    if analysis.route.models:
         items.append(
             "What happens next depends on the present state, the time and the covariates alone (Markov)."
         )
@@ -81,11 +79,48 @@ def assumptions(analysis: Analysis) -> list[str]:
     return items + analysis.notes
 
 
+def _nonparametric(analysis: Analysis) -> list[str]:
+    sentences = [
+        "In each arm, state probabilities are Aalen–Johansen estimates, and the cost in a state at each "
+        "moment is the mean among the patients then observed in it."
+    ]
+    if names := analysis.settings.model.censoring_covariates:
+        sentences.append(
+            f"Patients are weighted for dropout by a Cox model on {listing(names, 20)} in each arm, whose "
+            f"coefficients may change with time as AIC decides; the weights are constant on {STEPS} steps."
+        )
+    return sentences
+
+
+def _weights(analysis: Analysis) -> list[str]:
+    model, weighting, sentences = analysis.settings.model, analysis.route.weighting, []
+    if model.weights:
+        sentences.append(f"Patients have the sampling weights in {model.weights}.")
+    if weighting.balanced:
+        target = "all patients" if weighting.target_arm is None else f"those on {model.target}"
+        sentences.append(
+            f"The arms are weighted to {target} by inverse propensities, from a multinomial logit on "
+            f"{listing(weighting.balanced, 20)}, with no trimming."
+        )
+    if weighting.means:
+        sentences.append(
+            f"Each arm is tilted exponentially to the means {describe_profile(weighting.means)}."
+        )
+    if model.start_mix == "common":
+        sentences.append("The starting state is taken to be no effect of the arm.")
+    if model.landmark:
+        sentences.append(
+            "Results from a chosen state and time use only those who were then in it (a landmark)."
+        )
+    return sentences
+
+
 def _regression(analysis: Analysis) -> list[str]:
     model = analysis.settings.model
-    cost_covariates = model.covariates if model.cost_covariates is None else model.cost_covariates
+    cost_covariates = model.main_effects if model.cost_covariates is None else model.cost_covariates
     terms = ["stream", "stream by arm", *cost_covariates, *["time", "time squared"][: model.time_terms]]
     terms += ["covariates by time"] * model.time_interactions
+    terms += ["time of entry"] * model.entry_term + ["length of stay so far"] * model.length_term
     censoring = (
         f"a Cox model on {listing(model.censoring_covariates, 20)}"
         if model.censoring_covariates
@@ -95,7 +130,7 @@ def _regression(analysis: Analysis) -> list[str]:
     sentences = [
         f"Each transition has a Cox model on time since the start, with {model.ties.capitalize()}'s rule "
         "for ties, "
-        f"{f'the covariates {listing(model.covariates, 20)}' if model.covariates else 'no covariates'}"
+        f"{f'the covariates {listing(model.main_effects, 20)}' if model.main_effects else 'no covariates'}"
         + (
             ", and the arm as a covariate."
             if model.arm_effect == "covariate"
@@ -108,6 +143,8 @@ def _regression(analysis: Analysis) -> list[str]:
             for e in model.transition_covariates
         ),
         *([f"The transitions share the coefficients of {listing(model.shared, 20)}."] * bool(model.shared)),
+        *([f"The arm's effect may differ by {listing(model.interactions, 20)}."] * bool(model.interactions)),
+        "Where patients start in several states, the starting state has a multinomial logit.",
         "Probabilities are in the "
         f"{'exponential' if model.probabilities == 'exponential' else 'product-integral'} form.",
         f"Observed costs, where there are any, are modelled with a {model.link} link, terms for "
@@ -135,35 +172,38 @@ def _uncertainty(analysis: Analysis) -> list[str]:
     if analysis.resampled:
         sentences = [
             f"Standard errors are from {len(analysis.resampled.quantities):,} bootstrap resamples of "
-            f"patients within arms (seed {inference.seed}), with every model refitted.",
+            f"{'groups' if analysis.route.weighting.groups else 'patients within arms'} (seed "
+            f"{inference.seed}), with every model refitted.",
             f"{costs}; effects and differences have percentile intervals.",
         ]
-    elif analysis.is_regression:
-        sentences = ["No bootstrap was run, so costs and effects have no intervals."]
     else:
         sentences = [
-            "Standard errors are from the infinitesimal jackknife.",
+            "Standard errors are from each patient's influence on every fit (the infinitesimal jackknife), "
+            "jointly across the arms.",
             f"{costs}; effects and differences have normal intervals.",
         ]
+    if groups := analysis.route.weighting.groups:
+        sentences.append(
+            f"The units of sampling are the {len(groups):,} groups in {analysis.settings.model.cluster}, and "
+            "intervals use Student's t on their number."
+        )
     if len(analysis.arms) > 1:
         threshold = money(appraisal.threshold, analysis.settings.valuation.currency, 9)
         sentences.append(
             f"Arms are compared at {threshold} per {appraisal.unit}, with "
             f"{analysis.arms[analysis.reference]} as the reference."
         )
-        if appraisal.joint.draws is not None:
-            if not analysis.resampled:
-                sentences.append(
-                    f"Acceptability uses {DRAWS:,} joint normal draws of cost and effect (seed "
-                    f"{inference.seed})."
-                )
-            drawn = [
-                f"{parameters.label(p)}, {p.distribution} with standard error {p.se:g}"
-                for p in appraisal.uncertain
-            ]
+        if not analysis.resampled:
             sentences.append(
-                f"The comparisons also draw these inputs: {'; '.join(drawn)}."
-                if drawn
-                else "Typed prices and utilities are taken as known."
+                f"Acceptability uses {DRAWS:,} joint draws of cost and effect (seed {inference.seed})."
             )
+        drawn = [
+            f"{parameters.label(p)}, {p.distribution} with standard error {p.se:g}"
+            for p in appraisal.uncertain
+        ]
+        sentences.append(
+            f"The comparisons also draw these inputs: {'; '.join(drawn)}."
+            if drawn
+            else "Typed prices and utilities are taken as known."
+        )
     return sentences

@@ -12,21 +12,19 @@ from npvcore._analysis.variants import Kind, variants
 from npvcore._arrays import Floats
 from npvcore._errors import InputError, unknown_name
 from npvcore._estimation.flows import Start
-from npvcore._reporting.exhibits import costs, data, decision, models, probabilities, sensitivity
+from npvcore._reporting.exhibits import balance, costs, data, decision, models, probabilities, sensitivity
 from npvcore._reporting.table import Table
 
 Builder = Callable[[Analysis], Table]
 
 
-def _comparing(build: Callable[[Appraisal], Table], needs_draws: bool = False) -> Builder:
+def _comparing(build: Callable[[Appraisal], Table]) -> Builder:
     def table(analysis: Analysis) -> Table:
         appraisal = Appraisal.of(analysis)
         if not appraisal.rivals:
             raise InputError(
                 "This table compares arms, and there is only one. Choose the arm in data.columns."
             )
-        if needs_draws and appraisal.joint.draws is None:
-            raise InputError("On the regression route this table needs a bootstrap. Set inference.bootstrap.")
         return build(appraisal)
 
     return table
@@ -42,7 +40,7 @@ def _side_by_side(kind: Kind) -> Builder:
 
 def _categories(analysis: Analysis) -> Table:
     if analysis.categories is None:
-        raise InputError("Costs by category need bills with a category column, and the nonparametric route.")
+        raise InputError("Costs by category need bills with a category column. Add one to the ledger.")
     return costs.categories_table(analysis)
 
 
@@ -57,15 +55,15 @@ TABLES: dict[str, Builder] = {
     "net_benefit_by_threshold": _comparing(decision.benefit_by_threshold_table),
     "net_benefit_by_horizon": _comparing(decision.benefit_by_horizon_table),
     "ratios": _comparing(decision.ratio_table),
-    "draws": _comparing(decision.draws_table, needs_draws=True),
-    "acceptability": _comparing(
-        lambda own: decision.acceptability_table(own, own.thresholds), needs_draws=True
-    ),
+    "draws": _comparing(decision.draws_table),
+    "acceptability": _comparing(lambda own: decision.acceptability_table(own, own.thresholds)),
     "tornado": _comparing(lambda own: sensitivity.tornado_table(own, own.featured[0])),
     "break_even": _comparing(sensitivity.break_even_table),
     "scenarios": _side_by_side("scenarios"),
     "profiles": _side_by_side("profiles"),
     "subgroups": _side_by_side("subgroups"),
+    "balance": balance.balance_table,
+    "weights": balance.precision_table,
     "hazard_ratios": _of_models(models.hazard_table),
     "cost_coefficients": _of_models(models.cost_coefficients_table),
     "cost_fit": _of_models(models.fit_table),

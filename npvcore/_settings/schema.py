@@ -160,6 +160,20 @@ class Model(Section):
     time_interactions: bool = False
     intervals: Annotated[tuple[Annotated[Years, Field(gt=0)], ...], Field(max_length=60)] = ()
     censoring_covariates: tuple[Name, ...] = ()
+    interactions: tuple[Name, ...] = ()
+    entry_term: bool = False
+    length_term: bool = False
+    balance: tuple[Name, ...] = ()
+    target: Name | Annotated[dict[Name, Number], Field(min_length=1)] = "all"
+    weights: Name | None = None
+    cluster: Name | None = None
+    start_mix: Literal["by_arm", "common"] = "by_arm"
+    landmark: bool = False
+
+    @property
+    def main_effects(self) -> tuple[str, ...]:
+        """The covariates, with any that only ``interactions`` names."""
+        return tuple(dict.fromkeys(self.covariates + self.interactions))
 
     @model_validator(mode="after")
     def _interactions_need_time_terms(self) -> Self:

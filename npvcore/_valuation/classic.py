@@ -1,107 +1,115 @@
-"""The classic estimators of one arm's mean discounted cost, (8) to (12), and the two naive means."""
+"""The classic estimators of one arm's mean discounted cost, (8) to (12), and the two naive means.
+
+The weight 1 / (n G(t−)) is written S(t−) / Y(t), which is the same with deaths before censorings, and
+carries over to case weights and to weights for dropout.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, Mask, divide, expand, running_total, sum_by
+from npvcore._arrays import Floats, Ints, divide, expand, remaining_total, sum_by
 from npvcore._data.clock import count_before, count_through
 from npvcore._data.histories.histories import Histories
 from npvcore._estimation.aalen_johansen import interval_sums
-from npvcore._estimation.censoring import censoring_counts, exposure_to_censoring
+from npvcore._estimation.dropout import StayWeights
 from npvcore._valuation.discounting import annuity, step_annuities
 from npvcore._valuation.prices import Prices
-from npvcore._valuation.uncertainty import Estimate, Scale, heavy_tailed_quantile
 
 NAMES = ("available_sample", "complete_case", "bang_tsiatis", "zhao_tian", "strawderman", "lin")
-_Moments = tuple[float, float, float]
-"""An estimate, and the sums of the second and fourth powers of its influences."""
+_Result = tuple[float, Floats]
+"""An estimate, and its derivatives by the patients' log weights."""
 
 
 def classic_estimates(
-    histories: Histories, prices: Prices, horizon: float, rate: float, edges: Floats, scale: Scale
-) -> Estimate:
-    """The estimates in the order of ``NAMES``; NaN where one does not apply.
+    weights: StayWeights, prices: Prices, horizon: float, rate: float, edges: Floats
+) -> tuple[Floats, Floats]:
+    """The estimates in the order of ``NAMES``, NaN where one does not apply, and their influences.
 
     Costs are the observed ones plus the typed prices. ``edges`` are Lin's, from 0 to the horizon. None
     allows for late entry. Where costs are known only on completion, only complete patients can be used.
     """
-    results = np.full((len(NAMES), 3), np.nan)
+    histories = weights.histories
+    estimates, rows = np.full(len(NAMES), np.nan), np.zeros((len(NAMES), len(histories)))
     if histories.has_late_entry:
-        return Estimate.alone(results[:, 0])
-    costs = PatientCosts(histories, prices, horizon, rate)
-    weighting = _Weighting(histories)
+        return estimates, rows
+    costs, standing = StayCosts(histories, prices, horizon, rate), _Standing(weights)
     stays, times = histories.stays, histories.times
     complete, known_at = histories.completeness(horizon)
     total = costs.totals()
     unknown = stays.patient[stays.cost_unknown & (times[stays.lo] < horizon)]
 
-    if complete.any() and not complete[unknown].any():
-        results[1] = _plain_mean(total[complete])
-        own = complete * total * weighting.weight[known_at]
-        results[2] = weighting.estimate(own, sum_by(known_at, own, len(times) + 1))
+    if (complete * weights.of_patient).any() and not complete[unknown].any():
+        estimates[1], rows[1] = _mean(total, weights.of_patient * complete)
+        later = np.flatnonzero(complete & (known_at > 0))
+        at_start = total * (complete & (known_at == 0))
+        estimates[2], rows[2] = standing.of_amounts(at_start, later, known_at[later], total[later])
     if not len(unknown):
-        results[0] = _plain_mean(total)
-        own = costs.initial * weighting.weight[0] + costs.weighted(weighting.weight)
-        results[4] = weighting.estimate(own, costs.by_tick() * weighting.weight)
-        # With deaths before censorings Zhao–Tian equals Strawderman, and so does its standard error.
-        bang_tsiatis = np.nan_to_num(results[2, 0])
-        results[3] = bang_tsiatis + weighting.augmentation(total, costs.by_tick(), complete), *results[4, 1:]
-        results[5] = _lin(costs, weighting, count_through(times, edges[:-1]), edges)
-    estimate, second, fourth = results.T
-    return Estimate.normal(
-        estimate, np.sqrt(second), scale, heavy_tailed_quantile(second, fourth, len(histories))
-    )
+        estimates[0], rows[0] = _mean(total, weights.of_patient)
+        by_stay = weights.of_stay * costs.by_stay(standing.leverage)
+        by_tick = standing.leverage * costs.by_tick(weights.of_stay)
+        # With deaths before censorings, Zhao and Tian's estimator is Strawderman's.
+        estimates[3:5], rows[3:5] = standing.estimate(costs.initial, by_stay, by_tick)
+        # (12): each interval's costs take the weight of its start, just after any censoring there.
+        patient, interval, amount = costs.by_interval(edges)
+        estimates[5], rows[5] = standing.of_amounts(
+            costs.initial, patient, count_through(times, edges[:-1])[interval], amount
+        )
+    return estimates, rows
 
 
 @dataclass(frozen=True)
 class _Intervals:
-    patient: Ints
+    stay: Ints
     lo: Ints
     hi: Ints
     rate: Floats
 
 
-class PatientCosts:
-    """Each patient's discounted costs up to the horizon. Arrays by tick have one spare entry at the end."""
+class StayCosts:
+    """Each patient's costs at time 0, and each stay's discounted costs up to the horizon."""
 
     def __init__(self, histories: Histories, prices: Prices, horizon: float, rate: float) -> None:
         stays, accruals, lumps, times = histories.stays, histories.accruals, histories.lumps, histories.times
-        self._count, self._times, self._rate = len(histories), times, rate
-        self._steps = np.append(step_annuities(times, horizon, rate), 0.0)
+        self._patient, self._times, self._rate = stays.patient, times, rate
+        self._steps = step_annuities(times, horizon, rate)
         opening, paid = histories.opening_moves, histories.initial_costs
-        self.initial = prices.initial + sum_by(paid.patient, paid.amount, self._count)
-        self.initial += sum_by(opening.patient, prices.per_move[opening.arrow], self._count)
-        priced = stays.take(prices.per_year[stays.state] != 0)
+        self.initial = prices.initial + sum_by(paid.patient, paid.amount, len(histories))
+        self.initial += sum_by(opening.patient, prices.per_move[opening.arrow], len(histories))
+        priced = np.flatnonzero(prices.per_year[stays.state])
         self._accruing = _Intervals(
-            np.concatenate([priced.patient, stays.patient[accruals.stay]]),
-            np.concatenate([priced.lo, accruals.lo]),
-            np.concatenate([priced.hi, accruals.hi]),
-            np.concatenate([prices.per_year[priced.state], accruals.rate]),
+            np.concatenate([priced, accruals.stay]),
+            np.concatenate([stays.lo[priced], accruals.lo]),
+            np.concatenate([stays.hi[priced], accruals.hi]),
+            np.concatenate([prices.per_year[stays.state[priced]], accruals.rate]),
         )
-        moves = stays.take(stays.arrow >= 0)
-        self._payer = np.concatenate([moves.patient, stays.patient[lumps.stay]])
-        self._tick = np.concatenate([moves.hi, lumps.tick])
+        moves = np.flatnonzero(stays.arrow >= 0)
+        self._payer = np.concatenate([moves, lumps.stay])
+        self._tick = np.concatenate([stays.hi[moves], lumps.tick])
         discount = np.exp(-rate * times) * (np.arange(len(times)) < count_through(times, horizon))
-        self._amount = np.concatenate([prices.per_move[moves.arrow], lumps.amount]) * discount[self._tick]
+        self._amount = (
+            np.concatenate([prices.per_move[stays.arrow[moves]], lumps.amount]) * discount[self._tick]
+        )
 
     def totals(self) -> Floats:
-        return self.initial + self.weighted(np.ones(len(self._steps)))
-
-    def weighted(self, weight: Floats) -> Floats:
-        """Each patient's costs after time 0, with each step's multiplied by its weight."""
-        some, value = self._accruing, np.cumsum(self._steps * weight)
-        accrued = sum_by(some.patient, some.rate * (value[some.hi] - value[some.lo]), self._count)
-        return accrued + sum_by(self._payer, self._amount * weight[self._tick], self._count)
-
-    def by_tick(self) -> Floats:
-        """All patients' costs on each step; the initial costs are those of tick 0."""
-        some, ticks = self._accruing, len(self._steps)
-        total = (
-            interval_sums(some.lo, some.hi, np.zeros_like(some.lo), some.rate, ticks, 1)[:, 0] * self._steps
+        """Of each patient."""
+        return self.initial + sum_by(
+            self._patient, self.by_stay(np.ones(len(self._times))), len(self.initial)
         )
-        total[0] = self.initial.sum()
-        return total + sum_by(self._tick, self._amount, ticks)
+
+    def by_stay(self, of_step: Floats) -> Floats:
+        """With each step's costs multiplied by its weight."""
+        some, value, count = self._accruing, np.cumsum(self._steps * of_step), len(self._patient)
+        accrued = sum_by(some.stay, some.rate * (value[some.hi] - value[some.lo]), count)
+        return accrued + sum_by(self._payer, self._amount * of_step[self._tick], count)
+
+    def by_tick(self, of_stay: Floats) -> Floats:
+        """With each stay's costs multiplied by its weight."""
+        some, ticks = self._accruing, len(self._steps)
+        rates = interval_sums(
+            some.lo, some.hi, np.zeros_like(some.lo), some.rate * of_stay[some.stay], ticks, 1
+        )
+        return rates[:, 0] * self._steps + sum_by(self._tick, self._amount * of_stay[self._payer], ticks)
 
     def by_interval(self, edges: Floats) -> tuple[Ints, Ints, Floats]:
         """The costs after time 0 in pieces, each with its patient and its interval between the edges."""
@@ -113,55 +121,51 @@ class PatientCosts:
         length = np.minimum(annuity(stop, self._rate)[piece], at_edge[interval + 1])
         length -= np.maximum(annuity(start, self._rate)[piece], at_edge[interval])
         return (
-            np.concatenate([some.patient[piece], self._payer]),
+            self._patient[np.concatenate([some.stay[piece], self._payer])],
             np.concatenate([interval, count_before(inner, self._times[self._tick])]),
             np.concatenate([some.rate[piece] * np.maximum(length, 0), self._amount]),
         )
 
 
-class _Weighting:
-    """Weights of 1 / (n G), with the infinitesimal jackknife for sums that use them."""
+class _Standing:
+    """What an observed patient stands for on each step, and the influences on sums that use it."""
 
-    def __init__(self, histories: Histories) -> None:
-        self._patients, self._count = histories.patients, len(histories)
-        counts = censoring_counts(histories, np.ones(self._count))
-        self._censored, self._at_risk = (by_arm.sum(axis=0) for by_arm in counts)
-        self._hazard = divide(self._censored, self._at_risk)
-        self._end = exposure_to_censoring(histories)[1]
-        observed = np.append(1.0, np.cumprod(1 - self._hazard))
-        self.weight = divide(np.ones(len(observed)), self._count * observed * (observed > 1e-12))
-        """At each tick, from G just before that tick's censorings."""
+    def __init__(self, weights: StayWeights) -> None:
+        self._weights, histories = weights, weights.histories
+        self._stays = stays = histories.stays
+        self._ticks, self._dies = len(histories.times), ~histories.diagram.is_living[histories.state_after]
+        self._share = weights.of_patient / weights.of_patient.sum()
+        self._starts_alive = histories.diagram.is_living[histories.patients.first_state]
+        at_risk = interval_sums(stays.lo, stays.hi, np.zeros_like(stays.lo), weights.of_stay, self._ticks, 1)[
+            :, 0
+        ]
+        self._at_risk = at_risk * (at_risk > 1e-9)
+        self._deaths = np.minimum(sum_by(stays.hi, weights.of_stay * self._dies, self._ticks), self._at_risk)
+        alive = (self._share @ self._starts_alive) * np.cumprod(1 - divide(self._deaths, self._at_risk))
+        self.leverage = divide(np.append(0.0, alive[:-1]), self._at_risk)
 
-    def estimate(self, own: Floats, by_tick: Floats) -> _Moments:
-        """The sum of each patient's weighted costs, and its error; ``by_tick`` is the same sum by weight."""
-        later = np.cumsum(by_tick[::-1])[::-1][1:]
-        per_patient = divide(later, self._at_risk - self._censored)
-        influence = own - own.mean() - running_total(per_patient * self._hazard)[self._end]
-        influence += ~self._patients.absorbed * per_patient[self._patients.exit]
-        return _moments(own.sum(), influence)
+    def of_amounts(self, at_start: Floats, patient: Ints, step: Ints, amount: Floats) -> _Result:
+        """For amounts that take the weight which their patient has on some step."""
+        stays = self._stays
+        stay = np.searchsorted(stays.patient * self._ticks + stays.hi, patient * self._ticks + step)
+        weighted = amount * self._weights.of_stay[stay] * self.leverage[step]
+        return self.estimate(
+            at_start, sum_by(stay, weighted, len(stays)), sum_by(step, weighted, self._ticks)
+        )
 
-    def augmentation(self, total: Floats, by_tick: Floats, complete: Mask) -> float:
-        """What Zhao and Tian add: censored patients' costs so far, against the mean of all then at risk."""
-        patients, ticks = self._patients, len(self._at_risk)
-        gone = np.cumsum(sum_by(self._end, total, ticks + 1))[:-1]
-        mean_so_far = divide(np.cumsum(by_tick[:-1]) - gone, self._at_risk)
-        censored = ~complete
-        tick = patients.exit[censored]
-        return float((total[censored] - mean_so_far[tick]) @ self.weight[tick + 1])
-
-
-def _lin(costs: PatientCosts, weighting: _Weighting, opens: Ints, edges: Floats) -> _Moments:
-    """(12): each interval's costs take the weight of its start, just after any censoring there."""
-    patient, interval, amount = costs.by_interval(edges)
-    weighted = amount * weighting.weight[opens][interval]
-    own = costs.initial * weighting.weight[0] + sum_by(patient, weighted, len(costs.initial))
-    return weighting.estimate(own, sum_by(opens[interval], weighted, len(weighting.weight)))
-
-
-def _plain_mean(values: Floats) -> _Moments:
-    return _moments(values.mean(), (values - values.mean()) / len(values))
+    def estimate(self, at_start: Floats, by_stay: Floats, by_tick: Floats) -> _Result:
+        """The mean of ``at_start``, plus a weighted sum that is given both by stay and by tick."""
+        stays, later = self._stays, remaining_total(by_tick) - by_tick
+        survivors = self._at_risk - self._deaths
+        per_survivor = divide(later, survivors * (survivors > 1e-9))
+        drift = np.cumsum(divide(by_tick - per_survivor * self._deaths, self._at_risk))
+        through_others = drift[stays.hi] - drift[stays.lo] + self._dies * per_survivor[stays.hi]
+        row = self._weights.pull(by_stay - self._weights.of_stay * through_others)
+        own = at_start + self._starts_alive * by_tick.sum() / ((self._share @ self._starts_alive) or 1.0)
+        mean, of_mean = _mean(own, self._share)
+        return mean, row + of_mean
 
 
-def _moments(estimate: float, influence: Floats) -> _Moments:
-    squares = np.square(influence)
-    return float(estimate), float(squares.sum()), float(np.square(squares).sum())
+def _mean(values: Floats, weights: Floats) -> _Result:
+    share = weights / weights.sum()
+    return float(share @ values), share * (values - share @ values)

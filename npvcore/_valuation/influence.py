@@ -6,14 +6,13 @@ P_h(before) / Y_h × (what they accrued + R_(their state after)(after) − R_h(b
 Cumulative sums reduce each stay to two look-ups.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from npvcore import _limits
-from npvcore._arrays import Floats, Ints, divide, sum_by
+from npvcore._arrays import Floats, Ints, sum_by
 from npvcore._data.clock import count_through
 from npvcore._data.histories.histories import Histories
 from npvcore._data.layouts.rows import Columns
@@ -21,16 +20,13 @@ from npvcore._estimation.aalen_johansen import Fit
 from npvcore._estimation.compiled import kernel
 from npvcore._valuation.discounting import Rates, step_annuities
 from npvcore._valuation.quantities import Basis
-from npvcore._valuation.uncertainty import Spread
-
-_EXTREME_PATIENTS = 500
 
 
 @dataclass(frozen=True)
 class _Items(Columns):
-    """What single patients pay: ``value`` a year over (lo, hi], or once at hi."""
+    """What single patients pay, times their weights: ``value`` a year over (lo, hi], or once at hi."""
 
-    patient: Ints
+    owner: Ints
     state: Ints
     lo: Ints
     hi: Ints
@@ -47,70 +43,83 @@ class _Payments:
     """The influence of what is paid at time 0."""
 
 
-class Influence:
-    """Influences are derivatives with respect to the case weights; their squares add up to the variance."""
+def opening_influences(histories: Histories, share: Floats, basis: Basis) -> dict[int, Floats]:
+    """On the means of what is paid at time 0, by the quantity's place in the basis, where there is any."""
+    initial, moves = histories.initial_costs, histories.opening_moves
+    amounts = {basis.initial_cost: (initial.patient, initial.amount)}
+    for arrow, index in enumerate(basis.opening_moves):
+        amounts[index] = moves.patient, (moves.arrow == arrow).astype(float)
+    for category, index in enumerate(basis.category_cost):
+        amounts[index] = initial.patient, initial.amount * (initial.category == category)
+    paid = {index: sum_by(*own, len(histories)) for index, own in amounts.items() if own[1].any()}
+    return {index: share * (own - share @ own) for index, own in paid.items()}
 
-    def __init__(self, histories: Histories, fit: Fit, basis: Basis) -> None:
-        self._histories, self._fit, self._basis = histories, fit, basis
-        self._states = len(histories.diagram.states)
+
+class Influence:
+    """Derivatives by the logs of one arm's case weights, with its starting mix taken as known.
+
+    Each method also gives R at the start, (rows, states), from which the mix's part follows.
+    """
+
+    def __init__(self, fit: Fit, basis: Basis) -> None:
+        self._histories = histories = fit.weights.histories
+        self._fit, self._basis, self._states = fit, basis, len(histories.diagram.states)
         stays = histories.stays
         self._lo, self._hi = self._local(stays.lo), self._local(stays.hi)
         self._target = histories.state_after
+        # Weights that change with time need each stay's influence apart.
+        self._is_by_stay = fit.weights.censoring is not None
+        self._owner = np.arange(len(stays)) if self._is_by_stay else stays.patient
         self._nothing = self._items(np.zeros(0, dtype=np.int64), self._lo[:0], self._hi[:0], np.zeros(0))
         self._no_payments = _Payments(self._nothing, self._nothing)
 
-    def of_occupancy(self, weights: Floats, times: Floats) -> Iterator[Floats]:
-        """On the probability at each time of being in the states that ``weights`` marks."""
+    def of_occupancy(self, marks: Floats, times: Floats) -> tuple[Floats, Floats]:
+        """On the probability at each time of being in the states that ``marks`` marks."""
         table, no_time = self._table(), np.zeros(0)
-        for last in np.maximum(count_through(self._fit.flows.times, times) - 1, 0).tolist():
-            yield self._pass(table, last, no_time, no_time, self._no_payments, terminal=weights)
+        rows, to_come = np.zeros((len(times), len(self._histories))), np.zeros((len(times), self._states))
+        for row, last in enumerate(np.maximum(count_through(self._fit.flows.times, times) - 1, 0).tolist()):
+            to_come[row] = self._pass(
+                rows[row], table, last, no_time, no_time, self._no_payments, terminal=marks
+            )
+        return rows, to_come
 
-    def of_quantities(self, horizon: float, rates: Rates) -> tuple[Floats, Ints]:
-        """Rows of influences, and the row of each quantity. Row 0 is for those that cannot vary."""
+    def of_quantities(self, horizon: float, rates: Rates) -> tuple[Floats, Floats, Ints]:
+        """The last result is the row of each quantity, or -1 for one that cannot vary."""
         histories, basis, table = self._histories, self._basis, self._table()
         through = int(count_through(self._fit.flows.times, horizon))
-        times, living = (
-            self._fit.flows.times[: through + 1],
-            np.flatnonzero(histories.diagram.is_living).tolist(),
-        )
-        count = 1 + len(basis.times_at(rates)) * len(living) + len(self._payments)
+        times = self._fit.flows.times[: through + 1]
+        living = np.flatnonzero(histories.diagram.is_living).tolist()
+        count = len(basis.times_at(rates)) * len(living) + len(self._payments)
         _limits.check(count * len(histories), _limits.CELLS, "patients times streams", "Use fewer states.")
-        rows, row_of, numbers = (
-            np.zeros((count, len(histories))),
-            np.zeros(basis.size, dtype=np.int64),
-            iter(range(1, count)),
-        )
+        rows, to_come = np.zeros((count, len(histories))), np.zeros((count, self._states))
+        row_of, numbers = np.full(basis.size, -1), iter(range(count))
         discount = np.append(np.exp(-rates.cost * (times[:-1] - times[0])), 0.0)
         for rate, indices in basis.times_at(rates).items():
             steps = step_annuities(times, horizon, rate)
             for state in living:
                 row_of[np.array(indices)[:, state]] = row = next(numbers)
-                rows[row] = self._pass(table, through, steps, discount, self._no_payments, flat_state=state)
+                to_come[row] = self._pass(
+                    rows[row], table, through, steps, discount, self._no_payments, flat_state=state
+                )
         steps = step_annuities(times, horizon, rates.cost)
         for index, payments in self._payments.items():
             row_of[index] = row = next(numbers)
-            rows[row] = self._pass(table, through, steps, discount, payments)
-        return rows, row_of
+            to_come[row] = self._pass(rows[row], table, through, steps, discount, payments)
+        return rows, to_come, row_of
 
     @cached_property
     def _payments(self) -> dict[int, _Payments]:
         """By the quantity's place in the basis; those with nothing to pay are left out."""
         histories, basis, stays, nothing = self._histories, self._basis, self._histories.stays, self._nothing
-        observed, paid, initial, opening = (
-            histories.accruals,
-            histories.lumps,
-            histories.initial_costs,
-            histories.opening_moves,
-        )
+        observed, paid = histories.accruals, histories.lumps
         accruals = self._items(
             observed.stay, self._local(observed.lo), self._local(observed.hi), observed.rate
         )
         lumps = self._items(paid.stay, self._local(paid.tick), self._local(paid.tick), paid.amount)
         moves = self._items(np.arange(len(stays)), self._hi, self._hi, np.ones(len(stays)))
         paid_arrow = np.where(paid.of_move, stays.arrow[paid.stay], -1)
-        every = {
-            basis.initial_cost: _Payments(nothing, nothing, self._at_start(initial.patient, initial.amount))
-        }
+        at_start = opening_influences(histories, self._fit.flows.opening.share, basis)
+        every = {index: _Payments(nothing, nothing, own) for index, own in at_start.items()}
         for state, index in enumerate(basis.sojourn_cost):
             every[index] = _Payments(
                 accruals.take(accruals.state == state), lumps.take(~paid.of_move & (lumps.state == state))
@@ -118,14 +127,11 @@ class Influence:
         for arrow in range(len(basis.moves)):
             every[basis.moves[arrow]] = _Payments(nothing, moves.take(stays.arrow == arrow))
             every[basis.move_cost[arrow]] = _Payments(nothing, lumps.take(paid_arrow == arrow))
-            every[basis.opening_moves[arrow]] = _Payments(
-                nothing, nothing, self._at_start(opening.patient, (opening.arrow == arrow).astype(float))
-            )
         for category, index in enumerate(basis.category_cost):
             every[index] = _Payments(
                 accruals.take(observed.category == category),
                 lumps.take(paid.category == category),
-                self._at_start(initial.patient, initial.amount * (initial.category == category)),
+                at_start.get(index),
             )
         return {
             index: own
@@ -133,26 +139,12 @@ class Influence:
             if own.accruals or own.lumps or own.at_start is not None
         }
 
-    def spread(self, horizon: float, rates: Rates) -> Spread:
-        rows, row_of = self.of_quantities(horizon, rates)
-        gram, count = rows @ rows.T, len(self._histories)
-        if count > _EXTREME_PATIENTS:
-            size = np.einsum("q,qp,qp->p", divide(np.ones(len(gram)), gram.diagonal()), rows, rows)
-            rows = rows[:, np.argpartition(size, -_EXTREME_PATIENTS)[-_EXTREME_PATIENTS:]]
-        return Spread(gram[row_of[:, None], row_of], rows[row_of], count)
-
     def _local(self, tick: Ints) -> Ints:
         return np.maximum(tick - self._fit.offset, 0)
 
     def _items(self, stay: Ints, lo: Ints, hi: Ints, value: Floats) -> _Items:
         stays = self._histories.stays
-        return _Items(stays.patient[stay], stays.state[stay], lo, hi, value)
-
-    def _at_start(self, patient: Ints, amount: Floats) -> Floats | None:
-        if not amount.any():
-            return None
-        share, own = self._fit.flows.opening.share, sum_by(patient, amount, len(self._histories))
-        return share * (own - share @ own)
+        return _Items(self._owner[stay], stays.state[stay], lo, hi, value * self._fit.weights.of_stay[stay])
 
     def _table(self) -> Floats:
         """Working space for passes."""
@@ -160,6 +152,7 @@ class Influence:
 
     def _pass(
         self,
+        row: Floats,
         table: Floats,
         last: int,
         steps: Floats,
@@ -168,8 +161,9 @@ class Influence:
         terminal: Floats | None = None,
         flat_state: int = -1,
     ) -> Floats:
+        """Add one functional's influences to ``row``, and return its R at the start."""
         histories, fit, diagram = self._histories, self._fit, self._histories.diagram
-        influence = np.zeros(len(histories)) if payments.at_start is None else payments.at_start.copy()
+        influence = np.zeros(len(histories.stays)) if self._is_by_stay else row
         to_come = _backward_pass(
             influence,
             table,
@@ -180,20 +174,22 @@ class Influence:
             discount,
             fit.at_risk,
             fit.leverage,
-            (fit.jumps.tick, fit.jumps.arrow, diagram.sources, diagram.targets),
+            (fit.jumps.tick, fit.jumps.edge, diagram.sources, diagram.targets),
             fit.jumps.hazard,
-            (histories.stays.patient, histories.stays.state, self._target, self._lo, self._hi),
+            (self._owner, histories.stays.state, self._target, self._lo, self._hi),
+            fit.weights.of_stay,
             *_unpacked(payments.accruals),
             *_unpacked(payments.lumps),
         )
-        opening = fit.flows.opening
-        if fit.start.state is None and opening.mix.max() < 1:
-            influence += opening.share * (to_come - opening.mix @ to_come)[histories.patients.first_state]
-        return influence
+        if self._is_by_stay:
+            row += fit.weights.pull(influence)
+        if payments.at_start is not None:
+            row += payments.at_start
+        return to_come
 
 
 def _unpacked(items: _Items) -> tuple[tuple[Ints, ...], Floats]:
-    return (items.patient, items.state, items.lo, items.hi), items.value
+    return (items.owner, items.state, items.lo, items.hi), items.value
 
 
 @kernel
@@ -210,6 +206,7 @@ def _backward_pass(
     jumps: tuple[Ints, ...],
     hazard: Floats,
     stays: tuple[Ints, ...],
+    weight: Floats,
     accruals: tuple[Ints, ...],
     rate: Floats,
     lumps: tuple[Ints, ...],
@@ -277,5 +274,7 @@ def _backward_pass(
         # Without a move inside the window, the state after is the same one, which adds nothing.
         after = np.uint64(target[i] if 0 < hi[i] <= last else state[i])
         jump = leverage[end, during] * (table[end, after, 0] - table[end, during, 0])
-        influence[np.uint64(patient[i])] += table[begin, during, 1] - table[end, during, 1] + jump
+        influence[np.uint64(patient[i])] += weight[i] * (
+            table[begin, during, 1] - table[end, during, 1] + jump
+        )
     return value

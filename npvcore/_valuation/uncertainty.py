@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from npvcore._arrays import Floats, Mask, divide
+from npvcore._valuation.spread import Moments, Spread
 
 Z = NormalDist().inv_cdf(0.975)
 Scale = Literal["plain", "log", "logit"]
@@ -59,88 +60,113 @@ class Estimate:
         lower, upper = np.quantile(replicates, [0.025, 0.975], axis=0, method="weibull")
         return cls(estimate, replicates.std(axis=0, ddof=1), lower, upper)
 
+    @classmethod
+    def resampled(
+        cls, estimate: Floats, replicates: Floats, freedom: float, scale: Scale = "plain"
+    ) -> "Estimate":
+        """Percentiles; but those of a few groups are too close together, so groups get Student's interval."""
+        if np.isinf(freedom):
+            return cls.percentile(estimate, replicates)
+        return cls.normal(
+            estimate, replicates.std(axis=0, ddof=1) * np.sqrt(1 + 1 / freedom), scale, student(freedom)
+        )
 
-def heavy_tailed_quantile(second: Floats, fourth: Floats, patients: int) -> Floats:
-    """Student's 97.5% point, from the sums of the second and fourth powers of the influences.
+
+def student(freedom: Floats | float) -> Floats:
+    """The 97.5% point of Student's t."""
+    if np.ndim(freedom) == 0 and np.isinf(freedom):
+        return np.asarray(Z)
+    from scipy.special import stdtrit
+
+    return np.asarray(stdtrit(freedom, 0.975))
+
+
+def cost_interval(estimate: Floats, se: Floats, moments: Moments, freedom: float, scale: Scale) -> Estimate:
+    """An interval that allows for the long tail of costs, from the moments of the influences.
 
     A variance that rests on a few costly patients is itself uncertain. Its degrees of freedom are
     Satterthwaite's, which are about the number of patients for normal data, and are kept at 4 or more.
     """
-    from scipy.special import stdtrit
-
-    freedom = divide(2 * second**2, fourth - second**2 / patients)
-    return np.asarray(
-        stdtrit(np.maximum(np.minimum(np.where(freedom > 0, freedom, np.inf), patients - 1), 4), 0.975)
-    )
-
-
-@dataclass(frozen=True)
-class Spread:
-    """What is kept of the patients' influences on the quantities."""
-
-    covariance: Floats
-    extremes: Floats
-    """(quantities, patients) for the most influential patients, who decide the fourth moments."""
-    patients: int
-
-    def variance(self, coefficients: Floats) -> Floats:
-        return np.maximum(((coefficients @ self.covariance) * coefficients).sum(axis=-1), 0)
-
-    def quantile(self, coefficients: Floats) -> Floats:
-        fourth = np.square(np.square(coefficients @ self.extremes)).sum(axis=-1)
-        return heavy_tailed_quantile(self.variance(coefficients), fourth, self.patients)
+    own = divide(2 * moments.second**2, moments.fourth - moments.second**2 / moments.units)
+    own = np.maximum(np.minimum(np.where(own > 0, own, np.inf), moments.units - 1), 4)
+    return Estimate.normal(estimate, se, scale, student(np.minimum(own, freedom)))
 
 
 @dataclass(frozen=True)
 class Sampled:
-    """One arm's quantities, with their sampling uncertainty if it is known."""
+    """Every arm's quantities, with their joint sampling uncertainty."""
 
     value: Floats
-    spread: Spread | None = None
+    """(arms, quantities)."""
+    spread: Spread
     replicates: Floats | None = None
+    """(replicates, arms, quantities). If there are any, errors come from them."""
 
-    @property
-    def is_certain(self) -> bool:
-        return self.spread is None and self.replicates is None
+    def of_arm(self, arm: int, rows: Floats, scale: Scale = "plain") -> Estimate:
+        """The combinations in ``rows`` of one arm's quantities."""
+        return self._combine(self._placed(arm, rows), [arm], scale)
 
-    def combine(self, coefficients: Floats, scale: Scale = "plain") -> Estimate:
-        """The linear combinations in the rows of ``coefficients``."""
-        estimate = coefficients @ self.value
-        if self.replicates is not None:
-            return Estimate.percentile(estimate, self.replicates @ coefficients.T)
-        if self.spread is None:
-            return Estimate.alone(estimate)
-        return Estimate.normal(estimate, np.sqrt(self.spread.variance(coefficients)), scale)
+    def costs(self, arm: int, rows: Floats, scale: Scale) -> Estimate:
+        """The same, with an interval from the standard error that allows for a long tail."""
+        coefficients = self._placed(arm, rows)
+        plain, moments = self._combine(coefficients, [arm]), self.spread.moments(coefficients)
+        return cost_interval(plain.estimate, plain.se, moments, self.spread.freedom([arm]), scale)
 
-    def combine_costs(self, coefficients: Floats, scale: Scale) -> Estimate:
-        """The same, with an interval from the standard error that allows for a heavy tail."""
-        plain = self.combine(coefficients)
-        if self.spread is None:
-            return plain
-        return Estimate.normal(plain.estimate, plain.se, scale, self.spread.quantile(coefficients))
+    def difference(self, b: int, b_rows: Floats, a: int, a_rows: Floats) -> Estimate:
+        """B minus A."""
+        return self._combine(self._placed(b, b_rows) - self._placed(a, a_rows), [b, a])
 
-    def covariance_of(self, coefficients: Floats) -> Floats:
-        assert self.spread is not None
-        return coefficients @ self.spread.covariance @ coefficients.T
+    def projected(self, rows: Floats) -> "Sampled":
+        """With each arm's combinations in ``rows`` (arms, results, quantities) as the quantities."""
+        replicates = None if self.replicates is None else np.einsum("arq,daq->dar", rows, self.replicates)
+        return Sampled(np.einsum("arq,aq->ar", rows, self.value), self.spread.projected(rows), replicates)
 
-    def draw(self, coefficients: Floats, count: int, random: np.random.Generator) -> Floats:
-        """Joint draws of the combinations: the replicates if there are any, or else ``count`` normal ones."""
-        if self.replicates is not None:
-            return self.replicates @ coefficients.T
-        covariance = self.covariance_of(coefficients)
-        deviation = np.sqrt(np.maximum(np.diag(covariance), 0))
-        values, vectors = np.linalg.eigh(divide(covariance, np.outer(deviation, deviation)))
-        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T * deviation
-        half = random.standard_normal((count // 2, len(coefficients))) @ root
-        return coefficients @ self.value + np.vstack([half, -half])
-
-
-def difference(b: Sampled, b_coefficients: Floats, a: Sampled, a_coefficients: Floats) -> Estimate:
-    """B minus A. Arms hold different patients, but a regression's replicates tie them together."""
-    of_b, of_a = b.combine(b_coefficients), a.combine(a_coefficients)
-    estimate = of_b.estimate - of_a.estimate
-    if b.replicates is not None and a.replicates is not None:
-        return Estimate.percentile(
-            estimate, b.replicates @ b_coefficients.T - a.replicates @ a_coefficients.T
+    def covariance(self) -> Floats:
+        """Shape (arms, quantities, arms, quantities), from the influences."""
+        size = self.value.size
+        return self.spread.covariance(np.eye(size).reshape(size, *self.value.shape)).reshape(
+            self.value.shape * 2
         )
-    return Estimate.normal(estimate, np.hypot(of_b.se, of_a.se))
+
+    def draws(self, count: int, random: np.random.Generator) -> Floats:
+        """Shape (draws, arms, quantities): the replicates if there are any, or else ``count`` normal draws.
+
+        With groups of patients they spread as Student's t does, like the intervals.
+        """
+        freedom = self.spread.freedom(range(len(self.value)))
+        if self.replicates is not None:
+            widening = student(freedom) / Z * np.sqrt(1 + 1 / freedom)
+            return (
+                self.replicates
+                if np.isinf(freedom)
+                else self.value + widening * (self.replicates - self.value)
+            )
+        every, half = self.covariance(), np.zeros((count // 2, *self.value.shape))
+        for arms in (block.arms for block in self.spread.blocks):
+            size = len(arms) * self.value.shape[1]
+            covariance = every[arms][:, :, arms].reshape(size, size)
+            deviation = np.sqrt(np.maximum(np.diag(covariance), 0))
+            values, vectors = np.linalg.eigh(divide(covariance, np.outer(deviation, deviation)))
+            root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T * deviation
+            half[:, arms] = (random.standard_normal((len(half), size)) @ root).reshape(
+                len(half), len(arms), -1
+            )
+        if np.isfinite(freedom):
+            half *= np.sqrt(freedom / random.chisquare(freedom, len(half)))[:, None, None]
+        return self.value + np.vstack([half, -half])
+
+    def _placed(self, arm: int, rows: Floats) -> Floats:
+        coefficients = np.zeros((len(rows), *self.value.shape))
+        coefficients[:, arm] = rows
+        return coefficients
+
+    def _combine(self, coefficients: Floats, arms: list[int], scale: Scale = "plain") -> Estimate:
+        flat, freedom = coefficients.reshape(len(coefficients), -1), self.spread.freedom(arms)
+        estimate = flat @ self.value.ravel()
+        if self.replicates is None:
+            return Estimate.normal(
+                estimate, np.sqrt(self.spread.moments(coefficients).second), scale, student(freedom)
+            )
+        return Estimate.resampled(
+            estimate, self.replicates.reshape(len(self.replicates), -1) @ flat.T, freedom, scale
+        )

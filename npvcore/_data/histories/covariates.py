@@ -1,6 +1,6 @@
 """Covariates as columns of numbers, read row by row so that they may change over time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,8 +79,7 @@ class Design:
     def __init__(self, histories: Histories, names: Sequence[str], model: Model) -> None:
         self.warnings: list[Finding] = []
         self._histories = histories
-        self._used = np.zeros(len(histories.cells.table), dtype=bool)
-        self._used[histories.stays.position] = self._used[histories.patients.position] = True
+        self._used = histories.rows_in_use
         self.covariates = {
             name: self._complete(read_covariate(histories, name, model.categorical), model) for name in names
         }
@@ -94,8 +93,10 @@ class Design:
         )
         self.by_stay = (by_stay - self.centre) / self.scale
         self.by_patient = (by_patient - self.centre) / self.scale
-        for covariate in self.covariates.values():
-            self._remark_on(covariate)
+
+    def remarks(self) -> list[Finding]:
+        """What limits these covariates as terms of a model of follow-up."""
+        return [Finding(text) for own in self.covariates.values() for text in self._remarks_on(own)]
 
     def columns(self, names: Sequence[str]) -> Ints:
         return np.array([j for j, owner in enumerate(self._owners) if owner in names], dtype=np.int64)
@@ -165,25 +166,25 @@ class Design:
             covariate.name, np.searchsorted(present, values).astype(float), [levels[int(i)] for i in present]
         )
 
-    def _remark_on(self, covariate: Covariate) -> None:
+    def _remarks_on(self, covariate: Covariate) -> Iterator[str]:
         histories, name = self._histories, covariate.name
         by_stay, at_start = (
             covariate.values[rows.position] for rows in (histories.stays, histories.patients)
         )
         if (by_stay != at_start[histories.stays.patient]).any():
-            self._warn(
+            yield (
                 f"{name} changes during follow-up. The models use its current value, but the results hold it "
                 "at its starting value, so they leave out the effect of later changes."
             )
         low, high = at_start.min(), at_start.max()
         if covariate.levels is not None and len(covariate.levels) == 1:
-            self._warn(f"{name} is the same for everyone, so it is left out of the models.")
+            yield f"{name} is the same for everyone, so it is left out of the models."
         elif len(histories.arms) > 1 and (covariate.levels or np.isin(at_start, (low, high)).all()):
             for value in np.unique(at_start):
                 arms = np.unique(histories.patients.arm[at_start == value])
                 if len(arms) < len(histories.arms):
                     level = covariate.levels[int(value)] if covariate.levels else f"{value:g}"
-                    self._warn(
+                    yield (
                         f"{name} = {level} is seen only in {listing(histories.arms[arm] for arm in arms)}. "
                         "Its effect there is assumed to hold in every arm. Merge it with another level if "
                         "you can."

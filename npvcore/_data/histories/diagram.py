@@ -69,6 +69,13 @@ class Diagram:
         index[self.sources, self.targets] = np.arange(len(self.arrows))
         return index
 
+    def reachable(self, first: Mask) -> Mask:
+        """The states that the arrows lead to from some, and those themselves."""
+        reached = first.copy()
+        for _ in self.states:
+            reached[self.targets[reached[self.sources]]] = True
+        return reached
+
     def state(self, name: str, where: str) -> int:
         if name not in self.states:
             raise unknown_name("state", name, self.states, where)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from npvcore._arrays import Floats, Ints, Mask, ends_run
+from npvcore._arrays import Floats, Ints, Mask, ends_run, starts_run
 from npvcore._data.clock import count_before
 from npvcore._data.files.cells import Cells
 from npvcore._data.histories.diagram import Diagram
@@ -120,6 +120,22 @@ class Histories:
         last, state = ends_run(self.stays.patient), self.patients.first_state.copy()
         state[self.stays.patient[last]] = self.state_after[last]
         return state
+
+    @cached_property
+    def rows_in_use(self) -> Mask:
+        """The rows of the table that these patients' covariates come from."""
+        used = np.zeros(len(self.cells.table), dtype=bool)
+        used[self.stays.position] = used[self.patients.position] = True
+        return used
+
+    def entered(self) -> tuple[Ints, Mask]:
+        """The tick at which each stay's state was entered, and whether that is known.
+
+        A late entrant may have been in their first state for any time, unless no arrow leads to it.
+        """
+        stays, new = self.stays, starts_run(self.stays.patient, self.stays.state)
+        tick = np.where(np.isin(stays.state, self.diagram.targets), stays.lo[new][np.cumsum(new) - 1], 0)
+        return tick, (tick == 0) | (tick > self.patients.entry[stays.patient])
 
     def completeness(self, horizon: float) -> tuple[Mask, Ints]:
         """Who is followed to an absorbing state or to the horizon, and the tick by which that is known."""

@@ -99,17 +99,18 @@ def ratio_table(appraisal: Appraisal) -> Table:
             Column(f"{name}: upper 95%", upper, style.money),
         ]
     note = (
-        "An interval is unbounded when the data allow that the effects are equal; read the net benefit "
-        "instead."
+        "A limit is unbounded when the data allow that the effects are equal; read the net benefit instead."
     )
     return Table("Cost-effectiveness ratios", columns, note if methods else "")
 
 
 def limits(interval: ratio.RatioInterval) -> tuple[float | str, float | str]:
-    if interval.lower is None or interval.upper is None:
-        return "unbounded", "unbounded"
-    word = interval.negative_means
-    return word if interval.lower < 0 else interval.lower, word if interval.upper < 0 else interval.upper
+    def shown(end: float | None) -> float | str:
+        if end is None:
+            return "unbounded"
+        return interval.negative_means if end < 0 else end
+
+    return shown(interval.lower), shown(interval.upper)
 
 
 def plane_chart(appraisal: Appraisal, *marks: Series) -> Chart:
@@ -173,7 +174,6 @@ def benefit_by_horizon_chart(appraisal: Appraisal) -> Chart:
 
 
 def acceptability_chart(appraisal: Appraisal) -> Chart:
-    assert appraisal.acceptability is not None
     style, thresholds, chances = Style(appraisal.analysis), appraisal.thresholds, appraisal.acceptability[0]
     best = np.array([appraisal.joint.best(threshold) for threshold in thresholds])
     series = [
@@ -199,7 +199,6 @@ def acceptability_chart(appraisal: Appraisal) -> Chart:
 
 
 def information_chart(appraisal: Appraisal) -> Chart:
-    assert appraisal.acceptability is not None
     series = [
         Series("Value of perfect information", "#5E6FB5", appraisal.thresholds, appraisal.acceptability[1])
     ]

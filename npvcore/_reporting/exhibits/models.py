@@ -101,12 +101,20 @@ def cost_coefficients_table(diagnostics: Diagnostics) -> Table:
         Column("Term", [coefficient.term for coefficient in coefficients]),
         Column("Coefficient", _estimates(coefficients), lambda value: rounded(value, 4)),
     ]
-    meaning = "money" if model.link == "identity" else "logarithms, so 0.10 is about 10% more cost"
+    if any(own.is_log for own in coefficients):
+        ratios, is_level = _ratios(coefficients), np.array([own.is_level for own in coefficients])
+        is_money = np.array([not own.is_log for own in coefficients])
+        columns += [
+            Column("Cost ratio", ratios.blanked(is_level | is_money), lambda value: rounded(value, 3)),
+            Column("Cost", ratios.blanked(~is_level | is_money), Style(diagnostics.analysis).money),
+        ]
+    meaning = "money" if model.link == "identity" else "logarithms, and a cost ratio of 1.10 is 10% more cost"
     if model.log_rate and model.link == "identity":
         meaning = "money for transitions, and logarithms for stays"
     note = (
         f"Coefficients are {meaning}; a stream's own term is its level for the average patient, and errors "
-        "are clustered by patient. If a sign makes no clinical sense, look for a few very large bills."
+        "allow for a patient's several records. If a sign makes no clinical sense, look for a few very "
+        "large bills."
     )
     return Table("Cost coefficients", columns, note)
 
@@ -207,4 +215,6 @@ def _term(diagnostics: Diagnostics, term: str) -> str:
     for name, covariate in diagnostics.events.design.covariates.items():
         if levels := covariate.levels:
             names |= {f"{name}={level}": f"{name}: {level} vs {levels[0]}" for level in levels}
-    return names.get(term, term)
+    return (
+        " × ".join(names.get(part, part) for part in term.split(" × ")) if term not in names else names[term]
+    )

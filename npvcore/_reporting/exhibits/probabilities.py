@@ -14,6 +14,7 @@ from npvcore._reporting.table import Column, Table, count, share
 from npvcore._valuation.uncertainty import Estimate
 
 ANY_LIVING = "Any living state"
+_BANDS = "Shaded bands are 95% intervals at each time."
 
 
 def occupancy_chart(analysis: Analysis, arm: int, start: Start) -> Chart:
@@ -37,7 +38,7 @@ def curve_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
     ]
     y = Axis("Probability", is_percent=True, from_zero=True)
     title = f"Chance of being in {state}" if state else "Chance of being in a living state"
-    return Chart(title, style.time_axis(), y, series, rules=[_horizon(analysis)], note=_bands(curve))
+    return Chart(title, style.time_axis(), y, series, rules=[_horizon(analysis)], note=_BANDS)
 
 
 def difference_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
@@ -62,9 +63,7 @@ def difference_chart(analysis: Analysis, state: str | None, start: Start) -> Cha
             )
     title = f"Difference in {state or 'living states'}" + (f": {series[0].name}" if len(series) == 1 else "")
     y = Axis("Difference in probability", is_percent=True)
-    return Chart(
-        title, style.time_axis(), y, series, rules=[Rule("y", 0), _horizon(analysis)], note=_bands(curve)
-    )
+    return Chart(title, style.time_axis(), y, series, rules=[Rule("y", 0), _horizon(analysis)], note=_BANDS)
 
 
 def at_risk_table(analysis: Analysis, state: str | None) -> Table:
@@ -132,9 +131,3 @@ def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
 
 def _horizon(analysis: Analysis) -> Rule:
     return Rule("x", analysis.horizon * Style(analysis).per_year, "Horizon")
-
-
-def _bands(curve: curves.Curve) -> str:
-    if np.isnan(curve.by_arm[0].se).all():
-        return "The regression route has bands only from its usual start, once the bootstrap has run."
-    return "Shaded bands are 95% intervals at each time."

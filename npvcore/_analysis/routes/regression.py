@@ -1,0 +1,230 @@
+"""The regression route: Cox intensities times censoring-weighted cost models, for a profile or on average."""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+
+import numpy as np
+
+from npvcore import _limits
+from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.memo import Memo
+from npvcore._analysis.routes.model_warnings import model_notes, model_warnings
+from npvcore._analysis.routes.route import Route
+from npvcore._arrays import Floats
+from npvcore._errors import listing
+from npvcore._estimation.flows import Flows, Opening, Start, opening
+from npvcore._estimation.population import DEPTHS, MOST_PROFILES, Population
+from npvcore._estimation.prediction import Prediction
+from npvcore._estimation.regression import EventModels, Regression, RegressionFit
+from npvcore._findings import Finding, Remedy
+from npvcore._settings.schema import Model, Profile
+from npvcore._valuation import regression_gradient
+from npvcore._valuation.discounting import Rates
+from npvcore._valuation.influence import opening_influences
+from npvcore._valuation.quantities import quantities
+from npvcore._valuation.regression_gradient import ByParameter
+from npvcore._valuation.regression_influence import add_influences
+from npvcore._valuation.spread import Influences, Spread
+from npvcore._words import duration
+
+_NOT_FITTED = {"method", "start_state", "subgroups", "profile", "profiles", "landmark"}
+OF_COST_MODELS = {
+    *("link", "random_effects", "log_rate", "time_terms", "time_interactions"),
+    *("intervals", "entry_term", "length_term"),
+}
+_TOLERATED_ERROR = 0.005
+_MOST_WORK_FOR_ERRORS = 5_000_000
+"""Jumps times profiles. Past it, errors come from fewer representatives than the estimates do."""
+_DEPTH_FOR_ERRORS = 4
+
+
+def fitted_regression(cohort: Cohort, model: Model, horizon: float) -> Regression:
+    """The Cox models are fitted once for every horizon, profile and cost model."""
+    key, weights = (
+        model.model_dump_json(exclude=_NOT_FITTED | OF_COST_MODELS),
+        cohort.weighting(model).weights,
+    )
+    events = cohort.models.get(key, lambda: EventModels(cohort.histories, model, weights))
+    key = model.model_dump_json(exclude=_NOT_FITTED)
+    return cohort.routes.get(("fit", key, horizon), lambda: Regression(events, model, horizon))
+
+
+class RegressionRoute(Route):
+    models: Regression
+
+    def __init__(self, cohort: Cohort, model: Model, horizon: float) -> None:
+        super().__init__(cohort, model)
+        self.models = fitted_regression(cohort, model, horizon)
+        events, self.adjusts_for = self.models.events, model.main_effects
+        self._terms, outside = events.design.at_profile(model.profile)
+        self._for_errors = Memo(1)
+        self.warnings += outside
+        if averaged := [name for name in events.design.covariates if name not in model.profile]:
+            self.notes.append(
+                f"Results are averaged over all patients' {listing(averaged)}, the same in every arm."
+            )
+        for depth in DEPTHS:
+            self.population = self._population(depth, MOST_PROFILES)
+            self.flows, scaled = self._run(self.models.usual, self.population, self.start)
+            if (error := self._error_of_representatives()) < _TOLERATED_ERROR:
+                break
+        if self.population.offsets is not None:
+            text = (
+                f"There are over {MOST_PROFILES} different profiles, so the average uses "
+                f"{2 * len(self.population.offsets):,} weighted representatives. Coarser ones change the "
+                f"totals by {error:.2%}, which estimates the error from above."
+            )
+            if error < _TOLERATED_ERROR:
+                self.notes.append(text)
+            else:
+                self.warnings.append(Finding(text))
+        if scaled <= horizon:
+            text = (
+                f"Where few patients are at risk (first at {duration(scaled)}), some profile's fitted "
+                "chances of leaving a state add up to more than 1, and were scaled down to 1."
+            )
+            remedy = Remedy.setting("See whether that matters", "model.probabilities", "exponential")
+            self.warnings.append(Finding(text, (remedy,)))
+        self.warnings += model_warnings(self.models, model, self.flows)
+        self.notes += model_notes(self.models, model)
+
+    @property
+    def costs_known_until(self) -> float:
+        return self.models.horizon
+
+    @property
+    def profile(self) -> Profile:
+        return self.model.profile
+
+    @cached_property
+    def reach(self) -> Floats:
+        return self.cohort.reach
+
+    def flows_from(self, start: Start) -> list[Flows]:
+        return self._run(self.models.usual, self.population, start)[0]
+
+    def refitted(self, weights: Floats) -> list[Flows]:
+        return self._run(self.models.refit(weights), self.population, self.start)[0]
+
+    def influences(self, start: Start, horizon: float, rates: Rates) -> list[Influences]:
+        basis, (sojourn, transition) = self.cohort.basis, self.models.usual.costs
+        living, histories = np.flatnonzero(basis.diagram.is_living), self.cohort.histories
+        alike = [
+            np.array(indices)[:, state] for indices in basis.times_at(rates).values() for state in living
+        ]
+        alone = [
+            basis.sojourn_cost[sojourn.priced.any(axis=(1, 2))],
+            basis.moves,
+            basis.move_cost[transition.priced.any(axis=(1, 2))],
+            basis.category_cost,
+            basis.opening_moves[np.unique(histories.opening_moves.arrow)],
+            np.full(int(len(histories.initial_costs) > 0), basis.initial_cost),
+        ]
+        every, row_of = [*alike, *np.concatenate(alone)[:, None]], np.full(basis.size, -1)
+        for row, indices in enumerate(every):
+            row_of[indices] = row
+        arms, count = len(self.cohort.arms), len(every)
+        _limits.check(
+            arms * count * len(histories),
+            _limits.CELLS,
+            "patients times streams times arms",
+            "Use fewer states.",
+        )
+        units = np.eye(basis.size)[[indices[0] for indices in every]]
+        rows = self._of_combinations(start, np.array([units] * arms), np.full(count, horizon), rates)
+        index = np.where(row_of < 0, -1, row_of + count * np.arange(arms)[:, None])
+        return [Influences(rows, np.arange(len(histories)), np.arange(arms), index)]
+
+    def spreads_by_horizon(self, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
+        """Of the combinations alone, which are far fewer than the quantities."""
+        arms, results, _ = rows.shape
+
+        def compute() -> list[Spread]:
+            spreads = []
+            for some in self._batches(horizons, results):
+                every = self._of_combinations(
+                    self.start, np.tile(rows, (1, len(some), 1)), np.repeat(some, results), rates
+                )
+                for own in every.reshape(arms, len(some), results, -1).swapaxes(0, 1):
+                    spreads.append(Spread.of([self._joint(own.reshape(arms * results, -1))], self.weighting))
+            return spreads
+
+        return self.memo.get((rows.tobytes(), horizons.tobytes(), rates), compute)
+
+    def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
+        rows = self._rows(start, len(times), lambda own: regression_gradient.of_occupancy(own, marks, times))
+        return [self._joint(rows.reshape(-1, rows.shape[2]))]
+
+    @cached_property
+    def _curves_key(self) -> Hashable:
+        return self.model.model_dump_json(exclude=OF_COST_MODELS), len(self.population.first_state)
+
+    @cached_property
+    def _population_for_errors(self) -> Population:
+        jumps, cells = len(self.models.usual.events.intensities.hazards), len(self.population.first_state)
+        if jumps * cells * (1 if self.population.offsets is None else 2) <= _MOST_WORK_FOR_ERRORS:
+            return self.population
+        return self._population(_DEPTH_FOR_ERRORS, 2 ** (_DEPTH_FOR_ERRORS + 1))
+
+    def _population(self, depth: int, most: int) -> Population:
+        events = self.models.events
+        key = (events, str(self.model.profile), depth, most)
+        return self.cohort.populations.get(key, lambda: events.population(self._terms, depth, most))
+
+    def _joint(self, rows: Floats) -> Influences:
+        """From the same results for one arm after another."""
+        arms = len(self.cohort.arms)
+        return Influences(
+            rows, np.arange(rows.shape[1]), np.arange(arms), np.arange(len(rows)).reshape(arms, -1)
+        )
+
+    def _of_combinations(self, start: Start, combinations: Floats, horizons: Floats, rates: Rates) -> Floats:
+        """Shape (arms × results, patients), for combinations (arms, results, quantities)."""
+        basis, weights = self.cohort.basis, self.weighting.weights
+
+        def of_arm(own: Prediction) -> ByParameter:
+            return regression_gradient.of_quantities(own, basis, combinations[own.arm], horizons, rates)
+
+        rows = self._rows(start, len(horizons), of_arm)
+        for arm, (own, members) in enumerate(zip(self.cohort.by_arm, self.cohort.members, strict=True)):
+            share = self._opening(weights, arm, start).share
+            for index, influence in opening_influences(own.histories, share, basis).items():
+                rows[arm][:, members] += np.outer(combinations[arm, :, index], influence)
+        return rows.reshape(-1, rows.shape[2])
+
+    def _rows(self, start: Start, results: int, gradient: Callable[[Prediction], ByParameter]) -> Floats:
+        population = self._population_for_errors
+        rows = np.zeros((len(self.cohort.arms), results, len(self.cohort.histories)))
+        predictions = self._for_errors.get(
+            start, lambda: self._predictions(self.models.usual, population, start)
+        )
+        for own, prediction in zip(rows, predictions, strict=True):
+            add_influences(own, prediction, population, gradient(prediction))
+        return rows
+
+    def _predictions(self, fit: RegressionFit, population: Population, start: Start) -> list[Prediction]:
+        profiles = population.profiles(fit.events.weights * (self.cohort.histories.patients.entry == 0))
+        return [Prediction(self.models, fit, profiles, arm, start) for arm in range(len(self.cohort.arms))]
+
+    def _opening(self, weights: Floats, arm: int, start: Start) -> Opening:
+        return opening(self.cohort.by_arm[arm].histories, weights[self.cohort.members[arm]], start)
+
+    def _run(self, fit: RegressionFit, population: Population, start: Start) -> tuple[list[Flows], float]:
+        """The flows, and the first time that jumps were scaled to 1."""
+        predictions = self._predictions(fit, population, start)
+        flows = [own.flows(self._opening(fit.events.weights, own.arm, start)) for own in predictions]
+        return flows, min(own.result.first_scaled for own in predictions)
+
+    def _error_of_representatives(self) -> float:
+        """The largest relative change in years, moves or cost if cells shrink to their means."""
+        if self.population.offsets is None:
+            return 0.0
+        basis, horizon = self.cohort.basis, np.array([self.models.horizon])
+        coarse = self._run(self.models.usual, self.population.without_spread(), self.start)[0]
+        errors = [0.0]
+        for pair in zip(self.flows, coarse, strict=True):
+            fine, rough = (quantities(flows, basis, horizon, Rates(0, 0))[0] for flows in pair)
+            for index in (basis.plain_time, basis.moves, np.append(basis.sojourn_cost, basis.move_cost)):
+                if (size := np.abs(fine[index]).sum()) > 0:
+                    errors.append(float(abs((fine - rough)[index].sum()) / size))
+        return max(errors)

@@ -1,0 +1,125 @@
+"""What every route answers: each arm's flows, and each patient's influence on them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from functools import cached_property
+
+import numpy as np
+
+from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.memo import Memo
+from npvcore._arrays import Floats, Ints, Mask
+from npvcore._errors import InputError
+from npvcore._estimation.flows import Flows, Start
+from npvcore._estimation.regression import Regression
+from npvcore._findings import Finding
+from npvcore._settings.schema import Model, Profile
+from npvcore._valuation.discounting import Rates
+from npvcore._valuation.quantities import quantities
+from npvcore._valuation.spread import Influences, Spread, covariances_between_arms
+
+_MOST_CELLS = 20_000_000
+"""In one batch of influences."""
+
+
+class Route(ABC):
+    models: Regression | None = None
+    """The regressions that the results rest on, if there are any."""
+    adjusts_for: tuple[str, ...] = ()
+    """The covariates that those hold equal in all arms."""
+
+    def __init__(self, cohort: Cohort, model: Model) -> None:
+        self.cohort, self.model, self.weighting = cohort, model, cohort.weighting(model)
+        state = model.start_state
+        self.start = Start(None if state is None else cohort.diagram.state(state, "model.start_state"))
+        self.memo = Memo(200)
+        self.notes: list[str] = []
+        self.warnings: list[Finding] = []
+        if state in cohort.diagram.absorbing:
+            raise InputError(
+                f'"{state}" is absorbing, so nothing happens from there. Choose another start_state.'
+            )
+
+    @abstractmethod
+    def flows_from(self, start: Start) -> list[Flows]: ...
+
+    @abstractmethod
+    def refitted(self, weights: Floats) -> list[Flows]:
+        """The flows from the route's own start, with every fit repeated under other case weights."""
+
+    @abstractmethod
+    def influences(self, start: Start, horizon: float, rates: Rates) -> list[Influences]:
+        """On the quantities."""
+
+    @abstractmethod
+    def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
+        """On the probability at each time of being in the states that ``marks`` marks."""
+
+    @property
+    @abstractmethod
+    def costs_known_until(self) -> float: ...
+
+    @property
+    def profile(self) -> Profile:
+        """The covariates' values that the results are for."""
+        return {}
+
+    @property
+    def patients(self) -> Ints:
+        """Those of the cohort that the results from the route's own start rest on."""
+        return np.arange(len(self.cohort.histories))
+
+    @cached_property
+    def flows(self) -> list[Flows]:
+        return self.flows_from(self.start)
+
+    @cached_property
+    def reach(self) -> Floats:
+        """The longest horizon that each arm supports."""
+        return self.reach_of(self.start, self.flows)
+
+    def reach_of(self, start: Start, flows: list[Flows]) -> Floats:
+        return np.array([self.cohort.reach_of(arm, own) for arm, own in enumerate(flows)])
+
+    def knows(self, start: Start) -> Mask:
+        """The arms for which what follows a chosen start can be estimated."""
+        return np.ones(len(self.cohort.arms), dtype=bool)
+
+    def resampled(self, counts: Floats) -> list[Flows]:
+        return self.refitted(self.weighting.refitted(counts))
+
+    def quantities(self, horizons: Floats, rates: Rates) -> Floats:
+        """Shape (arms, horizons, quantities)."""
+        return np.array([quantities(flows, self.cohort.basis, horizons, rates) for flows in self.flows])
+
+    def spread(self, start: Start, horizon: float, rates: Rates) -> Spread:
+        return self.memo.get(
+            (start, horizon, rates), lambda: Spread.of(self.influences(start, horizon, rates), self.weighting)
+        )
+
+    def spreads_by_horizon(self, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
+        """Of each arm's combinations in ``rows`` (arms, results, quantities)."""
+        return [self.spread(self.start, horizon, rates).projected(rows) for horizon in horizons.tolist()]
+
+    def occupancy_covariances(self, start: Start, marks: Floats, times: Floats) -> Floats:
+        """Shape (times, arms, arms)."""
+        arms = len(self.cohort.arms)
+
+        def compute() -> Floats:
+            each = (self.occupancy_influences(start, marks, some) for some in self._batches(times, 1))
+            return np.concatenate([covariances_between_arms(parts, self.weighting, arms) for parts in each])
+
+        if not len(times):
+            return np.zeros((0, arms, arms))
+        return self.cohort.curves.get((self._curves_key, start, marks.tobytes(), times.tobytes()), compute)
+
+    def _batches(self, times: Floats, results: int) -> list[Floats]:
+        """The times in parts, so that the influences on so many results at each fit in memory."""
+        cells = len(times) * results * len(self.cohort.arms) * len(self.cohort.histories)
+        return np.array_split(times, min(math.ceil(cells / _MOST_CELLS), len(times)))
+
+    @cached_property
+    def _curves_key(self) -> Hashable:
+        """Routes with one key have the same curves."""
+        return object()

@@ -1,0 +1,83 @@
+"""Checked histories in other pieces: split at set ticks, or from a landmark on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from npvcore._arrays import Ints, Mask, expand
+from npvcore._data.clock import count_through
+from npvcore._data.histories.histories import Histories
+
+
+def split_at(histories: Histories, edges: Ints) -> Histories:
+    """The same histories, with no stay or accrual that runs across one of the ascending ticks."""
+    stays, accruals, lumps = histories.stays, histories.accruals, histories.lumps
+    bounds = np.concatenate([[0], edges, [len(histories.times)]])
+
+    def span_of(tick: Ints) -> Ints:
+        return np.searchsorted(edges, tick, side="left")
+
+    first, count = span_of(stays.lo + 1), span_of(stays.hi) - span_of(stays.lo + 1) + 1
+    origin = np.cumsum(count) - count - first
+    stay, span = expand(first, count)
+    pieces = stays.take(stay)
+    hi = np.minimum(pieces.hi, bounds[span + 1])
+    pieces = replace(
+        pieces,
+        lo=np.maximum(pieces.lo, bounds[span]),
+        hi=hi,
+        arrow=np.where(hi == pieces.hi, pieces.arrow, -1),
+    )
+    accrual, span = expand(span_of(accruals.lo + 1), span_of(accruals.hi) - span_of(accruals.lo + 1) + 1)
+    accruals = accruals.take(accrual)
+    return replace(
+        histories,
+        stays=pieces,
+        accruals=replace(
+            accruals,
+            stay=origin[accruals.stay] + span,
+            lo=np.maximum(accruals.lo, bounds[span]),
+            hi=np.minimum(accruals.hi, bounds[span + 1]),
+        ),
+        lumps=replace(lumps, stay=origin[lumps.stay] + span_of(lumps.tick)),
+    )
+
+
+def in_state_at(histories: Histories, state: int, time: float) -> Mask:
+    """The patients who are seen in a state once the moves at a time have happened."""
+    patients, stays, tick = histories.patients, histories.stays, count_through(histories.times, time) - 1
+    if tick == 0:
+        return (patients.entry == 0) & (patients.first_state == state)
+    there = np.zeros(len(histories), dtype=bool)
+    there[stays.patient[(stays.lo <= tick) & (tick < stays.hi) & (stays.state == state)]] = True
+    return there
+
+
+def from_time(histories: Histories, time: float) -> Histories:
+    """What follows a time, which becomes time 0. Every patient must be under observation just after it."""
+    if time == 0:
+        return histories
+    tick = int(count_through(histories.times, time)) - 1
+    later = histories.stays.hi > tick
+    stays, number = histories.stays.take(later), np.cumsum(later) - 1
+    accruals = histories.accruals.take(histories.accruals.hi > tick)
+    lumps, current = histories.lumps.take(histories.lumps.tick > tick), stays.lo <= tick
+    nobody = np.zeros(0, dtype=np.int64)
+    return replace(
+        histories,
+        times=np.append(0.0, histories.times[tick + 1 :] - time),
+        patients=replace(
+            histories.patients,
+            first_state=stays.state[current],
+            entry=np.zeros(len(histories), dtype=np.int64),
+            exit=histories.patients.exit - tick,
+            position=stays.position[current],
+        ),
+        stays=replace(stays, lo=np.maximum(stays.lo - tick, 0), hi=stays.hi - tick),
+        accruals=replace(
+            accruals, stay=number[accruals.stay], lo=np.maximum(accruals.lo - tick, 0), hi=accruals.hi - tick
+        ),
+        lumps=replace(lumps, stay=number[lumps.stay], tick=lumps.tick - tick),
+        initial_costs=histories.initial_costs.take(nobody),
+        opening_moves=histories.opening_moves.take(nobody),
+    )

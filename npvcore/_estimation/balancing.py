@@ -1,0 +1,166 @@
+"""Weights that make the arms alike: inverse propensities, and exponential tilting to given means.
+
+Each step turns one set of case weights into another. Its ``pull`` turns a result's derivatives by the logs
+of the new weights into those by the logs of the old, so that errors allow for the fit.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints, sum_by
+from npvcore._data.histories.covariates import Design
+from npvcore._data.histories.histories import Histories
+from npvcore._errors import InputError, counted, listing, refusal
+from npvcore._estimation.linear import independent_columns, inverse
+from npvcore._estimation.multinomial import Logit, fit_logit
+from npvcore._findings import Finding, Remedy
+
+_NO_CHANCE = 1e-7
+SMALL_CHANCE = 0.02
+"""Of an arm, as a multiple of that arm's share of all patients."""
+_MOST_WITH_SMALL_CHANCE = 1 / 3
+_MOST_STEPS = 60
+
+
+@dataclass(frozen=True)
+class Propensity:
+    logit: Logit
+    target: int | None
+    chances: Floats
+    """(arms, patients)."""
+    weights: Floats
+
+    @classmethod
+    def fit(cls, terms: Floats, arm: Ints, target: int | None, weights: Floats) -> "Propensity":
+        """Each arm keeps its share of the patients, and comes to resemble the target arm, or everyone."""
+        x, size = np.column_stack([np.ones(len(arm)), terms]), np.bincount(arm)
+        logit = fit_logit(x, arm, len(size), weights)
+        chances = logit.probabilities(x)
+        wanted = 1.0 if target is None else chances[target]
+        own = np.maximum(chances[arm, np.arange(len(arm))], 1e-300)
+        return cls(logit, target, chances, weights * wanted * (size / len(arm))[arm] / own)
+
+    def pull(self, rows: Floats) -> Floats:
+        arm, x = self.logit.outcome, self.logit.x
+        gradient = np.zeros((len(rows), *self.logit.coefficients.shape))
+        for own, chance in enumerate(self.chances):
+            wanted = chance if self.target is None else float(own == self.target)
+            gradient[:, own] = rows @ (x.T * (wanted - (arm == own))).T
+        return rows + self.logit.pull(gradient)
+
+    def unmatched(self, below: float) -> Floats:
+        """Each patient's share of the target population, if some arm has hardly anyone like them."""
+        arm, weights = self.logit.outcome, self.logit.weights
+        share = sum_by(arm, weights, len(self.chances)) / weights.sum()
+        wanted = weights if self.target is None else weights * (arm == self.target)
+        return wanted / wanted.sum() * ((self.chances / share[:, None]).min(axis=0) < below)
+
+
+def refuse_without_overlap(
+    fit: Propensity, histories: Histories, design: Design, names: Sequence[str]
+) -> None:
+    apart, far = np.flatnonzero(fit.unmatched(_NO_CHANCE)), fit.unmatched(SMALL_CHANCE).sum()
+    if not len(apart) and far <= _MOST_WITH_SMALL_CHANCE:
+        return
+    sizes = [np.abs(fit.logit.coefficients[:, 1 + design.columns([name])]).max(initial=0) for name in names]
+    culprit = names[int(np.argmax(sizes))]
+    patients = histories.patient_ids(apart)
+    if patients:
+        cause = (
+            f"The arms do not overlap: {culprit} separates them, so that another arm has nobody like "
+            f"{counted(len(patients), 'patient')} ({listing(patients)})."
+        )
+    else:
+        cause = (
+            f"The arms hardly overlap, chiefly in {culprit}: for {far:.0%} of the patients, another arm has "
+            "next to nobody like them."
+        )
+    remedy = Remedy.setting(f"Do not balance {culprit}", "model.balance", [n for n in names if n != culprit])
+    text = (
+        f"{cause} No weights can make up for that. Merge rare levels, or keep only the patients who could "
+        "have had any of the treatments."
+    )
+    raise refusal(Finding(text, (remedy,), "model.balance", patients=tuple(patients)))
+
+
+@dataclass(frozen=True)
+class Tilt:
+    """Each arm's weights times exp(α + λ'z), with its total kept and its means of z brought to 0."""
+
+    arm: Ints
+    z: Floats
+    """A constant, and then each patient's distance from the wanted means."""
+    before: Floats
+    weights: Floats
+    inverses: list[Floats]
+
+    @classmethod
+    def fit(cls, distances: Floats, arm: Ints, weights: Floats, arms: tuple[str, ...]) -> "Tilt":
+        z = np.column_stack([np.ones(len(arm)), distances])
+        tilted, inverses = np.zeros(len(arm)), []
+        for index, name in enumerate(arms):
+            own = arm == index
+            if (solved := _tilted(z[own], weights[own])) is None:
+                text = (
+                    f"No weights give {name if len(arms) > 1 else 'the patients'} the target's means, which "
+                    "lie at or beyond the edge of the data. Choose means nearer the patients' own."
+                )
+                remedy = Remedy.setting("Use all the patients as the target", "model.target", None)
+                raise refusal(Finding(text, (remedy,), "model.target"))
+            tilted[own] = solved[0]
+            inverses.append(solved[1])
+        return cls(arm, z, weights, tilted, inverses)
+
+    def pull(self, rows: Floats) -> Floats:
+        result = rows.copy()
+        for index, inverted in enumerate(self.inverses):
+            own = self.arm == index
+            equations = self.z[own].T * self.weights[own]
+            equations[0] -= self.before[own]
+            result[:, own] -= rows[:, own] @ self.z[own] @ inverted @ equations
+        return result
+
+
+def _tilted(z: Floats, weights: Floats) -> tuple[Floats, Floats] | None:
+    """The new weights and the inverse Hessian, by Newton's method; None if there is no solution."""
+    wanted = np.eye(z.shape[1])[0] * weights.sum()
+    free = independent_columns((z.T * weights) @ z, floor=1e-12 * weights.sum())
+    predictor = np.zeros(len(z))
+    for _ in range(_MOST_STEPS):
+        tilted = weights * np.exp(predictor)
+        inverted, gap = inverse((z.T * tilted) @ z, free), wanted - tilted @ z
+        step = z @ (inverted @ gap)
+        if np.abs(step).max() < 1e-10:
+            return (tilted, inverted) if np.abs(gap).max() < 1e-8 * weights.sum() else None
+        predictor = predictor + step / max(step.max() / 2, 1.0)
+    return None
+
+
+def target_covariates(means: Mapping[str, float], histories: Histories) -> dict[str, tuple[str, str | None]]:
+    """For each key of the target, its covariate and, as in "sex=F", its level."""
+    found: dict[str, tuple[str, str | None]] = {}
+    for key in means:
+        name, sign, level = key.partition("=")
+        is_column = key in histories.cells.table.columns
+        found[key] = (name.strip(), level.strip()) if sign and not is_column else (key, None)
+    return found
+
+
+def distances_from(means: Mapping[str, float], histories: Histories, design: Design) -> Floats:
+    """Each patient's distance from each of the target's means, in standard deviations."""
+    columns = []
+    for key, (name, level) in target_covariates(means, histories).items():
+        covariate = design.covariates[name]
+        values = covariate.values[histories.patients.position]
+        if level is not None:
+            values = 1.0 * (values == covariate.value_of(level))
+        elif covariate.levels is not None:
+            raise InputError(
+                f"{name} has levels, and so no mean. Give the share of a level in model.target, as in "
+                f'{{ "{name}={covariate.levels[-1]}" = 0.4 }}.',
+                setting="model.target",
+            )
+        columns.append((values - means[key]) / (values.std() or 1.0))
+    return np.column_stack(columns)

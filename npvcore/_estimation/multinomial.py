@@ -1,0 +1,83 @@
+"""The multinomial logit with case weights, for propensities and for the starting mix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints
+from npvcore._estimation.linear import independent_columns, inverse
+
+_MOST_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Logit:
+    """The first class is the reference. Where the classes separate, the fit stands for the limit."""
+
+    x: Floats
+    """(patients, terms), with a constant among the terms."""
+    outcome: Ints
+    weights: Floats
+    coefficients: Floats
+    """(classes, terms)."""
+    covariance: Floats
+    """Of the coefficients of the classes after the first, class by class."""
+
+    def probabilities(self, x: Floats) -> Floats:
+        """Shape (classes, rows)."""
+        return _softmax(self.coefficients @ x.T)
+
+    def pull(self, gradient: Floats) -> Floats:
+        """From derivatives by the coefficients (results, classes, terms) to those by each log weight."""
+        direction = (gradient[:, 1:].reshape(len(gradient), -1) @ self.covariance).reshape(
+            gradient[:, 1:].shape
+        )
+        chances, rows = self.probabilities(self.x), np.zeros((len(gradient), len(self.x)))
+        for own in range(1, len(chances)):
+            residual = self.weights * ((self.outcome == own) - chances[own])
+            rows += direction[:, own - 1] @ (self.x.T * residual)
+        return rows
+
+
+def fit_logit(x: Floats, outcome: Ints, classes: int, weights: Floats) -> Logit:
+    """Newton's method with step halving. Terms that repeat earlier ones get a coefficient of 0."""
+    terms, scale = x.shape[1], weights.mean()
+    free = np.tile(independent_columns((x.T * weights) @ x, floor=1e-12 * weights.sum()), classes - 1)
+    observed = outcome == np.arange(classes)[:, None]
+
+    def evaluate(coefficients: Floats) -> tuple[float, Floats]:
+        chances = _softmax(coefficients @ x.T)
+        return float(weights @ np.log((chances * observed).sum(axis=0) + 1e-300)), chances
+
+    coefficients = np.zeros((classes, terms))
+    value, chances = evaluate(coefficients)
+    for _ in range(_MOST_STEPS):
+        score = (((observed - chances)[1:] * weights) @ x).ravel()
+        covariance = inverse(_information(x, chances, weights), free)
+        step = np.vstack([np.zeros(terms), (covariance @ score).reshape(-1, terms)])
+        if score @ covariance @ score < 1e-10 * scale:
+            coefficients = coefficients + step
+            break
+        before = value
+        for _ in range(30):
+            value, chances = evaluate(coefficients + step)
+            if value >= before - 1e-10 * abs(before):
+                break
+            step /= 2
+        coefficients = coefficients + step
+    return Logit(x, outcome, weights, coefficients, covariance)
+
+
+def _information(x: Floats, chances: Floats, weights: Floats) -> Floats:
+    others, terms = len(chances) - 1, x.shape[1]
+    blocks = np.zeros((others, terms, others, terms))
+    for a in range(others):
+        for b in range(a + 1):
+            variance = weights * chances[a + 1] * ((a == b) - chances[b + 1])
+            blocks[a, :, b] = blocks[b, :, a] = (x.T * variance) @ x
+    return blocks.reshape(others * terms, others * terms)
+
+
+def _softmax(predictor: Floats) -> Floats:
+    odds = np.exp(predictor - predictor.max(axis=0))
+    return odds / odds.sum(axis=0)

@@ -1,0 +1,87 @@
+"""Do the weights make the arms alike, and what do they cost?"""
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.balance import MOST_DIFFERENCE, Balance, Precision, overlap, traits_of
+from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
+from npvcore._reporting.style import Style
+from npvcore._reporting.table import Column, Table, count, share
+
+
+def balance_chart(analysis: Analysis) -> Chart:
+    return differences_chart(analysis, _balance(analysis))
+
+
+def differences_chart(analysis: Analysis, balance: Balance) -> Chart:
+    before, after = balance.differences
+    is_weighted = not np.allclose(before, after)
+    series = [Series("As observed", GREY, before, None, "points")]
+    if is_weighted:
+        series.append(Series("After weighting", Style(analysis).arms[0], after, None, "points"))
+    return Chart(
+        "How far apart the arms are at the start",
+        Axis(
+            "Standardised difference", range=(-0.02, 1.15 * balance.differences.max(initial=MOST_DIFFERENCE))
+        ),
+        Axis(),
+        series if len(analysis.arms) > 1 and balance.names else [],
+        balance.names,
+        [Rule("x", MOST_DIFFERENCE, "Usual limit")],
+        note=(
+            "The widest gap between two arms, in standard deviations. What was not measured cannot be shown."
+        ),
+    )
+
+
+def balance_table(analysis: Analysis) -> Table:
+    balance, columns = _balance(analysis), []
+    for when, means, differences in zip(
+        ("observed", "weighted"), balance.means, balance.differences, strict=True
+    ):
+        columns += [Column(f"{arm}, {when}", own) for arm, own in zip(analysis.arms, means.T, strict=True)]
+        if len(analysis.arms) > 1:
+            columns.append(Column(f"Difference, {when}", differences, "{:.2f}".format))
+    note = "Means, or shares for levels. Differences are in standard deviations."
+    return Table("Balance", [Column("At the start", balance.names), *columns], note if balance.names else "")
+
+
+def overlap_charts(analysis: Analysis) -> list[Chart]:
+    """With two arms, the chance of one says it all."""
+    weighting, arms, charts = analysis.route.weighting, analysis.arms, []
+    for arm in range(len(arms) == 2, len(arms)) if weighting.propensity else ():
+        edges, shares = overlap(analysis.cohort, weighting, arm)
+        series = [
+            Series(name, colour, edges, np.append(own, own[-1]), "step")
+            for name, colour, own in zip(arms, Style(analysis).arms, shares, strict=True)
+        ]
+        charts.append(
+            Chart(
+                "Overlap of the arms" + (f": {arms[arm]}" if len(arms) > 2 else ""),
+                Axis(f"Chance of getting {arms[arm]}, given the covariates", is_percent=True, range=(0, 1)),
+                Axis("Share of the arm", is_percent=True, from_zero=True),
+                series,
+                note="Where one arm has patients and another next to none, weights cannot make them alike.",
+            )
+        )
+    return charts
+
+
+def precision_table(analysis: Analysis) -> Table:
+    own = Precision.of(analysis.cohort, analysis.route.weighting)
+    columns = [
+        Column("Arm", analysis.arms),
+        Column("Patients", own.patients.tolist(), count),
+        Column("Effective sample size", own.effective, count),
+        Column("Share of the heaviest patient", own.largest, share),
+    ]
+    note = (
+        "Uneven weights cost precision: an arm is worth its effective size in equal patients. None is "
+        "trimmed."
+    )
+    return Table("What the weights cost", columns, note)
+
+
+def _balance(analysis: Analysis) -> Balance:
+    histories, weighting = analysis.cohort.histories, analysis.route.weighting
+    return Balance.of(histories, weighting, traits_of(histories, weighting.design.covariates))

@@ -1,0 +1,150 @@
+"""One uncertainty for everything: what is kept of the patients' influences, jointly across the arms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints, divide
+from npvcore._data.histories.sampling import Groups
+from npvcore._estimation.weighting import Weighting
+
+_EXTREME_UNITS = 1000
+
+
+@dataclass(frozen=True)
+class Influences:
+    """The derivatives of some arms' results by the log weights of some patients."""
+
+    rows: Floats
+    patients: Ints
+    """Of the cohort, in order: one for each column."""
+    arms: Ints
+    index: Ints
+    """(those arms, results): the row of each result, or -1 for one that cannot vary."""
+
+
+def independent(parts: Sequence[Influences], weighting: Weighting) -> list[Influences]:
+    """The parts, joined if they share anything, and with rows whose squares add up to the variances."""
+    count = len(weighting.weights)
+    if weighting.keeps_patients_apart and sum(len(part.patients) for part in parts) <= count:
+        return list(parts)
+    offsets = np.cumsum([0, *(len(part.rows) for part in parts)])
+    rows = parts[0].rows
+    if rows.shape != (offsets[-1], count):
+        rows = np.zeros((offsets[-1], count))
+        for part, first in zip(parts, offsets, strict=False):
+            rows[first : first + len(part.rows), part.patients] = part.rows
+    index = np.vstack(
+        [np.where(p.index < 0, -1, p.index + by) for p, by in zip(parts, offsets, strict=False)]
+    )
+    rows = weighting.influences(rows)
+    return [Influences(rows, np.arange(rows.shape[1]), np.concatenate([part.arms for part in parts]), index)]
+
+
+def covariances_between_arms(parts: Sequence[Influences], weighting: Weighting, arms: int) -> Floats:
+    """For results that each arm has a row for. Shape (results, arms, arms)."""
+    result = np.zeros((parts[0].index.shape[1], arms, arms))
+    for part in independent(parts, weighting):
+        for own, index in zip(result, part.index.T, strict=True):
+            rows = part.rows[index]
+            own[np.ix_(part.arms, part.arms)] = rows @ rows.T
+    return result
+
+
+@dataclass(frozen=True)
+class Block:
+    """Arms that share nothing with any other."""
+
+    arms: Ints
+    index: Ints
+    gram: Floats
+    extremes: Floats
+    """The columns of the most influential units, which decide the third and fourth moments."""
+    units: int
+    """Patients, or groups of them."""
+
+    @classmethod
+    def of(cls, part: Influences) -> "Block":
+        rows, units = part.rows, part.rows.shape[1]
+        gram = rows @ rows.T
+        if units > _EXTREME_UNITS:
+            size = np.einsum("q,qp,qp->p", divide(np.ones(len(gram)), gram.diagonal()), rows, rows)
+            rows = rows[:, np.argpartition(size, -_EXTREME_UNITS)[-_EXTREME_UNITS:]]
+        return cls(part.arms, part.index, gram, rows, units)
+
+    def loadings(self, coefficients: Floats) -> Floats:
+        """From coefficients (results, all arms, quantities) to those of the rows."""
+        loadings = np.zeros((len(self.gram) + 1, len(coefficients)))
+        np.add.at(loadings, self.index.ravel(), coefficients[:, self.arms].reshape(len(coefficients), -1).T)
+        return loadings[:-1].T
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The sums of the powers of some results' influences."""
+
+    second: Floats
+    third: Floats
+    fourth: Floats
+    units: int
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Results are combinations of the arms' quantities, with coefficients (results, arms, quantities)."""
+
+    blocks: list[Block]
+    groups: Groups | None = None
+
+    @classmethod
+    def of(cls, parts: Sequence[Influences], weighting: Weighting) -> "Spread":
+        return cls([Block.of(part) for part in independent(parts, weighting)], weighting.groups)
+
+    def covariance(self, coefficients: Floats) -> Floats:
+        total = np.zeros((len(coefficients), len(coefficients)))
+        for block in self._concerned(coefficients):
+            loadings = block.loadings(coefficients)
+            total += loadings @ block.gram @ loadings.T
+        return total
+
+    def moments(self, coefficients: Floats) -> Moments:
+        sums, units = np.zeros((3, len(coefficients))), 0
+        for block in self._concerned(coefficients):
+            loadings = block.loadings(coefficients)
+            extremes = loadings @ block.extremes
+            squares = np.square(extremes)
+            sums += [
+                own.sum(axis=1)
+                for own in ((loadings @ block.gram) * loadings, squares * extremes, np.square(squares))
+            ]
+            units += block.units
+        return Moments(np.maximum(sums[0], 0), sums[1], sums[2], max(units, 1))
+
+    def freedom(self, arms: Sequence[int]) -> float:
+        """The degrees of freedom of a result for these arms: those of the groups, or else infinite."""
+        return (
+            np.inf
+            if self.groups is None
+            else self.groups.freedom(np.isin(np.arange(self.groups.has_arm.shape[1]), arms))
+        )
+
+    def projected(self, rows: Floats) -> "Spread":
+        """For other quantities: each arm's combinations in ``rows`` (arms, results, quantities)."""
+        blocks = []
+        for block in self.blocks:
+            loadings = block.loadings(each_arms_own(rows, block.arms))
+            index = np.arange(len(loadings)).reshape(len(block.arms), -1)
+            gram = loadings @ block.gram @ loadings.T
+            blocks.append(Block(block.arms, index, gram, loadings @ block.extremes, block.units))
+        return Spread(blocks, self.groups)
+
+    def _concerned(self, coefficients: Floats) -> list[Block]:
+        return [block for block in self.blocks if coefficients[:, block.arms].any()]
+
+
+def each_arms_own(rows: Floats, arms: Ints) -> Floats:
+    """Rows (all arms, results, quantities) as coefficients, for one of these arms after another."""
+    coefficients = np.zeros((len(arms), rows.shape[1], len(rows), rows.shape[2]))
+    coefficients[np.arange(len(arms)), :, arms] = rows[arms]
+    return coefficients.reshape(-1, len(rows), rows.shape[2])

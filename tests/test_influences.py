@@ -1,0 +1,144 @@
+"""Influences are derivatives by the patients' weights, on both routes and through every fit."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import analyse, process, tied
+
+import npvcore
+from npvcore._analysis.routes import regression
+from npvcore._analysis.routes.choice import route_at
+from npvcore._estimation.flows import Start
+from npvcore._valuation.discounting import Rates
+from npvcore._valuation.quantities import quantities
+from npvcore._valuation.spread import independent
+
+HORIZON, RATES, TIMES, ILL = 3.1, Rates(0.05, 0.02), np.array([1.3, 2.0]), np.array([0.0, 1, 0])
+COX = {"method": "regression", "covariates": ["x", "z"]}
+LATER, FROM_ILL = Start(1, 0.7), Start(1)
+
+
+def cohort(late_entry=False, run_in=False, patients=60):
+    """Ties, two starting states, bills in categories, sampling weights, and arms that differ in x."""
+    own = {"start": {"Well": 0.6, "Ill": 0.4}, "hazard_effect": 0.3, "cost_effect": 0.2}
+    stays = npvcore.simulate(
+        {"A": process(**own), "B": process(0.2, **own)}, patients, follow_up=(1, 9), seed=2
+    )
+    stays = tied(stays, 8).assign(z=lambda rows: rows.id % 2, survey=lambda rows: 0.5 + rows.id % 3)
+    stays["x"] += 0.4 * (stays.arm == "B")
+    if late_entry:
+        stays = stays[~((stays.id % 7 == 0) & (stays.start == 0) & stays.to.isin(["Well", "Ill"]))]
+        stays = stays[(stays.stop > stays.start) | (stays.id % 7 > 0) | stays.to.notna()]
+    if run_in:
+        first = stays.groupby("id").head(1)
+        opening = first.assign(to=first["from"].where(first.arm == "A", "Well"), stop=0.5).assign(
+            **{"from": "Run-in"}
+        )
+        stays = stays[(stays.arm == "A") | stays.id.isin(first.id[first["from"] == "Well"])]
+        stays = pd.concat(
+            [opening[opening.id.isin(stays.id)], stays.assign(start=stays.start + 0.5, stop=stays.stop + 0.5)]
+        )
+    opening = stays[stays.start == 0]
+    bills = [
+        pd.DataFrame({"id": opening.id, "start": 0, "cost": 10 * opening.id, "category": "A"}),
+        pd.DataFrame({"id": opening.id, "start": opening.stop / 3, "cost": 30 * opening.id, "category": "B"}),
+    ]
+    return stays, pd.concat(bills)
+
+
+def values(route, counts, start):
+    route.start, own = start, route.start
+    flows = route.resampled(counts)
+    route.start = own
+    totals = [quantities(arm, route.cohort.basis, np.array([HORIZON]), RATES)[0] for arm in flows]
+    return np.hstack([totals, [arm.occupancy_at(TIMES) @ ILL for arm in flows]])
+
+
+def rows_of(route, parts):
+    """Shape (arms, results, patients)."""
+    count = len(route.cohort.histories)
+    rows = np.zeros((len(route.cohort.arms), parts[0].index.shape[1], count))
+    for part in independent(parts, route.weighting):
+        own = np.zeros((len(part.rows) + 1, count))
+        own[:-1, part.patients] = part.rows
+        rows[part.arms] = own[part.index]
+    return rows
+
+
+def assert_derivatives(model, start=None, **kind):
+    stays, bills = cohort(**kind)
+    analysis = analyse(stays, ledger=bills, horizon=HORIZON, model=model)._analysis
+    route = route_at(analysis.cohort, analysis.settings.model, HORIZON)
+    start = start or route.start
+    parts = route.influences(start, HORIZON, RATES), route.occupancy_influences(start, ILL, TIMES)
+    analytic = np.concatenate([rows_of(route, own) for own in parts], axis=1)
+    for direction in np.random.default_rng(0).normal(size=(3, analytic.shape[2])):
+        numerical = (
+            values(route, 1 + 1e-4 * direction, start) - values(route, 1 - 1e-4 * direction, start)
+        ) / 2e-4
+        size = np.linalg.norm(analytic, axis=2)
+        assert (size > 1e-3).sum() > 20
+        assert np.abs((analytic @ direction - numerical) / (size + 1e-5)).max() < 2e-3
+
+
+@pytest.mark.parametrize("start", [None, FROM_ILL, LATER])
+@pytest.mark.parametrize("model", [{}, COX, COX | {"weights": "survey", "balance": ["x"]}])
+def test_from_any_start(model, start):
+    assert_derivatives(model, start, late_entry=True)
+
+
+@pytest.mark.parametrize("route", [{}, COX])
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"weights": "survey"},
+        {"balance": ["x", "z"]},
+        {"balance": ["x"], "target": "B", "weights": "survey"},
+        {"balance": ["z"], "target": {"x": 0.4}},
+        {"start_mix": "common", "balance": ["x"]},
+        {"censoring_covariates": ["x"], "weights": "survey"},
+        {"start_state": "Ill", "landmark": True, "balance": ["x"]},
+    ],
+)
+def test_through_the_weights(model, route):
+    assert_derivatives(route | model)
+
+
+@pytest.mark.parametrize("start", [None, LATER])
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"profile": {"x": 1.5, "z": 1}},
+        {"profile": {"z": 0}, "interactions": ["z"]},
+        {"ties": "breslow", "shared": ["x"], "arm_effect": "baseline"},
+        {"probabilities": "exponential", "link": "identity", "intervals": [0.5, 1, 2, 2.9, 3]},
+        {"log_rate": True, "intervals": [1]},
+        {"time_terms": 2, "time_interactions": True},
+        {"time_terms": 1, "time_interactions": True, "link": "identity", "entry_term": True},
+        {"entry_term": True, "length_term": True, "covariates": ["x"]},
+        {"length_term": True, "link": "identity"},
+    ],
+)
+def test_through_the_regressions(model, start):
+    assert_derivatives(COX | model, start)
+
+
+def test_through_moves_fixed_by_design():
+    assert_derivatives(COX | {"shared": ["x"]}, run_in=True)
+
+
+def test_through_representatives(monkeypatch):
+    monkeypatch.setattr(regression, "MOST_PROFILES", 5)
+    monkeypatch.setattr(regression, "DEPTHS", (2,))
+    assert_derivatives(COX)
+
+
+def test_the_errors_of_a_large_cohort_need_few_representatives(monkeypatch):
+    stays, bills = cohort(patients=700)
+
+    def errors():
+        return analyse(stays, ledger=bills, model=COX).table("outcomes").filter(like="SE").to_numpy()
+
+    fine = errors()
+    monkeypatch.setattr(regression, "_MOST_WORK_FOR_ERRORS", 0)
+    assert 0 < np.abs(errors() / fine - 1).max() < 0.01
