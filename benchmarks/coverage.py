@@ -1,120 +1,85 @@
-"""Bias and coverage of the 95% intervals, over simulated two-arm trials.
+"""Bias and coverage of the 95% intervals, over simulated two-arm studies.
 
-python -m benchmarks.coverage [--trials N] [--regression-trials N] [--replicates N]
+python -m benchmarks.coverage [--trials N] [--first-seed N]
 """
 
 import argparse
-from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
 from functools import partial
-from unittest.mock import patch
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import npvcore
-from benchmarks.cohorts import CONTROL, TREATED, VALUATION
+from benchmarks.cohorts import VALUATION
+from benchmarks.trials import THRESHOLD, Scenario
 from npvcore._analysis.appraisal import Appraisal
 from npvcore._valuation.classic import NAMES
 from npvcore._valuation.uncertainty import Estimate
 
-THRESHOLD = 50_000
-PROFILE = 0.5
-FOLLOW_UP = {"light": (3.0, 15.0), "heavy": (0.5, 7.0)}
-
-
-@dataclass(frozen=True)
-class Scenario:
-    patients: int
-    censoring: str
-    frailty: float = 0.0
-
-    @property
-    def label(self) -> str:
-        return f"{self.patients:,}, {self.censoring}" + ", not Markov" * bool(self.frailty)
-
-    @property
-    def arms(self) -> dict[str, npvcore.Process]:
-        return {
-            name: replace(process, frailty=self.frailty)
-            for name, process in (("Control", CONTROL), ("Treated", TREATED))
-        }
-
-    def truth(self, x: float | None) -> dict[str, float]:
-        control, treated = (
-            npvcore.exact(process, horizon=5, discount_rate=0.03, x=x) for process in self.arms.values()
-        )
-        benefit = THRESHOLD * (treated["qaly"] - control["qaly"]) - (treated["npv"] - control["npv"])
-        return {"QALYs": control["qaly"], "net benefit": benefit} | dict.fromkeys(
-            ("NPV", *NAMES), control["npv"]
-        )
-
-
+SIZES = (200, 1000)
 SCENARIOS = [
-    *(Scenario(patients, censoring) for patients in (200, 1000) for censoring in FOLLOW_UP),
-    *(Scenario(patients, "heavy", frailty=0.7) for patients in (200, 1000)),
+    *(Scenario(patients, censoring) for patients in SIZES for censoring in ("light", "heavy")),
+    *(Scenario(patients, "heavy", "not Markov") for patients in SIZES),
+    *(
+        Scenario(patients, "light", kind)
+        for kind in ("confounded", "clustered", "dropout")
+        for patients in SIZES
+    ),
 ]
 
 
-def one_trial(scenario: Scenario, replicates: int, seed: int) -> dict[str, Estimate] | None:
+def one_trial(scenario: Scenario, route: str, seed: int) -> dict[str, Estimate] | None:
     """The control arm's estimates and the net benefit; None if the analysis is refused."""
-    stays = npvcore.simulate(
-        scenario.arms, scenario.patients // 2, follow_up=FOLLOW_UP[scenario.censoring], seed=seed
-    )
-    model = {"method": "regression", "covariates": ["x"], "profile": {"x": PROFILE}} if replicates else {}
     try:
-        with patch("os.cpu_count", lambda: 1):  # The trials already fill the cores.
-            results = npvcore.analyse(
-                stays,
-                time_unit="years",
-                valuation=VALUATION,
-                model=model,
-                inference={"bootstrap": replicates, "seed": seed},
-            )
+        results = npvcore.analyse(
+            scenario.stays(seed), time_unit="years", valuation=VALUATION, model=scenario.model(route)
+        )
     except npvcore.InputError:
         return None
     analysis = results._analysis
     benefit = Appraisal.of(analysis).joint.increment(1, 0).net_benefit(np.array([THRESHOLD]))[0]
     found = {"NPV": analysis.outcomes[0][0], "QALYs": analysis.outcomes[0][1], "net benefit": benefit}
-    return found if replicates else found | {name: analysis.classic[0][row] for row, name in enumerate(NAMES)}
+    if route == "nonparametric":
+        found |= {name: analysis.classic[0][row] for row, name in enumerate(NAMES) if name != "strawderman"}
+    return found
 
 
-def study(pool: ProcessPoolExecutor, trials: int, replicates: int) -> None:
-    rows = defaultdict(list)
+def study(pool: ProcessPoolExecutor, route: str, seeds: range) -> None:
+    error = 100 * np.sqrt(0.95 * 0.05 / len(seeds))
+    print(
+        f"\n{route}: coverage % (bias) in {len(seeds):,} trials; a coverage's standard error is {error:.1f}\n"
+    )
     for scenario in SCENARIOS:
         done = [
-            trial
-            for trial in pool.map(partial(one_trial, scenario, replicates), range(trials), chunksize=10)
-            if trial
+            trial for trial in pool.map(partial(one_trial, scenario, route), seeds, chunksize=25) if trial
         ]
-        for name, truth in scenario.truth(PROFILE if replicates else None).items():
-            if name in done[0]:
-                found = Estimate.joined(*(trial[name] for trial in done))
-                covered = np.mean((found.lower <= truth) & (truth <= found.upper))
-                bias = found.estimate.mean() - truth
-                shown = f"{bias:+,.0f}" if name == "net benefit" else f"{bias / truth:+.1%}"
-                rows[name].append(f"{100 * covered:.1f} ({shown})")
-        rows["trials refused"].append(str(trials - len(done)))
-    route = f"Regression, {replicates} replicates" if replicates else "Nonparametric and classic"
-    error = 100 * np.sqrt(0.95 * 0.05 / trials)
-    print(f"\n{route}: coverage % (bias) in {trials:,} trials; a coverage's standard error is {error:.1f}\n")
-    print(
-        f"| Patients, censoring | {' | '.join(scenario.label for scenario in SCENARIOS)} "
-        f"|\n|{'---|' * (len(SCENARIOS) + 1)}"
-    )
-    print(*(f"| {name} | {' | '.join(cells)} |" for name, cells in rows.items()), sep="\n", flush=True)
+        if scenario is SCENARIOS[0]:
+            print(
+                f"| Patients, censoring | {' | '.join(done[0])} | refused |\n|{'---|' * (len(done[0]) + 2)}"
+            )
+        cells, truths = [], scenario.truth(route)
+        for name in done[0]:
+            found, truth = Estimate.joined(*(trial[name] for trial in done)), truths.get(name, truths["NPV"])
+            covered, bias = (
+                np.mean((found.lower <= truth) & (truth <= found.upper)),
+                found.estimate.mean() - truth,
+            )
+            cells.append(
+                f"{100 * covered:.1f} "
+                f"({f'{bias:+,.0f}' if name == 'net benefit' else f'{bias / truth:+.1%}'})"
+            )
+        print(f"| {scenario.label} | {' | '.join(cells)} | {len(seeds) - len(done)} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=3000)
-    parser.add_argument("--regression-trials", type=int, default=400)
-    parser.add_argument("--replicates", type=int, default=199)
+    parser.add_argument("--trials", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
-    with ProcessPoolExecutor() as pool:
-        for trials, replicates in ((options.trials, 0), (options.regression_trials, options.replicates)):
-            if trials:
-                study(pool, trials, replicates)
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+        for route in ("nonparametric", "regression"):
+            study(pool, route, range(options.first_seed, options.first_seed + options.trials))
 
 
 if __name__ == "__main__":

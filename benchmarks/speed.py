@@ -1,6 +1,6 @@
 """Times npvcore beside R's survival package, and checks that the answers agree.
 
-python -m benchmarks.speed [against_r] [scaling] [reading] [sliders] [charts] [limits]
+python -m benchmarks.speed [against_r] [errors] [scaling] [reading] [sliders] [charts] [limits]
 
 With no argument it runs all but ``limits``. It exits with status 1 if a target is missed.
 """
@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -116,6 +117,19 @@ def against_r(folder: Path) -> Iterator[Finding]:
     yield race("1,000 patients: one bootstrap replicate", ours, in_r("cox", stays, 201, folder)[0], 5)
 
 
+def errors(folder: Path) -> Iterator[Finding]:
+    stays = cohort(100_000, two_arms=True)
+    route = analyse(stays, model=REGRESSION)._analysis.route
+    counts = np.random.default_rng(0).poisson(1, len(route.cohort.histories)).astype(float)
+    replicate = median_seconds(lambda: route.resampled(counts), 5)
+    whole = median_seconds(lambda: analyse(stays, model=REGRESSION).to_dict(), 3)
+    yield Finding(
+        "100,000 patients: a whole regression analysis with its errors",
+        f"{whole:.2f} s, or {whole / replicate:.0f} bootstrap replicates (target 30)",
+        whole < 30 * replicate,
+    )
+
+
 def command(folder: Path, data: dict[str, object], **sections: object) -> tuple[float, float]:
     """The seconds and the peak gigabytes of ``npvcore run``."""
     (folder / "a.toml").write_text(
@@ -187,7 +201,10 @@ def limits(folder: Path) -> Iterator[Finding]:
 
 
 def sliders(folder: Path) -> Iterator[Finding]:
-    for name in (*DEMOS, "100,000 patients"):
+    for name, method in [
+        *product(DEMOS, ("nonparametric", "regression")),
+        ("100,000 patients", "nonparametric"),
+    ]:
         workspace, target = Workspace(), 0.1 if name in DEMOS else 1.0
         if name in DEMOS:
             workspace.open_demo(name)
@@ -196,13 +213,14 @@ def sliders(folder: Path) -> Iterator[Finding]:
             assert workspace.draft is not None
             workspace.adopt(workspace.draft.study, workspace.draft.finished())
             workspace.change(valuation=VALUATION)
+        workspace.change(model={"method": method})
         seconds = slider_seconds(workspace)
         slowest = max(seconds, key=seconds.__getitem__)
         measured = (
             f"Overview {seconds['overview']:.3f} s; slowest of {len(seconds)} views {seconds[slowest]:.3f} "
             f"s, {slowest} (target {target:g})"
         )
-        yield Finding(f"Moving a slider: {name}", measured, seconds[slowest] <= target)
+        yield Finding(f"Moving a slider: {name}, {method}", measured, seconds[slowest] <= target)
 
 
 def charts(folder: Path) -> Iterator[Finding]:
@@ -219,7 +237,9 @@ def charts(folder: Path) -> Iterator[Finding]:
 
 
 def main(names: list[str]) -> int:
-    studies = {study.__name__: study for study in (against_r, scaling, reading, sliders, charts, limits)}
+    studies = {
+        study.__name__: study for study in (against_r, errors, scaling, reading, sliders, charts, limits)
+    }
     print(f"{os.cpu_count()} cores\n\n| Work | Measured | Met |\n|---|---|---|")
     missed = False
     with tempfile.TemporaryDirectory() as folder:

@@ -77,11 +77,12 @@ def test_progress_can_stop_it():
         {"inference": {"seed": 2}},
     ],
 )
-def test_intervals_never_outlive_their_settings(change):
+def test_replicates_never_outlive_their_settings(change):
     done = internal(trial(60), model=REGRESSION, inference={"bootstrap": 10})
     moved = Analysis(done.cohort, changed(done.settings, **change), wait=False)
-    assert np.isfinite(done.outcomes[0].se).all()
-    assert np.isnan(moved.outcomes[0].se).all()
+    formula = Analysis(done.cohort, changed(moved.settings, inference={"bootstrap": 0}))
+    assert (done.resampled is None, moved.resampled is None) == (False, True)
+    np.testing.assert_array_equal(moved.outcomes[0].se, formula.outcomes[0].se)
     assert moved.settings.inference.bootstrap == 0
 
 

@@ -165,7 +165,7 @@ def test_representatives_are_within_half_a_percent_of_the_exact_average(monkeypa
     stays["sojourn_cost"] *= np.exp(0.4 * stays.b)
     model = REGRESSION | {"covariates": ["x", "a", "b", "c"]}
     approximate = result(stays, model=model)
-    monkeypatch.setattr("npvcore._estimation.population.MOST_PROFILES", 10**6)
+    monkeypatch.setattr("npvcore._analysis.routes.regression.MOST_PROFILES", 10**6)
     exact = result(stays, model=model)
     assert mentions(approximate["notes"], "representatives")
     assert not mentions(exact["notes"], "representatives")

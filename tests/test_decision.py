@@ -106,9 +106,24 @@ def test_fiellers_limits_are_where_net_benefit_stops_being_significant(sign):
 
 @pytest.mark.parametrize("method", [ratio.fieller, ratio.percentile])
 def test_limits_are_words_where_a_number_would_mislead(method):
-    assert limits(method(two_arms(4000, 0.1, 1000, 0.1).increment(1, 0))) == ("unbounded", "unbounded")
+    assert limits(method(two_arms(40, 0.01, 1000, 0.1).increment(1, 0)))[1] == "unbounded"
     assert limits(method(two_arms(500, 0.5, 1000, 0.1).increment(1, 0)))[0] == "dominant"
     assert limits(method(two_arms(5000, -0.5, 1000, 0.1).increment(1, 0))) == ("dominated", "dominated")
+
+
+@pytest.mark.parametrize(("cost", "effect"), [(4000, 0.1), (4000, -0.1), (-4000, 0.1), (-4000, -0.1)])
+def test_a_ratio_with_one_finite_limit(cost, effect):
+    increment = two_arms(cost, effect, 1000, 0.1, correlation=0.2).increment(1, 0)
+    lower, upper = limits(ratio.fieller(increment))
+    assert (lower > 0, upper) == (True, "unbounded")
+    below, at, above = (increment.net_benefit(np.array([lower * by])) for by in (0.9, 1, 100))
+    assert min(abs(at.lower[0]), abs(at.upper[0])) == pytest.approx(0, abs=1e-6)
+    assert below.lower * below.upper > 0 > above.lower * above.upper
+    assert limits(ratio.percentile(increment)) == (pytest.approx(lower, rel=0.03), "unbounded")
+
+
+def test_fiellers_interval_is_the_whole_line_where_nothing_differs():
+    assert limits(ratio.fieller(two_arms(40, 0.01, 1000, 0.1).increment(1, 0))) == ("unbounded", "unbounded")
 
 
 def test_the_ellipse_holds_95_percent():

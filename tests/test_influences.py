@@ -13,7 +13,7 @@ from npvcore._valuation.discounting import Rates
 from npvcore._valuation.quantities import quantities
 from npvcore._valuation.spread import independent
 
-HORIZON, RATES, TIMES, ILL = 3.1, Rates(0.05, 0.02), np.array([1.3, 2.0]), np.array([0.0, 1, 0])
+HORIZON, RATES, TIMES = 3.1, Rates(0.05, 0.02), np.array([1.3, 2.0])
 COX = {"method": "regression", "covariates": ["x", "z"]}
 LATER, FROM_ILL = Start(1, 0.7), Start(1)
 
@@ -31,9 +31,9 @@ def cohort(late_entry=False, run_in=False, patients=60):
         stays = stays[(stays.stop > stays.start) | (stays.id % 7 > 0) | stays.to.notna()]
     if run_in:
         first = stays.groupby("id").head(1)
-        opening = first.assign(to=first["from"].where(first.arm == "A", "Well"), stop=0.5).assign(
-            **{"from": "Run-in"}
-        )
+        opening = first.assign(
+            to=first["from"].where(first.arm == "A", "Well"), stop=0.5, transition_cost=50.0
+        ).assign(**{"from": "Run-in"})
         stays = stays[(stays.arm == "A") | stays.id.isin(first.id[first["from"] == "Well"])]
         stays = pd.concat(
             [opening[opening.id.isin(stays.id)], stays.assign(start=stays.start + 0.5, stop=stays.stop + 0.5)]
@@ -46,12 +46,16 @@ def cohort(late_entry=False, run_in=False, patients=60):
     return stays, pd.concat(bills)
 
 
+def ill(route):
+    return 1.0 * (np.array(route.cohort.diagram.states) == "Ill")
+
+
 def values(route, counts, start):
     route.start, own = start, route.start
     flows = route.resampled(counts)
     route.start = own
     totals = [quantities(arm, route.cohort.basis, np.array([HORIZON]), RATES)[0] for arm in flows]
-    return np.hstack([totals, [arm.occupancy_at(TIMES) @ ILL for arm in flows]])
+    return np.hstack([totals, [arm.occupancy_at(TIMES) @ ill(route) for arm in flows]])
 
 
 def rows_of(route, parts):
@@ -70,7 +74,7 @@ def assert_derivatives(model, start=None, **kind):
     analysis = analyse(stays, ledger=bills, horizon=HORIZON, model=model)._analysis
     route = route_at(analysis.cohort, analysis.settings.model, HORIZON)
     start = start or route.start
-    parts = route.influences(start, HORIZON, RATES), route.occupancy_influences(start, ILL, TIMES)
+    parts = route.influences(start, HORIZON, RATES), route.occupancy_influences(start, ill(route), TIMES)
     analytic = np.concatenate([rows_of(route, own) for own in parts], axis=1)
     for direction in np.random.default_rng(0).normal(size=(3, analytic.shape[2])):
         numerical = (

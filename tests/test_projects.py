@@ -48,7 +48,8 @@ def test_a_project_of_format_1_opens_whole():
     results = npvcore.run(FORMAT_1)
     stored = json.loads(FORMAT_1.with_suffix(".json").read_text(encoding="utf-8"))
     outcome = flat(results.to_dict())
-    assert_same({key: outcome[key] for key in stored}, stored)
+    known = {key: value for key, value in stored.items() if value is not None}
+    assert_same({key: outcome[key] for key in known}, known)
     settings = results._analysis.settings
     assert (settings.report.perspective, settings.diagram.positions["Ill"]) == ("Health service", (600, 80))
 

@@ -151,7 +151,7 @@ def test_the_methods_paragraph_follows_the_settings(results):
         "Breslow",
         "identity link",
         "x = 1",
-        "No bootstrap",
+        "infinitesimal jackknife",
     ):
         assert words in after
         assert words not in before
