@@ -8,6 +8,7 @@ import pandas as pd
 
 import npvcore
 from benchmarks.cohorts import CONTROL, TREATED
+from npvcore._simulation.faults import confounded
 
 THRESHOLD = 50_000
 PROFILE = 0.5
@@ -66,7 +67,10 @@ class Scenario:
             return self._by_hospital(seed, random)
         if self.kind == "confounded":
             return confounded(
-                npvcore.simulate(self.arms, self.patients, follow_up=follow_up, seed=seed), random
+                npvcore.simulate(self.arms, self.patients, follow_up=follow_up, seed=seed),
+                "Treated",
+                0.7,
+                random,
             )
         stays = npvcore.simulate(self.arms, self.patients // 2, follow_up=follow_up, seed=seed)
         return with_dropout(stays, random) if self.kind == "dropout" else stays
@@ -89,15 +93,9 @@ class Scenario:
         )
 
 
-def confounded(stays: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
-    """About half of the patients: the higher x, the likelier it is that one who is kept is a control."""
-    chance = 1 / (1 + np.exp(0.7 * stays.x * np.where(stays.arm == "Treated", 1, -1)))
-    return stays[random.random(stays.id.max() + 1)[stays.id] < chance]
-
-
-def with_dropout(stays: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+def with_dropout(stays: pd.DataFrame, random: np.random.Generator, usual_rate: float = 0.1) -> pd.DataFrame:
     """Controls with a high x leave early, and some of the treated leave at random."""
-    rate = np.where(stays.arm == "Control", 0.1 * np.exp(0.6 * stays.x), 0.05)
+    rate = np.where(stays.arm == "Control", usual_rate * np.exp(0.6 * stays.x), 0.05)
     leaves = random.standard_exponential(stays.id.max() + 1)[stays.id] / rate
     is_cut, stop = leaves < stays.stop, np.minimum(stays.stop, leaves)
     cut = stays.assign(

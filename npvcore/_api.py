@@ -10,7 +10,7 @@ import pandas as pd
 
 from npvcore._analysis import curves, project
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.checks.review import Review
 from npvcore._analysis.opening import open_demo, open_path
 from npvcore._analysis.result_json import comparison_json, result_json
 from npvcore._analysis.study import Study
@@ -46,8 +46,8 @@ class Results:
 
     @property
     def summary(self) -> str:
-        """The answer in plain words."""
-        return str(Appraisal.of(self._analysis).summary)
+        """The answer in plain words, with what the checks put in doubt."""
+        return str(Review.of(self._analysis).summary)
 
     @property
     def warnings(self) -> list[str]:

@@ -4,54 +4,55 @@ import streamlit as st
 
 from npvcore._analysis.appraisal import Appraisal
 from npvcore._analysis.variants import variants
-from npvcore._dashboard import bootstrap_panel, controls, decision_form, shell, show
+from npvcore._dashboard import bootstrap_panel, controls, decision_form, shell, show, trust
 from npvcore._reporting.exhibits import decision, sensitivity
 
 workspace, analysis = shell.open_results_page(
     "Cost-effectiveness", "Which arm is worth it, and how sure are we?"
 )
 appraisal = Appraisal.of(analysis)
-show.headline(appraisal.summary.headline, appraisal.summary.detail)
 
-with st.container(horizontal=True, horizontal_alignment="distribute"):
-    comparing = ["Comparison", "Net benefit", "Acceptability", "Sensitivity"] if appraisal.rivals else []
-    tab = controls.tabs("decision tab", [*comparing, "Scenarios"])
-    decision_form.comparison_settings(workspace, appraisal)
+with trust.headline(workspace, analysis):
+    with st.container(horizontal=True, horizontal_alignment="distribute"):
+        comparing = ["Comparison", "Net benefit", "Acceptability", "Sensitivity"] if appraisal.rivals else []
+        tab = controls.tabs("decision tab", [*comparing, "Scenarios"])
+        decision_form.comparison_settings(workspace, appraisal)
 
-if tab == "Comparison":
-    show.chart(decision.plane_chart(appraisal), height=400)
-    show.table(decision.incremental_table(appraisal))
-    show.table(decision.ratio_table(appraisal))
-elif tab == "Net benefit":
-    show.charts(
-        [decision.benefit_by_threshold_chart(appraisal), decision.benefit_by_horizon_chart(appraisal)]
-    )
-    show.table(decision.reference_table(appraisal))
-elif tab == "Acceptability":
-    show.charts([decision.acceptability_chart(appraisal), decision.information_chart(appraisal)])
-    show.table(decision.acceptability_table(appraisal))
-elif tab == "Sensitivity":
-    arm = appraisal.featured[0]
-    if len(appraisal.rivals) > 1:
-        pairs = controls.among({rival: decision.versus(appraisal, rival) for rival in appraisal.rivals})
-        arm = controls.view(st.selectbox, "Comparison", "tornado arm", arm, width=400, **pairs)
-    show.chart(sensitivity.tornado_chart(appraisal, arm), height=260)
-    decision_form.ranges_table(workspace, appraisal)
-    show.table(sensitivity.break_even_table(appraisal))
-    show.table(sensitivity.tornado_table(appraisal, arm))
-elif tab == "Scenarios":
-    if not appraisal.rivals:
-        st.info(
-            "To compare treatments, choose the column of arms on the Data page. Scenarios work with one arm "
-            "too."
+    if tab == "Comparison":
+        show.chart(decision.plane_chart(appraisal), height=400)
+        show.table(decision.incremental_table(appraisal))
+        show.table(decision.ratio_table(appraisal))
+    elif tab == "Net benefit":
+        show.charts(
+            [decision.benefit_by_threshold_chart(appraisal), decision.benefit_by_horizon_chart(appraisal)]
         )
-    decision_form.scenario_controls(workspace)
-    show.table(sensitivity.variants_table(analysis, "scenarios", variants(analysis, "scenarios")))
+        show.table(decision.reference_table(appraisal))
+    elif tab == "Acceptability":
+        show.charts([decision.acceptability_chart(appraisal), decision.information_chart(appraisal)])
+        show.table(decision.acceptability_table(appraisal))
+    elif tab == "Sensitivity":
+        arm = appraisal.featured[0]
+        if len(appraisal.rivals) > 1:
+            pairs = controls.among({rival: decision.versus(appraisal, rival) for rival in appraisal.rivals})
+            arm = controls.view(st.selectbox, "Comparison", "tornado arm", arm, width=400, **pairs)
+        show.chart(sensitivity.tornado_chart(appraisal, arm), height=260)
+        decision_form.ranges_table(workspace, appraisal)
+        show.table(sensitivity.break_even_table(appraisal))
+        show.table(sensitivity.tornado_table(appraisal, arm))
+    elif tab == "Scenarios":
+        if not appraisal.rivals:
+            st.info(
+                "To compare treatments, choose the column of arms on the Data page. Scenarios work with one "
+                "arm "
+                "too."
+            )
+        decision_form.scenario_controls(workspace)
+        show.table(sensitivity.variants_table(analysis, "scenarios", variants(analysis, "scenarios")))
 
-bootstrap_panel.offer(workspace, analysis)
-show.formula(
-    r"\text{ICER} = \frac{\Delta C}{\Delta E}, \qquad \text{net benefit} = \lambda\,\Delta E - \Delta C",
-    r"$\Delta C$ and $\Delta E$ are the extra cost and health, and $\lambda$ is the willingness to pay. "
-    r"Fieller's interval holds every $\lambda$ at which the net benefit does not differ significantly from "
-    r"zero.",
-)
+    bootstrap_panel.offer(workspace, analysis)
+    show.formula(
+        r"\text{ICER} = \frac{\Delta C}{\Delta E}, \qquad \text{net benefit} = \lambda\,\Delta E - \Delta C",
+        r"$\Delta C$ and $\Delta E$ are the extra cost and health, and $\lambda$ is the willingness to pay. "
+        r"Fieller's interval holds every $\lambda$ at which the net benefit does not differ significantly "
+        r"from zero.",
+    )

@@ -31,7 +31,7 @@ if tab == "By stream":
 elif tab == "Over time":
     show.charts([costs.cumulative_chart(analysis, arm) for arm in range(len(arms))], height=420)
 elif tab == "Between arms":
-    b, a = Appraisal.of(analysis).featured
+    b, a = Appraisal.of(analysis).headline_pair
     with st.container(horizontal=True):
         b = arms.index(controls.view(st.selectbox, "Arm", "costs b", arms[b], options=arms))
         others = [arm for arm in arms if arm != arms[b]]

@@ -14,6 +14,8 @@ parts: dict[str, Callable[[], None]] = {
     "2. Two streams": lessons.streams,
     "3. Discounting": lessons.discounting,
     "4. Reading the plane": lessons.plane,
+    "5. Confounding": lessons.confounding,
+    "6. Crossing hazards": lessons.crossing,
     "Sandbox": partial(sandbox, workspace),
 }
 parts[controls.tabs("learn tab", list(parts))]()

@@ -1,21 +1,24 @@
-"""What did the regressions find, and do their assumptions hold?"""
+"""Do the assumptions hold, what mends them, and what did the fits find?"""
 
 import streamlit as st
 
 from npvcore._analysis.diagnostics import Diagnostics
 from npvcore._analysis.variants import variants
-from npvcore._dashboard import bootstrap_panel, controls, findings, shell, show
+from npvcore._dashboard import bootstrap_panel, controls, findings, shell, show, trust
 from npvcore._dashboard.adjustment_form import AdjustmentForm
 from npvcore._dashboard.model_form import ModelForm
 from npvcore._reporting.exhibits import balance, models, sensitivity
 
 workspace, analysis = shell.open_results_page(
-    "Models", "What did the regressions find, and do their assumptions hold?"
+    "Models", "Do the assumptions hold, what mends them, and what did the fits find?"
 )
 tab = controls.tabs(
     "models tab",
-    ["Fair comparison", "Hazard ratios", "Cost models", "Censoring", "Assumptions", "Profiles", "Subgroups"],
+    ["Checks", "Fair comparison", "Hazard ratios", "Cost models", "Censoring", "Profiles", "Subgroups"],
 )
+if tab == "Checks":
+    trust.every_check(workspace, analysis)
+    st.stop()
 if tab == "Fair comparison":
     AdjustmentForm(workspace, analysis).questions()
     if not analysis.route.weighting.is_even:
@@ -47,11 +50,14 @@ if analysis.route.models is None:
     findings.warnings(diagnostics.warnings, workspace.remedy, "models")
 
 if tab == "Hazard ratios":
-    if diagnostics.hazards:
+    if diagnostics.cox.hazards:
         show.chart(models.hazard_chart(diagnostics), height=260)
         show.table(models.hazard_table(diagnostics))
     else:
         st.info("The models have no terms yet. Choose a covariate above.")
+    with st.expander("Each test of proportional hazards and of the Markov assumption"):
+        show.table(models.proportionality_table(diagnostics))
+        show.table(models.markov_table(diagnostics))
 elif tab == "Cost models":
     if diagnostics.cost_coefficients:
         show.table(models.cost_coefficients_table(diagnostics))
@@ -62,13 +68,6 @@ elif tab == "Cost models":
 elif tab == "Censoring":
     show.chart(models.censoring_chart(diagnostics), height=320)
     show.table(models.weights_table(diagnostics))
-elif tab == "Assumptions":
-    st.caption(
-        "Proportional hazards: a covariate's effect stays the same over time. Markov: the past matters only "
-        "through the present state. A p-value under 0.05 speaks against the assumption."
-    )
-    show.table(models.proportionality_table(diagnostics))
-    show.table(models.markov_table(diagnostics))
 else:
     form.profile()
     show.table(sensitivity.variants_table(analysis, "profiles", variants(analysis, "profiles")))

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from npvcore._analysis.appraisal import Appraisal
-from npvcore._dashboard import shell, show
+from npvcore._dashboard import shell, show, trust
 from npvcore._dashboard.headline import four_numbers
 from npvcore._reporting.exhibits import costs, decision, probabilities
 from npvcore._reporting.methods import assumptions
@@ -11,16 +11,16 @@ from npvcore._reporting.methods import assumptions
 workspace, analysis = shell.open_results_page("Overview", offers_upload=True)
 appraisal = Appraisal.of(analysis)
 
-show.headline(appraisal.summary.headline, appraisal.summary.detail)
-four_numbers(appraisal)
-if analysis.has_costs and appraisal.rivals:
-    show.charts([decision.plane_chart(appraisal), costs.streams_chart(analysis)], height=340)
-elif analysis.has_costs:
-    occupancy = probabilities.occupancy_chart(analysis, 0, analysis.route.start)
-    show.charts([occupancy, costs.streams_chart(analysis)], height=340)
-else:
-    shell.link("diagram", "Type prices on the Diagram page", "primary")
-    show.chart(probabilities.curve_chart(analysis, None, analysis.route.start), height=340)
-show.table(costs.outcomes_table(analysis))
-with st.expander("What these results assume"):
-    show.bullets(assumptions(analysis))
+with trust.headline(workspace, analysis):
+    four_numbers(appraisal)
+    if analysis.has_costs and appraisal.rivals:
+        show.charts([decision.plane_chart(appraisal), costs.streams_chart(analysis)], height=340)
+    elif analysis.has_costs:
+        occupancy = probabilities.occupancy_chart(analysis, 0, analysis.route.start)
+        show.charts([occupancy, costs.streams_chart(analysis)], height=340)
+    else:
+        shell.link("diagram", "Type prices on the Diagram page", "primary")
+        show.chart(probabilities.curve_chart(analysis, None, analysis.route.start), height=340)
+    show.table(costs.outcomes_table(analysis))
+    with st.expander("What these results assume"):
+        show.bullets(assumptions(analysis))

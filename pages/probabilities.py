@@ -3,7 +3,7 @@
 import streamlit as st
 
 from npvcore._analysis.curves import start_at
-from npvcore._dashboard import adjustment_form, controls, shell, show
+from npvcore._dashboard import adjustment_form, controls, findings, shell, show
 from npvcore._reporting.exhibits import probabilities
 from npvcore._reporting.style import Style
 
@@ -37,7 +37,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
 start = start_at(analysis, origin or None, time / style.per_year if origin else 0.0)
 if origin:
     adjustment_form.landmark_choice()
-    show.warnings([own.text for own in probabilities.start_warnings(analysis, start)])
+    findings.warnings(probabilities.start_warnings(analysis, start), workspace.remedy, "start")
 
 if tab == "All states":
     show.charts([probabilities.occupancy_chart(analysis, arm, start) for arm in range(len(analysis.arms))])

@@ -21,6 +21,13 @@ def program():
     return find
 
 
+@pytest.fixture(autouse=True)
+def no_fault_is_swallowed(caplog):
+    """A check or a page logs a fault of ours and goes on. A test that expects one clears the log."""
+    yield
+    assert [own.exc_text for own in caplog.get_records("call") if own.name == "npvcore"] == []
+
+
 @pytest.fixture
 def libreoffice(program, tmp_path):
     """Opens a file in LibreOffice, and saves it in another format."""

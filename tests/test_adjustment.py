@@ -142,7 +142,8 @@ def test_dropout_is_weighted_for_on_the_nonparametric_route_and_by_the_classic_e
     assert plain["npv"]["estimate"] > truth + 3 * plain["npv"]["se"]
     for found in (weighted["npv"], *(weighted["estimators"][name] for name in ("bang_tsiatis", "zhao_tian"))):
         assert abs(found["estimate"] - truth) < 2 * found["se"]
-    assert_same(weighted["estimators"]["strawderman"], weighted["npv"], rel=1e-6)
+    for field in ("estimate", "se"):
+        assert weighted["estimators"]["strawderman"][field] == pytest.approx(weighted["npv"][field])
 
 
 def starting_by_age(patients=3000):

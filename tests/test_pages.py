@@ -63,7 +63,7 @@ def test_bare_histories_of_a_few_patients():
 
 def test_the_lessons():
     app = started(Workspace()).switch_page("pages/learn.py").run()
-    for tab in app.segmented_control[0].options[:4]:
+    for tab in app.segmented_control[0].options[:-1]:
         app.segmented_control[0].set_value(tab).run()
         for end in ("min", "max"):
             for slider in app.main.slider:

@@ -40,6 +40,7 @@ class Analysis:
     def __init__(
         self, cohort: Cohort, settings: Settings, wait: bool = True, progress: Progress | None = None
     ) -> None:
+        cohort = cohort.accrued(settings.data.accrual, settings.model)
         self.cohort, self.settings = cohort, settings
         self.arms, self.diagram, self.basis = cohort.arms, cohort.diagram, cohort.basis
         valuation = settings.valuation
@@ -54,22 +55,24 @@ class Analysis:
         )
         self.band_times = np.linspace(0, cohort.follow_up.max(), _BAND_POINTS)
         self.reference = self._reference()
+        for name in settings.checks.covariates:
+            cohort.histories.cells.table.find(name, "checks.covariates")
         self.longest_horizon = float(min(self.route.reach.min(), max(cohort.follow_up.max(), self.horizon)))
         parameters.check(
             settings.decision.parameters, valuation, self.diagram, self.arms, self.route.reach.min()
         )
-        self.memo, self.later = Memo(60), Memo(1)
+        self.memo = Memo(60)
         self.resampled = self._bootstrap(wait, progress)
         self.values = self.route.quantities(self.horizons[-1:], self.rates)[:, 0]
         """(arms, quantities)."""
         self.notes = list(
-            dict.fromkeys(cohort.account.notes + settings_notes(cohort, settings.model) + self.route.notes)
+            dict.fromkeys(cohort.account.notes + settings_notes(cohort, settings) + self.route.notes)
         )
         found = [
             *cohort.account.warnings,
             *map(Finding, on_prices),
             *map(Finding, cohort.support_warnings(self.horizon)),
-            *settings_warnings(cohort, settings.model),
+            *settings_warnings(cohort, settings),
             *weight_warnings(cohort, self.route.weighting),
             *self.route.warnings,
             *map(Finding, self.resampled.warnings if self.resampled else ()),
@@ -133,16 +136,23 @@ class Analysis:
             if t < self.horizon - tolerance(self.horizon)
         ]
         edges = np.array([0, *own, self.horizon]) if own else np.linspace(0, self.horizon, _LIN_INTERVALS + 1)
-        estimates, parts = [], []
-        for arm, dropout in enumerate(self.cohort.dropouts(self.settings.model, self.horizon)[0]):
-            own_estimates, rows = classic_estimates(
-                dropout.usual, self.prices[arm], self.horizon, self.rates.cost, edges
-            )
-            estimates.append(own_estimates)
-            parts.append(
-                Influences(rows, self.cohort.members[arm], np.array([arm]), np.arange(len(rows))[None])
-            )
-        sampled = Sampled(np.nan_to_num(estimates), Spread.of(parts, self.route.weighting))
+
+        def by_arm(cohort: Cohort) -> list[tuple[Floats, Floats]]:
+            pairs = zip(cohort.dropouts(self.settings.model, self.horizon)[0], self.prices, strict=True)
+            return [
+                classic_estimates(own.usual, prices, self.horizon, self.rates.cost, edges)
+                for own, prices in pairs
+            ]
+
+        found, upstream = by_arm(self.cohort), None
+        estimates = np.array([own for own, _ in found])
+        parts = [
+            Influences(rows, self.cohort.members[arm], np.array([arm]), np.arange(len(rows))[None])
+            for arm, (_, rows) in enumerate(found)
+        ]
+        if fitted := self.cohort.fitted_totals:
+            upstream = fitted.upstream(estimates, lambda cohort: np.array([own for own, _ in by_arm(cohort)]))
+        sampled = Sampled(np.nan_to_num(estimates), Spread.of(parts, self.route.weighting, upstream))
         return [
             sampled.costs(arm, np.eye(len(own)), self.cost_scale(arm)).blanked(np.isnan(own))
             for arm, own in enumerate(estimates)
@@ -157,7 +167,7 @@ class Analysis:
     def sampled_by_horizon(self, rows: Floats) -> list[Sampled]:
         """For each of ``horizons``, each arm's combinations in ``rows`` (arms, results, quantities)."""
         values = np.einsum("arq,ahq->har", rows, self.route.quantities(self.horizons, self.rates))
-        spreads = self.route.spreads_by_horizon(rows, self.horizons, self.rates)
+        spreads = self.route.spreads_by_horizon(self.route.start, rows, self.horizons, self.rates)
         if self.resampled is None:
             return list(map(Sampled, values, spreads))
         return list(

@@ -11,7 +11,7 @@ from npvcore._arrays import Floats
 from npvcore._decision import parameters
 from npvcore._decision.frontier import Standing, frontier
 from npvcore._decision.joint import Joint
-from npvcore._decision.summary import Summary, featured_pair, summarise
+from npvcore._decision.summary import Summary, featured_pair, headline_pair, summarise
 from npvcore._errors import InputError
 from npvcore._settings.schema import Parameter, Valuation
 from npvcore._valuation.discounting import Rates
@@ -55,9 +55,9 @@ class Appraisal:
         self.effect_row = 1 if self.unit == "QALY" else 2
         self.uncertain = [parameter for parameter in settings.decision.parameters if parameter.distribution]
         parts = [self._coefficients(settings.valuation), *map(self._derivatives, self.uncertain)]
-        self._rows = np.concatenate(parts, axis=1)
-        """For each arm: cost and effect, and then their derivatives by each uncertain price."""
-        self.joint = self._joint(analysis.sampled.projected(self._rows))
+        self.rows = np.concatenate(parts, axis=1)
+        """(arms, results, quantities): cost and effect, then their derivatives by each uncertain price."""
+        self.joint = self._joint(analysis.sampled.projected(self.rows))
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Appraisal":
@@ -79,6 +79,10 @@ class Appraisal:
     @property
     def featured(self) -> tuple[int, int]:
         return featured_pair(self.joint, self.analysis.reference, self.threshold)
+
+    @property
+    def headline_pair(self) -> tuple[int, int]:
+        return headline_pair(self.joint, self.analysis.reference, self.threshold)
 
     @property
     def rivals(self) -> list[int]:
@@ -103,7 +107,7 @@ class Appraisal:
     def net_benefit_by_horizon(self) -> dict[int, Estimate]:
         """Each rival against the reference, at each of the analysis's shorter horizons."""
         joints = [
-            self._joint(sampled, need_draws=False) for sampled in self.analysis.sampled_by_horizon(self._rows)
+            self._joint(sampled, need_draws=False) for sampled in self.analysis.sampled_by_horizon(self.rows)
         ]
         threshold, reference = np.array([self.threshold]), self.analysis.reference
         return {

@@ -59,7 +59,11 @@ def traits_of(histories: Histories, covariates: Mapping[str, Covariate]) -> list
 
 
 def observed_means(
-    histories: Histories, names: list[str], model: Model, given: Mapping[str, float]
+    histories: Histories,
+    names: list[str],
+    model: Model,
+    given: Mapping[str, float],
+    weights: Floats | None = None,
 ) -> dict[str, float]:
     """A target for some covariates: the means that are ``given`` for one, or else those of the data."""
     means = {
@@ -69,7 +73,7 @@ def observed_means(
     for covariate in Design(
         histories, [name for name in names if name not in described], model
     ).covariates.values():
-        values = covariate.encode(covariate.values[histories.patients.position]).mean(axis=0)
+        values = np.average(covariate.encode(covariate.values[histories.patients.position]), 0, weights)
         means |= {term: float(f"{value:.4g}") for term, value in zip(covariate.terms, values, strict=True)}
     return means
 

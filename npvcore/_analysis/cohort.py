@@ -5,21 +5,24 @@ from functools import cached_property
 
 import numpy as np
 
+from npvcore._analysis.fitted_totals import FittedTotals
 from npvcore._analysis.memo import Memo
 from npvcore._arrays import Floats
 from npvcore._data.clock import count_before, tolerance
 from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.histories import Histories
+from npvcore._data.histories.totals import ON_ENTRY, ON_LEAVING, Totals
 from npvcore._data.layouts.account import Account
 from npvcore._errors import InputError, counted, refusal
 from npvcore._estimation import weighting
 from npvcore._estimation.aalen_johansen import AalenJohansen
+from npvcore._estimation.accrual import AccrualFit
 from npvcore._estimation.censoring import censoring_warnings
 from npvcore._estimation.dropout import Dropout
 from npvcore._estimation.flows import Flows
 from npvcore._estimation.weighting import Weighting
 from npvcore._findings import Finding, Remedy
-from npvcore._settings.schema import Model
+from npvcore._settings.schema import Accrual, Model
 from npvcore._valuation.quantities import Basis
 from npvcore._words import duration
 
@@ -47,7 +50,38 @@ class Cohort:
         ]
         self._given, self._weightings, self._dropouts = weights, Memo(4), Memo(3)
         self.models, self.routes, self.bootstraps, self.memo = Memo(4), Memo(12), Memo(40), Memo(3)
-        self.populations, self.curves = Memo(8), Memo(200)
+        self.populations, self.curves, self.tests, self._accrued = Memo(8), Memo(200), Memo(30), Memo(2)
+        self.as_read = self
+        """The cohort with its undated totals still even."""
+        self.fitted_totals: FittedTotals[Cohort] | None = None
+
+    @cached_property
+    def totals(self) -> Totals:
+        return Totals.of(self.histories)
+
+    def accrued(self, accrual: Accrual | None, model: Model) -> "Cohort":
+        """With the money of the undated totals where ``accrual`` puts it."""
+        read = self.as_read
+        if accrual in (None, "even") or read.histories.totals is None:
+            return read
+
+        def compute() -> Cohort:
+            fit = read.accrual_fit(model) if accrual == "fitted" else None
+            part = np.eye(3)[ON_ENTRY if accrual == "start" else ON_LEAVING]
+            shares = fit.shares() if fit else np.tile(part, (len(read.totals.amount), 1))
+            cohort = Cohort(read.totals.placed(shares), read.account)
+            cohort.as_read = read
+            if fit and fit.free.any():
+                cohort.fitted_totals = FittedTotals(fit, lambda histories: Cohort(histories, read.account))
+            return cohort
+
+        return read._accrued.get((accrual, model.weights), compute)
+
+    def accrual_fit(self, model: Model) -> AccrualFit:
+        read = self.as_read
+        return read.tests.get(
+            ("accrual", model.weights), lambda: AccrualFit.of(read.totals, read.weighting(model).sampling)
+        )
 
     def weighting(self, model: Model) -> Weighting:
         key = model.model_dump_json(include=weighting.SETTINGS)

@@ -9,9 +9,8 @@ from npvcore._analysis.balance import Precision
 from npvcore._arrays import Floats, Mask
 from npvcore._data.clock import count_before, tolerance
 from npvcore._errors import InputError
-from npvcore._estimation.flows import Flows, Start
+from npvcore._estimation.flows import Start
 from npvcore._valuation.discounting import Rates
-from npvcore._valuation.quantities import quantities
 from npvcore._valuation.spread import Spread
 from npvcore._valuation.uncertainty import Estimate, Sampled, student
 from npvcore._words import duration
@@ -76,7 +75,7 @@ def marks(analysis: Analysis, state: str | None) -> Floats:
 
 def occupancy(analysis: Analysis, times: Floats, start: Start) -> list[Floats]:
     """Each arm's probabilities (times, states); NaN before the start and past what the data support."""
-    result, every = [], _flows(analysis, start)
+    result, every = [], analysis.route.flows_of(start)
     for flows, reach in zip(every, analysis.route.reach_of(start, every), strict=True):
         unknown = (times > reach + tolerance(times)) | (times < start.time - tolerance(times))
         result.append(np.where(unknown[:, None], np.nan, flows.occupancy_at(times)))
@@ -171,15 +170,14 @@ def future_cost(analysis: Analysis, state: str, time: float) -> list[Estimate]:
     route, knows = analysis.route, analysis.route.knows(start)
     if not knows.any():
         return [Estimate.alone(np.array(np.nan))] * len(knows)
-    flows, horizon = _flows(analysis, start), np.array([analysis.horizon])
-    values = np.array([quantities(own, basis, horizon, analysis.rates)[0] for own in flows])
-    sampled = Sampled(values, route.spread(start, analysis.horizon, analysis.rates))
-    unknown = ~knows | (route.reach_of(start, flows) < analysis.horizon - tolerance(horizon))
+    horizon, rates = np.array([analysis.horizon]), analysis.rates
+    rows = np.array([prices.streams(basis)[None, 1:].sum(axis=1) for prices in analysis.prices])
+    values = np.einsum("arq,aq->ar", rows, route.quantities(horizon, rates, start)[:, 0])
+    sampled = Sampled(values, route.spreads_by_horizon(start, rows, horizon, rates)[0])
+    unknown = ~knows | (route.reach_of(start, route.flows_of(start)) < horizon - tolerance(horizon))
     return [
-        sampled.costs(arm, prices.streams(basis)[None, 1:].sum(axis=1), analysis.cost_scale(arm))[0].blanked(
-            unknown[arm]
-        )
-        for arm, prices in enumerate(analysis.prices)
+        sampled.costs(arm, np.ones((1, 1)), analysis.cost_scale(arm))[0].blanked(own)
+        for arm, own in enumerate(unknown)
     ]
 
 
@@ -209,8 +207,3 @@ def npv_by_rate(analysis: Analysis) -> tuple[Floats, Floats]:
 def _npv(analysis: Analysis, horizons: Floats, rates: Rates) -> Floats:
     pairs = zip(analysis.route.quantities(horizons, rates), analysis.prices, strict=True)
     return np.array([values @ prices.outcomes(analysis.basis)[0] for values, prices in pairs])
-
-
-def _flows(analysis: Analysis, start: Start) -> list[Flows]:
-    route = analysis.route
-    return route.flows if start == route.start else analysis.later.get(start, lambda: route.flows_from(start))

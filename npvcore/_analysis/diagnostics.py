@@ -1,6 +1,5 @@
-"""What the regressions found, and checks of their assumptions."""
+"""What the regressions found."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,29 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.cox_diagnostics import Coefficient, CoxDiagnostics
 from npvcore._analysis.routes.choice import route_at
 from npvcore._arrays import Floats, sum_by
 from npvcore._data.clock import count_through
 from npvcore._estimation.censoring import complete_patients_weights
 from npvcore._estimation.cost_fit import CostFit
 from npvcore._estimation.cost_model import CostModel
-from npvcore._estimation.cox import Drift, RiskSets, fit_cox
-from npvcore._estimation.cox_influence import CoxInfluence
 from npvcore._findings import Finding
-
-
-@dataclass(frozen=True)
-class Coefficient:
-    """NaN for a term that could not be estimated."""
-
-    part: str
-    term: str
-    value: float
-    se: float
-
-    @property
-    def p_value(self) -> float:
-        return math.erfc(abs(self.value / self.se) / math.sqrt(2)) if self.se > 0 else math.nan
 
 
 @dataclass(frozen=True)
@@ -38,12 +22,6 @@ class CostCoefficient(Coefficient):
     is_level: bool
     """A cost in itself, and no comparison."""
     is_log: bool
-
-
-@dataclass(frozen=True)
-class Hazard(Coefficient):
-    arrow: tuple[str, str]
-    proportionality_p: float
 
 
 @dataclass(frozen=True)
@@ -80,9 +58,7 @@ class Diagnostics:
         self.regression = self._route.models
         self.events, self.fit = self.regression.events, self.regression.usual
         self._histories, self._weights = self.events.histories, self.fit.events.weights
-        weighting = self._route.weighting
-        self.are_robust = not weighting.is_even or weighting.groups is not None
-        """Whether the Cox models' errors and tests are the sandwich's, as weights and groups call for."""
+        self.cox = CoxDiagnostics(self.events, self._route.weighting, self._route.patients)
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Diagnostics":
@@ -92,77 +68,6 @@ class Diagnostics:
     def warnings(self) -> list[Finding]:
         """Those that the regression route would raise."""
         return self._route.warnings
-
-    @cached_property
-    def hazards(self) -> list[Hazard]:
-        """With interactions, an arm's own coefficient is for covariates of 0, or at their first level."""
-        model, fits = self.events.intensity_model, self.fit.events.intensities.fits
-        terms, design = model.arm_terms, self.events.design
-        covariances = [fit.covariance for fit in fits]
-        if self.are_robust:
-            covariances = [self._covariance(own.of_coefficients()) for own in self.events.influences]
-        drifts = [self.drift_statistics(group, self.are_robust) for group in range(len(fits))]
-        hazards = []
-        for term in model.terms:
-            fit, contrast = fits[term.group], np.zeros(len(fits[term.group].coefficients))
-            contrast[term.index] = 1 / model.scale[term.column] if fit.estimated[term.index] else math.nan
-            if terms.column[term.column] < 0:
-                for other in model.terms:
-                    column = terms.column[other.column]
-                    if (
-                        other.arrow == term.arrow
-                        and terms.arm[other.column] == terms.arm[term.column]
-                        and column >= 0
-                    ):
-                        contrast[other.index] = -design.centre[column] / design.scale[column]
-            value, se = (
-                contrast @ fit.coefficients,
-                math.sqrt(abs(contrast @ covariances[term.group] @ contrast)),
-            )
-            p_value = math.erfc(math.sqrt(drifts[term.group][term.index] / 2))
-            label = self.regression.transition_model.streams[term.arrow]
-            hazards.append(
-                Hazard(label, term.name, float(value), se, self.analysis.diagram.arrows[term.arrow], p_value)
-            )
-        return hazards
-
-    def drift_statistics(self, group: int, robust: bool) -> Floats:
-        """Each term's χ², on 1 degree of freedom, for an effect that drifts linearly in time."""
-        model = self.events.intensity_model
-        sets, fit = model.groups[group].sets, self.fit.events.intensities.fits[group]
-        times = self._histories.times[sets.ticks]
-        drift = Drift.of(sets, times, fit, self._weights, model.efron)
-        if not robust:
-            return drift.score**2 / drift.variance
-        influence = self.events.influences[group]
-        variance = np.diag(
-            self._covariance(influence.scores_with(times).T - drift.projection @ influence.scores.T)
-        )
-        return drift.score**2 / np.where((drift.variance > 0) & (variance > 0), variance, np.nan)
-
-    @cached_property
-    def markov_tests(self) -> list[Coefficient]:
-        """The effect of entering the state a year later, for each transition where that time varies."""
-        histories, model = self._histories, self.events.intensity_model
-        entered, known = histories.entered()
-        tests = []
-        for arrow, label in enumerate(self.regression.transition_model.streams):
-            rows, x = model.rows_and_terms(arrow)
-            rows, x = rows[known[rows]], x[known[rows]]
-            entry = histories.times[entered[rows]]
-            if len(rows) and (spread := entry.std()) > 0:
-                x = np.column_stack([x, (entry - entry.mean()) / spread])
-                sets = RiskSets.stratified(model.strata(arrow, rows, x))
-                fit = fit_cox(sets, self._weights, model.efron)
-                if fit.estimated[-1]:
-                    covariance = fit.covariance
-                    if self.are_robust:
-                        covariance = self._covariance(
-                            CoxInfluence(sets, fit, self._weights, model.efron).of_coefficients()
-                        )
-                    value, se = fit.coefficients[-1] / spread, math.sqrt(covariance[-1, -1]) / spread
-                    tests.append(Coefficient(label, "Time of entry", value, se))
-        return tests
 
     @cached_property
     def cost_coefficients(self) -> list[CostCoefficient]:
@@ -222,13 +127,6 @@ class Diagnostics:
         times = np.linspace(0, self.analysis.cohort.follow_up.max(), 121)
         return times, self.fit.events.censoring.curves[:, count_through(self._histories.times, times) - 1]
 
-    def _covariance(self, rows: Floats) -> Floats:
-        """From derivatives by the log weights of the patients that the models were fitted to."""
-        every = np.zeros((len(rows), len(self.analysis.cohort.histories)))
-        every[:, self._route.patients] = rows
-        every = self._route.weighting.influences(every)
-        return every @ every.T
-
     def _cost_models(self) -> Iterator[tuple[str, CostModel, CostFit]]:
         yield "Cost a year in a state", self.regression.sojourn_model, self.fit.sojourn
         yield "Cost of a transition", self.regression.transition_model, self.fit.transition
@@ -260,7 +158,9 @@ class Diagnostics:
                 contrasts[row, row] = 1 / terms.scale[term % len(terms.names)]
         values = np.where(fit.solution.unbounded, np.nan, contrasts @ fit.solution.coefficients)
         variances = np.diag(
-            contrasts @ self._covariance(fit.linearised.of_coefficients(len(self._histories))) @ contrasts.T
+            contrasts
+            @ self.cox.covariance(fit.linearised.of_coefficients(len(self._histories)))
+            @ contrasts.T
         )
         errors = np.where(fit.solution.unbounded, np.nan, np.sqrt(np.abs(variances)))
         levels = {row for row, _ in leader.values()}

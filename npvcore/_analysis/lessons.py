@@ -20,6 +20,7 @@ from npvcore._settings.parsing import changed, parse
 from npvcore._settings.schema import Valuation
 from npvcore._simulation.cohort import simulate
 from npvcore._simulation.exact import exact_values
+from npvcore._simulation.faults import confounded, two_phase_years, two_phases
 from npvcore._simulation.process import Process
 from npvcore._valuation.classic import StayCosts
 from npvcore._valuation.prices import Prices
@@ -151,6 +152,54 @@ def plane_lesson(
         exact_values(process, analysis.settings.valuation).outcomes[:2] for process in arms.values()
     )
     return analysis, new - usual
+
+
+@dataclass(frozen=True)
+class FaultLesson:
+    """One study analysed in several ways, of which the first trusts the broken assumption."""
+
+    analyses: dict[str, Analysis]
+    true_gain: float
+
+
+@lru_cache(maxsize=8)
+def confounding_lesson(strength: float, patients: int, draw: int) -> FaultLesson:
+    """A treatment that does nothing, and goes to the less frail."""
+    process = Process(rates={("Alive", "Dead"): 0.2}, hazard_effect=0.7)
+    both = simulate({"Control": process, "New drug": process}, patients, follow_up=(3, 9), seed=draw + 1)
+    stays = confounded(both, "New drug", strength, np.random.default_rng([draw, 7]))
+    models = {
+        "As they are": {},
+        "Weighted to be alike": {"balance": ["frailty"]},
+        "Adjusted by regression": {"method": "regression", "covariates": ["frailty"]},
+    }
+    return FaultLesson(_each_model(stays.rename(columns={"x": "frailty"}), models), 0.0)
+
+
+def crossing_rates(early: float, late: float) -> dict[str, tuple[float, float]]:
+    """From the hazard ratios in the first year and after it."""
+    return {"Control": (0.25, 0.25), "Surgery": (0.25 * early, 0.25 * late)}
+
+
+@lru_cache(maxsize=8)
+def crossing_lesson(early: float, late: float, draw: int) -> FaultLesson:
+    rates = crossing_rates(early, late)
+    stays = two_phases(rates, 1500, (4, 16), np.random.default_rng([draw, 8]))
+    models = {
+        "One hazard ratio": {"method": "regression"},
+        "Each arm its own course": {"method": "regression", "arm_effect": "baseline"},
+    }
+    control, surgery = (two_phase_years(*own, HORIZON) for own in rates.values())
+    return FaultLesson(_each_model(stays, models), surgery - control)
+
+
+def _each_model(stays: pd.DataFrame, models: Mapping[str, Any]) -> dict[str, Analysis]:
+    cohort, valuation = _cohort(stays), {"horizon": HORIZON}
+    checks = {"covariates": ["frailty"] if "frailty" in stays else []}
+    return {
+        name: Analysis(cohort, changed(_YEARS, valuation=valuation, model=own, checks=checks))
+        for name, own in models.items()
+    }
 
 
 def _disease(falling_ill: float, price: float) -> Process:

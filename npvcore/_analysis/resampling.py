@@ -35,13 +35,15 @@ def resample(
 
     groups = route.weighting.groups
 
-    def statistic(counts: Floats) -> Floats:
-        return np.array(
-            [
-                np.append(quantities(flows, cohort.basis, horizons, rates), flows.occupancy_at(times))
-                for flows in route.resampled(counts if groups is None else counts[groups.of_patient])
-            ]
-        )
+    upstream = route.upstream(lambda own: own.quantities(horizons, rates).reshape(len(cohort.arms), -1))
+
+    def statistic(drawn: Floats) -> Floats:
+        counts = drawn if groups is None else drawn[groups.of_patient]
+        every = route.resampled(counts)
+        values = np.array([quantities(flows, cohort.basis, horizons, rates).ravel() for flows in every])
+        if upstream:  # The split of the totals moves to first order.
+            values += upstream.slopes @ (upstream.rows @ counts)
+        return np.hstack([values, [flows.occupancy_at(times).ravel() for flows in every]])
 
     strata = cohort.histories.patients.arm if groups is None else groups.strata
     result = bootstrap(statistic, strata, asked, inference.seed, progress)

@@ -8,6 +8,8 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.checks.review import Review
+from npvcore._analysis.checks.verdict import Verdict
 from npvcore._analysis.curves import curve
 from npvcore._analysis.diagnostics import Diagnostics
 from npvcore._analysis.variants import KINDS, Variant, variants
@@ -34,7 +36,8 @@ def result_json(analysis: Analysis) -> Json:
         own["survival"] = _estimate(curves[None][arm])
         own["estimators"] = _named(NAMES, analysis.classic[arm])
     return {
-        "summary": str(appraisal.summary),
+        "summary": str(Review.of(analysis).summary),
+        "checks": {name: _check(own) for name, own in Review.of(analysis).verdicts.items()},
         "arms": by_arm,
         "comparison": comparison_json(appraisal.standings, arms),
         "decision": _decision(appraisal),
@@ -99,9 +102,18 @@ def _decision(appraisal: Appraisal) -> Json:
     }
 
 
+def _check(verdict: Verdict) -> Json:
+    remedy: Json | None = None
+    if verdict.remedy:
+        remedy = {}
+        for (section, key), value in verdict.remedy.changes.items():
+            remedy.setdefault(section, {})[key] = value
+    return {"status": verdict.status, "message": verdict.message, "remedy": remedy}
+
+
 def _hazards(analysis: Analysis) -> Json:
     result: Json = {}
-    for hazard in Diagnostics.of(analysis).hazards:
+    for hazard in Diagnostics.of(analysis).cox.hazards:
         terms = result.setdefault(hazard.arrow[0], {}).setdefault(hazard.arrow[1], {})
         terms[hazard.term] = {"coefficient": _plain(hazard.value), "se": _plain(hazard.se)}
     return result

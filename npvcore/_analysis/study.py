@@ -37,7 +37,10 @@ class Study:
 
     def cohort(self, settings: Settings) -> Cohort:
         data = settings.data
-        key = (data.model_dump_json(), settings.diagram.model_dump_json(exclude={"positions"}))
+        key = (
+            data.model_dump_json(exclude={"accrual"}),
+            settings.diagram.model_dump_json(exclude={"positions"}),
+        )
         return self._cohorts.get(
             key, lambda: Cohort(*load(self.table(data), self.ledger_table(data), settings))
         )

@@ -46,7 +46,7 @@ def _plans(analysis: Analysis, kind: Kind) -> Iterator[tuple[str, Cohort | Input
     settings = (
         changed(analysis.settings, decision={"parameters": []}) if kind == "scenarios" else analysis.settings
     )
-    cohort, model = analysis.cohort, settings.model
+    cohort, model = analysis.cohort.as_read, settings.model
     if kind == "scenarios":
         for name, scenario in settings.scenarios.items():
             try:

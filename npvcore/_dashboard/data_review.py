@@ -16,6 +16,13 @@ from npvcore._reporting.table import to_csv
 from npvcore._reporting.understanding import understanding
 from npvcore._settings.schema import Settings
 
+_ACCRUALS = {
+    "even": "Evenly over time",
+    "start": "At the start",
+    "end": "At the end",
+    "fitted": "A mixture: let the totals tell",
+}
+
 
 def review_draft(workspace: Workspace, draft: Draft) -> None:
     st.subheader(show.plain(f"Reading {draft.study.data.name}"), anchor=False)
@@ -42,6 +49,24 @@ def understood(
             st.markdown(show.plain(decision.text))
             findings.buttons(decision.remedies, apply, f"decision:{index}")
     findings.warnings(cohort.account.warnings, apply, "data")
+
+
+def _when_totals_fell(cohort: Cohort, settings: Settings, apply: findings.Apply) -> None:
+    if (owner := cohort.as_read.histories.totals) is None:
+        return
+    with st.container(border=True, gap="xsmall", key=None if settings.data.accrual else "npv-question"):
+        controls.bound(
+            st.radio,
+            f"**Each {owner} has one total cost, with no dates. When did that money fall?**",
+            settings.data.accrual,
+            lambda answer: apply(Remedy.setting("", "data.accrual", answer)),
+            horizontal=True,
+            **controls.among(_ACCRUALS),
+        )
+        st.caption(
+            "It matters most where many patients are censored. Unanswered, it counts as evenly, and is "
+            "checked."
+        )
 
 
 def account(cohort: Cohort, excluded: tuple[str, ...]) -> None:
@@ -84,6 +109,7 @@ def _verdict(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | Non
         _fault(workspace, draft, form, error)
         return None
     understood(cohort, settings, _applying(workspace, draft), draft.guess.decisions if draft.guess else ())
+    _when_totals_fell(cohort, settings, _applying(workspace, draft))
     if workspace.awaited and workspace.awaited.differs_from(draft.study):
         st.warning("These are not the files that the project was saved with, so the results may differ.")
     with st.container(horizontal=True):

@@ -25,7 +25,7 @@ def four_numbers(appraisal: Appraisal) -> None:
     figures = _comparison(appraisal, amount) if appraisal.rivals else _one_arm(appraisal, amount)
     with st.container(border=True, gap="xxsmall"):
         if appraisal.rivals:
-            show.caption(f"{versus(appraisal, *appraisal.featured)}, per patient")
+            show.caption(f"{versus(appraisal, *appraisal.headline_pair)}, per patient")
         for column, (label, value, interval, text) in zip(st.columns(4), figures, strict=True):
             with column.container(gap=None):
                 st.metric(label, show.plain(value), help=text)
@@ -48,7 +48,7 @@ def _one_arm(appraisal: Appraisal, amount: Format) -> list[Figure]:
 
 
 def _comparison(appraisal: Appraisal, amount: Format) -> list[Figure]:
-    increment, unit = appraisal.joint.increment(*appraisal.featured), appraisal.unit
+    increment, unit = appraisal.joint.increment(*appraisal.headline_pair), appraisal.unit
     extra, verdict, interval = increment.combine(np.eye(2)), increment.verdict, ""
     if increment.covariance is not None:
         ends = limits(ratio.fieller(increment) if increment.is_normal else ratio.percentile(increment))

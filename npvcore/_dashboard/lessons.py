@@ -4,9 +4,10 @@ import streamlit as st
 
 from npvcore._analysis import lessons
 from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.checks.review import Review
 from npvcore._dashboard import controls, session, show
 from npvcore._dashboard.glossary import HELP
-from npvcore._reporting.exhibits import costs, data
+from npvcore._reporting.exhibits import balance, costs, data
 from npvcore._reporting.exhibits import lessons as exhibits
 
 
@@ -105,6 +106,63 @@ def plane() -> None:
     analysis, truth = lessons.plane_lesson(patients, cut / 100, price, threshold, draw)
     show.charts(exhibits.plane_charts(analysis, truth))
     show.caption(str(Appraisal.of(analysis).summary))
+
+
+def confounding() -> None:
+    st.markdown(
+        "This drug does **nothing**. But doctors gave it to their fitter patients, who live longer anyway, "
+        "so a "
+        "plain comparison credits the drug: that is **confounding**. **Weighting** counts each patient by "
+        "how "
+        "unusual their treatment was for someone like them, until the arms are alike. A **regression** does "
+        "the "
+        "same job with a model. Both work only because frailty was recorded."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
+        strength = _slider(
+            "How much frailty sways the choice",
+            "sway",
+            1.0,
+            0.0,
+            1.5,
+            0.25,
+            "At 0, the study is a randomised trial.",
+        )
+        patients = int(_slider("Patients", "study size", 1000, 200, 4000, 200))
+        draw = _draw_again("New study")
+    lesson = lessons.confounding_lesson(strength, patients, draw)
+    plain, weighted, _ = lesson.analyses.values()
+    show.charts([exhibits.gain_chart(lesson), *balance.overlap_charts(weighted)], 300)
+    show.caption(f"The check says: {Review.of(plain).verdicts['balance'].message}")
+    show.formula(
+        r"w_i = \frac{1}{\hat P(\text{arm}_i \mid \text{frailty}_i)}",
+        "A frail patient who got the drug all the same stands for the many like them who did not.",
+    )
+
+
+def crossing() -> None:
+    st.markdown(
+        "Surgery is risky at first, and protects afterwards: the **hazards cross**. A Cox model has **one "
+        "hazard "
+        "ratio** for all time, an average over the whole follow-up, and so misses the early deaths, which "
+        "cost "
+        "the most years. Giving each arm **its own course** over time mends it."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
+        early = _slider("Hazard ratio in the first year", "early", 2.0, 1.0, 3.0, 0.25)
+        late = _slider("Hazard ratio after that", "late", 0.4, 0.2, 1.0, 0.1)
+        draw = _draw_again("Another trial")
+    lesson = lessons.crossing_lesson(early, late, draw)
+    show.charts(
+        [exhibits.crossing_chart(lesson, lessons.crossing_rates(early, late)), exhibits.gain_chart(lesson)],
+        340,
+    )
+    verdict = Review.of(lesson.analyses["One hazard ratio"]).verdicts["proportional_hazards"]
+    show.caption(f"The check says: {verdict.message}")
+    show.formula(
+        r"\alpha_{\text{surgery}}(t) = \alpha_{\text{control}}(t)\,e^{\beta}",
+        r"Proportional hazards: the model has one $\beta$, where the truth has two.",
+    )
 
 
 def _slider(

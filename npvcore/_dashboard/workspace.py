@@ -52,6 +52,8 @@ class Workspace:
     unfitting: tuple[Sketch, tuple[Finding, ...]] | None = None
     """A diagram that was drawn but does not fit the data, and why."""
     wants_bootstrap: bool = False
+    mended: tuple[tuple[Remedy, Remedy], ...] = ()
+    """The checks' remedies that were applied, each with what undoes it."""
     problem: Problem | None = None
     view: dict[str, Any] = field(default_factory=dict)
     """Choices of what to show, which change no result."""
@@ -69,6 +71,23 @@ class Workspace:
 
     def remedy(self, remedy: Remedy, refused: Settings | None = None) -> None:
         self.apply(remedied(refused or self.settings, remedy.changes))
+
+    def mend(self, remedy: Remedy) -> None:
+        before = as_dict(self.settings)
+        undo = Remedy("Undo", {path: before.get(path[0], {}).get(path[1]) for path in remedy.changes})
+        self.remedy(remedy)
+        self.mended += ((remedy, undo),)
+
+    @property
+    def last_mended(self) -> Remedy | None:
+        """The last remedy, while the settings still are as it left them."""
+        if self.mended and remedied(self.settings, self.mended[-1][0].changes) == self.settings:
+            return self.mended[-1][0]
+        return None
+
+    def undo_mend(self) -> None:
+        self.remedy(self.mended[-1][1])
+        self.mended = self.mended[:-1]
 
     def change(self, **sections: Mapping[str, Any]) -> None:
         self.apply(changed(self.settings, **sections))
@@ -116,7 +135,7 @@ class Workspace:
                 self.settings, report={"data_note": ""}, diagram=self._as_settings(self.diagram)
             )
             if self.demo:
-                earlier = parse(as_dict(earlier) | {"report": {}, "model": {}})
+                earlier = parse(as_dict(earlier) | {"report": {}, "model": {}, "checks": {}})
             self.draft = Draft.guessed(file, earlier, keeps_earlier=drawn)
             if self.study and self.is_own_work:
                 self.draft = self.draft.keeping_earlier_if_it_fits()

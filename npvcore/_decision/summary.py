@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._decision.frontier import noise
+from npvcore._decision.frontier import frontier, noise
 from npvcore._decision.joint import Increment, Joint
 from npvcore._words import money, percent, rounded
 
@@ -14,9 +14,10 @@ from npvcore._words import money, percent, rounded
 class Summary:
     headline: str
     detail: str
+    caveat: str = ""
 
     def __str__(self) -> str:
-        return f"{self.headline} {self.detail}".strip()
+        return " ".join(filter(None, (self.headline, self.detail, self.caveat)))
 
 
 def summarise(
@@ -34,9 +35,9 @@ def summarise(
             "There is one arm, so there is nothing to compare it with.",
         )
     best, benefit = joint.best(threshold), joint.net_benefit(threshold)
-    b, a = featured_pair(joint, reference, threshold)
+    b, a = headline_pair(joint, reference, threshold)
     chance = float(joint.acceptability(np.array([threshold]))[0][0, best])
-    at = f"At {money(threshold, currency, 9)} per {unit}"
+    at = at_threshold(threshold, currency, unit)
     equals = [
         arm for arm, value in zip(arms, benefit, strict=True) if value >= benefit[best] - noise(benefit)
     ]
@@ -48,17 +49,45 @@ def summarise(
         )
     if len(equals) > 1:
         headline = f"{at}, {' and '.join(equals)} are equally good value."
-    elif chance >= 0.975:
+    elif not (open_to := _not_ruled_out(joint, best, threshold)):
         headline = f"{at}, {arms[best]} is the best value (chance {percent(chance)})."
     elif chance >= 0.8:
-        headline = f"{at}, {arms[best]} is probably the best value (chance {percent(chance)})."
+        others = " or ".join(arms[arm] for arm in open_to)
+        headline = (
+            f"{at}, {arms[best]} is probably the best value (chance {percent(chance)}), but the data do not "
+            f"rule out {others}."
+        )
     else:
         headline = f"{at}, {arms[best]} comes out ahead, but the evidence is weak (chance {percent(chance)})."
     return Summary(headline, _contrast(joint.increment(b, a), arms[b], arms[a], currency, unit, span))
 
 
+def at_threshold(threshold: float, currency: str, unit: str) -> str:
+    return f"At {money(threshold, currency, 9)} per {unit}"
+
+
+def _not_ruled_out(joint: Joint, best: int, threshold: float) -> list[int]:
+    """The arms against which the interval of the best arm's net benefit spans zero."""
+    others = (arm for arm in range(len(joint.values)) if arm != best)
+    return [
+        arm for arm in others if joint.increment(best, arm).net_benefit(np.array([threshold])).lower[0] <= 0
+    ]
+
+
+def headline_pair(joint: Joint, reference: int, threshold: float) -> tuple[int, int]:
+    """What the decision rests on: of three arms or more, the best and its neighbour on the frontier."""
+    if len(joint.values) == 2 or not joint.values[:, 0].any():
+        return featured_pair(joint, reference, threshold)
+    best, standings = joint.best(threshold), frontier(*joint.values.T)
+    steps = [(own.arm, own.comparator) for own in standings if own.comparator is not None]
+    for step in sorted(steps, key=lambda own: own[0] != best):
+        if best in step:
+            return step
+    return best, featured_pair(joint, best, threshold)[0]
+
+
 def featured_pair(joint: Joint, reference: int, threshold: float) -> tuple[int, int]:
-    """The comparison to lead with: the best of the other arms against the reference."""
+    """The best of the other arms against the reference."""
     benefit = joint.net_benefit(threshold)
     benefit[reference] = -np.inf
     return int(np.argmax(benefit)), reference

@@ -131,24 +131,24 @@ class CensoringModel:
     def __init__(self, histories: Histories, x: Floats, efron: bool, changes: Sequence[int] = ()) -> None:
         self.histories, self.x, self.efron = histories, x, efron
         bounds = [0, *changes, len(histories.times)]
-        self.periods = [self._period(*ends) for ends in pairwise(bounds)] if x.shape[1] else []
+        self.periods = (
+            [_Period(*censoring_sets(histories, x, *ends)) for ends in pairwise(bounds)] if x.shape[1] else []
+        )
 
     def fit(self, weights: Floats) -> Censoring:
         return CoxCensoring(self, weights) if self.periods else KaplanMeierCensoring(self.histories, weights)
 
-    def _period(self, opens: int, closes: int) -> _Period:
-        patients, (first, end) = self.histories.patients, exposure_to_censoring(self.histories)
-        lo, hi, event = (
-            np.maximum(first, opens),
-            np.minimum(end, closes),
-            ~patients.absorbed & (end <= closes),
-        )
-        strata = []
-        for arm in range(len(self.histories.arms)):
-            own = np.flatnonzero((patients.arm == arm) & (hi > lo))
-            strata.append(RiskSets.of(own, lo[own], hi[own], event[own], self.x[own]))
-        arm_of_event = np.repeat(np.arange(len(strata)), [len(stratum.ticks) for stratum in strata])
-        return _Period(RiskSets.stratified(strata), arm_of_event)
+
+def censoring_sets(histories: Histories, x: Floats, opens: int, closes: int) -> tuple[RiskSets, Ints]:
+    """The risk sets of the censorings at the ticks ``opens`` to ``closes - 1``, and each event time's arm."""
+    patients, (first, end) = histories.patients, exposure_to_censoring(histories)
+    lo, hi, event = np.maximum(first, opens), np.minimum(end, closes), ~patients.absorbed & (end <= closes)
+    strata = []
+    for arm in range(len(histories.arms)):
+        own = np.flatnonzero((patients.arm == arm) & (hi > lo))
+        strata.append(RiskSets.of(own, lo[own], hi[own], event[own], x[own]))
+    arm_of_event = np.repeat(np.arange(len(strata)), [len(stratum.ticks) for stratum in strata])
+    return RiskSets.stratified(strata), arm_of_event
 
 
 class LateEntry:

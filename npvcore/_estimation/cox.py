@@ -116,6 +116,18 @@ class Drift:
         return cls(score, np.where(testable, variance, np.nan), projection)
 
 
+def local_effects(sets: RiskSets, period: Ints, fit: CoxFit, weights: Floats, efron: bool) -> Floats:
+    """Shape (2, periods, terms): one Newton step from the fit on each period's events, and its error."""
+    rows, result = (sets.x, sets.lo, sets.hi, sets.event, weights[sets.patient]), []
+    for own in range(period.max() + 1):
+        _, score, information, _, _ = _partial_likelihood(
+            *rows, fit.coefficients, 1.0 * (period == own), efron
+        )
+        covariance = inverse(information, fit.estimated)
+        result.append([fit.coefficients + covariance @ score, np.sqrt(np.abs(covariance.diagonal()))])
+    return np.array(result).swapaxes(0, 1)
+
+
 @kernel
 def _newton(
     x: Floats,

@@ -10,6 +10,12 @@ _BLOCK = 50_000
 """Patients at a time, which keeps a product's working space small."""
 
 
+def null_scores(sets: RiskSets, weights: Floats, by_time: Floats) -> Floats:
+    """Shape (patients, terms): the score residuals where no term has an effect, as in a log-rank test."""
+    own, rows = weights[sets.patient], (sets.patient, sets.lo, sets.hi)
+    return _score_residuals(sets.x, rows, sets.event, own, own, by_time, False, len(weights))[0]
+
+
 class CoxInfluence:
     """Derivatives by each patient's log weight. Breslow's jump is D / S₀(β), so it also moves with β."""
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from npvcore._arrays import Floats, sums_by
+from npvcore._arrays import Floats, Ints, sums_by
 from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.histories import Histories
 from npvcore._data.histories.sampling import Groups, read_groups, read_weights
@@ -58,16 +58,34 @@ class Weighting:
         return counts if self.is_even else self._fit(self.sampling * counts)[0]
 
     def influences(self, rows: Floats) -> Floats:
-        """From derivatives by each patient's log weight, to rows whose squares add up to the variances.
-
-        The columns are patients, or else groups, with the factor G / (G − 1) in each sample of groups.
-        """
+        """From derivatives by each patient's log weight, to rows whose squares add up to the variances."""
         for step in reversed(self._steps):
             rows = step.pull(rows)
+        return self.grouped(rows)
+
+    def grouped(self, rows: Floats) -> Floats:
+        """With a column for each group, if any, and the factor G / (G − 1) in each sample of groups."""
         if self.groups is None:
             return rows
         size = np.bincount(self.groups.strata)[self.groups.strata]
         return sums_by(self.groups.of_patient, rows, len(self.groups)) * np.sqrt(size / (size - 1))
+
+    def covariance(self, rows: Floats, patients: Ints) -> Floats:
+        """From derivatives by the log weights of some of the patients."""
+        if not self.keeps_patients_apart:
+            every = np.zeros((len(rows), len(self.weights)))
+            every[:, patients] = rows
+            rows = self.influences(every)
+        return rows @ rows.T
+
+    @property
+    def freedom(self) -> float:
+        """The degrees of freedom of a test on all the patients."""
+        return (
+            np.inf
+            if self.groups is None
+            else self.groups.freedom(np.ones(len(self._histories.arms), dtype=bool))
+        )
 
     def _fit(self, weights: Floats) -> tuple[Floats, list[Propensity | Tilt]]:
         histories, arm = self._histories, self._histories.patients.arm

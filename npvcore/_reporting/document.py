@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.checks.review import Review
 from npvcore._analysis.description import move_counts
 from npvcore._analysis.diagnostics import Diagnostics
 from npvcore._analysis.variants import KINDS, variants
@@ -11,7 +12,16 @@ from npvcore._data.histories.diagram import Diagram
 from npvcore._decision.summary import Summary
 from npvcore._reporting import drawing
 from npvcore._reporting.chart import Chart
-from npvcore._reporting.exhibits import balance, costs, data, decision, models, probabilities, sensitivity
+from npvcore._reporting.exhibits import (
+    balance,
+    checks,
+    costs,
+    data,
+    decision,
+    models,
+    probabilities,
+    sensitivity,
+)
 from npvcore._reporting.methods import assumptions, context_table, methods_paragraph
 from npvcore._reporting.table import Table
 
@@ -41,14 +51,17 @@ class Document:
         settings = analysis.settings
         sections = [
             section
-            for build in (_results, _decision, _costs, _probabilities, _weights, _models, _inputs)
+            for build in (_results, _checks, _decision, _costs, _probabilities, _weights, _models, _inputs)
             if (section := build(analysis))
         ]
         return cls(
             settings.report.title or "Costs and effects",
             settings.report.data_note,
-            Appraisal.of(analysis).summary,
-            list(map(str, analysis.warnings)),
+            Review.of(analysis).summary,
+            [
+                *(f"In doubt: {text}" for text in checks.doubts_in_words(analysis)),
+                *map(str, analysis.warnings),
+            ],
             analysis.diagram,
             drawing.positions(analysis.diagram, settings.diagram.positions),
             move_counts(analysis.cohort.histories),
@@ -68,7 +81,7 @@ def main_tables(analysis: Analysis) -> list[Table]:
     tables += [*_probabilities(analysis, with_charts=False).tables[:2], costs.classic_table(analysis)]
     if weights := _weights(analysis):
         tables += [table for table in weights.tables if table.rows()]
-    if analysis.route.models and Diagnostics.of(analysis).hazards:
+    if analysis.route.models and Diagnostics.of(analysis).cox.hazards:
         tables.append(models.hazard_table(Diagnostics.of(analysis)))
     return tables
 
@@ -87,6 +100,11 @@ def _results(analysis: Analysis) -> Section:
         if (found := variants(analysis, kind))
     ]
     return Section("Results", tables=tables)
+
+
+def _checks(analysis: Analysis) -> Section:
+    charts = [chart for name in Review.of(analysis).doubts for chart in checks.pictures(analysis, name)]
+    return Section("Checks", charts, [checks.checks_table(analysis)])
 
 
 def _decision(analysis: Analysis) -> Section | None:
@@ -113,8 +131,8 @@ def _costs(analysis: Analysis) -> Section:
         section.charts.append(costs.categories_chart(analysis))
         section.tables.append(costs.categories_table(analysis))
     if len(analysis.arms) > 1:
-        section.charts.append(costs.difference_chart(analysis, *Appraisal.of(analysis).featured))
-        section.tables.append(costs.difference_table(analysis, *Appraisal.of(analysis).featured))
+        section.charts.append(costs.difference_chart(analysis, *Appraisal.of(analysis).headline_pair))
+        section.tables.append(costs.difference_table(analysis, *Appraisal.of(analysis).headline_pair))
     section.charts.extend(costs.cumulative_chart(analysis, arm) for arm in range(len(analysis.arms)))
     section.tables.extend([costs.future_cost_table(analysis), costs.classic_table(analysis)])
     return section

@@ -12,7 +12,16 @@ from npvcore._analysis.variants import Kind, variants
 from npvcore._arrays import Floats
 from npvcore._errors import InputError, unknown_name
 from npvcore._estimation.flows import Start
-from npvcore._reporting.exhibits import balance, costs, data, decision, models, probabilities, sensitivity
+from npvcore._reporting.exhibits import (
+    balance,
+    checks,
+    costs,
+    data,
+    decision,
+    models,
+    probabilities,
+    sensitivity,
+)
 from npvcore._reporting.table import Table
 
 Builder = Callable[[Analysis], Table]
@@ -62,6 +71,7 @@ TABLES: dict[str, Builder] = {
     "scenarios": _side_by_side("scenarios"),
     "profiles": _side_by_side("profiles"),
     "subgroups": _side_by_side("subgroups"),
+    "checks": checks.checks_table,
     "balance": balance.balance_table,
     "weights": balance.precision_table,
     "hazard_ratios": _of_models(models.hazard_table),

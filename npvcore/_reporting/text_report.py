@@ -4,8 +4,9 @@ import textwrap
 import unicodedata
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.checks.review import KINDS, UNCHECKABLE, Review
 from npvcore._reporting.document import main_tables
+from npvcore._reporting.exhibits.checks import STATUS, doubts_in_words
 from npvcore._reporting.methods import methods_paragraph
 from npvcore._reporting.table import Table
 
@@ -14,15 +15,26 @@ _WIDTH = 100
 
 def text_report(analysis: Analysis) -> str:
     report = analysis.settings.report
-    opening = [report.title, report.data_note, str(Appraisal.of(analysis).summary)]
+    opening = [report.title, report.data_note, str(Review.of(analysis).summary)]
+    opening += [f"In doubt: {text}" for text in doubts_in_words(analysis, with_keys=True)]
     opening += [f"Warning: {text}" for text in analysis.warnings]
     closing = [methods_paragraph(analysis), *(f"Note: {text}" for text in analysis.notes)]
     blocks = [
         *map(_wrapped, filter(None, opening)),
         *map(_table, main_tables(analysis)),
+        _checks(analysis),
         *map(_wrapped, closing),
     ]
     return "\n\n".join(blocks)
+
+
+def _checks(analysis: Analysis) -> str:
+    lines = [
+        f"{KINDS[name].title}: {STATUS[own.status].lower()}. {own.message}"
+        for name, own in Review.of(analysis).verdicts.items()
+    ]
+    wrapped = (textwrap.fill(line, _WIDTH, initial_indent="- ", subsequent_indent="  ") for line in lines)
+    return "\n".join(["Checks of the assumptions", *wrapped, _wrapped(UNCHECKABLE)])
 
 
 def _wrapped(text: str) -> str:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 FORMAT = 1
 
 Layout = Literal["sojourns", "wide", "events", "msdata", "cost-history"]
+Accrual = Literal["even", "start", "end", "fitted"]
 TimeUnit = Literal["days", "weeks", "months", "years", "hours"]
 UNITS_PER_YEAR: dict[str, float] = {
     "days": 365.25,
@@ -96,6 +97,8 @@ class Data(Section):
     origin: Number | None = None
     unseen: Literal["censor", "no_event"] | None = None
     """None is read as "no_event", with a warning where that matters."""
+    accrual: Accrual | None = None
+    """None is read as "even"."""
     hidden_rows: Literal["use", "exclude"] | None = None
     """None is read as "use", with a warning."""
     repeated_rows: Literal["keep", "exclude"] = "keep"
@@ -180,6 +183,10 @@ class Model(Section):
         if self.time_interactions and not self.time_terms:
             raise ValueError("time_interactions needs time_terms = 1 or 2")
         return self
+
+
+class Checks(Section):
+    covariates: tuple[Name, ...] = ()
 
 
 class Inference(Section):
@@ -273,6 +280,7 @@ class Settings(Section):
     diagram: DiagramSettings = DiagramSettings()
     valuation: Valuation = Valuation()
     model: Model = Model()
+    checks: Checks = Checks()
     inference: Inference = Inference()
     output: Output = Output()
     decision: Decision = Decision()

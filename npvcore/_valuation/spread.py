@@ -24,10 +24,22 @@ class Influences:
     """(those arms, results): the row of each result, or -1 for one that cannot vary."""
 
 
-def independent(parts: Sequence[Influences], weighting: Weighting) -> list[Influences]:
+@dataclass(frozen=True)
+class Upstream:
+    """A fit that was made before any weights but the sampling ones, and that the results depend on."""
+
+    slopes: Floats
+    """(arms, results, parameters)."""
+    rows: Floats
+    """(parameters, patients)."""
+
+
+def independent(
+    parts: Sequence[Influences], weighting: Weighting, upstream: Upstream | None = None
+) -> list[Influences]:
     """The parts, joined if they share anything, and with rows whose squares add up to the variances."""
     count = len(weighting.weights)
-    if weighting.keeps_patients_apart and sum(len(part.patients) for part in parts) <= count:
+    if weighting.keeps_patients_apart and sum(len(part.patients) for part in parts) <= count and not upstream:
         return list(parts)
     offsets = np.cumsum([0, *(len(part.rows) for part in parts)])
     rows = parts[0].rows
@@ -39,6 +51,10 @@ def independent(parts: Sequence[Influences], weighting: Weighting) -> list[Influ
         [np.where(p.index < 0, -1, p.index + by) for p, by in zip(parts, offsets, strict=False)]
     )
     rows = weighting.influences(rows)
+    if upstream:
+        slopes = np.zeros((len(rows) + 1, len(upstream.rows)))
+        slopes[index] = upstream.slopes
+        rows = rows + slopes[:-1] @ weighting.grouped(upstream.rows)
     return [Influences(rows, np.arange(rows.shape[1]), np.concatenate([part.arms for part in parts]), index)]
 
 
@@ -98,8 +114,10 @@ class Spread:
     groups: Groups | None = None
 
     @classmethod
-    def of(cls, parts: Sequence[Influences], weighting: Weighting) -> "Spread":
-        return cls([Block.of(part) for part in independent(parts, weighting)], weighting.groups)
+    def of(
+        cls, parts: Sequence[Influences], weighting: Weighting, upstream: Upstream | None = None
+    ) -> "Spread":
+        return cls([Block.of(part) for part in independent(parts, weighting, upstream)], weighting.groups)
 
     def covariance(self, coefficients: Floats) -> Floats:
         total = np.zeros((len(coefficients), len(coefficients)))

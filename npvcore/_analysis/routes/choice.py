@@ -39,11 +39,15 @@ def route_at(cohort: Cohort, model: Model, horizon: float) -> Route:
     """The route, whether or not the data support the horizon."""
 
     def build() -> Route:
+        route: Route
         if model.landmark:
-            return LandmarkRoute(cohort, model, horizon, route_at)
-        if model.method == "regression":
-            return RegressionRoute(cohort, model, horizon)
-        return NonparametricRoute(cohort, model, horizon)
+            route = LandmarkRoute(cohort, model, horizon, route_at)
+        elif model.method == "regression":
+            route = RegressionRoute(cohort, model, horizon)
+        else:
+            route = NonparametricRoute(cohort, model, horizon)
+        route.on_cohort = lambda other: route_at(other, model, horizon)
+        return route
 
     serves_any_horizon = model.method == "nonparametric" and not (
         model.censoring_covariates or model.landmark

@@ -49,7 +49,7 @@ class LandmarkRoute(Route):
         super().__init__(cohort, model)
         self._horizon, self._build, self._parts = horizon, build, Memo(4)
         self._own = self._part(self.start)
-        inner = self._own.route
+        self.inner = inner = self._own.route
         self.models, self.adjusts_for = inner.models, inner.adjusts_for
         self.notes += inner.notes
         self.warnings += inner.warnings

@@ -1,6 +1,7 @@
 """The regression route: Cox intensities times censoring-weighted cost models, for a profile or on average."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -38,13 +39,17 @@ _MOST_WORK_FOR_ERRORS = 5_000_000
 _DEPTH_FOR_ERRORS = 4
 
 
-def fitted_regression(cohort: Cohort, model: Model, horizon: float) -> Regression:
+def fitted_events(cohort: Cohort, model: Model) -> EventModels:
     """The Cox models are fitted once for every horizon, profile and cost model."""
     key, weights = (
         model.model_dump_json(exclude=_NOT_FITTED | OF_COST_MODELS),
         cohort.weighting(model).weights,
     )
-    events = cohort.models.get(key, lambda: EventModels(cohort.histories, model, weights))
+    return cohort.models.get(key, lambda: EventModels(cohort.histories, model, weights))
+
+
+def fitted_regression(cohort: Cohort, model: Model, horizon: float) -> Regression:
+    events = fitted_events(cohort, model)
     key = model.model_dump_json(exclude=_NOT_FITTED)
     return cohort.routes.get(("fit", key, horizon), lambda: Regression(events, model, horizon))
 
@@ -135,21 +140,31 @@ class RegressionRoute(Route):
         index = np.where(row_of < 0, -1, row_of + count * np.arange(arms)[:, None])
         return [Influences(rows, np.arange(len(histories)), np.arange(arms), index)]
 
-    def spreads_by_horizon(self, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
+    def spreads_by_horizon(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
         """Of the combinations alone, which are far fewer than the quantities."""
         arms, results, _ = rows.shape
 
         def compute() -> list[Spread]:
-            spreads = []
+            spreads: list[Spread] = []
+            upstream = self.upstream(
+                lambda own: np.einsum("arq,ahq->har", rows, own.quantities(horizons, rates, start))
+            )
             for some in self._batches(horizons, results):
                 every = self._of_combinations(
-                    self.start, np.tile(rows, (1, len(some), 1)), np.repeat(some, results), rates
+                    start, np.tile(rows, (1, len(some), 1)), np.repeat(some, results), rates
                 )
                 for own in every.reshape(arms, len(some), results, -1).swapaxes(0, 1):
-                    spreads.append(Spread.of([self._joint(own.reshape(arms * results, -1))], self.weighting))
+                    through = upstream and replace(upstream, slopes=upstream.slopes[len(spreads)])
+                    spreads.append(
+                        Spread.of([self._joint(own.reshape(arms * results, -1))], self.weighting, through)
+                    )
             return spreads
 
-        return self.memo.get((rows.tobytes(), horizons.tobytes(), rates), compute)
+        return self.memo.get((start, rows.tobytes(), horizons.tobytes(), rates), compute)
+
+    def combined_influences(self, rows: Floats, horizon: float, rates: Rates) -> Floats:
+        every = self._of_combinations(self.start, rows, np.full(rows.shape[1], horizon), rates)
+        return every.reshape(*rows.shape[:2], -1)
 
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
         rows = self._rows(start, len(times), lambda own: regression_gradient.of_occupancy(own, marks, times))

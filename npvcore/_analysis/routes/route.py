@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from npvcore._findings import Finding
 from npvcore._settings.schema import Model, Profile
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.quantities import quantities
-from npvcore._valuation.spread import Influences, Spread, covariances_between_arms
+from npvcore._valuation.spread import Influences, Spread, Upstream, covariances_between_arms
 
 _MOST_CELLS = 20_000_000
 """In one batch of influences."""
@@ -28,12 +28,14 @@ class Route(ABC):
     """The regressions that the results rest on, if there are any."""
     adjusts_for: tuple[str, ...] = ()
     """The covariates that those hold equal in all arms."""
+    on_cohort: Callable[[Cohort], "Route"]
+    """The same route on other data."""
 
     def __init__(self, cohort: Cohort, model: Model) -> None:
         self.cohort, self.model, self.weighting = cohort, model, cohort.weighting(model)
         state = model.start_state
         self.start = Start(None if state is None else cohort.diagram.state(state, "model.start_state"))
-        self.memo = Memo(200)
+        self.memo, self._later = Memo(200), Memo(1)
         self.notes: list[str] = []
         self.warnings: list[Finding] = []
         if state in cohort.diagram.absorbing:
@@ -89,18 +91,44 @@ class Route(ABC):
     def resampled(self, counts: Floats) -> list[Flows]:
         return self.refitted(self.weighting.refitted(counts))
 
-    def quantities(self, horizons: Floats, rates: Rates) -> Floats:
-        """Shape (arms, horizons, quantities)."""
-        return np.array([quantities(flows, self.cohort.basis, horizons, rates) for flows in self.flows])
-
-    def spread(self, start: Start, horizon: float, rates: Rates) -> Spread:
-        return self.memo.get(
-            (start, horizon, rates), lambda: Spread.of(self.influences(start, horizon, rates), self.weighting)
+    def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
+        """Shape (arms, horizons, quantities); by default from the route's own start."""
+        return np.array(
+            [
+                quantities(own, self.cohort.basis, horizons, rates)
+                for own in self.flows_of(start or self.start)
+            ]
         )
 
-    def spreads_by_horizon(self, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
+    def flows_of(self, start: Start) -> list[Flows]:
+        """As ``flows_from``, but the route's own and the last asked for are kept."""
+        return self.flows if start == self.start else self._later.get(start, lambda: self.flows_from(start))
+
+    def spread(self, start: Start, horizon: float, rates: Rates) -> Spread:
+        def compute() -> Spread:
+            upstream = self.upstream(lambda own: own.quantities(np.array([horizon]), rates, start)[:, 0])
+            return Spread.of(self.influences(start, horizon, rates), self.weighting, upstream)
+
+        return self.memo.get((start, horizon, rates), compute)
+
+    def upstream(self, evaluate: Callable[["Route"], Floats]) -> Upstream | None:
+        """How what ``evaluate`` gives depends on the fitted split of undated totals, if there is one."""
+        if (fitted := self.cohort.fitted_totals) is None:
+            return None
+        return fitted.upstream(evaluate(self), lambda cohort: evaluate(self.on_cohort(cohort)))
+
+    def combined_influences(self, rows: Floats, horizon: float, rates: Rates) -> Floats:
+        """Shape (arms, results, patients), on the combinations ``rows`` (arms, results, quantities)."""
+        result = np.zeros((*rows.shape[:2], len(self.cohort.histories)))
+        for part in self.influences(self.start, horizon, rates):
+            for arm, index in zip(part.arms, part.index, strict=True):
+                loadings = rows[arm] @ (index[:, None] == np.arange(len(part.rows)))
+                result[arm][:, part.patients] = loadings @ part.rows
+        return result
+
+    def spreads_by_horizon(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
         """Of each arm's combinations in ``rows`` (arms, results, quantities)."""
-        return [self.spread(self.start, horizon, rates).projected(rows) for horizon in horizons.tolist()]
+        return [self.spread(start, horizon, rates).projected(rows) for horizon in horizons.tolist()]
 
     def occupancy_covariances(self, start: Start, marks: Floats, times: Floats) -> Floats:
         """Shape (times, arms, arms)."""

@@ -4,10 +4,16 @@ from npvcore._analysis.cohort import Cohort
 from npvcore._errors import listing
 from npvcore._findings import Finding, Remedy
 from npvcore._settings.parsing import as_dict
-from npvcore._settings.schema import Model
+from npvcore._settings.schema import Model, Settings
 from npvcore._words import describe_profile
 
 BY_REGRESSION = Remedy.setting("Use the regression route", "model.method", "regression")
+_ACCRUALS = {
+    "even": "is assumed to accrue evenly, which matters where the horizon or censoring cuts it.",
+    "start": "is taken to fall at the start.",
+    "end": "is taken to fall at the end, which for a censored patient is the last contact.",
+    "fitted": "is split into a lump at the start, an even part and a lump at the end, in fitted proportions.",
+}
 _OF_REGRESSION = {
     "transition_covariates": "each transition's own covariates",
     "shared": "shared coefficients",
@@ -23,8 +29,11 @@ _OF_REGRESSION = {
 }
 
 
-def settings_warnings(cohort: Cohort, model: Model) -> list[Finding]:
-    found = []
+def settings_warnings(cohort: Cohort, settings: Settings) -> list[Finding]:
+    found, model = [], settings.model
+    if settings.data.accrual not in (None, "even") and cohort.as_read.histories.totals is None:
+        text = "The data hold no undated totals, so the setting for when their money fell is not used."
+        found.append(Finding(text, (Remedy.setting("Remove that setting", "data.accrual", None),)))
     if model.method == "nonparametric":
         for name, is_set in (("The profile is", model.profile), ("The interactions are", model.interactions)):
             if is_set:
@@ -55,8 +64,11 @@ def settings_warnings(cohort: Cohort, model: Model) -> list[Finding]:
     return found
 
 
-def settings_notes(cohort: Cohort, model: Model) -> list[str]:
-    notes = [*_on_the_start(cohort, model)]
+def settings_notes(cohort: Cohort, settings: Settings) -> list[str]:
+    model, notes = settings.model, []
+    if (owner := cohort.as_read.histories.totals) is not None:
+        notes.append(f"Each {owner}'s total cost {_ACCRUALS[settings.data.accrual or 'even']}")
+    notes += _on_the_start(cohort, model)
     if model.balance and len(cohort.arms) > 1:
         like = (
             "all patients together"

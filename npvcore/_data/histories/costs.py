@@ -1,6 +1,7 @@
 """Placing observed costs on the stays: initial costs, even accruals and lumps."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -35,7 +36,8 @@ class CostPlacer:
         self._times, self._patients, self._stays = times, patients, stays
         self._stay_ends = stays.patient * len(times) + stays.hi
         none, nothing = np.zeros(0, dtype=np.int64), np.zeros(0)
-        self.accruals = [Accruals(none, none, none, nothing, none)]
+        self.accruals = [Accruals(none, none, none, nothing, none, none.astype(bool))]
+        self.totals: Literal["stay", "patient"] | None = None
         self.lumps = [Lumps(none, none, nothing, none.astype(bool), none)]
         self.initial = [InitialCosts(none, nothing, none)]
 
@@ -54,8 +56,17 @@ class CostPlacer:
             even = np.flatnonzero((length > 0) & (amount != 0))
             rate = amount[even] / length[even]
             self.accruals.append(
-                Accruals(stay[even], rows.lo[even], rows.hi[even], rate, _all(even, category))
+                Accruals(
+                    stay[even],
+                    rows.lo[even],
+                    rows.hi[even],
+                    rate,
+                    _all(even, category),
+                    np.ones(len(even), dtype=bool),
+                )
             )
+            if len(even):
+                self.totals = "patient" if role == "total_cost" else "stay"
             self._add_at_stop(rows, stay, amount * (length == 0), real, False, category)
         if transition is not None and self._has_values("transition_cost", transition):
             moved = rows.arrow >= 0
@@ -181,7 +192,7 @@ class CostPlacer:
         first = self._stay_at(patient, lo + 1)
         bill, stay = expand(first, np.where(hi > lo, self._stay_at(patient, hi) - first + 1, 0))
         lo, hi = np.maximum(lo[bill], self._stays.lo[stay]), np.minimum(hi[bill], self._stays.hi[stay])
-        pieces = Accruals(stay, lo, hi, rate[bill], category[bill])
+        pieces = Accruals(stay, lo, hi, rate[bill], category[bill], np.zeros(len(bill), dtype=bool))
         self.accruals.append(pieces.take(self._times[hi] > self._times[lo]))
 
     def _stay_at(self, patient: Ints, tick: Ints) -> Ints:

@@ -78,6 +78,7 @@ class Design:
 
     def __init__(self, histories: Histories, names: Sequence[str], model: Model) -> None:
         self.warnings: list[Finding] = []
+        self.with_blanks: set[str] = set()
         self._histories = histories
         self._used = histories.rows_in_use
         self.covariates = {
@@ -149,6 +150,7 @@ class Design:
             usual = known if np.isnan(at_start).all() else at_start[~np.isnan(at_start)]
             typical = usual.mean() if levels is None else np.bincount(usual.astype(int)).argmax()
             values = np.where(blank, typical, values)
+            self.with_blanks.add(covariate.name)
             self._warn(
                 f"{covariate.name} is blank in {counted(int(blank.sum()), 'row')}, which took the typical "
                 f"value ({f'{typical:.4g}' if levels is None else levels[typical]}) as chosen. That weakens "

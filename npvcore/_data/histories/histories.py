@@ -7,6 +7,7 @@ before it one tick earlier, and so on. Every interval is (lo, hi].
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -54,6 +55,8 @@ class Accruals(Columns):
     hi: Ints
     rate: Floats
     category: Ints
+    undated: Mask
+    """True where it comes from a total, and is even only for want of dates."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,8 @@ class Histories:
     lumps: Lumps
     initial_costs: InitialCosts
     opening_moves: OpeningMoves
+    totals: Literal["stay", "patient"] | None
+    """What each undated total is for, if there are any."""
 
     def __len__(self) -> int:
         return len(self.patients)
@@ -162,16 +167,25 @@ class Histories:
         used = np.zeros(len(self.times), dtype=bool)
         for ticks in (0, patients.entry, patients.exit, stays.hi, accruals.lo, accruals.hi, lumps.tick):
             used[ticks] = True
-        tick = np.cumsum(used) - 1
-        return replace(
+        chosen = replace(
             self,
-            times=self.times[used],
-            patients=replace(patients, entry=tick[patients.entry], exit=tick[patients.exit]),
-            stays=replace(stays, patient=patient_index[stays.patient], lo=tick[stays.lo], hi=tick[stays.hi]),
-            accruals=replace(
-                accruals, stay=stay_index[accruals.stay], lo=tick[accruals.lo], hi=tick[accruals.hi]
-            ),
-            lumps=replace(lumps, stay=stay_index[lumps.stay], tick=tick[lumps.tick]),
+            patients=patients,
+            stays=replace(stays, patient=patient_index[stays.patient]),
+            accruals=replace(accruals, stay=stay_index[accruals.stay]),
+            lumps=replace(lumps, stay=stay_index[lumps.stay]),
             initial_costs=replace(initial, patient=patient_index[initial.patient]),
             opening_moves=replace(opening, patient=patient_index[opening.patient]),
+        )
+        return chosen.on_ticks(self.times[used], np.cumsum(used) - 1)
+
+    def on_ticks(self, times: Floats, tick: Ints) -> "Histories":
+        """With other ticks; ``tick`` is the new number of each present one."""
+        patients, stays, accruals = self.patients, self.stays, self.accruals
+        return replace(
+            self,
+            times=times,
+            patients=replace(patients, entry=tick[patients.entry], exit=tick[patients.exit]),
+            stays=replace(stays, lo=tick[stays.lo], hi=tick[stays.hi]),
+            accruals=replace(accruals, lo=tick[accruals.lo], hi=tick[accruals.hi]),
+            lumps=replace(self.lumps, tick=tick[self.lumps.tick]),
         )

@@ -83,6 +83,7 @@ def load(table: Table, ledger: Table | None, settings: Settings) -> tuple[Histor
         Lumps.joined(*placer.lumps),
         InitialCosts.joined(*placer.initial),
         OpeningMoves(rows.patient[opening], rows.arrow[opening]),
+        placer.totals,
     )
     remark_on(source, bills, rows, histories)
     return histories, account

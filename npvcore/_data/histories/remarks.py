@@ -223,8 +223,8 @@ def _on_money(histories: Histories, account: Account) -> None:
     accruals, times = histories.accruals, histories.times
     accrued = (accruals.rate * (times[accruals.hi] - times[accruals.lo])).sum()
     account.money_used = float(accrued + histories.lumps.amount.sum() + histories.initial_costs.amount.sum())
-    if len(accruals):
+    if not accruals.undated.all():
         account.notes.append(
-            "Costs recorded for a stay or a period are assumed to accrue evenly over it. That matters for "
-            "discounting, and for periods that the horizon or censoring cuts."
+            "Costs recorded for a period are assumed to accrue evenly over it. That matters for discounting, "
+            "and for periods that the horizon or censoring cuts."
         )

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from npvcore._analysis import curves
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.appraisal import Appraisal
-from npvcore._analysis.lessons import CENSORING_ESTIMATORS, CensoringLesson
+from npvcore._analysis.lessons import CENSORING_ESTIMATORS, HORIZON, CensoringLesson, FaultLesson
 from npvcore._arrays import Floats
 from npvcore._decision.joint import Joint
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
@@ -16,7 +17,9 @@ from npvcore._reporting.style import ARM_COLOURS, state_colours
 from npvcore._reporting.table import Column, Table, count
 from npvcore._settings.schema import Valuation
 from npvcore._simulation.exact import exact_occupancy, exact_values
+from npvcore._simulation.faults import two_phase_survival
 from npvcore._simulation.process import Model, Process
+from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import money, rounded
 
 _COST = Axis("Mean cost over 5 years", prefix="$")
@@ -44,6 +47,31 @@ def ten_patients_table(lesson: CensoringLesson) -> Table:
         "A censored patient hands their weight to those who were followed for longer. The weights add up to "
         "ten.",
     )
+
+
+def gain_chart(lesson: FaultLesson) -> Chart:
+    gains = Estimate.joined(
+        *(Appraisal.of(own).joint.increment(1, 0).combine(np.eye(2)[1:]) for own in lesson.analyses.values())
+    )
+    series = [Series("Estimate", ARM_COLOURS[0], gains.estimate, None, "points", gains.lower, gains.upper)]
+    rules = [Rule("x", lesson.true_gain, f"Exact: {rounded(lesson.true_gain, 2)}")]
+    return Chart(
+        "The gain, with 95% intervals",
+        Axis("Extra years of life over 5 years"),
+        Axis(),
+        series,
+        list(lesson.analyses),
+        rules,
+    )
+
+
+def crossing_chart(lesson: FaultLesson, rates: Mapping[str, tuple[float, float]]) -> Chart:
+    analysis, times = next(iter(lesson.analyses.values())), np.linspace(0, HORIZON, 61)
+    fitted, series = curves.occupancy(analysis, times, analysis.route.start), []
+    for (arm, own), colour, shares in zip(rates.items(), ARM_COLOURS, fitted, strict=False):
+        series.append(Series(f"{arm}, exact", colour, times, two_phase_survival(*own, times)))
+        series.append(Series(f"{arm}, with one hazard ratio", colour, times, shares[:, 0], "dashed"))
+    return Chart("Survival", Axis("Years"), Axis("Alive", is_percent=True, range=(0, 1.02)), series)
 
 
 def ten_estimates_chart(lesson: CensoringLesson) -> Chart:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from npvcore._analysis.diagnostics import Coefficient, Diagnostics
+from npvcore._analysis.cox_diagnostics import Coefficient
+from npvcore._analysis.diagnostics import Diagnostics
 from npvcore._errors import listing
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.style import Style
@@ -16,13 +17,13 @@ _LEVEL = 0.05
 
 
 def hazard_chart(diagnostics: Diagnostics) -> Chart:
-    hazards = [hazard for hazard in diagnostics.hazards if not np.isnan(hazard.value)]
-    ratios, series = _ratios(hazards), []
+    hazards = [hazard for hazard in diagnostics.cox.hazards if not np.isnan(hazard.value)]
+    own_ratios, series = ratios(hazards), []
     for part, colour in _colours(diagnostics).items():
         if (others := np.array([hazard.part != part for hazard in hazards], dtype=bool)).sum() < len(hazards):
-            own = ratios.blanked(others)
+            own = own_ratios.blanked(others)
             series.append(Series(part, colour, own.estimate, None, "points", own.lower, own.upper))
-    labels = [_term(diagnostics, h.term) + f" ({h.part})" * (len(series) > 1) for h in hazards]
+    labels = [term_in_words(diagnostics, h.term) + f" ({h.part})" * (len(series) > 1) for h in hazards]
     note = (
         "Right of 1, the move comes sooner, and left of 1, later; for a measurement, the ratio is for each "
         "unit of it. Keep a covariate that matters clinically even if its interval crosses 1."
@@ -40,13 +41,13 @@ def hazard_chart(diagnostics: Diagnostics) -> Chart:
 
 
 def hazard_table(diagnostics: Diagnostics) -> Table:
-    hazards = diagnostics.hazards
+    hazards = diagnostics.cox.hazards
     return Table(
         "Hazard ratios",
         [
             Column("Transition", [hazard.part for hazard in hazards]),
-            Column("Term", [_term(diagnostics, hazard.term) for hazard in hazards]),
-            Column("Hazard ratio", _ratios(hazards), lambda value: rounded(value, 4)),
+            Column("Term", [term_in_words(diagnostics, hazard.term) for hazard in hazards]),
+            Column("Hazard ratio", ratios(hazards), lambda value: rounded(value, 4)),
             Column("p-value", [hazard.p_value for hazard in hazards], p_value),
         ],
         "A dash marks a term that cannot be estimated: it is constant, repeats others, or is infinite."
@@ -55,17 +56,18 @@ def hazard_table(diagnostics: Diagnostics) -> Table:
 
 
 def proportionality_table(diagnostics: Diagnostics) -> Table:
-    hazards = [hazard for hazard in diagnostics.hazards if not np.isnan(hazard.proportionality_p)]
-    failing = [f"{_term(diagnostics, h.term)} ({h.part})" for h in hazards if h.proportionality_p < _LEVEL]
+    hazards = [hazard for hazard in diagnostics.cox.hazards if not np.isnan(hazard.proportionality_p)]
+    failing = [
+        f"{term_in_words(diagnostics, h.term)} ({h.part})" for h in hazards if h.proportionality_p < _LEVEL
+    ]
     advice = (
-        f"The effect of {listing(failing)} seems to change over time, so give each arm its own baseline if "
-        "it is the arm, and otherwise check the result against the nonparametric route."
+        f"The effect of {listing(failing)} seems to change over time. The checks say whether that matters."
         if failing
-        else "No effect is seen to change over time, so nothing needs doing (a small study can miss one)."
+        else "No effect is seen to change over time, though a small study can miss one."
     )
     columns = [
         Column("Transition", [hazard.part for hazard in hazards]),
-        Column("Term", [_term(diagnostics, hazard.term) for hazard in hazards]),
+        Column("Term", [term_in_words(diagnostics, hazard.term) for hazard in hazards]),
         Column("p-value", [hazard.proportionality_p for hazard in hazards], p_value),
     ]
     return Table(
@@ -74,17 +76,17 @@ def proportionality_table(diagnostics: Diagnostics) -> Table:
 
 
 def markov_table(diagnostics: Diagnostics) -> Table:
-    tests = diagnostics.markov_tests
+    tests = diagnostics.cox.markov_tests
     failing = [test.part for test in tests if test.p_value < _LEVEL]
     advice = (
-        f"For {listing(failing)}, when a patient entered the state matters, so rely on the nonparametric "
-        "route from time 0, which needs no Markov assumption."
+        f"For {listing(failing)}, when a patient entered the state seems to matter. The checks say whether "
+        "the results rest on that."
         if failing
-        else "When a patient entered a state is not seen to matter, so nothing needs doing."
+        else "When a patient entered a state is not seen to matter, though a small study can miss that."
     )
     columns = [
         Column("Transition", [test.part for test in tests]),
-        Column("Hazard ratio for entering a year later", _ratios(tests)),
+        Column("Hazard ratio for entering a year later", ratios(tests)),
         Column("p-value", [test.p_value for test in tests], p_value),
     ]
     return Table(
@@ -102,11 +104,11 @@ def cost_coefficients_table(diagnostics: Diagnostics) -> Table:
         Column("Coefficient", _estimates(coefficients), lambda value: rounded(value, 4)),
     ]
     if any(own.is_log for own in coefficients):
-        ratios, is_level = _ratios(coefficients), np.array([own.is_level for own in coefficients])
+        own_ratios, is_level = ratios(coefficients), np.array([own.is_level for own in coefficients])
         is_money = np.array([not own.is_log for own in coefficients])
         columns += [
-            Column("Cost ratio", ratios.blanked(is_level | is_money), lambda value: rounded(value, 3)),
-            Column("Cost", ratios.blanked(~is_level | is_money), Style(diagnostics.analysis).money),
+            Column("Cost ratio", own_ratios.blanked(is_level | is_money), lambda value: rounded(value, 3)),
+            Column("Cost", own_ratios.blanked(~is_level | is_money), Style(diagnostics.analysis).money),
         ]
     meaning = "money" if model.link == "identity" else "logarithms, and a cost ratio of 1.10 is 10% more cost"
     if model.log_rate and model.link == "identity":
@@ -196,7 +198,7 @@ def _estimates(coefficients: Sequence[Coefficient]) -> Estimate:
     return Estimate.normal(np.array([c.value for c in coefficients]), np.array([c.se for c in coefficients]))
 
 
-def _ratios(coefficients: Sequence[Coefficient]) -> Estimate:
+def ratios(coefficients: Sequence[Coefficient]) -> Estimate:
     logs = _estimates(coefficients)
     ratio = np.exp(np.clip(logs.estimate, -50, 50))
     return Estimate.normal(ratio, ratio * logs.se, "log")
@@ -208,7 +210,7 @@ def _colours(diagnostics: Diagnostics) -> dict[str, str]:
     return {stream.label: colour for stream, colour in streams if stream.kind == "transition"}
 
 
-def _term(diagnostics: Diagnostics, term: str) -> str:
+def term_in_words(diagnostics: Diagnostics, term: str) -> str:
     """An indicator reads "B vs A"."""
     arms = diagnostics.analysis.arms
     names = {f"arm={arm}": f"{arm} vs {arms[0]}" for arm in arms}

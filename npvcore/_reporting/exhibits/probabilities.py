@@ -4,6 +4,7 @@ import numpy as np
 
 from npvcore._analysis import curves
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.checks import markov
 from npvcore._analysis.cohort import FEW_PATIENTS
 from npvcore._arrays import Floats
 from npvcore._estimation.flows import Start
@@ -114,7 +115,7 @@ def time_in_state_table(analysis: Analysis) -> Table:
 
 
 def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
-    """Curves from a state rest on those who are observed in it then."""
+    """Curves from a state rest on those who are observed in it then, and on the Markov property."""
     state = analysis.diagram.states[start.state or 0]
     counts = curves.at_risk(analysis, state, np.array([start.time]))
     few = [
@@ -126,7 +127,15 @@ def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
         f"Few patients are observed in {state} at that time ({'; '.join(few)}), so the first steps rest on "
         "very little."
     )
-    return [Finding(text)] if few else []
+    found = [Finding(text)] if few else []
+    if not analysis.settings.model.landmark and (dependence := markov.dependence(analysis)):
+        can_mend = not markov.arms_without(analysis, start)
+        found.append(
+            Finding(
+                f"{dependence} These results assume that it does not.", (markov.LANDMARK,) if can_mend else ()
+            )
+        )
+    return found
 
 
 def _horizon(analysis: Analysis) -> Rule:

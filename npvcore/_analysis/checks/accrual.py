@@ -1,0 +1,98 @@
+"""Are the undated totals in proportion to time, or did their money fall in lumps?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.checks.verdict import LEVEL, Verdict, is_significant, ratio, weighed
+from npvcore._arrays import Floats, Mask
+from npvcore._data.histories.totals import EVENLY, ON_ENTRY, ON_LEAVING
+from npvcore._estimation.accrual import AccrualFit
+from npvcore._estimation.weighting import Weighting
+from npvcore._findings import Remedy
+
+_ASSUMED = {"even": EVENLY, "start": ON_ENTRY, "end": ON_LEAVING}
+_PARTS = ("a lump at the start", "a part that grows with time", "a lump at the end")
+_UNSETTLED = "Totals alone cannot settle when the money fell; dated bills would."
+_POINTS = 10
+_MOST_GROUPS_SHOWN = 6
+
+
+def check(analysis: Analysis) -> Verdict:
+    owner, accrual = analysis.cohort.as_read.histories.totals, analysis.settings.data.accrual or "even"
+    if owner is None:
+        return Verdict("not_applicable", "The data hold no undated totals.")
+    if accrual == "fitted":
+        return Verdict("ok", f"The totals are split in the proportions that fit them best. {_UNSETTLED}")
+    parts = _other_parts(analysis, _ASSUMED[accrual])
+    if not parts.any():
+        when = "evenly" if accrual == "even" else f"at the {accrual}"
+        return Verdict(
+            "ok", f"The data show nothing against each {owner}'s total falling {when}. {_UNSETTLED}"
+        )
+    totals = analysis.cohort.as_read.totals
+    where = "; ".join(map(totals.name, np.flatnonzero(parts.any(axis=1)).tolist()[:4]))
+    held = " and ".join(_PARTS[part] for part in np.flatnonzero(parts.any(axis=0)))
+    found = f"The undated totals ({where}) seem to hold {held}."
+    advice = f"Sicker patients who cost more a day and leave sooner can give the same look. {_UNSETTLED}"
+    return weighed(
+        analysis,
+        found,
+        Remedy.setting("Let the totals say when the money fell", "data.accrual", "fitted"),
+        advice,
+    )
+
+
+@dataclass(frozen=True)
+class CostByLength:
+    """Means in tenths of one group's totals, by length."""
+
+    name: str
+    length: Floats
+    cost: Floats
+    rate: float
+    """The cost a year, were it even."""
+
+
+def picture(analysis: Analysis) -> list[CostByLength]:
+    """For the groups with the most money."""
+    totals, found = analysis.cohort.as_read.totals, []
+    money = np.bincount(totals.group, np.abs(totals.amount))
+    for group in np.sort(np.argsort(-money)[: min(_MOST_GROUPS_SHOWN, np.count_nonzero(money))]).tolist():
+        length, amount = totals.terms[totals.group == group, EVENLY], totals.amount[totals.group == group]
+        edges = np.quantile(length, np.linspace(0, 1, _POINTS + 1)[1:-1])
+        part = np.unique(np.searchsorted(edges, length), return_inverse=True)[1]
+        means = (np.bincount(part, own) / np.bincount(part) for own in (length, amount))
+        found.append(CostByLength(totals.name(group), next(means), next(means), amount.sum() / length.sum()))
+    return found
+
+
+def _other_parts(analysis: Analysis, assumed: int) -> Mask:
+    """Shape (groups, 3): the parts, other than the assumed one, that are significantly above 0.
+
+    Patients who cost more a day and leave sooner bend the totals as a lump would. But their shortest stays
+    still cost next to nothing, so a lump must show among those too.
+    """
+    cohort, weighting, model = analysis.cohort.as_read, analysis.route.weighting, analysis.settings.model
+    fit, key = cohort.accrual_fit(model), (model.weights, model.cluster)
+    z = cohort.tests.get(("lumps", key), lambda: _statistics(fit, weighting))
+    tests, others = 2 * int(fit.coefficients.any(axis=1).sum()), np.arange(3) != assumed
+    parts = is_significant(z, weighting.freedom, tests, 2 * LEVEL) & others
+    if assumed == EVENLY and parts.any():
+        z = cohort.tests.get(
+            ("short", key), lambda: _statistics(AccrualFit.of(fit.totals.shortest(), fit.weights), weighting)
+        )
+        parts &= (is_significant(z, weighting.freedom, 1, 2 * LEVEL) & others).any(axis=1, keepdims=True)
+    return parts
+
+
+def _statistics(fit: AccrualFit, weighting: Weighting) -> Floats:
+    z = np.full(fit.coefficients.shape, np.nan)
+    for group in np.flatnonzero(fit.coefficients.any(axis=1)).tolist():
+        variance, own = (
+            np.square(weighting.grouped(fit.influences(group))).sum(axis=1),
+            fit.coefficients[group],
+        )
+        z[group] = ratio(own, np.maximum(variance, (1e-9 * own) ** 2))
+    return z

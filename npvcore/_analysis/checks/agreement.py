@@ -1,0 +1,110 @@
+"""Does the regression agree with the route that has no model, and random effects with independence?"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.checks.verdict import (
+    Verdict,
+    changes_in_words,
+    contrasts,
+    is_significant,
+    material,
+    other_best,
+    outcomes_of,
+    ratio,
+    with_remedy,
+)
+from npvcore._arrays import Floats, Mask
+from npvcore._errors import InputError
+from npvcore._findings import Path, Remedy
+
+_INDEPENDENCE = Remedy.setting("Do without random effects", "model.random_effects", False)
+
+
+@dataclass(frozen=True)
+class Rival:
+    """Another estimate of the same thing."""
+
+    name: str
+    analysis: Analysis
+    values: Floats
+    differs: Mask
+    """(contrasts, 2): significantly, and by enough to matter."""
+
+
+def check(analysis: Analysis) -> Verdict:
+    if analysis.route.models is None:
+        return Verdict("not_applicable", "The nonparametric route has no model to compare with the data.")
+    found = rivals(analysis)
+    if not found:
+        return Verdict("not_applicable", "The nonparametric route cannot estimate the same thing here.")
+    rival = next((own for own in found if own.differs.any()), None)
+    if rival is None:
+        names = " or ".join(own.name[0].lower() + own.name[1:] for own in found)
+        return Verdict("ok", f"The results do not differ from {names} by more than chance explains.")
+    best = other_best(analysis, rival.values)
+    change = f"{changes_in_words(analysis, rival.values, rival.differs)}{', and changes the decision' * bool(best)}"
+    if rival.analysis.route.models is not None:
+        text = (
+            "Random effects assume that a patient's costs say nothing about their moves, and the data speak "
+            f"against that. Doing without them moves {change}."
+        )
+        return Verdict("doubt", text, _INDEPENDENCE, best)
+    text = (
+        f"The two routes differ by more than adjustment explains: the nonparametric one moves {change}. "
+        "Either may be at fault; see the other checks."
+    )
+    return Verdict("doubt", text, None, best)
+
+
+def rivals(analysis: Analysis) -> list[Rival]:
+    def compute() -> list[Rival]:
+        found, model = [], analysis.settings.model
+        if model.random_effects:
+            found.append(_compared("Those without random effects", analysis, _INDEPENDENCE))
+        if not model.profile and (model.start_state is None or model.landmark):
+            with suppress(InputError):  # The costs of censored stays are unknown, or the arms do not overlap.
+                found.append(_nonparametric(analysis))
+        return found
+
+    return analysis.memo.get("rivals", compute)
+
+
+def _nonparametric(analysis: Analysis) -> Rival:
+    """Balanced in the regression's covariates, and if need be weighted for dropout by them too."""
+    model, covariates, name = analysis.settings.model, analysis.route.adjusts_for, "The nonparametric route's"
+    changes: dict[Path, object] = {("model", "method"): "nonparametric"}
+    if len(analysis.arms) > 1:
+        changes["model", "balance"] = list(dict.fromkeys([*model.balance, *covariates]))
+    rival = _compared(name, analysis, Remedy("", changes))
+    if rival.differs.any() and set(covariates) - set(model.censoring_covariates):
+        changes["model", "censoring_covariates"] = list(
+            dict.fromkeys([*model.censoring_covariates, *covariates])
+        )
+        return _compared(name, analysis, Remedy("", changes))
+    return rival
+
+
+def _compared(name: str, analysis: Analysis, change: Remedy) -> Rival:
+    """Hausman's test, with the variance of the difference from the difference of the influences."""
+    other = with_remedy(analysis, change)
+    values, appraisal = outcomes_of(other, analysis), Appraisal.of(analysis)
+    differs = material(analysis, values)
+    if differs.any():
+        rows, each = appraisal.rows[:, :2], contrasts(len(analysis.arms))
+        ours, theirs = (
+            route.weighting.influences(
+                np.vstack([*route.combined_influences(rows, analysis.horizon, analysis.rates)])
+            )
+            for route in (analysis.route, other.route)
+        )
+        gap = (ours - theirs).reshape(len(rows), 2, -1)
+        variance = np.einsum("ca,oab,cb->co", each, np.einsum("aop,bop->oab", gap, gap), each)
+        differs &= is_significant(
+            ratio(each @ (values - appraisal.joint.values), variance), analysis.route.weighting.freedom
+        )
+    return Rival(name, other, values, differs)

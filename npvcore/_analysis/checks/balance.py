@@ -1,0 +1,128 @@
+"""Do the arms differ at the start, in something that nothing adjusts for?"""
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.balance import MOST_DIFFERENCE, Balance, Trait, observed_means, traits_of
+from npvcore._analysis.checks.baseline import baseline, filling
+from npvcore._analysis.checks.verdict import Verdict, contrasts, is_significant, ratio, weighed
+from npvcore._arrays import Floats
+from npvcore._errors import listing
+from npvcore._estimation.starting_mix import StartingMixModel
+from npvcore._findings import Remedy
+from npvcore._valuation.spread import Influences, covariances_between_arms
+
+_START = ""
+"""In place of a covariate's name, for the starting state."""
+_UNMEASURED = "What was not measured cannot be checked."
+
+
+def check(analysis: Analysis) -> Verdict:
+    if len(analysis.arms) == 1:
+        return Verdict("not_applicable", "There is one arm.")
+    model, (design, unreadable) = analysis.settings.model, baseline(analysis)
+    traits, balance, differs = _tested(analysis)
+    skipped = f" {listing(unreadable)} cannot be read as a covariate." if unreadable else ""
+    if not traits and not analysis.route.adjusts_for:
+        return Verdict(
+            "not_applicable", f"No covariate is named to compare the arms in.{skipped} {_UNMEASURED}"
+        )
+    if not differs.any():
+        names = dict.fromkeys(own.covariate or "the starting state" for own in traits)
+        seen = f"The data show nothing against the arms being alike in {listing(names)}." if names else ""
+        held = (
+            f" The models allow for {listing(analysis.route.adjusts_for)}."
+            if analysis.route.adjusts_for
+            else ""
+        )
+        return Verdict("ok", f"{seen}{held}{skipped} {_UNMEASURED}".strip())
+
+    after = balance.differences[1]
+    names = dict.fromkeys(traits[row].covariate for row in np.flatnonzero(differs) if traits[row].covariate)
+    if not names:
+        remedy = Remedy.setting("Give the arms the same starting mix", "model.start_mix", "common")
+        advice = "That is right only if the treatment cannot affect the starting state."
+        return weighed(analysis, "The arms start in different states.", remedy, advice)
+    found = (
+        f"The arms differ at the start in {listing(names)}, by up to {after[differs].max():.2f} standard "
+        "deviations."
+    )
+    apart = [
+        own.covariate
+        for own, gap in zip(traits, after, strict=True)
+        if own.covariate and gap > MOST_DIFFERENCE
+    ]
+    if new := [name for name in dict.fromkeys(apart) if name not in model.balance]:
+        changes = {("model", "balance"): [*model.balance, *new]} | filling(analysis, new)
+        return weighed(analysis, found, Remedy(f"Weight the arms to be alike in {listing(new)}", changes))
+    # The propensities leave a gap, which tilting closes exactly.
+    given, weighting = analysis.route.weighting.means, analysis.route.weighting
+    wanted = weighting.sampling
+    if weighting.target_arm is not None:
+        wanted = wanted * (analysis.cohort.histories.patients.arm == weighting.target_arm)
+    means = observed_means(
+        analysis.cohort.histories,
+        [*weighting.tilted, *design.covariates.keys() & set(model.balance)],
+        model,
+        given,
+        wanted,
+    )
+    remedy = Remedy.setting(
+        "Give the arms exactly the same means", "model.target", dict(sorted(means.items()))
+    )
+    return weighed(analysis, f"{found} That is after weighting.", remedy)
+
+
+def picture(analysis: Analysis) -> Balance:
+    return _tested(analysis)[1]
+
+
+def _tested(analysis: Analysis) -> tuple[list[Trait], Balance, np.ndarray]:
+    cohort, route, design = analysis.cohort, analysis.route, baseline(analysis)[0]
+
+    def compute() -> tuple[list[Trait], Balance, np.ndarray]:
+        unadjusted = {name: own for name, own in design.covariates.items() if name not in route.adjusts_for}
+        traits = [*traits_of(cohort.histories, unadjusted), *_starting_states(analysis)]
+        balance = Balance.of(cohort.histories, route.weighting, traits)
+        if not traits:
+            return traits, balance, np.zeros(0, dtype=bool)
+        significant = is_significant(_statistics(analysis, traits, balance), route.weighting.freedom)
+        return traits, balance, significant.any(axis=1) & (balance.differences[1] > MOST_DIFFERENCE)
+
+    return cohort.tests.get(("balance", design, analysis.settings.model.model_dump_json()), compute)
+
+
+def _statistics(analysis: Analysis, traits: list[Trait], balance: Balance) -> Floats:
+    """Shape (traits, pairs of arms)."""
+    weighting, arms, parts = analysis.route.weighting, len(analysis.arms), []
+    for arm, own in enumerate(analysis.cohort.members):
+        share = weighting.weights[own] / weighting.weights[own].sum()
+        rows = share * (np.array([trait.values[own] for trait in traits]) - balance.means[1, :, arm, None])
+        parts.append(Influences(rows, own, np.array([arm]), np.arange(len(traits))[None]))
+    pairs = contrasts(arms)[arms:]
+    variance = np.einsum("pa,tab,pb->tp", pairs, covariances_between_arms(parts, weighting, arms), pairs)
+    # Arms that differ with no spread at all differ for certain.
+    return ratio(balance.means[1] @ pairs.T, np.maximum(variance, 1e-30))
+
+
+def _starting_states(analysis: Analysis) -> list[Trait]:
+    """Whether a patient starts in each state, less what any covariates of the regressions explain."""
+    histories, model = analysis.cohort.histories, analysis.settings.model
+    if model.start_state or model.start_mix == "common" or not analysis.cohort.has_several_starts:
+        return []
+    patients, seen = histories.patients, histories.patients.entry == 0
+    starts = 1.0 * (patients.first_state == np.arange(len(histories.diagram.states))[:, None])
+    expected = starts[:, seen].mean(axis=1, keepdims=True)
+    if (models := analysis.route.models) is not None:
+        design, common = models.events.design, model.model_copy(update={"start_mix": "common"})
+        expected = (
+            StartingMixModel(histories, design, common)
+            .fit(analysis.route.weighting.weights)
+            .probabilities(0, design.by_patient)
+        )
+    used = np.unique(patients.first_state[seen])
+    residuals = (starts - expected) * seen
+    return [
+        Trait(f"Starts in {histories.diagram.states[own]}", _START, residuals[own])
+        for own in used[len(used) == 2 :]
+    ]

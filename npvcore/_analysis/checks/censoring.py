@@ -1,0 +1,127 @@
+"""Does censoring before the horizon depend on a covariate that also predicts the outcome?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.checks.baseline import baseline, filling
+from npvcore._analysis.checks.verdict import Verdict, is_significant, ratio, weighed
+from npvcore._arrays import Floats
+from npvcore._data.clock import count_before, count_through
+from npvcore._data.histories.covariates import Design
+from npvcore._errors import listing
+from npvcore._estimation.censoring import KaplanMeierCensoring, censoring_sets
+from npvcore._estimation.cox_influence import null_scores
+from npvcore._findings import Remedy
+
+_UNMEASURED = "Dropout for reasons that were not recorded cannot be checked."
+_LEVEL_OF_PREDICTION = 0.05
+
+
+def check(analysis: Analysis) -> Verdict:
+    model, route, design = analysis.settings.model, analysis.route, baseline(analysis)[0]
+    if analysis.cohort.histories.completeness(analysis.horizon)[0].all():
+        return Verdict("ok", "Nobody is censored before the horizon.")
+    if not design.terms:
+        return Verdict("not_applicable", f"No covariate is named that dropout could depend on. {_UNMEASURED}")
+    allowed = route.adjusts_for if route.models else model.censoring_covariates
+    z = _statistics(analysis, design).copy()
+    z[:, :, design.columns(allowed)] = np.nan
+    linked = is_significant(z, route.weighting.freedom).max(axis=1)
+    suspects = [name for name in design.covariates if linked[:, design.columns([name])].any()]
+    if not suspects:
+        others = [name for name in design.covariates if name not in allowed]
+        seen = f"The data show no link between dropout and {listing(others)}. " if others else ""
+        held = f"The analysis allows for dropout that depends on {listing(allowed)}. " if allowed else ""
+        return Verdict("ok", f"{seen}{held}{_UNMEASURED}")
+    if not (names := _predicting(analysis, design, suspects)):
+        return Verdict(
+            "ok", f"Dropout depends on {listing(suspects)}, which is not seen to predict cost or effect."
+        )
+    arms = [
+        arm for arm, own in zip(analysis.arms, linked[:, design.columns(names)], strict=True) if own.any()
+    ]
+    where = f" in {listing(arms)}" if len(analysis.arms) > 1 else ""
+    changes = {("model", "censoring_covariates"): list(dict.fromkeys([*model.censoring_covariates, *names]))}
+    if route.models:
+        changes["model", "covariates"] = [*model.covariates, *names]
+    remedy = Remedy(f"Allow for dropout that depends on {listing(names)}", changes | filling(analysis, names))
+    return weighed(
+        analysis, f"Dropout{where} depends on {listing(names)}, which also predicts the outcome.", remedy
+    )
+
+
+@dataclass(frozen=True)
+class Followed:
+    """The chance of still being observed, for the two halves of the term that it depends on most."""
+
+    halves: tuple[str, str]
+    times: Floats
+    curves: Floats
+    """(halves, arms, times)."""
+
+
+def picture(analysis: Analysis) -> Followed | None:
+    histories, design = analysis.cohort.histories, baseline(analysis)[0]
+    strength = np.nan_to_num(np.abs(_statistics(analysis, design))).max(axis=(0, 1))
+    if not strength.any():
+        return None
+    term = int(strength.argmax())
+    values = design.by_patient[:, term]
+    middle = min(float(np.median(values)), np.unique(values)[-2])
+    name, cut = design.terms[term], round(middle * design.scale[term] + design.centre[term], 9)
+    halves = (
+        (f"{name} ≤ {cut:.3g}", f"{name} > {cut:.3g}") if name in design.covariates else (f"not {name}", name)
+    )
+    times = np.linspace(0, analysis.horizon, 61)
+    ticks, weights = count_through(histories.times, times) - 1, analysis.route.weighting.weights
+    curves = [
+        KaplanMeierCensoring(histories, weights * own).curves[:, ticks]
+        for own in (values <= middle, values > middle)
+    ]
+    return Followed(halves, times, np.array(curves))
+
+
+def _statistics(analysis: Analysis, design: Design) -> Floats:
+    """Robust log-rank scores (arms, 2, terms): of all censorings before the horizon, and of their first half.
+
+    The close of a study censors everyone alike, and would hide an early dependence in the first.
+    """
+    cohort, weighting = analysis.cohort, analysis.route.weighting
+
+    def compute() -> Floats:
+        z = np.full((len(cohort.arms), 2, len(design.terms)), np.nan)
+        for arm, (own, members) in enumerate(zip(cohort.by_arm, cohort.members, strict=True)):
+            reached = int(count_before(own.histories.times, analysis.horizon))
+            sets, _ = censoring_sets(own.histories, design.by_patient[members], 0, reached)
+            order = np.arange(len(sets.ticks))
+            for part, by_time in enumerate((np.ones(len(order)), (order < len(order) / 2).astype(float))):
+                rows = null_scores(sets, weighting.weights[members], by_time).T
+                variance = weighting.covariance(rows, members).diagonal()
+                z[arm, part] = ratio(rows.sum(axis=1), variance * (variance > 1e-12))
+        return z
+
+    return cohort.tests.get(("censoring", design, weighting, analysis.horizon), compute)
+
+
+def _predicting(analysis: Analysis, design: Design, names: list[str]) -> list[str]:
+    """Those that go with a patient's influence on some arm's cost or effect."""
+    route, found = analysis.route, []
+    influences = route.combined_influences(
+        Appraisal.of(analysis).rows[:, :2], analysis.horizon, analysis.rates
+    )
+    every = np.arange(influences.shape[2])
+    for name in names:
+        x = design.by_patient[:, design.columns([name])]
+        for own in analysis.cohort.members:
+            x[own] -= x[own].mean(axis=0)
+        own_arm = influences * (
+            analysis.cohort.histories.patients.arm == np.arange(len(influences))[:, None, None]
+        )
+        rows = (np.vstack([*own_arm, own_arm.sum(axis=0)])[:, None] * x.T).reshape(-1, len(every))
+        z = ratio(rows.sum(axis=1), np.square(route.weighting.grouped(rows)).sum(axis=1))
+        if is_significant(z, route.weighting.freedom, x.shape[1], _LEVEL_OF_PREDICTION).any():
+            found.append(name)
+    return found

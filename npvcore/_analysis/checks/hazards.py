@@ -1,0 +1,136 @@
+"""Does a hazard ratio change over time, and does the arm's effect differ by the profile's covariates?"""
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.checks.verdict import Verdict, is_significant, ratio, weighed, with_remedy
+from npvcore._analysis.cox_diagnostics import Coefficient
+from npvcore._analysis.diagnostics import Diagnostics
+from npvcore._arrays import Floats
+from npvcore._data.histories.diagram import arrow_label
+from npvcore._errors import listing
+from npvcore._estimation.intensities import Term
+from npvcore._findings import Path, Remedy
+
+_LEAST_DRIFT = 0.1
+"""In a profile's log hazard, between its earliest and its latest period."""
+
+
+def proportional(analysis: Analysis) -> Verdict:
+    if (models := analysis.route.models) is None:
+        return Verdict("not_applicable", "The nonparametric route does not assume proportional hazards.")
+    intensities, design = models.events.intensity_model, models.events.design
+    z = _drifts(analysis)
+    if not np.isfinite(z).any():
+        return Verdict("not_applicable", "The models have no hazard ratio to test.")
+    failing = is_significant(z, analysis.route.weighting.freedom)
+    drifting = [term for term, fails in zip(intensities.terms, failing, strict=True) if fails]
+    if not drifting:
+        return Verdict("ok", "The data show nothing against hazard ratios that stay the same over time.")
+
+    def found(subject: str, terms: list[Term]) -> str:
+        moves = dict.fromkeys(arrow_label(*analysis.diagram.arrows[term.arrow]) for term in terms)
+        return f"The effect of {subject} on {listing(moves)} changes over time."
+
+    verdicts, column = [], intensities.arm_terms.column
+    if of_arm := [term for term in drifting if column[term.column] < 0]:
+        remedy = Remedy.setting("Give each arm its own course over time", "model.arm_effect", "baseline")
+        verdicts.append(weighed(analysis, found("the treatment", of_arm), remedy))
+    others = [term for term in drifting if column[term.column] >= 0]
+    if others and not (verdicts and verdicts[0].status == "doubt"):
+        columns = [column[term.column] for term in others]
+        names = [name for name in design.covariates if np.isin(design.columns([name]), columns).any()]
+        verdicts.append(_of_covariates(analysis, found(listing(names), others), names, others))
+    return verdicts[-1]
+
+
+def _of_covariates(analysis: Analysis, found: str, names: list[str], terms: list[Term]) -> Verdict:
+    model, diagnostics = analysis.settings.model, Diagnostics.of(analysis)
+    if not model.profile:
+        changes: dict[Path, object] = {("model", "method"): "nonparametric", ("model", "interactions"): []}
+        if len(analysis.arms) > 1:
+            changes["model", "balance"] = list(dict.fromkeys([*model.balance, *analysis.route.adjusts_for]))
+        return weighed(analysis, found, Remedy("Use weights in place of the regression", changes))
+    # No other route gives a profile, so the measure is how far the profile's own hazard drifts.
+    events = diagnostics.events
+    at_profile = events.design.at_profile(model.profile)[0].mean(axis=0) * events.design.scale
+    distance = np.abs(at_profile[events.intensity_model.arm_terms.column])
+    drift = max(np.ptp(diagnostics.cox.effect_over_time(term)[1]) * distance[term.column] for term in terms)
+    if drift < _LEAST_DRIFT:
+        return Verdict("ok", f"{found} This profile is too near the average patient for that to matter.")
+    return Verdict(
+        "doubt",
+        f"{found} The results for this profile rest on its not doing so. Compare subgroups of "
+        f"{listing(names)} instead.",
+    )
+
+
+def drifting_most(analysis: Analysis) -> Term:
+    assert analysis.route.models is not None
+    return analysis.route.models.events.intensity_model.terms[int(np.nanargmax(_drifts(analysis)))]
+
+
+def _drifts(analysis: Analysis) -> Floats:
+    """For each term, the robust score statistic for an effect that is linear in the rank of time."""
+    cox = Diagnostics.of(analysis).cox
+    model = cox.events.intensity_model
+
+    def compute() -> Floats:
+        by_group = [
+            cox.drift_statistics(group, cox.event_ranks(group), True) for group in range(len(model.groups))
+        ]
+        return np.sqrt([by_group[term.group][term.index] for term in model.terms])
+
+    return analysis.cohort.tests.get(("drift", cox.events), compute)
+
+
+def modification(analysis: Analysis) -> Verdict:
+    model = analysis.settings.model
+    if not analysis.route.profile or len(analysis.arms) == 1:
+        return Verdict("not_applicable", "The results compare no arms for a chosen kind of patient.")
+    if not (names := _untested(analysis)):
+        return Verdict("ok", "The arm's effect is allowed to differ by each covariate of the profile.")
+    tests = interactions(analysis)
+    every = [own for name in names for own in tests[name]]
+    count = int(np.isfinite(_z(every)).sum())
+    differ = [
+        name
+        for name in names
+        if is_significant(_z(tests[name]), analysis.route.weighting.freedom, count).any()
+    ]
+    if not differ:
+        return Verdict(
+            "ok",
+            f"The data show nothing against one effect of the treatment whatever the {listing(names)}. Only "
+            "a large study could.",
+        )
+    remedy = Remedy.setting(
+        f"Let the effect differ by {listing(differ)}", "model.interactions", [*model.interactions, *differ]
+    )
+    return weighed(analysis, f"The treatment's effect differs by {listing(differ)}.", remedy)
+
+
+def interactions(analysis: Analysis) -> dict[str, list[Coefficient]]:
+    """For each covariate of the profile, its interactions with the arm in the moves and in the costs."""
+    model, names = analysis.settings.model, _untested(analysis)
+
+    def compute() -> dict[str, list[Coefficient]]:
+        wider = with_remedy(analysis, Remedy.setting("", "model.interactions", [*model.interactions, *names]))
+        diagnostics = Diagnostics.of(wider)
+        every = [*diagnostics.cox.coefficients(robust=True), *diagnostics.cost_coefficients]
+        found = {}
+        for name in names:
+            terms = diagnostics.events.design.covariates[name].terms
+            wanted = {f"arm={arm} × {term}" for arm in analysis.arms for term in terms}
+            found[name] = [own for own in every if own.term in wanted]
+        return found
+
+    return analysis.route.memo.get("interactions", compute)
+
+
+def _untested(analysis: Analysis) -> list[str]:
+    return [name for name in analysis.route.profile if name not in analysis.settings.model.interactions]
+
+
+def _z(coefficients: list[Coefficient]) -> Floats:
+    return ratio(np.array([own.value for own in coefficients]), np.array([own.se**2 for own in coefficients]))

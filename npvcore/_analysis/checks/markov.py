@@ -1,0 +1,83 @@
+"""Does the time spent in a state matter, where the results rest on its not doing so?"""
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.checks.verdict import Verdict, is_significant, ratio, weighed
+from npvcore._analysis.cox_diagnostics import Coefficient, CoxDiagnostics
+from npvcore._analysis.routes.regression import fitted_events
+from npvcore._data.histories.cutting import in_state_at
+from npvcore._errors import listing
+from npvcore._estimation.flows import Start
+from npvcore._findings import Remedy
+
+LANDMARK = Remedy.setting("Use only those who were in that state then", "model.landmark", True)
+
+
+def check(analysis: Analysis) -> Verdict:
+    model, histories = analysis.settings.model, analysis.cohort.histories
+    is_chosen = model.start_state is not None and not model.landmark
+    if not is_chosen and not (histories.has_late_entry and len(analysis.diagram.living) > 1):
+        return Verdict(
+            "not_applicable", "These results follow patients from the start, and do not rest on it."
+        )
+    if is_chosen and (unseen := arms_without(analysis, analysis.route.start)):
+        where = f" in {listing(unseen)}" if len(analysis.arms) > 1 else ""
+        return Verdict(
+            "doubt",
+            f'Nobody{where} starts in "{model.start_state}", so the results are those of patients who got '
+            "there "
+            "later, and no check can tell whether they are alike. Use the starting states of the data.",
+            Remedy("Start as in the data", {("model", "start_state"): None}),
+        )
+    if not entry_effects(analysis):
+        if not np.isin(analysis.diagram.sources, analysis.diagram.targets).any():
+            return Verdict("not_applicable", "No state that patients leave can be entered after the start.")
+        return Verdict(
+            "not_applicable", "The time of entry into a state never varies, so this cannot be tested."
+        )
+    if not (found := dependence(analysis)):
+        return Verdict("ok", "The data show nothing against the future depending on the present state alone.")
+    if is_chosen:
+        return weighed(analysis, found, LANDMARK)
+    return Verdict(
+        "doubt",
+        f"{found} Late entrants are taken to be like the others in their state, which they then may not be. "
+        "Compare with the patients who are seen from the start.",
+    )
+
+
+def dependence(analysis: Analysis) -> str:
+    """In words, or nothing if the data show none."""
+    tests = entry_effects(analysis)
+    z = ratio(np.array([own.value for own in tests]), np.array([own.se**2 for own in tests]))
+    moves = [
+        own.part
+        for own, fails in zip(tests, is_significant(z, analysis.route.weighting.freedom), strict=True)
+        if fails
+    ]
+    return (
+        f"The chance of {listing(moves)} depends on how long a patient has been in the state."
+        if moves
+        else ""
+    )
+
+
+def arms_without(analysis: Analysis, start: Start) -> list[str]:
+    assert start.state is not None
+    histories = analysis.cohort.histories
+    there = histories.patients.arm[in_state_at(histories, start.state, start.time)]
+    return [name for arm, name in enumerate(analysis.arms) if arm not in there]
+
+
+def entry_effects(analysis: Analysis) -> list[Coefficient]:
+    """Given the covariates that the route itself allows for."""
+    cohort, model = analysis.cohort, analysis.settings.model
+    if analysis.route.models is None:
+        plain = dict.fromkeys(
+            ("covariates", "interactions", "transition_covariates", "shared", "censoring_covariates"), ()
+        )
+        model = model.model_copy(update=plain | {"cost_covariates": None, "arm_effect": "baseline"})
+    events = fitted_events(cohort, model)
+    cox = CoxDiagnostics(events, analysis.route.weighting, np.arange(len(cohort.histories)))
+    return cohort.tests.get(("markov", events), lambda: cox.entry_effects(robust=True))

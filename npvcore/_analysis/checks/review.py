@@ -1,0 +1,93 @@
+"""Every check of an analysis, and the summary that allows for them."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.checks import accrual, agreement, balance, censoring, hazards, markov, support
+from npvcore._analysis.checks.verdict import Verdict
+from npvcore._decision.summary import Summary, at_threshold
+from npvcore._errors import InputError, findings_of
+
+UNCHECKABLE = (
+    "No check can see what was not recorded, such as a reason for the choice of treatment or for dropping "
+    "out."
+)
+
+
+@dataclass(frozen=True)
+class Kind:
+    title: str
+    run: Callable[[Analysis], Verdict]
+    mended: str
+    """Completes "once …, another arm is the best value"."""
+
+
+KINDS = {
+    "balance": Kind("Arms alike at the start", balance.check, "the arms are made alike"),
+    "censoring": Kind("Dropout unrelated to outcome", censoring.check, "dropout is allowed for"),
+    "accrual": Kind("Timing of undated costs", accrual.check, "the timing of the costs is fitted"),
+    "proportional_hazards": Kind(
+        "Effects constant over time", hazards.proportional, "effects may change over time"
+    ),
+    "effect_modification": Kind(
+        "One effect for all patients", hazards.modification, "the effect may differ between patients"
+    ),
+    "markov": Kind("Time in a state does not matter", markov.check, "time in the state is allowed for"),
+    "support": Kind("Enough patients throughout", support.check, "the horizon is shortened"),
+    "routes_agree": Kind("The model agrees with the data", agreement.check, "less is assumed"),
+}
+
+
+@dataclass(frozen=True)
+class Review:
+    verdicts: dict[str, Verdict]
+    summary: Summary
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "Review":
+        def compute() -> Review:
+            review = cls(
+                {name: _safely(kind, analysis) for name, kind in KINDS.items()},
+                Appraisal.of(analysis).summary,
+            )
+            return replace(review, summary=review._qualified(analysis))
+
+        return analysis.memo.get("review", compute)
+
+    @property
+    def doubts(self) -> dict[str, Verdict]:
+        """Those that change the decision come first, and of equals those that have a remedy."""
+        found = [(name, own) for name, own in self.verdicts.items() if own.status == "doubt"]
+        return dict(sorted(found, key=lambda pair: (pair[1].other_best is None, pair[1].remedy is None)))
+
+    def _qualified(self, analysis: Analysis) -> Summary:
+        if not self.doubts:
+            return self.summary
+        titles = "; ".join(KINDS[name].title.lower() for name in self.doubts)
+        summary = replace(self.summary, caveat=f"The checks put these assumptions in doubt: {titles}.")
+        name, first = next(iter(self.doubts.items()))
+        if first.other_best is None:
+            return summary
+        appraisal = Appraisal.of(analysis)
+        at = at_threshold(appraisal.threshold, analysis.settings.valuation.currency, appraisal.unit)
+        best = analysis.arms[appraisal.joint.best(appraisal.threshold)]
+        headline = (
+            f"The answer is in doubt. {at}, {best} comes out ahead, but {first.other_best} does once "
+            f"{KINDS[name].mended}."
+        )
+        return replace(summary, headline=headline)
+
+
+def _safely(kind: Kind, analysis: Analysis) -> Verdict:
+    """A check never stops the analysis."""
+    try:
+        return kind.run(analysis)
+    except InputError as error:
+        reason = findings_of(error)[0].text
+    except Exception as error:
+        logging.getLogger("npvcore").error("A check failed: %s", kind.title, exc_info=error)
+        reason = "Something went wrong inside npvcore."
+    return Verdict("not_applicable", f"This check could not run. {reason}")

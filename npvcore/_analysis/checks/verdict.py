@@ -1,0 +1,126 @@
+"""The rule that all checks share: a test at the 1% level, and then what the remedy changes."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._arrays import Floats, Mask
+from npvcore._decision.joint import Joint
+from npvcore._errors import InputError, findings_of
+from npvcore._findings import Remedy
+from npvcore._settings.parsing import remedied
+from npvcore._words import money, rounded
+
+LEVEL = 0.01
+_LEAST_IN_ERRORS = 0.5
+_LEAST_SHARE = 0.01
+Status = Literal["ok", "doubt", "not_applicable"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Status
+    message: str
+    remedy: Remedy | None = None
+    other_best: str | None = None
+    """The arm that is the best value once the remedy is applied, if that is another."""
+
+
+def is_significant(z: Floats, freedom: float, tests: int | None = None, level: float = LEVEL) -> Mask:
+    """Two-sided, with Bonferroni's allowance for the number of tests. NaN is no test."""
+    from scipy.special import stdtr
+
+    count = int(np.isfinite(z).sum()) if tests is None else tests
+    return np.asarray(2 * stdtr(min(freedom, 1e9), -np.abs(np.nan_to_num(z))) * count < level) & np.isfinite(
+        z
+    )
+
+
+def ratio(value: Floats, variance: Floats) -> Floats:
+    """A z statistic, or NaN where there is no variance."""
+    return value / np.sqrt(np.where(variance > 0, variance, np.nan))
+
+
+def contrasts(arms: int) -> Floats:
+    """Rows for each arm, and then for each later arm minus an earlier one."""
+    unit = np.eye(arms)
+    return np.vstack([unit, *(unit[b] - unit[a] for a, b in combinations(range(arms), 2))])
+
+
+def outcomes_of(analysis: Analysis, like: Analysis) -> Floats:
+    """Shape (arms, 2): cost and effect, at the prices of an analysis that has the same."""
+    return np.einsum("arq,aq->ar", Appraisal.of(like).rows[:, :2], analysis.values)
+
+
+def material(analysis: Analysis, other: Floats) -> Mask:
+    """Shape (contrasts, 2): which costs and effects differ by half a standard error, and by 1%."""
+    appraisal, each = Appraisal.of(analysis), contrasts(len(analysis.arms))
+    covariance = analysis.sampled.projected(appraisal.rows[:, :2]).covariance()
+    errors = np.sqrt(np.maximum(np.einsum("ca,aobo,cb->co", each, covariance, each), 0))
+    values = appraisal.joint.values
+    change = np.abs(each @ (other - values))
+    is_large = (change >= _LEAST_IN_ERRORS * errors) & (change >= _LEAST_SHARE * np.abs(each @ values))
+    return is_large & (change > 1e-7 * np.abs(values).max(axis=0))
+
+
+def changes_in_words(analysis: Analysis, other: Floats, which: Mask) -> str:
+    """As in "the gain from 0.52 to −0.08 QALYs". One comparison if any changes, and otherwise one arm."""
+    appraisal, arms = Appraisal.of(analysis), analysis.arms
+    each, changed = contrasts(len(arms)), np.flatnonzero(which.any(axis=1))
+    row, sign, whose = int(changed[-1]), 1.0, ""
+    if row < len(arms):
+        names, whose = ("the cost", "the effect"), f" of {arms[row]}" * (len(arms) > 1)
+    else:
+        names, (b, a) = ("the extra cost", "the gain"), appraisal.headline_pair
+        row = next((int(own) for own in changed if each[own, b] * each[own, a]), row)
+        if each[row, b] * each[row, a] == 0:
+            b, a = int(each[row].argmax()), int(each[row].argmin())
+        sign, whose = each[row, b], f" of {arms[b]} vs {arms[a]}" * (len(arms) > 2)
+    (cost, effect), (new_cost, new_effect) = (
+        sign * each[row] @ own for own in (appraisal.joint.values, other)
+    )
+    currency, figures = analysis.settings.valuation.currency, 3 if row < len(arms) else 2
+    parts = []
+    if which[row, 1]:
+        parts.append(
+            f"{names[1]}{whose} from {rounded(effect, figures)} to {rounded(new_effect, figures)} "
+            f"{appraisal.unit}s"
+        )
+    if which[row, 0]:
+        parts.append(f"{names[0]}{whose} from {money(cost, currency)} to {money(new_cost, currency)}")
+    return " and ".join(parts)
+
+
+def other_best(analysis: Analysis, other: Floats) -> str | None:
+    appraisal = Appraisal.of(analysis)
+    best = Joint(other).best(appraisal.threshold)
+    return (
+        analysis.arms[best]
+        if analysis.has_costs and best != appraisal.joint.best(appraisal.threshold)
+        else None
+    )
+
+
+def with_remedy(analysis: Analysis, remedy: Remedy) -> Analysis:
+    return Analysis(analysis.cohort, remedied(analysis.settings, remedy.changes), wait=False)
+
+
+def weighed(analysis: Analysis, found: str, remedy: Remedy, advice: str = "") -> Verdict:
+    """The verdict on a test that was significant: in doubt if the remedy changes a result that much."""
+    try:
+        other = outcomes_of(with_remedy(analysis, remedy), analysis)
+    except InputError as error:
+        return Verdict("doubt", f"{found} The usual remedy cannot be applied. {findings_of(error)[0].text}")
+    which = material(analysis, other)
+    if not which.any():
+        return Verdict("ok", f"{found} Allowing for this hardly changes any cost or effect.")
+    best = other_best(analysis, other)
+    effect = (
+        "Allowing for this moves "
+        f"{changes_in_words(analysis, other, which)}{', and changes the decision' * bool(best)}."
+    )
+    return Verdict("doubt", f"{found} {effect} {advice}".strip(), remedy, best)

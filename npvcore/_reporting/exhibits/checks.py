@@ -1,0 +1,216 @@
+"""What the checks found, each with its picture."""
+
+from collections.abc import Callable, Sequence
+from itertools import cycle
+
+import numpy as np
+
+from npvcore._analysis import curves
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.checks import accrual, agreement, balance, censoring, hazards, markov
+from npvcore._analysis.checks.review import KINDS, UNCHECKABLE, Review
+from npvcore._analysis.cohort import FEW_PATIENTS
+from npvcore._analysis.cox_diagnostics import Coefficient
+from npvcore._analysis.diagnostics import CostCoefficient, Diagnostics
+from npvcore._data.histories.diagram import arrow_label
+from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
+from npvcore._reporting.exhibits.balance import differences_chart
+from npvcore._reporting.exhibits.decision import effects_title
+from npvcore._reporting.exhibits.models import ratios, term_in_words
+from npvcore._reporting.style import ARM_COLOURS, STREAM_COLOURS, Style
+from npvcore._reporting.table import Column, Table
+from npvcore._valuation.uncertainty import Estimate
+
+STATUS = {"doubt": "In doubt", "ok": "Nothing found", "not_applicable": "Does not apply"}
+
+
+def checks_table(analysis: Analysis) -> Table:
+    verdicts = Review.of(analysis).verdicts
+    names = sorted(verdicts, key=lambda name: list(STATUS).index(verdicts[name].status))
+    rows = [verdicts[name] for name in names]
+    columns = [
+        Column("Assumption", [KINDS[name].title for name in names]),
+        Column("Result", [STATUS[own.status] for own in rows]),
+        Column(
+            "What was found",
+            [own.message + (f" Remedy: {_lowered(own.remedy.label)}." if own.remedy else "") for own in rows],
+        ),
+    ]
+    return Table("Checks of the assumptions", columns, UNCHECKABLE)
+
+
+def doubts_in_words(analysis: Analysis, with_keys: bool = False) -> list[str]:
+    texts = []
+    for own in Review.of(analysis).doubts.values():
+        remedy = "" if own.remedy is None else str(own.remedy) if with_keys else f"{own.remedy.label}."
+        texts.append(f"{own.message} {f'Remedy: {_lowered(remedy)}' if remedy else ''}".strip())
+    return texts
+
+
+def pictures(analysis: Analysis, name: str) -> list[Chart]:
+    """None for a check that does not apply."""
+    if Review.of(analysis).verdicts[name].status == "not_applicable":
+        return []
+    return [chart for chart in _PICTURES[name](analysis) if chart.series]
+
+
+def _lowered(text: str) -> str:
+    return text[:1].lower() + text[1:]
+
+
+def _followed(analysis: Analysis) -> list[Chart]:
+    if (found := censoring.picture(analysis)) is None:
+        return []
+    style, series = Style(analysis), []
+    for arm, colour in enumerate(style.arms):
+        for half, name in enumerate(found.halves):
+            label = f"{analysis.arms[arm]}, {name}" if len(analysis.arms) > 1 else name
+            series.append(
+                Series(
+                    label,
+                    colour,
+                    found.times * style.per_year,
+                    found.curves[half, arm],
+                    "dashed" if half else "line",
+                )
+            )
+    y = Axis("Chance of still being observed", is_percent=True, range=(0, 1.02))
+    note = "If dropout is unrelated to this covariate, an arm's two curves run together."
+    return [Chart("Who stays in the study", style.time_axis(), y, series, note=note)]
+
+
+def _cost_by_length(analysis: Analysis) -> list[Chart]:
+    style, series = Style(analysis), []
+    for own, colour in zip(accrual.picture(analysis), cycle(STREAM_COLOURS), strict=False):
+        ends = np.array([0, own.length.max()])
+        series.append(Series(own.name, colour, own.length * style.per_year, own.cost, "points"))
+        series.append(
+            Series(
+                f"{own.name}, if even",
+                colour,
+                ends * style.per_year,
+                ends * own.rate,
+                "dashed",
+                in_legend=False,
+            )
+        )
+    note = (
+        "Each dot is a tenth of the totals, by length. Money that falls evenly puts them on the dashed line; "
+        "a lump lifts the short ones above it."
+    )
+    x = style.time_axis(
+        "Length of follow-up" if analysis.cohort.as_read.histories.totals == "patient" else "Length of stay"
+    )
+    return [
+        Chart("Cost against length", x, style.money_axis("Mean total", from_zero=True), series, note=note)
+    ]
+
+
+def _effect_over_time(analysis: Analysis) -> list[Chart]:
+    style, diagnostics, term = Style(analysis), Diagnostics.of(analysis), hazards.drifting_most(analysis)
+    times, values, errors = diagnostics.cox.effect_over_time(term)
+    model = diagnostics.events.intensity_model
+    constant = np.exp(
+        diagnostics.fit.events.intensities.coefficients[term.arrow, term.column] / model.scale[term.column]
+    )
+    local = np.exp(np.clip(values, -20, 20))
+    local_ratios = Estimate.normal(local, local * np.minimum(errors, 2), "log")
+    series = [
+        Series(
+            "Period by period",
+            ARM_COLOURS[0],
+            times * style.per_year,
+            local,
+            "line",
+            local_ratios.lower,
+            local_ratios.upper,
+        ),
+        Series("As the model has it", GREY, times[[0, -1]] * style.per_year, np.full(2, constant), "dashed"),
+    ]
+    title = (
+        f"Hazard ratio over time: {term_in_words(diagnostics, term.name)} "
+        f"({arrow_label(*analysis.diagram.arrows[term.arrow])})"
+    )
+    note = (
+        "From the Schoenfeld residuals, with 95% bands, for the effect that drifts most. The model takes it "
+        "as flat."
+    )
+    return [Chart(title, style.time_axis(), Axis("Hazard ratio (log scale)", is_log=True), series, note=note)]
+
+
+def _ratio_chart(
+    title: str, labels: Sequence[str], coefficients: Sequence[Coefficient], note: str
+) -> list[Chart]:
+    own = ratios(coefficients)
+    series = (
+        [Series("Ratio", ARM_COLOURS[0], own.estimate, None, "points", own.lower, own.upper)]
+        if labels
+        else []
+    )
+    return [
+        Chart(
+            title, Axis("Ratio (log scale)", is_log=True), Axis(), series, labels, [Rule("x", 1)], note=note
+        )
+    ]
+
+
+def _interactions(analysis: Analysis) -> list[Chart]:
+    every = [
+        own for some in hazards.interactions(analysis).values() for own in some if np.isfinite(own.value)
+    ]
+    shown = [own for own in every if not isinstance(own, CostCoefficient) or own.is_log]
+    labels = [f"{term_in_words(Diagnostics.of(analysis), own.term)} ({own.part})" for own in shown]
+    return _ratio_chart(
+        "How the treatment's effect differs", labels, shown, "At 1, it is the same for all patients."
+    )
+
+
+def _entry_effects(analysis: Analysis) -> list[Chart]:
+    tests = markov.entry_effects(analysis)
+    note = "At 1, the time already spent in the state makes no difference."
+    return _ratio_chart(
+        "Hazard ratio for entering the state a year later", [own.part for own in tests], tests, note
+    )
+
+
+def _at_risk(analysis: Analysis) -> list[Chart]:
+    style, times = Style(analysis), np.linspace(0, analysis.horizon, 121)
+    counts = {state: curves.at_risk(analysis, state, times) for state in analysis.diagram.living}
+    return [
+        Chart(
+            "Patients under observation" + (f": {name}" if len(analysis.arms) > 1 else ""),
+            style.time_axis(),
+            Axis("Patients", from_zero=True),
+            [
+                Series(state, style.states[state], times * style.per_year, own[arm], "step")
+                for state, own in counts.items()
+            ],
+            rules=[Rule("y", FEW_PATIENTS, "Ten patients")],
+        )
+        for arm, name in enumerate(analysis.arms)
+    ]
+
+
+def _rivals(analysis: Analysis) -> list[Chart]:
+    appraisal, style, charts = Appraisal.of(analysis), Style(analysis), []
+    every = {"As analysed": analysis} | {own.name: own.analysis for own in agreement.rivals(analysis)}
+    for row, axis in ((0, style.money_axis("Cost")), (appraisal.effect_row, Axis(effects_title(appraisal)))):
+        series = []
+        for (name, own), colour in zip(every.items(), ARM_COLOURS, strict=False):
+            found = Estimate.joined(*(outcomes[row] for outcomes in own.outcomes))
+            series.append(Series(name, colour, found.estimate, None, "points", found.lower, found.upper))
+        charts.append(Chart(f"{axis.title} by each method", axis, Axis(), series, analysis.arms))
+    return charts
+
+
+_PICTURES: dict[str, Callable[[Analysis], list[Chart]]] = {
+    "balance": lambda analysis: [differences_chart(analysis, balance.picture(analysis))],
+    "censoring": _followed,
+    "accrual": _cost_by_length,
+    "proportional_hazards": _effect_over_time,
+    "effect_modification": _interactions,
+    "markov": _entry_effects,
+    "support": _at_risk,
+    "routes_agree": _rivals,
+}

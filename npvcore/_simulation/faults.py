@@ -1,0 +1,42 @@
+"""Simulated studies that break one assumption."""
+
+import numpy as np
+import pandas as pd
+
+from npvcore._arrays import Floats
+
+
+def confounded(
+    stays: pd.DataFrame, treated: str, strength: float, random: np.random.Generator
+) -> pd.DataFrame:
+    """About half of two equal arms, such that the log odds of the treatment fall by ``strength`` with x."""
+    chance = 1 / (1 + np.exp(strength * stays.x * np.where(stays.arm == treated, 1, -1)))
+    return stays[random.random(stays.id.max() + 1)[stays.id] < chance]
+
+
+def two_phases(
+    rates: dict[str, tuple[float, float]],
+    patients: int,
+    follow_up: tuple[float, float],
+    random: np.random.Generator,
+) -> pd.DataFrame:
+    """Arms whose rate of death has one value in the first year, and another after it."""
+    early, late = np.repeat(list(rates.values()), patients, axis=0).T
+    hazard, end = random.standard_exponential(len(early)), random.uniform(*follow_up, len(early))
+    death = np.where(hazard < early, hazard / early, 1 + (hazard - early) / late)
+    columns = {
+        "from": "Alive",
+        "to": np.where(death < end, "Dead", ""),
+        "start": 0,
+        "stop": np.minimum(death, end),
+    }
+    return pd.DataFrame({"id": np.arange(len(early)), "arm": np.repeat(list(rates), patients)} | columns)
+
+
+def two_phase_survival(early: float, late: float, times: Floats) -> Floats:
+    return np.exp(-early * np.minimum(times, 1) - late * np.maximum(times - 1, 0))
+
+
+def two_phase_years(early: float, late: float, horizon: float) -> float:
+    """The mean years lived, for a horizon of a year or more."""
+    return float(-np.expm1(-early) / early - np.exp(-early) * np.expm1(-late * (horizon - 1)) / late)
