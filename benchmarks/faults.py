@@ -91,7 +91,13 @@ def _by_time_ill(patients: int, seed: int) -> pd.DataFrame:
     return pd.concat([well[onset > 0], ill[onset < end]])
 
 
-_SEVERE = replace(CONTROL, hazard_effect=0.7, cost_effect=0.6, cost_variation=0.4)
+_SEVERE = replace(
+    CONTROL,
+    rates={**CONTROL.rates, ("Ill", "Well"): 0.5},
+    hazard_effect=0.7,
+    cost_effect=0.6,
+    cost_variation=0.4,
+)
 _GAIN, _COST = ("decision", "increments", "Treated", "effect"), ("arms", "All", "npv")
 
 FAULTS = [
@@ -153,7 +159,7 @@ FAULTS = [
         "Random effects, where unseen severity drives costs and moves",
         "routes_agree",
         lambda patients, seed: npvcore.simulate(_SEVERE, patients, follow_up=(3, 15), seed=seed),
-        {"valuation": VALUATION, "model": _COX | {"random_effects": True, "intervals": [1, 2, 3, 4]}},
+        {"valuation": VALUATION, "model": _COX | {"random_effects": True}},
         {"model": {"random_effects": False}},
         _COST,
         _exact(_SEVERE, "npv"),

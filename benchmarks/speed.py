@@ -1,6 +1,6 @@
 """Times npvcore beside R's survival package, and checks that the answers agree.
 
-python -m benchmarks.speed [against_r] [errors] [scaling] [reading] [sliders] [charts] [limits]
+python -m benchmarks.speed [against_r] [errors] [checks] [scaling] [reading] [sliders] [charts] [limits]
 
 With no argument it runs all but ``limits``. It exits with status 1 if a target is missed.
 """
@@ -23,6 +23,8 @@ import tomli_w
 import npvcore
 from benchmarks.cohorts import VALUATION, cohort
 from benchmarks.pages import slider_seconds
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.checks.review import Review
 from npvcore._analysis.opening import DEMOS
 from npvcore._analysis.study import Study
 from npvcore._dashboard.draft import Draft
@@ -128,6 +130,22 @@ def errors(folder: Path) -> Iterator[Finding]:
         f"{whole:.2f} s, or {whole / replicate:.0f} bootstrap replicates (target 30)",
         whole < 30 * replicate,
     )
+
+
+def checks(folder: Path) -> Iterator[Finding]:
+    stays = cohort(100_000, two_arms=True)
+    for route, model in (("nonparametric", {}), ("regression", REGRESSION)):
+        spent = []
+        for _ in range(4):
+            start = time.perf_counter()
+            analysis = analyse(stays, model=model, checks={"covariates": ["x", "z"]})._analysis
+            assert Appraisal.of(analysis).summary
+            analysed = time.perf_counter()
+            assert not Review.of(analysis).doubts
+            spent.append([analysed - start, time.perf_counter() - analysed])
+        first, added = np.median(spent[1:], axis=0)
+        measured = f"{first:.2f} s, and {added:.2f} s for the checks (target: no more than as long again)"
+        yield Finding(f"100,000 patients of a sound trial, {route}", measured, added <= first)
 
 
 def command(folder: Path, data: dict[str, object], **sections: object) -> tuple[float, float]:
@@ -238,7 +256,8 @@ def charts(folder: Path) -> Iterator[Finding]:
 
 def main(names: list[str]) -> int:
     studies = {
-        study.__name__: study for study in (against_r, errors, scaling, reading, sliders, charts, limits)
+        study.__name__: study
+        for study in (against_r, errors, checks, scaling, reading, sliders, charts, limits)
     }
     print(f"{os.cpu_count()} cores\n\n| Work | Measured | Met |\n|---|---|---|")
     missed = False

@@ -81,7 +81,9 @@ def assert_same(got, want, rel=1e-7):
     close = {
         k: pytest.approx(v, rel=rel, abs=1e-6) if isinstance(v, float) else v for k, v in flat(want).items()
     }
-    assert flat(got) == close
+    differing = {key: (value, close.get(key)) for key, value in flat(got).items() if value != close.get(key)}
+    assert not differing, differing
+    assert flat(got).keys() == close.keys()
 
 
 def refusal(stays, **settings):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, process, tied
+from helpers import analyse, process, tied, trial
 
 import npvcore
 from npvcore._analysis.routes import regression
@@ -137,11 +137,13 @@ def test_through_representatives(monkeypatch):
     assert_derivatives(COX)
 
 
-def test_the_errors_of_a_large_cohort_need_few_representatives(monkeypatch):
-    stays, bills = cohort(patients=700)
+def test_the_errors_of_a_large_cohort_need_few_representatives_and_jumps(monkeypatch):
+    stays = trial(4000, hazard_effect=0.4, cost_effect=0.3).assign(z=lambda rows: rows.id % 2)
 
     def errors():
-        return analyse(stays, ledger=bills, model=COX).table("outcomes").filter(like="SE").to_numpy()
+        results = analyse(stays, model=COX | {"intervals": [1, 2]})
+        later = results.probabilities([2, 5], from_state="Ill", from_time=1).se
+        return np.append(results.table("outcomes").filter(like="SE").to_numpy(), later)
 
     fine = errors()
     monkeypatch.setattr(regression, "_MOST_WORK_FOR_ERRORS", 0)

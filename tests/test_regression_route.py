@@ -38,7 +38,7 @@ def test_with_own_baselines_and_no_covariates_every_error_is_the_nonparametric_o
         analyse(stays, model=own, **PRICES)
         for own in ({}, {"method": "regression", "arm_effect": "baseline"})
     )
-    assert_same(cox.to_dict()["arms"], plain.to_dict()["arms"], rel=2e-3)
+    assert_same(cox.to_dict()["arms"], plain.to_dict()["arms"], rel=1e-6)
     for table in (
         lambda own: own.table("outcomes"),
         lambda own: own.table("streams"),

@@ -55,10 +55,6 @@ class Cohort:
         """The cohort with its undated totals still even."""
         self.fitted_totals: FittedTotals[Cohort] | None = None
 
-    @cached_property
-    def totals(self) -> Totals:
-        return Totals.of(self.histories)
-
     def accrued(self, accrual: Accrual | None, model: Model) -> "Cohort":
         """With the money of the undated totals where ``accrual`` puts it."""
         read = self.as_read
@@ -66,22 +62,18 @@ class Cohort:
             return read
 
         def compute() -> Cohort:
-            fit = read.accrual_fit(model) if accrual == "fitted" else None
+            totals = Totals.of(read.histories)
+            fit = AccrualFit.of(totals, read.weighting(model).sampling) if accrual == "fitted" else None
             part = np.eye(3)[ON_ENTRY if accrual == "start" else ON_LEAVING]
-            shares = fit.shares() if fit else np.tile(part, (len(read.totals.amount), 1))
-            cohort = Cohort(read.totals.placed(shares), read.account)
+            cohort = Cohort(
+                totals.placed(fit.shares() if fit else np.tile(part, (len(totals.amount), 1))), read.account
+            )
             cohort.as_read = read
             if fit and fit.free.any():
                 cohort.fitted_totals = FittedTotals(fit, lambda histories: Cohort(histories, read.account))
             return cohort
 
         return read._accrued.get((accrual, model.weights), compute)
-
-    def accrual_fit(self, model: Model) -> AccrualFit:
-        read = self.as_read
-        return read.tests.get(
-            ("accrual", model.weights), lambda: AccrualFit.of(read.totals, read.weighting(model).sampling)
-        )
 
     def weighting(self, model: Model) -> Weighting:
         key = model.model_dump_json(include=weighting.SETTINGS)

@@ -184,7 +184,7 @@ def crossing_rates(early: float, late: float) -> dict[str, tuple[float, float]]:
 @lru_cache(maxsize=8)
 def crossing_lesson(early: float, late: float, draw: int) -> FaultLesson:
     rates = crossing_rates(early, late)
-    stays = two_phases(rates, 1500, (4, 16), np.random.default_rng([draw, 8]))
+    stays = two_phases(rates, 1500, (4, 16), np.random.default_rng([draw, 9]))
     models = {
         "One hazard ratio": {"method": "regression"},
         "Each arm its own course": {"method": "regression", "arm_effect": "baseline"},

@@ -10,7 +10,7 @@ from npvcore._data.clock import count_before, count_through
 from npvcore._estimation.cost_fit import CostFit
 from npvcore._estimation.flows import Flows, Opening, Payments, Start
 from npvcore._estimation.population import Profiles
-from npvcore._estimation.product_integral import Jumps, Motion
+from npvcore._estimation.product_integral import Motion
 from npvcore._estimation.regression import Regression, RegressionFit
 from npvcore._estimation.reverse_pass import Charges
 
@@ -22,9 +22,18 @@ class Prediction:
     time, and those who are then in its state go on as ``mass``: they are no random sample of the others."""
 
     def __init__(
-        self, regression: Regression, fit: RegressionFit, profiles: Profiles, arm: int, start: Start
+        self,
+        regression: Regression,
+        fit: RegressionFit,
+        profiles: Profiles,
+        arm: int,
+        start: Start,
+        is_rough: bool = False,
     ) -> None:
         self.regression, self.fit, self.profiles, self.arm, self.start = regression, fit, profiles, arm, start
+        self.timetable = regression.timetable(fit, arm)
+        if is_rough:
+            self.timetable = self.timetable.merged(regression.horizon)
         shadows, self.states = regression.shadows, len(regression.events.histories.diagram.states)
         self.motion, self.jump_of = self._motion()
         self.lead_in: Motion | None = None
@@ -136,12 +145,11 @@ class Prediction:
         )
 
     def _motion(self) -> tuple[Motion, Ints]:
-        """From time 0, and the place of each jump in the fitted hazards."""
+        """From time 0, and the place of each jump in the timetable."""
         regression, fit, arm, terms = self.regression, self.fit, self.arm, self.profiles.terms
         model, intensities = regression.events.intensity_model, fit.events.intensities
-        schedule, (times, tick) = model.schedules[arm], regression.grids[arm]
-        jumps = Jumps.plain(tick, schedule.arrow, intensities.hazards[schedule.place], schedule.fixed)
-        jumps, origin = regression.shadows.jumps(jumps, times, fit.costs)
+        times = self.timetable.times
+        jumps, origin = regression.shadows.jumps(self.timetable.jumps, times, fit.costs)
         risk = np.exp(np.minimum(intensities.coefficients @ model.arm_terms.values(arm, terms).T, 200))
         x = regression.cost_terms.values(arm, terms)
         motion = Motion(
@@ -154,7 +162,7 @@ class Prediction:
             (fit.sojourn.log_link, fit.transition.log_link),
             regression.exponential_form,
         )
-        return motion, schedule.place[origin]
+        return motion, origin
 
 
 _IDLE, _ALONE, _SHADOWED, _SHADOW = range(4)

@@ -20,7 +20,9 @@ from npvcore._estimation.entry_times import Shadows
 from npvcore._estimation.flows import FAR_FUTURE
 from npvcore._estimation.intensities import Intensities, IntensityModel
 from npvcore._estimation.population import Population
+from npvcore._estimation.product_integral import Jumps
 from npvcore._estimation.starting_mix import StartingMix, StartingMixModel
+from npvcore._estimation.timetable import Timetable
 from npvcore._settings.schema import Model
 
 _SPANS_FOR_TIME_TERMS = 10
@@ -134,7 +136,7 @@ class Regression:
         cuts = np.linspace(0, horizon, _STEPS_FOR_TIME_TERMS + 1)[1:] if changes_with_time else np.zeros(0)
         cuts, schedules = np.concatenate([cuts, self.intervals]), events.intensity_model.schedules
         first = _grid(histories.times, schedules[0].tick, cuts)
-        self.grids = [
+        self._grids = [
             first if own is schedules[0] else _grid(histories.times, own.tick, cuts) for own in schedules
         ]
         """For each arm, the times of its ticks and the tick of each jump."""
@@ -150,6 +152,11 @@ class Regression:
     def refit(self, weights: Floats) -> RegressionFit:
         """Every model again, G included."""
         return self._with_costs(self.events.fit(weights))
+
+    def timetable(self, fit: RegressionFit, arm: int) -> Timetable:
+        schedule, (times, tick) = self.events.intensity_model.schedules[arm], self._grids[arm]
+        hazard = fit.events.intensities.hazards[schedule.place]
+        return Timetable(times, Jumps.plain(tick, schedule.arrow, hazard, schedule.fixed), schedule.place)
 
     def entry_steps(self, model: CostModel) -> Ints:
         """The step in the middle of each record, where H is read."""

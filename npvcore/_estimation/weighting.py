@@ -26,7 +26,7 @@ class Weighting:
 
     def __init__(self, histories: Histories, model: Model, given: Floats | None = None) -> None:
         """``given`` are weights to start from where the model names no column of them."""
-        self._histories = histories
+        self._histories, self.patients = histories, np.bincount(histories.patients.arm)
         self.warnings: list[Finding] = []
         self.sampling = np.ones(len(histories)) if given is None else given
         self.groups: Groups | None = None

@@ -137,7 +137,7 @@ def _powers(time: Floats) -> Floats:
 
 def _no_charges(prediction: Prediction) -> Charges:
     """Long enough for the lead-in too."""
-    ticks = len(prediction.regression.grids[prediction.arm][0])
+    ticks = len(prediction.timetable.times)
     rows = prediction.motion.network.rows
     return Charges(
         np.zeros(ticks, dtype=np.int64), np.zeros((2, 0, rows)), np.zeros((2, len(prediction.jump_of)))
@@ -178,8 +178,9 @@ def _chained(prediction: Prediction, charges: Charges, payoffs: Payoffs) -> tupl
     for kind, cost in enumerate(fit.costs):
         slopes = cost.slopes @ regression.cost_terms.slopes(arm, columns)
         by_terms += by_motion.marks[:, kind].transpose(0, 2, 1) @ slopes
+    by_log_jump = sums_by(prediction.jump_of, by_motion.log_hazard, len(prediction.timetable.jumps))
     result = ByParameter(
-        sums_by(prediction.jump_of, by_motion.log_hazard, len(intensities.hazards)),
+        prediction.timetable.by_fitted_jump(by_log_jump, len(intensities.hazards)),
         by_log_risk @ arm_terms.values(arm, profiles.terms),
         prediction.entering.T @ value * profiles.share,
         (value * prediction.origin).sum(axis=1),

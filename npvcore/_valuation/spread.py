@@ -77,8 +77,6 @@ class Block:
     gram: Floats
     extremes: Floats
     """The columns of the most influential units, which decide the third and fourth moments."""
-    units: int
-    """Patients, or groups of them."""
 
     @classmethod
     def of(cls, part: Influences) -> "Block":
@@ -87,7 +85,7 @@ class Block:
         if units > _EXTREME_UNITS:
             size = np.einsum("q,qp,qp->p", divide(np.ones(len(gram)), gram.diagonal()), rows, rows)
             rows = rows[:, np.argpartition(size, -_EXTREME_UNITS)[-_EXTREME_UNITS:]]
-        return cls(part.arms, part.index, gram, rows, units)
+        return cls(part.arms, part.index, gram, rows)
 
     def loadings(self, coefficients: Floats) -> Floats:
         """From coefficients (results, all arms, quantities) to those of the rows."""
@@ -104,6 +102,7 @@ class Moments:
     third: Floats
     fourth: Floats
     units: int
+    """Patients, or groups of them, in the arms concerned."""
 
 
 @dataclass(frozen=True)
@@ -111,13 +110,19 @@ class Spread:
     """Results are combinations of the arms' quantities, with coefficients (results, arms, quantities)."""
 
     blocks: list[Block]
-    groups: Groups | None = None
+    patients: Ints
+    """In each arm."""
+    groups: Groups | None
 
     @classmethod
     def of(
         cls, parts: Sequence[Influences], weighting: Weighting, upstream: Upstream | None = None
     ) -> "Spread":
-        return cls([Block.of(part) for part in independent(parts, weighting, upstream)], weighting.groups)
+        return cls(
+            [Block.of(part) for part in independent(parts, weighting, upstream)],
+            weighting.patients,
+            weighting.groups,
+        )
 
     def covariance(self, coefficients: Floats) -> Floats:
         total = np.zeros((len(coefficients), len(coefficients)))
@@ -127,7 +132,7 @@ class Spread:
         return total
 
     def moments(self, coefficients: Floats) -> Moments:
-        sums, units = np.zeros((3, len(coefficients))), 0
+        sums = np.zeros((3, len(coefficients)))
         for block in self._concerned(coefficients):
             loadings = block.loadings(coefficients)
             extremes = loadings @ block.extremes
@@ -136,7 +141,12 @@ class Spread:
                 own.sum(axis=1)
                 for own in ((loadings @ block.gram) * loadings, squares * extremes, np.square(squares))
             ]
-            units += block.units
+        arms = coefficients.any(axis=(0, 2))
+        units = int(
+            self.patients[arms].sum()
+            if self.groups is None
+            else self.groups.has_arm[:, arms].any(axis=1).sum()
+        )
         return Moments(np.maximum(sums[0], 0), sums[1], sums[2], max(units, 1))
 
     def freedom(self, arms: Sequence[int]) -> float:
@@ -154,8 +164,8 @@ class Spread:
             loadings = block.loadings(each_arms_own(rows, block.arms))
             index = np.arange(len(loadings)).reshape(len(block.arms), -1)
             gram = loadings @ block.gram @ loadings.T
-            blocks.append(Block(block.arms, index, gram, loadings @ block.extremes, block.units))
-        return Spread(blocks, self.groups)
+            blocks.append(Block(block.arms, index, gram, loadings @ block.extremes))
+        return Spread(blocks, self.patients, self.groups)
 
     def _concerned(self, coefficients: Floats) -> list[Block]:
         return [block for block in self.blocks if coefficients[:, block.arms].any()]

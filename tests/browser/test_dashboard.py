@@ -210,18 +210,18 @@ def test_ranges_scenarios_and_profiles_by_pointing_and_clicking(visit, server):
 def test_the_bootstrap_runs_stops_and_never_outlives_its_settings(visit, server):
     visitor = visit(server)
     visitor.page.get_by_text("Regression", exact=True).click()
-    visitor.sees("no intervals for these settings")
+    visitor.sees("95%:")
+    visitor.go("Cost-effectiveness")
     visitor.choose("Replicates", "5,000 replicates")
     visitor.main.get_by_text("Run the bootstrap").click()
     visitor.sees("of 5,000")
     visitor.click("Stop")
-    expect(visitor.main).not_to_contain_text("95%:")
+    visitor.sees("Intervals come from a formula")
     visitor.choose("Replicates", "200 replicates")
     visitor.click("Run the bootstrap")
-    visitor.sees("95%:")
+    visitor.sees("Intervals come from 200 bootstrap replicates")
     visitor.slide("Discount rate", "ArrowRight", 1)
-    visitor.sees("no intervals for these settings")
-    expect(visitor.main).not_to_contain_text("95%:")
+    visitor.sees("Intervals come from a formula")
 
 
 def test_odd_names_appear_as_typed_and_nothing_runs(visit, server, tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.verdict import LEVEL, Verdict, is_significant, ratio, weighed
 from npvcore._arrays import Floats, Mask
-from npvcore._data.histories.totals import EVENLY, ON_ENTRY, ON_LEAVING
+from npvcore._data.histories.totals import EVENLY, ON_ENTRY, ON_LEAVING, Totals, group_name
 from npvcore._estimation.accrual import AccrualFit
 from npvcore._estimation.weighting import Weighting
 from npvcore._findings import Remedy
@@ -15,6 +15,7 @@ from npvcore._findings import Remedy
 _ASSUMED = {"even": EVENLY, "start": ON_ENTRY, "end": ON_LEAVING}
 _PARTS = ("a lump at the start", "a part that grows with time", "a lump at the end")
 _UNSETTLED = "Totals alone cannot settle when the money fell; dated bills would."
+_LEAST_MONEY = 0.01
 _POINTS = 10
 _MOST_GROUPS_SHOWN = 6
 
@@ -25,14 +26,21 @@ def check(analysis: Analysis) -> Verdict:
         return Verdict("not_applicable", "The data hold no undated totals.")
     if accrual == "fitted":
         return Verdict("ok", f"The totals are split in the proportions that fit them best. {_UNSETTLED}")
-    parts = _other_parts(analysis, _ASSUMED[accrual])
+    histories, weighting, model = (
+        analysis.cohort.as_read.histories,
+        analysis.route.weighting,
+        analysis.settings.model,
+    )
+    key = ("lumps", accrual, model.weights, model.cluster)
+    parts = analysis.cohort.tests.get(
+        key, lambda: _other_parts(Totals.of(histories), weighting, _ASSUMED[accrual])
+    )
     if not parts.any():
         when = "evenly" if accrual == "even" else f"at the {accrual}"
         return Verdict(
             "ok", f"The data show nothing against each {owner}'s total falling {when}. {_UNSETTLED}"
         )
-    totals = analysis.cohort.as_read.totals
-    where = "; ".join(map(totals.name, np.flatnonzero(parts.any(axis=1)).tolist()[:4]))
+    where = "; ".join(group_name(histories, own) for own in np.flatnonzero(parts.any(axis=1)).tolist()[:4])
     held = " and ".join(_PARTS[part] for part in np.flatnonzero(parts.any(axis=0)))
     found = f"The undated totals ({where}) seem to hold {held}."
     advice = f"Sicker patients who cost more a day and leave sooner can give the same look. {_UNSETTLED}"
@@ -57,34 +65,43 @@ class CostByLength:
 
 def picture(analysis: Analysis) -> list[CostByLength]:
     """For the groups with the most money."""
-    totals, found = analysis.cohort.as_read.totals, []
+    totals, found = Totals.of(analysis.cohort.as_read.histories), []
     money = np.bincount(totals.group, np.abs(totals.amount))
     for group in np.sort(np.argsort(-money)[: min(_MOST_GROUPS_SHOWN, np.count_nonzero(money))]).tolist():
         length, amount = totals.terms[totals.group == group, EVENLY], totals.amount[totals.group == group]
         edges = np.quantile(length, np.linspace(0, 1, _POINTS + 1)[1:-1])
         part = np.unique(np.searchsorted(edges, length), return_inverse=True)[1]
         means = (np.bincount(part, own) / np.bincount(part) for own in (length, amount))
-        found.append(CostByLength(totals.name(group), next(means), next(means), amount.sum() / length.sum()))
+        found.append(
+            CostByLength(
+                group_name(totals.histories, group), next(means), next(means), amount.sum() / length.sum()
+            )
+        )
     return found
 
 
-def _other_parts(analysis: Analysis, assumed: int) -> Mask:
+def _other_parts(totals: Totals, weighting: Weighting, assumed: int) -> Mask:
     """Shape (groups, 3): the parts, other than the assumed one, that are significantly above 0.
 
     Patients who cost more a day and leave sooner bend the totals as a lump would. But their shortest stays
     still cost next to nothing, so a lump must show among those too.
     """
-    cohort, weighting, model = analysis.cohort.as_read, analysis.route.weighting, analysis.settings.model
-    fit, key = cohort.accrual_fit(model), (model.weights, model.cluster)
-    z = cohort.tests.get(("lumps", key), lambda: _statistics(fit, weighting))
+    fit = AccrualFit.of(totals, weighting.sampling)
     tests, others = 2 * int(fit.coefficients.any(axis=1).sum()), np.arange(3) != assumed
-    parts = is_significant(z, weighting.freedom, tests, 2 * LEVEL) & others
+    parts = is_significant(_statistics(fit, weighting), weighting.freedom, tests, 2 * LEVEL) & others
     if assumed == EVENLY and parts.any():
-        z = cohort.tests.get(
-            ("short", key), lambda: _statistics(AccrualFit.of(fit.totals.shortest(), fit.weights), weighting)
-        )
-        parts &= (is_significant(z, weighting.freedom, 1, 2 * LEVEL) & others).any(axis=1, keepdims=True)
+        parts &= _show_in_short_stays(fit, weighting)[:, None]
     return parts
+
+
+def _show_in_short_stays(fit: AccrualFit, weighting: Weighting) -> Mask:
+    """The groups whose shortest stays have lumps: significantly, and worth 1% of the group's money."""
+    totals, short = fit.totals, AccrualFit.of(fit.totals.shortest(), fit.weights)
+    is_lump = is_significant(_statistics(short, weighting), weighting.freedom, 1, 2 * LEVEL) & (
+        np.arange(3) != EVENLY
+    )
+    lumps = (totals.terms * (short.coefficients * is_lump)[totals.group]).sum(axis=1)
+    return np.bincount(totals.group, lumps) > _LEAST_MONEY * np.bincount(totals.group, np.abs(totals.amount))
 
 
 def _statistics(fit: AccrualFit, weighting: Weighting) -> Floats:

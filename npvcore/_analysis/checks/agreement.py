@@ -15,6 +15,7 @@ from npvcore._analysis.checks.verdict import (
     material,
     other_best,
     outcomes_of,
+    outcomes_with,
     ratio,
     with_remedy,
 )
@@ -30,7 +31,7 @@ class Rival:
     """Another estimate of the same thing."""
 
     name: str
-    analysis: Analysis
+    change: Remedy
     values: Floats
     differs: Mask
     """(contrasts, 2): significantly, and by enough to matter."""
@@ -47,8 +48,10 @@ def check(analysis: Analysis) -> Verdict:
         names = " or ".join(own.name[0].lower() + own.name[1:] for own in found)
         return Verdict("ok", f"The results do not differ from {names} by more than chance explains.")
     best = other_best(analysis, rival.values)
-    change = f"{changes_in_words(analysis, rival.values, rival.differs)}{', and changes the decision' * bool(best)}"
-    if rival.analysis.route.models is not None:
+    change = changes_in_words(analysis, rival.values, rival.differs) + ", and changes the decision" * bool(
+        best
+    )
+    if rival.change is _INDEPENDENCE:
         text = (
             "Random effects assume that a patient's costs say nothing about their moves, and the data speak "
             f"against that. Doing without them moves {change}."
@@ -91,10 +94,11 @@ def _nonparametric(analysis: Analysis) -> Rival:
 
 def _compared(name: str, analysis: Analysis, change: Remedy) -> Rival:
     """Hausman's test, with the variance of the difference from the difference of the influences."""
-    other = with_remedy(analysis, change)
-    values, appraisal = outcomes_of(other, analysis), Appraisal.of(analysis)
+    values, appraisal = outcomes_with(analysis, change), Appraisal.of(analysis)
     differs = material(analysis, values)
     if differs.any():
+        other = with_remedy(analysis, change)
+        values = outcomes_of(other, analysis)
         rows, each = appraisal.rows[:, :2], contrasts(len(analysis.arms))
         ours, theirs = (
             route.weighting.influences(
@@ -107,4 +111,4 @@ def _compared(name: str, analysis: Analysis, change: Remedy) -> Rival:
         differs &= is_significant(
             ratio(each @ (values - appraisal.joint.values), variance), analysis.route.weighting.freedom
         )
-    return Rival(name, other, values, differs)
+    return Rival(name, change, values, differs)

@@ -1,5 +1,6 @@
 """The rule that all checks share: a test at the 1% level, and then what the remedy changes."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Literal
@@ -8,6 +9,7 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.cohort import Cohort
 from npvcore._arrays import Floats, Mask
 from npvcore._decision.joint import Joint
 from npvcore._errors import InputError, findings_of
@@ -18,6 +20,7 @@ from npvcore._words import money, rounded
 LEVEL = 0.01
 _LEAST_IN_ERRORS = 0.5
 _LEAST_SHARE = 0.01
+_SAMPLE = 100_000
 Status = Literal["ok", "doubt", "not_applicable"]
 
 
@@ -109,10 +112,24 @@ def with_remedy(analysis: Analysis, remedy: Remedy) -> Analysis:
     return Analysis(analysis.cohort, remedied(analysis.settings, remedy.changes), wait=False)
 
 
+def outcomes_with(analysis: Analysis, remedy: Remedy) -> Floats:
+    """In a very large cohort, the change is measured on a random part of the patients."""
+    cohort, count = analysis.cohort.as_read, len(analysis.cohort.histories)
+    if count > 2 * _SAMPLE:
+        chosen = np.random.default_rng(0).random(count) < _SAMPLE / count
+        with suppress(InputError):  # The part may have a shorter follow-up, or lack a rare level.
+            part = Analysis(
+                Cohort(cohort.histories.select(chosen), cohort.account), analysis.settings, wait=False
+            )
+            change = outcomes_of(with_remedy(part, remedy), analysis) - outcomes_of(part, analysis)
+            return outcomes_of(analysis, analysis) + change
+    return outcomes_of(with_remedy(analysis, remedy), analysis)
+
+
 def weighed(analysis: Analysis, found: str, remedy: Remedy, advice: str = "") -> Verdict:
     """The verdict on a test that was significant: in doubt if the remedy changes a result that much."""
     try:
-        other = outcomes_of(with_remedy(analysis, remedy), analysis)
+        other = outcomes_with(analysis, remedy)
     except InputError as error:
         return Verdict("doubt", f"{found} The usual remedy cannot be applied. {findings_of(error)[0].text}")
     which = material(analysis, other)

@@ -28,7 +28,7 @@ class NonparametricRoute(Route):
             plain if own.histories is plain.histories else AalenJohansen(own.histories)
             for plain, own in zip(cohort.by_arm, self._dropouts, strict=True)
         ]
-        self._fits = Memo(3)
+        self._fits, self._passes = Memo(3), Memo(3)
         self.warnings += on_dropout
         if cohort.histories.has_late_entry:
             self.notes.append(
@@ -47,9 +47,6 @@ class NonparametricRoute(Route):
             [arm.at_risk(np.array([start.time]))[0, start.state] > 0 for arm in self.cohort.by_arm]
         )
 
-    def fits_from(self, start: Start) -> list[Fit]:
-        return [fit for fit, _ in self._fitted(start)]
-
     def flows_from(self, start: Start) -> list[Flows]:
         return [fit.flows for fit in self.fits_from(start)]
 
@@ -64,8 +61,8 @@ class NonparametricRoute(Route):
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
         return self._influences(start, lambda own: (*own.of_occupancy(marks, times), np.arange(len(times))))
 
-    def _fitted(self, start: Start) -> list[tuple[Fit, Influence]]:
-        def compute() -> list[tuple[Fit, Influence]]:
+    def fits_from(self, start: Start) -> list[Fit]:
+        def compute() -> list[Fit]:
             mix = self._common_mix(start, self.weighting.weights)
             if (
                 start == Start()
@@ -73,13 +70,10 @@ class NonparametricRoute(Route):
                 and self.weighting.is_even
                 and not self.model.censoring_covariates
             ):
-                fits = [arm.usual for arm in self._arms]
-            else:
-                fits = [
-                    arm.fit(start, own.usual, mix)
-                    for arm, own in zip(self._arms, self._dropouts, strict=True)
-                ]
-            return [(fit, Influence(fit, self.cohort.basis)) for fit in fits]
+                return [arm.usual for arm in self._arms]
+            return [
+                arm.fit(start, own.usual, mix) for arm, own in zip(self._arms, self._dropouts, strict=True)
+            ]
 
         return self._fits.get(start, compute)
 
@@ -88,9 +82,9 @@ class NonparametricRoute(Route):
     ) -> list[Influences]:
         """Each arm's own, and those by way of its starting mix."""
         patients, parts = self.cohort.histories.patients, []
-        for arm, ((fit, influence), members) in enumerate(
-            zip(self._fitted(start), self.cohort.members, strict=True)
-        ):
+        fits = self.fits_from(start)
+        each = self._passes.get(start, lambda: [Influence(fit, self.cohort.basis) for fit in fits])
+        for arm, (fit, influence, members) in enumerate(zip(fits, each, self.cohort.members, strict=True)):
             rows, to_come, index = of_arm(influence)
             mix, share = fit.flows.opening.mix, fit.flows.opening.share
             if start.state is None and mix.max() < 1:

@@ -1,6 +1,6 @@
 """The regression route: Cox intensities times censoring-weighted cost models, for a profile or on average."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -35,8 +35,11 @@ OF_COST_MODELS = {
 }
 _TOLERATED_ERROR = 0.005
 _MOST_WORK_FOR_ERRORS = 5_000_000
-"""Jumps times profiles. Past it, errors come from fewer representatives than the estimates do."""
-_DEPTH_FOR_ERRORS = 4
+"""Jumps times profiles. Past it, errors come from fewer of both than the estimates do."""
+_DEPTH_FOR_ERRORS = 5
+_MOST_PROFILES_FOR_ERRORS = 64
+_MOST_AT_ONCE = 3_000_000
+"""Results times patients."""
 
 
 def fitted_events(cohort: Cohort, model: Model) -> EventModels:
@@ -167,7 +170,9 @@ class RegressionRoute(Route):
         return every.reshape(*rows.shape[:2], -1)
 
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
-        rows = self._rows(start, len(times), lambda own: regression_gradient.of_occupancy(own, marks, times))
+        rows = self._rows(
+            start, len(times), lambda own, some: regression_gradient.of_occupancy(own, marks, times[some])
+        )
         return [self._joint(rows.reshape(-1, rows.shape[2]))]
 
     @cached_property
@@ -175,11 +180,10 @@ class RegressionRoute(Route):
         return self.model.model_dump_json(exclude=OF_COST_MODELS), len(self.population.first_state)
 
     @cached_property
-    def _population_for_errors(self) -> Population:
-        jumps, cells = len(self.models.usual.events.intensities.hazards), len(self.population.first_state)
-        if jumps * cells * (1 if self.population.offsets is None else 2) <= _MOST_WORK_FOR_ERRORS:
-            return self.population
-        return self._population(_DEPTH_FOR_ERRORS, 2 ** (_DEPTH_FOR_ERRORS + 1))
+    def _is_large(self) -> bool:
+        profiles = len(self.population.first_state) * (1 if self.population.offsets is None else 2)
+        jumps = len(self.models.usual.events.intensities.hazards)
+        return jumps * max(profiles, _MOST_PROFILES_FOR_ERRORS) > _MOST_WORK_FOR_ERRORS
 
     def _population(self, depth: int, most: int) -> Population:
         events = self.models.events
@@ -197,8 +201,10 @@ class RegressionRoute(Route):
         """Shape (arms × results, patients), for combinations (arms, results, quantities)."""
         basis, weights = self.cohort.basis, self.weighting.weights
 
-        def of_arm(own: Prediction) -> ByParameter:
-            return regression_gradient.of_quantities(own, basis, combinations[own.arm], horizons, rates)
+        def of_arm(own: Prediction, some: slice) -> ByParameter:
+            return regression_gradient.of_quantities(
+                own, basis, combinations[own.arm, some], horizons[some], rates
+            )
 
         rows = self._rows(start, len(horizons), of_arm)
         for arm, (own, members) in enumerate(zip(self.cohort.by_arm, self.cohort.members, strict=True)):
@@ -207,28 +213,40 @@ class RegressionRoute(Route):
                 rows[arm][:, members] += np.outer(combinations[arm, :, index], influence)
         return rows.reshape(-1, rows.shape[2])
 
-    def _rows(self, start: Start, results: int, gradient: Callable[[Prediction], ByParameter]) -> Floats:
-        population = self._population_for_errors
-        rows = np.zeros((len(self.cohort.arms), results, len(self.cohort.histories)))
+    def _rows(
+        self, start: Start, results: int, gradient: Callable[[Prediction, slice], ByParameter]
+    ) -> Floats:
+        """Shape (arms, results, patients)."""
+        population, count = self.population, len(self.cohort.histories)
+        if self._is_large:
+            population = self._population(_DEPTH_FOR_ERRORS, _MOST_PROFILES_FOR_ERRORS)
+        rows, size = np.zeros((len(self.cohort.arms), results, count)), max(_MOST_AT_ONCE // count, 1)
         predictions = self._for_errors.get(
-            start, lambda: self._predictions(self.models.usual, population, start)
+            start, lambda: list(self._predictions(self.models.usual, population, start, self._is_large))
         )
         for own, prediction in zip(rows, predictions, strict=True):
-            add_influences(own, prediction, population, gradient(prediction))
+            for some in (slice(first, first + size) for first in range(0, results, size)):
+                add_influences(own[some], prediction, population, gradient(prediction, some))
         return rows
 
-    def _predictions(self, fit: RegressionFit, population: Population, start: Start) -> list[Prediction]:
+    def _predictions(
+        self, fit: RegressionFit, population: Population, start: Start, is_rough: bool = False
+    ) -> Iterator[Prediction]:
         profiles = population.profiles(fit.events.weights * (self.cohort.histories.patients.entry == 0))
-        return [Prediction(self.models, fit, profiles, arm, start) for arm in range(len(self.cohort.arms))]
+        for arm in range(len(self.cohort.arms)):
+            yield Prediction(self.models, fit, profiles, arm, start, is_rough)
 
     def _opening(self, weights: Floats, arm: int, start: Start) -> Opening:
         return opening(self.cohort.by_arm[arm].histories, weights[self.cohort.members[arm]], start)
 
     def _run(self, fit: RegressionFit, population: Population, start: Start) -> tuple[list[Flows], float]:
         """The flows, and the first time that jumps were scaled to 1."""
-        predictions = self._predictions(fit, population, start)
-        flows = [own.flows(self._opening(fit.events.weights, own.arm, start)) for own in predictions]
-        return flows, min(own.result.first_scaled for own in predictions)
+        flows, scaled = [], np.inf
+        for own in self._predictions(fit, population, start):
+            flows.append(own.flows(self._opening(fit.events.weights, own.arm, start)))
+            scaled = min(scaled, own.result.first_scaled)
+            del own  # Before the next arm's is made.
+        return flows, scaled
 
     def _error_of_representatives(self) -> float:
         """The largest relative change in years, moves or cost if cells shrink to their means."""

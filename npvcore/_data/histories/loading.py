@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from npvcore._arrays import Floats, Ints, ends_run, starts_run
 from npvcore._data.clock import index_times
@@ -86,6 +87,7 @@ def load(table: Table, ledger: Table | None, settings: Settings) -> tuple[Histor
         placer.totals,
     )
     remark_on(source, bills, rows, histories)
+    pa.default_memory_pool().release_unused()
     return histories, account
 
 

@@ -69,14 +69,6 @@ class Totals:
             self, of_stay=np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[self.of_stay], **chosen
         )
 
-    def name(self, group: int) -> str:
-        histories = self.histories
-        arm, state = divmod(group, len(histories.diagram.states))
-        parts = [histories.diagram.states[state]] if histories.totals == "stay" else []
-        if len(histories.arms) > 1:
-            parts.append(histories.arms[arm])
-        return ", ".join(parts) or "All patients"
-
     def placed(self, shares: Floats) -> Histories:
         """The histories with each total split in these shares (totals, 3). All stay in their stream."""
         histories = _with_ticks_after(
@@ -97,6 +89,14 @@ class Totals:
             )
         accruals = replace(accruals, rate=accruals.rate * kept).take(kept > 0)
         return replace(histories, accruals=accruals, lumps=Lumps.joined(*lumps), totals=None)
+
+
+def group_name(histories: Histories, group: int) -> str:
+    arm, state = divmod(group, len(histories.diagram.states))
+    parts = [histories.diagram.states[state]] if histories.totals == "stay" else []
+    if len(histories.arms) > 1:
+        parts.append(histories.arms[arm])
+    return ", ".join(parts) or "All patients"
 
 
 def _with_ticks_after(histories: Histories, ticks: Ints) -> Histories:

@@ -10,6 +10,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.appraisal import Appraisal
 from npvcore._analysis.checks import accrual, agreement, balance, censoring, hazards, markov
 from npvcore._analysis.checks.review import KINDS, UNCHECKABLE, Review
+from npvcore._analysis.checks.verdict import with_remedy
 from npvcore._analysis.cohort import FEW_PATIENTS
 from npvcore._analysis.cox_diagnostics import Coefficient
 from npvcore._analysis.diagnostics import CostCoefficient, Diagnostics
@@ -194,7 +195,9 @@ def _at_risk(analysis: Analysis) -> list[Chart]:
 
 def _rivals(analysis: Analysis) -> list[Chart]:
     appraisal, style, charts = Appraisal.of(analysis), Style(analysis), []
-    every = {"As analysed": analysis} | {own.name: own.analysis for own in agreement.rivals(analysis)}
+    every = {"As analysed": analysis} | {
+        own.name: with_remedy(analysis, own.change) for own in agreement.rivals(analysis)
+    }
     for row, axis in ((0, style.money_axis("Cost")), (appraisal.effect_row, Axis(effects_title(appraisal)))):
         series = []
         for (name, own), colour in zip(every.items(), ARM_COLOURS, strict=False):
