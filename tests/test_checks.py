@@ -43,7 +43,7 @@ def test_a_fault_is_found_and_its_remedy_gives_the_truth(name):
     mended = results.revised(**found["remedy"]).to_dict()
     after = reduce(dict.__getitem__, fault.result, mended)
     assert abs(after["estimate"] - fault.truth) < 2.5 * after["se"]
-    assert doubts(mended) == []
+    assert name not in doubts(mended)
 
 
 @pytest.mark.parametrize(

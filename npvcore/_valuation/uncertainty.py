@@ -10,6 +10,7 @@ from npvcore._arrays import Floats, Mask, divide
 from npvcore._valuation.spread import Moments, Spread
 
 Z = NormalDist().inv_cdf(0.975)
+_SMALL_SAMPLE = 100
 Scale = Literal["plain", "log", "logit"]
 
 
@@ -87,12 +88,14 @@ def cost_interval(estimate: Floats, se: Floats, moments: Moments, freedom: float
     A variance that rests on a few costly patients is itself uncertain. Its degrees of freedom are
     Satterthwaite's, which are about the number of patients for normal data, and are kept at 4 or more.
     The limit on the side of the tail then moves out by the Cornish–Fisher term γ (2z² + 1) / 6. The other
-    stays: the γ of a small sample is too rough to narrow an interval by.
+    stays: the γ of a small sample is too rough to narrow an interval by. In a larger sample the log
+    scale is enough, so past 100 units the term fades as 1 / n.
     """
     own = divide(2 * moments.second**2, moments.fourth - moments.second**2 / moments.units)
     own = np.maximum(np.minimum(np.where(own > 0, own, np.inf), moments.units - 1), 4)
     quantile = student(np.minimum(own, freedom))
     shift = divide(moments.third, moments.second**1.5).clip(-1, 1) * (2 * Z**2 + 1) / 6
+    shift *= min(_SMALL_SAMPLE / moments.units, 1)
     below, above = (
         Estimate.normal(estimate, se, scale, quantile + np.maximum(side * shift, 0)) for side in (-1, 1)
     )

@@ -23,7 +23,7 @@ from npvcore._reporting.style import ARM_COLOURS, STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table
 from npvcore._valuation.uncertainty import Estimate
 
-STATUS = {"doubt": "In doubt", "ok": "Nothing found", "not_applicable": "Does not apply"}
+STATUS = {"doubt": "In doubt", "ok": "Not in doubt", "not_applicable": "Does not apply"}
 
 
 def checks_table(analysis: Analysis) -> Table:
