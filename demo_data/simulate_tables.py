@@ -37,6 +37,34 @@ def three_arm_trial() -> dict[str, pd.DataFrame]:
     }
 
 
+def drug_appraisal() -> dict[str, pd.DataFrame]:
+    def arm(progression: float) -> Process:
+        rates = {
+            ("Progression-free", "Progressed"): progression,
+            ("Progression-free", "Dead"): 0.05,
+            ("Progressed", "Dead"): 0.6,
+        }
+        care = {"Progression-free": 3000, "Progressed": 9000}
+        return Process(rates=rates, state_costs=care, cost_variation=0.8, hazard_effect=0.25)
+
+    stays = simulate({"Chemotherapy": arm(0.9), "New drug": arm(0.33)}, 250, follow_up=(3, 8), seed=6)
+    stays["age"] = (63 + 8 * stays.pop("x")).round().astype(int)
+    stays = stays.drop(columns="transition_cost").round({"start": 4, "stop": 4, "sojourn_cost": 0})
+    random = np.random.default_rng(6)
+    visits = stays.merge(pd.DataFrame({"time": [0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5]}), how="cross")
+    visits = visits[(visits.start <= visits.time) & (visits.time < visits.stop)]
+    usual = (
+        np.where(visits["from"] == "Progressed", 0.55, 0.78)
+        + random.normal(0, 0.12, stays.id.max() + 1)[visits.id]
+    )
+    visits = visits.assign(utility=np.minimum(usual + random.normal(0, 0.12, len(visits)), 1).round(3))
+    answered = (visits.time == 0) | (random.random(len(visits)) > 0.1)
+    return {
+        "drug-appraisal.csv": stays,
+        "drug-appraisal-scores.csv": visits.loc[answered, ["id", "time", "utility"]],
+    }
+
+
 def hospital_stay() -> dict[str, pd.DataFrame]:
     def arm(to_ward: float, to_home: float) -> Process:
         daily = {
@@ -83,7 +111,7 @@ def disability_insurance() -> dict[str, pd.DataFrame]:
 
 
 def tables() -> dict[str, pd.DataFrame]:
-    return three_arm_trial() | hospital_stay() | disability_insurance()
+    return three_arm_trial() | drug_appraisal() | hospital_stay() | disability_insurance()
 
 
 if __name__ == "__main__":

@@ -77,7 +77,7 @@ class Results:
 
     def revised(self, *, progress: Progress | None = None, **settings: Any) -> "Results":
         """The results with some settings replaced, given as to `analyse`. Only what changes is redone."""
-        if {"file", "ledger"} & set(settings.get("data", {})):
+        if {"file", "ledger", "scores"} & set(settings.get("data", {})):
             raise InputError("Revised results keep their data. Call npvcore.analyse for other files.")
         return Results(self._study, _with(self._analysis.settings, settings), progress)
 
@@ -94,10 +94,11 @@ def analyse(
     histories: pd.DataFrame | PathLike,
     *,
     ledger: pd.DataFrame | PathLike | None = None,
+    scores: pd.DataFrame | PathLike | None = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Results:
-    """Analyse a table of histories, and optionally a ledger of bills.
+    """Analyse a table of histories, and optionally a ledger of bills and a table of scores.
 
     Each other keyword is a table of the analysis file as a dictionary, such as
     ``model={"method": "regression"}``. The keys of ``[valuation]``, and ``time_unit``, may be given directly.
@@ -109,15 +110,14 @@ def analyse(
     150.0
     """
     chosen = _with(Settings(), settings)
-    if chosen.data.file or chosen.data.ledger:
+    if chosen.data.file or chosen.data.ledger or chosen.data.scores:
         raise InputError(
-            "Pass the histories and the ledger as arguments, rather than as data.file and data.ledger."
+            "Pass the histories, the ledger and the scores as arguments, rather than as keys of data."
         )
-    return Results(
-        Study(_file(histories, "histories"), None if ledger is None else _file(ledger, "ledger")),
-        chosen,
-        progress,
+    others = (
+        None if own is None else _file(own, name) for own, name in ((ledger, "ledger"), (scores, "scores"))
     )
+    return Results(Study(_file(histories, "histories"), *others), chosen, progress)
 
 
 def run(path: PathLike, *, progress: Progress | None = None) -> Results:
@@ -126,7 +126,7 @@ def run(path: PathLike, *, progress: Progress | None = None) -> Results:
 
 
 def demo(name: str = "breast-cancer") -> Results:
-    """Run a demo: breast-cancer, three-arm-trial, hospital-stay or disability-insurance."""
+    """Run a demo: breast-cancer, three-arm-trial, drug-appraisal, hospital-stay or disability-insurance."""
     return Results(*open_demo(name))
 
 

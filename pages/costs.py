@@ -4,7 +4,8 @@ import streamlit as st
 
 from npvcore._analysis.appraisal import Appraisal
 from npvcore._dashboard import adjustment_form, controls, shell, show
-from npvcore._reporting.exhibits import costs
+from npvcore._dashboard.budget_form import budget_form
+from npvcore._reporting.exhibits import budget, costs
 from npvcore._reporting.style import Style
 
 workspace, analysis = shell.open_results_page("Costs", "Where does the money go?")
@@ -14,7 +15,7 @@ tab = controls.tabs(
     [
         "By stream",
         "Over time",
-        *["Between arms"] * (len(arms) > 1),
+        *(["Between arms", "Budget"] if len(arms) > 1 else []),
         "Rate and horizon",
         "From a state",
         "Classic estimators",
@@ -42,6 +43,12 @@ elif tab == "Between arms":
         )
     show.chart(costs.difference_chart(analysis, b, a), height=300)
     show.table(costs.difference_table(analysis, b, a))
+elif tab == "Budget":
+    budget_form(workspace, analysis)
+    if analysis.settings.budget.patients:
+        show.headline(budget.budget_sentence(analysis), "")
+        show.charts(budget.budget_charts(analysis), height=340)
+        show.table(budget.budget_table(analysis))
 elif tab == "Rate and horizon":
     show.charts([costs.npv_by_rate_chart(analysis), costs.npv_by_horizon_chart(analysis)])
 elif tab == "From a state":

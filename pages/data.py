@@ -15,8 +15,8 @@ if workspace.analysis and workspace.study:
     st.subheader(show.plain(f"In use: {workspace.study.data.name}"), anchor=False)
     show.caption(workspace.settings.report.data_note)
     with st.container(horizontal=True):
-        shell.link("diagram", "Next: prices and utilities")
+        shell.link("prices", "Next: prices and utilities")
         shell.link("overview", "See the results")
-        controls.button("Change how it is read, or add bills", workspace.reread)
+        controls.button("Change how it is read, or add bills or scores", workspace.reread)
     data_review.understood(workspace.analysis.cohort, workspace.settings, workspace.remedy)
     data_review.account(workspace.analysis.cohort, workspace.settings.data.exclude)

@@ -1,19 +1,13 @@
-"""What are the states and arrows, and what does each cost and count for?"""
+"""What are the states and arrows?"""
 
-from npvcore._dashboard import controls, diagram_editor, shell, show
-from npvcore._dashboard.price_tables import price_tables
+import streamlit as st
 
-workspace = shell.open_page(
-    "Diagram", "What are the states and arrows, and what does each cost and count for?"
-)
+from npvcore._dashboard import controls, diagram_editor, shell
+
+workspace = shell.open_page("Diagram", "What are the states and arrows?")
 
 diagram_editor.canvas(workspace)
 diagram_editor.starting_points(workspace)
-if (
-    controls.tabs("diagram tab", ["Prices and utilities", "States and arrows as tables"])
-    == "Prices and utilities"
-):
-    show.caption(workspace.settings.report.data_note)
-    price_tables(workspace)
-else:
+if controls.view(st.toggle, "States and arrows as tables", "diagram tables", False):
     diagram_editor.tables(workspace)
+shell.link("prices", "Next: prices and utilities")

@@ -19,7 +19,7 @@ with trust.headline(workspace, analysis):
         occupancy = probabilities.occupancy_chart(analysis, 0, analysis.route.start)
         show.charts([occupancy, costs.streams_chart(analysis)], height=340)
     else:
-        shell.link("diagram", "Type prices on the Diagram page", "primary")
+        shell.link("prices", "Type prices on the Prices page", "primary")
         show.chart(probabilities.curve_chart(analysis, None, analysis.route.start), height=340)
     show.table(costs.outcomes_table(analysis))
     with st.expander("What these results assume"):

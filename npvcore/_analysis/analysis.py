@@ -7,23 +7,25 @@ import numpy as np
 from npvcore._analysis.balance import weight_warnings
 from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.memo import Memo
+from npvcore._analysis.pricing import Pricing
 from npvcore._analysis.resampling import Resampled, resample
 from npvcore._analysis.routes.choice import route_at, route_for
+from npvcore._analysis.routes.priced import priced
 from npvcore._analysis.routes.settings_remarks import settings_notes, settings_warnings
 from npvcore._arrays import Floats
 from npvcore._data.clock import tolerance
 from npvcore._data.files.numbers import usual_sign
 from npvcore._decision import parameters
-from npvcore._errors import listing, unknown_name
+from npvcore._errors import listing, refusal, unknown_name
 from npvcore._estimation.bootstrap import Progress
 from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import Settings
 from npvcore._valuation.classic import classic_estimates
 from npvcore._valuation.discounting import Rates
-from npvcore._valuation.prices import Prices, price_warnings, streams_of
+from npvcore._valuation.prices import streams_of
 from npvcore._valuation.spread import Influences, Spread
 from npvcore._valuation.uncertainty import Estimate, Sampled, Scale
-from npvcore._words import describe_profile
+from npvcore._words import describe_profile, duration
 
 _SHORTER_HORIZONS = 10
 _BAND_POINTS = 61
@@ -42,13 +44,15 @@ class Analysis:
     ) -> None:
         cohort = cohort.accrued(settings.data.accrual, settings.model)
         self.cohort, self.settings = cohort, settings
-        self.arms, self.diagram, self.basis = cohort.arms, cohort.diagram, cohort.basis
+        self.pricing = Pricing.of(cohort, settings)
+        self.arms, self.diagram, self.basis = cohort.arms, cohort.diagram, self.pricing.basis
         valuation = settings.valuation
-        on_prices = price_warnings(valuation, self.arms, self.diagram)
-        self.prices = [Prices.of(valuation, arm, self.diagram) for arm in self.arms]
-        self.stream_names = streams_of(self.diagram)
+        self.prices, self.stream_names = self.pricing.prices(), streams_of(self.diagram, valuation.schedule)
         self.rates = Rates.of(valuation)
         self.route, self.horizon = route_for(cohort, settings.model, valuation.horizon)
+        on_prices = self.pricing.warnings(self.horizon)
+        self.priced = priced(self.route, self.basis, self.pricing.measured, self.horizon)
+        """The route, with all the quantities of the basis."""
         self.horizons = np.linspace(0, self.horizon, _SHORTER_HORIZONS + 1)[1:]
         self.times = np.array(
             _usual_times(self.horizon) if settings.output.times is None else settings.output.times, float
@@ -61,16 +65,23 @@ class Analysis:
         parameters.check(
             settings.decision.parameters, valuation, self.diagram, self.arms, self.route.reach.min()
         )
+        self._check_budget()
+        parameters.refuse_measured(settings.decision.parameters, self.prices, self.arms, self.diagram)
         self.memo = Memo(60)
         self.resampled = self._bootstrap(wait, progress)
-        self.values = self.route.quantities(self.horizons[-1:], self.rates)[:, 0]
+        self.values = self.priced.quantities(self.horizons[-1:], self.rates)[:, 0]
         """(arms, quantities)."""
         self.notes = list(
-            dict.fromkeys(cohort.account.notes + settings_notes(cohort, settings) + self.route.notes)
+            dict.fromkeys(
+                cohort.account.notes
+                + settings_notes(cohort, settings)
+                + self.pricing.notes()
+                + self.route.notes
+            )
         )
         found = [
             *cohort.account.warnings,
-            *map(Finding, on_prices),
+            *on_prices,
             *map(Finding, cohort.support_warnings(self.horizon)),
             *settings_warnings(cohort, settings),
             *weight_warnings(cohort, self.route.weighting),
@@ -83,7 +94,7 @@ class Analysis:
     @cached_property
     def sampled(self) -> Sampled:
         # Beside a bootstrap, the influences still tell how long the tail of the costs is.
-        spread = self.route.spread(self.route.start, self.horizon, self.rates)
+        spread = self.priced.spread(self.route.start, self.horizon, self.rates)
         return Sampled(self.values, spread, self.resampled.quantities[:, :, -1] if self.resampled else None)
 
     @property
@@ -138,7 +149,11 @@ class Analysis:
         edges = np.array([0, *own, self.horizon]) if own else np.linspace(0, self.horizon, _LIN_INTERVALS + 1)
 
         def by_arm(cohort: Cohort) -> list[tuple[Floats, Floats]]:
-            pairs = zip(cohort.dropouts(self.settings.model, self.horizon)[0], self.prices, strict=True)
+            pairs = zip(
+                self.pricing.with_lines_as_costs(cohort).dropouts(self.settings.model, self.horizon)[0],
+                self.prices,
+                strict=True,
+            )
             return [
                 classic_estimates(own.usual, prices, self.horizon, self.rates.cost, edges)
                 for own, prices in pairs
@@ -166,8 +181,8 @@ class Analysis:
 
     def sampled_by_horizon(self, rows: Floats) -> list[Sampled]:
         """For each of ``horizons``, each arm's combinations in ``rows`` (arms, results, quantities)."""
-        values = np.einsum("arq,ahq->har", rows, self.route.quantities(self.horizons, self.rates))
-        spreads = self.route.spreads_by_horizon(self.route.start, rows, self.horizons, self.rates)
+        values = np.einsum("arq,ahq->har", rows, self.priced.quantities(self.horizons, self.rates))
+        spreads = self.priced.spreads_by_horizon(self.route.start, rows, self.horizons, self.rates)
         if self.resampled is None:
             return list(map(Sampled, values, spreads))
         return list(
@@ -186,7 +201,15 @@ class Analysis:
         if not inference.bootstrap:
             return None
         model = self.settings.model.model_dump_json(exclude={"subgroups", "profiles"})
-        key = (model, self.horizon, self.rates, inference, tuple(self.times))
+        key = (
+            model,
+            self.horizon,
+            self.rates,
+            inference,
+            tuple(self.times),
+            self.basis.shapes,
+            self.pricing.measured,
+        )
         if not wait and key not in self.cohort.bootstraps:
             self.settings = self.settings.model_copy(
                 update={"inference": inference.model_copy(update={"bootstrap": 0})}
@@ -194,7 +217,7 @@ class Analysis:
             return None
         times = np.concatenate([self.times, self.band_times])
         return self.cohort.bootstraps.get(
-            key, lambda: resample(self.route, self.horizons, self.rates, times, inference, progress)
+            key, lambda: resample(self.priced, self.horizons, self.rates, times, inference, progress)
         )
 
     def _reference(self) -> int:
@@ -202,6 +225,40 @@ class Analysis:
         if name is not None and name not in self.arms:
             raise unknown_name("arm", name, self.arms, "decision.reference")
         return 0 if name is None else self.arms.index(name)
+
+    def _check_budget(self) -> None:
+        budget, years = self.settings.budget, len(self.settings.budget.patients)
+        for arm in budget.shares:
+            if arm not in self.arms:
+                raise unknown_name("arm", arm, self.arms, "the budget")
+        if (name := self.arms[self.reference]) in budget.shares:
+            text = (
+                f"The budget gives a share to {name}, which is the reference arm, and takes all who get no "
+                "other."
+            )
+            raise refusal(
+                Finding(
+                    text,
+                    (Remedy(f"Remove the share of {name}", {("budget", "shares", name): None}),),
+                    "budget.shares",
+                )
+            )
+        if years > self.horizon + tolerance(self.horizon):
+            kept = int(self.horizon + tolerance(self.horizon))
+            shorter = {
+                "patients": budget.patients[:kept],
+                "shares": {arm: own[:kept] for arm, own in budget.shares.items()},
+            }
+            text = (
+                f"The budget runs for {duration(years)}, and costs are estimated for "
+                f"{duration(self.horizon)}. Shorten the budget, or lengthen the horizon."
+            )
+            remedy = Remedy.setting(
+                f"Cut the budget to {duration(kept)}" if kept else "Remove the budget",
+                "budget",
+                shorter if kept else None,
+            )
+            raise refusal(Finding(text, (remedy,), "budget.patients"))
 
     def _disagreements(self) -> list[str]:
         """Check the cost models against the route that has none. A profile may differ, but not wildly."""

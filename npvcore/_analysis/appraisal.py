@@ -7,6 +7,7 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.routes.choice import route_for
+from npvcore._analysis.routes.priced import priced
 from npvcore._arrays import Floats
 from npvcore._decision import parameters
 from npvcore._decision.frontier import Standing, frontier
@@ -15,7 +16,6 @@ from npvcore._decision.summary import Summary, featured_pair, headline_pair, sum
 from npvcore._errors import InputError
 from npvcore._settings.schema import Parameter, Valuation
 from npvcore._valuation.discounting import Rates
-from npvcore._valuation.prices import Prices
 from npvcore._valuation.uncertainty import Estimate, Sampled
 from npvcore._words import duration
 
@@ -48,9 +48,9 @@ class Appraisal:
         self.analysis, self.arms = analysis, analysis.arms
         settings = analysis.settings
         self.threshold = settings.decision.threshold
-        has_utilities = any(
-            table.utilities for table in (settings.valuation, *settings.valuation.arms.values())
-        )
+        tables = (settings.valuation, *settings.valuation.arms.values())
+        has_utilities = any(table.utilities for table in tables) or analysis.pricing.measured is not None
+        has_utilities |= any(line.utility is not None for line in settings.valuation.schedule)
         self.unit = "QALY" if settings.decision.effect == "qaly" and has_utilities else "life-year"
         self.effect_row = 1 if self.unit == "QALY" else 2
         self.uncertain = [parameter for parameter in settings.decision.parameters if parameter.distribution]
@@ -147,7 +147,11 @@ class Appraisal:
         results = []
         for arm, name in enumerate(self.arms if len(self.arms) > 1 else ()):
             rival = int(np.argmax(np.where(np.arange(len(benefit)) == arm, -np.inf, benefit)))
-            own = [p for p in self.ranges if p.arm == name and p.kind in ("state_cost", "transition_cost")]
+            own = [
+                p
+                for p in self.ranges
+                if p.arm == name and p.kind in ("state_cost", "transition_cost", "line_cost")
+            ]
             for parameter in (Parameter(kind="initial_cost", arm=name), *own):
                 if (units := self._derivatives(parameter)[arm][0] @ self.analysis.values[arm]) > 0:
                     price = parameters.value_of(parameter, valuation, self.analysis.diagram)
@@ -160,7 +164,7 @@ class Appraisal:
 
     def _coefficients(self, valuation: Valuation) -> Floats:
         """For each arm, the rows that turn its quantities into cost and effect."""
-        every = (Prices.of(valuation, arm, self.analysis.diagram) for arm in self.arms)
+        every = self.analysis.pricing.prices(valuation)
         return np.array([prices.outcomes(self.analysis.basis)[[0, self.effect_row]] for prices in every])
 
     def _derivatives(self, parameter: Parameter) -> Floats:
@@ -175,6 +179,7 @@ class Appraisal:
         values = analysis.values
         if (valuation.horizon, rates) != (analysis.horizon, analysis.rates):
             route, horizon = route_for(analysis.cohort, analysis.settings.model, valuation.horizon)
+            route = priced(route, analysis.basis, analysis.pricing.measured, horizon)
             values = route.quantities(np.array([horizon]), rates)[:, 0]
         pairs = zip(self._coefficients(valuation), values, strict=True)
         return Joint(np.array([rows @ value for rows, value in pairs])).net_benefit(self.threshold)

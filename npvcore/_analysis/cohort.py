@@ -1,6 +1,7 @@
 """Checked histories, split by arm, and how far in time they support an estimate."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from npvcore._arrays import Floats
 from npvcore._data.clock import count_before, tolerance
 from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.histories import Histories
+from npvcore._data.histories.tallies import Shape, charged, pieces_of, utility_curves
 from npvcore._data.histories.totals import ON_ENTRY, ON_LEAVING, Totals
 from npvcore._data.layouts.account import Account
 from npvcore._errors import InputError, counted, refusal
@@ -51,6 +53,7 @@ class Cohort:
         self._given, self._weightings, self._dropouts = weights, Memo(4), Memo(3)
         self.models, self.routes, self.bootstraps, self.memo = Memo(4), Memo(12), Memo(40), Memo(3)
         self.populations, self.curves, self.tests, self._accrued = Memo(8), Memo(200), Memo(30), Memo(2)
+        self._tallied = Memo(30)
         self.as_read = self
         """The cohort with its undated totals still even."""
         self.fitted_totals: FittedTotals[Cohort] | None = None
@@ -74,6 +77,15 @@ class Cohort:
             return cohort
 
         return read._accrued.get((accrual, model.weights), compute)
+
+    def tallied(self, shape: Shape | None) -> "Cohort":
+        """With a shape of a schedule, or else the curves of the scores, as its only cost."""
+
+        def compute() -> Cohort:
+            pieces = pieces_of(self.histories, shape) if shape else utility_curves(self.histories)
+            return Cohort(charged(self.histories, pieces), self.account)
+
+        return self._tallied.get(shape and replace(shape, is_effect=False), compute)
 
     def weighting(self, model: Model) -> Weighting:
         key = model.model_dump_json(include=weighting.SETTINGS)

@@ -10,7 +10,7 @@ from npvcore._arrays import Floats, Mask
 from npvcore._data.clock import count_before, tolerance
 from npvcore._errors import InputError
 from npvcore._estimation.flows import Start
-from npvcore._valuation.discounting import Rates
+from npvcore._valuation.discounting import UNDISCOUNTED, Rates
 from npvcore._valuation.spread import Spread
 from npvcore._valuation.uncertainty import Estimate, Sampled, student
 from npvcore._words import duration
@@ -167,14 +167,14 @@ def future_cost(analysis: Analysis, state: str, time: float) -> list[Estimate]:
         raise InputError(
             f"The time is past the horizon of {duration(analysis.horizon)}. Choose an earlier one."
         )
-    route, knows = analysis.route, analysis.route.knows(start)
+    route, knows = analysis.priced, analysis.route.knows(start)
     if not knows.any():
         return [Estimate.alone(np.array(np.nan))] * len(knows)
     horizon, rates = np.array([analysis.horizon]), analysis.rates
     rows = np.array([prices.streams(basis)[None, 1:].sum(axis=1) for prices in analysis.prices])
     values = np.einsum("arq,aq->ar", rows, route.quantities(horizon, rates, start)[:, 0])
     sampled = Sampled(values, route.spreads_by_horizon(start, rows, horizon, rates)[0])
-    unknown = ~knows | (route.reach_of(start, route.flows_of(start)) < horizon - tolerance(horizon))
+    unknown = ~knows | (analysis.route.reach_of(start, route.flows_of(start)) < horizon - tolerance(horizon))
     return [
         sampled.costs(arm, np.ones((1, 1)), analysis.cost_scale(arm))[0].blanked(own)
         for arm, own in enumerate(unknown)
@@ -184,8 +184,16 @@ def future_cost(analysis: Analysis, state: str, time: float) -> list[Estimate]:
 def cumulative_streams(analysis: Analysis) -> tuple[Floats, list[Floats]]:
     """Times up to the horizon, and each arm's discounted cost so far (times, streams)."""
     times = np.linspace(0, analysis.horizon, 181)
-    pairs = zip(analysis.route.quantities(times, analysis.rates), analysis.prices, strict=True)
+    pairs = zip(analysis.priced.quantities(times, analysis.rates), analysis.prices, strict=True)
     return times, [values @ prices.streams(analysis.basis).T for values, prices in pairs]
+
+
+def charges_over_time(analysis: Analysis) -> tuple[Floats, Floats]:
+    """The edges of some periods, and the expected cost a year in each (arms, periods, streams)."""
+    times = np.linspace(0, analysis.horizon, 61)
+    rows = np.array([prices.streams(analysis.basis) for prices in analysis.prices])
+    so_far = np.einsum("asq,atq->ats", rows, analysis.priced.quantities(times[1:], UNDISCOUNTED))
+    return times, np.diff(so_far, axis=1, prepend=0) / times[1]
 
 
 def npv_by_horizon(analysis: Analysis) -> tuple[Floats, Floats]:
@@ -205,5 +213,5 @@ def npv_by_rate(analysis: Analysis) -> tuple[Floats, Floats]:
 
 
 def _npv(analysis: Analysis, horizons: Floats, rates: Rates) -> Floats:
-    pairs = zip(analysis.route.quantities(horizons, rates), analysis.prices, strict=True)
+    pairs = zip(analysis.priced.quantities(horizons, rates), analysis.prices, strict=True)
     return np.array([values @ prices.outcomes(analysis.basis)[0] for values, prices in pairs])

@@ -23,6 +23,7 @@ from npvcore._simulation.exact import exact_values
 from npvcore._simulation.faults import confounded, two_phase_years, two_phases
 from npvcore._simulation.process import Process
 from npvcore._valuation.classic import StayCosts
+from npvcore._valuation.discounting import NO_DISCOUNT
 from npvcore._valuation.prices import Prices
 
 HORIZON = 5.0
@@ -39,7 +40,9 @@ class Sample:
 
     @classmethod
     def of(cls, histories: Histories) -> "Sample":
-        costs = StayCosts(histories, Prices.of(Valuation(), "", histories.diagram), HORIZON, 0.0).totals()
+        costs = StayCosts(
+            histories, Prices.of(Valuation(), "", histories.diagram), HORIZON, NO_DISCOUNT
+        ).totals()
         censoring = CensoringModel(histories, np.zeros((len(histories), 0)), efron=False).fit(
             np.ones(len(histories))
         )

@@ -13,6 +13,7 @@ from npvcore._site_folder import site_folder
 DEMOS = {
     "breast-cancer": "Breast cancer trial (real histories)",
     "three-arm-trial": "Three-arm cancer trial (simulated)",
+    "drug-appraisal": "Appraisal of a drug, with a budget (simulated)",
     "hospital-stay": "Hospital stay in days (simulated)",
     "disability-insurance": "Disability insurance (simulated)",
 }
@@ -33,7 +34,7 @@ def open_path(path: Path) -> tuple[Study, Settings]:
             return _breast_cancer()
         return File.at(path.parent / (base_name(name) if project.fingerprints else name))
 
-    study = Study(beside(data.file), beside(data.ledger) if data.ledger else None)
+    study = Study(beside(data.file), *(beside(name) if name else None for name in (data.ledger, data.scores)))
     if project.differs_from(study):
         raise InputError(
             f"The data beside {path.name} are not those that it was saved with, so it would not give the "

@@ -16,7 +16,7 @@ from npvcore._settings.schema import Settings
 
 PROJECT_FORMAT = 1
 EXTENSION = "npvcore"
-_ROLES = ("file", "ledger")
+_ROLES = ("file", "ledger", "scores")
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ def with_file_names(settings: Settings, study: Study | None) -> Settings:
     """Settings that name the study's files, as they would stand beside the analysis file."""
     if study is None:
         return settings
+    files = _files(study)
     return changed(
-        settings,
-        data={"file": base_name(study.data.name), "ledger": study.ledger and base_name(study.ledger.name)},
+        settings, data={role: base_name(files[role].name) if role in files else None for role in _ROLES}
     )
 
 
@@ -73,11 +73,11 @@ def unpack(file: File) -> Project:
                 "open it."
             )
         settings, fingerprints = from_toml(archive.read("analysis.toml")), dict(manifest["sha256"])
-        files = [
-            File(base_name(getattr(settings.data, role)), archive.read(f"data/{role}"))
+        files = {
+            role: File(base_name(getattr(settings.data, role)), archive.read(f"data/{role}"))
             for role in _ROLES
             if "data/file" in archive.namelist() and getattr(settings.data, role)
-        ]
+        }
     except InputError:
         raise
     except (
@@ -91,7 +91,11 @@ def unpack(file: File) -> Project:
         ValueError,
     ):
         raise _damaged(file) from None
-    project = Project(settings, Study(*files) if files else None, fingerprints)
+    project = Project(
+        settings,
+        Study(files["file"], files.get("ledger"), files.get("scores")) if files else None,
+        fingerprints,
+    )
     if project.study and project.differs_from(project.study):
         raise _damaged(file)
     return project
@@ -105,7 +109,11 @@ def _damaged(file: File) -> InputError:
 
 
 def _files(study: Study) -> dict[str, File]:
-    return {role: file for role, file in zip(_ROLES, (study.data, study.ledger), strict=True) if file}
+    return {
+        role: file
+        for role, file in zip(_ROLES, (study.data, study.ledger, study.scores), strict=True)
+        if file
+    }
 
 
 def _fingerprints(study: Study) -> dict[str, str]:

@@ -9,7 +9,6 @@ from npvcore._arrays import Floats
 from npvcore._estimation.bootstrap import Progress, bootstrap
 from npvcore._settings.schema import Inference
 from npvcore._valuation.discounting import Rates
-from npvcore._valuation.quantities import quantities
 
 _ROUGH_REPLICATES = 200
 
@@ -39,8 +38,8 @@ def resample(
 
     def statistic(drawn: Floats) -> Floats:
         counts = drawn if groups is None else drawn[groups.of_patient]
-        every = route.resampled(counts)
-        values = np.array([quantities(flows, cohort.basis, horizons, rates).ravel() for flows in every])
+        found, every = route.replicate(counts, horizons, rates)
+        values = found.reshape(len(every), -1)
         if upstream:  # The split of the totals moves to first order.
             values += upstream.slopes @ (upstream.rows @ counts)
         return np.hstack([values, [flows.occupancy_at(times).ravel() for flows in every]])
@@ -55,7 +54,9 @@ def resample(
         )
     if asked < _ROUGH_REPLICATES:
         warnings.append(f"{asked} bootstrap replicates give rough intervals. Use about 1,000.")
-    values, occupancy = np.split(result.values, [len(horizons) * cohort.basis.size], axis=2)
+    values, occupancy = np.split(
+        result.values, [result.values.shape[2] - len(times) * len(cohort.diagram.states)], axis=2
+    )
     shape = result.values.shape[:2]
     return Resampled(
         values.reshape(*shape, len(horizons), -1), occupancy.reshape(*shape, len(times), -1), warnings

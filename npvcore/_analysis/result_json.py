@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.budget import Impact
 from npvcore._analysis.checks.review import Review
 from npvcore._analysis.checks.verdict import Verdict
 from npvcore._analysis.curves import curve
@@ -15,6 +17,7 @@ from npvcore._analysis.diagnostics import Diagnostics
 from npvcore._analysis.variants import KINDS, Variant, variants
 from npvcore._decision.frontier import Standing
 from npvcore._valuation.classic import NAMES
+from npvcore._valuation.prices import streams_of
 from npvcore._valuation.uncertainty import Estimate
 
 Json = dict[str, Any]
@@ -29,6 +32,8 @@ def result_json(analysis: Analysis) -> Json:
     by_arm = _outcomes(analysis)
     for arm, own in enumerate(by_arm.values()):
         own["streams"] = _streams(analysis, arm)
+        if analysis.settings.valuation.schedule:
+            own["lines"] = _lines(analysis, arm)
         if analysis.categories is not None:
             own["categories"] = _named(analysis.cohort.histories.categories, analysis.categories[arm])
         own["time_in_state"] = _named(diagram.living, analysis.time_in_state[arm])
@@ -47,6 +52,7 @@ def result_json(analysis: Analysis) -> Json:
             for kind in KINDS
             if (found := variants(analysis, kind))
         },
+        **({"budget": _budget(analysis)} if analysis.settings.budget.patients else {}),
         "times": analysis.times.tolist(),
         "warnings": list(map(str, analysis.warnings)),
         "notes": list(analysis.notes),
@@ -72,14 +78,43 @@ def _outcomes(analysis: Analysis) -> Json:
 
 
 def _streams(analysis: Analysis, arm: int) -> Json:
+    """Each stream whole, with its lines."""
     result: Json = {"sojourn": {}, "transition": {}}
-    for index, stream in enumerate(analysis.stream_names):
+    whole = streams_of(analysis.diagram)
+    sums = np.array(
+        [[replace(part, line=None) == stream for part in analysis.stream_names] for stream in whole]
+    )
+    estimates = analysis.sampled.costs(
+        arm, sums @ analysis.prices[arm].streams(analysis.basis), analysis.cost_scale(arm)
+    )
+    for index, stream in enumerate(whole):
         *path, last = (stream.kind, *stream.states)
         table = result
         for key in path:
             table = table.setdefault(key, {})
-        table[last] = _estimate(analysis.streams[arm][index])
+        table[last] = _estimate(estimates[index])
     return result
+
+
+def _lines(analysis: Analysis, arm: int) -> Json:
+    prices, result = analysis.prices[arm], dict[str, Json]()
+    rows = prices.streams(analysis.basis)
+    for name in dict.fromkeys(part.line for part in analysis.stream_names if part.line):
+        row = np.array([[part.line == name for part in analysis.stream_names]]) @ rows
+        result[name] = {"cost": _estimate(analysis.sampled.costs(arm, row, analysis.cost_scale(arm))[0])}
+    for name, row in prices.effect_lines(analysis.basis).items():
+        result.setdefault(name, {})["qaly"] = _estimate(analysis.sampled.of_arm(arm, row[None])[0])
+    return result
+
+
+def _budget(analysis: Analysis) -> Json:
+    impact = Impact.of(analysis)
+    labels = (analysis.stream_names[stream].label for stream in impact.streams)
+    return {
+        "impact": _estimate(impact.total[:-1]),
+        "total": _estimate(impact.total[-1]),
+        "streams": {label: _estimate(own[:-1]) for label, own in zip(labels, impact.by_stream, strict=True)},
+    }
 
 
 def _decision(appraisal: Appraisal) -> Json:

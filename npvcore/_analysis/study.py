@@ -14,13 +14,19 @@ from npvcore._settings.schema import Data, Settings
 class Study:
     """A file is read once, checked once for each diagram, and fitted once for each model."""
 
-    def __init__(self, data: File, ledger: File | None = None) -> None:
-        self.data, self.ledger = data, ledger
-        self._tables, self._sheets, self._cohorts = Memo(6), Memo(2), Memo(2)
+    def __init__(self, data: File, ledger: File | None = None, scores: File | None = None) -> None:
+        self.data, self.ledger, self.scores = data, ledger, scores
+        self._tables, self._sheets, self._cohorts = Memo(8), Memo(3), Memo(2)
 
     def with_ledger(self, ledger: File | None) -> "Study":
         """The same histories, not read again, with other bills."""
-        study = Study(self.data, ledger)
+        return self._with(ledger, self.scores)
+
+    def with_scores(self, scores: File | None) -> "Study":
+        return self._with(self.ledger, scores)
+
+    def _with(self, ledger: File | None, scores: File | None) -> "Study":
+        study = Study(self.data, ledger, scores)
         study._tables, study._sheets = self._tables, self._sheets
         return study
 
@@ -32,6 +38,14 @@ class Study:
             return None
         return self.read(self.ledger, data.ledger_sheet, data.encoding, "data.ledger_sheet")
 
+    def scores_table(self, data: Data) -> Table | None:
+        """A sheet of scores with no file of its own is in the histories' workbook."""
+        if self.scores is None and not data.scores_sheet:
+            return None
+        return self.read(
+            self.scores or self.data, data.scores_sheet or None, data.encoding, "data.scores_sheet"
+        )
+
     def sheets(self, file: File) -> list[Sheet]:
         return self._sheets.get(file, lambda: sheets_of(file))
 
@@ -42,7 +56,10 @@ class Study:
             settings.diagram.model_dump_json(exclude={"positions"}),
         )
         return self._cohorts.get(
-            key, lambda: Cohort(*load(self.table(data), self.ledger_table(data), settings))
+            key,
+            lambda: Cohort(
+                *load(self.table(data), self.ledger_table(data), settings, self.scores_table(data))
+            ),
         )
 
     def analyse(self, settings: Settings, wait: bool = True, progress: Progress | None = None) -> Analysis:

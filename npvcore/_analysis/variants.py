@@ -12,7 +12,7 @@ from npvcore._arrays import Mask
 from npvcore._data.histories.covariates import read_covariate
 from npvcore._errors import InputError
 from npvcore._estimation.bootstrap import Progress
-from npvcore._settings.parsing import changed, under_scenario
+from npvcore._settings.parsing import changed, remedied, under_scenario
 from npvcore._settings.schema import Settings
 
 Kind = Literal["scenarios", "profiles", "subgroups"]
@@ -43,9 +43,9 @@ def variants(
 
 
 def _plans(analysis: Analysis, kind: Kind) -> Iterator[tuple[str, Cohort | InputError, Settings]]:
-    settings = (
-        changed(analysis.settings, decision={"parameters": []}) if kind == "scenarios" else analysis.settings
-    )
+    settings = remedied(analysis.settings, {("budget",): None})
+    if kind == "scenarios":
+        settings = changed(settings, decision={"parameters": []})
     cohort, model = analysis.cohort.as_read, settings.model
     if kind == "scenarios":
         for name, scenario in settings.scenarios.items():

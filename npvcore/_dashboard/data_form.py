@@ -7,14 +7,15 @@ from dataclasses import replace
 import streamlit as st
 
 from npvcore._dashboard import controls
-from npvcore._dashboard.data_words import EVENT_ROLES, OPTIONS, ROLES, WIDE_ROLES
+from npvcore._dashboard.data_words import EVENT_ROLES, OPTIONS, ROLES, SCORE_ROLES, VISIT_ROLES, WIDE_ROLES
 from npvcore._dashboard.draft import Draft
 from npvcore._dashboard.draft_widgets import DraftWidgets, among_columns, column_named
 from npvcore._dashboard.events_form import EventsForm
+from npvcore._dashboard.visits_form import VisitsForm
 from npvcore._data.files.dates import read_date
 from npvcore._data.files.numbers import typed_number
 from npvcore._data.files.table import Table
-from npvcore._data.layouts.roles import LAYOUTS, LEDGER, Roles
+from npvcore._data.layouts.roles import LAYOUTS, LEDGER, SCORES, Roles
 from npvcore._data.layouts.templates import DESCRIPTIONS
 from npvcore._errors import InputError, listing
 from npvcore._findings import Path
@@ -62,9 +63,16 @@ class DataForm(DraftWidgets):
         except InputError:  # The page shows the message above the form.
             return
         roles = LAYOUTS[data.layout]
-        names = ROLES | {"wide": WIDE_ROLES, "events": EVENT_ROLES}.get(data.layout, {})
+        names = ROLES | {"wide": WIDE_ROLES, "events": EVENT_ROLES, "visits": VISIT_ROLES}.get(
+            data.layout, {}
+        )
         in_use = [role for role in roles.by_choice if data.columns.get(role)]
-        self._roles(table, roles, [*roles.required, *roles.optional, *in_use], "columns", names)
+        usual = (
+            ["id", "arm"] if data.layout == "visits" and data.visits else [*roles.required, *roles.optional]
+        )
+        self._roles(table, roles, [*usual, *in_use], "columns", names)
+        if data.layout == "visits":
+            VisitsForm(self._workspace, draft).draw(table)
         if data.layout == "wide":
             EventsForm(self._workspace, draft).draw(table)
         if draft.earlier.diagram.states:
@@ -75,11 +83,13 @@ class DataForm(DraftWidgets):
                 _keep,
                 help="Otherwise the diagram is drawn from this file, with no prices.",
             )
+        has_scores = bool(draft.study.scores or data.scores_sheet or data.scores)
         with st.expander(
-            "Bills in a separate file or sheet",
-            expanded=bool(draft.study.ledger or data.ledger),
+            "Bills or scores in a separate file or sheet",
+            expanded=bool(draft.study.ledger or data.ledger or has_scores),
         ):
             self._ledger(sheets)
+            self._scores(sheets)
         with st.expander("The first rows, and more options"):
             st.dataframe(table.frame(table.rows[:8].tolist()), hide_index=True, placeholder="")
             self._roles(
@@ -88,7 +98,8 @@ class DataForm(DraftWidgets):
             self._window()
             self._answers()
             keys = [key for key in OPTIONS if key != "unseen" or data.layout == "wide"]
-            for key, cell in zip(keys, st.columns(3) + st.columns(3) + st.columns(3), strict=False):
+            keys = [key for key in keys if key != "stray_scores" or has_scores or data.layout == "visits"]
+            for key, cell in zip(keys, [cell for _ in keys[::3] for cell in st.columns(3)], strict=False):
                 with cell:
                     self.option(key)
             self._bound(
@@ -222,6 +233,36 @@ class DataForm(DraftWidgets):
                     "ledger_columns",
                     {role: (f"Bill: {name.lower()}", text) for role, (name, text) in ROLES.items()},
                 )
+
+    def _scores(self, sheets: list[str]) -> None:
+        study, sheet = self._draft.study, self._data.scores_sheet
+        if study.scores is None and not sheet:
+            controls.uploader(
+                "Upload scores of quality of life",
+                lambda file: self._edit(Draft.with_scores, file),
+                help="One row a score: the patient, the time, and a utility such as EQ-5D's index.",
+            )
+            if others := [own for own in sheets if own != self._data.sheet]:
+                label = "Or take the scores from a sheet of this workbook"
+                self._bound(
+                    st.selectbox, label, None, lambda d, own: d.with_scores(None, own), options=others
+                )
+            return
+        file = study.scores or study.data
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.text(file.name)
+            controls.button("Remove the scores", self._edit, Draft.with_scores, None)
+        with suppress(InputError):  # The page shows the message above the form.
+            if len(own_sheets := [own.name for own in study.sheets(file)]) > 1:
+                self._bound(
+                    st.selectbox,
+                    "Sheet of scores",
+                    sheet,
+                    lambda d, own: d.with_scores(study.scores, own),
+                    options=own_sheets,
+                )
+            if table := study.scores_table(self._data):
+                self._roles(table, SCORES, SCORES.every, "scores_columns", SCORE_ROLES)
 
 
 def _date_or_number(text: str) -> str | float | None:

@@ -99,10 +99,13 @@ def _question(workspace: Workspace, draft: Draft) -> Cohort | None:
 def _verdict(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | None:
     try:
         cohort = draft.cohort()
-        if draft.reading.data.ledger and draft.study.ledger is None and workspace.awaited:
-            raise InputError(
-                f"This analysis also uses the bills in {draft.reading.data.ledger}. Upload them below."
-            )
+        read = draft.reading.data
+        for kind, name, file in (
+            ("bills", read.ledger, draft.study.ledger),
+            ("scores", read.scores, draft.study.scores),
+        ):
+            if name and file is None and workspace.awaited:
+                raise InputError(f"This analysis also uses the {kind} in {name}. Upload them below.")
         settings = draft.finished()
         draft.study.analyse(settings, wait=False)
     except InputError as error:

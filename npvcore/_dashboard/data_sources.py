@@ -12,7 +12,8 @@ from npvcore._data.layouts.templates import DESCRIPTIONS, TEMPLATES
 def choose_source(workspace: Workspace) -> None:
     if workspace.awaited:
         data = workspace.awaited.settings.data
-        bills = f", and then the bills ({base_name(data.ledger)})" if data.ledger else ""
+        others = {"bills": data.ledger, "scores": data.scores}
+        bills = "".join(f", and then the {kind} ({base_name(name)})" for kind, name in others.items() if name)
         st.info(
             show.plain(f"The project was saved without its data. Upload {base_name(data.file or '')}{bills}.")
         )
@@ -31,7 +32,9 @@ def choose_source(workspace: Workspace) -> None:
         with st.container(horizontal=True):
             with st.popover("Templates"):
                 st.caption("Each holds four invented patients, with times in days.")
-                for layout, description in (DESCRIPTIONS | {"ledger": "A ledger of bills"}).items():
+                for layout, description in (
+                    DESCRIPTIONS | {"ledger": "A ledger of bills", "scores": "Scores of quality of life"}
+                ).items():
                     st.download_button(
                         description,
                         TEMPLATES[layout],

@@ -20,10 +20,20 @@ ROLES = {
         "The date that the times count from, which lines them up with dated bills; or a number to subtract.",
     ),
     "cost_stop": ("The total ends at", "The length or the last day of the stay that the total cost is for."),
+    "utility": ("Utility", "The index value, such as EQ-5D's: 1 is full health, and it may be below 0."),
     "category": ("Category", "Such as drugs or inpatient care, for a second breakdown of cost."),
 }
 ROLES |= {"Tstart": ROLES["start"], "Tstop": ROLES["stop"]}
 EVENT_ROLES = {"cost": ("Cost at that time", "Paid once, at the row's time.")}
+VISIT_ROLES = {
+    "time": ("Time of the visit", "For a table with a row for each visit."),
+    "cost": ("Cost since the last visit", "One at time 0 is from before the study, and is only a covariate."),
+}
+SCORE_ROLES = {
+    "id": ("Score: patient", ROLES["id"][1]),
+    "time": ("Score: time", "A date, or a time in the unit of the histories."),
+    "utility": ("Score: utility", ROLES["utility"][1]),
+}
 WIDE_ROLES = {
     "id": ("Patient", "Any code that tells patients apart. Without one, each row is a patient."),
     "total_cost": (
@@ -58,6 +68,10 @@ OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
     ),
     "stray_bills": (
         "Bills outside follow-up",
+        {"refuse": "Stop and ask", "exclude": "Leave out, and say so"},
+    ),
+    "stray_scores": (
+        "Scores outside follow-up",
         {"refuse": "Stop and ask", "exclude": "Leave out, and say so"},
     ),
     "hidden_rows": ("Hidden rows", {"": "Use, with a warning", "use": "Use", "exclude": "Leave out"}),

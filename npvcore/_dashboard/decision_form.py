@@ -1,15 +1,19 @@
 """The settings of the economic evaluation: comparison, ranges, distributions and scenarios."""
 
+import re
+from functools import partial
 from itertools import count
 
 import pandas as pd
 import streamlit as st
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.appraisal import Appraisal
 from npvcore._dashboard import controls
 from npvcore._dashboard.glossary import HELP
 from npvcore._dashboard.grid import grid, number_column
 from npvcore._dashboard.workspace import Workspace
+from npvcore._data.files.numbers import typed_number
 from npvcore._decision import parameters
 from npvcore._errors import InputError
 from npvcore._settings.parsing import as_dict, parse, under_scenario
@@ -22,7 +26,7 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
             st.selectbox,
             "Reference arm",
             analysis.arms[analysis.reference],
-            lambda arm: workspace.change(decision={"reference": arm}),
+            partial(_refer_to, workspace, analysis),
             options=analysis.arms,
             help=HELP["reference"],
         )
@@ -52,6 +56,14 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
                 )
 
             controls.number(label, rate and 100 * rate, save, placeholder=empty, help=HELP["rate"])
+        controls.bound(
+            st.text_input,
+            "Later discount rates",
+            "; ".join(f"{100 * step.rate:.6g}% after {step.after:g}" for step in valuation.discount_steps),
+            lambda text: workspace.change(valuation={"discount_steps": _typed_steps(text)}),
+            placeholder="Such as 3% after 30; 2.5% after 75",
+            help="From those years on, costs and effects both have that rate.",
+        )
         controls.setting(
             st.radio,
             "Compounding",
@@ -77,6 +89,27 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
                 width=90,
                 help="The same seed gives the same draws.",
             )
+
+
+def _refer_to(workspace: Workspace, analysis: Analysis, arm: str) -> None:
+    """In a budget, the old reference keeps the share that it had."""
+    budget, old = workspace.settings.budget, analysis.arms[analysis.reference]
+    rest = [
+        max(1 - sum(own[year] for own in budget.shares.values()), 0.0) for year in range(len(budget.patients))
+    ]
+    shares = {name: own for name, own in (budget.shares | {old: tuple(rest)}).items() if name != arm and rest}
+    workspace.change(decision={"reference": arm}, budget={"shares": shares})
+
+
+def _typed_steps(text: str) -> list[dict[str, float | None]]:
+    steps = []
+    for part in filter(str.strip, text.split(";")):
+        if not (found := re.fullmatch(r"\s*([\d.,]+)\s*%?\s*after\s*([\d.,]+)\s*(years?)?\s*", part)):
+            raise InputError(
+                f'"{part.strip()}" is no step of the discount rate. Type one such as 3% after 30.'
+            )
+        steps.append({"rate": (typed_number(found[1]) or 0) / 100, "after": typed_number(found[2])})
+    return steps
 
 
 def ranges_table(workspace: Workspace, appraisal: Appraisal) -> None:

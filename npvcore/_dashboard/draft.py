@@ -14,13 +14,13 @@ from npvcore._findings import Finding, Path, Remedy
 from npvcore._guessing.guess import Guess
 from npvcore._guessing.outcomes import outcomes
 from npvcore._guessing.proposal import completed
-from npvcore._guessing.sheets import with_bills_guessed
+from npvcore._guessing.sheets import guess_bills, guess_scores, with_guessed
 from npvcore._guessing.trial import with_ways_out
 from npvcore._settings.parsing import as_dict, parse, remedied
 from npvcore._settings.schema import Settings
 
 _CARRIED_OVER = ("discount_rate", "effect_discount_rate", "compounding")
-_OF_THE_FILE = ("sheet", "encoding", "decimal", "date_order", "ledger_sheet", "hidden_rows")
+_OF_THE_FILE = ("sheet", "encoding", "decimal", "date_order", "ledger_sheet", "scores_sheet", "hidden_rows")
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ class Draft:
         labels = settings.data.labels | ({"Start": states[0]} if states and is_wide else {})
         if study.ledger is None and settings.data.ledger and settings.data.ledger == settings.data.file:
             study = study.with_ledger(study.data)  # The bills are another sheet of the same workbook.
+        if study.scores is None and settings.data.scores and settings.data.scores == settings.data.file:
+            study = study.with_scores(study.data)
         return cls(study, parse({"data": as_dict(settings.data) | {"labels": labels}}), settings, True)
 
     def guessed_again(self, given: Mapping[str, Any]) -> "Draft":
@@ -95,7 +97,27 @@ class Draft:
         if ledger and sheet is None and self.study.ledger is None and self.reading.data.ledger:
             return replace(self, study=study)  # The one that a saved project awaits.
         reading = remedied(self.reading, changes)
-        return replace(self, study=study, reading=with_bills_guessed(study, reading) if ledger else reading)
+        return replace(
+            self, study=study, reading=with_guessed(guess_bills, study, reading) if ledger else reading
+        )
+
+    def with_scores(self, scores: File | None, sheet: str | None = None) -> "Draft":
+        """From a file, or from a sheet of the histories' workbook; with neither, there are none."""
+        # An empty name says that no sheet is wanted, so that the guess does not find one again.
+        changes: dict[Path, Any] = {
+            ("data", "scores_sheet"): sheet or (None if scores else ""),
+            ("data", "scores_columns"): None,
+        }
+        if self.guess:
+            return self._from(
+                replace(self.guess.changed(changes), files=self.guess.files.with_scores(scores))
+            )
+        study = self.study.with_scores(scores)
+        if scores and sheet is None and self.study.scores is None and self.reading.data.scores:
+            return replace(self, study=study)  # The one that a saved project awaits.
+        return replace(
+            self, study=study, reading=with_guessed(guess_scores, study, remedied(self.reading, changes))
+        )
 
     @cached_property
     def question(self) -> tuple[Finding, list[str]] | None:

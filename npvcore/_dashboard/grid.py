@@ -7,8 +7,10 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from npvcore._dashboard import show
 from npvcore._dashboard.controls import as_typed, attempt
 from npvcore._data.files.numbers import typed_number
+from npvcore._errors import InputError, findings_of
 
 
 def number_column(label: str, text: str | None = None) -> Any:
@@ -23,15 +25,21 @@ class _Grid:
     edited: pd.DataFrame
     shown: pd.DataFrame | None
     """What the workspace held when the grid last agreed with it; None just after an accepted edit."""
+    refusal: str = ""
 
 
 def grid(
-    key: str, frame: pd.DataFrame, save: Callable[[pd.DataFrame, pd.DataFrame], object], **options: Any
+    key: str,
+    frame: pd.DataFrame,
+    save: Callable[[pd.DataFrame, pd.DataFrame], object],
+    keeps_refused: bool = False,
+    **options: Any,
 ) -> None:
     """An editable table. ``save`` gets it before and after each edit, with rows that keep their index.
 
     The widget lives on through its own edits, so the keyboard keeps its place, and starts afresh when the
-    workspace changes in any other way.
+    workspace changes in any other way. With ``keeps_refused``, an edit that cannot be used stays in the
+    table with the reason, so that a row can be typed one cell at a time.
     """
     state: _Grid | None = st.session_state.get(f"grid:{key}")
     if (
@@ -60,11 +68,20 @@ def grid(
         save(own.edited, edited)
         own.edited, own.shown = edited, None
 
+    def keeping() -> None:
+        try:
+            receive()
+            own.refusal = ""
+        except InputError as error:
+            own.shown, own.refusal = frame, " ".join(finding.text for finding in findings_of(error))
+
     def on_change() -> None:
-        own.shown = pd.DataFrame()  # Unless the edit is accepted, the grid starts afresh.
-        attempt(receive)
+        own.shown = pd.DataFrame()  # Unless the edit is accepted or kept, the grid starts afresh.
+        attempt(keeping if keeps_refused else receive)
 
     as_text = own.base.assign(
         **{column: own.base[column].map(as_typed).astype("string") for column in numeric}
     )
     st.data_editor(as_text, key=widget_key, on_change=on_change, hide_index=True, placeholder="", **options)
+    if own.refusal:
+        show.error(f"{own.refusal} Until then, the results use the table as it was before.")

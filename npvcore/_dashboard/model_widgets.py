@@ -20,6 +20,7 @@ class ModelWidgets:
         cohort, model = analysis.cohort, self._model
         unused = [c for c in cohort.histories.cells.table.columns if c not in cohort.account.used_columns]
         named = [*covariates_of(model), *model.categorical, *model.balance, model.weights, model.cluster]
+        named += cohort.account.baseline_columns
         self.columns = list(dict.fromkeys([*unused, *filter(None, named)]))
 
     def _one(self, label: str, key: str, names: dict[Any, str], text: str) -> None:

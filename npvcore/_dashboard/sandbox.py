@@ -46,6 +46,8 @@ def sandbox(workspace: Workspace) -> None:
         del arms[_ARMS[1]]
     valuation = valuation.model_copy(update={"horizon": horizon})
     show.table(exhibits.sandbox_table(arms, valuation))
+    if valuation.schedule or valuation.discount_steps:
+        st.caption("The sandbox does not use the named lines of the Prices page, or later discount rates.")
     show.charts([exhibits.sandbox_chart(name, process, horizon) for name, process in arms.items()], 320)
 
     st.subheader("Simulate a cohort from it", anchor=False)

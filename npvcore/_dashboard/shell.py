@@ -16,6 +16,7 @@ PAGES = {
     "overview": "Overview",
     "data": "Data",
     "diagram": "Diagram",
+    "prices": "Prices",
     "probabilities": "Probabilities",
     "costs": "Costs",
     "cost_effectiveness": "Cost-effectiveness",

@@ -99,10 +99,10 @@ def code(workspace: Workspace, analysis: Analysis) -> None:
         st.download_button(
             "Download the analysis file", text, "analysis.toml", "application/toml", on_click="ignore"
         )
-        for label, file in (("Download the histories", study.data), ("Download the bills", study.ledger)):
+        for kind, file in (("histories", study.data), ("bills", study.ledger), ("scores", study.scores)):
             if file:
                 st.download_button(
-                    label,
+                    f"Download the {kind}",
                     partial(bytes, file.content),
                     project.base_name(file.name),
                     on_click="ignore",

@@ -9,7 +9,7 @@ from npvcore._arrays import Floats
 from npvcore._data.histories.diagram import Diagram, arrow_label
 from npvcore._errors import InputError, unknown_name
 from npvcore._settings.parsing import as_dict
-from npvcore._settings.schema import ArmPrices, Parameter, Valuation
+from npvcore._settings.schema import ArmPrices, Parameter, ParameterKind, Valuation
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.uncertainty import Z
 
@@ -22,6 +22,8 @@ def label(parameter: Parameter) -> str:
         "transition_cost": f"Cost of {arrow_label(str(parameter.state), str(parameter.to))}",
         "initial_cost": "Cost at the start",
         "utility": f"Utility of {parameter.state}",
+        "line_cost": f"Price of {parameter.line}" + f" in {parameter.state}" * bool(parameter.state),
+        "line_utility": f"Utility of {parameter.line}" + f" in {parameter.state}" * bool(parameter.state),
         "discount_rate": "Discount rate",
         "effect_discount_rate": "Discount rate for effects",
         "horizon": "Horizon (years)",
@@ -33,6 +35,12 @@ def value_of(parameter: Parameter, valuation: Valuation, diagram: Diagram) -> fl
     if not parameter.is_price:
         value = getattr(valuation, parameter.kind)
         return float(valuation.discount_rate if value is None else value)
+    if parameter.line is not None:
+        return float(
+            getattr(
+                valuation.schedule[_places(parameter, valuation)[0]], parameter.kind.removeprefix("line_")
+            )
+        )
     prices, state, where = (
         Prices.of(valuation, parameter.arm or "", diagram),
         str(parameter.state),
@@ -51,6 +59,8 @@ def with_value(parameter: Parameter, value: float, valuation: Valuation) -> Valu
     """The valuation with one number changed. A shared price leaves alone the arms that have their own."""
     if not parameter.is_price:
         return valuation.model_copy(update={parameter.kind: value})
+    if parameter.line is not None:
+        return _with_line_amount(parameter, value, valuation)
     raw = as_dict(valuation)
     table: dict[str, Any] = raw.setdefault("arms", {}).setdefault(parameter.arm, {}) if parameter.arm else raw
     if parameter.kind == "initial_cost":
@@ -64,6 +74,58 @@ def with_value(parameter: Parameter, value: float, valuation: Valuation) -> Valu
     else:
         table.setdefault(_TABLES[parameter.kind], {})[parameter.state] = value
     return Valuation.model_validate(raw)
+
+
+def _places(parameter: Parameter, valuation: Valuation) -> list[int]:
+    """The lines that a parameter is the amount of. An arm or a state is needed only to tell them apart."""
+    key = parameter.kind.removeprefix("line_")
+    having = {place: line for place, line in enumerate(valuation.schedule) if getattr(line, key) is not None}
+    named = {place: line for place, line in having.items() if line.name == parameter.line}
+    exact = [
+        place for place, line in named.items() if (line.arm, line.state) == (parameter.arm, parameter.state)
+    ]
+    places = exact or [
+        place
+        for place, line in named.items()
+        if parameter.arm in (None, line.arm) and parameter.state in (None, line.state)
+    ]
+    if not places:
+        raise unknown_name(
+            "line", str(parameter.line), [line.name for line in having.values()], "decision.parameters"
+        )
+    return places
+
+
+def _with_line_amount(parameter: Parameter, value: float, valuation: Valuation) -> Valuation:
+    """The first of its lines gets the value, and any others change in proportion."""
+    key, lines, places = (
+        parameter.kind.removeprefix("line_"),
+        list(valuation.schedule),
+        _places(parameter, valuation),
+    )
+    first = getattr(lines[places[0]], key)
+    for place in places if first else places[:1]:
+        lines[place] = lines[place].model_copy(
+            update={key: value * getattr(lines[place], key) / first if first else value}
+        )
+    return valuation.model_copy(update={"schedule": tuple(lines)})
+
+
+def refuse_measured(
+    chosen: Sequence[Parameter], prices: Sequence[Prices], arms: Sequence[str], diagram: Diagram
+) -> None:
+    for parameter in (own for own in chosen if own.kind == "utility"):
+        state = diagram.states.index(str(parameter.state))
+        if any(
+            own.is_measured[state]
+            for arm, own in zip(arms, prices, strict=True)
+            if parameter.arm in (None, arm)
+        ):
+            raise InputError(
+                f"The utility of {parameter.state} is measured, and its error already counts. To vary it, "
+                "type "
+                "one; or remove it from decision.parameters."
+            )
 
 
 def typed_prices(table: ArmPrices, arm: str | None) -> Iterator[Parameter]:
@@ -84,13 +146,19 @@ def with_ranges(
     """Every typed number with a range: the analyst's where there is one, and otherwise a usual one."""
     every = [*typed_prices(valuation, None)]
     every += [p for arm, table in valuation.arms.items() for p in typed_prices(table, arm)]
+    for line in valuation.schedule:
+        kinds: list[ParameterKind] = ["line_cost"] if line.cost else []
+        kinds += ["line_utility"] if line.utility else []
+        every += [Parameter(kind=kind, line=line.name, arm=line.arm, state=line.state) for kind in kinds]
     every = [p for p in every if p.state not in diagram.absorbing]
     every.append(Parameter(kind="discount_rate"))
     if valuation.effect_discount_rate is not None:
         every.append(Parameter(kind="effect_discount_rate"))
     every.append(Parameter(kind="horizon"))
     ranged = []
-    for parameter in {p.identity: p for p in (*every, *chosen)}.values():
+    for parameter in {
+        (p.kind, *_places(p, valuation)) if p.line else p.identity: p for p in (*every, *chosen)
+    }.values():
         low, high = _usual_range(parameter, value_of(parameter, valuation, diagram), longest)
         if parameter.low is not None:
             low, high = parameter.low, max(high, parameter.low)

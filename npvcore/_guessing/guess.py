@@ -20,6 +20,7 @@ from npvcore._guessing.layout import guess_roles, likely_layout
 from npvcore._guessing.plan import Plan
 from npvcore._guessing.trial import try_reading
 from npvcore._guessing.units import guess_unit
+from npvcore._guessing.visits import guess_visits
 from npvcore._settings.parsing import with_changes
 from npvcore._settings.schema import Settings
 
@@ -104,7 +105,11 @@ class Guess:
             guess_events(plan, columns)
             read_codebook(plan, study, columns)
             guess_follow_up(plan, columns)
-        guess_unit(plan, columns)
+        elif plan.settings.data.layout == "visits":
+            guess_visits(plan, columns)
+        if not (plan.settings.data.visits and plan.settings.data.time_unit):
+            guess_unit(plan, columns)
+        sheets.guess_scores(plan, study, columns)
         study = sheets.guess_bills(plan, study, columns) if self.finds_bills else study
         try_reading(plan, study)
         return plan, study

@@ -10,6 +10,7 @@ from npvcore._findings import Remedy
 from npvcore._guessing import pairing
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.plan import Plan
+from npvcore._guessing.visits import holds_visits, time_of_visit
 
 _ARMS = ("arm", "trtp", "trt01p", "treatment", "trt", "treat", "rx")
 """The names that are preferred, where several columns could be the arm."""
@@ -24,6 +25,8 @@ def likely_layout(columns: Columns) -> str:
         complete.remove("msdata")
     if "events" in complete and not _holds_states(columns, found["events"]):
         complete.remove("events")
+    if not {"msdata", "sojourns", "cost-history"} & set(complete) and holds_visits(columns):
+        return "visits"
     if layout := next(
         (name for name in ("msdata", "sojourns", "cost-history", "events") if name in complete), None
     ):
@@ -36,8 +39,12 @@ def guess_roles(plan: Plan, columns: Columns) -> None:
     """Every role gets a column or an empty name, so that what is shown is what is used."""
     data = plan.settings.data
     found = _roles(columns, data.layout)
-    if data.layout == "wide":  # The others are guessed beside the events.
+    if data.layout == "wide" or (
+        data.layout == "visits" and not columns.repeats
+    ):  # The others are guessed beside the events or the visits.
         found = {role: title for role, title in found.items() if role in ("id", "arm")}
+    if data.layout == "visits" and columns.repeats:
+        plan.propose(time_of_visit(columns), "data", "columns", "time")
     roles = LAYOUTS[data.layout]
     for role in roles.required + roles.optional:
         title = found.get(role, "")

@@ -68,6 +68,6 @@ def _tidied(settings: Settings, cohort: Cohort, table: Table) -> Settings:
         for role, title in data["columns"].items()
         if title or role == "cost_stop" or table.matches(role)
     }
-    if "ledger_columns" in data:
-        data["ledger_columns"] = {role: title for role, title in data["ledger_columns"].items() if title}
+    for key in {"ledger_columns", "scores_columns"} & set(data):
+        data[key] = {role: title for role, title in data[key].items() if title}
     return parse(raw)

@@ -1,6 +1,6 @@
 """Which sheet holds the histories, and which the bills."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -10,8 +10,9 @@ from npvcore._analysis.study import Study
 from npvcore._data.files.cells import Cells
 from npvcore._data.files.file import File
 from npvcore._data.files.table import Table
-from npvcore._data.layouts.roles import LAYOUTS, LEDGER
+from npvcore._data.layouts.roles import LAYOUTS, LEDGER, SCORES
 from npvcore._data.layouts.synonyms import guess_columns
+from npvcore._data.layouts.vocabulary import read_name
 from npvcore._errors import InputError, listing
 from npvcore._findings import Remedy
 from npvcore._guessing import pairing
@@ -28,6 +29,8 @@ def guess_sheet(plan: Plan, study: Study) -> None:
         return
     tables = dict(_tables(plan, study, study.data))
     found = [name for name, table in tables.items() if _holds_histories(table)]
+    # Beside other histories, a sheet of visits holds their scores.
+    found = [name for name in found if not _holds_scores(tables[name])] or found
     if len(found) > 1:
         answers = [Remedy.setting(f'"{name}"', "data.sheet", name) for name in found[:8]]
         plan.ask(
@@ -63,7 +66,11 @@ def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
     data = plan.settings.data
     if study.ledger is None and data.ledger_sheet:
         study = study.with_ledger(study.data)
-    read = (data.sheet, data.ledger_sheet if study.ledger is study.data else None)
+    read = (
+        data.sheet,
+        data.ledger_sheet if study.ledger is study.data else None,
+        None if study.scores else data.scores_sheet,
+    )
     if len(sheets := study.sheets(study.data)) > 1 and (
         others := [own for own in sheets if own.name not in read]
     ):
@@ -76,10 +83,42 @@ def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
     return study
 
 
-def with_bills_guessed(study: Study, settings: Settings) -> Settings:
-    """For bills that are added to histories whose reading is settled."""
+def guess_scores(plan: Plan, study: Study, columns: Columns) -> None:
+    """They are another sheet of the same file, or were uploaded beside it."""
+    file = study.scores or study.data
+    if not plan.is_given("data", "scores_sheet") and len(study.sheets(file)) > 1:
+        tables, data = dict(_tables(plan, study, file)), plan.settings.data
+        found = [
+            name
+            for name, table in tables.items()
+            if _holds_scores(table) and (study.scores or name != data.sheet)
+        ]
+        if study.scores is None:
+            found = [name for name in found if _shares_patients(tables[name], study.table(data), columns.id)]
+        if len(found) > 1:
+            answers = [Remedy.setting(f'"{name}"', "data.scores_sheet", name) for name in found[:8]]
+            plan.ask(
+                "Several sheets look like scores, and one can be read. Which?", "data.scores_sheet", answers
+            )
+        elif found:
+            plan.propose(found[0], "data", "scores_sheet")
+    with suppress(InputError):  # The trial of the reading reports it.
+        if table := study.scores_table(plan.settings.data):
+            found_roles = guess_columns(table, SCORES)
+            for role in SCORES.every:
+                plan.propose(found_roles.get(role, ""), "data", "scores_columns", role)
+            time = plan.settings.data.scores_columns["time"]
+            _line_up(plan, table, time, columns)
+            if (unit := read_name(time).unit) and unit != plan.settings.data.time_unit:
+                plan.propose(unit, "data", "units", time)
+
+
+def with_guessed(
+    guess: Callable[[Plan, Study, Columns], object], study: Study, settings: Settings
+) -> Settings:
+    """For bills or scores that are added to histories whose reading is settled."""
     plan = Plan(as_dict(settings), (), ())
-    guess_bills(plan, study, Columns(study.table(settings.data), settings.data))
+    guess(plan, study, Columns(study.table(settings.data), settings.data))
     return plan.settings
 
 
@@ -87,8 +126,12 @@ def _guess_ledger(plan: Plan, table: Table, columns: Columns) -> None:
     found = guess_columns(table, LEDGER)
     for role in LEDGER.every:
         plan.propose(found.get(role, ""), "data", "ledger_columns", role)
+    _line_up(plan, table, plan.settings.data.ledger_columns["start"], columns)
+
+
+def _line_up(plan: Plan, table: Table, start: str, columns: Columns) -> None:
+    """Dates in a second table need the date that the histories' times count from."""
     data = plan.settings.data
-    start = data.ledger_columns["start"]
     titles = [
         *(own.time for own in data.events.values()),
         *(title for role, title in data.columns.items() if role != "date_zero"),
@@ -123,6 +166,10 @@ def _holds_histories(table: Table) -> bool:
 
 def _holds_bills(table: Table) -> bool:
     return set(LEDGER.required) <= set(guess_columns(table, LEDGER))
+
+
+def _holds_scores(table: Table) -> bool:
+    return set(SCORES.required) <= set(guess_columns(table, SCORES))
 
 
 def _shares_patients(bills: Table, histories: Table, id_column: str | None) -> bool:

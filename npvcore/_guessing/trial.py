@@ -11,7 +11,7 @@ from npvcore._findings import Finding, Remedy
 from npvcore._guessing.plan import Plan
 from npvcore._settings.parsing import remedied
 from npvcore._settings.schema import Settings
-from npvcore._valuation.discounting import Rates
+from npvcore._valuation.discounting import UNDISCOUNTED
 from npvcore._valuation.quantities import quantities
 
 _MOST_ROUNDS = 8
@@ -93,7 +93,7 @@ def _shift_in_survival(whole: Cohort, cut: Cohort) -> float:
     def life_years(cohort: Cohort) -> np.ndarray:
         living = cohort.basis.plain_time[cohort.diagram.is_living]
         by_arm = [
-            len(arm.histories) * quantities(arm.usual.flows, cohort.basis, horizons, Rates(0, 0))
+            len(arm.histories) * quantities(arm.usual.flows, cohort.basis, horizons, UNDISCOUNTED)
             for arm in cohort.by_arm
         ]
         return np.asarray(np.sum(by_arm, axis=0)[:, living].sum(axis=1))

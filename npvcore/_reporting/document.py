@@ -14,11 +14,13 @@ from npvcore._reporting import drawing
 from npvcore._reporting.chart import Chart
 from npvcore._reporting.exhibits import (
     balance,
+    budget,
     checks,
     costs,
     data,
     decision,
     models,
+    prices,
     probabilities,
     sensitivity,
 )
@@ -51,7 +53,17 @@ class Document:
         settings = analysis.settings
         sections = [
             section
-            for build in (_results, _checks, _decision, _costs, _probabilities, _weights, _models, _inputs)
+            for build in (
+                _results,
+                _checks,
+                _decision,
+                _costs,
+                _budget,
+                _probabilities,
+                _weights,
+                _models,
+                _inputs,
+            )
             if (section := build(analysis))
         ]
         return cls(
@@ -79,6 +91,11 @@ def main_tables(analysis: Analysis) -> list[Table]:
     tables = [*_results(analysis).tables, costs.streams_table(analysis)]
     tables += [costs.categories_table(analysis)] if analysis.categories else []
     tables += [*_probabilities(analysis, with_charts=False).tables[:2], costs.classic_table(analysis)]
+    if analysis.settings.budget.patients:
+        tables.append(budget.budget_table(analysis))
+    tables += [
+        own for own in (prices.schedule_table(analysis), prices.utilities_table(analysis)) if own.rows()
+    ]
     if weights := _weights(analysis):
         tables += [table for table in weights.tables if table.rows()]
     if analysis.route.models and Diagnostics.of(analysis).cox.hazards:
@@ -138,6 +155,12 @@ def _costs(analysis: Analysis) -> Section:
     return section
 
 
+def _budget(analysis: Analysis) -> Section | None:
+    if not analysis.settings.budget.patients:
+        return None
+    return Section("Budget", budget.budget_charts(analysis), [budget.budget_table(analysis)])
+
+
 def _probabilities(analysis: Analysis, with_charts: bool = True) -> Section:
     start = analysis.route.start
     charts = [
@@ -176,4 +199,12 @@ def _models(analysis: Analysis) -> Section | None:
 def _inputs(analysis: Analysis) -> Section:
     cohort = analysis.cohort
     tables = [data.patients_table(cohort), data.transitions_table(cohort), data.account_table(cohort)]
-    return Section("Data and inputs", tables=[*tables, costs.prices_table(analysis), context_table(analysis)])
+    tables += [
+        build(analysis)
+        for build in (prices.prices_table, prices.schedule_table, prices.utilities_table, context_table)
+    ]
+    return Section(
+        "Data and inputs",
+        prices.charge_charts(analysis) if analysis.settings.valuation.schedule else [],
+        tables,
+    )

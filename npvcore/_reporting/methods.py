@@ -37,7 +37,7 @@ def methods_paragraph(analysis: Analysis) -> str:
     )
     arms = f" in {len(analysis.arms)} arms ({listing(analysis.arms, 20)})" if len(analysis.arms) > 1 else ""
     observed = len(histories.accruals) or len(histories.lumps) or len(histories.initial_costs)
-    typed = any(p.initial or p.per_year.any() or p.per_move.any() for p in analysis.prices)
+    typed = any(p.initial or p.per_year.any() or p.per_move.any() or p.parts for p in analysis.prices)
     sources = ["those observed in the data"] * bool(observed) + ["prices set by the analyst"] * typed
     sentences = [
         f"We followed {counted(len(histories), 'patient')}{arms} through the states "
@@ -49,8 +49,13 @@ def methods_paragraph(analysis: Analysis) -> str:
         f"The horizon is {duration(analysis.horizon)}. Costs are discounted at "
         f"{100 * valuation.discount_rate:.4g}% a year and effects at {100 * effect_rate:.4g}%, with "
         f"{valuation.compounding} compounding.",
+        *(
+            f"After {duration(step.after)}, both rates are {100 * step.rate:.4g}%."
+            for step in valuation.discount_steps
+        ),
         *(_regression(analysis) if analysis.route.models else _nonparametric(analysis)),
         *_weights(analysis),
+        *analysis.pricing.notes(),
         *_uncertainty(analysis),
     ]
     return " ".join(sentences)

@@ -14,11 +14,13 @@ from npvcore._errors import InputError, unknown_name
 from npvcore._estimation.flows import Start
 from npvcore._reporting.exhibits import (
     balance,
+    budget,
     checks,
     costs,
     data,
     decision,
     models,
+    prices,
     probabilities,
     sensitivity,
 )
@@ -53,6 +55,12 @@ def _categories(analysis: Analysis) -> Table:
     return costs.categories_table(analysis)
 
 
+def _budget(analysis: Analysis) -> Table:
+    if not analysis.settings.budget.patients:
+        raise InputError("No budget is given. Set budget.patients and budget.shares.")
+    return budget.budget_table(analysis)
+
+
 TABLES: dict[str, Builder] = {
     "outcomes": costs.outcomes_table,
     "streams": costs.streams_table,
@@ -71,6 +79,9 @@ TABLES: dict[str, Builder] = {
     "scenarios": _side_by_side("scenarios"),
     "profiles": _side_by_side("profiles"),
     "subgroups": _side_by_side("subgroups"),
+    "budget": _budget,
+    "schedule": prices.schedule_table,
+    "utilities": prices.utilities_table,
     "checks": checks.checks_table,
     "balance": balance.balance_table,
     "weights": balance.precision_table,

@@ -14,6 +14,13 @@ from npvcore._words import duration, money
 
 def understanding(cohort: Cohort, settings: Settings) -> list[str]:
     sentences = [_patients(cohort), _moves(cohort), _times(cohort, settings), _money(cohort, settings)]
+    if (scores := cohort.histories.scores) is not None:
+        sheet = f' in the sheet "{settings.data.scores_sheet}"' if settings.data.scores_sheet else ""
+        sentences.append(
+            f"Quality of life: {counted(len(scores), 'score')}{sheet}, with a mean of "
+            f"{scores.value.mean():.2f}; "
+            f"{counted(cohort.account.missed_scores, 'visit')} with none."
+        )
     in_use = cohort.account.used_columns | set(settings.model.covariates)
     unused = [
         own
@@ -67,7 +74,9 @@ def _money(cohort: Cohort, settings: Settings) -> str:
     total, each = (
         money(account.money_used / count, account.currency or "") for count in (1, len(cohort.histories))
     )
-    has_ledger = account.bills and "cost_stop" not in settings.data.columns
+    has_ledger = (
+        account.bills and "cost_stop" not in settings.data.columns and settings.data.layout != "visits"
+    )
     sheet = f' in the sheet "{settings.data.ledger_sheet}"' if settings.data.ledger_sheet else ""
     bills = f", from {counted(account.bills, 'bill')}{sheet}" if has_ledger else ""
     return f"Costs add up to {total}{bills}: {each} a patient, as recorded."

@@ -53,6 +53,8 @@ def _map_states(raw: Mapping[str, Any], rename: Rename, keep: KeepArrow) -> dict
         result |= {key: keyed(table[key]) for key in ("utilities", "state_costs") if key in table}
         if "transition_costs" in table:
             result["transition_costs"] = entries(table["transition_costs"], "from")
+        if "schedule" in table:
+            result["schedule"] = entries(table["schedule"], "state")
         if "arms" in table:
             result["arms"] = {arm: prices(own) for arm, own in table["arms"].items()}
         return result

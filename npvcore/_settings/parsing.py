@@ -93,7 +93,26 @@ def _merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, 
         elif key == "transition_costs" and isinstance(value, list):
             replaced = [(entry.get("from"), entry.get("to")) for entry in value if isinstance(entry, Mapping)]
             value = [e for e in base.get(key, []) if (e["from"], e["to"]) not in replaced] + value
+        elif key == "schedule" and isinstance(value, list):
+            value = _merged_lines(base.get(key, []), value)
         result[key] = value
+    return result
+
+
+def _merged_lines(lines: list[dict[str, Any]], changes: list[Any]) -> list[Any]:
+    """A change applies to the lines of its name, and of its arm if it gives one; or else it is new."""
+    result: list[Any] = list(lines)
+    for change in changes:
+        keys = change if isinstance(change, Mapping) else {}
+        places = [
+            place
+            for place, line in enumerate(lines)
+            if line["name"] == keys.get("name") and keys.get("arm", line.get("arm")) == line.get("arm")
+        ]
+        for place in places:
+            result[place] = {**result[place], **keys}
+        if not places:
+            result.append(change)
     return result
 
 
@@ -107,6 +126,17 @@ def _explain(fault: Mapping[str, Any]) -> Finding:
         return Finding(f"The setting {path} is missing. Add it.")
     reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
     reason = f"{reason[0].lower()}{reason[1:]}"
+    if fault["type"] == "value_error" and location[:2] in (("valuation", "schedule"), ("budget",)):
+        opening = "In the budget, " if location[0] == "budget" else ""
+        return Finding(
+            f"{opening}{reason if opening else reason[0].upper() + reason[1:]}. Correct it.", setting=path
+        )
+    if location[:2] == ("budget", "shares") and len(location) > 3:
+        text = (
+            f"In the budget, the share of {location[2]} in year {location[3] + 1} must be from 0 to 100%. "
+            "Correct it."
+        )
+        return Finding(text, in_keys=f"In {path}, write 10% as 0.1.")
     if path.endswith("discount_rate"):
         return Finding(
             "A discount rate must be a number from 0 to under 100%. Correct it.",

@@ -7,7 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 FORMAT = 1
 
-Layout = Literal["sojourns", "wide", "events", "msdata", "cost-history"]
+Layout = Literal["sojourns", "wide", "events", "msdata", "cost-history", "visits"]
 Accrual = Literal["even", "start", "end", "fitted"]
 TimeUnit = Literal["days", "weeks", "months", "years", "hours"]
 UNITS_PER_YEAR: dict[str, float] = {
@@ -72,6 +72,12 @@ class Event(Section):
         return self
 
 
+class Visit(Section):
+    time: Annotated[Number, Field(ge=0)]
+    cost: Name | None = None
+    utility: Name | None = None
+
+
 class Data(Section):
     file: str | None = None
     sheet: str | None = None
@@ -83,6 +89,11 @@ class Data(Section):
     ledger: str | None = None
     ledger_sheet: str | None = None
     ledger_columns: dict[str, str] = {}
+    scores: str | None = None
+    scores_sheet: str | None = None
+    scores_columns: dict[str, str] = {}
+    stray_scores: Literal["refuse", "exclude"] = "refuse"
+    visits: tuple[Visit, ...] = ()
     inclusive_days: bool = False
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -128,6 +139,48 @@ class ArmPrices(Section):
     transition_costs: tuple[TransitionCost, ...] = ()
 
 
+class Line(Section):
+    """A named cost, or change in utility, that adds to the plain prices and utilities."""
+
+    name: Name
+    arm: Name | None = None
+    state: Name | None = None
+    cost: Money | None = None
+    utility: Utility | None = None
+    per: Literal["day", "week", "month", "year"] = "year"
+    after: Years = 0.0
+    until: Years | None = None
+    at: Years | None = None
+    clock: Literal["study", "state"] = "study"
+    source: str = ""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for is_faulty, problem in (
+            (self.cost is None and self.utility is None, "needs a cost or a utility"),
+            (
+                self.until is not None and self.until <= self.after,
+                "must end (until) later than it begins (after)",
+            ),
+            (
+                self.at is not None and (self.after or self.until),
+                "is paid once (at), so it has no after or until",
+            ),
+            (
+                self.per != "year" and (self.at is not None or self.cost is None),
+                "has no running cost for per to apply to",
+            ),
+        ):
+            if is_faulty:
+                raise ValueError(f'the line "{self.name}" {problem}')
+        return self
+
+
+class DiscountStep(Section):
+    after: Annotated[Years, Field(gt=0)]
+    rate: Rate
+
+
 class Valuation(ArmPrices):
     horizon: Annotated[Years, Field(gt=0)] | None = None
     discount_rate: Rate = 0.0
@@ -135,6 +188,36 @@ class Valuation(ArmPrices):
     compounding: Literal["continuous", "annual"] = "continuous"
     currency: Annotated[str, Field(max_length=8)] = "$"
     arms: dict[Name, ArmPrices] = {}
+    schedule: Annotated[tuple[Line, ...], Field(max_length=100)] = ()
+    measured_utilities: Literal["state", "state_by_arm", "curve"] | None = None
+    """None is read as "curve" for visits, and otherwise as "state"."""
+    discount_steps: Annotated[tuple[DiscountStep, ...], Field(max_length=20)] = ()
+
+    @model_validator(mode="after")
+    def _steps_are_apart(self) -> Self:
+        if len({step.after for step in self.discount_steps}) < len(self.discount_steps):
+            raise ValueError("two discount_steps begin in the same year")
+        return self
+
+
+class Budget(Section):
+    patients: tuple[Annotated[Number, Field(ge=0, le=1e10)], ...] = ()
+    shares: dict[Name, tuple[Annotated[Number, Field(ge=0, le=1)], ...]] = {}
+
+    @model_validator(mode="after")
+    def _shares_fit(self) -> Self:
+        for arm, shares in self.shares.items():
+            if len(shares) != len(self.patients):
+                raise ValueError(
+                    f"there are patients for {len(self.patients)} years, and shares of {arm} for "
+                    f"{len(shares)}"
+                )
+        for year, shares in enumerate(zip(*self.shares.values(), strict=True), start=1):
+            if sum(shares) > 1 + 1e-9:
+                raise ValueError(
+                    f"the shares of year {year} add up to {sum(shares):.0%}, which is more than everyone"
+                )
+        return self
 
 
 class TransitionCovariates(Arrow):
@@ -209,6 +292,8 @@ ParameterKind = Literal[
     "transition_cost",
     "initial_cost",
     "utility",
+    "line_cost",
+    "line_utility",
     "discount_rate",
     "effect_discount_rate",
     "horizon",
@@ -220,6 +305,7 @@ class Parameter(Section):
 
     kind: ParameterKind
     state: Name | None = None
+    line: Name | None = None
     to: Name | None = None
     arm: Name | None = None
     low: Money | None = None
@@ -229,7 +315,11 @@ class Parameter(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (self.state is None) == (self.kind in ("state_cost", "transition_cost", "utility")):
+        if (self.line is None) == self.kind.startswith("line"):
+            raise ValueError("line goes with line_cost and line_utility, and only with them")
+        if not self.line and (self.state is None) == (
+            self.kind in ("state_cost", "transition_cost", "utility")
+        ):
             raise ValueError("state goes with state_cost, transition_cost and utility, and only with them")
         if (self.to is None) == (self.kind == "transition_cost"):
             raise ValueError("to goes with transition_cost, and only with it")
@@ -243,11 +333,11 @@ class Parameter(Section):
 
     @property
     def is_price(self) -> bool:
-        return self.kind in ("state_cost", "transition_cost", "initial_cost", "utility")
+        return self.kind.endswith(("cost", "utility"))
 
     @property
-    def identity(self) -> tuple[str, str | None, str | None, str | None]:
-        return (self.kind, self.state, self.to, self.arm)
+    def identity(self) -> tuple[str | None, ...]:
+        return (self.kind, self.state, self.to, self.arm, self.line)
 
 
 class Decision(Section):
@@ -284,5 +374,6 @@ class Settings(Section):
     inference: Inference = Inference()
     output: Output = Output()
     decision: Decision = Decision()
+    budget: Budget = Budget()
     scenarios: dict[Name, Scenario] = {}
     report: Report = Report()

@@ -21,11 +21,16 @@ class ExactValues:
 
 
 def exact_values(process: Process, valuation: Valuation, x: float | None = None) -> ExactValues:
-    """At the valuation's horizon and rates; its prices play no part."""
+    """At the valuation's horizon and rates; its prices and steps of discount play no part."""
     model = Model.of(process)
     basis, values = (
         Basis(model.diagram, 0),
-        _quantities(process, valuation.horizon or 0.0, Rates.of(valuation), x),
+        _quantities(
+            process,
+            valuation.horizon or 0.0,
+            Rates.of(valuation.model_copy(update={"discount_steps": ()})),
+            x,
+        ),
     )
     labels = [stream.label for stream in streams_of(model.diagram)]
     return ExactValues(
@@ -49,7 +54,7 @@ def _quantities(process: Process, horizon: float, rates: Rates, x: float | None)
         block = np.zeros((2 * states, 2 * states))
         block[:states, states:] = np.eye(states)
         for rate, indices in basis.times_at(rates).items():
-            block[:states, :states] = speed * _generator(model) - rate * np.eye(states)
+            block[:states, :states] = speed * _generator(model) - rate.rate * np.eye(states)
             years = weight * model.start @ expm(block * horizon)[:states, states:] * model.diagram.is_living
             for index in indices:
                 result[index] += years * (dearness if index is basis.cost_time else 1)

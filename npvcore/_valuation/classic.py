@@ -13,7 +13,7 @@ from npvcore._data.clock import count_before, count_through
 from npvcore._data.histories.histories import Histories
 from npvcore._estimation.aalen_johansen import interval_sums
 from npvcore._estimation.dropout import StayWeights
-from npvcore._valuation.discounting import annuity, step_annuities
+from npvcore._valuation.discounting import Discount
 from npvcore._valuation.prices import Prices
 
 NAMES = ("available_sample", "complete_case", "bang_tsiatis", "zhao_tian", "strawderman", "lin")
@@ -22,7 +22,7 @@ _Result = tuple[float, Floats]
 
 
 def classic_estimates(
-    weights: StayWeights, prices: Prices, horizon: float, rate: float, edges: Floats
+    weights: StayWeights, prices: Prices, horizon: float, rate: Discount, edges: Floats
 ) -> tuple[Floats, Floats]:
     """The estimates in the order of ``NAMES``, NaN where one does not apply, and their influences.
 
@@ -69,10 +69,10 @@ class _Intervals:
 class StayCosts:
     """Each patient's costs at time 0, and each stay's discounted costs up to the horizon."""
 
-    def __init__(self, histories: Histories, prices: Prices, horizon: float, rate: float) -> None:
+    def __init__(self, histories: Histories, prices: Prices, horizon: float, rate: Discount) -> None:
         stays, accruals, lumps, times = histories.stays, histories.accruals, histories.lumps, histories.times
         self._patient, self._times, self._rate = stays.patient, times, rate
-        self._steps = step_annuities(times, horizon, rate)
+        self._steps = rate.of_steps(times, horizon)
         opening, paid = histories.opening_moves, histories.initial_costs
         self.initial = prices.initial + sum_by(paid.patient, paid.amount, len(histories))
         self.initial += sum_by(opening.patient, prices.per_move[opening.arrow], len(histories))
@@ -86,7 +86,7 @@ class StayCosts:
         moves = np.flatnonzero(stays.arrow >= 0)
         self._payer = np.concatenate([moves, lumps.stay])
         self._tick = np.concatenate([stays.hi[moves], lumps.tick])
-        discount = np.exp(-rate * times) * (np.arange(len(times)) < count_through(times, horizon))
+        discount = rate.factor(times) * (np.arange(len(times)) < count_through(times, horizon))
         self._amount = (
             np.concatenate([prices.per_move[stays.arrow[moves]], lumps.amount]) * discount[self._tick]
         )
@@ -117,9 +117,9 @@ class StayCosts:
         start, stop = self._times[some.lo], self._times[some.hi]
         first = count_through(inner, start)
         piece, interval = expand(first, np.maximum(count_before(inner, stop) - first + 1, 0))
-        at_edge = annuity(edges, self._rate)
-        length = np.minimum(annuity(stop, self._rate)[piece], at_edge[interval + 1])
-        length -= np.maximum(annuity(start, self._rate)[piece], at_edge[interval])
+        at_edge = self._rate.annuity(edges)
+        length = np.minimum(self._rate.annuity(stop)[piece], at_edge[interval + 1])
+        length -= np.maximum(self._rate.annuity(start)[piece], at_edge[interval])
         return (
             self._patient[np.concatenate([some.stay[piece], self._payer])],
             np.concatenate([interval, count_before(inner, self._times[self._tick])]),

@@ -12,13 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from npvcore import _limits
-from npvcore._arrays import Floats, Ints, sum_by
+from npvcore._arrays import Floats, Ints, Mask, sum_by
 from npvcore._data.clock import count_through
 from npvcore._data.histories.histories import Histories
 from npvcore._data.layouts.rows import Columns
 from npvcore._estimation.aalen_johansen import Fit
 from npvcore._estimation.compiled import kernel
-from npvcore._valuation.discounting import Rates, step_annuities
+from npvcore._valuation.discounting import Rates
 from npvcore._valuation.quantities import Basis
 
 
@@ -83,26 +83,31 @@ class Influence:
             )
         return rows, to_come
 
-    def of_quantities(self, horizon: float, rates: Rates) -> tuple[Floats, Floats, Ints]:
-        """The last result is the row of each quantity, or -1 for one that cannot vary."""
+    def of_quantities(self, horizon: float, rates: Rates, wanted: Mask) -> tuple[Floats, Floats, Ints]:
+        """The last result is the row of each quantity, or -1 for one that cannot vary or is not wanted."""
         histories, basis, table = self._histories, self._basis, self._table()
         through = int(count_through(self._fit.flows.times, horizon))
         times = self._fit.flows.times[: through + 1]
         living = np.flatnonzero(histories.diagram.is_living).tolist()
-        count = len(basis.times_at(rates)) * len(living) + len(self._payments)
+        of_time = {
+            rate: {state: own for state in living if wanted[own := np.array(indices)[:, state]].any()}
+            for rate, indices in basis.times_at(rates).items()
+        }
+        paid = {index: own for index, own in self._payments.items() if wanted[index]}
+        count = sum(map(len, of_time.values())) + len(paid)
         _limits.check(count * len(histories), _limits.CELLS, "patients times streams", "Use fewer states.")
         rows, to_come = np.zeros((count, len(histories))), np.zeros((count, self._states))
         row_of, numbers = np.full(basis.size, -1), iter(range(count))
-        discount = np.append(np.exp(-rates.cost * (times[:-1] - times[0])), 0.0)
-        for rate, indices in basis.times_at(rates).items():
-            steps = step_annuities(times, horizon, rate)
-            for state in living:
-                row_of[np.array(indices)[:, state]] = row = next(numbers)
+        discount = np.append(rates.cost.factor(times[:-1], times[0]), 0.0)
+        for rate, by_state in of_time.items():
+            steps = rate.of_steps(times, horizon)
+            for state, indices in by_state.items():
+                row_of[indices] = row = next(numbers)
                 to_come[row] = self._pass(
                     rows[row], table, through, steps, discount, self._no_payments, flat_state=state
                 )
-        steps = step_annuities(times, horizon, rates.cost)
-        for index, payments in self._payments.items():
+        steps = rates.cost.of_steps(times, horizon)
+        for index, payments in paid.items():
             row_of[index] = row = next(numbers)
             to_come[row] = self._pass(rows[row], table, through, steps, discount, payments)
         return rows, to_come, row_of

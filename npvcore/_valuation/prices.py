@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, Mask
 from npvcore._data.histories.diagram import Diagram, arrow_label
+from npvcore._data.histories.tallies import Shape
 from npvcore._errors import InputError, listing, unknown_name
-from npvcore._settings.schema import ArmPrices, Valuation
+from npvcore._settings.schema import ArmPrices, Line, Valuation
 from npvcore._valuation.quantities import Basis
+from npvcore._valuation.schedule import charges, cost_parts
 
 
 @dataclass(frozen=True)
@@ -17,19 +19,24 @@ class Stream:
     kind: str
     """One of initial, sojourn and transition."""
     states: tuple[str, ...] = ()
+    line: str | None = None
+    """For the part of a stream that the lines of one name are."""
 
     @property
     def label(self) -> str:
+        if self.line is not None:
+            return f"{self.line} (in {self.states[0]})"
         if self.kind == "initial":
             return "At the start"
         return f"While in {self.states[0]}" if self.kind == "sojourn" else arrow_label(*self.states)
 
 
-def streams_of(diagram: Diagram) -> list[Stream]:
+def streams_of(diagram: Diagram, lines: Sequence[Line] = ()) -> list[Stream]:
     return [
         Stream("initial"),
         *(Stream("sojourn", (state,)) for state in diagram.living),
         *(Stream("transition", arrow) for arrow in diagram.arrows),
+        *(Stream("sojourn", (diagram.states[state],), name) for name, state in cost_parts(lines, diagram)),
     ]
 
 
@@ -41,9 +48,18 @@ class Prices:
     per_year: Floats
     per_move: Floats
     utility: Floats
+    is_measured: Mask
+    """The states whose utility comes from scores."""
+    charges: list[tuple[str, Shape, float]]
+    """From the arm's lines, each with its name."""
+    parts: list[tuple[str, int]]
 
     @classmethod
-    def of(cls, valuation: Valuation, arm: str, diagram: Diagram) -> "Prices":
+    def of(cls, valuation: Valuation, arm: str, diagram: Diagram, scored: Mask | None = None) -> "Prices":
+        """``scored`` marks the states that have scores. A typed utility replaces them."""
+        is_measured = (
+            np.zeros(len(diagram.states), dtype=bool) if scored is None else scored & diagram.is_living
+        )
         initial = 0.0
         per_year, per_move = np.zeros(len(diagram.states)), np.zeros(len(diagram.arrows))
         utility = np.ones(len(diagram.states))
@@ -56,17 +72,28 @@ class Prices:
                 per_year[diagram.state(state, f"{where}.state_costs")] = price
             for state, value in table.utilities.items():
                 utility[diagram.state(state, f"{where}.utilities")] = value
+                is_measured[diagram.states.index(state)] = False
             arrows = [
                 diagram.arrow(e.source, e.to, f"{where}.transition_costs") for e in table.transition_costs
             ]
             if len(set(arrows)) < len(arrows):
                 raise InputError(f"{where}.transition_costs prices one arrow twice. Keep one entry for it.")
             per_move[arrows] = [entry.cost for entry in table.transition_costs]
-        return cls(initial, per_year * diagram.is_living, per_move, utility * diagram.is_living)
+        own = [
+            (line.name, *each)
+            for line in valuation.schedule
+            if line.arm in (None, arm)
+            for each in charges(line, diagram)
+        ]
+        living, parts = diagram.is_living, cost_parts(valuation.schedule, diagram)
+        return cls(
+            initial, per_year * living, per_move, utility * (living & ~is_measured), is_measured, own, parts
+        )
 
     @property
     def has_income(self) -> bool:
-        return self.initial < 0 or bool((self.per_year < 0).any() or (self.per_move < 0).any())
+        of_lines = any(amount < 0 and not shape.is_effect for _, shape, amount in self.charges)
+        return of_lines or self.initial < 0 or bool((self.per_year < 0).any() or (self.per_move < 0).any())
 
     def streams(self, basis: Basis) -> Floats:
         """One row for each of ``streams_of``."""
@@ -78,13 +105,27 @@ class Prices:
         )
         sojourn = self.per_year[:, None] * unit[basis.cost_time] + unit[basis.sojourn_cost]
         transition = self.per_move[:, None] * unit[basis.moves] + unit[basis.move_cost]
-        return np.vstack([initial, sojourn[living], transition])
+        lines = np.zeros((len(self.parts), basis.size))
+        for name, shape, amount in self.charges:
+            if not shape.is_effect:
+                lines[self.parts.index((name, shape.state)), basis.place_of(shape)] += amount
+        return np.vstack([initial, sojourn[living], transition, lines])
+
+    def effect_lines(self, basis: Basis) -> dict[str, Floats]:
+        """The QALYs of the lines of each name."""
+        rows: dict[str, Floats] = {}
+        for name, shape, amount in self.charges:
+            if shape.is_effect:
+                rows.setdefault(name, np.zeros(basis.size))[basis.place_of(shape)] += amount
+        return rows
 
     def outcomes(self, basis: Basis) -> Floats:
         """Three rows: the NPV, QALYs and life-years."""
         rows = np.zeros((3, basis.size))
         rows[0] = self.streams(basis).sum(axis=0)
         rows[1, basis.effect_time] = self.utility
+        rows[1, basis.measured] = self.is_measured[: len(basis.measured)]
+        rows[1] += sum(self.effect_lines(basis).values())
         rows[2, basis.effect_time] = basis.diagram.is_living
         return rows
 
@@ -95,14 +136,15 @@ class Prices:
         return np.vstack([np.eye(basis.size)[basis.category_cost], typed])
 
 
-def price_warnings(valuation: Valuation, arms: Sequence[str], diagram: Diagram) -> list[str]:
+def price_warnings(valuation: Valuation, arms: Sequence[str], diagram: Diagram, scored: Mask) -> list[str]:
     """Refuse an unknown arm, and say which entries are missing or have no effect."""
     for arm in valuation.arms:
         if arm not in arms:
             raise unknown_name("arm", arm, arms, "valuation.arms")
     tables = [valuation, *valuation.arms.values()]
     own = [valuation.utilities | valuation.arms.get(arm, ArmPrices()).utilities for arm in arms]
-    missing = [state for state in diagram.living if any(state not in utilities for utilities in own)]
+    unscored = [state for state in diagram.living if not scored[diagram.states.index(state)]]
+    missing = [state for state in unscored if any(state not in utilities for utilities in own)]
     entries = [entry for table in tables for entry in (*table.utilities.items(), *table.state_costs.items())]
     idle = dict.fromkeys(state for state, value in entries if value and state in diagram.absorbing)
     above_one = dict.fromkeys(s for table in tables for s, value in table.utilities.items() if value > 1)

@@ -10,18 +10,27 @@ import numpy as np
 from npvcore._arrays import Floats, Ints
 from npvcore._data.clock import count_through
 from npvcore._data.histories.diagram import Diagram
+from npvcore._data.histories.tallies import Shape
 from npvcore._estimation.compiled import brief_kernel, kernel
 from npvcore._estimation.flows import Flows, Payments
-from npvcore._valuation.discounting import Rates, annuity
+from npvcore._valuation.discounting import NO_DISCOUNT, Discount, Rates
 
 
 class Basis:
-    """Where each quantity stands in a vector of them."""
+    """Where each quantity stands in a vector of them.
 
-    def __init__(self, diagram: Diagram, categories: int) -> None:
-        self.diagram = diagram
+    The routes estimate the first ``core``. After those come the discounted time or count for each shape of a
+    schedule, and, if ``is_measured``, the QALYs in each state from measured utilities.
+    """
+
+    def __init__(
+        self, diagram: Diagram, categories: int, shapes: tuple[Shape, ...] = (), is_measured: bool = False
+    ) -> None:
+        self.diagram, self.shapes = diagram, shapes
         states, arrows = len(diagram.states), len(diagram.arrows)
         sizes = [2, states, states, states, states, arrows, arrows, arrows, categories]
+        self.core = sum(sizes)
+        sizes += [len(shapes), states * is_measured]
         self.size = sum(sizes)
         (
             (self.one, self.initial_cost),
@@ -33,15 +42,20 @@ class Basis:
             self.opening_moves,
             self.move_cost,
             self.category_cost,
+            self.of_shapes,
+            self.measured,
         ) = np.split(np.arange(self.size), np.cumsum(sizes)[:-1])
 
-    def times_at(self, rates: Rates) -> dict[float, list[Ints]]:
+    def place_of(self, shape: Shape) -> int:
+        return int(self.of_shapes[self.shapes.index(shape)])
+
+    def times_at(self, rates: Rates) -> dict[Discount, list[Ints]]:
         """The three kinds of time in state by their rate, so that equal rates are computed once."""
-        grouped: dict[float, list[Ints]] = {}
+        grouped: dict[Discount, list[Ints]] = {}
         for rate, index in (
             (rates.cost, self.cost_time),
             (rates.effect, self.effect_time),
-            (0.0, self.plain_time),
+            (NO_DISCOUNT, self.plain_time),
         ):
             grouped.setdefault(rate, []).append(index)
         return grouped
@@ -51,13 +65,13 @@ def quantities(flows: Flows, basis: Basis, horizons: Floats, rates: Rates) -> Fl
     """The quantities up to each ascending horizon, discounted to the start. Shape (horizons, size)."""
     origin, last = flows.times[0], count_through(flows.times, horizons) - 1
     end = int(last[-1]) + 1
-    elapsed = flows.times[:end] - origin
+    times = flows.times[:end]
     result = np.zeros((len(horizons), basis.size))
 
-    def integral(per_year: Floats, rate: float) -> Floats:
-        return _integral(per_year, annuity(elapsed, rate), last, annuity(horizons - origin, rate))
+    def integral(per_year: Floats, rate: Discount) -> Floats:
+        return _integral(per_year, rate.annuity(times, origin), last, rate.annuity(horizons, origin))
 
-    discount = np.exp(-rates.cost * elapsed)
+    discount = rates.cost.factor(times, origin)
 
     def add(payments: Payments, index: Ints) -> None:
         _add_payments(result, index, payments.tick, payments.item, payments.amount, discount, last)

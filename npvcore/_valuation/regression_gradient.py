@@ -9,7 +9,7 @@ from npvcore._data.clock import count_through
 from npvcore._estimation.cost_fit import CostParameters
 from npvcore._estimation.prediction import Prediction
 from npvcore._estimation.reverse_pass import Charges, Gradient, Payoffs, gradient
-from npvcore._valuation.discounting import Rates, annuity, step_annuities
+from npvcore._valuation.discounting import NO_DISCOUNT, Discount, Rates
 from npvcore._valuation.quantities import Basis
 
 
@@ -46,7 +46,7 @@ def of_quantities(
     """Of the combinations ``rows`` (results, quantities), each from just after time 0 to its horizon."""
     motion, shadows, arm = prediction.motion, prediction.regression.shadows, prediction.arm
     sojourn, transition = prediction.fit.costs
-    elapsed, each_rate = motion.times - motion.times[0], (rates.cost, rates.effect, 0.0)
+    origin, each_rate = motion.times[0], (rates.cost, rates.effect, NO_DISCOUNT)
     of_time = np.zeros((len(rows), 3, motion.network.rows))
     for kind, index in enumerate((basis.cost_time, basis.effect_time, basis.plain_time)):
         of_time[:, kind, : len(index)] = rows[:, index] * basis.diagram.is_living
@@ -61,9 +61,9 @@ def of_quantities(
     payoffs = Payoffs(
         count_through(motion.times, horizons) - 1,
         np.zeros((len(rows), *prediction.mass.shape)),
-        np.array([annuity(elapsed, rate) for rate in each_rate]),
-        np.column_stack([annuity(horizons - motion.times[0], rate) for rate in each_rate]),
-        np.exp(-rates.cost * elapsed),
+        np.array([rate.annuity(motion.times, origin) for rate in each_rate]),
+        np.column_stack([rate.annuity(horizons, origin) for rate in each_rate]),
+        rates.cost.factor(motion.times, origin),
         of_time,
         np.ascontiguousarray(worth[0][:, shadows.state].transpose(0, 2, 1)),
         of_moves,
@@ -97,13 +97,13 @@ _COST, _LEVEL, _BY_STREAM = 0, 1, slice(2, 5)
 """A cell's totals: its discounted cost, and the derivatives by its level and its stream's terms."""
 
 
-def _sojourn_totals(prediction: Prediction, horizon: float, rate: float) -> Floats:
+def _sojourn_totals(prediction: Prediction, horizon: float, rate: Discount) -> Floats:
     """Shape (states, intervals, 5)."""
     fit, shadows, cost = prediction.fit.sojourn, prediction.regression.shadows, prediction.sojourn_rates
     totals = np.zeros((*fit.levels.shape[:2], 5))
     if cost is None:
         return totals
-    steps, time = step_annuities(prediction.motion.times, horizon, rate), prediction.middles
+    steps, time = rate.of_steps(prediction.motion.times, horizon), prediction.middles
     by_level = cost if fit.log_link else prediction.before[:, : prediction.states]
     bounds = np.searchsorted(prediction.charges.interval, np.arange(totals.shape[1] + 1))
     for interval in range(totals.shape[1]):

@@ -58,6 +58,24 @@ def independent(
     return [Influences(rows, np.arange(rows.shape[1]), np.concatenate([part.arms for part in parts]), index)]
 
 
+def combined(parts: Sequence[Influences], rows: Floats, patients: int) -> Floats:
+    """Shape (arms, results, patients), for the combinations ``rows`` (arms, results, quantities)."""
+    result = np.zeros((*rows.shape[:2], patients))
+    for part in parts:
+        for arm, index in zip(part.arms, part.index, strict=True):
+            result[arm][:, part.patients] = (
+                rows[arm] @ (index[:, None] == np.arange(len(part.rows))) @ part.rows
+            )
+    return result
+
+
+def of_all_arms(rows: Floats) -> Influences:
+    """From rows (arms, results, patients)."""
+    arms, results, patients = rows.shape
+    index = np.arange(arms * results).reshape(arms, results)
+    return Influences(rows.reshape(-1, patients), np.arange(patients), np.arange(arms), index)
+
+
 def covariances_between_arms(parts: Sequence[Influences], weighting: Weighting, arms: int) -> Floats:
     """For results that each arm has a row for. Shape (results, arms, arms)."""
     result = np.zeros((parts[0].index.shape[1], arms, arms))

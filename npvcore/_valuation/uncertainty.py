@@ -126,6 +126,10 @@ class Sampled:
         """B minus A."""
         return self._combine(self._placed(b, b_rows) - self._placed(a, a_rows), [b, a])
 
+    def across_arms(self, coefficients: Floats) -> Estimate:
+        """For coefficients (results, arms, quantities)."""
+        return self._combine(coefficients, list(range(len(self.value))))
+
     def projected(self, rows: Floats) -> "Sampled":
         """With each arm's combinations in ``rows`` (arms, results, quantities) as the quantities."""
         replicates = None if self.replicates is None else np.einsum("arq,daq->dar", rows, self.replicates)

@@ -14,6 +14,7 @@ from npvcore._analysis.checks.verdict import (
     is_significant,
     material,
     other_best,
+    outcome_influences,
     outcomes_of,
     outcomes_with,
     ratio,
@@ -99,14 +100,12 @@ def _compared(name: str, analysis: Analysis, change: Remedy) -> Rival:
     if differs.any():
         other = with_remedy(analysis, change)
         values = outcomes_of(other, analysis)
-        rows, each = appraisal.rows[:, :2], contrasts(len(analysis.arms))
+        each = contrasts(len(analysis.arms))
         ours, theirs = (
-            route.weighting.influences(
-                np.vstack([*route.combined_influences(rows, analysis.horizon, analysis.rates)])
-            )
-            for route in (analysis.route, other.route)
+            own.route.weighting.influences(np.vstack([*outcome_influences(own, analysis)]))
+            for own in (analysis, other)
         )
-        gap = (ours - theirs).reshape(len(rows), 2, -1)
+        gap = (ours - theirs).reshape(len(analysis.arms), 2, -1)
         variance = np.einsum("ca,oab,cb->co", each, np.einsum("aop,bop->oab", gap, gap), each)
         differs &= is_significant(
             ratio(each @ (values - appraisal.joint.values), variance), analysis.route.weighting.freedom

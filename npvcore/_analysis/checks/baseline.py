@@ -22,7 +22,9 @@ def own_covariates(analysis: Analysis) -> list[str]:
         name for name in cohort.histories.cells.table.columns if name not in cohort.account.used_columns
     ]
     found = [name for name in unused if is_age(name) or _SEX.fullmatch(header_key(name))]
-    return list(dict.fromkeys([*covariates_of(model), *model.balance, *found]))
+    return list(
+        dict.fromkeys([*covariates_of(model), *model.balance, *found, *cohort.account.baseline_columns])
+    )
 
 
 def baseline(analysis: Analysis) -> tuple[Design, list[str]]:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.appraisal import Appraisal
 from npvcore._analysis.checks.baseline import baseline, filling
-from npvcore._analysis.checks.verdict import Verdict, is_significant, ratio, weighed
+from npvcore._analysis.checks.verdict import Verdict, is_significant, outcome_influences, ratio, weighed
 from npvcore._arrays import Floats
 from npvcore._data.clock import count_before, count_through
 from npvcore._data.histories.covariates import Design
@@ -109,9 +108,7 @@ def _statistics(analysis: Analysis, design: Design) -> Floats:
 def _predicting(analysis: Analysis, design: Design, names: list[str]) -> list[str]:
     """Those that go with a patient's influence on some arm's cost or effect."""
     route, found = analysis.route, []
-    influences = route.combined_influences(
-        Appraisal.of(analysis).rows[:, :2], analysis.horizon, analysis.rates
-    )
+    influences = outcome_influences(analysis, analysis)
     every = np.arange(influences.shape[2])
     for name in names:
         x = design.by_patient[:, design.columns([name])]

@@ -59,6 +59,12 @@ def outcomes_of(analysis: Analysis, like: Analysis) -> Floats:
     return np.einsum("arq,aq->ar", Appraisal.of(like).rows[:, :2], analysis.values)
 
 
+def outcome_influences(analysis: Analysis, like: Analysis) -> Floats:
+    """Shape (arms, 2, patients), for ``outcomes_of``."""
+    rows, horizons = Appraisal.of(like).rows[:, :2], np.full(2, analysis.horizon)
+    return analysis.priced.combined_influences(analysis.route.start, rows, horizons, analysis.rates)
+
+
 def material(analysis: Analysis, other: Floats) -> Mask:
     """Shape (contrasts, 2): which costs and effects differ by half a standard error, and by 1%."""
     appraisal, each = Appraisal.of(analysis), contrasts(len(analysis.arms))

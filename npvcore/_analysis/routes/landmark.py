@@ -86,9 +86,12 @@ class LandmarkRoute(Route):
     def refitted(self, weights: Floats) -> list[Flows]:
         return self._own.route.refitted(weights[self._own.patients])
 
-    def influences(self, start: Start, horizon: float, rates: Rates) -> list[Influences]:
+    def influences(
+        self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
+    ) -> list[Influences]:
         part = self._part(start)
-        return part.placed(part.route.influences(Start(), max(horizon - part.time, 0.0), rates))
+        later = Rates(rates.cost.from_time(part.time), rates.effect.from_time(part.time))
+        return part.placed(part.route.influences(Start(), max(horizon - part.time, 0.0), later, wanted))
 
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
         part = self._part(start)

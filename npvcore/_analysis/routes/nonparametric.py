@@ -55,8 +55,11 @@ class NonparametricRoute(Route):
         every = zip(self._arms, self._dropouts, self.cohort.members, strict=True)
         return [arm.fit(self.start, dropout.fit(weights[own]), mix).flows for arm, dropout, own in every]
 
-    def influences(self, start: Start, horizon: float, rates: Rates) -> list[Influences]:
-        return self._influences(start, lambda own: own.of_quantities(horizon, rates))
+    def influences(
+        self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
+    ) -> list[Influences]:
+        some = np.ones(self.cohort.basis.size, dtype=bool) if wanted is None else wanted
+        return self._influences(start, lambda own: own.of_quantities(horizon, rates, some))
 
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
         return self._influences(start, lambda own: (*own.of_occupancy(marks, times), np.arange(len(times))))

@@ -1,7 +1,6 @@
 """The regression route: Cox intensities times censoring-weighted cost models, for a profile or on average."""
 
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +10,7 @@ from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.memo import Memo
 from npvcore._analysis.routes.model_warnings import model_notes, model_warnings
 from npvcore._analysis.routes.route import Route
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, Mask
 from npvcore._errors import listing
 from npvcore._estimation.flows import Flows, Opening, Start, opening
 from npvcore._estimation.population import DEPTHS, MOST_PROFILES, Population
@@ -20,12 +19,12 @@ from npvcore._estimation.regression import EventModels, Regression, RegressionFi
 from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import Model, Profile
 from npvcore._valuation import regression_gradient
-from npvcore._valuation.discounting import Rates
+from npvcore._valuation.discounting import UNDISCOUNTED, Rates
 from npvcore._valuation.influence import opening_influences
 from npvcore._valuation.quantities import quantities
 from npvcore._valuation.regression_gradient import ByParameter
 from npvcore._valuation.regression_influence import add_influences
-from npvcore._valuation.spread import Influences, Spread
+from npvcore._valuation.spread import Influences, Spread, of_all_arms
 from npvcore._words import duration
 
 _NOT_FITTED = {"method", "start_state", "subgroups", "profile", "profiles", "landmark"}
@@ -114,7 +113,9 @@ class RegressionRoute(Route):
     def refitted(self, weights: Floats) -> list[Flows]:
         return self._run(self.models.refit(weights), self.population, self.start)[0]
 
-    def influences(self, start: Start, horizon: float, rates: Rates) -> list[Influences]:
+    def influences(
+        self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
+    ) -> list[Influences]:
         basis, (sojourn, transition) = self.cohort.basis, self.models.usual.costs
         living, histories = np.flatnonzero(basis.diagram.is_living), self.cohort.histories
         alike = [
@@ -139,41 +140,21 @@ class RegressionRoute(Route):
             "Use fewer states.",
         )
         units = np.eye(basis.size)[[indices[0] for indices in every]]
-        rows = self._of_combinations(start, np.array([units] * arms), np.full(count, horizon), rates)
+        rows = self.combined_influences(start, np.array([units] * arms), np.full(count, horizon), rates)
         index = np.where(row_of < 0, -1, row_of + count * np.arange(arms)[:, None])
-        return [Influences(rows, np.arange(len(histories)), np.arange(arms), index)]
+        return [
+            Influences(rows.reshape(-1, len(histories)), np.arange(len(histories)), np.arange(arms), index)
+        ]
 
     def spreads_by_horizon(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
         """Of the combinations alone, which are far fewer than the quantities."""
-        arms, results, _ = rows.shape
-
-        def compute() -> list[Spread]:
-            spreads: list[Spread] = []
-            upstream = self.upstream(
-                lambda own: np.einsum("arq,ahq->har", rows, own.quantities(horizons, rates, start))
-            )
-            for some in self._batches(horizons, results):
-                every = self._of_combinations(
-                    start, np.tile(rows, (1, len(some), 1)), np.repeat(some, results), rates
-                )
-                for own in every.reshape(arms, len(some), results, -1).swapaxes(0, 1):
-                    through = upstream and replace(upstream, slopes=upstream.slopes[len(spreads)])
-                    spreads.append(
-                        Spread.of([self._joint(own.reshape(arms * results, -1))], self.weighting, through)
-                    )
-            return spreads
-
-        return self.memo.get((start, rows.tobytes(), horizons.tobytes(), rates), compute)
-
-    def combined_influences(self, rows: Floats, horizon: float, rates: Rates) -> Floats:
-        every = self._of_combinations(self.start, rows, np.full(rows.shape[1], horizon), rates)
-        return every.reshape(*rows.shape[:2], -1)
+        return self.spreads_of_combinations(start, rows, horizons, rates)
 
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
         rows = self._rows(
             start, len(times), lambda own, some: regression_gradient.of_occupancy(own, marks, times[some])
         )
-        return [self._joint(rows.reshape(-1, rows.shape[2]))]
+        return [of_all_arms(rows)]
 
     @cached_property
     def _curves_key(self) -> Hashable:
@@ -190,15 +171,9 @@ class RegressionRoute(Route):
         key = (events, str(self.model.profile), depth, most)
         return self.cohort.populations.get(key, lambda: events.population(self._terms, depth, most))
 
-    def _joint(self, rows: Floats) -> Influences:
-        """From the same results for one arm after another."""
-        arms = len(self.cohort.arms)
-        return Influences(
-            rows, np.arange(rows.shape[1]), np.arange(arms), np.arange(len(rows)).reshape(arms, -1)
-        )
-
-    def _of_combinations(self, start: Start, combinations: Floats, horizons: Floats, rates: Rates) -> Floats:
-        """Shape (arms × results, patients), for combinations (arms, results, quantities)."""
+    def combined_influences(
+        self, start: Start, combinations: Floats, horizons: Floats, rates: Rates
+    ) -> Floats:
         basis, weights = self.cohort.basis, self.weighting.weights
 
         def of_arm(own: Prediction, some: slice) -> ByParameter:
@@ -211,7 +186,7 @@ class RegressionRoute(Route):
             share = self._opening(weights, arm, start).share
             for index, influence in opening_influences(own.histories, share, basis).items():
                 rows[arm][:, members] += np.outer(combinations[arm, :, index], influence)
-        return rows.reshape(-1, rows.shape[2])
+        return rows
 
     def _rows(
         self, start: Start, results: int, gradient: Callable[[Prediction, slice], ByParameter]
@@ -256,7 +231,7 @@ class RegressionRoute(Route):
         coarse = self._run(self.models.usual, self.population.without_spread(), self.start)[0]
         errors = [0.0]
         for pair in zip(self.flows, coarse, strict=True):
-            fine, rough = (quantities(flows, basis, horizon, Rates(0, 0))[0] for flows in pair)
+            fine, rough = (quantities(flows, basis, horizon, UNDISCOUNTED)[0] for flows in pair)
             for index in (basis.plain_time, basis.moves, np.append(basis.sojourn_cost, basis.move_cost)):
                 if (size := np.abs(fine[index]).sum()) > 0:
                     errors.append(float(abs((fine - rough)[index].sum()) / size))

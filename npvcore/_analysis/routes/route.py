@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +18,14 @@ from npvcore._findings import Finding
 from npvcore._settings.schema import Model, Profile
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.quantities import quantities
-from npvcore._valuation.spread import Influences, Spread, Upstream, covariances_between_arms
+from npvcore._valuation.spread import (
+    Influences,
+    Spread,
+    Upstream,
+    combined,
+    covariances_between_arms,
+    of_all_arms,
+)
 
 _MOST_CELLS = 20_000_000
 """In one batch of influences."""
@@ -51,8 +59,10 @@ class Route(ABC):
         """The flows from the route's own start, with every fit repeated under other case weights."""
 
     @abstractmethod
-    def influences(self, start: Start, horizon: float, rates: Rates) -> list[Influences]:
-        """On the quantities."""
+    def influences(
+        self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
+    ) -> list[Influences]:
+        """On the quantities; those that are not ``wanted`` may be left out."""
 
     @abstractmethod
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
@@ -91,6 +101,11 @@ class Route(ABC):
     def resampled(self, counts: Floats) -> list[Flows]:
         return self.refitted(self.weighting.refitted(counts))
 
+    def replicate(self, counts: Floats, horizons: Floats, rates: Rates) -> tuple[Floats, list[Flows]]:
+        """The quantities (arms, horizons, quantities) and the flows of a resample."""
+        flows = self.resampled(counts)
+        return np.array([quantities(own, self.cohort.basis, horizons, rates) for own in flows]), flows
+
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         """Shape (arms, horizons, quantities); by default from the route's own start."""
         return np.array(
@@ -117,18 +132,44 @@ class Route(ABC):
             return None
         return fitted.upstream(evaluate(self), lambda cohort: evaluate(self.on_cohort(cohort)))
 
-    def combined_influences(self, rows: Floats, horizon: float, rates: Rates) -> Floats:
-        """Shape (arms, results, patients), on the combinations ``rows`` (arms, results, quantities)."""
+    def combined_influences(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> Floats:
+        """Shape (arms, results, patients), on the combinations ``rows`` (arms, results, quantities).
+
+        Each result has its own horizon.
+        """
         result = np.zeros((*rows.shape[:2], len(self.cohort.histories)))
-        for part in self.influences(self.start, horizon, rates):
-            for arm, index in zip(part.arms, part.index, strict=True):
-                loadings = rows[arm] @ (index[:, None] == np.arange(len(part.rows)))
-                result[arm][:, part.patients] = loadings @ part.rows
+        for horizon in np.unique(horizons).tolist():
+            own = rows[:, horizons == horizon]
+            result[:, horizons == horizon] = combined(
+                self.influences(start, horizon, rates, np.abs(own).sum(axis=(0, 1)) > 0), own, result.shape[2]
+            )
         return result
 
     def spreads_by_horizon(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
         """Of each arm's combinations in ``rows`` (arms, results, quantities)."""
         return [self.spread(start, horizon, rates).projected(rows) for horizon in horizons.tolist()]
+
+    def spreads_of_combinations(
+        self, start: Start, rows: Floats, horizons: Floats, rates: Rates
+    ) -> list[Spread]:
+        """The same, with no spread of the quantities themselves."""
+        arms, results, _ = rows.shape
+
+        def compute() -> list[Spread]:
+            spreads: list[Spread] = []
+            upstream = self.upstream(
+                lambda own: np.einsum("arq,ahq->har", rows, own.quantities(horizons, rates, start))
+            )
+            for some in self._batches(horizons, results):
+                every = self.combined_influences(
+                    start, np.tile(rows, (1, len(some), 1)), np.repeat(some, results), rates
+                )
+                for own in every.reshape(arms, len(some), results, -1).swapaxes(0, 1):
+                    through = upstream and replace(upstream, slopes=upstream.slopes[len(spreads)])
+                    spreads.append(Spread.of([of_all_arms(own)], self.weighting, through))
+            return spreads
+
+        return self.memo.get((start, rows.tobytes(), horizons.tobytes(), rates), compute)
 
     def occupancy_covariances(self, start: Start, marks: Floats, times: Floats) -> Floats:
         """Shape (times, arms, arms)."""

@@ -85,6 +85,16 @@ class OpeningMoves(Columns):
     arrow: Ints
 
 
+@dataclass(frozen=True)
+class Scores(Columns):
+    """Measured utilities, in order of patient and time. Times are years, and need no tick."""
+
+    patient: Ints
+    time: Floats
+    state: Ints
+    value: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Histories:
     diagram: Diagram
@@ -101,6 +111,7 @@ class Histories:
     opening_moves: OpeningMoves
     totals: Literal["stay", "patient"] | None
     """What each undated total is for, if there are any."""
+    scores: Scores | None = None
 
     def __len__(self) -> int:
         return len(self.patients)
@@ -176,6 +187,9 @@ class Histories:
             initial_costs=replace(initial, patient=patient_index[initial.patient]),
             opening_moves=replace(opening, patient=patient_index[opening.patient]),
         )
+        if self.scores is not None:
+            scores = self.scores.take(keep[self.scores.patient])
+            chosen = replace(chosen, scores=replace(scores, patient=patient_index[scores.patient]))
         return chosen.on_ticks(self.times[used], np.cumsum(used) - 1)
 
     def on_ticks(self, times: Floats, tick: Ints) -> "Histories":

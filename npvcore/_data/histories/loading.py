@@ -8,7 +8,7 @@ import pyarrow as pa
 from npvcore._arrays import Floats, Ints, ends_run, starts_run
 from npvcore._data.clock import index_times
 from npvcore._data.files.table import Table
-from npvcore._data.histories import checks, doubts, window
+from npvcore._data.histories import checks, doubts, scoring, window
 from npvcore._data.histories.costs import NO_CATEGORY, CostPlacer, Ordered
 from npvcore._data.histories.diagram import Diagram
 from npvcore._data.histories.histories import (
@@ -26,13 +26,16 @@ from npvcore._data.layouts.account import Account
 from npvcore._data.layouts.bills import read_bills
 from npvcore._data.layouts.ordering import order_stays
 from npvcore._data.layouts.rows import RawBills, RawStays
+from npvcore._data.layouts.scores import read_scores
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.stays import read_stays
 from npvcore._data.layouts.wide import with_total_costs
 from npvcore._settings.schema import Settings
 
 
-def load(table: Table, ledger: Table | None, settings: Settings) -> tuple[Histories, Account]:
+def load(
+    table: Table, ledger: Table | None, settings: Settings, score_table: Table | None = None
+) -> tuple[Histories, Account]:
     """Check the histories, place the costs, and account for every row."""
     source = Source(table, settings)
     account, arms = source.account, source.arms()
@@ -49,6 +52,9 @@ def load(table: Table, ledger: Table | None, settings: Settings) -> tuple[Histor
     with checks.blaming_copies(source):
         checks.check(source, raw, start, stop, diagram, arms)
     account.warnings += doubts.about(source, raw, bills, diagram)
+
+    read = read_scores(source, score_table)
+    scores = scoring.within_follow_up(source, read, raw, diagram) if read else None
 
     patient = source.patient[raw.position]
     if window.is_needed(source, raw, bills):
@@ -87,6 +93,8 @@ def load(table: Table, ledger: Table | None, settings: Settings) -> tuple[Histor
         placer.totals,
     )
     remark_on(source, bills, rows, histories)
+    if scores is not None:
+        histories = scoring.with_scores(source, histories, scores)
     pa.default_memory_pool().release_unused()
     return histories, account
 

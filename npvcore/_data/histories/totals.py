@@ -9,7 +9,7 @@ from npvcore._data.histories.histories import Histories, Lumps
 
 ON_ENTRY, EVENLY, ON_LEAVING = range(3)
 _FEWEST_LENGTHS = 30
-_INSTANT = 1e-7
+INSTANT = 1e-7
 """Years. A lump on entry is paid this much later, by those who are then in the state."""
 
 
@@ -102,7 +102,7 @@ def group_name(histories: Histories, group: int) -> str:
 def _with_ticks_after(histories: Histories, ticks: Ints) -> Histories:
     ticks, times = np.unique(ticks), histories.times
     later = times[ticks] + np.minimum(
-        _INSTANT * np.maximum(times[ticks], 1), (times[ticks + 1] - times[ticks]) / 2
+        INSTANT * np.maximum(times[ticks], 1), (times[ticks + 1] - times[ticks]) / 2
     )
     every = np.arange(len(times))
     return histories.on_ticks(np.insert(times, ticks + 1, later), every + np.searchsorted(ticks, every))

@@ -26,6 +26,9 @@ class Account:
     has_dates: bool = False
     """Whether the histories' times are calendar dates."""
     used_columns: set[str] = field(default_factory=set)
+    baseline_columns: list[str] = field(default_factory=list)
+    """The cost and the score at time 0, which serve as covariates."""
+    missed_scores: int = 0
     notes: list[str] = field(default_factory=list)
     """Rules that were applied, and assumptions that the results rest on."""
     warnings: list[Finding] = field(default_factory=list)

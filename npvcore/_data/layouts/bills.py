@@ -1,5 +1,7 @@
 """Reading bills, from a ledger or from the cost-history layout."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -25,7 +27,7 @@ UNKNOWN, EXCLUDED, SET_ASIDE = -1, -2, -3
 def read_bills(source: Source, stays: RawStays, ledger: Table | None) -> list[RawBills]:
     """Every table of bills that the analysis has."""
     data = source.settings.data
-    bills = []
+    bills = list(source.of_visits[0])
     if data.layout == "cost-history":
         bills.append(_read(source, source.cells, source.columns, source.patient))
     elif data.layout == "events" and "cost" in source.columns:
@@ -40,18 +42,27 @@ def read_bills(source: Source, stays: RawStays, ledger: Table | None) -> list[Ra
 
 
 def _ledger(source: Source, ledger: Table) -> RawBills:
+    chosen = source.settings.data.ledger_columns
+    return _read(source, *rows_by_patient(source, ledger, roles.LEDGER, chosen, "data.ledger_columns"))
+
+
+def rows_by_patient(
+    source: Source, table: Table, wanted: roles.Roles, chosen: Mapping[str, str], setting: str
+) -> tuple[Cells, dict[str, str], Ints]:
+    """The cells of a second table, the column of each role, and each row's patient."""
     data = source.settings.data
     if "id" not in source.columns:
-        text = "Bills are matched to patients by their id, and the histories have none. Choose its column."
+        text = (
+            f"The rows of {table.name} are matched to patients by their id, and the histories have none. "
+            "Choose its column."
+        )
         raise refusal(Finding(text, setting="data.columns.id"))
-    ledger = with_blanks(ledger, data.blank_codes)
-    columns = roles.assign(ledger, roles.LEDGER, data.ledger_columns, "data.ledger_columns")
-    cells = Cells(
-        ledger.where(rows_to_read(ledger, data, source.account)), data, columns["id"], is_ledger=True
-    )
+    table = with_blanks(table, data.blank_codes)
+    columns = roles.assign(table, wanted, chosen, setting)
+    cells = Cells(table.where(rows_to_read(table, data, source.account)), data, columns["id"], is_ledger=True)
     ids = cells.text(columns["id"])
     cells.require(columns["id"], np.asarray(ids.is_null()))
-    return _read(source, cells, columns, _patients(source, ids))
+    return cells, columns, _patients(source, ids)
 
 
 def _totals(source: Source, stays: RawStays) -> RawBills:
@@ -63,7 +74,7 @@ def _totals(source: Source, stays: RawStays) -> RawBills:
     np.minimum.at(entry, stays.position, stays.start)
     rows[stays.position] = True
     cells, patient, column = source.cells.where(rows), source.patient[rows], source.columns["cost_stop"]
-    (stop,) = _years(source, cells, [column], patient)
+    (stop,) = years_of(source, cells, [column], patient)
     cells.require(column, np.isnan(stop))
     if (backward := stop < entry[rows] - tolerance(stop)).any():
         raise cells.fault(column, backward, "is before the patient's entry", "Correct the time.")
@@ -72,7 +83,7 @@ def _totals(source: Source, stays: RawStays) -> RawBills:
 
 
 def _read(source: Source, cells: Cells, columns: dict[str, str], patient: Ints) -> RawBills:
-    start, stop = _years(source, cells, [columns["start"], columns.get("stop", columns["start"])], patient)
+    start, stop = years_of(source, cells, [columns["start"], columns.get("stop", columns["start"])], patient)
     cells.require(columns["start"], np.isnan(start))
     stop = np.where(np.isnan(stop), start, stop)
     if (backward := stop < start - tolerance(start)).any():
@@ -92,7 +103,7 @@ def _read(source: Source, cells: Cells, columns: dict[str, str], patient: Ints) 
     return RawBills(cells, columns, patient, start, stop, cells.amounts(columns["cost"]), category, is_dated)
 
 
-def _years(source: Source, cells: Cells, names: list[str], patient: Ints) -> list[Floats]:
+def years_of(source: Source, cells: Cells, names: list[str], patient: Ints) -> list[Floats]:
     timing, known = source.timing, np.maximum(patient, 0)
     if not cells.holds_dates(names[0]):
         return [timing.of_column(cells, known, name) for name in names]
@@ -102,7 +113,7 @@ def _years(source: Source, cells: Cells, names: list[str], patient: Ints) -> lis
             Remedy.setting(f'They count from "{own}"', "data.columns.date_zero", own) for own in dated
         ]
         text = (
-            f"The bills in {cells.table.name} have calendar dates and the histories' times do not. To line "
+            f"The rows of {cells.table.name} have calendar dates and the histories' times do not. To line "
             "the two up, a column must give the date that each patient's times count from."
         )
         raise refusal(Finding(text, tuple(remedies[:6]), "data.columns.date_zero"))

@@ -26,7 +26,9 @@ LAYOUTS = {
     "events": Roles(("id", "time", "state"), ("arm", "cost")),
     "msdata": Roles(("id", "from", "to", "Tstart", "Tstop", "status"), ("arm",)),
     "cost-history": Roles(("id", "start", "cost", "delta", "surv"), ("arm", "stop", "category")),
+    "visits": Roles((), ("id", "arm", "time", "cost", "utility")),
 }
+SCORES = Roles(("id", "time", "utility"), (), ())
 LEDGER = Roles(("id", "start", "cost"), ("stop", "category"), ())
 
 

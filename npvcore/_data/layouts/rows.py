@@ -47,6 +47,17 @@ class RawStays(Columns):
 
 
 @dataclass(frozen=True)
+class RawScores:
+    cells: Cells
+    columns: dict[str, str]
+    patient: Ints
+    """As for bills."""
+    time: Floats
+    value: Floats
+    """NaN is a missed score."""
+
+
+@dataclass(frozen=True)
 class RawBills:
     cells: Cells
     columns: dict[str, str]

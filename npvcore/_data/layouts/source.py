@@ -15,6 +15,7 @@ from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table
 from npvcore._data.layouts import roles
 from npvcore._data.layouts.account import Account, LeftOut
+from npvcore._data.layouts.rows import RawBills, RawScores
 from npvcore._data.layouts.selection import repeated_rows, rows_to_read
 from npvcore._data.layouts.states import check_states
 from npvcore._data.layouts.timing import Timing
@@ -49,6 +50,8 @@ class Source:
         self.timing = Timing(data, len(self.ids))
         self.totals: Floats | None = None
         """Each patient's total cost, once a wide table that has one is read."""
+        self.of_visits: tuple[list[RawBills], list[RawScores]] = ([], [])
+        """The costs and the scores, once a table of visits is read."""
 
     def arms(self) -> Coded:
         """The arm of each row, with an arm that is named as a control first."""

@@ -9,6 +9,7 @@ from npvcore._data.layouts.codings import role_status
 from npvcore._data.layouts.ordering import order_events
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.visits import read_visits
 from npvcore._data.layouts.wide import read_wide
 from npvcore._findings import Finding, Remedy
 
@@ -16,9 +17,10 @@ from npvcore._findings import Finding, Remedy
 def read_stays(source: Source) -> RawStays:
     data = source.settings.data
     ignored = {
-        "events": data.events and data.layout != "wide",
+        "events": data.events and data.layout not in ("wide", "visits"),
+        "visits": data.visits and data.layout != "visits",
         "unseen": data.unseen == "censor" and data.layout != "wide",
-        "closing": data.closing is not None and data.layout in ("msdata", "cost-history"),
+        "closing": data.closing is not None and data.layout in ("msdata", "cost-history", "visits"),
     }
     for key in filter(ignored.get, ignored):
         text = f'The setting "{key}" has no meaning in the {data.layout} layout, so it is not used.'
@@ -132,6 +134,7 @@ def _required_status(source: Source, role: str, event: str) -> Mask:
 _READERS: dict[str, Callable[[Source], RawStays]] = {
     "sojourns": _sojourns,
     "wide": read_wide,
+    "visits": read_visits,
     "events": _events,
     "msdata": _msdata,
     "cost-history": _cost_history,

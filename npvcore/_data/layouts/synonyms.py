@@ -3,7 +3,7 @@
 import re
 
 from npvcore._data.files.table import Table, header_key
-from npvcore._data.layouts.roles import LEDGER, Roles
+from npvcore._data.layouts.roles import LEDGER, SCORES, Roles
 
 _UNIT = r"(in)?(days?|weeks?|months?|years?|yrs?|date|time|dt)?"
 _MONEY = r"(costs?|cst|kosten|co[uû]ts?|costes?|charges?|expenditures?|spend(ing)?)"
@@ -28,6 +28,8 @@ _SYNONYMS = {
     "cost": r"(total|bill)?(costs?|amount|charges?|paid|price)",
     "delta": r"delta|dead|died|death|status|event",
     "surv": rf"surv(ival)?{_UNIT}|followup{_UNIT}",
+    "utility": r"(utility|utilities|util|u|hsu|hui[23]?|sf6d|qol|hrqol|eq5d?(3l|5l)?|eq)"
+    r"(index|score|value|utility)*",
     "category": r"(cost|bill)?(category|type|kind|service)",
 }
 _SYNONYMS |= {"Tstart": _SYNONYMS["start"], "Tstop": _SYNONYMS["stop"]}
@@ -39,7 +41,7 @@ def guess_columns(table: Table, roles: Roles) -> dict[str, str]:
     named = roles.required + roles.optional
     found = {role: matches[0] for role in named if (matches := table.matches(role))}
     for role in named:
-        free = [own for own in named_as(table, role, roles is LEDGER) if own not in found.values()]
+        free = [own for own in named_as(table, role, roles in (LEDGER, SCORES)) if own not in found.values()]
         if free:
             found.setdefault(role, free[0])
     return found
@@ -48,13 +50,18 @@ def guess_columns(table: Table, roles: Roles) -> dict[str, str]:
 def named_as(table: Table, role: str, of_ledger: bool = False) -> list[str]:
     """The columns whose names fit a role."""
     pattern = _SYNONYMS[role]
-    if of_ledger and role == "start":
+    if of_ledger and role in ("start", "time"):
         pattern += r"|\w*(date|day|time)(of\w+)?|months?|weeks?"
     keys = {own: header_key(re.sub(r"\(.*\)|\[.*\]|[#$€£]", "", own)) for own in table.columns}
     found = [column for column, key in keys.items() if key and re.fullmatch(pattern, key)]
-    return [column for column in found if role not in _TIME_ROLES or _holds_times(table, column)]
-
-
-def _holds_times(table: Table, column: str) -> bool:
-    cells = table.cells[column][:5000].drop_null()[:20].to_pylist()
-    return any(character.isdigit() for cell in cells for character in str(cell))
+    if role not in _TIME_ROLES:
+        return found
+    cells = {
+        column: [str(cell) for cell in table.cells[column][:5000].drop_null()[:20].to_pylist()]
+        for column in found
+    }
+    found = [column for column in found if any(map(str.isdigit, "".join(cells[column])))]
+    # A visit's number comes before its label, such as "Month 3".
+    return (
+        sorted(found, key=lambda own: any(cell[:1].isalpha() for cell in cells[own])) if of_ledger else found
+    )

@@ -6,6 +6,7 @@ DESCRIPTIONS = {
     "events": "One row for each change of state",
     "msdata": "R mstate's long format",
     "cost-history": "One row for each bill (hcost, ccostr)",
+    "visits": "A cost and a score at each visit",
 }
 
 TEMPLATES = {
@@ -58,6 +59,27 @@ example-1,Usual,200,500,12000,1,500
 example-2,Usual,0,900,1500,0,900
 example-3,New,0,800,14100,0,800
 example-4,New,0,700,8400,1,700
+""",
+    "visits": """\
+id,arm,day,cost,utility,death_day
+example-1,Usual,0,,0.8,500
+example-1,Usual,180,400,0.7,500
+example-1,Usual,360,6500,0.4,500
+example-2,Usual,0,,0.9,
+example-2,Usual,900,1500,0.85,
+example-3,New,0,,0.75,
+example-3,New,450,3800,0.6,
+example-3,New,800,8200,0.5,
+example-4,New,0,,0.8,700
+example-4,New,360,2900,0.8,700
+""",
+    "scores": """\
+id,time,utility
+example-1,0,0.8
+example-1,360,0.4
+example-2,0,0.9
+example-3,450,0.6
+example-4,360,0.8
 """,
     "ledger": """\
 id,start,stop,cost,category

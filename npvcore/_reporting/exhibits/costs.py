@@ -8,7 +8,6 @@ import numpy as np
 
 from npvcore._analysis import curves
 from npvcore._analysis.analysis import Analysis
-from npvcore._data.histories.diagram import arrow_label
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count
@@ -187,33 +186,6 @@ def classic_chart(analysis: Analysis) -> Chart:
     return Chart(
         "Classic estimators, with 95% intervals", style.money_axis(_PER_PATIENT), Axis(), series, names
     )
-
-
-def prices_table(analysis: Analysis) -> Table:
-    style, diagram = Style(analysis), analysis.diagram
-    items = [
-        "Cost at the start",
-        *(f"Cost a {style.time_unit[:-1]} in {state}" for state in diagram.living),
-        *(f"Cost of {arrow_label(*arrow)}" for arrow in diagram.arrows),
-        *(f"Utility of {state}" for state in diagram.living),
-    ]
-    columns = [
-        Column(
-            arm,
-            np.hstack(
-                [
-                    p.initial,
-                    p.per_year[diagram.is_living] / style.per_year,
-                    p.per_move,
-                    p.utility[diagram.is_living],
-                ]
-            ),
-            "{:,.10g}".format,
-        )
-        for arm, p in zip(analysis.arms, analysis.prices, strict=True)
-    ]
-    note = f"Prices are in {style.currency}, and are added to any costs observed in the data."
-    return Table("Typed prices and utilities", [Column("Item", items), *columns], note)
 
 
 def _categories(analysis: Analysis) -> list[str]:

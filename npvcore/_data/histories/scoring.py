@@ -1,0 +1,136 @@
+"""Placing scores on the histories: each belongs to the state that its patient is in after any move then."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from npvcore._arrays import Mask, ends_run, starts_run
+from npvcore._data.clock import count_before, count_through, tolerance
+from npvcore._data.files.cells import Cells
+from npvcore._data.histories.diagram import Diagram
+from npvcore._data.histories.histories import Histories, Scores
+from npvcore._data.layouts.bills import EXCLUDED, UNKNOWN
+from npvcore._data.layouts.rows import RawScores, RawStays
+from npvcore._data.layouts.source import Source
+from npvcore._errors import counted, listing, refusal
+from npvcore._findings import Finding, Remedy
+
+FIRST_SCORE = "Score at time 0"
+_MOST_ROUNDING = 16 / 365.25
+_MOST_VISITS = 100
+
+
+def within_follow_up(source: Source, every: list[RawScores], stays: RawStays, diagram: Diagram) -> Scores:
+    """With no states yet. The others are refused, or left out if that was chosen."""
+    owner, parts = source.patient[stays.position], []
+    entry, last = stays.start[starts_run(owner)], stays.take(ends_run(owner))
+    has_ended = ~diagram.is_living[np.where(last.target < 0, last.state, last.target)]
+    for raw in every:
+        patient, is_given = np.maximum(raw.patient, 0), ~np.isnan(raw.value)
+        end, ended, known = last.stop[patient], has_ended[patient], is_given & (raw.patient >= 0)
+        # A score on the last day can seem to come after a follow-up that was rounded to months.
+        slack = tolerance(end) + min(source.timing.rounding, _MOST_ROUNDING)
+        is_late, is_early = raw.time > end + slack, (raw.time < entry[patient] - slack) & (entry[patient] > 0)
+        of_the_dead = known & ended & (raw.time >= end - tolerance(end)) & ((raw.value == 0) | ~is_late)
+        _count(source, "Scores of excluded patients", is_given & (raw.patient == EXCLUDED))
+        _count(source, "Scores at death, or of 0 after it", of_the_dead)
+        known &= ~of_the_dead
+        for stray, role, problem in (
+            (is_given & (raw.patient == UNKNOWN), "id", "is a patient with no history"),
+            (known & is_late & ended, "time", "is for a score after the patient's death"),
+            (
+                known & ((is_late & ~ended) | is_early),
+                "time",
+                "is for a score outside the patient's follow-up",
+            ),
+        ):
+            _set_aside(source, raw, stray, role, problem)
+        if (before := known & (raw.time < 0) & ~is_early).any():
+            source.account.notes.append(
+                f"Taken before time 0, and counted at it: {counted(int(before.sum()), 'score')}."
+            )
+        used = known & ~is_late & ~is_early
+        source.account.missed_scores += int(
+            (~is_given & (raw.patient >= 0) & ~(raw.time > end + slack)).sum()
+        )
+        parts.append(
+            Scores(patient, np.clip(raw.time, entry[patient], end), patient * 0, raw.value).take(used)
+        )
+    return Scores.joined(*parts)
+
+
+def with_scores(source: Source, histories: Histories, scores: Scores) -> Histories:
+    """On the histories once any window is cut, and with each patient's first score as a column."""
+    patients, stays, times = histories.patients, histories.stays, histories.times
+    number = np.full(len(source.ids), -1)
+    number[patients.number] = np.arange(len(patients))
+    origin = source.settings.data.origin
+    time = scores.time - (origin / source.timing.units_per_year if origin is not None else 0.0)
+    patient = number[scores.patient]
+    end = times[patients.exit[patient]]
+    inside = (patient >= 0) & (time >= -tolerance(scores.time)) & (time <= end + tolerance(end))
+    _count(source, "Scores outside the time that is analysed", ~inside)
+    scores = replace(scores, patient=patient, time=np.maximum(time, 0)).take(inside)
+    scores = scores.take(np.lexsort((scores.time, scores.patient)))
+    tick = count_through(times, scores.time) - 1
+    stay = np.searchsorted(stays.patient * len(times) + stays.hi, scores.patient * len(times) + tick + 1)
+    is_over = tick >= patients.exit[scores.patient]
+    state = np.where(is_over, histories.last_state[scores.patient], np.append(stays.state, 0)[stay])
+    _count(source, "Scores at death, or of 0 after it", ~histories.diagram.is_living[state])
+    scores = replace(scores, state=state).take(histories.diagram.is_living[state])
+    if not len(scores):
+        raise refusal(
+            Finding(
+                "No score is left to use. Check the columns chosen for the scores.",
+                setting="data.scores_columns",
+            )
+        )
+    source.account.missed_scores = max(source.account.missed_scores, _missed_visits(histories, scores))
+    histories = replace(histories, scores=scores)
+    return histories if source.account.baseline_columns else _with_first_score(source, histories, scores)
+
+
+def _missed_visits(histories: Histories, scores: Scores) -> int:
+    """Where patients share their times of visit: those who were followed at one, and have no score there."""
+    moments, visit = np.unique(scores.time.round(9), return_inverse=True)
+    if len(moments) > min(_MOST_VISITS, len(scores) / 3):
+        return 0
+    patients, times = histories.patients, histories.times
+    ends = times[patients.exit]
+    due = np.where(patients.absorbed, count_before(moments, ends - 1e-9), count_through(moments, ends + 1e-9))
+    due -= count_before(moments, times[patients.entry])
+    return max(int(due.clip(0).sum()) - int(starts_run(scores.patient, visit).sum()), 0)
+
+
+def _with_first_score(source: Source, histories: Histories, scores: Scores) -> Histories:
+    first, table = scores.take(scores.time == 0), histories.cells.table
+    if not len(first) or FIRST_SCORE in table.columns:
+        return histories
+    own = np.full(len(source.ids), np.nan)
+    own[histories.patients.number[first.patient]] = first.value
+    column = pa.array(own[source.patient], from_pandas=True)
+    table = replace(table, cells=table.cells.append_column(FIRST_SCORE, column))
+    source.account.used_columns.add(FIRST_SCORE)
+    source.account.baseline_columns.append(FIRST_SCORE)
+    return replace(histories, cells=Cells(table, source.settings.data, source.columns.get("id")))
+
+
+def _set_aside(source: Source, raw: RawScores, stray: Mask, role: str, problem: str) -> None:
+    if not stray.any():
+        return
+    if source.settings.data.stray_scores == "refuse":
+        finding = raw.cells.finding(raw.columns[role], stray, problem, "Correct it.")
+        remedy = Remedy.setting("Leave such scores out", "data.stray_scores", "exclude")
+        raise refusal(replace(finding, remedies=(remedy,), setting="data.stray_scores", patients=()))
+    _count(source, "Scores of unknown patients, or outside follow-up", stray)
+    rows = listing(raw.cells.table.rows[stray])
+    text = (
+        f"Left out, as chosen: {counted(int(stray.sum()), 'score')} (row {rows} of {raw.cells.table.name})."
+    )
+    source.account.warnings.append(Finding(text))
+
+
+def _count(source: Source, reason: str, which: Mask) -> None:
+    if which.any():
+        source.account.notes.append(f"Not used: {reason[0].lower()}{reason[1:]} ({int(which.sum()):,}).")

@@ -1,0 +1,134 @@
+"""Amounts that accrue on each patient's own stays, as observed costs do: lines, and curves of scores."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints, ends_run, expand, starts_run
+from npvcore._data.clock import count_before, count_through, tolerance
+from npvcore._data.histories.histories import Accruals, Histories, Lumps
+from npvcore._data.histories.totals import INSTANT
+from npvcore._data.layouts.rows import Columns
+
+_MOST_PIECES = 40_000
+_STEPS = (24, 400)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """When something is charged in one state: from ``after`` to ``until``, or once ``at`` a time."""
+
+    state: int
+    on_state_clock: bool
+    after: float
+    until: float
+    at: float | None
+    is_effect: bool
+
+
+@dataclass(frozen=True)
+class Pieces(Columns):
+    """So much a year over part of one stay; or, where the two times are one, so much then."""
+
+    stay: Ints
+    start: Floats
+    stop: Floats
+    amount: Floats
+
+
+def pieces_of(histories: Histories, shape: Shape) -> Pieces:
+    """With an amount of 1. One paid once is paid by those who are there after any move at that time."""
+    stays, times = histories.stays, histories.times
+    own = np.flatnonzero(stays.state == shape.state)
+    start, stop = times[stays.lo[own]], times[stays.hi[own]]
+    zero = times[histories.entered()[0][own]] if shape.on_state_clock else np.zeros(len(own))
+    if shape.at is None:
+        start, stop = np.maximum(start, zero + shape.after), np.minimum(stop, zero + shape.until)
+        return Pieces(own, start, stop, np.ones(len(own))).take(stop - start > 2 * tolerance(stop))
+    moment, slack = zero + shape.at, tolerance(zero + shape.at)
+    just_entered = (starts_run(stays.patient, stays.state)[own]) & (np.abs(moment - start) <= slack)
+    stays_on = (moment < stop - slack) | ((moment <= stop + slack) & (stays.arrow[own] < 0) & ~just_entered)
+    moment = np.where(just_entered, np.minimum(start + INSTANT * np.maximum(start, 1), stop), moment)
+    return Pieces(own, moment, moment, np.ones(len(own))).take(
+        (just_entered | (moment > start + slack)) & stays_on
+    )
+
+
+def utility_curves(histories: Histories) -> Pieces:
+    """Each patient's scores joined by straight lines, in short pieces that each have their mean.
+
+    The line runs to 0 at death. Before the first score, and after a survivor's last, it is level.
+    """
+    scores, patients, stays, times = histories.scores, histories.patients, histories.stays, histories.times
+    assert scores is not None
+    died, span = np.flatnonzero(patients.absorbed), 2 * times[-1] + 1
+    # The patients are laid end to end on one axis, so that one interpolation serves them all.
+    knots, first = np.unique(
+        np.append(scores.patient * span + scores.time, died * span + times[patients.exit[died]]),
+        return_inverse=True,
+    )
+    values = np.bincount(first, np.append(scores.value, np.zeros(len(died)))) / np.bincount(first)
+    owner = (knots // span).astype(np.int64)
+    earliest, latest = np.zeros((2, len(patients)))
+    earliest[owner[starts_run(owner)]], latest[owner[ends_run(owner)]] = (
+        knots[starts_run(owner)],
+        knots[ends_run(owner)],
+    )
+
+    steps = int(np.clip(_MOST_PIECES // len(patients), *_STEPS))
+    stay, step = expand(*_covered(np.linspace(0, times[-1], steps + 1), times[stays.lo], times[stays.hi]))
+    at_score = np.searchsorted(
+        stays.patient * span + times[stays.hi], scores.patient * span + scores.time
+    ).clip(0, len(stays) - 1)
+    is_own = stays.patient[at_score] == scores.patient
+    every = np.arange(len(stays))
+    stay = np.concatenate([every, every, stay, at_score[is_own]])
+    cuts = np.concatenate([times[stays.lo], times[stays.hi], step * times[-1] / steps, scores.time[is_own]])
+    order = np.lexsort((cuts, stay))
+    stay, cuts = stay[order], np.clip(cuts[order], times[stays.lo[stay[order]]], times[stays.hi[stay[order]]])
+    piece = np.flatnonzero((stay[1:] == stay[:-1]) & (np.diff(cuts) > 2 * tolerance(cuts[1:])))
+    start, stop, patient = cuts[piece], cuts[piece + 1], stays.patient[stay[piece]]
+    middle = np.clip(patient * span + (start + stop) / 2, earliest[patient], latest[patient])
+    return Pieces(stay[piece], start, stop, np.interp(middle, knots, values))
+
+
+def _covered(grid: Floats, start: Floats, stop: Floats) -> tuple[Ints, Ints]:
+    """The first point of the grid inside each interval, and how many there are."""
+    first = count_through(grid, start)
+    return first, np.maximum(count_before(grid, stop) - first, 0)
+
+
+def charged(histories: Histories, pieces: Pieces, beside_costs: bool = False) -> Histories:
+    """The histories with the pieces as costs, in place of the observed ones or beside them."""
+    times, wanted = histories.times, np.unique(np.append(pieces.start, pieces.stop))
+    wanted = wanted[np.append(True, np.diff(wanted) > tolerance(wanted[1:]))[: len(wanted)]]
+    new = wanted[count_before(times, wanted) == count_through(times, wanted)]
+    every = np.arange(len(times))
+    histories = histories.on_ticks(
+        np.insert(times, np.searchsorted(times, new), new), every + np.searchsorted(new, times)
+    )
+    stays, none = histories.stays, np.zeros(len(pieces), dtype=np.int64)
+    lo, hi = (
+        np.clip(count_through(histories.times, end) - 1, stays.lo[pieces.stay], stays.hi[pieces.stay])
+        for end in (pieces.start, pieces.stop)
+    )
+    is_once = pieces.start == pieces.stop
+    accruals = Accruals(pieces.stay, lo, hi, pieces.amount, none, none > 0).take(~is_once & (hi > lo))
+    lumps = Lumps(pieces.stay, np.maximum(hi, stays.lo[pieces.stay] + 1), pieces.amount, none > 0, none).take(
+        is_once
+    )
+    if beside_costs:
+        return replace(
+            histories,
+            accruals=Accruals.joined(histories.accruals, accruals),
+            lumps=Lumps.joined(histories.lumps, lumps),
+        )
+    return replace(
+        histories,
+        categories=(),
+        stays=replace(stays, cost_unknown=np.zeros(len(stays), dtype=bool)),
+        accruals=accruals,
+        lumps=lumps,
+        initial_costs=histories.initial_costs.take(none[:0]),
+        totals=None,
+    )

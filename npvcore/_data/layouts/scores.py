@@ -1,0 +1,46 @@
+"""Reading measured utilities, from a table of their own or from visits."""
+
+import numpy as np
+
+from npvcore._arrays import Floats
+from npvcore._data.files.cells import Cells
+from npvcore._data.files.table import Table
+from npvcore._data.layouts import roles
+from npvcore._data.layouts.bills import rows_by_patient, years_of
+from npvcore._data.layouts.rows import RawScores
+from npvcore._data.layouts.source import Source
+from npvcore._findings import Remedy
+
+_LOWEST = -2
+"""No published value set goes this low."""
+
+
+def read_scores(source: Source, table: Table | None) -> list[RawScores]:
+    scores = list(source.of_visits[1])
+    if table is not None:
+        chosen = source.settings.data.scores_columns
+        cells, columns, patient = rows_by_patient(source, table, roles.SCORES, chosen, "data.scores_columns")
+        (time,), value = (
+            years_of(source, cells, [columns["time"]], patient),
+            utilities_in(source, cells, columns["utility"]),
+        )
+        cells.require(columns["time"], np.isnan(time) & ~np.isnan(value))
+        scores.append(RawScores(cells, columns, patient, time, value))
+    return scores
+
+
+def utilities_in(source: Source, cells: Cells, column: str) -> Floats:
+    values = cells.numbers(column)
+    if (faulty := (values > 1) | (values < _LOWEST)).any():
+        problem = "is above 1, which is full health" if values[faulty][0] > 1 else "is far below any utility"
+        codes, remedies = np.unique(values[faulty]).tolist(), []
+        if len(codes) <= 3:
+            known = source.settings.data.blank_codes.get(column, ())
+            label = f"Count {' and '.join(f'{code:g}' for code in codes)} as a missed score"
+            remedies.append(Remedy(label, {("data", "blank_codes", column): [*known, *codes]}))
+        advice = (
+            "Correct it. The column must hold the index value, and not a scale out of 100 or a profile of "
+            "answers."
+        )
+        raise cells.fault(column, faulty, problem, advice if len(codes) > 3 else "Correct it.", *remedies)
+    return values

@@ -1,0 +1,197 @@
+"""The visits layout: a cost and a score at each visit, in columns of their own or in a row for each visit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints, Mask, starts_run
+from npvcore._data.clock import tolerance
+from npvcore._data.layouts.account import LeftOut
+from npvcore._data.layouts.codings import event_status
+from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
+from npvcore._data.layouts.scores import utilities_in
+from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.states import names_death
+from npvcore._errors import InputError, counted, refusal
+from npvcore._findings import Finding
+
+
+@dataclass(frozen=True)
+class _Visits:
+    """One visit's columns in a wide table, or every visit of a long one. Arrays go by row."""
+
+    time: Floats
+    since: Floats
+    """The time of the visit before that had a cost to give, or 0."""
+    columns: dict[str, str]
+    cost: Floats
+    score: Floats
+
+    @property
+    def has_data(self) -> Mask:
+        return ~(np.isnan(self.cost) & np.isnan(self.score))
+
+
+def read_visits(source: Source) -> RawStays:
+    """One stay for each patient, up to death or else to the last visit with data."""
+    if not source.states:
+        source.state(source.label("Alive"))
+    every, position = _wide(source) if source.settings.data.visits else _long(source)
+    patient, seen = source.patient, np.zeros(len(source.ids))
+    for visits in every:
+        np.maximum.at(seen, patient[visits.has_data], visits.time[visits.has_data])
+    death, target = _deaths(source)
+    end = np.where(target >= 0, death, seen)
+    _on_deaths_after_dropout(source, every, (target >= 0) & (death > seen), seen, death)
+    for visits in every:
+        if "cost" in visits.columns:
+            source.of_visits[0].append(_bills(source, visits, end[patient]))
+        if "utility" in visits.columns:
+            columns = visits.columns | {"time": visits.columns.get("time", visits.columns["utility"])}
+            source.of_visits[1].append(RawScores(source.cells, columns, patient, visits.time, visits.score))
+        if (visits.time == 0).any():
+            source.account.baseline_columns += [
+                visits.columns[role] for role in ("cost", "utility") if role in visits.columns
+            ]
+    start = np.zeros(len(end))
+    return RawStays(position, np.zeros(len(end), dtype=np.int64), target, start, end)
+
+
+def _wide(source: Source) -> tuple[list[_Visits], Ints]:
+    count, patient = len(source.table), source.patient
+    if (repeated := np.bincount(patient)[patient] > 1).any():
+        cause = "With columns for each visit there is one row a patient, and an id occurs more than once"
+        raise source.fault(
+            np.flatnonzero(repeated), cause, "Remove the repeats, or read a row for each visit."
+        )
+    listed = sorted(source.settings.data.visits, key=lambda visit: visit.time)
+    if len({visit.time for visit in listed}) < len(listed):
+        raise InputError("Two visits have the same time. Give each its own.", setting="data.visits")
+    source.account.used_columns.difference_update(
+        source.columns.get(role) for role in ("time", "cost", "utility")
+    )
+    every, since = [], 0.0
+    for visit in listed:
+        named = {"cost": visit.cost, "utility": visit.utility}
+        columns = {role: source.table.find(name, "data.visits") for role, name in named.items() if name}
+        time = visit.time / source.timing.units_per_year
+        every.append(_read(source, np.full(count, time), np.full(count, since), columns))
+        since = time if visit.cost else since
+    return every, np.argsort(patient)
+
+
+def _long(source: Source) -> tuple[list[_Visits], Ints]:
+    columns: dict[str, str] = {
+        role: source.columns[role] for role in ("time", "cost", "utility") if role in source.columns
+    }
+    if not {"id", "time"} <= set(source.columns) or len(columns) < 2:
+        text = (
+            "A table of visits needs a row for each visit, with the patient, the time, and a cost or a "
+            "score; or "
+            "else a list of the visits with their columns. Choose the columns."
+        )
+        raise refusal(Finding(text, setting="data.visits"))
+    (time,) = source.required_years("time")
+    order = np.lexsort((time, source.patient))
+    first, before = starts_run(source.patient[order]), np.roll(time[order], 1)
+    if (twice := ~first & (time[order] - before <= tolerance(before))).any():
+        raise source.fault(order[twice], "A patient has two visits at one time", "Keep one of them.")
+    since = np.empty(len(time))
+    since[order] = np.where(first, 0.0, np.maximum(before, 0))
+    return [_read(source, time, since, columns)], order[first]
+
+
+def _read(source: Source, time: Floats, since: Floats, columns: dict[str, str]) -> _Visits:
+    source.account.used_columns.update(columns.values())
+    blank, cells = np.full(len(time), np.nan), source.cells
+    cost = cells.amounts(columns["cost"]) if "cost" in columns else blank
+    score = utilities_in(source, cells, columns["utility"]) if "utility" in columns else blank
+    return _Visits(time, since, columns, cost, score)
+
+
+def _deaths(source: Source) -> tuple[Floats, Ints]:
+    """Each patient's time of death and the state that it is, or -1."""
+    events, count = source.settings.data.events, len(source.ids)
+    when, target = np.full(count, np.inf), np.full(count, -1)
+    for name, event in events.items():
+        state, setting = source.state(source.label(name)), f"data.events.{name}"
+        if event.where or (len(events) > 1 and not names_death(source.states[state])):
+            text = (
+                f'A table of visits has one living state, and "{name}" is no death in a column of its own. '
+                "For "
+                "more states, read a row for each patient, with the costs and the scores in other files or "
+                "sheets."
+            )
+            raise refusal(Finding(text, setting=setting))
+        column = source.table.find(event.time, setting)
+        source.account.used_columns.add(column)
+        time = source.of_patients(_event_times(source, column, event.unit), column)
+        happened = ~np.isnan(time)
+        if event.status:
+            status = source.table.find(event.status, setting)
+            source.account.used_columns.add(status)
+            flags = source.of_patients(event_status(source, source.cells, name, status), status)
+            source.cells.require(status, (np.isnan(flags) & happened)[source.patient])
+            source.cells.require(column, ((flags == 1) & ~happened)[source.patient])
+            happened = flags == 1
+        first = happened & (time < when)
+        when, target = np.where(first, time, when), np.where(first, state, target)
+    return when, target
+
+
+def _event_times(source: Source, column: str, unit: str | None) -> Floats:
+    if source.cells.is_blank(column):
+        return np.full(len(source.table), np.nan)
+    source.read_time_zero()
+    if not source.cells.holds_dates(column):
+        return source.timing.of_column(source.cells, source.patient, column, unit)
+    if source.timing.first_day is None:
+        text = (
+            f'"{column}" holds calendar dates, and the visits do not. Choose the date that the visits count '
+            "from."
+        )
+        raise refusal(Finding(text, setting="data.columns.date_zero"))
+    return source.timing.from_days(source.cells.dates([column])[0], source.patient)
+
+
+def _bills(source: Source, visits: _Visits, end: Floats) -> RawBills:
+    """A cost covers the time since the visit before, up to any death. One at time 0 is no bill."""
+    known, is_later = ~np.isnan(visits.cost), visits.time > 0
+    if (earlier := known & ~is_later).any():
+        money = float(visits.cost[earlier].sum())
+        source.account.money_read += money
+        source.account.left_out.append(
+            LeftOut("Costs from before the study, at its first visit", int(earlier.sum()), money)
+        )
+    is_due = visits.time <= end + tolerance(end)
+    rows = is_later & (is_due | (known & (visits.cost != 0)))
+    stop = np.where(visits.since < end, np.minimum(visits.time, end), visits.time)
+    columns = dict.fromkeys(("cost", "start", "stop"), visits.columns["cost"])
+    return RawBills(
+        source.cells.where(rows),
+        columns,
+        source.patient[rows],
+        visits.since[rows],
+        stop[rows],
+        visits.cost[rows],
+        None,
+    )
+
+
+def _on_deaths_after_dropout(
+    source: Source, every: list[_Visits], died: Mask, seen: Floats, death: Floats
+) -> None:
+    if not died.any():
+        return
+    times = np.unique(np.concatenate([visits.time for visits in every]))
+    longest = max(float((visits.time - visits.since).max()) for visits in every) if len(times) > 1 else np.inf
+    source.account.notes.append(
+        "Between a patient's last visit and their death, only a cost given at the next visit counts."
+    )
+    if late := int((died & (death - seen > longest + tolerance(longest))).sum()):
+        text = (
+            f"For {counted(late, 'patient')}, death comes after a visit with no data. Their score is drawn "
+            "straight to 0 over that gap. If other dropouts' survival is not counted too, deaths are "
+            "overstated."
+        )
+        source.account.warnings.append(Finding(text))

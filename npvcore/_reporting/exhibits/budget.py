@@ -1,0 +1,62 @@
+"""What does it do to the budget?"""
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.budget import Impact
+from npvcore._reporting.chart import Axis, Chart, Rule, Series
+from npvcore._reporting.style import Style
+from npvcore._reporting.table import Column, Table
+from npvcore._valuation.uncertainty import Estimate
+from npvcore._words import money
+
+
+def budget_sentence(analysis: Analysis) -> str:
+    impact, currency = Impact.of(analysis), Style(analysis).currency
+    first, total, years = float(impact.total.estimate[0]), impact.total[-1], len(impact.without)
+    text = (
+        f"The budget {'rises' if first >= 0 else 'falls'} by {money(abs(first), currency)} in the first year."
+    )
+    limits = " to ".join(money(float(end), currency) for end in (total.lower, total.upper))
+    return (
+        f"{text} Over {years} year{'s' * (years > 1)} the change is {money(float(total.estimate), currency)} "
+        f"(95%: {limits})."
+    )
+
+
+def budget_table(analysis: Analysis) -> Table:
+    impact, currency = Impact.of(analysis), Style(analysis).currency
+    without = Estimate.alone(np.append(impact.without, impact.without.sum()))
+    every = [*impact.by_stream, impact.total, without]
+    labels = [analysis.stream_names[stream].label for stream in impact.streams]
+    reference = analysis.arms[analysis.reference]
+    columns = [
+        Column(name, Estimate.joined(*(own[year] for own in every)), lambda value: money(value, currency))
+        for year, name in enumerate([*_years(impact), "All years"])
+    ]
+    return Table(
+        "Budget impact",
+        [Column("Stream", [*labels, "Total impact", f"Budget with everyone on {reference}"]), *columns],
+        f"The cost with the new shares, less that with everyone on {reference}. Patients start on the first "
+        "day "
+        "of each year. Nothing is discounted, and the numbers of patients and typed prices are taken as "
+        "known.",
+    )
+
+
+def budget_charts(analysis: Analysis) -> list[Chart]:
+    impact, style = Impact.of(analysis), Style(analysis)
+    total, axis, zero = impact.total[:-1], style.money_axis("Change in the year's budget"), [Rule("x", 0)]
+    whole = [Series("Total", style.arms[0], total.estimate, None, "bars", total.lower, total.upper, False)]
+    parts = [
+        Series(analysis.stream_names[stream].label, style.streams[stream], own.estimate[:-1], style="bars")
+        for stream, own in zip(impact.streams, impact.by_stream, strict=True)
+    ]
+    return [
+        Chart("Budget impact, with 95% intervals", axis, Axis(), whole, _years(impact), zero),
+        Chart("Budget impact by stream", axis, Axis(), parts, _years(impact), zero, stacked=True),
+    ]
+
+
+def _years(impact: Impact) -> list[str]:
+    return [f"Year {year + 1}" for year in range(len(impact.without))]

@@ -1,0 +1,147 @@
+"""What does each thing cost and count for, and for how long?"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from npvcore._analysis import curves
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.measured import StateUtilities
+from npvcore._data.histories.diagram import arrow_label
+from npvcore._errors import counted
+from npvcore._reporting.chart import Chart, Series
+from npvcore._reporting.style import Style
+from npvcore._reporting.table import Column, Table, count
+from npvcore._settings.schema import Line
+from npvcore._valuation.spread import Spread, of_all_arms
+from npvcore._valuation.uncertainty import Estimate, Sampled
+from npvcore._words import duration, money
+
+
+def prices_table(analysis: Analysis) -> Table:
+    style, diagram = Style(analysis), analysis.diagram
+    items = [
+        "Cost at the start",
+        *(f"Cost a {style.time_unit[:-1]} in {state}" for state in diagram.living),
+        *(f"Cost of {arrow_label(*arrow)}" for arrow in diagram.arrows),
+        *(f"Utility of {state}" for state in diagram.living),
+    ]
+    columns = [
+        Column(
+            arm,
+            np.hstack(
+                [
+                    p.initial,
+                    p.per_year[diagram.is_living] / style.per_year,
+                    p.per_move,
+                    np.where(p.is_measured, np.nan, p.utility)[diagram.is_living],
+                ]
+            ),
+            "{:,.10g}".format,
+        )
+        for arm, p in zip(analysis.arms, analysis.prices, strict=True)
+    ]
+    note = f"Prices are in {style.currency}, and are added to any costs observed in the data."
+    if any(own.is_measured.any() for own in analysis.prices):
+        note += " A dash marks a utility that is measured."
+    return Table("Typed prices and utilities", [Column("Item", items), *columns], note)
+
+
+def schedule_table(analysis: Analysis) -> Table:
+    lines, currency = analysis.settings.valuation.schedule, Style(analysis).currency
+    columns = [
+        Column("Line", [line.name for line in lines]),
+        Column("Arm", [line.arm or "All arms" for line in lines]),
+        Column("State", [line.state or "Any living state" for line in lines]),
+        Column("Amount", [_amount(line, currency) for line in lines]),
+        Column("When", [_when(line) for line in lines]),
+        Column("Source", [line.source or "Not stated" for line in lines]),
+    ]
+    return Table(
+        "Schedule of prices and utilities",
+        columns,
+        "Lines add to each other, and to the plain prices and utilities." * bool(lines),
+    )
+
+
+def utilities_table(analysis: Analysis) -> Table:
+    """With curves, the means only describe the scores."""
+    histories, weighting, living = (
+        analysis.cohort.histories,
+        analysis.route.weighting,
+        analysis.diagram.is_living,
+    )
+    if histories.scores is None:
+        return Table("Measured utilities", [Column("State", [])], "The data hold no scores.")
+    by_arm = analysis.pricing.measured != "state" and len(analysis.arms) > 1
+    found, states = StateUtilities.of(histories, weighting.weights, by_arm), np.flatnonzero(living)
+    rows = np.array(
+        [[found.influence(arm, state) for state in states.tolist()] for arm in range(len(analysis.arms))]
+    )
+    sampled = Sampled(found.means[:, states], Spread.of([of_all_arms(rows)], weighting))
+    counts = found.counts[:, states] if by_arm else found.counts[:, states].sum(axis=0, keepdims=True)
+    means = Estimate.joined(
+        *(sampled.of_arm(arm, np.eye(len(states))).blanked(own == 0) for arm, own in enumerate(counts))
+    )
+    columns = [
+        Column("State", analysis.diagram.living * len(counts)),
+        Column(
+            "Arm", [arm if by_arm else "All arms" for arm in analysis.arms[: len(counts)] for _ in states]
+        ),
+        Column("Scores", counts.ravel().tolist(), count),
+        Column("Mean utility", means),
+    ]
+    missed = analysis.cohort.account.missed_scores
+    note = (
+        f"{counted(missed, 'visit')} of patients still followed had no score "
+        f"({missed / (missed + len(histories.scores)):.0%})."
+    )
+    return Table("Measured utilities", columns, f"{note} {' '.join(analysis.pricing.notes())}")
+
+
+def charge_charts(analysis: Analysis) -> list[Chart]:
+    style, (times, rates) = Style(analysis), curves.charges_over_time(analysis)
+    period, per_year = ("month", 12.0) if style.time_unit == "years" else ("day", style.per_year)
+    at_start = np.array([stream.kind == "initial" for stream in analysis.stream_names])
+    amounts = np.where(np.abs(rates) > 1e-9 * np.abs(rates).max(), rates, 0) * ~at_start / per_year
+    extent = float(np.minimum(amounts, 0).sum(axis=2).min()), float(np.maximum(amounts, 0).sum(axis=2).max())
+    y = replace(style.money_axis(f"Mean cost a {period}"), range=(1.03 * extent[0], 1.03 * extent[1] or 1))
+    charts = []
+    for arm, own, paid in zip(analysis.arms, amounts, rates[:, 0] @ at_start * times[1], strict=True):
+        series = [
+            Series(stream.label, colour, times * style.per_year, np.append(values, values[-1]), "area")
+            for stream, colour, values in zip(analysis.stream_names, style.streams, own.T, strict=True)
+            if values.any()
+        ]
+        title = "What a patient is charged" + (f": {arm}" if len(analysis.arms) > 1 else "")
+        note = (
+            "For each patient who started, not discounted."
+            + f" And {style.money(paid)} at the start." * bool(paid)
+        )
+        charts.append(Chart(title, style.time_axis(), y, series, note=note))
+    return charts
+
+
+def _amount(line: Line, currency: str) -> str:
+    parts = []
+    if line.cost is not None:
+        parts.append(f"{money(line.cost, currency, 15)} {f'a {line.per}' if line.at is None else 'once'}")
+    if line.utility is not None:
+        parts.append(f"{line.utility:+g} {'utility' if line.at is None else 'QALYs'}".replace("-", "−"))
+    return " and ".join(parts)
+
+
+def _when(line: Line) -> str:
+    zero = "entering the state" if line.clock == "state" else "the start"
+    if line.at is not None:
+        return (
+            f"{duration(line.at)} after {zero}"
+            if line.at
+            else f"On {zero}"
+            if line.clock == "state"
+            else "At the start"
+        )
+    if line.until is None:
+        return f"From {duration(line.after)} after {zero}" if line.after else "Throughout"
+    span = f"From {duration(line.after)} to" if line.after else "Until"
+    return f"{span} {duration(line.until)} after {zero}"

@@ -1,0 +1,52 @@
+"""The lines of a schedule, as amounts on shapes."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from npvcore._data.histories.diagram import Diagram
+from npvcore._data.histories.tallies import Shape
+from npvcore._errors import InputError, unknown_name
+from npvcore._settings.schema import UNITS_PER_YEAR, Line
+
+
+def charges(line: Line, diagram: Diagram) -> Iterator[tuple[Shape, float]]:
+    """For each state that the line is charged in: the amount a year, or the amount that is paid once."""
+    states = np.flatnonzero(diagram.is_living).tolist()
+    if line.state is not None:
+        states = [diagram.state(line.state, f'the line "{line.name}"')]
+        if line.state in diagram.absorbing:
+            raise InputError(
+                f'The line "{line.name}" is for "{line.state}", where nothing accrues. For a cost of dying, '
+                "price the moves that lead there."
+            )
+    cost = None if line.cost is None else line.cost * UNITS_PER_YEAR[f"{line.per}s"]
+    is_limited = line.after > 0 or line.until is not None or line.at is not None
+    for state in states:
+        # The clock of a state that no arrow leads to is the study's.
+        on_state_clock = line.clock == "state" and is_limited and state in diagram.targets
+        until = math.inf if line.until is None else line.until
+        for amount, is_effect in ((cost, False), (line.utility, True)):
+            if amount is not None:
+                yield Shape(state, on_state_clock, line.after, until, line.at, is_effect), amount
+
+
+def shapes_of(lines: Sequence[Line], diagram: Diagram, arms: Sequence[str]) -> tuple[Shape, ...]:
+    """They do not depend on the amounts, so that a new amount refits nothing."""
+    for line in lines:
+        if line.arm is not None and line.arm not in arms:
+            raise unknown_name("arm", line.arm, arms, f'the line "{line.name}"')
+    return tuple(dict.fromkeys(shape for line in lines for shape, _ in charges(line, diagram)))
+
+
+def cost_parts(lines: Sequence[Line], diagram: Diagram) -> list[tuple[str, int]]:
+    """The name and the state of each part that the lines add to a stream. Lines of one name are one part."""
+    return list(
+        dict.fromkeys(
+            (line.name, shape.state)
+            for line in lines
+            for shape, _ in charges(line, diagram)
+            if not shape.is_effect
+        )
+    )

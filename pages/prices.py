@@ -1,0 +1,33 @@
+"""What does each thing cost and count for, and for how long?"""
+
+import streamlit as st
+
+from npvcore._dashboard import controls, findings, shell, show
+from npvcore._dashboard.price_form import PriceForm, measured_choice
+from npvcore._reporting.exhibits import prices
+
+workspace = shell.open_page("Prices", "What does each thing cost and count for, and for how long?")
+analysis = workspace.analysis
+if not workspace.diagram.living:
+    st.info("Draw some states and arrows, and their prices can be typed here.")
+    shell.link("diagram", "Go to the Diagram page")
+    st.stop()
+
+with st.container(horizontal=True, vertical_alignment="bottom", horizontal_alignment="distribute"):
+    remarks = [workspace.settings.report.data_note, "A blank price is zero."]
+    if analysis and analysis.cohort.account.money_used:
+        remarks.append("The data hold costs of their own. What you type here is added to them.")
+    if analysis and analysis.pricing.measured:
+        remarks.append("A blank utility is measured from the scores.")
+    show.caption(" ".join(filter(None, remarks)))
+    controls.setting(st.text_input, "Currency", "valuation.currency", max_chars=8, width=90)
+form = PriceForm(workspace)
+form.table()
+form.adding()
+if analysis:
+    findings.warnings(analysis.pricing.warnings(analysis.horizon), workspace.remedy, "prices")
+    show.charts([chart for chart in prices.charge_charts(analysis) if chart.series], height=400)
+    if analysis.pricing.measured:
+        measured_choice(workspace, analysis)
+        show.table(prices.utilities_table(analysis))
+    shell.link("overview", "See the results")

@@ -1,0 +1,123 @@
+"""The visits layout, wide and long."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same, mentions, refusal, result, table
+
+from npvcore._analysis.study import Study
+from npvcore._data.files.file import File
+from npvcore._data.layouts.templates import TEMPLATES
+from npvcore._guessing.guess import Guess
+from npvcore._settings.parsing import as_dict
+
+WIDE = table(
+    """id,c0,c6,c12,u0,u6,u12,death
+    1,900,100,200,0.6,0.8,0.4,
+    2,50,300,60,0.8,0.6,0,9
+    3,70,500,,0.4,0.2,,
+    4,10,40,80,1.0,,0.6,"""
+)
+VISITS = [{"time": time, "cost": f"c{time}", "utility": f"u{time}"} for time in (0, 6, 12)]
+DATA = {"layout": "visits", "time_unit": "months", "events": {"Dead": {"time": "death"}}}
+YEAR = {"time_unit": "months", "horizon": 1, "discount_rate": 0}
+
+
+def long(wide=WIDE):
+    rows = [wide.assign(time=time, cost=wide[f"c{time}"], utility=wide[f"u{time}"]) for time in (0, 6, 12)]
+    return pd.concat(rows)[["id", "time", "cost", "utility", "death"]].sample(frac=1, random_state=0)
+
+
+def guessed(frame):
+    return Guess(Study(File("a.csv", frame.to_csv(index=False).encode())))
+
+
+@pytest.mark.parametrize(("frame", "data"), [(WIDE, DATA | {"visits": VISITS}), (long(), DATA)])
+def test_by_hand(frame, data):
+    """Patient 2 dies at nine months, 3 drops out at six, and 4 misses a score."""
+    outcome = result(frame, data=data, **YEAR)
+    arm = outcome["arms"]["All"]
+    assert arm["npv"]["estimate"] == pytest.approx(940 / 4 + 340 / 3)
+    assert arm["qaly"]["estimate"] == pytest.approx(
+        (0.7 + 0.7 + 0.3 + 0.9) / 8 + (0.6 / 2 + 0.3 / 4 + 0.7 / 2) / 3
+    )
+
+
+def test_a_curve_is_discounted_as_a_straight_line():
+    row = table("id,u0,u12\n1,0.2,1\n2,0.2,1")
+    data = {"layout": "visits", "visits": [{"time": 0, "utility": "u0"}, {"time": 12, "utility": "u12"}]}
+    found = result(row, data=data, **YEAR | {"horizon": 0.77, "discount_rate": 0.3})["arms"]["All"]["qaly"][
+        "estimate"
+    ]
+    fall = np.exp(-0.3 * 0.77)
+    assert found == pytest.approx(
+        0.2 * (1 - fall) / 0.3 + 0.8 * (1 - fall * (1 + 0.3 * 0.77)) / 0.09, rel=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("frame", "data", "names"), [(WIDE, DATA | {"visits": VISITS}, "c0, u0"), (long(), DATA, "cost, utility")]
+)
+def test_the_first_visit_gives_covariates(frame, data, names):
+    outcome = result(frame, data=data, **YEAR)
+    assert names in outcome["checks"]["censoring"]["message"]
+
+
+def test_a_missed_cost_between_two_visits_is_never_silently_zero():
+    gap = WIDE.assign(c6=[np.nan, 300, 500, 40])
+    assert '"c6"' in str(refusal(gap, data=DATA | {"visits": VISITS}, **YEAR))
+    assert mentions(
+        result(gap, data=DATA | {"visits": VISITS, "blank_costs": "zero"}, **YEAR)["warnings"], "c6"
+    )
+
+
+@pytest.mark.parametrize(
+    ("frame", "data", "words"),
+    [
+        (WIDE.assign(u12=0.5), DATA | {"visits": VISITS}, "after the patient's death"),
+        (pd.concat([WIDE, WIDE[:1].assign(c6=1)]), DATA | {"visits": VISITS}, "more than once"),
+        (pd.concat([long(), long()[:1].assign(cost=1)]), DATA, "two visits at one time"),
+        (WIDE, DATA, "a list of the visits"),
+    ],
+)
+def test_refusals(frame, data, words):
+    assert words in str(refusal(frame, data=data, **YEAR))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("cost_baseline", "cost_6m", "cost_12m", "eq5d_baseline", "eq5d_6m", "eq5d_12m"),
+        (
+            "Cost month 0 (£)",
+            "Cost month 6 (£)",
+            "Cost month 12 (£)",
+            "EQ-5D month 0",
+            "EQ-5D month 6",
+            "EQ-5D month 12",
+        ),
+        ("m0_cost", "m6_cost", "y1_cost", "m0_utility", "m6_utility", "y1_utility"),
+    ],
+)
+def test_the_guess_knows_wide_visits(names):
+    frame = WIDE.set_axis(["id", *names, "death_month"], axis=1)
+    guess = guessed(frame)
+    assert guess.questions == []
+    found = result(frame, data=as_dict(guess.settings.data), **YEAR)["arms"]
+    assert_same(found, result(WIDE, data=DATA | {"visits": VISITS}, **YEAR)["arms"])
+
+
+def test_the_guess_asks_what_the_numbers_of_the_visits_are():
+    assert [own.setting for own in guessed(WIDE).questions] == ["data.time_unit"]
+
+
+def test_the_guess_knows_long_visits():
+    guess = guessed(table(TEMPLATES["visits"]))
+    data = guess.settings.data
+    assert (data.layout, data.time_unit, data.columns["time"], data.events["Dead"].time) == (
+        "visits",
+        "days",
+        "day",
+        "death_day",
+    )
+    assert guess.questions == []
