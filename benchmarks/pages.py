@@ -3,6 +3,7 @@
 import logging
 import statistics
 import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from unittest.mock import patch
 
@@ -10,12 +11,23 @@ from streamlit.testing.v1 import AppTest
 
 from npvcore._dashboard import shell
 from npvcore._dashboard.workspace import Workspace
+from npvcore._settings.schema import Valuation
 
 _PAGES = ("overview", "probabilities", "costs", "cost_effectiveness")
 _MOVES = 6
 
 
-def slider_seconds(workspace: Workspace) -> dict[str, float]:
+def next_slider(valuation: Valuation, number: int) -> dict[str, object]:
+    if number % 2:
+        return {"discount_rate": valuation.discount_rate + 1e-4}
+    return {"horizon": 0.999 * (valuation.horizon or 1)}
+
+
+def slider_seconds(
+    workspace: Workspace,
+    pages: Sequence[str] = _PAGES,
+    change_of: Callable[[Valuation, int], dict[str, object]] = next_slider,
+) -> dict[str, float]:
     """For each view, the median time to apply a value that is new, and to run the whole app script."""
     logging.disable(logging.WARNING)
     run_app, spent = shell.run_app, []
@@ -26,12 +38,7 @@ def slider_seconds(workspace: Workspace) -> dict[str, float]:
         spent.append(time.perf_counter() - start)
 
     def move(number: int) -> float:
-        valuation = workspace.settings.valuation
-        change = (
-            {"discount_rate": valuation.discount_rate + 1e-4}
-            if number % 2
-            else {"horizon": 0.999 * (valuation.horizon or 1)}
-        )
+        change = change_of(workspace.settings.valuation, number)
         start = time.perf_counter()
         workspace.change(valuation=change)
         applied = time.perf_counter() - start
@@ -45,7 +52,7 @@ def slider_seconds(workspace: Workspace) -> dict[str, float]:
     seconds = {}
     with patch.object(shell, "run_app", timed):
         app.run()
-        for page in _PAGES:
+        for page in pages:
             app.switch_page(f"pages/{page}.py").run()
             for view in app.segmented_control[0].options if app.segmented_control else [""]:
                 if view:

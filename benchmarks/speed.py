@@ -1,8 +1,8 @@
 """Times npvcore beside R's survival package, and checks that the answers agree.
 
-python -m benchmarks.speed [against_r] [errors] [checks] [scaling] [reading] [sliders] [charts] [limits]
+python -m benchmarks.speed [STUDY ...]
 
-With no argument it runs all but ``limits``. It exits with status 1 if a target is missed.
+The studies are those in ``main``; by default all but ``limits``. It exits with 1 if a target is missed.
 """
 
 import os
@@ -33,7 +33,7 @@ from npvcore._data.files.file import File, FrameFile
 from npvcore._estimation.regression import EventModels
 from npvcore._reporting.document import Document
 from npvcore._reporting.plotly_figure import figure
-from npvcore._settings.schema import Settings
+from npvcore._settings.schema import Settings, Valuation
 
 REGRESSION = {"method": "regression", "covariates": ["x", "z"]}
 
@@ -241,6 +241,41 @@ def sliders(folder: Path) -> Iterator[Finding]:
         yield Finding(f"Moving a slider: {name}, {method}", measured, seconds[slowest] <= target)
 
 
+def lines(folder: Path) -> Iterator[Finding]:
+    for method in ("nonparametric", "regression"):
+        workspace = Workspace()
+        workspace.open_demo("drug-appraisal")
+        workspace.change(model={"method": method})
+        seconds = slider_seconds(workspace, ("overview", "prices"), dearer_drug)
+        measured = ", ".join(f"{page} {own:.3f} s" for page, own in seconds.items())
+        yield Finding(
+            f"A new amount on a line, {method}", f"{measured} (target 0.1)", max(seconds.values()) <= 0.1
+        )
+    schedule = [
+        {
+            "name": f"Line {k}",
+            "state": "Ill",
+            "cost": 1000,
+            "until": (k + 1) / 5,
+            "clock": "state" if k % 2 else "study",
+        }
+        for k in range(20)
+    ]
+
+    def seconds_for(patients: int) -> float:
+        stays = cohort(patients, two_arms=True)
+        return median_seconds(lambda: analyse(stays, schedule=schedule).table("streams"), 1)
+
+    small, large = seconds_for(10_000), seconds_for(100_000)
+    measured = f"{small:.2f} s to {large:.1f} s, {large / small:.1f} times (target 15)"
+    yield Finding("Twenty lines, 10,000 to 100,000 patients", measured, large <= 15 * small)
+
+
+def dearer_drug(valuation: Valuation, number: int) -> dict[str, object]:
+    drug, *others = valuation.schedule
+    return {"schedule": [drug.model_copy(update={"cost": (drug.cost or 0) + 1}), *others]}
+
+
 def charts(folder: Path) -> Iterator[Finding]:
     def largest(patients: int) -> float:
         sections = Document.of(analyse(cohort(patients, two_arms=True))._analysis).sections
@@ -257,7 +292,7 @@ def charts(folder: Path) -> Iterator[Finding]:
 def main(names: list[str]) -> int:
     studies = {
         study.__name__: study
-        for study in (against_r, errors, checks, scaling, reading, sliders, charts, limits)
+        for study in (against_r, errors, checks, scaling, reading, sliders, lines, charts, limits)
     }
     print(f"{os.cpu_count()} cores\n\n| Work | Measured | Met |\n|---|---|---|")
     missed = False

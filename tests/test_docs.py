@@ -52,7 +52,14 @@ def test_analysis_file_examples(code, folder):
 
 def test_every_setting_table_and_limit_is_documented():
     sections = (schema.Data, schema.DiagramSettings, schema.Valuation, schema.Model, schema.Inference)
-    sections += (schema.Output, schema.Decision, schema.Parameter, schema.Report, schema.Checks)
+    sections += (
+        schema.Output,
+        schema.Decision,
+        schema.Parameter,
+        schema.Report,
+        schema.Checks,
+        schema.Budget,
+    )
     assert [
         key for own in sections for key in own.model_fields if f"`{key}`" not in text("analysis-file.md")
     ] == []

@@ -81,7 +81,7 @@ def as_adam(p):
     return pd.concat([pfs, common.assign(PARAMCD="OS", AVAL=p.os, CNSR=1 - p.died)], ignore_index=True)
 
 
-def write_workbook(p, path, coded=False):
+def write_workbook(p, path, coded=False, scores=None):
     """As a trial unit would send it: a cover, titles, months to two places, dated bills and a total."""
     yes, no = (2, 1) if coded else (1, 0)
     sheet = pd.DataFrame(
@@ -106,4 +106,6 @@ def write_workbook(p, path, coded=False):
         book.sheets["Bills"].write_row(len(bills) + 3, 0, ["Total", None, 600 * len(p)])
         sheet.to_excel(book, sheet_name="Patients", index=False, startrow=2)
         book.sheets["Patients"].write(0, 0, "Simulated efficacy data")
+        if scores is not None:
+            scores.to_excel(book, sheet_name="EQ-5D", index=False)
     return path

@@ -190,10 +190,12 @@ def cumulative_streams(analysis: Analysis) -> tuple[Floats, list[Floats]]:
 
 def charges_over_time(analysis: Analysis) -> tuple[Floats, Floats]:
     """The edges of some periods, and the expected cost a year in each (arms, periods, streams)."""
-    times = np.linspace(0, analysis.horizon, 61)
+    # Whole quarters, since shorter periods would beat against bills that come monthly.
+    step = np.ceil(analysis.horizon / 6) / 4 if analysis.horizon > 1 else analysis.horizon / 12
+    times = np.append(np.arange(0, analysis.horizon * (1 - 1e-9), step), analysis.horizon)
     rows = np.array([prices.streams(analysis.basis) for prices in analysis.prices])
     so_far = np.einsum("asq,atq->ats", rows, analysis.priced.quantities(times[1:], UNDISCOUNTED))
-    return times, np.diff(so_far, axis=1, prepend=0) / times[1]
+    return times, np.diff(so_far, axis=1, prepend=0) / np.diff(times)[:, None]
 
 
 def npv_by_horizon(analysis: Analysis) -> tuple[Floats, Floats]:

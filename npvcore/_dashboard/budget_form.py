@@ -50,7 +50,10 @@ def budget_form(workspace: Workspace, analysis: Analysis) -> None:
             column_config=columns,
         )
         controls.button("Remove the budget", lambda: workspace.change(budget={"patients": [], "shares": {}}))
-    show.caption(f"The rest get {analysis.arms[analysis.reference]}. For another year, type in the last row.")
+    show.caption(
+        f"Type your own figures over these. The rest get {analysis.arms[analysis.reference]}. For another "
+        "year, type in the last row."
+    )
 
 
 def _start(workspace: Workspace, analysis: Analysis) -> None:

@@ -14,6 +14,7 @@ ALL_ARMS, ANY_STATE, AT_THE_START = "All arms", "Any living state", "At the star
 UTILITY, CHANGE, ONCE = "Utility of the state", "Change in utility", "Cost, once"
 RUNNING = {f"Cost a {period}": period for period in ("year", "month", "week", "day")}
 KINDS = (*RUNNING, ONCE, UTILITY, CHANGE, "QALYs, once")
+_MOST_BLANK_MOVES = 6
 CLOCKS = {"The start": "study", "Entering the state": "state"}
 
 
@@ -169,8 +170,10 @@ def _plain_rows(table: ArmPrices, arm: str | None, diagram: Diagram, period: str
         for state in diagram.living:
             if arm is None or state in amounts:
                 yield Row(None, kind, amounts.get(state), state, arm or ALL_ARMS)
-    for entry in table.transition_costs:
-        yield Row(None, ONCE, entry.cost, arrow_label(entry.source, entry.to), arm or ALL_ARMS)
+    moves = {(entry.source, entry.to): entry.cost for entry in table.transition_costs}
+    for arrow in diagram.arrows:
+        if arrow in moves or (arm is None and len(diagram.arrows) <= _MOST_BLANK_MOVES):
+            yield Row(None, ONCE, moves.get(arrow), arrow_label(*arrow), arm or ALL_ARMS)
     if table.initial_cost is not None:
         yield Row(None, ONCE, table.initial_cost, AT_THE_START, arm or ALL_ARMS)
 

@@ -16,6 +16,7 @@ def test_from_crossing_hazards_to_the_mended_result_in_one_click_and_back(visit,
     results = BY_NAME["proportional_hazards"].analyse(3000, 1)
     results.save(tmp_path / "a.npvcore")
     visitor = visit(f"{server}/data")
+    visitor.click("Open a project")
     visitor.upload(tmp_path / "a.npvcore", "Open a project or an analysis file")
     visitor.go("Overview")
     visitor.sees("The answer is in doubt")

@@ -18,7 +18,7 @@ def test_a_trial_units_workbook_by_clicks_alone(visit, server, tmp_path):
     visitor.sees(f"with {p.died.sum()} deaths")
     visitor.sees("£600 a patient")
 
-    visitor.click("Change how it is read, or add bills")
+    visitor.click("Change how it is read, or add bills or scores")
     visitor.click("More")
     visitor.page.get_by_text("Event 1 includes death").click()
     visitor.sees(f"{progressed + direct} from Progression-free to Progressed")

@@ -141,7 +141,11 @@ def _on_states(source: Source, rows: Ordered, diagram: Diagram) -> Iterator[Find
                 (ending,),
                 "diagram.absorbing",
             )
-        elif state not in left and source.settings.diagram.absorbing is None:
+        elif (
+            state not in left
+            and source.settings.diagram.absorbing is None
+            and source.settings.data.layout != "visits"
+        ):
             yield Finding(
                 f'Nobody leaves "{state}", but patients are followed in it, so it counts as a living state. '
                 "If it ends a history, as death does, make it absorbing.",

@@ -1,0 +1,84 @@
+import pandas as pd
+import trial_files as files
+from playwright.sync_api import expect
+
+import npvcore
+from npvcore._words import money
+
+LINES = [
+    {"name": "Drug", "state": "Progression-free", "cost": 4000, "per": "month", "until": 2},
+    {
+        "name": "Acute care",
+        "state": "Progressed",
+        "cost": 3000,
+        "per": "month",
+        "until": 0.25,
+        "clock": "state",
+    },
+]
+
+
+def add(visitor, typed, chosen):
+    for label, text in typed.items():
+        visitor.main.get_by_role("textbox", name=label, exact=True).fill(text)
+    for label, option in chosen.items():
+        visitor.choose(label, option)
+    visitor.click("Add")
+
+
+def test_an_appraisal_from_a_workbook_by_clicks_alone(visit, server, tmp_path):
+    p = files.patients()
+    scores = pd.DataFrame({"Subject": p.id, "Visit": "Month 0", "Month": 0, "EQ-5D index": p.age / 100})
+    visitor = visit(f"{server}/data")
+    visitor.upload(files.write_workbook(p, tmp_path / "unit.xlsx", scores=scores))
+    visitor.sees(f'{len(p)} scores in the sheet "EQ-5D"')
+    visitor.click("Use these data")
+    visitor.click("Next: prices and utilities")
+    visitor.sees("What you type here is added to them")
+    visitor.sees(f"{p.age.mean() / 100:.3f}")
+    visitor.click("Add a price or a side effect")
+    arm = sorted(set(p.arm))[-1]
+    add(
+        visitor, {"Name": "Drug", "Amount": "4,000", "Until": "2 years"}, {"What": "Cost a month", "Arm": arm}
+    )
+    add(
+        visitor,
+        {"Name": "Acute care", "Amount": "3000", "Until": "3 months"},
+        {"Arm": "All arms", "Where": "Progressed", "Counted from": "Entering the state"},
+    )
+    visitor.go("Costs")
+    visitor.sees("Acute care (in Progressed)")
+    visitor.click("Budget")
+    visitor.click("Start a budget")
+    visitor.type_in_grid(0, 1, 0, "2,500")
+
+    visitor.go("Report")
+    visitor.click("Save and open")
+    saved = npvcore.run(
+        visitor.download(visitor.main.get_by_role("button", name="Save the project"), tmp_path)
+    )
+    settings = saved._analysis.settings
+    assert (
+        settings.valuation.schedule
+        == saved.revised(schedule=[LINES[0] | {"arm": arm}, LINES[1]])._analysis.settings.valuation.schedule
+    )
+    assert settings.budget.patients[0] == 2500
+    visitor.go("Costs")
+    visitor.sees(f"by {money(saved.to_dict()['budget']['impact']['estimate'][0], '£')} in the first year")
+
+
+def test_the_table_keeps_what_cannot_be_used_yet(visit, server):
+    visitor = visit(f"{server}/data")
+    visitor.click("Appraisal of a drug, with a budget (simulated)")
+    visitor.go("Prices")
+    cells = visitor.main.get_by_test_id("stDataFrame").first
+    visitor.type_in_grid(0, 5, 7, "3 years")
+    visitor.sees('"Drug" must end (until) later than it begins')
+    expect(cells).to_contain_text("3 years")
+    visitor.type_in_grid(0, 6, 7, "4 years")
+    expect(visitor.main).not_to_contain_text("must end")
+    demo = npvcore.demo("drug-appraisal")
+    lines = list(demo._analysis.settings.valuation.schedule)
+    moved = demo.revised(schedule=[lines[0].model_copy(update={"after": 3, "until": 4}), *lines[1:]])
+    visitor.go("Overview")
+    visitor.sees(f"£{moved.table('outcomes')['Cost (NPV)'][1]:,.0f}")
