@@ -87,7 +87,7 @@ def faulty_trials(pool: ProcessPoolExecutor, trials: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=300)
+    parser.add_argument("--trials", type=int, default=200)
     trials = parser.parse_args().trials
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
         sound_trials(pool, trials)

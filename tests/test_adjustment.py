@@ -208,6 +208,20 @@ def test_a_landmark_is_the_plain_share_of_those_who_were_there(route):
     assert results.future_cost(0).query("state == 'Ill'").estimate.isna().all()
 
 
+def test_a_landmark_before_the_first_move_leaves_out_those_never_followed():
+    stays = pd.DataFrame(
+        {
+            "id": range(4),
+            "from": "Alive",
+            "to": [None, "Dead", "Dead", None],
+            "start": 0,
+            "stop": [0, 1, 3, 9],
+        }
+    )
+    found = analyse(stays, model={"landmark": True}).probabilities([2], from_state="Alive", from_time=0.5)
+    assert found.estimate.tolist() == pytest.approx([2 / 3, 1 / 3])
+
+
 def test_an_interaction_gives_each_group_its_own_effect():
     stays = trial(300).assign(marker=lambda rows: rows.id % 2)
     stays = (

@@ -9,7 +9,9 @@ import pytest
 from helpers import analyse, tied
 
 import npvcore
+from npvcore._analysis.checks.review import KINDS
 from npvcore._reporting.document import Document
+from npvcore._reporting.exhibits.checks import pictures
 from npvcore._reporting.named_tables import TABLES
 from npvcore._reporting.plotly_figure import figure
 
@@ -27,6 +29,26 @@ OPTIONS = {
     "probabilities": ["product", "exponential"],
     "subgroups": [None, None, "site"],
 }
+RARER = {
+    "balance": ["x"],
+    "target": {"x": 0.1},
+    "weights": "survey",
+    "cluster": "ward",
+    "interactions": ["x"],
+    "start_mix": "common",
+    "start_state": "B",
+    "landmark": True,
+    "entry_term": True,
+    "length_term": True,
+    "profile": {"x": 0.5},
+}
+LINES = [
+    {"name": "Drug", "arm": "P", "cost": 30, "per": "month", "after": 0.2, "until": 1.5},
+    {"name": "Acute", "state": "B", "cost": 500, "until": 0.5, "clock": "state"},
+    {"name": "Scan", "cost": 70, "at": 1},
+    {"name": "Admission", "state": "B", "cost": 70, "at": 0, "clock": "state"},
+    {"name": "Shock", "state": "B", "utility": -0.2, "after": 0.1, "clock": "state"},
+]
 
 
 def awkward(seed):
@@ -54,13 +76,25 @@ def awkward(seed):
             ~((stays.id % 3 == 0) & (stays.start == 0) & (stays.stop > 0) & stays.to.isin(STATES[:3]))
         ]
     settings = {"model": {key: pick(values) for key, values in OPTIONS.items()}, "horizon": pick([0.4, 1, 2])}
+    settings["model"] |= {key: value for key, value in RARER.items() if random.random() < 0.15}
+    stays = stays.assign(survey=stays.id % 4 + pick([0, 0.5]), ward=stays.id % 7)
+    if random.random() < 0.3:
+        scored = stays[(stays.stop > stays.start) & ((stays.id % 5 > 0) | (random.random() < 0.7))]
+        settings["scores"] = scored[["id"]].assign(
+            time=scored.start, utility=random.uniform(-0.2, 1, len(scored))
+        )
+        settings["measured_utilities"] = pick(["state", "state_by_arm", "curve"])
     return stays, settings | {
+        "data": {"accrual": pick([None, None, "start", "end", "fitted"])},
+        "schedule": [line for line in LINES if random.random() < 0.25],
+        "discount_steps": pick([[], [{"after": 0.5, "rate": 0.1}]]),
+        "budget": pick([{}, {}, {"patients": [10], "shares": {"Q": [0.5]} if len(arms) > 1 else {}}]),
         "inference": {"bootstrap": pick([0, 0, 6])},
         "decision": {"threshold": pick([0, 500])},
     }
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("NPVCORE_COHORTS", 40))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("NPVCORE_COHORTS", 60))))
 def test_results_or_a_refusal(seed):
     stays, settings = awkward(seed)
     try:
@@ -72,6 +106,12 @@ def test_results_or_a_refusal(seed):
         assert -1e-9 <= arm["life_years"]["estimate"] <= settings["horizon"]
         assert arm["npv"]["estimate"] is not None
     assert "nan" not in repr(results).replace("dominant", "").lower()
+    for name in KINDS:
+        for chart in pictures(results._analysis, name):
+            figure(chart).to_json()
+    with suppress(npvcore.InputError):
+        results.probabilities([1, 2], from_state="B", from_time=0.5)
+        results.future_cost(0.3)
     for name in TABLES:
         with suppress(npvcore.InputError):
             results.table(name)

@@ -123,6 +123,44 @@ def test_analytic_errors_agree_with_the_bootstrap(model, measured):
         np.testing.assert_allclose(ours, theirs, rtol=0.13, atol=1e-6)
 
 
+@pytest.mark.parametrize("model", ROUTES)
+def test_a_line_on_a_states_clock_from_a_chosen_start_is_not_charged_for_later_entrants(model):
+    rates = {("Well", "Ill"): 0.4, ("Well", "Dead"): 0.05, ("Ill", "Dead"): 0.3}
+    stays, line = unpriced(300, rates=rates, start={"Well": 0.7, "Ill": 0.3}), LINES[4]
+    started = result(stays, model=model | {"start_state": "Ill"}, schedule=[line])
+    assert started["arms"]["Control"]["npv"]["estimate"] == pytest.approx(700, rel=0.03 if model else 1e-6)
+    later = analyse(stays, model=model, schedule=[line]).future_cost(1).query("state == 'Ill'")
+    assert later.estimate.tolist() == pytest.approx([0, 0])
+    assert "did start there" in str(
+        refusal(unpriced(), model=model | {"start_state": "Ill"}, schedule=[line])
+    )
+
+
+@pytest.mark.parametrize(
+    "restated",
+    [
+        [{"state": "Well", "cost": 1000}],
+        [{"state": "Well", "cost": 1000}, {"state": "Ill", "cost": 9000}],
+        [{"cost": 1000}, {"state": "Ill", "cost": 8000}],
+        [
+            {"state": "Well", "cost": 1000, "until": 1},
+            {"state": "Well", "cost": 1000, "after": 1},
+            {"state": "Ill", "cost": 9000},
+        ],
+    ],
+)
+def test_a_scenario_that_restates_the_lines_changes_nothing(restated):
+    lines = [{"name": "Care", "state": "Well", "cost": 1000}, {"name": "Care", "state": "Ill", "cost": 9000}]
+    scenarios = {"Same": {"valuation": {"schedule": [own | {"name": "Care"} for own in restated]}}}
+    outcome = result(unpriced(), schedule=lines, scenarios=scenarios)
+    assert_same(outcome["scenarios"]["Same"]["arms"]["New"]["npv"], outcome["arms"]["New"]["npv"])
+
+
+def test_a_scenario_cannot_change_a_shared_line_for_one_arm():
+    scenarios = {"Cheap": {"valuation": {"schedule": [{"name": "Scan", "arm": "New", "cost": 5}]}}}
+    assert "use a new name" in str(refusal(unpriced(), schedule=LINES, scenarios=scenarios))
+
+
 def test_future_cost_counts_only_what_is_still_to_come():
     stays = pd.DataFrame({"id": [1, 2], "from": "Alive", "to": "Dead", "start": 0, "stop": 9})
     lines = [

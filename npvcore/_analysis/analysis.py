@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._analysis.balance import weight_warnings
+from npvcore._analysis.classic import classic_sampled
 from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.memo import Memo
-from npvcore._analysis.pricing import Pricing
+from npvcore._analysis.pricing import Pricing, refuse_unfit_budget
 from npvcore._analysis.resampling import Resampled, resample
 from npvcore._analysis.routes.choice import route_at, route_for
 from npvcore._analysis.routes.priced import priced
@@ -16,20 +17,17 @@ from npvcore._arrays import Floats
 from npvcore._data.clock import tolerance
 from npvcore._data.files.numbers import usual_sign
 from npvcore._decision import parameters
-from npvcore._errors import listing, refusal, unknown_name
+from npvcore._errors import listing, unknown_name
 from npvcore._estimation.bootstrap import Progress
 from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import Settings
-from npvcore._valuation.classic import classic_estimates
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.prices import streams_of
-from npvcore._valuation.spread import Influences, Spread
 from npvcore._valuation.uncertainty import Estimate, Sampled, Scale
-from npvcore._words import describe_profile, duration
+from npvcore._words import describe_profile
 
 _SHORTER_HORIZONS = 10
 _BAND_POINTS = 61
-_LIN_INTERVALS = 10
 
 
 class Analysis:
@@ -65,7 +63,7 @@ class Analysis:
         parameters.check(
             settings.decision.parameters, valuation, self.diagram, self.arms, self.route.reach.min()
         )
-        self._check_budget()
+        refuse_unfit_budget(settings.budget, self.arms, self.reference, self.horizon)
         parameters.refuse_measured(settings.decision.parameters, self.prices, self.arms, self.diagram)
         self.memo = Memo(60)
         self.resampled = self._bootstrap(wait, progress)
@@ -141,36 +139,12 @@ class Analysis:
     @cached_property
     def classic(self) -> list[Estimate]:
         """The classic estimators, with the weights of the analysis, from each arm's own mix of states."""
-        own = [
-            t
-            for t in sorted(set(self.settings.model.intervals))
-            if t < self.horizon - tolerance(self.horizon)
-        ]
-        edges = np.array([0, *own, self.horizon]) if own else np.linspace(0, self.horizon, _LIN_INTERVALS + 1)
-
-        def by_arm(cohort: Cohort) -> list[tuple[Floats, Floats]]:
-            pairs = zip(
-                self.pricing.with_lines_as_costs(cohort).dropouts(self.settings.model, self.horizon)[0],
-                self.prices,
-                strict=True,
-            )
-            return [
-                classic_estimates(own.usual, prices, self.horizon, self.rates.cost, edges)
-                for own, prices in pairs
-            ]
-
-        found, upstream = by_arm(self.cohort), None
-        estimates = np.array([own for own, _ in found])
-        parts = [
-            Influences(rows, self.cohort.members[arm], np.array([arm]), np.arange(len(rows))[None])
-            for arm, (_, rows) in enumerate(found)
-        ]
-        if fitted := self.cohort.fitted_totals:
-            upstream = fitted.upstream(estimates, lambda cohort: np.array([own for own, _ in by_arm(cohort)]))
-        sampled = Sampled(np.nan_to_num(estimates), Spread.of(parts, self.route.weighting, upstream))
+        sampled, is_unknown = classic_sampled(
+            self.pricing, self.settings.model, self.horizon, self.rates.cost
+        )
+        unit = np.eye(is_unknown.shape[1])
         return [
-            sampled.costs(arm, np.eye(len(own)), self.cost_scale(arm)).blanked(np.isnan(own))
-            for arm, own in enumerate(estimates)
+            sampled.costs(arm, unit, self.cost_scale(arm)).blanked(own) for arm, own in enumerate(is_unknown)
         ]
 
     def stream_differences(self, b: int, a: int) -> Estimate:
@@ -225,40 +199,6 @@ class Analysis:
         if name is not None and name not in self.arms:
             raise unknown_name("arm", name, self.arms, "decision.reference")
         return 0 if name is None else self.arms.index(name)
-
-    def _check_budget(self) -> None:
-        budget, years = self.settings.budget, len(self.settings.budget.patients)
-        for arm in budget.shares:
-            if arm not in self.arms:
-                raise unknown_name("arm", arm, self.arms, "the budget")
-        if (name := self.arms[self.reference]) in budget.shares:
-            text = (
-                f"The budget gives a share to {name}, which is the reference arm, and takes all who get no "
-                "other."
-            )
-            raise refusal(
-                Finding(
-                    text,
-                    (Remedy(f"Remove the share of {name}", {("budget", "shares", name): None}),),
-                    "budget.shares",
-                )
-            )
-        if years > self.horizon + tolerance(self.horizon):
-            kept = int(self.horizon + tolerance(self.horizon))
-            shorter = {
-                "patients": budget.patients[:kept],
-                "shares": {arm: own[:kept] for arm, own in budget.shares.items()},
-            }
-            text = (
-                f"The budget runs for {duration(years)}, and costs are estimated for "
-                f"{duration(self.horizon)}. Shorten the budget, or lengthen the horizon."
-            )
-            remedy = Remedy.setting(
-                f"Cut the budget to {duration(kept)}" if kept else "Remove the budget",
-                "budget",
-                shorter if kept else None,
-            )
-            raise refusal(Finding(text, (remedy,), "budget.patients"))
 
     def _disagreements(self) -> list[str]:
         """Check the cost models against the route that has none. A profile may differ, but not wildly."""

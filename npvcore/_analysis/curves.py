@@ -167,14 +167,14 @@ def future_cost(analysis: Analysis, state: str, time: float) -> list[Estimate]:
         raise InputError(
             f"The time is past the horizon of {duration(analysis.horizon)}. Choose an earlier one."
         )
-    route, knows = analysis.priced, analysis.route.knows(start)
+    route, knows = analysis.priced, analysis.priced.knows(start)
     if not knows.any():
         return [Estimate.alone(np.array(np.nan))] * len(knows)
     horizon, rates = np.array([analysis.horizon]), analysis.rates
     rows = np.array([prices.streams(basis)[None, 1:].sum(axis=1) for prices in analysis.prices])
     values = np.einsum("arq,aq->ar", rows, route.quantities(horizon, rates, start)[:, 0])
     sampled = Sampled(values, route.spreads_by_horizon(start, rows, horizon, rates)[0])
-    unknown = ~knows | (analysis.route.reach_of(start, route.flows_of(start)) < horizon - tolerance(horizon))
+    unknown = ~knows | (route.reach_of(start, route.flows_of(start)) < horizon - tolerance(horizon))
     return [
         sampled.costs(arm, np.ones((1, 1)), analysis.cost_scale(arm))[0].blanked(own)
         for arm, own in enumerate(unknown)

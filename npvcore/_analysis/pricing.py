@@ -1,5 +1,6 @@
 """What the typed prices, the schedule and the scores come to for a cohort, and what is odd about them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,12 +11,13 @@ from npvcore._arrays import Mask
 from npvcore._data.clock import tolerance
 from npvcore._data.histories.histories import Histories
 from npvcore._data.histories.tallies import Pieces, charged, pieces_of
-from npvcore._errors import counted, listing, refusal
+from npvcore._errors import counted, listing, refusal, unknown_name
 from npvcore._findings import Finding, Remedy
-from npvcore._settings.schema import Settings, Valuation
+from npvcore._settings.schema import Budget, Settings, Valuation
 from npvcore._valuation.prices import Prices, price_warnings
 from npvcore._valuation.quantities import Basis
 from npvcore._valuation.schedule import shapes_of
+from npvcore._words import duration
 
 _FEW_SCORES = 10
 _MEASURED = {
@@ -129,6 +131,40 @@ class Pricing:
         if by_arm:
             return [Finding(f"{text} An arm with none takes those of all arms.", (_BY_STATE,))]
         return [Finding(f"{text} Type a published one instead, if there is one.")]
+
+
+def refuse_unfit_budget(budget: Budget, arms: Sequence[str], reference: int, horizon: float) -> None:
+    years = len(budget.patients)
+    for arm in budget.shares:
+        if arm not in arms:
+            raise unknown_name("arm", arm, arms, "the budget")
+    if (name := arms[reference]) in budget.shares:
+        text = (
+            f"The budget gives a share to {name}, which is the reference arm, and takes all who get no other."
+        )
+        raise refusal(
+            Finding(
+                text,
+                (Remedy(f"Remove the share of {name}", {("budget", "shares", name): None}),),
+                "budget.shares",
+            )
+        )
+    if years > horizon + tolerance(horizon):
+        kept = int(horizon + tolerance(horizon))
+        shorter = {
+            "patients": budget.patients[:kept],
+            "shares": {arm: own[:kept] for arm, own in budget.shares.items()},
+        }
+        text = (
+            f"The budget runs for {duration(years)}, and costs are estimated for "
+            f"{duration(horizon)}. Shorten the budget, or lengthen the horizon."
+        )
+        remedy = Remedy.setting(
+            f"Cut the budget to {duration(kept)}" if kept else "Remove the budget",
+            "budget",
+            shorter if kept else None,
+        )
+        raise refusal(Finding(text, (remedy,), "budget.patients"))
 
 
 def _refuse_without_scores(histories: Histories, settings: Settings) -> None:

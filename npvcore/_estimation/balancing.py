@@ -155,7 +155,7 @@ def distances_from(means: Mapping[str, float], histories: Histories, design: Des
         covariate = design.covariates[name]
         values = covariate.values[histories.patients.position]
         if level is not None:
-            values = 1.0 * (values == covariate.value_of(level))
+            values = 1.0 * (values == covariate.value_of(level, "target"))
         elif covariate.levels is not None:
             raise InputError(
                 f"{name} has levels, and so no mean. Give the share of a level in model.target, as in "

@@ -29,7 +29,7 @@ class Logit:
 
     def pull(self, gradient: Floats) -> Floats:
         """From derivatives by the coefficients (results, classes, terms) to those by each log weight."""
-        direction = (gradient[:, 1:].reshape(len(gradient), -1) @ self.covariance).reshape(
+        direction = (gradient[:, 1:].reshape(len(gradient), len(self.covariance)) @ self.covariance).reshape(
             gradient[:, 1:].shape
         )
         chances, rows = self.probabilities(self.x), np.zeros((len(gradient), len(self.x)))

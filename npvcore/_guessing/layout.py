@@ -44,7 +44,7 @@ def guess_roles(plan: Plan, columns: Columns) -> None:
     ):  # The others are guessed beside the events or the visits.
         found = {role: title for role, title in found.items() if role in ("id", "arm")}
     if data.layout == "visits" and columns.repeats:
-        plan.propose(time_of_visit(columns), "data", "columns", "time")
+        found["time"] = time_of_visit(columns)
     roles = LAYOUTS[data.layout]
     for role in roles.required + roles.optional:
         title = found.get(role, "")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from npvcore._data.layouts.roles import LAYOUTS
 from npvcore._data.layouts.synonyms import guess_columns, named_as
+from npvcore._errors import listing
 from npvcore._findings import Remedy
 from npvcore._guessing import pairing
 from npvcore._guessing.columns import Columns
@@ -14,7 +15,7 @@ from npvcore._settings.schema import UNITS_PER_YEAR
 _KINDS = {
     "utility": r"eq_?5_?d?(_?[35]l)?(_?(index|score))?|eq(?=\d)|"
     r"util(ity|ities)?|hui[23]?|sf_?6d|h?r?qol|u(?=[_\d])",
-    "cost": r"(tot(al)?_?)?costs?|tc(?=[_\d])|c(?=[_\d])",
+    "cost": r"([a-z]+_|tot(al)?)?costs?|tc(?=[_\d])|c(?=[_\d])",
 }
 _UNITS = {
     "days": "d|days?",
@@ -68,6 +69,12 @@ def _guess_columns(plan: Plan, named: list[_Named]) -> None:
     plan.propose([visits[time] for time in sorted(visits)], "data", "visits")
     if units:
         plan.propose(unit, "data", "time_unit")
+        if unclear := [f'"{own.title}"' for own in named if own.time and not own.unit]:
+            text = (
+                f"The numbers in {listing(unclear)} have no unit. If they only count the visits, correct the "
+                "visits below."
+            )
+            plan.ask(text, "data.visits", [Remedy(f"They are {unit}", {})])
     elif not plan.is_given("data", "time_unit"):
         times = ", ".join(f"{time:g}" for time in sorted(visits))
         text = (
@@ -83,6 +90,8 @@ def _guess_columns(plan: Plan, named: list[_Named]) -> None:
 
 def time_of_visit(columns: Columns) -> str:
     titles = named_as(columns.table, "time", of_ledger=True)
+    # "Visit" may only count them.
+    titles.sort(key=lambda own: not (columns[own].name.unit or columns[own].is_date))
     return next(
         (own for own in titles if columns[own].may_be_time and columns[own].name.topic != "death"), ""
     )
@@ -95,6 +104,10 @@ def _named(columns: Columns) -> list[_Named]:
         words = re.sub(r"[^a-z0-9.]+", "_", re.sub(r"\([^\d)]*\)", "", column.title.lower())).strip("_")
         for role, kind in _KINDS.items():
             rest = re.sub(rf"^({kind})_?(at_)?|_({kind})$", "", words, count=1)
+            # A period such as 0_6m ends at its visit.
+            rest = (
+                rest if rest == words else re.sub(rf"^\d+({units})?_(to_)?(?=\d)|_(fu|follow_?up)$", "", rest)
+            )
             when = re.fullmatch(rf"(?:({units})|t|v|visit)?_?(\d+(?:\.\d+)?)_?({units})?", rest)
             if rest == words or not column.is_number:
                 continue

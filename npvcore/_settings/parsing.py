@@ -100,19 +100,36 @@ def _merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, 
 
 
 def _merged_lines(lines: list[dict[str, Any]], changes: list[Any]) -> list[Any]:
-    """A change applies to the lines of its name, and of its arm if it gives one; or else it is new."""
+    """A change is to the lines of its name, and of any arm and state that it gives; a new name is added.
+
+    Several changes that would fall on one line are whole lines, and replace those of their name.
+    """
+    if not all(isinstance(change, Mapping) for change in changes):
+        return changes
     result: list[Any] = list(lines)
-    for change in changes:
-        keys = change if isinstance(change, Mapping) else {}
+    for name in dict.fromkeys(change.get("name") for change in changes):
+        own = [change for change in changes if change.get("name") == name]
+        named = [place for place, line in enumerate(result) if line.get("name") == name]
         places = [
-            place
-            for place, line in enumerate(lines)
-            if line["name"] == keys.get("name") and keys.get("arm", line.get("arm")) == line.get("arm")
+            [
+                place
+                for place in named
+                if all(result[place].get(key) == change[key] for key in ("arm", "state") if key in change)
+            ]
+            for change in own
         ]
-        for place in places:
-            result[place] = {**result[place], **keys}
-        if not places:
-            result.append(change)
+        every = [place for some in places for place in some]
+        if not named or len(set(every)) < len(every):
+            result = [line for line in result if line.get("name") != name] + own
+        elif not all(places):
+            raise InputError(
+                f'No line "{name}" is for that arm and state. Leave those out to change the line, or use a '
+                "new name to add one."
+            )
+        else:
+            for change, some in zip(own, places, strict=True):
+                for place in some:
+                    result[place] = {**result[place], **change}
     return result
 
 

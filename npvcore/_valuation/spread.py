@@ -114,7 +114,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Moments:
-    """The sums of the powers of some results' influences."""
+    """The sums of the powers of some results' influences; the third and fourth in standard errors."""
 
     second: Floats
     third: Floats
@@ -150,22 +150,23 @@ class Spread:
         return total
 
     def moments(self, coefficients: Floats) -> Moments:
-        sums = np.zeros((3, len(coefficients)))
+        second, extremes = np.zeros(len(coefficients)), [np.zeros((len(coefficients), 0))]
         for block in self._concerned(coefficients):
             loadings = block.loadings(coefficients)
-            extremes = loadings @ block.extremes
-            squares = np.square(extremes)
-            sums += [
-                own.sum(axis=1)
-                for own in ((loadings @ block.gram) * loadings, squares * extremes, np.square(squares))
-            ]
+            second += ((loadings @ block.gram) * loadings).sum(axis=1)
+            extremes.append(loadings @ block.extremes)
+        second = np.maximum(second, 0)
+        standard = divide(np.hstack(extremes), np.sqrt(second)[:, None]).clip(-1, 1)
+        squares = np.square(standard)
         arms = coefficients.any(axis=(0, 2))
         units = int(
             self.patients[arms].sum()
             if self.groups is None
             else self.groups.has_arm[:, arms].any(axis=1).sum()
         )
-        return Moments(np.maximum(sums[0], 0), sums[1], sums[2], max(units, 1))
+        return Moments(
+            second, (squares * standard).sum(axis=1), np.square(squares).sum(axis=1), max(units, 1)
+        )
 
     def freedom(self, arms: Sequence[int]) -> float:
         """The degrees of freedom of a result for these arms: those of the groups, or else infinite."""

@@ -91,10 +91,10 @@ def cost_interval(estimate: Floats, se: Floats, moments: Moments, freedom: float
     stays: the γ of a small sample is too rough to narrow an interval by. In a larger sample the log
     scale is enough, so past 100 units the term fades as 1 / n.
     """
-    own = divide(2 * moments.second**2, moments.fourth - moments.second**2 / moments.units)
+    own = divide(np.full(len(se), 2.0), moments.fourth - 1 / moments.units)
     own = np.maximum(np.minimum(np.where(own > 0, own, np.inf), moments.units - 1), 4)
     quantile = student(np.minimum(own, freedom))
-    shift = divide(moments.third, moments.second**1.5).clip(-1, 1) * (2 * Z**2 + 1) / 6
+    shift = moments.third.clip(-1, 1) * (2 * Z**2 + 1) / 6
     shift *= min(_SMALL_SAMPLE / moments.units, 1)
     below, above = (
         Estimate.normal(estimate, se, scale, quantile + np.maximum(side * shift, 0)) for side in (-1, 1)

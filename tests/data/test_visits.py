@@ -63,6 +63,29 @@ def test_the_first_visit_gives_covariates(frame, data, names):
     assert names in outcome["checks"]["censoring"]["message"]
 
 
+def test_a_death_after_the_last_visit_does_not_stretch_the_follow_up():
+    late, data = WIDE.assign(death=[15, 9, None, None]), DATA | {"visits": VISITS}
+    outcome = result(late, data=data, **YEAR)
+    assert_same(outcome["arms"], result(WIDE, data=data, **YEAR)["arms"])
+    assert mentions(outcome["warnings"], "after the study's last visit")
+    assert "past the last follow-up" in str(refusal(late, data=data, **YEAR | {"horizon": 5}))
+
+
+@pytest.mark.parametrize(
+    ("frame", "words", "is_said"),
+    [
+        (long(), "overstates the risk of death", True),
+        (long().query("id != 3"), "overstates the risk of death", False),
+        (long().query("id != 2 or time < 12"), "counts as free", True),
+        (long(), "counts as free", False),
+        (long().query("id != 1 or time != 6"), "has no row", True),
+        (long(), "has no row", False),
+    ],
+)
+def test_what_the_layout_cannot_know_is_warned_of(frame, words, is_said):
+    assert mentions(result(frame, data=DATA, **YEAR)["warnings"], words) == is_said
+
+
 def test_a_missed_cost_between_two_visits_is_never_silently_zero():
     gap = WIDE.assign(c6=[np.nan, 300, 500, 40])
     assert '"c6"' in str(refusal(gap, data=DATA | {"visits": VISITS}, **YEAR))
@@ -96,6 +119,7 @@ def test_refusals(frame, data, words):
             "EQ-5D month 6",
             "EQ-5D month 12",
         ),
+        ("nhs_cost_bl", "cost_0_6m", "cost_12months_fu", "eq5d_0", "eq5d_6m", "eq5d_12m"),
         ("m0_cost", "m6_cost", "y1_cost", "m0_utility", "m6_utility", "y1_utility"),
     ],
 )
@@ -109,6 +133,20 @@ def test_the_guess_knows_wide_visits(names):
 
 def test_the_guess_asks_what_the_numbers_of_the_visits_are():
     assert [own.setting for own in guessed(WIDE).questions] == ["data.time_unit"]
+
+
+def test_the_number_of_a_visit_is_not_taken_for_its_time():
+    rows = long().rename(columns={"time": "month"})
+    assert (
+        guessed(pd.concat([rows.month.floordiv(6).rename("visit"), rows], axis=1)).settings.data.columns[
+            "time"
+        ]
+        == "month"
+    )
+    mixed = WIDE.set_axis(
+        ["id", "cost0", "cost1", "cost2", "eq5d_0m", "eq5d_6m", "eq5d_12m", "death_month"], axis=1
+    )
+    assert guessed(mixed).questions[0].setting == "data.visits"
 
 
 def test_the_guess_knows_long_visits():

@@ -23,18 +23,14 @@ def check(analysis: Analysis) -> Verdict:
     model, (design, unreadable) = analysis.settings.model, baseline(analysis)
     traits, balance, differs = _tested(analysis)
     skipped = f" {listing(unreadable)} cannot be read as a covariate." if unreadable else ""
-    if not traits and not analysis.route.adjusts_for:
+    if not traits and not _adjusted(analysis):
         return Verdict(
             "not_applicable", f"No covariate is named to compare the arms in.{skipped} {_UNMEASURED}"
         )
     if not differs.any():
         names = dict.fromkeys(own.covariate or "the starting state" for own in traits)
         seen = f"The data show nothing against the arms being alike in {listing(names)}." if names else ""
-        held = (
-            f" The models allow for {listing(analysis.route.adjusts_for)}."
-            if analysis.route.adjusts_for
-            else ""
-        )
+        held = f" The models allow for {listing(_adjusted(analysis))}." if _adjusted(analysis) else ""
         return Verdict("ok", f"{seen}{held}{skipped} {_UNMEASURED}".strip())
 
     after = balance.differences[1]
@@ -81,7 +77,7 @@ def _tested(analysis: Analysis) -> tuple[list[Trait], Balance, np.ndarray]:
     cohort, route, design = analysis.cohort, analysis.route, baseline(analysis)[0]
 
     def compute() -> tuple[list[Trait], Balance, np.ndarray]:
-        unadjusted = {name: own for name, own in design.covariates.items() if name not in route.adjusts_for}
+        unadjusted = {name: own for name, own in design.covariates.items() if name not in _adjusted(analysis)}
         traits = [*traits_of(cohort.histories, unadjusted), *_starting_states(analysis)]
         balance = Balance.of(cohort.histories, route.weighting, traits)
         if not traits:
@@ -89,7 +85,14 @@ def _tested(analysis: Analysis) -> tuple[list[Trait], Balance, np.ndarray]:
         significant = is_significant(_statistics(analysis, traits, balance), route.weighting.freedom)
         return traits, balance, significant.any(axis=1) & (balance.differences[1] > MOST_DIFFERENCE)
 
-    return cohort.tests.get(("balance", design, analysis.settings.model.model_dump_json()), compute)
+    return cohort.tests.get(
+        ("balance", design, _adjusted(analysis), analysis.settings.model.model_dump_json()), compute
+    )
+
+
+def _adjusted(analysis: Analysis) -> tuple[str, ...]:
+    """No model adjusts an arm's own mean scores."""
+    return () if analysis.pricing.measured == "state_by_arm" else analysis.route.adjusts_for
 
 
 def _statistics(analysis: Analysis, traits: list[Trait], balance: Balance) -> Floats:

@@ -102,8 +102,10 @@ class LandmarkRoute(Route):
         return in_state_at(self.cohort.histories, start.state, start.time) & (self.weighting.weights > 0)
 
     def _counts(self, start: Start) -> Ints:
+        """Of those who are followed from there, in each arm."""
+        patients = self.cohort.histories.patients
         return np.bincount(
-            self.cohort.histories.patients.arm[self._chosen(start)], minlength=len(self.cohort.arms)
+            patients.arm[self._chosen(start) & (patients.exit > 0)], minlength=len(self.cohort.arms)
         )
 
     def _part(self, start: Start) -> _Part:

@@ -6,18 +6,20 @@ cohort, to which the same route is applied. A state's measured QALYs are its tim
 """
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
-from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.measured import StateUtilities
 from npvcore._analysis.routes.choice import route_at
 from npvcore._analysis.routes.route import Route
 from npvcore._arrays import Floats, Mask
 from npvcore._data.clock import tolerance
 from npvcore._data.histories.tallies import Shape
+from npvcore._errors import InputError, refusal
 from npvcore._estimation.flows import Flows, Start
+from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import Model
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.quantities import Basis, quantities
@@ -32,7 +34,12 @@ def priced(route: Route, basis: Basis, measured: str | None, horizon: float) -> 
     """The route itself, if the basis adds nothing to it."""
     if basis.size == basis.core:
         return route
-    key = ("priced", basis.shapes, measured, horizon if route.models else None)
+    key = (
+        "priced",
+        basis.shapes,
+        measured,
+        horizon if route.models or route.start.state is not None else None,
+    )
     return route.memo.get(key, lambda: PricedRoute(route, basis, measured, horizon))
 
 
@@ -50,6 +57,13 @@ class PricedRoute(Route):
     @property
     def costs_known_until(self) -> float:
         return self._route.costs_known_until
+
+    def knows(self, start: Start) -> Mask:
+        return np.logical_and.reduce([own.knows(start) for own in (self._route, *self._tallies.values())])
+
+    def reach_of(self, start: Start, flows: list[Flows]) -> Floats:
+        every = (self._route, *self._tallies.values())
+        return np.min([own.reach_of(start, own.flows_of(start)) for own in every], axis=0)
 
     def flows_from(self, start: Start) -> list[Flows]:
         return self._route.flows_of(start)
@@ -110,15 +124,35 @@ class PricedRoute(Route):
 
     def _tally(self, shape: Shape | None) -> Route:
         """The route on a cohort whose only cost is that shape, or else the curves of the scores."""
-        cohort: Cohort = self.cohort.as_read.tallied(shape)
         model: Model = self.model
+        # What is due on a state's clock depends on the past, so from a chosen start it needs a landmark.
+        changes: dict[str, object] = {"landmark": model.landmark or shape is not None}
         if self._route.models is not None:
-            plain = {key: Model.model_fields[key].default for key in _PLAIN_COSTS}
-            intervals = tuple(np.linspace(0, self._horizon, _INTERVALS + 1)[1:-1].tolist())
-            model = model.model_copy(
-                update=plain | {"intervals": intervals, "link": "log" if shape else "identity"}
+            changes |= {key: Model.model_fields[key].default for key in _PLAIN_COSTS}
+            changes["intervals"] = tuple(np.linspace(0, self._horizon, _INTERVALS + 1)[1:-1].tolist())
+            changes["link"] = "log" if shape else "identity"
+            changes["cost_covariates"] = tuple(
+                dict.fromkeys(model.main_effects + (model.cost_covariates or ()))
             )
-        return route_at(cohort, model, self._horizon)
+        if shape and self.start.state is not None:
+            self._refuse_without_starters()
+        return route_at(self.cohort.as_read.tallied(shape), model.model_copy(update=changes), self._horizon)
+
+    def _refuse_without_starters(self) -> None:
+        with suppress(InputError):
+            model = self.model.model_copy(update={"landmark": True, "method": "nonparametric"})
+            if route_at(self.cohort, model, self._horizon).reach.min() >= self._horizon - tolerance(
+                self._horizon
+            ):
+                return
+        text = (
+            f'For a patient who starts in "{self.model.start_state}", a line on a state\'s clock can be '
+            "estimated "
+            "only from those who did start there, and some arm has none who are followed to the horizon. "
+            "Put the "
+            "line on the study's clock, or shorten the horizon."
+        )
+        raise refusal(Finding(text, (Remedy.setting("Start as in the data", "model.start_state", None),)))
 
     def _values(self, flows_of: FlowsOf, weights: Floats, horizons: Floats, rates: Rates) -> Floats:
         basis, every = self._basis, flows_of(self._route)

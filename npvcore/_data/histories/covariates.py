@@ -36,7 +36,7 @@ class Covariate:
             else 1.0 * (values[:, None] == np.arange(1, len(self.levels)))
         )
 
-    def value_of(self, given: bool | float | str) -> float:
+    def value_of(self, given: bool | float | str, whose: str = "profile") -> float:
         """A profile's value on the scale of ``values``."""
         if self.levels is None:
             try:
@@ -45,11 +45,11 @@ class Covariate:
             except ValueError:
                 pass
             raise InputError(
-                f'The profile gives {self.name} the value "{given}", which is not a number. Give one.'
+                f'The {whose} gives {self.name} the value "{given}", which is not a number. Give one.'
             )
         folded = [level.casefold() for level in self.levels]
         if (text := clean_name(str(given))).casefold() not in folded:
-            raise unknown_name("level", text, self.levels, f"the profile's {self.name}")
+            raise unknown_name("level", text, self.levels, f"the {whose}'s {self.name}")
         return folded.index(text.casefold())
 
 

@@ -46,7 +46,7 @@ def split_at(histories: Histories, edges: Ints) -> Histories:
 def in_state_at(histories: Histories, state: int, time: float) -> Mask:
     """The patients who are seen in a state once the moves at a time have happened."""
     patients, stays, tick = histories.patients, histories.stays, count_through(histories.times, time) - 1
-    if tick == 0:
+    if time == 0:
         return (patients.entry == 0) & (patients.first_state == state)
     there = np.zeros(len(histories), dtype=bool)
     there[stays.patient[(stays.lo <= tick) & (tick < stays.hi) & (stays.state == state)]] = True

@@ -1,11 +1,12 @@
 """The visits layout: a cost and a score at each visit, in columns of their own or in a row for each visit."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, starts_run
-from npvcore._data.clock import tolerance
+from npvcore._data.clock import count_before, count_through, tolerance
 from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.codings import event_status
 from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
@@ -14,6 +15,10 @@ from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.states import names_death
 from npvcore._errors import InputError, counted, refusal
 from npvcore._findings import Finding
+
+_FEW = 0.02
+_SHARED = 0.2
+"""A time of visit that this share of the patients has is one of the study's own."""
 
 
 @dataclass(frozen=True)
@@ -41,8 +46,16 @@ def read_visits(source: Source) -> RawStays:
     for visits in every:
         np.maximum.at(seen, patient[visits.has_data], visits.time[visits.has_data])
     death, target = _deaths(source)
+    if (after := (target >= 0) & (death > seen.max() + tolerance(seen.max()))).any():
+        text = (
+            f"The deaths of {counted(int(after.sum()), 'patient')} come after the study's last visit, when "
+            "no "
+            "survivor is followed, so they are not counted."
+        )
+        source.account.warnings.append(Finding(text))
+        target = np.where(after, -1, target)
     end = np.where(target >= 0, death, seen)
-    _on_deaths_after_dropout(source, every, (target >= 0) & (death > seen), seen, death)
+    source.account.warnings += map(Finding, _doubts(source, every, target >= 0, seen, end))
     for visits in every:
         if "cost" in visits.columns:
             source.of_visits[0].append(_bills(source, visits, end[patient]))
@@ -178,20 +191,42 @@ def _bills(source: Source, visits: _Visits, end: Floats) -> RawBills:
     )
 
 
-def _on_deaths_after_dropout(
-    source: Source, every: list[_Visits], died: Mask, seen: Floats, death: Floats
-) -> None:
-    if not died.any():
-        return
-    times = np.unique(np.concatenate([visits.time for visits in every]))
-    longest = max(float((visits.time - visits.since).max()) for visits in every) if len(times) > 1 else np.inf
-    source.account.notes.append(
-        "Between a patient's last visit and their death, only a cost given at the next visit counts."
-    )
-    if late := int((died & (death - seen > longest + tolerance(longest))).sum()):
-        text = (
-            f"For {counted(late, 'patient')}, death comes after a visit with no data. Their score is drawn "
-            "straight to 0 over that gap. If other dropouts' survival is not counted too, deaths are "
-            "overstated."
+def _doubts(source: Source, every: list[_Visits], died: Mask, seen: Floats, end: Floats) -> Iterator[str]:
+    patient, slack = source.patient, tolerance(end)
+    before = np.zeros(len(end))
+    for visits in every:
+        is_alive = visits.has_data & (visits.time <= (end + slack)[patient])
+        np.maximum.at(before, patient[is_alive], visits.time[is_alive])
+    between = died & (end > before + slack)
+    dropped = ~died & (seen < end[between].max(initial=0) - slack)
+    if dropped.sum() > _FEW * len(end):
+        yield (
+            f"{counted(int(dropped.sum()), 'survivor')} end at their last visit with data, while deaths "
+            "after a "
+            "last visit count. If deaths are known for dropouts too, that overstates the risk of death. To "
+            "use "
+            "their last contact, read a row for each patient, with the costs and scores in other files or "
+            "sheets."
         )
-        source.account.warnings.append(Finding(text))
+    priced = [visits for visits in every if "cost" in visits.columns]
+    covered = np.zeros(len(end))
+    for visits in priced:
+        np.maximum.at(covered, patient[visits.cost > 0], visits.time[visits.cost > 0])
+    if priced and (unpaid := between & (covered < end - slack)).any():
+        yield (
+            f"For {counted(int(unpaid.sum()), 'patient')} who died, no cost covers the time since their last "
+            "visit, "
+            "so it counts as free. That favours the arm with more deaths. Give it at the next visit, or "
+            "price dying."
+        )
+    if len(every) == 1 and priced:
+        moments, visit = np.unique(every[0].time.round(9), return_inverse=True)
+        usual = moments[np.bincount(visit) > _SHARED * len(end)]
+        skipped = count_before(usual, every[0].time - 1e-8) > count_through(usual, every[0].since + 1e-8)
+        if (skipped := skipped & ~np.isnan(every[0].cost)).any():
+            yield (
+                f"Before {counted(int(skipped.sum()), 'visit')}, one that others attended has no row. The "
+                "cost is "
+                "taken to cover the whole gap. If it covers a fixed period, add the missed visits as blank "
+                "rows."
+            )
