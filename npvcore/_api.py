@@ -79,7 +79,8 @@ class Results:
         """The results with some settings replaced, given as to `analyse`. Only what changes is redone."""
         if {"file", "ledger", "scores"} & set(settings.get("data", {})):
             raise InputError("Revised results keep their data. Call npvcore.analyse for other files.")
-        return Results(self._study, _with(self._analysis.settings, settings), progress)
+        chosen = _with(self._analysis.settings, settings)
+        return Results(_with_life_tables(self._study, chosen), chosen, progress)
 
     def write_report(self, path: PathLike) -> None:
         """Write a report; the ending chooses ``.html``, ``.xlsx`` or ``.pptx``."""
@@ -117,7 +118,7 @@ def analyse(
     others = (
         None if own is None else _file(own, name) for own, name in ((ledger, "ledger"), (scores, "scores"))
     )
-    return Results(Study(_file(histories, "histories"), *others), chosen, progress)
+    return Results(_with_life_tables(Study(_file(histories, "histories"), *others), chosen), chosen, progress)
 
 
 def run(path: PathLike, *, progress: Progress | None = None) -> Results:
@@ -126,7 +127,7 @@ def run(path: PathLike, *, progress: Progress | None = None) -> Results:
 
 
 def demo(name: str = "breast-cancer") -> Results:
-    """Run a demo: breast-cancer, three-arm-trial, drug-appraisal, hospital-stay or disability-insurance."""
+    """Run a demo. docs/api.md lists their names."""
     return Results(*open_demo(name))
 
 
@@ -178,9 +179,16 @@ def _with(settings: Settings, keywords: Mapping[str, Any]) -> Settings:
             raise unknown_name("argument", key, [*tables, "time_unit", *Valuation.model_fields], "the call")
         elif isinstance(value, Mapping):
             sections.setdefault(key, {}).update(value)
+        elif key == "extrapolation" and value is None:
+            settings = settings.model_copy(update={key: None})
         else:
             raise InputError(f"{key} must be a dictionary with the keys of [{key}] in the analysis file.")
     return changed(settings, **sections)
+
+
+def _with_life_tables(study: Study, settings: Settings) -> Study:
+    lacking = [name for name in project.named_life_tables(settings) if name not in study.life_tables.files]
+    return study.with_life_tables({name: File.at(Path(name)) for name in lacking}) if lacking else study
 
 
 def _file(source: pd.DataFrame | PathLike, name: str) -> File:

@@ -56,6 +56,18 @@ def duration(years: float, figures: int = 4) -> str:
     return f"{shown} {unit}{'' if shown == '1' else 's'}"
 
 
+def family_label(name: str) -> str:
+    """A family of curves in running text.
+
+    >>> family_label("weibull"), family_label("generalised_gamma"), family_label("spline_2")
+    ('Weibull', 'generalised gamma', '2-knot spline')
+    """
+    if name.startswith("spline"):
+        return f"{name[-1]}-knot spline"
+    special = {"weibull": "Weibull", "gompertz": "Gompertz", "loglogistic": "log-logistic"}
+    return special.get(name, name.replace("_", " "))
+
+
 def describe_profile(profile: Mapping[str, bool | float | str]) -> str:
     """Covariates with their values.
 

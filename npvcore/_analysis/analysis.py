@@ -1,5 +1,6 @@
 """One analysis: a cohort under some settings, with every estimate and its uncertainty."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -7,12 +8,20 @@ import numpy as np
 from npvcore._analysis.balance import weight_warnings
 from npvcore._analysis.classic import classic_sampled
 from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.lifetime.general import NO_LIFE_TABLES, General, LifeTables
+from npvcore._analysis.lifetime.lifetime import Lifetime
+from npvcore._analysis.lifetime.remarks import (
+    lifetime_notes,
+    lifetime_warnings,
+    on_added_arrows,
+    unused_settings,
+)
 from npvcore._analysis.memo import Memo
 from npvcore._analysis.pricing import Pricing, refuse_unfit_budget
 from npvcore._analysis.resampling import Resampled, resample
-from npvcore._analysis.routes.choice import route_at, route_for
-from npvcore._analysis.routes.priced import priced
+from npvcore._analysis.routes.choice import route_at
 from npvcore._analysis.routes.settings_remarks import settings_notes, settings_warnings
+from npvcore._analysis.routes.whole import Whole
 from npvcore._arrays import Floats
 from npvcore._data.clock import tolerance
 from npvcore._data.files.numbers import usual_sign
@@ -20,7 +29,9 @@ from npvcore._decision import parameters
 from npvcore._errors import listing, unknown_name
 from npvcore._estimation.bootstrap import Progress
 from npvcore._findings import Finding, Remedy
-from npvcore._settings.schema import Settings
+from npvcore._settings.parsing import changed
+from npvcore._settings.schema import Settings, Valuation
+from npvcore._valuation.classic import NAMES
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.prices import streams_of
 from npvcore._valuation.uncertainty import Estimate, Sampled, Scale
@@ -38,31 +49,44 @@ class Analysis:
     """
 
     def __init__(
-        self, cohort: Cohort, settings: Settings, wait: bool = True, progress: Progress | None = None
+        self,
+        cohort: Cohort,
+        settings: Settings,
+        wait: bool = True,
+        progress: Progress | None = None,
+        life_tables: LifeTables = NO_LIFE_TABLES,
     ) -> None:
         cohort = cohort.accrued(settings.data.accrual, settings.model)
-        self.cohort, self.settings = cohort, settings
+        table = life_tables.table(settings.population) if settings.extrapolation else None
+        self.general = General.of(cohort, settings.model, settings.population, table)
+        self.lifetime = Lifetime.of(cohort, settings, self.general)
+        if self.lifetime and settings.valuation.horizon is None:
+            settings = changed(settings, valuation={"horizon": self.lifetime.horizon})
+        self.cohort, self.settings, self.life_tables = cohort, settings, life_tables
         self.pricing = Pricing.of(cohort, settings)
         self.arms, self.diagram, self.basis = cohort.arms, cohort.diagram, self.pricing.basis
         valuation = settings.valuation
         self.prices, self.stream_names = self.pricing.prices(), streams_of(self.diagram, valuation.schedule)
-        self.rates = Rates.of(valuation)
-        self.route, self.horizon = route_for(cohort, settings.model, valuation.horizon)
-        on_prices = self.pricing.warnings(self.horizon)
-        self.priced = priced(self.route, self.basis, self.pricing.measured, self.horizon)
-        """The route, with all the quantities of the basis."""
+        self.rates = self.rates_of(valuation)
+        whole = Whole.of(self.pricing, settings.model, self.lifetime, valuation.horizon)
+        self.route, self.priced, self.horizon = whole.route, whole.priced, whole.horizon
+        self.data_horizon, self.curves_from = whole.data_horizon, whole.curves_from
+        """The second is None unless something is extrapolated."""
         self.horizons = np.linspace(0, self.horizon, _SHORTER_HORIZONS + 1)[1:]
         self.times = np.array(
             _usual_times(self.horizon) if settings.output.times is None else settings.output.times, float
         )
-        self.band_times = np.linspace(0, cohort.follow_up.max(), _BAND_POINTS)
+        self.last_time = float(cohort.follow_up.max()) if self.curves_from is None else self.horizon
+        """Of the curves that are shown."""
+        self.band_times = np.linspace(0, self.last_time, _BAND_POINTS)
         self.reference = self._reference()
         for name in settings.checks.covariates:
             cohort.histories.cells.table.find(name, "checks.covariates")
         self.longest_horizon = float(min(self.route.reach.min(), max(cohort.follow_up.max(), self.horizon)))
-        parameters.check(
-            settings.decision.parameters, valuation, self.diagram, self.arms, self.route.reach.min()
-        )
+        reach = self.route.reach.min()
+        if self.lifetime:
+            self.longest_horizon, reach = max(self.lifetime.horizon, self.horizon), np.inf
+        parameters.check(settings.decision.parameters, valuation, self.diagram, self.arms, reach)
         refuse_unfit_budget(settings.budget, self.arms, self.reference, self.horizon)
         parameters.refuse_measured(settings.decision.parameters, self.prices, self.arms, self.diagram)
         self.memo = Memo(60)
@@ -75,12 +99,13 @@ class Analysis:
                 + settings_notes(cohort, settings)
                 + self.pricing.notes()
                 + self.route.notes
+                + list(lifetime_notes(self.lifetime, self.route, self.horizon) if self.lifetime else ())
             )
         )
         found = [
             *cohort.account.warnings,
-            *on_prices,
-            *map(Finding, cohort.support_warnings(self.horizon)),
+            *self.pricing.warnings(self.horizon),
+            *self._lifetime_warnings(),
             *settings_warnings(cohort, settings),
             *weight_warnings(cohort, self.route.weighting),
             *self.route.warnings,
@@ -88,6 +113,19 @@ class Analysis:
             *self._other_warnings(),
         ]
         self.warnings: list[Finding] = list({finding.text: finding for finding in found}.values())
+
+    def under(
+        self,
+        settings: Settings,
+        cohort: Cohort | None = None,
+        wait: bool = False,
+        progress: Progress | None = None,
+    ) -> "Analysis":
+        """The same files under other settings, or some of the patients."""
+        return Analysis(cohort or self.cohort, settings, wait, progress, self.life_tables)
+
+    def rates_of(self, valuation: Valuation) -> Rates:
+        return Rates.of(valuation, self.general.ageing if self.general else None)
 
     @cached_property
     def sampled(self) -> Sampled:
@@ -139,6 +177,8 @@ class Analysis:
     @cached_property
     def classic(self) -> list[Estimate]:
         """The classic estimators, with the weights of the analysis, from each arm's own mix of states."""
+        if self.curves_from is not None:
+            return [Estimate.alone(np.full(len(NAMES), np.nan))] * len(self.arms)
         sampled, is_unknown = classic_sampled(
             self.pricing, self.settings.model, self.horizon, self.rates.cost
         )
@@ -183,6 +223,7 @@ class Analysis:
             tuple(self.times),
             self.basis.shapes,
             self.pricing.measured,
+            self.lifetime,
         )
         if not wait and key not in self.cohort.bootstraps:
             self.settings = self.settings.model_copy(
@@ -203,12 +244,15 @@ class Analysis:
     def _disagreements(self) -> list[str]:
         """Check the cost models against the route that has none. A profile may differ, but not wildly."""
         stays, basis = self.cohort.histories.stays, self.basis
-        if self.route.models is None or stays.cost_unknown.any():
+        if self.route.models is None or stays.cost_unknown.any() or self.curves_from == 0:
             return []
         observed, messages = np.append(basis.sojourn_cost, basis.move_cost), []
         model = self.settings.model.model_copy(update={"method": "nonparametric"})
-        other = route_at(self.cohort, model, self.horizon).quantities(self.horizons[-1:], self.rates)[:, 0]
-        for name, value, plain in zip(self.arms, self.values, other[:, observed], strict=True):
+        ours, theirs = (
+            own.quantities(np.array([self.data_horizon]), self.rates)[:, 0]
+            for own in (self.route, route_at(self.cohort, model, self.data_horizon))
+        )
+        for name, value, plain in zip(self.arms, ours, theirs[:, observed], strict=True):
             modelled, tolerated = value[observed].sum(), 4 if self.settings.model.profile else 0.2
             if abs(modelled - plain.sum()) > tolerated * np.abs(plain).sum() + 1e-6:
                 messages.append(
@@ -218,6 +262,21 @@ class Analysis:
                     "intervals."
                 )
         return messages
+
+    def _lifetime_warnings(self) -> Iterator[Finding]:
+        """And those on the end of the data."""
+        if self.curves_from != 0:
+            yield from map(
+                Finding, self.cohort.support_warnings(self.data_horizon, self.curves_from is not None)
+            )
+        yield from unused_settings(self.settings)
+        if self.lifetime and self.curves_from is not None:
+            yield from self.general.warnings if self.general else ()
+            yield from lifetime_warnings(self.lifetime, self.route, self.horizon)
+            is_priced = np.any([own.per_move for own in self.prices], axis=0) | self.values[
+                :, self.basis.move_cost
+            ].any(axis=0)
+            yield from on_added_arrows(self.lifetime, is_priced)
 
     def _other_warnings(self) -> list[Finding]:
         found = []

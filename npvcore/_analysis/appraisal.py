@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.routes.choice import route_for
-from npvcore._analysis.routes.priced import priced
+from npvcore._analysis.routes.whole import Whole
 from npvcore._arrays import Floats
 from npvcore._decision import parameters
 from npvcore._decision.frontier import Standing, frontier
@@ -15,7 +14,6 @@ from npvcore._decision.joint import Joint
 from npvcore._decision.summary import Summary, featured_pair, headline_pair, summarise
 from npvcore._errors import InputError
 from npvcore._settings.schema import Parameter, Valuation
-from npvcore._valuation.discounting import Rates
 from npvcore._valuation.uncertainty import Estimate, Sampled
 from npvcore._words import duration
 
@@ -74,7 +72,14 @@ class Appraisal:
         summary = summarise(
             self.joint, self.arms, analysis.reference, self.threshold, currency, self.unit, span
         )
-        return Summary(summary.headline, f"{summary.detail} {analysis.subject}".strip())
+        headline = summary.headline
+        if (start := analysis.curves_from) is not None:
+            headline += (
+                f" This is extrapolated past {duration(start, 2)} of data."
+                if start
+                else " This is extrapolated, with fitted curves throughout."
+            )
+        return Summary(headline, f"{summary.detail} {analysis.subject}".strip())
 
     @property
     def featured(self) -> tuple[int, int]:
@@ -175,12 +180,11 @@ class Appraisal:
         return at_one - at_zero
 
     def _net_benefit(self, valuation: Valuation) -> Floats:
-        analysis, rates = self.analysis, Rates.of(valuation)
+        analysis, rates = self.analysis, self.analysis.rates_of(valuation)
         values = analysis.values
         if (valuation.horizon, rates) != (analysis.horizon, analysis.rates):
-            route, horizon = route_for(analysis.cohort, analysis.settings.model, valuation.horizon)
-            route = priced(route, analysis.basis, analysis.pricing.measured, horizon)
-            values = route.quantities(np.array([horizon]), rates)[:, 0]
+            whole = Whole.of(analysis.pricing, analysis.settings.model, analysis.lifetime, valuation.horizon)
+            values = whole.priced.quantities(np.array([whole.horizon]), rates)[:, 0]
         pairs = zip(self._coefficients(valuation), values, strict=True)
         return Joint(np.array([rows @ value for rows, value in pairs])).net_benefit(self.threshold)
 

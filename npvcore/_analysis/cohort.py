@@ -29,6 +29,7 @@ from npvcore._valuation.quantities import Basis
 from npvcore._words import duration
 
 FEW_PATIENTS = 10
+EXTRAPOLATE = Remedy("Extrapolate", {("extrapolation",): {}})
 _MUCH_CENSORING = 1.2
 _MOST_INTERVALS = 30
 
@@ -53,7 +54,11 @@ class Cohort:
         self._given, self._weightings, self._dropouts = weights, Memo(4), Memo(3)
         self.models, self.routes, self.bootstraps, self.memo = Memo(4), Memo(12), Memo(40), Memo(3)
         self.populations, self.curves, self.tests, self._accrued = Memo(8), Memo(200), Memo(30), Memo(2)
-        self._tallied = Memo(30)
+        self._tallied, self.lifetimes, self.curve_fits = (
+            Memo(30),
+            Memo(40),
+            Memo(20 + 4 * len(self.diagram.arrows)),
+        )
         self.as_read = self
         """The cohort with its undated totals still even."""
         self.fitted_totals: FittedTotals[Cohort] | None = None
@@ -170,12 +175,17 @@ class Cohort:
             text = (
                 f"The horizon of {duration(horizon)} is past the last follow-up{where}, when some patients "
                 "are still in a living state, so nothing is known about the rest. The longest horizon that "
-                f"the data support is {advice}. Shorten the horizon, or check the unit of time."
+                f"the data support is {advice}. Shorten the horizon, extrapolate, or check the unit of time."
             )
-            raise refusal(Finding(text, shorter))
+            raise refusal(Finding(text, (*shorter, EXTRAPOLATE)))
         return horizon
 
-    def support_warnings(self, horizon: float) -> list[str]:
+    def support_warnings(self, horizon: float, curves_follow: bool = False) -> list[str]:
+        end, safer = (
+            ("Where the curves take over", "an earlier time")
+            if curves_follow
+            else ("At the horizon", "a shorter horizon")
+        )
         messages = []
         for name, arm, unobserved in zip(self.arms, self.by_arm, self._first_unobserved, strict=True):
             where = f" in {name}" if len(self.arms) > 1 else ""
@@ -192,9 +202,8 @@ class Cohort:
                 )
             elif watched < FEW_PATIENTS and alive > 0.01 and not have_died:
                 messages.append(
-                    f"At the horizon, follow-up{where} is down to {counted(watched, 'patient')}, standing "
-                    f"for {alive:.0%} of the arm. The last part of the estimate is fragile; a shorter "
-                    "horizon is safer."
+                    f"{end}, follow-up{where} is down to {counted(watched, 'patient')}, standing "
+                    f"for {alive:.0%} of the arm. The last part of the estimate is fragile; {safer} is safer."
                 )
             if arm.histories.has_late_entry:
                 shares = arm.usual.leverage[: step + 1].max(axis=1)

@@ -56,10 +56,9 @@ def start_at(analysis: Analysis, state: str | None, time: float) -> Start:
         if time:
             raise InputError("A start after time 0 needs a state to start from. Choose one.")
         return analysis.route.start
-    if not 0 <= time <= analysis.cohort.follow_up.max():
-        raise InputError(
-            f"The start must lie within follow-up, from 0 to {duration(analysis.cohort.follow_up.max())}."
-        )
+    if not 0 <= time <= analysis.last_time:
+        within = "follow-up" if analysis.curves_from is None else "the horizon"
+        raise InputError(f"The start must lie within {within}, from 0 to {duration(analysis.last_time)}.")
     return Start(analysis.diagram.state(state, "the start of the curves"), time)
 
 
@@ -123,6 +122,8 @@ def _with_exact_limits(
 ) -> Estimate:
     """Clopper and Pearson's limit for a probability of 0 or 1, unless the diagram allows no other value."""
     unsure = _is_at_edge(found.estimate) & (times > start.time + tolerance(times))
+    if analysis.curves_from is not None:
+        unsure &= times <= analysis.curves_from
     if not unsure.any():
         return found
     plain = analysis.cohort.by_arm[arm]
@@ -146,6 +147,9 @@ def _with_exact_limits(
 def chart_times(analysis: Analysis, start: Start) -> Floats:
     """Every time at which a curve steps, if they are few, and otherwise an even grid."""
     times = analysis.cohort.histories.times
+    if (join := analysis.curves_from) is not None:
+        seen = np.linspace(start.time, max(join, start.time), _CHART_POINTS // 3)
+        return np.union1d(seen, np.linspace(seen[-1], analysis.horizon, _CHART_POINTS))
     if len(times) > _CHART_POINTS:
         return np.linspace(start.time, times[-1], _CHART_POINTS)
     return np.unique(np.append(times[times > start.time], start.time))
@@ -200,7 +204,13 @@ def charges_over_time(analysis: Analysis) -> tuple[Floats, Floats]:
 
 def npv_by_horizon(analysis: Analysis) -> tuple[Floats, Floats]:
     """Horizons as far as costs are known, and the NPVs (arms, horizons)."""
-    horizons = np.linspace(0, min(analysis.longest_horizon, analysis.route.costs_known_until), 61)
+    route = analysis.route
+    furthest = (
+        analysis.longest_horizon
+        if analysis.curves_from is not None
+        else max(analysis.last_time, analysis.horizon)
+    )
+    horizons = np.linspace(0, min(furthest, route.reach.min(), route.costs_known_until), 61)
     return horizons, _npv(analysis, horizons, analysis.rates)
 
 

@@ -52,7 +52,7 @@ class Diagnostics:
         self._route = route_at(
             analysis.cohort,
             analysis.settings.model.model_copy(update={"method": "regression"}),
-            analysis.horizon,
+            analysis.data_horizon,
         )
         assert self._route.models is not None
         self.regression = self._route.models
@@ -113,7 +113,7 @@ class Diagnostics:
     def weights(self) -> list[Weights]:
         """Of the patients who are followed to death or to the horizon, with Kish's effective sample size."""
         weight = self._weights * complete_patients_weights(
-            self.fit.events.censoring, self._histories, self.analysis.horizon
+            self.fit.events.censoring, self._histories, self.analysis.data_horizon
         )
         arm_of = self._histories.patients.arm
         by_arm = {name: weight[(arm_of == arm) & (weight > 0)] for arm, name in enumerate(self.analysis.arms)}
@@ -136,7 +136,7 @@ class Diagnostics:
         if fit.equation is None or fit.solution is None:
             return
         arms, terms = self.analysis.arms, self.regression.cost_terms
-        edges = [0, *self.regression.intervals, self.analysis.horizon]
+        edges = [0, *self.regression.intervals, self.analysis.data_horizon]
         contrasts, names = np.eye(len(fit.solution.coefficients)), []
         leader: dict[tuple[int, int], tuple[int, int]] = {}
         for row, (stream, interval, arm) in enumerate(

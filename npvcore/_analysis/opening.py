@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from npvcore._analysis.project import base_name, unpack
+from npvcore._analysis.project import base_name, named_life_tables, unpack
 from npvcore._analysis.study import Study
 from npvcore._data.files.file import File
 from npvcore._errors import InputError, unknown_name
@@ -12,6 +12,7 @@ from npvcore._site_folder import site_folder
 
 DEMOS = {
     "breast-cancer": "Breast cancer trial (real histories)",
+    "breast-cancer-lifetime": "Breast cancer trial, over a lifetime (real histories)",
     "three-arm-trial": "Three-arm cancer trial (simulated)",
     "drug-appraisal": "Appraisal of a drug, with a budget (simulated)",
     "hospital-stay": "Hospital stay in days (simulated)",
@@ -35,6 +36,8 @@ def open_path(path: Path) -> tuple[Study, Settings]:
         return File.at(path.parent / (base_name(name) if project.fingerprints else name))
 
     study = Study(beside(data.file), *(beside(name) if name else None for name in (data.ledger, data.scores)))
+    lacking = [name for name in named_life_tables(project.settings) if name not in project.life_tables]
+    study = study.with_life_tables(project.life_tables | {name: beside(name) for name in lacking})
     if project.differs_from(study):
         raise InputError(
             f"The data beside {path.name} are not those that it was saved with, so it would not give the "

@@ -5,11 +5,12 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import PureWindowsPath
 
 from npvcore._analysis.study import Study
 from npvcore._data.files.file import File, open_archive
+from npvcore._data.life_tables.table import built_in_name
 from npvcore._errors import InputError
 from npvcore._settings.parsing import changed, from_toml, to_toml
 from npvcore._settings.schema import Settings
@@ -25,6 +26,8 @@ class Project:
     study: Study | None
     fingerprints: dict[str, str]
     """The SHA-256 of each file that the analysis was saved with."""
+    life_tables: dict[str, File] = field(default_factory=dict)
+    """They hold no patient's data, so they are saved with every project."""
 
     def differs_from(self, study: Study) -> bool:
         return bool(self.fingerprints) and self.fingerprints != _fingerprints(study)
@@ -44,13 +47,30 @@ def base_name(name: str) -> str:
     return PureWindowsPath(name).name
 
 
+def named_life_tables(settings: Settings) -> list[str]:
+    """The files that the analysis or any scenario names, other than the tables that are built in."""
+    names = list(settings.population.life_tables)
+    for scenario in settings.scenarios.values():
+        named = (scenario.population or {}).get("life_table")
+        names += [own for own in (named if isinstance(named, list) else [named]) if isinstance(own, str)]
+    return [name for name in dict.fromkeys(names) if built_in_name(name) is None]
+
+
 def pack(settings: Settings, study: Study | None, include_data: bool) -> bytes:
     files = _files(study) if study else {}
-    manifest = {"npvcore_project": PROJECT_FORMAT, "sha256": _fingerprints(study) if study else {}}
+    manifest: dict[str, object] = {
+        "npvcore_project": PROJECT_FORMAT,
+        "sha256": _fingerprints(study) if study else {},
+    }
+    at_hand = study.life_tables.files if study else {}
+    tables = {name: at_hand[name] for name in named_life_tables(settings) if name in at_hand}
+    if tables:
+        manifest["life_tables"] = list(tables)
     members = {
         "project.json": json.dumps(manifest, indent=2).encode(),
         "analysis.toml": to_toml(with_file_names(settings, study)).encode(),
         **({f"data/{role}": file.content for role, file in files.items()} if include_data else {}),
+        **{f"life_tables/{number}": file.content for number, file in enumerate(tables.values())},
     }
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -78,6 +98,10 @@ def unpack(file: File) -> Project:
             for role in _ROLES
             if "data/file" in archive.namelist() and getattr(settings.data, role)
         }
+        tables = {
+            name: File(base_name(name), archive.read(f"life_tables/{number}"))
+            for number, name in enumerate(manifest.get("life_tables", ()))
+        }
     except InputError:
         raise
     except (
@@ -93,8 +117,9 @@ def unpack(file: File) -> Project:
         raise _damaged(file) from None
     project = Project(
         settings,
-        Study(files["file"], files.get("ledger"), files.get("scores")) if files else None,
+        Study(files["file"], files.get("ledger"), files.get("scores"), life_tables=tables) if files else None,
         fingerprints,
+        tables,
     )
     if project.study and project.differs_from(project.study):
         raise _damaged(file)

@@ -14,8 +14,12 @@ from npvcore._analysis.checks.review import Review
 from npvcore._analysis.checks.verdict import Verdict
 from npvcore._analysis.curves import curve
 from npvcore._analysis.diagnostics import Diagnostics
+from npvcore._analysis.lifetime.arrow_curves import Group
+from npvcore._analysis.lifetime.lifetime import Lifetime
+from npvcore._analysis.lifetime.parameters import Reported
 from npvcore._analysis.variants import KINDS, Variant, variants
 from npvcore._decision.frontier import Standing
+from npvcore._settings.schema import FAMILIES, FamilyName
 from npvcore._valuation.classic import NAMES
 from npvcore._valuation.prices import streams_of
 from npvcore._valuation.uncertainty import Estimate
@@ -53,6 +57,7 @@ def result_json(analysis: Analysis) -> Json:
             if (found := variants(analysis, kind))
         },
         **({"budget": _budget(analysis)} if analysis.settings.budget.patients else {}),
+        **(_lifetime(analysis, analysis.lifetime) if analysis.lifetime else {}),
         "times": analysis.times.tolist(),
         "warnings": list(map(str, analysis.warnings)),
         "notes": list(analysis.notes),
@@ -114,6 +119,34 @@ def _budget(analysis: Analysis) -> Json:
         "impact": _estimate(impact.total[:-1]),
         "total": _estimate(impact.total[-1]),
         "streams": {label: _estimate(own[:-1]) for label, own in zip(labels, impact.by_stream, strict=True)},
+    }
+
+
+def _lifetime(analysis: Analysis, lifetime: Lifetime) -> Json:
+    fits: Json = {arm: {} for arm in analysis.arms}
+    chosen: Json = {arm: {} for arm in analysis.arms}
+    for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
+        source, target = curves.ends
+        for arm, (name, own) in enumerate(zip(analysis.arms, each, strict=True)):
+            group = curves.group_of(arm)
+            fits[name].setdefault(source, {})[target] = {
+                family: _fit(lifetime, group, family) for family in FAMILIES
+            }
+            chosen[name].setdefault(source, {})[target] = own and own.fit.name
+    about = {"start": lifetime.start, "horizon": analysis.horizon, "families": chosen}
+    return {"fits": fits, "extrapolation": about}
+
+
+def _fit(lifetime: Lifetime, group: Group | None, family: FamilyName) -> Json:
+    if group is None or group.fitter[family].fault:
+        reason = group.fitter[family].fault if group else "Nobody made this move."
+        return {"log_likelihood": None, "aic": None, "bic": None, "parameters": {}, "unsound": reason}
+    fit = group.fitter[family]
+    return {
+        **{name: _plain(getattr(fit, name)) for name in ("log_likelihood", "aic", "bic")},
+        "parameters": Reported.of(lifetime, group, fit).natural(fit),
+        "unsound": fit.unsound,
+        **({"knots": list(fit.family.knots)} if fit.family.knots else {}),
     }
 
 

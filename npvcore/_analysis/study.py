@@ -1,7 +1,11 @@
 """The files of an analysis, and everything computed from them that is worth keeping."""
 
+from collections.abc import Mapping
+from copy import copy
+
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.lifetime.general import LifeTables
 from npvcore._analysis.memo import Memo
 from npvcore._data.files.file import File
 from npvcore._data.files.reading import read_table, sheets_of
@@ -14,8 +18,17 @@ from npvcore._settings.schema import Data, Settings
 class Study:
     """A file is read once, checked once for each diagram, and fitted once for each model."""
 
-    def __init__(self, data: File, ledger: File | None = None, scores: File | None = None) -> None:
+    def __init__(
+        self,
+        data: File,
+        ledger: File | None = None,
+        scores: File | None = None,
+        *,
+        life_tables: Mapping[str, File] | None = None,
+    ) -> None:
+        """``life_tables`` are by the names that the settings give them."""
         self.data, self.ledger, self.scores = data, ledger, scores
+        self.life_tables = LifeTables(life_tables or {})
         self._tables, self._sheets, self._cohorts = Memo(8), Memo(3), Memo(2)
 
     def with_ledger(self, ledger: File | None) -> "Study":
@@ -25,9 +38,15 @@ class Study:
     def with_scores(self, scores: File | None) -> "Study":
         return self._with(self.ledger, scores)
 
+    def with_life_tables(self, files: Mapping[str, File]) -> "Study":
+        """With all that has been computed, and these beside the life tables that it has."""
+        study = copy(self)
+        study.life_tables = LifeTables({**self.life_tables.files, **files})
+        return study
+
     def _with(self, ledger: File | None, scores: File | None) -> "Study":
         study = Study(self.data, ledger, scores)
-        study._tables, study._sheets = self._tables, self._sheets
+        study._tables, study._sheets, study.life_tables = self._tables, self._sheets, self.life_tables
         return study
 
     def table(self, data: Data) -> Table:
@@ -63,7 +82,7 @@ class Study:
         )
 
     def analyse(self, settings: Settings, wait: bool = True, progress: Progress | None = None) -> Analysis:
-        return Analysis(self.cohort(settings), settings, wait, progress)
+        return Analysis(self.cohort(settings), settings, wait, progress, self.life_tables)
 
     def read(self, file: File, sheet: str | None, encoding: str | None, key: str = "data.sheet") -> Table:
         return self._tables.get((file, sheet, encoding), lambda: read_table(file, sheet, encoding, key))

@@ -34,7 +34,10 @@ def variants(
     def attempt(name: str, cohort: Cohort | InputError, settings: Settings) -> Variant:
         try:
             return Variant(
-                name, cohort if isinstance(cohort, InputError) else Analysis(cohort, settings, wait, progress)
+                name,
+                cohort
+                if isinstance(cohort, InputError)
+                else analysis.under(settings, cohort, wait, progress),
             )
         except InputError as error:
             return Variant(name, error)

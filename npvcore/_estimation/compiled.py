@@ -21,6 +21,11 @@ def brief_kernel(function: Function) -> Function:
     return _compiled(function, nogil=False)
 
 
+def inlined(function: Function) -> Function:
+    """For a step of a kernel's innermost loop, where passing the arrays would cost more than the step."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 def _compiled(function: Function, nogil: bool) -> Function:
     options: dict[str, Any] = {"nogil": nogil, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
     try:

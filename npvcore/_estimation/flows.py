@@ -48,6 +48,22 @@ class Opening:
 
 
 @dataclass(frozen=True)
+class Tail:
+    """What fitted curves give past the data. Amounts are totals (steps, ·), spread evenly over each step."""
+
+    times: Floats
+    occupancy: Floats
+    """(times, states)."""
+    years: Floats
+    moves: Floats
+    costs: Floats
+    """Of each state, each arrow and each category."""
+
+    def occupancy_at(self, times: Floats) -> Floats:
+        return np.column_stack([np.interp(times, self.times, own) for own in self.occupancy.T]).clip(0, 1)
+
+
+@dataclass(frozen=True)
 class Flows:
     """Step k runs from ``times[k - 1]`` to ``times[k]``; moves happen at its end. Shapes are (ticks, ·)."""
 
@@ -62,9 +78,14 @@ class Flows:
     category_rates: Floats | None
     category_lumps: Payments
     opening: Opening
+    tail: Tail | None = None
+    """From its first time on, it takes the place of all the above."""
 
     def occupancy_at(self, times: Floats) -> Floats:
-        return self.occupancy[np.maximum(count_through(self.times, times) - 1, 0)]
+        seen = self.occupancy[np.maximum(count_through(self.times, times) - 1, 0)]
+        if self.tail is None:
+            return seen
+        return np.where((times > self.tail.times[0])[:, None], self.tail.occupancy_at(times), seen)
 
 
 def opening(histories: Histories, weights: Floats, start: Start) -> Opening:

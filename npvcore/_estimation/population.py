@@ -40,7 +40,7 @@ class Population:
         distinct, cell = np.unique(fingerprint, return_inverse=True)
         exact = len(distinct) <= most_profiles
         if not exact:
-            cell = _halved(features, first_state, depth)
+            cell = halved(features, first_state, depth)
         # The member that gives a cell its offset is chosen by a hash of its values, not by row order.
         order = np.argsort(np.abs(fingerprint * 1e4) % 1, kind="stable")
         _, member, cell[order] = np.unique((cell * (first_state.max() + 1) + first_state)[order], True, True)
@@ -86,7 +86,7 @@ class Population:
                     row += distance * own[self.cell]
 
 
-def _halved(features: Floats, cell: Ints, depth: int) -> Ints:
+def halved(features: Floats, cell: Ints, depth: int) -> Ints:
     """Split every cell at the mean of the feature in which it varies most, ``depth`` times over."""
     rows = np.arange(len(cell))
     for _ in range(depth):

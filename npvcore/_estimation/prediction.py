@@ -144,6 +144,11 @@ class Prediction:
             replace(opening, mix=self.result.occupancy[0, : self.states]),
         )
 
+    def mass_at(self, time: float) -> Floats:
+        """Shape (states, profiles)."""
+        until, _ = self.motion.split(int(count_through(self.motion.times, time)) - 1, time)
+        return until.propagate(self.mass).final[: self.states]
+
     def _motion(self) -> tuple[Motion, Ints]:
         """From time 0, and the place of each jump in the timetable."""
         regression, fit, arm, terms = self.regression, self.fit, self.arm, self.profiles.terms

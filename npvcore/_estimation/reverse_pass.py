@@ -35,7 +35,7 @@ class Payoffs:
     terminal: Floats
     """(results, rows, profiles), paid once those jumps have happened."""
     annuities: Floats
-    """(3, ticks): the value of 1 a year up to each tick."""
+    """(rates, ticks): the value of 1 a year up to each tick."""
     caps: Floats
     """(results, 3): the same up to each result's horizon."""
     discount: Floats
@@ -55,10 +55,10 @@ class Payoffs:
         return cls(
             last,
             terminal,
-            np.zeros((3, ticks)),
-            np.zeros((count, 3)),
+            np.zeros((1, ticks)),
+            np.zeros((count, 1)),
             np.zeros(ticks),
-            np.zeros((count, 3, network.rows)),
+            np.zeros((count, 1, network.rows)),
             np.zeros((count, intervals, network.rows)),
             nothing,
             nothing,
@@ -190,7 +190,7 @@ def _reverse(
     leaving, pooled = np.zeros((rows, profiles)), np.zeros((rows, profiles))
     chance, damping, flow, gap = np.zeros((4, len(sources), profiles))
     plain, marked = np.zeros((results, rows)), np.zeros((results, rows))
-    mark, by_mark, worth = np.zeros((2, profiles)), np.zeros((results, 2, profiles)), np.zeros(3)
+    mark, by_mark, worth = np.zeros((2, profiles)), np.zeros((results, 2, profiles)), np.zeros(len(annuities))
     set_marks(mark[0], marks[0], 0.0, log_stay)
     set_marks(mark[1], marks[1], 0.0, log_move)
 
@@ -295,11 +295,11 @@ def _reverse(
                             total += damping[e, q] * pooled[h, q]
                     by_log_hazard[f, j] = total
 
-                for rate in range(3):
+                for rate in range(len(annuities)):
                     cap = caps[f, rate]
                     worth[rate] = min(annuities[rate, k], cap) - min(annuities[rate, k - 1], cap)
                 for h in range(rows):
-                    for rate in range(3):
+                    for rate in range(len(annuities)):
                         plain[f, h] += worth[rate] * of_time[f, rate, h]
                     if per_year.shape[1]:
                         charged = worth[0] * of_stay_cost[f, interval[k], h]

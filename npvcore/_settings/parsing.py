@@ -61,11 +61,25 @@ def remedied(settings: Settings, changes: Mapping[Path, Any]) -> Settings:
 
 
 def under_scenario(settings: Settings, scenario: Scenario) -> Settings:
-    """The settings of a scenario, which replaces single entries, or whole sections on request."""
+    """The settings of a scenario, which replaces single entries, or whole sections on request.
+
+    In the lifetime sections, false takes a setting away, and a family is for every arrow unless some are
+    listed.
+    """
     raw = as_dict(settings)
     raw.pop("scenarios", None)
     for name, keys in (("valuation", scenario.valuation), ("model", scenario.model)):
         raw[name] = keys if scenario.replace else _merged(raw.get(name, {}), keys)
+    for name, own in (("extrapolation", scenario.extrapolation), ("population", scenario.population)):
+        if own is False:
+            raw.pop(name, None)
+        elif own is not None:
+            merged = own if scenario.replace else _merged(raw.get(name, {}), own)
+            raw[name] = {key: value for key, value in merged.items() if value is not False}
+            if own.get("waning") == []:
+                del raw[name]["waning"]
+            if "family" in own and "transitions" not in own:
+                raw[name].pop("transitions", None)
     return parse(raw)
 
 
@@ -90,7 +104,7 @@ def _merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, 
     for key, value in overrides.items():
         if isinstance(value, Mapping) and isinstance(base.get(key), Mapping):
             value = _merged(base[key], value)
-        elif key == "transition_costs" and isinstance(value, list):
+        elif key in ("transition_costs", "transitions") and isinstance(value, list):
             replaced = [(entry.get("from"), entry.get("to")) for entry in value if isinstance(entry, Mapping)]
             value = [e for e in base.get(key, []) if (e["from"], e["to"]) not in replaced] + value
         elif key == "schedule" and isinstance(value, list):

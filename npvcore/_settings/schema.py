@@ -1,7 +1,8 @@
 """Every setting of an analysis, with its default. docs/analysis-file.md explains each."""
 
+import os
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -27,6 +28,12 @@ def _not_boolean(value: object) -> object:
 
 def _as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
+
+
+def _paths_as_text(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_paths_as_text(own) for own in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _date_as_text(value: object) -> object:
@@ -268,6 +275,96 @@ class Model(Section):
         return self
 
 
+FamilyName = Literal[
+    "exponential",
+    "weibull",
+    "gompertz",
+    "lognormal",
+    "loglogistic",
+    "gamma",
+    "generalised_gamma",
+    "spline_1",
+    "spline_2",
+]
+FAMILIES: tuple[FamilyName, ...] = get_args(FamilyName)
+FamilyChoice = Literal["auto", FamilyName]
+
+
+class TransitionFamily(Arrow):
+    family: FamilyChoice
+    arm: Name | None = None
+
+
+class Cure(Section):
+    state: Name
+    after: Years
+
+
+class Extrapolation(Section):
+    start: Years | None = None
+    family: FamilyChoice = "auto"
+    transitions: tuple[TransitionFamily, ...] = ()
+    reset: Annotated[tuple[Name, ...], BeforeValidator(_as_list)] = ()
+    arm_effect: Literal["separate", "shared"] = "separate"
+    waning: tuple[Years, Years] | None = None
+    cure: Cure | None = None
+    cost_periods: Annotated[tuple[Annotated[Years, Field(gt=0)], ...], Field(max_length=20)] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.waning and self.waning[1] < self.waning[0]:
+            raise ValueError("the waning must end no earlier than it begins")
+        if len({(own.source, own.to, own.arm) for own in self.transitions}) < len(self.transitions):
+            raise ValueError("transitions gives one arrow two families")
+        if self.arm_effect == "shared" and any(own.arm for own in self.transitions):
+            raise ValueError("arms that share a shape cannot each have a family of their own")
+        return self
+
+
+class Norm(Section):
+    age: Annotated[Number, Field(ge=0, le=120)]
+    female: Annotated[Number, Field(gt=0, le=1)]
+    male: Annotated[Number, Field(gt=0, le=1)]
+
+
+def _number_before_name(value: object) -> object:
+    """A number stays one, though numbers are accepted as names."""
+    return float(value) if isinstance(value, int) and not isinstance(value, bool) else _not_boolean(value)
+
+
+class Population(Section):
+    life_table: (
+        Annotated[
+            Name | Annotated[tuple[Name, ...], Field(min_length=1, max_length=2)],
+            BeforeValidator(_paths_as_text),
+        ]
+        | None
+    ) = None
+    period: Name | None = None
+    place: Name | None = None
+    rates_per: Annotated[int, Field(ge=1, le=1_000_000)] = 1
+    age: Annotated[float | Name, BeforeValidator(_number_before_name)] | None = None
+    sex: Annotated[float | Name, BeforeValidator(_number_before_name)] | None = None
+    female: Name | None = None
+    mortality: Literal["floor", "added"] = "floor"
+    mortality_ratio: Annotated[Number, Field(gt=0, le=100)] = 1.0
+    death_state: Name | None = None
+    utility_by_age: bool = False
+    utility_norms: tuple[Norm, ...] = ()
+
+    @property
+    def life_tables(self) -> tuple[str, ...]:
+        return (self.life_table,) if isinstance(self.life_table, str) else self.life_table or ()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if isinstance(self.sex, float) and not 0 <= self.sex <= 1:
+            raise ValueError("sex is a column, or the share who are female, from 0 to 1")
+        if len({norm.age for norm in self.utility_norms}) < len(self.utility_norms):
+            raise ValueError("utility_norms has one age twice")
+        return self
+
+
 class Checks(Section):
     covariates: tuple[Name, ...] = ()
 
@@ -350,6 +447,8 @@ class Decision(Section):
 class Scenario(Section):
     valuation: dict[str, Any] = {}
     model: dict[str, Any] = {}
+    extrapolation: dict[str, Any] | Literal[False] | None = None
+    population: dict[str, Any] | None = None
     replace: bool = False
 
 
@@ -370,6 +469,8 @@ class Settings(Section):
     diagram: DiagramSettings = DiagramSettings()
     valuation: Valuation = Valuation()
     model: Model = Model()
+    extrapolation: Extrapolation | None = None
+    population: Population = Population()
     checks: Checks = Checks()
     inference: Inference = Inference()
     output: Output = Output()

@@ -1,15 +1,14 @@
 """Discount rates, and the exact integral of the discount factor."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, running_total
 from npvcore._settings.schema import Valuation
 
+_NO_RATE = 1e-100
 Steps = tuple[tuple[float, float], ...]
 """Times in order, each with the continuous rate that holds after it."""
 
@@ -23,7 +22,11 @@ class Discount:
 
     def factor(self, times: Floats, origin: float = 0.0) -> Floats:
         """The value at ``origin`` of 1 at each time."""
-        return np.exp(-sum(rate * length for rate, _, length in self._periods(times, origin)))
+        if not self.steps:
+            return np.exp(-self.rate * (times - origin))
+        starts, rates, factors = self._periods(origin)
+        period = np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)
+        return factors[period] * np.exp(-rates[period] * np.maximum(times - starts[period], 0))
 
     def annuity(self, times: Floats, origin: float = 0.0) -> Floats:
         """The value at ``origin`` of 1 a year from then to each time.
@@ -31,10 +34,27 @@ class Discount:
         >>> Discount(0.0).annuity(np.array([2.0])), Discount(0.0, ((10, 0.05),)).annuity(np.array([np.inf]))
         (array([2.]), array([30.]))
         """
-        return sum(
-            factor * (length if rate < 1e-100 else -np.expm1(-rate * length) / rate)
-            for rate, factor, length in self._periods(times, origin)
-        )  # type: ignore[return-value]
+        if not self.steps:
+            length = times - origin
+            return length if self.rate < _NO_RATE else -np.expm1(-self.rate * length) / self.rate
+        starts, rates, factors = self._periods(origin)
+        before = running_total(factors[:-1] * _annuities(rates[:-1], np.diff(starts)))
+        period = np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)
+        return before[period] + factors[period] * _annuities(
+            rates[period], np.maximum(times - starts[period], 0)
+        )
+
+    def times(self, other: "Discount") -> "Discount":
+        """Whose factor is the product of the two."""
+        starts = sorted({start for start, _ in (*self.steps, *other.steps)})
+        steps = tuple((start, self._rate_at(start) + other._rate_at(start)) for start in starts)
+        return Discount(self.rate + other.rate, steps)
+
+    @classmethod
+    def through(cls, times: Floats, factors: Floats) -> "Discount":
+        """Whose factor falls as these do, from the first time, which is 0. It stays level after the last."""
+        rates = np.append(-np.diff(np.log(factors)) / np.diff(times), 0.0).tolist()
+        return cls(rates[0], tuple(zip(times[1:].tolist(), rates[1:], strict=True)))
 
     def of_steps(self, times: Floats, horizon: float) -> Floats:
         """The value at ``times[0]`` of 1 a year in the step that ends at each tick, up to the horizon."""
@@ -42,21 +62,22 @@ class Discount:
 
     def from_time(self, time: float) -> "Discount":
         """On a clock that starts then."""
-        rate = [self.rate, *(rate for start, rate in self.steps if start <= time)][-1]
-        return Discount(rate, tuple((start - time, rate) for start, rate in self.steps if start > time))
+        later = tuple((start - time, rate) for start, rate in self.steps if start > time)
+        return Discount(self._rate_at(time), later)
 
-    def _periods(self, times: Floats, origin: float) -> Iterator[tuple[float, float, Floats]]:
-        """Each period's rate, the factor at its start, and how much of it lies before each time."""
-        if not self.steps:
-            yield self.rate, 1.0, times - origin
-            return
-        starts = [max(start, origin) for start, _ in ((origin, 0), *self.steps, (math.inf, 0))]
-        factor = 1.0
-        for rate, (start, end) in zip(
-            (self.rate, *(rate for _, rate in self.steps)), pairwise(starts), strict=True
-        ):
-            yield rate, factor, np.clip(times, start, end) - start
-            factor *= math.exp(-rate * min(end - start, 1e9))
+    def _rate_at(self, time: float) -> float:
+        return [self.rate, *(rate for start, rate in self.steps if start <= time)][-1]
+
+    def _periods(self, origin: float) -> tuple[Floats, Floats, Floats]:
+        """From the origin on: each period's start, its rate, and the factor at its start."""
+        later = [step for step in self.steps if step[0] > origin]
+        starts, rates = np.array([(origin, self._rate_at(origin)), *later]).T
+        return starts, rates, np.exp(-running_total(rates[:-1] * np.diff(starts)))
+
+
+def _annuities(rates: Floats, lengths: Floats) -> Floats:
+    rates = np.where(np.abs(rates) < _NO_RATE, _NO_RATE, rates)
+    return -np.expm1(-rates * lengths) / rates
 
 
 NO_DISCOUNT = Discount(0.0)
@@ -66,17 +87,28 @@ NO_DISCOUNT = Discount(0.0)
 class Rates:
     cost: Discount
     effect: Discount
+    """For QALYs, with any fall of utility with age."""
+    life: Discount
+    """For life-years."""
 
     @classmethod
-    def of(cls, valuation: Valuation) -> "Rates":
+    def alike(cls, discount: Discount) -> "Rates":
+        return cls(discount, discount, discount)
+
+    def from_time(self, time: float) -> "Rates":
+        return Rates(*(own.from_time(time) for own in (self.cost, self.effect, self.life)))
+
+    @classmethod
+    def of(cls, valuation: Valuation, ageing: Discount | None = None) -> "Rates":
         def continuous(rate: float) -> float:
             return math.log1p(rate) if valuation.compounding == "annual" else rate
 
         cost, effect = valuation.discount_rate, valuation.effect_discount_rate
         steps = tuple(sorted((step.after, continuous(step.rate)) for step in valuation.discount_steps))
-        return cls(
-            *(Discount(continuous(rate), steps) for rate in (cost, cost if effect is None else effect))
+        of_costs, of_effects = (
+            Discount(continuous(rate), steps) for rate in (cost, cost if effect is None else effect)
         )
+        return cls(of_costs, of_effects.times(ageing) if ageing else of_effects, of_effects)
 
 
-UNDISCOUNTED = Rates(NO_DISCOUNT, NO_DISCOUNT)
+UNDISCOUNTED = Rates.alike(NO_DISCOUNT)

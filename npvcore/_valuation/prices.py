@@ -126,7 +126,7 @@ class Prices:
         rows[1, basis.effect_time] = self.utility
         rows[1, basis.measured] = self.is_measured[: len(basis.measured)]
         rows[1] += sum(self.effect_lines(basis).values())
-        rows[2, basis.effect_time] = basis.diagram.is_living
+        rows[2, basis.life_time] = basis.diagram.is_living
         return rows
 
     def categories(self, basis: Basis) -> Floats:

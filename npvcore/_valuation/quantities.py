@@ -28,7 +28,7 @@ class Basis:
     ) -> None:
         self.diagram, self.shapes = diagram, shapes
         states, arrows = len(diagram.states), len(diagram.arrows)
-        sizes = [2, states, states, states, states, arrows, arrows, arrows, categories]
+        sizes = [2, states, states, states, states, states, arrows, arrows, arrows, categories]
         self.core = sum(sizes)
         sizes += [len(shapes), states * is_measured]
         self.size = sum(sizes)
@@ -36,6 +36,7 @@ class Basis:
             (self.one, self.initial_cost),
             self.cost_time,
             self.effect_time,
+            self.life_time,
             self.plain_time,
             self.sojourn_cost,
             self.moves,
@@ -50,11 +51,12 @@ class Basis:
         return int(self.of_shapes[self.shapes.index(shape)])
 
     def times_at(self, rates: Rates) -> dict[Discount, list[Ints]]:
-        """The three kinds of time in state by their rate, so that equal rates are computed once."""
+        """The kinds of time in state by their rate, so that equal rates are computed once."""
         grouped: dict[Discount, list[Ints]] = {}
         for rate, index in (
             (rates.cost, self.cost_time),
             (rates.effect, self.effect_time),
+            (rates.life, self.life_time),
             (NO_DISCOUNT, self.plain_time),
         ):
             grouped.setdefault(rate, []).append(index)
@@ -63,6 +65,30 @@ class Basis:
 
 def quantities(flows: Flows, basis: Basis, horizons: Floats, rates: Rates) -> Floats:
     """The quantities up to each ascending horizon, discounted to the start. Shape (horizons, size)."""
+    if flows.tail is None:
+        return _of_data(flows, basis, horizons, rates)
+    tail, origin = flows.tail, flows.times[0]
+    result = _of_data(flows, basis, np.minimum(horizons, tail.times[0]), rates)
+    for rate, indices in basis.times_at(rates).items():
+        years = step_values(tail.times, horizons, rate, origin) @ tail.years
+        for index in indices:
+            result[:, index] += years
+    worth = step_values(tail.times, horizons, rates.cost, origin)
+    result[:, basis.moves] += worth @ tail.moves
+    result[:, np.concatenate([basis.sojourn_cost, basis.move_cost, basis.category_cost])] += (
+        worth @ tail.costs
+    )
+    return result
+
+
+def step_values(times: Floats, horizons: Floats, rate: Discount, origin: float) -> Floats:
+    """Shape (horizons, steps): the value at the origin of 1 that is spread evenly over each step."""
+    return np.diff(np.minimum.outer(rate.annuity(horizons, origin), rate.annuity(times, origin))) / np.diff(
+        times
+    )
+
+
+def _of_data(flows: Flows, basis: Basis, horizons: Floats, rates: Rates) -> Floats:
     origin, last = flows.times[0], count_through(flows.times, horizons) - 1
     end = int(last[-1]) + 1
     times = flows.times[:end]

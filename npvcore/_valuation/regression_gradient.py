@@ -9,7 +9,7 @@ from npvcore._data.clock import count_through
 from npvcore._estimation.cost_fit import CostParameters
 from npvcore._estimation.prediction import Prediction
 from npvcore._estimation.reverse_pass import Charges, Gradient, Payoffs, gradient
-from npvcore._valuation.discounting import NO_DISCOUNT, Discount, Rates
+from npvcore._valuation.discounting import Discount, Rates
 from npvcore._valuation.quantities import Basis
 
 
@@ -46,10 +46,10 @@ def of_quantities(
     """Of the combinations ``rows`` (results, quantities), each from just after time 0 to its horizon."""
     motion, shadows, arm = prediction.motion, prediction.regression.shadows, prediction.arm
     sojourn, transition = prediction.fit.costs
-    origin, each_rate = motion.times[0], (rates.cost, rates.effect, NO_DISCOUNT)
-    of_time = np.zeros((len(rows), 3, motion.network.rows))
-    for kind, index in enumerate((basis.cost_time, basis.effect_time, basis.plain_time)):
-        of_time[:, kind, : len(index)] = rows[:, index] * basis.diagram.is_living
+    origin, each_rate = motion.times[0], basis.times_at(rates)
+    of_time = np.zeros((len(rows), len(each_rate), motion.network.rows))
+    for kind, indices in enumerate(each_rate.values()):
+        of_time[:, kind, : len(indices[0])] = rows[:, indices].sum(axis=1) * basis.diagram.is_living
     of_moves = np.zeros((len(rows), len(shadows.arrow)))
     of_moves[:, : len(basis.moves)] = rows[:, basis.moves]
     of_category = rows[:, basis.category_cost]

@@ -21,7 +21,7 @@ _LEVEL_OF_PREDICTION = 0.05
 
 def check(analysis: Analysis) -> Verdict:
     model, route, design = analysis.settings.model, analysis.route, baseline(analysis)[0]
-    if analysis.cohort.histories.completeness(analysis.horizon)[0].all():
+    if analysis.cohort.histories.completeness(analysis.data_horizon)[0].all():
         return Verdict("ok", "Nobody is censored before the horizon.")
     if not design.terms:
         return Verdict("not_applicable", f"No covariate is named that dropout could depend on. {_UNMEASURED}")
@@ -74,7 +74,7 @@ def picture(analysis: Analysis) -> Followed | None:
     halves = (
         (f"{name} ≤ {cut:.3g}", f"{name} > {cut:.3g}") if name in design.covariates else (f"not {name}", name)
     )
-    times = np.linspace(0, analysis.horizon, 61)
+    times = np.linspace(0, analysis.data_horizon, 61)
     ticks, weights = count_through(histories.times, times) - 1, analysis.route.weighting.weights
     curves = [
         KaplanMeierCensoring(histories, weights * own).curves[:, ticks]
@@ -93,7 +93,7 @@ def _statistics(analysis: Analysis, design: Design) -> Floats:
     def compute() -> Floats:
         z = np.full((len(cohort.arms), 2, len(design.terms)), np.nan)
         for arm, (own, members) in enumerate(zip(cohort.by_arm, cohort.members, strict=True)):
-            reached = int(count_before(own.histories.times, analysis.horizon))
+            reached = int(count_before(own.histories.times, analysis.data_horizon))
             sets, _ = censoring_sets(own.histories, design.by_patient[members], 0, reached)
             order = np.arange(len(sets.ticks))
             for part, by_time in enumerate((np.ones(len(order)), (order < len(order) / 2).astype(float))):
@@ -102,7 +102,7 @@ def _statistics(analysis: Analysis, design: Design) -> Floats:
                 z[arm, part] = ratio(rows.sum(axis=1), variance * (variance > 1e-12))
         return z
 
-    return cohort.tests.get(("censoring", design, weighting, analysis.horizon), compute)
+    return cohort.tests.get(("censoring", design, weighting, analysis.data_horizon), compute)
 
 
 def _predicting(analysis: Analysis, design: Design, names: list[str]) -> list[str]:

@@ -40,14 +40,16 @@ def check(analysis: Analysis) -> Verdict:
                 f"There {'is' if len(histories) == 1 else 'are'} only {counted(len(histories), 'patient')} "
                 f"in {name}, too few for the intervals to be trusted.",
             )
-        if not (fit.jumps.tick < count_through(fit.flows.times, analysis.horizon)).any():
+        if not (fit.jumps.tick < count_through(fit.flows.times, analysis.data_horizon)).any():
             return Verdict(
                 "doubt",
                 f"Nobody in {name} changes state before the horizon, so the intervals cannot show how likely "
                 "a move is.",
             )
         sampling = analysis.route.weighting.sampling[analysis.route.patients][route.cohort.members[arm]]
-        if found := _thin(fit, sampling / sampling.sum(), analysis.horizon):
+        if analysis.curves_from != 0 and (
+            found := _thin(fit, sampling / sampling.sum(), analysis.data_horizon)
+        ):
             thin.append((found, name))
     if not thin:
         return Verdict("ok", "No patient stands for an undue share of an arm at any time up to the horizon.")
@@ -57,9 +59,17 @@ def check(analysis: Analysis) -> Verdict:
         f'{when}, one patient in "{analysis.diagram.states[first.state]}" stands for up to {first.share:.0%} '
         f"of {name}. The intervals cannot show how little that rests on."
     )
-    if first.since < analysis.horizon / 10:
+    if first.since < analysis.data_horizon / 10:
         return Verdict("doubt", text)
     horizon = _rounded_down(first.since)
+    if analysis.curves_from is not None:
+        return Verdict(
+            "doubt",
+            text,
+            Remedy.setting(
+                f"Let the curves take over at {duration(horizon)}", "extrapolation.start", horizon
+            ),
+        )
     return Verdict(
         "doubt", text, Remedy.setting(f"Use a horizon of {duration(horizon)}", "valuation.horizon", horizon)
     )
@@ -68,7 +78,7 @@ def check(analysis: Analysis) -> Verdict:
 def _observed(analysis: Analysis) -> NonparametricRoute:
     """Who is observed when, with the weights of the analysis, whichever route that takes."""
     model = analysis.settings.model.model_copy(update={"method": "nonparametric"})
-    route = route_at(analysis.cohort, model, analysis.horizon)
+    route = route_at(analysis.cohort, model, analysis.data_horizon)
     while isinstance(route, LandmarkRoute):
         route = route.inner
     assert isinstance(route, NonparametricRoute)

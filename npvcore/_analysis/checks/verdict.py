@@ -115,7 +115,7 @@ def other_best(analysis: Analysis, other: Floats) -> str | None:
 
 
 def with_remedy(analysis: Analysis, remedy: Remedy) -> Analysis:
-    return Analysis(analysis.cohort, remedied(analysis.settings, remedy.changes), wait=False)
+    return analysis.under(remedied(analysis.settings, remedy.changes))
 
 
 def outcomes_with(analysis: Analysis, remedy: Remedy) -> Floats:
@@ -124,9 +124,7 @@ def outcomes_with(analysis: Analysis, remedy: Remedy) -> Floats:
     if count > 2 * _SAMPLE:
         chosen = np.random.default_rng(0).random(count) < _SAMPLE / count
         with suppress(InputError):  # The part may have a shorter follow-up, or lack a rare level.
-            part = Analysis(
-                Cohort(cohort.histories.select(chosen), cohort.account), analysis.settings, wait=False
-            )
+            part = analysis.under(analysis.settings, Cohort(cohort.histories.select(chosen), cohort.account))
             change = outcomes_of(with_remedy(part, remedy), analysis) - outcomes_of(part, analysis)
             return outcomes_of(analysis, analysis) + change
     return outcomes_of(with_remedy(analysis, remedy), analysis)

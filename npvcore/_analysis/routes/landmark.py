@@ -11,7 +11,7 @@ import numpy as np
 
 from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.memo import Memo
-from npvcore._analysis.routes.route import Route
+from npvcore._analysis.routes.route import Ending, Route
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._data.clock import tolerance
 from npvcore._data.histories.cutting import from_time, in_state_at
@@ -90,12 +90,24 @@ class LandmarkRoute(Route):
         self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
     ) -> list[Influences]:
         part = self._part(start)
-        later = Rates(rates.cost.from_time(part.time), rates.effect.from_time(part.time))
+        later = rates.from_time(part.time)
         return part.placed(part.route.influences(Start(), max(horizon - part.time, 0.0), later, wanted))
 
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
         part = self._part(start)
         return part.placed(part.route.occupancy_influences(Start(), marks, np.maximum(times - part.time, 0)))
+
+    def endings(self, start: Start, time: float, weights: Floats | None = None) -> list[Ending]:
+        part = self._part(start)
+        every = part.route.endings(
+            Start(), time - part.time, None if weights is None else weights[part.patients]
+        )
+        return [replace(own, flows=part.shifted([own.flows])[0]) for own in every]
+
+    def through_profiles(self, by_log_share: Floats) -> Floats:
+        rows = super().through_profiles(by_log_share)
+        rows[:, self._own.patients] = self._own.route.through_profiles(by_log_share)
+        return rows
 
     def _chosen(self, start: Start) -> Mask:
         assert start.state is not None

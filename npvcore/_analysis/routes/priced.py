@@ -31,7 +31,7 @@ FlowsOf = Callable[[Route], list[Flows]]
 
 
 def priced(route: Route, basis: Basis, measured: str | None, horizon: float) -> Route:
-    """The route itself, if the basis adds nothing to it."""
+    """The route itself, if the basis adds nothing to it. ``horizon`` is that of the part seen in the data."""
     if basis.size == basis.core:
         return route
     key = (
@@ -136,7 +136,8 @@ class PricedRoute(Route):
             )
         if shape and self.start.state is not None:
             self._refuse_without_starters()
-        return route_at(self.cohort.as_read.tallied(shape), model.model_copy(update=changes), self._horizon)
+        tally = route_at(self.cohort.as_read.tallied(shape), model.model_copy(update=changes), self._horizon)
+        return self._route.carrying(tally, shape)
 
     def _refuse_without_starters(self) -> None:
         with suppress(InputError):
@@ -258,7 +259,7 @@ class PricedRoute(Route):
 
 
 def _as_costs(rates: Rates, is_effect: bool) -> Rates:
-    return Rates(rates.effect, rates.effect) if is_effect else rates
+    return Rates.alike(rates.effect) if is_effect else rates
 
 
 def _worth(shape: Shape, origin: float, horizons: Floats, rates: Rates) -> Floats:

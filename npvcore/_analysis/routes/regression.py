@@ -5,11 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from npvcore import _limits
 from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.memo import Memo
 from npvcore._analysis.routes.model_warnings import model_notes, model_warnings
-from npvcore._analysis.routes.route import Route
+from npvcore._analysis.routes.route import Ending, Route
 from npvcore._arrays import Floats, Mask
 from npvcore._errors import listing
 from npvcore._estimation.flows import Flows, Opening, Start, opening
@@ -129,22 +128,28 @@ class RegressionRoute(Route):
             basis.opening_moves[np.unique(histories.opening_moves.arrow)],
             np.full(int(len(histories.initial_costs) > 0), basis.initial_cost),
         ]
-        every, row_of = [*alike, *np.concatenate(alone)[:, None]], np.full(basis.size, -1)
-        for row, indices in enumerate(every):
-            row_of[indices] = row
-        arms, count = len(self.cohort.arms), len(every)
-        _limits.check(
-            arms * count * len(histories),
-            _limits.CELLS,
-            "patients times streams times arms",
-            "Use fewer states.",
+        return self.influences_on([*alike, *np.concatenate(alone)[:, None]], start, horizon, rates)
+
+    def endings(self, start: Start, time: float, weights: Floats | None = None) -> list[Ending]:
+        fit, design = (
+            self.models.usual if weights is None else self.models.refit(weights),
+            self.models.events.design,
         )
-        units = np.eye(basis.size)[[indices[0] for indices in every]]
-        rows = self.combined_influences(start, np.array([units] * arms), np.full(count, horizon), rates)
-        index = np.where(row_of < 0, -1, row_of + count * np.arange(arms)[:, None])
         return [
-            Influences(rows.reshape(-1, len(histories)), np.arange(len(histories)), np.arange(arms), index)
+            Ending(
+                own.flows(self._opening(fit.events.weights, own.arm, start)),
+                own.mass_at(time),
+                own.profiles.terms,
+                design,
+            )
+            for own in self._predictions(fit, self.population, start)
         ]
+
+    def through_profiles(self, by_log_share: Floats) -> Floats:
+        rows = super().through_profiles(by_log_share)
+        weights = self.weighting.weights * (self.cohort.histories.patients.entry == 0)
+        self.population.without_spread().add_to(rows, weights, by_log_share, np.zeros(0))
+        return rows
 
     def spreads_by_horizon(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
         """Of the combinations alone, which are far fewer than the quantities."""

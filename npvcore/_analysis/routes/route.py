@@ -3,14 +3,17 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from npvcore import _limits
 from npvcore._analysis.cohort import Cohort
 from npvcore._analysis.memo import Memo
 from npvcore._arrays import Floats, Ints, Mask
+from npvcore._data.histories.covariates import Design
+from npvcore._data.histories.tallies import Shape
 from npvcore._errors import InputError
 from npvcore._estimation.flows import Flows, Start
 from npvcore._estimation.regression import Regression
@@ -29,6 +32,18 @@ from npvcore._valuation.spread import (
 
 _MOST_CELLS = 20_000_000
 """In one batch of influences."""
+
+
+@dataclass(frozen=True)
+class Ending:
+    """One arm's flows, and which kinds of patient are where at some time."""
+
+    flows: Flows
+    mass: Floats
+    """(states, profiles)."""
+    terms: Floats
+    """(profiles, terms), of the design."""
+    design: Design | None = None
 
 
 class Route(ABC):
@@ -98,6 +113,19 @@ class Route(ABC):
         """The arms for which what follows a chosen start can be estimated."""
         return np.ones(len(self.cohort.arms), dtype=bool)
 
+    def endings(self, start: Start, time: float, weights: Floats | None = None) -> list[Ending]:
+        """With ``weights``, from the route's own start with every fit repeated."""
+        every = self.flows_of(start) if weights is None else self.refitted(weights)
+        return [Ending(own, own.occupancy_at(np.array([time])).T, np.zeros((1, 0))) for own in every]
+
+    def through_profiles(self, by_log_share: Floats) -> Floats:
+        """From derivatives by the log shares of the endings' profiles, to those by the patients."""
+        return np.zeros((len(by_log_share), len(self.cohort.histories)))
+
+    def carrying(self, tally: "Route", shape: Shape | None) -> "Route":
+        """A route on a cohort whose only cost is a shape or the scores, made to reach as far as this one."""
+        return tally
+
     def resampled(self, counts: Floats) -> list[Flows]:
         return self.refitted(self.weighting.refitted(counts))
 
@@ -144,6 +172,22 @@ class Route(ABC):
                 self.influences(start, horizon, rates, np.abs(own).sum(axis=(0, 1)) > 0), own, result.shape[2]
             )
         return result
+
+    def influences_on(
+        self, every: list[Ints], start: Start, horizon: float, rates: Rates
+    ) -> list[Influences]:
+        """From ``combined_influences``: a row for each group of quantities that are equal."""
+        size, patients = self.cohort.basis.size, len(self.cohort.histories)
+        arms, count, row_of = len(self.cohort.arms), len(every), np.full(size, -1)
+        for row, indices in enumerate(every):
+            row_of[indices] = row
+        _limits.check(
+            arms * count * patients, _limits.CELLS, "patients times streams times arms", "Use fewer states."
+        )
+        units = np.eye(size)[[indices[0] for indices in every]]
+        rows = self.combined_influences(start, np.array([units] * arms), np.full(count, horizon), rates)
+        index = np.where(row_of < 0, -1, row_of + count * np.arange(arms)[:, None])
+        return [Influences(rows.reshape(-1, patients), np.arange(patients), np.arange(arms), index)]
 
     def spreads_by_horizon(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
         """Of each arm's combinations in ``rows`` (arms, results, quantities)."""

@@ -58,6 +58,15 @@ def read_delimited(name: str, content: bytes, encoding: str | None) -> Table:
     )
 
 
+def text_rows(name: str, content: bytes) -> list[list[str]]:
+    """Every row as it stands, for a file with no single header."""
+    content = _to_utf8(name, content, None)[0]
+    delimiter = _delimiter(content[:_SAMPLE_BYTES].decode(errors="ignore"))
+    if delimiter == " ":
+        return [line.split() for line in content.decode().splitlines()]
+    return list(csv.reader(io.StringIO(content.decode(), newline=""), delimiter=delimiter))
+
+
 def header_position(records: Sequence[Sequence[object]]) -> int | None:
     """The first row that is about as full as the rows of data; a title above it is not."""
     filled = [sum(bool(str(cell).strip()) for cell in record) for record in records[:_SAMPLE_ROWS]]

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from npvcore._data.files import r_data, statistical, workbook
-from npvcore._data.files.delimited import read_delimited
+from npvcore._data.files.delimited import read_delimited, text_rows
 from npvcore._data.files.file import (
     NUMERIC_CELLS,
     File,
@@ -49,6 +49,19 @@ def read_table(
     if statistical.kind_of(file):
         return guarded(file, lambda: statistical.read_statistical(file, encoding))
     return read_delimited(file.name, file.content, encoding)
+
+
+def rows_of(file: File) -> dict[str, list[list[str]]]:
+    """By sheet, every row as text, with the titles and headers among them."""
+    if not isinstance(file, FrameFile):
+        file = _opened(file)
+        if workbook.is_workbook(file):
+            return guarded(file, lambda: workbook.sheet_rows(file))
+        if not (file.content.startswith(b"PAR1") or statistical.kind_of(file) or r_data.is_r_data(file)):
+            return guarded(file, lambda: {"": text_rows(file.name, file.content)})
+    table = read_table(file)
+    rows = zip(*(column.to_pylist() for column in table.cells.columns), strict=True)
+    return {"": [table.columns, *(["" if cell is None else str(cell) for cell in row] for row in rows)]}
 
 
 def sheets_of(file: File) -> list[Sheet]:

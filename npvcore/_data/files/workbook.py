@@ -78,6 +78,15 @@ def read_sheet(file: File, name: str) -> Table:
     )
 
 
+def sheet_rows(file: File) -> dict[str, list[list[str]]]:
+    """Every row of every sheet as it stands."""
+    book = _open(file)
+    return {
+        own.name: [list(map(_text, row)) for row in book.get_sheet_by_name(own.name).to_python()]
+        for own in _sheets(book)
+    }
+
+
 def _open(file: File) -> "CalamineWorkbook":
     from python_calamine import CalamineWorkbook
 

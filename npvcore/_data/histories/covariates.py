@@ -123,6 +123,17 @@ class Design:
             ]
         return terms, warnings
 
+    def terms_from(self, other: "Design", terms: Floats) -> Floats:
+        """Rows of a design that has these covariates for some of the patients, as rows of this one."""
+        raw, parts = terms * other.scale + other.centre, [np.zeros((len(terms), 0))]
+        for name, own in self.covariates.items():
+            theirs, levels = raw[:, other.columns([name])], other.covariates[name].levels
+            if own.levels is not None and levels is not None:
+                shares = np.column_stack([1 - theirs.sum(axis=1), theirs])
+                theirs = shares @ (np.array(levels)[:, None] == np.array(own.levels[1:], dtype=str))
+            parts.append(theirs)
+        return (np.hstack(parts) - self.centre) / self.scale
+
     def _warn(self, text: str) -> None:
         self.warnings.append(Finding(text))
 

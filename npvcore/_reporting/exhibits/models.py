@@ -170,7 +170,7 @@ def censoring_chart(diagnostics: Diagnostics) -> Chart:
         style.time_axis(),
         y,
         series,
-        rules=[Rule("x", analysis.horizon * style.per_year, "Horizon")],
+        rules=[Rule("x", analysis.data_horizon * style.per_year, "Horizon")],
     )
 
 

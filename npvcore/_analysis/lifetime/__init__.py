@@ -1,0 +1,1 @@
+"""Results past the end of follow-up."""

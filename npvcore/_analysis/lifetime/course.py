@@ -1,0 +1,265 @@
+"""Each arm's course past the data, and how it depends on each patient.
+
+A course is a smooth function of a few estimates: the probabilities where the curves take over, the times in
+the state then, the curves' parameters, and the shares of the profiles. Its slopes by them are found once, so
+that the errors at any rate and horizon are one product of matrices.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from npvcore._analysis.lifetime.frame import Frame, Tables
+from npvcore._analysis.lifetime.lifetime import Chosen, Lifetime
+from npvcore._analysis.memo import Memo
+from npvcore._analysis.routes.route import Ending, Route
+from npvcore._arrays import Floats, Ints, divide, sum_by, sums_by
+from npvcore._data.clock import tolerance
+from npvcore._data.histories.tallies import Shape
+from npvcore._estimation.flows import Start
+from npvcore._estimation.population import halved
+
+_COHORTS = 48
+_COHORTS_TOGETHER = 8
+"""For the errors."""
+_HALVINGS_FOR_ERRORS = 4
+_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class _Source:
+    """The course's slopes by some estimates, and their derivatives by some patients' log weights."""
+
+    slopes: Floats
+    rows: Floats
+    patients: Ints
+
+
+@dataclass(frozen=True)
+class _Entrants:
+    """The patients who are observed in a tracked state where the curves take over, each in a cohort."""
+
+    patients: Ints
+    duration: Floats
+    cohort: Ints
+
+
+class Projection:
+    """The courses from any start. ``route`` gives what happens before the curves take over."""
+
+    def __init__(self, lifetime: Lifetime, route: Route, shapes: Sequence[Shape], end: float) -> None:
+        self.lifetime, self.route, self.shapes, self.end = lifetime, route, shapes, end
+        self._later, self._resampled = Memo(2), Memo(4)
+
+    @cached_property
+    def usual(self) -> list["Course"]:
+        return self._courses(self.route.start, self.lifetime.chosen, None)
+
+    def of(self, start: Start) -> list["Course"]:
+        if start == self.route.start:
+            return self.usual
+        return self._later.get(start, lambda: self._courses(start, self.lifetime.chosen, None))
+
+    def refitted(self, weights: Floats) -> list["Course"]:
+        return self._resampled.get(
+            weights.tobytes(),
+            lambda: self._courses(self.route.start, self.lifetime.refitted(weights), weights),
+        )
+
+    def is_past_data(self, start: Start) -> bool:
+        return bool(start.time > self.lifetime.start + tolerance(start.time))
+
+    def occupancy_sources(self, start: Start, arm: int, state: int) -> tuple[Floats, Ints]:
+        """The influences on the probability of a state where the curves take over, and whose they are."""
+        marks, time = np.eye(len(self.lifetime.is_reset))[state], np.array([self.lifetime.start])
+        parts = self.route.memo.get(
+            ("at", start, state, time[0]), lambda: self.route.occupancy_influences(start, marks, time)
+        )
+        part = next(own for own in parts if arm in own.arms)
+        return part.rows[part.index[part.arms.tolist().index(arm)]], part.patients
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame(self.lifetime, self.shapes, self.lifetime.start, self.end)
+
+    def _courses(self, start: Start, chosen: Chosen, weights: Floats | None) -> list["Course"]:
+        lifetime, usual = self.lifetime, self.route.weighting.weights
+        if not self.is_past_data(start):
+            endings = self.route.endings(start, lifetime.start, weights)
+            return [
+                Course(
+                    self,
+                    self.frame,
+                    start,
+                    arm,
+                    own,
+                    chosen,
+                    self._entrants[arm],
+                    usual if weights is None else weights,
+                )
+                for arm, own in enumerate(endings)
+            ]
+        # They have just entered the state, and are the kinds of patient who are in it then, if any.
+        frame, courses = Frame(lifetime, self.shapes, start.time, self.end), []
+        for own in self.usual:
+            mass, there = np.zeros_like(own.ending.mass), own.profiles_at(start.time)[:, start.state]
+            mass[start.state] = there if there.sum() > 1e-9 else own.ending.mass.sum(axis=0)
+            ending = replace(own.ending, mass=mass / mass.sum())
+            courses.append(Course(self, frame, start, own.arm, ending, chosen, {}, usual))
+        return courses
+
+    @cached_property
+    def _entrants(self) -> list[dict[int, _Entrants]]:
+        """An arm with nobody in a state takes all arms'; with none at all, it has just been entered."""
+        arm_of = self.lifetime.cohort.histories.patients.arm
+        result: list[dict[int, _Entrants]] = [{} for _ in self.lifetime.cohort.arms]
+        for state in np.flatnonzero(self.frame.network.is_tracked).tolist():
+            patients, duration = self.lifetime.observed.times_in_state(state, self.lifetime.start)
+            for arm, entrants in enumerate(result):
+                own = (
+                    np.flatnonzero(arm_of[patients] == arm)
+                    if arm in arm_of[patients]
+                    else np.arange(len(patients))
+                )
+                if len(own):
+                    longer = np.searchsorted(np.sort(-duration[own]), -duration[own])
+                    entrants[state] = _Entrants(patients[own], duration[own], longer * _COHORTS // len(own))
+        return result
+
+
+class Course:
+    def __init__(
+        self,
+        projection: Projection,
+        frame: Frame,
+        start: Start,
+        arm: int,
+        ending: Ending,
+        chosen: Chosen,
+        entrants: dict[int, _Entrants],
+        weights: Floats,
+    ) -> None:
+        self.frame, self.arm, self.ending = frame, arm, ending
+        self._projection, self._start, self._entrants, self._weights = projection, start, entrants, weights
+        self._curves = frame.curves_of(chosen, arm)
+        self._terms = ending.terms
+        if ending.design is not None:
+            self._terms = frame.lifetime.design.terms_from(ending.design, ending.terms)
+        shares, durations = self._cohorts = (
+            np.zeros((frame.states, _COHORTS)),
+            np.zeros((frame.states, _COHORTS)),
+        )
+        shares[:, 0] = 1.0
+        for state, own in entrants.items():
+            weight = weights[own.patients] if weights[own.patients].any() else np.ones(len(own.patients))
+            size = sum_by(own.cohort, weight, _COHORTS)
+            shares[state], durations[state] = (
+                size / size.sum(),
+                divide(sum_by(own.cohort, weight * own.duration, _COHORTS), size),
+            )
+        self._each = frame.courses(arm, self._tables(self._terms), ending.mass, self._cohorts)
+        self.values = self._each.sum(axis=0)
+
+    def profiles_at(self, time: float) -> Floats:
+        """Shape (profiles, states)."""
+        return self._each[:, np.searchsorted(self.frame.times, time) - 1, : self.frame.states]
+
+    def influences(self, worth: Floats) -> Floats:
+        """Shape (results, patients), on the sums of the course times ``worth`` (results, times, columns)."""
+        flat, route = worth.reshape(len(worth), -1), self._projection.route
+        rows = np.zeros((len(worth), len(self._weights)))
+        if len(self._each) > 1 and self._start == route.start:
+            # How much more each profile comes to than the mean patient in its state.
+            own = flat @ self._each.reshape(len(self._each), -1).T
+            own -= flat @ self._by_cohorts[0].reshape(self.frame.states, -1).T @ self.ending.mass
+            rows += route.through_profiles(own - np.outer(own.sum(axis=1), self.ending.mass.sum(axis=0)))
+        for source in self._sources:
+            rows[:, source.patients] += flat @ source.slopes.reshape(len(source.rows), -1).T @ source.rows
+        return rows
+
+    def _tables(self, terms: Floats) -> Tables:
+        return {key: self.frame.table(key[0], curve, terms) for key, curve in self._curves.items()}
+
+    @cached_property
+    def _few(self) -> tuple[Floats, Floats, Tables]:
+        """The mass, terms and hazards of a few profiles that stand for all of them in the errors."""
+        mass, terms = self.ending.mass, self._terms
+        if len(terms) > 2**_HALVINGS_FOR_ERRORS:
+            locations = [curve.x(terms) @ curve.fit.coefficients for curve in self._curves.values()]
+            features = np.column_stack([np.zeros(len(terms)), *locations])
+            cell = np.unique(
+                halved(features, np.zeros(len(terms), dtype=np.int64), _HALVINGS_FOR_ERRORS),
+                return_inverse=True,
+            )[1]
+            alive, cells = self.frame.network.is_living @ mass + 1e-300, cell.max() + 1
+            terms = (sums_by(cell, terms.T * alive, cells) / sum_by(cell, alive, cells)).T
+            mass = sums_by(cell, mass, cells)
+        return mass, terms, self._tables(terms)
+
+    @cached_property
+    def _by_cohorts(self) -> tuple[Floats, dict[int, Floats]]:
+        """The course of a probability of 1 in each state; and its parts, by groups of cohorts."""
+        (mass, _, tables), (shares, durations) = self._few, self._cohorts
+        whole, parts = np.zeros((self.frame.states, *self.values.shape)), {}
+        group = np.arange(_COHORTS) // _COHORTS_TOGETHER
+        for state in np.flatnonzero(mass.any(axis=1)).tolist():
+            alone = np.zeros_like(mass)
+            alone[state] = mass[state] / mass[state].sum()
+            parts[state] = np.zeros((group[-1] + 1, *self.values.shape))
+            for own in np.unique(group[shares[state] > 0]):
+                cohorts = shares * (group == own), durations
+                parts[state][own] = self.frame.courses(self.arm, tables, alone, cohorts).sum(axis=0)
+            whole[state] = parts[state].sum(axis=0)
+        return whole, parts
+
+    @cached_property
+    def _sources(self) -> list[_Source]:
+        every = list(self._of_curves())
+        if not self._projection.is_past_data(self._start):
+            every += self._of_the_start()
+        # Sources with the same patients are joined, since picking those out is the slow part.
+        joined: list[_Source] = []
+        for source in every:
+            place = next(
+                (n for n, own in enumerate(joined) if np.array_equal(own.patients, source.patients)), None
+            )
+            if place is None:
+                joined.append(source)
+            else:
+                own = joined[place]
+                joined[place] = _Source(
+                    np.vstack([own.slopes, source.slopes]), np.vstack([own.rows, source.rows]), own.patients
+                )
+        return joined
+
+    def _of_the_start(self) -> Iterator[_Source]:
+        whole, parts = self._by_cohorts
+        for state, by_group in parts.items():
+            yield _Source(
+                whole[None, state], *self._projection.occupancy_sources(self._start, self.arm, state)
+            )
+            if (entrants := self._entrants.get(state)) is not None:
+                weights = self._weights[entrants.patients]
+                members = weights * (
+                    entrants.cohort // _COHORTS_TOGETHER == np.arange(len(by_group))[:, None]
+                )
+                size = members.sum(axis=1)
+                slopes = self.ending.mass[state].sum() * (
+                    by_group - np.multiply.outer(size / size.sum(), whole[state])
+                )
+                yield _Source(slopes, divide(members, size[:, None]), entrants.patients)
+
+    def _of_curves(self) -> Iterator[_Source]:
+        mass, terms, tables = self._few
+        usual = self.frame.courses(self.arm, tables, mass, self._cohorts)
+        for key, curve in self._curves.items():
+            slopes = []
+            for change in _STEP * np.eye(1 + len(curve.fit.shapes)):
+                changed = tables | {key: self.frame.table(key[0], curve, terms, change)}
+                slope = (self.frame.courses(self.arm, changed, mass, self._cohorts) - usual) / _STEP
+                slopes.append(
+                    np.tensordot(curve.x(terms).T, slope, 1) if change[0] else slope.sum(axis=0)[None]
+                )
+            yield _Source(np.vstack(slopes), curve.group.influences(curve.fit.name), curve.group.patients)

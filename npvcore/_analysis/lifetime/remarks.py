@@ -1,0 +1,192 @@
+"""What an extrapolation assumes, and what is doubtful about it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from npvcore._analysis.cohort import EXTRAPOLATE
+from npvcore._analysis.lifetime.arrow_curves import ArrowCurves, Curve
+from npvcore._analysis.lifetime.carried import MeanCosts
+from npvcore._analysis.lifetime.general import with_built_in_table
+from npvcore._analysis.lifetime.lifetime import Lifetime
+from npvcore._analysis.lifetime.shared_shape import shape_test
+from npvcore._analysis.routes.lifetime import LifetimeRoute
+from npvcore._analysis.routes.route import Route
+from npvcore._data.histories.diagram import arrow_label
+from npvcore._data.layouts.states import names_death
+from npvcore._errors import listing
+from npvcore._estimation.lifetime.fitting import BELOW_ZERO
+from npvcore._findings import Finding, Remedy
+from npvcore._settings.parsing import as_dict
+from npvcore._settings.schema import Settings
+from npvcore._words import duration, family_label
+
+_LONG = 5.0
+"""Years past the data, after which the lack of a life table is warned of."""
+_LEVEL = 0.05
+_OF_MORTALITY = {"life_table", "period", "place", "rates_per", "mortality", "mortality_ratio", "death_state"}
+
+
+def unused_settings(settings: Settings) -> Iterator[Finding]:
+    population, given = settings.population, set(as_dict(settings.population))
+    if settings.extrapolation is None and given & _OF_MORTALITY:
+        text = "The general population's mortality is not used, since nothing is extrapolated."
+        yield Finding(text, (EXTRAPOLATE,))
+    elif population.life_table is None and given & _OF_MORTALITY:
+        yield Finding(
+            "The settings for the general population's mortality are not used. Give a life table.",
+            setting="population.life_table",
+        )
+    elif population.life_table is None and given and not population.utility_by_age:
+        yield Finding(
+            "The patients' age and sex are not used without a life table or utility by age.",
+            setting="population.life_table",
+        )
+    if population.utility_norms and not population.utility_by_age:
+        remedy = Remedy.setting("Let utility fall with age", "population.utility_by_age", True)
+        yield Finding("The norms of utility by age are not used.", (remedy,))
+
+
+def lifetime_notes(lifetime: Lifetime, route: Route, horizon: float) -> Iterator[str]:
+    settings, start = lifetime.settings, duration(lifetime.start, 3)
+    if not isinstance(route, LifetimeRoute):
+        yield f"Nothing is extrapolated, since the curves take over only at {start}."
+        return
+    yield (
+        f"Results rest on the data up to {start}, and on fitted curves from then on."
+        if lifetime.start
+        else "Results rest on fitted curves throughout."
+    )
+    if settings.cure:
+        yield (
+            f'Those in "{settings.cure.state}" from {duration(max(settings.cure.after, lifetime.start), 3)} '
+            "on are "
+            "taken to be cured, and die as the general population does. That is an assumption, and no "
+            "finding."
+        )
+    if settings.waning and lifetime.reference is not None:
+        if settings.waning[0] < lifetime.start:
+            yield f"The effect wanes only once the curves take over, at {start}."
+        if settings.waning[0] >= horizon:
+            yield "The waning begins after the horizon, and so changes nothing."
+    if isinstance(route.charges, MeanCosts) and route.charges.are_any:
+        adjusted = ", which no covariate adjusts" if route.adjusts_for or route.profile else ""
+        yield f"Past the data, observed costs go on at each arm's mean for each state and move{adjusted}."
+        yield from route.charges.notes("cost")
+    if lifetime.model.shared and route.models:
+        yield "In the fitted curves each move has its own coefficients, shared ones included."
+    if lifetime.model.landmark:
+        yield "The curves are fitted to all patients, and not to the landmark group alone."
+    if lifetime.general and lifetime.general.table:
+        yield from lifetime.general.table.notes
+
+
+def lifetime_warnings(lifetime: Lifetime, route: Route, horizon: float) -> Iterator[Finding]:
+    if not isinstance(route, LifetimeRoute):
+        return
+    for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
+        yield from _on_arrow(lifetime, curves, each)
+    cohort, settings = lifetime.cohort, lifetime.settings
+    if settings.waning and lifetime.reference is None:
+        yield Finding(
+            "Nothing can wane, since there is one arm.",
+            (Remedy.setting("Remove the waning", "extrapolation.waning", None),),
+        )
+    known = cohort.histories.entered()[1]
+    if lifetime.is_reset[cohort.histories.stays.state[~known]].any():
+        yield Finding(
+            "Some late entrants were already in a state whose clock restarts. It starts when they are first "
+            "seen, "
+            "which misplaces their risk. Use the study's clock, or give their earlier stays."
+        )
+    if lifetime.death_state is None:
+        yield from _without_life_table(lifetime, route, horizon)
+    elif not names_death(name := cohort.diagram.states[lifetime.death_state]):
+        yield Finding(
+            f'The general population\'s deaths go to "{name}". If that is not death, add a state that is.'
+        )
+
+
+def on_added_arrows(lifetime: Lifetime, is_priced: np.ndarray) -> Iterator[Finding]:
+    """``is_priced`` marks the arrows that have a typed or an observed cost."""
+    diagram, dead = lifetime.cohort.diagram, lifetime.death_state
+    if dead is None or not is_priced[diagram.targets == dead].any():
+        return
+    lacking = np.flatnonzero(diagram.is_living & (diagram.arrow_index[:, dead] < 0))
+    if len(lacking):
+        moves = listing(arrow_label(diagram.states[state], diagram.states[dead]) for state in lacking)
+        yield Finding(
+            f"The life table adds the move {moves}, which costs nothing, though other deaths have a cost. To "
+            "price "
+            "it, draw that arrow."
+        )
+
+
+def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None]) -> Iterator[Finding]:
+    diagram = lifetime.cohort.diagram
+    is_floored = diagram.targets[curves.arrow] == lifetime.death_state
+    if never := tuple(arm for arm in range(len(each)) if curves.group_of(arm) is None):
+        yield Finding(
+            f"Nobody{lifetime.where(never)} made the move {curves.label}, so no curve can be fitted, and "
+            "past the data "
+            + (
+                "it has the general population's hazard alone. "
+                if is_floored
+                else "its hazard is taken as zero. "
+            )
+            + "The intervals do not allow for that. If the move can happen, merge states or arms until it is seen."
+        )
+    for group in curves.groups:
+        subject, curve = f"{curves.label}{lifetime.where(group.arms)}", each[group.arms[0]]
+        if curve is None:
+            yield Finding(
+                f"For {subject}, no more die than the life table predicts, so the excess is taken as zero. "
+                "The "
+                "intervals do not allow for that.",
+                (Remedy.setting("Use the life table as a floor", "population.mortality", None),),
+            )
+            continue
+        if group.left_out:
+            yield Finding(
+                f"The events of {subject} are too few to carry {listing(group.left_out)}, so its curve does "
+                "not allow "
+                "for that. Give this move fewer covariates, or let the arms share a shape."
+            )
+        if curve.fit.unsound:
+            clipped = " It is taken as 0 there." * (curve.fit.unsound == BELOW_ZERO)
+            remedies = (
+                ()
+                if curve.fit.name == "exponential"
+                else (lifetime.with_family(curves, "auto", "Choose the best sound curve for that move"),)
+            )
+            yield Finding(
+                f"The {family_label(curve.fit.name)} curve for {subject} is unsound. "
+                f"{curve.fit.unsound}{clipped}",
+                remedies,
+            )
+        if (p := shape_test(group, curve.fit)) is not None and p < _LEVEL:
+            yield Finding(
+                f"The data speak against one {family_label(curve.fit.name)} shape for all arms in "
+                f"{curves.label} (p = {p:.2g}).",
+                (Remedy.setting("Give each arm its own curve", "extrapolation.arm_effect", None),),
+            )
+
+
+def _without_life_table(lifetime: Lifetime, route: Route, horizon: float) -> Iterator[Finding]:
+    cohort, far = lifetime.cohort, float(lifetime.cohort.follow_up.max()) + _LONG
+    alive = np.array(
+        [own.occupancy_at(np.array([far, horizon])) @ cohort.diagram.is_living for own in route.flows]
+    )
+    if horizon > far and alive[:, 0].max() > 0.01:
+        arm = int(alive[:, 1].argmax())
+        left = (
+            f", and {alive[arm, 1]:.0%}{lifetime.where((arm,)) or ' of patients'} are alive at "
+            f"{duration(horizon)}" * bool(alive[arm, 1] > 0.01)
+        )
+        yield Finding(
+            f"The curves run {duration(horizon - lifetime.start, 2)} past the data with no life table{left}. "
+            "They "
+            "know nothing of old age. Give a life table, so that nobody outlives the general population.",
+            (with_built_in_table(cohort, lifetime.population),),
+            "population.life_table",
+        )

@@ -1,0 +1,1 @@
+"""Life tables as they are published, and the patients' ages and sexes."""

@@ -1,0 +1,1 @@
+"""Curves past the end of follow-up: their fits, and the probabilities that they lead to."""
