@@ -13,7 +13,7 @@ from npvcore._dashboard import shell
 from npvcore._dashboard.workspace import Workspace
 from npvcore._settings.schema import Valuation
 
-_PAGES = ("overview", "probabilities", "costs", "cost_effectiveness")
+_PAGES = ("overview", "lifetime", "probabilities", "costs", "cost_effectiveness")
 _MOVES = 6
 
 

@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,10 +31,12 @@ from npvcore._analysis.study import Study
 from npvcore._dashboard.draft import Draft
 from npvcore._dashboard.workspace import Workspace
 from npvcore._data.files.file import File, FrameFile
+from npvcore._estimation.lifetime.fitting import Fitter
+from npvcore._estimation.lifetime.likelihood import Spells
 from npvcore._estimation.regression import EventModels
 from npvcore._reporting.document import Document
 from npvcore._reporting.plotly_figure import figure
-from npvcore._settings.schema import Settings, Valuation
+from npvcore._settings.schema import FamilyName, Settings, Valuation
 
 REGRESSION = {"method": "regression", "covariates": ["x", "z"]}
 
@@ -232,6 +235,9 @@ def sliders(folder: Path) -> Iterator[Finding]:
             workspace.adopt(workspace.draft.study, workspace.draft.finished())
             workspace.change(valuation=VALUATION)
         workspace.change(model={"method": method})
+        if workspace.settings.extrapolation and workspace.analysis:
+            target = 0.15
+            workspace.change(valuation={"horizon": workspace.analysis.horizon})
         seconds = slider_seconds(workspace)
         slowest = max(seconds, key=seconds.__getitem__)
         measured = (
@@ -276,6 +282,51 @@ def dearer_drug(valuation: Valuation, number: int) -> dict[str, object]:
     return {"schedule": [drug.model_copy(update={"cost": (drug.cost or 0) + 1}), *others]}
 
 
+def curves(folder: Path) -> Iterator[Finding]:
+    import lifelines
+
+    stays = cohort(10_000).query("`from` == 'Well'")
+    time_at_risk, moved, count = stays.stop.to_numpy(), (stays.to == "Ill").to_numpy(), len(stays)
+    fitters: dict[FamilyName, Any] = {
+        "exponential": lifelines.ExponentialFitter,
+        "weibull": lifelines.WeibullFitter,
+        "lognormal": lifelines.LogNormalFitter,
+        "loglogistic": lifelines.LogLogisticFitter,
+    }
+
+    def ours() -> list[float]:
+        spells = Spells(
+            np.arange(count), np.zeros(count), time_at_risk, moved, np.ones((count, 1)), np.zeros(count)
+        )
+        fitter = Fitter(spells, np.ones(count))
+        return [fitter[name].log_likelihood for name in fitters]
+
+    def theirs() -> list[float]:
+        return [own().fit(time_at_risk, moved).log_likelihood_ for own in fitters.values()]
+
+    fast, slow, gap = (
+        median_seconds(ours, 9),
+        median_seconds(theirs, 3),
+        np.abs(np.subtract(ours(), theirs())).max(),
+    )
+    measured = (
+        f"{fast:.3g} s; lifelines {slow:.3g} s; {slow / fast:.0f} times faster (target 10); log-likelihoods "
+        f"within {gap:.0e}"
+    )
+    yield Finding("10,000 patients: four families", measured, slow >= 10 * fast and gap < 0.01)
+
+    def seconds_for(patients: int) -> float:
+        rows, population = cohort(patients, two_arms=True), {"life_table": "us-2014", "age": 60, "sex": 0.5}
+        settings = {"horizon": None, "extrapolation": {"reset": ["Ill"]}, "population": population}
+        return median_seconds(lambda: analyse(rows, **settings).table("outcomes"), 1)
+
+    small, large = seconds_for(100_000), seconds_for(1_000_000)
+    measured = f"{small:.1f} s to {large:.1f} s, {large / small:.1f} times (target 15)"
+    yield Finding(
+        "A lifetime with every family fitted, 100,000 to 1,000,000 patients", measured, large <= 15 * small
+    )
+
+
 def charts(folder: Path) -> Iterator[Finding]:
     def largest(patients: int) -> float:
         sections = Document.of(analyse(cohort(patients, two_arms=True))._analysis).sections
@@ -292,7 +343,7 @@ def charts(folder: Path) -> Iterator[Finding]:
 def main(names: list[str]) -> int:
     studies = {
         study.__name__: study
-        for study in (against_r, errors, checks, scaling, reading, sliders, lines, charts, limits)
+        for study in (against_r, errors, checks, scaling, reading, sliders, lines, curves, charts, limits)
     }
     print(f"{os.cpu_count()} cores\n\n| Work | Measured | Met |\n|---|---|---|")
     missed = False

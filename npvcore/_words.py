@@ -56,6 +56,11 @@ def duration(years: float, figures: int = 4) -> str:
     return f"{shown} {unit}{'' if shown == '1' else 's'}"
 
 
+def capitalised(text: str) -> str:
+    """With the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
 def family_label(name: str) -> str:
     """A family of curves in running text.
 

@@ -16,6 +16,7 @@ parts: dict[str, Callable[[], None]] = {
     "4. Reading the plane": lessons.plane,
     "5. Confounding": lessons.confounding,
     "6. Crossing hazards": lessons.crossing,
+    "7. Lifetime": lessons.lifetime,
     "Sandbox": partial(sandbox, workspace),
 }
 parts[controls.tabs("learn tab", list(parts))]()

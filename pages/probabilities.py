@@ -21,7 +21,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         help="Choose a state to see what becomes of those who are in it at some time.",
         **origins,
     )
-    latest = float(analysis.cohort.follow_up.min() * style.per_year)
+    latest = float(min(analysis.last_time, analysis.route.reach.min()) * style.per_year)
     time = controls.view(
         st.number_input,
         f"At ({style.time_unit})",

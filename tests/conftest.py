@@ -1,7 +1,9 @@
+import io
 import os
 import shutil
 import subprocess
 
+import pandas as pd
 import pytest
 
 
@@ -19,6 +21,22 @@ def program():
         pytest.skip(reason)
 
     return find
+
+
+@pytest.fixture
+def r(program, tmp_path):
+    def run(frame, code):
+        frame.to_csv(tmp_path / "d.csv", index=False)
+        script = (
+            f"library(survival); d <- read.csv('d.csv'); write.csv({{{code}}}, stdout(), row.names = FALSE)"
+        )
+        done = subprocess.run(
+            [program("Rscript"), "-e", script], cwd=tmp_path, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return pd.read_csv(io.StringIO(done.stdout))
+
+    return run
 
 
 @pytest.fixture(autouse=True)

@@ -68,6 +68,27 @@ def internal(stays, **sections):
     return Study(FrameFile(stays, "stays")).analyse(parse(raw))
 
 
+def lives(times, follow_up=6.0, seed=0, **columns):
+    """One stay a patient, from times of death; follow-up is uniform on its second half."""
+    times = np.asarray(times, dtype=float)
+    end = follow_up * np.random.default_rng([seed, 5]).uniform(0.5, 1, len(times))
+    dead = np.where(times < end, "Dead", None)
+    rows = {
+        "id": np.arange(len(times)),
+        "from": "Alive",
+        "to": dead,
+        "start": 0.0,
+        "stop": np.minimum(times, end),
+    }
+    return pd.DataFrame(rows | columns)
+
+
+def write_life_table(path, hazard=lambda age, sex: 2e-5 * np.exp(0.1 * age) * (1.5 if sex == "male" else 1)):
+    rows = [(age, sex, -np.expm1(-hazard(age, sex))) for sex in ("female", "male") for age in range(111)]
+    pd.DataFrame(rows, columns=["age", "sex", "qx"]).to_csv(path, index=False)
+    return str(path)
+
+
 def flat(value, path=""):
     if isinstance(value, list):
         value = dict(enumerate(value))

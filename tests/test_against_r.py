@@ -1,30 +1,11 @@
 """The same numbers as R's survival package, and as lifelines."""
 
-import io
-import subprocess
-
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import analyse, internal, process, result, trial
 
 import npvcore
-
-
-@pytest.fixture
-def r(program, tmp_path):
-    def run(frame, code):
-        frame.to_csv(tmp_path / "d.csv", index=False)
-        script = (
-            f"library(survival); d <- read.csv('d.csv'); write.csv({{{code}}}, stdout(), row.names = FALSE)"
-        )
-        done = subprocess.run(
-            [program("Rscript"), "-e", script], cwd=tmp_path, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        return pd.read_csv(io.StringIO(done.stdout))
-
-    return run
 
 
 @pytest.fixture(scope="module")

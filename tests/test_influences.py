@@ -13,7 +13,11 @@ from npvcore._valuation.discounting import Discount, Rates
 from npvcore._valuation.quantities import quantities
 from npvcore._valuation.spread import independent
 
-HORIZON, RATES, TIMES = 3.1, Rates(Discount(0.05, ((1.4, 0.2),)), Discount(0.02)), np.array([1.3, 2.0])
+HORIZON, RATES, TIMES = (
+    3.1,
+    Rates(Discount(0.05, ((1.4, 0.2),)), Discount(0.02), Discount(0.01)),
+    np.array([1.3, 2.0]),
+)
 COX = {"method": "regression", "covariates": ["x", "z"]}
 LATER, FROM_ILL = Start(1, 0.7), Start(1)
 

@@ -35,7 +35,7 @@ from npvcore._valuation.classic import NAMES
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.prices import streams_of
 from npvcore._valuation.uncertainty import Estimate, Sampled, Scale
-from npvcore._words import describe_profile
+from npvcore._words import describe_profile, duration
 
 _SHORTER_HORIZONS = 10
 _BAND_POINTS = 61
@@ -147,6 +147,14 @@ class Analysis:
         if state is not None:
             traits.append(f"who starts in {state}")
         return f"Results are for a patient {' '.join(traits)}." if traits else ""
+
+    @property
+    def extrapolation_remark(self) -> str:
+        if self.curves_from is None:
+            return ""
+        if not self.curves_from:
+            return "This is extrapolated, with fitted curves throughout."
+        return f"This is extrapolated from {duration(self.curves_from, 2)} of data."
 
     @cached_property
     def outcomes(self) -> list[Estimate]:

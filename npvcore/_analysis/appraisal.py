@@ -72,13 +72,7 @@ class Appraisal:
         summary = summarise(
             self.joint, self.arms, analysis.reference, self.threshold, currency, self.unit, span
         )
-        headline = summary.headline
-        if (start := analysis.curves_from) is not None:
-            headline += (
-                f" This is extrapolated past {duration(start, 2)} of data."
-                if start
-                else " This is extrapolated, with fitted curves throughout."
-            )
+        headline = f"{summary.headline} {analysis.extrapolation_remark}".strip()
         return Summary(headline, f"{summary.detail} {analysis.subject}".strip())
 
     @property

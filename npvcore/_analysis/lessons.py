@@ -11,16 +11,19 @@ import pandas as pd
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.lifetime.general import NO_LIFE_TABLES
 from npvcore._analysis.study import Study
 from npvcore._arrays import Floats, Mask
 from npvcore._data.files.file import FrameFile
 from npvcore._data.histories.histories import Histories
+from npvcore._data.life_tables.people import People
 from npvcore._estimation.censoring import CensoringModel, complete_patients_weights
+from npvcore._estimation.lifetime.general_population import Expected
 from npvcore._settings.parsing import changed, parse
 from npvcore._settings.schema import Valuation
 from npvcore._simulation.cohort import simulate
 from npvcore._simulation.exact import exact_values
-from npvcore._simulation.faults import confounded, two_phase_years, two_phases
+from npvcore._simulation.faults import confounded, deaths_from, two_phase_years, two_phases
 from npvcore._simulation.process import Process
 from npvcore._valuation.classic import StayCosts
 from npvcore._valuation.discounting import NO_DISCOUNT
@@ -194,6 +197,34 @@ def crossing_lesson(early: float, late: float, draw: int) -> FaultLesson:
     }
     control, surgery = (two_phase_years(*own, HORIZON) for own in rates.values())
     return FaultLesson(_each_model(stays, models), surgery - control)
+
+
+@dataclass(frozen=True)
+class LifetimeLesson:
+    analysis: Analysis
+    times: Floats
+    true_survival: Floats
+
+    @property
+    def true_years(self) -> float:
+        return float(np.trapezoid(self.true_survival, self.times))
+
+
+@lru_cache(maxsize=8)
+def lifetime_lesson(follow_up: float, has_floor: bool, draw: int) -> LifetimeLesson:
+    """Patients of 60, of whom three in ten are cured, and all of whom may die as the US population does."""
+    population, times = {"life_table": "us-2014", "age": 60, "sex": 0.5}, np.linspace(0, 50, 2001)
+    table = NO_LIFE_TABLES.table(changed(_YEARS, population=population).population)
+    assert table is not None
+    general = Expected.of(table.hazards, People(np.array([60.0]), np.array([0.5])), np.ones(1))
+    survival = general.survival(times) * (0.3 + 0.7 * np.exp(-((times / 3) ** 1.2)))
+    stays = deaths_from(survival, times, 400, follow_up, np.random.default_rng([draw, 11]))
+    settings: dict[str, Mapping[str, Any]] = {
+        "valuation": {"horizon": 50},
+        "extrapolation": {"start": 0},
+        "population": population if has_floor else {},
+    }
+    return LifetimeLesson(_analysed(stays, **settings), times, survival)
 
 
 def _each_model(stays: pd.DataFrame, models: Mapping[str, Any]) -> dict[str, Analysis]:

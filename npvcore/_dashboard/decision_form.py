@@ -79,6 +79,7 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
                 valuation.horizon,
                 lambda years: workspace.change(valuation={"horizon": years}),
                 help=HELP["horizon"],
+                placeholder="Lifetime" if workspace.settings.extrapolation else None,
             )
             controls.setting(st.text_input, "Currency", "valuation.currency", max_chars=8, width=90)
             controls.setting(
@@ -166,7 +167,9 @@ def ranges_table(workspace: Workspace, appraisal: Appraisal) -> None:
 
 
 def scenario_controls(workspace: Workspace) -> None:
-    st.caption("Save the present prices, rates, horizon and method under a name, change them, and compare.")
+    st.caption(
+        "Save the present prices, rates, horizon, method and curves under a name, change them, and compare."
+    )
     with (
         st.form("scenario", clear_on_submit=True, border=False),
         st.container(horizontal=True, vertical_alignment="bottom"),
@@ -199,6 +202,8 @@ def _save_scenario(workspace: Workspace, name: str) -> None:
             name: {
                 "valuation": as_dict(settings.valuation),
                 "model": as_dict(settings.model),
+                "extrapolation": as_dict(settings.extrapolation) if settings.extrapolation else False,
+                "population": as_dict(settings.population),
                 "replace": True,
             }
         }
@@ -208,7 +213,7 @@ def _save_scenario(workspace: Workspace, name: str) -> None:
 def _use_scenario(workspace: Workspace, name: str) -> None:
     present = workspace.settings
     saved = {key: under_scenario(present, scenario) for key, scenario in present.scenarios.items()}
-    if all((own.valuation, own.model) != (present.valuation, present.model) for own in saved.values()):
+    if present.model_copy(update={"scenarios": {}}) not in saved.values():
         _save_scenario(workspace, next(f"Earlier {n}" for n in count(1) if f"Earlier {n}" not in saved))
     workspace.apply(saved[name].model_copy(update={"scenarios": workspace.settings.scenarios}))
 

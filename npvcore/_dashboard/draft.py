@@ -35,8 +35,10 @@ class Draft:
     """What proposes the reading, unless it is that of an analysis in hand or saved."""
 
     @classmethod
-    def guessed(cls, file: File, earlier: Settings, keeps_earlier: bool) -> "Draft":
-        return cls(Study(file), Settings(), earlier, keeps_earlier).guessed_again({})
+    def guessed(
+        cls, file: File, earlier: Settings, keeps_earlier: bool, life_tables: Mapping[str, File] | None = None
+    ) -> "Draft":
+        return cls(Study(file, life_tables=life_tables), Settings(), earlier, keeps_earlier).guessed_again({})
 
     @classmethod
     def as_read(cls, study: Study, settings: Settings) -> "Draft":

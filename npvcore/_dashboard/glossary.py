@@ -3,7 +3,8 @@
 HELP = {
     "rate": "Money and health later count for less than now. At 3%, 100 due in ten years is worth about 74 "
     "today.",
-    "horizon": "How far ahead costs and health are counted. It cannot pass the end of follow-up.",
+    "horizon": "How far ahead costs and health are counted. Past the end of follow-up they are "
+    "extrapolated, as the Lifetime page shows.",
     "threshold": "The most that one extra unit of health is worth paying for. An arm that buys health for "
     "less is good value.",
     "method": (

@@ -165,6 +165,29 @@ def crossing() -> None:
     )
 
 
+def lifetime() -> None:
+    st.markdown(
+        "A trial ends long before its patients do, so **curves** are fitted and carried on. Within the data "
+        "they "
+        "can hardly be told apart, but each family has its own idea of what the hazard does next, and none "
+        "knows "
+        "that three in ten here are **cured**, or that everyone **ages**. A life table supplies the second. "
+        "Only "
+        "longer follow-up, or knowledge of the disease, supplies the first."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
+        follow_up = _slider("Longest follow-up (years)", "follow-up", 4.0, 2.0, 15.0, 1.0)
+        has_floor = controls.view(st.toggle, "Use a life table", "learn floor", False)
+        draw = _draw_again("Other patients")
+    lesson = lessons.lifetime_lesson(follow_up, has_floor, draw)
+    show.charts(exhibits.lifetime_charts(lesson), 420)
+    show.table(exhibits.lifetime_table(lesson))
+    show.formula(
+        r"\text{mean years} = \int_0^\infty S(t)\,dt",
+        "The mean is the whole area under the curve, and most of that area may lie past the data.",
+    )
+
+
 def _slider(
     label: str, key: str, default: float, low: float, high: float, step: float, text: str | None = None
 ) -> float:

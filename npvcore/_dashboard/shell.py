@@ -17,6 +17,7 @@ PAGES = {
     "data": "Data",
     "diagram": "Diagram",
     "prices": "Prices",
+    "lifetime": "Lifetime",
     "probabilities": "Probabilities",
     "costs": "Costs",
     "cost_effectiveness": "Cost-effectiveness",

@@ -46,21 +46,29 @@ def sidebar(workspace: Workspace) -> None:
 
 
 def _horizon(workspace: Workspace) -> None:
-    analysis = workspace.analysis
+    """Round stops as far as the data or the curves go, and last a lifetime."""
+    analysis, horizon = workspace.analysis, workspace.settings.valuation.horizon
     longest = analysis.longest_horizon if analysis else _LONGEST_WITHOUT_DATA
-    unit = time_unit(analysis.cohort.follow_up.max() if analysis else longest)
+    unit = time_unit(analysis.cohort.follow_up.max() if analysis and not analysis.lifetime else longest)
     per_year = UNITS_PER_YEAR[unit]
     step = 10.0 ** math.floor(math.log10(longest * per_year / 15))
     step = min(step, 1.0) if unit == "days" else max(step, 0.1)
-    value = round((workspace.settings.valuation.horizon or 5.0) * per_year, 8)
-    controls.bound(
-        st.slider,
-        f"Horizon ({unit})",
-        value,
-        lambda new: workspace.change(valuation={"horizon": round(new, 8) / per_year}),
-        min_value=min(step, value),
-        max_value=max(round(math.floor(longest * per_year / step + 1e-9) * step, 8), value, 2 * step),
-        step=step,
-        format="%g",
-        help=HELP["horizon"],
-    )
+    stops = {
+        round(step * count, 8) for count in range(1, max(math.floor(longest * per_year / step + 1e-9), 2) + 1)
+    }
+    lifetime = analysis.lifetime.horizon if analysis and analysis.lifetime else None
+    is_lifetime = workspace.settings.extrapolation is not None and horizon in (None, lifetime)
+    value = math.inf if is_lifetime else round((horizon or 5.0) * per_year, 8)
+    names = {stop: f"{stop:.4g}" for stop in sorted(stops) if stop != lifetime}
+    names = {stop: name for stop, name in names.items() if name != f"{value:.4g}"} | {value: f"{value:.4g}"}
+    if analysis or is_lifetime:
+        names[math.inf] = "Lifetime"
+
+    def choose(stop: float) -> None:
+        if stop == math.inf:
+            workspace.change(valuation={"horizon": None}, extrapolation={})
+        else:
+            workspace.change(valuation={"horizon": stop / per_year})
+
+    options = controls.among(dict(sorted(names.items())))
+    controls.bound(st.select_slider, f"Horizon ({unit})", value, choose, help=HELP["horizon"], **options)

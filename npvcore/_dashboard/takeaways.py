@@ -99,14 +99,17 @@ def code(workspace: Workspace, analysis: Analysis) -> None:
         st.download_button(
             "Download the analysis file", text, "analysis.toml", "application/toml", on_click="ignore"
         )
-        for kind, file in (("histories", study.data), ("bills", study.ledger), ("scores", study.scores)):
-            if file:
-                st.download_button(
-                    f"Download the {kind}",
-                    partial(bytes, file.content),
-                    project.base_name(file.name),
-                    on_click="ignore",
-                )
+        files = {"histories": study.data, "bills": study.ledger, "scores": study.scores}
+        named = {kind: (file.name, file) for kind, file in files.items() if file}
+        for name in set(project.named_life_tables(analysis.settings)) & set(study.life_tables.files):
+            named[f"life table {project.base_name(name)}"] = name, study.life_tables.files[name]
+        for kind, (name, file) in sorted(named.items()):
+            st.download_button(
+                show.plain(f"Download the {kind}"),
+                partial(bytes, file.content),
+                project.base_name(name),
+                on_click="ignore",
+            )
     st.code(text, "toml", wrap_lines=True)
 
 

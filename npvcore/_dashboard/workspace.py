@@ -127,7 +127,9 @@ class Workspace:
 
     def upload(self, file: File) -> None:
         if self.awaited:
-            self.draft = Draft.as_read(Study(file), self.awaited.settings)
+            self.draft = Draft.as_read(
+                Study(file, life_tables=self.awaited.life_tables), self.awaited.settings
+            )
         else:
             drawn = self.study is None and bool(self.settings.diagram.states)
             # A note such as "simulated" belongs to the data that it was written for.
@@ -135,8 +137,13 @@ class Workspace:
                 self.settings, report={"data_note": ""}, diagram=self._as_settings(self.diagram)
             )
             if self.demo:
-                earlier = parse(as_dict(earlier) | {"report": {}, "model": {}, "checks": {}})
-            self.draft = Draft.guessed(file, earlier, keeps_earlier=drawn)
+                earlier = parse(
+                    as_dict(earlier)
+                    | {"report": {}, "model": {}, "checks": {}, "population": {}, "extrapolation": None}
+                )
+            self.draft = Draft.guessed(
+                file, earlier, drawn, self.study.life_tables.files if self.study else None
+            )
             if self.study and self.is_own_work:
                 self.draft = self.draft.keeping_earlier_if_it_fits()
 

@@ -7,6 +7,9 @@ from typing import Literal
 from npvcore._arrays import Floats
 
 GREY = "#8A8F98"
+Mark = Literal[
+    "line", "step", "dashed", "thin", "bold", "thick", "area", "steps", "points", "labelled", "cloud", "bars"
+]
 
 
 @dataclass(frozen=True)
@@ -21,13 +24,16 @@ class Axis:
 
 @dataclass(frozen=True)
 class Series:
-    """In a chart with categories, ``x`` holds one value for each category and ``y`` is left out."""
+    """In a chart with categories, ``x`` holds one value for each category and ``y`` is left out.
+
+    "area" and "steps" are stacked and filled, with straight lines or with steps.
+    """
 
     name: str
     colour: str
     x: Floats
     y: Floats | None = None
-    style: Literal["line", "step", "dashed", "thick", "area", "points", "labelled", "cloud", "bars"] = "line"
+    style: Mark = "line"
     lower: Floats | None = None
     upper: Floats | None = None
     in_legend: bool = True

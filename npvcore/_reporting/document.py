@@ -1,6 +1,7 @@
 """What a report holds, whatever its format. It never holds a patient's rows."""
 
 from dataclasses import dataclass, field
+from itertools import product
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.appraisal import Appraisal
@@ -19,6 +20,8 @@ from npvcore._reporting.exhibits import (
     costs,
     data,
     decision,
+    fitted_curves,
+    lifetime,
     models,
     prices,
     probabilities,
@@ -27,12 +30,16 @@ from npvcore._reporting.exhibits import (
 from npvcore._reporting.methods import assumptions, context_table, methods_paragraph
 from npvcore._reporting.table import Table
 
+_MOST_MOVES_DRAWN = 24
+"""Arrows times arms."""
+
 
 @dataclass(frozen=True)
 class Section:
     title: str
     charts: list[Chart] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    lead: str = ""
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,7 @@ class Document:
                 _results,
                 _checks,
                 _decision,
+                _lifetime,
                 _costs,
                 _budget,
                 _probabilities,
@@ -78,7 +86,7 @@ class Document:
             drawing.positions(analysis.diagram, settings.diagram.positions),
             move_counts(analysis.cohort.histories),
             [
-                Section(s.title, [c for c in s.charts if c.series], [t for t in s.tables if t.rows()])
+                Section(s.title, [c for c in s.charts if c.series], [t for t in s.tables if t.rows()], s.lead)
                 for s in sections
             ],
             methods_paragraph(analysis),
@@ -91,6 +99,8 @@ def main_tables(analysis: Analysis) -> list[Table]:
     tables = [*_results(analysis).tables, costs.streams_table(analysis)]
     tables += [costs.categories_table(analysis)] if analysis.categories else []
     tables += [*_probabilities(analysis, with_charts=False).tables[:2], costs.classic_table(analysis)]
+    if analysis.curves_from is not None:
+        tables[-1:] = [lifetime.families_table(analysis), lifetime.survival_table(analysis)]
     if analysis.settings.budget.patients:
         tables.append(budget.budget_table(analysis))
     tables += [
@@ -140,6 +150,30 @@ def _decision(analysis: Analysis) -> Section | None:
     section = Section("Cost-effectiveness", charts, [decision.acceptability_table(appraisal)])
     section.tables.extend([sensitivity.tornado_table(appraisal, b), sensitivity.break_even_table(appraisal)])
     return section
+
+
+def _lifetime(analysis: Analysis) -> Section | None:
+    if analysis.curves_from is None:
+        return None
+    charts = [lifetime.survival_chart(analysis), lifetime.families_chart(analysis)]
+    moves = list(product(range(len(analysis.diagram.arrows)), range(len(analysis.arms))))
+    charts += [
+        chart for move in moves[:_MOST_MOVES_DRAWN] for chart in fitted_curves.move_charts(analysis, *move)
+    ]
+    builders = (
+        lifetime.families_table,
+        lifetime.survival_table,
+        fitted_curves.assumptions_table,
+        fitted_curves.fits_table,
+        fitted_curves.chosen_table,
+        fitted_curves.parameters_table,
+        fitted_curves.handover_table,
+        fitted_curves.carried_table,
+        fitted_curves.general_table,
+    )
+    return Section(
+        "Lifetime", charts, [build(analysis) for build in builders], lifetime.share_sentence(analysis)
+    )
 
 
 def _costs(analysis: Analysis) -> Section:

@@ -5,8 +5,9 @@ from npvcore._analysis.appraisal import DRAWS, Appraisal
 from npvcore._decision import parameters
 from npvcore._errors import counted, listing
 from npvcore._estimation.dropout import STEPS
+from npvcore._reporting.exhibits import fitted_curves
 from npvcore._reporting.table import Column, Table
-from npvcore._words import describe_profile, duration, money
+from npvcore._words import describe_profile, duration, family_label, money
 
 CHEERS = {
     "perspective": ("Perspective", "Whose costs count: the hospital's, the health service's or society's?"),
@@ -55,6 +56,7 @@ def methods_paragraph(analysis: Analysis) -> str:
         ),
         *(_regression(analysis) if analysis.route.models else _nonparametric(analysis)),
         *_weights(analysis),
+        *_lifetime(analysis),
         *analysis.pricing.notes(),
         *_uncertainty(analysis),
     ]
@@ -81,7 +83,22 @@ def assumptions(analysis: Analysis) -> list[str]:
             "What happens next depends on the present state, the time and the covariates alone (Markov)."
         )
         items.append("Covariates multiply each intensity by a constant (proportional hazards).")
+    if analysis.curves_from is not None:
+        items.append("The fitted curves hold long after the data end, which nothing in the data can show.")
     return items + analysis.notes
+
+
+def _lifetime(analysis: Analysis) -> list[str]:
+    if analysis.lifetime is None or analysis.curves_from is None:
+        falls = analysis.settings.population.utility_by_age
+        return ["Utilities fall with the patients' mean age, as in the general population."] if falls else []
+    first, *rest = fitted_curves.assumptions(analysis).values()
+    families = [
+        f"{own.label}, {' or '.join(dict.fromkeys(family_label(curve.fit.name) for curve in each if curve))}"
+        for own, each in zip(analysis.lifetime.arrows, analysis.lifetime.chosen, strict=True)
+        if any(each)
+    ]
+    return [first, f"The families are: {'; '.join(families) or 'none'}.", *rest]
 
 
 def _nonparametric(analysis: Analysis) -> list[str]:

@@ -8,6 +8,7 @@ from npvcore._analysis import curves
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.appraisal import Appraisal
 from npvcore._analysis.diagnostics import Diagnostics
+from npvcore._analysis.lifetime.back_test import BackTest
 from npvcore._analysis.variants import Kind, variants
 from npvcore._arrays import Floats
 from npvcore._errors import InputError, unknown_name
@@ -19,6 +20,8 @@ from npvcore._reporting.exhibits import (
     costs,
     data,
     decision,
+    fitted_curves,
+    lifetime,
     models,
     prices,
     probabilities,
@@ -61,6 +64,15 @@ def _budget(analysis: Analysis) -> Table:
     return budget.budget_table(analysis)
 
 
+def _extrapolated(build: Builder) -> Builder:
+    def table(analysis: Analysis) -> Table:
+        if analysis.curves_from is None:
+            raise InputError("Nothing is extrapolated. Add extrapolation={} and a horizon past the data.")
+        return build(analysis)
+
+    return table
+
+
 TABLES: dict[str, Builder] = {
     "outcomes": costs.outcomes_table,
     "streams": costs.streams_table,
@@ -82,6 +94,11 @@ TABLES: dict[str, Builder] = {
     "budget": _budget,
     "schedule": prices.schedule_table,
     "utilities": prices.utilities_table,
+    "fits": _extrapolated(fitted_curves.fits_table),
+    "curve_parameters": _extrapolated(fitted_curves.parameters_table),
+    "families": _extrapolated(lifetime.families_table),
+    "survival_by_family": _extrapolated(lifetime.survival_table),
+    "back_test": _extrapolated(lambda analysis: lifetime.back_test_table(BackTest.of(analysis))),
     "checks": checks.checks_table,
     "balance": balance.balance_table,
     "weights": balance.precision_table,

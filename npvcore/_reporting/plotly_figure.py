@@ -96,12 +96,13 @@ def _traces(chart: Chart, index: int) -> list[Spec]:
         if series.style == "labelled":
             marker["line"] = {"color": "white", "width": 2}
         return [trace]
-    shape = "hv" if series.style == "step" else "linear"
-    width = {"area": 0.5, "thick": 8, "dashed": 1.5}.get(series.style, 2.5)
+    shape = "hv" if series.style in ("step", "steps") else "linear"
+    width = {"area": 0.5, "steps": 0.5, "thin": 1.5, "bold": 4, "thick": 8, "dashed": 1.5}.get(
+        series.style, 2.5
+    )
     dash = "dash" if series.style == "dashed" else "solid"
     trace |= {"mode": "lines", "line": {"color": series.colour, "shape": shape, "width": width, "dash": dash}}
-    if series.style == "area":
-        trace["line"]["shape"] = "hv" if chart.y.is_percent else "linear"
+    if series.style in ("area", "steps"):
         income = series.y is not None and np.nansum(series.y) < 0
         trace |= {
             "stackgroup": "below" if income else "above",

@@ -34,7 +34,7 @@ def colour(code: str) -> RGBColor:
 def add_chart(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> None:
     if chart.categories:
         drawn, series = _bars(slide, chart, box)
-    elif chart.series[0].style == "area":
+    elif chart.series[0].style in ("area", "steps"):
         drawn, series = _areas(slide, chart, box)
     else:
         drawn, series = _scatter(slide, chart, box)
@@ -94,7 +94,9 @@ def _areas(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[An
         y = np.asarray(series.y)
         data.add_series(
             series.name,
-            _cells(y[np.searchsorted(x, grid + 1e-9) - 1] if chart.y.is_percent else np.interp(grid, x, y)),
+            _cells(
+                y[np.searchsorted(x, grid + 1e-9) - 1] if series.style == "steps" else np.interp(grid, x, y)
+            ),
         )
     drawn = slide.shapes.add_chart(XL_CHART_TYPE.AREA_STACKED, *box, data).chart
     _format(drawn.category_axis, replace(chart.x, range=None))
@@ -140,7 +142,9 @@ def _scatter(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[
                 label.text_frame.text, label.position = series.name, XL_LABEL_POSITION.ABOVE
         else:
             native.format.line.color.rgb = colour(series.colour)
-            native.format.line.width = Pt({"thick": 5, "dashed": 1.25}.get(series.style, 2.25))
+            native.format.line.width = Pt(
+                {"thick": 5, "bold": 3.5, "thin": 1.25, "dashed": 1.25}.get(series.style, 2.25)
+            )
             native.format.line.dash_style = MSO_LINE.DASH if series.style == "dashed" else MSO_LINE.SOLID
     return drawn, every
 

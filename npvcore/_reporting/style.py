@@ -5,7 +5,7 @@ from itertools import cycle, islice
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._data.histories.diagram import Diagram
-from npvcore._reporting.chart import Axis
+from npvcore._reporting.chart import Axis, Rule
 from npvcore._settings.schema import UNITS_PER_YEAR
 from npvcore._words import currency_prefix, money
 
@@ -43,8 +43,14 @@ def time_unit(follow_up: float) -> str:
 class Style:
     def __init__(self, analysis: Analysis) -> None:
         self.currency = analysis.settings.valuation.currency
-        self.time_unit = time_unit(analysis.cohort.follow_up.max())
+        self.time_unit = time_unit(analysis.last_time)
         self.per_year = UNITS_PER_YEAR[self.time_unit]
+        self.end_of_data = []
+        """For any chart over time."""
+        if analysis.curves_from is not None:
+            self.end_of_data = [
+                Rule("x", min(analysis.data_horizon, analysis.horizon) * self.per_year, "Data end")
+            ]
         self.arms = arm_colours(analysis.arms)
         self.states = state_colours(analysis.diagram)
         others = cycle(STREAM_COLOURS)

@@ -66,6 +66,16 @@ def _map_states(raw: Mapping[str, Any], rename: Rename, keep: KeepArrow) -> dict
         model["transition_covariates"] = entries(model["transition_covariates"], "from")
     if "start_state" in model and (start := rename(model.pop("start_state"))):
         model["start_state"] = start
+    if curves := result.get("extrapolation"):
+        if "transitions" in curves:
+            curves["transitions"] = entries(curves["transitions"], "from")
+        if isinstance(curves.get("reset"), list):
+            curves["reset"] = list(filter(None, map(rename, curves["reset"])))
+        if curves.get("cure") and (kept := entries([curves.pop("cure")], "state")):
+            curves["cure"] = kept[0]
+    population = result.get("population", {})
+    if "death_state" in population and (dead := rename(population.pop("death_state"))):
+        population["death_state"] = dead
     if "parameters" in raw.get("decision", {}):
         result["decision"]["parameters"] = entries(raw["decision"]["parameters"], "state")
     if "positions" in raw.get("diagram", {}):

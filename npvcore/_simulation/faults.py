@@ -33,6 +33,23 @@ def two_phases(
     return pd.DataFrame({"id": np.arange(len(early)), "arm": np.repeat(list(rates), patients)} | columns)
 
 
+def deaths_from(
+    survival: Floats, times: Floats, patients: int, follow_up: float, random: np.random.Generator
+) -> pd.DataFrame:
+    """One arm with this survival curve, followed for between half and all of ``follow_up``."""
+    death, end = (
+        np.interp(random.random(patients), 1 - survival, times),
+        follow_up * random.uniform(0.5, 1, patients),
+    )
+    columns = {
+        "from": "Alive",
+        "to": np.where(death < end, "Dead", ""),
+        "start": 0,
+        "stop": np.minimum(death, end),
+    }
+    return pd.DataFrame({"id": np.arange(patients)} | columns)
+
+
 def two_phase_survival(early: float, late: float, times: Floats) -> Floats:
     return np.exp(-early * np.minimum(times, 1) - late * np.maximum(times - 1, 0))
 

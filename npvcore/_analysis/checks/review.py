@@ -6,7 +6,16 @@ from dataclasses import dataclass, replace
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.appraisal import Appraisal
-from npvcore._analysis.checks import accrual, agreement, balance, censoring, hazards, markov, support
+from npvcore._analysis.checks import (
+    accrual,
+    agreement,
+    balance,
+    censoring,
+    extrapolation,
+    hazards,
+    markov,
+    support,
+)
 from npvcore._analysis.checks.verdict import Verdict
 from npvcore._decision.summary import Summary, at_threshold
 from npvcore._errors import InputError, findings_of
@@ -38,6 +47,9 @@ KINDS = {
     "markov": Kind("Time in a state does not matter", markov.check, "time in the state is allowed for"),
     "support": Kind("Enough patients throughout", support.check, "the horizon is shortened"),
     "routes_agree": Kind("The model agrees with the data", agreement.check, "less is assumed"),
+    "extrapolation": Kind(
+        "The choice of curve does not decide", extrapolation.check, "another sound curve is used"
+    ),
 }
 
 
@@ -76,9 +88,9 @@ class Review:
         best = analysis.arms[appraisal.joint.best(appraisal.threshold)]
         headline = (
             f"The answer is in doubt. {at}, {best} comes out ahead, but {first.other_best} does once "
-            f"{KINDS[name].mended}."
+            f"{KINDS[name].mended}. {analysis.extrapolation_remark}"
         )
-        return replace(summary, headline=headline)
+        return replace(summary, headline=headline.strip())
 
 
 def _safely(kind: Kind, analysis: Analysis) -> Verdict:

@@ -58,13 +58,19 @@ class LifeTables:
 NO_LIFE_TABLES = LifeTables()
 
 
-def with_built_in_table(cohort: Cohort, settings: Population) -> Remedy:
-    """With the patients' age and sex too, if columns are named for them."""
-    changes: dict[Path, object] = {("population", "life_table"): next(iter(BUILT_IN))}
-    for key, columns in (("age", age_columns(cohort.histories)), ("sex", sex_columns(cohort.histories))):
-        if columns and getattr(settings, key) is None:
-            changes["population", key] = columns[0]
-    return Remedy("Use the US life table", changes)
+def usual_columns(cohort: Cohort, settings: Population) -> dict[Path, object]:
+    """For the age and the sex that are not yet given, the columns that are named for them."""
+    found = {"age": age_columns(cohort.histories), "sex": sex_columns(cohort.histories)}
+    return {
+        ("population", key): own[0] for key, own in found.items() if own and getattr(settings, key) is None
+    }
+
+
+def with_built_in_table(cohort: Cohort, settings: Population) -> tuple[Remedy, ...]:
+    """No remedy, if the patients' age is unknown."""
+    changes = {("population", "life_table"): next(iter(BUILT_IN)), **usual_columns(cohort, settings)}
+    has_age = settings.age is not None or ("population", "age") in changes
+    return (Remedy("Use the US life table", changes),) if has_age else ()
 
 
 class General:

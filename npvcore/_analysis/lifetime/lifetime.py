@@ -243,7 +243,7 @@ class Lifetime:
                 "would ever die. Give a life table, or remove the cure."
             )
             remedies = (
-                with_built_in_table(self.cohort, self.population),
+                *with_built_in_table(self.cohort, self.population),
                 Remedy.setting("Remove the cure", "extrapolation.cure", None),
             )
             raise refusal(Finding(text, remedies, "population.life_table"))

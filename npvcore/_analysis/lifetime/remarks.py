@@ -9,12 +9,14 @@ from npvcore._analysis.lifetime.arrow_curves import ArrowCurves, Curve
 from npvcore._analysis.lifetime.carried import MeanCosts
 from npvcore._analysis.lifetime.general import with_built_in_table
 from npvcore._analysis.lifetime.lifetime import Lifetime
+from npvcore._analysis.lifetime.one_move import seen_in
 from npvcore._analysis.lifetime.shared_shape import shape_test
 from npvcore._analysis.routes.lifetime import LifetimeRoute
 from npvcore._analysis.routes.route import Route
+from npvcore._arrays import Mask, divide
 from npvcore._data.histories.diagram import arrow_label
 from npvcore._data.layouts.states import names_death
-from npvcore._errors import listing
+from npvcore._errors import counted, listing
 from npvcore._estimation.lifetime.fitting import BELOW_ZERO
 from npvcore._findings import Finding, Remedy
 from npvcore._settings.parsing import as_dict
@@ -24,6 +26,7 @@ from npvcore._words import duration, family_label
 _LONG = 5.0
 """Years past the data, after which the lack of a life table is warned of."""
 _LEVEL = 0.05
+_MANY, _FAR_ABOVE, _YEARS_TO_AGE_TENFOLD = 0.05, 10, 15.0
 _OF_MORTALITY = {"life_table", "period", "place", "rates_per", "mortality", "mortality_ratio", "death_state"}
 
 
@@ -86,6 +89,7 @@ def lifetime_warnings(lifetime: Lifetime, route: Route, horizon: float) -> Itera
         return
     for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
         yield from _on_arrow(lifetime, curves, each)
+        yield from _on_runaway(lifetime, route, curves, horizon)
     cohort, settings = lifetime.cohort, lifetime.settings
     if settings.waning and lifetime.reference is None:
         yield Finding(
@@ -107,7 +111,7 @@ def lifetime_warnings(lifetime: Lifetime, route: Route, horizon: float) -> Itera
         )
 
 
-def on_added_arrows(lifetime: Lifetime, is_priced: np.ndarray) -> Iterator[Finding]:
+def on_added_arrows(lifetime: Lifetime, is_priced: Mask) -> Iterator[Finding]:
     """``is_priced`` marks the arrows that have a typed or an observed cost."""
     diagram, dead = lifetime.cohort.diagram, lifetime.death_state
     if dead is None or not is_priced[diagram.targets == dead].any():
@@ -134,7 +138,7 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
                 if is_floored
                 else "its hazard is taken as zero. "
             )
-            + "The intervals do not allow for that. If the move can happen, merge states or arms until it is seen."
+            + "The intervals do not allow for that. If it can happen, merge states or arms until it does."
         )
     for group in curves.groups:
         subject, curve = f"{curves.label}{lifetime.where(group.arms)}", each[group.arms[0]]
@@ -172,6 +176,38 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
             )
 
 
+def _on_runaway(lifetime: Lifetime, route: Route, curves: ArrowCurves, horizon: float) -> Iterator[Finding]:
+    """A hazard far above any in the data, while many are still at risk of it, unless old age explains it."""
+    diagram, end = lifetime.cohort.diagram, float(lifetime.cohort.follow_up.max())
+    state, is_death = diagram.sources[curves.arrow], names_death(curves.ends[1])
+    for curve, flows in zip(lifetime.chosen[curves.arrow], route.flows, strict=True):
+        if curve is None or curve.fit.name == "exponential" or (tail := flows.tail) is None:
+            continue
+        hazard, times = divide(tail.moves[:, curves.arrow], tail.years[:, state]), tail.times[1:]
+        matters = (times > end) & (times <= horizon) & (tail.occupancy[1:, state] > _MANY)
+        if is_death and lifetime.expected is not None:
+            matters &= (
+                hazard
+                > _FAR_ABOVE / 2 * lifetime.population.mortality_ratio * lifetime.expected.hazards(tail.times)
+            )
+        elif is_death:
+            matters &= times < end + _YEARS_TO_AGE_TENFOLD
+        spells = curve.fit.sample.spells
+        matters &= hazard * (spells.stop - spells.start).sum() > _FAR_ABOVE * curve.fit.events
+        if matters.any():
+            matters &= hazard > _FAR_ABOVE * seen_in(curve.group, curve.arm).hazard.max()
+        if matters.any():
+            yield Finding(
+                f"By {duration(times[matters][0], 2)}, the {family_label(curve.fit.name)} curve puts the "
+                "hazard of "
+                f"{curves.label}{lifetime.where((curve.arm,))} at over {_FAR_ABOVE} times any in the data, "
+                "from a trend in "
+                f"{counted(curve.fit.events, 'event')}. Unless that is plausible, choose another family.",
+                (lifetime.with_family(curves, "exponential", "Keep that hazard level"),),
+            )
+            return
+
+
 def _without_life_table(lifetime: Lifetime, route: Route, horizon: float) -> Iterator[Finding]:
     cohort, far = lifetime.cohort, float(lifetime.cohort.follow_up.max()) + _LONG
     alive = np.array(
@@ -187,6 +223,6 @@ def _without_life_table(lifetime: Lifetime, route: Route, horizon: float) -> Ite
             f"The curves run {duration(horizon - lifetime.start, 2)} past the data with no life table{left}. "
             "They "
             "know nothing of old age. Give a life table, so that nobody outlives the general population.",
-            (with_built_in_table(cohort, lifetime.population),),
+            with_built_in_table(cohort, lifetime.population),
             "population.life_table",
         )

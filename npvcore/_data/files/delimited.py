@@ -61,10 +61,11 @@ def read_delimited(name: str, content: bytes, encoding: str | None) -> Table:
 def text_rows(name: str, content: bytes) -> list[list[str]]:
     """Every row as it stands, for a file with no single header."""
     content = _to_utf8(name, content, None)[0]
-    delimiter = _delimiter(content[:_SAMPLE_BYTES].decode(errors="ignore"))
-    if delimiter == " ":
-        return [line.split() for line in content.decode().splitlines()]
-    return list(csv.reader(io.StringIO(content.decode(), newline=""), delimiter=delimiter))
+    text = content.decode()
+    lines = text[:_SAMPLE_BYTES].splitlines()[:_SAMPLE_ROWS]
+    if sum(bool(re.search("[\t;,|]", line)) for line in lines) < len(lines) / 4:
+        return [line.split() for line in text.splitlines()]
+    return list(csv.reader(io.StringIO(text, newline=""), delimiter=_delimiter("\n".join(lines))))
 
 
 def header_position(records: Sequence[Sequence[object]]) -> int | None:

@@ -43,6 +43,34 @@ def split_at(histories: Histories, edges: Ints) -> Histories:
     )
 
 
+def until_time(histories: Histories, time: float) -> Histories:
+    """What would have been seen if follow-up had ended at a time above 0."""
+    times = histories.times
+    histories = histories.select(times[histories.patients.entry] < time)
+    place, every = int(count_through(histories.times, time)), np.arange(len(histories.times))
+    histories = split_at(
+        histories.on_ticks(
+            np.insert(histories.times, place, max(time, histories.times[place - 1])), every + (every >= place)
+        ),
+        np.array([place]),
+    )
+    stays, patients, scores = histories.stays, histories.patients, histories.scores
+    seen = (stays.hi <= place) & ((histories.times[stays.lo] < time) | (stays.arrow >= 0))
+    number, last = np.cumsum(seen) - 1, patients.entry.copy()
+    last[stays.patient[seen]] = stays.hi[seen]
+    accruals = histories.accruals.take(seen[histories.accruals.stay])
+    lumps = histories.lumps.take(seen[histories.lumps.stay])
+    return replace(
+        histories,
+        times=histories.times[: place + 1],
+        patients=replace(patients, exit=last, absorbed=patients.absorbed & (patients.exit < place)),
+        stays=stays.take(seen),
+        accruals=replace(accruals, stay=number[accruals.stay]),
+        lumps=replace(lumps, stay=number[lumps.stay]),
+        scores=None if scores is None else scores.take(scores.time <= time),
+    )
+
+
 def in_state_at(histories: Histories, state: int, time: float) -> Mask:
     """The patients who are seen in a state once the moves at a time have happened."""
     patients, stays, tick = histories.patients, histories.stays, count_through(histories.times, time) - 1

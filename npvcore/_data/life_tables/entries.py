@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from npvcore._data.life_tables.sexes import Sex, sex_mentioned, sex_named
+from npvcore._data.life_tables.sexes import SEXES, Sex, sex_mentioned, sex_named
 
 Rows = Sequence[Sequence[str]]
 _HEADER_WITHIN = 40
@@ -119,9 +119,10 @@ def _figures(
 ) -> Iterator[tuple[int, str | None, Sex | None, str]]:
     """Each column of figures, with the measure, sex and period that its headers give it."""
     group_sex: Sex | None = None
-    period = ""
+    period, has_groups = "", any(sex_named(cell) in SEXES for row in headers[:-1] for cell in row)
     for at, (*above, last) in enumerate(zip(*headers, strict=True)):
-        group_sex = next(filter(None, map(sex_named, above)), group_sex)
+        if has_groups:
+            group_sex = next(filter(None, map(sex_named, above)), group_sex)
         period = next((own.strip() for own in above if re.fullmatch(_PERIOD, own.strip())), period)
         measure = _measure(last) or next(filter(None, map(_measure, above)), None)
         if measure or sex_named(last) or at == roles["value"]:

@@ -42,7 +42,10 @@ def people_of(histories: Histories, settings: Population, profile: Profile, need
         ("sex", sex, sex_columns(histories), "sex. Choose its column, or give the share who are female"),
     ):
         if given is None:
-            remedies = (Remedy.setting(f'Use "{own}"', f"population.{key}", own) for own in columns[:3])
+            choices: dict[str, float | str] = {f'Use "{own}"': own for own in columns[:3]}
+            if key == "sex" and not columns:
+                choices = {"All are female": 1.0, "All are male": 0.0, "Half are female": 0.5}
+            remedies = (Remedy.setting(label, f"population.{key}", own) for label, own in choices.items())
             text = f"The general population is matched by each patient's {words}."
             raise refusal(Finding(text, tuple(remedies), f"population.{key}"))
     assert settings.age is not None and sex is not None

@@ -72,6 +72,7 @@ def life_table(entries: Sequence[Entry], name: str, settings: Population) -> Lif
         notes.append(f"{name} holds {len(periods)} periods, and the latest is used: {period}.")
     entries = [own for own in entries if own.period == period]
     present = {own.sex for own in entries}
+    last = max(own.age for own in entries)
     hazards = {
         sex: _hazards([own for own in entries if own.sex == sex], name, settings.rates_per)
         for sex in ([sex for sex in SEXES if sex in present] or present)
@@ -80,7 +81,7 @@ def life_table(entries: Sequence[Entry], name: str, settings: Population) -> Lif
     if "both" in hazards:
         notes.append(f"{name} is for both sexes together, so the patients' sex is not used for mortality.")
     source = ", ".join(filter(None, (name, place, period)))
-    return LifeTable(source, hazards, periods, tuple(notes), tuple(_doubts(hazards, name)))
+    return LifeTable(source, hazards, periods, tuple(notes), tuple(_doubts(hazards, last, name)))
 
 
 def _of_place(entries: Sequence[Entry], name: str, chosen: str | None) -> tuple[list[Entry], str]:
@@ -163,7 +164,7 @@ def _refuse_scale(name: str, ages: np.ndarray, values: Floats) -> None:
     raise refusal(Finding(text, (remedy,), "population.rates_per"))
 
 
-def _doubts(hazards: Mapping[Sex, Floats], name: str) -> list[Finding]:
+def _doubts(hazards: Mapping[Sex, Floats], last: int, name: str) -> list[Finding]:
     found = []
     at_80 = [own[80] for own in hazards.values() if len(own) > 80 and np.isfinite(own[80])]
     if odd := [own for own in at_80 if not _USUAL_AT_80[0] < own < _USUAL_AT_80[1]]:
@@ -174,7 +175,7 @@ def _doubts(hazards: Mapping[Sex, Floats], name: str) -> list[Finding]:
                 "band."
             )
         )
-    if (last := min(map(len, hazards.values())) - 1) < 95:
+    if last < 95:
         found.append(
             Finding(
                 f"{name} tells no ages apart past {last}, so that age's mortality carries on, and the oldest "

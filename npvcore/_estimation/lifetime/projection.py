@@ -2,8 +2,8 @@
 
 In a *tracked* state the probability is held as cohorts, each with its time since entry. Time is cut into
 steps. A cohort decays exactly under hazards that are constant on pieces of a step. Those who enter a state
-during a step arrive evenly, and may leave again within it, so a step may be far longer than a stay. The error
-is of the second order in the step, and the probabilities always add to 1.
+during a step arrive at a rate that follows their sources, and may leave again within it, so a step may be far
+longer than a stay. The error is of the second order in the step, and the probabilities always add to 1.
 """
 
 import math
@@ -17,9 +17,14 @@ from npvcore._estimation.compiled import inlined, kernel
 
 _STEPS_TO_DOUBLE = 16
 _NOBODY = 1e-12
-_GROWTH = 1.5
+_GROWTH = 1.25
 """Of the time in a state, over one piece."""
+_FIRST_PIECE = 1 / 256
+_MASS, _TIME, _FIRST, _LAST = range(4)
+"""A cohort is its probability, its mean time in the state, and its first and last time of entry."""
 _WIDEST_COHORT = 1.0
+_CUTS = (1 / 32, 1 / 8, 5 / 16, 1 / 2, 3 / 4, math.inf)
+"""In steps: those who enter during a step become a cohort between each two of these times in the state."""
 
 
 class Network(NamedTuple):
@@ -88,83 +93,70 @@ def project(
     The results are the probabilities (times, states), and for each step the years (steps, states, bands) and
     the moves (steps, arrows, bands).
     """
-    sources, targets, _, dying, is_living, is_reset, is_tracked, edges = network
+    sources, targets, _, _, is_living, _, is_tracked, edges = network
     steps, (states, given), arrows, bands = len(times) - 1, mass.shape, len(sources), len(edges)
-    occupancy = np.zeros((steps + 1, states))
+    occupancy, slots = np.zeros((steps + 1, states)), bands + len(_CUTS)
     years, moves = np.zeros((steps, states, bands)), np.zeros((steps, arrows, bands))
-    # A cohort is its probability, its mean time in the state, and its first and last time of entry.
-    cohorts, count = np.zeros((states, given + steps * bands + 1, 4)), np.zeros(states, dtype=np.int64)
+    cohorts, count = np.zeros((states, given + steps * slots, 4)), np.zeros(states, dtype=np.int64)
     for state in range(states):
         for own in range(given):
             occupancy[0, state] += mass[state, own]
-            if is_living[state] and (mass[state, own] != 0 or own == 0):
-                entry = times[0] - duration[state, own]
-                cohorts[state, count[state]] = np.array(
-                    [mass[state, own], duration[state, own], entry, entry]
+            if mass[state, own] != 0 or own == 0:
+                place = count[state]
+                cohorts[state, place, _MASS], cohorts[state, place, _TIME] = (
+                    mass[state, own],
+                    duration[state, own],
                 )
+                cohorts[state, place, _FIRST] = cohorts[state, place, _LAST] = times[0] - duration[state, own]
                 count[state] += 1
 
-    rates, left = np.zeros(arrows), np.zeros((states, bands, 2))
-    new_years, new_moves = np.zeros((states, bands)), np.zeros((arrows, bands))
-    inflow, routing = np.zeros(states), np.zeros((states, states))
+    # What becomes of a probability of 1 that arrives during the step.
+    new_years, new_moves, left = (
+        np.zeros((states, bands)),
+        np.zeros((arrows, bands)),
+        np.zeros((states, slots, 4)),
+    )
+    inflow, routing, rates = np.zeros(states), np.zeros((states, states)), np.zeros(arrows)
     exits = np.argsort(sources, kind="mergesort")
     first_exit = np.searchsorted(sources[exits], np.arange(states + 1))
     for k in range(steps):
-        length, alive = times[k + 1] - times[k], 0.0
+        alive = 0.0
         for state in range(states):
             occupancy[k + 1, state] = 0.0 if is_living[state] else occupancy[k, state]
             alive += abs(occupancy[k, state]) * is_living[state]
         if alive < _NOBODY:
             continue
-        left[:], new_years[:], new_moves[:] = 0.0, 0.0, 0.0
-        for state in range(states):
-            if not is_living[state]:
-                continue
-            out = exits[first_exit[state] : first_exit[state + 1]]
-            # The last turn is for a probability of 1 that arrives evenly during the step.
-            for own in range(count[state] + 1):
-                is_new = own == count[state]
-                there, time = (1.0, 0.0) if is_new else (cohorts[state, own, 0], cohorts[state, own, 1])
-                end, band = time + length, 0
-                while time < end and there != 0:
-                    until = end
-                    if is_tracked[state]:
-                        while edges[band] <= time:
-                            band += 1
-                        until = min(until, edges[band])
-                    if is_reset[state]:
-                        until = min(until, max(_GROWTH * time, length / 256))
-                    total = _set_rates(
-                        rates,
-                        out,
-                        is_reset[state],
-                        dying[state],
-                        state,
-                        k,
-                        time,
-                        until,
-                        network.is_death,
-                        hazards,
-                    )
-                    stays, spent, moment = _decay(total, until - time)
-                    if is_new:
-                        left[state, band, 0] += there * spent / length
-                        left[state, band, 1] += there * (time * spent + moment) / length
-                        spent = (length - time) / length * spent - moment / length
-                        new_years[state, band] += there * spent
-                        for arrow in out:
-                            new_moves[arrow, band] += there * spent * rates[arrow]
-                    else:
-                        years[k, state, band] += there * spent
-                        for arrow in out:
-                            moves[k, arrow, band] += there * spent * rates[arrow]
-                    there, time = there * stays, until
-                if not is_new:
-                    cohorts[state, own, 0], cohorts[state, own, 1] = there, end
-
-        inflow[:], routing[:] = 0.0, 0.0
+        left[:], new_years[:], new_moves[:], inflow[:], routing[:] = 0.0, 0.0, 0.0, 0.0, 0.0
         for state in range(states):
             routing[state, state] = 1.0
+            if is_living[state]:
+                out = exits[first_exit[state] : first_exit[state + 1]]
+                _age(
+                    cohorts[state, : count[state]],
+                    years[k, state],
+                    moves[k],
+                    rates,
+                    out,
+                    state,
+                    k,
+                    times,
+                    network,
+                    hazards,
+                )
+                last = _last_arrivals(state, k, times, occupancy, moves, network)
+                _arrive(
+                    last,
+                    left[state],
+                    new_years[state],
+                    new_moves,
+                    rates,
+                    out,
+                    state,
+                    k,
+                    times,
+                    network,
+                    hazards,
+                )
         for arrow in range(arrows):
             for band in range(bands):
                 inflow[targets[arrow]] += moves[k, arrow, band]
@@ -179,18 +171,108 @@ def project(
             if not is_living[state]:
                 occupancy[k + 1, state] += inflow[state]
                 continue
-            for band in range(bands - 1, -1, -1):
-                if left[state, band, 0] > 0:
-                    place = count[state]
-                    cohorts[state, place, 0] = inflow[state] * left[state, band, 0]
-                    cohorts[state, place, 1] = left[state, band, 1] / left[state, band, 0]
-                    cohorts[state, place, 2], cohorts[state, place, 3] = times[k], times[k + 1]
-                    count[state] += 1
-            last_edge = edges[-2] if bands > 1 else 0.0
-            count[state] = _merge(cohorts[state], count[state], is_tracked[state], times[k + 1], last_edge)
+            every = _admit(cohorts[state], count[state], left[state], inflow[state])
+            count[state] = _merge(
+                cohorts[state], every, is_tracked[state], times[k + 1], times[k + 1] - times[k], edges
+            )
             for own in range(count[state]):
-                occupancy[k + 1, state] += cohorts[state, own, 0]
+                occupancy[k + 1, state] += cohorts[state, own, _MASS]
     return occupancy, years, moves
+
+
+@kernel
+def _age(
+    cohorts: Floats,
+    years: Floats,
+    moves: Floats,
+    rates: Floats,
+    out: Ints,
+    state: int,
+    step: int,
+    times: Floats,
+    network: Network,
+    hazards: Hazards,
+) -> None:
+    """Carry a state's cohorts through a step, and add up their years and their moves."""
+    _, _, is_death, dying, _, is_reset, is_tracked, edges = network
+    length = times[step + 1] - times[step]
+    for own in range(len(cohorts)):
+        there, time, band = cohorts[own, _MASS], cohorts[own, _TIME], 0
+        end = time + length
+        while time < end and there != 0:
+            while is_tracked[state] and edges[band] <= time:
+                band += 1
+            until = min(end, edges[band]) if is_tracked[state] else end
+            if is_reset[state]:
+                until = min(until, max(_GROWTH * time, _FIRST_PIECE * length))
+            total = _set_rates(
+                rates, out, is_reset[state], dying[state], state, step, time, until, is_death, hazards
+            )
+            stays, spent, _, _ = _decay(total, until - time)
+            years[band] += there * spent
+            for arrow in out:
+                moves[arrow, band] += there * spent * rates[arrow]
+            there, time = there * stays, until
+        cohorts[own, _MASS], cohorts[own, _TIME] = there, end
+
+
+@kernel
+def _arrive(
+    last: float,
+    left: Floats,
+    years: Floats,
+    moves: Floats,
+    rates: Floats,
+    out: Ints,
+    state: int,
+    step: int,
+    times: Floats,
+    network: Network,
+    hazards: Hazards,
+) -> None:
+    """Those who arrive a part v of the step before its end have the density p(v) = last + 2 (1 − last) v.
+
+    So those who are ``left`` have the density S p, and a time v in the state is lived by S (1 − ∫p).
+    """
+    _, _, is_death, dying, _, is_reset, is_tracked, edges = network
+    length, there, time, band, cut = times[step + 1] - times[step], 1.0, 0.0, 0, 0
+    while time < length and there != 0:
+        while is_tracked[state] and edges[band] <= time:
+            band += 1
+        until = min(length, edges[band]) if is_tracked[state] else length
+        if is_reset[state]:
+            while _CUTS[cut] * length <= time:
+                cut += 1
+            until = min(until, _CUTS[cut] * length, max(_GROWTH * time, _FIRST_PIECE * length))
+        total = _set_rates(
+            rates, out, is_reset[state], dying[state], state, step, time, until, is_death, hazards
+        )
+        stays, spent, first, second = _decay(total, until - time)
+        by_v = (time * spent + first) / length
+        by_square = (time * (time * spent + 2 * first) + second) / length**2
+        slot = band + cut
+        if left[slot, _MASS] == 0:
+            left[slot, _LAST] = times[step + 1] - time
+        left[slot, _FIRST] = times[step + 1] - until
+        left[slot, _MASS] += there * (last * spent + 2 * (1 - last) * by_v) / length
+        left[slot, _TIME] += there * (last * by_v + 2 * (1 - last) * by_square)
+        lived = there * (spent - last * by_v - (1 - last) * by_square)
+        years[band] += lived
+        for arrow in out:
+            moves[arrow, band] += lived * rates[arrow]
+        there, time = there * stays, until
+
+
+@kernel
+def _admit(cohorts: Floats, count: int, left: Floats, inflow: float) -> int:
+    """Add those who arrived and are left to the cohorts, and return how many there now are."""
+    for slot in range(len(left) - 1, -1, -1):
+        if left[slot, _MASS] > 0:
+            cohorts[count, _MASS] = inflow * left[slot, _MASS]
+            cohorts[count, _TIME] = left[slot, _TIME] / left[slot, _MASS]
+            cohorts[count, _FIRST], cohorts[count, _LAST] = left[slot, _FIRST], left[slot, _LAST]
+            count += 1
+    return count
 
 
 @inlined
@@ -239,15 +321,37 @@ def _node(nodes: Floats, time: float) -> int:
 
 
 @kernel
-def _decay(rate: float, length: float) -> tuple[float, float, float]:
-    """exp(−rate x) at the end of a piece, its integral, and that of x times it."""
+def _decay(rate: float, length: float) -> tuple[float, float, float, float]:
+    """exp(−rate x) at the end of a piece, and the integrals over it of 1, x and x² times that."""
     z = rate * length
-    if z < 1e-3:
-        spent = 1 - z / 2 * (1 - z / 3 * (1 - z / 4))
-        return 1 - z * spent, length * spent, length**2 * (1 / 2 - z * (1 / 3 - z * (1 / 8 - z / 30)))
     stays = math.exp(-z)
+    if z < 0.02:  # Downwards from a series, since upwards the terms would cancel.
+        second = length**3 * (1 / 3 - z * (1 / 4 - z * (1 / 10 - z * (1 / 36 - z * (1 / 168 - z / 960)))))
+        first = (rate * second + length**2 * stays) / 2
+        return stays, rate * first + length * stays, first, second
     spent = (1 - stays) / rate
-    return stays, spent, (spent - length * stays) / rate
+    first = (spent - length * stays) / rate
+    return stays, spent, first, (2 * first - length**2 * stays) / rate
+
+
+@kernel
+def _last_arrivals(
+    state: int, step: int, times: Floats, occupancy: Floats, moves: Floats, network: Network
+) -> float:
+    """The rate of arrival at the end of a step, over its mean: the sources fall as in the step before."""
+    sources, targets = network.sources, network.targets
+    fall = arrived = 0.0
+    for arrow in range(len(sources) if step else 0):
+        before, now = occupancy[step - 1, sources[arrow]], occupancy[step, sources[arrow]]
+        if targets[arrow] == state and before > 0 and now > 0:
+            flow = moves[step - 1, arrow].sum()
+            fall, arrived = fall + flow * math.log(before / now), arrived + flow
+    if arrived <= 0:
+        return 1.0
+    z = min(
+        max(fall / arrived * (times[step + 1] - times[step]) / (times[step] - times[step - 1]), -1.0), 5.0
+    )
+    return z / math.expm1(z) if abs(z) > 1e-9 else 1.0
 
 
 @kernel
@@ -265,21 +369,29 @@ def _solve(matrix: Floats, values: Floats) -> None:
 
 
 @kernel
-def _merge(cohorts: Floats, count: int, is_tracked: bool, now: float, last_edge: float) -> int:
+def _merge(cohorts: Floats, count: int, is_tracked: bool, now: float, step: float, edges: Floats) -> int:
     """Join neighbours whose times in the state have become alike, and return how many cohorts are left.
 
     The rule does not look at the probabilities, so the results stay smooth in the parameters.
     """
     kept = 0
     for own in range(1, count):
-        shortest, width = now - cohorts[own, 3], cohorts[own, 3] - cohorts[kept, 2]
-        if is_tracked and (shortest <= last_edge or width > min(shortest / 8, _WIDEST_COHORT)):
+        shortest, width = now - cohorts[own, _LAST], cohorts[own, _LAST] - cohorts[kept, _FIRST]
+        band = 0
+        while edges[band] < shortest + 1e-9:
+            band += 1
+        widest = min(shortest / 12, _WIDEST_COHORT)
+        if band < len(edges) - 1:  # They must reach each edge at about the right time.
+            widest = min(widest, step / 2, edges[band] - shortest + 1e-9)
+        if is_tracked and width > widest:
             kept += 1
             for part in range(4):
                 cohorts[kept, part] = cohorts[own, part]
             continue
-        joined = cohorts[kept, 0] + cohorts[own, 0]
+        joined = cohorts[kept, _MASS] + cohorts[own, _MASS]
         if joined > 0:
-            cohorts[kept, 1] += (cohorts[own, 1] - cohorts[kept, 1]) * cohorts[own, 0] / joined
-        cohorts[kept, 0], cohorts[kept, 3] = joined, cohorts[own, 3]
+            cohorts[kept, _TIME] += (
+                (cohorts[own, _TIME] - cohorts[kept, _TIME]) * cohorts[own, _MASS] / joined
+            )
+        cohorts[kept, _MASS], cohorts[kept, _LAST] = joined, cohorts[own, _LAST]
     return kept + 1

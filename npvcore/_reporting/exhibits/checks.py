@@ -16,6 +16,7 @@ from npvcore._analysis.cox_diagnostics import Coefficient
 from npvcore._analysis.diagnostics import CostCoefficient, Diagnostics
 from npvcore._data.histories.diagram import arrow_label
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
+from npvcore._reporting.exhibits import lifetime
 from npvcore._reporting.exhibits.balance import differences_chart
 from npvcore._reporting.exhibits.decision import effects_title
 from npvcore._reporting.exhibits.models import ratios, term_in_words
@@ -176,7 +177,7 @@ def _entry_effects(analysis: Analysis) -> list[Chart]:
 
 
 def _at_risk(analysis: Analysis) -> list[Chart]:
-    style, times = Style(analysis), np.linspace(0, analysis.horizon, 121)
+    style, times = Style(analysis), np.linspace(0, analysis.data_horizon, 121)
     counts = {state: curves.at_risk(analysis, state, times) for state in analysis.diagram.living}
     return [
         Chart(
@@ -216,4 +217,5 @@ _PICTURES: dict[str, Callable[[Analysis], list[Chart]]] = {
     "markov": _entry_effects,
     "support": _at_risk,
     "routes_agree": _rivals,
+    "extrapolation": lambda analysis: [lifetime.survival_chart(analysis), lifetime.families_chart(analysis)],
 }

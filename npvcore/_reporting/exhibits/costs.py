@@ -79,6 +79,7 @@ def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
         style.time_axis(),
         y,
         series,
+        rules=style.end_of_data,
     )
 
 
@@ -136,7 +137,7 @@ def npv_by_horizon_chart(analysis: Analysis) -> Chart:
         style.time_axis("Horizon"),
         style.money_axis(_PER_PATIENT),
         series,
-        rules=[rule],
+        rules=[rule, *style.end_of_data],
     )
 
 
@@ -164,6 +165,12 @@ def classic_table(analysis: Analysis) -> Table:
         for arm, own in zip(analysis.arms, analysis.classic, strict=True)
     ]
     note = "None of them uses covariates or a chosen starting state."
+    if analysis.curves_from is not None:
+        return Table(
+            "Classic estimators of the mean cost",
+            [Column("Estimator", [])],
+            "none of them can go past the data.",
+        )
     if any(np.isnan(own.estimate).any() for own in analysis.classic):
         note += (
             " A dash marks an estimator that cannot serve: none allows for late entry, and most need the "
@@ -181,6 +188,7 @@ def classic_chart(analysis: Analysis) -> Chart:
     series = [
         Series(arm, colour, own.estimate, None, "points", own.lower, own.upper)
         for arm, colour, own in zip(analysis.arms, style.arms, analysis.classic, strict=True)
+        if analysis.curves_from is None
     ]
     names = [name + " (biased)" * text.startswith("Biased") for name, text in CLASSIC.items()]
     return Chart(

@@ -170,7 +170,9 @@ def benefit_by_threshold_chart(appraisal: Appraisal) -> Chart:
 def benefit_by_horizon_chart(appraisal: Appraisal) -> Chart:
     style, estimates = Style(appraisal.analysis), list(appraisal.net_benefit_by_horizon.values())
     horizons = appraisal.analysis.horizons * style.per_year
-    return _benefit_chart(appraisal, "the horizon", style.time_axis("Horizon"), horizons, estimates, [])
+    return _benefit_chart(
+        appraisal, "the horizon", style.time_axis("Horizon"), horizons, estimates, style.end_of_data
+    )
 
 
 def acceptability_chart(appraisal: Appraisal) -> Chart:

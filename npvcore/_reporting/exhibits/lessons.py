@@ -8,19 +8,27 @@ import numpy as np
 from npvcore._analysis import curves
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.appraisal import Appraisal
-from npvcore._analysis.lessons import CENSORING_ESTIMATORS, HORIZON, CensoringLesson, FaultLesson
+from npvcore._analysis.lessons import (
+    CENSORING_ESTIMATORS,
+    HORIZON,
+    CensoringLesson,
+    FaultLesson,
+    LifetimeLesson,
+)
+from npvcore._analysis.lifetime.alternatives import by_family, outcomes, survival
 from npvcore._arrays import Floats
 from npvcore._decision.joint import Joint
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.exhibits import costs, decision
+from npvcore._reporting.exhibits.fitted_curves import FAMILY_COLOURS
 from npvcore._reporting.style import ARM_COLOURS, state_colours
 from npvcore._reporting.table import Column, Table, count
-from npvcore._settings.schema import Valuation
+from npvcore._settings.schema import FamilyName, Valuation
 from npvcore._simulation.exact import exact_occupancy, exact_values
 from npvcore._simulation.faults import two_phase_survival
 from npvcore._simulation.process import Model, Process
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import money, rounded
+from npvcore._words import capitalised, family_label, money, rounded
 
 _COST = Axis("Mean cost over 5 years", prefix="$")
 _EXACT = "#009E73"
@@ -72,6 +80,55 @@ def crossing_chart(lesson: FaultLesson, rates: Mapping[str, tuple[float, float]]
         series.append(Series(f"{arm}, exact", colour, times, two_phase_survival(*own, times)))
         series.append(Series(f"{arm}, with one hazard ratio", colour, times, shares[:, 0], "dashed"))
     return Chart("Survival", Axis("Years"), Axis("Alive", is_percent=True, range=(0, 1.02)), series)
+
+
+def lifetime_charts(lesson: LifetimeLesson) -> list[Chart]:
+    analysis, charts = lesson.analysis, []
+    seen, sound = float(analysis.cohort.follow_up[0]), _sound(lesson)
+    for title, end in (("Within the data, they agree", seen), ("Past the data, they part", analysis.horizon)):
+        times = np.linspace(0, end, 81)
+        series = [
+            Series(
+                capitalised(family_label(name)), FAMILY_COLOURS[name], times, survival(own, times)[0], "thin"
+            )
+            for name, own in sound.items()
+        ]
+        series.append(
+            Series("Exact", "#4B5563", times, np.interp(times, lesson.times, lesson.true_survival), "bold")
+        )
+        rules = [Rule("x", seen, "Data end")] if end > seen else []
+        charts.append(
+            Chart(title, Axis("Years"), Axis("Alive", is_percent=True, range=(0, 1.02)), series, rules=rules)
+        )
+    return charts
+
+
+def lifetime_table(lesson: LifetimeLesson) -> Table:
+    assert lesson.analysis.lifetime is not None
+    fitter, sound = lesson.analysis.lifetime.arrows[0].groups[0].fitter, _sound(lesson)
+    names = sorted(sound, key=lambda name: fitter[name].aic)
+    columns = [
+        Column("Curve", ["Exact", *(capitalised(family_label(name)) for name in names)]),
+        Column(
+            "AIC above the best",
+            [None, *(fitter[name].aic - fitter[names[0]].aic for name in names)],
+            "{:.1f}".format,
+        ),
+        Column(
+            "Mean years of life",
+            [lesson.true_years, *(outcomes(sound[name])[0, 2] for name in names)],
+            "{:.1f}".format,
+        ),
+    ]
+    return Table(
+        "Fit and result",
+        columns,
+        "Over 50 years, not discounted. The data cannot tell apart curves whose AIC is within about 4.",
+    )
+
+
+def _sound(lesson: LifetimeLesson) -> dict[FamilyName, Analysis]:
+    return {own.family: own.analysis for own in by_family(lesson.analysis) if own.family and own.analysis}
 
 
 def ten_estimates_chart(lesson: CensoringLesson) -> Chart:

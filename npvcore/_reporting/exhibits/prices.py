@@ -120,7 +120,7 @@ def charge_charts(analysis: Analysis) -> list[Chart]:
             "For each patient who started, not discounted."
             + f" And {style.money(paid)} at the start." * bool(paid)
         )
-        charts.append(Chart(title, style.time_axis(), y, series, note=note))
+        charts.append(Chart(title, style.time_axis(), y, series, rules=style.end_of_data, note=note))
     return charts
 
 

@@ -1,5 +1,7 @@
 """Where are the patients over time?"""
 
+from typing import Literal
+
 import numpy as np
 
 from npvcore._analysis import curves
@@ -22,24 +24,25 @@ def occupancy_chart(analysis: Analysis, arm: int, start: Start) -> Chart:
     style, times = Style(analysis), curves.chart_times(analysis, start)
     shares = curves.occupancy(analysis, times, start)[arm]
     known = ~np.isnan(shares[:, 0])
+    kind: Literal["area", "steps"] = "steps" if analysis.curves_from is None else "area"
     series = [
-        Series(state, colour, times[known] * style.per_year, shares[known, index], "area")
+        Series(state, colour, times[known] * style.per_year, shares[known, index], kind)
         for index, (state, colour) in enumerate(style.states.items())
     ]
     title = "Where patients are" + (f": {analysis.arms[arm]}" if len(analysis.arms) > 1 else "")
     y = Axis("Share of patients", is_percent=True, range=(0, 1))
-    return Chart(title, style.time_axis(), y, series, rules=[_horizon(analysis)])
+    return Chart(title, style.time_axis(), y, series, rules=_ends(analysis))
 
 
 def curve_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
     style, curve = Style(analysis), curves.curve(analysis, state, curves.chart_times(analysis, start), start)
     series = [
-        Series(arm, colour, curve.times * style.per_year, own.estimate, "step", own.lower, own.upper)
+        Series(arm, colour, curve.times * style.per_year, own.estimate, _line(analysis), own.lower, own.upper)
         for arm, colour, own in zip(analysis.arms, style.arms, curve.by_arm, strict=True)
     ]
     y = Axis("Probability", is_percent=True, from_zero=True)
     title = f"Chance of being in {state}" if state else "Chance of being in a living state"
-    return Chart(title, style.time_axis(), y, series, rules=[_horizon(analysis)], note=_BANDS)
+    return Chart(title, style.time_axis(), y, series, rules=_ends(analysis), note=_BANDS)
 
 
 def difference_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
@@ -57,14 +60,14 @@ def difference_chart(analysis: Analysis, state: str | None, start: Start) -> Cha
                     style.arms[arm],
                     curve.times * style.per_year,
                     own.estimate,
-                    "step",
+                    _line(analysis),
                     own.lower,
                     own.upper,
                 )
             )
     title = f"Difference in {state or 'living states'}" + (f": {series[0].name}" if len(series) == 1 else "")
     y = Axis("Difference in probability", is_percent=True)
-    return Chart(title, style.time_axis(), y, series, rules=[Rule("y", 0), _horizon(analysis)], note=_BANDS)
+    return Chart(title, style.time_axis(), y, series, rules=[Rule("y", 0), *_ends(analysis)], note=_BANDS)
 
 
 def at_risk_table(analysis: Analysis, state: str | None) -> Table:
@@ -117,6 +120,13 @@ def time_in_state_table(analysis: Analysis) -> Table:
 def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
     """Curves from a state rest on those who are observed in it then, and on the Markov property."""
     state = analysis.diagram.states[start.state or 0]
+    if analysis.curves_from is not None and start.time > analysis.curves_from:
+        return [
+            Finding(
+                "That is past the data, so these are the fitted curves for a patient who has just entered "
+                f"{state}."
+            )
+        ]
     counts = curves.at_risk(analysis, state, np.array([start.time]))
     few = [
         f"{arm}: {own[0]:.0f}"
@@ -138,5 +148,10 @@ def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
     return found
 
 
-def _horizon(analysis: Analysis) -> Rule:
-    return Rule("x", analysis.horizon * Style(analysis).per_year, "Horizon")
+def _ends(analysis: Analysis) -> list[Rule]:
+    style = Style(analysis)
+    return style.end_of_data or [Rule("x", analysis.horizon * style.per_year, "Horizon")]
+
+
+def _line(analysis: Analysis) -> Literal["step", "line"]:
+    return "step" if analysis.curves_from is None else "line"

@@ -1,0 +1,90 @@
+"""Do sound curves lead to different decisions, or do patients outlive the general population?"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.checks.verdict import Verdict, other_best, outcomes_of
+from npvcore._analysis.lifetime.alternatives import by_family, survival
+from npvcore._analysis.lifetime.general import General, with_built_in_table
+from npvcore._errors import InputError, listing
+from npvcore._findings import Remedy
+from npvcore._settings.parsing import remedied
+from npvcore._words import duration, family_label, rounded
+
+_MOST_EXCESS = 0.01
+"""Of an arm, who are alive beyond what the general population's mortality would leave."""
+_UNSEEN = "No check can tell what happens after the data end."
+
+
+def check(analysis: Analysis) -> Verdict:
+    if analysis.curves_from is None:
+        return Verdict("not_applicable", "Nothing is extrapolated.")
+    appraisal, (outliving, remedy) = Appraisal.of(analysis), _outliving(analysis)
+    each = {
+        family_label(str(own.family)): outcomes_of(own.analysis, analysis)
+        for own in by_family(analysis)
+        if own.analysis
+    }
+    others = {name: best for name, own in each.items() if (best := other_best(analysis, own))}
+    if others:
+        best = next(iter(others.values()))
+        names = [name for name, own in others.items() if own == best]
+        text = (
+            f"The decision rests on the choice of curve: {best} is the best value under {len(names)} of "
+            f"{len(each)} "
+            f"sound families ({listing(names, 9)}). The data cannot settle that. Ask which long-term "
+            "survival is "
+            "plausible."
+        )
+        return Verdict("doubt", f"{text} {outliving}".strip(), remedy, best)
+    if outliving:
+        return Verdict("doubt", outliving, remedy)
+    if not each:
+        return Verdict(
+            "doubt", "No family of curves is sound on these data, so there are too few events to extrapolate."
+        )
+    values = np.array([appraisal.joint.values, *each.values()])[:, :, 1]
+    subject, effects = "A patient has", values[:, 0]
+    if appraisal.rivals:
+        b, a = appraisal.headline_pair
+        subject, effects = "The gain is", values[:, b] - values[:, a]
+    agree = "All sound families lead to the same decision. " * bool(appraisal.rivals and analysis.has_costs)
+    span = (
+        f"{subject} from {rounded(effects.min(), 2)} to {rounded(effects.max(), 2)} {appraisal.unit}s, by "
+        "the family."
+    )
+    return Verdict("ok", f"{agree}{span} {_UNSEEN}")
+
+
+def _outliving(analysis: Analysis) -> tuple[str, Remedy | None]:
+    """In words, or nothing. With no life table, the built-in one is the yardstick if ages are known."""
+    settings, general, remedy = analysis.settings, analysis.general, None
+    if general is None or general.expected is None:
+        general, remedy = None, next(iter(with_built_in_table(analysis.cohort, settings.population)), None)
+        if remedy:
+            population = remedied(settings, remedy.changes).population
+            if population.sex is None:  # Women live the longer.
+                population = population.model_copy(update={"sex": 1.0})
+            with suppress(InputError):
+                general = General.of(
+                    analysis.cohort, settings.model, population, analysis.life_tables.table(population)
+                )
+    if general is None or general.expected is None:
+        return "", None
+    times = np.linspace(analysis.curves_from or 0, analysis.horizon, 101)
+    alive, usual = survival(analysis, times), general.expected.survival(times)
+    most = alive[:, :1] * usual / max(usual[0], 1e-300)
+    arm, at = np.unravel_index((alive - most).argmax(), alive.shape)
+    if alive[arm, at] - most[arm, at] <= _MOST_EXCESS:
+        return "", None
+    where = f" in {analysis.arms[arm]}" * (len(analysis.arms) > 1)
+    return (
+        f"Patients outlive the {'US' if remedy else 'general'} population: {alive[arm, at]:.0%}{where} are "
+        "alive at "
+        f"{duration(times[at], 2)}, aged about {general.mean_age + times[at]:.0f}, where its mortality would "
+        "leave "
+        f"{most[arm, at]:.0%}."
+    ), remedy

@@ -1,0 +1,282 @@
+"""The fitted curves over the data, and all that is needed to rebuild an extrapolation."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from npvcore._analysis import curves
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.lifetime.arrow_curves import ArrowCurves, Curve
+from npvcore._analysis.lifetime.carried import MeanCosts
+from npvcore._analysis.lifetime.lifetime import Lifetime
+from npvcore._analysis.lifetime.one_move import OneMove, Shown
+from npvcore._analysis.lifetime.parameters import Reported
+from npvcore._analysis.routes.lifetime import LifetimeRoute
+from npvcore._errors import listing
+from npvcore._reporting.chart import GREY, Axis, Chart, Mark, Rule, Series
+from npvcore._reporting.exhibits.lifetime import GENERAL
+from npvcore._reporting.style import STREAM_COLOURS, Style
+from npvcore._reporting.table import Column, Table, count, share
+from npvcore._settings.schema import FAMILIES
+from npvcore._words import capitalised, duration, family_label
+
+FAMILY_COLOURS = dict(zip(FAMILIES, STREAM_COLOURS, strict=True))
+_DATA = "#4B5563"
+_FIGURES = "{:.6g}".format
+
+
+def move_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool = True) -> list[Chart]:
+    """As survival and as hazard: the sound curves, and the chosen one whatever it is."""
+    lifetime, style = _lifetime(analysis), Style(analysis)
+    own, chosen = lifetime.arrows[arrow], lifetime.chosen[arrow][arm]
+    if (group := own.group_of(arm)) is None:
+        return []
+    move = OneMove.of(lifetime, own, group, arm, analysis.horizon if to_horizon else None)
+    lines: dict[str, tuple[Shown, str, Mark]] = {}
+    for name, shown in move.fitted.items():
+        if chosen and name == chosen.fit.name:
+            lines[f"{capitalised(family_label(name))} (chosen)"] = (shown, FAMILY_COLOURS[name], "bold")
+        elif not group.fitter[name].unsound:
+            lines[capitalised(family_label(name))] = (shown, FAMILY_COLOURS[name], "thin")
+    if move.general:
+        lines[GENERAL] = (move.general, GREY, "dashed")
+    lines["Data"] = (move.seen, _DATA, "line")
+    whose = f"{own.label}{f', {analysis.arms[arm]}' * (len(analysis.arms) > 1)}"
+    x = style.time_axis(f"Time in {own.ends[0]}") if own.is_reset else style.time_axis()
+    rules = [Rule("x", move.seen.times[-1] * style.per_year, "Data end")] if to_horizon else []
+    since = f" from {duration(move.seen.times[0], 2)}, when enough are at risk," if move.seen.times[0] else ""
+    top = max(1.6 * move.seen.hazard.max(), 1e-9)
+    return [
+        Chart(
+            f"{title}: {whose}",
+            x,
+            y,
+            [
+                Series(name, colour, shown.times * style.per_year, getattr(shown, key), kind)
+                for name, (shown, colour, kind) in lines.items()
+            ],
+            rules=rules,
+            note=note,
+        )
+        for title, key, y, note in (
+            (
+                "Survival",
+                "survival",
+                Axis("Not yet moved", is_percent=True, range=(0, 1.02) if to_horizon else None),
+                f"Kaplan–Meier{since} as if no other move could happen.",
+            ),
+            (
+                "Hazard",
+                "hazard",
+                Axis("Moves a year, per patient at risk", range=(0, top)),
+                "The data are smoothed. The curves are shown before any floor, waning or cure.",
+            ),
+        )
+    ]
+
+
+def fits_table(analysis: Analysis, arrow: int | None = None) -> Table:
+    """Of one move, or of all."""
+    lifetime, rows = _lifetime(analysis), list[tuple[str, str, float, float, str]]()
+    for own, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
+        if arrow not in (None, own.arrow) or not own.groups:
+            continue
+        found = []
+        for name in FAMILIES:
+            fits = [group.fitter[name] for group in own.groups]
+            users = tuple(curve.arm for curve in each if curve and curve.fit.name == name)
+            remarks = [f"Chosen{lifetime.where(users)}."] if users else []
+            reasons: dict[str, tuple[int, ...]] = {}
+            for group, fit in zip(own.groups, fits, strict=True):
+                if fit.unsound:
+                    reasons[fit.unsound] = reasons.get(fit.unsound, ()) + group.arms
+            remarks += [f"Unsound{lifetime.where(arms)}. {reason}" for reason, arms in reasons.items()]
+            aic, bic = sum(fit.aic for fit in fits), sum(fit.bic for fit in fits)
+            found.append((own.label, capitalised(family_label(name)), aic, bic, " ".join(remarks)))
+        rows += sorted(found, key=lambda row: np.nan_to_num(row[2], nan=np.inf))
+    moves, names, aics, bics, said = zip(*rows, strict=True) if rows else [()] * 5
+    columns = [
+        Column("Family", names),
+        Column("AIC", aics, "{:,.1f}".format),
+        Column("BIC", bics, "{:,.1f}".format),
+        Column("Remark", said),
+    ]
+    note = "Summed over the arms; lower is better. They judge the fit within the data, and nothing after it."
+    return Table(
+        "How well each family fits", columns if arrow is not None else [Column("Move", moves), *columns], note
+    )
+
+
+def chosen_table(analysis: Analysis) -> Table:
+    lifetime = _lifetime(analysis)
+    every = list(_chosen(lifetime))
+    forms = [
+        curve.fit.family.formula
+        + (
+            f", with knots at {', '.join(map(_FIGURES, knots))} years"
+            if (knots := curve.fit.family.knots)
+            else ""
+        )
+        + ("; added to the general population's hazard" if own.is_excess else "")
+        for own, curve in every
+    ]
+    columns = [
+        Column("Move", [own.label for own, _ in every]),
+        Column("Arm", [_arms(analysis, curve) for _, curve in every]),
+        Column("Events", [curve.fit.events for _, curve in every], count),
+        Column("Family", [capitalised(family_label(curve.fit.name)) for _, curve in every]),
+        Column(
+            "Clock",
+            [f"Time in {own.ends[0]}" if own.is_reset else "Time since the start" for own, _ in every],
+        ),
+        Column("Form", forms),
+    ]
+    return Table(
+        "The chosen curves", columns, "t is in years. A move that is not listed has a fitted hazard of 0."
+    )
+
+
+def parameters_table(analysis: Analysis) -> Table:
+    lifetime, labels, values, covariances = _lifetime(analysis), [], [], []
+    for own, curve in _chosen(lifetime):
+        reported = Reported.of(lifetime, curve.group, curve.fit)
+        labels += [
+            (own.label, _arms(analysis, curve), f"{number}. {name}")
+            for number, name in enumerate(reported.names, start=1)
+        ]
+        values += reported.values.tolist()
+        covariances += reported.covariance(lifetime, curve.group, curve.fit).tolist()
+    columns = [
+        Column(name, [own[at] for own in labels]) for at, name in enumerate(("Move", "Arm", "Parameter"))
+    ]
+    columns.append(Column("Estimate", values, _FIGURES))
+    columns += [
+        Column(
+            f"Covariance with {at + 1}",
+            [row[at] if at < len(row) else None for row in covariances],
+            "{:.4g}".format,
+        )
+        for at in range(max(map(len, covariances), default=0))
+    ]
+    note = (
+        "Each covariate, and any arm, adds its coefficient to the first parameter. Covariances are sandwich "
+        "estimates."
+    )
+    return Table("Parameters of the chosen curves", columns, note)
+
+
+def assumptions_table(analysis: Analysis) -> Table:
+    items = assumptions(analysis)
+    return Table(
+        "Assumptions past the data", [Column("Item", list(items)), Column("Assumption", list(items.values()))]
+    )
+
+
+def assumptions(analysis: Analysis) -> dict[str, str]:
+    lifetime, items = _lifetime(analysis), dict[str, str]()
+    settings, population, general = lifetime.settings, lifetime.population, lifetime.general
+    items["Curves"] = (
+        f"Each move has a hazard by maximum likelihood on all of follow-up, "
+        f"{'with one shape for all arms' if settings.arm_effect == 'shared' else 'in each arm'}, which "
+        + (
+            f"carries the probabilities on from {duration(lifetime.start)}."
+            if lifetime.start
+            else "is used from time 0."
+        )
+    )
+    if any(
+        lifetime.asked_for(own, arm) == "auto" for own in lifetime.arrows for arm in range(len(analysis.arms))
+    ):
+        items["Choice"] = (
+            "Where no family is named, the sound one with the lowest AIC is taken. The intervals do not "
+            "allow for that choice."
+        )
+    if settings.reset:
+        items["Clock"] = (
+            f"Time counts from entry in {listing(settings.reset, 50)}, and from the start elsewhere."
+        )
+    if settings.waning and lifetime.reference is not None:
+        items["Waning"] = (
+            f"From {settings.waning[0]:g} to {settings.waning[1]:g} years, every hazard moves in a straight "
+            f"line to that of {analysis.arms[lifetime.reference]}."
+        )
+    elif len(analysis.arms) > 1:
+        items["Waning"] = "The effect of treatment does not wane: each arm keeps its own curves."
+    if settings.cure:
+        items["Cure"] = (
+            f"From {duration(settings.cure.after)} on, every fitted hazard of {settings.cure.state} is 0."
+        )
+    items["Mortality"] = "No life table limits the curves."
+    if general:
+        people = f"aged {general.mean_age:.1f} on average and {general.share_female:.0%} female"
+        if general.table:
+            ratio = f"{population.mortality_ratio:g} times " * (population.mortality_ratio != 1)
+            rule = "the fitted excess plus" if lifetime.is_added else "at least"
+            items["Mortality"] = (
+                f"The hazard of death is {rule} {ratio}that of people like the patients, {people}, by this "
+                f"life table: {general.table.source}."
+            )
+        if population.utility_by_age:
+            norms = "the analyst's norms" if population.utility_norms else "Ara and Brazier (2010)"
+            items["Utility"] = f"From time 0, utilities fall with age by {norms}, for a cohort {people}."
+    return items
+
+
+def handover_table(analysis: Analysis) -> Table:
+    lifetime = _lifetime(analysis)
+    shares = curves.occupancy(analysis, np.array([lifetime.start]), analysis.route.start)
+    columns = [Column(arm, own[0], "{:.4%}".format) for arm, own in zip(analysis.arms, shares, strict=True)]
+    return Table(
+        f"Where the patients are when the curves take over, at {duration(lifetime.start)}",
+        [Column("State", analysis.diagram.states), *columns],
+    )
+
+
+def general_table(analysis: Analysis) -> Table:
+    expected = _lifetime(analysis).expected
+    times = np.arange(0, analysis.horizon + 5 if expected else 0, 5.0)
+    alive = expected.survival(times) if expected else times
+    return Table(
+        "Survival of the general population",
+        [Column("Years", times, count), Column("Alive", alive, share)],
+        "Matched to the patients by age and sex.",
+    )
+
+
+def carried_table(analysis: Analysis) -> Table:
+    route = analysis.route
+    assert isinstance(route, LifetimeRoute) and isinstance(route.charges, MeanCosts)
+    means, edges = route.charges.means[..., 0], [0, *_lifetime(analysis).cost_periods]
+    rows = [
+        (stream, period)
+        for stream in np.flatnonzero(means.any(axis=(0, 2))).tolist()
+        for period in range(len(edges))
+    ]
+    periods = [f"{low:.4g} to {high:.4g}" for low, high in pairwise(edges)] + [f"From {edges[-1]:.4g}"]
+    columns = [
+        Column("Cost of", [capitalised(route.charges.stream_names[stream]) for stream, _ in rows]),
+        Column("Years", [periods[period] for _, period in rows]),
+        *(
+            Column(arm, [own[row] for row in rows], Style(analysis).money)
+            for arm, own in zip(analysis.arms, means, strict=True)
+        ),
+    ]
+    return Table(
+        "Observed costs that go on past the data", columns, "Years are on the clock of the state's curves."
+    )
+
+
+def _lifetime(analysis: Analysis) -> Lifetime:
+    assert analysis.lifetime is not None
+    return analysis.lifetime
+
+
+def _chosen(lifetime: Lifetime) -> Iterator[tuple[ArrowCurves, Curve]]:
+    """Once for each fit."""
+    for own, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
+        yield from ((own, curve) for curve in each if curve and curve.arm == curve.group.arms[0])
+
+
+def _arms(analysis: Analysis, curve: Curve) -> str:
+    return listing((analysis.arms[arm] for arm in curve.group.arms), 20)

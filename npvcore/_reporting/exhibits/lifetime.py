@@ -1,0 +1,220 @@
+"""What happens after follow-up, and how much hangs on that?"""
+
+import numpy as np
+
+from npvcore._analysis import curves
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.lifetime import alternatives
+from npvcore._analysis.lifetime.back_test import BackTest
+from npvcore._arrays import Floats
+from npvcore._decision.joint import Joint
+from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
+from npvcore._reporting.exhibits.decision import effects_title, versus
+from npvcore._reporting.style import ARM_COLOURS, Style
+from npvcore._reporting.table import Column, Table, share
+from npvcore._valuation.uncertainty import Estimate
+from npvcore._words import capitalised, duration, family_label, money, rounded
+
+GENERAL = "General population"
+_MILESTONES = np.array([5.0, 10.0, 20.0])
+_ALIVE = Axis("Alive", is_percent=True, range=(0, 1.02))
+
+
+def share_sentence(analysis: Analysis) -> str:
+    appraisal, (whole, later) = Appraisal.of(analysis), alternatives.past_the_data(analysis)
+    amount, end = f"{rounded(abs(whole), 2)} {appraisal.unit}s", duration(analysis.data_horizon, 2)
+    subject = (
+        f"the {'gain' if whole >= 0 else 'loss'} of {amount}" if appraisal.rivals else f"a patient's {amount}"
+    )
+    if whole and 0 <= later / whole <= 1:
+        return f"{later / whole:.0%} of {subject} lies past the data, which end at {end}."
+    return (
+        f"The difference is {rounded(whole - later, 2)} {appraisal.unit}s within the {end} of data, and "
+        f"{rounded(later, 2)} past them."
+    )
+
+
+def survival_chart(analysis: Analysis) -> Chart:
+    style, start = Style(analysis), analysis.route.start
+    curve = curves.curve(analysis, None, curves.chart_times(analysis, start), start)
+    times = curve.times * style.per_year
+    series = [
+        Series(arm, colour, times, own.estimate, "line", own.lower, own.upper)
+        for arm, colour, own in zip(analysis.arms, style.arms, curve.by_arm, strict=True)
+    ]
+    if analysis.general and analysis.general.expected:
+        series.append(Series(GENERAL, GREY, times, analysis.general.expected.survival(curve.times), "dashed"))
+    note = (
+        "Bands are 95% intervals."
+        + " Past the data, they hold only if the chosen curves are right." * bool(style.end_of_data)
+    )
+    return Chart("Survival", style.time_axis(), _ALIVE, series, rules=style.end_of_data, note=note)
+
+
+def families_chart(analysis: Analysis) -> Chart:
+    appraisal, style, every = Appraisal.of(analysis), Style(analysis), _every(analysis)
+    values = np.array([_cost_and_effect(appraisal, own) for own in every.values()])
+    if appraisal.rivals and analysis.has_costs:
+        cost, effect = _difference(appraisal, values).T
+        shown, axis, rules = (
+            appraisal.threshold * effect - cost,
+            style.money_axis("Net benefit per patient"),
+            [Rule("x", 0)],
+        )
+        title = f"Net benefit under each curve: {versus(appraisal, *appraisal.headline_pair)}"
+        note = "Bars on both sides of zero mean that the choice of curve decides."
+    else:
+        shown = _difference(appraisal, values)[:, 1] if appraisal.rivals else values[:, 0, 1]
+        axis, rules, note = Axis(f"{'Extra ' * bool(appraisal.rivals)}{appraisal.unit}s"), [], ""
+        title = f"{axis.title} under each curve"
+    is_chosen = np.arange(len(shown)) == 0
+    series = [
+        Series(name, colour, np.where(which, shown, np.nan), style="bars", in_legend=False)
+        for name, colour, which in (
+            ("As chosen", ARM_COLOURS[0], is_chosen),
+            ("Others", "#A3A8B0", ~is_chosen),
+        )
+    ]
+    return Chart(title, axis, Axis(), series, list(every), rules, stacked=True, note=note)
+
+
+def families_table(analysis: Analysis) -> Table:
+    appraisal, style, every = Appraisal.of(analysis), Style(analysis), _every(analysis)
+    values, columns = (
+        np.array([_cost_and_effect(appraisal, own) for own in every.values()]),
+        [Column("Curves", list(every))],
+    )
+    notes = []
+    if appraisal.rivals:
+        joints, extra = [Joint(own) for own in values], _difference(appraisal, values)
+        steps = [own.increment(*appraisal.headline_pair) for own in joints]
+        ratios = [
+            f"{style.money(own.verdict)} saved per {appraisal.unit} lost"
+            if isinstance(own.verdict, float) and own.value[1] < 0
+            else own.verdict
+            for own in steps
+        ]
+        columns += [
+            Column("Extra cost", extra[:, 0], style.money),
+            Column(f"Extra {appraisal.unit}s", extra[:, 1]),
+        ]
+        if analysis.has_costs:
+            columns.append(Column(f"Cost per {appraisal.unit}", ratios, style.money))
+            columns.append(
+                Column("Best value", [analysis.arms[own.best(appraisal.threshold)] for own in joints])
+            )
+        at = money(appraisal.threshold, style.currency, 9)
+        notes.append(f"{versus(appraisal, *appraisal.headline_pair)}, at {at} per {appraisal.unit}.")
+    else:
+        columns += [
+            Column("Cost", values[:, 0, 0], style.money),
+            Column(effects_title(appraisal), values[:, 0, 1]),
+        ]
+    stand_ins: dict[str, list[str]] = {}
+    for own in alternatives.by_family(analysis):
+        if own.analysis is None:
+            notes.append(
+                f"{capitalised(family_label(str(own.family)))}: {own.remark[0].lower()}{own.remark[1:]}"
+            )
+        elif own.remark:
+            stand_ins.setdefault(own.remark, []).append(family_label(str(own.family)))
+    notes += [
+        f"Unsound for {moves}, where the best sound curve stands in: {', '.join(names)}."
+        for moves, names in stand_ins.items()
+    ]
+    return Table("The result under every sound family", columns, " ".join(notes))
+
+
+def survival_table(analysis: Analysis) -> Table:
+    every, style = _every(analysis), Style(analysis)
+    times = (
+        _MILESTONES[analysis.horizon >= _MILESTONES]
+        if analysis.horizon >= _MILESTONES[1]
+        else np.array([analysis.horizon])
+    )
+    names, values = list(every), [alternatives.survival(own, times) for own in every.values()]
+    if analysis.general and analysis.general.expected:
+        names.append(GENERAL)
+        values.append(np.tile(analysis.general.expected.survival(times), (len(analysis.arms), 1)))
+    columns = [
+        Column(
+            f"{f'{arm}, ' * (len(style.arms) > 1)}{duration(time)}",
+            [own[number, at] for own in values],
+            share,
+        )
+        for number, arm in enumerate(analysis.arms)
+        for at, time in enumerate(times)
+    ]
+    return Table(
+        "Survival under every sound family",
+        [Column("Curves", names), *columns],
+        "Ask a clinician which of these are plausible.",
+    )
+
+
+def back_test_chart(test: BackTest) -> Chart:
+    style, times, series = Style(test.seen), np.linspace(0, test.seen.horizon, 61), []
+    predicted = curves.curve(test.predicted, None, times, test.predicted.route.start).by_arm
+    seen = alternatives.survival(test.seen, times)
+    for arm, colour, own, real in zip(test.seen.arms, style.arms, predicted, seen, strict=True):
+        whose, later = f"{arm}, " * (len(seen) > 1), own.blanked(times < test.cut - times[1])
+        series.append(Series(capitalised(f"{whose}as seen"), colour, times * style.per_year, real))
+        series.append(
+            Series(
+                capitalised(f"{whose}extrapolated"),
+                colour,
+                times * style.per_year,
+                later.estimate,
+                "dashed",
+                later.lower,
+                later.upper,
+            )
+        )
+    note = "The dashed curves know nothing of what happened after the cut. Bands are their 95% intervals."
+    rules = [Rule("x", test.cut * style.per_year, "Cut")]
+    return Chart("Back-test of survival", style.time_axis(), _ALIVE, series, rules=rules, note=note)
+
+
+def back_test_table(test: BackTest) -> Table:
+    arms, end = test.seen.arms, np.array([test.seen.horizon])
+
+    def results(analysis: Analysis) -> list[Estimate]:
+        alive = curves.curve(analysis, None, end, analysis.route.start).by_arm
+        return [
+            Estimate.joined(own, outcomes) for own, outcomes in zip(alive, analysis.outcomes, strict=True)
+        ]
+
+    every = [own for pair in zip(results(test.predicted), results(test.seen), strict=True) for own in pair]
+    alive, cost, qalys, years = (Estimate.joined(*(own[row] for own in every)) for row in range(4))
+    columns = [
+        Column("Arm", [arm for arm in arms for _ in range(2)]),
+        Column("Source", ["Extrapolated", "Seen"] * len(arms)),
+        Column("Alive at the end", alive, share),
+        Column("Cost", cost, Style(test.seen).money),
+        Column("QALYs", qalys),
+        Column("Life-years", years),
+    ]
+    note = (
+        f"From the first {duration(test.cut, 3)} to {duration(test.seen.horizon, 3)}. A good result says "
+        "little "
+        "about decades later; a bad one is a warning."
+    )
+    return Table("Back-test", columns, note)
+
+
+def _every(analysis: Analysis) -> dict[str, Analysis]:
+    found = {"As chosen": analysis}
+    for own in (*alternatives.by_family(analysis), alternatives.on_other_clock(analysis)):
+        if own and own.analysis:
+            found[capitalised(family_label(own.family)) if own.family else own.remark] = own.analysis
+    return found
+
+
+def _cost_and_effect(appraisal: Appraisal, analysis: Analysis) -> Floats:
+    return alternatives.outcomes(analysis)[:, [0, appraisal.effect_row]]
+
+
+def _difference(appraisal: Appraisal, values: Floats) -> Floats:
+    b, a = appraisal.headline_pair
+    return np.asarray(values[:, b] - values[:, a])

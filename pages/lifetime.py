@@ -1,0 +1,87 @@
+"""What happens after follow-up, and how much hangs on that?"""
+
+import streamlit as st
+
+from npvcore._analysis.lifetime.back_test import BackTest, last_time, usual_cut
+from npvcore._dashboard import controls, findings, shell, show, trust
+from npvcore._dashboard.lifetime_form import LifetimeForm, extrapolate
+from npvcore._dashboard.population_form import PopulationForm
+from npvcore._errors import InputError, findings_of
+from npvcore._reporting.exhibits import fitted_curves, lifetime
+from npvcore._words import duration
+
+workspace, analysis = shell.open_results_page(
+    "Lifetime", "What happens after follow-up, and how much hangs on that?"
+)
+
+if analysis.lifetime is None or analysis.curves_from is None:
+    st.markdown(
+        f"The results stop at {duration(analysis.horizon)}, and rest on the data alone. To count costs and "
+        "health for life, curves are fitted to each move, and carry on from where the data end."
+    )
+    with st.container(horizontal=True):
+        controls.button("Extrapolate to a lifetime", extrapolate, workspace, type="primary")
+        if analysis.lifetime:
+            LifetimeForm(workspace, analysis).stop()
+    show.chart(lifetime.survival_chart(analysis))
+    st.stop()
+
+form = LifetimeForm(workspace, analysis)
+with trust.headline(workspace, analysis):
+    tab = controls.tabs(
+        "lifetime tab", ["What hangs on it", "Curves", "General population", "Assumptions", "Back-test"]
+    )
+    if tab == "What hangs on it":
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            st.markdown(f"**{show.plain(lifetime.share_sentence(analysis))}**", width="stretch")
+            form.family_for_all()
+        show.charts([lifetime.survival_chart(analysis), lifetime.families_chart(analysis)], height=400)
+        show.table(lifetime.families_table(analysis))
+        show.table(lifetime.survival_table(analysis))
+    elif tab == "Curves" and analysis.lifetime.arrows:
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            moves = controls.among({own.arrow: own.label for own in analysis.lifetime.arrows})
+            arrow = controls.view(st.selectbox, "Move", "lifetime move", 0, width=280, **moves)
+            form.of_move(analysis.lifetime.arrows[arrow])
+            is_close = controls.view(st.toggle, "Zoom in on the data", "lifetime zoom", False)
+        for arm in range(len(analysis.arms)):
+            show.charts(fitted_curves.move_charts(analysis, arrow, arm, not is_close), height=440)
+        show.table(fitted_curves.fits_table(analysis, arrow))
+        with st.expander("Forms, parameters and covariances"):
+            show.table(fitted_curves.chosen_table(analysis))
+            show.table(fitted_curves.parameters_table(analysis))
+    elif tab == "General population":
+        PopulationForm(workspace, analysis).questions()
+        show.chart(lifetime.survival_chart(analysis))
+    elif tab == "Assumptions":
+        form.assumptions()
+        show.chart(lifetime.survival_chart(analysis))
+        show.table(fitted_curves.assumptions_table(analysis))
+        if (carried := fitted_curves.carried_table(analysis)).rows():
+            show.table(carried)
+    elif tab == "Back-test":
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            st.markdown(
+                "Had follow-up ended sooner, would these settings have foreseen what came next?",
+                width="stretch",
+            )
+            limits = {
+                "min_value": 0.0,
+                "max_value": last_time(analysis),
+                "step": usual_cut(analysis) / 4 or 1.0,
+            }
+            cut = controls.view(
+                st.number_input,
+                "Cut at (years)",
+                "cut",
+                usual_cut(analysis),
+                format="%g",
+                width=160,
+                **limits,
+            )
+        try:
+            test = BackTest.of(analysis, cut)
+            show.chart(lifetime.back_test_chart(test), height=420)
+            show.table(lifetime.back_test_table(test))
+        except InputError as error:
+            findings.refusal(findings_of(error), None, "back-test", "This concerns the back-test alone.")

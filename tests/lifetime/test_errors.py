@@ -1,0 +1,81 @@
+"""The errors of lifetime results: numerical derivatives, and the bootstrap."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import PRICES, analyse, flat, trial
+
+from npvcore._valuation.spread import independent
+
+POPULATION = {"life_table": "us-2014", "age": 65, "sex": 0.5}
+WEIBULL = {"family": "weibull", "start": 2.5}
+COX = {"method": "regression", "covariates": ["x"]}
+LINE = [{"name": "Acute", "state": "Ill", "clock": "state", "cost": 9000, "until": 0.3}]
+
+
+def settings_with(curves, **others):
+    usual = {"horizon": 35, "population": POPULATION, "decision": {"reference": "Control"}}
+    return PRICES | usual | {"extrapolation": WEIBULL | curves} | others
+
+
+@pytest.mark.parametrize(
+    ("curves", "others", "tolerance"),
+    [
+        ({}, {}, 1e-3),
+        ({"start": 0, "family": "spline_1", "arm_effect": "shared"}, {}, 1e-3),
+        (
+            {"waning": [3, 7], "cure": {"state": "Well", "after": 12}, "family": "gompertz"},
+            {"model": {"balance": ["x"]}},
+            1e-3,
+        ),
+        (
+            {"cost_periods": [1, 7.2]},
+            {"population": POPULATION | {"mortality": "added", "utility_by_age": True}},
+            1e-3,
+        ),
+        ({"start": 0}, {"model": COX | {"profile": {"x": 0.4}}}, 1e-3),
+        ({}, {"model": COX | {"profile": {"x": 0.4}, "start_state": "Ill"}}, 1e-3),
+        # Cohorts and profiles are grouped for the errors.
+        ({"reset": ["Ill"], "waning": [3, 7]}, {"schedule": LINE}, 0.04),
+        ({}, {"model": COX}, 0.08),
+    ],
+)
+def test_influences_are_derivatives(curves, others, tolerance):
+    stays = trial(120, hazard_effect=0.3, start={"Well": 0.7, "Ill": 0.3})
+    bills = stays.query("start == 0").assign(
+        start=lambda own: own.stop / 2, cost=lambda own: own.id, category=lambda own: own.id % 2
+    )
+    analysis = analyse(
+        stays, ledger=bills[["id", "start", "cost", "category"]], **settings_with(curves, **others)
+    )._analysis
+    route, horizon, count = analysis.priced, np.array([analysis.horizon]), len(analysis.cohort.histories)
+    times, marks = np.array([1.0, 9.1]), analysis.diagram.is_living * 1.0
+    every = (
+        route.influences(route.start, analysis.horizon, analysis.rates),
+        route.occupancy_influences(route.start, marks, times),
+    )
+    parts = [independent(own, route.weighting)[0] for own in every]
+    analytic = np.hstack([np.vstack([own.rows, np.zeros(count)])[own.index] for own in parts])
+
+    def values(counts):
+        found, flows = route.replicate(counts, horizon, analysis.rates)
+        return np.hstack([found[:, 0], [own.occupancy_at(times) @ marks for own in flows]])
+
+    for direction in np.random.default_rng(0).normal(size=(2, count)):
+        numerical = (values(np.exp(1e-3 * direction)) - values(np.exp(-1e-3 * direction))) / 2e-3
+        size = np.linalg.norm(analytic, axis=2)
+        assert (np.abs(analytic @ direction - numerical) / (size + 1e-4)).max() < 3 * tolerance
+
+
+@pytest.mark.parametrize(
+    ("curves", "model"), [({"reset": ["Ill"]}, {"censoring_covariates": ["x"]}), ({}, COX)]
+)
+def test_analytic_errors_agree_with_the_bootstrap(curves, model):
+    stays = trial(600, hazard_effect=0.5).round({"x": 0})
+    results = analyse(stays, **settings_with(curves, model=model))
+    analytic, resampled = (
+        pd.Series(flat(own.to_dict()["arms"]))
+        for own in (results, results.revised(inference={"bootstrap": 400}))
+    )
+    keys = [f"/{arm}/{name}/se" for arm in ("Control", "New") for name in ("npv", "qaly")]
+    assert analytic[keys].tolist() == pytest.approx(resampled[keys].tolist(), rel=0.12)
