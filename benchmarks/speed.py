@@ -13,7 +13,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import product
+from itertools import count, product
 from pathlib import Path
 from typing import Any
 
@@ -282,11 +282,23 @@ def dearer_drug(valuation: Valuation, number: int) -> dict[str, object]:
     return {"schedule": [drug.model_copy(update={"cost": (drug.cost or 0) + 1}), *others]}
 
 
+def rates(folder: Path) -> Iterator[Finding]:
+    stays = cohort(1_000_000, two_arms=True)
+    results, times, rate = analyse(stays), stays.stop.to_numpy(), count(1)
+
+    def new_rate() -> None:
+        assert Appraisal.of(results.revised(discount_rate=next(rate) / 1000)._analysis).summary
+
+    ours, sort = median_seconds(new_rate, 9), median_seconds(lambda: np.argsort(times, kind="stable"), 9)
+    measured = f"{ours:.2f} s, or {ours / sort:.1f} times a stable argsort of the stays' times (target 3)"
+    yield Finding("A new discount rate at 1,000,000 patients", measured, ours <= 3 * sort)
+
+
 def curves(folder: Path) -> Iterator[Finding]:
     import lifelines
 
     stays = cohort(10_000).query("`from` == 'Well'")
-    time_at_risk, moved, count = stays.stop.to_numpy(), (stays.to == "Ill").to_numpy(), len(stays)
+    time_at_risk, moved, size = stays.stop.to_numpy(), (stays.to == "Ill").to_numpy(), len(stays)
     fitters: dict[FamilyName, Any] = {
         "exponential": lifelines.ExponentialFitter,
         "weibull": lifelines.WeibullFitter,
@@ -296,9 +308,9 @@ def curves(folder: Path) -> Iterator[Finding]:
 
     def ours() -> list[float]:
         spells = Spells(
-            np.arange(count), np.zeros(count), time_at_risk, moved, np.ones((count, 1)), np.zeros(count)
+            np.arange(size), np.zeros(size), time_at_risk, moved, np.ones((size, 1)), np.zeros(size)
         )
-        fitter = Fitter(spells, np.ones(count))
+        fitter = Fitter(spells, np.ones(size))
         return [fitter[name].log_likelihood for name in fitters]
 
     def theirs() -> list[float]:
@@ -343,7 +355,19 @@ def charts(folder: Path) -> Iterator[Finding]:
 def main(names: list[str]) -> int:
     studies = {
         study.__name__: study
-        for study in (against_r, errors, checks, scaling, reading, sliders, lines, curves, charts, limits)
+        for study in (
+            against_r,
+            errors,
+            checks,
+            scaling,
+            reading,
+            sliders,
+            lines,
+            rates,
+            curves,
+            charts,
+            limits,
+        )
     }
     print(f"{os.cpu_count()} cores\n\n| Work | Measured | Met |\n|---|---|---|")
     missed = False

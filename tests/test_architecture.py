@@ -8,7 +8,7 @@ import npvcore
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *("_arrays", "_findings", "_errors", "_limits", "_words", "_site_folder"),
+    *("_arrays", "_findings", "_errors", "_limits", "_words", "_site_folder", "_threads"),
     *(
         "_settings",
         "_data",

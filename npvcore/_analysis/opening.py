@@ -1,7 +1,10 @@
 """Opening an analysis from disk: the analyst's own, or a demo. The dashboard opens only demos this way."""
 
+import importlib.util
 from functools import cache
 from pathlib import Path
+
+import pandas as pd
 
 from npvcore._analysis.project import base_name, named_life_tables, unpack
 from npvcore._analysis.study import Study
@@ -54,9 +57,10 @@ def open_demo(name: str) -> tuple[Study, Settings]:
 
 @cache
 def _breast_cancer() -> File:
-    from lifelines.datasets import load_lymph_node
-
-    trial = load_lymph_node().reset_index()
+    """Read from lifelines' folder, since importing it would take longer than the analysis."""
+    package = importlib.util.find_spec("lifelines")
+    assert package is not None and package.origin is not None
+    trial = pd.read_csv(Path(package.origin).parent / "datasets" / "lymph_node.csv")
     trial["hormone"] = trial["hormone"].map({1: "No hormones", 2: "Hormone therapy"})
     trial["menopause"] = trial["menopause"].map({1: "before", 2: "after"})
     trial = trial.drop(columns=["diagdateb", "recdate", "deathdate"])

@@ -1,24 +1,33 @@
 """How the few sequential loops are compiled."""
 
-from collections.abc import Callable
+import functools
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_MOST_INTERPRETED = 50_000
+"""Numbers in a call's arguments."""
+_in_a_hurry = threading.local()
+_postponed: dict[tuple["_Kernel", tuple[Any, ...]], None] = {}
+_catching_up = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use. Kernels release the interpreter lock, so the bootstrap can use threads.
+    """Compile on first use. Kernels release the interpreter lock, so that threads can share the work.
 
     ``parallel=True`` is avoided: Numba's default threading layer aborts when two threads enter it.
     """
-    return _compiled(function, nogil=True)
+    return cast(Function, _Kernel(function, nogil=True))
 
 
 def brief_kernel(function: Function) -> Function:
     """For work of microseconds, where handing over the interpreter lock would cost more than the work."""
-    return _compiled(function, nogil=False)
+    return cast(Function, _Kernel(function, nogil=False))
 
 
 def inlined(function: Function) -> Function:
@@ -26,9 +35,57 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
-def _compiled(function: Function, nogil: bool) -> Function:
-    options: dict[str, Any] = {"nogil": nogil, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+@contextmanager
+def compiling_later() -> Iterator[None]:
+    """Within this, small work runs as plain Python, which beats the seconds of a first compilation.
+
+    What was put off is then compiled in the background.
+    """
+    _in_a_hurry.is_on = True
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # There is no writable folder for the compiled code.
-        return cast(Function, numba.njit(**options)(function))
+        yield
+    finally:
+        _in_a_hurry.is_on = False
+        threading.Thread(target=_catch_up, daemon=True).start()
+
+
+def _catch_up() -> None:
+    with _catching_up:
+        for own, types in list(_postponed):
+            own.compiled.compile(types)
+            del _postponed[own, types]
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any], nogil: bool) -> None:
+        functools.update_wrapper(self, function)
+        options: dict[str, Any] = {
+            "nogil": nogil,
+            "error_model": "numpy",
+            "fastmath": {"reassoc", "contract"},
+        }
+        self._function = function
+        try:
+            self.compiled = numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # There is no writable folder for the compiled code.
+            self.compiled = numba.njit(**options)(function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What lets one kernel call another."""
+        return numba.typeof(self.compiled)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if (
+            not getattr(_in_a_hurry, "is_on", False)
+            or self.compiled.signatures
+            or _size(arguments) > _MOST_INTERPRETED
+        ):
+            return self.compiled(*arguments)
+        _postponed[self, tuple(map(numba.typeof, arguments))] = None
+        with np.errstate(all="ignore"):
+            return self._function(*arguments)
+
+
+def _size(value: object) -> int:
+    return sum(map(_size, value)) if isinstance(value, tuple) else getattr(value, "size", 1)

@@ -8,6 +8,7 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, divide
 from npvcore._data.histories.sampling import Groups
 from npvcore._estimation.weighting import Weighting
+from npvcore._threads import for_each
 
 _EXTREME_UNITS = 1000
 
@@ -137,7 +138,7 @@ class Spread:
         cls, parts: Sequence[Influences], weighting: Weighting, upstream: Upstream | None = None
     ) -> "Spread":
         return cls(
-            [Block.of(part) for part in independent(parts, weighting, upstream)],
+            for_each(Block.of, independent(parts, weighting, upstream), len(weighting.weights)),
             weighting.patients,
             weighting.groups,
         )

@@ -14,6 +14,7 @@ from npvcore._estimation.aalen_johansen import AalenJohansen, Fit
 from npvcore._estimation.flows import Flows, Start, opening
 from npvcore._findings import Finding
 from npvcore._settings.schema import Model
+from npvcore._threads import for_each
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.influence import Influence
 from npvcore._valuation.spread import Influences
@@ -87,8 +88,10 @@ class NonparametricRoute(Route):
         patients, parts = self.cohort.histories.patients, []
         fits = self.fits_from(start)
         each = self._passes.get(start, lambda: [Influence(fit, self.cohort.basis) for fit in fits])
-        for arm, (fit, influence, members) in enumerate(zip(fits, each, self.cohort.members, strict=True)):
-            rows, to_come, index = of_arm(influence)
+        found = for_each(of_arm, each, len(patients))
+        for arm, (fit, (rows, to_come, index), members) in enumerate(
+            zip(fits, found, self.cohort.members, strict=True)
+        ):
             mix, share = fit.flows.opening.mix, fit.flows.opening.share
             if start.state is None and mix.max() < 1:
                 if self.model.start_mix == "common":

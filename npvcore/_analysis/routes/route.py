@@ -19,6 +19,7 @@ from npvcore._estimation.flows import Flows, Start
 from npvcore._estimation.regression import Regression
 from npvcore._findings import Finding
 from npvcore._settings.schema import Model, Profile
+from npvcore._threads import for_each
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.quantities import quantities
 from npvcore._valuation.spread import (
@@ -136,11 +137,9 @@ class Route(ABC):
 
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         """Shape (arms, horizons, quantities); by default from the route's own start."""
+        every, basis = self.flows_of(start or self.start), self.cohort.basis
         return np.array(
-            [
-                quantities(own, self.cohort.basis, horizons, rates)
-                for own in self.flows_of(start or self.start)
-            ]
+            for_each(lambda own: quantities(own, basis, horizons, rates), every, len(self.cohort.histories))
         )
 
     def flows_of(self, start: Start) -> list[Flows]:
