@@ -1,5 +1,16 @@
-"""The dashboard. Start it with the ``npvcore`` command."""
+"""The dashboard. Start it with the ``npvcore`` command, or with ``streamlit run app.py``.
 
-from npvcore._dashboard.shell import run_app
+The server imports this file once, and then runs it as a script for each view of a page.
+"""
 
-run_app()
+import streamlit as st
+
+if __name__ == "__main__":
+    from npvcore._dashboard.shell import run_app
+
+    run_app()
+else:
+    from npvcore._dashboard import server
+
+    server.keep_data_private()
+    app = st.App(__file__, routes=server.routes())

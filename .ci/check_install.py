@@ -15,7 +15,7 @@ from npvcore._dashboard.launch import wait_until_listening
 
 ROOT = Path(__file__).resolve().parents[1]
 DEMOS = {
-    "Breast cancer trial": "breast-cancer.csv",
+    "Breast cancer trial (real": "breast-cancer.csv",
     "Three-arm cancer trial": "three-arm-trial.csv",
     "Hospital stay": "hospital-stay.csv",
     "Disability insurance": "disability-insurance.csv",

@@ -1,6 +1,7 @@
 """The functions and the results object that ``npvcore`` exports."""
 
 import os
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -42,7 +43,7 @@ class Results:
                     raise InputError(f'In the {kind[:-1]} "{variant.name}": {variant.outcome}')
 
     def __repr__(self) -> str:
-        return text_report(self._analysis)
+        return text_report(self._analysis, getattr(sys.stdout, "encoding", None))
 
     @property
     def summary(self) -> str:
@@ -82,9 +83,12 @@ class Results:
         chosen = _with(self._analysis.settings, settings)
         return Results(_with_life_tables(self._study, chosen), chosen, progress)
 
-    def write_report(self, path: PathLike) -> None:
-        """Write a report; the ending chooses ``.html``, ``.xlsx`` or ``.pptx``."""
-        _write(Path(path), formats.render(self._analysis, Path(path).suffix.lower()))
+    def write_report(self, path: PathLike, *, brief: bool = False) -> None:
+        """Write a report; the ending chooses ``.html``, ``.xlsx`` or ``.pptx``.
+
+        ``brief`` gives at most ten slides, or two pages of HTML, for decision makers.
+        """
+        _write(Path(path), formats.render(self._analysis, Path(path).suffix.lower(), brief))
 
     def save(self, path: PathLike, *, include_data: bool = True) -> None:
         """Write a project file, which `run`, the command and the dashboard open."""

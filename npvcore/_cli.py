@@ -1,8 +1,10 @@
 """The ``npvcore`` command."""
 
 import argparse
+import codecs
 import io
 import json
+import os
 import socket
 import sys
 import textwrap
@@ -18,6 +20,7 @@ from npvcore._reporting.understanding import understanding
 from npvcore._settings.parsing import to_toml
 from npvcore._settings.schema import UNITS_PER_YEAR
 from npvcore._site_folder import site_folder
+from npvcore._words import in_encoding
 
 _LOOPBACK = "127.0.0.1"
 _USUAL_PORTS = range(8501, 8601)
@@ -26,9 +29,10 @@ _OPEN_QUESTION = 3
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
+    codecs.register_error("npvcore", _nearest_characters)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # A legacy console cannot show every name.
+            stream.reconfigure(errors="npvcore")
     try:
         return {"run": _run, "guess": _guess, None: _serve}[options.command](options)
     except InputError as error:
@@ -38,9 +42,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
             "The analysis needs more memory than there is. Use fewer patients or model terms.",
             file=sys.stderr,
         )
+    except (
+        BrokenPipeError
+    ):  # Such as a pipe into head. Python would complain again when it closes the stream.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
     except KeyboardInterrupt:
         return 130
     return 2
+
+
+def _nearest_characters(error: UnicodeError) -> tuple[str, int]:
+    """For a console whose code page lacks a minus sign, an arrow or a name."""
+    assert isinstance(error, UnicodeEncodeError)
+    return in_encoding(error.object[error.start : error.end], "ascii"), error.end
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -61,6 +76,9 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("analysis", type=Path, help="a .toml analysis file or a .npvcore project")
     command.add_argument("--json", action="store_true", help="print only the result JSON")
     command.add_argument("--report", type=Path, metavar="FILE", help="write a report: .html, .xlsx or .pptx")
+    command.add_argument(
+        "--brief", action="store_true", help="make the report short: ten slides at most, or two pages"
+    )
     command = commands.add_parser("guess", help="print an analysis file for a file of patients")
     command.add_argument("file", type=Path, help="a table of histories, in any supported format")
     command.add_argument("--time-unit", choices=list(UNITS_PER_YEAR), help="the unit of its times")
@@ -69,10 +87,12 @@ def _parser() -> argparse.ArgumentParser:
 
 def _run(options: argparse.Namespace) -> int:
     if options.report:
-        check_ending(options.report.suffix.lower())
+        check_ending(options.report.suffix.lower(), options.brief)
+    elif options.brief:
+        raise InputError("--brief shortens a report. Name one, as in --report board.pptx.")
     results = run(options.analysis, progress=_show_progress if sys.stderr.isatty() else None)
     if options.report:
-        results.write_report(options.report)
+        results.write_report(options.report, brief=options.brief)
     print(json.dumps(results.to_dict(), indent=2, allow_nan=False) if options.json else results)
     return 0
 

@@ -1,7 +1,13 @@
 """Numbers as people say them."""
 
 import math
-from collections.abc import Mapping
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+_PLAIN = dict(zip("−–—×’‘“”…", "---x''\"\".", strict=True))
+_PLAIN |= {"→": "->", "≤": "<=", "≥": ">=", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR"}
 
 
 def rounded(value: float, figures: int = 3) -> str:
@@ -54,6 +60,53 @@ def duration(years: float, figures: int = 4) -> str:
     number, unit = (years, "year") if years >= 1 else (years * 365.25, "day")
     shown = f"{float(f'{number:.{figures}g}'):g}"
     return f"{shown} {unit}{'' if shown == '1' else 's'}"
+
+
+def printable(text: str) -> str:
+    """With a mark for each character that no XML document may hold.
+
+    >>> printable("A\\x01B")
+    'A�B'
+    """
+    return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
+
+
+def in_encoding(text: str, encoding: str | None) -> str:
+    """With the nearest plain characters for those that a console's code page lacks.
+
+    >>> in_encoding("−€5: Rückfall → 死", "ascii")
+    '-EUR5: Ruckfall -> ?'
+    """
+
+    def nearest(character: str) -> str:
+        for option in (character, _PLAIN.get(character), unicodedata.normalize("NFKD", character)[0]):
+            with suppress(UnicodeError, LookupError):
+                if option and option.encode(encoding or "utf-8"):
+                    return option
+        return "?"
+
+    return text.translate({ord(own): nearest(own) for own in set(text) if not own.isascii()})
+
+
+def spelled(number: int, noun: str) -> str:
+    """
+    >>> spelled(1, "point"), spelled(5, "point"), spelled(12, "point")
+    ('one point', 'five points', '12 points')
+    """
+    words = ["no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
+    return f"{words[number] if number < len(words) else number} {noun}{'s' * (number != 1)}"
+
+
+def sentences(text: str) -> list[str]:
+    return re.split(r"(?<=[.?]) (?=[A-Z0-9\"])", text)
+
+
+def in_a_row(items: Sequence[str]) -> str:
+    """
+    >>> in_a_row(["A", "B", "C"])
+    'A, B and C'
+    """
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
 
 
 def capitalised(text: str) -> str:

@@ -4,7 +4,6 @@ import streamlit as st
 
 from npvcore._analysis.appraisal import Appraisal
 from npvcore._dashboard import shell, show, trust
-from npvcore._dashboard.headline import four_numbers
 from npvcore._reporting.exhibits import costs, decision, probabilities
 from npvcore._reporting.methods import assumptions
 
@@ -12,7 +11,7 @@ workspace, analysis = shell.open_results_page("Overview", offers_upload=True)
 appraisal = Appraisal.of(analysis)
 
 with trust.headline(workspace, analysis):
-    four_numbers(appraisal)
+    trust.four_numbers(appraisal)
     if analysis.has_costs and appraisal.rivals:
         show.charts([decision.plane_chart(appraisal), costs.streams_chart(analysis)], height=340)
     elif analysis.has_costs:

@@ -116,7 +116,7 @@ def test_libreoffice_opens_the_files_and_runs_no_formula(results, reports, progr
 )
 def test_every_chart_of_a_demo_is_valid_plotly(name):
     document = Document.of(npvcore.demo(name)._analysis)
-    assert "invented" in document.data_note
+    assert "invented" in document.brief.data_note
     for chart in (chart for section in document.sections for chart in section.charts):
         assert go.Figure(figure(chart).to_dict()).data
 

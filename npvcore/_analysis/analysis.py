@@ -74,7 +74,7 @@ class Analysis:
         """The second is None unless something is extrapolated."""
         self.horizons = np.linspace(0, self.horizon, _SHORTER_HORIZONS + 1)[1:]
         self.times = np.array(
-            _usual_times(self.horizon) if settings.output.times is None else settings.output.times, float
+            usual_times(self.horizon) if settings.output.times is None else settings.output.times, float
         )
         self.last_time = float(cohort.follow_up.max()) if self.curves_from is None else self.horizon
         """Of the curves that are shown."""
@@ -318,7 +318,7 @@ class Analysis:
         return found
 
 
-def _usual_times(horizon: float) -> list[float]:
+def usual_times(horizon: float) -> list[float]:
     """Up to five round times, the last at the horizon."""
     unit = 1.0 if horizon >= 1 else 365.25
     steps = (step for power in range(-3, 4) for step in np.array([1, 2, 5]) * 10.0**power)

@@ -18,6 +18,10 @@ class Memo:
     def __contains__(self, key: Hashable) -> bool:
         return key in self._values
 
+    def clear(self) -> None:
+        with self._lock:
+            self._values.clear()
+
     def get(self, key: Hashable, compute: Callable[[], T]) -> T:
         missing = object()
         value = self._values.get(key, missing)

@@ -49,6 +49,11 @@ class Study:
         study._tables, study._sheets, study.life_tables = self._tables, self._sheets, self.life_tables
         return study
 
+    def forget(self) -> None:
+        """Free all but the files."""
+        for memo in (self._tables, self._sheets, self._cohorts):
+            memo.clear()
+
     def table(self, data: Data) -> Table:
         return self.read(self.data, data.sheet, data.encoding)
 

@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import streamlit as st
+from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileManager
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from npvcore._dashboard import session
 from npvcore._dashboard.workspace import Problem, Refused
@@ -39,7 +41,8 @@ def attempt(action: Callable[..., object], *arguments: Any) -> None:
     # A new click starts a new run at once, and must not overtake a change that is still being applied.
     with st.session_state.setdefault("lock", threading.RLock()):
         try:
-            action(*arguments)
+            with workspace.step():
+                action(*arguments)
         except Exception as error:
             workspace.problem = explain(error)
 
@@ -125,6 +128,12 @@ def uploader(label: str, take: Callable[[File], object], **options: Any) -> None
     def receive() -> None:
         if (upload := st.session_state[key]) is not None:
             st.session_state[counter] += 1
-            attempt(take, File(upload.name, upload.getvalue()))
+            file = File(upload.name, upload.getvalue())
+            # Streamlit would keep its copy until the session ends.
+            if (context := get_script_run_ctx()) and isinstance(
+                context.uploaded_file_mgr, MemoryUploadedFileManager
+            ):
+                context.uploaded_file_mgr.remove_file(context.session_id, upload.file_id)
+            attempt(take, file)
 
     st.file_uploader(label, key=key, on_change=receive, **options)

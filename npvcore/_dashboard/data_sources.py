@@ -48,7 +48,7 @@ def choose_source(workspace: Workspace) -> None:
             controls.button(
                 "Start with no data", workspace.adopt, None, help="Draw a diagram first, or use the sandbox."
             )
-            if workspace.earlier:
+            if (aside := workspace.history.set_aside) and aside.study is not workspace.study:
                 controls.button("Back to earlier work", workspace.go_back)
     with demos, st.container(gap="xsmall"):
         st.markdown("Or open a demo")

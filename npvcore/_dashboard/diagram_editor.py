@@ -47,17 +47,22 @@ def canvas(workspace: Workspace) -> None:
         | dict(zip("xy", places[name], strict=True))
         for name, colour in state_colours(diagram).items()
     ]
+    drawn = [(a, b) for a, b in (*sketch.arrows, *missing) if a in places and b in places]
     arrows = [
         {
-            "from": a,
-            "to": b,
-            "missing": (a, b) in missing,
-            "label": f"{counts.get((a, b), 0):,}" if workspace.analysis else "",
+            "from": line.arrow[0],
+            "to": line.arrow[1],
+            "bend": line.bend,
+            "missing": line.arrow in missing,
+            "label": f"{counts.get(line.arrow, 0):,}" if workspace.analysis else "",
         }
-        for a, b in (*sketch.arrows, *missing)
-        if a in places and b in places
+        for line in drawing.lines(drawn, places)
     ]
-    frame = {"width": drawing.WIDTH, "height": drawing.HEIGHT, "box": [drawing.BOX_WIDTH, drawing.BOX_HEIGHT]}
+    frame = {
+        "width": drawing.WIDTH,
+        "height": drawing.height_of(places),
+        "box": [drawing.BOX_WIDTH, drawing.BOX_HEIGHT],
+    }
     st.components.v2.component(
         "npvcore_editor", html=_SOURCES["html"], css=_SOURCES["css"], js=_SOURCES["js"]
     )(

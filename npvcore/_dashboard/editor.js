@@ -134,20 +134,28 @@ class Editor {
     const [from, to, [width, height]] = [this.state(arrow.from), this.state(arrow.to), this.data.box];
     const length = Math.hypot(to.x - from.x, to.y - from.y) || 1;
     const [dx, dy] = [(to.x - from.x) / length, (to.y - from.y) / length];
-    const inset = 7 + 1 / Math.max((2 * Math.abs(dx)) / width, (2 * Math.abs(dy)) / height, 0.001);
     const side = this.data.arrows.some((other) => other.from === arrow.to && other.to === arrow.from) ? 12 : 0;
-    const at = (along, across = 0) => [from.x + dx * along + dy * (side + across), from.y + dy * along - dx * (side + across)];
+    const path = Array.from({ length: 201 }, (_, step) => {
+      const [along, across] = [step / 200, side + (arrow.bend * step * (200 - step)) / 10000];
+      return [from.x + dx * along * length + dy * across, from.y + dy * along * length - dx * across];
+    });
+    const isOutside = ([x, y], state) => Math.abs(x - state.x) > width / 2 + 7 || Math.abs(y - state.y) > height / 2 + 7;
+    const free = path.filter((point) => isOutside(point, from) && isOutside(point, to));
+    const points = free.length > 1 ? free : path;
+    const [tip, before] = [points.at(-1), points.at(-2)];
+    const angle = Math.atan2(tip[1] - before[1], tip[0] - before[0]);
+    const barb = (turn) => [tip[0] - 14 * Math.cos(angle + turn), tip[1] - 14 * Math.sin(angle + turn)];
+    const shaft = points.filter(([x, y], index) => !index || Math.hypot(x - tip[0], y - tip[1]) > 9);
     const group = add(this.svg, "g", {
       tabindex: 0, role: "button", "aria-label": `Arrow ${arrow.from} to ${arrow.to}`,
       class: `arrow ${arrow.missing ? "missing" : ""}`,
     });
     group.item = arrow;
     add(group, "title", {}, arrow.missing ? "In the data but not in the diagram. Click to add it." : `${arrow.from} → ${arrow.to}`);
-    const end = length - inset;
-    add(group, "path", { class: "reach", d: `M${at(inset)}L${at(end)}` });
-    add(group, "path", { class: "line", d: `M${at(inset)}L${at(end - 10)}` });
-    add(group, "path", { class: "head", d: `M${at(end)}L${at(end - 13, 6)}L${at(end - 13, -6)}z` });
-    const [x, y] = at(length / 2, side / 3);
+    add(group, "path", { class: "reach", d: `M${points.join("L")}` });
+    add(group, "path", { class: "line", d: `M${shaft.join("L")}` });
+    add(group, "path", { class: "head", d: `M${tip}L${barb(0.43)}L${barb(-0.43)}z` });
+    const [x, y] = points[points.length >> 1];
     add(group, "text", { x, y }, arrow.label);
   }
 

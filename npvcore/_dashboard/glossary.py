@@ -20,6 +20,7 @@ HELP = {
     ),
     "benefit": "Net monetary benefit: the extra health at the willingness to pay, less the extra cost. "
     "Above zero is good value.",
+    "patients": "Everyone in the data, censored or not.",
     "utility": "What a year in the state is worth: 1 is full health and 0 is dead.",
     "absorbing": "A state that ends a history, such as death. Nothing accrues in it.",
     "reference": "The arm that the others are compared with, usually present practice.",

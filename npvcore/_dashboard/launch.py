@@ -6,20 +6,12 @@ import time
 import webbrowser
 from pathlib import Path
 
-from starlette.formparsers import MultiPartParser
-from streamlit import net_util
 from streamlit.web import cli
-
-from npvcore import _limits
 
 
 def launch(script: Path, address: str, port: int, open_browser: bool) -> None:
     """Serve until interrupted. Headless, Streamlit prompts for nothing and writes nothing."""
     host = "127.0.0.1" if address == "0.0.0.0" else address
-    # Streamlit would otherwise ask a web service for this machine's address when it meets a foreign origin.
-    net_util.get_external_ip = lambda: None  # type: ignore[assignment]
-    # The web framework would otherwise pass any upload over a megabyte through a temporary file.
-    MultiPartParser.spool_max_size = _limits.FILE_BYTES
     if open_browser:
         threading.Thread(target=_open_when_ready, args=(host, port), daemon=True).start()
     options = {
@@ -45,4 +37,4 @@ def wait_until_listening(host: str, port: int) -> bool:
 
 def _open_when_ready(host: str, port: int) -> None:
     if wait_until_listening(host, port):
-        webbrowser.open(f"http://{host}:{port}")
+        webbrowser.open(f"http://{host}:{port}")  # With a base path, the server sends it on.

@@ -82,7 +82,7 @@ def discounting() -> None:
     )
     with st.container(horizontal=True, gap="large"):
         rate = _slider("Discount rate (%)", "rate", 3.5, 0.0, 15.0, 0.5, HELP["rate"])
-        horizon = _slider("Horizon of the lesson (years)", "horizon", 10.0, 1.0, 25.0, 1.0, HELP["horizon"])
+        horizon = _slider("Horizon (years)", "horizon", 10.0, 1.0, 25.0, 1.0, HELP["horizon"])
     show.chart(exhibits.discounting_chart(*lessons.discounting_lesson(rate / 100, horizon)))
     show.formula(
         r"\text{NPV}(\tau) = \int_0^\tau e^{-rt}\,\text{expected cost a year at } t\;dt",

@@ -26,7 +26,7 @@ _USUAL_COST = 1000.0
 def sandbox(workspace: Workspace) -> None:
     sketch = workspace.sketch if workspace.sketch.arrows else Sketch.from_arrows(TEMPLATES["Illness–death"])
     diagram, valuation = Sketch.from_arrows(sketch.diagram.arrows).diagram, workspace.settings.valuation
-    horizon = valuation.horizon or 5.0
+    horizon = workspace.analysis.horizon if workspace.analysis else valuation.horizon or 5.0
     st.markdown(
         "Type how fast patients move and what they cost, and get exact results with no data. The states and "
         "arrows are those of the Diagram page, and the discount rate and the horizon are the sidebar's. "
@@ -101,9 +101,10 @@ def sandbox(workspace: Workspace) -> None:
         if st.button(
             "Analyse this cohort",
             type="primary",
-            help="It replaces the analysis in hand; the Data page can bring that back.",
+            help="It replaces the analysis in hand; Undo brings that back.",
         ):
-            analyse()
+            with workspace.step():
+                analyse()
             shell.go_to("overview")
         st.download_button("Download it", table, "simulated-cohort.csv", "text/csv", on_click="ignore")
 

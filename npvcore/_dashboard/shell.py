@@ -1,5 +1,6 @@
 """What surrounds every page: the navigation, the notices, and the guard against tracebacks."""
 
+from contextlib import nullcontext
 from functools import partial
 from importlib.resources import files
 from typing import Any, Literal
@@ -7,9 +8,10 @@ from typing import Any, Literal
 import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._dashboard import bootstrap_panel, controls, findings, session, show
+from npvcore._dashboard import bootstrap_panel, controls, findings, safekeeping, session, show
 from npvcore._dashboard.sidebar import sidebar
 from npvcore._dashboard.workspace import Workspace
+from npvcore._estimation.compiled import compiling_later
 from npvcore._site_folder import site_folder
 
 PAGES = {
@@ -31,13 +33,23 @@ def run_app() -> None:
     st.set_page_config(layout="wide")
     page = _navigation()
     st.html(f"<style>{files(__package__).joinpath('style.css').read_text(encoding='utf-8')}</style>")
-    try:
-        session.remember()
-        sidebar(session.current())
-        st.session_state["inside_app"] = True
-        page.run()
-    except Exception as error:
-        findings.refusal(controls.explain(error).findings, None, "failure")
+    with compiling_later() if session.is_new_to_the_server() else nullcontext():
+        try:
+            session.remember()
+            workspace = session.current()
+            if wanted := workspace.view.pop("next page", None):
+                go_to(wanted)
+            sidebar(
+                workspace,
+                is_in_lesson=page.url_path == "learn" and workspace.view.get("learn tab") != "Sandbox",
+            )
+            st.session_state["inside_app"] = True
+            try:
+                page.run()
+            finally:
+                session.tidy()
+        except Exception as error:
+            findings.refusal(controls.explain(error).findings, None, "failure")
 
 
 def open_page(title: str, question: str = "", offers_upload: bool = False) -> Workspace:
@@ -56,14 +68,15 @@ def open_page(title: str, question: str = "", offers_upload: bool = False) -> Wo
             if workspace.demo:
                 link("data", "Use your own data", "primary")
         else:
-            show.caption(question)
+            show.caption(question or " ")
+        safekeeping.bar(workspace)
     # One container whatever it holds, so that a notice does not shift and reset the widgets below it.
-    with st.container():
+    with st.container(key="npv-notices"):
+        safekeeping.loss_notice(workspace)
         bootstrap_panel.run_if_wanted(workspace)
         if problem := workspace.problem:
             apply = partial(workspace.remedy, refused=problem.settings) if problem.settings else None
             findings.refusal(problem.findings, apply, "problem", "Nothing was changed.")
-            st.toast("That was refused. The reason is at the top of the page.")
             workspace.problem = None
     return workspace
 

@@ -14,7 +14,10 @@ from npvcore._settings.schema import UNITS_PER_YEAR
 _LONGEST_WITHOUT_DATA = 50.0
 
 
-def sidebar(workspace: Workspace) -> None:
+def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
+    if is_in_lesson:
+        st.sidebar.caption("A lesson has its own controls, and leaves your analysis as it is.")
+        return
     valuation, analysis = workspace.settings.valuation, workspace.analysis
     with st.sidebar:
         percent = round(100 * valuation.discount_rate, 8)

@@ -6,7 +6,7 @@ import streamlit as st
 
 from npvcore._analysis import project
 from npvcore._analysis.analysis import Analysis
-from npvcore._dashboard import controls, show
+from npvcore._dashboard import controls, safekeeping, show
 from npvcore._dashboard.workspace import Workspace
 from npvcore._reporting import formats
 from npvcore._reporting.methods import CHEERS, assumptions, methods_paragraph
@@ -14,9 +14,15 @@ from npvcore._reporting.plotly_figure import file_stem
 from npvcore._settings.parsing import to_toml
 
 _REPORTS = {
-    ".html": ("Web page", "One file that works offline and prints well."),
-    ".xlsx": ("Excel workbook", "Every table, as numbers."),
-    ".pptx": ("PowerPoint deck", "Charts that you can edit."),
+    "For those who decide": (
+        (".pptx", True, "Short deck", "At most ten slides, ready to present."),
+        (".html", True, "Two-page brief", "The same, to print or send."),
+    ),
+    "For those who check": (
+        (".html", False, "Web page", "One file that works offline and prints well."),
+        (".xlsx", False, "Excel workbook", "Every table as numbers, and the charts."),
+        (".pptx", False, "PowerPoint deck", "Every table and chart, to edit."),
+    ),
 }
 _PYTHON = """\
 import npvcore
@@ -28,18 +34,20 @@ results.write_report("report.html")
 
 
 def reports(workspace: Workspace, analysis: Analysis) -> None:
-    for column, (ending, (name, text)) in zip(st.columns(3), _REPORTS.items(), strict=True):
-        with column.container(border=True):
-            st.download_button(
-                name,
-                partial(_report, workspace, analysis, ending),
-                _stem(workspace) + ending,
-                formats.MEDIA_TYPES[ending],
-                on_click="ignore",
-                type="primary",
-                width="stretch",
-            )
-            st.caption(text)
+    for heading, offers in _REPORTS.items():
+        st.markdown(f"**{heading}**")
+        for column, (ending, is_brief, name, text) in zip(st.columns(len(offers)), offers, strict=True):
+            with column.container(border=True, gap="xsmall"):
+                st.download_button(
+                    name,
+                    partial(_report, workspace, analysis, ending, is_brief),
+                    f"{_stem(workspace)}{'-brief' * is_brief}{ending}",
+                    formats.MEDIA_TYPES[ending],
+                    on_click="ignore",
+                    type="primary" if is_brief else "secondary",
+                    width="stretch",
+                )
+                st.caption(text)
     st.caption("No report holds patients' rows. To save a single chart, point at it and click the camera.")
     st.subheader(
         "What the data cannot tell",
@@ -61,27 +69,19 @@ def reports(workspace: Workspace, analysis: Analysis) -> None:
 
 
 def save_project(workspace: Workspace) -> None:
-    settings, study = (workspace.analysis or workspace).settings, workspace.study
-    with_data = bool(study) and controls.view(
+    with_data = bool(workspace.study) and controls.view(
         st.checkbox,
         "Include the patient data",
         "with data",
         True,
         help="Without them, the project asks for the files when it is opened.",
     )
-    name = f"{_stem(workspace)}.{project.EXTENSION}"
-    st.download_button(
-        "Save the project",
-        lambda: project.pack(settings, study, with_data),
-        name,
-        "application/zip",
-        on_click="ignore",
-        type="primary",
-    )
+    safekeeping.save_button(workspace, "Save the project", with_data, type="primary")
     st.caption(
         "One file with the diagram, the prices and every setting."
         + " It holds patient data, so keep it as you keep those." * with_data
     )
+    safekeeping.copy_choice()
     if workspace.unfitting:
         st.warning(
             "The project keeps the earlier diagram, because the one on the Diagram page does not fit the "
@@ -113,9 +113,9 @@ def code(workspace: Workspace, analysis: Analysis) -> None:
     st.code(text, "toml", wrap_lines=True)
 
 
-def _report(workspace: Workspace, shown: Analysis, ending: str) -> bytes:
+def _report(workspace: Workspace, shown: Analysis, ending: str, is_brief: bool) -> bytes:
     """The latest analysis, since the click may also have committed a field that was being typed in."""
-    return formats.render(workspace.analysis or shown, ending)
+    return formats.render(workspace.analysis or shown, ending, is_brief)
 
 
 def _stem(workspace: Workspace) -> str:

@@ -11,10 +11,12 @@ from npvcore._analysis.checks.baseline import own_covariates
 from npvcore._analysis.checks.review import KINDS, Review
 from npvcore._analysis.checks.verdict import Verdict
 from npvcore._dashboard import controls, shell, show
+from npvcore._dashboard.glossary import HELP
 from npvcore._dashboard.model_widgets import ModelWidgets
 from npvcore._dashboard.workspace import Workspace
 from npvcore._errors import counted, listing
 from npvcore._reporting.exhibits import checks
+from npvcore._reporting.exhibits.key_figures import key_figures
 
 
 @contextmanager
@@ -33,6 +35,16 @@ def headline(workspace: Workspace, analysis: Analysis) -> Iterator[None]:
         show.headline(review.summary.headline, review.summary.detail)
     with line.container(gap="xsmall"):
         _verdict(workspace, review)
+
+
+def four_numbers(appraisal: Appraisal) -> None:
+    whom, figures = key_figures(appraisal)
+    with st.container(border=True, gap="xxsmall"):
+        show.caption(whom)
+        for column, own in zip(st.columns(4), figures, strict=True):
+            with column.container(gap=None):
+                st.metric(own.label, show.plain(own.value), help=HELP[own.term])
+                show.caption(own.interval)
 
 
 def every_check(workspace: Workspace, analysis: Analysis) -> None:
@@ -101,4 +113,4 @@ def _undo(workspace: Workspace) -> None:
             st.caption(
                 show.plain(f"Remedy in use: {remedy.label[0].lower()}{remedy.label[1:]}."), width="content"
             )
-            controls.button("Undo", workspace.undo_mend)
+            controls.button("Undo the remedy", workspace.undo_mend)

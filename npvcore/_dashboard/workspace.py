@@ -1,6 +1,7 @@
 """One visitor's work. A change that cannot be analysed is refused whole, and the analysis in hand stays."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.opening import open_demo
 from npvcore._analysis.study import Study
 from npvcore._dashboard.draft import Draft
+from npvcore._dashboard.history import History, Work
 from npvcore._dashboard.sketch import Sketch
 from npvcore._data.files.file import File
 from npvcore._data.histories.diagram import Diagram, complete
@@ -19,6 +21,20 @@ from npvcore._settings.parsing import as_dict, changed, parse, remedied
 from npvcore._settings.schema import Settings
 
 _EMPTY = parse({"valuation": {"horizon": 5, "discount_rate": 0.03, "compounding": "annual"}})
+_OF_A_MEETING: Any = {
+    "valuation": {"discount_rate", "horizon"},
+    "decision": {"threshold"},
+    "model": {"method"},
+    "inference": True,
+}
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Why the visitor's work is not as they left it."""
+
+    cause: str
+    is_recovered: bool = False
 
 
 class Refused(InputError):
@@ -42,10 +58,7 @@ class Problem:
 class Workspace:
     study: Study | None = None
     settings: Settings = _EMPTY
-    analysis: Analysis | None = None
     demo: str | None = None
-    earlier: "Workspace | None" = None
-    """The work that the last file, demo or project replaced."""
     draft: Draft | None = None
     awaited: project.Project | None = None
     """A project that was opened without its data."""
@@ -53,21 +66,101 @@ class Workspace:
     """A diagram that was drawn but does not fit the data, and why."""
     wants_bootstrap: bool = False
     mended: tuple[tuple[Remedy, Remedy], ...] = ()
-    """The checks' remedies that were applied, each with what undoes it."""
+    """The checks' remedies that were applied, each with what undoes it and no later change."""
     problem: Problem | None = None
     view: dict[str, Any] = field(default_factory=dict)
     """Choices of what to show, which change no result."""
 
+    history: History = field(default_factory=History)
+    saved: Work | None = None
+    """As it was last opened or saved."""
+    loss: Loss | None = None
+    _analysis: Analysis | None = None
+
+    @property
+    def analysis(self) -> Analysis | None:
+        """It is made again if its memory was needed for another visitor."""
+        found = self._analysis
+        if found is None and self.study:
+            found = self._analysis = self.study.analyse(self.settings, wait=False)
+        return found
+
+    @property
+    def work(self) -> Work:
+        return Work(self.study, self.settings, self.demo, self.draft, self.awaited, self.unfitting)
+
     @property
     def is_own_work(self) -> bool:
-        return self.demo is None and bool(self.study or self.settings.diagram.states)
+        return self.work.is_own
+
+    @property
+    def is_unsaved(self) -> bool:
+        """On a demo, what is turned during a meeting does not count."""
+        if self.saved is None or self.study is not self.saved.study:
+            return self.is_own_work or self.demo is not None
+        if self.demo is None:
+            return self.is_own_work and self.settings != self.saved.settings
+        ours, theirs = (own.model_dump(exclude=_OF_A_MEETING) for own in (self.settings, self.saved.settings))
+        return ours != theirs
+
+    @property
+    def settings_as_shown(self) -> Settings:
+        """With no bootstrap, unless one has been run for exactly these."""
+        return self.settings.model_copy(update={"inference": (self.analysis or self).settings.inference})
+
+    def mark_saved(self) -> None:
+        self.saved = self.work
+
+    @contextmanager
+    def step(self) -> Iterator[None]:
+        """All that changes within this is undone at once."""
+        earlier, history = self.work, self.history
+        try:
+            yield
+        finally:
+            if self.history is history and self.work != earlier:
+                self.history = history.after(earlier, self.work)
+            self._forget_unused(earlier)
+
+    def undo(self) -> None:
+        if (history := self.history).done:
+            now = self.work
+            self._restore(history.done[-1])
+            self.history = replace(history, done=history.done[:-1], undone=(*history.undone, now))
+
+    def redo(self) -> None:
+        if (history := self.history).undone:
+            now = self.work
+            self._restore(history.undone[-1])
+            self.history = replace(history, done=(*history.done, now), undone=history.undone[:-1])
+
+    def go_back(self) -> None:
+        if self.history.set_aside:
+            self._restore(self.history.set_aside)
+
+    def forget(self) -> None:
+        """Free all that can be computed again."""
+        self._analysis = None
+        for work in (self.work, *self.history.works):
+            for study in work.studies:
+                study.forget()
+
+    def _restore(self, work: Work) -> None:
+        self._analysis = work.study.analyse(work.settings, wait=False) if work.study else None
+        vars(self).update(vars(work))
+
+    def _forget_unused(self, earlier: Work) -> None:
+        in_use = {id(study.data) for study in self.work.studies}
+        for study in earlier.studies:
+            if id(study.data) not in in_use:
+                study.forget()
 
     def apply(self, settings: Settings) -> None:
         try:
             analysis = self.study.analyse(settings, wait=False) if self.study else None
         except InputError as error:
             raise Refused(error, settings) from None
-        self.settings, self.analysis = settings, analysis
+        self.settings, self._analysis = settings, analysis
 
     def remedy(self, remedy: Remedy, refused: Settings | None = None) -> None:
         self.apply(remedied(refused or self.settings, remedy.changes))
@@ -93,29 +186,22 @@ class Workspace:
         self.apply(changed(self.settings, **sections))
 
     def adopt(self, study: Study | None, settings: Settings = _EMPTY, demo: str | None = None) -> None:
-        """Replace the work, keeping one step back."""
-        analysis = study.analyse(settings, wait=False) if study else None
-        # Browsing the demos must not push the analyst's own work out of reach.
-        earlier = self.earlier if self.demo and self.earlier and self.earlier.is_own_work else self
-        fresh = Workspace(
-            study, settings, analysis, demo, replace(earlier, earlier=None, draft=None, awaited=None)
-        )
-        fresh.wants_bootstrap = bool(study and settings.inference.bootstrap)
-        fresh.view = {key: value for key, value in self.view.items() if key.startswith("learn")}
-        vars(self).update(vars(fresh))
-
-    def go_back(self) -> None:
-        if self.earlier:
-            vars(self).update(vars(replace(self.earlier, earlier=replace(self, earlier=None))))
+        """Replace the work."""
+        self._restore(Work(study, settings, demo, None, None, None))
+        self.wants_bootstrap = bool(study and settings.inference.bootstrap)
+        self.view = {key: value for key, value in self.view.items() if key.startswith("learn")}
+        self.loss, self.mended = None, ()
 
     def open_demo(self, name: str) -> None:
         self.adopt(*open_demo(name), demo=name)
+        self.mark_saved()
 
     def open_project(self, file: File) -> None:
         opened = project.unpack(file)
         if opened.study:
             try:
                 self.adopt(opened.study, opened.settings)
+                self.mark_saved()
             except InputError:  # The Data page offers the remedies.
                 self.draft = Draft.as_read(opened.study, opened.settings)
                 raise
@@ -124,6 +210,7 @@ class Workspace:
         else:
             _diagram_without_data(opened.settings)
             self.adopt(None, opened.settings)
+            self.mark_saved()
 
     def upload(self, file: File) -> None:
         if self.awaited:

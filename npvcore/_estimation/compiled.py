@@ -12,6 +12,8 @@ import numpy as np
 Function = TypeVar("Function", bound=Callable[..., Any])
 _MOST_INTERPRETED = 50_000
 """Numbers in a call's arguments."""
+_PAUSE = 1.5
+"""Seconds in which the page is sent, before compiling competes with that."""
 _in_a_hurry = threading.local()
 _postponed: dict[tuple["_Kernel", tuple[Any, ...]], None] = {}
 _catching_up = threading.Lock()
@@ -46,7 +48,9 @@ def compiling_later() -> Iterator[None]:
         yield
     finally:
         _in_a_hurry.is_on = False
-        threading.Thread(target=_catch_up, daemon=True).start()
+        later = threading.Timer(_PAUSE, _catch_up)
+        later.daemon = True
+        later.start()
 
 
 def _catch_up() -> None:

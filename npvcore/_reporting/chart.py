@@ -1,14 +1,33 @@
 """A chart as plain data, which Plotly and PowerPoint each draw in their own way."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from npvcore._arrays import Floats
+from npvcore._words import printable
 
 GREY = "#8A8F98"
+LINE_WIDTHS = {"thick": 5, "bold": 3.5, "thin": 1.25, "dashed": 1.5, "edge": 1, "rule": 1}
+"""In points, in Office."""
 Mark = Literal[
-    "line", "step", "dashed", "thin", "bold", "thick", "area", "steps", "points", "labelled", "cloud", "bars"
+    "line",
+    "step",
+    "dashed",
+    "thin",
+    "bold",
+    "thick",
+    "area",
+    "steps",
+    "points",
+    "labelled",
+    "cloud",
+    "bars",
+    "edge",
+    "rule",
 ]
 
 
@@ -20,6 +39,16 @@ class Axis:
     is_log: bool = False
     range: tuple[float, float] | None = None
     from_zero: bool = False
+
+    @property
+    def number_format(self) -> str:
+        """For Office."""
+        if self.is_percent:
+            return "0%"
+        step = round_ends(*self.range)[2] if self.range else 0
+        scale = ',,"m"' if step >= 1e6 else ',"k"' if step >= 1e3 else ""
+        sign = "".join(f"\\{character}" for character in self.prefix)
+        return f"{sign}#,##0{scale};\\−{sign}#,##0{scale};{sign}0"
 
 
 @dataclass(frozen=True)
@@ -61,3 +90,65 @@ class Chart:
     base: float = 0.0
     """Where bars start."""
     note: str = ""
+
+
+def printable_chart(chart: Chart) -> Chart:
+    x, y = (
+        replace(own, title=printable(own.title), prefix=printable(own.prefix)) for own in (chart.x, chart.y)
+    )
+    series = [replace(own, name=printable(own.name)) for own in chart.series]
+    return replace(
+        chart,
+        title=printable(chart.title),
+        x=x,
+        y=y,
+        series=series,
+        categories=list(map(printable, chart.categories)),
+    )
+
+
+def with_bands_and_rules(chart: Chart) -> list[Series]:
+    """For Office, which has neither: a band becomes its two edges, and a rule a line of two points."""
+    every = [*chart.series]
+    for series in chart.series:
+        for name, edge in (("lower", series.lower), ("upper", series.upper)):
+            if edge is not None and not np.isnan(edge).all():
+                every.append(
+                    replace(series, name=f"{series.name}: {name} 95%", y=edge, style="edge", in_legend=False)
+                )
+    xs, ys = (np.hstack([np.asarray(getattr(own, key)) for own in every]) for key in "xy")
+    if np.isfinite(ys).any():
+        across, up = (
+            np.array(axis.range or (np.nanmin(own), np.nanmax(own)))
+            for axis, own in ((chart.x, xs), (chart.y, ys))
+        )
+        up = up.clip(max=0.97) if chart.y.is_percent else up
+        for rule in (own for own in chart.rules if own.label):
+            level = np.full(2, rule.at)
+            x, y = (level, up) if rule.axis == "x" else (across, level)
+            every.append(Series(rule.label, GREY, x, y, "rule", in_legend=False))
+    return every
+
+
+def evenly(chart: Chart) -> tuple[Floats, list[Floats]]:
+    """Office spaces an area's points evenly, so the curves are read at even times, every tenth round."""
+    x = chart.series[0].x
+    step = 10.0 ** math.floor(math.log10(max(x[-1] - x[0], 1e-9) / 2))
+    step *= 2 if (x[-1] - x[0]) / step > 10 else 1
+    grid = np.arange(x[0], x[-1] + step / 1000, step / 10).round(12)
+    every = [(np.asarray(own.y), own.style == "steps") for own in chart.series]
+    return grid, [
+        y[np.searchsorted(x, grid + 1e-9) - 1] if steps else np.interp(grid, x, y) for y, steps in every
+    ]
+
+
+def round_ends(low: float, high: float) -> tuple[float, float, float]:
+    """With the step. Office counts its ticks from the end of an axis, so the ends must be round.
+
+    >>> round_ends(-130, 720)
+    (-200.0, 800.0, 200.0)
+    """
+    span = high - low or 1
+    power = 10.0 ** math.floor(math.log10(span / 7))
+    step = next(own * power for own in (1, 2, 5, 10, 20) if 7 * own * power >= span)
+    return step * math.floor(low / step + 1e-9), step * math.ceil((low + span) / step - 1e-9), step

@@ -6,12 +6,9 @@ from itertools import product
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.appraisal import Appraisal
 from npvcore._analysis.checks.review import Review
-from npvcore._analysis.description import move_counts
 from npvcore._analysis.diagnostics import Diagnostics
 from npvcore._analysis.variants import KINDS, variants
-from npvcore._data.histories.diagram import Diagram
-from npvcore._decision.summary import Summary
-from npvcore._reporting import drawing
+from npvcore._reporting.brief.brief import Brief
 from npvcore._reporting.chart import Chart
 from npvcore._reporting.exhibits import (
     balance,
@@ -44,20 +41,14 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    title: str
-    data_note: str
-    summary: Summary
+    brief: Brief
     warnings: list[str]
-    diagram: Diagram
-    places: dict[str, drawing.Point]
-    moves: dict[tuple[str, str], int]
     sections: list[Section]
     methods: str
     assumptions: list[str]
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Document":
-        settings = analysis.settings
         sections = [
             section
             for build in (
@@ -75,16 +66,11 @@ class Document:
             if (section := build(analysis))
         ]
         return cls(
-            settings.report.title or "Costs and effects",
-            settings.report.data_note,
-            Review.of(analysis).summary,
+            Brief.of(analysis),
             [
                 *(f"In doubt: {text}" for text in checks.doubts_in_words(analysis)),
                 *map(str, analysis.warnings),
             ],
-            analysis.diagram,
-            drawing.positions(analysis.diagram, settings.diagram.positions),
-            move_counts(analysis.cohort.histories),
             [
                 Section(s.title, [c for c in s.charts if c.series], [t for t in s.tables if t.rows()], s.lead)
                 for s in sections

@@ -2,6 +2,7 @@
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._errors import InputError, listing
+from npvcore._reporting.brief.brief import Brief
 from npvcore._reporting.document import Document
 
 MEDIA_TYPES = {
@@ -11,19 +12,26 @@ MEDIA_TYPES = {
 }
 
 
-def check_ending(ending: str) -> None:
-    if ending not in MEDIA_TYPES:
+def check_ending(ending: str, is_brief: bool = False) -> None:
+    endings = [own for own in MEDIA_TYPES if not (is_brief and own == ".xlsx")]
+    if ending not in endings:
         raise InputError(
-            f'A report cannot end in "{ending}". End its name in one of: {listing(MEDIA_TYPES)}.'
+            f'A {"brief" if is_brief else "report"} cannot end in "{ending}". End its name in one of: '
+            f"{listing(endings)}."
         )
 
 
-def render(analysis: Analysis, ending: str) -> bytes:
-    check_ending(ending)
+def render(analysis: Analysis, ending: str, is_brief: bool = False) -> bytes:
+    check_ending(ending, is_brief)
     if ending == ".html":
-        from npvcore._reporting.html_report import html_report as write
-    elif ending == ".xlsx":
-        from npvcore._reporting.workbook import workbook as write
-    else:
-        from npvcore._reporting.slides import slides as write
-    return write(Document.of(analysis))
+        from npvcore._reporting.html_report import html_brief, html_report
+
+        return html_brief(Brief.of(analysis)) if is_brief else html_report(Document.of(analysis))
+    if ending == ".xlsx":
+        from npvcore._reporting.workbook import workbook
+
+        return workbook(Document.of(analysis))
+    from npvcore._reporting.deck.full import full_deck
+    from npvcore._reporting.deck.short import short_deck
+
+    return short_deck(Brief.of(analysis)) if is_brief else full_deck(Document.of(analysis))

@@ -1,31 +1,56 @@
 """The report as one HTML file, which needs no network."""
 
+import re
 from functools import cache
 from importlib.resources import files
 
 import jinja2
 import plotly.offline
+from markupsafe import Markup, escape
 
 from npvcore._reporting import drawing
+from npvcore._reporting.brief.brief import Brief
 from npvcore._reporting.document import Document
-from npvcore._reporting.plotly_figure import config, figure
+from npvcore._reporting.plotly_figure import Spec, compact_figure, config, figure
 from npvcore._reporting.table import Table
+
+_FIRST_SHEET, _SECOND_SHEET, _TALLEST, _TITLE = 760, 720, 330, 42
+"""In pixels: what the findings have of each sheet, the most for one, and what its title and note take."""
 
 
 def html_report(document: Document) -> bytes:
     charts = [chart for section in document.sections for chart in section.charts]
-    figures = [figure(chart, height=360).to_dict() | {"config": config(chart)} for chart in charts]
-    return (
-        _template("report.html")
-        .render(
-            document=document,
-            diagram=drawing.svg(document.diagram, document.places, document.moves),
-            figures=figures,
-            plotly=plotly.offline.get_plotlyjs(),
-            table_html=table_html,
-        )
-        .encode()
+    figures = [figure(chart, height=400).to_dict() | {"config": config(chart)} for chart in charts]
+    return _page(
+        "report.html",
+        document.brief,
+        figures,
+        document=document,
+        diagram=drawing.svg(document.brief.picture),
+        table_html=table_html,
     )
+
+
+def html_brief(brief: Brief) -> bytes:
+    """Each of two sheets has room for three findings, which share the space of any that are missing."""
+    first = min(len(brief.points), 3 if len(brief.points) > 4 else 2)
+    heights = [_FIRST_SHEET // first] * first + [_SECOND_SHEET // max(len(brief.points) - first, 2)] * (
+        len(brief.points) - first
+    )
+    figures = [
+        compact_figure(point.chart, min(height, _TALLEST) - _TITLE)
+        | {"config": config(point.chart) | {"staticPlot": True}}
+        for point, height in zip(brief.points, heights, strict=True)
+        if point.chart
+    ]
+    return _page("brief.html", brief, figures, first=first)
+
+
+def _page(name: str, brief: Brief, figures: list[Spec], **others: object) -> bytes:
+    text = _template(name).render(
+        brief=brief, figures=figures, plotly=plotly.offline.get_plotlyjs(), **others
+    )
+    return text.encode(errors="replace")
 
 
 def table_html(table: Table) -> str:
@@ -35,5 +60,14 @@ def table_html(table: Table) -> str:
 
 @cache
 def _template(name: str) -> jinja2.Template:
-    source = files(__package__).joinpath(name).read_text(encoding="utf-8")
-    return jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
+    loader = jinja2.FunctionLoader(
+        lambda own: files(__package__).joinpath("templates", own).read_text(encoding="utf-8")
+    )
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["unbroken"] = _unbroken
+    return environment.get_template(name)
+
+
+def _unbroken(text: str) -> Markup:
+    """A line would otherwise end between a minus and its currency."""
+    return Markup(re.sub(r"−\S+", r'<span class="whole">\g<0></span>', escape(text)))

@@ -83,6 +83,21 @@ def figure(chart: Chart, height: int = 380) -> go.Figure:
     return go.Figure({"data": traces, "layout": layout | {"template": {}}}, _validate=False)
 
 
+def compact_figure(chart: Chart, height: int) -> Spec:
+    """With no title, for a page that has its own."""
+    spec: Spec = figure(chart).to_dict()
+    layout = spec["layout"]
+    layout |= {"title": {}, "height": height, "margin": {"l": 4, "r": 10, "t": 18, "b": 4}}
+    layout["legend"] |= {"font": {"size": 9}, "tracegroupgap": 0}
+    if sum(own.in_legend for own in chart.series) > 3:
+        layout["legend"] |= {"entrywidthmode": "fraction", "entrywidth": 0.48}
+    for axis in ("xaxis", "yaxis"):
+        layout[axis]["title"]["standoff"] = 4
+    if chart.categories:
+        layout["yaxis"]["ticktext"] = [_text(name, wrap=28) for name in chart.categories]
+    return spec
+
+
 def _traces(chart: Chart, index: int) -> list[Spec]:
     series = chart.series[index]
     common: Spec = {"name": _text(series.name), "showlegend": series.in_legend, "legendgroup": series.colour}

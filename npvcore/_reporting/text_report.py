@@ -9,11 +9,13 @@ from npvcore._reporting.document import main_tables
 from npvcore._reporting.exhibits.checks import STATUS, doubts_in_words
 from npvcore._reporting.methods import methods_paragraph
 from npvcore._reporting.table import Table
+from npvcore._words import in_encoding
 
 _WIDTH = 100
 
 
-def text_report(analysis: Analysis) -> str:
+def text_report(analysis: Analysis, encoding: str | None = None) -> str:
+    """With only the characters that the encoding has."""
     report = analysis.settings.report
     opening = [report.title, report.data_note, str(Review.of(analysis).summary)]
     opening += [f"In doubt: {text}" for text in doubts_in_words(analysis, with_keys=True)]
@@ -21,11 +23,11 @@ def text_report(analysis: Analysis) -> str:
     closing = [methods_paragraph(analysis), *(f"Note: {text}" for text in analysis.notes)]
     blocks = [
         *map(_wrapped, filter(None, opening)),
-        *map(_table, main_tables(analysis)),
+        *(_table(own, encoding) for own in main_tables(analysis)),
         _checks(analysis),
         *map(_wrapped, closing),
     ]
-    return "\n\n".join(blocks)
+    return in_encoding("\n\n".join(blocks), encoding)
 
 
 def _checks(analysis: Analysis) -> str:
@@ -41,8 +43,8 @@ def _wrapped(text: str) -> str:
     return textwrap.fill(text, _WIDTH)
 
 
-def _table(table: Table) -> str:
-    rows = [tuple(table.header), *table.rows()]
+def _table(table: Table, encoding: str | None) -> str:
+    rows = [tuple(in_encoding(cell, encoding) for cell in row) for row in (table.header, *table.rows())]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, tuple("-" * width for width in widths))
 

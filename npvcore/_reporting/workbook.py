@@ -7,9 +7,12 @@ import textwrap
 from typing import Any
 
 import xlsxwriter
+from xlsxwriter.utility import quote_sheetname
 
 from npvcore._reporting.document import Document
+from npvcore._reporting.sheet_charts import ROWS_A_CHART, SheetCharts
 from npvcore._reporting.table import Column, Table, count, share
+from npvcore._words import printable, sentences
 
 _TEXT_WIDTH = 90
 _WIDEST_COLUMN = 60
@@ -20,21 +23,32 @@ def workbook(document: Document) -> bytes:
     buffer = io.BytesIO()
     options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
     with xlsxwriter.Workbook(buffer, options) as book:
-        writer = _Writer(book)
+        writer = _Writer(book, document.brief.data_note)
         writer.summary(document)
-        writer.table(_diagram_table(document), document.data_note)
-        for table in (table for section in document.sections for table in section.tables):
-            writer.table(table, document.data_note)
+        index = writer.sheet("Index")
+        entries = [("Data and inputs", "Diagram", writer.table(_diagram_table(document)))]
+        pictures = []
+        for section in document.sections:
+            entries += [(section.title, table.title, writer.table(table)) for table in section.tables]
+            if section.charts:
+                pictures.append((sheet := writer.sheet(f"{section.title}, charts"), section.charts))
+                entries.append((section.title, f"Charts ({len(section.charts)})", sheet))
+        numbers = writer.sheet("Numbers of the charts")
+        drawer = SheetCharts(book, numbers)
+        for sheet, charts in pictures:
+            writer.charts(sheet, [(drawer.drawn(chart), chart.note) for chart in charts])
+        writer.index(index, [*entries, ("", numbers.name, numbers)])
     return buffer.getvalue()
 
 
 def _diagram_table(document: Document) -> Table:
-    arrows = document.diagram.arrows
-    final = [state for state in document.diagram.states if state in document.diagram.absorbing]
+    picture = document.brief.picture
+    arrows = picture.diagram.arrows
+    final = [state for state in picture.diagram.states if state in picture.diagram.absorbing]
     columns = [
         Column("From", [source for source, _ in arrows]),
         Column("To", [target for _, target in arrows]),
-        Column("Moves observed", [document.moves[arrow] for arrow in arrows], count),
+        Column("Moves observed", [picture.counts[arrow] for arrow in arrows], count),
     ]
     return Table("Diagram", columns, f"Absorbing states: {', '.join(final) or 'none'}.")
 
@@ -54,18 +68,19 @@ def _height(text: str, width: int) -> int:
 
 
 class _Writer:
-    def __init__(self, book: xlsxwriter.Workbook) -> None:
-        self._book = book
+    def __init__(self, book: xlsxwriter.Workbook, data_note: str) -> None:
+        self._book, self._data_note = book, data_note
         self._title = book.add_format({"bold": True, "font_size": 14})
         self._wrapped = book.add_format({"text_wrap": True, "valign": "top"})
 
     def summary(self, document: Document) -> None:
-        sheet, row = self._sheet("Summary"), 0
+        sheet, row, brief = self.sheet("Summary"), 0, document.brief
         sheet.set_column(0, 0, _TEXT_WIDTH)
         for heading, texts in (
-            (document.title, [document.data_note, document.summary.headline, document.summary.detail]),
+            (brief.title, [brief.data_note, brief.question, brief.summary.headline, brief.summary.detail]),
+            ("Findings", brief.findings),
             ("Warnings", document.warnings or ["The analysis raised none."]),
-            ("Methods", [document.methods]),
+            ("Methods", sentences(document.methods)),
             ("Assumptions", document.assumptions),
         ):
             sheet.write_string(row, 0, heading, self._title)
@@ -75,8 +90,28 @@ class _Writer:
                 sheet.set_row(row, _height(text, _TEXT_WIDTH))
             row += 2
 
-    def table(self, table: Table, data_note: str) -> None:
-        sheet = self._sheet(table.title)
+    def index(self, sheet: Any, entries: list[tuple[str, str, Any]]) -> None:
+        sheet.write_string(0, 0, "Index", self._title)
+        sheet.set_column(0, 0, 22)
+        sheet.set_column(1, 1, 70)
+        for row, (section, title, target) in enumerate(entries, start=2):
+            sheet.write_string(row, 0, section)
+            sheet.write_url(row, 1, f"internal:{quote_sheetname(target.name)}!A1", string=title)
+
+    def charts(self, sheet: Any, charts: list[tuple[Any, str]]) -> None:
+        sheet.write_string(0, 0, self._data_note)
+        sheet.hide_gridlines(2)
+        sheet.set_portrait()
+        sheet.print_area(0, 0, 2 + ROWS_A_CHART * len(charts), 13)
+        sheet.set_h_pagebreaks(
+            list(range(2 + 3 * ROWS_A_CHART, ROWS_A_CHART * len(charts), 3 * ROWS_A_CHART))
+        )
+        for number, (chart, note) in enumerate(charts):
+            sheet.insert_chart(2 + ROWS_A_CHART * number, 0, chart)
+            sheet.write_string(ROWS_A_CHART * (number + 1), 0, note)
+
+    def table(self, table: Table) -> Any:
+        sheet = self.sheet(table.title)
         sheet.write_string(0, 0, table.title, self._title)
         parts = [(name, values, column) for column in table.columns for name, values in column.numbers()]
         for position, (name, values, column) in enumerate(parts):
@@ -96,13 +131,18 @@ class _Writer:
             sheet.set_row(row, _height(longest, _WIDEST_COLUMN - 4))
         sheet.set_row(2, 48)
         sheet.freeze_panes(3, 1)
-        lines = [line for text in (table.note, data_note) for line in textwrap.wrap(text, _TEXT_WIDTH)]
+        lines = [line for text in (table.note, self._data_note) for line in textwrap.wrap(text, _TEXT_WIDTH)]
         for row, line in enumerate(lines, start=len(parts[0][1]) + 4):
             sheet.write_string(row, 0, line)
+        return sheet
 
-    def _sheet(self, title: str) -> Any:
-        name = textwrap.shorten(re.sub(r"[\[\]:*?/\\]", " ", title), 31, placeholder="")
-        sheet = self._book.add_worksheet(name)
+    def sheet(self, title: str) -> Any:
+        stem = (
+            textwrap.shorten(re.sub(r"[\[\]:*?/\\']", " ", printable(title)), 31, placeholder="") or "Sheet"
+        )
+        taken = {own.name.casefold() for own in self._book.worksheets()}
+        names = (stem, *(f"{stem[:27]} {number}" for number in range(2, len(taken) + 3)))
+        sheet = self._book.add_worksheet(next(name for name in names if name.casefold() not in taken))
         sheet.set_paper(9)  # A4
         sheet.set_landscape()
         sheet.fit_to_pages(1, 0)

@@ -32,23 +32,64 @@ class Kind:
     run: Callable[[Analysis], Verdict]
     mended: str
     """Completes "once …, another arm is the best value"."""
+    fault: str
+    """Completes "No sign that"."""
 
 
 KINDS = {
-    "balance": Kind("Arms alike at the start", balance.check, "the arms are made alike"),
-    "censoring": Kind("Dropout unrelated to outcome", censoring.check, "dropout is allowed for"),
-    "accrual": Kind("Timing of undated costs", accrual.check, "the timing of the costs is fitted"),
+    "balance": Kind(
+        "Arms alike at the start",
+        balance.check,
+        "the arms are made alike",
+        "unlike groups distort the comparison",
+    ),
+    "censoring": Kind(
+        "Dropout unrelated to outcome",
+        censoring.check,
+        "dropout is allowed for",
+        "dropout distorts the result",
+    ),
+    "accrual": Kind(
+        "Timing of undated costs",
+        accrual.check,
+        "the timing of the costs is fitted",
+        "the timing of the costs misleads",
+    ),
     "proportional_hazards": Kind(
-        "Effects constant over time", hazards.proportional, "effects may change over time"
+        "Effects constant over time",
+        hazards.proportional,
+        "effects may change over time",
+        "effects that change over time mislead",
     ),
     "effect_modification": Kind(
-        "One effect for all patients", hazards.modification, "the effect may differ between patients"
+        "One effect for all patients",
+        hazards.modification,
+        "the effect may differ between patients",
+        "these patients respond differently",
     ),
-    "markov": Kind("Time in a state does not matter", markov.check, "time in the state is allowed for"),
-    "support": Kind("Enough patients throughout", support.check, "the horizon is shortened"),
-    "routes_agree": Kind("The model agrees with the data", agreement.check, "less is assumed"),
+    "markov": Kind(
+        "Time in a state does not matter",
+        markov.check,
+        "time in the state is allowed for",
+        "time spent in a state distorts the result",
+    ),
+    "support": Kind(
+        "Enough patients throughout",
+        support.check,
+        "the horizon is shortened",
+        "the result rests on too few patients",
+    ),
+    "routes_agree": Kind(
+        "The model agrees with the data",
+        agreement.check,
+        "less is assumed",
+        "the model departs from the data",
+    ),
     "extrapolation": Kind(
-        "The choice of curve does not decide", extrapolation.check, "another sound curve is used"
+        "The choice of curve does not decide",
+        extrapolation.check,
+        "another sound curve is used",
+        "the choice of curve decides",
     ),
 }
 

@@ -47,7 +47,7 @@ def on_other_clock(analysis: Analysis) -> Alternative | None:
     if not entered:
         return None
     reset = [] if set(entered) & set(analysis.lifetime.settings.reset) else entered
-    remark = f"With the clock restarting in {listing(reset)}" if reset else "On the study's clock throughout"
+    remark = f"Clock restarts in {listing(reset, 2)}" if reset else "On the study's clock"
     settings = changed(_bare(analysis), extrapolation={"reset": reset})
     found = analysis.memo.get("other clock", lambda: _attempt(analysis, None, settings, remark))
     return found if found.analysis else None

@@ -4,6 +4,7 @@ import io
 import posixpath
 import re
 import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
@@ -15,7 +16,7 @@ _UNCALCULATED = "#error: formula with no result"
 _WORTH_A_LOOK = re.compile(
     rb"""t=["']e["']|hidden=["'](1|true)|(</(\w+:)?f>|"/>)(<(\w+:)?v ?/>|<v></v>|</(\w+:)?c>)"""
 )
-_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _VALUE_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 _LAST_ROW = 1 << 20
 
@@ -38,11 +39,11 @@ def marks_of(file: File, sheet: str) -> Marks | None:
         return _of_xls(file, sheet)
     archive = open_archive(file)
     if "xl/workbook.xml" in archive.namelist():
-        return _of_xlsx(archive.read(_xlsx_member(archive, sheet)))
+        return _of_xlsx(archive.read(xlsx_member(archive, sheet)))
     return _of_ods(archive.read("content.xml"), sheet) if "content.xml" in archive.namelist() else None
 
 
-def _xlsx_member(archive: zipfile.ZipFile, sheet: str) -> str:
+def xlsx_member(archive: zipfile.ZipFile, sheet: str) -> str:
     entries = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
     entry = next(own for own in entries if own.get("name") == sheet)
     link = next(value for key, value in entry.items() if key.endswith("}id"))
@@ -52,31 +53,39 @@ def _xlsx_member(archive: zipfile.ZipFile, sheet: str) -> str:
     return next(name for name in archive.namelist() if name.lower() == member.lower())
 
 
-def _of_xlsx(xml: bytes) -> Marks:
-    marks, row = Marks(), -1
-    if not _WORTH_A_LOOK.search(xml):
-        return marks
+def rows_of_xlsx(
+    xml: bytes,
+) -> Iterator[tuple[int, ElementTree.Element, list[tuple[int, ElementTree.Element]]]]:
+    """Each row's number, its element, and its cells with their columns."""
+    row = -1
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
-        if not element.tag.endswith("}row"):
-            continue
-        row, column = int(element.get("r", row + 2)) - 1, -1
+        if element.tag.endswith("}row"):
+            row, column, cells = int(element.get("r", row + 2)) - 1, -1, []
+            for cell in element:
+                column = column_of(cell.attrib["r"]) if "r" in cell.attrib else column + 1
+                cells.append((column, cell))
+            yield row, element, cells
+            element.clear()
+
+
+def _of_xlsx(xml: bytes) -> Marks:
+    marks = Marks()
+    for row, element, cells in rows_of_xlsx(xml) if _WORTH_A_LOOK.search(xml) else ():
         if element.get("hidden") in ("1", "true"):
             marks.hidden_rows.append(row)
-        for cell in element:
-            column = _column_of(cell.attrib["r"]) if "r" in cell.attrib else column + 1
+        for column, cell in cells:
             value = cell.findtext("{*}v")
             if cell.get("t") == "e":
                 marks.add_error(row, column, value)
             elif not value and cell.get("t", "n") == "n" and cell.find("{*}f") is not None:
                 marks.add_error(row, column, _UNCALCULATED)
-        element.clear()
     return marks
 
 
-def _column_of(address: str) -> int:
+def column_of(address: str) -> int:
     """The column of a cell's address.
 
-    >>> _column_of("A7"), _column_of("AB12")
+    >>> column_of("A7"), column_of("AB12")
     (0, 27)
     """
     number = 0
@@ -89,17 +98,15 @@ def _of_ods(xml: bytes, sheet: str) -> Marks:
     marks, row = Marks(), 0
     if not re.search(rb'value-type="error"|visibility="(collapse|filter)"', xml):
         return marks
-    tables = ElementTree.fromstring(xml).iter(f"{_TABLE}table")
-    for element in next(own for own in tables if own.get(f"{_TABLE}name") == sheet).iter(
-        f"{_TABLE}table-row"
-    ):
-        end, column = min(row + int(element.get(f"{_TABLE}number-rows-repeated", 1)), _LAST_ROW), 0
-        if element.get(f"{_TABLE}visibility") in ("collapse", "filter"):
+    tables = ElementTree.fromstring(xml).iter(f"{TABLE}table")
+    for element in next(own for own in tables if own.get(f"{TABLE}name") == sheet).iter(f"{TABLE}table-row"):
+        end, column = min(row + int(element.get(f"{TABLE}number-rows-repeated", 1)), _LAST_ROW), 0
+        if element.get(f"{TABLE}visibility") in ("collapse", "filter"):
             marks.hidden_rows += range(row, end)
         for cell in element:
             if cell.get(_VALUE_TYPE) == "error":  # A formula, which is never stored as a repeat.
                 marks.add_error(row, column, "".join(cell.itertext()))
-            column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
+            column += int(cell.get(f"{TABLE}number-columns-repeated", 1))
         row = end
     return marks
 

@@ -4,12 +4,14 @@ import io
 from dataclasses import replace
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
+from weakref import WeakSet
 
 import numpy as np
 import pyarrow as pa
 
 from npvcore._data.files.delimited import header_position, title_note, title_text
-from npvcore._data.files.file import File, open_archive
+from npvcore._data.files.file import File
+from npvcore._data.files.sheet_extent import refuse_stray_cells
 from npvcore._data.files.sheet_marks import marks_of
 from npvcore._data.files.table import Sheet, Table, tidy
 from npvcore._errors import InputError
@@ -17,6 +19,8 @@ from npvcore._findings import Finding
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
+
+_CLEARED: WeakSet[File] = WeakSet()
 
 
 def is_workbook(file: File) -> bool:
@@ -31,11 +35,20 @@ def sheet_names(file: File) -> list[str]:
 def filled_sheets(file: File) -> list[Sheet]:
     book = _open(file)
     sheets = _sheets(book)
-    return [own for own in sheets if len(sheets) == 1 or book.get_sheet_by_name(own.name).height]
+
+    def is_filled(name: str) -> bool:
+        try:
+            refuse_stray_cells(file, name)
+        except InputError:  # It is refused if it is chosen.
+            return True
+        return bool(book.get_sheet_by_name(name).height)
+
+    return [own for own in sheets if len(sheets) == 1 or is_filled(own.name)]
 
 
 def read_sheet(file: File, name: str) -> Table:
     book = _open(file)
+    refuse_stray_cells(file, name)
     records: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     marks = marks_of(file, name)
     for (row, column), error in marks.errors.items() if marks else ():
@@ -81,6 +94,8 @@ def read_sheet(file: File, name: str) -> Table:
 def sheet_rows(file: File) -> dict[str, list[list[str]]]:
     """Every row of every sheet as it stands."""
     book = _open(file)
+    for own in _sheets(book):
+        refuse_stray_cells(file, own.name)
     return {
         own.name: [list(map(_text, row)) for row in book.get_sheet_by_name(own.name).to_python()]
         for own in _sheets(book)
@@ -90,8 +105,9 @@ def sheet_rows(file: File) -> dict[str, list[list[str]]]:
 def _open(file: File) -> "CalamineWorkbook":
     from python_calamine import CalamineWorkbook
 
-    if file.content.startswith(b"PK"):
-        open_archive(file)
+    if file not in _CLEARED:
+        refuse_stray_cells(file, None)
+        _CLEARED.add(file)
     return CalamineWorkbook.from_filelike(io.BytesIO(file.content))
 
 

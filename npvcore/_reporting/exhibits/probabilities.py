@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from npvcore._analysis import curves
-from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.analysis import Analysis, usual_times
 from npvcore._analysis.checks import markov
 from npvcore._analysis.cohort import FEW_PATIENTS
 from npvcore._arrays import Floats
@@ -71,7 +71,11 @@ def difference_chart(analysis: Analysis, state: str | None, start: Start) -> Cha
 
 
 def at_risk_table(analysis: Analysis, state: str | None) -> Table:
-    style, times = Style(analysis), np.unique(np.append(0.0, analysis.times))
+    style, later = (
+        Style(analysis),
+        analysis.times if analysis.curves_from is None else usual_times(analysis.data_horizon),
+    )
+    times = np.unique(np.append(0.0, later))
     counts = np.array(curves.at_risk(analysis, state, times))
     where = f"in {state}" if state in analysis.diagram.living else "in a living state"
     columns = [

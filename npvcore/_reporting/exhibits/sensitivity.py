@@ -18,9 +18,10 @@ from npvcore._valuation.uncertainty import Estimate
 _MOST_BARS = 14
 
 
-def tornado_chart(appraisal: Appraisal, b: int) -> Chart:
-    order, ends, base = _swings(appraisal, b)
-    order = order[:_MOST_BARS]
+def tornado_chart(appraisal: Appraisal, b: int, a: int | None = None, bars: int = _MOST_BARS) -> Chart:
+    """Against the reference, unless ``a`` is another arm."""
+    order, ends, base = _swings(appraisal, b, a)
+    order = order[:bars]
     labels = [parameters.label(appraisal.swings[row].parameter) for row in order]
     series = [
         Series("At the low value", "#88CCEE", ends[order, 0], style="bars"),
@@ -29,7 +30,7 @@ def tornado_chart(appraisal: Appraisal, b: int) -> Chart:
     x = Style(appraisal.analysis).money_axis("Net benefit per patient")
     note = "Each bar moves one number across its range. A bar that crosses zero would change the decision."
     return Chart(
-        f"What matters most: {versus(appraisal, b)}",
+        f"What matters most: {versus(appraisal, b, a)}",
         x,
         Axis(),
         series,
@@ -118,11 +119,15 @@ def variants_table(analysis: Analysis, kind: Kind, variants: Sequence[Variant]) 
     )
 
 
-def _swings(appraisal: Appraisal, b: int) -> tuple[list[int], Floats, float]:
+def _swings(appraisal: Appraisal, b: int, a: int | None = None) -> tuple[list[int], Floats, float]:
     """The parameters from the widest swing down, B's net benefit at their ends, and its value now."""
 
     def gain(benefit: Floats | None) -> float:
-        return np.nan if benefit is None else float(benefit[b] - benefit[appraisal.analysis.reference])
+        return (
+            np.nan
+            if benefit is None
+            else float(benefit[b] - benefit[appraisal.analysis.reference if a is None else a])
+        )
 
     base = gain(appraisal.joint.net_benefit(appraisal.threshold))
     ends = np.array([[gain(swing.at_low), gain(swing.at_high)] for swing in appraisal.swings])

@@ -2,6 +2,8 @@
 
 import io
 import math
+import re
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,7 +12,6 @@ from typing import Any
 import numpy as np
 import xlsxwriter
 from pptx.chart.data import CategoryChartData, XyChartData
-from pptx.dml.color import RGBColor
 from pptx.enum.chart import (
     XL_CHART_TYPE,
     XL_LABEL_POSITION,
@@ -24,14 +25,35 @@ from pptx.oxml.ns import nsdecls
 from pptx.util import Pt
 
 from npvcore._arrays import Floats
-from npvcore._reporting.chart import GREY, Axis, Chart, Series
+from npvcore._reporting.chart import (
+    GREY,
+    LINE_WIDTHS,
+    Axis,
+    Chart,
+    Series,
+    evenly,
+    printable_chart,
+    round_ends,
+    with_bands_and_rules,
+)
+from npvcore._reporting.deck.kit import Box, colour
+from npvcore._words import rounded
+
+_DASHES = {"dashed": MSO_LINE.DASH, "edge": MSO_LINE.ROUND_DOT, "rule": MSO_LINE.SQUARE_DOT}
 
 
-def colour(code: str) -> RGBColor:
-    return RGBColor.from_string(code[1:])
+def note_on_rules(chart: Chart) -> str:
+    """In words, the labelled lines that a chart of bars or areas cannot draw."""
+    if not (chart.categories or chart.series[0].style in ("area", "steps")):
+        return ""
+    unit = f" {found[1]}" if (found := re.search(r"\((\w+)\)$", chart.x.title)) else ""
+    return " ".join(
+        f"{rule.label}: {chart.x.prefix}{rounded(rule.at)}{unit}." for rule in chart.rules if rule.label
+    )
 
 
-def add_chart(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> None:
+def add_chart(slide: Any, chart: Chart, within: Box, size: int = 13) -> None:
+    chart, box = printable_chart(chart), within.units
     if chart.categories:
         drawn, series = _bars(slide, chart, box)
     elif chart.series[0].style in ("area", "steps"):
@@ -39,7 +61,7 @@ def add_chart(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> None:
     else:
         drawn, series = _scatter(slide, chart, box)
     drawn.has_title = False
-    drawn.font.size = Pt(13)
+    drawn.font.size = Pt(size if len(chart.categories) < 9 else 11)
     drawn.has_legend = sum(own.in_legend for own in series) > 1
     if drawn.has_legend:
         drawn.legend.position, drawn.legend.include_in_layout = XL_LEGEND_POSITION.BOTTOM, False
@@ -52,22 +74,38 @@ def add_chart(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> None:
 def _bars(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any, list[Series]]:
     """Estimates with intervals become bars from the chart's base, or from 1 on a log scale."""
     data = _keeping_text(CategoryChartData())
-    data.categories = chart.categories
+    data.categories = [
+        textwrap.fill(own, 30 if len(chart.categories) < 9 else 60, break_long_words=False)
+        for own in chart.categories
+    ]
     for series in chart.series:
         data.add_series(series.name, _cells(series.x))
     kind = XL_CHART_TYPE.BAR_STACKED if chart.stacked else XL_CHART_TYPE.BAR_CLUSTERED
     drawn = slide.shapes.add_chart(kind, *box, data).chart
-    drawn.plots[0].overlap, drawn.plots[0].gap_width, drawn.plots[0].vary_by_categories = 100, 60, False
+    is_side_by_side = (
+        chart.series[0].style == "points"
+        and np.sum([~np.isnan(own.x) for own in chart.series], axis=0).max() > 1
+    )
+    plot = drawn.plots[0]
+    plot.overlap, plot.gap_width, plot.vary_by_categories = 0 if is_side_by_side else 100, 60, False
     drawn.category_axis.reverse_order = True
     _format(drawn.category_axis, Axis())
-    ends = np.hstack(
-        [0.0, *(end for own in chart.series for end in (own.lower, own.upper) if end is not None)]
+    drawn.category_axis._element.insert_element_before(
+        parse_xml(f'<c:tickLblSkip {nsdecls("c")} val="1"/>'), "c:noMultiLvlLbl"
     )
-    has_intervals = np.isfinite(ends).sum() > 1 and not chart.x.is_log
+    ends = np.hstack(
+        [0.0, *(end for own in chart.series for end in (own.x, own.lower, own.upper) if end is not None)]
+    )
+    if chart.stacked:
+        values = np.nan_to_num([own.x for own in chart.series])
+        ends = np.hstack([0.0, values.clip(max=0).sum(axis=0), values.clip(min=0).sum(axis=0)])
+    has_own_range = not chart.x.is_log
     _format(
         drawn.value_axis,
-        replace(chart.x, range=(np.nanmin(ends), np.nanmax(ends))) if has_intervals else chart.x,
+        replace(chart.x, range=(np.nanmin(ends), np.nanmax(ends))) if has_own_range else chart.x,
     )
+    drawn.value_axis.has_major_gridlines = True
+    drawn.value_axis.major_gridlines.format.line.color.rgb = colour("#E3E6EA")
     # The categories run from the top down, which would put the value axis at the top.
     drawn.value_axis.tick_label_position = XL_TICK_LABEL_POSITION.HIGH
     if chart.x.is_log:
@@ -83,21 +121,10 @@ def _bars(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any
 
 
 def _areas(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any, list[Series]]:
-    """An area chart spaces its points evenly, so the curves are read at round, even times."""
-    x = chart.series[0].x
-    step = 10.0 ** math.floor(math.log10(max(x[-1] - x[0], 1e-9) / 2))
-    step *= 2 if (x[-1] - x[0]) / step > 10 else 1
-    grid = np.arange(x[0], x[-1] + step / 1000, step / 10)
-    data = _keeping_text(CategoryChartData())
+    data, (grid, values) = _keeping_text(CategoryChartData()), evenly(chart)
     data.categories = [f"{value:.4g}" for value in grid]
-    for series in chart.series:
-        y = np.asarray(series.y)
-        data.add_series(
-            series.name,
-            _cells(
-                y[np.searchsorted(x, grid + 1e-9) - 1] if series.style == "steps" else np.interp(grid, x, y)
-            ),
-        )
+    for series, heights in zip(chart.series, values, strict=True):
+        data.add_series(series.name, _cells(heights))
     drawn = slide.shapes.add_chart(XL_CHART_TYPE.AREA_STACKED, *box, data).chart
     _format(drawn.category_axis, replace(chart.x, range=None))
     _format(drawn.value_axis, chart.y)
@@ -109,16 +136,11 @@ def _areas(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[An
 
 
 def _scatter(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any, list[Series]]:
-    """A band becomes two dashed lines."""
-    every = [
-        *chart.series,
-        *(
-            replace(series, name=f"{series.name}: {name} 95%", y=edge, style="dashed", in_legend=False)
-            for series in chart.series
-            for name, edge in (("lower", series.lower), ("upper", series.upper))
-            if edge is not None and not np.isnan(edge).all()
-        ),
-    ]
+    every = with_bands_and_rules(chart)
+    # LibreOffice loses any series that comes before a longer one.
+    every.insert(
+        0, every.pop(max(range(len(every)), key=lambda own: np.isfinite(np.asarray(every[own].y)).sum()))
+    )
     data = _keeping_text(XyChartData())
     for series in every:
         points = data.add_series(series.name)
@@ -126,7 +148,13 @@ def _scatter(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[
             if x is not None and y is not None:
                 points.add_data_point(x, y)
     drawn = slide.shapes.add_chart(XL_CHART_TYPE.XY_SCATTER_LINES_NO_MARKERS, *box, data).chart
-    _format(drawn.category_axis, chart.x)
+    xs = np.hstack([own.x for own in every])
+    _format(
+        drawn.category_axis,
+        chart.x
+        if chart.x.range or chart.x.is_percent
+        else replace(chart.x, range=(np.nanmin(xs), np.nanmax(xs))),
+    )
     _format(drawn.value_axis, chart.y)
     for native, series in zip(drawn.series, every, strict=True):
         if series.style in ("points", "labelled", "cloud"):
@@ -135,17 +163,24 @@ def _scatter(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[
                 XL_MARKER_STYLE.CIRCLE,
                 2 if series.style == "cloud" else 11,
             )
-            _fill(native.marker, series.colour)
+            _fill(native.marker, _paler(series.colour) if series.style == "cloud" else series.colour)
             native.marker.format.line.fill.background()
             if series.style == "labelled":
                 label = native.points[0].data_label
-                label.text_frame.text, label.position = series.name, XL_LABEL_POSITION.ABOVE
+                label.text_frame.text, label.position = (
+                    series.name,
+                    XL_LABEL_POSITION.ABOVE if series.x.any() else XL_LABEL_POSITION.BELOW,
+                )
         else:
             native.format.line.color.rgb = colour(series.colour)
-            native.format.line.width = Pt(
-                {"thick": 5, "bold": 3.5, "thin": 1.25, "dashed": 1.25}.get(series.style, 2.25)
-            )
-            native.format.line.dash_style = MSO_LINE.DASH if series.style == "dashed" else MSO_LINE.SOLID
+            native.format.line.width = Pt(LINE_WIDTHS.get(series.style, 2.25))
+            native.format.line.dash_style = _DASHES.get(series.style, MSO_LINE.SOLID)
+            if series.style == "rule" and series.name:
+                label = native.points[1].data_label
+                label.text_frame.text, label.position = (
+                    series.name,
+                    XL_LABEL_POSITION.RIGHT if series.x[0] == series.x[1] else XL_LABEL_POSITION.ABOVE,
+                )
     return drawn, every
 
 
@@ -155,22 +190,19 @@ def _format(native: Any, axis: Axis) -> None:
         font = native.axis_title.text_frame.paragraphs[0].runs[0].font
         font.size, font.bold = Pt(13), False
     if axis.is_percent or axis.prefix:
-        prefix = "".join(f"\\{character}" for character in axis.prefix)
-        native.tick_labels.number_format = "0%" if axis.is_percent else f"{prefix}#,##0"
+        native.tick_labels.number_format = axis.number_format
         native.tick_labels.number_format_is_linked = False
     if axis.is_percent and axis.range:
-        native.minimum_scale, native.maximum_scale = 0, 1
+        native.minimum_scale, native.maximum_scale, native.major_unit = 0, 1, 0.2
     elif axis.range:
-        native.minimum_scale, native.maximum_scale = _round_ends(*axis.range)
+        native.minimum_scale, native.maximum_scale, native.major_unit = round_ends(*axis.range)
     native.has_major_gridlines = False
     native.tick_label_position = XL_TICK_LABEL_POSITION.LOW
     native.format.line.color.rgb = colour(GREY)
 
 
-def _round_ends(low: float, high: float) -> tuple[float, float]:
-    """PowerPoint counts its ticks from the end of an axis, so the ends must be round."""
-    step = 10.0 ** math.floor(math.log10(high - low or 1))
-    return step * math.floor(low / step), step * math.ceil(high / step)
+def _paler(code: str) -> str:
+    return "#" + bytes((own + 510) // 3 for own in bytes.fromhex(code[1:])).hex()
 
 
 def _fill(native: Any, code: str) -> None:

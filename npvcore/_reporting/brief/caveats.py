@@ -1,0 +1,72 @@
+"""What those who decide should know before they lean on the result."""
+
+from dataclasses import dataclass
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.checks.review import KINDS, Review
+from npvcore._errors import counted
+from npvcore._words import capitalised, duration, sentences, spelled
+
+_MOST_FOUND = 4
+_LONGEST = 260
+
+
+@dataclass(frozen=True)
+class Caveats:
+    title: str
+    found: list[str]
+    """By the checks and the warnings, without their advice to the analyst."""
+    assumed: list[str]
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "Caveats":
+        review = Review.of(analysis)
+        doubts = [
+            " ".join(
+                own
+                for number, own in enumerate(sentences(verdict.message))
+                if not number or own.startswith("Allowing")
+            )
+            for verdict in review.doubts.values()
+        ]
+        every = [*doubts, *(sentences(own.text)[0] for own in analysis.warnings)]
+        found = [
+            own if len(own) <= _LONGEST else f"{own[:_LONGEST].rpartition(' ')[0]} …"
+            for own in every[:_MOST_FOUND]
+        ]
+        if len(every) > len(found):
+            found.append(f"The full report has {counted(len(every) - len(found), 'more caution')}.")
+        passed = [
+            f"No sign that {KINDS[name].fault}."
+            for name, own in review.verdicts.items()
+            if own.status == "ok"
+        ]
+        found += passed[: max(_MOST_FOUND + 1 - len(found) - sum(map(len, found)) // _LONGEST, 0)]
+        if len(found) <= _MOST_FOUND:
+            found.append("No check can see what was not recorded.")
+        title = (
+            "The checks found nothing amiss, but the result rests on "
+            f"{spelled(len(_assumed(analysis)), 'assumption')}"
+        )
+        if every:
+            title = f"{capitalised(spelled(len(every), 'point'))} call{'s' * (len(every) == 1)} for caution"
+        return cls(title, found, _assumed(analysis))
+
+
+def _assumed(analysis: Analysis) -> list[str]:
+    items = ["Patients who left the study early were like those who stayed."]
+    if len(analysis.arms) > 1:
+        is_adjusted = analysis.route.adjusts_for or analysis.route.weighting.balanced
+        items.append(
+            "Nothing unrecorded decided both the treatment and the outcome."
+            if is_adjusted
+            else "The groups were alike at the start, as in a randomised trial."
+        )
+    items.append("Future patients will be like those in the study.")
+    if analysis.curves_from is None:
+        items.append(f"Nothing after {duration(analysis.horizon)} counts.")
+    else:
+        items.append("The fitted curves hold long after the data end.")
+    if not any(own.distribution for own in analysis.settings.decision.parameters):
+        items.append("Set prices and utilities are right: the intervals do not allow for their error.")
+    return items

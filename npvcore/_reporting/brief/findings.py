@@ -1,0 +1,393 @@
+"""Each finding of a brief: a title that states it, a chart that shows it, and a few points to say."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from npvcore._analysis import curves, description
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.budget import Impact
+from npvcore._analysis.lifetime import alternatives
+from npvcore._analysis.variants import variants
+from npvcore._data.layouts.states import names_death
+from npvcore._decision import parameters
+from npvcore._decision.joint import Joint
+from npvcore._errors import counted
+from npvcore._reporting.chart import Chart
+from npvcore._reporting.exhibits import budget as budgets
+from npvcore._reporting.exhibits import costs, decision, lifetime, probabilities
+from npvcore._reporting.exhibits import sensitivity as sensitivities
+from npvcore._reporting.style import Style
+from npvcore._reporting.table import Format
+from npvcore._valuation.prices import Stream
+from npvcore._valuation.uncertainty import Estimate
+from npvcore._words import capitalised, duration, in_a_row, money, percent, rounded, spelled
+
+_BARS = 6
+_MOST_STREAMS = 7
+
+
+@dataclass(frozen=True)
+class Point:
+    title: str
+    words: list[str]
+    chart: Chart | None = None
+
+
+def span_of(analysis: Analysis) -> str:
+    is_lifetime = (
+        analysis.curves_from is not None
+        and analysis.lifetime
+        and analysis.horizon >= analysis.lifetime.horizon
+    )
+    return "a lifetime" if is_lifetime else duration(analysis.horizon)
+
+
+def evidence(analysis: Analysis) -> Point:
+    cohort, counts = analysis.cohort, description.arm_counts(analysis.cohort)
+    title = (
+        f"The evidence is {counted(len(cohort.histories), 'patient')}, followed for up to "
+        f"{duration(cohort.follow_up.max(), 2)}"
+    )
+    words = []
+    if len(counts) > 1:
+        sizes = [f"{own.patients:,} had {arm}" for arm, own in zip(analysis.arms, counts, strict=True)]
+        words.append(f"{in_a_row(sizes)}." if len(sizes) <= 4 else f"They fall into {len(sizes)} arms.")
+    if censored := (~cohort.histories.completeness(analysis.horizon)[0]).sum():
+        words.append(
+            f"{censored / len(cohort.histories):.0%} were not followed for the whole time, which the "
+            "estimates allow "
+            "for."
+        )
+    if allowed := list(dict.fromkeys([*analysis.route.adjusts_for, *analysis.route.weighting.balanced])):
+        words.append(
+            "The analysis allows for "
+            f"{in_a_row(allowed) if len(allowed) <= 5 else counted(len(allowed), 'patient characteristic')}."
+        )
+    observed = cohort.account.money_used
+    typed = any(
+        own.initial or own.per_year.any() or own.per_move.any() or own.parts for own in analysis.prices
+    )
+    if sources := ["the patients' records"] * bool(observed) + ["set prices"] * bool(typed):
+        rate = 100 * analysis.settings.valuation.discount_rate
+        words.append(
+            f"Costs come from {in_a_row(sources)}, "
+            f"{f'discounted at {rate:.3g}% a year' if rate else 'with no discounting'}."
+        )
+    return Point(title, words)
+
+
+def survival(analysis: Analysis) -> Point:
+    diagram, appraisal, start = analysis.diagram, Appraisal.of(analysis), analysis.route.start
+    deaths = [state for state in diagram.states if state in diagram.absorbing and names_death(state)]
+    state, phrase, label = None, "are alive", "Alive"
+    if len(deaths) == 1 < len(diagram.absorbing):
+        state, phrase, label = deaths[0], "have died", "Died"
+    elif not diagram.absorbing:
+        state, phrase, label = diagram.states[0], f"are in {diagram.states[0]}", f"In {diagram.states[0]}"
+    elif len(deaths) < len(diagram.absorbing):
+        phrase, label = "have yet to reach a final state", "Not yet in a final state"
+    time = analysis.horizon
+    if analysis.curves_from is not None:
+        time = min(time, 5 * np.ceil(analysis.data_horizon / 5) if analysis.data_horizon >= 1 else 5)
+        phrase = phrase.replace("are ", "should be ").replace("have ", "should have ")
+    shares = curves.curve(analysis, state, np.array([time]), start).by_arm
+    arms = list(appraisal.headline_pair) if appraisal.rivals else [0]
+    first, *other = (f"{shares[arm].estimate[0]:.0%}" for arm in arms)
+    title = f"At {duration(time)}, {first} {phrase}"
+    if other:
+        title += f" on {analysis.arms[arms[0]]}, against {other[0]} on {analysis.arms[arms[1]]}"
+    style, is_life = Style(analysis), label == "Alive"
+    words = []
+    for arm in arms:
+        years = analysis.time_in_state[arm].estimate.sum() * style.per_year
+        who = f"On {analysis.arms[arm]}, patients" if other else "Patients"
+        doing = (
+            "live"
+            if is_life
+            else f"spend in {in_a_row(diagram.living) if len(diagram.living) <= 3 else 'living states'}"
+        )
+        words.append(
+            f"{who} {doing} {rounded(years, 2 + (years >= 1))} {style.time_unit} on average, over "
+            f"{span_of(analysis)}."
+        )
+    if other:
+        gain = appraisal.joint.increment(*arms).combine(np.eye(2)[1:])[0]
+        worth = "Allowing for quality of life and discounting" if appraisal.unit == "QALY" else "Discounted"
+        words.append(
+            f"{worth}, the difference is "
+            f"{_with_range(gain, lambda own: rounded(own, 2), f' {appraisal.unit}s')}."
+        )
+    else:
+        longest = int(analysis.time_in_state[0].estimate.argmax())
+        words.append(f"Most of that time is spent in {diagram.living[longest]}.")
+    if appraisal.unit == "QALY":
+        words.append("A QALY is a year of life in full health.")
+    chart = (
+        lifetime.survival_chart(analysis) if is_life else probabilities.curve_chart(analysis, state, start)
+    )
+    end = analysis.horizon * style.per_year
+    series = [
+        replace(
+            own,
+            **{
+                key: getattr(own, key)[own.x <= end * (1 + 1e-9)]
+                for key in ("x", "y", "lower", "upper")
+                if getattr(own, key) is not None
+            },
+        )
+        for own in chart.series
+    ]
+    return Point(
+        title,
+        words,
+        replace(
+            chart,
+            y=replace(chart.y, title=label),
+            series=series,
+            rules=style.end_of_data,
+            note="With 95% intervals.",
+        ),
+    )
+
+
+def spending(analysis: Analysis) -> Point | None:
+    if not analysis.has_costs:
+        return None
+    appraisal, amount = Appraisal.of(analysis), _amount(analysis)
+    arms = list(appraisal.headline_pair) if appraisal.rivals else [0]
+    words = [
+        f"{f'On {analysis.arms[arm]}, a' if appraisal.rivals else 'A'} patient costs "
+        f"{_with_range(analysis.outcomes[arm][0], amount)}."
+        for arm in arms
+    ]
+    values = analysis.streams[arms[0]].estimate
+    largest = int(np.abs(values).argmax())
+    title = (
+        f"A patient costs {amount(values.sum())}, and the largest item is "
+        f"{_item(analysis.stream_names[largest])}"
+    )
+    if appraisal.rivals:
+        values = values - analysis.streams[arms[1]].estimate
+        total, largest = values.sum(), int((values * np.sign(values.sum())).argmax())
+        b, a = (analysis.arms[arm] for arm in arms)
+        title = (
+            f"{b} costs {amount(abs(total))} {'more' if total > 0 else 'less'} than {a}, mainly through "
+            f"{_item(analysis.stream_names[largest])}"
+            if total
+            else f"{b} costs the same as {a}"
+        )
+    for row in [own for own in np.argsort(-np.abs(values))[: 4 - len(arms)] if values[own]]:
+        size = (
+            f"{amount(abs(values[row]))} {'more' if values[row] > 0 else 'less'}"
+            if appraisal.rivals
+            else amount(values[row])
+        )
+        words.append(f"{capitalised(_item(analysis.stream_names[row]))}: {size}.")
+    return Point(title, words, _with_few_series(costs.streams_chart(analysis)))
+
+
+def value(analysis: Analysis) -> Point | None:
+    appraisal, amount = Appraisal.of(analysis), _amount(analysis)
+    if not appraisal.rivals or not analysis.has_costs:
+        return None
+    (b, a), unit, limit = (
+        appraisal.headline_pair,
+        appraisal.unit,
+        money(appraisal.threshold, Style(analysis).currency, 9),
+    )
+    increment, names = appraisal.joint.increment(b, a), analysis.arms
+    if isinstance(verdict := increment.verdict, float):
+        side = "within" if verdict <= appraisal.threshold else "above"
+        title = f"Each {unit} gained with {names[b]} costs {amount(verdict)}, {side} the limit of {limit}"
+        if increment.value[1] < 0:
+            title = f"{names[b]} saves {amount(verdict)} for each {unit} lost, where one is worth {limit}"
+    else:
+        phrase = {
+            "dominant": "is no dearer and no worse than",
+            "dominated": "is no cheaper and no better than",
+        }
+        title = f"{names[b]} {phrase.get(verdict, 'is the same as')} {names[a]}"
+    best = appraisal.joint.best(appraisal.threshold)
+    chances, information = appraisal.joint.acceptability(np.array([appraisal.threshold]))
+    benefit = increment.net_benefit(np.array([appraisal.threshold]))[0]
+    words = [
+        f"With a {unit} worth {limit}, the net benefit of {names[b]} over {names[a]} is "
+        f"{_with_range(benefit, amount, ' a patient')}.",
+        f"The chance that {names[best]} is the best value is {percent(chances[0, best])}.",
+        f"More research could be worth at most {amount(information[0])} for each patient affected."
+        if information[0] >= 1
+        else "More research is unlikely to change that.",
+    ]
+    chart = decision.plane_chart(appraisal)
+    series = [own for own in chart.series if own.name != "Frontier" or len(names) > 2]
+    note = "Each dot is a result that the data allow. Dots below the dashed line are good value."
+    return Point(title, words, replace(chart, series=series, note=note))
+
+
+def past_the_data(analysis: Analysis) -> Point | None:
+    if analysis.curves_from is None:
+        return None
+    appraisal, every = (
+        Appraisal.of(analysis),
+        [own.analysis for own in alternatives.by_family(analysis) if own.analysis],
+    )
+    words = [
+        f"After {duration(analysis.data_horizon, 2)}, the results rest on fitted curves. "
+        f"{capitalised(spelled(len(every), 'kind'))} of curve fit the data soundly."
+    ]
+    if appraisal.rivals and analysis.has_costs and every:
+        best = appraisal.joint.best(appraisal.threshold)
+        agree = sum(
+            Joint(alternatives.outcomes(own)[:, [0, appraisal.effect_row]]).best(appraisal.threshold) == best
+            for own in every
+        )
+        words.append(
+            f"{analysis.arms[best]} is the best value under {'all' if agree == len(every) else agree} of "
+            "them."
+        )
+    assert analysis.lifetime is not None
+    settings = analysis.lifetime.settings
+    if appraisal.rivals:
+        words.append(
+            "The effect of treatment is assumed to "
+            f"{f'be gone by {duration(settings.waning[1])}' if settings.waning else 'last'}."
+        )
+    if settings.cure:
+        words.append(
+            f"Those still in {settings.cure.state} at {duration(settings.cure.after)} are assumed to be "
+            "cured."
+        )
+    words.append(
+        "Death rates are tied to those of the general population."
+        if analysis.lifetime.expected
+        else "The curves do not allow for old age."
+    )
+    return Point(
+        lifetime.share_sentence(analysis).removesuffix("."), words, lifetime.families_chart(analysis)
+    )
+
+
+def budget(analysis: Analysis) -> Point | None:
+    given = analysis.settings.budget
+    if not given.patients:
+        return None
+    impact, amount, years = Impact.of(analysis), _amount(analysis), duration(len(given.patients))
+    total = float(impact.total.estimate[-1])
+    title = f"The budget {'rises' if total >= 0 else 'falls'} by {amount(abs(total))} over {years}"
+    words = [
+        f"The first year's change is {_with_range(impact.total[0], amount)}.",
+        f"That is for {sum(given.patients):,.0f} new patients in all.",
+    ]
+    for arm, shares in list(given.shares.items())[:2]:
+        words.append(
+            f"The share on {arm} "
+            + (
+                f"is {shares[0]:.0%}."
+                if len(set(shares)) == 1
+                else f"goes from {shares[0]:.0%} to {shares[-1]:.0%}."
+            )
+        )
+    words.append(
+        f"With everyone on {analysis.arms[analysis.reference]}, the cost would be "
+        f"{amount(impact.without.sum())}."
+    )
+    return Point(
+        title,
+        words,
+        replace(budgets.budget_charts(analysis)[0], note="With 95% intervals. Nothing is discounted."),
+    )
+
+
+def sensitivity(analysis: Analysis) -> Point | None:
+    appraisal, amount = Appraisal.of(analysis), _amount(analysis)
+    if not appraisal.rivals or not analysis.has_costs:
+        return None
+    best, words = appraisal.joint.best(appraisal.threshold), []
+    changing = [
+        (swing.parameter, value, int(benefit.argmax()))
+        for swing in appraisal.swings
+        for value, benefit in ((swing.parameter.low, swing.at_low), (swing.parameter.high, swing.at_high))
+        if benefit is not None and value is not None and benefit.max() > benefit[best] + 1e-6
+    ]
+    title = "No single assumption changes the answer within its range"
+    if count := len({own[0] for own in changing}):
+        title = f"{capitalised(spelled(count, 'assumption'))} could change the answer"
+    for parameter, end, other in changing[:2]:
+        shown = (
+            amount(end)
+            if parameter.kind.endswith("cost")
+            else f"{end:.1%}"
+            if "rate" in parameter.kind
+            else f"{end:.3g}"
+        )
+        words.append(f"{parameters.label(parameter)}: at {shown}, {analysis.arms[other]} is the best value.")
+    b, a = appraisal.headline_pair
+    chart = sensitivities.tornado_chart(appraisal, b, a, _BARS)
+    chart = replace(chart, x=replace(chart.x, title=f"Net benefit of {decision.versus(appraisal, b, a)}"))
+    if not changing:
+        words.append(f"What matters most is: {chart.categories[0][0].lower()}{chart.categories[0][1:]}.")
+    prices = [own for own in appraisal.break_even if own.arm == b and own.price > 0 and own.break_even > 0]
+    if prices:
+        own = max(prices, key=lambda row: row.price / row.break_even)
+        words.append(
+            f"{parameters.label(own.parameter)}: {analysis.arms[b]} is the best value up to "
+            f"{amount(own.break_even)}, against {amount(own.price)} now."
+        )
+    scenarios = [own for own in variants(analysis, "scenarios") if isinstance(own.outcome, Analysis)]
+    if scenarios:
+        others = [
+            own.name
+            for own in scenarios
+            if isinstance(own.outcome, Analysis)
+            and Appraisal.of(own.outcome).joint.best(appraisal.threshold) != best
+        ]
+        words.append(
+            f"The answer is another in these scenarios: {in_a_row(others[:3])}."
+            if others
+            else f"The answer holds in the {spelled(len(scenarios), 'scenario')} tried."
+        )
+        if others and not changing:
+            title = f"No single number changes the answer, but {spelled(len(others), 'scenario')} would"
+    if len(words) < 3:
+        words.append("Unless another range was set, each price moves by a fifth, and each utility by 0.1.")
+    return Point(
+        title,
+        words,
+        chart,
+    )
+
+
+def _amount(analysis: Analysis) -> Format:
+    return lambda own: money(float(own), analysis.settings.valuation.currency)
+
+
+def _with_range(estimate: Estimate, form: Format, unit: str = "") -> str:
+    limits = f" (95%: {form(float(estimate.lower))} to {form(float(estimate.upper))})"
+    return f"{form(float(estimate.estimate))}{unit}{limits * bool(estimate.upper > estimate.lower)}"
+
+
+def _item(stream: Stream) -> str:
+    if stream.line is not None:
+        return f"spending on {stream.line}"
+    if stream.kind == "initial":
+        return "the cost at the start"
+    return (
+        f"time in {stream.states[0]}"
+        if stream.kind == "sojourn"
+        else f"the move from {stream.states[0]} to {stream.states[1]}"
+    )
+
+
+def _with_few_series(chart: Chart) -> Chart:
+    if len(chart.series) <= _MOST_STREAMS + 1:
+        return chart
+    ordered = sorted(chart.series, key=lambda own: -np.abs(own.x).sum())
+    rest = replace(
+        ordered[-1],
+        name="All else",
+        colour="#A3A8B0",
+        x=np.sum([own.x for own in ordered[_MOST_STREAMS:]], axis=0),
+    )
+    return replace(chart, series=[*ordered[:_MOST_STREAMS], rest])

@@ -1,0 +1,63 @@
+"""The full report as a PowerPoint deck."""
+
+from collections.abc import Iterator, Sequence
+
+from npvcore._reporting.deck.charts import add_chart, note_on_rules
+from npvcore._reporting.deck.diagram import add_diagram
+from npvcore._reporting.deck.kit import BODY, Deck, add_text
+from npvcore._reporting.deck.short import add_answer
+from npvcore._reporting.deck.tables import add_table, parts_of
+from npvcore._reporting.document import Document
+from npvcore._reporting.table import Table
+from npvcore._words import sentences
+
+_CHARACTERS_A_SLIDE = 1300
+_LONGEST_NOTE = 400
+
+
+def full_deck(document: Document) -> bytes:
+    brief = document.brief
+    deck = Deck(brief.title, brief.data_note)
+    add_answer(deck, brief)
+    _text(deck, "Findings", brief.findings, 24)
+    _text(deck, "Warnings", document.warnings)
+    add_diagram(
+        deck.slide("States and transitions", "Numbers count the moves that were observed."),
+        brief.picture,
+        BODY,
+    )
+    for section in document.sections:
+        for chart in section.charts:
+            add_chart(deck.slide(chart.title, f"{chart.note} {note_on_rules(chart)}".strip()), chart, BODY)
+        for table in section.tables:
+            _table(deck, table)
+    _text(deck, "Methods", sentences(document.methods))
+    _text(deck, "Assumptions", document.assumptions)
+    return deck.saved()
+
+
+def _text(deck: Deck, title: str, paragraphs: Sequence[str], largest: int = 20) -> None:
+    for page in _pages(paragraphs):
+        add_text(deck.slide(title), BODY._replace(height=BODY.height + 0.5), page, largest, bullets=True)
+
+
+def _table(deck: Deck, table: Table) -> None:
+    parts, is_long = list(parts_of(table)), len(table.footnote) > _LONGEST_NOTE
+    for number, part in enumerate(parts, start=1):
+        title = table.title + f" ({number} of {len(parts)})" * (len(parts) > 1)
+        add_table(deck.slide(title, "See the notes that follow." if is_long else table.footnote), part)
+    if is_long:
+        _text(deck, f"{table.title}: notes", sentences(table.footnote))
+
+
+def _pages(paragraphs: Sequence[str]) -> Iterator[list[str]]:
+    """About equally full."""
+    total = sum(len(text) + 40 for text in paragraphs)
+    aim, page = total / max(-(-total // _CHARACTERS_A_SLIDE), 1), list[str]()
+    for paragraph in paragraphs:
+        page.append(paragraph)
+        if sum(len(text) + 40 for text in page) >= aim:
+            yield page
+            page = []
+    if page:
+        yield page

@@ -1,0 +1,148 @@
+"""Drawing a chart as a native Excel chart, beside its numbers."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from npvcore._arrays import Floats
+from npvcore._reporting.chart import (
+    LINE_WIDTHS,
+    Axis,
+    Chart,
+    Series,
+    evenly,
+    printable_chart,
+    round_ends,
+    with_bands_and_rules,
+)
+
+ROWS_A_CHART = 22
+_DASHES = {"dashed": "dash", "edge": "round_dot", "rule": "square_dot"}
+
+
+class SheetCharts:
+    """Every name comes from a cell of text, so that none can be taken for a formula."""
+
+    def __init__(self, book: Any, numbers: Any) -> None:
+        self._book, self._numbers, self._row = book, numbers, 0
+
+    def drawn(self, chart: Chart) -> Any:
+        chart, first = printable_chart(chart), self._row
+        for column, text in enumerate((chart.title, chart.x.title, chart.y.title)):
+            self._numbers.write_string(first, column, text)
+        self._row += 1
+        is_area = chart.series[0].style in ("area", "steps")
+        drawn, every = (
+            self._bars(chart) if chart.categories else self._areas(chart) if is_area else self._lines(chart)
+        )
+        self._row += 1
+        drawn.set_title({"name": self._cell(first, 0), "name_font": {"size": 13}})
+        across, up = (
+            _axis(own, self._cell(first, column)) for column, own in enumerate((chart.x, chart.y), start=1)
+        )
+        if chart.categories:
+            crossing = {"crossing": chart.base or 1} if chart.base or chart.x.is_log else {}
+            drawn.set_x_axis(across | crossing | {"label_position": "high"})
+            drawn.set_y_axis({"reverse": True, "label_position": "low"})
+        else:
+            ticks = {
+                "interval_unit": 10,
+                "interval_tick": 10,
+                "num_format": "General",
+                "position_axis": "on_tick",
+            }
+            drawn.set_x_axis(across | (ticks if is_area else {}))
+            drawn.set_y_axis(up)
+        hidden = [number for number, own in enumerate(every) if not own.in_legend]
+        drawn.set_legend(
+            {"position": "bottom", "delete_series": hidden}
+            if len(every) - len(hidden) > 1
+            else {"none": True}
+        )
+        drawn.set_size({"width": 820, "height": 20 * (ROWS_A_CHART - 2)})
+        return drawn
+
+    def _bars(self, chart: Chart) -> tuple[Any, list[Series]]:
+        drawn = self._book.add_chart({"type": "bar"} | ({"subtype": "stacked"} if chart.stacked else {}))
+        categories = self._write("", list(chart.categories))
+        for own in chart.series:
+            spec = self._named(own, categories, own.x) | {"fill": {"color": own.colour}, "gap": 60}
+            spec["overlap"] = 0 if own.style == "points" else 100
+            if own.lower is not None and own.upper is not None and not np.isnan(own.lower).all():
+                plus, minus = (
+                    self._write(f"{own.name}: 95%, {side}", size)
+                    for side, size in (("plus", own.upper - own.x), ("minus", own.x - own.lower))
+                )
+                spec["x_error_bars"] = {"type": "custom", "plus_values": plus, "minus_values": minus}
+            drawn.add_series(spec)
+        return drawn, list(chart.series)
+
+    def _areas(self, chart: Chart) -> tuple[Any, list[Series]]:
+        drawn, (grid, values) = self._book.add_chart({"type": "area", "subtype": "stacked"}), evenly(chart)
+        times = self._write(chart.x.title, grid)
+        for own, heights in zip(chart.series, values, strict=True):
+            drawn.add_series(self._named(own, times, heights) | {"fill": {"color": own.colour}})
+        return drawn, list(chart.series)
+
+    def _lines(self, chart: Chart) -> tuple[Any, list[Series]]:
+        drawn, every = (
+            self._book.add_chart({"type": "scatter", "subtype": "straight"}),
+            with_bands_and_rules(chart),
+        )
+        for own in every:
+            spec = self._named(own, self._write(chart.x.title, own.x), np.asarray(own.y))
+            spec["line"] = {
+                "color": own.colour,
+                "width": LINE_WIDTHS.get(own.style, 2.25),
+                "dash_type": _DASHES.get(own.style, "solid"),
+            }
+            if own.style in ("points", "labelled", "cloud"):
+                marker = {
+                    "type": "circle",
+                    "size": 2 if own.style == "cloud" else 9,
+                    "fill": {"color": own.colour},
+                }
+                spec |= {"line": {"none": True}, "marker": marker | {"border": {"none": True}}}
+            if own.style in ("labelled", "rule"):
+                spec["data_labels"] = {
+                    "series_name": True,
+                    "position": "above" if own.style == "labelled" else "right",
+                }
+                spec["data_labels"]["custom"] = [{"delete": True}] * (len(own.x) - 1)
+            drawn.add_series(spec)
+        return drawn, every
+
+    def _named(self, series: Series, categories: list[Any], values: Floats) -> dict[str, Any]:
+        return {
+            "name": self._cell(self._row, 0),
+            "categories": categories,
+            "values": self._write(series.name, values),
+        }
+
+    def _write(self, name: str, values: Floats | list[str]) -> list[Any]:
+        """As one row, whose range it returns."""
+        row, self._row = self._row, self._row + 1
+        self._numbers.write_string(row, 0, name)
+        for column, value in enumerate(values, start=1):
+            if isinstance(value, str):
+                self._numbers.write_string(row, column, value)
+            elif math.isfinite(value):
+                self._numbers.write_number(row, column, value)
+        return [self._numbers.name, row, 1, row, len(values)]
+
+    def _cell(self, row: int, column: int) -> list[Any]:
+        return [self._numbers.name, row, column]
+
+
+def _axis(axis: Axis, title: list[Any]) -> dict[str, Any]:
+    spec: dict[str, Any] = {"label_position": "low", "major_gridlines": {"visible": False}}
+    if axis.title:
+        spec |= {"name": title, "name_font": {"bold": False}}
+    if axis.is_percent or axis.prefix:
+        spec["num_format"] = axis.number_format
+    if axis.range:
+        spec["min"], spec["max"], spec["major_unit"] = (
+            (0, 1, 0.2) if axis.is_percent else round_ends(*axis.range)
+        )
+    return spec | ({"log_base": 2} if axis.is_log else {})
