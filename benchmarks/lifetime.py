@@ -104,7 +104,7 @@ def truth(has_floor: bool) -> dict[str, float]:
 
 def stays(patients: int, has_floor: bool, seed: int) -> pd.DataFrame:
     """Followed for 2 to 8 years. A patient's costs share a log-normal factor."""
-    random, count, parts = np.random.default_rng([seed, 14]), patients // 2, []
+    random, count, parts = np.random.default_rng([seed, 15]), patients // 2, []
     for number, arm in enumerate(ONSET):
         (leaves, dies), end = lives(arm, count, has_floor, random), random.uniform(2, 8, count)
         dearness, falls_ill = random.lognormal(-0.125, 0.5, count), leaves < dies

@@ -1,6 +1,7 @@
 import csv
 import html
 import io
+import re
 import subprocess
 import zipfile
 
@@ -78,6 +79,27 @@ def test_the_workbook_holds_numbers_and_no_formula(results, reports):
     )
     with zipfile.ZipFile(reports["xlsx"]) as archive:
         assert not any(b"<f>" in archive.read(name) for name in archive.namelist())
+
+
+def test_the_workbook_has_an_index_and_native_charts(results, reports):
+    every, document = sheets(reports["xlsx"]), Document.of(results._analysis)
+    with zipfile.ZipFile(reports["xlsx"]) as archive:
+        links = re.findall(r'location="\'?(.*?)\'?!A1"', archive.read("xl/worksheets/sheet2.xml").decode())
+        charts = [name for name in archive.namelist() if re.fullmatch(r"xl/charts/chart\d+.xml", name)]
+    assert sorted(map(html.unescape, links)) == sorted(set(every) - {"Summary", "Index"})
+    assert len(charts) == sum(len(section.charts) for section in document.sections)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
+def test_printing_on_a_windows_code_page_keeps_every_minus(encoding, monkeypatch):
+    results = npvcore.demo()
+    whole, console = str(results), io.TextIOWrapper(io.BytesIO(), encoding)
+    monkeypatch.setattr("sys.stdout", console)
+    print(results, flush=True)
+    text = console.buffer.getvalue().decode(encoding)
+    assert len(re.findall(r"[( ]-(€|EUR)\d", text)) == whole.count("−€") > 0
+    assert "Disease-free -> Recurrence" in text
+    assert "?" not in text
 
 
 def test_the_deck_has_native_charts_whose_data_hold_no_formula(reports):

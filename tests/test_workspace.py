@@ -1,17 +1,24 @@
 """The dashboard's state, without a browser."""
 
+import gc
 import io
+import tracemalloc
+from itertools import combinations
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from helpers import assert_same, trial
 
 import npvcore
 from npvcore._analysis import project
 from npvcore._analysis.result_json import result_json
+from npvcore._dashboard import history, memory, recovery
 from npvcore._dashboard.sketch import TEMPLATES, Sketch
 from npvcore._dashboard.workspace import Workspace
 from npvcore._data.files.file import File
+from npvcore._reporting import drawing
 
 
 def opened(name):
@@ -82,9 +89,10 @@ def test_a_template_fits_once_its_states_have_the_datas_names():
 
 def test_an_upload_does_not_inherit_a_demos_prices_or_its_label():
     workspace = opened("breast-cancer")
-    upload(workspace, trial())
+    with workspace.step():
+        upload(workspace, trial())
     assert (workspace.settings.valuation.state_costs, workspace.settings.report.data_note) == ({}, "")
-    workspace.go_back()
+    workspace.undo()
     assert workspace.demo == "breast-cancer"
 
 
@@ -114,13 +122,102 @@ def test_a_refused_change_changes_nothing():
     assert vars(workspace) == before
 
 
-def test_browsing_the_demos_keeps_ones_own_work_within_reach():
+def test_ones_own_work_stays_within_reach_after_any_number_of_steps():
     workspace = Workspace()
-    upload(workspace, trial())
+    with workspace.step():
+        upload(workspace, trial())
     for name in ("three-arm-trial", "hospital-stay"):
-        workspace.open_demo(name)
+        with workspace.step():
+            workspace.open_demo(name)
+    for number in range(history.MOST_STEPS):
+        with workspace.step():
+            workspace.change(decision={"threshold": number})
     workspace.go_back()
     assert workspace.study.data.name == "mine.csv"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_undo_and_redo_retrace_any_series_of_changes(seed):
+    workspace, random = opened("three-arm-trial"), np.random.default_rng(seed)
+    actions = [
+        lambda: workspace.change(valuation={"discount_rate": random.random() / 10}),
+        lambda: workspace.rename(workspace.diagram.states[0], f"State {random.random():.6f}"),
+        lambda: workspace.draw(workspace.sketch.with_state()),
+        lambda: workspace.open_demo("breast-cancer"),
+        lambda: upload(workspace, trial(40, int(random.integers(1000)))),
+    ]
+    seen = [(workspace.sketch, npvs(workspace))]
+    for number in random.integers(len(actions), size=8):
+        with workspace.step():
+            actions[number]()
+        with pytest.raises(npvcore.InputError), workspace.step():
+            workspace.change(valuation={"discount_rate": 7})
+        seen.append((workspace.sketch, npvs(workspace)))
+    for move, expected in ((workspace.undo, seen[-2::-1]), (workspace.redo, seen[1:])):
+        for own in expected:
+            with workspace.step():
+                move()
+            assert (workspace.sketch, npvs(workspace)) == own
+    assert not workspace.history.undone
+
+
+def test_unsaved_changes():
+    workspace = opened("three-arm-trial")
+    workspace.change(valuation={"discount_rate": 0.05})
+    assert not workspace.is_unsaved
+    workspace.change(valuation={"initial_cost": 5})
+    assert workspace.is_unsaved
+    upload(workspace, trial())
+    workspace.mark_saved()
+    assert not workspace.is_unsaved
+    workspace.change(valuation={"discount_rate": 0.06})
+    assert workspace.is_unsaved
+
+
+def test_the_browsers_note_holds_no_patients_id():
+    workspace, again = Workspace(), Workspace()
+    upload(workspace, trial().assign(id=lambda rows: "secret-" + rows.id.astype(str)))
+    workspace.change(data={"exclude": ["secret-5"]}, valuation={"initial_cost": 77})
+    note = recovery.note_for_browser(workspace)
+    recovery.from_note(again, note)
+    assert "secret" not in note
+    assert (again.awaited.settings.valuation.initial_cost, again.view["excluded"]) == (77, "1 patient")
+
+
+@pytest.mark.parametrize(("megabytes", "is_work_lost"), [(20, False), (3, True)])
+def test_thirty_visitors_stay_within_the_bound(monkeypatch, megabytes, is_work_lost):
+    """The measure is the allocator's own, and not the one that the bound is kept by."""
+    monkeypatch.setenv("NPVCORE_MEMORY_MB", str(megabytes))
+    visitors, every, stays = memory.Visitors(), [], trial(700)
+    upload(Workspace(), stays)
+    gc.collect()
+    tracemalloc.start()
+    before = pa.total_allocated_bytes()
+    for number in range(30):
+        every.append(workspace := Workspace())
+        upload(workspace, stays)
+        expected = npvs(workspace)
+        visitors.keep(str(number), workspace)
+        visitors.make_room(workspace)
+    gc.collect()
+    held = tracemalloc.get_traced_memory()[0] + pa.total_allocated_bytes() - before
+    tracemalloc.stop()
+    one = memory.bytes_held(workspace)
+    assert held < 1.15 * (megabytes * 1e6 + one) + 2e6 < 30 * one / 1.5
+    assert (every[0].loss is not None) == is_work_lost
+    assert npvs(every[-3 if is_work_lost else 0]) == expected
+
+
+def test_no_arrow_runs_behind_a_state():
+    chain = Sketch.from_arrows(tuple(combinations("ABCD", 2)))
+    in_a_row = {state: (100 + 230 * number, 170) for number, state in enumerate("ABCD")}
+    for places in (chain.places, in_a_row):
+        for line in drawing.lines(chain.arrows, places):
+            for x, y in np.linspace(line.points[:-1], line.points[1:], 30).reshape(-1, 2):
+                assert all(
+                    abs(x - a) > drawing.BOX_WIDTH / 2 or abs(y - b) > drawing.BOX_HEIGHT / 2
+                    for a, b in places.values()
+                )
 
 
 def test_a_trial_units_workbook_needs_no_correction():

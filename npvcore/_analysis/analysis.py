@@ -163,7 +163,15 @@ class Analysis:
         for arm, prices in enumerate(self.prices):
             rows = prices.outcomes(self.basis)
             cost = self.sampled.costs(arm, rows[:1], self.cost_scale(arm))
-            results.append(Estimate.joined(cost, self.sampled.of_arm(arm, rows[1:])))
+            if self.curves_from is None:
+                effects = self.sampled.of_arm(arm, rows[1:])
+            else:  # A long life is the more uncertain one, so these are skewed as costs are.
+                effects = self.sampled.costs(
+                    arm,
+                    rows[1:],
+                    "log" if (prices.utility >= 0).all() and rows[1] @ self.values[arm] > 0 else "plain",
+                )
+            results.append(Estimate.joined(cost, effects))
         return results
 
     @cached_property

@@ -188,21 +188,23 @@ def _regression(analysis: Analysis) -> list[str]:
 def _uncertainty(analysis: Analysis) -> list[str]:
     appraisal, inference = Appraisal.of(analysis), analysis.settings.inference
     costs = (
-        "An arm's costs have 95% t intervals whose degrees of freedom allow for a heavy tail, on the log "
+        f"An arm's costs{' and effects' * (analysis.curves_from is not None)} have 95% t intervals whose "
+        "degrees of freedom allow for a heavy tail, on the log "
         "scale unless some amounts are negative"
     )
+    others = "effects and differences" if analysis.curves_from is None else "differences"
     if analysis.resampled:
         sentences = [
             f"Standard errors are from {len(analysis.resampled.quantities):,} bootstrap resamples of "
             f"{'groups' if analysis.route.weighting.groups else 'patients within arms'} (seed "
             f"{inference.seed}), with every model refitted.",
-            f"{costs}; effects and differences have percentile intervals.",
+            f"{costs}; {others} have percentile intervals.",
         ]
     else:
         sentences = [
             "Standard errors are from each patient's influence on every fit (the infinitesimal jackknife), "
             "jointly across the arms.",
-            f"{costs}; effects and differences have normal intervals.",
+            f"{costs}; {others} have normal intervals.",
         ]
     if groups := analysis.route.weighting.groups:
         sentences.append(

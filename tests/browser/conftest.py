@@ -13,11 +13,15 @@ from npvcore._dashboard.launch import wait_until_listening
 expect.set_options(timeout=45_000)
 
 
-@contextmanager
-def serving(folder):
+def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "npvcore", "--port", str(port), "--no-browser"]
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def serving(folder, arguments=("-m", "npvcore", "--no-browser", "--port"), port=None):
+    port = port or free_port()
+    command = [sys.executable, *arguments, str(port)]
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
         try:
             assert wait_until_listening("127.0.0.1", port)

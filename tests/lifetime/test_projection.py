@@ -159,8 +159,10 @@ def test_up_to_the_start_nothing_changes(model):
     assert_same(longer["arms"]["New"]["occupancy"], plain["arms"]["New"]["occupancy"])
     assert_same(result(stays, horizon=3, extrapolation={"start": 3}, **settings)["arms"], plain["arms"])
     barely = result(stays, horizon=3 + 1e-7, extrapolation={"start": 3}, **settings)
-    for name in ("npv", "qaly", "streams"):
+    for name in ("npv", "streams"):
         assert_same(barely["arms"]["New"][name], plain["arms"]["New"][name], rel=1e-5)
+    for part in ("estimate", "se"):  # Past the data, the limits of QALYs are on the log scale.
+        assert_same(barely["arms"]["New"]["qaly"][part], plain["arms"]["New"]["qaly"][part], rel=1e-5)
 
 
 @pytest.fixture

@@ -1,0 +1,26 @@
+import pytest
+from helpers import analyse, trial
+
+import npvcore
+
+
+def fullest():
+    budget = {"patients": [100, 200], "shares": {"New": [0.1, 0.5]}}
+    return analyse(trial(25), horizon=40, budget=budget, extrapolation={"family": "gompertz"})
+
+
+@pytest.mark.parametrize("paper", ["A4", "Letter"])
+@pytest.mark.parametrize("results", [npvcore.demo, lambda: npvcore.demo("disability-insurance"), fullest])
+def test_the_brief_prints_on_two_pages(visit, tmp_path, results, paper):
+    results().write_report(tmp_path / "a.html", brief=True)
+    page = visit((tmp_path / "a.html").as_uri()).page
+    assert page.locator(".chart.js-plotly-plot").count() == page.locator(".chart").count() > 1
+    assert page.pdf(format=paper).count(b"/Type /Page\n") == 2
+
+
+def test_the_contents_of_the_full_report_lead_to_its_sections(visit, tmp_path):
+    npvcore.demo().write_report(tmp_path / "a.html")
+    page = visit((tmp_path / "a.html").as_uri()).page
+    links = page.locator("nav a").all()
+    assert len(links) == page.locator("h2").count() - 1
+    assert all(page.locator(own.get_attribute("href")).inner_text() == own.inner_text() for own in links)
