@@ -6,7 +6,7 @@ The server imports this file once, and then runs it as a script for each view of
 import streamlit as st
 
 if __name__ == "__main__":
-    from npvcore._dashboard.shell import run_app
+    from npvcore._dashboard.frame.shell import run_app
 
     run_app()
 else:

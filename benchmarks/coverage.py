@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 import npvcore
 from benchmarks.cohorts import VALUATION
 from benchmarks.trials import THRESHOLD, Scenario
-from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._valuation.classic import NAMES
 from npvcore._valuation.uncertainty import Estimate
 

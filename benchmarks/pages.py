@@ -9,8 +9,8 @@ from unittest.mock import patch
 
 from streamlit.testing.v1 import AppTest
 
-from npvcore._dashboard import shell
-from npvcore._dashboard.workspace import Workspace
+from npvcore._dashboard.frame import shell
+from npvcore._dashboard.state.workspace import Workspace
 from npvcore._settings.schema import Valuation
 
 _PAGES = ("overview", "lifetime", "probabilities", "costs", "cost_effectiveness")

@@ -24,12 +24,12 @@ import tomli_w
 import npvcore
 from benchmarks.cohorts import VALUATION, cohort
 from benchmarks.pages import slider_seconds
-from npvcore._analysis.appraisal import Appraisal
 from npvcore._analysis.checks.review import Review
-from npvcore._analysis.opening import DEMOS
-from npvcore._analysis.study import Study
-from npvcore._dashboard.draft import Draft
-from npvcore._dashboard.workspace import Workspace
+from npvcore._analysis.engine.study import Study
+from npvcore._analysis.projects.opening import DEMOS
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._dashboard.state.draft import Draft
+from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File, FrameFile
 from npvcore._estimation.lifetime.fitting import Fitter
 from npvcore._estimation.lifetime.likelihood import Spells

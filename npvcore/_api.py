@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from npvcore._analysis import curves, project
-from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import Review
-from npvcore._analysis.opening import open_demo, open_path
-from npvcore._analysis.result_json import comparison_json, result_json
-from npvcore._analysis.study import Study
-from npvcore._analysis.variants import KINDS, variants
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.engine.study import Study
+from npvcore._analysis.projects import project
+from npvcore._analysis.projects.opening import open_demo, open_path
+from npvcore._analysis.results import curves
+from npvcore._analysis.results.variants import KINDS, variants
 from npvcore._data.files.file import File, FrameFile
 from npvcore._decision.frontier import frontier
 from npvcore._errors import InputError, unknown_name
 from npvcore._reporting import formats
 from npvcore._reporting.named_tables import named_table, tidy_future_cost, tidy_probabilities
+from npvcore._reporting.result_json import comparison_json, result_json
 from npvcore._reporting.text_report import text_report
 from npvcore._settings.parsing import changed, parse
 from npvcore._settings.schema import Settings, Valuation

@@ -2,9 +2,11 @@
 
 import streamlit as st
 
-from npvcore._analysis.appraisal import Appraisal
-from npvcore._analysis.variants import variants
-from npvcore._dashboard import bootstrap_panel, controls, decision_form, shell, show, trust
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.variants import variants
+from npvcore._dashboard.forms import decision_form, trust
+from npvcore._dashboard.frame import bootstrap_panel, shell
+from npvcore._dashboard.widgets import controls, show
 from npvcore._reporting.exhibits import decision, sensitivity
 
 workspace, analysis = shell.open_results_page(

@@ -2,9 +2,11 @@
 
 import streamlit as st
 
-from npvcore._analysis.appraisal import Appraisal
-from npvcore._dashboard import adjustment_form, controls, shell, show
-from npvcore._dashboard.budget_form import budget_form
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._dashboard.forms import adjustment_form
+from npvcore._dashboard.forms.budget_form import budget_form
+from npvcore._dashboard.frame import shell
+from npvcore._dashboard.widgets import controls, show
 from npvcore._reporting.exhibits import budget, costs
 from npvcore._reporting.style import Style
 

@@ -2,7 +2,9 @@
 
 import streamlit as st
 
-from npvcore._dashboard import controls, data_review, data_sources, shell, show
+from npvcore._dashboard.forms import data_review, data_sources
+from npvcore._dashboard.frame import shell
+from npvcore._dashboard.widgets import controls, show
 
 workspace = shell.open_page("Data", "Did it read my file correctly?")
 

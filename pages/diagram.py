@@ -2,7 +2,9 @@
 
 import streamlit as st
 
-from npvcore._dashboard import controls, diagram_editor, shell
+from npvcore._dashboard.forms import diagram_editor
+from npvcore._dashboard.frame import shell
+from npvcore._dashboard.widgets import controls
 
 workspace = shell.open_page("Diagram", "What are the states and arrows?")
 

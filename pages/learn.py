@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
-from npvcore._dashboard import controls, lessons, shell
-from npvcore._dashboard.sandbox import sandbox
+from npvcore._dashboard.forms import lessons
+from npvcore._dashboard.forms.sandbox import sandbox
+from npvcore._dashboard.frame import shell
+from npvcore._dashboard.widgets import controls
 
 workspace = shell.open_page(
     "Learn", "Short lessons on simulated patients and invented prices, where the exact answer is known."

@@ -3,9 +3,11 @@
 import streamlit as st
 
 from npvcore._analysis.lifetime.back_test import BackTest, last_time, usual_cut
-from npvcore._dashboard import controls, findings, shell, show, trust
-from npvcore._dashboard.lifetime_form import LifetimeForm, extrapolate
-from npvcore._dashboard.population_form import PopulationForm
+from npvcore._dashboard.forms import trust
+from npvcore._dashboard.forms.lifetime_form import LifetimeForm, extrapolate
+from npvcore._dashboard.forms.population_form import PopulationForm
+from npvcore._dashboard.frame import shell
+from npvcore._dashboard.widgets import controls, findings, show
 from npvcore._errors import InputError, findings_of
 from npvcore._reporting.exhibits import fitted_curves, lifetime
 from npvcore._words import duration

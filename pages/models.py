@@ -2,11 +2,13 @@
 
 import streamlit as st
 
-from npvcore._analysis.diagnostics import Diagnostics
-from npvcore._analysis.variants import variants
-from npvcore._dashboard import bootstrap_panel, controls, findings, shell, show, trust
-from npvcore._dashboard.adjustment_form import AdjustmentForm
-from npvcore._dashboard.model_form import ModelForm
+from npvcore._analysis.results.diagnostics import Diagnostics
+from npvcore._analysis.results.variants import variants
+from npvcore._dashboard.forms import trust
+from npvcore._dashboard.forms.adjustment_form import AdjustmentForm
+from npvcore._dashboard.forms.model_form import ModelForm
+from npvcore._dashboard.frame import bootstrap_panel, shell
+from npvcore._dashboard.widgets import controls, findings, show
 from npvcore._reporting.exhibits import balance, models, sensitivity
 
 workspace, analysis = shell.open_results_page(

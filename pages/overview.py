@@ -2,8 +2,10 @@
 
 import streamlit as st
 
-from npvcore._analysis.appraisal import Appraisal
-from npvcore._dashboard import shell, show, trust
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._dashboard.forms import trust
+from npvcore._dashboard.frame import shell
+from npvcore._dashboard.widgets import show
 from npvcore._reporting.exhibits import costs, decision, probabilities
 from npvcore._reporting.methods import assumptions
 

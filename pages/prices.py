@@ -2,8 +2,9 @@
 
 import streamlit as st
 
-from npvcore._dashboard import controls, findings, shell, show
-from npvcore._dashboard.price_form import PriceForm, measured_choice
+from npvcore._dashboard.forms.price_form import PriceForm, measured_choice
+from npvcore._dashboard.frame import shell
+from npvcore._dashboard.widgets import controls, findings, show
 from npvcore._reporting.exhibits import prices
 
 workspace = shell.open_page("Prices", "What does each thing cost and count for, and for how long?")

@@ -2,8 +2,10 @@
 
 import streamlit as st
 
-from npvcore._analysis.curves import start_at
-from npvcore._dashboard import adjustment_form, controls, findings, shell, show
+from npvcore._analysis.results.curves import start_at
+from npvcore._dashboard.forms import adjustment_form
+from npvcore._dashboard.frame import shell
+from npvcore._dashboard.widgets import controls, findings, show
 from npvcore._reporting.exhibits import probabilities
 from npvcore._reporting.style import Style
 

@@ -2,7 +2,9 @@
 
 import streamlit as st
 
-from npvcore._dashboard import controls, data_sources, shell, takeaways
+from npvcore._dashboard.forms import data_sources, takeaways
+from npvcore._dashboard.frame import shell
+from npvcore._dashboard.widgets import controls
 
 workspace = shell.open_page("Report", "What do I take away?")
 tab, analysis = (

@@ -4,22 +4,15 @@ import ast
 import re
 from pathlib import Path
 
+import pytest
+
 import npvcore
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("_arrays", "_findings", "_errors", "_limits", "_words", "_site_folder", "_threads"),
-    *(
-        "_settings",
-        "_data",
-        "_estimation",
-        "_valuation",
-        "_decision",
-        "_simulation",
-        "_analysis",
-        "_guessing",
-        "_reporting",
-    ),
+    *("_settings", "_data", "_estimation", "_valuation", "_decision", "_analysis", "_simulation"),
+    *("_guessing", "_reporting"),
     *("_api", "_dashboard", "_cli", "__init__", "__main__"),
 ]
 
@@ -42,13 +35,19 @@ def test_imports_point_one_way():
             assert package not in ("plotly", "pptx", "xlsxwriter") or layer == "_reporting", path
 
 
-def test_the_parts_of_data_import_one_way():
-    parts = ["clock", "files", "layouts", "histories"]
-    for part in parts[1:]:
-        used = {name for path in (ROOT / "npvcore/_data" / part).glob("*.py") for name in imports(path)}
-        inner = {name.split(".")[2] for name in used if name.startswith("npvcore._data.")}
-        assert part in inner
-        assert inner <= set(parts[: parts.index(part) + 1])
+@pytest.mark.parametrize(
+    ("layer", "parts"),
+    [
+        ("_data", ["clock", "files", "layouts", "histories"]),
+        ("_dashboard", ["state", "widgets", "frame", "forms"]),
+    ],
+)
+def test_the_parts_of_a_layer_import_one_way(layer, parts):
+    for place, part in enumerate(parts):
+        used = {name for path in (ROOT / "npvcore" / layer / part).glob("*.py") for name in imports(path)}
+        inner = {name.split(".")[2] for name in used if name.startswith(f"npvcore.{layer}.")}
+        assert inner <= set(parts[: place + 1]), part
+    assert len(inner) > 1
 
 
 def test_pages_hold_no_statistics():

@@ -59,6 +59,8 @@ def test_every_setting_table_and_limit_is_documented():
         schema.Report,
         schema.Checks,
         schema.Budget,
+        schema.Extrapolation,
+        schema.Population,
     )
     assert [
         key for own in sections for key in own.model_fields if f"`{key}`" not in text("analysis-file.md")

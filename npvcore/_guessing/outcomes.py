@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from npvcore._analysis.cohort import Cohort
-from npvcore._analysis.description import median_follow_up, move_counts
+from npvcore._analysis.engine.cohort import Cohort
+from npvcore._analysis.results.description import median_follow_up, move_counts
 from npvcore._data.layouts.states import is_death_alone
 from npvcore._errors import InputError, counted
 from npvcore._findings import Finding

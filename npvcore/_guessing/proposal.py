@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from npvcore._analysis.cohort import Cohort
-from npvcore._analysis.study import Study
+from npvcore._analysis.engine.cohort import Cohort
+from npvcore._analysis.engine.study import Study
 from npvcore._data.files.file import File
 from npvcore._data.files.table import Table
 from npvcore._errors import InputError

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from npvcore._analysis.cohort import Cohort
-from npvcore._analysis.study import Study
+from npvcore._analysis.engine.cohort import Cohort
+from npvcore._analysis.engine.study import Study
 from npvcore._errors import InputError, counted, findings_of
 from npvcore._findings import Finding, Remedy
 from npvcore._guessing.plan import Plan

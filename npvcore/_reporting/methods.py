@@ -1,7 +1,7 @@
 """A methods paragraph and a list of assumptions, written from the settings that were used."""
 
-from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.appraisal import DRAWS, Appraisal
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.results.appraisal import DRAWS, Appraisal
 from npvcore._decision import parameters
 from npvcore._errors import counted, listing
 from npvcore._estimation.dropout import STEPS

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from npvcore._analysis import curves
-from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.appraisal import Appraisal
-from npvcore._analysis.diagnostics import Diagnostics
+from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.lifetime.back_test import BackTest
-from npvcore._analysis.variants import Kind, variants
+from npvcore._analysis.results import curves
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.diagnostics import Diagnostics
+from npvcore._analysis.results.variants import Kind, variants
 from npvcore._arrays import Floats
 from npvcore._errors import InputError, unknown_name
 from npvcore._estimation.flows import Start

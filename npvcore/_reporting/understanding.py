@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from npvcore._analysis import description
-from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.engine.cohort import Cohort
+from npvcore._analysis.results import description
 from npvcore._data.files.table import header_key
 from npvcore._data.layouts.selection import ROW_NUMBERS
 from npvcore._data.layouts.states import is_death_alone

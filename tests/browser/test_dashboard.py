@@ -4,7 +4,7 @@ from helpers import ODD_NAMES, analyse, odd_trial, process, trial
 from playwright.sync_api import expect
 
 import npvcore
-from npvcore._dashboard.shell import PAGES
+from npvcore._dashboard.frame.shell import PAGES
 
 
 def cost(results, currency="$"):

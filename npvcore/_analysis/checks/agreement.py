@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.appraisal import Appraisal
 from npvcore._analysis.checks.verdict import (
     Verdict,
     changes_in_words,
@@ -20,6 +18,8 @@ from npvcore._analysis.checks.verdict import (
     ratio,
     with_remedy,
 )
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats, Mask
 from npvcore._errors import InputError
 from npvcore._findings import Path, Remedy

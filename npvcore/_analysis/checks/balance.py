@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.balance import MOST_DIFFERENCE, Balance, Trait, observed_means, traits_of
 from npvcore._analysis.checks.baseline import baseline, filling
 from npvcore._analysis.checks.verdict import Verdict, contrasts, is_significant, ratio, weighed
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.engine.balance import MOST_DIFFERENCE, Balance, Trait, observed_means, traits_of
 from npvcore._arrays import Floats
 from npvcore._errors import listing
 from npvcore._estimation.starting_mix import StartingMixModel

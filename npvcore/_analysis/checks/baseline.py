@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.engine.analysis import Analysis
 from npvcore._data.files.table import header_key
 from npvcore._data.histories.covariates import Design
 from npvcore._data.layouts.vocabulary import is_age

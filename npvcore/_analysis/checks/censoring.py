@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.baseline import baseline, filling
 from npvcore._analysis.checks.verdict import Verdict, is_significant, outcome_influences, ratio, weighed
+from npvcore._analysis.engine.analysis import Analysis
 from npvcore._arrays import Floats
 from npvcore._data.clock import count_before, count_through
 from npvcore._data.histories.covariates import Design

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.verdict import Verdict
-from npvcore._analysis.cohort import FEW_PATIENTS
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.engine.cohort import FEW_PATIENTS
 from npvcore._analysis.routes.choice import route_at
 from npvcore._analysis.routes.landmark import LandmarkRoute
 from npvcore._analysis.routes.nonparametric import NonparametricRoute

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._analysis import curves
-from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.results import curves
+from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats
 from npvcore._errors import InputError, findings_of, listing
 from npvcore._settings.parsing import changed

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from npvcore._analysis.engine.memo import Memo
 from npvcore._analysis.lifetime.observed import Observed
-from npvcore._analysis.memo import Memo
 from npvcore._arrays import Floats, Ints
 from npvcore._data.clock import tolerance
 from npvcore._data.histories.covariates import Design

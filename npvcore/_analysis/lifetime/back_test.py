@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.engine.cohort import Cohort
 from npvcore._data.histories.cutting import until_time
 from npvcore._errors import InputError
 from npvcore._settings.parsing import remedied

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.engine.cohort import Cohort
 from npvcore._analysis.lifetime.frame import MOMENT, Frame, window_of
 from npvcore._analysis.lifetime.lifetime import Lifetime
 from npvcore._arrays import Floats, Ints, Mask, divide

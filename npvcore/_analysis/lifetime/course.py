@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from npvcore._analysis.engine.memo import Memo
 from npvcore._analysis.lifetime.frame import Frame, Tables
 from npvcore._analysis.lifetime.lifetime import Chosen, Lifetime
-from npvcore._analysis.memo import Memo
 from npvcore._analysis.routes.route import Ending, Route
 from npvcore._arrays import Floats, Ints, divide, sum_by, sums_by
 from npvcore._data.clock import tolerance

@@ -7,8 +7,8 @@ from itertools import chain
 
 import numpy as np
 
-from npvcore._analysis.cohort import Cohort
-from npvcore._analysis.memo import Memo
+from npvcore._analysis.engine.cohort import Cohort
+from npvcore._analysis.engine.memo import Memo
 from npvcore._data.files.file import File
 from npvcore._data.life_tables.people import People, age_columns, people_of, sex_columns
 from npvcore._data.life_tables.table import (

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.engine.cohort import Cohort
+from npvcore._analysis.engine.memo import Memo
 from npvcore._analysis.lifetime.arrow_curves import ArrowCurves, Curve, Group
 from npvcore._analysis.lifetime.general import General, with_built_in_table
 from npvcore._analysis.lifetime.observed import Observed, usual_start
-from npvcore._analysis.memo import Memo
 from npvcore._arrays import Floats, Ints
 from npvcore._data.clock import tolerance
 from npvcore._data.histories.covariates import Design

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from npvcore._analysis.cohort import FEW_PATIENTS, Cohort
+from npvcore._analysis.engine.cohort import FEW_PATIENTS, Cohort
 from npvcore._arrays import Floats, Ints, Mask, divide, ends_run, sum_by
 from npvcore._data.clock import count_through
 from npvcore._data.histories.histories import Histories

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from npvcore._analysis.cohort import EXTRAPOLATE
+from npvcore._analysis.engine.cohort import EXTRAPOLATE
 from npvcore._analysis.lifetime.arrow_curves import ArrowCurves, Curve
 from npvcore._analysis.lifetime.carried import MeanCosts
 from npvcore._analysis.lifetime.general import with_built_in_table

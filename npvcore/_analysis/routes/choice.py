@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.engine.cohort import Cohort
 from npvcore._analysis.routes.landmark import LandmarkRoute
 from npvcore._analysis.routes.nonparametric import NonparametricRoute
 from npvcore._analysis.routes.regression import RegressionRoute

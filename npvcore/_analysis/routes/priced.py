@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from npvcore._analysis.measured import StateUtilities
+from npvcore._analysis.engine.measured import StateUtilities
 from npvcore._analysis.routes.choice import route_at
 from npvcore._analysis.routes.route import Route
 from npvcore._arrays import Floats, Mask

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from npvcore._analysis.cohort import Cohort
-from npvcore._analysis.memo import Memo
+from npvcore._analysis.engine.cohort import Cohort
+from npvcore._analysis.engine.memo import Memo
 from npvcore._analysis.routes.model_warnings import model_notes, model_warnings
 from npvcore._analysis.routes.route import Ending, Route
 from npvcore._arrays import Floats, Mask

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from npvcore import _limits
-from npvcore._analysis.cohort import Cohort
-from npvcore._analysis.memo import Memo
+from npvcore._analysis.engine.cohort import Cohort
+from npvcore._analysis.engine.memo import Memo
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.tallies import Shape

@@ -1,6 +1,6 @@
 """What the model's settings do to the results, and which of them do nothing here."""
 
-from npvcore._analysis.cohort import Cohort
+from npvcore._analysis.engine.cohort import Cohort
 from npvcore._errors import listing
 from npvcore._findings import Finding, Remedy
 from npvcore._settings.parsing import as_dict

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from npvcore._analysis.engine.pricing import Pricing
 from npvcore._analysis.lifetime.course import Projection
 from npvcore._analysis.lifetime.lifetime import Lifetime
-from npvcore._analysis.pricing import Pricing
 from npvcore._analysis.routes.choice import route_at, route_for
 from npvcore._analysis.routes.lifetime import LifetimeRoute
 from npvcore._analysis.routes.priced import priced

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.appraisal import Appraisal
 from npvcore._analysis.checks.review import Review
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._decision.summary import Summary
 from npvcore._reporting.brief import findings
 from npvcore._reporting.brief.caveats import Caveats

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from npvcore._analysis import curves, description
-from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.appraisal import Appraisal
-from npvcore._analysis.budget import Impact
+from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.lifetime import alternatives
-from npvcore._analysis.variants import variants
+from npvcore._analysis.results import curves, description
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.budget import Impact
+from npvcore._analysis.results.variants import variants
 from npvcore._data.layouts.states import names_death
 from npvcore._decision import parameters
 from npvcore._decision.joint import Joint

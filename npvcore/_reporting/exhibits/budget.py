@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.budget import Impact
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.results.budget import Impact
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table

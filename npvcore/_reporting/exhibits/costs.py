@@ -6,8 +6,8 @@ from itertools import cycle
 
 import numpy as np
 
-from npvcore._analysis import curves
-from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.results import curves
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count

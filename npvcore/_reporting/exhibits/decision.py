@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats
 from npvcore._decision import ratio
 from npvcore._decision.frontier import Standing

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from npvcore._analysis.appraisal import Appraisal
+from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._decision import ratio
 from npvcore._reporting.exhibits.decision import limits, versus
 from npvcore._reporting.table import Format

@@ -5,17 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from npvcore._analysis import curves
-from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.appraisal import Appraisal
-from npvcore._analysis.lessons import (
-    CENSORING_ESTIMATORS,
-    HORIZON,
-    CensoringLesson,
-    FaultLesson,
-    LifetimeLesson,
-)
+from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.lifetime.alternatives import by_family, outcomes, survival
+from npvcore._analysis.results import curves
+from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats
 from npvcore._decision.joint import Joint
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
@@ -26,6 +19,13 @@ from npvcore._reporting.table import Column, Table, count
 from npvcore._settings.schema import FamilyName, Valuation
 from npvcore._simulation.exact import exact_occupancy, exact_values
 from npvcore._simulation.faults import two_phase_survival
+from npvcore._simulation.lessons import (
+    CENSORING_ESTIMATORS,
+    HORIZON,
+    CensoringLesson,
+    FaultLesson,
+    LifetimeLesson,
+)
 from npvcore._simulation.process import Model, Process
 from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import capitalised, family_label, money, rounded

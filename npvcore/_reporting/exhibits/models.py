@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from npvcore._analysis.cox_diagnostics import Coefficient
-from npvcore._analysis.diagnostics import Diagnostics
+from npvcore._analysis.results.cox_diagnostics import Coefficient
+from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._errors import listing
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.style import Style

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from npvcore._analysis import curves
-from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.measured import StateUtilities
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.engine.measured import StateUtilities
+from npvcore._analysis.results import curves
 from npvcore._data.histories.diagram import arrow_label
 from npvcore._errors import counted
 from npvcore._reporting.chart import Chart, Series

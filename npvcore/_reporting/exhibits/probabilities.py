@@ -4,10 +4,10 @@ from typing import Literal
 
 import numpy as np
 
-from npvcore._analysis import curves
-from npvcore._analysis.analysis import Analysis, usual_times
 from npvcore._analysis.checks import markov
-from npvcore._analysis.cohort import FEW_PATIENTS
+from npvcore._analysis.engine.analysis import Analysis, usual_times
+from npvcore._analysis.engine.cohort import FEW_PATIENTS
+from npvcore._analysis.results import curves
 from npvcore._arrays import Floats
 from npvcore._estimation.flows import Start
 from npvcore._findings import Finding

@@ -1,0 +1,1 @@
+"""From files and settings to estimates and their uncertainty."""

@@ -1,0 +1,145 @@
+"""Project files: a zip archive of the analysis file and, if wanted, the data. Nothing in one is run."""
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass, field
+from pathlib import PureWindowsPath
+
+from npvcore._analysis.engine.study import Study
+from npvcore._data.files.file import File, open_archive
+from npvcore._data.life_tables.table import built_in_name
+from npvcore._errors import InputError
+from npvcore._settings.parsing import changed, from_toml, to_toml
+from npvcore._settings.schema import Settings
+
+PROJECT_FORMAT = 1
+EXTENSION = "npvcore"
+_ROLES = ("file", "ledger", "scores")
+
+
+@dataclass(frozen=True)
+class Project:
+    settings: Settings
+    study: Study | None
+    fingerprints: dict[str, str]
+    """The SHA-256 of each file that the analysis was saved with."""
+    life_tables: dict[str, File] = field(default_factory=dict)
+    """They hold no patient's data, so they are saved with every project."""
+
+    def differs_from(self, study: Study) -> bool:
+        return bool(self.fingerprints) and self.fingerprints != _fingerprints(study)
+
+
+def with_file_names(settings: Settings, study: Study | None) -> Settings:
+    """Settings that name the study's files, as they would stand beside the analysis file."""
+    if study is None:
+        return settings
+    files = _files(study)
+    return changed(
+        settings, data={role: base_name(files[role].name) if role in files else None for role in _ROLES}
+    )
+
+
+def base_name(name: str) -> str:
+    return PureWindowsPath(name).name
+
+
+def named_life_tables(settings: Settings) -> list[str]:
+    """The files that the analysis or any scenario names, other than the tables that are built in."""
+    names = list(settings.population.life_tables)
+    for scenario in settings.scenarios.values():
+        named = (scenario.population or {}).get("life_table")
+        names += [own for own in (named if isinstance(named, list) else [named]) if isinstance(own, str)]
+    return [name for name in dict.fromkeys(names) if built_in_name(name) is None]
+
+
+def pack(settings: Settings, study: Study | None, include_data: bool) -> bytes:
+    files = _files(study) if study else {}
+    manifest: dict[str, object] = {
+        "npvcore_project": PROJECT_FORMAT,
+        "sha256": _fingerprints(study) if study else {},
+    }
+    at_hand = study.life_tables.files if study else {}
+    tables = {name: at_hand[name] for name in named_life_tables(settings) if name in at_hand}
+    if tables:
+        manifest["life_tables"] = list(tables)
+    members = {
+        "project.json": json.dumps(manifest, indent=2).encode(),
+        "analysis.toml": to_toml(with_file_names(settings, study)).encode(),
+        **({f"data/{role}": file.content for role, file in files.items()} if include_data else {}),
+        **{f"life_tables/{number}": file.content for number, file in enumerate(tables.values())},
+    }
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=3)
+    return buffer.getvalue()
+
+
+def unpack(file: File) -> Project:
+    """Read a project or a plain analysis file from memory. No name inside it is ever opened as a path."""
+    if not file.content.startswith(b"PK") and file.extension != EXTENSION:
+        return Project(from_toml(file.content), None, {})
+    try:
+        archive = open_archive(file)
+        manifest = json.loads(archive.read("project.json"))
+        if manifest["npvcore_project"] > PROJECT_FORMAT:
+            raise InputError(
+                f"{file.name} was saved by a newer version of npvcore (project format "
+                f"{manifest['npvcore_project']}; this version reads {PROJECT_FORMAT}). Upgrade npvcore to "
+                "open it."
+            )
+        settings, fingerprints = from_toml(archive.read("analysis.toml")), dict(manifest["sha256"])
+        files = {
+            role: File(base_name(getattr(settings.data, role)), archive.read(f"data/{role}"))
+            for role in _ROLES
+            if "data/file" in archive.namelist() and getattr(settings.data, role)
+        }
+        tables = {
+            name: File(base_name(name), archive.read(f"life_tables/{number}"))
+            for number, name in enumerate(manifest.get("life_tables", ()))
+        }
+    except InputError:
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        LookupError,
+        OSError,
+        RuntimeError,
+        TypeError,
+        ValueError,
+    ):
+        raise _damaged(file) from None
+    project = Project(
+        settings,
+        Study(files["file"], files.get("ledger"), files.get("scores"), life_tables=tables) if files else None,
+        fingerprints,
+        tables,
+    )
+    if project.study and project.differs_from(project.study):
+        raise _damaged(file)
+    return project
+
+
+def _damaged(file: File) -> InputError:
+    return InputError(
+        f"{file.name} is damaged, or is not an npvcore project or analysis file. Choose another copy, or "
+        "save it again from the Report page."
+    )
+
+
+def _files(study: Study) -> dict[str, File]:
+    return {
+        role: file
+        for role, file in zip(_ROLES, (study.data, study.ledger, study.scores), strict=True)
+        if file
+    }
+
+
+def _fingerprints(study: Study) -> dict[str, str]:
+    return {role: hashlib.sha256(file.content).hexdigest() for role, file in _files(study).items()}

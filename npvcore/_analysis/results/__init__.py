@@ -1,0 +1,1 @@
+"""What is worked out from an analysis: curves, the decision, the budget, and variants."""

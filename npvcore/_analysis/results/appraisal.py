@@ -1,0 +1,202 @@
+"""The economic evaluation of an analysis: the frontier, net benefit, and how sure they are."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.routes.whole import Whole
+from npvcore._arrays import Floats
+from npvcore._decision import parameters
+from npvcore._decision.frontier import Standing, frontier
+from npvcore._decision.joint import Joint
+from npvcore._decision.summary import Summary, featured_pair, headline_pair, summarise
+from npvcore._errors import InputError
+from npvcore._settings.schema import Parameter, Valuation
+from npvcore._valuation.uncertainty import Estimate, Sampled
+from npvcore._words import duration
+
+DRAWS = 10_000
+
+
+@dataclass(frozen=True)
+class Swing:
+    """Every arm's net benefit at each end of one parameter's range; None where it cannot be computed."""
+
+    parameter: Parameter
+    value: float
+    at_low: Floats | None
+    at_high: Floats | None
+
+
+@dataclass(frozen=True)
+class BreakEven:
+    """The price at which an arm's net benefit equals that of the best other arm."""
+
+    arm: int
+    rival: int
+    parameter: Parameter
+    price: float
+    break_even: float
+
+
+class Appraisal:
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.arms = analysis, analysis.arms
+        settings = analysis.settings
+        self.threshold = settings.decision.threshold
+        tables = (settings.valuation, *settings.valuation.arms.values())
+        has_utilities = any(table.utilities for table in tables) or analysis.pricing.measured is not None
+        has_utilities |= any(line.utility is not None for line in settings.valuation.schedule)
+        self.unit = "QALY" if settings.decision.effect == "qaly" and has_utilities else "life-year"
+        self.effect_row = 1 if self.unit == "QALY" else 2
+        self.uncertain = [parameter for parameter in settings.decision.parameters if parameter.distribution]
+        parts = [self._coefficients(settings.valuation), *map(self._derivatives, self.uncertain)]
+        self.rows = np.concatenate(parts, axis=1)
+        """(arms, results, quantities): cost and effect, then their derivatives by each uncertain price."""
+        self.joint = self._joint(analysis.sampled.projected(self.rows))
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "Appraisal":
+        return analysis.memo.get("appraisal", lambda: cls(analysis))
+
+    @cached_property
+    def standings(self) -> list[Standing]:
+        return frontier(*self.joint.values.T)
+
+    @cached_property
+    def summary(self) -> Summary:
+        analysis = self.analysis
+        currency, span = analysis.settings.valuation.currency, duration(analysis.horizon)
+        summary = summarise(
+            self.joint, self.arms, analysis.reference, self.threshold, currency, self.unit, span
+        )
+        headline = f"{summary.headline} {analysis.extrapolation_remark}".strip()
+        return Summary(headline, f"{summary.detail} {analysis.subject}".strip())
+
+    @property
+    def featured(self) -> tuple[int, int]:
+        return featured_pair(self.joint, self.analysis.reference, self.threshold)
+
+    @property
+    def headline_pair(self) -> tuple[int, int]:
+        return headline_pair(self.joint, self.analysis.reference, self.threshold)
+
+    @property
+    def rivals(self) -> list[int]:
+        """The arms other than the reference."""
+        return [arm for arm in range(len(self.arms)) if arm != self.analysis.reference]
+
+    @cached_property
+    def thresholds(self) -> Floats:
+        """A range that shows the chosen threshold and the frontier's ratios, where the best arm changes."""
+        ratios = [standing.icer for standing in self.standings if standing.icer]
+        top = 2 * self.threshold or 2 * max(ratios, default=50_000)
+        top = max(top, min(1.25 * max(ratios, default=0), 3 * top))
+        return np.unique(
+            [*np.linspace(0, top, 41), self.threshold, *(ratio for ratio in ratios if ratio < top)]
+        )
+
+    @cached_property
+    def acceptability(self) -> tuple[Floats, Floats]:
+        return self.joint.acceptability(self.thresholds)
+
+    @cached_property
+    def net_benefit_by_horizon(self) -> dict[int, Estimate]:
+        """Each rival against the reference, at each of the analysis's shorter horizons."""
+        joints = [
+            self._joint(sampled, need_draws=False) for sampled in self.analysis.sampled_by_horizon(self.rows)
+        ]
+        threshold, reference = np.array([self.threshold]), self.analysis.reference
+        return {
+            arm: Estimate.joined(
+                *(joint.increment(arm, reference).net_benefit(threshold) for joint in joints)
+            )
+            for arm in self.rivals
+        }
+
+    @cached_property
+    def ranges(self) -> list[Parameter]:
+        analysis, settings = self.analysis, self.analysis.settings
+        return parameters.with_ranges(
+            settings.decision.parameters, settings.valuation, analysis.diagram, analysis.longest_horizon
+        )
+
+    @cached_property
+    def swings(self) -> list[Swing]:
+        valuation = self.analysis.settings.valuation
+
+        def at(parameter: Parameter, value: float | None) -> Floats | None:
+            assert value is not None
+            try:
+                return self._net_benefit(parameters.with_value(parameter, value, valuation))
+            except InputError:  # The cost models may not be estimable at another horizon.
+                return None
+
+        return [
+            Swing(p, parameters.value_of(p, valuation, self.analysis.diagram), at(p, p.low), at(p, p.high))
+            for p in self.ranges
+        ]
+
+    @cached_property
+    def break_even(self) -> list[BreakEven]:
+        """For each arm's cost at the start and each price of its own. Net benefit is linear in a price."""
+        valuation, benefit = self.analysis.settings.valuation, self.joint.net_benefit(self.threshold)
+        results = []
+        for arm, name in enumerate(self.arms if len(self.arms) > 1 else ()):
+            rival = int(np.argmax(np.where(np.arange(len(benefit)) == arm, -np.inf, benefit)))
+            own = [
+                p
+                for p in self.ranges
+                if p.arm == name and p.kind in ("state_cost", "transition_cost", "line_cost")
+            ]
+            for parameter in (Parameter(kind="initial_cost", arm=name), *own):
+                if (units := self._derivatives(parameter)[arm][0] @ self.analysis.values[arm]) > 0:
+                    price = parameters.value_of(parameter, valuation, self.analysis.diagram)
+                    results.append(
+                        BreakEven(
+                            arm, rival, parameter, price, price + (benefit[arm] - benefit[rival]) / units
+                        )
+                    )
+        return results
+
+    def _coefficients(self, valuation: Valuation) -> Floats:
+        """For each arm, the rows that turn its quantities into cost and effect."""
+        every = self.analysis.pricing.prices(valuation)
+        return np.array([prices.outcomes(self.analysis.basis)[[0, self.effect_row]] for prices in every])
+
+    def _derivatives(self, parameter: Parameter) -> Floats:
+        valuation = self.analysis.settings.valuation
+        at_one, at_zero = (
+            self._coefficients(parameters.with_value(parameter, v, valuation)) for v in (1.0, 0.0)
+        )
+        return at_one - at_zero
+
+    def _net_benefit(self, valuation: Valuation) -> Floats:
+        analysis, rates = self.analysis, self.analysis.rates_of(valuation)
+        values = analysis.values
+        if (valuation.horizon, rates) != (analysis.horizon, analysis.rates):
+            whole = Whole.of(analysis.pricing, analysis.settings.model, analysis.lifetime, valuation.horizon)
+            values = whole.priced.quantities(np.array([whole.horizon]), rates)[:, 0]
+        pairs = zip(self._coefficients(valuation), values, strict=True)
+        return Joint(np.array([rows @ value for rows, value in pairs])).net_benefit(self.threshold)
+
+    def _joint(self, sampled: Sampled, need_draws: bool = True) -> Joint:
+        arms = range(len(self.arms))
+        freedom = np.array([[sampled.spread.freedom([b, a]) for a in arms] for b in arms])
+        covariance = sampled.covariance() if sampled.replicates is None and not self.uncertain else None
+        draws = self._draws(sampled) if need_draws or covariance is None else None
+        return Joint(sampled.value[:, :2].copy(), draws, covariance, freedom)
+
+    def _draws(self, sampled: Sampled) -> Floats:
+        """Each draw takes every uncertain price once, for all the arms that pay it."""
+        settings = self.analysis.settings
+        random = np.random.default_rng([settings.inference.seed, 2**32])
+        count = DRAWS if sampled.replicates is None else len(sampled.replicates)
+        factors = [np.ones(count)]
+        for parameter in self.uncertain:
+            mean = parameters.value_of(parameter, settings.valuation, self.analysis.diagram)
+            factors.append(parameters.draw(parameter, mean, count, random) - mean)
+        terms = sampled.draws(count, random).reshape(count, len(self.arms), -1, 2)
+        return np.einsum("dapo,pd->dao", terms, np.array(factors))

@@ -1,0 +1,66 @@
+"""Budget impact: the cost with some shares on each arm, less the cost with everyone on the reference arm."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.routes.route import Route
+from npvcore._arrays import Floats
+from npvcore._valuation.discounting import UNDISCOUNTED
+from npvcore._valuation.spread import Spread, of_all_arms
+from npvcore._valuation.uncertainty import Estimate, Sampled
+
+
+@dataclass(frozen=True)
+class Impact:
+    """Patients start on the first day of each year, and nothing is discounted."""
+
+    streams: list[int]
+    """Those of the analysis that have any cost."""
+    by_stream: list[Estimate]
+    total: Estimate
+    """Each over the years, and last for all the years together."""
+    without: Floats
+    """Each year's cost with everyone on the reference arm."""
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "Impact":
+        return analysis.memo.get("budget", lambda: cls._computed(analysis))
+
+    @classmethod
+    def _computed(cls, analysis: Analysis) -> "Impact":
+        budget, route, arms = analysis.settings.budget, analysis.priced, len(analysis.arms)
+        years = np.arange(1.0, len(budget.patients) + 1)
+        rows = np.array([prices.streams(analysis.basis) for prices in analysis.prices])
+
+        def so_far(own: Route) -> Floats:
+            return np.einsum("asq,ayq->ays", rows, own.quantities(years, UNDISCOUNTED)).reshape(arms, -1)
+
+        used = np.flatnonzero(so_far(route).reshape(-1, rows.shape[1]).any(axis=0)).tolist() or [0]
+        rows = rows[:, used]
+        influences = route.combined_influences(
+            route.start, np.tile(rows, (1, len(years), 1)), np.repeat(years, len(used)), UNDISCOUNTED
+        )
+        sampled = Sampled(
+            so_far(route), Spread.of([of_all_arms(influences)], route.weighting, route.upstream(so_far))
+        )
+
+        starting = np.array(budget.patients)
+        moved = np.array([budget.shares.get(arm, 0 * years) for arm in analysis.arms]) * starting
+        moved[analysis.reference] = -moved.sum(axis=0)
+        by_year = np.stack([_by_calendar_year(own) for own in moved], axis=1)
+        by_year = np.vstack([by_year, by_year.sum(axis=0, keepdims=True)])
+        each = [
+            sampled.across_arms((by_year[..., None] * marks).reshape(len(by_year), arms, -1))
+            for marks in (*np.eye(len(used)), np.ones(len(used)))
+        ]
+        reference = sampled.value[analysis.reference].reshape(len(years), -1).sum(axis=1)
+        return cls(used, each[:-1], each[-1], _by_calendar_year(starting) @ reference)
+
+
+def _by_calendar_year(starting: Floats) -> Floats:
+    """(calendar years, years since the start): from one patient's cost so far to each year's total."""
+    lag = np.subtract.outer(np.arange(len(starting)), np.arange(len(starting)))
+    in_that_year = np.where(lag >= 0, starting[lag], 0.0)
+    return in_that_year - np.pad(in_that_year[:, 1:], ((0, 0), (0, 1)))

@@ -1,0 +1,97 @@
+"""The data as they were read: counts, Kaplan–Meier curves and a sample of timelines."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._analysis.engine.cohort import Cohort
+from npvcore._arrays import Floats, Ints
+from npvcore._data.clock import count_through
+from npvcore._data.histories.histories import Histories
+from npvcore._valuation.uncertainty import Estimate
+
+
+@dataclass(frozen=True)
+class ArmCounts:
+    patients: int
+    stays: int
+    absorbed: int
+    censored: int
+    median_follow_up: float
+    longest_follow_up: float
+
+
+def arm_counts(cohort: Cohort) -> list[ArmCounts]:
+    counts = []
+    for histories in (arm.histories for arm in cohort.by_arm):
+        absorbed, ends = int(histories.patients.absorbed.sum()), histories.times[histories.patients.exit]
+        follow_up = float(np.median(ends)), float(ends.max())
+        counts.append(
+            ArmCounts(len(histories), len(histories.stays), absorbed, len(histories) - absorbed, *follow_up)
+        )
+    return counts
+
+
+def median_follow_up(histories: Histories) -> float:
+    """In years, by the reverse Kaplan–Meier method; the longest follow-up if that never reaches a half."""
+    patients, size = histories.patients, len(histories.times)
+    censored = np.bincount(patients.exit[~patients.absorbed], minlength=size)
+    at_risk = len(patients) - np.cumsum(np.bincount(patients.exit, minlength=size)) + censored
+    followed = np.cumprod(1 - censored / np.maximum(at_risk, 1))
+    return float(histories.times[np.append(np.flatnonzero(followed <= 0.5 + 1e-12), patients.exit.max())[0]])
+
+
+def move_counts(histories: Histories) -> dict[tuple[str, str], int]:
+    taken = np.concatenate([histories.stays.arrow[histories.stays.arrow >= 0], histories.opening_moves.arrow])
+    counts = np.bincount(taken, minlength=len(histories.diagram.arrows))
+    return dict(zip(histories.diagram.arrows, counts.tolist(), strict=True))
+
+
+def censored_by_state(histories: Histories) -> Ints:
+    return np.bincount(
+        histories.last_state[~histories.patients.absorbed], minlength=len(histories.diagram.states)
+    )
+
+
+def kaplan_meier(cohort: Cohort) -> tuple[Floats, list[Estimate]]:
+    """For each arm, the share not yet in an absorbing state, at times that span the follow-up."""
+    from lifelines import KaplanMeierFitter
+    from lifelines.exceptions import StatError
+
+    every = cohort.histories.times
+    times = np.unique(every) if len(every) <= 200 else np.linspace(0, every[-1], 200)
+    curves = []
+    for arm, last in zip(cohort.by_arm, cohort.follow_up, strict=True):
+        # In ticks, so that ties are exactly those of every other estimate.
+        patients = arm.histories.patients
+        patients = patients.take((patients.exit > patients.entry) | (patients.entry == 0))
+        ticks = count_through(arm.histories.times, times) - 1
+        entry = patients.entry + 0.5 * (patients.entry > 0) if arm.histories.has_late_entry else None
+        try:
+            fit = KaplanMeierFitter().fit(
+                patients.exit, patients.absorbed, timeline=np.unique(ticks), entry=entry
+            )
+        except StatError:  # With late entry, nobody may be left at risk early on.
+            curves.append(Estimate.alone(np.full(len(times), np.nan)))
+            continue
+        columns = [
+            fit.survival_function_.loc[ticks].to_numpy()[:, 0],
+            *fit.confidence_interval_.loc[ticks].to_numpy().T,
+        ]
+        # With no death yet, Clopper and Pearson's limit, from those still followed.
+        followed = np.searchsorted(np.sort(patients.entry), ticks, side="right") - np.searchsorted(
+            np.sort(patients.exit), ticks
+        )
+        columns[1] = np.where(
+            (columns[0] == 1) & (times > 0), 0.025 ** (1 / np.maximum(followed, 1)), columns[1]
+        )
+        curves.append(
+            Estimate(columns[0], np.full(len(times), np.nan), columns[1], columns[2]).blanked(times > last)
+        )
+    return times, curves
+
+
+def sample_of_patients(histories: Histories, size: int = 20) -> Histories:
+    """The same few patients every time."""
+    chosen = np.random.default_rng(0).choice(len(histories), min(size, len(histories)), replace=False)
+    return histories.select(np.isin(np.arange(len(histories)), chosen))

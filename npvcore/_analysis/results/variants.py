@@ -1,0 +1,95 @@
+"""Analyses to set side by side: scenarios, profiles and subgroups."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.engine.cohort import Cohort
+from npvcore._arrays import Mask
+from npvcore._data.histories.covariates import read_covariate
+from npvcore._errors import InputError
+from npvcore._estimation.bootstrap import Progress
+from npvcore._settings.parsing import changed, remedied, under_scenario
+from npvcore._settings.schema import Settings
+
+Kind = Literal["scenarios", "profiles", "subgroups"]
+KINDS: tuple[Kind, ...] = ("scenarios", "profiles", "subgroups")
+_MOST_SUBGROUPS = 8
+
+
+@dataclass(frozen=True)
+class Variant:
+    name: str
+    outcome: Analysis | InputError
+
+
+def variants(
+    analysis: Analysis, kind: Kind, wait: bool = False, progress: Progress | None = None
+) -> list[Variant]:
+    """Each has intervals if its route has analytic ones or its bootstrap has been run; ``wait`` runs it."""
+
+    def attempt(name: str, cohort: Cohort | InputError, settings: Settings) -> Variant:
+        try:
+            return Variant(
+                name,
+                cohort
+                if isinstance(cohort, InputError)
+                else analysis.under(settings, cohort, wait, progress),
+            )
+        except InputError as error:
+            return Variant(name, error)
+
+    return [attempt(*plan) for plan in _plans(analysis, kind)]
+
+
+def _plans(analysis: Analysis, kind: Kind) -> Iterator[tuple[str, Cohort | InputError, Settings]]:
+    settings = remedied(analysis.settings, {("budget",): None})
+    if kind == "scenarios":
+        settings = changed(settings, decision={"parameters": []})
+    cohort, model = analysis.cohort.as_read, settings.model
+    if kind == "scenarios":
+        for name, scenario in settings.scenarios.items():
+            try:
+                yield name, cohort, under_scenario(settings, scenario)
+            except InputError as error:
+                yield name, error, settings
+    elif kind == "profiles":
+        for name, profile in model.profiles.items():
+            yield name, cohort, changed(settings, model={"profile": profile, "method": "regression"})
+    elif (column := model.subgroups) is not None:
+        groups = cohort.memo.get(
+            (column, model.categorical), lambda: _subgroups(cohort, column, model.categorical)
+        )
+        # Within a subgroup its own column needs no fixed value, and if constant it drops out of the models.
+        own = changed(settings, model={"profile": {k: v for k, v in model.profile.items() if k != column}})
+        yield from ((name, group, own) for name, group in groups.items())
+
+
+def _subgroups(cohort: Cohort, column: str, categorical: tuple[str, ...]) -> dict[str, Cohort | InputError]:
+    """By the column's value at the start; a measurement is split at its median."""
+    histories = cohort.histories
+    covariate = read_covariate(histories, column, categorical)
+    values = covariate.values[histories.patients.position]
+    distinct = np.unique(values[~np.isnan(values)])
+    masks: dict[str, Mask]
+    if covariate.levels is not None or len(distinct) <= _MOST_SUBGROUPS:
+        masks = {
+            f"{column} = {covariate.levels[int(v)] if covariate.levels else f'{v:g}'}": values == v
+            for v in distinct
+        }
+    else:
+        median = min(np.nanmedian(values), distinct[-2])
+        masks = {f"{column} ≤ {median:g}": values <= median, f"{column} > {median:g}": values > median}
+    if np.isnan(values).any():
+        masks[f"{column} blank"] = np.isnan(values)
+
+    def group(keep: Mask) -> Cohort | InputError:
+        try:
+            return Cohort(histories.select(keep), cohort.account)
+        except InputError as error:
+            return error
+
+    return {name: group(keep) for name, keep in masks.items()}

@@ -1,0 +1,70 @@
+"""Where data come from: an upload, a demo, a saved project, or nothing yet."""
+
+import streamlit as st
+
+from npvcore._analysis.projects.opening import DEMOS
+from npvcore._analysis.projects.project import base_name
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import controls, show
+from npvcore._data.layouts.templates import DESCRIPTIONS, TEMPLATES
+
+
+def choose_source(workspace: Workspace) -> None:
+    if workspace.awaited:
+        data = workspace.awaited.settings.data
+        others = {"bills": data.ledger, "scores": data.scores}
+        bills = "".join(f", and then the {kind} ({base_name(name)})" for kind, name in others.items() if name)
+        st.info(
+            show.plain(f"The project was saved without its data. Upload {base_name(data.file or '')}{bills}.")
+        )
+        controls.button("Cancel opening it", setattr, workspace, "awaited", None)
+    own, demos = st.columns([5, 4], gap="large")
+    with own:
+        controls.uploader(
+            "Upload patient histories",
+            workspace.upload,
+            help="The file stays in the memory of the machine that runs npvcore.",
+        )
+        st.caption(
+            "CSV, Excel, Parquet, Stata, SPSS, SAS or R, as you have it. You check how it was read before it "
+            "is used."
+        )
+        with st.container(horizontal=True):
+            with st.popover("Templates"):
+                st.caption("Each holds four invented patients, with times in days.")
+                for layout, description in (
+                    DESCRIPTIONS | {"ledger": "A ledger of bills", "scores": "Scores of quality of life"}
+                ).items():
+                    st.download_button(
+                        description,
+                        TEMPLATES[layout],
+                        f"template-{layout}.csv",
+                        "text/csv",
+                        on_click="ignore",
+                        width="stretch",
+                    )
+            with st.popover("Open a project"):
+                open_project(workspace)
+            controls.button(
+                "Start with no data", workspace.adopt, None, help="Draw a diagram first, or use the sandbox."
+            )
+            if (aside := workspace.history.set_aside) and aside.study is not workspace.study:
+                controls.button("Back to earlier work", workspace.go_back)
+    with demos, st.container(gap="xsmall"):
+        st.markdown("Or open a demo")
+        for name, title in DEMOS.items():
+            controls.button(
+                title,
+                workspace.open_demo,
+                name,
+                width="stretch",
+                type="primary" if workspace.demo == name else "secondary",
+            )
+
+
+def open_project(workspace: Workspace) -> None:
+    controls.uploader(
+        "Open a project or an analysis file",
+        workspace.open_project,
+        help="A .npvcore project or a .toml analysis file.",
+    )

@@ -1,0 +1,211 @@
+"""The lessons of the Learn page."""
+
+import streamlit as st
+
+from npvcore._analysis.checks.review import Review
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._dashboard.state import session
+from npvcore._dashboard.widgets import controls, show
+from npvcore._dashboard.widgets.glossary import HELP
+from npvcore._reporting.exhibits import balance, costs, data
+from npvcore._reporting.exhibits import lessons as exhibits
+from npvcore._simulation import lessons
+
+
+def censoring() -> None:
+    st.markdown(
+        "We want the mean cost over five years, but some patients leave the study early: they are "
+        "**censored**. The **plain mean** counts their cost so far as if it were all. The mean of "
+        "**complete cases** drops them, which favours those who died early. **Kaplan–Meier on cost** misses "
+        "too, because a patient who spends slowly is also censored at a low cost. **Weighting** mends it: "
+        "each complete patient also stands for those like them who were lost."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
+        shortest = _slider(
+            "Shortest follow-up (years)",
+            "shortest",
+            0.5,
+            0.0,
+            5.0,
+            0.5,
+            "The shorter, the more censoring. At five years there is none.",
+        )
+        patients = int(_slider("Patients in each study", "patients", 100, 50, 300, 50))
+        draw = _draw_again("Draw ten others")
+    lesson = lessons.censoring_lesson(shortest, patients, draw)
+    show.chart(exhibits.repeated_samples_chart(lesson), 270)
+    left, right = st.columns(2, gap="large")
+    with left:
+        show.chart(data.timelines_chart(lesson.ten, "Ten simulated patients"), 300)
+        show.chart(exhibits.ten_estimates_chart(lesson), 250)
+    with right:
+        show.table(exhibits.ten_patients_table(lesson))
+    show.formula(
+        r"\hat\mu = \frac1n \sum_{i\ \text{complete}} \frac{\text{cost}_i}{\hat G(T_i-)}",
+        "$G(t)$ is the chance of still being observed at $t$, and $T_i$ is the time of death or the "
+        "horizon, whichever is first.",
+    )
+
+
+def streams() -> None:
+    well, ill, falling, dying = map(exhibits.dollars, lessons.PATH_PRICES.values())
+    st.markdown(
+        "Cost comes in two kinds of **stream**. It trickles in while a patient stays in a state, and it "
+        "lands in a lump when "
+        + show.plain(
+            f"they move. This patient costs {well} a year while well, {falling} on falling ill, {ill} a "
+            f"year while ill and {dying} at death. "
+        )
+        + "Discounting shrinks each amount by how late it comes, and the sum is the **present value**."
+    )
+    with st.container(horizontal=True, gap="large"):
+        years_well = _slider("Years well", "well", 4.0, 1.0, 6.0, 1.0)
+        years_ill = _slider("Years ill", "ill", 3.0, 1.0, 5.0, 1.0)
+        rate = _slider("Discount rate (%)", "path rate", 3.0, 0.0, 15.0, 0.5, HELP["rate"])
+    analysis, exact = lessons.one_path(years_well, years_ill, rate / 100)
+    left, right = st.columns([3, 2], gap="large")
+    with left:
+        show.chart(exhibits.path_chart(analysis, exact))
+    with right:
+        show.table(costs.streams_table(analysis))
+    show.formula(
+        r"\text{PV} = \sum_{\text{stays}} b\,\frac{e^{-r\,\text{start}} - e^{-r\,\text{stop}}}{r} + "
+        r"\sum_{\text{moves}} c\,e^{-rt}",
+        "$b$ is a state's cost a year, $c$ is the cost of a move at time $t$, and $r$ is the discount rate.",
+    )
+
+
+def discounting() -> None:
+    st.markdown(
+        "The **horizon** says where counting stops, and the **discount rate** says how much less a later "
+        "cost matters. A short horizon makes the rate almost irrelevant. A high rate flattens the curve "
+        "early, and then the horizon hardly matters."
+    )
+    with st.container(horizontal=True, gap="large"):
+        rate = _slider("Discount rate (%)", "rate", 3.5, 0.0, 15.0, 0.5, HELP["rate"])
+        horizon = _slider("Horizon (years)", "horizon", 10.0, 1.0, 25.0, 1.0, HELP["horizon"])
+    show.chart(exhibits.discounting_chart(*lessons.discounting_lesson(rate / 100, horizon)))
+    show.formula(
+        r"\text{NPV}(\tau) = \int_0^\tau e^{-rt}\,\text{expected cost a year at } t\;dt",
+        r"$r$ is the rate and $\tau$ the horizon.",
+    )
+
+
+def plane() -> None:
+    st.markdown(
+        "On the **plane**, right is healthier and up is dearer. Each dot is a result that this trial could "
+        "as well have given, and dots below the dashed line are good value. The **acceptability curve** "
+        "counts the share of dots below the line as it swings upward. More patients shrink the cloud, and "
+        "the curve steepens towards the truth."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+        patients = int(_slider("Patients in each arm", "arm size", 200, 50, 2000, 50))
+        cut = _slider("Risk of illness cut by (%)", "cut", 40, -40, 80, 10)
+        price = _slider("Drug's price a year", "price", 6000, 0, 20_000, 1000)
+        threshold = _slider("Worth of a QALY", "worth", 50_000, 10_000, 100_000, 5000, HELP["threshold"])
+        draw = _draw_again("New trial")
+    analysis, truth = lessons.plane_lesson(patients, cut / 100, price, threshold, draw)
+    show.charts(exhibits.plane_charts(analysis, truth))
+    show.caption(str(Appraisal.of(analysis).summary))
+
+
+def confounding() -> None:
+    st.markdown(
+        "This drug does **nothing**. But doctors gave it to their fitter patients, who live longer anyway, "
+        "so a "
+        "plain comparison credits the drug: that is **confounding**. **Weighting** counts each patient by "
+        "how "
+        "unusual their treatment was for someone like them, until the arms are alike. A **regression** does "
+        "the "
+        "same job with a model. Both work only because frailty was recorded."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
+        strength = _slider(
+            "How much frailty sways the choice",
+            "sway",
+            1.0,
+            0.0,
+            1.5,
+            0.25,
+            "At 0, the study is a randomised trial.",
+        )
+        patients = int(_slider("Patients", "study size", 1000, 200, 4000, 200))
+        draw = _draw_again("New study")
+    lesson = lessons.confounding_lesson(strength, patients, draw)
+    plain, weighted, _ = lesson.analyses.values()
+    show.charts([exhibits.gain_chart(lesson), *balance.overlap_charts(weighted)], 300)
+    show.caption(f"The check says: {Review.of(plain).verdicts['balance'].message}")
+    show.formula(
+        r"w_i = \frac{1}{\hat P(\text{arm}_i \mid \text{frailty}_i)}",
+        "A frail patient who got the drug all the same stands for the many like them who did not.",
+    )
+
+
+def crossing() -> None:
+    st.markdown(
+        "Surgery is risky at first, and protects afterwards: the **hazards cross**. A Cox model has **one "
+        "hazard "
+        "ratio** for all time, an average over the whole follow-up, and so misses the early deaths, which "
+        "cost "
+        "the most years. Giving each arm **its own course** over time mends it."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
+        early = _slider("Hazard ratio in the first year", "early", 2.0, 1.0, 3.0, 0.25)
+        late = _slider("Hazard ratio after that", "late", 0.4, 0.2, 1.0, 0.1)
+        draw = _draw_again("Another trial")
+    lesson = lessons.crossing_lesson(early, late, draw)
+    show.charts(
+        [exhibits.crossing_chart(lesson, lessons.crossing_rates(early, late)), exhibits.gain_chart(lesson)],
+        340,
+    )
+    verdict = Review.of(lesson.analyses["One hazard ratio"]).verdicts["proportional_hazards"]
+    show.caption(f"The check says: {verdict.message}")
+    show.formula(
+        r"\alpha_{\text{surgery}}(t) = \alpha_{\text{control}}(t)\,e^{\beta}",
+        r"Proportional hazards: the model has one $\beta$, where the truth has two.",
+    )
+
+
+def lifetime() -> None:
+    st.markdown(
+        "A trial ends long before its patients do, so **curves** are fitted and carried on. Within the data "
+        "they "
+        "can hardly be told apart, but each family has its own idea of what the hazard does next, and none "
+        "knows "
+        "that three in ten here are **cured**, or that everyone **ages**. A life table supplies the second. "
+        "Only "
+        "longer follow-up, or knowledge of the disease, supplies the first."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
+        follow_up = _slider("Longest follow-up (years)", "follow-up", 4.0, 2.0, 15.0, 1.0)
+        has_floor = controls.view(st.toggle, "Use a life table", "learn floor", False)
+        draw = _draw_again("Other patients")
+    lesson = lessons.lifetime_lesson(follow_up, has_floor, draw)
+    show.charts(exhibits.lifetime_charts(lesson), 420)
+    show.table(exhibits.lifetime_table(lesson))
+    show.formula(
+        r"\text{mean years} = \int_0^\infty S(t)\,dt",
+        "The mean is the whole area under the curve, and most of that area may lie past the data.",
+    )
+
+
+def _slider(
+    label: str, key: str, default: float, low: float, high: float, step: float, text: str | None = None
+) -> float:
+    return controls.view(
+        st.slider,
+        label,
+        f"learn {key}",
+        default,
+        min_value=low,
+        max_value=high,
+        step=step,
+        format="%g",
+        help=text,
+    )
+
+
+def _draw_again(label: str) -> int:
+    choices, key = session.current().view, f"learn {label}"
+    controls.button(label, lambda: choices.update({key: choices.get(key, 0) + 1}))
+    return int(choices.get(key, 0))

@@ -1,0 +1,95 @@
+"""Undo, unsaved changes, and the way back after a restart."""
+
+import streamlit as st
+
+from npvcore._analysis.projects import project
+from npvcore._dashboard.state import recovery, session
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import controls, show
+from npvcore._reporting.plotly_figure import file_stem
+
+
+def bar(workspace: Workspace) -> None:
+    """Nothing, until something has been changed."""
+    history, work = workspace.history, workspace.work
+    with st.container(
+        horizontal=True, width="content", gap="small", vertical_alignment="center", key="npv-bar"
+    ):
+        if history.done or history.undone:
+            for label, action, works in (
+                ("Undo", workspace.undo, history.done),
+                ("Redo", workspace.redo, history.undone),
+            ):
+                text = f"{label} {works[-1].change_to(work)}." if works else None
+                controls.button(
+                    label, action, type="tertiary", disabled=not works, help=text, key=f"bar:{label}"
+                )
+        if workspace.is_unsaved:
+            text = f"Downloads the project{', with the patient data in it' * bool(workspace.study)}."
+            save_button(workspace, "Unsaved changes: save", True, type="tertiary", help=text)
+
+
+def save_button(workspace: Workspace, label: str, with_data: bool, **options: object) -> None:
+    st.download_button(
+        label,
+        # The latest work, since the click may also have committed a field that was being typed in.
+        lambda: project.pack(workspace.settings_as_shown, workspace.study, with_data),
+        f"{file_stem(workspace.settings.report.title)}.{project.EXTENSION}",
+        "application/zip",
+        on_click=workspace.mark_saved,
+        **options,  # type: ignore[arg-type]
+    )
+
+
+def copy_choice() -> None:
+    if recovery.folder() is not None:
+        controls.bound(
+            st.checkbox,
+            "Keep a copy on the disk, in case of a restart",
+            session.copy().is_kept,
+            session.copy().consent,
+        )
+        st.caption(
+            "The copy follows every change, and holds the patient data, unencrypted, on the machine that "
+            "runs "
+            f"npvcore. It is deleted when you untick this, or after {recovery.DAYS_KEPT} days unused."
+        )
+
+
+def loss_notice(workspace: Workspace) -> None:
+    if count := workspace.view.get("excluded"):
+        st.warning(
+            f"You had excluded {count}. The browser keeps no ids, so exclude them again once the file is "
+            "read."
+        )
+    if (loss := workspace.loss) is None:
+        return
+    with st.container(border=True, gap="xsmall", key="npv-loss"):
+        if loss.is_recovered:
+            st.markdown(f"**Your work is back, from the copy on the disk.** {show.plain(loss.cause)}")
+        else:
+            shown = " What you see is a demo." * bool(workspace.demo)
+            st.markdown(f"**Your analysis is no longer on the server.** {show.plain(loss.cause)}{shown}")
+        with st.container(horizontal=True, gap="xsmall", vertical_alignment="center"):
+            if not loss.is_recovered:
+                if note := session.note_in_browser():
+                    controls.button(
+                        "Bring back my settings",
+                        _bring_back,
+                        workspace,
+                        note,
+                        type="primary",
+                        help=(
+                            "This tab kept your diagram, prices and settings. You will be asked for the "
+                            "files."
+                        ),
+                    )
+                with st.popover("Open a saved project"):
+                    controls.uploader("Your saved project", workspace.open_project)
+            controls.button("Dismiss", setattr, workspace, "loss", None)
+
+
+def _bring_back(workspace: Workspace, note: str) -> None:
+    recovery.from_note(workspace, note)
+    if workspace.awaited:
+        workspace.view["next page"] = "data"

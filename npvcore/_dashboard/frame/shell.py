@@ -1,0 +1,130 @@
+"""What surrounds every page: the navigation, the notices, and the guard against tracebacks."""
+
+from contextlib import nullcontext
+from functools import partial
+from importlib.resources import files
+from typing import Any, Literal
+
+import streamlit as st
+
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._dashboard.frame import bootstrap_panel, safekeeping
+from npvcore._dashboard.frame.sidebar import sidebar
+from npvcore._dashboard.state import session
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import controls, findings, show
+from npvcore._estimation.compiled import compiling_later
+from npvcore._site_folder import site_folder
+
+PAGES = {
+    "overview": "Overview",
+    "data": "Data",
+    "diagram": "Diagram",
+    "prices": "Prices",
+    "lifetime": "Lifetime",
+    "probabilities": "Probabilities",
+    "costs": "Costs",
+    "cost_effectiveness": "Cost-effectiveness",
+    "models": "Models",
+    "learn": "Learn",
+    "report": "Report",
+}
+
+
+def run_app() -> None:
+    st.set_page_config(layout="wide")
+    page = _navigation()
+    st.html(f"<style>{files(__package__).joinpath('style.css').read_text(encoding='utf-8')}</style>")
+    with compiling_later() if session.is_new_to_the_server() else nullcontext():
+        try:
+            session.remember()
+            workspace = session.current()
+            if wanted := workspace.view.pop("next page", None):
+                go_to(wanted)
+            sidebar(
+                workspace,
+                is_in_lesson=page.url_path == "learn" and workspace.view.get("learn tab") != "Sandbox",
+            )
+            st.session_state["inside_app"] = True
+            try:
+                page.run()
+            finally:
+                session.tidy()
+        except Exception as error:
+            findings.refusal(controls.explain(error).findings, None, "failure")
+
+
+def open_page(title: str, question: str = "", offers_upload: bool = False) -> Workspace:
+    """Every page's first call."""
+    if not st.session_state.pop("inside_app", False):
+        # On a cold server a deep link runs the page without app.py, until the navigation has been built once.
+        _navigation()
+        st.rerun()
+    workspace = session.current()
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        st.title(title, anchor=False, width="content")
+        if offers_upload:
+            show.caption(
+                workspace.settings.report.title or (workspace.study.data.name if workspace.study else " ")
+            )
+            if workspace.demo:
+                link("data", "Use your own data", "primary")
+        else:
+            show.caption(question or " ")
+        safekeeping.bar(workspace)
+    # One container whatever it holds, so that a notice does not shift and reset the widgets below it.
+    with st.container(key="npv-notices"):
+        safekeeping.loss_notice(workspace)
+        bootstrap_panel.run_if_wanted(workspace)
+        if problem := workspace.problem:
+            apply = partial(workspace.remedy, refused=problem.settings) if problem.settings else None
+            findings.refusal(problem.findings, apply, "problem", "Nothing was changed.")
+            workspace.problem = None
+    return workspace
+
+
+def open_results_page(
+    title: str, question: str = "", offers_upload: bool = False
+) -> tuple[Workspace, Analysis]:
+    """For a page of results: says whose they are and what could be wrong, or stops if there are none."""
+    workspace = open_page(title, question, offers_upload)
+    analysis = workspace.analysis
+    if analysis is None:
+        st.info("There are no data yet. Upload your own or open a demo, and this page fills in.")
+        link("data", "Go to the Data page")
+        st.stop()
+    about_results(workspace, analysis)
+    return workspace, analysis
+
+
+def about_results(workspace: Workspace, analysis: Analysis) -> None:
+    with st.container():
+        if workspace.draft or workspace.awaited:
+            st.warning(
+                "These results are still those of the earlier data. Finish on the Data page to use your new "
+                "file."
+            )
+        if workspace.unfitting:
+            st.warning(
+                "These results use the earlier diagram, because the one on the Diagram page does not fit "
+                "the data."
+            )
+        show.caption(" ".join(filter(None, [analysis.settings.report.data_note, analysis.subject])))
+        findings.warnings(analysis.warnings, workspace.remedy, "results")
+
+
+def link(page: str, label: str, kind: Literal["primary", "secondary"] = "secondary") -> None:
+    if st.button(label, key=f"link:{label}", type=kind):
+        go_to(page)
+
+
+def go_to(page: str) -> None:
+    st.switch_page(site_folder() / "pages" / f"{page}.py")
+
+
+def _navigation() -> Any:
+    folder = site_folder() / "pages"
+    return st.navigation(
+        [st.Page(folder / f"{name}.py", title=title, url_path=name) for name, title in PAGES.items()],
+        expanded=True,
+    )

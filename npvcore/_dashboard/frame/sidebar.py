@@ -1,0 +1,77 @@
+"""What people turn during a meeting."""
+
+import math
+
+import streamlit as st
+
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import controls, show
+from npvcore._dashboard.widgets.glossary import HELP
+from npvcore._reporting.style import time_unit
+from npvcore._settings.schema import UNITS_PER_YEAR
+
+_LONGEST_WITHOUT_DATA = 50.0
+
+
+def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
+    if is_in_lesson:
+        st.sidebar.caption("A lesson has its own controls, and leaves your analysis as it is.")
+        return
+    valuation, analysis = workspace.settings.valuation, workspace.analysis
+    with st.sidebar:
+        percent = round(100 * valuation.discount_rate, 8)
+        controls.bound(
+            st.slider,
+            "Discount rate",
+            percent,
+            lambda new: workspace.change(valuation={"discount_rate": round(new / 100, 10)}),
+            min_value=0.0,
+            max_value=max(10.0, percent),
+            step=0.5,
+            format="%g%%",
+            help=HELP["rate"],
+        )
+        _horizon(workspace)
+        unit = Appraisal.of(analysis).unit if analysis else "QALY"
+        label = show.plain(f"Willingness to pay ({valuation.currency} per {unit})")
+        controls.setting(
+            st.number_input,
+            label,
+            "decision.threshold",
+            min_value=0.0,
+            step=5000.0,
+            format="%.0f",
+            help=HELP["threshold"],
+        )
+        methods = controls.among({"nonparametric": "Nonparametric", "regression": "Regression"})
+        controls.setting(st.radio, "Method", "model.method", help=HELP["method"], **methods)
+
+
+def _horizon(workspace: Workspace) -> None:
+    """Round stops as far as the data or the curves go, and last a lifetime."""
+    analysis, horizon = workspace.analysis, workspace.settings.valuation.horizon
+    longest = analysis.longest_horizon if analysis else _LONGEST_WITHOUT_DATA
+    unit = time_unit(analysis.cohort.follow_up.max() if analysis and not analysis.lifetime else longest)
+    per_year = UNITS_PER_YEAR[unit]
+    step = 10.0 ** math.floor(math.log10(longest * per_year / 15))
+    step = min(step, 1.0) if unit == "days" else max(step, 0.1)
+    stops = {
+        round(step * count, 8) for count in range(1, max(math.floor(longest * per_year / step + 1e-9), 2) + 1)
+    }
+    lifetime = analysis.lifetime.horizon if analysis and analysis.lifetime else None
+    is_lifetime = workspace.settings.extrapolation is not None and horizon in (None, lifetime)
+    value = math.inf if is_lifetime else round((horizon or 5.0) * per_year, 8)
+    names = {stop: f"{stop:.4g}" for stop in sorted(stops) if stop != lifetime}
+    names = {stop: name for stop, name in names.items() if name != f"{value:.4g}"} | {value: f"{value:.4g}"}
+    if analysis or is_lifetime:
+        names[math.inf] = "Lifetime"
+
+    def choose(stop: float) -> None:
+        if stop == math.inf:
+            workspace.change(valuation={"horizon": None}, extrapolation={})
+        else:
+            workspace.change(valuation={"horizon": stop / per_year})
+
+    options = controls.among(dict(sorted(names.items())))
+    controls.bound(st.select_slider, f"Horizon ({unit})", value, choose, help=HELP["horizon"], **options)

@@ -1,0 +1,153 @@
+"""Files that are being read, before they replace the analysis in hand."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from npvcore._analysis.engine.cohort import Cohort
+from npvcore._analysis.engine.study import Study
+from npvcore._analysis.projects.project import with_file_names
+from npvcore._data.files.file import File
+from npvcore._errors import InputError
+from npvcore._findings import Finding, Path, Remedy
+from npvcore._guessing.guess import Guess
+from npvcore._guessing.outcomes import outcomes
+from npvcore._guessing.proposal import completed
+from npvcore._guessing.sheets import guess_bills, guess_scores, with_guessed
+from npvcore._guessing.trial import with_ways_out
+from npvcore._settings.parsing import as_dict, parse, remedied
+from npvcore._settings.schema import Settings
+
+_CARRIED_OVER = ("discount_rate", "effect_discount_rate", "compounding")
+_OF_THE_FILE = ("sheet", "encoding", "decimal", "date_order", "ledger_sheet", "scores_sheet", "hidden_rows")
+
+
+@dataclass(frozen=True)
+class Draft:
+    study: Study
+    reading: Settings
+    """How the files are read, with the diagram left to the data."""
+    earlier: Settings
+    """The settings in hand, whose diagram, prices and models can be kept."""
+    keeps_earlier: bool
+    guess: Guess | None = None
+    """What proposes the reading, unless it is that of an analysis in hand or saved."""
+
+    @classmethod
+    def guessed(
+        cls, file: File, earlier: Settings, keeps_earlier: bool, life_tables: Mapping[str, File] | None = None
+    ) -> "Draft":
+        return cls(Study(file, life_tables=life_tables), Settings(), earlier, keeps_earlier).guessed_again({})
+
+    @classmethod
+    def as_read(cls, study: Study, settings: Settings) -> "Draft":
+        """To correct how the files in hand are read, or to supply those of a project saved without them."""
+        states, is_wide = settings.diagram.states, settings.data.layout == "wide"
+        labels = settings.data.labels | ({"Start": states[0]} if states and is_wide else {})
+        if study.ledger is None and settings.data.ledger and settings.data.ledger == settings.data.file:
+            study = study.with_ledger(study.data)  # The bills are another sheet of the same workbook.
+        if study.scores is None and settings.data.scores and settings.data.scores == settings.data.file:
+            study = study.with_scores(study.data)
+        return cls(study, parse({"data": as_dict(settings.data) | {"labels": labels}}), settings, True)
+
+    def guessed_again(self, given: Mapping[str, Any]) -> "Draft":
+        """With these keys of [data] given, and every answer forgotten."""
+        states = (self.earlier.diagram.states or ()) if self.keeps_earlier else ()
+        return self._from(
+            Guess(self.guess.files if self.guess else self.study, {"data": given}, states=states)
+        )
+
+    def with_table(self, **keys: str) -> "Draft":
+        """Another sheet or layout, for which the columns are guessed afresh."""
+        stated = self.guess.given["data"] if self.guess else as_dict(self.reading.data)
+        return self.guessed_again({key: stated[key] for key in _OF_THE_FILE if key in stated} | keys)
+
+    def keeping_earlier_if_it_fits(self) -> "Draft":
+        """A corrected copy of the file in hand should not cost the analyst their prices."""
+        kept = replace(self, keeps_earlier=True).guessed_again({"labels": self.earlier.data.labels})
+        assert kept.guess is not None
+        *_, likeliest = kept.guess.by_first_answers()
+        trial = kept._from(likeliest)
+        try:
+            trial.study.analyse(trial.finished(), wait=False)
+        except InputError:
+            return self
+        return kept
+
+    def with_data(self, **keys: Any) -> "Draft":
+        return self.changed({("data", key): value for key, value in keys.items()})
+
+    def changed(self, changes: Mapping[Path, Any]) -> "Draft":
+        """While the earlier diagram and models are kept, a change to those is made there."""
+        theirs = {path: value for path, value in changes.items() if self.keeps_earlier and path[0] != "data"}
+        own = {path: value for path, value in changes.items() if path not in theirs}
+        draft = replace(self, earlier=remedied(self.earlier, theirs), reading=remedied(self.reading, own))
+        return draft._from(self.guess.changed(own)) if self.guess else draft
+
+    def answered(self, question: Finding, answer: Remedy) -> "Draft":
+        assert self.guess is not None
+        return self._from(self.guess.answered(question, answer))
+
+    def with_ledger(self, ledger: File | None, sheet: str | None = None) -> "Draft":
+        study = self.study.with_ledger(ledger)
+        changes: dict[Path, Any] = {("data", "ledger_sheet"): sheet, ("data", "ledger_columns"): None}
+        if self.guess:
+            return self._from(
+                replace(self.guess.changed(changes), files=study, finds_bills=ledger is not None)
+            )
+        if ledger and sheet is None and self.study.ledger is None and self.reading.data.ledger:
+            return replace(self, study=study)  # The one that a saved project awaits.
+        reading = remedied(self.reading, changes)
+        return replace(
+            self, study=study, reading=with_guessed(guess_bills, study, reading) if ledger else reading
+        )
+
+    def with_scores(self, scores: File | None, sheet: str | None = None) -> "Draft":
+        """From a file, or from a sheet of the histories' workbook; with neither, there are none."""
+        # An empty name says that no sheet is wanted, so that the guess does not find one again.
+        changes: dict[Path, Any] = {
+            ("data", "scores_sheet"): sheet or (None if scores else ""),
+            ("data", "scores_columns"): None,
+        }
+        if self.guess:
+            return self._from(
+                replace(self.guess.changed(changes), files=self.guess.files.with_scores(scores))
+            )
+        study = self.study.with_scores(scores)
+        if scores and sheet is None and self.study.scores is None and self.reading.data.scores:
+            return replace(self, study=study)  # The one that a saved project awaits.
+        return replace(
+            self, study=study, reading=with_guessed(guess_scores, study, remedied(self.reading, changes))
+        )
+
+    @cached_property
+    def question(self) -> tuple[Finding, list[str]] | None:
+        """The first that is open and has answers, with what each gives."""
+        if self.guess is None or not self.guess.questions or not self.guess.questions[0].remedies:
+            return None
+        first = self.guess.questions[0]
+        return None if first.patients else (first, outcomes(self.guess, first))
+
+    def refusals(self, error: InputError) -> list[Finding]:
+        return with_ways_out(error, self._settings(), self.study)
+
+    def cohort(self) -> Cohort:
+        return self.study.cohort(self._settings())
+
+    def finished(self) -> Settings:
+        settings = completed(self._settings(), self.cohort(), self.guess is not None)
+        if self.guess and not self.keeps_earlier and settings.valuation.horizon:
+            intervals = self.cohort().suggested_intervals(settings.valuation.horizon)
+            settings = remedied(settings, {("model", "intervals"): intervals})
+        return with_file_names(settings, self.study)
+
+    def _from(self, guess: Guess) -> "Draft":
+        return replace(self, study=guess.study, reading=guess.settings, guess=guess)
+
+    def _settings(self) -> Settings:
+        own = as_dict(self.reading)
+        if self.keeps_earlier:
+            return parse(as_dict(self.earlier) | {"data": own.get("data", {})})
+        valuation = {key: getattr(self.earlier.valuation, key) for key in _CARRIED_OVER}
+        return parse(own | {"valuation": valuation | own.get("valuation", {})})

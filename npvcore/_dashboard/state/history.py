@@ -1,0 +1,83 @@
+"""What can be undone and redone."""
+
+from dataclasses import dataclass, replace
+
+from npvcore._analysis.engine.study import Study
+from npvcore._analysis.projects.project import Project
+from npvcore._dashboard.state.draft import Draft
+from npvcore._dashboard.state.sketch import Sketch
+from npvcore._findings import Finding
+from npvcore._settings.schema import Section, Settings
+
+MOST_STEPS = 200
+_IN_WORDS = {
+    "valuation": "the prices",
+    "decision": "the comparison",
+    "extrapolation": "the curves",
+    "population": "the general population",
+    "inference": "the bootstrap",
+    "output": "the times shown",
+    "discount_rate": "the discount rate",
+    "horizon": "the horizon",
+    "threshold": "the willingness to pay",
+    "method": "the method",
+}
+
+
+@dataclass(frozen=True)
+class Work:
+    """All that the analyst has put in. What is computed from it is not kept."""
+
+    study: Study | None
+    settings: Settings
+    demo: str | None
+    draft: Draft | None
+    awaited: Project | None
+    unfitting: tuple[Sketch, tuple[Finding, ...]] | None
+
+    @property
+    def is_own(self) -> bool:
+        return self.demo is None and bool(self.study or self.settings.diagram.states)
+
+    @property
+    def studies(self) -> list[Study]:
+        return [own for own in (self.study, self.draft.study if self.draft else None) if own]
+
+    def change_to(self, other: "Work") -> str:
+        """In a few words."""
+        if (self.study and self.study.data) is not (other.study and other.study.data):
+            return "the change of data"
+        if self.draft is not other.draft or self.awaited is not other.awaited:
+            return "the last step in reading the file"
+        sections = _differing(self.settings, other.settings)
+        if not sections or "diagram" in sections:
+            return "the change to the diagram"
+        ours, theirs = (getattr(own.settings, sections[0]) for own in (self, other))
+        keys = _differing(ours, theirs) if isinstance(ours, Section) and isinstance(theirs, Section) else []
+        name = keys[0] if len(keys) == 1 and keys[0] in _IN_WORDS else sections[0]
+        return f"the change to {_IN_WORDS.get(name, f'the {name}')}"
+
+
+@dataclass(frozen=True)
+class History:
+    done: tuple[Work, ...] = ()
+    undone: tuple[Work, ...] = ()
+    """In each, the nearest is last."""
+    set_aside: Work | None = None
+    """The analyst's own work that was last replaced, however many steps ago."""
+
+    def after(self, earlier: Work, now: Work) -> "History":
+        is_replaced = earlier.is_own and (earlier.study is None) != (now.study is None)
+        is_replaced |= earlier.is_own and bool(
+            earlier.study and now.study and earlier.study.data is not now.study.data
+        )
+        aside = replace(earlier, draft=None, awaited=None) if is_replaced else self.set_aside
+        return History((*self.done, earlier)[-MOST_STEPS:], (), aside)
+
+    @property
+    def works(self) -> list[Work]:
+        return [*self.done, *self.undone, *([self.set_aside] if self.set_aside else [])]
+
+
+def _differing(first: Section, second: Section) -> list[str]:
+    return [name for name in type(first).model_fields if getattr(first, name) != getattr(second, name)]

@@ -1,0 +1,139 @@
+"""Widgets that show what the workspace holds, so that nothing is lost on a page switch or a refresh."""
+
+import logging
+import math
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import streamlit as st
+from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileManager
+from streamlit.runtime.scriptrunner import get_script_run_ctx
+
+from npvcore._dashboard.state import session
+from npvcore._dashboard.state.workspace import Problem, Refused
+from npvcore._data.files.file import File
+from npvcore._data.files.numbers import typed_number
+from npvcore._errors import InputError, findings_of
+from npvcore._findings import Finding
+
+T = TypeVar("T")
+Widget = Callable[..., Any]
+
+
+def explain(error: Exception) -> Problem:
+    """What to tell the user; a fault of ours also goes to the server's log."""
+    if isinstance(error, InputError):
+        return Problem(findings_of(error), error.settings if isinstance(error, Refused) else None)
+    if isinstance(error, MemoryError):
+        text = "That needs more memory than this machine has. Use fewer patients or model terms."
+    else:
+        logging.getLogger("npvcore").error("Unexpected failure", exc_info=error)
+        text = (
+            "Something went wrong inside npvcore. Your work is kept, and the details are in the server's log."
+        )
+    return Problem((Finding(text),))
+
+
+def attempt(action: Callable[..., object], *arguments: Any) -> None:
+    """Run a callback's action, and turn a refusal into a message at the top of the page."""
+    workspace = session.current()
+    # A new click starts a new run at once, and must not overtake a change that is still being applied.
+    with st.session_state.setdefault("lock", threading.RLock()):
+        try:
+            with workspace.step():
+                action(*arguments)
+        except Exception as error:
+            workspace.problem = explain(error)
+
+
+def button(label: str, action: Callable[..., object], *arguments: Any, **options: Any) -> None:
+    st.button(label, on_click=attempt, args=(action, *arguments), **options)
+
+
+def bound(
+    widget: Widget, label: str, value: Any, save: Callable[[Any], object], /, key: str = "", **options: Any
+) -> None:
+    """Show a value, and hand any new one to ``save``. If that refuses it, the old one comes back."""
+    # A widget that disagrees with the workspace is replaced under a new key. Setting its state instead would
+    # miss one in a closed popover, which would later send its old value back as if the user had chosen it.
+    name, generations = key or label, st.session_state.setdefault("generations", {})
+    if not _agree(st.session_state.get(f"{name}#{generations.setdefault(name, 0)}", value), value):
+        generations[name] += 1
+    key = f"{name}#{generations[name]}"
+    if widget in (st.selectbox, st.radio):
+        choices = list(options["options"])
+        options["index"] = choices.index(value) if value in choices else None
+    else:
+        options["default" if widget in (st.multiselect, st.segmented_control) else "value"] = value
+    widget(label, key=key, on_change=lambda: attempt(save, st.session_state[key]), **options)
+
+
+def _agree(shown: Any, held: Any) -> bool:
+    both_numbers = isinstance(shown, float) and isinstance(held, float)
+    return math.isclose(shown, held, rel_tol=1e-9) if both_numbers else bool(shown == held)
+
+
+def setting(widget: Widget, label: str, path: str, **options: Any) -> None:
+    """A widget for one key of the settings, such as "model.ties"."""
+    workspace, (section, key) = session.current(), path.split(".")
+    value = getattr(getattr(workspace.settings, section), key)
+    value = list(value) if isinstance(value, tuple) else value
+    bound(widget, label, value, lambda new: workspace.change(**{section: {key: new}}), path, **options)
+
+
+def number(label: str, value: float | None, save: Callable[[float | None], object], **options: Any) -> None:
+    """A box for a number. A browser's own would read 1500,50 as 150050."""
+    bound(st.text_input, label, as_typed(value), lambda text: save(typed_number(text)), **options)
+
+
+def as_typed(value: float | None) -> str:
+    return "" if value is None or math.isnan(value) else f"{value:,.10g}"
+
+
+def among(names: dict[Any, str]) -> dict[str, Any]:
+    """The options of a widget that shows names and returns their keys."""
+    return {"options": list(names), "format_func": names.__getitem__}
+
+
+def view(widget: Widget, label: str, key: str, default: T, **options: Any) -> T:
+    """A choice of what to show."""
+    choices = session.current().view
+    value = choices.get(key, default)
+    stale = "options" in options and value not in options["options"]
+    if stale or ("max_value" in options and value > options["max_value"]):
+        value = default
+    bound(widget, label, value, lambda new: choices.update({key: new}), key, **options)
+    return value
+
+
+def tabs(key: str, names: Sequence[str]) -> str:
+    """Tabs of which only the chosen one is computed."""
+    return view(
+        st.segmented_control,
+        "Show",
+        key,
+        names[0],
+        options=names,
+        required=True,
+        label_visibility="collapsed",
+    )
+
+
+def uploader(label: str, take: Callable[[File], object], **options: Any) -> None:
+    """Hands a file over once, and is then empty again, so that what is shown is always the workspace's."""
+    counter = f"uploads:{label}"
+    key = f"{counter}:{st.session_state.setdefault(counter, 0)}"
+
+    def receive() -> None:
+        if (upload := st.session_state[key]) is not None:
+            st.session_state[counter] += 1
+            file = File(upload.name, upload.getvalue())
+            # Streamlit would keep its copy until the session ends.
+            if (context := get_script_run_ctx()) and isinstance(
+                context.uploaded_file_mgr, MemoryUploadedFileManager
+            ):
+                context.uploaded_file_mgr.remove_file(context.session_id, upload.file_id)
+            attempt(take, file)
+
+    st.file_uploader(label, key=key, on_change=receive, **options)

@@ -1,0 +1,45 @@
+"""Findings on a page: their words, and a button for each remedy."""
+
+from collections.abc import Callable, Sequence
+
+import streamlit as st
+
+from npvcore._dashboard.widgets import controls, show
+from npvcore._findings import Finding, Remedy
+
+Apply = Callable[[Remedy], object]
+
+
+def warnings(found: Sequence[Finding], apply: Apply, place: str) -> None:
+    """``place`` tells the buttons of one list from those of another on the page."""
+    for index, finding in enumerate(own for own in found if own.remedies):
+        with st.container(gap="xsmall"):
+            show.warnings([finding.text])
+            buttons(finding.remedies, apply, f"{place}:{index}")
+    show.warnings([own.text for own in found if not own.remedies])
+
+
+def refusal(found: Sequence[Finding], apply: Apply | None, place: str, ending: str = "") -> None:
+    with st.container(gap="xsmall"):
+        show.error("\n".join(filter(None, [*(own.text for own in found), ending])))
+        if apply:
+            buttons([remedy for own in found for remedy in own.remedies], apply, place)
+
+
+def question(finding: Finding, outcomes: Sequence[str], apply: Apply) -> None:
+    """Each answer beside what it gives."""
+    with st.container(border=True, key="npv-question"):
+        st.markdown(f"**One thing to settle.** {show.plain(finding.text)}")
+        for index, (remedy, outcome) in enumerate(zip(finding.remedies, outcomes, strict=True)):
+            with st.container(horizontal=True, vertical_alignment="center"):
+                controls.button(show.plain(remedy.label), apply, remedy, key=f"answer:{index}:{remedy.label}")
+                st.markdown(show.plain(f"{outcome[0].upper()}{outcome[1:]}."), width="content")
+
+
+def buttons(remedies: Sequence[Remedy], apply: Apply, place: str) -> None:
+    if remedies:
+        with st.container(horizontal=True, gap="xsmall"):
+            for index, remedy in enumerate(remedies):
+                controls.button(
+                    show.plain(remedy.label), apply, remedy, key=f"{place}:{index}:{remedy.label}"
+                )

@@ -1,0 +1,87 @@
+"""Editable tables that stay in step with the workspace."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from npvcore._dashboard.widgets import show
+from npvcore._dashboard.widgets.controls import as_typed, attempt
+from npvcore._data.files.numbers import typed_number
+from npvcore._errors import InputError, findings_of
+
+
+def number_column(label: str, text: str | None = None) -> Any:
+    """For a column of floats. It is edited as text, since Streamlit's own silently ignores 12,000 and 0,6."""
+    return st.column_config.TextColumn(label, help=text, alignment="right")
+
+
+@dataclass
+class _Grid:
+    generation: int
+    base: pd.DataFrame
+    edited: pd.DataFrame
+    shown: pd.DataFrame | None
+    """What the workspace held when the grid last agreed with it; None just after an accepted edit."""
+    refusal: str = ""
+
+
+def grid(
+    key: str,
+    frame: pd.DataFrame,
+    save: Callable[[pd.DataFrame, pd.DataFrame], object],
+    keeps_refused: bool = False,
+    **options: Any,
+) -> None:
+    """An editable table. ``save`` gets it before and after each edit, with rows that keep their index.
+
+    The widget lives on through its own edits, so the keyboard keeps its place, and starts afresh when the
+    workspace changes in any other way. With ``keeps_refused``, an edit that cannot be used stays in the
+    table with the reason, so that a row can be typed one cell at a time.
+    """
+    state: _Grid | None = st.session_state.get(f"grid:{key}")
+    if (
+        state is None
+        or f"{key}:{state.generation}" not in st.session_state
+        or not (state.shown is None or frame.equals(state.shown))
+    ):
+        state = st.session_state[f"grid:{key}"] = _Grid(
+            state.generation + 1 if state else 0, frame, frame, frame
+        )
+    own, widget_key = state, f"{key}:{state.generation}"
+    own.shown = frame
+
+    numeric = list(frame.select_dtypes(float).columns)
+
+    def receive() -> None:
+        edits, edited = st.session_state[widget_key], own.base.astype(object)
+        for row, cells in (*edits["edited_rows"].items(), *enumerate(edits["added_rows"], start=len(edited))):
+            for column in edited.columns if row not in edited.index else ():
+                edited.loc[row, column] = None
+            for column, value in cells.items():
+                if column in edited.columns:
+                    edited.loc[row, column] = typed_number(value or "") if column in numeric else value
+        edited = edited.drop(index=edits["deleted_rows"])
+        edited = edited.astype(object).where(edited.notna(), None)
+        save(own.edited, edited)
+        own.edited, own.shown = edited, None
+
+    def keeping() -> None:
+        try:
+            receive()
+            own.refusal = ""
+        except InputError as error:
+            own.shown, own.refusal = frame, " ".join(finding.text for finding in findings_of(error))
+
+    def on_change() -> None:
+        own.shown = pd.DataFrame()  # Unless the edit is accepted or kept, the grid starts afresh.
+        attempt(keeping if keeps_refused else receive)
+
+    as_text = own.base.assign(
+        **{column: own.base[column].map(as_typed).astype("string") for column in numeric}
+    )
+    st.data_editor(as_text, key=widget_key, on_change=on_change, hide_index=True, placeholder="", **options)
+    if own.refusal:
+        show.error(f"{own.refusal} Until then, the results use the table as it was before.")

@@ -1,0 +1,69 @@
+"""Widgets for the keys of [model]."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import controls
+from npvcore._estimation.regression import covariates_of
+from npvcore._settings.parsing import changed
+from npvcore._settings.schema import Settings
+
+
+class ModelWidgets:
+    def __init__(self, workspace: Workspace, analysis: Analysis) -> None:
+        self._workspace, self._analysis, self._model = workspace, analysis, workspace.settings.model
+        cohort, model = analysis.cohort, self._model
+        unused = [c for c in cohort.histories.cells.table.columns if c not in cohort.account.used_columns]
+        named = [*covariates_of(model), *model.categorical, *model.balance, model.weights, model.cluster]
+        named += cohort.account.baseline_columns
+        self.columns = list(dict.fromkeys([*unused, *filter(None, named)]))
+
+    def _one(self, label: str, key: str, names: dict[Any, str], text: str) -> None:
+        controls.bound(
+            st.radio,
+            label,
+            getattr(self._model, key),
+            partial(self._set, key),
+            horizontal=True,
+            help=text,
+            **controls.among(names),
+        )
+
+    def _several(self, label: str, key: str, options: Sequence[str], text: str) -> None:
+        controls.bound(
+            st.multiselect,
+            label,
+            list(getattr(self._model, key)),
+            partial(self._set, key),
+            options=options,
+            help=text,
+            placeholder="None",
+        )
+
+    def _set(self, key: str, value: Any) -> None:
+        self._change(**{key: value})
+
+    def _change(self, **keys: Any) -> None:
+        """Apply a change, and drop what referred to a removed covariate."""
+        settings = self._workspace.settings
+        keys |= {"time_interactions": False} if keys.get("time_terms") == 0 else {}
+        model = changed(settings, model=keys).model
+        used = covariates_of(model)
+        in_hazards = {
+            *model.main_effects,
+            *(name for entry in model.transition_covariates for name in entry.covariates),
+        }
+        tidy = {
+            "shared": [name for name in model.shared if name in in_hazards],
+            "profile": {name: value for name, value in model.profile.items() if name in used},
+            "profiles": {name: own for name, own in model.profiles.items() if set(own) <= set(used)},
+        }
+        self._apply(changed(settings, model=keys | tidy))
+
+    def _apply(self, settings: Settings) -> None:
+        self._workspace.apply(settings)

@@ -1,0 +1,213 @@
+"""The results as plain dictionaries and lists, with None for what is not known."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from npvcore._analysis.checks.review import Review
+from npvcore._analysis.checks.verdict import Verdict
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.lifetime.arrow_curves import Group
+from npvcore._analysis.lifetime.lifetime import Lifetime
+from npvcore._analysis.lifetime.parameters import Reported
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.budget import Impact
+from npvcore._analysis.results.curves import curve
+from npvcore._analysis.results.diagnostics import Diagnostics
+from npvcore._analysis.results.variants import KINDS, Variant, variants
+from npvcore._decision.frontier import Standing
+from npvcore._settings.schema import FAMILIES, FamilyName
+from npvcore._valuation.classic import NAMES
+from npvcore._valuation.prices import streams_of
+from npvcore._valuation.uncertainty import Estimate
+
+Json = dict[str, Any]
+
+
+def result_json(analysis: Analysis) -> Json:
+    appraisal, diagram, arms = Appraisal.of(analysis), analysis.diagram, analysis.arms
+    curves = {
+        state: curve(analysis, state, analysis.times, analysis.route.start).by_arm
+        for state in (*diagram.states, None)
+    }
+    by_arm = _outcomes(analysis)
+    for arm, own in enumerate(by_arm.values()):
+        own["streams"] = _streams(analysis, arm)
+        if analysis.settings.valuation.schedule:
+            own["lines"] = _lines(analysis, arm)
+        if analysis.categories is not None:
+            own["categories"] = _named(analysis.cohort.histories.categories, analysis.categories[arm])
+        own["time_in_state"] = _named(diagram.living, analysis.time_in_state[arm])
+        own["occupancy"] = {state: _estimate(curves[state][arm]) for state in diagram.states}
+        own["survival"] = _estimate(curves[None][arm])
+        own["estimators"] = _named(NAMES, analysis.classic[arm])
+    return {
+        "summary": str(Review.of(analysis).summary),
+        "checks": {name: _check(own) for name, own in Review.of(analysis).verdicts.items()},
+        "arms": by_arm,
+        "comparison": comparison_json(appraisal.standings, arms),
+        "decision": _decision(appraisal),
+        "hazards": _hazards(analysis) if analysis.route.models else {},
+        **{
+            kind: {v.name: _variant(v) for v in found}
+            for kind in KINDS
+            if (found := variants(analysis, kind))
+        },
+        **({"budget": _budget(analysis)} if analysis.settings.budget.patients else {}),
+        **(_lifetime(analysis, analysis.lifetime) if analysis.lifetime else {}),
+        "times": analysis.times.tolist(),
+        "warnings": list(map(str, analysis.warnings)),
+        "notes": list(analysis.notes),
+    }
+
+
+def comparison_json(standings: Sequence[Standing], arms: Sequence[str]) -> Json:
+    return {
+        arms[s.arm]: {
+            "status": s.status,
+            "comparator": None if s.comparator is None else arms[s.comparator],
+            "icer": s.icer,
+        }
+        for s in standings
+    }
+
+
+def _outcomes(analysis: Analysis) -> Json:
+    return {
+        name: {"patients": len(arm.histories), **_named(("npv", "qaly", "life_years"), outcomes)}
+        for name, arm, outcomes in zip(analysis.arms, analysis.cohort.by_arm, analysis.outcomes, strict=True)
+    }
+
+
+def _streams(analysis: Analysis, arm: int) -> Json:
+    """Each stream whole, with its lines."""
+    result: Json = {"sojourn": {}, "transition": {}}
+    whole = streams_of(analysis.diagram)
+    sums = np.array(
+        [[replace(part, line=None) == stream for part in analysis.stream_names] for stream in whole]
+    )
+    estimates = analysis.sampled.costs(
+        arm, sums @ analysis.prices[arm].streams(analysis.basis), analysis.cost_scale(arm)
+    )
+    for index, stream in enumerate(whole):
+        *path, last = (stream.kind, *stream.states)
+        table = result
+        for key in path:
+            table = table.setdefault(key, {})
+        table[last] = _estimate(estimates[index])
+    return result
+
+
+def _lines(analysis: Analysis, arm: int) -> Json:
+    prices, result = analysis.prices[arm], dict[str, Json]()
+    rows = prices.streams(analysis.basis)
+    for name in dict.fromkeys(part.line for part in analysis.stream_names if part.line):
+        row = np.array([[part.line == name for part in analysis.stream_names]]) @ rows
+        result[name] = {"cost": _estimate(analysis.sampled.costs(arm, row, analysis.cost_scale(arm))[0])}
+    for name, row in prices.effect_lines(analysis.basis).items():
+        result.setdefault(name, {})["qaly"] = _estimate(analysis.sampled.of_arm(arm, row[None])[0])
+    return result
+
+
+def _budget(analysis: Analysis) -> Json:
+    impact = Impact.of(analysis)
+    labels = (analysis.stream_names[stream].label for stream in impact.streams)
+    return {
+        "impact": _estimate(impact.total[:-1]),
+        "total": _estimate(impact.total[-1]),
+        "streams": {label: _estimate(own[:-1]) for label, own in zip(labels, impact.by_stream, strict=True)},
+    }
+
+
+def _lifetime(analysis: Analysis, lifetime: Lifetime) -> Json:
+    fits: Json = {arm: {} for arm in analysis.arms}
+    chosen: Json = {arm: {} for arm in analysis.arms}
+    for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
+        source, target = curves.ends
+        for arm, (name, own) in enumerate(zip(analysis.arms, each, strict=True)):
+            group = curves.group_of(arm)
+            fits[name].setdefault(source, {})[target] = {
+                family: _fit(lifetime, group, family) for family in FAMILIES
+            }
+            chosen[name].setdefault(source, {})[target] = own and own.fit.name
+    about = {"start": lifetime.start, "horizon": analysis.horizon, "families": chosen}
+    return {"fits": fits, "extrapolation": about}
+
+
+def _fit(lifetime: Lifetime, group: Group | None, family: FamilyName) -> Json:
+    if group is None or group.fitter[family].fault:
+        reason = group.fitter[family].fault if group else "Nobody made this move."
+        return {"log_likelihood": None, "aic": None, "bic": None, "parameters": {}, "unsound": reason}
+    fit = group.fitter[family]
+    return {
+        **{name: _plain(getattr(fit, name)) for name in ("log_likelihood", "aic", "bic")},
+        "parameters": Reported.of(lifetime, group, fit).natural(fit),
+        "unsound": fit.unsound,
+        **({"knots": list(fit.family.knots)} if fit.family.knots else {}),
+    }
+
+
+def _decision(appraisal: Appraisal) -> Json:
+    arms, joint, reference = appraisal.arms, appraisal.joint, appraisal.analysis.reference
+    threshold = np.array([appraisal.threshold])
+    chances, information = joint.acceptability(threshold)
+    increments = {arms[arm]: joint.increment(arm, reference) for arm in appraisal.rivals}
+    return {
+        "threshold": appraisal.threshold,
+        "effect": "qaly" if appraisal.unit == "QALY" else "life_years",
+        "reference": arms[reference],
+        "best": arms[joint.best(appraisal.threshold)],
+        "chance_best": dict(zip(arms, _plain(chances[0]), strict=True)),
+        "value_of_information": _plain(information[0]),
+        "increments": {
+            arm: _named(("cost", "effect"), own.combine(np.eye(2)))
+            | {"net_benefit": _estimate(own.net_benefit(threshold)[0])}
+            for arm, own in increments.items()
+        },
+    }
+
+
+def _check(verdict: Verdict) -> Json:
+    remedy: Json | None = None
+    if verdict.remedy:
+        remedy = {}
+        for (section, key), value in verdict.remedy.changes.items():
+            remedy.setdefault(section, {})[key] = value
+    return {"status": verdict.status, "message": verdict.message, "remedy": remedy}
+
+
+def _hazards(analysis: Analysis) -> Json:
+    result: Json = {}
+    for hazard in Diagnostics.of(analysis).cox.hazards:
+        terms = result.setdefault(hazard.arrow[0], {}).setdefault(hazard.arrow[1], {})
+        terms[hazard.term] = {"coefficient": _plain(hazard.value), "se": _plain(hazard.se)}
+    return result
+
+
+def _variant(variant: Variant) -> Json:
+    if not isinstance(analysis := variant.outcome, Analysis):
+        return {"error": str(analysis)}
+    appraisal = Appraisal.of(analysis)
+    return {
+        "arms": _outcomes(analysis),
+        "comparison": comparison_json(appraisal.standings, analysis.arms),
+        "decision": _decision(appraisal),
+        "warnings": list(map(str, analysis.warnings)),
+    }
+
+
+def _named(names: Sequence[str], estimates: Estimate) -> Json:
+    return {name: _estimate(estimates[index]) for index, name in enumerate(names)}
+
+
+def _estimate(estimate: Estimate) -> Json:
+    return {name: _plain(value) for name, value in vars(estimate).items()}
+
+
+def _plain(value: Any) -> Any:
+    if np.ndim(value):
+        return [_plain(item) for item in value]
+    return float(value) if math.isfinite(value) else None

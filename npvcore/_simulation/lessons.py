@@ -1,0 +1,254 @@
+"""The simulations behind the lessons. Every number in them is invented."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import count
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.engine.cohort import Cohort
+from npvcore._analysis.engine.study import Study
+from npvcore._analysis.lifetime.general import NO_LIFE_TABLES
+from npvcore._arrays import Floats, Mask
+from npvcore._data.files.file import FrameFile
+from npvcore._data.histories.histories import Histories
+from npvcore._data.life_tables.people import People
+from npvcore._estimation.censoring import CensoringModel, complete_patients_weights
+from npvcore._estimation.lifetime.general_population import Expected
+from npvcore._settings.parsing import changed, parse
+from npvcore._settings.schema import Valuation
+from npvcore._simulation.cohort import simulate
+from npvcore._simulation.exact import exact_values
+from npvcore._simulation.faults import confounded, deaths_from, two_phase_years, two_phases
+from npvcore._simulation.process import Process
+from npvcore._valuation.classic import StayCosts
+from npvcore._valuation.discounting import NO_DISCOUNT
+from npvcore._valuation.prices import Prices
+
+HORIZON = 5.0
+SAMPLES = 200
+CENSORING_ESTIMATORS = ("Plain mean", "Complete cases", "Kaplan–Meier on cost", "Weighted")
+_YEARS = parse({"data": {"time_unit": "years"}})
+
+
+@dataclass(frozen=True)
+class Sample:
+    costs: Floats
+    complete: Mask
+    weights: Floats
+
+    @classmethod
+    def of(cls, histories: Histories) -> "Sample":
+        costs = StayCosts(
+            histories, Prices.of(Valuation(), "", histories.diagram), HORIZON, NO_DISCOUNT
+        ).totals()
+        censoring = CensoringModel(histories, np.zeros((len(histories), 0)), efron=False).fit(
+            np.ones(len(histories))
+        )
+        weights = complete_patients_weights(censoring, histories, HORIZON)
+        return cls(costs, weights > 0, weights)
+
+    @property
+    def is_supported(self) -> bool:
+        """The weights add up to the number of patients unless the longest follow-up is censored early."""
+        return bool(np.isclose(self.weights.mean(), 1))
+
+    @property
+    def estimates(self) -> Floats:
+        """In the order of ``CENSORING_ESTIMATORS``."""
+        order = np.argsort(self.costs)
+        # Kaplan–Meier with cost in the place of time, which is the mistake that the lesson shows.
+        surviving = np.cumprod(1 - self.complete[order] / np.arange(len(order), 0, -1))
+        on_cost = np.diff(self.costs[order], prepend=0) @ np.append(1, surviving[:-1])
+        return np.array(
+            [self.costs.mean(), self.costs[self.complete].mean(), on_cost, (self.weights * self.costs).mean()]
+        )
+
+
+@dataclass(frozen=True)
+class CensoringLesson:
+    truth: float
+    ten: Cohort
+    of_ten: Sample
+    repeated: Floats
+    """(samples, estimators)."""
+    share_censored: float
+
+
+@lru_cache(maxsize=32)
+def censoring_lesson(shortest_follow_up: float, patients: int, draw: int) -> CensoringLesson:
+    process = Process(rates={("Alive", "Dead"): 0.25}, state_costs={"Alive": 10_000}, cost_variation=0.6)
+    follow_up = (shortest_follow_up, 6.5)
+    everyone = _cohort(simulate(process, SAMPLES * patients, follow_up=follow_up)).histories
+    samples = [Sample.of(everyone.select(np.arange(len(everyone)) // patients == k)) for k in range(SAMPLES)]
+    small = (_cohort(simulate(process, 10, follow_up=follow_up, seed=1000 * draw + k)) for k in count(2))
+    ten = next(cohort for cohort in small if cohort.follow_up[0] > HORIZON)
+    return CensoringLesson(
+        float(exact_values(process, Valuation(horizon=HORIZON)).outcomes[0]),
+        ten,
+        Sample.of(ten.histories),
+        np.array([sample.estimates for sample in samples if sample.is_supported]),
+        float(np.mean([~sample.complete for sample in samples])),
+    )
+
+
+PATH_PRICES = {"Well": 2_000, "Ill": 12_000, "falling ill": 15_000, "dying": 8_000}
+
+
+def one_path(years_well: float, years_ill: float, rate: float) -> tuple[Analysis, float]:
+    """One patient who falls ill and dies, and that path's present value in closed form."""
+    death, well, ill, falling, dying = years_well + years_ill, *PATH_PRICES.values()
+    stays = pd.DataFrame(
+        {
+            "id": 1,
+            "from": ["Well", "Ill"],
+            "to": ["Ill", "Dead"],
+            "start": [0, years_well],
+            "stop": [years_well, death],
+        }
+    )
+    valuation = {
+        "horizon": 12,
+        "discount_rate": rate,
+        "state_costs": {"Well": well, "Ill": ill},
+        "transition_costs": [
+            {"from": "Well", "to": "Ill", "cost": falling},
+            {"from": "Ill", "to": "Dead", "cost": dying},
+        ],
+    }
+    at_illness, at_death = np.exp(-rate * years_well), np.exp(-rate * death)
+    while_well, while_ill = (
+        ((1 - at_illness) / rate, (at_illness - at_death) / rate) if rate else (years_well, years_ill)
+    )
+    return _analysed(stays, valuation=valuation), float(
+        well * while_well + falling * at_illness + ill * while_ill + dying * at_death
+    )
+
+
+def discounting_lesson(rate: float, horizon: float) -> tuple[Analysis, Floats, Floats]:
+    """A simulated cohort's analysis, and the exact NPV by horizon, without and with discounting."""
+    process, horizons = _disease(0.15, 0), np.linspace(0.01, 25, 51)
+    exact = [
+        [exact_values(process, Valuation(horizon=h, discount_rate=r)).outcomes[0] for h in horizons]
+        for r in (0, rate)
+    ]
+    analysis = _analysed(
+        simulate(process, 400, follow_up=(10, 40), seed=3),
+        valuation={"horizon": horizon, "discount_rate": rate},
+    )
+    return analysis, horizons, np.array(exact)
+
+
+def plane_lesson(
+    patients: int, risk_cut: float, price: float, threshold: float, draw: int
+) -> tuple[Analysis, Floats]:
+    """A simulated trial's analysis, and the true extra cost and QALYs."""
+    arms = {"Usual care": _disease(0.3, 0), "New drug": _disease(0.3 * (1 - risk_cut), price)}
+    valuation = {"horizon": HORIZON, "discount_rate": 0.03, "utilities": arms["Usual care"].utilities}
+    analysis = _analysed(
+        simulate(arms, patients, follow_up=(3, 9), seed=draw + 1),
+        valuation=valuation,
+        decision={"threshold": threshold},
+    )
+    usual, new = (
+        exact_values(process, analysis.settings.valuation).outcomes[:2] for process in arms.values()
+    )
+    return analysis, new - usual
+
+
+@dataclass(frozen=True)
+class FaultLesson:
+    """One study analysed in several ways, of which the first trusts the broken assumption."""
+
+    analyses: dict[str, Analysis]
+    true_gain: float
+
+
+@lru_cache(maxsize=8)
+def confounding_lesson(strength: float, patients: int, draw: int) -> FaultLesson:
+    """A treatment that does nothing, and goes to the less frail."""
+    process = Process(rates={("Alive", "Dead"): 0.2}, hazard_effect=0.7)
+    both = simulate({"Control": process, "New drug": process}, patients, follow_up=(3, 9), seed=draw + 1)
+    stays = confounded(both, "New drug", strength, np.random.default_rng([draw, 7]))
+    models = {
+        "As they are": {},
+        "Weighted to be alike": {"balance": ["frailty"]},
+        "Adjusted by regression": {"method": "regression", "covariates": ["frailty"]},
+    }
+    return FaultLesson(_each_model(stays.rename(columns={"x": "frailty"}), models), 0.0)
+
+
+def crossing_rates(early: float, late: float) -> dict[str, tuple[float, float]]:
+    """From the hazard ratios in the first year and after it."""
+    return {"Control": (0.25, 0.25), "Surgery": (0.25 * early, 0.25 * late)}
+
+
+@lru_cache(maxsize=8)
+def crossing_lesson(early: float, late: float, draw: int) -> FaultLesson:
+    rates = crossing_rates(early, late)
+    stays = two_phases(rates, 1500, (4, 16), np.random.default_rng([draw, 9]))
+    models = {
+        "One hazard ratio": {"method": "regression"},
+        "Each arm its own course": {"method": "regression", "arm_effect": "baseline"},
+    }
+    control, surgery = (two_phase_years(*own, HORIZON) for own in rates.values())
+    return FaultLesson(_each_model(stays, models), surgery - control)
+
+
+@dataclass(frozen=True)
+class LifetimeLesson:
+    analysis: Analysis
+    times: Floats
+    true_survival: Floats
+
+    @property
+    def true_years(self) -> float:
+        return float(np.trapezoid(self.true_survival, self.times))
+
+
+@lru_cache(maxsize=8)
+def lifetime_lesson(follow_up: float, has_floor: bool, draw: int) -> LifetimeLesson:
+    """Patients of 60, of whom three in ten are cured, and all of whom may die as the US population does."""
+    population, times = {"life_table": "us-2014", "age": 60, "sex": 0.5}, np.linspace(0, 50, 2001)
+    table = NO_LIFE_TABLES.table(changed(_YEARS, population=population).population)
+    assert table is not None
+    general = Expected.of(table.hazards, People(np.array([60.0]), np.array([0.5])), np.ones(1))
+    survival = general.survival(times) * (0.3 + 0.7 * np.exp(-((times / 3) ** 1.2)))
+    stays = deaths_from(survival, times, 400, follow_up, np.random.default_rng([draw, 11]))
+    settings: dict[str, Mapping[str, Any]] = {
+        "valuation": {"horizon": 50},
+        "extrapolation": {"start": 0},
+        "population": population if has_floor else {},
+    }
+    return LifetimeLesson(_analysed(stays, **settings), times, survival)
+
+
+def _each_model(stays: pd.DataFrame, models: Mapping[str, Any]) -> dict[str, Analysis]:
+    cohort, valuation = _cohort(stays), {"horizon": HORIZON}
+    checks = {"covariates": ["frailty"] if "frailty" in stays else []}
+    return {
+        name: Analysis(cohort, changed(_YEARS, valuation=valuation, model=own, checks=checks))
+        for name, own in models.items()
+    }
+
+
+def _disease(falling_ill: float, price: float) -> Process:
+    return Process(
+        rates={("Well", "Ill"): falling_ill, ("Well", "Dead"): 0.03, ("Ill", "Dead"): 0.3},
+        state_costs={"Well": 2_000 + price, "Ill": 12_000},
+        transition_costs={("Well", "Ill"): 15_000},
+        utilities={"Well": 0.9, "Ill": 0.5},
+        cost_variation=0.6,
+    )
+
+
+def _cohort(stays: pd.DataFrame) -> Cohort:
+    return Study(FrameFile(stays, "simulated")).cohort(_YEARS)
+
+
+def _analysed(stays: pd.DataFrame, **sections: Mapping[str, Any]) -> Analysis:
+    return Analysis(_cohort(stays), changed(_YEARS, **sections))

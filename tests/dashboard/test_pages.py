@@ -1,0 +1,86 @@
+"""Every view of every page runs without an error, for each kind of analysis."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import trial
+from streamlit.testing.v1 import AppTest
+
+from npvcore._analysis.projects.opening import DEMOS
+from npvcore._dashboard.frame.shell import PAGES
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._data.files.file import File
+from npvcore._simulation import lessons
+
+APP = Path(__file__).parents[2] / "app.py"
+
+
+def started(workspace):
+    app = AppTest.from_file(APP, default_timeout=120)
+    app.session_state["workspace"], app.session_state["token"] = workspace, "test"
+    return app.run()
+
+
+def visit_everything(workspace):
+    app = started(workspace)
+    for page in PAGES:
+        if page == "learn":
+            workspace.view["learn tab"] = "Sandbox"
+        app.switch_page(f"pages/{page}.py").run()
+        for tab in app.segmented_control[0].options if app.segmented_control and page != "learn" else [None]:
+            if tab:
+                app.segmented_control[0].set_value(tab).run()
+            assert [own.value for own in (*app.exception, *app.error)] == [], (page, tab)
+        assert app.title[0].value == PAGES[page]
+
+
+@pytest.mark.parametrize("method", ["nonparametric", "regression"])
+@pytest.mark.parametrize("name", DEMOS)
+def test_the_demos(name, method):
+    workspace = Workspace()
+    workspace.open_demo(name)
+    covariate = workspace.settings.model.covariates[0]
+    workspace.change(model={"method": method, "subgroups": covariate, "profiles": {"One": {covariate: 40}}})
+    if name == "three-arm-trial":
+        workspace.change(inference={"bootstrap": 8})
+        workspace.wants_bootstrap = True
+    visit_everything(workspace)
+
+
+def test_no_data():
+    visit_everything(Workspace())
+
+
+def test_bare_histories_of_a_few_patients():
+    workspace = Workspace()
+    workspace.upload(
+        File("few.csv", trial(4)[["id", "from", "to", "start", "stop"]].to_csv(index=False).encode())
+    )
+    workspace.adopt(workspace.draft.study, workspace.draft.finished())
+    visit_everything(workspace)
+
+
+def test_the_lessons():
+    app = started(Workspace()).switch_page("pages/learn.py").run()
+    for tab in app.segmented_control[0].options[:-1]:
+        app.segmented_control[0].set_value(tab).run()
+        for end in ("min", "max"):
+            for slider in app.main.slider:
+                slider.set_value(type(slider.value)(getattr(slider, end)))
+            app.run()
+            assert [own.value for own in (*app.exception, *app.error)] == [], (tab, end)
+
+
+def test_the_censoring_lesson_shows_what_it_claims():
+    lesson = lessons.censoring_lesson(0.5, 100, 0)
+    plain, complete, on_cost, weighted = lesson.repeated.mean(axis=0) / lesson.truth
+    assert max(plain, complete) < 0.85 < 1.15 < on_cost
+    assert weighted == pytest.approx(1, abs=0.03)
+    assert np.ptp(lessons.censoring_lesson(5.0, 100, 0).repeated, axis=1) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("rate", [0, 0.07])
+def test_one_path_equals_its_closed_form(rate):
+    analysis, exact = lessons.one_path(4, 3, rate)
+    assert analysis.outcomes[0].estimate[0] == pytest.approx(exact)

@@ -1,0 +1,113 @@
+"""The short deck and the two pages."""
+
+import re
+import subprocess
+
+import pytest
+from helpers import PRICES, analyse, odd_trial, trial
+from pptx import Presentation
+
+import npvcore
+from npvcore._analysis.projects.opening import DEMOS
+from npvcore._cli import main
+from npvcore._reporting.brief.brief import Brief
+from npvcore._words import money
+
+
+def slides_of(results, folder):
+    results.write_report(folder / "brief.pptx", brief=True)
+    return list(Presentation(folder / "brief.pptx").slides)
+
+
+def texts(slide):
+    return [shape.text_frame.text for shape in slide.shapes if shape.has_text_frame]
+
+
+@pytest.fixture(scope="module")
+def fullest():
+    """With every slide that a brief can have, and many warnings."""
+    budget = {"patients": [100, 200], "shares": {"New": [0.1, 0.5]}}
+    curves = {"family": "gompertz", "waning": [5, 9]}
+    return analyse(
+        trial(25),
+        horizon=40,
+        state_costs={"Ill": 9000},
+        budget=budget,
+        extrapolation=curves,
+        decision={"reference": "Control"},
+    )
+
+
+@pytest.mark.parametrize("name", DEMOS)
+def test_the_answer_comes_first_and_a_chart_by_the_third(name, tmp_path):
+    results = npvcore.demo(name)
+    slides = slides_of(results, tmp_path)
+    assert 4 < len(slides) <= 10
+    assert results.summary.startswith(slides[0].shapes.title.text)
+    assert any(text.endswith("?") for text in texts(slides[0]))
+    assert any(shape.has_chart for shape in slides[1].shapes)
+    assert all(any("invented" in text for text in texts(own)) for own in slides)
+
+
+def test_the_titles_state_the_results(fullest, tmp_path):
+    titles, found = [own.shapes.title.text for own in slides_of(fullest, tmp_path)], fullest.to_dict()
+    alive = fullest.probabilities([5]).query("arm == 'New' and state != 'Dead'").estimate.sum()
+    assert len(titles) == 9
+    assert titles[1].startswith(f"At 5 years, {alive:.0%} should be alive on New")
+    assert money(abs(found["decision"]["increments"]["New"]["cost"]["estimate"]), "$") in titles[2]
+    assert money(abs(found["budget"]["total"]["estimate"]), "$") in titles[5]
+    assert "caution" in titles[-1]
+
+
+def test_the_caveats_keep_the_warning_and_leave_out_the_advice(fullest):
+    said = " ".join(Brief.of(fullest._analysis).caveats.found)
+    assert "No utility is given for Well, Ill" in said
+    assert not re.search(r"Type one|Choose|Give a|population\.| = ", said)
+
+
+def test_an_assumption_that_changes_the_answer_is_named():
+    results = analyse(trial(), **PRICES, arms={"New": {"initial_cost": 1}})
+    price = results.table("break_even").query("Now == 1")["Break-even"].item()
+    for factor, title in ((0.9, "could change the answer"), (0.01, "No single assumption")):
+        dear = results.revised(arms={"New": {"initial_cost": factor * price}})
+        assert title in Brief.of(dear._analysis).points[-1].title
+
+
+def test_no_word_is_broken_and_no_text_leaves_its_slide(fullest, libreoffice, program, tmp_path):
+    for brief in (True, False):
+        fullest.write_report(tmp_path / "a.pptx", brief=brief)
+        boxes = subprocess.check_output(
+            [program("pdftotext"), "-bbox", libreoffice(tmp_path / "a.pptx", "pdf"), "-"], text=True
+        )
+        pages = [
+            re.findall(r'xMax="([\d.]+)" yMax="([\d.]+)">([^<]+)<', page)
+            for page in boxes.split("<page ")[1:]
+        ]
+        for slide, words in zip(Presentation(tmp_path / "a.pptx").slides, pages, strict=True):
+            cells = [
+                cell.text for shape in slide.shapes if shape.has_table for cell in shape.table.iter_cells()
+            ]
+            wanted = set(re.findall(r"[A-Za-z]{4,}", " ".join([*texts(slide), *cells])))
+            assert wanted <= set(re.findall(r"[A-Za-z]{4,}", " ".join(word for _, _, word in words)))
+            assert all(float(x) < 960 and float(y) < 540 for x, y, _ in words)
+
+
+@pytest.mark.parametrize("brief", [True, False])
+def test_a_control_character_in_any_name(tmp_path, brief):
+    stays = odd_trial().replace({"=1+1": "We\x01ll", "![x](y)": "N\x1bew"})
+    line = {"name": "Dr\x02ug", "cost": 5, "source": "\x03"}
+    results = analyse(
+        stays, schedule=[line], currency="\x04", report={"title": "A\x00B", "data_note": "\x0c\x07"}
+    )
+    for ending in ("pptx", "html", *["xlsx"] * (not brief)):
+        results.write_report(tmp_path / f"a.{ending}", brief=brief)
+    assert "A\ufffdB" in texts(Presentation(tmp_path / "a.pptx").slides[0])
+
+
+def test_the_command(tmp_path, capsys):
+    npvcore.demo().save(project := tmp_path / "a.npvcore")
+    assert main(["run", str(project), "--report", str(tmp_path / "a.pptx"), "--brief"]) == 0
+    assert len(Presentation(tmp_path / "a.pptx").slides) == 7
+    for arguments, words in ((["--report", "a.xlsx"], ".html, .pptx"), ([], "Name one")):
+        assert main(["run", str(project), "--brief", *arguments]) == 2
+        assert words in capsys.readouterr().err
