@@ -19,6 +19,8 @@ BOX_WIDTH, BOX_HEIGHT = 150, 52
 Point = tuple[float, float]
 _ROW_HEIGHT = 85
 _BENDS = (0, *(side * size for size in range(30, 211, 20) for side in (1, -1)))
+_MOST_BENT = 150
+"""Among more arrows than this, none can be followed by eye, bent or not."""
 _POINTS = 41
 _GAP = 7
 
@@ -102,7 +104,7 @@ def lines(arrows: Sequence[tuple[str, str]], places: Mapping[str, Point]) -> lis
         left = (end - start)[::-1] * [1, -1] / (math.dist(start, end) or 1.0)
         side = 12 * ((target, source) in arrows)
         options: list[tuple[int, int, int, Floats]] = []
-        for bend in _BENDS:
+        for bend in _BENDS if len(arrows) <= _MOST_BENT else (0,):
             path = start + along * (end - start) + (side + 4 * along * (1 - along) * bend) * left
             hidden = (np.abs(path - others) < half).all(axis=2).sum() + (
                 (path < 5) | (path > corner - 5)

@@ -14,7 +14,7 @@ from npvcore._reporting.document import Document
 from npvcore._reporting.plotly_figure import Spec, compact_figure, config, figure
 from npvcore._reporting.table import Table
 
-_FIRST_SHEET, _SECOND_SHEET, _TALLEST, _TITLE = 760, 720, 330, 42
+_FIRST_SHEET, _SECOND_SHEET, _TALLEST, _TITLE = 750, 660, 330, 42
 """In pixels: what the findings have of each sheet, the most for one, and what its title and note take."""
 
 
@@ -70,4 +70,4 @@ def _template(name: str) -> jinja2.Template:
 
 def _unbroken(text: str) -> Markup:
     """A line would otherwise end between a minus and its currency."""
-    return Markup(re.sub(r"−\S+", r'<span class="whole">\g<0></span>', escape(text)))
+    return Markup(re.sub(r"−\S+", r'<span class="whole">\g<0></span>', str(escape(text))))

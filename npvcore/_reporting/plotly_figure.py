@@ -77,7 +77,8 @@ def figure(chart: Chart, height: int = 380) -> go.Figure:
         layout["xaxis"]["showgrid"] = True
         lines = max(tick.count("<br>") for tick in ticks) + 1
         dodged = sum(series.style == "points" for series in chart.series)
-        layout["height"] = max(height, 150 + rows * max(24, 17 * lines, 12 * dodged))
+        key = 20 * len(named) if chart.stacked else 0  # On a phone, each entry has a line of its own.
+        layout["height"] = max(height, 150 + min(key, 200) + rows * max(24, 17 * lines, 12 * dodged))
     traces = [trace for index in range(len(chart.series)) for trace in _traces(chart, index)]
     # Plotly's own checks would take most of a page's time; the tests run them instead.
     return go.Figure({"data": traces, "layout": layout | {"template": {}}}, _validate=False)

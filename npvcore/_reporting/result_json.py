@@ -86,12 +86,13 @@ def _streams(analysis: Analysis, arm: int) -> Json:
     """Each stream whole, with its lines."""
     result: Json = {"sojourn": {}, "transition": {}}
     whole = streams_of(analysis.diagram)
-    sums = np.array(
-        [[replace(part, line=None) == stream for part in analysis.stream_names] for stream in whole]
+    place, rows = (
+        {stream: row for row, stream in enumerate(whole)},
+        analysis.prices[arm].streams(analysis.basis),
     )
-    estimates = analysis.sampled.costs(
-        arm, sums @ analysis.prices[arm].streams(analysis.basis), analysis.cost_scale(arm)
-    )
+    for row, part in enumerate(analysis.stream_names[len(whole) :], len(whole)):
+        rows[place[replace(part, line=None)]] += rows[row]
+    estimates = analysis.sampled.costs(arm, rows[: len(whole)], analysis.cost_scale(arm))
     for index, stream in enumerate(whole):
         *path, last = (stream.kind, *stream.states)
         table = result

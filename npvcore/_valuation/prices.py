@@ -97,19 +97,21 @@ class Prices:
 
     def streams(self, basis: Basis) -> Floats:
         """One row for each of ``streams_of``."""
-        unit, living = np.eye(basis.size), basis.diagram.is_living
-        initial = (
-            self.initial * unit[basis.one]
-            + unit[basis.initial_cost]
-            + self.per_move @ unit[basis.opening_moves]
+        living = np.flatnonzero(basis.diagram.is_living)
+        first_move, first_line = 1 + len(living), 1 + len(living) + len(self.per_move)
+        stays, moves = np.arange(1, first_move), np.arange(first_move, first_line)
+        rows = np.zeros((first_line + len(self.parts), basis.size))
+        rows[0, basis.one], rows[0, basis.initial_cost] = self.initial, 1
+        rows[0, basis.opening_moves] = self.per_move
+        rows[stays, basis.cost_time[living]], rows[stays, basis.sojourn_cost[living]] = (
+            self.per_year[living],
+            1,
         )
-        sojourn = self.per_year[:, None] * unit[basis.cost_time] + unit[basis.sojourn_cost]
-        transition = self.per_move[:, None] * unit[basis.moves] + unit[basis.move_cost]
-        lines = np.zeros((len(self.parts), basis.size))
+        rows[moves, basis.moves], rows[moves, basis.move_cost] = self.per_move, 1
         for name, shape, amount in self.charges:
             if not shape.is_effect:
-                lines[self.parts.index((name, shape.state)), basis.place_of(shape)] += amount
-        return np.vstack([initial, sojourn[living], transition, lines])
+                rows[first_line + self.parts.index((name, shape.state)), basis.place_of(shape)] += amount
+        return rows
 
     def effect_lines(self, basis: Basis) -> dict[str, Floats]:
         """The QALYs of the lines of each name."""
@@ -133,7 +135,7 @@ class Prices:
         """One row for each category of bill, and a last one for the typed prices."""
         typed = self.streams(basis).sum(axis=0)
         typed[basis.initial_cost] = typed[basis.sojourn_cost] = typed[basis.move_cost] = 0
-        return np.vstack([np.eye(basis.size)[basis.category_cost], typed])
+        return np.vstack([basis.units(basis.category_cost), typed])
 
 
 def price_warnings(valuation: Valuation, arms: Sequence[str], diagram: Diagram, scored: Mask) -> list[str]:

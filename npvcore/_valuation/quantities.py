@@ -47,6 +47,10 @@ class Basis:
             self.measured,
         ) = np.split(np.arange(self.size), np.cumsum(sizes)[:-1])
 
+    def units(self, places: Ints) -> Floats:
+        """Rows (places, size) that each pick out one quantity."""
+        return (places[:, None] == np.arange(self.size)).astype(float)
+
     def place_of(self, shape: Shape) -> int:
         return int(self.of_shapes[self.shapes.index(shape)])
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from npvcore._arrays import Floats, Ints, divide
 from npvcore._data.histories.sampling import Groups
@@ -11,6 +12,7 @@ from npvcore._estimation.weighting import Weighting
 from npvcore._threads import for_each
 
 _EXTREME_UNITS = 1000
+_MOST_DENSE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -64,9 +66,9 @@ def combined(parts: Sequence[Influences], rows: Floats, patients: int) -> Floats
     result = np.zeros((*rows.shape[:2], patients))
     for part in parts:
         for arm, index in zip(part.arms, part.index, strict=True):
-            result[arm][:, part.patients] = (
-                rows[arm] @ (index[:, None] == np.arange(len(part.rows))) @ part.rows
-            )
+            loadings = np.zeros((len(part.rows) + 1, rows.shape[1]))
+            np.add.at(loadings, index, rows[arm].T)
+            result[arm][:, part.patients] = loadings[:-1].T @ part.rows
     return result
 
 
@@ -154,8 +156,9 @@ class Spread:
         second, extremes = np.zeros(len(coefficients)), [np.zeros((len(coefficients), 0))]
         for block in self._concerned(coefficients):
             loadings = block.loadings(coefficients)
-            second += ((loadings @ block.gram) * loadings).sum(axis=1)
-            extremes.append(loadings @ block.extremes)
+            factor = csr_array(loadings) if loadings.size > _MOST_DENSE else loadings
+            second += np.einsum("rq,rq->r", factor @ block.gram, loadings)
+            extremes.append(factor @ block.extremes)
         second = np.maximum(second, 0)
         standard = divide(np.hstack(extremes), np.sqrt(second)[:, None]).clip(-1, 1)
         squares = np.square(standard)

@@ -138,6 +138,8 @@ def test_draw_a_diagram_upload_a_wide_workbook_and_reach_the_npv(visit, server, 
 
     visitor.go("Data")
     visitor.upload(tmp_path / "unit.xlsx")
+    if not page.get_by_text("Times are in", exact=True).is_visible():
+        visitor.click("Correct how it is read, or add bills or scores")
     visitor.choose("Entry", "Joined")
     while page.get_by_role("button", name="Remove", exact=True).count():
         visitor.click("Remove")
@@ -278,3 +280,23 @@ def test_the_sandbox_is_exact_and_its_cohort_can_be_analysed(visit, server):
     visitor.click("Analyse this cohort")
     visitor.sees("Simulated in the sandbox")
     expect(visitor.page.locator("h1")).to_have_text("Overview")
+
+
+CLIPPED = """() => [...document.querySelector("main")
+    .querySelectorAll(".npv-table, [role=radiogroup], .gtitle, .xtitle, .legendtext")]
+    .filter(own => {
+        const { left, right } = own.getBoundingClientRect();
+        const scrolls = own instanceof HTMLElement && own.scrollWidth > own.clientWidth + 1;
+        return left < 0 || right > innerWidth || scrolls;
+    })
+    .map(own => own.textContent.slice(0, 60))"""
+
+
+def test_no_text_is_clipped_on_a_phone(visit, server):
+    visitor = visit(server)
+    visitor.page.set_viewport_size({"width": 390, "height": 800})
+    for name in ("", "data", "costs", "cost_effectiveness", "models", "learn"):
+        visitor.page.goto(f"{server}/{name}")
+        expect(visitor.main.locator(".gtitle").first).to_be_visible()
+        visitor.settle()
+        assert visitor.page.evaluate(CLIPPED) == [], name

@@ -15,6 +15,7 @@ def test_the_brief_prints_on_two_pages(visit, tmp_path, results, paper):
     results().write_report(tmp_path / "a.html", brief=True)
     page = visit((tmp_path / "a.html").as_uri()).page
     assert page.locator(".chart.js-plotly-plot").count() == page.locator(".chart").count() > 1
+    assert "<" not in page.locator("body").inner_text()
     assert page.pdf(format=paper).count(b"/Type /Page\n") == 2
 
 

@@ -46,7 +46,9 @@ def test_undo_and_redo_reach_settings_the_diagram_and_the_data(visit, server, tm
     visitor.click("Analyse this cohort")
     visitor.sees("Simulated in the sandbox")
     visitor.go("Data")
-    visitor.click("Hospital stay in days (simulated)")
+    visitor.click("Demos")
+    visitor.page.get_by_text("Hospital stay in days (simulated)").click()
+    visitor.settle()
     visitor.go("Overview")
     visitor.click("Undo")
     visitor.click("Undo")
@@ -104,7 +106,10 @@ def test_with_consent_the_work_outlives_a_restart_and_without_it_the_copy_goes(v
         mine = cost_at(visitor, 0.04)
         visitor.sees(mine)
     with restartable():
-        visitor.sees("Your work is back")  # The open page reconnects by itself.
+        app = visitor.page.get_by_test_id("stApp")
+        expect(app).to_have_attribute("data-test-connection-state", "CONNECTED")
+        visitor.slide("Willingness to pay", "ArrowRight", 1)  # The open page reconnects by itself.
+        visitor.sees("Your work is back")
         visitor.sees(mine)
         toggle()
         assert list((tmp_path / "copies").iterdir()) == []

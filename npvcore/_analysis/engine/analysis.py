@@ -187,7 +187,7 @@ class Analysis:
 
     @cached_property
     def time_in_state(self) -> list[Estimate]:
-        rows = np.eye(self.basis.size)[self.basis.plain_time[self.diagram.is_living]]
+        rows = self.basis.units(self.basis.plain_time[self.diagram.is_living])
         return [self.sampled.of_arm(arm, rows, "log") for arm in range(len(self.arms))]
 
     @cached_property

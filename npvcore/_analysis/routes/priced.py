@@ -206,7 +206,7 @@ class PricedRoute(Route):
         result = np.zeros((arms, len(wanted), count))
 
         def on(route: Route, indices: list[int], horizons: list[float], own: Rates) -> Floats:
-            rows = np.tile(np.eye(route.cohort.basis.size)[indices], (arms, 1, 1))
+            rows = np.tile(route.cohort.basis.units(np.array(indices)), (arms, 1, 1))
             return route.combined_influences(start, rows, np.array(horizons), own)
 
         # Each is an added quantity, a quantity of the route, its horizon, and a factor for each arm.

@@ -47,6 +47,10 @@ class Ending:
     design: Design | None = None
 
 
+_MANY_QUANTITIES = 200
+"""Beyond this, their covariances are too large to keep for every start and horizon."""
+
+
 class Route(ABC):
     models: Regression | None = None
     """The regressions that the results rest on, if there are any."""
@@ -183,13 +187,15 @@ class Route(ABC):
         _limits.check(
             arms * count * patients, _limits.CELLS, "patients times streams times arms", "Use fewer states."
         )
-        units = np.eye(size)[[indices[0] for indices in every]]
+        units = self.cohort.basis.units(np.array([indices[0] for indices in every]))
         rows = self.combined_influences(start, np.array([units] * arms), np.full(count, horizon), rates)
         index = np.where(row_of < 0, -1, row_of + count * np.arange(arms)[:, None])
         return [Influences(rows.reshape(-1, patients), np.arange(patients), np.arange(arms), index)]
 
     def spreads_by_horizon(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
         """Of each arm's combinations in ``rows`` (arms, results, quantities)."""
+        if self.cohort.basis.size > _MANY_QUANTITIES:
+            return self.spreads_of_combinations(start, rows, horizons, rates)
         return [self.spread(start, horizon, rates).projected(rows) for horizon in horizons.tolist()]
 
     def spreads_of_combinations(

@@ -29,11 +29,10 @@ def review_draft(workspace: Workspace, draft: Draft) -> None:
     form = DataForm(workspace, draft)
     with st.container():
         cohort = _question(workspace, draft) if draft.question else _verdict(workspace, draft, form)
-    with st.container(border=True):
-        if draft.guess:
-            st.markdown(
-                "**This is a guess.** Check the time unit and the columns, and correct what is wrong."
-            )
+    if not draft.guess or not (cohort or draft.question):
+        workspace.view["file to correct"] = id(draft.study.data)  # Once open, the form stays open.
+    is_open = workspace.view.get("file to correct") == id(draft.study.data)
+    with st.expander("Correct how it is read, or add bills or scores", expanded=is_open):
         form.draw()
     if cohort:
         account(cohort, draft.reading.data.exclude)

@@ -18,6 +18,7 @@ def choose_source(workspace: Workspace) -> None:
             show.plain(f"The project was saved without its data. Upload {base_name(data.file or '')}{bills}.")
         )
         controls.button("Cancel opening it", setattr, workspace, "awaited", None)
+    is_folded = workspace.is_own_work and workspace.study is not None
     own, demos = st.columns([5, 4], gap="large")
     with own:
         controls.uploader(
@@ -45,12 +46,21 @@ def choose_source(workspace: Workspace) -> None:
                     )
             with st.popover("Open a project"):
                 open_project(workspace)
+            if is_folded:
+                with st.popover("Demos"):
+                    _demos(workspace)
             controls.button(
                 "Start with no data", workspace.adopt, None, help="Draw a diagram first, or use the sandbox."
             )
             if (aside := workspace.history.set_aside) and aside.study is not workspace.study:
                 controls.button("Back to earlier work", workspace.go_back)
-    with demos, st.container(gap="xsmall"):
+    if not is_folded:
+        with demos:
+            _demos(workspace)
+
+
+def _demos(workspace: Workspace) -> None:
+    with st.container(gap="xsmall"):
         st.markdown("Or open a demo")
         for name, title in DEMOS.items():
             controls.button(

@@ -96,6 +96,7 @@ class Editor {
       const middle = { x: this.data.width / 2, y: this.data.height / 2, class: "empty" };
       add(this.svg, "text", middle, "Double-click to add a state, or start from a template.");
     }
+    this.counts = [];
     this.data.arrows.forEach((arrow) => this.drawArrow(arrow));
     this.data.states.forEach((state) => this.drawState(state));
     if (this.drag?.tip) {
@@ -155,7 +156,11 @@ class Editor {
     add(group, "path", { class: "reach", d: `M${points.join("L")}` });
     add(group, "path", { class: "line", d: `M${shaft.join("L")}` });
     add(group, "path", { class: "head", d: `M${tip}L${barb(0.43)}L${barb(-0.43)}z` });
-    const [x, y] = points[points.length >> 1];
+    // The count goes in the middle, unless another is already there.
+    const places = [0.5, 0.4, 0.6, 0.3, 0.7, 0.2].map((share) => points[Math.floor(share * points.length)]);
+    const isFree = ([x, y]) => this.counts.every(([u, v]) => Math.abs(x - u) > 40 || Math.abs(y - v) > 22);
+    const [x, y] = places.find(isFree) ?? places[0];
+    this.counts.push([x, y]);
     add(group, "text", { x, y }, arrow.label);
   }
 

@@ -50,20 +50,19 @@ def reports(workspace: Workspace, analysis: Analysis) -> None:
                 )
                 st.caption(text)
     st.caption("No report holds patients' rows. To save a single chart, point at it and click the camera.")
-    st.subheader(
-        "What the data cannot tell",
-        anchor=False,
-        help="CHEERS 2022 is the checklist for reporting health economic evaluations.",
-    )
-    st.caption("The CHEERS 2022 checklist asks for these. A report says “not stated” for any left blank.")
-    fields = {
-        "title": ("Title", "What is compared, and in whom?"),
-        "data_note": ("About the data", "Their source; say so if they are simulated."),
-    } | CHEERS
-    cells = [cell for _ in range(0, len(fields), 2) for cell in st.columns(2)]
-    for cell, (key, (label, question)) in zip(cells, fields.items(), strict=False):
-        with cell:
-            controls.setting(st.text_input, label, f"report.{key}", placeholder=question)
+    with st.expander("The title, and what the data cannot tell"):
+        st.caption(
+            "CHEERS 2022, the checklist for reporting health economic evaluations, asks for these. The full "
+            "reports say “not stated” for any left blank."
+        )
+        fields = {
+            "title": ("Title", "What is compared, and in whom?"),
+            "data_note": ("About the data", "Their source; say so if they are simulated."),
+        } | CHEERS
+        cells = [cell for _ in range(0, len(fields), 2) for cell in st.columns(2)]
+        for cell, (key, (label, question)) in zip(cells, fields.items(), strict=False):
+            with cell:
+                controls.setting(st.text_input, label, f"report.{key}", placeholder=question)
     with st.expander("The methods paragraph and the assumptions"):
         st.markdown(show.plain(methods_paragraph(analysis)))
         show.bullets(assumptions(analysis))

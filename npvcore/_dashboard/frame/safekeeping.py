@@ -15,18 +15,19 @@ def bar(workspace: Workspace) -> None:
     with st.container(
         horizontal=True, width="content", gap="small", vertical_alignment="center", key="npv-bar"
     ):
-        if history.done or history.undone:
-            for label, action, works in (
-                ("Undo", workspace.undo, history.done),
-                ("Redo", workspace.redo, history.undone),
-            ):
-                text = f"{label} {works[-1].change_to(work)}." if works else None
-                controls.button(
-                    label, action, type="tertiary", disabled=not works, help=text, key=f"bar:{label}"
-                )
         if workspace.is_unsaved:
             text = f"Downloads the project{', with the patient data in it' * bool(workspace.study)}."
             save_button(workspace, "Unsaved changes: save", True, type="tertiary", help=text)
+        # Undo is last in a row that grows to the left, so it stays under the pointer for a second click.
+        for label, action, works in (
+            ("Redo", workspace.redo, history.undone),
+            ("Undo", workspace.undo, history.done),
+        ):
+            if works or history.undone:
+                tip = f"{label} {works[-1].change_to(work)}." if works else None
+                controls.button(
+                    label, action, type="tertiary", disabled=not works, help=tip, key=f"bar:{label}"
+                )
 
 
 def save_button(workspace: Workspace, label: str, with_data: bool, **options: object) -> None:

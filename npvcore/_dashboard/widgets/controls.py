@@ -116,6 +116,7 @@ def tabs(key: str, names: Sequence[str]) -> str:
         names[0],
         options=names,
         required=True,
+        wrap=True,
         label_visibility="collapsed",
     )
 

@@ -220,6 +220,8 @@ def value(analysis: Analysis) -> Point | None:
         if information[0] >= 1
         else "More research is unlikely to change that.",
     ]
+    if analysis.curves_from is not None:
+        words[-1] = "That chance takes the fitted curves to be of the right kind."
     chart = decision.plane_chart(appraisal)
     series = [own for own in chart.series if own.name != "Frontier" or len(names) > 2]
     note = "Each dot is a result that the data allow. Dots below the dashed line are good value."
@@ -276,6 +278,8 @@ def budget(analysis: Analysis) -> Point | None:
     impact, amount, years = Impact.of(analysis), _amount(analysis), duration(len(given.patients))
     total = float(impact.total.estimate[-1])
     title = f"The budget {'rises' if total >= 0 else 'falls'} by {amount(abs(total))} over {years}"
+    if impact.total.lower[-1] < 0 < impact.total.upper[-1]:
+        title += ", though it could go either way"
     words = [
         f"The first year's change is {_with_range(impact.total[0], amount)}.",
         f"That is for {sum(given.patients):,.0f} new patients in all.",
@@ -383,7 +387,7 @@ def _item(stream: Stream) -> str:
 def _with_few_series(chart: Chart) -> Chart:
     if len(chart.series) <= _MOST_STREAMS + 1:
         return chart
-    ordered = sorted(chart.series, key=lambda own: -np.abs(own.x).sum())
+    ordered = sorted(chart.series, key=lambda own: (own.name == "All else", -np.abs(own.x).sum()))
     rest = replace(
         ordered[-1],
         name="All else",

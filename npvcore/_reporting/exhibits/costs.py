@@ -8,6 +8,7 @@ import numpy as np
 
 from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.results import curves
+from npvcore._arrays import Floats
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count
@@ -21,6 +22,7 @@ CLASSIC = {
     "Strawderman": "Right if censoring is independent and costs are dated. Equals Zhao–Tian.",
     "Lin's intervals": "Right if censoring falls at the ends of intervals; otherwise somewhat low.",
 }
+_MOST_BARS = 18
 _PER_PATIENT = "Discounted cost per patient"
 
 
@@ -46,8 +48,8 @@ def streams_table(analysis: Analysis) -> Table:
 
 
 def streams_chart(analysis: Analysis) -> Chart:
-    labels = [stream.label for stream in analysis.stream_names]
-    return _breakdown_chart(analysis, "Cost by stream", labels, Style(analysis).streams, analysis.streams)
+    parts = Style(analysis).streams_to_draw(np.array([own.estimate for own in analysis.streams]))
+    return _breakdown_chart(analysis, "Cost by stream", parts)
 
 
 def categories_table(analysis: Analysis) -> Table:
@@ -55,10 +57,9 @@ def categories_table(analysis: Analysis) -> Table:
 
 
 def categories_chart(analysis: Analysis) -> Chart:
-    colours = [colour for colour, _ in zip(cycle(STREAM_COLOURS[::-1]), _categories(analysis), strict=False)]
-    return _breakdown_chart(
-        analysis, "Cost by category", _categories(analysis), colours, analysis.categories or []
-    )
+    values = np.array([own.estimate for own in analysis.categories or []]).T
+    parts = zip(_categories(analysis), cycle(STREAM_COLOURS[::-1]), values, strict=False)
+    return _breakdown_chart(analysis, "Cost by category", [own for own in parts if own[2].any()])
 
 
 def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
@@ -67,9 +68,8 @@ def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
         analysis.memo.get("cumulative", lambda: curves.cumulative_streams(analysis)),
     )
     series = [
-        Series(stream.label, colour, times * style.per_year, values, "area")
-        for stream, colour, values in zip(analysis.stream_names, style.streams, by_arm[arm].T, strict=True)
-        if values.any()
+        Series(label, colour, times * style.per_year, values, "area")
+        for label, colour, values in style.streams_to_draw(by_arm[arm])
     ]
     every = np.array(by_arm)
     extent = float(np.minimum(every, 0).sum(axis=2).min()), float(np.maximum(every, 0).sum(axis=2).max())
@@ -94,6 +94,11 @@ def difference_table(analysis: Analysis, b: int, a: int) -> Table:
 
 def difference_chart(analysis: Analysis, b: int, a: int) -> Chart:
     style, (labels, differences) = Style(analysis), _differences(analysis, b, a)
+    note = ""
+    if len(labels) > _MOST_BARS + 1:
+        kept = [*sorted(np.argsort(-np.abs(differences.estimate[:-1]))[:_MOST_BARS].tolist()), -1]
+        note = f"The {_MOST_BARS} largest of {len(labels) - 1:,} streams. The table has them all."
+        labels, differences = [labels[row] for row in kept], differences[kept]
     colours = dict(zip((stream.label for stream in analysis.stream_names), style.streams, strict=True))
     series = []
     for row, label in enumerate(labels):
@@ -111,7 +116,9 @@ def difference_chart(analysis: Analysis, b: int, a: int) -> Chart:
             )
         )
     title = f"What makes the difference: {analysis.arms[b]} vs {analysis.arms[a]}"
-    return Chart(title, style.money_axis("Extra cost per patient"), Axis(), series, labels, [Rule("x", 0)])
+    return Chart(
+        title, style.money_axis("Extra cost per patient"), Axis(), series, labels, [Rule("x", 0)], note=note
+    )
 
 
 def npv_by_rate_chart(analysis: Analysis) -> Chart:
@@ -225,9 +232,6 @@ def _breakdown_table(
     )
 
 
-def _breakdown_chart(
-    analysis: Analysis, title: str, labels: Sequence[str], colours: Sequence[str], by_arm: Sequence[Estimate]
-) -> Chart:
-    values = np.array([own.estimate for own in by_arm])
-    series = [Series(labels[row], colours[row], values[:, row], style="bars") for row in _in_use(by_arm)]
+def _breakdown_chart(analysis: Analysis, title: str, parts: list[tuple[str, str, Floats]]) -> Chart:
+    series = [Series(*part, style="bars") for part in parts]
     return Chart(title, Style(analysis).money_axis(_PER_PATIENT), Axis(), series, analysis.arms, stacked=True)

@@ -15,9 +15,12 @@ from npvcore._words import rounded
 
 _LEVEL = 0.05
 
+_MOST_RATIOS = 60
+
 
 def hazard_chart(diagnostics: Diagnostics) -> Chart:
     hazards = [hazard for hazard in diagnostics.cox.hazards if not np.isnan(hazard.value)]
+    left_out, hazards = len(hazards) > _MOST_RATIOS, hazards[:_MOST_RATIOS]
     own_ratios, series = ratios(hazards), []
     for part, colour in _colours(diagnostics).items():
         if (others := np.array([hazard.part != part for hazard in hazards], dtype=bool)).sum() < len(hazards):
@@ -28,6 +31,8 @@ def hazard_chart(diagnostics: Diagnostics) -> Chart:
         "Right of 1, the move comes sooner, and left of 1, later; for a measurement, the ratio is for each "
         "unit of it. Keep a covariate that matters clinically even if its interval crosses 1."
     )
+    if left_out:
+        note += f" These are the first {_MOST_RATIOS}; the table has them all."
     title = "Hazard ratios, with 95% intervals" + (f": {series[0].name}" if len(series) == 1 else "")
     return Chart(
         title,

@@ -109,11 +109,8 @@ def charge_charts(analysis: Analysis) -> list[Chart]:
     charts = []
     for arm, own, paid in zip(analysis.arms, amounts, rates[:, 0] @ at_start * times[1], strict=True):
         series = [
-            Series(
-                stream.label, colour, np.repeat(times, 2)[1:-1] * style.per_year, np.repeat(values, 2), "area"
-            )
-            for stream, colour, values in zip(analysis.stream_names, style.streams, own.T, strict=True)
-            if values.any()
+            Series(label, colour, np.repeat(times, 2)[1:-1] * style.per_year, np.repeat(values, 2), "area")
+            for label, colour, values in style.streams_to_draw(own)
         ]
         title = "What a patient is charged" + (f": {arm}" if len(analysis.arms) > 1 else "")
         note = (
