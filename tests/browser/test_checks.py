@@ -47,7 +47,7 @@ def test_plain_questions_about_totals_and_randomisation(visit, server, tmp_path)
     visitor.page.get_by_role("option", name="x", exact=True).click()
     visitor.page.keyboard.press("Escape")
     visitor.sees("Effective sample size")
-    horizon = float(visitor.page.get_by_role("slider", name="Horizon").input_value())
+    horizon = float(visitor.page.get_by_role("slider", name="Horizon").get_attribute("aria-valuetext"))
     expected = analyse(
         stays, data={"accrual": "end"}, model={"balance": ["x"]}, horizon=horizon, compounding="annual"
     )

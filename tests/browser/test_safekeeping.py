@@ -108,8 +108,9 @@ def test_with_consent_the_work_outlives_a_restart_and_without_it_the_copy_goes(v
     with restartable():
         app = visitor.page.get_by_test_id("stApp")
         expect(app).to_have_attribute("data-test-connection-state", "CONNECTED")
-        visitor.slide("Willingness to pay", "ArrowRight", 1)  # The open page reconnects by itself.
+        visitor.go("Costs")  # The open page reconnects by itself.
         visitor.sees("Your work is back")
+        visitor.go("Overview")
         visitor.sees(mine)
         toggle()
         assert list((tmp_path / "copies").iterdir()) == []
