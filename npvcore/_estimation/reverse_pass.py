@@ -94,7 +94,7 @@ def gradient(motion: Motion, start: Floats, charges: Charges, payoffs: Payoffs) 
     _reverse(
         motion.times,
         np.searchsorted(jumps.tick, np.arange(end + 2)),
-        (jumps.edge, network.sources, network.targets, charges.interval, payoffs.last),
+        (jumps.edge, network.sources, network.targets, charges.interval, payoffs.last, *_paying(payoffs)),
         (jumps.fixed, network.copies),
         (jumps.hazard, jumps.gain, payoffs.discount),
         np.array(start, order="C"),
@@ -113,6 +113,12 @@ def gradient(motion: Motion, start: Floats, charges: Charges, payoffs: Payoffs) 
         result.marks,
     )
     return result
+
+
+def _paying(payoffs: Payoffs) -> tuple[Ints, Ints]:
+    """For each result, the range of rows in which time pays. Among many states it is mostly one, or none."""
+    pays = np.asarray(payoffs.of_time.any(axis=1) | payoffs.of_stay_cost.any(axis=1))
+    return pays.argmax(axis=1), (pays.shape[1] - pays[:, ::-1].argmax(axis=1)) * pays.any(axis=1)
 
 
 @kernel
@@ -176,7 +182,7 @@ def _reverse(
     by_marks: Floats,
 ) -> None:
     """V is held as value + plain + marked × the sojourn mark, so that a step's pay touches no profile."""
-    edge, sources, targets, interval, last = integers
+    edge, sources, targets, interval, last, first_paying, end_paying = integers
     (fixed, copies), (hazard, gain, discount) = masks, vectors
     risk, per_move, annuities, caps, of_moves, of_move_cost = tables
     marks, per_year, of_time, of_stay_cost = cubes
@@ -205,7 +211,9 @@ def _reverse(
                 mass[h, q] = kept[number, h, q]
         for k in range(opens, closes):
             first, end, now = first_jump[k], first_jump[k + 1], k - opens
-            for h in range(rows):
+            needs_all = marks_vary or k == 1
+            for own in range(rows if needs_all else end - first):
+                h = own if needs_all else sources[edge[first + own]]
                 for q in range(profiles):
                     before[now, h, q] = mass[h, q]
             _chances(
@@ -298,7 +306,7 @@ def _reverse(
                 for rate in range(len(annuities)):
                     cap = caps[f, rate]
                     worth[rate] = min(annuities[rate, k], cap) - min(annuities[rate, k - 1], cap)
-                for h in range(rows):
+                for h in range(first_paying[f], end_paying[f]):
                     for rate in range(len(annuities)):
                         plain[f, h] += worth[rate] * of_time[f, rate, h]
                     if per_year.shape[1]:
@@ -306,7 +314,7 @@ def _reverse(
                         plain[f, h] += charged * per_year[0, k, h]
                         marked[f, h] += charged * per_year[1, k, h]
                 if marks_vary or k == 1:
-                    for h in range(rows):
+                    for h in range(first_paying[f], end_paying[f]):
                         for q in range(profiles):
                             value[f, h, q] += plain[f, h] + marked[f, h] * mark[0, q]
                             by_mark[f, 0, q] += marked[f, h] * before[now, h, q]

@@ -10,6 +10,7 @@ from npvcore._arrays import Floats, Mask, divide
 from npvcore._valuation.spread import Moments, Spread
 
 Z = NormalDist().inv_cdf(0.975)
+_MOST_ROWS = 250
 _SMALL_SAMPLE = 100
 Scale = Literal["plain", "log", "logit"]
 
@@ -102,6 +103,11 @@ def cost_interval(estimate: Floats, se: Floats, moments: Moments, freedom: float
     return Estimate(estimate, se, below.lower, above.upper)
 
 
+def _batches(rows: Floats) -> list[Floats]:
+    """With thousands of streams, all of them at once would take gigabytes."""
+    return np.array_split(rows, 1 + len(rows) // _MOST_ROWS)
+
+
 @dataclass(frozen=True)
 class Sampled:
     """Every arm's quantities, with their joint sampling uncertainty."""
@@ -118,13 +124,19 @@ class Sampled:
 
     def costs(self, arm: int, rows: Floats, scale: Scale) -> Estimate:
         """The same, with an interval from the standard error that allows for a long tail."""
-        coefficients = self._placed(arm, rows)
-        plain, moments = self._combine(coefficients, [arm]), self.spread.moments(coefficients)
-        return cost_interval(plain.estimate, plain.se, moments, self.spread.freedom([arm]), scale)
+        parts = []
+        for some in _batches(rows):
+            coefficients = self._placed(arm, some)
+            plain, moments = self._combine(coefficients, [arm]), self.spread.moments(coefficients)
+            parts.append(cost_interval(plain.estimate, plain.se, moments, self.spread.freedom([arm]), scale))
+        return Estimate.joined(*parts)
 
     def difference(self, b: int, b_rows: Floats, a: int, a_rows: Floats) -> Estimate:
         """B minus A."""
-        return self._combine(self._placed(b, b_rows) - self._placed(a, a_rows), [b, a])
+        pairs = zip(_batches(b_rows), _batches(a_rows), strict=True)
+        return Estimate.joined(
+            *(self._combine(self._placed(b, own) - self._placed(a, other), [b, a]) for own, other in pairs)
+        )
 
     def across_arms(self, coefficients: Floats) -> Estimate:
         """For coefficients (results, arms, quantities)."""

@@ -204,6 +204,10 @@ def test_covariates_can_differ_by_transition():
 def test_a_slider_fits_no_cox_model_and_reads_no_file(monkeypatch):
     results = analyse(trial(), model=REGRESSION | {"covariates": ["x"]})
     expected = result(trial(), horizon=3, discount_rate=0.05, model=REGRESSION | {"covariates": ["x"]})
-    for name in ("_estimation.intensities.fit_cox", "_analysis.engine.study.read_table", "_analysis.engine.study.load"):
+    for name in (
+        "_estimation.intensities.fit_cox",
+        "_analysis.engine.study.read_table",
+        "_analysis.engine.study.load",
+    ):
         monkeypatch.setattr(f"npvcore.{name}", lambda *_: pytest.fail("work was repeated"))
     assert_same(results.revised(horizon=3, discount_rate=0.05).to_dict(), expected)

@@ -5,6 +5,7 @@ import re
 import subprocess
 import zipfile
 
+import pandas as pd
 import plotly.graph_objects as go
 import pytest
 from helpers import ODD_NAMES, PRICES, analyse, odd_trial, trial
@@ -15,6 +16,7 @@ import npvcore
 from npvcore._estimation.flows import Start
 from npvcore._reporting.document import Document
 from npvcore._reporting.exhibits import data, probabilities
+from npvcore._reporting.exhibits.costs import streams_chart
 from npvcore._reporting.methods import methods_paragraph
 from npvcore._reporting.plotly_figure import figure
 from npvcore._reporting.table import to_csv
@@ -188,3 +190,18 @@ def test_kaplan_meier_on_the_data_page_is_the_survival_curve():
         data.survival_chart(analysis.cohort).series,
     )
     assert theirs.y == pytest.approx(ours.y)
+
+
+def test_a_chart_of_very_many_streams_draws_the_largest_and_keeps_the_total():
+    names = [*(f"S{number}" for number in range(29)), "Dead"]
+    rows = [
+        (patient, names[step], names[step + 1], step / 10, (step + 1) / 10, 100.0 * (step + 1) + patient)
+        for patient in range(12)
+        for step in range(29)
+    ]
+    stays = pd.DataFrame(rows, columns=["id", "from", "to", "start", "stop", "sojourn_cost"])
+    series = streams_chart(analyse(stays, horizon=3, discount_rate=0)._analysis).series
+    drawn = {own.name: own.x[0] for own in series}
+    assert len(drawn) == 19
+    assert drawn["All else"] == pytest.approx(sum(100 * step + 5.5 for step in range(1, 12)))
+    assert sum(drawn.values()) == pytest.approx(stays.sojourn_cost.sum() / 12)

@@ -37,7 +37,7 @@ _MOST_WORK_FOR_ERRORS = 5_000_000
 _DEPTH_FOR_ERRORS = 5
 _MOST_PROFILES_FOR_ERRORS = 64
 _MOST_AT_ONCE = 3_000_000
-"""Results times patients."""
+"""Results times patients, or times half the jumps if those are more."""
 
 
 def fitted_events(cohort: Cohort, model: Model) -> EventModels:
@@ -200,7 +200,9 @@ class RegressionRoute(Route):
         population, count = self.population, len(self.cohort.histories)
         if self._is_large:
             population = self._population(_DEPTH_FOR_ERRORS, _MOST_PROFILES_FOR_ERRORS)
-        rows, size = np.zeros((len(self.cohort.arms), results, count)), max(_MOST_AT_ONCE // count, 1)
+        jumps = len(self.models.usual.events.intensities.hazards)
+        rows = np.zeros((len(self.cohort.arms), results, count))
+        size = max(_MOST_AT_ONCE // max(count, jumps // 2), 1)
         predictions = self._for_errors.get(
             start, lambda: list(self._predictions(self.models.usual, population, start, self._is_large))
         )
