@@ -1,4 +1,9 @@
-"""The nonparametric route for one arm: Aalen–Johansen probabilities and mean cost increments."""
+"""The nonparametric route for one arm: Aalen–Johansen probabilities and mean cost increments.
+
+With Y_h(k) the weight under observation in state h on step k, dA_hj(k) = dN_hj(k) / Y_h(k), and the expected
+cost of (7), (9) and (10) on that step is P_h(k − 1) / Y_h(k) times what those patients paid. Tables over time
+have the shape (ticks, states).
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,4 +1,12 @@
-"""Each patient's influence on a Cox model: martingale and score residuals, by cumulative sums."""
+"""Each patient's influence on a Cox model: martingale and score residuals, by cumulative sums.
+
+For a result θ of the model (3), with D(k) the weight of the events at time k, M_i a weighted martingale, U_i
+a weighted score residual and x̄(k) the risk set's mean:
+
+    ∂θ / ∂log w_i = Σ_k a(k) dM_i(k) / D(k) + (b − Σ_k a(k) x̄(k)) I⁻¹ U_i,
+
+where a = ∂θ / ∂log dΛ₀ has the shape (results, event times), and b = ∂θ / ∂β (results, terms).
+"""
 
 import numpy as np
 

@@ -1,7 +1,13 @@
 """The weighted estimating equation (13), its sandwich (14), and random effects (15)–(17).
 
 A record's mean is its exposure times a rate. Its working variance is the exposure under the identity
-link, and the mean under the log link, so that fitted and observed totals agree in every stream.
+link, and the mean under the log link, so that fitted and observed totals agree in every stream. Under
+working independence, with x of the shape (records, terms) and w the inverse chance of being observed:
+
+    (13)  Σ w x (y − μ) = 0
+    (14)  A⁻¹ B A⁻¹, where A = Σ w x ∂μ/∂β′, and B sums the squares of each patient's part of (13).
+
+With random effects, x and y − μ are first standardised and multiplied by L⁻¹, within each patient.
 """
 
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,10 @@
-"""The product integral of section 2.2, for one covariate profile or a weighted set of them."""
+"""The product integral of section 2.2, for one covariate profile or a weighted set of them.
+
+    p(k) = p(k − 1) (I + dA(k)),    dA_hj(k | z) = hazard_hj(k) × risk_hj(z), as in (3).
+
+p has the shape (rows, profiles). Step k is (times[k − 1], times[k]], and is lived with p(k − 1); its jumps
+come at its end, all from that same p.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,8 +1,14 @@
 """The product integral run backwards: the derivatives of many results by everything that goes into it.
 
 V[row, profile], the value still to come, follows Thiele's equation back from the horizon. A jump changes a
-result by the probability that takes it, times what it pays and the gain in V. The probabilities are kept at
-every √ticks-th tick and recomputed in between, so the memory is not ticks × profiles.
+result by the probability that takes it, times what it pays and the gain in V. For the NPV of (19):
+
+    gap_hj(k) = (the discounted pay of the move) + V_j(k) − V_h(k)
+    V_h(k − 1) = V_h(k) + Σ_j dA_hj(k) gap_hj(k) + (the discounted pay in h during step k)
+    ∂NPV / ∂log dA_hj(k) = p_h(k − 1) dA_hj(k) gap_hj(k)
+
+V has the shape (results, rows, profiles). The probabilities p are kept at every √ticks-th tick and recomputed
+in between, so the memory is not ticks × profiles.
 """
 
 from dataclasses import dataclass
