@@ -9,6 +9,8 @@ from unittest.mock import patch
 
 from streamlit.testing.v1 import AppTest
 
+from npvcore._analysis.checks.review import Review
+from npvcore._analysis.engine.analysis import Analysis
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._settings.schema import Valuation
@@ -28,14 +30,25 @@ def slider_seconds(
     pages: Sequence[str] = _PAGES,
     change_of: Callable[[Valuation, int], dict[str, object]] = next_slider,
 ) -> dict[str, float]:
-    """For each view, the median time to apply a value that is new, and to run the whole app script."""
+    """For each view, the median time to apply a value that is new, and to draw the whole page.
+
+    The checks are left out, since they run once the page is drawn.
+    """
     logging.disable(logging.WARNING)
-    run_app, spent = shell.run_app, []
+    run_app, review, spent, checking = shell.run_app, Review.of, list[float](), list[float]()
+
+    def timed_review(analysis: Analysis) -> Review:
+        start = time.perf_counter()
+        found = review(analysis)
+        checking.append(time.perf_counter() - start)
+        return found
 
     def timed() -> None:
         start = time.perf_counter()
-        run_app()
-        spent.append(time.perf_counter() - start)
+        try:
+            run_app()
+        finally:  # A page may stop early.
+            spent.append(time.perf_counter() - start)
 
     def move(number: int) -> float:
         change = change_of(workspace.settings.valuation, number)
@@ -43,14 +56,15 @@ def slider_seconds(
         workspace.change(valuation=change)
         applied = time.perf_counter() - start
         spent.clear()
+        checking.clear()
         app.run()
         assert not app.error and not app.exception
-        return applied + spent.pop()
+        return applied + spent.pop() - sum(checking)
 
     app = AppTest.from_file(Path(__file__).parents[1] / "app.py", default_timeout=300)
     app.session_state["workspace"], app.session_state["token"] = workspace, "benchmark"
     seconds = {}
-    with patch.object(shell, "run_app", timed):
+    with patch.object(shell, "run_app", timed), patch.object(Review, "of", timed_review):
         app.run()
         for page in pages:
             app.switch_page(f"pages/{page}.py").run()

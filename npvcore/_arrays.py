@@ -35,7 +35,7 @@ def running_total(values: Floats) -> Floats:
 
 def divide(numerator: Floats, denominator: Floats) -> Floats:
     """A quotient that is 0 where the denominator is not positive."""
-    shape = np.broadcast_shapes(np.shape(numerator), np.shape(denominator))
+    shape = np.broadcast(numerator, denominator).shape
     return np.divide(numerator, denominator, out=np.zeros(shape), where=denominator > 0)
 
 

@@ -4,6 +4,7 @@ Deaths at t come before censorings at t. Each fit's ``pull`` takes the derivativ
 some inverse weights, and gives its derivatives, by way of the fit, by each patient's log case weight.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -42,7 +43,7 @@ class _ProductLimit:
             self.hazard[self.hazard > 1 - 1e-9] = 0.0
 
     def totals(self, arm: Ints, tick: Ints, values: Floats) -> Floats:
-        return sum_by(arm * self._shape[1] + tick, values, int(np.prod(self._shape))).reshape(self._shape)
+        return sum_by(arm * self._shape[1] + tick, values, math.prod(self._shape)).reshape(self._shape)
 
     def pull(self, by_log_factor: Floats) -> Floats:
         """From derivatives by each −log(1 − hazard), of shape (arms, ticks)."""

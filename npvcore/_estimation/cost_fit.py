@@ -57,7 +57,7 @@ class CostFit(CostParameters):
         own, priced = self.levels[stream, interval, arm], self.priced[stream, interval, arm]
         if self.by_stream[:, :2].any():
             own = own + time * (self.by_stream[stream, 0] + time * self.by_stream[stream, 1])
-        result = np.zeros((2, *np.broadcast_shapes(own.shape, time.shape)))
+        result = np.zeros((2, *np.broadcast(own, time).shape))
         if self.log_link:
             result[1] = np.exp(np.minimum(own, 300)) * priced
         else:

@@ -1,5 +1,6 @@
 """One cost model, for transitions or for sojourns: its terms, its fit, and each record's influence on it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,6 +22,7 @@ _STREAM_TERMS = {
     " × length of stay": (1, 0, -1),
 }
 """The terms that each stream may have, as multiples of t, t² and the time of entry."""
+_BY_OTHER_ROUTE = Remedy.setting("Use the nonparametric route", "model.method", "nonparametric")
 _WIDEST_ENTRY_EFFECT = 25.0
 """In log cost, over all times of entry. Past it, sums over those times lose their precision."""
 BY_IDENTITY = Remedy("Use the identity link", {("model", "link"): "identity", ("model", "log_rate"): False})
@@ -89,7 +91,10 @@ class CostModel:
             if equation.log_link:
                 start[: len(cells)] = np.log(total.ravel()[cells] / exposure.ravel()[cells])
             solution = equation.solve(start, self._random_effects)
-            levels[cells], others[terms] = np.split(solution.coefficients, [len(cells)])
+            levels[cells], others[terms] = (
+                solution.coefficients[: len(cells)],
+                solution.coefficients[len(cells) :],
+            )
         slopes = np.zeros((3, records.x.shape[1]))
         slopes[: self._powers] = others[: self.covariate_terms].reshape(self._powers, records.x.shape[1])
         by_stream = others[self.covariate_terms :].reshape(len(self._makeup), self.shape[0]).T @ self._makeup
@@ -137,7 +142,7 @@ class CostModel:
         return result
 
     def _by_cell(self, values: Floats) -> Floats:
-        return sum_by(self._cell, values, int(np.prod(self.shape))).reshape(self.shape)
+        return sum_by(self._cell, values, math.prod(self.shape)).reshape(self.shape)
 
     def _shares(self, weight: Floats, total: Floats) -> Floats:
         """A cell with no cost of its own divides as its stream does."""
@@ -220,7 +225,7 @@ class CostModel:
                 self._has_cost & (exposure.sum(axis=(1, 2)) == 0),
                 'Costs arise in "{}", but no stay there is complete and of some length, so no rate can be '
                 "fitted. Let cost rates change at set times, or use the other route.",
-                Remedy.setting("Use the nonparametric route", "model.method", "nonparametric"),
+                _BY_OTHER_ROUTE,
             ),
             (
                 self._log_link & ((paid > 0) & (total <= 0)).any(axis=(1, 2)),

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class Discount:
         """The value at ``origin`` of 1 at each time."""
         if not self.steps:
             return np.exp(-self.rate * (times - origin))
-        starts, rates, factors = self._periods(origin)
+        starts, rates, factors, _ = _periods(self, origin)
         period = np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)
         return factors[period] * np.exp(-rates[period] * np.maximum(times - starts[period], 0))
 
@@ -37,8 +38,7 @@ class Discount:
         if not self.steps:
             length = times - origin
             return length if self.rate < _NO_RATE else -np.expm1(-self.rate * length) / self.rate
-        starts, rates, factors = self._periods(origin)
-        before = running_total(factors[:-1] * _annuities(rates[:-1], np.diff(starts)))
+        starts, rates, factors, before = _periods(self, origin)
         period = np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)
         return before[period] + factors[period] * _annuities(
             rates[period], np.maximum(times - starts[period], 0)
@@ -68,11 +68,14 @@ class Discount:
     def _rate_at(self, time: float) -> float:
         return [self.rate, *(rate for start, rate in self.steps if start <= time)][-1]
 
-    def _periods(self, origin: float) -> tuple[Floats, Floats, Floats]:
-        """From the origin on: each period's start, its rate, and the factor at its start."""
-        later = [step for step in self.steps if step[0] > origin]
-        starts, rates = np.array([(origin, self._rate_at(origin)), *later]).T
-        return starts, rates, np.exp(-running_total(rates[:-1] * np.diff(starts)))
+
+@lru_cache(32)
+def _periods(discount: Discount, origin: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """From the origin on: each period's start and rate, and the factor and the annuity at its start."""
+    later = [step for step in discount.steps if step[0] > origin]
+    starts, rates = np.array([(origin, discount._rate_at(origin)), *later]).T
+    factors = np.exp(-running_total(rates[:-1] * np.diff(starts)))
+    return starts, rates, factors, running_total(factors[:-1] * _annuities(rates[:-1], np.diff(starts)))
 
 
 def _annuities(rates: Floats, lengths: Floats) -> Floats:

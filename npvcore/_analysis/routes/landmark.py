@@ -93,6 +93,11 @@ class LandmarkRoute(Route):
         later = rates.from_time(part.time)
         return part.placed(part.route.influences(Start(), max(horizon - part.time, 0.0), later, wanted))
 
+    def combined_influences(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> Floats:
+        if start.state is None:
+            return self._part(start).route.combined_influences(Start(), rows, horizons, rates)
+        return super().combined_influences(start, rows, horizons, rates)
+
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
         part = self._part(start)
         return part.placed(part.route.occupancy_influences(Start(), marks, np.maximum(times - part.time, 0)))

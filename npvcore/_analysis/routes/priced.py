@@ -98,18 +98,50 @@ class PricedRoute(Route):
             own[:, part.patients] = part.rows
             index[part.arms, : basis.core] = np.where(part.index < 0, -1, part.index + first)
             first += len(own)
-        extra = of_all_arms(self._added(start, horizon, rates, np.ones(len(added), dtype=bool)))
+        units = np.tile(basis.units(added), (len(index), 1, 1))
+        extra = of_all_arms(self.combined_influences(start, units, np.full(len(added), horizon), rates))
         index[:, added] = extra.index + first
         return [Influences(np.vstack([*rows, extra.rows]), extra.patients, extra.arms, index)]
 
     def combined_influences(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> Floats:
-        core, added = np.split(rows, [self._basis.core], axis=2)
-        result = self._route.combined_influences(start, core, horizons, rates)
-        for horizon in np.unique(horizons).tolist():
-            own = added[:, horizons == horizon]
-            if own.any():
-                wanted = np.abs(own).sum(axis=(0, 1)) > 0
-                result[:, horizons == horizon] += np.matmul(own, self._added(start, horizon, rates, wanted))
+        """Most of what is added is time in a state, and so goes through the route in the same pass."""
+        basis, (arms, results, _) = self._basis, rows.shape
+        core, result = rows[..., : basis.core].copy(), np.zeros((arms, results, len(self.cohort.histories)))
+        ending_sooner: dict[tuple[int, float], Floats] = {}
+        for shape, amounts in zip(basis.shapes, np.moveaxis(rows[..., basis.of_shapes], 2, 0), strict=True):
+            if not amounts.any():
+                continue
+            if shape.on_state_clock:
+                by_state = amounts[..., None] * (np.arange(len(basis.diagram.states)) == shape.state)
+                own = _as_costs(rates, shape.is_effect)
+                _add_tallied(result, self._tallies[shape], start, by_state, horizons, own)
+            elif shape.at is None:
+                for end, sign in ((shape.until, 1.0), (shape.after, -1.0)):
+                    if end > start.time:
+                        key, sooner = (self._time(shape), end), sign * amounts * (end < horizons)
+                        core[..., key[0]] += sign * amounts - sooner
+                        if sooner.any():
+                            ending_sooner[key] = ending_sooner.get(key, 0.0) + sooner
+            elif (worth := _worth(shape, start.time, horizons, rates)).any():
+                marks = np.eye(len(basis.diagram.states))[shape.state]
+                parts = self._route.occupancy_influences(start, marks, np.array([shape.at]))
+                result += (amounts * worth)[..., None] * combined(
+                    parts, np.ones((arms, 1, 1)), result.shape[2]
+                )
+        if len(basis.measured):
+            self._add_measured(result, core, rows[..., basis.measured], start, horizons, rates)
+
+        used = np.flatnonzero(core.any(axis=(0, 2)))
+        if len(used) or ending_sooner:
+            units = basis.units(np.array([index for index, _ in ending_sooner], dtype=np.int64))
+            every = np.concatenate([core[:, used], np.tile(units[:, : basis.core], (arms, 1, 1))], axis=1)
+            ends = np.append(horizons[used], [end for _, end in ending_sooner])
+            found = self._route.combined_influences(start, every, ends, rates)
+            for number, place in enumerate(used):
+                result[:, place] += found[:, number]
+            for number, amounts in enumerate(ending_sooner.values(), len(used)):
+                for place in np.flatnonzero(amounts.any(axis=0)):
+                    result[:, place] += amounts[:, place, None] * found[:, number]
         return result
 
     def spreads_by_horizon(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
@@ -200,62 +232,32 @@ class PricedRoute(Route):
     def _time(self, shape: Shape) -> int:
         return int((self._basis.effect_time if shape.is_effect else self._basis.cost_time)[shape.state])
 
-    def _added(self, start: Start, horizon: float, rates: Rates, wanted: Mask) -> Floats:
-        """Shape (arms, added quantities, patients): the influences on those that are wanted."""
-        basis, arms, count = self._basis, len(self.cohort.arms), len(self.cohort.histories)
-        result = np.zeros((arms, len(wanted), count))
+    def _add_measured(
+        self, result: Floats, core: Floats, amounts: Floats, start: Start, horizons: Floats, rates: Rates
+    ) -> None:
+        """For ``amounts`` (arms, results, states) of measured QALYs. Time in a state joins ``core``."""
+        basis, amounts = self._basis, amounts * self._basis.diagram.is_living
+        if not amounts.any():
+            return
+        if self._measured == "curve":
+            _add_tallied(result, self._tallies["curve"], start, amounts, horizons, _as_costs(rates, True))
+            return
+        core[..., basis.effect_time] += amounts * self.utilities.means[:, None]
+        distinct, own = np.unique(horizons, return_inverse=True)
+        years = amounts * self._route.quantities(distinct, rates, start)[:, own][..., basis.effect_time]
+        for arm, state in np.argwhere(years.any(axis=1)).tolist():
+            influence = self.utilities.influence(arm, state)
+            for place in np.flatnonzero(years[arm, :, state]):
+                result[arm, place] += years[arm, place, state] * influence
 
-        def on(route: Route, indices: list[int], horizons: list[float], own: Rates) -> Floats:
-            rows = np.tile(route.cohort.basis.units(np.array(indices)), (arms, 1, 1))
-            return route.combined_influences(start, rows, np.array(horizons), own)
 
-        # Each is an added quantity, a quantity of the route, its horizon, and a factor for each arm.
-        terms: list[tuple[int, int, float, Floats]] = []
-        for place, shape in enumerate(basis.shapes):
-            if not wanted[place]:
-                continue
-            if shape.on_state_clock:
-                route = self._tallies[shape]
-                index = route.cohort.basis.sojourn_cost[shape.state]
-                result[:, place] = on(route, [index], [horizon], _as_costs(rates, shape.is_effect))[:, 0]
-            elif shape.at is None:
-                ends = ((min(shape.until, horizon), 1.0), (min(shape.after, horizon), -1.0))
-                terms += [
-                    (place, self._time(shape), end, np.full(arms, sign))
-                    for end, sign in ends
-                    if end > start.time
-                ]
-            elif worth := _worth(shape, start.time, np.array([horizon]), rates)[0]:
-                marks = np.eye(len(basis.diagram.states))[shape.state]
-                parts = self._route.occupancy_influences(start, marks, np.array([shape.at]))
-                result[:, place] = worth * combined(parts, np.ones((arms, 1, 1)), count)[:, 0]
-        states = np.flatnonzero(wanted[len(basis.shapes) :] & basis.diagram.is_living[: len(basis.measured)])
-        if len(states) and self._measured == "curve":
-            route = self._tallies["curve"]
-            indices = route.cohort.basis.sojourn_cost[states].tolist()
-            result[:, len(basis.shapes) + states] = on(
-                route, indices, [horizon] * len(states), _as_costs(rates, True)
-            )
-        elif len(states):
-            years = self._route.quantities(np.array([horizon]), rates, start)[:, 0, basis.effect_time]
-            for state in states.tolist():
-                terms.append(
-                    (
-                        len(basis.shapes) + state,
-                        basis.effect_time[state],
-                        horizon,
-                        self.utilities.means[:, state],
-                    )
-                )
-                for arm in range(arms):
-                    result[arm, len(basis.shapes) + state] = years[arm, state] * self.utilities.influence(
-                        arm, state
-                    )
-        if terms:
-            found = on(self._route, [term[1] for term in terms], [term[2] for term in terms], rates)
-            for number, (place, _, _, factor) in enumerate(terms):
-                result[:, place] += factor[:, None] * found[:, number]
-        return result
+def _add_tallied(
+    result: Floats, route: Route, start: Start, amounts: Floats, horizons: Floats, rates: Rates
+) -> None:
+    """For ``amounts`` (arms, results, states) of what the route holds as the costs of stays."""
+    used, basis = np.flatnonzero(amounts.any(axis=(0, 2))), route.cohort.basis
+    rows = amounts[:, used] @ basis.units(basis.sojourn_cost)
+    result[:, used] += route.combined_influences(start, rows, horizons[used], rates)
 
 
 def _as_costs(rates: Rates, is_effect: bool) -> Rates:
