@@ -103,7 +103,7 @@ class IntensityModel:
         histories = self.histories
         rows = np.flatnonzero(histories.stays.state == histories.diagram.sources[arrow])
         arm = histories.patients.arm[histories.stays.patient[rows]]
-        return rows, self.arm_terms.values(arm, self.design.by_stay[rows])[:, self.columns[arrow]]
+        return rows, self.arm_terms.values(arm, self.design.of_stays(rows))[:, self.columns[arrow]]
 
     def warnings(self, intensities: Intensities) -> list[str]:
         diagram, stays = self.histories.diagram, self.histories.stays

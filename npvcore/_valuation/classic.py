@@ -4,6 +4,7 @@ The weight 1 / (n G(t−)) is written S(t−) / Y(t), which is the same with dea
 carries over to case weights and to weights for dropout.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ from npvcore._valuation.prices import Prices
 NAMES = ("available_sample", "complete_case", "bang_tsiatis", "zhao_tian", "strawderman", "lin")
 _Result = tuple[float, Floats]
 """An estimate, and its derivatives by the patients' log weights."""
+_BATCH = 200_000
 
 
 def classic_estimates(
@@ -43,7 +45,7 @@ def classic_estimates(
         estimates[1], rows[1] = _mean(total, weights.of_patient * complete)
         later = np.flatnonzero(complete & (known_at > 0))
         at_start = total * (complete & (known_at == 0))
-        estimates[2], rows[2] = standing.of_amounts(at_start, later, known_at[later], total[later])
+        estimates[2], rows[2] = standing.of_amounts(at_start, [(later, known_at[later], total[later])])
     if not len(unknown):
         estimates[0], rows[0] = _mean(total, weights.of_patient)
         by_stay = weights.of_stay * costs.by_stay(standing.leverage)
@@ -51,10 +53,9 @@ def classic_estimates(
         # With deaths before censorings, Zhao and Tian's estimator is Strawderman's.
         estimates[3:5], rows[3:5] = standing.estimate(costs.initial, by_stay, by_tick)
         # (12): each interval's costs take the weight of its start, just after any censoring there.
-        patient, interval, amount = costs.by_interval(edges)
-        estimates[5], rows[5] = standing.of_amounts(
-            costs.initial, patient, count_through(times, edges[:-1])[interval], amount
-        )
+        starts = count_through(times, edges[:-1])
+        pieces = ((patient, starts[own], amount) for patient, own, amount in costs.by_interval(edges))
+        estimates[5], rows[5] = standing.of_amounts(costs.initial, pieces)
     return estimates, rows
 
 
@@ -111,20 +112,17 @@ class StayCosts:
         )
         return rates[:, 0] * self._steps + sum_by(self._tick, self._amount * of_stay[self._payer], ticks)
 
-    def by_interval(self, edges: Floats) -> tuple[Ints, Ints, Floats]:
-        """The costs after time 0 in pieces, each with its patient and its interval between the edges."""
-        some, inner = self._accruing, edges[1:-1]
-        start, stop = self._times[some.lo], self._times[some.hi]
-        first = count_through(inner, start)
-        piece, interval = expand(first, np.maximum(count_before(inner, stop) - first + 1, 0))
-        at_edge = self._rate.annuity(edges)
-        length = np.minimum(self._rate.annuity(stop)[piece], at_edge[interval + 1])
-        length -= np.maximum(self._rate.annuity(start)[piece], at_edge[interval])
-        return (
-            self._patient[np.concatenate([some.stay[piece], self._payer])],
-            np.concatenate([interval, count_before(inner, self._times[self._tick])]),
-            np.concatenate([some.rate[piece] * np.maximum(length, 0), self._amount]),
-        )
+    def by_interval(self, edges: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """The costs after time 0 in batches of pieces, each with its patient and its interval."""
+        some, inner, at_edge = self._accruing, edges[1:-1], self._rate.annuity(edges)
+        yield self._patient[self._payer], count_before(inner, self._times[self._tick]), self._amount
+        for batch in (slice(own, own + _BATCH) for own in range(0, len(some.stay), _BATCH)):
+            start, stop = self._times[some.lo[batch]], self._times[some.hi[batch]]
+            first = count_through(inner, start)
+            piece, interval = expand(first, np.maximum(count_before(inner, stop) - first + 1, 0))
+            length = np.minimum(self._rate.annuity(stop)[piece], at_edge[interval + 1])
+            length -= np.maximum(self._rate.annuity(start)[piece], at_edge[interval])
+            yield self._patient[some.stay[batch][piece]], interval, some.rate[batch][piece] * length.clip(0)
 
 
 class _Standing:
@@ -144,14 +142,16 @@ class _Standing:
         alive = (self._share @ self._starts_alive) * np.cumprod(1 - divide(self._deaths, self._at_risk))
         self.leverage = divide(np.append(0.0, alive[:-1]), self._at_risk)
 
-    def of_amounts(self, at_start: Floats, patient: Ints, step: Ints, amount: Floats) -> _Result:
-        """For amounts that take the weight which their patient has on some step."""
-        stays = self._stays
-        stay = np.searchsorted(stays.patient * self._ticks + stays.hi, patient * self._ticks + step)
-        weighted = amount * self._weights.of_stay[stay] * self.leverage[step]
-        return self.estimate(
-            at_start, sum_by(stay, weighted, len(stays)), sum_by(step, weighted, self._ticks)
-        )
+    def of_amounts(self, at_start: Floats, batches: Iterable[tuple[Ints, Ints, Floats]]) -> _Result:
+        """For batches of a patient, a step, and an amount that takes the patient's weight on that step."""
+        keys = self._stays.patient * self._ticks + self._stays.hi
+        by_stay, by_tick = np.zeros(len(keys)), np.zeros(self._ticks)
+        for patient, step, amount in batches:
+            stay = np.searchsorted(keys, patient * self._ticks + step)
+            weighted = amount * self._weights.of_stay[stay] * self.leverage[step]
+            by_stay += sum_by(stay, weighted, len(keys))
+            by_tick += sum_by(step, weighted, self._ticks)
+        return self.estimate(at_start, by_stay, by_tick)
 
     def estimate(self, at_start: Floats, by_stay: Floats, by_tick: Floats) -> _Result:
         """The mean of ``at_start``, plus a weighted sum that is given both by stay and by tick."""

@@ -148,3 +148,9 @@ def test_a_cost_interval_is_students_on_the_log_scale_with_more_room_for_the_tai
     skewed = quantile + stats.skew(costs) / np.sqrt(60) * (2 * stats.norm.ppf(0.975) ** 2 + 1) / 6
     limits = costs.mean() * np.exp(np.array([-quantile, skewed]) * error / costs.mean())
     assert (npv["lower"], npv["upper"]) == pytest.approx(limits)
+
+
+def test_lins_estimator_is_the_same_in_batches(monkeypatch):
+    whole = result(trial(), **PRICES)["arms"]["New"]["estimators"]
+    monkeypatch.setattr("npvcore._valuation.classic._BATCH", 37)
+    assert_same(result(trial(), **PRICES)["arms"]["New"]["estimators"], whole)

@@ -114,7 +114,7 @@ class ArrowCurves:
         moved, zero = stays.arrow == self.arrow, stays.entered * self.is_reset
         start, stop = stays.start - zero, stays.stop - zero
         stop = np.where((stop <= tolerance(stays.stop)) & (stays.arrow >= 0), HALF_A_DAY, stop)
-        by_stay = self._design.by_stay[rows] if self._design.terms else np.zeros((len(rows), 0))
+        by_stay = self._design.of_stays(rows) if self._design.terms else np.zeros((len(rows), 0))
         x = terms.values(self._arm[rows], by_stay)
         known = (
             self._background(stays.patient, stays.stop) * moved if self._background else np.zeros(len(rows))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
 from npvcore import _limits
 from npvcore._arrays import Floats, Ints, Mask
@@ -84,6 +85,7 @@ class Design:
         self.covariates = {
             name: self._complete(read_covariate(histories, name, model.categorical), model) for name in names
         }
+        pa.default_memory_pool().release_unused()
         self.terms = [term for covariate in self.covariates.values() for term in covariate.terms]
         self._owners = [name for name, covariate in self.covariates.items() for _ in covariate.terms]
         by_stay, by_patient = (self._encoded(rows.position) for rows in (histories.stays, histories.patients))
@@ -92,8 +94,10 @@ class Design:
         self.scale = np.where(
             spread > 1e-12 * np.abs(self.centre), spread, np.maximum(np.abs(self.centre), 1)
         )
-        self.by_stay = (by_stay - self.centre) / self.scale
         self.by_patient = (by_patient - self.centre) / self.scale
+
+    def of_stays(self, rows: Ints | slice = slice(None)) -> Floats:
+        return (self._encoded(self._histories.stays.position[rows]) - self.centre) / self.scale
 
     def remarks(self) -> list[Finding]:
         """What limits these covariates as terms of a model of follow-up."""
