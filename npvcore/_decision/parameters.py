@@ -31,6 +31,14 @@ def label(parameter: Parameter) -> str:
     return f"{text} ({parameter.arm})" if parameter.arm else text
 
 
+def period(parameter: Parameter, valuation: Valuation) -> str:
+    """Such as " a month", for a line's price, whose label does not say."""
+    if parameter.kind != "line_cost":
+        return ""
+    line = valuation.schedule[_places(parameter, valuation)[0]]
+    return f" a {line.per}" if line.at is None else ""
+
+
 def value_of(parameter: Parameter, valuation: Valuation, diagram: Diagram) -> float:
     if not parameter.is_price:
         value = getattr(valuation, parameter.kind)

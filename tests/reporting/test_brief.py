@@ -92,6 +92,15 @@ def test_no_word_is_broken_and_no_text_leaves_its_slide(fullest, libreoffice, pr
             assert all(float(x) < 960 and float(y) < 540 for x, y, _ in words)
 
 
+def test_a_minus_stays_with_its_amount_and_a_price_has_its_period(libreoffice, program, tmp_path):
+    npvcore.demo("drug-appraisal").write_report(tmp_path / "a.pptx", brief=True)
+    text = subprocess.check_output(
+        [program("pdftotext"), libreoffice(tmp_path / "a.pptx", "pdf"), "-"], text=True
+    )
+    assert re.search("[−\u2011]£", text) and not re.search("[−\u2011]$", text, re.M)
+    assert re.search(r"£2,\d50\s+a\s+month", text)
+
+
 @pytest.mark.parametrize("brief", [True, False])
 def test_a_control_character_in_any_name(tmp_path, brief):
     stays = odd_trial().replace({"=1+1": "We\x01ll", "![x](y)": "N\x1bew"})

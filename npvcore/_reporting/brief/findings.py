@@ -1,5 +1,6 @@
 """Each finding of a brief: a title that states it, a chart that shows it, and a few points to say."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -282,7 +283,7 @@ def budget(analysis: Analysis) -> Point | None:
         title += ", though it could go either way"
     words = [
         f"The first year's change is {_with_range(impact.total[0], amount)}.",
-        f"That is for {sum(given.patients):,.0f} new patients in all.",
+        f"Over {years}, {sum(given.patients):,.0f} new patients are treated.",
     ]
     for arm, shares in list(given.shares.items())[:2]:
         words.append(
@@ -320,7 +321,7 @@ def sensitivity(analysis: Analysis) -> Point | None:
         title = f"{capitalised(spelled(count, 'assumption'))} could change the answer"
     for parameter, end, other in changing[:2]:
         shown = (
-            amount(end)
+            amount(end) + parameters.period(parameter, analysis.settings.valuation)
             if parameter.kind.endswith("cost")
             else f"{end:.1%}"
             if "rate" in parameter.kind
@@ -331,13 +332,14 @@ def sensitivity(analysis: Analysis) -> Point | None:
     chart = sensitivities.tornado_chart(appraisal, b, a, _BARS)
     chart = replace(chart, x=replace(chart.x, title=f"Net benefit of {decision.versus(appraisal, b, a)}"))
     if not changing:
-        words.append(f"What matters most is: {chart.categories[0][0].lower()}{chart.categories[0][1:]}.")
+        words.append(f"What matters most is the {chart.categories[0][0].lower()}{chart.categories[0][1:]}.")
     prices = [own for own in appraisal.break_even if own.arm == b and own.price > 0 and own.break_even > 0]
     if prices:
         own = max(prices, key=lambda row: row.price / row.break_even)
         words.append(
             f"{parameters.label(own.parameter)}: {analysis.arms[b]} is the best value up to "
-            f"{amount(own.break_even)}, against {amount(own.price)} now."
+            f"{amount(own.break_even)}{parameters.period(own.parameter, analysis.settings.valuation)}, "
+            f"against {amount(own.price)} now."
         )
     scenarios = [own for own in variants(analysis, "scenarios") if isinstance(own.outcome, Analysis)]
     if scenarios:
@@ -369,7 +371,9 @@ def _amount(analysis: Analysis) -> Format:
 
 def _with_range(estimate: Estimate, form: Format, unit: str = "") -> str:
     limits = f" (95%: {form(float(estimate.lower))} to {form(float(estimate.upper))})"
-    return f"{form(float(estimate.estimate))}{unit}{limits * bool(estimate.upper > estimate.lower)}"
+    text = f"{form(float(estimate.estimate))}{unit}{limits * bool(estimate.upper > estimate.lower)}"
+    # A line may break between a minus and a currency sign, which leaves a loss looking like a gain.
+    return re.sub(r"−(?=\D)", "\N{NON-BREAKING HYPHEN}", text)
 
 
 def _item(stream: Stream) -> str:

@@ -28,7 +28,7 @@ def share_sentence(analysis: Analysis) -> str:
         f"the {'gain' if whole >= 0 else 'loss'} of {amount}" if appraisal.rivals else f"a patient's {amount}"
     )
     if whole and 0 <= later / whole <= 1:
-        return f"{later / whole:.0%} of {subject} lies past the data, which end at {end}."
+        return f"{later / whole:.0%} of {subject} is extrapolated, past {end}."
     return (
         f"The difference is {rounded(whole - later, 2)} {appraisal.unit}s within the {end} of data, and "
         f"{rounded(later, 2)} past them."
