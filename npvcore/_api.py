@@ -81,7 +81,7 @@ class Results:
         """The results with some settings replaced, given as to `analyse`. Only what changes is redone."""
         if {"file", "ledger", "scores"} & set(settings.get("data", {})):
             raise InputError("Revised results keep their data. Call npvcore.analyse for other files.")
-        chosen = _with(self._analysis.settings, settings)
+        chosen = _with(self._analysis.settings_as_given, settings)
         return Results(_with_life_tables(self._study, chosen), chosen, progress)
 
     def write_report(self, path: PathLike, *, brief: bool = False) -> None:
@@ -93,7 +93,7 @@ class Results:
 
     def save(self, path: PathLike, *, include_data: bool = True) -> None:
         """Write a project file, which `run`, the command and the dashboard open."""
-        _write(Path(path), project.pack(self._analysis.settings, self._study, include_data))
+        _write(Path(path), project.pack(self._analysis.settings_as_given, self._study, include_data))
 
 
 def analyse(

@@ -60,6 +60,13 @@ def test_a_rename_carries_through_to_prices_results_and_the_saved_project(name):
         )
 
 
+def test_a_project_that_is_uploaded_as_data_is_opened():
+    first, second = Workspace(), Workspace()
+    upload(first, trial())
+    second.upload(File("mine.npvcore", project.pack(first.settings, first.study, True)))
+    assert npvs(second) == npvs(first)
+
+
 def test_a_name_in_use_is_refused():
     workspace = opened("three-arm-trial")
     with pytest.raises(npvcore.InputError, match="two states"):

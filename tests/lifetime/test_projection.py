@@ -382,6 +382,34 @@ def test_a_long_horizon_offers_to_extrapolate_and_no_horizon_is_a_lifetime():
         results.revised(extrapolation=None)
 
 
+def test_younger_patients_get_a_longer_lifetime_however_they_are_asked_for(tmp_path):
+    stays = trial().assign(age=lambda rows: np.where(rows.id % 2, 40, 80))
+    curves = {"family": "exponential", "cure": {"state": "Well", "after": 6}}
+    table = {"life_table": "us-2014", "sex": 1}
+
+    def aged(age, rows=stays, **others):
+        return analyse(rows, horizon=None, extrapolation=curves, population=table | {"age": age}, **others)
+
+    def years(found):
+        return found["arms"]["New"]["life_years"]["estimate"]
+
+    old = aged(80, scenarios={"Young": {"population": {"age": 40}}})
+    old.save(tmp_path / "a.npvcore")
+    expected = pytest.approx(years(aged(40).to_dict()))
+    assert years(old.to_dict()["scenarios"]["Young"]) == expected
+    for own in (old, npvcore.run(tmp_path / "a.npvcore")):
+        assert years(own.revised(population={"age": 40}).to_dict()) == expected
+    subgroup = aged("age", model={"subgroups": "age"}).to_dict()["subgroups"]["age = 40"]
+    assert years(subgroup) == pytest.approx(years(aged(40, stays.query("age == 40")).to_dict()))
+
+
+def test_curves_that_cannot_act_when_they_are_asked_to_are_warned_of():
+    scenario = result(trial(), horizon=3, scenarios={"Life": {"extrapolation": {}}})["scenarios"]["Life"]
+    assert mentions(scenario["warnings"], "Nothing is extrapolated")
+    settings = {"horizon": 20, "extrapolation": {"waning": [1, 2]}, "decision": {"reference": "Control"}}
+    assert remedied(trial(), "when it starts to wane", **settings).to_dict()["extrapolation"]["start"] == 1
+
+
 def test_scenarios_change_the_curves_the_waning_and_the_cure():
     stays, population = trial(), {"life_table": "us-2014", "age": 60, "sex": 0.5}
     base = {

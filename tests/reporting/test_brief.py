@@ -11,6 +11,7 @@ import npvcore
 from npvcore._analysis.projects.opening import DEMOS
 from npvcore._cli import main
 from npvcore._reporting.brief.brief import Brief
+from npvcore._reporting.brief.findings import past_the_data
 from npvcore._words import money
 
 
@@ -63,6 +64,28 @@ def test_the_caveats_keep_the_warning_and_leave_out_the_advice(fullest):
     said = " ".join(Brief.of(fullest._analysis).caveats.found)
     assert "No utility is given for Well, Ill" in said
     assert not re.search(r"Type one|Choose|Give a|population\.| = ", said)
+
+
+@pytest.mark.parametrize(
+    ("curves", "said", "unsaid"),
+    [
+        (
+            {"start": 4, "waning": [1, 2], "cure": {"state": "Well", "after": 3}},
+            "gone by 4 years.*at 4 years",
+            "2 years",
+        ),
+        (
+            {"start": 0, "waning": [50, 60], "cure": {"state": "Well", "after": 70}},
+            "From the start.*to last",
+            "cured",
+        ),
+    ],
+)
+def test_a_slide_states_the_assumptions_as_they_act(curves, said, unsaid):
+    population = {"life_table": "us-2014", "age": 70, "sex": 1}
+    settings = {"extrapolation": curves, "population": population, "decision": {"reference": "Control"}}
+    words = " ".join(past_the_data(analyse(trial(), horizon=20, **settings)._analysis).words)
+    assert re.search(said, words) and unsaid not in words
 
 
 def test_an_assumption_that_changes_the_answer_is_named():

@@ -22,7 +22,7 @@ def check(analysis: Analysis) -> Verdict:
             "not_applicable", "These results follow patients from the start, and do not rest on it."
         )
     if is_chosen and (unseen := arms_without(analysis, analysis.route.start)):
-        where = f" in {listing(unseen)}" if len(analysis.arms) > 1 else ""
+        where = f" in {listing(unseen)}" if len(unseen) < len(analysis.arms) else ""
         return Verdict(
             "doubt",
             f'Nobody{where} starts in "{model.start_state}", so the results are those of patients who got '

@@ -119,7 +119,7 @@ class Review:
     def _qualified(self, analysis: Analysis) -> Summary:
         if not self.doubts:
             return self.summary
-        titles = "; ".join(KINDS[name].title.lower() for name in self.doubts)
+        titles = "; ".join(f'"{KINDS[name].title.lower()}"' for name in self.doubts)
         summary = replace(self.summary, caveat=f"The checks put these assumptions in doubt: {titles}.")
         name, first = next(iter(self.doubts.items()))
         if first.other_best is None:

@@ -115,7 +115,7 @@ def other_best(analysis: Analysis, other: Floats) -> str | None:
 
 
 def with_remedy(analysis: Analysis, remedy: Remedy) -> Analysis:
-    return analysis.under(remedied(analysis.settings, remedy.changes))
+    return analysis.under(remedied(analysis.settings_as_given, remedy.changes))
 
 
 def outcomes_with(analysis: Analysis, remedy: Remedy) -> Floats:

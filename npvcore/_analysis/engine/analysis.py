@@ -60,7 +60,8 @@ class Analysis:
         table = life_tables.table(settings.population) if settings.extrapolation else None
         self.general = General.of(cohort, settings.model, settings.population, table)
         self.lifetime = Lifetime.of(cohort, settings, self.general)
-        if self.lifetime and settings.valuation.horizon is None:
+        self._is_for_life = settings.valuation.horizon is None
+        if self.lifetime and self._is_for_life:
             settings = changed(settings, valuation={"horizon": self.lifetime.horizon})
         self.cohort, self.settings, self.life_tables = cohort, settings, life_tables
         self.pricing = Pricing.of(cohort, settings)
@@ -113,6 +114,11 @@ class Analysis:
             *self._other_warnings(),
         ]
         self.warnings: list[Finding] = list({finding.text: finding for finding in found}.values())
+
+    @property
+    def settings_as_given(self) -> Settings:
+        """To build on: a lifetime is not yet a number of years, since other patients' would differ."""
+        return changed(self.settings, valuation={"horizon": None}) if self._is_for_life else self.settings
 
     def under(
         self,

@@ -80,6 +80,10 @@ class Lifetime:
             years = min(1.0 + (left > _HARDLY_ANYONE).sum(), 100.0)
         return float(min(max(years, math.ceil(self.cohort.follow_up.max())), 1000))
 
+    def in_force(self, time: float) -> float:
+        """When a waning or a cure that is set for that time acts: never before the curves take over."""
+        return max(time, self.start)
+
     @property
     def is_added(self) -> bool:
         return self.expected is not None and self.population.mortality == "added"

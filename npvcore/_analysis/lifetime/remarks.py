@@ -60,9 +60,11 @@ def lifetime_notes(lifetime: Lifetime, route: Route, horizon: float) -> Iterator
         if lifetime.start
         else "Results rest on fitted curves throughout."
     )
-    if settings.cure:
+    if settings.cure and settings.cure.after >= horizon:
+        yield "The cure comes after the horizon, and so changes nothing."
+    elif settings.cure:
         yield (
-            f'Those in "{settings.cure.state}" from {duration(max(settings.cure.after, lifetime.start), 3)} '
+            f'Those in "{settings.cure.state}" from {duration(lifetime.in_force(settings.cure.after), 3)} '
             "on are "
             "taken to be cured, and die as the general population does. That is an assumption, and no "
             "finding."
@@ -95,6 +97,13 @@ def lifetime_warnings(lifetime: Lifetime, route: Route, horizon: float) -> Itera
         yield Finding(
             "Nothing can wane, since there is one arm.",
             (Remedy.setting("Remove the waning", "extrapolation.waning", None),),
+        )
+    if settings.waning and lifetime.reference is not None and settings.waning[1] < lifetime.start:
+        yield Finding(
+            f"The effect is set to be gone by {duration(settings.waning[1])}, but the data stand as they are "
+            f"until {duration(lifetime.start, 3)}, so it ends only then. Let the curves take over sooner, if "
+            "that was meant.",
+            (Remedy.setting("Take over when it starts to wane", "extrapolation.start", settings.waning[0]),),
         )
     known = cohort.histories.entered()[1]
     if lifetime.is_reset[cohort.histories.stays.state[~known]].any():

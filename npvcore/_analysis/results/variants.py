@@ -12,6 +12,7 @@ from npvcore._arrays import Mask
 from npvcore._data.histories.covariates import read_covariate
 from npvcore._errors import InputError
 from npvcore._estimation.bootstrap import Progress
+from npvcore._findings import Finding
 from npvcore._settings.parsing import changed, remedied, under_scenario
 from npvcore._settings.schema import Settings
 
@@ -30,23 +31,29 @@ def variants(
     analysis: Analysis, kind: Kind, wait: bool = False, progress: Progress | None = None
 ) -> list[Variant]:
     """Each has intervals if its route has analytic ones or its bootstrap has been run; ``wait`` runs it."""
+    main = analysis.settings
 
     def attempt(name: str, cohort: Cohort | InputError, settings: Settings) -> Variant:
+        if isinstance(cohort, InputError):
+            return Variant(name, cohort)
         try:
-            return Variant(
-                name,
-                cohort
-                if isinstance(cohort, InputError)
-                else analysis.under(settings, cohort, wait, progress),
-            )
+            own = analysis.under(settings, cohort, wait, progress)
         except InputError as error:
             return Variant(name, error)
+        changes_curves = (settings.extrapolation, settings.population) != (
+            main.extrapolation,
+            main.population,
+        )
+        if changes_curves and own.lifetime and own.curves_from is None:
+            text = "Nothing is extrapolated, since the horizon is within the data. Give it a longer one."
+            own.warnings.append(Finding(text))
+        return Variant(name, own)
 
     return [attempt(*plan) for plan in _plans(analysis, kind)]
 
 
 def _plans(analysis: Analysis, kind: Kind) -> Iterator[tuple[str, Cohort | InputError, Settings]]:
-    settings = remedied(analysis.settings, {("budget",): None})
+    settings = remedied(analysis.settings_as_given, {("budget",): None})
     if kind == "scenarios":
         settings = changed(settings, decision={"parameters": []})
     cohort, model = analysis.cohort.as_read, settings.model

@@ -1,5 +1,6 @@
 """The choice of curves, and what is assumed past the data."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -118,10 +119,11 @@ class LifetimeForm:
         self.stop()
 
     def stop(self) -> None:
-        controls.button("Stop extrapolating", self._stop)
+        text = "Also removes the life table and these assumptions. Undo brings them back."
+        controls.button("Stop extrapolating", self._stop, help=text)
 
     def _waning(self) -> None:
-        waning, start = self._settings.waning, round(self._lifetime.start)
+        waning, start = self._settings.waning, math.ceil(self._lifetime.start)
         controls.bound(
             st.checkbox,
             "The effect of treatment wanes",
@@ -142,7 +144,7 @@ class LifetimeForm:
             show.caption(f"It wanes to that of {self._analysis.arms[self._analysis.reference]}.")
 
     def _cure(self) -> None:
-        cure, usual = self._settings.cure, max(round(self._lifetime.start), 5)
+        cure, usual = self._settings.cure, max(math.ceil(self._lifetime.start), 5)
         states = {"": "No"} | {
             state: f"Yes, those still in {state}" for state in self._analysis.diagram.living
         }

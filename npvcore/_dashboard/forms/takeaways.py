@@ -92,7 +92,7 @@ def save_project(workspace: Workspace) -> None:
 def code(workspace: Workspace, analysis: Analysis) -> None:
     study = workspace.study
     assert study is not None
-    text = to_toml(project.with_file_names(analysis.settings, study))
+    text = to_toml(project.with_file_names(analysis.settings_as_given, study))
     st.markdown("Put the analysis file beside the data. Then run `npvcore run analysis.toml`, or in Python:")
     st.code(_PYTHON, "python")
     with st.container(horizontal=True):

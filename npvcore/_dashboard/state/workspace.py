@@ -213,7 +213,9 @@ class Workspace:
             self.mark_saved()
 
     def upload(self, file: File) -> None:
-        if self.awaited:
+        if file.extension in (project.EXTENSION, "toml"):
+            self.open_project(file)
+        elif self.awaited:
             self.draft = Draft.as_read(
                 Study(file, life_tables=self.awaited.life_tables), self.awaited.settings
             )

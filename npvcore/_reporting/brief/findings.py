@@ -205,9 +205,10 @@ def value(analysis: Analysis) -> Point | None:
         if increment.value[1] < 0:
             title = f"{names[b]} saves {amount(verdict)} for each {unit} lost, where one is worth {limit}"
     else:
+        differs = increment.value.all()
         phrase = {
-            "dominant": "is no dearer and no worse than",
-            "dominated": "is no cheaper and no better than",
+            "dominant": "is cheaper and better than" if differs else "is no dearer and no worse than",
+            "dominated": "is dearer and worse than" if differs else "is no cheaper and no better than",
         }
         title = f"{names[b]} {phrase.get(verdict, 'is the same as')} {names[a]}"
     best = appraisal.joint.best(appraisal.threshold)
@@ -226,6 +227,12 @@ def value(analysis: Analysis) -> Point | None:
     chart = decision.plane_chart(appraisal)
     series = [own for own in chart.series if own.name != "Frontier" or len(names) > 2]
     note = "Each dot is a result that the data allow. Dots below the dashed line are good value."
+    if analysis.reference not in (a, b):
+        words.insert(
+            0,
+            f"The decision rests on {names[b]} against {names[a]}, and not against "
+            f"{names[analysis.reference]}.",
+        )
     return Point(title, words, replace(chart, series=series, note=note))
 
 
@@ -236,8 +243,9 @@ def past_the_data(analysis: Analysis) -> Point | None:
         Appraisal.of(analysis),
         [own.analysis for own in alternatives.by_family(analysis) if own.analysis],
     )
+    when = f"After {duration(analysis.curves_from, 2)}" if analysis.curves_from else "From the start"
     words = [
-        f"After {duration(analysis.data_horizon, 2)}, the results rest on fitted curves. "
+        f"{when}, the results rest on fitted curves. "
         f"{capitalised(spelled(len(every), 'kind'))} of curve fit the data soundly."
     ]
     if appraisal.rivals and analysis.has_costs and every:
@@ -251,17 +259,15 @@ def past_the_data(analysis: Analysis) -> Point | None:
             "them."
         )
     assert analysis.lifetime is not None
-    settings = analysis.lifetime.settings
+    settings, in_force = analysis.lifetime.settings, analysis.lifetime.in_force
     if appraisal.rivals:
-        words.append(
-            "The effect of treatment is assumed to "
-            f"{f'be gone by {duration(settings.waning[1])}' if settings.waning else 'last'}."
-        )
-    if settings.cure:
-        words.append(
-            f"Those still in {settings.cure.state} at {duration(settings.cure.after)} are assumed to be "
-            "cured."
-        )
+        fate = "last"
+        if settings.waning and settings.waning[0] < analysis.horizon:
+            fate = f"be gone by {duration(in_force(settings.waning[1]), 3)}"
+        words.append(f"The effect of treatment is assumed to {fate}.")
+    if settings.cure and settings.cure.after < analysis.horizon:
+        cured = duration(in_force(settings.cure.after), 3)
+        words.append(f"Those still in {settings.cure.state} at {cured} are assumed to be cured.")
     words.append(
         "Death rates are tied to those of the general population."
         if analysis.lifetime.expected

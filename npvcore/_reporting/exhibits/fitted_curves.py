@@ -200,12 +200,15 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
         items["Waning"] = (
             f"From {settings.waning[0]:g} to {settings.waning[1]:g} years, every hazard moves in a straight "
             f"line to that of {analysis.arms[lifetime.reference]}."
+            + f" That acts only from {duration(lifetime.start)}."
+            * (settings.waning[0] < lifetime.start)
         )
     elif len(analysis.arms) > 1:
         items["Waning"] = "The effect of treatment does not wane: each arm keeps its own curves."
     if settings.cure:
         items["Cure"] = (
-            f"From {duration(settings.cure.after)} on, every fitted hazard of {settings.cure.state} is 0."
+            f"From {duration(lifetime.in_force(settings.cure.after))} on, every fitted hazard of "
+            f"{settings.cure.state} is 0."
         )
     items["Mortality"] = "No life table limits the curves."
     if general:

@@ -55,11 +55,13 @@ def _comparison(appraisal: Appraisal, amount: Format) -> list[tuple[str, str, st
         ends = limits(ratio.fieller(increment) if increment.is_normal else ratio.percentile(increment))
         words = dict.fromkeys(end if isinstance(end, str) else amount(end) for end in ends)
         interval = f"95%: {' to '.join(words)}"
+    benefit = _with_interval(increment.net_benefit(np.array([appraisal.threshold]))[0], amount)
+    cost = _with_interval(extra[0], amount)
     if not appraisal.analysis.has_costs:
-        verdict, interval = "–", ""
+        verdict, interval = cost = benefit = "–", ""
     saved = isinstance(verdict, float) and increment.value[1] < 0
     return [
-        ("Extra cost", *_with_interval(extra[0], amount), "npv"),
+        ("Extra cost", *cost, "npv"),
         (f"Extra {unit}s", *_with_interval(extra[1], lambda value: rounded(value, 2)), unit.lower()),
         (
             f"Saved per {unit} lost" if saved else f"Cost per {unit}",
@@ -67,11 +69,7 @@ def _comparison(appraisal: Appraisal, amount: Format) -> list[tuple[str, str, st
             interval,
             "icer",
         ),
-        (
-            "Net benefit",
-            *_with_interval(increment.net_benefit(np.array([appraisal.threshold]))[0], amount),
-            "benefit",
-        ),
+        ("Net benefit", *benefit, "benefit"),
     ]
 
 

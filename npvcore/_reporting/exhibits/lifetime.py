@@ -76,7 +76,9 @@ def families_chart(analysis: Analysis) -> Chart:
             ("Others", "#A3A8B0", ~is_chosen),
         )
     ]
-    return Chart(title, axis, Axis(), series, list(every), rules, stacked=True, note=note)
+    # A long label would wrap, and a slide then leaves out every other one.
+    labels = ["On the other clock" if own.startswith("Clock restarts") else own for own in every]
+    return Chart(title, axis, Axis(), series, labels, rules, stacked=True, note=note)
 
 
 def families_table(analysis: Analysis) -> Table:
