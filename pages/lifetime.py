@@ -4,7 +4,7 @@ import streamlit as st
 
 from npvcore._analysis.lifetime.back_test import BackTest, last_time, usual_cut
 from npvcore._dashboard.forms import trust
-from npvcore._dashboard.forms.lifetime_form import LifetimeForm, extrapolate
+from npvcore._dashboard.forms.lifetime_form import LifetimeForm
 from npvcore._dashboard.forms.population_form import PopulationForm
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, findings, show
@@ -22,7 +22,7 @@ if analysis.lifetime is None or analysis.curves_from is None:
         "health for life, curves are fitted to each move, and carry on from where the data end."
     )
     with st.container(horizontal=True):
-        controls.button("Extrapolate to a lifetime", extrapolate, workspace, type="primary")
+        controls.button("Extrapolate to a lifetime", workspace.extrapolate, type="primary")
         if analysis.lifetime:
             LifetimeForm(workspace, analysis).stop()
     show.chart(lifetime.survival_chart(analysis))

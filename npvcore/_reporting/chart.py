@@ -91,6 +91,10 @@ class Chart:
     """Where bars start."""
     note: str = ""
 
+    @property
+    def is_of_areas(self) -> bool:
+        return self.series[0].style in ("area", "steps")
+
 
 def printable_chart(chart: Chart) -> Chart:
     x, y = (

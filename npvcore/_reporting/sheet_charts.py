@@ -32,7 +32,7 @@ class SheetCharts:
         for column, text in enumerate((chart.title, chart.x.title, chart.y.title)):
             self._numbers.write_string(first, column, text)
         self._row += 1
-        is_area = chart.series[0].style in ("area", "steps")
+        is_area = chart.is_of_areas
         drawn, every = (
             self._bars(chart) if chart.categories else self._areas(chart) if is_area else self._lines(chart)
         )

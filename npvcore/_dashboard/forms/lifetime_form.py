@@ -20,10 +20,6 @@ _FAMILIES = {"auto": "Best sound fit (AIC)"} | {name: capitalised(family_label(n
 _BY_ARM = "by arm"
 
 
-def extrapolate(workspace: Workspace) -> None:
-    workspace.change(valuation={"horizon": None}, extrapolation={})
-
-
 class LifetimeForm:
     def __init__(self, workspace: Workspace, analysis: Analysis) -> None:
         assert analysis.lifetime is not None

@@ -69,7 +69,7 @@ def _horizon(workspace: Workspace) -> None:
 
     def choose(stop: float) -> None:
         if stop == math.inf:
-            workspace.change(valuation={"horizon": None}, extrapolation={})
+            workspace.extrapolate()
         else:
             workspace.change(valuation={"horizon": stop / per_year})
 

@@ -185,6 +185,10 @@ class Workspace:
     def change(self, **sections: Mapping[str, Any]) -> None:
         self.apply(changed(self.settings, **sections))
 
+    def extrapolate(self) -> None:
+        """To a lifetime, with any curves that are already chosen."""
+        self.change(valuation={"horizon": None}, extrapolation={})
+
     def adopt(self, study: Study | None, settings: Settings = _EMPTY, demo: str | None = None) -> None:
         """Replace the work."""
         self._restore(Work(study, settings, demo, None, None, None))

@@ -20,7 +20,7 @@ class Caveats:
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Caveats":
-        review = Review.of(analysis)
+        review, assumed = Review.of(analysis), _assumed(analysis)
         doubts = [
             " ".join(
                 own
@@ -45,12 +45,11 @@ class Caveats:
         if len(found) <= _MOST_FOUND:
             found.append("No check can see what was not recorded.")
         title = (
-            "The checks found nothing amiss, but the result rests on "
-            f"{spelled(len(_assumed(analysis)), 'assumption')}"
+            f"The checks found nothing amiss, but the result rests on {spelled(len(assumed), 'assumption')}"
         )
         if every:
             title = f"{capitalised(spelled(len(every), 'point'))} call{'s' * (len(every) == 1)} for caution"
-        return cls(title, found, _assumed(analysis))
+        return cls(title, found, assumed)
 
 
 def _assumed(analysis: Analysis) -> list[str]:

@@ -1,10 +1,10 @@
 """Each finding of a brief: a title that states it, a chart that shows it, and a few points to say."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from npvcore._analysis.checks.verdict import other_best, outcomes_of
 from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.lifetime import alternatives
 from npvcore._analysis.results import curves, description
@@ -13,7 +13,6 @@ from npvcore._analysis.results.budget import Impact
 from npvcore._analysis.results.variants import variants
 from npvcore._data.layouts.states import names_death
 from npvcore._decision import parameters
-from npvcore._decision.joint import Joint
 from npvcore._errors import counted
 from npvcore._reporting.chart import Chart
 from npvcore._reporting.exhibits import budget as budgets
@@ -250,10 +249,7 @@ def past_the_data(analysis: Analysis) -> Point | None:
     ]
     if appraisal.rivals and analysis.has_costs and every:
         best = appraisal.joint.best(appraisal.threshold)
-        agree = sum(
-            Joint(alternatives.outcomes(own)[:, [0, appraisal.effect_row]]).best(appraisal.threshold) == best
-            for own in every
-        )
+        agree = sum(other_best(analysis, outcomes_of(own, analysis)) is None for own in every)
         words.append(
             f"{analysis.arms[best]} is the best value under {'all' if agree == len(every) else agree} of "
             "them."
@@ -364,11 +360,7 @@ def sensitivity(analysis: Analysis) -> Point | None:
             title = f"No single number changes the answer, but {spelled(len(others), 'scenario')} would"
     if len(words) < 3:
         words.append("Unless another range was set, each price moves by a fifth, and each utility by 0.1.")
-    return Point(
-        title,
-        words,
-        chart,
-    )
+    return Point(title, words, chart)
 
 
 def _amount(analysis: Analysis) -> Format:
@@ -377,9 +369,7 @@ def _amount(analysis: Analysis) -> Format:
 
 def _with_range(estimate: Estimate, form: Format, unit: str = "") -> str:
     limits = f" (95%: {form(float(estimate.lower))} to {form(float(estimate.upper))})"
-    text = f"{form(float(estimate.estimate))}{unit}{limits * bool(estimate.upper > estimate.lower)}"
-    # A line may break between a minus and a currency sign, which leaves a loss looking like a gain.
-    return re.sub(r"−(?=\D)", "\N{NON-BREAKING HYPHEN}", text)
+    return f"{form(float(estimate.estimate))}{unit}{limits * bool(estimate.upper > estimate.lower)}"
 
 
 def _item(stream: Stream) -> str:

@@ -44,7 +44,7 @@ _DASHES = {"dashed": MSO_LINE.DASH, "edge": MSO_LINE.ROUND_DOT, "rule": MSO_LINE
 
 def note_on_rules(chart: Chart) -> str:
     """In words, the labelled lines that a chart of bars or areas cannot draw."""
-    if not (chart.categories or chart.series[0].style in ("area", "steps")):
+    if not (chart.categories or chart.is_of_areas):
         return ""
     unit = f" {found[1]}" if (found := re.search(r"\((\w+)\)$", chart.x.title)) else ""
     return " ".join(
@@ -56,7 +56,7 @@ def add_chart(slide: Any, chart: Chart, within: Box, size: int = 13) -> None:
     chart, box = printable_chart(chart), within.units
     if chart.categories:
         drawn, series = _bars(slide, chart, box)
-    elif chart.series[0].style in ("area", "steps"):
+    elif chart.is_of_areas:
         drawn, series = _areas(slide, chart, box)
     else:
         drawn, series = _scatter(slide, chart, box)

@@ -1,5 +1,6 @@
 """The brief, as at most ten slides."""
 
+import re
 from typing import Any
 
 from pptx.enum.text import MSO_ANCHOR, PP_ALIGN
@@ -60,7 +61,7 @@ def _with_words(deck: Deck, point: Point, note: str) -> Any:
     slide = deck.slide(point.title)
     add_panel(slide, _WORDS)
     inner = Box(_WORDS.left + 0.1, _WORDS.top + 0.1, _WORDS.width - 0.2, _WORDS.height - 0.2)
-    words = [text.replace(" (95%", f"{BREAK}(95%") for text in point.words]
+    words = [_unbroken(text).replace(" (95%", f"{BREAK}(95%") for text in point.words]
     add_text(
         slide,
         inner,
@@ -71,6 +72,11 @@ def _with_words(deck: Deck, point: Point, note: str) -> Any:
     )
     add_text(slide, NOTE._replace(width=_PICTURE.width), [note], 12, MUTED)
     return slide
+
+
+def _unbroken(text: str) -> str:
+    """A line may break between a minus and a currency sign, which leaves a loss looking like a gain."""
+    return re.sub(r"−(?=\D)", "\N{NON-BREAKING HYPHEN}", text)
 
 
 def _add_caveats(deck: Deck, brief: Brief) -> None:

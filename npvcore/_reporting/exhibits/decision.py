@@ -27,6 +27,14 @@ def versus(appraisal: Appraisal, b: int, a: int | None = None) -> str:
     return f"{appraisal.arms[b]} vs {appraisal.arms[appraisal.analysis.reference if a is None else a]}"
 
 
+def ratio_cell(appraisal: Appraisal, increment: Increment) -> float | str:
+    """In words where health is given up for a saving, since a high ratio is then the good one."""
+    verdict = increment.verdict
+    if isinstance(verdict, float) and increment.value[1] < 0:
+        return f"{Style(appraisal.analysis).money(verdict)} saved per {appraisal.unit} lost"
+    return verdict
+
+
 def effects_title(appraisal: Appraisal) -> str:
     return "QALYs" if appraisal.unit == "QALY" else "Life-years"
 

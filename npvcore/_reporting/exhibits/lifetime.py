@@ -10,7 +10,7 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats
 from npvcore._decision.joint import Joint
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
-from npvcore._reporting.exhibits.decision import effects_title, versus
+from npvcore._reporting.exhibits.decision import effects_title, ratio_cell, versus
 from npvcore._reporting.style import ARM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, share
 from npvcore._valuation.uncertainty import Estimate
@@ -90,13 +90,7 @@ def families_table(analysis: Analysis) -> Table:
     notes = []
     if appraisal.rivals:
         joints, extra = [Joint(own) for own in values], _difference(appraisal, values)
-        steps = [own.increment(*appraisal.headline_pair) for own in joints]
-        ratios = [
-            f"{style.money(own.verdict)} saved per {appraisal.unit} lost"
-            if isinstance(own.verdict, float) and own.value[1] < 0
-            else own.verdict
-            for own in steps
-        ]
+        ratios = [ratio_cell(appraisal, own.increment(*appraisal.headline_pair)) for own in joints]
         columns += [
             Column("Extra cost", extra[:, 0], style.money),
             Column(f"Extra {appraisal.unit}s", extra[:, 1]),

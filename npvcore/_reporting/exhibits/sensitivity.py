@@ -10,7 +10,7 @@ from npvcore._analysis.results.variants import Kind, Variant
 from npvcore._arrays import Floats
 from npvcore._decision import parameters
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
-from npvcore._reporting.exhibits.decision import effects_title, versus
+from npvcore._reporting.exhibits.decision import effects_title, ratio_cell, versus
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
 from npvcore._valuation.uncertainty import Estimate
@@ -93,15 +93,7 @@ def variants_table(analysis: Analysis, kind: Kind, variants: Sequence[Variant]) 
             arms.append(name)
             costs.append(own.outcomes[arm][0])
             effects.append(own.outcomes[arm][appraisal.effect_row])
-            verdict = increment.verdict
-            saved = isinstance(verdict, float) and increment.value[1] < 0
-            ratios.append(
-                None
-                if is_reference
-                else f"{money(float(verdict))} saved per {main.unit} lost"
-                if saved
-                else verdict
-            )
+            ratios.append(None if is_reference else ratio_cell(main, increment))
             benefits.append(increment.net_benefit(np.array([main.threshold])).blanked(np.array(is_reference)))
     against = f"vs {analysis.arms[analysis.reference]}"
     columns = [
