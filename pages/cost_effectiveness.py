@@ -45,8 +45,7 @@ with trust.headline(workspace, analysis):
         if not appraisal.rivals:
             st.info(
                 "To compare treatments, choose the column of arms on the Data page. Scenarios work with one "
-                "arm "
-                "too."
+                "arm too."
             )
         decision_form.scenario_controls(workspace)
         show.table(sensitivity.variants_table(analysis, "scenarios", variants(analysis, "scenarios")))

@@ -131,8 +131,7 @@ def refuse_measured(
         ):
             raise InputError(
                 f"The utility of {parameter.state} is measured, and its error already counts. To vary it, "
-                "type "
-                "one; or remove it from decision.parameters."
+                "type one; or remove it from decision.parameters."
             )
 
 

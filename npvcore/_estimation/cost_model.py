@@ -211,8 +211,7 @@ class CostModel:
         if effect.max() > _WIDEST_ENTRY_EFFECT:
             text = (
                 f'The cost of "{self.streams[int(effect.argmax())]}" changes too steeply with the time of '
-                "entry "
-                "or the length of stay for a log scale."
+                "entry or the length of stay for a log scale."
             )
             without = Remedy(
                 "Do without those terms", {("model", "entry_term"): None, ("model", "length_term"): None}

@@ -123,8 +123,7 @@ def lines(arrows: Sequence[tuple[str, str]], places: Mapping[str, Point]) -> lis
 def svg(picture: Picture) -> str:
     parts = [
         f'<svg viewBox="0 0 {WIDTH} {picture.height:g}" role="img" aria-label="State diagram" '
-        'text-anchor="middle" '
-        'font-size="15">',
+        'text-anchor="middle" font-size="15">',
         '<marker id="head" viewBox="0 0 10 10" refX="9" refY="5" markerWidth="6" markerHeight="6" '
         'orient="auto"><path d="M0 0L10 5L0 10z" fill="#555"/></marker>',
     ]

@@ -189,8 +189,7 @@ def _uncertainty(analysis: Analysis) -> list[str]:
     appraisal, inference = Appraisal.of(analysis), analysis.settings.inference
     costs = (
         f"An arm's costs{' and effects' * (analysis.curves_from is not None)} have 95% t intervals whose "
-        "degrees of freedom allow for a heavy tail, on the log "
-        "scale unless some amounts are negative"
+        "degrees of freedom allow for a heavy tail, on the log scale unless some amounts are negative"
     )
     others = "effects and differences" if analysis.curves_from is None else "differences"
     if analysis.resampled:

@@ -18,8 +18,7 @@ def understanding(cohort: Cohort, settings: Settings) -> list[str]:
         sheet = f' in the sheet "{settings.data.scores_sheet}"' if settings.data.scores_sheet else ""
         sentences.append(
             f"Quality of life: {counted(len(scores), 'score')}{sheet}, with a mean of "
-            f"{scores.value.mean():.2f}; "
-            f"{counted(cohort.account.missed_scores, 'visit')} with none."
+            f"{scores.value.mean():.2f}; {counted(cohort.account.missed_scores, 'visit')} with none."
         )
     in_use = cohort.account.used_columns | set(settings.model.covariates)
     unused = [

@@ -34,10 +34,8 @@ def check(analysis: Analysis) -> Verdict:
         names = [name for name, own in others.items() if own == best]
         text = (
             f"The decision rests on the choice of curve: {best} is the best value under {len(names)} of "
-            f"{len(each)} "
-            f"sound families ({listing(names, 9)}). The data cannot settle that. Ask which long-term "
-            "survival is "
-            "plausible."
+            f"{len(each)} sound families ({listing(names, 9)}). The data cannot settle that. Ask which "
+            "long-term survival is plausible."
         )
         return Verdict("doubt", f"{text} {outliving}".strip(), remedy, best)
     if outliving:
@@ -83,8 +81,6 @@ def _outliving(analysis: Analysis) -> tuple[str, Remedy | None]:
     where = f" in {analysis.arms[arm]}" * (len(analysis.arms) > 1)
     return (
         f"Patients outlive the {'US' if remedy else 'general'} population: {alive[arm, at]:.0%}{where} are "
-        "alive at "
-        f"{duration(times[at], 2)}, aged about {general.mean_age + times[at]:.0f}, where its mortality would "
-        "leave "
-        f"{most[arm, at]:.0%}."
+        f"alive at {duration(times[at], 2)}, aged about {general.mean_age + times[at]:.0f}, where its "
+        f"mortality would leave {most[arm, at]:.0%}."
     ), remedy

@@ -314,8 +314,7 @@ class Analysis:
             found.append(
                 Finding(
                     f"The data's costs are in {seen}, but results are labelled {shown}. Nothing is "
-                    "converted; "
-                    "change the currency.",
+                    "converted; change the currency.",
                     (Remedy.setting(f"Label results {seen}", "valuation.currency", seen),),
                 )
             )

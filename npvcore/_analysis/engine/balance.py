@@ -147,7 +147,6 @@ def weight_warnings(cohort: Cohort, weighting: Weighting) -> list[Finding]:
         if thin:
             texts.append(
                 f"The weights are very uneven: {listing(thin)} of equal weight. A few patients carry the "
-                "result, "
-                "and the intervals may be too narrow. No weight was trimmed."
+                "result, and the intervals may be too narrow. No weight was trimmed."
             )
     return [*weighting.warnings, *map(Finding, texts)]

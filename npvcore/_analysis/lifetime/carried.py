@@ -112,8 +112,7 @@ class MeanCosts(Charges):
             if names:
                 yield (
                     f"Some period has fewer than {FEWEST_PATIENTS} patients for the {subject} of "
-                    f"{listing(names)}, "
-                    f"so past the data it takes the mean of {words}."
+                    f"{listing(names)}, so past the data it takes the mean of {words}."
                 )
 
     def _means(self, weights: Floats) -> Floats:

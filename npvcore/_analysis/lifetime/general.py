@@ -132,8 +132,7 @@ def _on_cover(table: LifeTable, people: People) -> list[Finding]:
         if hazards is None:
             text = (
                 f"{table.source} is for {listing(f'{own}s' for own in table.hazards)} only, and some "
-                "patients are "
-                f"{sex}. Give the file for {sex}s with it."
+                f"patients are {sex}. Give the file for {sex}s with it."
             )
             raise refusal(Finding(text, setting="population.life_table"))
         first, last = int(np.isfinite(hazards).argmax()), len(hazards) - 1
@@ -142,8 +141,7 @@ def _on_cover(table: LifeTable, people: People) -> list[Finding]:
             text = (
                 f"{table.source} runs from the age of {first} to {last}, which leaves out "
                 f"{counted(len(outside), 'patient')}, one aged {outside[0]:g}. Use a table that covers them, "
-                "and "
-                "check that the ages are in years."
+                "and check that the ages are in years."
             )
             raise refusal(Finding(text, setting="population.life_table"))
         if len(older):

@@ -203,8 +203,7 @@ class Lifetime:
         if start > reach + tolerance(start):
             text = (
                 f"The curves are to take over at {duration(start)}, but the data support only "
-                f"{duration(reach)}. "
-                "Let them take over earlier."
+                f"{duration(reach)}. Let them take over earlier."
             )
             remedy = Remedy.setting(
                 f"Take over at {duration(self.usual_start, 3)}", "extrapolation.start", None
@@ -243,8 +242,7 @@ class Lifetime:
         if self.expected is None:
             text = (
                 f'With a cure and no life table, nobody who is still in "{cure.state}" at '
-                f"{duration(cure.after)} "
-                "would ever die. Give a life table, or remove the cure."
+                f"{duration(cure.after)} would ever die. Give a life table, or remove the cure."
             )
             remedies = (
                 *with_built_in_table(self.cohort, self.population),

@@ -64,9 +64,8 @@ def lifetime_notes(lifetime: Lifetime, route: Route, horizon: float) -> Iterator
         yield "The cure comes after the horizon, and so changes nothing."
     elif settings.cure:
         yield (
-            f'Those in "{settings.cure.state}" from {duration(lifetime.in_force(settings.cure.after), 3)} '
-            "on are "
-            "taken to be cured, and die as the general population does. That is an assumption, and no "
+            f'Those in "{settings.cure.state}" from {duration(lifetime.in_force(settings.cure.after), 3)} on '
+            "are taken to be cured, and die as the general population does. That is an assumption, and no "
             "finding."
         )
     if settings.waning and lifetime.reference is not None:
@@ -109,8 +108,7 @@ def lifetime_warnings(lifetime: Lifetime, route: Route, horizon: float) -> Itera
     if lifetime.is_reset[cohort.histories.stays.state[~known]].any():
         yield Finding(
             "Some late entrants were already in a state whose clock restarts. It starts when they are first "
-            "seen, "
-            "which misplaces their risk. Use the study's clock, or give their earlier stays."
+            "seen, which misplaces their risk. Use the study's clock, or give their earlier stays."
         )
     if lifetime.death_state is None:
         yield from _without_life_table(lifetime, route, horizon)
@@ -130,8 +128,7 @@ def on_added_arrows(lifetime: Lifetime, is_priced: Mask) -> Iterator[Finding]:
         moves = listing(arrow_label(diagram.states[state], diagram.states[dead]) for state in lacking)
         yield Finding(
             f"The life table adds the move {moves}, which costs nothing, though other deaths have a cost. To "
-            "price "
-            "it, draw that arrow."
+            "price it, draw that arrow."
         )
 
 
@@ -154,16 +151,14 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
         if curve is None:
             yield Finding(
                 f"For {subject}, no more die than the life table predicts, so the excess is taken as zero. "
-                "The "
-                "intervals do not allow for that.",
+                "The intervals do not allow for that.",
                 (Remedy.setting("Use the life table as a floor", "population.mortality", None),),
             )
             continue
         if group.left_out:
             yield Finding(
                 f"The events of {subject} are too few to carry {listing(group.left_out)}, so its curve does "
-                "not allow "
-                "for that. Give this move fewer covariates, or let the arms share a shape."
+                "not allow for that. Give this move fewer covariates, or let the arms share a shape."
             )
         if curve.fit.unsound:
             clipped = " It is taken as 0 there." * (curve.fit.unsound == BELOW_ZERO)
@@ -208,10 +203,9 @@ def _on_runaway(lifetime: Lifetime, route: Route, curves: ArrowCurves, horizon: 
         if matters.any():
             yield Finding(
                 f"By {duration(times[matters][0], 2)}, the {family_label(curve.fit.name)} curve puts the "
-                "hazard of "
-                f"{curves.label}{lifetime.where((curve.arm,))} at over {_FAR_ABOVE} times any in the data, "
-                "from a trend in "
-                f"{counted(curve.fit.events, 'event')}. Unless that is plausible, choose another family.",
+                f"hazard of {curves.label}{lifetime.where((curve.arm,))} at over {_FAR_ABOVE} times any in "
+                f"the data, from a trend in {counted(curve.fit.events, 'event')}. Unless that is plausible, "
+                "choose another family.",
                 (lifetime.with_family(curves, "exponential", "Keep that hazard level"),),
             )
             return

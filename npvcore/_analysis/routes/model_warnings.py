@@ -105,8 +105,7 @@ def _cost_warnings(regression: Regression, model: Model, by_arm: list[Flows]) ->
         (
             bool(regression.shadows) and not histories.entered()[1].all(),
             "Some late entrants were already in their state, for an unknown time. The cost models count "
-            "their "
-            "stay from when they were first seen.",
+            "their stay from when they were first seen.",
         ),
         (
             regression.finished_only,
@@ -129,8 +128,7 @@ def _cost_warnings(regression: Regression, model: Model, by_arm: list[Flows]) ->
     if model.length_term and _curvature(regression) > _TOLERATED_CURVATURE:
         text = (
             "The cost a year changes so fast with the length of stay that the log link overstates the cost "
-            "of "
-            f"stays, by about {_curvature(regression):.0%}."
+            f"of stays, by about {_curvature(regression):.0%}."
         )
         found.append(Finding(text, (BY_IDENTITY,)))
     return found

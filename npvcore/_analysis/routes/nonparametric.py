@@ -115,10 +115,8 @@ class NonparametricRoute(Route):
             if len(unseen):
                 text = (
                     f"Nobody in {name} starts in {listing(diagram.states[state] for state in unseen)}, "
-                    "though the "
-                    "common starting mix puts patients there. They are taken to stay, at no observed cost, "
-                    "until "
-                    "somebody is seen there."
+                    "though the common starting mix puts patients there. They are taken to stay, at no "
+                    "observed cost, until somebody is seen there."
                 )
                 found.append(Finding(text, setting="model.start_mix"))
         return found

@@ -180,10 +180,8 @@ class PricedRoute(Route):
                 return
         text = (
             f'For a patient who starts in "{self.model.start_state}", a line on a state\'s clock can be '
-            "estimated "
-            "only from those who did start there, and some arm has none who are followed to the horizon. "
-            "Put the "
-            "line on the study's clock, or shorten the horizon."
+            "estimated only from those who did start there, and some arm has none who are followed to the "
+            "horizon. Put the line on the study's clock, or shorten the horizon."
         )
         raise refusal(Finding(text, (Remedy.setting("Start as in the data", "model.start_state", None),)))
 

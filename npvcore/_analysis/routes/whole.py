@@ -41,8 +41,7 @@ class Whole:
         if lifetime.start > (reach := float(data.reach.min())) + tolerance(seen):
             text = (
                 f"The curves are to take over at {duration(seen, 3)}, but from this start the data support "
-                "only "
-                f"{duration(reach, 3)}. Let them take over earlier."
+                f"only {duration(reach, 3)}. Let them take over earlier."
             )
             remedy = Remedy.setting(
                 f"Take over at {duration(reach / 2, 2)}", "extrapolation.start", float(f"{reach / 2:.2g}")

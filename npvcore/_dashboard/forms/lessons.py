@@ -112,12 +112,9 @@ def plane() -> None:
 def confounding() -> None:
     st.markdown(
         "This drug does **nothing**. But doctors gave it to their fitter patients, who live longer anyway, "
-        "so a "
-        "plain comparison credits the drug: that is **confounding**. **Weighting** counts each patient by "
-        "how "
-        "unusual their treatment was for someone like them, until the arms are alike. A **regression** does "
-        "the "
-        "same job with a model. Both work only because frailty was recorded."
+        "so a plain comparison credits the drug: that is **confounding**. **Weighting** counts each patient "
+        "by how unusual their treatment was for someone like them, until the arms are alike. A "
+        "**regression** does the same job with a model. Both work only because frailty was recorded."
     )
     with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
         strength = _slider(
@@ -144,10 +141,8 @@ def confounding() -> None:
 def crossing() -> None:
     st.markdown(
         "Surgery is risky at first, and protects afterwards: the **hazards cross**. A Cox model has **one "
-        "hazard "
-        "ratio** for all time, an average over the whole follow-up, and so misses the early deaths, which "
-        "cost "
-        "the most years. Giving each arm **its own course** over time mends it."
+        "hazard ratio** for all time, an average over the whole follow-up, and so misses the early deaths, "
+        "which cost the most years. Giving each arm **its own course** over time mends it."
     )
     with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
         early = _slider("Hazard ratio in the first year", "early", 2.0, 1.0, 3.0, 0.25)
@@ -169,12 +164,9 @@ def crossing() -> None:
 def lifetime() -> None:
     st.markdown(
         "A trial ends long before its patients do, so **curves** are fitted and carried on. Within the data "
-        "they "
-        "can hardly be told apart, but each family has its own idea of what the hazard does next, and none "
-        "knows "
-        "that three in ten here are **cured**, or that everyone **ages**. A life table supplies the second. "
-        "Only "
-        "longer follow-up, or knowledge of the disease, supplies the first."
+        "they can hardly be told apart, but each family has its own idea of what the hazard does next, and "
+        "none knows that three in ten here are **cured**, or that everyone **ages**. A life table supplies "
+        "the second. Only longer follow-up, or knowledge of the disease, supplies the first."
     )
     with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
         follow_up = _slider("Longest follow-up (years)", "follow-up", 4.0, 2.0, 15.0, 1.0)

@@ -52,8 +52,7 @@ def copy_choice() -> None:
         )
         st.caption(
             "The copy follows every change, and holds the patient data, unencrypted, on the machine that "
-            "runs "
-            f"npvcore. It is deleted when you untick this, or after {recovery.DAYS_KEPT} days unused."
+            f"runs npvcore. It is deleted when you untick this, or after {recovery.DAYS_KEPT} days unused."
         )
 
 

@@ -33,10 +33,8 @@ def refuse_stray_cells(file: File, sheet: str | None) -> None:
         if rows * columns > max(_MOST_CELLS, _EMPTIEST * filled):
             raise InputError(
                 f'The sheet "{name}" of {file.name} has something in the cell {_address(*furthest)}, far '
-                "from the "
-                f"rest, which makes it {rows:,} rows by {columns:,} columns. Delete any stray cell, or copy "
-                "the "
-                "table to a new workbook."
+                f"from the rest, which makes it {rows:,} rows by {columns:,} columns. Delete any stray cell, "
+                "or copy the table to a new workbook."
             )
 
 

@@ -56,8 +56,7 @@ def without_deaths(source: Source, endpoints: list[Endpoint]) -> list[Endpoint]:
         elif own.event.includes_death and (both := own.happened & at_death).any():
             source.account.notes.append(
                 f'"{source.states[own.state]}" includes death in the file, so '
-                f"{counted(int(both.sum()), 'event')} "
-                "at the very time of death counted as the death alone."
+                f"{counted(int(both.sum()), 'event')} at the very time of death counted as the death alone."
             )
             own = replace(own, happened=own.happened & ~at_death)
         result.append(own)

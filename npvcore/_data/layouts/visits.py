@@ -49,8 +49,7 @@ def read_visits(source: Source) -> RawStays:
     if (after := (target >= 0) & (death > seen.max() + tolerance(seen.max()))).any():
         text = (
             f"The deaths of {counted(int(after.sum()), 'patient')} come after the study's last visit, when "
-            "no "
-            "survivor is followed, so they are not counted."
+            "no survivor is followed, so they are not counted."
         )
         source.account.warnings.append(Finding(text))
         target = np.where(after, -1, target)
@@ -100,8 +99,7 @@ def _long(source: Source) -> tuple[list[_Visits], Ints]:
     if not {"id", "time"} <= set(source.columns) or len(columns) < 2:
         text = (
             "A table of visits needs a row for each visit, with the patient, the time, and a cost or a "
-            "score; or "
-            "else a list of the visits with their columns. Choose the columns."
+            "score; or else a list of the visits with their columns. Choose the columns."
         )
         raise refusal(Finding(text, setting="data.visits"))
     (time,) = source.required_years("time")
@@ -131,9 +129,8 @@ def _deaths(source: Source) -> tuple[Floats, Ints]:
         if event.where or (len(events) > 1 and not names_death(source.states[state])):
             text = (
                 f'A table of visits has one living state, and "{name}" is no death in a column of its own. '
-                "For "
-                "more states, read a row for each patient, with the costs and the scores in other files or "
-                "sheets."
+                "For more states, read a row for each patient, with the costs and the scores in other files "
+                "or sheets."
             )
             raise refusal(Finding(text, setting=setting))
         column = source.table.find(event.time, setting)
@@ -202,11 +199,9 @@ def _doubts(source: Source, every: list[_Visits], died: Mask, seen: Floats, end:
     if dropped.sum() > _FEW * len(end):
         yield (
             f"{counted(int(dropped.sum()), 'survivor')} end at their last visit with data, while deaths "
-            "after a "
-            "last visit count. If deaths are known for dropouts too, that overstates the risk of death. To "
-            "use "
-            "their last contact, read a row for each patient, with the costs and scores in other files or "
-            "sheets."
+            "after a last visit count. If deaths are known for dropouts too, that overstates the risk of "
+            "death. To use their last contact, read a row for each patient, with the costs and scores in "
+            "other files or sheets."
         )
     priced = [visits for visits in every if "cost" in visits.columns]
     covered = np.zeros(len(end))
@@ -215,9 +210,8 @@ def _doubts(source: Source, every: list[_Visits], died: Mask, seen: Floats, end:
     if priced and (unpaid := between & (covered < end - slack)).any():
         yield (
             f"For {counted(int(unpaid.sum()), 'patient')} who died, no cost covers the time since their last "
-            "visit, "
-            "so it counts as free. That favours the arm with more deaths. Give it at the next visit, or "
-            "price dying."
+            "visit, so it counts as free. That favours the arm with more deaths. Give it at the next visit, "
+            "or price dying."
         )
     if len(every) == 1 and priced:
         moments, visit = np.unique(every[0].time.round(9), return_inverse=True)
@@ -226,7 +220,6 @@ def _doubts(source: Source, every: list[_Visits], died: Mask, seen: Floats, end:
         if (skipped := skipped & ~np.isnan(every[0].cost)).any():
             yield (
                 f"Before {counted(int(skipped.sum()), 'visit')}, one that others attended has no row. The "
-                "cost is "
-                "taken to cover the whole gap. If it covers a fixed period, add the missed visits as blank "
-                "rows."
+                "cost is taken to cover the whole gap. If it covers a fixed period, add the missed visits "
+                "as blank rows."
             )

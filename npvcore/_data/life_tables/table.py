@@ -146,8 +146,7 @@ def _widths(ages: np.ndarray, whose: str) -> np.ndarray:
     if len(missing):
         raise InputError(
             f"{whose} has no figure at the age of {listing(missing)}. A life table needs every year of age, "
-            "or "
-            "every band of five years. Fill in the gaps, or download the table again.",
+            "or every band of five years. Fill in the gaps, or download the table again.",
             setting="population.life_table",
         )
     return np.append(np.diff(ages), step)
@@ -157,8 +156,7 @@ def _refuse_scale(name: str, ages: np.ndarray, values: Floats) -> None:
     per = next((own for own in (100, 1000, 100_000) if values.max() <= own), 1_000_000)
     text = (
         f"{name} gives {values[:-1].max():g} at the age of {ages[values[:-1].argmax()]}, and a chance of "
-        "dying is "
-        f"below 1. Its figures look like deaths per {per:,}. Say so, or divide them."
+        f"dying is below 1. Its figures look like deaths per {per:,}. Say so, or divide them."
     )
     remedy = Remedy.setting(f"They are per {per:,}", "population.rates_per", per)
     raise refusal(Finding(text, (remedy,), "population.rates_per"))

@@ -57,8 +57,7 @@ def evidence(analysis: Analysis) -> Point:
     if censored := (~cohort.histories.completeness(analysis.horizon)[0]).sum():
         words.append(
             f"{censored / len(cohort.histories):.0%} were not followed for the whole time, which the "
-            "estimates allow "
-            "for."
+            "estimates allow for."
         )
     if allowed := list(dict.fromkeys([*analysis.route.adjusts_for, *analysis.route.weighting.balanced])):
         words.append(

@@ -38,10 +38,8 @@ def budget_table(analysis: Analysis) -> Table:
         "Budget impact",
         [Column("Stream", [*labels, "Total impact", f"Budget with everyone on {reference}"]), *columns],
         f"The cost with the new shares, less that with everyone on {reference}. Patients start on the first "
-        "day "
-        "of each year, and a payment on the very anniversary counts in the year that it ends. Nothing is "
-        "discounted, and the numbers of patients and typed prices are taken as "
-        "known.",
+        "day of each year, and a payment on the very anniversary counts in the year that it ends. Nothing "
+        "is discounted, and the numbers of patients and typed prices are taken as known.",
     )
 
 

@@ -193,8 +193,7 @@ def back_test_table(test: BackTest) -> Table:
     ]
     note = (
         f"From the first {duration(test.cut, 3)} to {duration(test.seen.horizon, 3)}. A good result says "
-        "little "
-        "about decades later; a bad one is a warning."
+        "little about decades later; a bad one is a warning."
     )
     return Table("Back-test", columns, note)
 
