@@ -61,3 +61,16 @@ def expand(first: Ints, count: Ints) -> tuple[Ints, Ints]:
     """
     owner = np.repeat(np.arange(len(first)), count)
     return owner, np.arange(len(owner)) + (first - np.cumsum(count) + count)[owner]
+
+
+def weighted_quantiles(values: Floats, weights: Floats, levels: Floats) -> Floats:
+    """NumPy's usual quantiles, with each value repeated once for each time that it holds the least weight.
+
+    >>> weighted_quantiles(np.array([1.0, 2, 4]), np.array([1.0, 0.5, 0.5]), np.array([0, 0.5, 1]))
+    array([1. , 1.5, 4. ])
+    """
+    order = np.lexsort((weights, values))
+    counts = weights[order] / weights.min()
+    last = np.cumsum(counts) - 1
+    places = np.column_stack([last - counts + 1, last]).ravel()
+    return np.interp(levels * last[-1], places, np.repeat(values[order], 2))

@@ -24,7 +24,7 @@ class Records(Columns):
     """The length in years, or 1 for a transition."""
     time: Floats
     entered: Floats
-    """The time at which the state was entered."""
+    """The time at which the state was entered, or 0 if that was earlier, as the predictions have it."""
     x: Floats
     weight_tick: Ints
     """The last tick before the record was complete, where G is read."""
@@ -62,7 +62,7 @@ def transition_records(histories: Histories, x: Floats, horizon: float) -> Recor
         cost[rows],
         np.ones(len(rows)),
         histories.times[tick],
-        histories.times[histories.entered()[0][rows]],
+        np.maximum(histories.entered()[0][rows], 0),
         x[rows],
         tick - 1,
         CategoryCosts.of(histories, kept, lumps.stay, lumps.category, lumps.amount * lumps.of_move),
@@ -122,7 +122,7 @@ def sojourn_records(
         cost[observed],
         np.maximum(end - begin, 0)[observed],
         middle,
-        times[histories.entered()[0][stay]],
+        np.maximum(histories.entered()[0][stay], 0),
         x[stay],
         np.maximum(count_before(times, complete_at[observed]) - 1, 0),
         CategoryCosts.of(histories, observed, paid.record, paid.category, paid.amount),

@@ -108,8 +108,7 @@ class Regression:
         self.events, self.horizon = events, horizon
         self.exponential_form = model.probabilities == "exponential"
         histories, diagram = events.histories, events.histories.diagram
-        covariates = model.main_effects if model.cost_covariates is None else model.cost_covariates
-        self.cost_terms = ArmTerms.of(events.design, histories.arms, covariates, model.interactions)
+        self.cost_terms = ArmTerms.of(events.design, histories.arms, model.of_costs, model.interactions)
         x = self.cost_terms.values(histories.patients.arm[histories.stays.patient], events.design.of_stays())
         self.intervals = np.array(sorted({t for t in model.intervals if t < horizon - tolerance(horizon)}))
         changes_with_time = bool(model.time_terms or model.length_term)

@@ -129,18 +129,19 @@ def _lifetime(analysis: Analysis, lifetime: Lifetime) -> Json:
     for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
         source, target = curves.ends
         for arm, (name, own) in enumerate(zip(analysis.arms, each, strict=True)):
-            group = curves.group_of(arm)
+            group, is_fixed = curves.group_of(arm), (curves.arrow, arm) in lifetime.fixed
             fits[name].setdefault(source, {})[target] = {
-                family: _fit(lifetime, group, family) for family in FAMILIES
+                family: _fit(lifetime, group, family, is_fixed) for family in FAMILIES
             }
-            chosen[name].setdefault(source, {})[target] = own and own.fit.name
+            chosen[name].setdefault(source, {})[target] = "fixed_length" if is_fixed else own and own.fit.name
     about = {"start": lifetime.start, "horizon": analysis.horizon, "families": chosen}
     return {"fits": fits, "extrapolation": about}
 
 
-def _fit(lifetime: Lifetime, group: Group | None, family: FamilyName) -> Json:
+def _fit(lifetime: Lifetime, group: Group | None, family: FamilyName, is_fixed: bool) -> Json:
     if group is None or group.fitter[family].fault:
-        reason = group.fitter[family].fault if group else "Nobody made this move."
+        reason = "Every stay that ends in this move has one length." if is_fixed else "Nobody made this move."
+        reason = group.fitter[family].fault or "" if group else reason
         return {"log_likelihood": None, "aic": None, "bic": None, "parameters": {}, "unsound": reason}
     fit = group.fitter[family]
     return {

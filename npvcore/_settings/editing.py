@@ -45,37 +45,47 @@ def _map_states(raw: Mapping[str, Any], rename: Rename, keep: KeepArrow) -> dict
 
     def entries(items: list[dict[str, Any]], first: str) -> list[dict[str, Any]]:
         kept = [e for e in items if "to" not in e or keep(e[first], e["to"])]
-        renamed = [e | {key: rename(e[key]) for key in (first, "to") if key in e} for e in kept]
+        renamed = [e | {key: rename(e[key]) for key in (first, "to") if e.get(key)} for e in kept]
         return [e for e in renamed if None not in e.values()]
+
+    def without_emptied(new: Mapping[str, Any], old: Mapping[str, Any]) -> dict[str, Any]:
+        """In a scenario, an empty list or table would take the main analysis's away."""
+        return {key: value for key, value in new.items() if value not in ([], {}) or value == old[key]}
 
     def prices(table: Mapping[str, Any]) -> dict[str, Any]:
         result = dict(table)
-        result |= {key: keyed(table[key]) for key in ("utilities", "state_costs") if key in table}
-        if "transition_costs" in table:
+        result |= {key: keyed(table[key]) for key in ("utilities", "state_costs") if table.get(key)}
+        if table.get("transition_costs"):
             result["transition_costs"] = entries(table["transition_costs"], "from")
-        if "schedule" in table:
+        if table.get("schedule"):
             result["schedule"] = entries(table["schedule"], "state")
-        if "arms" in table:
-            result["arms"] = {arm: prices(own) for arm, own in table["arms"].items()}
-        return result
+        if table.get("arms"):
+            result["arms"] = {arm: own and prices(own) for arm, own in table["arms"].items()}
+        return without_emptied(result, table)
 
     result = {name: dict(value) if isinstance(value, dict) else value for name, value in raw.items()}
-    result["valuation"] = prices(raw.get("valuation", {}))
+    if "valuation" in raw:
+        result["valuation"] = prices(raw["valuation"])
     model = result.get("model", {})
-    if "transition_covariates" in model:
+    if model.get("transition_covariates"):
         model["transition_covariates"] = entries(model["transition_covariates"], "from")
-    if "start_state" in model and (start := rename(model.pop("start_state"))):
+    if model.get("start_state") and (start := rename(model.pop("start_state"))):
         model["start_state"] = start
     if curves := result.get("extrapolation"):
-        if "transitions" in curves:
+        if curves.get("transitions"):
             curves["transitions"] = entries(curves["transitions"], "from")
         if isinstance(curves.get("reset"), list):
             curves["reset"] = list(filter(None, map(rename, curves["reset"])))
         if curves.get("cure") and (kept := entries([curves.pop("cure")], "state")):
             curves["cure"] = kept[0]
     population = result.get("population", {})
-    if "death_state" in population and (dead := rename(population.pop("death_state"))):
+    if population.get("death_state") and (dead := rename(population.pop("death_state"))):
         population["death_state"] = dead
+    if isinstance(population.get("deaths"), list):
+        population["deaths"] = list(filter(None, map(rename, population["deaths"])))
+    for section in ("model", "extrapolation", "population"):
+        if result.get(section):
+            result[section] = without_emptied(result[section], raw[section])
     if "parameters" in raw.get("decision", {}):
         result["decision"]["parameters"] = entries(raw["decision"]["parameters"], "state")
     if "positions" in raw.get("diagram", {}):

@@ -1,5 +1,6 @@
 """Settings to and from plain dictionaries and TOML, with errors in the analyst's words."""
 
+import reprlib
 import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any, get_args
@@ -9,7 +10,10 @@ from pydantic import ValidationError
 
 from npvcore._errors import InputError, refusal, unknown_name
 from npvcore._findings import Finding, Path
-from npvcore._settings.schema import FORMAT, Scenario, Section, Settings
+from npvcore._settings.schema import FORMAT, Section, Settings
+
+_BRIEFLY = reprlib.Repr()
+_BRIEFLY.maxstring = _BRIEFLY.maxother = 80
 
 
 def parse(raw: Mapping[str, Any]) -> Settings:
@@ -60,29 +64,6 @@ def remedied(settings: Settings, changes: Mapping[Path, Any]) -> Settings:
     return parse(with_changes(as_dict(settings), changes))
 
 
-def under_scenario(settings: Settings, scenario: Scenario) -> Settings:
-    """The settings of a scenario, which replaces single entries, or whole sections on request.
-
-    In the lifetime sections, false takes a setting away, and a family is for every arrow unless some are
-    listed.
-    """
-    raw = as_dict(settings)
-    raw.pop("scenarios", None)
-    for name, keys in (("valuation", scenario.valuation), ("model", scenario.model)):
-        raw[name] = keys if scenario.replace else _merged(raw.get(name, {}), keys)
-    for name, own in (("extrapolation", scenario.extrapolation), ("population", scenario.population)):
-        if own is False:
-            raw.pop(name, None)
-        elif own is not None:
-            merged = own if scenario.replace else _merged(raw.get(name, {}), own)
-            raw[name] = {key: value for key, value in merged.items() if value is not False}
-            if own.get("waning") == []:
-                del raw[name]["waning"]
-            if "family" in own and "transitions" not in own:
-                raw[name].pop("transitions", None)
-    return parse(raw)
-
-
 def from_toml(content: bytes) -> Settings:
     encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     try:
@@ -99,62 +80,18 @@ def to_toml(settings: Settings) -> str:
     return tomli_w.dumps({"format": FORMAT} | as_dict(settings))
 
 
-def _merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    result = dict(base)
-    for key, value in overrides.items():
-        if isinstance(value, Mapping) and isinstance(base.get(key), Mapping):
-            value = _merged(base[key], value)
-        elif key in ("transition_costs", "transitions") and isinstance(value, list):
-            replaced = [(entry.get("from"), entry.get("to")) for entry in value if isinstance(entry, Mapping)]
-            value = [e for e in base.get(key, []) if (e["from"], e["to"]) not in replaced] + value
-        elif key == "schedule" and isinstance(value, list):
-            value = _merged_lines(base.get(key, []), value)
-        result[key] = value
-    return result
-
-
-def _merged_lines(lines: list[dict[str, Any]], changes: list[Any]) -> list[Any]:
-    """A change is to the lines of its name, and of any arm and state that it gives; a new name is added.
-
-    Several changes that would fall on one line are whole lines, and replace those of their name.
-    """
-    if not all(isinstance(change, Mapping) for change in changes):
-        return changes
-    result: list[Any] = list(lines)
-    for name in dict.fromkeys(change.get("name") for change in changes):
-        own = [change for change in changes if change.get("name") == name]
-        named = [place for place, line in enumerate(result) if line.get("name") == name]
-        places = [
-            [
-                place
-                for place in named
-                if all(result[place].get(key) == change[key] for key in ("arm", "state") if key in change)
-            ]
-            for change in own
-        ]
-        every = [place for some in places for place in some]
-        if not named or len(set(every)) < len(every):
-            result = [line for line in result if line.get("name") != name] + own
-        elif not all(places):
-            raise InputError(
-                f'No line "{name}" is for that arm and state. Leave those out to change the line, or use a '
-                "new name to add one."
-            )
-        else:
-            for change, some in zip(own, places, strict=True):
-                for place in some:
-                    result[place] = {**result[place], **change}
-    return result
-
-
 def _explain(fault: Mapping[str, Any]) -> Finding:
-    location, value = fault["loc"], fault["input"]
+    location, value = fault["loc"], _BRIEFLY.repr(fault["input"])
     path = ".".join(str(part + 1) if isinstance(part, int) else part for part in location)
     if fault["type"] == "extra_forbidden":
         where = f"[{path.rpartition('.')[0]}]" if len(location) > 1 else "the analysis file"
         return Finding(str(unknown_name("key", str(location[-1]), _keys_at(location[:-1]), where)))
     if fault["type"] == "missing":
         return Finding(f"The setting {path} is missing. Add it.")
+    if fault["type"] == "too_long" and not isinstance(location[-1], int):
+        count, limit = fault["ctx"]["actual_length"], fault["ctx"]["max_length"]
+        entries = f"{count:,} entries" if count else "too many entries"
+        return Finding(f"The setting {path} has {entries}, and the limit is {limit:,}. Give fewer.")
     reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
     reason = f"{reason[0].lower()}{reason[1:]}"
     if fault["type"] == "value_error" and location[:2] in (("valuation", "schedule"), ("budget",)):
@@ -171,15 +108,15 @@ def _explain(fault: Mapping[str, Any]) -> Finding:
     if path.endswith("discount_rate"):
         return Finding(
             "A discount rate must be a number from 0 to under 100%. Correct it.",
-            in_keys=f"In {path} = {value!r}, {reason} (write 3% as 0.03).",
+            in_keys=f"In {path} = {value}, {reason} (write 3% as 0.03).",
         )
     if "utilities" in location[:-1]:
         return Finding(
-            f"For {location[-1]}, the utility {value!r} cannot be used: {reason} (full health is 1). "
+            f"For {location[-1]}, the utility {value} cannot be used: {reason} (full health is 1). "
             "Correct it.",
             in_keys=f"The setting is {path}.",
         )
-    shown = "" if isinstance(value, dict) else f" = {value!r}"
+    shown = "" if isinstance(fault["input"], dict) else f" = {value}"
     return Finding(f"The setting {path}{shown} cannot be used: {reason}. Correct it.")
 
 

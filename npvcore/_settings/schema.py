@@ -1,6 +1,7 @@
 """Every setting of an analysis, with its default. docs/analysis-file.md explains each."""
 
 import os
+from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -119,7 +120,8 @@ class Data(Section):
     """None is read as "even"."""
     hidden_rows: Literal["use", "exclude"] | None = None
     """None is read as "use", with a warning."""
-    repeated_rows: Literal["keep", "exclude"] = "keep"
+    repeated_rows: Literal["keep", "exclude"] | None = None
+    """None is read as "keep", with a warning for copies among the bills and the scores."""
     declared_missing: Literal["refuse", "blank"] = "refuse"
 
 
@@ -239,7 +241,7 @@ class Model(Section):
     categorical: tuple[Name, ...] = ()
     missing: Literal["refuse", "typical"] = "refuse"
     profile: Profile = {}
-    profiles: dict[Name, Profile] = {}
+    profiles: Annotated[dict[Name, Profile], Field(max_length=200)] = {}
     transition_covariates: tuple[TransitionCovariates, ...] = ()
     shared: tuple[Name, ...] = ()
     arm_effect: Literal["covariate", "baseline"] = "covariate"
@@ -267,6 +269,11 @@ class Model(Section):
     def main_effects(self) -> tuple[str, ...]:
         """The covariates, with any that only ``interactions`` names."""
         return tuple(dict.fromkeys(self.covariates + self.interactions))
+
+    @property
+    def of_costs(self) -> tuple[str, ...]:
+        """The covariates of the cost models."""
+        return self.main_effects if self.cost_covariates is None else self.cost_covariates
 
     @model_validator(mode="after")
     def _interactions_need_time_terms(self) -> Self:
@@ -345,12 +352,16 @@ class Population(Section):
     rates_per: Annotated[int, Field(ge=1, le=1_000_000)] = 1
     age: Annotated[float | Name, BeforeValidator(_number_before_name)] | None = None
     sex: Annotated[float | Name, BeforeValidator(_number_before_name)] | None = None
+    age_at: Literal["time_zero", "entry"] | None = None
+    """None is read as "time_zero", with a warning where the two differ."""
     female: Name | None = None
     mortality: Literal["floor", "added"] = "floor"
     mortality_ratio: Annotated[Number, Field(gt=0, le=100)] = 1.0
     death_state: Name | None = None
+    deaths: Annotated[tuple[Name, ...], BeforeValidator(_as_list)] = ()
+    """The absorbing states that count towards the floor; with none, all of them."""
     utility_by_age: bool = False
-    utility_norms: tuple[Norm, ...] = ()
+    utility_norms: Annotated[tuple[Norm, ...], Field(max_length=250)] = ()
 
     @property
     def life_tables(self) -> tuple[str, ...]:
@@ -444,11 +455,29 @@ class Decision(Section):
     parameters: tuple[Parameter, ...] = ()
 
 
+def _as_stored(value: object) -> object:
+    """As an analysis file can hold it: TOML has no None, and false stands for it. Names are stripped."""
+    if isinstance(value, Mapping):
+        if isinstance(profile := value.get("profile"), Mapping) and None in profile.values():
+            raise ValueError("each covariate of a profile needs a value; profile = false takes it all away")
+        return {str(key).strip(): _as_stored(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_stored(inner) for inner in value]
+    if hasattr(value, "tolist"):  # NumPy's numbers and arrays.
+        return value.tolist()
+    return False if value is None else value.strip() if isinstance(value, str) else _paths_as_text(value)
+
+
+Changes = Annotated[dict[str, Any], BeforeValidator(_as_stored)]
+
+
 class Scenario(Section):
-    valuation: dict[str, Any] = {}
-    model: dict[str, Any] = {}
-    extrapolation: dict[str, Any] | Literal[False] | None = None
-    population: dict[str, Any] | None = None
+    """None is a section that is not given."""
+
+    valuation: Changes | None = None
+    model: Changes | None = None
+    extrapolation: Changes | Literal[False] | None = None
+    population: Changes | None = None
     replace: bool = False
 
 
@@ -476,5 +505,5 @@ class Settings(Section):
     output: Output = Output()
     decision: Decision = Decision()
     budget: Budget = Budget()
-    scenarios: dict[Name, Scenario] = {}
+    scenarios: Annotated[dict[Name, Scenario], Field(max_length=200)] = {}
     report: Report = Report()

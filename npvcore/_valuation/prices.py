@@ -55,7 +55,9 @@ class Prices:
     parts: list[tuple[str, int]]
 
     @classmethod
-    def of(cls, valuation: Valuation, arm: str, diagram: Diagram, scored: Mask | None = None) -> "Prices":
+    def of(
+        cls, valuation: Valuation, arm: str, diagram: Diagram, scored: Mask | None = None, origin: float = 0.0
+    ) -> "Prices":
         """``scored`` marks the states that have scores. A typed utility replaces them."""
         is_measured = (
             np.zeros(len(diagram.states), dtype=bool) if scored is None else scored & diagram.is_living
@@ -83,7 +85,7 @@ class Prices:
             (line.name, *each)
             for line in valuation.schedule
             if line.arm in (None, arm)
-            for each in charges(line, diagram)
+            for each in charges(line, diagram, origin)
         ]
         living, parts = diagram.is_living, cost_parts(valuation.schedule, diagram)
         return cls(

@@ -11,7 +11,7 @@ from npvcore._errors import InputError, unknown_name
 from npvcore._settings.schema import UNITS_PER_YEAR, Line
 
 
-def charges(line: Line, diagram: Diagram) -> Iterator[tuple[Shape, float]]:
+def charges(line: Line, diagram: Diagram, origin: float = 0.0) -> Iterator[tuple[Shape, float]]:
     """For each state that the line is charged in: the amount a year, or the amount that is paid once."""
     states = np.flatnonzero(diagram.is_living).tolist()
     if line.state is not None:
@@ -24,20 +24,26 @@ def charges(line: Line, diagram: Diagram) -> Iterator[tuple[Shape, float]]:
     cost = None if line.cost is None else line.cost * UNITS_PER_YEAR[f"{line.per}s"]
     is_limited = line.after > 0 or line.until is not None or line.at is not None
     for state in states:
-        # The clock of a state that no arrow leads to is the study's.
+        # The clock of a state that no arrow leads to is the study's, from the file's own time 0.
         on_state_clock = line.clock == "state" and is_limited and state in diagram.targets
-        until = math.inf if line.until is None else line.until
+        shift = origin * (line.clock == "state" and is_limited and not on_state_clock)
+        after, until = (max(end - shift, 0.0) for end in (line.after, line.until or math.inf))
+        at = None if line.at is None else round(line.at - shift, 12) if shift else line.at
+        if at is not None and at < 0:
+            after, until, at = 0.0, 0.0, None
         for amount, is_effect in ((cost, False), (line.utility, True)):
             if amount is not None:
-                yield Shape(state, on_state_clock, line.after, until, line.at, is_effect), amount
+                yield Shape(state, on_state_clock, after, until, at, is_effect), amount
 
 
-def shapes_of(lines: Sequence[Line], diagram: Diagram, arms: Sequence[str]) -> tuple[Shape, ...]:
+def shapes_of(
+    lines: Sequence[Line], diagram: Diagram, arms: Sequence[str], origin: float
+) -> tuple[Shape, ...]:
     """They do not depend on the amounts, so that a new amount refits nothing."""
     for line in lines:
         if line.arm is not None and line.arm not in arms:
             raise unknown_name("arm", line.arm, arms, f'the line "{line.name}"')
-    return tuple(dict.fromkeys(shape for line in lines for shape, _ in charges(line, diagram)))
+    return tuple(dict.fromkeys(shape for line in lines for shape, _ in charges(line, diagram, origin)))
 
 
 def cost_parts(lines: Sequence[Line], diagram: Diagram) -> list[tuple[str, int]]:

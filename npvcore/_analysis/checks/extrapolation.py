@@ -60,6 +60,8 @@ def check(analysis: Analysis) -> Verdict:
 def _outliving(analysis: Analysis) -> tuple[str, Remedy | None]:
     """In words, or nothing. With no life table, the built-in one is the yardstick if ages are known."""
     settings, general, remedy = analysis.settings, analysis.general, None
+    if general is not None and general.table is not None and settings.population.mortality_ratio >= 1:
+        return "", None
     if general is None or general.expected is None:
         general, remedy = None, next(iter(with_built_in_table(analysis.cohort, settings.population)), None)
         if remedy:

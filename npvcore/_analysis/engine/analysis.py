@@ -30,6 +30,7 @@ from npvcore._errors import listing, unknown_name
 from npvcore._estimation.bootstrap import Progress
 from npvcore._findings import Finding, Remedy
 from npvcore._settings.parsing import changed
+from npvcore._settings.scenarios import on_reset_sections
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.classic import NAMES
 from npvcore._valuation.discounting import Rates
@@ -56,7 +57,7 @@ class Analysis:
         progress: Progress | None = None,
         life_tables: LifeTables = NO_LIFE_TABLES,
     ) -> None:
-        cohort = cohort.accrued(settings.data.accrual, settings.model)
+        cohort = cohort.counted(settings.model).accrued(settings.data.accrual, settings.model)
         table = life_tables.table(settings.population) if settings.extrapolation else None
         self.general = General.of(cohort, settings.model, settings.population, table)
         self.lifetime = Lifetime.of(cohort, settings, self.general)
@@ -324,6 +325,8 @@ class Analysis:
                 self.settings.decision.parameters, self.settings.valuation, self.diagram
             ),
         )
+        for name in self.settings.scenarios:
+            found += on_reset_sections(self.settings, name)
         if not self.has_costs:
             found.append(
                 Finding("Every cost is zero, because the data hold none and no price is typed. Add prices.")

@@ -12,6 +12,7 @@ from npvcore._arrays import Floats
 from npvcore._data.clock import count_before, tolerance
 from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.histories import Histories
+from npvcore._data.histories.sampling import read_weights
 from npvcore._data.histories.tallies import Shape, charged, pieces_of, utility_curves
 from npvcore._data.histories.totals import ON_ENTRY, ON_LEAVING, Totals
 from npvcore._data.layouts.account import Account
@@ -51,7 +52,7 @@ class Cohort:
         self.by_arm = [
             AalenJohansen(histories.select(histories.patients.arm == arm)) for arm in range(len(self.arms))
         ]
-        self._given, self._weightings, self._dropouts = weights, Memo(4), Memo(3)
+        self._given, self._weightings, self._dropouts, self._counted = weights, Memo(4), Memo(3), Memo(2)
         self.models, self.routes, self.bootstraps, self.memo = Memo(4), Memo(12), Memo(40), Memo(3)
         self.populations, self.curves, self.tests, self._accrued = Memo(8), Memo(200), Memo(30), Memo(2)
         self._tallied, self.lifetimes, self.curve_fits = (
@@ -61,7 +62,25 @@ class Cohort:
         )
         self.as_read = self
         """The cohort with its undated totals still even."""
+        self.whole = self
+        """Of a cohort as read: the same with its patients of weight 0."""
         self.fitted_totals: FittedTotals[Cohort] | None = None
+
+    def counted(self, model: Model) -> "Cohort":
+        """Without the patients whose sampling weight is 0, so that they set nothing."""
+        whole, column = self.as_read.whole, model.weights
+
+        def compute() -> Cohort:
+            assert column is not None
+            weights, warnings = read_weights(whole.histories, column)
+            if weights.all():
+                return whole
+            account = replace(whole.account, warnings=whole.account.warnings + warnings)
+            cohort = Cohort(whole.histories.select(weights > 0), account)
+            cohort.whole = whole
+            return cohort
+
+        return whole if column is None else whole._counted.get(column, compute)
 
     def accrued(self, accrual: Accrual | None, model: Model) -> "Cohort":
         """With the money of the undated totals where ``accrual`` puts it."""

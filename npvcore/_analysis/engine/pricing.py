@@ -49,7 +49,7 @@ class Pricing:
         if measured == "curve":
             _refuse_without_scores(histories, settings)
             scored = diagram.is_living
-        shapes = shapes_of(valuation.schedule, diagram, cohort.arms)
+        shapes = shapes_of(valuation.schedule, diagram, cohort.arms, histories.origin)
         return cls(
             cohort,
             valuation,
@@ -61,7 +61,13 @@ class Pricing:
     def prices(self, valuation: Valuation | None = None) -> list[Prices]:
         """For each arm; with another valuation, one that differs in its amounts alone."""
         return [
-            Prices.of(valuation or self.valuation, arm, self.cohort.diagram, self.scored)
+            Prices.of(
+                valuation or self.valuation,
+                arm,
+                self.cohort.diagram,
+                self.scored,
+                self.cohort.histories.origin,
+            )
             for arm in self.cohort.arms
         ]
 
@@ -170,6 +176,8 @@ def refuse_unfit_budget(budget: Budget, arms: Sequence[str], reference: int, hor
 def _refuse_without_scores(histories: Histories, settings: Settings) -> None:
     assert histories.scores is not None
     lacking = np.bincount(histories.scores.patient, minlength=len(histories)) == 0
+    if histories.earlier_scores is not None:
+        lacking[histories.earlier_scores.patient] = False
     lacking &= histories.patients.exit > histories.patients.entry
     if lacking.any():
         ids = histories.patient_ids(np.flatnonzero(lacking))

@@ -1,7 +1,9 @@
 """Every family's fits for one arrow: in each arm, or in all arms together."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -14,11 +16,30 @@ from npvcore._data.histories.diagram import arrow_label
 from npvcore._estimation.arm_terms import ArmTerms
 from npvcore._estimation.lifetime.fitting import CurveFit, Fitter
 from npvcore._estimation.lifetime.likelihood import Spells
+from npvcore._estimation.linear import independent_columns
 from npvcore._settings.schema import FAMILIES, FamilyName, Model
 
 HALF_A_DAY = 0.5 / 365.25
 Background = Callable[[Ints, Floats], Floats]
 """The known hazard of some patients, each at a time on the study's clock."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """The patients of one arm, of one level of a covariate, or of both."""
+
+    arm: int | None
+    covariate: str | None = None
+    place: int = 0
+
+    def share(self, design: Design, arm: Ints | int, terms: Floats) -> Floats:
+        """Of each row of the design."""
+        share = design.shares(self.covariate, terms)[:, self.place] if self.covariate else np.ones(len(terms))
+        return share if self.arm is None else share * (arm == self.arm)
+
+    def label(self, design: Design, arms: Sequence[str]) -> str:
+        parts = [f"{self.covariate} = {design.levels(self.covariate)[self.place]}"] if self.covariate else []
+        return " in ".join(parts + [arms[self.arm]] if self.arm is not None else parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +54,14 @@ class Group:
     """Each of these two is for the spells."""
     terms: ArmTerms
     left_out: tuple[str, ...]
-    """Covariates' terms that these events cannot carry."""
+    """Covariates with which the likelihood has no maximum."""
     fitter: Fitter
+    design: Design
+    levels: list[Level]
+    """The cells of the spells."""
+    absent: list[Level]
+    """Levels that nobody at risk has. They take the covariate's mean among those who moved."""
+    of_movers: Floats
     memo: Memo = field(default_factory=lambda: Memo(12))
 
     def influences(self, name: FamilyName) -> Floats:
@@ -53,19 +80,54 @@ class Curve:
     arm: int
     group: Group
     fit: CurveFit
+    on_state_clock: bool
 
     def x(self, terms: Floats) -> Floats:
         """Shape (profiles, coefficients), from rows of the design."""
-        return self.group.terms.values(self.arm, terms)
+        group, filled = self.group, terms.copy()
+        for level in group.absent:
+            assert level.covariate is not None
+            covariate, columns = (
+                group.design.covariates[level.covariate],
+                group.design.columns([level.covariate]),
+            )
+            if covariate.levels is not None:
+                row = covariate.encode(np.array([1.0 * level.place])) - group.design.centre[columns]
+                gap = group.of_movers[columns] - row / group.design.scale[columns]
+                filled[:, columns] += level.share(group.design, self.arm, terms)[:, None] * gap
+        return group.terms.values(self.arm, filled)
+
+    @property
+    def zero_levels(self) -> list[Level]:
+        return list(compress(self.group.levels, self.fit.is_zero))
+
+    @property
+    def is_zero(self) -> bool:
+        return not self.fit.is_fitted[self.group.arm == self.arm].any()
+
+    @property
+    def directions(self) -> int:
+        """In which the curve can change: its location, and each shape."""
+        return 1 + len(self.fit.shapes)
+
+    def location(self, terms: Floats) -> Floats:
+        return self.x(terms) @ self.fit.coefficients
+
+    def influences(self) -> tuple[Floats, Ints]:
+        """On the parameters, and whose they are."""
+        return self.group.influences(self.fit.name), self.group.patients
 
     def cumulative(self, times: Floats, terms: Floats, change: Floats | None = None) -> Floats:
         """Shape (profiles, ascending times), with the location and the shapes changed a little on request."""
-        location, shapes = (self.x(terms) @ self.fit.coefficients)[:, None], self.fit.shapes
+        location, shapes = self.location(terms)[:, None], self.fit.shapes
         if change is not None:
             location, shapes = location + change[0], shapes + change[1:]
         with np.errstate(all="ignore"):
             values = self.fit.family.cumulative(np.maximum(times, 1e-300), location, shapes)
-        return np.where(times > 0, np.nan_to_num(values, nan=1e300, posinf=1e300), 0.0)
+        values = np.where(times > 0, np.nan_to_num(values, nan=1e300, posinf=1e300), 0.0)
+        for level in self.zero_levels:
+            values *= (1 - level.share(self.group.design, self.arm, terms)).clip(0, 1)[:, None]
+        return values
 
 
 class ArrowCurves:
@@ -78,7 +140,9 @@ class ArrowCurves:
         is_reset: bool,
         is_shared: bool,
         background: Background | None,
+        fixed_arms: tuple[int, ...] = (),
     ) -> None:
+        """In ``fixed_arms`` the move comes at a set time, and takes no curve."""
         cohort, stays = observed.cohort, observed.stays
         self.arrow, self.ends, self.is_reset = arrow, cohort.diagram.arrows[arrow], is_reset
         self.label, self.is_excess = arrow_label(*self.ends), background is not None
@@ -89,12 +153,12 @@ class ArrowCurves:
             observed.weights[stays.patient] * stays.factor > 0
         )
         self._arm = cohort.histories.patients.arm[stays.patient]
-        moving = tuple(np.unique(self._arm[at_risk & (stays.arrow == arrow)]).tolist())
+        moving = tuple(np.setdiff1d(self._arm[at_risk & (stays.arrow == arrow)], fixed_arms).tolist())
         interactions = model.interactions if is_shared else ()
-        terms = ArmTerms.of(design, cohort.arms, covariates, interactions, contrasts=is_shared, constant=True)
+        self._covariates, self._interactions, self._is_shared = covariates, interactions, is_shared
         together = [moving] if is_shared and moving else [(arm,) for arm in moving]
         self.groups = [
-            self._group(arms, np.flatnonzero(at_risk & np.isin(self._arm, arms)), terms) for arms in together
+            self._group(arms, np.flatnonzero(at_risk & np.isin(self._arm, arms))) for arms in together
         ]
 
     def group_of(self, arm: int) -> Group | None:
@@ -108,44 +172,62 @@ class ArrowCurves:
     def is_sound(self, name: FamilyName, groups: Sequence[Group] | None = None) -> bool:
         return all(own.fitter[name].unsound is None for own in (self.groups if groups is None else groups))
 
-    def _group(self, arms: tuple[int, ...], rows: Ints, terms: ArmTerms) -> Group:
+    def _group(self, arms: tuple[int, ...], rows: Ints) -> Group:
         stays = self._observed.stays.take(rows)
         patients, number = np.unique(stays.patient, return_inverse=True)
         moved, zero = stays.arrow == self.arrow, stays.entered * self.is_reset
         start, stop = stays.start - zero, stays.stop - zero
         stop = np.where((stop <= tolerance(stays.stop)) & (stays.arrow >= 0), HALF_A_DAY, stop)
         by_stay = self._design.of_stays(rows) if self._design.terms else np.zeros((len(rows), 0))
-        x = terms.values(self._arm[rows], by_stay)
+        design, arm = self._design, self._arm[rows]
+        weights = self._observed.weights[stays.patient] * stays.factor
         known = (
             self._background(stays.patient, stays.stop) * moved if self._background else np.zeros(len(rows))
         )
-        spells, weights = (
-            Spells(number, start, stop, moved, x, known),
-            self._observed.weights[stays.patient] * stays.factor,
-        )
 
-        usable = _independent(x)
-        kept = [own for own in usable if terms.column[own] < 0 or not _separates(x[:, own], moved)]
-        fitter = Fitter(replace(spells, x=x[:, kept]), weights)
-        if fitter["exponential"].unsound and (terms.column[kept] >= 0).any():
-            kept = [own for own in kept if terms.column[own] < 0]
-            fitter = Fitter(replace(spells, x=x[:, kept]), weights)
-        left_out = tuple(terms.names[own] for own in usable if own not in kept)
-        names = [terms.names[own] for own in kept]
-        own_terms = ArmTerms(names, terms.column[kept], terms.arm[kept], terms.scale[kept])
-        return Group(arms, patients, self._arm[rows], stays.factor, own_terms, left_out, fitter)
+        def group_with(covariates: list[str]) -> Group:
+            terms = ArmTerms.of(
+                design,
+                self._observed.cohort.arms,
+                covariates,
+                self._interactions,
+                contrasts=self._is_shared,
+                constant=True,
+            )
+            x = terms.values(arm, by_stay)
+            kept = independent_columns(x.T @ x, 1e-8 * len(x))
+            terms = ArmTerms(
+                list(compress(terms.names, kept)), terms.column[kept], terms.arm[kept], terms.scale[kept]
+            )
+            levels = [Level(one) for one in arms] + [
+                Level(one, name, place)
+                for name in covariates
+                for one in (None, *(arms if name in self._interactions else ()))
+                for place in range(len(design.levels(name)))
+            ]
+            cells = np.column_stack([level.share(design, arm, by_stay) > 0.5 for level in levels])
+            is_seen = cells.any(axis=0)
+            return Group(
+                arms,
+                patients,
+                arm,
+                stays.factor,
+                terms,
+                tuple(name for name in self._covariates if name not in covariates),
+                Fitter(Spells(number, start, stop, moved, x[:, kept], known, cells[:, is_seen]), weights),
+                design,
+                list(compress(levels, is_seen)),
+                [level for level in compress(levels, ~is_seen) if level.arm is None],
+                np.average(by_stay[moved], 0, weights[moved]) if design.terms else np.zeros(0),
+            )
+
+        # Covariates are given up one at a time, each time the one whose effect runs furthest.
+        covariates = list(self._covariates)
+        while (fit := (group := group_with(covariates)).fitter["exponential"]).fault and covariates:
+            covariates.remove(max(covariates, key=partial(_widest_effect, group, fit)))
+        return group
 
 
-def _independent(x: Floats) -> list[int]:
-    """The columns that do not repeat those before them."""
-    gram, kept = x.T @ x, list[int]()
-    for column in range(x.shape[1]):
-        explained = gram[column, kept] @ np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept, column])
-        if gram[column, column] - explained > 1e-8 * len(x):
-            kept.append(column)
-    return kept
-
-
-def _separates(values: Floats, moved: np.ndarray) -> bool:
-    """Whether every move is at one end of a term's range, which makes its coefficient infinite."""
-    return any(np.allclose(values[moved], end) for end in (values.min(), values.max()))
+def _widest_effect(group: Group, fit: CurveFit, covariate: str) -> float:
+    terms = np.isin(group.terms.column, group.design.columns([covariate]))
+    return float(np.ptp(fit.sample.spells.x[:, terms] @ np.nan_to_num(fit.coefficients[terms])))

@@ -2,19 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from npvcore._analysis.engine.cohort import Cohort
-from npvcore._analysis.lifetime.frame import MOMENT, Frame, window_of
+from npvcore._analysis.lifetime.cost_effects import CostEffects, FittedEffects
+from npvcore._analysis.lifetime.course import Course
+from npvcore._analysis.lifetime.fixed_length import MOMENT
+from npvcore._analysis.lifetime.frame import Frame, window_of
 from npvcore._analysis.lifetime.lifetime import Lifetime
 from npvcore._arrays import Floats, Ints, Mask, divide
 from npvcore._data.clock import count_before, count_through
 from npvcore._data.histories.diagram import arrow_label
 from npvcore._data.histories.tallies import Shape
 from npvcore._errors import listing
+from npvcore._settings.schema import Model
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -23,15 +28,21 @@ FEWEST_PATIENTS = 5
 OWN, ALL_PERIODS, ALL_ARMS = range(3)
 
 
+class Part(NamedTuple):
+    course: Course
+    per_unit: Floats
+    """Shape (steps, streams, bands, kinds): the charge for each of the course's years and moves."""
+
+
 class Charges(ABC):
     """*Streams* are the states and then the diagram's arrows. *Kinds* are the total and the categories."""
 
     @abstractmethod
-    def per_unit(self, frame: Frame, arm: int, weights: Floats | None = None) -> Floats:
-        """Shape (steps, streams, bands, kinds)."""
+    def parts(self, course: Course, weights: Floats | None = None) -> list[Part]:
+        """The course itself, and then any marked one. Their charges add."""
 
-    def influences(self, frame: Frame, arm: int, units: Floats, worth: Floats) -> Floats | float:
-        """On ``units`` (results, steps, streams, bands) times their ``worth`` (results, streams, kinds)."""
+    def influences(self, course: Course, discount: Floats, worth: Floats) -> Floats | float:
+        """By way of the charges, with a ``discount`` (results, steps) and ``worth`` (results, streams, kinds)."""
         return 0.0
 
 
@@ -41,49 +52,100 @@ class ShapeCharges(Charges):
     def __init__(self, cohort: Cohort, shape: Shape) -> None:
         self._shape, self._streams = shape, len(cohort.diagram.states) + len(cohort.diagram.arrows)
 
-    def per_unit(self, frame: Frame, arm: int, weights: Floats | None = None) -> Floats:
+    def parts(self, course: Course, weights: Floats | None = None) -> list[Part]:
+        frame = course.frame
         (low, high), edges = window_of(self._shape), frame.network.edges
         result = np.zeros((len(frame.middles), self._streams, frame.bands, 1))
         result[:, self._shape.state, (edges > low) & (edges <= high)] = (
             1 if self._shape.at is None else 1 / MOMENT
         )
-        return result
+        return [Part(course, result)]
+
+
+@dataclass(frozen=True)
+class _Levels:
+    """Each of the first two has the shape (cells, kinds)."""
+
+    plain: Floats
+    marked: Floats
+    """For each unit of a profile's mark."""
+    exposure: Floats
+    """What the costs were divided by."""
+    effects: FittedEffects | None
 
 
 class MeanCosts(Charges):
-    """In each *cell* (arm, stream, period), the cost over the years observed, or over the moves."""
+    """In each *cell* (arm, stream, period), the cost over the years observed, or over the moves.
 
-    def __init__(self, cohort: Cohort, lifetime: Lifetime) -> None:
-        self._cohort, self._lifetime, self._breaks = cohort, lifetime, lifetime.cost_periods
+    With covariates, and C the cost, E the exposure and M the exposure times the marks, a profile pays its
+    mark times C / M under the log link, and its mark plus (C − M) / E under the identity link.
+    """
+
+    def __init__(self, cohort: Cohort, lifetime: Lifetime, model: Model) -> None:
+        self._cohort, self._lifetime, self._breaks, self._model = (
+            cohort,
+            lifetime,
+            lifetime.cost_periods,
+            model,
+        )
         diagram, histories = cohort.diagram, cohort.histories
         self._states, self._kinds = len(diagram.states), 1 + len(histories.categories)
         self.shape = (len(cohort.arms), self._states + len(diagram.arrows), len(self._breaks) + 1)
         self.are_any = bool(len(histories.accruals) or len(histories.lumps))
         self._weights = cohort.weighting(lifetime.model).weights
 
-    def per_unit(self, frame: Frame, arm: int, weights: Floats | None = None) -> Floats:
-        means = self.means if weights is None else self._means(weights)
-        return np.asarray(means[arm, np.arange(self.shape[1])[:, None], self._periods(frame)])
+    def parts(self, course: Course, weights: Floats | None = None) -> list[Part]:
+        levels = self.levels if weights is None else self._levels(weights)
+        cells = (course.arm, np.arange(self.shape[1])[:, None], self._periods(course.frame))
+        if (effects := levels.effects) is None:
+            return [Part(course, levels.plain[cells])]
+        marked = course.memo.get(effects, lambda: course.marked(effects.marks(self._x(course, effects))))
+        return [Part(course, levels.plain[cells]), Part(marked, levels.marked[cells])]
 
-    def influences(self, frame: Frame, arm: int, units: Floats, worth: Floats) -> Floats | float:
+    def influences(self, course: Course, discount: Floats, worth: Floats) -> Floats | float:
         if not self.are_any or not worth.any():
             return 0.0
-        in_period = self._periods(frame)[..., None] == np.arange(self.shape[2])
-        by_mean = np.einsum("rksb,ksbp->rsp", units, 1.0 * in_period)[..., None] * worth[:, :, None]
-        by_cost = divide(by_mean, self._pooled(self._totals(self._exposure, self._weights))[arm])
-        by_exposure = -(by_cost * self.means[arm]).sum(axis=3, keepdims=True)
-        rows = self._unpooled(by_cost, arm) @ self._costs + self._unpooled(by_exposure, arm) @ self._exposure
-        return np.asarray(rows * self._weights)
+        frame, arm, levels, effects = course.frame, course.arm, self.levels, self.levels.effects
+        in_period = 1.0 * (self._periods(frame)[..., None] == np.arange(self.shape[2]))
+        is_log = effects is not None and effects.model.log_link
+        charged = self.parts(course)[is_log].course
+        units = np.einsum(
+            "rk,ksb,ksbp->rsp",
+            discount,
+            frame.amounts(charged.values)[:, : self.shape[1]],
+            in_period,
+            optimize=True,
+        )
+        by_cost = divide(units[..., None] * worth[:, :, None], levels.exposure[arm])
+        by_exposure, by_marked = (
+            -self._unpooled((by_cost * level[arm]).sum(axis=3, keepdims=True), arm)
+            for level in (levels.plain, levels.marked)
+        )
+        rows = self._unpooled(by_cost, arm) @ self._by_patient[0] + by_exposure @ self._by_patient[1]
+        if effects is None:
+            return np.asarray(rows * self._weights)
+        rows = (rows + by_marked @ self._by_patient[2]) * self._weights
+        # The coefficients move the levels, by way of the marked exposure, and each profile's marks.
+        by_coefficient = np.tensordot(by_marked, effects.exposure_slopes, 1)
+        of_marked = frame.worth(discount, self.parts(course)[1].per_unit, worth)
+        for kind, slopes in enumerate(effects.slopes(self._x(course, effects)).swapaxes(0, 1)):
+            by_coefficient[:, kind] += course.by_profile(frame.marked(of_marked, np.eye(2)[[kind]])) @ slopes
+        return np.asarray(rows + np.tensordot(by_coefficient, effects.influences, 2))
 
     @cached_property
+    def levels(self) -> _Levels:
+        return self._levels(self._weights)
+
+    @property
     def means(self) -> Floats:
-        """Shape (cells, kinds)."""
-        return self._means(self._weights)
+        """Shape (cells, kinds); with covariates, at their means."""
+        is_log = self.levels.effects is not None and self.levels.effects.model.log_link
+        return self.levels.marked if is_log else self.levels.plain
 
     @cached_property
     def basis(self) -> Ints:
         """Of each cell's mean: its own patients, or if too few, those of all periods or all arms."""
-        exposure = self._exposure.tocoo()
+        exposure = self._by_patient[1].tocoo()
         seen = (exposure.data > 0) & (self._weights[exposure.col] > 0)
         cell, patient = exposure.row[seen].astype(np.int64), exposure.col[seen]
         in_cell = np.bincount(cell, minlength=np.prod(self.shape)).reshape(self.shape)
@@ -115,13 +177,62 @@ class MeanCosts(Charges):
                     f"{listing(names)}, so past the data it takes the mean of {words}."
                 )
 
-    def _means(self, weights: Floats) -> Floats:
+    def _levels(self, weights: Floats) -> _Levels:
+        none = np.zeros((*self.shape, self._kinds))
         if not self.are_any:
-            return np.zeros((*self.shape, self._kinds))
-        return divide(*(self._pooled(self._totals(own, weights)) for own in (self._costs, self._exposure)))
+            return _Levels(none, none, none, None)
+        cost, exposure = (self._totals(matrix, weights) for matrix in self._by_patient[:2])
+        if self._effects is None:
+            return _Levels(divide(cost, exposure), none, exposure, None)
+        effects = self._usual_effects if weights is self._weights else self._effects.fit(weights)
+        marked = self._totals(effects.marked_exposure, weights[self._effects.patient])
+        if self._effects.log_link:
+            return _Levels(none, divide(cost, marked), marked, effects)
+        # What the covariates add divides among the categories as the stream's whole cost does.
+        whole = (
+            np.asarray(self._by_patient[0] @ self._weights)
+            .reshape(none.shape)
+            .sum(axis=(0, 2), keepdims=True)
+        )
+        shares = (none + np.divide(whole, whole[..., :1], out=0 * whole, where=whole[..., :1] != 0)) * (
+            exposure > 0
+        )
+        return _Levels(divide(cost - shares * marked, exposure), shares, exposure, effects)
+
+    @cached_property
+    def _effects(self) -> CostEffects | None:
+        if self._model.method != "regression" or not self._model.of_costs:
+            return None
+        stream = np.indices(self.shape)[1].ravel()
+        totals = self._costs()[:: self._kinds]
+        return CostEffects(
+            self._cohort.histories, self._model, totals, self._exposure(), stream >= self._states, stream
+        )
+
+    @cached_property
+    def _usual_effects(self) -> FittedEffects:
+        assert self._effects is not None
+        return self._effects.fit(self._weights)
+
+    def _x(self, course: Course, effects: FittedEffects) -> Floats:
+        terms = effects.model.design.terms_from(course.ending.design, course.ending.terms)
+        return effects.model.terms.values(course.arm, terms)
+
+    @cached_property
+    def _by_patient(self) -> list["csr_array"]:
+        """Shape (cells × kinds, patients): the costs, the exposure, and any marked exposure."""
+        from scipy.sparse import csr_array
+
+        patient = self._lifetime.observed_in(self._cohort).stays.patient
+        stays = np.arange(len(patient))
+        of_patient = csr_array(
+            (np.ones(len(stays)), (stays, patient)), shape=(len(stays), len(self._weights))
+        )
+        marked = [self._usual_effects.marked_exposure] if self._effects else []
+        return [matrix @ of_patient for matrix in (self._costs(), self._exposure(), *marked)]
 
     def _totals(self, matrix: "csr_array", weights: Floats) -> Floats:
-        return np.asarray(matrix @ weights).reshape(*self.shape, -1)
+        return self._pooled(np.asarray(matrix @ weights).reshape(*self.shape, -1))
 
     def _pooled(self, totals: Floats) -> Floats:
         of_arm = totals.sum(axis=2, keepdims=True)
@@ -141,7 +252,6 @@ class MeanCosts(Charges):
         by_step = count_before(self._breaks, frame.middles)
         return np.where(self._lifetime.is_reset[state, None], by_band, by_step[:, None, None])
 
-    @cached_property
     def _exposure(self) -> "csr_array":
         stays = self._lifetime.observed_in(self._cohort).stays
         every, moved = np.arange(len(stays)), np.flatnonzero(stays.arrow >= 0)
@@ -151,7 +261,6 @@ class MeanCosts(Charges):
             stay, np.append(stays.start, stays.stop[moved]), stays.stop[stay], amount, of_move, None
         )
 
-    @cached_property
     def _costs(self) -> "csr_array":
         own = self._lifetime.observed_in(self._cohort).money
         return self._matrix(own.stay, own.start, own.stop, own.amount, own.of_move, own.category)
@@ -159,7 +268,7 @@ class MeanCosts(Charges):
     def _matrix(
         self, stay: Ints, start: Floats, stop: Floats, amount: Floats, of_move: Mask, category: Ints | None
     ) -> "csr_array":
-        """Shape (cells × kinds, patients). A stay whose cost is unknown counts for nothing."""
+        """Shape (cells × kinds, stays). A stay whose cost is unknown counts for nothing."""
         from scipy.sparse import csr_array
 
         stays = self._lifetime.observed_in(self._cohort).stays
@@ -170,7 +279,7 @@ class MeanCosts(Charges):
         stream = np.where(of_move, self._states + stays.arrow[stay], state)
         first_cell = (self._cohort.histories.patients.arm[patient] * self.shape[1] + stream) * self.shape[2]
         ends, at_once = np.concatenate([[0], self._breaks, [np.inf]]), count_before(self._breaks, stop)
-        result = csr_array((np.prod(self.shape) * kinds, len(self._weights)))
+        result = csr_array((np.prod(self.shape) * kinds, len(stays)))
         for period in range(self.shape[2]):
             inside = np.minimum(stop, ends[period + 1]) - np.maximum(start, ends[period])
             part = np.where(
@@ -179,5 +288,5 @@ class MeanCosts(Charges):
             own = np.flatnonzero(part * amount)
             for kind in [0 * own, 1 + category[own]] if category is not None and kinds > 1 else [0 * own]:
                 place = (first_cell[own] + period) * kinds + kind
-                result += csr_array(((part * amount)[own], (place, patient[own])), shape=result.shape)
+                result += csr_array(((part * amount)[own], (place, stay[own])), shape=result.shape)
         return result

@@ -6,6 +6,7 @@ that the errors at any rate and horizon are one product of matrices.
 """
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from npvcore._analysis.engine.memo import Memo
 from npvcore._analysis.lifetime.frame import Frame, Tables
-from npvcore._analysis.lifetime.lifetime import Chosen, Lifetime
+from npvcore._analysis.lifetime.lifetime import Lifetime, Moves
 from npvcore._analysis.routes.route import Ending, Route
 from npvcore._arrays import Floats, Ints, divide, sum_by, sums_by
 from npvcore._data.clock import tolerance
@@ -38,6 +39,16 @@ class _Source:
 
 
 @dataclass(frozen=True)
+class _Profiles:
+    mass: Floats
+    terms: Floats
+    """Of the curves' design."""
+    tables: Tables
+    background: Floats
+    marks: Floats | None
+
+
+@dataclass(frozen=True)
 class _Entrants:
     """The patients who are observed in a tracked state where the curves take over, each in a cohort."""
 
@@ -55,12 +66,12 @@ class Projection:
 
     @cached_property
     def usual(self) -> list["Course"]:
-        return self._courses(self.route.start, self.lifetime.chosen, None)
+        return self._courses(self.route.start, self.lifetime.moves, None)
 
     def of(self, start: Start) -> list["Course"]:
         if start == self.route.start:
             return self.usual
-        return self._later.get(start, lambda: self._courses(start, self.lifetime.chosen, None))
+        return self._later.get(start, lambda: self._courses(start, self.lifetime.moves, None))
 
     def refitted(self, weights: Floats) -> list["Course"]:
         return self._resampled.get(
@@ -84,7 +95,7 @@ class Projection:
     def frame(self) -> Frame:
         return Frame(self.lifetime, self.shapes, self.lifetime.start, self.end)
 
-    def _courses(self, start: Start, chosen: Chosen, weights: Floats | None) -> list["Course"]:
+    def _courses(self, start: Start, moves: Moves, weights: Floats | None) -> list["Course"]:
         lifetime, usual = self.lifetime, self.route.weighting.weights
         if not self.is_past_data(start):
             endings = self.route.endings(start, lifetime.start, weights)
@@ -95,7 +106,7 @@ class Projection:
                     start,
                     arm,
                     own,
-                    chosen,
+                    moves,
                     self._entrants[arm],
                     usual if weights is None else weights,
                 )
@@ -107,7 +118,7 @@ class Projection:
             mass, there = np.zeros_like(own.ending.mass), own.profiles_at(start.time)[:, start.state]
             mass[start.state] = there if there.sum() > 1e-9 else own.ending.mass.sum(axis=0)
             ending = replace(own.ending, mass=mass / mass.sum())
-            courses.append(Course(self, frame, start, own.arm, ending, chosen, {}, usual))
+            courses.append(Course(self, frame, start, own.arm, ending, moves, {}, usual))
         return courses
 
     @cached_property
@@ -137,16 +148,15 @@ class Course:
         start: Start,
         arm: int,
         ending: Ending,
-        chosen: Chosen,
+        moves: Moves,
         entrants: dict[int, _Entrants],
         weights: Floats,
     ) -> None:
         self.frame, self.arm, self.ending = frame, arm, ending
         self._projection, self._start, self._entrants, self._weights = projection, start, entrants, weights
-        self._curves = frame.curves_of(chosen, arm)
-        self._terms = ending.terms
-        if ending.design is not None:
-            self._terms = frame.lifetime.design.terms_from(ending.design, ending.terms)
+        self._curves = frame.curves_of(moves, arm)
+        self._marks: Floats | None = None
+        self.memo = Memo(4)
         shares, durations = self._cohorts = (
             np.zeros((frame.states, _COHORTS)),
             np.zeros((frame.states, _COHORTS)),
@@ -159,8 +169,21 @@ class Course:
                 size / size.sum(),
                 divide(sum_by(own.cohort, weight * own.duration, _COHORTS), size),
             )
-        self._each = frame.courses(arm, self._tables(self._terms), ending.mass, self._cohorts)
+        self._each = self._run(self._profiles(ending.mass, ending.terms), self._cohorts)
         self.values = self._each.sum(axis=0)
+
+    def marked(self, marks: Floats) -> "Course":
+        """With each profile's years, and its moves, times its two ``marks`` (profiles, 2)."""
+        course = copy(self)
+        for name in ("_few", "_by_cohorts", "_sources"):
+            vars(course).pop(name, None)
+        course._marks, course._each = marks, self.frame.marked(self._each, marks)
+        course.values = course._each.sum(axis=0)
+        return course
+
+    def by_profile(self, worth: Floats) -> Floats:
+        """Shape (results, profiles): the sums of each one's course times ``worth``."""
+        return worth.reshape(len(worth), -1) @ self._each.reshape(len(self._each), -1).T
 
     def profiles_at(self, time: float) -> Floats:
         """Shape (profiles, states)."""
@@ -172,36 +195,54 @@ class Course:
         rows = np.zeros((len(worth), len(self._weights)))
         if len(self._each) > 1 and self._start == route.start:
             # How much more each profile comes to than the mean patient in its state.
-            own = flat @ self._each.reshape(len(self._each), -1).T
+            own = self.by_profile(worth)
             own -= flat @ self._by_cohorts[0].reshape(self.frame.states, -1).T @ self.ending.mass
             rows += route.through_profiles(own - np.outer(own.sum(axis=1), self.ending.mass.sum(axis=0)))
         for source in self._sources:
             rows[:, source.patients] += flat @ source.slopes.reshape(len(source.rows), -1).T @ source.rows
         return rows
 
-    def _tables(self, terms: Floats) -> Tables:
-        return {key: self.frame.table(key[0], curve, terms) for key, curve in self._curves.items()}
+    def _profiles(self, mass: Floats, terms: Floats, marks: Floats | None = None) -> _Profiles:
+        """From rows of the route's design."""
+        frame, design = self.frame, self.ending.design
+        of_curves = frame.lifetime.design.terms_from(design, terms)
+        tables = {key: frame.table(curve, of_curves) for key, curve in self._curves.items()}
+        return _Profiles(mass, of_curves, tables, frame.background(design, terms), marks)
+
+    def _run(self, profiles: _Profiles, cohorts: tuple[Floats, Floats]) -> Floats:
+        each = self.frame.courses(self.arm, profiles.tables, profiles.background, profiles.mass, cohorts)
+        return each if profiles.marks is None else self.frame.marked(each, profiles.marks)
 
     @cached_property
-    def _few(self) -> tuple[Floats, Floats, Tables]:
-        """The mass, terms and hazards of a few profiles that stand for all of them in the errors."""
-        mass, terms = self.ending.mass, self._terms
+    def _few(self) -> _Profiles:
+        """A few profiles that stand for all of them in the errors."""
+        mass, terms, marks = self.ending.mass, self.ending.terms, self._marks
         if len(terms) > 2**_HALVINGS_FOR_ERRORS:
-            locations = [curve.x(terms) @ curve.fit.coefficients for curve in self._curves.values()]
-            features = np.column_stack([np.zeros(len(terms)), *locations])
-            cell = np.unique(
-                halved(features, np.zeros(len(terms), dtype=np.int64), _HALVINGS_FOR_ERRORS),
-                return_inverse=True,
-            )[1]
+            every = self._profiles(mass, terms)
+            features = [curve.location(every.terms) for curve in self._curves.values()]
+            features.append(np.log(every.background[:, 0] + 1e-9))
+            if marks is not None:
+                features += list(divide(marks, np.abs(marks).mean(axis=0)).T)
+            cell = halved(
+                np.column_stack(features), np.zeros(len(terms), dtype=np.int64), _HALVINGS_FOR_ERRORS
+            )
+            cell = np.unique(cell, return_inverse=True)[1]
             alive, cells = self.frame.network.is_living @ mass + 1e-300, cell.max() + 1
-            terms = (sums_by(cell, terms.T * alive, cells) / sum_by(cell, alive, cells)).T
-            mass = sums_by(cell, mass, cells)
-        return mass, terms, self._tables(terms)
+
+            def means(values: Floats) -> Floats:
+                return (sums_by(cell, values.T * alive, cells) / sum_by(cell, alive, cells)).T
+
+            mass, terms, marks = (
+                sums_by(cell, mass, cells),
+                means(terms),
+                None if marks is None else means(marks),
+            )
+        return self._profiles(mass, terms, marks)
 
     @cached_property
     def _by_cohorts(self) -> tuple[Floats, dict[int, Floats]]:
         """The course of a probability of 1 in each state; and its parts, by groups of cohorts."""
-        (mass, _, tables), (shares, durations) = self._few, self._cohorts
+        mass, (shares, durations) = self._few.mass, self._cohorts
         whole, parts = np.zeros((self.frame.states, *self.values.shape)), {}
         group = np.arange(_COHORTS) // _COHORTS_TOGETHER
         for state in np.flatnonzero(mass.any(axis=1)).tolist():
@@ -210,7 +251,7 @@ class Course:
             parts[state] = np.zeros((group[-1] + 1, *self.values.shape))
             for own in np.unique(group[shares[state] > 0]):
                 cohorts = shares * (group == own), durations
-                parts[state][own] = self.frame.courses(self.arm, tables, alone, cohorts).sum(axis=0)
+                parts[state][own] = self._run(replace(self._few, mass=alone), cohorts).sum(axis=0)
             whole[state] = parts[state].sum(axis=0)
         return whole, parts
 
@@ -252,14 +293,14 @@ class Course:
                 yield _Source(slopes, divide(members, size[:, None]), entrants.patients)
 
     def _of_curves(self) -> Iterator[_Source]:
-        mass, terms, tables = self._few
-        usual = self.frame.courses(self.arm, tables, mass, self._cohorts)
+        few = self._few
+        usual = self._run(few, self._cohorts)
         for key, curve in self._curves.items():
             slopes = []
-            for change in _STEP * np.eye(1 + len(curve.fit.shapes)):
-                changed = tables | {key: self.frame.table(key[0], curve, terms, change)}
-                slope = (self.frame.courses(self.arm, changed, mass, self._cohorts) - usual) / _STEP
+            for change in _STEP * np.eye(curve.directions):
+                tables = few.tables | {key: self.frame.table(curve, few.terms, change)}
+                slope = (self._run(replace(few, tables=tables), self._cohorts) - usual) / _STEP
                 slopes.append(
-                    np.tensordot(curve.x(terms).T, slope, 1) if change[0] else slope.sum(axis=0)[None]
+                    np.tensordot(curve.x(few.terms).T, slope, 1) if change[0] else slope.sum(axis=0)[None]
                 )
-            yield _Source(np.vstack(slopes), curve.group.influences(curve.fit.name), curve.group.patients)
+            yield _Source(np.vstack(slopes), *curve.influences())

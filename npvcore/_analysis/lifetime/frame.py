@@ -1,21 +1,29 @@
 """The steps, arrows and assumptions within which the curves are run."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from npvcore._analysis.lifetime.arrow_curves import Curve
-from npvcore._analysis.lifetime.lifetime import Chosen, Lifetime
+from npvcore._analysis.lifetime.fixed_length import MOMENT, FixedLength
+from npvcore._analysis.lifetime.lifetime import Lifetime, Moves
 from npvcore._arrays import Floats, running_total
+from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.tallies import Shape
-from npvcore._data.layouts.states import names_death
 from npvcore._estimation.lifetime.projection import Hazards, Network, durations_to, project, steps_from
 
-MOMENT = 1e-6
-"""What is paid once, at a time in a state, is spread over so many years."""
 _FASTEST = 1e6
-Tables = dict[tuple[int, int], Floats]
-"""By arrow and by role, which is 1 for the reference arm's: hazards (profiles, ·) as `Hazards` has them."""
+
+
+class Table(NamedTuple):
+    values: Floats
+    """(profiles, ·), as `Hazards` has them."""
+    on_state_clock: bool
+
+
+Tables = dict[tuple[int, int], Table]
+"""By arrow and by role, which is 1 for the reference arm's."""
 
 
 def window_of(shape: Shape) -> tuple[float, float]:
@@ -33,18 +41,22 @@ class Frame:
     """
 
     def __init__(self, lifetime: Lifetime, shapes: Sequence[Shape], begin: float, end: float) -> None:
-        self.lifetime, settings = lifetime, lifetime.settings
+        self.lifetime, settings, histories = lifetime, lifetime.settings, lifetime.cohort.histories
+        jumps = [edge for move in lifetime.fixed.values() for edge in move.window]
         marks = [
             *lifetime.cost_periods,
+            *(edge - histories.origin for edge in jumps),
             *(settings.waning or ()),
             *([settings.cure.after] if settings.cure else []),
         ]
         scale = float(lifetime.cohort.follow_up.max())
         self.times = steps_from(begin, end, scale, marks)
-        self.network = network = _network(lifetime, shapes)
+        self.network = network = _network(lifetime, shapes, jumps)
         self.states, self.bands = len(network.is_living), len(network.edges)
         self.streams = self.states + len(network.sources)
-        self._durations = durations_to(end, scale) if network.is_reset.any() else np.zeros(2)
+        self._durations = np.zeros(2)
+        if network.is_reset.any():
+            self._durations = np.union1d(durations_to(end + max(histories.origin, 0), scale), jumps)
         self.middles = middles = (self.times[:-1] + self.times[1:]) / 2
 
         self._waning = np.zeros(len(middles))
@@ -54,41 +66,45 @@ class Frame:
         self._is_active = np.ones((self.states, len(middles)), dtype=bool)
         if settings.cure:
             self._is_active[lifetime.cured] = middles < settings.cure.after
-        general = np.zeros(len(middles))
-        if lifetime.expected is not None:
-            general = lifetime.population.mortality_ratio * lifetime.expected.hazards(self.times)
-        self._floor, self._added = (0 * general, general) if lifetime.is_added else (general, 0 * general)
 
-    def curves_of(self, chosen: Chosen, arm: int) -> dict[tuple[int, int], Curve]:
+    def curves_of(self, moves: Moves, arm: int) -> Moves:
         """By arrow and role."""
-        arms = [arm, self.lifetime.reference] if self._wanes(arm) else [arm]
-        every = {
-            (arrow, role): each[own]
-            for arrow, each in enumerate(chosen)
-            for role, own in enumerate(arms)
-            if own is not None
+        roles = {self.lifetime.reference: 1, arm: 0} if self._wanes(arm) else {arm: 0}
+        return {
+            (arrow, roles[whose]): curve for (arrow, whose), curve in sorted(moves.items()) if whose in roles
         }
-        return {key: curve for key, curve in every.items() if curve is not None}
 
-    def table(self, arrow: int, curve: Curve, terms: Floats, change: Floats | None = None) -> Floats:
-        is_reset = self.network.is_reset[self.network.sources[arrow]]
-        times = self._durations if is_reset else self.times
+    def table(self, curve: Curve | FixedLength, terms: Floats, change: Floats | None = None) -> Table:
+        times = self._durations if curve.on_state_clock else self.times
         cumulative, lengths = curve.cumulative(times, terms, change), np.diff(times)
+        if isinstance(curve, FixedLength):
+            return Table(cumulative, True)
         rises = np.where(cumulative[:, 1:] > 1e12, np.inf, np.diff(cumulative)).clip(0, _FASTEST * lengths)
-        return running_total(rises.T).T if is_reset else rises / lengths
+        return Table(
+            running_total(rises.T).T if curve.on_state_clock else rises / lengths, curve.on_state_clock
+        )
 
-    def courses(self, arm: int, tables: Tables, mass: Floats, cohorts: tuple[Floats, Floats]) -> Floats:
+    def background(self, design: Design | None, terms: Floats) -> Floats:
+        """The general population's hazards (profiles, steps), for rows of a route's design."""
+        general = self.lifetime.general
+        if general is None or general.table is None:
+            return np.zeros((len(terms), len(self.middles)))
+        return general.hazards(general.design.terms_from(design, terms), self.times)
+
+    def courses(
+        self, arm: int, tables: Tables, background: Floats, mass: Floats, cohorts: tuple[Floats, Floats]
+    ) -> Floats:
         """One for each profile, from its ``mass`` (states, profiles).
 
         ``cohorts`` are the shares of each state's probability and their times in it, each (states, cohorts).
         """
-        network, waning = self.network, self._waning * self._wanes(arm)
+        network, waning, is_added = self.network, self._waning * self._wanes(arm), self.lifetime.is_added
         steps, arrows, profiles = len(self.middles), len(network.sources), mass.shape[1]
         on_study, on_state = np.zeros((profiles, arrows, steps)), np.zeros((2, arrows, len(self._durations)))
-        restarted = {key: own for key, own in tables.items() if network.is_reset[network.sources[key[0]]]}
-        for (arrow, role), own in tables.items():
-            if (arrow, role) not in restarted:
-                on_study[:, arrow] += own * (waning if role else 1 - waning)
+        restarted = {key: table.values for key, table in tables.items() if table.on_state_clock}
+        for (arrow, role), table in tables.items():
+            if not table.on_state_clock:
+                on_study[:, arrow] += table.values * (waning if role else 1 - waning)
         result = np.zeros((profiles, steps + 1, self.states + self.streams * self.bands))
         for profile in np.flatnonzero(mass.any(axis=0)):
             for (arrow, role), own in restarted.items():
@@ -99,8 +115,8 @@ class Frame:
                 on_state,
                 waning,
                 self._is_active,
-                self._floor,
-                self._added,
+                background[profile] * (not is_added),
+                background[profile] * is_added,
             )
             occupancy, years, moves = project(
                 self.times, network, hazards, mass[:, profile, None] * cohorts[0], cohorts[1]
@@ -113,11 +129,26 @@ class Frame:
         """Shape (steps, streams, bands): a view of the years and the moves."""
         return course[..., 1:, self.states :].reshape(*course.shape[:-2], -1, self.streams, self.bands)
 
+    def worth(self, discount: Floats, per_unit: Floats, of_kinds: Floats) -> Floats:
+        """Shape (results, times, columns): what each entry of a course adds to each result, as a cost.
+
+        The shapes are (results, steps), (steps, streams, bands, kinds) and (results, streams, kinds).
+        """
+        worth = np.zeros((len(discount), len(self.times), self.states + self.streams * self.bands))
+        charged = discount[..., None, None] * np.einsum("ksbc,rsc->rksb", per_unit, of_kinds)
+        worth[:, 1:, self.states : self.states + charged[0, 0].size] = charged.reshape(*discount.shape, -1)
+        return worth
+
+    def marked(self, courses: Floats, marks: Floats) -> Floats:
+        """Each profile's course with its years, and its moves, times its two ``marks``."""
+        counts = np.array([self.states * (1 + self.bands), (self.streams - self.states) * self.bands])
+        return courses * np.repeat(marks, counts, axis=1)[:, None]
+
     def _wanes(self, arm: int) -> bool:
         return self.lifetime.reference not in (None, arm)
 
 
-def _network(lifetime: Lifetime, shapes: Sequence[Shape]) -> Network:
+def _network(lifetime: Lifetime, shapes: Sequence[Shape], jumps: list[float]) -> Network:
     diagram, dead = lifetime.cohort.diagram, lifetime.death_state
     sources, targets, dying = diagram.sources, diagram.targets, np.full(len(diagram.states), -1)
     if dead is not None:
@@ -125,19 +156,20 @@ def _network(lifetime: Lifetime, shapes: Sequence[Shape]) -> Network:
         lacking = np.flatnonzero(diagram.is_living & (dying < 0))
         dying[lacking] = len(sources) + np.arange(len(lacking))
         sources, targets = np.append(sources, lacking), np.append(targets, np.full(len(lacking), dead))
-    is_death = np.array([state == dead or names_death(name) for state, name in enumerate(diagram.states)])
-    is_tracked = lifetime.is_reset.copy()
+    is_reset = lifetime.is_reset.copy()
+    is_reset[diagram.sources[[arrow for arrow, _ in lifetime.fixed]]] = True
+    is_tracked = is_reset.copy()
     is_tracked[[shape.state for shape in shapes]] = True
-    edges = [edge for shape in shapes for edge in window_of(shape) if edge > 0]
+    edges = [edge for shape in shapes for edge in window_of(shape) if edge > 0] + jumps
     if lifetime.is_reset.any():
         edges += lifetime.cost_periods.tolist()
     return Network(
         sources,
         targets,
-        (is_death & ~diagram.is_living)[targets],
+        lifetime.is_death[targets],
         dying,
         diagram.is_living,
-        lifetime.is_reset,
+        is_reset,
         is_tracked,
         np.unique([*edges, np.inf]),
     )

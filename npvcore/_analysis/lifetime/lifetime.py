@@ -9,9 +9,10 @@ import numpy as np
 from npvcore._analysis.engine.cohort import Cohort
 from npvcore._analysis.engine.memo import Memo
 from npvcore._analysis.lifetime.arrow_curves import ArrowCurves, Curve, Group
+from npvcore._analysis.lifetime.fixed_length import FixedLength, fixed_lengths
 from npvcore._analysis.lifetime.general import General, with_built_in_table
 from npvcore._analysis.lifetime.observed import Observed, usual_start
-from npvcore._arrays import Floats, Ints
+from npvcore._arrays import Floats, Ints, Mask
 from npvcore._data.clock import tolerance
 from npvcore._data.histories.covariates import Design
 from npvcore._errors import InputError, listing, refusal, unknown_name
@@ -34,7 +35,9 @@ _OF_THE_FITS = {
 _LIFE_WITHOUT_A_TABLE = 50.0
 _HARDLY_ANYONE = 0.001
 Chosen = list[list[Curve | None]]
-"""By arrow and arm; None where the hazard is 0."""
+"""By arrow and arm; None where there is no curve."""
+Moves = dict[tuple[int, int], Curve | FixedLength]
+"""By arrow and arm, for those whose hazard is not 0."""
 
 
 class Lifetime:
@@ -45,7 +48,8 @@ class Lifetime:
         self.cohort, self.model, self.population = cohort, settings.model, settings.population
         self.settings: Extrapolation = settings.extrapolation
         self.general, self.expected, diagram = general, general.expected if general else None, cohort.diagram
-        self.usual_start = cohort.lifetimes.get("start", lambda: usual_start(cohort))
+        weights = cohort.weighting(self.model).weights
+        self.usual_start = cohort.curve_fits.get(("start", self._key), lambda: usual_start(cohort, weights))
         self.start = self.usual_start if self.settings.start is None else self._checked(self.settings.start)
         self.is_reset = np.zeros(len(diagram.states), dtype=bool)
         self.is_reset[[self._living(name, "reset") for name in self.settings.reset]] = True
@@ -57,6 +61,8 @@ class Lifetime:
         """The arm whose hazards the others' wane to."""
         self.cured = self._cured()
         self.death_state = self._death_state()
+        self.is_death = self._deaths()
+        """The states that count towards the floor."""
         breaks = self.settings.cost_periods
         self.cost_periods = np.unique([self.usual_start / 2] if breaks is None else breaks).astype(float)
         self.cost_periods = self.cost_periods[self.cost_periods > 0]
@@ -75,8 +81,9 @@ class Lifetime:
     def horizon(self) -> float:
         """What "lifetime" comes to: until one in a thousand of the general population is left."""
         years = _LIFE_WITHOUT_A_TABLE
-        if self.expected is not None:
-            left = self.expected.survival(np.arange(1.0, 101)) ** min(self.population.mortality_ratio, 1)
+        if self.general is not None and self.expected is not None:
+            longer = self.general.expected_at_ratio if self.population.mortality_ratio < 1 else self.expected
+            left = longer.survival(np.arange(1.0, 101))
             years = min(1.0 + (left > _HARDLY_ANYONE).sum(), 100.0)
         return float(min(max(years, math.ceil(self.cohort.follow_up.max())), 1000))
 
@@ -113,20 +120,46 @@ class Lifetime:
     def chosen(self) -> Chosen:
         return [self._choose(own) for own in self.arrows]
 
+    @cached_property
+    def fixed(self) -> dict[tuple[int, int], FixedLength]:
+        """By arrow and arm, the moves that come after a set time, unless a family is named for that move."""
+        diagram, arms = self.cohort.diagram, self.cohort.arms
+        named = frozenset(
+            (diagram.arrow(entry.source, entry.to, ""), arm)
+            for entry in self.settings.transitions
+            for arm, name in enumerate(arms)
+            if entry.arm in (None, name) and entry.family != "auto"
+        )
+        return self.fixed_but_for(named)
+
+    def fixed_but_for(self, exempt: frozenset[tuple[int, int]]) -> dict[tuple[int, int], FixedLength]:
+        return self.cohort.curve_fits.get(
+            ("fixed", self._key, exempt), lambda: fixed_lengths(self.observed, exempt)
+        )
+
+    @cached_property
+    def moves(self) -> Moves:
+        curves = {
+            (arrow, curve.arm): curve for arrow, each in enumerate(self.chosen) for curve in each if curve
+        }
+        return {**curves, **self.fixed}
+
     def asked_for(self, curves: ArrowCurves, arm: int) -> FamilyChoice:
         named = {(own.source, own.to, own.arm): own.family for own in self.settings.transitions}
         for_all = named.get((*curves.ends, None), self.settings.family)
         return named.get((*curves.ends, self.cohort.arms[arm]), for_all)
 
-    def refitted(self, weights: Floats) -> Chosen:
+    def refitted(self, weights: Floats) -> Moves:
         """The same families under other case weights."""
-        result: Chosen = []
+        result: Moves = {key: move.refitted(weights) for key, move in self.fixed.items()}
         for curves, each in zip(self.arrows, self.chosen, strict=True):
-            names = {own.group: own.fit.name for own in each if own}
+            names = {curve.group: curve.fit.name for curve in each if curve}
             fits = {group: group.refitted(name, weights) for group, name in names.items()}
             if any(fit.fault for fit in fits.values()):
                 raise InputError(f"The curve for {curves.label} has no maximum.")
-            result.append([own and replace(own, fit=fits[own.group]) for own in each])
+            result |= {
+                (curves.arrow, curve.arm): replace(curve, fit=fits[curve.group]) for curve in each if curve
+            }
         return result
 
     def with_family(self, curves: ArrowCurves, family: FamilyChoice, label: str) -> Remedy:
@@ -148,14 +181,14 @@ class Lifetime:
         is_reset = bool(self.is_reset[diagram.sources[arrow]])
         is_shared = self.settings.arm_effect == "shared" and len(self.cohort.arms) > 1
 
+        fixed_arms = tuple(sorted(arm for place, arm in self.fixed if place == arrow))
+
         def background(patient: Ints, time: Floats) -> Floats:
-            assert general is not None and general.table is not None
-            return self.population.mortality_ratio * own_hazards(
-                general.table.hazards, general.patients, patient, time
-            )
+            assert general is not None
+            return own_hazards(general.raised, general.patients, patient, time)
 
         return self.cohort.curve_fits.get(
-            (self._key, arrow, is_reset, is_shared, general if is_excess else None),
+            (self._key, arrow, is_reset, is_shared, general if is_excess else None, fixed_arms),
             lambda: ArrowCurves(
                 self.observed,
                 self.design,
@@ -164,13 +197,13 @@ class Lifetime:
                 is_reset,
                 is_shared,
                 background if is_excess else None,
+                fixed_arms,
             ),
         )
 
     def _choose(self, curves: ArrowCurves) -> list[Curve | None]:
         """Where no more die than in the general population, the excess is 0."""
-        groups = [own for own in curves.groups if not (curves.is_excess and own.fitter["exponential"].fault)]
-        asked = {group: self.asked_for(curves, group.arms[0]) for group in groups}
+        asked = {group: self.asked_for(curves, group.arms[0]) for group in curves.groups}
         free = [group for group, name in asked.items() if name == "auto"]
         result: list[Curve | None] = [None] * len(self.cohort.arms)
         for group, choice in asked.items():
@@ -178,7 +211,8 @@ class Lifetime:
             if group.fitter[name].fault:
                 raise self._unfit(curves, group, name)
             for arm in group.arms:
-                result[arm] = Curve(arm, group, group.fitter[name])
+                curve = Curve(arm, group, group.fitter[name], curves.is_reset)
+                result[arm] = None if curve.is_zero else curve
         return result
 
     def _unfit(self, curves: ArrowCurves, group: Group, name: FamilyName) -> InputError:
@@ -273,3 +307,18 @@ class Lifetime:
             )
             raise refusal(Finding(text, remedies, "population.death_state"))
         return diagram.states.index(name or final[0])
+
+    def _deaths(self) -> Mask:
+        diagram, names = self.cohort.diagram, self.population.deaths
+        final = [state for state in diagram.states if state in diagram.absorbing]
+        for name in names:
+            if name not in final:
+                raise unknown_name("absorbing state", name, final, "population.deaths")
+        is_death = np.isin(diagram.states, names or final)
+        if self.death_state is not None and not is_death[self.death_state]:
+            dead = diagram.states[self.death_state]
+            text = f'The general population\'s deaths go to "{dead}", which is not among the states of death.'
+            raise refusal(
+                Finding(text, (Remedy.setting("Add it to them", "population.deaths", [*names, dead]),))
+            )
+        return is_death

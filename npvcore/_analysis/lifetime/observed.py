@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._analysis.engine.cohort import FEW_PATIENTS, Cohort
-from npvcore._arrays import Floats, Ints, Mask, divide, ends_run, sum_by
+from npvcore._arrays import Floats, Ints, Mask, divide, ends_run, sum_by, sums_by
 from npvcore._data.clock import count_through
 from npvcore._data.histories.histories import Histories
 from npvcore._data.layouts.rows import Columns
@@ -23,6 +23,7 @@ class Watched(Columns):
     stop: Floats
     entered: Floats
     """When the state was entered, or else first seen."""
+    is_entry_known: Mask
     factor: Floats
     """For dropout that depends on covariates; its mean at any time is 1, and it is taken as known."""
     cost_unknown: Mask
@@ -40,16 +41,17 @@ class Money(Columns):
     category: Ints
 
 
-def usual_start(cohort: Cohort) -> float:
-    """The last time at which every arm has a tenth of its patients, and at least ten, under observation."""
+def usual_start(cohort: Cohort, weights: Floats) -> float:
+    """The last time at which every arm has a tenth of its weight, and ten patients, under observation."""
     histories = cohort.histories
     patients, enough = histories.patients, np.ones(len(histories.times), dtype=bool)
-    for own in cohort.members:
-        changes = [
-            np.bincount(ticks[own] + 1, minlength=len(enough) + 1)
-            for ticks in (patients.entry, patients.exit)
-        ]
-        enough &= np.cumsum(changes[0] - changes[1])[:-1] >= max(len(own) / 10, FEW_PATIENTS)
+    for members in cohort.members:
+        counted = np.array([weights[members] / weights[members].sum(), np.ones(len(members))])
+        entering, leaving = (
+            sums_by(ticks[members] + 1, counted, len(enough) + 1) for ticks in (patients.entry, patients.exit)
+        )
+        share, count = np.cumsum(entering - leaving, axis=1)[:, :-1]
+        enough &= (share >= 0.1 - 1e-9) & (count >= FEW_PATIENTS)
     return float(histories.times[enough].max(initial=0))
 
 
@@ -58,7 +60,7 @@ class Observed:
         histories, weights = cohort.histories, cohort.weighting(model).weights
         self._parts = [(histories, np.arange(len(histories)), np.ones(len(histories.stays)))]
         if model.method == "nonparametric" and model.censoring_covariates:
-            each = cohort.dropouts(model, usual_start(cohort) or cohort.longest_horizon)[0]
+            each = cohort.dropouts(model, usual_start(cohort, weights) or cohort.longest_horizon)[0]
             self._parts = [
                 (own.histories, members, _factors(own.usual))
                 for own, members in zip(each, cohort.members, strict=True)
@@ -91,7 +93,7 @@ class Observed:
         """The patients who are observed in a state at a time, and how long they have been in it."""
         histories = self.cohort.histories
         stays, tick = histories.stays, count_through(histories.times, time) - 1
-        entered = histories.times[histories.entered()[0]]
+        entered = histories.entered()[0]
         within = (stays.lo <= tick) & (tick < stays.hi) & (stays.state == state)
         ends_then = ends_run(stays.patient) & (stays.hi == tick) & (histories.state_after == state)
         there = np.flatnonzero((within | ends_then) & (self.weights[stays.patient] > 0))
@@ -101,10 +103,8 @@ class Observed:
 
 def _watched(histories: Histories, members: Ints, factor: Floats) -> Watched:
     stays, times = histories.stays, histories.times
-    start, stop, entered = (times[ticks] for ticks in (stays.lo, stays.hi, histories.entered()[0]))
-    return Watched(
-        members[stays.patient], stays.state, stays.arrow, start, stop, entered, factor, stays.cost_unknown
-    )
+    spans = (times[stays.lo], times[stays.hi], *histories.entered())
+    return Watched(members[stays.patient], stays.state, stays.arrow, *spans, factor, stays.cost_unknown)
 
 
 def _factors(weights: StayWeights) -> Floats:

@@ -53,14 +53,15 @@ class OneMove:
                 known = times * spells.background[spells.moved].mean()
             else:
                 general = _shown(times, lifetime.expected.cumulative(times)[None], np.ones(1))
-                known = (
-                    curves.is_excess
-                    * lifetime.population.mortality_ratio
-                    * lifetime.expected.cumulative(times)
-                )
+                assert lifetime.general is not None
+                known = curves.is_excess * lifetime.general.expected_at_ratio.cumulative(times)
         some = slice(None, None, len(own) if spells.x.shape[1] == 1 else len(own) // _PATIENTS_AVERAGED + 1)
         fitted = {
-            name: _shown(times, _cumulative(fit, spells.x[some], times) + known, weights[some])
+            name: _shown(
+                times,
+                _cumulative(fit, spells.x[some], times) * fit.is_fitted[own[some], None] + known,
+                weights[some],
+            )
             for name in FAMILIES
             if not (fit := group.fitter[name]).fault
         }

@@ -1,6 +1,7 @@
 """A fit's parameters in the data's own units, as they are reported."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -31,7 +32,9 @@ class Reported:
         matrix = np.zeros((len(fit.parameters),) * 2)
         matrix[0, :count], matrix[: len(own), count:] = to_units[0], own[:, 1:]
         matrix[len(own) :, :count] = to_units[1:]
-        return cls([*fit.family.names, *terms.names[1:]], matrix @ fit.parameters, matrix)
+        is_free = np.append(np.full(len(own), fit.is_free[0]), fit.is_free[1:count])
+        names = list(compress([*fit.family.names, *terms.names[1:]], is_free))
+        return cls(names, matrix[is_free] @ fit.parameters, matrix[is_free])
 
     def natural(self, fit: CurveFit) -> dict[str, float]:
         """With no logarithms."""

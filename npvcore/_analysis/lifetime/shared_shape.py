@@ -12,19 +12,20 @@ def shape_test(group: Group, fit: CurveFit) -> float | None:
 
     It needs no fit for any arm alone. The information is scaled for uneven weights by Kish's rule.
     """
-    if len(group.arms) < 2 or not len(fit.shapes):
+    arms = np.unique(group.arm[fit.is_fitted]).tolist()
+    if len(arms) < 2 or not len(fit.shapes):
         return None
-    return group.memo.get(("shape", fit.name), lambda: _score_test(group, fit))
+    return group.memo.get(("shape", fit.name), lambda: _score_test(group, fit, arms))
 
 
-def _score_test(group: Group, fit: CurveFit) -> float | None:
+def _score_test(group: Group, fit: CurveFit, arms: list[int]) -> float | None:
     from scipy.special import chdtrc
 
     spells, shapes, common = fit.sample.spells, len(fit.shapes), len(fit.parameters)
-    extra = shapes * (len(group.arms) - 1)
+    extra = shapes * (len(arms) - 1)
     score, information = np.zeros(common + extra), np.zeros((common + extra,) * 2)
-    for number, arm in enumerate(group.arms):
-        own = np.flatnonzero(group.arm == arm)
+    for number, arm in enumerate(arms):
+        own = np.flatnonzero((group.arm == arm) & fit.is_fitted)
         with np.errstate(all="ignore"):
             its = Likelihood(Sample(spells.take(own)), fit.family, fit.weights[own]).derivatives(
                 fit.parameters

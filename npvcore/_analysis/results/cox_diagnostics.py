@@ -139,7 +139,7 @@ class CoxDiagnostics:
         for arrow, ends in enumerate(histories.diagram.arrows):
             rows, x = model.rows_and_terms(arrow)
             rows, x = rows[known[rows]], x[known[rows]]
-            entry = histories.times[entered[rows]]
+            entry = entered[rows]
             if len(rows) and (spread := entry.std()) > 0:
                 x = np.column_stack([x, (entry - entry.mean()) / spread])
                 sets = RiskSets.stratified(model.strata(arrow, rows, x))

@@ -13,7 +13,8 @@ from npvcore._data.histories.covariates import read_covariate
 from npvcore._errors import InputError
 from npvcore._estimation.bootstrap import Progress
 from npvcore._findings import Finding
-from npvcore._settings.parsing import changed, remedied, under_scenario
+from npvcore._settings.parsing import changed, remedied
+from npvcore._settings.scenarios import on_added_lines, on_reset_sections, under_scenario
 from npvcore._settings.schema import Settings
 
 Kind = Literal["scenarios", "profiles", "subgroups"]
@@ -31,7 +32,9 @@ def variants(
     analysis: Analysis, kind: Kind, wait: bool = False, progress: Progress | None = None
 ) -> list[Variant]:
     """Each has intervals if its route has analytic ones or its bootstrap has been run; ``wait`` runs it."""
-    main = analysis.settings
+    if not getattr(analysis.settings if kind == "scenarios" else analysis.settings.model, kind):
+        return []
+    main, unchanged = analysis.settings, _base(analysis, kind).model_copy(update={"scenarios": {}})
 
     def attempt(name: str, cohort: Cohort | InputError, settings: Settings) -> Variant:
         if isinstance(cohort, InputError):
@@ -47,15 +50,22 @@ def variants(
         if changes_curves and own.lifetime and own.curves_from is None:
             text = "Nothing is extrapolated, since the horizon is within the data. Give it a longer one."
             own.warnings.append(Finding(text))
+        if kind == "scenarios":
+            own.warnings += [*on_reset_sections(main, name), *on_added_lines(main, name)]
+            if not main.scenarios[name].replace and settings == unchanged:
+                own.warnings.append(Finding("This scenario changes no setting of the main analysis."))
         return Variant(name, own)
 
     return [attempt(*plan) for plan in _plans(analysis, kind)]
 
 
-def _plans(analysis: Analysis, kind: Kind) -> Iterator[tuple[str, Cohort | InputError, Settings]]:
+def _base(analysis: Analysis, kind: Kind) -> Settings:
     settings = remedied(analysis.settings_as_given, {("budget",): None})
-    if kind == "scenarios":
-        settings = changed(settings, decision={"parameters": []})
+    return changed(settings, decision={"parameters": []}) if kind == "scenarios" else settings
+
+
+def _plans(analysis: Analysis, kind: Kind) -> Iterator[tuple[str, Cohort | InputError, Settings]]:
+    settings = _base(analysis, kind)
     cohort, model = analysis.cohort.as_read, settings.model
     if kind == "scenarios":
         for name, scenario in settings.scenarios.items():

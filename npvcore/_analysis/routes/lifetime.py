@@ -22,7 +22,7 @@ class LifetimeRoute(Route):
         """``data`` is the projection's own route, or the same on a cohort that differs in its costs alone."""
         super().__init__(data.cohort, data.model)
         self.data, self.projection, self._join = data, projection, projection.lifetime.start
-        self.charges = charges or MeanCosts(data.cohort, projection.lifetime)
+        self.charges = charges or MeanCosts(data.cohort, projection.lifetime, data.model)
         self.models, self.adjusts_for = data.models, data.adjusts_for
         self.on_cohort = lambda other: LifetimeRoute(data.on_cohort(other), projection, charges)
         if self._join > 0:
@@ -122,24 +122,29 @@ class LifetimeRoute(Route):
             amounts[:, :, :states] += (
                 step_values(frame.times, horizons, rate, origin)[..., None] * of_states[:, None]
             )[..., None]
-        discount = step_values(frame.times, horizons, rates.cost, origin)[..., None, None]
-        amounts[:, :, states:streams] += discount * rows[:, None, basis.moves, None]
+        discount = step_values(frame.times, horizons, rates.cost, origin)
+        amounts[:, :, states:streams] += discount[..., None, None] * rows[:, None, basis.moves, None]
         of_kinds = np.zeros((len(rows), streams, 1 + len(basis.category_cost)))
         of_kinds[..., 0] = rows[:, np.append(basis.sojourn_cost, basis.move_cost)]
         of_kinds[..., 1:] = rows[:, None, basis.category_cost]
-        amounts[:, :, :streams] += discount * np.einsum(
-            "ksbc,rsc->rksb", self.charges.per_unit(frame, course.arm), of_kinds
-        )
-        worth = np.zeros((len(rows), *course.values.shape))
-        worth[:, 1:, states:] = amounts.reshape(*amounts.shape[:2], -1)
-        units = discount * frame.amounts(course.values)[:, :streams]
-        return course.influences(worth) + self.charges.influences(frame, course.arm, units, of_kinds)
+        plain, *marked = self.charges.parts(course)
+        worth = frame.worth(discount, plain.per_unit, of_kinds)
+        worth[:, 1:, states:] += amounts.reshape(*amounts.shape[:2], -1)
+        result = course.influences(worth) + self.charges.influences(course, discount, of_kinds)
+        for part in marked if of_kinds.any() else ():
+            result += part.course.influences(frame.worth(discount, part.per_unit, of_kinds))
+        return result
 
     def _tail(self, course: Course, weights: Floats | None = None) -> Tail:
-        frame = course.frame
-        amounts = frame.amounts(course.values)[:, : frame.states + len(self.cohort.diagram.arrows)]
-        years, moves = np.split(amounts.sum(axis=2), [frame.states], axis=1)
-        costs = np.einsum("ksb,ksbc->ksc", amounts, self.charges.per_unit(frame, course.arm, weights))
+        frame, streams = course.frame, course.frame.states + len(self.cohort.diagram.arrows)
+        years, moves = np.split(frame.amounts(course.values)[:, :streams].sum(axis=2), [frame.states], axis=1)
+        costs = np.sum(
+            [
+                np.einsum("ksb,ksbc->ksc", frame.amounts(part.course.values)[:, :streams], part.per_unit)
+                for part in self.charges.parts(course, weights)
+            ],
+            axis=0,
+        )
         by_stream_and_category = np.hstack([costs[..., 0], costs[..., 1:].sum(axis=1)])
         return Tail(frame.times, course.values[:, : frame.states], years, moves, by_stream_and_category)
 

@@ -108,6 +108,10 @@ def _cost_warnings(regression: Regression, model: Model, by_arm: list[Flows]) ->
             "their stay from when they were first seen.",
         ),
         (
+            bool(regression.shadows) and bool((histories.patients.seen_since < 0).any()),
+            "Some patients were in their state before time 0. The cost models count their stay from time 0.",
+        ),
+        (
             regression.finished_only,
             "Costs are known only for finished stays, so the cost rates assume that stays too long to "
             "finish during follow-up cost the same a year.",

@@ -75,7 +75,10 @@ OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
         {"refuse": "Stop and ask", "exclude": "Leave out, and say so"},
     ),
     "hidden_rows": ("Hidden rows", {"": "Use, with a warning", "use": "Use", "exclude": "Leave out"}),
-    "repeated_rows": ("Exact copies of a row", {"keep": "Keep", "exclude": "Leave out"}),
+    "repeated_rows": (
+        "Exact copies of a row",
+        {"": "Keep, with a warning", "keep": "Keep", "exclude": "Leave out"},
+    ),
     "declared_missing": (
         "A code for a missing time",
         {"refuse": "Stop and ask", "blank": "Count as a blank"},

@@ -16,7 +16,8 @@ from npvcore._dashboard.widgets.grid import grid, number_column
 from npvcore._data.files.numbers import typed_number
 from npvcore._decision import parameters
 from npvcore._errors import InputError
-from npvcore._settings.parsing import as_dict, parse, under_scenario
+from npvcore._settings.parsing import as_dict, parse
+from npvcore._settings.scenarios import under_scenario
 
 
 def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:

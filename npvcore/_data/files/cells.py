@@ -64,7 +64,9 @@ class Cells:
         self.table = table
         self._settings = settings
         self._id_column = id_column
-        self._is_ledger = is_ledger
+        self.is_ledger = is_ledger
+        self.why_blank = ""
+        """Follows "is blank" in a message about a covariate."""
         self.inferences: dict[str, str] = {}
         """By column, how a number that can be read in two ways was read."""
         self.doubts: dict[str, Finding] = {}
@@ -72,7 +74,7 @@ class Cells:
 
     def where(self, keep: Mask) -> "Cells":
         """Some of the rows. What is inferred from them is recorded here too."""
-        part = Cells(self.table.where(keep), self._settings, self._id_column, self._is_ledger)
+        part = Cells(self.table.where(keep), self._settings, self._id_column, self.is_ledger)
         part.inferences, part.doubts = self.inferences, self.doubts
         return part
 
@@ -246,7 +248,7 @@ class Cells:
         return Finding(
             f'{subject} "{column}" of {self.table.name} {problem} (row {listing(rows)}{who}). {advice}',
             patients=tuple(patients),
-            rows=() if self._is_ledger else tuple(rows),
+            rows=() if self.is_ledger else tuple(rows),
         )
 
     def _blanking(self, column: str, faulty: Mask) -> list[Remedy]:

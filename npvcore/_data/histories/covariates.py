@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -127,11 +128,41 @@ class Design:
             ]
         return terms, warnings
 
-    def terms_from(self, other: "Design", terms: Floats) -> Floats:
+    def values(self, name: str, terms: Floats) -> Floats:
+        """One covariate's columns of some rows, in the data's own units."""
+        columns = self.columns([name])
+        return terms[:, columns] * self.scale[columns] + self.centre[columns]
+
+    def levels(self, name: str) -> list[str]:
+        """A number with only one or two values has those as its levels, and any other has none."""
+        return self.covariates[name].levels or [f"{value:g}" for value in self._few_values[name]]
+
+    def shares(self, name: str, terms: Floats) -> Floats:
+        """Shape (rows, levels): 1 for each row's level. A mean of patients has shares of several."""
+        values = self.values(name, terms)
+        if self.covariates[name].levels is None:
+            first, *second = self._few_values[name]
+            if not second:
+                return 1 - np.minimum(np.abs(values - first), 1)
+            values = (values - first) / (second[0] - first)
+        return np.column_stack([1 - values.sum(axis=1), values]).round(12)
+
+    @cached_property
+    def _few_values(self) -> dict[str, list[float]]:
+        found = {}
+        for name, covariate in self.covariates.items():
+            seen = covariate.values[self._used]
+            ends = np.unique([seen.min(), seen.max()])
+            found[name] = ends.tolist() if np.isin(seen, ends).all() else []
+        return found
+
+    def terms_from(self, other: "Design | None", terms: Floats) -> Floats:
         """Rows of a design that has these covariates for some of the patients, as rows of this one."""
-        raw, parts = terms * other.scale + other.centre, [np.zeros((len(terms), 0))]
+        if other is None:
+            return terms
+        parts = [np.zeros((len(terms), 0))]
         for name, own in self.covariates.items():
-            theirs, levels = raw[:, other.columns([name])], other.covariates[name].levels
+            theirs, levels = other.values(name, terms), other.covariates[name].levels
             if own.levels is not None and levels is not None:
                 shares = np.column_stack([1 - theirs.sum(axis=1), theirs])
                 theirs = shares @ (np.array(levels)[:, None] == np.array(own.levels[1:], dtype=str))
@@ -156,7 +187,7 @@ class Design:
                 raise cells.fault(
                     cells.table.find(covariate.name, "the model's covariates"),
                     blank,
-                    "is blank, and the model needs it",
+                    f"is blank{cells.why_blank}, and the model needs it",
                     "Fill it in, drop the covariate, or exclude those patients.",
                     Remedy.setting("Use the mean or the commonest level", "model.missing", "typical"),
                     setting="model.missing",

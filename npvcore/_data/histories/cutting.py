@@ -94,12 +94,15 @@ def from_time(histories: Histories, time: float) -> Histories:
     return replace(
         histories,
         times=np.append(0.0, histories.times[tick + 1 :] - time),
+        origin=histories.origin + time,
         patients=replace(
             histories.patients,
             first_state=stays.state[current],
             entry=np.zeros(len(histories), dtype=np.int64),
             exit=histories.patients.exit - tick,
             position=stays.position[current],
+            first_seen=histories.patients.first_seen - time,
+            seen_since=histories.entered()[0][later][current] - time,
         ),
         stays=replace(stays, lo=np.maximum(stays.lo - tick, 0), hi=stays.hi - tick),
         accruals=replace(

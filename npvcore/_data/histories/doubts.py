@@ -9,8 +9,8 @@ import numpy as np
 from npvcore._arrays import Mask, ends_run
 from npvcore._data.histories.diagram import Diagram
 from npvcore._data.histories.money_doubts import about_money
-from npvcore._data.histories.time_doubts import about_times
-from npvcore._data.layouts.rows import RawBills, RawStays
+from npvcore._data.histories.time_doubts import about_other_tables, about_times
+from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.states import names_death
 from npvcore._data.layouts.statuses import Statuses
@@ -19,7 +19,9 @@ from npvcore._errors import InputError, counted
 from npvcore._findings import Finding, Path, Remedy
 
 
-def about(source: Source, stays: RawStays, bills: list[RawBills], diagram: Diagram) -> list[Finding]:
+def about(
+    source: Source, stays: RawStays, bills: list[RawBills], scores: list[RawScores], diagram: Diagram
+) -> list[Finding]:
     """The stays are checked and in order, and every patient has one."""
     last = stays.take(ends_run(source.patient[stays.position]))
     has_ended = ~diagram.is_living[np.where(last.target < 0, last.state, last.target)]
@@ -30,6 +32,7 @@ def about(source: Source, stays: RawStays, bills: list[RawBills], diagram: Diagr
         *_on_deaths(source, unused, has_ended, diagram),
         *_on_endpoints(source, diagram),
         *about_times(source, unused, last, bool(stays.start.min() == 0)),
+        *about_other_tables(source, last, bills, scores),
     ]
 
 

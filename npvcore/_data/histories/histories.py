@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from npvcore._arrays import Floats, Ints, Mask, ends_run, starts_run
-from npvcore._data.clock import count_before
+from npvcore._data.clock import count_before, tolerance
 from npvcore._data.files.cells import Cells
 from npvcore._data.histories.diagram import Diagram
 from npvcore._data.layouts.rows import Columns
@@ -30,6 +30,10 @@ class Patients(Columns):
     absorbed: Mask
     position: Ints
     """The table row that holds the patient's covariates at the start."""
+    first_seen: Floats
+    """In years, when the history begins in the file. It is below 0 where an origin cut it."""
+    seen_since: Floats
+    """The same for the stay in ``first_state``."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,10 @@ class Histories:
     totals: Literal["stay", "patient"] | None
     """What each undated total is for, if there are any."""
     scores: Scores | None = None
+    origin: float = 0.0
+    """In years, how long after the file's own time 0 this one is."""
+    earlier_scores: Scores | None = None
+    """Those before an origin, which serve only to draw a curve from it."""
 
     def __len__(self) -> int:
         return len(self.patients)
@@ -144,14 +152,26 @@ class Histories:
         used[self.stays.position] = used[self.patients.position] = True
         return used
 
-    def entered(self) -> tuple[Ints, Mask]:
-        """The tick at which each stay's state was entered, and whether that is known.
+    def entered(self) -> tuple[Floats, Mask]:
+        """In years, when each stay's state was entered, and whether that is known. An origin moves no clock.
 
         A late entrant may have been in their first state for any time, unless no arrow leads to it.
         """
-        stays, new = self.stays, starts_run(self.stays.patient, self.stays.state)
-        tick = np.where(np.isin(stays.state, self.diagram.targets), stays.lo[new][np.cumsum(new) - 1], 0)
-        return tick, (tick == 0) | (tick > self.patients.entry[stays.patient])
+        stays, patients = self.stays, self.patients
+        new = starts_run(stays.patient, stays.state)
+        tick = stays.lo[new][np.cumsum(new) - 1]
+        is_first, can_be_entered = (
+            tick == patients.entry[stays.patient],
+            np.isin(stays.state, self.diagram.targets),
+        )
+        time = np.where(is_first, patients.seen_since[stays.patient], self.times[tick])
+        time = np.where(can_be_entered, time, -self.origin)
+        is_late = (
+            is_first
+            & (time <= patients.first_seen[stays.patient])
+            & (time > tolerance(self.origin) - self.origin)
+        )
+        return time, ~is_late
 
     def completeness(self, horizon: float) -> tuple[Mask, Ints]:
         """Who is followed to an absorbing state or to the horizon, and the tick by which that is known."""
@@ -178,6 +198,12 @@ class Histories:
         used = np.zeros(len(self.times), dtype=bool)
         for ticks in (0, patients.entry, patients.exit, stays.hi, accruals.lo, accruals.hi, lumps.tick):
             used[ticks] = True
+
+        def of_those_kept(scores: Scores | None) -> Scores | None:
+            if scores is None:
+                return None
+            return replace(scores, patient=patient_index[scores.patient]).take(keep[scores.patient])
+
         chosen = replace(
             self,
             patients=patients,
@@ -186,10 +212,9 @@ class Histories:
             lumps=replace(lumps, stay=stay_index[lumps.stay]),
             initial_costs=replace(initial, patient=patient_index[initial.patient]),
             opening_moves=replace(opening, patient=patient_index[opening.patient]),
+            scores=of_those_kept(self.scores),
+            earlier_scores=of_those_kept(self.earlier_scores),
         )
-        if self.scores is not None:
-            scores = self.scores.take(keep[self.scores.patient])
-            chosen = replace(chosen, scores=replace(scores, patient=patient_index[scores.patient]))
         return chosen.on_ticks(self.times[used], np.cumsum(used) - 1)
 
     def on_ticks(self, times: Floats, tick: Ints) -> "Histories":

@@ -51,19 +51,19 @@ def load(
         raw, start, stop = with_total_costs(source, raw.take(real)), start[real], stop[real]
     with checks.blaming_copies(source):
         checks.check(source, raw, start, stop, diagram, arms)
-    account.warnings += doubts.about(source, raw, bills, diagram)
-
     read = read_scores(source, score_table)
+    account.warnings += doubts.about(source, raw, bills, read, diagram)
     scores = scoring.within_follow_up(source, read, raw, diagram) if read else None
 
     patient = source.patient[raw.position]
+    before = window.before_origin(source, raw)
     if window.is_needed(source, raw, bills):
         raw, bills = window.cut(source, raw, bills)
         moments, (start, stop, *bill_ends) = _indexed(raw, bills)
         patient, bills = _renumbered(source, raw, bills)
     rows, last_tick = _in_ticks(patient, raw, start, stop, diagram, len(moments))
     times = np.repeat(moments, np.diff(last_tick, prepend=-1))
-    patients, stays = _patients(source, rows, diagram, arms.codes), _stays(rows)
+    patients, stays = _patients(source, rows, diagram, arms.codes, times, before), _stays(rows)
     checks.check_entry(source, times[patients.entry], patients.arm)
     categories = _categories(bills, raw)
     uncategorised = categories.index(NO_CATEGORY) if NO_CATEGORY in categories else 0
@@ -82,7 +82,7 @@ def load(
         tuple(arms.levels),
         categories,
         source.ids,
-        source.cells,
+        source.cells if source.baseline is None else source.baseline,
         times,
         patients,
         stays,
@@ -91,6 +91,7 @@ def load(
         InitialCosts.joined(*placer.initial),
         OpeningMoves(rows.patient[opening], rows.arrow[opening]),
         placer.totals,
+        origin=window.origin_of(source),
     )
     remark_on(source, bills, rows, histories)
     if scores is not None:
@@ -132,12 +133,15 @@ def _in_ticks(
     return Ordered(raw, patient, arrow, lo, hi), last_tick
 
 
-def _patients(source: Source, rows: Ordered, diagram: Diagram, arm_of_row: Ints) -> Patients:
+def _patients(
+    source: Source, rows: Ordered, diagram: Diagram, arm_of_row: Ints, times: Floats, before: Floats
+) -> Patients:
     raw = rows.raw
     first, last = np.flatnonzero(starts_run(rows.patient)), np.flatnonzero(ends_run(rows.patient))
     after = np.where(raw.target < 0, raw.state, raw.target)
     at_zero = np.bincount(rows.patient[rows.hi == 0], minlength=len(first))
     position = raw.position[np.minimum(first + at_zero, last)]
+    in_study, in_state = before[:, source.patient[position]]
     return Patients(
         source.patient[position],
         arm_of_row[position],
@@ -146,6 +150,8 @@ def _patients(source: Source, rows: Ordered, diagram: Diagram, arm_of_row: Ints)
         rows.hi[last],
         ~diagram.is_living[after[last]],
         position,
+        times[rows.lo[first]] - in_study,
+        times[rows.lo[first]] - in_state,
     )
 
 

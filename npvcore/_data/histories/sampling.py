@@ -45,7 +45,7 @@ def read_weights(histories: Histories, name: str) -> tuple[Floats, list[Finding]
     unweighted = histories.patient_ids(np.flatnonzero(weights == 0))
     text = (
         f'The weight in "{column}" is 0 for {counted(len(unweighted), "patient")} ({listing(unweighted)}), '
-        "who count for nothing in the results."
+        "who are left out of the results."
     )
     return weights, [Finding(text, patients=tuple(unweighted))]
 

@@ -65,13 +65,19 @@ def with_scores(source: Source, histories: Histories, scores: Scores) -> Histori
     patients, stays, times = histories.patients, histories.stays, histories.times
     number = np.full(len(source.ids), -1)
     number[patients.number] = np.arange(len(patients))
-    origin = source.settings.data.origin
-    time = scores.time - (origin / source.timing.units_per_year if origin is not None else 0.0)
+    time = scores.time - histories.origin
+    time[np.abs(time) <= tolerance(scores.time)] = 0.0
     patient = number[scores.patient]
     end = times[patients.exit[patient]]
-    inside = (patient >= 0) & (time >= -tolerance(scores.time)) & (time <= end + tolerance(end))
+    inside = (patient >= 0) & (time >= 0) & (time <= end + tolerance(end))
     _count(source, "Scores outside the time that is analysed", ~inside)
-    scores = replace(scores, patient=patient, time=np.maximum(time, 0)).take(inside)
+    scores = replace(scores, patient=patient, time=time)
+    scores, earlier = scores.take(inside), scores.take((patient >= 0) & (time < 0))
+    if len(earlier):
+        source.account.notes.append(
+            "A curve of scores starts from the last score before time 0 all the same."
+        )
+        histories = replace(histories, earlier_scores=earlier)
     scores = scores.take(np.lexsort((scores.time, scores.patient)))
     tick = count_through(times, scores.time) - 1
     stay = np.searchsorted(stays.patient * len(times) + stays.hi, scores.patient * len(times) + tick + 1)
@@ -108,7 +114,8 @@ def _with_first_score(source: Source, histories: Histories, scores: Scores) -> H
     if not len(first) or FIRST_SCORE in table.columns:
         return histories
     own = np.full(len(source.ids), np.nan)
-    own[histories.patients.number[first.patient]] = first.value
+    scored, which = np.unique(first.patient, return_inverse=True)
+    own[histories.patients.number[scored]] = np.bincount(which, first.value) / np.bincount(which)
     column = pa.array(own[source.patient], from_pandas=True)
     table = replace(table, cells=table.cells.append_column(FIRST_SCORE, column))
     source.account.used_columns.add(FIRST_SCORE)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, ends_run, expand, starts_run
-from npvcore._data.clock import count_before, count_through, tolerance
-from npvcore._data.histories.histories import Accruals, Histories, Lumps
+from npvcore._arrays import Floats, Ints, divide, expand, starts_run
+from npvcore._data.clock import count_before, count_through, index_times, tolerance
+from npvcore._data.histories.histories import Accruals, Histories, Lumps, Scores
 from npvcore._data.histories.totals import INSTANT
 from npvcore._data.layouts.rows import Columns
 
@@ -41,7 +41,7 @@ def pieces_of(histories: Histories, shape: Shape) -> Pieces:
     stays, times = histories.stays, histories.times
     own = np.flatnonzero(stays.state == shape.state)
     start, stop = times[stays.lo[own]], times[stays.hi[own]]
-    zero = times[histories.entered()[0][own]] if shape.on_state_clock else np.zeros(len(own))
+    zero = histories.entered()[0][own] if shape.on_state_clock else np.zeros(len(own))
     if shape.at is None:
         start, stop = np.maximum(start, zero + shape.after), np.minimum(stop, zero + shape.until)
         return Pieces(own, start, stop, np.ones(len(own))).take(stop - start > 2 * tolerance(stop))
@@ -61,24 +61,16 @@ def utility_curves(histories: Histories) -> Pieces:
     """
     scores, patients, stays, times = histories.scores, histories.patients, histories.stays, histories.times
     assert scores is not None
-    died, span = np.flatnonzero(patients.absorbed), 2 * times[-1] + 1
-    # The patients are laid end to end on one axis, so that one interpolation serves them all.
-    knots, first = np.unique(
-        np.append(scores.patient * span + scores.time, died * span + times[patients.exit[died]]),
-        return_inverse=True,
+    died = np.flatnonzero(patients.absorbed)
+    knots = Scores.joined(
+        scores,
+        Scores(died, times[patients.exit[died]], died * 0, np.zeros(len(died))),
+        *([] if histories.earlier_scores is None else [histories.earlier_scores]),
     )
-    values = np.bincount(first, np.append(scores.value, np.zeros(len(died)))) / np.bincount(first)
-    owner = (knots // span).astype(np.int64)
-    earliest, latest = np.zeros((2, len(patients)))
-    earliest[owner[starts_run(owner)]], latest[owner[ends_run(owner)]] = (
-        knots[starts_run(owner)],
-        knots[ends_run(owner)],
-    )
-
     steps = int(np.clip(_MOST_PIECES // len(patients), *_STEPS))
     stay, step = expand(*_covered(np.linspace(0, times[-1], steps + 1), times[stays.lo], times[stays.hi]))
     at_score = np.searchsorted(
-        stays.patient * span + times[stays.hi], scores.patient * span + scores.time
+        stays.patient * len(times) + stays.hi, scores.patient * len(times) + count_before(times, scores.time)
     ).clip(0, len(stays) - 1)
     is_own = stays.patient[at_score] == scores.patient
     every = np.arange(len(stays))
@@ -88,8 +80,23 @@ def utility_curves(histories: Histories) -> Pieces:
     stay, cuts = stay[order], np.clip(cuts[order], times[stays.lo[stay[order]]], times[stays.hi[stay[order]]])
     piece = np.flatnonzero((stay[1:] == stay[:-1]) & (np.diff(cuts) > 2 * tolerance(cuts[1:])))
     start, stop, patient = cuts[piece], cuts[piece + 1], stays.patient[stay[piece]]
-    middle = np.clip(patient * span + (start + stop) / 2, earliest[patient], latest[patient])
-    return Pieces(stay[piece], start, stop, np.interp(middle, knots, values))
+    return Pieces(stay[piece], start, stop, _interpolated(knots, patient, (start + stop) / 2))
+
+
+def _interpolated(knots: Scores, patient: Ints, time: Floats) -> Floats:
+    """On straight lines between each patient's own knots. Knots at one time count as their mean."""
+    earliest = min(knots.time.min(), 0)
+    moments, (moment,) = index_times(knots.time - earliest)
+    keys, knot = np.unique(knots.patient * len(moments) + moment, return_inverse=True)
+    values, (owner, moment) = (
+        np.bincount(knot, knots.value) / np.bincount(knot),
+        np.divmod(keys, len(moments)),
+    )
+    first, last = np.searchsorted(owner, patient), np.searchsorted(owner, patient, side="right") - 1
+    later = np.searchsorted(keys, patient * len(moments) + np.searchsorted(moments, time - earliest))
+    before, after = (np.clip(place, first, last) for place in (later - 1, later))
+    begin, end = moments[moment[before]], moments[moment[after]]
+    return values[before] + divide(time - earliest - begin, end - begin) * (values[after] - values[before])
 
 
 def _covered(grid: Floats, start: Floats, stop: Floats) -> tuple[Ints, Ints]:

@@ -8,7 +8,7 @@ import numpy as np
 from npvcore._arrays import Floats
 from npvcore._data.files.cells import Cells
 from npvcore._data.files.placeholders import as_blank, as_written, placeholder
-from npvcore._data.layouts.rows import RawStays
+from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import DAYS
 from npvcore._data.layouts.vocabulary import is_age, read_name
@@ -19,6 +19,7 @@ from npvcore._settings.schema import UNITS_PER_YEAR
 _LONGEST_LIFE = 120
 _OLDEST_LIKELY = 112
 _SHORTEST_STUDY = 15 / DAYS
+_FEWEST_ROWS = 20
 _TIME_ROLES = ("start", "stop", "time", "Tstart", "Tstop", "surv")
 
 
@@ -45,13 +46,48 @@ def about_times(source: Source, unused: list[str], last: RawStays, starts_at_zer
         return
     for column, unit in named.items():
         if unit != data.time_unit:
-            remedies = tuple(
-                Remedy(f'Read "{column}" as {one}', {("data", "units", column): one})
-                for one in (unit, data.time_unit)
-            )
+            remedies = _as_either(column, unit, data.time_unit)
             text = f'The column "{column}" is named for {unit}, and the other times are in {data.time_unit}.'
             yield Finding(text, remedies, f"data.units.{column}", "suggestion")
     yield from _on_plausibility(source, unused, last, starts_at_zero, is_numeric=bool(set(common) & set(own)))
+
+
+def about_other_tables(
+    source: Source, last: RawStays, bills: list[RawBills], scores: list[RawScores]
+) -> Iterator[Finding]:
+    """Bills or scores that crowd at the start, and that fill each patient's follow-up in a longer unit."""
+    unit = source.settings.data.time_unit
+    tables: list[tuple[RawBills | RawScores, str, Floats]] = [
+        *((some, some.columns["start"], some.start) for some in bills),
+        *((some, some.columns["time"], some.time * (np.abs(some.value) > 0)) for some in scores),
+    ]
+    for some, column, time in tables:
+        if unit is None or column not in source.timing.in_the_common_unit or read_name(column).unit:
+            continue
+        later = (some.patient >= 0) & (time > 0)
+        if (
+            not some.cells.is_ledger
+            or later.sum() < _FEWEST_ROWS
+            or not (end := last.stop[some.patient[later]]).all()
+        ):
+            continue
+        reached = float((time[later] / end).max())
+        for longer, per_year in UNITS_PER_YEAR.items():
+            if per_year < UNITS_PER_YEAR[unit] and 0.7 < reached * UNITS_PER_YEAR[unit] / per_year < 1.05:
+                text = (
+                    f'Read as {unit}, every time in the column "{column}" of {some.cells.table.name} is '
+                    "within "
+                    f"the first {max(reached, 0.01):.0%} of its patient's follow-up. As {longer}, they would "
+                    "fill it."
+                )
+                if column in source.account.used_columns:  # A unit is given by the column's name.
+                    yield Finding(f"{text} If so, give the column another name, and then its unit.")
+                else:
+                    yield Finding(text, _as_either(column, longer, unit), f"data.units.{column}", "question")
+
+
+def _as_either(column: str, *units: str | None) -> tuple[Remedy, ...]:
+    return tuple(Remedy(f'Read "{column}" as {unit}', {("data", "units", column): unit}) for unit in units)
 
 
 def on_codes(cells: Cells, column: str, is_settled: bool) -> Iterator[Finding]:

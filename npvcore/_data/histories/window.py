@@ -32,9 +32,26 @@ def cut(source: Source, stays: RawStays, bills: list[RawBills]) -> tuple[RawStay
         stays = _until_unseen(source, stays, until < end)
         reason = "after the watch for an event ended"
         bills = [_without(source, some, np.where(until < end, until, np.inf), end, reason) for some in bills]
-    if (origin := source.settings.data.origin) is not None:
-        stays, bills = _from_origin(source, stays, bills, origin / source.timing.units_per_year)
+    if source.settings.data.origin is not None:
+        stays, bills = _from_origin(source, stays, bills, origin_of(source))
     return stays, bills
+
+
+def origin_of(source: Source) -> float:
+    """In years."""
+    origin = source.settings.data.origin
+    return 0.0 if origin is None else origin / source.timing.units_per_year
+
+
+def before_origin(source: Source, stays: RawStays) -> Floats:
+    """Shape (2, patients): for how long each had been seen at the origin, and how long in their state."""
+    years, origin = np.zeros((2, len(source.ids))), origin_of(source)
+    if origin > 0:
+        patient = source.patient[stays.position]
+        across = (stays.start <= origin + tolerance(origin)) & (stays.stop > origin + tolerance(origin))
+        for row, new in zip(years, (starts_run(patient), starts_run(patient, stays.state)), strict=True):
+            row[patient[across]] = -_since(stays.start[new][np.cumsum(new) - 1][across], origin)
+    return years
 
 
 def _within_rounding(source: Source, bills: RawBills, end: Floats) -> RawBills:

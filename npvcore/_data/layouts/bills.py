@@ -14,7 +14,7 @@ from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table
 from npvcore._data.layouts import roles
 from npvcore._data.layouts.rows import RawBills, RawStays
-from npvcore._data.layouts.selection import rows_to_read
+from npvcore._data.layouts.selection import copies_left_out, on_copies, rows_to_read
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import DAYS
 from npvcore._data.layouts.vocabulary import is_birth
@@ -30,6 +30,8 @@ def read_bills(source: Source, stays: RawStays, ledger: Table | None) -> list[Ra
     bills = list(source.of_visits[0])
     if data.layout == "cost-history":
         bills.append(_read(source, source.cells, source.columns, source.patient))
+        if data.repeated_rows is None:
+            source.account.warnings += on_copies(source.table, source.columns["id"], source.patient)
     elif data.layout == "events" and "cost" in source.columns:
         (time,), amount = source.required_years("time"), source.cells.amounts(source.columns["cost"])
         columns = source.columns | {"start": source.columns["time"]}
@@ -59,10 +61,16 @@ def rows_by_patient(
         raise refusal(Finding(text, setting="data.columns.id"))
     table = with_blanks(table, data.blank_codes)
     columns = roles.assign(table, wanted, chosen, setting)
-    cells = Cells(table.where(rows_to_read(table, data, source.account)), data, columns["id"], is_ledger=True)
+    keep = rows_to_read(table, data, source.account)
+    if data.repeated_rows == "exclude":
+        keep &= ~copies_left_out(table, columns["id"], keep, source.account)
+    cells = Cells(table.where(keep), data, columns["id"], is_ledger=True)
     ids = cells.text(columns["id"])
     cells.require(columns["id"], np.asarray(ids.is_null()))
-    return cells, columns, _patients(source, ids)
+    patient = _patients(source, ids)
+    if data.repeated_rows is None:
+        source.account.warnings += on_copies(cells.table, columns["id"], patient)
+    return cells, columns, patient
 
 
 def _totals(source: Source, stays: RawStays) -> RawBills:

@@ -68,3 +68,5 @@ class RawBills:
     amount: Floats
     category: Coded | None
     is_dated: bool = False
+    visit: Ints | None = None
+    """Which of the study's visits each is from, where the table holds several."""

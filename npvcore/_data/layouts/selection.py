@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from npvcore._arrays import Mask
+from npvcore._arrays import Ints, Mask
 from npvcore._data.files.table import Table, header_key
 from npvcore._data.files.totals import rows_of_totals
 from npvcore._data.layouts.account import Account, LeftOut
@@ -14,6 +14,7 @@ from npvcore._settings.schema import Data
 
 ROW_NUMBERS = ("rownames", "column1", "row", "unnamed:0")
 """Headers of a column that only numbers the rows."""
+_ROWS_SEARCHED = 200_000
 
 
 def rows_to_read(table: Table, data: Data, account: Account) -> Mask:
@@ -50,6 +51,34 @@ def rows_to_read(table: Table, data: Data, account: Account) -> Mask:
         text = f"Hidden or filtered out in the spreadsheet, and used all the same: {what}. Do they belong?"
         account.warnings.append(Finding(text, remedies, "data.hidden_rows", "question"))
     return keep
+
+
+def copies_left_out(table: Table, id_column: str, among: Mask, account: Account) -> Mask:
+    copies = np.zeros(len(table), dtype=bool)
+    copies[among] = repeated_rows(table.where(among), id_column)
+    if copies.any():
+        account.left_out.append(LeftOut(f"Exact copies of other rows of {table.name}", int(copies.sum())))
+        account.notes.append(
+            f"Left out as exact copies, as chosen: row {listing(table.rows[copies])} of {table.name}."
+        )
+    return copies
+
+
+def on_copies(table: Table, id_column: str, patient: Ints) -> list[Finding]:
+    """For a table whose copies break nothing. A large one is searched only if its first patients have any."""
+    first = patient <= patient.max(initial=0) * _ROWS_SEARCHED / max(len(table), 1)
+    if not repeated_rows(table.where(first), id_column).any():
+        return []
+    rows = table.rows[repeated_rows(table, id_column)]
+    text = (
+        f"{table.name} has {counted(len(rows), 'exact copy', 'exact copies')} of another row (row "
+        f"{listing(rows)}). Each counts again."
+    )
+    remedies = (
+        Remedy.setting("Leave out the copies", "data.repeated_rows", "exclude"),
+        Remedy.setting("They are real", "data.repeated_rows", "keep"),
+    )
+    return [Finding(text, remedies, "data.repeated_rows")]
 
 
 def repeated_rows(table: Table, id_column: str) -> Mask:

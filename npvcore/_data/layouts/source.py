@@ -16,7 +16,7 @@ from npvcore._data.files.table import Table
 from npvcore._data.layouts import roles
 from npvcore._data.layouts.account import Account, LeftOut
 from npvcore._data.layouts.rows import RawBills, RawScores
-from npvcore._data.layouts.selection import repeated_rows, rows_to_read
+from npvcore._data.layouts.selection import copies_left_out, rows_to_read
 from npvcore._data.layouts.states import check_states
 from npvcore._data.layouts.timing import Timing
 from npvcore._errors import InputError, counted, listing, refusal, unknown_name
@@ -52,6 +52,8 @@ class Source:
         """Each patient's total cost, once a wide table that has one is read."""
         self.of_visits: tuple[list[RawBills], list[RawScores]] = ([], [])
         """The costs and the scores, once a table of visits is read."""
+        self.baseline: Cells | None = None
+        """The cells for covariates, where those of later visits must not stand for time 0."""
 
     def arms(self) -> Coded:
         """The arm of each row, with an arm that is named as a control first."""
@@ -176,7 +178,7 @@ class Source:
         if data.exclude:
             keep &= ~self._excluded(whole, ids, keep)
         if column and data.repeated_rows == "exclude":
-            keep &= ~self._copies(table, column, keep)
+            keep &= ~copies_left_out(table, column, keep, self.account)
         if (nameless := is_nameless & keep).any():
             raise InputError(
                 f"A row of {table.name} has no patient id (row {listing(table.rows[nameless])}). Fill it "
@@ -188,16 +190,6 @@ class Source:
         if column and pc.any(pc.starts_with(ids, "#")).as_py():
             cells.refuse_errors(column)
         return cells, ids
-
-    def _copies(self, table: Table, column: str, keep: Mask) -> Mask:
-        copies = np.zeros(len(table), dtype=bool)
-        copies[keep] = repeated_rows(table.where(keep), column)
-        if copies.any():
-            self.account.left_out.append(LeftOut("Exact copies of other rows", int(copies.sum())))
-            self.account.notes.append(
-                f"Left out as exact copies, as chosen: row {listing(table.rows[copies])}."
-            )
-        return copies
 
     def _excluded(self, whole: Cells, ids: pa.Array, keep: Mask) -> Mask:
         wanted = pa.array(self.settings.data.exclude, pa.string())

@@ -1,12 +1,15 @@
 """The visits layout: a cost and a score at each visit, in columns of their own or in a row for each visit."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from npvcore._arrays import Floats, Ints, Mask, starts_run
 from npvcore._data.clock import count_before, count_through, tolerance
+from npvcore._data.files.cells import Cells
 from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.codings import event_status
 from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
@@ -14,7 +17,7 @@ from npvcore._data.layouts.scores import utilities_in
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.states import names_death
 from npvcore._errors import InputError, counted, refusal
-from npvcore._findings import Finding
+from npvcore._findings import Finding, Remedy
 
 _FEW = 0.02
 _SHARED = 0.2
@@ -38,14 +41,14 @@ class _Visits:
 
 
 def read_visits(source: Source) -> RawStays:
-    """One stay for each patient, up to death or else to the last visit with data."""
+    """One stay for each patient, up to death, a stated last contact, or else the last visit with data."""
     if not source.states:
         source.state(source.label("Alive"))
     every, position = _wide(source) if source.settings.data.visits else _long(source)
     patient, seen = source.patient, np.zeros(len(source.ids))
     for visits in every:
         np.maximum.at(seen, patient[visits.has_data], visits.time[visits.has_data])
-    death, target = _deaths(source)
+    death, target, contact = _deaths(source)
     if (after := (target >= 0) & (death > seen.max() + tolerance(seen.max()))).any():
         text = (
             f"The deaths of {counted(int(after.sum()), 'patient')} come after the study's last visit, when "
@@ -53,14 +56,17 @@ def read_visits(source: Source) -> RawStays:
         )
         source.account.warnings.append(Finding(text))
         target = np.where(after, -1, target)
-    end = np.where(target >= 0, death, seen)
-    source.account.warnings += map(Finding, _doubts(source, every, target >= 0, seen, end))
+    contact = _last_contacts(source, every, np.where(np.isinf(death), contact, np.nan), seen)
+    end = np.where(target >= 0, death, np.where(np.isnan(contact), seen, contact))
+    source.account.warnings += map(Finding, _doubts(source, every, target >= 0, ~np.isnan(contact), end))
     for visits in every:
         if "cost" in visits.columns:
             source.of_visits[0].append(_bills(source, visits, end[patient]))
         if "utility" in visits.columns:
             columns = visits.columns | {"time": visits.columns.get("time", visits.columns["utility"])}
-            source.of_visits[1].append(RawScores(source.cells, columns, patient, visits.time, visits.score))
+            is_filler = (visits.score == 0) & (visits.time > (contact + tolerance(end))[patient])
+            score = np.where(is_filler, np.nan, visits.score)
+            source.of_visits[1].append(RawScores(source.cells, columns, patient, visits.time, score))
         if (visits.time == 0).any():
             source.account.baseline_columns += [
                 visits.columns[role] for role in ("cost", "utility") if role in visits.columns
@@ -109,7 +115,31 @@ def _long(source: Source) -> tuple[list[_Visits], Ints]:
         raise source.fault(order[twice], "A patient has two visits at one time", "Keep one of them.")
     since = np.empty(len(time))
     since[order] = np.where(first, 0.0, np.maximum(before, 0))
-    return [_read(source, time, since, columns)], order[first]
+    # Covariates come from the last row up to time 0, if there is one.
+    position, is_early = order[first], time[order] <= 0
+    position[source.patient[order[is_early]]] = order[is_early]
+    if (time[position] > 0).any():
+        source.baseline = _without_later_values(source, position, time, columns)
+    return [_read(source, time, since, columns)], position
+
+
+def _without_later_values(source: Source, position: Ints, time: Floats, columns: dict[str, str]) -> Cells:
+    """For a patient with no row at time 0, what is measured at each visit is blank as a covariate."""
+    table, is_late = source.table, time[position] > 0
+    cells, blank = table.cells, pa.array(is_late[source.patient])
+    for place, (name, column) in enumerate(zip(table.columns, table.cells.columns, strict=True)):
+        is_measured = name in (columns.get("cost"), columns.get("utility"))
+        if not is_measured and not is_late.all() and name not in source.columns.values():
+            is_measured = pc.any(pc.not_equal(column, column.take(position[source.patient]))).as_py()
+        if is_measured:
+            cells = cells.set_column(place, name, pc.if_else(blank, pa.scalar(None, column.type), column))
+    source.account.notes.append(
+        f"With no row at time 0, and so no cost or score to use as a covariate: "
+        f"{counted(int(is_late.sum()), 'patient')}."
+    )
+    baseline = Cells(replace(table, cells=cells), source.settings.data, source.columns["id"])
+    baseline.why_blank = " or is from a visit after time 0"
+    return baseline
 
 
 def _read(source: Source, time: Floats, since: Floats, columns: dict[str, str]) -> _Visits:
@@ -120,10 +150,11 @@ def _read(source: Source, time: Floats, since: Floats, columns: dict[str, str]) 
     return _Visits(time, since, columns, cost, score)
 
 
-def _deaths(source: Source) -> tuple[Floats, Ints]:
-    """Each patient's time of death and the state that it is, or -1."""
+def _deaths(source: Source) -> tuple[Floats, Ints, Floats]:
+    """Each patient's time of death, the state that it is or -1, and the last time stated without one."""
     events, count = source.settings.data.events, len(source.ids)
     when, target = np.full(count, np.inf), np.full(count, -1)
+    contact = np.full(count, np.nan)
     for name, event in events.items():
         state, setting = source.state(source.label(name)), f"data.events.{name}"
         if event.where or (len(events) > 1 and not names_death(source.states[state])):
@@ -143,10 +174,43 @@ def _deaths(source: Source) -> tuple[Floats, Ints]:
             flags = source.of_patients(event_status(source, source.cells, name, status), status)
             source.cells.require(status, (np.isnan(flags) & happened)[source.patient])
             source.cells.require(column, ((flags == 1) & ~happened)[source.patient])
-            happened = flags == 1
+            happened, contact = flags == 1, np.fmax(contact, time)
         first = happened & (time < when)
         when, target = np.where(first, time, when), np.where(first, state, target)
-    return when, target
+    return when, target, contact
+
+
+def _last_contacts(source: Source, every: list[_Visits], stated: Floats, seen: Floats) -> Floats:
+    """When each survivor with a ``stated`` time is censored, where the visits allow that; otherwise NaN."""
+    patient, warn = source.patient, source.account.warnings.append
+    contact = np.where(stated > 0, np.minimum(stated, seen.max()), np.nan)
+    if (after := stated > seen.max() + tolerance(seen.max())).any():
+        source.account.notes.append(
+            "Last seen after the study's last visit, and censored at it: "
+            f"{counted(int(after.sum()), 'patient')}."
+        )
+    proven, has_blank = np.zeros(len(seen)), np.zeros(len(seen), dtype=bool)
+    for visits in every:
+        end, slack = contact[patient], tolerance(visits.time)
+        is_later = (np.abs(visits.cost) > 0) & (visits.since >= end - slack)
+        is_later |= (np.abs(visits.score) > 0) & (visits.time > end + slack)
+        np.maximum.at(proven, patient[is_later], visits.time[is_later])
+        if "cost" in visits.columns and source.settings.data.blank_costs == "refuse":
+            has_blank[patient[(visits.time > seen[patient]) & (visits.time <= end + slack)]] = True
+    if proven.any():
+        cause = (
+            "A survivor has a cost or a score after the stated last contact, and is followed to that visit"
+        )
+        warn(source.finding(np.flatnonzero(proven[patient] > 0), cause, "Check the time."))
+    if has_blank.any():
+        text = (
+            f"The costs of {counted(int(has_blank.sum()), 'survivor')} are blank before their stated last "
+            "contact, so they are censored at their last visit with data. To follow them further, say what "
+            "a blank cost means."
+        )
+        remedy = Remedy.setting("Use the mean of their kind", "data.blank_costs", "mean")
+        warn(Finding(text, (remedy,), "data.blank_costs"))
+    return np.where(has_blank, np.nan, np.where(proven > 0, proven, contact))
 
 
 def _event_times(source: Source, column: str, unit: str | None) -> Floats:
@@ -165,7 +229,7 @@ def _event_times(source: Source, column: str, unit: str | None) -> Floats:
 
 
 def _bills(source: Source, visits: _Visits, end: Floats) -> RawBills:
-    """A cost covers the time since the visit before, up to any death. One at time 0 is no bill."""
+    """A cost covers the time since the visit before, up to the end of follow-up. One at time 0 is no bill."""
     known, is_later = ~np.isnan(visits.cost), visits.time > 0
     if (earlier := known & ~is_later).any():
         money = float(visits.cost[earlier].sum())
@@ -177,6 +241,8 @@ def _bills(source: Source, visits: _Visits, end: Floats) -> RawBills:
     rows = is_later & (is_due | (known & (visits.cost != 0)))
     stop = np.where(visits.since < end, np.minimum(visits.time, end), visits.time)
     columns = dict.fromkeys(("cost", "start", "stop"), visits.columns["cost"])
+    # A blank takes the mean of its own visit, if every visit that has a blank has a mean.
+    visit = np.unique(visits.time[rows].round(9), return_inverse=True)[1]
     return RawBills(
         source.cells.where(rows),
         columns,
@@ -185,23 +251,23 @@ def _bills(source: Source, visits: _Visits, end: Floats) -> RawBills:
         stop[rows],
         visits.cost[rows],
         None,
+        visit=visit if np.isin(visit, visit[known[rows]]).all() else None,
     )
 
 
-def _doubts(source: Source, every: list[_Visits], died: Mask, seen: Floats, end: Floats) -> Iterator[str]:
+def _doubts(source: Source, every: list[_Visits], died: Mask, is_stated: Mask, end: Floats) -> Iterator[str]:
     patient, slack = source.patient, tolerance(end)
     before = np.zeros(len(end))
     for visits in every:
         is_alive = visits.has_data & (visits.time <= (end + slack)[patient])
         np.maximum.at(before, patient[is_alive], visits.time[is_alive])
     between = died & (end > before + slack)
-    dropped = ~died & (seen < end[between].max(initial=0) - slack)
+    dropped = ~died & ~is_stated & (end < end[between].max(initial=0) - slack)
     if dropped.sum() > _FEW * len(end):
         yield (
             f"{counted(int(dropped.sum()), 'survivor')} end at their last visit with data, while deaths "
             "after a last visit count. If deaths are known for dropouts too, that overstates the risk of "
-            "death. To use their last contact, read a row for each patient, with the costs and scores in "
-            "other files or sheets."
+            "death. To use their last contact, give it as their time, beside a status that says who died."
         )
     priced = [visits for visits in every if "cost" in visits.columns]
     covered = np.zeros(len(end))
@@ -212,6 +278,14 @@ def _doubts(source: Source, every: list[_Visits], died: Mask, seen: Floats, end:
             f"For {counted(int(unpaid.sum()), 'patient')} who died, no cost covers the time since their last "
             "visit, so it counts as free. That favours the arm with more deaths. Give it at the next visit, "
             "or price dying."
+        )
+    for visits in priced:
+        is_known = ~np.isnan(visits.cost) | (visits.time <= (end + slack)[patient])
+        np.maximum.at(covered, patient[is_known], visits.time[is_known])
+    if priced and (unpaid := is_stated & (covered < end - slack)).any():
+        yield (
+            f"For {counted(int(unpaid.sum()), 'survivor')}, no cost covers the time from their last visit to "
+            "their last contact, so it counts as free, and costs are too low. Give it at the next visit."
         )
     if len(every) == 1 and priced:
         moments, visit = np.unique(every[0].time.round(9), return_inverse=True)

@@ -1,5 +1,6 @@
 """Each patient's age at time 0 and sex."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +13,12 @@ from npvcore._data.layouts.vocabulary import is_age
 from npvcore._data.life_tables.sexes import sex_mentioned, sex_named
 from npvcore._errors import listing, refusal, unknown_name
 from npvcore._findings import Finding, Remedy
-from npvcore._settings.schema import Population, Profile
+from npvcore._settings.schema import Population
+from npvcore._words import duration
 
 OLDEST = 120
+_NOTICEABLE = 0.05
+"""Years of age."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,10 @@ def sex_columns(histories: Histories) -> list[str]:
     return [column for column in histories.cells.table.columns if header_key(column) in names]
 
 
-def people_of(histories: Histories, settings: Population, profile: Profile, needs_sex: bool = True) -> People:
-    """A profile's own age or sex takes the place of the patients'."""
+def people_of(
+    histories: Histories, settings: Population, needs_sex: bool = True, replaced: Collection[str] = ()
+) -> People:
+    """A blank is refused, except in the columns that a profile has ``replaced``, where it is NaN."""
     sex = 0.5 if settings.sex is None and not needs_sex else settings.sex
     for key, given, columns, words in (
         ("age", settings.age, age_columns(histories), "age at the start. Choose its column, or give one age"),
@@ -49,17 +55,52 @@ def people_of(histories: Histories, settings: Population, profile: Profile, need
             text = f"The general population is matched by each patient's {words}."
             raise refusal(Finding(text, tuple(remedies), f"population.{key}"))
     assert settings.age is not None and sex is not None
-    own = {header_key(name): value for name, value in profile.items()}
-    return People(_ages(histories, settings.age, own), _females(histories, sex, settings.female, own))
+    people = People(
+        _ages(histories, settings.age, replaced), _females(histories, sex, settings.female, replaced)
+    )
+    if settings.age_at == "entry" or (settings.age_at is None and is_the_time_scale(histories, people.age)):
+        return People(np.maximum(people.age - histories.patients.first_seen, 0), people.female)
+    return people
 
 
-def _ages(histories: Histories, given: float | str, profile: Profile) -> Floats:
-    if isinstance(given, str) and header_key(given) in profile:
-        given = float(profile[header_key(given)])
+def is_the_time_scale(histories: Histories, ages: Floats) -> bool:
+    """Whether the file's times are these ages: each history begins at its patient's, to within a year."""
+    entry = histories.patients.first_seen + histories.origin
+    return bool(np.ptp(entry) > 2 and np.mean(np.abs(ages - entry) <= 1) > 0.95)
+
+
+def on_age_at_entry(histories: Histories, settings: Population, replaced: Collection[str]) -> list[Finding]:
+    """Where histories begin before or after time 0, a column of ages can be read in two ways."""
+    years = -histories.patients.first_seen
+    if not isinstance(settings.age, str) or settings.age_at or np.abs(years).mean() < _NOTICEABLE:
+        return []
+    if is_the_time_scale(histories, _ages(histories, settings.age, replaced)):
+        reading = (
+            "is the time at which each history begins, and so is read as the age on entry. At time 0, "
+            f"everyone is {histories.origin:.3g}."
+        )
+    else:
+        reading = (
+            f"is read as the age at time 0, but the histories begin {duration(abs(years.mean()), 2)} "
+            f"{'before' if years.mean() > 0 else 'after'} it on average. If it is the age on entry, the "
+            "general population has the wrong age."
+        )
+    remedies = (
+        Remedy.setting("It is the age on entry", "population.age_at", "entry"),
+        Remedy.setting("It is the age at time 0", "population.age_at", "time_zero"),
+    )
+    return [Finding(f'The column "{settings.age}" {reading}', remedies, "population.age_at")]
+
+
+def refuse_impossible_age(age: float) -> None:
+    if not 0 <= age <= OLDEST:
+        text = f"An age of {age:g} is outside any life table. Give the age in years at the start."
+        raise refusal(Finding(text, setting="population.age"))
+
+
+def _ages(histories: Histories, given: float | str, replaced: Collection[str]) -> Floats:
     if not isinstance(given, str):
-        if not 0 <= given <= OLDEST:
-            text = f"An age of {given:g} is outside any life table. Give the age in years at the start."
-            raise refusal(Finding(text, setting="population.age"))
+        refuse_impossible_age(given)
         return np.full(len(histories), given)
     cells, first_rows = histories.cells, _first_rows(histories)
     column = cells.table.find(given, "population.age")
@@ -68,7 +109,7 @@ def _ages(histories: Histories, given: float | str, profile: Profile) -> Floats:
     every[first_rows] = ages
     for faulty, problem, advice in (
         (
-            np.isnan(every),
+            np.isnan(every) & (column not in replaced),
             "is blank, and the general population is matched by it",
             "Fill it in, or give one age for all.",
         ),
@@ -83,21 +124,19 @@ def _ages(histories: Histories, given: float | str, profile: Profile) -> Floats:
     return every[histories.patients.position]
 
 
-def _females(histories: Histories, given: float | str, code: str | None, profile: Profile) -> Floats:
+def _females(histories: Histories, given: float | str, code: str | None, replaced: Collection[str]) -> Floats:
     if not isinstance(given, str):
         return np.full(len(histories), given)
     cells, first_rows = histories.cells, _first_rows(histories)
     column = cells.table.find(given, "population.sex")
     coded = cells.names(column, 20, "sexes")
-    if (blank := first_rows & (coded.codes < 0)).any():
+    if (blank := first_rows & (coded.codes < 0)).any() and column not in replaced:
         advice = "Fill it in, or give the share who are female."
         raise cells.fault(column, blank, "is blank, and the general population is matched by it", advice)
     codes = coded.codes[histories.patients.position]
-    levels = [coded.levels[own] for own in np.unique(codes)]
+    levels = [coded.levels[own] for own in np.unique(codes[codes >= 0])]
     females = _female_levels(column, levels, coded.levels, code)
-    if (own := profile.get(header_key(column))) is not None:
-        return np.full(len(histories), float(clean_name(str(own)).casefold() in females))
-    return np.array([float(level.casefold() in females) for level in coded.levels])[codes]
+    return np.array([float(level.casefold() in females) for level in coded.levels] + [np.nan])[codes]
 
 
 def _female_levels(column: str, levels: list[str], every: list[str], code: str | None) -> set[str]:

@@ -9,9 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, weighted_quantiles
 from npvcore._estimation.lifetime import gamma_tails
 from npvcore._settings.schema import FamilyName
+
+_GOMPERTZ_PER_LOG_SHAPE = 10.0
+"""So that a start from a falling Weibull curve falls too."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ class Gompertz(Family):
         return location + shapes[0] / self._span * time
 
     def near(self, curve: WeibullLike) -> tuple[Floats, Floats]:
-        return -curve.coefficients, np.zeros(1)
+        return -curve.coefficients, np.array([_GOMPERTZ_PER_LOG_SHAPE * curve.log_shape])
 
     @property
     def reported(self) -> Floats:
@@ -151,9 +154,9 @@ class Spline(Family):
 
     formula = "log H = gamma0 + gamma1 × log t + natural cubic spline terms in log t (Royston and Parmar)"
 
-    def __init__(self, events: Floats, inner: int) -> None:
+    def __init__(self, events: Floats, weights: Floats, inner: int) -> None:
         logs = np.log(events)
-        self._knots = np.quantile(logs, np.linspace(0, 1, inner + 2))
+        self._knots = weighted_quantiles(logs, weights, np.linspace(0, 1, inner + 2))
         self.knots = tuple(np.exp(self._knots).tolist())
         self.names = tuple(f"gamma{index}" for index in range(inner + 2))
         self._to_gamma = np.eye(inner + 2)
@@ -202,12 +205,12 @@ class Spline(Family):
         return np.array([log_time, *bends])
 
 
-def family_for(name: FamilyName, events: Floats) -> Family:
-    """``events`` are the times of the moves, which set a spline's knots."""
+def family_for(name: FamilyName, events: Floats, weights: Floats) -> Family:
+    """``events`` are the times of the moves, which with their weights set a spline's knots."""
     if name == "gompertz":
         return Gompertz(float(events.max()))
     if name.startswith("spline"):
-        return Spline(events, int(name[-1]))
+        return Spline(events, weights, int(name[-1]))
     return _PLAIN[name]
 
 

@@ -34,10 +34,7 @@ class Expected:
                 np.tile(weights * share, 2) * np.append(1 - upper_part, upper_part),
             )
             used = np.flatnonzero(mass > 0)
-            age = used[:, None].astype(float) * _AGE_STEP
-            logs.append(
-                np.log(mass[used, None] / weights.sum()) + _lived(own, age) - _lived(own, age + times)
-            )
+            logs.append(np.log(mass[used, None] / weights.sum()) + log_survival(own, used * _AGE_STEP, times))
         return cls(times, -np.logaddexp.reduce(np.vstack(logs)))
 
     def cumulative(self, times: Floats) -> Floats:
@@ -49,6 +46,22 @@ class Expected:
     def hazards(self, edges: Floats) -> Floats:
         """The mean in each step between the edges."""
         return np.diff(self.cumulative(edges)) / np.diff(edges)
+
+
+def log_survival(hazards: Floats, age: Floats, times: Floats) -> Floats:
+    """Shape (ages, times), by one sex's table."""
+    return _lived(hazards, age[:, None]) - _lived(hazards, age[:, None] + times)
+
+
+def of_both_sexes(female: Floats, male: Floats, share: Floats) -> Floats:
+    """The log survival of a mix, from that of each sex.
+
+    A profile that stands for many patients can have a share outside 0 to 1. It goes on in a straight line.
+    """
+    inside = share.clip(0, 1)[:, None]
+    with np.errstate(divide="ignore"):
+        mixed = np.logaddexp(np.log(inside) + female, np.log1p(-inside) + male)
+    return mixed + (share[:, None] - inside) * (female - male)
 
 
 def own_hazards(hazards: Mapping[Sex, Floats], people: People, patient: Ints, time: Floats) -> Floats:

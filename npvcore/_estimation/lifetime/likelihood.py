@@ -38,6 +38,8 @@ class Spells(Columns):
     """(spells, terms), with the constant first."""
     background: Floats
     """A known hazard at ``stop``, to which the curve is added."""
+    cells: Mask
+    """(spells, cells): the sets of spells whose hazard the terms can take to 0 alone, such as an arm."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,135 @@
+"""The settings that a scenario stands for, and where those may not be what was meant."""
+
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from typing import Any
+
+from npvcore._errors import InputError, listing
+from npvcore._findings import Finding, Remedy
+from npvcore._settings.parsing import as_dict, parse
+from npvcore._settings.schema import Scenario, Settings
+
+Entry = dict[str, Any]
+_BY_ARROW = ("transition_costs", "transitions", "transition_covariates")
+_WITH_TRUTH_VALUES = ("profile", "profiles")
+"""In these, false is a covariate's value. Elsewhere it takes a setting away."""
+
+
+def under_scenario(settings: Settings, scenario: Scenario) -> Settings:
+    """A scenario replaces single entries, or whole sections on request.
+
+    A family is for every arrow, unless some are listed.
+    """
+    raw = as_dict(settings)
+    raw.pop("scenarios", None)
+    for section in ("valuation", "model", "extrapolation", "population"):
+        changes = getattr(scenario, section)
+        if changes is False or section in _reset_sections(scenario):
+            raw.pop(section, None)
+        elif changes is not None:
+            base = {} if scenario.replace else raw.get(section, {})
+            if "family" in changes and "transitions" not in changes:
+                base.pop("transitions", None)
+            raw[section] = _merged(base, changes)
+    return parse(raw)
+
+
+def on_reset_sections(settings: Settings, name: str) -> Iterator[Finding]:
+    """A scenario that replaces whole sections loses the main analysis's in those that it leaves out."""
+    for section in _reset_sections(settings.scenarios[name]):
+        if lost := as_dict(getattr(settings, section)):
+            path = ("scenarios", name, section)
+            yield Finding(
+                f'The scenario "{name}" replaces whole sections and gives no {section}, so it does without '
+                f"these settings of the main analysis: {listing(lost, 12)}.",
+                (Remedy("Give it those too", {path: lost}), Remedy("It is meant to do without", {path: {}})),
+            )
+
+
+def on_added_lines(settings: Settings, name: str) -> Iterator[Finding]:
+    """A slip in a line's name adds a line, where a change was meant."""
+    scenario, known = settings.scenarios[name], [line.name for line in settings.valuation.schedule]
+    if scenario.replace:
+        return
+    folded = {line.casefold(): line for line in known}
+    for line in under_scenario(settings, scenario).valuation.schedule:
+        added = line.name.casefold()
+        alike = get_close_matches(added, folded, 1, 0.7) or [
+            old for old in folded if old in added or added in old
+        ]
+        if alike and line.name not in known:
+            yield Finding(
+                f'This scenario adds the line "{line.name}" for {line.arm or "every arm"}, and keeps '
+                f'"{folded[alike[0]]}" as it is. To change that line instead, spell its name exactly.'
+            )
+
+
+def _reset_sections(scenario: Scenario) -> list[str]:
+    """Format 1 leaves out a section that has only its defaults, so here an absent one must mean those."""
+    return [name for name in ("valuation", "model") if scenario.replace and getattr(scenario, name) is None]
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Entry:
+    """False, or an empty list or table, takes a setting away."""
+    result = dict(base)
+    for key, value in changes.items():
+        if value is False or (value == [] and key == "waning"):
+            result.pop(key, None)
+        elif isinstance(value, dict) and value:
+            old = base[key] if isinstance(base.get(key), dict) else {}
+            result[key] = old | value if key in _WITH_TRUTH_VALUES else _merged(old, value)
+        elif isinstance(value, list) and value and all(isinstance(entry, dict) for entry in value):
+            if key == "schedule" and base.get(key):
+                result[key] = _merged_lines(base[key], value)
+            else:
+                kept = base.get(key, []) if key in _BY_ARROW else []
+                kept = [old for old in kept if not any(_replaces(new, old) for new in value)]
+                result[key] = kept + [_merged({}, entry) for entry in value]
+        else:
+            result[key] = value
+    return result
+
+
+def _replaces(new: Entry, old: Entry) -> bool:
+    """An entry for one arm leaves the other arms' alone."""
+    arm = new.get("arm")
+    is_same_arrow = (str(new.get("from")), str(new.get("to"))) == (old["from"], old["to"])
+    return is_same_arrow and (arm is None or arm is False or str(arm) == old.get("arm"))
+
+
+def _merged_lines(lines: list[Entry], changes: list[Entry]) -> list[Entry]:
+    """A change is to the lines of its name, and of any arm and state that it gives; a new name is added.
+
+    Several changes that would fall on one line are whole lines, and replace those of their name.
+    """
+    result = list(lines)
+    for name in dict.fromkeys(str(change.get("name")) for change in changes):
+        of_name = [change for change in changes if str(change.get("name")) == name]
+        named = {place: line for place, line in enumerate(result) if line.get("name") == name}
+        places = [_places(change, named) for change in of_name]
+        every = [place for some in places for place in some]
+        if not named or len(set(every)) < len(every):
+            result = [line for line in result if line.get("name") != name]
+            result += [_merged({}, change) for change in of_name]
+        elif not all(places):
+            raise InputError(
+                f'No line "{name}" is for that arm and state. Leave those out to change the line, or use a '
+                "new name to add one."
+            )
+        else:
+            for change, some in zip(of_name, places, strict=True):
+                for place in some:
+                    result[place] = _merged(result[place], change)
+    return result
+
+
+def _places(change: Entry, named: dict[int, Entry]) -> list[int]:
+    """A new cost is for those that have a cost, if any has, and so is a new utility."""
+    wanted = {key: str(change[key]) for key in ("arm", "state") if key in change}
+    places = [
+        place
+        for place, line in named.items()
+        if all(str(line.get(key, False)) == value for key, value in wanted.items())
+    ]
+    amounts = {"cost", "utility"} & set(change)
+    return [place for place in places if amounts & set(named[place])] or places
