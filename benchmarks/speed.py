@@ -307,9 +307,8 @@ def curves(folder: Path) -> Iterator[Finding]:
     }
 
     def ours() -> list[float]:
-        spells = Spells(
-            np.arange(size), np.zeros(size), time_at_risk, moved, np.ones((size, 1)), np.zeros(size)
-        )
+        everyone, none = np.ones((size, 1)), np.zeros(size)
+        spells = Spells(np.arange(size), none, time_at_risk, moved, everyone, none, everyone > 0)
         fitter = Fitter(spells, np.ones(size))
         return [fitter[name].log_likelihood for name in fitters]
 

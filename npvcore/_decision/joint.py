@@ -19,8 +19,16 @@ class Increment:
     draws: Floats | None
     is_normal: bool
     freedom: float = math.inf
+    possible_effect: tuple[float, float] = (-math.inf, math.inf)
 
     def combine(self, coefficients: Floats) -> Estimate:
+        is_effect = (coefficients == [0, 1]).all(axis=-1)
+        least, most = self.possible_effect
+        return self._combined(coefficients).within(
+            np.where(is_effect, least, -np.inf), np.where(is_effect, most, np.inf)
+        )
+
+    def _combined(self, coefficients: Floats) -> Estimate:
         estimate = coefficients @ self.value
         if self.covariance is None:
             return Estimate.alone(estimate)
@@ -64,16 +72,27 @@ class Joint:
     """(arms, 2, arms, 2), where the estimates are normal."""
     freedom: Floats | None = None
     """(arms, arms): the degrees of freedom of each comparison."""
+    possible_effects: tuple[Floats, Floats] | None = None
+    """The least and the most that each arm's effect can be."""
 
     def increment(self, b: int, a: int) -> Increment:
         value = self.values[b] - self.values[a]
         value[np.abs(value) <= [noise(column) for column in self.values.T]] = 0.0
         draws = None if self.draws is None else self.draws[:, b] - self.draws[:, a]
         freedom = math.inf if self.freedom is None else float(self.freedom[b, a])
+        least, most = self.possible_effects or np.outer([-np.inf, np.inf], np.ones(len(self.values)))
+        possible = float(least[b] - most[a]), float(most[b] - least[a])
         if (every := self.covariance) is None:
-            return Increment(value, None if draws is None else np.cov(draws.T), draws, False)
+            return Increment(
+                value, None if draws is None else np.cov(draws.T), draws, False, math.inf, possible
+            )
         return Increment(
-            value, every[b, :, b] + every[a, :, a] - every[b, :, a] - every[a, :, b], draws, True, freedom
+            value,
+            every[b, :, b] + every[a, :, a] - every[b, :, a] - every[a, :, b],
+            draws,
+            True,
+            freedom,
+            possible,
         )
 
     def net_benefit(self, threshold: float) -> Floats:

@@ -26,9 +26,10 @@ def fieller(increment: Increment) -> RatioInterval:
     root = np.sqrt(max(b**2 - a * c, 0.0))
     if a > 0:
         return _interval((b - root) / a, (b + root) / a, effect)
-    if a < 0 < root:
+    if a < 0 < c:
         # The cost differs and the effect may not: the ratios run from one limit out through infinity.
         return _interval((b - root) / a, np.inf, np.sign(cost + (b / -a) * effect))
+    # Neither differs for sure. Some ratios may still be ruled out, but those left are unbounded on both sides.
     return RatioInterval()
 
 
@@ -41,6 +42,8 @@ def percentile(increment: Increment) -> RatioInterval:
     cost, effect = (side * increment.draws).T
     ratios = np.divide(cost, effect, out=np.where(cost >= 0, np.inf, -np.inf), where=effect > 0)
     lower, upper = np.quantile(ratios, [0.025, 0.975], method="inverted_cdf")
+    if isinstance(ratio := increment.verdict, float):  # Few replicates, or biased ones, can miss it.
+        lower, upper = min(lower, ratio), max(upper, ratio)
     return _interval(lower, upper, side)
 
 

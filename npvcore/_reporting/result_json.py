@@ -28,6 +28,26 @@ Json = dict[str, Any]
 
 
 def result_json(analysis: Analysis) -> Json:
+    review = Review.of(analysis)
+    return {
+        "summary": str(review.summary),
+        "checks": {name: _check(verdict) for name, verdict in review.verdicts.items()},
+        **figures_json(analysis),
+        "hazards": _hazards(analysis) if analysis.route.models else {},
+        **variants_json(analysis),
+        **(_lifetime(analysis, analysis.lifetime) if analysis.lifetime else {}),
+        "times": analysis.times.tolist(),
+        "warnings": list(map(str, analysis.warnings)),
+        "notes": list(analysis.notes),
+    }
+
+
+def variants_json(analysis: Analysis) -> Json:
+    every = {kind: variants(analysis, kind) for kind in KINDS}
+    return {kind: {one.name: _variant(one) for one in found} for kind, found in every.items() if found}
+
+
+def figures_json(analysis: Analysis) -> Json:
     appraisal, diagram, arms = Appraisal.of(analysis), analysis.diagram, analysis.arms
     curves = {
         state: curve(analysis, state, analysis.times, analysis.route.start).by_arm
@@ -45,22 +65,10 @@ def result_json(analysis: Analysis) -> Json:
         own["survival"] = _estimate(curves[None][arm])
         own["estimators"] = _named(NAMES, analysis.classic[arm])
     return {
-        "summary": str(Review.of(analysis).summary),
-        "checks": {name: _check(own) for name, own in Review.of(analysis).verdicts.items()},
         "arms": by_arm,
         "comparison": comparison_json(appraisal.standings, arms),
         "decision": _decision(appraisal),
-        "hazards": _hazards(analysis) if analysis.route.models else {},
-        **{
-            kind: {v.name: _variant(v) for v in found}
-            for kind in KINDS
-            if (found := variants(analysis, kind))
-        },
         **({"budget": _budget(analysis)} if analysis.settings.budget.patients else {}),
-        **(_lifetime(analysis, analysis.lifetime) if analysis.lifetime else {}),
-        "times": analysis.times.tolist(),
-        "warnings": list(map(str, analysis.warnings)),
-        "notes": list(analysis.notes),
     }
 
 

@@ -1,6 +1,7 @@
 """Estimates with 95% intervals, from a covariance matrix or from bootstrap replicates."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any, Literal
 
@@ -34,6 +35,11 @@ class Estimate:
     def scaled(self, factor: float) -> "Estimate":
         return Estimate(*(factor * field for field in vars(self).values()))
 
+    def within(self, least: Floats | float, most: Floats | float) -> "Estimate":
+        """With limits that are possible, and that hold the estimate."""
+        lower, upper = np.maximum(self.lower, least), np.minimum(self.upper, most)
+        return replace(self, lower=np.minimum(lower, self.estimate), upper=np.maximum(upper, self.estimate))
+
     def blanked(self, unknown: Mask) -> "Estimate":
         return Estimate(*(np.where(unknown, np.nan, field) for field in vars(self).values()))
 
@@ -52,7 +58,8 @@ class Estimate:
         base = estimate if scale == "log" else estimate * (1 - estimate)
         factor = np.exp(np.minimum(quantile * divide(se, base * (base > 1e-12)), 50))
         if scale == "log":
-            return cls(estimate, se, estimate / factor, estimate * factor)
+            margin = quantile * se * (estimate < 0)  # As an identity link can give.
+            return cls(estimate, se, estimate / factor - margin, estimate * factor + margin)
         lower, upper = (estimate * f / (1 - estimate + estimate * f) for f in (1 / factor, factor))
         return cls(estimate, se, lower, upper)
 
@@ -60,7 +67,7 @@ class Estimate:
     def percentile(cls, estimate: Floats, replicates: Floats) -> "Estimate":
         """From replicates along the first axis."""
         lower, upper = np.quantile(replicates, [0.025, 0.975], axis=0, method="weibull")
-        return cls(estimate, replicates.std(axis=0, ddof=1), lower, upper)
+        return cls(estimate, replicates.std(axis=0, ddof=1), lower, upper).within(-np.inf, np.inf)
 
     @classmethod
     def resampled(
@@ -117,6 +124,8 @@ class Sampled:
     spread: Spread
     replicates: Floats | None = None
     """(replicates, arms, quantities). If there are any, errors come from them."""
+    extremes: Callable[[Floats], tuple[Floats, Floats]] | None = None
+    """The least and the most that each result can be, from its coefficients."""
 
     def of_arm(self, arm: int, rows: Floats, scale: Scale = "plain") -> Estimate:
         """The combinations in ``rows`` of one arm's quantities."""
@@ -128,7 +137,8 @@ class Sampled:
         for some in _batches(rows):
             coefficients = self._placed(arm, some)
             plain, moments = self._combine(coefficients, [arm]), self.spread.moments(coefficients)
-            parts.append(cost_interval(plain.estimate, plain.se, moments, self.spread.freedom([arm]), scale))
+            found = cost_interval(plain.estimate, plain.se, moments, self.spread.freedom([arm]), scale)
+            parts.append(self._possible(found, coefficients))
         return Estimate.joined(*parts)
 
     def difference(self, b: int, b_rows: Floats, a: int, a_rows: Floats) -> Estimate:
@@ -145,7 +155,9 @@ class Sampled:
     def projected(self, rows: Floats) -> "Sampled":
         """With each arm's combinations in ``rows`` (arms, results, quantities) as the quantities."""
         replicates = None if self.replicates is None else np.einsum("arq,daq->dar", rows, self.replicates)
-        return Sampled(np.einsum("arq,aq->ar", rows, self.value), self.spread.projected(rows), replicates)
+        values, inner = np.einsum("arq,aq->ar", rows, self.value), self.extremes
+        extremes = (lambda outer: inner(np.einsum("car,arq->caq", outer, rows))) if inner else None
+        return Sampled(values, self.spread.projected(rows), replicates, extremes)
 
     def covariance(self) -> Floats:
         """Shape (arms, quantities, arms, quantities), from the influences."""
@@ -190,9 +202,14 @@ class Sampled:
         flat, freedom = coefficients.reshape(len(coefficients), -1), self.spread.freedom(arms)
         estimate = flat @ self.value.ravel()
         if self.replicates is None:
-            return Estimate.normal(
+            found = Estimate.normal(
                 estimate, np.sqrt(self.spread.moments(coefficients).second), scale, student(freedom)
             )
-        return Estimate.resampled(
-            estimate, self.replicates.reshape(len(self.replicates), -1) @ flat.T, freedom, scale
-        )
+        else:
+            found = Estimate.resampled(
+                estimate, self.replicates.reshape(len(self.replicates), -1) @ flat.T, freedom, scale
+            )
+        return self._possible(found, coefficients)
+
+    def _possible(self, found: Estimate, coefficients: Floats) -> Estimate:
+        return found.within(*self.extremes(coefficients)) if self.extremes else found

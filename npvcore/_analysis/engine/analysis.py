@@ -5,9 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from npvcore._analysis.engine.amounts import on_amounts
 from npvcore._analysis.engine.balance import weight_warnings
 from npvcore._analysis.engine.classic import classic_sampled
 from npvcore._analysis.engine.cohort import Cohort
+from npvcore._analysis.engine.idle import idle_settings
 from npvcore._analysis.engine.memo import Memo
 from npvcore._analysis.engine.pricing import Pricing, refuse_unfit_budget
 from npvcore._analysis.engine.resampling import Resampled, resample
@@ -34,6 +36,7 @@ from npvcore._settings.scenarios import on_reset_sections
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.classic import NAMES
 from npvcore._valuation.discounting import Rates
+from npvcore._valuation.extremes import Extremes
 from npvcore._valuation.prices import streams_of
 from npvcore._valuation.uncertainty import Estimate, Sampled, Scale
 from npvcore._words import describe_profile, duration
@@ -95,6 +98,7 @@ class Analysis:
         self.resampled = self._bootstrap(wait, progress)
         self.values = self.priced.quantities(self.horizons[-1:], self.rates)[:, 0]
         """(arms, quantities)."""
+        idle = list(idle_settings(settings, self.pricing, self.values, whole, self.lifetime))
         self.notes = list(
             dict.fromkeys(
                 cohort.account.notes
@@ -102,6 +106,7 @@ class Analysis:
                 + self.pricing.notes()
                 + self.route.notes
                 + list(lifetime_notes(self.lifetime, self.route, self.horizon) if self.lifetime else ())
+                + [text for text, is_warning in idle if not is_warning]
             )
         )
         found = [
@@ -113,6 +118,8 @@ class Analysis:
             *self.route.warnings,
             *map(Finding, self.resampled.warnings if self.resampled else ()),
             *self._other_warnings(),
+            *on_amounts(self.pricing, self.settings.model, self.values, self.horizon),
+            *(Finding(text) for text, is_warning in idle if is_warning),
         ]
         self.warnings: list[Finding] = list({finding.text: finding for finding in found}.values())
 
@@ -138,7 +145,13 @@ class Analysis:
     def sampled(self) -> Sampled:
         # Beside a bootstrap, the influences still tell how long the tail of the costs is.
         spread = self.priced.spread(self.route.start, self.horizon, self.rates)
-        return Sampled(self.values, spread, self.resampled.quantities[:, :, -1] if self.resampled else None)
+        scores = self.cohort.histories.scores
+        extremes = Extremes(
+            self.basis, self.horizon, self.rates, scores.value.min(initial=0) if scores else 0
+        )
+        return Sampled(
+            self.values, spread, self.resampled.quantities[:, :, -1] if self.resampled else None, extremes
+        )
 
     @property
     def has_costs(self) -> bool:
@@ -293,8 +306,9 @@ class Analysis:
                 Finding, self.cohort.support_warnings(self.data_horizon, self.curves_from is not None)
             )
         yield from unused_settings(self.settings)
+        if self.general and (self.curves_from is not None or self.settings.population.utility_by_age):
+            yield from self.general.warnings
         if self.lifetime and self.curves_from is not None:
-            yield from self.general.warnings if self.general else ()
             yield from lifetime_warnings(self.lifetime, self.route, self.horizon)
             is_priced = np.any([own.per_move for own in self.prices], axis=0) | self.values[
                 :, self.basis.move_cost

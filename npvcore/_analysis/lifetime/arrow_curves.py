@@ -39,7 +39,7 @@ class Level:
 
     def label(self, design: Design, arms: Sequence[str]) -> str:
         parts = [f"{self.covariate} = {design.levels(self.covariate)[self.place]}"] if self.covariate else []
-        return " in ".join(parts + [arms[self.arm]] if self.arm is not None else parts)
+        return " in ".join(parts if self.arm is None else [*parts, arms[self.arm]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +206,7 @@ class ArrowCurves:
                 for place in range(len(design.levels(name)))
             ]
             cells = np.column_stack([level.share(design, arm, by_stay) > 0.5 for level in levels])
-            is_seen = cells.any(axis=0)
+            is_seen = cells.sum(axis=0) > 0
             return Group(
                 arms,
                 patients,

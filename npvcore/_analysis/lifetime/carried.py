@@ -42,7 +42,7 @@ class Charges(ABC):
         """The course itself, and then any marked one. Their charges add."""
 
     def influences(self, course: Course, discount: Floats, worth: Floats) -> Floats | float:
-        """By way of the charges, with a ``discount`` (results, steps) and ``worth`` (results, streams, kinds)."""
+        """By way of the charges; the shapes are those of `Frame.worth`."""
         return 0.0
 
 

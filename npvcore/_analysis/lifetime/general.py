@@ -117,6 +117,7 @@ class General:
         if self._sex in profile:
             self.subjects = replace(self.subjects, female=self._shares_female(terms).clip(0, 1))
         self.warnings = [*table.warnings, *_on_cover(table, self.subjects)] if table else []
+        self.warnings += self._on_norms() if settings.utility_by_age and settings.utility_norms else []
         self.warnings += on_age_at_entry(cohort.histories, settings, replaced)
         self.warnings += (
             _on_unmatched_profile(cohort, model, settings, self._needs_sex) if is_modelled else []
@@ -181,6 +182,18 @@ class General:
     @cached_property
     def _expected_by_sex(self) -> list[Expected]:
         return [Expected.of({"both": table}, self.subjects, self._weights) for table in self._female_and_male]
+
+    def _on_norms(self) -> list[Finding]:
+        ages = [norm.age for norm in self.settings.utility_norms]
+        if len(ages) > 1 and max(ages) > self.mean_age:
+            return []
+        reason = (
+            f"end at {max(ages):g}, and the cohort is {self.mean_age:.0f} at the start"
+            if len(ages) > 1
+            else "have one age"
+        )
+        text = f"The norms of utility {reason}, so utility does not fall with age. Give norms for older ages."
+        return [Finding(text, (Remedy.setting("Use the built-in norms", "population.utility_norms", None),))]
 
     def _ages(self, terms: Floats) -> Floats:
         assert self._age is not None

@@ -1,6 +1,7 @@
 """What an extrapolation assumes, and what is doubtful about it."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -27,7 +28,16 @@ _LONG = 5.0
 """Years past the data, after which the lack of a life table is warned of."""
 _LEVEL = 0.05
 _MANY, _FAR_ABOVE, _YEARS_TO_AGE_TENFOLD = 0.05, 10, 15.0
-_OF_MORTALITY = {"life_table", "period", "place", "rates_per", "mortality", "mortality_ratio", "death_state"}
+_OF_MORTALITY = {
+    "life_table",
+    "period",
+    "place",
+    "rates_per",
+    "mortality",
+    "mortality_ratio",
+    "death_state",
+    "deaths",
+}
 
 
 def unused_settings(settings: Settings) -> Iterator[Finding]:
@@ -60,23 +70,24 @@ def lifetime_notes(lifetime: Lifetime, route: Route, horizon: float) -> Iterator
         if lifetime.start
         else "Results rest on fitted curves throughout."
     )
-    if settings.cure and settings.cure.after >= horizon:
-        yield "The cure comes after the horizon, and so changes nothing."
-    elif settings.cure:
+    if settings.cure and settings.cure.after < horizon:
         yield (
             f'Those in "{settings.cure.state}" from {duration(lifetime.in_force(settings.cure.after), 3)} on '
             "are taken to be cured, and die as the general population does. That is an assumption, and no "
             "finding."
         )
-    if settings.waning and lifetime.reference is not None:
-        if settings.waning[0] < lifetime.start:
-            yield f"The effect wanes only once the curves take over, at {start}."
-        if settings.waning[0] >= horizon:
-            yield "The waning begins after the horizon, and so changes nothing."
+    if settings.waning and lifetime.reference is not None and settings.waning[0] < lifetime.start:
+        yield f"The effect wanes only once the curves take over, at {start}."
     if isinstance(route.charges, MeanCosts) and route.charges.are_any:
-        adjusted = ", which no covariate adjusts" if route.adjusts_for or route.profile else ""
+        effects = route.charges.levels.effects
+        adjusted = f", adjusted for {listing(effects.model.design.covariates)}" if effects else ""
         yield f"Past the data, observed costs go on at each arm's mean for each state and move{adjusted}."
         yield from route.charges.notes("cost")
+    for (arrow, arm), move in lifetime.fixed.items():
+        yield (
+            f"Every stay that ends in {lifetime.arrows[arrow].label}{lifetime.where((arm,))} lasts "
+            f"{duration(move.length, 3)}. So past the data that move comes at that time, and takes no curve."
+        )
     if lifetime.model.shared and route.models:
         yield "In the fitted curves each move has its own coefficients, shared ones included."
     if lifetime.model.landmark:
@@ -104,6 +115,7 @@ def lifetime_warnings(lifetime: Lifetime, route: Route, horizon: float) -> Itera
             "that was meant.",
             (Remedy.setting("Take over when it starts to wane", "extrapolation.start", settings.waning[0]),),
         )
+    yield from _on_fixed_lengths(lifetime)
     known = cohort.histories.entered()[1]
     if lifetime.is_reset[cohort.histories.stays.state[~known]].any():
         yield Finding(
@@ -116,6 +128,41 @@ def lifetime_warnings(lifetime: Lifetime, route: Route, horizon: float) -> Itera
         yield Finding(
             f'The general population\'s deaths go to "{name}". If that is not death, add a state that is.'
         )
+    if lifetime.death_state is not None and not lifetime.is_added and not lifetime.population.deaths:
+        yield from _on_other_endings(lifetime, cohort.diagram.states[lifetime.death_state])
+
+
+def _on_other_endings(lifetime: Lifetime, dead: str) -> Iterator[Finding]:
+    final = list(compress(lifetime.cohort.diagram.states, lifetime.is_death))
+    if others := [state for state in final if state != dead and not names_death(state)]:
+        deaths = [state for state in final if state not in others]
+        yield Finding(
+            f"Moves to {listing(others)} count as deaths towards the general population's mortality. If they "
+            "are no deaths, too few die.",
+            (
+                Remedy.setting("They are deaths", "population.deaths", final),
+                Remedy.setting("They are not", "population.deaths", deaths),
+            ),
+            "population.deaths",
+        )
+
+
+def _on_fixed_lengths(lifetime: Lifetime) -> Iterator[Finding]:
+    for (arrow, arm), move in lifetime.fixed_but_for(frozenset()).items():
+        curves = lifetime.arrows[arrow]
+        subject = f"{curves.label}{lifetime.where((arm,))}"
+        if (arrow, arm) not in lifetime.fixed:
+            yield Finding(
+                f"Every stay that ends in {subject} lasts {duration(move.length, 3)}, but the curve that is "
+                "named for it spreads those stays out.",
+                (lifetime.with_family(curves, "auto", "Let the move come at that time"),),
+            )
+        elif move.chance < 1 and (lifetime.design.terms or not move.later_moves):
+            yield Finding(
+                f"The move {subject} was made only after {duration(move.length, 3)} in the state. Past the "
+                "data, one share of every kind of patient makes it then, and nobody makes it later.",
+                (lifetime.with_family(curves, "exponential", "Let it happen at any time"),),
+            )
 
 
 def on_added_arrows(lifetime: Lifetime, is_priced: Mask) -> Iterator[Finding]:
@@ -135,7 +182,8 @@ def on_added_arrows(lifetime: Lifetime, is_priced: Mask) -> Iterator[Finding]:
 def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None]) -> Iterator[Finding]:
     diagram = lifetime.cohort.diagram
     is_floored = diagram.targets[curves.arrow] == lifetime.death_state
-    if never := tuple(arm for arm in range(len(each)) if curves.group_of(arm) is None):
+    free = [arm for arm in range(len(each)) if (curves.arrow, arm) not in lifetime.fixed]
+    if never := tuple(arm for arm in free if curves.group_of(arm) is None):
         yield Finding(
             f"Nobody{lifetime.where(never)} made the move {curves.label}, so no curve can be fitted, and "
             "past the data "
@@ -147,14 +195,26 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
             + "The intervals do not allow for that. If it can happen, merge states or arms until it does."
         )
     for group in curves.groups:
-        subject, curve = f"{curves.label}{lifetime.where(group.arms)}", each[group.arms[0]]
-        if curve is None:
+        if spared := tuple(arm for arm in group.arms if each[arm] is None):
             yield Finding(
-                f"For {subject}, no more die than the life table predicts, so the excess is taken as zero. "
-                "The intervals do not allow for that.",
+                f"For {curves.label}{lifetime.where(spared)}, no more die than the life table predicts, so "
+                "the excess is taken as zero. The intervals do not allow for that.",
                 (Remedy.setting("Use the life table as a floor", "population.mortality", None),),
             )
+        if (curve := next(filter(None, (each[arm] for arm in group.arms)), None)) is None:
             continue
+        subject, arms = f"{curves.label}{lifetime.where(group.arms)}", lifetime.cohort.arms
+        if levels := [level.label(group.design, arms) for level in curve.zero_levels if level.covariate]:
+            yield Finding(
+                f"With {listing(levels)}, the data show no {'excess of' if curves.is_excess else 'move'} "
+                f"{subject}, so past the data those patients have a fitted hazard of zero. The intervals do "
+                "not allow for that. If it can happen, merge levels until it does."
+            )
+        if levels := [level.label(group.design, arms) for level in group.absent]:
+            yield Finding(
+                f"Nobody with {listing(levels)} is at risk of {subject}, so past the data such patients take "
+                "the hazard of the others. Merge levels, or let the arms share a shape."
+            )
         if group.left_out:
             yield Finding(
                 f"The events of {subject} are too few to carry {listing(group.left_out)}, so its curve does "
@@ -183,17 +243,14 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
 def _on_runaway(lifetime: Lifetime, route: Route, curves: ArrowCurves, horizon: float) -> Iterator[Finding]:
     """A hazard far above any in the data, while many are still at risk of it, unless old age explains it."""
     diagram, end = lifetime.cohort.diagram, float(lifetime.cohort.follow_up.max())
-    state, is_death = diagram.sources[curves.arrow], names_death(curves.ends[1])
+    state, is_death, general = diagram.sources[curves.arrow], names_death(curves.ends[1]), lifetime.general
     for curve, flows in zip(lifetime.chosen[curves.arrow], route.flows, strict=True):
         if curve is None or curve.fit.name == "exponential" or (tail := flows.tail) is None:
             continue
         hazard, times = divide(tail.moves[:, curves.arrow], tail.years[:, state]), tail.times[1:]
         matters = (times > end) & (times <= horizon) & (tail.occupancy[1:, state] > _MANY)
-        if is_death and lifetime.expected is not None:
-            matters &= (
-                hazard
-                > _FAR_ABOVE / 2 * lifetime.population.mortality_ratio * lifetime.expected.hazards(tail.times)
-            )
+        if lifetime.is_death[diagram.targets[curves.arrow]] and general and general.table:
+            matters &= hazard > _FAR_ABOVE / 2 * general.expected_at_ratio.hazards(tail.times)
         elif is_death:
             matters &= times < end + _YEARS_TO_AGE_TENFOLD
         spells = curve.fit.sample.spells

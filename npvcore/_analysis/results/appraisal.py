@@ -187,7 +187,10 @@ class Appraisal:
         freedom = np.array([[sampled.spread.freedom([b, a]) for a in arms] for b in arms])
         covariance = sampled.covariance() if sampled.replicates is None and not self.uncertain else None
         draws = self._draws(sampled) if need_draws or covariance is None else None
-        return Joint(sampled.value[:, :2].copy(), draws, covariance, freedom)
+        possible = None
+        if sampled.extremes and not any(parameter.kind.endswith("utility") for parameter in self.uncertain):
+            possible = sampled.extremes(np.eye(len(arms))[:, :, None] * np.eye(sampled.value.shape[1])[1])
+        return Joint(sampled.value[:, :2].copy(), draws, covariance, freedom, possible)
 
     def _draws(self, sampled: Sampled) -> Floats:
         """Each draw takes every uncertain price once, for all the arms that pay it."""

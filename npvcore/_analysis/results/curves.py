@@ -47,7 +47,7 @@ class Curve:
         lower = estimate - np.hypot(of_b.estimate - of_b.lower, of_a.upper - of_a.estimate)
         upper = estimate + np.hypot(of_b.upper - of_b.estimate, of_a.estimate - of_a.lower)
         limits = np.where(joined, lower, usual.lower), np.where(joined, upper, usual.upper)
-        return Estimate(estimate, usual.se, *limits).blanked(np.isnan(estimate))
+        return Estimate(estimate, usual.se, *limits).within(-1, 1).blanked(np.isnan(estimate))
 
 
 def start_at(analysis: Analysis, state: str | None, time: float) -> Start:

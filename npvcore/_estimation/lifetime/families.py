@@ -13,9 +13,6 @@ from npvcore._arrays import Floats, weighted_quantiles
 from npvcore._estimation.lifetime import gamma_tails
 from npvcore._settings.schema import FamilyName
 
-_GOMPERTZ_PER_LOG_SHAPE = 10.0
-"""So that a start from a falling Weibull curve falls too."""
-
 
 @dataclass(frozen=True)
 class WeibullLike:
@@ -77,7 +74,7 @@ class Gompertz(Family):
         return location + shapes[0] / self._span * time
 
     def near(self, curve: WeibullLike) -> tuple[Floats, Floats]:
-        return -curve.coefficients, np.array([_GOMPERTZ_PER_LOG_SHAPE * curve.log_shape])
+        return -curve.coefficients, np.array([curve.log_shape])
 
     @property
     def reported(self) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Mask, sums_by
 from npvcore._errors import counted
-from npvcore._estimation.lifetime.families import Family, Spline, WeibullLike, family_for
+from npvcore._estimation.lifetime.families import Family, Gompertz, Spline, WeibullLike, family_for
 from npvcore._estimation.lifetime.likelihood import Likelihood, Sample, Spells
 from npvcore._estimation.linear import independent_columns
 from npvcore._settings.schema import FamilyName
@@ -24,6 +24,7 @@ _FURTHEST_SHAPES = {"gompertz": 200.0, "generalised_gamma": 25.0, "spline_1": 10
 _FURTHEST_LOG_SHAPE = 9.0
 _LEAST_INFORMATION = 1e-4
 _SPELLS_FOR_A_START = 5000
+_WIDER_THAN_WEIBULL = ("generalised_gamma", "spline_1", "spline_2")
 _NO_EXCESS = 1e-3
 """Deaths."""
 
@@ -46,7 +47,7 @@ class CurveFit:
     @cached_property
     def is_fitted(self) -> Mask:
         """The spells outside those cells."""
-        return ~self.sample.spells.cells[:, self.is_zero].any(axis=1)
+        return ~(self.sample.spells.cells @ self.is_zero)
 
     @cached_property
     def is_free(self) -> Mask:
@@ -155,9 +156,28 @@ class Fitter:
         fits = [_maximised(unfitted(start)) for start in starts]
         if name != "exponential" and (is_zero := self["exponential"].is_zero)[~self._is_zero].any():
             # Where no constant excess is seen, an early one may be. Failing that, there is none.
-            fits += [_maximised(unfitted(np.concatenate(family.near(replace(simpler, log_shape=-1.0)))))]
-            fits += [_maximised(unfitted(starts[0], is_zero))]
+            early = self._early(unfitted(starts[0]), replace(simpler, log_shape=-1.0))
+            fits += [_maximised(early), _maximised(unfitted(starts[0], is_zero))]
+        if name in _WIDER_THAN_WEIBULL and self.sample.background is not None:
+            # No excess is no maximum, if a Weibull curve does better.
+            floor = self["weibull"].log_likelihood - 1e-3
+            fits = [
+                replace(fit, fault=NO_MAXIMUM, log_likelihood=np.nan)
+                if fit.is_zero.any() and fit.log_likelihood < floor
+                else fit
+                for fit in fits
+            ]
         return max(fits, key=lambda fit: (fit.fault is None, np.nan_to_num(fit.log_likelihood, nan=-np.inf)))
+
+    def _early(self, fit: CurveFit, curve: WeibullLike) -> CurveFit:
+        """A start whose hazard falls, at the level that is likeliest."""
+        if fit.name == "gompertz":
+            times = self.sample.spells.stop[self.sample.spells.moved]
+            fit = replace(fit, family=Gompertz(float(np.quantile(times[times > 0], 0.1))))
+        start, likelihood = np.concatenate(fit.family.near(curve)), fit.likelihood
+        starts = start + np.arange(-15.0, 16)[:, None] * np.eye(len(start))[0]
+        with np.errstate(all="ignore"):
+            return replace(fit, parameters=max(starts, key=likelihood.value))
 
     @cached_property
     def _part(self) -> "Fitter | None":
@@ -182,7 +202,7 @@ class Fitter:
 
 
 def _without_moves(spells: Spells, weights: Floats) -> Mask:
-    return ~spells.cells[spells.moved & (weights > 0)].any(axis=0)
+    return ~((spells.moved & (weights > 0)) @ spells.cells)
 
 
 def _maximised(start: CurveFit) -> CurveFit:

@@ -34,7 +34,10 @@ class Expected:
                 np.tile(weights * share, 2) * np.append(1 - upper_part, upper_part),
             )
             used = np.flatnonzero(mass > 0)
-            logs.append(np.log(mass[used, None] / weights.sum()) + log_survival(own, used * _AGE_STEP, times))
+            logs.append(
+                np.log(mass[used, None] / weights.sum())
+                + log_survival(own, used.astype(float) * _AGE_STEP, times)
+            )
         return cls(times, -np.logaddexp.reduce(np.vstack(logs)))
 
     def cumulative(self, times: Floats) -> Floats:

@@ -110,31 +110,45 @@ def fits_table(analysis: Analysis, arrow: int | None = None) -> Table:
 
 def chosen_table(analysis: Analysis) -> Table:
     lifetime = _lifetime(analysis)
-    every = list(_chosen(lifetime))
-    forms = [
-        curve.fit.family.formula
-        + (
-            f", with knots at {', '.join(map(_FIGURES, knots))} years"
-            if (knots := curve.fit.family.knots)
-            else ""
+    rows = [
+        (
+            move.label,
+            _arms(analysis, curve),
+            curve.fit.events,
+            capitalised(family_label(curve.fit.name)),
+            f"Time in {move.ends[0]}" if move.is_reset else "Time since the start",
+            _form(analysis, move, curve),
         )
-        + ("; added to the general population's hazard" if own.is_excess else "")
-        for own, curve in every
+        for move, curve in _chosen(lifetime)
+    ]
+    rows += [
+        (
+            lifetime.arrows[arrow].label,
+            analysis.arms[arm],
+            round(fixed.moved.sum()),
+            "Fixed length",
+            f"Time in {lifetime.arrows[arrow].ends[0]}",
+            f"After {_FIGURES(fixed.length)} years, by a share of {_FIGURES(fixed.chance)} of those still "
+            "there",
+        )
+        for (arrow, arm), fixed in lifetime.fixed.items()
     ]
     columns = [
-        Column("Move", [own.label for own, _ in every]),
-        Column("Arm", [_arms(analysis, curve) for _, curve in every]),
-        Column("Events", [curve.fit.events for _, curve in every], count),
-        Column("Family", [capitalised(family_label(curve.fit.name)) for _, curve in every]),
-        Column(
-            "Clock",
-            [f"Time in {own.ends[0]}" if own.is_reset else "Time since the start" for own, _ in every],
-        ),
-        Column("Form", forms),
+        Column(name, [row[place] for row in rows], *[count] * (name == "Events"))
+        for place, name in enumerate(("Move", "Arm", "Events", "Family", "Clock", "Form"))
     ]
     return Table(
         "The chosen curves", columns, "t is in years. A move that is not listed has a fitted hazard of 0."
     )
+
+
+def _form(analysis: Analysis, move: ArrowCurves, curve: Curve) -> str:
+    form = curve.fit.family.formula
+    if knots := curve.fit.family.knots:
+        form += f", with knots at {', '.join(map(_FIGURES, knots))} years"
+    if levels := [level.label(curve.group.design, analysis.arms) for level in curve.zero_levels]:
+        form += f"; 0 for {listing(levels, 50)}"
+    return form + "; added to the general population's hazard" * move.is_excess
 
 
 def parameters_table(analysis: Analysis) -> Table:
@@ -265,9 +279,21 @@ def carried_table(analysis: Analysis) -> Table:
             for arm, own in zip(analysis.arms, means, strict=True)
         ),
     ]
-    return Table(
-        "Observed costs that go on past the data", columns, "Years are on the clock of the state's curves."
-    )
+    note = "Years are on the clock of the state's curves."
+    if effects := route.charges.levels.effects:
+        terms, design = effects.model.terms, effects.model.design
+        at = ", ".join(
+            f"{term} {_FIGURES(mean)}" for term, mean in zip(design.terms, design.centre, strict=True)
+        )
+        note += f" The costs are for the mean patient ({at})."
+        for subject, coefficients in zip(("a year", "a move"), effects.coefficients, strict=True):
+            if coefficients.any():
+                each = zip(terms.names, coefficients / terms.scale, strict=True)
+                note += (
+                    f" One unit more adds to the {'log ' * effects.model.log_link}cost of {subject}: "
+                    f"{', '.join(f'{name} {_FIGURES(value)}' for name, value in each)}."
+                )
+    return Table("Observed costs that go on past the data", columns, note)
 
 
 def _lifetime(analysis: Analysis) -> Lifetime:
@@ -278,7 +304,7 @@ def _lifetime(analysis: Analysis) -> Lifetime:
 def _chosen(lifetime: Lifetime) -> Iterator[tuple[ArrowCurves, Curve]]:
     """Once for each fit."""
     for own, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
-        yield from ((own, curve) for curve in each if curve and curve.arm == curve.group.arms[0])
+        yield from {curve.group: (own, curve) for curve in each if curve}.values()
 
 
 def _arms(analysis: Analysis, curve: Curve) -> str:

@@ -1,0 +1,280 @@
+"""A random cohort under a random combination of all settings. A new setting joins the draw here."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+import npvcore
+from npvcore._settings.schema import FAMILIES, UNITS_PER_YEAR
+
+COURSE = 0.25
+"""Years that every finished stay in Course lasts."""
+
+
+class Dice:
+    def __init__(self, *seed):
+        self.random = np.random.default_rng(seed)
+
+    def pick(self, *options):
+        return options[self.random.integers(len(options))]
+
+    def chance(self, share):
+        return bool(self.random.random() < share)
+
+    def some(self, share, **options):
+        """Each key with that chance; a tuple holds the values to pick from."""
+        return {
+            key: self.pick(*value) if isinstance(value, tuple) else value
+            for key, value in options.items()
+            if self.chance(share)
+        }
+
+
+@dataclass(frozen=True)
+class Case:
+    stays: pd.DataFrame
+    ledger: pd.DataFrame | None
+    scores: pd.DataFrame | None
+    settings: dict
+
+    def run(self):
+        return npvcore.analyse(self.stays, ledger=self.ledger, scores=self.scores, **self.settings)
+
+    def with_keys(self, **sections):
+        """None takes a key, or a section, away."""
+        settings = dict(self.settings)
+        for name, keys in sections.items():
+            merged = settings.pop(name, {}) | (keys or {})
+            if keys is not None:
+                settings[name] = {key: value for key, value in merged.items() if value is not None}
+        return replace(self, settings=settings)
+
+    def with_tables(self, change):
+        tables = {name: getattr(self, name) for name in ("stays", "ledger", "scores")}
+        return replace(self, **{name: change(rows) for name, rows in tables.items() if rows is not None})
+
+    def renamed(self, names):
+        def rename(value):
+            if isinstance(value, dict):
+                return {rename(key): rename(inner) for key, inner in value.items()}
+            if isinstance(value, list):
+                return [rename(inner) for inner in value]
+            return names.get(value, value) if isinstance(value, str) else value
+
+        def in_table(rows):
+            return rows.assign(
+                **{name: rows[name].map(rename) for name in rows if rows[name].dtype == object}
+            )
+
+        return replace(self.with_tables(in_table), settings=rename(self.settings))
+
+    def in_unit(self, unit):
+        factor, origin = UNITS_PER_YEAR[unit], self.settings["data"].get("origin")
+        times = ("start", "stop", "time")
+        case = self.with_tables(
+            lambda rows: rows.assign(**{name: rows[name] * factor for name in times if name in rows})
+        )
+        return case.with_keys(data={"time_unit": unit, "origin": origin and origin * factor})
+
+
+def draw(seed):
+    dice = Dice(seed)
+    stays = _histories(dice, seed)
+    ledger = _bills(dice, stays) if dice.chance(0.35) else None
+    if dice.chance(0.3 if ledger is None else 0.7):
+        stays = stays.drop(columns=["sojourn_cost", "transition_cost"])
+    scores = _scores(dice, stays) if dice.chance(0.35) else None
+    case = Case(stays, ledger, scores, {})
+    return replace(case, settings=settings_for(case, dice))
+
+
+def _histories(dice, seed):
+    rates = {
+        ("Well", "Ill"): 0.35,
+        ("Well", "Dead"): dice.pick(0.01, 0.08),
+        ("Ill", "Dead"): dice.pick(0.1, 0.4),
+    }
+    if dice.chance(0.4):
+        rates["Ill", "Well"] = 0.3
+    if dice.chance(0.25):
+        rates["Well", "Gone"] = 0.06
+    disease = npvcore.Process(
+        rates=rates,
+        start=dice.pick({}, {}, {"Well": 0.7, "Ill": 0.3}),
+        state_costs={"Well": 800, "Ill": 6000},
+        transition_costs={("Well", "Ill"): 2500, ("Ill", "Dead"): dice.pick(0, 4000)},
+        cost_variation=0.6,
+        hazard_effect=0.5,
+        cost_effect=0.3,
+    )
+    arms = {
+        name: replace(disease, rates=rates | {("Well", "Ill"): onset})
+        for name, onset in list({"Usual": 0.35, "Novel": 0.2, "Third": 0.28}.items())[
+            : dice.pick(1, 2, 2, 2, 3)
+        ]
+    }
+    stays = npvcore.simulate(arms, dice.pick(40, 80, 140), follow_up=(1.5, 7), seed=seed)
+    if dice.chance(0.3):
+        stays = stays.assign(**{end: np.ceil(stays[end] * 12) / 12 for end in ("start", "stop")})
+    if dice.chance(0.2):
+        stays = _with_course(stays)
+    if dice.chance(0.12):  # Late entry.
+        stays = stays[~((stays.id % 4 == 0) & (stays.start == 0) & (stays.stop > 0) & (stays.to == "Ill"))]
+
+    def by_patient(values):
+        return dice.random.choice(values, stays.id.max() + 1)[stays.id]
+
+    risk = stays.x + by_patient(np.linspace(-1, 1, 50))
+    return stays.assign(
+        stage=np.array(["early", "middle", "late"])[np.digitize(risk, [dice.pick(-1.8, -0.5), 0.5])],
+        age=np.where(stays.x + by_patient(np.linspace(-2, 2, 50)) > 0, 78, 52),
+        sex=by_patient(dice.pick(["female", "male"], ["F", "F", "M"])),
+        weight=by_patient(dice.pick([1, 2, 3], [0, 1, 1, 2.5], [0.2, 1, 1, 4])),
+        ward=by_patient(np.arange(24)),
+    ).reset_index(drop=True)
+
+
+def _with_course(stays):
+    """Every stay in Ill begins with a course of fixed length."""
+    is_ill, stays = stays["from"] == "Ill", stays.replace({"to": {"Ill": "Course"}})
+    is_long = is_ill & (stays.stop > stays.start + COURSE + 1e-6)
+    course = stays[is_long].assign(
+        to="Ill", stop=stays.start + COURSE, sojourn_cost=900.0, transition_cost=0.0
+    )
+    stays.loc[is_ill & ~is_long, "from"] = "Course"
+    stays.loc[is_long, "start"] += COURSE
+    return pd.concat([stays, course.assign(**{"from": "Course"})]).sort_values(["id", "start"], kind="stable")
+
+
+def _bills(dice, stays):
+    rows = stays[stays.stop > stays.start]
+    begin, end = (rows.start + (rows.stop - rows.start) * share for share in (0.3, dice.pick(0.3, 0.8)))
+    cost = dice.random.gamma(2, 700, len(rows)) * np.exp(0.3 * rows.x)
+    return rows[["id"]].assign(
+        start=begin, stop=end, cost=cost, category=dice.random.choice(["Drugs", "Care"], len(rows))
+    )
+
+
+def _scores(dice, stays):
+    rows = stays[stays.stop > stays.start]
+    rows = pd.concat([rows.assign(time=rows.start), rows.assign(time=(rows.start + rows.stop) / 2)])
+    usual = np.where(rows["from"] == "Well", 0.8, 0.45)
+    return rows[["id", "time"]].assign(utility=np.minimum(usual + dice.random.normal(0, 0.2, len(rows)), 1))
+
+
+def settings_for(case, dice):
+    states, arms = sorted(set(case.stays["from"])), list(case.stays.arm.unique())
+    endings = sorted(set(case.stays.to.dropna()) & {"Dead", "Gone"})
+    is_long = dice.chance(0.65)
+    settings = {
+        "data": {"time_unit": "years"} | dice.some(0.2, origin=(0.5, 1), accrual=("start", "end", "fitted")),
+        "diagram": {"absorbing": endings},
+        "valuation": _valuation(dice, case, states, arms)
+        | {"horizon": dice.pick(8, 30, None) if is_long else dice.pick(1, 2.5)},
+        "model": _model(dice),
+        "decision": {"reference": "Usual"},
+        "output": {"times": [0.3, 0.9, 7.7] if is_long else [0.3, 0.9]},
+        **dice.some(0.04, inference={"bootstrap": 5}),
+        **dice.some(0.15, budget={"patients": [100], "shares": {arm: [0.3] for arm in arms[1:]}}),
+    }
+    if is_long or dice.chance(0.1):
+        settings["extrapolation"] = _curves(dice, states, arms)
+    if dice.chance(0.7 if is_long else 0.15) or "cure" in settings.get("extrapolation", {}):
+        settings["population"] = _population(dice, endings)
+    return settings
+
+
+def _valuation(dice, case, states, arms):
+    lines = [
+        {"name": "Drug", "arm": arms[-1], "cost": 300, "per": "month", "until": dice.pick(0.7, 9)},
+        {"name": "Acute", "state": "Ill", "cost": 5000, "until": 0.4, "clock": "state"},
+        {"name": "Induction", "state": "Well", "cost": 900, "until": 0.8, "clock": "state"},
+        {"name": "Scan", "cost": 700, "at": dice.pick(0, 0.8, 6)},
+        {"name": "Admission", "state": "Ill", "cost": 700, "at": 0, "clock": "state"},
+        {"name": "Shock", "state": "Ill", "utility": -0.2, "after": 0.1, "clock": "state"},
+        {"name": "Relief", "arm": arms[-1], "utility": 0.05, "after": 0.5},
+    ]
+    valuation = dice.some(
+        0.35,
+        discount_rate=0.035,
+        effect_discount_rate=0.015,
+        compounding="annual",
+        discount_steps=([{"after": 0.6, "rate": 0.08}], [{"after": 20, "rate": 0.01}]),
+        state_costs={"Ill": 2000},
+        transition_costs=[{"from": "Ill", "to": "Dead", "cost": 3000}],
+        initial_cost=500,
+        arms={arms[-1]: {"state_costs": {"Well": 1500}}},
+    )
+    if schedule := [line for line in lines if dice.chance(0.15)]:
+        valuation["schedule"] = schedule
+    if case.scores is not None:
+        return valuation | dice.some(0.8, measured_utilities=("state_by_arm", "curve", "curve"))
+    return valuation | {"utilities": {state: 0.85 if state == "Well" else 0.5 for state in states}}
+
+
+def _model(dice):
+    model = dice.some(0.25, weights="weight") | dice.some(
+        0.1,
+        balance=(["x"], ["stage", "age"]),
+        target={"x": 0.1},
+        cluster="ward",
+        censoring_covariates=["age"],
+        start_mix="common",
+        start_state=("Well", "Ill"),
+        landmark=True,
+    )
+    if dice.chance(0.5):
+        return model | dice.some(0.03, link="identity", ties="breslow", intervals=[0.5])
+    covariates = dice.pick([], ["x"], ["stage"], ["age"], ["sex"], ["age", "sex"], ["stage", "age"])
+    model |= {"method": "regression"} | dice.some(
+        0.12,
+        arm_effect="baseline",
+        ties="breslow",
+        probabilities="exponential",
+        link="identity",
+        random_effects=True,
+        log_rate=True,
+        time_terms=1,
+        entry_term=True,
+        length_term=True,
+        intervals=([0.5, 1], [6]),
+    )
+    if covariates:
+        values = {"x": 0.5, "stage": "late", "age": 60, "sex": None}
+        model["covariates"] = covariates
+        model |= dice.some(0.12, interactions=covariates[:1], shared=covariates[:1], cost_covariates=[])
+        if values[covariates[0]] and dice.chance(0.3):
+            model["profile"] = {covariates[0]: values[covariates[0]]}
+    return model
+
+
+def _curves(dice, states, arms):
+    move = {"from": "Ill", "to": "Dead", "family": dice.pick(*FAMILIES[:5])}
+    curves = dice.some(0.7, family=("exponential", "weibull", *FAMILIES)) | dice.some(
+        0.25,
+        start=(0, 0, 1),
+        reset=(["Ill"], ["Well"], states),
+        arm_effect="shared",
+        waning=([2, 6], [0, 0], [12, 14]),
+        cure=({"state": "Well", "after": 5}, {"state": "Ill", "after": 12}),
+        cost_periods=([], [1, 3], [9]),
+    )
+    if dice.chance(0.2):
+        curves["transitions"] = [move if "arm_effect" in curves else move | dice.some(0.5, arm=arms[-1])]
+    return curves
+
+
+def _population(dice, endings):
+    population = {"life_table": "us-2014", "age": dice.pick("age", "age", 45), "sex": dice.pick("sex", 0.4)}
+    population |= dice.some(
+        0.25, mortality="added", mortality_ratio=(0.7, 2.5), utility_by_age=True, age_at="entry"
+    )
+    if "utility_by_age" in population and dice.chance(0.4):
+        ages = dice.pick((30, 60), (50, 90))
+        population["utility_norms"] = [
+            {"age": age, "female": 1.1 - age / 200, "male": 1 - age / 250} for age in ages
+        ]
+    if len(endings) > 1:
+        population |= {"death_state": "Dead"} | dice.some(0.5, deaths=["Dead"])
+    return population

@@ -1,0 +1,285 @@
+"""What must hold under any combination of settings. NPVCORE_COHORTS=2000 draws more than the usual few."""
+
+import html
+import os
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from drawn import Dice, draw, settings_for
+from helpers import flat, mentions
+from pptx import Presentation
+from python_calamine import CalamineWorkbook
+
+import npvcore
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._decision import ratio
+from npvcore._reporting import result_json
+from npvcore._words import money
+
+FIRST = int(os.environ.get("NPVCORE_FIRST_SEED", 0))
+SEEDS = range(FIRST, FIRST + int(os.environ.get("NPVCORE_COHORTS", 12)))
+SECTIONS = ("valuation", "model", "extrapolation", "population")
+NAMES = {
+    **{"Well": "Zeta", "Ill": "Alpha", "Course": "Mu", "Dead": "End 2", "Gone": "Died"},
+    **{"Usual": "Z", "Novel": "Placebo", "Third": "B", "early": "c", "middle": "a", "late": "b"},
+}
+
+
+@pytest.fixture(scope="module", params=SEEDS)
+def seed(request):
+    return request.param
+
+
+def attempt(case):
+    """The results, or None for a refusal."""
+    try:
+        return case.run()
+    except npvcore.InputError as error:
+        assert ". " in str(error), "a refusal gives a cause and then a remedy"
+        return None
+
+
+@lru_cache(1)
+def analysed(seed):
+    """The first of the seed's draws that is not refused."""
+    for trial in range(20):
+        case = draw(seed * 20 + trial)
+        if results := attempt(case):
+            return case, results, figures(results)
+    pytest.fail("Every draw was refused.")
+
+
+def figures(results):
+    """The JSON without the checks, which would take most of the time."""
+    return result_json.figures_json(results._analysis)
+
+
+def said(results):
+    return {*results.warnings, *results._analysis.notes}
+
+
+def differences(got, want, only=("estimate", "se"), rel=1e-5):
+    """Errors get more room: past the data they come from finite differences."""
+    got, want = flat(got), flat(want)
+    found = {}
+    for key, value in want.items():
+        if part := next((part for part in only if part in key.split("/")), None):
+            room = pytest.approx(value, rel=rel if part == "estimate" else 100 * rel, abs=1e-5)
+            if got.get(key, "absent") != (value if value is None else room):
+                found[key] = (got.get(key, "absent"), value)
+    return dict(list(found.items())[:4])
+
+
+def test_units_order_ids_and_names_change_nothing(seed):
+    (case, _, want), dice = analysed(seed), Dice(seed, 1)
+    ids = dict(zip(case.stays.id.unique(), dice.random.permutation(case.stays.id.nunique()), strict=True))
+
+    def shuffled(rows):
+        rows = rows.assign(id=[f"P{ids[one]}" for one in rows.id])
+        if "to" in rows:  # The order of the file settles that of stays that begin together.
+            key = rows.groupby(["id", "start"]).ngroup()
+            return rows.iloc[np.argsort(dice.random.permutation(key.max() + 1)[key], kind="stable")]
+        return rows.iloc[dice.random.permutation(len(rows))]
+
+    other = case.with_tables(shuffled).in_unit(dice.pick("days", "weeks", "months")).renamed(NAMES)
+    back = {new: old for old, new in NAMES.items()}
+    got = {
+        "/".join(back.get(part, part) for part in key.split("/"))[1:]: value
+        for key, value in flat(figures(other.run())).items()
+    }
+    want = {key: value for key, value in want.items() if key != "budget"}
+    assert not differences(got, want, ("estimate",) if "inference" in case.settings else ("estimate", "se"))
+
+
+def test_all_patients_are_the_mean_of_their_profiles(seed):
+    case = analysed(seed)[0]
+    names = Dice(seed, 2).pick(["stage"], ["age"], ["sex"], ["age", "sex"])
+    # A chosen start is a condition on the covariates, and utility falls with the cohort's mean age.
+    model = dict.fromkeys(("profile", "start_state", "interactions", "shared", "censoring_covariates"))
+    case = case.with_keys(
+        model=model | {"method": "regression", "covariates": names}, inference=None, budget=None
+    )
+    case = case.with_keys(population={"utility_by_age": None, "utility_norms": None, "age_at": None})
+    if (results := attempt(case)) is None:
+        return
+    analysis = results._analysis
+    histories = analysis.cohort.histories
+    patients = histories.cells.table.cells.select(names).to_pandas().iloc[histories.patients.position]
+    weights = pd.Series(analysis.route.weighting.weights * (histories.patients.entry == 0), patients.index)
+    shares = weights.groupby([patients[name] for name in names]).sum() / weights.sum()
+    mean = 0
+    for values, share in shares.items():
+        profile = dict(zip(names, values if len(names) > 1 else [values], strict=True))
+        its = results.revised(model={"profile": profile}, horizon=analysis.horizon)._analysis
+        mean = mean + share * its.values
+    assert mean == pytest.approx(analysis.values, rel=1e-4, abs=1e-5)
+
+
+def test_a_weight_of_zero_is_an_absent_patient(seed):
+    case = analysed(seed)[0].with_keys(model={"weights": "weight"})
+    stays = case.stays.assign(weight=case.stays.weight * (case.stays.id % 6 > 0))
+    longest = stays.id[stays.stop.nlargest(5).index]
+    stays.loc[stays.id.isin(longest), "weight"] = 0
+    case = replace(case, stays=stays)
+    absent = case.with_tables(lambda rows: rows[rows.id.isin(stays.id[stays.weight > 0])])
+    # The diagram is that of the whole file.
+    if (results := attempt(case)) is None:
+        assert attempt(absent) is None
+        return
+    diagram = results._analysis.diagram
+    absent = absent.with_keys(diagram={"states": diagram.states, "transitions": diagram.arrows})
+    assert not differences(figures(results), figures(absent.run()))
+
+
+def test_a_line_is_the_same_money_as_bills(seed):
+    case, results, _ = analysed(seed)
+    line, model = {"name": "Same", "state": "Ill", "cost": 1234.0}, case.settings["model"]
+    case = replace(case, ledger=None).with_keys(inference=None, budget=None, data={"accrual": None})
+    case = replace(case, stays=case.stays.drop(columns=["sojourn_cost", "transition_cost"], errors="ignore"))
+    stays = case.stays[(case.stays["from"] == "Ill") & (case.stays.stop > case.stays.start)]
+    start, stop = stays.start, stays.stop
+    # A model, or a mean that is carried on, follows a level price exactly, and a window only roughly.
+    if "method" not in model and "start_state" not in model and results._analysis.curves_from is None:
+        line |= {"after": 0.2, "until": 0.9, "clock": Dice(seed, 3).pick("study", "state")}
+        zero = start if line["clock"] == "state" else case.settings["data"].get("origin", 0)
+        start, stop = np.maximum(start, zero + 0.2), np.minimum(stop, zero + 0.9)
+    bills = stays[["id"]].assign(start=start, stop=stop, cost=1234 * (stop - start)).query("cost > 1e-6")
+    typed = attempt(
+        case.with_keys(valuation={"schedule": [*case.settings["valuation"].get("schedule", []), line]})
+    )
+    billed = attempt(replace(case, ledger=bills))
+    if typed and billed and not mentions(billed.warnings, "while nobody is observed"):
+        got, want = ([arm["npv"] for arm in figures(one)["arms"].values()] for one in (typed, billed))
+        assert not differences(got, want, ("estimate",), rel=1e-4)
+
+
+def test_results_add_up_and_limits_are_possible(seed):
+    _, results, found = analysed(seed)
+    analysis = results._analysis
+    most = float(analysis.rates.life.annuity(np.array(analysis.horizon))) * (1 + 1e-9)
+    leaves = flat(found)
+    for key, value in leaves.items():
+        if "/estimate" in key and value is not None:
+            lower, upper = (leaves[key.replace("/estimate", f"/{end}")] for end in ("lower", "upper"))
+            assert lower - 1e-9 <= value <= upper + 1e-9, key
+    for arm in found["arms"].values():
+        streams = [value for key, value in flat(arm["streams"]).items() if key.endswith("estimate")]
+        assert sum(streams) == pytest.approx(arm["npv"]["estimate"])
+        shares = np.array([one["estimate"] for one in arm["occupancy"].values()], dtype=float).sum(axis=0)
+        assert shares[~np.isnan(shares)] == pytest.approx(1)
+        assert all(
+            0 <= p <= 1
+            for key, p in flat([arm["occupancy"], arm["survival"]]).items()
+            if p and "/se/" not in key
+        )
+        assert 0 <= arm["life_years"]["lower"] <= arm["life_years"]["upper"] <= most
+        assert arm["qaly"]["upper"] <= most * 1.05  # A line may add so much to a score of 1.
+        assert all(
+            0 <= one["lower"] <= one["upper"] <= analysis.horizon for one in arm["time_in_state"].values()
+        )
+    appraisal = Appraisal.of(analysis)
+    for increment in (appraisal.joint.increment(arm, analysis.reference) for arm in appraisal.rivals):
+        for interval in (ratio.fieller(increment), ratio.percentile(increment)):
+            if isinstance(value := increment.verdict, float):
+                assert (
+                    (interval.lower or -np.inf)
+                    <= value * (1 + 1e-9)
+                    <= (interval.upper or np.inf) * (1 + 2e-9)
+                )
+
+
+def test_a_scenario_is_the_same_settings_run_directly(seed):
+    case, dice = analysed(seed)[0].with_keys(budget=None), Dice(seed, 4)
+    main, other = case.settings, settings_for(case, dice)
+    if dice.chance(0.4):
+        scenario = {name: other.get(name, name != "extrapolation" and {}) for name in SECTIONS} | {
+            "replace": True
+        }
+        direct = replace(
+            case,
+            settings={k: v for k, v in main.items() if k not in SECTIONS}
+            | {k: v for k, v in other.items() if k in SECTIONS},
+        )
+    else:
+        # Tables, and lists of them, are merged entry by entry, which test_scenarios.py holds.
+        merged = {"family", "transitions", "schedule", "profile", "target"}
+        scenario = {
+            name: {
+                key: other.get(name, {}).get(key)
+                for key in [*main[name], *other.get(name, {})]
+                if dice.chance(0.5) and key not in merged
+            }
+            for name in SECTIONS
+            if name in main
+        }
+        direct = case.with_keys(**scenario)
+    found, wanted = attempt(case.with_keys(scenarios={"Other": scenario})), attempt(direct)
+    assert (found is None) == (wanted is None)
+    if found:
+        got = result_json.variants_json(found._analysis)["scenarios"]["Other"]
+        want = figures(wanted)
+        assert not differences(want, got, ("estimate", "se", "lower", "upper"), rel=1e-9)
+        assert set(wanted.warnings) <= set(got["warnings"])
+
+
+def test_a_saved_project_gives_the_same(seed, tmp_path):
+    case, results, want = analysed(seed)
+    results.revised(scenarios={"Plain": {"model": {"weights": None}}} if "cure" in str(case.settings) else {})
+    results.save(tmp_path / "a.npvcore")
+    assert not differences(
+        figures(npvcore.run(tmp_path / "a.npvcore")), want, ("estimate", "se", "upper"), rel=1e-9
+    )
+
+
+def test_every_report_gives_the_same(seed, tmp_path):
+    if seed % 6:  # The reports take longer than all the rest.
+        return
+    _, results, want = analysed(seed)
+    assert not differences(results.to_dict(), want, rel=1e-12)
+    costs = [arm["npv"]["estimate"] for arm in want["arms"].values()]
+    results.write_report(tmp_path / "a.xlsx")
+    book = CalamineWorkbook.from_path(tmp_path / "a.xlsx")
+    cells = [
+        cell for name in book.sheet_names for row in book.get_sheet_by_name(name).to_python() for cell in row
+    ]
+    numbers = np.array([cell for cell in cells if isinstance(cell, float)])
+    for arm in want["arms"].values():
+        assert all(
+            np.isclose(numbers, arm[name]["estimate"], rtol=1e-9).any() for name in ("npv", "life_years")
+        )
+    texts = [repr(results)]
+    for brief in (False, True):
+        results.write_report(tmp_path / "a.html", brief=brief)
+        results.write_report(tmp_path / "a.pptx", brief=brief)
+        slides = Presentation(tmp_path / "a.pptx").slides
+        texts.append(html.unescape((tmp_path / "a.html").read_text(encoding="utf-8")))
+        texts.append(" ".join("".join(slide.element.itertext()) for slide in slides))
+    for text in texts[:3]:
+        assert all(money(cost, "$", 15) in text for cost in costs)
+    appraisal = Appraisal.of(results._analysis)
+    headline = appraisal.joint.increment(*appraisal.headline_pair).value[0] if appraisal.rivals else costs[0]
+    for text in texts[3:] if any(costs) else ():
+        assert any(money(abs(headline), "$", digits) in text for digits in (2, 3, 15))
+
+
+def test_a_setting_changes_something_or_is_said_not_to(seed):
+    (case, results, want), dice = analysed(seed), Dice(seed, 5)
+    given = [
+        (name, key)
+        for name in ("data", "budget", *SECTIONS)
+        for key, value in case.settings.get(name, {}).items()
+        if value is not None and key not in ("time_unit", "method", "horizon")
+    ]
+    silent = []
+    for place in dice.random.permutation(len(given))[:4]:
+        name, key = given[place]
+        with suppress(npvcore.InputError):
+            without = case.with_keys(**{name: {key: None}}).run()
+            got = figures(without)
+            if not differences(got, want, rel=1e-9) and not said(results) - said(without):
+                silent.append((name, key))
+    assert not silent
