@@ -9,7 +9,7 @@ _MONTHS = {
 }
 _CLOCK = re.compile(
     r"[T ,:]\s*(?P<hour>\d{1,2}):(?P<minute>\d\d)(:(?P<second>\d\d(\.\d+)?))?\s*(?P<half>[ap]m)?"
-    r"\s*(Z|UTC|(?P<offset>[+-]\d\d):?(?P<offset_minutes>\d\d)?)?$",
+    r"\s*(Z|UTC|[+-]\d\d:?(\d\d)?)?$",
     re.IGNORECASE,
 )
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
@@ -24,7 +24,7 @@ _EPOCH = date(1970, 1, 1).toordinal()
 def read_date(text: str, order: str) -> float | None:
     """Days since 1970, or None if the text is no date with its parts in that order.
 
-    The order matters only where the text leaves it open.
+    The order matters only where the text leaves it open. A time is by the local clock, whatever its zone.
 
     >>> read_date("03/01/1970", "dmy"), read_date("Jan 3, 1970 12:00", "dmy"), read_date("31/1/70", "mdy")
     (2.0, 2.5, None)
@@ -95,7 +95,4 @@ def _day_fraction(clock: re.Match[str]) -> float:
     if clock["half"]:
         hours = hours % 12 + 12 * (clock["half"].lower() == "pm")
     minutes = 60 * hours + int(clock["minute"]) + float(clock["second"] or 0) / 60
-    if clock["offset"]:
-        offset = 60 * abs(int(clock["offset"])) + int(clock["offset_minutes"] or 0)
-        minutes += offset if clock["offset"].startswith("-") else -offset
     return minutes / 1440

@@ -137,6 +137,9 @@ def from_frame(frame: pd.DataFrame, name: str) -> Table:
     columns, numeric = [], {}
     for position in range(frame.shape[1]):
         series = frame.iloc[:, position]
+        if series.dtype == object and pd.api.types.infer_dtype(series) == "datetime":
+            # Each cell may have a zone of its own, and Arrow would move all to that of the first.
+            series = series.map(lambda moment: moment.replace(tzinfo=None), na_action="ignore")
         try:
             columns.append(plain(pa.array(series, from_pandas=True)))
         except (pa.ArrowException, OverflowError):  # Cells of several kinds.
@@ -151,6 +154,9 @@ def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
         column = column.combine_chunks()
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
+    if pa.types.is_timestamp(column.type) and column.type.tz:
+        # The local clock, so that a time keeps its calendar day beside dates that have no zone.
+        column = pc.local_timestamp(column)
     if pa.types.is_float32(column.type) or pa.types.is_decimal(column.type):
         # Through text, so that single-precision 0.1 ties with a horizon of 0.1.
         column = column.cast(pa.string()).cast(pa.float64())
