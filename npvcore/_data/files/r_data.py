@@ -110,9 +110,9 @@ def _unlisted(cells: list[RObject | str]) -> RObject:
     """A list column's values, with words for a cell that holds no single value, so that none is misread."""
     values: list[object] = []
     for cell in cells:
-        if isinstance(cell, str) or cell.is_list:
+        if isinstance(cell, str) or cell.is_list or cell.value is None:
             values.append("an R object")
-        elif (length := 0 if cell.value is None else len(cell.value)) != 1:
+        elif (length := len(cell.value)) != 1:
             values.append(f"a vector of {length} values" if length else None)
         elif cell.is_a(*_DATES):
             moment = _times(_values(cell).to_numpy(), cell)[0]

@@ -58,7 +58,7 @@ class Reader:
         if kind == _STRING:
             return self._text(flags)
         if kind in _CONSTANTS:
-            return found
+            return RObject([])
         if kind == _REFERENCE:
             return self._references[(flags >> 8 or self._integer()) - 1]
         if kind == _SYMBOL:
@@ -74,7 +74,7 @@ class Reader:
         if kind == _ENVIRONMENT:
             self._integer()
             _, frame, buckets, _ = self._items(4)
-            bound = [pair for part in (frame, *(buckets.value or ())) for pair in part.members().items()]
+            bound = [pair for part in (frame, *buckets.value) for pair in part.members().items()]
             found.value, found.is_list = [value for _, value in bound], True
             found.attributes["names"] = RObject([name for name, _ in bound])
             return found
