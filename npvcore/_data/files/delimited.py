@@ -18,6 +18,7 @@ from npvcore._findings import Finding
 
 _SAMPLE_BYTES = 1 << 18
 _SAMPLE_ROWS = 60
+_SPACED_CELL = re.compile(r"(?:\S|(?<=\d)[\u00a0\u202f\u2009](?=\d{3}))+")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -59,13 +60,15 @@ def read_delimited(name: str, content: bytes, encoding: str | None) -> Table:
 
 
 def text_rows(name: str, content: bytes) -> list[list[str]]:
-    """Every row as it stands, for a file with no single header."""
+    """Every row as it stands, for a file with no single header. Only spaces leave a row short."""
     content = _to_utf8(name, content, None)[0]
     text = content.decode()
     lines = text[:_SAMPLE_BYTES].splitlines()[:_SAMPLE_ROWS]
     if sum(bool(re.search("[\t;,|]", line)) for line in lines) < len(lines) / 4:
-        return [line.split() for line in text.splitlines()]
-    return list(csv.reader(io.StringIO(text, newline=""), delimiter=_delimiter("\n".join(lines))))
+        return [_SPACED_CELL.findall(line) for line in text.splitlines()]
+    rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=_delimiter("\n".join(lines))))
+    width = max(map(len, rows[:_SAMPLE_ROWS]))
+    return [row + [""] * (width - len(row)) for row in rows]
 
 
 def header_position(records: Sequence[Sequence[object]]) -> int | None:

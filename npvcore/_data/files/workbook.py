@@ -97,8 +97,8 @@ def sheet_rows(file: File) -> dict[str, list[list[str]]]:
     for own in _sheets(book):
         refuse_stray_cells(file, own.name)
     return {
-        own.name: [list(map(_text, row)) for row in book.get_sheet_by_name(own.name).to_python()]
-        for own in _sheets(book)
+        name: [list(map(_text, row)) for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)]
+        for name in (sheet.name for sheet in _sheets(book))
     }
 
 
