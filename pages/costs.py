@@ -6,7 +6,7 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._dashboard.forms import adjustment_form
 from npvcore._dashboard.forms.budget_form import budget_form
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.widgets import controls, show
+from npvcore._dashboard.widgets import controls, show, times
 from npvcore._reporting.exhibits import budget, costs
 from npvcore._reporting.style import Style
 
@@ -54,20 +54,9 @@ elif tab == "Budget":
 elif tab == "Rate and horizon":
     show.charts([costs.npv_by_rate_chart(analysis), costs.npv_by_horizon_chart(analysis)])
 elif tab == "From a state":
-    latest = analysis.horizon * style.per_year
-    time = controls.view(
-        st.number_input,
-        f"At ({style.time_unit})",
-        "future time",
-        0.0,
-        min_value=0.0,
-        max_value=latest,
-        step=1.0,
-        format="%g",
-        width=200,
-    )
+    time = times.view("At", "future time", 0.0, analysis.horizon, style.time_unit, width=200)
     adjustment_form.landmark_choice()
-    show.table(costs.future_cost_table(analysis, min(time / style.per_year, analysis.horizon)))
+    show.table(costs.future_cost_table(analysis, time))
 else:
     show.chart(costs.classic_chart(analysis), height=330)
     show.table(costs.classic_table(analysis))

@@ -7,7 +7,7 @@ from npvcore._dashboard.forms import trust
 from npvcore._dashboard.forms.lifetime_form import LifetimeForm
 from npvcore._dashboard.forms.population_form import PopulationForm
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.widgets import controls, findings, show
+from npvcore._dashboard.widgets import controls, findings, show, times
 from npvcore._errors import InputError, findings_of
 from npvcore._reporting.exhibits import fitted_curves, lifetime
 from npvcore._words import duration
@@ -67,20 +67,7 @@ with trust.headline(workspace, analysis):
                 "Had follow-up ended sooner, would these settings have foreseen what came next?",
                 width="stretch",
             )
-            limits = {
-                "min_value": 0.0,
-                "max_value": last_time(analysis),
-                "step": usual_cut(analysis) / 4 or 1.0,
-            }
-            cut = controls.view(
-                st.number_input,
-                "Cut at (years)",
-                "cut",
-                usual_cut(analysis),
-                format="%g",
-                width=160,
-                **limits,
-            )
+            cut = times.view("Cut at", "cut", usual_cut(analysis), last_time(analysis), width=160)
         try:
             test = BackTest.of(analysis, cut)
             show.chart(lifetime.back_test_chart(test), height=420)

@@ -5,7 +5,7 @@ import streamlit as st
 from npvcore._analysis.results.curves import start_at
 from npvcore._dashboard.forms import adjustment_form
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.widgets import controls, findings, show
+from npvcore._dashboard.widgets import controls, findings, show, times
 from npvcore._reporting.exhibits import probabilities
 from npvcore._reporting.style import Style
 
@@ -23,20 +23,9 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         help="Choose a state to see what becomes of those who are in it at some time.",
         **origins,
     )
-    latest = float(min(analysis.last_time, analysis.route.reach.min()) * style.per_year)
-    time = controls.view(
-        st.number_input,
-        f"At ({style.time_unit})",
-        "origin time",
-        0.0,
-        min_value=0.0,
-        max_value=latest,
-        step=1.0,
-        format="%g",
-        disabled=not origin,
-        width=140,
-    )
-start = start_at(analysis, origin or None, time / style.per_year if origin else 0.0)
+    latest = float(min(analysis.last_time, analysis.route.reach.min()))
+    time = times.view("At", "origin time", 0.0, latest, style.time_unit, disabled=not origin, width=140)
+start = start_at(analysis, origin or None, time if origin else 0.0)
 if origin:
     adjustment_form.landmark_choice()
     findings.warnings(probabilities.start_warnings(analysis, start), workspace.remedy, "start")

@@ -18,9 +18,8 @@ from npvcore._dashboard.forms.events_form import EventsForm
 from npvcore._dashboard.forms.visits_form import VisitsForm
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.widgets import controls
-from npvcore._dashboard.widgets.draft_widgets import DraftWidgets, among_columns, column_named
+from npvcore._dashboard.widgets.draft_widgets import DraftWidgets, among_columns, column_named, time_in_file
 from npvcore._data.files.dates import read_date
-from npvcore._data.files.numbers import typed_number
 from npvcore._data.files.table import Table
 from npvcore._data.layouts.roles import LAYOUTS, LEDGER, SCORES, Roles
 from npvcore._data.layouts.templates import DESCRIPTIONS
@@ -139,20 +138,18 @@ class DataForm(DraftWidgets):
     def _window(self) -> None:
         closing, origin, _ = st.columns(3)
         with closing:
-            self._bound(
-                st.text_input,
+            self._time_box(
                 "The study closed at",
-                "" if self._data.closing is None else str(self._data.closing),
-                lambda d, text: d.with_data(closing=_date_or_number(text)),
+                self._data.closing,
+                _with_closing,
                 help="The last contact of those who have none of their own: a date such as 2022-06-30, "
                 "or a time.",
             )
         with origin:
-            self._bound(
-                st.text_input,
+            self._time_box(
                 "Start the analysis at",
-                controls.as_typed(self._data.origin),
-                lambda d, text: d.with_data(origin=typed_number(text)),
+                self._data.origin,
+                lambda d, text: d.with_data(origin=time_in_file(d, text)),
                 help="If the times are ages, the age that counts as time 0. What lies before is left out.",
             )
 
@@ -272,9 +269,9 @@ class DataForm(DraftWidgets):
                 self._roles(table, SCORES, SCORES.every, "scores_columns", SCORE_ROLES)
 
 
-def _date_or_number(text: str) -> str | float | None:
+def _with_closing(draft: Draft, text: str) -> Draft:
     is_date = any(read_date(text.strip(), order) is not None for order in ("dmy", "mdy"))
-    return text.strip() if is_date else typed_number(text)
+    return draft.with_data(closing=text.strip() if is_date else time_in_file(draft, text))
 
 
 def _keep(draft: Draft, keeps_earlier: bool) -> Draft:

@@ -10,7 +10,7 @@ import streamlit as st
 from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls
+from npvcore._dashboard.widgets import controls, times
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._dashboard.widgets.grid import grid, number_column
 from npvcore._data.files.numbers import typed_number
@@ -58,10 +58,13 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
             controls.number(label, rate and 100 * rate, save, placeholder=empty, help=HELP["rate"])
         controls.bound(
             st.text_input,
-            "Later discount rates",
-            "; ".join(f"{100 * step.rate:.6g}% after {step.after:g}" for step in valuation.discount_steps),
+            "Later discount rates (times in years)",
+            "; ".join(
+                f"{100 * step.rate:.6g}% after {times.in_words(step.after)}"
+                for step in valuation.discount_steps
+            ),
             lambda text: workspace.change(valuation={"discount_steps": _typed_steps(text)}),
-            placeholder="Such as 3% after 30; 2.5% after 75",
+            placeholder="3% after 30 years; 2.5% after 75 years",
             help="From those years on, costs and effects both have that rate.",
         )
         controls.setting(
@@ -74,8 +77,8 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
             **controls.among({"annual": "Annual", "continuous": "Continuous"}),
         )
         with st.container(horizontal=True):
-            controls.number(
-                "Exact horizon (years)",
+            times.box(
+                "Exact horizon",
                 valuation.horizon,
                 lambda years: workspace.change(valuation={"horizon": years}),
                 help=HELP["horizon"],
@@ -105,12 +108,16 @@ def _refer_to(workspace: Workspace, analysis: Analysis, arm: str) -> None:
 def _typed_steps(text: str) -> list[dict[str, float | None]]:
     steps = []
     for part in filter(str.strip, text.split(";")):
-        if not (found := re.fullmatch(r"\s*([\d.,]+)\s*%?\s*after\s*([\d.,]+)\s*(years?)?\s*", part)):
+        if not (found := re.fullmatch(r"\s*([\d.,]+)\s*%?\s*after\s*(\S.*)", part)):
             raise InputError(
-                f'"{part.strip()}" is no step of the discount rate. Type one such as 3% after 30.'
+                f'"{part.strip()}" is no step of the discount rate. Type one such as 3% after 30 years.'
             )
-        steps.append({"rate": (typed_number(found[1]) or 0) / 100, "after": typed_number(found[2])})
-    return steps
+        steps.append(found)
+    starts = times.typed_years([step[2] for step in steps])
+    return [
+        {"rate": (typed_number(step[1]) or 0) / 100, "after": after}
+        for step, after in zip(steps, starts, strict=True)
+    ]
 
 
 def ranges_table(workspace: Workspace, appraisal: Appraisal) -> None:
@@ -121,7 +128,14 @@ def ranges_table(workspace: Workspace, appraisal: Appraisal) -> None:
         for p in ranges
     ]
     frame = pd.DataFrame(numbers, columns=["value", "low", "high", "se"], dtype=float).mul(scales, axis=0)
-    frame.insert(0, "Parameter", [parameters.label(p) + " (%)" * ("discount" in p.kind) for p in ranges])
+    units = [
+        " (%)" if "discount" in p.kind else parameters.period(p, analysis.settings.valuation) for p in ranges
+    ]
+    frame.insert(0, "Parameter", [parameters.label(p) + unit for p, unit in zip(ranges, units, strict=True)])
+
+    def read(row: int, text: str) -> float | None:
+        return times.typed_time(text, "years") if ranges[row].kind == "horizon" else typed_number(text)
+
     frame.insert(4, "distribution", pd.array([p.distribution for p in ranges], "string"))
 
     def save(old: pd.DataFrame, new: pd.DataFrame) -> None:
@@ -157,6 +171,7 @@ def ranges_table(workspace: Workspace, appraisal: Appraisal) -> None:
         f"ranges:{hash(tuple((p.distribution, p.se) for p in ranges))}",
         frame,
         save,
+        read=read,
         disabled=["Parameter", "value"],
         column_config=columns,
     )

@@ -9,8 +9,7 @@ import streamlit as st
 from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.lifetime.arrow_curves import ArrowCurves
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, show
-from npvcore._data.files.numbers import typed_number
+from npvcore._dashboard.widgets import controls, show, times
 from npvcore._findings import Remedy
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import FAMILIES, FamilyChoice
@@ -74,8 +73,8 @@ class LifetimeForm:
         settings, has_arms = self._settings, len(self._analysis.arms) > 1
         left, right = st.columns(2, gap="large")
         with left:
-            controls.number(
-                "The curves take over at (years)",
+            times.box(
+                "The curves take over at",
                 settings.start,
                 lambda years: self._set(start=years),
                 placeholder=f"{self._lifetime.usual_start:.3g}, when a tenth of each arm is left",
@@ -98,13 +97,10 @@ class LifetimeForm:
                 )
             histories = self._analysis.cohort.histories
             if len(histories.accruals) or len(histories.lumps) or self._analysis.pricing.measured == "curve":
-                controls.bound(
-                    st.text_input,
-                    "Observed costs may change at (years)",
-                    "; ".join(f"{own:.4g}" for own in self._lifetime.cost_periods),
-                    lambda text: self._set(
-                        cost_periods=[typed_number(own) for own in text.split(";") if own.strip()]
-                    ),
+                times.list_box(
+                    "Observed costs may change at",
+                    self._lifetime.cost_periods.tolist(),
+                    lambda years: self._set(cost_periods=years),
                     placeholder="Never; or such as 1; 3",
                     help="The mean cost of the last period goes on for life.",
                 )
@@ -129,14 +125,12 @@ class LifetimeForm:
         )
         if waning:
             with st.container(horizontal=True):
-                controls.number(
-                    "From (years)",
+                times.box(
+                    "From",
                     waning[0],
                     lambda own: self._set(waning=[own or 0, max(own or 0, waning[1])]),
                 )
-                controls.number(
-                    "Gone by (years)", waning[1], lambda own: self._set(waning=[waning[0], own or waning[0]])
-                )
+                times.box("Gone by", waning[1], lambda own: self._set(waning=[waning[0], own or waning[0]]))
             show.caption(f"It wanes to that of {self._analysis.arms[self._analysis.reference]}.")
 
     def _cure(self) -> None:
@@ -159,8 +153,8 @@ class LifetimeForm:
                 **controls.among(states),
             )
             if cure:
-                controls.number(
-                    "After (years)",
+                times.box(
+                    "After",
                     cure.after,
                     lambda own: self._set(cure={"state": cure.state, "after": own or 0}),
                 )

@@ -8,7 +8,7 @@ import streamlit as st
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.routes.choice import route_for
 from npvcore._dashboard.forms.adjustment_form import landmark_choice
-from npvcore._dashboard.widgets import controls, show
+from npvcore._dashboard.widgets import controls, show, times
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._data.histories.covariates import read_covariate
@@ -213,11 +213,10 @@ class ModelForm(ModelWidgets):
                 partial(self._set, key),
                 help=text,
             )
-        controls.bound(
-            st.text_input,
-            "Cost rates may change at (years)",
-            "; ".join(f"{t:g}" for t in model.intervals),
-            lambda text: self._change(intervals=text.replace(";", " ").split()),
+        times.list_box(
+            "Cost rates may change at",
+            model.intervals,
+            partial(self._set, "intervals"),
             placeholder="Such as 0.5; 1; 2",
             help="Rates are constant between these times. They are also Lin's intervals.",
         )

@@ -9,7 +9,7 @@ from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.lifetime.general import usual_columns
 from npvcore._analysis.projects.project import base_name
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, show
+from npvcore._dashboard.widgets import controls, show, times
 from npvcore._dashboard.widgets.grid import grid, number_column
 from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._data.files.file import File
@@ -29,7 +29,7 @@ class PopulationForm:
     def questions(self) -> None:
         left, right = st.columns(2, gap="large")
         with left:
-            self._whom("Age at the start", "age", "One age for all", "Age (years)", 60.0)
+            self._whom("Age at the start", "age", "One age for all", "Age", 60.0)
             self._whom("Sex", "sex", "One share for all", "Share who are female (0 to 1)", 0.5)
             self._table()
         with right:
@@ -58,7 +58,8 @@ class PopulationForm:
                 **controls.among(names),
             )
             if isinstance(given, float):
-                controls.number(of_number, given, lambda own: self._set(**{key: own}))
+                box = times.box if key == "age" else controls.number
+                box(of_number, given, lambda number: self._set(**{key: number}))
 
     def _table(self) -> None:
         given = tuple(built_in_name(name) or name for name in self._settings.life_tables)

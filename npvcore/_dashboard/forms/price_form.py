@@ -17,7 +17,7 @@ from npvcore._errors import InputError
 from npvcore._reporting.style import Style
 
 _COLUMNS = [field.name for field in fields(Row)]
-_TIMES = "Such as 3 months or 2 years."
+_TIMES = "With its unit, such as 3 months or 2 years."
 
 
 class PriceForm:
@@ -81,8 +81,10 @@ class PriceForm:
             arm.selectbox("Arm", self._arms, key="add:arm")
             where, begins, ends, clock = st.columns(4)
             where.selectbox("Where", price_rows.places(self._diagram), key="add:where")
-            begins.text_input("From, or at", key="add:begins", placeholder="The beginning", help=_TIMES)
-            ends.text_input("Until", key="add:ends", placeholder="No end", help=_TIMES)
+            begins.text_input(
+                "From, or at", key="add:begins", placeholder="0, or such as 6 months", help=_TIMES
+            )
+            ends.text_input("Until", key="add:ends", placeholder="No end, or such as 2 years", help=_TIMES)
             clock.selectbox("Counted from", list(CLOCKS), key="add:clock")
             source, button = st.columns([3, 1], vertical_alignment="bottom")
             source.text_input("Source", key="add:source", placeholder="Where the figure comes from")

@@ -1,11 +1,10 @@
 """Every typed price and utility as the rows of one table, and back."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from npvcore._data.files.numbers import typed_number
+from npvcore._dashboard.widgets.times import in_words, typed_time
 from npvcore._data.histories.diagram import Diagram, arrow_label
 from npvcore._errors import InputError
 from npvcore._settings.schema import UNITS_PER_YEAR, ArmPrices, Line, Valuation
@@ -87,7 +86,7 @@ def line_of(row: Row, diagram: Diagram) -> dict[str, Any]:
             f'The price of a move is "{ONCE}", with no name or times. For a named one, charge it once on '
             "entering the state."
         )
-    is_once, begins, ends = row.kind.endswith("once"), typed_years(row.begins), typed_years(row.ends)
+    is_once, begins, ends = row.kind.endswith("once"), typed_time(row.begins), typed_time(row.ends)
     if row.where == AT_THE_START and (begins or not is_once):
         raise InputError(f'What is paid at the start is "{ONCE}", with no times. Otherwise choose a state.')
     return {
@@ -101,42 +100,6 @@ def line_of(row: Row, diagram: Diagram) -> dict[str, Any]:
         "clock": CLOCKS.get(row.clock or "", "study"),
         "source": row.source or "",
     }
-
-
-def typed_years(text: str | None) -> float | None:
-    """A length of time with its unit, or else in years.
-
-    >>> typed_years("3 months"), typed_years("2"), typed_years(" ")
-    (0.25, 2.0, None)
-    """
-    number, word = re.split(r"(?=[a-z])|$", (text or "").strip().lower(), maxsplit=1)
-    units = [
-        unit
-        for unit in UNITS_PER_YEAR
-        if unit.startswith({"yr": "y", "wk": "w", "mth": "m"}.get(word.rstrip("s"), word or "y"))
-    ]
-    if not units or (word and not number):
-        raise InputError(f'"{text}" is no length of time. Type one such as 3 months or 2 years.')
-    value = typed_number(number)
-    return None if value is None else value / UNITS_PER_YEAR[units[0]]
-
-
-def in_words(years: float | None) -> str | None:
-    """In the longest unit that it is a whole number of.
-
-    >>> in_words(0.25), in_words(2.0), in_words(1.1)
-    ('3 months', '2 years', '1.1 years')
-    """
-    if years is None:
-        return None
-    whole = (
-        unit
-        for unit in ("years", "months", "weeks", "days")
-        if abs(years * UNITS_PER_YEAR[unit] - round(years * UNITS_PER_YEAR[unit])) < 1e-9
-    )
-    unit = next(whole, "years")
-    count = f"{years * UNITS_PER_YEAR[unit]:.12g}"
-    return f"{count} {unit[:-1] if count == '1' else unit}"
 
 
 def _arm(row: Row) -> str | None:

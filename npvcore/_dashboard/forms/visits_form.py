@@ -7,8 +7,7 @@ import streamlit as st
 
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.widgets import controls
-from npvcore._dashboard.widgets.draft_widgets import DraftWidgets, among_columns, column_named
-from npvcore._data.files.numbers import typed_number
+from npvcore._dashboard.widgets.draft_widgets import DraftWidgets, among_columns, column_named, time_in_file
 from npvcore._data.files.table import Table
 from npvcore._settings.parsing import as_dict
 
@@ -19,12 +18,11 @@ class VisitsForm(DraftWidgets):
         for number, visit in enumerate(visits):
             time, *others = st.columns(3)
             with time:
-                self._bound(
-                    st.text_input,
+                self._time_box(
                     f"Visit {number + 1}: time",
-                    controls.as_typed(visit.time),
+                    visit.time,
                     partial(_with_time, number),
-                    help="In the unit above. Clear it to remove the visit.",
+                    help="Clear it to remove the visit.",
                 )
             for cell, role in zip(others, ("cost", "utility"), strict=True):
                 with cell:
@@ -64,7 +62,7 @@ def _with_visit(draft: Draft, number: int, changes: dict[str, Any]) -> Draft:
 
 
 def _with_time(number: int, draft: Draft, text: str) -> Draft:
-    return _with_visit(draft, number, {"time": typed_number(text)})
+    return _with_visit(draft, number, {"time": time_in_file(draft, text)})
 
 
 def _with_column(number: int, role: str, draft: Draft, column: str) -> Draft:

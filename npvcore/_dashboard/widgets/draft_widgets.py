@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+import streamlit as st
+
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls
+from npvcore._dashboard.widgets import controls, times
 from npvcore._data.files.table import Table
+from npvcore._errors import InputError
 
 Edit = Callable[[Draft, Any], Draft]
 
@@ -22,9 +25,24 @@ class DraftWidgets:
             widget, label, value, lambda new: self._edit(edit, new), f"draft:{key or label}", **options
         )
 
+    def _time_box(self, label: str, value: float | str | None, edit: Edit, **options: Any) -> None:
+        """For a time on the file's own scale. ``edit`` gets the text, which ``time_in_file`` reads."""
+        text = value if isinstance(value, str) else controls.as_typed(value)
+        unit = f" ({self._data.time_unit})" if self._data.time_unit else ""
+        self._bound(st.text_input, label + unit, text, edit, **options)
+
     def _edit(self, edit: Edit, value: Any) -> None:
         if self._workspace.draft:
             self._workspace.draft = edit(self._workspace.draft, value)
+
+
+def time_in_file(draft: Draft, text: str) -> float | None:
+    unit = draft.reading.data.time_unit
+    if unit is None and text.strip():
+        raise InputError(
+            f'"{text}" needs the unit of the file\'s times. First choose one under "Times are in".'
+        )
+    return times.typed_time(text, unit)
 
 
 def column_named(table: Table, name: str | None) -> str:

@@ -33,13 +33,14 @@ def grid(
     frame: pd.DataFrame,
     save: Callable[[pd.DataFrame, pd.DataFrame], object],
     keeps_refused: bool = False,
+    read: Callable[[int, str], float | None] = lambda row, text: typed_number(text),
     **options: Any,
 ) -> None:
     """An editable table. ``save`` gets it before and after each edit, with rows that keep their index.
 
     The widget lives on through its own edits, so the keyboard keeps its place, and starts afresh when the
     workspace changes in any other way. With ``keeps_refused``, an edit that cannot be used stays in the
-    table with the reason, so that a row can be typed one cell at a time.
+    table with the reason, so that a row can be typed one cell at a time. ``read`` makes a cell's number.
     """
     state: _Grid | None = st.session_state.get(f"grid:{key}")
     if (
@@ -62,7 +63,7 @@ def grid(
                 edited.loc[row, column] = None
             for column, value in cells.items():
                 if column in edited.columns:
-                    edited.loc[row, column] = typed_number(value or "") if column in numeric else value
+                    edited.loc[row, column] = read(row, value or "") if column in numeric else value
         edited = edited.drop(index=edits["deleted_rows"])
         edited = edited.astype(object).where(edited.notna(), None)
         save(own.edited, edited)
