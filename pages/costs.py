@@ -66,5 +66,5 @@ show.formula(
     r"c_{hj}(t)\,dA_{hj}(t)\Bigr]",
     r"The cost at the start, plus, for each state $h$, the chance $P_h$ of being there times its cost a "
     r"year $b_h$ and the cost $c_{hj}$ of each move out, discounted at the rate $r$ up to the horizon "
-    r"$\tau$.",
+    r"$\tau$. With annual compounding, $r$ is $\log(1 + \text{rate})$, and any later rates follow it.",
 )

@@ -6,6 +6,7 @@ from npvcore._decision import parameters
 from npvcore._errors import counted, listing
 from npvcore._estimation.dropout import STEPS
 from npvcore._reporting.exhibits import fitted_curves
+from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.table import Column, Table
 from npvcore._words import describe_profile, duration, family_label, money
 
@@ -33,9 +34,6 @@ def context_table(analysis: Analysis) -> Table:
 
 def methods_paragraph(analysis: Analysis) -> str:
     valuation, histories = analysis.settings.valuation, analysis.cohort.histories
-    effect_rate = (
-        valuation.discount_rate if valuation.effect_discount_rate is None else valuation.effect_discount_rate
-    )
     arms = f" in {len(analysis.arms)} arms ({listing(analysis.arms, 20)})" if len(analysis.arms) > 1 else ""
     observed = len(histories.accruals) or len(histories.lumps) or len(histories.initial_costs)
     typed = any(p.initial or p.per_year.any() or p.per_move.any() or p.parts for p in analysis.prices)
@@ -47,13 +45,8 @@ def methods_paragraph(analysis: Analysis) -> str:
         f"Costs are {' plus '.join(sources)}, in {valuation.currency}."
         if sources
         else "No costs were given.",
-        f"The horizon is {duration(analysis.horizon)}. Costs are discounted at "
-        f"{100 * valuation.discount_rate:.4g}% a year and effects at {100 * effect_rate:.4g}%, with "
-        f"{valuation.compounding} compounding.",
-        *(
-            f"After {duration(step.after)}, both rates are {100 * step.rate:.4g}%."
-            for step in valuation.discount_steps
-        ),
+        f"The horizon is {duration(analysis.horizon)}.",
+        discounting(valuation),
         *(_regression(analysis) if analysis.route.models else _nonparametric(analysis)),
         *_weights(analysis),
         *_lifetime(analysis),

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from npvcore._analysis.checks.review import KINDS, Review
 from npvcore._analysis.engine.analysis import Analysis
-from npvcore._errors import counted
-from npvcore._words import capitalised, duration, sentences, spelled
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._errors import counted, listing
+from npvcore._words import capitalised, describe_profile, duration, in_a_row, sentences, spelled
 
 _MOST_FOUND = 4
 _LONGEST = 260
@@ -53,7 +54,9 @@ class Caveats:
 
 
 def _assumed(analysis: Analysis) -> list[str]:
-    items = ["Patients who left the study early were like those who stayed."]
+    model, chosen = analysis.settings.model, analysis.settings.decision.parameters
+    alike = f" and had the same {listing(model.censoring_covariates, 3)}" * bool(model.censoring_covariates)
+    items = [f"Patients who left the study early were like those who stayed{alike}."]
     if len(analysis.arms) > 1:
         is_adjusted = analysis.route.adjusts_for or analysis.route.weighting.balanced
         items.append(
@@ -61,11 +64,28 @@ def _assumed(analysis: Analysis) -> list[str]:
             if is_adjusted
             else "The groups were alike at the start, as in a randomised trial."
         )
-    items.append("Future patients will be like those in the study.")
+    items.append(f"Future patients will be like {_whom(analysis)}.")
     if analysis.curves_from is None:
         items.append(f"Nothing after {duration(analysis.horizon)} counts.")
     else:
         items.append("The fitted curves hold long after the data end.")
-    if not any(own.distribution for own in analysis.settings.decision.parameters):
-        items.append("Set prices and utilities are right: the intervals do not allow for their error.")
+    if analysis.settings.population.utility_by_age and Appraisal.of(analysis).unit == "QALY":
+        items.append("Quality of life falls with age.")
+    but = (
+        f", but for {spelled(drawn, 'amount')}"
+        if (drawn := sum(bool(p.distribution) for p in chosen))
+        else ""
+    )
+    items.append(f"Set prices and utilities are right{but}: the intervals do not allow for their error.")
     return items
+
+
+def _whom(analysis: Analysis) -> str:
+    """The patients whom the results are for."""
+    model, weighting = analysis.settings.model, analysis.route.weighting
+    whom = "those in the study" if weighting.target_arm is None else f"those who had {model.target}"
+    traits = ["counted by their sampling weights"] * bool(model.weights)
+    traits += [f"with the means {describe_profile(weighting.means)}"] if weighting.means else []
+    traits += [f"with {describe_profile(analysis.route.profile)}"] if analysis.route.profile else []
+    traits += [f"starting in {model.start_state}"] * bool(model.start_state)
+    return f"{whom}, but {in_a_row(traits)}" if traits else whom

@@ -11,21 +11,25 @@ from npvcore._analysis.results import curves, description
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.budget import Impact
 from npvcore._analysis.results.variants import variants
+from npvcore._arrays import Floats
 from npvcore._data.layouts.states import names_death
 from npvcore._decision import parameters
-from npvcore._errors import counted
+from npvcore._errors import counted, listing
 from npvcore._reporting.chart import Chart
 from npvcore._reporting.exhibits import budget as budgets
 from npvcore._reporting.exhibits import costs, decision, lifetime, probabilities
 from npvcore._reporting.exhibits import sensitivity as sensitivities
+from npvcore._reporting.exhibits.cost_items import Items
+from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Format
+from npvcore._settings.schema import Parameter
 from npvcore._valuation.prices import Stream
 from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import capitalised, duration, in_a_row, money, percent, rounded, spelled
 
 _BARS = 6
-_MOST_STREAMS = 7
+_MOST_STREAMS = 8
 
 
 @dataclass(frozen=True)
@@ -69,11 +73,15 @@ def evidence(analysis: Analysis) -> Point:
         own.initial or own.per_year.any() or own.per_move.any() or own.parts for own in analysis.prices
     )
     if sources := ["the patients' records"] * bool(observed) + ["set prices"] * bool(typed):
-        rate = 100 * analysis.settings.valuation.discount_rate
+        words.append(f"Costs come from {in_a_row(sources)}.")
+    words.append(discounting(analysis.settings.valuation))
+    if (origin := analysis.settings.data.origin) is not None:
         words.append(
-            f"Costs come from {in_a_row(sources)}, "
-            f"{f'discounted at {rate:.3g}% a year' if rate else 'with no discounting'}."
+            f"Time counts from {origin:g} {analysis.settings.data.time_unit} in the records, and nothing "
+            "earlier is used."
         )
+    if analysis.settings.model.landmark and (state := analysis.settings.model.start_state):
+        words.append(f"Only the patients who started in {state} count.")
     return Point(title, words)
 
 
@@ -113,14 +121,16 @@ def survival(analysis: Analysis) -> Point:
         )
     if other:
         gain = appraisal.joint.increment(*arms).combine(np.eye(2)[1:])[0]
-        worth = "Allowing for quality of life and discounting" if appraisal.unit == "QALY" else "Discounted"
+        is_discounted = analysis.rates.life.factor(np.array([analysis.horizon]))[0] < 1
+        allowed = ["quality of life"] * (appraisal.unit == "QALY") + ["discounting"] * bool(is_discounted)
         words.append(
-            f"{worth}, the difference is "
+            f"{f'Allowing for {in_a_row(allowed)}, the' if allowed else 'The'} difference is "
             f"{_with_range(gain, lambda own: rounded(own, 2), f' {appraisal.unit}s')}."
         )
     else:
-        longest = int(analysis.time_in_state[0].estimate.argmax())
-        words.append(f"Most of that time is spent in {diagram.living[longest]}.")
+        times = analysis.time_in_state[0].estimate
+        part = "Most" if _is_most(times) else "The largest part"
+        words.append(f"{part} of that time is spent in {diagram.living[int(times.argmax())]}.")
     if appraisal.unit == "QALY":
         words.append("A QALY is a year of life in full health.")
     chart = (
@@ -161,30 +171,30 @@ def spending(analysis: Analysis) -> Point | None:
         f"{_with_range(analysis.outcomes[arm][0], amount)}."
         for arm in arms
     ]
-    values = analysis.streams[arms[0]].estimate
-    largest = int(np.abs(values).argmax())
+    items = Items(analysis)
+    names, values = [_item(analysis, stream, arms) for stream in items.streams], items.costs[arms[0]]
     title = (
-        f"A patient costs {amount(values.sum())}, and the largest item is "
-        f"{_item(analysis.stream_names[largest])}"
+        f"A patient costs {amount(values.sum())}, and the largest item is {names[np.abs(values).argmax()]}"
     )
     if appraisal.rivals:
-        values = values - analysis.streams[arms[1]].estimate
-        total, largest = values.sum(), int((values * np.sign(values.sum())).argmax())
-        b, a = (analysis.arms[arm] for arm in arms)
+        values = values - items.costs[arms[1]]
+        total, (b, a) = values.sum(), (analysis.arms[arm] for arm in arms)
+        driving = np.maximum(values * np.sign(total), 0)
+        how = "mainly through" if _is_most(driving) else "and the largest part is"
         title = (
-            f"{b} costs {amount(abs(total))} {'more' if total > 0 else 'less'} than {a}, mainly through "
-            f"{_item(analysis.stream_names[largest])}"
+            f"{b} costs {amount(abs(total))} {'more' if total > 0 else 'less'} than {a}, "
+            f"{how} {names[driving.argmax()]}"
             if total
             else f"{b} costs the same as {a}"
         )
-    for row in [own for own in np.argsort(-np.abs(values))[: 4 - len(arms)] if values[own]]:
+    for item in [item for item in np.argsort(-np.abs(values))[: 4 - len(arms)] if values[item]]:
         size = (
-            f"{amount(abs(values[row]))} {'more' if values[row] > 0 else 'less'}"
+            f"{amount(abs(values[item]))} {'more' if values[item] > 0 else 'less'}"
             if appraisal.rivals
-            else amount(values[row])
+            else amount(values[item])
         )
-        words.append(f"{capitalised(_item(analysis.stream_names[row]))}: {size}.")
-    return Point(title, words, _with_few_series(costs.streams_chart(analysis)))
+        words.append(f"{capitalised(names[item])}: {size}.")
+    return Point(title, words, costs.streams_chart(analysis, _MOST_STREAMS))
 
 
 def value(analysis: Analysis) -> Point | None:
@@ -263,10 +273,11 @@ def past_the_data(analysis: Analysis) -> Point | None:
     if settings.cure and settings.cure.after < analysis.horizon:
         cured = duration(in_force(settings.cure.after), 3)
         words.append(f"Those still in {settings.cure.state} at {cured} are assumed to be cured.")
+    ratio = analysis.settings.population.mortality_ratio
     words.append(
-        "Death rates are tied to those of the general population."
+        f"Death rates are tied to {f'{ratio:g} times ' * (ratio != 1)}those of the general population."
         if analysis.lifetime.expected
-        else "The curves do not allow for old age."
+        else "Death rates do not allow for old age."
     )
     return Point(
         lifetime.share_sentence(analysis).removesuffix("."), words, lifetime.families_chart(analysis)
@@ -321,14 +332,10 @@ def sensitivity(analysis: Analysis) -> Point | None:
     if count := len({own[0] for own in changing}):
         title = f"{capitalised(spelled(count, 'assumption'))} could change the answer"
     for parameter, end, other in changing[:2]:
-        shown = (
-            amount(end) + parameters.period(parameter, analysis.settings.valuation)
-            if parameter.kind.endswith("cost")
-            else f"{end:.1%}"
-            if "rate" in parameter.kind
-            else f"{end:.3g}"
+        words.append(
+            f"{parameters.label(parameter)}: at {_setting(analysis, parameter, end)}, {analysis.arms[other]} "
+            "is the best value."
         )
-        words.append(f"{parameters.label(parameter)}: at {shown}, {analysis.arms[other]} is the best value.")
     b, a = appraisal.headline_pair
     chart = sensitivities.tornado_chart(appraisal, b, a, _BARS)
     chart = replace(chart, x=replace(chart.x, title=f"Net benefit of {decision.versus(appraisal, b, a)}"))
@@ -339,10 +346,10 @@ def sensitivity(analysis: Analysis) -> Point | None:
         own = max(prices, key=lambda row: row.price / row.break_even)
         words.append(
             f"{parameters.label(own.parameter)}: {analysis.arms[b]} is the best value up to "
-            f"{amount(own.break_even)}{parameters.period(own.parameter, analysis.settings.valuation)}, "
-            f"against {amount(own.price)} now."
+            f"{_setting(analysis, own.parameter, own.break_even)}, against {amount(own.price)} now."
         )
-    scenarios = [own for own in variants(analysis, "scenarios") if isinstance(own.outcome, Analysis)]
+    every = variants(analysis, "scenarios")
+    scenarios = [variant for variant in every if isinstance(variant.outcome, Analysis)]
     if scenarios:
         others = [
             own.name
@@ -351,12 +358,14 @@ def sensitivity(analysis: Analysis) -> Point | None:
             and Appraisal.of(own.outcome).joint.best(appraisal.threshold) != best
         ]
         words.append(
-            f"The answer is another in these scenarios: {in_a_row(others[:3])}."
+            f"The answer is another in these scenarios: {listing(others, 3)}."
             if others
             else f"The answer holds in the {spelled(len(scenarios), 'scenario')} tried."
         )
         if others and not changing:
             title = f"No single number changes the answer, but {spelled(len(others), 'scenario')} would"
+    if failed := len(every) - len(scenarios):
+        words.append(f"{capitalised(spelled(failed, 'scenario'))} could not be estimated.")
     if len(words) < 3:
         words.append("Unless another range was set, each price moves by a fifth, and each utility by 0.1.")
     return Point(title, words, chart)
@@ -371,26 +380,35 @@ def _with_range(estimate: Estimate, form: Format, unit: str = "") -> str:
     return f"{form(float(estimate.estimate))}{unit}{limits * bool(estimate.upper > estimate.lower)}"
 
 
-def _item(stream: Stream) -> str:
+def _is_most(parts: Floats) -> bool:
+    return bool(2 * parts.max() > parts.sum())
+
+
+def _item(analysis: Analysis, stream: Stream, arms: list[int]) -> str:
     if stream.line is not None:
         return f"spending on {stream.line}"
     if stream.kind == "initial":
         return "the cost at the start"
-    return (
-        f"time in {stream.states[0]}"
-        if stream.kind == "sojourn"
-        else f"the move from {stream.states[0]} to {stream.states[1]}"
-    )
+    if stream.kind == "transition":
+        return f"the move from {stream.states[0]} to {stream.states[1]}"
+    lines = [
+        part.line
+        for row, part in enumerate(analysis.stream_names)
+        if part.line
+        and part.states == stream.states
+        and any(analysis.streams[arm].estimate[row] for arm in arms)
+    ]
+    return f"time in {stream.states[0]}" + f" (apart from {listing(lines, 2)})" * bool(lines)
 
 
-def _with_few_series(chart: Chart) -> Chart:
-    if len(chart.series) <= _MOST_STREAMS + 1:
-        return chart
-    ordered = sorted(chart.series, key=lambda own: (own.name == "All else", -np.abs(own.x).sum()))
-    rest = replace(
-        ordered[-1],
-        name="All else",
-        colour="#A3A8B0",
-        x=np.sum([own.x for own in ordered[_MOST_STREAMS:]], axis=0),
-    )
-    return replace(chart, series=[*ordered[:_MOST_STREAMS], rest])
+def _setting(analysis: Analysis, parameter: Parameter, value: float) -> str:
+    """A value of a parameter, with what it holds for."""
+    valuation = analysis.settings.valuation
+    if "rate" in parameter.kind:
+        first = min((step.after for step in valuation.discount_steps), default=np.inf)
+        return f"{value:.1%}" + (f" for the first {duration(first)}" if first < analysis.horizon else "")
+    moved = parameters.with_value(parameter, value, valuation).schedule
+    has_phases = sum(line != before for line, before in zip(moved, valuation.schedule, strict=True)) > 1
+    is_cost = parameter.kind.endswith("cost")
+    shown = _amount(analysis)(value) + parameters.period(parameter, valuation) if is_cost else f"{value:.3g}"
+    return shown + " (its other amounts in proportion)" * has_phases

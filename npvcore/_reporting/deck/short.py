@@ -26,6 +26,8 @@ def short_deck(brief: Brief) -> bytes:
             deck, brief.evidence, "The states of health, and how many times each move was seen."
         )
         add_diagram(slide, brief.picture, _PICTURE)
+    else:
+        add_text(deck.slide(brief.evidence.title), BODY, brief.evidence.words, 22, bullets=True)
     _add_caveats(deck, brief)
     return deck.saved()
 

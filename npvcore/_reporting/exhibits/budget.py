@@ -5,6 +5,7 @@ import numpy as np
 from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.results.budget import Impact
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
+from npvcore._reporting.exhibits.cost_items import Items
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
 from npvcore._valuation.uncertainty import Estimate
@@ -47,10 +48,9 @@ def budget_charts(analysis: Analysis) -> list[Chart]:
     impact, style = Impact.of(analysis), Style(analysis)
     total, axis, zero = impact.total[:-1], style.money_axis("Change in the year's budget"), [Rule("x", 0)]
     whole = [Series("Total", style.arms[0], total.estimate, None, "bars", total.lower, total.upper, False)]
-    parts = [
-        Series(analysis.stream_names[stream].label, style.streams[stream], own.estimate[:-1], style="bars")
-        for stream, own in zip(impact.streams, impact.by_stream, strict=True)
-    ]
+    by_stream = np.zeros((len(impact.without), len(analysis.stream_names)))
+    by_stream[:, impact.streams] = np.transpose([stream.estimate[:-1] for stream in impact.by_stream])
+    parts = [Series(*part, style="bars") for part in Items(analysis).to_draw(by_stream, by_stream.shape[1])]
     return [
         Chart("Budget impact, with 95% intervals", axis, Axis(), whole, _years(impact), zero),
         Chart("Budget impact by stream", axis, Axis(), parts, _years(impact), zero, stacked=True),

@@ -1,6 +1,6 @@
 """Where does the money go?"""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import cycle
 
@@ -10,9 +10,12 @@ from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.results import curves
 from npvcore._arrays import Floats
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
+from npvcore._reporting.exhibits.cost_items import MOST_ITEMS, Items
+from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count
 from npvcore._valuation.uncertainty import Estimate
+from npvcore._words import duration, in_a_row
 
 CLASSIC = {
     "Mean of all patients": "Biased: it counts a censored patient's cost so far as their whole cost.",
@@ -22,7 +25,6 @@ CLASSIC = {
     "Strawderman": "Right if censoring is independent and costs are dated. Equals Zhao–Tian.",
     "Lin's intervals": "Right if censoring falls at the ends of intervals; otherwise somewhat low.",
 }
-_MOST_BARS = 18
 _PER_PATIENT = "Discounted cost per patient"
 
 
@@ -37,18 +39,20 @@ def outcomes_table(analysis: Analysis) -> Table:
             Column("QALYs", qaly),
             Column("Life-years", life_years),
         ],
-        "All are discounted means up to the horizon.",
+        f"Means up to the horizon. {discounting(analysis.settings.valuation)}",
     )
 
 
 def streams_table(analysis: Analysis) -> Table:
-    return _breakdown_table(
-        analysis, "Stream", [stream.label for stream in analysis.stream_names], analysis.streams
-    )
+    labels, items = [stream.label for stream in analysis.stream_names], Items(analysis)
+    table = _breakdown_table(analysis, "Stream", labels, analysis.streams)
+    whose = [f" on {arm}" * (len(analysis.arms) > 1) for arm in analysis.arms]
+    note = _on_lines(analysis, items, dict(zip(whose, items.costs, strict=True)))
+    return replace(table, note=f"{table.note} {note}".strip())
 
 
-def streams_chart(analysis: Analysis) -> Chart:
-    parts = Style(analysis).streams_to_draw(np.array([own.estimate for own in analysis.streams]))
+def streams_chart(analysis: Analysis, most: int = MOST_ITEMS) -> Chart:
+    parts = Items(analysis).to_draw(np.array([arm.estimate for arm in analysis.streams]), most)
     return _breakdown_chart(analysis, "Cost by stream", parts)
 
 
@@ -69,7 +73,7 @@ def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
     )
     series = [
         Series(label, colour, times * style.per_year, values, "area")
-        for label, colour, values in style.streams_to_draw(by_arm[arm])
+        for label, colour, values in Items(analysis).to_draw(by_arm[arm])
     ]
     every = np.array(by_arm)
     extent = float(np.minimum(every, 0).sum(axis=2).min()), float(np.maximum(every, 0).sum(axis=2).max())
@@ -84,37 +88,32 @@ def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
 
 
 def difference_table(analysis: Analysis, b: int, a: int) -> Table:
-    labels, differences = _differences(analysis, b, a)
-    name = f"{analysis.arms[b]} vs {analysis.arms[a]}"
+    used, items = _in_use([analysis.streams[b], analysis.streams[a]]), Items(analysis)
+    name, differences = f"{analysis.arms[b]} vs {analysis.arms[a]}", analysis.stream_differences(b, a)
     return Table(
         "Difference in cost by stream",
-        [Column("Stream", labels), Column(name, differences, Style(analysis).money)],
+        [
+            Column("Stream", [*(analysis.stream_names[row].label for row in used), "Total"]),
+            Column(name, differences[[*used, -1]], Style(analysis).money),
+        ],
+        _on_lines(analysis, items, {"": items.costs[b] - items.costs[a]}),
     )
 
 
 def difference_chart(analysis: Analysis, b: int, a: int) -> Chart:
-    style, (labels, differences) = Style(analysis), _differences(analysis, b, a)
-    note = ""
-    if len(labels) > _MOST_BARS + 1:
-        kept = [*sorted(np.argsort(-np.abs(differences.estimate[:-1]))[:_MOST_BARS].tolist()), -1]
-        note = f"The {_MOST_BARS} largest of {len(labels) - 1:,} streams. The table has them all."
-        labels, differences = [labels[row] for row in kept], differences[kept]
-    colours = dict(zip((stream.label for stream in analysis.stream_names), style.streams, strict=True))
+    style, items, note = Style(analysis), Items(analysis), ""
+    used = np.flatnonzero(items.costs[[b, a]].any(axis=0))
+    if len(used) > MOST_ITEMS:
+        note = f"The {MOST_ITEMS} largest of {len(used):,} streams. The table has them all."
+        used = np.sort(used[np.argsort(-np.abs(items.costs[b] - items.costs[a])[used])[:MOST_ITEMS]])
+    joining = np.vstack([items.of_streams[used], items.of_streams.sum(axis=0)])
+    of_b, of_a = (joining @ analysis.prices[arm].streams(analysis.basis) for arm in (b, a))
+    differences = analysis.sampled.difference(b, of_b, a, of_a)
+    labels = [*(items.labels[item] for item in used), "Total"]
     series = []
-    for row, label in enumerate(labels):
-        own = differences.blanked(np.arange(len(labels)) != row)
-        series.append(
-            Series(
-                label,
-                colours.get(label, style.arms[b]),
-                own.estimate,
-                None,
-                "bars",
-                own.lower,
-                own.upper,
-                False,
-            )
-        )
+    for row, colour in enumerate([*(items.colours[item] for item in used), style.arms[b]]):
+        bar = differences.blanked(np.arange(len(labels)) != row)
+        series.append(Series(labels[row], colour, bar.estimate, None, "bars", bar.lower, bar.upper, False))
     title = f"What makes the difference: {analysis.arms[b]} vs {analysis.arms[a]}"
     return Chart(
         title, style.money_axis("Extra cost per patient"), Axis(), series, labels, [Rule("x", 0)], note=note
@@ -129,7 +128,10 @@ def npv_by_rate_chart(analysis: Analysis) -> Chart:
     ]
     rule = Rule("x", analysis.settings.valuation.discount_rate, "Chosen")
     x = Axis("Discount rate a year", is_percent=True)
-    return Chart("Cost against the discount rate", x, style.money_axis(_PER_PATIENT), series, rules=[rule])
+    first = min((step.after for step in analysis.settings.valuation.discount_steps), default=np.inf)
+    note = f"The rates after {duration(first)} stay as they are set." if first < analysis.horizon else ""
+    y = style.money_axis(_PER_PATIENT)
+    return Chart("Cost against the discount rate", x, y, series, rules=[rule], note=note)
 
 
 def npv_by_horizon_chart(analysis: Analysis) -> Chart:
@@ -151,6 +153,11 @@ def npv_by_horizon_chart(analysis: Analysis) -> Chart:
 def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
     style, living = Style(analysis), analysis.diagram.living
     by_state = [curves.future_cost(analysis, state, time) for state in living]
+    basis = (
+        "It uses only the patients who were in the state then."
+        if analysis.settings.model.landmark
+        else "It assumes that the future depends on the present state alone (Markov)."
+    )
     return Table(
         "Expected future cost by state",
         [
@@ -160,9 +167,8 @@ def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
                 for arm, name in enumerate(analysis.arms)
             ),
         ],
-        "From then to the horizon, discounted to then, without costs paid at the start. It assumes that the "
-        "future depends on the present state alone (Markov). A dash means that nobody was observed in the "
-        "state then.",
+        f"From then to the horizon, discounted to then, without costs paid at the start. {basis} A dash "
+        "means that nobody was observed in the state then.",
     )
 
 
@@ -211,11 +217,15 @@ def _in_use(by_arm: Sequence[Estimate]) -> list[int]:
     return np.flatnonzero(np.any([own.estimate for own in by_arm], axis=0)).tolist()
 
 
-def _differences(analysis: Analysis, b: int, a: int) -> tuple[list[str], Estimate]:
-    used = _in_use([analysis.streams[b], analysis.streams[a]])
-    return [*(analysis.stream_names[row].label for row in used), "Total"], analysis.stream_differences(b, a)[
-        [*used, -1]
-    ]
+def _on_lines(analysis: Analysis, items: Items, columns: Mapping[str, Floats]) -> str:
+    """A table has a line's part in each state, so this gives the whole. A key says whose it is."""
+    if not any(stream.line for stream in items.streams):
+        return ""
+    sentences, amount = ['A row "While in" leaves out the named lines.'], Style(analysis).money
+    for item in np.flatnonzero(items.is_joined):
+        if wholes := [amount(costs[item]) + whose for whose, costs in columns.items() if costs[item]]:
+            sentences.append(f"In all states, {items.labels[item]} comes to {in_a_row(wholes)}.")
+    return " ".join(sentences)
 
 
 def _breakdown_table(

@@ -10,12 +10,28 @@ from npvcore._analysis.results import curves
 from npvcore._data.histories.diagram import arrow_label
 from npvcore._errors import counted
 from npvcore._reporting.chart import Chart, Series
+from npvcore._reporting.exhibits.cost_items import Items
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, count
-from npvcore._settings.schema import Line
+from npvcore._settings.schema import Line, Valuation
 from npvcore._valuation.spread import Spread, of_all_arms
 from npvcore._valuation.uncertainty import Estimate, Sampled
-from npvcore._words import duration, money
+from npvcore._words import duration, in_a_row, money
+
+
+def discounting(valuation: Valuation) -> str:
+    """Every rate, in the words of all reports and pages."""
+    cost, effect = valuation.discount_rate, valuation.effect_discount_rate
+    steps = sorted(valuation.discount_steps, key=lambda step: step.after)
+    if not (cost or effect or any(step.rate for step in steps)):
+        return "There is no discounting."
+    first = (
+        f"Costs and effects are discounted at {100 * cost:.4g}% a year"
+        if effect is None or effect == cost
+        else f"Costs are discounted at {100 * cost:.4g}% a year and effects at {100 * effect:.4g}%"
+    )
+    later = in_a_row([f"{100 * step.rate:.4g}% after {duration(step.after)}" for step in steps])
+    return f"{first}{f', then both at {later}' * bool(steps)}, with {valuation.compounding} compounding."
 
 
 def prices_table(analysis: Analysis) -> Table:
@@ -110,7 +126,7 @@ def charge_charts(analysis: Analysis) -> list[Chart]:
     for arm, own, paid in zip(analysis.arms, amounts, rates[:, 0] @ at_start * times[1], strict=True):
         series = [
             Series(label, colour, np.repeat(times, 2)[1:-1] * style.per_year, np.repeat(values, 2), "area")
-            for label, colour, values in style.streams_to_draw(own)
+            for label, colour, values in Items(analysis).to_draw(own)
         ]
         title = "What a patient is charged" + (f": {arm}" if len(analysis.arms) > 1 else "")
         note = (

@@ -1,0 +1,40 @@
+"""The streams as they are drawn and ranked: a line is one item, in however many states it is charged."""
+
+import numpy as np
+
+from npvcore._analysis.engine.analysis import Analysis
+from npvcore._arrays import Floats
+from npvcore._reporting.style import Style
+
+MOST_ITEMS = 18
+_ALL_ELSE = "#A3A8B0"
+
+
+class Items:
+    def __init__(self, analysis: Analysis) -> None:
+        names, colours = analysis.stream_names, Style(analysis).streams
+        keys = [stream.line or stream for stream in names]
+        firsts = [keys.index(key) for key in dict.fromkeys(keys)]
+        self.of_streams = np.array([[key == keys[first] for key in keys] for first in firsts], dtype=float)
+        """(items, streams): 1 where a stream is part of an item."""
+        self.streams = [names[first] for first in firsts]
+        """The first of each item's."""
+        self.is_joined = self.of_streams.sum(axis=1) > 1
+        self.labels = [
+            str(stream.line) if is_joined else stream.label
+            for stream, is_joined in zip(self.streams, self.is_joined, strict=True)
+        ]
+        self.colours = [colours[first] for first in firsts]
+        self.costs = np.array([arm.estimate for arm in analysis.streams]) @ self.of_streams.T
+        """(arms, items)."""
+
+    def to_draw(self, values: Floats, most: int = MOST_ITEMS) -> list[tuple[str, str, Floats]]:
+        """The label, colour and values of each item in use, from values (·, streams).
+
+        Where there are too many to tell apart, the smallest are drawn as one.
+        """
+        values = values @ self.of_streams.T
+        largest = sorted(np.argsort(-np.abs(self.costs).max(axis=0), kind="stable")[:most].tolist())
+        drawn = [(self.labels[item], self.colours[item], values[:, item]) for item in largest]
+        drawn.append(("All else", _ALL_ELSE, np.delete(values, largest, axis=1).sum(axis=1)))
+        return [series for series in drawn if series[2].any()]
