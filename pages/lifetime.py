@@ -21,10 +21,19 @@ if analysis.lifetime is None or analysis.curves_from is None:
         f"The results stop at {duration(analysis.horizon)}, and rest on the data alone. To count costs and "
         "health for life, curves are fitted to each move, and carry on from where the data end."
     )
+    last = None if analysis.lifetime else workspace.shelf.last_on.get("extrapolation")
+    span = duration(last.valuation.horizon) if last and last.valuation.horizon else "a lifetime"
     with st.container(horizontal=True):
-        controls.button("Extrapolate to a lifetime", workspace.extrapolate, type="primary")
+        controls.button(f"Extrapolate to {span}", workspace.extrapolate, type="primary")
         if analysis.lifetime:
             LifetimeForm(workspace, analysis).stop()
+    if last:
+        st.caption(
+            "Your curves, life table and assumptions are set aside, and that brings them back. A project "
+            "saved meanwhile does not hold them."
+        )
+    if workspace.settings.population.utility_by_age or "ageing" in workspace.shelf.last_on:
+        PopulationForm(workspace, analysis).questions()
     show.chart(lifetime.survival_chart(analysis))
     st.stop()
 

@@ -277,9 +277,13 @@ def test_the_sandbox_is_exact_and_its_cohort_can_be_analysed(visit, server):
     rates = dict.fromkeys([("Well", "Ill"), ("Well", "Dead"), ("Ill", "Dead")], 0.2)
     typed = process(rates=rates, state_costs={"Well": 1000, "Ill": 8000}, transition_costs={})
     visitor.sees(f"{npvcore.exact(typed, horizon=5, discount_rate=0.03, compounding='annual')['npv']:,.0f}")
+    visitor.page.get_by_role("spinbutton", name="Willingness to pay").fill("20000")
+    visitor.page.keyboard.press("Enter")
+    visitor.settle()
     visitor.click("Analyse this cohort")
     visitor.sees("Simulated in the sandbox")
     expect(visitor.page.locator("h1")).to_have_text("Overview")
+    expect(visitor.page.get_by_role("spinbutton", name="Willingness to pay")).to_have_value("20000")
 
 
 CLIPPED = """() => [...document.querySelector("main")

@@ -71,6 +71,8 @@ class AdjustmentForm(ModelWidgets):
             view["randomised"] = is_randomised
             if is_randomised and self._model.balance:
                 self._balance([])
+            elif not is_randomised:
+                self._workspace.switch_on("balance", {})
 
         is_randomised = view.get("randomised", True) and not self._model.balance
         controls.bound(

@@ -49,7 +49,7 @@ def budget_form(workspace: Workspace, analysis: Analysis) -> None:
             disabled=["year"],
             column_config=columns,
         )
-        controls.button("Remove the budget", lambda: workspace.change(budget={"patients": [], "shares": {}}))
+        controls.button("Remove the budget", workspace.switch_off, "budget")
     show.caption(
         f"Type your own figures over these. The rest get {analysis.arms[analysis.reference]}. For another "
         "year, type in the last row."
@@ -57,11 +57,10 @@ def budget_form(workspace: Workspace, analysis: Analysis) -> None:
 
 
 def _start(workspace: Workspace, analysis: Analysis) -> None:
-    """With round figures to type over."""
+    """As it last was, or else with round figures to type over."""
     years = int(min(_USUAL_YEARS, analysis.horizon + 1e-9))
     if not years:
         raise InputError("A budget is for whole years, and the horizon is under one. Lengthen it.")
     arm = analysis.arms[Appraisal.of(analysis).featured[0]]
-    workspace.change(
-        budget={"patients": [1000] * years, "shares": {arm: [(year + 1) / 10 for year in range(years)]}}
-    )
+    usual = {"patients": [1000] * years, "shares": {arm: [(year + 1) / 10 for year in range(years)]}}
+    workspace.switch_on("budget", {("budget",): usual})

@@ -6,15 +6,18 @@ import streamlit as st
 
 from npvcore._analysis.engine.cohort import Cohort
 from npvcore._dashboard.forms.data_form import DataForm
+from npvcore._dashboard.state.choices import not_kept
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, show
 from npvcore._errors import InputError, listing
 from npvcore._findings import Finding, Remedy
 from npvcore._reporting.exhibits import data
+from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.table import to_csv
 from npvcore._reporting.understanding import understanding
 from npvcore._settings.schema import Settings
+from npvcore._words import duration, money
 
 _ACCRUALS = {
     "even": "Evenly over time",
@@ -114,10 +117,23 @@ def _verdict(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | Non
     _when_totals_fell(cohort, settings, _applying(workspace, draft))
     if workspace.awaited and workspace.awaited.differs_from(draft.study):
         st.warning("These are not the files that the project was saved with, so the results may differ.")
+    _what_carries_over(workspace, draft, settings)
     with st.container(horizontal=True):
         controls.button("Use these data", workspace.adopt, draft.study, settings, type="primary")
         _ways_back(workspace, draft)
     return cohort
+
+
+def _what_carries_over(workspace: Workspace, draft: Draft, settings: Settings) -> None:
+    valuation = settings.valuation
+    span = duration(valuation.horizon) if valuation.horizon else "a lifetime"
+    threshold = money(settings.decision.threshold, valuation.currency, 9)
+    show.caption(
+        "The demo's prices and settings stay behind. " * bool(workspace.demo and not draft.keeps_earlier)
+        + f"The horizon will be {span}, and the willingness to pay {threshold}. {discounting(valuation)}"
+    )
+    if text := not_kept(draft.chosen, settings):
+        show.warnings([text])
 
 
 def _fault(workspace: Workspace, draft: Draft, form: DataForm, error: InputError) -> None:

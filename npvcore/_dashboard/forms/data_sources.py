@@ -50,7 +50,7 @@ def choose_source(workspace: Workspace) -> None:
                 with st.popover("Demos"):
                     _demos(workspace)
             controls.button(
-                "Start with no data", workspace.adopt, None, help="Draw a diagram first, or use the sandbox."
+                "Start with no data", workspace.start_afresh, help="Draw a diagram first, or use the sandbox."
             )
             if (aside := workspace.history.set_aside) and aside.study is not workspace.study:
                 controls.button("Back to earlier work", workspace.go_back)

@@ -10,8 +10,7 @@ from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.lifetime.arrow_curves import ArrowCurves
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show, times
-from npvcore._findings import Remedy
-from npvcore._settings.parsing import as_dict
+from npvcore._settings.parsing import as_dict, changed
 from npvcore._settings.schema import FAMILIES, FamilyChoice
 from npvcore._words import capitalised, family_label
 
@@ -85,10 +84,7 @@ class LifetimeForm:
                     st.radio,
                     "Do the arms' curves have one shape?",
                     settings.arm_effect,
-                    lambda own: self._set(
-                        arm_effect=own,
-                        transitions=[as_dict(entry) for entry in settings.transitions if not entry.arm],
-                    ),
+                    self._set_shape,
                     horizontal=True,
                     help=(
                         "One shape is more precise, but assumes that the effect lasts as it is. It is tested."
@@ -111,8 +107,8 @@ class LifetimeForm:
         self.stop()
 
     def stop(self) -> None:
-        text = "Also removes the life table and these assumptions. Undo brings them back."
-        controls.button("Stop extrapolating", self._stop, help=text)
+        text = "The curves, the life table and these assumptions are set aside until you extrapolate again."
+        controls.button("Stop extrapolating", self._workspace.stop_extrapolating, help=text)
 
     def _waning(self) -> None:
         waning, start = self._settings.waning, math.ceil(self._lifetime.start)
@@ -120,7 +116,11 @@ class LifetimeForm:
             st.checkbox,
             "The effect of treatment wanes",
             waning is not None,
-            lambda is_on: self._set(waning=[start, start + 5] if is_on else None),
+            lambda is_on: (
+                self._workspace.switch_on("waning", {("extrapolation", "waning"): [start, start + 5]})
+                if is_on
+                else self._workspace.switch_off("waning")
+            ),
             help="Every arm comes to have the hazards of the reference arm.",
         )
         if waning:
@@ -138,14 +138,21 @@ class LifetimeForm:
         states = {"": "No"} | {
             state: f"Yes, those still in {state}" for state in self._analysis.diagram.living
         }
+
+        def choose(state: str) -> None:
+            if state:
+                path = ("extrapolation", "cure")
+                after = cure.after if cure else usual
+                self._workspace.switch_on("cure", {path: {"after": after}}, {(*path, "state"): state})
+            else:
+                self._workspace.switch_off("cure")
+
         with st.container(horizontal=True):
             controls.bound(
                 st.selectbox,
                 "Are some patients cured?",
                 cure.state if cure else "",
-                lambda state: self._set(
-                    cure={"state": state, "after": cure.after if cure else usual} if state else None
-                ),
+                choose,
                 help=(
                     "They then face the general population's risk of death, and no other. It is your "
                     "assumption."
@@ -172,10 +179,12 @@ class LifetimeForm:
             ]
         )
 
+    def _set_shape(self, arm_effect: str) -> None:
+        """Arms that share a shape cannot each have a family."""
+        before = self._workspace.settings
+        families = [as_dict(entry) for entry in self._settings.transitions if not entry.arm]
+        shaped = changed(before, extrapolation={"arm_effect": arm_effect, "transitions": families})
+        self._workspace.apply(shaped, before if len(families) < len(self._settings.transitions) else None)
+
     def _set(self, **keys: Any) -> None:
         self._workspace.change(extrapolation=keys)
-
-    def _stop(self) -> None:
-        horizon = min(self._analysis.horizon, self._analysis.cohort.suggested_horizon())
-        changes = {("extrapolation",): None, ("population",): None, ("valuation", "horizon"): horizon}
-        self._workspace.remedy(Remedy("", changes))

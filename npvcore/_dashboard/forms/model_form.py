@@ -227,8 +227,8 @@ class ModelForm(ModelWidgets):
             keys["interactions"] = [name for name in self._model.interactions if name not in dropped]
         super()._change(**keys)
 
-    def _apply(self, settings: Settings) -> None:
+    def _apply(self, settings: Settings, asked: Settings) -> None:
         """Only if the models can be fitted."""
         model = settings.model.model_copy(update={"method": "regression"})
-        route_for(self._analysis.cohort, model, self._analysis.horizon)
-        super()._apply(settings)
+        route_for(self._analysis.cohort, model, self._analysis.data_horizon)
+        super()._apply(settings, asked)

@@ -8,14 +8,14 @@ import streamlit as st
 from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.lifetime.general import usual_columns
 from npvcore._analysis.projects.project import base_name
+from npvcore._dashboard.state.shelf import Part
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show, times
 from npvcore._dashboard.widgets.grid import grid, number_column
 from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._data.files.file import File
 from npvcore._data.life_tables.table import built_in_name, entries_of
-from npvcore._findings import Path, Remedy
-from npvcore._settings.parsing import as_dict
+from npvcore._findings import Path
 
 _US = "us-2014"
 _TYPED = ("typed",)
@@ -31,9 +31,10 @@ class PopulationForm:
         with left:
             self._whom("Age at the start", "age", "One age for all", "Age", 60.0)
             self._whom("Sex", "sex", "One share for all", "Share who are female (0 to 1)", 0.5)
-            self._table()
+            if self._analysis.lifetime:
+                self._table()
         with right:
-            if self._settings.life_table:
+            if self._analysis.lifetime and self._settings.life_table:
                 self._mortality()
             self._utility()
 
@@ -63,8 +64,16 @@ class PopulationForm:
 
     def _table(self) -> None:
         given = tuple(built_in_name(name) or name for name in self._settings.life_tables)
+        assert self._workspace.study is not None
+        at_hand, used = (
+            self._workspace.study.life_tables.files,
+            self._workspace.view.setdefault("tables used", []),
+        )
+        used += [given] * (given not in used)
         names = {(): "None", (_US,): "United States, 2014 (built in)"}
-        names.setdefault(given, " and ".join(map(base_name, given)))
+        for files in used:
+            if files == given or set(files) <= set(at_hand):
+                names.setdefault(files, " and ".join(map(base_name, files)))
         general = self._analysis.general
         with st.container(horizontal=True):
             controls.bound(
@@ -107,17 +116,13 @@ class PopulationForm:
         self._use((last, name) if is_pair else (name,))
 
     def _use(self, names: tuple[str, ...]) -> None:
-        if names:
-            table = names[0] if len(names) == 1 else list(names)
-            self._matched(life_table=table, period=None, place=None, rates_per=None)
-        else:
-            kept = (
-                ("age", "sex", "female", "utility_by_age", "utility_norms")
-                if self._settings.utility_by_age
-                else ()
-            )
-            keys = {key: value for key, value in as_dict(self._settings).items() if key in kept}
-            self._workspace.remedy(Remedy.setting("", "population", keys))
+        if not names:
+            self._workspace.switch_off("life table")
+            return
+        last = self._workspace.shelf.last_on.get("life table")
+        is_back = not self._settings.life_table and last and last.population.life_tables == names
+        of_the_file = {} if is_back else dict.fromkeys(("period", "place", "rates_per"))
+        self._switch_on("life table", life_table=names[0] if len(names) == 1 else list(names), **of_the_file)
 
     def _mortality(self) -> None:
         controls.setting(
@@ -148,9 +153,9 @@ class PopulationForm:
             "Quality of life falls with age",
             settings.utility_by_age,
             lambda is_on: (
-                self._matched(utility_by_age=True)
+                self._switch_on("ageing", utility_by_age=True)
                 if is_on
-                else self._set(utility_by_age=False, utility_norms=[])
+                else self._workspace.switch_off("ageing")
             ),
             help="Every utility falls in proportion to that of the general population.",
         )
@@ -185,10 +190,10 @@ class PopulationForm:
             utility_norms=[{key: value for key, value in row.items() if value is not None} for row in rows]
         )
 
-    def _matched(self, **keys: Any) -> None:
+    def _switch_on(self, part: Part, **keys: Any) -> None:
         """With the usual columns for any age or sex that is not yet given."""
         changes: dict[Path, object] = {("population", key): value for key, value in keys.items()}
-        self._workspace.remedy(Remedy("", usual_columns(self._analysis.cohort, self._settings) | changes))
+        self._workspace.switch_on(part, usual_columns(self._analysis.cohort, self._settings), changes)
 
     def _set(self, **keys: Any) -> None:
         self._workspace.change(population=keys)

@@ -15,6 +15,7 @@ from npvcore._dashboard.widgets.grid import grid, number_column
 from npvcore._data.files.numbers import typed_number
 from npvcore._errors import InputError
 from npvcore._reporting.style import Style
+from npvcore._settings.parsing import changed
 
 _COLUMNS = [field.name for field in fields(Row)]
 _TIMES = "With its unit, such as 3 months or 2 years."
@@ -108,9 +109,9 @@ class PriceForm:
         keys = price_rows.valuation_of(rows, self._diagram)
         names = {line["name"] for line in keys["schedule"]}
         ranges = self._workspace.settings.decision.parameters
-        self._workspace.change(
-            valuation=keys, decision={"parameters": [own for own in ranges if own.line in (None, *names)]}
-        )
+        asked = changed(self._workspace.settings, valuation=keys)
+        kept = [entry for entry in ranges if entry.line in (None, *names)]
+        self._workspace.apply(changed(asked, decision={"parameters": kept}), asked)
 
 
 def measured_choice(workspace: Workspace, analysis: Analysis) -> None:

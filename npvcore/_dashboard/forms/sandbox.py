@@ -14,9 +14,9 @@ from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._dashboard.widgets.grid import grid, number_column
 from npvcore._data.files.file import File
 from npvcore._data.histories.diagram import Diagram, arrow_label
+from npvcore._findings import Path
 from npvcore._reporting.exhibits import lessons as exhibits
 from npvcore._reporting.table import to_csv
-from npvcore._settings.parsing import as_dict, changed, parse
 from npvcore._simulation.cohort import simulate
 from npvcore._simulation.process import Process
 
@@ -81,22 +81,18 @@ def sandbox(workspace: Workspace) -> None:
         return to_csv(simulate(arms, patients, follow_up=follow_up, seed=seed).drop(columns="x"))
 
     def analyse() -> None:
-        rates = {
-            k: v
-            for k, v in as_dict(valuation).items()
-            if "discount" in k or k in ("horizon", "compounding", "currency")
+        given: dict[Path, Any] = {
+            ("valuation", key): getattr(valuation, key)
+            for key in ("discount_rate", "effect_discount_rate", "horizon", "compounding", "currency")
         }
-        settings = parse(
-            {"data": {"time_unit": "years"}, "valuation": rates | {"utilities": arms[_ARMS[0]].utilities}}
-        )
-        report = {
-            "title": "Sandbox cohort",
-            "data_note": "Simulated in the sandbox, from invented rates and prices.",
+        given |= {
+            ("valuation", "utilities"): arms[_ARMS[0]].utilities,
+            ("data", "time_unit"): "years",
+            ("diagram",): diagram.as_settings() | {"positions": sketch.chosen_places},
+            ("report", "title"): "Sandbox cohort",
+            ("report", "data_note"): "Simulated in the sandbox, from invented rates and prices.",
         }
-        drawn = diagram.as_settings() | {"positions": sketch.chosen_places}
-        workspace.adopt(
-            Study(File("simulated-cohort.csv", table())), changed(settings, diagram=drawn, report=report)
-        )
+        workspace.start_afresh(Study(File("simulated-cohort.csv", table())), given)
 
     with st.container(horizontal=True):
         if st.button(

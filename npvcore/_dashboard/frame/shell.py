@@ -80,6 +80,8 @@ def open_page(title: str, question: str = "", offers_upload: bool = False) -> Wo
             apply = partial(workspace.remedy, refused=problem.settings) if problem.settings else None
             findings.refusal(problem.findings, apply, "problem", "Nothing was changed.")
             workspace.problem = None
+        if workspace.notice:
+            st.info(show.plain(workspace.notice))
     return workspace
 
 

@@ -8,6 +8,7 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.glossary import HELP
+from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.style import time_unit
 from npvcore._settings.schema import UNITS_PER_YEAR
 
@@ -32,6 +33,8 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
             format="%g%%",
             help=HELP["rate"],
         )
+        if valuation.effect_discount_rate is not None or valuation.discount_steps:
+            show.caption(discounting(valuation))
         _horizon(workspace)
         unit = Appraisal.of(analysis).unit if analysis else "QALY"
         label = show.plain(f"Willingness to pay ({valuation.currency} per {unit})")
@@ -69,7 +72,7 @@ def _horizon(workspace: Workspace) -> None:
 
     def choose(stop: float) -> None:
         if stop == math.inf:
-            workspace.extrapolate()
+            workspace.extrapolate(for_life=True)
         else:
             workspace.change(valuation={"horizon": stop / per_year})
 

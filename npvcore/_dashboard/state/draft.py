@@ -8,6 +8,14 @@ from typing import Any
 from npvcore._analysis.engine.cohort import Cohort
 from npvcore._analysis.engine.study import Study
 from npvcore._analysis.projects.project import with_file_names
+from npvcore._dashboard.state.choices import (
+    FOR_ANY_DATA,
+    STARTING,
+    Choices,
+    afresh,
+    changes_between,
+    values_of,
+)
 from npvcore._data.files.file import File
 from npvcore._errors import InputError
 from npvcore._findings import Finding, Path, Remedy
@@ -19,7 +27,6 @@ from npvcore._guessing.trial import with_ways_out
 from npvcore._settings.parsing import as_dict, parse, remedied
 from npvcore._settings.schema import Settings
 
-_CARRIED_OVER = ("discount_rate", "effect_discount_rate", "compounding")
 _OF_THE_FILE = ("sheet", "encoding", "decimal", "date_order", "ledger_sheet", "scores_sheet", "hidden_rows")
 
 
@@ -31,14 +38,22 @@ class Draft:
     earlier: Settings
     """The settings in hand, whose diagram, prices and models can be kept."""
     keeps_earlier: bool
+    chosen: Choices
+    """What the analyst set, as against a demo or a default. Each is kept, or said not to be."""
     guess: Guess | None = None
     """What proposes the reading, unless it is that of an analysis in hand or saved."""
 
     @classmethod
     def guessed(
-        cls, file: File, earlier: Settings, keeps_earlier: bool, life_tables: Mapping[str, File] | None = None
+        cls,
+        file: File,
+        earlier: Settings,
+        keeps_earlier: bool,
+        life_tables: Mapping[str, File] | None = None,
+        chosen: Choices | None = None,
     ) -> "Draft":
-        return cls(Study(file, life_tables=life_tables), Settings(), earlier, keeps_earlier).guessed_again({})
+        study = Study(file, life_tables=life_tables)
+        return cls(study, Settings(), earlier, keeps_earlier, chosen or {}).guessed_again({})
 
     @classmethod
     def as_read(cls, study: Study, settings: Settings) -> "Draft":
@@ -49,7 +64,19 @@ class Draft:
             study = study.with_ledger(study.data)  # The bills are another sheet of the same workbook.
         if study.scores is None and settings.data.scores and settings.data.scores == settings.data.file:
             study = study.with_scores(study.data)
-        return cls(study, parse({"data": as_dict(settings.data) | {"labels": labels}}), settings, True)
+        reading = parse({"data": as_dict(settings.data) | {"labels": labels}})
+        chosen = changes_between(STARTING, remedied(settings, {("data",): None}))
+        return cls(study, reading, settings, True, chosen)
+
+    def following(self, before: Settings, after: Settings) -> "Draft":
+        """With a change that was made to the settings in hand while the file was being read."""
+        changes, ours, theirs = changes_between(before, after), values_of(self.earlier), values_of(before)
+        shared = {
+            path: value
+            for path, value in changes.items()
+            if path in FOR_ANY_DATA or ours.get(path) == theirs.get(path)
+        }
+        return replace(self, earlier=remedied(self.earlier, shared), chosen={**self.chosen, **changes})
 
     def guessed_again(self, given: Mapping[str, Any]) -> "Draft":
         """With these keys of [data] given, and every answer forgotten."""
@@ -80,10 +107,16 @@ class Draft:
 
     def changed(self, changes: Mapping[Path, Any]) -> "Draft":
         """While the earlier diagram and models are kept, a change to those is made there."""
-        theirs = {path: value for path, value in changes.items() if self.keeps_earlier and path[0] != "data"}
-        own = {path: value for path, value in changes.items() if path not in theirs}
-        draft = replace(self, earlier=remedied(self.earlier, theirs), reading=remedied(self.reading, own))
-        return draft._from(self.guess.changed(own)) if self.guess else draft
+        theirs = {
+            path: value
+            for path, value in changes.items()
+            if path in FOR_ANY_DATA or (self.keeps_earlier and path[0] != "data")
+        }
+        read = {path: value for path, value in changes.items() if path not in theirs}
+        draft = replace(
+            self.following(self.earlier, remedied(self.earlier, theirs)), reading=remedied(self.reading, read)
+        )
+        return draft._from(self.guess.changed(read)) if self.guess else draft
 
     def answered(self, question: Finding, answer: Remedy) -> "Draft":
         assert self.guess is not None
@@ -146,8 +179,6 @@ class Draft:
         return replace(self, study=guess.study, reading=guess.settings, guess=guess)
 
     def _settings(self) -> Settings:
-        own = as_dict(self.reading)
         if self.keeps_earlier:
-            return parse(as_dict(self.earlier) | {"data": own.get("data", {})})
-        valuation = {key: getattr(self.earlier.valuation, key) for key in _CARRIED_OVER}
-        return parse(own | {"valuation": valuation | own.get("valuation", {})})
+            return parse(as_dict(self.earlier) | {"data": as_dict(self.reading.data)})
+        return remedied(afresh(self.chosen), values_of(self.reading))

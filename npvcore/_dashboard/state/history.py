@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from npvcore._analysis.engine.study import Study
 from npvcore._analysis.projects.project import Project
 from npvcore._dashboard.state.draft import Draft
+from npvcore._dashboard.state.shelf import Shelf
 from npvcore._dashboard.state.sketch import Sketch
 from npvcore._findings import Finding
 from npvcore._settings.schema import Section, Settings
@@ -34,6 +35,7 @@ class Work:
     draft: Draft | None
     awaited: Project | None
     unfitting: tuple[Sketch, tuple[Finding, ...]] | None
+    shelf: Shelf
 
     @property
     def is_own(self) -> bool:
@@ -47,9 +49,9 @@ class Work:
         """In a few words."""
         if (self.study and self.study.data) is not (other.study and other.study.data):
             return "the change of data"
-        if self.draft is not other.draft or self.awaited is not other.awaited:
-            return "the last step in reading the file"
         sections = _differing(self.settings, other.settings)
+        if not sections and (self.draft is not other.draft or self.awaited is not other.awaited):
+            return "the last step in reading the file"
         if not sections or "diagram" in sections:
             return "the change to the diagram"
         ours, theirs = (getattr(own.settings, sections[0]) for own in (self, other))

@@ -6,21 +6,24 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.engine.cohort import EXTRAPOLATE
 from npvcore._analysis.engine.study import Study
 from npvcore._analysis.projects import project
 from npvcore._analysis.projects.opening import open_demo
+from npvcore._dashboard.state import choices
+from npvcore._dashboard.state.choices import HORIZON, STARTING, Choices
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.history import History, Work
+from npvcore._dashboard.state.shelf import Part, Shelf, switching_off
 from npvcore._dashboard.state.sketch import Sketch
 from npvcore._data.files.file import File
 from npvcore._data.histories.diagram import Diagram, complete
 from npvcore._errors import InputError, findings_of
 from npvcore._findings import Finding, Remedy
 from npvcore._settings.editing import rename_state, restrict
-from npvcore._settings.parsing import as_dict, changed, parse, remedied
+from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.schema import Settings
 
-_EMPTY = parse({"valuation": {"horizon": 5, "discount_rate": 0.03, "compounding": "annual"}})
 _OF_A_MEETING: Any = {
     "valuation": {"discount_rate", "horizon"},
     "decision": {"threshold"},
@@ -57,17 +60,20 @@ class Problem:
 @dataclass
 class Workspace:
     study: Study | None = None
-    settings: Settings = _EMPTY
+    settings: Settings = STARTING
     demo: str | None = None
     draft: Draft | None = None
     awaited: project.Project | None = None
     """A project that was opened without its data."""
     unfitting: tuple[Sketch, tuple[Finding, ...]] | None = None
     """A diagram that was drawn but does not fit the data, and why."""
+    shelf: Shelf = field(default_factory=Shelf)
     wants_bootstrap: bool = False
     mended: tuple[tuple[Remedy, Remedy], ...] = ()
     """The checks' remedies that were applied, each with what undoes it and no later change."""
     problem: Problem | None = None
+    notice: str = ""
+    """What the last change took with it."""
     view: dict[str, Any] = field(default_factory=dict)
     """Choices of what to show, which change no result."""
 
@@ -87,7 +93,9 @@ class Workspace:
 
     @property
     def work(self) -> Work:
-        return Work(self.study, self.settings, self.demo, self.draft, self.awaited, self.unfitting)
+        return Work(
+            self.study, self.settings, self.demo, self.draft, self.awaited, self.unfitting, self.shelf
+        )
 
     @property
     def is_own_work(self) -> bool:
@@ -114,7 +122,7 @@ class Workspace:
     @contextmanager
     def step(self) -> Iterator[None]:
         """All that changes within this is undone at once."""
-        earlier, history = self.work, self.history
+        earlier, history, self.notice = self.work, self.history, ""
         try:
             yield
         finally:
@@ -155,15 +163,29 @@ class Workspace:
             if id(study.data) not in in_use:
                 study.forget()
 
-    def apply(self, settings: Settings) -> None:
+    def apply(self, settings: Settings, asked: Settings | None = None) -> None:
+        """``asked`` is the change alone, if ``settings`` also drops what it leaves without meaning."""
         try:
             analysis = self.study.analyse(settings, wait=False) if self.study else None
         except InputError as error:
             raise Refused(error, settings) from None
+        before = self._with_diagram if self.draft or self.awaited else self.settings
+        self.shelf = self.shelf.after(self.settings, settings)
         self.settings, self._analysis = settings, analysis
+        if asked:
+            self._say_not_kept(choices.changes_between(settings, asked))
+        if self.draft:
+            self.draft = self.draft.following(before, self._with_diagram)
+        if self.awaited:
+            changes = choices.for_any_data(choices.changes_between(before, settings))
+            self.awaited = replace(self.awaited, settings=remedied(self.awaited.settings, changes))
 
     def remedy(self, remedy: Remedy, refused: Settings | None = None) -> None:
-        self.apply(remedied(refused or self.settings, remedy.changes))
+        settings = refused or self.settings
+        if remedy == EXTRAPOLATE:
+            self.switch_on("extrapolation", remedy.changes, {HORIZON: settings.valuation.horizon}, settings)
+        else:
+            self.apply(remedied(settings, remedy.changes))
 
     def mend(self, remedy: Remedy) -> None:
         before = as_dict(self.settings)
@@ -185,16 +207,73 @@ class Workspace:
     def change(self, **sections: Mapping[str, Any]) -> None:
         self.apply(changed(self.settings, **sections))
 
-    def extrapolate(self) -> None:
-        """To a lifetime, with any curves that are already chosen."""
-        self.change(valuation={"horizon": None}, extrapolation={})
+    def switch_on(
+        self, part: Part, usual: Choices, asked: Choices | None = None, settings: Settings | None = None
+    ) -> None:
+        """As it last was, or else as ``usual`` has it, and in either case with what is ``asked``."""
+        settings, asked, diagram = settings or self.settings, asked or {}, self.diagram
+        shelf = self.shelf.edited(lambda last: restrict(last, diagram.states, diagram.arrows))
+        last = shelf.switching_on(part, settings)
+        try:
+            self.apply(remedied(settings, {**usual, **last, **asked}))
+        except InputError as error:
+            if not last or any(finding.remedies for finding in findings_of(error)):
+                raise
+            self.apply(remedied(settings, {**usual, **asked}))
+            self.notice = f"Your earlier settings no longer fit, so this starts afresh. {error}"
 
-    def adopt(self, study: Study | None, settings: Settings = _EMPTY, demo: str | None = None) -> None:
+    def switch_off(self, part: Part) -> None:
+        self.apply(remedied(self.settings, switching_off(part, self.settings)))
+
+    def extrapolate(self, for_life: bool = False) -> None:
+        """With any curves that were chosen. It is for life, unless it last was to a set horizon."""
+        usual = {HORIZON: None, **({} if self.settings.extrapolation else EXTRAPOLATE.changes)}
+        self.switch_on("extrapolation", usual, {HORIZON: None} if for_life else {})
+
+    def stop_extrapolating(self) -> None:
+        """Back to the horizon that the data last had alone. Utility by age needs no curves, and stays."""
+        analysis = self.analysis
+        assert analysis is not None
+        settings = remedied(self.settings, switching_off("extrapolation", self.settings))
+        changes = {
+            HORIZON: analysis.cohort.suggested_horizon(),
+            **self.shelf.switching_on("data alone", settings),
+        }
+        horizon = min(analysis.horizon, analysis.cohort.longest_horizon)
+        changes[HORIZON] = horizon if analysis.curves_from is None else min(horizon, changes[HORIZON])
+        self.apply(remedied(settings, changes))
+
+    def adopt(self, study: Study | None, settings: Settings = STARTING, demo: str | None = None) -> None:
         """Replace the work."""
-        self._restore(Work(study, settings, demo, None, None, None))
+        draft, shelf = self.draft if self.draft and self.draft.study is study else None, Shelf()
+        if draft and draft.keeps_earlier and not self.awaited and (study is self.study or not self.demo):
+            demo, shelf = self.demo, self.shelf
+        chosen = draft.chosen if draft else self.chosen
+        self._restore(Work(study, settings, demo, None, None, None, shelf))
         self.wants_bootstrap = bool(study and settings.inference.bootstrap)
         self.view = {key: value for key, value in self.view.items() if key.startswith("learn")}
         self.loss, self.mended = None, ()
+        self._say_not_kept(chosen)
+
+    def start_afresh(self, study: Study | None = None, given: Choices | None = None) -> None:
+        """Replace the work, but for the analyst's choices that suit any data."""
+        settings = choices.afresh(self.chosen)
+        horizon = settings.valuation.horizon or STARTING.valuation.horizon
+        self.adopt(study, remedied(settings, {HORIZON: horizon, **(given or {})}))
+
+    @property
+    def chosen(self) -> Choices:
+        """What the analyst set, as against a demo, a default or what the data suggested."""
+        unchosen = open_demo(self.demo)[1] if self.demo else STARTING
+        if self.analysis and not self.demo:
+            horizon = self.analysis.cohort.suggested_horizon()
+            intervals = self.analysis.cohort.suggested_intervals(horizon)
+            unchosen = changed(unchosen, valuation={"horizon": horizon}, model={"intervals": intervals})
+        return choices.changes_between(unchosen, self.settings)
+
+    def _say_not_kept(self, chosen: Choices) -> None:
+        if text := choices.not_kept(chosen, self.settings):
+            self.notice = f"{text} Undo takes the change back."
 
     def open_demo(self, name: str) -> None:
         self.adopt(*open_demo(name), demo=name)
@@ -226,25 +305,21 @@ class Workspace:
         else:
             drawn = self.study is None and bool(self.settings.diagram.states)
             # A note such as "simulated" belongs to the data that it was written for.
-            earlier = changed(
-                self.settings, report={"data_note": ""}, diagram=self._as_settings(self.diagram)
-            )
+            earlier, chosen = changed(self._with_diagram, report={"data_note": ""}), self.chosen
             if self.demo:
-                earlier = parse(
-                    as_dict(earlier)
-                    | {"report": {}, "model": {}, "checks": {}, "population": {}, "extrapolation": None}
-                )
-            self.draft = Draft.guessed(
-                file, earlier, drawn, self.study.life_tables.files if self.study else None
-            )
+                earlier = choices.with_prices_of(earlier, choices.afresh(chosen))
+            life_tables = self.study.life_tables.files if self.study else None
+            self.draft = Draft.guessed(file, earlier, drawn, life_tables, chosen)
             if self.study and self.is_own_work:
                 self.draft = self.draft.keeping_earlier_if_it_fits()
 
     def reread(self) -> None:
         assert self.study is not None
-        self.draft = Draft.as_read(
-            self.study, changed(self.settings, diagram=self._as_settings(self.diagram))
-        )
+        self.draft = Draft.as_read(self.study, self._with_diagram)
+
+    @property
+    def _with_diagram(self) -> Settings:
+        return changed(self.settings, diagram=self._as_settings(self.diagram))
 
     @property
     def diagram(self) -> Diagram:
@@ -262,7 +337,8 @@ class Workspace:
         diagram = sketch.diagram
         keys = self._as_settings(diagram) | {"positions": sketch.chosen_places}
         try:
-            self.apply(restrict(changed(self.settings, diagram=keys), diagram.states, diagram.arrows))
+            asked = changed(self.settings, diagram=keys)
+            self.apply(restrict(asked, diagram.states, diagram.arrows), asked)
             self.unfitting = None
         except InputError as error:
             self.unfitting = (sketch, findings_of(error))
@@ -271,8 +347,9 @@ class Workspace:
         sketch = self.sketch.renamed(old, " ".join(new.split()))
         new = sketch.diagram.states[self.sketch.states.index(old)]
         if old in self.diagram.states and (new not in self.diagram.states):
-            renamed = rename_state(changed(self.settings, diagram=self._as_settings(self.diagram)), old, new)
+            renamed = rename_state(self._with_diagram, old, new)
             self.apply(renamed if self.study else changed(renamed, data={"labels": {}}))
+            self.shelf = self.shelf.edited(lambda last: rename_state(last, old, new))
         self.draw(sketch)
 
     def _as_settings(self, diagram: Diagram) -> dict[str, object]:

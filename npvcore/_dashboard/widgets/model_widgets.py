@@ -52,7 +52,8 @@ class ModelWidgets:
         """Apply a change, and drop what referred to a removed covariate."""
         settings = self._workspace.settings
         keys |= {"time_interactions": False} if keys.get("time_terms") == 0 else {}
-        model = changed(settings, model=keys).model
+        asked = changed(settings, model=keys)
+        model = asked.model
         used = covariates_of(model)
         in_hazards = {
             *model.main_effects,
@@ -63,7 +64,7 @@ class ModelWidgets:
             "profile": {name: value for name, value in model.profile.items() if name in used},
             "profiles": {name: own for name, own in model.profiles.items() if set(own) <= set(used)},
         }
-        self._apply(changed(settings, model=keys | tidy))
+        self._apply(changed(settings, model=keys | tidy), asked)
 
-    def _apply(self, settings: Settings) -> None:
-        self._workspace.apply(settings)
+    def _apply(self, settings: Settings, asked: Settings) -> None:
+        self._workspace.apply(settings, asked)

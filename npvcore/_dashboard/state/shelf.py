@@ -1,0 +1,86 @@
+"""Parts of an analysis that are switched off, kept so that switching them on again loses nothing."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any, Literal
+
+from npvcore._dashboard.state.choices import HORIZON
+from npvcore._findings import Path
+from npvcore._settings.parsing import as_dict
+from npvcore._settings.schema import Population, Settings
+
+Part = Literal["extrapolation", "data alone", "life table", "ageing", "waning", "cure", "budget", "balance"]
+
+_WHOM = (("population", "age"), ("population", "sex"), ("population", "female"))
+_AGEING = (("population", "utility_by_age"), ("population", "utility_norms"))
+_MORTALITY = tuple(
+    ("population", key) for key in Population.model_fields if ("population", key) not in (*_WHOM, *_AGEING)
+)
+_PATHS: dict[Part, tuple[Path, ...]] = {
+    "extrapolation": (("extrapolation",), HORIZON, *_MORTALITY),
+    "data alone": (HORIZON,),
+    "life table": _MORTALITY,
+    "ageing": _AGEING,
+    "waning": (("extrapolation", "waning"),),
+    "cure": (("extrapolation", "cure"),),
+    "budget": (("budget",),),
+    "balance": (("model", "balance"), ("model", "target")),
+}
+"""A part is on while its first setting is given, and the data are alone while nothing is extrapolated."""
+
+
+@dataclass(frozen=True)
+class Shelf:
+    last_on: Mapping[Part, Settings] = field(default_factory=dict)
+
+    def after(self, before: Settings, now: Settings) -> "Shelf":
+        was_on, is_on = _parts_on(before), _parts_on(now)
+        return Shelf({**self.last_on, **dict.fromkeys(was_on - is_on, before)})
+
+    def edited(self, edit: Callable[[Settings], Settings]) -> "Shelf":
+        return Shelf({part: edit(settings) for part, settings in self.last_on.items()})
+
+    def switching_on(self, part: Part, present: Settings) -> dict[Path, Any]:
+        """The changes that bring a part back as it last was, if it ever was."""
+        if (last := self.last_on.get(part)) is None or part in _parts_on(present):
+            return {}
+        paths, raw = _PATHS[part], as_dict(last)
+        was_for_ageing = last.population.utility_by_age and not last.population.life_table
+        if (
+            _is_of_population(part)
+            and present.population.age is None
+            and (part == "ageing" or not was_for_ageing)
+        ):
+            paths += _WHOM
+        changes = {path: _value_at(raw, path) for path in paths}
+        return changes | (_with_horizon_range(present, last) if HORIZON in paths else {})
+
+
+def switching_off(part: Part, present: Settings) -> dict[Path, Any]:
+    """The patients' age and sex go with the last part that uses them."""
+    paths, population = _PATHS[part], present.population
+    are_used = population.life_table if part == "ageing" else population.utility_by_age
+    changes: dict[Path, Any] = dict.fromkeys(paths + _WHOM * (_is_of_population(part) and not are_used))
+    return changes | (_with_horizon_range(present, Settings()) if HORIZON in paths else {})
+
+
+def _is_of_population(part: Part) -> bool:
+    return _PATHS[part][-1][0] == "population"
+
+
+def _parts_on(settings: Settings) -> set[Part]:
+    raw = as_dict(settings)
+    parts = {part for part, paths in _PATHS.items() if _value_at(raw, paths[0]) is not None}
+    return parts - {"data alone"} if settings.extrapolation else parts
+
+
+def _value_at(raw: Mapping[str, Any], path: Path) -> Any:
+    return reduce(lambda table, key: table.get(key, {}), path[:-1], raw).get(path[-1])
+
+
+def _with_horizon_range(present: Settings, source: Settings) -> dict[Path, Any]:
+    """The tornado's range for the horizon goes with the horizon."""
+    ranges = [entry for entry in present.decision.parameters if entry.kind != "horizon"]
+    ranges += [entry for entry in source.decision.parameters if entry.kind == "horizon"]
+    return {("decision", "parameters"): ranges}
