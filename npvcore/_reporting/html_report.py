@@ -14,8 +14,9 @@ from npvcore._reporting.document import Document
 from npvcore._reporting.plotly_figure import Spec, compact_figure, config, figure
 from npvcore._reporting.table import Table
 
-_FIRST_SHEET, _SECOND_SHEET, _TALLEST, _TITLE = 750, 660, 330, 42
-"""In pixels: what the findings have of each sheet, the most for one, and what its title and note take."""
+_FIRST_SHEET, _SECOND_SHEET, _TALLEST, _TITLE, _LETTER = 790, 810, 330, 42, 0.2
+"""In pixels: what the findings and the other text share of each sheet, the most for one finding, what its
+title and note take, and what a letter of that text takes."""
 
 
 def html_report(document: Document) -> bytes:
@@ -34,9 +35,13 @@ def html_report(document: Document) -> bytes:
 def html_brief(brief: Brief) -> bytes:
     """Each of two sheets has room for three findings, which share the space of any that are missing."""
     first = min(len(brief.points), 3 if len(brief.points) > 4 else 2)
-    heights = [_FIRST_SHEET // first] * first + [_SECOND_SHEET // max(len(brief.points) - first, 2)] * (
-        len(brief.points) - first
+    above = len(f"{brief.title}{brief.data_note}{brief.question}{brief.summary}")
+    below = len("".join([*brief.evidence.words, brief.data_note])) + 2 * max(
+        len("".join(column)) for column in (brief.caveats.found, brief.caveats.assumed)
     )
+    needs = [12 + len(point.chart.categories or ()) for point in brief.points[first:] if point.chart]
+    heights = [int(_FIRST_SHEET - _LETTER * above) // first] * first
+    heights += [int(_SECOND_SHEET - _LETTER * below) * need // sum(needs) for need in needs]
     figures = [
         compact_figure(point.chart, min(height, _TALLEST) - _TITLE)
         | {"config": config(point.chart) | {"staticPlot": True}}

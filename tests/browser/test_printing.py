@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 from helpers import analyse, trial
 
@@ -10,7 +12,16 @@ def fullest():
 
 
 @pytest.mark.parametrize("paper", ["A4", "Letter"])
-@pytest.mark.parametrize("results", [npvcore.demo, lambda: npvcore.demo("disability-insurance"), fullest])
+@pytest.mark.parametrize(
+    "results",
+    [
+        *(
+            partial(npvcore.demo, name)
+            for name in ("breast-cancer", "breast-cancer-lifetime", "disability-insurance")
+        ),
+        fullest,
+    ],
+)
 def test_the_brief_prints_on_two_pages(visit, tmp_path, results, paper):
     results().write_report(tmp_path / "a.html", brief=True)
     page = visit((tmp_path / "a.html").as_uri()).page

@@ -277,7 +277,7 @@ def past_the_data(analysis: Analysis) -> Point | None:
     words.append(
         f"Death rates are tied to {f'{ratio:g} times ' * (ratio != 1)}those of the general population."
         if analysis.lifetime.expected
-        else "Death rates do not allow for old age."
+        else "The curves do not allow for old age."
     )
     return Point(
         lifetime.share_sentence(analysis).removesuffix("."), words, lifetime.families_chart(analysis)
