@@ -190,6 +190,8 @@ def test_ranges_scenarios_and_profiles_by_pointing_and_clicking(visit, server):
     visitor.type_in_grid(0, 3, 1, "50,000")
     dear = demo.revised(state_costs={"Disease-free": 1200, "Recurrence": 50_000})
     visitor.sees(f"€{dear.table('net_benefit')['Net benefit'][0]:,.0f}")
+    visitor.type_in_grid(0, 2, len(demo.table("tornado")) - 1, "24 months")
+    visitor.sees(f"€{abs(demo.revised(horizon=2).table('net_benefit')['Net benefit'][0]):,.0f}")
 
     visitor.click("Scenarios")
     visitor.main.get_by_label("Name of the scenario").fill("Base")

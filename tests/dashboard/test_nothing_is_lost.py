@@ -127,6 +127,10 @@ def extrapolating(tmp_path):
         extrapolation={"family": "exponential", "waning": [6, 9], "cure": {"state": "Well", "after": 7}},
         population={"life_table": "table.csv", "age": 70, "sex": 0.4, "mortality_ratio": 1.5},
         decision={"reference": "Control", "parameters": [{"kind": "horizon", "low": 20, "high": 40}]},
+        scenarios={
+            "Lasting": {"extrapolation": {"waning": False}},
+            "Free": {"valuation": {"discount_rate": 0}},
+        },
     )
     return workspace
 
@@ -142,6 +146,7 @@ def test_stopping_and_starting_again_loses_nothing(extrapolating, ageing):
     labelled(app.button, "Stop extrapolating").click().run()
     assert npvs(workspace) == [pytest.approx(arm.estimate[:2]) for arm in within_the_data.outcomes]
     assert (workspace.settings.extrapolation, workspace.analysis.warnings) == (None, [])
+    assert list(workspace.settings.scenarios) == ["Free"]
     assert [box.value for box in app.checkbox] == [True] * ageing
     labelled(app.button, "Extrapolate to 30 years").click().run()
     assert workspace.settings == before

@@ -108,7 +108,7 @@ def sandbox(workspace: Workspace) -> None:
 
 def _tables(workspace: Workspace, diagram: Diagram) -> tuple[pd.DataFrame, pd.DataFrame]:
     """They start from the typed prices, or else from round numbers, and keep what is typed in them."""
-    valuation = workspace.settings.valuation
+    valuation, treated = workspace.settings.valuation, number_column("With treatment")
     follow_up = workspace.analysis.cohort.follow_up.max() if workspace.analysis else 5
     rate = float(f"{1 / follow_up:.1g}")
     prices = {(entry.source, entry.to): entry.cost for entry in valuation.transition_costs}
@@ -125,14 +125,14 @@ def _tables(workspace: Workspace, diagram: Diagram) -> tuple[pd.DataFrame, pd.Da
         )
         columns = {
             "usual": number_column("Rate a year", rate_help),
-            "treated": number_column("With treatment, a year"),
+            "treated": treated,
             "other": number_column("Cost"),
         }
         of_moves = _table(workspace, "Transition", moves, columns)
     with right:
         columns = {
             "usual": number_column("Cost a year"),
-            "treated": number_column("With treatment, a year"),
+            "treated": treated,
             "other": number_column("Utility", HELP["utility"]),
         }
         return of_moves, _table(workspace, "State", states, columns)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from npvcore._dashboard.state.choices import HORIZON
 from npvcore._findings import Path
 from npvcore._settings.parsing import as_dict
-from npvcore._settings.schema import Population, Settings
+from npvcore._settings.schema import Population, Scenario, Settings
 
 Part = Literal["extrapolation", "data alone", "life table", "ageing", "waning", "cure", "budget", "balance"]
 
@@ -54,6 +54,8 @@ class Shelf:
         ):
             paths += _WHOM
         changes = {path: _value_at(raw, path) for path in paths}
+        if part == "extrapolation":
+            changes["scenarios",] = _scenarios_of_curves(last) | dict(present.scenarios)
         return changes | (_with_horizon_range(present, last) if HORIZON in paths else {})
 
 
@@ -62,6 +64,8 @@ def switching_off(part: Part, present: Settings) -> dict[Path, Any]:
     paths, population = _PATHS[part], present.population
     are_used = population.life_table if part == "ageing" else population.utility_by_age
     changes: dict[Path, Any] = dict.fromkeys(paths + _WHOM * (_is_of_population(part) and not are_used))
+    if part == "extrapolation":
+        changes |= {("scenarios", name): None for name in _scenarios_of_curves(present)}
     return changes | (_with_horizon_range(present, Settings()) if HORIZON in paths else {})
 
 
@@ -77,6 +81,15 @@ def _parts_on(settings: Settings) -> set[Part]:
 
 def _value_at(raw: Mapping[str, Any], path: Path) -> Any:
     return reduce(lambda table, key: table.get(key, {}), path[:-1], raw).get(path[-1])
+
+
+def _scenarios_of_curves(settings: Settings) -> dict[str, Scenario]:
+    """Those that amend the extrapolation, and so mean nothing without it."""
+    return {
+        name: scenario
+        for name, scenario in settings.scenarios.items()
+        if (scenario.extrapolation or scenario.population) and not scenario.replace
+    }
 
 
 def _with_horizon_range(present: Settings, source: Settings) -> dict[Path, Any]:
