@@ -7,7 +7,7 @@ from npvcore._dashboard.forms import trust
 from npvcore._dashboard.forms.lifetime_form import LifetimeForm
 from npvcore._dashboard.forms.population_form import PopulationForm
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.widgets import controls, findings, show
+from npvcore._dashboard.widgets import controls, findings, show, times
 from npvcore._errors import InputError, findings_of
 from npvcore._reporting.exhibits import fitted_curves, lifetime
 from npvcore._words import duration
@@ -21,10 +21,19 @@ if analysis.lifetime is None or analysis.curves_from is None:
         f"The results stop at {duration(analysis.horizon)}, and rest on the data alone. To count costs and "
         "health for life, curves are fitted to each move, and carry on from where the data end."
     )
+    last = None if analysis.lifetime else workspace.shelf.last_on.get("extrapolation")
+    span = duration(last.valuation.horizon) if last and last.valuation.horizon else "a lifetime"
     with st.container(horizontal=True):
-        controls.button("Extrapolate to a lifetime", workspace.extrapolate, type="primary")
+        controls.button(f"Extrapolate to {span}", workspace.extrapolate, type="primary")
         if analysis.lifetime:
             LifetimeForm(workspace, analysis).stop()
+    if last:
+        st.caption(
+            "Your curves, life table, assumptions and their scenarios are set aside until you extrapolate "
+            "again. A project saved meanwhile does not hold them."
+        )
+    if workspace.settings.population.utility_by_age or "ageing" in workspace.shelf.last_on:
+        PopulationForm(workspace, analysis).questions()
     show.chart(lifetime.survival_chart(analysis))
     st.stop()
 
@@ -67,20 +76,7 @@ with trust.headline(workspace, analysis):
                 "Had follow-up ended sooner, would these settings have foreseen what came next?",
                 width="stretch",
             )
-            limits = {
-                "min_value": 0.0,
-                "max_value": last_time(analysis),
-                "step": usual_cut(analysis) / 4 or 1.0,
-            }
-            cut = controls.view(
-                st.number_input,
-                "Cut at (years)",
-                "cut",
-                usual_cut(analysis),
-                format="%g",
-                width=160,
-                **limits,
-            )
+            cut = times.view("Cut at", "cut", usual_cut(analysis), last_time(analysis), width=160)
         try:
             test = BackTest.of(analysis, cut)
             show.chart(lifetime.back_test_chart(test), height=420)

@@ -8,7 +8,7 @@ import streamlit as st
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.routes.choice import route_for
 from npvcore._dashboard.forms.adjustment_form import landmark_choice
-from npvcore._dashboard.widgets import controls, show
+from npvcore._dashboard.widgets import controls, show, times
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._data.histories.covariates import read_covariate
@@ -213,11 +213,10 @@ class ModelForm(ModelWidgets):
                 partial(self._set, key),
                 help=text,
             )
-        controls.bound(
-            st.text_input,
-            "Cost rates may change at (years)",
-            "; ".join(f"{t:g}" for t in model.intervals),
-            lambda text: self._change(intervals=text.replace(";", " ").split()),
+        times.list_box(
+            "Cost rates may change at",
+            model.intervals,
+            partial(self._set, "intervals"),
             placeholder="Such as 0.5; 1; 2",
             help="Rates are constant between these times. They are also Lin's intervals.",
         )
@@ -228,8 +227,8 @@ class ModelForm(ModelWidgets):
             keys["interactions"] = [name for name in self._model.interactions if name not in dropped]
         super()._change(**keys)
 
-    def _apply(self, settings: Settings) -> None:
+    def _apply(self, settings: Settings, asked: Settings) -> None:
         """Only if the models can be fitted."""
         model = settings.model.model_copy(update={"method": "regression"})
-        route_for(self._analysis.cohort, model, self._analysis.horizon)
-        super()._apply(settings)
+        route_for(self._analysis.cohort, model, self._analysis.data_horizon)
+        super()._apply(settings, asked)

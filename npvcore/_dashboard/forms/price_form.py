@@ -15,9 +15,10 @@ from npvcore._dashboard.widgets.grid import grid, number_column
 from npvcore._data.files.numbers import typed_number
 from npvcore._errors import InputError
 from npvcore._reporting.style import Style
+from npvcore._settings.parsing import changed
 
 _COLUMNS = [field.name for field in fields(Row)]
-_TIMES = "Such as 3 months or 2 years."
+_TIMES = "With its unit, such as 3 months or 2 years."
 
 
 class PriceForm:
@@ -81,8 +82,10 @@ class PriceForm:
             arm.selectbox("Arm", self._arms, key="add:arm")
             where, begins, ends, clock = st.columns(4)
             where.selectbox("Where", price_rows.places(self._diagram), key="add:where")
-            begins.text_input("From, or at", key="add:begins", placeholder="The beginning", help=_TIMES)
-            ends.text_input("Until", key="add:ends", placeholder="No end", help=_TIMES)
+            begins.text_input(
+                "From, or at", key="add:begins", placeholder="0, or such as 6 months", help=_TIMES
+            )
+            ends.text_input("Until", key="add:ends", placeholder="No end, or such as 2 years", help=_TIMES)
             clock.selectbox("Counted from", list(CLOCKS), key="add:clock")
             source, button = st.columns([3, 1], vertical_alignment="bottom")
             source.text_input("Source", key="add:source", placeholder="Where the figure comes from")
@@ -106,9 +109,9 @@ class PriceForm:
         keys = price_rows.valuation_of(rows, self._diagram)
         names = {line["name"] for line in keys["schedule"]}
         ranges = self._workspace.settings.decision.parameters
-        self._workspace.change(
-            valuation=keys, decision={"parameters": [own for own in ranges if own.line in (None, *names)]}
-        )
+        asked = changed(self._workspace.settings, valuation=keys)
+        kept = [entry for entry in ranges if entry.line in (None, *names)]
+        self._workspace.apply(changed(asked, decision={"parameters": kept}), asked)
 
 
 def measured_choice(workspace: Workspace, analysis: Analysis) -> None:
