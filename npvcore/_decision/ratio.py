@@ -29,7 +29,7 @@ def fieller(increment: Increment) -> RatioInterval:
     if a < 0 < c:
         # The cost differs and the effect may not: the ratios run from one limit out through infinity.
         return _interval((b - root) / a, np.inf, np.sign(cost + (b / -a) * effect))
-    # Neither differs for sure. Some ratios may still be ruled out, but those left are unbounded on both sides.
+    # Neither differs for sure. Some ratios may be ruled out, but those left run out on both sides.
     return RatioInterval()
 
 

@@ -3,10 +3,7 @@
 from collections.abc import Sequence
 from itertools import cycle, islice
 
-import numpy as np
-
 from npvcore._analysis.engine.analysis import Analysis
-from npvcore._arrays import Floats
 from npvcore._data.histories.diagram import Diagram
 from npvcore._reporting.chart import Axis, Rule
 from npvcore._settings.schema import UNITS_PER_YEAR
@@ -27,7 +24,6 @@ STREAM_COLOURS = (
 )
 _FINAL_COLOURS = ("#A3A8B0", "#6B7078", "#CDD0D5")
 _INITIAL_COLOUR = "#5E6FB5"
-_MOST_STREAMS = 18
 
 
 def arm_colours(arms: Sequence[str]) -> list[str]:
@@ -42,14 +38,6 @@ def state_colours(diagram: Diagram) -> dict[str, str]:
 def time_unit(follow_up: float) -> str:
     """Days for a study of under a year, and otherwise years."""
     return "days" if follow_up < 1 else "years"
-
-
-def largest_streams(analysis: Analysis) -> list[int]:
-    """In their usual order."""
-    if len(analysis.stream_names) <= _MOST_STREAMS:
-        return list(range(len(analysis.stream_names)))
-    sizes = np.abs([own.estimate for own in analysis.streams]).max(axis=0)
-    return sorted(np.argsort(-sizes, kind="stable")[:_MOST_STREAMS].tolist())
 
 
 class Style:
@@ -67,16 +55,6 @@ class Style:
         self.states = state_colours(analysis.diagram)
         others = cycle(STREAM_COLOURS)
         self.streams = [_INITIAL_COLOUR, *(next(others) for _ in analysis.stream_names[1:])]
-
-    def streams_to_draw(self, values: Floats) -> list[tuple[str, str, Floats]]:
-        """The label, colour and values of each stream in use, from values (·, streams).
-
-        Where there are too many to tell apart, the smallest are drawn as one.
-        """
-        names, largest = self._analysis.stream_names, largest_streams(self._analysis)
-        drawn = [(names[row].label, self.streams[row], values[:, row]) for row in largest]
-        drawn.append(("All else", _FINAL_COLOURS[0], np.delete(values, largest, axis=1).sum(axis=1)))
-        return [own for own in drawn if own[2].any()]
 
     def money(self, value: float) -> str:
         """For tables: to the whole unit."""

@@ -68,7 +68,7 @@ def differences(got, want, only=("estimate", "se"), rel=1e-5):
     found = {}
     for key, value in want.items():
         if part := next((part for part in only if part in key.split("/")), None):
-            room = pytest.approx(value, rel=rel if part == "estimate" else 100 * rel, abs=1e-5)
+            room = pytest.approx(value or 0, rel=rel if part == "estimate" else 100 * rel, abs=1e-5)
             if got.get(key, "absent") != (value if value is None else room):
                 found[key] = (got.get(key, "absent"), value)
     return dict(list(found.items())[:4])
@@ -227,8 +227,7 @@ def test_a_scenario_is_the_same_settings_run_directly(seed):
 
 
 def test_a_saved_project_gives_the_same(seed, tmp_path):
-    case, results, want = analysed(seed)
-    results.revised(scenarios={"Plain": {"model": {"weights": None}}} if "cure" in str(case.settings) else {})
+    _, results, want = analysed(seed)
     results.save(tmp_path / "a.npvcore")
     assert not differences(
         figures(npvcore.run(tmp_path / "a.npvcore")), want, ("estimate", "se", "upper"), rel=1e-9
@@ -273,6 +272,8 @@ def test_a_setting_changes_something_or_is_said_not_to(seed):
         for name in ("data", "budget", *SECTIONS)
         for key, value in case.settings.get(name, {}).items()
         if value is not None and key not in ("time_unit", "method", "horizon")
+        # An interaction brings its covariate with it.
+        if key != "covariates" or value != case.settings[name].get("interactions")
     ]
     silent = []
     for place in dice.random.permutation(len(given))[:4]:

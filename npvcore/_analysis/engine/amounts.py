@@ -21,7 +21,7 @@ def on_amounts(pricing: Pricing, model: Model, values: Floats, horizon: float) -
     """``values`` are the quantities (arms, quantities)."""
     cohort, valuation = pricing.cohort, pricing.valuation
     negative = []
-    for arm, table in {None: valuation, **valuation.arms}.items():
+    for arm, table in (("", valuation), *valuation.arms.items()):
         amounts = {
             "at the start": table.initial_cost or 0,
             **{f"a year in {state}": price for state, price in table.state_costs.items()},

@@ -9,7 +9,7 @@ from npvcore._analysis.engine.amounts import on_amounts
 from npvcore._analysis.engine.balance import weight_warnings
 from npvcore._analysis.engine.classic import classic_sampled
 from npvcore._analysis.engine.cohort import Cohort
-from npvcore._analysis.engine.idle import idle_settings
+from npvcore._analysis.engine.idle import idle_settings, on_an_idle_floor
 from npvcore._analysis.engine.memo import Memo
 from npvcore._analysis.engine.pricing import Pricing, refuse_unfit_budget
 from npvcore._analysis.engine.resampling import Resampled, resample
@@ -22,6 +22,7 @@ from npvcore._analysis.lifetime.remarks import (
     unused_settings,
 )
 from npvcore._analysis.routes.choice import route_at
+from npvcore._analysis.routes.lifetime import LifetimeRoute
 from npvcore._analysis.routes.settings_remarks import settings_notes, settings_warnings
 from npvcore._analysis.routes.whole import Whole
 from npvcore._arrays import Floats
@@ -98,17 +99,7 @@ class Analysis:
         self.resampled = self._bootstrap(wait, progress)
         self.values = self.priced.quantities(self.horizons[-1:], self.rates)[:, 0]
         """(arms, quantities)."""
-        idle = list(idle_settings(settings, self.pricing, self.values, whole, self.lifetime))
-        self.notes = list(
-            dict.fromkeys(
-                cohort.account.notes
-                + settings_notes(cohort, settings)
-                + self.pricing.notes()
-                + self.route.notes
-                + list(lifetime_notes(self.lifetime, self.route, self.horizon) if self.lifetime else ())
-                + [text for text, is_warning in idle if not is_warning]
-            )
-        )
+        self._idle = list(idle_settings(settings, self.pricing, self.values, whole, self.lifetime))
         found = [
             *cohort.account.warnings,
             *self.pricing.warnings(self.horizon),
@@ -119,9 +110,23 @@ class Analysis:
             *map(Finding, self.resampled.warnings if self.resampled else ()),
             *self._other_warnings(),
             *on_amounts(self.pricing, self.settings.model, self.values, self.horizon),
-            *(Finding(text) for text, is_warning in idle if is_warning),
+            *(Finding(text) for text, is_warning in self._idle if is_warning),
         ]
         self.warnings: list[Finding] = list({finding.text: finding for finding in found}.values())
+
+    @cached_property
+    def notes(self) -> list[str]:
+        notes = [
+            *self.cohort.account.notes,
+            *settings_notes(self.cohort, self.settings),
+            *self.pricing.notes(),
+            *self.route.notes,
+            *(lifetime_notes(self.lifetime, self.route, self.horizon) if self.lifetime else ()),
+            *(text for text, is_warning in self._idle if not is_warning),
+        ]
+        if self.lifetime and isinstance(self.route, LifetimeRoute):
+            notes += [idle.text for idle in on_an_idle_floor(self.lifetime, self.route, self.horizon)]
+        return list(dict.fromkeys(notes))
 
     @property
     def settings_as_given(self) -> Settings:

@@ -12,8 +12,10 @@ from npvcore._analysis.routes.lifetime import LifetimeRoute
 from npvcore._analysis.routes.whole import Whole
 from npvcore._arrays import Floats
 from npvcore._data.histories.diagram import arrow_label
+from npvcore._data.histories.histories import Histories
 from npvcore._errors import listing
-from npvcore._settings.schema import Section, Settings
+from npvcore._estimation.regression import covariates_of
+from npvcore._settings.schema import Model, Section, Settings
 from npvcore._words import duration, in_a_row
 
 _WORDS = {
@@ -41,7 +43,7 @@ _WORDS = {
     "waning": "the waning",
     "cure": "the cure",
     "cost_periods": "the periods of cost",
-    "life_table": "the life table",
+    "life_table": "the life table's mortality",
     "mortality": "added mortality",
     "mortality_ratio": "the mortality ratio",
     "death_state": "the state that takes the population's deaths",
@@ -65,7 +67,10 @@ def idle_settings(
     yield from _of_the_model(settings, pricing, whole)
     if lifetime and isinstance(whole.route, LifetimeRoute):
         yield from _of_the_curves(lifetime, whole.route, whole.horizon)
-        yield from _of_the_population(lifetime, whole.route, whole.horizon)
+        if lifetime.is_added:
+            yield from _unused(
+                settings.population, "deaths", "the population's mortality is added, and is no floor"
+            )
     elif lifetime:
         reason = "the horizon is within the data"
         yield from _unused(
@@ -74,6 +79,12 @@ def idle_settings(
         yield from _unused(
             settings.population, "life_table mortality mortality_ratio death_state deaths", reason
         )
+    if not isinstance(settings.population.age, str):
+        yield from _unused(settings.population, "age_at", "one age is given, which is that at time 0")
+    elif not pricing.cohort.histories.patients.first_seen.any():
+        yield from _unused(settings.population, "age_at", "every history begins at time 0")
+    if len(pricing.cohort.diagram.absorbing) == 1:
+        yield from _unused(settings.population, "death_state deaths", "there is one absorbing state")
     budget = settings.budget
     if budget.patients and not any(np.dot(shares, budget.patients) for shares in budget.shares.values()):
         yield Idle(
@@ -125,6 +136,8 @@ def _of_the_model(settings: Settings, pricing: Pricing, whole: Whole) -> Iterato
     if model.method == "nonparametric":
         if not model.censoring_covariates:
             yield from _unused(model, "ties", "no Cox model is fitted")
+        elif model.ties != "efron" and not _has_ties(histories, model):
+            yield from _unused(model, "ties", "no two times are tied")
         if whole.curves_from is not None:
             yield from _unused(model, "intervals", "the classic estimators are not extrapolated")
         return
@@ -138,11 +151,25 @@ def _of_the_model(settings: Settings, pricing: Pricing, whole: Whole) -> Iterato
     if not (len(histories.accruals) or len(histories.lumps)):
         yield from _unused(
             model,
-            "link intervals cost_covariates censoring_covariates",
+            f"link {_OF_COST_MODELS} cost_covariates censoring_covariates",
             "the data hold no costs after time 0",
         )
     if len(histories.arms) == 1:
         yield from _unused(model, "arm_effect", "there is one arm")
+    if not covariates_of(model) and (len(histories.arms) == 1 or model.arm_effect == "baseline"):
+        yield from _unused(model, "ties", "the Cox models have no term")
+    elif model.ties != "efron" and not _has_ties(histories, model):
+        yield from _unused(model, "ties", "no two times are tied")
+
+
+def _has_ties(histories: Histories, model: Model) -> bool:
+    """Within any of the Cox models."""
+    stays, patients = histories.stays, histories.patients
+    moves = np.array([stays.hi, stays.arrow, patients.arm[stays.patient] * (model.arm_effect == "baseline")])
+    events = [moves[:, stays.arrow >= 0]] if model.method == "regression" else []
+    if model.censoring_covariates:
+        events.append(np.array([patients.exit, patients.arm])[:, ~patients.absorbed])
+    return any(np.unique(each, axis=1).size < each.size for each in events)
 
 
 def _of_the_curves(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> Iterator[Idle]:
@@ -164,12 +191,10 @@ def _of_the_curves(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> 
         ]
     ):
         yield Idle(f"No arrow leads to {listing(states)}, so its clock is the study's, restarted or not.")
-    if all(curve.fit.name == "exponential" for curve in curves if curve.on_state_clock):
-        yield from (
-            _unused(settings, "reset", "the hazards there are constant", False)
-            if not _carries_costs(route)
-            else ()
-        )
+    if not _carries_costs(route) and all(
+        curve.fit.name == "exponential" for curve in curves if curve.on_state_clock
+    ):
+        yield from _unused(settings, "reset", "the hazards there are constant")
     if not _carries_costs(route):
         yield from _unused(settings, "cost_periods", "the data hold no costs after time 0")
 
@@ -178,7 +203,12 @@ def _carries_costs(route: LifetimeRoute) -> bool:
     return isinstance(route.charges, MeanCosts) and route.charges.are_any
 
 
-def _of_the_population(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> Iterator[Idle]:
-    population = lifetime.population
-    if lifetime.is_added:
-        yield from _unused(population, "deaths", "the population's mortality is added, and is no floor")
+def on_an_idle_floor(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> Iterator[Idle]:
+    """This takes another projection."""
+    if (
+        lifetime.expected
+        and not lifetime.is_added
+        and all(course.floor_from >= horizon for course in route.projection.usual)
+    ):
+        reason = "the fitted hazard of death is never below the general population's"
+        yield from _unused(lifetime.population, "life_table mortality_ratio death_state deaths", reason)

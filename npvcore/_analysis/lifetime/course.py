@@ -185,6 +185,13 @@ class Course:
         """Shape (results, profiles): the sums of each one's course times ``worth``."""
         return worth.reshape(len(worth), -1) @ self._each.reshape(len(self._each), -1).T
 
+    @cached_property
+    def floor_from(self) -> float:
+        """The time from which the general population's mortality changes the course."""
+        without = self._run(replace(self._few, background=0 * self._few.background), self._cohorts)
+        differs = np.abs(self._run(self._few, self._cohorts) - without).max(axis=(0, 2)) > 1e-9
+        return float(self.frame.times[differs.argmax() - 1]) if differs.any() else np.inf
+
     def profiles_at(self, time: float) -> Floats:
         """Shape (profiles, states)."""
         return self._each[:, np.searchsorted(self.frame.times, time) - 1, : self.frame.states]

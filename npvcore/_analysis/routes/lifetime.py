@@ -41,7 +41,8 @@ class LifetimeRoute(Route):
         return self.data.patients
 
     def knows(self, start: Start) -> Mask:
-        return self.data.knows(start) if start.time < self._join else super().knows(start)
+        needs_a_group = self.model.landmark and not self.projection.is_past_data(start)
+        return self.data.knows(start) if start.time < self._join or needs_a_group else super().knows(start)
 
     def reach_of(self, start: Start, flows: list[Flows]) -> Floats:
         if start.time >= self._join:

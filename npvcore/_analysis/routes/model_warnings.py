@@ -35,18 +35,12 @@ def model_notes(regression: Regression, model: Model) -> list[str]:
             "The cost model gives each state one cost a year, whenever the bills fell. If costs are "
             "higher early or late, add intervals or terms in time."
         )
-    if not any(cost.priced.any() for cost in fit.costs):
-        if (
-            model.random_effects
-            or model.log_rate
-            or model.time_terms
-            or model.entry_term
-            or model.length_term
-        ):
-            notes.append(
-                "The data hold no costs after time 0, so the settings of the cost models are not used."
-            )
-    elif model.time_terms and model.entry_term and model.length_term:
+    if (
+        any(cost.priced.any() for cost in fit.costs)
+        and model.time_terms
+        and model.entry_term
+        and model.length_term
+    ):
         notes.append("The length of stay is the time less the time of entry, so it has no term of its own.")
     if regression.events.design.terms and (len(histories.initial_costs) or len(histories.opening_moves)):
         notes.append(

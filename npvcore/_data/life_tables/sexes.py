@@ -26,7 +26,7 @@ def sex_named(text: str) -> Sex | None:
 
 def sex_mentioned(text: str) -> Sex | None:
     """The one sex that a title speaks of."""
-    words = re.findall(r"[^\W\d_]+", text.casefold())
+    words = re.findall(r"[^\W\d_]+", text.casefold().replace("isle of man", ""))
     found = [sex for sex, own in _WORDS.items() if any(re.fullmatch(own, word) for word in words)]
     single = [sex for sex in found if sex != "both"]
     if len(single) == 1:
