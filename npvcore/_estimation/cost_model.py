@@ -41,8 +41,9 @@ class CostModel:
     ) -> None:
         """``has_cost`` marks the streams with any cost, also on records that are not complete."""
         if (model.random_effects or log_rate) and (positive := records.exposure[records.exposure > 0]).size:
-            # These fits divide by the length, so a stay of no length counts as the shortest one.
-            records = replace(records, exposure=np.maximum(records.exposure, positive.min()))
+            # These fits divide by the length, so a stay with a cost and no length counts as the shortest one.
+            shortest = positive.min() * np.where(records.cost == 0, 1e-6, 1)
+            records = replace(records, exposure=np.maximum(records.exposure, shortest))
         self.records, self.streams, self.shape = records, streams, shape
         self._has_cost, self._random_effects, self._log_rate = has_cost, model.random_effects, log_rate
         self._log_link = model.link == "log" or log_rate

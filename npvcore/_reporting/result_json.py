@@ -19,6 +19,7 @@ from npvcore._analysis.results.curves import curve
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.results.variants import KINDS, Variant, variants
 from npvcore._decision.frontier import Standing
+from npvcore._errors import InputError
 from npvcore._settings.schema import FAMILIES, FamilyName
 from npvcore._valuation.classic import NAMES
 from npvcore._valuation.prices import streams_of
@@ -134,7 +135,11 @@ def _budget(analysis: Analysis) -> Json:
 def _lifetime(analysis: Analysis, lifetime: Lifetime) -> Json:
     fits: Json = {arm: {} for arm in analysis.arms}
     chosen: Json = {arm: {} for arm in analysis.arms}
-    for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
+    try:
+        every = lifetime.chosen
+    except InputError:  # Within the data no curve is needed, so one that cannot be fitted stops nothing.
+        every = [[None] * len(analysis.arms)] * len(lifetime.arrows)
+    for curves, each in zip(lifetime.arrows, every, strict=True):
         source, target = curves.ends
         for arm, (name, own) in enumerate(zip(analysis.arms, each, strict=True)):
             group, is_fixed = curves.group_of(arm), (curves.arrow, arm) in lifetime.fixed

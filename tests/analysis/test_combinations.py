@@ -23,10 +23,9 @@ from npvcore._words import money
 FIRST = int(os.environ.get("NPVCORE_FIRST_SEED", 0))
 SEEDS = range(FIRST, FIRST + int(os.environ.get("NPVCORE_COHORTS", 12)))
 SECTIONS = ("valuation", "model", "extrapolation", "population")
-NAMES = {
-    **{"Well": "Zeta", "Ill": "Alpha", "Course": "Mu", "Dead": "End 2", "Gone": "Died"},
-    **{"Usual": "Z", "Novel": "Placebo", "Third": "B", "early": "c", "middle": "a", "late": "b"},
-}
+STATES = {"Well": "Zeta", "Ill": "Alpha", "Course": "Mu", "Dead": "End 2", "Gone": "Died"}
+LEVELS = {"Usual": "Z", "Novel": "Placebo", "Third": "B", "early": "c", "middle": "a", "late": "b"}
+UNUSED_POPULATION = ("mortality is not used", "nothing changes with the life table")
 
 
 @pytest.fixture(scope="module", params=SEEDS)
@@ -75,7 +74,7 @@ def differences(got, want, only=("estimate", "se"), rel=1e-5):
 
 
 def test_units_order_ids_and_names_change_nothing(seed):
-    (case, _, want), dice = analysed(seed), Dice(seed, 1)
+    (case, results, want), dice = analysed(seed), Dice(seed, 1)
     ids = dict(zip(case.stays.id.unique(), dice.random.permutation(case.stays.id.nunique()), strict=True))
 
     def shuffled(rows):
@@ -85,8 +84,11 @@ def test_units_order_ids_and_names_change_nothing(seed):
             return rows.iloc[np.argsort(dice.random.permutation(key.max() + 1)[key], kind="stable")]
         return rows.iloc[dice.random.permutation(len(rows))]
 
-    other = case.with_tables(shuffled).in_unit(dice.pick("days", "weeks", "months")).renamed(NAMES)
-    back = {new: old for old, new in NAMES.items()}
+    # Where a model's events cannot carry its terms, what is given up depends on which level is the first.
+    is_thin = any(mentions(results.warnings, words) for words in ("left out there", "infinite coefficient"))
+    names = STATES if is_thin else STATES | LEVELS
+    other = case.with_tables(shuffled).in_unit(dice.pick("days", "weeks", "months")).renamed(names)
+    back = {new: old for old, new in names.items()}
     got = {
         "/".join(back.get(part, part) for part in key.split("/"))[1:]: value
         for key, value in flat(figures(other.run())).items()
@@ -265,6 +267,16 @@ def test_every_report_gives_the_same(seed, tmp_path):
         assert any(money(abs(headline), "$", digits) in text for digits in (2, 3, 15))
 
 
+def is_in_force(analysis):
+    """Whether every curve has the family that is asked for it."""
+    lifetime = analysis.lifetime
+    return analysis.curves_from is not None and all(
+        lifetime.asked_for(curves, curve.arm) in ("auto", curve.fit.name)
+        for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True)
+        for curve in filter(None, each)
+    )
+
+
 def test_a_setting_changes_something_or_is_said_not_to(seed):
     (case, results, want), dice = analysed(seed), Dice(seed, 5)
     given = [
@@ -281,6 +293,11 @@ def test_a_setting_changes_something_or_is_said_not_to(seed):
         with suppress(npvcore.InputError):
             without = case.with_keys(**{name: {key: None}}).run()
             got = figures(without)
-            if not differences(got, want, rel=1e-9) and not said(results) - said(without):
+            if differences(got, want, rel=1e-9) or said(results) - said(without):
+                continue
+            if name == "population" and any(mentions(said(results), words) for words in UNUSED_POPULATION):
+                continue
+            # A family that would have been chosen anyway is in force.
+            if key not in ("family", "transitions") or not is_in_force(results._analysis):
                 silent.append((name, key))
     assert not silent

@@ -107,6 +107,7 @@ class Analysis:
             *settings_warnings(cohort, settings),
             *weight_warnings(cohort, self.route.weighting),
             *self.route.warnings,
+            *self.priced.warnings,
             *map(Finding, self.resampled.warnings if self.resampled else ()),
             *self._other_warnings(),
             *on_amounts(self.pricing, self.settings.model, self.values, self.horizon),
@@ -307,8 +308,9 @@ class Analysis:
     def _lifetime_warnings(self) -> Iterator[Finding]:
         """And those on the end of the data."""
         if self.curves_from != 0:
+            state = None if self.settings.model.landmark else self.route.start.state
             yield from map(
-                Finding, self.cohort.support_warnings(self.data_horizon, self.curves_from is not None)
+                Finding, self.cohort.support_warnings(self.data_horizon, self.curves_from is not None, state)
             )
         yield from unused_settings(self.settings)
         if self.general and (self.curves_from is not None or self.settings.population.utility_by_age):

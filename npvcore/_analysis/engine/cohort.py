@@ -22,7 +22,7 @@ from npvcore._estimation.aalen_johansen import AalenJohansen
 from npvcore._estimation.accrual import AccrualFit
 from npvcore._estimation.censoring import censoring_warnings
 from npvcore._estimation.dropout import Dropout
-from npvcore._estimation.flows import Flows
+from npvcore._estimation.flows import Flows, Start
 from npvcore._estimation.weighting import Weighting
 from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import Accrual, Model
@@ -199,14 +199,17 @@ class Cohort:
             raise refusal(Finding(text, (*shorter, EXTRAPOLATE)))
         return horizon
 
-    def support_warnings(self, horizon: float, curves_follow: bool = False) -> list[str]:
+    def support_warnings(
+        self, horizon: float, curves_follow: bool = False, state: int | None = None
+    ) -> list[str]:
         end, safer = (
             ("Where the curves take over", "an earlier time")
             if curves_follow
             else ("At the horizon", "a shorter horizon")
         )
         messages = []
-        for name, arm, unobserved in zip(self.arms, self.by_arm, self._first_unobserved, strict=True):
+        every = self.tests.get(("unobserved", state), lambda: self._first_unobserved(Start(state)))
+        for name, arm, unobserved in zip(self.arms, self.by_arm, every, strict=True):
             where = f" in {name}" if len(self.arms) > 1 else ""
             step = int(count_before(arm.times, horizon))
             watched = int(arm.usual.at_risk[step].sum())
@@ -240,11 +243,10 @@ class Cohort:
             ]
         return messages
 
-    @cached_property
-    def _first_unobserved(self) -> list[dict[str, float]]:
+    def _first_unobserved(self, start: Start) -> list[dict[str, float]]:
         result = []
         for arm in self.by_arm:
-            fit = arm.usual
+            fit = arm.usual if start == Start() else arm.fit(start, arm.usual.weights)
             blind = (
                 (fit.flows.occupancy[:-1] > 1e-9) & (fit.at_risk[1:] == 0) & (np.diff(arm.times) > 0)[:, None]
             )

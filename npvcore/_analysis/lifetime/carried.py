@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 FEWEST_PATIENTS = 5
+_MANY_TIMES = 20
 OWN, ALL_PERIODS, ALL_ARMS = range(3)
 
 
@@ -182,7 +183,7 @@ class MeanCosts(Charges):
         if not self.are_any:
             return _Levels(none, none, none, None)
         cost, exposure = (self._totals(matrix, weights) for matrix in self._by_patient[:2])
-        if self._effects is None:
+        if self._effects is None or self.are_effects_unsound:
             return _Levels(divide(cost, exposure), none, exposure, None)
         effects = self._usual_effects if weights is self._weights else self._effects.fit(weights)
         marked = self._totals(effects.marked_exposure, weights[self._effects.patient])
@@ -213,6 +214,17 @@ class MeanCosts(Charges):
     def _usual_effects(self) -> FittedEffects:
         assert self._effects is not None
         return self._effects.fit(self._weights)
+
+    @cached_property
+    def are_effects_unsound(self) -> bool:
+        """Whether they would charge the usual patient many times what was seen in some cell."""
+        if self._effects is None or not self._effects.log_link:
+            return False
+        cost, exposure, marked = (self._totals(matrix, self._weights)[..., 0] for matrix in self._by_patient)
+        usual = self._usual_effects.marks(self._effects.x).mean(axis=0)[
+            1 * (np.arange(self.shape[1]) >= self._states)
+        ]
+        return bool(((usual[:, None] * exposure > _MANY_TIMES * marked) & (cost != 0)).any())
 
     def _x(self, course: Course, effects: FittedEffects) -> Floats:
         terms = effects.model.design.terms_from(course.ending.design, course.ending.terms)

@@ -116,6 +116,11 @@ def lifetime_warnings(lifetime: Lifetime, route: Route, horizon: float) -> Itera
             (Remedy.setting("Take over when it starts to wane", "extrapolation.start", settings.waning[0]),),
         )
     yield from _on_fixed_lengths(lifetime)
+    if isinstance(route.charges, MeanCosts) and route.charges.are_any and route.charges.are_effects_unsound:
+        yield Finding(
+            "The costs are too few to tell the covariates' effects from those of the arms and periods, so "
+            "past the data no covariate adjusts them. Use fewer covariates of cost, or fewer periods."
+        )
     known = cohort.histories.entered()[1]
     if lifetime.is_reset[cohort.histories.stays.state[~known]].any():
         yield Finding(

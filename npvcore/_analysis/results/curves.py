@@ -100,7 +100,11 @@ def curve(analysis: Analysis, state: str | None, times: Floats, start: Start) ->
         ]
     by_arm = [_with_exact_limits(analysis, arm, own, weights, times, start) for arm, own in enumerate(by_arm)]
     return Curve(
-        times, [own.blanked(np.isnan(own.estimate)) for own in by_arm], spread, covariances, replicates
+        times,
+        [own.within(0, 1).blanked(np.isnan(own.estimate)) for own in by_arm],
+        spread,
+        covariances,
+        replicates,
     )
 
 

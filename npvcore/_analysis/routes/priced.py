@@ -21,11 +21,12 @@ from npvcore._errors import InputError, refusal
 from npvcore._estimation.flows import Flows, Start
 from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import Model
-from npvcore._valuation.discounting import Rates
+from npvcore._valuation.discounting import UNDISCOUNTED, Rates
 from npvcore._valuation.quantities import Basis, quantities
 from npvcore._valuation.spread import Influences, Spread, combined, of_all_arms
 
 _INTERVALS = 10
+_FAR_MORE = 1.5
 _PLAIN_COSTS = ("random_effects", "log_rate", "time_terms", "time_interactions", "entry_term", "length_term")
 FlowsOf = Callable[[Route], list[Flows]]
 
@@ -168,7 +169,17 @@ class PricedRoute(Route):
             )
         if shape and self.start.state is not None:
             self._refuse_without_starters()
-        tally = route_at(self.cohort.as_read.tallied(shape), model.model_copy(update=changes), self._horizon)
+        cohort, model = self.cohort.as_read.tallied(shape), model.model_copy(update=changes)
+        tally = route_at(cohort, model, self._horizon)
+        if shape and tally.models and model.of_costs and _is_impossible(tally, shape, self._horizon):
+            tally = route_at(cohort, model.model_copy(update={"cost_covariates": ()}), self._horizon)
+            text = (
+                f'Too few patients enter "{cohort.diagram.states[shape.state]}" to tell how the covariates '
+                "change "
+                "what is due on its clock, so within the data that is taken to be the same for all who are "
+                "there."
+            )
+            self.warnings.append(Finding(text))
         return self._route.carrying(tally, shape)
 
     def _refuse_without_starters(self) -> None:
@@ -247,6 +258,16 @@ class PricedRoute(Route):
             influence = self.utilities.influence(arm, state)
             for place in np.flatnonzero(years[arm, :, state]):
                 result[arm, place] += years[arm, place, state] * influence
+
+
+def _is_impossible(tally: Route, shape: Shape, horizon: float) -> bool:
+    """Whether a line's model charges for far more years, or more entries, than there are in its state."""
+    basis, values = tally.cohort.basis, tally.quantities(np.array([horizon]), UNDISCOUNTED)[:, 0]
+    most = values[:, basis.plain_time[shape.state]]
+    if shape.at is not None:
+        most = values[:, basis.moves[basis.diagram.targets == shape.state]].sum(axis=1)
+        most += [flows.opening.mix[shape.state] for flows in tally.flows]
+    return bool((values[:, basis.sojourn_cost[shape.state]] > _FAR_MORE * most + 1e-9).any())
 
 
 def _add_tallied(
