@@ -3,6 +3,7 @@
 import streamlit as st
 
 from npvcore._analysis.lifetime.back_test import BackTest, last_time, usual_cut
+from npvcore._analysis.lifetime.remarks import fixed_lengths
 from npvcore._dashboard.forms import trust
 from npvcore._dashboard.forms.lifetime_form import LifetimeForm
 from npvcore._dashboard.forms.population_form import PopulationForm
@@ -55,6 +56,8 @@ with trust.headline(workspace, analysis):
             arrow = controls.view(st.selectbox, "Move", "lifetime move", 0, width=280, **moves)
             form.of_move(analysis.lifetime.arrows[arrow])
             is_close = controls.view(st.toggle, "Zoom in on the data", "lifetime zoom", False)
+        for text in fixed_lengths(analysis.lifetime, arrow):
+            show.caption(text)
         for arm in range(len(analysis.arms)):
             show.charts(fitted_curves.move_charts(analysis, arrow, arm, not is_close), height=440)
         show.table(fitted_curves.fits_table(analysis, arrow))

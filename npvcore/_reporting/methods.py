@@ -1,6 +1,7 @@
 """A methods paragraph and a list of assumptions, written from the settings that were used."""
 
 from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.lifetime.remarks import fixed_lengths
 from npvcore._analysis.results.appraisal import DRAWS, Appraisal
 from npvcore._decision import parameters
 from npvcore._errors import counted, listing
@@ -91,7 +92,12 @@ def _lifetime(analysis: Analysis) -> list[str]:
         for own, each in zip(analysis.lifetime.arrows, analysis.lifetime.chosen, strict=True)
         if any(each)
     ]
-    return [first, f"The families are: {'; '.join(families) or 'none'}.", *rest]
+    return [
+        first,
+        f"The families are: {'; '.join(families) or 'none'}.",
+        *fixed_lengths(analysis.lifetime),
+        *rest,
+    ]
 
 
 def _nonparametric(analysis: Analysis) -> list[str]:

@@ -18,6 +18,7 @@ import npvcore
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._decision import ratio
 from npvcore._reporting import result_json
+from npvcore._settings.parsing import parse
 from npvcore._words import money
 
 FIRST = int(os.environ.get("NPVCORE_FIRST_SEED", 0))
@@ -291,7 +292,7 @@ def test_a_setting_changes_something_or_is_said_not_to(seed):
     for place in dice.random.permutation(len(given))[:4]:
         name, key = given[place]
         with suppress(npvcore.InputError):
-            without = case.with_keys(**{name: {key: None}}).run()
+            without = npvcore.Results(results._study, parse(case.with_keys(**{name: {key: None}}).settings))
             got = figures(without)
             if differences(got, want, rel=1e-9) or said(results) - said(without):
                 continue

@@ -159,3 +159,67 @@ def test_the_guess_knows_long_visits():
         "death_day",
     )
     assert guess.questions == []
+
+
+YEARLY = {
+    "layout": "visits",
+    "visits": [{"time": year, "cost": f"c{year}", "utility": f"u{year}"} for year in (1, 2, 3)],
+    "events": {"Dead": {"time": "last", "status": "dead"}},
+}
+CONTACTS = table(
+    """id,c1,c2,c3,u1,u2,u3,last,dead
+    1,100,100,100,0.5,0.5,0.5,3,0
+    2,100,50,0,0.5,0,0,1.5,0
+    3,100,100,0,0.5,0,0,2,1
+    4,100,100,100,0.5,0.5,0.5,7,0"""
+)
+
+
+def followed(frame, **data):
+    found = result(frame, data=YEARLY | data, horizon=3, discount_rate=0)
+    return [found["arms"]["All"][name]["estimate"] for name in ("life_years", "npv")], found["warnings"]
+
+
+def test_a_survivor_is_censored_at_a_stated_last_contact():
+    assert followed(CONTACTS)[0] == pytest.approx([2 + 2 / 3, 200 + 200 / 3])
+
+
+def test_a_last_contact_gives_way_to_later_data_and_to_blank_costs_with_a_warning():
+    figures, warnings = followed(CONTACTS.assign(last=[0.5, 1.5, 2, 7]))
+    assert figures == pytest.approx([2 + 2 / 3, 200 + 200 / 3]) and mentions(
+        warnings, "after the stated last contact"
+    )
+    gone = CONTACTS.copy().astype(float)
+    gone.loc[0, ["c2", "c3", "u2", "u3"]] = np.nan
+    figures, warnings = followed(gone)
+    assert figures[0] == pytest.approx(2.5) and mentions(warnings, "blank before their stated last contact")
+    assert followed(gone, blank_costs="mean")[0][0] == pytest.approx(2 + 2 / 3)
+
+
+def test_a_later_score_is_no_baseline():
+    rows = long().assign(weight=lambda rows: 70 + rows.time).query("id != 1 or time > 0")
+    for covariate in ("utility", "cost", "weight"):
+        model = {"method": "regression", "covariates": [covariate]}
+        error = refusal(rows, data=DATA, model=model, **YEAR)
+        assert "from a visit after time 0" in str(error) and error.patients == ("1",)
+
+
+def test_a_blank_takes_the_mean_of_its_own_visit_in_either_form():
+    gap, data = WIDE.assign(c6=[np.nan, 300, 500, 40]), DATA | {"blank_costs": "mean"}
+    for frame, keys in ((gap, {"visits": VISITS}), (long(gap), {})):
+        found = result(frame, data=data | keys, **YEAR)["arms"]["All"]["npv"]["estimate"]
+        assert found == pytest.approx(840 / 3 + 340 / 3)
+
+
+@pytest.mark.parametrize(("unit", "year"), [("days", 365), ("weeks", 52), ("months", 12), ("hours", 8760)])
+def test_the_area_under_the_scores_is_exact_in_any_unit(unit, year):
+    scores = np.random.default_rng(0).uniform(0, 1, (400, 3))
+    visits = [{"time": year * part / 2, "utility": f"u{part}"} for part in range(3)]
+    horizon = year / {"days": 365.25, "weeks": 365.25 / 7, "months": 12, "hours": 8766}[unit]
+    frame = pd.DataFrame(scores, columns=["u0", "u1", "u2"])
+    found = result(
+        frame, data={"layout": "visits", "visits": visits}, time_unit=unit, horizon=horizon, discount_rate=0
+    )
+    assert found["arms"]["All"]["qaly"]["estimate"] == pytest.approx(
+        horizon * (scores @ [0.25, 0.5, 0.25]).mean()
+    )

@@ -35,13 +35,16 @@ def settings_with(curves, **others):
         ),
         ({"start": 0}, {"model": COX | {"profile": {"x": 0.4}}}, 1e-3),
         ({}, {"model": COX | {"profile": {"x": 0.4}, "start_state": "Ill"}}, 1e-3),
+        ({"start": 1}, {"model": COX | {"profile": {"x": 0.4}, "link": "identity"}}, 1e-3),
         # Cohorts and profiles are grouped for the errors.
         ({"reset": ["Ill"], "waning": [3, 7]}, {"schedule": LINE}, 0.04),
         ({}, {"model": COX}, 0.08),
+        ({"start": 0}, {"model": COX | {"covariates": ["age"], "interactions": ["age"]}}, 0.03),
     ],
 )
 def test_influences_are_derivatives(curves, others, tolerance):
     stays = trial(120, hazard_effect=0.3, start={"Well": 0.7, "Ill": 0.3})
+    stays["age"] = np.where(stays.x > 0, 75, 50)
     bills = stays.query("start == 0").assign(
         start=lambda own: own.stop / 2, cost=lambda own: own.id, category=lambda own: own.id % 2
     )

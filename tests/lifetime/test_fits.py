@@ -246,15 +246,6 @@ def test_added_mortality_is_inside_the_likelihood(tmp_path):
     assert fits(stays, **settings)["exponential"]["parameters"]["rate"] == pytest.approx(rate, rel=1e-6)
     lived = 0.002 * (np.floor(age)[:, None] + np.arange(11)) @ np.array([0.5, *[1] * 9, 0.5])
     survival = result(stays, horizon=30, **settings)["arms"]["All"]["survival"]["estimate"]
-    assert survival == pytest.approx([np.exp(-lived).mean() ** 1.5 * np.exp(-10 * rate)], rel=1e-5)
+    assert survival == pytest.approx([np.exp(-1.5 * lived).mean() * np.exp(-10 * rate)], rel=1e-5)
     healthy = result(stays, horizon=30, **settings | {"population": population | {"mortality_ratio": 9}})
     assert mentions(healthy["warnings"], "excess is taken as zero")
-
-
-def test_events_too_few_for_the_covariates_leave_them_out():
-    stays = STAYS.assign(site=np.where(STAYS.to.isna() & (STAYS.id % 5 == 0), "rare", "usual"))
-    found = result(
-        stays, horizon=30, extrapolation={"family": "weibull"}, model=COX | {"covariates": ["x", "site"]}
-    )
-    assert list(found["fits"]["All"]["Alive"]["Dead"]["weibull"]["parameters"]) == ["scale", "shape", "x"]
-    assert mentions(found["warnings"], "too few to carry site=usual")

@@ -170,7 +170,7 @@ class ArrowCurves:
         return min(sound, key=lambda name: sum(own.fitter[name].aic for own in groups), default="exponential")
 
     def is_sound(self, name: FamilyName, groups: Sequence[Group] | None = None) -> bool:
-        return all(own.fitter[name].unsound is None for own in (self.groups if groups is None else groups))
+        return all(group.fitter.is_sound(name) for group in (self.groups if groups is None else groups))
 
     def _group(self, arms: tuple[int, ...], rows: Ints) -> Group:
         stays = self._observed.stays.take(rows)

@@ -83,17 +83,27 @@ def lifetime_notes(lifetime: Lifetime, route: Route, horizon: float) -> Iterator
         adjusted = f", adjusted for {listing(effects.model.design.covariates)}" if effects else ""
         yield f"Past the data, observed costs go on at each arm's mean for each state and move{adjusted}."
         yield from route.charges.notes("cost")
-    for (arrow, arm), move in lifetime.fixed.items():
-        yield (
-            f"Every stay that ends in {lifetime.arrows[arrow].label}{lifetime.where((arm,))} lasts "
-            f"{duration(move.length, 3)}. So past the data that move comes at that time, and takes no curve."
-        )
+    yield from fixed_lengths(lifetime)
     if lifetime.model.shared and route.models:
         yield "In the fitted curves each move has its own coefficients, shared ones included."
     if lifetime.model.landmark:
         yield "The curves are fitted to all patients, and not to the landmark group alone."
     if lifetime.general and lifetime.general.table:
         yield from lifetime.general.table.notes
+
+
+def fixed_lengths(lifetime: Lifetime, only: int | None = None) -> Iterator[str]:
+    """Of every arrow, or of one."""
+    alike: dict[tuple[int, str], tuple[int, ...]] = {}
+    for (arrow, arm), move in sorted(lifetime.fixed.items()):
+        key = arrow, duration(move.length, 3)
+        alike[key] = (*alike.get(key, ()), arm)
+    for (arrow, length), arms in alike.items():
+        if only in (None, arrow):
+            yield (
+                f"Every stay that ends in {lifetime.arrows[arrow].label}{lifetime.where(arms)} lasts "
+                f"{length}. So past the data that move comes at that time, and takes no curve."
+            )
 
 
 def lifetime_warnings(lifetime: Lifetime, route: Route, horizon: float) -> Iterator[Finding]:

@@ -30,6 +30,17 @@ class PopulationForm:
         left, right = st.columns(2, gap="large")
         with left:
             self._whom("Age at the start", "age", "One age for all", "Age", 60.0)
+            if isinstance(self._settings.age, str) and (
+                self._settings.age_at or self._analysis.cohort.histories.patients.first_seen.any()
+            ):
+                moments = {"time_zero": "At time 0", "entry": "When each patient's history begins"}
+                controls.setting(
+                    st.radio,
+                    "When was that their age?",
+                    "population.age_at",
+                    horizontal=True,
+                    **controls.among(moments),
+                )
             self._whom("Sex", "sex", "One share for all", "Share who are female (0 to 1)", 0.5)
             if self._analysis.lifetime:
                 self._table()
@@ -145,6 +156,14 @@ class PopulationForm:
         diagram = self._analysis.diagram
         if len(final := [state for state in diagram.states if state in diagram.absorbing]) > 1:
             controls.setting(st.selectbox, "Its deaths go to", "population.death_state", options=final)
+            controls.setting(
+                st.multiselect,
+                "States that count as death",
+                "population.deaths",
+                options=final,
+                placeholder="All of them",
+                help="The floor is on the moves to these together.",
+            )
 
     def _utility(self) -> None:
         settings = self._settings

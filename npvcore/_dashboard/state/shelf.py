@@ -12,7 +12,7 @@ from npvcore._settings.schema import Population, Scenario, Settings
 
 Part = Literal["extrapolation", "data alone", "life table", "ageing", "waning", "cure", "budget", "balance"]
 
-_WHOM = (("population", "age"), ("population", "sex"), ("population", "female"))
+_WHOM = tuple(("population", key) for key in ("age", "age_at", "sex", "female"))
 _AGEING = (("population", "utility_by_age"), ("population", "utility_norms"))
 _MORTALITY = tuple(
     ("population", key) for key in Population.model_fields if ("population", key) not in (*_WHOM, *_AGEING)

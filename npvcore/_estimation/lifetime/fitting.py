@@ -25,6 +25,7 @@ _FURTHEST_LOG_SHAPE = 9.0
 _LEAST_INFORMATION = 1e-4
 _SPELLS_FOR_A_START = 5000
 _WIDER_THAN_WEIBULL = ("generalised_gamma", "spline_1", "spline_2")
+_SHAPES = {"exponential": 0, "generalised_gamma": 2, "spline_1": 2, "spline_2": 3}
 _NO_EXCESS = 1e-3
 """Deaths."""
 
@@ -132,6 +133,14 @@ class Fitter:
                 name, family_for(name, self.sample.spells.stop[moved], self.weights[moved])
             )
         return self._fits[name]
+
+    def is_sound(self, name: FamilyName) -> bool:
+        """A family that has too few events is not fitted to find that out."""
+        simplest = self["exponential"]
+        parameters = simplest.is_free.sum() + _SHAPES.get(name, 1)
+        if self.sample.background is None and simplest.events < EVENTS_PER_PARAMETER * (parameters - 1):
+            return False
+        return self[name].unsound is None
 
     def _fit(self, name: FamilyName, family: Family) -> CurveFit:
         def unfitted(parameters: Floats, is_zero: Mask = self._is_zero) -> CurveFit:

@@ -1,7 +1,7 @@
 """The fitted curves over the data, and all that is needed to rebuild an extrapolation."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from npvcore._reporting.exhibits.lifetime import GENERAL
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count, share
 from npvcore._settings.schema import FAMILIES
-from npvcore._words import capitalised, duration, family_label
+from npvcore._words import capitalised, duration, family_label, in_a_row
 
 FAMILY_COLOURS = dict(zip(FAMILIES, STREAM_COLOURS, strict=True))
 _DATA = "#4B5563"
@@ -234,6 +234,15 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
                 f"The hazard of death is {rule} {ratio}that of people like the patients, {people}, by this "
                 f"life table: {general.table.source}."
             )
+            if general.design.covariates:
+                items["Mortality"] += (
+                    f" Each patient has that of their own {in_a_row(list(general.design.covariates))}."
+                )
+            if not lifetime.is_added and len(analysis.diagram.absorbing) > 1:
+                items["Mortality"] += (
+                    f" Moves to {in_a_row(list(compress(analysis.diagram.states, lifetime.is_death)))} count "
+                    "as deaths."
+                )
         if population.utility_by_age:
             norms = "the analyst's norms" if population.utility_norms else "Ara and Brazier (2010)"
             items["Utility"] = f"From time 0, utilities fall with age by {norms}, for a cohort {people}."
