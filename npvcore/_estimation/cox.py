@@ -15,6 +15,8 @@ from npvcore._estimation.compiled import kernel
 from npvcore._estimation.linear import independent_columns, inverse, sweep
 
 _MOST_STEPS = 40
+_WIDE_PREDICTOR = 22.0
+"""Several infinite coefficients add up, so past this range they are near enough to their limit."""
 _WIDEST_PREDICTOR = 45.0
 """Past this range of log hazard ratios, running sums over the risk sets lose their precision."""
 
@@ -152,7 +154,11 @@ def _newton(
                 step[a] += covariance[a, b] * score[b]
             size, gain = max(size, abs(step[a])), gain + step[a] * score[a]
         # An infinite coefficient takes steps of constant size for ever less gain.
-        if size < 1e-9 or (gain < 1e-7 and size > 0.01):
+        if (
+            size < 1e-9
+            or (gain < 1e-7 and size > 0.01)
+            or (spread > _WIDE_PREDICTOR and gain < 1e-3 and size > 0.1)
+        ):
             return beta, step, information, baseline, value, True
         if spread > _WIDEST_PREDICTOR and size > 0.01:
             break

@@ -200,6 +200,8 @@ class Valuation(ArmPrices):
     schedule: Annotated[tuple[Line, ...], Field(max_length=100)] = ()
     measured_utilities: Literal["state", "state_by_arm", "curve"] | None = None
     """None is read as "curve" for visits, and otherwise as "state"."""
+    negative_prices: bool = False
+    """Whether they are meant; otherwise they are warned of."""
     discount_steps: Annotated[tuple[DiscountStep, ...], Field(max_length=20)] = ()
 
     @model_validator(mode="after")

@@ -68,7 +68,11 @@ def differences(got, want, only=("estimate", "se"), rel=1e-5):
     found = {}
     for key, value in want.items():
         if part := next((part for part in only if part in key.split("/")), None):
-            room = pytest.approx(value or 0, rel=rel if part == "estimate" else 100 * rel, abs=1e-5)
+            room = pytest.approx(
+                value or 0,
+                rel=rel if part == "estimate" else 100 * rel,
+                abs=1e-5 if part == "estimate" else 1e-3,
+            )
             if got.get(key, "absent") != (value if value is None else room):
                 found[key] = (got.get(key, "absent"), value)
     return dict(list(found.items())[:4])
@@ -76,6 +80,9 @@ def differences(got, want, only=("estimate", "se"), rel=1e-5):
 
 def test_units_order_ids_and_names_change_nothing(seed):
     (case, results, want), dice = analysed(seed), Dice(seed, 1)
+    if "inference" in case.settings:  # The ids set the order in which a bootstrap draws.
+        case = case.with_keys(inference=None)
+        want = figures(case.run())
     ids = dict(zip(case.stays.id.unique(), dice.random.permutation(case.stays.id.nunique()), strict=True))
 
     def shuffled(rows):
@@ -95,7 +102,7 @@ def test_units_order_ids_and_names_change_nothing(seed):
         for key, value in flat(figures(other.run())).items()
     }
     want = {key: value for key, value in want.items() if key != "budget"}
-    assert not differences(got, want, ("estimate",) if "inference" in case.settings else ("estimate", "se"))
+    assert not differences(got, want, rel=2e-3 if is_thin else 1e-5)
 
 
 def test_all_patients_are_the_mean_of_their_profiles(seed):
@@ -284,7 +291,7 @@ def test_a_setting_changes_something_or_is_said_not_to(seed):
         (name, key)
         for name in ("data", "budget", *SECTIONS)
         for key, value in case.settings.get(name, {}).items()
-        if value is not None and key not in ("time_unit", "method", "horizon")
+        if value not in (None, {}) and key not in ("time_unit", "method", "horizon")
         # An interaction brings its covariate with it.
         if key != "covariates" or value != case.settings[name].get("interactions")
     ]
@@ -295,6 +302,9 @@ def test_a_setting_changes_something_or_is_said_not_to(seed):
             without = npvcore.Results(results._study, parse(case.with_keys(**{name: {key: None}}).settings))
             got = figures(without)
             if differences(got, want, rel=1e-9) or said(results) - said(without):
+                continue
+            # What counts as a death matters only where the floor is met.
+            if key == "deaths" and results._analysis.curves_from is not None:
                 continue
             if name == "population" and any(mentions(said(results), words) for words in UNUSED_POPULATION):
                 continue

@@ -9,7 +9,7 @@ from npvcore._analysis.engine.pricing import Pricing
 from npvcore._arrays import Floats
 from npvcore._data.histories.diagram import arrow_label
 from npvcore._errors import listing
-from npvcore._findings import Finding
+from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import Model
 from npvcore._valuation.prices import Prices
 
@@ -29,11 +29,12 @@ def on_amounts(pricing: Pricing, model: Model, values: Floats, horizon: float) -
         }
         negative += [label + f" ({arm})" * bool(arm) for label, price in amounts.items() if price < 0]
     negative += [line.name for line in valuation.schedule if (line.cost or 0) < 0]
-    if negative:
-        yield Finding(
+    if negative and not valuation.negative_prices:
+        text = (
             "These prices are negative, and so count as income or a saving: "
-            f"{listing(dict.fromkeys(negative))}. Check that they are meant to be."
+            f"{listing(dict.fromkeys(negative))}."
         )
+        yield Finding(text, (Remedy.setting("They are meant to", "valuation.negative_prices", True),))
     measured = np.zeros((len(cohort.arms), len(cohort.diagram.states)))
     if pricing.measured:
         measured = StateUtilities.of(

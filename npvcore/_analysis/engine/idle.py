@@ -138,6 +138,10 @@ def _of_the_model(settings: Settings, pricing: Pricing, whole: Whole) -> Iterato
             yield from _unused(model, "ties", "no Cox model is fitted")
         elif model.ties != "efron" and not _has_ties(histories, model):
             yield from _unused(model, "ties", "no two times are tied")
+        if histories.completeness(whole.data_horizon)[0].all() and whole.curves_from is None:
+            yield from _unused(model, "censoring_covariates", "nobody is censored before the horizon")
+        if model.intervals and whole.curves_from is None:
+            yield Idle("On the nonparametric route, the intervals of cost serve Lin's estimator alone.")
         if whole.curves_from is not None:
             yield from _unused(model, "intervals", "the classic estimators are not extrapolated")
         return

@@ -95,7 +95,7 @@ def fixed_lengths(
             )
         if not is_fixed:
             continue
-        length = float(np.average(end[moved], weights=observed.weights[stays.patient[moved]]))
+        length = float(np.average(end[moved], weights=observed.weights[stays.patient[moved]]).round(10))
         patients = np.unique(stays.patient[moved | passed])
         for number, arrow in enumerate(arrows):
             later = arrows[number + 1 :]

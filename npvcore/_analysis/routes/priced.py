@@ -26,7 +26,7 @@ from npvcore._valuation.quantities import Basis, quantities
 from npvcore._valuation.spread import Influences, Spread, combined, of_all_arms
 
 _INTERVALS = 10
-_FAR_MORE = 1.5
+_FAR_MORE, _FAR_MORE_FOR_A_PROFILE = 1.5, 10
 _PLAIN_COSTS = ("random_effects", "log_rate", "time_terms", "time_interactions", "entry_term", "length_term")
 FlowsOf = Callable[[Route], list[Flows]]
 
@@ -171,7 +171,7 @@ class PricedRoute(Route):
             self._refuse_without_starters()
         cohort, model = self.cohort.as_read.tallied(shape), model.model_copy(update=changes)
         tally = route_at(cohort, model, self._horizon)
-        if shape and tally.models and model.of_costs and _is_impossible(tally, shape, self._horizon):
+        if shape and tally.models and model.of_costs and self._is_unsound(tally, shape):
             tally = route_at(cohort, model.model_copy(update={"cost_covariates": ()}), self._horizon)
             text = (
                 f'Too few patients enter "{cohort.diagram.states[shape.state]}" to tell how the covariates '
@@ -181,6 +181,13 @@ class PricedRoute(Route):
             )
             self.warnings.append(Finding(text))
         return self._route.carrying(tally, shape)
+
+    def _is_unsound(self, tally: Route, shape: Shape) -> bool:
+        """Judged on all the patients, so that their result stays the mean of their profiles'."""
+        of_all = route_at(tally.cohort, tally.model.model_copy(update={"profile": {}}), self._horizon)
+        return _charges_more_than(_FAR_MORE, of_all, shape, self._horizon) or _charges_more_than(
+            _FAR_MORE_FOR_A_PROFILE, tally, shape, self._horizon
+        )
 
     def _refuse_without_starters(self) -> None:
         with suppress(InputError):
@@ -260,14 +267,14 @@ class PricedRoute(Route):
                 result[arm, place] += years[arm, place, state] * influence
 
 
-def _is_impossible(tally: Route, shape: Shape, horizon: float) -> bool:
-    """Whether a line's model charges for far more years, or more entries, than there are in its state."""
+def _charges_more_than(times: float, tally: Route, shape: Shape, horizon: float) -> bool:
+    """Whether a line's model charges for so many times the years, or the entries, that its state has."""
     basis, values = tally.cohort.basis, tally.quantities(np.array([horizon]), UNDISCOUNTED)[:, 0]
     most = values[:, basis.plain_time[shape.state]]
     if shape.at is not None:
         most = values[:, basis.moves[basis.diagram.targets == shape.state]].sum(axis=1)
         most += [flows.opening.mix[shape.state] for flows in tally.flows]
-    return bool((values[:, basis.sojourn_cost[shape.state]] > _FAR_MORE * most + 1e-9).any())
+    return bool((values[:, basis.sojourn_cost[shape.state]] > times * most + 1e-9).any())
 
 
 def _add_tallied(

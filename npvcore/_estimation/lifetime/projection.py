@@ -346,7 +346,7 @@ def _last_arrivals(
         if targets[arrow] == state and before > 0 and now > 0:
             flow = moves[step - 1, arrow].sum()
             fall, arrived = fall + flow * math.log(before / now), arrived + flow
-    if arrived <= 0:
+    if arrived < _NOBODY:
         return 1.0
     z = min(
         max(fall / arrived * (times[step + 1] - times[step]) / (times[step] - times[step - 1]), -1.0), 5.0
