@@ -1,6 +1,11 @@
 """A random cohort under a random combination of all settings. A new setting joins the draw here."""
 
+import atexit
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -10,6 +15,8 @@ from npvcore._settings.schema import FAMILIES, UNITS_PER_YEAR
 
 COURSE = 0.25
 """Years that every finished stay in Course lasts."""
+_FOLDER = TemporaryDirectory()
+atexit.register(_FOLDER.cleanup)
 
 
 class Dice:
@@ -131,6 +138,7 @@ def _histories(dice, seed):
         age=np.where(stays.x + by_patient(np.linspace(-2, 2, 50)) > 0, 78, 52),
         sex=by_patient(dice.pick(["female", "male"], ["F", "F", "M"])),
         weight=by_patient(dice.pick([1, 2, 3], [0, 1, 1, 2.5], [0.2, 1, 1, 4])),
+        coded_sex=by_patient([1, 2]),
         ward=by_patient(np.arange(24)),
     ).reset_index(drop=True)
 
@@ -244,6 +252,8 @@ def _model(dice):
         values = {"x": 0.5, "stage": "late", "age": 60, "sex": None}
         model["covariates"] = covariates
         model |= dice.some(0.12, interactions=covariates[:1], shared=covariates[:1], cost_covariates=[])
+        model |= dice.some(0.1, transition_covariates=[{"from": "Ill", "to": "Dead", "covariates": []}])
+        model |= dice.some(0.4 * ("time_terms" in model), time_interactions=True)
         if values[covariates[0]] and dice.chance(0.3):
             model["profile"] = {covariates[0]: values[covariates[0]]}
     return model
@@ -265,8 +275,43 @@ def _curves(dice, states, arms):
     return curves
 
 
+@cache
+def _life_table():
+    """Invented: deaths per 1,000 in two places and two years."""
+    rows = [
+        (
+            place,
+            year,
+            sex,
+            age,
+            -1000
+            * np.expm1(
+                -3e-5
+                * np.exp(0.095 * age)
+                * (1 + len(sex) % 3 / 2)
+                * (1.2 if place == "North" else 1)
+                * (2030 - year)
+                / 15
+            ),
+        )
+        for place, year, sex, age in product(("North", "South"), (2010, 2020), ("female", "male"), range(101))
+    ]
+    path = Path(_FOLDER.name) / "table.csv"
+    pd.DataFrame(rows, columns=["country", "year", "sex", "age", "qx"]).to_csv(path, index=False)
+    return path
+
+
 def _population(dice, endings):
     population = {"life_table": "us-2014", "age": dice.pick("age", "age", 45), "sex": dice.pick("sex", 0.4)}
+    if dice.chance(0.15):
+        population |= {
+            "life_table": str(_life_table()),
+            "place": dice.pick("North", "South"),
+            "rates_per": 1000,
+        }
+        population |= dice.some(0.5, period="2010")
+    if population["sex"] == "sex" and dice.chance(0.2):
+        population |= {"sex": "coded_sex", "female": "2"}
     population |= dice.some(
         0.25, mortality="added", mortality_ratio=(0.7, 2.5), utility_by_age=True, age_at="entry"
     )
