@@ -52,6 +52,10 @@ class CostFit(CostParameters):
         assert self.equation is not None and self.solution is not None
         return self.equation.linearised(self.solution)
 
+    @property
+    def correlation(self) -> float:
+        return self.solution.correlation if self.solution else 0.0
+
     def factors(self, arm: int, stream: Ints, interval: Ints, time: Floats) -> Floats:
         """The cost, for entry at time 0, of a unit of probability and of one of marked probability."""
         own, priced = self.levels[stream, interval, arm], self.priced[stream, interval, arm]

@@ -124,6 +124,14 @@ def _of_the_valuation(settings: Settings, pricing: Pricing, values: Floats, hori
             "due.",
             True,
         )
+    is_priced = np.array([prices.per_year != 0 for prices in every])
+    if len(
+        never := np.flatnonzero(
+            is_priced.any(axis=0) & ~(is_priced & (values[:, basis.plain_time] > 0)).any(axis=0)
+        )
+    ):
+        states = listing(basis.diagram.states[state] for state in never)
+        yield Idle(f"Nobody is in {states} before the horizon, so its price counts for nothing.")
     made = values[:, basis.moves] + values[:, basis.opening_moves] > 0
     is_priced = np.array([prices.per_move != 0 for prices in every])
     if len(never := np.flatnonzero(is_priced.any(axis=0) & ~(is_priced & made).any(axis=0))):
@@ -133,13 +141,13 @@ def _of_the_valuation(settings: Settings, pricing: Pricing, values: Floats, hori
 
 def _of_the_model(settings: Settings, pricing: Pricing, whole: Whole) -> Iterator[Idle]:
     model, histories = settings.model, pricing.cohort.histories
+    if whole.curves_from is None and histories.completeness(whole.horizon)[0].all():
+        yield from _unused(model, "censoring_covariates", "nobody is censored before the horizon")
     if model.method == "nonparametric":
         if not model.censoring_covariates:
             yield from _unused(model, "ties", "no Cox model is fitted")
         elif model.ties != "efron" and not _has_ties(histories, model):
             yield from _unused(model, "ties", "no two times are tied")
-        if histories.completeness(whole.data_horizon)[0].all() and whole.curves_from is None:
-            yield from _unused(model, "censoring_covariates", "nobody is censored before the horizon")
         if model.intervals and whole.curves_from is None:
             yield Idle("On the nonparametric route, the intervals of cost serve Lin's estimator alone.")
         if whole.curves_from is not None:
@@ -158,6 +166,17 @@ def _of_the_model(settings: Settings, pricing: Pricing, whole: Whole) -> Iterato
             f"link {_OF_COST_MODELS} cost_covariates censoring_covariates",
             "the data hold no costs after time 0",
         )
+    elif whole.curves_from != 0 and whole.route.models:
+        if not model.of_costs:
+            yield from _unused(model, "time_interactions", "the cost models have no covariate")
+            if not (model.time_terms or model.entry_term or model.length_term):
+                yield from _unused(model, "link", "the cost models have no term but their levels")
+                if model.log_rate and not whole.route.models.usual.transition.correlation:
+                    yield from _unused(
+                        model, "random_effects", "the levels of a log-rate model match the totals"
+                    )
+        if model.random_effects and not any(fit.correlation for fit in whole.route.models.usual.costs):
+            yield from _unused(model, "random_effects", "a patient's costs show no correlation")
     if len(histories.arms) == 1:
         yield from _unused(model, "arm_effect", "there is one arm")
     if not covariates_of(model) and (len(histories.arms) == 1 or model.arm_effect == "baseline"):
@@ -184,7 +203,7 @@ def _of_the_curves(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> 
     if settings.cure and settings.cure.after >= horizon:
         yield Idle("The cure comes after the horizon, and so changes nothing.", True)
     if len(cohort.arms) == 1:
-        yield from _unused(settings, "arm_effect", "there is one arm")
+        yield from _unused(settings, "arm_effect", "there is one arm to give a shape to")
     elif not lifetime.design.terms and all(curve.fit.name == "exponential" for curve in curves):
         yield from _unused(settings, "arm_effect", "an exponential curve has no shape to share")
     if not cohort.histories.origin and (

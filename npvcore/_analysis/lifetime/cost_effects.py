@@ -44,7 +44,7 @@ class CostEffects:
         """The matrices have the shape (cells, stays), and the last two are for the cells."""
         self.design = Design(histories, model.of_costs, model)
         self.terms = ArmTerms.of(self.design, histories.arms, model.of_costs, model.interactions)
-        self.log_link = model.link == "log" or model.log_rate
+        self.log_link = model.link == "log"
         self.patient, self.patients = histories.stays.patient, len(histories)
         self.x = self.terms.values(histories.patients.arm[self.patient], self.design.of_stays())
         self._costs, self.exposure, self.of_move, self._stream = costs, exposure, of_move, stream

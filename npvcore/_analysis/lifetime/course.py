@@ -254,7 +254,7 @@ class Course:
         group = np.arange(_COHORTS) // _COHORTS_TOGETHER
         for state in np.flatnonzero(mass.any(axis=1)).tolist():
             alone = np.zeros_like(mass)
-            alone[state] = mass[state] / mass[state].sum()
+            alone[state] = np.abs(mass[state]) / np.abs(mass[state]).sum()  # Rounding can leave either sign.
             parts[state] = np.zeros((group[-1] + 1, *self.values.shape))
             for own in np.unique(group[shares[state] > 0]):
                 cohorts = shares * (group == own), durations

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from npvcore._arrays import Floats, Ints, Mask
@@ -88,7 +89,8 @@ def read_groups(histories: Histories, name: str) -> tuple[Groups, list[Finding]]
     if blank.any():
         problem, advice = "is blank, and every patient needs a group", "Fill it in, or exclude them."
         raise cells.fault(column, blank, problem, advice, _NO_GROUPS, setting="model.cluster")
-    labels, of_patient = np.unique(codes[patients.position], return_inverse=True)
+    # In the order of their first patients, so that the order of the rows changes no resample.
+    of_patient, labels = pd.factorize(codes[patients.position])
     has_arm = np.zeros((len(labels), len(histories.arms)), dtype=bool)
     has_arm[of_patient, patients.arm] = True
     fewest = int(has_arm.sum(axis=0).min())
