@@ -14,7 +14,7 @@ import npvcore
 from benchmarks.cohorts import VALUATION
 from benchmarks.trials import THRESHOLD, Scenario
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._valuation.classic import NAMES
+from npvcore._models.records.classic_estimators import NAMES
 from npvcore._valuation.uncertainty import Estimate
 
 SIZES = (200, 1000)

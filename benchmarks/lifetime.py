@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 import npvcore
 from benchmarks.cohorts import UTILITIES
 from benchmarks.trials import THRESHOLD
-from npvcore._analysis.lifetime.general import NO_LIFE_TABLES
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats
+from npvcore._data.life_tables.files import NO_LIFE_TABLES
 from npvcore._settings.schema import Population
 from npvcore._valuation.uncertainty import Estimate
 

@@ -9,8 +9,8 @@ from unittest.mock import patch
 
 from streamlit.testing.v1 import AppTest
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import Review
-from npvcore._analysis.engine.analysis import Analysis
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._settings.schema import Valuation

@@ -25,15 +25,15 @@ import npvcore
 from benchmarks.cohorts import VALUATION, cohort
 from benchmarks.pages import slider_seconds
 from npvcore._analysis.checks.review import Review
-from npvcore._analysis.engine.study import Study
 from npvcore._analysis.projects.opening import DEMOS
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.study import Study
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File, FrameFile
-from npvcore._estimation.lifetime.fitting import Fitter
-from npvcore._estimation.lifetime.likelihood import Spells
-from npvcore._estimation.regression import EventModels
+from npvcore._estimation.parametric.fitting import Fitter
+from npvcore._estimation.parametric.likelihood import Spells
+from npvcore._estimation.regression.models import EventModels
 from npvcore._reporting.document import Document
 from npvcore._reporting.plotly_figure import figure
 from npvcore._settings.schema import FamilyName, Settings, Valuation

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import Review
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.engine.study import Study
 from npvcore._analysis.projects import project
 from npvcore._analysis.projects.opening import open_demo, open_path
 from npvcore._analysis.results import curves
 from npvcore._analysis.results.variants import KINDS, variants
+from npvcore._analysis.study import Study
 from npvcore._data.files.file import File, FrameFile
 from npvcore._decision.frontier import frontier
 from npvcore._errors import InputError, unknown_name

@@ -1,5 +1,8 @@
 """Array types, and the few array idioms that every layer uses."""
 
+from dataclasses import fields, replace
+from typing import Self
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -74,3 +77,28 @@ def weighted_quantiles(values: Floats, weights: Floats, levels: Floats) -> Float
     last = np.cumsum(counts) - 1
     places = np.column_stack([last - counts + 1, last]).ravel()
     return np.interp(levels * last[-1], places, np.repeat(values[order], 2))
+
+
+class Columns:
+    """Base of a dataclass whose arrays all have one entry a row."""
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def take(self, index: Ints | Mask) -> Self:
+        if index.dtype == bool:
+            index = np.flatnonzero(index)
+        arrays = {name: value[index] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **arrays)  # type: ignore[type-var]
+
+    @classmethod
+    def joined(cls, *parts: Self) -> Self:
+        names = [field.name for field in fields(cls)]  # type: ignore[arg-type]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+def interval_sums(lo: Ints, hi: Ints, item: Ints, values: Floats, ticks: int, items: int) -> Floats:
+    """For each step and item, the total of the values whose (lo, hi] covers it. Shape (ticks, items)."""
+    size = (ticks + 1) * items
+    change = sum_by((lo + 1) * items + item, values, size) - sum_by((hi + 1) * items + item, values, size)
+    return np.cumsum(change.reshape(-1, items)[:-1], axis=0)

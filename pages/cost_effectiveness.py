@@ -4,7 +4,7 @@ import streamlit as st
 
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.variants import variants
-from npvcore._dashboard.forms import decision_form, trust
+from npvcore._dashboard.forms.results import decision_form, trust
 from npvcore._dashboard.frame import bootstrap_panel, shell
 from npvcore._dashboard.widgets import controls, show
 from npvcore._reporting.exhibits import decision, sensitivity

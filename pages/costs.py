@@ -3,8 +3,8 @@
 import streamlit as st
 
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._dashboard.forms import adjustment_form
-from npvcore._dashboard.forms.budget_form import budget_form
+from npvcore._dashboard.forms.results import adjustment_form
+from npvcore._dashboard.forms.results.budget_form import budget_form
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, show, times
 from npvcore._reporting.exhibits import budget, costs

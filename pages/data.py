@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from npvcore._dashboard.forms import data_review, data_sources
+from npvcore._dashboard.forms.data import data_review, data_sources
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, show
 

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from npvcore._dashboard.forms import diagram_editor
+from npvcore._dashboard.forms.diagram import diagram_editor
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
-from npvcore._dashboard.forms import lessons
-from npvcore._dashboard.forms.sandbox import sandbox
+from npvcore._dashboard.forms.share import lessons
+from npvcore._dashboard.forms.share.sandbox import sandbox
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls
 

@@ -2,14 +2,14 @@
 
 import streamlit as st
 
-from npvcore._analysis.lifetime.back_test import BackTest, last_time, usual_cut
-from npvcore._analysis.lifetime.remarks import fixed_lengths
-from npvcore._dashboard.forms import trust
-from npvcore._dashboard.forms.lifetime_form import LifetimeForm
-from npvcore._dashboard.forms.population_form import PopulationForm
+from npvcore._analysis.results.back_test import BackTest, last_time, usual_cut
+from npvcore._dashboard.forms.lifetime.lifetime_form import LifetimeForm
+from npvcore._dashboard.forms.lifetime.population_form import PopulationForm
+from npvcore._dashboard.forms.results import trust
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, findings, show, times
 from npvcore._errors import InputError, findings_of
+from npvcore._models.extrapolation.remarks import fixed_lengths
 from npvcore._reporting.exhibits import fitted_curves, lifetime
 from npvcore._words import duration
 

@@ -4,9 +4,9 @@ import streamlit as st
 
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.results.variants import variants
-from npvcore._dashboard.forms import trust
-from npvcore._dashboard.forms.adjustment_form import AdjustmentForm
-from npvcore._dashboard.forms.model_form import ModelForm
+from npvcore._dashboard.forms.results import trust
+from npvcore._dashboard.forms.results.adjustment_form import AdjustmentForm
+from npvcore._dashboard.forms.results.model_form import ModelForm
 from npvcore._dashboard.frame import bootstrap_panel, shell
 from npvcore._dashboard.widgets import controls, findings, show
 from npvcore._reporting.exhibits import balance, models, sensitivity

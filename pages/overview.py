@@ -3,7 +3,7 @@
 import streamlit as st
 
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._dashboard.forms import trust
+from npvcore._dashboard.forms.results import trust
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import show
 from npvcore._reporting.exhibits import costs, decision, probabilities

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from npvcore._dashboard.forms.price_form import PriceForm, measured_choice
+from npvcore._dashboard.forms.prices.price_form import PriceForm, measured_choice
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, findings, show
 from npvcore._reporting.exhibits import prices

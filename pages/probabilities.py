@@ -3,7 +3,7 @@
 import streamlit as st
 
 from npvcore._analysis.results.curves import start_at
-from npvcore._dashboard.forms import adjustment_form
+from npvcore._dashboard.forms.results import adjustment_form
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, findings, show, times
 from npvcore._reporting.exhibits import probabilities

@@ -2,7 +2,8 @@
 
 import streamlit as st
 
-from npvcore._dashboard.forms import data_sources, takeaways
+from npvcore._dashboard.forms.data import data_sources
+from npvcore._dashboard.forms.share import takeaways
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import npvcore
-from npvcore._analysis.engine.study import Study
+from npvcore._analysis.study import Study
 from npvcore._data.files.file import FrameFile
 from npvcore._errors import findings_of
 from npvcore._settings.parsing import parse, with_changes

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from npvcore._arrays import Floats
-from npvcore._data.histories.diagram import Diagram, arrow_label
+from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._errors import InputError, unknown_name
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import ArmPrices, Parameter, ParameterKind, Valuation

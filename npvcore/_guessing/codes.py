@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 import pyarrow.compute as pc
 
-from npvcore._analysis.engine.study import Study
+from npvcore._analysis.study import Study
+from npvcore._core.states import names_death
 from npvcore._data.files.placeholders import as_blank, as_written, placeholder
-from npvcore._data.layouts.states import names_death
 from npvcore._data.layouts.statuses import Level, Statuses
 from npvcore._data.layouts.vocabulary import legend_in
 from npvcore._errors import InputError

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from npvcore._core.states import names_death
 from npvcore._data.layouts.codings import competing_causes
-from npvcore._data.layouts.states import names_death
 from npvcore._data.layouts.synonyms import named_as
 from npvcore._errors import listing
 from npvcore._findings import Path, Remedy

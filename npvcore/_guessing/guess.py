@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from npvcore._analysis.engine.study import Study
+from npvcore._analysis.study import Study
 from npvcore._errors import InputError, findings_of
 from npvcore._findings import Finding, Path, Remedy
 from npvcore._guessing import sheets

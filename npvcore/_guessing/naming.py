@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 
-from npvcore._data.layouts.states import names_death
+from npvcore._core.states import names_death
 from npvcore._guessing.pairing import Candidate
 
 _STATES = (

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from npvcore._analysis.engine.cohort import Cohort
-from npvcore._analysis.engine.study import Study
+from npvcore._analysis.study import Study
 from npvcore._data.files.file import File
 from npvcore._data.files.table import Table
 from npvcore._errors import InputError
 from npvcore._findings import Finding
 from npvcore._guessing.guess import Guess
 from npvcore._guessing.outcomes import outcomes
+from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import as_dict, changed, parse
 from npvcore._settings.schema import Settings
 

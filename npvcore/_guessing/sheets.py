@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pyarrow.compute as pc
 
-from npvcore._analysis.engine.study import Study
+from npvcore._analysis.study import Study
 from npvcore._data.files.cells import Cells
 from npvcore._data.files.file import File
 from npvcore._data.files.table import Table

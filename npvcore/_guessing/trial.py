@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from npvcore._analysis.engine.cohort import Cohort
-from npvcore._analysis.engine.study import Study
+from npvcore._analysis.study import Study
 from npvcore._errors import InputError, counted, findings_of
 from npvcore._findings import Finding, Remedy
 from npvcore._guessing.plan import Plan
+from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import remedied
 from npvcore._settings.schema import Settings
 from npvcore._valuation.discounting import UNDISCOUNTED

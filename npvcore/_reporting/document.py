@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from itertools import product
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import Review
-from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.results.variants import KINDS, variants

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.description import move_counts
 from npvcore._arrays import Floats
-from npvcore._data.histories.diagram import Diagram
+from npvcore._core.diagram import Diagram
 from npvcore._reporting.style import state_colours
 
 WIDTH, HEIGHT = 900, 340

@@ -1,6 +1,6 @@
 """The report formats, by file ending. Each writer is imported when it is needed, as some are slow to load."""
 
-from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.analysis import Analysis
 from npvcore._errors import InputError, listing
 from npvcore._reporting.brief.brief import Brief
 from npvcore._reporting.document import Document

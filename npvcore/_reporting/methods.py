@@ -1,11 +1,11 @@
 """A methods paragraph and a list of assumptions, written from the settings that were used."""
 
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.lifetime.remarks import fixed_lengths
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import DRAWS, Appraisal
 from npvcore._decision import parameters
 from npvcore._errors import counted, listing
-from npvcore._estimation.dropout import STEPS
+from npvcore._estimation.weights.dropout import STEPS
+from npvcore._models.extrapolation.remarks import fixed_lengths
 from npvcore._reporting.exhibits import fitted_curves
 from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.table import Column, Table

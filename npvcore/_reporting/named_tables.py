@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.lifetime.back_test import BackTest
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results import curves
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.back_test import BackTest
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.results.variants import Kind, variants
 from npvcore._arrays import Floats
+from npvcore._core.flows import Start
 from npvcore._errors import InputError, unknown_name
-from npvcore._estimation.flows import Start
 from npvcore._reporting.exhibits import (
     balance,
     budget,

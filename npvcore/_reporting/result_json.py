@@ -7,12 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import Review
 from npvcore._analysis.checks.verdict import Verdict
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.lifetime.arrow_curves import Group
-from npvcore._analysis.lifetime.lifetime import Lifetime
-from npvcore._analysis.lifetime.parameters import Reported
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.budget import Impact
 from npvcore._analysis.results.curves import curve
@@ -20,8 +17,11 @@ from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.results.variants import KINDS, Variant, variants
 from npvcore._decision.frontier import Standing
 from npvcore._errors import InputError
+from npvcore._models.extrapolation.arrow_curves import Group
+from npvcore._models.extrapolation.lifetime import Lifetime
+from npvcore._models.extrapolation.parameters import Reported
+from npvcore._models.records.classic_estimators import NAMES
 from npvcore._settings.schema import FAMILIES, FamilyName
-from npvcore._valuation.classic import NAMES
 from npvcore._valuation.prices import streams_of
 from npvcore._valuation.uncertainty import Estimate
 

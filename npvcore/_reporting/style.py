@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import cycle, islice
 
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._data.histories.diagram import Diagram
+from npvcore._analysis.analysis import Analysis
+from npvcore._core.diagram import Diagram
 from npvcore._reporting.chart import Axis, Rule
 from npvcore._settings.schema import UNITS_PER_YEAR
 from npvcore._words import currency_prefix, money

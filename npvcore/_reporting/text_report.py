@@ -3,8 +3,8 @@
 import textwrap
 import unicodedata
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import KINDS, UNCHECKABLE, Review
-from npvcore._analysis.engine.analysis import Analysis
 from npvcore._reporting.document import main_tables
 from npvcore._reporting.exhibits.checks import STATUS, doubts_in_words
 from npvcore._reporting.methods import methods_paragraph

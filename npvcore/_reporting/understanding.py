@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from npvcore._analysis.engine.cohort import Cohort
 from npvcore._analysis.results import description
+from npvcore._core.states import is_death_alone
 from npvcore._data.files.table import header_key
 from npvcore._data.layouts.selection import ROW_NUMBERS
-from npvcore._data.layouts.states import is_death_alone
 from npvcore._errors import counted, listing
+from npvcore._models.records.cohort import Cohort
 from npvcore._settings.schema import Settings
 from npvcore._words import duration, money
 

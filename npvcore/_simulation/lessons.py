@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.engine.cohort import Cohort
-from npvcore._analysis.engine.study import Study
-from npvcore._analysis.lifetime.general import NO_LIFE_TABLES
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.study import Study
 from npvcore._arrays import Floats, Mask
 from npvcore._data.files.file import FrameFile
 from npvcore._data.histories.histories import Histories
+from npvcore._data.life_tables.files import NO_LIFE_TABLES
 from npvcore._data.life_tables.people import People
-from npvcore._estimation.censoring import CensoringModel, complete_patients_weights
-from npvcore._estimation.lifetime.general_population import Expected
+from npvcore._estimation.weights.censoring import CensoringModel, complete_patients_weights
+from npvcore._models.projection.expected_survival import Expected
+from npvcore._models.records.classic_estimators import StayCosts
+from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import changed, parse
 from npvcore._settings.schema import Valuation
 from npvcore._simulation.cohort import simulate
 from npvcore._simulation.exact import exact_values
 from npvcore._simulation.faults import confounded, deaths_from, two_phase_years, two_phases
 from npvcore._simulation.process import Process
-from npvcore._valuation.classic import StayCosts
 from npvcore._valuation.discounting import NO_DISCOUNT
 from npvcore._valuation.prices import Prices
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from npvcore._arrays import Floats
-from npvcore._data.histories.diagram import Diagram
+from npvcore._core.diagram import Diagram
 from npvcore._errors import InputError
 from npvcore._settings.parsing import parse
 from npvcore._valuation.prices import Prices

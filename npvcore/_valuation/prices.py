@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._arrays import Floats, Mask
-from npvcore._data.histories.diagram import Diagram, arrow_label
-from npvcore._data.histories.tallies import Shape
+from npvcore._core.diagram import Diagram, arrow_label
+from npvcore._core.windows import Shape
 from npvcore._errors import InputError, listing, unknown_name
 from npvcore._settings.schema import ArmPrices, Line, Valuation
 from npvcore._valuation.quantities import Basis

@@ -8,11 +8,11 @@ and one covariance matrix, or one set of bootstrap replicates, serves every resu
 import numpy as np
 
 from npvcore._arrays import Floats, Ints
-from npvcore._data.clock import count_through
-from npvcore._data.histories.diagram import Diagram
-from npvcore._data.histories.tallies import Shape
+from npvcore._core.clock import count_through
+from npvcore._core.diagram import Diagram
+from npvcore._core.flows import Flows, Payments
+from npvcore._core.windows import Shape
 from npvcore._estimation.compiled import brief_kernel, kernel
-from npvcore._estimation.flows import Flows, Payments
 from npvcore._valuation.discounting import NO_DISCOUNT, Discount, Rates
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from npvcore._data.histories.diagram import Diagram
-from npvcore._data.histories.tallies import Shape
+from npvcore._core.diagram import Diagram
+from npvcore._core.windows import Shape
 from npvcore._errors import InputError, unknown_name
 from npvcore._settings.schema import UNITS_PER_YEAR, Line
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from npvcore._arrays import Floats, Mask, divide
-from npvcore._valuation.spread import Moments, Spread
+from npvcore._valuation.covariance import Moments, Spread
 
 Z = NormalDist().inv_cdf(0.975)
 _MOST_ROWS = 250

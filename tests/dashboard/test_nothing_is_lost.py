@@ -5,12 +5,12 @@ from helpers import trial, write_life_table
 from test_typed_times import at, labelled
 from test_workspace import npvs, opened, upload
 
-from npvcore._analysis.engine.cohort import EXTRAPOLATE
 from npvcore._analysis.projects import project
 from npvcore._analysis.projects.opening import DEMOS
 from npvcore._dashboard.state.sketch import TEMPLATES, Sketch
 from npvcore._dashboard.state.workspace import Refused, Workspace
 from npvcore._data.files.file import File
+from npvcore._models.records.cohort import EXTRAPOLATE
 from npvcore._settings.parsing import changed
 
 TYPED = {

@@ -11,7 +11,7 @@ import trial_files as files
 from helpers import assert_same, mentions, moves, table
 
 import npvcore
-from npvcore._analysis.engine.study import Study
+from npvcore._analysis.study import Study
 from npvcore._cli import main
 from npvcore._data.files.file import File, FrameFile
 from npvcore._guessing.guess import Guess

@@ -9,7 +9,7 @@ import pytest
 from helpers import PRICES, assert_same, process, result, table, tied
 
 import npvcore
-from npvcore._analysis.engine.study import Study
+from npvcore._analysis.study import Study
 from npvcore._data.files.file import File, FrameFile
 from npvcore._data.layouts.templates import TEMPLATES
 from npvcore._guessing.guess import Guess

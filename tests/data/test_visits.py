@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from helpers import assert_same, mentions, refusal, result, table
 
-from npvcore._analysis.engine.study import Study
+from npvcore._analysis.study import Study
 from npvcore._data.files.file import File
 from npvcore._data.layouts.templates import TEMPLATES
 from npvcore._guessing.guess import Guess

@@ -7,7 +7,7 @@ from helpers import analyse, assert_same, mentions, result, table, tied, trial
 from scipy.optimize import nnls
 
 import npvcore
-from npvcore._estimation.accrual import _least_squares
+from npvcore._estimation.costs.accrual import _least_squares
 
 ROUTES = [{}, {"method": "regression", "intervals": [0.5, 1, 2, 3]}]
 

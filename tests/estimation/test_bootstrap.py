@@ -3,7 +3,7 @@ import pytest
 from helpers import UTILITIES, analyse, internal, mentions, result, trial
 
 import npvcore
-from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.analysis import Analysis
 from npvcore._estimation.bootstrap import bootstrap
 from npvcore._settings.parsing import changed
 

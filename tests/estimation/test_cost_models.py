@@ -7,7 +7,7 @@ from helpers import analyse, assert_same, mentions, process, refusal, result, ta
 from scipy.optimize import root
 
 import npvcore
-from npvcore._estimation.estimating_equation import Equation
+from npvcore._estimation.costs.estimating_equation import Equation
 
 REGRESSION = {"method": "regression"}
 
@@ -165,7 +165,7 @@ def test_representatives_are_within_half_a_percent_of_the_exact_average(monkeypa
     stays["sojourn_cost"] *= np.exp(0.4 * stays.b)
     model = REGRESSION | {"covariates": ["x", "a", "b", "c"]}
     approximate = result(stays, model=model)
-    monkeypatch.setattr("npvcore._analysis.routes.regression.MOST_PROFILES", 10**6)
+    monkeypatch.setattr("npvcore._models.records.routes.regression.MOST_PROFILES", 10**6)
     exact = result(stays, model=model)
     assert mentions(approximate["notes"], "representatives")
     assert not mentions(exact["notes"], "representatives")
@@ -205,9 +205,9 @@ def test_a_slider_fits_no_cox_model_and_reads_no_file(monkeypatch):
     results = analyse(trial(), model=REGRESSION | {"covariates": ["x"]})
     expected = result(trial(), horizon=3, discount_rate=0.05, model=REGRESSION | {"covariates": ["x"]})
     for name in (
-        "_estimation.intensities.fit_cox",
-        "_analysis.engine.study.read_table",
-        "_analysis.engine.study.load",
+        "_estimation.cox.intensities.fit_cox",
+        "_analysis.study.read_table",
+        "_analysis.study.load",
     ):
         monkeypatch.setattr(f"npvcore.{name}", lambda *_: pytest.fail("work was repeated"))
     assert_same(results.revised(horizon=3, discount_rate=0.05).to_dict(), expected)

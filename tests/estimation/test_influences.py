@@ -6,12 +6,12 @@ import pytest
 from helpers import analyse, process, tied, trial
 
 import npvcore
-from npvcore._analysis.routes import regression
-from npvcore._analysis.routes.choice import route_at
-from npvcore._estimation.flows import Start
+from npvcore._core.flows import Start
+from npvcore._models.records.routes import regression
+from npvcore._models.records.routes.choice import route_at
+from npvcore._valuation.covariance import independent
 from npvcore._valuation.discounting import Discount, Rates
 from npvcore._valuation.quantities import quantities
-from npvcore._valuation.spread import independent
 
 HORIZON, RATES, TIMES = (
     3.1,

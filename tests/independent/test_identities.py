@@ -152,5 +152,5 @@ def test_a_cost_interval_is_students_on_the_log_scale_with_more_room_for_the_tai
 
 def test_lins_estimator_is_the_same_in_batches(monkeypatch):
     whole = result(trial(), **PRICES)["arms"]["New"]["estimators"]
-    monkeypatch.setattr("npvcore._valuation.classic._BATCH", 37)
+    monkeypatch.setattr("npvcore._models.records.classic_estimators._BATCH", 37)
     assert_same(result(trial(), **PRICES)["arms"]["New"]["estimators"], whole)

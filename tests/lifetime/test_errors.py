@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from helpers import PRICES, analyse, flat, trial
 
-from npvcore._valuation.spread import independent
+from npvcore._valuation.covariance import independent
 
 POPULATION = {"life_table": "us-2014", "age": 65, "sex": 0.5}
 WEIBULL = {"family": "weibull", "start": 2.5}

@@ -7,8 +7,8 @@ import pytest
 from helpers import analyse, lives, mentions, refusal, remedied, result, trial, write_life_table
 from scipy import optimize, stats
 
-from npvcore._analysis.lifetime.parameters import Reported
-from npvcore._estimation.lifetime import gamma_tails, likelihood
+from npvcore._estimation.parametric import gamma_tails, likelihood
+from npvcore._models.extrapolation.parameters import Reported
 from npvcore._settings.schema import FAMILIES
 
 RANDOM = np.random.default_rng(3)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import PRICES, analyse, lives, remedied, result, trial
 
-from npvcore._analysis.lifetime.back_test import BackTest
+from npvcore._analysis.results.back_test import BackTest
 
 LEVEL = {"family": "exponential"}
 

@@ -11,8 +11,8 @@ import xlsxwriter
 from helpers import analyse, assert_same, lives, mentions, refusal, remedied, result
 
 import npvcore
-from npvcore._analysis.lifetime.general import LifeTables
 from npvcore._data.files.file import File
+from npvcore._data.life_tables.files import LifeTables
 from npvcore._errors import findings_of
 from npvcore._settings.schema import Population
 

@@ -13,7 +13,7 @@ from pptx import Presentation
 from python_calamine import CalamineWorkbook
 
 import npvcore
-from npvcore._estimation.flows import Start
+from npvcore._core.flows import Start
 from npvcore._reporting.document import Document
 from npvcore._reporting.exhibits import data, probabilities
 from npvcore._reporting.exhibits.costs import streams_chart

@@ -7,7 +7,7 @@ from helpers import UTILITIES, analyse, assert_same, mentions, refusal, remedied
 
 import npvcore
 from npvcore._analysis.projects.opening import open_demo
-from npvcore._dashboard.forms.price_rows import CHANGE, ONCE, UTILITY, Row, rows_of, valuation_of
+from npvcore._dashboard.forms.prices.price_rows import CHANGE, ONCE, UTILITY, Row, rows_of, valuation_of
 from npvcore._settings.editing import rename_state
 from npvcore._settings.parsing import changed
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.verdict import LEVEL, Verdict, is_significant, ratio, weighed
-from npvcore._analysis.engine.analysis import Analysis
 from npvcore._arrays import Floats, Mask
 from npvcore._data.histories.totals import EVENLY, ON_ENTRY, ON_LEAVING, Totals, group_name
-from npvcore._estimation.accrual import AccrualFit
-from npvcore._estimation.weighting import Weighting
+from npvcore._estimation.costs.accrual import AccrualFit
+from npvcore._estimation.weights.weighting import Weighting
 from npvcore._findings import Remedy
 
 _ASSUMED = {"even": EVENLY, "start": ON_ENTRY, "end": ON_LEAVING}

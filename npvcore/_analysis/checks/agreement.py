@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.verdict import (
     Verdict,
     changes_in_words,
@@ -18,7 +19,6 @@ from npvcore._analysis.checks.verdict import (
     ratio,
     with_remedy,
 )
-from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats, Mask
 from npvcore._errors import InputError

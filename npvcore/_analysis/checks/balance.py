@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.baseline import baseline, filling
 from npvcore._analysis.checks.verdict import Verdict, contrasts, is_significant, ratio, weighed
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.engine.balance import MOST_DIFFERENCE, Balance, Trait, observed_means, traits_of
 from npvcore._arrays import Floats
 from npvcore._errors import listing
-from npvcore._estimation.starting_mix import StartingMixModel
+from npvcore._estimation.multistate.starting_mix import StartingMixModel
 from npvcore._findings import Remedy
-from npvcore._valuation.spread import Influences, covariances_between_arms
+from npvcore._models.records.balance import MOST_DIFFERENCE, Balance, Trait, observed_means, traits_of
+from npvcore._valuation.covariance import Influences, covariances_between_arms
 
 _START = ""
 """In place of a covariate's name, for the starting state."""

@@ -4,12 +4,12 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.analysis import Analysis
 from npvcore._data.files.table import header_key
 from npvcore._data.histories.covariates import Design
 from npvcore._data.layouts.vocabulary import is_age
 from npvcore._errors import InputError
-from npvcore._estimation.regression import covariates_of
+from npvcore._estimation.regression.models import covariates_of
 from npvcore._findings import Path
 
 _SEX = re.compile(r"(pt|patient|is)?(sex|gender|female|male|sexe|sexo|geschlecht)(cd|n|code)?")

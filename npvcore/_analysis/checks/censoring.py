@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.baseline import baseline, filling
 from npvcore._analysis.checks.verdict import Verdict, is_significant, outcome_influences, ratio, weighed
-from npvcore._analysis.engine.analysis import Analysis
 from npvcore._arrays import Floats
-from npvcore._data.clock import count_before, count_through
+from npvcore._core.clock import count_before, count_through
 from npvcore._data.histories.covariates import Design
 from npvcore._errors import listing
-from npvcore._estimation.censoring import KaplanMeierCensoring, censoring_sets
-from npvcore._estimation.cox_influence import null_scores
+from npvcore._estimation.cox.influence import null_scores
+from npvcore._estimation.weights.censoring import KaplanMeierCensoring, censoring_sets
 from npvcore._findings import Remedy
 
 _UNMEASURED = "Dropout for reasons that were not recorded cannot be checked."

@@ -4,13 +4,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.verdict import Verdict, other_best, outcomes_of
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.lifetime.alternatives import by_family, survival
-from npvcore._analysis.lifetime.general import General, with_built_in_table
+from npvcore._analysis.results.alternatives import by_family, survival
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._errors import InputError, listing
 from npvcore._findings import Remedy
+from npvcore._models.extrapolation.matching import General, with_built_in_table
 from npvcore._settings.parsing import remedied
 from npvcore._words import duration, family_label, rounded
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.verdict import Verdict, is_significant, ratio, weighed, with_remedy
-from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.results.cox_diagnostics import Coefficient
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._arrays import Floats
-from npvcore._data.histories.diagram import arrow_label
+from npvcore._core.diagram import arrow_label
 from npvcore._errors import listing
-from npvcore._estimation.intensities import Term
+from npvcore._estimation.cox.intensities import Term
 from npvcore._findings import Path, Remedy
 
 _LEAST_DRIFT = 0.1

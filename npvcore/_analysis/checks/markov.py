@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.verdict import Verdict, is_significant, ratio, weighed
-from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.results.cox_diagnostics import Coefficient, CoxDiagnostics
-from npvcore._analysis.routes.regression import fitted_events
+from npvcore._core.flows import Start
 from npvcore._data.histories.cutting import in_state_at
 from npvcore._errors import listing
-from npvcore._estimation.flows import Start
 from npvcore._findings import Remedy
+from npvcore._models.records.routes.regression import fitted_events
 
 LANDMARK = Remedy.setting("Use only those who were in that state then", "model.landmark", True)
 

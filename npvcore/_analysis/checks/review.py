@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks import (
     accrual,
     agreement,
@@ -15,7 +16,6 @@ from npvcore._analysis.checks import (
     support,
 )
 from npvcore._analysis.checks.verdict import Verdict
-from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._decision.summary import Summary, at_threshold
 from npvcore._errors import InputError, findings_of

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.verdict import Verdict
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.engine.cohort import FEW_PATIENTS
-from npvcore._analysis.routes.choice import route_at
-from npvcore._analysis.routes.landmark import LandmarkRoute
-from npvcore._analysis.routes.nonparametric import NonparametricRoute
 from npvcore._arrays import Floats, running_total
-from npvcore._data.clock import count_before, count_through
+from npvcore._core.clock import count_before, count_through
 from npvcore._errors import counted
-from npvcore._estimation.aalen_johansen import Fit
+from npvcore._estimation.multistate.aalen_johansen import Fit
 from npvcore._findings import Remedy
+from npvcore._models.records.cohort import FEW_PATIENTS
+from npvcore._models.records.routes.choice import route_at
+from npvcore._models.records.routes.landmark import LandmarkRoute
+from npvcore._models.records.routes.nonparametric import NonparametricRoute
 from npvcore._words import duration
 
 _LARGEST_SHARE = 0.1

@@ -7,13 +7,13 @@ from typing import Literal
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.engine.cohort import Cohort
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats, Mask
 from npvcore._decision.joint import Joint
 from npvcore._errors import InputError, findings_of
 from npvcore._findings import Remedy
+from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import remedied
 from npvcore._words import money, rounded
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from npvcore._analysis.engine.study import Study
 from npvcore._analysis.projects.project import base_name, named_life_tables, unpack
+from npvcore._analysis.study import Study
 from npvcore._data.files.file import File
 from npvcore._errors import InputError, unknown_name
 from npvcore._settings.schema import Settings

@@ -8,7 +8,7 @@ import zlib
 from dataclasses import dataclass, field
 from pathlib import PureWindowsPath
 
-from npvcore._analysis.engine.study import Study
+from npvcore._analysis.study import Study
 from npvcore._data.files.file import File, open_archive
 from npvcore._data.life_tables.table import built_in_name
 from npvcore._errors import InputError

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.routes.whole import Whole
+from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Floats
 from npvcore._decision import parameters
 from npvcore._decision.frontier import Standing, frontier
 from npvcore._decision.joint import Joint
 from npvcore._decision.summary import Summary, featured_pair, headline_pair, summarise
 from npvcore._errors import InputError
+from npvcore._models.from_records.routes import Whole
 from npvcore._settings.schema import Parameter, Valuation
 from npvcore._valuation.uncertainty import Estimate, Sampled
 from npvcore._words import duration

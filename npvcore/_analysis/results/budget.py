@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.routes.route import Route
+from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Floats
+from npvcore._models.records.routes.route import Route
+from npvcore._valuation.covariance import Spread, of_all_arms
 from npvcore._valuation.discounting import UNDISCOUNTED
-from npvcore._valuation.spread import Spread, of_all_arms
 from npvcore._valuation.uncertainty import Estimate, Sampled
 
 

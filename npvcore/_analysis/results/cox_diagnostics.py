@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._arrays import Floats, Ints
-from npvcore._data.histories.diagram import arrow_label
-from npvcore._estimation.cox import Drift, RiskSets, fit_cox, local_effects
-from npvcore._estimation.cox_influence import CoxInfluence
-from npvcore._estimation.intensities import Term
-from npvcore._estimation.regression import EventModels
-from npvcore._estimation.weighting import Weighting
+from npvcore._core.diagram import arrow_label
+from npvcore._estimation.cox.fit import Drift, RiskSets, fit_cox, local_effects
+from npvcore._estimation.cox.influence import CoxInfluence
+from npvcore._estimation.cox.intensities import Term
+from npvcore._estimation.regression.models import EventModels
+from npvcore._estimation.weights.weighting import Weighting
 
 _EVENTS_A_POINT = 25
 _MOST_POINTS = 8

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.engine.balance import Precision
+from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Floats, Mask
-from npvcore._data.clock import count_before, tolerance
+from npvcore._core.clock import count_before, tolerance
+from npvcore._core.flows import Start
 from npvcore._errors import InputError
-from npvcore._estimation.flows import Start
+from npvcore._models.records.balance import Precision
+from npvcore._valuation.covariance import Spread
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
-from npvcore._valuation.spread import Spread
 from npvcore._valuation.uncertainty import Estimate, Sampled, student
 from npvcore._words import duration
 

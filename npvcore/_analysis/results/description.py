@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._analysis.engine.cohort import Cohort
 from npvcore._arrays import Floats, Ints
-from npvcore._data.clock import count_through
+from npvcore._core.clock import count_through
 from npvcore._data.histories.histories import Histories
+from npvcore._models.records.cohort import Cohort
 from npvcore._valuation.uncertainty import Estimate
 
 

@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.cox_diagnostics import Coefficient, CoxDiagnostics
-from npvcore._analysis.routes.choice import route_at
 from npvcore._arrays import Floats, sum_by
-from npvcore._data.clock import count_through
-from npvcore._estimation.censoring import complete_patients_weights
-from npvcore._estimation.cost_fit import CostFit
-from npvcore._estimation.cost_model import CostModel
+from npvcore._core.clock import count_through
+from npvcore._estimation.costs.fit import CostFit
+from npvcore._estimation.costs.model import CostModel
+from npvcore._estimation.weights.censoring import complete_patients_weights
 from npvcore._findings import Finding
+from npvcore._models.records.routes.choice import route_at
 
 
 @dataclass(frozen=True)

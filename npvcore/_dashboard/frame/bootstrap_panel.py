@@ -4,7 +4,7 @@ import time
 
 import streamlit as st
 
-from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.variants import KINDS, variants
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import streamlit as st
 
-from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.analysis import Analysis
 from npvcore._dashboard.frame import bootstrap_panel, safekeeping
 from npvcore._dashboard.frame.sidebar import sidebar
 from npvcore._dashboard.state import session

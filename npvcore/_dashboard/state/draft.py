@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from npvcore._analysis.engine.cohort import Cohort
-from npvcore._analysis.engine.study import Study
 from npvcore._analysis.projects.project import with_file_names
+from npvcore._analysis.study import Study
 from npvcore._dashboard.state.choices import (
     FOR_ANY_DATA,
     STARTING,
@@ -24,6 +23,7 @@ from npvcore._guessing.outcomes import outcomes
 from npvcore._guessing.proposal import completed
 from npvcore._guessing.sheets import guess_bills, guess_scores, with_guessed
 from npvcore._guessing.trial import with_ways_out
+from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import as_dict, parse, remedied
 from npvcore._settings.schema import Settings
 

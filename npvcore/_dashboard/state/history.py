@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from npvcore._analysis.engine.study import Study
 from npvcore._analysis.projects.project import Project
+from npvcore._analysis.study import Study
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.shelf import Shelf
 from npvcore._dashboard.state.sketch import Sketch

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from npvcore._data.histories.diagram import Diagram
+from npvcore._core.diagram import Diagram
 from npvcore._errors import InputError
 from npvcore._reporting.drawing import Point, positions
 

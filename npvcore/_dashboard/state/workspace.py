@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.engine.cohort import EXTRAPOLATE
-from npvcore._analysis.engine.study import Study
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.projects import project
 from npvcore._analysis.projects.opening import open_demo
+from npvcore._analysis.study import Study
+from npvcore._core.diagram import Diagram, complete
 from npvcore._dashboard.state import choices
 from npvcore._dashboard.state.choices import HORIZON, STARTING, Choices
 from npvcore._dashboard.state.draft import Draft
@@ -17,9 +17,9 @@ from npvcore._dashboard.state.history import History, Work
 from npvcore._dashboard.state.shelf import Part, Shelf, switching_off
 from npvcore._dashboard.state.sketch import Sketch
 from npvcore._data.files.file import File
-from npvcore._data.histories.diagram import Diagram, complete
 from npvcore._errors import InputError, findings_of
 from npvcore._findings import Finding, Remedy
+from npvcore._models.records.cohort import EXTRAPOLATE
 from npvcore._settings.editing import rename_state, restrict
 from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.schema import Settings

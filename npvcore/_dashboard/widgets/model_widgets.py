@@ -6,10 +6,10 @@ from typing import Any
 
 import streamlit as st
 
-from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.analysis import Analysis
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls
-from npvcore._estimation.regression import covariates_of
+from npvcore._estimation.regression.models import covariates_of
 from npvcore._settings.parsing import changed
 from npvcore._settings.schema import Settings
 

@@ -11,13 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from npvcore._arrays import Floats, Ints, Mask, starts_run
-from npvcore._data.clock import tolerance
+from npvcore._core.clock import tolerance
+from npvcore._core.diagram import Diagram, arrow_label
+from npvcore._core.states import look_alike, names_death
 from npvcore._data.files.cells import Coded
-from npvcore._data.histories.diagram import Diagram, arrow_label
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.selection import repeated_rows
 from npvcore._data.layouts.source import Source
-from npvcore._data.layouts.states import look_alike, names_death
 from npvcore._errors import InputError, listing, refusal
 from npvcore._findings import Finding, Path, Remedy
 

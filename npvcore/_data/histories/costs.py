@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, ends_run, expand, starts_run
-from npvcore._data.clock import tolerance
+from npvcore._core.clock import tolerance
 from npvcore._data.histories.blanks import fill_blanks
 from npvcore._data.histories.histories import Accruals, InitialCosts, Lumps, Patients, Stays
 from npvcore._data.layouts.account import LeftOut

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from npvcore._arrays import Ints, Mask, expand
-from npvcore._data.clock import count_through
+from npvcore._core.clock import count_through
 from npvcore._data.histories.histories import Histories
 
 

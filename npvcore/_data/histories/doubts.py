@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from npvcore._arrays import Mask, ends_run
-from npvcore._data.histories.diagram import Diagram
+from npvcore._core.diagram import Diagram
+from npvcore._core.states import names_death
 from npvcore._data.histories.money_doubts import about_money
 from npvcore._data.histories.time_doubts import about_other_tables, about_times
 from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
 from npvcore._data.layouts.source import Source
-from npvcore._data.layouts.states import names_death
 from npvcore._data.layouts.statuses import Statuses
 from npvcore._data.layouts.vocabulary import read_name
 from npvcore._errors import InputError, counted

@@ -12,11 +12,10 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from npvcore._arrays import Floats, Ints, Mask, ends_run, starts_run
-from npvcore._data.clock import count_before, tolerance
+from npvcore._arrays import Columns, Floats, Ints, Mask, ends_run, starts_run
+from npvcore._core.clock import count_before, tolerance
+from npvcore._core.diagram import Diagram
 from npvcore._data.files.cells import Cells
-from npvcore._data.histories.diagram import Diagram
-from npvcore._data.layouts.rows import Columns
 
 
 @dataclass(frozen=True)

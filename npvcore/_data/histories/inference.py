@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from npvcore._arrays import Mask, sum_by
-from npvcore._data.clock import tolerance
-from npvcore._data.histories.diagram import Diagram, complete
+from npvcore._core.clock import tolerance
+from npvcore._core.diagram import Diagram, complete
+from npvcore._core.states import names_death
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
-from npvcore._data.layouts.states import names_death
 from npvcore._errors import counted
 from npvcore._findings import Finding, Kind, Remedy
 

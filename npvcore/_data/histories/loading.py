@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from npvcore._arrays import Floats, Ints, ends_run, starts_run
-from npvcore._data.clock import index_times
+from npvcore._core.clock import index_times
+from npvcore._core.diagram import Diagram
 from npvcore._data.files.table import Table
 from npvcore._data.histories import checks, doubts, scoring, window
 from npvcore._data.histories.costs import NO_CATEGORY, CostPlacer, Ordered
-from npvcore._data.histories.diagram import Diagram
 from npvcore._data.histories.histories import (
     Accruals,
     Histories,

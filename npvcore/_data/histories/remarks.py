@@ -8,17 +8,17 @@ import numpy as np
 import pyarrow as pa
 
 from npvcore._arrays import ends_run, starts_run
-from npvcore._data.clock import tolerance
+from npvcore._core.clock import tolerance
+from npvcore._core.diagram import Diagram
+from npvcore._core.states import look_alike, names_death
 from npvcore._data.files.numbers import currencies
 from npvcore._data.histories.checks import misspellings, respelling
 from npvcore._data.histories.costs import Ordered
-from npvcore._data.histories.diagram import Diagram
 from npvcore._data.histories.histories import Histories
 from npvcore._data.layouts.account import Account
 from npvcore._data.layouts.roles import LEDGER
 from npvcore._data.layouts.rows import RawBills
 from npvcore._data.layouts.source import COST_ROLES, Source
-from npvcore._data.layouts.states import look_alike, names_death
 from npvcore._data.layouts.synonyms import guess_columns, named_as
 from npvcore._errors import InputError, counted, listing
 from npvcore._findings import Finding, Path, Remedy

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from npvcore._arrays import Mask, ends_run, starts_run
-from npvcore._data.clock import count_before, count_through, tolerance
+from npvcore._core.clock import count_before, count_through, tolerance
+from npvcore._core.diagram import Diagram
 from npvcore._data.files.cells import Cells
-from npvcore._data.histories.diagram import Diagram
 from npvcore._data.histories.histories import Histories, Scores
 from npvcore._data.layouts.bills import EXCLUDED, UNKNOWN
 from npvcore._data.layouts.rows import RawScores, RawStays

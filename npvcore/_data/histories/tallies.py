@@ -4,26 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, divide, expand, starts_run
-from npvcore._data.clock import count_before, count_through, index_times, tolerance
+from npvcore._arrays import Columns, Floats, Ints, divide, expand, starts_run
+from npvcore._core.clock import count_before, count_through, index_times, tolerance
+from npvcore._core.windows import Shape
 from npvcore._data.histories.histories import Accruals, Histories, Lumps, Scores
 from npvcore._data.histories.totals import INSTANT
-from npvcore._data.layouts.rows import Columns
 
 _MOST_PIECES = 40_000
 _STEPS = (24, 400)
-
-
-@dataclass(frozen=True)
-class Shape:
-    """When something is charged in one state: from ``after`` to ``until``, or once ``at`` a time."""
-
-    state: int
-    on_state_clock: bool
-    after: float
-    until: float
-    at: float | None
-    is_effect: bool
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, divide, ends_run, starts_run
-from npvcore._data.clock import tolerance
+from npvcore._core.clock import tolerance
 from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.bills import SET_ASIDE
 from npvcore._data.layouts.rows import RawBills, RawStays

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from npvcore import _limits
 from npvcore._arrays import Floats, Ints
-from npvcore._data.clock import tolerance
+from npvcore._core.clock import tolerance
 from npvcore._data.files.cells import Cells
 from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table

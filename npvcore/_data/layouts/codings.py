@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from npvcore._arrays import Floats
+from npvcore._core.states import names_death
 from npvcore._data.files.cells import Cells
 from npvcore._data.layouts.source import Source
-from npvcore._data.layouts.states import names_death
 from npvcore._data.layouts.statuses import Level, Statuses
 from npvcore._data.layouts.vocabulary import read_name
 from npvcore._errors import counted, listing, refusal

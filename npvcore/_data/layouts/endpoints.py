@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow.compute as pc
 
 from npvcore._arrays import Floats, Ints, Mask
+from npvcore._core.states import names_death
 from npvcore._data.files.cells import Cells
 from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.codings import event_status
 from npvcore._data.layouts.source import Source
-from npvcore._data.layouts.states import names_death
 from npvcore._data.layouts.statuses import Statuses
 from npvcore._errors import counted, listing, refusal
 from npvcore._findings import Finding

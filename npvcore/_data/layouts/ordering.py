@@ -7,9 +7,9 @@ from itertools import islice, pairwise, permutations
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, ends_run, starts_run
-from npvcore._data.clock import index_times
+from npvcore._core.clock import index_times
+from npvcore._core.states import names_death
 from npvcore._data.layouts.source import Source
-from npvcore._data.layouts.states import names_death
 
 _MOST_ORDERS = 5040
 

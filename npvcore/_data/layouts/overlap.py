@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from npvcore._arrays import Floats, Mask
-from npvcore._data.clock import tolerance
+from npvcore._core.clock import tolerance
 from npvcore._data.layouts.endpoints import Endpoint
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import DAYS, rounding_of

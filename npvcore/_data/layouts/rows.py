@@ -1,30 +1,9 @@
 """What every layout is turned into: unchecked stays and bills."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Self
+from dataclasses import dataclass
 
-import numpy as np
-
-from npvcore._arrays import Floats, Ints, Mask
+from npvcore._arrays import Columns, Floats, Ints, Mask
 from npvcore._data.files.cells import Cells, Coded
-
-
-class Columns:
-    """Base of a dataclass whose arrays all have one entry a row."""
-
-    def __len__(self) -> int:
-        return len(next(iter(vars(self).values())))
-
-    def take(self, index: Ints | Mask) -> Self:
-        if index.dtype == bool:
-            index = np.flatnonzero(index)
-        arrays = {name: value[index] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return replace(self, **arrays)  # type: ignore[type-var]
-
-    @classmethod
-    def joined(cls, *parts: Self) -> Self:
-        names = [field.name for field in fields(cls)]  # type: ignore[arg-type]
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
 @dataclass(frozen=True)

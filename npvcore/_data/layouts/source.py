@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 from npvcore import _limits
 from npvcore._arrays import Floats, Ints, Mask
-from npvcore._data.clock import tolerance
+from npvcore._core.clock import tolerance
+from npvcore._core.states import check_states
 from npvcore._data.files.cells import Cells, Coded, clean_name
 from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table
@@ -17,7 +18,6 @@ from npvcore._data.layouts import roles
 from npvcore._data.layouts.account import Account, LeftOut
 from npvcore._data.layouts.rows import RawBills, RawScores
 from npvcore._data.layouts.selection import copies_left_out, rows_to_read
-from npvcore._data.layouts.states import check_states
 from npvcore._data.layouts.timing import Timing
 from npvcore._errors import InputError, counted, listing, refusal, unknown_name
 from npvcore._findings import Finding, Remedy

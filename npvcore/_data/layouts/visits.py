@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from npvcore._arrays import Floats, Ints, Mask, starts_run
-from npvcore._data.clock import count_before, count_through, tolerance
+from npvcore._core.clock import count_before, count_through, tolerance
+from npvcore._core.states import names_death
 from npvcore._data.files.cells import Cells
 from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.codings import event_status
 from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
 from npvcore._data.layouts.scores import utilities_in
 from npvcore._data.layouts.source import Source
-from npvcore._data.layouts.states import names_death
 from npvcore._errors import InputError, counted, refusal
 from npvcore._findings import Finding, Remedy
 

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from npvcore._arrays import Floats, Mask, divide, starts_run, sum_by
-from npvcore._data.clock import tolerance
+from npvcore._core.clock import tolerance
 from npvcore._data.files.dates import as_date, dates_in, spelled_date
 from npvcore._data.layouts import overlap
 from npvcore._data.layouts.endpoints import Endpoints, read_endpoints

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import Review
-from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._decision.summary import Summary
 from npvcore._reporting.brief import findings

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import KINDS, Review
-from npvcore._analysis.engine.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._errors import counted, listing
 from npvcore._words import capitalised, describe_profile, duration, in_a_row, sentences, spelled

@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.verdict import other_best, outcomes_of
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.lifetime import alternatives
-from npvcore._analysis.results import curves, description
+from npvcore._analysis.results import alternatives, curves, description
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.budget import Impact
 from npvcore._analysis.results.variants import variants
 from npvcore._arrays import Floats
-from npvcore._data.layouts.states import names_death
+from npvcore._core.states import names_death
 from npvcore._decision import parameters
 from npvcore._errors import counted, listing
 from npvcore._reporting.chart import Chart

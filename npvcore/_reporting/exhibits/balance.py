@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.engine.balance import MOST_DIFFERENCE, Balance, Precision, overlap, traits_of
+from npvcore._analysis.analysis import Analysis
+from npvcore._models.records.balance import MOST_DIFFERENCE, Balance, Precision, overlap, traits_of
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, count, share

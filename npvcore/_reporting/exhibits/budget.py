@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.budget import Impact
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
 from npvcore._reporting.exhibits.cost_items import Items

@@ -5,16 +5,16 @@ from itertools import cycle
 
 import numpy as np
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks import accrual, agreement, balance, censoring, hazards, markov
 from npvcore._analysis.checks.review import KINDS, UNCHECKABLE, Review
 from npvcore._analysis.checks.verdict import with_remedy
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.engine.cohort import FEW_PATIENTS
 from npvcore._analysis.results import curves
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.cox_diagnostics import Coefficient
 from npvcore._analysis.results.diagnostics import CostCoefficient, Diagnostics
-from npvcore._data.histories.diagram import arrow_label
+from npvcore._core.diagram import arrow_label
+from npvcore._models.records.cohort import FEW_PATIENTS
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.exhibits import lifetime
 from npvcore._reporting.exhibits.balance import differences_chart

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Floats
 from npvcore._reporting.style import Style
 

@@ -6,7 +6,7 @@ from itertools import cycle
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results import curves
 from npvcore._arrays import Floats
 from npvcore._reporting.chart import Axis, Chart, Rule, Series

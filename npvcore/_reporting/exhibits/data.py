@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from npvcore._analysis.engine.cohort import Cohort
 from npvcore._analysis.results import description
+from npvcore._models.records.cohort import Cohort
 from npvcore._reporting.chart import Axis, Chart, Series
 from npvcore._reporting.style import arm_colours, state_colours, time_unit
 from npvcore._reporting.table import Column, Table, count, share

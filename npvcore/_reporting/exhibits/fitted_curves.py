@@ -5,15 +5,15 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.lifetime.arrow_curves import ArrowCurves, Curve
-from npvcore._analysis.lifetime.carried import MeanCosts
-from npvcore._analysis.lifetime.lifetime import Lifetime
-from npvcore._analysis.lifetime.one_move import OneMove, Shown
-from npvcore._analysis.lifetime.parameters import Reported
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results import curves
-from npvcore._analysis.routes.lifetime import LifetimeRoute
 from npvcore._errors import listing
+from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve
+from npvcore._models.extrapolation.carried import MeanCosts
+from npvcore._models.extrapolation.lifetime import Lifetime
+from npvcore._models.extrapolation.one_move import OneMove, Shown
+from npvcore._models.extrapolation.parameters import Reported
+from npvcore._models.extrapolation.route import LifetimeRoute
 from npvcore._reporting.chart import GREY, Axis, Chart, Mark, Rule, Series
 from npvcore._reporting.exhibits.lifetime import GENERAL
 from npvcore._reporting.style import STREAM_COLOURS, Style

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.lifetime.alternatives import by_family, outcomes, survival
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results import curves
+from npvcore._analysis.results.alternatives import by_family, outcomes, survival
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats
 from npvcore._decision.joint import Joint

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.lifetime import alternatives
-from npvcore._analysis.lifetime.back_test import BackTest
-from npvcore._analysis.results import curves
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.results import alternatives, curves
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.back_test import BackTest
 from npvcore._arrays import Floats
 from npvcore._decision.joint import Joint
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series

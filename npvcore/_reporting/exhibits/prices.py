@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
-from npvcore._analysis.engine.measured import StateUtilities
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results import curves
-from npvcore._data.histories.diagram import arrow_label
+from npvcore._core.diagram import arrow_label
 from npvcore._errors import counted
+from npvcore._models.records.measured import StateUtilities
 from npvcore._reporting.chart import Chart, Series
 from npvcore._reporting.exhibits.cost_items import Items
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, count
 from npvcore._settings.schema import Line, Valuation
-from npvcore._valuation.spread import Spread, of_all_arms
+from npvcore._valuation.covariance import Spread, of_all_arms
 from npvcore._valuation.uncertainty import Estimate, Sampled
 from npvcore._words import duration, in_a_row, money
 

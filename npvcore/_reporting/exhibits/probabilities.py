@@ -4,13 +4,13 @@ from typing import Literal
 
 import numpy as np
 
+from npvcore._analysis.analysis import Analysis, usual_times
 from npvcore._analysis.checks import markov
-from npvcore._analysis.engine.analysis import Analysis, usual_times
-from npvcore._analysis.engine.cohort import FEW_PATIENTS
 from npvcore._analysis.results import curves
 from npvcore._arrays import Floats
-from npvcore._estimation.flows import Start
+from npvcore._core.flows import Start
 from npvcore._findings import Finding
+from npvcore._models.records.cohort import FEW_PATIENTS
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, count, share

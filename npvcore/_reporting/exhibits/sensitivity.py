@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from npvcore._analysis.engine.analysis import Analysis
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.variants import Kind, Variant
 from npvcore._arrays import Floats

@@ -1,1 +1,0 @@
-"""From files and settings to estimates and their uncertainty."""

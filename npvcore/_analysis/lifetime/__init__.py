@@ -1,1 +1,0 @@
-"""Results past the end of follow-up."""

@@ -1,1 +1,0 @@
-"""The ways from histories to flows and influences. Nothing above them asks which one is in use."""

@@ -1,0 +1,1 @@
+"""What every layer speaks of: the diagram, times, flows and payment windows."""

@@ -1,0 +1,15 @@
+"""When a line of a schedule is due."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Shape:
+    """When something is charged in one state: from ``after`` to ``until``, or once ``at`` a time."""
+
+    state: int
+    on_state_clock: bool
+    after: float
+    until: float
+    at: float | None
+    is_effect: bool

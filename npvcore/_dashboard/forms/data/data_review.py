@@ -1,0 +1,177 @@
+"""The verdict on a file that is being read, what was understood of it, and the account of the data."""
+
+from collections.abc import Callable, Sequence
+
+import streamlit as st
+
+from npvcore._dashboard.forms.data.data_form import DataForm
+from npvcore._dashboard.state.choices import not_kept
+from npvcore._dashboard.state.draft import Draft
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import controls, findings, show
+from npvcore._errors import InputError, listing
+from npvcore._findings import Finding, Remedy
+from npvcore._models.records.cohort import Cohort
+from npvcore._reporting.exhibits import data
+from npvcore._reporting.exhibits.prices import discounting
+from npvcore._reporting.table import to_csv
+from npvcore._reporting.understanding import understanding
+from npvcore._settings.schema import Settings
+from npvcore._words import duration, money
+
+_ACCRUALS = {
+    "even": "Evenly over time",
+    "start": "At the start",
+    "end": "At the end",
+    "fitted": "A mixture: let the totals tell",
+}
+
+
+def review_draft(workspace: Workspace, draft: Draft) -> None:
+    st.subheader(show.plain(f"Reading {draft.study.data.name}"), anchor=False)
+    form = DataForm(workspace, draft)
+    with st.container():
+        cohort = _question(workspace, draft) if draft.question else _verdict(workspace, draft, form)
+    if not draft.guess or not (cohort or draft.question):
+        workspace.view["file to correct"] = id(draft.study.data)  # Once open, the form stays open.
+    is_open = workspace.view.get("file to correct") == id(draft.study.data)
+    with st.expander("Correct how it is read, or add bills or scores", expanded=is_open):
+        form.draw()
+    if cohort:
+        account(cohort, draft.reading.data.exclude)
+
+
+def understood(
+    cohort: Cohort, settings: Settings, apply: findings.Apply, decisions: Sequence[Finding] = ()
+) -> None:
+    with st.container(border=True, gap="xsmall"):
+        st.markdown("**What npvcore understood.** If you know the study, check these figures.")
+        show.bullets([*understanding(cohort, settings), *(own.text for own in decisions if not own.remedies)])
+        for index, decision in enumerate(own for own in decisions if own.remedies):
+            st.markdown(show.plain(decision.text))
+            findings.buttons(decision.remedies, apply, f"decision:{index}")
+    findings.warnings(cohort.account.warnings, apply, "data")
+
+
+def _when_totals_fell(cohort: Cohort, settings: Settings, apply: findings.Apply) -> None:
+    if (owner := cohort.as_read.histories.totals) is None:
+        return
+    with st.container(border=True, gap="xsmall", key=None if settings.data.accrual else "npv-question"):
+        controls.bound(
+            st.radio,
+            f"**Each {owner} has one total cost, with no dates. When did that money fall?**",
+            settings.data.accrual,
+            lambda answer: apply(Remedy.setting("", "data.accrual", answer)),
+            horizontal=True,
+            **controls.among(_ACCRUALS),
+        )
+        st.caption(
+            "It matters most where many patients are censored. Unanswered, it counts as evenly, and is "
+            "checked."
+        )
+
+
+def account(cohort: Cohort, excluded: tuple[str, ...]) -> None:
+    if excluded:
+        show.caption(f"Excluded patients: {listing(excluded, 50)}.")
+    show.table(data.patients_table(cohort))
+    left, right = st.columns(2, gap="large")
+    with left:
+        show.table(data.transitions_table(cohort))
+        for note in dict.fromkeys(cohort.account.notes):
+            show.caption(note)
+    with right:
+        show.table(data.account_table(cohort))
+    show.charts(
+        cohort.memo.get("charts", lambda: [data.timelines_chart(cohort), data.survival_chart(cohort)])
+    )
+
+
+def _question(workspace: Workspace, draft: Draft) -> Cohort | None:
+    assert draft.question is not None
+    question, outcomes = draft.question
+    findings.question(
+        question, outcomes, lambda answer: setattr(workspace, "draft", draft.answered(question, answer))
+    )
+    with st.container(horizontal=True):
+        _ways_back(workspace, draft)
+    return None
+
+
+def _verdict(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | None:
+    try:
+        cohort = draft.cohort()
+        read = draft.reading.data
+        for kind, name, file in (
+            ("bills", read.ledger, draft.study.ledger),
+            ("scores", read.scores, draft.study.scores),
+        ):
+            if name and file is None and workspace.awaited:
+                raise InputError(f"This analysis also uses the {kind} in {name}. Upload them below.")
+        settings = draft.finished()
+        draft.study.analyse(settings, wait=False)
+    except InputError as error:
+        _fault(workspace, draft, form, error)
+        return None
+    understood(cohort, settings, _applying(workspace, draft), draft.guess.decisions if draft.guess else ())
+    _when_totals_fell(cohort, settings, _applying(workspace, draft))
+    if workspace.awaited and workspace.awaited.differs_from(draft.study):
+        st.warning("These are not the files that the project was saved with, so the results may differ.")
+    _what_carries_over(workspace, draft, settings)
+    with st.container(horizontal=True):
+        controls.button("Use these data", workspace.adopt, draft.study, settings, type="primary")
+        _ways_back(workspace, draft)
+    return cohort
+
+
+def _what_carries_over(workspace: Workspace, draft: Draft, settings: Settings) -> None:
+    valuation = settings.valuation
+    span = duration(valuation.horizon) if valuation.horizon else "a lifetime"
+    threshold = money(settings.decision.threshold, valuation.currency, 9)
+    show.caption(
+        "The demo's prices and settings stay behind. " * bool(workspace.demo and not draft.keeps_earlier)
+        + f"The horizon will be {span}, and the willingness to pay {threshold}. {discounting(valuation)}"
+    )
+    if text := not_kept(draft.chosen, settings):
+        show.warnings([text])
+
+
+def _fault(workspace: Workspace, draft: Draft, form: DataForm, error: InputError) -> None:
+    findings.refusal(draft.refusals(error), _applying(workspace, draft), "fault")
+    if error.setting == "data.encoding":
+        with st.container(width=320):
+            form.option("encoding", "remedy")
+    elif draft.keeps_earlier and draft.earlier.diagram.states:
+        st.caption(
+            "The file is checked against the present diagram and prices. Untick the box below to let it "
+            "draw its own."
+        )
+    with st.container(horizontal=True):
+        if error.rows:
+            table = draft.study.table(draft.reading.data)
+            st.download_button(
+                "Download the faulty rows",
+                lambda: to_csv(table.frame(error.rows)),
+                "faulty-rows.csv",
+                "text/csv",
+                on_click="ignore",
+            )
+        _ways_back(workspace, draft)
+
+
+def _applying(workspace: Workspace, draft: Draft) -> Callable[[Remedy], None]:
+    return lambda remedy: setattr(workspace, "draft", draft.changed(remedy.changes))
+
+
+def _ways_back(workspace: Workspace, draft: Draft) -> None:
+    if draft.reading.data.exclude:
+        controls.button(
+            "Bring back the excluded", lambda: setattr(workspace, "draft", draft.with_data(exclude=[]))
+        )
+    if draft.guess and (draft.guess.settled or set(draft.guess.given["data"]) - {"labels"}):
+        controls.button(
+            "Start again",
+            lambda: setattr(workspace, "draft", draft.guessed_again({})),
+            help="Forget your answers and corrections.",
+        )
+    controls.button("Cancel", setattr, workspace, "draft", None, help="Go back to the analysis in hand.")

@@ -1,0 +1,184 @@
+"""Editing the diagram: with the mouse, or in tables by keyboard."""
+
+import textwrap
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from npvcore._analysis.results.description import move_counts
+from npvcore._core.diagram import arrow_label
+from npvcore._dashboard.state.sketch import TEMPLATES, Arrow, Sketch
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import controls, findings, show
+from npvcore._dashboard.widgets.glossary import HELP
+from npvcore._dashboard.widgets.grid import grid
+from npvcore._errors import listing
+from npvcore._reporting import drawing
+from npvcore._reporting.style import state_colours
+
+_SOURCES = {
+    kind: files(__package__).joinpath(f"editor.{kind}").read_text(encoding="utf-8")
+    for kind in ("html", "css", "js")
+}
+
+
+def starting_points(workspace: Workspace) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.caption("Start from", width="content")
+        for name, arrows in TEMPLATES.items():
+            controls.button(name, workspace.draw, Sketch.from_arrows(arrows))
+        controls.button("The data", _from_data, workspace, disabled=workspace.analysis is None)
+
+
+def canvas(workspace: Workspace) -> None:
+    sketch, counts = workspace.sketch, _counts(workspace)
+    diagram, places = sketch.diagram, sketch.places
+    missing = [arrow for arrow, count in counts.items() if count and arrow not in sketch.arrows]
+    states = [
+        {
+            "name": name,
+            "lines": textwrap.wrap(name, 17, max_lines=3, placeholder="…"),
+            "colour": colour,
+            "absorbing": name in diagram.absorbing,
+        }
+        | dict(zip("xy", places[name], strict=True))
+        for name, colour in state_colours(diagram).items()
+    ]
+    drawn = [(a, b) for a, b in (*sketch.arrows, *missing) if a in places and b in places]
+    arrows = [
+        {
+            "from": line.arrow[0],
+            "to": line.arrow[1],
+            "bend": line.bend,
+            "missing": line.arrow in missing,
+            "label": f"{counts.get(line.arrow, 0):,}" if workspace.analysis else "",
+        }
+        for line in drawing.lines(drawn, places)
+    ]
+    frame = {
+        "width": drawing.WIDTH,
+        "height": drawing.height_of(places),
+        "box": [drawing.BOX_WIDTH, drawing.BOX_HEIGHT],
+    }
+    st.components.v2.component(
+        "npvcore_editor", html=_SOURCES["html"], css=_SOURCES["css"], js=_SOURCES["js"]
+    )(
+        data=frame
+        | {"states": states, "arrows": arrows, "acknowledged": st.session_state.get("edits_done", 0)},
+        key="editor",
+        on_edits_change=lambda: _receive(workspace),
+    )
+    with st.container():
+        if missing:
+            moves = listing((f"{arrow_label(*arrow)} ({counts[arrow]:,})" for arrow in missing), 12)
+            st.error(
+                show.plain(
+                    f"The data have moves that this diagram lacks: {moves}. Until it fits them, results use "
+                    "the earlier diagram."
+                )
+            )
+        elif workspace.unfitting:
+            ending = "Until this diagram fits the data, results use the earlier one."
+            findings.refusal(workspace.unfitting[1], None, "diagram", ending)
+        if workspace.unfitting:
+            controls.button("Back to the earlier diagram", setattr, workspace, "unfitting", None)
+
+
+def tables(workspace: Workspace) -> None:
+    sketch = workspace.sketch
+    left, right = st.columns(2, gap="large")
+    with left:
+        states = pd.DataFrame(
+            {
+                "State": pd.array(sketch.states, "string"),
+                "Absorbing": pd.array([s in sketch.diagram.absorbing for s in sketch.states], "boolean"),
+            }
+        )
+        columns = {"Absorbing": st.column_config.CheckboxColumn(help=HELP["absorbing"])}
+        grid(
+            f"states:{len(sketch.states)}:{states['Absorbing'].tolist()}",
+            states,
+            lambda old, new: _edit_states(workspace, old, new),
+            num_rows="dynamic",
+            column_config=columns,
+        )
+    with right:
+        choice = st.column_config.SelectboxColumn(options=sketch.states)
+        grid(
+            f"arrows:{hash(sketch.states)}",
+            pd.DataFrame(sketch.arrows, columns=["From", "To"], dtype="string"),
+            lambda _, new: workspace.draw(
+                workspace.sketch.with_arrows(new.dropna().itertuples(index=False, name=None))
+            ),
+            num_rows="dynamic",
+            column_config={"From": choice, "To": choice},
+        )
+    st.caption("Type in the last row to add one. To delete a row, select it (Shift+Space) and press Delete.")
+
+
+def _counts(workspace: Workspace) -> dict[Arrow, int]:
+    return move_counts(workspace.analysis.cohort.histories) if workspace.analysis else {}
+
+
+def _from_data(workspace: Workspace) -> None:
+    """Only the states and arrows that the data use."""
+    assert workspace.analysis is not None
+    diagram, arrows = workspace.diagram, tuple(arrow for arrow, count in _counts(workspace).items() if count)
+    used = {state for arrow in arrows for state in arrow} | {
+        diagram.states[s] for s in set(workspace.analysis.cohort.histories.patients.first_state.tolist())
+    }
+    workspace.draw(
+        Sketch(tuple(s for s in diagram.states if s in used), arrows, frozenset(used - diagram.absorbing))
+    )
+
+
+def _receive(workspace: Workspace) -> None:
+    for edit in st.session_state["editor"].get("edits") or ():
+        if edit["number"] > st.session_state.get("edits_done", 0):
+            st.session_state["edits_done"] = edit["number"]
+            controls.attempt(_apply, workspace, edit)
+
+
+def _apply(workspace: Workspace, edit: Mapping[str, Any]) -> None:
+    sketch = workspace.sketch
+    if any(edit[key] not in sketch.states for key in ("state", "from", "to") if key in edit):
+        return  # An earlier edit in the same batch renamed or deleted it.
+    match edit["do"]:
+        case "add":
+            workspace.draw(sketch.with_state(place=(edit["x"], edit["y"])))
+        case "move":
+            workspace.draw(sketch.moved(edit["state"], (edit["x"], edit["y"])))
+        case "rename":
+            workspace.rename(edit["state"], edit["name"])
+        case "delete":
+            workspace.draw(sketch.without_state(edit["state"]))
+        case "connect":
+            workspace.draw(sketch.with_arrows([*sketch.arrows, (edit["from"], edit["to"])]))
+        case "disconnect":
+            workspace.draw(sketch.with_arrows(a for a in sketch.arrows if a != (edit["from"], edit["to"])))
+
+
+def _edit_states(workspace: Workspace, old: pd.DataFrame, new: pd.DataFrame) -> None:
+    before, after = (
+        {row: " ".join(name.split()) for row, name in frame["State"].dropna().items() if name.strip()}
+        for frame in (old, new)
+    )
+    if len(new) < len(old):  # Rows that were added and then deleted renumber those after them.
+        before, after = ({name: name for name in names.values()} for names in (before, after))
+    for row, name in before.items():
+        if row not in after:
+            workspace.draw(workspace.sketch.without_state(name))
+        elif after[row] != name:
+            workspace.rename(name, after[row])
+        elif (
+            len(new) == len(old)
+            and (flag := new["Absorbing"][row]) is not None
+            and flag is not old["Absorbing"].astype(object)[row]
+        ):
+            workspace.draw(workspace.sketch.with_absorbing(name, flag))
+    for row, name in after.items():
+        if row not in before:
+            workspace.draw(workspace.sketch.with_state(name))

@@ -1,0 +1,190 @@
+"""The choice of curves, and what is assumed past the data."""
+
+import math
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import controls, show, times
+from npvcore._models.extrapolation.arrow_curves import ArrowCurves
+from npvcore._settings.parsing import as_dict, changed
+from npvcore._settings.schema import FAMILIES, FamilyChoice
+from npvcore._words import capitalised, family_label
+
+_FAMILIES = {"auto": "Best sound fit (AIC)"} | {name: capitalised(family_label(name)) for name in FAMILIES}
+_BY_ARM = "by arm"
+
+
+class LifetimeForm:
+    def __init__(self, workspace: Workspace, analysis: Analysis) -> None:
+        assert analysis.lifetime is not None
+        self._workspace, self._analysis, self._lifetime = workspace, analysis, analysis.lifetime
+        self._settings = analysis.lifetime.settings
+
+    def family_for_all(self) -> None:
+        mixed = {"": "Set move by move"} if self._settings.transitions else {}
+        controls.bound(
+            st.selectbox,
+            "Curve for every move",
+            "" if mixed else self._settings.family,
+            lambda name: self._set(family=name, transitions=[]),
+            width=240,
+            **controls.among(_FAMILIES | mixed),
+        )
+
+    def of_move(self, curves: ArrowCurves) -> None:
+        """Its family, in all arms or in each, and the clock of its state."""
+        arms, view = self._analysis.arms, self._workspace.view
+        asked = [self._lifetime.asked_for(curves, arm) for arm in range(len(arms))]
+        may_differ, key = len(arms) > 1 and self._settings.arm_effect == "separate", f"by arm {curves.label}"
+        by_arm = may_differ and (len(set(asked)) > 1 or view.get(key, False))
+
+        def choose(name: Any) -> None:
+            view[key] = name == _BY_ARM
+            if name != _BY_ARM:
+                self._workspace.remedy(self._lifetime.with_family(curves, name, ""))
+
+        options = controls.among(_FAMILIES | ({_BY_ARM: "One for each arm"} if may_differ else {}))
+        controls.bound(st.selectbox, "Curve", _BY_ARM if by_arm else asked[0], choose, width=220, **options)
+        for arm, name in zip(arms if by_arm else (), asked, strict=False):
+            save = partial(self._set_for_arm, curves, arm)
+            controls.bound(
+                st.selectbox, show.plain(f"For {arm}"), name, save, width=200, **controls.among(_FAMILIES)
+            )
+        state, diagram = curves.ends[0], self._analysis.diagram
+        if diagram.sources[curves.arrow] in diagram.targets:
+            others = [own for own in self._settings.reset if own != state]
+            controls.bound(
+                st.checkbox,
+                show.plain(f"Count time from entering {state}"),
+                curves.is_reset,
+                lambda is_on: self._set(reset=[*others, state] if is_on else others),
+                help=(
+                    "Choose this if the risk depends on how long a patient has been in the state, more than "
+                    "on how long they have been in the study."
+                ),
+            )
+
+    def assumptions(self) -> None:
+        settings, has_arms = self._settings, len(self._analysis.arms) > 1
+        left, right = st.columns(2, gap="large")
+        with left:
+            times.box(
+                "The curves take over at",
+                settings.start,
+                lambda years: self._set(start=years),
+                placeholder=f"{self._lifetime.usual_start:.3g}, when a tenth of each arm is left",
+                help="Up to then the data speak for themselves. At 0 the curves are used throughout.",
+            )
+            if has_arms:
+                controls.bound(
+                    st.radio,
+                    "Do the arms' curves have one shape?",
+                    settings.arm_effect,
+                    self._set_shape,
+                    horizontal=True,
+                    help=(
+                        "One shape is more precise, but assumes that the effect lasts as it is. It is tested."
+                    ),
+                    **controls.among({"separate": "No, each has its own", "shared": "Yes"}),
+                )
+            histories = self._analysis.cohort.histories
+            if len(histories.accruals) or len(histories.lumps) or self._analysis.pricing.measured == "curve":
+                times.list_box(
+                    "Observed costs may change at",
+                    self._lifetime.cost_periods.tolist(),
+                    lambda years: self._set(cost_periods=years),
+                    placeholder="Never; or such as 1; 3",
+                    help="The mean cost of the last period goes on for life.",
+                )
+        with right:
+            if has_arms:
+                self._waning()
+            self._cure()
+        self.stop()
+
+    def stop(self) -> None:
+        text = "The curves, the life table and these assumptions are set aside until you extrapolate again."
+        controls.button("Stop extrapolating", self._workspace.stop_extrapolating, help=text)
+
+    def _waning(self) -> None:
+        waning, start = self._settings.waning, math.ceil(self._lifetime.start)
+        controls.bound(
+            st.checkbox,
+            "The effect of treatment wanes",
+            waning is not None,
+            lambda is_on: (
+                self._workspace.switch_on("waning", {("extrapolation", "waning"): [start, start + 5]})
+                if is_on
+                else self._workspace.switch_off("waning")
+            ),
+            help="Every arm comes to have the hazards of the reference arm.",
+        )
+        if waning:
+            with st.container(horizontal=True):
+                times.box(
+                    "From",
+                    waning[0],
+                    lambda own: self._set(waning=[own or 0, max(own or 0, waning[1])]),
+                )
+                times.box("Gone by", waning[1], lambda own: self._set(waning=[waning[0], own or waning[0]]))
+            show.caption(f"It wanes to that of {self._analysis.arms[self._analysis.reference]}.")
+
+    def _cure(self) -> None:
+        cure, usual = self._settings.cure, max(math.ceil(self._lifetime.start), 5)
+        states = {"": "No"} | {
+            state: f"Yes, those still in {state}" for state in self._analysis.diagram.living
+        }
+
+        def choose(state: str) -> None:
+            if state:
+                path = ("extrapolation", "cure")
+                after = cure.after if cure else usual
+                self._workspace.switch_on("cure", {path: {"after": after}}, {(*path, "state"): state})
+            else:
+                self._workspace.switch_off("cure")
+
+        with st.container(horizontal=True):
+            controls.bound(
+                st.selectbox,
+                "Are some patients cured?",
+                cure.state if cure else "",
+                choose,
+                help=(
+                    "They then face the general population's risk of death, and no other. It is your "
+                    "assumption."
+                ),
+                **controls.among(states),
+            )
+            if cure:
+                times.box(
+                    "After",
+                    cure.after,
+                    lambda own: self._set(cure={"state": cure.state, "after": own or 0}),
+                )
+
+    def _set_for_arm(self, curves: ArrowCurves, arm: str, family: FamilyChoice) -> None:
+        others = [
+            as_dict(own)
+            for own in self._settings.transitions
+            if (own.source, own.to, own.arm) != (*curves.ends, arm)
+        ]
+        self._set(
+            transitions=[
+                *others,
+                {"from": curves.ends[0], "to": curves.ends[1], "arm": arm, "family": family},
+            ]
+        )
+
+    def _set_shape(self, arm_effect: str) -> None:
+        """Arms that share a shape cannot each have a family."""
+        before = self._workspace.settings
+        families = [as_dict(entry) for entry in self._settings.transitions if not entry.arm]
+        shaped = changed(before, extrapolation={"arm_effect": arm_effect, "transitions": families})
+        self._workspace.apply(shaped, before if len(families) < len(self._settings.transitions) else None)
+
+    def _set(self, **keys: Any) -> None:
+        self._workspace.change(extrapolation=keys)

@@ -1,0 +1,218 @@
+"""The life table, and how the patients are matched to it."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.projects.project import base_name
+from npvcore._dashboard.state.shelf import Part
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import controls, show, times
+from npvcore._dashboard.widgets.grid import grid, number_column
+from npvcore._dashboard.widgets.model_widgets import ModelWidgets
+from npvcore._data.files.file import File
+from npvcore._data.life_tables.table import built_in_name, entries_of
+from npvcore._findings import Path
+from npvcore._models.extrapolation.matching import usual_columns
+
+_US = "us-2014"
+_TYPED = ("typed",)
+"""Among the columns, where it cannot be a column's name."""
+
+
+class PopulationForm:
+    def __init__(self, workspace: Workspace, analysis: Analysis) -> None:
+        self._workspace, self._analysis, self._settings = workspace, analysis, workspace.settings.population
+
+    def questions(self) -> None:
+        left, right = st.columns(2, gap="large")
+        with left:
+            self._whom("Age at the start", "age", "One age for all", "Age", 60.0)
+            if isinstance(self._settings.age, str) and (
+                self._settings.age_at or self._analysis.cohort.histories.patients.first_seen.any()
+            ):
+                moments = {"time_zero": "At time 0", "entry": "When each patient's history begins"}
+                controls.setting(
+                    st.radio,
+                    "When was that their age?",
+                    "population.age_at",
+                    horizontal=True,
+                    **controls.among(moments),
+                )
+            self._whom("Sex", "sex", "One share for all", "Share who are female (0 to 1)", 0.5)
+            if self._analysis.lifetime:
+                self._table()
+        with right:
+            if self._analysis.lifetime and self._settings.life_table:
+                self._mortality()
+            self._utility()
+
+    def _whom(self, label: str, key: str, typed: str, of_number: str, usual: float) -> None:
+        given = getattr(self._settings, key)
+        columns = [
+            *ModelWidgets(self._workspace, self._analysis).columns,
+            *([given] if isinstance(given, str) else []),
+        ]
+        names = {None: "Not given", _TYPED: typed} | {own: f"In the column {own}" for own in columns}
+
+        def choose(own: object) -> None:
+            self._set(**{key: usual if own == _TYPED else own}, **({"female": None} if key == "sex" else {}))
+
+        with st.container(horizontal=True):
+            controls.bound(
+                st.selectbox,
+                label,
+                _TYPED if isinstance(given, float) else given,
+                choose,
+                placeholder="Not given",
+                **controls.among(names),
+            )
+            if isinstance(given, float):
+                box = times.box if key == "age" else controls.number
+                box(of_number, given, lambda number: self._set(**{key: number}))
+
+    def _table(self) -> None:
+        given = tuple(built_in_name(name) or name for name in self._settings.life_tables)
+        assert self._workspace.study is not None
+        at_hand, used = (
+            self._workspace.study.life_tables.files,
+            self._workspace.view.setdefault("tables used", []),
+        )
+        used += [given] * (given not in used)
+        names = {(): "None", (_US,): "United States, 2014 (built in)"}
+        for files in used:
+            if files == given or set(files) <= set(at_hand):
+                names.setdefault(files, " and ".join(map(base_name, files)))
+        general = self._analysis.general
+        with st.container(horizontal=True):
+            controls.bound(
+                st.selectbox,
+                "Life table",
+                given,
+                self._use,
+                help="With one, nobody outlives people of their age and sex.",
+                **controls.among(names),
+            )
+            if general and general.table and len(periods := general.table.periods) > 1:
+                controls.bound(
+                    st.selectbox,
+                    "Period",
+                    self._settings.period or periods[0],
+                    lambda own: self._set(period=own),
+                    options=periods,
+                    width=150,
+                )
+        controls.uploader("Upload a life table", self._upload)
+        st.caption(
+            "As the ONS, the CDC, the Human Mortality Database, the WHO or the UN publishes it, or with the "
+            "columns age, sex and qx. Where each sex has a file, upload one and then the other."
+        )
+
+    def _upload(self, file: File) -> None:
+        """A file for one sex joins the last one, if that was for the other."""
+        workspace, sexes = self._workspace, {own.sex for own in entries_of(file)}
+        assert workspace.study is not None
+        last, its_sexes = workspace.view.get("life table", (None, set()))
+        is_pair = len(sexes) == len(its_sexes) == 1 and sexes | its_sexes == {"female", "male"}
+        name, number = file.name, 1
+        while name in workspace.study.life_tables.files:  # A scenario may still use that one.
+            number += 1
+            name = f"{number} {file.name}"
+        workspace.study, workspace.view["life table"] = (
+            workspace.study.with_life_tables({name: file}),
+            (name, sexes),
+        )
+        self._use((last, name) if is_pair else (name,))
+
+    def _use(self, names: tuple[str, ...]) -> None:
+        if not names:
+            self._workspace.switch_off("life table")
+            return
+        last = self._workspace.shelf.last_on.get("life table")
+        is_back = not self._settings.life_table and last and last.population.life_tables == names
+        of_the_file = {} if is_back else dict.fromkeys(("period", "place", "rates_per"))
+        self._switch_on("life table", life_table=names[0] if len(names) == 1 else list(names), **of_the_file)
+
+    def _mortality(self) -> None:
+        controls.setting(
+            st.radio,
+            "How is it used?",
+            "population.mortality",
+            help=(
+                "As a floor, the fitted risk of death gives way to the population's once that is higher. "
+                "Added, the curves are fitted to the excess over the population's."
+            ),
+            horizontal=True,
+            **controls.among({"floor": "As a floor", "added": "Added to the disease's own risk"}),
+        )
+        controls.number(
+            "Mortality relative to the general population",
+            self._settings.mortality_ratio,
+            lambda own: self._set(mortality_ratio=1 if own is None else own),
+            help="At 1.2, even the best-off patients die at 1.2 times the population's rate.",
+        )
+        diagram = self._analysis.diagram
+        if len(final := [state for state in diagram.states if state in diagram.absorbing]) > 1:
+            controls.setting(st.selectbox, "Its deaths go to", "population.death_state", options=final)
+            controls.setting(
+                st.multiselect,
+                "States that count as death",
+                "population.deaths",
+                options=final,
+                placeholder="All of them",
+                help="The floor is on the moves to these together.",
+            )
+
+    def _utility(self) -> None:
+        settings = self._settings
+        controls.bound(
+            st.checkbox,
+            "Quality of life falls with age",
+            settings.utility_by_age,
+            lambda is_on: (
+                self._switch_on("ageing", utility_by_age=True)
+                if is_on
+                else self._workspace.switch_off("ageing")
+            ),
+            help="Every utility falls in proportion to that of the general population.",
+        )
+        if not settings.utility_by_age:
+            return
+        with st.expander(
+            "Your own norms, in place of Ara and Brazier's", expanded=bool(settings.utility_norms)
+        ):
+            frame = pd.DataFrame(
+                [own.model_dump() for own in settings.utility_norms],
+                columns=["age", "female", "male"],
+                dtype=float,
+            )
+            columns = {
+                "age": number_column("Age"),
+                "female": number_column("Women"),
+                "male": number_column("Men"),
+            }
+            grid(
+                "norms",
+                frame,
+                self._save_norms,
+                keeps_refused=True,
+                num_rows="dynamic",
+                column_config=columns,
+            )
+            show.caption("For a band of ages, type its middle.")
+
+    def _save_norms(self, _: pd.DataFrame, edited: pd.DataFrame) -> None:
+        rows = edited.dropna(how="all").to_dict("records")
+        self._set(
+            utility_norms=[{key: value for key, value in row.items() if value is not None} for row in rows]
+        )
+
+    def _switch_on(self, part: Part, **keys: Any) -> None:
+        """With the usual columns for any age or sex that is not yet given."""
+        changes: dict[Path, object] = {("population", key): value for key, value in keys.items()}
+        self._workspace.switch_on(part, usual_columns(self._analysis.cohort, self._settings), changes)
+
+    def _set(self, **keys: Any) -> None:
+        self._workspace.change(population=keys)

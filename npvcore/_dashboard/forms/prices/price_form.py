@@ -1,0 +1,131 @@
+"""Typing prices and utilities: one table for all of them, and a form that adds a row."""
+
+from dataclasses import astuple, fields, replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._dashboard.forms.prices import price_rows
+from npvcore._dashboard.forms.prices.price_rows import ALL_ARMS, CLOCKS, KINDS, Row
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import controls
+from npvcore._dashboard.widgets.grid import grid, number_column
+from npvcore._data.files.numbers import typed_number
+from npvcore._errors import InputError
+from npvcore._reporting.style import Style
+from npvcore._settings.parsing import changed
+
+_COLUMNS = [field.name for field in fields(Row)]
+_TIMES = "With its unit, such as 3 months or 2 years."
+
+
+class PriceForm:
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace, self._diagram, analysis = workspace, workspace.diagram, workspace.analysis
+        valuation = workspace.settings.valuation
+        named = [*valuation.arms, *(line.arm for line in valuation.schedule if line.arm)]
+        self._arms = [
+            ALL_ARMS,
+            *dict.fromkeys([*(analysis.arms if analysis and len(analysis.arms) > 1 else ()), *named]),
+        ]
+        self._rows = price_rows.rows_of(
+            valuation, self._diagram, Style(analysis).time_unit[:-1] if analysis else "year"
+        )
+
+    def table(self) -> None:
+        frame = (
+            pd.DataFrame(map(astuple, self._rows), columns=_COLUMNS)
+            .astype("string")
+            .assign(amount=pd.Series([row.amount for row in self._rows], dtype=float))
+        )
+        choice, text = st.column_config.SelectboxColumn, st.column_config.TextColumn
+        columns = {
+            "name": text(
+                "Name", help="A row with a name adds to the others, and shows apart in the results."
+            ),
+            "kind": choice("What", options=KINDS),
+            "amount": number_column("Amount"),
+            "where": choice("Where", options=price_rows.places(self._diagram)),
+            "arm": choice(
+                "Arm",
+                options=self._arms,
+                help="With no name, an arm's own row replaces the one for all arms.",
+            ),
+            "begins": text("From, or at", help=_TIMES),
+            "ends": text("Until", help=_TIMES),
+            "clock": choice("Counted from", options=list(CLOCKS)),
+            "source": text("Source", help="The reports print it."),
+        }
+        has_lines = any(row.name for row in self._rows)
+        grid(
+            f"prices:{has_lines}",
+            frame,
+            lambda _, edited: self._save([Row(*cells) for cells in edited.itertuples(index=False)]),
+            keeps_refused=True,
+            num_rows="dynamic",
+            height="content",
+            column_config=columns,
+            column_order=_COLUMNS if has_lines else _COLUMNS[1:5],
+        )
+
+    def adding(self) -> None:
+        with (
+            st.expander("Add a price or a side effect", expanded=self._workspace.view.get("adding", False)),
+            st.form("add", border=False),
+        ):
+            name, amount, kind, arm = st.columns(4)
+            name.text_input("Name", key="add:name", placeholder="Such as Drug")
+            amount.text_input("Amount", key="add:amount")
+            kind.selectbox("What", KINDS, key="add:kind")
+            arm.selectbox("Arm", self._arms, key="add:arm")
+            where, begins, ends, clock = st.columns(4)
+            where.selectbox("Where", price_rows.places(self._diagram), key="add:where")
+            begins.text_input(
+                "From, or at", key="add:begins", placeholder="0, or such as 6 months", help=_TIMES
+            )
+            ends.text_input("Until", key="add:ends", placeholder="No end, or such as 2 years", help=_TIMES)
+            clock.selectbox("Counted from", list(CLOCKS), key="add:clock")
+            source, button = st.columns([3, 1], vertical_alignment="bottom")
+            source.text_input("Source", key="add:source", placeholder="Where the figure comes from")
+            button.form_submit_button(
+                "Add", type="primary", width="stretch", on_click=controls.attempt, args=(self._add,)
+            )
+
+    def _add(self) -> None:
+        self._workspace.view["adding"] = True
+        cells: dict[str, Any] = {key: st.session_state[f"add:{key}"].strip() or None for key in _COLUMNS}
+        if (amount := typed_number(cells["amount"] or "")) is None:
+            raise InputError("The new row has no amount. Type one.")
+        row = replace(Row(**cells), amount=amount)
+        if row.name is None and row.kind in price_rows.RUNNING and row.arm != ALL_ARMS:
+            row = replace(row, name=f"Extra cost of {row.arm}")  # Only a line adds to the shared price.
+        self._save([*self._rows, row])
+        for key in ("name", "amount", "begins", "ends", "source"):
+            st.session_state[f"add:{key}"] = ""
+
+    def _save(self, rows: list[Row]) -> None:
+        keys = price_rows.valuation_of(rows, self._diagram)
+        names = {line["name"] for line in keys["schedule"]}
+        ranges = self._workspace.settings.decision.parameters
+        asked = changed(self._workspace.settings, valuation=keys)
+        kept = [entry for entry in ranges if entry.line in (None, *names)]
+        self._workspace.apply(changed(asked, decision={"parameters": kept}), asked)
+
+
+def measured_choice(workspace: Workspace, analysis: Analysis) -> None:
+    names = {
+        "state": "One mean for each state",
+        "state_by_arm": "For each state in each arm",
+        "curve": "Each patient's own curve",
+    }
+    controls.bound(
+        st.radio,
+        "How the scores become QALYs",
+        analysis.pricing.measured,
+        lambda how: workspace.change(valuation={"measured_utilities": how}),
+        horizontal=True,
+        help="A mean for each state assumes that the arms differ only in where their patients are.",
+        **controls.among(names),
+    )

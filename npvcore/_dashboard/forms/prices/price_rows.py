@@ -1,0 +1,160 @@
+"""Every typed price and utility as the rows of one table, and back."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from npvcore._core.diagram import Diagram, arrow_label
+from npvcore._dashboard.widgets.times import in_words, typed_time
+from npvcore._errors import InputError
+from npvcore._settings.schema import UNITS_PER_YEAR, ArmPrices, Line, Valuation
+
+ALL_ARMS, ANY_STATE, AT_THE_START = "All arms", "Any living state", "At the start"
+UTILITY, CHANGE, ONCE = "Utility of the state", "Change in utility", "Cost, once"
+RUNNING = {f"Cost a {period}": period for period in ("year", "month", "week", "day")}
+KINDS = (*RUNNING, ONCE, UTILITY, CHANGE, "QALYs, once")
+_MOST_BLANK_MOVES = 6
+CLOCKS = {"The start": "study", "Entering the state": "state"}
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row with no name is a plain price or utility. One with a name is a line, which adds to those."""
+
+    name: str | None = None
+    kind: str | None = None
+    amount: float | None = None
+    where: str | None = None
+    arm: str | None = None
+    begins: str | None = None
+    ends: str | None = None
+    clock: str | None = None
+    source: str | None = None
+
+
+def places(diagram: Diagram) -> list[str]:
+    return [*diagram.living, ANY_STATE, *(arrow_label(*arrow) for arrow in diagram.arrows), AT_THE_START]
+
+
+def rows_of(valuation: Valuation, diagram: Diagram, period: str) -> list[Row]:
+    """Each state's cost and utility has a row, typed or not. Plain prices are shown for one ``period``."""
+    rows = list(_plain_rows(valuation, None, diagram, period))
+    for arm, table in valuation.arms.items():
+        rows += _plain_rows(table, arm, diagram, period)
+    return rows + [row for line in valuation.schedule for row in _line_rows(line)]
+
+
+def valuation_of(rows: Sequence[Row], diagram: Diagram) -> dict[str, Any]:
+    """The keys of [valuation] that the rows stand for. A row with no amount stands for nothing yet."""
+    keys: dict[str, Any] = {
+        "initial_cost": None,
+        "utilities": {},
+        "state_costs": {},
+        "transition_costs": [],
+        "arms": {},
+        "schedule": [],
+    }
+    seen = set()
+    for number, row in enumerate(rows, start=1):
+        if row.amount is None:
+            continue
+        try:
+            if row.name or row.begins or row.ends or row.source or not _is_plain(row, diagram):
+                keys["schedule"].append(line_of(row, diagram))
+                continue
+            if (identity := (row.kind == UTILITY, row.where, _arm(row))) in seen:
+                raise InputError(
+                    f"{row.where} has this twice. Give one a name, and it will add to the other."
+                )
+            seen.add(identity)
+            _add_plain(keys["arms"].setdefault(row.arm, {}) if _arm(row) else keys, row, diagram)
+        except InputError as error:
+            raise InputError(f"Row {number}: {error}") from None
+    return keys
+
+
+def line_of(row: Row, diagram: Diagram) -> dict[str, Any]:
+    if row.kind is None:
+        raise InputError("Choose what the amount is.")
+    if row.kind == UTILITY:
+        raise InputError(
+            "A utility is for one whole state, with no name, times or source. For anything else, choose "
+            f'"{CHANGE}".'
+        )
+    if row.where not in (*diagram.living, ANY_STATE, AT_THE_START, None):
+        raise InputError(
+            f'The price of a move is "{ONCE}", with no name or times. For a named one, charge it once on '
+            "entering the state."
+        )
+    is_once, begins, ends = row.kind.endswith("once"), typed_time(row.begins), typed_time(row.ends)
+    if row.where == AT_THE_START and (begins or not is_once):
+        raise InputError(f'What is paid at the start is "{ONCE}", with no times. Otherwise choose a state.')
+    return {
+        "name": row.name or row.kind,
+        "arm": _arm(row),
+        "state": row.where if row.where in diagram.living else None,
+        "cost" if row.kind.startswith("Cost") else "utility": row.amount,
+        "per": RUNNING.get(row.kind, "year"),
+        "at" if is_once else "after": begins or 0.0,
+        "until": ends,
+        "clock": CLOCKS.get(row.clock or "", "study"),
+        "source": row.source or "",
+    }
+
+
+def _arm(row: Row) -> str | None:
+    return None if row.arm in (None, ALL_ARMS) else row.arm
+
+
+def _is_plain(row: Row, diagram: Diagram) -> bool:
+    if row.kind == ONCE:
+        return row.where not in (*diagram.living, ANY_STATE, None)
+    return row.kind in (*RUNNING, UTILITY) and row.where in diagram.living
+
+
+def _add_plain(table: dict[str, Any], row: Row, diagram: Diagram) -> None:
+    assert row.amount is not None
+    if row.kind == UTILITY:
+        table.setdefault("utilities", {})[row.where] = row.amount
+    elif row.kind in RUNNING:
+        table.setdefault("state_costs", {})[row.where] = row.amount * UNITS_PER_YEAR[f"{RUNNING[row.kind]}s"]
+    elif row.where == AT_THE_START:
+        table["initial_cost"] = row.amount
+    else:
+        source, target = next(arrow for arrow in diagram.arrows if arrow_label(*arrow) == row.where)
+        table.setdefault("transition_costs", []).append({"from": source, "to": target, "cost": row.amount})
+
+
+def _plain_rows(table: ArmPrices, arm: str | None, diagram: Diagram, period: str) -> Iterator[Row]:
+    costs = {
+        state: round(cost / UNITS_PER_YEAR[f"{period}s"], 9) for state, cost in table.state_costs.items()
+    }
+    for kind, amounts in ((f"Cost a {period}", costs), (UTILITY, table.utilities)):
+        for state in diagram.living:
+            if arm is None or state in amounts:
+                yield Row(None, kind, amounts.get(state), state, arm or ALL_ARMS)
+    moves = {(entry.source, entry.to): entry.cost for entry in table.transition_costs}
+    for arrow in diagram.arrows:
+        if arrow in moves or (arm is None and len(diagram.arrows) <= _MOST_BLANK_MOVES):
+            yield Row(None, ONCE, moves.get(arrow), arrow_label(*arrow), arm or ALL_ARMS)
+    if table.initial_cost is not None:
+        yield Row(None, ONCE, table.initial_cost, AT_THE_START, arm or ALL_ARMS)
+
+
+def _line_rows(line: Line) -> Iterator[Row]:
+    is_once = line.at is not None
+    clock = next(label for label, own in CLOCKS.items() if own == line.clock)
+    times = in_words(line.at if is_once else line.after or None), in_words(line.until)
+    kinds = (ONCE, KINDS[-1]) if is_once else (f"Cost a {line.per}", CHANGE)
+    for kind, amount in zip(kinds, (line.cost, line.utility), strict=True):
+        if amount is not None:
+            yield Row(
+                line.name,
+                kind,
+                amount,
+                line.state or ANY_STATE,
+                line.arm or ALL_ARMS,
+                *times,
+                clock,
+                line.source or None,
+            )

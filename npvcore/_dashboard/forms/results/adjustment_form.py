@@ -1,0 +1,146 @@
+"""Plain questions about how the data arose, whose answers are weights and groups."""
+
+from functools import partial
+
+import streamlit as st
+
+from npvcore._dashboard.widgets import controls, show
+from npvcore._dashboard.widgets.model_widgets import ModelWidgets
+from npvcore._models.records.balance import observed_means
+
+_MEANS = ("means",)
+"""Among the targets, where it cannot be an arm's name."""
+
+
+def landmark_choice() -> None:
+    controls.setting(
+        st.checkbox,
+        "Use only the patients who were in that state then",
+        "model.landmark",
+        help="Otherwise everyone who is ever in the state counts, which is more precise, but assumes that "
+        "the future depends on the present state alone (Markov).",
+    )
+
+
+class AdjustmentForm(ModelWidgets):
+    def questions(self) -> None:
+        model, has_arms = self._model, len(self._analysis.arms) > 1
+        left, right = st.columns(2, gap="large")
+        with left:
+            if has_arms:
+                self._randomisation()
+            else:
+                st.caption("There is one arm, so there is nothing to make alike.")
+        with right:
+            self._several(
+                "Did some kinds of patient drop out more than others? Dropout depends on",
+                "censoring_covariates",
+                self.columns,
+                "Those who stay then also stand for those like them who left.",
+            )
+        in_use = model.weights or model.cluster or model.start_mix == "common" or model.target != "all"
+        with st.expander(
+            "How the patients were sampled, and whom the results are for", expanded=bool(in_use)
+        ):
+            left, right = st.columns(2, gap="large")
+            with left:
+                self._column(
+                    "Did patients come in groups, such as hospitals?",
+                    "cluster",
+                    "Patients of one hospital tend to be alike, so the intervals must be wider.",
+                )
+                self._column(
+                    "Do patients have sampling weights, as in a survey?",
+                    "weights",
+                    "How many people each patient stands for. This is not body weight.",
+                )
+            with right:
+                self._target()
+                if has_arms and (self._analysis.cohort.has_several_starts or model.start_mix == "common"):
+                    self._one(
+                        "Can the treatment affect the state in which a patient starts?",
+                        "start_mix",
+                        {"by_arm": "Yes", "common": "No"},
+                        "If not, every arm is given the same mix of starting states.",
+                    )
+
+    def _randomisation(self) -> None:
+        view = self._workspace.view
+
+        def answer(is_randomised: bool) -> None:
+            view["randomised"] = is_randomised
+            if is_randomised and self._model.balance:
+                self._balance([])
+            elif not is_randomised:
+                self._workspace.switch_on("balance", {})
+
+        is_randomised = view.get("randomised", True) and not self._model.balance
+        controls.bound(
+            st.radio,
+            "Were the arms randomised?",
+            is_randomised,
+            answer,
+            horizontal=True,
+            help="If doctors or patients chose the treatment, the arms may have differed before it began.",
+            **controls.among({True: "Yes", False: "No"}),
+        )
+        if not is_randomised:
+            controls.bound(
+                st.multiselect,
+                "What might the choice of treatment have depended on?",
+                list(self._model.balance),
+                self._balance,
+                options=self.columns,
+                placeholder="Choose what was known at the start",
+                help=(
+                    "The arms are weighted to be alike in these. Choose nothing that the treatment could "
+                    "change."
+                ),
+            )
+
+    def _balance(self, names: list[str]) -> None:
+        self._workspace.view["randomised"] = self._workspace.view.get("randomised", True) and not names
+        keeps_target = names or isinstance(self._model.target, dict)
+        self._change(balance=names, target=self._model.target if keeps_target else "all")
+
+    def _target(self) -> None:
+        model, view = self._model, self._workspace.view
+        means = model.target if isinstance(model.target, dict) else {}
+        names: dict[object, str] = {"all": "All the patients in the data"}
+        if model.balance:
+            names |= {arm: f"Patients like those on {arm}" for arm in self._analysis.arms}
+
+        def choose(target: object) -> None:
+            view["target means"] = target == _MEANS
+            if target != _MEANS:
+                self._set("target", target)
+
+        chosen = _MEANS if means or view.get("target means") else model.target
+        options = controls.among(names | {_MEANS: "Another population, with means that I give"})
+        controls.bound(st.selectbox, "Whom should the results be for?", chosen, choose, **options)
+        if chosen != _MEANS:
+            return
+        histories = self._analysis.cohort.histories
+        covariates = list(self._analysis.route.weighting.tilted)
+
+        def describe_by(wanted: list[str]) -> None:
+            self._set("target", observed_means(histories, wanted, model, means) or "all")
+
+        controls.bound(st.multiselect, "Described by", covariates, describe_by, options=self.columns)
+        for key, mean in means.items():
+            label = show.plain(f"{'Mean' if key in covariates else 'Share (0 to 1) with'} {key}")
+            controls.number(label, mean, partial(self._set_mean, means, key), key=f"mean:{key}")
+
+    def _set_mean(self, means: dict[str, float], key: str, value: float | None) -> None:
+        kept = {name: mean for name, mean in (means | {key: value}).items() if mean is not None}
+        self._set("target", kept or "all")
+
+    def _column(self, label: str, key: str, text: str) -> None:
+        controls.bound(
+            st.selectbox,
+            label,
+            getattr(self._model, key) or "",
+            lambda name: self._set(key, name or None),
+            help=text,
+            **controls.among({"": "No"} | {name: f"Yes, in the column {name}" for name in self.columns}),
+        )

@@ -1,0 +1,244 @@
+"""Cox's partial likelihood with late entry, strata and case weights.
+
+Efron's correction treats weights as R's ``coxph`` does: tied events share their mean weight. The
+baseline is Breslow's under either rule for ties.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from npvcore._arrays import Columns, Floats, Ints, Mask
+from npvcore._estimation.compiled import kernel
+from npvcore._estimation.linear import independent_columns, inverse, sweep
+
+_MOST_STEPS = 40
+_WIDE_PREDICTOR = 22.0
+"""Several infinite coefficients add up, so past this range they are near enough to their limit."""
+_WIDEST_PREDICTOR = 45.0
+"""Past this range of log hazard ratios, running sums over the risk sets lose their precision."""
+
+
+@dataclass(frozen=True)
+class RiskSets(Columns):
+    """Row i is at risk at the events ``lo[i]`` to ``hi[i] - 1``, and may itself fail at the last of them."""
+
+    patient: Ints
+    lo: Ints
+    hi: Ints
+    event: Mask
+    x: Floats
+    ticks: Ints
+    """The tick of each event time."""
+
+    @classmethod
+    def of(cls, patient: Ints, lo: Ints, hi: Ints, event: Mask, x: Floats) -> "RiskSets":
+        """From rows that share a baseline and are at risk on (lo, hi], in ticks."""
+        is_event_tick = np.zeros(hi.max(initial=0) + 1, dtype=bool)
+        is_event_tick[hi[event]] = True
+        passed = np.cumsum(is_event_tick)
+        lo, hi = passed[lo], passed[hi]
+        used = np.flatnonzero(hi > lo)
+        # In order of exit, the kernel walks through memory rather than jumping about in it.
+        used = used[np.argsort(hi[used], kind="stable")]
+        return cls(
+            patient[used],
+            lo[used],
+            hi[used],
+            event[used],
+            np.ascontiguousarray(x[used]),
+            np.flatnonzero(is_event_tick),
+        )
+
+    @classmethod
+    def stratified(cls, strata: Sequence["RiskSets"]) -> "RiskSets":
+        """Each stratum keeps its own baseline: their event times follow one another."""
+        offsets = np.cumsum([0, *(len(stratum.ticks) for stratum in strata)])
+        return cls.joined(
+            *(replace(s, lo=s.lo + by, hi=s.hi + by) for s, by in zip(strata, offsets, strict=False))
+        )
+
+
+@dataclass(frozen=True)
+class CoxFit:
+    coefficients: Floats
+    """0 for a term that was dropped."""
+    covariance: Floats
+    log_likelihood: float
+    baseline: Floats
+    """The jump at each event time, where every covariate is 0."""
+    redundant: Mask
+    """Dropped: constant in the risk sets, or a combination of earlier terms."""
+    runaway: Mask
+    """Dropped: grows without bound, and so fast that no limit can be computed."""
+    infinite: Mask
+    """Kept at a value that stands for plus or minus infinity."""
+
+    @property
+    def estimated(self) -> Mask:
+        return ~(self.redundant | self.runaway | self.infinite)
+
+
+def fit_cox(sets: RiskSets, weights: Floats, efron: bool) -> CoxFit:
+    """Maximise the partial likelihood, given each patient's weight. Covariates should be standardised."""
+    rows, evenly = (sets.x, sets.lo, sets.hi, sets.event, weights[sets.patient]), np.ones(len(sets.ticks))
+    at_zero = _partial_likelihood(*rows, np.zeros(sets.x.shape[1]), evenly, efron)
+    redundant = ~independent_columns(at_zero[2], floor=1e-10 * max(len(sets.ticks), 1))
+    free = ~redundant
+    while True:
+        beta, step, information, baseline, value, converged = _newton(*rows, evenly, efron, free, at_zero)
+        if converged:
+            covariance, runaway = inverse(information, free), ~free & ~redundant
+            return CoxFit(beta, covariance, value, baseline, redundant, runaway, np.abs(step) > 0.01)
+        free[np.argmax(np.where(free, np.abs(beta), -1))] = False
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The score for effects that drift linearly in time, as in Grambsch and Therneau (1994)."""
+
+    score: Floats
+    variance: Floats
+    """Under the model; NaN for a term that was not estimated."""
+    projection: Floats
+    """What turns a change in the ordinary score into the change in this one that refitting takes away."""
+
+    @classmethod
+    def of(cls, sets: RiskSets, times: Floats, fit: CoxFit, weights: Floats, efron: bool) -> "Drift":
+        """``times`` are those of the events, or some function of them."""
+        rows = (sets.x, sets.lo, sets.hi, sets.event, weights[sets.patient])
+        (_, plain), (score, cross), (_, square) = (
+            _partial_likelihood(*rows, fit.coefficients, times**power, efron)[1:3] for power in range(3)
+        )
+        projection = cross @ inverse(plain, fit.estimated)
+        variance = np.diag(square - projection @ cross)
+        testable = fit.estimated & (variance > 1e-9 * np.diag(square))
+        return cls(score, np.where(testable, variance, np.nan), projection)
+
+
+def local_effects(sets: RiskSets, period: Ints, fit: CoxFit, weights: Floats, efron: bool) -> Floats:
+    """Shape (2, periods, terms): one Newton step from the fit on each period's events, and its error."""
+    rows, result = (sets.x, sets.lo, sets.hi, sets.event, weights[sets.patient]), []
+    for own in range(period.max() + 1):
+        _, score, information, _, _ = _partial_likelihood(
+            *rows, fit.coefficients, 1.0 * (period == own), efron
+        )
+        covariance = inverse(information, fit.estimated)
+        result.append([fit.coefficients + covariance @ score, np.sqrt(np.abs(covariance.diagonal()))])
+    return np.array(result).swapaxes(0, 1)
+
+
+@kernel
+def _newton(
+    x: Floats,
+    lo: Ints,
+    hi: Ints,
+    event: Mask,
+    weight: Floats,
+    evenly: Floats,
+    efron: bool,
+    free: Mask,
+    at_zero: tuple[float, Floats, Floats, Floats, float],
+) -> tuple[Floats, Floats, Floats, Floats, float, bool]:
+    """The coefficients, the next step, the information, the baseline, the log likelihood, and convergence."""
+    value, score, information, baseline, spread = at_zero
+    terms = len(score)
+    beta, step, trial = np.zeros(terms), np.zeros(terms), np.zeros(terms)
+    for _ in range(_MOST_STEPS):
+        covariance, size, gain = sweep(information, free, 1e-14)[0], 0.0, 0.0
+        for a in range(terms):
+            step[a] = 0.0
+            for b in range(terms):
+                step[a] += covariance[a, b] * score[b]
+            size, gain = max(size, abs(step[a])), gain + step[a] * score[a]
+        # An infinite coefficient takes steps of constant size for ever less gain.
+        if (
+            size < 1e-9
+            or (gain < 1e-7 and size > 0.01)
+            or (spread > _WIDE_PREDICTOR and gain < 1e-3 and size > 0.1)
+        ):
+            return beta, step, information, baseline, value, True
+        if spread > _WIDEST_PREDICTOR and size > 0.01:
+            break
+        fraction, before = min(1.0, 3 / size), value
+        for _ in range(20):
+            for a in range(terms):
+                trial[a] = beta[a] + fraction * step[a]
+            value, score, information, baseline, spread = _partial_likelihood(
+                x, lo, hi, event, weight, trial, evenly, efron
+            )
+            if value >= before - 1e-9 * (1 + abs(before)):
+                break
+            fraction /= 2
+        beta, trial = trial, beta
+    return beta, step, information, baseline, value, gain < 1e-7
+
+
+@kernel
+def _partial_likelihood(
+    x: Floats, lo: Ints, hi: Ints, event: Mask, weight: Floats, beta: Floats, by_time: Floats, efron: bool
+) -> tuple[float, Floats, Floats, Floats, float]:
+    """The log likelihood, score, information, Breslow's jumps and the range of the linear predictor."""
+    rows, p = x.shape
+    times = len(by_time)
+    value, lowest, highest = 0.0, 0.0, 0.0
+    score, information, risk = np.zeros(p), np.zeros((p, p)), np.zeros(rows)
+    # Column p holds the sum of the risks, and the others the sums of risk times covariate.
+    change, of_events = np.zeros((times + 1, p + 1)), np.zeros((times, p + 1))
+    count, event_weight = np.zeros(times, dtype=np.int64), np.zeros(times)
+    for i in range(rows):
+        if weight[i] == 0:
+            continue
+        predictor = 0.0
+        for a in range(p):
+            predictor += x[i, a] * beta[a]
+        lowest, highest = min(lowest, predictor), max(highest, predictor)
+        risk[i] = weight[i] * np.exp(min(predictor, 200.0))
+        k = hi[i] - 1
+        for a in range(p + 1):
+            term = risk[i] * (x[i, a] if a < p else 1.0)
+            change[hi[i], a] += term
+            change[lo[i], a] -= term
+            if event[i]:
+                of_events[k, a] += term
+        if event[i]:
+            count[k] += 1
+            event_weight[k] += weight[i]
+            value += weight[i] * predictor
+            for a in range(p):
+                score[a] += by_time[k] * weight[i] * x[i, a]
+
+    at_risk, mean = np.zeros(p + 1), np.zeros(p)
+    baseline, hazard_from, spared = np.zeros(times), np.zeros(times + 1), np.zeros(times)
+    for k in range(times - 1, -1, -1):
+        for a in range(p + 1):
+            at_risk[a] += change[k + 1, a]
+        hazard_from[k] = hazard_from[k + 1]
+        if count[k] == 0:
+            continue
+        total = max(at_risk[p], of_events[k, p])
+        baseline[k] = event_weight[k] / total
+        parts = count[k] if efron else 1
+        share = event_weight[k] / parts
+        for part in range(parts):
+            gone = part / parts
+            denominator = total - gone * of_events[k, p]
+            value -= share * np.log(denominator)
+            hazard_from[k] += by_time[k] * share / denominator
+            spared[k] += by_time[k] * share * gone / denominator
+            for a in range(p):
+                mean[a] = (at_risk[a] - gone * of_events[k, a]) / denominator
+                score[a] -= by_time[k] * share * mean[a]
+                for b in range(a + 1):
+                    information[a, b] -= by_time[k] * share * mean[a] * mean[b]
+
+    for i in range(rows):
+        exposure = hazard_from[lo[i]] - hazard_from[hi[i]] - (spared[hi[i] - 1] if event[i] else 0.0)
+        for a in range(p):
+            for b in range(a + 1):
+                information[a, b] += risk[i] * exposure * x[i, a] * x[i, b]
+    for a in range(p):
+        for b in range(a):
+            information[b, a] = information[a, b]
+    return value, score, information, baseline, highest - lowest

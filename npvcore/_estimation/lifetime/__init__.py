@@ -1,1 +1,0 @@
-"""Curves past the end of follow-up: their fits, and the probabilities that they lead to."""

@@ -1,0 +1,1 @@
+"""State probabilities from hazards that jump: the product integral and its derivatives."""

@@ -1,0 +1,1 @@
+"""Families of survival curves, and their fits."""

@@ -1,0 +1,1 @@
+"""The Cox models and the cost models together, and their predictions."""

@@ -1,0 +1,1 @@
+"""Weights for sampling, balance, censoring and dropout."""

@@ -1,0 +1,1 @@
+"""Models that answer for all arms in discounted quantities, behind one interface."""

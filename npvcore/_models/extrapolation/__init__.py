@@ -1,0 +1,1 @@
+"""Fitted curves that carry a route on past the data."""

@@ -1,0 +1,324 @@
+"""The checked settings of an extrapolation, with the curve that they choose for each arrow and arm."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints, Mask
+from npvcore._core.clock import tolerance
+from npvcore._core.memo import Memo
+from npvcore._data.histories.covariates import Design
+from npvcore._errors import InputError, listing, refusal, unknown_name
+from npvcore._estimation.weights import weighting
+from npvcore._findings import Finding, Remedy
+from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve, Group
+from npvcore._models.extrapolation.fixed_length import FixedLength, fixed_lengths
+from npvcore._models.extrapolation.matching import General, with_built_in_table
+from npvcore._models.extrapolation.observed import Observed, usual_start
+from npvcore._models.projection.expected_survival import own_hazards
+from npvcore._models.records.cohort import Cohort
+from npvcore._settings.parsing import as_dict
+from npvcore._settings.schema import Extrapolation, FamilyChoice, FamilyName, Settings
+from npvcore._words import duration, family_label
+
+_OF_THE_FITS = {
+    *weighting.SETTINGS,
+    "method",
+    "covariates",
+    "interactions",
+    "transition_covariates",
+    "censoring_covariates",
+    "ties",
+}
+_LIFE_WITHOUT_A_TABLE = 50.0
+_HARDLY_ANYONE = 0.001
+Chosen = list[list[Curve | None]]
+"""By arrow and arm; None where there is no curve."""
+Moves = dict[tuple[int, int], Curve | FixedLength]
+"""By arrow and arm, for those whose hazard is not 0."""
+
+
+class Lifetime:
+    """Bad settings are refused on construction, and nothing is fitted until a curve is asked for."""
+
+    def __init__(self, cohort: Cohort, settings: Settings, general: General | None) -> None:
+        assert settings.extrapolation is not None
+        self.cohort, self.model, self.population = cohort, settings.model, settings.population
+        self.settings: Extrapolation = settings.extrapolation
+        self.general, self.expected, diagram = general, general.expected if general else None, cohort.diagram
+        weights = cohort.weighting(self.model).weights
+        self.usual_start = cohort.curve_fits.get(("start", self._key), lambda: usual_start(cohort, weights))
+        self.start = self.usual_start if self.settings.start is None else self._checked(self.settings.start)
+        self.is_reset = np.zeros(len(diagram.states), dtype=bool)
+        self.is_reset[[self._living(name, "reset") for name in self.settings.reset]] = True
+        for entry in self.settings.transitions:
+            diagram.arrow(entry.source, entry.to, "extrapolation.transitions")
+            if entry.arm is not None and entry.arm not in cohort.arms:
+                raise unknown_name("arm", entry.arm, cohort.arms, "extrapolation.transitions")
+        self.reference = self._reference(settings.decision.reference)
+        """The arm whose hazards the others' wane to."""
+        self.cured = self._cured()
+        self.death_state = self._death_state()
+        self.is_death = self._deaths()
+        """The states that count towards the floor."""
+        breaks = self.settings.cost_periods
+        self.cost_periods = np.unique([self.usual_start / 2] if breaks is None else breaks).astype(float)
+        self.cost_periods = self.cost_periods[self.cost_periods > 0]
+        self.memo = Memo(8)
+
+    @classmethod
+    def of(cls, cohort: Cohort, settings: Settings, general: General | None) -> "Lifetime | None":
+        if settings.extrapolation is None:
+            return None
+        model = settings.model.model_dump_json(exclude={"subgroups", "profiles"})
+        reference = settings.decision.reference if settings.extrapolation.waning else None
+        key = (model, settings.extrapolation, settings.population, general, reference)
+        return cohort.as_read.lifetimes.get(key, lambda: cls(cohort.as_read, settings, general))
+
+    @cached_property
+    def horizon(self) -> float:
+        """What "lifetime" comes to: until one in a thousand of the general population is left."""
+        years = _LIFE_WITHOUT_A_TABLE
+        if self.general is not None and self.expected is not None:
+            longer = self.general.expected_at_ratio if self.population.mortality_ratio < 1 else self.expected
+            left = longer.survival(np.arange(1.0, 101))
+            years = min(1.0 + (left > _HARDLY_ANYONE).sum(), 100.0)
+        return float(min(max(years, math.ceil(self.cohort.follow_up.max())), 1000))
+
+    def in_force(self, time: float) -> float:
+        """When a waning or a cure that is set for that time acts: never before the curves take over."""
+        return max(time, self.start)
+
+    @property
+    def is_added(self) -> bool:
+        return self.expected is not None and self.population.mortality == "added"
+
+    @property
+    def observed(self) -> Observed:
+        return self.observed_in(self.cohort)
+
+    def observed_in(self, cohort: Cohort) -> Observed:
+        return cohort.curve_fits.get(("observed", self._key), lambda: Observed(cohort, self.model))
+
+    @cached_property
+    def design(self) -> Design:
+        model, names = self.model, list[str]()
+        if model.method == "regression":
+            own = [name for entry in model.transition_covariates for name in entry.covariates]
+            names = list(dict.fromkeys([*model.main_effects, *own]))
+        return self.cohort.curve_fits.get(
+            ("design", self._key), lambda: Design(self.cohort.histories, names, model)
+        )
+
+    @cached_property
+    def arrows(self) -> list[ArrowCurves]:
+        return [self._arrow(arrow) for arrow in range(len(self.cohort.diagram.arrows))]
+
+    @cached_property
+    def chosen(self) -> Chosen:
+        return [self._choose(own) for own in self.arrows]
+
+    @cached_property
+    def fixed(self) -> dict[tuple[int, int], FixedLength]:
+        """By arrow and arm, the moves that come after a set time, unless a family is named for that move."""
+        diagram, arms = self.cohort.diagram, self.cohort.arms
+        named = frozenset(
+            (diagram.arrow(entry.source, entry.to, ""), arm)
+            for entry in self.settings.transitions
+            for arm, name in enumerate(arms)
+            if entry.arm in (None, name) and entry.family != "auto"
+        )
+        return self.fixed_but_for(named)
+
+    def fixed_but_for(self, exempt: frozenset[tuple[int, int]]) -> dict[tuple[int, int], FixedLength]:
+        return self.cohort.curve_fits.get(
+            ("fixed", self._key, exempt), lambda: fixed_lengths(self.observed, exempt)
+        )
+
+    @cached_property
+    def moves(self) -> Moves:
+        curves = {
+            (arrow, curve.arm): curve for arrow, each in enumerate(self.chosen) for curve in each if curve
+        }
+        return {**curves, **self.fixed}
+
+    def asked_for(self, curves: ArrowCurves, arm: int) -> FamilyChoice:
+        named = {(own.source, own.to, own.arm): own.family for own in self.settings.transitions}
+        for_all = named.get((*curves.ends, None), self.settings.family)
+        return named.get((*curves.ends, self.cohort.arms[arm]), for_all)
+
+    def refitted(self, weights: Floats) -> Moves:
+        """The same families under other case weights."""
+        result: Moves = {key: move.refitted(weights) for key, move in self.fixed.items()}
+        for curves, each in zip(self.arrows, self.chosen, strict=True):
+            names = {curve.group: curve.fit.name for curve in each if curve}
+            fits = {group: group.refitted(name, weights) for group, name in names.items()}
+            if any(fit.fault for fit in fits.values()):
+                raise InputError(f"The curve for {curves.label} has no maximum.")
+            result |= {
+                (curves.arrow, curve.arm): replace(curve, fit=fits[curve.group]) for curve in each if curve
+            }
+        return result
+
+    def with_family(self, curves: ArrowCurves, family: FamilyChoice, label: str) -> Remedy:
+        others = [as_dict(own) for own in self.settings.transitions if (own.source, own.to) != curves.ends]
+        entry = {"from": curves.ends[0], "to": curves.ends[1], "family": family}
+        return Remedy.setting(label, "extrapolation.transitions", [*others, entry])
+
+    def where(self, arms: tuple[int, ...]) -> str:
+        names = self.cohort.arms
+        return f" in {listing(names[arm] for arm in arms)}" if len(arms) < len(names) else ""
+
+    @cached_property
+    def _key(self) -> str:
+        return self.model.model_dump_json(include=_OF_THE_FITS)
+
+    def _arrow(self, arrow: int) -> ArrowCurves:
+        diagram, general = self.cohort.diagram, self.general
+        is_excess = self.is_added and diagram.targets[arrow] == self.death_state
+        is_reset = bool(self.is_reset[diagram.sources[arrow]])
+        is_shared = self.settings.arm_effect == "shared" and len(self.cohort.arms) > 1
+
+        fixed_arms = tuple(sorted(arm for place, arm in self.fixed if place == arrow))
+
+        def background(patient: Ints, time: Floats) -> Floats:
+            assert general is not None
+            return own_hazards(general.raised, general.patients, patient, time)
+
+        return self.cohort.curve_fits.get(
+            (self._key, arrow, is_reset, is_shared, general if is_excess else None, fixed_arms),
+            lambda: ArrowCurves(
+                self.observed,
+                self.design,
+                self.model,
+                arrow,
+                is_reset,
+                is_shared,
+                background if is_excess else None,
+                fixed_arms,
+            ),
+        )
+
+    def _choose(self, curves: ArrowCurves) -> list[Curve | None]:
+        """Where no more die than in the general population, the excess is 0."""
+        asked = {group: self.asked_for(curves, group.arms[0]) for group in curves.groups}
+        free = [group for group, name in asked.items() if name == "auto"]
+        result: list[Curve | None] = [None] * len(self.cohort.arms)
+        for group, choice in asked.items():
+            name = curves.best(free) if choice == "auto" else choice
+            if group.fitter[name].fault:
+                raise self._unfit(curves, group, name)
+            for arm in group.arms:
+                curve = Curve(arm, group, group.fitter[name], curves.is_reset)
+                result[arm] = None if curve.is_zero else curve
+        return result
+
+    def _unfit(self, curves: ArrowCurves, group: Group, name: FamilyName) -> InputError:
+        text = f"The {family_label(name)} curve cannot be fitted to {curves.label}{self.where(group.arms)}. "
+        if name != "exponential" and not group.fitter["exponential"].fault:
+            remedy = self.with_family(curves, "auto", "Choose the best sound curve for that move")
+            return refusal(Finding(f"{text}{group.fitter[name].fault} Choose another family.", (remedy,)))
+        state = curves.ends[0]
+        remedy = Remedy.setting(
+            f"Restart the clock in {state}", "extrapolation.reset", [*self.settings.reset, state]
+        )
+        return refusal(
+            Finding(
+                f'{text}Nobody spends any time in "{state}". Restart its clock, or merge it with another '
+                "state.",
+                (remedy,),
+            )
+        )
+
+    def _checked(self, start: float) -> float:
+        reach = float(self.cohort.reach.min())
+        if start > reach + tolerance(start):
+            text = (
+                f"The curves are to take over at {duration(start)}, but the data support only "
+                f"{duration(reach)}. Let them take over earlier."
+            )
+            remedy = Remedy.setting(
+                f"Take over at {duration(self.usual_start, 3)}", "extrapolation.start", None
+            )
+            raise refusal(Finding(text, (remedy,), "extrapolation.start"))
+        return start
+
+    def _living(self, name: str, key: str) -> int:
+        state = self.cohort.diagram.state(name, f"extrapolation.{key}")
+        if name in self.cohort.diagram.absorbing:
+            raise InputError(
+                f'Nobody leaves "{name}", so it has no {key}. Choose a living state.',
+                setting=f"extrapolation.{key}",
+            )
+        return state
+
+    def _reference(self, name: str | None) -> int | None:
+        arms = self.cohort.arms
+        if self.settings.waning is None or len(arms) == 1:
+            return None
+        if name is None:
+            remedies = tuple(Remedy.setting(f"It is {arm}", "decision.reference", arm) for arm in arms[:8])
+            text = (
+                "As the effect wanes, every arm comes to have the hazards of the reference arm. Say which "
+                "that is."
+            )
+            raise refusal(Finding(text, remedies, "decision.reference"))
+        if name not in arms:
+            raise unknown_name("arm", name, arms, "decision.reference")
+        return arms.index(name)
+
+    def _cured(self) -> int | None:
+        if (cure := self.settings.cure) is None:
+            return None
+        state = self._living(cure.state, "cure")
+        if self.expected is None:
+            text = (
+                f'With a cure and no life table, nobody who is still in "{cure.state}" at '
+                f"{duration(cure.after)} would ever die. Give a life table, or remove the cure."
+            )
+            remedies = (
+                *with_built_in_table(self.cohort, self.population),
+                Remedy.setting("Remove the cure", "extrapolation.cure", None),
+            )
+            raise refusal(Finding(text, remedies, "population.life_table"))
+        return state
+
+    def _death_state(self) -> int | None:
+        diagram, name = self.cohort.diagram, self.population.death_state
+        if self.expected is None:
+            return None
+        final = [state for state in diagram.states if state in diagram.absorbing]
+        if not final:
+            raise InputError(
+                "No state is absorbing, so the life table's deaths have nowhere to go. Add a state of death "
+                "to the diagram."
+            )
+        if name is not None and name not in final:
+            raise unknown_name("absorbing state", name, final, "population.death_state")
+        if name is None and len(final) > 1:
+            remedies = tuple(
+                Remedy.setting(f"They go to {own}", "population.death_state", own) for own in final[:8]
+            )
+            text = (
+                f"There are several absorbing states: {listing(final)}. Say which takes the general "
+                "population's deaths."
+            )
+            raise refusal(Finding(text, remedies, "population.death_state"))
+        return diagram.states.index(name or final[0])
+
+    def _deaths(self) -> Mask:
+        diagram, names = self.cohort.diagram, self.population.deaths
+        final = [state for state in diagram.states if state in diagram.absorbing]
+        for name in names:
+            if name not in final:
+                raise unknown_name("absorbing state", name, final, "population.deaths")
+        is_death = np.isin(diagram.states, names or final)
+        if self.death_state is not None and not is_death[self.death_state]:
+            dead = diagram.states[self.death_state]
+            text = f'The general population\'s deaths go to "{dead}", which is not among the states of death.'
+            raise refusal(
+                Finding(text, (Remedy.setting("Add it to them", "population.deaths", [*names, dead]),))
+            )
+        return is_death

@@ -1,0 +1,115 @@
+"""The stays and their costs in years, as the curves and the mean costs use them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from npvcore._arrays import Columns, Floats, Ints, Mask, divide, ends_run, sum_by, sums_by
+from npvcore._core.clock import count_through
+from npvcore._data.histories.histories import Histories
+from npvcore._estimation.weights.dropout import StayWeights
+from npvcore._models.records.cohort import FEW_PATIENTS, Cohort
+from npvcore._settings.schema import Model
+
+
+@dataclass(frozen=True)
+class Watched(Columns):
+    patient: Ints
+    state: Ints
+    arrow: Ints
+    start: Floats
+    stop: Floats
+    entered: Floats
+    """When the state was entered, or else first seen."""
+    is_entry_known: Mask
+    factor: Floats
+    """For dropout that depends on covariates; its mean at any time is 1, and it is taken as known."""
+    cost_unknown: Mask
+
+
+@dataclass(frozen=True)
+class Money(Columns):
+    """An amount that is spread over a part of a stay, or paid at once where the two times are one."""
+
+    stay: Ints
+    start: Floats
+    stop: Floats
+    amount: Floats
+    of_move: Mask
+    category: Ints
+
+
+def usual_start(cohort: Cohort, weights: Floats) -> float:
+    """The last time at which every arm has a tenth of its weight, and ten patients, under observation."""
+    histories = cohort.histories
+    patients, enough = histories.patients, np.ones(len(histories.times), dtype=bool)
+    for members in cohort.members:
+        counted = np.array([weights[members] / weights[members].sum(), np.ones(len(members))])
+        entering, leaving = (
+            sums_by(ticks[members] + 1, counted, len(enough) + 1) for ticks in (patients.entry, patients.exit)
+        )
+        share, count = np.cumsum(entering - leaving, axis=1)[:, :-1]
+        enough &= (share >= 0.1 - 1e-9) & (count >= FEW_PATIENTS)
+    return float(histories.times[enough].max(initial=0))
+
+
+class Observed:
+    def __init__(self, cohort: Cohort, model: Model) -> None:
+        histories, weights = cohort.histories, cohort.weighting(model).weights
+        self._parts = [(histories, np.arange(len(histories)), np.ones(len(histories.stays)))]
+        if model.method == "nonparametric" and model.censoring_covariates:
+            each = cohort.dropouts(model, usual_start(cohort, weights) or cohort.longest_horizon)[0]
+            self._parts = [
+                (own.histories, members, _factors(own.usual))
+                for own, members in zip(each, cohort.members, strict=True)
+            ]
+        self.cohort, self.weights = cohort, weights
+        self.stays = Watched.joined(*(_watched(*part) for part in self._parts))
+
+    @cached_property
+    def money(self) -> Money:
+        parts, first = [], 0
+        for histories, _, _ in self._parts:
+            times, accruals, lumps = histories.times, histories.accruals, histories.lumps
+            start, stop, paid = times[accruals.lo], times[accruals.hi], times[lumps.tick]
+            never = np.zeros(len(accruals), dtype=bool)
+            parts += [
+                Money(
+                    first + accruals.stay,
+                    start,
+                    stop,
+                    accruals.rate * (stop - start),
+                    never,
+                    accruals.category,
+                ),
+                Money(first + lumps.stay, paid, paid, lumps.amount, lumps.of_move, lumps.category),
+            ]
+            first += len(histories.stays)
+        return Money.joined(*parts)
+
+    def times_in_state(self, state: int, time: float) -> tuple[Ints, Floats]:
+        """The patients who are observed in a state at a time, and how long they have been in it."""
+        histories = self.cohort.histories
+        stays, tick = histories.stays, count_through(histories.times, time) - 1
+        entered = histories.entered()[0]
+        within = (stays.lo <= tick) & (tick < stays.hi) & (stays.state == state)
+        ends_then = ends_run(stays.patient) & (stays.hi == tick) & (histories.state_after == state)
+        there = np.flatnonzero((within | ends_then) & (self.weights[stays.patient] > 0))
+        just_moved = (ends_then & (stays.arrow >= 0))[there]
+        return stays.patient[there], np.where(just_moved, 0.0, np.maximum(time - entered[there], 0))
+
+
+def _watched(histories: Histories, members: Ints, factor: Floats) -> Watched:
+    stays, times = histories.stays, histories.times
+    spans = (times[stays.lo], times[stays.hi], *histories.entered())
+    return Watched(members[stays.patient], stays.state, stays.arrow, *spans, factor, stays.cost_unknown)
+
+
+def _factors(weights: StayWeights) -> Floats:
+    own = weights.of_patient[weights.histories.stays.patient]
+    if weights.read_at is None:
+        return np.ones(len(own))
+    step = np.unique(weights.read_at, return_inverse=True)[1]
+    mean = divide(sum_by(step, weights.of_stay, step.max() + 1), sum_by(step, own, step.max() + 1))
+    return divide(weights.of_stay, own * mean[step])

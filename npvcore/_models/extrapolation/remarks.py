@@ -1,0 +1,303 @@
+"""What an extrapolation assumes, and what is doubtful about it."""
+
+from collections.abc import Iterator
+from itertools import compress
+
+import numpy as np
+
+from npvcore._arrays import Mask, divide
+from npvcore._core.diagram import arrow_label
+from npvcore._core.states import names_death
+from npvcore._errors import counted, listing
+from npvcore._estimation.parametric.fitting import BELOW_ZERO
+from npvcore._findings import Finding, Remedy
+from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve
+from npvcore._models.extrapolation.carried import MeanCosts
+from npvcore._models.extrapolation.lifetime import Lifetime
+from npvcore._models.extrapolation.matching import with_built_in_table
+from npvcore._models.extrapolation.one_move import seen_in
+from npvcore._models.extrapolation.route import LifetimeRoute
+from npvcore._models.extrapolation.shared_shape import shape_test
+from npvcore._models.records.cohort import EXTRAPOLATE
+from npvcore._models.records.routes.route import Route
+from npvcore._settings.parsing import as_dict
+from npvcore._settings.schema import Settings
+from npvcore._words import duration, family_label
+
+_LONG = 5.0
+"""Years past the data, after which the lack of a life table is warned of."""
+_LEVEL = 0.05
+_MANY, _FAR_ABOVE, _YEARS_TO_AGE_TENFOLD = 0.05, 10, 15.0
+_OF_MORTALITY = {
+    "life_table",
+    "period",
+    "place",
+    "rates_per",
+    "mortality",
+    "mortality_ratio",
+    "death_state",
+    "deaths",
+}
+
+
+def unused_settings(settings: Settings) -> Iterator[Finding]:
+    population, given = settings.population, set(as_dict(settings.population))
+    if settings.extrapolation is None and given & _OF_MORTALITY:
+        text = "The general population's mortality is not used, since nothing is extrapolated."
+        yield Finding(text, (EXTRAPOLATE,))
+    elif population.life_table is None and given & _OF_MORTALITY:
+        yield Finding(
+            "The settings for the general population's mortality are not used. Give a life table.",
+            setting="population.life_table",
+        )
+    elif population.life_table is None and given and not population.utility_by_age:
+        yield Finding(
+            "The patients' age and sex are not used without a life table or utility by age.",
+            setting="population.life_table",
+        )
+    if population.utility_norms and not population.utility_by_age:
+        remedy = Remedy.setting("Let utility fall with age", "population.utility_by_age", True)
+        yield Finding("The norms of utility by age are not used.", (remedy,))
+
+
+def lifetime_notes(lifetime: Lifetime, route: Route, horizon: float) -> Iterator[str]:
+    settings, start = lifetime.settings, duration(lifetime.start, 3)
+    if not isinstance(route, LifetimeRoute):
+        yield f"Nothing is extrapolated, since the curves take over only at {start}."
+        return
+    yield (
+        f"Results rest on the data up to {start}, and on fitted curves from then on."
+        if lifetime.start
+        else "Results rest on fitted curves throughout."
+    )
+    if settings.cure and settings.cure.after < horizon:
+        yield (
+            f'Those in "{settings.cure.state}" from {duration(lifetime.in_force(settings.cure.after), 3)} on '
+            "are taken to be cured, and die as the general population does. That is an assumption, and no "
+            "finding."
+        )
+    if settings.waning and lifetime.reference is not None and settings.waning[0] < lifetime.start:
+        yield f"The effect wanes only once the curves take over, at {start}."
+    if isinstance(route.charges, MeanCosts) and route.charges.are_any:
+        effects = route.charges.levels.effects
+        adjusted = f", adjusted for {listing(effects.model.design.covariates)}" if effects else ""
+        yield f"Past the data, observed costs go on at each arm's mean for each state and move{adjusted}."
+        yield from route.charges.notes("cost")
+    yield from fixed_lengths(lifetime)
+    if lifetime.model.shared and route.models:
+        yield "In the fitted curves each move has its own coefficients, shared ones included."
+    if lifetime.model.landmark:
+        yield "The curves are fitted to all patients, and not to the landmark group alone."
+    if lifetime.general and lifetime.general.table:
+        yield from lifetime.general.table.notes
+
+
+def fixed_lengths(lifetime: Lifetime, only: int | None = None) -> Iterator[str]:
+    """Of every arrow, or of one."""
+    alike: dict[tuple[int, str], tuple[int, ...]] = {}
+    for (arrow, arm), move in sorted(lifetime.fixed.items()):
+        key = arrow, duration(move.length, 3)
+        alike[key] = (*alike.get(key, ()), arm)
+    for (arrow, length), arms in alike.items():
+        if only in (None, arrow):
+            yield (
+                f"Every stay that ends in {lifetime.arrows[arrow].label}{lifetime.where(arms)} lasts "
+                f"{length}. So past the data that move comes at that time, and takes no curve."
+            )
+
+
+def lifetime_warnings(lifetime: Lifetime, route: Route, horizon: float) -> Iterator[Finding]:
+    if not isinstance(route, LifetimeRoute):
+        return
+    for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
+        yield from _on_arrow(lifetime, curves, each)
+        yield from _on_runaway(lifetime, route, curves, horizon)
+    cohort, settings = lifetime.cohort, lifetime.settings
+    if settings.waning and lifetime.reference is None:
+        yield Finding(
+            "Nothing can wane, since there is one arm.",
+            (Remedy.setting("Remove the waning", "extrapolation.waning", None),),
+        )
+    if settings.waning and lifetime.reference is not None and settings.waning[1] < lifetime.start:
+        yield Finding(
+            f"The effect is set to be gone by {duration(settings.waning[1])}, but the data stand as they are "
+            f"until {duration(lifetime.start, 3)}, so it ends only then. Let the curves take over sooner, if "
+            "that was meant.",
+            (Remedy.setting("Take over when it starts to wane", "extrapolation.start", settings.waning[0]),),
+        )
+    yield from _on_fixed_lengths(lifetime)
+    if isinstance(route.charges, MeanCosts) and route.charges.are_any and route.charges.are_effects_unsound:
+        yield Finding(
+            "The costs are too few to tell the covariates' effects from those of the arms and periods, so "
+            "past the data no covariate adjusts them. Use fewer covariates of cost, or fewer periods."
+        )
+    known = cohort.histories.entered()[1]
+    if lifetime.is_reset[cohort.histories.stays.state[~known]].any():
+        yield Finding(
+            "Some late entrants were already in a state whose clock restarts. It starts when they are first "
+            "seen, which misplaces their risk. Use the study's clock, or give their earlier stays."
+        )
+    if lifetime.death_state is None:
+        yield from _without_life_table(lifetime, route, horizon)
+    elif not names_death(name := cohort.diagram.states[lifetime.death_state]):
+        yield Finding(
+            f'The general population\'s deaths go to "{name}". If that is not death, add a state that is.'
+        )
+    if lifetime.death_state is not None and not lifetime.is_added and not lifetime.population.deaths:
+        yield from _on_other_endings(lifetime, cohort.diagram.states[lifetime.death_state])
+
+
+def _on_other_endings(lifetime: Lifetime, dead: str) -> Iterator[Finding]:
+    final = list(compress(lifetime.cohort.diagram.states, lifetime.is_death))
+    if others := [state for state in final if state != dead and not names_death(state)]:
+        deaths = [state for state in final if state not in others]
+        yield Finding(
+            f"Moves to {listing(others)} count as deaths towards the general population's mortality. If they "
+            "are no deaths, too few die.",
+            (
+                Remedy.setting("They are deaths", "population.deaths", final),
+                Remedy.setting("They are not", "population.deaths", deaths),
+            ),
+            "population.deaths",
+        )
+
+
+def _on_fixed_lengths(lifetime: Lifetime) -> Iterator[Finding]:
+    for (arrow, arm), move in lifetime.fixed_but_for(frozenset()).items():
+        curves = lifetime.arrows[arrow]
+        subject = f"{curves.label}{lifetime.where((arm,))}"
+        if (arrow, arm) not in lifetime.fixed:
+            yield Finding(
+                f"Every stay that ends in {subject} lasts {duration(move.length, 3)}, but the curve that is "
+                "named for it spreads those stays out.",
+                (lifetime.with_family(curves, "auto", "Let the move come at that time"),),
+            )
+        elif move.chance < 1 and (lifetime.design.terms or not move.later_moves):
+            yield Finding(
+                f"The move {subject} was made only after {duration(move.length, 3)} in the state. Past the "
+                "data, one share of every kind of patient makes it then, and nobody makes it later.",
+                (lifetime.with_family(curves, "exponential", "Let it happen at any time"),),
+            )
+
+
+def on_added_arrows(lifetime: Lifetime, is_priced: Mask) -> Iterator[Finding]:
+    """``is_priced`` marks the arrows that have a typed or an observed cost."""
+    diagram, dead = lifetime.cohort.diagram, lifetime.death_state
+    if dead is None or not is_priced[diagram.targets == dead].any():
+        return
+    lacking = np.flatnonzero(diagram.is_living & (diagram.arrow_index[:, dead] < 0))
+    if len(lacking):
+        moves = listing(arrow_label(diagram.states[state], diagram.states[dead]) for state in lacking)
+        yield Finding(
+            f"The life table adds the move {moves}, which costs nothing, though other deaths have a cost. To "
+            "price it, draw that arrow."
+        )
+
+
+def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None]) -> Iterator[Finding]:
+    diagram = lifetime.cohort.diagram
+    is_floored = diagram.targets[curves.arrow] == lifetime.death_state
+    free = [arm for arm in range(len(each)) if (curves.arrow, arm) not in lifetime.fixed]
+    if never := tuple(arm for arm in free if curves.group_of(arm) is None):
+        yield Finding(
+            f"Nobody{lifetime.where(never)} made the move {curves.label}, so no curve can be fitted, and "
+            "past the data "
+            + (
+                "it has the general population's hazard alone. "
+                if is_floored
+                else "its hazard is taken as zero. "
+            )
+            + "The intervals do not allow for that. If it can happen, merge states or arms until it does."
+        )
+    for group in curves.groups:
+        if spared := tuple(arm for arm in group.arms if each[arm] is None):
+            yield Finding(
+                f"For {curves.label}{lifetime.where(spared)}, no more die than the life table predicts, so "
+                "the excess is taken as zero. The intervals do not allow for that.",
+                (Remedy.setting("Use the life table as a floor", "population.mortality", None),),
+            )
+        if (curve := next(filter(None, (each[arm] for arm in group.arms)), None)) is None:
+            continue
+        subject, arms = f"{curves.label}{lifetime.where(group.arms)}", lifetime.cohort.arms
+        if levels := [level.label(group.design, arms) for level in curve.zero_levels if level.covariate]:
+            yield Finding(
+                f"With {listing(levels)}, the data show no {'excess of' if curves.is_excess else 'move'} "
+                f"{subject}, so past the data those patients have a fitted hazard of zero. The intervals do "
+                "not allow for that. If it can happen, merge levels until it does."
+            )
+        if levels := [level.label(group.design, arms) for level in group.absent]:
+            yield Finding(
+                f"Nobody with {listing(levels)} is at risk of {subject}, so past the data such patients take "
+                "the hazard of the others. Merge levels, or let the arms share a shape."
+            )
+        if group.left_out:
+            yield Finding(
+                f"The events of {subject} are too few to carry {listing(group.left_out)}, so its curve does "
+                "not allow for that. Give this move fewer covariates, or let the arms share a shape."
+            )
+        if curve.fit.unsound:
+            clipped = " It is taken as 0 there." * (curve.fit.unsound == BELOW_ZERO)
+            remedies = (
+                ()
+                if curve.fit.name == "exponential"
+                else (lifetime.with_family(curves, "auto", "Choose the best sound curve for that move"),)
+            )
+            yield Finding(
+                f"The {family_label(curve.fit.name)} curve for {subject} is unsound. "
+                f"{curve.fit.unsound}{clipped}",
+                remedies,
+            )
+        if (p := shape_test(group, curve.fit)) is not None and p < _LEVEL:
+            yield Finding(
+                f"The data speak against one {family_label(curve.fit.name)} shape for all arms in "
+                f"{curves.label} (p = {p:.2g}).",
+                (Remedy.setting("Give each arm its own curve", "extrapolation.arm_effect", None),),
+            )
+
+
+def _on_runaway(lifetime: Lifetime, route: Route, curves: ArrowCurves, horizon: float) -> Iterator[Finding]:
+    """A hazard far above any in the data, while many are still at risk of it, unless old age explains it."""
+    diagram, end = lifetime.cohort.diagram, float(lifetime.cohort.follow_up.max())
+    state, is_death, general = diagram.sources[curves.arrow], names_death(curves.ends[1]), lifetime.general
+    for curve, flows in zip(lifetime.chosen[curves.arrow], route.flows, strict=True):
+        if curve is None or curve.fit.name == "exponential" or (tail := flows.tail) is None:
+            continue
+        hazard, times = divide(tail.moves[:, curves.arrow], tail.years[:, state]), tail.times[1:]
+        matters = (times > end) & (times <= horizon) & (tail.occupancy[1:, state] > _MANY)
+        if lifetime.is_death[diagram.targets[curves.arrow]] and general and general.table:
+            matters &= hazard > _FAR_ABOVE / 2 * general.expected_at_ratio.hazards(tail.times)
+        elif is_death:
+            matters &= times < end + _YEARS_TO_AGE_TENFOLD
+        spells = curve.fit.sample.spells
+        matters &= hazard * (spells.stop - spells.start).sum() > _FAR_ABOVE * curve.fit.events
+        if matters.any():
+            matters &= hazard > _FAR_ABOVE * seen_in(curve.group, curve.arm).hazard.max()
+        if matters.any():
+            yield Finding(
+                f"By {duration(times[matters][0], 2)}, the {family_label(curve.fit.name)} curve puts the "
+                f"hazard of {curves.label}{lifetime.where((curve.arm,))} at over {_FAR_ABOVE} times any in "
+                f"the data, from a trend in {counted(curve.fit.events, 'event')}. Unless that is plausible, "
+                "choose another family.",
+                (lifetime.with_family(curves, "exponential", "Keep that hazard level"),),
+            )
+            return
+
+
+def _without_life_table(lifetime: Lifetime, route: Route, horizon: float) -> Iterator[Finding]:
+    cohort, far = lifetime.cohort, float(lifetime.cohort.follow_up.max()) + _LONG
+    alive = np.array(
+        [own.occupancy_at(np.array([far, horizon])) @ cohort.diagram.is_living for own in route.flows]
+    )
+    if horizon > far and alive[:, 0].max() > 0.01:
+        arm = int(alive[:, 1].argmax())
+        left = (
+            f", and {alive[arm, 1]:.0%}{lifetime.where((arm,)) or ' of patients'} are alive at "
+            f"{duration(horizon)}" * bool(alive[arm, 1] > 0.01)
+        )
+        yield Finding(
+            f"The curves run {duration(horizon - lifetime.start, 2)} past the data with no life table{left}. "
+            "They "
+            "know nothing of old age. Give a life table, so that nobody outlives the general population.",
+            with_built_in_table(cohort, lifetime.population),
+            "population.life_table",
+        )

@@ -1,0 +1,313 @@
+"""Each arm's course past the data, and how it depends on each patient.
+
+A course is a smooth function of a few estimates: the probabilities where the curves take over, the times in
+the state then, the curves' parameters, and the shares of the profiles. Its slopes by them are found once, so
+that the errors at any rate and horizon are one product of matrices.
+"""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints, divide, sum_by, sums_by
+from npvcore._core.clock import tolerance
+from npvcore._core.flows import Start
+from npvcore._core.memo import Memo
+from npvcore._core.windows import Shape
+from npvcore._estimation.regression.population import halved
+from npvcore._models.extrapolation.lifetime import Lifetime, Moves
+from npvcore._models.projection.grid import Frame, Tables
+from npvcore._models.records.routes.route import Ending, Route
+
+_COHORTS = 48
+_COHORTS_TOGETHER = 8
+"""For the errors."""
+_HALVINGS_FOR_ERRORS = 4
+_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class _Source:
+    """The course's slopes by some estimates, and their derivatives by some patients' log weights."""
+
+    slopes: Floats
+    rows: Floats
+    patients: Ints
+
+
+@dataclass(frozen=True)
+class _Profiles:
+    mass: Floats
+    terms: Floats
+    """Of the curves' design."""
+    tables: Tables
+    background: Floats
+    marks: Floats | None
+
+
+@dataclass(frozen=True)
+class _Entrants:
+    """The patients who are observed in a tracked state where the curves take over, each in a cohort."""
+
+    patients: Ints
+    duration: Floats
+    cohort: Ints
+
+
+class Projection:
+    """The courses from any start. ``route`` gives what happens before the curves take over."""
+
+    def __init__(self, lifetime: Lifetime, route: Route, shapes: Sequence[Shape], end: float) -> None:
+        self.lifetime, self.route, self.shapes, self.end = lifetime, route, shapes, end
+        self._later, self._resampled = Memo(2), Memo(4)
+
+    @cached_property
+    def usual(self) -> list["Course"]:
+        return self._courses(self.route.start, self.lifetime.moves, None)
+
+    def of(self, start: Start) -> list["Course"]:
+        if start == self.route.start:
+            return self.usual
+        return self._later.get(start, lambda: self._courses(start, self.lifetime.moves, None))
+
+    def refitted(self, weights: Floats) -> list["Course"]:
+        return self._resampled.get(
+            weights.tobytes(),
+            lambda: self._courses(self.route.start, self.lifetime.refitted(weights), weights),
+        )
+
+    def is_past_data(self, start: Start) -> bool:
+        return bool(start.time > self.lifetime.start + tolerance(start.time))
+
+    def occupancy_sources(self, start: Start, arm: int, state: int) -> tuple[Floats, Ints]:
+        """The influences on the probability of a state where the curves take over, and whose they are."""
+        marks, time = np.eye(len(self.lifetime.is_reset))[state], np.array([self.lifetime.start])
+        parts = self.route.memo.get(
+            ("at", start, state, time[0]), lambda: self.route.occupancy_influences(start, marks, time)
+        )
+        part = next(own for own in parts if arm in own.arms)
+        return part.rows[part.index[part.arms.tolist().index(arm)]], part.patients
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame(self.lifetime, self.shapes, self.lifetime.start, self.end)
+
+    def _courses(self, start: Start, moves: Moves, weights: Floats | None) -> list["Course"]:
+        lifetime, usual = self.lifetime, self.route.weighting.weights
+        if not self.is_past_data(start):
+            endings = self.route.endings(start, lifetime.start, weights)
+            return [
+                Course(
+                    self,
+                    self.frame,
+                    start,
+                    arm,
+                    own,
+                    moves,
+                    self._entrants[arm],
+                    usual if weights is None else weights,
+                )
+                for arm, own in enumerate(endings)
+            ]
+        # They have just entered the state, and are the kinds of patient who are in it then, if any.
+        frame, courses = Frame(lifetime, self.shapes, start.time, self.end), []
+        for own in self.usual:
+            mass, there = np.zeros_like(own.ending.mass), own.profiles_at(start.time)[:, start.state]
+            mass[start.state] = there if there.sum() > 1e-9 else own.ending.mass.sum(axis=0)
+            ending = replace(own.ending, mass=mass / mass.sum())
+            courses.append(Course(self, frame, start, own.arm, ending, moves, {}, usual))
+        return courses
+
+    @cached_property
+    def _entrants(self) -> list[dict[int, _Entrants]]:
+        """An arm with nobody in a state takes all arms'; with none at all, it has just been entered."""
+        arm_of = self.lifetime.cohort.histories.patients.arm
+        result: list[dict[int, _Entrants]] = [{} for _ in self.lifetime.cohort.arms]
+        for state in np.flatnonzero(self.frame.network.is_tracked).tolist():
+            patients, duration = self.lifetime.observed.times_in_state(state, self.lifetime.start)
+            for arm, entrants in enumerate(result):
+                own = (
+                    np.flatnonzero(arm_of[patients] == arm)
+                    if arm in arm_of[patients]
+                    else np.arange(len(patients))
+                )
+                if len(own):
+                    longer = np.searchsorted(np.sort(-duration[own]), -duration[own])
+                    entrants[state] = _Entrants(patients[own], duration[own], longer * _COHORTS // len(own))
+        return result
+
+
+class Course:
+    def __init__(
+        self,
+        projection: Projection,
+        frame: Frame,
+        start: Start,
+        arm: int,
+        ending: Ending,
+        moves: Moves,
+        entrants: dict[int, _Entrants],
+        weights: Floats,
+    ) -> None:
+        self.frame, self.arm, self.ending = frame, arm, ending
+        self._projection, self._start, self._entrants, self._weights = projection, start, entrants, weights
+        self._curves = frame.curves_of(moves, arm)
+        self._marks: Floats | None = None
+        self.memo = Memo(4)
+        shares, durations = self._cohorts = (
+            np.zeros((frame.states, _COHORTS)),
+            np.zeros((frame.states, _COHORTS)),
+        )
+        shares[:, 0] = 1.0
+        for state, own in entrants.items():
+            weight = weights[own.patients] if weights[own.patients].any() else np.ones(len(own.patients))
+            size = sum_by(own.cohort, weight, _COHORTS)
+            shares[state], durations[state] = (
+                size / size.sum(),
+                divide(sum_by(own.cohort, weight * own.duration, _COHORTS), size),
+            )
+        self._each = self._run(self._profiles(ending.mass, ending.terms), self._cohorts)
+        self.values = self._each.sum(axis=0)
+
+    def marked(self, marks: Floats) -> "Course":
+        """With each profile's years, and its moves, times its two ``marks`` (profiles, 2)."""
+        course = copy(self)
+        for name in ("_few", "_by_cohorts", "_sources"):
+            vars(course).pop(name, None)
+        course._marks, course._each = marks, self.frame.marked(self._each, marks)
+        course.values = course._each.sum(axis=0)
+        return course
+
+    def by_profile(self, worth: Floats) -> Floats:
+        """Shape (results, profiles): the sums of each one's course times ``worth``."""
+        return worth.reshape(len(worth), -1) @ self._each.reshape(len(self._each), -1).T
+
+    @cached_property
+    def floor_from(self) -> float:
+        """The time from which the general population's mortality changes the course."""
+        without = self._run(replace(self._few, background=0 * self._few.background), self._cohorts)
+        differs = np.abs(self._run(self._few, self._cohorts) - without).max(axis=(0, 2)) > 1e-9
+        return float(self.frame.times[differs.argmax() - 1]) if differs.any() else np.inf
+
+    def profiles_at(self, time: float) -> Floats:
+        """Shape (profiles, states)."""
+        return self._each[:, np.searchsorted(self.frame.times, time) - 1, : self.frame.states]
+
+    def influences(self, worth: Floats) -> Floats:
+        """Shape (results, patients), on the sums of the course times ``worth`` (results, times, columns)."""
+        flat, route = worth.reshape(len(worth), -1), self._projection.route
+        rows = np.zeros((len(worth), len(self._weights)))
+        if len(self._each) > 1 and self._start == route.start:
+            # How much more each profile comes to than the mean patient in its state.
+            own = self.by_profile(worth)
+            own -= flat @ self._by_cohorts[0].reshape(self.frame.states, -1).T @ self.ending.mass
+            rows += route.through_profiles(own - np.outer(own.sum(axis=1), self.ending.mass.sum(axis=0)))
+        for source in self._sources:
+            rows[:, source.patients] += flat @ source.slopes.reshape(len(source.rows), -1).T @ source.rows
+        return rows
+
+    def _profiles(self, mass: Floats, terms: Floats, marks: Floats | None = None) -> _Profiles:
+        """From rows of the route's design."""
+        frame, design = self.frame, self.ending.design
+        of_curves = frame.lifetime.design.terms_from(design, terms)
+        tables = {key: frame.table(curve, of_curves) for key, curve in self._curves.items()}
+        return _Profiles(mass, of_curves, tables, frame.background(design, terms), marks)
+
+    def _run(self, profiles: _Profiles, cohorts: tuple[Floats, Floats]) -> Floats:
+        each = self.frame.courses(self.arm, profiles.tables, profiles.background, profiles.mass, cohorts)
+        return each if profiles.marks is None else self.frame.marked(each, profiles.marks)
+
+    @cached_property
+    def _few(self) -> _Profiles:
+        """A few profiles that stand for all of them in the errors."""
+        mass, terms, marks = self.ending.mass, self.ending.terms, self._marks
+        if len(terms) > 2**_HALVINGS_FOR_ERRORS:
+            every = self._profiles(mass, terms)
+            features = [curve.location(every.terms) for curve in self._curves.values()]
+            features.append(np.log(every.background[:, 0] + 1e-9))
+            if marks is not None:
+                features += list(divide(marks, np.abs(marks).mean(axis=0)).T)
+            cell = halved(
+                np.column_stack(features), np.zeros(len(terms), dtype=np.int64), _HALVINGS_FOR_ERRORS
+            )
+            cell = np.unique(cell, return_inverse=True)[1]
+            alive, cells = self.frame.network.is_living @ mass + 1e-300, cell.max() + 1
+
+            def means(values: Floats) -> Floats:
+                return (sums_by(cell, values.T * alive, cells) / sum_by(cell, alive, cells)).T
+
+            mass, terms, marks = (
+                sums_by(cell, mass, cells),
+                means(terms),
+                None if marks is None else means(marks),
+            )
+        return self._profiles(mass, terms, marks)
+
+    @cached_property
+    def _by_cohorts(self) -> tuple[Floats, dict[int, Floats]]:
+        """The course of a probability of 1 in each state; and its parts, by groups of cohorts."""
+        mass, (shares, durations) = self._few.mass, self._cohorts
+        whole, parts = np.zeros((self.frame.states, *self.values.shape)), {}
+        group = np.arange(_COHORTS) // _COHORTS_TOGETHER
+        for state in np.flatnonzero(mass.any(axis=1)).tolist():
+            alone = np.zeros_like(mass)
+            alone[state] = np.abs(mass[state]) / np.abs(mass[state]).sum()  # Rounding can leave either sign.
+            parts[state] = np.zeros((group[-1] + 1, *self.values.shape))
+            for own in np.unique(group[shares[state] > 0]):
+                cohorts = shares * (group == own), durations
+                parts[state][own] = self._run(replace(self._few, mass=alone), cohorts).sum(axis=0)
+            whole[state] = parts[state].sum(axis=0)
+        return whole, parts
+
+    @cached_property
+    def _sources(self) -> list[_Source]:
+        every = list(self._of_curves())
+        if not self._projection.is_past_data(self._start):
+            every += self._of_the_start()
+        # Sources with the same patients are joined, since picking those out is the slow part.
+        joined: list[_Source] = []
+        for source in every:
+            place = next(
+                (n for n, own in enumerate(joined) if np.array_equal(own.patients, source.patients)), None
+            )
+            if place is None:
+                joined.append(source)
+            else:
+                own = joined[place]
+                joined[place] = _Source(
+                    np.vstack([own.slopes, source.slopes]), np.vstack([own.rows, source.rows]), own.patients
+                )
+        return joined
+
+    def _of_the_start(self) -> Iterator[_Source]:
+        whole, parts = self._by_cohorts
+        for state, by_group in parts.items():
+            yield _Source(
+                whole[None, state], *self._projection.occupancy_sources(self._start, self.arm, state)
+            )
+            if (entrants := self._entrants.get(state)) is not None:
+                weights = self._weights[entrants.patients]
+                members = weights * (
+                    entrants.cohort // _COHORTS_TOGETHER == np.arange(len(by_group))[:, None]
+                )
+                size = members.sum(axis=1)
+                slopes = self.ending.mass[state].sum() * (
+                    by_group - np.multiply.outer(size / size.sum(), whole[state])
+                )
+                yield _Source(slopes, divide(members, size[:, None]), entrants.patients)
+
+    def _of_curves(self) -> Iterator[_Source]:
+        few = self._few
+        usual = self._run(few, self._cohorts)
+        for key, curve in self._curves.items():
+            slopes = []
+            for change in _STEP * np.eye(curve.directions):
+                tables = few.tables | {key: self.frame.table(curve, few.terms, change)}
+                slope = (self._run(replace(few, tables=tables), self._cohorts) - usual) / _STEP
+                slopes.append(
+                    np.tensordot(curve.x(few.terms).T, slope, 1) if change[0] else slope.sum(axis=0)[None]
+                )
+            yield _Source(np.vstack(slopes), *curve.influences())

@@ -1,0 +1,1 @@
+"""The decision model that is made from records, with or without extrapolation."""

@@ -1,0 +1,1 @@
+"""From hazards to occupancy, by a plain specification with no patients in it."""

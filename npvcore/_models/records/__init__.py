@@ -1,0 +1,1 @@
+"""Estimates from patients' records: the cohort, the routes, influences and the bootstrap."""

@@ -1,0 +1,256 @@
+"""Checked histories, split by arm, and how far in time they support an estimate."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from npvcore._arrays import Floats
+from npvcore._core.clock import count_before, tolerance
+from npvcore._core.flows import Flows, Start
+from npvcore._core.memo import Memo
+from npvcore._core.windows import Shape
+from npvcore._data.histories.covariates import Design
+from npvcore._data.histories.histories import Histories
+from npvcore._data.histories.sampling import read_weights
+from npvcore._data.histories.tallies import charged, pieces_of, utility_curves
+from npvcore._data.histories.totals import ON_ENTRY, ON_LEAVING, Totals
+from npvcore._data.layouts.account import Account
+from npvcore._errors import InputError, counted, refusal
+from npvcore._estimation.costs.accrual import AccrualFit
+from npvcore._estimation.multistate.aalen_johansen import AalenJohansen
+from npvcore._estimation.weights import weighting
+from npvcore._estimation.weights.censoring import censoring_warnings
+from npvcore._estimation.weights.dropout import Dropout
+from npvcore._estimation.weights.weighting import Weighting
+from npvcore._findings import Finding, Remedy
+from npvcore._models.records.fitted_totals import FittedTotals
+from npvcore._settings.schema import Accrual, Model
+from npvcore._valuation.quantities import Basis
+from npvcore._words import duration
+
+FEW_PATIENTS = 10
+EXTRAPOLATE = Remedy("Extrapolate", {("extrapolation",): {}})
+_MUCH_CENSORING = 1.2
+_MOST_INTERVALS = 30
+
+
+class Cohort:
+    def __init__(self, histories: Histories, account: Account, weights: Floats | None = None) -> None:
+        """``weights`` are those that the patients bring from a larger cohort."""
+        self.histories, self.account = histories, account
+        self.diagram, self.arms = histories.diagram, histories.arms
+        self.basis = Basis(self.diagram, len(histories.categories))
+        self.members = [np.flatnonzero(histories.patients.arm == arm) for arm in range(len(self.arms))]
+        for name, own in zip(self.arms, self.members, strict=True):
+            if not len(own):
+                raise InputError(f"The arm {name} has no patients here. Choose a larger group.")
+        if not len(histories.stays):
+            raise InputError(
+                "Every history ends at the time it starts. Check the columns chosen for the times."
+            )
+        self.by_arm = [
+            AalenJohansen(histories.select(histories.patients.arm == arm)) for arm in range(len(self.arms))
+        ]
+        self._given, self._weightings, self._dropouts, self._counted = weights, Memo(4), Memo(3), Memo(2)
+        self.models, self.routes, self.bootstraps, self.memo = Memo(4), Memo(12), Memo(40), Memo(3)
+        self.populations, self.curves, self.tests, self._accrued = Memo(8), Memo(200), Memo(30), Memo(2)
+        self._tallied, self.lifetimes, self.curve_fits = (
+            Memo(30),
+            Memo(40),
+            Memo(20 + 4 * len(self.diagram.arrows)),
+        )
+        self.as_read = self
+        """The cohort with its undated totals still even."""
+        self.whole = self
+        """Of a cohort as read: the same with its patients of weight 0."""
+        self.fitted_totals: FittedTotals[Cohort] | None = None
+
+    def counted(self, model: Model) -> "Cohort":
+        """Without the patients whose sampling weight is 0, so that they set nothing."""
+        whole, column = self.as_read.whole, model.weights
+
+        def compute() -> Cohort:
+            assert column is not None
+            weights, warnings = read_weights(whole.histories, column)
+            if weights.all():
+                return whole
+            account = replace(whole.account, warnings=whole.account.warnings + warnings)
+            cohort = Cohort(whole.histories.select(weights > 0), account)
+            cohort.whole = whole
+            return cohort
+
+        return whole if column is None else whole._counted.get(column, compute)
+
+    def accrued(self, accrual: Accrual | None, model: Model) -> "Cohort":
+        """With the money of the undated totals where ``accrual`` puts it."""
+        read = self.as_read
+        if accrual in (None, "even") or read.histories.totals is None:
+            return read
+
+        def compute() -> Cohort:
+            totals = Totals.of(read.histories)
+            fit = AccrualFit.of(totals, read.weighting(model).sampling) if accrual == "fitted" else None
+            part = np.eye(3)[ON_ENTRY if accrual == "start" else ON_LEAVING]
+            cohort = Cohort(
+                totals.placed(fit.shares() if fit else np.tile(part, (len(totals.amount), 1))), read.account
+            )
+            cohort.as_read = read
+            if fit and fit.free.any():
+                cohort.fitted_totals = FittedTotals(fit, lambda histories: Cohort(histories, read.account))
+            return cohort
+
+        return read._accrued.get((accrual, model.weights), compute)
+
+    def tallied(self, shape: Shape | None) -> "Cohort":
+        """With a shape of a schedule, or else the curves of the scores, as its only cost."""
+
+        def compute() -> Cohort:
+            pieces = pieces_of(self.histories, shape) if shape else utility_curves(self.histories)
+            return Cohort(charged(self.histories, pieces), self.account)
+
+        return self._tallied.get(shape and replace(shape, is_effect=False), compute)
+
+    def weighting(self, model: Model) -> Weighting:
+        key = model.model_dump_json(include=weighting.SETTINGS)
+        return self._weightings.get(key, lambda: Weighting(self.histories, model, self._given))
+
+    def dropouts(self, model: Model, horizon: float) -> tuple[list[Dropout], list[Finding]]:
+        """Each arm's weights for each stay, and any warnings."""
+        names = model.censoring_covariates
+
+        def compute() -> tuple[list[Dropout], list[Finding]]:
+            design, weights = Design(self.histories, names, model), self.weighting(model).weights
+            each = [
+                Dropout(arm.histories, design.by_patient[own], horizon, weights[own], model.ties == "efron")
+                for arm, own in zip(self.by_arm, self.members, strict=True)
+            ]
+            return each, design.warnings + censoring_warnings([fit for own in each for fit in own.fits])
+
+        key = (
+            model.model_dump_json(include=weighting.SETTINGS),
+            (names, horizon, model.ties) if names else None,
+        )
+        return self._dropouts.get(key, compute)
+
+    @cached_property
+    def follow_up(self) -> Floats:
+        """The last time that each arm is observed."""
+        return np.array([arm.histories.times[-1] for arm in self.by_arm])
+
+    @cached_property
+    def reach(self) -> Floats:
+        """The longest horizon that each arm supports from time 0."""
+        return np.array([self.reach_of(arm, fit.usual.flows) for arm, fit in enumerate(self.by_arm)])
+
+    @property
+    def has_several_starts(self) -> bool:
+        patients = self.histories.patients
+        return bool(np.ptp(patients.first_state[patients.entry == 0]))
+
+    @property
+    def longest_horizon(self) -> float:
+        """The longest horizon worth offering."""
+        return float(min(self.reach.min(), self.follow_up.max()))
+
+    def suggested_horizon(self) -> float:
+        """A round horizon at which a tenth of each arm is still observed, and more of a small one."""
+        exits = [arm.histories.times[arm.histories.patients.exit] for arm in self.by_arm]
+        ends = [np.quantile(own, 1 - np.clip(FEW_PATIENTS / len(own), 0.1, 0.5)) for own in exits]
+        years = float(min(ends)) or self.longest_horizon or float(self.follow_up.max())
+        days = years * 365.25
+        if years >= 1:
+            return min(math.floor(years + 1e-9), 1000)
+        return (math.floor(days / 10 + 1e-9) * 10 or math.floor(days + 1e-9) or days) / 365.25
+
+    def suggested_intervals(self, horizon: float) -> list[float]:
+        """About ten to the horizon, and on through follow-up, if stays have costs.
+
+        A censored stay then counts for the intervals that it completed, where otherwise it has no weight.
+        """
+        if not len(self.histories.accruals) and self.histories.lumps.of_move.all():
+            return []
+        unit = 1.0 if horizon >= 1 else 365.25
+        steps = (step * 10.0**power for power in range(-3, 4) for step in (1, 2, 5))
+        step = next(step for step in steps if 10 * step >= horizon * unit * (1 - 1e-9))
+        edges = (round(count * step, 9) / unit for count in range(1, _MOST_INTERVALS))
+        return [edge for edge in edges if edge < self.longest_horizon]
+
+    def reach_of(self, arm: int, flows: Flows) -> float:
+        """The arm's last follow-up, or infinity if no probability is left in a living state by then."""
+        alive = flows.occupancy_at(self.follow_up[arm : arm + 1])[0] @ self.diagram.is_living
+        return float(self.follow_up[arm]) if alive > 1e-9 else math.inf
+
+    def check_horizon(self, horizon: float | None, reach: Floats) -> float:
+        longest = float(min(reach.min(), self.follow_up.max()))
+        days = f" ({longest * 365.25:,.6g} days)"
+        years = math.floor(longest * (1 + 1e-9) * 1e4) / 1e4
+        advice = f"{years:g} years{days}"
+        shorter = (Remedy.setting(f"Use a horizon of {duration(years)}", "valuation.horizon", years),)
+        if horizon is None:
+            raise refusal(Finding(f"No horizon is given; the data support up to {advice}.", shorter))
+        if horizon > reach.min() + tolerance(horizon):
+            where = f" in the arm {self.arms[int(reach.argmin())]}" if len(self.arms) > 1 else ""
+            text = (
+                f"The horizon of {duration(horizon)} is past the last follow-up{where}, when some patients "
+                "are still in a living state, so nothing is known about the rest. The longest horizon that "
+                f"the data support is {advice}. Shorten the horizon, extrapolate, or check the unit of time."
+            )
+            raise refusal(Finding(text, (*shorter, EXTRAPOLATE)))
+        return horizon
+
+    def support_warnings(
+        self, horizon: float, curves_follow: bool = False, state: int | None = None
+    ) -> list[str]:
+        end, safer = (
+            ("Where the curves take over", "an earlier time")
+            if curves_follow
+            else ("At the horizon", "a shorter horizon")
+        )
+        messages = []
+        every = self.tests.get(("unobserved", state), lambda: self._first_unobserved(Start(state)))
+        for name, arm, unobserved in zip(self.arms, self.by_arm, every, strict=True):
+            where = f" in {name}" if len(self.arms) > 1 else ""
+            step = int(count_before(arm.times, horizon))
+            watched = int(arm.usual.at_risk[step].sum())
+            alive = arm.usual.flows.occupancy[step - 1] @ self.diagram.is_living
+            # Where those who are gone have died, and were not lost, each of the rest stands for one patient.
+            have_died = (
+                watched < len(arm.histories) and alive * len(arm.histories) < _MUCH_CENSORING * watched
+            )
+            if have_died and len(arm.histories) < FEW_PATIENTS:
+                messages.append(
+                    f"There are only {len(arm.histories)} patients{where}, so the estimates are fragile."
+                )
+            elif watched < FEW_PATIENTS and alive > 0.01 and not have_died:
+                messages.append(
+                    f"{end}, follow-up{where} is down to {counted(watched, 'patient')}, standing "
+                    f"for {alive:.0%} of the arm. The last part of the estimate is fragile; {safer} is safer."
+                )
+            if arm.histories.has_late_entry:
+                shares = arm.usual.leverage[: step + 1].max(axis=1)
+                if (share := shares.max()) > max(1 / FEW_PATIENTS, 3 / len(arm.histories)):
+                    messages.append(
+                        f"Up to {duration(arm.times[shares.argmax()])}, so few have entered{where} that one "
+                        f"patient stands for {share:.0%} of the arm, and all later results rest on that. "
+                        "The intervals may not show it."
+                    )
+            messages += [
+                f'From {duration(time)}, "{state}"{where} holds probability while nobody is observed in it. '
+                "For as long as that lasts, nobody is taken to leave it, and it adds no observed cost."
+                for state, time in unobserved.items()
+                if time < horizon - tolerance(horizon)
+            ]
+        return messages
+
+    def _first_unobserved(self, start: Start) -> list[dict[str, float]]:
+        result = []
+        for arm in self.by_arm:
+            fit = arm.usual if start == Start() else arm.fit(start, arm.usual.weights)
+            blind = (
+                (fit.flows.occupancy[:-1] > 1e-9) & (fit.at_risk[1:] == 0) & (np.diff(arm.times) > 0)[:, None]
+            )
+            states = np.flatnonzero(blind.any(axis=0) & self.diagram.is_living)
+            result.append({self.diagram.states[s]: float(arm.times[blind[:, s].argmax()]) for s in states})
+        return result

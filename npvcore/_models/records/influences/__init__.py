@@ -1,0 +1,1 @@
+"""Each patient's influence on the discounted quantities."""

@@ -1,0 +1,190 @@
+"""What the typed prices, the schedule and the scores come to for a cohort, and what is odd about them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from npvcore._arrays import Mask
+from npvcore._core.clock import tolerance
+from npvcore._data.histories.histories import Histories
+from npvcore._data.histories.tallies import Pieces, charged, pieces_of
+from npvcore._errors import counted, listing, refusal, unknown_name
+from npvcore._findings import Finding, Remedy
+from npvcore._models.records.cohort import Cohort
+from npvcore._models.records.measured import StateUtilities
+from npvcore._settings.schema import Budget, Settings, Valuation
+from npvcore._valuation.prices import Prices, price_warnings
+from npvcore._valuation.quantities import Basis
+from npvcore._valuation.schedule import shapes_of
+from npvcore._words import duration
+
+_FEW_SCORES = 10
+_MEASURED = {
+    "state": "the mean of its scores in all arms",
+    "state_by_arm": "the mean of its scores in each arm",
+    "curve": "from each patient's scores, joined by straight lines that run to 0 at death",
+}
+_BY_STATE = Remedy.setting("Use each state's mean score", "valuation.measured_utilities", "state")
+
+
+@dataclass(frozen=True)
+class Pricing:
+    cohort: Cohort
+    valuation: Valuation
+    measured: str | None
+    """How the scores are used, if there are any."""
+    scored: Mask
+    basis: Basis
+
+    @classmethod
+    def of(cls, cohort: Cohort, settings: Settings) -> "Pricing":
+        histories, valuation, diagram = cohort.histories, settings.valuation, cohort.diagram
+        measured, scored = None, np.zeros(len(diagram.states), dtype=bool)
+        if histories.scores is not None:
+            measured = valuation.measured_utilities or (
+                "curve" if settings.data.layout == "visits" else "state"
+            )
+            scored[histories.scores.state] = True
+        if measured == "curve":
+            _refuse_without_scores(histories, settings)
+            scored = diagram.is_living
+        shapes = shapes_of(valuation.schedule, diagram, cohort.arms, histories.origin)
+        return cls(
+            cohort,
+            valuation,
+            measured,
+            scored,
+            Basis(diagram, len(histories.categories), shapes, measured is not None),
+        )
+
+    def prices(self, valuation: Valuation | None = None) -> list[Prices]:
+        """For each arm; with another valuation, one that differs in its amounts alone."""
+        return [
+            Prices.of(
+                valuation or self.valuation,
+                arm,
+                self.cohort.diagram,
+                self.scored,
+                self.cohort.histories.origin,
+            )
+            for arm in self.cohort.arms
+        ]
+
+    def with_lines_as_costs(self, cohort: Cohort) -> Cohort:
+        """For the classic estimators, which work on each patient's own costs."""
+        histories, parts = cohort.histories, []
+        for arm, prices in enumerate(self.prices()):
+            for _, shape, amount in prices.charges:
+                if not shape.is_effect:
+                    own = pieces_of(histories, shape)
+                    own = own.take(histories.patients.arm[histories.stays.patient[own.stay]] == arm)
+                    parts.append(replace(own, amount=amount * own.amount))
+        return (
+            Cohort(charged(histories, Pieces.joined(*parts), beside_costs=True), cohort.account)
+            if parts
+            else cohort
+        )
+
+    def notes(self) -> list[str]:
+        if self.measured is None:
+            return []
+        living = self.cohort.diagram.living
+        typed = [state for state in living if state in self.valuation.utilities]
+        notes = [
+            f"A state's utility is {_MEASURED[self.measured]}. Missed scores are taken to be like the others."
+        ]
+        if typed:
+            notes.append(f"The typed utility of {listing(typed)} is used in place of the scores.")
+        return notes
+
+    def warnings(self, horizon: float) -> list[Finding]:
+        cohort, valuation = self.cohort, self.valuation
+        texts = price_warnings(valuation, cohort.arms, cohort.diagram, self.scored)
+        idle = [
+            line.name
+            for line in valuation.schedule
+            if (line.at or 0) > horizon + tolerance(horizon) or line.after >= horizon
+        ]
+        if idle:
+            texts.append(f"{listing(idle)} begins after the horizon, and so counts for nothing.")
+        if (
+            any(shape.on_state_clock for shape in self.basis.shapes)
+            and not cohort.histories.entered()[1].all()
+        ):
+            texts.append(
+                "Some late entrants were already in their state. Its clock starts when they are first seen."
+            )
+        found = list(map(Finding, texts))
+        if self.measured is None and valuation.measured_utilities:
+            remedy = Remedy.setting("Remove that setting", "valuation.measured_utilities", None)
+            found.append(Finding("The data hold no scores, so no utility is measured.", (remedy,)))
+        return found + (self._on_few_scores() if self.measured in ("state", "state_by_arm") else [])
+
+    def _on_few_scores(self) -> list[Finding]:
+        cohort, by_arm = self.cohort, self.measured == "state_by_arm"
+        counts = StateUtilities.of(cohort.histories, np.ones(len(cohort.histories)), by_arm).counts
+        if not by_arm:
+            counts = counts.sum(axis=0, keepdims=True)
+        in_use = np.array([prices.is_measured for prices in self.prices()])
+        few = [
+            f"{cohort.diagram.states[state]}{f' in {cohort.arms[arm]}' * by_arm} ({counts[arm, state]})"
+            for arm, state in np.argwhere((counts < _FEW_SCORES) & (in_use if by_arm else in_use.any(axis=0)))
+        ]
+        if not few:
+            return []
+        text = f"There are few scores for {listing(few)}, so the utility and its error are rough."
+        if by_arm:
+            return [Finding(f"{text} An arm with none takes those of all arms.", (_BY_STATE,))]
+        return [Finding(f"{text} Type a published one instead, if there is one.")]
+
+
+def refuse_unfit_budget(budget: Budget, arms: Sequence[str], reference: int, horizon: float) -> None:
+    years = len(budget.patients)
+    for arm in budget.shares:
+        if arm not in arms:
+            raise unknown_name("arm", arm, arms, "the budget")
+    if (name := arms[reference]) in budget.shares:
+        text = (
+            f"The budget gives a share to {name}, which is the reference arm, and takes all who get no other."
+        )
+        raise refusal(
+            Finding(
+                text,
+                (Remedy(f"Remove the share of {name}", {("budget", "shares", name): None}),),
+                "budget.shares",
+            )
+        )
+    if years > horizon + tolerance(horizon):
+        kept = int(horizon + tolerance(horizon))
+        shorter = {
+            "patients": budget.patients[:kept],
+            "shares": {arm: own[:kept] for arm, own in budget.shares.items()},
+        }
+        text = (
+            f"The budget runs for {duration(years)}, and costs are estimated for "
+            f"{duration(horizon)}. Shorten the budget, or lengthen the horizon."
+        )
+        remedy = Remedy.setting(
+            f"Cut the budget to {duration(kept)}" if kept else "Remove the budget",
+            "budget",
+            shorter if kept else None,
+        )
+        raise refusal(Finding(text, (remedy,), "budget.patients"))
+
+
+def _refuse_without_scores(histories: Histories, settings: Settings) -> None:
+    assert histories.scores is not None
+    lacking = np.bincount(histories.scores.patient, minlength=len(histories)) == 0
+    if histories.earlier_scores is not None:
+        lacking[histories.earlier_scores.patient] = False
+    lacking &= histories.patients.exit > histories.patients.entry
+    if lacking.any():
+        ids = histories.patient_ids(np.flatnonzero(lacking))
+        text = (
+            f"No curve can be drawn for {counted(len(ids), 'patient')} with no score at all ({listing(ids)})."
+        )
+        exclude = Remedy.setting("Exclude them", "data.exclude", [*settings.data.exclude, *ids])
+        raise refusal(
+            Finding(text, (_BY_STATE, exclude), "valuation.measured_utilities", patients=tuple(ids))
+        )

@@ -1,0 +1,1 @@
+"""The nonparametric and regression routes, and what wraps either."""

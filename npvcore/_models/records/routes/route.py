@@ -1,0 +1,243 @@
+"""What every route answers: each arm's flows, and each patient's influence on them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from npvcore import _limits
+from npvcore._arrays import Floats, Ints, Mask
+from npvcore._core.flows import Flows, Start
+from npvcore._core.memo import Memo
+from npvcore._core.windows import Shape
+from npvcore._data.histories.covariates import Design
+from npvcore._errors import InputError
+from npvcore._estimation.regression.models import Regression
+from npvcore._findings import Finding
+from npvcore._models.records.cohort import Cohort
+from npvcore._settings.schema import Model, Profile
+from npvcore._threads import for_each
+from npvcore._valuation.covariance import (
+    Influences,
+    Spread,
+    Upstream,
+    combined,
+    covariances_between_arms,
+    of_all_arms,
+)
+from npvcore._valuation.discounting import Rates
+from npvcore._valuation.quantities import quantities
+
+_MOST_CELLS = 20_000_000
+"""In one batch of influences."""
+
+
+@dataclass(frozen=True)
+class Ending:
+    """One arm's flows, and which kinds of patient are where at some time."""
+
+    flows: Flows
+    mass: Floats
+    """(states, profiles)."""
+    terms: Floats
+    """(profiles, terms), of the design."""
+    design: Design | None = None
+
+
+_MANY_QUANTITIES = 200
+"""Beyond this, their covariances are too large to keep for every start and horizon."""
+
+
+class Route(ABC):
+    models: Regression | None = None
+    """The regressions that the results rest on, if there are any."""
+    adjusts_for: tuple[str, ...] = ()
+    """The covariates that those hold equal in all arms."""
+    on_cohort: Callable[[Cohort], "Route"]
+    """The same route on other data."""
+
+    def __init__(self, cohort: Cohort, model: Model) -> None:
+        self.cohort, self.model, self.weighting = cohort, model, cohort.weighting(model)
+        state = model.start_state
+        self.start = Start(None if state is None else cohort.diagram.state(state, "model.start_state"))
+        self.memo, self._later = Memo(200), Memo(1)
+        self.notes: list[str] = []
+        self.warnings: list[Finding] = []
+        if state in cohort.diagram.absorbing:
+            raise InputError(
+                f'"{state}" is absorbing, so nothing happens from there. Choose another start_state.'
+            )
+
+    @abstractmethod
+    def flows_from(self, start: Start) -> list[Flows]: ...
+
+    @abstractmethod
+    def refitted(self, weights: Floats) -> list[Flows]:
+        """The flows from the route's own start, with every fit repeated under other case weights."""
+
+    @abstractmethod
+    def influences(
+        self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
+    ) -> list[Influences]:
+        """On the quantities; those that are not ``wanted`` may be left out."""
+
+    @abstractmethod
+    def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
+        """On the probability at each time of being in the states that ``marks`` marks."""
+
+    @property
+    @abstractmethod
+    def costs_known_until(self) -> float: ...
+
+    @property
+    def profile(self) -> Profile:
+        """The covariates' values that the results are for."""
+        return {}
+
+    @property
+    def patients(self) -> Ints:
+        """Those of the cohort that the results from the route's own start rest on."""
+        return np.arange(len(self.cohort.histories))
+
+    @cached_property
+    def flows(self) -> list[Flows]:
+        return self.flows_from(self.start)
+
+    @cached_property
+    def reach(self) -> Floats:
+        """The longest horizon that each arm supports."""
+        return self.reach_of(self.start, self.flows)
+
+    def reach_of(self, start: Start, flows: list[Flows]) -> Floats:
+        return np.array([self.cohort.reach_of(arm, own) for arm, own in enumerate(flows)])
+
+    def knows(self, start: Start) -> Mask:
+        """The arms for which what follows a chosen start can be estimated."""
+        return np.ones(len(self.cohort.arms), dtype=bool)
+
+    def endings(self, start: Start, time: float, weights: Floats | None = None) -> list[Ending]:
+        """With ``weights``, from the route's own start with every fit repeated."""
+        every = self.flows_of(start) if weights is None else self.refitted(weights)
+        return [Ending(own, own.occupancy_at(np.array([time])).T, np.zeros((1, 0))) for own in every]
+
+    def through_profiles(self, by_log_share: Floats) -> Floats:
+        """From derivatives by the log shares of the endings' profiles, to those by the patients."""
+        return np.zeros((len(by_log_share), len(self.cohort.histories)))
+
+    def carrying(self, tally: "Route", shape: Shape | None) -> "Route":
+        """A route on a cohort whose only cost is a shape or the scores, made to reach as far as this one."""
+        return tally
+
+    def resampled(self, counts: Floats) -> list[Flows]:
+        return self.refitted(self.weighting.refitted(counts))
+
+    def replicate(self, counts: Floats, horizons: Floats, rates: Rates) -> tuple[Floats, list[Flows]]:
+        """The quantities (arms, horizons, quantities) and the flows of a resample."""
+        flows = self.resampled(counts)
+        return np.array([quantities(own, self.cohort.basis, horizons, rates) for own in flows]), flows
+
+    def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
+        """Shape (arms, horizons, quantities); by default from the route's own start."""
+        every, basis = self.flows_of(start or self.start), self.cohort.basis
+        return np.array(
+            for_each(lambda own: quantities(own, basis, horizons, rates), every, len(self.cohort.histories))
+        )
+
+    def flows_of(self, start: Start) -> list[Flows]:
+        """As ``flows_from``, but the route's own and the last asked for are kept."""
+        return self.flows if start == self.start else self._later.get(start, lambda: self.flows_from(start))
+
+    def spread(self, start: Start, horizon: float, rates: Rates) -> Spread:
+        def compute() -> Spread:
+            upstream = self.upstream(lambda own: own.quantities(np.array([horizon]), rates, start)[:, 0])
+            return Spread.of(self.influences(start, horizon, rates), self.weighting, upstream)
+
+        return self.memo.get((start, horizon, rates), compute)
+
+    def upstream(self, evaluate: Callable[["Route"], Floats]) -> Upstream | None:
+        """How what ``evaluate`` gives depends on the fitted split of undated totals, if there is one."""
+        if (fitted := self.cohort.fitted_totals) is None:
+            return None
+        return fitted.upstream(evaluate(self), lambda cohort: evaluate(self.on_cohort(cohort)))
+
+    def combined_influences(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> Floats:
+        """Shape (arms, results, patients), on the combinations ``rows`` (arms, results, quantities).
+
+        Each result has its own horizon.
+        """
+        result = np.zeros((*rows.shape[:2], len(self.cohort.histories)))
+        for horizon in np.unique(horizons).tolist():
+            own = rows[:, horizons == horizon]
+            result[:, horizons == horizon] = combined(
+                self.influences(start, horizon, rates, np.abs(own).sum(axis=(0, 1)) > 0), own, result.shape[2]
+            )
+        return result
+
+    def influences_on(
+        self, every: list[Ints], start: Start, horizon: float, rates: Rates
+    ) -> list[Influences]:
+        """From ``combined_influences``: a row for each group of quantities that are equal."""
+        size, patients = self.cohort.basis.size, len(self.cohort.histories)
+        arms, count, row_of = len(self.cohort.arms), len(every), np.full(size, -1)
+        for row, indices in enumerate(every):
+            row_of[indices] = row
+        _limits.check(
+            arms * count * patients, _limits.CELLS, "patients times streams times arms", "Use fewer states."
+        )
+        units = self.cohort.basis.units(np.array([indices[0] for indices in every]))
+        rows = self.combined_influences(start, np.array([units] * arms), np.full(count, horizon), rates)
+        index = np.where(row_of < 0, -1, row_of + count * np.arange(arms)[:, None])
+        return [Influences(rows.reshape(-1, patients), np.arange(patients), np.arange(arms), index)]
+
+    def spreads_by_horizon(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
+        """Of each arm's combinations in ``rows`` (arms, results, quantities)."""
+        if self.cohort.basis.size > _MANY_QUANTITIES:
+            return self.spreads_of_combinations(start, rows, horizons, rates)
+        return [self.spread(start, horizon, rates).projected(rows) for horizon in horizons.tolist()]
+
+    def spreads_of_combinations(
+        self, start: Start, rows: Floats, horizons: Floats, rates: Rates
+    ) -> list[Spread]:
+        """The same, with no spread of the quantities themselves."""
+        arms, results, _ = rows.shape
+
+        def compute() -> list[Spread]:
+            spreads: list[Spread] = []
+            upstream = self.upstream(
+                lambda own: np.einsum("arq,ahq->har", rows, own.quantities(horizons, rates, start))
+            )
+            for some in self._batches(horizons, results):
+                every = self.combined_influences(
+                    start, np.tile(rows, (1, len(some), 1)), np.repeat(some, results), rates
+                )
+                for own in every.reshape(arms, len(some), results, -1).swapaxes(0, 1):
+                    through = upstream and replace(upstream, slopes=upstream.slopes[len(spreads)])
+                    spreads.append(Spread.of([of_all_arms(own)], self.weighting, through))
+            return spreads
+
+        return self.memo.get((start, rows.tobytes(), horizons.tobytes(), rates), compute)
+
+    def occupancy_covariances(self, start: Start, marks: Floats, times: Floats) -> Floats:
+        """Shape (times, arms, arms)."""
+        arms = len(self.cohort.arms)
+
+        def compute() -> Floats:
+            each = (self.occupancy_influences(start, marks, some) for some in self._batches(times, 1))
+            return np.concatenate([covariances_between_arms(parts, self.weighting, arms) for parts in each])
+
+        if not len(times):
+            return np.zeros((0, arms, arms))
+        return self.cohort.curves.get((self._curves_key, start, marks.tobytes(), times.tobytes()), compute)
+
+    def _batches(self, times: Floats, results: int) -> list[Floats]:
+        """The times in parts, so that the influences on so many results at each fit in memory."""
+        cells = len(times) * results * len(self.cohort.arms) * len(self.cohort.histories)
+        return np.array_split(times, min(math.ceil(cells / _MOST_CELLS), len(times)))
+
+    @cached_property
+    def _curves_key(self) -> Hashable:
+        """Routes with one key have the same curves."""
+        return object()

@@ -1,0 +1,106 @@
+"""What the model's settings do to the results, and which of them do nothing here."""
+
+from npvcore._errors import listing
+from npvcore._findings import Finding, Remedy
+from npvcore._models.records.cohort import Cohort
+from npvcore._settings.parsing import as_dict
+from npvcore._settings.schema import Model, Settings
+from npvcore._words import describe_profile
+
+BY_REGRESSION = Remedy.setting("Use the regression route", "model.method", "regression")
+_ACCRUALS = {
+    "even": "is assumed to accrue evenly, which matters where the horizon or censoring cuts it.",
+    "start": "is taken to fall at the start.",
+    "end": "is taken to fall at the end, which for a censored patient is the last contact.",
+    "fitted": "is split into a lump at the start, an even part and a lump at the end, in fitted proportions.",
+}
+_OF_REGRESSION = {
+    "transition_covariates": "each transition's own covariates",
+    "shared": "shared coefficients",
+    "arm_effect": "a baseline for each arm",
+    "probabilities": "the exponential form",
+    "cost_covariates": "the covariates of cost",
+    "link": "the identity link",
+    "random_effects": "random effects",
+    "log_rate": "the log-rate model",
+    "time_terms": "cost terms in time",
+    "entry_term": "the cost term in the time of entry",
+    "length_term": "the cost term in the length of stay",
+}
+
+
+def settings_warnings(cohort: Cohort, settings: Settings) -> list[Finding]:
+    found, model = [], settings.model
+    if settings.data.accrual not in (None, "even") and cohort.as_read.histories.totals is None:
+        text = "The data hold no undated totals, so the setting for when their money fell is not used."
+        found.append(Finding(text, (Remedy.setting("Remove that setting", "data.accrual", None),)))
+    if model.method == "nonparametric":
+        for name, is_set in (("The profile is", model.profile), ("The interactions are", model.interactions)):
+            if is_set:
+                text = f"{name} not used, since only the regression route allows for covariates."
+                found.append(Finding(text, (BY_REGRESSION,)))
+    elif outside := [name for name in model.censoring_covariates if name not in model.main_effects]:
+        text = (
+            f"Dropout may depend on {listing(outside)}, but on the regression route only the costs are "
+            "weighted for that. The chances of each move allow for dropout by way of their own covariates."
+        )
+        remedy = Remedy.setting(
+            f"Add {listing(outside)} to those", "model.covariates", [*model.covariates, *outside]
+        )
+        found.append(Finding(text, (remedy,)))
+    for key, subject, is_set in (
+        ("balance", "There is nothing to balance", model.balance),
+        ("interactions", "No effect of the arm can differ by a covariate", model.interactions),
+    ):
+        if is_set and len(cohort.arms) == 1:
+            remedy = Remedy.setting("Remove that setting", f"model.{key}", None)
+            found.append(Finding(f"{subject}, since there is one arm.", (remedy,)))
+    if isinstance(model.target, str) and model.target != "all" and not model.balance:
+        text = (
+            f"The target, {model.target}, is not used, since no covariate is chosen to balance. Choose some."
+        )
+        found.append(Finding(text, (Remedy.setting("Remove the target", "model.target", None),)))
+    return found
+
+
+def settings_notes(cohort: Cohort, settings: Settings) -> list[str]:
+    model, notes = settings.model, []
+    if (owner := cohort.as_read.histories.totals) is not None:
+        notes.append(f"Each {owner}'s total cost {_ACCRUALS[settings.data.accrual or 'even']}")
+    notes += _on_the_start(cohort, model)
+    if model.balance and len(cohort.arms) > 1:
+        like = (
+            "all patients together"
+            if model.target == "all" or isinstance(model.target, dict)
+            else f"those on {model.target}"
+        )
+        notes.append(f"Each arm is weighted to be like {like} in {listing(model.balance, 20)}.")
+    if isinstance(model.target, dict):
+        notes.append(f"Each arm is weighted to have these means: {describe_profile(model.target)}.")
+    if model.weights:
+        notes.append(f'Each patient counts for their sampling weight, "{model.weights}".')
+    if model.cluster:
+        notes.append(f'Intervals allow for likeness among patients with the same "{model.cluster}".')
+    if model.method == "nonparametric":
+        if model.covariates and not set(model.covariates) <= set(model.balance):
+            notes.append("The nonparametric route does not adjust for covariates.")
+        if unused := [words for key, words in _OF_REGRESSION.items() if key in as_dict(model)]:
+            notes.append(f"Only the regression route uses {listing(unused, 20)}.")
+    return notes
+
+
+def _on_the_start(cohort: Cohort, model: Model) -> list[str]:
+    notes = []
+    if model.start_state is not None:
+        basis = "from those who did" if model.landmark else "assuming a Markov process"
+        notes.append(f'Results are for a patient who starts in "{model.start_state}", {basis}.')
+    elif model.landmark:
+        notes.append(
+            "The landmark applies to curves and costs from a chosen state, and not to the main results."
+        )
+    if model.start_mix == "common":
+        if model.start_state is not None or not cohort.has_several_starts:
+            notes.append("A common starting mix changes nothing, since everyone starts in one state.")
+        else:
+            notes.append("Every arm is given the same mix of starting states.")
+    return notes
