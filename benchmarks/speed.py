@@ -34,6 +34,7 @@ from npvcore._data.files.file import File, FrameFile
 from npvcore._estimation.parametric.fitting import Fitter
 from npvcore._estimation.parametric.likelihood import Spells
 from npvcore._estimation.regression.models import EventModels
+from npvcore._models.records.routes.choice import route_at
 from npvcore._reporting.document import Document
 from npvcore._reporting.plotly_figure import figure
 from npvcore._settings.schema import FamilyName, Settings, Valuation
@@ -100,7 +101,7 @@ def against_r(folder: Path) -> Iterator[Finding]:
 
     stays = cohort(100_000)
     results = analyse(stays, model=REGRESSION)
-    histories, model = results._analysis.cohort.histories, results._analysis.settings.model
+    histories, model = results._analysis.records.histories, results._analysis.settings.model
     theirs, answers = in_r("cox", stays, 3, folder)
     yield race(
         "100,000 patients: three Cox fits",
@@ -124,7 +125,8 @@ def against_r(folder: Path) -> Iterator[Finding]:
 
 def errors(folder: Path) -> Iterator[Finding]:
     stays = cohort(100_000, two_arms=True)
-    route = analyse(stays, model=REGRESSION)._analysis.route
+    analysis = analyse(stays, model=REGRESSION)._analysis
+    route = route_at(analysis.records.cohort, analysis.settings.model, analysis.horizon)
     counts = np.random.default_rng(0).poisson(1, len(route.cohort.histories)).astype(float)
     replicate = median_seconds(lambda: route.resampled(counts), 5)
     whole = median_seconds(lambda: analyse(stays, model=REGRESSION).to_dict(), 3)

@@ -2,8 +2,6 @@
 
 import streamlit as st
 
-from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._analysis.results.variants import variants
 from npvcore._dashboard.forms.results import decision_form, trust
 from npvcore._dashboard.frame import bootstrap_panel, shell
 from npvcore._dashboard.widgets import controls, show
@@ -12,9 +10,8 @@ from npvcore._reporting.exhibits import decision, sensitivity
 workspace, analysis = shell.open_results_page(
     "Cost-effectiveness", "Which arm is worth it, and how sure are we?"
 )
-appraisal = Appraisal.of(analysis)
 
-with trust.headline(workspace, analysis):
+with trust.headline(workspace, analysis) as appraisal:
     with st.container(horizontal=True, horizontal_alignment="distribute"):
         comparing = ["Comparison", "Net benefit", "Acceptability", "Sensitivity"] if appraisal.rivals else []
         tab = controls.tabs("decision tab", [*comparing, "Scenarios"])
@@ -48,7 +45,7 @@ with trust.headline(workspace, analysis):
                 "arm too."
             )
         decision_form.scenario_controls(workspace)
-        show.table(sensitivity.variants_table(analysis, "scenarios", variants(analysis, "scenarios")))
+        show.table(sensitivity.variants_table(analysis, "scenarios"))
 
     bootstrap_panel.offer(workspace, analysis)
     show.formula(

@@ -2,8 +2,7 @@
 
 import streamlit as st
 
-from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._dashboard.forms.results import adjustment_form
+from npvcore._dashboard.forms.results import adjustment_form, decision_form
 from npvcore._dashboard.forms.results.budget_form import budget_form
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, show, times
@@ -20,7 +19,7 @@ tab = controls.tabs(
         *(["Between arms", "Budget"] if len(arms) > 1 else []),
         "Rate and horizon",
         "From a state",
-        "Classic estimators",
+        *["Classic estimators"] * analysis.has_records,
     ],
 )
 
@@ -34,15 +33,7 @@ if tab == "By stream":
 elif tab == "Over time":
     show.charts([costs.cumulative_chart(analysis, arm) for arm in range(len(arms))], height=420)
 elif tab == "Between arms":
-    b, a = Appraisal.of(analysis).headline_pair
-    with st.container(horizontal=True):
-        b = arms.index(controls.view(st.selectbox, "Arm", "costs b", arms[b], options=arms))
-        others = [arm for arm in arms if arm != arms[b]]
-        a = arms.index(
-            controls.view(
-                st.selectbox, "Compared with", "costs a", others[0] if a == b else arms[a], options=others
-            )
-        )
+    b, a = decision_form.two_arms(analysis)
     show.chart(costs.difference_chart(analysis, b, a), height=300)
     show.table(costs.difference_table(analysis, b, a))
 elif tab == "Budget":
@@ -55,7 +46,7 @@ elif tab == "Rate and horizon":
     show.charts([costs.npv_by_rate_chart(analysis), costs.npv_by_horizon_chart(analysis)])
 elif tab == "From a state":
     time = times.view("At", "future time", 0.0, analysis.horizon, style.time_unit, width=200)
-    adjustment_form.landmark_choice()
+    adjustment_form.landmark_choice(analysis)
     show.table(costs.future_cost_table(analysis, time))
 else:
     show.chart(costs.classic_chart(analysis), height=330)

@@ -13,12 +13,12 @@ if workspace.draft:
     st.stop()
 
 data_sources.choose_source(workspace)
-if workspace.analysis and workspace.study:
+if workspace.cohort and workspace.study:
     st.subheader(show.plain(f"In use: {workspace.study.data.name}"), anchor=False)
     show.caption(workspace.settings.report.data_note)
     with st.container(horizontal=True):
         shell.link("prices", "Next: prices and utilities")
         shell.link("overview", "See the results")
         controls.button("Change how it is read, or add bills or scores", workspace.reread)
-    data_review.understood(workspace.analysis.cohort, workspace.settings, workspace.remedy)
-    data_review.account(workspace.analysis.cohort, workspace.settings.data.exclude)
+    data_review.understood(workspace.cohort, workspace.settings, workspace.remedy)
+    data_review.account(workspace.cohort, workspace.settings.data.exclude)

@@ -2,14 +2,11 @@
 
 import streamlit as st
 
-from npvcore._analysis.results.back_test import BackTest, last_time, usual_cut
 from npvcore._dashboard.forms.lifetime.lifetime_form import LifetimeForm
 from npvcore._dashboard.forms.lifetime.population_form import PopulationForm
 from npvcore._dashboard.forms.results import trust
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.widgets import controls, findings, show, times
-from npvcore._errors import InputError, findings_of
-from npvcore._models.extrapolation.remarks import fixed_lengths
+from npvcore._dashboard.widgets import controls, show
 from npvcore._reporting.exhibits import fitted_curves, lifetime
 from npvcore._words import duration
 
@@ -56,8 +53,7 @@ with trust.headline(workspace, analysis):
             arrow = controls.view(st.selectbox, "Move", "lifetime move", 0, width=280, **moves)
             form.of_move(analysis.lifetime.arrows[arrow])
             is_close = controls.view(st.toggle, "Zoom in on the data", "lifetime zoom", False)
-        for text in fixed_lengths(analysis.lifetime, arrow):
-            show.caption(text)
+        form.on_fixed_lengths(arrow)
         for arm in range(len(analysis.arms)):
             show.charts(fitted_curves.move_charts(analysis, arrow, arm, not is_close), height=440)
         show.table(fitted_curves.fits_table(analysis, arrow))
@@ -74,15 +70,4 @@ with trust.headline(workspace, analysis):
         if (carried := fitted_curves.carried_table(analysis)).rows():
             show.table(carried)
     elif tab == "Back-test":
-        with st.container(horizontal=True, vertical_alignment="bottom"):
-            st.markdown(
-                "Had follow-up ended sooner, would these settings have foreseen what came next?",
-                width="stretch",
-            )
-            cut = times.view("Cut at", "cut", usual_cut(analysis), last_time(analysis), width=160)
-        try:
-            test = BackTest.of(analysis, cut)
-            show.chart(lifetime.back_test_chart(test), height=420)
-            show.table(lifetime.back_test_table(test))
-        except InputError as error:
-            findings.refusal(findings_of(error), None, "back-test", "This concerns the back-test alone.")
+        form.back_test()

@@ -2,13 +2,11 @@
 
 import streamlit as st
 
-from npvcore._analysis.results.diagnostics import Diagnostics
-from npvcore._analysis.results.variants import variants
 from npvcore._dashboard.forms.results import trust
 from npvcore._dashboard.forms.results.adjustment_form import AdjustmentForm
 from npvcore._dashboard.forms.results.model_form import ModelForm
 from npvcore._dashboard.frame import bootstrap_panel, shell
-from npvcore._dashboard.widgets import controls, findings, show
+from npvcore._dashboard.widgets import controls, show
 from npvcore._reporting.exhibits import balance, models, sensitivity
 
 workspace, analysis = shell.open_results_page(
@@ -23,7 +21,7 @@ if tab == "Checks":
     st.stop()
 if tab == "Fair comparison":
     AdjustmentForm(workspace, analysis).questions()
-    if not analysis.route.weighting.is_even:
+    if not analysis.records.weighting.is_even:
         show.charts(
             [
                 own
@@ -32,7 +30,7 @@ if tab == "Fair comparison":
             ],
             300,
         )
-        if analysis.route.weighting.design.covariates:
+        if analysis.records.weighting.design.covariates:
             show.table(balance.balance_table(analysis))
         show.table(balance.precision_table(analysis))
     st.stop()
@@ -40,17 +38,11 @@ if tab == "Fair comparison":
 form = ModelForm(workspace, analysis)
 if tab == "Subgroups":
     form.subgroups()
-    show.table(sensitivity.variants_table(analysis, "subgroups", variants(analysis, "subgroups")))
+    show.table(sensitivity.variants_table(analysis, "subgroups"))
     st.stop()
 
 form.covariates()
-diagnostics = Diagnostics.of(analysis)
-if analysis.route.models is None:
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.caption("The other pages use the nonparametric route, which needs none of these models.")
-        controls.button("Use the regression route", lambda: workspace.change(model={"method": "regression"}))
-    findings.warnings(diagnostics.warnings, workspace.remedy, "models")
-
+diagnostics = form.diagnostics()
 if tab == "Hazard ratios":
     if diagnostics.cox.hazards:
         show.chart(models.hazard_chart(diagnostics), height=260)
@@ -72,5 +64,5 @@ elif tab == "Censoring":
     show.table(models.weights_table(diagnostics))
 else:
     form.profile()
-    show.table(sensitivity.variants_table(analysis, "profiles", variants(analysis, "profiles")))
+    show.table(sensitivity.variants_table(analysis, "profiles"))
     bootstrap_panel.offer(workspace, analysis)

@@ -16,9 +16,9 @@ if not workspace.diagram.living:
 
 with st.container(horizontal=True, vertical_alignment="bottom", horizontal_alignment="distribute"):
     remarks = [workspace.settings.report.data_note, "A blank price is zero."]
-    if analysis and analysis.cohort.account.money_used:
+    if analysis and analysis.has_records and analysis.records.cohort.account.money_used:
         remarks.append("The data hold costs of their own. What you type here is added to them.")
-    if analysis and analysis.pricing.measured:
+    if analysis and analysis.layout.is_measured:
         remarks.append("A blank utility is measured from the scores.")
     show.caption(" ".join(filter(None, remarks)))
     controls.setting(st.text_input, "Currency", "valuation.currency", max_chars=8, width=90)
@@ -26,9 +26,9 @@ form = PriceForm(workspace)
 form.table()
 form.adding()
 if analysis:
-    findings.warnings(analysis.pricing.warnings(analysis.horizon), workspace.remedy, "prices")
+    findings.warnings(analysis.price_warnings, workspace.remedy, "prices")
     show.charts([chart for chart in prices.charge_charts(analysis) if chart.series], height=400)
-    if analysis.pricing.measured:
+    if analysis.layout.is_measured:
         measured_choice(workspace, analysis)
         show.table(prices.utilities_table(analysis))
     shell.link("overview", "See the results")

@@ -2,10 +2,9 @@
 
 import streamlit as st
 
-from npvcore._analysis.results.curves import start_at
 from npvcore._dashboard.forms.results import adjustment_form
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.widgets import controls, findings, show, times
+from npvcore._dashboard.widgets import controls, show, times
 from npvcore._reporting.exhibits import probabilities
 from npvcore._reporting.style import Style
 
@@ -23,12 +22,9 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         help="Choose a state to see what becomes of those who are in it at some time.",
         **origins,
     )
-    latest = float(min(analysis.last_time, analysis.route.reach.min()))
+    latest = float(min(analysis.model.span.last_time, analysis.model.max_horizon().min()))
     time = times.view("At", "origin time", 0.0, latest, style.time_unit, disabled=not origin, width=140)
-start = start_at(analysis, origin or None, time if origin else 0.0)
-if origin:
-    adjustment_form.landmark_choice()
-    findings.warnings(probabilities.start_warnings(analysis, start), workspace.remedy, "start")
+start = adjustment_form.later_start(workspace, analysis, origin, time) if origin else analysis.start
 
 if tab == "All states":
     show.charts([probabilities.occupancy_chart(analysis, arm, start) for arm in range(len(analysis.arms))])
@@ -40,7 +36,8 @@ elif tab == "One state":
     )
     differences = [probabilities.difference_chart(analysis, state, start)] if len(analysis.arms) > 1 else []
     show.charts([probabilities.curve_chart(analysis, state, start), *differences])
-    show.table(probabilities.at_risk_table(analysis, state))
+    if analysis.has_records:
+        show.table(probabilities.at_risk_table(analysis, state))
 else:
     show.table(probabilities.probabilities_table(analysis, start))
     show.table(probabilities.time_in_state_table(analysis))

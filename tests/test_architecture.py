@@ -2,17 +2,16 @@
 
 import ast
 import re
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-
-import pytest
 
 import npvcore
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("_arrays", "_findings", "_errors", "_limits", "_words", "_site_folder", "_threads"),
-    *("_settings", "_data", "_estimation", "_valuation", "_decision", "_analysis", "_simulation"),
-    *("_guessing", "_reporting"),
+    *("_settings", "_core", "_data", "_estimation", "_valuation", "_models", "_decision", "_analysis"),
+    *("_simulation", "_guessing", "_reporting"),
     *("_api", "_dashboard", "_cli", "__init__", "__main__"),
 ]
 
@@ -35,28 +34,44 @@ def test_imports_point_one_way():
             assert package not in ("plotly", "pptx", "xlsxwriter") or layer == "_reporting", path
 
 
-@pytest.mark.parametrize(
-    ("layer", "parts"),
-    [
-        ("_data", ["clock", "files", "layouts", "histories"]),
-        ("_dashboard", ["state", "widgets", "frame", "forms"]),
-    ],
-)
-def test_the_parts_of_a_layer_import_one_way(layer, parts):
-    for place, part in enumerate(parts):
-        used = {name for path in (ROOT / "npvcore" / layer / part).glob("*.py") for name in imports(path)}
-        inner = {name.split(".")[2] for name in used if name.startswith(f"npvcore.{layer}.")}
-        assert inner <= set(parts[: place + 1]), part
-    assert len(inner) > 1
+def circle_among(modules):
+    """Siblings, files or folders, that import each other at any remove; from each module's imports."""
+    order = TopologicalSorter()
+    for module, used in modules.items():
+        for name in used:
+            ours, theirs = module.split("."), name.split(".")
+            depth = next(
+                (k for k, pair in enumerate(zip(ours, theirs, strict=False)) if len(set(pair)) > 1), 0
+            )
+            if depth:
+                order.add(".".join(ours[: depth + 1]), ".".join(theirs[: depth + 1]))
+    try:
+        order.prepare()
+    except CycleError as error:
+        return set(error.args[1])
+    return set()
 
 
-def test_pages_hold_no_statistics():
+def test_no_folder_imports_a_sibling_that_imports_it():
+    modules = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): list(imports(path))
+        for path in (ROOT / "npvcore").rglob("*.py")
+    }
+    assert circle_among(modules) == set()
+    modules["npvcore._data.files.table"].append("npvcore._data.layouts.rows.Rows")
+    assert {"npvcore._data.files", "npvcore._data.layouts"} <= circle_among(modules)
+
+
+def test_only_the_models_know_of_routes():
+    for path in (ROOT / "npvcore").rglob("*.py"):
+        if "_models" not in path.parts:
+            assert [name for name in imports(path) if re.search(r"\.routes?\.", name)] == [], path
+
+
+def test_pages_only_arrange():
     used = {name for path in (ROOT / "pages").glob("*.py") for name in imports(path)}
-    assert [
-        name
-        for name in used
-        if re.match(r"numpy|scipy|pandas|lifelines|npvcore\._(estimation|valuation)", name)
-    ] == []
+    allowed = r"streamlit|functools|collections|npvcore\._(dashboard|reporting|words)\b"
+    assert [name for name in used if not re.match(allowed, name)] == []
 
 
 def test_the_public_api_is_what_the_manual_lists():

@@ -1,139 +1,76 @@
-"""One analysis: a cohort under some settings, with every estimate and its uncertainty."""
+"""One analysis: a model under some settings, with every estimate and its uncertainty."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from npvcore._analysis.findings.amounts import on_amounts
-from npvcore._analysis.findings.idle import idle_settings, on_an_idle_floor
+from npvcore._analysis.findings.amounts import on_amounts, on_prices, refuse_unfit_budget
+from npvcore._analysis.findings.idle import Idle, idle_settings, on_an_idle_floor
 from npvcore._arrays import Floats
-from npvcore._core.clock import tolerance
 from npvcore._core.memo import Memo
-from npvcore._data.files.numbers import usual_sign
-from npvcore._data.life_tables.files import NO_LIFE_TABLES, LifeTables
 from npvcore._decision import parameters
-from npvcore._errors import listing, unknown_name
+from npvcore._errors import InputError, unknown_name
 from npvcore._estimation.bootstrap import Progress
-from npvcore._findings import Finding, Remedy
-from npvcore._models.extrapolation.lifetime import Lifetime
-from npvcore._models.extrapolation.matching import General
-from npvcore._models.extrapolation.remarks import (
-    lifetime_notes,
-    lifetime_warnings,
-    on_added_arrows,
-    unused_settings,
-)
-from npvcore._models.extrapolation.route import LifetimeRoute
-from npvcore._models.from_records.routes import Whole
-from npvcore._models.records.balance import weight_warnings
+from npvcore._findings import Finding
+from npvcore._models.build import builder
+from npvcore._models.from_records.records import Records
+from npvcore._models.interface import Builder, DecisionModel
 from npvcore._models.records.classic import classic_sampled
 from npvcore._models.records.classic_estimators import NAMES
 from npvcore._models.records.cohort import Cohort
-from npvcore._models.records.pricing import Pricing, refuse_unfit_budget
-from npvcore._models.records.resampling import Resampled, resample
-from npvcore._models.records.routes.choice import route_at
-from npvcore._models.records.settings_remarks import settings_notes, settings_warnings
 from npvcore._settings.parsing import changed
 from npvcore._settings.scenarios import on_reset_sections
-from npvcore._settings.schema import Settings, Valuation
-from npvcore._valuation.discounting import Rates
-from npvcore._valuation.extremes import Extremes
+from npvcore._settings.schema import Settings
 from npvcore._valuation.prices import streams_of
-from npvcore._valuation.uncertainty import Estimate, Sampled, Scale
+from npvcore._valuation.uncertainty import Estimate, Sampled
 from npvcore._words import describe_profile, duration
-
-_SHORTER_HORIZONS = 10
-_BAND_POINTS = 61
 
 
 class Analysis:
-    """Bad settings are refused on construction. Costlier results are computed when first asked for.
+    """All that pages, decisions and reports read. Each result is computed when it is first asked for."""
 
-    Unless ``wait`` is set, a bootstrap that has not been run for exactly these settings is not started,
-    and ``settings`` then says that there is none.
-    """
-
-    def __init__(
-        self,
-        cohort: Cohort,
-        settings: Settings,
-        wait: bool = True,
-        progress: Progress | None = None,
-        life_tables: LifeTables = NO_LIFE_TABLES,
-    ) -> None:
-        cohort = cohort.counted(settings.model).accrued(settings.data.accrual, settings.model)
-        table = life_tables.table(settings.population) if settings.extrapolation else None
-        self.general = General.of(cohort, settings.model, settings.population, table)
-        self.lifetime = Lifetime.of(cohort, settings, self.general)
-        self._is_for_life = settings.valuation.horizon is None
-        if self.lifetime and self._is_for_life:
-            settings = changed(settings, valuation={"horizon": self.lifetime.horizon})
-        self.cohort, self.settings, self.life_tables = cohort, settings, life_tables
-        self.pricing = Pricing.of(cohort, settings)
-        self.arms, self.diagram, self.basis = cohort.arms, cohort.diagram, self.pricing.basis
-        valuation = settings.valuation
-        self.prices, self.stream_names = self.pricing.prices(), streams_of(self.diagram, valuation.schedule)
-        self.rates = self.rates_of(valuation)
-        whole = Whole.of(self.pricing, settings.model, self.lifetime, valuation.horizon)
-        self.route, self.priced, self.horizon = whole.route, whole.priced, whole.horizon
-        self.data_horizon, self.curves_from = whole.data_horizon, whole.curves_from
-        """The second is None unless something is extrapolated."""
-        self.horizons = np.linspace(0, self.horizon, _SHORTER_HORIZONS + 1)[1:]
-        self.times = np.array(
-            usual_times(self.horizon) if settings.output.times is None else settings.output.times, float
-        )
-        self.last_time = float(cohort.follow_up.max()) if self.curves_from is None else self.horizon
-        """Of the curves that are shown."""
-        self.band_times = np.linspace(0, self.last_time, _BAND_POINTS)
-        self.reference = self._reference()
-        for name in settings.checks.covariates:
-            cohort.histories.cells.table.find(name, "checks.covariates")
-        self.longest_horizon = float(min(self.route.reach.min(), max(cohort.follow_up.max(), self.horizon)))
-        reach = self.route.reach.min()
-        if self.lifetime:
-            self.longest_horizon, reach = max(self.lifetime.horizon, self.horizon), np.inf
-        parameters.check(settings.decision.parameters, valuation, self.diagram, self.arms, reach)
-        refuse_unfit_budget(settings.budget, self.arms, self.reference, self.horizon)
-        parameters.refuse_measured(settings.decision.parameters, self.prices, self.arms, self.diagram)
-        self.memo = Memo(60)
-        self.resampled = self._bootstrap(wait, progress)
-        self.values = self.priced.quantities(self.horizons[-1:], self.rates)[:, 0]
-        """(arms, quantities)."""
-        self._idle = list(idle_settings(settings, self.pricing, self.values, whole, self.lifetime))
-        found = [
-            *cohort.account.warnings,
-            *self.pricing.warnings(self.horizon),
-            *self._lifetime_warnings(),
-            *settings_warnings(cohort, settings),
-            *weight_warnings(cohort, self.route.weighting),
-            *self.route.warnings,
-            *self.priced.warnings,
-            *map(Finding, self.resampled.warnings if self.resampled else ()),
-            *self._other_warnings(),
-            *on_amounts(self.pricing, self.settings.model, self.values, self.horizon),
-            *(Finding(text) for text, is_warning in self._idle if is_warning),
-        ]
-        self.warnings: list[Finding] = list({finding.text: finding for finding in found}.values())
-
-    @cached_property
-    def notes(self) -> list[str]:
-        notes = [
-            *self.cohort.account.notes,
-            *settings_notes(self.cohort, self.settings),
-            *self.pricing.notes(),
-            *self.route.notes,
-            *(lifetime_notes(self.lifetime, self.route, self.horizon) if self.lifetime else ()),
-            *(text for text, is_warning in self._idle if not is_warning),
-        ]
-        if self.lifetime and isinstance(self.route, LifetimeRoute):
-            notes += [idle.text for idle in on_an_idle_floor(self.lifetime, self.route, self.horizon)]
-        return list(dict.fromkeys(notes))
-
-    @property
-    def settings_as_given(self) -> Settings:
+    def __init__(self, build: Builder, given: Settings, model: DecisionModel) -> None:
+        self._build, self.model, self.memo, span = build, model, Memo(60), model.span
+        self.settings_as_given = given
         """To build on: a lifetime is not yet a number of years, since other patients' would differ."""
-        return changed(self.settings, valuation={"horizon": None}) if self._is_for_life else self.settings
+        self.has_records = model.records is not None
+        self.lifetime = model.records.lifetime if model.records else None
+        is_for_life = self.lifetime and given.valuation.horizon is None
+        self.settings = settings = (
+            changed(given, valuation={"horizon": span.horizon}) if is_for_life else given
+        )
+        self.arms, self.diagram, self.layout, self.start = (
+            model.arms,
+            model.diagram,
+            model.layout,
+            model.start,
+        )
+        self.horizon, self.data_horizon, self.curves_from = span.horizon, span.data_horizon, span.curves_from
+        self.times, self.rates = span.times(settings.output.times), model.rates(settings.valuation)
+        self.stream_names = streams_of(self.diagram, settings.valuation.schedule)
+        self.prices = model.prices(settings.valuation)
+        self.warnings: list[Finding] = []
+
+    @classmethod
+    def of(
+        cls, build: Builder, settings: Settings, wait: bool = True, progress: Progress | None = None
+    ) -> "Analysis":
+        """Build, validate, resample, and word the warnings.
+
+        Unless ``wait`` is set, a bootstrap that has not been run for exactly these settings is not started,
+        and ``settings`` then says that there is none.
+        """
+        analysis = cls(build, settings, build(settings))
+        analysis._refuse_unfit_settings()
+        if settings.inference.bootstrap:
+            model = analysis.model.resampled(wait, progress)
+            analysis = cls(
+                build, settings if model.replicates else changed(settings, inference={"bootstrap": 0}), model
+            )
+        analysis.warnings = list({finding.text: finding for finding in analysis._warnings()}.values())
+        return analysis
 
     def under(
         self,
@@ -143,34 +80,54 @@ class Analysis:
         progress: Progress | None = None,
     ) -> "Analysis":
         """The same files under other settings, or some of the patients."""
-        return Analysis(cohort or self.cohort, settings, wait, progress, self.life_tables)
+        return Analysis.of(
+            builder(cohort, self.records.life_tables) if cohort else self._build, settings, wait, progress
+        )
 
-    def rates_of(self, valuation: Valuation) -> Rates:
-        return Rates.of(valuation, self.general.ageing if self.general else None)
+    @property
+    def records(self) -> Records:
+        """For what needs patients. Whatever offers such a thing asks ``has_records`` first."""
+        if self.model.records is None:
+            raise InputError("This needs patients' records, and the model has none. Analyse a file of them.")
+        return self.model.records
+
+    @property
+    def reference(self) -> int:
+        name = self.settings.decision.reference
+        return 0 if name is None else self.arms.index(name)
+
+    @cached_property
+    def values(self) -> Floats:
+        """(arms, quantities)."""
+        return self.model.quantities(np.array([self.horizon]), self.rates)[:, 0]
 
     @cached_property
     def sampled(self) -> Sampled:
-        # Beside a bootstrap, the influences still tell how long the tail of the costs is.
-        spread = self.priced.spread(self.route.start, self.horizon, self.rates)
-        scores = self.cohort.histories.scores
-        extremes = Extremes(
-            self.basis, self.horizon, self.rates, scores.value.min(initial=0) if scores else 0
-        )
-        return Sampled(
-            self.values, spread, self.resampled.quantities[:, :, -1] if self.resampled else None, extremes
+        return self.model.sampled(None, np.array([self.horizon]), self.rates)[0]
+
+    @cached_property
+    def price_warnings(self) -> list[Finding]:
+        of_records = self.records.pricing.warnings() if self.has_records else []
+        return [*on_prices(self.model, self.settings.valuation), *of_records]
+
+    @cached_property
+    def notes(self) -> list[str]:
+        idle = [*self._idle, *on_an_idle_floor(self.model)]
+        return list(
+            dict.fromkeys([*self.model.notes(), *(text for text, is_warning in idle if not is_warning)])
         )
 
     @property
     def has_costs(self) -> bool:
         arms = zip(self.prices, self.values, strict=True)
-        return any((prices.streams(self.basis) @ value).any() for prices, value in arms)
+        return any((prices.streams(self.layout) @ value).any() for prices, value in arms)
 
     @property
     def subject(self) -> str:
         """Whom the results are for, if not the patients as they are in the data."""
         traits, state = [], self.settings.model.start_state
-        if self.route.profile:
-            traits.append(f"with {describe_profile(self.route.profile)}")
+        if self.has_records and self.records.profile:
+            traits.append(f"with {describe_profile(self.records.profile)}")
         if state is not None:
             traits.append(f"who starts in {state}")
         return f"Results are for a patient {' '.join(traits)}." if traits else ""
@@ -188,33 +145,50 @@ class Analysis:
         """For each arm: the NPV, QALYs and life-years."""
         results = []
         for arm, prices in enumerate(self.prices):
-            rows = prices.outcomes(self.basis)
-            cost = self.sampled.costs(arm, rows[:1], self.cost_scale(arm))
+            rows = prices.outcomes(self.layout)
             if self.curves_from is None:
                 effects = self.sampled.of_arm(arm, rows[1:])
             else:  # A long life is the more uncertain one, so these are skewed as costs are.
-                effects = self.sampled.costs(
-                    arm,
-                    rows[1:],
-                    "log" if (prices.utility >= 0).all() and rows[1] @ self.values[arm] > 0 else "plain",
-                )
-            results.append(Estimate.joined(cost, effects))
+                is_positive = (prices.utility >= 0).all() and rows[1] @ self.values[arm] > 0
+                effects = self.sampled.costs(arm, rows[1:], "log" if is_positive else "plain")
+            results.append(Estimate.joined(self.costs(arm, rows[:1]), effects))
         return results
 
     @cached_property
     def streams(self) -> list[Estimate]:
-        return self._costs([prices.streams(self.basis) for prices in self.prices])
+        return [self.costs(arm, prices.streams(self.layout)) for arm, prices in enumerate(self.prices)]
+
+    def whole_streams(self, arm: int) -> Estimate:
+        """Those of the diagram, each with its lines."""
+        whole, rows = streams_of(self.diagram), self.prices[arm].streams(self.layout)
+        place = {stream: row for row, stream in enumerate(whole)}
+        for row, part in enumerate(self.stream_names[len(whole) :], len(whole)):
+            rows[place[replace(part, line=None)]] += rows[row]
+        return self.costs(arm, rows[: len(whole)])
+
+    def lines(self, arm: int) -> dict[str, dict[str, Estimate]]:
+        """For each name in the schedule: its cost, its QALYs, or both."""
+        rows, found = self.prices[arm].streams(self.layout), {}
+        for name in dict.fromkeys(part.line for part in self.stream_names if part.line):
+            found[name] = {
+                "cost": self.costs(arm, np.array([[part.line == name for part in self.stream_names]]) @ rows)[
+                    0
+                ]
+            }
+        for name, row in self.prices[arm].effect_lines(self.layout).items():
+            found.setdefault(name, {})["qaly"] = self.sampled.of_arm(arm, row[None])[0]
+        return found
 
     @cached_property
     def categories(self) -> list[Estimate] | None:
         """Costs by category of bill, with the typed prices last."""
-        if not self.cohort.histories.categories:
+        if not (self.has_records and self.records.histories.categories):
             return None
-        return self._costs([prices.categories(self.basis) for prices in self.prices])
+        return [self.costs(arm, prices.categories(self.layout)) for arm, prices in enumerate(self.prices)]
 
     @cached_property
     def time_in_state(self) -> list[Estimate]:
-        rows = self.basis.units(self.basis.plain_time[self.diagram.is_living])
+        rows = self.layout.units(self.layout.plain_time[self.diagram.is_living])
         return [self.sampled.of_arm(arm, rows, "log") for arm in range(len(self.arms))]
 
     @cached_property
@@ -223,145 +197,50 @@ class Analysis:
         if self.curves_from is not None:
             return [Estimate.alone(np.full(len(NAMES), np.nan))] * len(self.arms)
         sampled, is_unknown = classic_sampled(
-            self.pricing, self.settings.model, self.horizon, self.rates.cost
+            self.records.pricing, self.settings.model, self.horizon, self.rates.cost
         )
-        unit = np.eye(is_unknown.shape[1])
         return [
-            sampled.costs(arm, unit, self.cost_scale(arm)).blanked(own) for arm, own in enumerate(is_unknown)
+            self.costs(arm, np.eye(len(NAMES)), sampled).blanked(blank)
+            for arm, blank in enumerate(is_unknown)
         ]
 
-    def stream_differences(self, b: int, a: int) -> Estimate:
-        """B minus A for each stream, and last for the total."""
-        rows = [self.prices[arm].streams(self.basis) for arm in (b, a)]
-        of_b, of_a = (np.vstack([own, own.sum(axis=0)]) for own in rows)
+    def stream_differences(self, b: int, a: int, joining: Floats | None = None) -> Estimate:
+        """B minus A for each stream, or each row of ``joining`` (results, streams); last, for the total."""
+        rows = (self.prices[arm].streams(self.layout) for arm in (b, a))
+        of_b, of_a = (
+            np.vstack([each if joining is None else joining @ each, each.sum(axis=0)]) for each in rows
+        )
         return self.sampled.difference(b, of_b, a, of_a)
 
-    def sampled_by_horizon(self, rows: Floats) -> list[Sampled]:
-        """For each of ``horizons``, each arm's combinations in ``rows`` (arms, results, quantities)."""
-        values = np.einsum("arq,ahq->har", rows, self.priced.quantities(self.horizons, self.rates))
-        spreads = self.priced.spreads_by_horizon(self.route.start, rows, self.horizons, self.rates)
-        if self.resampled is None:
-            return list(map(Sampled, values, spreads))
-        return list(
-            map(Sampled, values, spreads, np.einsum("arq,dahq->hdar", rows, self.resampled.quantities))
-        )
-
-    def cost_scale(self, arm: int) -> Scale:
+    def costs(self, arm: int, rows: Floats, sampled: Sampled | None = None) -> Estimate:
         """Costs are skewed, so their intervals use the log scale, unless some amounts are negative."""
-        return "plain" if self.prices[arm].has_income or self.cohort.histories.has_refunds else "log"
+        is_signed = self.prices[arm].has_income or (self.has_records and self.records.histories.has_refunds)
+        return (sampled or self.sampled).costs(arm, rows, "plain" if is_signed else "log")
 
-    def _costs(self, rows: list[Floats]) -> list[Estimate]:
-        return [self.sampled.costs(arm, own, self.cost_scale(arm)) for arm, own in enumerate(rows)]
-
-    def _bootstrap(self, wait: bool, progress: Progress | None) -> Resampled | None:
-        inference = self.settings.inference
-        if not inference.bootstrap:
-            return None
-        model = self.settings.model.model_dump_json(exclude={"subgroups", "profiles"})
-        key = (
-            model,
-            self.horizon,
-            self.rates,
-            inference,
-            tuple(self.times),
-            self.basis.shapes,
-            self.pricing.measured,
-            self.lifetime,
-        )
-        if not wait and key not in self.cohort.bootstraps:
-            self.settings = self.settings.model_copy(
-                update={"inference": inference.model_copy(update={"bootstrap": 0})}
-            )
-            return None
-        times = np.concatenate([self.times, self.band_times])
-        return self.cohort.bootstraps.get(
-            key, lambda: resample(self.priced, self.horizons, self.rates, times, inference, progress)
-        )
-
-    def _reference(self) -> int:
-        name = self.settings.decision.reference
-        if name is not None and name not in self.arms:
+    def _refuse_unfit_settings(self) -> None:
+        settings, ranges = self.settings, self.settings.decision.parameters
+        if (name := settings.decision.reference) is not None and name not in self.arms:
             raise unknown_name("arm", name, self.arms, "decision.reference")
-        return 0 if name is None else self.arms.index(name)
+        for name in settings.checks.covariates:
+            self.records.histories.cells.table.find(name, "checks.covariates")
+        parameters.check(ranges, settings.valuation, self.diagram, self.arms, self.model.span.limit)
+        refuse_unfit_budget(settings.budget, self.arms, self.reference, self.horizon)
+        parameters.refuse_measured(ranges, self.prices, self.arms, self.diagram)
 
-    def _disagreements(self) -> list[str]:
-        """Check the cost models against the route that has none. A profile may differ, but not wildly."""
-        stays, basis = self.cohort.histories.stays, self.basis
-        if self.route.models is None or stays.cost_unknown.any() or self.curves_from == 0:
-            return []
-        observed, messages = np.append(basis.sojourn_cost, basis.move_cost), []
-        model = self.settings.model.model_copy(update={"method": "nonparametric"})
-        ours, theirs = (
-            own.quantities(np.array([self.data_horizon]), self.rates)[:, 0]
-            for own in (self.route, route_at(self.cohort, model, self.data_horizon))
+    @cached_property
+    def _idle(self) -> list[Idle]:
+        return list(idle_settings(self.settings, self.model, self.values))
+
+    def _warnings(self) -> Iterator[Finding]:
+        settings = self.settings
+        yield from self.records.cohort.account.warnings if self.has_records else ()
+        yield from (*self.price_warnings, *self.model.warnings())
+        yield from map(
+            Finding, parameters.range_warnings(settings.decision.parameters, settings.valuation, self.diagram)
         )
-        for name, value, plain in zip(self.arms, ours, theirs[:, observed], strict=True):
-            modelled, tolerated = value[observed].sum(), 4 if self.settings.model.profile else 0.2
-            if abs(modelled - plain.sum()) > tolerated * np.abs(plain).sum() + 1e-6:
-                messages.append(
-                    f"For {name}, the models put the observed costs at {modelled:,.0f} per patient, and the "
-                    f"nonparametric route at {plain.sum():,.0f}. Unless the covariates explain that, the "
-                    "cost models fit badly or extrapolate: try fewer covariates, the identity link, or "
-                    "intervals."
-                )
-        return messages
-
-    def _lifetime_warnings(self) -> Iterator[Finding]:
-        """And those on the end of the data."""
-        if self.curves_from != 0:
-            state = None if self.settings.model.landmark else self.route.start.state
-            yield from map(
-                Finding, self.cohort.support_warnings(self.data_horizon, self.curves_from is not None, state)
-            )
-        yield from unused_settings(self.settings)
-        if self.general and (self.curves_from is not None or self.settings.population.utility_by_age):
-            yield from self.general.warnings
-        if self.lifetime and self.curves_from is not None:
-            yield from lifetime_warnings(self.lifetime, self.route, self.horizon)
-            is_priced = np.any([own.per_move for own in self.prices], axis=0) | self.values[
-                :, self.basis.move_cost
-            ].any(axis=0)
-            yield from on_added_arrows(self.lifetime, is_priced)
-
-    def _other_warnings(self) -> list[Finding]:
-        found = []
-        if late := [f"{time:g}" for time in self.times if time > self.route.reach.min() + tolerance(time)]:
-            found.append(
-                Finding(
-                    f"Curves are left blank where a time is past an arm's follow-up: {listing(late)} years."
-                )
-            )
-        found += map(Finding, self._disagreements())
-        seen, shown = self.cohort.account.currency, self.settings.valuation.currency
-        if seen is not None and seen not in usual_sign(shown):
-            found.append(
-                Finding(
-                    f"The data's costs are in {seen}, but results are labelled {shown}. Nothing is "
-                    "converted; change the currency.",
-                    (Remedy.setting(f"Label results {seen}", "valuation.currency", seen),),
-                )
-            )
-        found += map(
-            Finding,
-            parameters.range_warnings(
-                self.settings.decision.parameters, self.settings.valuation, self.diagram
-            ),
-        )
-        for name in self.settings.scenarios:
-            found += on_reset_sections(self.settings, name)
+        for name in settings.scenarios:
+            yield from on_reset_sections(settings, name)
         if not self.has_costs:
-            found.append(
-                Finding("Every cost is zero, because the data hold none and no price is typed. Add prices.")
-            )
-        return found
-
-
-def usual_times(horizon: float) -> list[float]:
-    """Up to five round times, the last at the horizon."""
-    unit = 1.0 if horizon >= 1 else 365.25
-    steps = (step for power in range(-3, 4) for step in np.array([1, 2, 5]) * 10.0**power)
-    step = next(step for step in steps if 5 * step >= horizon * unit * (1 - 1e-9))
-    return [
-        *(round(k * step, 9) / unit for k in range(1, 5) if k * step < horizon * unit * (1 - 1e-6)),
-        horizon,
-    ]
+            yield Finding("Every cost is zero, because the data hold none and no price is typed. Add prices.")
+        yield from on_amounts(self.model, settings.valuation, self.values)
+        yield from (Finding(text) for text, is_warning in self._idle if is_warning)

@@ -11,6 +11,7 @@ from npvcore._data.files.table import Sheet, Table
 from npvcore._data.histories.loading import load
 from npvcore._data.life_tables.files import LifeTables
 from npvcore._estimation.bootstrap import Progress
+from npvcore._models.build import builder
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.schema import Data, Settings
 
@@ -75,19 +76,16 @@ class Study:
 
     def cohort(self, settings: Settings) -> Cohort:
         data = settings.data
-        key = (
-            data.model_dump_json(exclude={"accrual"}),
-            settings.diagram.model_dump_json(exclude={"positions"}),
-        )
+        settings = Settings(data=data.without("accrual"), diagram=settings.diagram.without("positions"))
         return self._cohorts.get(
-            key,
+            settings,
             lambda: Cohort(
                 *load(self.table(data), self.ledger_table(data), settings, self.scores_table(data))
             ),
         )
 
     def analyse(self, settings: Settings, wait: bool = True, progress: Progress | None = None) -> Analysis:
-        return Analysis(self.cohort(settings), settings, wait, progress, self.life_tables)
+        return Analysis.of(builder(self.cohort(settings), self.life_tables), settings, wait, progress)
 
     def read(self, file: File, sheet: str | None, encoding: str | None, key: str = "data.sheet") -> Table:
         return self._tables.get((file, sheet, encoding), lambda: read_table(file, sheet, encoding, key))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Shape:
+class PaymentWindow:
     """When something is charged in one state: from ``after`` to ``until``, or once ``at`` a time."""
 
     state: int

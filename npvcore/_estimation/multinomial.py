@@ -27,7 +27,7 @@ class Logit:
         """Shape (classes, rows)."""
         return _softmax(self.coefficients @ x.T)
 
-    def pull(self, gradient: Floats) -> Floats:
+    def influence(self, gradient: Floats) -> Floats:
         """From derivatives by the coefficients (results, classes, terms) to those by each log weight."""
         direction = (gradient[:, 1:].reshape(len(gradient), len(self.covariance)) @ self.covariance).reshape(
             gradient[:, 1:].shape

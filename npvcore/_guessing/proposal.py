@@ -48,7 +48,9 @@ def propose(path: Path, time_unit: str | None) -> Proposal:
 def completed(settings: Settings, cohort: Cohort, sets_currency: bool = True) -> Settings:
     """Settings that the data support, with their own horizon if the data reach it."""
     horizon = settings.valuation.horizon
-    if settings.extrapolation is None and (horizon is None or horizon > cohort.reach.min() * (1 + 1e-9)):
+    if settings.extrapolation is None and (
+        horizon is None or horizon > cohort.max_horizon.min() * (1 + 1e-9)
+    ):
         horizon = cohort.suggested_horizon()
     model = {"method": "regression"} if cohort.histories.stays.cost_unknown.any() else {}
     currency = (sets_currency and cohort.account.currency) or settings.valuation.currency

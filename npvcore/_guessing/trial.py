@@ -91,9 +91,9 @@ def _shift_in_survival(whole: Cohort, cut: Cohort) -> float:
     horizons = np.array([whole.suggested_horizon(), whole.longest_horizon])
 
     def life_years(cohort: Cohort) -> np.ndarray:
-        living = cohort.basis.plain_time[cohort.diagram.is_living]
+        living = cohort.layout.plain_time[cohort.diagram.is_living]
         by_arm = [
-            len(arm.histories) * quantities(arm.usual.flows, cohort.basis, horizons, UNDISCOUNTED)
+            len(arm.histories) * quantities(arm.usual.flows, cohort.layout, horizons, UNDISCOUNTED)
             for arm in cohort.by_arm
         ]
         return np.asarray(np.sum(by_arm, axis=0)[:, living].sum(axis=1))

@@ -49,22 +49,8 @@ class Document:
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Document":
-        sections = [
-            section
-            for build in (
-                _results,
-                _checks,
-                _decision,
-                _lifetime,
-                _costs,
-                _budget,
-                _probabilities,
-                _weights,
-                _models,
-                _inputs,
-            )
-            if (section := build(analysis))
-        ]
+        built = [build(analysis) for build in _SECTIONS if analysis.has_records or build not in _NEED_RECORDS]
+        sections = [section for section in built if section]
         return cls(
             Brief.of(analysis),
             [
@@ -84,17 +70,21 @@ def main_tables(analysis: Analysis) -> list[Table]:
     """What the command prints."""
     tables = [*_results(analysis).tables, costs.streams_table(analysis)]
     tables += [costs.categories_table(analysis)] if analysis.categories else []
-    tables += [*_probabilities(analysis, with_charts=False).tables[:2], costs.classic_table(analysis)]
+    tables += _probabilities(analysis, with_charts=False).tables[:2]
     if analysis.curves_from is not None:
-        tables[-1:] = [lifetime.families_table(analysis), lifetime.survival_table(analysis)]
+        tables += [lifetime.families_table(analysis), lifetime.survival_table(analysis)]
+    elif analysis.has_records:
+        tables.append(costs.classic_table(analysis))
     if analysis.settings.budget.patients:
         tables.append(budget.budget_table(analysis))
     tables += [
         own for own in (prices.schedule_table(analysis), prices.utilities_table(analysis)) if own.rows()
     ]
+    if not analysis.has_records:
+        return tables
     if weights := _weights(analysis):
         tables += [table for table in weights.tables if table.rows()]
-    if analysis.route.models and Diagnostics.of(analysis).cox.hazards:
+    if analysis.records.regression and Diagnostics.of(analysis).cox.hazards:
         tables.append(models.hazard_table(Diagnostics.of(analysis)))
     return tables
 
@@ -107,11 +97,7 @@ def _results(analysis: Analysis) -> Section:
             decision.reference_table(appraisal),
             decision.ratio_table(appraisal),
         ]
-    tables += [
-        sensitivity.variants_table(analysis, kind, found)
-        for kind in KINDS
-        if (found := variants(analysis, kind))
-    ]
+    tables += [sensitivity.variants_table(analysis, kind) for kind in KINDS if variants(analysis, kind)]
     return Section("Results", tables=tables)
 
 
@@ -171,7 +157,9 @@ def _costs(analysis: Analysis) -> Section:
         section.charts.append(costs.difference_chart(analysis, *Appraisal.of(analysis).headline_pair))
         section.tables.append(costs.difference_table(analysis, *Appraisal.of(analysis).headline_pair))
     section.charts.extend(costs.cumulative_chart(analysis, arm) for arm in range(len(analysis.arms)))
-    section.tables.extend([costs.future_cost_table(analysis), costs.classic_table(analysis)])
+    section.tables.append(costs.future_cost_table(analysis))
+    if analysis.has_records:
+        section.tables.append(costs.classic_table(analysis))
     return section
 
 
@@ -182,27 +170,27 @@ def _budget(analysis: Analysis) -> Section | None:
 
 
 def _probabilities(analysis: Analysis, with_charts: bool = True) -> Section:
-    start = analysis.route.start
+    start = analysis.start
     charts = [
         probabilities.occupancy_chart(analysis, arm, start) for arm in range(len(analysis.arms) * with_charts)
     ]
     tables = [
         probabilities.probabilities_table(analysis, start),
         probabilities.time_in_state_table(analysis),
-        probabilities.at_risk_table(analysis, None),
     ]
+    tables += [probabilities.at_risk_table(analysis, None)] if analysis.has_records else []
     return Section("Probabilities", charts, tables)
 
 
 def _weights(analysis: Analysis) -> Section | None:
-    if analysis.route.weighting.is_even:
+    if analysis.records.weighting.is_even:
         return None
     charts = [balance.balance_chart(analysis), *balance.overlap_charts(analysis)]
     return Section("Weights", charts, [balance.balance_table(analysis), balance.precision_table(analysis)])
 
 
 def _models(analysis: Analysis) -> Section | None:
-    if analysis.route.models is None:
+    if analysis.records.regression is None:
         return None
     diagnostics = Diagnostics.of(analysis)
     builders = (
@@ -217,8 +205,8 @@ def _models(analysis: Analysis) -> Section | None:
 
 
 def _inputs(analysis: Analysis) -> Section:
-    cohort = analysis.cohort
-    tables = [data.patients_table(cohort), data.transitions_table(cohort), data.account_table(cohort)]
+    of_records = (data.patients_table, data.transitions_table, data.account_table)
+    tables = [build(analysis.records.cohort) for build in of_records if analysis.has_records]
     tables += [
         build(analysis)
         for build in (prices.prices_table, prices.schedule_table, prices.utilities_table, context_table)
@@ -228,3 +216,18 @@ def _inputs(analysis: Analysis) -> Section:
         prices.charge_charts(analysis) if analysis.settings.valuation.schedule else [],
         tables,
     )
+
+
+_SECTIONS = (
+    _results,
+    _checks,
+    _decision,
+    _lifetime,
+    _costs,
+    _budget,
+    _probabilities,
+    _weights,
+    _models,
+    _inputs,
+)
+_NEED_RECORDS = _checks, _lifetime, _weights, _models

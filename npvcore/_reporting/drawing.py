@@ -47,7 +47,9 @@ class Picture:
     @classmethod
     def of(cls, analysis: Analysis) -> "Picture":
         places = positions(analysis.diagram, analysis.settings.diagram.positions)
-        return cls(analysis.diagram, places, move_counts(analysis.cohort.histories))
+        return cls(
+            analysis.diagram, places, move_counts(analysis.records.histories) if analysis.has_records else {}
+        )
 
     @property
     def height(self) -> float:
@@ -58,7 +60,7 @@ class Picture:
         return lines(self.diagram.arrows, self.places)
 
     def label(self, line: Line) -> str:
-        return f"{self.counts.get(line.arrow, 0):,}"
+        return f"{self.counts[line.arrow]:,}" if self.counts else ""
 
 
 def height_of(places: Mapping[str, Point]) -> float:

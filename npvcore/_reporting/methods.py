@@ -34,7 +34,11 @@ def context_table(analysis: Analysis) -> Table:
 
 
 def methods_paragraph(analysis: Analysis) -> str:
-    valuation, histories = analysis.settings.valuation, analysis.cohort.histories
+    valuation = analysis.settings.valuation
+    scope = [f"The horizon is {duration(analysis.horizon)}.", discounting(valuation)]
+    if not analysis.has_records:
+        return " ".join([*scope, *_comparison(analysis)])
+    histories = analysis.records.histories
     arms = f" in {len(analysis.arms)} arms ({listing(analysis.arms, 20)})" if len(analysis.arms) > 1 else ""
     observed = len(histories.accruals) or len(histories.lumps) or len(histories.initial_costs)
     typed = any(p.initial or p.per_year.any() or p.per_move.any() or p.parts for p in analysis.prices)
@@ -46,33 +50,36 @@ def methods_paragraph(analysis: Analysis) -> str:
         f"Costs are {' plus '.join(sources)}, in {valuation.currency}."
         if sources
         else "No costs were given.",
-        f"The horizon is {duration(analysis.horizon)}.",
-        discounting(valuation),
-        *(_regression(analysis) if analysis.route.models else _nonparametric(analysis)),
+        *scope,
+        *(_regression(analysis) if analysis.records.regression else _nonparametric(analysis)),
         *_weights(analysis),
         *_lifetime(analysis),
-        *analysis.pricing.notes(),
+        *analysis.records.pricing.notes(),
         *_uncertainty(analysis),
+        *_comparison(analysis),
     ]
     return " ".join(sentences)
 
 
 def assumptions(analysis: Analysis) -> list[str]:
+    ends = "Nothing after the horizon counts, and nothing accrues in an absorbing state."
+    if not analysis.has_records:
+        return [ends, *analysis.notes]
     given = listing(analysis.settings.model.censoring_covariates, 20)
     items = [
         "Patients whose follow-up was cut short are like those who stayed in the same arm"
         + (f" and have the same {given}." if given else " (independent censoring)."),
-        "Nothing after the horizon counts, and nothing accrues in an absorbing state.",
+        ends,
     ]
     if len(analysis.arms) > 1:
-        if allowed := dict.fromkeys([*analysis.route.adjusts_for, *analysis.route.weighting.balanced]):
+        if allowed := analysis.records.allows_for:
             items.append(
                 f"The arms are comparable once {listing(allowed, 20)} {'are' if len(allowed) > 1 else 'is'} "
                 "allowed for: nothing else decided both the treatment and the outcome."
             )
         else:
             items.append("The arms are comparable, as in a randomised trial.")
-    if analysis.route.models:
+    if analysis.records.regression:
         items.append(
             "What happens next depends on the present state, the time and the covariates alone (Markov)."
         )
@@ -114,7 +121,7 @@ def _nonparametric(analysis: Analysis) -> list[str]:
 
 
 def _weights(analysis: Analysis) -> list[str]:
-    model, weighting, sentences = analysis.settings.model, analysis.route.weighting, []
+    model, weighting, sentences = analysis.settings.model, analysis.records.weighting, []
     if model.weights:
         sentences.append(f"Patients have the sampling weights in {model.weights}.")
     if weighting.balanced:
@@ -185,16 +192,16 @@ def _regression(analysis: Analysis) -> list[str]:
 
 
 def _uncertainty(analysis: Analysis) -> list[str]:
-    appraisal, inference = Appraisal.of(analysis), analysis.settings.inference
+    inference = analysis.settings.inference
     costs = (
         f"An arm's costs{' and effects' * (analysis.curves_from is not None)} have 95% t intervals whose "
         "degrees of freedom allow for a heavy tail, on the log scale unless some amounts are negative"
     )
     others = "effects and differences" if analysis.curves_from is None else "differences"
-    if analysis.resampled:
+    if analysis.model.replicates:
         sentences = [
-            f"Standard errors are from {len(analysis.resampled.quantities):,} bootstrap resamples of "
-            f"{'groups' if analysis.route.weighting.groups else 'patients within arms'} (seed "
+            f"Standard errors are from {analysis.model.replicates:,} bootstrap resamples of "
+            f"{'groups' if analysis.records.weighting.groups else 'patients within arms'} (seed "
             f"{inference.seed}), with every model refitted.",
             f"{costs}; {others} have percentile intervals.",
         ]
@@ -204,18 +211,23 @@ def _uncertainty(analysis: Analysis) -> list[str]:
             "jointly across the arms.",
             f"{costs}; {others} have normal intervals.",
         ]
-    if groups := analysis.route.weighting.groups:
+    if groups := analysis.records.weighting.groups:
         sentences.append(
             f"The units of sampling are the {len(groups):,} groups in {analysis.settings.model.cluster}, and "
             "intervals use Student's t on their number."
         )
+    return sentences
+
+
+def _comparison(analysis: Analysis) -> list[str]:
+    appraisal, inference, sentences = Appraisal.of(analysis), analysis.settings.inference, []
     if len(analysis.arms) > 1:
         threshold = money(appraisal.threshold, analysis.settings.valuation.currency, 9)
         sentences.append(
             f"Arms are compared at {threshold} per {appraisal.unit}, with "
             f"{analysis.arms[analysis.reference]} as the reference."
         )
-        if not analysis.resampled:
+        if analysis.sampled.replicates is None:
             sentences.append(
                 f"Acceptability uses {DRAWS:,} joint draws of cost and effect (seed {inference.seed})."
             )

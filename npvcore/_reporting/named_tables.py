@@ -9,7 +9,7 @@ from npvcore._analysis.results import curves
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.back_test import BackTest
 from npvcore._analysis.results.diagnostics import Diagnostics
-from npvcore._analysis.results.variants import Kind, variants
+from npvcore._analysis.results.variants import Kind
 from npvcore._arrays import Floats
 from npvcore._core.flows import Start
 from npvcore._errors import InputError, unknown_name
@@ -49,7 +49,7 @@ def _of_models(build: Callable[[Diagnostics], Table]) -> Builder:
 
 
 def _side_by_side(kind: Kind) -> Builder:
-    return lambda analysis: sensitivity.variants_table(analysis, kind, variants(analysis, kind, wait=True))
+    return lambda analysis: sensitivity.variants_table(analysis, kind, wait=True)
 
 
 def _categories(analysis: Analysis) -> Table:
@@ -108,9 +108,9 @@ TABLES: dict[str, Builder] = {
     "censoring_weights": _of_models(models.weights_table),
     "proportional_hazards": _of_models(models.proportionality_table),
     "markov": _of_models(models.markov_table),
-    "patients": lambda analysis: data.patients_table(analysis.cohort),
-    "transitions": lambda analysis: data.transitions_table(analysis.cohort),
-    "account": lambda analysis: data.account_table(analysis.cohort),
+    "patients": lambda analysis: data.patients_table(analysis.records.cohort),
+    "transitions": lambda analysis: data.transitions_table(analysis.records.cohort),
+    "account": lambda analysis: data.account_table(analysis.records.cohort),
 }
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,7 @@ def result_json(analysis: Analysis) -> Json:
         "summary": str(review.summary),
         "checks": {name: _check(verdict) for name, verdict in review.verdicts.items()},
         **figures_json(analysis),
-        "hazards": _hazards(analysis) if analysis.route.models else {},
+        "hazards": _hazards(analysis) if analysis.has_records and analysis.records.regression else {},
         **variants_json(analysis),
         **(_lifetime(analysis, analysis.lifetime) if analysis.lifetime else {}),
         "times": analysis.times.tolist(),
@@ -51,20 +51,24 @@ def variants_json(analysis: Analysis) -> Json:
 def figures_json(analysis: Analysis) -> Json:
     appraisal, diagram, arms = Appraisal.of(analysis), analysis.diagram, analysis.arms
     curves = {
-        state: curve(analysis, state, analysis.times, analysis.route.start).by_arm
+        state: curve(analysis, state, analysis.times, analysis.start).by_arm
         for state in (*diagram.states, None)
     }
     by_arm = _outcomes(analysis)
     for arm, own in enumerate(by_arm.values()):
         own["streams"] = _streams(analysis, arm)
         if analysis.settings.valuation.schedule:
-            own["lines"] = _lines(analysis, arm)
+            own["lines"] = {
+                name: {key: _estimate(part) for key, part in parts.items()}
+                for name, parts in analysis.lines(arm).items()
+            }
         if analysis.categories is not None:
-            own["categories"] = _named(analysis.cohort.histories.categories, analysis.categories[arm])
+            own["categories"] = _named(analysis.records.histories.categories, analysis.categories[arm])
         own["time_in_state"] = _named(diagram.living, analysis.time_in_state[arm])
         own["occupancy"] = {state: _estimate(curves[state][arm]) for state in diagram.states}
         own["survival"] = _estimate(curves[None][arm])
-        own["estimators"] = _named(NAMES, analysis.classic[arm])
+        if analysis.has_records:
+            own["estimators"] = _named(NAMES, analysis.classic[arm])
     return {
         "arms": by_arm,
         "comparison": comparison_json(appraisal.standings, arms),
@@ -85,40 +89,22 @@ def comparison_json(standings: Sequence[Standing], arms: Sequence[str]) -> Json:
 
 
 def _outcomes(analysis: Analysis) -> Json:
+    sizes = map(len, analysis.records.cohort.members) if analysis.has_records else repeat(None)
     return {
-        name: {"patients": len(arm.histories), **_named(("npv", "qaly", "life_years"), outcomes)}
-        for name, arm, outcomes in zip(analysis.arms, analysis.cohort.by_arm, analysis.outcomes, strict=True)
+        name: {"patients": size, **_named(("npv", "qaly", "life_years"), outcomes)}
+        for name, size, outcomes in zip(analysis.arms, sizes, analysis.outcomes, strict=False)
     }
 
 
 def _streams(analysis: Analysis, arm: int) -> Json:
-    """Each stream whole, with its lines."""
     result: Json = {"sojourn": {}, "transition": {}}
-    whole = streams_of(analysis.diagram)
-    place, rows = (
-        {stream: row for row, stream in enumerate(whole)},
-        analysis.prices[arm].streams(analysis.basis),
-    )
-    for row, part in enumerate(analysis.stream_names[len(whole) :], len(whole)):
-        rows[place[replace(part, line=None)]] += rows[row]
-    estimates = analysis.sampled.costs(arm, rows[: len(whole)], analysis.cost_scale(arm))
-    for index, stream in enumerate(whole):
+    estimates = analysis.whole_streams(arm)
+    for index, stream in enumerate(streams_of(analysis.diagram)):
         *path, last = (stream.kind, *stream.states)
         table = result
         for key in path:
             table = table.setdefault(key, {})
         table[last] = _estimate(estimates[index])
-    return result
-
-
-def _lines(analysis: Analysis, arm: int) -> Json:
-    prices, result = analysis.prices[arm], dict[str, Json]()
-    rows = prices.streams(analysis.basis)
-    for name in dict.fromkeys(part.line for part in analysis.stream_names if part.line):
-        row = np.array([[part.line == name for part in analysis.stream_names]]) @ rows
-        result[name] = {"cost": _estimate(analysis.sampled.costs(arm, row, analysis.cost_scale(arm))[0])}
-    for name, row in prices.effect_lines(analysis.basis).items():
-        result.setdefault(name, {})["qaly"] = _estimate(analysis.sampled.of_arm(arm, row[None])[0])
     return result
 
 

@@ -43,7 +43,7 @@ def time_unit(follow_up: float) -> str:
 class Style:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis, self.currency = analysis, analysis.settings.valuation.currency
-        self.time_unit = time_unit(analysis.last_time)
+        self.time_unit = time_unit(analysis.model.span.last_time)
         self.per_year = UNITS_PER_YEAR[self.time_unit]
         self.end_of_data = []
         """For any chart over time."""

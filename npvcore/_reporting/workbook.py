@@ -48,8 +48,9 @@ def _diagram_table(document: Document) -> Table:
     columns = [
         Column("From", [source for source, _ in arrows]),
         Column("To", [target for _, target in arrows]),
-        Column("Moves observed", [picture.counts[arrow] for arrow in arrows], count),
     ]
+    if picture.counts:
+        columns.append(Column("Moves observed", [picture.counts[arrow] for arrow in arrows], count))
     return Table("Diagram", columns, f"Absorbing states: {', '.join(final) or 'none'}.")
 
 

@@ -63,6 +63,16 @@ class Section(BaseModel):
         str_strip_whitespace=True,
     )
 
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
+    def without(self, *keys: str) -> Self:
+        """With those keys at their defaults. A stage gets only what it reads, and that is its cache key."""
+        return self.model_copy(update={key: type(self).model_fields[key].default for key in keys})
+
+    def only(self, *keys: str) -> Self:
+        return self.without(*type(self).model_fields.keys() - set(keys))
+
 
 class Event(Section):
     time: Name
@@ -235,6 +245,9 @@ class TransitionCovariates(Arrow):
     covariates: tuple[Name, ...]
 
 
+WEIGHTING = ("weights", "cluster", "balance", "target", "categorical", "missing")
+
+
 class Model(Section):
     method: Literal["nonparametric", "regression"] = "nonparametric"
     start_state: Name | None = None
@@ -271,6 +284,15 @@ class Model(Section):
     def main_effects(self) -> tuple[str, ...]:
         """The covariates, with any that only ``interactions`` names."""
         return tuple(dict.fromkeys(self.covariates + self.interactions))
+
+    @property
+    def alone(self) -> Self:
+        """Without the analyses that are set beside this one."""
+        return self.without("subgroups", "profiles")
+
+    @property
+    def of_weights(self) -> Self:
+        return self.only(*WEIGHTING)
 
     @property
     def of_costs(self) -> tuple[str, ...]:

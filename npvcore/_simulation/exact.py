@@ -10,7 +10,7 @@ from npvcore._settings.schema import Valuation
 from npvcore._simulation.process import Model, Process
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.prices import streams_of
-from npvcore._valuation.quantities import Basis
+from npvcore._valuation.quantities import QuantityLayout
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class ExactValues:
 def exact_values(process: Process, valuation: Valuation, x: float | None = None) -> ExactValues:
     """At the valuation's horizon and rates; its prices and steps of discount play no part."""
     model = Model.of(process)
-    basis, values = (
-        Basis(model.diagram, 0),
+    layout, values = (
+        QuantityLayout(model.diagram, 0),
         _quantities(
             process,
             valuation.horizon or 0.0,
@@ -34,8 +34,8 @@ def exact_values(process: Process, valuation: Valuation, x: float | None = None)
     )
     labels = [stream.label for stream in streams_of(model.diagram)]
     return ExactValues(
-        model.prices.outcomes(basis) @ values,
-        dict(zip(labels, model.prices.streams(basis) @ values, strict=True)),
+        model.prices.outcomes(layout) @ values,
+        dict(zip(labels, model.prices.streams(layout) @ values, strict=True)),
     )
 
 
@@ -47,19 +47,19 @@ def _quantities(process: Process, horizon: float, rates: Rates, x: float | None)
     from scipy.linalg import expm
 
     model = Model.of(process)
-    basis, states = Basis(model.diagram, 0), len(model.start)
-    result = np.zeros(basis.size)
+    layout, states = QuantityLayout(model.diagram, 0), len(model.start)
+    result = np.zeros(layout.size)
     for weight, speed, dearness in _kinds_of_patient(process, x):
         # The upper right block of this exponential is the integral of the discounted probabilities.
         block = np.zeros((2 * states, 2 * states))
         block[:states, states:] = np.eye(states)
-        for rate, indices in basis.times_at(rates).items():
+        for rate, indices in layout.times_at(rates).items():
             block[:states, :states] = speed * _generator(model) - rate.rate * np.eye(states)
             years = weight * model.start @ expm(block * horizon)[:states, states:] * model.diagram.is_living
             for index in indices:
-                result[index] += years * (dearness if index is basis.cost_time else 1)
+                result[index] += years * (dearness if index is layout.cost_time else 1)
             if rate == rates.cost:
-                result[basis.moves] += dearness * speed * model.rates * years[model.diagram.sources]
+                result[layout.moves] += dearness * speed * model.rates * years[model.diagram.sources]
     return result
 
 

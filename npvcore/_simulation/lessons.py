@@ -17,6 +17,7 @@ from npvcore._data.histories.histories import Histories
 from npvcore._data.life_tables.files import NO_LIFE_TABLES
 from npvcore._data.life_tables.people import People
 from npvcore._estimation.weights.censoring import CensoringModel, complete_patients_weights
+from npvcore._models.build import builder
 from npvcore._models.projection.expected_survival import Expected
 from npvcore._models.records.classic_estimators import StayCosts
 from npvcore._models.records.cohort import Cohort
@@ -231,7 +232,7 @@ def _each_model(stays: pd.DataFrame, models: Mapping[str, Any]) -> dict[str, Ana
     cohort, valuation = _cohort(stays), {"horizon": HORIZON}
     checks = {"covariates": ["frailty"] if "frailty" in stays else []}
     return {
-        name: Analysis(cohort, changed(_YEARS, valuation=valuation, model=own, checks=checks))
+        name: Analysis.of(builder(cohort), changed(_YEARS, valuation=valuation, model=own, checks=checks))
         for name, own in models.items()
     }
 
@@ -251,4 +252,4 @@ def _cohort(stays: pd.DataFrame) -> Cohort:
 
 
 def _analysed(stays: pd.DataFrame, **sections: Mapping[str, Any]) -> Analysis:
-    return Analysis(_cohort(stays), changed(_YEARS, **sections))
+    return Analysis.of(builder(_cohort(stays)), changed(_YEARS, **sections))

@@ -127,7 +127,7 @@ class Moments:
 
 
 @dataclass(frozen=True)
-class Spread:
+class SamplingCovariance:
     """Results are combinations of the arms' quantities, with coefficients (results, arms, quantities)."""
 
     blocks: list[Block]
@@ -138,7 +138,7 @@ class Spread:
     @classmethod
     def of(
         cls, parts: Sequence[Influences], weighting: Weighting, upstream: Upstream | None = None
-    ) -> "Spread":
+    ) -> "SamplingCovariance":
         return cls(
             for_each(Block.of, independent(parts, weighting, upstream), len(weighting.weights)),
             weighting.patients,
@@ -174,13 +174,9 @@ class Spread:
 
     def freedom(self, arms: Sequence[int]) -> float:
         """The degrees of freedom of a result for these arms: those of the groups, or else infinite."""
-        return (
-            np.inf
-            if self.groups is None
-            else self.groups.freedom(np.isin(np.arange(self.groups.has_arm.shape[1]), arms))
-        )
+        return np.inf if self.groups is None else self.groups.freedom(arms)
 
-    def projected(self, rows: Floats) -> "Spread":
+    def projected(self, rows: Floats) -> "SamplingCovariance":
         """For other quantities: each arm's combinations in ``rows`` (arms, results, quantities)."""
         blocks = []
         for block in self.blocks:
@@ -188,7 +184,7 @@ class Spread:
             index = np.arange(len(loadings)).reshape(len(block.arms), -1)
             gram = loadings @ block.gram @ loadings.T
             blocks.append(Block(block.arms, index, gram, loadings @ block.extremes))
-        return Spread(blocks, self.patients, self.groups)
+        return SamplingCovariance(blocks, self.patients, self.groups)
 
     def _concerned(self, coefficients: Floats) -> list[Block]:
         return [block for block in self.blocks if coefficients[:, block.arms].any()]

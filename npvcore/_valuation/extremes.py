@@ -6,14 +6,14 @@ import numpy as np
 
 from npvcore._arrays import Floats
 from npvcore._valuation.discounting import NO_DISCOUNT, Rates
-from npvcore._valuation.quantities import Basis
+from npvcore._valuation.quantities import QuantityLayout
 
 
 @dataclass(frozen=True)
 class Extremes:
     """Nobody is in two states at once, and no score is above 1. Costs and moves have no bound."""
 
-    basis: Basis
+    layout: QuantityLayout
     horizon: float
     rates: Rates
     lowest_score: float
@@ -23,24 +23,24 @@ class Extremes:
         return -self._most(-coefficients).sum(axis=1), self._most(coefficients).sum(axis=1)
 
     def _most(self, rows: Floats) -> Floats:
-        basis, rates = self.basis, self.rates
-        times = (basis.cost_time, basis.effect_time, basis.life_time, basis.plain_time)
+        layout, rates = self.layout, self.rates
+        times = (layout.cost_time, layout.effect_time, layout.life_time, layout.plain_time)
         per_year, once = [rows[..., places] for places in times], np.zeros(rows.shape[:2])
-        if len(basis.measured):
+        if len(layout.measured):
             per_year[1] += np.maximum(
-                rows[..., basis.measured], rows[..., basis.measured] * self.lowest_score
+                rows[..., layout.measured], rows[..., layout.measured] * self.lowest_score
             )
-        for shape, place in zip(basis.shapes, basis.of_shapes, strict=True):
+        for window, place in zip(layout.windows, layout.of_windows, strict=True):
             amount = rows[..., place].clip(0)
-            if shape.at is None:
-                per_year[shape.is_effect][..., shape.state] += amount
+            if window.at is None:
+                per_year[window.is_effect][..., window.state] += amount
             else:  # On a state's clock it is due at every return.
-                once += np.where(shape.on_state_clock & (amount > 0), np.inf, amount)
+                once += np.where(window.on_state_clock & (amount > 0), np.inf, amount)
         annuities = (
             rate.annuity(np.array(self.horizon))
             for rate in (rates.cost, rates.effect, rates.life, NO_DISCOUNT)
         )
         for amounts, annuity in zip(per_year, annuities, strict=True):
-            once += annuity * amounts[..., basis.diagram.is_living].max(axis=-1, initial=0)
-        others = np.setdiff1d(np.arange(basis.core), np.concatenate(times))
+            once += annuity * amounts[..., layout.diagram.is_living].max(axis=-1, initial=0)
+        others = np.setdiff1d(np.arange(layout.core), np.concatenate(times))
         return np.where(rows[..., others].any(axis=-1), np.inf, once)

@@ -7,10 +7,10 @@ import numpy as np
 
 from npvcore._arrays import Floats, Mask
 from npvcore._core.diagram import Diagram, arrow_label
-from npvcore._core.windows import Shape
+from npvcore._core.windows import PaymentWindow
 from npvcore._errors import InputError, listing, unknown_name
 from npvcore._settings.schema import ArmPrices, Line, Valuation
-from npvcore._valuation.quantities import Basis
+from npvcore._valuation.quantities import QuantityLayout
 from npvcore._valuation.schedule import charges, cost_parts
 
 
@@ -50,7 +50,7 @@ class Prices:
     utility: Floats
     is_measured: Mask
     """The states whose utility comes from scores."""
-    charges: list[tuple[str, Shape, float]]
+    charges: list[tuple[str, PaymentWindow, float]]
     """From the arm's lines, each with its name."""
     parts: list[tuple[str, int]]
 
@@ -94,60 +94,61 @@ class Prices:
 
     @property
     def has_income(self) -> bool:
-        of_lines = any(amount < 0 and not shape.is_effect for _, shape, amount in self.charges)
+        of_lines = any(amount < 0 and not window.is_effect for _, window, amount in self.charges)
         return of_lines or self.initial < 0 or bool((self.per_year < 0).any() or (self.per_move < 0).any())
 
-    def streams(self, basis: Basis) -> Floats:
+    def streams(self, layout: QuantityLayout) -> Floats:
         """One row for each of ``streams_of``."""
-        living = np.flatnonzero(basis.diagram.is_living)
+        living = np.flatnonzero(layout.diagram.is_living)
         first_move, first_line = 1 + len(living), 1 + len(living) + len(self.per_move)
         stays, moves = np.arange(1, first_move), np.arange(first_move, first_line)
-        rows = np.zeros((first_line + len(self.parts), basis.size))
-        rows[0, basis.one], rows[0, basis.initial_cost] = self.initial, 1
-        rows[0, basis.opening_moves] = self.per_move
-        rows[stays, basis.cost_time[living]], rows[stays, basis.sojourn_cost[living]] = (
+        rows = np.zeros((first_line + len(self.parts), layout.size))
+        rows[0, layout.one], rows[0, layout.initial_cost] = self.initial, 1
+        rows[0, layout.opening_moves] = self.per_move
+        rows[stays, layout.cost_time[living]], rows[stays, layout.sojourn_cost[living]] = (
             self.per_year[living],
             1,
         )
-        rows[moves, basis.moves], rows[moves, basis.move_cost] = self.per_move, 1
-        for name, shape, amount in self.charges:
-            if not shape.is_effect:
-                rows[first_line + self.parts.index((name, shape.state)), basis.place_of(shape)] += amount
+        rows[moves, layout.moves], rows[moves, layout.move_cost] = self.per_move, 1
+        for name, window, amount in self.charges:
+            if not window.is_effect:
+                rows[first_line + self.parts.index((name, window.state)), layout.place_of(window)] += amount
         return rows
 
-    def effect_lines(self, basis: Basis) -> dict[str, Floats]:
+    def effect_lines(self, layout: QuantityLayout) -> dict[str, Floats]:
         """The QALYs of the lines of each name."""
         rows: dict[str, Floats] = {}
-        for name, shape, amount in self.charges:
-            if shape.is_effect:
-                rows.setdefault(name, np.zeros(basis.size))[basis.place_of(shape)] += amount
+        for name, window, amount in self.charges:
+            if window.is_effect:
+                rows.setdefault(name, np.zeros(layout.size))[layout.place_of(window)] += amount
         return rows
 
-    def outcomes(self, basis: Basis) -> Floats:
+    def outcomes(self, layout: QuantityLayout) -> Floats:
         """Three rows: the NPV, QALYs and life-years."""
-        rows = np.zeros((3, basis.size))
-        rows[0] = self.streams(basis).sum(axis=0)
-        rows[1, basis.effect_time] = self.utility
-        rows[1, basis.measured] = self.is_measured[: len(basis.measured)]
-        rows[1] += sum(self.effect_lines(basis).values())
-        rows[2, basis.life_time] = basis.diagram.is_living
+        rows = np.zeros((3, layout.size))
+        rows[0] = self.streams(layout).sum(axis=0)
+        rows[1, layout.effect_time] = self.utility
+        rows[1, layout.measured] = self.is_measured[: len(layout.measured)]
+        rows[1] += sum(self.effect_lines(layout).values())
+        rows[2, layout.life_time] = layout.diagram.is_living
         return rows
 
-    def categories(self, basis: Basis) -> Floats:
+    def categories(self, layout: QuantityLayout) -> Floats:
         """One row for each category of bill, and a last one for the typed prices."""
-        typed = self.streams(basis).sum(axis=0)
-        typed[basis.initial_cost] = typed[basis.sojourn_cost] = typed[basis.move_cost] = 0
-        return np.vstack([basis.units(basis.category_cost), typed])
+        typed = self.streams(layout).sum(axis=0)
+        typed[layout.initial_cost] = typed[layout.sojourn_cost] = typed[layout.move_cost] = 0
+        return np.vstack([layout.units(layout.category_cost), typed])
 
 
-def price_warnings(valuation: Valuation, arms: Sequence[str], diagram: Diagram, scored: Mask) -> list[str]:
+def price_warnings(
+    valuation: Valuation, arms: Sequence[str], diagram: Diagram, unscored: list[str]
+) -> list[str]:
     """Refuse an unknown arm, and say which entries are missing or have no effect."""
     for arm in valuation.arms:
         if arm not in arms:
             raise unknown_name("arm", arm, arms, "valuation.arms")
     tables = [valuation, *valuation.arms.values()]
     own = [valuation.utilities | valuation.arms.get(arm, ArmPrices()).utilities for arm in arms]
-    unscored = [state for state in diagram.living if not scored[diagram.states.index(state)]]
     missing = [state for state in unscored if any(state not in utilities for utilities in own)]
     entries = [entry for table in tables for entry in (*table.utilities.items(), *table.state_costs.items())]
     idle = dict.fromkeys(state for state, value in entries if value and state in diagram.absorbing)

@@ -11,26 +11,30 @@ from npvcore._arrays import Floats, Ints
 from npvcore._core.clock import count_through
 from npvcore._core.diagram import Diagram
 from npvcore._core.flows import Flows, Payments
-from npvcore._core.windows import Shape
+from npvcore._core.windows import PaymentWindow
 from npvcore._estimation.compiled import brief_kernel, kernel
 from npvcore._valuation.discounting import NO_DISCOUNT, Discount, Rates
 
 
-class Basis:
+class QuantityLayout:
     """Where each quantity stands in a vector of them.
 
-    The routes estimate the first ``core``. After those come the discounted time or count for each shape of a
+    The routes estimate the first ``core``. After those come the discounted time or count for each window of a
     schedule, and, if ``is_measured``, the QALYs in each state from measured utilities.
     """
 
     def __init__(
-        self, diagram: Diagram, categories: int, shapes: tuple[Shape, ...] = (), is_measured: bool = False
+        self,
+        diagram: Diagram,
+        categories: int,
+        windows: tuple[PaymentWindow, ...] = (),
+        is_measured: bool = False,
     ) -> None:
-        self.diagram, self.shapes = diagram, shapes
+        self.diagram, self.windows, self.is_measured = diagram, windows, is_measured
         states, arrows = len(diagram.states), len(diagram.arrows)
         sizes = [2, states, states, states, states, states, arrows, arrows, arrows, categories]
         self.core = sum(sizes)
-        sizes += [len(shapes), states * is_measured]
+        sizes += [len(windows), states * is_measured]
         self.size = sum(sizes)
         (
             (self.one, self.initial_cost),
@@ -43,7 +47,7 @@ class Basis:
             self.opening_moves,
             self.move_cost,
             self.category_cost,
-            self.of_shapes,
+            self.of_windows,
             self.measured,
         ) = np.split(np.arange(self.size), np.cumsum(sizes)[:-1])
 
@@ -51,8 +55,8 @@ class Basis:
         """Rows (places, size) that each pick out one quantity."""
         return (places[:, None] == np.arange(self.size)).astype(float)
 
-    def place_of(self, shape: Shape) -> int:
-        return int(self.of_shapes[self.shapes.index(shape)])
+    def place_of(self, window: PaymentWindow) -> int:
+        return int(self.of_windows[self.windows.index(window)])
 
     def times_at(self, rates: Rates) -> dict[Discount, list[Ints]]:
         """The kinds of time in state by their rate, so that equal rates are computed once."""
@@ -67,19 +71,19 @@ class Basis:
         return grouped
 
 
-def quantities(flows: Flows, basis: Basis, horizons: Floats, rates: Rates) -> Floats:
+def quantities(flows: Flows, layout: QuantityLayout, horizons: Floats, rates: Rates) -> Floats:
     """The quantities up to each ascending horizon, discounted to the start. Shape (horizons, size)."""
     if flows.tail is None:
-        return _of_data(flows, basis, horizons, rates)
+        return _of_data(flows, layout, horizons, rates)
     tail, origin = flows.tail, flows.times[0]
-    result = _of_data(flows, basis, np.minimum(horizons, tail.times[0]), rates)
-    for rate, indices in basis.times_at(rates).items():
+    result = _of_data(flows, layout, np.minimum(horizons, tail.times[0]), rates)
+    for rate, indices in layout.times_at(rates).items():
         years = step_values(tail.times, horizons, rate, origin) @ tail.years
         for index in indices:
             result[:, index] += years
     worth = step_values(tail.times, horizons, rates.cost, origin)
-    result[:, basis.moves] += worth @ tail.moves
-    result[:, np.concatenate([basis.sojourn_cost, basis.move_cost, basis.category_cost])] += (
+    result[:, layout.moves] += worth @ tail.moves
+    result[:, np.concatenate([layout.sojourn_cost, layout.move_cost, layout.category_cost])] += (
         worth @ tail.costs
     )
     return result
@@ -92,11 +96,11 @@ def step_values(times: Floats, horizons: Floats, rate: Discount, origin: float) 
     )
 
 
-def _of_data(flows: Flows, basis: Basis, horizons: Floats, rates: Rates) -> Floats:
+def _of_data(flows: Flows, layout: QuantityLayout, horizons: Floats, rates: Rates) -> Floats:
     origin, last = flows.times[0], count_through(flows.times, horizons) - 1
     end = int(last[-1]) + 1
     times = flows.times[:end]
-    result = np.zeros((len(horizons), basis.size))
+    result = np.zeros((len(horizons), layout.size))
 
     def integral(per_year: Floats, rate: Discount) -> Floats:
         return _integral(per_year, rate.annuity(times, origin), last, rate.annuity(horizons, origin))
@@ -106,24 +110,24 @@ def _of_data(flows: Flows, basis: Basis, horizons: Floats, rates: Rates) -> Floa
     def add(payments: Payments, index: Ints) -> None:
         _add_payments(result, index, payments.tick, payments.item, payments.amount, discount, last)
 
-    for rate, indices in basis.times_at(rates).items():
-        years = integral(flows.occupancy, rate) * basis.diagram.is_living
+    for rate, indices in layout.times_at(rates).items():
+        years = integral(flows.occupancy, rate) * layout.diagram.is_living
         for index in indices:
             result[:, index] = years
     for per_year, index in (
-        (flows.sojourn_rates, basis.sojourn_cost),
-        (flows.category_rates, basis.category_cost),
+        (flows.sojourn_rates, layout.sojourn_cost),
+        (flows.category_rates, layout.category_cost),
     ):
         if per_year is not None:
             result[:, index] = integral(per_year[1:], rates.cost)
-    add(flows.moves, basis.moves)
-    add(flows.move_costs, basis.move_cost)
-    add(flows.sojourn_lumps, basis.sojourn_cost)
-    add(flows.category_lumps, basis.category_cost)
-    result[:, basis.one] = origin == 0
-    result[:, basis.initial_cost] = flows.opening.cost
-    result[:, basis.opening_moves] = flows.opening.moves
-    result[:, basis.category_cost] += flows.opening.cost_by_category[: len(basis.category_cost)]
+    add(flows.moves, layout.moves)
+    add(flows.move_costs, layout.move_cost)
+    add(flows.sojourn_lumps, layout.sojourn_cost)
+    add(flows.category_lumps, layout.category_cost)
+    result[:, layout.one] = origin == 0
+    result[:, layout.initial_cost] = flows.opening.cost
+    result[:, layout.opening_moves] = flows.opening.moves
+    result[:, layout.category_cost] += flows.opening.cost_by_category[: len(layout.category_cost)]
     return result
 
 

@@ -1,4 +1,4 @@
-"""The lines of a schedule, as amounts on shapes."""
+"""The lines of a schedule, as amounts on payment windows."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from npvcore._core.diagram import Diagram
-from npvcore._core.windows import Shape
+from npvcore._core.windows import PaymentWindow
 from npvcore._errors import InputError, unknown_name
 from npvcore._settings.schema import UNITS_PER_YEAR, Line
 
 
-def charges(line: Line, diagram: Diagram, origin: float = 0.0) -> Iterator[tuple[Shape, float]]:
+def charges(line: Line, diagram: Diagram, origin: float = 0.0) -> Iterator[tuple[PaymentWindow, float]]:
     """For each state that the line is charged in: the amount a year, or the amount that is paid once."""
     states = np.flatnonzero(diagram.is_living).tolist()
     if line.state is not None:
@@ -33,26 +33,26 @@ def charges(line: Line, diagram: Diagram, origin: float = 0.0) -> Iterator[tuple
             after, until, at = 0.0, 0.0, None
         for amount, is_effect in ((cost, False), (line.utility, True)):
             if amount is not None:
-                yield Shape(state, on_state_clock, after, until, at, is_effect), amount
+                yield PaymentWindow(state, on_state_clock, after, until, at, is_effect), amount
 
 
-def shapes_of(
+def windows_of(
     lines: Sequence[Line], diagram: Diagram, arms: Sequence[str], origin: float
-) -> tuple[Shape, ...]:
+) -> tuple[PaymentWindow, ...]:
     """They do not depend on the amounts, so that a new amount refits nothing."""
     for line in lines:
         if line.arm is not None and line.arm not in arms:
             raise unknown_name("arm", line.arm, arms, f'the line "{line.name}"')
-    return tuple(dict.fromkeys(shape for line in lines for shape, _ in charges(line, diagram, origin)))
+    return tuple(dict.fromkeys(window for line in lines for window, _ in charges(line, diagram, origin)))
 
 
 def cost_parts(lines: Sequence[Line], diagram: Diagram) -> list[tuple[str, int]]:
     """The name and the state of each part that the lines add to a stream. Lines of one name are one part."""
     return list(
         dict.fromkeys(
-            (line.name, shape.state)
+            (line.name, window.state)
             for line in lines
-            for shape, _ in charges(line, diagram)
-            if not shape.is_effect
+            for window, _ in charges(line, diagram)
+            if not window.is_effect
         )
     )

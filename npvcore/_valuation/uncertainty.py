@@ -1,6 +1,6 @@
 """Estimates with 95% intervals, from a covariance matrix or from bootstrap replicates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any, Literal
@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from npvcore._arrays import Floats, Mask, divide
-from npvcore._valuation.covariance import Moments, Spread
+from npvcore._valuation.covariance import Moments, SamplingCovariance
 
 Z = NormalDist().inv_cdf(0.975)
 _MOST_ROWS = 250
@@ -117,15 +117,18 @@ def _batches(rows: Floats) -> list[Floats]:
 
 @dataclass(frozen=True)
 class Sampled:
-    """Every arm's quantities, with their joint sampling uncertainty."""
+    """Every arm's quantities, with their joint uncertainty: from influences, from draws, or from both."""
 
     value: Floats
     """(arms, quantities)."""
-    spread: Spread
+    sampling: SamplingCovariance | None
     replicates: Floats | None = None
     """(replicates, arms, quantities). If there are any, errors come from them."""
     extremes: Callable[[Floats], tuple[Floats, Floats]] | None = None
     """The least and the most that each result can be, from its coefficients."""
+
+    def freedom(self, arms: Sequence[int]) -> float:
+        return self.sampling.freedom(arms) if self.sampling else np.inf
 
     def of_arm(self, arm: int, rows: Floats, scale: Scale = "plain") -> Estimate:
         """The combinations in ``rows`` of one arm's quantities."""
@@ -133,11 +136,13 @@ class Sampled:
 
     def costs(self, arm: int, rows: Floats, scale: Scale) -> Estimate:
         """The same, with an interval from the standard error that allows for a long tail."""
+        if self.sampling is None:
+            return self.of_arm(arm, rows)
         parts = []
         for some in _batches(rows):
             coefficients = self._placed(arm, some)
-            plain, moments = self._combine(coefficients, [arm]), self.spread.moments(coefficients)
-            found = cost_interval(plain.estimate, plain.se, moments, self.spread.freedom([arm]), scale)
+            plain, moments = self._combine(coefficients, [arm]), self.sampling.moments(coefficients)
+            found = cost_interval(plain.estimate, plain.se, moments, self.freedom([arm]), scale)
             parts.append(self._possible(found, coefficients))
         return Estimate.joined(*parts)
 
@@ -157,12 +162,15 @@ class Sampled:
         replicates = None if self.replicates is None else np.einsum("arq,daq->dar", rows, self.replicates)
         values, inner = np.einsum("arq,aq->ar", rows, self.value), self.extremes
         extremes = (lambda outer: inner(np.einsum("car,arq->caq", outer, rows))) if inner else None
-        return Sampled(values, self.spread.projected(rows), replicates, extremes)
+        return Sampled(values, self.sampling and self.sampling.projected(rows), replicates, extremes)
 
     def covariance(self) -> Floats:
-        """Shape (arms, quantities, arms, quantities), from the influences."""
+        """Shape (arms, quantities, arms, quantities), from the influences if there are any."""
         size = self.value.size
-        return self.spread.covariance(np.eye(size).reshape(size, *self.value.shape)).reshape(
+        if self.sampling is None:
+            assert self.replicates is not None
+            return np.cov(self.replicates.reshape(-1, size).T).reshape(self.value.shape * 2)
+        return self.sampling.covariance(np.eye(size).reshape(size, *self.value.shape)).reshape(
             self.value.shape * 2
         )
 
@@ -171,7 +179,7 @@ class Sampled:
 
         With groups of patients they spread as Student's t does, like the intervals.
         """
-        freedom = self.spread.freedom(range(len(self.value)))
+        freedom = self.freedom(range(len(self.value)))
         if self.replicates is not None:
             widening = student(freedom) / Z * np.sqrt(1 + 1 / freedom)
             return (
@@ -179,14 +187,15 @@ class Sampled:
                 if np.isinf(freedom)
                 else self.value + widening * (self.replicates - self.value)
             )
+        assert self.sampling is not None
         every, half = self.covariance(), np.zeros((count // 2, *self.value.shape))
-        for arms in (block.arms for block in self.spread.blocks):
+        for arms in (block.arms for block in self.sampling.blocks):
             size = len(arms) * self.value.shape[1]
             covariance = every[arms][:, :, arms].reshape(size, size)
             deviation = np.sqrt(np.maximum(np.diag(covariance), 0))
             values, vectors = np.linalg.eigh(divide(covariance, np.outer(deviation, deviation)))
             root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T * deviation
-            half[:, arms] = (random.standard_normal((len(half), size)) @ root).reshape(
+            half[:, arms] += (random.standard_normal((len(half), size)) @ root).reshape(
                 len(half), len(arms), -1
             )
         if np.isfinite(freedom):
@@ -199,11 +208,12 @@ class Sampled:
         return coefficients
 
     def _combine(self, coefficients: Floats, arms: list[int], scale: Scale = "plain") -> Estimate:
-        flat, freedom = coefficients.reshape(len(coefficients), -1), self.spread.freedom(arms)
+        flat, freedom = coefficients.reshape(len(coefficients), -1), self.freedom(arms)
         estimate = flat @ self.value.ravel()
         if self.replicates is None:
+            assert self.sampling is not None
             found = Estimate.normal(
-                estimate, np.sqrt(self.spread.moments(coefficients).second), scale, student(freedom)
+                estimate, np.sqrt(self.sampling.moments(coefficients).second), scale, student(freedom)
             )
         else:
             found = Estimate.resampled(
@@ -213,3 +223,33 @@ class Sampled:
 
     def _possible(self, found: Estimate, coefficients: Floats) -> Estimate:
         return found.within(*self.extremes(coefficients)) if self.extremes else found
+
+
+@dataclass(frozen=True)
+class SampledOccupancy:
+    """Every arm's probability of some states over time, with its covariances or else with draws."""
+
+    value: Floats
+    """(arms, times)."""
+    freedom: Callable[[Sequence[int]], float]
+    """The degrees of freedom of a result for some arms."""
+    covariances: Floats | None = None
+    """(times, arms, arms)."""
+    replicates: Floats | None = None
+    """(draws, arms, times)."""
+
+    def of_arm(self, arm: int) -> Estimate:
+        if self.replicates is not None:
+            return Estimate.resampled(self.value[arm], self.replicates[:, arm], self.freedom([arm]), "logit")
+        assert self.covariances is not None
+        return Estimate.normal(
+            self.value[arm], np.sqrt(self.covariances[:, arm, arm]), "logit", student(self.freedom([arm]))
+        )
+
+    def difference(self, b: int, a: int) -> Estimate:
+        estimate, freedom = self.value[b] - self.value[a], self.freedom([b, a])
+        if self.replicates is not None:
+            return Estimate.resampled(estimate, self.replicates[:, b] - self.replicates[:, a], freedom)
+        assert self.covariances is not None
+        variance = self.covariances[:, b, b] + self.covariances[:, a, a] - 2 * self.covariances[:, b, a]
+        return Estimate.normal(estimate, np.sqrt(np.maximum(variance, 0)), quantile=student(freedom))

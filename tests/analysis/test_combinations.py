@@ -118,9 +118,9 @@ def test_all_patients_are_the_mean_of_their_profiles(seed):
     if (results := attempt(case)) is None:
         return
     analysis = results._analysis
-    histories = analysis.cohort.histories
+    histories = analysis.records.histories
     patients = histories.cells.table.cells.select(names).to_pandas().iloc[histories.patients.position]
-    weights = pd.Series(analysis.route.weighting.weights * (histories.patients.entry == 0), patients.index)
+    weights = pd.Series(analysis.records.weighting.weights * (histories.patients.entry == 0), patients.index)
     shares = weights.groupby([patients[name] for name in names]).sum() / weights.sum()
     mean = 0
     for values, share in shares.items():

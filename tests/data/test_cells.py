@@ -152,7 +152,7 @@ def test_dates_in_any_display_format(tmp_path, name, shown, a_day):
     write(frame, str(tmp_path / name), variable_format={"start": shown, "time": shown})
     results = analyse(tmp_path / name, **STATUS)
     assert life_years(results) == pytest.approx((365 / 365.25 + 4) / 2)
-    assert results._analysis.cohort.histories.cells.table.cells["start"][0].as_py() == datetime.date(
+    assert results._analysis.records.histories.cells.table.cells["start"][0].as_py() == datetime.date(
         2017, 6, 30
     )
 

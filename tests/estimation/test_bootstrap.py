@@ -3,7 +3,6 @@ import pytest
 from helpers import UTILITIES, analyse, internal, mentions, result, trial
 
 import npvcore
-from npvcore._analysis.analysis import Analysis
 from npvcore._estimation.bootstrap import bootstrap
 from npvcore._settings.parsing import changed
 
@@ -79,9 +78,9 @@ def test_progress_can_stop_it():
 )
 def test_replicates_never_outlive_their_settings(change):
     done = internal(trial(60), model=REGRESSION, inference={"bootstrap": 10})
-    moved = Analysis(done.cohort, changed(done.settings, **change), wait=False)
-    formula = Analysis(done.cohort, changed(moved.settings, inference={"bootstrap": 0}))
-    assert (done.resampled is None, moved.resampled is None) == (False, True)
+    moved = done.under(changed(done.settings, **change), wait=False)
+    formula = done.under(changed(moved.settings, inference={"bootstrap": 0}))
+    assert (bool(done.model.replicates), bool(moved.model.replicates)) == (True, False)
     np.testing.assert_array_equal(moved.outcomes[0].se, formula.outcomes[0].se)
     assert moved.settings.inference.bootstrap == 0
 
@@ -90,6 +89,4 @@ def test_a_new_price_keeps_replicates_that_are_right_for_it():
     done = internal(trial(60), model=REGRESSION, inference={"bootstrap": 10})
     settings = changed(done.settings, valuation={"state_costs": {"Ill": 50_000}})
     fresh = internal(trial(60), model=REGRESSION, inference={"bootstrap": 10}, valuation=settings.valuation)
-    np.testing.assert_allclose(
-        Analysis(done.cohort, settings, wait=False).outcomes[0].se, fresh.outcomes[0].se
-    )
+    np.testing.assert_allclose(done.under(settings, wait=False).outcomes[0].se, fresh.outcomes[0].se)

@@ -58,7 +58,7 @@ def values(route, counts, start):
     route.start, own = start, route.start
     flows = route.resampled(counts)
     route.start = own
-    totals = [quantities(arm, route.cohort.basis, np.array([HORIZON]), RATES)[0] for arm in flows]
+    totals = [quantities(arm, route.cohort.layout, np.array([HORIZON]), RATES)[0] for arm in flows]
     return np.hstack([totals, [arm.occupancy_at(TIMES) @ ill(route) for arm in flows]])
 
 
@@ -76,7 +76,7 @@ def rows_of(route, parts):
 def assert_derivatives(model, start=None, **kind):
     stays, bills = cohort(**kind)
     analysis = analyse(stays, ledger=bills, horizon=HORIZON, model=model)._analysis
-    route = route_at(analysis.cohort, analysis.settings.model, HORIZON)
+    route = route_at(analysis.records.cohort, analysis.settings.model, HORIZON)
     start = start or route.start
     parts = route.influences(start, HORIZON, RATES), route.occupancy_influences(start, ill(route), TIMES)
     analytic = np.concatenate([rows_of(route, own) for own in parts], axis=1)

@@ -61,13 +61,13 @@ def test_coefficients_and_the_test_of_proportionality_equal_coxph(r, stays, ties
 def test_case_weights_equal_coxph(r, stays):
     model = {"method": "regression", "covariates": ["x"]}
     analysis = internal(stays, data={"time_unit": "months"}, model=model)
-    ids = np.array(analysis.cohort.histories.patient_ids(np.arange(400)), dtype=int)
+    ids = np.array(analysis.records.histories.patient_ids(np.arange(400)), dtype=int)
     expected = r(
         stays,
         "data.frame(b = coef(coxph(Surv(start, stop, to == 'Ill') ~ arm + x, d[d$from == 'Well', ], weights "
         "= 0.5 + id %% 4)))",
     )
-    intensities = analysis.route.models.events.intensity_model
+    intensities = analysis.records.regression.events.intensity_model
     fitted = (
         intensities.fit(0.5 + ids % 4).coefficients[analysis.diagram.arrow("Well", "Ill", "")]
         / intensities.scale

@@ -126,14 +126,14 @@ def test_case_weights_equal_repeated_patients(model):
     stays = tied(trial(40, hazard_effect=0.3))
     analysis = internal(stays, model=model)
     counts = np.random.default_rng(3).integers(0, 3, 80)
-    ids = np.array(analysis.cohort.histories.patient_ids(np.arange(80)), dtype=int)
+    ids = np.array(analysis.records.histories.patient_ids(np.arange(80)), dtype=int)
     copies = pd.concat(
         stays[stays.id.isin(ids[counts > k])].assign(id=lambda rows, k=k: rows.id + 1000 * k)
         for k in range(2)
     )
     weighted = [
-        quantities(flows, analysis.basis, np.array([4.0]), analysis.rates)[0]
-        for flows in analysis.route.resampled(1.0 * counts)
+        quantities(flows, analysis.layout, np.array([4.0]), analysis.rates)[0]
+        for flows in analysis.model._route.resampled(1.0 * counts)
     ]
     np.testing.assert_allclose(weighted, internal(copies, model=model).values, rtol=1e-6, atol=1e-8)
 

@@ -51,7 +51,11 @@ def test_influences_are_derivatives(curves, others, tolerance):
     analysis = analyse(
         stays, ledger=bills[["id", "start", "cost", "category"]], **settings_with(curves, **others)
     )._analysis
-    route, horizon, count = analysis.priced, np.array([analysis.horizon]), len(analysis.cohort.histories)
+    route, horizon, count = (
+        analysis.model._priced,
+        np.array([analysis.horizon]),
+        len(analysis.records.histories),
+    )
     times, marks = np.array([1.0, 9.1]), analysis.diagram.is_living * 1.0
     every = (
         route.influences(route.start, analysis.horizon, analysis.rates),

@@ -364,7 +364,7 @@ def test_probabilities_add_to_one_and_nobody_outlives_the_population(seed):
     times = np.arange(curves["start"], 100)
     found = results.probabilities(times).pivot(index=["arm", "time"], columns="state", values="estimate")
     assert found.sum(axis=1).to_numpy() == pytest.approx(1, abs=1e-9)
-    expected = results._analysis.general.expected.survival(times)
+    expected = results._analysis.records.general.expected.survival(times)
     for _, own in (found.Well + found.Ill).groupby("arm"):
         assert (own / own.iloc[0] <= expected / expected[0] * 1.001 + 1e-9).all()
 

@@ -151,8 +151,8 @@ def test_charts_do_not_grow_with_the_cohort():
         charts = [chart for section in Document.of(analysis).sections for chart in section.charts]
         charts += [
             probabilities.curve_chart(analysis, "Ill", Start()),
-            data.survival_chart(analysis.cohort),
-            data.timelines_chart(analysis.cohort),
+            data.survival_chart(analysis.records.cohort),
+            data.timelines_chart(analysis.records.cohort),
         ]
         return sum(len(series.x) for chart in charts for series in chart.series)
 
@@ -187,7 +187,7 @@ def test_kaplan_meier_on_the_data_page_is_the_survival_curve():
     )._analysis
     (ours,), (theirs,) = (
         probabilities.curve_chart(analysis, None, Start()).series,
-        data.survival_chart(analysis.cohort).series,
+        data.survival_chart(analysis.records.cohort).series,
     )
     assert theirs.y == pytest.approx(ours.y)
 

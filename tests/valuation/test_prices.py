@@ -211,7 +211,7 @@ def test_a_line_is_in_the_tornado_the_scenarios_and_the_break_even_price():
 def test_a_new_amount_refits_nothing():
     results = analyse(unpriced(), schedule=LINES, model=COX)
     dearer = results.revised(schedule=[line | {"cost": 1} if "cost" in line else line for line in LINES])
-    assert dearer._analysis.sampled.spread is results._analysis.sampled.spread
+    assert dearer._analysis.sampled.sampling is results._analysis.sampled.sampling
 
 
 @pytest.mark.parametrize("by", [["from"], ["from", "arm"]])
@@ -248,7 +248,7 @@ def test_a_score_at_the_time_of_a_move_is_of_the_new_state_and_missed_visits_are
     scores = pd.concat([scores.drop(index=[5, 4]), pd.DataFrame({"id": [0], "time": 3.5, "utility": 0.0})])
     results = analyse(stays, scores=scores, discount_rate=0)
     assert results.table("utilities")["Mean utility"].tolist() == pytest.approx([0.9, 0.3])
-    assert results._analysis.cohort.account.missed_scores == 2
+    assert results._analysis.records.cohort.account.missed_scores == 2
     curve = results.revised(measured_utilities="curve").to_dict()["arms"]["All"]["qaly"]["estimate"]
     assert curve == pytest.approx((3 * (0.55 + 0.3 + 0.2) + 0.9 * 3 / 2) / 4)
 

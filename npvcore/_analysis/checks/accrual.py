@@ -21,18 +21,21 @@ _MOST_GROUPS_SHOWN = 6
 
 
 def check(analysis: Analysis) -> Verdict:
-    owner, accrual = analysis.cohort.as_read.histories.totals, analysis.settings.data.accrual or "even"
+    owner, accrual = (
+        analysis.records.cohort.as_read.histories.totals,
+        analysis.settings.data.accrual or "even",
+    )
     if owner is None:
         return Verdict("not_applicable", "The data hold no undated totals.")
     if accrual == "fitted":
         return Verdict("ok", f"The totals are split in the proportions that fit them best. {_UNSETTLED}")
     histories, weighting, model = (
-        analysis.cohort.as_read.histories,
-        analysis.route.weighting,
+        analysis.records.cohort.as_read.histories,
+        analysis.records.weighting,
         analysis.settings.model,
     )
     key = ("lumps", accrual, model.weights, model.cluster)
-    parts = analysis.cohort.tests.get(
+    parts = analysis.records.cohort.tests.get(
         key, lambda: _other_parts(Totals.of(histories), weighting, _ASSUMED[accrual])
     )
     if not parts.any():
@@ -65,7 +68,7 @@ class CostByLength:
 
 def picture(analysis: Analysis) -> list[CostByLength]:
     """For the groups with the most money."""
-    totals, found = Totals.of(analysis.cohort.as_read.histories), []
+    totals, found = Totals.of(analysis.records.cohort.as_read.histories), []
     money = np.bincount(totals.group, np.abs(totals.amount))
     for group in np.sort(np.argsort(-money)[: min(_MOST_GROUPS_SHOWN, np.count_nonzero(money))]).tolist():
         length, amount = totals.terms[totals.group == group, EVENLY], totals.amount[totals.group == group]

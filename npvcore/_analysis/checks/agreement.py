@@ -39,7 +39,7 @@ class Rival:
 
 
 def check(analysis: Analysis) -> Verdict:
-    if analysis.route.models is None:
+    if analysis.records.regression is None:
         return Verdict("not_applicable", "The nonparametric route has no model to compare with the data.")
     found = rivals(analysis)
     if not found:
@@ -80,7 +80,11 @@ def rivals(analysis: Analysis) -> list[Rival]:
 
 def _nonparametric(analysis: Analysis) -> Rival:
     """Balanced in the regression's covariates, and if need be weighted for dropout by them too."""
-    model, covariates, name = analysis.settings.model, analysis.route.adjusts_for, "The nonparametric route's"
+    model, covariates, name = (
+        analysis.settings.model,
+        analysis.records.adjusts_for,
+        "The nonparametric route's",
+    )
     changes: dict[Path, object] = {("model", "method"): "nonparametric"}
     if len(analysis.arms) > 1:
         changes["model", "balance"] = list(dict.fromkeys([*model.balance, *covariates]))
@@ -102,12 +106,12 @@ def _compared(name: str, analysis: Analysis, change: Remedy) -> Rival:
         values = outcomes_of(other, analysis)
         each = contrasts(len(analysis.arms))
         ours, theirs = (
-            own.route.weighting.influences(np.vstack([*outcome_influences(own, analysis)]))
+            own.records.weighting.influences(np.vstack([*outcome_influences(own, analysis)]))
             for own in (analysis, other)
         )
         gap = (ours - theirs).reshape(len(analysis.arms), 2, -1)
         variance = np.einsum("ca,oab,cb->co", each, np.einsum("aop,bop->oab", gap, gap), each)
         differs &= is_significant(
-            ratio(each @ (values - appraisal.joint.values), variance), analysis.route.weighting.freedom
+            ratio(each @ (values - appraisal.joint.values), variance), analysis.records.weighting.freedom
         )
     return Rival(name, change, values, differs)

@@ -52,12 +52,12 @@ def check(analysis: Analysis) -> Verdict:
         changes = {("model", "balance"): [*model.balance, *new]} | filling(analysis, new)
         return weighed(analysis, found, Remedy(f"Weight the arms to be alike in {listing(new)}", changes))
     # The propensities leave a gap, which tilting closes exactly.
-    given, weighting = analysis.route.weighting.means, analysis.route.weighting
+    given, weighting = analysis.records.weighting.means, analysis.records.weighting
     wanted = weighting.sampling
     if weighting.target_arm is not None:
-        wanted = wanted * (analysis.cohort.histories.patients.arm == weighting.target_arm)
+        wanted = wanted * (analysis.records.histories.patients.arm == weighting.target_arm)
     means = observed_means(
-        analysis.cohort.histories,
+        analysis.records.histories,
         [*weighting.tilted, *design.covariates.keys() & set(model.balance)],
         model,
         given,
@@ -74,31 +74,29 @@ def picture(analysis: Analysis) -> Balance:
 
 
 def _tested(analysis: Analysis) -> tuple[list[Trait], Balance, np.ndarray]:
-    cohort, route, design = analysis.cohort, analysis.route, baseline(analysis)[0]
+    cohort, records, design = analysis.records.cohort, analysis.records, baseline(analysis)[0]
 
     def compute() -> tuple[list[Trait], Balance, np.ndarray]:
         unadjusted = {name: own for name, own in design.covariates.items() if name not in _adjusted(analysis)}
         traits = [*traits_of(cohort.histories, unadjusted), *_starting_states(analysis)]
-        balance = Balance.of(cohort.histories, route.weighting, traits)
+        balance = Balance.of(cohort.histories, records.weighting, traits)
         if not traits:
             return traits, balance, np.zeros(0, dtype=bool)
-        significant = is_significant(_statistics(analysis, traits, balance), route.weighting.freedom)
+        significant = is_significant(_statistics(analysis, traits, balance), records.weighting.freedom)
         return traits, balance, significant.any(axis=1) & (balance.differences[1] > MOST_DIFFERENCE)
 
-    return cohort.tests.get(
-        ("balance", design, _adjusted(analysis), analysis.settings.model.model_dump_json()), compute
-    )
+    return cohort.tests.get(("balance", design, _adjusted(analysis), analysis.settings.model), compute)
 
 
 def _adjusted(analysis: Analysis) -> tuple[str, ...]:
     """No model adjusts an arm's own mean scores."""
-    return () if analysis.pricing.measured == "state_by_arm" else analysis.route.adjusts_for
+    return () if analysis.records.pricing.measured == "state_by_arm" else analysis.records.adjusts_for
 
 
 def _statistics(analysis: Analysis, traits: list[Trait], balance: Balance) -> Floats:
     """Shape (traits, pairs of arms)."""
-    weighting, arms, parts = analysis.route.weighting, len(analysis.arms), []
-    for arm, own in enumerate(analysis.cohort.members):
+    weighting, arms, parts = analysis.records.weighting, len(analysis.arms), []
+    for arm, own in enumerate(analysis.records.cohort.members):
         share = weighting.weights[own] / weighting.weights[own].sum()
         rows = share * (np.array([trait.values[own] for trait in traits]) - balance.means[1, :, arm, None])
         parts.append(Influences(rows, own, np.array([arm]), np.arange(len(traits))[None]))
@@ -110,17 +108,17 @@ def _statistics(analysis: Analysis, traits: list[Trait], balance: Balance) -> Fl
 
 def _starting_states(analysis: Analysis) -> list[Trait]:
     """Whether a patient starts in each state, less what any covariates of the regressions explain."""
-    histories, model = analysis.cohort.histories, analysis.settings.model
-    if model.start_state or model.start_mix == "common" or not analysis.cohort.has_several_starts:
+    histories, model = analysis.records.histories, analysis.settings.model
+    if model.start_state or model.start_mix == "common" or not analysis.records.cohort.has_several_starts:
         return []
     patients, seen = histories.patients, histories.patients.entry == 0
     starts = 1.0 * (patients.first_state == np.arange(len(histories.diagram.states))[:, None])
     expected = starts[:, seen].mean(axis=1, keepdims=True)
-    if (models := analysis.route.models) is not None:
+    if (models := analysis.records.regression) is not None:
         design, common = models.events.design, model.model_copy(update={"start_mix": "common"})
         expected = (
             StartingMixModel(histories, design, common)
-            .fit(analysis.route.weighting.weights)
+            .fit(analysis.records.weighting.weights)
             .probabilities(0, design.by_patient)
         )
     used = np.unique(patients.first_state[seen])

@@ -17,7 +17,7 @@ _SEX = re.compile(r"(pt|patient|is)?(sex|gender|female|male|sexe|sexo|geschlecht
 
 def own_covariates(analysis: Analysis) -> list[str]:
     """Those that are looked at whether or not the analyst ticks them."""
-    cohort, model = analysis.cohort, analysis.settings.model
+    cohort, model = analysis.records.cohort, analysis.settings.model
     unused = [
         name for name in cohort.histories.cells.table.columns if name not in cohort.account.used_columns
     ]
@@ -29,7 +29,7 @@ def own_covariates(analysis: Analysis) -> list[str]:
 
 def baseline(analysis: Analysis) -> tuple[Design, list[str]]:
     """With blanks filled in, and the names of any columns that cannot be read as covariates."""
-    cohort, model = analysis.cohort, analysis.settings.model.model_copy(update={"missing": "typical"})
+    cohort, model = analysis.records.cohort, analysis.settings.model.model_copy(update={"missing": "typical"})
     find = cohort.histories.cells.table.find
     names = list(dict.fromkeys([*own_covariates(analysis), *analysis.settings.checks.covariates]))
 

@@ -20,15 +20,15 @@ _LEVEL_OF_PREDICTION = 0.05
 
 
 def check(analysis: Analysis) -> Verdict:
-    model, route, design = analysis.settings.model, analysis.route, baseline(analysis)[0]
-    if analysis.cohort.histories.completeness(analysis.data_horizon)[0].all():
+    model, records, design = analysis.settings.model, analysis.records, baseline(analysis)[0]
+    if analysis.records.histories.completeness(analysis.data_horizon)[0].all():
         return Verdict("ok", "Nobody is censored before the horizon.")
     if not design.terms:
         return Verdict("not_applicable", f"No covariate is named that dropout could depend on. {_UNMEASURED}")
-    allowed = route.adjusts_for if route.models else model.censoring_covariates
+    allowed = records.adjusts_for if records.regression else model.censoring_covariates
     z = _statistics(analysis, design).copy()
     z[:, :, design.columns(allowed)] = np.nan
-    linked = is_significant(z, route.weighting.freedom).max(axis=1)
+    linked = is_significant(z, records.weighting.freedom).max(axis=1)
     suspects = [name for name in design.covariates if linked[:, design.columns([name])].any()]
     if not suspects:
         others = [name for name in design.covariates if name not in allowed]
@@ -44,7 +44,7 @@ def check(analysis: Analysis) -> Verdict:
     ]
     where = f" in {listing(arms)}" if len(analysis.arms) > 1 else ""
     changes = {("model", "censoring_covariates"): list(dict.fromkeys([*model.censoring_covariates, *names]))}
-    if route.models:
+    if records.regression:
         changes["model", "covariates"] = [*model.covariates, *names]
     remedy = Remedy(f"Allow for dropout that depends on {listing(names)}", changes | filling(analysis, names))
     return weighed(
@@ -63,7 +63,7 @@ class Followed:
 
 
 def picture(analysis: Analysis) -> Followed | None:
-    histories, design = analysis.cohort.histories, baseline(analysis)[0]
+    histories, design = analysis.records.histories, baseline(analysis)[0]
     strength = np.nan_to_num(np.abs(_statistics(analysis, design))).max(axis=(0, 1))
     if not strength.any():
         return None
@@ -75,7 +75,7 @@ def picture(analysis: Analysis) -> Followed | None:
         (f"{name} ≤ {cut:.3g}", f"{name} > {cut:.3g}") if name in design.covariates else (f"not {name}", name)
     )
     times = np.linspace(0, analysis.data_horizon, 61)
-    ticks, weights = count_through(histories.times, times) - 1, analysis.route.weighting.weights
+    ticks, weights = count_through(histories.times, times) - 1, analysis.records.weighting.weights
     curves = [
         KaplanMeierCensoring(histories, weights * own).curves[:, ticks]
         for own in (values <= middle, values > middle)
@@ -88,7 +88,7 @@ def _statistics(analysis: Analysis, design: Design) -> Floats:
 
     The close of a study censors everyone alike, and would hide an early dependence in the first.
     """
-    cohort, weighting = analysis.cohort, analysis.route.weighting
+    cohort, weighting = analysis.records.cohort, analysis.records.weighting
 
     def compute() -> Floats:
         z = np.full((len(cohort.arms), 2, len(design.terms)), np.nan)
@@ -107,18 +107,18 @@ def _statistics(analysis: Analysis, design: Design) -> Floats:
 
 def _predicting(analysis: Analysis, design: Design, names: list[str]) -> list[str]:
     """Those that go with a patient's influence on some arm's cost or effect."""
-    route, found = analysis.route, []
+    records, found = analysis.records, []
     influences = outcome_influences(analysis, analysis)
     every = np.arange(influences.shape[2])
     for name in names:
         x = design.by_patient[:, design.columns([name])]
-        for own in analysis.cohort.members:
+        for own in analysis.records.cohort.members:
             x[own] -= x[own].mean(axis=0)
         own_arm = influences * (
-            analysis.cohort.histories.patients.arm == np.arange(len(influences))[:, None, None]
+            analysis.records.histories.patients.arm == np.arange(len(influences))[:, None, None]
         )
         rows = (np.vstack([*own_arm, own_arm.sum(axis=0)])[:, None] * x.T).reshape(-1, len(every))
-        z = ratio(rows.sum(axis=1), np.square(route.weighting.grouped(rows)).sum(axis=1))
-        if is_significant(z, route.weighting.freedom, x.shape[1], _LEVEL_OF_PREDICTION).any():
+        z = ratio(rows.sum(axis=1), np.square(records.weighting.grouped(rows)).sum(axis=1))
+        if is_significant(z, records.weighting.freedom, x.shape[1], _LEVEL_OF_PREDICTION).any():
             found.append(name)
     return found

@@ -10,7 +10,7 @@ from npvcore._analysis.results.alternatives import by_family, survival
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._errors import InputError, listing
 from npvcore._findings import Remedy
-from npvcore._models.extrapolation.matching import General, with_built_in_table
+from npvcore._models.extrapolation.matching import MatchedPopulation, with_built_in_table
 from npvcore._settings.parsing import remedied
 from npvcore._words import duration, family_label, rounded
 
@@ -59,18 +59,24 @@ def check(analysis: Analysis) -> Verdict:
 
 def _outliving(analysis: Analysis) -> tuple[str, Remedy | None]:
     """In words, or nothing. With no life table, the built-in one is the yardstick if ages are known."""
-    settings, general, remedy = analysis.settings, analysis.general, None
+    settings, general, remedy = analysis.settings, analysis.records.general, None
     if general is not None and general.table is not None and settings.population.mortality_ratio >= 1:
         return "", None
     if general is None or general.expected is None:
-        general, remedy = None, next(iter(with_built_in_table(analysis.cohort, settings.population)), None)
+        general, remedy = (
+            None,
+            next(iter(with_built_in_table(analysis.records.cohort, settings.population)), None),
+        )
         if remedy:
             population = remedied(settings, remedy.changes).population
             if population.sex is None:  # Women live the longer.
                 population = population.model_copy(update={"sex": 1.0})
             with suppress(InputError):
-                general = General.of(
-                    analysis.cohort, settings.model, population, analysis.life_tables.table(population)
+                general = MatchedPopulation.of(
+                    analysis.records.cohort,
+                    settings.model,
+                    population,
+                    analysis.records.life_tables.table(population),
                 )
     if general is None or general.expected is None:
         return "", None

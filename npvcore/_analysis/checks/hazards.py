@@ -17,13 +17,13 @@ _LEAST_DRIFT = 0.1
 
 
 def proportional(analysis: Analysis) -> Verdict:
-    if (models := analysis.route.models) is None:
+    if (models := analysis.records.regression) is None:
         return Verdict("not_applicable", "The nonparametric route does not assume proportional hazards.")
     intensities, design = models.events.intensity_model, models.events.design
     z = _drifts(analysis)
     if not np.isfinite(z).any():
         return Verdict("not_applicable", "The models have no hazard ratio to test.")
-    failing = is_significant(z, analysis.route.weighting.freedom)
+    failing = is_significant(z, analysis.records.weighting.freedom)
     drifting = [term for term, fails in zip(intensities.terms, failing, strict=True) if fails]
     if not drifting:
         return Verdict("ok", "The data show nothing against hazard ratios that stay the same over time.")
@@ -49,7 +49,7 @@ def _of_covariates(analysis: Analysis, found: str, names: list[str], terms: list
     if not model.profile:
         changes: dict[Path, object] = {("model", "method"): "nonparametric", ("model", "interactions"): []}
         if len(analysis.arms) > 1:
-            changes["model", "balance"] = list(dict.fromkeys([*model.balance, *analysis.route.adjusts_for]))
+            changes["model", "balance"] = list(dict.fromkeys([*model.balance, *analysis.records.adjusts_for]))
         return weighed(analysis, found, Remedy("Use weights in place of the regression", changes))
     # No other route gives a profile, so the measure is how far the profile's own hazard drifts.
     events = diagnostics.events
@@ -66,8 +66,8 @@ def _of_covariates(analysis: Analysis, found: str, names: list[str], terms: list
 
 
 def drifting_most(analysis: Analysis) -> Term:
-    assert analysis.route.models is not None
-    return analysis.route.models.events.intensity_model.terms[int(np.nanargmax(_drifts(analysis)))]
+    assert analysis.records.regression is not None
+    return analysis.records.regression.events.intensity_model.terms[int(np.nanargmax(_drifts(analysis)))]
 
 
 def _drifts(analysis: Analysis) -> Floats:
@@ -81,12 +81,12 @@ def _drifts(analysis: Analysis) -> Floats:
         ]
         return np.sqrt([by_group[term.group][term.index] for term in model.terms])
 
-    return analysis.cohort.tests.get(("drift", cox.events), compute)
+    return analysis.records.cohort.tests.get(("drift", cox.events), compute)
 
 
 def modification(analysis: Analysis) -> Verdict:
     model = analysis.settings.model
-    if not analysis.route.profile or len(analysis.arms) == 1:
+    if not analysis.records.profile or len(analysis.arms) == 1:
         return Verdict("not_applicable", "The results compare no arms for a chosen kind of patient.")
     if not (names := _untested(analysis)):
         return Verdict("ok", "The arm's effect is allowed to differ by each covariate of the profile.")
@@ -96,7 +96,7 @@ def modification(analysis: Analysis) -> Verdict:
     differ = [
         name
         for name in names
-        if is_significant(_z(tests[name]), analysis.route.weighting.freedom, count).any()
+        if is_significant(_z(tests[name]), analysis.records.weighting.freedom, count).any()
     ]
     if not differ:
         return Verdict(
@@ -125,11 +125,11 @@ def interactions(analysis: Analysis) -> dict[str, list[Coefficient]]:
             found[name] = [own for own in every if own.term in wanted]
         return found
 
-    return analysis.route.memo.get("interactions", compute)
+    return analysis.records.memo.get("interactions", compute)
 
 
 def _untested(analysis: Analysis) -> list[str]:
-    return [name for name in analysis.route.profile if name not in analysis.settings.model.interactions]
+    return [name for name in analysis.records.profile if name not in analysis.settings.model.interactions]
 
 
 def _z(coefficients: list[Coefficient]) -> Floats:

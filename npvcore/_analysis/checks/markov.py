@@ -9,19 +9,18 @@ from npvcore._core.flows import Start
 from npvcore._data.histories.cutting import in_state_at
 from npvcore._errors import listing
 from npvcore._findings import Remedy
-from npvcore._models.records.routes.regression import fitted_events
 
 LANDMARK = Remedy.setting("Use only those who were in that state then", "model.landmark", True)
 
 
 def check(analysis: Analysis) -> Verdict:
-    model, histories = analysis.settings.model, analysis.cohort.histories
+    model, histories = analysis.settings.model, analysis.records.histories
     is_chosen = model.start_state is not None and not model.landmark
     if not is_chosen and not (histories.has_late_entry and len(analysis.diagram.living) > 1):
         return Verdict(
             "not_applicable", "These results follow patients from the start, and do not rest on it."
         )
-    if is_chosen and (unseen := arms_without(analysis, analysis.route.start)):
+    if is_chosen and (unseen := arms_without(analysis, analysis.start)):
         where = f" in {listing(unseen)}" if len(unseen) < len(analysis.arms) else ""
         return Verdict(
             "doubt",
@@ -53,7 +52,7 @@ def dependence(analysis: Analysis) -> str:
     z = ratio(np.array([own.value for own in tests]), np.array([own.se**2 for own in tests]))
     moves = [
         own.part
-        for own, fails in zip(tests, is_significant(z, analysis.route.weighting.freedom), strict=True)
+        for own, fails in zip(tests, is_significant(z, analysis.records.weighting.freedom), strict=True)
         if fails
     ]
     return (
@@ -65,19 +64,19 @@ def dependence(analysis: Analysis) -> str:
 
 def arms_without(analysis: Analysis, start: Start) -> list[str]:
     assert start.state is not None
-    histories = analysis.cohort.histories
+    histories = analysis.records.histories
     there = histories.patients.arm[in_state_at(histories, start.state, start.time)]
     return [name for arm, name in enumerate(analysis.arms) if arm not in there]
 
 
 def entry_effects(analysis: Analysis) -> list[Coefficient]:
     """Given the covariates that the route itself allows for."""
-    cohort, model = analysis.cohort, analysis.settings.model
-    if analysis.route.models is None:
+    cohort, model = analysis.records.cohort, analysis.settings.model
+    if analysis.records.regression is None:
         plain = dict.fromkeys(
             ("covariates", "interactions", "transition_covariates", "shared", "censoring_covariates"), ()
         )
         model = model.model_copy(update=plain | {"cost_covariates": None, "arm_effect": "baseline"})
-    events = fitted_events(cohort, model)
-    cox = CoxDiagnostics(events, analysis.route.weighting, np.arange(len(cohort.histories)))
+    events = analysis.records.fitted_events(model)
+    cox = CoxDiagnostics(events, analysis.records.weighting, np.arange(len(cohort.histories)))
     return cohort.tests.get(("markov", events), lambda: cox.entry_effects(robust=True))

@@ -1,4 +1,4 @@
-"""Every check of an analysis, and the summary that allows for them."""
+"""Every check of an analysis, and the summary that allows for them. All test patients' records."""
 
 import logging
 from collections.abc import Callable
@@ -103,7 +103,7 @@ class Review:
     def of(cls, analysis: Analysis) -> "Review":
         def compute() -> Review:
             review = cls(
-                {name: _safely(kind, analysis) for name, kind in KINDS.items()},
+                {name: _safely(kind, analysis) for name, kind in KINDS.items() if analysis.has_records},
                 Appraisal.of(analysis).summary,
             )
             return replace(review, summary=review._qualified(analysis))

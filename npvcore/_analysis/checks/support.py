@@ -13,9 +13,6 @@ from npvcore._errors import counted
 from npvcore._estimation.multistate.aalen_johansen import Fit
 from npvcore._findings import Remedy
 from npvcore._models.records.cohort import FEW_PATIENTS
-from npvcore._models.records.routes.choice import route_at
-from npvcore._models.records.routes.landmark import LandmarkRoute
-from npvcore._models.records.routes.nonparametric import NonparametricRoute
 from npvcore._words import duration
 
 _LARGEST_SHARE = 0.1
@@ -31,8 +28,8 @@ class _Thin:
 
 
 def check(analysis: Analysis) -> Verdict:
-    route, thin = _observed(analysis), []
-    for arm, fit in enumerate(route.fits_from(route.start)):
+    records, thin = analysis.records, []
+    for arm, fit in enumerate(records.aalen_johansen()):
         histories, name = fit.weights.histories, analysis.arms[arm] if len(analysis.arms) > 1 else "the study"
         if len(histories) < FEW_PATIENTS:
             return Verdict(
@@ -46,7 +43,9 @@ def check(analysis: Analysis) -> Verdict:
                 f"Nobody in {name} changes state before the horizon, so the intervals cannot show how likely "
                 "a move is.",
             )
-        sampling = analysis.route.weighting.sampling[analysis.route.patients][route.cohort.members[arm]]
+        sampling = records.weighting.sampling[
+            records.patients[records.histories.patients.arm[records.patients] == arm]
+        ]
         if analysis.curves_from != 0 and (
             found := _thin(fit, sampling / sampling.sum(), analysis.data_horizon)
         ):
@@ -73,16 +72,6 @@ def check(analysis: Analysis) -> Verdict:
     return Verdict(
         "doubt", text, Remedy.setting(f"Use a horizon of {duration(horizon)}", "valuation.horizon", horizon)
     )
-
-
-def _observed(analysis: Analysis) -> NonparametricRoute:
-    """Who is observed when, with the weights of the analysis, whichever route that takes."""
-    model = analysis.settings.model.model_copy(update={"method": "nonparametric"})
-    route = route_at(analysis.cohort, model, analysis.data_horizon)
-    while isinstance(route, LandmarkRoute):
-        route = route.inner
-    assert isinstance(route, NonparametricRoute)
-    return route
 
 
 def _thin(fit: Fit, own_share: Floats, horizon: float) -> _Thin | None:

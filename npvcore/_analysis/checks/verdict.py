@@ -31,6 +31,8 @@ class Verdict:
     remedy: Remedy | None = None
     other_best: str | None = None
     """The arm that is the best value once the remedy is applied, if that is another."""
+    effect: str = ""
+    """The sentence of the message that sizes the fault."""
 
 
 def is_significant(z: Floats, freedom: float, tests: int | None = None, level: float = LEVEL) -> Mask:
@@ -61,8 +63,7 @@ def outcomes_of(analysis: Analysis, like: Analysis) -> Floats:
 
 def outcome_influences(analysis: Analysis, like: Analysis) -> Floats:
     """Shape (arms, 2, patients), for ``outcomes_of``."""
-    rows, horizons = Appraisal.of(like).rows[:, :2], np.full(2, analysis.horizon)
-    return analysis.priced.combined_influences(analysis.route.start, rows, horizons, analysis.rates)
+    return analysis.records.influences(Appraisal.of(like).rows[:, :2], analysis.rates)
 
 
 def material(analysis: Analysis, other: Floats) -> Mask:
@@ -120,7 +121,7 @@ def with_remedy(analysis: Analysis, remedy: Remedy) -> Analysis:
 
 def outcomes_with(analysis: Analysis, remedy: Remedy) -> Floats:
     """In a very large cohort, the change is measured on a random part of the patients."""
-    cohort, count = analysis.cohort.as_read, len(analysis.cohort.histories)
+    cohort, count = analysis.records.cohort.as_read, len(analysis.records.histories)
     if count > 2 * _SAMPLE:
         chosen = np.random.default_rng(0).random(count) < _SAMPLE / count
         with suppress(InputError):  # The part may have a shorter follow-up, or lack a rare level.
@@ -144,4 +145,4 @@ def weighed(analysis: Analysis, found: str, remedy: Remedy, advice: str = "") ->
         "Allowing for this moves "
         f"{changes_in_words(analysis, other, which)}{', and changes the decision' * bool(best)}."
     )
-    return Verdict("doubt", f"{found} {effect} {advice}".strip(), remedy, best)
+    return Verdict("doubt", f"{found} {effect} {advice}".strip(), remedy, best, effect)

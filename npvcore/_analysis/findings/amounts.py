@@ -1,25 +1,44 @@
-"""Typed amounts that are more likely slips than meant."""
+"""Typed amounts that cannot be used, or are more likely slips than meant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
 from npvcore._arrays import Floats
+from npvcore._core.clock import tolerance
 from npvcore._core.diagram import arrow_label
-from npvcore._errors import listing
+from npvcore._errors import listing, refusal, unknown_name
 from npvcore._findings import Finding, Remedy
-from npvcore._models.records.measured import StateUtilities
-from npvcore._models.records.pricing import Pricing
-from npvcore._settings.schema import Model
-from npvcore._valuation.prices import Prices
+from npvcore._models.interface import DecisionModel
+from npvcore._settings.schema import Budget, Valuation
+from npvcore._valuation.prices import Prices, price_warnings
+from npvcore._words import duration
 
 _LOWEST_UTILITY = -1.0
 """Below nearly every published value set."""
 
 
-def on_amounts(pricing: Pricing, model: Model, values: Floats, horizon: float) -> Iterator[Finding]:
+def on_prices(model: DecisionModel, valuation: Valuation) -> list[Finding]:
+    diagram, horizon = model.diagram, model.span.horizon
+    scored = list(compress(diagram.states, model.records.pricing.scored)) if model.records else []
+    texts = price_warnings(
+        valuation, model.arms, diagram, [state for state in diagram.living if state not in scored]
+    )
+    late = [
+        line
+        for line in valuation.schedule
+        if (line.at or 0) > horizon + tolerance(horizon) or line.after >= horizon
+    ]
+    if late:
+        texts.append(
+            f"{listing(line.name for line in late)} begins after the horizon, and so counts for nothing."
+        )
+    return list(map(Finding, texts))
+
+
+def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> Iterator[Finding]:
     """``values`` are the quantities (arms, quantities)."""
-    cohort, valuation = pricing.cohort, pricing.valuation
     negative = []
     for arm, table in (("", valuation), *valuation.arms.items()):
         amounts = {
@@ -35,23 +54,23 @@ def on_amounts(pricing: Pricing, model: Model, values: Floats, horizon: float) -
             f"{listing(dict.fromkeys(negative))}."
         )
         yield Finding(text, (Remedy.setting("They are meant to", "valuation.negative_prices", True),))
-    measured = np.zeros((len(cohort.arms), len(cohort.diagram.states)))
-    if pricing.measured:
-        measured = StateUtilities.of(
-            cohort.histories, cohort.weighting(model).weights, pricing.measured != "state"
-        ).means
-    for name, prices, scores, value in zip(cohort.arms, pricing.prices(), measured, values, strict=True):
-        usual, where = prices.utility + prices.is_measured * scores, f" in {name}" * (len(cohort.arms) > 1)
+    measured, horizon = np.zeros((len(model.arms), len(model.diagram.states))), model.span.horizon
+    if model.records and model.records.pricing.measured:
+        measured = model.records.state_utilities().means
+    for name, prices, scores, value in zip(
+        model.arms, model.prices(valuation), measured, values, strict=True
+    ):
+        usual, where = prices.utility + prices.is_measured * scores, f" in {name}" * (len(model.arms) > 1)
         least, most = (usual + sign * _most_added(prices, sign, horizon) for sign in (-1, 1))
-        lines = listing(dict.fromkeys(line for line, shape, _ in prices.charges if shape.is_effect))
+        lines = listing(dict.fromkeys(line for line, window, _ in prices.charges if window.is_effect))
         if (is_raised := (most > 1 + 1e-9) & (most > usual)).any():
             state = int(np.argmax(most * is_raised))
             yield Finding(
-                f"With its lines ({lines}), the utility of {cohort.diagram.states[state]}{where} reaches "
+                f"With its lines ({lines}), the utility of {model.diagram.states[state]}{where} reaches "
                 f"{most[state]:.3g}, which is above full health. A line adds to the state's utility, so give "
                 "it the change."
             )
-        elif usual.max() <= 1 and np.subtract(*prices.outcomes(pricing.basis)[1:] @ value) > 1e-6:
+        elif usual.max() <= 1 and np.subtract(*prices.outcomes(model.layout)[1:] @ value) > 1e-6:
             yield Finding(
                 f"There are more QALYs than life-years{where}. Check the lines of utility, and any norms by "
                 "age."
@@ -59,7 +78,7 @@ def on_amounts(pricing: Pricing, model: Model, values: Floats, horizon: float) -
         if least.min() < _LOWEST_UTILITY:
             state = int(least.argmin())
             yield Finding(
-                f"The utility of {cohort.diagram.states[state]}{where * bool(lines or valuation.arms)} "
+                f"The utility of {model.diagram.states[state]}{where * bool(lines or valuation.arms)} "
                 f"{'falls to' if least[state] < usual[state] else 'is'} {least[state]:.3g}, far below death "
                 "(0). Check its sign and its decimal mark."
             )
@@ -69,14 +88,50 @@ def _most_added(prices: Prices, sign: int, horizon: float) -> Floats:
     """In each state, the most that running lines add at one time. Those on different clocks may coincide."""
     added = np.zeros((len(prices.utility), 2))
     running = [
-        (shape, sign * amount)
-        for _, shape, amount in prices.charges
-        if shape.is_effect and shape.at is None and shape.after < horizon
+        (window, sign * amount)
+        for _, window, amount in prices.charges
+        if window.is_effect and window.at is None and window.after < horizon
     ]
     for first, _ in running:
         clock = first.state, int(first.on_state_clock)
-        alike = [(shape, amount) for shape, amount in running if (shape.state, shape.on_state_clock) == clock]
+        alike = [
+            (window, amount) for window, amount in running if (window.state, window.on_state_clock) == clock
+        ]
         for time in (first.after, first.until):
-            total = sum(amount for shape, amount in alike if shape.after <= time < shape.until)
+            total = sum(amount for window, amount in alike if window.after <= time < window.until)
             added[clock] = max(added[clock], total)
     return added.sum(axis=1)
+
+
+def refuse_unfit_budget(budget: Budget, arms: Sequence[str], reference: int, horizon: float) -> None:
+    years = len(budget.patients)
+    for arm in budget.shares:
+        if arm not in arms:
+            raise unknown_name("arm", arm, arms, "the budget")
+    if (name := arms[reference]) in budget.shares:
+        text = (
+            f"The budget gives a share to {name}, which is the reference arm, and takes all who get no other."
+        )
+        raise refusal(
+            Finding(
+                text,
+                (Remedy(f"Remove the share of {name}", {("budget", "shares", name): None}),),
+                "budget.shares",
+            )
+        )
+    if years > horizon + tolerance(horizon):
+        kept = int(horizon + tolerance(horizon))
+        shorter = {
+            "patients": budget.patients[:kept],
+            "shares": {arm: own[:kept] for arm, own in budget.shares.items()},
+        }
+        text = (
+            f"The budget runs for {duration(years)}, and costs are estimated for "
+            f"{duration(horizon)}. Shorten the budget, or lengthen the horizon."
+        )
+        remedy = Remedy.setting(
+            f"Cut the budget to {duration(kept)}" if kept else "Remove the budget",
+            "budget",
+            shorter if kept else None,
+        )
+        raise refusal(Finding(text, (remedy,), "budget.patients"))

@@ -10,12 +10,11 @@ from npvcore._core.diagram import arrow_label
 from npvcore._data.histories.histories import Histories
 from npvcore._errors import listing
 from npvcore._estimation.regression.models import covariates_of
-from npvcore._models.extrapolation.carried import MeanCosts
 from npvcore._models.extrapolation.lifetime import Lifetime
-from npvcore._models.extrapolation.route import LifetimeRoute
-from npvcore._models.from_records.routes import Whole
-from npvcore._models.records.pricing import Pricing
-from npvcore._settings.schema import Model, Section, Settings
+from npvcore._models.from_records.records import Records
+from npvcore._models.interface import DecisionModel
+from npvcore._models.span import Span
+from npvcore._settings.schema import Model, Section, Settings, Valuation
 from npvcore._words import duration, in_a_row
 
 _WORDS = {
@@ -59,14 +58,23 @@ class Idle(NamedTuple):
     """Where the analyst most likely expects an effect. Otherwise it is a note."""
 
 
-def idle_settings(
-    settings: Settings, pricing: Pricing, values: Floats, whole: Whole, lifetime: Lifetime | None
-) -> Iterator[Idle]:
+def idle_settings(settings: Settings, model: DecisionModel, values: Floats) -> Iterator[Idle]:
     """``values`` are the quantities (arms, quantities)."""
-    yield from _of_the_valuation(settings, pricing, values, whole.horizon)
-    yield from _of_the_model(settings, pricing, whole)
-    if lifetime and isinstance(whole.route, LifetimeRoute):
-        yield from _of_the_curves(lifetime, whole.route, whole.horizon)
+    yield from _of_the_valuation(settings.valuation, model, values)
+    if model.records:
+        yield from _of_the_model(settings.model, model.records, model.span)
+        yield from _of_the_lifetime(settings, model.records, model.span)
+    budget = settings.budget
+    if budget.patients and not any(np.dot(shares, budget.patients) for shares in budget.shares.values()):
+        yield Idle(
+            "The budget moves nobody off the reference arm, so its impact is 0. Give another arm a share.",
+            True,
+        )
+
+
+def _of_the_lifetime(settings: Settings, records: Records, span: Span) -> Iterator[Idle]:
+    if (lifetime := records.lifetime) and span.curves_from is not None:
+        yield from _of_the_curves(lifetime, records, span.horizon)
         if lifetime.is_added:
             yield from _unused(
                 settings.population, "deaths", "the population's mortality is added, and is no floor"
@@ -81,16 +89,10 @@ def idle_settings(
         )
     if not isinstance(settings.population.age, str):
         yield from _unused(settings.population, "age_at", "one age is given, which is that at time 0")
-    elif not pricing.cohort.histories.patients.first_seen.any():
+    elif not records.histories.patients.first_seen.any():
         yield from _unused(settings.population, "age_at", "every history begins at time 0")
-    if len(pricing.cohort.diagram.absorbing) == 1:
+    if len(records.cohort.diagram.absorbing) == 1:
         yield from _unused(settings.population, "death_state deaths", "there is one absorbing state")
-    budget = settings.budget
-    if budget.patients and not any(np.dot(shares, budget.patients) for shares in budget.shares.values()):
-        yield Idle(
-            "The budget moves nobody off the reference arm, so its impact is 0. Give another arm a share.",
-            True,
-        )
 
 
 def _unused(section: Section, keys: str, reason: str, is_warning: bool = False) -> Iterator[Idle]:
@@ -100,22 +102,22 @@ def _unused(section: Section, keys: str, reason: str, is_warning: bool = False) 
         yield Idle(f"Since {reason}, nothing changes with {in_a_row(given)}.", is_warning)
 
 
-def _of_the_valuation(settings: Settings, pricing: Pricing, values: Floats, horizon: float) -> Iterator[Idle]:
-    valuation, basis, every = settings.valuation, pricing.basis, pricing.prices()
+def _of_the_valuation(valuation: Valuation, model: DecisionModel, values: Floats) -> Iterator[Idle]:
+    layout, every, horizon = model.layout, model.prices(valuation), model.span.horizon
     steps = [step for step in valuation.discount_steps if step.after < horizon]
     if late := [duration(step.after) for step in valuation.discount_steps if step not in steps]:
         yield Idle(f"The discount rate is set to change at {listing(late)}, which the horizon does not pass.")
     if not any((valuation.discount_rate, valuation.effect_discount_rate, *(step.rate for step in steps))):
         yield from _unused(valuation, "compounding", "nothing is discounted")
-    if pricing.measured and not any(prices.is_measured.any() for prices in every):
+    if layout.is_measured and not any(prices.is_measured.any() for prices in every):
         yield Idle("Every state has a typed utility, so the scores are not used.", True)
-    elif pricing.measured and len(every) == 1 and valuation.measured_utilities == "state_by_arm":
+    elif layout.is_measured and len(every) == 1 and valuation.measured_utilities == "state_by_arm":
         yield Idle("Since there is one arm, its mean scores are those of all arms.")
     due = {
         name
         for prices, value in zip(every, values, strict=True)
-        for name, shape, amount in prices.charges
-        if abs(amount * value[basis.place_of(shape)]) > 1e-12
+        for name, window, amount in prices.charges
+        if abs(amount * value[layout.place_of(window)]) > 1e-12
     }
     lines = [line for line in valuation.schedule if line.name not in due and (line.cost or line.utility)]
     if names := [line.name for line in lines if max(line.at or 0, line.after) < horizon]:
@@ -127,55 +129,55 @@ def _of_the_valuation(settings: Settings, pricing: Pricing, values: Floats, hori
     is_priced = np.array([prices.per_year != 0 for prices in every])
     if len(
         never := np.flatnonzero(
-            is_priced.any(axis=0) & ~(is_priced & (values[:, basis.plain_time] > 0)).any(axis=0)
+            is_priced.any(axis=0) & ~(is_priced & (values[:, layout.plain_time] > 0)).any(axis=0)
         )
     ):
-        states = listing(basis.diagram.states[state] for state in never)
+        states = listing(layout.diagram.states[state] for state in never)
         yield Idle(f"Nobody is in {states} before the horizon, so its price counts for nothing.")
-    made = values[:, basis.moves] + values[:, basis.opening_moves] > 0
+    made = values[:, layout.moves] + values[:, layout.opening_moves] > 0
     is_priced = np.array([prices.per_move != 0 for prices in every])
     if len(never := np.flatnonzero(is_priced.any(axis=0) & ~(is_priced & made).any(axis=0))):
-        moves = listing(arrow_label(*basis.diagram.arrows[arrow]) for arrow in never)
+        moves = listing(arrow_label(*layout.diagram.arrows[arrow]) for arrow in never)
         yield Idle(f"Nobody makes the move {moves} by the horizon, so its price counts for nothing.")
 
 
-def _of_the_model(settings: Settings, pricing: Pricing, whole: Whole) -> Iterator[Idle]:
-    model, histories = settings.model, pricing.cohort.histories
-    if whole.curves_from is None and histories.completeness(whole.horizon)[0].all():
+def _of_the_model(model: Model, records: Records, span: Span) -> Iterator[Idle]:
+    histories = records.histories
+    if span.curves_from is None and histories.completeness(span.horizon)[0].all():
         yield from _unused(model, "censoring_covariates", "nobody is censored before the horizon")
     if model.method == "nonparametric":
         if not model.censoring_covariates:
             yield from _unused(model, "ties", "no Cox model is fitted")
         elif model.ties != "efron" and not _has_ties(histories, model):
             yield from _unused(model, "ties", "no two times are tied")
-        if model.intervals and whole.curves_from is None:
+        if model.intervals and span.curves_from is None:
             yield Idle("On the nonparametric route, the intervals of cost serve Lin's estimator alone.")
-        if whole.curves_from is not None:
+        if span.curves_from is not None:
             yield from _unused(model, "intervals", "the classic estimators are not extrapolated")
         return
-    if whole.curves_from == 0:
+    if span.curves_from == 0:
         keys = f"{_OF_COST_MODELS} arm_effect ties probabilities shared censoring_covariates"
         yield from _unused(model, keys, "the fitted curves and the mean costs are used from time 0", True)
         if not model.of_costs:
             yield from _unused(model, "link", "the mean costs are used from time 0, with no covariate", True)
-    elif all(edge >= whole.data_horizon for edge in model.intervals):
-        yield from _unused(model, "intervals", f"the cost models end at {duration(whole.data_horizon, 3)}")
+    elif all(edge >= span.data_horizon for edge in model.intervals):
+        yield from _unused(model, "intervals", f"the cost models end at {duration(span.data_horizon, 3)}")
     if not (len(histories.accruals) or len(histories.lumps)):
         yield from _unused(
             model,
             f"link {_OF_COST_MODELS} cost_covariates censoring_covariates",
             "the data hold no costs after time 0",
         )
-    elif whole.curves_from != 0 and whole.route.models:
+    elif span.curves_from != 0 and records.regression:
         if not model.of_costs:
             yield from _unused(model, "time_interactions", "the cost models have no covariate")
             if not (model.time_terms or model.entry_term or model.length_term):
                 yield from _unused(model, "link", "the cost models have no term but their levels")
-                if model.log_rate and not whole.route.models.usual.transition.correlation:
+                if model.log_rate and not records.regression.usual.transition.correlation:
                     yield from _unused(
                         model, "random_effects", "the levels of a log-rate model match the totals"
                     )
-        if model.random_effects and not any(fit.correlation for fit in whole.route.models.usual.costs):
+        if model.random_effects and not any(fit.correlation for fit in records.regression.usual.costs):
             yield from _unused(model, "random_effects", "a patient's costs show no correlation")
     if len(histories.arms) == 1:
         yield from _unused(model, "arm_effect", "there is one arm")
@@ -195,9 +197,10 @@ def _has_ties(histories: Histories, model: Model) -> bool:
     return any(np.unique(each, axis=1).size < each.size for each in events)
 
 
-def _of_the_curves(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> Iterator[Idle]:
+def _of_the_curves(lifetime: Lifetime, records: Records, horizon: float) -> Iterator[Idle]:
     settings, cohort = lifetime.settings, lifetime.cohort
     curves = [curve for each in lifetime.chosen for curve in each if curve]
+    carries_costs = records.carried_costs and records.carried_costs.are_any
     if settings.waning and settings.waning[0] >= horizon:
         yield Idle("The waning begins after the horizon, and so changes nothing.", True)
     if settings.cure and settings.cure.after >= horizon:
@@ -214,24 +217,16 @@ def _of_the_curves(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> 
         ]
     ):
         yield Idle(f"No arrow leads to {listing(states)}, so its clock is the study's, restarted or not.")
-    if not _carries_costs(route) and all(
-        curve.fit.name == "exponential" for curve in curves if curve.on_state_clock
-    ):
+    if not carries_costs and all(curve.fit.name == "exponential" for curve in curves if curve.on_state_clock):
         yield from _unused(settings, "reset", "the hazards there are constant")
-    if not _carries_costs(route):
+    if not carries_costs:
         yield from _unused(settings, "cost_periods", "the data hold no costs after time 0")
 
 
-def _carries_costs(route: LifetimeRoute) -> bool:
-    return isinstance(route.charges, MeanCosts) and route.charges.are_any
-
-
-def on_an_idle_floor(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> Iterator[Idle]:
+def on_an_idle_floor(model: DecisionModel) -> Iterator[Idle]:
     """This takes another projection."""
-    if (
-        lifetime.expected
-        and not lifetime.is_added
-        and all(course.floor_from >= horizon for course in route.projection.usual)
-    ):
+    if not model.records or not (lifetime := model.records.lifetime) or model.span.curves_from is None:
+        return
+    if lifetime.expected and not lifetime.is_added and model.records.floor_from >= model.span.horizon:
         reason = "the fitted hazard of death is never below the general population's"
         yield from _unused(lifetime.population, "life_table mortality_ratio death_state deaths", reason)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.results import curves
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats
 from npvcore._errors import InputError, findings_of, listing
@@ -57,15 +56,15 @@ def outcomes(analysis: Analysis, horizon: float | None = None) -> Floats:
     """Shape (arms, 3): the NPV, QALYs and life-years, with no errors."""
     values = analysis.values
     if horizon is not None:
-        values = analysis.priced.quantities(np.array([horizon]), analysis.rates)[:, 0]
+        values = analysis.model.quantities(np.array([horizon]), analysis.rates)[:, 0]
     return np.array(
-        [prices.outcomes(analysis.basis) @ own for prices, own in zip(analysis.prices, values, strict=True)]
+        [prices.outcomes(analysis.layout) @ own for prices, own in zip(analysis.prices, values, strict=True)]
     )
 
 
 def survival(analysis: Analysis, times: Floats) -> Floats:
     """Shape (arms, times)."""
-    return np.array(curves.occupancy(analysis, times, analysis.route.start)) @ analysis.diagram.is_living
+    return analysis.model.occupancy(times) @ analysis.diagram.is_living
 
 
 def past_the_data(analysis: Analysis) -> tuple[float, float]:

@@ -12,7 +12,6 @@ from npvcore._decision.frontier import Standing, frontier
 from npvcore._decision.joint import Joint
 from npvcore._decision.summary import Summary, featured_pair, headline_pair, summarise
 from npvcore._errors import InputError
-from npvcore._models.from_records.routes import Whole
 from npvcore._settings.schema import Parameter, Valuation
 from npvcore._valuation.uncertainty import Estimate, Sampled
 from npvcore._words import duration
@@ -21,7 +20,7 @@ DRAWS = 10_000
 
 
 @dataclass(frozen=True)
-class Swing:
+class OneWayResult:
     """Every arm's net benefit at each end of one parameter's range; None where it cannot be computed."""
 
     parameter: Parameter
@@ -47,7 +46,7 @@ class Appraisal:
         settings = analysis.settings
         self.threshold = settings.decision.threshold
         tables = (settings.valuation, *settings.valuation.arms.values())
-        has_utilities = any(table.utilities for table in tables) or analysis.pricing.measured is not None
+        has_utilities = any(table.utilities for table in tables) or analysis.layout.is_measured
         has_utilities |= any(line.utility is not None for line in settings.valuation.schedule)
         self.unit = "QALY" if settings.decision.effect == "qaly" and has_utilities else "life-year"
         self.effect_row = 1 if self.unit == "QALY" else 2
@@ -105,9 +104,9 @@ class Appraisal:
     @cached_property
     def net_benefit_by_horizon(self) -> dict[int, Estimate]:
         """Each rival against the reference, at each of the analysis's shorter horizons."""
-        joints = [
-            self._joint(sampled, need_draws=False) for sampled in self.analysis.sampled_by_horizon(self.rows)
-        ]
+        model = self.analysis.model
+        every = model.sampled(self.rows, model.span.horizons, self.analysis.rates)
+        joints = [self._joint(sampled, need_draws=False) for sampled in every]
         threshold, reference = np.array([self.threshold]), self.analysis.reference
         return {
             arm: Estimate.joined(
@@ -120,11 +119,14 @@ class Appraisal:
     def ranges(self) -> list[Parameter]:
         analysis, settings = self.analysis, self.analysis.settings
         return parameters.with_ranges(
-            settings.decision.parameters, settings.valuation, analysis.diagram, analysis.longest_horizon
+            settings.decision.parameters,
+            settings.valuation,
+            analysis.diagram,
+            analysis.model.span.longest_horizon,
         )
 
     @cached_property
-    def swings(self) -> list[Swing]:
+    def one_way_results(self) -> list[OneWayResult]:
         valuation = self.analysis.settings.valuation
 
         def at(parameter: Parameter, value: float | None) -> Floats | None:
@@ -135,7 +137,9 @@ class Appraisal:
                 return None
 
         return [
-            Swing(p, parameters.value_of(p, valuation, self.analysis.diagram), at(p, p.low), at(p, p.high))
+            OneWayResult(
+                p, parameters.value_of(p, valuation, self.analysis.diagram), at(p, p.low), at(p, p.high)
+            )
             for p in self.ranges
         ]
 
@@ -163,8 +167,8 @@ class Appraisal:
 
     def _coefficients(self, valuation: Valuation) -> Floats:
         """For each arm, the rows that turn its quantities into cost and effect."""
-        every = self.analysis.pricing.prices(valuation)
-        return np.array([prices.outcomes(self.analysis.basis)[[0, self.effect_row]] for prices in every])
+        every = self.analysis.model.prices(valuation)
+        return np.array([prices.outcomes(self.analysis.layout)[[0, self.effect_row]] for prices in every])
 
     def _derivatives(self, parameter: Parameter) -> Floats:
         valuation = self.analysis.settings.valuation
@@ -174,17 +178,17 @@ class Appraisal:
         return at_one - at_zero
 
     def _net_benefit(self, valuation: Valuation) -> Floats:
-        analysis, rates = self.analysis, self.analysis.rates_of(valuation)
+        analysis, rates = self.analysis, self.analysis.model.rates(valuation)
         values = analysis.values
         if (valuation.horizon, rates) != (analysis.horizon, analysis.rates):
-            whole = Whole.of(analysis.pricing, analysis.settings.model, analysis.lifetime, valuation.horizon)
-            values = whole.priced.quantities(np.array([whole.horizon]), rates)[:, 0]
+            model = analysis.model.to_horizon(valuation.horizon)
+            values = model.quantities(np.array([model.span.horizon]), rates)[:, 0]
         pairs = zip(self._coefficients(valuation), values, strict=True)
         return Joint(np.array([rows @ value for rows, value in pairs])).net_benefit(self.threshold)
 
     def _joint(self, sampled: Sampled, need_draws: bool = True) -> Joint:
         arms = range(len(self.arms))
-        freedom = np.array([[sampled.spread.freedom([b, a]) for a in arms] for b in arms])
+        freedom = np.array([[sampled.freedom([b, a]) for a in arms] for b in arms])
         covariance = sampled.covariance() if sampled.replicates is None and not self.uncertain else None
         draws = self._draws(sampled) if need_draws or covariance is None else None
         possible = None

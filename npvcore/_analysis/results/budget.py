@@ -6,10 +6,8 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Floats
-from npvcore._models.records.routes.route import Route
-from npvcore._valuation.covariance import Spread, of_all_arms
 from npvcore._valuation.discounting import UNDISCOUNTED
-from npvcore._valuation.uncertainty import Estimate, Sampled
+from npvcore._valuation.uncertainty import Estimate
 
 
 @dataclass(frozen=True)
@@ -30,22 +28,13 @@ class Impact:
 
     @classmethod
     def _computed(cls, analysis: Analysis) -> "Impact":
-        budget, route, arms = analysis.settings.budget, analysis.priced, len(analysis.arms)
+        budget, model, arms = analysis.settings.budget, analysis.model, len(analysis.arms)
         years = np.arange(1.0, len(budget.patients) + 1)
-        rows = np.array([prices.streams(analysis.basis) for prices in analysis.prices])
+        rows = np.array([prices.streams(analysis.layout) for prices in analysis.prices])
 
-        def so_far(own: Route) -> Floats:
-            return np.einsum("asq,ayq->ays", rows, own.quantities(years, UNDISCOUNTED)).reshape(arms, -1)
-
-        used = np.flatnonzero(so_far(route).reshape(-1, rows.shape[1]).any(axis=0)).tolist() or [0]
-        rows = rows[:, used]
-        influences = route.combined_influences(
-            route.start, np.tile(rows, (1, len(years), 1)), np.repeat(years, len(used)), UNDISCOUNTED
-        )
-        sampled = Sampled(
-            so_far(route), Spread.of([of_all_arms(influences)], route.weighting, route.upstream(so_far))
-        )
-
+        so_far = np.einsum("asq,ayq->ays", rows, model.quantities(years, UNDISCOUNTED))
+        used = np.flatnonzero(so_far.any(axis=(0, 1))).tolist() or [0]
+        sampled = model.sampled_jointly(rows[:, used], years, UNDISCOUNTED)
         starting = np.array(budget.patients)
         moved = np.array([budget.shares.get(arm, 0 * years) for arm in analysis.arms]) * starting
         moved[analysis.reference] = -moved.sum(axis=0)

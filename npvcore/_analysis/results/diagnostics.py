@@ -13,8 +13,6 @@ from npvcore._core.clock import count_through
 from npvcore._estimation.costs.fit import CostFit
 from npvcore._estimation.costs.model import CostModel
 from npvcore._estimation.weights.censoring import complete_patients_weights
-from npvcore._findings import Finding
-from npvcore._models.records.routes.choice import route_at
 
 
 @dataclass(frozen=True)
@@ -49,25 +47,14 @@ class Diagnostics:
 
     def __init__(self, analysis: Analysis) -> None:
         self.analysis = analysis
-        self._route = route_at(
-            analysis.cohort,
-            analysis.settings.model.model_copy(update={"method": "regression"}),
-            analysis.data_horizon,
-        )
-        assert self._route.models is not None
-        self.regression = self._route.models
+        self.regression, weighting, patients, self.warnings = analysis.records.regressions()
         self.events, self.fit = self.regression.events, self.regression.usual
         self._histories, self._weights = self.events.histories, self.fit.events.weights
-        self.cox = CoxDiagnostics(self.events, self._route.weighting, self._route.patients)
+        self.cox = CoxDiagnostics(self.events, weighting, patients)
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Diagnostics":
         return analysis.memo.get("diagnostics", lambda: cls(analysis))
-
-    @property
-    def warnings(self) -> list[Finding]:
-        """Those that the regression route would raise."""
-        return self._route.warnings
 
     @cached_property
     def cost_coefficients(self) -> list[CostCoefficient]:
@@ -124,7 +111,7 @@ class Diagnostics:
         ]
 
     def censoring_curves(self) -> tuple[Floats, Floats]:
-        times = np.linspace(0, self.analysis.cohort.follow_up.max(), 121)
+        times = np.linspace(0, self.analysis.records.cohort.follow_up.max(), 121)
         return times, self.fit.events.censoring.curves[:, count_through(self._histories.times, times) - 1]
 
     def _cost_models(self) -> Iterator[tuple[str, CostModel, CostFit]]:

@@ -36,7 +36,7 @@ def variants(
         return []
     main, unchanged = analysis.settings, _base(analysis, kind).model_copy(update={"scenarios": {}})
 
-    def attempt(name: str, cohort: Cohort | InputError, settings: Settings) -> Variant:
+    def attempt(name: str, cohort: Cohort | InputError | None, settings: Settings) -> Variant:
         if isinstance(cohort, InputError):
             return Variant(name, cohort)
         try:
@@ -64,19 +64,24 @@ def _base(analysis: Analysis, kind: Kind) -> Settings:
     return changed(settings, decision={"parameters": []}) if kind == "scenarios" else settings
 
 
-def _plans(analysis: Analysis, kind: Kind) -> Iterator[tuple[str, Cohort | InputError, Settings]]:
+def _plans(analysis: Analysis, kind: Kind) -> Iterator[tuple[str, Cohort | InputError | None, Settings]]:
     settings = _base(analysis, kind)
-    cohort, model = analysis.cohort.as_read, settings.model
+    model = settings.model
     if kind == "scenarios":
         for name, scenario in settings.scenarios.items():
             try:
-                yield name, cohort, under_scenario(settings, scenario)
+                yield name, None, under_scenario(settings, scenario)
             except InputError as error:
                 yield name, error, settings
     elif kind == "profiles":
         for name, profile in model.profiles.items():
-            yield name, cohort, changed(settings, model={"profile": profile, "method": "regression"})
+            yield (
+                name,
+                analysis.records.cohort.as_read,
+                changed(settings, model={"profile": profile, "method": "regression"}),
+            )
     elif (column := model.subgroups) is not None:
+        cohort = analysis.records.cohort.as_read
         groups = cohort.memo.get(
             (column, model.categorical), lambda: _subgroups(cohort, column, model.categorical)
         )

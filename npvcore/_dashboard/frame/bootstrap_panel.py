@@ -15,9 +15,11 @@ _REPLICATES = (200, 500, 1000, 2000, 5000)
 
 
 def offer(workspace: Workspace, analysis: Analysis) -> None:
+    if not analysis.has_records:
+        return
     with st.container(border=True, horizontal=True, vertical_alignment="center"):
-        if analysis.resampled:
-            status = f"Intervals come from {len(analysis.resampled.quantities):,} bootstrap replicates."
+        if analysis.model.replicates:
+            status = f"Intervals come from {analysis.model.replicates:,} bootstrap replicates."
         else:
             status = "Intervals come from a formula. A bootstrap can check them."
         st.markdown(status, help=HELP["bootstrap"], width="stretch")
@@ -26,7 +28,7 @@ def offer(workspace: Workspace, analysis: Analysis) -> None:
             st.selectbox, "Replicates", "replicates", 1000, label_visibility="collapsed", width=165, **names
         )
         controls.button("Run the bootstrap", _request, workspace, count)
-        if analysis.resampled:
+        if analysis.model.replicates:
             controls.button("Back to the formula", lambda: workspace.change(inference={"bootstrap": 0}))
 
 

@@ -29,6 +29,7 @@ PAGES = {
     "learn": "Learn",
     "report": "Report",
 }
+_NEED_RECORDS = ("Lifetime", "Models")
 
 
 def run_app() -> None:
@@ -94,6 +95,9 @@ def open_results_page(
     if analysis is None:
         st.info("There are no data yet. Upload your own or open a demo, and this page fills in.")
         link("data", "Go to the Data page")
+        st.stop()
+    if title in _NEED_RECORDS and not analysis.has_records:
+        st.info("This page needs patients' records, and the model has none.")
         st.stop()
     about_results(workspace, analysis)
     return workspace, analysis

@@ -47,6 +47,8 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
             format="%.0f",
             help=HELP["threshold"],
         )
+        if analysis and not analysis.has_records:
+            return
         methods = controls.among({"nonparametric": "Nonparametric", "regression": "Regression"})
         controls.setting(st.radio, "Method", "model.method", help=HELP["method"], **methods)
 
@@ -54,8 +56,8 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
 def _horizon(workspace: Workspace) -> None:
     """Round stops as far as the data or the curves go, and last a lifetime."""
     analysis, horizon = workspace.analysis, workspace.settings.valuation.horizon
-    longest = analysis.longest_horizon if analysis else _LONGEST_WITHOUT_DATA
-    unit = time_unit(analysis.cohort.follow_up.max() if analysis and not analysis.lifetime else longest)
+    longest = analysis.model.span.longest_horizon if analysis else _LONGEST_WITHOUT_DATA
+    unit = time_unit(analysis.model.span.last_time if analysis and not analysis.lifetime else longest)
     per_year = UNITS_PER_YEAR[unit]
     step = 10.0 ** math.floor(math.log10(longest * per_year / 15))
     step = min(step, 1.0) if unit == "days" else max(step, 0.1)
@@ -67,7 +69,7 @@ def _horizon(workspace: Workspace) -> None:
     value = math.inf if is_lifetime else round((horizon or 5.0) * per_year, 8)
     names = {stop: f"{stop:.4g}" for stop in sorted(stops) if stop != lifetime}
     names = {stop: name for stop, name in names.items() if name != f"{value:.4g}"} | {value: f"{value:.4g}"}
-    if analysis or is_lifetime:
+    if (analysis and analysis.has_records) or is_lifetime:
         names[math.inf] = "Lifetime"
 
     def choose(stop: float) -> None:

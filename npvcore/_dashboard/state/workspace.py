@@ -19,7 +19,7 @@ from npvcore._dashboard.state.sketch import Sketch
 from npvcore._data.files.file import File
 from npvcore._errors import InputError, findings_of
 from npvcore._findings import Finding, Remedy
-from npvcore._models.records.cohort import EXTRAPOLATE
+from npvcore._models.records.cohort import EXTRAPOLATE, Cohort
 from npvcore._settings.editing import rename_state, restrict
 from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.schema import Settings
@@ -90,6 +90,10 @@ class Workspace:
         if found is None and self.study:
             found = self._analysis = self.study.analyse(self.settings, wait=False)
         return found
+
+    @property
+    def cohort(self) -> Cohort | None:
+        return self.analysis.records.cohort if self.analysis and self.analysis.has_records else None
 
     @property
     def work(self) -> Work:
@@ -236,10 +240,10 @@ class Workspace:
         assert analysis is not None
         settings = remedied(self.settings, switching_off("extrapolation", self.settings))
         changes = {
-            HORIZON: analysis.cohort.suggested_horizon(),
+            HORIZON: analysis.records.cohort.suggested_horizon(),
             **self.shelf.switching_on("data alone", settings),
         }
-        horizon = min(analysis.horizon, analysis.cohort.longest_horizon)
+        horizon = min(analysis.horizon, analysis.records.cohort.longest_horizon)
         changes[HORIZON] = horizon if analysis.curves_from is None else min(horizon, changes[HORIZON])
         self.apply(remedied(settings, changes))
 
@@ -265,9 +269,9 @@ class Workspace:
     def chosen(self) -> Choices:
         """What the analyst set, as against a demo, a default or what the data suggested."""
         unchosen = open_demo(self.demo)[1] if self.demo else STARTING
-        if self.analysis and not self.demo:
-            horizon = self.analysis.cohort.suggested_horizon()
-            intervals = self.analysis.cohort.suggested_intervals(horizon)
+        if self.cohort and not self.demo:
+            horizon = self.cohort.suggested_horizon()
+            intervals = self.cohort.suggested_intervals(horizon)
             unchosen = changed(unchosen, valuation={"horizon": horizon}, model={"intervals": intervals})
         return choices.changes_between(unchosen, self.settings)
 

@@ -17,7 +17,7 @@ from npvcore._settings.schema import Settings
 class ModelWidgets:
     def __init__(self, workspace: Workspace, analysis: Analysis) -> None:
         self._workspace, self._analysis, self._model = workspace, analysis, workspace.settings.model
-        cohort, model = analysis.cohort, self._model
+        cohort, model = analysis.records.cohort, self._model
         unused = [c for c in cohort.histories.cells.table.columns if c not in cohort.account.used_columns]
         named = [*covariates_of(model), *model.categorical, *model.balance, model.weights, model.cluster]
         named += cohort.account.baseline_columns

@@ -318,11 +318,11 @@ class Cells:
         if not len(odd) or not (is_foreign or mark == ",") or not (doubt := self._ambiguity(column, text)):
             return
         row = self.table.rows[pc.index(text, odd[0]).as_py()]
-        basis = f'{doubt.text}. Only a few cells, such as "{odd[0].as_py()}" in row {row}, say the'
+        grounds = f'{doubt.text}. Only a few cells, such as "{odd[0].as_py()}" in row {row}, say the'
         if is_foreign and mark == ",":
-            raise refusal(replace(doubt, text=f"{basis} latter. Write the whole column in one style."))
+            raise refusal(replace(doubt, text=f"{grounds} latter. Write the whole column in one style."))
         which = "latter" if mark == "," else "former"
-        self.doubts[column] = replace(doubt, text=f"{basis} {which}, which is how it was read.")
+        self.doubts[column] = replace(doubt, text=f"{grounds} {which}, which is how it was read.")
 
     def _marks_of_numbers(self, column: str) -> set[str]:
         """A column's proof of the decimal mark, if it is a column of numbers written as text."""

@@ -1,5 +1,6 @@
 """How the patients were sampled: their weights, and the groups that they came in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,9 +73,9 @@ class Groups:
         """Of each group: those of one stratum are one sample."""
         return self.has_arm.argmax(axis=1) if self.are_nested else np.zeros(len(self), dtype=np.int64)
 
-    def freedom(self, arms: Mask) -> int:
+    def freedom(self, arms: Sequence[int]) -> int:
         """The degrees of freedom of a result that concerns these arms."""
-        concerned = self.has_arm[:, arms].any(axis=1)
+        concerned = self.has_arm[:, list(arms)].any(axis=1)
         return int(concerned.sum()) - len(np.unique(self.strata[concerned]))
 
 

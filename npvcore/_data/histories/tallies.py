@@ -6,7 +6,7 @@ import numpy as np
 
 from npvcore._arrays import Columns, Floats, Ints, divide, expand, starts_run
 from npvcore._core.clock import count_before, count_through, index_times, tolerance
-from npvcore._core.windows import Shape
+from npvcore._core.windows import PaymentWindow
 from npvcore._data.histories.histories import Accruals, Histories, Lumps, Scores
 from npvcore._data.histories.totals import INSTANT
 
@@ -24,16 +24,16 @@ class Pieces(Columns):
     amount: Floats
 
 
-def pieces_of(histories: Histories, shape: Shape) -> Pieces:
+def pieces_of(histories: Histories, window: PaymentWindow) -> Pieces:
     """With an amount of 1. One paid once is paid by those who are there after any move at that time."""
     stays, times = histories.stays, histories.times
-    own = np.flatnonzero(stays.state == shape.state)
+    own = np.flatnonzero(stays.state == window.state)
     start, stop = times[stays.lo[own]], times[stays.hi[own]]
-    zero = histories.entered()[0][own] if shape.on_state_clock else np.zeros(len(own))
-    if shape.at is None:
-        start, stop = np.maximum(start, zero + shape.after), np.minimum(stop, zero + shape.until)
+    zero = histories.entered()[0][own] if window.on_state_clock else np.zeros(len(own))
+    if window.at is None:
+        start, stop = np.maximum(start, zero + window.after), np.minimum(stop, zero + window.until)
         return Pieces(own, start, stop, np.ones(len(own))).take(stop - start > 2 * tolerance(stop))
-    moment, slack = zero + shape.at, tolerance(zero + shape.at)
+    moment, slack = zero + window.at, tolerance(zero + window.at)
     just_entered = (starts_run(stays.patient, stays.state)[own]) & (np.abs(moment - start) <= slack)
     stays_on = (moment < stop - slack) | ((moment <= stop + slack) & (stays.arrow[own] < 0) & ~just_entered)
     moment = np.where(just_entered, np.minimum(start + INSTANT * np.maximum(start, 1), stop), moment)

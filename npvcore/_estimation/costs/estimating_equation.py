@@ -120,14 +120,14 @@ class Linearised:
     bread: Floats
     residual: Floats
 
-    def pull(self, gradient: Floats) -> Floats:
+    def influence(self, gradient: Floats) -> Floats:
         """From a result's derivatives by the coefficients, to those by each record's log weight."""
         return self.residual * self.equation.predictor(self.bread @ gradient)
 
     def of_coefficients(self, patients: int) -> Floats:
         """Shape (coefficients, patients). Times its transpose, this is the sandwich of (14) and (17)."""
         every = np.eye(len(self.bread))
-        return np.array([sum_by(self.equation.patient, self.pull(own), patients) for own in every])
+        return np.array([sum_by(self.equation.patient, self.influence(own), patients) for own in every])
 
 
 @kernel

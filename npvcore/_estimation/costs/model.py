@@ -124,10 +124,10 @@ class CostModel:
             _borrow_levels(fit, exposure)
         return fit
 
-    def pull(self, fit: CostFit, gradient: CostParameters) -> Floats:
+    def influence(self, fit: CostFit, gradient: CostParameters) -> Floats:
         """From a result's derivatives by the parameters, to those by each record's log weight."""
         records, by_level = self.records, gradient.levels.copy()
-        result = self._pull_shares(fit, gradient.shares)
+        result = self._influence_on_shares(fit, gradient.shares)
         for cell, lender, slope in fit.loans:
             by_level[lender] += gradient.levels[cell] * slope
         by_other = np.append(gradient.slopes[: self._powers], self._makeup @ gradient.by_stream.T)
@@ -139,7 +139,9 @@ class CostModel:
             ]
             result += per_cost * (fit.weight * records.cost - fitted)
             by_other, by_level = by_other - (per_cost * fitted) @ self._other_terms, 0 * by_level
-        result[fit.rows] += fit.linearised.pull(np.append(by_level.ravel()[fit.cells], by_other[fit.terms]))
+        result[fit.rows] += fit.linearised.influence(
+            np.append(by_level.ravel()[fit.cells], by_other[fit.terms])
+        )
         return result
 
     def _by_cell(self, values: Floats) -> Floats:
@@ -162,7 +164,7 @@ class CostModel:
             amounts = np.where(amounts.sum(axis=3, keepdims=True) == 0, fallback, amounts)
         return amounts / amounts.sum(axis=3, keepdims=True)
 
-    def _pull_shares(self, fit: CostFit, by_share: Floats) -> Floats:
+    def _influence_on_shares(self, fit: CostFit, by_share: Floats) -> Floats:
         records, pieces = self.records, self.records.by_category
         if not by_share.any():
             return np.zeros(len(records))

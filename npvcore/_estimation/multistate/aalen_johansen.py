@@ -15,7 +15,7 @@ from npvcore._core.clock import count_through
 from npvcore._core.flows import FAR_FUTURE, Flows, Payments, Start
 from npvcore._data.histories.histories import Histories
 from npvcore._estimation.multistate.opening import opening
-from npvcore._estimation.multistate.product_integral import Jumps, Motion
+from npvcore._estimation.multistate.product_integral import Jumps, ProductIntegral
 from npvcore._estimation.weights.dropout import StayWeights
 
 
@@ -67,7 +67,7 @@ class AalenJohansen:
         begin = opening(histories, weights.of_patient, start)
         if mix is not None:
             begin = replace(begin, mix=mix)
-        result = Motion.of_one(diagram, times, jumps).propagate(begin.mix[:, None])
+        result = ProductIntegral.of_one(diagram, times, jumps).propagate(begin.mix[:, None])
         leverage = np.zeros_like(at_risk)
         leverage[1:] = divide(result.occupancy[:-1], at_risk[1:])
 

@@ -77,7 +77,7 @@ class Propagated:
 
 
 @dataclass(frozen=True)
-class Motion:
+class ProductIntegral:
     """How probability moves, for each of some profiles."""
 
     network: Network
@@ -95,7 +95,7 @@ class Motion:
     """Stay with probability exp(−ΣdA), as in section 3.6, rather than 1 − ΣdA."""
 
     @classmethod
-    def of_one(cls, diagram: Diagram, times: Floats, jumps: Jumps) -> "Motion":
+    def of_one(cls, diagram: Diagram, times: Floats, jumps: Jumps) -> "ProductIntegral":
         """For one profile, which takes the jumps as they are."""
         risk = np.ones((len(diagram.arrows), 1))
         return cls(Network.of(diagram), len(diagram.states), times, jumps, risk, np.zeros((2, 3, 1)))
@@ -104,7 +104,7 @@ class Motion:
     def marks_vary(self) -> bool:
         return bool(self.marks[:, 1:].any())
 
-    def split(self, tick: int, time: float) -> tuple["Motion", "Motion"]:
+    def split(self, tick: int, time: float) -> tuple["ProductIntegral", "ProductIntegral"]:
         """Up to a tick, and from a time during the step that follows it."""
         later = replace(self, times=np.maximum(self.times[tick:], time), jumps=self.jumps.after(tick))
         return replace(self, times=self.times[: tick + 1]), later

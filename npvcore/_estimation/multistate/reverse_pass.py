@@ -17,7 +17,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._estimation.compiled import kernel
-from npvcore._estimation.multistate.product_integral import Motion, set_marks
+from npvcore._estimation.multistate.product_integral import ProductIntegral, set_marks
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ class Payoffs:
     """(results, edges)."""
 
     @classmethod
-    def at_the_end(cls, motion: Motion, last: Ints, terminal: Floats, intervals: int) -> "Payoffs":
-        count, ticks, network = len(last), len(motion.times), motion.network
+    def at_the_end(cls, integral: ProductIntegral, last: Ints, terminal: Floats, intervals: int) -> "Payoffs":
+        count, ticks, network = len(last), len(integral.times), integral.network
         nothing = np.zeros((count, len(network.sources)))
         return cls(
             last,
@@ -87,33 +87,33 @@ class Gradient:
     """(edges,): by γ, were each copying edge's gain multiplied by exp(γt)."""
 
 
-def gradient(motion: Motion, start: Floats, charges: Charges, payoffs: Payoffs) -> Gradient:
-    network, jumps, count = motion.network, motion.jumps, len(payoffs.last)
+def gradient(integral: ProductIntegral, start: Floats, charges: Charges, payoffs: Payoffs) -> Gradient:
+    network, jumps, count = integral.network, integral.jumps, len(payoffs.last)
     result = Gradient(
         np.array(payoffs.terminal, order="C"),
         np.zeros((count, len(jumps))),
-        np.zeros((count, *motion.risk.shape)),
-        np.zeros((count, *motion.marks.shape)),
+        np.zeros((count, *integral.risk.shape)),
+        np.zeros((count, *integral.marks.shape)),
         np.zeros((count, len(network.sources))),
     )
-    end = min(int(payoffs.last.max()) + 1, len(motion.times) - 1)
+    end = min(int(payoffs.last.max()) + 1, len(integral.times) - 1)
     _reverse(
-        motion.times,
+        integral.times,
         np.searchsorted(jumps.tick, np.arange(end + 2)),
         (jumps.edge, network.sources, network.targets, charges.interval, payoffs.last, *_paying(payoffs)),
         (jumps.fixed, network.copies),
         (jumps.hazard, jumps.gain, payoffs.discount),
         np.array(start, order="C"),
         (
-            motion.risk,
+            integral.risk,
             charges.per_move,
             payoffs.annuities,
             payoffs.caps,
             payoffs.of_moves,
             payoffs.of_move_cost,
         ),
-        (motion.marks, charges.per_year, payoffs.of_time, payoffs.of_stay_cost),
-        (motion.marks_vary, *motion.exponential_marks, motion.exponential_form),
+        (integral.marks, charges.per_year, payoffs.of_time, payoffs.of_stay_cost),
+        (integral.marks_vary, *integral.exponential_marks, integral.exponential_form),
         (result.start, result.log_risk),
         (result.log_hazard, result.growth_of_gain),
         result.marks,

@@ -33,13 +33,13 @@ class StartingMix:
         result[result < _AT_THE_LIMIT] = 0.0
         return result / result.sum(axis=0)
 
-    def pull(self, arm: int, profiles: Floats, by_probability: Floats) -> tuple[Floats, Floats]:
+    def influence(self, arm: int, profiles: Floats, by_probability: Floats) -> tuple[Floats, Floats]:
         """From derivatives (results, states, profiles) to those by log weights and by profiles' terms."""
         assert self.logit is not None
         chances, own = self.probabilities(arm, profiles)[self.used], by_probability[:, self.used]
         by_predictor = chances * (own - (chances * own).sum(axis=1, keepdims=True))
         slopes = self.logit.coefficients @ self.terms.slopes(arm, profiles.shape[1])
-        rows = self.logit.pull(by_predictor @ self.terms.values(arm, profiles))
+        rows = self.logit.influence(by_predictor @ self.terms.values(arm, profiles))
         return rows, by_predictor.transpose(0, 2, 1) @ slopes
 
 

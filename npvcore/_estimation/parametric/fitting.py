@@ -101,6 +101,17 @@ class CurveFit:
             )
         return None
 
+    def cumulative(
+        self, times: Floats, x: Floats, change: Floats | None = None, overflow: float = 1e300
+    ) -> Floats:
+        """The cumulative hazard (rows of ``x``, times). ``change`` moves the location and the shapes."""
+        location, shapes = (x @ self.coefficients)[:, None], self.shapes
+        if change is not None:
+            location, shapes = location + change[0], shapes + change[1:]
+        with np.errstate(all="ignore"):
+            values = self.family.cumulative(np.maximum(times, 1e-300), location, shapes)
+        return np.where(times > 0, np.nan_to_num(values, nan=overflow, posinf=overflow), 0.0)
+
     def influences(self, patients: int) -> Floats:
         """Shape (parameters, patients): the derivatives by each patient's log weight."""
         with np.errstate(all="ignore"):

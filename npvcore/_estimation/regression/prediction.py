@@ -9,7 +9,7 @@ from npvcore._arrays import Floats, Ints
 from npvcore._core.clock import count_before, count_through
 from npvcore._core.flows import Flows, Opening, Payments, Start
 from npvcore._estimation.costs.fit import CostFit
-from npvcore._estimation.multistate.product_integral import Motion
+from npvcore._estimation.multistate.product_integral import ProductIntegral
 from npvcore._estimation.multistate.reverse_pass import Charges
 from npvcore._estimation.regression.models import Regression, RegressionFit
 from npvcore._estimation.regression.population import Profiles
@@ -35,8 +35,8 @@ class Prediction:
         if is_rough:
             self.timetable = self.timetable.merged(regression.horizon)
         shadows, self.states = regression.shadows, len(regression.events.histories.diagram.states)
-        self.motion, self.jump_of = self._motion()
-        self.lead_in: Motion | None = None
+        self.integral, self.jump_of = self._integral()
+        self.lead_in: ProductIntegral | None = None
         self.entering = shadows.entering(0.0, fit.costs)
         self.kept = np.ones(shadows.network.rows)
         if start.state is None:
@@ -46,8 +46,8 @@ class Prediction:
             self.kept = 1.0 * (shadows.state == start.state)
         self.origin = there = self.entering @ (mix * profiles.share)
         if start.time > 0:
-            self.lead_in, self.motion = self.motion.split(
-                int(count_through(self.motion.times, start.time)) - 1, start.time
+            self.lead_in, self.integral = self.integral.split(
+                int(count_through(self.integral.times, start.time)) - 1, start.time
             )
             there = self.lead_in.propagate(self.origin).final
         self.total = float(self.kept[: self.states] @ there[: self.states].sum(axis=1))
@@ -56,17 +56,17 @@ class Prediction:
                 shadows.entering(start.time, fit.costs)[:, start.state], profiles.share
             )
             self.jump_of, self.lead_in, self.total = (
-                self.jump_of[len(self.jump_of) - len(self.motion.jumps) :],
+                self.jump_of[len(self.jump_of) - len(self.integral.jumps) :],
                 None,
                 1.0,
             )
         self.mass = self.kept[:, None] * there / self.total
-        self.result = self.motion.propagate(self.mass)
+        self.result = self.integral.propagate(self.mass)
 
     @cached_property
     def middles(self) -> Floats:
         """Of the step that ends at each tick."""
-        times = self.motion.times
+        times = self.integral.times
         return np.append(times[0], (times[:-1] + times[1:]) / 2)
 
     @cached_property
@@ -76,7 +76,7 @@ class Prediction:
 
     @cached_property
     def charges(self) -> Charges:
-        shadows, jumps, (sojourn, transition) = self.regression.shadows, self.motion.jumps, self.fit.costs
+        shadows, jumps, (sojourn, transition) = self.regression.shadows, self.integral.jumps, self.fit.costs
         interval = count_before(self.regression.intervals, self.middles)
         per_year = np.zeros((2, 0, shadows.network.rows))
         if sojourn.priced.any():
@@ -89,7 +89,7 @@ class Prediction:
                 roles = _roles(shadows.network.rows, self.states, shadows.of_states, shadows.stay_rows)
                 per_year = _by_role(per_year, roles, sojourn, shadows.state)
         arrow = shadows.arrow[jumps.edge]
-        per_move = transition.factors(self.arm, arrow, np.zeros_like(arrow), self.motion.times[jumps.tick])
+        per_move = transition.factors(self.arm, arrow, np.zeros_like(arrow), self.integral.times[jumps.tick])
         if shadows:
             roles = _roles(len(shadows.arrow), len(transition.levels), shadows.of_arrows, shadows.move_edges)
             per_move = _by_role(per_move, roles[jumps.edge], transition, arrow)
@@ -106,14 +106,14 @@ class Prediction:
 
     @cached_property
     def move_costs(self) -> Payments:
-        jumps, per_move = self.motion.jumps, self.charges.per_move
+        jumps, per_move = self.integral.jumps, self.charges.per_move
         amount = per_move[0] * self.result.moved + per_move[1] * self.result.marked_moved
         return Payments(jumps.tick, self.regression.shadows.arrow[jumps.edge], amount)
 
     def flows(self, opening: Opening) -> Flows:
         """``opening`` gives what is paid at time 0."""
         jumps, (sojourn, transition), rates, costs = (
-            self.motion.jumps,
+            self.integral.jumps,
             self.fit.costs,
             self.sojourn_rates,
             self.move_costs,
@@ -133,7 +133,7 @@ class Prediction:
                     during = self.charges.interval == interval
                     category_rates[during] = rates[during] @ sojourn.shares[:, interval, self.arm]
         return Flows(
-            self.motion.times,
+            self.integral.times,
             self.result.occupancy[:, : self.states],
             moves,
             costs,
@@ -146,10 +146,10 @@ class Prediction:
 
     def mass_at(self, time: float) -> Floats:
         """Shape (states, profiles)."""
-        until, _ = self.motion.split(int(count_through(self.motion.times, time)) - 1, time)
+        until, _ = self.integral.split(int(count_through(self.integral.times, time)) - 1, time)
         return until.propagate(self.mass).final[: self.states]
 
-    def _motion(self) -> tuple[Motion, Ints]:
+    def _integral(self) -> tuple[ProductIntegral, Ints]:
         """From time 0, and the place of each jump in the timetable."""
         regression, fit, arm, terms = self.regression, self.fit, self.arm, self.profiles.terms
         model, intensities = regression.events.intensity_model, fit.events.intensities
@@ -157,7 +157,7 @@ class Prediction:
         jumps, origin = regression.shadows.jumps(self.timetable.jumps, times, fit.costs)
         risk = np.exp(np.minimum(intensities.coefficients @ model.arm_terms.values(arm, terms).T, 200))
         x = regression.cost_terms.values(arm, terms)
-        motion = Motion(
+        integral = ProductIntegral(
             regression.shadows.network,
             self.states,
             times,
@@ -167,7 +167,7 @@ class Prediction:
             (fit.sojourn.log_link, fit.transition.log_link),
             regression.exponential_form,
         )
-        return motion, origin
+        return integral, origin
 
 
 _IDLE, _ALONE, _SHADOWED, _SHADOW = range(4)

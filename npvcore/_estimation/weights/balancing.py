@@ -1,7 +1,7 @@
 """Weights that make the arms alike: inverse propensities, and exponential tilting to given means.
 
-Each step turns one set of case weights into another. Its ``pull`` turns a result's derivatives by the logs
-of the new weights into those by the logs of the old, so that errors allow for the fit.
+Each step turns one set of case weights into another. Its ``influence`` turns a result's derivatives by the
+logs of the new weights into those by the logs of the old, so that errors allow for the fit.
 """
 
 from collections.abc import Mapping, Sequence
@@ -42,13 +42,13 @@ class Propensity:
         own = np.maximum(chances[arm, np.arange(len(arm))], 1e-300)
         return cls(logit, target, chances, weights * wanted * (size / len(arm))[arm] / own)
 
-    def pull(self, rows: Floats) -> Floats:
+    def influence(self, rows: Floats) -> Floats:
         arm, x = self.logit.outcome, self.logit.x
         gradient = np.zeros((len(rows), *self.logit.coefficients.shape))
         for own, chance in enumerate(self.chances):
             wanted = chance if self.target is None else float(own == self.target)
             gradient[:, own] = rows @ (x.T * (wanted - (arm == own))).T
-        return rows + self.logit.pull(gradient)
+        return rows + self.logit.influence(gradient)
 
     def unmatched(self, below: float) -> Floats:
         """Each patient's share of the target population, if some arm has hardly anyone like them."""
@@ -113,7 +113,7 @@ class Tilt:
             inverses.append(solved[1])
         return cls(arm, z, weights, tilted, inverses)
 
-    def pull(self, rows: Floats) -> Floats:
+    def influence(self, rows: Floats) -> Floats:
         result = rows.copy()
         for index, inverted in enumerate(self.inverses):
             own = self.arm == index

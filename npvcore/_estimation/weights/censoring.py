@@ -1,7 +1,7 @@
 """The chance of being under observation: G against censoring, and H against late entry.
 
-Deaths at t come before censorings at t. Each fit's ``pull`` takes the derivatives of a result by the logs of
-some inverse weights, and gives its derivatives, by way of the fit, by each patient's log case weight.
+Deaths at t come before censorings at t. Each fit's ``influence`` takes the derivatives of a result by the
+logs of some inverse weights, and gives its derivatives, by way of the fit, by each patient's log case weight.
 """
 
 import math
@@ -45,7 +45,7 @@ class _ProductLimit:
     def totals(self, arm: Ints, tick: Ints, values: Floats) -> Floats:
         return sum_by(arm * self._shape[1] + tick, values, math.prod(self._shape)).reshape(self._shape)
 
-    def pull(self, by_log_factor: Floats) -> Floats:
+    def influence(self, by_log_factor: Floats) -> Floats:
         """From derivatives by each −log(1 − hazard), of shape (arms, ticks)."""
         per_patient = divide(by_log_factor * (self.hazard > 0), self._at_risk * (1 - self.hazard))
         expected, (first, end) = remaining_total(per_patient * self.hazard), self._exposed
@@ -68,8 +68,10 @@ class KaplanMeierCensoring:
         observed = self.curves[self._arm[patient], tick]
         return divide(np.ones(len(patient)), observed * (observed > 1e-12))
 
-    def pull(self, patient: Ints, tick: Ints, by_log_weight: Floats) -> Floats:
-        return self._limit.pull(remaining_total(self._limit.totals(self._arm[patient], tick, by_log_weight)))
+    def influence(self, patient: Ints, tick: Ints, by_log_weight: Floats) -> Floats:
+        return self._limit.influence(
+            remaining_total(self._limit.totals(self._arm[patient], tick, by_log_weight))
+        )
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ class CoxCensoring:
             hazard += risk[patient] * cumulative[arm, tick]
         return np.exp(np.minimum(hazard, 50))
 
-    def pull(self, patient: Ints, tick: Ints, by_log_weight: Floats) -> Floats:
+    def influence(self, patient: Ints, tick: Ints, by_log_weight: Floats) -> Floats:
         count, (_, arms, ticks) = len(self._arm), self._cumulative.shape
         place, row = self._arm[patient] * ticks + tick, np.zeros((1, count))
         for index, (period, influence) in enumerate(zip(self._model.periods, self.influences, strict=True)):
@@ -167,8 +169,8 @@ class LateEntry:
         """1 / H for each patient, during a step."""
         return self._inverse[self._arm[patient], step]
 
-    def pull(self, patient: Ints, step: Ints, by_log_weight: Floats) -> Floats:
-        return self._limit.pull(
+    def influence(self, patient: Ints, step: Ints, by_log_weight: Floats) -> Floats:
+        return self._limit.influence(
             np.cumsum(self._limit.totals(self._arm[patient], step, by_log_weight), axis=1)
         )
 

@@ -1,5 +1,7 @@
 """Each patient's case weight, and how an error follows from a result's derivatives by those weights."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, sums_by
@@ -16,9 +18,6 @@ from npvcore._estimation.weights.balancing import (
 )
 from npvcore._findings import Finding
 from npvcore._settings.schema import Model
-
-SETTINGS = {"weights", "cluster", "balance", "target", "categorical", "missing"}
-"""All that a weighting depends on."""
 
 
 class Weighting:
@@ -60,7 +59,7 @@ class Weighting:
     def influences(self, rows: Floats) -> Floats:
         """From derivatives by each patient's log weight, to rows whose squares add up to the variances."""
         for step in reversed(self._steps):
-            rows = step.pull(rows)
+            rows = step.influence(rows)
         return self.grouped(rows)
 
     def grouped(self, rows: Floats) -> Floats:
@@ -81,11 +80,11 @@ class Weighting:
     @property
     def freedom(self) -> float:
         """The degrees of freedom of a test on all the patients."""
-        return (
-            np.inf
-            if self.groups is None
-            else self.groups.freedom(np.ones(len(self._histories.arms), dtype=bool))
-        )
+        return self.freedom_of(range(len(self.patients)))
+
+    def freedom_of(self, arms: Sequence[int]) -> float:
+        """Those of a result for these arms: the groups', or else infinite."""
+        return np.inf if self.groups is None else self.groups.freedom(arms)
 
     def _fit(self, weights: Floats) -> tuple[Floats, list[Propensity | Tilt]]:
         histories, arm = self._histories, self._histories.patients.arm

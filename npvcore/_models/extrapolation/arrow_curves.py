@@ -81,6 +81,7 @@ class Curve:
     group: Group
     fit: CurveFit
     on_state_clock: bool
+    is_jump = False
 
     def x(self, terms: Floats) -> Floats:
         """Shape (profiles, coefficients), from rows of the design."""
@@ -119,12 +120,7 @@ class Curve:
 
     def cumulative(self, times: Floats, terms: Floats, change: Floats | None = None) -> Floats:
         """Shape (profiles, ascending times), with the location and the shapes changed a little on request."""
-        location, shapes = self.location(terms)[:, None], self.fit.shapes
-        if change is not None:
-            location, shapes = location + change[0], shapes + change[1:]
-        with np.errstate(all="ignore"):
-            values = self.fit.family.cumulative(np.maximum(times, 1e-300), location, shapes)
-        values = np.where(times > 0, np.nan_to_num(values, nan=1e300, posinf=1e300), 0.0)
+        values = self.fit.cumulative(times, self.x(terms), change)
         for level in self.zero_levels:
             values *= (1 - level.share(self.group.design, self.arm, terms)).clip(0, 1)[:, None]
         return values

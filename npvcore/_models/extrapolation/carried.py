@@ -11,13 +11,12 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, Mask, divide
 from npvcore._core.clock import count_before, count_through
 from npvcore._core.diagram import arrow_label
-from npvcore._core.windows import Shape
+from npvcore._core.windows import PaymentWindow
 from npvcore._errors import listing
 from npvcore._models.extrapolation.cost_effects import CostEffects, FittedEffects
-from npvcore._models.extrapolation.fixed_length import MOMENT
 from npvcore._models.extrapolation.lifetime import Lifetime
-from npvcore._models.extrapolation.trace import Course
-from npvcore._models.projection.grid import Frame, window_of
+from npvcore._models.extrapolation.trace import CohortTrace
+from npvcore._models.projection.grid import MOMENT, ProjectionGrid, bounds_of
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.schema import Model
 
@@ -30,37 +29,37 @@ OWN, ALL_PERIODS, ALL_ARMS = range(3)
 
 
 class Part(NamedTuple):
-    course: Course
+    trace: CohortTrace
     per_unit: Floats
-    """Shape (steps, streams, bands, kinds): the charge for each of the course's years and moves."""
+    """Shape (steps, streams, bands, kinds): the charge for each of the trace's years and moves."""
 
 
 class Charges(ABC):
     """*Streams* are the states and then the diagram's arrows. *Kinds* are the total and the categories."""
 
     @abstractmethod
-    def parts(self, course: Course, weights: Floats | None = None) -> list[Part]:
-        """The course itself, and then any marked one. Their charges add."""
+    def parts(self, trace: CohortTrace, weights: Floats | None = None) -> list[Part]:
+        """The trace itself, and then any marked one. Their charges add."""
 
-    def influences(self, course: Course, discount: Floats, worth: Floats) -> Floats | float:
-        """By way of the charges; the shapes are those of `Frame.worth`."""
+    def influences(self, trace: CohortTrace, discount: Floats, worth: Floats) -> Floats | float:
+        """By way of the charges; the shapes are those of `ProjectionGrid.worth`."""
         return 0.0
 
 
-class ShapeCharges(Charges):
+class WindowCharges(Charges):
     """1 a year, or 1 once, within a window of the time in a state."""
 
-    def __init__(self, cohort: Cohort, shape: Shape) -> None:
-        self._shape, self._streams = shape, len(cohort.diagram.states) + len(cohort.diagram.arrows)
+    def __init__(self, cohort: Cohort, window: PaymentWindow) -> None:
+        self._window, self._streams = window, len(cohort.diagram.states) + len(cohort.diagram.arrows)
 
-    def parts(self, course: Course, weights: Floats | None = None) -> list[Part]:
-        frame = course.frame
-        (low, high), edges = window_of(self._shape), frame.network.edges
-        result = np.zeros((len(frame.middles), self._streams, frame.bands, 1))
-        result[:, self._shape.state, (edges > low) & (edges <= high)] = (
-            1 if self._shape.at is None else 1 / MOMENT
+    def parts(self, trace: CohortTrace, weights: Floats | None = None) -> list[Part]:
+        grid = trace.grid
+        (low, high), edges = bounds_of(self._window), grid.network.edges
+        result = np.zeros((len(grid.middles), self._streams, grid.bands, 1))
+        result[:, self._window.state, (edges > low) & (edges <= high)] = (
+            1 if self._window.at is None else 1 / MOMENT
         )
-        return [Part(course, result)]
+        return [Part(trace, result)]
 
 
 @dataclass(frozen=True)
@@ -95,25 +94,25 @@ class MeanCosts(Charges):
         self.are_any = bool(len(histories.accruals) or len(histories.lumps))
         self._weights = cohort.weighting(lifetime.model).weights
 
-    def parts(self, course: Course, weights: Floats | None = None) -> list[Part]:
+    def parts(self, trace: CohortTrace, weights: Floats | None = None) -> list[Part]:
         levels = self.levels if weights is None else self._levels(weights)
-        cells = (course.arm, np.arange(self.shape[1])[:, None], self._periods(course.frame))
+        cells = (trace.arm, np.arange(self.shape[1])[:, None], self._periods(trace.grid))
         if (effects := levels.effects) is None:
-            return [Part(course, levels.plain[cells])]
-        marked = course.memo.get(effects, lambda: course.marked(effects.marks(self._x(course, effects))))
-        return [Part(course, levels.plain[cells]), Part(marked, levels.marked[cells])]
+            return [Part(trace, levels.plain[cells])]
+        marked = trace.memo.get(effects, lambda: trace.marked(effects.marks(self._x(trace, effects))))
+        return [Part(trace, levels.plain[cells]), Part(marked, levels.marked[cells])]
 
-    def influences(self, course: Course, discount: Floats, worth: Floats) -> Floats | float:
+    def influences(self, trace: CohortTrace, discount: Floats, worth: Floats) -> Floats | float:
         if not self.are_any or not worth.any():
             return 0.0
-        frame, arm, levels, effects = course.frame, course.arm, self.levels, self.levels.effects
-        in_period = 1.0 * (self._periods(frame)[..., None] == np.arange(self.shape[2]))
+        grid, arm, levels, effects = trace.grid, trace.arm, self.levels, self.levels.effects
+        in_period = 1.0 * (self._periods(grid)[..., None] == np.arange(self.shape[2]))
         is_log = effects is not None and effects.model.log_link
-        charged = self.parts(course)[is_log].course
+        charged = self.parts(trace)[is_log].trace
         units = np.einsum(
             "rk,ksb,ksbp->rsp",
             discount,
-            frame.amounts(charged.values)[:, : self.shape[1]],
+            grid.amounts(charged.values)[:, : self.shape[1]],
             in_period,
             optimize=True,
         )
@@ -128,9 +127,9 @@ class MeanCosts(Charges):
         rows = (rows + by_marked @ self._by_patient[2]) * self._weights
         # The coefficients move the levels, by way of the marked exposure, and each profile's marks.
         by_coefficient = np.tensordot(by_marked, effects.exposure_slopes, 1)
-        of_marked = frame.worth(discount, self.parts(course)[1].per_unit, worth)
-        for kind, slopes in enumerate(effects.slopes(self._x(course, effects)).swapaxes(0, 1)):
-            by_coefficient[:, kind] += course.by_profile(frame.marked(of_marked, np.eye(2)[[kind]])) @ slopes
+        of_marked = grid.worth(discount, self.parts(trace)[1].per_unit, worth)
+        for kind, slopes in enumerate(effects.slopes(self._x(trace, effects)).swapaxes(0, 1)):
+            by_coefficient[:, kind] += trace.by_profile(grid.marked(of_marked, np.eye(2)[[kind]])) @ slopes
         return np.asarray(rows + np.tensordot(by_coefficient, effects.influences, 2))
 
     @cached_property
@@ -144,7 +143,7 @@ class MeanCosts(Charges):
         return self.levels.marked if is_log else self.levels.plain
 
     @cached_property
-    def basis(self) -> Ints:
+    def pooling(self) -> Ints:
         """Of each cell's mean: its own patients, or if too few, those of all periods or all arms."""
         exposure = self._by_patient[1].tocoo()
         seen = (exposure.data > 0) & (self._weights[exposure.col] > 0)
@@ -169,8 +168,8 @@ class MeanCosts(Charges):
         if not self.are_any:
             return
         arms, has_cost = self._cohort.arms, self.means.any(axis=(0, 2, 3))
-        for basis, words in ((ALL_PERIODS, "all periods"), (ALL_ARMS, "all periods and arms")):
-            cells = np.argwhere((self.basis == basis).any(axis=2) & has_cost)
+        for pooling, words in ((ALL_PERIODS, "all periods"), (ALL_ARMS, "all periods and arms")):
+            cells = np.argwhere((self.pooling == pooling).any(axis=2) & has_cost)
             names = [self.stream_names[stream] + f" ({arms[arm]})" * (len(arms) > 1) for arm, stream in cells]
             if names:
                 yield (
@@ -226,9 +225,9 @@ class MeanCosts(Charges):
         ]
         return bool(((usual[:, None] * exposure > _MANY_TIMES * marked) & (cost != 0)).any())
 
-    def _x(self, course: Course, effects: FittedEffects) -> Floats:
-        terms = effects.model.design.terms_from(course.ending.design, course.ending.terms)
-        return effects.model.terms.values(course.arm, terms)
+    def _x(self, trace: CohortTrace, effects: FittedEffects) -> Floats:
+        terms = effects.model.design.terms_from(trace.distribution.design, trace.distribution.terms)
+        return effects.model.terms.values(trace.arm, terms)
 
     @cached_property
     def _by_patient(self) -> list["csr_array"]:
@@ -248,20 +247,20 @@ class MeanCosts(Charges):
 
     def _pooled(self, totals: Floats) -> Floats:
         of_arm = totals.sum(axis=2, keepdims=True)
-        return np.choose(self.basis[..., None], [totals, of_arm, of_arm.sum(axis=0, keepdims=True)])
+        return np.choose(self.pooling[..., None], [totals, of_arm, of_arm.sum(axis=0, keepdims=True)])
 
     def _unpooled(self, by_pooled: Floats, arm: int) -> Floats:
         """From derivatives by one arm's pooled totals, to those by every cell's own."""
-        own, of_arm, of_all = (by_pooled * (self.basis[arm, ..., None] == basis) for basis in range(3))
+        own, of_arm, of_all = (by_pooled * (self.pooling[arm, ..., None] == pooling) for pooling in range(3))
         result = np.zeros((len(own), *self.shape, own.shape[-1])) + of_all.sum(axis=2, keepdims=True)[:, None]
         result[:, arm] += own + of_arm.sum(axis=2, keepdims=True)
         return result.reshape(len(own), -1)
 
-    def _periods(self, frame: Frame) -> Ints:
+    def _periods(self, grid: ProjectionGrid) -> Ints:
         """Shape (steps, streams, bands)."""
         state = np.append(np.arange(self._states), self._cohort.diagram.sources)
-        by_band = count_through(self._breaks, np.append(0, frame.network.edges[:-1]))
-        by_step = count_before(self._breaks, frame.middles)
+        by_band = count_through(self._breaks, np.append(0, grid.network.edges[:-1]))
+        by_step = count_before(self._breaks, grid.middles)
         return np.where(self._lifetime.is_reset[state, None], by_band, by_step[:, None, None])
 
     def _exposure(self) -> "csr_array":

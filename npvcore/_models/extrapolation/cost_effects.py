@@ -121,5 +121,5 @@ class FittedEffects:
                     np.eye(len(fit.solution.coefficients)),
                 )
                 for term, unit in zip(np.flatnonzero(fit.is_kept), units[fit.equation.cells :], strict=True):
-                    part[term] = sum_by(fit.equation.patient, linearised.pull(unit), rows.shape[2])
+                    part[term] = sum_by(fit.equation.patient, linearised.influence(unit), rows.shape[2])
         return rows

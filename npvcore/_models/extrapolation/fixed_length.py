@@ -12,9 +12,8 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, Mask, ends_run, sum_by
 from npvcore._models.extrapolation.arrow_curves import HALF_A_DAY
 from npvcore._models.extrapolation.observed import Observed
+from npvcore._models.projection.grid import MOMENT
 
-MOMENT = 1e-6
-"""What happens at one time in a state is spread over so many years."""
 _ALIKE = 0.02
 """Lengths this close are one, since six months are 181 to 184 days."""
 _FEWEST_IF_ALL_LEAVE, _FEWEST_IF_SOME_STAY = 5, 10
@@ -35,7 +34,7 @@ class FixedLength:
     stayed: Floats
     """How often each of the patients made the move, and how often they were passed over."""
     weights: Floats
-    on_state_clock = True
+    on_state_clock = is_jump = True
     directions = 1
 
     @property

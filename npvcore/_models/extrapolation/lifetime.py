@@ -11,27 +11,27 @@ from npvcore._core.clock import tolerance
 from npvcore._core.memo import Memo
 from npvcore._data.histories.covariates import Design
 from npvcore._errors import InputError, listing, refusal, unknown_name
-from npvcore._estimation.weights import weighting
 from npvcore._findings import Finding, Remedy
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve, Group
 from npvcore._models.extrapolation.fixed_length import FixedLength, fixed_lengths
-from npvcore._models.extrapolation.matching import General, with_built_in_table
+from npvcore._models.extrapolation.matching import MatchedPopulation, with_built_in_table
 from npvcore._models.extrapolation.observed import Observed, usual_start
 from npvcore._models.projection.expected_survival import own_hazards
+from npvcore._models.projection.grid import Assumptions
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import as_dict
-from npvcore._settings.schema import Extrapolation, FamilyChoice, FamilyName, Settings
+from npvcore._settings.schema import WEIGHTING, Extrapolation, FamilyChoice, FamilyName, Settings
 from npvcore._words import duration, family_label
 
-_OF_THE_FITS = {
-    *weighting.SETTINGS,
+_OF_THE_FITS = (
+    *WEIGHTING,
     "method",
     "covariates",
     "interactions",
     "transition_covariates",
     "censoring_covariates",
     "ties",
-}
+)
 _LIFE_WITHOUT_A_TABLE = 50.0
 _HARDLY_ANYONE = 0.001
 Chosen = list[list[Curve | None]]
@@ -43,13 +43,17 @@ Moves = dict[tuple[int, int], Curve | FixedLength]
 class Lifetime:
     """Bad settings are refused on construction, and nothing is fitted until a curve is asked for."""
 
-    def __init__(self, cohort: Cohort, settings: Settings, general: General | None) -> None:
+    def __init__(self, cohort: Cohort, settings: Settings, general: MatchedPopulation | None) -> None:
         assert settings.extrapolation is not None
-        self.cohort, self.model, self.population = cohort, settings.model, settings.population
+        self.cohort, self.model, self.population = (
+            cohort,
+            settings.model.only(*_OF_THE_FITS),
+            settings.population,
+        )
         self.settings: Extrapolation = settings.extrapolation
         self.general, self.expected, diagram = general, general.expected if general else None, cohort.diagram
         weights = cohort.weighting(self.model).weights
-        self.usual_start = cohort.curve_fits.get(("start", self._key), lambda: usual_start(cohort, weights))
+        self.usual_start = cohort.curve_fits.get(("start", self.model), lambda: usual_start(cohort, weights))
         self.start = self.usual_start if self.settings.start is None else self._checked(self.settings.start)
         self.is_reset = np.zeros(len(diagram.states), dtype=bool)
         self.is_reset[[self._living(name, "reset") for name in self.settings.reset]] = True
@@ -69,12 +73,17 @@ class Lifetime:
         self.memo = Memo(8)
 
     @classmethod
-    def of(cls, cohort: Cohort, settings: Settings, general: General | None) -> "Lifetime | None":
+    def of(cls, cohort: Cohort, settings: Settings, general: MatchedPopulation | None) -> "Lifetime | None":
         if settings.extrapolation is None:
             return None
-        model = settings.model.model_dump_json(exclude={"subgroups", "profiles"})
         reference = settings.decision.reference if settings.extrapolation.waning else None
-        key = (model, settings.extrapolation, settings.population, general, reference)
+        key = (
+            settings.model.only(*_OF_THE_FITS),
+            settings.extrapolation,
+            settings.population,
+            general,
+            reference,
+        )
         return cohort.as_read.lifetimes.get(key, lambda: cls(cohort.as_read, settings, general))
 
     @cached_property
@@ -100,7 +109,7 @@ class Lifetime:
         return self.observed_in(self.cohort)
 
     def observed_in(self, cohort: Cohort) -> Observed:
-        return cohort.curve_fits.get(("observed", self._key), lambda: Observed(cohort, self.model))
+        return cohort.curve_fits.get(("observed", self.model), lambda: Observed(cohort, self.model))
 
     @cached_property
     def design(self) -> Design:
@@ -109,7 +118,7 @@ class Lifetime:
             own = [name for entry in model.transition_covariates for name in entry.covariates]
             names = list(dict.fromkeys([*model.main_effects, *own]))
         return self.cohort.curve_fits.get(
-            ("design", self._key), lambda: Design(self.cohort.histories, names, model)
+            ("design", self.model), lambda: Design(self.cohort.histories, names, model)
         )
 
     @cached_property
@@ -134,7 +143,7 @@ class Lifetime:
 
     def fixed_but_for(self, exempt: frozenset[tuple[int, int]]) -> dict[tuple[int, int], FixedLength]:
         return self.cohort.curve_fits.get(
-            ("fixed", self._key, exempt), lambda: fixed_lengths(self.observed, exempt)
+            ("fixed", self.model, exempt), lambda: fixed_lengths(self.observed, exempt)
         )
 
     @cached_property
@@ -143,6 +152,24 @@ class Lifetime:
             (arrow, curve.arm): curve for arrow, each in enumerate(self.chosen) for curve in each if curve
         }
         return {**curves, **self.fixed}
+
+    @cached_property
+    def assumptions(self) -> Assumptions:
+        cohort, cure = self.cohort, self.settings.cure
+        return Assumptions(
+            cohort.diagram,
+            float(cohort.follow_up.max()),
+            cohort.histories.origin,
+            self.is_reset,
+            self.cost_periods,
+            [(arrow, *move.window) for (arrow, _), move in self.fixed.items()],
+            self.settings.waning,
+            self.reference,
+            (self.cured, cure.after) if cure and self.cured is not None else None,
+            self.death_state,
+            self.is_death,
+            self.is_added,
+        )
 
     def asked_for(self, curves: ArrowCurves, arm: int) -> FamilyChoice:
         named = {(own.source, own.to, own.arm): own.family for own in self.settings.transitions}
@@ -171,10 +198,6 @@ class Lifetime:
         names = self.cohort.arms
         return f" in {listing(names[arm] for arm in arms)}" if len(arms) < len(names) else ""
 
-    @cached_property
-    def _key(self) -> str:
-        return self.model.model_dump_json(include=_OF_THE_FITS)
-
     def _arrow(self, arrow: int) -> ArrowCurves:
         diagram, general = self.cohort.diagram, self.general
         is_excess = self.is_added and diagram.targets[arrow] == self.death_state
@@ -188,7 +211,7 @@ class Lifetime:
             return own_hazards(general.raised, general.patients, patient, time)
 
         return self.cohort.curve_fits.get(
-            (self._key, arrow, is_reset, is_shared, general if is_excess else None, fixed_arms),
+            (self.model, arrow, is_reset, is_shared, general if is_excess else None, fixed_arms),
             lambda: ArrowCurves(
                 self.observed,
                 self.design,
@@ -233,11 +256,11 @@ class Lifetime:
         )
 
     def _checked(self, start: float) -> float:
-        reach = float(self.cohort.reach.min())
-        if start > reach + tolerance(start):
+        max_horizon = float(self.cohort.max_horizon.min())
+        if start > max_horizon + tolerance(start):
             text = (
                 f"The curves are to take over at {duration(start)}, but the data support only "
-                f"{duration(reach)}. Let them take over earlier."
+                f"{duration(max_horizon)}. Let them take over earlier."
             )
             remedy = Remedy.setting(
                 f"Take over at {duration(self.usual_start, 3)}", "extrapolation.start", None

@@ -1,6 +1,5 @@
-"""The general population of an analysis: its life table, its survival, and how its utility falls with age."""
+"""The general population, matched to the patients of a cohort or to a profile."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,20 +15,15 @@ from npvcore._data.life_tables.people import (
     refuse_impossible_age,
     sex_columns,
 )
-from npvcore._data.life_tables.sexes import SEXES, Sex
 from npvcore._data.life_tables.table import (
     BUILT_IN,
     LifeTable,
 )
-from npvcore._errors import counted, listing, refusal
 from npvcore._estimation.regression.models import covariates_of
 from npvcore._findings import Finding, Path, Remedy
-from npvcore._models.projection.expected_survival import Expected, log_survival, of_both_sexes, usual_utility
+from npvcore._models.projection.general_population import GeneralPopulation
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.schema import Model, Population
-from npvcore._valuation.discounting import Discount
-
-_AGES_OF_NORMS = np.arange(101.0)
 
 
 def usual_columns(cohort: Cohort, settings: Population) -> dict[Path, object]:
@@ -47,12 +41,11 @@ def with_built_in_table(cohort: Cohort, settings: Population) -> tuple[Remedy, .
     return (Remedy("Use the US life table", changes),) if has_age else ()
 
 
-class General:
+class MatchedPopulation(GeneralPopulation):
     """Where age or sex is a covariate, each profile has its own. Otherwise it has all the patients'."""
 
     def __init__(self, cohort: Cohort, model: Model, settings: Population, table: LifeTable | None) -> None:
-        self.settings, self.table, self._histories = settings, table, cohort.histories
-        self._weights = cohort.weighting(model).weights
+        self._histories = cohort.histories
         self._needs_sex = settings.utility_by_age or (table is not None and "both" not in table.hazards)
         is_modelled, find = model.method == "regression", cohort.histories.cells.table.find
         covariates = {
@@ -66,16 +59,14 @@ class General:
         self.design = Design(cohort.histories, [name for name in (self._age, self._sex) if name], model)
         profile = {name: value for name, value in model.profile.items() if name in self.design.covariates}
         replaced = [column for column, name in covariates.items() if name in profile]
-        self._known = self.subjects = people_of(cohort.histories, settings, self._needs_sex, replaced)
-        """The second are those whom the results are for."""
+        self._known = subjects = people_of(cohort.histories, settings, self._needs_sex, replaced)
         terms = self.design.at_profile(profile)[0]
         if self._age in profile:
-            self.subjects = replace(self.subjects, age=self._ages(terms))
-            refuse_impossible_age(self.subjects.age[0])
+            subjects = replace(subjects, age=self._ages(terms))
+            refuse_impossible_age(subjects.age[0])
         if self._sex in profile:
-            self.subjects = replace(self.subjects, female=self._shares_female(terms).clip(0, 1))
-        self.warnings = [*table.warnings, *_on_cover(table, self.subjects)] if table else []
-        self.warnings += self._on_norms() if settings.utility_by_age and settings.utility_norms else []
+            subjects = replace(subjects, female=self._shares_female(terms).clip(0, 1))
+        super().__init__(settings, table, subjects, cohort.weighting(model).weights)
         self.warnings += on_age_at_entry(cohort.histories, settings, replaced)
         self.warnings += (
             _on_unmatched_profile(cohort, model, settings, self._needs_sex) if is_modelled else []
@@ -84,10 +75,10 @@ class General:
     @classmethod
     def of(
         cls, cohort: Cohort, model: Model, settings: Population, table: LifeTable | None
-    ) -> "General | None":
+    ) -> "MatchedPopulation | None":
         if table is None and not settings.utility_by_age:
             return None
-        key = ("general", model.model_dump_json(exclude={"subgroups", "profiles"}), settings, table)
+        key = ("general", model.alone, settings, table)
         return cohort.as_read.lifetimes.get(key, lambda: cls(cohort.as_read, model, settings, table))
 
     @cached_property
@@ -95,63 +86,12 @@ class General:
         """With their own ages, whatever the profile."""
         return people_of(self._histories, self.settings, self._needs_sex)
 
-    @cached_property
-    def mean_age(self) -> float:
-        return float(np.average(self.subjects.age, weights=self._weights))
-
-    @cached_property
-    def share_female(self) -> float:
-        return float(np.average(self.subjects.female, weights=self._weights))
-
-    @cached_property
-    def expected(self) -> Expected | None:
-        return Expected.of(self.table.hazards, self.subjects, self._weights) if self.table else None
-
-    @cached_property
-    def raised(self) -> Mapping[Sex, Floats]:
-        """The table's hazards, times the mortality ratio."""
-        assert self.table is not None
-        return {sex: self.settings.mortality_ratio * hazards for sex, hazards in self.table.hazards.items()}
-
-    @cached_property
-    def expected_at_ratio(self) -> Expected:
-        """The ratio multiplies each patient's own hazard, before their curves are averaged."""
-        if self.settings.mortality_ratio == 1 and self.expected is not None:
-            return self.expected
-        return Expected.of(self.raised, self.subjects, self._weights)
-
-    def hazards(self, terms: Floats, edges: Floats) -> Floats:
+    def hazards_of(self, terms: Floats, edges: Floats) -> Floats:
         """Shape (profiles, steps), at the mortality ratio, for rows of ``design``."""
         if not self.design.covariates:
             return np.broadcast_to(self.expected_at_ratio.hazards(edges), (len(terms), len(edges) - 1))
-        if self._age:
-            ages = self._ages(terms).clip(0)
-            by_sex = [log_survival(hazards, ages, edges) for hazards in self._female_and_male]
-        else:
-            by_sex = [-expected.cumulative(edges)[None] for expected in self._expected_by_sex]
         share = self._shares_female(terms) if self._sex else np.full(len(terms), self.share_female)
-        return np.maximum(-np.diff(of_both_sexes(by_sex[0], by_sex[1], share)) / np.diff(edges), 0)
-
-    @property
-    def _female_and_male(self) -> list[Floats]:
-        """A table for one sex, or for both together, serves twice."""
-        return [self.raised.get(sex, next(iter(self.raised.values()))) for sex in SEXES]
-
-    @cached_property
-    def _expected_by_sex(self) -> list[Expected]:
-        return [Expected.of({"both": table}, self.subjects, self._weights) for table in self._female_and_male]
-
-    def _on_norms(self) -> list[Finding]:
-        ages = [norm.age for norm in self.settings.utility_norms]
-        if len(ages) > 1 and max(ages) > self.mean_age:
-            return []
-        reason = (
-            f"end at {max(ages):g}, and the cohort is {self.mean_age:.0f} at the start"
-            if len(ages) > 1
-            else "have one age"
-        )
-        text = f"The norms of utility {reason}, so utility does not fall with age. Give norms for older ages."
-        return [Finding(text, (Remedy.setting("Use the built-in norms", "population.utility_norms", None),))]
+        return self.hazards(self._ages(terms) if self._age else None, share, edges)
 
     def _ages(self, terms: Floats) -> Floats:
         assert self._age is not None
@@ -177,17 +117,6 @@ class General:
         shares &= ~np.isnan(values)[:, None]
         return divide(np.nan_to_num(values) @ shares, 1.0 * shares.sum(axis=0))
 
-    @cached_property
-    def ageing(self) -> Discount | None:
-        """u(age) / u(age at time 0), which acts on QALYs as a discount factor does."""
-        if not self.settings.utility_by_age:
-            return None
-        norms = self.settings.utility_norms
-        times = np.union1d(
-            _AGES_OF_NORMS, [round(own.age - self.mean_age, 6) for own in norms if own.age > self.mean_age]
-        )
-        return Discount.through(times, usual_utility(self.mean_age + times, self.share_female, norms))
-
 
 def _on_unmatched_profile(
     cohort: Cohort, model: Model, settings: Population, needs_sex: bool
@@ -208,37 +137,4 @@ def _on_unmatched_profile(
             )
             remedy = Remedy.setting(f'Match it by "{columns[0]}"', f"population.{key}", columns[0])
             found.append(Finding(text, (remedy,), f"population.{key}"))
-    return found
-
-
-def _on_cover(table: LifeTable, people: People) -> list[Finding]:
-    """Refuse a table that lacks some patients' sex or age."""
-    found = []
-    for sex, share in (("female", people.female), ("male", 1 - people.female)):
-        ages = people.age[share > 0]
-        if not len(ages):
-            continue
-        hazards = table.hazards.get(sex, table.hazards.get("both"))  # type: ignore[call-overload]
-        if hazards is None:
-            text = (
-                f"{table.source} is for {listing(f'{own}s' for own in table.hazards)} only, and some "
-                f"patients are {sex}. Give the file for {sex}s with it."
-            )
-            raise refusal(Finding(text, setting="population.life_table"))
-        first, last = int(np.isfinite(hazards).argmax()), len(hazards) - 1
-        younger, older = ages[ages < first], ages[ages >= last + 1]
-        if len(outside := younger if len(younger) or last >= 89 else older):
-            text = (
-                f"{table.source} runs from the age of {first} to {last}, which leaves out "
-                f"{counted(len(outside), 'patient')}, one aged {outside[0]:g}. Use a table that covers them, "
-                "and check that the ages are in years."
-            )
-            raise refusal(Finding(text, setting="population.life_table"))
-        if len(older):
-            found.append(
-                Finding(
-                    f"The life table ends at the age of {last}, whose mortality is given to "
-                    f"{counted(len(older), f'older {sex} patient')}, up to {older.max():g}. Check those ages."
-                )
-            )
     return found

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._arrays import Floats, divide, running_total, sum_by
-from npvcore._estimation.parametric.fitting import CurveFit
 from npvcore._estimation.parametric.likelihood import Spells
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Group
 from npvcore._models.extrapolation.lifetime import Lifetime
@@ -59,7 +58,7 @@ class OneMove:
         fitted = {
             name: _shown(
                 times,
-                _cumulative(fit, spells.x[some], times) * fit.is_fitted[own[some], None] + known,
+                fit.cumulative(times, spells.x[some], overflow=1e6) * fit.is_fitted[own[some], None] + known,
                 weights[some],
             )
             for name in FAMILIES
@@ -73,12 +72,6 @@ def seen_in(group: Group, arm: int) -> Shown:
     return group.memo.get(
         ("seen", arm), lambda: _seen(group.fitter.sample.spells.take(own), group.fitter.weights[own])
     )
-
-
-def _cumulative(fit: CurveFit, x: Floats, times: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        values = fit.family.cumulative(np.maximum(times, 1e-300), (x @ fit.coefficients)[:, None], fit.shapes)
-    return np.nan_to_num(values, nan=1e6, posinf=1e6) * (times > 0)
 
 
 def _shown(times: Floats, cumulative: Floats, weights: Floats) -> Shown:

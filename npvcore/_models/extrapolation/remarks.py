@@ -12,7 +12,6 @@ from npvcore._errors import counted, listing
 from npvcore._estimation.parametric.fitting import BELOW_ZERO
 from npvcore._findings import Finding, Remedy
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve
-from npvcore._models.extrapolation.carried import MeanCosts
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.matching import with_built_in_table
 from npvcore._models.extrapolation.one_move import seen_in
@@ -60,9 +59,9 @@ def unused_settings(settings: Settings) -> Iterator[Finding]:
         yield Finding("The norms of utility by age are not used.", (remedy,))
 
 
-def lifetime_notes(lifetime: Lifetime, route: Route, horizon: float) -> Iterator[str]:
+def lifetime_notes(lifetime: Lifetime, route: LifetimeRoute | None, horizon: float) -> Iterator[str]:
     settings, start = lifetime.settings, duration(lifetime.start, 3)
-    if not isinstance(route, LifetimeRoute):
+    if route is None:
         yield f"Nothing is extrapolated, since the curves take over only at {start}."
         return
     yield (
@@ -78,15 +77,15 @@ def lifetime_notes(lifetime: Lifetime, route: Route, horizon: float) -> Iterator
         )
     if settings.waning and lifetime.reference is not None and settings.waning[0] < lifetime.start:
         yield f"The effect wanes only once the curves take over, at {start}."
-    if isinstance(route.charges, MeanCosts) and route.charges.are_any:
-        effects = route.charges.levels.effects
+    if route.mean_costs.are_any:
+        effects = route.mean_costs.levels.effects
         adjusted = f", adjusted for {listing(effects.model.design.covariates)}" if effects else ""
         yield f"Past the data, observed costs go on at each arm's mean for each state and move{adjusted}."
-        yield from route.charges.notes("cost")
+        yield from route.mean_costs.notes("cost")
     yield from fixed_lengths(lifetime)
-    if lifetime.model.shared and route.models:
+    if route.model.shared and route.models:
         yield "In the fitted curves each move has its own coefficients, shared ones included."
-    if lifetime.model.landmark:
+    if route.model.landmark:
         yield "The curves are fitted to all patients, and not to the landmark group alone."
     if lifetime.general and lifetime.general.table:
         yield from lifetime.general.table.notes
@@ -106,9 +105,7 @@ def fixed_lengths(lifetime: Lifetime, only: int | None = None) -> Iterator[str]:
             )
 
 
-def lifetime_warnings(lifetime: Lifetime, route: Route, horizon: float) -> Iterator[Finding]:
-    if not isinstance(route, LifetimeRoute):
-        return
+def lifetime_warnings(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> Iterator[Finding]:
     for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
         yield from _on_arrow(lifetime, curves, each)
         yield from _on_runaway(lifetime, route, curves, horizon)
@@ -126,7 +123,7 @@ def lifetime_warnings(lifetime: Lifetime, route: Route, horizon: float) -> Itera
             (Remedy.setting("Take over when it starts to wane", "extrapolation.start", settings.waning[0]),),
         )
     yield from _on_fixed_lengths(lifetime)
-    if isinstance(route.charges, MeanCosts) and route.charges.are_any and route.charges.are_effects_unsound:
+    if route.mean_costs.are_any and route.mean_costs.are_effects_unsound:
         yield Finding(
             "The costs are too few to tell the covariates' effects from those of the arms and periods, so "
             "past the data no covariate adjusts them. Use fewer covariates of cost, or fewer periods."

@@ -7,12 +7,12 @@ import numpy as np
 from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import FAR_FUTURE, Flows, Payments, Start, Tail
-from npvcore._core.windows import Shape
-from npvcore._models.extrapolation.carried import Charges, MeanCosts, ShapeCharges
-from npvcore._models.extrapolation.trace import Course, Projection
+from npvcore._core.windows import PaymentWindow
+from npvcore._models.extrapolation.carried import Charges, MeanCosts, WindowCharges
+from npvcore._models.extrapolation.trace import CohortTrace, Projection
 from npvcore._models.records.routes.route import Route
 from npvcore._settings.schema import Profile
-from npvcore._valuation.covariance import Influences, Spread, combined, of_all_arms
+from npvcore._valuation.covariance import Influences, SamplingCovariance, combined, of_all_arms
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.quantities import step_values
 
@@ -22,7 +22,8 @@ class LifetimeRoute(Route):
         """``data`` is the projection's own route, or the same on a cohort that differs in its costs alone."""
         super().__init__(data.cohort, data.model)
         self.data, self.projection, self._join = data, projection, projection.lifetime.start
-        self.charges = charges or MeanCosts(data.cohort, projection.lifetime, data.model)
+        self.mean_costs = MeanCosts(data.cohort, projection.lifetime, data.model)
+        self.charges = charges or self.mean_costs
         self.models, self.adjusts_for = data.models, data.adjusts_for
         self.on_cohort = lambda other: LifetimeRoute(data.on_cohort(other), projection, charges)
         if self._join > 0:
@@ -44,114 +45,114 @@ class LifetimeRoute(Route):
         needs_a_group = self.model.landmark and not self.projection.is_past_data(start)
         return self.data.knows(start) if start.time < self._join or needs_a_group else super().knows(start)
 
-    def reach_of(self, start: Start, flows: list[Flows]) -> Floats:
+    def max_horizon_of(self, start: Start, flows: list[Flows]) -> Floats:
         if start.time >= self._join:
             return np.full(len(flows), self.projection.end)
-        reach = self.data.reach_of(start, self.data.flows_of(start))
-        return np.where(reach >= self._join - tolerance(self._join), self.projection.end, reach)
+        max_horizon = self.data.max_horizon_of(start, self.data.flows_of(start))
+        return np.where(max_horizon >= self._join - tolerance(self._join), self.projection.end, max_horizon)
 
-    def carrying(self, tally: Route, shape: Shape | None) -> Route:
-        return LifetimeRoute(tally, self.projection, ShapeCharges(tally.cohort, shape) if shape else None)
+    def carrying(self, tally: Route, window: PaymentWindow | None) -> Route:
+        return LifetimeRoute(tally, self.projection, WindowCharges(tally.cohort, window) if window else None)
 
     def flows_from(self, start: Start) -> list[Flows]:
-        courses = self.projection.of(start)
+        traces = self.projection.of(start)
         if self.projection.is_past_data(start):
-            heads = [self._nothing(start, own) for own in courses]
+            heads = [self._nothing(start, own) for own in traces]
         else:
             heads = self.data.flows_of(start)
-        return [replace(head, tail=self._tail(own)) for head, own in zip(heads, courses, strict=True)]
+        return [replace(head, tail=self._tail(own)) for head, own in zip(heads, traces, strict=True)]
 
     def refitted(self, weights: Floats) -> list[Flows]:
-        courses = self.projection.refitted(weights)
+        traces = self.projection.refitted(weights)
         is_own = self.data is self.projection.route
-        heads = [own.ending.flows for own in courses] if is_own else self.data.refitted(weights)
-        return [
-            replace(head, tail=self._tail(own, weights)) for head, own in zip(heads, courses, strict=True)
-        ]
+        heads = [own.distribution.flows for own in traces] if is_own else self.data.refitted(weights)
+        return [replace(head, tail=self._tail(own, weights)) for head, own in zip(heads, traces, strict=True)]
 
     def influences(
         self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
     ) -> list[Influences]:
-        basis = self.cohort.basis
+        layout = self.cohort.layout
         varies = np.abs(self.quantities(np.array([horizon]), rates, start)).sum(axis=(0, 1)) > 0
-        varies[basis.one] = False
-        times = [own for indices in basis.times_at(rates).values() for own in np.transpose(indices)]
-        others = np.setdiff1d(np.arange(basis.size), np.concatenate(times))[:, None]
+        varies[layout.one] = False
+        times = [own for indices in layout.times_at(rates).values() for own in np.transpose(indices)]
+        others = np.setdiff1d(np.arange(layout.size), np.concatenate(times))[:, None]
         return self.influences_on(
             [own for own in (*times, *others) if varies[own].any()] or times[:1], start, horizon, rates
         )
 
-    def spreads_by_horizon(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
-        return self.spreads_of_combinations(start, rows, horizons, rates)
+    def covariances_by_horizon(
+        self, start: Start, rows: Floats, horizons: Floats, rates: Rates
+    ) -> list[SamplingCovariance]:
+        return self.covariances_of_contrasts(start, rows, horizons, rates)
 
     def combined_influences(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> Floats:
         if self.projection.is_past_data(start):
             result = np.zeros((*rows.shape[:2], len(self.cohort.histories)))
         else:
             result = self.data.combined_influences(start, rows, np.minimum(horizons, self._join), rates)
-        for own, course, combinations in zip(result, self.projection.of(start), rows, strict=True):
-            own += self._past_data(course, combinations, horizons, rates, start.time)
+        for own, trace, combinations in zip(result, self.projection.of(start), rows, strict=True):
+            own += self._past_data(trace, combinations, horizons, rates, start.time)
         return result
 
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
-        courses, count = self.projection.of(start), len(self.cohort.histories)
-        frame, rows = courses[0].frame, np.zeros((len(courses), len(times), count))
-        later = times > frame.times[0]
+        traces, count = self.projection.of(start), len(self.cohort.histories)
+        grid, rows = traces[0].grid, np.zeros((len(traces), len(times), count))
+        later = times > grid.times[0]
         if not later.all() and not self.projection.is_past_data(start):
-            units = np.array([np.eye((~later).sum())] * len(courses))
+            units = np.array([np.eye((~later).sum())] * len(traces))
             rows[:, ~later] = combined(
                 self.data.occupancy_influences(start, marks, times[~later]), units, count
             )
         if later.any():
-            place = np.interp(times[later], frame.times, np.arange(len(frame.times)))
-            nearness = np.maximum(1 - np.abs(place[:, None] - np.arange(len(frame.times))), 0)
-            worth = np.zeros((len(place), *courses[0].values.shape))
-            worth[..., : frame.states] = nearness[..., None] * marks
-            for own, course in zip(rows, courses, strict=True):
-                own[later] = course.influences(worth)
+            place = np.interp(times[later], grid.times, np.arange(len(grid.times)))
+            nearness = np.maximum(1 - np.abs(place[:, None] - np.arange(len(grid.times))), 0)
+            worth = np.zeros((len(place), *traces[0].values.shape))
+            worth[..., : grid.states] = nearness[..., None] * marks
+            for own, trace in zip(rows, traces, strict=True):
+                own[later] = trace.influences(worth)
         return [of_all_arms(rows)]
 
     def _past_data(
-        self, course: Course, rows: Floats, horizons: Floats, rates: Rates, origin: float
+        self, trace: CohortTrace, rows: Floats, horizons: Floats, rates: Rates, origin: float
     ) -> Floats:
         """One arm's influences (results, patients) on the part of each combination that the curves give."""
-        basis, frame = self.cohort.basis, course.frame
-        states, streams = frame.states, frame.states + len(basis.moves)
-        amounts = np.zeros((len(rows), len(frame.middles), frame.streams, frame.bands))
-        for rate, indices in basis.times_at(rates).items():
+        layout, grid = self.cohort.layout, trace.grid
+        states, streams = grid.states, grid.states + len(layout.moves)
+        amounts = np.zeros((len(rows), len(grid.middles), grid.streams, grid.bands))
+        for rate, indices in layout.times_at(rates).items():
             of_states = rows[:, indices].sum(axis=1)
             amounts[:, :, :states] += (
-                step_values(frame.times, horizons, rate, origin)[..., None] * of_states[:, None]
+                step_values(grid.times, horizons, rate, origin)[..., None] * of_states[:, None]
             )[..., None]
-        discount = step_values(frame.times, horizons, rates.cost, origin)
-        amounts[:, :, states:streams] += discount[..., None, None] * rows[:, None, basis.moves, None]
-        of_kinds = np.zeros((len(rows), streams, 1 + len(basis.category_cost)))
-        of_kinds[..., 0] = rows[:, np.append(basis.sojourn_cost, basis.move_cost)]
-        of_kinds[..., 1:] = rows[:, None, basis.category_cost]
-        plain, *marked = self.charges.parts(course)
-        worth = frame.worth(discount, plain.per_unit, of_kinds)
+        discount = step_values(grid.times, horizons, rates.cost, origin)
+        amounts[:, :, states:streams] += discount[..., None, None] * rows[:, None, layout.moves, None]
+        of_kinds = np.zeros((len(rows), streams, 1 + len(layout.category_cost)))
+        of_kinds[..., 0] = rows[:, np.append(layout.sojourn_cost, layout.move_cost)]
+        of_kinds[..., 1:] = rows[:, None, layout.category_cost]
+        plain, *marked = self.charges.parts(trace)
+        worth = grid.worth(discount, plain.per_unit, of_kinds)
         worth[:, 1:, states:] += amounts.reshape(*amounts.shape[:2], -1)
-        result = course.influences(worth) + self.charges.influences(course, discount, of_kinds)
+        result = trace.influences(worth) + self.charges.influences(trace, discount, of_kinds)
         for part in marked if of_kinds.any() else ():
-            result += part.course.influences(frame.worth(discount, part.per_unit, of_kinds))
+            result += part.trace.influences(grid.worth(discount, part.per_unit, of_kinds))
         return result
 
-    def _tail(self, course: Course, weights: Floats | None = None) -> Tail:
-        frame, streams = course.frame, course.frame.states + len(self.cohort.diagram.arrows)
-        years, moves = np.split(frame.amounts(course.values)[:, :streams].sum(axis=2), [frame.states], axis=1)
+    def _tail(self, trace: CohortTrace, weights: Floats | None = None) -> Tail:
+        grid, streams = trace.grid, trace.grid.states + len(self.cohort.diagram.arrows)
+        years, moves = np.split(grid.amounts(trace.values)[:, :streams].sum(axis=2), [grid.states], axis=1)
         costs = np.sum(
             [
-                np.einsum("ksb,ksbc->ksc", frame.amounts(part.course.values)[:, :streams], part.per_unit)
-                for part in self.charges.parts(course, weights)
+                np.einsum("ksb,ksbc->ksc", grid.amounts(part.trace.values)[:, :streams], part.per_unit)
+                for part in self.charges.parts(trace, weights)
             ],
             axis=0,
         )
         by_stream_and_category = np.hstack([costs[..., 0], costs[..., 1:].sum(axis=1)])
-        return Tail(frame.times, course.values[:, : frame.states], years, moves, by_stream_and_category)
+        return Tail(grid.times, trace.values[:, : grid.states], years, moves, by_stream_and_category)
 
-    def _nothing(self, start: Start, course: Course) -> Flows:
+    def _nothing(self, start: Start, trace: CohortTrace) -> Flows:
         """Flows that end where they begin."""
-        mix, none, usual = course.ending.mass.sum(axis=1), Payments.none(), self.data.flows[0].opening
+        mix, none, usual = trace.distribution.mass.sum(axis=1), Payments.none(), self.data.flows[0].opening
         opening = replace(
             usual, mix=mix, moves=0 * usual.moves, cost=0.0, cost_by_category=0 * usual.cost_by_category
         )

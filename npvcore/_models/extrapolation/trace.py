@@ -1,6 +1,6 @@
-"""Each arm's course past the data, and how it depends on each patient.
+"""Each arm's cohort trace past the data, and how it depends on each patient.
 
-A course is a smooth function of a few estimates: the probabilities where the curves take over, the times in
+A trace is a smooth function of a few estimates: the probabilities where the curves take over, the times in
 the state then, the curves' parameters, and the shares of the profiles. Its slopes by them are found once, so
 that the errors at any rate and horizon are one product of matrices.
 """
@@ -16,11 +16,11 @@ from npvcore._arrays import Floats, Ints, divide, sum_by, sums_by
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import Start
 from npvcore._core.memo import Memo
-from npvcore._core.windows import Shape
+from npvcore._core.windows import PaymentWindow
 from npvcore._estimation.regression.population import halved
 from npvcore._models.extrapolation.lifetime import Lifetime, Moves
-from npvcore._models.projection.grid import Frame, Tables
-from npvcore._models.records.routes.route import Ending, Route
+from npvcore._models.projection.grid import ProjectionGrid, Tables
+from npvcore._models.records.routes.route import Route, StateDistribution
 
 _COHORTS = 48
 _COHORTS_TOGETHER = 8
@@ -31,7 +31,7 @@ _STEP = 1e-5
 
 @dataclass(frozen=True)
 class _Source:
-    """The course's slopes by some estimates, and their derivatives by some patients' log weights."""
+    """The trace's slopes by some estimates, and their derivatives by some patients' log weights."""
 
     slopes: Floats
     rows: Floats
@@ -58,25 +58,27 @@ class _Entrants:
 
 
 class Projection:
-    """The courses from any start. ``route`` gives what happens before the curves take over."""
+    """The traces from any start. ``route`` gives what happens before the curves take over."""
 
-    def __init__(self, lifetime: Lifetime, route: Route, shapes: Sequence[Shape], end: float) -> None:
-        self.lifetime, self.route, self.shapes, self.end = lifetime, route, shapes, end
+    def __init__(
+        self, lifetime: Lifetime, route: Route, windows: Sequence[PaymentWindow], end: float
+    ) -> None:
+        self.lifetime, self.route, self.windows, self.end = lifetime, route, windows, end
         self._later, self._resampled = Memo(2), Memo(4)
 
     @cached_property
-    def usual(self) -> list["Course"]:
-        return self._courses(self.route.start, self.lifetime.moves, None)
+    def usual(self) -> list["CohortTrace"]:
+        return self._traces(self.route.start, self.lifetime.moves, None)
 
-    def of(self, start: Start) -> list["Course"]:
+    def of(self, start: Start) -> list["CohortTrace"]:
         if start == self.route.start:
             return self.usual
-        return self._later.get(start, lambda: self._courses(start, self.lifetime.moves, None))
+        return self._later.get(start, lambda: self._traces(start, self.lifetime.moves, None))
 
-    def refitted(self, weights: Floats) -> list["Course"]:
+    def refitted(self, weights: Floats) -> list["CohortTrace"]:
         return self._resampled.get(
             weights.tobytes(),
-            lambda: self._courses(self.route.start, self.lifetime.refitted(weights), weights),
+            lambda: self._traces(self.route.start, self.lifetime.refitted(weights), weights),
         )
 
     def is_past_data(self, start: Start) -> bool:
@@ -92,17 +94,17 @@ class Projection:
         return part.rows[part.index[part.arms.tolist().index(arm)]], part.patients
 
     @cached_property
-    def frame(self) -> Frame:
-        return Frame(self.lifetime, self.shapes, self.lifetime.start, self.end)
+    def grid(self) -> ProjectionGrid:
+        return ProjectionGrid(self.lifetime.assumptions, self.windows, self.lifetime.start, self.end)
 
-    def _courses(self, start: Start, moves: Moves, weights: Floats | None) -> list["Course"]:
+    def _traces(self, start: Start, moves: Moves, weights: Floats | None) -> list["CohortTrace"]:
         lifetime, usual = self.lifetime, self.route.weighting.weights
         if not self.is_past_data(start):
-            endings = self.route.endings(start, lifetime.start, weights)
+            distributions = self.route.distributions(start, lifetime.start, weights)
             return [
-                Course(
+                CohortTrace(
                     self,
-                    self.frame,
+                    self.grid,
                     start,
                     arm,
                     own,
@@ -110,23 +112,23 @@ class Projection:
                     self._entrants[arm],
                     usual if weights is None else weights,
                 )
-                for arm, own in enumerate(endings)
+                for arm, own in enumerate(distributions)
             ]
         # They have just entered the state, and are the kinds of patient who are in it then, if any.
-        frame, courses = Frame(lifetime, self.shapes, start.time, self.end), []
+        grid, traces = ProjectionGrid(lifetime.assumptions, self.windows, start.time, self.end), []
         for own in self.usual:
-            mass, there = np.zeros_like(own.ending.mass), own.profiles_at(start.time)[:, start.state]
-            mass[start.state] = there if there.sum() > 1e-9 else own.ending.mass.sum(axis=0)
-            ending = replace(own.ending, mass=mass / mass.sum())
-            courses.append(Course(self, frame, start, own.arm, ending, moves, {}, usual))
-        return courses
+            mass, there = np.zeros_like(own.distribution.mass), own.profiles_at(start.time)[:, start.state]
+            mass[start.state] = there if there.sum() > 1e-9 else own.distribution.mass.sum(axis=0)
+            distribution = replace(own.distribution, mass=mass / mass.sum())
+            traces.append(CohortTrace(self, grid, start, own.arm, distribution, moves, {}, usual))
+        return traces
 
     @cached_property
     def _entrants(self) -> list[dict[int, _Entrants]]:
         """An arm with nobody in a state takes all arms'; with none at all, it has just been entered."""
         arm_of = self.lifetime.cohort.histories.patients.arm
         result: list[dict[int, _Entrants]] = [{} for _ in self.lifetime.cohort.arms]
-        for state in np.flatnonzero(self.frame.network.is_tracked).tolist():
+        for state in np.flatnonzero(self.grid.network.is_tracked).tolist():
             patients, duration = self.lifetime.observed.times_in_state(state, self.lifetime.start)
             for arm, entrants in enumerate(result):
                 own = (
@@ -140,26 +142,26 @@ class Projection:
         return result
 
 
-class Course:
+class CohortTrace:
     def __init__(
         self,
         projection: Projection,
-        frame: Frame,
+        grid: ProjectionGrid,
         start: Start,
         arm: int,
-        ending: Ending,
+        distribution: StateDistribution,
         moves: Moves,
         entrants: dict[int, _Entrants],
         weights: Floats,
     ) -> None:
-        self.frame, self.arm, self.ending = frame, arm, ending
+        self.grid, self.arm, self.distribution = grid, arm, distribution
         self._projection, self._start, self._entrants, self._weights = projection, start, entrants, weights
-        self._curves = frame.curves_of(moves, arm)
+        self._curves = grid.curves_of(moves, arm)
         self._marks: Floats | None = None
         self.memo = Memo(4)
         shares, durations = self._cohorts = (
-            np.zeros((frame.states, _COHORTS)),
-            np.zeros((frame.states, _COHORTS)),
+            np.zeros((grid.states, _COHORTS)),
+            np.zeros((grid.states, _COHORTS)),
         )
         shares[:, 0] = 1.0
         for state, own in entrants.items():
@@ -169,61 +171,66 @@ class Course:
                 size / size.sum(),
                 divide(sum_by(own.cohort, weight * own.duration, _COHORTS), size),
             )
-        self._each = self._run(self._profiles(ending.mass, ending.terms), self._cohorts)
+        self._each = self._run(self._profiles(distribution.mass, distribution.terms), self._cohorts)
         self.values = self._each.sum(axis=0)
 
-    def marked(self, marks: Floats) -> "Course":
+    def marked(self, marks: Floats) -> "CohortTrace":
         """With each profile's years, and its moves, times its two ``marks`` (profiles, 2)."""
-        course = copy(self)
+        trace = copy(self)
         for name in ("_few", "_by_cohorts", "_sources"):
-            vars(course).pop(name, None)
-        course._marks, course._each = marks, self.frame.marked(self._each, marks)
-        course.values = course._each.sum(axis=0)
-        return course
+            vars(trace).pop(name, None)
+        trace._marks, trace._each = marks, self.grid.marked(self._each, marks)
+        trace.values = trace._each.sum(axis=0)
+        return trace
 
     def by_profile(self, worth: Floats) -> Floats:
-        """Shape (results, profiles): the sums of each one's course times ``worth``."""
+        """Shape (results, profiles): the sums of each one's trace times ``worth``."""
         return worth.reshape(len(worth), -1) @ self._each.reshape(len(self._each), -1).T
 
     @cached_property
     def floor_from(self) -> float:
-        """The time from which the general population's mortality changes the course."""
+        """The time from which the general population's mortality changes the trace."""
         without = self._run(replace(self._few, background=0 * self._few.background), self._cohorts)
         differs = np.abs(self._run(self._few, self._cohorts) - without).max(axis=(0, 2)) > 1e-9
-        return float(self.frame.times[differs.argmax() - 1]) if differs.any() else np.inf
+        return float(self.grid.times[differs.argmax() - 1]) if differs.any() else np.inf
 
     def profiles_at(self, time: float) -> Floats:
         """Shape (profiles, states)."""
-        return self._each[:, np.searchsorted(self.frame.times, time) - 1, : self.frame.states]
+        return self._each[:, np.searchsorted(self.grid.times, time) - 1, : self.grid.states]
 
     def influences(self, worth: Floats) -> Floats:
-        """Shape (results, patients), on the sums of the course times ``worth`` (results, times, columns)."""
+        """Shape (results, patients), on the sums of the trace times ``worth`` (results, times, columns)."""
         flat, route = worth.reshape(len(worth), -1), self._projection.route
         rows = np.zeros((len(worth), len(self._weights)))
         if len(self._each) > 1 and self._start == route.start:
             # How much more each profile comes to than the mean patient in its state.
             own = self.by_profile(worth)
-            own -= flat @ self._by_cohorts[0].reshape(self.frame.states, -1).T @ self.ending.mass
-            rows += route.through_profiles(own - np.outer(own.sum(axis=1), self.ending.mass.sum(axis=0)))
+            own -= flat @ self._by_cohorts[0].reshape(self.grid.states, -1).T @ self.distribution.mass
+            rows += route.through_profiles(
+                own - np.outer(own.sum(axis=1), self.distribution.mass.sum(axis=0))
+            )
         for source in self._sources:
             rows[:, source.patients] += flat @ source.slopes.reshape(len(source.rows), -1).T @ source.rows
         return rows
 
     def _profiles(self, mass: Floats, terms: Floats, marks: Floats | None = None) -> _Profiles:
         """From rows of the route's design."""
-        frame, design = self.frame, self.ending.design
-        of_curves = frame.lifetime.design.terms_from(design, terms)
-        tables = {key: frame.table(curve, of_curves) for key, curve in self._curves.items()}
-        return _Profiles(mass, of_curves, tables, frame.background(design, terms), marks)
+        grid, design = self.grid, self.distribution.design
+        lifetime, background = self._projection.lifetime, np.zeros((len(terms), len(grid.middles)))
+        if (general := lifetime.general) and general.table:
+            background = general.hazards_of(general.design.terms_from(design, terms), grid.times)
+        of_curves = lifetime.design.terms_from(design, terms)
+        tables = {key: grid.table(curve, of_curves) for key, curve in self._curves.items()}
+        return _Profiles(mass, of_curves, tables, background, marks)
 
     def _run(self, profiles: _Profiles, cohorts: tuple[Floats, Floats]) -> Floats:
-        each = self.frame.courses(self.arm, profiles.tables, profiles.background, profiles.mass, cohorts)
-        return each if profiles.marks is None else self.frame.marked(each, profiles.marks)
+        each = self.grid.traces(self.arm, profiles.tables, profiles.background, profiles.mass, cohorts)
+        return each if profiles.marks is None else self.grid.marked(each, profiles.marks)
 
     @cached_property
     def _few(self) -> _Profiles:
         """A few profiles that stand for all of them in the errors."""
-        mass, terms, marks = self.ending.mass, self.ending.terms, self._marks
+        mass, terms, marks = self.distribution.mass, self.distribution.terms, self._marks
         if len(terms) > 2**_HALVINGS_FOR_ERRORS:
             every = self._profiles(mass, terms)
             features = [curve.location(every.terms) for curve in self._curves.values()]
@@ -234,7 +241,7 @@ class Course:
                 np.column_stack(features), np.zeros(len(terms), dtype=np.int64), _HALVINGS_FOR_ERRORS
             )
             cell = np.unique(cell, return_inverse=True)[1]
-            alive, cells = self.frame.network.is_living @ mass + 1e-300, cell.max() + 1
+            alive, cells = self.grid.network.is_living @ mass + 1e-300, cell.max() + 1
 
             def means(values: Floats) -> Floats:
                 return (sums_by(cell, values.T * alive, cells) / sum_by(cell, alive, cells)).T
@@ -248,9 +255,9 @@ class Course:
 
     @cached_property
     def _by_cohorts(self) -> tuple[Floats, dict[int, Floats]]:
-        """The course of a probability of 1 in each state; and its parts, by groups of cohorts."""
+        """The trace of a probability of 1 in each state; and its parts, by groups of cohorts."""
         mass, (shares, durations) = self._few.mass, self._cohorts
-        whole, parts = np.zeros((self.frame.states, *self.values.shape)), {}
+        whole, parts = np.zeros((self.grid.states, *self.values.shape)), {}
         group = np.arange(_COHORTS) // _COHORTS_TOGETHER
         for state in np.flatnonzero(mass.any(axis=1)).tolist():
             alone = np.zeros_like(mass)
@@ -294,7 +301,7 @@ class Course:
                     entrants.cohort // _COHORTS_TOGETHER == np.arange(len(by_group))[:, None]
                 )
                 size = members.sum(axis=1)
-                slopes = self.ending.mass[state].sum() * (
+                slopes = self.distribution.mass[state].sum() * (
                     by_group - np.multiply.outer(size / size.sum(), whole[state])
                 )
                 yield _Source(slopes, divide(members, size[:, None]), entrants.patients)
@@ -305,7 +312,7 @@ class Course:
         for key, curve in self._curves.items():
             slopes = []
             for change in _STEP * np.eye(curve.directions):
-                tables = few.tables | {key: self.frame.table(curve, few.terms, change)}
+                tables = few.tables | {key: self.grid.table(curve, few.terms, change)}
                 slope = (self._run(replace(few, tables=tables), self._cohorts) - usual) / _STEP
                 slopes.append(
                     np.tensordot(curve.x(few.terms).T, slope, 1) if change[0] else slope.sum(axis=0)[None]

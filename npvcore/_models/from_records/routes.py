@@ -20,38 +20,40 @@ _ENDS = (100.0, 1000.0)
 
 
 @dataclass(frozen=True)
-class Whole:
+class Routes:
     route: Route
     priced: Route
-    """With all the quantities of the basis."""
+    """With all the quantities of the layout."""
     horizon: float
     data_horizon: float
     """How far the models and the checks of the data look."""
-    curves_from: float | None = None
+    extrapolated: LifetimeRoute | None = None
 
     @classmethod
-    def of(cls, pricing: Pricing, model: Model, lifetime: Lifetime | None, horizon: float | None) -> "Whole":
-        cohort, basis = pricing.cohort, pricing.basis
+    def of(cls, pricing: Pricing, model: Model, lifetime: Lifetime | None, horizon: float | None) -> "Routes":
+        cohort, layout = pricing.cohort, pricing.layout
         if lifetime is None or horizon is None or horizon <= lifetime.start + tolerance(horizon):
             route, horizon = route_for(cohort, model, horizon)
-            return cls(route, priced(route, basis, pricing.measured, horizon), horizon, horizon)
+            return cls(route, priced(route, layout, pricing.measured, horizon), horizon, horizon)
 
         seen = lifetime.start or lifetime.usual_start or cohort.longest_horizon
         data = route_at(cohort, model, seen)
-        if lifetime.start > (reach := float(data.reach.min())) + tolerance(seen):
+        if lifetime.start > (max_horizon := float(data.max_horizon.min())) + tolerance(seen):
             text = (
                 f"The curves are to take over at {duration(seen, 3)}, but from this start the data support "
-                f"only {duration(reach, 3)}. Let them take over earlier."
+                f"only {duration(max_horizon, 3)}. Let them take over earlier."
             )
             remedy = Remedy.setting(
-                f"Take over at {duration(reach / 2, 2)}", "extrapolation.start", float(f"{reach / 2:.2g}")
+                f"Take over at {duration(max_horizon / 2, 2)}",
+                "extrapolation.start",
+                float(f"{max_horizon / 2:.2g}"),
             )
             raise refusal(Finding(text, (remedy,), "extrapolation.start"))
         if lifetime.start > 0:
             route_for(cohort, model, seen)
-        shapes = tuple(own for own in basis.shapes if own.on_state_clock)
+        windows = tuple(own for own in layout.windows if own.on_state_clock)
         end = next(own for own in _ENDS if own >= max(horizon, 2 * seen) or own == _ENDS[-1])
         route = lifetime.memo.get(
-            (data, shapes, end), lambda: LifetimeRoute(data, Projection(lifetime, data, shapes, end))
+            (data, windows, end), lambda: LifetimeRoute(data, Projection(lifetime, data, windows, end))
         )
-        return cls(route, priced(route, basis, pricing.measured, seen), horizon, seen, lifetime.start)
+        return cls(route, priced(route, layout, pricing.measured, seen), horizon, seen, route)

@@ -1,18 +1,18 @@
 """The steps, arrows and assumptions within which the curves are run."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from npvcore._arrays import Floats, running_total
-from npvcore._core.windows import Shape
-from npvcore._data.histories.covariates import Design
-from npvcore._models.extrapolation.arrow_curves import Curve
-from npvcore._models.extrapolation.fixed_length import MOMENT, FixedLength
-from npvcore._models.extrapolation.lifetime import Lifetime, Moves
+from npvcore._arrays import Floats, Mask, running_total
+from npvcore._core.diagram import Diagram
+from npvcore._core.windows import PaymentWindow
 from npvcore._models.projection.solver import Hazards, Network, durations_to, project, steps_from
 
+MOMENT = 1e-6
+"""What happens at one time in a state is spread over so many years."""
 _FASTEST = 1e6
 
 
@@ -26,79 +26,112 @@ Tables = dict[tuple[int, int], Table]
 """By arrow and by role, which is 1 for the reference arm's."""
 
 
-def window_of(shape: Shape) -> tuple[float, float]:
-    if shape.at is None:
-        return shape.after, shape.until
-    return (shape.at - MOMENT, shape.at) if shape.at > MOMENT else (0.0, MOMENT)
+class Hazard(Protocol):
+    """Of one move."""
+
+    @property
+    def on_state_clock(self) -> bool: ...
+
+    @property
+    def is_jump(self) -> bool: ...
+
+    def cumulative(self, times: Floats, terms: Floats, change: Floats | None = None) -> Floats:
+        """Shape (profiles, ascending times), with the parameters changed a little on request."""
 
 
-class Frame:
-    """A *course* has the shape (times, columns). Its columns are the probability of each state, and then, for
+H = TypeVar("H", bound=Hazard)
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """All that a projection needs beside its hazards. Times are years, and masks go by state."""
+
+    diagram: Diagram
+    time_scale: float
+    """Sets the length of the first steps."""
+    origin: float
+    """How long the first state's clock has run at time 0."""
+    is_reset: Mask
+    cost_periods: Floats
+    jumps: list[tuple[int, float, float]]
+    """The arrow of each move that comes at a set time in its state, and the two ends of that moment."""
+    waning: tuple[float, float] | None
+    reference: int | None
+    """The arm whose hazards the others' wane to."""
+    cure: tuple[int, float] | None
+    death_state: int | None
+    is_death: Mask
+    is_added: bool
+    """Whether the general population's hazard is added, and no floor."""
+
+
+def bounds_of(window: PaymentWindow) -> tuple[float, float]:
+    if window.at is None:
+        return window.after, window.until
+    return (window.at - MOMENT, window.at) if window.at > MOMENT else (0.0, MOMENT)
+
+
+class ProjectionGrid:
+    """A *trace* has the shape (times, columns). Its columns are the probability of each state, and then, for
     the step up to that time, the years in each state and the moves on each arrow, by band of time in the
     state.
 
     The arrows are the diagram's, and then those that take the population's deaths where it has none.
     """
 
-    def __init__(self, lifetime: Lifetime, shapes: Sequence[Shape], begin: float, end: float) -> None:
-        self.lifetime, settings, histories = lifetime, lifetime.settings, lifetime.cohort.histories
-        jumps = [edge for move in lifetime.fixed.values() for edge in move.window]
+    def __init__(
+        self, assumed: Assumptions, windows: Sequence[PaymentWindow], begin: float, end: float
+    ) -> None:
+        self._assumed, jumps = assumed, [edge for _, *edges in assumed.jumps for edge in edges]
         marks = [
-            *lifetime.cost_periods,
-            *(edge - histories.origin for edge in jumps),
-            *(settings.waning or ()),
-            *([settings.cure.after] if settings.cure else []),
+            *assumed.cost_periods,
+            *(edge - assumed.origin for edge in jumps),
+            *(assumed.waning or ()),
+            *(assumed.cure or ())[1:],
         ]
-        scale = float(lifetime.cohort.follow_up.max())
-        self.times = steps_from(begin, end, scale, marks)
-        self.network = network = _network(lifetime, shapes, jumps)
+        self.times = steps_from(begin, end, assumed.time_scale, marks)
+        self.network = network = _network(assumed, windows, jumps)
         self.states, self.bands = len(network.is_living), len(network.edges)
         self.streams = self.states + len(network.sources)
         self._durations = np.zeros(2)
         if network.is_reset.any():
-            self._durations = np.union1d(durations_to(end + max(histories.origin, 0), scale), jumps)
+            self._durations = np.union1d(
+                durations_to(end + max(assumed.origin, 0), assumed.time_scale), jumps
+            )
         self.middles = middles = (self.times[:-1] + self.times[1:]) / 2
-
         self._waning = np.zeros(len(middles))
-        if settings.waning:
-            first, last = settings.waning
+        if assumed.waning:
+            first, last = assumed.waning
             self._waning = np.clip((middles - first) / max(last - first, 1e-12), 0, 1)
         self._is_active = np.ones((self.states, len(middles)), dtype=bool)
-        if settings.cure:
-            self._is_active[lifetime.cured] = middles < settings.cure.after
+        if assumed.cure:
+            self._is_active[assumed.cure[0]] = middles < assumed.cure[1]
 
-    def curves_of(self, moves: Moves, arm: int) -> Moves:
-        """By arrow and role."""
-        roles = {self.lifetime.reference: 1, arm: 0} if self._wanes(arm) else {arm: 0}
+    def curves_of(self, moves: Mapping[tuple[int, int], H], arm: int) -> dict[tuple[int, int], H]:
+        """From those by arrow and arm, to one arm's by arrow and role."""
+        roles = {self._assumed.reference: 1, arm: 0} if self._wanes(arm) else {arm: 0}
         return {
-            (arrow, roles[whose]): curve for (arrow, whose), curve in sorted(moves.items()) if whose in roles
+            (arrow, roles[whose]): moves[arrow, whose] for arrow, whose in sorted(moves) if whose in roles
         }
 
-    def table(self, curve: Curve | FixedLength, terms: Floats, change: Floats | None = None) -> Table:
+    def table(self, curve: Hazard, terms: Floats, change: Floats | None = None) -> Table:
         times = self._durations if curve.on_state_clock else self.times
         cumulative, lengths = curve.cumulative(times, terms, change), np.diff(times)
-        if isinstance(curve, FixedLength):
+        if curve.is_jump:
             return Table(cumulative, True)
         rises = np.where(cumulative[:, 1:] > 1e12, np.inf, np.diff(cumulative)).clip(0, _FASTEST * lengths)
         return Table(
             running_total(rises.T).T if curve.on_state_clock else rises / lengths, curve.on_state_clock
         )
 
-    def background(self, design: Design | None, terms: Floats) -> Floats:
-        """The general population's hazards (profiles, steps), for rows of a route's design."""
-        general = self.lifetime.general
-        if general is None or general.table is None:
-            return np.zeros((len(terms), len(self.middles)))
-        return general.hazards(general.design.terms_from(design, terms), self.times)
-
-    def courses(
+    def traces(
         self, arm: int, tables: Tables, background: Floats, mass: Floats, cohorts: tuple[Floats, Floats]
     ) -> Floats:
         """One for each profile, from its ``mass`` (states, profiles).
 
         ``cohorts`` are the shares of each state's probability and their times in it, each (states, cohorts).
         """
-        network, waning, is_added = self.network, self._waning * self._wanes(arm), self.lifetime.is_added
+        network, waning, is_added = self.network, self._waning * self._wanes(arm), self._assumed.is_added
         steps, arrows, profiles = len(self.middles), len(network.sources), mass.shape[1]
         on_study, on_state = np.zeros((profiles, arrows, steps)), np.zeros((2, arrows, len(self._durations)))
         restarted = {key: table.values for key, table in tables.items() if table.on_state_clock}
@@ -125,12 +158,12 @@ class Frame:
             result[profile, 1:, self.states :] = np.concatenate([years, moves], axis=1).reshape(steps, -1)
         return result
 
-    def amounts(self, course: Floats) -> Floats:
+    def amounts(self, trace: Floats) -> Floats:
         """Shape (steps, streams, bands): a view of the years and the moves."""
-        return course[..., 1:, self.states :].reshape(*course.shape[:-2], -1, self.streams, self.bands)
+        return trace[..., 1:, self.states :].reshape(*trace.shape[:-2], -1, self.streams, self.bands)
 
     def worth(self, discount: Floats, per_unit: Floats, of_kinds: Floats) -> Floats:
-        """Shape (results, times, columns): what each entry of a course adds to each result, as a cost.
+        """Shape (results, times, columns): what each entry of a trace adds to each result, as a cost.
 
         The shapes are (results, steps), (steps, streams, bands, kinds) and (results, streams, kinds).
         """
@@ -139,34 +172,34 @@ class Frame:
         worth[:, 1:, self.states : self.states + charged[0, 0].size] = charged.reshape(*discount.shape, -1)
         return worth
 
-    def marked(self, courses: Floats, marks: Floats) -> Floats:
-        """Each profile's course with its years, and its moves, times its two ``marks``."""
+    def marked(self, traces: Floats, marks: Floats) -> Floats:
+        """Each profile's trace with its years, and its moves, times its two ``marks``."""
         counts = np.array([self.states * (1 + self.bands), (self.streams - self.states) * self.bands])
-        return courses * np.repeat(marks, counts, axis=1)[:, None]
+        return traces * np.repeat(marks, counts, axis=1)[:, None]
 
     def _wanes(self, arm: int) -> bool:
-        return self.lifetime.reference not in (None, arm)
+        return self._assumed.reference not in (None, arm)
 
 
-def _network(lifetime: Lifetime, shapes: Sequence[Shape], jumps: list[float]) -> Network:
-    diagram, dead = lifetime.cohort.diagram, lifetime.death_state
+def _network(assumed: Assumptions, windows: Sequence[PaymentWindow], jumps: list[float]) -> Network:
+    diagram, dead = assumed.diagram, assumed.death_state
     sources, targets, dying = diagram.sources, diagram.targets, np.full(len(diagram.states), -1)
     if dead is not None:
         dying = diagram.arrow_index[:, dead].copy()
         lacking = np.flatnonzero(diagram.is_living & (dying < 0))
         dying[lacking] = len(sources) + np.arange(len(lacking))
         sources, targets = np.append(sources, lacking), np.append(targets, np.full(len(lacking), dead))
-    is_reset = lifetime.is_reset.copy()
-    is_reset[diagram.sources[[arrow for arrow, _ in lifetime.fixed]]] = True
+    is_reset = assumed.is_reset.copy()
+    is_reset[diagram.sources[[arrow for arrow, *_ in assumed.jumps]]] = True
     is_tracked = is_reset.copy()
-    is_tracked[[shape.state for shape in shapes]] = True
-    edges = [edge for shape in shapes for edge in window_of(shape) if edge > 0] + jumps
-    if lifetime.is_reset.any():
-        edges += lifetime.cost_periods.tolist()
+    is_tracked[[window.state for window in windows]] = True
+    edges = [edge for window in windows for edge in bounds_of(window) if edge > 0] + jumps
+    if assumed.is_reset.any():
+        edges += assumed.cost_periods.tolist()
     return Network(
         sources,
         targets,
-        lifetime.is_death[targets],
+        assumed.is_death[targets],
         dying,
         diagram.is_living,
         is_reset,

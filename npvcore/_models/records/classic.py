@@ -8,7 +8,7 @@ from npvcore._models.records.classic_estimators import classic_estimates
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.pricing import Pricing
 from npvcore._settings.schema import Model
-from npvcore._valuation.covariance import Influences, Spread
+from npvcore._valuation.covariance import Influences, SamplingCovariance
 from npvcore._valuation.discounting import Discount
 from npvcore._valuation.uncertainty import Sampled
 
@@ -36,6 +36,6 @@ def classic_sampled(
     ]
     if fitted := cohort.fitted_totals:
         upstream = fitted.upstream(estimates, lambda other: np.array([own for own, _ in by_arm(other)]))
-    return Sampled(np.nan_to_num(estimates), Spread.of(parts, cohort.weighting(model), upstream)), np.isnan(
-        estimates
-    )
+    return Sampled(
+        np.nan_to_num(estimates), SamplingCovariance.of(parts, cohort.weighting(model), upstream)
+    ), np.isnan(estimates)

@@ -159,7 +159,7 @@ class _Standing:
         per_survivor = divide(later, survivors * (survivors > 1e-9))
         drift = np.cumsum(divide(by_tick - per_survivor * self._deaths, self._at_risk))
         through_others = drift[stays.hi] - drift[stays.lo] + self._dies * per_survivor[stays.hi]
-        row = self._weights.pull(by_stay - self._weights.of_stay * through_others)
+        row = self._weights.influence(by_stay - self._weights.of_stay * through_others)
         own = at_start + self._starts_alive * by_tick.sum() / ((self._share @ self._starts_alive) or 1.0)
         mean, of_mean = _mean(own, self._share)
         return mean, row + of_mean

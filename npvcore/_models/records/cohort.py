@@ -10,7 +10,7 @@ from npvcore._arrays import Floats
 from npvcore._core.clock import count_before, tolerance
 from npvcore._core.flows import Flows, Start
 from npvcore._core.memo import Memo
-from npvcore._core.windows import Shape
+from npvcore._core.windows import PaymentWindow
 from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.histories import Histories
 from npvcore._data.histories.sampling import read_weights
@@ -20,14 +20,13 @@ from npvcore._data.layouts.account import Account
 from npvcore._errors import InputError, counted, refusal
 from npvcore._estimation.costs.accrual import AccrualFit
 from npvcore._estimation.multistate.aalen_johansen import AalenJohansen
-from npvcore._estimation.weights import weighting
 from npvcore._estimation.weights.censoring import censoring_warnings
 from npvcore._estimation.weights.dropout import Dropout
 from npvcore._estimation.weights.weighting import Weighting
 from npvcore._findings import Finding, Remedy
 from npvcore._models.records.fitted_totals import FittedTotals
-from npvcore._settings.schema import Accrual, Model
-from npvcore._valuation.quantities import Basis
+from npvcore._settings.schema import WEIGHTING, Accrual, Model
+from npvcore._valuation.quantities import QuantityLayout
 from npvcore._words import duration
 
 FEW_PATIENTS = 10
@@ -41,7 +40,7 @@ class Cohort:
         """``weights`` are those that the patients bring from a larger cohort."""
         self.histories, self.account = histories, account
         self.diagram, self.arms = histories.diagram, histories.arms
-        self.basis = Basis(self.diagram, len(histories.categories))
+        self.layout = QuantityLayout(self.diagram, len(histories.categories))
         self.members = [np.flatnonzero(histories.patients.arm == arm) for arm in range(len(self.arms))]
         for name, own in zip(self.arms, self.members, strict=True):
             if not len(own):
@@ -103,22 +102,23 @@ class Cohort:
 
         return read._accrued.get((accrual, model.weights), compute)
 
-    def tallied(self, shape: Shape | None) -> "Cohort":
+    def tallied(self, window: PaymentWindow | None) -> "Cohort":
         """With a shape of a schedule, or else the curves of the scores, as its only cost."""
 
         def compute() -> Cohort:
-            pieces = pieces_of(self.histories, shape) if shape else utility_curves(self.histories)
+            pieces = pieces_of(self.histories, window) if window else utility_curves(self.histories)
             return Cohort(charged(self.histories, pieces), self.account)
 
-        return self._tallied.get(shape and replace(shape, is_effect=False), compute)
+        return self._tallied.get(window and replace(window, is_effect=False), compute)
 
     def weighting(self, model: Model) -> Weighting:
-        key = model.model_dump_json(include=weighting.SETTINGS)
-        return self._weightings.get(key, lambda: Weighting(self.histories, model, self._given))
+        model = model.of_weights
+        return self._weightings.get(model, lambda: Weighting(self.histories, model, self._given))
 
     def dropouts(self, model: Model, horizon: float) -> tuple[list[Dropout], list[Finding]]:
         """Each arm's weights for each stay, and any warnings."""
         names = model.censoring_covariates
+        model = model.only(*WEIGHTING, "censoring_covariates", "ties") if names else model.of_weights
 
         def compute() -> tuple[list[Dropout], list[Finding]]:
             design, weights = Design(self.histories, names, model), self.weighting(model).weights
@@ -128,11 +128,7 @@ class Cohort:
             ]
             return each, design.warnings + censoring_warnings([fit for own in each for fit in own.fits])
 
-        key = (
-            model.model_dump_json(include=weighting.SETTINGS),
-            (names, horizon, model.ties) if names else None,
-        )
-        return self._dropouts.get(key, compute)
+        return self._dropouts.get((model, horizon if names else None), compute)
 
     @cached_property
     def follow_up(self) -> Floats:
@@ -140,9 +136,9 @@ class Cohort:
         return np.array([arm.histories.times[-1] for arm in self.by_arm])
 
     @cached_property
-    def reach(self) -> Floats:
+    def max_horizon(self) -> Floats:
         """The longest horizon that each arm supports from time 0."""
-        return np.array([self.reach_of(arm, fit.usual.flows) for arm, fit in enumerate(self.by_arm)])
+        return np.array([self.max_horizon_of(arm, fit.usual.flows) for arm, fit in enumerate(self.by_arm)])
 
     @property
     def has_several_starts(self) -> bool:
@@ -152,7 +148,7 @@ class Cohort:
     @property
     def longest_horizon(self) -> float:
         """The longest horizon worth offering."""
-        return float(min(self.reach.min(), self.follow_up.max()))
+        return float(min(self.max_horizon.min(), self.follow_up.max()))
 
     def suggested_horizon(self) -> float:
         """A round horizon at which a tenth of each arm is still observed, and more of a small one."""
@@ -177,21 +173,21 @@ class Cohort:
         edges = (round(count * step, 9) / unit for count in range(1, _MOST_INTERVALS))
         return [edge for edge in edges if edge < self.longest_horizon]
 
-    def reach_of(self, arm: int, flows: Flows) -> float:
+    def max_horizon_of(self, arm: int, flows: Flows) -> float:
         """The arm's last follow-up, or infinity if no probability is left in a living state by then."""
         alive = flows.occupancy_at(self.follow_up[arm : arm + 1])[0] @ self.diagram.is_living
         return float(self.follow_up[arm]) if alive > 1e-9 else math.inf
 
-    def check_horizon(self, horizon: float | None, reach: Floats) -> float:
-        longest = float(min(reach.min(), self.follow_up.max()))
+    def check_horizon(self, horizon: float | None, max_horizon: Floats) -> float:
+        longest = float(min(max_horizon.min(), self.follow_up.max()))
         days = f" ({longest * 365.25:,.6g} days)"
         years = math.floor(longest * (1 + 1e-9) * 1e4) / 1e4
         advice = f"{years:g} years{days}"
         shorter = (Remedy.setting(f"Use a horizon of {duration(years)}", "valuation.horizon", years),)
         if horizon is None:
             raise refusal(Finding(f"No horizon is given; the data support up to {advice}.", shorter))
-        if horizon > reach.min() + tolerance(horizon):
-            where = f" in the arm {self.arms[int(reach.argmin())]}" if len(self.arms) > 1 else ""
+        if horizon > max_horizon.min() + tolerance(horizon):
+            where = f" in the arm {self.arms[int(max_horizon.argmin())]}" if len(self.arms) > 1 else ""
             text = (
                 f"The horizon of {duration(horizon)} is past the last follow-up{where}, when some patients "
                 "are still in a living state, so nothing is known about the rest. The longest horizon that "

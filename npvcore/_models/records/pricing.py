@@ -1,23 +1,20 @@
 """What the typed prices, the schedule and the scores come to for a cohort, and what is odd about them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from npvcore._arrays import Mask
-from npvcore._core.clock import tolerance
 from npvcore._data.histories.histories import Histories
 from npvcore._data.histories.tallies import Pieces, charged, pieces_of
-from npvcore._errors import counted, listing, refusal, unknown_name
+from npvcore._errors import counted, listing, refusal
 from npvcore._findings import Finding, Remedy
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.measured import StateUtilities
-from npvcore._settings.schema import Budget, Settings, Valuation
-from npvcore._valuation.prices import Prices, price_warnings
-from npvcore._valuation.quantities import Basis
-from npvcore._valuation.schedule import shapes_of
-from npvcore._words import duration
+from npvcore._settings.schema import Settings, Valuation
+from npvcore._valuation.prices import Prices
+from npvcore._valuation.quantities import QuantityLayout
+from npvcore._valuation.schedule import windows_of
 
 _FEW_SCORES = 10
 _MEASURED = {
@@ -35,7 +32,7 @@ class Pricing:
     measured: str | None
     """How the scores are used, if there are any."""
     scored: Mask
-    basis: Basis
+    layout: QuantityLayout
 
     @classmethod
     def of(cls, cohort: Cohort, settings: Settings) -> "Pricing":
@@ -49,13 +46,13 @@ class Pricing:
         if measured == "curve":
             _refuse_without_scores(histories, settings)
             scored = diagram.is_living
-        shapes = shapes_of(valuation.schedule, diagram, cohort.arms, histories.origin)
+        windows = windows_of(valuation.schedule, diagram, cohort.arms, histories.origin)
         return cls(
             cohort,
             valuation,
             measured,
             scored,
-            Basis(diagram, len(histories.categories), shapes, measured is not None),
+            QuantityLayout(diagram, len(histories.categories), windows, measured is not None),
         )
 
     def prices(self, valuation: Valuation | None = None) -> list[Prices]:
@@ -75,9 +72,9 @@ class Pricing:
         """For the classic estimators, which work on each patient's own costs."""
         histories, parts = cohort.histories, []
         for arm, prices in enumerate(self.prices()):
-            for _, shape, amount in prices.charges:
-                if not shape.is_effect:
-                    own = pieces_of(histories, shape)
+            for _, window, amount in prices.charges:
+                if not window.is_effect:
+                    own = pieces_of(histories, window)
                     own = own.take(histories.patients.arm[histories.stays.patient[own.stay]] == arm)
                     parts.append(replace(own, amount=amount * own.amount))
         return (
@@ -98,24 +95,16 @@ class Pricing:
             notes.append(f"The typed utility of {listing(typed)} is used in place of the scores.")
         return notes
 
-    def warnings(self, horizon: float) -> list[Finding]:
-        cohort, valuation = self.cohort, self.valuation
-        texts = price_warnings(valuation, cohort.arms, cohort.diagram, self.scored)
-        idle = [
-            line.name
-            for line in valuation.schedule
-            if (line.at or 0) > horizon + tolerance(horizon) or line.after >= horizon
-        ]
-        if idle:
-            texts.append(f"{listing(idle)} begins after the horizon, and so counts for nothing.")
+    def warnings(self) -> list[Finding]:
+        valuation, found = self.valuation, []
         if (
-            any(shape.on_state_clock for shape in self.basis.shapes)
-            and not cohort.histories.entered()[1].all()
+            any(window.on_state_clock for window in self.layout.windows)
+            and not self.cohort.histories.entered()[1].all()
         ):
-            texts.append(
+            text = (
                 "Some late entrants were already in their state. Its clock starts when they are first seen."
             )
-        found = list(map(Finding, texts))
+            found.append(Finding(text))
         if self.measured is None and valuation.measured_utilities:
             remedy = Remedy.setting("Remove that setting", "valuation.measured_utilities", None)
             found.append(Finding("The data hold no scores, so no utility is measured.", (remedy,)))
@@ -137,40 +126,6 @@ class Pricing:
         if by_arm:
             return [Finding(f"{text} An arm with none takes those of all arms.", (_BY_STATE,))]
         return [Finding(f"{text} Type a published one instead, if there is one.")]
-
-
-def refuse_unfit_budget(budget: Budget, arms: Sequence[str], reference: int, horizon: float) -> None:
-    years = len(budget.patients)
-    for arm in budget.shares:
-        if arm not in arms:
-            raise unknown_name("arm", arm, arms, "the budget")
-    if (name := arms[reference]) in budget.shares:
-        text = (
-            f"The budget gives a share to {name}, which is the reference arm, and takes all who get no other."
-        )
-        raise refusal(
-            Finding(
-                text,
-                (Remedy(f"Remove the share of {name}", {("budget", "shares", name): None}),),
-                "budget.shares",
-            )
-        )
-    if years > horizon + tolerance(horizon):
-        kept = int(horizon + tolerance(horizon))
-        shorter = {
-            "patients": budget.patients[:kept],
-            "shares": {arm: own[:kept] for arm, own in budget.shares.items()},
-        }
-        text = (
-            f"The budget runs for {duration(years)}, and costs are estimated for "
-            f"{duration(horizon)}. Shorten the budget, or lengthen the horizon."
-        )
-        remedy = Remedy.setting(
-            f"Cut the budget to {duration(kept)}" if kept else "Remove the budget",
-            "budget",
-            shorter if kept else None,
-        )
-        raise refusal(Finding(text, (remedy,), "budget.patients"))
 
 
 def _refuse_without_scores(histories: Histories, settings: Settings) -> None:

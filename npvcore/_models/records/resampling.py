@@ -20,19 +20,34 @@ class Resampled:
     occupancy: Floats
     """(replicates, arms, times, states)."""
     warnings: list[str]
+    horizons: Floats
+    rates: Rates
+    times: tuple[Floats, ...]
+    """Sets of them, one after another."""
+
+    def quantities_at(self, horizons: Floats, rates: Rates) -> Floats | None:
+        """None for what was not kept."""
+        is_kept = rates == self.rates and np.isin(horizons, self.horizons).all()
+        return self.quantities[:, :, np.searchsorted(self.horizons, horizons)] if is_kept else None
+
+    def occupancy_at(self, times: Floats) -> Floats | None:
+        parts = np.split(self.occupancy, np.cumsum([len(kept) for kept in self.times[:-1]]), axis=2)
+        return next(
+            (part for kept, part in zip(self.times, parts, strict=True) if np.array_equal(kept, times)), None
+        )
 
 
 def resample(
     route: Route,
     horizons: Floats,
     rates: Rates,
-    times: Floats,
+    sets_of_times: tuple[Floats, ...],
     inference: Inference,
     progress: Progress | None,
 ) -> Resampled:
     cohort, asked = route.cohort, inference.bootstrap
 
-    groups = route.weighting.groups
+    groups, times = route.weighting.groups, np.concatenate(sets_of_times)
 
     upstream = route.upstream(lambda own: own.quantities(horizons, rates).reshape(len(cohort.arms), -1))
 
@@ -59,5 +74,10 @@ def resample(
     )
     shape = result.values.shape[:2]
     return Resampled(
-        values.reshape(*shape, len(horizons), -1), occupancy.reshape(*shape, len(times), -1), warnings
+        values.reshape(*shape, len(horizons), -1),
+        occupancy.reshape(*shape, len(times), -1),
+        warnings,
+        horizons,
+        rates,
+        sets_of_times,
     )

@@ -92,8 +92,8 @@ def settings_notes(cohort: Cohort, settings: Settings) -> list[str]:
 def _on_the_start(cohort: Cohort, model: Model) -> list[str]:
     notes = []
     if model.start_state is not None:
-        basis = "from those who did" if model.landmark else "assuming a Markov process"
-        notes.append(f'Results are for a patient who starts in "{model.start_state}", {basis}.')
+        grounds = "from those who did" if model.landmark else "assuming a Markov process"
+        notes.append(f'Results are for a patient who starts in "{model.start_state}", {grounds}.')
     elif model.landmark:
         notes.append(
             "The landmark applies to curves and costs from a chosen state, and not to the main results."

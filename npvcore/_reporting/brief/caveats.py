@@ -22,14 +22,7 @@ class Caveats:
     @classmethod
     def of(cls, analysis: Analysis) -> "Caveats":
         review, assumed = Review.of(analysis), _assumed(analysis)
-        doubts = [
-            " ".join(
-                own
-                for number, own in enumerate(sentences(verdict.message))
-                if not number or own.startswith("Allowing")
-            )
-            for verdict in review.doubts.values()
-        ]
+        doubts = [f"{sentences(doubt.message)[0]} {doubt.effect}".strip() for doubt in review.doubts.values()]
         every = [*doubts, *(sentences(own.text)[0] for own in analysis.warnings)]
         found = [
             own if len(own) <= _LONGEST else f"{own[:_LONGEST].rpartition(' ')[0]} …"
@@ -43,28 +36,35 @@ class Caveats:
             if own.status == "ok"
         ]
         found += passed[: max(_MOST_FOUND + 1 - len(found) - sum(map(len, found)) // _LONGEST, 0)]
-        if len(found) <= _MOST_FOUND:
+        if len(found) <= _MOST_FOUND and analysis.has_records:
             found.append("No check can see what was not recorded.")
         title = (
-            f"The checks found nothing amiss, but the result rests on {spelled(len(assumed), 'assumption')}"
+            f"The {'checks found nothing amiss, but the ' * analysis.has_records}result rests on "
+            f"{spelled(len(assumed), 'assumption')}"
         )
         if every:
             title = f"{capitalised(spelled(len(every), 'point'))} call{'s' * (len(every) == 1)} for caution"
         return cls(title, found, assumed)
 
 
-def _assumed(analysis: Analysis) -> list[str]:
-    model, chosen = analysis.settings.model, analysis.settings.decision.parameters
+def _of_records(analysis: Analysis) -> list[str]:
+    model = analysis.settings.model
     alike = f" and had the same {listing(model.censoring_covariates, 3)}" * bool(model.censoring_covariates)
     items = [f"Patients who left the study early were like those who stayed{alike}."]
     if len(analysis.arms) > 1:
-        is_adjusted = analysis.route.adjusts_for or analysis.route.weighting.balanced
         items.append(
             "Nothing unrecorded decided both the treatment and the outcome."
-            if is_adjusted
+            if analysis.records.allows_for
             else "The groups were alike at the start, as in a randomised trial."
         )
-    items.append(f"Future patients will be like {_whom(analysis)}.")
+    return [*items, f"Future patients will be like {_whom(analysis)}."]
+
+
+def _assumed(analysis: Analysis) -> list[str]:
+    chosen, items = (
+        analysis.settings.decision.parameters,
+        _of_records(analysis) if analysis.has_records else [],
+    )
     if analysis.curves_from is None:
         items.append(f"Nothing after {duration(analysis.horizon)} counts.")
     else:
@@ -82,10 +82,10 @@ def _assumed(analysis: Analysis) -> list[str]:
 
 def _whom(analysis: Analysis) -> str:
     """The patients whom the results are for."""
-    model, weighting = analysis.settings.model, analysis.route.weighting
+    model, weighting = analysis.settings.model, analysis.records.weighting
     whom = "those in the study" if weighting.target_arm is None else f"those who had {model.target}"
     traits = ["counted by their sampling weights"] * bool(model.weights)
     traits += [f"with the means {describe_profile(weighting.means)}"] if weighting.means else []
-    traits += [f"with {describe_profile(analysis.route.profile)}"] if analysis.route.profile else []
+    traits += [f"with {describe_profile(analysis.records.profile)}"] if analysis.records.profile else []
     traits += [f"starting in {model.start_state}"] * bool(model.start_state)
     return f"{whom}, but {in_a_row(traits)}" if traits else whom

@@ -48,7 +48,12 @@ def span_of(analysis: Analysis) -> str:
 
 
 def evidence(analysis: Analysis) -> Point:
-    cohort, counts = analysis.cohort, description.arm_counts(analysis.cohort)
+    if not analysis.has_records:
+        return Point(
+            "The result rests on set numbers, and no patients' records",
+            [discounting(analysis.settings.valuation)],
+        )
+    cohort, counts = analysis.records.cohort, description.arm_counts(analysis.records.cohort)
     title = (
         f"The evidence is {counted(len(cohort.histories), 'patient')}, followed for up to "
         f"{duration(cohort.follow_up.max(), 2)}"
@@ -62,7 +67,7 @@ def evidence(analysis: Analysis) -> Point:
             f"{censored / len(cohort.histories):.0%} were not followed for the whole time, which the "
             "estimates allow for."
         )
-    if allowed := list(dict.fromkeys([*analysis.route.adjusts_for, *analysis.route.weighting.balanced])):
+    if allowed := analysis.records.allows_for:
         words.append(
             "The analysis allows for "
             f"{in_a_row(allowed) if len(allowed) <= 5 else counted(len(allowed), 'patient characteristic')}."
@@ -85,7 +90,7 @@ def evidence(analysis: Analysis) -> Point:
 
 
 def survival(analysis: Analysis) -> Point:
-    diagram, appraisal, start = analysis.diagram, Appraisal.of(analysis), analysis.route.start
+    diagram, appraisal, start = analysis.diagram, Appraisal.of(analysis), analysis.start
     deaths = [state for state in diagram.states if state in diagram.absorbing and names_death(state)]
     state, phrase, label = None, "are alive", "Alive"
     if len(deaths) == 1 < len(diagram.absorbing):
@@ -231,8 +236,7 @@ def value(analysis: Analysis) -> Point | None:
     ]
     if analysis.curves_from is not None:
         words[-1] = "That chance takes the fitted curves to be of the right kind."
-    chart = decision.plane_chart(appraisal)
-    series = [own for own in chart.series if own.name != "Frontier" or len(names) > 2]
+    chart = decision.plane_chart(appraisal, with_frontier=len(names) > 2)
     note = "Each dot is a result that the data allow. Dots below the dashed line are good value."
     if analysis.reference not in (a, b):
         words.insert(
@@ -240,7 +244,7 @@ def value(analysis: Analysis) -> Point | None:
             f"The decision rests on {names[b]} against {names[a]}, and not against "
             f"{names[analysis.reference]}.",
         )
-    return Point(title, words, replace(chart, series=series, note=note))
+    return Point(title, words, replace(chart, note=note))
 
 
 def past_the_data(analysis: Analysis) -> Point | None:
@@ -322,9 +326,12 @@ def sensitivity(analysis: Analysis) -> Point | None:
         return None
     best, words = appraisal.joint.best(appraisal.threshold), []
     changing = [
-        (swing.parameter, value, int(benefit.argmax()))
-        for swing in appraisal.swings
-        for value, benefit in ((swing.parameter.low, swing.at_low), (swing.parameter.high, swing.at_high))
+        (one_way.parameter, value, int(benefit.argmax()))
+        for one_way in appraisal.one_way_results
+        for value, benefit in (
+            (one_way.parameter.low, one_way.at_low),
+            (one_way.parameter.high, one_way.at_high),
+        )
         if benefit is not None and value is not None and benefit.max() > benefit[best] + 1e-6
     ]
     title = "No single assumption changes the answer within its range"

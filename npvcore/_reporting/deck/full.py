@@ -22,7 +22,10 @@ def full_deck(document: Document) -> bytes:
     _text(deck, "Findings", brief.findings, 24)
     _text(deck, "Warnings", document.warnings)
     add_diagram(
-        deck.slide("States and transitions", "Numbers count the moves that were observed."),
+        deck.slide(
+            "States and transitions",
+            "Numbers count the moves that were observed." * bool(brief.picture.counts),
+        ),
         brief.picture,
         BODY,
     )

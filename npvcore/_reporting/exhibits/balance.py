@@ -48,9 +48,9 @@ def balance_table(analysis: Analysis) -> Table:
 
 def overlap_charts(analysis: Analysis) -> list[Chart]:
     """With two arms, the chance of one says it all."""
-    weighting, arms, charts = analysis.route.weighting, analysis.arms, []
+    weighting, arms, charts = analysis.records.weighting, analysis.arms, []
     for arm in range(len(arms) == 2, len(arms)) if weighting.propensity else ():
-        edges, shares = overlap(analysis.cohort, weighting, arm)
+        edges, shares = overlap(analysis.records.cohort, weighting, arm)
         series = [
             Series(name, colour, edges, np.append(own, own[-1]), "step")
             for name, colour, own in zip(arms, Style(analysis).arms, shares, strict=True)
@@ -68,7 +68,7 @@ def overlap_charts(analysis: Analysis) -> list[Chart]:
 
 
 def precision_table(analysis: Analysis) -> Table:
-    own = Precision.of(analysis.cohort, analysis.route.weighting)
+    own = Precision.of(analysis.records.cohort, analysis.records.weighting)
     columns = [
         Column("Arm", analysis.arms),
         Column("Patients", own.patients.tolist(), count),
@@ -83,5 +83,5 @@ def precision_table(analysis: Analysis) -> Table:
 
 
 def _balance(analysis: Analysis) -> Balance:
-    histories, weighting = analysis.cohort.histories, analysis.route.weighting
+    histories, weighting = analysis.records.histories, analysis.records.weighting
     return Balance.of(histories, weighting, traits_of(histories, weighting.design.covariates))

@@ -102,7 +102,9 @@ def _cost_by_length(analysis: Analysis) -> list[Chart]:
         "a lump lifts the short ones above it."
     )
     x = style.time_axis(
-        "Length of follow-up" if analysis.cohort.as_read.histories.totals == "patient" else "Length of stay"
+        "Length of follow-up"
+        if analysis.records.cohort.as_read.histories.totals == "patient"
+        else "Length of stay"
     )
     return [
         Chart("Cost against length", x, style.money_axis("Mean total", from_zero=True), series, note=note)

@@ -17,9 +17,11 @@ from npvcore._reporting.table import Column, Table, count
 from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import duration, in_a_row
 
-CLASSIC = {
+_BIASED = {
     "Mean of all patients": "Biased: it counts a censored patient's cost so far as their whole cost.",
     "Mean of complete cases": "Biased: patients who die early are the likeliest to be complete.",
+}
+CLASSIC = _BIASED | {
     "Bang–Tsiatis": "Right if censoring is independent. Needs only complete patients' totals.",
     "Zhao–Tian": "Right if censoring is independent. More precise, as it adds censored patients' costs.",
     "Strawderman": "Right if censoring is independent and costs are dated. Equals Zhao–Tian.",
@@ -30,11 +32,16 @@ _PER_PATIENT = "Discounted cost per patient"
 
 def outcomes_table(analysis: Analysis) -> Table:
     npv, qaly, life_years = (Estimate.joined(*(own[row] for own in analysis.outcomes)) for row in range(3))
+    sizes = (
+        [Column("Patients", list(map(len, analysis.records.cohort.members)), count)]
+        if analysis.has_records
+        else []
+    )
     return Table(
         "Cost and health per patient",
         [
             Column("Arm", analysis.arms),
-            Column("Patients", [len(arm.histories) for arm in analysis.cohort.by_arm], count),
+            *sizes,
             Column("Cost (NPV)", npv, Style(analysis).money),
             Column("QALYs", qaly),
             Column("Life-years", life_years),
@@ -106,9 +113,7 @@ def difference_chart(analysis: Analysis, b: int, a: int) -> Chart:
     if len(used) > MOST_ITEMS:
         note = f"The {MOST_ITEMS} largest of {len(used):,} streams. The table has them all."
         used = np.sort(used[np.argsort(-np.abs(items.costs[b] - items.costs[a])[used])[:MOST_ITEMS]])
-    joining = np.vstack([items.of_streams[used], items.of_streams.sum(axis=0)])
-    of_b, of_a = (joining @ analysis.prices[arm].streams(analysis.basis) for arm in (b, a))
-    differences = analysis.sampled.difference(b, of_b, a, of_a)
+    differences = analysis.stream_differences(b, a, items.of_streams[used])
     labels = [*(items.labels[item] for item in used), "Total"]
     series = []
     for row, colour in enumerate([*(items.colours[item] for item in used), style.arms[b]]):
@@ -153,7 +158,7 @@ def npv_by_horizon_chart(analysis: Analysis) -> Chart:
 def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
     style, living = Style(analysis), analysis.diagram.living
     by_state = [curves.future_cost(analysis, state, time) for state in living]
-    basis = (
+    layout = (
         "It uses only the patients who were in the state then."
         if analysis.settings.model.landmark
         else "It assumes that the future depends on the present state alone (Markov)."
@@ -167,7 +172,7 @@ def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
                 for arm, name in enumerate(analysis.arms)
             ),
         ],
-        f"From then to the horizon, discounted to then, without costs paid at the start. {basis} A dash "
+        f"From then to the horizon, discounted to then, without costs paid at the start. {layout} A dash "
         "means that nobody was observed in the state then.",
     )
 
@@ -203,14 +208,14 @@ def classic_chart(analysis: Analysis) -> Chart:
         for arm, colour, own in zip(analysis.arms, style.arms, analysis.classic, strict=True)
         if analysis.curves_from is None
     ]
-    names = [name + " (biased)" * text.startswith("Biased") for name, text in CLASSIC.items()]
+    names = [name + " (biased)" * (name in _BIASED) for name in CLASSIC]
     return Chart(
         "Classic estimators, with 95% intervals", style.money_axis(_PER_PATIENT), Axis(), series, names
     )
 
 
 def _categories(analysis: Analysis) -> list[str]:
-    return [*analysis.cohort.histories.categories, "Typed prices"]
+    return [*analysis.records.histories.categories, "Typed prices"]
 
 
 def _in_use(by_arm: Sequence[Estimate]) -> list[int]:

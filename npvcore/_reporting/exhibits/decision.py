@@ -99,7 +99,7 @@ def ratio_table(appraisal: Appraisal) -> Table:
     ]
     methods = {"Fieller": ratio.fieller} if increments[0].covariance is not None else {}
     if increments[0].draws is not None and not increments[0].is_normal:
-        methods["Bootstrap" if appraisal.analysis.resampled else "Draws"] = ratio.percentile
+        methods["Bootstrap" if appraisal.analysis.model.replicates else "Draws"] = ratio.percentile
     for name, method in methods.items():
         lower, upper = zip(*(limits(method(own)) for own in increments), strict=True)
         columns += [
@@ -121,7 +121,7 @@ def limits(interval: ratio.RatioInterval) -> tuple[float | str, float | str]:
     return shown(interval.lower), shown(interval.upper)
 
 
-def plane_chart(appraisal: Appraisal, *marks: Series) -> Chart:
+def plane_chart(appraisal: Appraisal, *marks: Series, with_frontier: bool = True) -> Chart:
     style, reference = Style(appraisal.analysis), appraisal.analysis.reference
     places = appraisal.joint.values - appraisal.joint.values[reference]
     series, extent = [], [places, *(np.column_stack([np.asarray(mark.y), mark.x]) for mark in marks)]
@@ -144,7 +144,7 @@ def plane_chart(appraisal: Appraisal, *marks: Series) -> Chart:
         line = np.clip(line, low[0] / appraisal.threshold, high[0] / appraisal.threshold)
     label = f"{money(appraisal.threshold, style.currency, 9)} per {appraisal.unit}"
     series.append(Series(label, GREY, line, appraisal.threshold * line, "dashed"))
-    if len(edge := [s.arm for s in appraisal.standings if s.status == "frontier"]) > 1:
+    if len(edge := [s.arm for s in appraisal.standings if s.status == "frontier"]) > 1 and with_frontier:
         series.append(Series("Frontier", "#6B7078", places[edge, 1], places[edge, 0]))
     series += [
         Series(name, colour, place[1:], place[:1], "labelled", in_legend=False)
@@ -177,7 +177,7 @@ def benefit_by_threshold_chart(appraisal: Appraisal) -> Chart:
 
 def benefit_by_horizon_chart(appraisal: Appraisal) -> Chart:
     style, estimates = Style(appraisal.analysis), list(appraisal.net_benefit_by_horizon.values())
-    horizons = appraisal.analysis.horizons * style.per_year
+    horizons = appraisal.analysis.model.span.horizons * style.per_year
     return _benefit_chart(
         appraisal, "the horizon", style.time_axis("Horizon"), horizons, estimates, style.end_of_data
     )
@@ -231,7 +231,9 @@ def benefit_by_threshold_table(appraisal: Appraisal) -> Table:
 
 def benefit_by_horizon_table(appraisal: Appraisal) -> Table:
     estimates = list(appraisal.net_benefit_by_horizon.values())
-    return _benefit_table(appraisal, Column("Horizon (years)", appraisal.analysis.horizons), estimates)
+    return _benefit_table(
+        appraisal, Column("Horizon (years)", appraisal.analysis.model.span.horizons), estimates
+    )
 
 
 def draws_table(appraisal: Appraisal) -> Table:

@@ -6,14 +6,11 @@ from itertools import compress, pairwise
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.results import curves
 from npvcore._errors import listing
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve
-from npvcore._models.extrapolation.carried import MeanCosts
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.one_move import OneMove, Shown
 from npvcore._models.extrapolation.parameters import Reported
-from npvcore._models.extrapolation.route import LifetimeRoute
 from npvcore._reporting.chart import GREY, Axis, Chart, Mark, Rule, Series
 from npvcore._reporting.exhibits.lifetime import GENERAL
 from npvcore._reporting.style import STREAM_COLOURS, Style
@@ -251,7 +248,7 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
 
 def handover_table(analysis: Analysis) -> Table:
     lifetime = _lifetime(analysis)
-    shares = curves.occupancy(analysis, np.array([lifetime.start]), analysis.route.start)
+    shares = analysis.model.occupancy(np.array([lifetime.start]), analysis.start)
     columns = [Column(arm, own[0], "{:.4%}".format) for arm, own in zip(analysis.arms, shares, strict=True)]
     return Table(
         f"Where the patients are when the curves take over, at {duration(lifetime.start)}",
@@ -271,9 +268,9 @@ def general_table(analysis: Analysis) -> Table:
 
 
 def carried_table(analysis: Analysis) -> Table:
-    route = analysis.route
-    assert isinstance(route, LifetimeRoute) and isinstance(route.charges, MeanCosts)
-    means, edges = route.charges.means[..., 0], [0, *_lifetime(analysis).cost_periods]
+    carried = analysis.records.carried_costs
+    assert carried is not None
+    means, edges = carried.means[..., 0], [0, *_lifetime(analysis).cost_periods]
     rows = [
         (stream, period)
         for stream in np.flatnonzero(means.any(axis=(0, 2))).tolist()
@@ -281,7 +278,7 @@ def carried_table(analysis: Analysis) -> Table:
     ]
     periods = [f"{low:.4g} to {high:.4g}" for low, high in pairwise(edges)] + [f"From {edges[-1]:.4g}"]
     columns = [
-        Column("Cost of", [capitalised(route.charges.stream_names[stream]) for stream, _ in rows]),
+        Column("Cost of", [capitalised(carried.stream_names[stream]) for stream, _ in rows]),
         Column("Years", [periods[period] for _, period in rows]),
         *(
             Column(arm, [own[row] for row in rows], Style(analysis).money)
@@ -289,7 +286,7 @@ def carried_table(analysis: Analysis) -> Table:
         ),
     ]
     note = "Years are on the clock of the state's curves."
-    if effects := route.charges.levels.effects:
+    if effects := carried.levels.effects:
         terms, design = effects.model.terms, effects.model.design
         at = ", ".join(
             f"{term} {_FIGURES(mean)}" for term, mean in zip(design.terms, design.centre, strict=True)

@@ -34,16 +34,15 @@ def key_figures(appraisal: Appraisal) -> tuple[str, list[Figure]]:
 
 
 def _one_arm(appraisal: Appraisal, amount: Format) -> list[tuple[str, str, str, str]]:
-    outcomes = appraisal.analysis.outcomes[0]
+    analysis, outcomes = appraisal.analysis, appraisal.analysis.outcomes[0]
     return [
         ("Cost per patient", *_with_interval(outcomes[0], amount), "npv"),
         ("QALYs", *_with_interval(outcomes[1], rounded), "qaly"),
         ("Life-years", *_with_interval(outcomes[2], rounded), "life-year"),
-        (
-            "Patients",
-            f"{len(appraisal.analysis.cohort.histories):,}",
-            "",
-            "patients",
+        *(
+            [("Patients", f"{len(analysis.records.histories):,}", "", "patients")]
+            if analysis.has_records
+            else []
         ),
     ]
 

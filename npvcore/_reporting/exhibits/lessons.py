@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.results import curves
 from npvcore._analysis.results.alternatives import by_family, outcomes, survival
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats
@@ -75,7 +74,7 @@ def gain_chart(lesson: FaultLesson) -> Chart:
 
 def crossing_chart(lesson: FaultLesson, rates: Mapping[str, tuple[float, float]]) -> Chart:
     analysis, times = next(iter(lesson.analyses.values())), np.linspace(0, HORIZON, 61)
-    fitted, series = curves.occupancy(analysis, times, analysis.route.start), []
+    fitted, series = analysis.model.occupancy(times, analysis.start), []
     for (arm, own), colour, shares in zip(rates.items(), ARM_COLOURS, fitted, strict=False):
         series.append(Series(f"{arm}, exact", colour, times, two_phase_survival(*own, times)))
         series.append(Series(f"{arm}, with one hazard ratio", colour, times, shares[:, 0], "dashed"))
@@ -84,7 +83,7 @@ def crossing_chart(lesson: FaultLesson, rates: Mapping[str, tuple[float, float]]
 
 def lifetime_charts(lesson: LifetimeLesson) -> list[Chart]:
     analysis, charts = lesson.analysis, []
-    seen, sound = float(analysis.cohort.follow_up[0]), _sound(lesson)
+    seen, sound = float(analysis.records.cohort.follow_up[0]), _sound(lesson)
     for title, end in (("Within the data, they agree", seen), ("Past the data, they part", analysis.horizon)):
         times = np.linspace(0, end, 81)
         series = [

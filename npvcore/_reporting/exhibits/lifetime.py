@@ -35,15 +35,17 @@ def share_sentence(analysis: Analysis) -> str:
 
 
 def survival_chart(analysis: Analysis) -> Chart:
-    style, start = Style(analysis), analysis.route.start
+    style, start = Style(analysis), analysis.start
     curve = curves.curve(analysis, None, curves.chart_times(analysis, start), start)
     times = curve.times * style.per_year
     series = [
         Series(arm, colour, times, own.estimate, "line", own.lower, own.upper)
         for arm, colour, own in zip(analysis.arms, style.arms, curve.by_arm, strict=True)
     ]
-    if analysis.general and analysis.general.expected:
-        series.append(Series(GENERAL, GREY, times, analysis.general.expected.survival(curve.times), "dashed"))
+    if analysis.has_records and analysis.records.general and analysis.records.general.expected:
+        series.append(
+            Series(GENERAL, GREY, times, analysis.records.general.expected.survival(curve.times), "dashed")
+        )
     note = (
         "Bands are 95% intervals."
         + " Past the data, they hold only if the chosen curves are right." * bool(style.end_of_data)
@@ -76,7 +78,9 @@ def families_chart(analysis: Analysis) -> Chart:
         )
     ]
     # A long label would wrap, and a slide then leaves out every other one.
-    labels = ["On the other clock" if own.startswith("Clock restarts") else own for own in every]
+    labels, other = list(every), alternatives.on_other_clock(analysis)
+    if other and other.analysis and other.analysis.lifetime and other.analysis.lifetime.settings.reset:
+        labels[-1] = "On the other clock"
     return Chart(title, axis, Axis(), series, labels, rules, stacked=True, note=note)
 
 
@@ -129,9 +133,9 @@ def survival_table(analysis: Analysis) -> Table:
         else np.array([analysis.horizon])
     )
     names, values = list(every), [alternatives.survival(own, times) for own in every.values()]
-    if analysis.general and analysis.general.expected:
+    if analysis.records.general and analysis.records.general.expected:
         names.append(GENERAL)
-        values.append(np.tile(analysis.general.expected.survival(times), (len(analysis.arms), 1)))
+        values.append(np.tile(analysis.records.general.expected.survival(times), (len(analysis.arms), 1)))
     columns = [
         Column(
             f"{f'{arm}, ' * (len(style.arms) > 1)}{duration(time)}",
@@ -150,7 +154,7 @@ def survival_table(analysis: Analysis) -> Table:
 
 def back_test_chart(test: BackTest) -> Chart:
     style, times, series = Style(test.seen), np.linspace(0, test.seen.horizon, 61), []
-    predicted = curves.curve(test.predicted, None, times, test.predicted.route.start).by_arm
+    predicted = curves.curve(test.predicted, None, times, test.predicted.start).by_arm
     seen = alternatives.survival(test.seen, times)
     for arm, colour, own, real in zip(test.seen.arms, style.arms, predicted, seen, strict=True):
         whose, later = f"{arm}, " * (len(seen) > 1), own.blanked(times < test.cut - times[1])
@@ -175,7 +179,7 @@ def back_test_table(test: BackTest) -> Table:
     arms, end = test.seen.arms, np.array([test.seen.horizon])
 
     def results(analysis: Analysis) -> list[Estimate]:
-        alive = curves.curve(analysis, None, end, analysis.route.start).by_arm
+        alive = curves.curve(analysis, None, end, analysis.start).by_arm
         return [
             Estimate.joined(own, outcomes) for own, outcomes in zip(alive, analysis.outcomes, strict=True)
         ]

@@ -8,14 +8,11 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results import curves
 from npvcore._core.diagram import arrow_label
 from npvcore._errors import counted
-from npvcore._models.records.measured import StateUtilities
 from npvcore._reporting.chart import Chart, Series
 from npvcore._reporting.exhibits.cost_items import Items
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, count
 from npvcore._settings.schema import Line, Valuation
-from npvcore._valuation.covariance import Spread, of_all_arms
-from npvcore._valuation.uncertainty import Estimate, Sampled
 from npvcore._words import duration, in_a_row, money
 
 
@@ -82,37 +79,23 @@ def schedule_table(analysis: Analysis) -> Table:
 
 def utilities_table(analysis: Analysis) -> Table:
     """With curves, the means only describe the scores."""
-    histories, weighting, living = (
-        analysis.cohort.histories,
-        analysis.route.weighting,
-        analysis.diagram.is_living,
-    )
-    if histories.scores is None:
+    if not analysis.layout.is_measured:
         return Table("Measured utilities", [Column("State", [])], "The data hold no scores.")
-    by_arm = analysis.pricing.measured != "state" and len(analysis.arms) > 1
-    found, states = StateUtilities.of(histories, weighting.weights, by_arm), np.flatnonzero(living)
-    rows = np.array(
-        [[found.influence(arm, state) for state in states.tolist()] for arm in range(len(analysis.arms))]
-    )
-    sampled = Sampled(found.means[:, states], Spread.of([of_all_arms(rows)], weighting))
-    counts = found.counts[:, states] if by_arm else found.counts[:, states].sum(axis=0, keepdims=True)
-    means = Estimate.joined(
-        *(sampled.of_arm(arm, np.eye(len(states))).blanked(own == 0) for arm, own in enumerate(counts))
-    )
+    records = analysis.records
+    (counts, means), living = records.mean_scores(), analysis.diagram.living
+    whose = analysis.arms if len(counts) > 1 else ["All arms"]
     columns = [
-        Column("State", analysis.diagram.living * len(counts)),
-        Column(
-            "Arm", [arm if by_arm else "All arms" for arm in analysis.arms[: len(counts)] for _ in states]
-        ),
+        Column("State", living * len(whose)),
+        Column("Arm", [arm for arm in whose for _ in living]),
         Column("Scores", counts.ravel().tolist(), count),
         Column("Mean utility", means),
     ]
-    missed = analysis.cohort.account.missed_scores
+    missed = records.cohort.account.missed_scores
     note = (
         f"{counted(missed, 'visit')} of patients still followed had no score "
-        f"({missed / (missed + len(histories.scores)):.0%})."
+        f"({missed / (missed + counts.sum()):.0%})."
     )
-    return Table("Measured utilities", columns, f"{note} {' '.join(analysis.pricing.notes())}")
+    return Table("Measured utilities", columns, f"{note} {' '.join(records.pricing.notes())}")
 
 
 def charge_charts(analysis: Analysis) -> list[Chart]:

@@ -4,13 +4,14 @@ from typing import Literal
 
 import numpy as np
 
-from npvcore._analysis.analysis import Analysis, usual_times
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks import markov
 from npvcore._analysis.results import curves
 from npvcore._arrays import Floats
 from npvcore._core.flows import Start
 from npvcore._findings import Finding
 from npvcore._models.records.cohort import FEW_PATIENTS
+from npvcore._models.span import usual_times
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, count, share
@@ -22,7 +23,7 @@ _BANDS = "Shaded bands are 95% intervals at each time."
 
 def occupancy_chart(analysis: Analysis, arm: int, start: Start) -> Chart:
     style, times = Style(analysis), curves.chart_times(analysis, start)
-    shares = curves.occupancy(analysis, times, start)[arm]
+    shares = analysis.model.occupancy(times, start)[arm]
     known = ~np.isnan(shares[:, 0])
     kind: Literal["area", "steps"] = "steps" if analysis.curves_from is None else "area"
     series = [
@@ -131,6 +132,8 @@ def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
                 f"{state}."
             )
         ]
+    if not analysis.has_records:
+        return []
     counts = curves.at_risk(analysis, state, np.array([start.time]))
     few = [
         f"{arm}: {own[0]:.0f}"

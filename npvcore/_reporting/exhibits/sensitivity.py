@@ -1,12 +1,10 @@
 """What would change the decision?"""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._analysis.results.variants import Kind, Variant
+from npvcore._analysis.results.variants import Kind, Variant, variants
 from npvcore._arrays import Floats
 from npvcore._decision import parameters
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
@@ -20,9 +18,9 @@ _MOST_BARS = 14
 
 def tornado_chart(appraisal: Appraisal, b: int, a: int | None = None, bars: int = _MOST_BARS) -> Chart:
     """Against the reference, unless ``a`` is another arm."""
-    order, ends, base = _swings(appraisal, b, a)
+    order, ends, base = _ranked(appraisal, b, a)
     order = order[:bars]
-    labels = [parameters.label(appraisal.swings[row].parameter) for row in order]
+    labels = [parameters.label(appraisal.one_way_results[row].parameter) for row in order]
     series = [
         Series("At the low value", "#88CCEE", ends[order, 0], style="bars"),
         Series("At the high value", "#CC6677", ends[order, 1], style="bars"),
@@ -42,19 +40,19 @@ def tornado_chart(appraisal: Appraisal, b: int, a: int | None = None, bars: int 
 
 
 def tornado_table(appraisal: Appraisal, b: int) -> Table:
-    order, ends, _ = _swings(appraisal, b)
-    swings, money, plain = (
-        [appraisal.swings[row] for row in order],
+    order, ends, _ = _ranked(appraisal, b)
+    one_way_results, money, plain = (
+        [appraisal.one_way_results[row] for row in order],
         Style(appraisal.analysis).money,
         "{:,.6g}".format,
     )
     return Table(
         "One-way sensitivity",
         [
-            Column("Parameter", [parameters.label(swing.parameter) for swing in swings]),
-            Column("Value", [swing.value for swing in swings], plain),
-            Column("Low", [swing.parameter.low for swing in swings], plain),
-            Column("High", [swing.parameter.high for swing in swings], plain),
+            Column("Parameter", [parameters.label(one_way.parameter) for one_way in one_way_results]),
+            Column("Value", [one_way.value for one_way in one_way_results], plain),
+            Column("Low", [one_way.parameter.low for one_way in one_way_results], plain),
+            Column("High", [one_way.parameter.high for one_way in one_way_results], plain),
             Column("Net benefit at low", ends[order, 0], money),
             Column("Net benefit at high", ends[order, 1], money),
         ],
@@ -77,11 +75,11 @@ def break_even_table(appraisal: Appraisal) -> Table:
     )
 
 
-def variants_table(analysis: Analysis, kind: Kind, variants: Sequence[Variant]) -> Table:
+def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:
     """Each variant's arms, and their comparison with the reference."""
     main, money = Appraisal.of(analysis), Style(analysis).money
     names, arms, costs, effects, ratios, benefits, remarks = [], [], [], [], [], [], []
-    for variant in [Variant("Main analysis", analysis), *variants]:
+    for variant in [Variant("Main analysis", analysis), *variants(analysis, kind, wait)]:
         if not isinstance(own := variant.outcome, Analysis):
             remarks.append(f"{variant.name} cannot be estimated. {own}")
             continue
@@ -111,7 +109,7 @@ def variants_table(analysis: Analysis, kind: Kind, variants: Sequence[Variant]) 
     )
 
 
-def _swings(appraisal: Appraisal, b: int, a: int | None = None) -> tuple[list[int], Floats, float]:
+def _ranked(appraisal: Appraisal, b: int, a: int | None = None) -> tuple[list[int], Floats, float]:
     """The parameters from the widest swing down, B's net benefit at their ends, and its value now."""
 
     def gain(benefit: Floats | None) -> float:
@@ -122,6 +120,6 @@ def _swings(appraisal: Appraisal, b: int, a: int | None = None) -> tuple[list[in
         )
 
     base = gain(appraisal.joint.net_benefit(appraisal.threshold))
-    ends = np.array([[gain(swing.at_low), gain(swing.at_high)] for swing in appraisal.swings])
+    ends = np.array([[gain(one_way.at_low), gain(one_way.at_high)] for one_way in appraisal.one_way_results])
     width = np.ptp(np.column_stack([np.nan_to_num(ends, nan=base), np.full(len(ends), base)]), axis=1)
     return np.argsort(-width, kind="stable").tolist(), ends, base

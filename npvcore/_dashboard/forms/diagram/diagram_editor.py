@@ -30,7 +30,7 @@ def starting_points(workspace: Workspace) -> None:
         st.caption("Start from", width="content")
         for name, arrows in TEMPLATES.items():
             controls.button(name, workspace.draw, Sketch.from_arrows(arrows))
-        controls.button("The data", _from_data, workspace, disabled=workspace.analysis is None)
+        controls.button("The data", _from_data, workspace, disabled=workspace.cohort is None)
 
 
 def canvas(workspace: Workspace) -> None:
@@ -120,15 +120,15 @@ def tables(workspace: Workspace) -> None:
 
 
 def _counts(workspace: Workspace) -> dict[Arrow, int]:
-    return move_counts(workspace.analysis.cohort.histories) if workspace.analysis else {}
+    return move_counts(workspace.cohort.histories) if workspace.cohort else {}
 
 
 def _from_data(workspace: Workspace) -> None:
     """Only the states and arrows that the data use."""
-    assert workspace.analysis is not None
+    assert workspace.cohort is not None
     diagram, arrows = workspace.diagram, tuple(arrow for arrow, count in _counts(workspace).items() if count)
     used = {state for arrow in arrows for state in arrow} | {
-        diagram.states[s] for s in set(workspace.analysis.cohort.histories.patients.first_state.tolist())
+        diagram.states[s] for s in set(workspace.cohort.histories.patients.first_state.tolist())
     }
     workspace.draw(
         Sketch(tuple(s for s in diagram.states if s in used), arrows, frozenset(used - diagram.absorbing))

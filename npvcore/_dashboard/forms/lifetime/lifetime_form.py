@@ -7,9 +7,13 @@ from typing import Any
 import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.results.back_test import BackTest, last_time, usual_cut
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, show, times
+from npvcore._dashboard.widgets import controls, findings, show, times
+from npvcore._errors import InputError, findings_of
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves
+from npvcore._models.extrapolation.remarks import fixed_lengths
+from npvcore._reporting.exhibits import lifetime as exhibits
 from npvcore._settings.parsing import as_dict, changed
 from npvcore._settings.schema import FAMILIES, FamilyChoice
 from npvcore._words import capitalised, family_label
@@ -68,6 +72,24 @@ class LifetimeForm:
                 ),
             )
 
+    def on_fixed_lengths(self, arrow: int) -> None:
+        for text in fixed_lengths(self._lifetime, arrow):
+            show.caption(text)
+
+    def back_test(self) -> None:
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            st.markdown(
+                "Had follow-up ended sooner, would these settings have foreseen what came next?",
+                width="stretch",
+            )
+            cut = times.view("Cut at", "cut", usual_cut(self._analysis), last_time(self._analysis), width=160)
+        try:
+            test = BackTest.of(self._analysis, cut)
+            show.chart(exhibits.back_test_chart(test), height=420)
+            show.table(exhibits.back_test_table(test))
+        except InputError as error:
+            findings.refusal(findings_of(error), None, "back-test", "This concerns the back-test alone.")
+
     def assumptions(self) -> None:
         settings, has_arms = self._settings, len(self._analysis.arms) > 1
         left, right = st.columns(2, gap="large")
@@ -91,8 +113,12 @@ class LifetimeForm:
                     ),
                     **controls.among({"separate": "No, each has its own", "shared": "Yes"}),
                 )
-            histories = self._analysis.cohort.histories
-            if len(histories.accruals) or len(histories.lumps) or self._analysis.pricing.measured == "curve":
+            histories = self._analysis.records.histories
+            if (
+                len(histories.accruals)
+                or len(histories.lumps)
+                or self._analysis.records.pricing.measured == "curve"
+            ):
                 times.list_box(
                     "Observed costs may change at",
                     self._lifetime.cost_periods.tolist(),

@@ -31,7 +31,7 @@ class PopulationForm:
         with left:
             self._whom("Age at the start", "age", "One age for all", "Age", 60.0)
             if isinstance(self._settings.age, str) and (
-                self._settings.age_at or self._analysis.cohort.histories.patients.first_seen.any()
+                self._settings.age_at or self._analysis.records.histories.patients.first_seen.any()
             ):
                 moments = {"time_zero": "At time 0", "entry": "When each patient's history begins"}
                 controls.setting(
@@ -85,7 +85,7 @@ class PopulationForm:
         for files in used:
             if files == given or set(files) <= set(at_hand):
                 names.setdefault(files, " and ".join(map(base_name, files)))
-        general = self._analysis.general
+        general = self._analysis.records.general
         with st.container(horizontal=True):
             controls.bound(
                 st.selectbox,
@@ -212,7 +212,7 @@ class PopulationForm:
     def _switch_on(self, part: Part, **keys: Any) -> None:
         """With the usual columns for any age or sex that is not yet given."""
         changes: dict[Path, object] = {("population", key): value for key, value in keys.items()}
-        self._workspace.switch_on(part, usual_columns(self._analysis.cohort, self._settings), changes)
+        self._workspace.switch_on(part, usual_columns(self._analysis.records.cohort, self._settings), changes)
 
     def _set(self, **keys: Any) -> None:
         self._workspace.change(population=keys)

@@ -123,7 +123,7 @@ def measured_choice(workspace: Workspace, analysis: Analysis) -> None:
     controls.bound(
         st.radio,
         "How the scores become QALYs",
-        analysis.pricing.measured,
+        analysis.records.pricing.measured,
         lambda how: workspace.change(valuation={"measured_utilities": how}),
         horizontal=True,
         help="A mean for each state assumes that the arms differ only in where their patients are.",

@@ -4,15 +4,29 @@ from functools import partial
 
 import streamlit as st
 
-from npvcore._dashboard.widgets import controls, show
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.results.curves import start_at
+from npvcore._core.flows import Start
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import controls, findings, show
 from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._models.records.balance import observed_means
+from npvcore._reporting.exhibits.probabilities import start_warnings
 
 _MEANS = ("means",)
 """Among the targets, where it cannot be an arm's name."""
 
 
-def landmark_choice() -> None:
+def later_start(workspace: Workspace, analysis: Analysis, state: str, time: float) -> Start:
+    start = start_at(analysis, state, time)
+    landmark_choice(analysis)
+    findings.warnings(start_warnings(analysis, start), workspace.remedy, "start")
+    return start
+
+
+def landmark_choice(analysis: Analysis) -> None:
+    if not analysis.has_records:
+        return
     controls.setting(
         st.checkbox,
         "Use only the patients who were in that state then",
@@ -56,7 +70,9 @@ class AdjustmentForm(ModelWidgets):
                 )
             with right:
                 self._target()
-                if has_arms and (self._analysis.cohort.has_several_starts or model.start_mix == "common"):
+                if has_arms and (
+                    self._analysis.records.cohort.has_several_starts or model.start_mix == "common"
+                ):
                     self._one(
                         "Can the treatment affect the state in which a patient starts?",
                         "start_mix",
@@ -120,8 +136,8 @@ class AdjustmentForm(ModelWidgets):
         controls.bound(st.selectbox, "Whom should the results be for?", chosen, choose, **options)
         if chosen != _MEANS:
             return
-        histories = self._analysis.cohort.histories
-        covariates = list(self._analysis.route.weighting.tilted)
+        histories = self._analysis.records.histories
+        covariates = list(self._analysis.records.weighting.tilted)
 
         def describe_by(wanted: list[str]) -> None:
             self._set("target", observed_means(histories, wanted, model, means) or "all")

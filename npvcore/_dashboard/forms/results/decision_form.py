@@ -20,6 +20,17 @@ from npvcore._settings.parsing import as_dict, parse
 from npvcore._settings.scenarios import under_scenario
 
 
+def two_arms(analysis: Analysis) -> tuple[int, int]:
+    """B and A, to set against each other."""
+    arms, (b, a) = analysis.arms, Appraisal.of(analysis).headline_pair
+    with st.container(horizontal=True):
+        first = controls.view(st.selectbox, "Arm", "costs b", arms[b], options=arms)
+        others = [arm for arm in arms if arm != first]
+        usual = others[0] if arms[a] == first else arms[a]
+        second = controls.view(st.selectbox, "Compared with", "costs a", usual, options=others)
+    return arms.index(first), arms.index(second)
+
+
 def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
     valuation, analysis = workspace.settings.valuation, appraisal.analysis
     with st.popover("Settings"):

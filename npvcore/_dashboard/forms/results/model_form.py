@@ -8,12 +8,11 @@ import streamlit as st
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.forms.results.adjustment_form import landmark_choice
-from npvcore._dashboard.widgets import controls, show, times
+from npvcore._dashboard.widgets import controls, findings, show, times
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._data.histories.covariates import read_covariate
 from npvcore._estimation.regression.models import covariates_of
-from npvcore._models.records.routes.choice import route_for
 from npvcore._settings.schema import Settings
 from npvcore._words import describe_profile
 
@@ -91,7 +90,20 @@ class ModelForm(ModelWidgets):
             **states,
         )
         if model.start_state:
-            landmark_choice()
+            landmark_choice(self._analysis)
+
+    def diagnostics(self) -> Diagnostics:
+        """With a word on them if the results do not use these models."""
+        workspace = self._workspace
+        diagnostics = Diagnostics.of(self._analysis)
+        if self._analysis.records.regression is None:
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.caption("The other pages use the nonparametric route, which needs none of these models.")
+                controls.button(
+                    "Use the regression route", lambda: workspace.change(model={"method": "regression"})
+                )
+            findings.warnings(diagnostics.warnings, workspace.remedy, "models")
+        return diagnostics
 
     def subgroups(self) -> None:
         names = [*self.columns, *filter(None, [self._model.subgroups])]
@@ -108,7 +120,7 @@ class ModelForm(ModelWidgets):
 
     def _split_by(self, column: str) -> None:
         if column:
-            read_covariate(self._analysis.cohort.histories, column, self._model.categorical)
+            read_covariate(self._analysis.records.histories, column, self._model.categorical)
         self._workspace.change(model={"subgroups": column or None})
 
     def _intensities(self) -> None:
@@ -230,5 +242,5 @@ class ModelForm(ModelWidgets):
     def _apply(self, settings: Settings, asked: Settings) -> None:
         """Only if the models can be fitted."""
         model = settings.model.model_copy(update={"method": "regression"})
-        route_for(self._analysis.cohort, model, self._analysis.data_horizon)
+        self._analysis.records.refuse_unfit(model)
         super()._apply(settings, asked)

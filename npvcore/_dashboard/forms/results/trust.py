@@ -21,16 +21,18 @@ from npvcore._reporting.exhibits.key_figures import key_figures
 
 
 @contextmanager
-def headline(workspace: Workspace, analysis: Analysis) -> Iterator[None]:
+def headline(workspace: Workspace, analysis: Analysis) -> Iterator[Appraisal]:
     """The checks run once the rest of the page is drawn, so that they never hold up a slider."""
     sentence, line = st.empty(), st.empty()
     is_checked = "review" in analysis.memo
     summary = Review.of(analysis).summary if is_checked else Appraisal.of(analysis).summary
     with sentence:
         show.headline(summary.headline, summary.detail)
-    if not is_checked:
+    if analysis.has_records and not is_checked:
         line.container(key="npv-checking").caption("Checking the assumptions…")
-    yield
+    yield Appraisal.of(analysis)
+    if not analysis.has_records:
+        return
     review = Review.of(analysis)
     with sentence:
         show.headline(review.summary.headline, review.summary.detail)
@@ -42,7 +44,7 @@ def four_numbers(appraisal: Appraisal) -> None:
     whom, figures = key_figures(appraisal)
     with st.container(border=True, gap="xxsmall"):
         show.caption(whom)
-        for column, own in zip(st.columns(4), figures, strict=True):
+        for column, own in zip(st.columns(len(figures)), figures, strict=True):
             with column.container(gap=None):
                 st.metric(own.label, show.plain(own.value), help=HELP[own.term])
                 show.caption(own.interval)

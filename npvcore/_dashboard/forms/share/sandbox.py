@@ -109,7 +109,7 @@ def sandbox(workspace: Workspace) -> None:
 def _tables(workspace: Workspace, diagram: Diagram) -> tuple[pd.DataFrame, pd.DataFrame]:
     """They start from the typed prices, or else from round numbers, and keep what is typed in them."""
     valuation, treated = workspace.settings.valuation, number_column("With treatment")
-    follow_up = workspace.analysis.cohort.follow_up.max() if workspace.analysis else 5
+    follow_up = workspace.cohort.follow_up.max() if workspace.cohort else 5
     rate = float(f"{1 / follow_up:.1g}")
     prices = {(entry.source, entry.to): entry.cost for entry in valuation.transition_costs}
     moves = {arrow_label(*arrow): (rate, None, prices.get(arrow, 0.0)) for arrow in diagram.arrows}

@@ -11,20 +11,20 @@ from npvcore._data.histories.histories import Histories
 from npvcore._estimation.multistate.aalen_johansen import Fit
 from npvcore._models.records.influences.backward_pass import Estimates, Events, Results, backward_pass
 from npvcore._valuation.discounting import Rates
-from npvcore._valuation.quantities import Basis
+from npvcore._valuation.quantities import QuantityLayout
 
 _NO_INDEX = np.zeros(0, dtype=np.int64)
 _NO_EVENTS = Events.ordered((_NO_INDEX, _NO_INDEX, _NO_INDEX, _NO_INDEX, np.zeros(0)))
 _MOST_CELLS_BY_STAY = 40_000_000
 
 
-def opening_influences(histories: Histories, share: Floats, basis: Basis) -> dict[int, Floats]:
-    """On the means of what is paid at time 0, by the quantity's place in the basis, where there is any."""
+def opening_influences(histories: Histories, share: Floats, layout: QuantityLayout) -> dict[int, Floats]:
+    """On the means of what is paid at time 0, by the quantity's place in the layout, where there is any."""
     initial, moves = histories.initial_costs, histories.opening_moves
-    amounts = {basis.initial_cost: (initial.patient, initial.amount)}
-    for arrow, index in enumerate(basis.opening_moves):
+    amounts = {layout.initial_cost: (initial.patient, initial.amount)}
+    for arrow, index in enumerate(layout.opening_moves):
         amounts[index] = moves.patient, (moves.arrow == arrow).astype(float)
-    for category, index in enumerate(basis.category_cost):
+    for category, index in enumerate(layout.category_cost):
         amounts[index] = initial.patient, initial.amount * (initial.category == category)
     paid = {index: sum_by(*own, len(histories)) for index, own in amounts.items() if own[1].any()}
     return {index: share * (own - share @ own) for index, own in paid.items()}
@@ -37,9 +37,9 @@ class Influence:
     part follows.
     """
 
-    def __init__(self, fit: Fit, basis: Basis) -> None:
+    def __init__(self, fit: Fit, layout: QuantityLayout) -> None:
         self._histories = histories = fit.weights.histories
-        self._fit, self._basis, self._states = fit, basis, len(histories.diagram.states)
+        self._fit, self._layout, self._states = fit, layout, len(histories.diagram.states)
         # Weights that change with time need each stay's influence apart.
         self._is_by_stay = fit.weights.censoring is not None
         self._owner = np.arange(len(histories.stays)) if self._is_by_stay else histories.stays.patient
@@ -71,10 +71,10 @@ class Influence:
 
     def of_quantities(self, horizon: float, rates: Rates, wanted: Mask) -> tuple[Floats, Floats, Ints]:
         """The last result is the row of each quantity, or -1 for one that cannot vary or is not wanted."""
-        histories, basis, row_of = self._histories, self._basis, np.full(self._basis.size, -1)
+        histories, layout, row_of = self._histories, self._layout, np.full(self._layout.size, -1)
         through = int(count_through(self._fit.flows.times, horizon))
         times, of_time = self._fit.flows.times[: through + 1], list[tuple[int, int, int]]()
-        for number, indices in enumerate(basis.times_at(rates).values()):
+        for number, indices in enumerate(layout.times_at(rates).values()):
             for state in np.flatnonzero(histories.diagram.is_living).tolist():
                 if wanted[alike := np.array(indices)[:, state]].any():
                     row_of[alike] = len(of_time)
@@ -88,7 +88,7 @@ class Influence:
         results = Results(
             np.full(count, through),
             np.zeros(self._states),
-            np.array([rate.of_steps(times, horizon) for rate in basis.times_at(rates)]),
+            np.array([rate.of_steps(times, horizon) for rate in layout.times_at(rates)]),
             np.append(rates.cost.factor(times[:-1], times[0]), 0.0),
             np.array(of_time, dtype=np.int64).reshape(-1, 3),
             np.column_stack([states, row_of[quantity]]),
@@ -104,7 +104,9 @@ class Influence:
         rows = np.zeros((len(self._owner) if self._is_by_stay else len(self._histories), len(results.last)))
         to_come = backward_pass(rows, self._estimates, results, self._stays, accruals, lumps).T
         if self._is_by_stay:
-            return np.array([self._fit.weights.pull(np.ascontiguousarray(row)) for row in rows.T]), to_come
+            return np.array(
+                [self._fit.weights.influence(np.ascontiguousarray(row)) for row in rows.T]
+            ), to_come
         return rows.T, to_come
 
     @cached_property
@@ -118,9 +120,9 @@ class Influence:
     @cached_property
     def _accruals(self) -> tuple[Events, Ints, Ints]:
         """With each item's state and quantity. A cost with a category counts in that and in its state."""
-        own, basis = self._histories.accruals, self._basis
+        own, layout = self._histories.accruals, self._layout
         state, rate = self._histories.stays.state[own.stay], own.rate * self._fit.weights.of_stay[own.stay]
-        kinds = 1 + len(basis.category_cost)
+        kinds = 1 + len(layout.category_cost)
         keys = [state * kinds, *([state * kinds + 1 + own.category] if kinds > 1 else [])]
         is_used = np.bincount(np.concatenate(keys), minlength=self._states * kinds) > 0
         item, owner = np.cumsum(is_used) - 1, self._owner[own.stay]
@@ -132,25 +134,28 @@ class Influence:
         return (
             events,
             states,
-            np.where(kind == 0, basis.sojourn_cost[states], np.append(0, basis.category_cost)[kind]),
+            np.where(kind == 0, layout.sojourn_cost[states], np.append(0, layout.category_cost)[kind]),
         )
 
     @cached_property
     def _lumps(self) -> Events:
         """The moves, and the costs that fall at one time. The item is the quantity."""
-        stays, own, basis, weight = (
+        stays, own, layout, weight = (
             self._histories.stays,
             self._histories.lumps,
-            self._basis,
+            self._layout,
             self._fit.weights.of_stay,
         )
-        of_arrow = np.append(basis.moves, 0)[stays.arrow]
+        of_arrow = np.append(layout.moves, 0)[stays.arrow]
         parts = [(self._local(stays.hi), self._owner, stays.state, of_arrow, weight * (stays.arrow >= 0))]
         state = stays.state[own.stay]
         streams = np.where(
-            own.of_move, np.append(basis.move_cost, 0)[stays.arrow[own.stay]], basis.sojourn_cost[state]
+            own.of_move, np.append(layout.move_cost, 0)[stays.arrow[own.stay]], layout.sojourn_cost[state]
         )
-        for quantity in (streams, *([basis.category_cost[own.category]] if len(basis.category_cost) else [])):
+        for quantity in (
+            streams,
+            *([layout.category_cost[own.category]] if len(layout.category_cost) else []),
+        ):
             parts.append(
                 (self._local(own.tick), self._owner[own.stay], state, quantity, own.amount * weight[own.stay])
             )
@@ -158,12 +163,12 @@ class Influence:
 
     @cached_property
     def _at_start(self) -> dict[int, Floats]:
-        return opening_influences(self._histories, self._fit.flows.opening.share, self._basis)
+        return opening_influences(self._histories, self._fit.flows.opening.share, self._layout)
 
     @cached_property
     def _is_paid(self) -> Mask:
         """The quantities other than time that somebody adds to."""
-        marks = np.bincount(self._lumps.item, minlength=self._basis.size) > 0
+        marks = np.bincount(self._lumps.item, minlength=self._layout.size) > 0
         marks[self._accruals[2]] = marks[list(self._at_start)] = True
         return marks
 

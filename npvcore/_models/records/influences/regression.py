@@ -31,7 +31,9 @@ def add_influences(
 
     by_terms = gradient.terms
     if prediction.start.state is None and fit.starting_mix.logit is not None:
-        of_mix, through_mix = fit.starting_mix.pull(prediction.arm, prediction.profiles.terms, gradient.mix)
+        of_mix, through_mix = fit.starting_mix.influence(
+            prediction.arm, prediction.profiles.terms, gradient.mix
+        )
         rows += of_mix
         by_terms = by_terms + through_mix
     weights = fit.weights * (events.histories.patients.entry == 0)
@@ -47,9 +49,9 @@ def add_influences(
 def _of_costs(prediction: Prediction, kind: int, gradient: CostParameters) -> Floats:
     regression, events = prediction.regression, prediction.fit.events
     model = regression.cost_models[kind]
-    patient, by_record = model.records.patient, model.pull(prediction.fit.costs[kind], gradient)
+    patient, by_record = model.records.patient, model.influence(prediction.fit.costs[kind], gradient)
     row = sum_by(patient, by_record, len(events.weights))
-    row += events.censoring.pull(patient, model.records.weight_tick, by_record)
+    row += events.censoring.influence(patient, model.records.weight_tick, by_record)
     if events.late_entry:
-        row += events.late_entry.pull(patient, regression.entry_steps(model), by_record)
+        row += events.late_entry.influence(patient, regression.entry_steps(model), by_record)
     return row

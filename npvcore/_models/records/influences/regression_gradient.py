@@ -10,7 +10,7 @@ from npvcore._estimation.costs.fit import CostParameters
 from npvcore._estimation.multistate.reverse_pass import Charges, Gradient, Payoffs, gradient
 from npvcore._estimation.regression.prediction import Prediction
 from npvcore._valuation.discounting import Discount, Rates
-from npvcore._valuation.quantities import Basis
+from npvcore._valuation.quantities import QuantityLayout
 
 
 @dataclass(frozen=True)
@@ -33,43 +33,43 @@ class ByParameter:
 
 def of_occupancy(prediction: Prediction, marks: Floats, times: Floats) -> ByParameter:
     """Of the probability at each time of being in the states that ``marks`` marks."""
-    motion = prediction.motion
+    integral = prediction.integral
     terminal = np.zeros((len(times), *prediction.mass.shape))
     terminal[:, : len(marks)] = marks[:, None]
-    last = np.maximum(count_through(motion.times, times) - 1, 0)
-    return _chained(prediction, _no_charges(prediction), Payoffs.at_the_end(motion, last, terminal, 1))[0]
+    last = np.maximum(count_through(integral.times, times) - 1, 0)
+    return _chained(prediction, _no_charges(prediction), Payoffs.at_the_end(integral, last, terminal, 1))[0]
 
 
 def of_quantities(
-    prediction: Prediction, basis: Basis, rows: Floats, horizons: Floats, rates: Rates
+    prediction: Prediction, layout: QuantityLayout, rows: Floats, horizons: Floats, rates: Rates
 ) -> ByParameter:
     """Of the combinations ``rows`` (results, quantities), each from just after time 0 to its horizon."""
-    motion, shadows, arm = prediction.motion, prediction.regression.shadows, prediction.arm
+    integral, shadows, arm = prediction.integral, prediction.regression.shadows, prediction.arm
     sojourn, transition = prediction.fit.costs
-    origin, each_rate = motion.times[0], basis.times_at(rates)
-    of_time = np.zeros((len(rows), len(each_rate), motion.network.rows))
+    origin, each_rate = integral.times[0], layout.times_at(rates)
+    of_time = np.zeros((len(rows), len(each_rate), integral.network.rows))
     for kind, indices in enumerate(each_rate.values()):
-        of_time[:, kind, : len(indices[0])] = rows[:, indices].sum(axis=1) * basis.diagram.is_living
+        of_time[:, kind, : len(indices[0])] = rows[:, indices].sum(axis=1) * layout.diagram.is_living
     of_moves = np.zeros((len(rows), len(shadows.arrow)))
-    of_moves[:, : len(basis.moves)] = rows[:, basis.moves]
-    of_category = rows[:, basis.category_cost]
+    of_moves[:, : len(layout.moves)] = rows[:, layout.moves]
+    of_category = rows[:, layout.category_cost]
     # What a unit of cost in each cell counts for. Shapes are (results, streams, intervals).
     worth = [
         rows[:, index, None] + np.einsum("fc,sic->fsi", of_category, fit.shares[:, :, arm])
-        for index, fit in ((basis.sojourn_cost, sojourn), (basis.move_cost, transition))
+        for index, fit in ((layout.sojourn_cost, sojourn), (layout.move_cost, transition))
     ]
     payoffs = Payoffs(
-        count_through(motion.times, horizons) - 1,
+        count_through(integral.times, horizons) - 1,
         np.zeros((len(rows), *prediction.mass.shape)),
-        np.array([rate.annuity(motion.times, origin) for rate in each_rate]),
+        np.array([rate.annuity(integral.times, origin) for rate in each_rate]),
         np.column_stack([rate.annuity(horizons, origin) for rate in each_rate]),
-        rates.cost.factor(motion.times, origin),
+        rates.cost.factor(integral.times, origin),
         of_time,
         np.ascontiguousarray(worth[0][:, shadows.state].transpose(0, 2, 1)),
         of_moves,
         np.ascontiguousarray(worth[1][:, shadows.arrow, 0]),
     )
-    result, by_motion = _chained(prediction, prediction.charges, payoffs)
+    result, by_integral = _chained(prediction, prediction.charges, payoffs)
 
     distinct, own = np.unique(horizons, return_inverse=True)
     totals = (
@@ -78,7 +78,7 @@ def of_quantities(
     )
     x = prediction.regression.cost_terms.values(arm, prediction.profiles.terms)
     by_growth, shadowed = (
-        shadows.by_entry_term(by_motion.growth_of_gain),
+        shadows.by_entry_term(by_integral.growth_of_gain),
         (shadows.of_states, shadows.of_arrows),
     )
     for kind, fit in enumerate(prediction.fit.costs):
@@ -89,7 +89,7 @@ def of_quantities(
         by_stream = weighted[..., _BY_STREAM].sum(axis=2)
         if fit.log_link:
             by_stream[:, shadowed[kind], 2] = by_growth[kind]
-        result.costs.append(CostParameters(levels, by_stream, by_motion.marks[:, kind] @ x, shares))
+        result.costs.append(CostParameters(levels, by_stream, by_integral.marks[:, kind] @ x, shares))
     return result
 
 
@@ -103,7 +103,7 @@ def _sojourn_totals(prediction: Prediction, horizon: float, rate: Discount) -> F
     totals = np.zeros((*fit.levels.shape[:2], 5))
     if cost is None:
         return totals
-    steps, time = rate.of_steps(prediction.motion.times, horizon), prediction.middles
+    steps, time = rate.of_steps(prediction.integral.times, horizon), prediction.middles
     by_level = cost if fit.log_link else prediction.before[:, : prediction.states]
     bounds = np.searchsorted(prediction.charges.interval, np.arange(totals.shape[1] + 1))
     for interval in range(totals.shape[1]):
@@ -116,17 +116,17 @@ def _sojourn_totals(prediction: Prediction, horizon: float, rate: Discount) -> F
 
 def _move_totals(prediction: Prediction, horizon: float, discount: Floats) -> Floats:
     """Shape (arrows, 1, 5)."""
-    fit, shadows, motion = prediction.fit.transition, prediction.regression.shadows, prediction.motion
+    fit, shadows, integral = prediction.fit.transition, prediction.regression.shadows, prediction.integral
     arrows, edges = len(fit.levels), len(shadows.arrow)
-    within = slice(motion.jumps.count_through(int(count_through(motion.times, horizon)) - 1))
-    tick, edge = motion.jumps.tick[within], motion.jumps.edge[within]
+    within = slice(integral.jumps.count_through(int(count_through(integral.times, horizon)) - 1))
+    tick, edge = integral.jumps.tick[within], integral.jumps.edge[within]
     cost, moved = (
         discount[tick] * own[within] for own in (prediction.move_costs.amount, prediction.result.moved)
     )
     by_level = cost if fit.log_link else moved * (edge < arrows)
     totals = np.zeros((arrows, 1, 5))
     totals[:, 0, _COST] = sum_by(shadows.arrow[edge], cost, arrows)
-    totals[:, 0, 1:4] = sums_by(shadows.arrow[edge], by_level * _powers(motion.times[tick]).T, arrows).T
+    totals[:, 0, 1:4] = sums_by(shadows.arrow[edge], by_level * _powers(integral.times[tick]).T, arrows).T
     totals[shadows.of_arrows, 0, 4] = sum_by(edge, moved, edges)[shadows.move_edges]
     return totals * fit.priced[:, :, prediction.arm, None]
 
@@ -138,22 +138,22 @@ def _powers(time: Floats) -> Floats:
 def _no_charges(prediction: Prediction) -> Charges:
     """Long enough for the lead-in too."""
     ticks = len(prediction.timetable.times)
-    rows = prediction.motion.network.rows
+    rows = prediction.integral.network.rows
     return Charges(
         np.zeros(ticks, dtype=np.int64), np.zeros((2, 0, rows)), np.zeros((2, len(prediction.jump_of)))
     )
 
 
 def _chained(prediction: Prediction, charges: Charges, payoffs: Payoffs) -> tuple[ByParameter, Gradient]:
-    """Back through the motion, the choice of those who are in the starting state, and the lead-in."""
+    """Back through the product integral, the choice of those in the starting state, and the lead-in."""
     regression, fit, arm, profiles = (
         prediction.regression,
         prediction.fit,
         prediction.arm,
         prediction.profiles,
     )
-    by_motion = gradient(prediction.motion, prediction.mass, charges, payoffs)
-    value = by_motion.start.copy()
+    by_integral = gradient(prediction.integral, prediction.mass, charges, payoffs)
+    value = by_integral.start.copy()
     value[:, : prediction.states] -= np.einsum("frq,rq->f", value, prediction.mass)[:, None, None]
     value *= prediction.kept[:, None] / prediction.total
     if (lead_in := prediction.lead_in) is not None:
@@ -161,24 +161,24 @@ def _chained(prediction: Prediction, charges: Charges, payoffs: Payoffs) -> tupl
         earlier = gradient(
             lead_in, prediction.origin, _no_charges(prediction), Payoffs.at_the_end(lead_in, last, value, 1)
         )
-        value, led = earlier.start, len(prediction.jump_of) - len(prediction.motion.jumps)
-        by_motion = replace(
-            by_motion,
-            log_hazard=np.hstack([earlier.log_hazard[:, :led], by_motion.log_hazard]),
-            log_risk=by_motion.log_risk + earlier.log_risk,
-            growth_of_gain=by_motion.growth_of_gain + earlier.growth_of_gain,
+        value, led = earlier.start, len(prediction.jump_of) - len(prediction.integral.jumps)
+        by_integral = replace(
+            by_integral,
+            log_hazard=np.hstack([earlier.log_hazard[:, :led], by_integral.log_hazard]),
+            log_risk=by_integral.log_risk + earlier.log_risk,
+            growth_of_gain=by_integral.growth_of_gain + earlier.growth_of_gain,
         )
 
     arm_terms, intensities = regression.events.intensity_model.arm_terms, fit.events.intensities
     columns = profiles.terms.shape[1]
     by_log_risk = (
         regression.shadows.arrow == np.arange(len(intensities.coefficients))[:, None]
-    ) @ by_motion.log_risk
+    ) @ by_integral.log_risk
     by_terms = by_log_risk.transpose(0, 2, 1) @ (intensities.coefficients @ arm_terms.slopes(arm, columns))
     for kind, cost in enumerate(fit.costs):
         slopes = cost.slopes @ regression.cost_terms.slopes(arm, columns)
-        by_terms += by_motion.marks[:, kind].transpose(0, 2, 1) @ slopes
-    by_log_jump = sums_by(prediction.jump_of, by_motion.log_hazard, len(prediction.timetable.jumps))
+        by_terms += by_integral.marks[:, kind].transpose(0, 2, 1) @ slopes
+    by_log_jump = sums_by(prediction.jump_of, by_integral.log_hazard, len(prediction.timetable.jumps))
     result = ByParameter(
         prediction.timetable.by_fitted_jump(by_log_jump, len(intensities.hazards)),
         by_log_risk @ arm_terms.values(arm, profiles.terms),
@@ -187,4 +187,4 @@ def _chained(prediction: Prediction, charges: Charges, payoffs: Payoffs) -> tupl
         by_terms,
         [],
     )
-    return result, by_motion
+    return result, by_integral

@@ -18,9 +18,9 @@ from npvcore._settings.schema import Model
 def route_for(cohort: Cohort, model: Model, horizon: float | None) -> tuple[Route, float]:
     """The route, and the horizon once it is known that the data support it."""
     if model.method == "regression":
-        cohort.check_horizon(horizon, cohort.reach)
+        cohort.check_horizon(horizon, cohort.max_horizon)
     route = route_at(cohort, model, horizon or cohort.longest_horizon)
-    checked = cohort.check_horizon(horizon, route.reach)
+    checked = cohort.check_horizon(horizon, route.max_horizon)
     if route.costs_known_until < checked:
         stays = cohort.histories.stays.take(cohort.histories.stays.cost_unknown)
         patients = cohort.histories.patient_ids(np.unique(stays.patient))
@@ -37,6 +37,7 @@ def route_for(cohort: Cohort, model: Model, horizon: float | None) -> tuple[Rout
 
 def route_at(cohort: Cohort, model: Model, horizon: float) -> Route:
     """The route, whether or not the data support the horizon."""
+    model = model.alone
 
     def build() -> Route:
         route: Route
@@ -52,5 +53,4 @@ def route_at(cohort: Cohort, model: Model, horizon: float) -> Route:
     serves_any_horizon = model.method == "nonparametric" and not (
         model.censoring_covariates or model.landmark
     )
-    key = model.model_dump_json(exclude={"subgroups", "profiles"})
-    return cohort.routes.get((key, math.inf if serves_any_horizon else horizon), build)
+    return cohort.routes.get((model, math.inf if serves_any_horizon else horizon), build)

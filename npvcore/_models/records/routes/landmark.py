@@ -15,9 +15,10 @@ from npvcore._core.flows import Flows, Start
 from npvcore._core.memo import Memo
 from npvcore._data.histories.cutting import from_time, in_state_at
 from npvcore._errors import listing, refusal
+from npvcore._estimation.multistate.aalen_johansen import Fit
 from npvcore._findings import Finding, Remedy
 from npvcore._models.records.cohort import Cohort
-from npvcore._models.records.routes.route import Ending, Route
+from npvcore._models.records.routes.route import Route, StateDistribution
 from npvcore._settings.schema import Model, Profile
 from npvcore._valuation.covariance import Influences
 from npvcore._valuation.discounting import Rates
@@ -49,7 +50,7 @@ class LandmarkRoute(Route):
         super().__init__(cohort, model)
         self._horizon, self._build, self._parts = horizon, build, Memo(4)
         self._own = self._part(self.start)
-        self.inner = inner = self._own.route
+        inner = self._own.route
         self.models, self.adjusts_for = inner.models, inner.adjusts_for
         self.notes += inner.notes
         self.warnings += inner.warnings
@@ -61,6 +62,10 @@ class LandmarkRoute(Route):
         return self._own.route.costs_known_until
 
     @property
+    def aalen_johansen(self) -> list[Fit]:
+        return self._own.route.aalen_johansen
+
+    @property
     def profile(self) -> Profile:
         return self._own.route.profile
 
@@ -69,12 +74,12 @@ class LandmarkRoute(Route):
         return self._own.patients
 
     @cached_property
-    def reach(self) -> Floats:
-        return self._own.route.reach
+    def max_horizon(self) -> Floats:
+        return self._own.route.max_horizon
 
-    def reach_of(self, start: Start, flows: list[Flows]) -> Floats:
+    def max_horizon_of(self, start: Start, flows: list[Flows]) -> Floats:
         part = self._part(start)
-        return part.route.reach_of(Start(), part.route.flows) + part.time
+        return part.route.max_horizon_of(Start(), part.route.flows) + part.time
 
     def knows(self, start: Start) -> Mask:
         return np.full(len(self.cohort.arms), self._counts(start).all())
@@ -102,9 +107,11 @@ class LandmarkRoute(Route):
         part = self._part(start)
         return part.placed(part.route.occupancy_influences(Start(), marks, np.maximum(times - part.time, 0)))
 
-    def endings(self, start: Start, time: float, weights: Floats | None = None) -> list[Ending]:
+    def distributions(
+        self, start: Start, time: float, weights: Floats | None = None
+    ) -> list[StateDistribution]:
         part = self._part(start)
-        every = part.route.endings(
+        every = part.route.distributions(
             Start(), time - part.time, None if weights is None else weights[part.patients]
         )
         return [replace(own, flows=part.shifted([own.flows])[0]) for own in every]
@@ -145,9 +152,10 @@ class LandmarkRoute(Route):
         chosen = self._chosen(start)
         histories = from_time(cohort.histories.select(chosen), time)
         own = Cohort(histories, cohort.account, self.weighting.weights[chosen])
-        settled = {name: Model.model_fields[name].default for name in _SETTLED}
         intervals = tuple(edge - time for edge in model.intervals if edge > time + tolerance(time))
         left = self._horizon - time
         horizon = left if left > tolerance(time) else float(own.follow_up.max())
-        route = self._build(own, model.model_copy(update=settled | {"intervals": intervals}), horizon)
+        route = self._build(
+            own, model.without(*_SETTLED).model_copy(update={"intervals": intervals}), horizon
+        )
         return _Part(route, np.flatnonzero(chosen), time)

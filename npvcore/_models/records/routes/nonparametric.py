@@ -44,6 +44,10 @@ class NonparametricRoute(Route):
         stays = self.cohort.histories.stays
         return float(self.cohort.histories.times[stays.lo[stays.cost_unknown]].min(initial=np.inf))
 
+    @property
+    def aalen_johansen(self) -> list[Fit]:
+        return self.fits_from(self.start)
+
     def knows(self, start: Start) -> Mask:
         return np.array(
             [arm.at_risk(np.array([start.time]))[0, start.state] > 0 for arm in self.cohort.by_arm]
@@ -60,7 +64,7 @@ class NonparametricRoute(Route):
     def influences(
         self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
     ) -> list[Influences]:
-        some = np.ones(self.cohort.basis.size, dtype=bool) if wanted is None else wanted
+        some = np.ones(self.cohort.layout.size, dtype=bool) if wanted is None else wanted
         return self._influences(start, lambda own: own.of_quantities(horizon, rates, some))
 
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
@@ -88,7 +92,7 @@ class NonparametricRoute(Route):
         """Each arm's own, and those by way of its starting mix."""
         patients, parts = self.cohort.histories.patients, []
         fits = self.fits_from(start)
-        each = self._passes.get(start, lambda: [Influence(fit, self.cohort.basis) for fit in fits])
+        each = self._passes.get(start, lambda: [Influence(fit, self.cohort.layout) for fit in fits])
         found = for_each(of_arm, each, len(patients))
         for arm, (fit, (rows, to_come, index), members) in enumerate(
             zip(fits, found, self.cohort.members, strict=True)

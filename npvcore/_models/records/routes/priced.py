@@ -14,16 +14,16 @@ import numpy as np
 from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import Flows, Start
-from npvcore._core.windows import Shape
+from npvcore._core.windows import PaymentWindow
 from npvcore._errors import InputError, refusal
 from npvcore._findings import Finding, Remedy
 from npvcore._models.records.measured import StateUtilities
 from npvcore._models.records.routes.choice import route_at
 from npvcore._models.records.routes.route import Route
 from npvcore._settings.schema import Model
-from npvcore._valuation.covariance import Influences, Spread, combined, of_all_arms
+from npvcore._valuation.covariance import Influences, SamplingCovariance, combined, of_all_arms
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
-from npvcore._valuation.quantities import Basis, quantities
+from npvcore._valuation.quantities import QuantityLayout, quantities
 
 _INTERVALS = 10
 _FAR_MORE, _FAR_MORE_FOR_A_PROFILE = 1.5, 10
@@ -31,26 +31,26 @@ _PLAIN_COSTS = ("random_effects", "log_rate", "time_terms", "time_interactions",
 FlowsOf = Callable[[Route], list[Flows]]
 
 
-def priced(route: Route, basis: Basis, measured: str | None, horizon: float) -> Route:
+def priced(route: Route, layout: QuantityLayout, measured: str | None, horizon: float) -> Route:
     """The route itself, if the basis adds nothing to it. ``horizon`` is that of the part seen in the data."""
-    if basis.size == basis.core:
+    if layout.size == layout.core:
         return route
     key = (
         "priced",
-        basis.shapes,
+        layout.windows,
         measured,
         horizon if route.models or route.start.state is not None else None,
     )
-    return route.memo.get(key, lambda: PricedRoute(route, basis, measured, horizon))
+    return route.memo.get(key, lambda: PricedRoute(route, layout, measured, horizon))
 
 
 class PricedRoute(Route):
-    def __init__(self, route: Route, basis: Basis, measured: str | None, horizon: float) -> None:
+    def __init__(self, route: Route, layout: QuantityLayout, measured: str | None, horizon: float) -> None:
         super().__init__(route.cohort, route.model)
-        self._route, self._basis, self._measured, self._horizon = route, basis, measured, horizon
-        self.on_cohort = lambda other: priced(route.on_cohort(other), basis, measured, horizon)
+        self._route, self._layout, self._measured, self._horizon = route, layout, measured, horizon
+        self.on_cohort = lambda other: priced(route.on_cohort(other), layout, measured, horizon)
         self._tallies: dict[Hashable, Route] = {
-            shape: self._tally(shape) for shape in basis.shapes if shape.on_state_clock
+            window: self._tally(window) for window in layout.windows if window.on_state_clock
         }
         if measured == "curve":
             self._tallies["curve"] = self._tally(None)
@@ -62,9 +62,9 @@ class PricedRoute(Route):
     def knows(self, start: Start) -> Mask:
         return np.logical_and.reduce([own.knows(start) for own in (self._route, *self._tallies.values())])
 
-    def reach_of(self, start: Start, flows: list[Flows]) -> Floats:
+    def max_horizon_of(self, start: Start, flows: list[Flows]) -> Floats:
         every = (self._route, *self._tallies.values())
-        return np.min([own.reach_of(start, own.flows_of(start)) for own in every], axis=0)
+        return np.min([own.max_horizon_of(start, own.flows_of(start)) for own in every], axis=0)
 
     def flows_from(self, start: Start) -> list[Flows]:
         return self._route.flows_of(start)
@@ -90,52 +90,54 @@ class PricedRoute(Route):
     def influences(
         self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
     ) -> list[Influences]:
-        basis, count = self._basis, len(self.cohort.histories)
+        layout, count = self._layout, len(self.cohort.histories)
         parts = self._route.influences(start, horizon, rates)
-        added = np.arange(basis.core, basis.size)
+        added = np.arange(layout.core, layout.size)
         rows = [np.zeros((len(part.rows), count)) for part in parts]
-        index, first = np.zeros((len(self.cohort.arms), basis.size), dtype=np.int64), 0
+        index, first = np.zeros((len(self.cohort.arms), layout.size), dtype=np.int64), 0
         for own, part in zip(rows, parts, strict=True):
             own[:, part.patients] = part.rows
-            index[part.arms, : basis.core] = np.where(part.index < 0, -1, part.index + first)
+            index[part.arms, : layout.core] = np.where(part.index < 0, -1, part.index + first)
             first += len(own)
-        units = np.tile(basis.units(added), (len(index), 1, 1))
+        units = np.tile(layout.units(added), (len(index), 1, 1))
         extra = of_all_arms(self.combined_influences(start, units, np.full(len(added), horizon), rates))
         index[:, added] = extra.index + first
         return [Influences(np.vstack([*rows, extra.rows]), extra.patients, extra.arms, index)]
 
     def combined_influences(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> Floats:
         """Most of what is added is time in a state, and so goes through the route in the same pass."""
-        basis, (arms, results, _) = self._basis, rows.shape
-        core, result = rows[..., : basis.core].copy(), np.zeros((arms, results, len(self.cohort.histories)))
+        layout, (arms, results, _) = self._layout, rows.shape
+        core, result = rows[..., : layout.core].copy(), np.zeros((arms, results, len(self.cohort.histories)))
         ending_sooner: dict[tuple[int, float], Floats] = {}
-        for shape, amounts in zip(basis.shapes, np.moveaxis(rows[..., basis.of_shapes], 2, 0), strict=True):
+        for window, amounts in zip(
+            layout.windows, np.moveaxis(rows[..., layout.of_windows], 2, 0), strict=True
+        ):
             if not amounts.any():
                 continue
-            if shape.on_state_clock:
-                by_state = amounts[..., None] * (np.arange(len(basis.diagram.states)) == shape.state)
-                own = _as_costs(rates, shape.is_effect)
-                _add_tallied(result, self._tallies[shape], start, by_state, horizons, own)
-            elif shape.at is None:
-                for end, sign in ((shape.until, 1.0), (shape.after, -1.0)):
+            if window.on_state_clock:
+                by_state = amounts[..., None] * (np.arange(len(layout.diagram.states)) == window.state)
+                own = _as_costs(rates, window.is_effect)
+                _add_tallied(result, self._tallies[window], start, by_state, horizons, own)
+            elif window.at is None:
+                for end, sign in ((window.until, 1.0), (window.after, -1.0)):
                     if end > start.time:
-                        key, sooner = (self._time(shape), end), sign * amounts * (end < horizons)
+                        key, sooner = (self._time(window), end), sign * amounts * (end < horizons)
                         core[..., key[0]] += sign * amounts - sooner
                         if sooner.any():
                             ending_sooner[key] = ending_sooner.get(key, 0.0) + sooner
-            elif (worth := _worth(shape, start.time, horizons, rates)).any():
-                marks = np.eye(len(basis.diagram.states))[shape.state]
-                parts = self._route.occupancy_influences(start, marks, np.array([shape.at]))
+            elif (worth := _worth(window, start.time, horizons, rates)).any():
+                marks = np.eye(len(layout.diagram.states))[window.state]
+                parts = self._route.occupancy_influences(start, marks, np.array([window.at]))
                 result += (amounts * worth)[..., None] * combined(
                     parts, np.ones((arms, 1, 1)), result.shape[2]
                 )
-        if len(basis.measured):
-            self._add_measured(result, core, rows[..., basis.measured], start, horizons, rates)
+        if len(layout.measured):
+            self._add_measured(result, core, rows[..., layout.measured], start, horizons, rates)
 
         used = np.flatnonzero(core.any(axis=(0, 2)))
         if len(used) or ending_sooner:
-            units = basis.units(np.array([index for index, _ in ending_sooner], dtype=np.int64))
-            every = np.concatenate([core[:, used], np.tile(units[:, : basis.core], (arms, 1, 1))], axis=1)
+            units = layout.units(np.array([index for index, _ in ending_sooner], dtype=np.int64))
+            every = np.concatenate([core[:, used], np.tile(units[:, : layout.core], (arms, 1, 1))], axis=1)
             ends = np.append(horizons[used], [end for _, end in ending_sooner])
             found = self._route.combined_influences(start, every, ends, rates)
             for number, place in enumerate(used):
@@ -145,8 +147,10 @@ class PricedRoute(Route):
                     result[:, place] += amounts[:, place, None] * found[:, number]
         return result
 
-    def spreads_by_horizon(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
-        return self.spreads_of_combinations(start, rows, horizons, rates)
+    def covariances_by_horizon(
+        self, start: Start, rows: Floats, horizons: Floats, rates: Rates
+    ) -> list[SamplingCovariance]:
+        return self.covariances_of_contrasts(start, rows, horizons, rates)
 
     @cached_property
     def utilities(self) -> StateUtilities:
@@ -155,44 +159,44 @@ class PricedRoute(Route):
     def _utilities(self, weights: Floats) -> StateUtilities:
         return StateUtilities.of(self.cohort.histories, weights, self._measured == "state_by_arm")
 
-    def _tally(self, shape: Shape | None) -> Route:
-        """The route on a cohort whose only cost is that shape, or else the curves of the scores."""
+    def _tally(self, window: PaymentWindow | None) -> Route:
+        """The route on a cohort whose only cost is that window, or else the curves of the scores."""
         model: Model = self.model
         # What is due on a state's clock depends on the past, so from a chosen start it needs a landmark.
-        changes: dict[str, object] = {"landmark": model.landmark or shape is not None}
+        changes: dict[str, object] = {"landmark": model.landmark or window is not None}
         if self._route.models is not None:
-            changes |= {key: Model.model_fields[key].default for key in _PLAIN_COSTS}
+            model = model.without(*_PLAIN_COSTS)
             changes["intervals"] = tuple(np.linspace(0, self._horizon, _INTERVALS + 1)[1:-1].tolist())
-            changes["link"] = "log" if shape else "identity"
+            changes["link"] = "log" if window else "identity"
             changes["cost_covariates"] = tuple(
                 dict.fromkeys(model.main_effects + (model.cost_covariates or ()))
             )
-        if shape and self.start.state is not None:
+        if window and self.start.state is not None:
             self._refuse_without_starters()
-        cohort, model = self.cohort.as_read.tallied(shape), model.model_copy(update=changes)
+        cohort, model = self.cohort.as_read.tallied(window), model.model_copy(update=changes)
         tally = route_at(cohort, model, self._horizon)
-        if shape and tally.models and model.of_costs and self._is_unsound(tally, shape):
+        if window and tally.models and model.of_costs and self._is_unsound(tally, window):
             tally = route_at(cohort, model.model_copy(update={"cost_covariates": ()}), self._horizon)
             text = (
-                f'Too few patients enter "{cohort.diagram.states[shape.state]}" to tell how the covariates '
+                f'Too few patients enter "{cohort.diagram.states[window.state]}" to tell how the covariates '
                 "change "
                 "what is due on its clock, so within the data that is taken to be the same for all who are "
                 "there."
             )
             self.warnings.append(Finding(text))
-        return self._route.carrying(tally, shape)
+        return self._route.carrying(tally, window)
 
-    def _is_unsound(self, tally: Route, shape: Shape) -> bool:
+    def _is_unsound(self, tally: Route, window: PaymentWindow) -> bool:
         """Judged on all the patients, so that their result stays the mean of their profiles'."""
         of_all = route_at(tally.cohort, tally.model.model_copy(update={"profile": {}}), self._horizon)
-        return _charges_more_than(_FAR_MORE, of_all, shape, self._horizon) or _charges_more_than(
-            _FAR_MORE_FOR_A_PROFILE, tally, shape, self._horizon
+        return _charges_more_than(_FAR_MORE, of_all, window, self._horizon) or _charges_more_than(
+            _FAR_MORE_FOR_A_PROFILE, tally, window, self._horizon
         )
 
     def _refuse_without_starters(self) -> None:
         with suppress(InputError):
             model = self.model.model_copy(update={"landmark": True, "method": "nonparametric"})
-            if route_at(self.cohort, model, self._horizon).reach.min() >= self._horizon - tolerance(
+            if route_at(self.cohort, model, self._horizon).max_horizon.min() >= self._horizon - tolerance(
                 self._horizon
             ):
                 return
@@ -204,85 +208,85 @@ class PricedRoute(Route):
         raise refusal(Finding(text, (Remedy.setting("Start as in the data", "model.start_state", None),)))
 
     def _values(self, flows_of: FlowsOf, weights: Floats, horizons: Floats, rates: Rates) -> Floats:
-        basis, every = self._basis, flows_of(self._route)
+        layout, every = self._layout, flows_of(self._route)
         origin = float(every[0].times[0])
         edges = [
             np.clip(horizons, origin, max(end, origin))
-            for own in basis.shapes
+            for own in layout.windows
             for end in (own.after, own.until)
         ]
         times = np.unique(np.concatenate([horizons, *edges]))
-        totals = np.array([quantities(flows, self.cohort.basis, times, rates) for flows in every])
-        values = np.zeros((len(every), len(horizons), basis.size))
-        values[:, :, : basis.core] = totals[:, np.searchsorted(times, horizons)]
+        totals = np.array([quantities(flows, self.cohort.layout, times, rates) for flows in every])
+        values = np.zeros((len(every), len(horizons), layout.size))
+        values[:, :, : layout.core] = totals[:, np.searchsorted(times, horizons)]
 
         def tallied(key: Hashable, is_effect: bool) -> Floats:
             route, own = self._tallies[key], _as_costs(rates, is_effect)
             found = np.array(
-                [quantities(flows, route.cohort.basis, horizons, own) for flows in flows_of(route)]
+                [quantities(flows, route.cohort.layout, horizons, own) for flows in flows_of(route)]
             )
-            return found[:, :, route.cohort.basis.sojourn_cost]
+            return found[:, :, route.cohort.layout.sojourn_cost]
 
-        for number, (shape, place) in enumerate(zip(basis.shapes, basis.of_shapes, strict=True)):
-            if shape.on_state_clock:
-                values[:, :, place] = tallied(shape, shape.is_effect)[:, :, shape.state]
-            elif shape.at is not None:
+        for number, (window, place) in enumerate(zip(layout.windows, layout.of_windows, strict=True)):
+            if window.on_state_clock:
+                values[:, :, place] = tallied(window, window.is_effect)[:, :, window.state]
+            elif window.at is not None:
                 there = np.array(
-                    [flows.occupancy_at(np.array([shape.at]))[0, shape.state] for flows in every]
+                    [flows.occupancy_at(np.array([window.at]))[0, window.state] for flows in every]
                 )
-                values[:, :, place] = np.outer(there, _worth(shape, origin, horizons, rates))
+                values[:, :, place] = np.outer(there, _worth(window, origin, horizons, rates))
             else:
                 begun, ended = (
-                    totals[:, np.searchsorted(times, own), self._time(shape)]
+                    totals[:, np.searchsorted(times, own), self._time(window)]
                     for own in edges[2 * number : 2 * number + 2]
                 )
                 values[:, :, place] = ended - begun
         if self._measured == "curve":
-            values[:, :, basis.measured] = tallied("curve", True)
+            values[:, :, layout.measured] = tallied("curve", True)
         elif self._measured:
-            values[:, :, basis.measured] = (
-                self._utilities(weights).means[:, None] * values[:, :, basis.effect_time]
+            values[:, :, layout.measured] = (
+                self._utilities(weights).means[:, None] * values[:, :, layout.effect_time]
             )
         return values
 
-    def _time(self, shape: Shape) -> int:
-        return int((self._basis.effect_time if shape.is_effect else self._basis.cost_time)[shape.state])
+    def _time(self, window: PaymentWindow) -> int:
+        return int((self._layout.effect_time if window.is_effect else self._layout.cost_time)[window.state])
 
     def _add_measured(
         self, result: Floats, core: Floats, amounts: Floats, start: Start, horizons: Floats, rates: Rates
     ) -> None:
         """For ``amounts`` (arms, results, states) of measured QALYs. Time in a state joins ``core``."""
-        basis, amounts = self._basis, amounts * self._basis.diagram.is_living
+        layout, amounts = self._layout, amounts * self._layout.diagram.is_living
         if not amounts.any():
             return
         if self._measured == "curve":
             _add_tallied(result, self._tallies["curve"], start, amounts, horizons, _as_costs(rates, True))
             return
-        core[..., basis.effect_time] += amounts * self.utilities.means[:, None]
+        core[..., layout.effect_time] += amounts * self.utilities.means[:, None]
         distinct, own = np.unique(horizons, return_inverse=True)
-        years = amounts * self._route.quantities(distinct, rates, start)[:, own][..., basis.effect_time]
+        years = amounts * self._route.quantities(distinct, rates, start)[:, own][..., layout.effect_time]
         for arm, state in np.argwhere(years.any(axis=1)).tolist():
             influence = self.utilities.influence(arm, state)
             for place in np.flatnonzero(years[arm, :, state]):
                 result[arm, place] += years[arm, place, state] * influence
 
 
-def _charges_more_than(times: float, tally: Route, shape: Shape, horizon: float) -> bool:
+def _charges_more_than(times: float, tally: Route, window: PaymentWindow, horizon: float) -> bool:
     """Whether a line's model charges for so many times the years, or the entries, that its state has."""
-    basis, values = tally.cohort.basis, tally.quantities(np.array([horizon]), UNDISCOUNTED)[:, 0]
-    most = values[:, basis.plain_time[shape.state]]
-    if shape.at is not None:
-        most = values[:, basis.moves[basis.diagram.targets == shape.state]].sum(axis=1)
-        most += [flows.opening.mix[shape.state] for flows in tally.flows]
-    return bool((values[:, basis.sojourn_cost[shape.state]] > times * most + 1e-9).any())
+    layout, values = tally.cohort.layout, tally.quantities(np.array([horizon]), UNDISCOUNTED)[:, 0]
+    most = values[:, layout.plain_time[window.state]]
+    if window.at is not None:
+        most = values[:, layout.moves[layout.diagram.targets == window.state]].sum(axis=1)
+        most += [flows.opening.mix[window.state] for flows in tally.flows]
+    return bool((values[:, layout.sojourn_cost[window.state]] > times * most + 1e-9).any())
 
 
 def _add_tallied(
     result: Floats, route: Route, start: Start, amounts: Floats, horizons: Floats, rates: Rates
 ) -> None:
     """For ``amounts`` (arms, results, states) of what the route holds as the costs of stays."""
-    used, basis = np.flatnonzero(amounts.any(axis=(0, 2))), route.cohort.basis
-    rows = amounts[:, used] @ basis.units(basis.sojourn_cost)
+    used, layout = np.flatnonzero(amounts.any(axis=(0, 2))), route.cohort.layout
+    rows = amounts[:, used] @ layout.units(layout.sojourn_cost)
     result[:, used] += route.combined_influences(start, rows, horizons[used], rates)
 
 
@@ -290,9 +294,9 @@ def _as_costs(rates: Rates, is_effect: bool) -> Rates:
     return Rates.alike(rates.effect) if is_effect else rates
 
 
-def _worth(shape: Shape, origin: float, horizons: Floats, rates: Rates) -> Floats:
+def _worth(window: PaymentWindow, origin: float, horizons: Floats, rates: Rates) -> Floats:
     """For each horizon, the value at the origin of 1 that is paid once."""
-    assert shape.at is not None
-    factor = _as_costs(rates, shape.is_effect).cost.factor(np.array([max(shape.at, origin)]), origin)
-    is_ahead = origin == 0 or shape.at > origin + tolerance(origin)
-    return factor * (is_ahead & (shape.at <= horizons + tolerance(horizons)))
+    assert window.at is not None
+    factor = _as_costs(rates, window.is_effect).cost.factor(np.array([max(window.at, origin)]), origin)
+    is_ahead = origin == 0 or window.at > origin + tolerance(origin)
+    return factor * (is_ahead & (window.at <= horizons + tolerance(horizons)))

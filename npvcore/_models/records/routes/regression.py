@@ -20,9 +20,9 @@ from npvcore._models.records.influences.nonparametric import opening_influences
 from npvcore._models.records.influences.regression import add_influences
 from npvcore._models.records.influences.regression_gradient import ByParameter
 from npvcore._models.records.routes.model_warnings import model_notes, model_warnings
-from npvcore._models.records.routes.route import Ending, Route
+from npvcore._models.records.routes.route import Route, StateDistribution
 from npvcore._settings.schema import Model, Profile
-from npvcore._valuation.covariance import Influences, Spread, of_all_arms
+from npvcore._valuation.covariance import Influences, SamplingCovariance, of_all_arms
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
 from npvcore._valuation.quantities import quantities
 from npvcore._words import duration
@@ -43,17 +43,15 @@ _MOST_AT_ONCE = 3_000_000
 
 def fitted_events(cohort: Cohort, model: Model) -> EventModels:
     """The Cox models are fitted once for every horizon, profile and cost model."""
-    key, weights = (
-        model.model_dump_json(exclude=_NOT_FITTED | OF_COST_MODELS),
-        cohort.weighting(model).weights,
+    model = model.without(*_NOT_FITTED, *OF_COST_MODELS)
+    return cohort.models.get(
+        model, lambda: EventModels(cohort.histories, model, cohort.weighting(model).weights)
     )
-    return cohort.models.get(key, lambda: EventModels(cohort.histories, model, weights))
 
 
 def fitted_regression(cohort: Cohort, model: Model, horizon: float) -> Regression:
-    events = fitted_events(cohort, model)
-    key = model.model_dump_json(exclude=_NOT_FITTED)
-    return cohort.routes.get(("fit", key, horizon), lambda: Regression(events, model, horizon))
+    events, model = fitted_events(cohort, model), model.without(*_NOT_FITTED)
+    return cohort.routes.get(("fit", model, horizon), lambda: Regression(events, model, horizon))
 
 
 class RegressionRoute(Route):
@@ -104,8 +102,8 @@ class RegressionRoute(Route):
         return self.model.profile
 
     @cached_property
-    def reach(self) -> Floats:
-        return self.cohort.reach
+    def max_horizon(self) -> Floats:
+        return self.cohort.max_horizon
 
     def flows_from(self, start: Start) -> list[Flows]:
         return self._run(self.models.usual, self.population, start)[0]
@@ -116,28 +114,30 @@ class RegressionRoute(Route):
     def influences(
         self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
     ) -> list[Influences]:
-        basis, (sojourn, transition) = self.cohort.basis, self.models.usual.costs
-        living, histories = np.flatnonzero(basis.diagram.is_living), self.cohort.histories
+        layout, (sojourn, transition) = self.cohort.layout, self.models.usual.costs
+        living, histories = np.flatnonzero(layout.diagram.is_living), self.cohort.histories
         alike = [
-            np.array(indices)[:, state] for indices in basis.times_at(rates).values() for state in living
+            np.array(indices)[:, state] for indices in layout.times_at(rates).values() for state in living
         ]
         alone = [
-            basis.sojourn_cost[sojourn.priced.any(axis=(1, 2))],
-            basis.moves,
-            basis.move_cost[transition.priced.any(axis=(1, 2))],
-            basis.category_cost,
-            basis.opening_moves[np.unique(histories.opening_moves.arrow)],
-            np.full(int(len(histories.initial_costs) > 0), basis.initial_cost),
+            layout.sojourn_cost[sojourn.priced.any(axis=(1, 2))],
+            layout.moves,
+            layout.move_cost[transition.priced.any(axis=(1, 2))],
+            layout.category_cost,
+            layout.opening_moves[np.unique(histories.opening_moves.arrow)],
+            np.full(int(len(histories.initial_costs) > 0), layout.initial_cost),
         ]
         return self.influences_on([*alike, *np.concatenate(alone)[:, None]], start, horizon, rates)
 
-    def endings(self, start: Start, time: float, weights: Floats | None = None) -> list[Ending]:
+    def distributions(
+        self, start: Start, time: float, weights: Floats | None = None
+    ) -> list[StateDistribution]:
         fit, design = (
             self.models.usual if weights is None else self.models.refit(weights),
             self.models.events.design,
         )
         return [
-            Ending(
+            StateDistribution(
                 own.flows(self._opening(fit.events.weights, own.arm, start)),
                 own.mass_at(time),
                 own.profiles.terms,
@@ -152,9 +152,11 @@ class RegressionRoute(Route):
         self.population.without_spread().add_to(rows, weights, by_log_share, np.zeros(0))
         return rows
 
-    def spreads_by_horizon(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
+    def covariances_by_horizon(
+        self, start: Start, rows: Floats, horizons: Floats, rates: Rates
+    ) -> list[SamplingCovariance]:
         """Of the combinations alone, which are far fewer than the quantities."""
-        return self.spreads_of_combinations(start, rows, horizons, rates)
+        return self.covariances_of_contrasts(start, rows, horizons, rates)
 
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
         rows = self._rows(
@@ -164,7 +166,7 @@ class RegressionRoute(Route):
 
     @cached_property
     def _curves_key(self) -> Hashable:
-        return self.model.model_dump_json(exclude=OF_COST_MODELS), len(self.population.first_state)
+        return self.model.without(*OF_COST_MODELS), len(self.population.first_state)
 
     @cached_property
     def _is_large(self) -> bool:
@@ -174,23 +176,23 @@ class RegressionRoute(Route):
 
     def _population(self, depth: int, most: int) -> Population:
         events = self.models.events
-        key = (events, str(self.model.profile), depth, most)
+        key = (events, self.model.only("profile"), depth, most)
         return self.cohort.populations.get(key, lambda: events.population(self._terms, depth, most))
 
     def combined_influences(
         self, start: Start, combinations: Floats, horizons: Floats, rates: Rates
     ) -> Floats:
-        basis, weights = self.cohort.basis, self.weighting.weights
+        layout, weights = self.cohort.layout, self.weighting.weights
 
         def of_arm(own: Prediction, some: slice) -> ByParameter:
             return regression_gradient.of_quantities(
-                own, basis, combinations[own.arm, some], horizons[some], rates
+                own, layout, combinations[own.arm, some], horizons[some], rates
             )
 
         rows = self._rows(start, len(horizons), of_arm)
         for arm, (own, members) in enumerate(zip(self.cohort.by_arm, self.cohort.members, strict=True)):
             share = self._opening(weights, arm, start).share
-            for index, influence in opening_influences(own.histories, share, basis).items():
+            for index, influence in opening_influences(own.histories, share, layout).items():
                 rows[arm][:, members] += np.outer(combinations[arm, :, index], influence)
         return rows
 
@@ -235,12 +237,12 @@ class RegressionRoute(Route):
         """The largest relative change in years, moves or cost if cells shrink to their means."""
         if self.population.offsets is None:
             return 0.0
-        basis, horizon = self.cohort.basis, np.array([self.models.horizon])
+        layout, horizon = self.cohort.layout, np.array([self.models.horizon])
         coarse = self._run(self.models.usual, self.population.without_spread(), self.start)[0]
         errors = [0.0]
         for pair in zip(self.flows, coarse, strict=True):
-            fine, rough = (quantities(flows, basis, horizon, UNDISCOUNTED)[0] for flows in pair)
-            for index in (basis.plain_time, basis.moves, np.append(basis.sojourn_cost, basis.move_cost)):
+            fine, rough = (quantities(flows, layout, horizon, UNDISCOUNTED)[0] for flows in pair)
+            for index in (layout.plain_time, layout.moves, np.append(layout.sojourn_cost, layout.move_cost)):
                 if (size := np.abs(fine[index]).sum()) > 0:
                     errors.append(float(abs((fine - rough)[index].sum()) / size))
         return max(errors)

@@ -12,9 +12,10 @@ from npvcore import _limits
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.flows import Flows, Start
 from npvcore._core.memo import Memo
-from npvcore._core.windows import Shape
+from npvcore._core.windows import PaymentWindow
 from npvcore._data.histories.covariates import Design
 from npvcore._errors import InputError
+from npvcore._estimation.multistate.aalen_johansen import Fit
 from npvcore._estimation.regression.models import Regression
 from npvcore._findings import Finding
 from npvcore._models.records.cohort import Cohort
@@ -22,7 +23,7 @@ from npvcore._settings.schema import Model, Profile
 from npvcore._threads import for_each
 from npvcore._valuation.covariance import (
     Influences,
-    Spread,
+    SamplingCovariance,
     Upstream,
     combined,
     covariances_between_arms,
@@ -36,7 +37,7 @@ _MOST_CELLS = 20_000_000
 
 
 @dataclass(frozen=True)
-class Ending:
+class StateDistribution:
     """One arm's flows, and which kinds of patient are where at some time."""
 
     flows: Flows
@@ -93,6 +94,11 @@ class Route(ABC):
     def costs_known_until(self) -> float: ...
 
     @property
+    def aalen_johansen(self) -> list[Fit]:
+        """Each arm's fit from the route's own start, if that is what the results rest on."""
+        return []
+
+    @property
     def profile(self) -> Profile:
         """The covariates' values that the results are for."""
         return {}
@@ -107,27 +113,31 @@ class Route(ABC):
         return self.flows_from(self.start)
 
     @cached_property
-    def reach(self) -> Floats:
+    def max_horizon(self) -> Floats:
         """The longest horizon that each arm supports."""
-        return self.reach_of(self.start, self.flows)
+        return self.max_horizon_of(self.start, self.flows)
 
-    def reach_of(self, start: Start, flows: list[Flows]) -> Floats:
-        return np.array([self.cohort.reach_of(arm, own) for arm, own in enumerate(flows)])
+    def max_horizon_of(self, start: Start, flows: list[Flows]) -> Floats:
+        return np.array([self.cohort.max_horizon_of(arm, own) for arm, own in enumerate(flows)])
 
     def knows(self, start: Start) -> Mask:
         """The arms for which what follows a chosen start can be estimated."""
         return np.ones(len(self.cohort.arms), dtype=bool)
 
-    def endings(self, start: Start, time: float, weights: Floats | None = None) -> list[Ending]:
+    def distributions(
+        self, start: Start, time: float, weights: Floats | None = None
+    ) -> list[StateDistribution]:
         """With ``weights``, from the route's own start with every fit repeated."""
         every = self.flows_of(start) if weights is None else self.refitted(weights)
-        return [Ending(own, own.occupancy_at(np.array([time])).T, np.zeros((1, 0))) for own in every]
+        return [
+            StateDistribution(own, own.occupancy_at(np.array([time])).T, np.zeros((1, 0))) for own in every
+        ]
 
     def through_profiles(self, by_log_share: Floats) -> Floats:
-        """From derivatives by the log shares of the endings' profiles, to those by the patients."""
+        """From derivatives by the log shares of the distributions' profiles, to those by the patients."""
         return np.zeros((len(by_log_share), len(self.cohort.histories)))
 
-    def carrying(self, tally: "Route", shape: Shape | None) -> "Route":
+    def carrying(self, tally: "Route", shape: PaymentWindow | None) -> "Route":
         """A route on a cohort whose only cost is a shape or the scores, made to reach as far as this one."""
         return tally
 
@@ -137,23 +147,23 @@ class Route(ABC):
     def replicate(self, counts: Floats, horizons: Floats, rates: Rates) -> tuple[Floats, list[Flows]]:
         """The quantities (arms, horizons, quantities) and the flows of a resample."""
         flows = self.resampled(counts)
-        return np.array([quantities(own, self.cohort.basis, horizons, rates) for own in flows]), flows
+        return np.array([quantities(own, self.cohort.layout, horizons, rates) for own in flows]), flows
 
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         """Shape (arms, horizons, quantities); by default from the route's own start."""
-        every, basis = self.flows_of(start or self.start), self.cohort.basis
+        every, layout = self.flows_of(start or self.start), self.cohort.layout
         return np.array(
-            for_each(lambda own: quantities(own, basis, horizons, rates), every, len(self.cohort.histories))
+            for_each(lambda own: quantities(own, layout, horizons, rates), every, len(self.cohort.histories))
         )
 
     def flows_of(self, start: Start) -> list[Flows]:
         """As ``flows_from``, but the route's own and the last asked for are kept."""
         return self.flows if start == self.start else self._later.get(start, lambda: self.flows_from(start))
 
-    def spread(self, start: Start, horizon: float, rates: Rates) -> Spread:
-        def compute() -> Spread:
+    def covariance(self, start: Start, horizon: float, rates: Rates) -> SamplingCovariance:
+        def compute() -> SamplingCovariance:
             upstream = self.upstream(lambda own: own.quantities(np.array([horizon]), rates, start)[:, 0])
-            return Spread.of(self.influences(start, horizon, rates), self.weighting, upstream)
+            return SamplingCovariance.of(self.influences(start, horizon, rates), self.weighting, upstream)
 
         return self.memo.get((start, horizon, rates), compute)
 
@@ -180,32 +190,34 @@ class Route(ABC):
         self, every: list[Ints], start: Start, horizon: float, rates: Rates
     ) -> list[Influences]:
         """From ``combined_influences``: a row for each group of quantities that are equal."""
-        size, patients = self.cohort.basis.size, len(self.cohort.histories)
+        size, patients = self.cohort.layout.size, len(self.cohort.histories)
         arms, count, row_of = len(self.cohort.arms), len(every), np.full(size, -1)
         for row, indices in enumerate(every):
             row_of[indices] = row
         _limits.check(
             arms * count * patients, _limits.CELLS, "patients times streams times arms", "Use fewer states."
         )
-        units = self.cohort.basis.units(np.array([indices[0] for indices in every]))
+        units = self.cohort.layout.units(np.array([indices[0] for indices in every]))
         rows = self.combined_influences(start, np.array([units] * arms), np.full(count, horizon), rates)
         index = np.where(row_of < 0, -1, row_of + count * np.arange(arms)[:, None])
         return [Influences(rows.reshape(-1, patients), np.arange(patients), np.arange(arms), index)]
 
-    def spreads_by_horizon(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> list[Spread]:
-        """Of each arm's combinations in ``rows`` (arms, results, quantities)."""
-        if self.cohort.basis.size > _MANY_QUANTITIES:
-            return self.spreads_of_combinations(start, rows, horizons, rates)
-        return [self.spread(start, horizon, rates).projected(rows) for horizon in horizons.tolist()]
-
-    def spreads_of_combinations(
+    def covariances_by_horizon(
         self, start: Start, rows: Floats, horizons: Floats, rates: Rates
-    ) -> list[Spread]:
+    ) -> list[SamplingCovariance]:
+        """Of each arm's combinations in ``rows`` (arms, results, quantities)."""
+        if self.cohort.layout.size > _MANY_QUANTITIES:
+            return self.covariances_of_contrasts(start, rows, horizons, rates)
+        return [self.covariance(start, horizon, rates).projected(rows) for horizon in horizons.tolist()]
+
+    def covariances_of_contrasts(
+        self, start: Start, rows: Floats, horizons: Floats, rates: Rates
+    ) -> list[SamplingCovariance]:
         """The same, with no spread of the quantities themselves."""
         arms, results, _ = rows.shape
 
-        def compute() -> list[Spread]:
-            spreads: list[Spread] = []
+        def compute() -> list[SamplingCovariance]:
+            covariances: list[SamplingCovariance] = []
             upstream = self.upstream(
                 lambda own: np.einsum("arq,ahq->har", rows, own.quantities(horizons, rates, start))
             )
@@ -214,9 +226,9 @@ class Route(ABC):
                     start, np.tile(rows, (1, len(some), 1)), np.repeat(some, results), rates
                 )
                 for own in every.reshape(arms, len(some), results, -1).swapaxes(0, 1):
-                    through = upstream and replace(upstream, slopes=upstream.slopes[len(spreads)])
-                    spreads.append(Spread.of([of_all_arms(own)], self.weighting, through))
-            return spreads
+                    through = upstream and replace(upstream, slopes=upstream.slopes[len(covariances)])
+                    covariances.append(SamplingCovariance.of([of_all_arms(own)], self.weighting, through))
+            return covariances
 
         return self.memo.get((start, rows.tobytes(), horizons.tobytes(), rates), compute)
 

@@ -1,0 +1,26 @@
+"""From settings to a model."""
+
+from npvcore._data.life_tables.files import NO_LIFE_TABLES, LifeTables
+from npvcore._models.extrapolation.lifetime import Lifetime
+from npvcore._models.extrapolation.matching import MatchedPopulation
+from npvcore._models.from_records.model import RecordsModel
+from npvcore._models.from_records.records import Records
+from npvcore._models.from_records.routes import Routes
+from npvcore._models.interface import Builder, DecisionModel
+from npvcore._models.records.cohort import Cohort
+from npvcore._models.records.pricing import Pricing
+from npvcore._settings.schema import Settings
+
+
+def builder(patients: Cohort, life_tables: LifeTables = NO_LIFE_TABLES) -> Builder:
+    def build(settings: Settings) -> DecisionModel:
+        cohort = patients.counted(settings.model).accrued(settings.data.accrual, settings.model)
+        table = life_tables.table(settings.population) if settings.extrapolation else None
+        general = MatchedPopulation.of(cohort, settings.model, settings.population, table)
+        lifetime = Lifetime.of(cohort, settings, general)
+        horizon = settings.valuation.horizon or (lifetime.horizon if lifetime else None)
+        pricing = Pricing.of(cohort, settings)
+        routes = Routes.of(pricing, settings.model, lifetime, horizon)
+        return RecordsModel(settings, routes, Records(pricing, routes, general, lifetime, life_tables))
+
+    return build

@@ -1,0 +1,177 @@
+"""The decision model of a cohort: the routes behind the interface."""
+
+from copy import copy
+
+import numpy as np
+
+from npvcore._arrays import Floats, Mask
+from npvcore._core.clock import tolerance
+from npvcore._core.flows import Start
+from npvcore._estimation.bootstrap import Progress
+from npvcore._findings import Finding
+from npvcore._models.extrapolation.remarks import (
+    lifetime_notes,
+)
+from npvcore._models.from_records.records import Records
+from npvcore._models.from_records.routes import Routes
+from npvcore._models.from_records.warnings import fit_warnings
+from npvcore._models.records.resampling import Resampled, resample
+from npvcore._models.records.routes.route import Route
+from npvcore._models.records.settings_remarks import settings_notes
+from npvcore._models.span import Span
+from npvcore._settings.schema import Settings, Valuation
+from npvcore._valuation.covariance import SamplingCovariance, of_all_arms
+from npvcore._valuation.discounting import Rates
+from npvcore._valuation.extremes import Extremes
+from npvcore._valuation.prices import Prices
+from npvcore._valuation.uncertainty import Sampled, SampledOccupancy
+
+
+class RecordsModel:
+    """A `DecisionModel`, which explains its methods."""
+
+    def __init__(self, settings: Settings, routes: Routes, records: Records) -> None:
+        cohort, lifetime, self.records = records.cohort, records.lifetime, records
+        self._settings, self._routes, self._route, self._priced = (
+            settings,
+            routes,
+            routes.route,
+            routes.priced,
+        )
+        self.arms, self.diagram = cohort.arms, cohort.diagram
+        self.layout, self.start = records.pricing.layout, routes.route.start
+        supported, followed = float(routes.route.max_horizon.min()), float(cohort.follow_up.max())
+        curves_from = lifetime.start if lifetime and routes.extrapolated else None
+        self.span = Span(
+            routes.horizon,
+            followed if curves_from is None else routes.horizon,
+            max(lifetime.horizon, routes.horizon)
+            if lifetime
+            else min(supported, max(followed, routes.horizon)),
+            routes.data_horizon,
+            curves_from,
+            np.inf if lifetime else supported,
+            min(supported, routes.route.costs_known_until),
+        )
+        self.replicates = 0
+        self._bootstrap: Resampled | None = None
+
+    def warnings(self) -> list[Finding]:
+        of_the_bootstrap = self._bootstrap.warnings if self._bootstrap else []
+        rates = self.rates(self._settings.valuation)
+        return list(
+            fit_warnings(self._settings, self.records, self._routes, self.span, rates, of_the_bootstrap)
+        )
+
+    def notes(self) -> list[str]:
+        cohort, lifetime = self.records.cohort, self.records.lifetime
+        return [
+            *cohort.account.notes,
+            *settings_notes(cohort, self._settings),
+            *self.records.pricing.notes(),
+            *self._route.notes,
+            *(lifetime_notes(lifetime, self._routes.extrapolated, self.span.horizon) if lifetime else ()),
+        ]
+
+    def prices(self, valuation: Valuation) -> list[Prices]:
+        return self.records.pricing.prices(valuation)
+
+    def rates(self, valuation: Valuation) -> Rates:
+        return Rates.of(valuation, self.records.general.ageing if self.records.general else None)
+
+    def to_horizon(self, horizon: float | None) -> "RecordsModel":
+        records = self.records
+        routes = Routes.of(records.pricing, self._settings.model, records.lifetime, horizon)
+        return RecordsModel(
+            self._settings,
+            routes,
+            Records(records.pricing, routes, records.general, records.lifetime, records.life_tables),
+        )
+
+    def resampled(self, wait: bool, progress: Progress | None) -> "RecordsModel":
+        settings, records, span = self._settings, self.records, self.span
+        inference, rates, kept = settings.inference, self.rates(settings.valuation), records.cohort.bootstraps
+        times = (span.times(settings.output.times), span.band_times)
+        key = (
+            settings.model.alone,
+            span.horizon,
+            rates,
+            inference,
+            tuple(times[0]),
+            self.layout.windows,
+            records.pricing.measured,
+            records.lifetime,
+        )
+        if not (wait or key in kept):
+            return self
+        model = copy(self)
+        model._bootstrap = found = kept.get(
+            key, lambda: resample(self._priced, span.horizons, rates, times, inference, progress)
+        )
+        model.replicates = len(found.quantities)
+        return model
+
+    def max_horizon(self, start: Start | None = None) -> Floats:
+        if start is None:
+            return self._route.max_horizon
+        return self._priced.max_horizon_of(start, self._priced.flows_of(start))
+
+    def knows(self, start: Start) -> Mask:
+        return self._priced.knows(start)
+
+    def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
+        return self._priced.quantities(horizons, rates, start)
+
+    def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
+        start = start or self.start
+        every, slack = self._route.flows_of(start), tolerance(times)
+        is_unknown = (times > self._route.max_horizon_of(start, every)[:, None] + slack) | (
+            times < start.time - slack
+        )
+        return np.where(is_unknown[..., None], np.nan, [flows.occupancy_at(times) for flows in every])
+
+    def sampled(
+        self, contrasts: Floats | None, horizons: Floats, rates: Rates, start: Start | None = None
+    ) -> list[Sampled]:
+        """Beside a bootstrap, the influences still tell how long the tail of the costs is."""
+        values = self.quantities(horizons, rates, start).swapaxes(0, 1)
+        draws = self._bootstrap.quantities_at(horizons, rates) if self._bootstrap and start is None else None
+        if contrasts is None:
+            scores = self.records.cohort.histories.scores
+            return [
+                Sampled(
+                    values[place],
+                    self._priced.covariance(start or self.start, horizon, rates),
+                    None if draws is None else draws[:, :, place],
+                    Extremes(self.layout, horizon, rates, scores.value.min(initial=0) if scores else 0),
+                )
+                for place, horizon in enumerate(horizons.tolist())
+            ]
+        covariances = self._priced.covariances_by_horizon(start or self.start, contrasts, horizons, rates)
+        each = () if draws is None else (np.einsum("arq,dahq->hdar", contrasts, draws),)
+        return list(map(Sampled, np.einsum("arq,haq->har", contrasts, values), covariances, *each))
+
+    def sampled_jointly(self, contrasts: Floats, horizons: Floats, rates: Rates) -> Sampled:
+        route, every = self._priced, np.tile(contrasts, (1, len(horizons), 1))
+
+        def values_of(route: Route) -> Floats:
+            return np.einsum("arq,ahq->ahr", contrasts, route.quantities(horizons, rates)).reshape(
+                every.shape[:2]
+            )
+
+        rows = route.combined_influences(self.start, every, np.repeat(horizons, contrasts.shape[1]), rates)
+        covariance = SamplingCovariance.of([of_all_arms(rows)], route.weighting, route.upstream(values_of))
+        return Sampled(values_of(route), covariance)
+
+    def sampled_occupancy(
+        self, states: Floats, times: Floats, start: Start | None = None
+    ) -> SampledOccupancy:
+        start, freedom = start or self.start, self._route.weighting.freedom_of
+        values = np.clip(self.occupancy(times, start) @ states, 0, 1)
+        if (
+            self._bootstrap
+            and start == self.start
+            and (draws := self._bootstrap.occupancy_at(times)) is not None
+        ):
+            return SampledOccupancy(values, freedom, replicates=draws @ states)
+        return SampledOccupancy(values, freedom, self._route.occupancy_covariances(start, states, times))

@@ -1,0 +1,80 @@
+"""What is doubtful about the fits of a model of records."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from npvcore._core.clock import tolerance
+from npvcore._data.files.numbers import usual_sign
+from npvcore._errors import listing
+from npvcore._findings import Finding, Remedy
+from npvcore._models.extrapolation.remarks import (
+    lifetime_warnings,
+    on_added_arrows,
+    unused_settings,
+)
+from npvcore._models.from_records.records import Records
+from npvcore._models.from_records.routes import Routes
+from npvcore._models.records.balance import weight_warnings
+from npvcore._models.records.routes.choice import route_at
+from npvcore._models.records.routes.route import Route
+from npvcore._models.records.settings_remarks import settings_warnings
+from npvcore._models.span import Span
+from npvcore._settings.schema import Settings
+from npvcore._valuation.discounting import Rates
+
+
+def fit_warnings(
+    settings: Settings,
+    records: Records,
+    routes: Routes,
+    span: Span,
+    rates: Rates,
+    of_the_bootstrap: list[str],
+) -> Iterator[Finding]:
+    cohort, route, is_extrapolated = records.cohort, routes.route, span.curves_from is not None
+    if span.curves_from != 0:
+        state = None if settings.model.landmark else route.start.state
+        yield from map(Finding, cohort.support_warnings(span.data_horizon, is_extrapolated, state))
+    yield from unused_settings(settings)
+    if records.general and (is_extrapolated or settings.population.utility_by_age):
+        yield from records.general.warnings
+    if records.lifetime and routes.extrapolated:
+        yield from lifetime_warnings(records.lifetime, routes.extrapolated, span.horizon)
+        observed = route.quantities(np.array([span.horizon]), rates)[:, 0, cohort.layout.move_cost]
+        typed = [prices.per_move for prices in records.pricing.prices()]
+        yield from on_added_arrows(records.lifetime, np.any([*typed, *observed], axis=0))
+    yield from settings_warnings(cohort, settings)
+    yield from weight_warnings(cohort, route.weighting)
+    yield from (*route.warnings, *routes.priced.warnings, *map(Finding, of_the_bootstrap))
+    times = span.times(settings.output.times)
+    if late := [f"{time:g}" for time in times if time > route.max_horizon.min() + tolerance(time)]:
+        yield Finding(
+            f"Curves are left blank where a time is past an arm's follow-up: {listing(late)} years."
+        )
+    if route.models and span.curves_from != 0 and not cohort.histories.stays.cost_unknown.any():
+        yield from _disagreements(route, span.data_horizon, rates)
+    seen, shown = cohort.account.currency, settings.valuation.currency
+    if seen is not None and seen not in usual_sign(shown):
+        yield Finding(
+            f"The data's costs are in {seen}, but results are labelled {shown}. Nothing is converted; change "
+            "the currency.",
+            (Remedy.setting(f"Label results {seen}", "valuation.currency", seen),),
+        )
+
+
+def _disagreements(route: Route, horizon: float, rates: Rates) -> Iterator[Finding]:
+    """Check the cost models against the route that has none. A profile may differ, but not wildly."""
+    cohort, plain = route.cohort, route.model.model_copy(update={"method": "nonparametric"})
+    observed = np.append(cohort.layout.sojourn_cost, cohort.layout.move_cost)
+    by_models, by_means = (
+        each.quantities(np.array([horizon]), rates)[:, 0, observed]
+        for each in (route, route_at(cohort, plain, horizon))
+    )
+    for arm, modelled, means in zip(cohort.arms, by_models.sum(axis=1), by_means, strict=True):
+        if abs(modelled - means.sum()) > (4 if route.model.profile else 0.2) * np.abs(means).sum() + 1e-6:
+            yield Finding(
+                f"For {arm}, the models put the observed costs at {modelled:,.0f} per patient, and the "
+                f"nonparametric route at {means.sum():,.0f}. Unless the covariates explain that, the cost "
+                "models fit badly or extrapolate: try fewer covariates, the identity link, or intervals."
+            )

@@ -1,0 +1,127 @@
+"""People of some ages and sexes: their survival by a life table, and how their utility falls with age."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from npvcore._arrays import Floats
+from npvcore._data.life_tables.people import (
+    People,
+)
+from npvcore._data.life_tables.sexes import SEXES, Sex
+from npvcore._data.life_tables.table import LifeTable
+from npvcore._errors import counted, listing, refusal
+from npvcore._findings import Finding, Remedy
+from npvcore._models.projection.expected_survival import Expected, log_survival, of_both_sexes, usual_utility
+from npvcore._settings.schema import Population
+from npvcore._valuation.discounting import Discount
+
+_AGES_OF_NORMS = np.arange(101.0)
+
+
+class GeneralPopulation:
+    def __init__(
+        self, settings: Population, table: LifeTable | None, subjects: People, weights: Floats
+    ) -> None:
+        self.settings, self.table, self.subjects, self._weights = settings, table, subjects, weights
+        self.warnings = [*table.warnings, *_on_cover(table, subjects)] if table else []
+        self.warnings += self._on_norms() if settings.utility_by_age and settings.utility_norms else []
+
+    @cached_property
+    def mean_age(self) -> float:
+        return float(np.average(self.subjects.age, weights=self._weights))
+
+    @cached_property
+    def share_female(self) -> float:
+        return float(np.average(self.subjects.female, weights=self._weights))
+
+    @cached_property
+    def expected(self) -> Expected | None:
+        return Expected.of(self.table.hazards, self.subjects, self._weights) if self.table else None
+
+    @cached_property
+    def raised(self) -> Mapping[Sex, Floats]:
+        """The table's hazards, times the mortality ratio."""
+        assert self.table is not None
+        return {sex: self.settings.mortality_ratio * hazards for sex, hazards in self.table.hazards.items()}
+
+    @cached_property
+    def expected_at_ratio(self) -> Expected:
+        """The ratio multiplies each patient's own hazard, before their curves are averaged."""
+        if self.settings.mortality_ratio == 1 and self.expected is not None:
+            return self.expected
+        return Expected.of(self.raised, self.subjects, self._weights)
+
+    def hazards(self, ages: Floats | None, share_female: Floats, edges: Floats) -> Floats:
+        """Shape (profiles, steps), at the mortality ratio. With no ``ages``, each has all the subjects'."""
+        if ages is None:
+            female, male = (-expected.cumulative(edges)[None] for expected in self._expected_by_sex)
+        else:
+            female, male = (log_survival(hazards, ages.clip(0), edges) for hazards in self._female_and_male)
+        return np.maximum(-np.diff(of_both_sexes(female, male, share_female)) / np.diff(edges), 0)
+
+    @property
+    def _female_and_male(self) -> list[Floats]:
+        """A table for one sex, or for both together, serves twice."""
+        return [self.raised.get(sex, next(iter(self.raised.values()))) for sex in SEXES]
+
+    @cached_property
+    def _expected_by_sex(self) -> list[Expected]:
+        return [Expected.of({"both": table}, self.subjects, self._weights) for table in self._female_and_male]
+
+    def _on_norms(self) -> list[Finding]:
+        ages = [norm.age for norm in self.settings.utility_norms]
+        if len(ages) > 1 and max(ages) > self.mean_age:
+            return []
+        reason = (
+            f"end at {max(ages):g}, and the cohort is {self.mean_age:.0f} at the start"
+            if len(ages) > 1
+            else "have one age"
+        )
+        text = f"The norms of utility {reason}, so utility does not fall with age. Give norms for older ages."
+        return [Finding(text, (Remedy.setting("Use the built-in norms", "population.utility_norms", None),))]
+
+    @cached_property
+    def ageing(self) -> Discount | None:
+        """u(age) / u(age at time 0), which acts on QALYs as a discount factor does."""
+        if not self.settings.utility_by_age:
+            return None
+        norms = self.settings.utility_norms
+        times = np.union1d(
+            _AGES_OF_NORMS, [round(own.age - self.mean_age, 6) for own in norms if own.age > self.mean_age]
+        )
+        return Discount.through(times, usual_utility(self.mean_age + times, self.share_female, norms))
+
+
+def _on_cover(table: LifeTable, people: People) -> list[Finding]:
+    """Refuse a table that lacks some patients' sex or age."""
+    found = []
+    for sex, share in (("female", people.female), ("male", 1 - people.female)):
+        ages = people.age[share > 0]
+        if not len(ages):
+            continue
+        hazards = table.hazards.get(sex, table.hazards.get("both"))  # type: ignore[call-overload]
+        if hazards is None:
+            text = (
+                f"{table.source} is for {listing(f'{own}s' for own in table.hazards)} only, and some "
+                f"patients are {sex}. Give the file for {sex}s with it."
+            )
+            raise refusal(Finding(text, setting="population.life_table"))
+        first, last = int(np.isfinite(hazards).argmax()), len(hazards) - 1
+        younger, older = ages[ages < first], ages[ages >= last + 1]
+        if len(outside := younger if len(younger) or last >= 89 else older):
+            text = (
+                f"{table.source} runs from the age of {first} to {last}, which leaves out "
+                f"{counted(len(outside), 'patient')}, one aged {outside[0]:g}. Use a table that covers them, "
+                "and check that the ages are in years."
+            )
+            raise refusal(Finding(text, setting="population.life_table"))
+        if len(older):
+            found.append(
+                Finding(
+                    f"The life table ends at the age of {last}, whose mortality is given to "
+                    f"{counted(len(older), f'older {sex} patient')}, up to {older.max():g}. Check those ages."
+                )
+            )
+    return found
