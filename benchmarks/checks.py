@@ -41,12 +41,12 @@ def one_fault(number: int, patients: int, seed: int) -> list[float]:
     fault: Fault = _EVERY[number]
     results = fault.analyse(patients, seed)
     outcomes: list[dict[str, Any]] = [results.to_dict(), results.revised(**fault.remedy).to_dict()]
-    before, after = (reduce(dict.__getitem__, fault.result, own) for own in outcomes)
+    before, after = (reduce(dict.__getitem__, fault.result, outcome) for outcome in outcomes)
     return [
         abs(before["estimate"] - after["estimate"]) >= 2 * before["se"],
         outcomes[0]["checks"][fault.check]["status"] == "doubt",
-        *(own["estimate"] - fault.truth for own in (before, after)),
-        *(own["lower"] <= fault.truth <= own["upper"] for own in (before, after)),
+        *(found["estimate"] - fault.truth for found in (before, after)),
+        *(found["lower"] <= fault.truth <= found["upper"] for found in (before, after)),
     ]
 
 
@@ -57,8 +57,8 @@ def sound_trials(pool: ProcessPoolExecutor, trials: int) -> None:
         cells = []
         for route in MODELS:
             found = list(pool.map(partial(doubts, scenario, route), range(trials), chunksize=10))
-            commonest = max(KINDS, key=lambda name: sum(name in own for own in found))
-            share = np.mean([bool(own) for own in found])
+            commonest = max(KINDS, key=lambda name: sum(name in doubts for doubts in found))
+            share = np.mean([bool(doubts) for doubts in found])
             cells.append(f"{100 * share:.1f}" + f" (most: `{commonest}`)" * bool(share > 0.05))
         print(f"| {scenario.label} | {' | '.join(cells)} |", flush=True)
 

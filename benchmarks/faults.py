@@ -52,7 +52,7 @@ def _confounded(patients: int, seed: int) -> pd.DataFrame:
 
 
 def _dropout(patients: int, seed: int) -> pd.DataFrame:
-    arms = {name: replace(own, hazard_effect=0.8) for name, own in _ARMS.items()}
+    arms = {name: replace(process, hazard_effect=0.8) for name, process in _ARMS.items()}
     return with_dropout(
         npvcore.simulate(arms, patients // 2, follow_up=(3, 15), seed=seed), _random(seed), 0.2
     )
@@ -74,8 +74,8 @@ def _in_some(patients: int, seed: int) -> pd.DataFrame:
     parts = []
     for marker, rate in enumerate((0.2, 0.2 / 3)):
         arms = {"Control": _DYING, "Treated": replace(_DYING, rates={("Alive", "Dead"): rate})}
-        own = npvcore.simulate(arms, patients // 4, follow_up=(3, 15), seed=2 * seed + marker)
-        parts.append(own.assign(marker=marker, id=2 * own.id + marker))
+        stays = npvcore.simulate(arms, patients // 4, follow_up=(3, 15), seed=2 * seed + marker)
+        parts.append(stays.assign(marker=marker, id=2 * stays.id + marker))
     return pd.concat(parts)
 
 

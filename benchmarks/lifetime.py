@@ -79,8 +79,8 @@ def lives(arm: str, count: int, has_floor: bool, random: np.random.Generator) ->
             reached += random.standard_exponential(count)
             time = np.interp(reached, cumulative, np.arange(201))
             ill = ILL_SHAPE / ILL_SCALE * (np.maximum(time - onset, 0) / ILL_SCALE) ** (ILL_SHAPE - 1)
-            own = np.where(time < onset, WELL_DEATH, ill) / general[np.minimum(time.astype(int), 199)]
-            death = np.where(random.random(count) > own, np.minimum(death, time), death)
+            ratio = np.where(time < onset, WELL_DEATH, ill) / general[np.minimum(time.astype(int), 199)]
+            death = np.where(random.random(count) > ratio, np.minimum(death, time), death)
     return np.minimum(onset, death), death
 
 
@@ -89,8 +89,8 @@ def truth(has_floor: bool) -> dict[str, float]:
     found = []
     for arm in ONSET:
         leaves, dies = lives(arm, 4_000_000, has_floor, np.random.default_rng(0))
-        well, alive = (-np.expm1(-RATE * np.minimum(own, HORIZON)) / RATE for own in (leaves, dies))
-        onset, death = (np.exp(-RATE * own) * (own <= HORIZON) for own in (leaves, dies))
+        well, alive = (-np.expm1(-RATE * np.minimum(time, HORIZON)) / RATE for time in (leaves, dies))
+        onset, death = (np.exp(-RATE * time) * (time <= HORIZON) for time in (leaves, dies))
         cost = (
             WELL_COSTS[arm] * well
             + ILL_COST * (alive - well)
@@ -148,7 +148,7 @@ def one_trial(case: Case, patients: int, seed: int) -> list[Estimate] | None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=1000)
-    trials, truths = parser.parse_args().trials, {own: truth(own) for own in (True, False)}
+    trials, truths = parser.parse_args().trials, {is_new: truth(is_new) for is_new in (True, False)}
     print(
         "| Family | Patients | Trials | NPV | QALYs | Net benefit | Refused |\n|---|---|---|---|---|---|---|"
     )
@@ -157,7 +157,9 @@ def main() -> None:
             for patients in (200, 1000):
                 seeds = range(round(trials * case.share_of_trials))
                 done = [
-                    own for own in pool.map(partial(one_trial, case, patients), seeds, chunksize=20) if own
+                    trial
+                    for trial in pool.map(partial(one_trial, case, patients), seeds, chunksize=20)
+                    if trial
                 ]
                 cells = []
                 for (name, exact), each in zip(

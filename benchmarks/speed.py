@@ -255,7 +255,7 @@ def lines(folder: Path) -> Iterator[Finding]:
         workspace.open_demo("drug-appraisal")
         workspace.change(model={"method": method})
         seconds = slider_seconds(workspace, ("overview", "prices"), dearer_drug)
-        measured = ", ".join(f"{page} {own:.3f} s" for page, own in seconds.items())
+        measured = ", ".join(f"{page} {taken:.3f} s" for page, taken in seconds.items())
         yield Finding(
             f"A new amount on a line, {method}", f"{measured} (target 0.1)", max(seconds.values()) <= 0.1
         )
@@ -315,7 +315,7 @@ def curves(folder: Path) -> Iterator[Finding]:
         return [fitter[name].log_likelihood for name in fitters]
 
     def theirs() -> list[float]:
-        return [own().fit(time_at_risk, moved).log_likelihood_ for own in fitters.values()]
+        return [fitter().fit(time_at_risk, moved).log_likelihood_ for fitter in fitters.values()]
 
     fast, slow, gap = (
         median_seconds(ours, 9),

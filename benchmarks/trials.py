@@ -54,9 +54,9 @@ class Scenario:
         x = self.model(route).get("profile", {}).get("x")
         control, treated = (
             pd.DataFrame(
-                npvcore.exact(_faster(own, by), horizon=5, discount_rate=0.03, x=x) for by in speeds
+                npvcore.exact(_faster(process, by), horizon=5, discount_rate=0.03, x=x) for by in speeds
             ).mean()
-            for own in self.arms.values()
+            for process in self.arms.values()
         )
         benefit = THRESHOLD * (treated.qaly - control.qaly) - (treated.npv - control.npv)
         return {"NPV": control.npv, "QALYs": control.qaly, "net benefit": benefit}
@@ -80,7 +80,7 @@ class Scenario:
         kind = random.integers(len(_HOSPITAL_SPEEDS), size=HOSPITALS)
         parts = []
         for number, speed in enumerate(_HOSPITAL_SPEEDS):
-            arms = {name: _faster(own, speed) for name, own in self.arms.items()}
+            arms = {name: _faster(process, speed) for name, process in self.arms.items()}
             pool = npvcore.simulate(
                 arms, self.patients // 2, follow_up=FOLLOW_UP[self.censoring], seed=2 * seed + number
             )

@@ -121,7 +121,8 @@ def analyse(
             "Pass the histories, the ledger and the scores as arguments, rather than as keys of data."
         )
     others = (
-        None if own is None else _file(own, name) for own, name in ((ledger, "ledger"), (scores, "scores"))
+        None if source is None else _file(source, name)
+        for source, name in ((ledger, "ledger"), (scores, "scores"))
     )
     return Results(_with_life_tables(Study(_file(histories, "histories"), *others), chosen), chosen, progress)
 

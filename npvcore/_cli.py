@@ -109,12 +109,16 @@ def _guess(options: argparse.Namespace) -> int:
     said = understanding(proposal.cohort, proposal.settings) if proposal.cohort else []
     asked = [question for question, _ in proposal.questions]
     warnings = proposal.cohort.account.warnings if proposal.cohort else []
-    said += [f"Warning: {warning}" for warning in warnings if warning.text not in (own.text for own in asked)]
+    said += [
+        f"Warning: {warning}"
+        for warning in warnings
+        if warning.text not in (question.text for question in asked)
+    ]
     lines += [textwrap.fill(text, 100) for text in said]
     for decision in proposal.decisions:
         lines += [
             textwrap.fill(f"Note: {decision.text}", 100),
-            *(f"  - Or: {own}" for own in decision.remedies),
+            *(f"  - Or: {remedy}" for remedy in decision.remedies),
         ]
     print("\n".join(lines), file=sys.stderr)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -76,7 +76,9 @@ def _key(name: str) -> str:
 
 def _value(value: Any) -> str:
     if isinstance(value, Mapping):
-        entries = ", ".join(f"{_key(key)} = {_value(own)}" for key, own in value.items() if own is not None)
+        entries = ", ".join(
+            f"{_key(key)} = {_value(item)}" for key, item in value.items() if item is not None
+        )
         return f"{{ {entries} }}" if entries else "{}"
     if isinstance(value, list | tuple):
         more = ", …" if len(value) > _MOST_VALUES_SHOWN else ""

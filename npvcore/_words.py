@@ -85,7 +85,7 @@ def in_encoding(text: str, encoding: str | None) -> str:
                     return option
         return "?"
 
-    return text.translate({ord(own): nearest(own) for own in set(text) if not own.isascii()})
+    return text.translate({ord(letter): nearest(letter) for letter in set(text) if not letter.isascii()})
 
 
 def spelled(number: int, noun: str) -> str:

@@ -24,9 +24,9 @@ if tab == "Fair comparison":
     if not analysis.records.weighting.is_even:
         show.charts(
             [
-                own
-                for own in (balance.balance_chart(analysis), *balance.overlap_charts(analysis))
-                if own.series
+                chart
+                for chart in (balance.balance_chart(analysis), *balance.overlap_charts(analysis))
+                if chart.series
             ],
             300,
         )

@@ -43,7 +43,7 @@ def r(program, tmp_path):
 def no_fault_is_swallowed(caplog):
     """A check or a page logs a fault of ours and goes on. A test that expects one clears the log."""
     yield
-    assert [own.exc_text for own in caplog.get_records("call") if own.name == "npvcore"] == []
+    assert [record.exc_text for record in caplog.get_records("call") if record.name == "npvcore"] == []
 
 
 @pytest.fixture

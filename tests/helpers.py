@@ -119,7 +119,7 @@ def remedied(stays, label, **settings):
         found = analyse(stays, **settings)._analysis.warnings
     except npvcore.InputError as error:
         found = findings_of(error)
-    (remedy,) = [own for finding in found for own in finding.remedies if label in own.label]
+    (remedy,) = [remedy for finding in found for remedy in finding.remedies if label in remedy.label]
     return analyse(stays, **with_changes(settings, remedy.changes))
 
 

@@ -22,7 +22,7 @@ def patients(count=80, seed=1):
         frame[column] = frame.index.isin(stays.id[stays.to == state])
     frame["entry"] = pd.Timestamp("2018-01-01") + pd.to_timedelta(random.integers(0, 700, len(frame)), "D")
     frame["age"] = random.integers(45, 80, len(frame))
-    return frame.reset_index().assign(id=lambda own: "P" + own.id.astype(str))
+    return frame.reset_index().assign(id=lambda rows: "P" + rows.id.astype(str))
 
 
 def on_day(frame, days):
@@ -47,7 +47,7 @@ def as_events(p):
 def as_msdata(p):
     stays = as_stays(p)
     rows = [
-        stays[stays["from"] == a].assign(status=lambda own, b=b: 1 * (own.to == b), to=b) for a, b in RATES
+        stays[stays["from"] == a].assign(status=lambda rows, b=b: 1 * (rows.to == b), to=b) for a, b in RATES
     ]
     return pd.concat(rows, ignore_index=True).rename(columns={"start": "Tstart", "stop": "Tstop"})
 

@@ -57,7 +57,9 @@ class Tail:
     """Of each state, each arrow and each category."""
 
     def occupancy_at(self, times: Floats) -> Floats:
-        return np.column_stack([np.interp(times, self.times, own) for own in self.occupancy.T]).clip(0, 1)
+        return np.column_stack([np.interp(times, self.times, shares) for shares in self.occupancy.T]).clip(
+            0, 1
+        )
 
 
 @dataclass(frozen=True)

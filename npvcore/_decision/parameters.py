@@ -122,11 +122,11 @@ def _with_line_amount(parameter: Parameter, value: float, valuation: Valuation) 
 def refuse_measured(
     chosen: Sequence[Parameter], prices: Sequence[Prices], arms: Sequence[str], diagram: Diagram
 ) -> None:
-    for parameter in (own for own in chosen if own.kind == "utility"):
+    for parameter in (given for given in chosen if given.kind == "utility"):
         state = diagram.states.index(str(parameter.state))
         if any(
-            own.is_measured[state]
-            for arm, own in zip(arms, prices, strict=True)
+            of_arm.is_measured[state]
+            for arm, of_arm in zip(arms, prices, strict=True)
             if parameter.arm in (None, arm)
         ):
             raise InputError(

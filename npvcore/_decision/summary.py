@@ -79,8 +79,8 @@ def headline_pair(joint: Joint, reference: int, threshold: float) -> tuple[int, 
     if len(joint.values) == 2 or not joint.values[:, 0].any():
         return featured_pair(joint, reference, threshold)
     best, standings = joint.best(threshold), frontier(*joint.values.T)
-    steps = [(own.arm, own.comparator) for own in standings if own.comparator is not None]
-    for step in sorted(steps, key=lambda own: own[0] != best):
+    steps = [(step.arm, step.comparator) for step in standings if step.comparator is not None]
+    for step in sorted(steps, key=lambda pair: pair[0] != best):
         if best in step:
             return step
     return best, featured_pair(joint, best, threshold)[0]

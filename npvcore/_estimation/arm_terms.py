@@ -37,17 +37,17 @@ class ArmTerms:
         terms += [(design.terms[column], column, -1) for column in design.columns(covariates).tolist()]
         for column in design.columns([name for name in interactions if name in covariates]).tolist():
             terms += [(f"arm={arms[arm]} × {design.terms[column]}", column, arm) for arm in others]
-        columns, own = (np.array([term[part] for term in terms], dtype=np.int64) for part in (1, 2))
-        return cls([term[0] for term in terms], columns, own, np.append(design.scale, 1.0)[columns])
+        columns, arms_of_terms = (np.array([term[part] for term in terms], dtype=np.int64) for part in (1, 2))
+        return cls([term[0] for term in terms], columns, arms_of_terms, np.append(design.scale, 1.0)[columns])
 
     def values(self, arm: Ints | int, design: Floats) -> Floats:
         """Shape (rows, terms), from the rows of the design."""
         result = np.ones((len(design), len(self.names)))
-        for term, (column, own) in enumerate(zip(self.column.tolist(), self.arm.tolist(), strict=True)):
+        for term, (column, whose) in enumerate(zip(self.column.tolist(), self.arm.tolist(), strict=True)):
             if column >= 0:
                 result[:, term] = design[:, column]
-            if own >= 0:
-                result[:, term] *= arm == own
+            if whose >= 0:
+                result[:, term] *= arm == whose
         return result
 
     def slopes(self, arm: int, columns: int) -> Floats:

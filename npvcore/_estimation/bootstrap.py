@@ -42,7 +42,9 @@ def bootstrap(
 
     def replicate(number: int) -> Floats | str:
         random = np.random.default_rng([seed, number])
-        drawn = np.concatenate([own[random.integers(len(own), size=len(own))] for own in members])
+        drawn = np.concatenate(
+            [stratum[random.integers(len(stratum), size=len(stratum))] for stratum in members]
+        )
         try:
             with np.errstate(all="ignore"):
                 value = statistic(np.bincount(drawn, minlength=len(stratum)).astype(float))

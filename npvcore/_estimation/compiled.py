@@ -55,9 +55,9 @@ def compiling_later() -> Iterator[None]:
 
 def _catch_up() -> None:
     with _catching_up:
-        for own, types in list(_postponed):
-            own.compiled.compile(types)
-            del _postponed[own, types]
+        for waiting, types in list(_postponed):
+            waiting.compiled.compile(types)
+            del _postponed[waiting, types]
 
 
 class _Kernel:

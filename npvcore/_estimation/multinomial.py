@@ -33,9 +33,9 @@ class Logit:
             gradient[:, 1:].shape
         )
         chances, rows = self.probabilities(self.x), np.zeros((len(gradient), len(self.x)))
-        for own in range(1, len(chances)):
-            residual = self.weights * ((self.outcome == own) - chances[own])
-            rows += direction[:, own - 1] @ (self.x.T * residual)
+        for level in range(1, len(chances)):
+            residual = self.weights * ((self.outcome == level) - chances[level])
+            rows += direction[:, level - 1] @ (self.x.T * residual)
         return rows
 
 

@@ -74,8 +74,8 @@ def read_codebook(plan: Plan, study: Study, columns: Columns) -> None:
         if statuses is None or event.event is not None or any(level.label for level in statuses.levels):
             continue
         mention = re.compile(rf"(?i)(?<!\w){re.escape(statuses.column)}(?!\w)")
-        legend = next((own for line in lines if mention.search(line) and (own := legend_in(line))), {})
-        levels = [Level(own.text, legend.get(own.text), own.count) for own in statuses.levels]
+        legend = next((read for line in lines if mention.search(line) and (read := legend_in(line))), {})
+        levels = [Level(level.text, legend.get(level.text), level.count) for level in statuses.levels]
         found = Statuses(statuses.column, statuses.codes, levels).meaning_event(names_death(name))
         if legend and found:
             plan.change({("data", "events", name, "event"): [level.value for level in found]})

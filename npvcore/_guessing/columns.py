@@ -31,14 +31,17 @@ class Column:
     @cached_property
     def name(self) -> Name:
         """The column's label speaks where its name says nothing."""
-        own, label = read_name(self.title), read_name(self._table.descriptions.get(self.title, self.title))
-        if own.topic == "other" and label.topic not in ("other", "follow-up"):
+        by_title, label = (
+            read_name(self.title),
+            read_name(self._table.descriptions.get(self.title, self.title)),
+        )
+        if by_title.topic == "other" and label.topic not in ("other", "follow-up"):
             return replace(
                 label,
-                says_time=own.says_time or label.says_time,
-                says_censoring=own.says_censoring or label.says_censoring,
+                says_time=by_title.says_time or label.says_time,
+                says_censoring=by_title.says_censoring or label.says_censoring,
             )
-        return replace(own, unit=own.unit or label.unit)
+        return replace(by_title, unit=by_title.unit or label.unit)
 
     @cached_property
     def is_date(self) -> bool:
@@ -126,7 +129,7 @@ class Columns:
         return bool(title and self.table.matches(title))
 
     def others(self, *taken: str | None) -> list[Column]:
-        return [own for title, own in self._columns.items() if title != self.id and title not in taken]
+        return [column for title, column in self._columns.items() if title != self.id and title not in taken]
 
     @cached_property
     def patient(self) -> np.ndarray:

@@ -30,8 +30,8 @@ def guess_events(plan: Plan, columns: Columns) -> None:
     if by_rows and (columns.repeats or (len(by_rows) == 1 and by_rows[0].names)):
         every = candidates = _with_death_by_order(by_rows, columns)
     else:
-        paired = [own.time for own in candidates]
-        candidates += pairing.without_status([own for own in free if own not in paired])
+        paired = [pair.time for pair in candidates]
+        candidates += pairing.without_status([column for column in free if column not in paired])
     if plan.is_given(*_EVENTS):
         _offer_others(plan, columns, candidates)
         return
@@ -48,15 +48,15 @@ def guess_events(plan: Plan, columns: Columns) -> None:
     last = last or _any_endings(free)
     answers = [
         Remedy(
-            _answer(own),
+            _answer(pair),
             _reading(
                 plan,
                 columns,
-                replace(own, topic="death") if own.topic == "other" and len(last) > 1 else own,
+                replace(pair, topic="death") if pair.topic == "other" and len(last) > 1 else pair,
                 candidates,
             ),
         )
-        for own in last[:_MOST_ANSWERS]
+        for pair in last[:_MOST_ANSWERS]
     ]
     if answers:
         plan.ask(
@@ -69,40 +69,48 @@ def guess_events(plan: Plan, columns: Columns) -> None:
 def _likely_endings(every: list[Candidate], candidates: list[Candidate], columns: Columns) -> list[Candidate]:
     """One if it is clear which event ends a history, and otherwise those to ask about."""
     for topic in ("death", "follow-up"):
-        if found := [own for own in candidates if own.topic == topic]:
+        if found := [pair for pair in candidates if pair.topic == topic]:
             best = found[0]
             return pairing.rivals(best, every, columns) if best.status else found
-    composites = [own for own in candidates if own.topic == "composite"]
+    composites = [pair for pair in candidates if pair.topic == "composite"]
     if len(composites) == 1 and all(
-        _precedes(own, composites[0], columns) for own in candidates if own.status
+        _precedes(pair, composites[0], columns) for pair in candidates if pair.status
     ):
         return composites
-    with_status = [own for own in candidates if own.status or own.topic == "worsening"]
-    return sorted(with_status, key=lambda own: -float(np.nanmean(np.append(own.by_patient(columns)[0], 0))))
+    with_status = [pair for pair in candidates if pair.status or pair.topic == "worsening"]
+    return sorted(with_status, key=lambda pair: -float(np.nanmean(np.append(pair.by_patient(columns)[0], 0))))
 
 
 def _deaths_in_several_columns(free: list[Column]) -> dict[str, dict[str, str]]:
     """One time, and a flag for each cause of death."""
     times = [
-        own
-        for own in free
-        if own.name.says_time and own.name.topic in ("follow-up", "death") and own.may_be_time
+        column
+        for column in free
+        if column.name.says_time and column.name.topic in ("follow-up", "death") and column.may_be_time
     ]
-    names = {own: " ".join(own.name.words).capitalize() for own in free if own.may_be_status}
+    names = {column: " ".join(column.name.words).capitalize() for column in free if column.may_be_status}
     flags = [
-        own for own, name in names.items() if names_death(name) and own.statuses and own.statuses.is_flag
+        column
+        for column, name in names.items()
+        if names_death(name) and column.statuses and column.statuses.is_flag
     ]
-    if len(times) != 1 or len(flags) < 2 or np.nansum([own.values for own in flags], axis=0).max() > 1:
+    if len(times) != 1 or len(flags) < 2 or np.nansum([flag.values for flag in flags], axis=0).max() > 1:
         return {}
-    return {names[own]: {"time": times[0].title, "status": own.title} for own in flags}
+    return {names[flag]: {"time": times[0].title, "status": flag.title} for flag in flags}
 
 
 def _any_endings(free: list[Column]) -> list[Candidate]:
     """Where no names go together: each likely time with each column of 0 and 1, or with no status."""
-    times = [own for own in free if (own.name.says_time or own.name.topic != "other") and own.may_be_time]
-    times.sort(key=lambda own: own.name.topic == "other")
-    flags = [own for own in free if own.may_be_status and (own.speaks or own.name.says_status)]
-    flags.sort(key=lambda own: (own.name.topic == "other", bool(own.statuses and own.statuses.is_flag)))
+    times = [
+        column
+        for column in free
+        if (column.name.says_time or column.name.topic != "other") and column.may_be_time
+    ]
+    times.sort(key=lambda column: column.name.topic == "other")
+    flags = [column for column in free if column.may_be_status and (column.speaks or column.name.says_status)]
+    flags.sort(
+        key=lambda column: (column.name.topic == "other", bool(column.statuses and column.statuses.is_flag))
+    )
     options: list[Column | None] = [*flags[: _MOST_ANSWERS - 1], None]
     return [Candidate(time, flag, "death", ()) for time in times[:2] for flag in options]
 
@@ -117,7 +125,7 @@ def _answer(candidate: Candidate) -> str:
 
 def _with_death_by_order(candidates: list[Candidate], columns: Columns) -> list[Candidate]:
     """Of two endpoints that are only numbered, death is the one that always ends the watch for the other."""
-    if len(candidates) != 2 or any(own.names for own in candidates):
+    if len(candidates) != 2 or any(pair.names for pair in candidates):
         return candidates
     for first, last in (candidates, candidates[::-1]):
         (a, happened), (b, _) = first.by_patient(columns), last.by_patient(columns)
@@ -126,15 +134,15 @@ def _with_death_by_order(candidates: list[Candidate], columns: Columns) -> list[
     return candidates
 
 
-def _precedes(own: Candidate, last: Candidate, columns: Columns) -> bool:
+def _precedes(pair: Candidate, last: Candidate, columns: Columns) -> bool:
     """Whether two events are on one clock, with the one hardly ever after the other."""
-    if own.time.is_date != last.time.is_date:
+    if pair.time.is_date != last.time.is_date:
         return False
-    (time, happened), (end, ended) = own.by_patient(columns), last.by_patient(columns)
-    is_known = own.where == {} or np.isfinite(time).mean() > 0.9
+    (time, happened), (end, ended) = pair.by_patient(columns), last.by_patient(columns)
+    is_known = pair.where == {} or np.isfinite(time).mean() > 0.9
     late = (
         happened
-        & (time * own.scale_to(last, columns) > 1.01 * end + 0.1 if not own.time.is_date else time > end)
+        & (time * pair.scale_to(last, columns) > 1.01 * end + 0.1 if not pair.time.is_date else time > end)
         & (ended | (last.status is not None))
     )
     return bool(is_known and late.sum() <= 0.1 * happened.sum())
@@ -145,33 +153,33 @@ def _on_the_way(
 ) -> list[Candidate]:
     """The disease's worsening or, failing that, a few other events. The rest are only offered."""
     before = [
-        own
-        for own in candidates
-        if own.topic in ("composite", "worsening", "other")
-        and (own.time is not last.time or own.where != last.where)
-        and not (own.status and own.status is last.status and not own.where)
-        and not names_death(naming.state_after(own, False))
-        and _precedes(own, last, columns)
+        pair
+        for pair in candidates
+        if pair.topic in ("composite", "worsening", "other")
+        and (pair.time is not last.time or pair.where != last.where)
+        and not (pair.status and pair.status is last.status and not pair.where)
+        and not names_death(naming.state_after(pair, False))
+        and _precedes(pair, last, columns)
     ]
-    if drawn := [own for own in before if naming.in_diagram(naming.state_after(own, False), plan.states)]:
+    if drawn := [pair for pair in before if naming.in_diagram(naming.state_after(pair, False), plan.states)]:
         return drawn
-    if worsening := [own for own in before if own.topic != "other"]:
+    if worsening := [pair for pair in before if pair.topic != "other"]:
         return worsening[:1]
     clear = [
-        own
-        for own in before
-        if (own.status.speaks if own.status else own.time.is_date) and not (own.where and own.names)
+        pair
+        for pair in before
+        if (pair.status.speaks if pair.status else pair.time.is_date) and not (pair.where and pair.names)
     ]
     return clear if len(clear) <= _MOST_UNNAMED else []
 
 
 def _reading(plan: Plan, columns: Columns, last: Candidate, candidates: list[Candidate]) -> dict[Path, Any]:
     chosen = [*_on_the_way(plan, columns, last, candidates), last]
-    names = [naming.state_after(own, own is last) for own in chosen]
+    names = [naming.state_after(pair, pair is last) for pair in chosen]
     if len(plan.states) == len(chosen) + 1 and len(chosen) <= 2:
         names = sorted(plan.states[1:], key=names_death)
     names = [naming.in_diagram(name, plan.states) or name for name in names]
-    events = {name: own.keys for name, own in zip(names, chosen, strict=True)}
+    events = {name: pair.keys for name, pair in zip(names, chosen, strict=True)}
     if (causes := _causes_of_death(last)) and not plan.states:
         del events[names[-1]]
         events |= causes
@@ -226,7 +234,7 @@ def _on_the_ending(plan: Plan, columns: Columns, last: Candidate) -> None:
 
 def _events_come_last(time: np.ndarray, happened: np.ndarray) -> bool:
     """Whether an event's time exceeds a censoring time three times in four, and not by chance."""
-    events, others = (np.sort(time[own & np.isfinite(time)]) for own in (happened, ~happened))
+    events, others = (np.sort(time[rows & np.isfinite(time)]) for rows in (happened, ~happened))
     if min(len(events), len(others)) < 5:
         return False
     share = np.searchsorted(others, events).mean() / len(others)
@@ -236,14 +244,14 @@ def _events_come_last(time: np.ndarray, happened: np.ndarray) -> bool:
 
 def _offer_others(plan: Plan, columns: Columns, candidates: list[Candidate]) -> None:
     events = plan.raw["data"]["events"]
-    used = [(own.get("time"), own.get("where", {})) for own in events.values()]
-    ending = [own for own in candidates if (own.time.title, own.where) in used[-1:]]
+    used = [(event.get("time"), event.get("where", {})) for event in events.values()]
+    ending = [pair for pair in candidates if (pair.time.title, pair.where) in used[-1:]]
     offers = {}
-    for own in candidates if ending and not plan.states else ():
-        name = naming.state_after(own, False)
-        is_new = (own.time.title, own.where) not in used and name not in events and not names_death(name)
-        if is_new and own.topic != "cause" and _precedes(own, ending[0], columns):
-            offers[own.shown] = Remedy(f'Add "{name}"', {_EVENTS: {name: own.keys} | events})
+    for other in candidates if ending and not plan.states else ():
+        name = naming.state_after(other, False)
+        is_new = (other.time.title, other.where) not in used and name not in events and not names_death(name)
+        if is_new and other.topic != "cause" and _precedes(other, ending[0], columns):
+            offers[other.shown] = Remedy(f'Add "{name}"', {_EVENTS: {name: other.keys} | events})
     if offers:
         text = f"Other events in the file, which are not states here: {listing(offers, 8)}."
         plan.tell(text, *list(offers.values())[:_MOST_ANSWERS])

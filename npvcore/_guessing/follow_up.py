@@ -20,32 +20,38 @@ _STARTS = (
 
 def guess_follow_up(plan: Plan, columns: Columns) -> None:
     data = plan.settings.data
-    events = [own for own in data.events.values() if own.time in columns]
+    events = [event for event in data.events.values() if event.time in columns]
     if not events:
         return
-    times = [columns[own.time] for own in events]
+    times = [columns[event.time] for event in events]
     free = columns.others(
-        *data.columns.values(), *(own.title for own in times), *(own.status for own in events)
+        *data.columns.values(), *(time.title for time in times), *(event.status for event in events)
     )
-    free = [own for own in free if own.is_date == times[-1].is_date]
-    ends = [own for own in free if _is_last_contact(own, columns)]
+    free = [column for column in free if column.is_date == times[-1].is_date]
+    ends = [column for column in free if _is_last_contact(column, columns)]
     if ends and not plan.is_given(*_STOP) and (times[-1].blank.any() or not _is_death(plan)):
         _choose_stop(plan, ends)
     if plan.is_given(*_START) or plan.is_given(*_ZERO):
         return
     if times[-1].is_date:
-        _choose_entry(plan, starting_dates([own for own in free if own not in ends], times + ends[:1]))
+        _choose_entry(
+            plan, starting_dates([column for column in free if column not in ends], times + ends[:1])
+        )
     else:
-        _on_numeric_entry(plan, columns, [own for own in free if own not in ends], times[-1])
+        _on_numeric_entry(plan, columns, [column for column in free if column not in ends], times[-1])
 
 
 def starting_dates(free: list[Column], later: list[Column]) -> list[Column]:
     """The dates that follow-up may count from: one if that is clear, and otherwise the likeliest first."""
-    found = [own for own in free if own.is_date and own.may_be_time and own.blank.mean() < 0.05]
-    found = [own for own in found if all((own.values > other.values).mean() < 0.05 for other in later)]
+    found = [
+        column for column in free if column.is_date and column.may_be_time and column.blank.mean() < 0.05
+    ]
+    found = [
+        column for column in found if all((column.values > other.values).mean() < 0.05 for other in later)
+    ]
     for pattern in _STARTS:
-        if named := [own for own in found if re.search(pattern, header_key(own.title))]:
-            return named if len(named) == 1 else named + [own for own in found if own not in named]
+        if named := [column for column in found if re.search(pattern, header_key(column.title))]:
+            return named if len(named) == 1 else named + [column for column in found if column not in named]
     return found
 
 
@@ -67,7 +73,7 @@ def _choose_stop(plan: Plan, ends: list[Column]) -> None:
     if len(ends) == 1:
         plan.propose(ends[0].title, *_STOP)
     else:
-        answers = [Remedy(f'"{own.title}"', {_STOP: own.title}) for own in ends[:6]]
+        answers = [Remedy(f'"{end.title}"', {_STOP: end.title}) for end in ends[:6]]
         plan.ask(
             "Which column says when each patient was last known to be alive?", "data.columns.stop", answers
         )
@@ -77,7 +83,7 @@ def _choose_entry(plan: Plan, starts: list[Column]) -> None:
     if len(starts) == 1:
         plan.propose(starts[0].title, *_START)
     elif starts:
-        answers = [Remedy(f'"{own.title}"', {_START: own.title}) for own in starts[:6]]
+        answers = [Remedy(f'"{start.title}"', {_START: start.title}) for start in starts[:6]]
         plan.ask("On which date does each patient's follow-up begin?", "data.columns.start", answers)
 
 
@@ -87,21 +93,21 @@ def _on_numeric_entry(plan: Plan, columns: Columns, free: list[Column], end: Col
     starts_late = len(known) >= 20 and known.min() > 0.4 * known.max()
     named = named_as(columns.table, "start")
     entries = [
-        own
-        for own in free
+        column
+        for column in free
         if (
-            own.title in named
-            or re.search("ent(ry|er)", own.name.stem)
-            or (starts_late and own.statuses is None)
+            column.title in named
+            or re.search("ent(ry|er)", column.name.stem)
+            or (starts_late and column.statuses is None)
         )
-        and own.is_number
-        and (own.may_be_time or is_age(own.title) or header_key(own.title) == "start")
-        and (own.values > end.values).mean() < 0.02
-        and np.nanmax(own.values) > (0.4 * known.max() if starts_late and own.title not in named else 0)
+        and column.is_number
+        and (column.may_be_time or is_age(column.title) or header_key(column.title) == "start")
+        and (column.values > end.values).mean() < 0.02
+        and np.nanmax(column.values) > (0.4 * known.max() if starts_late and column.title not in named else 0)
     ]
     if not entries:
         return
-    title = min(entries, key=lambda own: (own.title not in named, -float(np.nanmean(own.values)))).title
+    title = min(entries, key=lambda entry: (entry.title not in named, -float(np.nanmean(entry.values)))).title
     answers = [
         Remedy(f'Patients join at "{title}", on the same clock', {_START: title}),
         Remedy(f'Count each patient\'s time from "{title}"', {_ZERO: title, _START: ""}),

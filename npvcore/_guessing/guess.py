@@ -81,7 +81,7 @@ class Guess:
         guess = self
         for _ in range(_MOST_QUESTIONS):
             yield guess
-            question = next((own for own in guess.questions if own.remedies), None)
+            question = next((question for question in guess.questions if question.remedies), None)
             if question is None:
                 return
             guess = guess.answered(question, question.remedies[0])

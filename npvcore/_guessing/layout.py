@@ -56,11 +56,11 @@ def guess_roles(plan: Plan, columns: Columns) -> None:
 def _roles(columns: Columns, layout: str) -> dict[str, str]:
     found = guess_columns(columns.table, LAYOUTS[layout])
     arms = [
-        own
-        for own in named_as(columns.table, "arm")
-        if 0 < len(columns.table.cells[own].unique()) <= _limits.ARMS + 1
+        title
+        for title in named_as(columns.table, "arm")
+        if 0 < len(columns.table.cells[title].unique()) <= _limits.ARMS + 1
     ]
-    arms.sort(key=lambda own: _ARMS.index(header_key(own)) if header_key(own) in _ARMS else len(_ARMS))
+    arms.sort(key=lambda title: _ARMS.index(header_key(title)) if header_key(title) in _ARMS else len(_ARMS))
     found |= {"id": columns.id or "", "arm": next(iter(arms), "")}
     return {role: title for role, title in found.items() if title}
 
@@ -72,20 +72,22 @@ def _holds_states(columns: Columns, roles: dict[str, str]) -> bool:
         return columns.repeats
     pairs = np.unique(columns.patient * (len(statuses.levels) + 1) + statuses.codes + 1)
     changes = len(pairs) > len(np.unique(columns.patient))
-    by_rows = any(pairing.by_rows(own, columns) for own in pairing.pairs(columns.others())[:1])
+    by_rows = any(pairing.by_rows(pair, columns) for pair in pairing.pairs(columns.others())[:1])
     return changes and not by_rows and (not statuses.is_flag or "state" in header_key(roles["state"]))
 
 
 def _guess_total(plan: Plan, columns: Columns) -> None:
     key = "data.columns.total_cost"
-    totals = [own for own in named_as(columns.table, "total_cost") if columns[own].is_number]
-    parts = [own.title for own in columns.others() if "cost" in own.title.lower() and own.is_number]
-    if not any(header_key(own).startswith("tot") for own in totals):
+    totals = [title for title in named_as(columns.table, "total_cost") if columns[title].is_number]
+    parts = [
+        column.title for column in columns.others() if "cost" in column.title.lower() and column.is_number
+    ]
+    if not any(header_key(title).startswith("tot") for title in totals):
         totals = list(dict.fromkeys(totals + parts)) if totals or len(parts) > 1 else []
     if len(totals) == 1:
         plan.propose(totals[0], "data", "columns", "total_cost")
     elif totals:
-        answers = [Remedy.setting(f'"{own}"', key, own) for own in totals[:5]]
+        answers = [Remedy.setting(f'"{title}"', key, title) for title in totals[:5]]
         plan.ask(
             "Which column holds each patient's total cost?",
             key,

@@ -24,7 +24,7 @@ def state_after(candidate: Candidate, is_last: bool) -> str:
         return "Dead"
     if candidate.topic in ("composite", "worsening"):
         return _row(candidate)[3 if is_last and candidate.topic == "composite" else 2]
-    words = max((name.words for name in candidate.names), key=lambda own: len("".join(own)), default=())
+    words = max((name.words for name in candidate.names), key=lambda words: len("".join(words)), default=())
     if (text := " ".join(words)) in _ABBREVIATIONS:
         return _ABBREVIATIONS[text]
     if sum(map(str.isalpha, text)) < 3:
@@ -35,7 +35,7 @@ def state_after(candidate: Candidate, is_last: bool) -> str:
 
 
 def first_state(candidates: Sequence[Candidate]) -> str:
-    if worsening := [own for own in candidates if own.topic in ("composite", "worsening")]:
+    if worsening := [pair for pair in candidates if pair.topic in ("composite", "worsening")]:
         return _row(worsening[0])[1]
     return "Alive" if state_after(candidates[0], len(candidates) == 1) == "Dead" else "Event-free"
 
@@ -45,7 +45,7 @@ def in_diagram(name: str, states: Sequence[str]) -> str | None:
     if names_death(name):
         return next(filter(names_death, states[1:]), None)
     folded = {state.casefold(): state for state in states[1:]}
-    return next((folded[own] for own in get_close_matches(name.casefold(), folded, 1, 0.7)), None)
+    return next((folded[match] for match in get_close_matches(name.casefold(), folded, 1, 0.7)), None)
 
 
 def _row(candidate: Candidate) -> tuple[str, str, str, str]:

@@ -16,17 +16,17 @@ _MOST_FACTS = 2
 def outcomes(guess: Guess, question: Finding) -> list[str]:
     """For each answer, the first facts in which the answers differ, such as "320 deaths"."""
     facts = [_facts_of(guess.answered(question, answer)) for answer in question.remedies]
-    read = [own for own in facts if own]
-    differing = [key for key in (read[0] if read else ()) if len({own[key] for own in read}) > 1]
+    read = [fact for fact in facts if fact]
+    differing = [key for key in (read[0] if read else ()) if len({fact[key] for fact in read}) > 1]
     shown = differing[:_MOST_FACTS] or ["patients", "endings"]
-    return [", ".join(own[key] for key in shown) if own else "more must be settled first" for own in facts]
+    return [", ".join(fact[key] for key in shown) if fact else "more must be settled first" for fact in facts]
 
 
 def _facts_of(guess: Guess) -> dict[str, str]:
     """With the first answer to whatever still stops the reading; none if it cannot be read at all."""
-    for own in guess.by_first_answers():
+    for step in guess.by_first_answers():
         try:
-            return _facts(own.study.cohort(own.settings))
+            return _facts(step.study.cohort(step.settings))
         except InputError:
             continue
     return {}

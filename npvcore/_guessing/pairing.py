@@ -48,9 +48,9 @@ class Candidate:
 
         Where names do not say, patients who had neither event do: both their times are the last contact.
         """
-        own, other = self.time.name.unit, last.time.name.unit
-        if own and other and self.time is not last.time:
-            return UNITS_PER_YEAR[other] / UNITS_PER_YEAR[own]
+        unit, other = self.time.name.unit, last.time.name.unit
+        if unit and other and self.time is not last.time:
+            return UNITS_PER_YEAR[other] / UNITS_PER_YEAR[unit]
         (time, happened), (end, ended) = self.by_patient(columns), last.by_patient(columns)
         neither = ~happened & ~ended & (time > 0) & (end > 0)
         for a, b in (
@@ -76,7 +76,7 @@ class Candidate:
 
 def pairs(free: list[Column]) -> list[Candidate]:
     """Every time and status that their names link, the likeliest first."""
-    statuses = [own for own in free if own.may_be_status]
+    statuses = [column for column in free if column.may_be_status]
     found = []
     for time in free if statuses else ():
         for status in statuses:
@@ -85,41 +85,41 @@ def pairs(free: list[Column]) -> list[Candidate]:
                 found.append(
                     Candidate(time, status, topic, (status.name, time.name), score + _merit(time, status))
                 )
-    return sorted(found, key=lambda own: -own.score)
+    return sorted(found, key=lambda pair: -pair.score)
 
 
 def distinct(candidates: list[Candidate]) -> list[Candidate]:
     """The best candidates, with each column in one at most."""
     chosen: list[Candidate] = []
-    for own in candidates:
-        if not any(own.time is other.time or own.status is other.status for other in chosen):
-            chosen.append(own)
+    for pair in candidates:
+        if not any(pair.time is other.time or pair.status is other.status for other in chosen):
+            chosen.append(pair)
     return chosen
 
 
 def rivals(best: Candidate, candidates: list[Candidate], columns: Columns) -> list[Candidate]:
     """Those about as likely as the best that would give other histories, with it first."""
     found = [best]
-    for own in candidates:
-        is_close = own.topic in ("death", "follow-up") and own.score >= best.score - _CLOSE
-        if is_close and not any(_say_the_same(own, other, columns) for other in found):
-            found.append(own)
+    for pair in candidates:
+        is_close = pair.topic in ("death", "follow-up") and pair.score >= best.score - _CLOSE
+        if is_close and not any(_say_the_same(pair, other, columns) for other in found):
+            found.append(pair)
     return found
 
 
 def without_status(free: list[Column]) -> list[Candidate]:
     """Times that are blank where the event did not happen, and dates of death."""
     found = []
-    for own in free:
-        name = own.name
-        is_timelike = name.says_time or name.topic != "other" or own.is_date
-        if name.topic == "follow-up" or not is_timelike or own.blank.all() or not own.may_be_time:
+    for column in free:
+        name = column.name
+        is_timelike = name.says_time or name.topic != "other" or column.is_date
+        if name.topic == "follow-up" or not is_timelike or column.blank.all() or not column.may_be_time:
             continue
         is_survival = name.topic in ("composite", "cause") or bool(
             re.search("^os$|surv|srv|alive", name.stem)
         )
-        if not is_survival and (own.blank.any() or (own.is_date and name.topic != "other")):
-            found.append(Candidate(own, None, name.topic, (name,)))
+        if not is_survival and (column.blank.any() or (column.is_date and name.topic != "other")):
+            found.append(Candidate(column, None, name.topic, (name,)))
     return found
 
 
@@ -127,11 +127,11 @@ def by_rows(pair: Candidate, columns: Columns) -> list[Candidate]:
     """One candidate for each endpoint, if a column says which endpoint each of a patient's rows holds."""
     assert pair.status is not None
     keys = [
-        own
-        for own in columns.others(pair.time.title, pair.status.title)
-        if re.fullmatch(_ENDPOINT_KEYS, header_key(own.title))
+        column
+        for column in columns.others(pair.time.title, pair.status.title)
+        if re.fullmatch(_ENDPOINT_KEYS, header_key(column.title))
     ]
-    for key in sorted(keys, key=lambda own: header_key(own.title) != "paramcd"):
+    for key in sorted(keys, key=lambda column: header_key(column.title) != "paramcd"):
         if key.statuses is None:
             continue
         cells = columns.patient * (len(key.statuses.levels) + 1) + key.statuses.codes + 1
@@ -145,10 +145,10 @@ def _of_level(pair: Candidate, key: Column, keys: list[Column], level: Level) ->
     assert key.statuses is not None
     rows, texts = key.statuses.happened([level]) == 1, [level.words]
     for other in keys:
-        if other is not key and other.statuses and len(own := np.unique(other.statuses.codes[rows])) == 1:
-            texts.insert(0, other.statuses.levels[own[0]].words)
+        if other is not key and other.statuses and len(codes := np.unique(other.statuses.codes[rows])) == 1:
+            texts.insert(0, other.statuses.levels[codes[0]].words)
     names = tuple(read_name(text) for text in texts if not text.isdigit())
-    topic: Topic = next((own.topic for own in names if own.topic not in ("other", "follow-up")), "other")
+    topic: Topic = next((name.topic for name in names if name.topic not in ("other", "follow-up")), "other")
     where = {key.title: level.value} if len(key.statuses.levels) > 1 else {}
     return replace(pair, topic=topic, names=names, where=where, rows=rows)
 

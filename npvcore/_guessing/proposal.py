@@ -34,8 +34,8 @@ def propose(path: Path, time_unit: str | None) -> Proposal:
     table = last.study.table(last.settings.data)  # A file that holds no table is refused.
     questions = []
     for step in steps:
-        answerable = [own for own in step.questions if own.remedies]
-        questions += [(own, outcomes(step, own)) for own in answerable[:1] or step.questions]
+        answerable = [question for question in step.questions if question.remedies]
+        questions += [(question, outcomes(step, question)) for question in answerable[:1] or step.questions]
     names = {"file": str(path.resolve()), "ledger": last.study.ledger and str(path.resolve())}
     settings = changed(last.settings, data=names)
     try:

@@ -72,10 +72,11 @@ def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
         None if study.scores else data.scores_sheet,
     )
     if len(sheets := study.sheets(study.data)) > 1 and (
-        others := [own for own in sheets if own.name not in read]
+        others := [sheet for sheet in sheets if sheet.name not in read]
     ):
         plan.tell(
-            f"Sheets not used: {listing((own.name + ' (hidden)' * own.is_hidden for own in others), 12)}."
+            "Sheets not used: "
+            f"{listing((sheet.name + ' (hidden)' * sheet.is_hidden for sheet in others), 12)}."
         )
     with suppress(InputError):  # The trial of the reading reports it.
         if table := study.ledger_table(data):
@@ -133,7 +134,7 @@ def _line_up(plan: Plan, table: Table, start: str, columns: Columns) -> None:
     """Dates in a second table need the date that the histories' times count from."""
     data = plan.settings.data
     titles = [
-        *(own.time for own in data.events.values()),
+        *(event.time for event in data.events.values()),
         *(title for role, title in data.columns.items() if role != "date_zero"),
     ]
     has_dates = any(columns[title].is_date for title in titles if title in columns)
@@ -150,7 +151,7 @@ def _line_up(plan: Plan, table: Table, start: str, columns: Columns) -> None:
 def _tables(plan: Plan, study: Study, file: File) -> Iterator[tuple[str, Table]]:
     """Hidden sheets are often old copies, so they count only if no other holds anything."""
     sheets = study.sheets(file)
-    for sheet in [own for own in sheets if not own.is_hidden] or sheets:
+    for sheet in [sheet for sheet in sheets if not sheet.is_hidden] or sheets:
         with suppress(InputError):
             yield sheet.name, study.read(file, sheet.name, plan.settings.data.encoding)
 
@@ -161,7 +162,7 @@ def _holds_histories(table: Table) -> bool:
     if layout != "wide":
         return layout != "sojourns" or {"from", "to"} <= set(guess_columns(table, LAYOUTS[layout]))
     free = columns.others()
-    return bool(pairing.pairs(free) or any(own.topic != "other" for own in pairing.without_status(free)))
+    return bool(pairing.pairs(free) or any(pair.topic != "other" for pair in pairing.without_status(free)))
 
 
 def _holds_bills(table: Table) -> bool:
@@ -175,8 +176,8 @@ def _holds_scores(table: Table) -> bool:
 def _shares_patients(bills: Table, histories: Table, id_column: str | None) -> bool:
     if id_column is None:
         return False
-    own, known = (
+    theirs, known = (
         pc.utf8_ltrim(Cells(table, Data(), None).text(column), "0")
         for table, column in ((bills.head(1000), guess_columns(bills, LEDGER)["id"]), (histories, id_column))
     )
-    return bool(np.mean(pc.is_in(own, known)) > 0.5)
+    return bool(np.mean(pc.is_in(theirs, known)) > 0.5)

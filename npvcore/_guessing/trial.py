@@ -29,9 +29,11 @@ def try_reading(plan: Plan, study: Study) -> None:
                 continue
             plan.questions += with_ways_out(error, plan.settings, study)
             return
-        warnings = [own for own in cohort.account.warnings if (own.setting or "") not in plan.settled]
-        if not (suggestion := next((own for own in warnings if own.kind == "suggestion"), None)):
-            plan.questions += [_with_a_no(own) for own in warnings if own.kind == "question"]
+        warnings = [
+            finding for finding in cohort.account.warnings if (finding.setting or "") not in plan.settled
+        ]
+        if not (suggestion := next((finding for finding in warnings if finding.kind == "suggestion"), None)):
+            plan.questions += [_with_a_no(finding) for finding in warnings if finding.kind == "question"]
             return
         _follow(plan, study, cohort, suggestion)
 

@@ -19,19 +19,19 @@ _MOST_MONTHS = 600
 
 def guess_unit(plan: Plan, columns: Columns) -> None:
     data = plan.settings.data
-    titles = [own.time for own in data.events.values()][::-1]
+    titles = [event.time for event in data.events.values()][::-1]
     titles += [data.columns.get(role, "") for role in ("stop", "Tstop", "time", "surv")]
     times = [columns[title] for title in titles if title in columns and columns[title].is_number]
-    events = {name: own for name, event in data.events.items() if (own := _candidate(event, columns))}
+    events = {name: pair for name, event in data.events.items() if (pair := _candidate(event, columns))}
     last = next(reversed(events.values()), None)
     stated = (_in_a_column(columns, last) or _by_dates(times[0], columns)) if times else None
-    unit = stated[0] if stated else next((own.name.unit for own in times if own.name.unit), None)
+    unit = stated[0] if stated else next((time.name.unit for time in times if time.name.unit), None)
     if not stated and last and not last.time.name.unit:  # Another event's name may tell, by way of its scale.
         unit = next(
             (
-                _scaled(own.time.name.unit, own.scale_to(last, columns))
-                for own in events.values()
-                if own.time.name.unit
+                _scaled(pair.time.name.unit, pair.scale_to(last, columns))
+                for pair in events.values()
+                if pair.time.name.unit
             ),
             unit,
         )
@@ -42,10 +42,10 @@ def guess_unit(plan: Plan, columns: Columns) -> None:
     elif unit or not times:
         plan.propose(unit or "days", "data", "time_unit")
     else:
-        _by_size(plan, np.concatenate([own.values[np.isfinite(own.values)] for own in times]))
-    for name, own in events.items():
-        if last and own is not last and data.events[name].unit is None:
-            _on_its_own_unit(plan, name, own.scale_to(last, columns))
+        _by_size(plan, np.concatenate([time.values[np.isfinite(time.values)] for time in times]))
+    for name, pair in events.items():
+        if last and pair is not last and data.events[name].unit is None:
+            _on_its_own_unit(plan, name, pair.scale_to(last, columns))
 
 
 def _candidate(event: Event, columns: Columns) -> Candidate | None:
@@ -70,7 +70,7 @@ def _on_its_own_unit(plan: Plan, name: str, scale: float) -> None:
 def _scaled(unit: str, scale: float) -> str:
     """The unit in which the same times are ``scale`` times as large, if there is one."""
     return next(
-        (own for own, count in UNITS_PER_YEAR.items() if np.isclose(count, UNITS_PER_YEAR[unit] * scale)),
+        (name for name, count in UNITS_PER_YEAR.items() if np.isclose(count, UNITS_PER_YEAR[unit] * scale)),
         unit,
     )
 
@@ -96,18 +96,20 @@ def _by_size(plan: Plan, times: np.ndarray) -> None:
 
 def _in_a_column(columns: Columns, last: Candidate | None) -> tuple[str, str] | None:
     """As in ADaM's AVALU, or at the end of its PARAM."""
-    for own in columns.others():
-        if header_key(own.title) in ("avalu", "param", "unit", "units", "timeunit") and own.statuses:
-            codes = np.unique(own.statuses.codes[last.rows] if last else own.statuses.codes)
-            units = {read_name(own.statuses.levels[code].words).unit for code in codes if code >= 0} - {None}
+    for column in columns.others():
+        if header_key(column.title) in ("avalu", "param", "unit", "units", "timeunit") and column.statuses:
+            codes = np.unique(column.statuses.codes[last.rows] if last else column.statuses.codes)
+            units = {read_name(column.statuses.levels[code].words).unit for code in codes if code >= 0} - {
+                None
+            }
             if len(units) == 1:
-                return str(units.pop()), f'the column "{own.title}"'
+                return str(units.pop()), f'the column "{column.title}"'
     return None
 
 
 def _by_dates(time: Column, columns: Columns) -> tuple[str, str] | None:
     """A time that is the span between two of the file's dates gives its own unit away."""
-    for first, last in permutations([own for own in columns.others() if own.is_date][:8], 2):
+    for first, last in permutations([column for column in columns.others() if column.is_date][:8], 2):
         days = last.values - first.values
         known = (days > 60) & (time.values > 0)
         for unit, count in UNITS_PER_YEAR.items() if known.sum() >= 5 else ():

@@ -40,8 +40,10 @@ def holds_visits(columns: Columns) -> bool:
         roles = guess_columns(columns.table, LAYOUTS["visits"])
         return "utility" in roles and columns[roles["utility"]].is_number and bool(time_of_visit(columns))
     named = _named(columns)
-    times = {role: {own.time for own in named if own.role == role} for role in _KINDS}
-    has_other_events = any(own.topic in ("worsening", "composite") for own in pairing.pairs(columns.others()))
+    times = {role: {visit.time for visit in named if visit.role == role} for role in _KINDS}
+    has_other_events = any(
+        pair.topic in ("worsening", "composite") for pair in pairing.pairs(columns.others())
+    )
     return (len(times["utility"]) >= 2 or len(times["cost"]) >= 3) and not has_other_events
 
 
@@ -49,9 +51,12 @@ def guess_visits(plan: Plan, columns: Columns) -> None:
     if not columns.repeats:
         _guess_columns(plan, _named(columns))
     data = plan.settings.data
-    taken = [*data.columns.values(), *(title for own in data.visits for title in (own.cost, own.utility))]
+    taken = [
+        *data.columns.values(),
+        *(title for visit in data.visits for title in (visit.cost, visit.utility)),
+    ]
     free = columns.others(*taken)
-    deaths = [own for own in (*pairing.pairs(free), *pairing.without_status(free)) if own.topic == "death"]
+    deaths = [pair for pair in (*pairing.pairs(free), *pairing.without_status(free)) if pair.topic == "death"]
     if deaths:
         plan.propose({"Dead": deaths[0].keys}, "data", "events")
 
@@ -59,17 +64,17 @@ def guess_visits(plan: Plan, columns: Columns) -> None:
 def _guess_columns(plan: Plan, named: list[_Named]) -> None:
     if plan.is_given("data", "visits") or not named:
         return
-    units = [own.unit for own in named if own.unit]
+    units = [visit.unit for visit in named if visit.unit]
     commonest = max(units, key=units.count, default="months")
     unit: str = plan.settings.data.time_unit or commonest
     visits: dict[float, dict[str, object]] = {}
-    for own in named:
-        time = round(own.time * UNITS_PER_YEAR[unit] / UNITS_PER_YEAR[own.unit or unit], 9)
-        visits.setdefault(time, {"time": time}).setdefault(own.role, own.title)
+    for column in named:
+        time = round(column.time * UNITS_PER_YEAR[unit] / UNITS_PER_YEAR[column.unit or unit], 9)
+        visits.setdefault(time, {"time": time}).setdefault(column.role, column.title)
     plan.propose([visits[time] for time in sorted(visits)], "data", "visits")
     if units:
         plan.propose(unit, "data", "time_unit")
-        if unclear := [f'"{own.title}"' for own in named if own.time and not own.unit]:
+        if unclear := [f'"{visit.title}"' for visit in named if visit.time and not visit.unit]:
             text = (
                 f"The numbers in {listing(unclear)} have no unit. If they only count the visits, correct the "
                 "visits below."
@@ -82,8 +87,8 @@ def _guess_columns(plan: Plan, named: list[_Named]) -> None:
             "type their times below."
         )
         answers = [
-            Remedy.setting(f"They are {own}", "data.time_unit", own)
-            for own in ("months", "weeks", "years", "days")
+            Remedy.setting(f"They are {unit}", "data.time_unit", unit)
+            for unit in ("months", "weeks", "years", "days")
         ]
         plan.ask(text, "data.time_unit", answers)
 
@@ -91,9 +96,9 @@ def _guess_columns(plan: Plan, named: list[_Named]) -> None:
 def time_of_visit(columns: Columns) -> str:
     titles = named_as(columns.table, "time", of_ledger=True)
     # "Visit" may only count them.
-    titles.sort(key=lambda own: not (columns[own].name.unit or columns[own].is_date))
+    titles.sort(key=lambda title: not (columns[title].name.unit or columns[title].is_date))
     return next(
-        (own for own in titles if columns[own].may_be_time and columns[own].name.topic != "death"), ""
+        (title for title in titles if columns[title].may_be_time and columns[title].name.topic != "death"), ""
     )
 
 
@@ -115,7 +120,7 @@ def _named(columns: Columns) -> list[_Named]:
                 found.append(_Named(column.title, role, 0.0, None))
             elif when and float(when[2]) < 1900:
                 unit = next(
-                    (name for name, own in _UNITS.items() if re.fullmatch(own, when[1] or when[3] or "")),
+                    (name for name, words in _UNITS.items() if re.fullmatch(words, when[1] or when[3] or "")),
                     None,
                 )
                 found.append(_Named(column.title, role, float(when[2]), unit))

@@ -98,9 +98,10 @@ class Chart:
 
 def printable_chart(chart: Chart) -> Chart:
     x, y = (
-        replace(own, title=printable(own.title), prefix=printable(own.prefix)) for own in (chart.x, chart.y)
+        replace(axis, title=printable(axis.title), prefix=printable(axis.prefix))
+        for axis in (chart.x, chart.y)
     )
-    series = [replace(own, name=printable(own.name)) for own in chart.series]
+    series = [replace(line, name=printable(line.name)) for line in chart.series]
     return replace(
         chart,
         title=printable(chart.title),
@@ -120,14 +121,14 @@ def with_bands_and_rules(chart: Chart) -> list[Series]:
                 every.append(
                     replace(series, name=f"{series.name}: {name} 95%", y=edge, style="edge", in_legend=False)
                 )
-    xs, ys = (np.hstack([np.asarray(getattr(own, key)) for own in every]) for key in "xy")
+    xs, ys = (np.hstack([np.asarray(getattr(line, key)) for line in every]) for key in "xy")
     if np.isfinite(ys).any():
         across, up = (
-            np.array(axis.range or (np.nanmin(own), np.nanmax(own)))
-            for axis, own in ((chart.x, xs), (chart.y, ys))
+            np.array(axis.range or (np.nanmin(values), np.nanmax(values)))
+            for axis, values in ((chart.x, xs), (chart.y, ys))
         )
         up = up.clip(max=0.97) if chart.y.is_percent else up
-        for rule in (own for own in chart.rules if own.label):
+        for rule in (rule for rule in chart.rules if rule.label):
             level = np.full(2, rule.at)
             x, y = (level, up) if rule.axis == "x" else (across, level)
             every.append(Series(rule.label, GREY, x, y, "rule", in_legend=False))
@@ -140,7 +141,7 @@ def evenly(chart: Chart) -> tuple[Floats, list[Floats]]:
     step = 10.0 ** math.floor(math.log10(max(x[-1] - x[0], 1e-9) / 2))
     step *= 2 if (x[-1] - x[0]) / step > 10 else 1
     grid = np.arange(x[0], x[-1] + step / 1000, step / 10).round(12)
-    every = [(np.asarray(own.y), own.style == "steps") for own in chart.series]
+    every = [(np.asarray(line.y), line.style == "steps") for line in chart.series]
     return grid, [
         y[np.searchsorted(x, grid + 1e-9) - 1] if steps else np.interp(grid, x, y) for y, steps in every
     ]
@@ -154,5 +155,5 @@ def round_ends(low: float, high: float) -> tuple[float, float, float]:
     """
     span = high - low or 1
     power = 10.0 ** math.floor(math.log10(span / 7))
-    step = next(own * power for own in (1, 2, 5, 10, 20) if 7 * own * power >= span)
+    step = next(size * power for size in (1, 2, 5, 10, 20) if 7 * size * power >= span)
     return step * math.floor(low / step + 1e-9), step * math.ceil((low + span) / step - 1e-9), step

@@ -78,7 +78,7 @@ def main_tables(analysis: Analysis) -> list[Table]:
     if analysis.settings.budget.patients:
         tables.append(budget.budget_table(analysis))
     tables += [
-        own for own in (prices.schedule_table(analysis), prices.utilities_table(analysis)) if own.rows()
+        table for table in (prices.schedule_table(analysis), prices.utilities_table(analysis)) if table.rows()
     ]
     if not analysis.has_records:
         return tables

@@ -13,7 +13,7 @@ MEDIA_TYPES = {
 
 
 def check_ending(ending: str, is_brief: bool = False) -> None:
-    endings = [own for own in MEDIA_TYPES if not (is_brief and own == ".xlsx")]
+    endings = [known for known in MEDIA_TYPES if not (is_brief and known == ".xlsx")]
     if ending not in endings:
         raise InputError(
             f'A {"brief" if is_brief else "report"} cannot end in "{ending}". End its name in one of: '

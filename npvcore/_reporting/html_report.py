@@ -66,7 +66,7 @@ def table_html(table: Table) -> str:
 @cache
 def _template(name: str) -> jinja2.Template:
     loader = jinja2.FunctionLoader(
-        lambda own: files(__package__).joinpath("templates", own).read_text(encoding="utf-8")
+        lambda name: files(__package__).joinpath("templates", name).read_text(encoding="utf-8")
     )
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["unbroken"] = _unbroken

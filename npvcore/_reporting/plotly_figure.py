@@ -90,7 +90,7 @@ def compact_figure(chart: Chart, height: int) -> Spec:
     layout = spec["layout"]
     layout |= {"title": {}, "height": height, "margin": {"l": 4, "r": 10, "t": 18, "b": 4}}
     layout["legend"] |= {"font": {"size": 9}, "tracegroupgap": 0}
-    if sum(own.in_legend for own in chart.series) > 3:
+    if sum(line.in_legend for line in chart.series) > 3:
         layout["legend"] |= {"entrywidthmode": "fraction", "entrywidth": 0.48}
     for axis in ("xaxis", "yaxis"):
         layout[axis]["title"]["standoff"] = 4
@@ -185,9 +185,9 @@ def _axis(axis: Axis) -> Spec:
 
 
 def _shape(rule: Rule) -> Spec:
-    own, other = ("x", "y") if rule.axis == "x" else ("y", "x")
+    axis, other = ("x", "y") if rule.axis == "x" else ("y", "x")
     line = {"color": GREY, "width": 1.2, "dash": "dot" if rule.label else "solid"}
-    ends = {f"{own}0": float(rule.at), f"{own}1": float(rule.at), f"{other}0": 0, f"{other}1": 1}
+    ends = {f"{axis}0": float(rule.at), f"{axis}1": float(rule.at), f"{other}0": 0, f"{other}1": 1}
     return {"type": "line", f"{other}ref": "paper", "line": line} | ends
 
 

@@ -55,20 +55,20 @@ def figures_json(analysis: Analysis) -> Json:
         for state in (*diagram.states, None)
     }
     by_arm = _outcomes(analysis)
-    for arm, own in enumerate(by_arm.values()):
-        own["streams"] = _streams(analysis, arm)
+    for arm, of_arm in enumerate(by_arm.values()):
+        of_arm["streams"] = _streams(analysis, arm)
         if analysis.settings.valuation.schedule:
-            own["lines"] = {
+            of_arm["lines"] = {
                 name: {key: _estimate(part) for key, part in parts.items()}
                 for name, parts in analysis.lines(arm).items()
             }
         if analysis.categories is not None:
-            own["categories"] = _named(analysis.records.histories.categories, analysis.categories[arm])
-        own["time_in_state"] = _named(diagram.living, analysis.time_in_state[arm])
-        own["occupancy"] = {state: _estimate(curves[state][arm]) for state in diagram.states}
-        own["survival"] = _estimate(curves[None][arm])
+            of_arm["categories"] = _named(analysis.records.histories.categories, analysis.categories[arm])
+        of_arm["time_in_state"] = _named(diagram.living, analysis.time_in_state[arm])
+        of_arm["occupancy"] = {state: _estimate(curves[state][arm]) for state in diagram.states}
+        of_arm["survival"] = _estimate(curves[None][arm])
         if analysis.has_records:
-            own["estimators"] = _named(NAMES, analysis.classic[arm])
+            of_arm["estimators"] = _named(NAMES, analysis.classic[arm])
     return {
         "arms": by_arm,
         "comparison": comparison_json(appraisal.standings, arms),
@@ -114,7 +114,9 @@ def _budget(analysis: Analysis) -> Json:
     return {
         "impact": _estimate(impact.total[:-1]),
         "total": _estimate(impact.total[-1]),
-        "streams": {label: _estimate(own[:-1]) for label, own in zip(labels, impact.by_stream, strict=True)},
+        "streams": {
+            label: _estimate(costs[:-1]) for label, costs in zip(labels, impact.by_stream, strict=True)
+        },
     }
 
 
@@ -127,12 +129,14 @@ def _lifetime(analysis: Analysis, lifetime: Lifetime) -> Json:
         every = [[None] * len(analysis.arms)] * len(lifetime.arrows)
     for curves, each in zip(lifetime.arrows, every, strict=True):
         source, target = curves.ends
-        for arm, (name, own) in enumerate(zip(analysis.arms, each, strict=True)):
+        for arm, (name, used) in enumerate(zip(analysis.arms, each, strict=True)):
             group, is_fixed = curves.group_of(arm), (curves.arrow, arm) in lifetime.fixed
             fits[name].setdefault(source, {})[target] = {
                 family: _fit(lifetime, group, family, is_fixed) for family in FAMILIES
             }
-            chosen[name].setdefault(source, {})[target] = "fixed_length" if is_fixed else own and own.fit.name
+            chosen[name].setdefault(source, {})[target] = (
+                "fixed_length" if is_fixed else used and used.fit.name
+            )
     about = {"start": lifetime.start, "horizon": analysis.horizon, "families": chosen}
     return {"fits": fits, "extrapolation": about}
 
@@ -164,9 +168,9 @@ def _decision(appraisal: Appraisal) -> Json:
         "chance_best": dict(zip(arms, _plain(chances[0]), strict=True)),
         "value_of_information": _plain(information[0]),
         "increments": {
-            arm: _named(("cost", "effect"), own.combine(np.eye(2)))
-            | {"net_benefit": _estimate(own.net_benefit(threshold)[0])}
-            for arm, own in increments.items()
+            arm: _named(("cost", "effect"), extra.combine(np.eye(2)))
+            | {"net_benefit": _estimate(extra.net_benefit(threshold)[0])}
+            for arm, extra in increments.items()
         },
     }
 

@@ -39,7 +39,7 @@ class SheetCharts:
         self._row += 1
         drawn.set_title({"name": self._cell(first, 0), "name_font": {"size": 13}})
         across, up = (
-            _axis(own, self._cell(first, column)) for column, own in enumerate((chart.x, chart.y), start=1)
+            _axis(axis, self._cell(first, column)) for column, axis in enumerate((chart.x, chart.y), start=1)
         )
         if chart.categories:
             crossing = {"crossing": chart.base or 1} if chart.base or chart.x.is_log else {}
@@ -54,7 +54,7 @@ class SheetCharts:
             }
             drawn.set_x_axis(across | (ticks if is_area else {}))
             drawn.set_y_axis(up)
-        hidden = [number for number, own in enumerate(every) if not own.in_legend]
+        hidden = [number for number, line in enumerate(every) if not line.in_legend]
         drawn.set_legend(
             {"position": "bottom", "delete_series": hidden}
             if len(every) - len(hidden) > 1
@@ -66,13 +66,13 @@ class SheetCharts:
     def _bars(self, chart: Chart) -> tuple[Any, list[Series]]:
         drawn = self._book.add_chart({"type": "bar"} | ({"subtype": "stacked"} if chart.stacked else {}))
         categories = self._write("", list(chart.categories))
-        for own in chart.series:
-            spec = self._named(own, categories, own.x) | {"fill": {"color": own.colour}, "gap": 60}
-            spec["overlap"] = 0 if own.style == "points" else 100
-            if own.lower is not None and own.upper is not None and not np.isnan(own.lower).all():
+        for line in chart.series:
+            spec = self._named(line, categories, line.x) | {"fill": {"color": line.colour}, "gap": 60}
+            spec["overlap"] = 0 if line.style == "points" else 100
+            if line.lower is not None and line.upper is not None and not np.isnan(line.lower).all():
                 plus, minus = (
-                    self._write(f"{own.name}: 95%, {side}", size)
-                    for side, size in (("plus", own.upper - own.x), ("minus", own.x - own.lower))
+                    self._write(f"{line.name}: 95%, {side}", size)
+                    for side, size in (("plus", line.upper - line.x), ("minus", line.x - line.lower))
                 )
                 spec["x_error_bars"] = {"type": "custom", "plus_values": plus, "minus_values": minus}
             drawn.add_series(spec)
@@ -81,8 +81,8 @@ class SheetCharts:
     def _areas(self, chart: Chart) -> tuple[Any, list[Series]]:
         drawn, (grid, values) = self._book.add_chart({"type": "area", "subtype": "stacked"}), evenly(chart)
         times = self._write(chart.x.title, grid)
-        for own, heights in zip(chart.series, values, strict=True):
-            drawn.add_series(self._named(own, times, heights) | {"fill": {"color": own.colour}})
+        for line, heights in zip(chart.series, values, strict=True):
+            drawn.add_series(self._named(line, times, heights) | {"fill": {"color": line.colour}})
         return drawn, list(chart.series)
 
     def _lines(self, chart: Chart) -> tuple[Any, list[Series]]:
@@ -90,26 +90,26 @@ class SheetCharts:
             self._book.add_chart({"type": "scatter", "subtype": "straight"}),
             with_bands_and_rules(chart),
         )
-        for own in every:
-            spec = self._named(own, self._write(chart.x.title, own.x), np.asarray(own.y))
+        for line in every:
+            spec = self._named(line, self._write(chart.x.title, line.x), np.asarray(line.y))
             spec["line"] = {
-                "color": own.colour,
-                "width": LINE_WIDTHS.get(own.style, 2.25),
-                "dash_type": _DASHES.get(own.style, "solid"),
+                "color": line.colour,
+                "width": LINE_WIDTHS.get(line.style, 2.25),
+                "dash_type": _DASHES.get(line.style, "solid"),
             }
-            if own.style in ("points", "labelled", "cloud"):
+            if line.style in ("points", "labelled", "cloud"):
                 marker = {
                     "type": "circle",
-                    "size": 2 if own.style == "cloud" else 9,
-                    "fill": {"color": own.colour},
+                    "size": 2 if line.style == "cloud" else 9,
+                    "fill": {"color": line.colour},
                 }
                 spec |= {"line": {"none": True}, "marker": marker | {"border": {"none": True}}}
-            if own.style in ("labelled", "rule"):
+            if line.style in ("labelled", "rule"):
                 spec["data_labels"] = {
                     "series_name": True,
-                    "position": "above" if own.style == "labelled" else "right",
+                    "position": "above" if line.style == "labelled" else "right",
                 }
-                spec["data_labels"]["custom"] = [{"delete": True}] * (len(own.x) - 1)
+                spec["data_labels"]["custom"] = [{"delete": True}] * (len(line.x) - 1)
             drawn.add_series(spec)
         return drawn, every
 

@@ -23,7 +23,7 @@ def text_report(analysis: Analysis, encoding: str | None = None) -> str:
     closing = [methods_paragraph(analysis), *(f"Note: {text}" for text in analysis.notes)]
     blocks = [
         *map(_wrapped, filter(None, opening)),
-        *(_table(own, encoding) for own in main_tables(analysis)),
+        *(_table(table, encoding) for table in main_tables(analysis)),
         _checks(analysis),
         *map(_wrapped, closing),
     ]
@@ -32,8 +32,8 @@ def text_report(analysis: Analysis, encoding: str | None = None) -> str:
 
 def _checks(analysis: Analysis) -> str:
     lines = [
-        f"{KINDS[name].title}: {STATUS[own.status].lower()}. {own.message}"
-        for name, own in Review.of(analysis).verdicts.items()
+        f"{KINDS[name].title}: {STATUS[check.status].lower()}. {check.message}"
+        for name, check in Review.of(analysis).verdicts.items()
     ]
     wrapped = (textwrap.fill(line, _WIDTH, initial_indent="- ", subsequent_indent="  ") for line in lines)
     return "\n".join(["Checks of the assumptions", *wrapped, _wrapped(UNCHECKABLE)])

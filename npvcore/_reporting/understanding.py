@@ -22,9 +22,9 @@ def understanding(cohort: Cohort, settings: Settings) -> list[str]:
         )
     in_use = cohort.account.used_columns | set(settings.model.covariates)
     unused = [
-        own
-        for own in cohort.histories.cells.table.columns
-        if own not in in_use and header_key(own) not in ROW_NUMBERS
+        column
+        for column in cohort.histories.cells.table.columns
+        if column not in in_use and header_key(column) not in ROW_NUMBERS
     ]
     return [*sentences, f"Columns not used: {listing(unused, 15)}." if unused else "Every column is used."]
 
@@ -56,7 +56,7 @@ def _moves(cohort: Cohort) -> str:
 def _times(cohort: Cohort, settings: Settings) -> str:
     unit = "calendar dates" if cohort.account.has_dates else f"in {settings.data.time_unit}"
     median, longest = (
-        duration(own, 3) for own in (description.median_follow_up(cohort.histories), cohort.follow_up.max())
+        duration(time, 3) for time in (description.median_follow_up(cohort.histories), cohort.follow_up.max())
     )
     if median == longest and cohort.histories.patients.absorbed.mean() > 0.5:
         return f"Times are {unit}. The longest follow-up is {longest}."

@@ -141,7 +141,7 @@ class _Writer:
         stem = (
             textwrap.shorten(re.sub(r"[\[\]:*?/\\']", " ", printable(title)), 31, placeholder="") or "Sheet"
         )
-        taken = {own.name.casefold() for own in self._book.worksheets()}
+        taken = {sheet.name.casefold() for sheet in self._book.worksheets()}
         names = (stem, *(f"{stem[:27]} {number}" for number in range(2, len(taken) + 3)))
         sheet = self._book.add_worksheet(next(name for name in names if name.casefold() not in taken))
         sheet.set_paper(9)  # A4

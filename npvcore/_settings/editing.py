@@ -60,7 +60,7 @@ def _map_states(raw: Mapping[str, Any], rename: Rename, keep: KeepArrow) -> dict
         if table.get("schedule"):
             result["schedule"] = entries(table["schedule"], "state")
         if table.get("arms"):
-            result["arms"] = {arm: own and prices(own) for arm, own in table["arms"].items()}
+            result["arms"] = {arm: of_arm and prices(of_arm) for arm, of_arm in table["arms"].items()}
         return without_emptied(result, table)
 
     result = {name: dict(value) if isinstance(value, dict) else value for name, value in raw.items()}

@@ -33,7 +33,7 @@ def _as_list(value: object) -> object:
 
 def _paths_as_text(value: object) -> object:
     if isinstance(value, list | tuple):
-        return [_paths_as_text(own) for own in value]
+        return [_paths_as_text(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
@@ -345,9 +345,9 @@ class Extrapolation(Section):
     def _consistent(self) -> Self:
         if self.waning and self.waning[1] < self.waning[0]:
             raise ValueError("the waning must end no earlier than it begins")
-        if len({(own.source, own.to, own.arm) for own in self.transitions}) < len(self.transitions):
+        if len({(entry.source, entry.to, entry.arm) for entry in self.transitions}) < len(self.transitions):
             raise ValueError("transitions gives one arrow two families")
-        if self.arm_effect == "shared" and any(own.arm for own in self.transitions):
+        if self.arm_effect == "shared" and any(entry.arm for entry in self.transitions):
             raise ValueError("arms that share a shape cannot each have a family of their own")
         return self
 

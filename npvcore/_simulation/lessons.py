@@ -196,7 +196,7 @@ def crossing_lesson(early: float, late: float, draw: int) -> FaultLesson:
         "One hazard ratio": {"method": "regression"},
         "Each arm its own course": {"method": "regression", "arm_effect": "baseline"},
     }
-    control, surgery = (two_phase_years(*own, HORIZON) for own in rates.values())
+    control, surgery = (two_phase_years(*phases, HORIZON) for phases in rates.values())
     return FaultLesson(_each_model(stays, models), surgery - control)
 
 
@@ -232,8 +232,8 @@ def _each_model(stays: pd.DataFrame, models: Mapping[str, Any]) -> dict[str, Ana
     cohort, valuation = _cohort(stays), {"horizon": HORIZON}
     checks = {"covariates": ["frailty"] if "frailty" in stays else []}
     return {
-        name: Analysis.of(builder(cohort), changed(_YEARS, valuation=valuation, model=own, checks=checks))
-        for name, own in models.items()
+        name: Analysis.of(builder(cohort), changed(_YEARS, valuation=valuation, model=model, checks=checks))
+        for name, model in models.items()
     }
 
 

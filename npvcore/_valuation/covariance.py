@@ -83,9 +83,9 @@ def covariances_between_arms(parts: Sequence[Influences], weighting: Weighting, 
     """For results that each arm has a row for. Shape (results, arms, arms)."""
     result = np.zeros((parts[0].index.shape[1], arms, arms))
     for part in independent(parts, weighting):
-        for own, index in zip(result, part.index.T, strict=True):
+        for block, index in zip(result, part.index.T, strict=True):
             rows = part.rows[index]
-            own[np.ix_(part.arms, part.arms)] = rows @ rows.T
+            block[np.ix_(part.arms, part.arms)] = rows @ rows.T
     return result
 
 

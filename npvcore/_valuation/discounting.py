@@ -99,7 +99,7 @@ class Rates:
         return cls(discount, discount, discount)
 
     def from_time(self, time: float) -> "Rates":
-        return Rates(*(own.from_time(time) for own in (self.cost, self.effect, self.life)))
+        return Rates(*(rate.from_time(time) for rate in (self.cost, self.effect, self.life)))
 
     @classmethod
     def of(cls, valuation: Valuation, ageing: Discount | None = None) -> "Rates":

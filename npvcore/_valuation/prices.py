@@ -81,7 +81,7 @@ class Prices:
             if len(set(arrows)) < len(arrows):
                 raise InputError(f"{where}.transition_costs prices one arrow twice. Keep one entry for it.")
             per_move[arrows] = [entry.cost for entry in table.transition_costs]
-        own = [
+        paid = [
             (line.name, *each)
             for line in valuation.schedule
             if line.arm in (None, arm)
@@ -89,7 +89,7 @@ class Prices:
         ]
         living, parts = diagram.is_living, cost_parts(valuation.schedule, diagram)
         return cls(
-            initial, per_year * living, per_move, utility * (living & ~is_measured), is_measured, own, parts
+            initial, per_year * living, per_move, utility * (living & ~is_measured), is_measured, paid, parts
         )
 
     @property
@@ -148,8 +148,8 @@ def price_warnings(
         if arm not in arms:
             raise unknown_name("arm", arm, arms, "valuation.arms")
     tables = [valuation, *valuation.arms.values()]
-    own = [valuation.utilities | valuation.arms.get(arm, ArmPrices()).utilities for arm in arms]
-    missing = [state for state in unscored if any(state not in utilities for utilities in own)]
+    by_arm = [valuation.utilities | valuation.arms.get(arm, ArmPrices()).utilities for arm in arms]
+    missing = [state for state in unscored if any(state not in utilities for utilities in by_arm)]
     entries = [entry for table in tables for entry in (*table.utilities.items(), *table.state_costs.items())]
     idle = dict.fromkeys(state for state, value in entries if value and state in diagram.absorbing)
     above_one = dict.fromkeys(s for table in tables for s, value in table.utilities.items() if value > 1)

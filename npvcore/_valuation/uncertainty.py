@@ -99,9 +99,9 @@ def cost_interval(estimate: Floats, se: Floats, moments: Moments, freedom: float
     stays: the γ of a small sample is too rough to narrow an interval by. In a larger sample the log
     scale is enough, so past 100 units the term fades as 1 / n.
     """
-    own = divide(np.full(len(se), 2.0), moments.fourth - 1 / moments.units)
-    own = np.maximum(np.minimum(np.where(own > 0, own, np.inf), moments.units - 1), 4)
-    quantile = student(np.minimum(own, freedom))
+    of_variance = divide(np.full(len(se), 2.0), moments.fourth - 1 / moments.units)
+    of_variance = np.maximum(np.minimum(np.where(of_variance > 0, of_variance, np.inf), moments.units - 1), 4)
+    quantile = student(np.minimum(of_variance, freedom))
     shift = moments.third.clip(-1, 1) * (2 * Z**2 + 1) / 6
     shift *= min(_SMALL_SAMPLE / moments.units, 1)
     below, above = (
@@ -150,7 +150,7 @@ class Sampled:
         """B minus A."""
         pairs = zip(_batches(b_rows), _batches(a_rows), strict=True)
         return Estimate.joined(
-            *(self._combine(self._placed(b, own) - self._placed(a, other), [b, a]) for own, other in pairs)
+            *(self._combine(self._placed(b, rows) - self._placed(a, other), [b, a]) for rows, other in pairs)
         )
 
     def across_arms(self, coefficients: Floats) -> Estimate:

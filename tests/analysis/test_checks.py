@@ -23,7 +23,7 @@ BY_NAME = {fault.check: fault for fault in FAULTS}
 
 
 def doubts(outcome):
-    return [name for name, own in outcome["checks"].items() if own["status"] == "doubt"]
+    return [name for name, check in outcome["checks"].items() if check["status"] == "doubt"]
 
 
 @pytest.mark.parametrize("name", BY_NAME)
@@ -59,9 +59,11 @@ def test_a_sound_trial_has_no_doubt_and_nothing_is_said_to_hold(seed, model):
     assert list(outcome["checks"]) == list(KINDS)
     assert doubts(outcome) == []
     assert "sex" in outcome["checks"]["balance"]["message"]
-    assert not mentions([own["message"] for own in outcome["checks"].values()], "holds")
+    assert not mentions([check["message"] for check in outcome["checks"].values()], "holds")
     assert all(
-        pictures(results._analysis, name) for name, own in outcome["checks"].items() if own["status"] == "ok"
+        pictures(results._analysis, name)
+        for name, check in outcome["checks"].items()
+        if check["status"] == "ok"
     )
 
 
@@ -72,7 +74,7 @@ def test_the_headline_is_qualified_when_the_remedy_changes_the_decision():
     )
     mended = results.revised(model={"arm_effect": "baseline"})
     gains = [
-        own.to_dict()["decision"]["increments"]["Treated"]["effect"]["estimate"] for own in (results, mended)
+        run.to_dict()["decision"]["increments"]["Treated"]["effect"]["estimate"] for run in (results, mended)
     ]
     message = results.to_dict()["checks"]["proportional_hazards"]["message"]
     assert f"moves the gain from {gains[0]:.2f} to {gains[1]:.2g} life-years" in message
@@ -239,11 +241,13 @@ def test_the_headline_says_when_net_benefit_spans_zero():
     increment = results.to_dict()["decision"]["increments"]["New"]
     seen = set()
     for price in np.linspace(0, 2, 21) * increment["net_benefit"]["estimate"]:
-        own = results.revised(arms={"New": {"initial_cost": price}})
-        benefit = own.to_dict()["decision"]["increments"]["New"]["net_benefit"]
+        priced = results.revised(arms={"New": {"initial_cost": price}})
+        benefit = priced.to_dict()["decision"]["increments"]["New"]["net_benefit"]
         spans = benefit["lower"] < 0 < benefit["upper"]
         assert spans == (
-            "do not rule out" in own.summary or "evidence is weak" in own.summary or "equally" in own.summary
+            "do not rule out" in priced.summary
+            or "evidence is weak" in priced.summary
+            or "equally" in priced.summary
         )
         seen.add(spans)
     assert seen == {True, False}
@@ -254,8 +258,9 @@ def test_the_headline_says_when_net_benefit_spans_zero():
 )
 def test_the_lessons_show_what_they_claim(lesson):
     gains = [
-        Appraisal.of(own).joint.increment(1, 0).combine(np.eye(2))[1] for own in lesson().analyses.values()
+        Appraisal.of(analysis).joint.increment(1, 0).combine(np.eye(2))[1]
+        for analysis in lesson().analyses.values()
     ]
-    covers = [bool(own.lower <= lesson().true_gain <= own.upper) for own in gains]
+    covers = [bool(gain.lower <= lesson().true_gain <= gain.upper) for gain in gains]
     assert covers == [False] + [True] * (len(covers) - 1)
     assert Review.of(next(iter(lesson().analyses.values()))).doubts

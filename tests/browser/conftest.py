@@ -125,11 +125,11 @@ def visit(browser):
         contexts.append(context)
         page = context.new_page()
         page.set_default_timeout(45_000)
-        own = ("http://127.0.0.1:", "data:", "blob:", address)
+        local = ("http://127.0.0.1:", "data:", "blob:", address)
         page.on(
             "request",
             lambda request: (
-                (request.url.startswith(own) and not request.url.endswith("/y"))
+                (request.url.startswith(local) and not request.url.endswith("/y"))
                 or trouble.append(request.url)
             ),
         )

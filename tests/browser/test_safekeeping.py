@@ -78,9 +78,9 @@ def test_a_restart_is_said_and_the_settings_come_back_with_nothing_on_the_disk(v
         )
     assert not (tmp_path / "copies").exists()
     with restartable():
-        for own in (visitor, stranger):
-            own.page.reload()
-            own.sees("Hormone therapy")
+        for person in (visitor, stranger):
+            person.page.reload()
+            person.sees("Hormone therapy")
         expect(stranger.main).not_to_contain_text("no longer on the server")
         visitor.sees("Your analysis is no longer on the server")
         visitor.sees("What you see is a demo")

@@ -31,7 +31,7 @@ def visit_everything(workspace):
         for tab in app.segmented_control[0].options if app.segmented_control and page != "learn" else [None]:
             if tab:
                 app.segmented_control[0].set_value(tab).run()
-            assert [own.value for own in (*app.exception, *app.error)] == [], (page, tab)
+            assert [shown.value for shown in (*app.exception, *app.error)] == [], (page, tab)
         assert app.title[0].value == PAGES[page]
 
 
@@ -69,7 +69,7 @@ def test_the_lessons():
             for slider in app.main.slider:
                 slider.set_value(type(slider.value)(getattr(slider, end)))
             app.run()
-            assert [own.value for own in (*app.exception, *app.error)] == [], (tab, end)
+            assert [shown.value for shown in (*app.exception, *app.error)] == [], (tab, end)
 
 
 def test_the_censoring_lesson_shows_what_it_claims():

@@ -173,9 +173,9 @@ def test_reports_say_nothing_of_data(results, ending, is_brief):
         content = b"".join(archive.read(name) for name in archive.namelist() if name.endswith(".xml"))
     assert b"New" in content
     assert [
-        own
-        for own in (b"follow-up", b"censor", b"at risk", b"checks found", b"Aalen", b"were observed")
-        if own in content
+        word
+        for word in (b"follow-up", b"censor", b"at risk", b"checks found", b"Aalen", b"were observed")
+        if word in content
     ] == []
 
 

@@ -33,7 +33,7 @@ def upload(workspace, stays):
 
 
 def npvs(workspace):
-    return [own.estimate[:2].tolist() for own in workspace.analysis.outcomes]
+    return [arm.estimate[:2].tolist() for arm in workspace.analysis.outcomes]
 
 
 @pytest.mark.parametrize("name", ["breast-cancer", "hospital-stay", "disability-insurance"])
@@ -161,10 +161,10 @@ def test_undo_and_redo_retrace_any_series_of_changes(seed):
             workspace.change(valuation={"discount_rate": 7})
         seen.append((workspace.sketch, npvs(workspace)))
     for move, expected in ((workspace.undo, seen[-2::-1]), (workspace.redo, seen[1:])):
-        for own in expected:
+        for state in expected:
             with workspace.step():
                 move()
-            assert (workspace.sketch, npvs(workspace)) == own
+            assert (workspace.sketch, npvs(workspace)) == state
     assert not workspace.history.undone
 
 

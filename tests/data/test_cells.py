@@ -80,7 +80,7 @@ def test_any_error_or_a_formula_with_no_result_is_no_blank(tmp_path, shown):
     path = workbook(
         tmp_path / "a.xlsx",
         [["died", "last"], [1, 1], [None, 4]],
-        lambda own: own.write_formula(2, 0, "=X1", None, shown),
+        lambda sheet: sheet.write_formula(2, 0, "=X1", None, shown),
     )
     assert mentions([str(refusal(path, **DIED))], "row 3", "spreadsheet error")
 

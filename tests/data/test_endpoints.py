@@ -53,7 +53,7 @@ def test_a_death_that_is_a_pfs_event_is_no_progression():
 def test_unstated_it_keeps_its_numbers_and_is_warned_of():
     unstated, denied = analyse(PFS, **both()), analyse(PFS, **both({"includes_death": False}))
     assert moves(unstated) == moves(denied) == {("Start", "Progressed"): 3, ("Progressed", "Dead"): 3}
-    assert [mentions(own.warnings, "includes_death") for own in (unstated, denied)] == [True, False]
+    assert [mentions(run.warnings, "includes_death") for run in (unstated, denied)] == [True, False]
 
 
 def test_a_progression_found_at_death_is_kept_where_others_die_without_one():
@@ -125,10 +125,10 @@ def test_an_event_that_patients_are_followed_after():
         analyse(stays, **settings),
         *(remedied(stays, label, **settings) for label in ("live on", "ends a history")),
     ]
-    assert [own.to_dict()["arms"]["All"]["npv"]["estimate"] for own in runs] == pytest.approx(
+    assert [run.to_dict()["arms"]["All"]["npv"]["estimate"] for run in runs] == pytest.approx(
         [275, 1525, 275]
     )
-    assert [mentions(own.warnings, "diagram.absorbing") for own in runs] == [True, False, False]
+    assert [mentions(run.warnings, "diagram.absorbing") for run in runs] == [True, False, False]
 
 
 @pytest.mark.parametrize("closing", ["2022-01-01", "1 Jan 2022", datetime.date(2022, 1, 1)])
@@ -199,8 +199,8 @@ def test_a_shift_of_every_time_is_undone_by_the_origin(seed):
     shifted = stays.assign(start=stays.start + 47.3, stop=stays.stop + 47.3)
     assert_same(result(shifted, data={"origin": 47.3})["arms"], result(stays)["arms"])
     zeros = stays.assign(zero=stays.id * 1.7)
-    own = zeros.assign(start=zeros.start + zeros.zero, stop=zeros.stop + zeros.zero)
-    assert_same(result(own, data={"columns": {"date_zero": "zero"}})["arms"], result(stays)["arms"])
+    later = zeros.assign(start=zeros.start + zeros.zero, stop=zeros.stop + zeros.zero)
+    assert_same(result(later, data={"columns": {"date_zero": "zero"}})["arms"], result(stays)["arms"])
 
 
 def test_dated_bills_beside_times_in_months():
@@ -225,8 +225,8 @@ def test_a_total_that_belongs_to_the_first_stay():
         analyse(stays, **settings),
         *(remedied(stays, label, **settings) for label in ("the stay", "whole follow-up")),
     ]
-    assert [own.to_dict()["arms"]["All"]["npv"]["estimate"] for own in runs] == pytest.approx([450, 800, 450])
-    assert [mentions(own.warnings, "cost_stop") for own in runs] == [True, False, False]
+    assert [run.to_dict()["arms"]["All"]["npv"]["estimate"] for run in runs] == pytest.approx([450, 800, 450])
+    assert [mentions(run.warnings, "cost_stop") for run in runs] == [True, False, False]
 
 
 def test_with_no_id_each_row_is_a_patient_and_can_be_excluded():

@@ -65,7 +65,7 @@ def test_same_result(save, variant):
     arm = result(save(VARIANTS[variant]), horizon=5, discount_rate=0)["arms"]["Usual"]
     assert arm["patients"] == 3
     assert arm["npv"]["estimate"] == pytest.approx((1234.5 + 20000 - 250 + 1000000.25) / 3)
-    assert {state: own["estimate"] for state, own in arm["time_in_state"].items()} == pytest.approx(
+    assert {state: time["estimate"] for state, time in arm["time_in_state"].items()} == pytest.approx(
         {"Well": 10.75 / 3, "Rückfall": 0.5}
     )
 

@@ -69,7 +69,7 @@ def answering(guessed, *labels):
     """The results after one question for each label, and no more."""
     for label in labels:
         question = guessed.questions[0]
-        (answer,) = [own for own in question.remedies if label in own.label]
+        (answer,) = [remedy for remedy in question.remedies if label in remedy.label]
         guessed = guessed.answered(question, answer)
     assert guessed.questions == []
     settings = completed(guessed.settings, guessed.study.cohort(guessed.settings))
@@ -82,8 +82,8 @@ def by_position(results):
     """The figures, without the names of the states."""
     arms = results.to_dict()["arms"]
     return [
-        [own["life_years"], *own["time_in_state"].values(), *own["occupancy"].values()]
-        for own in arms.values()
+        [arm["life_years"], *arm["time_in_state"].values(), *arm["occupancy"].values()]
+        for arm in arms.values()
     ]
 
 
@@ -208,7 +208,7 @@ def test_what_the_data_call_for_is_set_and_said():
     guessed = guess(frame)
     data = guessed.settings.data
     assert (data.unseen, data.events["Progressed"].includes_death, guessed.questions) == ("censor", True, [])
-    assert mentions([own.text for own in guessed.decisions], "Chosen: censor")
+    assert mentions([finding.text for finding in guessed.decisions], "Chosen: censor")
     followed = guess(pd.DataFrame({"relapse_time": p.pfs.where(p.progressed), "last_contact": p.os}))
     assert (followed.settings.diagram.absorbing, followed.questions) == ((), [])
 
@@ -221,7 +221,7 @@ def test_scans_that_stop_because_the_patient_is_dying_are_not_censored():
         frame.assign(pfs_time=p.pfs.mask(lapsed, p.pfs // 3), pfs_event=frame.pfs_event.mask(lapsed, 0))
     )
     assert guessed.settings.data.unseen == "no_event"
-    assert mentions([own.text for own in guessed.decisions], "hide later deaths")
+    assert mentions([finding.text for finding in guessed.decisions], "hide later deaths")
 
 
 @pytest.mark.parametrize(
@@ -238,7 +238,7 @@ def test_scans_that_stop_because_the_patient_is_dying_are_not_censored():
 def test_the_unit_of_time(columns, unit):
     p = files.patients()
     guessed = guess(pd.DataFrame(columns(p) | {"status": 1 * p.died}), unit=None)
-    assert [own.setting for own in guessed.questions] == ([] if unit else ["data.time_unit"])
+    assert [question.setting for question in guessed.questions] == ([] if unit else ["data.time_unit"])
     assert guessed.settings.data.time_unit == (unit or "months")
 
 

@@ -156,7 +156,7 @@ def test_calendar_dates(plain, bills, expected, spelling):
             for column in columns
         }
         return frame.assign(
-            **{name: own.dt.strftime(spelling) if spelling else own for name, own in dates.items()}
+            **{name: days.dt.strftime(spelling) if spelling else days for name, days in dates.items()}
         )
 
     ledger = dated(bills.reset_index(drop=True), "start", "stop")
@@ -275,7 +275,7 @@ def test_a_wide_total_accrues_over_follow_up_and_not_after_death():
     arm = result(wide, discount_rate=0, data={"layout": "wide", "events": EVENTS}, diagram=DIAGRAM)["arms"][
         "All"
     ]
-    assert [own["estimate"] for own in arm["streams"]["sojourn"].values()] == pytest.approx([100, 150])
+    assert [stream["estimate"] for stream in arm["streams"]["sojourn"].values()] == pytest.approx([100, 150])
 
 
 def test_an_events_cost_is_a_bill_at_its_time():

@@ -12,11 +12,11 @@ STAYS = trial(30)
 
 
 def book(path, stray=None, on="Stays"):
-    with xlsxwriter.Workbook(path) as own:
-        sheets = {name: own.add_worksheet(name) for name in dict.fromkeys(["Stays", on])}
+    with xlsxwriter.Workbook(path) as workbook:
+        sheets = {name: workbook.add_worksheet(name) for name in dict.fromkeys(["Stays", on])}
         for number, row in enumerate([STAYS.columns, *STAYS.fillna("").itertuples(index=False)]):
             sheets["Stays"].write_row(number, 0, row)
-        sheets["Stays"].write_blank("XFD1048576", None, own.add_format({"bold": True}))
+        sheets["Stays"].write_blank("XFD1048576", None, workbook.add_format({"bold": True}))
         if stray:
             sheets[on].write("A1", "id")
             sheets[on].write(stray, "x")

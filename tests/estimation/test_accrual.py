@@ -30,9 +30,9 @@ def lumpy(patients=150, noise=0.0, seed=1):
 def test_by_hand(accrual, well, ill):
     stays = table("id,from,to,start,stop,sojourn_cost\n1,Well,Ill,0,1,100\n1,Ill,Dead,1,3,300")
     streams = result(stays, data={"accrual": accrual}, horizon=2, discount_rate=0.1)["arms"]["All"]["streams"]
-    assert [own["estimate"] for own in (streams["initial"], *streams["sojourn"].values())] == pytest.approx(
-        [0, well, ill]
-    )
+    assert [
+        stream["estimate"] for stream in (streams["initial"], *streams["sojourn"].values())
+    ] == pytest.approx([0, well, ill])
 
 
 @pytest.mark.parametrize(("accrual", "state", "time"), [("start", "Well", 0), ("end", "Ill", 3)])
@@ -90,9 +90,13 @@ def test_errors_allow_for_the_fit(model):
     first = stays.id.unique()
 
     def totals(weights):
-        own = stays.assign(w=stays.id.map(dict(zip(first, weights, strict=True))))
+        weighted = stays.assign(w=stays.id.map(dict(zip(first, weights, strict=True))))
         results = analyse(
-            own, data={"accrual": "fitted"}, model=model | {"weights": "w"}, horizon=1.5, discount_rate=0.2
+            weighted,
+            data={"accrual": "fitted"},
+            model=model | {"weights": "w"},
+            horizon=1.5,
+            discount_rate=0.2,
         )
         return results.table("outcomes").filter(like="Cost").iloc[0, :2].tolist(), results._analysis
 
@@ -108,8 +112,8 @@ def test_errors_allow_for_the_fit(model):
 def test_the_bootstrap_allows_for_the_fit_too():
     formula = analyse(lumpy(noise=0.5), data={"accrual": "fitted"}, horizon=1)
     ours, theirs = (
-        own.table("outcomes")["Cost (NPV): SE"].tolist()
-        for own in (formula, formula.revised(inference={"bootstrap": 600}))
+        run.table("outcomes")["Cost (NPV): SE"].tolist()
+        for run in (formula, formula.revised(inference={"bootstrap": 600}))
     )
     assert ours == pytest.approx(theirs, rel=0.1)
 

@@ -102,7 +102,7 @@ def test_balancing_one_category_is_standardising(target, share):
     costs, arm = 100 + 50 * men + np.arange(20), np.repeat(["New", "Old"], 10)
     stays = paid(costs, arm=arm, sex=np.where(men, "M", "F"))
     for name in ("New", "Old"):
-        of_men, of_women = (costs[(arm == name) & (men == own)].mean() for own in (1, 0))
+        of_men, of_women = (costs[(arm == name) & (men == sex)].mean() for sex in (1, 0))
         found = npv(stays, name, balance=["sex"], target=target)["estimate"]
         assert found == pytest.approx(share * of_men + (1 - share) * of_women)
 
@@ -137,7 +137,7 @@ def test_dropout_is_weighted_for_on_the_nonparametric_route_and_by_the_classic_e
     stays = stays.assign(stop=stop, to=stays.to.where(stays.stop < leaves), sojourn_cost=1000 * stop)
     truth = npvcore.exact(DYING, horizon=4, discount_rate=0.03)["npv"]
     plain, weighted = (
-        result(stays, model=own)["arms"]["All"] for own in ({}, {"censoring_covariates": ["x"]})
+        result(stays, model=model)["arms"]["All"] for model in ({}, {"censoring_covariates": ["x"]})
     )
     assert plain["npv"]["estimate"] > truth + 3 * plain["npv"]["se"]
     for found in (weighted["npv"], *(weighted["estimators"][name] for name in ("bang_tsiatis", "zhao_tian"))):
@@ -150,12 +150,12 @@ def starting_by_age(patients=3000):
     """Age decides the arm and the starting state, and the arm does nothing."""
     parts = []
     for old, ill, new in ((0, 0.1, 0.8), (1, 0.7, 0.2)):
-        own = npvcore.simulate(
+        part = npvcore.simulate(
             process(start={"Well": 1 - ill, "Ill": ill}), patients, follow_up=(3, 9), seed=old
         )
         parts.append(
-            own.assign(
-                old=old, id=own.id + old * patients, arm=np.where(own.id % 10 < 10 * new, "New", "Control")
+            part.assign(
+                old=old, id=part.id + old * patients, arm=np.where(part.id % 10 < 10 * new, "New", "Control")
             )
         )
     return pd.concat(parts)
@@ -184,8 +184,8 @@ def test_a_profile_has_its_own_starting_mix_and_an_arm_may_fix_it():
 def test_a_landmark_is_the_plain_share_of_those_who_were_there(route):
     stays = trial(200, follow_up=9, frailty=0.8)
     results = analyse(stays, model=route | {"landmark": True}, state_costs={"Ill": 1}, discount_rate=0)
-    own = stays[stays.arm == "New"]
-    there = own[own.id.isin(own.id[(own["from"] == "Ill") & (own.start <= 1) & (own.stop > 1)])]
+    new = stays[stays.arm == "New"]
+    there = new[new.id.isin(new.id[(new["from"] == "Ill") & (new.start <= 1) & (new.stop > 1)])]
     dead = there[(there.to == "Dead") & (there.stop <= 3)].id.nunique() / there.id.nunique()
     found = (
         results.probabilities([3], from_state="Ill", from_time=1)
@@ -235,7 +235,7 @@ def test_an_interaction_gives_each_group_its_own_effect():
     by_hand = analyse(
         stays.assign(both=stays.marker * (stays.arm == "New")), model=COX | {"covariates": ["marker", "both"]}
     )
-    ours, theirs = (own.to_dict()["hazards"]["Well"]["Dead"] for own in (results, by_hand))
+    ours, theirs = (run.to_dict()["hazards"]["Well"]["Dead"] for run in (results, by_hand))
     assert_same(list(ours.values()), list(theirs.values()), rel=1e-6)
     ratios = results.table("cost_coefficients").set_index("Term")["Cost ratio"]
     assert ratios["arm=New × marker"].iloc[0] == pytest.approx(3, rel=0.25)

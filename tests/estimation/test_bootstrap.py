@@ -35,7 +35,7 @@ def test_bootstrap_errors_agree_with_the_analytic_ones():
         assert resampled["arms"]["New"][name]["se"] == pytest.approx(
             analytic["arms"]["New"][name]["se"], rel=0.1
         )
-    errors = [own["decision"]["increments"]["New"]["net_benefit"]["se"] for own in (analytic, resampled)]
+    errors = [run["decision"]["increments"]["New"]["net_benefit"]["se"] for run in (analytic, resampled)]
     assert errors[0] == pytest.approx(errors[1], rel=0.1)
 
 

@@ -26,14 +26,16 @@ def records(seed, log_link):
 def dense_terms(equation, beta, correlation):
     """Each patient's score and information in (13) and (14)."""
     for patient in np.unique(equation.patient):
-        own = equation.patient == patient
-        x, exposure = equation.x[own], equation.exposure[own]
+        rows = equation.patient == patient
+        x, exposure = equation.x[rows], equation.exposure[rows]
         mean = exposure * (np.exp(x @ beta) if equation.log_link else x @ beta)
         variance = mean if equation.log_link else exposure
-        matrix = np.sqrt(np.outer(variance, variance)) * ((1 - correlation) * np.eye(own.sum()) + correlation)
+        matrix = np.sqrt(np.outer(variance, variance)) * (
+            (1 - correlation) * np.eye(rows.sum()) + correlation
+        )
         whitener = np.linalg.inv(np.linalg.cholesky(matrix))
-        left = (variance[:, None] * x).T @ whitener.T @ np.diag(equation.weight[own]) @ whitener
-        yield left @ (equation.cost[own] - mean), left @ (variance[:, None] * x)
+        left = (variance[:, None] * x).T @ whitener.T @ np.diag(equation.weight[rows]) @ whitener
+        yield left @ (equation.cost[rows] - mean), left @ (variance[:, None] * x)
 
 
 @pytest.mark.parametrize("random_effects", [False, True])
@@ -194,8 +196,8 @@ def test_a_subgroup_is_the_analysis_of_its_patients():
 
 
 def test_covariates_can_differ_by_transition():
-    own = [{"from": "Ill", "to": "Dead", "covariates": []}]
-    hazards = result(trial(), model=REGRESSION | {"covariates": ["x"], "transition_covariates": own})[
+    of_moves = [{"from": "Ill", "to": "Dead", "covariates": []}]
+    hazards = result(trial(), model=REGRESSION | {"covariates": ["x"], "transition_covariates": of_moves})[
         "hazards"
     ]
     assert (list(hazards["Ill"]["Dead"]), list(hazards["Ill"]["Well"])) == (["arm=New"], ["arm=New", "x"])

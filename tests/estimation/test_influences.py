@@ -24,9 +24,9 @@ LATER, FROM_ILL = Start(1, 0.7), Start(1)
 
 def cohort(late_entry=False, run_in=False, patients=60):
     """Ties, two starting states, bills in categories, sampling weights, and arms that differ in x."""
-    own = {"start": {"Well": 0.6, "Ill": 0.4}, "hazard_effect": 0.3, "cost_effect": 0.2}
+    common = {"start": {"Well": 0.6, "Ill": 0.4}, "hazard_effect": 0.3, "cost_effect": 0.2}
     stays = npvcore.simulate(
-        {"A": process(**own), "B": process(0.2, **own)}, patients, follow_up=(1, 9), seed=2
+        {"A": process(**common), "B": process(0.2, **common)}, patients, follow_up=(1, 9), seed=2
     )
     stays = tied(stays, 8).assign(z=lambda rows: rows.id % 2, survey=lambda rows: 0.5 + rows.id % 3)
     stays["x"] += 0.4 * (stays.arm == "B")
@@ -55,9 +55,9 @@ def ill(route):
 
 
 def values(route, counts, start):
-    route.start, own = start, route.start
+    route.start, usual = start, route.start
     flows = route.resampled(counts)
-    route.start = own
+    route.start = usual
     totals = [quantities(arm, route.cohort.layout, np.array([HORIZON]), RATES)[0] for arm in flows]
     return np.hstack([totals, [arm.occupancy_at(TIMES) @ ill(route) for arm in flows]])
 
@@ -67,9 +67,9 @@ def rows_of(route, parts):
     count = len(route.cohort.histories)
     rows = np.zeros((len(route.cohort.arms), parts[0].index.shape[1], count))
     for part in independent(parts, route.weighting):
-        own = np.zeros((len(part.rows) + 1, count))
-        own[:-1, part.patients] = part.rows
-        rows[part.arms] = own[part.index]
+        padded = np.zeros((len(part.rows) + 1, count))
+        padded[:-1, part.patients] = part.rows
+        rows[part.arms] = padded[part.index]
     return rows
 
 
@@ -79,7 +79,7 @@ def assert_derivatives(model, start=None, **kind):
     route = route_at(analysis.records.cohort, analysis.settings.model, HORIZON)
     start = start or route.start
     parts = route.influences(start, HORIZON, RATES), route.occupancy_influences(start, ill(route), TIMES)
-    analytic = np.concatenate([rows_of(route, own) for own in parts], axis=1)
+    analytic = np.concatenate([rows_of(route, part) for part in parts], axis=1)
     for direction in np.random.default_rng(0).normal(size=(3, analytic.shape[2])):
         numerical = (
             values(route, 1 + 1e-4 * direction, start) - values(route, 1 - 1e-4 * direction, start)

@@ -28,25 +28,25 @@ def test_analytic_errors_are_within_a_tenth_of_the_bootstraps(model):
     formula = analyse(stays, model=model, **PRICES)
     resampled = formula.revised(inference={"bootstrap": 600})
     for name in ("outcomes", "net_benefit"):
-        ours, theirs = (own.table(name).filter(like="SE").to_numpy() for own in (formula, resampled))
+        ours, theirs = (run.table(name).filter(like="SE").to_numpy() for run in (formula, resampled))
         np.testing.assert_allclose(ours, theirs, rtol=0.1)
 
 
 def test_with_own_baselines_and_no_covariates_every_error_is_the_nonparametric_one():
     stays = tied(trial(start={"Well": 0.7, "Ill": 0.3})).drop(columns=["sojourn_cost", "transition_cost"])
     plain, cox = (
-        analyse(stays, model=own, **PRICES)
-        for own in ({}, {"method": "regression", "arm_effect": "baseline"})
+        analyse(stays, model=model, **PRICES)
+        for model in ({}, {"method": "regression", "arm_effect": "baseline"})
     )
     assert_same(cox.to_dict()["arms"], plain.to_dict()["arms"], rel=1e-6)
     for table in (
-        lambda own: own.table("outcomes"),
-        lambda own: own.table("streams"),
-        lambda own: own.future_cost(1.2),
-        lambda own: own.probabilities([2, 3], from_state="Ill", from_time=1),
-        lambda own: own.table("net_benefit_by_horizon"),
+        lambda run: run.table("outcomes"),
+        lambda run: run.table("streams"),
+        lambda run: run.future_cost(1.2),
+        lambda run: run.probabilities([2, 3], from_state="Ill", from_time=1),
+        lambda run: run.table("net_benefit_by_horizon"),
     ):
-        ours, theirs = (table(own).filter(regex="estimate|se$|SE") for own in (cox, plain))
+        ours, theirs = (table(run).filter(regex="estimate|se$|SE") for run in (cox, plain))
         assert ours.size
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-6, atol=1e-6)
 
@@ -58,10 +58,12 @@ def test_categories_add_up_and_agree_with_the_other_route():
         for name, share in (("Drugs", np.where(stays["from"] == "Ill", 0.2, 0.9)), ("Beds", 0.5))
     )
     plain, cox = (
-        result(stays.drop(columns="sojourn_cost"), ledger=bills, model=own)["arms"]["New"]
-        for own in ({}, {"method": "regression"})
+        result(stays.drop(columns="sojourn_cost"), ledger=bills, model=model)["arms"]["New"]
+        for model in ({}, {"method": "regression"})
     )
-    assert sum(own["estimate"] for own in cox["categories"].values()) == pytest.approx(cox["npv"]["estimate"])
+    assert sum(category["estimate"] for category in cox["categories"].values()) == pytest.approx(
+        cox["npv"]["estimate"]
+    )
     for name in ("Drugs", "Beds", "No category"):
         assert cox["categories"][name]["estimate"] == pytest.approx(
             plain["categories"][name]["estimate"], rel=0.03
@@ -84,8 +86,8 @@ def test_costs_that_depend_on_entry_or_on_the_length_of_stay(term, link):
     slopes = results.table("cost_coefficients").query("Term.str.contains('Ill → Dead ×')").Coefficient
     assert slopes.tolist() == pytest.approx([-0.5 if link == "log" else -100])
     plain, without = (
-        result(stays, model=own, **rate)["arms"]["All"]["npv"]["estimate"]
-        for own in ({}, {"method": "regression"})
+        result(stays, model=model, **rate)["arms"]["All"]["npv"]["estimate"]
+        for model in ({}, {"method": "regression"})
     )
     found = results.to_dict()["arms"]["All"]["npv"]["estimate"]
     assert abs(found / plain - 1) < 0.01 < abs(without / plain - 1) / 2
@@ -101,8 +103,8 @@ def test_a_rate_that_falls_with_the_length_of_stay():
         {"id": months.id, "start": start, "stop": stop, "cost": 9000 * np.exp(-month) * (stop - start)}
     )
     modelled, plain = (
-        analyse(stays, ledger=bills, model=own, discount_rate=0.3)
-        for own in ({"method": "regression", "length_term": True}, {})
+        analyse(stays, ledger=bills, model=model, discount_rate=0.3)
+        for model in ({"method": "regression", "length_term": True}, {})
     )
     slope = modelled.table("cost_coefficients").set_index("Term").Coefficient["Ill × length of stay"]
     assert slope == pytest.approx(-1, rel=0.03)
@@ -146,7 +148,7 @@ def test_a_move_fixed_by_design_says_nothing_about_a_coefficient():
     later = stays[stays["from"] != "Run-in"].assign(
         start=lambda rows: rows.start - 1, stop=lambda rows: rows.stop - 1
     )
-    assert_same(*(result(own, model=model)["hazards"]["Well"] for own in (stays, later)), rel=1e-6)
+    assert_same(*(result(frame, model=model)["hazards"]["Well"] for frame in (stays, later)), rel=1e-6)
 
 
 @pytest.mark.parametrize("model", [{}, {"method": "regression"}])

@@ -100,7 +100,7 @@ def test_cox_without_covariates_and_with_own_baselines_is_aalen_johansen(seed):
     for name in ("Cost (NPV)", "QALYs"):
         assert cox.table("outcomes")[name].tolist() == pytest.approx(plain.table("outcomes")[name].tolist())
     for start in ({}, {"from_state": "Ill", "from_time": 1.0}):
-        curves = [own.probabilities([1, 2, 3.3], **start).estimate.tolist() for own in (plain, cox)]
+        curves = [run.probabilities([1, 2, 3.3], **start).estimate.tolist() for run in (plain, cox)]
         assert curves[0] == pytest.approx(curves[1])
 
 

@@ -35,7 +35,7 @@ def test_the_classic_estimators(stays):
     estimators = result(stays, model={"intervals": [k / 10 for k in range(1, 40)]})["arms"]["All"][
         "estimators"
     ]
-    errors = {name: abs(own["estimate"] - truth) / own["se"] for name, own in estimators.items()}
+    errors = {name: abs(found["estimate"] - truth) / found["se"] for name, found in estimators.items()}
     assert max(errors[name] for name in ("bang_tsiatis", "zhao_tian", "strawderman", "lin")) < 3
     assert min(errors["available_sample"], errors["complete_case"]) > 3
 

@@ -46,7 +46,7 @@ def test_influences_are_derivatives(curves, others, tolerance):
     stays = trial(120, hazard_effect=0.3, start={"Well": 0.7, "Ill": 0.3})
     stays["age"] = np.where(stays.x > 0, 75, 50)
     bills = stays.query("start == 0").assign(
-        start=lambda own: own.stop / 2, cost=lambda own: own.id, category=lambda own: own.id % 2
+        start=lambda rows: rows.stop / 2, cost=lambda rows: rows.id, category=lambda rows: rows.id % 2
     )
     analysis = analyse(
         stays, ledger=bills[["id", "start", "cost", "category"]], **settings_with(curves, **others)
@@ -61,12 +61,12 @@ def test_influences_are_derivatives(curves, others, tolerance):
         route.influences(route.start, analysis.horizon, analysis.rates),
         route.occupancy_influences(route.start, marks, times),
     )
-    parts = [independent(own, route.weighting)[0] for own in every]
-    analytic = np.hstack([np.vstack([own.rows, np.zeros(count)])[own.index] for own in parts])
+    parts = [independent(rows, route.weighting)[0] for rows in every]
+    analytic = np.hstack([np.vstack([part.rows, np.zeros(count)])[part.index] for part in parts])
 
     def values(counts):
         found, flows = route.replicate(counts, horizon, analysis.rates)
-        return np.hstack([found[:, 0], [own.occupancy_at(times) @ marks for own in flows]])
+        return np.hstack([found[:, 0], [arm.occupancy_at(times) @ marks for arm in flows]])
 
     for direction in np.random.default_rng(0).normal(size=(2, count)):
         numerical = (values(np.exp(1e-3 * direction)) - values(np.exp(-1e-3 * direction))) / 2e-3
@@ -81,8 +81,8 @@ def test_analytic_errors_agree_with_the_bootstrap(curves, model):
     stays = trial(600, hazard_effect=0.5).round({"x": 0})
     results = analyse(stays, **settings_with(curves, model=model))
     analytic, resampled = (
-        pd.Series(flat(own.to_dict()["arms"]))
-        for own in (results, results.revised(inference={"bootstrap": 400}))
+        pd.Series(flat(run.to_dict()["arms"]))
+        for run in (results, results.revised(inference={"bootstrap": 400}))
     )
     keys = [f"/{arm}/{name}/se" for arm in ("Control", "New") for name in ("npv", "qaly")]
     assert analytic[keys].tolist() == pytest.approx(resampled[keys].tolist(), rel=0.12)

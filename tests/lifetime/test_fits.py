@@ -24,7 +24,7 @@ def fits(stays, arm="All", **settings):
 
 def chosen(stays, **settings):
     every = result(stays, **{"horizon": 30, "extrapolation": {}} | settings)["extrapolation"]["families"]
-    return [own["Alive"]["Dead"] for own in every.values()]
+    return [fits["Alive"]["Dead"] for fits in every.values()]
 
 
 def by_definition(name, p, knots=()):
@@ -33,7 +33,7 @@ def by_definition(name, p, knots=()):
         k = np.log(knots)
 
         def spline(x):
-            cubes = [np.maximum(x - own, 0) ** 3 for own in k]
+            cubes = [np.maximum(x - knot, 0) ** 3 for knot in k]
             parts = (k[-1] - k) / (k[-1] - k[0])
             bends = [
                 cubes[j] - parts[j] * cubes[0] - (1 - parts[j]) * cubes[-1] for j in range(1, len(k) - 1)
@@ -60,12 +60,12 @@ def test_the_reported_parameters_maximise_the_likelihood_by_definition(name):
     fit, died = fits(LATE)[name], LATE.stop[LATE.to.notna()].to_numpy()
 
     def value(values):
-        own = by_definition(name, dict(zip(fit["parameters"], values, strict=True)), fit.get("knots"))
-        hazard = (own(died * (1 - 1e-5)) - own(died * (1 + 1e-5))) / (2e-5 * died)
+        survival = by_definition(name, dict(zip(fit["parameters"], values, strict=True)), fit.get("knots"))
+        hazard = (survival(died * (1 - 1e-5)) - survival(died * (1 + 1e-5))) / (2e-5 * died)
         return (
             np.log(hazard).sum()
-            + own(LATE.stop.to_numpy()).sum()
-            - own(LATE.start[LATE.start > 0].to_numpy()).sum()
+            + survival(LATE.stop.to_numpy()).sum()
+            - survival(LATE.start[LATE.start > 0].to_numpy()).sum()
         )
 
     best = np.array(list(fit["parameters"].values()))
@@ -149,9 +149,9 @@ def test_auto_takes_the_lowest_sum_of_aic_among_families_sound_in_every_arm():
     stays = lives(times, arm=np.repeat(["A", "B"], 500))
     each = [fits(stays, arm) for arm in "AB"]
     totals = {
-        name: sum(own[name]["aic"] for own in each)
+        name: sum(fits[name]["aic"] for fits in each)
         for name in FAMILIES
-        if not any(own[name]["unsound"] for own in each)
+        if not any(fits[name]["unsound"] for fits in each)
     }
     assert chosen(stays) == [min(totals, key=totals.get)] * 2
     named = {"transitions": [{"from": "Alive", "to": "Dead", "arm": "A", "family": "exponential"}]}
@@ -237,7 +237,7 @@ def test_added_mortality_is_inside_the_likelihood(tmp_path):
     stays = lives(random.exponential(1 / (0.003 * age + 0.1)), age=age)
     population = {"life_table": table, "age": "age", "sex": 0.5, "mortality": "added", "mortality_ratio": 1.5}
     known = 1.5 * 0.002 * np.floor(stays.age + stays.stop)[stays.to.notna()]
-    rate = optimize.brentq(lambda own: (1 / (known + own)).sum() - stays.stop.sum(), 1e-6, 5)
+    rate = optimize.brentq(lambda excess: (1 / (known + excess)).sum() - stays.stop.sum(), 1e-6, 5)
     settings = {
         "population": population,
         "extrapolation": {"family": "exponential", "start": 0},

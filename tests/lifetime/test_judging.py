@@ -18,10 +18,10 @@ def test_a_back_test_is_the_analysis_of_the_file_as_it_stood_then():
     test = BackTest.of(analyse(stays, **PRICES, horizon=30, extrapolation={})._analysis, cut)
     for ours, rows, settings in ((test.predicted, then, {"extrapolation": {}}), (test.seen, stays, {})):
         arms = result(rows, **PRICES, horizon=test.seen.horizon, **settings)["arms"]
-        for own, arm in zip(ours.outcomes, arms.values(), strict=True):
+        for outcomes, arm in zip(ours.outcomes, arms.values(), strict=True):
             for part in ("estimate", "se"):
                 expected = [arm[name][part] for name in ("npv", "qaly", "life_years")]
-                assert getattr(own, part) == pytest.approx(expected, rel=1e-6)
+                assert getattr(outcomes, part) == pytest.approx(expected, rel=1e-6)
     assert test.predicted.outcomes[0].estimate[1] != test.seen.outcomes[0].estimate[1]
 
 
@@ -39,17 +39,17 @@ def test_the_check_is_in_doubt_just_where_the_families_disagree():
     stays = trial(300, follow_up=(1, 4))
     ratios = [
         (
-            own := result(stays, **settings | {"extrapolation": {"family": family}})["decision"][
+            extra := result(stays, **settings | {"extrapolation": {"family": family}})["decision"][
                 "increments"
             ]["New"]
         )["cost"]["estimate"]
-        / own["effect"]["estimate"]
+        / extra["effect"]["estimate"]
         for family in ("exponential", "lognormal")
     ]
     assert min(ratios) > 0
     between, far = (
-        result(stays, **settings, decision={"threshold": own})["checks"]["extrapolation"]
-        for own in (np.mean(ratios), 1e7)
+        result(stays, **settings, decision={"threshold": limit})["checks"]["extrapolation"]
+        for limit in (np.mean(ratios), 1e7)
     )
     assert between["status"] == "doubt" and "rests on the choice of curve" in between["message"]
     assert far["status"] == "ok"

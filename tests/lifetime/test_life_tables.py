@@ -18,7 +18,7 @@ from npvcore._settings.schema import Population
 
 AGES = np.arange(101)
 HAZARDS = {"female": 3e-5 * np.exp(0.092 * AGES), "male": 5e-5 * np.exp(0.091 * AGES)}
-Q = {sex: -np.expm1(-own) for sex, own in HAZARDS.items()}
+Q = {sex: -np.expm1(-hazard) for sex, hazard in HAZARDS.items()}
 DEATHS = {sex: 3e5 * Q[sex] * np.exp(-np.cumsum(HAZARDS[sex])) for sex in Q}
 BANDS = [0, 1, *range(5, 90, 5)]
 PLAIN = pd.DataFrame([(age, sex, Q[sex][age]) for sex in Q for age in AGES], columns=["age", "sex", "qx"])
@@ -28,8 +28,8 @@ STAYS = lives(
 
 
 def read(*files, **keys):
-    return LifeTables({own.name: own for own in files}).table(
-        Population(life_table=[own.name for own in files], **keys)
+    return LifeTables({file.name: file for file in files}).table(
+        Population(life_table=[file.name for file in files], **keys)
     )
 
 
@@ -55,11 +55,11 @@ def ons(factor, is_recent, heading=""):
     def half(sex, age):
         return [HAZARDS[sex][age], factor * Q[sex][age], 1e5, 10, 50]
 
-    own = ["mx", "qx", "lx", "dx", "ex"]
+    names = ["mx", "qx", "lx", "dx", "ex"]
     if is_recent:
-        headers = [[f"{heading}Males", *[""] * 6, f"{heading}Females"], ["age", *own, "", "age", *own]]
+        headers = [[f"{heading}Males", *[""] * 6, f"{heading}Females"], ["age", *names, "", "age", *names]]
     else:
-        headers = [["Age", "Males", *[""] * 5, "Females"], ["x", *own, "", *own]]
+        headers = [["Age", "Males", *[""] * 5, "Females"], ["x", *names, "", *names]]
     rows = [[age, *half("male", age), "", *[age] * is_recent, *half("female", age)] for age in AGES]
     return [
         ["National Life Tables"],
@@ -168,8 +168,8 @@ def hmd(sex):
 def test_single_years(files):
     table = read(*files())
     assert not table.warnings
-    for sex, own in HAZARDS.items():
-        assert table.hazards[sex] == pytest.approx(own, rel=1e-6)
+    for sex, hazard in HAZARDS.items():
+        assert table.hazards[sex] == pytest.approx(hazard, rel=1e-6)
 
 
 def banded(sex):
@@ -203,10 +203,10 @@ def who_wide():
 
 def who_long(places=("Ruritania",)):
     rows = [
-        [name, place, "Year", 2019, "Sex", sex.title(), "Age Group", label, own[n], round(own[n], 1)]
+        [name, place, "Year", 2019, "Sex", sex.title(), "Age Group", label, band[n], round(band[n], 1)]
         for place in places
         for sex in Q
-        for name, own in banded(sex)[1].items()
+        for name, band in banded(sex)[1].items()
         for n, label in enumerate(banded(sex)[0])
     ]
     return [
@@ -234,7 +234,7 @@ def un():
             sex.title(),
             banded(sex)[0][n].removesuffix(" years").replace("&lt;1 year", "0"),
             age,
-            *(own[n] for own in banded(sex)[1].values()),
+            *(band[n] for band in banded(sex)[1].values()),
         ]
         for sex in Q
         for n, age in enumerate(BANDS)
@@ -249,7 +249,7 @@ def test_bands_of_five_years(rows):
         assert table.hazards[sex] == pytest.approx(
             np.repeat(next(iter(banded(sex)[1].values())), np.diff([*BANDS, 90]))
         )
-    assert mentions([own.text for own in table.warnings], "tells no ages apart past 85")
+    assert mentions([finding.text for finding in table.warnings], "tells no ages apart past 85")
 
 
 def test_a_period_and_a_place_are_chosen():
@@ -491,8 +491,8 @@ def test_a_file_of_projections_alone_needs_a_period():
 
 def test_the_built_in_table_is_that_of_r(r):
     theirs = r(PLAIN, 'as.data.frame(365.25 * unclass(survexp.us)[, , "2014"])')
-    for sex, own in LifeTables().table(Population(life_table="US")).hazards.items():
-        assert own == pytest.approx(theirs[sex], abs=2e-6)
+    for sex, hazard in LifeTables().table(Population(life_table="US")).hazards.items():
+        assert hazard == pytest.approx(theirs[sex], abs=2e-6)
 
 
 def settings_for(tmp_path, table=PLAIN, **keys):

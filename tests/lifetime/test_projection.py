@@ -38,7 +38,7 @@ def fitted_process(stays):
     years = (stays.stop - stays.start).groupby(stays["from"]).sum()
     moves = stays.groupby(["from", "to"])
     return npvcore.Process(
-        rates=dict(sorted((moves.size() / years).items(), key=lambda own: own[0][0] != "Well")),
+        rates=dict(sorted((moves.size() / years).items(), key=lambda move: move[0][0] != "Well")),
         state_costs=(stays.groupby("from").sojourn_cost.sum() / years).to_dict(),
         transition_costs=moves.transition_cost.mean().to_dict(),
         utilities=UTILITIES,
@@ -75,8 +75,8 @@ def test_the_simulators_exact_values_are_recovered(model):
         stays, horizon=40, utilities=UTILITIES, extrapolation={"family": "weibull", "start": 3}, model=model
     )
     for name, value in npvcore.exact(truth, horizon=40, discount_rate=0.03).items():
-        own = found["arms"]["All"][name]
-        assert abs(own["estimate"] - value) < 3 * own["se"] < 0.05 * value
+        outcome = found["arms"]["All"][name]
+        assert abs(outcome["estimate"] - value) < 3 * outcome["se"] < 0.05 * value
 
 
 @pytest.fixture(scope="module")
@@ -125,7 +125,7 @@ def test_a_restarted_clock_is_a_convolution(restarting):
     there = [quad(lambda s, t=t: onset(s) * ill(t - s), 0, t)[0] for t in (3, 12)]
     assert arm["occupancy"]["Ill"]["estimate"] == pytest.approx(there, rel=1e-3)
     each = [value(0, 0.1), value(1.5, 3), 1, ill(0.7) * np.exp(-0.035)]
-    assert [own["cost"]["estimate"] for own in arm["lines"].values()] == pytest.approx(
+    assert [line["cost"]["estimate"] for line in arm["lines"].values()] == pytest.approx(
         falls_ill * np.array(each), rel=1e-3
     )
 
@@ -315,7 +315,7 @@ def test_observed_costs_go_on_by_period_and_category():
     found = result(stays, extrapolation=EXPONENTIAL | {"cost_periods": [1]}, **settings)["arms"]["All"]
     rate = stays.to.count() / stays.stop.sum()
     first, every = -np.expm1(-rate) / rate, -np.expm1(-30 * rate) / rate
-    assert [own["estimate"] for own in found["categories"].values()] == pytest.approx(
+    assert [category["estimate"] for category in found["categories"].values()] == pytest.approx(
         [60 * first + 40 * every, 7 * every]
     )
     thin = result(
@@ -329,9 +329,9 @@ def test_lines_and_scores_carry_on(measured):
     stays = npvcore.simulate(process(rates=FORWARD), 200, follow_up=(2, 6))
     scores = stays.query("start == 0").assign(time=0.0, utility=0.6)[["id", "time", "utility"]]
     halves = [
-        {"name": "Drug", "state": "Ill", "cost": 900, "clock": clock} | own
+        {"name": "Drug", "state": "Ill", "cost": 900, "clock": clock} | window
         for clock in ("study", "state")
-        for own in ({"until": 7}, {"after": 7})
+        for window in ({"until": 7}, {"after": 7})
     ]
     settings = {"horizon": 40, "extrapolation": {"family": "weibull"}}
     whole = result(stays, state_costs={"Ill": 1800}, **settings)
@@ -349,7 +349,7 @@ def test_lines_and_scores_carry_on(measured):
 def test_probabilities_add_to_one_and_nobody_outlives_the_population(seed):
     random = np.random.default_rng(seed)
     stays = trial(int(random.integers(40, 200)), seed, frailty=0.9 * random.random())
-    stays = (tied(stays, 12) if seed % 3 == 0 else stays).assign(age=lambda own: 30 + own.id % 50)
+    stays = (tied(stays, 12) if seed % 3 == 0 else stays).assign(age=lambda rows: 30 + rows.id % 50)
     curves = {
         "family": ["auto", *FAMILIES[:5]][seed % 6],
         "start": float(random.choice([0, 1, 3])),
@@ -365,8 +365,8 @@ def test_probabilities_add_to_one_and_nobody_outlives_the_population(seed):
     found = results.probabilities(times).pivot(index=["arm", "time"], columns="state", values="estimate")
     assert found.sum(axis=1).to_numpy() == pytest.approx(1, abs=1e-9)
     expected = results._analysis.records.general.expected.survival(times)
-    for _, own in (found.Well + found.Ill).groupby("arm"):
-        assert (own / own.iloc[0] <= expected / expected[0] * 1.001 + 1e-9).all()
+    for _, alive in (found.Well + found.Ill).groupby("arm"):
+        assert (alive / alive.iloc[0] <= expected / expected[0] * 1.001 + 1e-9).all()
 
 
 def test_a_long_horizon_offers_to_extrapolate_and_no_horizon_is_a_lifetime():
@@ -397,8 +397,8 @@ def test_younger_patients_get_a_longer_lifetime_however_they_are_asked_for(tmp_p
     old.save(tmp_path / "a.npvcore")
     expected = pytest.approx(years(aged(40).to_dict()))
     assert years(old.to_dict()["scenarios"]["Young"]) == expected
-    for own in (old, npvcore.run(tmp_path / "a.npvcore")):
-        assert years(own.revised(population={"age": 40}).to_dict()) == expected
+    for run in (old, npvcore.run(tmp_path / "a.npvcore")):
+        assert years(run.revised(population={"age": 40}).to_dict()) == expected
     subgroup = aged("age", model={"subgroups": "age"}).to_dict()["subgroups"]["age = 40"]
     assert years(subgroup) == pytest.approx(years(aged(40, stays.query("age == 40")).to_dict()))
 
@@ -425,7 +425,7 @@ def test_scenarios_change_the_curves_the_waning_and_the_cure():
         "Cure": base | {"cure": cure},
     }
     settings = PRICES | {"horizon": 40, "population": population, "decision": {"reference": "Control"}}
-    scenarios = {name: {"extrapolation": own} for name, own in changes.items()}
+    scenarios = {name: {"extrapolation": change} for name, change in changes.items()}
     found = result(stays, extrapolation=base, scenarios=scenarios, **settings)
     for name, curves in whole.items():
         assert_same(

@@ -47,11 +47,11 @@ def test_the_answer_comes_first_and_a_chart_by_the_third(name, tmp_path):
     assert results.summary.startswith(slides[0].shapes.title.text)
     assert any(text.endswith("?") for text in texts(slides[0]))
     assert any(shape.has_chart for shape in slides[1].shapes)
-    assert all(any("invented" in text for text in texts(own)) for own in slides)
+    assert all(any("invented" in text for text in texts(slide)) for slide in slides)
 
 
 def test_the_titles_state_the_results(fullest, tmp_path):
-    titles, found = [own.shapes.title.text for own in slides_of(fullest, tmp_path)], fullest.to_dict()
+    titles, found = [slide.shapes.title.text for slide in slides_of(fullest, tmp_path)], fullest.to_dict()
     alive = fullest.probabilities([5]).query("arm == 'New' and state != 'Dead'").estimate.sum()
     assert len(titles) == 9
     assert titles[1].startswith(f"At 5 years, {alive:.0%} should be alive on New")

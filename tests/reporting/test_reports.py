@@ -167,7 +167,7 @@ def test_the_methods_paragraph_follows_the_settings(results):
         inference={"bootstrap": 0},
         model={"ties": "breslow", "link": "identity", "profile": {"x": 1}},
     )
-    before, after = (methods_paragraph(own._analysis) for own in (results, other))
+    before, after = (methods_paragraph(run._analysis) for run in (results, other))
     for words in (
         "3.5% a year",
         "effects at 1.5%",
@@ -201,7 +201,7 @@ def test_a_chart_of_very_many_streams_draws_the_largest_and_keeps_the_total():
     ]
     stays = pd.DataFrame(rows, columns=["id", "from", "to", "start", "stop", "sojourn_cost"])
     series = streams_chart(analyse(stays, horizon=3, discount_rate=0)._analysis).series
-    drawn = {own.name: own.x[0] for own in series}
+    drawn = {line.name: line.x[0] for line in series}
     assert len(drawn) == 19
     assert drawn["All else"] == pytest.approx(sum(100 * step + 5.5 for step in range(1, 12)))
     assert sum(drawn.values()) == pytest.approx(stays.sojourn_cost.sum() / 12)

@@ -15,7 +15,7 @@ NORMAL = NormalDist()
 
 def standings(*arms):
     compared = npvcore.compare(dict(zip("ABCDEFGH", arms, strict=False)))
-    return {name: (own["status"], own["comparator"], own["icer"]) for name, own in compared.items()}
+    return {name: (row["status"], row["comparator"], row["icer"]) for name, row in compared.items()}
 
 
 def two_arms(cost, effect, cost_se, effect_se, correlation=0.0, count=200_000):
@@ -75,7 +75,7 @@ def test_the_frontier_is_the_arms_that_maximise_net_benefit_somewhere(seed):
     crossings = np.sort([abs((c - d) / (e - f)) for c, e in values for d, f in values if e > f])
     thresholds = [0, *(crossings[1:] + crossings[:-1]) / 2, 2 * crossings[-1]]
     winners = list(dict.fromkeys("ABCDEFG"[np.argmax(t * effects - costs)] for t in thresholds))
-    assert [name for name, own in standings(*values).items() if own[0] == "frontier"] == winners
+    assert [name for name, row in standings(*values).items() if row[0] == "frontier"] == winners
 
 
 @pytest.mark.parametrize("threshold", [5_000, 20_000, 60_000])
@@ -199,11 +199,13 @@ def test_the_tornado_equals_running_the_analysis_again(model):
 def test_at_its_break_even_price_an_arm_has_no_net_benefit():
     results = analyse(trial(), arms={"New": {"state_costs": {"Well": 3000}}}, **PRICES)
     prices = results.table("break_even").set_index("Price")["Break-even"]
-    for own in (
+    for change in (
         {"state_costs": {"Well": prices["Cost a year in Well (New)"]}},
         {"state_costs": {"Well": 3000}, "initial_cost": prices["Cost at the start (New)"]},
     ):
-        assert benefit(results.revised(arms={"New": own}).to_dict())["estimate"] == pytest.approx(0, abs=1e-6)
+        assert benefit(results.revised(arms={"New": change}).to_dict())["estimate"] == pytest.approx(
+            0, abs=1e-6
+        )
 
 
 def test_net_benefit_by_horizon_equals_the_shorter_analysis():

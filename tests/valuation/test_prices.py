@@ -37,16 +37,17 @@ def scores_of(stays, seed=3):
 
 
 def charged_by_hand(stays, line, rate):
-    own = stays[(stays["from"] == line["state"]) if "state" in line else stays.id > 0]
-    zero = own.start if line.get("clock") == "state" else 0 * own.start
+    inside = stays[(stays["from"] == line["state"]) if "state" in line else stays.id > 0]
+    zero = inside.start if line.get("clock") == "state" else 0 * inside.start
     amount = line.get("cost", line.get("utility")) * {"month": 12, "day": 365.25}.get(line.get("per"), 1)
     if "at" in line:
         moment = zero + line["at"]
         return (
-            amount * np.exp(-rate * moment)[(own.start <= moment) & (moment < own.stop) & (moment <= 4)].sum()
+            amount
+            * np.exp(-rate * moment)[(inside.start <= moment) & (moment < inside.stop) & (moment <= 4)].sum()
         )
-    start = np.maximum(own.start, zero + line.get("after", 0))
-    stop = np.maximum(np.minimum(own.stop, zero + line["until"]).clip(0, 4), start)
+    start = np.maximum(inside.start, zero + line.get("after", 0))
+    stop = np.maximum(np.minimum(inside.stop, zero + line["until"]).clip(0, 4), start)
     return amount * (np.exp(-rate * start) - np.exp(-rate * stop)).sum() / rate
 
 
@@ -58,8 +59,8 @@ def test_with_no_censoring_every_line_is_the_mean_of_what_the_patients_were_char
         key, rate = ("cost", 0.03) if "cost" in line else ("qaly", 0.01)
         expected = charged_by_hand(stays[stays.arm == "New"], line, rate) / 120
         assert arm["lines"][line["name"]][key]["estimate"] == pytest.approx(expected, rel=1e-6), line["name"]
-    total = sum(own["cost"]["estimate"] for own in arm["lines"].values() if "cost" in own)
-    in_streams = sum(own["estimate"] for own in arm["streams"]["sojourn"].values())
+    total = sum(line["cost"]["estimate"] for line in arm["lines"].values() if "cost" in line)
+    in_streams = sum(stream["estimate"] for stream in arm["streams"]["sojourn"].values())
     assert [arm["npv"]["estimate"], in_streams] == pytest.approx([total, total])
     assert_same(arm["estimators"]["available_sample"], arm["npv"], rel=1e-6)
 
@@ -85,8 +86,8 @@ def test_a_line_with_no_limits_is_the_plain_price(model):
 def test_two_halves_of_a_line_are_the_whole(model, clock, rel):
     stays, line = tied(unpriced(300)), {"name": "Drug", "state": "Ill", "cost": 5000, "clock": clock}
     whole, halves = (
-        result(stays, model=model, schedule=own)["arms"]["New"]["npv"]
-        for own in ([line | {"until": 2}], [line | {"until": 0.7}, line | {"after": 0.7, "until": 2}])
+        result(stays, model=model, schedule=lines)["arms"]["New"]["npv"]
+        for lines in ([line | {"until": 2}], [line | {"until": 0.7}, line | {"after": 0.7, "until": 2}])
     )
     assert_same(halves, whole, rel=rel)
 
@@ -95,14 +96,16 @@ def test_a_split_does_not_restart_the_clock_of_a_state():
     stays = unpriced()
     middle = (stays.start + stays.stop) / 2
     split = pd.concat([stays.assign(stop=middle, to=None), stays.assign(start=middle)])
-    assert_same(*(result(own, schedule=LINES)["arms"]["New"]["lines"] for own in (split, stays)), rel=1e-6)
+    assert_same(
+        *(result(frame, schedule=LINES)["arms"]["New"]["lines"] for frame in (split, stays)), rel=1e-6
+    )
 
 
 def test_the_routes_agree_on_every_line():
     stays = unpriced(2000)
-    plain, cox = (result(stays, model=own, schedule=LINES)["arms"]["New"]["lines"] for own in ROUTES)
-    for name, own in plain.items():
-        ((key, found),) = own.items()
+    plain, cox = (result(stays, model=model, schedule=LINES)["arms"]["New"]["lines"] for model in ROUTES)
+    for name, keys in plain.items():
+        ((key, found),) = keys.items()
         assert abs(cox[name][key]["estimate"] - found["estimate"]) < 2 * found["se"], name
 
 
@@ -119,7 +122,7 @@ def test_analytic_errors_agree_with_the_bootstrap(model, measured):
     )
     resampled = formula.revised(inference={"bootstrap": 400})
     for name in ("outcomes", "net_benefit", "streams"):
-        ours, theirs = (own.table(name).filter(like="SE").to_numpy() for own in (formula, resampled))
+        ours, theirs = (run.table(name).filter(like="SE").to_numpy() for run in (formula, resampled))
         np.testing.assert_allclose(ours, theirs, rtol=0.13, atol=1e-6)
 
 
@@ -151,7 +154,7 @@ def test_a_line_on_a_states_clock_from_a_chosen_start_is_not_charged_for_later_e
 )
 def test_a_scenario_that_restates_the_lines_changes_nothing(restated):
     lines = [{"name": "Care", "state": "Well", "cost": 1000}, {"name": "Care", "state": "Ill", "cost": 9000}]
-    scenarios = {"Same": {"valuation": {"schedule": [own | {"name": "Care"} for own in restated]}}}
+    scenarios = {"Same": {"valuation": {"schedule": [line | {"name": "Care"} for line in restated]}}}
     outcome = result(unpriced(), schedule=lines, scenarios=scenarios)
     assert_same(outcome["scenarios"]["Same"]["arms"]["New"]["npv"], outcome["arms"]["New"]["npv"])
 
@@ -194,8 +197,8 @@ def test_a_line_is_in_the_tornado_the_scenarios_and_the_break_even_price():
     results = analyse(unpriced(), schedule=LINES, utilities=UTILITIES, scenarios=scenarios)
 
     def benefit(price):
-        own = results.revised(schedule=[LINES[0] | {"cost": price}, *LINES[1:]])
-        return own.to_dict()["decision"]["increments"]["New"]["net_benefit"]["estimate"]
+        priced = results.revised(schedule=[LINES[0] | {"cost": price}, *LINES[1:]])
+        return priced.to_dict()["decision"]["increments"]["New"]["net_benefit"]["estimate"]
 
     name = "Price of Drug in Well (New)"
     assert results.table("tornado").set_index("Parameter")["Net benefit at low"][name] == pytest.approx(
@@ -218,10 +221,10 @@ def test_a_new_amount_refits_nothing():
 def test_a_states_utility_is_the_mean_of_its_scores_unless_one_is_typed(by):
     stays = unpriced()
     scores = scores_of(stays)
-    own = scores[scores.arm == "New"] if "arm" in by else scores
+    used = scores[scores.arm == "New"] if "arm" in by else scores
     how = {"scores": scores, "measured_utilities": "state_by_arm" if "arm" in by else None}
     for typed in ({}, {"Ill": 0.4}):
-        means = own.groupby("from").utility.mean().to_dict() | typed
+        means = used.groupby("from").utility.mean().to_dict() | typed
         found, expected = (
             result(stays, **keys)["arms"]["New"]["qaly"]
             for keys in (how | {"utilities": typed}, {"utilities": means})
@@ -273,11 +276,11 @@ def test_the_budget_adds_up_each_years_starters(model):
             results.revised(horizon=h, discount_rate=0, budget={"patients": [], "shares": {}})
             for h in (1, 2, 3)
         ]
-        extra = [own.to_dict()["decision"]["increments"]["New"]["cost"] for own in by_horizon]
-        yearly = np.diff([own["estimate"] for own in extra], prepend=0)
+        extra = [run.to_dict()["decision"]["increments"]["New"]["cost"] for run in by_horizon]
+        yearly = np.diff([cost["estimate"] for cost in extra], prepend=0)
         assert outcome["impact"]["estimate"] == pytest.approx(np.convolve([10, 100, 50], yearly)[:3])
         assert outcome["impact"]["se"][0] == pytest.approx(10 * extra[0]["se"])
-    assert np.sum([own["estimate"] for own in outcome["streams"].values()], axis=0) == pytest.approx(
+    assert np.sum([stream["estimate"] for stream in outcome["streams"].values()], axis=0) == pytest.approx(
         outcome["impact"]["estimate"]
     )
     assert outcome["total"]["estimate"] == pytest.approx(sum(outcome["impact"]["estimate"]))
@@ -353,10 +356,10 @@ def test_a_renamed_state_keeps_its_lines():
 
 @pytest.mark.parametrize("period", ["year", "day"])
 def test_the_table_of_prices_holds_every_setting(period):
-    own = {"New": {"initial_cost": 5, "state_costs": {"Ill": 730.5}, "utilities": {"Ill": 0.6}}}
+    arms = {"New": {"initial_cost": 5, "state_costs": {"Ill": 730.5}, "utilities": {"Ill": 0.6}}}
     moves = [{"from": "Well", "to": "Ill", "cost": 40}]
     analysis = analyse(
-        unpriced(), schedule=LINES, arms=own, utilities=UTILITIES, transition_costs=moves
+        unpriced(), schedule=LINES, arms=arms, utilities=UTILITIES, transition_costs=moves
     )._analysis
     rows = rows_of(analysis.settings.valuation, analysis.diagram, period)
     assert changed(analysis.settings, valuation=valuation_of(rows, analysis.diagram)) == analysis.settings

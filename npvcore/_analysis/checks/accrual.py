@@ -43,7 +43,9 @@ def check(analysis: Analysis) -> Verdict:
         return Verdict(
             "ok", f"The data show nothing against each {owner}'s total falling {when}. {_UNSETTLED}"
         )
-    where = "; ".join(group_name(histories, own) for own in np.flatnonzero(parts.any(axis=1)).tolist()[:4])
+    where = "; ".join(
+        group_name(histories, group) for group in np.flatnonzero(parts.any(axis=1)).tolist()[:4]
+    )
     held = " and ".join(_PARTS[part] for part in np.flatnonzero(parts.any(axis=0)))
     found = f"The undated totals ({where}) seem to hold {held}."
     advice = f"Sicker patients who cost more a day and leave sooner can give the same look. {_UNSETTLED}"
@@ -74,7 +76,7 @@ def picture(analysis: Analysis) -> list[CostByLength]:
         length, amount = totals.terms[totals.group == group, EVENLY], totals.amount[totals.group == group]
         edges = np.quantile(length, np.linspace(0, 1, _POINTS + 1)[1:-1])
         part = np.unique(np.searchsorted(edges, length), return_inverse=True)[1]
-        means = (np.bincount(part, own) / np.bincount(part) for own in (length, amount))
+        means = (np.bincount(part, values) / np.bincount(part) for values in (length, amount))
         found.append(
             CostByLength(
                 group_name(totals.histories, group), next(means), next(means), amount.sum() / length.sum()
@@ -110,9 +112,9 @@ def _show_in_short_stays(fit: AccrualFit, weighting: Weighting) -> Mask:
 def _statistics(fit: AccrualFit, weighting: Weighting) -> Floats:
     z = np.full(fit.coefficients.shape, np.nan)
     for group in np.flatnonzero(fit.coefficients.any(axis=1)).tolist():
-        variance, own = (
+        variance, parts = (
             np.square(weighting.grouped(fit.influences(group))).sum(axis=1),
             fit.coefficients[group],
         )
-        z[group] = ratio(own, np.maximum(variance, (1e-9 * own) ** 2))
+        z[group] = ratio(parts, np.maximum(variance, (1e-9 * parts) ** 2))
     return z

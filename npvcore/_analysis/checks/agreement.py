@@ -44,9 +44,9 @@ def check(analysis: Analysis) -> Verdict:
     found = rivals(analysis)
     if not found:
         return Verdict("not_applicable", "The nonparametric route cannot estimate the same thing here.")
-    rival = next((own for own in found if own.differs.any()), None)
+    rival = next((rival for rival in found if rival.differs.any()), None)
     if rival is None:
-        names = " or ".join(own.name[0].lower() + own.name[1:] for own in found)
+        names = " or ".join(rival.name[0].lower() + rival.name[1:] for rival in found)
         return Verdict("ok", f"The results do not differ from {names} by more than chance explains.")
     best = other_best(analysis, rival.values)
     change = changes_in_words(analysis, rival.values, rival.differs) + ", and changes the decision" * bool(
@@ -106,8 +106,8 @@ def _compared(name: str, analysis: Analysis, change: Remedy) -> Rival:
         values = outcomes_of(other, analysis)
         each = contrasts(len(analysis.arms))
         ours, theirs = (
-            own.records.weighting.influences(np.vstack([*outcome_influences(own, analysis)]))
-            for own in (analysis, other)
+            side.records.weighting.influences(np.vstack([*outcome_influences(side, analysis)]))
+            for side in (analysis, other)
         )
         gap = (ours - theirs).reshape(len(analysis.arms), 2, -1)
         variance = np.einsum("ca,oab,cb->co", each, np.einsum("aop,bop->oab", gap, gap), each)

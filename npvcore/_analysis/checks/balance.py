@@ -28,7 +28,7 @@ def check(analysis: Analysis) -> Verdict:
             "not_applicable", f"No covariate is named to compare the arms in.{skipped} {_UNMEASURED}"
         )
     if not differs.any():
-        names = dict.fromkeys(own.covariate or "the starting state" for own in traits)
+        names = dict.fromkeys(trait.covariate or "the starting state" for trait in traits)
         seen = f"The data show nothing against the arms being alike in {listing(names)}." if names else ""
         held = f" The models allow for {listing(_adjusted(analysis))}." if _adjusted(analysis) else ""
         return Verdict("ok", f"{seen}{held}{skipped} {_UNMEASURED}".strip())
@@ -44,9 +44,9 @@ def check(analysis: Analysis) -> Verdict:
         "deviations."
     )
     apart = [
-        own.covariate
-        for own, gap in zip(traits, after, strict=True)
-        if own.covariate and gap > MOST_DIFFERENCE
+        trait.covariate
+        for trait, gap in zip(traits, after, strict=True)
+        if trait.covariate and gap > MOST_DIFFERENCE
     ]
     if new := [name for name in dict.fromkeys(apart) if name not in model.balance]:
         changes = {("model", "balance"): [*model.balance, *new]} | filling(analysis, new)
@@ -77,7 +77,11 @@ def _tested(analysis: Analysis) -> tuple[list[Trait], Balance, np.ndarray]:
     cohort, records, design = analysis.records.cohort, analysis.records, baseline(analysis)[0]
 
     def compute() -> tuple[list[Trait], Balance, np.ndarray]:
-        unadjusted = {name: own for name, own in design.covariates.items() if name not in _adjusted(analysis)}
+        unadjusted = {
+            name: covariate
+            for name, covariate in design.covariates.items()
+            if name not in _adjusted(analysis)
+        }
         traits = [*traits_of(cohort.histories, unadjusted), *_starting_states(analysis)]
         balance = Balance.of(cohort.histories, records.weighting, traits)
         if not traits:
@@ -96,10 +100,12 @@ def _adjusted(analysis: Analysis) -> tuple[str, ...]:
 def _statistics(analysis: Analysis, traits: list[Trait], balance: Balance) -> Floats:
     """Shape (traits, pairs of arms)."""
     weighting, arms, parts = analysis.records.weighting, len(analysis.arms), []
-    for arm, own in enumerate(analysis.records.cohort.members):
-        share = weighting.weights[own] / weighting.weights[own].sum()
-        rows = share * (np.array([trait.values[own] for trait in traits]) - balance.means[1, :, arm, None])
-        parts.append(Influences(rows, own, np.array([arm]), np.arange(len(traits))[None]))
+    for arm, members in enumerate(analysis.records.cohort.members):
+        share = weighting.weights[members] / weighting.weights[members].sum()
+        rows = share * (
+            np.array([trait.values[members] for trait in traits]) - balance.means[1, :, arm, None]
+        )
+        parts.append(Influences(rows, members, np.array([arm]), np.arange(len(traits))[None]))
     pairs = contrasts(arms)[arms:]
     variance = np.einsum("pa,tab,pb->tp", pairs, covariances_between_arms(parts, weighting, arms), pairs)
     # Arms that differ with no spread at all differ for certain.
@@ -124,6 +130,6 @@ def _starting_states(analysis: Analysis) -> list[Trait]:
     used = np.unique(patients.first_state[seen])
     residuals = (starts - expected) * seen
     return [
-        Trait(f"Starts in {histories.diagram.states[own]}", _START, residuals[own])
-        for own in used[len(used) == 2 :]
+        Trait(f"Starts in {histories.diagram.states[state]}", _START, residuals[state])
+        for state in used[len(used) == 2 :]
     ]

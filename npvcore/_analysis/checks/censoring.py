@@ -40,7 +40,7 @@ def check(analysis: Analysis) -> Verdict:
             "ok", f"Dropout depends on {listing(suspects)}, which is not seen to predict cost or effect."
         )
     arms = [
-        arm for arm, own in zip(analysis.arms, linked[:, design.columns(names)], strict=True) if own.any()
+        arm for arm, links in zip(analysis.arms, linked[:, design.columns(names)], strict=True) if links.any()
     ]
     where = f" in {listing(arms)}" if len(analysis.arms) > 1 else ""
     changes = {("model", "censoring_covariates"): list(dict.fromkeys([*model.censoring_covariates, *names]))}
@@ -77,8 +77,8 @@ def picture(analysis: Analysis) -> Followed | None:
     times = np.linspace(0, analysis.data_horizon, 61)
     ticks, weights = count_through(histories.times, times) - 1, analysis.records.weighting.weights
     curves = [
-        KaplanMeierCensoring(histories, weights * own).curves[:, ticks]
-        for own in (values <= middle, values > middle)
+        KaplanMeierCensoring(histories, weights * half).curves[:, ticks]
+        for half in (values <= middle, values > middle)
     ]
     return Followed(halves, times, np.array(curves))
 
@@ -92,9 +92,9 @@ def _statistics(analysis: Analysis, design: Design) -> Floats:
 
     def compute() -> Floats:
         z = np.full((len(cohort.arms), 2, len(design.terms)), np.nan)
-        for arm, (own, members) in enumerate(zip(cohort.by_arm, cohort.members, strict=True)):
-            reached = int(count_before(own.histories.times, analysis.data_horizon))
-            sets, _ = censoring_sets(own.histories, design.by_patient[members], 0, reached)
+        for arm, (of_arm, members) in enumerate(zip(cohort.by_arm, cohort.members, strict=True)):
+            reached = int(count_before(of_arm.histories.times, analysis.data_horizon))
+            sets, _ = censoring_sets(of_arm.histories, design.by_patient[members], 0, reached)
             order = np.arange(len(sets.ticks))
             for part, by_time in enumerate((np.ones(len(order)), (order < len(order) / 2).astype(float))):
                 rows = null_scores(sets, weighting.weights[members], by_time).T
@@ -112,8 +112,8 @@ def _predicting(analysis: Analysis, design: Design, names: list[str]) -> list[st
     every = np.arange(influences.shape[2])
     for name in names:
         x = design.by_patient[:, design.columns([name])]
-        for own in analysis.records.cohort.members:
-            x[own] -= x[own].mean(axis=0)
+        for members in analysis.records.cohort.members:
+            x[members] -= x[members].mean(axis=0)
         own_arm = influences * (
             analysis.records.histories.patients.arm == np.arange(len(influences))[:, None, None]
         )

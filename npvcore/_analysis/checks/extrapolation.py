@@ -24,14 +24,14 @@ def check(analysis: Analysis) -> Verdict:
         return Verdict("not_applicable", "Nothing is extrapolated.")
     appraisal, (outliving, remedy) = Appraisal.of(analysis), _outliving(analysis)
     each = {
-        family_label(str(own.family)): outcomes_of(own.analysis, analysis)
-        for own in by_family(analysis)
-        if own.analysis
+        family_label(str(family.family)): outcomes_of(family.analysis, analysis)
+        for family in by_family(analysis)
+        if family.analysis
     }
-    others = {name: best for name, own in each.items() if (best := other_best(analysis, own))}
+    others = {name: best for name, values in each.items() if (best := other_best(analysis, values))}
     if others:
         best = next(iter(others.values()))
-        names = [name for name, own in others.items() if own == best]
+        names = [name for name, winner in others.items() if winner == best]
         text = (
             f"The decision rests on the choice of curve: {best} is the best value under {len(names)} of "
             f"{len(each)} sound families ({listing(names, 9)}). The data cannot settle that. Ask which "

@@ -91,7 +91,7 @@ def modification(analysis: Analysis) -> Verdict:
     if not (names := _untested(analysis)):
         return Verdict("ok", "The arm's effect is allowed to differ by each covariate of the profile.")
     tests = interactions(analysis)
-    every = [own for name in names for own in tests[name]]
+    every = [test for name in names for test in tests[name]]
     count = int(np.isfinite(_z(every)).sum())
     differ = [
         name
@@ -122,7 +122,7 @@ def interactions(analysis: Analysis) -> dict[str, list[Coefficient]]:
         for name in names:
             terms = diagnostics.events.design.covariates[name].terms
             wanted = {f"arm={arm} × {term}" for arm in analysis.arms for term in terms}
-            found[name] = [own for own in every if own.term in wanted]
+            found[name] = [row for row in every if row.term in wanted]
         return found
 
     return analysis.records.memo.get("interactions", compute)
@@ -133,4 +133,6 @@ def _untested(analysis: Analysis) -> list[str]:
 
 
 def _z(coefficients: list[Coefficient]) -> Floats:
-    return ratio(np.array([own.value for own in coefficients]), np.array([own.se**2 for own in coefficients]))
+    return ratio(
+        np.array([test.value for test in coefficients]), np.array([test.se**2 for test in coefficients])
+    )

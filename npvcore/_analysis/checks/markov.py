@@ -49,10 +49,10 @@ def check(analysis: Analysis) -> Verdict:
 def dependence(analysis: Analysis) -> str:
     """In words, or nothing if the data show none."""
     tests = entry_effects(analysis)
-    z = ratio(np.array([own.value for own in tests]), np.array([own.se**2 for own in tests]))
+    z = ratio(np.array([test.value for test in tests]), np.array([test.se**2 for test in tests]))
     moves = [
-        own.part
-        for own, fails in zip(tests, is_significant(z, analysis.records.weighting.freedom), strict=True)
+        test.part
+        for test, fails in zip(tests, is_significant(z, analysis.records.weighting.freedom), strict=True)
         if fails
     ]
     return (

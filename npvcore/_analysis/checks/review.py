@@ -113,7 +113,7 @@ class Review:
     @property
     def doubts(self) -> dict[str, Verdict]:
         """Those that change the decision come first, and of equals those that have a remedy."""
-        found = [(name, own) for name, own in self.verdicts.items() if own.status == "doubt"]
+        found = [(name, verdict) for name, verdict in self.verdicts.items() if verdict.status == "doubt"]
         return dict(sorted(found, key=lambda pair: (pair[1].other_best is None, pair[1].remedy is None)))
 
     def _qualified(self, analysis: Analysis) -> Summary:

@@ -86,12 +86,12 @@ def changes_in_words(analysis: Analysis, other: Floats, which: Mask) -> str:
         names, whose = ("the cost", "the effect"), f" of {arms[row]}" * (len(arms) > 1)
     else:
         names, (b, a) = ("the extra cost", "the gain"), appraisal.headline_pair
-        row = next((int(own) for own in changed if each[own, b] * each[own, a]), row)
+        row = next((int(place) for place in changed if each[place, b] * each[place, a]), row)
         if each[row, b] * each[row, a] == 0:
             b, a = int(each[row].argmax()), int(each[row].argmin())
         sign, whose = each[row, b], f" of {arms[b]} vs {arms[a]}" * (len(arms) > 2)
     (cost, effect), (new_cost, new_effect) = (
-        sign * each[row] @ own for own in (appraisal.joint.values, other)
+        sign * each[row] @ values for values in (appraisal.joint.values, other)
     )
     currency, figures = analysis.settings.valuation.currency, 3 if row < len(arms) else 2
     parts = []

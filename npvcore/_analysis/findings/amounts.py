@@ -123,7 +123,7 @@ def refuse_unfit_budget(budget: Budget, arms: Sequence[str], reference: int, hor
         kept = int(horizon + tolerance(horizon))
         shorter = {
             "patients": budget.patients[:kept],
-            "shares": {arm: own[:kept] for arm, own in budget.shares.items()},
+            "shares": {arm: shares[:kept] for arm, shares in budget.shares.items()},
         }
         text = (
             f"The budget runs for {duration(years)}, and costs are estimated for "

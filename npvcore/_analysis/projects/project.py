@@ -52,7 +52,7 @@ def named_life_tables(settings: Settings) -> list[str]:
     names = list(settings.population.life_tables)
     for scenario in settings.scenarios.values():
         named = (scenario.population or {}).get("life_table")
-        names += [own for own in (named if isinstance(named, list) else [named]) if isinstance(own, str)]
+        names += [name for name in (named if isinstance(named, list) else [named]) if isinstance(name, str)]
     return [name for name in dict.fromkeys(names) if built_in_name(name) is None]
 
 

@@ -27,13 +27,13 @@ def by_family(analysis: Analysis) -> list[Alternative]:
     assert lifetime is not None
 
     def under(name: FamilyName) -> Alternative:
-        fitted = [own for own, each in zip(lifetime.arrows, lifetime.chosen, strict=True) if any(each)]
-        unsound = [own for own in fitted if not own.is_sound(name)]
+        fitted = [move for move, each in zip(lifetime.arrows, lifetime.chosen, strict=True) if any(each)]
+        unsound = [move for move in fitted if not move.is_sound(name)]
         if len(unsound) == len(fitted):
             return Alternative(name, None, "Unsound on every move.")
-        others = [{"from": own.ends[0], "to": own.ends[1], "family": "auto"} for own in unsound]
+        others = [{"from": move.ends[0], "to": move.ends[1], "family": "auto"} for move in unsound]
         settings = changed(_bare(analysis), extrapolation={"family": name, "transitions": others})
-        return _attempt(analysis, name, settings, listing(own.label for own in unsound))
+        return _attempt(analysis, name, settings, listing(move.label for move in unsound))
 
     return analysis.memo.get("families", lambda: [under(name) for name in FAMILIES])
 
@@ -58,7 +58,10 @@ def outcomes(analysis: Analysis, horizon: float | None = None) -> Floats:
     if horizon is not None:
         values = analysis.model.quantities(np.array([horizon]), analysis.rates)[:, 0]
     return np.array(
-        [prices.outcomes(analysis.layout) @ own for prices, own in zip(analysis.prices, values, strict=True)]
+        [
+            prices.outcomes(analysis.layout) @ of_arm
+            for prices, of_arm in zip(analysis.prices, values, strict=True)
+        ]
     )
 
 
@@ -74,8 +77,8 @@ def past_the_data(analysis: Analysis) -> tuple[float, float]:
     """
     appraisal = Appraisal.of(analysis)
     whole, seen = (
-        outcomes(analysis, own)[:, appraisal.effect_row]
-        for own in (None, min(analysis.data_horizon, analysis.horizon))
+        outcomes(analysis, horizon)[:, appraisal.effect_row]
+        for horizon in (None, min(analysis.data_horizon, analysis.horizon))
     )
     contrast = np.ones(1)
     if appraisal.rivals:

@@ -150,12 +150,12 @@ class Appraisal:
         results = []
         for arm, name in enumerate(self.arms if len(self.arms) > 1 else ()):
             rival = int(np.argmax(np.where(np.arange(len(benefit)) == arm, -np.inf, benefit)))
-            own = [
+            prices = [
                 p
                 for p in self.ranges
                 if p.arm == name and p.kind in ("state_cost", "transition_cost", "line_cost")
             ]
-            for parameter in (Parameter(kind="initial_cost", arm=name), *own):
+            for parameter in (Parameter(kind="initial_cost", arm=name), *prices):
                 if (units := self._derivatives(parameter)[arm][0] @ self.analysis.values[arm]) > 0:
                     price = parameters.value_of(parameter, valuation, self.analysis.diagram)
                     results.append(

@@ -38,7 +38,7 @@ class Impact:
         starting = np.array(budget.patients)
         moved = np.array([budget.shares.get(arm, 0 * years) for arm in analysis.arms]) * starting
         moved[analysis.reference] = -moved.sum(axis=0)
-        by_year = np.stack([_by_calendar_year(own) for own in moved], axis=1)
+        by_year = np.stack([_by_calendar_year(patients) for patients in moved], axis=1)
         by_year = np.vstack([by_year, by_year.sum(axis=0, keepdims=True)])
         each = [
             sampled.across_arms((by_year[..., None] * marks).reshape(len(by_year), arms, -1))

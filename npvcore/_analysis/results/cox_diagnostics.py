@@ -57,11 +57,16 @@ class CoxDiagnostics:
             self.drift_statistics(group, self.event_times(group), self._are_robust)
             for group in range(len(model.groups))
         ]
-        for term, own in zip(model.terms, self.coefficients(self._are_robust), strict=True):
+        for term, fitted in zip(model.terms, self.coefficients(self._are_robust), strict=True):
             p_value = math.erfc(math.sqrt(drifts[term.group][term.index] / 2))
             hazards.append(
                 Hazard(
-                    own.part, own.term, own.value, own.se, self._histories.diagram.arrows[term.arrow], p_value
+                    fitted.part,
+                    fitted.term,
+                    fitted.value,
+                    fitted.se,
+                    self._histories.diagram.arrows[term.arrow],
+                    p_value,
                 )
             )
         return hazards
@@ -72,7 +77,7 @@ class CoxDiagnostics:
         terms, design, arrows = model.arm_terms, self.events.design, self._histories.diagram.arrows
         covariances = [fit.covariance for fit in fits]
         if robust:
-            covariances = [self.covariance(own.of_coefficients()) for own in self.events.influences]
+            covariances = [self.covariance(part.of_coefficients()) for part in self.events.influences]
         found = []
         for term in model.terms:
             fit, contrast = fits[term.group], np.zeros(len(fits[term.group].coefficients))

@@ -177,7 +177,7 @@ def npv_by_rate(analysis: Analysis) -> tuple[Floats, Floats]:
     every = (
         Rates.of(valuation.model_copy(update={"discount_rate": r, "effect_discount_rate": 0})) for r in rates
     )
-    return rates, np.hstack([_npv(analysis, horizon, own) for own in every])
+    return rates, np.hstack([_npv(analysis, horizon, rates) for rates in every])
 
 
 def _npv(analysis: Analysis, horizons: Floats, rates: Rates) -> Floats:

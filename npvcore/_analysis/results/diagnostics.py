@@ -85,13 +85,13 @@ class Diagnostics:
             records, weight = model.records, fit.weight
             fitted = fit.predict(records)
             for stream in np.flatnonzero(fit.priced.any(axis=(1, 2))).tolist():
-                own = np.flatnonzero((records.stream == stream) & (records.exposure > 0) & (weight > 0))
-                rate = np.round(fitted[own] / records.exposure[own], 6)
+                rows = np.flatnonzero((records.stream == stream) & (records.exposure > 0) & (weight > 0))
+                rate = np.round(fitted[rows] / records.exposure[rows], 6)
                 group = np.unique(
                     np.searchsorted(np.quantile(rate, [0.2, 0.4, 0.6, 0.8]), rate), return_inverse=True
                 )[1]
                 exposure, expected, observed = (
-                    np.bincount(group, (weight * v)[own]) for v in (records.exposure, fitted, records.cost)
+                    np.bincount(group, (weight * v)[rows]) for v in (records.exposure, fitted, records.cost)
                 )
                 result[model.streams[stream]] = (expected / exposure, observed / exposure)
         return result
@@ -105,9 +105,14 @@ class Diagnostics:
         arm_of = self._histories.patients.arm
         by_arm = {name: weight[(arm_of == arm) & (weight > 0)] for arm, name in enumerate(self.analysis.arms)}
         return [
-            Weights(name, len(own), np.sort(own)[::-1][:3], float(own.sum() ** 2 / (own @ own)))
-            for name, own in by_arm.items()
-            if own.any()
+            Weights(
+                name,
+                len(weights),
+                np.sort(weights)[::-1][:3],
+                float(weights.sum() ** 2 / (weights @ weights)),
+            )
+            for name, weights in by_arm.items()
+            if weights.any()
         ]
 
     def censoring_curves(self) -> tuple[Floats, Floats]:

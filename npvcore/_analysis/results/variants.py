@@ -40,21 +40,21 @@ def variants(
         if isinstance(cohort, InputError):
             return Variant(name, cohort)
         try:
-            own = analysis.under(settings, cohort, wait, progress)
+            varied = analysis.under(settings, cohort, wait, progress)
         except InputError as error:
             return Variant(name, error)
         changes_curves = (settings.extrapolation, settings.population) != (
             main.extrapolation,
             main.population,
         )
-        if changes_curves and own.lifetime and own.curves_from is None:
+        if changes_curves and varied.lifetime and varied.curves_from is None:
             text = "Nothing is extrapolated, since the horizon is within the data. Give it a longer one."
-            own.warnings.append(Finding(text))
+            varied.warnings.append(Finding(text))
         if kind == "scenarios":
-            own.warnings += [*on_reset_sections(main, name), *on_added_lines(main, name)]
+            varied.warnings += [*on_reset_sections(main, name), *on_added_lines(main, name)]
             if not main.scenarios[name].replace and settings == unchanged:
-                own.warnings.append(Finding("This scenario changes no setting of the main analysis."))
-        return Variant(name, own)
+                varied.warnings.append(Finding("This scenario changes no setting of the main analysis."))
+        return Variant(name, varied)
 
     return [attempt(*plan) for plan in _plans(analysis, kind)]
 
@@ -86,8 +86,8 @@ def _plans(analysis: Analysis, kind: Kind) -> Iterator[tuple[str, Cohort | Input
             (column, model.categorical), lambda: _subgroups(cohort, column, model.categorical)
         )
         # Within a subgroup its own column needs no fixed value, and if constant it drops out of the models.
-        own = changed(settings, model={"profile": {k: v for k, v in model.profile.items() if k != column}})
-        yield from ((name, group, own) for name, group in groups.items())
+        within = changed(settings, model={"profile": {k: v for k, v in model.profile.items() if k != column}})
+        yield from ((name, group, within) for name, group in groups.items())
 
 
 def _subgroups(cohort: Cohort, column: str, categorical: tuple[str, ...]) -> dict[str, Cohort | InputError]:

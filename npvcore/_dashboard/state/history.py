@@ -43,7 +43,7 @@ class Work:
 
     @property
     def studies(self) -> list[Study]:
-        return [own for own in (self.study, self.draft.study if self.draft else None) if own]
+        return [study for study in (self.study, self.draft.study if self.draft else None) if study]
 
     def change_to(self, other: "Work") -> str:
         """In a few words."""
@@ -54,7 +54,7 @@ class Work:
             return "the last step in reading the file"
         if not sections or "diagram" in sections:
             return "the change to the diagram"
-        ours, theirs = (getattr(own.settings, sections[0]) for own in (self, other))
+        ours, theirs = (getattr(work.settings, sections[0]) for work in (self, other))
         keys = _differing(ours, theirs) if isinstance(ours, Section) and isinstance(theirs, Section) else []
         name = keys[0] if len(keys) == 1 and keys[0] in _IN_WORDS else sections[0]
         return f"the change to {_IN_WORDS.get(name, f'the {name}')}"

@@ -30,24 +30,24 @@ def bytes_held(*roots: object) -> int:
     """In the arrays, tables and files that the roots lead to."""
     seen, waiting, total = set[int](), list(roots), 0
     while waiting:
-        own = waiting.pop()
-        if id(own) in seen or isinstance(own, type | ModuleType | str | int | float | BaseException):
+        item = waiting.pop()
+        if id(item) in seen or isinstance(item, type | ModuleType | str | int | float | BaseException):
             continue
-        seen.add(id(own))
-        if isinstance(own, np.ndarray):
-            is_view = isinstance(own.base, np.ndarray | bytes)
-            waiting += [own.base] if is_view else []
-            total += 0 if is_view else own.nbytes
-        elif isinstance(own, pa.Table | pa.Array | pa.ChunkedArray):
-            total += own.get_total_buffer_size()
-        elif isinstance(own, pd.DataFrame):
-            total += int(own.memory_usage().sum())
-        elif isinstance(own, bytes):
-            total += len(own)
-        elif isinstance(own, FunctionType):
-            waiting += own.__closure__ or ()
+        seen.add(id(item))
+        if isinstance(item, np.ndarray):
+            is_view = isinstance(item.base, np.ndarray | bytes)
+            waiting += [item.base] if is_view else []
+            total += 0 if is_view else item.nbytes
+        elif isinstance(item, pa.Table | pa.Array | pa.ChunkedArray):
+            total += item.get_total_buffer_size()
+        elif isinstance(item, pd.DataFrame):
+            total += int(item.memory_usage().sum())
+        elif isinstance(item, bytes):
+            total += len(item)
+        elif isinstance(item, FunctionType):
+            waiting += item.__closure__ or ()
         else:
-            waiting += gc.get_referents(own)
+            waiting += gc.get_referents(item)
     return total
 
 
@@ -71,30 +71,32 @@ class Visitors:
 
     def latest(self, token: str) -> Workspace | None:
         with self._lock:
-            return next((own.workspace for own in reversed(self._kept.values()) if own.token == token), None)
+            return next(
+                (kept.workspace for kept in reversed(self._kept.values()) if kept.token == token), None
+            )
 
     def keep(self, token: str, workspace: Workspace) -> None:
         with self._lock:
-            own = self._kept.pop(id(workspace), _Kept(token, workspace))
-            self._kept[id(workspace)] = own
-            own.used = time.monotonic()
+            entry = self._kept.pop(id(workspace), _Kept(token, workspace))
+            self._kept[id(workspace)] = entry
+            entry.used = time.monotonic()
 
     def make_room(self, workspace: Workspace) -> None:
         """First go the others' caches, and only then their work. The visitor at hand keeps what they need."""
         with self._lock:
-            own, now = self._kept.get(id(workspace)), time.monotonic()
+            entry, now = self._kept.get(id(workspace)), time.monotonic()
             files = [id(study.data) for study in workspace.work.studies]
-            if own is None or (own.need[0] == files and now - own.measured < _SECONDS_BETWEEN_MEASURES):
+            if entry is None or (entry.need[0] == files and now - entry.measured < _SECONDS_BETWEEN_MEASURES):
                 return
-            others = [other for other in self._kept.values() if other is not own]
-            for other in (own, *others):
-                if other is own or other.used > other.measured:
+            others = [other for other in self._kept.values() if other is not entry]
+            for other in (entry, *others):
+                if other is entry or other.used > other.measured:
                     other.size, other.measured = bytes_held(other.workspace), now
-            if own.need[0] != files:
-                own.need = files, bytes_held(workspace.work, workspace.analysis)
+            if entry.need[0] != files:
+                entry.need = files, bytes_held(workspace.work, workspace.analysis)
             before = sum(each.size for each in self._kept.values())
             self._free(others, now)
-            self._trim(own)
+            self._trim(entry)
             if sum(each.size for each in self._kept.values()) < before - bound() / 20:
                 gc.collect()
                 pa.default_memory_pool().release_unused()
@@ -111,13 +113,13 @@ class Visitors:
             if _total(others) > bound() and other.size > bound() / _MOST_KEPT:
                 self._drop(other, _NO_ROOM)
 
-    def _trim(self, own: _Kept) -> None:
-        workspace, most = own.workspace, max(bound(), _TIMES_ITS_NEED * own.need[1])
-        if own.size > most:
+    def _trim(self, entry: _Kept) -> None:
+        workspace, most = entry.workspace, max(bound(), _TIMES_ITS_NEED * entry.need[1])
+        if entry.size > most:
             workspace.forget()
             while bytes_held(workspace) > most / 2 and len(done := workspace.history.done) > 1:
                 workspace.history = replace(workspace.history, done=done[len(done) // 2 :])
-            own.size = bytes_held(workspace)
+            entry.size = bytes_held(workspace)
 
     def _drop(self, other: _Kept, cause: str) -> None:
         """A tab that is still open holds the workspace, so it is emptied too."""
@@ -127,4 +129,4 @@ class Visitors:
 
 
 def _total(kept: Iterable[_Kept]) -> int:
-    return sum(own.size for own in kept)
+    return sum(entry.size for entry in kept)

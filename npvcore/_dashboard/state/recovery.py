@@ -80,7 +80,7 @@ class Copy:
             return
         assert self._folder is not None
         members = {"analysis.toml": to_toml(project.with_file_names(work.settings, work.study)).encode()}
-        tables = [project.named_life_tables(own.settings) for own in (work, last or work)]
+        tables = [project.named_life_tables(version.settings) for version in (work, last or work)]
         try:
             if last is None or last.study is not work.study or tables[0] != tables[1]:
                 (self._folder / "analysis.toml").unlink(missing_ok=True)
@@ -111,9 +111,9 @@ class Copy:
 def remove_old_copies() -> None:
     with suppress(OSError):
         root = folder()
-        for own in root.glob("[0-9a-f]" * 64) if root else ():
-            if time.time() - own.stat().st_mtime > DAYS_KEPT * 86400:
-                shutil.rmtree(own)
+        for path in root.glob("[0-9a-f]" * 64) if root else ():
+            if time.time() - path.stat().st_mtime > DAYS_KEPT * 86400:
+                shutil.rmtree(path)
 
 
 def _unwritable(error: OSError) -> InputError:

@@ -40,8 +40,8 @@ def is_new_to_the_server() -> bool:
 def copy() -> recovery.Copy:
     if "copy" not in st.session_state:
         st.session_state["copy"] = recovery.Copy(st.session_state["token"])
-    own: recovery.Copy = st.session_state["copy"]
-    return own
+    kept: recovery.Copy = st.session_state["copy"]
+    return kept
 
 
 def note_in_browser() -> str | None:

@@ -112,7 +112,9 @@ class Workspace:
             return self.is_own_work or self.demo is not None
         if self.demo is None:
             return self.is_own_work and self.settings != self.saved.settings
-        ours, theirs = (own.model_dump(exclude=_OF_A_MEETING) for own in (self.settings, self.saved.settings))
+        ours, theirs = (
+            settings.model_dump(exclude=_OF_A_MEETING) for settings in (self.settings, self.saved.settings)
+        )
         return ours != theirs
 
     @property

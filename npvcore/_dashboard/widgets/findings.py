@@ -12,18 +12,18 @@ Apply = Callable[[Remedy], object]
 
 def warnings(found: Sequence[Finding], apply: Apply, place: str) -> None:
     """``place`` tells the buttons of one list from those of another on the page."""
-    for index, finding in enumerate(own for own in found if own.remedies):
+    for index, finding in enumerate(item for item in found if item.remedies):
         with st.container(gap="xsmall"):
             show.warnings([finding.text])
             buttons(finding.remedies, apply, f"{place}:{index}")
-    show.warnings([own.text for own in found if not own.remedies])
+    show.warnings([item.text for item in found if not item.remedies])
 
 
 def refusal(found: Sequence[Finding], apply: Apply | None, place: str, ending: str = "") -> None:
     with st.container(gap="xsmall"):
-        show.error("\n".join(filter(None, [*(own.text for own in found), ending])))
+        show.error("\n".join(filter(None, [*(item.text for item in found), ending])))
         if apply:
-            buttons([remedy for own in found for remedy in own.remedies], apply, place)
+            buttons([remedy for item in found for remedy in item.remedies], apply, place)
 
 
 def question(finding: Finding, outcomes: Sequence[str], apply: Apply) -> None:

@@ -51,13 +51,13 @@ def grid(
         state = st.session_state[f"grid:{key}"] = _Grid(
             state.generation + 1 if state else 0, frame, frame, frame
         )
-    own, widget_key = state, f"{key}:{state.generation}"
-    own.shown = frame
+    held, widget_key = state, f"{key}:{state.generation}"
+    held.shown = frame
 
     numeric = list(frame.select_dtypes(float).columns)
 
     def receive() -> None:
-        edits, edited = st.session_state[widget_key], own.base.astype(object)
+        edits, edited = st.session_state[widget_key], held.base.astype(object)
         for row, cells in (*edits["edited_rows"].items(), *enumerate(edits["added_rows"], start=len(edited))):
             for column in edited.columns if row not in edited.index else ():
                 edited.loc[row, column] = None
@@ -66,23 +66,23 @@ def grid(
                     edited.loc[row, column] = read(row, value or "") if column in numeric else value
         edited = edited.drop(index=edits["deleted_rows"])
         edited = edited.astype(object).where(edited.notna(), None)
-        save(own.edited, edited)
-        own.edited, own.shown = edited, None
+        save(held.edited, edited)
+        held.edited, held.shown = edited, None
 
     def keeping() -> None:
         try:
             receive()
-            own.refusal = ""
+            held.refusal = ""
         except InputError as error:
-            own.shown, own.refusal = frame, " ".join(finding.text for finding in findings_of(error))
+            held.shown, held.refusal = frame, " ".join(finding.text for finding in findings_of(error))
 
     def on_change() -> None:
-        own.shown = pd.DataFrame()  # Unless the edit is accepted or kept, the grid starts afresh.
+        held.shown = pd.DataFrame()  # Unless the edit is accepted or kept, the grid starts afresh.
         attempt(keeping if keeps_refused else receive)
 
-    as_text = own.base.assign(
-        **{column: own.base[column].map(as_typed).astype("string") for column in numeric}
+    as_text = held.base.assign(
+        **{column: held.base[column].map(as_typed).astype("string") for column in numeric}
     )
     st.data_editor(as_text, key=widget_key, on_change=on_change, hide_index=True, placeholder="", **options)
-    if own.refusal:
-        show.error(f"{own.refusal} Until then, the results use the table as it was before.")
+    if held.refusal:
+        show.error(f"{held.refusal} Until then, the results use the table as it was before.")

@@ -62,7 +62,9 @@ class ModelWidgets:
         tidy = {
             "shared": [name for name in model.shared if name in in_hazards],
             "profile": {name: value for name, value in model.profile.items() if name in used},
-            "profiles": {name: own for name, own in model.profiles.items() if set(own) <= set(used)},
+            "profiles": {
+                name: profile for name, profile in model.profiles.items() if set(profile) <= set(used)
+            },
         }
         self._apply(changed(settings, model=keys | tidy), asked)
 

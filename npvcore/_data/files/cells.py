@@ -273,10 +273,10 @@ class Cells:
     def _decimal_mark(self, column: str, text: pa.Array) -> str:
         if self._settings.decimal:
             return self._settings.decimal
-        if own := decimal_marks(text):
-            if len(own) == 2:
+        if marks := decimal_marks(text):
+            if len(marks) == 2:
                 return "."
-            mark = own.pop()
+            mark = marks.pop()
             self._weigh_proof(column, text, mark)
             return mark
         if (doubt := self._ambiguity(column, text)) is None:

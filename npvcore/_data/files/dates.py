@@ -56,7 +56,8 @@ def dates_in(text: str) -> list[float]:
         r"\d+[-/.]\d+[-/.]\d+"
     )
     readings = [
-        {read_date(own, order) for order in ("dmy", "mdy")} - {None} for own in re.findall(spellings, text)
+        {read_date(spelling, order) for order in ("dmy", "mdy")} - {None}
+        for spelling in re.findall(spellings, text)
     ]
     return [day for days in readings if len(days) == 1 for day in days if day is not None]
 

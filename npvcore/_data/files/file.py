@@ -64,7 +64,10 @@ class FrameFile(File):
 
         buffer, cells = io.BytesIO(), self.table.cells
         if self.table.numeric:
-            texts = {column: np.flatnonzero(~own).tolist() for column, own in self.table.numeric.items()}
+            texts = {
+                column: np.flatnonzero(~is_number).tolist()
+                for column, is_number in self.table.numeric.items()
+            }
             cells = cells.replace_schema_metadata({NUMERIC_CELLS: json.dumps(texts)})
         pyarrow.parquet.write_table(cells, buffer)
         return buffer.getvalue()
@@ -106,7 +109,7 @@ def unpacked(file: File) -> File:
 
 
 def _decompressed(file: File) -> File:
-    module = next((own for mark, own in _COMPRESSIONS.items() if re.match(mark, file.content)), None)
+    module = next((kind for mark, kind in _COMPRESSIONS.items() if re.match(mark, file.content)), None)
     if module is None:
         return file
     # Measure first and keep nothing, since a declared size cannot be trusted.

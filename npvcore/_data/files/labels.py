@@ -38,20 +38,20 @@ def names_categories(labels: Collection[object], present: Collection[object]) ->
 def labelled_table(frame: pd.DataFrame, name: str, about: Mapping[str, Labelled]) -> Table:
     """A table in which declared-missing codes are blank, and are remembered with their labels."""
     declared = {}
-    for column, own in about.items():
+    for column, labels in about.items():
         series = frame[column]
-        if (missing := _is_missing(series, own)).any():
+        if (missing := _is_missing(series, labels)).any():
             codes = series[missing]
-            words = codes.map({code: _described(code, own.labels) for code in codes.unique()})
+            words = codes.map({code: _described(code, labels.labels) for code in codes.unique()})
             declared[column] = pa.array(words.reindex(frame.index), pa.string(), from_pandas=True)
             frame[column] = series.mask(missing).infer_objects()
     table = from_frame(frame, name)
     kept = pa.array(table.rows - 2)
     return replace(
         table,
-        descriptions={column: own.description for column, own in about.items() if own.description},
-        value_labels={column: dict(own.labels) for column, own in about.items() if own.labels},
-        declared_missing={column: own.take(kept) for column, own in declared.items()},
+        descriptions={column: facts.description for column, facts in about.items() if facts.description},
+        value_labels={column: dict(facts.labels) for column, facts in about.items() if facts.labels},
+        declared_missing={column: cells.take(kept) for column, cells in declared.items()},
     )
 
 

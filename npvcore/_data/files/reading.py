@@ -93,7 +93,7 @@ def _read_sheet(file: File, sheet: str | None, encoding: str | None, key: str) -
     if workbook.is_workbook(file):
         names = workbook.sheet_names(file)
         if sheet is None and len(names) > 1:
-            names = [own.name for own in workbook.filled_sheets(file)] or names[:1]
+            names = [sheet.name for sheet in workbook.filled_sheets(file)] or names[:1]
         return workbook.read_sheet(file, _chosen(file, names, sheet, "sheets", key))
     frames = r_data.frames_in(file, encoding)
     return r_data.as_table(file.name, frames[_chosen(file, list(frames), sheet, "data frames", key)])
@@ -123,5 +123,5 @@ def _read_parquet(file: File) -> Table:
     cells = source.read()
     table = tidy(file.name, cells.column_names, [plain(column) for column in cells.columns], first_row=2)
     texts = json.loads((cells.schema.metadata or {}).get(NUMERIC_CELLS, "{}"))
-    numeric = {column: ~np.isin(np.arange(len(table)), own) for column, own in texts.items()}
+    numeric = {column: ~np.isin(np.arange(len(table)), cells) for column, cells in texts.items()}
     return replace(table, numeric=numeric)

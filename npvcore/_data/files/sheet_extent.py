@@ -29,7 +29,7 @@ def refuse_stray_cells(file: File, sheet: str | None) -> None:
         furthest = (0, 0)
         for row, column, count in places:
             rows, columns, filled = max(rows, row + 1), max(columns, column + 1), filled + count
-            furthest = max(furthest, (row, column), key=lambda own: (own[0] + 1) * (own[1] + 1))
+            furthest = max(furthest, (row, column), key=lambda cell: (cell[0] + 1) * (cell[1] + 1))
         if rows * columns > max(_MOST_CELLS, _EMPTIEST * filled):
             raise InputError(
                 f'The sheet "{name}" of {file.name} has something in the cell {_address(*furthest)}, far '
@@ -51,7 +51,7 @@ def _suspects(file: File, sheet: str | None) -> Iterator[tuple[str, Iterator[Pla
         if _may_be_sparse(xml := archive.read(xlsx_member(archive, sheet))):
             yield sheet, _of_xlsx(xml)
     elif sheet is None:
-        for name in (own for own in names if re.fullmatch(r"xl/worksheets/[^/]+\.bin", own)):
+        for name in (name for name in names if re.fullmatch(r"xl/worksheets/[^/]+\.bin", name)):
             yield name.removesuffix(".bin").rpartition("/")[2], _of_xlsb(archive.read(name))
 
 
@@ -60,7 +60,9 @@ def _may_be_sparse(xml: bytes) -> bool:
     letters = {b"A"}
     for first in range(0, len(xml), _BLOCK):
         letters.update(re.findall(rb"""r=["']([A-Z]+)""", xml[first : first + _BLOCK + 8]))
-    area = int(max(last, key=int, default=1 << 20)) * (1 + max(column_of(own.decode()) for own in letters))
+    area = int(max(last, key=int, default=1 << 20)) * (
+        1 + max(column_of(letter.decode()) for letter in letters)
+    )
     return area > max(_MOST_CELLS, _EMPTIEST * (xml.count(b"v>") + xml.count(b"is>")) // 2)
 
 

@@ -45,10 +45,10 @@ def marks_of(file: File, sheet: str) -> Marks | None:
 
 def xlsx_member(archive: zipfile.ZipFile, sheet: str) -> str:
     entries = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-    entry = next(own for own in entries if own.get("name") == sheet)
+    entry = next(entry for entry in entries if entry.get("name") == sheet)
     link = next(value for key, value in entry.items() if key.endswith("}id"))
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    target = next(own.attrib["Target"] for own in links if own.get("Id") == link)
+    target = next(tie.attrib["Target"] for tie in links if tie.get("Id") == link)
     member = posixpath.normpath(posixpath.join("/xl", target))[1:]
     return next(name for name in archive.namelist() if name.lower() == member.lower())
 
@@ -99,7 +99,9 @@ def _of_ods(xml: bytes, sheet: str) -> Marks:
     if not re.search(rb'value-type="error"|visibility="(collapse|filter)"', xml):
         return marks
     tables = ElementTree.fromstring(xml).iter(f"{TABLE}table")
-    for element in next(own for own in tables if own.get(f"{TABLE}name") == sheet).iter(f"{TABLE}table-row"):
+    for element in next(table for table in tables if table.get(f"{TABLE}name") == sheet).iter(
+        f"{TABLE}table-row"
+    ):
         end, column = min(row + int(element.get(f"{TABLE}number-rows-repeated", 1)), _LAST_ROW), 0
         if element.get(f"{TABLE}visibility") in ("collapse", "filter"):
             marks.hidden_rows += range(row, end)

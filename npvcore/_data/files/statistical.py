@@ -64,14 +64,17 @@ def _read(file: File, encoding: str | None) -> Table:
         io.BytesIO(file.content), encoding=encoding, disable_datetime_conversion=True, **options
     )
     columns = {name: _labelled(about, name) for name in frame.columns}
-    for name, own in columns.items():
-        if about.readstat_variable_types[name] == "float" and not own.missing_codes:
+    for name, declared in columns.items():
+        if about.readstat_variable_types[name] == "float" and not declared.missing_codes:
             frame[name] = frame[name].astype("float32")
     table = labelled_table(frame, file.name, columns)
     cells = table.cells
     for position, name in enumerate(table.columns):
         shown = about.original_variable_types.get(name) or ""
-        unit = next((own for form, own in _DATE_FORMATS[kind].items() if re.fullmatch(form, shown)), None)
+        unit = next(
+            (kind_of_date for form, kind_of_date in _DATE_FORMATS[kind].items() if re.fullmatch(form, shown)),
+            None,
+        )
         if unit and about.readstat_variable_types[name] != "string":
             dates = _dates(
                 cells[name].to_numpy().astype(float), unit, "1582-10-14" if kind == "sav" else "1960-01"
@@ -85,7 +88,7 @@ def _labelled(about: Any, name: str) -> Labelled:
         about.column_names_to_labels.get(name) or "",
         about.variable_value_labels.get(name, {}),
         about.missing_user_values.get(name, ()),
-        [(own["lo"], own["hi"]) for own in about.missing_ranges.get(name, ())],
+        [(span["lo"], span["hi"]) for span in about.missing_ranges.get(name, ())],
     )
 
 

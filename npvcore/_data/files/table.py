@@ -81,8 +81,8 @@ class Table:
             self,
             cells=self.cells.filter(kept),
             rows=self.rows[keep],
-            numeric={column: own[keep] for column, own in self.numeric.items()},
-            declared_missing={column: own.filter(kept) for column, own in self.declared_missing.items()},
+            numeric={column: is_number[keep] for column, is_number in self.numeric.items()},
+            declared_missing={column: cells.filter(kept) for column, cells in self.declared_missing.items()},
         )
 
     def head(self, count: int) -> "Table":

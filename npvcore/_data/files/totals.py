@@ -29,7 +29,9 @@ def _footnotes(table: Table) -> int:
     rows = table.rows[-2 * _MOST - 1 :]
     gaps = np.flatnonzero(np.diff(rows) > 1)
     for count in (len(rows) - 1 - gaps).tolist() if len(table.columns) > 2 else ():
-        cells = [[own for own in row.values() if own is not None] for row in table.cells[-count:].to_pylist()]
+        cells = [
+            [cell for cell in row.values() if cell is not None] for row in table.cells[-count:].to_pylist()
+        ]
         if all(len(row) == 1 and " " in str(row[0]) for row in cells):
             return int(count)
     return 0
@@ -37,7 +39,7 @@ def _footnotes(table: Table) -> int:
 
 def _ends_in_totals(cells: pa.Table) -> bool:
     """The row is labelled as a total, or holds nothing but sums; and it lacks what every other row has."""
-    last = {name: own[-1].as_py() for name, own in zip(cells.column_names, cells.columns, strict=True)}
+    last = {name: column[-1].as_py() for name, column in zip(cells.column_names, cells.columns, strict=True)}
     filled = [name for name, value in last.items() if value is not None]
     has_gap = any(value is None and _is_full_above(cells[name]) for name, value in last.items())
     label = last[filled[0]]

@@ -43,7 +43,7 @@ def filled_sheets(file: File) -> list[Sheet]:
             return True
         return bool(book.get_sheet_by_name(name).height)
 
-    return [own for own in sheets if len(sheets) == 1 or is_filled(own.name)]
+    return [sheet for sheet in sheets if len(sheets) == 1 or is_filled(sheet.name)]
 
 
 def read_sheet(file: File, name: str) -> Table:
@@ -65,8 +65,8 @@ def read_sheet(file: File, name: str) -> Table:
             columns.append(pa.array(values, pa.float64()))
             continue
         columns.append(pa.array([None if cell is None else _text(cell) for cell in values], pa.string()))
-        if (own := np.array([type(cell) in (float, timedelta) for cell in values])).any():
-            numeric[position] = own
+        if (is_number := np.array([type(cell) in (float, timedelta) for cell in values])).any():
+            numeric[position] = is_number
     header = [_text(cell) for cell in records[above]][: len(columns)]
     table = tidy(file.name, header, columns, above + 2, numeric)
     warnings = []
@@ -94,8 +94,8 @@ def read_sheet(file: File, name: str) -> Table:
 def sheet_rows(file: File) -> dict[str, list[list[str]]]:
     """Every row of every sheet as it stands."""
     book = _open(file)
-    for own in _sheets(book):
-        refuse_stray_cells(file, own.name)
+    for listed in _sheets(book):
+        refuse_stray_cells(file, listed.name)
     return {
         name: [list(map(_text, row)) for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)]
         for name in (sheet.name for sheet in _sheets(book))
@@ -114,7 +114,7 @@ def _open(file: File) -> "CalamineWorkbook":
 def _sheets(book: "CalamineWorkbook") -> list[Sheet]:
     from python_calamine import SheetVisibleEnum
 
-    return [Sheet(own.name, own.visible != SheetVisibleEnum.Visible) for own in book.sheets_metadata]
+    return [Sheet(sheet.name, sheet.visible != SheetVisibleEnum.Visible) for sheet in book.sheets_metadata]
 
 
 def _text(cell: object) -> str:

@@ -33,8 +33,8 @@ def check(source: Source, stays: RawStays, start: Ints, stop: Ints, diagram: Dia
 
 def check_entry(source: Source, entry: Floats, arm: Ints) -> None:
     """Refuse an arm in which nobody is observed from time 0, as where the times are ages."""
-    by_arm = [np.sort(entry[arm == own]) for own in np.unique(arm)] if entry.any() else []
-    if all(own[0] == 0 for own in by_arm):
+    by_arm = [np.sort(entry[arm == number]) for number in np.unique(arm)] if entry.any() else []
+    if all(entries[0] == 0 for entries in by_arm):
         return
     data, remedies = source.settings.data, []
     if data.layout == "wide" and "start" in source.columns and data.origin is None:
@@ -44,8 +44,8 @@ def check_entry(source: Source, entry: Floats, arm: Ints) -> None:
         }
         remedies.append(Remedy("Count from each patient's own entry", changes))
     if data.time_unit is not None:
-        enough = max(own[min(_ENOUGH_ENTRANTS, len(own) // 2)] for own in by_arm) or max(
-            own[0] for own in by_arm
+        enough = max(entries[min(_ENOUGH_ENTRANTS, len(entries) // 2)] for entries in by_arm) or max(
+            entries[0] for entries in by_arm
         )
         origin = math.ceil(round(enough * source.timing.units_per_year + (data.origin or 0), 6))
         remedies.append(

@@ -165,14 +165,14 @@ class CostPlacer:
         )
 
     def _add_at_stop(
-        self, rows: Ordered, stay: Ints, amount: Floats, own: Mask, of_move: bool, category: int
+        self, rows: Ordered, stay: Ints, amount: Floats, is_used: Mask, of_move: bool, category: int
     ) -> None:
         """Amounts at the rows' stops: on the row's ``own`` stay, or else as a bill at that instant."""
-        at = np.flatnonzero(own & (amount != 0))
+        at = np.flatnonzero(is_used & (amount != 0))
         self.lumps.append(
             Lumps(stay[at], rows.hi[at], amount[at], np.full(len(at), of_move), _all(at, category))
         )
-        at = np.flatnonzero(~own & (amount != 0))
+        at = np.flatnonzero(~is_used & (amount != 0))
         patient, tick = rows.patient[at], rows.hi[at]
         if (unseen := (tick > 0) & (tick <= self._patients.entry[patient])).any():
             raise self._source.fault(

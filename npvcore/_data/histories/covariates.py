@@ -102,7 +102,9 @@ class Design:
 
     def remarks(self) -> list[Finding]:
         """What limits these covariates as terms of a model of follow-up."""
-        return [Finding(text) for own in self.covariates.values() for text in self._remarks_on(own)]
+        return [
+            Finding(text) for covariate in self.covariates.values() for text in self._remarks_on(covariate)
+        ]
 
     def columns(self, names: Sequence[str]) -> Ints:
         return np.array([j for j, owner in enumerate(self._owners) if owner in names], dtype=np.int64)
@@ -161,11 +163,11 @@ class Design:
         if other is None:
             return terms
         parts = [np.zeros((len(terms), 0))]
-        for name, own in self.covariates.items():
+        for name, covariate in self.covariates.items():
             theirs, levels = other.values(name, terms), other.covariates[name].levels
-            if own.levels is not None and levels is not None:
+            if covariate.levels is not None and levels is not None:
                 shares = np.column_stack([1 - theirs.sum(axis=1), theirs])
-                theirs = shares @ (np.array(levels)[:, None] == np.array(own.levels[1:], dtype=str))
+                theirs = shares @ (np.array(levels)[:, None] == np.array(covariate.levels[1:], dtype=str))
             parts.append(theirs)
         return (np.hstack(parts) - self.centre) / self.scale
 

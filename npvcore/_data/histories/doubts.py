@@ -45,11 +45,11 @@ def _on_statuses(source: Source, stays: RawStays) -> Iterator[Finding]:
             statuses = Statuses.of(source.cells, column)
             found = statuses.meaning_event(is_death=False)
             if found is not None and (statuses.happened(found) == 0).any():
-                own = source.columns
+                columns = source.columns
                 roles: dict[str, str] = {
-                    role: own[role] for role in ("id", "from", "to", "arm") if role in own
+                    role: columns[role] for role in ("id", "from", "to", "arm") if role in columns
                 }
-                roles |= {"Tstart": own["start"], "Tstop": own["stop"], "status": column}
+                roles |= {"Tstart": columns["start"], "Tstop": columns["stop"], "status": column}
                 changes: dict[Path, Any] = {("data", "layout"): "msdata", ("data", "columns"): roles}
                 yield Finding(
                     f'The column "{column}" is not used, so every row counts as a move. If 0 there means '
@@ -85,15 +85,18 @@ def _deaths_in(source: Source, column: str, reads_deaths: bool) -> tuple[Mask, d
     """The rows on which a column records a death, and the keys of an event that would read it."""
     cells = source.cells
     names = [read_name(text) for text in (column, source.table.descriptions.get(column, column))]
-    name = next((own for own in names if own.topic == "death"), names[0])
+    name = next((name for name in names if name.topic == "death"), names[0])
     if name.topic != "death" and not (name.topic == "follow-up" and name.says_status):
         return None
     with suppress(InputError):
         statuses = Statuses.of(cells, column)
         found = statuses.meaning_event(is_death=True)
         if found is not None and statuses.may_be_reversed and name.topic == "death" and not reads_deaths:
-            found = [own for own in statuses.levels if own not in found] if name.says_alive else found
-            return statuses.happened(found) == 1, {"status": column, "event": [own.value for own in found]}
+            found = [level for level in statuses.levels if level not in found] if name.says_alive else found
+            return statuses.happened(found) == 1, {
+                "status": column,
+                "event": [level.value for level in found],
+            }
         if (
             found is not None
             and not statuses.may_be_reversed
@@ -122,7 +125,7 @@ def _reading_deaths(source: Source, diagram: Diagram, column: str, event: dict[s
     settings = source.settings
     time = event.get("time") or source.columns.get("stop")
     is_free = not any(map(names_death, diagram.states)) and not any(
-        own.where for own in settings.data.events.values()
+        event.where for event in settings.data.events.values()
     )
     if settings.data.layout != "wide" or not time or not is_free:
         return
@@ -145,7 +148,7 @@ def _on_endpoints(source: Source, diagram: Diagram) -> Iterator[Finding]:
         values = Statuses.of(source.cells, source.table.find(key, "data.events"))
         read = values.matching([event.where[key] for event in events if key in event.where])
         if unread := [
-            own for own in values.levels if own not in read and read_name(own.words).topic == "death"
+            level for level in values.levels if level not in read and read_name(level.words).topic == "death"
         ]:
             yield Finding(
                 f"The rows with {key} = {unread[0].shown} are not used, and they seem to record deaths. "

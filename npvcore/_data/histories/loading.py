@@ -108,8 +108,8 @@ def _renumbered(source: Source, raw: RawStays, bills: list[RawBills]) -> tuple[I
     """Each stay's patient, and the bills, with numbers that skip the patients who have no stay left."""
     number = np.cumsum(np.bincount(source.patient[raw.position], minlength=len(source.ids)) > 0) - 1
     bills = [
-        replace(own, patient=np.where(own.patient < 0, own.patient, number[np.maximum(own.patient, 0)]))
-        for own in bills
+        replace(part, patient=np.where(part.patient < 0, part.patient, number[np.maximum(part.patient, 0)]))
+        for part in bills
     ]
     return number[source.patient[raw.position]], bills
 

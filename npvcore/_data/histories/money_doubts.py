@@ -27,7 +27,9 @@ def about_money(
         "total_cost": source.totals,
     }
     places = [
-        (source.cells, source.columns[role], own) for role, own in read.items() if role in source.columns
+        (source.cells, source.columns[role], values)
+        for role, values in read.items()
+        if role in source.columns
     ]
     places += [
         (some.cells, some.columns["cost"], some.amount)
@@ -86,7 +88,10 @@ def _on_costs(source: Source, unused: list[str]) -> Iterator[Finding]:
         yield Finding(
             f"Not counted as money: the column {listing(costly)}. If it holds costs, choose it as the cost, "
             "or supply the costs as a ledger of bills.",
-            tuple(Remedy.setting(f'Count "{own}" as the cost', f"data.columns.{role}", own) for own in free),
+            tuple(
+                Remedy.setting(f'Count "{column}" as the cost', f"data.columns.{role}", column)
+                for column in free
+            ),
             "data.columns",
         )
     if "total_cost" not in source.columns or "cost_stop" in data.columns:
@@ -97,7 +102,7 @@ def _on_costs(source: Source, unused: list[str]) -> Iterator[Finding]:
             f'The total in "{source.columns["total_cost"]}" is spread over each patient\'s whole follow-up, '
             f'and the file also has "{stays[0]}". Is it the cost of a first stay in hospital?',
             (
-                *(Remedy.setting(f'It is for the stay in "{own}"', key, own) for own in stays[:3]),
+                *(Remedy.setting(f'It is for the stay in "{state}"', key, state) for state in stays[:3]),
                 Remedy.setting("It is for the whole follow-up", key, ""),
             ),
             key,

@@ -34,7 +34,7 @@ def remark_on(source: Source, bills: list[RawBills], rows: Ordered, histories: H
     account = source.account
     for cells in dict.fromkeys([source.cells, *(some.cells for some in bills)]):
         account.notes += cells.inferences.values()
-        account.warnings += [own for own in cells.doubts.values() if own not in account.warnings]
+        account.warnings += [doubt for doubt in cells.doubts.values() if doubt not in account.warnings]
     account.currency, account.has_dates = _currency(source, bills), source.timing.has_dates
     account.warnings += [
         *_on_ids(source),
@@ -184,7 +184,7 @@ def _on_endings(source: Source, histories: Histories) -> Iterator[Finding]:
     if not suspects and settings.transitions is None and histories.patients.absorbed.all() and len(final) > 1:
         suspects = guessed
     if not suspects or source.settings.data.layout == "wide":
-        is_doubted = any(own.setting == "diagram.absorbing" for own in source.account.warnings)
+        is_doubted = any(finding.setting == "diagram.absorbing" for finding in source.account.warnings)
         if settings.transitions is None and not is_doubted:
             source.account.notes.append(text)
         return
@@ -203,7 +203,7 @@ def _censoring(source: Source, diagram: Diagram, state: str) -> Remedy:
     codes = [code for code, name in settings.data.labels.items() if name == state] or [state]
     changes: dict[Path, object] = {("data", "labels", code): "censored" for code in codes}
     if settings.diagram.states is not None:
-        changes["diagram", "states"] = [own for own in diagram.states if own != state]
+        changes["diagram", "states"] = [name for name in diagram.states if name != state]
     if settings.diagram.transitions is not None:
         changes["diagram", "transitions"] = [arrow for arrow in diagram.arrows if state not in arrow]
     return Remedy(f'"{state}" marks the end of follow-up', changes)
@@ -213,8 +213,8 @@ def _stands_apart(state: str, diagram: Diagram) -> bool:
     """Whether a state's name is a number such as 99 or -1, which does not continue the others' numbers."""
     if not re.fullmatch(r"-?\d+", state):
         return False
-    others = [int(own) for own in diagram.states if own.isdecimal() and own != state]
-    gap = int(state) - max((own for own in others if own < int(state)), default=0)
+    others = [int(name) for name in diagram.states if name.isdecimal() and name != state]
+    gap = int(state) - max((name for name in others if name < int(state)), default=0)
     return (
         int(state) < 0
         or (gap > 1 and bool(re.fullmatch(r"9*[789]|88+|77+|66+", state)))

@@ -113,10 +113,10 @@ def _with_first_score(source: Source, histories: Histories, scores: Scores) -> H
     first, table = scores.take(scores.time == 0), histories.cells.table
     if not len(first) or FIRST_SCORE in table.columns:
         return histories
-    own = np.full(len(source.ids), np.nan)
+    by_patient = np.full(len(source.ids), np.nan)
     scored, which = np.unique(first.patient, return_inverse=True)
-    own[histories.patients.number[scored]] = np.bincount(which, first.value) / np.bincount(which)
-    column = pa.array(own[source.patient], from_pandas=True)
+    by_patient[histories.patients.number[scored]] = np.bincount(which, first.value) / np.bincount(which)
+    column = pa.array(by_patient[source.patient], from_pandas=True)
     table = replace(table, cells=table.cells.append_column(FIRST_SCORE, column))
     source.account.used_columns.add(FIRST_SCORE)
     source.account.baseline_columns.append(FIRST_SCORE)

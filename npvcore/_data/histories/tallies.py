@@ -27,17 +27,19 @@ class Pieces(Columns):
 def pieces_of(histories: Histories, window: PaymentWindow) -> Pieces:
     """With an amount of 1. One paid once is paid by those who are there after any move at that time."""
     stays, times = histories.stays, histories.times
-    own = np.flatnonzero(stays.state == window.state)
-    start, stop = times[stays.lo[own]], times[stays.hi[own]]
-    zero = histories.entered()[0][own] if window.on_state_clock else np.zeros(len(own))
+    inside = np.flatnonzero(stays.state == window.state)
+    start, stop = times[stays.lo[inside]], times[stays.hi[inside]]
+    zero = histories.entered()[0][inside] if window.on_state_clock else np.zeros(len(inside))
     if window.at is None:
         start, stop = np.maximum(start, zero + window.after), np.minimum(stop, zero + window.until)
-        return Pieces(own, start, stop, np.ones(len(own))).take(stop - start > 2 * tolerance(stop))
+        return Pieces(inside, start, stop, np.ones(len(inside))).take(stop - start > 2 * tolerance(stop))
     moment, slack = zero + window.at, tolerance(zero + window.at)
-    just_entered = (starts_run(stays.patient, stays.state)[own]) & (np.abs(moment - start) <= slack)
-    stays_on = (moment < stop - slack) | ((moment <= stop + slack) & (stays.arrow[own] < 0) & ~just_entered)
+    just_entered = (starts_run(stays.patient, stays.state)[inside]) & (np.abs(moment - start) <= slack)
+    stays_on = (moment < stop - slack) | (
+        (moment <= stop + slack) & (stays.arrow[inside] < 0) & ~just_entered
+    )
     moment = np.where(just_entered, np.minimum(start + INSTANT * np.maximum(start, 1), stop), moment)
-    return Pieces(own, moment, moment, np.ones(len(own))).take(
+    return Pieces(inside, moment, moment, np.ones(len(inside))).take(
         (just_entered | (moment > start + slack)) & stays_on
     )
 

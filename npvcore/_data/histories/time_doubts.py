@@ -26,19 +26,19 @@ _TIME_ROLES = ("start", "stop", "time", "Tstart", "Tstop", "surv")
 def about_times(source: Source, unused: list[str], last: RawStays, starts_at_zero: bool) -> Iterator[Finding]:
     """``last`` holds each patient's last stay."""
     data = source.settings.data
-    own = [source.columns[role] for role in _TIME_ROLES if role in source.columns]
-    own += [
+    timed = [source.columns[role] for role in _TIME_ROLES if role in source.columns]
+    timed += [
         source.table.find(event.time, "data.events")
         for event in data.events.values()
         if data.layout == "wide"
     ]
-    for column in dict.fromkeys(own) if _may_end_in_a_code(last) else ():
+    for column in dict.fromkeys(timed) if _may_end_in_a_code(last) else ():
         yield from on_codes(source.cells, column, column in data.blank_codes)
     common = list(dict.fromkeys(source.timing.in_the_common_unit))
     named = {column: unit for column in common if (unit := read_name(column).unit)}
-    of_histories = {unit for column, unit in named.items() if column in own}
+    of_histories = {unit for column, unit in named.items() if column in timed}
     if len(of_histories) == 1 and data.time_unit not in of_histories:
-        column = next(column for column in own if column in named)
+        column = next(column for column in timed if column in named)
         yield _on_the_unit(
             f'The column "{column}" is named for {named[column]}, and is read as {data.time_unit}.',
             [named[column]],
@@ -49,7 +49,9 @@ def about_times(source: Source, unused: list[str], last: RawStays, starts_at_zer
             remedies = _as_either(column, unit, data.time_unit)
             text = f'The column "{column}" is named for {unit}, and the other times are in {data.time_unit}.'
             yield Finding(text, remedies, f"data.units.{column}", "suggestion")
-    yield from _on_plausibility(source, unused, last, starts_at_zero, is_numeric=bool(set(common) & set(own)))
+    yield from _on_plausibility(
+        source, unused, last, starts_at_zero, is_numeric=bool(set(common) & set(timed))
+    )
 
 
 def about_other_tables(
@@ -117,7 +119,9 @@ def _on_plausibility(
 ) -> Iterator[Finding]:
     unit, longest = source.settings.data.time_unit or "days", float(last.stop.max())
     shorter = [
-        own for own in ("months", "weeks", "days", "hours") if UNITS_PER_YEAR[own] > UNITS_PER_YEAR[unit]
+        other
+        for other in ("months", "weeks", "days", "hours")
+        if UNITS_PER_YEAR[other] > UNITS_PER_YEAR[unit]
     ][:3]
     if longest > _LONGEST_LIFE:
         text = (

@@ -61,9 +61,9 @@ class Totals:
         """In each group, those with the shortest third of the lengths that occur; all, if those are few."""
         length, kept = self.terms[:, EVENLY], np.ones(len(self.group), dtype=bool)
         for group in np.unique(self.group):
-            own = self.group == group
-            if len(distinct := np.unique(length[own].round(9))) >= _FEWEST_LENGTHS:
-                kept[own] = length[own] <= distinct[len(distinct) // 3]
+            inside = self.group == group
+            if len(distinct := np.unique(length[inside].round(9))) >= _FEWEST_LENGTHS:
+                kept[inside] = length[inside] <= distinct[len(distinct) // 3]
         chosen = {name: getattr(self, name)[kept] for name in ("first", "last", "amount", "terms", "group")}
         return replace(
             self, of_stay=np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[self.of_stay], **chosen

@@ -58,14 +58,14 @@ def _within_rounding(source: Source, bills: RawBills, end: Floats) -> RawBills:
     """A bill on the last day can seem to come after a follow-up that was rounded to months."""
     if not bills.is_dated or not source.timing.rounding:
         return bills
-    own, slack = end[np.maximum(bills.patient, 0)], min(source.timing.rounding + 1 / DAYS, _MOST_ROUNDING)
-    over = (bills.patient >= 0) & (bills.stop > own + tolerance(own)) & (bills.stop <= own + slack)
+    last, slack = end[np.maximum(bills.patient, 0)], min(source.timing.rounding + 1 / DAYS, _MOST_ROUNDING)
+    over = (bills.patient >= 0) & (bills.stop > last + tolerance(last)) & (bills.stop <= last + slack)
     if over.any():
         source.account.notes.append(
             f"Dated just after the end of follow-up, by less than its rounding, and counted at that end: "
             f"{counted(int(over.sum()), 'bill')}."
         )
-    stop = np.where(over, own, bills.stop)
+    stop = np.where(over, last, bills.stop)
     return replace(bills, start=np.minimum(bills.start, stop), stop=stop)
 
 
@@ -128,8 +128,10 @@ def _with_costs_cut(
         part = replace(part, sojourn_cost=whole.sojourn_cost * share)
     part = part.take(keep)
     before, after = (
-        sum(float(np.nansum(cost)) for cost in (own.sojourn_cost, own.transition_cost) if cost is not None)
-        for own in (whole, part)
+        sum(
+            float(np.nansum(cost)) for cost in (stays.sojourn_cost, stays.transition_cost) if cost is not None
+        )
+        for stays in (whole, part)
     )
     _count(source, LeftOut(reason, rows, before - after))
     return part
@@ -140,8 +142,8 @@ def _without(source: Source, bills: RawBills, lo: Floats, hi: Floats, reason: st
 
     A bill at the very instant at which the history is cut stays.
     """
-    own: Ints = np.maximum(bills.patient, 0)
-    lo, hi, slack = lo[own], hi[own], tolerance(bills.stop)
+    whose: Ints = np.maximum(bills.patient, 0)
+    lo, hi, slack = lo[whose], hi[whose], tolerance(bills.stop)
     is_early = np.isneginf(lo)
     if_early = (bills.start < hi - slack) & (bills.stop <= hi + slack)
     if_late = (bills.stop > lo + slack) & (bills.start >= lo - slack) & (bills.start <= hi + slack)

@@ -116,9 +116,14 @@ def years_of(source: Source, cells: Cells, names: list[str], patient: Ints) -> l
     if not cells.holds_dates(names[0]):
         return [timing.of_column(cells, known, name) for name in names]
     if timing.first_day is None:
-        dated = [own for own in source.table.columns if source.cells.holds_dates(own) and not is_birth(own)]
+        dated = [
+            column
+            for column in source.table.columns
+            if source.cells.holds_dates(column) and not is_birth(column)
+        ]
         remedies = [
-            Remedy.setting(f'They count from "{own}"', "data.columns.date_zero", own) for own in dated
+            Remedy.setting(f'They count from "{column}"', "data.columns.date_zero", column)
+            for column in dated
         ]
         text = (
             f"The rows of {cells.table.name} have calendar dates and the histories' times do not. To line "

@@ -34,12 +34,14 @@ def event_status(source: Source, cells: Cells, name: str, column: str) -> Floats
                 [] if is_flag_without_events else [Finding(text, setting=f"data.events.{name}.event")]
             )
         return statuses.happened(chosen)
-    readers = [own for own in events.values() if (own.status, own.where) == (event.status, event.where)]
+    readers = [
+        entry for entry in events.values() if (entry.status, entry.where) == (event.status, event.where)
+    ]
     found = statuses.meaning_event(names_death(state), is_alone=len(readers) == 1)
     if found is None:
         raise refusal(_which_is_the_event(source, cells, name, statuses))
     if doubt := _doubt(source, statuses, state):
-        answers = [_only(name, state, own) for own in _likeliest_first(statuses, source, cells, name)]
+        answers = [_only(name, state, level) for level in _likeliest_first(statuses, source, cells, name)]
         source.account.warnings.append(
             Finding(doubt, tuple(answers), f"data.events.{name}.event", "question")
         )
@@ -52,16 +54,19 @@ def role_status(source: Source, role: str, event: str) -> Floats:
     statuses = Statuses.of(source.cells, column)
     if is_death:
         named = [
-            replace(own, label=source.label(own.text))
-            if source.label(own.text) != own.text and own.sense not in ("death", "alive")
-            else own
-            for own in statuses.levels
+            replace(level, label=source.label(level.text))
+            if source.label(level.text) != level.text and level.sense not in ("death", "alive")
+            else level
+            for level in statuses.levels
         ]
         statuses = replace(statuses, levels=named)
     remedies = [
         Remedy(
             f"{level.shown} means death",
-            {("data", "labels", own.text): "Dead" if own == level else "censored" for own in statuses.levels},
+            {
+                ("data", "labels", other.text): "Dead" if other == level else "censored"
+                for other in statuses.levels
+            },
         )
         for level in statuses.levels[: _MOST_ANSWERS if is_death else 0]
     ]
@@ -115,19 +120,19 @@ def _doubt(source: Source, statuses: Statuses, event: str) -> str | None:
 def _which_is_the_event(source: Source, cells: Cells, name: str, statuses: Statuses) -> Finding:
     state, levels = source.label(name), _likeliest_first(statuses, source, cells, name)
     finding = _unclear(cells, statuses, f'Which of them means "{state}"?')
-    candidates = [own for own in levels if own.sense not in ("none", "alive", "free")]
+    candidates = [level for level in levels if level.sense not in ("none", "alive", "free")]
     if len(levels) > 2:
-        candidates = [own for own in candidates if own.sense != "no"]
+        candidates = [level for level in candidates if level.sense != "no"]
     remedies = [_only(name, state, level) for level in candidates[:_MOST_ANSWERS]]
-    events = {key: as_dict(own) for key, own in source.settings.data.events.items()}
+    events = {key: as_dict(event) for key, event in source.settings.data.events.items()}
     splits = []
     if 2 < len(levels) <= 2 * _MOST_ANSWERS and not finding.rows:
-        quiet = [own for own in levels if own not in candidates]
-        for censored in [quiet] if quiet else [[own] for own in levels[::-1][:3]]:
-            causes = [own for own in statuses.levels if own not in censored]
+        quiet = [level for level in levels if level not in candidates]
+        for censored in [quiet] if quiet else [[level] for level in levels[::-1][:3]]:
+            causes = [level for level in statuses.levels if level not in censored]
             split: dict[str, Any] = {}
-            for key, own in events.items():
-                split |= competing_causes(own, statuses.column, causes) if key == name else {key: own}
+            for key, entry in events.items():
+                split |= competing_causes(entry, statuses.column, causes) if key == name else {key: entry}
             label = f"Each value but {_shown(censored, False)} ends a history in a state of its own"
             splits.append(Remedy(label, {("data", "events"): split}))
     return replace(finding, remedies=(*splits, *remedies), setting=f"data.events.{name}.event")
@@ -135,7 +140,7 @@ def _which_is_the_event(source: Source, cells: Cells, name: str, statuses: Statu
 
 def _unclear(cells: Cells, statuses: Statuses, advice: str) -> Finding:
     """A few odd cells among plain statuses are slips, and their rows are named."""
-    odd = np.isin(statuses.codes, [i for i, own in enumerate(statuses.levels) if own.sense == "unknown"])
+    odd = np.isin(statuses.codes, [i for i, level in enumerate(statuses.levels) if level.sense == "unknown"])
     values = f"Its values are: {_shown(statuses.levels)}. {advice}"
     if 0 < odd.mean() < 0.1:
         return cells.finding(statuses.column, odd, "is not a status", values)
@@ -153,13 +158,17 @@ def _likeliest_first(statuses: Statuses, source: Source, cells: Cells, name: str
     times, _ = cells.try_numbers(cells.table.find(source.settings.data.events[name].time, "data.events"))
 
     def lateness(index: int) -> tuple[bool, float]:
-        own = times[(statuses.codes == index) & np.isfinite(times)]
-        return statuses.levels[index].sense != "death", float(own.mean()) if len(own) else -index
+        of_level = times[(statuses.codes == index) & np.isfinite(times)]
+        return statuses.levels[index].sense != "death", float(of_level.mean()) if len(of_level) else -index
 
     return [statuses.levels[index] for index in sorted(range(len(statuses.levels)), key=lateness)]
 
 
 def _shown(levels: list[Level], with_counts: bool = True) -> str:
     return listing(
-        (f"{own.shown} in {counted(own.count, 'row')}" if with_counts else own.shown for own in levels), 8
+        (
+            f"{level.shown} in {counted(level.count, 'row')}" if with_counts else level.shown
+            for level in levels
+        ),
+        8,
     )

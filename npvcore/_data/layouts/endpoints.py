@@ -62,11 +62,11 @@ def read_endpoints(source: Source) -> Endpoints:
     if not in_use.all():
         source.account.left_out.append(LeftOut("Rows of other endpoints", int((~in_use).sum())))
     used, patient = source.cells.where(in_use), source.patient[in_use]
-    places = [replace(own, cells=used) if (own.rows == in_use).all() else own for own in places]
+    places = [replace(place, cells=used) if (place.rows == in_use).all() else place for place in places]
     roles = [role for role in ("start", "stop") if role in source.columns]
     source.read_time_zero(among=in_use)
     years = source.timing.of_histories(
-        [(own.cells, source.patient[own.rows], own.time, own.event.unit) for own in places]
+        [(place.cells, source.patient[place.rows], place.time, place.event.unit) for place in places]
         + [(used, patient, source.columns[role], None) for role in roles],
         source.columns.get("start"),
     )

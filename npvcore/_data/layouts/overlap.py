@@ -22,12 +22,12 @@ _MATERIAL_SHARE = 0.01
 def endings(source: Source, endpoints: list[Endpoint]) -> list[Endpoint]:
     """The events that end a history: deaths and those listed as absorbing, or else the last one."""
     listed = source.settings.diagram.absorbing
-    found = [own for own in endpoints if own.is_death or source.states[own.state] in (listed or ())]
+    found = [end for end in endpoints if end.is_death or source.states[end.state] in (listed or ())]
     if not found and listed is None:
         found = endpoints[-1:]
     # Competing causes are told apart by the values of one status.
-    shared = [(own.event.time, own.event.status, own.event.where) for own in found if own.event.status]
-    names = {own.name for own in found}
+    shared = [(end.event.time, end.event.status, end.event.where) for end in found if end.event.status]
+    names = {end.name for end in found}
     return [
         e for e in endpoints if e.name in names or (e.event.time, e.event.status, e.event.where) in shared
     ]
@@ -37,29 +37,29 @@ def without_deaths(source: Source, endpoints: list[Endpoint]) -> list[Endpoint]:
     """An event that includes death did not happen where it falls at the very time of death."""
     ends = endings(source, endpoints)
     result = []
-    for own in endpoints:
-        others = [end for end in ends if end.name != own.name]
-        if not others or any(end.name == own.name for end in ends):
-            if own.event.includes_death:
+    for endpoint in endpoints:
+        others = [end for end in ends if end.name != endpoint.name]
+        if not others or any(end.name == endpoint.name for end in ends):
+            if endpoint.event.includes_death:
                 text = (
-                    f'"{own.name}" is said to include death, but it is not an event before death, so that '
-                    "is not used."
+                    f'"{endpoint.name}" is said to include death, but it is not an event before death, so '
+                    "that is not used."
                 )
-                remedy = Remedy("Remove that", {("data", "events", own.name, "includes_death"): None})
+                remedy = Remedy("Remove that", {("data", "events", endpoint.name, "includes_death"): None})
                 source.account.warnings.append(Finding(text, (remedy,)))
-            result.append(own)
+            result.append(endpoint)
             continue
         death = np.fmin.reduce([np.where(end.happened, end.time, np.nan) for end in others])
-        at_death = np.abs(own.time - death) <= _slack(source, own, others[0]) + tolerance(death)
-        if own.event.includes_death is None:
-            _on_unstated(source, own, others, death, at_death)
-        elif own.event.includes_death and (both := own.happened & at_death).any():
+        at_death = np.abs(endpoint.time - death) <= _slack(source, endpoint, others[0]) + tolerance(death)
+        if endpoint.event.includes_death is None:
+            _on_unstated(source, endpoint, others, death, at_death)
+        elif endpoint.event.includes_death and (both := endpoint.happened & at_death).any():
             source.account.notes.append(
-                f'"{source.states[own.state]}" includes death in the file, so '
+                f'"{source.states[endpoint.state]}" includes death in the file, so '
                 f"{counted(int(both.sum()), 'event')} at the very time of death counted as the death alone."
             )
-            own = replace(own, happened=own.happened & ~at_death)
-        result.append(own)
+            endpoint = replace(endpoint, happened=endpoint.happened & ~at_death)
+        result.append(endpoint)
     return result
 
 
@@ -67,15 +67,15 @@ def seen_until(source: Source, endpoints: list[Endpoint], entry: Floats, end: Fl
     """For ``unseen = "censor"``: when each patient is first out of sight for an event, or infinity."""
     first = np.full(len(end), np.inf)
     unwatched = []
-    for index, own in enumerate(endpoints):
-        if own.is_death or own.event.status is None:
+    for index, endpoint in enumerate(endpoints):
+        if endpoint.is_death or endpoint.event.status is None:
             continue
-        lapses = ~own.happened & (own.time < end - tolerance(end))
+        lapses = ~endpoint.happened & (endpoint.time < end - tolerance(end))
         for later in endpoints[index + 1 :]:  # Nobody looks for a response after a relapse.
-            lapses &= ~(later.happened & (later.time <= own.time + tolerance(own.time)))
+            lapses &= ~(later.happened & (later.time <= endpoint.time + tolerance(endpoint.time)))
         if lapses.any():
-            first = np.where(lapses, np.minimum(first, own.time), first)
-            unwatched.append(source.states[own.state])
+            first = np.where(lapses, np.minimum(first, endpoint.time), first)
+            unwatched.append(source.states[endpoint.state])
     if not unwatched:
         return None
     if source.settings.data.unseen == "censor":
@@ -86,31 +86,38 @@ def seen_until(source: Source, endpoints: list[Endpoint], entry: Floats, end: Fl
     return None
 
 
-def _slack(source: Source, own: Endpoint, end: Endpoint) -> float:
+def _slack(source: Source, endpoint: Endpoint, end: Endpoint) -> float:
     """How far apart the two endpoints put one day: they may be rounded apart, or count the first day or not.
 
     Patients who had neither event show it, since both their times are those of the last contact.
     """
-    units = [one.event.unit or source.timing.unit_of(one.event.time) for one in (own, end)]
-    rounding = sum(rounding_of(one.time, unit) for one, unit in zip((own, end), units, strict=True))
+    units = [one.event.unit or source.timing.unit_of(one.event.time) for one in (endpoint, end)]
+    rounding = sum(rounding_of(one.time, unit) for one, unit in zip((endpoint, end), units, strict=True))
     bound = min(rounding, 16 / DAYS) + 1 / DAYS + 0.003 * end.time
-    gap = np.abs(own.time - end.time)
-    neither = ~own.happened & ~end.happened & (gap <= bound)
+    gap = np.abs(endpoint.time - end.time)
+    neither = ~endpoint.happened & ~end.happened & (gap <= bound)
     differ = neither & (gap > tolerance(end.time))
     if differ.sum() < max(5, 0.6 * neither.sum()):
         return 0.0
     return 1.5 * float(gap[differ].max())
 
 
-def _on_unstated(source: Source, own: Endpoint, ends: list[Endpoint], death: Floats, at_death: Mask) -> None:
-    both = int((own.happened & at_death).sum())
+def _on_unstated(
+    source: Source, endpoint: Endpoint, ends: list[Endpoint], death: Floats, at_death: Mask
+) -> None:
+    both = int((endpoint.happened & at_death).sum())
     # An endpoint that includes death is never still running when the patient dies.
-    alone = int((~own.happened & ~np.isnan(death) & (at_death | np.isnan(own.time))).sum())
-    names = [own.event.time, own.event.status or "", own.name, *map(str, own.event.where.values())]
+    alone = int((~endpoint.happened & ~np.isnan(death) & (at_death | np.isnan(endpoint.time))).sum())
+    names = [
+        endpoint.event.time,
+        endpoint.event.status or "",
+        endpoint.name,
+        *map(str, endpoint.event.where.values()),
+    ]
     is_named_so = any(read_name(name).topic == "composite" for name in names)
     if not both or alone > (both if is_named_so else both / 10):
         return
-    state, path = source.states[own.state], ("data", "events", own.name, "includes_death")
+    state, path = source.states[endpoint.state], ("data", "events", endpoint.name, "includes_death")
     changes: dict[Path, object] = {path: True}
     if (arrows := source.settings.diagram.transitions) is not None:
         before = [a for a, b in arrows if b == state]
@@ -124,10 +131,10 @@ def _on_unstated(source: Source, own: Endpoint, ends: list[Endpoint], death: Flo
             Remedy("Count those as deaths alone", changes),
             Remedy(f'Count them as "{state}" and then death', {path: False}),
         ),
-        f"data.events.{own.name}.includes_death",
+        f"data.events.{endpoint.name}.includes_death",
         "suggestion",
     )
-    if (own.happened & at_death & (own.time > death + tolerance(death))).any():
+    if (endpoint.happened & at_death & (endpoint.time > death + tolerance(death))).any():
         raise refusal(replace(finding, remedies=finding.remedies[:1]))  # As it stands, it follows death.
     source.account.warnings.append(finding)
 

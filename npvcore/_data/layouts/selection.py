@@ -83,7 +83,9 @@ def on_copies(table: Table, id_column: str, patient: Ints) -> list[Finding]:
 
 def repeated_rows(table: Table, id_column: str) -> Mask:
     """The rows that are an exact copy of an earlier one, but for a column of row numbers."""
-    columns = [own for own in table.columns if own == id_column or header_key(own) not in ROW_NUMBERS]
+    columns = [
+        column for column in table.columns if column == id_column or header_key(column) not in ROW_NUMBERS
+    ]
     numbered = pa.table(
         [*table.cells.select(columns).columns, np.arange(len(table))], [*map(str, range(len(columns))), "row"]
     )

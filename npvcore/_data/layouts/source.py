@@ -134,7 +134,9 @@ class Source:
         cells = self.cells if among is None else self.cells.where(among)
         if is_date := cells.holds_dates(column):
             # The file's other dates may settle the order of day and month.
-            others = [own for own in self.account.used_columns if own != column and cells.holds_dates(own)]
+            others = [
+                title for title in self.account.used_columns if title != column and cells.holds_dates(title)
+            ]
             values = cells.dates([column, *others])[0]
         else:
             values = cells.numbers(column)
@@ -145,16 +147,16 @@ class Source:
     def of_patients(self, values: Floats, column: str, among: Mask | None = None) -> Floats:
         """Each patient's one value in a column, which some of their rows may leave blank."""
         position = np.arange(len(self.table)) if among is None else np.flatnonzero(among)
-        patient, own = self.patient[position], np.full(len(self.ids), np.nan)
+        patient, by_patient = self.patient[position], np.full(len(self.ids), np.nan)
         known = ~np.isnan(values)
-        own[patient[known]] = values[known]
-        if (differs := np.abs(values - own[patient]) > tolerance(values)).any():
+        by_patient[patient[known]] = values[known]
+        if (differs := np.abs(values - by_patient[patient]) > tolerance(values)).any():
             raise self.fault(
                 position[np.isin(patient, patient[differs])],
                 f'A patient\'s rows disagree in the column "{column}"',
                 "Give every row of a patient the same value.",
             )
-        return own
+        return by_patient
 
     def fault(self, positions: Ints, cause: str, advice: str, *remedies: Remedy) -> InputError:
         return refusal(self.finding(positions, cause, advice, *remedies))

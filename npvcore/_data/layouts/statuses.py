@@ -107,13 +107,15 @@ class Statuses:
         """Whether its name suggests that 1 may stand for no event."""
         names = map(read_name, (self.column, self.description))
         return (
-            self.is_flag and not self.is_cdisc and any(own.says_censoring or own.says_alive for own in names)
+            self.is_flag
+            and not self.is_cdisc
+            and any(name.says_censoring or name.says_alive for name in names)
         )
 
     @property
     def has_unread_labels(self) -> bool:
         """Whether the codes are taken at their face, though they have labels."""
-        labels = [own.words for own in self.levels if own.label and not _is_number(own.label)]
+        labels = [level.words for level in self.levels if level.label and not _is_number(level.label)]
         return self.is_flag and any(sense_of(label) == "unknown" for label in labels)
 
     def matching(self, values: Sequence[Cell]) -> list[Level]:
@@ -134,7 +136,8 @@ class Statuses:
         found = [level for level, sense in levels.items() if sense in events]
         # "Died of cancer" and "Died of other causes" may be one event or two; "dead" and "died" are one.
         kinds = {
-            own.words.casefold() if " " in own.words or levels[own] == "worsening" else "" for own in found
+            level.words.casefold() if " " in level.words or levels[level] == "worsening" else ""
+            for level in found
         }
         return found if len(kinds) <= 1 or (is_death and is_alone) else None
 
@@ -145,7 +148,9 @@ class Statuses:
     def _with_complement(self, events: Sequence[Sense], others: Sequence[Sense]) -> dict[Level, Sense]:
         """Each level's sense. Of two codes, one whose label speaks also settles the other."""
         senses = {level: level.sense for level in self.levels}
-        spoken = [own for own in self.levels if own.label and own.sense not in ("yes", "no", "unknown")]
+        spoken = [
+            level for level in self.levels if level.label and level.sense not in ("yes", "no", "unknown")
+        ]
         if len(senses) == 2 and len(spoken) == 1 and spoken[0].sense in (*events, *others):
             (other,) = set(senses) - set(spoken)
             if senses[other] in ("yes", "no"):

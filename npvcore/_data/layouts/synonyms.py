@@ -41,7 +41,11 @@ def guess_columns(table: Table, roles: Roles) -> dict[str, str]:
     named = roles.required + roles.optional
     found = {role: matches[0] for role in named if (matches := table.matches(role))}
     for role in named:
-        free = [own for own in named_as(table, role, roles in (LEDGER, SCORES)) if own not in found.values()]
+        free = [
+            column
+            for column in named_as(table, role, roles in (LEDGER, SCORES))
+            if column not in found.values()
+        ]
         if free:
             found.setdefault(role, free[0])
     return found
@@ -52,7 +56,7 @@ def named_as(table: Table, role: str, of_ledger: bool = False) -> list[str]:
     pattern = _SYNONYMS[role]
     if of_ledger and role in ("start", "time"):
         pattern += r"|\w*(date|day|time)(of\w+)?|months?|weeks?"
-    keys = {own: header_key(re.sub(r"\(.*\)|\[.*\]|[#$€£]", "", own)) for own in table.columns}
+    keys = {column: header_key(re.sub(r"\(.*\)|\[.*\]|[#$€£]", "", column)) for column in table.columns}
     found = [column for column, key in keys.items() if key and re.fullmatch(pattern, key)]
     if role not in _TIME_ROLES:
         return found
@@ -63,5 +67,7 @@ def named_as(table: Table, role: str, of_ledger: bool = False) -> list[str]:
     found = [column for column in found if any(map(str.isdigit, "".join(cells[column])))]
     # A visit's number comes before its label, such as "Month 3".
     return (
-        sorted(found, key=lambda own: any(cell[:1].isalpha() for cell in cells[own])) if of_ledger else found
+        sorted(found, key=lambda column: any(cell[:1].isalpha() for cell in cells[column]))
+        if of_ledger
+        else found
     )

@@ -60,9 +60,9 @@ class Timing:
         self.has_dates = bool(dated)
         if dated and not self.is_stated:
             self.first_day = np.full(self._patients, np.nan)
-            for (_, patient, column, _), own in zip(dated, days, strict=True):
+            for (_, patient, column, _), dates in zip(dated, days, strict=True):
                 if entry not in names or column == entry:
-                    np.fmin.at(self.first_day, patient, own)
+                    np.fmin.at(self.first_day, patient, dates)
         years = []
         for (cells, patient, column, unit), is_own in zip(parts, is_dated, strict=True):
             if is_own:
@@ -139,8 +139,8 @@ def _dates(parts: Sequence[Part]) -> list[Floats]:
     """Columns of the same rows are read together, so that one settles the order of dates for the others."""
     days: dict[tuple[Cells, str], Floats] = {}
     for cells in dict.fromkeys(cells for cells, *_ in parts):
-        columns = list(dict.fromkeys(column for own, _, column, _ in parts if own is cells))
-        days |= {(cells, column): own for column, own in zip(columns, cells.dates(columns), strict=True)}
+        columns = list(dict.fromkeys(column for source_cells, _, column, _ in parts if source_cells is cells))
+        days |= {(cells, column): dates for column, dates in zip(columns, cells.dates(columns), strict=True)}
     return [days[cells, column] for cells, _, column, _ in parts]
 
 

@@ -84,7 +84,7 @@ def read_name(name: str) -> Name:
 def _words(name: str) -> list[str]:
     name = re.sub(r"[(\[][^)\]]*(=|\d\s*/|y/n|yes/no)[^)\]]*[)\]]", " ", name, flags=re.I)  # A key to codes.
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
-    unaccented = "".join(own for own in normalize("NFKD", name) if not combining(own))
+    unaccented = "".join(letter for letter in normalize("NFKD", name) if not combining(letter))
     return re.findall(r"[^\W\d_]+|\d+", unaccented.lower())
 
 
@@ -110,9 +110,9 @@ def is_length_of_stay(name: str) -> bool:
     pattern = (
         r"(\w|hosp\w*|index|initial|total)?(los|stay)|(hosp\w*)?discharged?|disch?|hosp(ital)?|inpatient"
     )
-    own = read_name(name)
-    return bool(re.fullmatch(pattern, own.stem)) and (
-        own.says_time or not own.stem.startswith(("hosp", "inp")) or own.stem.endswith(("los", "stay"))
+    read = read_name(name)
+    return bool(re.fullmatch(pattern, read.stem)) and (
+        read.says_time or not read.stem.startswith(("hosp", "inp")) or read.stem.endswith(("los", "stay"))
     )
 
 
@@ -138,8 +138,8 @@ def multiple_in(name: str) -> int | None:
 
 
 def is_age(name: str) -> bool:
-    own = read_name(name)
-    return bool(re.fullmatch(r"age(entry|baseline|diag\w*|dx|randomi\w*|enrol\w*|start)?", own.stem))
+    read = read_name(name)
+    return bool(re.fullmatch(r"age(entry|baseline|diag\w*|dx|randomi\w*|enrol\w*|start)?", read.stem))
 
 
 def is_birth(name: str) -> bool:

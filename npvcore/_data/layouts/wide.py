@@ -24,19 +24,19 @@ def read_wide(source: Source) -> RawStays:
             source.cells.where(read.in_use).amounts(column), column, read.in_use
         )
     endpoints = overlap.without_deaths(source, read.every)
-    event_time = np.column_stack([np.where(own.happened, own.time, np.nan) for own in endpoints])
+    event_time = np.column_stack([np.where(end.happened, end.time, np.nan) for end in endpoints])
     for earlier, later in combinations(event_time.T, 2):
         # Times in different units differ in their last digit, which must not decide the order of events.
         np.copyto(earlier, later, where=np.abs(earlier - later) <= tolerance(later))
     end = _ends_of_follow_up(source, read)
-    ending = [np.where(own.happened, own.time, np.nan) for own in endpoints if own.is_death]
+    ending = [np.where(end.happened, end.time, np.nan) for end in endpoints if end.is_death]
     until = overlap.seen_until(source, endpoints, read.entry, np.fmin.reduce([end, *ending]))
 
     # One candidate stay for each event and one after the last; events that did not occur sort to the back.
     count = len(end)
     order = np.argsort(event_time, axis=1, kind="stable")
     times = np.take_along_axis(event_time, order, axis=1)
-    targets = np.where(np.isnan(times), -1, np.array([own.state for own in endpoints])[order])
+    targets = np.where(np.isnan(times), -1, np.array([end.state for end in endpoints])[order])
     start = np.column_stack([read.entry, times])
     stop = np.column_stack([np.where(np.isnan(times), end[:, None], times), end])
     state = np.column_stack([np.zeros(count, dtype=np.int64), targets])
@@ -68,7 +68,7 @@ def with_total_costs(source: Source, stays: RawStays) -> RawStays:
 def _ends_of_follow_up(source: Source, read: Endpoints) -> Floats:
     """The latest time in a patient's row, or the closing date where the row gives no last contact."""
     position = read.every[0].position
-    end = np.fmax.reduce([read.stop, *(own.time for own in read.every)])
+    end = np.fmax.reduce([read.stop, *(end.time for end in read.every)])
     has_contact = ~np.isnan(
         np.fmax.reduce([read.stop, *(np.where(e.happened, np.nan, e.time) for e in read.every)])
     )

@@ -39,8 +39,8 @@ class LifeTables:
     def _file(self, name: str) -> File:
         if name in self.files:
             return self.files[name]
-        if (own := built_in_name(name)) is not None:
-            return built_in(own)
+        if (known := built_in_name(name)) is not None:
+            return built_in(known)
         text = f'The life table "{name}" is not at hand. Give its file, or use the one that is built in.'
         remedy = Remedy.setting("Use the US table", "population.life_table", next(iter(BUILT_IN)))
         raise refusal(Finding(text, (remedy,), "population.life_table"))

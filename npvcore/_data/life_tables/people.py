@@ -48,10 +48,10 @@ def people_of(
         ("sex", sex, sex_columns(histories), "sex. Choose its column, or give the share who are female"),
     ):
         if given is None:
-            choices: dict[str, float | str] = {f'Use "{own}"': own for own in columns[:3]}
+            choices: dict[str, float | str] = {f'Use "{column}"': column for column in columns[:3]}
             if key == "sex" and not columns:
                 choices = {"All are female": 1.0, "All are male": 0.0, "Half are female": 0.5}
-            remedies = (Remedy.setting(label, f"population.{key}", own) for label, own in choices.items())
+            remedies = (Remedy.setting(label, f"population.{key}", value) for label, value in choices.items())
             text = f"The general population is matched by each patient's {words}."
             raise refusal(Finding(text, tuple(remedies), f"population.{key}"))
     assert settings.age is not None and sex is not None
@@ -134,7 +134,7 @@ def _females(histories: Histories, given: float | str, code: str | None, replace
         advice = "Fill it in, or give the share who are female."
         raise cells.fault(column, blank, "is blank, and the general population is matched by it", advice)
     codes = coded.codes[histories.patients.position]
-    levels = [coded.levels[own] for own in np.unique(codes[codes >= 0])]
+    levels = [coded.levels[code] for code in np.unique(codes[codes >= 0])]
     females = _female_levels(column, levels, coded.levels, code)
     return np.array([float(level.casefold() in females) for level in coded.levels] + [np.nan])[codes]
 
@@ -157,7 +157,7 @@ def _female_levels(column: str, levels: list[str], every: list[str], code: str |
                 f"{text}Write female or male, or give the share who are female.", setting="population.sex"
             )
         )
-    remedies = tuple(Remedy.setting(f"{own} is female", "population.female", own) for own in levels)
+    remedies = tuple(Remedy.setting(f"{level} is female", "population.female", level) for level in levels)
     raise refusal(Finding(f"{text}Say which value it is, or give the share.", remedies, "population.female"))
 
 

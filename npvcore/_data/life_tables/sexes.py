@@ -21,13 +21,13 @@ def sex_named(text: str) -> Sex | None:
     ('female', 'male', None)
     """
     word = re.sub(r"^(\d+\W+|sex_)", "", text.strip().casefold())
-    return _SHORT.get(word) or next((sex for sex, own in _WORDS.items() if re.fullmatch(own, word)), None)
+    return _SHORT.get(word) or next((sex for sex, words in _WORDS.items() if re.fullmatch(words, word)), None)
 
 
 def sex_mentioned(text: str) -> Sex | None:
     """The one sex that a title speaks of."""
     words = re.findall(r"[^\W\d_]+", text.casefold().replace("isle of man", ""))
-    found = [sex for sex, own in _WORDS.items() if any(re.fullmatch(own, word) for word in words)]
+    found = [sex for sex, usual in _WORDS.items() if any(re.fullmatch(usual, word) for word in words)]
     single = [sex for sex in found if sex != "both"]
     if len(single) == 1:
         return single[0]

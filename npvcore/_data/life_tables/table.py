@@ -38,7 +38,7 @@ class LifeTable:
 
 
 def built_in_name(name: str) -> str | None:
-    return {"us": "us-2014", "usa": "us-2014", **{own: own for own in BUILT_IN}}.get(name.casefold())
+    return {"us": "us-2014", "usa": "us-2014", **{known: known for known in BUILT_IN}}.get(name.casefold())
 
 
 @cache

@@ -29,9 +29,11 @@ class AccrualFit:
     def of(cls, totals: Totals, weights: Floats) -> "AccrualFit":
         coefficients = np.zeros((totals.group.max(initial=0) + 1, 3))
         for group in np.flatnonzero(np.bincount(totals.group) >= _FEWEST):
-            own = totals.group == group
-            weighted = totals.terms[own].T * weights[totals.patient[own]]
-            coefficients[group] = _least_squares(weighted @ totals.terms[own], weighted @ totals.amount[own])
+            inside = totals.group == group
+            weighted = totals.terms[inside].T * weights[totals.patient[inside]]
+            coefficients[group] = _least_squares(
+                weighted @ totals.terms[inside], weighted @ totals.amount[inside]
+            )
         return cls(totals, weights, coefficients)
 
     def shares(self, coefficients: Floats | None = None) -> Floats:
@@ -46,11 +48,11 @@ class AccrualFit:
     def influences(self, group: int) -> Floats:
         """Shape (3, patients): derivatives by the log weights, with a coefficient at 0 held there."""
         totals, free = self.totals, self.coefficients[group] > 0
-        own = totals.group == group
-        x, patient = totals.terms[own][:, free], totals.patient[own]
+        inside = totals.group == group
+        x, patient = totals.terms[inside][:, free], totals.patient[inside]
         weighted, residual = (
             x.T * self.weights[patient],
-            totals.amount[own] - x @ self.coefficients[group, free],
+            totals.amount[inside] - x @ self.coefficients[group, free],
         )
         rows = np.zeros((3, len(self.weights)))
         rows[free] = sums_by(patient, np.linalg.solve(weighted @ x, weighted * residual), len(self.weights))
@@ -66,9 +68,9 @@ class AccrualFit:
         """Shape (free coefficients, patients): on the log of each, relative to its group's first."""
         rows = [np.zeros((0, len(self.weights)))]
         for group in np.flatnonzero(self.free.any(axis=1)).tolist():
-            own = self.coefficients[group]
-            logs = divide(self.influences(group), own[:, None])
-            rows.append((logs - logs[np.argmax(own > 0)])[self.free[group]])
+            parts = self.coefficients[group]
+            logs = divide(self.influences(group), parts[:, None])
+            rows.append((logs - logs[np.argmax(parts > 0)])[self.free[group]])
         return np.vstack(rows)
 
 
@@ -77,9 +79,9 @@ def _least_squares(gram: Floats, moments: Floats) -> Floats:
     best, explained = np.zeros(3), 0.0
     scale = np.sqrt(gram.diagonal())
     for subset in _SUBSETS:
-        own = gram[np.ix_(subset, subset)]
-        if scale[subset].all() and np.linalg.det(own / np.outer(scale[subset], scale[subset])) > 1e-9:
-            solution = np.linalg.solve(own, moments[subset])
+        block = gram[np.ix_(subset, subset)]
+        if scale[subset].all() and np.linalg.det(block / np.outer(scale[subset], scale[subset])) > 1e-9:
+            solution = np.linalg.solve(block, moments[subset])
             if (solution > 0).all() and solution @ moments[subset] > explained * (1 + 1e-9):
                 best, explained = np.zeros(3), float(solution @ moments[subset])
                 best[subset] = solution

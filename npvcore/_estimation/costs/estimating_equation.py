@@ -127,7 +127,7 @@ class Linearised:
     def of_coefficients(self, patients: int) -> Floats:
         """Shape (coefficients, patients). Times its transpose, this is the sandwich of (14) and (17)."""
         every = np.eye(len(self.bread))
-        return np.array([sum_by(self.equation.patient, self.influence(own), patients) for own in every])
+        return np.array([sum_by(self.equation.patient, self.influence(rows), patients) for rows in every])
 
 
 @kernel
@@ -160,9 +160,9 @@ def _normal_equations(
                     information[cell[i], cells + a] += slope * x[i, a]
                 for b in range(terms):
                     information[cells + a, cells + b] += slope * x[i, a] * x[i, b]
-    for own in range(cells):
+    for level in range(cells):
         for a in range(terms):
-            information[cells + a, own] = information[own, cells + a]
+            information[cells + a, level] = information[level, cells + a]
     return score, information
 
 

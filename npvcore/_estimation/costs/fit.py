@@ -58,14 +58,14 @@ class CostFit(CostParameters):
 
     def factors(self, arm: int, stream: Ints, interval: Ints, time: Floats) -> Floats:
         """The cost, for entry at time 0, of a unit of probability and of one of marked probability."""
-        own, priced = self.levels[stream, interval, arm], self.priced[stream, interval, arm]
+        linear, priced = self.levels[stream, interval, arm], self.priced[stream, interval, arm]
         if self.by_stream[:, :2].any():
-            own = own + time * (self.by_stream[stream, 0] + time * self.by_stream[stream, 1])
-        result = np.zeros((2, *np.broadcast(own, time).shape))
+            linear = linear + time * (self.by_stream[stream, 0] + time * self.by_stream[stream, 1])
+        result = np.zeros((2, *np.broadcast(linear, time).shape))
         if self.log_link:
-            result[1] = np.exp(np.minimum(own, 300)) * priced
+            result[1] = np.exp(np.minimum(linear, 300)) * priced
         else:
-            result[0], result[1] = own * priced, priced
+            result[0], result[1] = linear * priced, priced
         return result
 
     def predict(self, records: Records) -> Floats:

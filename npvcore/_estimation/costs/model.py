@@ -61,7 +61,7 @@ class CostModel:
             values = self._makeup @ np.array([records.time, records.time**2, records.entered])
             self._other_terms = np.hstack(
                 [records.x * time**power for power in range(self._powers)]
-                + [own_stream * own[:, None] for own in values]
+                + [own_stream * term[:, None] for term in values]
             )
 
     def term_names(self, covariates: Sequence[str]) -> list[str]:
@@ -169,14 +169,14 @@ class CostModel:
         if not by_share.any():
             return np.zeros(len(records))
         total = self._by_cell(fit.weight * records.cost)[..., None]
-        own = by_share * (total != 0)
-        pooled = (by_share - own).sum(axis=(1, 2), keepdims=True)
+        by_cell = by_share * (total != 0)
+        pooled = (by_share - by_cell).sum(axis=(1, 2), keepdims=True)
         stream_total = total.sum(axis=(1, 2), keepdims=True)
         stream_shares = (total * fit.shares).sum(axis=(1, 2), keepdims=True) / np.where(
             stream_total, stream_total, 1
         )
         per_cost = np.zeros(by_share.shape)
-        for by, shares, whole in ((own, fit.shares, total), (pooled, stream_shares, stream_total)):
+        for by, shares, whole in ((by_cell, fit.shares, total), (pooled, stream_shares, stream_total)):
             per_cost += (by - (by * shares).sum(axis=3, keepdims=True)) / np.where(whole, whole, np.inf)
         by_piece = per_cost.reshape(-1, self._categories)[self._cell[pieces.record], pieces.category]
         return fit.weight * sum_by(pieces.record, by_piece * pieces.amount, len(records))

@@ -120,9 +120,9 @@ class Drift:
 def local_effects(sets: RiskSets, period: Ints, fit: CoxFit, weights: Floats, efron: bool) -> Floats:
     """Shape (2, periods, terms): one Newton step from the fit on each period's events, and its error."""
     rows, result = (sets.x, sets.lo, sets.hi, sets.event, weights[sets.patient]), []
-    for own in range(period.max() + 1):
+    for part in range(period.max() + 1):
         _, score, information, _, _ = _partial_likelihood(
-            *rows, fit.coefficients, 1.0 * (period == own), efron
+            *rows, fit.coefficients, 1.0 * (period == part), efron
         )
         covariance = inverse(information, fit.estimated)
         result.append([fit.coefficients + covariance @ score, np.sqrt(np.abs(covariance.diagonal()))])

@@ -20,8 +20,8 @@ _BLOCK = 50_000
 
 def null_scores(sets: RiskSets, weights: Floats, by_time: Floats) -> Floats:
     """Shape (patients, terms): the score residuals where no term has an effect, as in a log-rank test."""
-    own, rows = weights[sets.patient], (sets.patient, sets.lo, sets.hi)
-    return _score_residuals(sets.x, rows, sets.event, own, own, by_time, False, len(weights))[0]
+    of_rows, rows = weights[sets.patient], (sets.patient, sets.lo, sets.hi)
+    return _score_residuals(sets.x, rows, sets.event, of_rows, of_rows, by_time, False, len(weights))[0]
 
 
 class CoxInfluence:
@@ -153,6 +153,6 @@ def _score_residuals(
         exposure = hazard_from[lo[i], p] - hazard_from[k + 1, p] - failed * spared[k, p]
         for a in range(p):
             centre = hazard_from[lo[i], a] - hazard_from[k + 1, a] - failed * spared[k, a]
-            own = failed * by_time[k] * weight[i] * (x[i, a] - event_means[k, a])
-            scores[patient[i], a] += own - risk[i] * (x[i, a] * exposure - centre)
+            residual = failed * by_time[k] * weight[i] * (x[i, a] - event_means[k, a])
+            scores[patient[i], a] += residual - risk[i] * (x[i, a] * exposure - centre)
     return scores, means

@@ -95,7 +95,7 @@ class IntensityModel:
         if not self.own_baselines:
             return [RiskSets.of(patient, lo, hi, event, x)]
         arms = (self.histories.patients.arm[patient] == arm for arm in range(len(self.histories.arms)))
-        return [RiskSets.of(patient[own], lo[own], hi[own], event[own], x[own]) for own in arms]
+        return [RiskSets.of(patient[rows], lo[rows], hi[rows], event[rows], x[rows]) for rows in arms]
 
     def rows_and_terms(self, arrow: int) -> tuple[Ints, Floats]:
         """The stays that can take an arrow, and their terms in its model."""
@@ -148,14 +148,14 @@ class IntensityModel:
         for entry in model.transition_covariates:
             names[diagram.arrow(entry.source, entry.to, "model.transition_covariates")] = entry.covariates
         for name in model.shared:
-            if not any(name in own for own in names):
+            if not any(name in used for used in names):
                 raise unknown_name("covariate", name, model.main_effects, "model.shared")
         if len(self.names) > 200:
             raise InputError(
                 f"The model has {len(self.names)} terms, and the limit is 200. Use fewer covariates."
             )
-        used = (np.append(self.design.columns(own), -1) for own in names)
-        return [np.flatnonzero(np.isin(self.arm_terms.column, own)) for own in used]
+        used = (np.append(self.design.columns(covariates), -1) for covariates in names)
+        return [np.flatnonzero(np.isin(self.arm_terms.column, columns)) for columns in used]
 
     def _schedules(self) -> list[Schedule]:
         tick, arrow, baseline = (
@@ -169,9 +169,9 @@ class IntensityModel:
 
         def of_arm(arm: int) -> Schedule:
             is_fixed, is_certain = self.fixed.at(tick, arm, self.histories.diagram.sources[arrow])
-            own = np.flatnonzero((baseline == arm * self.own_baselines) & ~is_certain)
+            rows = np.flatnonzero((baseline == arm * self.own_baselines) & ~is_certain)
             ticks, arrows = self.fixed.certain(arm)
-            fitted = Schedule(tick[own], arrow[own], is_fixed[own], own)
+            fitted = Schedule(tick[rows], arrow[rows], is_fixed[rows], rows)
             certain = Schedule(ticks, arrows, np.ones(len(ticks), dtype=bool), np.full(len(ticks), len(tick)))
             both = Schedule.joined(fitted, certain)
             return both.take(np.argsort(both.tick, kind="stable"))
@@ -188,9 +188,9 @@ class IntensityModel:
                 self.terms.append(Term(arrow, self.names[column], column, len(self.groups), place))
         strata, owners = [], []
         for arrow in arrows:
-            rows, own = self.rows_and_terms(arrow)
+            rows, of_arrow = self.rows_and_terms(arrow)
             x = np.zeros((len(rows), len(index)))
-            x[:, [term.index for term in self.terms if term.arrow == arrow]] = own
+            x[:, [term.index for term in self.terms if term.arrow == arrow]] = of_arrow
             for baseline, stratum in enumerate(self.strata(arrow, rows, x)):
                 strata.append(stratum)
                 owners.append((arrow, baseline))

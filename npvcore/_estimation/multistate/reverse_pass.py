@@ -218,8 +218,8 @@ def _reverse(
         for k in range(opens, closes):
             first, end, now = first_jump[k], first_jump[k + 1], k - opens
             needs_all = marks_vary or k == 1
-            for own in range(rows if needs_all else end - first):
-                h = own if needs_all else sources[edge[first + own]]
+            for place in range(rows if needs_all else end - first):
+                h = place if needs_all else sources[edge[first + place]]
                 for q in range(profiles):
                     before[now, h, q] = mass[h, q]
             _chances(

@@ -36,8 +36,8 @@ class StartingMix:
     def influence(self, arm: int, profiles: Floats, by_probability: Floats) -> tuple[Floats, Floats]:
         """From derivatives (results, states, profiles) to those by log weights and by profiles' terms."""
         assert self.logit is not None
-        chances, own = self.probabilities(arm, profiles)[self.used], by_probability[:, self.used]
-        by_predictor = chances * (own - (chances * own).sum(axis=1, keepdims=True))
+        chances, by_used = self.probabilities(arm, profiles)[self.used], by_probability[:, self.used]
+        by_predictor = chances * (by_used - (chances * by_used).sum(axis=1, keepdims=True))
         slopes = self.logit.coefficients @ self.terms.slopes(arm, profiles.shape[1])
         rows = self.logit.influence(by_predictor @ self.terms.values(arm, profiles))
         return rows, by_predictor.transpose(0, 2, 1) @ slopes

@@ -41,6 +41,6 @@ class Timetable:
     def by_fitted_jump(self, by_log_jump: Floats, fitted: int) -> Floats:
         """From derivatives (results, jumps) by these log jumps, to those by all the ``fitted`` ones."""
         result = np.zeros((len(by_log_jump), fitted))
-        for row, own in zip(result, by_log_jump, strict=True):
-            row[self.place] = own if self.share is None else own[self.merged_into] * self.share
+        for row, by_jump in zip(result, by_log_jump, strict=True):
+            row[self.place] = by_jump if self.share is None else by_jump[self.merged_into] * self.share
         return result

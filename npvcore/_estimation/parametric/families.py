@@ -198,7 +198,7 @@ class Spline(Family):
         past = np.maximum(np.add.outer(-self._knots, log_time), 0)
         first, *inner, last = past * past * past if power == 3 else past * past
         parts = (self._knots[-1] - self._knots[1:-1]) / (self._knots[-1] - self._knots[0])
-        bends = (own - part * first - (1 - part) * last for own, part in zip(inner, parts, strict=True))
+        bends = (cubic - part * first - (1 - part) * last for cubic, part in zip(inner, parts, strict=True))
         return np.array([log_time, *bends])
 
 

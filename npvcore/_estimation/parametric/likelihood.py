@@ -103,8 +103,8 @@ class Likelihood:
         self._terms, self._weights, moves, ends = sample.spells.x.shape[1], weights, sample.moves, sample.ends
 
         def of_moves(location: Floats, shapes: Floats) -> Floats:
-            own = family.log_hazard(moves.time, location, shapes)
-            return own if sample.background is None else np.log(np.exp(own) + sample.background)
+            fitted = family.log_hazard(moves.time, location, shapes)
+            return fitted if sample.background is None else np.log(np.exp(fitted) + sample.background)
 
         def of_ends(location: Floats, shapes: Floats) -> Floats:
             return family.cumulative(ends.time, location, shapes)

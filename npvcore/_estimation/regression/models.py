@@ -32,10 +32,10 @@ _STEPS_FOR_TIME_TERMS = 400
 
 def covariates_of(model: Model) -> list[str]:
     """Every covariate that some part of the model uses."""
-    own = [name for entry in model.transition_covariates for name in entry.covariates]
+    of_moves = [name for entry in model.transition_covariates for name in entry.covariates]
     return list(
         dict.fromkeys(
-            [*model.main_effects, *own, *(model.cost_covariates or ()), *model.censoring_covariates]
+            [*model.main_effects, *of_moves, *(model.cost_covariates or ()), *model.censoring_covariates]
         )
     )
 
@@ -83,7 +83,7 @@ class EventModels:
         slopes = [
             coefficients @ arm_terms.slopes(arm, terms.shape[1]) for arm in range(len(self.histories.arms))
         ]
-        distinct = [own for arm, own in enumerate(slopes) if not arm or (own != slopes[0]).any()]
+        distinct = [of_arm for arm, of_arm in enumerate(slopes) if not arm or (of_arm != slopes[0]).any()]
         # Log hazard ratios say most about who is alike; the terms stand in for their effect on cost.
         features = np.hstack([terms @ np.clip(np.vstack(distinct), -2, 2).T, 0.25 * terms])
         first_state = self.histories.patients.first_state
@@ -136,7 +136,8 @@ class Regression:
         cuts, schedules = np.concatenate([cuts, self.intervals]), events.intensity_model.schedules
         first = _grid(histories.times, schedules[0].tick, cuts)
         self._grids = [
-            first if own is schedules[0] else _grid(histories.times, own.tick, cuts) for own in schedules
+            first if schedule is schedules[0] else _grid(histories.times, schedule.tick, cuts)
+            for schedule in schedules
         ]
         """For each arm, the times of its ticks and the tick of each jump."""
 

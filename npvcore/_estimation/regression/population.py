@@ -76,14 +76,14 @@ class Population:
         cells = len(self.first_state)
         by_size = by_log_share.reshape(len(rows), -1, cells).sum(axis=1)
         part = divide(weights, sum_by(self.cell, weights, cells)[self.cell])
-        for row, own in zip(rows, by_size, strict=True):
-            row += part * own[self.cell]
+        for row, by_cell in zip(rows, by_size, strict=True):
+            row += part * by_cell[self.cell]
         if self.offsets is not None:
             by_mean = by_terms[:, :cells] + by_terms[:, cells:]
             for column, values in enumerate(self.terms.T):
                 distance = part * (values - sum_by(self.cell, part * values, cells)[self.cell])
-                for row, own in zip(rows, by_mean[:, :, column], strict=True):
-                    row += distance * own[self.cell]
+                for row, by_cell in zip(rows, by_mean[:, :, column], strict=True):
+                    row += distance * by_cell[self.cell]
 
 
 def halved(features: Floats, cell: Ints, depth: int) -> Ints:

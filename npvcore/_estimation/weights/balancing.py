@@ -39,15 +39,15 @@ class Propensity:
         logit = fit_logit(x, arm, len(size), weights)
         chances = logit.probabilities(x)
         wanted = 1.0 if target is None else chances[target]
-        own = np.maximum(chances[arm, np.arange(len(arm))], 1e-300)
-        return cls(logit, target, chances, weights * wanted * (size / len(arm))[arm] / own)
+        received = np.maximum(chances[arm, np.arange(len(arm))], 1e-300)
+        return cls(logit, target, chances, weights * wanted * (size / len(arm))[arm] / received)
 
     def influence(self, rows: Floats) -> Floats:
         arm, x = self.logit.outcome, self.logit.x
         gradient = np.zeros((len(rows), *self.logit.coefficients.shape))
-        for own, chance in enumerate(self.chances):
-            wanted = chance if self.target is None else float(own == self.target)
-            gradient[:, own] = rows @ (x.T * (wanted - (arm == own))).T
+        for level, chance in enumerate(self.chances):
+            wanted = chance if self.target is None else float(level == self.target)
+            gradient[:, level] = rows @ (x.T * (wanted - (arm == level))).T
         return rows + self.logit.influence(gradient)
 
     def unmatched(self, below: float) -> Floats:
@@ -101,25 +101,25 @@ class Tilt:
         z = np.column_stack([np.ones(len(arm)), distances])
         tilted, inverses = np.zeros(len(arm)), []
         for index, name in enumerate(arms):
-            own = arm == index
-            if (solved := _tilted(z[own], weights[own])) is None:
+            members = arm == index
+            if (solved := _tilted(z[members], weights[members])) is None:
                 text = (
                     f"No weights give {name if len(arms) > 1 else 'the patients'} the target's means, which "
                     "lie at or beyond the edge of the data. Choose means nearer the patients' own."
                 )
                 remedy = Remedy.setting("Use all the patients as the target", "model.target", None)
                 raise refusal(Finding(text, (remedy,), "model.target"))
-            tilted[own] = solved[0]
+            tilted[members] = solved[0]
             inverses.append(solved[1])
         return cls(arm, z, weights, tilted, inverses)
 
     def influence(self, rows: Floats) -> Floats:
         result = rows.copy()
         for index, inverted in enumerate(self.inverses):
-            own = self.arm == index
-            equations = self.z[own].T * self.weights[own]
-            equations[0] -= self.before[own]
-            result[:, own] -= rows[:, own] @ self.z[own] @ inverted @ equations
+            members = self.arm == index
+            equations = self.z[members].T * self.weights[members]
+            equations[0] -= self.before[members]
+            result[:, members] -= rows[:, members] @ self.z[members] @ inverted @ equations
         return result
 
 

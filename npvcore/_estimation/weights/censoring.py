@@ -35,7 +35,7 @@ class _ProductLimit:
         self._arm, self._weights = histories.patients.arm, weights
         self._exposed, self._tick, self._event = exposed, tick, event
         self._shape = (len(histories.arms), len(histories.times) + 1)
-        first, end = (self.totals(self._arm, own, weights) for own in exposed)
+        first, end = (self.totals(self._arm, ticks, weights) for ticks in exposed)
         self._at_risk = np.cumsum(first - end, axis=1)
         self.hazard = np.minimum(divide(self.totals(self._arm, tick, weights * event), self._at_risk), 1)
         if histories.has_late_entry:
@@ -148,8 +148,8 @@ def censoring_sets(histories: Histories, x: Floats, opens: int, closes: int) -> 
     lo, hi, event = np.maximum(first, opens), np.minimum(end, closes), ~patients.absorbed & (end <= closes)
     strata = []
     for arm in range(len(histories.arms)):
-        own = np.flatnonzero((patients.arm == arm) & (hi > lo))
-        strata.append(RiskSets.of(own, lo[own], hi[own], event[own], x[own]))
+        rows = np.flatnonzero((patients.arm == arm) & (hi > lo))
+        strata.append(RiskSets.of(rows, lo[rows], hi[rows], event[rows], x[rows]))
     arm_of_event = np.repeat(np.arange(len(strata)), [len(stratum.ticks) for stratum in strata])
     return RiskSets.stratified(strata), arm_of_event
 

@@ -36,10 +36,10 @@ class StayWeights:
     def influence(self, by_stay: Floats) -> Floats:
         """From a result's derivatives by each stay's log weight, to those by each patient's."""
         patient = self.histories.stays.patient
-        own = sum_by(patient, by_stay, len(self.of_patient))
+        by_patient = sum_by(patient, by_stay, len(self.of_patient))
         if self.censoring is None or self.read_at is None:
-            return own
-        return own + self.censoring.influence(patient, self.read_at, by_stay)
+            return by_patient
+        return by_patient + self.censoring.influence(patient, self.read_at, by_stay)
 
 
 class Dropout:

@@ -143,8 +143,10 @@ class ArrowCurves:
         self.arrow, self.ends, self.is_reset = arrow, cohort.diagram.arrows[arrow], is_reset
         self.label, self.is_excess = arrow_label(*self.ends), background is not None
         self._observed, self._design, self._background = observed, design, background
-        own = {(entry.source, entry.to): entry.covariates for entry in model.transition_covariates}
-        covariates = [name for name in own.get(self.ends, model.main_effects) if name in design.covariates]
+        by_move = {(entry.source, entry.to): entry.covariates for entry in model.transition_covariates}
+        covariates = [
+            name for name in by_move.get(self.ends, model.main_effects) if name in design.covariates
+        ]
         at_risk = (stays.state == cohort.diagram.sources[arrow]) & (
             observed.weights[stays.patient] * stays.factor > 0
         )
@@ -158,12 +160,14 @@ class ArrowCurves:
         ]
 
     def group_of(self, arm: int) -> Group | None:
-        return next((own for own in self.groups if arm in own.arms), None)
+        return next((group for group in self.groups if arm in group.arms), None)
 
     def best(self, groups: Sequence[Group]) -> FamilyName:
         """The sound family with the lowest AIC in those groups, or else the exponential."""
         sound = [name for name in FAMILIES if self.is_sound(name, groups)]
-        return min(sound, key=lambda name: sum(own.fitter[name].aic for own in groups), default="exponential")
+        return min(
+            sound, key=lambda name: sum(group.fitter[name].aic for group in groups), default="exponential"
+        )
 
     def is_sound(self, name: FamilyName, groups: Sequence[Group] | None = None) -> bool:
         return all(group.fitter.is_sound(name) for group in (self.groups if groups is None else groups))

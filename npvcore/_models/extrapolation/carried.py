@@ -161,7 +161,7 @@ class MeanCosts(Charges):
         diagram = self._cohort.diagram
         return [
             *(f"a year in {state}" for state in diagram.states),
-            *(arrow_label(*own) for own in diagram.arrows),
+            *(arrow_label(*arrow) for arrow in diagram.arrows),
         ]
 
     def notes(self, subject: str) -> Iterator[str]:
@@ -251,10 +251,15 @@ class MeanCosts(Charges):
 
     def _unpooled(self, by_pooled: Floats, arm: int) -> Floats:
         """From derivatives by one arm's pooled totals, to those by every cell's own."""
-        own, of_arm, of_all = (by_pooled * (self.pooling[arm, ..., None] == pooling) for pooling in range(3))
-        result = np.zeros((len(own), *self.shape, own.shape[-1])) + of_all.sum(axis=2, keepdims=True)[:, None]
-        result[:, arm] += own + of_arm.sum(axis=2, keepdims=True)
-        return result.reshape(len(own), -1)
+        of_cell, of_arm, of_all = (
+            by_pooled * (self.pooling[arm, ..., None] == pooling) for pooling in range(3)
+        )
+        result = (
+            np.zeros((len(of_cell), *self.shape, of_cell.shape[-1]))
+            + of_all.sum(axis=2, keepdims=True)[:, None]
+        )
+        result[:, arm] += of_cell + of_arm.sum(axis=2, keepdims=True)
+        return result.reshape(len(of_cell), -1)
 
     def _periods(self, grid: ProjectionGrid) -> Ints:
         """Shape (steps, streams, bands)."""
@@ -273,8 +278,8 @@ class MeanCosts(Charges):
         )
 
     def _costs(self) -> "csr_array":
-        own = self._lifetime.observed_in(self._cohort).money
-        return self._matrix(own.stay, own.start, own.stop, own.amount, own.of_move, own.category)
+        money = self._lifetime.observed_in(self._cohort).money
+        return self._matrix(money.stay, money.start, money.stop, money.amount, money.of_move, money.category)
 
     def _matrix(
         self, stay: Ints, start: Floats, stop: Floats, amount: Floats, of_move: Mask, category: Ints | None
@@ -296,8 +301,8 @@ class MeanCosts(Charges):
             part = np.where(
                 stop > start, divide(inside * (inside > 1e-9 * stop), stop - start), at_once == period
             )
-            own = np.flatnonzero(part * amount)
-            for kind in [0 * own, 1 + category[own]] if category is not None and kinds > 1 else [0 * own]:
-                place = (first_cell[own] + period) * kinds + kind
-                result += csr_array(((part * amount)[own], (place, stay[own])), shape=result.shape)
+            paid = np.flatnonzero(part * amount)
+            for kind in [0 * paid, 1 + category[paid]] if category is not None and kinds > 1 else [0 * paid]:
+                place = (first_cell[paid] + period) * kinds + kind
+                result += csr_array(((part * amount)[paid], (place, stay[paid])), shape=result.shape)
         return result

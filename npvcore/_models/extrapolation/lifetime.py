@@ -115,8 +115,8 @@ class Lifetime:
     def design(self) -> Design:
         model, names = self.model, list[str]()
         if model.method == "regression":
-            own = [name for entry in model.transition_covariates for name in entry.covariates]
-            names = list(dict.fromkeys([*model.main_effects, *own]))
+            of_moves = [name for entry in model.transition_covariates for name in entry.covariates]
+            names = list(dict.fromkeys([*model.main_effects, *of_moves]))
         return self.cohort.curve_fits.get(
             ("design", self.model), lambda: Design(self.cohort.histories, names, model)
         )
@@ -127,7 +127,7 @@ class Lifetime:
 
     @cached_property
     def chosen(self) -> Chosen:
-        return [self._choose(own) for own in self.arrows]
+        return [self._choose(move) for move in self.arrows]
 
     @cached_property
     def fixed(self) -> dict[tuple[int, int], FixedLength]:
@@ -172,7 +172,7 @@ class Lifetime:
         )
 
     def asked_for(self, curves: ArrowCurves, arm: int) -> FamilyChoice:
-        named = {(own.source, own.to, own.arm): own.family for own in self.settings.transitions}
+        named = {(entry.source, entry.to, entry.arm): entry.family for entry in self.settings.transitions}
         for_all = named.get((*curves.ends, None), self.settings.family)
         return named.get((*curves.ends, self.cohort.arms[arm]), for_all)
 
@@ -190,7 +190,9 @@ class Lifetime:
         return result
 
     def with_family(self, curves: ArrowCurves, family: FamilyChoice, label: str) -> Remedy:
-        others = [as_dict(own) for own in self.settings.transitions if (own.source, own.to) != curves.ends]
+        others = [
+            as_dict(entry) for entry in self.settings.transitions if (entry.source, entry.to) != curves.ends
+        ]
         entry = {"from": curves.ends[0], "to": curves.ends[1], "family": family}
         return Remedy.setting(label, "extrapolation.transitions", [*others, entry])
 
@@ -322,7 +324,7 @@ class Lifetime:
             raise unknown_name("absorbing state", name, final, "population.death_state")
         if name is None and len(final) > 1:
             remedies = tuple(
-                Remedy.setting(f"They go to {own}", "population.death_state", own) for own in final[:8]
+                Remedy.setting(f"They go to {state}", "population.death_state", state) for state in final[:8]
             )
             text = (
                 f"There are several absorbing states: {listing(final)}. Say which takes the general "

@@ -30,7 +30,9 @@ def usual_columns(cohort: Cohort, settings: Population) -> dict[Path, object]:
     """For the age and the sex that are not yet given, the columns that are named for them."""
     found = {"age": age_columns(cohort.histories), "sex": sex_columns(cohort.histories)}
     return {
-        ("population", key): own[0] for key, own in found.items() if own and getattr(settings, key) is None
+        ("population", key): columns[0]
+        for key, columns in found.items()
+        if columns and getattr(settings, key) is None
     }
 
 

@@ -61,8 +61,8 @@ class Observed:
         if model.method == "nonparametric" and model.censoring_covariates:
             each = cohort.dropouts(model, usual_start(cohort, weights) or cohort.longest_horizon)[0]
             self._parts = [
-                (own.histories, members, _factors(own.usual))
-                for own, members in zip(each, cohort.members, strict=True)
+                (dropout.histories, members, _factors(dropout.usual))
+                for dropout, members in zip(each, cohort.members, strict=True)
             ]
         self.cohort, self.weights = cohort, weights
         self.stays = Watched.joined(*(_watched(*part) for part in self._parts))
@@ -107,9 +107,9 @@ def _watched(histories: Histories, members: Ints, factor: Floats) -> Watched:
 
 
 def _factors(weights: StayWeights) -> Floats:
-    own = weights.of_patient[weights.histories.stays.patient]
+    of_stay = weights.of_patient[weights.histories.stays.patient]
     if weights.read_at is None:
-        return np.ones(len(own))
+        return np.ones(len(of_stay))
     step = np.unique(weights.read_at, return_inverse=True)[1]
-    mean = divide(sum_by(step, weights.of_stay, step.max() + 1), sum_by(step, own, step.max() + 1))
-    return divide(weights.of_stay, own * mean[step])
+    mean = divide(sum_by(step, weights.of_stay, step.max() + 1), sum_by(step, of_stay, step.max() + 1))
+    return divide(weights.of_stay, of_stay * mean[step])

@@ -37,8 +37,8 @@ class OneMove:
         cls, lifetime: Lifetime, curves: ArrowCurves, group: Group, arm: int, end: float | None
     ) -> "OneMove":
         """Up to ``end``, or to that of the data."""
-        own = np.flatnonzero(group.arm == arm)
-        spells, weights = group.fitter.sample.spells.take(own), group.fitter.weights[own]
+        rows = np.flatnonzero(group.arm == arm)
+        spells, weights = group.fitter.sample.spells.take(rows), group.fitter.weights[rows]
         seen = seen_in(group, arm)
         times = seen.times[::2]
         if end is not None and end > times[-1]:
@@ -54,11 +54,11 @@ class OneMove:
                 general = _shown(times, lifetime.expected.cumulative(times)[None], np.ones(1))
                 assert lifetime.general is not None
                 known = curves.is_excess * lifetime.general.expected_at_ratio.cumulative(times)
-        some = slice(None, None, len(own) if spells.x.shape[1] == 1 else len(own) // _PATIENTS_AVERAGED + 1)
+        some = slice(None, None, len(rows) if spells.x.shape[1] == 1 else len(rows) // _PATIENTS_AVERAGED + 1)
         fitted = {
             name: _shown(
                 times,
-                fit.cumulative(times, spells.x[some], overflow=1e6) * fit.is_fitted[own[some], None] + known,
+                fit.cumulative(times, spells.x[some], overflow=1e6) * fit.is_fitted[rows[some], None] + known,
                 weights[some],
             )
             for name in FAMILIES
@@ -68,9 +68,9 @@ class OneMove:
 
 
 def seen_in(group: Group, arm: int) -> Shown:
-    own = np.flatnonzero(group.arm == arm)
+    rows = np.flatnonzero(group.arm == arm)
     return group.memo.get(
-        ("seen", arm), lambda: _seen(group.fitter.sample.spells.take(own), group.fitter.weights[own])
+        ("seen", arm), lambda: _seen(group.fitter.sample.spells.take(rows), group.fitter.weights[rows])
     )
 
 
@@ -80,9 +80,9 @@ def _shown(times: Floats, cumulative: Floats, weights: Floats) -> Shown:
 
 
 def _seen(spells: Spells, weights: Floats) -> Shown:
-    def at_risk(times: Floats, own: Floats) -> Floats:
+    def at_risk(times: Floats, weight: Floats) -> Floats:
         entered, left = (
-            running_total(own[order])[np.searchsorted(ends[order], times)]
+            running_total(weight[order])[np.searchsorted(ends[order], times)]
             for ends, order in ((spells.start, by_start), (spells.stop, by_stop))
         )
         return entered - left

@@ -22,7 +22,7 @@ class Reported:
 
     @classmethod
     def of(cls, lifetime: Lifetime, group: Group, fit: CurveFit) -> "Reported":
-        terms, count, own = group.terms, len(fit.coefficients), fit.family.reported
+        terms, count, reported = group.terms, len(fit.coefficients), fit.family.reported
         centre = np.append(lifetime.design.centre, 0.0)[terms.column] / terms.scale
         to_units = np.diag(1 / terms.scale)
         for term in np.flatnonzero(terms.column >= 0):
@@ -30,25 +30,25 @@ class Reported:
             constant = np.flatnonzero((terms.column < 0) & (terms.arm == terms.arm[term]))
             to_units[constant[0] if len(constant) else 0, term] -= centre[term]
         matrix = np.zeros((len(fit.parameters),) * 2)
-        matrix[0, :count], matrix[: len(own), count:] = to_units[0], own[:, 1:]
-        matrix[len(own) :, :count] = to_units[1:]
-        is_free = np.append(np.full(len(own), fit.is_free[0]), fit.is_free[1:count])
+        matrix[0, :count], matrix[: len(reported), count:] = to_units[0], reported[:, 1:]
+        matrix[len(reported) :, :count] = to_units[1:]
+        is_free = np.append(np.full(len(reported), fit.is_free[0]), fit.is_free[1:count])
         names = list(compress([*fit.family.names, *terms.names[1:]], is_free))
         return cls(names, matrix[is_free] @ fit.parameters, matrix[is_free])
 
     def natural(self, fit: CurveFit) -> dict[str, float]:
         """With no logarithms."""
-        own = len(fit.family.names)
+        count = len(fit.family.names)
         pairs = list(zip(self.names, self.values.tolist(), strict=True))
         unlogged = [
             (name[4:], float(np.exp(min(value, 700)))) if name.startswith("log ") else (name, value)
-            for name, value in pairs[:own]
+            for name, value in pairs[:count]
         ]
         taken = {name for name, _ in unlogged}
         return dict(
             [
                 *unlogged,
-                *((f"covariate {name}" if name in taken else name, value) for name, value in pairs[own:]),
+                *((f"covariate {name}" if name in taken else name, value) for name, value in pairs[count:]),
             ]
         )
 

@@ -283,7 +283,7 @@ def _on_runaway(lifetime: Lifetime, route: Route, curves: ArrowCurves, horizon: 
 def _without_life_table(lifetime: Lifetime, route: Route, horizon: float) -> Iterator[Finding]:
     cohort, far = lifetime.cohort, float(lifetime.cohort.follow_up.max()) + _LONG
     alive = np.array(
-        [own.occupancy_at(np.array([far, horizon])) @ cohort.diagram.is_living for own in route.flows]
+        [flows.occupancy_at(np.array([far, horizon])) @ cohort.diagram.is_living for flows in route.flows]
     )
     if horizon > far and alive[:, 0].max() > 0.01:
         arm = int(alive[:, 1].argmax())

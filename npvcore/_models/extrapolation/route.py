@@ -57,16 +57,18 @@ class LifetimeRoute(Route):
     def flows_from(self, start: Start) -> list[Flows]:
         traces = self.projection.of(start)
         if self.projection.is_past_data(start):
-            heads = [self._nothing(start, own) for own in traces]
+            heads = [self._nothing(start, trace) for trace in traces]
         else:
             heads = self.data.flows_of(start)
-        return [replace(head, tail=self._tail(own)) for head, own in zip(heads, traces, strict=True)]
+        return [replace(head, tail=self._tail(trace)) for head, trace in zip(heads, traces, strict=True)]
 
     def refitted(self, weights: Floats) -> list[Flows]:
         traces = self.projection.refitted(weights)
         is_own = self.data is self.projection.route
-        heads = [own.distribution.flows for own in traces] if is_own else self.data.refitted(weights)
-        return [replace(head, tail=self._tail(own, weights)) for head, own in zip(heads, traces, strict=True)]
+        heads = [trace.distribution.flows for trace in traces] if is_own else self.data.refitted(weights)
+        return [
+            replace(head, tail=self._tail(trace, weights)) for head, trace in zip(heads, traces, strict=True)
+        ]
 
     def influences(
         self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
@@ -74,10 +76,10 @@ class LifetimeRoute(Route):
         layout = self.cohort.layout
         varies = np.abs(self.quantities(np.array([horizon]), rates, start)).sum(axis=(0, 1)) > 0
         varies[layout.one] = False
-        times = [own for indices in layout.times_at(rates).values() for own in np.transpose(indices)]
+        times = [group for indices in layout.times_at(rates).values() for group in np.transpose(indices)]
         others = np.setdiff1d(np.arange(layout.size), np.concatenate(times))[:, None]
         return self.influences_on(
-            [own for own in (*times, *others) if varies[own].any()] or times[:1], start, horizon, rates
+            [group for group in (*times, *others) if varies[group].any()] or times[:1], start, horizon, rates
         )
 
     def covariances_by_horizon(
@@ -90,8 +92,8 @@ class LifetimeRoute(Route):
             result = np.zeros((*rows.shape[:2], len(self.cohort.histories)))
         else:
             result = self.data.combined_influences(start, rows, np.minimum(horizons, self._join), rates)
-        for own, trace, combinations in zip(result, self.projection.of(start), rows, strict=True):
-            own += self._past_data(trace, combinations, horizons, rates, start.time)
+        for of_arm, trace, combinations in zip(result, self.projection.of(start), rows, strict=True):
+            of_arm += self._past_data(trace, combinations, horizons, rates, start.time)
         return result
 
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
@@ -108,8 +110,8 @@ class LifetimeRoute(Route):
             nearness = np.maximum(1 - np.abs(place[:, None] - np.arange(len(grid.times))), 0)
             worth = np.zeros((len(place), *traces[0].values.shape))
             worth[..., : grid.states] = nearness[..., None] * marks
-            for own, trace in zip(rows, traces, strict=True):
-                own[later] = trace.influences(worth)
+            for of_arm, trace in zip(rows, traces, strict=True):
+                of_arm[later] = trace.influences(worth)
         return [of_all_arms(rows)]
 
     def _past_data(

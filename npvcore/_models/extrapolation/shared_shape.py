@@ -25,9 +25,9 @@ def _score_test(group: Group, fit: CurveFit, arms: list[int]) -> float | None:
     extra = shapes * (len(arms) - 1)
     score, information = np.zeros(common + extra), np.zeros((common + extra,) * 2)
     for number, arm in enumerate(arms):
-        own = np.flatnonzero((group.arm == arm) & fit.is_fitted)
+        rows = np.flatnonzero((group.arm == arm) & fit.is_fitted)
         with np.errstate(all="ignore"):
-            its = Likelihood(Sample(spells.take(own)), fit.family, fit.weights[own]).derivatives(
+            its = Likelihood(Sample(spells.take(rows)), fit.family, fit.weights[rows]).derivatives(
                 fit.parameters
             )
         wider = np.eye(common, common + extra)

@@ -90,7 +90,7 @@ class Projection:
         parts = self.route.memo.get(
             ("at", start, state, time[0]), lambda: self.route.occupancy_influences(start, marks, time)
         )
-        part = next(own for own in parts if arm in own.arms)
+        part = next(part for part in parts if arm in part.arms)
         return part.rows[part.index[part.arms.tolist().index(arm)]], part.patients
 
     @cached_property
@@ -107,20 +107,23 @@ class Projection:
                     self.grid,
                     start,
                     arm,
-                    own,
+                    where,
                     moves,
                     self._entrants[arm],
                     usual if weights is None else weights,
                 )
-                for arm, own in enumerate(distributions)
+                for arm, where in enumerate(distributions)
             ]
         # They have just entered the state, and are the kinds of patient who are in it then, if any.
         grid, traces = ProjectionGrid(lifetime.assumptions, self.windows, start.time, self.end), []
-        for own in self.usual:
-            mass, there = np.zeros_like(own.distribution.mass), own.profiles_at(start.time)[:, start.state]
-            mass[start.state] = there if there.sum() > 1e-9 else own.distribution.mass.sum(axis=0)
-            distribution = replace(own.distribution, mass=mass / mass.sum())
-            traces.append(CohortTrace(self, grid, start, own.arm, distribution, moves, {}, usual))
+        for trace in self.usual:
+            mass, there = (
+                np.zeros_like(trace.distribution.mass),
+                trace.profiles_at(start.time)[:, start.state],
+            )
+            mass[start.state] = there if there.sum() > 1e-9 else trace.distribution.mass.sum(axis=0)
+            distribution = replace(trace.distribution, mass=mass / mass.sum())
+            traces.append(CohortTrace(self, grid, start, trace.arm, distribution, moves, {}, usual))
         return traces
 
     @cached_property
@@ -131,14 +134,16 @@ class Projection:
         for state in np.flatnonzero(self.grid.network.is_tracked).tolist():
             patients, duration = self.lifetime.observed.times_in_state(state, self.lifetime.start)
             for arm, entrants in enumerate(result):
-                own = (
+                stays = (
                     np.flatnonzero(arm_of[patients] == arm)
                     if arm in arm_of[patients]
                     else np.arange(len(patients))
                 )
-                if len(own):
-                    longer = np.searchsorted(np.sort(-duration[own]), -duration[own])
-                    entrants[state] = _Entrants(patients[own], duration[own], longer * _COHORTS // len(own))
+                if len(stays):
+                    longer = np.searchsorted(np.sort(-duration[stays]), -duration[stays])
+                    entrants[state] = _Entrants(
+                        patients[stays], duration[stays], longer * _COHORTS // len(stays)
+                    )
         return result
 
 
@@ -164,12 +169,16 @@ class CohortTrace:
             np.zeros((grid.states, _COHORTS)),
         )
         shares[:, 0] = 1.0
-        for state, own in entrants.items():
-            weight = weights[own.patients] if weights[own.patients].any() else np.ones(len(own.patients))
-            size = sum_by(own.cohort, weight, _COHORTS)
+        for state, entered in entrants.items():
+            weight = (
+                weights[entered.patients]
+                if weights[entered.patients].any()
+                else np.ones(len(entered.patients))
+            )
+            size = sum_by(entered.cohort, weight, _COHORTS)
             shares[state], durations[state] = (
                 size / size.sum(),
-                divide(sum_by(own.cohort, weight * own.duration, _COHORTS), size),
+                divide(sum_by(entered.cohort, weight * entered.duration, _COHORTS), size),
             )
         self._each = self._run(self._profiles(distribution.mass, distribution.terms), self._cohorts)
         self.values = self._each.sum(axis=0)
@@ -204,10 +213,10 @@ class CohortTrace:
         rows = np.zeros((len(worth), len(self._weights)))
         if len(self._each) > 1 and self._start == route.start:
             # How much more each profile comes to than the mean patient in its state.
-            own = self.by_profile(worth)
-            own -= flat @ self._by_cohorts[0].reshape(self.grid.states, -1).T @ self.distribution.mass
+            by_mass = self.by_profile(worth)
+            by_mass -= flat @ self._by_cohorts[0].reshape(self.grid.states, -1).T @ self.distribution.mass
             rows += route.through_profiles(
-                own - np.outer(own.sum(axis=1), self.distribution.mass.sum(axis=0))
+                by_mass - np.outer(by_mass.sum(axis=1), self.distribution.mass.sum(axis=0))
             )
         for source in self._sources:
             rows[:, source.patients] += flat @ source.slopes.reshape(len(source.rows), -1).T @ source.rows
@@ -263,9 +272,9 @@ class CohortTrace:
             alone = np.zeros_like(mass)
             alone[state] = np.abs(mass[state]) / np.abs(mass[state]).sum()  # Rounding can leave either sign.
             parts[state] = np.zeros((group[-1] + 1, *self.values.shape))
-            for own in np.unique(group[shares[state] > 0]):
-                cohorts = shares * (group == own), durations
-                parts[state][own] = self._run(replace(self._few, mass=alone), cohorts).sum(axis=0)
+            for label in np.unique(group[shares[state] > 0]):
+                cohorts = shares * (group == label), durations
+                parts[state][label] = self._run(replace(self._few, mass=alone), cohorts).sum(axis=0)
             whole[state] = parts[state].sum(axis=0)
         return whole, parts
 
@@ -278,14 +287,16 @@ class CohortTrace:
         joined: list[_Source] = []
         for source in every:
             place = next(
-                (n for n, own in enumerate(joined) if np.array_equal(own.patients, source.patients)), None
+                (n for n, other in enumerate(joined) if np.array_equal(other.patients, source.patients)), None
             )
             if place is None:
                 joined.append(source)
             else:
-                own = joined[place]
+                known = joined[place]
                 joined[place] = _Source(
-                    np.vstack([own.slopes, source.slopes]), np.vstack([own.rows, source.rows]), own.patients
+                    np.vstack([known.slopes, source.slopes]),
+                    np.vstack([known.rows, source.rows]),
+                    known.patients,
                 )
         return joined
 

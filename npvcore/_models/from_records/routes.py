@@ -51,8 +51,8 @@ class Routes:
             raise refusal(Finding(text, (remedy,), "extrapolation.start"))
         if lifetime.start > 0:
             route_for(cohort, model, seen)
-        windows = tuple(own for own in layout.windows if own.on_state_clock)
-        end = next(own for own in _ENDS if own >= max(horizon, 2 * seen) or own == _ENDS[-1])
+        windows = tuple(window for window in layout.windows if window.on_state_clock)
+        end = next(end for end in _ENDS if end >= max(horizon, 2 * seen) or end == _ENDS[-1])
         route = lifetime.memo.get(
             (data, windows, end), lambda: LifetimeRoute(data, Projection(lifetime, data, windows, end))
         )

@@ -28,7 +28,7 @@ class Expected:
         place = people.age / _AGE_STEP
         lower, logs = np.floor(place + 1e-9).astype(np.int64), []
         upper_part = np.maximum(place - lower, 0)
-        for own, share in _by_sex(hazards, people):
+        for of_sex, share in _by_sex(hazards, people):
             mass = np.bincount(
                 np.append(lower, lower + 1),
                 np.tile(weights * share, 2) * np.append(1 - upper_part, upper_part),
@@ -36,7 +36,7 @@ class Expected:
             used = np.flatnonzero(mass > 0)
             logs.append(
                 np.log(mass[used, None] / weights.sum())
-                + log_survival(own, used.astype(float) * _AGE_STEP, times)
+                + log_survival(of_sex, used.astype(float) * _AGE_STEP, times)
             )
         return cls(times, -np.logaddexp.reduce(np.vstack(logs)))
 
@@ -71,15 +71,15 @@ def own_hazards(hazards: Mapping[Sex, Floats], people: People, patient: Ints, ti
     """Of some patients, each at the age that they have attained at a time."""
     age = (people.age[patient] + time).astype(np.int64)
     parts = [
-        np.nan_to_num(own[np.minimum(age, len(own) - 1)]) * share[patient]
-        for own, share in _by_sex(hazards, people)
+        np.nan_to_num(of_sex[np.minimum(age, len(of_sex) - 1)]) * share[patient]
+        for of_sex, share in _by_sex(hazards, people)
     ]
     return np.sum(parts, axis=0)
 
 
 def _by_sex(hazards: Mapping[Sex, Floats], people: People) -> list[tuple[Floats, Floats]]:
     shares = {"female": people.female, "male": 1 - people.female, "both": np.ones(len(people.female))}
-    return [(own, shares[sex]) for sex, own in hazards.items()]
+    return [(of_sex, shares[sex]) for sex, of_sex in hazards.items()]
 
 
 def _lived(hazards: Floats, age: Floats) -> Floats:
@@ -95,8 +95,8 @@ def usual_utility(age: Floats, female: float, norms: Sequence[Norm] = ()) -> Flo
     array([0.8158])
     """
     if norms:
-        ordered = sorted(norms, key=lambda own: own.age)
-        values = [female * own.female + (1 - female) * own.male for own in ordered]
-        return np.interp(age, [own.age for own in ordered], values)
+        ordered = sorted(norms, key=lambda norm: norm.age)
+        values = [female * norm.female + (1 - female) * norm.male for norm in ordered]
+        return np.interp(age, [norm.age for norm in ordered], values)
     age = np.minimum(age, _OLDEST_NORM)
     return 0.9508566 + 0.0212126 * (1 - female) - 0.0002587 * age - 0.0000332 * age**2

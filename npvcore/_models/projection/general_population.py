@@ -89,7 +89,7 @@ class GeneralPopulation:
             return None
         norms = self.settings.utility_norms
         times = np.union1d(
-            _AGES_OF_NORMS, [round(own.age - self.mean_age, 6) for own in norms if own.age > self.mean_age]
+            _AGES_OF_NORMS, [round(norm.age - self.mean_age, 6) for norm in norms if norm.age > self.mean_age]
         )
         return Discount.through(times, usual_utility(self.mean_age + times, self.share_female, norms))
 
@@ -104,7 +104,7 @@ def _on_cover(table: LifeTable, people: People) -> list[Finding]:
         hazards = table.hazards.get(sex, table.hazards.get("both"))  # type: ignore[call-overload]
         if hazards is None:
             text = (
-                f"{table.source} is for {listing(f'{own}s' for own in table.hazards)} only, and some "
+                f"{table.source} is for {listing(f'{sex}s' for sex in table.hazards)} only, and some "
                 f"patients are {sex}. Give the file for {sex}s with it."
             )
             raise refusal(Finding(text, setting="population.life_table"))

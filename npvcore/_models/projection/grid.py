@@ -140,8 +140,8 @@ class ProjectionGrid:
                 on_study[:, arrow] += table.values * (waning if role else 1 - waning)
         result = np.zeros((profiles, steps + 1, self.states + self.streams * self.bands))
         for profile in np.flatnonzero(mass.any(axis=0)):
-            for (arrow, role), own in restarted.items():
-                on_state[role, arrow] = own[profile]
+            for (arrow, role), values in restarted.items():
+                on_state[role, arrow] = values[profile]
             hazards = Hazards(
                 on_study[profile],
                 self._durations,

@@ -99,15 +99,17 @@ def project(
     years, moves = np.zeros((steps, states, bands)), np.zeros((steps, arrows, bands))
     cohorts, count = np.zeros((states, given + steps * slots, 4)), np.zeros(states, dtype=np.int64)
     for state in range(states):
-        for own in range(given):
-            occupancy[0, state] += mass[state, own]
-            if mass[state, own] != 0 or own == 0:
+        for cohort in range(given):
+            occupancy[0, state] += mass[state, cohort]
+            if mass[state, cohort] != 0 or cohort == 0:
                 place = count[state]
                 cohorts[state, place, _MASS], cohorts[state, place, _TIME] = (
-                    mass[state, own],
-                    duration[state, own],
+                    mass[state, cohort],
+                    duration[state, cohort],
                 )
-                cohorts[state, place, _FIRST] = cohorts[state, place, _LAST] = times[0] - duration[state, own]
+                cohorts[state, place, _FIRST] = cohorts[state, place, _LAST] = (
+                    times[0] - duration[state, cohort]
+                )
                 count[state] += 1
 
     # What becomes of a probability of 1 that arrives during the step.
@@ -175,8 +177,8 @@ def project(
             count[state] = _merge(
                 cohorts[state], every, is_tracked[state], times[k + 1], times[k + 1] - times[k], edges
             )
-            for own in range(count[state]):
-                occupancy[k + 1, state] += cohorts[state, own, _MASS]
+            for cohort in range(count[state]):
+                occupancy[k + 1, state] += cohorts[state, cohort, _MASS]
     return occupancy, years, moves
 
 
@@ -196,8 +198,8 @@ def _age(
     """Carry a state's cohorts through a step, and add up their years and their moves."""
     _, _, is_death, dying, _, is_reset, is_tracked, edges = network
     length = times[step + 1] - times[step]
-    for own in range(len(cohorts)):
-        there, time, band = cohorts[own, _MASS], cohorts[own, _TIME], 0
+    for cohort in range(len(cohorts)):
+        there, time, band = cohorts[cohort, _MASS], cohorts[cohort, _TIME], 0
         end = time + length
         while time < end and there != 0:
             while is_tracked[state] and edges[band] <= time:
@@ -213,7 +215,7 @@ def _age(
             for arrow in out:
                 moves[arrow, band] += there * spent * rates[arrow]
             there, time = there * stays, until
-        cohorts[own, _MASS], cohorts[own, _TIME] = there, end
+        cohorts[cohort, _MASS], cohorts[cohort, _TIME] = there, end
 
 
 @kernel
@@ -375,8 +377,8 @@ def _merge(cohorts: Floats, count: int, is_tracked: bool, now: float, step: floa
     The rule does not look at the probabilities, so the results stay smooth in the parameters.
     """
     kept = 0
-    for own in range(1, count):
-        shortest, width = now - cohorts[own, _LAST], cohorts[own, _LAST] - cohorts[kept, _FIRST]
+    for cohort in range(1, count):
+        shortest, width = now - cohorts[cohort, _LAST], cohorts[cohort, _LAST] - cohorts[kept, _FIRST]
         band = 0
         while edges[band] < shortest + 1e-9:
             band += 1
@@ -386,12 +388,12 @@ def _merge(cohorts: Floats, count: int, is_tracked: bool, now: float, step: floa
         if is_tracked and width > widest:
             kept += 1
             for part in range(4):
-                cohorts[kept, part] = cohorts[own, part]
+                cohorts[kept, part] = cohorts[cohort, part]
             continue
-        joined = cohorts[kept, _MASS] + cohorts[own, _MASS]
+        joined = cohorts[kept, _MASS] + cohorts[cohort, _MASS]
         if joined > 0:
             cohorts[kept, _TIME] += (
-                (cohorts[own, _TIME] - cohorts[kept, _TIME]) * cohorts[own, _MASS] / joined
+                (cohorts[cohort, _TIME] - cohorts[kept, _TIME]) * cohorts[cohort, _MASS] / joined
             )
-        cohorts[kept, _MASS], cohorts[kept, _LAST] = joined, cohorts[own, _LAST]
+        cohorts[kept, _MASS], cohorts[kept, _LAST] = joined, cohorts[cohort, _LAST]
     return kept + 1

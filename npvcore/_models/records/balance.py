@@ -91,10 +91,10 @@ class Balance:
     @classmethod
     def of(cls, histories: Histories, weighting: Weighting, traits: list[Trait]) -> "Balance":
         arm, both = histories.patients.arm, (weighting.sampling, weighting.weights)
-        means = np.array([[own.means(arm, weights) for own in traits] for weights in both])
-        differences = np.array([[own.difference(arm, weights) for own in traits] for weights in both])
+        means = np.array([[trait.means(arm, weights) for trait in traits] for weights in both])
+        differences = np.array([[trait.difference(arm, weights) for trait in traits] for weights in both])
         return cls(
-            [own.name for own in traits], means.reshape(2, len(traits), len(histories.arms)), differences
+            [trait.name for trait in traits], means.reshape(2, len(traits), len(histories.arms)), differences
         )
 
 
@@ -112,7 +112,7 @@ class Precision:
     def of(cls, cohort: Cohort, weighting: Weighting) -> "Precision":
         arm, weights = cohort.histories.patients.arm, weighting.weights
         total, squares = sums_by(arm, np.array([weights, weights**2]), len(cohort.arms))
-        largest = np.array([weights[own].max() for own in cohort.members]) / total
+        largest = np.array([weights[members].max() for members in cohort.members]) / total
         return cls(np.bincount(arm), total**2 / squares, largest)
 
 
@@ -139,10 +139,11 @@ def weight_warnings(cohort: Cohort, weighting: Weighting) -> list[Finding]:
             "arm as the target, or keep only the patients who could have had any of the treatments."
         )
     if not weighting.is_even:
-        own = Precision.of(cohort, weighting)
+        precision = Precision.of(cohort, weighting)
         thin = [
-            f"the {own.patients[arm]:,} patients of {cohort.arms[arm]} are worth {own.effective[arm]:,.0f}"
-            for arm in np.flatnonzero(own.effective < _LEAST_EFFECTIVE * own.patients)
+            f"the {precision.patients[arm]:,} patients of {cohort.arms[arm]} are worth "
+            f"{precision.effective[arm]:,.0f}"
+            for arm in np.flatnonzero(precision.effective < _LEAST_EFFECTIVE * precision.patients)
         ]
         if thin:
             texts.append(

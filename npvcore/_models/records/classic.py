@@ -26,16 +26,18 @@ def classic_sampled(
         pairs = zip(
             pricing.with_lines_as_costs(cohort).dropouts(model, horizon)[0], pricing.prices(), strict=True
         )
-        return [classic_estimates(own.usual, prices, horizon, discount, edges) for own, prices in pairs]
+        return [
+            classic_estimates(dropout.usual, prices, horizon, discount, edges) for dropout, prices in pairs
+        ]
 
     cohort, found, upstream = pricing.cohort, by_arm(pricing.cohort), None
-    estimates = np.array([own for own, _ in found])
+    estimates = np.array([values for values, _ in found])
     parts = [
         Influences(rows, cohort.members[arm], np.array([arm]), np.arange(len(rows))[None])
         for arm, (_, rows) in enumerate(found)
     ]
     if fitted := cohort.fitted_totals:
-        upstream = fitted.upstream(estimates, lambda other: np.array([own for own, _ in by_arm(other)]))
+        upstream = fitted.upstream(estimates, lambda other: np.array([values for values, _ in by_arm(other)]))
     return Sampled(
         np.nan_to_num(estimates), SamplingCovariance.of(parts, cohort.weighting(model), upstream)
     ), np.isnan(estimates)

@@ -53,7 +53,9 @@ def classic_estimates(
         estimates[3:5], rows[3:5] = standing.estimate(costs.initial, by_stay, by_tick)
         # (12): each interval's costs take the weight of its start, just after any censoring there.
         starts = count_through(times, edges[:-1])
-        pieces = ((patient, starts[own], amount) for patient, own, amount in costs.by_interval(edges))
+        pieces = (
+            (patient, starts[interval], amount) for patient, interval, amount in costs.by_interval(edges)
+        )
         estimates[5], rows[5] = standing.of_amounts(costs.initial, pieces)
     return estimates, rows
 
@@ -115,7 +117,7 @@ class StayCosts:
         """The costs after time 0 in batches of pieces, each with its patient and its interval."""
         some, inner, at_edge = self._accruing, edges[1:-1], self._rate.annuity(edges)
         yield self._patient[self._payer], count_before(inner, self._times[self._tick]), self._amount
-        for batch in (slice(own, own + _BATCH) for own in range(0, len(some.stay), _BATCH)):
+        for batch in (slice(first, first + _BATCH) for first in range(0, len(some.stay), _BATCH)):
             start, stop = self._times[some.lo[batch]], self._times[some.hi[batch]]
             first = count_through(inner, start)
             piece, interval = expand(first, np.maximum(count_before(inner, stop) - first + 1, 0))
@@ -160,8 +162,8 @@ class _Standing:
         drift = np.cumsum(divide(by_tick - per_survivor * self._deaths, self._at_risk))
         through_others = drift[stays.hi] - drift[stays.lo] + self._dies * per_survivor[stays.hi]
         row = self._weights.influence(by_stay - self._weights.of_stay * through_others)
-        own = at_start + self._starts_alive * by_tick.sum() / ((self._share @ self._starts_alive) or 1.0)
-        mean, of_mean = _mean(own, self._share)
+        totals = at_start + self._starts_alive * by_tick.sum() / ((self._share @ self._starts_alive) or 1.0)
+        mean, of_mean = _mean(totals, self._share)
         return mean, row + of_mean
 
 

@@ -42,8 +42,8 @@ class Cohort:
         self.diagram, self.arms = histories.diagram, histories.arms
         self.layout = QuantityLayout(self.diagram, len(histories.categories))
         self.members = [np.flatnonzero(histories.patients.arm == arm) for arm in range(len(self.arms))]
-        for name, own in zip(self.arms, self.members, strict=True):
-            if not len(own):
+        for name, members in zip(self.arms, self.members, strict=True):
+            if not len(members):
                 raise InputError(f"The arm {name} has no patients here. Choose a larger group.")
         if not len(histories.stays):
             raise InputError(
@@ -123,10 +123,12 @@ class Cohort:
         def compute() -> tuple[list[Dropout], list[Finding]]:
             design, weights = Design(self.histories, names, model), self.weighting(model).weights
             each = [
-                Dropout(arm.histories, design.by_patient[own], horizon, weights[own], model.ties == "efron")
-                for arm, own in zip(self.by_arm, self.members, strict=True)
+                Dropout(arm.histories, design.by_patient[rows], horizon, weights[rows], model.ties == "efron")
+                for arm, rows in zip(self.by_arm, self.members, strict=True)
             ]
-            return each, design.warnings + censoring_warnings([fit for own in each for fit in own.fits])
+            return each, design.warnings + censoring_warnings(
+                [fit for dropout in each for fit in dropout.fits]
+            )
 
         return self._dropouts.get((model, horizon if names else None), compute)
 
@@ -153,7 +155,7 @@ class Cohort:
     def suggested_horizon(self) -> float:
         """A round horizon at which a tenth of each arm is still observed, and more of a small one."""
         exits = [arm.histories.times[arm.histories.patients.exit] for arm in self.by_arm]
-        ends = [np.quantile(own, 1 - np.clip(FEW_PATIENTS / len(own), 0.1, 0.5)) for own in exits]
+        ends = [np.quantile(times, 1 - np.clip(FEW_PATIENTS / len(times), 0.1, 0.5)) for times in exits]
         years = float(min(ends)) or self.longest_horizon or float(self.follow_up.max())
         days = years * 365.25
         if years >= 1:

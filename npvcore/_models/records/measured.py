@@ -26,8 +26,8 @@ class StateUtilities:
         cell = histories.patients.arm[scores.patient] * shape[1] + scores.state
         weight = weights[scores.patient]
         size, total, counts = (
-            sum_by(cell, own, shape[0] * shape[1]).reshape(shape)
-            for own in (weight, weight * scores.value, np.ones(len(scores)))
+            sum_by(cell, values, shape[0] * shape[1]).reshape(shape)
+            for values in (weight, weight * scores.value, np.ones(len(scores)))
         )
         is_own = (size > 0) & by_arm
         means = np.where(is_own, divide(total, size), divide(total.sum(axis=0), size.sum(axis=0)))

@@ -74,9 +74,9 @@ class Pricing:
         for arm, prices in enumerate(self.prices()):
             for _, window, amount in prices.charges:
                 if not window.is_effect:
-                    own = pieces_of(histories, window)
-                    own = own.take(histories.patients.arm[histories.stays.patient[own.stay]] == arm)
-                    parts.append(replace(own, amount=amount * own.amount))
+                    pieces = pieces_of(histories, window)
+                    pieces = pieces.take(histories.patients.arm[histories.stays.patient[pieces.stay]] == arm)
+                    parts.append(replace(pieces, amount=amount * pieces.amount))
         return (
             Cohort(charged(histories, Pieces.joined(*parts), beside_costs=True), cohort.account)
             if parts

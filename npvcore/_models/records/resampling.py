@@ -49,7 +49,7 @@ def resample(
 
     groups, times = route.weighting.groups, np.concatenate(sets_of_times)
 
-    upstream = route.upstream(lambda own: own.quantities(horizons, rates).reshape(len(cohort.arms), -1))
+    upstream = route.upstream(lambda other: other.quantities(horizons, rates).reshape(len(cohort.arms), -1))
 
     def statistic(drawn: Floats) -> Floats:
         counts = drawn if groups is None else drawn[groups.of_patient]

@@ -32,7 +32,7 @@ class Brief:
 
     @property
     def findings(self) -> list[str]:
-        return [*(f"{own.title}." for own in (*self.points, self.evidence)), f"{self.caveats.title}."]
+        return [*(f"{point.title}." for point in (*self.points, self.evidence)), f"{self.caveats.title}."]
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Brief":

@@ -23,17 +23,17 @@ class Caveats:
     def of(cls, analysis: Analysis) -> "Caveats":
         review, assumed = Review.of(analysis), _assumed(analysis)
         doubts = [f"{sentences(doubt.message)[0]} {doubt.effect}".strip() for doubt in review.doubts.values()]
-        every = [*doubts, *(sentences(own.text)[0] for own in analysis.warnings)]
+        every = [*doubts, *(sentences(warning.text)[0] for warning in analysis.warnings)]
         found = [
-            own if len(own) <= _LONGEST else f"{own[:_LONGEST].rpartition(' ')[0]} …"
-            for own in every[:_MOST_FOUND]
+            text if len(text) <= _LONGEST else f"{text[:_LONGEST].rpartition(' ')[0]} …"
+            for text in every[:_MOST_FOUND]
         ]
         if len(every) > len(found):
             found.append(f"The full report has {counted(len(every) - len(found), 'more caution')}.")
         passed = [
             f"No sign that {KINDS[name].fault}."
-            for name, own in review.verdicts.items()
-            if own.status == "ok"
+            for name, verdict in review.verdicts.items()
+            if verdict.status == "ok"
         ]
         found += passed[: max(_MOST_FOUND + 1 - len(found) - sum(map(len, found)) // _LONGEST, 0)]
         if len(found) <= _MOST_FOUND and analysis.has_records:

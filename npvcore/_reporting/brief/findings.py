@@ -60,7 +60,7 @@ def evidence(analysis: Analysis) -> Point:
     )
     words = []
     if len(counts) > 1:
-        sizes = [f"{own.patients:,} had {arm}" for arm, own in zip(analysis.arms, counts, strict=True)]
+        sizes = [f"{count.patients:,} had {arm}" for arm, count in zip(analysis.arms, counts, strict=True)]
         words.append(f"{in_a_row(sizes)}." if len(sizes) <= 4 else f"They fall into {len(sizes)} arms.")
     if censored := (~cohort.histories.completeness(analysis.horizon)[0]).sum():
         words.append(
@@ -74,7 +74,8 @@ def evidence(analysis: Analysis) -> Point:
         )
     observed = cohort.account.money_used
     typed = any(
-        own.initial or own.per_year.any() or own.per_move.any() or own.parts for own in analysis.prices
+        prices.initial or prices.per_year.any() or prices.per_move.any() or prices.parts
+        for prices in analysis.prices
     )
     if sources := ["the patients' records"] * bool(observed) + ["set prices"] * bool(typed):
         words.append(f"Costs come from {in_a_row(sources)}.")
@@ -129,7 +130,7 @@ def survival(analysis: Analysis) -> Point:
         allowed = ["quality of life"] * (appraisal.unit == "QALY") + ["discounting"] * bool(is_discounted)
         words.append(
             f"{f'Allowing for {in_a_row(allowed)}, the' if allowed else 'The'} difference is "
-            f"{_with_range(gain, lambda own: rounded(own, 2), f' {appraisal.unit}s')}."
+            f"{_with_range(gain, lambda value: rounded(value, 2), f' {appraisal.unit}s')}."
         )
     else:
         times = analysis.time_in_state[0].estimate
@@ -143,14 +144,14 @@ def survival(analysis: Analysis) -> Point:
     end = analysis.horizon * style.per_year
     series = [
         replace(
-            own,
+            line,
             **{
-                key: getattr(own, key)[own.x <= end * (1 + 1e-9)]
+                key: getattr(line, key)[line.x <= end * (1 + 1e-9)]
                 for key in ("x", "y", "lower", "upper")
-                if getattr(own, key) is not None
+                if getattr(line, key) is not None
             },
         )
-        for own in chart.series
+        for line in chart.series
     ]
     return Point(
         title,
@@ -252,7 +253,7 @@ def past_the_data(analysis: Analysis) -> Point | None:
         return None
     appraisal, every = (
         Appraisal.of(analysis),
-        [own.analysis for own in alternatives.by_family(analysis) if own.analysis],
+        [family.analysis for family in alternatives.by_family(analysis) if family.analysis],
     )
     when = f"After {duration(analysis.curves_from, 2)}" if analysis.curves_from else "From the start"
     words = [
@@ -261,7 +262,7 @@ def past_the_data(analysis: Analysis) -> Point | None:
     ]
     if appraisal.rivals and analysis.has_costs and every:
         best = appraisal.joint.best(appraisal.threshold)
-        agree = sum(other_best(analysis, outcomes_of(own, analysis)) is None for own in every)
+        agree = sum(other_best(analysis, outcomes_of(other, analysis)) is None for other in every)
         words.append(
             f"{analysis.arms[best]} is the best value under {'all' if agree == len(every) else agree} of "
             "them."
@@ -335,7 +336,7 @@ def sensitivity(analysis: Analysis) -> Point | None:
         if benefit is not None and value is not None and benefit.max() > benefit[best] + 1e-6
     ]
     title = "No single assumption changes the answer within its range"
-    if count := len({own[0] for own in changing}):
+    if count := len({change[0] for change in changing}):
         title = f"{capitalised(spelled(count, 'assumption'))} could change the answer"
     for parameter, end, other in changing[:2]:
         words.append(
@@ -347,21 +348,22 @@ def sensitivity(analysis: Analysis) -> Point | None:
     chart = replace(chart, x=replace(chart.x, title=f"Net benefit of {decision.versus(appraisal, b, a)}"))
     if not changing:
         words.append(f"What matters most is the {chart.categories[0][0].lower()}{chart.categories[0][1:]}.")
-    prices = [own for own in appraisal.break_even if own.arm == b and own.price > 0 and own.break_even > 0]
+    prices = [row for row in appraisal.break_even if row.arm == b and row.price > 0 and row.break_even > 0]
     if prices:
-        own = max(prices, key=lambda row: row.price / row.break_even)
+        dearest = max(prices, key=lambda row: row.price / row.break_even)
         words.append(
-            f"{parameters.label(own.parameter)}: {analysis.arms[b]} is the best value up to "
-            f"{_setting(analysis, own.parameter, own.break_even)}, against {amount(own.price)} now."
+            f"{parameters.label(dearest.parameter)}: {analysis.arms[b]} is the best value up to "
+            f"{_setting(analysis, dearest.parameter, dearest.break_even)}, against {amount(dearest.price)} "
+            "now."
         )
     every = variants(analysis, "scenarios")
     scenarios = [variant for variant in every if isinstance(variant.outcome, Analysis)]
     if scenarios:
         others = [
-            own.name
-            for own in scenarios
-            if isinstance(own.outcome, Analysis)
-            and Appraisal.of(own.outcome).joint.best(appraisal.threshold) != best
+            variant.name
+            for variant in scenarios
+            if isinstance(variant.outcome, Analysis)
+            and Appraisal.of(variant.outcome).joint.best(appraisal.threshold) != best
         ]
         words.append(
             f"The answer is another in these scenarios: {listing(others, 3)}."
@@ -378,7 +380,7 @@ def sensitivity(analysis: Analysis) -> Point | None:
 
 
 def _amount(analysis: Analysis) -> Format:
-    return lambda own: money(float(own), analysis.settings.valuation.currency)
+    return lambda value: money(float(value), analysis.settings.valuation.currency)
 
 
 def _with_range(estimate: Estimate, form: Format, unit: str = "") -> str:

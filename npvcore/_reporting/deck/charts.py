@@ -62,10 +62,10 @@ def add_chart(slide: Any, chart: Chart, within: Box, size: int = 13) -> None:
         drawn, series = _scatter(slide, chart, box)
     drawn.has_title = False
     drawn.font.size = Pt(size if len(chart.categories) < 9 else 11)
-    drawn.has_legend = sum(own.in_legend for own in series) > 1
+    drawn.has_legend = sum(line.in_legend for line in series) > 1
     if drawn.has_legend:
         drawn.legend.position, drawn.legend.include_in_layout = XL_LEGEND_POSITION.BOTTOM, False
-        hidden = [index for index, own in enumerate(series) if not own.in_legend]
+        hidden = [index for index, line in enumerate(series) if not line.in_legend]
         for index in reversed(hidden):
             entry = f'<c:legendEntry {nsdecls("c")}><c:idx val="{index}"/><c:delete val="1"/></c:legendEntry>'
             drawn.legend._element.legendPos.addnext(parse_xml(entry))
@@ -75,8 +75,8 @@ def _bars(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any
     """Estimates with intervals become bars from the chart's base, or from 1 on a log scale."""
     data = _keeping_text(CategoryChartData())
     data.categories = [
-        textwrap.fill(own, 30 if len(chart.categories) < 9 else 60, break_long_words=False)
-        for own in chart.categories
+        textwrap.fill(label, 30 if len(chart.categories) < 9 else 60, break_long_words=False)
+        for label in chart.categories
     ]
     for series in chart.series:
         data.add_series(series.name, _cells(series.x))
@@ -84,7 +84,7 @@ def _bars(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any
     drawn = slide.shapes.add_chart(kind, *box, data).chart
     is_side_by_side = (
         chart.series[0].style == "points"
-        and np.sum([~np.isnan(own.x) for own in chart.series], axis=0).max() > 1
+        and np.sum([~np.isnan(line.x) for line in chart.series], axis=0).max() > 1
     )
     plot = drawn.plots[0]
     plot.overlap, plot.gap_width, plot.vary_by_categories = 0 if is_side_by_side else 100, 60, False
@@ -94,10 +94,10 @@ def _bars(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any
         parse_xml(f'<c:tickLblSkip {nsdecls("c")} val="1"/>'), "c:noMultiLvlLbl"
     )
     ends = np.hstack(
-        [0.0, *(end for own in chart.series for end in (own.x, own.lower, own.upper) if end is not None)]
+        [0.0, *(end for line in chart.series for end in (line.x, line.lower, line.upper) if end is not None)]
     )
     if chart.stacked:
-        values = np.nan_to_num([own.x for own in chart.series])
+        values = np.nan_to_num([line.x for line in chart.series])
         ends = np.hstack([0.0, values.clip(max=0).sum(axis=0), values.clip(min=0).sum(axis=0)])
     has_own_range = not chart.x.is_log
     _format(
@@ -139,7 +139,7 @@ def _scatter(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[
     every = with_bands_and_rules(chart)
     # LibreOffice loses any series that comes before a longer one.
     every.insert(
-        0, every.pop(max(range(len(every)), key=lambda own: np.isfinite(np.asarray(every[own].y)).sum()))
+        0, every.pop(max(range(len(every)), key=lambda at: np.isfinite(np.asarray(every[at].y)).sum()))
     )
     data = _keeping_text(XyChartData())
     for series in every:
@@ -148,7 +148,7 @@ def _scatter(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[
             if x is not None and y is not None:
                 points.add_data_point(x, y)
     drawn = slide.shapes.add_chart(XL_CHART_TYPE.XY_SCATTER_LINES_NO_MARKERS, *box, data).chart
-    xs = np.hstack([own.x for own in every])
+    xs = np.hstack([line.x for line in every])
     _format(
         drawn.category_axis,
         chart.x
@@ -202,7 +202,7 @@ def _format(native: Any, axis: Axis) -> None:
 
 
 def _paler(code: str) -> str:
-    return "#" + bytes((own + 510) // 3 for own in bytes.fromhex(code[1:])).hex()
+    return "#" + bytes((byte + 510) // 3 for byte in bytes.fromhex(code[1:])).hex()
 
 
 def _fill(native: Any, code: str) -> None:
@@ -237,7 +237,7 @@ def _keeping_text(data: Any) -> Any:
     def open_worksheet(stream: io.BytesIO) -> Iterator[tuple[Any, Any]]:
         with xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
             sheet = book.add_worksheet()
-            sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell))
+            sheet.add_write_handler(str, lambda page, *cell: page.write_string(*cell))
             yield book, sheet
 
     data._workbook_writer._open_worksheet = open_worksheet

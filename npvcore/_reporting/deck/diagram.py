@@ -34,7 +34,7 @@ def add_diagram(slide: Any, picture: drawing.Picture, within: Box) -> None:
         return within.left + within.width / 2 + scale * x, within.top + within.height / 2 + scale * y
 
     def labelled(centre: drawing.Point, size: drawing.Point, text: str, fill: str, kind: MSO_SHAPE) -> None:
-        (x, y), (wide, high) = placed(centre), (scale * own for own in size)
+        (x, y), (wide, high) = placed(centre), (scale * length for length in size)
         box = Box(x - wide / 2, y - high / 2, wide, high)
         frame = add_panel(slide, box, fill, kind).text_frame
         frame.margin_left = frame.margin_right = frame.margin_top = frame.margin_bottom = 0
@@ -44,7 +44,7 @@ def add_diagram(slide: Any, picture: drawing.Picture, within: Box) -> None:
         frame.word_wrap = " " in text
 
     for line in lines:
-        first, *rest = ([Inches(own) for own in placed(point)] for point in line.points)
+        first, *rest = ([Inches(length) for length in placed(point)] for point in line.points)
         shape = slide.shapes.build_freeform(*first).add_line_segments(rest, close=False).convert_to_shape()
         shape.fill.background()
         without_theme(shape)

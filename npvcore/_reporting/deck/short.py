@@ -38,13 +38,13 @@ def add_answer(deck: Deck, brief: Brief) -> None:
     add_text(slide, Box(0.6, 0.8, 12.1, 0.75), [brief.question], 24, anchor=MSO_ANCHOR.MIDDLE)
     add_text(slide, Box(0.6, 3.3, 12.1, 1.25), [f"{brief.summary.detail} {brief.summary.caveat}".strip()], 18)
     add_text(slide, Box(0.6, 4.6, 12.1, 0.4), [brief.whom], 14, MUTED)
-    for number, own in enumerate(brief.figures):
+    for number, figure in enumerate(brief.figures):
         card = Box(0.7 + 3.02 * number, 5.0, 2.85, 1.7)
         add_panel(slide, card)
         for text, top, height, size, ink in (
-            (own.label, 0.1, 0.4, 16, MUTED),
-            (own.value, 0.5, 0.7, 32, ACCENT),
-            (own.interval, 1.2, 0.45, 13, MUTED),
+            (figure.label, 0.1, 0.4, 16, MUTED),
+            (figure.value, 0.5, 0.7, 32, ACCENT),
+            (figure.interval, 1.2, 0.45, 13, MUTED),
         ):
             box = card._replace(top=card.top + top, height=height)
             add_text(

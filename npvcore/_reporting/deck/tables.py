@@ -27,19 +27,19 @@ class Part:
     def widths(self) -> list[float]:
         """Each column has room for its longest word, and the rest goes to those with the most to wrap."""
         least = [
-            _least_width(own, text, self.size)
-            for own, text in zip(zip(*self.cells, strict=True), self.is_text, strict=True)
+            _least_width(column, text, self.size)
+            for column, text in zip(zip(*self.cells, strict=True), self.is_text, strict=True)
         ]
         wanted = [
-            max(len(line) for cell in own for line in cell.split("\n"))
-            for own in zip(*self.cells, strict=True)
+            max(len(line) for cell in column for line in cell.split("\n"))
+            for column in zip(*self.cells, strict=True)
         ]
         extra = [
-            max(_width(length, self.size) - own, 0.2) ** 0.8
-            for length, own in zip(wanted, least, strict=True)
+            max(_width(length, self.size) - width, 0.2) ** 0.8
+            for length, width in zip(wanted, least, strict=True)
         ]
         spare = BODY.width - sum(least)
-        return [max(own + spare * more / sum(extra), 0.3) for own, more in zip(least, extra, strict=True)]
+        return [max(width + spare * more / sum(extra), 0.3) for width, more in zip(least, extra, strict=True)]
 
     @property
     def heights(self) -> list[float]:
@@ -61,14 +61,15 @@ def parts_of(table: Table) -> Iterator[Part]:
     cells = [table.header, *rows]
     for size in _SIZES:
         least = [
-            _least_width(own, text, size) for own, text in zip(zip(*cells, strict=True), is_text, strict=True)
+            _least_width(column, text, size)
+            for column, text in zip(zip(*cells, strict=True), is_text, strict=True)
         ]
         if sum(least) <= BODY.width and sum((whole := Part(cells, is_text, size)).heights) <= BODY.height:
             yield whole
             return
     groups = [[0]]
     for column in range(1, len(least)):
-        if len(groups[-1]) > 1 and sum(least[own] for own in (*groups[-1], column)) > BODY.width:
+        if len(groups[-1]) > 1 and sum(least[index] for index in (*groups[-1], column)) > BODY.width:
             groups.append([0])
         groups[-1].append(column)
     for group in groups:

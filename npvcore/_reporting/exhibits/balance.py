@@ -39,7 +39,9 @@ def balance_table(analysis: Analysis) -> Table:
     for when, means, differences in zip(
         ("observed", "weighted"), balance.means, balance.differences, strict=True
     ):
-        columns += [Column(f"{arm}, {when}", own) for arm, own in zip(analysis.arms, means.T, strict=True)]
+        columns += [
+            Column(f"{arm}, {when}", of_arm) for arm, of_arm in zip(analysis.arms, means.T, strict=True)
+        ]
         if len(analysis.arms) > 1:
             columns.append(Column(f"Difference, {when}", differences, "{:.2f}".format))
     note = "Means, or shares for levels. Differences are in standard deviations."
@@ -52,8 +54,8 @@ def overlap_charts(analysis: Analysis) -> list[Chart]:
     for arm in range(len(arms) == 2, len(arms)) if weighting.propensity else ():
         edges, shares = overlap(analysis.records.cohort, weighting, arm)
         series = [
-            Series(name, colour, edges, np.append(own, own[-1]), "step")
-            for name, colour, own in zip(arms, Style(analysis).arms, shares, strict=True)
+            Series(name, colour, edges, np.append(share, share[-1]), "step")
+            for name, colour, share in zip(arms, Style(analysis).arms, shares, strict=True)
         ]
         charts.append(
             Chart(
@@ -68,12 +70,12 @@ def overlap_charts(analysis: Analysis) -> list[Chart]:
 
 
 def precision_table(analysis: Analysis) -> Table:
-    own = Precision.of(analysis.records.cohort, analysis.records.weighting)
+    precision = Precision.of(analysis.records.cohort, analysis.records.weighting)
     columns = [
         Column("Arm", analysis.arms),
-        Column("Patients", own.patients.tolist(), count),
-        Column("Effective sample size", own.effective, count),
-        Column("Share of the heaviest patient", own.largest, share),
+        Column("Patients", precision.patients.tolist(), count),
+        Column("Effective sample size", precision.effective, count),
+        Column("Share of the heaviest patient", precision.largest, share),
     ]
     note = (
         "Uneven weights cost precision: an arm is worth its effective size in equal patients. None is "

@@ -32,7 +32,9 @@ def budget_table(analysis: Analysis) -> Table:
     labels = [analysis.stream_names[stream].label for stream in impact.streams]
     reference = analysis.arms[analysis.reference]
     columns = [
-        Column(name, Estimate.joined(*(own[year] for own in every)), lambda value: money(value, currency))
+        Column(
+            name, Estimate.joined(*(values[year] for values in every)), lambda value: money(value, currency)
+        )
         for year, name in enumerate([*_years(impact), "All years"])
     ]
     return Table(

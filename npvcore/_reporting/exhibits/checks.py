@@ -33,10 +33,10 @@ def checks_table(analysis: Analysis) -> Table:
     rows = [verdicts[name] for name in names]
     columns = [
         Column("Assumption", [KINDS[name].title for name in names]),
-        Column("Result", [STATUS[own.status] for own in rows]),
+        Column("Result", [STATUS[row.status] for row in rows]),
         Column(
             "What was found",
-            [own.message + (f" Remedy: {_lowered(own.remedy.label)}." if own.remedy else "") for own in rows],
+            [row.message + (f" Remedy: {_lowered(row.remedy.label)}." if row.remedy else "") for row in rows],
         ),
     ]
     return Table("Checks of the assumptions", columns, UNCHECKABLE)
@@ -44,9 +44,9 @@ def checks_table(analysis: Analysis) -> Table:
 
 def doubts_in_words(analysis: Analysis, with_keys: bool = False) -> list[str]:
     texts = []
-    for own in Review.of(analysis).doubts.values():
-        remedy = "" if own.remedy is None else str(own.remedy) if with_keys else f"{own.remedy.label}."
-        texts.append(f"{own.message} {f'Remedy: {_lowered(remedy)}' if remedy else ''}".strip())
+    for doubt in Review.of(analysis).doubts.values():
+        remedy = "" if doubt.remedy is None else str(doubt.remedy) if with_keys else f"{doubt.remedy.label}."
+        texts.append(f"{doubt.message} {f'Remedy: {_lowered(remedy)}' if remedy else ''}".strip())
     return texts
 
 
@@ -84,15 +84,15 @@ def _followed(analysis: Analysis) -> list[Chart]:
 
 def _cost_by_length(analysis: Analysis) -> list[Chart]:
     style, series = Style(analysis), []
-    for own, colour in zip(accrual.picture(analysis), cycle(STREAM_COLOURS), strict=False):
-        ends = np.array([0, own.length.max()])
-        series.append(Series(own.name, colour, own.length * style.per_year, own.cost, "points"))
+    for group, colour in zip(accrual.picture(analysis), cycle(STREAM_COLOURS), strict=False):
+        ends = np.array([0, group.length.max()])
+        series.append(Series(group.name, colour, group.length * style.per_year, group.cost, "points"))
         series.append(
             Series(
-                f"{own.name}, if even",
+                f"{group.name}, if even",
                 colour,
                 ends * style.per_year,
-                ends * own.rate,
+                ends * group.rate,
                 "dashed",
                 in_legend=False,
             )
@@ -146,9 +146,9 @@ def _effect_over_time(analysis: Analysis) -> list[Chart]:
 def _ratio_chart(
     title: str, labels: Sequence[str], coefficients: Sequence[Coefficient], note: str
 ) -> list[Chart]:
-    own = ratios(coefficients)
+    found = ratios(coefficients)
     series = (
-        [Series("Ratio", ARM_COLOURS[0], own.estimate, None, "points", own.lower, own.upper)]
+        [Series("Ratio", ARM_COLOURS[0], found.estimate, None, "points", found.lower, found.upper)]
         if labels
         else []
     )
@@ -161,10 +161,10 @@ def _ratio_chart(
 
 def _interactions(analysis: Analysis) -> list[Chart]:
     every = [
-        own for some in hazards.interactions(analysis).values() for own in some if np.isfinite(own.value)
+        row for some in hazards.interactions(analysis).values() for row in some if np.isfinite(row.value)
     ]
-    shown = [own for own in every if not isinstance(own, CostCoefficient) or own.is_log]
-    labels = [f"{term_in_words(Diagnostics.of(analysis), own.term)} ({own.part})" for own in shown]
+    shown = [row for row in every if not isinstance(row, CostCoefficient) or row.is_log]
+    labels = [f"{term_in_words(Diagnostics.of(analysis), row.term)} ({row.part})" for row in shown]
     return _ratio_chart(
         "How the treatment's effect differs", labels, shown, "At 1, it is the same for all patients."
     )
@@ -174,7 +174,7 @@ def _entry_effects(analysis: Analysis) -> list[Chart]:
     tests = markov.entry_effects(analysis)
     note = "At 1, the time already spent in the state makes no difference."
     return _ratio_chart(
-        "Hazard ratio for entering the state a year later", [own.part for own in tests], tests, note
+        "Hazard ratio for entering the state a year later", [test.part for test in tests], tests, note
     )
 
 
@@ -187,8 +187,8 @@ def _at_risk(analysis: Analysis) -> list[Chart]:
             style.time_axis(),
             Axis("Patients", from_zero=True),
             [
-                Series(state, style.states[state], times * style.per_year, own[arm], "step")
-                for state, own in counts.items()
+                Series(state, style.states[state], times * style.per_year, by_arm[arm], "step")
+                for state, by_arm in counts.items()
             ],
             rules=[Rule("y", FEW_PATIENTS, "Ten patients")],
         )
@@ -199,12 +199,12 @@ def _at_risk(analysis: Analysis) -> list[Chart]:
 def _rivals(analysis: Analysis) -> list[Chart]:
     appraisal, style, charts = Appraisal.of(analysis), Style(analysis), []
     every = {"As analysed": analysis} | {
-        own.name: with_remedy(analysis, own.change) for own in agreement.rivals(analysis)
+        rival.name: with_remedy(analysis, rival.change) for rival in agreement.rivals(analysis)
     }
     for row, axis in ((0, style.money_axis("Cost")), (appraisal.effect_row, Axis(effects_title(appraisal)))):
         series = []
-        for (name, own), colour in zip(every.items(), ARM_COLOURS, strict=False):
-            found = Estimate.joined(*(outcomes[row] for outcomes in own.outcomes))
+        for (name, side), colour in zip(every.items(), ARM_COLOURS, strict=False):
+            found = Estimate.joined(*(outcomes[row] for outcomes in side.outcomes))
             series.append(Series(name, colour, found.estimate, None, "points", found.lower, found.upper))
         charts.append(Chart(f"{axis.title} by each method", axis, Axis(), series, analysis.arms))
     return charts

@@ -31,7 +31,9 @@ _PER_PATIENT = "Discounted cost per patient"
 
 
 def outcomes_table(analysis: Analysis) -> Table:
-    npv, qaly, life_years = (Estimate.joined(*(own[row] for own in analysis.outcomes)) for row in range(3))
+    npv, qaly, life_years = (
+        Estimate.joined(*(of_arm[row] for of_arm in analysis.outcomes)) for row in range(3)
+    )
     sizes = (
         [Column("Patients", list(map(len, analysis.records.cohort.members)), count)]
         if analysis.has_records
@@ -68,9 +70,9 @@ def categories_table(analysis: Analysis) -> Table:
 
 
 def categories_chart(analysis: Analysis) -> Chart:
-    values = np.array([own.estimate for own in analysis.categories or []]).T
+    values = np.array([of_arm.estimate for of_arm in analysis.categories or []]).T
     parts = zip(_categories(analysis), cycle(STREAM_COLOURS[::-1]), values, strict=False)
-    return _breakdown_chart(analysis, "Cost by category", [own for own in parts if own[2].any()])
+    return _breakdown_chart(analysis, "Cost by category", [part for part in parts if part[2].any()])
 
 
 def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
@@ -128,8 +130,8 @@ def difference_chart(analysis: Analysis, b: int, a: int) -> Chart:
 def npv_by_rate_chart(analysis: Analysis) -> Chart:
     style, (rates, values) = Style(analysis), curves.npv_by_rate(analysis)
     series = [
-        Series(arm, colour, rates, own)
-        for arm, colour, own in zip(analysis.arms, style.arms, values, strict=True)
+        Series(arm, colour, rates, npvs)
+        for arm, colour, npvs in zip(analysis.arms, style.arms, values, strict=True)
     ]
     rule = Rule("x", analysis.settings.valuation.discount_rate, "Chosen")
     x = Axis("Discount rate a year", is_percent=True)
@@ -142,8 +144,8 @@ def npv_by_rate_chart(analysis: Analysis) -> Chart:
 def npv_by_horizon_chart(analysis: Analysis) -> Chart:
     style, (horizons, values) = Style(analysis), curves.npv_by_horizon(analysis)
     series = [
-        Series(arm, colour, horizons * style.per_year, own)
-        for arm, colour, own in zip(analysis.arms, style.arms, values, strict=True)
+        Series(arm, colour, horizons * style.per_year, npvs)
+        for arm, colour, npvs in zip(analysis.arms, style.arms, values, strict=True)
     ]
     rule = Rule("x", analysis.horizon * style.per_year, "Chosen")
     return Chart(
@@ -168,7 +170,7 @@ def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
         [
             Column(f"State at {time * style.per_year:.4g} {style.time_unit}", living),
             *(
-                Column(name, Estimate.joined(*(own[arm] for own in by_state)), style.money)
+                Column(name, Estimate.joined(*(costs[arm] for costs in by_state)), style.money)
                 for arm, name in enumerate(analysis.arms)
             ),
         ],
@@ -179,8 +181,8 @@ def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
 
 def classic_table(analysis: Analysis) -> Table:
     columns = [
-        Column(arm, own, Style(analysis).money)
-        for arm, own in zip(analysis.arms, analysis.classic, strict=True)
+        Column(arm, costs, Style(analysis).money)
+        for arm, costs in zip(analysis.arms, analysis.classic, strict=True)
     ]
     note = "None of them uses covariates or a chosen starting state."
     if analysis.curves_from is not None:
@@ -189,7 +191,7 @@ def classic_table(analysis: Analysis) -> Table:
             [Column("Estimator", [])],
             "none of them can go past the data.",
         )
-    if any(np.isnan(own.estimate).any() for own in analysis.classic):
+    if any(np.isnan(costs.estimate).any() for costs in analysis.classic):
         note += (
             " A dash marks an estimator that cannot serve: none allows for late entry, and most need the "
             "cost of censored stays up to censoring."
@@ -204,8 +206,8 @@ def classic_table(analysis: Analysis) -> Table:
 def classic_chart(analysis: Analysis) -> Chart:
     style = Style(analysis)
     series = [
-        Series(arm, colour, own.estimate, None, "points", own.lower, own.upper)
-        for arm, colour, own in zip(analysis.arms, style.arms, analysis.classic, strict=True)
+        Series(arm, colour, costs.estimate, None, "points", costs.lower, costs.upper)
+        for arm, colour, costs in zip(analysis.arms, style.arms, analysis.classic, strict=True)
         if analysis.curves_from is None
     ]
     names = [name + " (biased)" * (name in _BIASED) for name in CLASSIC]
@@ -219,7 +221,7 @@ def _categories(analysis: Analysis) -> list[str]:
 
 
 def _in_use(by_arm: Sequence[Estimate]) -> list[int]:
-    return np.flatnonzero(np.any([own.estimate for own in by_arm], axis=0)).tolist()
+    return np.flatnonzero(np.any([costs.estimate for costs in by_arm], axis=0)).tolist()
 
 
 def _on_lines(analysis: Analysis, items: Items, columns: Mapping[str, Floats]) -> str:
@@ -238,8 +240,8 @@ def _breakdown_table(
 ) -> Table:
     used = _in_use(by_arm)
     columns = [
-        Column(arm, Estimate.joined(own[used], outcomes[0]), Style(analysis).money)
-        for arm, own, outcomes in zip(analysis.arms, by_arm, analysis.outcomes, strict=True)
+        Column(arm, Estimate.joined(costs[used], outcomes[0]), Style(analysis).money)
+        for arm, costs, outcomes in zip(analysis.arms, by_arm, analysis.outcomes, strict=True)
     ]
     note = "Discounted, per patient." + " Those with no cost are not shown." * (len(used) < len(labels))
     return Table(

@@ -91,9 +91,9 @@ def timelines_chart(cohort: Cohort, title: str = "Timelines of a sample of patie
             ended = patients.absorbed & (sample.last_state == index)
             series.append(Series(state, colour, times[patients.exit[ended]], row[ended], "points"))
         else:
-            own = stays.take(stays.state == index)
-            x = np.column_stack([times[own.lo], times[own.hi], np.full(len(own), np.nan)]).ravel()
-            series.append(Series(state, colour, x, np.repeat(row[own.patient], 3), "thick"))
+            inside = stays.take(stays.state == index)
+            x = np.column_stack([times[inside.lo], times[inside.hi], np.full(len(inside), np.nan)]).ravel()
+            series.append(Series(state, colour, x, np.repeat(row[inside.patient], 3), "thick"))
     note = "A line with no dot at its end is censored."
     return Chart(
         title, Axis(f"Time since the start ({unit})"), Axis("Patients, by time observed"), series, note=note

@@ -75,8 +75,8 @@ def incremental_table(appraisal: Appraisal) -> Table:
 
 def reference_table(appraisal: Appraisal) -> Table:
     style, increments = Style(appraisal.analysis), _increments(appraisal)
-    cost, effect = (Estimate.joined(*(own.combine(row) for own in increments)) for row in np.eye(2))
-    benefit = Estimate.joined(*(own.net_benefit(np.array([appraisal.threshold])) for own in increments))
+    cost, effect = (Estimate.joined(*(extra.combine(row) for extra in increments)) for row in np.eye(2))
+    benefit = Estimate.joined(*(extra.net_benefit(np.array([appraisal.threshold])) for extra in increments))
     return Table(
         "Each arm against the reference",
         [
@@ -94,14 +94,14 @@ def ratio_table(appraisal: Appraisal) -> Table:
     style, increments = Style(appraisal.analysis), _increments(appraisal)
     columns = [
         Column("Comparison", [versus(appraisal, arm) for arm in appraisal.rivals]),
-        Column(f"Cost per {appraisal.unit}", [own.verdict for own in increments], style.money),
-        Column("Reading", [_reading(own, appraisal.unit) for own in increments]),
+        Column(f"Cost per {appraisal.unit}", [extra.verdict for extra in increments], style.money),
+        Column("Reading", [_reading(extra, appraisal.unit) for extra in increments]),
     ]
     methods = {"Fieller": ratio.fieller} if increments[0].covariance is not None else {}
     if increments[0].draws is not None and not increments[0].is_normal:
         methods["Bootstrap" if appraisal.analysis.model.replicates else "Draws"] = ratio.percentile
     for name, method in methods.items():
-        lower, upper = zip(*(limits(method(own)) for own in increments), strict=True)
+        lower, upper = zip(*(limits(method(extra)) for extra in increments), strict=True)
         columns += [
             Column(f"{name}: lower 95%", lower, style.money),
             Column(f"{name}: upper 95%", upper, style.money),
@@ -164,7 +164,7 @@ def plane_chart(appraisal: Appraisal, *marks: Series, with_frontier: bool = True
 
 
 def benefit_by_threshold_chart(appraisal: Appraisal) -> Chart:
-    estimates = [own.net_benefit(appraisal.thresholds) for own in _increments(appraisal)]
+    estimates = [extra.net_benefit(appraisal.thresholds) for extra in _increments(appraisal)]
     return _benefit_chart(
         appraisal,
         "willingness to pay",
@@ -187,8 +187,8 @@ def acceptability_chart(appraisal: Appraisal) -> Chart:
     style, thresholds, chances = Style(appraisal.analysis), appraisal.thresholds, appraisal.acceptability[0]
     best = np.array([appraisal.joint.best(threshold) for threshold in thresholds])
     series = [
-        Series(name, colour, thresholds, own)
-        for name, colour, own in zip(appraisal.arms, style.arms, chances.T, strict=True)
+        Series(name, colour, thresholds, chance)
+        for name, colour, chance in zip(appraisal.arms, style.arms, chances.T, strict=True)
     ]
     series += [
         Series(
@@ -225,7 +225,7 @@ def information_chart(appraisal: Appraisal) -> Chart:
 
 
 def benefit_by_threshold_table(appraisal: Appraisal) -> Table:
-    estimates = [own.net_benefit(appraisal.thresholds) for own in _increments(appraisal)]
+    estimates = [extra.net_benefit(appraisal.thresholds) for extra in _increments(appraisal)]
     return _benefit_table(appraisal, Column("Willingness to pay", appraisal.thresholds), estimates)
 
 
@@ -258,8 +258,8 @@ def acceptability_table(appraisal: Appraisal, thresholds: Floats | None = None) 
             Column(f"Willingness to pay per {appraisal.unit}", thresholds, style.money),
             Column("Best arm", [appraisal.arms[appraisal.joint.best(threshold)] for threshold in thresholds]),
             *(
-                Column(f"Chance: {name}", own, share)
-                for name, own in zip(appraisal.arms, chances.T, strict=True)
+                Column(f"Chance: {name}", chance, share)
+                for name, chance in zip(appraisal.arms, chances.T, strict=True)
             ),
             Column("Value of information per patient", information, style.money),
         ],
@@ -288,7 +288,7 @@ def _chosen(appraisal: Appraisal) -> Rule:
 
 def _benefit_table(appraisal: Appraisal, first: Column, estimates: list[Estimate]) -> Table:
     pairs = zip(appraisal.rivals, estimates, strict=True)
-    return Table("Net benefit", [first, *(Column(versus(appraisal, arm), own) for arm, own in pairs)])
+    return Table("Net benefit", [first, *(Column(versus(appraisal, arm), values) for arm, values in pairs)])
 
 
 def _benefit_chart(
@@ -296,8 +296,8 @@ def _benefit_chart(
 ) -> Chart:
     style = Style(appraisal.analysis)
     series = [
-        Series(versus(appraisal, arm), style.arms[arm], x, own.estimate, "line", own.lower, own.upper)
-        for arm, own in zip(appraisal.rivals, estimates, strict=True)
+        Series(versus(appraisal, arm), style.arms[arm], x, band.estimate, "line", band.lower, band.upper)
+        for arm, band in zip(appraisal.rivals, estimates, strict=True)
     ]
     y = style.money_axis(series[0].name if len(series) == 1 else "Net benefit per patient")
     note = "Above zero, the arm is worth its cost." + " Bands are 95% intervals." * (

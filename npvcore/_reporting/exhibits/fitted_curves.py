@@ -26,10 +26,10 @@ _FIGURES = "{:.6g}".format
 def move_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool = True) -> list[Chart]:
     """As survival and as hazard: the sound curves, and the chosen one whatever it is."""
     lifetime, style = _lifetime(analysis), Style(analysis)
-    own, chosen = lifetime.arrows[arrow], lifetime.chosen[arrow][arm]
-    if (group := own.group_of(arm)) is None:
+    curves_of_move, chosen = lifetime.arrows[arrow], lifetime.chosen[arrow][arm]
+    if (group := curves_of_move.group_of(arm)) is None:
         return []
-    move = OneMove.of(lifetime, own, group, arm, analysis.horizon if to_horizon else None)
+    move = OneMove.of(lifetime, curves_of_move, group, arm, analysis.horizon if to_horizon else None)
     lines: dict[str, tuple[Shown, str, Mark]] = {}
     for name, shown in move.fitted.items():
         if chosen and name == chosen.fit.name:
@@ -39,8 +39,8 @@ def move_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool = Tru
     if move.general:
         lines[GENERAL] = (move.general, GREY, "dashed")
     lines["Data"] = (move.seen, _DATA, "line")
-    whose = f"{own.label}{f', {analysis.arms[arm]}' * (len(analysis.arms) > 1)}"
-    x = style.time_axis(f"Time in {own.ends[0]}") if own.is_reset else style.time_axis()
+    whose = f"{curves_of_move.label}{f', {analysis.arms[arm]}' * (len(analysis.arms) > 1)}"
+    x = style.time_axis(f"Time in {curves_of_move.ends[0]}") if curves_of_move.is_reset else style.time_axis()
     rules = [Rule("x", move.seen.times[-1] * style.per_year, "Data end")] if to_horizon else []
     since = f" from {duration(move.seen.times[0], 2)}, when enough are at risk," if move.seen.times[0] else ""
     top = max(1.6 * move.seen.hazard.max(), 1e-9)
@@ -76,21 +76,21 @@ def move_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool = Tru
 def fits_table(analysis: Analysis, arrow: int | None = None) -> Table:
     """Of one move, or of all."""
     lifetime, rows = _lifetime(analysis), list[tuple[str, str, float, float, str]]()
-    for own, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
-        if arrow not in (None, own.arrow) or not own.groups:
+    for move, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
+        if arrow not in (None, move.arrow) or not move.groups:
             continue
         found = []
         for name in FAMILIES:
-            fits = [group.fitter[name] for group in own.groups]
+            fits = [group.fitter[name] for group in move.groups]
             users = tuple(curve.arm for curve in each if curve and curve.fit.name == name)
             remarks = [f"Chosen{lifetime.where(users)}."] if users else []
             reasons: dict[str, tuple[int, ...]] = {}
-            for group, fit in zip(own.groups, fits, strict=True):
+            for group, fit in zip(move.groups, fits, strict=True):
                 if fit.unsound:
                     reasons[fit.unsound] = reasons.get(fit.unsound, ()) + group.arms
             remarks += [f"Unsound{lifetime.where(arms)}. {reason}" for reason, arms in reasons.items()]
             aic, bic = sum(fit.aic for fit in fits), sum(fit.bic for fit in fits)
-            found.append((own.label, capitalised(family_label(name)), aic, bic, " ".join(remarks)))
+            found.append((move.label, capitalised(family_label(name)), aic, bic, " ".join(remarks)))
         rows += sorted(found, key=lambda row: np.nan_to_num(row[2], nan=np.inf))
     moves, names, aics, bics, said = zip(*rows, strict=True) if rows else [()] * 5
     columns = [
@@ -150,16 +150,16 @@ def _form(analysis: Analysis, move: ArrowCurves, curve: Curve) -> str:
 
 def parameters_table(analysis: Analysis) -> Table:
     lifetime, labels, values, covariances = _lifetime(analysis), [], [], []
-    for own, curve in _chosen(lifetime):
+    for move, curve in _chosen(lifetime):
         reported = Reported.of(lifetime, curve.group, curve.fit)
         labels += [
-            (own.label, _arms(analysis, curve), f"{number}. {name}")
+            (move.label, _arms(analysis, curve), f"{number}. {name}")
             for number, name in enumerate(reported.names, start=1)
         ]
         values += reported.values.tolist()
         covariances += reported.covariance(lifetime, curve.group, curve.fit).tolist()
     columns = [
-        Column(name, [own[at] for own in labels]) for at, name in enumerate(("Move", "Arm", "Parameter"))
+        Column(name, [label[at] for label in labels]) for at, name in enumerate(("Move", "Arm", "Parameter"))
     ]
     columns.append(Column("Estimate", values, _FIGURES))
     columns += [
@@ -197,7 +197,9 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
         )
     )
     if any(
-        lifetime.asked_for(own, arm) == "auto" for own in lifetime.arrows for arm in range(len(analysis.arms))
+        lifetime.asked_for(move, arm) == "auto"
+        for move in lifetime.arrows
+        for arm in range(len(analysis.arms))
     ):
         items["Choice"] = (
             "Where no family is named, the sound one with the lowest AIC is taken. The intervals do not "
@@ -249,7 +251,9 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
 def handover_table(analysis: Analysis) -> Table:
     lifetime = _lifetime(analysis)
     shares = analysis.model.occupancy(np.array([lifetime.start]), analysis.start)
-    columns = [Column(arm, own[0], "{:.4%}".format) for arm, own in zip(analysis.arms, shares, strict=True)]
+    columns = [
+        Column(arm, of_arm[0], "{:.4%}".format) for arm, of_arm in zip(analysis.arms, shares, strict=True)
+    ]
     return Table(
         f"Where the patients are when the curves take over, at {duration(lifetime.start)}",
         [Column("State", analysis.diagram.states), *columns],
@@ -281,8 +285,8 @@ def carried_table(analysis: Analysis) -> Table:
         Column("Cost of", [capitalised(carried.stream_names[stream]) for stream, _ in rows]),
         Column("Years", [periods[period] for _, period in rows]),
         *(
-            Column(arm, [own[row] for row in rows], Style(analysis).money)
-            for arm, own in zip(analysis.arms, means, strict=True)
+            Column(arm, [of_arm[row] for row in rows], Style(analysis).money)
+            for arm, of_arm in zip(analysis.arms, means, strict=True)
         ),
     ]
     note = "Years are on the clock of the state's curves."
@@ -309,8 +313,8 @@ def _lifetime(analysis: Analysis) -> Lifetime:
 
 def _chosen(lifetime: Lifetime) -> Iterator[tuple[ArrowCurves, Curve]]:
     """Once for each fit."""
-    for own, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
-        yield from {curve.group: (own, curve) for curve in each if curve}.values()
+    for move, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
+        yield from {curve.group: (move, curve) for curve in each if curve}.values()
 
 
 def _arms(analysis: Analysis, curve: Curve) -> str:

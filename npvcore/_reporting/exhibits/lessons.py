@@ -58,7 +58,10 @@ def ten_patients_table(lesson: CensoringLesson) -> Table:
 
 def gain_chart(lesson: FaultLesson) -> Chart:
     gains = Estimate.joined(
-        *(Appraisal.of(own).joint.increment(1, 0).combine(np.eye(2)[1:]) for own in lesson.analyses.values())
+        *(
+            Appraisal.of(analysis).joint.increment(1, 0).combine(np.eye(2)[1:])
+            for analysis in lesson.analyses.values()
+        )
     )
     series = [Series("Estimate", ARM_COLOURS[0], gains.estimate, None, "points", gains.lower, gains.upper)]
     rules = [Rule("x", lesson.true_gain, f"Exact: {rounded(lesson.true_gain, 2)}")]
@@ -75,8 +78,8 @@ def gain_chart(lesson: FaultLesson) -> Chart:
 def crossing_chart(lesson: FaultLesson, rates: Mapping[str, tuple[float, float]]) -> Chart:
     analysis, times = next(iter(lesson.analyses.values())), np.linspace(0, HORIZON, 61)
     fitted, series = analysis.model.occupancy(times, analysis.start), []
-    for (arm, own), colour, shares in zip(rates.items(), ARM_COLOURS, fitted, strict=False):
-        series.append(Series(f"{arm}, exact", colour, times, two_phase_survival(*own, times)))
+    for (arm, phases), colour, shares in zip(rates.items(), ARM_COLOURS, fitted, strict=False):
+        series.append(Series(f"{arm}, exact", colour, times, two_phase_survival(*phases, times)))
         series.append(Series(f"{arm}, with one hazard ratio", colour, times, shares[:, 0], "dashed"))
     return Chart("Survival", Axis("Years"), Axis("Alive", is_percent=True, range=(0, 1.02)), series)
 
@@ -88,9 +91,9 @@ def lifetime_charts(lesson: LifetimeLesson) -> list[Chart]:
         times = np.linspace(0, end, 81)
         series = [
             Series(
-                capitalised(family_label(name)), FAMILY_COLOURS[name], times, survival(own, times)[0], "thin"
+                capitalised(family_label(name)), FAMILY_COLOURS[name], times, survival(fit, times)[0], "thin"
             )
-            for name, own in sound.items()
+            for name, fit in sound.items()
         ]
         series.append(
             Series("Exact", "#4B5563", times, np.interp(times, lesson.times, lesson.true_survival), "bold")
@@ -127,7 +130,11 @@ def lifetime_table(lesson: LifetimeLesson) -> Table:
 
 
 def _sound(lesson: LifetimeLesson) -> dict[FamilyName, Analysis]:
-    return {own.family: own.analysis for own in by_family(lesson.analysis) if own.family and own.analysis}
+    return {
+        family.family: family.analysis
+        for family in by_family(lesson.analysis)
+        if family.family and family.analysis
+    }
 
 
 def ten_estimates_chart(lesson: CensoringLesson) -> Chart:
@@ -197,18 +204,18 @@ def plane_charts(analysis: Analysis, truth: Floats) -> tuple[Chart, Chart]:
 
 def sandbox_table(arms: Mapping[str, Process], valuation: Valuation) -> Table:
     values = [exact_values(process, valuation) for process in arms.values()]
-    streams = [label for label in values[0].streams if any(own.streams[label] for own in values)]
+    streams = [label for label in values[0].streams if any(exact.streams[label] for exact in values)]
     columns = [
         Column(
             name,
-            [*(own.streams[label] for label in streams), *own.outcomes],
+            [*(exact.streams[label] for label in streams), *exact.outcomes],
             lambda value: count(value) if abs(value) >= 100 else rounded(value, 4),
         )
-        for name, own in zip(arms, values, strict=True)
+        for name, exact in zip(arms, values, strict=True)
     ]
     note = "Per patient and discounted. These follow from the typed numbers alone, with no sampling error."
     if len(values) > 1:
-        increment = Joint(np.array([own.outcomes[:2] for own in values])).increment(1, 0)
+        increment = Joint(np.array([exact.outcomes[:2] for exact in values])).increment(1, 0)
         if isinstance(verdict := increment.verdict, float):
             verdict = (
                 f"{money(verdict, valuation.currency)} "
@@ -222,8 +229,8 @@ def sandbox_table(arms: Mapping[str, Process], valuation: Valuation) -> Table:
 def sandbox_chart(name: str, process: Process, horizon: float) -> Chart:
     times, colours = np.linspace(0, horizon, 121), state_colours(Model.of(process).diagram)
     series = [
-        Series(state, colour, times, own, "area")
-        for (state, colour), own in zip(colours.items(), exact_occupancy(process, times).T, strict=True)
+        Series(state, colour, times, shares, "area")
+        for (state, colour), shares in zip(colours.items(), exact_occupancy(process, times).T, strict=True)
     ]
     return Chart(
         f"Exact probabilities: {name}",

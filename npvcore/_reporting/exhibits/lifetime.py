@@ -39,8 +39,8 @@ def survival_chart(analysis: Analysis) -> Chart:
     curve = curves.curve(analysis, None, curves.chart_times(analysis, start), start)
     times = curve.times * style.per_year
     series = [
-        Series(arm, colour, times, own.estimate, "line", own.lower, own.upper)
-        for arm, colour, own in zip(analysis.arms, style.arms, curve.by_arm, strict=True)
+        Series(arm, colour, times, band.estimate, "line", band.lower, band.upper)
+        for arm, colour, band in zip(analysis.arms, style.arms, curve.by_arm, strict=True)
     ]
     if analysis.has_records and analysis.records.general and analysis.records.general.expected:
         series.append(
@@ -55,7 +55,7 @@ def survival_chart(analysis: Analysis) -> Chart:
 
 def families_chart(analysis: Analysis) -> Chart:
     appraisal, style, every = Appraisal.of(analysis), Style(analysis), _every(analysis)
-    values = np.array([_cost_and_effect(appraisal, own) for own in every.values()])
+    values = np.array([_cost_and_effect(appraisal, other) for other in every.values()])
     if appraisal.rivals and analysis.has_costs:
         cost, effect = _difference(appraisal, values).T
         shown, axis, rules = (
@@ -87,13 +87,13 @@ def families_chart(analysis: Analysis) -> Chart:
 def families_table(analysis: Analysis) -> Table:
     appraisal, style, every = Appraisal.of(analysis), Style(analysis), _every(analysis)
     values, columns = (
-        np.array([_cost_and_effect(appraisal, own) for own in every.values()]),
+        np.array([_cost_and_effect(appraisal, other) for other in every.values()]),
         [Column("Curves", list(every))],
     )
     notes = []
     if appraisal.rivals:
-        joints, extra = [Joint(own) for own in values], _difference(appraisal, values)
-        ratios = [ratio_cell(appraisal, own.increment(*appraisal.headline_pair)) for own in joints]
+        joints, extra = [Joint(pairs) for pairs in values], _difference(appraisal, values)
+        ratios = [ratio_cell(appraisal, joint.increment(*appraisal.headline_pair)) for joint in joints]
         columns += [
             Column("Extra cost", extra[:, 0], style.money),
             Column(f"Extra {appraisal.unit}s", extra[:, 1]),
@@ -101,7 +101,7 @@ def families_table(analysis: Analysis) -> Table:
         if analysis.has_costs:
             columns.append(Column(f"Cost per {appraisal.unit}", ratios, style.money))
             columns.append(
-                Column("Best value", [analysis.arms[own.best(appraisal.threshold)] for own in joints])
+                Column("Best value", [analysis.arms[joint.best(appraisal.threshold)] for joint in joints])
             )
         at = money(appraisal.threshold, style.currency, 9)
         notes.append(f"{versus(appraisal, *appraisal.headline_pair)}, at {at} per {appraisal.unit}.")
@@ -111,13 +111,14 @@ def families_table(analysis: Analysis) -> Table:
             Column(effects_title(appraisal), values[:, 0, 1]),
         ]
     stand_ins: dict[str, list[str]] = {}
-    for own in alternatives.by_family(analysis):
-        if own.analysis is None:
+    for family in alternatives.by_family(analysis):
+        if family.analysis is None:
             notes.append(
-                f"{capitalised(family_label(str(own.family)))}: {own.remark[0].lower()}{own.remark[1:]}"
+                f"{capitalised(family_label(str(family.family)))}: "
+                f"{family.remark[0].lower()}{family.remark[1:]}"
             )
-        elif own.remark:
-            stand_ins.setdefault(own.remark, []).append(family_label(str(own.family)))
+        elif family.remark:
+            stand_ins.setdefault(family.remark, []).append(family_label(str(family.family)))
     notes += [
         f"Unsound for {moves}, where the best sound curve stands in: {', '.join(names)}."
         for moves, names in stand_ins.items()
@@ -132,14 +133,14 @@ def survival_table(analysis: Analysis) -> Table:
         if analysis.horizon >= _MILESTONES[1]
         else np.array([analysis.horizon])
     )
-    names, values = list(every), [alternatives.survival(own, times) for own in every.values()]
+    names, values = list(every), [alternatives.survival(other, times) for other in every.values()]
     if analysis.records.general and analysis.records.general.expected:
         names.append(GENERAL)
         values.append(np.tile(analysis.records.general.expected.survival(times), (len(analysis.arms), 1)))
     columns = [
         Column(
             f"{f'{arm}, ' * (len(style.arms) > 1)}{duration(time)}",
-            [own[number, at] for own in values],
+            [alive[number, at] for alive in values],
             share,
         )
         for number, arm in enumerate(analysis.arms)
@@ -156,8 +157,8 @@ def back_test_chart(test: BackTest) -> Chart:
     style, times, series = Style(test.seen), np.linspace(0, test.seen.horizon, 61), []
     predicted = curves.curve(test.predicted, None, times, test.predicted.start).by_arm
     seen = alternatives.survival(test.seen, times)
-    for arm, colour, own, real in zip(test.seen.arms, style.arms, predicted, seen, strict=True):
-        whose, later = f"{arm}, " * (len(seen) > 1), own.blanked(times < test.cut - times[1])
+    for arm, colour, band, real in zip(test.seen.arms, style.arms, predicted, seen, strict=True):
+        whose, later = f"{arm}, " * (len(seen) > 1), band.blanked(times < test.cut - times[1])
         series.append(Series(capitalised(f"{whose}as seen"), colour, times * style.per_year, real))
         series.append(
             Series(
@@ -181,11 +182,11 @@ def back_test_table(test: BackTest) -> Table:
     def results(analysis: Analysis) -> list[Estimate]:
         alive = curves.curve(analysis, None, end, analysis.start).by_arm
         return [
-            Estimate.joined(own, outcomes) for own, outcomes in zip(alive, analysis.outcomes, strict=True)
+            Estimate.joined(share, outcomes) for share, outcomes in zip(alive, analysis.outcomes, strict=True)
         ]
 
-    every = [own for pair in zip(results(test.predicted), results(test.seen), strict=True) for own in pair]
-    alive, cost, qalys, years = (Estimate.joined(*(own[row] for own in every)) for row in range(4))
+    every = [row for pair in zip(results(test.predicted), results(test.seen), strict=True) for row in pair]
+    alive, cost, qalys, years = (Estimate.joined(*(found[row] for found in every)) for row in range(4))
     columns = [
         Column("Arm", [arm for arm in arms for _ in range(2)]),
         Column("Source", ["Extrapolated", "Seen"] * len(arms)),
@@ -203,9 +204,9 @@ def back_test_table(test: BackTest) -> Table:
 
 def _every(analysis: Analysis) -> dict[str, Analysis]:
     found = {"As chosen": analysis}
-    for own in (*alternatives.by_family(analysis), alternatives.on_other_clock(analysis)):
-        if own and own.analysis:
-            found[capitalised(family_label(own.family)) if own.family else own.remark] = own.analysis
+    for other in (*alternatives.by_family(analysis), alternatives.on_other_clock(analysis)):
+        if other and other.analysis:
+            found[capitalised(family_label(other.family)) if other.family else other.remark] = other.analysis
     return found
 
 

@@ -24,8 +24,8 @@ def hazard_chart(diagnostics: Diagnostics) -> Chart:
     own_ratios, series = ratios(hazards), []
     for part, colour in _colours(diagnostics).items():
         if (others := np.array([hazard.part != part for hazard in hazards], dtype=bool)).sum() < len(hazards):
-            own = own_ratios.blanked(others)
-            series.append(Series(part, colour, own.estimate, None, "points", own.lower, own.upper))
+            shown = own_ratios.blanked(others)
+            series.append(Series(part, colour, shown.estimate, None, "points", shown.lower, shown.upper))
     labels = [term_in_words(diagnostics, h.term) + f" ({h.part})" * (len(series) > 1) for h in hazards]
     note = (
         "Right of 1, the move comes sooner, and left of 1, later; for a measurement, the ratio is for each "
@@ -108,9 +108,9 @@ def cost_coefficients_table(diagnostics: Diagnostics) -> Table:
         Column("Term", [coefficient.term for coefficient in coefficients]),
         Column("Coefficient", _estimates(coefficients), lambda value: rounded(value, 4)),
     ]
-    if any(own.is_log for own in coefficients):
-        own_ratios, is_level = ratios(coefficients), np.array([own.is_level for own in coefficients])
-        is_money = np.array([not own.is_log for own in coefficients])
+    if any(row.is_log for row in coefficients):
+        own_ratios, is_level = ratios(coefficients), np.array([row.is_level for row in coefficients])
+        is_money = np.array([not row.is_log for row in coefficients])
         columns += [
             Column("Cost ratio", own_ratios.blanked(is_level | is_money), lambda value: rounded(value, 3)),
             Column("Cost", own_ratios.blanked(~is_level | is_money), Style(diagnostics.analysis).money),
@@ -166,8 +166,8 @@ def censoring_chart(diagnostics: Diagnostics) -> Chart:
     analysis, (times, curves) = diagnostics.analysis, diagnostics.censoring_curves()
     style = Style(analysis)
     series = [
-        Series(arm, colour, times * style.per_year, own, "step")
-        for arm, colour, own in zip(analysis.arms, style.arms, curves, strict=True)
+        Series(arm, colour, times * style.per_year, curve, "step")
+        for arm, colour, curve in zip(analysis.arms, style.arms, curves, strict=True)
     ]
     y = Axis("Chance of still being observed", is_percent=True, range=(0, 1.02))
     return Chart(

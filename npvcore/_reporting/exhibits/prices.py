@@ -55,7 +55,7 @@ def prices_table(analysis: Analysis) -> Table:
         for arm, p in zip(analysis.arms, analysis.prices, strict=True)
     ]
     note = f"Prices are in {style.currency}, and are added to any costs observed in the data."
-    if any(own.is_measured.any() for own in analysis.prices):
+    if any(prices.is_measured.any() for prices in analysis.prices):
         note += " A dash marks a utility that is measured."
     return Table("Typed prices and utilities", [Column("Item", items), *columns], note)
 
@@ -106,10 +106,10 @@ def charge_charts(analysis: Analysis) -> list[Chart]:
     extent = float(np.minimum(amounts, 0).sum(axis=2).min()), float(np.maximum(amounts, 0).sum(axis=2).max())
     y = replace(style.money_axis(f"Mean cost a {period}"), range=(1.03 * extent[0], 1.03 * extent[1] or 1))
     charts = []
-    for arm, own, paid in zip(analysis.arms, amounts, rates[:, 0] @ at_start * times[1], strict=True):
+    for arm, of_arm, paid in zip(analysis.arms, amounts, rates[:, 0] @ at_start * times[1], strict=True):
         series = [
             Series(label, colour, np.repeat(times, 2)[1:-1] * style.per_year, np.repeat(values, 2), "area")
-            for label, colour, values in Items(analysis).to_draw(own)
+            for label, colour, values in Items(analysis).to_draw(of_arm)
         ]
         title = "What a patient is charged" + (f": {arm}" if len(analysis.arms) > 1 else "")
         note = (

@@ -38,8 +38,10 @@ def occupancy_chart(analysis: Analysis, arm: int, start: Start) -> Chart:
 def curve_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
     style, curve = Style(analysis), curves.curve(analysis, state, curves.chart_times(analysis, start), start)
     series = [
-        Series(arm, colour, curve.times * style.per_year, own.estimate, _line(analysis), own.lower, own.upper)
-        for arm, colour, own in zip(analysis.arms, style.arms, curve.by_arm, strict=True)
+        Series(
+            arm, colour, curve.times * style.per_year, band.estimate, _line(analysis), band.lower, band.upper
+        )
+        for arm, colour, band in zip(analysis.arms, style.arms, curve.by_arm, strict=True)
     ]
     y = Axis("Probability", is_percent=True, from_zero=True)
     title = f"Chance of being in {state}" if state else "Chance of being in a living state"
@@ -51,7 +53,7 @@ def difference_chart(analysis: Analysis, state: str | None, start: Start) -> Cha
     series = []
     for arm, name in enumerate(analysis.arms):
         if arm != analysis.reference:
-            own, label = (
+            band, label = (
                 curve.difference(arm, analysis.reference),
                 f"{name} vs {analysis.arms[analysis.reference]}",
             )
@@ -60,10 +62,10 @@ def difference_chart(analysis: Analysis, state: str | None, start: Start) -> Cha
                     label,
                     style.arms[arm],
                     curve.times * style.per_year,
-                    own.estimate,
+                    band.estimate,
                     _line(analysis),
-                    own.lower,
-                    own.upper,
+                    band.lower,
+                    band.upper,
                 )
             )
     title = f"Difference in {state or 'living states'}" + (f": {series[0].name}" if len(series) == 1 else "")
@@ -80,7 +82,8 @@ def at_risk_table(analysis: Analysis, state: str | None) -> Table:
     counts = np.array(curves.at_risk(analysis, state, times))
     where = f"in {state}" if state in analysis.diagram.living else "in a living state"
     columns = [
-        Column(f"{time * style.per_year:.4g}", own, count) for time, own in zip(times, counts.T, strict=True)
+        Column(f"{time * style.per_year:.4g}", counted, count)
+        for time, counted in zip(times, counts.T, strict=True)
     ]
     return Table(
         f"Numbers at risk {where}",
@@ -102,7 +105,10 @@ def probabilities_table(analysis: Analysis, start: Start, times: Floats | None =
                 np.tile(times * style.per_year, len(analysis.arms)),
                 "{:.4g}".format,
             ),
-            *(Column(state or ANY_LIVING, own, share) for state, own in zip(states, by_state, strict=True)),
+            *(
+                Column(state or ANY_LIVING, shares, share)
+                for state, shares in zip(states, by_state, strict=True)
+            ),
         ],
     )
 
@@ -114,8 +120,8 @@ def time_in_state_table(analysis: Analysis) -> Table:
         [
             Column("State", analysis.diagram.living),
             *(
-                Column(arm, own.scaled(style.per_year))
-                for arm, own in zip(analysis.arms, analysis.time_in_state, strict=True)
+                Column(arm, years.scaled(style.per_year))
+                for arm, years in zip(analysis.arms, analysis.time_in_state, strict=True)
             ),
         ],
         "Up to the horizon, not discounted.",
@@ -136,9 +142,9 @@ def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
         return []
     counts = curves.at_risk(analysis, state, np.array([start.time]))
     few = [
-        f"{arm}: {own[0]:.0f}"
-        for arm, own in zip(analysis.arms, counts, strict=True)
-        if own[0] < FEW_PATIENTS
+        f"{arm}: {there[0]:.0f}"
+        for arm, there in zip(analysis.arms, counts, strict=True)
+        if there[0] < FEW_PATIENTS
     ]
     text = (
         f"Few patients are observed in {state} at that time ({'; '.join(few)}), so the first steps rest on "

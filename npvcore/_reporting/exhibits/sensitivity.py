@@ -80,17 +80,20 @@ def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:
     main, money = Appraisal.of(analysis), Style(analysis).money
     names, arms, costs, effects, ratios, benefits, remarks = [], [], [], [], [], [], []
     for variant in [Variant("Main analysis", analysis), *variants(analysis, kind, wait)]:
-        if not isinstance(own := variant.outcome, Analysis):
-            remarks.append(f"{variant.name} cannot be estimated. {own}")
+        if not isinstance(outcome := variant.outcome, Analysis):
+            remarks.append(f"{variant.name} cannot be estimated. {outcome}")
             continue
-        remarks += [f"{variant.name}: {text}" for text in own.warnings if text not in analysis.warnings]
-        appraisal = Appraisal.of(own)
-        for arm, name in enumerate(own.arms):
-            increment, is_reference = appraisal.joint.increment(arm, own.reference), arm == own.reference
+        remarks += [f"{variant.name}: {text}" for text in outcome.warnings if text not in analysis.warnings]
+        appraisal = Appraisal.of(outcome)
+        for arm, name in enumerate(outcome.arms):
+            increment, is_reference = (
+                appraisal.joint.increment(arm, outcome.reference),
+                arm == outcome.reference,
+            )
             names.append(variant.name)
             arms.append(name)
-            costs.append(own.outcomes[arm][0])
-            effects.append(own.outcomes[arm][appraisal.effect_row])
+            costs.append(outcome.outcomes[arm][0])
+            effects.append(outcome.outcomes[arm][appraisal.effect_row])
             ratios.append(None if is_reference else ratio_cell(main, increment))
             benefits.append(increment.net_benefit(np.array([main.threshold])).blanked(np.array(is_reference)))
     against = f"vs {analysis.arms[analysis.reference]}"

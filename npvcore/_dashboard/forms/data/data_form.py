@@ -157,11 +157,11 @@ class DataForm(DraftWidgets):
         """Settings that only a remedy makes, each with a way to take it back."""
         data = self._data
         made: dict[Path, str] = {
-            ("data", "units", own): f'"{own}" is in {unit}' for own, unit in data.units.items()
+            ("data", "units", column): f'"{column}" is in {unit}' for column, unit in data.units.items()
         }
         made |= {
-            ("data", "blank_codes", own): f'In "{own}", {listing(codes) or "no code"} means a blank'
-            for own, codes in data.blank_codes.items()
+            ("data", "blank_codes", column): f'In "{column}", {listing(codes) or "no code"} means a blank'
+            for column, codes in data.blank_codes.items()
         }
         if data.cost_multiplier:
             made["data", "cost_multiplier"] = f"Costs are multiplied by {data.cost_multiplier:,.0f}"
@@ -246,10 +246,10 @@ class DataForm(DraftWidgets):
                 lambda file: self._edit(Draft.with_scores, file),
                 help="One row a score: the patient, the time, and a utility such as EQ-5D's index.",
             )
-            if others := [own for own in sheets if own != self._data.sheet]:
+            if others := [sheet for sheet in sheets if sheet != self._data.sheet]:
                 label = "Or take the scores from a sheet of this workbook"
                 self._bound(
-                    st.selectbox, label, None, lambda d, own: d.with_scores(None, own), options=others
+                    st.selectbox, label, None, lambda d, sheet: d.with_scores(None, sheet), options=others
                 )
             return
         file = study.scores or study.data
@@ -257,12 +257,12 @@ class DataForm(DraftWidgets):
             st.text(file.name)
             controls.button("Remove the scores", self._edit, Draft.with_scores, None)
         with suppress(InputError):  # The page shows the message above the form.
-            if len(own_sheets := [own.name for own in study.sheets(file)]) > 1:
+            if len(own_sheets := [sheet.name for sheet in study.sheets(file)]) > 1:
                 self._bound(
                     st.selectbox,
                     "Sheet of scores",
                     sheet,
-                    lambda d, own: d.with_scores(study.scores, own),
+                    lambda d, sheet: d.with_scores(study.scores, sheet),
                     options=own_sheets,
                 )
             if table := study.scores_table(self._data):

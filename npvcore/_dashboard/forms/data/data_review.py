@@ -46,8 +46,13 @@ def understood(
 ) -> None:
     with st.container(border=True, gap="xsmall"):
         st.markdown("**What npvcore understood.** If you know the study, check these figures.")
-        show.bullets([*understanding(cohort, settings), *(own.text for own in decisions if not own.remedies)])
-        for index, decision in enumerate(own for own in decisions if own.remedies):
+        show.bullets(
+            [
+                *understanding(cohort, settings),
+                *(finding.text for finding in decisions if not finding.remedies),
+            ]
+        )
+        for index, decision in enumerate(finding for finding in decisions if finding.remedies):
             st.markdown(show.plain(decision.text))
             findings.buttons(decision.remedies, apply, f"decision:{index}")
     findings.warnings(cohort.account.warnings, apply, "data")

@@ -19,8 +19,8 @@ def choose_source(workspace: Workspace) -> None:
         )
         controls.button("Cancel opening it", setattr, workspace, "awaited", None)
     is_folded = workspace.is_own_work and workspace.study is not None
-    own, demos = st.columns([5, 4], gap="large")
-    with own:
+    upload, demos = st.columns([5, 4], gap="large")
+    with upload:
         controls.uploader(
             "Upload patient histories",
             workspace.upload,

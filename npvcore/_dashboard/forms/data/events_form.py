@@ -142,7 +142,7 @@ class EventsForm(DraftWidgets):
         if not (column := column_named(table, name)):
             return {}
         try:
-            return {own.text: own for own in Statuses.of(Cells(table, self._data, None), column).levels}
+            return {level.text: level for level in Statuses.of(Cells(table, self._data, None), column).levels}
         except InputError:
             return {}
 
@@ -153,7 +153,7 @@ def _chosen(levels: dict[str, Level], values: list[Cell]) -> list[str]:
 
 def _with_events(draft: Draft, rows: list[Row]) -> Draft:
     events = {
-        row["state"] or "": {key: own for key, own in row.items() if key != "state" and own is not None}
+        row["state"] or "": {key: value for key, value in row.items() if key != "state" and value is not None}
         for row in rows
     }
     if len(events) < len(rows):

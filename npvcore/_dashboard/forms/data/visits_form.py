@@ -37,7 +37,9 @@ class VisitsForm(DraftWidgets):
                     )
         if visits or not self._data.columns.get("time"):
             later = [*map(as_dict, visits), {"time": visits[-1].time + 1 if visits else 0}]
-            controls.button("Add a visit", self._edit, lambda draft, own: draft.with_data(visits=own), later)
+            controls.button(
+                "Add a visit", self._edit, lambda draft, visits: draft.with_data(visits=visits), later
+            )
         name, death = next(iter(self._data.events.items()), ("Dead", None))
         for cell, key, label in zip(
             st.columns(2), ("time", "status"), ("Time of death", "Died"), strict=True

@@ -60,7 +60,7 @@ class LifetimeForm:
             )
         state, diagram = curves.ends[0], self._analysis.diagram
         if diagram.sources[curves.arrow] in diagram.targets:
-            others = [own for own in self._settings.reset if own != state]
+            others = [other for other in self._settings.reset if other != state]
             controls.bound(
                 st.checkbox,
                 show.plain(f"Count time from entering {state}"),
@@ -154,9 +154,9 @@ class LifetimeForm:
                 times.box(
                     "From",
                     waning[0],
-                    lambda own: self._set(waning=[own or 0, max(own or 0, waning[1])]),
+                    lambda time: self._set(waning=[time or 0, max(time or 0, waning[1])]),
                 )
-                times.box("Gone by", waning[1], lambda own: self._set(waning=[waning[0], own or waning[0]]))
+                times.box("Gone by", waning[1], lambda time: self._set(waning=[waning[0], time or waning[0]]))
             show.caption(f"It wanes to that of {self._analysis.arms[self._analysis.reference]}.")
 
     def _cure(self) -> None:
@@ -189,14 +189,14 @@ class LifetimeForm:
                 times.box(
                     "After",
                     cure.after,
-                    lambda own: self._set(cure={"state": cure.state, "after": own or 0}),
+                    lambda time: self._set(cure={"state": cure.state, "after": time or 0}),
                 )
 
     def _set_for_arm(self, curves: ArrowCurves, arm: str, family: FamilyChoice) -> None:
         others = [
-            as_dict(own)
-            for own in self._settings.transitions
-            if (own.source, own.to, own.arm) != (*curves.ends, arm)
+            as_dict(entry)
+            for entry in self._settings.transitions
+            if (entry.source, entry.to, entry.arm) != (*curves.ends, arm)
         ]
         self._set(
             transitions=[

@@ -55,10 +55,12 @@ class PopulationForm:
             *ModelWidgets(self._workspace, self._analysis).columns,
             *([given] if isinstance(given, str) else []),
         ]
-        names = {None: "Not given", _TYPED: typed} | {own: f"In the column {own}" for own in columns}
+        names = {None: "Not given", _TYPED: typed} | {column: f"In the column {column}" for column in columns}
 
-        def choose(own: object) -> None:
-            self._set(**{key: usual if own == _TYPED else own}, **({"female": None} if key == "sex" else {}))
+        def choose(chosen: object) -> None:
+            self._set(
+                **{key: usual if chosen == _TYPED else chosen}, **({"female": None} if key == "sex" else {})
+            )
 
         with st.container(horizontal=True):
             controls.bound(
@@ -100,7 +102,7 @@ class PopulationForm:
                     st.selectbox,
                     "Period",
                     self._settings.period or periods[0],
-                    lambda own: self._set(period=own),
+                    lambda period: self._set(period=period),
                     options=periods,
                     width=150,
                 )
@@ -112,7 +114,7 @@ class PopulationForm:
 
     def _upload(self, file: File) -> None:
         """A file for one sex joins the last one, if that was for the other."""
-        workspace, sexes = self._workspace, {own.sex for own in entries_of(file)}
+        workspace, sexes = self._workspace, {entry.sex for entry in entries_of(file)}
         assert workspace.study is not None
         last, its_sexes = workspace.view.get("life table", (None, set()))
         is_pair = len(sexes) == len(its_sexes) == 1 and sexes | its_sexes == {"female", "male"}
@@ -150,7 +152,7 @@ class PopulationForm:
         controls.number(
             "Mortality relative to the general population",
             self._settings.mortality_ratio,
-            lambda own: self._set(mortality_ratio=1 if own is None else own),
+            lambda ratio: self._set(mortality_ratio=1 if ratio is None else ratio),
             help="At 1.2, even the best-off patients die at 1.2 times the population's rate.",
         )
         diagram = self._analysis.diagram
@@ -184,7 +186,7 @@ class PopulationForm:
             "Your own norms, in place of Ara and Brazier's", expanded=bool(settings.utility_norms)
         ):
             frame = pd.DataFrame(
-                [own.model_dump() for own in settings.utility_norms],
+                [norm.model_dump() for norm in settings.utility_norms],
                 columns=["age", "female", "male"],
                 dtype=float,
             )

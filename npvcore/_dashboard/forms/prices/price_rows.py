@@ -143,7 +143,7 @@ def _plain_rows(table: ArmPrices, arm: str | None, diagram: Diagram, period: str
 
 def _line_rows(line: Line) -> Iterator[Row]:
     is_once = line.at is not None
-    clock = next(label for label, own in CLOCKS.items() if own == line.clock)
+    clock = next(label for label, meaning in CLOCKS.items() if meaning == line.clock)
     times = in_words(line.at if is_once else line.after or None), in_words(line.until)
     kinds = (ONCE, KINDS[-1]) if is_once else (f"Cost a {line.per}", CHANGE)
     for kind, amount in zip(kinds, (line.cost, line.utility), strict=True):

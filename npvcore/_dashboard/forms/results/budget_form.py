@@ -21,7 +21,7 @@ def budget_form(workspace: Workspace, analysis: Analysis) -> None:
         return
     years = len(budget.patients)
     shares = {
-        f"share {place}": [round(100 * own, 9) for own in budget.shares.get(arm, [0.0] * years)]
+        f"share {place}": [round(100 * share, 9) for share in budget.shares.get(arm, [0.0] * years)]
         for place, arm in enumerate(rivals)
     }
     frame = pd.DataFrame(
@@ -32,7 +32,7 @@ def budget_form(workspace: Workspace, analysis: Analysis) -> None:
         if edited["patients"].isna().any():
             raise InputError("Each year needs its number of patients. Type it, or delete the row.")
         each = {
-            arm: [(own or 0) / 100 for own in edited[column]]
+            arm: [(percent or 0) / 100 for percent in edited[column]]
             for arm, column in zip(rivals, shares, strict=True)
         }
         workspace.change(budget={"patients": list(edited["patients"]), "shares": each})

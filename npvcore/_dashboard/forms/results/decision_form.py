@@ -111,9 +111,12 @@ def _refer_to(workspace: Workspace, analysis: Analysis, arm: str) -> None:
     """In a budget, the old reference keeps the share that it had."""
     budget, old = workspace.settings.budget, analysis.arms[analysis.reference]
     rest = [
-        max(1 - sum(own[year] for own in budget.shares.values()), 0.0) for year in range(len(budget.patients))
+        max(1 - sum(shares[year] for shares in budget.shares.values()), 0.0)
+        for year in range(len(budget.patients))
     ]
-    shares = {name: own for name, own in (budget.shares | {old: tuple(rest)}).items() if name != arm and rest}
+    shares = {
+        name: shares for name, shares in (budget.shares | {old: tuple(rest)}).items() if name != arm and rest
+    }
     workspace.change(decision={"reference": arm}, budget={"shares": shares})
 
 

@@ -156,11 +156,11 @@ class ModelForm(ModelWidgets):
             covariates_of(model),
             "Otherwise each transition has its own coefficient.",
         )
-        own = {(entry.source, entry.to): list(entry.covariates) for entry in model.transition_covariates}
+        by_move = {(entry.source, entry.to): list(entry.covariates) for entry in model.transition_covariates}
         for arrow in self._analysis.diagram.arrows:
 
             def save(names: list[str], arrow: tuple[str, str] = arrow) -> None:
-                entries = (own | {arrow: names}).items()
+                entries = (by_move | {arrow: names}).items()
                 self._change(
                     transition_covariates=[
                         {"from": a, "to": b, "covariates": c}
@@ -173,7 +173,7 @@ class ModelForm(ModelWidgets):
             controls.bound(
                 st.multiselect,
                 label,
-                own.get(arrow, list(model.covariates)),
+                by_move.get(arrow, list(model.covariates)),
                 save,
                 options=self.columns,
                 placeholder="None",

@@ -44,10 +44,10 @@ def four_numbers(appraisal: Appraisal) -> None:
     whom, figures = key_figures(appraisal)
     with st.container(border=True, gap="xxsmall"):
         show.caption(whom)
-        for column, own in zip(st.columns(len(figures)), figures, strict=True):
+        for column, figure in zip(st.columns(len(figures)), figures, strict=True):
             with column.container(gap=None):
-                st.metric(own.label, show.plain(own.value), help=HELP[own.term])
-                show.caption(own.interval)
+                st.metric(figure.label, show.plain(figure.value), help=HELP[figure.term])
+                show.caption(figure.interval)
 
 
 def every_check(workspace: Workspace, analysis: Analysis) -> None:
@@ -55,7 +55,7 @@ def every_check(workspace: Workspace, analysis: Analysis) -> None:
     review = Review.of(analysis)
     _undo(workspace)
     show.table(checks.checks_table(analysis))
-    names = [*review.doubts, *(name for name, own in review.verdicts.items() if own.status == "ok")]
+    names = [*review.doubts, *(name for name, verdict in review.verdicts.items() if verdict.status == "ok")]
     with st.container(horizontal=True, vertical_alignment="bottom"):
         options = controls.among({name: KINDS[name].title for name in names})
         name = (
@@ -63,7 +63,7 @@ def every_check(workspace: Workspace, analysis: Analysis) -> None:
         )
         if name:
             _remedy(workspace, review.verdicts[name])
-        own = own_covariates(analysis)
+        always = own_covariates(analysis)
         controls.setting(
             st.multiselect,
             "Also check the arms and the dropout for",
@@ -71,13 +71,15 @@ def every_check(workspace: Workspace, analysis: Analysis) -> None:
             options=list(
                 dict.fromkeys(
                     [
-                        *(c for c in ModelWidgets(workspace, analysis).columns if c not in own),
+                        *(c for c in ModelWidgets(workspace, analysis).columns if c not in always),
                         *workspace.settings.checks.covariates,
                     ]
                 )
             ),
             placeholder="Other columns that were known at the start",
-            help=show.plain(f"Always checked: {listing(own, 20)}." if own else "No column is checked yet."),
+            help=show.plain(
+                f"Always checked: {listing(always, 20)}." if always else "No column is checked yet."
+            ),
         )
     if name:
         show.charts(checks.pictures(analysis, name), height=320)
@@ -93,7 +95,7 @@ def _verdict(workspace: Workspace, review: Review) -> None:
             st.markdown(f"**In doubt.** {show.plain(doubts[0].message + more)}", width="stretch")
             _remedy(workspace, doubts[0])
         else:
-            ran = counted(sum(own.status == "ok" for own in review.verdicts.values()), "check")
+            ran = counted(sum(verdict.status == "ok" for verdict in review.verdicts.values()), "check")
             st.markdown(
                 f"**{ran} found nothing against this result.** None can see what was not recorded.",
                 width="stretch",

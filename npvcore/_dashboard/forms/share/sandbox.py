@@ -158,14 +158,14 @@ def _table(
 def _process(
     diagram: Diagram, moves: pd.DataFrame, states: pd.DataFrame, start: str, treated: int
 ) -> Process:
-    def own(frame: pd.DataFrame) -> pd.Series:
+    def of_arm(frame: pd.DataFrame) -> pd.Series:
         return (frame["treated"].fillna(frame["usual"]) if treated else frame["usual"]).fillna(0)
 
     return Process(
-        rates=dict(zip(diagram.arrows, own(moves), strict=True)),
+        rates=dict(zip(diagram.arrows, of_arm(moves), strict=True)),
         start={start: 1.0},
         transition_costs=dict(zip(diagram.arrows, moves["other"].fillna(0), strict=True)),
-        state_costs=dict(zip(diagram.living, own(states), strict=True)),
+        state_costs=dict(zip(diagram.living, of_arm(states), strict=True)),
         utilities=dict(zip(diagram.living, states["other"].fillna(1), strict=True)),
         cost_variation=0.5,
     )

@@ -142,8 +142,8 @@ def backward_pass(
             source, target, chance = np.uint64(sources[jump]), np.uint64(targets[jump]), hazard[jump]
             for f in range(columns):
                 change[source, f] += chance * (value[target, f] - value[source, f])
-        for own in range(jump, latest):
-            source = np.uint64(sources[own])
+        for move in range(jump, latest):
+            source = np.uint64(sources[move])
             lever = leverage[k, source]
             for f in range(columns):
                 value[source, f] += change[source, f]
@@ -165,6 +165,6 @@ def backward_pass(
                 drift[h, column] -= mean * leverage[k, h]
         for h in range(states if len(of_accruals) else 0):
             weighted_time[h] += leverage[k, h] * steps[0, k]
-        for own in range(len(of_time)):
-            value[of_time[own, 0], of_time[own, 2]] += steps[of_time[own, 1], k]
+        for move in range(len(of_time)):
+            value[of_time[move, 0], of_time[move, 2]] += steps[of_time[move, 1], k]
     return value

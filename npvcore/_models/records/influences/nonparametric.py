@@ -26,8 +26,8 @@ def opening_influences(histories: Histories, share: Floats, layout: QuantityLayo
         amounts[index] = moves.patient, (moves.arrow == arrow).astype(float)
     for category, index in enumerate(layout.category_cost):
         amounts[index] = initial.patient, initial.amount * (initial.category == category)
-    paid = {index: sum_by(*own, len(histories)) for index, own in amounts.items() if own[1].any()}
-    return {index: share * (own - share @ own) for index, own in paid.items()}
+    paid = {index: sum_by(*parts, len(histories)) for index, parts in amounts.items() if parts[1].any()}
+    return {index: share * (paid_by - share @ paid_by) for index, paid_by in paid.items()}
 
 
 class Influence:
@@ -95,9 +95,9 @@ class Influence:
             row_of,
         )
         rows, to_come = self._pass(results, accruals, self._lumps)
-        for index, own in self._at_start.items():
+        for index, influence in self._at_start.items():
             if wanted[index]:
-                rows[row_of[index]] += own
+                rows[row_of[index]] += influence
         return rows, to_come, row_of
 
     def _pass(self, results: Results, accruals: Events, lumps: Events) -> tuple[Floats, Floats]:
@@ -120,13 +120,16 @@ class Influence:
     @cached_property
     def _accruals(self) -> tuple[Events, Ints, Ints]:
         """With each item's state and quantity. A cost with a category counts in that and in its state."""
-        own, layout = self._histories.accruals, self._layout
-        state, rate = self._histories.stays.state[own.stay], own.rate * self._fit.weights.of_stay[own.stay]
+        accruals, layout = self._histories.accruals, self._layout
+        state, rate = (
+            self._histories.stays.state[accruals.stay],
+            accruals.rate * self._fit.weights.of_stay[accruals.stay],
+        )
         kinds = 1 + len(layout.category_cost)
-        keys = [state * kinds, *([state * kinds + 1 + own.category] if kinds > 1 else [])]
+        keys = [state * kinds, *([state * kinds + 1 + accruals.category] if kinds > 1 else [])]
         is_used = np.bincount(np.concatenate(keys), minlength=self._states * kinds) > 0
-        item, owner = np.cumsum(is_used) - 1, self._owner[own.stay]
-        ends = ((self._local(own.hi), rate), (self._local(own.lo), -rate))
+        item, owner = np.cumsum(is_used) - 1, self._owner[accruals.stay]
+        ends = ((self._local(accruals.hi), rate), (self._local(accruals.lo), -rate))
         events = Events.ordered(
             *((tick, owner, state, item[key], value) for key in keys for tick, value in ends)
         )
@@ -140,7 +143,7 @@ class Influence:
     @cached_property
     def _lumps(self) -> Events:
         """The moves, and the costs that fall at one time. The item is the quantity."""
-        stays, own, layout, weight = (
+        stays, lumps, layout, weight = (
             self._histories.stays,
             self._histories.lumps,
             self._layout,
@@ -148,16 +151,22 @@ class Influence:
         )
         of_arrow = np.append(layout.moves, 0)[stays.arrow]
         parts = [(self._local(stays.hi), self._owner, stays.state, of_arrow, weight * (stays.arrow >= 0))]
-        state = stays.state[own.stay]
+        state = stays.state[lumps.stay]
         streams = np.where(
-            own.of_move, np.append(layout.move_cost, 0)[stays.arrow[own.stay]], layout.sojourn_cost[state]
+            lumps.of_move, np.append(layout.move_cost, 0)[stays.arrow[lumps.stay]], layout.sojourn_cost[state]
         )
         for quantity in (
             streams,
-            *([layout.category_cost[own.category]] if len(layout.category_cost) else []),
+            *([layout.category_cost[lumps.category]] if len(layout.category_cost) else []),
         ):
             parts.append(
-                (self._local(own.tick), self._owner[own.stay], state, quantity, own.amount * weight[own.stay])
+                (
+                    self._local(lumps.tick),
+                    self._owner[lumps.stay],
+                    state,
+                    quantity,
+                    lumps.amount * weight[lumps.stay],
+                )
             )
         return Events.ordered(*parts)
 

@@ -41,9 +41,9 @@ def add_influences(
 
     for kind, of_costs in enumerate(gradient.costs):
         for result, row in enumerate(rows):
-            own = CostParameters(*(part[result] for part in vars(of_costs).values()))
-            if own.levels.any() or own.shares.any():
-                row += _of_costs(prediction, kind, own)
+            by_cost = CostParameters(*(part[result] for part in vars(of_costs).values()))
+            if by_cost.levels.any() or by_cost.shares.any():
+                row += _of_costs(prediction, kind, by_cost)
 
 
 def _of_costs(prediction: Prediction, kind: int, gradient: CostParameters) -> Floats:

@@ -71,10 +71,10 @@ def of_quantities(
     )
     result, by_integral = _chained(prediction, prediction.charges, payoffs)
 
-    distinct, own = np.unique(horizons, return_inverse=True)
+    distinct, place = np.unique(horizons, return_inverse=True)
     totals = (
-        np.array([_sojourn_totals(prediction, horizon, rates.cost) for horizon in distinct])[own],
-        np.array([_move_totals(prediction, horizon, payoffs.discount) for horizon in distinct])[own],
+        np.array([_sojourn_totals(prediction, horizon, rates.cost) for horizon in distinct])[place],
+        np.array([_move_totals(prediction, horizon, payoffs.discount) for horizon in distinct])[place],
     )
     x = prediction.regression.cost_terms.values(arm, prediction.profiles.terms)
     by_growth, shadowed = (
@@ -121,7 +121,8 @@ def _move_totals(prediction: Prediction, horizon: float, discount: Floats) -> Fl
     within = slice(integral.jumps.count_through(int(count_through(integral.times, horizon)) - 1))
     tick, edge = integral.jumps.tick[within], integral.jumps.edge[within]
     cost, moved = (
-        discount[tick] * own[within] for own in (prediction.move_costs.amount, prediction.result.moved)
+        discount[tick] * amounts[within]
+        for amounts in (prediction.move_costs.amount, prediction.result.moved)
     )
     by_level = cost if fit.log_link else moved * (edge < arrows)
     totals = np.zeros((arrows, 1, 5))

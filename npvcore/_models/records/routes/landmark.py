@@ -37,7 +37,7 @@ class _Part:
     time: float
 
     def shifted(self, flows: list[Flows]) -> list[Flows]:
-        return [replace(own, times=own.times + self.time) for own in flows]
+        return [replace(of_arm, times=of_arm.times + self.time) for of_arm in flows]
 
     def placed(self, parts: list[Influences]) -> list[Influences]:
         return [replace(part, patients=self.patients[part.patients]) for part in parts]
@@ -114,7 +114,7 @@ class LandmarkRoute(Route):
         every = part.route.distributions(
             Start(), time - part.time, None if weights is None else weights[part.patients]
         )
-        return [replace(own, flows=part.shifted([own.flows])[0]) for own in every]
+        return [replace(where, flows=part.shifted([where.flows])[0]) for where in every]
 
     def through_profiles(self, by_log_share: Floats) -> Floats:
         rows = super().through_profiles(by_log_share)
@@ -151,11 +151,11 @@ class LandmarkRoute(Route):
             raise refusal(Finding(text, (remedy,), "model.landmark"))
         chosen = self._chosen(start)
         histories = from_time(cohort.histories.select(chosen), time)
-        own = Cohort(histories, cohort.account, self.weighting.weights[chosen])
+        landmark = Cohort(histories, cohort.account, self.weighting.weights[chosen])
         intervals = tuple(edge - time for edge in model.intervals if edge > time + tolerance(time))
         left = self._horizon - time
-        horizon = left if left > tolerance(time) else float(own.follow_up.max())
+        horizon = left if left > tolerance(time) else float(landmark.follow_up.max())
         route = self._build(
-            own, model.without(*_SETTLED).model_copy(update={"intervals": intervals}), horizon
+            landmark, model.without(*_SETTLED).model_copy(update={"intervals": intervals}), horizon
         )
         return _Part(route, np.flatnonzero(chosen), time)

@@ -27,8 +27,8 @@ class NonparametricRoute(Route):
         super().__init__(cohort, model)
         self._dropouts, on_dropout = cohort.dropouts(model, horizon)
         self._arms = [
-            plain if own.histories is plain.histories else AalenJohansen(own.histories)
-            for plain, own in zip(cohort.by_arm, self._dropouts, strict=True)
+            plain if dropout.histories is plain.histories else AalenJohansen(dropout.histories)
+            for plain, dropout in zip(cohort.by_arm, self._dropouts, strict=True)
         ]
         self._fits, self._passes = Memo(3), Memo(3)
         self.warnings += on_dropout
@@ -59,16 +59,16 @@ class NonparametricRoute(Route):
     def refitted(self, weights: Floats) -> list[Flows]:
         mix = self._common_mix(self.start, weights)
         every = zip(self._arms, self._dropouts, self.cohort.members, strict=True)
-        return [arm.fit(self.start, dropout.fit(weights[own]), mix).flows for arm, dropout, own in every]
+        return [arm.fit(self.start, dropout.fit(weights[rows]), mix).flows for arm, dropout, rows in every]
 
     def influences(
         self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
     ) -> list[Influences]:
         some = np.ones(self.cohort.layout.size, dtype=bool) if wanted is None else wanted
-        return self._influences(start, lambda own: own.of_quantities(horizon, rates, some))
+        return self._influences(start, lambda arm: arm.of_quantities(horizon, rates, some))
 
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
-        return self._influences(start, lambda own: (*own.of_occupancy(marks, times), np.arange(len(times))))
+        return self._influences(start, lambda arm: (*arm.of_occupancy(marks, times), np.arange(len(times))))
 
     def fits_from(self, start: Start) -> list[Fit]:
         def compute() -> list[Fit]:
@@ -81,7 +81,8 @@ class NonparametricRoute(Route):
             ):
                 return [arm.usual for arm in self._arms]
             return [
-                arm.fit(start, own.usual, mix) for arm, own in zip(self._arms, self._dropouts, strict=True)
+                arm.fit(start, dropout.usual, mix)
+                for arm, dropout in zip(self._arms, self._dropouts, strict=True)
             ]
 
         return self._fits.get(start, compute)
@@ -100,8 +101,8 @@ class NonparametricRoute(Route):
             mix, share = fit.flows.opening.mix, fit.flows.opening.share
             if start.state is None and mix.max() < 1:
                 if self.model.start_mix == "common":
-                    own, rows = rows, np.zeros((len(rows), len(patients)))
-                    rows[:, members], members = own, np.arange(len(patients))
+                    of_members, rows = rows, np.zeros((len(rows), len(patients)))
+                    rows[:, members], members = of_members, np.arange(len(patients))
                     share = opening(self.cohort.histories, self.weighting.weights, start).share
                 for row, value in zip(rows, to_come, strict=True):
                     row += share * (value - mix @ value)[patients.first_state[members]]

@@ -60,11 +60,11 @@ class PricedRoute(Route):
         return self._route.costs_known_until
 
     def knows(self, start: Start) -> Mask:
-        return np.logical_and.reduce([own.knows(start) for own in (self._route, *self._tallies.values())])
+        return np.logical_and.reduce([route.knows(start) for route in (self._route, *self._tallies.values())])
 
     def max_horizon_of(self, start: Start, flows: list[Flows]) -> Floats:
         every = (self._route, *self._tallies.values())
-        return np.min([own.max_horizon_of(start, own.flows_of(start)) for own in every], axis=0)
+        return np.min([route.max_horizon_of(start, route.flows_of(start)) for route in every], axis=0)
 
     def flows_from(self, start: Start) -> list[Flows]:
         return self._route.flows_of(start)
@@ -76,8 +76,8 @@ class PricedRoute(Route):
         return self._route.occupancy_influences(start, marks, times)
 
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
-        own = start or self.start
-        return self._values(lambda route: route.flows_of(own), self.weighting.weights, horizons, rates)
+        origin = start or self.start
+        return self._values(lambda route: route.flows_of(origin), self.weighting.weights, horizons, rates)
 
     def replicate(self, counts: Floats, horizons: Floats, rates: Rates) -> tuple[Floats, list[Flows]]:
         weights = self.weighting.refitted(counts)
@@ -95,10 +95,10 @@ class PricedRoute(Route):
         added = np.arange(layout.core, layout.size)
         rows = [np.zeros((len(part.rows), count)) for part in parts]
         index, first = np.zeros((len(self.cohort.arms), layout.size), dtype=np.int64), 0
-        for own, part in zip(rows, parts, strict=True):
-            own[:, part.patients] = part.rows
+        for of_arm, part in zip(rows, parts, strict=True):
+            of_arm[:, part.patients] = part.rows
             index[part.arms, : layout.core] = np.where(part.index < 0, -1, part.index + first)
-            first += len(own)
+            first += len(of_arm)
         units = np.tile(layout.units(added), (len(index), 1, 1))
         extra = of_all_arms(self.combined_influences(start, units, np.full(len(added), horizon), rates))
         index[:, added] = extra.index + first
@@ -116,8 +116,8 @@ class PricedRoute(Route):
                 continue
             if window.on_state_clock:
                 by_state = amounts[..., None] * (np.arange(len(layout.diagram.states)) == window.state)
-                own = _as_costs(rates, window.is_effect)
-                _add_tallied(result, self._tallies[window], start, by_state, horizons, own)
+                as_costs = _as_costs(rates, window.is_effect)
+                _add_tallied(result, self._tallies[window], start, by_state, horizons, as_costs)
             elif window.at is None:
                 for end, sign in ((window.until, 1.0), (window.after, -1.0)):
                     if end > start.time:
@@ -212,8 +212,8 @@ class PricedRoute(Route):
         origin = float(every[0].times[0])
         edges = [
             np.clip(horizons, origin, max(end, origin))
-            for own in layout.windows
-            for end in (own.after, own.until)
+            for window in layout.windows
+            for end in (window.after, window.until)
         ]
         times = np.unique(np.concatenate([horizons, *edges]))
         totals = np.array([quantities(flows, self.cohort.layout, times, rates) for flows in every])
@@ -221,9 +221,9 @@ class PricedRoute(Route):
         values[:, :, : layout.core] = totals[:, np.searchsorted(times, horizons)]
 
         def tallied(key: Hashable, is_effect: bool) -> Floats:
-            route, own = self._tallies[key], _as_costs(rates, is_effect)
+            route, as_costs = self._tallies[key], _as_costs(rates, is_effect)
             found = np.array(
-                [quantities(flows, route.cohort.layout, horizons, own) for flows in flows_of(route)]
+                [quantities(flows, route.cohort.layout, horizons, as_costs) for flows in flows_of(route)]
             )
             return found[:, :, route.cohort.layout.sojourn_cost]
 
@@ -237,8 +237,8 @@ class PricedRoute(Route):
                 values[:, :, place] = np.outer(there, _worth(window, origin, horizons, rates))
             else:
                 begun, ended = (
-                    totals[:, np.searchsorted(times, own), self._time(window)]
-                    for own in edges[2 * number : 2 * number + 2]
+                    totals[:, np.searchsorted(times, edge), self._time(window)]
+                    for edge in edges[2 * number : 2 * number + 2]
                 )
                 values[:, :, place] = ended - begun
         if self._measured == "curve":
@@ -263,8 +263,8 @@ class PricedRoute(Route):
             _add_tallied(result, self._tallies["curve"], start, amounts, horizons, _as_costs(rates, True))
             return
         core[..., layout.effect_time] += amounts * self.utilities.means[:, None]
-        distinct, own = np.unique(horizons, return_inverse=True)
-        years = amounts * self._route.quantities(distinct, rates, start)[:, own][..., layout.effect_time]
+        distinct, which = np.unique(horizons, return_inverse=True)
+        years = amounts * self._route.quantities(distinct, rates, start)[:, which][..., layout.effect_time]
         for arm, state in np.argwhere(years.any(axis=1)).tolist():
             influence = self.utilities.influence(arm, state)
             for place in np.flatnonzero(years[arm, :, state]):

@@ -138,12 +138,12 @@ class RegressionRoute(Route):
         )
         return [
             StateDistribution(
-                own.flows(self._opening(fit.events.weights, own.arm, start)),
-                own.mass_at(time),
-                own.profiles.terms,
+                arm.flows(self._opening(fit.events.weights, arm.arm, start)),
+                arm.mass_at(time),
+                arm.profiles.terms,
                 design,
             )
-            for own in self._predictions(fit, self.population, start)
+            for arm in self._predictions(fit, self.population, start)
         ]
 
     def through_profiles(self, by_log_share: Floats) -> Floats:
@@ -160,7 +160,7 @@ class RegressionRoute(Route):
 
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
         rows = self._rows(
-            start, len(times), lambda own, some: regression_gradient.of_occupancy(own, marks, times[some])
+            start, len(times), lambda arm, some: regression_gradient.of_occupancy(arm, marks, times[some])
         )
         return [of_all_arms(rows)]
 
@@ -184,15 +184,15 @@ class RegressionRoute(Route):
     ) -> Floats:
         layout, weights = self.cohort.layout, self.weighting.weights
 
-        def of_arm(own: Prediction, some: slice) -> ByParameter:
+        def of_arm(prediction: Prediction, some: slice) -> ByParameter:
             return regression_gradient.of_quantities(
-                own, layout, combinations[own.arm, some], horizons[some], rates
+                prediction, layout, combinations[prediction.arm, some], horizons[some], rates
             )
 
         rows = self._rows(start, len(horizons), of_arm)
-        for arm, (own, members) in enumerate(zip(self.cohort.by_arm, self.cohort.members, strict=True)):
+        for arm, (in_arm, members) in enumerate(zip(self.cohort.by_arm, self.cohort.members, strict=True)):
             share = self._opening(weights, arm, start).share
-            for index, influence in opening_influences(own.histories, share, layout).items():
+            for index, influence in opening_influences(in_arm.histories, share, layout).items():
                 rows[arm][:, members] += np.outer(combinations[arm, :, index], influence)
         return rows
 
@@ -209,9 +209,9 @@ class RegressionRoute(Route):
         predictions = self._for_errors.get(
             start, lambda: list(self._predictions(self.models.usual, population, start, self._is_large))
         )
-        for own, prediction in zip(rows, predictions, strict=True):
+        for of_arm, prediction in zip(rows, predictions, strict=True):
             for some in (slice(first, first + size) for first in range(0, results, size)):
-                add_influences(own[some], prediction, population, gradient(prediction, some))
+                add_influences(of_arm[some], prediction, population, gradient(prediction, some))
         return rows
 
     def _predictions(
@@ -227,10 +227,10 @@ class RegressionRoute(Route):
     def _run(self, fit: RegressionFit, population: Population, start: Start) -> tuple[list[Flows], float]:
         """The flows, and the first time that jumps were scaled to 1."""
         flows, scaled = [], np.inf
-        for own in self._predictions(fit, population, start):
-            flows.append(own.flows(self._opening(fit.events.weights, own.arm, start)))
-            scaled = min(scaled, own.result.first_scaled)
-            del own  # Before the next arm's is made.
+        for prediction in self._predictions(fit, population, start):
+            flows.append(prediction.flows(self._opening(fit.events.weights, prediction.arm, start)))
+            scaled = min(scaled, prediction.result.first_scaled)
+            del prediction  # Before the next arm's is made.
         return flows, scaled
 
     def _error_of_representatives(self) -> float:

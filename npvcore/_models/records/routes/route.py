@@ -118,7 +118,7 @@ class Route(ABC):
         return self.max_horizon_of(self.start, self.flows)
 
     def max_horizon_of(self, start: Start, flows: list[Flows]) -> Floats:
-        return np.array([self.cohort.max_horizon_of(arm, own) for arm, own in enumerate(flows)])
+        return np.array([self.cohort.max_horizon_of(arm, of_arm) for arm, of_arm in enumerate(flows)])
 
     def knows(self, start: Start) -> Mask:
         """The arms for which what follows a chosen start can be estimated."""
@@ -130,7 +130,8 @@ class Route(ABC):
         """With ``weights``, from the route's own start with every fit repeated."""
         every = self.flows_of(start) if weights is None else self.refitted(weights)
         return [
-            StateDistribution(own, own.occupancy_at(np.array([time])).T, np.zeros((1, 0))) for own in every
+            StateDistribution(flows, flows.occupancy_at(np.array([time])).T, np.zeros((1, 0)))
+            for flows in every
         ]
 
     def through_profiles(self, by_log_share: Floats) -> Floats:
@@ -147,13 +148,13 @@ class Route(ABC):
     def replicate(self, counts: Floats, horizons: Floats, rates: Rates) -> tuple[Floats, list[Flows]]:
         """The quantities (arms, horizons, quantities) and the flows of a resample."""
         flows = self.resampled(counts)
-        return np.array([quantities(own, self.cohort.layout, horizons, rates) for own in flows]), flows
+        return np.array([quantities(arm, self.cohort.layout, horizons, rates) for arm in flows]), flows
 
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         """Shape (arms, horizons, quantities); by default from the route's own start."""
         every, layout = self.flows_of(start or self.start), self.cohort.layout
         return np.array(
-            for_each(lambda own: quantities(own, layout, horizons, rates), every, len(self.cohort.histories))
+            for_each(lambda arm: quantities(arm, layout, horizons, rates), every, len(self.cohort.histories))
         )
 
     def flows_of(self, start: Start) -> list[Flows]:
@@ -162,7 +163,7 @@ class Route(ABC):
 
     def covariance(self, start: Start, horizon: float, rates: Rates) -> SamplingCovariance:
         def compute() -> SamplingCovariance:
-            upstream = self.upstream(lambda own: own.quantities(np.array([horizon]), rates, start)[:, 0])
+            upstream = self.upstream(lambda route: route.quantities(np.array([horizon]), rates, start)[:, 0])
             return SamplingCovariance.of(self.influences(start, horizon, rates), self.weighting, upstream)
 
         return self.memo.get((start, horizon, rates), compute)
@@ -180,9 +181,9 @@ class Route(ABC):
         """
         result = np.zeros((*rows.shape[:2], len(self.cohort.histories)))
         for horizon in np.unique(horizons).tolist():
-            own = rows[:, horizons == horizon]
+            due = rows[:, horizons == horizon]
             result[:, horizons == horizon] = combined(
-                self.influences(start, horizon, rates, np.abs(own).sum(axis=(0, 1)) > 0), own, result.shape[2]
+                self.influences(start, horizon, rates, np.abs(due).sum(axis=(0, 1)) > 0), due, result.shape[2]
             )
         return result
 
@@ -219,15 +220,17 @@ class Route(ABC):
         def compute() -> list[SamplingCovariance]:
             covariances: list[SamplingCovariance] = []
             upstream = self.upstream(
-                lambda own: np.einsum("arq,ahq->har", rows, own.quantities(horizons, rates, start))
+                lambda route: np.einsum("arq,ahq->har", rows, route.quantities(horizons, rates, start))
             )
             for some in self._batches(horizons, results):
                 every = self.combined_influences(
                     start, np.tile(rows, (1, len(some), 1)), np.repeat(some, results), rates
                 )
-                for own in every.reshape(arms, len(some), results, -1).swapaxes(0, 1):
+                for at_horizon in every.reshape(arms, len(some), results, -1).swapaxes(0, 1):
                     through = upstream and replace(upstream, slopes=upstream.slopes[len(covariances)])
-                    covariances.append(SamplingCovariance.of([of_all_arms(own)], self.weighting, through))
+                    covariances.append(
+                        SamplingCovariance.of([of_all_arms(at_horizon)], self.weighting, through)
+                    )
             return covariances
 
         return self.memo.get((start, rows.tobytes(), horizons.tobytes(), rates), compute)
