@@ -1,7 +1,7 @@
 """Set up npvcore in .venv from the lock file, and then run it. Needs only Python 3.11 or later.
 
 python3 run.py [ARGUMENTS]       the npvcore command; with no arguments, the dashboard
-python3 run.py test [ARGUMENTS]  the tests, after adding the development tools
+python3 run.py test [ARGUMENTS]  the tests on all cores, after adding the development tools
 python3 run.py setup             the set-up alone, with the development tools
 """
 
@@ -53,7 +53,11 @@ def main(arguments: list[str]) -> int:
     set_up(with_tools=testing or arguments == ["setup"])
     if arguments == ["setup"]:
         return 0
-    command = [str(PYTHON), "-m", *(["pytest", *arguments[1:]] if testing else ["npvcore", *arguments])]
+    command = [
+        str(PYTHON),
+        "-m",
+        *(["pytest", "-nauto", *arguments[1:]] if testing else ["npvcore", *arguments]),
+    ]
     if testing:
         os.chdir(ROOT)
     if os.name != "nt":

@@ -117,9 +117,8 @@ def analyse(
     """
     chosen = _with(Settings(), settings)
     if chosen.data.file or chosen.data.ledger or chosen.data.scores:
-        raise InputError(
-            "Pass the histories, the ledger and the scores as arguments, rather than as keys of data."
-        )
+        text = "Pass the histories, the ledger and the scores as arguments, rather than as keys of data."
+        raise InputError(text)
     others = (
         None if source is None else _file(source, name)
         for source, name in ((ledger, "ledger"), (scores, "scores"))
@@ -205,6 +204,5 @@ def _write(path: Path, content: bytes) -> None:
     try:
         path.write_bytes(content)
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}. Check the folder, and close the file if it is open."
-        ) from None
+        text = f"Cannot write {path}: {error.strerror}. Check the folder, and close the file if it is open."
+        raise InputError(text) from None

@@ -146,6 +146,5 @@ def _free_port(address: str, ports: Sequence[int]) -> int:
                 return int(probe.getsockname()[1])
         except (OSError, OverflowError) as error:
             reason = error
-    raise InputError(
-        f"Cannot listen on {address}, port {port}: {reason}. Choose another --port or --address."
-    )
+    text = f"Cannot listen on {address}, port {port}: {reason}. Choose another --port or --address."
+    raise InputError(text)

@@ -32,8 +32,8 @@ with trust.headline(workspace, analysis) as appraisal:
     elif tab == "Sensitivity":
         arm = appraisal.featured[0]
         if len(appraisal.rivals) > 1:
-            pairs = controls.among({rival: decision.versus(appraisal, rival) for rival in appraisal.rivals})
-            arm = controls.view(st.selectbox, "Comparison", "tornado arm", arm, width=400, **pairs)
+            pairs = {rival: decision.versus(appraisal, rival) for rival in appraisal.rivals}
+            arm = controls.view(st.selectbox, "Comparison", "tornado arm", arm, width=400, options=pairs)
         show.chart(sensitivity.tornado_chart(appraisal, arm), height=260)
         decision_form.ranges_table(workspace, appraisal)
         show.table(sensitivity.break_even_table(appraisal))

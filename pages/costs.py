@@ -11,18 +11,9 @@ from npvcore._reporting.style import Style
 
 workspace, analysis = shell.open_results_page("Costs", "Where does the money go?")
 arms, style = analysis.arms, Style(analysis)
-tab = controls.tabs(
-    "costs tab",
-    [
-        "By stream",
-        "Over time",
-        *(["Between arms", "Budget"] if len(arms) > 1 else []),
-        "Rate and horizon",
-        "From a state",
-        *["Classic estimators"] * analysis.has_records,
-    ],
-)
-
+comparing = ["Between arms", "Budget"] * (len(arms) > 1)
+tabs = ["By stream", "Over time", *comparing, "Rate and horizon", "From a state"]
+tab = controls.tabs("costs tab", tabs + ["Classic estimators"] * analysis.has_records)
 if tab == "By stream":
     st.caption("A stream is one source of cost: staying in a state, making a move, or starting out.")
     show.chart(costs.streams_chart(analysis), height=260)

@@ -49,8 +49,8 @@ with trust.headline(workspace, analysis):
         show.table(lifetime.survival_table(analysis))
     elif tab == "Curves" and analysis.lifetime.arrows:
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            moves = controls.among({move.arrow: move.label for move in analysis.lifetime.arrows})
-            arrow = controls.view(st.selectbox, "Move", "lifetime move", 0, width=280, **moves)
+            moves = {move.arrow: move.label for move in analysis.lifetime.arrows}
+            arrow = controls.view(st.selectbox, "Move", "lifetime move", 0, width=280, options=moves)
             form.of_move(analysis.lifetime.arrows[arrow])
             is_close = controls.view(st.toggle, "Zoom in on the data", "lifetime zoom", False)
         form.on_fixed_lengths(arrow)

@@ -12,24 +12,16 @@ from npvcore._reporting.exhibits import balance, models, sensitivity
 workspace, analysis = shell.open_results_page(
     "Models", "Do the assumptions hold, what mends them, and what did the fits find?"
 )
-tab = controls.tabs(
-    "models tab",
-    ["Checks", "Fair comparison", "Hazard ratios", "Cost models", "Censoring", "Profiles", "Subgroups"],
-)
+tabs = ["Checks", "Fair comparison", "Hazard ratios", "Cost models", "Censoring", "Profiles", "Subgroups"]
+tab = controls.tabs("models tab", tabs)
 if tab == "Checks":
     trust.every_check(workspace, analysis)
     st.stop()
 if tab == "Fair comparison":
     AdjustmentForm(workspace, analysis).questions()
     if not analysis.records.weighting.is_even:
-        show.charts(
-            [
-                chart
-                for chart in (balance.balance_chart(analysis), *balance.overlap_charts(analysis))
-                if chart.series
-            ],
-            300,
-        )
+        charts = [balance.balance_chart(analysis), *balance.overlap_charts(analysis)]
+        show.charts([chart for chart in charts if chart.series], 300)
         if analysis.records.weighting.design.covariates:
             show.table(balance.balance_table(analysis))
         show.table(balance.precision_table(analysis))

@@ -13,14 +13,14 @@ style, diagram = Style(analysis), analysis.diagram
 
 with st.container(horizontal=True, vertical_alignment="bottom"):
     tab = controls.tabs("probabilities tab", ["All states", "One state", "Tables"])
-    origins = controls.among({"": "The start of the study"} | {state: state for state in diagram.living})
+    origins = {"": "The start of the study"} | {state: state for state in diagram.living}
     origin = controls.view(
         st.selectbox,
         "Follow patients from",
         "origin",
         "",
         help="Choose a state to see what becomes of those who are in it at some time.",
-        **origins,
+        options=origins,
     )
     latest = float(min(analysis.model.span.last_time, analysis.model.max_horizon().min()))
     time = times.view("At", "origin time", 0.0, latest, style.time_unit, disabled=not origin, width=140)
@@ -30,9 +30,10 @@ if tab == "All states":
     show.charts([probabilities.occupancy_chart(analysis, arm, start) for arm in range(len(analysis.arms))])
     show.table(probabilities.time_in_state_table(analysis))
 elif tab == "One state":
-    states = controls.among({state: state for state in diagram.states} | {"": probabilities.ANY_LIVING})
+    states = {state: state for state in diagram.states} | {"": probabilities.ANY_LIVING}
     state = (
-        controls.view(st.selectbox, "State", "curve state", diagram.states[0], width=320, **states) or None
+        controls.view(st.selectbox, "State", "curve state", diagram.states[0], width=320, options=states)
+        or None
     )
     differences = [probabilities.difference_chart(analysis, state, start)] if len(analysis.arms) > 1 else []
     show.charts([probabilities.curve_chart(analysis, state, start), *differences])

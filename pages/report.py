@@ -8,10 +8,8 @@ from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls
 
 workspace = shell.open_page("Report", "What do I take away?")
-tab, analysis = (
-    controls.tabs("report tab", ["Reports", "Save and open", "Repeat it in code"]),
-    workspace.analysis,
-)
+tab = controls.tabs("report tab", ["Reports", "Save and open", "Repeat it in code"])
+analysis = workspace.analysis
 
 if tab == "Save and open":
     left, right = st.columns(2, gap="large")

@@ -9,7 +9,7 @@ import npvcore
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *("_arrays", "_findings", "_errors", "_limits", "_words", "_site_folder", "_threads"),
+    *("_arrays", "_errors", "_limits", "_words", "_site_folder", "_threads"),
     *("_settings", "_core", "_data", "_estimation", "_valuation", "_models", "_decision", "_analysis"),
     *("_simulation", "_guessing", "_reporting"),
     *("_api", "_dashboard", "_cli", "__init__", "__main__"),

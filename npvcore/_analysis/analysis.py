@@ -11,9 +11,8 @@ from npvcore._analysis.findings.idle import Idle, idle_settings, on_an_idle_floo
 from npvcore._arrays import Floats
 from npvcore._core.memo import Memo
 from npvcore._decision import parameters
-from npvcore._errors import InputError, unknown_name
+from npvcore._errors import Finding, InputError, unknown_name
 from npvcore._estimation.bootstrap import Progress
-from npvcore._findings import Finding
 from npvcore._models.build import builder
 from npvcore._models.from_records.records import Records
 from npvcore._models.interface import Builder, DecisionModel
@@ -41,12 +40,8 @@ class Analysis:
         self.settings = settings = (
             changed(given, valuation={"horizon": span.horizon}) if is_for_life else given
         )
-        self.arms, self.diagram, self.layout, self.start = (
-            model.arms,
-            model.diagram,
-            model.layout,
-            model.start,
-        )
+        self.arms, self.diagram, self.layout = model.arms, model.diagram, model.layout
+        self.start = model.start
         self.horizon, self.data_horizon, self.curves_from = span.horizon, span.data_horizon, span.curves_from
         self.times, self.rates = span.times(settings.output.times), model.rates(settings.valuation)
         self.stream_names = streams_of(self.diagram, settings.valuation.schedule)

@@ -62,6 +62,11 @@ class Diagram:
     def living(self) -> list[str]:
         return [state for state in self.states if state not in self.absorbing]
 
+    @property
+    def final(self) -> list[str]:
+        """The absorbing states, in order."""
+        return [state for state in self.states if state in self.absorbing]
+
     @cached_property
     def arrow_index(self) -> Ints:
         """The arrow's position for each pair of states, or -1."""
@@ -92,11 +97,7 @@ class Diagram:
 
     def as_settings(self, lists_absorbing: bool = False) -> dict[str, object]:
         usual = self.absorbing == set(self.states) - {source for source, _ in self.arrows}
-        final = (
-            None
-            if usual and not lists_absorbing
-            else [state for state in self.states if state in self.absorbing]
-        )
+        final = None if usual and not lists_absorbing else self.final
         return {"states": self.states, "transitions": self.arrows, "absorbing": final}
 
 

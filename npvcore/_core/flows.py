@@ -1,4 +1,4 @@
-"""What both routes estimate: who is where, and what is expected to be paid, before any discounting."""
+"""What both routes estimate: who is where, and what is paid when, before any discounting."""
 
 from dataclasses import dataclass
 
@@ -85,3 +85,15 @@ class Flows:
         if self.tail is None:
             return seen
         return np.where((times > self.tail.times[0])[:, None], self.tail.occupancy_at(times), seen)
+
+
+@dataclass(frozen=True)
+class PaymentWindow:
+    """When something is charged in one state: from ``after`` to ``until``, or once ``at`` a time."""
+
+    state: int
+    on_state_clock: bool
+    after: float
+    until: float
+    at: float | None
+    is_effect: bool

@@ -86,14 +86,8 @@ class Joint:
             return Increment(
                 value, None if draws is None else np.cov(draws.T), draws, False, math.inf, possible
             )
-        return Increment(
-            value,
-            every[b, :, b] + every[a, :, a] - every[b, :, a] - every[a, :, b],
-            draws,
-            True,
-            freedom,
-            possible,
-        )
+        covariance = every[b, :, b] + every[a, :, a] - every[b, :, a] - every[a, :, b]
+        return Increment(value, covariance, draws, True, freedom, possible)
 
     def net_benefit(self, threshold: float) -> Floats:
         return self.values @ np.array([-1.0, threshold])

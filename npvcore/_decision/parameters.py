@@ -49,11 +49,8 @@ def value_of(parameter: Parameter, valuation: Valuation, diagram: Diagram) -> fl
                 valuation.schedule[_places(parameter, valuation)[0]], parameter.kind.removeprefix("line_")
             )
         )
-    prices, state, where = (
-        Prices.of(valuation, parameter.arm or "", diagram),
-        str(parameter.state),
-        "decision.parameters",
-    )
+    prices, state = Prices.of(valuation, parameter.arm or "", diagram), str(parameter.state)
+    where = "decision.parameters"
     if parameter.kind == "initial_cost":
         return prices.initial
     if parameter.kind == "transition_cost":
@@ -106,11 +103,8 @@ def _places(parameter: Parameter, valuation: Valuation) -> list[int]:
 
 def _with_line_amount(parameter: Parameter, value: float, valuation: Valuation) -> Valuation:
     """The first of its lines gets the value, and any others change in proportion."""
-    key, lines, places = (
-        parameter.kind.removeprefix("line_"),
-        list(valuation.schedule),
-        _places(parameter, valuation),
-    )
+    key, lines = parameter.kind.removeprefix("line_"), list(valuation.schedule)
+    places = _places(parameter, valuation)
     first = getattr(lines[places[0]], key)
     for place in places if first else places[:1]:
         lines[place] = lines[place].model_copy(

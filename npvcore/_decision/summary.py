@@ -30,10 +30,8 @@ def summarise(
         amount = (
             f"costs {money(cost, currency)}" if cost >= 0 else f"brings in a net {money(-cost, currency)}"
         )
-        return Summary(
-            f"{who} {amount} over {span} on average, and has {rounded(effect)} {unit}s.",
-            "There is one arm, so there is nothing to compare it with.",
-        )
+        detail = "There is one arm, so there is nothing to compare it with."
+        return Summary(f"{who} {amount} over {span} on average, and has {rounded(effect)} {unit}s.", detail)
     best, benefit = joint.best(threshold), joint.net_benefit(threshold)
     b, a = headline_pair(joint, reference, threshold)
     chance = float(joint.acceptability(np.array([threshold]))[0][0, best])
@@ -43,10 +41,8 @@ def summarise(
     ]
     if not joint.values[:, 0].any():
         gain = joint.increment(b, a).value[1]
-        return Summary(
-            "No costs are given yet, so value for money cannot be judged.",
-            f"{arms[b]} vs {arms[a]}: over {span} it gives {_gives(gain)} {unit}s per patient.",
-        )
+        detail = f"{arms[b]} vs {arms[a]}: over {span} it gives {_gives(gain)} {unit}s per patient."
+        return Summary("No costs are given yet, so value for money cannot be judged.", detail)
     if len(equals) > 1:
         headline = f"{at}, {' and '.join(equals)} are equally good value."
     elif not (open_to := _not_ruled_out(joint, best, threshold)):

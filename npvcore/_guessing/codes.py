@@ -11,8 +11,7 @@ from npvcore._core.states import names_death
 from npvcore._data.files.placeholders import as_blank, as_written, placeholder
 from npvcore._data.layouts.statuses import Level, Statuses
 from npvcore._data.layouts.vocabulary import legend_in
-from npvcore._errors import InputError
-from npvcore._findings import Remedy
+from npvcore._errors import InputError, Remedy
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.plan import Plan
 

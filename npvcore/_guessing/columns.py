@@ -31,10 +31,8 @@ class Column:
     @cached_property
     def name(self) -> Name:
         """The column's label speaks where its name says nothing."""
-        by_title, label = (
-            read_name(self.title),
-            read_name(self._table.descriptions.get(self.title, self.title)),
-        )
+        by_title = read_name(self.title)
+        label = read_name(self._table.descriptions.get(self.title, self.title))
         if by_title.topic == "other" and label.topic not in ("other", "follow-up"):
             return replace(
                 label,

@@ -8,8 +8,7 @@ import numpy as np
 from npvcore._core.states import names_death
 from npvcore._data.layouts.codings import competing_causes
 from npvcore._data.layouts.synonyms import named_as
-from npvcore._errors import listing
-from npvcore._findings import Path, Remedy
+from npvcore._errors import Path, Remedy, listing
 from npvcore._guessing import naming, pairing
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.pairing import Candidate
@@ -59,11 +58,8 @@ def guess_events(plan: Plan, columns: Columns) -> None:
         for pair in last[:_MOST_ANSWERS]
     ]
     if answers:
-        plan.ask(
-            "Which columns hold the time and the status of death, or of the event that ends a history?",
-            "data.events",
-            answers,
-        )
+        text = "Which columns hold the time and the status of death, or of the event that ends a history?"
+        plan.ask(text, "data.events", answers)
 
 
 def _likely_endings(every: list[Candidate], candidates: list[Candidate], columns: Columns) -> list[Candidate]:

@@ -7,7 +7,7 @@ import numpy as np
 from npvcore._data.files.table import header_key
 from npvcore._data.layouts.synonyms import named_as
 from npvcore._data.layouts.vocabulary import is_age
-from npvcore._findings import Remedy
+from npvcore._errors import Remedy
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.plan import Plan
 
@@ -74,9 +74,8 @@ def _choose_stop(plan: Plan, ends: list[Column]) -> None:
         plan.propose(ends[0].title, *_STOP)
     else:
         answers = [Remedy(f'"{end.title}"', {_STOP: end.title}) for end in ends[:6]]
-        plan.ask(
-            "Which column says when each patient was last known to be alive?", "data.columns.stop", answers
-        )
+        text = "Which column says when each patient was last known to be alive?"
+        plan.ask(text, "data.columns.stop", answers)
 
 
 def _choose_entry(plan: Plan, starts: list[Column]) -> None:

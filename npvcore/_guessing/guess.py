@@ -9,8 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from npvcore._analysis.study import Study
-from npvcore._errors import InputError, findings_of
-from npvcore._findings import Finding, Path, Remedy
+from npvcore._errors import Finding, InputError, Path, Remedy, findings_of
 from npvcore._guessing import sheets
 from npvcore._guessing.codes import guess_blank_codes, read_codebook
 from npvcore._guessing.columns import Columns

@@ -6,7 +6,7 @@ from npvcore import _limits
 from npvcore._data.files.table import header_key
 from npvcore._data.layouts.roles import LAYOUTS
 from npvcore._data.layouts.synonyms import guess_columns, named_as
-from npvcore._findings import Remedy
+from npvcore._errors import Remedy
 from npvcore._guessing import pairing
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.plan import Plan
@@ -88,8 +88,5 @@ def _guess_total(plan: Plan, columns: Columns) -> None:
         plan.propose(totals[0], "data", "columns", "total_cost")
     elif totals:
         answers = [Remedy.setting(f'"{title}"', key, title) for title in totals[:5]]
-        plan.ask(
-            "Which column holds each patient's total cost?",
-            key,
-            [*answers, Remedy.setting("None of them", key, "")],
-        )
+        text = "Which column holds each patient's total cost?"
+        plan.ask(text, key, [*answers, Remedy.setting("None of them", key, "")])

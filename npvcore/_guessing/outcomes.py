@@ -4,8 +4,7 @@ import numpy as np
 
 from npvcore._analysis.results.description import median_follow_up, move_counts
 from npvcore._core.states import is_death_alone
-from npvcore._errors import InputError, counted
-from npvcore._findings import Finding
+from npvcore._errors import Finding, InputError, counted
 from npvcore._guessing.guess import Guess
 from npvcore._models.records.cohort import Cohort
 from npvcore._words import duration, money

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from npvcore._findings import Finding, Path, Remedy
+from npvcore._errors import Finding, Path, Remedy
 from npvcore._settings.parsing import parse, with_changes
 from npvcore._settings.schema import Settings
 

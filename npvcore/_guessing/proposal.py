@@ -7,8 +7,7 @@ from typing import Any
 from npvcore._analysis.study import Study
 from npvcore._data.files.file import File
 from npvcore._data.files.table import Table
-from npvcore._errors import InputError
-from npvcore._findings import Finding
+from npvcore._errors import Finding, InputError
 from npvcore._guessing.guess import Guess
 from npvcore._guessing.outcomes import outcomes
 from npvcore._models.records.cohort import Cohort

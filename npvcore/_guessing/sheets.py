@@ -13,8 +13,7 @@ from npvcore._data.files.table import Table
 from npvcore._data.layouts.roles import LAYOUTS, LEDGER, SCORES
 from npvcore._data.layouts.synonyms import guess_columns
 from npvcore._data.layouts.vocabulary import read_name
-from npvcore._errors import InputError, listing
-from npvcore._findings import Remedy
+from npvcore._errors import InputError, Remedy, listing
 from npvcore._guessing import pairing
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.follow_up import starting_dates
@@ -33,9 +32,8 @@ def guess_sheet(plan: Plan, study: Study) -> None:
     found = [name for name in found if not _holds_scores(tables[name])] or found
     if len(found) > 1:
         answers = [Remedy.setting(f'"{name}"', "data.sheet", name) for name in found[:8]]
-        plan.ask(
-            "Several sheets look like patients' histories. Which is the one to read?", "data.sheet", answers
-        )
+        text = "Several sheets look like patients' histories. Which is the one to read?"
+        plan.ask(text, "data.sheet", answers)
         return
     ranked = sorted(
         tables, key=lambda name: (name not in found, _holds_bills(tables[name]), -len(tables[name].columns))
@@ -58,9 +56,8 @@ def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
             found = [name for name in found if _shares_patients(tables[name], study.table(data), columns.id)]
         if len(found) > 1:
             answers = [Remedy.setting(f'"{name}"', "data.ledger_sheet", name) for name in found[:8]]
-            plan.ask(
-                "Several sheets look like bills, and one can be read. Which?", "data.ledger_sheet", answers
-            )
+            text = "Several sheets look like bills, and one can be read. Which?"
+            plan.ask(text, "data.ledger_sheet", answers)
         elif found or study.ledger:
             plan.propose(next(iter(found or tables), None), "data", "ledger_sheet")
     data = plan.settings.data
@@ -98,9 +95,8 @@ def guess_scores(plan: Plan, study: Study, columns: Columns) -> None:
             found = [name for name in found if _shares_patients(tables[name], study.table(data), columns.id)]
         if len(found) > 1:
             answers = [Remedy.setting(f'"{name}"', "data.scores_sheet", name) for name in found[:8]]
-            plan.ask(
-                "Several sheets look like scores, and one can be read. Which?", "data.scores_sheet", answers
-            )
+            text = "Several sheets look like scores, and one can be read. Which?"
+            plan.ask(text, "data.scores_sheet", answers)
         elif found:
             plan.propose(found[0], "data", "scores_sheet")
     with suppress(InputError):  # The trial of the reading reports it.

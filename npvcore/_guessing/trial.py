@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from npvcore._analysis.study import Study
-from npvcore._errors import InputError, counted, findings_of
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, InputError, Remedy, counted, findings_of
 from npvcore._guessing.plan import Plan
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import remedied
@@ -43,9 +42,8 @@ def with_ways_out(error: InputError, settings: Settings, study: Study) -> list[F
     findings, remedies = list(findings_of(error)), []
     if error.patients and len(error.patients) < _patients_in(study, settings):
         excluded = [*settings.data.exclude, *error.patients]
-        remedies.append(
-            Remedy.setting(f"Exclude {counted(len(error.patients), 'patient')}", "data.exclude", excluded)
-        )
+        label = f"Exclude {counted(len(error.patients), 'patient')}"
+        remedies.append(Remedy.setting(label, "data.exclude", excluded))
     if error.patients and settings.data.layout == "wide" and settings.diagram.states is None:
         for name in list(settings.data.events)[:-1]:
             without = Remedy(f'Do without the state "{name}"', {("data", "events", name): None})

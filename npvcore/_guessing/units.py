@@ -6,7 +6,7 @@ import numpy as np
 
 from npvcore._data.files.table import header_key
 from npvcore._data.layouts.vocabulary import read_name
-from npvcore._findings import Remedy
+from npvcore._errors import Remedy
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.pairing import Candidate
 from npvcore._guessing.plan import Plan

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 from npvcore._data.layouts.roles import LAYOUTS
 from npvcore._data.layouts.synonyms import guess_columns, named_as
-from npvcore._errors import listing
-from npvcore._findings import Remedy
+from npvcore._errors import Remedy, listing
 from npvcore._guessing import pairing
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.plan import Plan

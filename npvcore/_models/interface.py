@@ -6,8 +6,8 @@ from typing import Protocol
 from npvcore._arrays import Floats, Mask
 from npvcore._core.diagram import Diagram
 from npvcore._core.flows import Start
+from npvcore._errors import Finding
 from npvcore._estimation.bootstrap import Progress
-from npvcore._findings import Finding
 from npvcore._models.from_records.records import Records
 from npvcore._models.span import Span
 from npvcore._settings.schema import Settings, Valuation

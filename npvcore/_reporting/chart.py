@@ -8,27 +8,14 @@ from typing import Literal
 import numpy as np
 
 from npvcore._arrays import Floats
+from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import printable
 
 GREY = "#8A8F98"
 LINE_WIDTHS = {"thick": 5, "bold": 3.5, "thin": 1.25, "dashed": 1.5, "edge": 1, "rule": 1}
 """In points, in Office."""
-Mark = Literal[
-    "line",
-    "step",
-    "dashed",
-    "thin",
-    "bold",
-    "thick",
-    "area",
-    "steps",
-    "points",
-    "labelled",
-    "cloud",
-    "bars",
-    "edge",
-    "rule",
-]
+_Line = Literal["line", "step", "dashed", "thin", "bold", "thick", "edge", "rule"]
+Mark = _Line | Literal["area", "steps", "points", "labelled", "cloud", "bars"]
 
 
 @dataclass(frozen=True)
@@ -66,6 +53,14 @@ class Series:
     lower: Floats | None = None
     upper: Floats | None = None
     in_legend: bool = True
+
+    @classmethod
+    def band(cls, name: str, colour: str, x: Floats, y: Estimate, style: Mark = "line") -> "Series":
+        return cls(name, colour, x, y.estimate, style, y.lower, y.upper)
+
+    @classmethod
+    def intervals(cls, name: str, colour: str, x: Estimate) -> "Series":
+        return cls(name, colour, x.estimate, None, "points", x.lower, x.upper)
 
 
 @dataclass(frozen=True)

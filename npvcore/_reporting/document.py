@@ -50,20 +50,13 @@ class Document:
     @classmethod
     def of(cls, analysis: Analysis) -> "Document":
         built = [build(analysis) for build in _SECTIONS if analysis.has_records or build not in _NEED_RECORDS]
-        sections = [section for section in built if section]
-        return cls(
-            Brief.of(analysis),
-            [
-                *(f"In doubt: {text}" for text in checks.doubts_in_words(analysis)),
-                *map(str, analysis.warnings),
-            ],
-            [
-                Section(s.title, [c for c in s.charts if c.series], [t for t in s.tables if t.rows()], s.lead)
-                for s in sections
-            ],
-            methods_paragraph(analysis),
-            assumptions(analysis),
-        )
+        sections = [
+            Section(s.title, [c for c in s.charts if c.series], [t for t in s.tables if t.rows()], s.lead)
+            for s in filter(None, built)
+        ]
+        doubts = [f"In doubt: {text}" for text in checks.doubts_in_words(analysis)]
+        warnings = [*doubts, *map(str, analysis.warnings)]
+        return cls(Brief.of(analysis), warnings, sections, methods_paragraph(analysis), assumptions(analysis))
 
 
 def main_tables(analysis: Analysis) -> list[Table]:
@@ -143,9 +136,8 @@ def _lifetime(analysis: Analysis) -> Section | None:
         fitted_curves.carried_table,
         fitted_curves.general_table,
     )
-    return Section(
-        "Lifetime", charts, [build(analysis) for build in builders], lifetime.share_sentence(analysis)
-    )
+    tables = [build(analysis) for build in builders]
+    return Section("Lifetime", charts, tables, lifetime.share_sentence(analysis))
 
 
 def _costs(analysis: Analysis) -> Section:
@@ -174,10 +166,7 @@ def _probabilities(analysis: Analysis, with_charts: bool = True) -> Section:
     charts = [
         probabilities.occupancy_chart(analysis, arm, start) for arm in range(len(analysis.arms) * with_charts)
     ]
-    tables = [
-        probabilities.probabilities_table(analysis, start),
-        probabilities.time_in_state_table(analysis),
-    ]
+    tables = [probabilities.probabilities_table(analysis, start), probabilities.time_in_state_table(analysis)]
     tables += [probabilities.at_risk_table(analysis, None)] if analysis.has_records else []
     return Section("Probabilities", charts, tables)
 
@@ -211,11 +200,8 @@ def _inputs(analysis: Analysis) -> Section:
         build(analysis)
         for build in (prices.prices_table, prices.schedule_table, prices.utilities_table, context_table)
     ]
-    return Section(
-        "Data and inputs",
-        prices.charge_charts(analysis) if analysis.settings.valuation.schedule else [],
-        tables,
-    )
+    charts = prices.charge_charts(analysis) if analysis.settings.valuation.schedule else []
+    return Section("Data and inputs", charts, tables)
 
 
 _SECTIONS = (

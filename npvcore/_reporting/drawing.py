@@ -70,7 +70,7 @@ def height_of(places: Mapping[str, Point]) -> float:
 
 def positions(diagram: Diagram, chosen: Mapping[str, Point]) -> dict[str, Point]:
     """The analyst's positions; otherwise living states above absorbing ones, or all in a ring."""
-    living, final = diagram.living, [state for state in diagram.states if state in diagram.absorbing]
+    living, final = diagram.living, diagram.final
     places: dict[str, Point] = {}
     if len(diagram.states) <= 2:
         rows = [(list(diagram.states), 0.5)]

@@ -26,11 +26,8 @@ def context_table(analysis: Analysis) -> Table:
     report = analysis.settings.report
     answers = [getattr(report, key) or f"Not stated. {question}" for key, (_, question) in CHEERS.items()]
     columns = [Column("Item", [name for name, _ in CHEERS.values()]), Column("Statement", answers)]
-    return Table(
-        "Context (CHEERS 2022)",
-        columns,
-        "The data cannot tell these. Complete them before the report goes out.",
-    )
+    note = "The data cannot tell these. Complete them before the report goes out."
+    return Table("Context (CHEERS 2022)", columns, note)
 
 
 def methods_paragraph(analysis: Analysis) -> str:
@@ -40,8 +37,8 @@ def methods_paragraph(analysis: Analysis) -> str:
         return " ".join([*scope, *_comparison(analysis)])
     histories = analysis.records.histories
     arms = f" in {len(analysis.arms)} arms ({listing(analysis.arms, 20)})" if len(analysis.arms) > 1 else ""
-    observed = len(histories.accruals) or len(histories.lumps) or len(histories.initial_costs)
-    typed = any(p.initial or p.per_year.any() or p.per_move.any() or p.parts for p in analysis.prices)
+    observed = histories.has_later_costs or len(histories.initial_costs)
+    typed = any(prices.are_any for prices in analysis.prices)
     sources = ["those observed in the data"] * bool(observed) + ["prices set by the analyst"] * typed
     sentences = [
         f"We followed {counted(len(histories), 'patient')}{arms} through the states "
@@ -145,7 +142,7 @@ def _weights(analysis: Analysis) -> list[str]:
 
 def _regression(analysis: Analysis) -> list[str]:
     model = analysis.settings.model
-    cost_covariates = model.main_effects if model.cost_covariates is None else model.cost_covariates
+    cost_covariates = model.of_costs
     terms = ["stream", "stream by arm", *cost_covariates, *["time", "time squared"][: model.time_terms]]
     terms += ["covariates by time"] * model.time_interactions
     terms += ["time of entry"] * model.entry_term + ["length of stay so far"] * model.length_term
@@ -155,17 +152,14 @@ def _regression(analysis: Analysis) -> list[str]:
         else "Kaplan–Meier"
     )
     profile = describe_profile(model.profile)
+    covariates = (
+        f"the covariates {listing(model.main_effects, 20)}" if model.main_effects else "no covariates"
+    )
+    of_arm = "the arm as a covariate" if model.arm_effect == "covariate" else "a baseline for each arm"
     sentences = [
         f"Each transition has a Cox model on time since the start, with {model.ties.capitalize()}'s rule "
         "for ties, "
-        f"{f'the covariates {listing(model.main_effects, 20)}' if model.main_effects else 'no covariates'}"
-        + (
-            ", and the arm as a covariate."
-            if model.arm_effect == "covariate"
-            else ", and a baseline for each arm."
-        )
-        * (len(analysis.arms) > 1)
-        + "." * (len(analysis.arms) == 1),
+        f"{covariates}{f', and {of_arm}' * (len(analysis.arms) > 1)}.",
         *(
             f"The model for {e.source} → {e.to} uses {listing(e.covariates, 20) or 'no covariates'} instead."
             for e in model.transition_covariates

@@ -36,9 +36,8 @@ def _comparing(build: Callable[[Appraisal], Table]) -> Builder:
     def table(analysis: Analysis) -> Table:
         appraisal = Appraisal.of(analysis)
         if not appraisal.rivals:
-            raise InputError(
-                "This table compares arms, and there is only one. Choose the arm in data.columns."
-            )
+            text = "This table compares arms, and there is only one. Choose the arm in data.columns."
+            raise InputError(text)
         return build(appraisal)
 
     return table

@@ -150,17 +150,8 @@ def _by_category(chart: Chart, series: Series, index: int) -> Spec:
         trace["error_x"] = {"type": "data", "array": plus, "arrayminus": minus, "color": colour, "width": 3}
     if series.style == "bars":
         start = {"base": chart.base} if chart.base else {}
-        return (
-            trace
-            | start
-            | {
-                "type": "bar",
-                "orientation": "h",
-                "y": _values(rows),
-                "x": _values(series.x - chart.base),
-                "width": 0.62,
-            }
-        )
+        bars = {"y": _values(rows), "x": _values(series.x - chart.base), "width": 0.62}
+        return trace | start | {"type": "bar", "orientation": "h", **bars}
     if np.sum([~np.isnan(other.x) for other in chart.series], axis=0).max() > 1:
         rows += 0.7 * ((index + 0.5) / len(chart.series) - 0.5)
     trace["marker"]["size"] = 9

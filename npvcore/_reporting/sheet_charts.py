@@ -86,10 +86,8 @@ class SheetCharts:
         return drawn, list(chart.series)
 
     def _lines(self, chart: Chart) -> tuple[Any, list[Series]]:
-        drawn, every = (
-            self._book.add_chart({"type": "scatter", "subtype": "straight"}),
-            with_bands_and_rules(chart),
-        )
+        drawn = self._book.add_chart({"type": "scatter", "subtype": "straight"})
+        every = with_bands_and_rules(chart)
         for line in every:
             spec = self._named(line, self._write(chart.x.title, line.x), np.asarray(line.y))
             spec["line"] = {

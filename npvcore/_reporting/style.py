@@ -1,7 +1,8 @@
 """One colour for each arm and state, and one way to show money and time, throughout an analysis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import cycle, islice
+from typing import TypeVar
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._core.diagram import Diagram
@@ -24,6 +25,7 @@ STREAM_COLOURS = (
 )
 _FINAL_COLOURS = ("#A3A8B0", "#6B7078", "#CDD0D5")
 _INITIAL_COLOUR = "#5E6FB5"
+T = TypeVar("T")
 
 
 def arm_colours(arms: Sequence[str]) -> list[str]:
@@ -55,6 +57,10 @@ class Style:
         self.states = state_colours(analysis.diagram)
         others = cycle(STREAM_COLOURS)
         self.streams = [_INITIAL_COLOUR, *(next(others) for _ in analysis.stream_names[1:])]
+
+    def each_arm(self, values: Iterable[T]) -> Iterator[tuple[str, str, T]]:
+        """With its name and colour."""
+        return zip(self._analysis.arms, self.arms, values, strict=True)
 
     def money(self, value: float) -> str:
         """For tables: to the whole unit."""

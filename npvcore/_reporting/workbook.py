@@ -44,7 +44,7 @@ def workbook(document: Document) -> bytes:
 def _diagram_table(document: Document) -> Table:
     picture = document.brief.picture
     arrows = picture.diagram.arrows
-    final = [state for state in picture.diagram.states if state in picture.diagram.absorbing]
+    final = picture.diagram.final
     columns = [
         Column("From", [source for source, _ in arrows]),
         Column("To", [target for _, target in arrows]),

@@ -8,8 +8,7 @@ from typing import Any, get_args
 import tomli_w
 from pydantic import ValidationError
 
-from npvcore._errors import InputError, refusal, unknown_name
-from npvcore._findings import Finding, Path
+from npvcore._errors import Finding, InputError, Path, refusal, unknown_name
 from npvcore._settings.schema import FORMAT, Section, Settings
 
 _BRIEFLY = reprlib.Repr()
@@ -71,9 +70,8 @@ def from_toml(content: bytes) -> Settings:
     except UnicodeDecodeError:
         raise InputError("The analysis file is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"The analysis file is not valid TOML: {error}. Correct that line; text needs quotation marks."
-        ) from None
+        text = f"The analysis file is not valid TOML: {error}. Correct that line; text needs quotation marks."
+        raise InputError(text) from None
 
 
 def to_toml(settings: Settings) -> str:
@@ -106,10 +104,8 @@ def _explain(fault: Mapping[str, Any]) -> Finding:
         )
         return Finding(text, in_keys=f"In {path}, write 10% as 0.1.")
     if path.endswith("discount_rate"):
-        return Finding(
-            "A discount rate must be a number from 0 to under 100%. Correct it.",
-            in_keys=f"In {path} = {value}, {reason} (write 3% as 0.03).",
-        )
+        in_keys = f"In {path} = {value}, {reason} (write 3% as 0.03)."
+        return Finding("A discount rate must be a number from 0 to under 100%. Correct it.", in_keys=in_keys)
     if "utilities" in location[:-1]:
         return Finding(
             f"For {location[-1]}, the utility {value} cannot be used: {reason} (full health is 1). "

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any
 
-from npvcore._errors import InputError, listing
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, InputError, Remedy, listing
 from npvcore._settings.parsing import as_dict, parse
 from npvcore._settings.schema import Scenario, Settings
 

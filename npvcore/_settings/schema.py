@@ -286,6 +286,12 @@ class Model(Section):
         return tuple(dict.fromkeys(self.covariates + self.interactions))
 
     @property
+    def of_hazards(self) -> tuple[str, ...]:
+        """The covariates of any move."""
+        of_moves = (name for entry in self.transition_covariates for name in entry.covariates)
+        return tuple(dict.fromkeys([*self.main_effects, *of_moves]))
+
+    @property
     def alone(self) -> Self:
         """Without the analyses that are set beside this one."""
         return self.without("subgroups", "profiles")

@@ -38,9 +38,8 @@ def simulate(
     processes = {"All": arms} if isinstance(arms, Process) else arms
     shortest, longest = np.broadcast_to(follow_up, 2)
     if patients < 1 or not processes or not 0 <= shortest <= longest < np.inf or longest == 0:
-        raise InputError(
-            "A cohort needs an arm, at least one patient and a finite, positive follow_up. Correct them."
-        )
+        text = "A cohort needs an arm, at least one patient and a finite, positive follow_up. Correct them."
+        raise InputError(text)
     _limits.check(patients * len(processes), _limits.PATIENTS, "patients", "Simulate fewer.")
     parts = []
     for number, (arm, process) in enumerate(processes.items()):

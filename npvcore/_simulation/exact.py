@@ -23,20 +23,12 @@ class ExactValues:
 def exact_values(process: Process, valuation: Valuation, x: float | None = None) -> ExactValues:
     """At the valuation's horizon and rates; its prices and steps of discount play no part."""
     model = Model.of(process)
-    layout, values = (
-        QuantityLayout(model.diagram, 0),
-        _quantities(
-            process,
-            valuation.horizon or 0.0,
-            Rates.of(valuation.model_copy(update={"discount_steps": ()})),
-            x,
-        ),
-    )
+    layout = QuantityLayout(model.diagram, 0)
+    rates = Rates.of(valuation.model_copy(update={"discount_steps": ()}))
+    values = _quantities(process, valuation.horizon or 0.0, rates, x)
     labels = [stream.label for stream in streams_of(model.diagram)]
-    return ExactValues(
-        model.prices.outcomes(layout) @ values,
-        dict(zip(labels, model.prices.streams(layout) @ values, strict=True)),
-    )
+    outcomes = model.prices.outcomes(layout) @ values
+    return ExactValues(outcomes, dict(zip(labels, model.prices.streams(layout) @ values, strict=True)))
 
 
 def _quantities(process: Process, horizon: float, rates: Rates, x: float | None) -> Floats:

@@ -37,10 +37,8 @@ def deaths_from(
     survival: Floats, times: Floats, patients: int, follow_up: float, random: np.random.Generator
 ) -> pd.DataFrame:
     """One arm with this survival curve, followed for between half and all of ``follow_up``."""
-    death, end = (
-        np.interp(random.random(patients), 1 - survival, times),
-        follow_up * random.uniform(0.5, 1, patients),
-    )
+    death = np.interp(random.random(patients), 1 - survival, times)
+    end = follow_up * random.uniform(0.5, 1, patients)
     columns = {
         "from": "Alive",
         "to": np.where(death < end, "Dead", ""),

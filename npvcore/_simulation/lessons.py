@@ -88,13 +88,10 @@ def censoring_lesson(shortest_follow_up: float, patients: int, draw: int) -> Cen
     samples = [Sample.of(everyone.select(np.arange(len(everyone)) // patients == k)) for k in range(SAMPLES)]
     small = (_cohort(simulate(process, 10, follow_up=follow_up, seed=1000 * draw + k)) for k in count(2))
     ten = next(cohort for cohort in small if cohort.follow_up[0] > HORIZON)
-    return CensoringLesson(
-        float(exact_values(process, Valuation(horizon=HORIZON)).outcomes[0]),
-        ten,
-        Sample.of(ten.histories),
-        np.array([sample.estimates for sample in samples if sample.is_supported]),
-        float(np.mean([~sample.complete for sample in samples])),
-    )
+    truth = float(exact_values(process, Valuation(horizon=HORIZON)).outcomes[0])
+    repeated = np.array([sample.estimates for sample in samples if sample.is_supported])
+    share_censored = float(np.mean([~sample.complete for sample in samples]))
+    return CensoringLesson(truth, ten, Sample.of(ten.histories), repeated, share_censored)
 
 
 PATH_PRICES = {"Well": 2_000, "Ill": 12_000, "falling ill": 15_000, "dying": 8_000}
@@ -137,10 +134,8 @@ def discounting_lesson(rate: float, horizon: float) -> tuple[Analysis, Floats, F
         [exact_values(process, Valuation(horizon=h, discount_rate=r)).outcomes[0] for h in horizons]
         for r in (0, rate)
     ]
-    analysis = _analysed(
-        simulate(process, 400, follow_up=(10, 40), seed=3),
-        valuation={"horizon": horizon, "discount_rate": rate},
-    )
+    stays = simulate(process, 400, follow_up=(10, 40), seed=3)
+    analysis = _analysed(stays, valuation={"horizon": horizon, "discount_rate": rate})
     return analysis, horizons, np.array(exact)
 
 
@@ -150,11 +145,8 @@ def plane_lesson(
     """A simulated trial's analysis, and the true extra cost and QALYs."""
     arms = {"Usual care": _disease(0.3, 0), "New drug": _disease(0.3 * (1 - risk_cut), price)}
     valuation = {"horizon": HORIZON, "discount_rate": 0.03, "utilities": arms["Usual care"].utilities}
-    analysis = _analysed(
-        simulate(arms, patients, follow_up=(3, 9), seed=draw + 1),
-        valuation=valuation,
-        decision={"threshold": threshold},
-    )
+    stays = simulate(arms, patients, follow_up=(3, 9), seed=draw + 1)
+    analysis = _analysed(stays, valuation=valuation, decision={"threshold": threshold})
     usual, new = (
         exact_values(process, analysis.settings.valuation).outcomes[:2] for process in arms.values()
     )

@@ -139,11 +139,8 @@ class SamplingCovariance:
     def of(
         cls, parts: Sequence[Influences], weighting: Weighting, upstream: Upstream | None = None
     ) -> "SamplingCovariance":
-        return cls(
-            for_each(Block.of, independent(parts, weighting, upstream), len(weighting.weights)),
-            weighting.patients,
-            weighting.groups,
-        )
+        items = independent(parts, weighting, upstream)
+        return cls(for_each(Block.of, items, len(weighting.weights)), weighting.patients, weighting.groups)
 
     def covariance(self, coefficients: Floats) -> Floats:
         total = np.zeros((len(coefficients), len(coefficients)))

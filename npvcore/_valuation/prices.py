@@ -7,7 +7,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Mask
 from npvcore._core.diagram import Diagram, arrow_label
-from npvcore._core.windows import PaymentWindow
+from npvcore._core.flows import PaymentWindow
 from npvcore._errors import InputError, listing, unknown_name
 from npvcore._settings.schema import ArmPrices, Line, Valuation
 from npvcore._valuation.quantities import QuantityLayout
@@ -93,6 +93,10 @@ class Prices:
         )
 
     @property
+    def are_any(self) -> bool:
+        return bool(self.initial or self.per_year.any() or self.per_move.any() or self.parts)
+
+    @property
     def has_income(self) -> bool:
         of_lines = any(amount < 0 and not window.is_effect for _, window, amount in self.charges)
         return of_lines or self.initial < 0 or bool((self.per_year < 0).any() or (self.per_move < 0).any())
@@ -105,10 +109,8 @@ class Prices:
         rows = np.zeros((first_line + len(self.parts), layout.size))
         rows[0, layout.one], rows[0, layout.initial_cost] = self.initial, 1
         rows[0, layout.opening_moves] = self.per_move
-        rows[stays, layout.cost_time[living]], rows[stays, layout.sojourn_cost[living]] = (
-            self.per_year[living],
-            1,
-        )
+        rows[stays, layout.cost_time[living]] = self.per_year[living]
+        rows[stays, layout.sojourn_cost[living]] = 1
         rows[moves, layout.moves], rows[moves, layout.move_cost] = self.per_move, 1
         for name, window, amount in self.charges:
             if not window.is_effect:

@@ -10,8 +10,7 @@ import numpy as np
 from npvcore._arrays import Floats, Ints
 from npvcore._core.clock import count_through
 from npvcore._core.diagram import Diagram
-from npvcore._core.flows import Flows, Payments
-from npvcore._core.windows import PaymentWindow
+from npvcore._core.flows import Flows, Payments, PaymentWindow
 from npvcore._estimation.compiled import brief_kernel, kernel
 from npvcore._valuation.discounting import NO_DISCOUNT, Discount, Rates
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from npvcore._core.diagram import Diagram
-from npvcore._core.windows import PaymentWindow
+from npvcore._core.flows import PaymentWindow
 from npvcore._errors import InputError, unknown_name
 from npvcore._settings.schema import UNITS_PER_YEAR, Line
 

@@ -8,9 +8,9 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.verdict import LEVEL, Verdict, is_significant, ratio, weighed
 from npvcore._arrays import Floats, Mask
 from npvcore._data.histories.totals import EVENLY, ON_ENTRY, ON_LEAVING, Totals, group_name
+from npvcore._errors import Remedy
 from npvcore._estimation.costs.accrual import AccrualFit
 from npvcore._estimation.weights.weighting import Weighting
-from npvcore._findings import Remedy
 
 _ASSUMED = {"even": EVENLY, "start": ON_ENTRY, "end": ON_LEAVING}
 _PARTS = ("a lump at the start", "a part that grows with time", "a lump at the end")
@@ -21,40 +21,30 @@ _MOST_GROUPS_SHOWN = 6
 
 
 def check(analysis: Analysis) -> Verdict:
-    owner, accrual = (
-        analysis.records.cohort.as_read.histories.totals,
-        analysis.settings.data.accrual or "even",
-    )
+    owner = analysis.records.cohort.as_read.histories.totals
+    accrual = analysis.settings.data.accrual or "even"
     if owner is None:
         return Verdict("not_applicable", "The data hold no undated totals.")
     if accrual == "fitted":
         return Verdict("ok", f"The totals are split in the proportions that fit them best. {_UNSETTLED}")
-    histories, weighting, model = (
-        analysis.records.cohort.as_read.histories,
-        analysis.records.weighting,
-        analysis.settings.model,
-    )
+    histories, weighting = analysis.records.cohort.as_read.histories, analysis.records.weighting
+    model = analysis.settings.model
     key = ("lumps", accrual, model.weights, model.cluster)
     parts = analysis.records.cohort.tests.get(
         key, lambda: _other_parts(Totals.of(histories), weighting, _ASSUMED[accrual])
     )
     if not parts.any():
         when = "evenly" if accrual == "even" else f"at the {accrual}"
-        return Verdict(
-            "ok", f"The data show nothing against each {owner}'s total falling {when}. {_UNSETTLED}"
-        )
+        text = f"The data show nothing against each {owner}'s total falling {when}. {_UNSETTLED}"
+        return Verdict("ok", text)
     where = "; ".join(
         group_name(histories, group) for group in np.flatnonzero(parts.any(axis=1)).tolist()[:4]
     )
     held = " and ".join(_PARTS[part] for part in np.flatnonzero(parts.any(axis=0)))
     found = f"The undated totals ({where}) seem to hold {held}."
     advice = f"Sicker patients who cost more a day and leave sooner can give the same look. {_UNSETTLED}"
-    return weighed(
-        analysis,
-        found,
-        Remedy.setting("Let the totals say when the money fell", "data.accrual", "fitted"),
-        advice,
-    )
+    label = "Let the totals say when the money fell"
+    return weighed(analysis, found, Remedy.setting(label, "data.accrual", "fitted"), advice)
 
 
 @dataclass(frozen=True)
@@ -77,11 +67,8 @@ def picture(analysis: Analysis) -> list[CostByLength]:
         edges = np.quantile(length, np.linspace(0, 1, _POINTS + 1)[1:-1])
         part = np.unique(np.searchsorted(edges, length), return_inverse=True)[1]
         means = (np.bincount(part, values) / np.bincount(part) for values in (length, amount))
-        found.append(
-            CostByLength(
-                group_name(totals.histories, group), next(means), next(means), amount.sum() / length.sum()
-            )
-        )
+        name = group_name(totals.histories, group)
+        found.append(CostByLength(name, next(means), next(means), amount.sum() / length.sum()))
     return found
 
 
@@ -112,9 +99,7 @@ def _show_in_short_stays(fit: AccrualFit, weighting: Weighting) -> Mask:
 def _statistics(fit: AccrualFit, weighting: Weighting) -> Floats:
     z = np.full(fit.coefficients.shape, np.nan)
     for group in np.flatnonzero(fit.coefficients.any(axis=1)).tolist():
-        variance, parts = (
-            np.square(weighting.grouped(fit.influences(group))).sum(axis=1),
-            fit.coefficients[group],
-        )
+        variance = np.square(weighting.grouped(fit.influences(group))).sum(axis=1)
+        parts = fit.coefficients[group]
         z[group] = ratio(parts, np.maximum(variance, (1e-9 * parts) ** 2))
     return z

@@ -21,8 +21,7 @@ from npvcore._analysis.checks.verdict import (
 )
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats, Mask
-from npvcore._errors import InputError
-from npvcore._findings import Path, Remedy
+from npvcore._errors import InputError, Path, Remedy
 
 _INDEPENDENCE = Remedy.setting("Do without random effects", "model.random_effects", False)
 
@@ -80,11 +79,8 @@ def rivals(analysis: Analysis) -> list[Rival]:
 
 def _nonparametric(analysis: Analysis) -> Rival:
     """Balanced in the regression's covariates, and if need be weighted for dropout by them too."""
-    model, covariates, name = (
-        analysis.settings.model,
-        analysis.records.adjusts_for,
-        "The nonparametric route's",
-    )
+    model, covariates = analysis.settings.model, analysis.records.adjusts_for
+    name = "The nonparametric route's"
     changes: dict[Path, object] = {("model", "method"): "nonparametric"}
     if len(analysis.arms) > 1:
         changes["model", "balance"] = list(dict.fromkeys([*model.balance, *covariates]))

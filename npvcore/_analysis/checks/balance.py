@@ -6,9 +6,8 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.baseline import baseline, filling
 from npvcore._analysis.checks.verdict import Verdict, contrasts, is_significant, ratio, weighed
 from npvcore._arrays import Floats
-from npvcore._errors import listing
+from npvcore._errors import Remedy, listing
 from npvcore._estimation.multistate.starting_mix import StartingMixModel
-from npvcore._findings import Remedy
 from npvcore._models.records.balance import MOST_DIFFERENCE, Balance, Trait, observed_means, traits_of
 from npvcore._valuation.covariance import Influences, covariances_between_arms
 
@@ -24,9 +23,8 @@ def check(analysis: Analysis) -> Verdict:
     traits, balance, differs = _tested(analysis)
     skipped = f" {listing(unreadable)} cannot be read as a covariate." if unreadable else ""
     if not traits and not _adjusted(analysis):
-        return Verdict(
-            "not_applicable", f"No covariate is named to compare the arms in.{skipped} {_UNMEASURED}"
-        )
+        text = f"No covariate is named to compare the arms in.{skipped} {_UNMEASURED}"
+        return Verdict("not_applicable", text)
     if not differs.any():
         names = dict.fromkeys(trait.covariate or "the starting state" for trait in traits)
         seen = f"The data show nothing against the arms being alike in {listing(names)}." if names else ""
@@ -63,9 +61,8 @@ def check(analysis: Analysis) -> Verdict:
         given,
         wanted,
     )
-    remedy = Remedy.setting(
-        "Give the arms exactly the same means", "model.target", dict(sorted(means.items()))
-    )
+    label = "Give the arms exactly the same means"
+    remedy = Remedy.setting(label, "model.target", dict(sorted(means.items())))
     return weighed(analysis, f"{found} That is after weighting.", remedy)
 
 

@@ -8,9 +8,8 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._data.files.table import header_key
 from npvcore._data.histories.covariates import Design
 from npvcore._data.layouts.vocabulary import is_age
-from npvcore._errors import InputError
+from npvcore._errors import InputError, Path
 from npvcore._estimation.regression.models import covariates_of
-from npvcore._findings import Path
 
 _SEX = re.compile(r"(pt|patient|is)?(sex|gender|female|male|sexe|sexo|geschlecht)(cd|n|code)?")
 

@@ -10,10 +10,9 @@ from npvcore._analysis.checks.verdict import Verdict, is_significant, outcome_in
 from npvcore._arrays import Floats
 from npvcore._core.clock import count_before, count_through
 from npvcore._data.histories.covariates import Design
-from npvcore._errors import listing
+from npvcore._errors import Remedy, listing
 from npvcore._estimation.cox.influence import null_scores
 from npvcore._estimation.weights.censoring import KaplanMeierCensoring, censoring_sets
-from npvcore._findings import Remedy
 
 _UNMEASURED = "Dropout for reasons that were not recorded cannot be checked."
 _LEVEL_OF_PREDICTION = 0.05
@@ -36,9 +35,8 @@ def check(analysis: Analysis) -> Verdict:
         held = f"The analysis allows for dropout that depends on {listing(allowed)}. " if allowed else ""
         return Verdict("ok", f"{seen}{held}{_UNMEASURED}")
     if not (names := _predicting(analysis, design, suspects)):
-        return Verdict(
-            "ok", f"Dropout depends on {listing(suspects)}, which is not seen to predict cost or effect."
-        )
+        text = f"Dropout depends on {listing(suspects)}, which is not seen to predict cost or effect."
+        return Verdict("ok", text)
     arms = [
         arm for arm, links in zip(analysis.arms, linked[:, design.columns(names)], strict=True) if links.any()
     ]

@@ -8,8 +8,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.verdict import Verdict, other_best, outcomes_of
 from npvcore._analysis.results.alternatives import by_family, survival
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._errors import InputError, listing
-from npvcore._findings import Remedy
+from npvcore._errors import InputError, Remedy, listing
 from npvcore._models.extrapolation.matching import MatchedPopulation, with_built_in_table
 from npvcore._settings.parsing import remedied
 from npvcore._words import duration, family_label, rounded
@@ -63,10 +62,8 @@ def _outliving(analysis: Analysis) -> tuple[str, Remedy | None]:
     if general is not None and general.table is not None and settings.population.mortality_ratio >= 1:
         return "", None
     if general is None or general.expected is None:
-        general, remedy = (
-            None,
-            next(iter(with_built_in_table(analysis.records.cohort, settings.population)), None),
-        )
+        general = None
+        remedy = next(iter(with_built_in_table(analysis.records.cohort, settings.population)), None)
         if remedy:
             population = remedied(settings, remedy.changes).population
             if population.sex is None:  # Women live the longer.

@@ -8,9 +8,8 @@ from npvcore._analysis.results.cox_diagnostics import Coefficient
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._arrays import Floats
 from npvcore._core.diagram import arrow_label
-from npvcore._errors import listing
+from npvcore._errors import Path, Remedy, listing
 from npvcore._estimation.cox.intensities import Term
-from npvcore._findings import Path, Remedy
 
 _LEAST_DRIFT = 0.1
 """In a profile's log hazard, between its earliest and its latest period."""
@@ -104,9 +103,8 @@ def modification(analysis: Analysis) -> Verdict:
             f"The data show nothing against one effect of the treatment whatever the {listing(names)}. Only "
             "a large study could.",
         )
-    remedy = Remedy.setting(
-        f"Let the effect differ by {listing(differ)}", "model.interactions", [*model.interactions, *differ]
-    )
+    label = f"Let the effect differ by {listing(differ)}"
+    remedy = Remedy.setting(label, "model.interactions", [*model.interactions, *differ])
     return weighed(analysis, f"The treatment's effect differs by {listing(differ)}.", remedy)
 
 

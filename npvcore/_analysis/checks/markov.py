@@ -7,8 +7,7 @@ from npvcore._analysis.checks.verdict import Verdict, is_significant, ratio, wei
 from npvcore._analysis.results.cox_diagnostics import Coefficient, CoxDiagnostics
 from npvcore._core.flows import Start
 from npvcore._data.histories.cutting import in_state_at
-from npvcore._errors import listing
-from npvcore._findings import Remedy
+from npvcore._errors import Remedy, listing
 
 LANDMARK = Remedy.setting("Use only those who were in that state then", "model.landmark", True)
 
@@ -17,24 +16,21 @@ def check(analysis: Analysis) -> Verdict:
     model, histories = analysis.settings.model, analysis.records.histories
     is_chosen = model.start_state is not None and not model.landmark
     if not is_chosen and not (histories.has_late_entry and len(analysis.diagram.living) > 1):
-        return Verdict(
-            "not_applicable", "These results follow patients from the start, and do not rest on it."
-        )
+        text = "These results follow patients from the start, and do not rest on it."
+        return Verdict("not_applicable", text)
     if is_chosen and (unseen := arms_without(analysis, analysis.start)):
         where = f" in {listing(unseen)}" if len(unseen) < len(analysis.arms) else ""
-        return Verdict(
-            "doubt",
+        text = (
             f'Nobody{where} starts in "{model.start_state}", so the results are those of patients who got '
             "there "
-            "later, and no check can tell whether they are alike. Use the starting states of the data.",
-            Remedy("Start as in the data", {("model", "start_state"): None}),
+            "later, and no check can tell whether they are alike. Use the starting states of the data."
         )
+        return Verdict("doubt", text, Remedy("Start as in the data", {("model", "start_state"): None}))
     if not entry_effects(analysis):
         if not np.isin(analysis.diagram.sources, analysis.diagram.targets).any():
             return Verdict("not_applicable", "No state that patients leave can be entered after the start.")
-        return Verdict(
-            "not_applicable", "The time of entry into a state never varies, so this cannot be tested."
-        )
+        text = "The time of entry into a state never varies, so this cannot be tested."
+        return Verdict("not_applicable", text)
     if not (found := dependence(analysis)):
         return Verdict("ok", "The data show nothing against the future depending on the present state alone.")
     if is_chosen:

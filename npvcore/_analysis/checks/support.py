@@ -9,9 +9,8 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.verdict import Verdict
 from npvcore._arrays import Floats, running_total
 from npvcore._core.clock import count_before, count_through
-from npvcore._errors import counted
+from npvcore._errors import Remedy, counted
 from npvcore._estimation.multistate.aalen_johansen import Fit
-from npvcore._findings import Remedy
 from npvcore._models.records.cohort import FEW_PATIENTS
 from npvcore._words import duration
 
@@ -62,16 +61,10 @@ def check(analysis: Analysis) -> Verdict:
         return Verdict("doubt", text)
     horizon = _rounded_down(first.since)
     if analysis.curves_from is not None:
-        return Verdict(
-            "doubt",
-            text,
-            Remedy.setting(
-                f"Let the curves take over at {duration(horizon)}", "extrapolation.start", horizon
-            ),
-        )
-    return Verdict(
-        "doubt", text, Remedy.setting(f"Use a horizon of {duration(horizon)}", "valuation.horizon", horizon)
-    )
+        label = f"Let the curves take over at {duration(horizon)}"
+        return Verdict("doubt", text, Remedy.setting(label, "extrapolation.start", horizon))
+    remedy = Remedy.setting(f"Use a horizon of {duration(horizon)}", "valuation.horizon", horizon)
+    return Verdict("doubt", text, remedy)
 
 
 def _thin(fit: Fit, own_share: Floats, horizon: float) -> _Thin | None:

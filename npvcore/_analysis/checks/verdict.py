@@ -11,8 +11,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats, Mask
 from npvcore._decision.joint import Joint
-from npvcore._errors import InputError, findings_of
-from npvcore._findings import Remedy
+from npvcore._errors import InputError, Remedy, findings_of
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import remedied
 from npvcore._words import money, rounded

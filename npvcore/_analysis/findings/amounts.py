@@ -8,8 +8,7 @@ import numpy as np
 from npvcore._arrays import Floats
 from npvcore._core.clock import tolerance
 from npvcore._core.diagram import arrow_label
-from npvcore._errors import listing, refusal, unknown_name
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, listing, refusal, unknown_name
 from npvcore._models.interface import DecisionModel
 from npvcore._settings.schema import Budget, Valuation
 from npvcore._valuation.prices import Prices, price_warnings
@@ -112,13 +111,12 @@ def refuse_unfit_budget(budget: Budget, arms: Sequence[str], reference: int, hor
         text = (
             f"The budget gives a share to {name}, which is the reference arm, and takes all who get no other."
         )
-        raise refusal(
-            Finding(
-                text,
-                (Remedy(f"Remove the share of {name}", {("budget", "shares", name): None}),),
-                "budget.shares",
-            )
+        finding = Finding(
+            text,
+            (Remedy(f"Remove the share of {name}", {("budget", "shares", name): None}),),
+            "budget.shares",
         )
+        raise refusal(finding)
     if years > horizon + tolerance(horizon):
         kept = int(horizon + tolerance(horizon))
         shorter = {
@@ -129,9 +127,6 @@ def refuse_unfit_budget(budget: Budget, arms: Sequence[str], reference: int, hor
             f"The budget runs for {duration(years)}, and costs are estimated for "
             f"{duration(horizon)}. Shorten the budget, or lengthen the horizon."
         )
-        remedy = Remedy.setting(
-            f"Cut the budget to {duration(kept)}" if kept else "Remove the budget",
-            "budget",
-            shorter if kept else None,
-        )
+        label = f"Cut the budget to {duration(kept)}" if kept else "Remove the budget"
+        remedy = Remedy.setting(label, "budget", shorter if kept else None)
         raise refusal(Finding(text, (remedy,), "budget.patients"))

@@ -66,10 +66,8 @@ def idle_settings(settings: Settings, model: DecisionModel, values: Floats) -> I
         yield from _of_the_lifetime(settings, model.records, model.span)
     budget = settings.budget
     if budget.patients and not any(np.dot(shares, budget.patients) for shares in budget.shares.values()):
-        yield Idle(
-            "The budget moves nobody off the reference arm, so its impact is 0. Give another arm a share.",
-            True,
-        )
+        text = "The budget moves nobody off the reference arm, so its impact is 0. Give another arm a share."
+        yield Idle(text, True)
 
 
 def _of_the_lifetime(settings: Settings, records: Records, span: Span) -> Iterator[Idle]:
@@ -162,12 +160,9 @@ def _of_the_model(model: Model, records: Records, span: Span) -> Iterator[Idle]:
             yield from _unused(model, "link", "the mean costs are used from time 0, with no covariate", True)
     elif all(edge >= span.data_horizon for edge in model.intervals):
         yield from _unused(model, "intervals", f"the cost models end at {duration(span.data_horizon, 3)}")
-    if not (len(histories.accruals) or len(histories.lumps)):
-        yield from _unused(
-            model,
-            f"link {_OF_COST_MODELS} cost_covariates censoring_covariates",
-            "the data hold no costs after time 0",
-        )
+    if not histories.has_later_costs:
+        reason = "the data hold no costs after time 0"
+        yield from _unused(model, f"link {_OF_COST_MODELS} cost_covariates censoring_covariates", reason)
     elif span.curves_from != 0 and records.regression:
         if not model.of_costs:
             yield from _unused(model, "time_interactions", "the cost models have no covariate")

@@ -115,12 +115,10 @@ def unpack(file: File) -> Project:
         ValueError,
     ):
         raise _damaged(file) from None
-    project = Project(
-        settings,
-        Study(files["file"], files.get("ledger"), files.get("scores"), life_tables=tables) if files else None,
-        fingerprints,
-        tables,
+    study = (
+        Study(files["file"], files.get("ledger"), files.get("scores"), life_tables=tables) if files else None
     )
+    project = Project(settings, study, fingerprints, tables)
     if project.study and project.differs_from(project.study):
         raise _damaged(file)
     return project

@@ -158,11 +158,8 @@ class Appraisal:
             for parameter in (Parameter(kind="initial_cost", arm=name), *prices):
                 if (units := self._derivatives(parameter)[arm][0] @ self.analysis.values[arm]) > 0:
                     price = parameters.value_of(parameter, valuation, self.analysis.diagram)
-                    results.append(
-                        BreakEven(
-                            arm, rival, parameter, price, price + (benefit[arm] - benefit[rival]) / units
-                        )
-                    )
+                    break_even = price + (benefit[arm] - benefit[rival]) / units
+                    results.append(BreakEven(arm, rival, parameter, price, break_even))
         return results
 
     def _coefficients(self, valuation: Valuation) -> Floats:

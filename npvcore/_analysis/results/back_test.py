@@ -28,14 +28,11 @@ class BackTest:
                 f"A back-test cuts follow-up between 0 and {duration(end, 3)}, when enough patients are "
                 "still observed. Choose such a time, or use a larger study."
             )
-        settings = remedied(
-            analysis.settings,
-            {
-                ("valuation", "horizon"): end,
-                ("extrapolation", "start"): 0 if analysis.curves_from == 0 else None,
-            }
-            | dict.fromkeys([("budget",), ("scenarios",), ("inference",), ("decision", "parameters")]),
-        )
+        changes = {
+            ("valuation", "horizon"): end,
+            ("extrapolation", "start"): 0 if analysis.curves_from == 0 else None,
+        } | dict.fromkeys([("budget",), ("scenarios",), ("inference",), ("decision", "parameters")])
+        settings = remedied(analysis.settings, changes)
         earlier = cohort.memo.get(
             ("until", cut), lambda: Cohort(until_time(cohort.histories, cut), cohort.account)
         )

@@ -91,10 +91,8 @@ class CoxDiagnostics:
                         and column >= 0
                     ):
                         contrast[other.index] = -design.centre[column] / design.scale[column]
-            value, se = (
-                contrast @ fit.coefficients,
-                math.sqrt(abs(contrast @ covariances[term.group] @ contrast)),
-            )
+            value = contrast @ fit.coefficients
+            se = math.sqrt(abs(contrast @ covariances[term.group] @ contrast))
             found.append(Coefficient(arrow_label(*arrows[term.arrow]), term.name, float(value), se))
         return found
 

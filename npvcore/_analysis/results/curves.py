@@ -47,9 +47,8 @@ def start_at(analysis: Analysis, state: str | None, time: float) -> Start:
         return analysis.start
     if not 0 <= time <= analysis.model.span.last_time:
         within = "follow-up" if analysis.curves_from is None else "the horizon"
-        raise InputError(
-            f"The start must lie within {within}, from 0 to {duration(analysis.model.span.last_time)}."
-        )
+        text = f"The start must lie within {within}, from 0 to {duration(analysis.model.span.last_time)}."
+        raise InputError(text)
     return Start(analysis.diagram.state(state, "the start of the curves"), time)
 
 
@@ -130,9 +129,8 @@ def future_cost(analysis: Analysis, state: str, time: float) -> list[Estimate]:
     """
     start, layout = start_at(analysis, state, time), analysis.layout
     if time > analysis.horizon:
-        raise InputError(
-            f"The time is past the horizon of {duration(analysis.horizon)}. Choose an earlier one."
-        )
+        text = f"The time is past the horizon of {duration(analysis.horizon)}. Choose an earlier one."
+        raise InputError(text)
     model, knows = analysis.model, analysis.model.knows(start)
     if not knows.any():
         return [Estimate.alone(np.array(np.nan))] * len(knows)

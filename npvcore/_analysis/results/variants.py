@@ -9,9 +9,8 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Mask
 from npvcore._data.histories.covariates import read_covariate
-from npvcore._errors import InputError
+from npvcore._errors import Finding, InputError
 from npvcore._estimation.bootstrap import Progress
-from npvcore._findings import Finding
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import changed, remedied
 from npvcore._settings.scenarios import on_added_lines, on_reset_sections, under_scenario

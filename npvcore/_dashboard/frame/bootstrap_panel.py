@@ -23,9 +23,15 @@ def offer(workspace: Workspace, analysis: Analysis) -> None:
         else:
             status = "Intervals come from a formula. A bootstrap can check them."
         st.markdown(status, help=HELP["bootstrap"], width="stretch")
-        names = controls.among({count: f"{count:,} replicates" for count in _REPLICATES})
+        names = {count: f"{count:,} replicates" for count in _REPLICATES}
         count = controls.view(
-            st.selectbox, "Replicates", "replicates", 1000, label_visibility="collapsed", width=165, **names
+            st.selectbox,
+            "Replicates",
+            "replicates",
+            1000,
+            label_visibility="collapsed",
+            width=165,
+            options=names,
         )
         controls.button("Run the bootstrap", _request, workspace, count)
         if analysis.model.replicates:

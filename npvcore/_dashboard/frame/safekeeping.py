@@ -44,12 +44,8 @@ def save_button(workspace: Workspace, label: str, with_data: bool, **options: ob
 
 def copy_choice() -> None:
     if recovery.folder() is not None:
-        controls.bound(
-            st.checkbox,
-            "Keep a copy on the disk, in case of a restart",
-            session.copy().is_kept,
-            session.copy().consent,
-        )
+        label = "Keep a copy on the disk, in case of a restart"
+        controls.bound(st.checkbox, label, session.copy().is_kept, session.copy().consent)
         st.caption(
             "The copy follows every change, and holds the patient data, unencrypted, on the machine that "
             f"runs npvcore. It is deleted when you untick this, or after {recovery.DAYS_KEPT} days unused."
@@ -73,16 +69,9 @@ def loss_notice(workspace: Workspace) -> None:
         with st.container(horizontal=True, gap="xsmall", vertical_alignment="center"):
             if not loss.is_recovered:
                 if note := session.note_in_browser():
+                    text = "This tab kept your diagram, prices and settings. You will be asked for the files."
                     controls.button(
-                        "Bring back my settings",
-                        _bring_back,
-                        workspace,
-                        note,
-                        type="primary",
-                        help=(
-                            "This tab kept your diagram, prices and settings. You will be asked for the "
-                            "files."
-                        ),
+                        "Bring back my settings", _bring_back, workspace, note, type="primary", help=text
                     )
                 with st.popover("Open a saved project"):
                     controls.uploader("Your saved project", workspace.open_project)

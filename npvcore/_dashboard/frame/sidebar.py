@@ -49,8 +49,8 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
         )
         if analysis and not analysis.has_records:
             return
-        methods = controls.among({"nonparametric": "Nonparametric", "regression": "Regression"})
-        controls.setting(st.radio, "Method", "model.method", help=HELP["method"], **methods)
+        methods = {"nonparametric": "Nonparametric", "regression": "Regression"}
+        controls.setting(st.radio, "Method", "model.method", help=HELP["method"], options=methods)
 
 
 def _horizon(workspace: Workspace) -> None:
@@ -78,5 +78,7 @@ def _horizon(workspace: Workspace) -> None:
         else:
             workspace.change(valuation={"horizon": stop / per_year})
 
-    options = controls.among(dict(sorted(names.items())))
-    controls.bound(st.select_slider, f"Horizon ({unit})", value, choose, help=HELP["horizon"], **options)
+    options = dict(sorted(names.items()))
+    controls.bound(
+        st.select_slider, f"Horizon ({unit})", value, choose, help=HELP["horizon"], options=options
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from npvcore._findings import Path
+from npvcore._errors import Path
 from npvcore._settings.parsing import as_dict, parse, remedied
 from npvcore._settings.schema import Settings
 from npvcore._words import in_a_row

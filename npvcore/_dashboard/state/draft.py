@@ -16,8 +16,7 @@ from npvcore._dashboard.state.choices import (
     values_of,
 )
 from npvcore._data.files.file import File
-from npvcore._errors import InputError
-from npvcore._findings import Finding, Path, Remedy
+from npvcore._errors import Finding, InputError, Path, Remedy
 from npvcore._guessing.guess import Guess
 from npvcore._guessing.outcomes import outcomes
 from npvcore._guessing.proposal import completed

@@ -7,7 +7,7 @@ from npvcore._analysis.study import Study
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.shelf import Shelf
 from npvcore._dashboard.state.sketch import Sketch
-from npvcore._findings import Finding
+from npvcore._errors import Finding
 from npvcore._settings.schema import Section, Settings
 
 MOST_STEPS = 200

@@ -96,11 +96,8 @@ class Copy:
         if self._folder is None or not (self._folder / "work.npvcore").exists():
             return None
         with suppress(InputError):
-            opened, workspace, latest = (
-                project.unpack(File.at(self._folder / "work.npvcore")),
-                Workspace(),
-                self._folder / "analysis.toml",
-            )
+            opened, workspace = project.unpack(File.at(self._folder / "work.npvcore")), Workspace()
+            latest = self._folder / "analysis.toml"
             workspace.adopt(
                 opened.study, from_toml(latest.read_bytes()) if latest.exists() else opened.settings
             )

@@ -6,7 +6,7 @@ from functools import reduce
 from typing import Any, Literal
 
 from npvcore._dashboard.state.choices import HORIZON
-from npvcore._findings import Path
+from npvcore._errors import Path
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Population, Scenario, Settings
 

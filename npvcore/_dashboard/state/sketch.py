@@ -61,12 +61,10 @@ class Sketch:
         def name(state: str) -> str:
             return new if state == old else state
 
-        return Sketch(
-            tuple(map(name, self.states)),
-            tuple((name(source), name(target)) for source, target in self.arrows),
-            frozenset(map(name, self.lived_in)),
-            {name(state): place for state, place in self.chosen_places.items()},
-        )
+        arrows = tuple((name(source), name(target)) for source, target in self.arrows)
+        lived_in = frozenset(map(name, self.lived_in))
+        chosen_places = {name(state): place for state, place in self.chosen_places.items()}
+        return Sketch(tuple(map(name, self.states)), arrows, lived_in, chosen_places)
 
     def moved(self, name: str, place: Point) -> "Sketch":
         return replace(self, chosen_places={**self.places, name: place})
@@ -77,7 +75,6 @@ class Sketch:
 
     def with_absorbing(self, name: str, absorbing: bool) -> "Sketch":
         if absorbing and any(source == name for source, _ in self.arrows):
-            raise InputError(
-                f'"{name}" has an arrow out, so it cannot be absorbing. Delete that arrow first.'
-            )
+            text = f'"{name}" has an arrow out, so it cannot be absorbing. Delete that arrow first.'
+            raise InputError(text)
         return replace(self, lived_in=self.lived_in - {name} if absorbing else self.lived_in | {name})

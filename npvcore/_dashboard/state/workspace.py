@@ -17,8 +17,7 @@ from npvcore._dashboard.state.history import History, Work
 from npvcore._dashboard.state.shelf import Part, Shelf, switching_off
 from npvcore._dashboard.state.sketch import Sketch
 from npvcore._data.files.file import File
-from npvcore._errors import InputError, findings_of
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, InputError, Remedy, findings_of
 from npvcore._models.records.cohort import EXTRAPOLATE, Cohort
 from npvcore._settings.editing import rename_state, restrict
 from npvcore._settings.parsing import as_dict, changed, remedied

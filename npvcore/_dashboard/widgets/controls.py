@@ -14,8 +14,7 @@ from npvcore._dashboard.state import session
 from npvcore._dashboard.state.workspace import Problem, Refused
 from npvcore._data.files.file import File
 from npvcore._data.files.numbers import typed_number
-from npvcore._errors import InputError, findings_of
-from npvcore._findings import Finding
+from npvcore._errors import Finding, InputError, findings_of
 
 T = TypeVar("T")
 Widget = Callable[..., Any]
@@ -54,13 +53,18 @@ def button(label: str, action: Callable[..., object], *arguments: Any, **options
 def bound(
     widget: Widget, label: str, value: Any, save: Callable[[Any], object], /, key: str = "", **options: Any
 ) -> None:
-    """Show a value, and hand any new one to ``save``. If that refuses it, the old one comes back."""
+    """Show a value, and hand any new one to ``save``. If that refuses it, the old one comes back.
+
+    ``options`` may be a mapping, from what is saved to what is shown.
+    """
     # A widget that disagrees with the workspace is replaced under a new key. Setting its state instead would
     # miss one in a closed popover, which would later send its old value back as if the user had chosen it.
     name, generations = key or label, st.session_state.setdefault("generations", {})
     if not _agree(st.session_state.get(f"{name}#{generations.setdefault(name, 0)}", value), value):
         generations[name] += 1
     key = f"{name}#{generations[name]}"
+    if isinstance(names := options.get("options"), dict):
+        options |= {"options": list(names), "format_func": names.__getitem__}
     if widget in (st.selectbox, st.radio):
         choices = list(options["options"])
         options["index"] = choices.index(value) if value in choices else None
@@ -89,11 +93,6 @@ def number(label: str, value: float | None, save: Callable[[float | None], objec
 
 def as_typed(value: float | None) -> str:
     return "" if value is None or math.isnan(value) else f"{value:,.10g}"
-
-
-def among(names: dict[Any, str]) -> dict[str, Any]:
-    """The options of a widget that shows names and returns their keys."""
-    return {"options": list(names), "format_func": names.__getitem__}
 
 
 def view(widget: Widget, label: str, key: str, default: T, **options: Any) -> T:

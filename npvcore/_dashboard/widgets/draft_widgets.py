@@ -1,6 +1,6 @@
 """Widgets that edit the files being read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import streamlit as st
@@ -24,6 +24,9 @@ class DraftWidgets:
         controls.bound(
             widget, label, value, lambda new: self._edit(edit, new), f"draft:{key or label}", **options
         )
+
+    def _select(self, label: str, value: Any, edit: Edit, among: Collection[Any], **options: Any) -> None:
+        self._bound(st.selectbox, label, value, edit, options=among, **options)
 
     def _time_box(self, label: str, value: float | str | None, edit: Edit, **options: Any) -> None:
         """For a time on the file's own scale. ``edit`` gets the text, which ``time_in_file`` reads."""
@@ -49,5 +52,5 @@ def column_named(table: Table, name: str | None) -> str:
     return next(iter(table.matches(name) if name else ()), "")
 
 
-def among_columns(table: Table, none: str) -> dict[str, Any]:
-    return controls.among({"": none} | {column: column for column in table.columns})
+def among_columns(table: Table, none: str) -> dict[str, str]:
+    return {"": none} | {column: column for column in table.columns}

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import streamlit as st
 
 from npvcore._dashboard.widgets import controls, show
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy
 
 Apply = Callable[[Remedy], object]
 

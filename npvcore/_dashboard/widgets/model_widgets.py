@@ -31,7 +31,7 @@ class ModelWidgets:
             partial(self._set, key),
             horizontal=True,
             help=text,
-            **controls.among(names),
+            options=names,
         )
 
     def _several(self, label: str, key: str, options: Sequence[str], text: str) -> None:
@@ -55,12 +55,8 @@ class ModelWidgets:
         asked = changed(settings, model=keys)
         model = asked.model
         used = covariates_of(model)
-        in_hazards = {
-            *model.main_effects,
-            *(name for entry in model.transition_covariates for name in entry.covariates),
-        }
         tidy = {
-            "shared": [name for name in model.shared if name in in_hazards],
+            "shared": [name for name in model.shared if name in model.of_hazards],
             "profile": {name: value for name, value in model.profile.items() if name in used},
             "profiles": {
                 name: profile for name, profile in model.profiles.items() if set(profile) <= set(used)

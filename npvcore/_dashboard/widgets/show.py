@@ -3,8 +3,11 @@
 import html
 import re
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from npvcore._reporting.chart import Chart
 from npvcore._reporting.html_report import table_html
@@ -57,12 +60,9 @@ def chart(exhibit: Chart, height: int = 380) -> None:
 
 def charts(exhibits: Sequence[Chart], height: int = 380) -> None:
     """Side by side, two to a row."""
-    for first in range(0, len(exhibits), 2):
-        for column, exhibit in zip(
-            st.columns(min(len(exhibits), 2)), exhibits[first : first + 2], strict=False
-        ):
-            with column:
-                chart(exhibit, height)
+    for cell, exhibit in zip(cells(len(exhibits), min(len(exhibits), 2) or 1), exhibits, strict=True):
+        with cell:
+            chart(exhibit, height)
 
 
 def table(exhibit: Table) -> None:
@@ -73,15 +73,17 @@ def table(exhibit: Table) -> None:
     with st.container(horizontal=True, wrap=False, horizontal_alignment="distribute"):
         st.caption(plain(exhibit.footnote))
         name = f"{file_stem(exhibit.title)}.csv"
-        st.download_button(
-            "CSV",
-            lambda: to_csv(exhibit.frame()),
-            name,
-            "text/csv",
-            key=name,
-            on_click="ignore",
-            help="Download this table as numbers.",
-        )
+        text = "Download this table as numbers."
+        download("CSV", lambda: to_csv(exhibit.frame()), name, "text/csv", key=name, help=text)
+
+
+def download(*arguments: Any, **options: Any) -> None:
+    """A button whose click does not run the page again."""
+    partial(st.download_button, on_click="ignore")(*arguments, **options)
+
+
+def cells(count: int, per_row: int) -> list[DeltaGenerator]:
+    return [cell for _ in range(0, count, per_row) for cell in st.columns(per_row)][:count]
 
 
 def formula(latex: str, words: str) -> None:

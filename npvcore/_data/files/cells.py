@@ -16,8 +16,7 @@ from npvcore._data.files.numbers import CURRENCY, currencies, decimal_marks, odd
 from npvcore._data.files.placeholders import as_blank
 from npvcore._data.files.sheet_marks import ERROR
 from npvcore._data.files.table import Table
-from npvcore._errors import InputError, listing, refusal
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, InputError, Remedy, listing, refusal
 from npvcore._settings.schema import UNITS_PER_YEAR, Data
 
 BLANKS = ("NA", "N/A", "n/a", "na", "#N/A", "NaN", "nan", "NaT", "NULL", "null", "<NA>", ".")
@@ -229,9 +228,8 @@ class Cells:
         *remedies: Remedy,
         setting: str | None = None,
     ) -> InputError:
-        return refusal(
-            replace(self.finding(column, faulty, problem, advice), remedies=remedies, setting=setting)
-        )
+        finding = replace(self.finding(column, faulty, problem, advice), remedies=remedies, setting=setting)
+        return refusal(finding)
 
     def finding(self, column: str, faulty: Mask, problem: str, advice: str) -> Finding:
         """About some cells, with the first one's value and every row and patient."""
@@ -245,11 +243,8 @@ class Cells:
         else:
             patients, who = list(map(str, rows)), ""
         subject = f'"{value[:60]}" in the column' if value else "A cell in the column"
-        return Finding(
-            f'{subject} "{column}" of {self.table.name} {problem} (row {listing(rows)}{who}). {advice}',
-            patients=tuple(patients),
-            rows=() if self.is_ledger else tuple(rows),
-        )
+        text = f'{subject} "{column}" of {self.table.name} {problem} (row {listing(rows)}{who}). {advice}'
+        return Finding(text, patients=tuple(patients), rows=() if self.is_ledger else tuple(rows))
 
     def _blanking(self, column: str, faulty: Mask) -> list[Remedy]:
         """The remedy for a word or a dash that stands for no value."""

@@ -13,8 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from npvcore._data.files.table import Table, tidy
-from npvcore._errors import InputError, refusal
-from npvcore._findings import Finding
+from npvcore._errors import Finding, InputError, refusal
 
 _SAMPLE_BYTES = 1 << 18
 _SAMPLE_ROWS = 60
@@ -125,14 +124,13 @@ def _to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, tu
                 text = content.decode("cp1252")
                 content, warnings = text.encode(), (assumed_code_page(name, text),)
     except (UnicodeError, LookupError):
-        raise refusal(
-            Finding(
-                f"{name} cannot be read as {encoding or 'UTF-8 or Windows-1252'} text. Choose its code page, "
-                "or save it as CSV UTF-8.",
-                setting="data.encoding",
-                in_keys='Set data.encoding to a name such as "cp1250" or "shift_jis".',
-            )
-        ) from None
+        finding = Finding(
+            f"{name} cannot be read as {encoding or 'UTF-8 or Windows-1252'} text. Choose its code page, "
+            "or save it as CSV UTF-8.",
+            setting="data.encoding",
+            in_keys='Set data.encoding to a name such as "cp1250" or "shift_jis".',
+        )
+        raise refusal(finding) from None
     if b"\0" in content[:_SAMPLE_BYTES]:
         raise InputError(f"{name} is not a table in a known format. Save it as CSV or as an Excel workbook.")
     return content, warnings
@@ -142,13 +140,12 @@ def _refuse_if_mostly_utf8(name: str, content: bytes, position: int) -> None:
     text = content.decode(errors="replace")
     if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
         line = content.count(b"\n", 0, position) + 1
-        raise refusal(
-            Finding(
-                f"{name} looks like UTF-8, but row {line} holds a character in another encoding. Retype it "
-                "and save the file as CSV UTF-8, or choose its code page.",
-                setting="data.encoding",
-            )
+        finding = Finding(
+            f"{name} looks like UTF-8, but row {line} holds a character in another encoding. Retype it "
+            "and save the file as CSV UTF-8, or choose its code page.",
+            setting="data.encoding",
         )
+        raise refusal(finding)
 
 
 def _records(sample: str, delimiter: str) -> list[list[str]]:

@@ -125,7 +125,6 @@ def _unzipped(file: File) -> File:
     archive = open_archive(file)
     names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
     if len(names) != 1:
-        raise InputError(
-            f"{file.name} holds {len(names)} files. Unpack it, and choose the one with the data."
-        )
+        text = f"{file.name} holds {len(names)} files. Unpack it, and choose the one with the data."
+        raise InputError(text)
     return File(PurePath(names[0]).name, archive.read(names[0]))

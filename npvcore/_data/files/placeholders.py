@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from npvcore._arrays import Floats
 from npvcore._data.files.dates import as_date
 from npvcore._data.files.table import Table
-from npvcore._findings import Remedy
+from npvcore._errors import Remedy
 from npvcore._settings.schema import Cell
 
 _FIRST_DAY, _LAST_DAY = -25_566, 43_829

@@ -15,8 +15,7 @@ from npvcore._data.files.file import File, check_shape
 from npvcore._data.files.labels import Labelled, labelled_table
 from npvcore._data.files.r_objects import Reader, RObject
 from npvcore._data.files.table import Table, plain
-from npvcore._errors import InputError, listing
-from npvcore._findings import Finding
+from npvcore._errors import Finding, InputError, listing
 
 _DAY = 86_400
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": _DAY, "weeks": 7 * _DAY}
@@ -169,9 +168,6 @@ def _labelled(column: RObject) -> Labelled:
     labels = {}
     if (codes := column.attributes.get("labels")) and not column.is_a("factor") and not codes.is_list:
         labels = dict(zip(_values(codes).tolist(), codes.attribute("names"), strict=False))
-    return Labelled(
-        next((text for text in column.attribute("label") if isinstance(text, str)), ""),
-        labels,
-        list(column.attribute("na_values")),
-        [tuple(column.attribute("na_range"))] if "na_range" in column.attributes else [],
-    )
+    description = next((text for text in column.attribute("label") if isinstance(text, str)), "")
+    missing_ranges = [tuple(column.attribute("na_range"))] if "na_range" in column.attributes else []
+    return Labelled(description, labels, list(column.attribute("na_values")), missing_ranges)

@@ -20,8 +20,7 @@ from npvcore._data.files.file import (
     unpacked,
 )
 from npvcore._data.files.table import Sheet, Table, plain, tidy
-from npvcore._errors import InputError, listing, refusal, unknown_name
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
 
 _NO_TABLES = {
     rb"\s*%PDF-": "a PDF document",
@@ -101,13 +100,9 @@ def _read_sheet(file: File, sheet: str | None, encoding: str | None, key: str) -
 
 def _chosen(file: File, names: Sequence[str], sheet: str | None, kind: str, key: str) -> str:
     if sheet is None and len(names) > 1:
-        raise refusal(
-            Finding(
-                f"{file.name} has several {kind}: {listing(names)}. Choose the one to read.",
-                tuple(Remedy.setting(f'Read "{name}"', key, name) for name in names[:8]),
-                key,
-            )
-        )
+        text = f"{file.name} has several {kind}: {listing(names)}. Choose the one to read."
+        remedies = tuple(Remedy.setting(f'Read "{name}"', key, name) for name in names[:8])
+        raise refusal(Finding(text, remedies, key))
     if sheet is not None and sheet not in names:
         raise unknown_name("sheet", sheet, names, file.name)
     return sheet or names[0]

@@ -84,12 +84,10 @@ def _read(file: File, encoding: str | None) -> Table:
 
 
 def _labelled(about: Any, name: str) -> Labelled:
-    return Labelled(
-        about.column_names_to_labels.get(name) or "",
-        about.variable_value_labels.get(name, {}),
-        about.missing_user_values.get(name, ()),
-        [(span["lo"], span["hi"]) for span in about.missing_ranges.get(name, ())],
-    )
+    description = about.column_names_to_labels.get(name) or ""
+    labels = about.variable_value_labels.get(name, {})
+    missing_ranges = [(span["lo"], span["hi"]) for span in about.missing_ranges.get(name, ())]
+    return Labelled(description, labels, about.missing_user_values.get(name, ()), missing_ranges)
 
 
 def _dates(counts: np.ndarray, unit: str, epoch: str) -> np.ndarray:

@@ -11,8 +11,7 @@ import pyarrow.compute as pc
 
 from npvcore import _limits
 from npvcore._arrays import Ints, Mask
-from npvcore._errors import InputError, unknown_name
-from npvcore._findings import Finding
+from npvcore._errors import Finding, InputError, unknown_name
 
 
 def header_key(name: str) -> str:

@@ -14,8 +14,7 @@ from npvcore._data.files.file import File
 from npvcore._data.files.sheet_extent import refuse_stray_cells
 from npvcore._data.files.sheet_marks import marks_of
 from npvcore._data.files.table import Sheet, Table, tidy
-from npvcore._errors import InputError
-from npvcore._findings import Finding
+from npvcore._errors import Finding, InputError
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook

@@ -5,8 +5,7 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, Mask, divide, sums_by
 from npvcore._data.files.cells import Cells
 from npvcore._data.layouts.account import Account
-from npvcore._errors import counted
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, counted
 
 
 def fill_blanks(
@@ -50,20 +49,18 @@ def fill_blanks(
         raise cells.fault(column, faulty, "is blank", advice, *remedies, setting="data.blank_costs")
     what = f'{counted(int(blank.sum()), "blank cost")} in the column "{column}"'
     if choice == "zero":
-        account.warnings.append(
-            Finding(f"{what} counted as zero, as chosen. If they are unknown, costs are too low.")
-        )
+        text = f"{what} counted as zero, as chosen. If they are unknown, costs are too low."
+        account.warnings.append(Finding(text))
         return amount
     filled = blank * size * divide(known_amount, known_size)
     account.money_filled_in += float(filled.sum())
     borrowed = f" For {is_borrowed.sum():,} the arm has none, so all arms' are used." * bool(
         is_borrowed.any()
     )
-    account.warnings.append(
-        Finding(
-            f"{what} replaced by the unweighted mean of costs of the same "
-            f"kind{' in the same arm' * bool(arm.any())}, as chosen.{borrowed} The intervals do not allow "
-            "for that, and are somewhat too narrow."
-        )
+    text = (
+        f"{what} replaced by the unweighted mean of costs of the same "
+        f"kind{' in the same arm' * bool(arm.any())}, as chosen.{borrowed} The intervals do not allow "
+        "for that, and are somewhat too narrow."
     )
+    account.warnings.append(Finding(text))
     return amount + filled

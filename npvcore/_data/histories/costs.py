@@ -13,8 +13,7 @@ from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.bills import EXCLUDED, UNKNOWN
 from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.source import Source
-from npvcore._errors import counted, listing, refusal
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, counted, listing, refusal
 
 NO_CATEGORY = "No category"
 

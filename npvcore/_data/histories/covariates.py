@@ -12,8 +12,7 @@ from npvcore._arrays import Floats, Ints, Mask
 from npvcore._data.files.cells import clean_name
 from npvcore._data.files.labels import names_categories
 from npvcore._data.histories.histories import Histories
-from npvcore._errors import InputError, counted, listing, unknown_name
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, InputError, Remedy, counted, listing, unknown_name
 from npvcore._settings.schema import Model
 
 
@@ -118,13 +117,12 @@ class Design:
             covariate, columns = self.covariates[name], self.columns([name])
             value, seen = covariate.value_of(given), covariate.values[self._used]
             if not seen.min() <= value <= seen.max():
-                warnings.append(
-                    Finding(
-                        f"The profile's {name} of {value:g} is outside the data ({seen.min():g} to "
-                        f"{seen.max():g}), so the result is an extrapolation. Choose a value inside "
-                        "that range."
-                    )
+                text = (
+                    f"The profile's {name} of {value:g} is outside the data ({seen.min():g} to "
+                    f"{seen.max():g}), so the result is an extrapolation. Choose a value inside "
+                    "that range."
                 )
+                warnings.append(Finding(text))
             terms[:, columns] = (covariate.encode(np.array([value])) - self.centre[columns]) / self.scale[
                 columns
             ]

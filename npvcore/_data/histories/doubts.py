@@ -15,8 +15,7 @@ from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.statuses import Statuses
 from npvcore._data.layouts.vocabulary import read_name
-from npvcore._errors import InputError, counted
-from npvcore._findings import Finding, Path, Remedy
+from npvcore._errors import Finding, InputError, Path, Remedy, counted
 
 
 def about(
@@ -51,14 +50,13 @@ def _on_statuses(source: Source, stays: RawStays) -> Iterator[Finding]:
                 }
                 roles |= {"Tstart": columns["start"], "Tstop": columns["stop"], "status": column}
                 changes: dict[Path, Any] = {("data", "layout"): "msdata", ("data", "columns"): roles}
-                yield Finding(
+                text = (
                     f'The column "{column}" is not used, so every row counts as a move. If 0 there means '
                     "censored, choose the msdata layout (R mstate), or leave the next state blank on those "
-                    "rows.",
-                    (Remedy(f'"{column}" says whether the move happened', changes),),
-                    "data.layout",
-                    "question",
+                    "rows."
                 )
+                remedy = Remedy(f'"{column}" says whether the move happened', changes)
+                yield Finding(text, (remedy,), "data.layout", "question")
 
 
 def _on_deaths(source: Source, unused: list[str], has_ended: Mask, diagram: Diagram) -> Iterator[Finding]:
@@ -70,14 +68,13 @@ def _on_deaths(source: Source, unused: list[str], has_ended: Mask, diagram: Diag
         died = np.bincount(source.patient[rows], minlength=len(has_ended)) > 0
         missed = died & ~has_ended if reads_deaths or (died == has_ended).all() else died
         if missed.any():
-            yield Finding(
+            text = (
                 f'The column "{column}" is not used, and it seems to record '
                 f"{counted(int(missed.sum()), 'death')} "
-                "that the histories lack. If so, those patients count as alive, and survival is too high.",
-                tuple(_reading_deaths(source, diagram, column, event)),
-                "data.events",
-                "question",
+                "that the histories lack. If so, those patients count as alive, and survival is too high."
             )
+            remedies = tuple(_reading_deaths(source, diagram, column, event))
+            yield Finding(text, remedies, "data.events", "question")
             return
 
 

@@ -127,6 +127,11 @@ class Histories:
     def has_late_entry(self) -> bool:
         return bool((self.times[self.patients.entry] > 0).any())
 
+    @property
+    def has_later_costs(self) -> bool:
+        """After time 0."""
+        return bool(len(self.accruals) or len(self.lumps))
+
     @cached_property
     def has_refunds(self) -> bool:
         return any((v < 0).any() for v in (self.accruals.rate, self.lumps.amount, self.initial_costs.amount))
@@ -159,10 +164,8 @@ class Histories:
         stays, patients = self.stays, self.patients
         new = starts_run(stays.patient, stays.state)
         tick = stays.lo[new][np.cumsum(new) - 1]
-        is_first, can_be_entered = (
-            tick == patients.entry[stays.patient],
-            np.isin(stays.state, self.diagram.targets),
-        )
+        is_first = tick == patients.entry[stays.patient]
+        can_be_entered = np.isin(stays.state, self.diagram.targets)
         time = np.where(is_first, patients.seen_since[stays.patient], self.times[tick])
         time = np.where(can_be_entered, time, -self.origin)
         is_late = (

@@ -10,8 +10,7 @@ from npvcore._core.diagram import Diagram, complete
 from npvcore._core.states import names_death
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
-from npvcore._errors import counted
-from npvcore._findings import Finding, Kind, Remedy
+from npvcore._errors import Finding, Kind, Remedy, counted
 
 
 def on_diagram(source: Source, raw: RawStays) -> tuple[RawStays, Diagram]:
@@ -56,7 +55,7 @@ def _on_follow_up_after_the_end(source: Source, raw: RawStays, diagram: Diagram)
     count = len(diagram.states)
     followed = np.bincount(raw.state[raw.stop > raw.start + tolerance(raw.stop)], minlength=count)
     entered = np.bincount(raw.target[raw.target >= 0], minlength=count)
-    final = [state for state in diagram.states if state in diagram.absorbing]
+    final = diagram.final
     for index, state in enumerate(diagram.states):
         if state not in final or names_death(state) or not followed[index]:
             continue

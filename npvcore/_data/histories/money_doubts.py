@@ -10,8 +10,7 @@ from npvcore._data.histories.time_doubts import on_codes
 from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.vocabulary import is_length_of_stay, multiple_in
-from npvcore._errors import listing
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, listing
 
 _TELLING = ("currency", "ccy", "quantity", "qty", "units")
 
@@ -40,10 +39,9 @@ def about_money(
         if amounts is not None and placeholder(amounts, is_date=False) is not None:
             yield from on_codes(cells, column, column in data.blank_codes)
         if (multiple := multiple_in(column)) and data.cost_multiplier is None:
+            label = f"Multiply every cost in the data by {multiple:,}"
             remedies = (
-                Remedy.setting(
-                    f"Multiply every cost in the data by {multiple:,}", "data.cost_multiplier", multiple
-                ),
+                Remedy.setting(label, "data.cost_multiplier", multiple),
                 Remedy.setting("They are right as they stand", "data.cost_multiplier", 1),
             )
             text = (
@@ -85,26 +83,24 @@ def _on_costs(source: Source, unused: list[str]) -> Iterator[Finding]:
     role = {"sojourns": "sojourn_cost", "wide": "total_cost", "events": "cost"}.get(data.layout)
     if costly := [column for column in unused if "cost" in column.lower()]:
         free = costly[:3] if role and role not in source.columns else []
-        yield Finding(
+        text = (
             f"Not counted as money: the column {listing(costly)}. If it holds costs, choose it as the cost, "
-            "or supply the costs as a ledger of bills.",
-            tuple(
-                Remedy.setting(f'Count "{column}" as the cost', f"data.columns.{role}", column)
-                for column in free
-            ),
-            "data.columns",
+            "or supply the costs as a ledger of bills."
         )
+        remedies = tuple(
+            Remedy.setting(f'Count "{column}" as the cost', f"data.columns.{role}", column) for column in free
+        )
+        yield Finding(text, remedies, "data.columns")
     if "total_cost" not in source.columns or "cost_stop" in data.columns:
         return
     if stays := [column for column in unused if is_length_of_stay(column)]:
         key = "data.columns.cost_stop"
-        yield Finding(
+        text = (
             f'The total in "{source.columns["total_cost"]}" is spread over each patient\'s whole follow-up, '
-            f'and the file also has "{stays[0]}". Is it the cost of a first stay in hospital?',
-            (
-                *(Remedy.setting(f'It is for the stay in "{state}"', key, state) for state in stays[:3]),
-                Remedy.setting("It is for the whole follow-up", key, ""),
-            ),
-            key,
-            "question",
+            f'and the file also has "{stays[0]}". Is it the cost of a first stay in hospital?'
         )
+        remedies = (
+            *(Remedy.setting(f'It is for the stay in "{state}"', key, state) for state in stays[:3]),
+            Remedy.setting("It is for the whole follow-up", key, ""),
+        )
+        yield Finding(text, remedies, key, "question")

@@ -20,8 +20,7 @@ from npvcore._data.layouts.roles import LEDGER
 from npvcore._data.layouts.rows import RawBills
 from npvcore._data.layouts.source import COST_ROLES, Source
 from npvcore._data.layouts.synonyms import guess_columns, named_as
-from npvcore._errors import InputError, counted, listing
-from npvcore._findings import Finding, Path, Remedy
+from npvcore._errors import Finding, InputError, Path, Remedy, counted, listing
 
 _MEANS_CENSORING = re.compile(
     r"^0$|\b(lost|ltfu|withdr\w+|dropout|censor\w*|alive|ongoing|last|follow.?up|unknown|missing|unk|"
@@ -57,15 +56,12 @@ def _on_ids(source: Source) -> Iterator[Finding]:
     source.account.notes.append("No column holds an id, so each row is a patient.")
     for column in named_as(source.table, "id")[:1] if "id" not in source.settings.data.columns else ():
         if len(source.table.cells[column].unique()) < len(source.table):
-            yield Finding(
-                f'Each row counts as a patient, though the column "{column}" looks like an id and repeats.',
-                (
-                    Remedy.setting(f'"{column}" tells patients apart', "data.columns.id", column),
-                    Remedy.setting("Each row is a patient", "data.columns.id", ""),
-                ),
-                "data.columns.id",
-                "question",
+            text = f'Each row counts as a patient, though the column "{column}" looks like an id and repeats.'
+            remedies = (
+                Remedy.setting(f'"{column}" tells patients apart', "data.columns.id", column),
+                Remedy.setting("Each row is a patient", "data.columns.id", ""),
             )
+            yield Finding(text, remedies, "data.columns.id", "question")
 
 
 def _on_bills(source: Source, bills: list[RawBills]) -> Iterator[Finding]:
@@ -129,30 +125,28 @@ def _on_states(source: Source, rows: Ordered, diagram: Diagram) -> Iterator[Find
     entered = np.bincount(rows.raw.target[moved], minlength=count)
     ended = np.bincount(rows.raw.target[moved & ends_run(rows.patient)], minlength=count)
     left = {state for state, _ in diagram.arrows}
-    final = [state for state in diagram.states if state in diagram.absorbing]
+    final = diagram.final
     for index, state in enumerate(diagram.states):
         if state in diagram.absorbing:
             continue
         ending = Remedy.setting(f'"{state}" ends a history', "diagram.absorbing", [*final, state])
         if ended[index] > entered[index] / 2:
-            yield Finding(
+            text = (
                 f'Most histories that reach "{state}" end there, and count as censored alive, because it '
-                "has an arrow out. If it ends a history, as death does, make it absorbing.",
-                (ending,),
-                "diagram.absorbing",
+                "has an arrow out. If it ends a history, as death does, make it absorbing."
             )
+            yield Finding(text, (ending,), "diagram.absorbing")
         elif (
             state not in left
             and source.settings.diagram.absorbing is None
             and source.settings.data.layout != "visits"
         ):
-            yield Finding(
+            text = (
                 f'Nobody leaves "{state}", but patients are followed in it, so it counts as a living state. '
-                "If it ends a history, as death does, make it absorbing.",
-                (Remedy.setting(f'Patients live on in "{state}"', "diagram.absorbing", final), ending),
-                "diagram.absorbing",
-                "suggestion",
+                "If it ends a history, as death does, make it absorbing."
             )
+            remedies = (Remedy.setting(f'Patients live on in "{state}"', "diagram.absorbing", final), ending)
+            yield Finding(text, remedies, "diagram.absorbing", "suggestion")
 
 
 def _on_names(source: Source, rows: Ordered, histories: Histories) -> Iterator[Finding]:
@@ -175,7 +169,7 @@ def _on_names(source: Source, rows: Ordered, histories: Histories) -> Iterator[F
 def _on_endings(source: Source, histories: Histories) -> Iterator[Finding]:
     """A code for censoring would make a state that ends a life."""
     diagram, settings = histories.diagram, source.settings.diagram
-    final = [state for state in diagram.states if state in diagram.absorbing]
+    final = diagram.final
     guessed = [state for state in final if not names_death(state)]
     if not guessed or settings.absorbing is not None:
         return

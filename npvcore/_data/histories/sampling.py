@@ -9,8 +9,7 @@ import pyarrow.compute as pc
 
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._data.histories.histories import Histories
-from npvcore._errors import counted, listing, refusal
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, counted, listing, refusal
 
 FEWEST_GROUPS = 4
 _ENOUGH_GROUPS = 20

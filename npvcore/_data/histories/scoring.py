@@ -13,8 +13,7 @@ from npvcore._data.histories.histories import Histories, Scores
 from npvcore._data.layouts.bills import EXCLUDED, UNKNOWN
 from npvcore._data.layouts.rows import RawScores, RawStays
 from npvcore._data.layouts.source import Source
-from npvcore._errors import counted, listing, refusal
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, counted, listing, refusal
 
 FIRST_SCORE = "Score at time 0"
 _MOST_ROUNDING = 16 / 365.25
@@ -86,12 +85,8 @@ def with_scores(source: Source, histories: Histories, scores: Scores) -> Histori
     _count(source, "Scores at death, or of 0 after it", ~histories.diagram.is_living[state])
     scores = replace(scores, state=state).take(histories.diagram.is_living[state])
     if not len(scores):
-        raise refusal(
-            Finding(
-                "No score is left to use. Check the columns chosen for the scores.",
-                setting="data.scores_columns",
-            )
-        )
+        text = "No score is left to use. Check the columns chosen for the scores."
+        raise refusal(Finding(text, setting="data.scores_columns"))
     source.account.missed_scores = max(source.account.missed_scores, _missed_visits(histories, scores))
     histories = replace(histories, scores=scores)
     return histories if source.account.baseline_columns else _with_first_score(source, histories, scores)

@@ -6,7 +6,7 @@ import numpy as np
 
 from npvcore._arrays import Columns, Floats, Ints, divide, expand, starts_run
 from npvcore._core.clock import count_before, count_through, index_times, tolerance
-from npvcore._core.windows import PaymentWindow
+from npvcore._core.flows import PaymentWindow
 from npvcore._data.histories.histories import Accruals, Histories, Lumps, Scores
 from npvcore._data.histories.totals import INSTANT
 
@@ -78,10 +78,8 @@ def _interpolated(knots: Scores, patient: Ints, time: Floats) -> Floats:
     earliest = min(knots.time.min(), 0)
     moments, (moment,) = index_times(knots.time - earliest)
     keys, knot = np.unique(knots.patient * len(moments) + moment, return_inverse=True)
-    values, (owner, moment) = (
-        np.bincount(knot, knots.value) / np.bincount(knot),
-        np.divmod(keys, len(moments)),
-    )
+    values = np.bincount(knot, knots.value) / np.bincount(knot)
+    (owner, moment) = np.divmod(keys, len(moments))
     first, last = np.searchsorted(owner, patient), np.searchsorted(owner, patient, side="right") - 1
     later = np.searchsorted(keys, patient * len(moments) + np.searchsorted(moments, time - earliest))
     before, after = (np.clip(place, first, last) for place in (later - 1, later))

@@ -12,8 +12,7 @@ from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import DAYS
 from npvcore._data.layouts.vocabulary import is_age, read_name
-from npvcore._errors import InputError, counted
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, InputError, Remedy, counted
 from npvcore._settings.schema import UNITS_PER_YEAR
 
 _LONGEST_LIFE = 120
@@ -101,10 +100,8 @@ def on_codes(cells: Cells, column: str, is_settled: bool) -> Iterator[Finding]:
             finding = cells.finding(
                 column, values == code, "looks like a code for no value", "It is read as it stands."
             )
-            remedies = (
-                as_blank(column, [written]),
-                Remedy("It is a real value", {("data", "blank_codes", column): []}),
-            )
+            is_real = Remedy("It is a real value", {("data", "blank_codes", column): []})
+            remedies = (as_blank(column, [written]), is_real)
             yield Finding(finding.text, remedies, f"data.blank_codes.{column}", "question")
 
 

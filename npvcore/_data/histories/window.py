@@ -11,8 +11,7 @@ from npvcore._data.layouts.bills import SET_ASIDE
 from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import DAYS
-from npvcore._errors import counted, refusal
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, counted, refusal
 
 _MOST_ROUNDING = 16 / DAYS
 
@@ -94,9 +93,8 @@ def _from_origin(
     shown = f"{source.settings.data.origin:g} {source.settings.data.time_unit}"
     if not keep.any():
         text = f"Time 0 is set at {shown}, and every history has ended by then. Choose an earlier time."
-        raise refusal(
-            Finding(text, (Remedy.setting("Use the file's own time 0", "data.origin", None),), "data.origin")
-        )
+        remedy = Remedy.setting("Use the file's own time 0", "data.origin", None)
+        raise refusal(Finding(text, (remedy,), "data.origin"))
     remains = np.bincount(patient[keep], minlength=len(end)) > 0
     source.account.notes.append(
         f"Time 0 is {shown} on the file's scale. What lies before is left out: "

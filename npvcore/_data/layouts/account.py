@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from npvcore._findings import Finding
+from npvcore._errors import Finding
 
 
 @dataclass(frozen=True)

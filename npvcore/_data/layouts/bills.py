@@ -18,8 +18,7 @@ from npvcore._data.layouts.selection import copies_left_out, on_copies, rows_to_
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import DAYS
 from npvcore._data.layouts.vocabulary import is_birth
-from npvcore._errors import refusal
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, refusal
 
 UNKNOWN, EXCLUDED, SET_ASIDE = -1, -2, -3
 

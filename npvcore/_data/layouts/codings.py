@@ -11,8 +11,7 @@ from npvcore._data.files.cells import Cells
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.statuses import Level, Statuses
 from npvcore._data.layouts.vocabulary import read_name
-from npvcore._errors import counted, listing, refusal
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, counted, listing, refusal
 from npvcore._settings.parsing import as_dict
 
 _MOST_ANSWERS = 6
@@ -144,9 +143,8 @@ def _unclear(cells: Cells, statuses: Statuses, advice: str) -> Finding:
     values = f"Its values are: {_shown(statuses.levels)}. {advice}"
     if 0 < odd.mean() < 0.1:
         return cells.finding(statuses.column, odd, "is not a status", values)
-    return Finding(
-        f'The column "{statuses.column}" of {cells.table.name} does not say what its values mean. {values}'
-    )
+    text = f'The column "{statuses.column}" of {cells.table.name} does not say what its values mean. {values}'
+    return Finding(text)
 
 
 def _only(name: str, state: str, level: Level) -> Remedy:

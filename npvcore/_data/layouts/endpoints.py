@@ -13,8 +13,7 @@ from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.codings import event_status
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.statuses import Statuses
-from npvcore._errors import counted, listing, refusal
-from npvcore._findings import Finding
+from npvcore._errors import Finding, counted, listing, refusal
 from npvcore._settings.schema import Cell, Event
 
 
@@ -74,13 +73,11 @@ def read_endpoints(source: Source) -> Endpoints:
     for role, values in zip(roles, years[len(places) :], strict=True):
         ends[role] = source.of_patients(values, source.columns[role], in_use)
     if source.timing.has_dates and "start" not in roles and not source.timing.is_stated:
-        raise refusal(
-            Finding(
-                "The event times are calendar dates, and no column says when each patient's follow-up "
-                "began. Choose the date of entry.",
-                setting="data.columns.start",
-            )
+        text = (
+            "The event times are calendar dates, and no column says when each patient's follow-up "
+            "began. Choose the date of entry."
         )
+        raise refusal(Finding(text, setting="data.columns.start"))
     source.cells.require(source.columns.get("start", ""), np.isnan(ends["start"])[source.patient])
     every = [_endpoint(source, place, times) for place, times in zip(places, years, strict=False)]
     return Endpoints(every, ends["start"], ends["stop"], in_use)
@@ -101,14 +98,12 @@ def _places(source: Source) -> list[_Place]:
         rows = _rows_where(source, name, event.where)
         places.append(_Place(name, state, event, rows, source.cells.where(rows), time, status))
     if not places:
-        raise refusal(
-            Finding(
-                "A table with one row for each patient needs its events: the columns that say when a "
-                "patient entered each state. Add an event for each.",
-                setting="data.events",
-                in_keys='Under [data.events], write State = { time = "column", status = "column" }.',
-            )
+        text = (
+            "A table with one row for each patient needs its events: the columns that say when a "
+            "patient entered each state. Add an event for each."
         )
+        in_keys = 'Under [data.events], write State = { time = "column", status = "column" }.'
+        raise refusal(Finding(text, setting="data.events", in_keys=in_keys))
     return places
 
 

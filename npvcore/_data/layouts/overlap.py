@@ -10,8 +10,7 @@ from npvcore._data.layouts.endpoints import Endpoint
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import DAYS, rounding_of
 from npvcore._data.layouts.vocabulary import read_name
-from npvcore._errors import counted, listing, refusal
-from npvcore._findings import Finding, Path, Remedy
+from npvcore._errors import Finding, Path, Remedy, counted, listing, refusal
 from npvcore._words import duration
 
 _LONG_GAP = 0.5
@@ -123,14 +122,12 @@ def _on_unstated(
         before = [a for a, b in arrows if b == state]
         needed = [(a, source.states[end.state]) for a in before for end in ends]
         changes["diagram", "transitions"] = list(dict.fromkeys([*arrows, *needed]))
+    label = f'Count them as "{state}" and then death'
     finding = Finding(
         f'For {counted(both, "patient")}, "{state}" falls at the very time of death, and '
         f"{'hardly anybody' if alone else 'nobody'} dies without it. That is the mark of an "
         "endpoint that includes death, such as progression-free survival.",
-        (
-            Remedy("Count those as deaths alone", changes),
-            Remedy(f'Count them as "{state}" and then death', {path: False}),
-        ),
+        (Remedy("Count those as deaths alone", changes), Remedy(label, {path: False})),
         f"data.events.{endpoint.name}.includes_death",
         "suggestion",
     )

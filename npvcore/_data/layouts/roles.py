@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from npvcore._data.files.table import Table
-from npvcore._errors import InputError, listing, refusal, unknown_name
-from npvcore._findings import Finding
+from npvcore._errors import Finding, InputError, listing, refusal, unknown_name
 
 
 @dataclass(frozen=True)
@@ -47,14 +46,11 @@ def assign(table: Table, roles: Roles, chosen: Mapping[str, str], setting: str) 
         if role not in chosen and free:
             found[role] = table.find(role, setting)
     if missing := [role for role in roles.required if role not in found]:
-        raise refusal(
-            Finding(
-                f"{table.name} has no column for: {listing(missing)}. Its columns are: "
-                f"{listing(table.columns, 20)}. Say which is which, or choose another layout.",
-                setting=setting,
-                in_keys=f"The settings are {setting} and data.layout.",
-            )
+        text = (
+            f"{table.name} has no column for: {listing(missing)}. Its columns are: "
+            f"{listing(table.columns, 20)}. Say which is which, or choose another layout."
         )
+        raise refusal(Finding(text, setting=setting, in_keys=f"The settings are {setting} and data.layout."))
     for column in found.values():
         shared = [role for role in found if found[role] == column and role not in roles.by_choice]
         if len(shared) > 1:

@@ -9,7 +9,7 @@ from npvcore._data.layouts import roles
 from npvcore._data.layouts.bills import rows_by_patient, years_of
 from npvcore._data.layouts.rows import RawScores
 from npvcore._data.layouts.source import Source
-from npvcore._findings import Remedy
+from npvcore._errors import Remedy
 
 _LOWEST = -2
 """No published value set goes this low."""
@@ -20,10 +20,8 @@ def read_scores(source: Source, table: Table | None) -> list[RawScores]:
     if table is not None:
         chosen = source.settings.data.scores_columns
         cells, columns, patient = rows_by_patient(source, table, roles.SCORES, chosen, "data.scores_columns")
-        (time,), value = (
-            years_of(source, cells, [columns["time"]], patient),
-            utilities_in(source, cells, columns["utility"]),
-        )
+        (time,) = years_of(source, cells, [columns["time"]], patient)
+        value = utilities_in(source, cells, columns["utility"])
         cells.require(columns["time"], np.isnan(time) & ~np.isnan(value))
         scores.append(RawScores(cells, columns, patient, time, value))
     return scores

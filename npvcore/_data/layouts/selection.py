@@ -8,8 +8,7 @@ from npvcore._arrays import Ints, Mask
 from npvcore._data.files.table import Table, header_key
 from npvcore._data.files.totals import rows_of_totals
 from npvcore._data.layouts.account import Account, LeftOut
-from npvcore._errors import InputError, counted, listing
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, InputError, Remedy, counted, listing
 from npvcore._settings.schema import Data
 
 ROW_NUMBERS = ("rownames", "column1", "row", "unnamed:0")

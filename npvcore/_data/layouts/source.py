@@ -19,8 +19,7 @@ from npvcore._data.layouts.account import Account, LeftOut
 from npvcore._data.layouts.rows import RawBills, RawScores
 from npvcore._data.layouts.selection import copies_left_out, rows_to_read
 from npvcore._data.layouts.timing import Timing
-from npvcore._errors import InputError, counted, listing, refusal, unknown_name
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, InputError, Remedy, counted, listing, refusal, unknown_name
 from npvcore._settings.schema import Settings
 
 COST_ROLES = ("sojourn_cost", "transition_cost", "total_cost", "cost")
@@ -81,9 +80,8 @@ class Source:
                 censors = name.casefold() not in declared and _CENSORED.fullmatch(name)
                 index.append(-1 if censors else self.state(name))
             except InputError as error:
-                censored = Remedy(
-                    f'"{code}" marks the end of follow-up', {("data", "labels", code): "censored"}
-                )
+                label = f'"{code}" marks the end of follow-up'
+                censored = Remedy(label, {("data", "labels", code): "censored"})
                 added = Remedy.setting(f'Add "{name}" to the diagram', "diagram.states", [*self.states, name])
                 spellings = [
                     Remedy(f'Read it as "{state}"', {("data", "labels", code): state})
@@ -182,12 +180,11 @@ class Source:
         if column and data.repeated_rows == "exclude":
             keep &= ~copies_left_out(table, column, keep, self.account)
         if (nameless := is_nameless & keep).any():
-            raise InputError(
+            text = (
                 f"A row of {table.name} has no patient id (row {listing(table.rows[nameless])}). Fill it "
-                f"in. If it is a footnote, exclude the patient {_NO_ID}.",
-                patients=[_NO_ID],
-                rows=table.rows[nameless],
+                f"in. If it is a footnote, exclude the patient {_NO_ID}."
             )
+            raise InputError(text, patients=[_NO_ID], rows=table.rows[nameless])
         cells, ids = whole.where(keep), ids if keep.all() else ids.filter(pa.array(keep))
         if column and pc.any(pc.starts_with(ids, "#")).as_py():
             cells.refuse_errors(column)

@@ -11,7 +11,7 @@ from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.visits import read_visits
 from npvcore._data.layouts.wide import read_wide
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy
 
 
 def read_stays(source: Source) -> RawStays:

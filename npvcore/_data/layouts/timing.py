@@ -8,8 +8,7 @@ import pyarrow as pa
 from npvcore._arrays import Floats, Ints
 from npvcore._data.files.cells import Cells
 from npvcore._data.files.dates import read_date
-from npvcore._errors import InputError, listing, refusal
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, InputError, Remedy, listing, refusal
 from npvcore._settings.schema import UNITS_PER_YEAR, Data
 
 DAYS = UNITS_PER_YEAR["days"]
@@ -48,14 +47,12 @@ class Timing:
         names = list(dict.fromkeys(column for _, _, column, _ in dated))
         if dated and (self.zero is not None or (len(dated) < len(filled) and not self.is_stated)):
             others = [column for column in filled if column not in names] or ["time 0"]
-            raise refusal(
-                Finding(
-                    f"{parts[0][0].table.name} mixes calendar dates ({listing(names)}) with other times "
-                    f"({listing(others)}). Choose columns of one kind, or the date that the other times "
-                    "count from.",
-                    setting="data.columns.date_zero",
-                )
+            text = (
+                f"{parts[0][0].table.name} mixes calendar dates ({listing(names)}) with other times "
+                f"({listing(others)}). Choose columns of one kind, or the date that the other times "
+                "count from."
             )
+            raise refusal(Finding(text, setting="data.columns.date_zero"))
         days = _dates(dated)
         self.has_dates = bool(dated)
         if dated and not self.is_stated:
@@ -104,18 +101,14 @@ class Timing:
         orders = [self._data.date_order] if self._data.date_order else ["dmy", "mdy"]
         days = {read_date(given, order) for order in orders} - {None}
         if len(days) != 1:
-            raise InputError(
-                f'The closing date "{given}" is not clear. Write it as 2022-06-30 is written.',
-                setting="data.closing",
-            )
+            text = f'The closing date "{given}" is not clear. Write it as 2022-06-30 is written.'
+            raise InputError(text, setting="data.closing")
         if self.first_day is None:
-            raise refusal(
-                Finding(
-                    "The closing date is a calendar date and the times are not. Choose the date that the "
-                    "times count from, or give the close as a number.",
-                    setting="data.columns.date_zero",
-                )
+            text = (
+                "The closing date is a calendar date and the times are not. Choose the date that the "
+                "times count from, or give the close as a number."
             )
+            raise refusal(Finding(text, setting="data.columns.date_zero"))
         return self.from_days(np.full(self._patients, days.pop()), everyone)
 
     @property
@@ -124,14 +117,9 @@ class Timing:
             remedies = tuple(
                 Remedy.setting(unit.capitalize(), "data.time_unit", unit) for unit in list(UNITS_PER_YEAR)[:4]
             )
-            raise refusal(
-                Finding(
-                    "The times are numbers, and their unit is not stated.",
-                    remedies,
-                    "data.time_unit",
-                    in_keys='Set data.time_unit to "days", "weeks", "months" or "years".',
-                )
-            )
+            text = "The times are numbers, and their unit is not stated."
+            in_keys = 'Set data.time_unit to "days", "weeks", "months" or "years".'
+            raise refusal(Finding(text, remedies, "data.time_unit", in_keys=in_keys))
         return UNITS_PER_YEAR[self._data.time_unit]
 
 

@@ -16,8 +16,7 @@ from npvcore._data.layouts.codings import event_status
 from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
 from npvcore._data.layouts.scores import utilities_in
 from npvcore._data.layouts.source import Source
-from npvcore._errors import InputError, counted, refusal
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, InputError, Remedy, counted, refusal
 
 _FEW = 0.02
 _SHARED = 0.2

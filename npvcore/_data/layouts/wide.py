@@ -12,8 +12,7 @@ from npvcore._data.layouts import overlap
 from npvcore._data.layouts.endpoints import Endpoints, read_endpoints
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
-from npvcore._errors import counted, refusal
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, counted, refusal
 
 
 def read_wide(source: Source) -> RawStays:

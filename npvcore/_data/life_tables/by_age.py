@@ -8,8 +8,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._data.life_tables.entries import Entry
-from npvcore._errors import InputError, listing
-from npvcore._findings import Finding
+from npvcore._errors import Finding, InputError, listing
 
 _ADULT, _OLD, _OPEN_BAND, SPARSE, _CENTENARIAN = 20, 60, 85, 95, 100
 """The ages from which a 0 is odd; it is impossible; a table may end; chance rules; nobody may be exposed."""

@@ -14,8 +14,7 @@ from npvcore._data.life_tables.table import (
     entries_of,
     life_table,
 )
-from npvcore._errors import refusal
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, refusal
 from npvcore._settings.schema import Population
 
 

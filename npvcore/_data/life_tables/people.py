@@ -11,8 +11,7 @@ from npvcore._data.files.table import header_key
 from npvcore._data.histories.histories import Histories
 from npvcore._data.layouts.vocabulary import is_age
 from npvcore._data.life_tables.sexes import sex_mentioned, sex_named
-from npvcore._errors import listing, refusal, unknown_name
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, listing, refusal, unknown_name
 from npvcore._settings.schema import Population
 from npvcore._words import duration
 
@@ -152,11 +151,10 @@ def _female_levels(column: str, levels: list[str], every: list[str], code: str |
         return {level for level, is_so in flags.items() if is_so == (subject == "female")}
     text = f'The column "{column}" holds {listing(levels)}, which does not say who is female. '
     if len(levels) > 2:
-        raise refusal(
-            Finding(
-                f"{text}Write female or male, or give the share who are female.", setting="population.sex"
-            )
+        finding = Finding(
+            f"{text}Write female or male, or give the share who are female.", setting="population.sex"
         )
+        raise refusal(finding)
     remedies = tuple(Remedy.setting(f"{level} is female", "population.female", level) for level in levels)
     raise refusal(Finding(f"{text}Say which value it is, or give the share.", remedies, "population.female"))
 

@@ -15,8 +15,7 @@ from npvcore._data.files.reading import rows_of
 from npvcore._data.life_tables.by_age import KEY, MEASURES, SPARSE, MortalityByAge, quoted
 from npvcore._data.life_tables.entries import Entry, entries_in, figures_of, years_of
 from npvcore._data.life_tables.sexes import SEXES, Sex
-from npvcore._errors import InputError, listing, refusal, unknown_name
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
 from npvcore._settings.schema import Population
 
 BUILT_IN = {

@@ -50,10 +50,8 @@ class AccrualFit:
         totals, free = self.totals, self.coefficients[group] > 0
         inside = totals.group == group
         x, patient = totals.terms[inside][:, free], totals.patient[inside]
-        weighted, residual = (
-            x.T * self.weights[patient],
-            totals.amount[inside] - x @ self.coefficients[group, free],
-        )
+        weighted = x.T * self.weights[patient]
+        residual = totals.amount[inside] - x @ self.coefficients[group, free]
         rows = np.zeros((3, len(self.weights)))
         rows[free] = sums_by(patient, np.linalg.solve(weighted @ x, weighted * residual), len(self.weights))
         return rows

@@ -15,10 +15,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, running_total, starts_run, sum_by
-from npvcore._errors import refusal
+from npvcore._errors import Finding, Remedy, refusal
 from npvcore._estimation.compiled import kernel
 from npvcore._estimation.linear import inverse
-from npvcore._findings import Finding, Remedy
 
 _MOST_STEPS = 100
 
@@ -96,11 +95,8 @@ class Equation:
         mean = self._mean(beta)
         deviation = np.sqrt(mean if self.log_link else self.exposure)
         x = np.hstack([self.cell[:, None] == np.arange(self.cells), self.x]) if self.cells else self.x
-        white = whiten(
-            np.column_stack([x * deviation[:, None], (self.cost - mean) / deviation]),
-            self.patient,
-            correlation,
-        )
+        values = np.column_stack([x * deviation[:, None], (self.cost - mean) / deviation])
+        white = whiten(values, self.patient, correlation)
         return white[:, :-1].copy(), white[:, -1].copy()
 
     def _correlation(self, residual: Floats) -> float:

@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, divide, sum_by
-from npvcore._errors import refusal
+from npvcore._errors import Finding, Path, Remedy, refusal
 from npvcore._estimation.costs.estimating_equation import Equation
 from npvcore._estimation.costs.fit import CostFit, CostParameters
 from npvcore._estimation.costs.records import Records
 from npvcore._estimation.linear import independent_columns
-from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import Model
 
 _STREAM_TERMS = {
@@ -92,10 +91,8 @@ class CostModel:
             if equation.log_link:
                 start[: len(cells)] = np.log(total.ravel()[cells] / exposure.ravel()[cells])
             solution = equation.solve(start, self._random_effects)
-            levels[cells], others[terms] = (
-                solution.coefficients[: len(cells)],
-                solution.coefficients[len(cells) :],
-            )
+            levels[cells] = solution.coefficients[: len(cells)]
+            others[terms] = solution.coefficients[len(cells) :]
         slopes = np.zeros((3, records.x.shape[1]))
         slopes[: self._powers] = others[: self.covariate_terms].reshape(self._powers, records.x.shape[1])
         by_stream = others[self.covariate_terms :].reshape(len(self._makeup), self.shape[0]).T @ self._makeup
@@ -216,9 +213,8 @@ class CostModel:
                 f'The cost of "{self.streams[int(effect.argmax())]}" changes too steeply with the time of '
                 "entry or the length of stay for a log scale."
             )
-            without = Remedy(
-                "Do without those terms", {("model", "entry_term"): None, ("model", "length_term"): None}
-            )
+            changes: dict[Path, None] = {("model", "entry_term"): None, ("model", "length_term"): None}
+            without = Remedy("Do without those terms", changes)
             raise refusal(Finding(text, (BY_IDENTITY, without)))
 
     def _refuse_if_unfit(self, exposure: Floats, total: Floats, paid: Floats) -> None:

@@ -151,9 +151,8 @@ class IntensityModel:
             if not any(name in used for used in names):
                 raise unknown_name("covariate", name, model.main_effects, "model.shared")
         if len(self.names) > 200:
-            raise InputError(
-                f"The model has {len(self.names)} terms, and the limit is 200. Use fewer covariates."
-            )
+            text = f"The model has {len(self.names)} terms, and the limit is 200. Use fewer covariates."
+            raise InputError(text)
         used = (np.append(self.design.columns(covariates), -1) for covariates in names)
         return [np.flatnonzero(np.isin(self.arm_terms.column, columns)) for columns in used]
 

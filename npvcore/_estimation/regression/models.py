@@ -32,11 +32,8 @@ _STEPS_FOR_TIME_TERMS = 400
 
 def covariates_of(model: Model) -> list[str]:
     """Every covariate that some part of the model uses."""
-    of_moves = [name for entry in model.transition_covariates for name in entry.covariates]
     return list(
-        dict.fromkeys(
-            [*model.main_effects, *of_moves, *(model.cost_covariates or ()), *model.censoring_covariates]
-        )
+        dict.fromkeys([*model.of_hazards, *(model.cost_covariates or ()), *model.censoring_covariates])
     )
 
 

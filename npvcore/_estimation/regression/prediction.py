@@ -55,11 +55,8 @@ class Prediction:
             self.origin = there = np.outer(
                 shadows.entering(start.time, fit.costs)[:, start.state], profiles.share
             )
-            self.jump_of, self.lead_in, self.total = (
-                self.jump_of[len(self.jump_of) - len(self.integral.jumps) :],
-                None,
-                1.0,
-            )
+            self.jump_of = self.jump_of[len(self.jump_of) - len(self.integral.jumps) :]
+            self.lead_in, self.total = None, 1.0
         self.mass = self.kept[:, None] * there / self.total
         self.result = self.integral.propagate(self.mass)
 
@@ -112,12 +109,8 @@ class Prediction:
 
     def flows(self, opening: Opening) -> Flows:
         """``opening`` gives what is paid at time 0."""
-        jumps, (sojourn, transition), rates, costs = (
-            self.integral.jumps,
-            self.fit.costs,
-            self.sojourn_rates,
-            self.move_costs,
-        )
+        jumps, (sojourn, transition) = self.integral.jumps, self.fit.costs
+        rates, costs = self.sojourn_rates, self.move_costs
         moves = Payments(jumps.tick, jumps.edge, self.result.moved)
         if self.regression.shadows:
             moves = moves.take(jumps.edge < len(transition.levels))

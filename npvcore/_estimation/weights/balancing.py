@@ -12,10 +12,9 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, sum_by
 from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.histories import Histories
-from npvcore._errors import InputError, counted, listing, refusal
+from npvcore._errors import Finding, InputError, Remedy, counted, listing, refusal
 from npvcore._estimation.linear import independent_columns, inverse
 from npvcore._estimation.multinomial import Logit, fit_logit
-from npvcore._findings import Finding, Remedy
 
 _NO_CHANCE = 1e-7
 SMALL_CHANCE = 0.02

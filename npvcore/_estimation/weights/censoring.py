@@ -14,9 +14,9 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, divide, remaining_total, sum_by
 from npvcore._data.histories.histories import Histories
+from npvcore._errors import Finding
 from npvcore._estimation.cox.fit import CoxFit, RiskSets, fit_cox
 from npvcore._estimation.cox.influence import CoxInfluence
-from npvcore._findings import Finding
 
 
 def exposure_to_censoring(histories: Histories) -> tuple[Ints, Ints]:

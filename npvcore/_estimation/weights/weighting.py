@@ -8,7 +8,7 @@ from npvcore._arrays import Floats, Ints, sums_by
 from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.histories import Histories
 from npvcore._data.histories.sampling import Groups, read_groups, read_weights
-from npvcore._errors import unknown_name
+from npvcore._errors import Finding, unknown_name
 from npvcore._estimation.weights.balancing import (
     Propensity,
     Tilt,
@@ -16,7 +16,6 @@ from npvcore._estimation.weights.balancing import (
     refuse_without_overlap,
     target_covariates,
 )
-from npvcore._findings import Finding
 from npvcore._settings.schema import Model
 
 

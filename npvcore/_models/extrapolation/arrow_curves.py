@@ -88,10 +88,8 @@ class Curve:
         group, filled = self.group, terms.copy()
         for level in group.absent:
             assert level.covariate is not None
-            covariate, columns = (
-                group.design.covariates[level.covariate],
-                group.design.columns([level.covariate]),
-            )
+            covariate = group.design.covariates[level.covariate]
+            columns = group.design.columns([level.covariate])
             if covariate.levels is not None:
                 row = covariate.encode(np.array([1.0 * level.place])) - group.design.centre[columns]
                 gap = group.of_movers[columns] - row / group.design.scale[columns]

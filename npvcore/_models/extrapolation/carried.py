@@ -11,7 +11,7 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, Mask, divide
 from npvcore._core.clock import count_before, count_through
 from npvcore._core.diagram import arrow_label
-from npvcore._core.windows import PaymentWindow
+from npvcore._core.flows import PaymentWindow
 from npvcore._errors import listing
 from npvcore._models.extrapolation.cost_effects import CostEffects, FittedEffects
 from npvcore._models.extrapolation.lifetime import Lifetime
@@ -82,16 +82,12 @@ class MeanCosts(Charges):
     """
 
     def __init__(self, cohort: Cohort, lifetime: Lifetime, model: Model) -> None:
-        self._cohort, self._lifetime, self._breaks, self._model = (
-            cohort,
-            lifetime,
-            lifetime.cost_periods,
-            model,
-        )
+        self._cohort, self._lifetime, self._breaks = cohort, lifetime, lifetime.cost_periods
+        self._model = model
         diagram, histories = cohort.diagram, cohort.histories
         self._states, self._kinds = len(diagram.states), 1 + len(histories.categories)
         self.shape = (len(cohort.arms), self._states + len(diagram.arrows), len(self._breaks) + 1)
-        self.are_any = bool(len(histories.accruals) or len(histories.lumps))
+        self.are_any = histories.has_later_costs
         self._weights = cohort.weighting(lifetime.model).weights
 
     def parts(self, trace: CohortTrace, weights: Floats | None = None) -> list[Part]:

@@ -68,10 +68,8 @@ class CostEffects:
 
         _, gram = equation(self.x[stay], False).normal_equations(np.zeros(len(cells) + self.x.shape[1]))
         is_kept = independent_columns(gram, floor=1e-20 * exposure.sum())[len(cells) :]
-        solved, start = (
-            equation(self.x[stay].compress(is_kept, axis=1), self.log_link),
-            np.zeros(len(cells) + is_kept.sum()),
-        )
+        solved = equation(self.x[stay].compress(is_kept, axis=1), self.log_link)
+        start = np.zeros(len(cells) + is_kept.sum())
         if self.log_link:
             start[: len(cells)] = np.log(total[cells] / exposure[cells])
         return _Fit(solved, solved.solve(start, random_effects=False), is_kept)
@@ -116,10 +114,8 @@ class FittedEffects:
         rows = np.zeros((*self.coefficients.shape, self.model.patients))
         for part, fit in zip(rows, self._fits, strict=True):
             if fit:
-                linearised, units = (
-                    fit.equation.linearised(fit.solution),
-                    np.eye(len(fit.solution.coefficients)),
-                )
+                linearised = fit.equation.linearised(fit.solution)
+                units = np.eye(len(fit.solution.coefficients))
                 for term, unit in zip(np.flatnonzero(fit.is_kept), units[fit.equation.cells :], strict=True):
                     part[term] = sum_by(fit.equation.patient, linearised.influence(unit), rows.shape[2])
         return rows

@@ -10,8 +10,7 @@ from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.clock import tolerance
 from npvcore._core.memo import Memo
 from npvcore._data.histories.covariates import Design
-from npvcore._errors import InputError, listing, refusal, unknown_name
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve, Group
 from npvcore._models.extrapolation.fixed_length import FixedLength, fixed_lengths
 from npvcore._models.extrapolation.matching import MatchedPopulation, with_built_in_table
@@ -45,11 +44,8 @@ class Lifetime:
 
     def __init__(self, cohort: Cohort, settings: Settings, general: MatchedPopulation | None) -> None:
         assert settings.extrapolation is not None
-        self.cohort, self.model, self.population = (
-            cohort,
-            settings.model.only(*_OF_THE_FITS),
-            settings.population,
-        )
+        self.cohort, self.model = cohort, settings.model.only(*_OF_THE_FITS)
+        self.population = settings.population
         self.settings: Extrapolation = settings.extrapolation
         self.general, self.expected, diagram = general, general.expected if general else None, cohort.diagram
         weights = cohort.weighting(self.model).weights
@@ -115,8 +111,7 @@ class Lifetime:
     def design(self) -> Design:
         model, names = self.model, list[str]()
         if model.method == "regression":
-            of_moves = [name for entry in model.transition_covariates for name in entry.covariates]
-            names = list(dict.fromkeys([*model.main_effects, *of_moves]))
+            names = list(model.of_hazards)
         return self.cohort.curve_fits.get(
             ("design", self.model), lambda: Design(self.cohort.histories, names, model)
         )
@@ -249,13 +244,11 @@ class Lifetime:
         remedy = Remedy.setting(
             f"Restart the clock in {state}", "extrapolation.reset", [*self.settings.reset, state]
         )
-        return refusal(
-            Finding(
-                f'{text}Nobody spends any time in "{state}". Restart its clock, or merge it with another '
-                "state.",
-                (remedy,),
-            )
+        finding = Finding(
+            f'{text}Nobody spends any time in "{state}". Restart its clock, or merge it with another state.',
+            (remedy,),
         )
+        return refusal(finding)
 
     def _checked(self, start: float) -> float:
         max_horizon = float(self.cohort.max_horizon.min())
@@ -264,19 +257,16 @@ class Lifetime:
                 f"The curves are to take over at {duration(start)}, but the data support only "
                 f"{duration(max_horizon)}. Let them take over earlier."
             )
-            remedy = Remedy.setting(
-                f"Take over at {duration(self.usual_start, 3)}", "extrapolation.start", None
-            )
+            label = f"Take over at {duration(self.usual_start, 3)}"
+            remedy = Remedy.setting(label, "extrapolation.start", None)
             raise refusal(Finding(text, (remedy,), "extrapolation.start"))
         return start
 
     def _living(self, name: str, key: str) -> int:
         state = self.cohort.diagram.state(name, f"extrapolation.{key}")
         if name in self.cohort.diagram.absorbing:
-            raise InputError(
-                f'Nobody leaves "{name}", so it has no {key}. Choose a living state.',
-                setting=f"extrapolation.{key}",
-            )
+            text = f'Nobody leaves "{name}", so it has no {key}. Choose a living state.'
+            raise InputError(text, setting=f"extrapolation.{key}")
         return state
 
     def _reference(self, name: str | None) -> int | None:
@@ -314,7 +304,7 @@ class Lifetime:
         diagram, name = self.cohort.diagram, self.population.death_state
         if self.expected is None:
             return None
-        final = [state for state in diagram.states if state in diagram.absorbing]
+        final = diagram.final
         if not final:
             raise InputError(
                 "No state is absorbing, so the life table's deaths have nowhere to go. Add a state of death "
@@ -335,7 +325,7 @@ class Lifetime:
 
     def _deaths(self) -> Mask:
         diagram, names = self.cohort.diagram, self.population.deaths
-        final = [state for state in diagram.states if state in diagram.absorbing]
+        final = diagram.final
         for name in names:
             if name not in final:
                 raise unknown_name("absorbing state", name, final, "population.deaths")
@@ -343,7 +333,6 @@ class Lifetime:
         if self.death_state is not None and not is_death[self.death_state]:
             dead = diagram.states[self.death_state]
             text = f'The general population\'s deaths go to "{dead}", which is not among the states of death.'
-            raise refusal(
-                Finding(text, (Remedy.setting("Add it to them", "population.deaths", [*names, dead]),))
-            )
+            finding = Finding(text, (Remedy.setting("Add it to them", "population.deaths", [*names, dead]),))
+            raise refusal(finding)
         return is_death

@@ -15,12 +15,9 @@ from npvcore._data.life_tables.people import (
     refuse_impossible_age,
     sex_columns,
 )
-from npvcore._data.life_tables.table import (
-    BUILT_IN,
-    LifeTable,
-)
+from npvcore._data.life_tables.table import BUILT_IN, LifeTable
+from npvcore._errors import Finding, Path, Remedy
 from npvcore._estimation.regression.models import covariates_of
-from npvcore._findings import Finding, Path, Remedy
 from npvcore._models.projection.general_population import GeneralPopulation
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.schema import Model, Population

@@ -8,9 +8,8 @@ import numpy as np
 from npvcore._arrays import Mask, divide
 from npvcore._core.diagram import arrow_label
 from npvcore._core.states import names_death
-from npvcore._errors import counted, listing
+from npvcore._errors import Finding, Remedy, counted, listing
 from npvcore._estimation.parametric.fitting import BELOW_ZERO
-from npvcore._findings import Finding, Remedy
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.matching import with_built_in_table
@@ -111,10 +110,8 @@ def lifetime_warnings(lifetime: Lifetime, route: LifetimeRoute, horizon: float) 
         yield from _on_runaway(lifetime, route, curves, horizon)
     cohort, settings = lifetime.cohort, lifetime.settings
     if settings.waning and lifetime.reference is None:
-        yield Finding(
-            "Nothing can wane, since there is one arm.",
-            (Remedy.setting("Remove the waning", "extrapolation.waning", None),),
-        )
+        text = "Nothing can wane, since there is one arm."
+        yield Finding(text, (Remedy.setting("Remove the waning", "extrapolation.waning", None),))
     if settings.waning and lifetime.reference is not None and settings.waning[1] < lifetime.start:
         yield Finding(
             f"The effect is set to be gone by {duration(settings.waning[1])}, but the data stand as they are "
@@ -137,9 +134,8 @@ def lifetime_warnings(lifetime: Lifetime, route: LifetimeRoute, horizon: float) 
     if lifetime.death_state is None:
         yield from _without_life_table(lifetime, route, horizon)
     elif not names_death(name := cohort.diagram.states[lifetime.death_state]):
-        yield Finding(
-            f'The general population\'s deaths go to "{name}". If that is not death, add a state that is.'
-        )
+        text = f'The general population\'s deaths go to "{name}". If that is not death, add a state that is.'
+        yield Finding(text)
     if lifetime.death_state is not None and not lifetime.is_added and not lifetime.population.deaths:
         yield from _on_other_endings(lifetime, cohort.diagram.states[lifetime.death_state])
 
@@ -291,10 +287,9 @@ def _without_life_table(lifetime: Lifetime, route: Route, horizon: float) -> Ite
             f", and {alive[arm, 1]:.0%}{lifetime.where((arm,)) or ' of patients'} are alive at "
             f"{duration(horizon)}" * bool(alive[arm, 1] > 0.01)
         )
-        yield Finding(
+        text = (
             f"The curves run {duration(horizon - lifetime.start, 2)} past the data with no life table{left}. "
             "They "
-            "know nothing of old age. Give a life table, so that nobody outlives the general population.",
-            with_built_in_table(cohort, lifetime.population),
-            "population.life_table",
+            "know nothing of old age. Give a life table, so that nobody outlives the general population."
         )
+        yield Finding(text, with_built_in_table(cohort, lifetime.population), "population.life_table")

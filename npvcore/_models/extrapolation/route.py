@@ -6,8 +6,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
-from npvcore._core.flows import FAR_FUTURE, Flows, Payments, Start, Tail
-from npvcore._core.windows import PaymentWindow
+from npvcore._core.flows import FAR_FUTURE, Flows, Payments, PaymentWindow, Start, Tail
 from npvcore._models.extrapolation.carried import Charges, MeanCosts, WindowCharges
 from npvcore._models.extrapolation.trace import CohortTrace, Projection
 from npvcore._models.records.routes.route import Route
@@ -158,14 +157,5 @@ class LifetimeRoute(Route):
         opening = replace(
             usual, mix=mix, moves=0 * usual.moves, cost=0.0, cost_by_category=0 * usual.cost_by_category
         )
-        return Flows(
-            np.array([start.time, FAR_FUTURE]),
-            np.array([mix, mix]),
-            none,
-            none,
-            None,
-            none,
-            None,
-            none,
-            opening,
-        )
+        times = np.array([start.time, FAR_FUTURE])
+        return Flows(times, np.array([mix, mix]), none, none, None, none, None, none, opening)

@@ -14,9 +14,8 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, divide, sum_by, sums_by
 from npvcore._core.clock import tolerance
-from npvcore._core.flows import Start
+from npvcore._core.flows import PaymentWindow, Start
 from npvcore._core.memo import Memo
-from npvcore._core.windows import PaymentWindow
 from npvcore._estimation.regression.population import halved
 from npvcore._models.extrapolation.lifetime import Lifetime, Moves
 from npvcore._models.projection.grid import ProjectionGrid, Tables
@@ -101,26 +100,16 @@ class Projection:
         lifetime, usual = self.lifetime, self.route.weighting.weights
         if not self.is_past_data(start):
             distributions = self.route.distributions(start, lifetime.start, weights)
+            counts = usual if weights is None else weights
             return [
-                CohortTrace(
-                    self,
-                    self.grid,
-                    start,
-                    arm,
-                    where,
-                    moves,
-                    self._entrants[arm],
-                    usual if weights is None else weights,
-                )
+                CohortTrace(self, self.grid, start, arm, where, moves, self._entrants[arm], counts)
                 for arm, where in enumerate(distributions)
             ]
         # They have just entered the state, and are the kinds of patient who are in it then, if any.
         grid, traces = ProjectionGrid(lifetime.assumptions, self.windows, start.time, self.end), []
         for trace in self.usual:
-            mass, there = (
-                np.zeros_like(trace.distribution.mass),
-                trace.profiles_at(start.time)[:, start.state],
-            )
+            mass = np.zeros_like(trace.distribution.mass)
+            there = trace.profiles_at(start.time)[:, start.state]
             mass[start.state] = there if there.sum() > 1e-9 else trace.distribution.mass.sum(axis=0)
             distribution = replace(trace.distribution, mass=mass / mass.sum())
             traces.append(CohortTrace(self, grid, start, trace.arm, distribution, moves, {}, usual))
@@ -176,10 +165,8 @@ class CohortTrace:
                 else np.ones(len(entered.patients))
             )
             size = sum_by(entered.cohort, weight, _COHORTS)
-            shares[state], durations[state] = (
-                size / size.sum(),
-                divide(sum_by(entered.cohort, weight * entered.duration, _COHORTS), size),
-            )
+            shares[state] = size / size.sum()
+            durations[state] = divide(sum_by(entered.cohort, weight * entered.duration, _COHORTS), size)
         self._each = self._run(self._profiles(distribution.mass, distribution.terms), self._cohorts)
         self.values = self._each.sum(axis=0)
 
@@ -255,11 +242,8 @@ class CohortTrace:
             def means(values: Floats) -> Floats:
                 return (sums_by(cell, values.T * alive, cells) / sum_by(cell, alive, cells)).T
 
-            mass, terms, marks = (
-                sums_by(cell, mass, cells),
-                means(terms),
-                None if marks is None else means(marks),
-            )
+            mass, terms = sums_by(cell, mass, cells), means(terms)
+            marks = None if marks is None else means(marks)
         return self._profiles(mass, terms, marks)
 
     @cached_property
@@ -293,11 +277,8 @@ class CohortTrace:
                 joined.append(source)
             else:
                 known = joined[place]
-                joined[place] = _Source(
-                    np.vstack([known.slopes, source.slopes]),
-                    np.vstack([known.rows, source.rows]),
-                    known.patients,
-                )
+                slopes = np.vstack([known.slopes, source.slopes])
+                joined[place] = _Source(slopes, np.vstack([known.rows, source.rows]), known.patients)
         return joined
 
     def _of_the_start(self) -> Iterator[_Source]:

@@ -7,11 +7,9 @@ import numpy as np
 from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import Start
+from npvcore._errors import Finding
 from npvcore._estimation.bootstrap import Progress
-from npvcore._findings import Finding
-from npvcore._models.extrapolation.remarks import (
-    lifetime_notes,
-)
+from npvcore._models.extrapolation.remarks import lifetime_notes
 from npvcore._models.from_records.records import Records
 from npvcore._models.from_records.routes import Routes
 from npvcore._models.from_records.warnings import fit_warnings
@@ -32,12 +30,8 @@ class RecordsModel:
 
     def __init__(self, settings: Settings, routes: Routes, records: Records) -> None:
         cohort, lifetime, self.records = records.cohort, records.lifetime, records
-        self._settings, self._routes, self._route, self._priced = (
-            settings,
-            routes,
-            routes.route,
-            routes.priced,
-        )
+        self._settings, self._routes, self._route = settings, routes, routes.route
+        self._priced = routes.priced
         self.arms, self.diagram = cohort.arms, cohort.diagram
         self.layout, self.start = records.pricing.layout, routes.route.start
         supported, followed = float(routes.route.max_horizon.min()), float(cohort.follow_up.max())

@@ -6,10 +6,10 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints
 from npvcore._data.life_tables.files import LifeTables
+from npvcore._errors import Finding
 from npvcore._estimation.multistate.aalen_johansen import Fit
 from npvcore._estimation.regression.models import EventModels, Regression
 from npvcore._estimation.weights.weighting import Weighting
-from npvcore._findings import Finding
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.matching import MatchedPopulation
 from npvcore._models.from_records.routes import Routes

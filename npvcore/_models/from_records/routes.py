@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from npvcore._core.clock import tolerance
-from npvcore._errors import refusal
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, refusal
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.route import LifetimeRoute
 from npvcore._models.extrapolation.trace import Projection
@@ -43,11 +42,8 @@ class Routes:
                 f"The curves are to take over at {duration(seen, 3)}, but from this start the data support "
                 f"only {duration(max_horizon, 3)}. Let them take over earlier."
             )
-            remedy = Remedy.setting(
-                f"Take over at {duration(max_horizon / 2, 2)}",
-                "extrapolation.start",
-                float(f"{max_horizon / 2:.2g}"),
-            )
+            label = f"Take over at {duration(max_horizon / 2, 2)}"
+            remedy = Remedy.setting(label, "extrapolation.start", float(f"{max_horizon / 2:.2g}"))
             raise refusal(Finding(text, (remedy,), "extrapolation.start"))
         if lifetime.start > 0:
             route_for(cohort, model, seen)

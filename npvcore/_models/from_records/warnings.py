@@ -6,13 +6,8 @@ import numpy as np
 
 from npvcore._core.clock import tolerance
 from npvcore._data.files.numbers import usual_sign
-from npvcore._errors import listing
-from npvcore._findings import Finding, Remedy
-from npvcore._models.extrapolation.remarks import (
-    lifetime_warnings,
-    on_added_arrows,
-    unused_settings,
-)
+from npvcore._errors import Finding, Remedy, listing
+from npvcore._models.extrapolation.remarks import lifetime_warnings, on_added_arrows, unused_settings
 from npvcore._models.from_records.records import Records
 from npvcore._models.from_records.routes import Routes
 from npvcore._models.records.balance import weight_warnings
@@ -49,9 +44,8 @@ def fit_warnings(
     yield from (*route.warnings, *routes.priced.warnings, *map(Finding, of_the_bootstrap))
     times = span.times(settings.output.times)
     if late := [f"{time:g}" for time in times if time > route.max_horizon.min() + tolerance(time)]:
-        yield Finding(
-            f"Curves are left blank where a time is past an arm's follow-up: {listing(late)} years."
-        )
+        text = f"Curves are left blank where a time is past an arm's follow-up: {listing(late)} years."
+        yield Finding(text)
     if route.models and span.curves_from != 0 and not cohort.histories.stays.cost_unknown.any():
         yield from _disagreements(route, span.data_horizon, rates)
     seen, shown = cohort.account.currency, settings.valuation.currency

@@ -8,7 +8,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Mask, running_total
 from npvcore._core.diagram import Diagram
-from npvcore._core.windows import PaymentWindow
+from npvcore._core.flows import PaymentWindow
 from npvcore._models.projection.solver import Hazards, Network, durations_to, project, steps_from
 
 MOMENT = 1e-6
@@ -120,9 +120,8 @@ class ProjectionGrid:
         if curve.is_jump:
             return Table(cumulative, True)
         rises = np.where(cumulative[:, 1:] > 1e12, np.inf, np.diff(cumulative)).clip(0, _FASTEST * lengths)
-        return Table(
-            running_total(rises.T).T if curve.on_state_clock else rises / lengths, curve.on_state_clock
-        )
+        title = running_total(rises.T).T if curve.on_state_clock else rises / lengths
+        return Table(title, curve.on_state_clock)
 
     def traces(
         self, arm: int, tables: Tables, background: Floats, mass: Floats, cohorts: tuple[Floats, Floats]

@@ -103,21 +103,16 @@ def project(
             occupancy[0, state] += mass[state, cohort]
             if mass[state, cohort] != 0 or cohort == 0:
                 place = count[state]
-                cohorts[state, place, _MASS], cohorts[state, place, _TIME] = (
-                    mass[state, cohort],
-                    duration[state, cohort],
-                )
+                cohorts[state, place, _MASS] = mass[state, cohort]
+                cohorts[state, place, _TIME] = duration[state, cohort]
                 cohorts[state, place, _FIRST] = cohorts[state, place, _LAST] = (
                     times[0] - duration[state, cohort]
                 )
                 count[state] += 1
 
     # What becomes of a probability of 1 that arrives during the step.
-    new_years, new_moves, left = (
-        np.zeros((states, bands)),
-        np.zeros((arrows, bands)),
-        np.zeros((states, slots, 4)),
-    )
+    new_years, new_moves = np.zeros((states, bands)), np.zeros((arrows, bands))
+    left = np.zeros((states, slots, 4))
     inflow, routing, rates = np.zeros(states), np.zeros((states, states)), np.zeros(arrows)
     exits = np.argsort(sources, kind="mergesort")
     first_exit = np.searchsorted(sources[exits], np.arange(states + 1))

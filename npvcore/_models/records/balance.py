@@ -8,10 +8,9 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, divide, sum_by, sums_by
 from npvcore._data.histories.covariates import Covariate, Design
 from npvcore._data.histories.histories import Histories
-from npvcore._errors import listing
+from npvcore._errors import Finding, listing
 from npvcore._estimation.weights.balancing import SMALL_CHANCE, target_covariates
 from npvcore._estimation.weights.weighting import Weighting
-from npvcore._findings import Finding
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.schema import Model
 

@@ -8,22 +8,20 @@ import numpy as np
 
 from npvcore._arrays import Floats
 from npvcore._core.clock import count_before, tolerance
-from npvcore._core.flows import Flows, Start
+from npvcore._core.flows import Flows, PaymentWindow, Start
 from npvcore._core.memo import Memo
-from npvcore._core.windows import PaymentWindow
 from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.histories import Histories
 from npvcore._data.histories.sampling import read_weights
 from npvcore._data.histories.tallies import charged, pieces_of, utility_curves
 from npvcore._data.histories.totals import ON_ENTRY, ON_LEAVING, Totals
 from npvcore._data.layouts.account import Account
-from npvcore._errors import InputError, counted, refusal
+from npvcore._errors import Finding, InputError, Remedy, counted, refusal
 from npvcore._estimation.costs.accrual import AccrualFit
 from npvcore._estimation.multistate.aalen_johansen import AalenJohansen
 from npvcore._estimation.weights.censoring import censoring_warnings
 from npvcore._estimation.weights.dropout import Dropout
 from npvcore._estimation.weights.weighting import Weighting
-from npvcore._findings import Finding, Remedy
 from npvcore._models.records.fitted_totals import FittedTotals
 from npvcore._settings.schema import WEIGHTING, Accrual, Model
 from npvcore._valuation.quantities import QuantityLayout
@@ -46,20 +44,16 @@ class Cohort:
             if not len(members):
                 raise InputError(f"The arm {name} has no patients here. Choose a larger group.")
         if not len(histories.stays):
-            raise InputError(
-                "Every history ends at the time it starts. Check the columns chosen for the times."
-            )
+            text = "Every history ends at the time it starts. Check the columns chosen for the times."
+            raise InputError(text)
         self.by_arm = [
             AalenJohansen(histories.select(histories.patients.arm == arm)) for arm in range(len(self.arms))
         ]
         self._given, self._weightings, self._dropouts, self._counted = weights, Memo(4), Memo(3), Memo(2)
         self.models, self.routes, self.bootstraps, self.memo = Memo(4), Memo(12), Memo(40), Memo(3)
         self.populations, self.curves, self.tests, self._accrued = Memo(8), Memo(200), Memo(30), Memo(2)
-        self._tallied, self.lifetimes, self.curve_fits = (
-            Memo(30),
-            Memo(40),
-            Memo(20 + 4 * len(self.diagram.arrows)),
-        )
+        self._tallied, self.lifetimes = Memo(30), Memo(40)
+        self.curve_fits = Memo(20 + 4 * len(self.diagram.arrows))
         self.as_read = self
         """The cohort with its undated totals still even."""
         self.whole = self

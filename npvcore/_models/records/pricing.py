@@ -7,8 +7,7 @@ import numpy as np
 from npvcore._arrays import Mask
 from npvcore._data.histories.histories import Histories
 from npvcore._data.histories.tallies import Pieces, charged, pieces_of
-from npvcore._errors import counted, listing, refusal
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, counted, listing, refusal
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.measured import StateUtilities
 from npvcore._settings.schema import Settings, Valuation
@@ -140,6 +139,5 @@ def _refuse_without_scores(histories: Histories, settings: Settings) -> None:
             f"No curve can be drawn for {counted(len(ids), 'patient')} with no score at all ({listing(ids)})."
         )
         exclude = Remedy.setting("Exclude them", "data.exclude", [*settings.data.exclude, *ids])
-        raise refusal(
-            Finding(text, (_BY_STATE, exclude), "valuation.measured_utilities", patients=tuple(ids))
-        )
+        finding = Finding(text, (_BY_STATE, exclude), "valuation.measured_utilities", patients=tuple(ids))
+        raise refusal(finding)

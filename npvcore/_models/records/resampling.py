@@ -73,11 +73,7 @@ def resample(
         result.values, [result.values.shape[2] - len(times) * len(cohort.diagram.states)], axis=2
     )
     shape = result.values.shape[:2]
+    quantities = values.reshape(*shape, len(horizons), -1)
     return Resampled(
-        values.reshape(*shape, len(horizons), -1),
-        occupancy.reshape(*shape, len(times), -1),
-        warnings,
-        horizons,
-        rates,
-        sets_of_times,
+        quantities, occupancy.reshape(*shape, len(times), -1), warnings, horizons, rates, sets_of_times
     )

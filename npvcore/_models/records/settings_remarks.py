@@ -1,7 +1,6 @@
 """What the model's settings do to the results, and which of them do nothing here."""
 
-from npvcore._errors import listing
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, Remedy, listing
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Model, Settings

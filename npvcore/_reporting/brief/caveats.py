@@ -61,10 +61,8 @@ def _of_records(analysis: Analysis) -> list[str]:
 
 
 def _assumed(analysis: Analysis) -> list[str]:
-    chosen, items = (
-        analysis.settings.decision.parameters,
-        _of_records(analysis) if analysis.has_records else [],
-    )
+    chosen = analysis.settings.decision.parameters
+    items = _of_records(analysis) if analysis.has_records else []
     if analysis.curves_from is None:
         items.append(f"Nothing after {duration(analysis.horizon)} counts.")
     else:

@@ -73,10 +73,7 @@ def evidence(analysis: Analysis) -> Point:
             f"{in_a_row(allowed) if len(allowed) <= 5 else counted(len(allowed), 'patient characteristic')}."
         )
     observed = cohort.account.money_used
-    typed = any(
-        prices.initial or prices.per_year.any() or prices.per_move.any() or prices.parts
-        for prices in analysis.prices
-    )
+    typed = any(prices.are_any for prices in analysis.prices)
     if sources := ["the patients' records"] * bool(observed) + ["set prices"] * bool(typed):
         words.append(f"Costs come from {in_a_row(sources)}.")
     words.append(discounting(analysis.settings.valuation))
@@ -92,7 +89,7 @@ def evidence(analysis: Analysis) -> Point:
 
 def survival(analysis: Analysis) -> Point:
     diagram, appraisal, start = analysis.diagram, Appraisal.of(analysis), analysis.start
-    deaths = [state for state in diagram.states if state in diagram.absorbing and names_death(state)]
+    deaths = list(filter(names_death, diagram.final))
     state, phrase, label = None, "are alive", "Alive"
     if len(deaths) == 1 < len(diagram.absorbing):
         state, phrase, label = deaths[0], "have died", "Died"
@@ -153,17 +150,8 @@ def survival(analysis: Analysis) -> Point:
         )
         for line in chart.series
     ]
-    return Point(
-        title,
-        words,
-        replace(
-            chart,
-            y=replace(chart.y, title=label),
-            series=series,
-            rules=style.end_of_data,
-            note="With 95% intervals.",
-        ),
-    )
+    chart = replace(chart, y=replace(chart.y, title=label), series=series, rules=style.end_of_data)
+    return Point(title, words, replace(chart, note="With 95% intervals."))
 
 
 def spending(analysis: Analysis) -> Point | None:
@@ -206,11 +194,8 @@ def value(analysis: Analysis) -> Point | None:
     appraisal, amount = Appraisal.of(analysis), _amount(analysis)
     if not appraisal.rivals or not analysis.has_costs:
         return None
-    (b, a), unit, limit = (
-        appraisal.headline_pair,
-        appraisal.unit,
-        money(appraisal.threshold, Style(analysis).currency, 9),
-    )
+    (b, a), unit = appraisal.headline_pair, appraisal.unit
+    limit = money(appraisal.threshold, Style(analysis).currency, 9)
     increment, names = appraisal.joint.increment(b, a), analysis.arms
     if isinstance(verdict := increment.verdict, float):
         side = "within" if verdict <= appraisal.threshold else "above"
@@ -251,10 +236,8 @@ def value(analysis: Analysis) -> Point | None:
 def past_the_data(analysis: Analysis) -> Point | None:
     if analysis.curves_from is None:
         return None
-    appraisal, every = (
-        Appraisal.of(analysis),
-        [family.analysis for family in alternatives.by_family(analysis) if family.analysis],
-    )
+    appraisal = Appraisal.of(analysis)
+    every = [family.analysis for family in alternatives.by_family(analysis) if family.analysis]
     when = f"After {duration(analysis.curves_from, 2)}" if analysis.curves_from else "From the start"
     words = [
         f"{when}, the results rest on fitted curves. "
@@ -283,9 +266,8 @@ def past_the_data(analysis: Analysis) -> Point | None:
         if analysis.lifetime.expected
         else "The curves do not allow for old age."
     )
-    return Point(
-        lifetime.share_sentence(analysis).removesuffix("."), words, lifetime.families_chart(analysis)
-    )
+    title = lifetime.share_sentence(analysis).removesuffix(".")
+    return Point(title, words, lifetime.families_chart(analysis))
 
 
 def budget(analysis: Analysis) -> Point | None:
@@ -314,11 +296,8 @@ def budget(analysis: Analysis) -> Point | None:
         f"With everyone on {analysis.arms[analysis.reference]}, the cost would be "
         f"{amount(impact.without.sum())}."
     )
-    return Point(
-        title,
-        words,
-        replace(budgets.budget_charts(analysis)[0], note="With 95% intervals. Nothing is discounted."),
-    )
+    chart = replace(budgets.budget_charts(analysis)[0], note="With 95% intervals. Nothing is discounted.")
+    return Point(title, words, chart)
 
 
 def sensitivity(analysis: Analysis) -> Point | None:

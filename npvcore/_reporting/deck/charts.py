@@ -100,10 +100,8 @@ def _bars(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any
         values = np.nan_to_num([line.x for line in chart.series])
         ends = np.hstack([0.0, values.clip(max=0).sum(axis=0), values.clip(min=0).sum(axis=0)])
     has_own_range = not chart.x.is_log
-    _format(
-        drawn.value_axis,
-        replace(chart.x, range=(np.nanmin(ends), np.nanmax(ends))) if has_own_range else chart.x,
-    )
+    axis = replace(chart.x, range=(np.nanmin(ends), np.nanmax(ends))) if has_own_range else chart.x
+    _format(drawn.value_axis, axis)
     drawn.value_axis.has_major_gridlines = True
     drawn.value_axis.major_gridlines.format.line.color.rgb = colour("#E3E6EA")
     # The categories run from the top down, which would put the value axis at the top.
@@ -159,27 +157,23 @@ def _scatter(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[
     for native, series in zip(drawn.series, every, strict=True):
         if series.style in ("points", "labelled", "cloud"):
             native.format.line.fill.background()
-            native.marker.style, native.marker.size = (
-                XL_MARKER_STYLE.CIRCLE,
-                2 if series.style == "cloud" else 11,
-            )
+            native.marker.style = XL_MARKER_STYLE.CIRCLE
+            native.marker.size = 2 if series.style == "cloud" else 11
             _fill(native.marker, _paler(series.colour) if series.style == "cloud" else series.colour)
             native.marker.format.line.fill.background()
             if series.style == "labelled":
                 label = native.points[0].data_label
-                label.text_frame.text, label.position = (
-                    series.name,
-                    XL_LABEL_POSITION.ABOVE if series.x.any() else XL_LABEL_POSITION.BELOW,
-                )
+                label.text_frame.text = series.name
+                label.position = XL_LABEL_POSITION.ABOVE if series.x.any() else XL_LABEL_POSITION.BELOW
         else:
             native.format.line.color.rgb = colour(series.colour)
             native.format.line.width = Pt(LINE_WIDTHS.get(series.style, 2.25))
             native.format.line.dash_style = _DASHES.get(series.style, MSO_LINE.SOLID)
             if series.style == "rule" and series.name:
                 label = native.points[1].data_label
-                label.text_frame.text, label.position = (
-                    series.name,
-                    XL_LABEL_POSITION.RIGHT if series.x[0] == series.x[1] else XL_LABEL_POSITION.ABOVE,
+                label.text_frame.text = series.name
+                label.position = (
+                    XL_LABEL_POSITION.RIGHT if series.x[0] == series.x[1] else XL_LABEL_POSITION.ABOVE
                 )
     return drawn, every
 

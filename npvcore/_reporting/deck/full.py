@@ -21,14 +21,10 @@ def full_deck(document: Document) -> bytes:
     add_answer(deck, brief)
     _text(deck, "Findings", brief.findings, 24)
     _text(deck, "Warnings", document.warnings)
-    add_diagram(
-        deck.slide(
-            "States and transitions",
-            "Numbers count the moves that were observed." * bool(brief.picture.counts),
-        ),
-        brief.picture,
-        BODY,
+    slide = deck.slide(
+        "States and transitions", "Numbers count the moves that were observed." * bool(brief.picture.counts)
     )
+    add_diagram(slide, brief.picture, BODY)
     for section in document.sections:
         for chart in section.charts:
             add_chart(deck.slide(chart.title, f"{chart.note} {note_on_rules(chart)}".strip()), chart, BODY)

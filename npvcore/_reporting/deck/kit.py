@@ -40,12 +40,8 @@ class Box(NamedTuple):
         return Inches(self.left), Inches(self.top), Inches(self.width), Inches(self.height)
 
 
-TITLE, BODY, NOTE, FOOTER = (
-    Box(0.6, 0.3, 12.1, 0.95),
-    Box(0.6, 1.35, 12.1, 4.95),
-    Box(0.6, 6.3, 12.1, 0.6),
-    Box(0.6, 6.9, 11.5, 0.5),
-)
+TITLE, BODY, NOTE = Box(0.6, 0.3, 12.1, 0.95), Box(0.6, 1.35, 12.1, 4.95), Box(0.6, 6.3, 12.1, 0.6)
+FOOTER = Box(0.6, 6.9, 11.5, 0.5)
 
 
 def colour(code: str) -> RGBColor:
@@ -99,10 +95,8 @@ def add_text(
     """In the largest size that fits."""
     if not any(paragraphs):
         return
-    frame, size = (
-        slide.shapes.add_textbox(*box.units).text_frame,
-        fitting_size(paragraphs, box, largest, 0.3 * bullets + _BOLDER * box.width * bold),
-    )
+    frame = slide.shapes.add_textbox(*box.units).text_frame
+    size = fitting_size(paragraphs, box, largest, 0.3 * bullets + _BOLDER * box.width * bold)
     write(frame, paragraphs, size, ink, bold, align)
     frame.vertical_anchor = anchor
     for paragraph in frame.paragraphs[1:]:
@@ -140,13 +134,8 @@ class Deck:
         slide = slides.add_slide(self._presentation.slide_layouts[5])
         heading: Any = slide.shapes.title
         heading.left, heading.top, heading.width, heading.height = place.units
-        write(
-            heading.text_frame,
-            [title],
-            fitting_size([title], place, largest, _BOLDER * place.width),
-            ACCENT,
-            bold=True,
-        )
+        size = fitting_size([title], place, largest, _BOLDER * place.width)
+        write(heading.text_frame, [title], size, ACCENT, bold=True)
         add_text(slide, NOTE, [note], 12, MUTED)
         add_text(slide, FOOTER, [self._footer], 10, MUTED)
         add_text(slide, Box(12.1, FOOTER.top, 0.6, 0.4), [str(len(slides))], 10, MUTED, align=PP_ALIGN.RIGHT)

@@ -64,14 +64,8 @@ def _with_words(deck: Deck, point: Point, note: str) -> Any:
     add_panel(slide, _WORDS)
     inner = Box(_WORDS.left + 0.1, _WORDS.top + 0.1, _WORDS.width - 0.2, _WORDS.height - 0.2)
     words = [_unbroken(text).replace(" (95%", f"{BREAK}(95%") for text in point.words]
-    add_text(
-        slide,
-        inner,
-        words,
-        18 if any(BREAK in text for text in words) else 22,
-        bullets=True,
-        anchor=MSO_ANCHOR.MIDDLE,
-    )
+    largest = 18 if any(BREAK in text for text in words) else 22
+    add_text(slide, inner, words, largest, bullets=True, anchor=MSO_ANCHOR.MIDDLE)
     add_text(slide, NOTE._replace(width=_PICTURE.width), [note], 12, MUTED)
     return slide
 

@@ -105,14 +105,8 @@ def add_table(slide: Any, part: Part) -> None:
             cell.fill.solid()
             cell.fill.fore_color.rgb = colour(ACCENT if number == 0 else TINT if number % 2 else WHITE)
             cell.vertical_anchor = MSO_ANCHOR.MIDDLE
-            write(
-                cell.text_frame,
-                [text],
-                part.size,
-                INK if number else WHITE,
-                number == 0,
-                PP_ALIGN.LEFT if is_text else PP_ALIGN.RIGHT,
-            )
+            align = PP_ALIGN.LEFT if is_text else PP_ALIGN.RIGHT
+            write(cell.text_frame, [text], part.size, INK if number else WHITE, number == 0, align)
 
 
 def _least_width(cells: tuple[str, ...], is_text: bool, size: int) -> float:

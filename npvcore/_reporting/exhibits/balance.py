@@ -19,6 +19,7 @@ def differences_chart(analysis: Analysis, balance: Balance) -> Chart:
     series = [Series("As observed", GREY, before, None, "points")]
     if is_weighted:
         series.append(Series("After weighting", Style(analysis).arms[0], after, None, "points"))
+    note = "The widest gap between two arms, in standard deviations. What was not measured cannot be shown."
     return Chart(
         "How far apart the arms are at the start",
         Axis(
@@ -28,9 +29,7 @@ def differences_chart(analysis: Analysis, balance: Balance) -> Chart:
         series if len(analysis.arms) > 1 and balance.names else [],
         balance.names,
         [Rule("x", MOST_DIFFERENCE, "Usual limit")],
-        note=(
-            "The widest gap between two arms, in standard deviations. What was not measured cannot be shown."
-        ),
+        note=note,
     )
 
 
@@ -57,14 +56,11 @@ def overlap_charts(analysis: Analysis) -> list[Chart]:
             Series(name, colour, edges, np.append(share, share[-1]), "step")
             for name, colour, share in zip(arms, Style(analysis).arms, shares, strict=True)
         ]
+        title = "Overlap of the arms" + (f": {arms[arm]}" if len(arms) > 2 else "")
+        x = Axis(f"Chance of getting {arms[arm]}, given the covariates", is_percent=True, range=(0, 1))
+        note = "Where one arm has patients and another next to none, weights cannot make them alike."
         charts.append(
-            Chart(
-                "Overlap of the arms" + (f": {arms[arm]}" if len(arms) > 2 else ""),
-                Axis(f"Chance of getting {arms[arm]}, given the covariates", is_percent=True, range=(0, 1)),
-                Axis("Share of the arm", is_percent=True, from_zero=True),
-                series,
-                note="Where one arm has patients and another next to none, weights cannot make them alike.",
-            )
+            Chart(title, x, Axis("Share of the arm", is_percent=True, from_zero=True), series, note=note)
         )
     return charts
 

@@ -31,13 +31,11 @@ def checks_table(analysis: Analysis) -> Table:
     verdicts = Review.of(analysis).verdicts
     names = sorted(verdicts, key=lambda name: list(STATUS).index(verdicts[name].status))
     rows = [verdicts[name] for name in names]
+    values = [row.message + (f" Remedy: {_lowered(row.remedy.label)}." if row.remedy else "") for row in rows]
     columns = [
         Column("Assumption", [KINDS[name].title for name in names]),
         Column("Result", [STATUS[row.status] for row in rows]),
-        Column(
-            "What was found",
-            [row.message + (f" Remedy: {_lowered(row.remedy.label)}." if row.remedy else "") for row in rows],
-        ),
+        Column("What was found", values),
     ]
     return Table("Checks of the assumptions", columns, UNCHECKABLE)
 
@@ -106,9 +104,8 @@ def _cost_by_length(analysis: Analysis) -> list[Chart]:
         if analysis.records.cohort.as_read.histories.totals == "patient"
         else "Length of stay"
     )
-    return [
-        Chart("Cost against length", x, style.money_axis("Mean total", from_zero=True), series, note=note)
-    ]
+    y = style.money_axis("Mean total", from_zero=True)
+    return [Chart("Cost against length", x, y, series, note=note)]
 
 
 def _effect_over_time(analysis: Analysis) -> list[Chart]:
@@ -121,15 +118,7 @@ def _effect_over_time(analysis: Analysis) -> list[Chart]:
     local = np.exp(np.clip(values, -20, 20))
     local_ratios = Estimate.normal(local, local * np.minimum(errors, 2), "log")
     series = [
-        Series(
-            "Period by period",
-            ARM_COLOURS[0],
-            times * style.per_year,
-            local,
-            "line",
-            local_ratios.lower,
-            local_ratios.upper,
-        ),
+        Series.band("Period by period", ARM_COLOURS[0], times * style.per_year, local_ratios),
         Series("As the model has it", GREY, times[[0, -1]] * style.per_year, np.full(2, constant), "dashed"),
     ]
     title = (
@@ -147,16 +136,9 @@ def _ratio_chart(
     title: str, labels: Sequence[str], coefficients: Sequence[Coefficient], note: str
 ) -> list[Chart]:
     found = ratios(coefficients)
-    series = (
-        [Series("Ratio", ARM_COLOURS[0], found.estimate, None, "points", found.lower, found.upper)]
-        if labels
-        else []
-    )
-    return [
-        Chart(
-            title, Axis("Ratio (log scale)", is_log=True), Axis(), series, labels, [Rule("x", 1)], note=note
-        )
-    ]
+    series = [Series.intervals("Ratio", ARM_COLOURS[0], found)] if labels else []
+    x = Axis("Ratio (log scale)", is_log=True)
+    return [Chart(title, x, Axis(), series, labels, [Rule("x", 1)], note=note)]
 
 
 def _interactions(analysis: Analysis) -> list[Chart]:
@@ -205,7 +187,7 @@ def _rivals(analysis: Analysis) -> list[Chart]:
         series = []
         for (name, side), colour in zip(every.items(), ARM_COLOURS, strict=False):
             found = Estimate.joined(*(outcomes[row] for outcomes in side.outcomes))
-            series.append(Series(name, colour, found.estimate, None, "points", found.lower, found.upper))
+            series.append(Series.intervals(name, colour, found))
         charts.append(Chart(f"{axis.title} by each method", axis, Axis(), series, analysis.arms))
     return charts
 

@@ -39,17 +39,15 @@ def outcomes_table(analysis: Analysis) -> Table:
         if analysis.has_records
         else []
     )
-    return Table(
-        "Cost and health per patient",
-        [
-            Column("Arm", analysis.arms),
-            *sizes,
-            Column("Cost (NPV)", npv, Style(analysis).money),
-            Column("QALYs", qaly),
-            Column("Life-years", life_years),
-        ],
-        f"Means up to the horizon. {discounting(analysis.settings.valuation)}",
-    )
+    columns = [
+        Column("Arm", analysis.arms),
+        *sizes,
+        Column("Cost (NPV)", npv, Style(analysis).money),
+        Column("QALYs", qaly),
+        Column("Life-years", life_years),
+    ]
+    note = f"Means up to the horizon. {discounting(analysis.settings.valuation)}"
+    return Table("Cost and health per patient", columns, note)
 
 
 def streams_table(analysis: Analysis) -> Table:
@@ -76,10 +74,8 @@ def categories_chart(analysis: Analysis) -> Chart:
 
 
 def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
-    style, (times, by_arm) = (
-        Style(analysis),
-        analysis.memo.get("cumulative", lambda: curves.cumulative_streams(analysis)),
-    )
+    style = Style(analysis)
+    (times, by_arm) = analysis.memo.get("cumulative", lambda: curves.cumulative_streams(analysis))
     series = [
         Series(label, colour, times * style.per_year, values, "area")
         for label, colour, values in Items(analysis).to_draw(by_arm[arm])
@@ -87,26 +83,17 @@ def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
     every = np.array(by_arm)
     extent = float(np.minimum(every, 0).sum(axis=2).min()), float(np.maximum(every, 0).sum(axis=2).max())
     y = replace(style.money_axis("Discounted cost so far"), range=(1.03 * extent[0], 1.03 * extent[1] or 1))
-    return Chart(
-        "Cost adding up" + (f": {analysis.arms[arm]}" if len(analysis.arms) > 1 else ""),
-        style.time_axis(),
-        y,
-        series,
-        rules=style.end_of_data,
-    )
+    title = "Cost adding up" + (f": {analysis.arms[arm]}" if len(analysis.arms) > 1 else "")
+    return Chart(title, style.time_axis(), y, series, rules=style.end_of_data)
 
 
 def difference_table(analysis: Analysis, b: int, a: int) -> Table:
     used, items = _in_use([analysis.streams[b], analysis.streams[a]]), Items(analysis)
     name, differences = f"{analysis.arms[b]} vs {analysis.arms[a]}", analysis.stream_differences(b, a)
-    return Table(
-        "Difference in cost by stream",
-        [
-            Column("Stream", [*(analysis.stream_names[row].label for row in used), "Total"]),
-            Column(name, differences[[*used, -1]], Style(analysis).money),
-        ],
-        _on_lines(analysis, items, {"": items.costs[b] - items.costs[a]}),
-    )
+    values = [*(analysis.stream_names[row].label for row in used), "Total"]
+    columns = [Column("Stream", values), Column(name, differences[[*used, -1]], Style(analysis).money)]
+    note = _on_lines(analysis, items, {"": items.costs[b] - items.costs[a]})
+    return Table("Difference in cost by stream", columns, note)
 
 
 def difference_chart(analysis: Analysis, b: int, a: int) -> Chart:
@@ -122,17 +109,13 @@ def difference_chart(analysis: Analysis, b: int, a: int) -> Chart:
         bar = differences.blanked(np.arange(len(labels)) != row)
         series.append(Series(labels[row], colour, bar.estimate, None, "bars", bar.lower, bar.upper, False))
     title = f"What makes the difference: {analysis.arms[b]} vs {analysis.arms[a]}"
-    return Chart(
-        title, style.money_axis("Extra cost per patient"), Axis(), series, labels, [Rule("x", 0)], note=note
-    )
+    x = style.money_axis("Extra cost per patient")
+    return Chart(title, x, Axis(), series, labels, [Rule("x", 0)], note=note)
 
 
 def npv_by_rate_chart(analysis: Analysis) -> Chart:
     style, (rates, values) = Style(analysis), curves.npv_by_rate(analysis)
-    series = [
-        Series(arm, colour, rates, npvs)
-        for arm, colour, npvs in zip(analysis.arms, style.arms, values, strict=True)
-    ]
+    series = [Series(arm, colour, rates, npvs) for arm, colour, npvs in style.each_arm(values)]
     rule = Rule("x", analysis.settings.valuation.discount_rate, "Chosen")
     x = Axis("Discount rate a year", is_percent=True)
     first = min((step.after for step in analysis.settings.valuation.discount_steps), default=np.inf)
@@ -144,8 +127,7 @@ def npv_by_rate_chart(analysis: Analysis) -> Chart:
 def npv_by_horizon_chart(analysis: Analysis) -> Chart:
     style, (horizons, values) = Style(analysis), curves.npv_by_horizon(analysis)
     series = [
-        Series(arm, colour, horizons * style.per_year, npvs)
-        for arm, colour, npvs in zip(analysis.arms, style.arms, values, strict=True)
+        Series(arm, colour, horizons * style.per_year, npvs) for arm, colour, npvs in style.each_arm(values)
     ]
     rule = Rule("x", analysis.horizon * style.per_year, "Chosen")
     return Chart(
@@ -186,11 +168,8 @@ def classic_table(analysis: Analysis) -> Table:
     ]
     note = "None of them uses covariates or a chosen starting state."
     if analysis.curves_from is not None:
-        return Table(
-            "Classic estimators of the mean cost",
-            [Column("Estimator", [])],
-            "none of them can go past the data.",
-        )
+        title = "Classic estimators of the mean cost"
+        return Table(title, [Column("Estimator", [])], "none of them can go past the data.")
     if any(np.isnan(costs.estimate).any() for costs in analysis.classic):
         note += (
             " A dash marks an estimator that cannot serve: none allows for late entry, and most need the "
@@ -206,14 +185,13 @@ def classic_table(analysis: Analysis) -> Table:
 def classic_chart(analysis: Analysis) -> Chart:
     style = Style(analysis)
     series = [
-        Series(arm, colour, costs.estimate, None, "points", costs.lower, costs.upper)
-        for arm, colour, costs in zip(analysis.arms, style.arms, analysis.classic, strict=True)
+        Series.intervals(arm, colour, costs)
+        for arm, colour, costs in style.each_arm(analysis.classic)
         if analysis.curves_from is None
     ]
     names = [name + " (biased)" * (name in _BIASED) for name in CLASSIC]
-    return Chart(
-        "Classic estimators, with 95% intervals", style.money_axis(_PER_PATIENT), Axis(), series, names
-    )
+    title = "Classic estimators, with 95% intervals"
+    return Chart(title, style.money_axis(_PER_PATIENT), Axis(), series, names)
 
 
 def _categories(analysis: Analysis) -> list[str]:
@@ -244,9 +222,8 @@ def _breakdown_table(
         for arm, costs, outcomes in zip(analysis.arms, by_arm, analysis.outcomes, strict=True)
     ]
     note = "Discounted, per patient." + " Those with no cost are not shown." * (len(used) < len(labels))
-    return Table(
-        f"Cost by {kind.lower()}", [Column(kind, [*(labels[row] for row in used), "Total"]), *columns], note
-    )
+    values = [*(labels[row] for row in used), "Total"]
+    return Table(f"Cost by {kind.lower()}", [Column(kind, values), *columns], note)
 
 
 def _breakdown_chart(analysis: Analysis, title: str, parts: list[tuple[str, str, Floats]]) -> Chart:

@@ -12,39 +12,32 @@ from npvcore._settings.schema import UNITS_PER_YEAR
 
 def patients_table(cohort: Cohort) -> Table:
     arms, unit = description.arm_counts(cohort), time_unit(cohort.follow_up.max())
-    return Table(
-        "Patients and follow-up",
-        [
-            Column("Arm", cohort.arms),
-            Column("Patients", [arm.patients for arm in arms], count),
-            Column("Stays", [arm.stays for arm in arms], count),
-            Column("Reached an absorbing state", [arm.absorbed for arm in arms], count),
-            Column("Censored", [arm.censored for arm in arms], count),
-            Column("Share censored", [arm.censored / arm.patients for arm in arms], share),
-            Column(f"Median {unit} observed", [arm.median_follow_up * UNITS_PER_YEAR[unit] for arm in arms]),
-            Column(f"Longest ({unit})", [arm.longest_follow_up * UNITS_PER_YEAR[unit] for arm in arms]),
-        ],
-        "A censored patient was still in a living state when observation stopped.",
-    )
+    columns = [
+        Column("Arm", cohort.arms),
+        Column("Patients", [arm.patients for arm in arms], count),
+        Column("Stays", [arm.stays for arm in arms], count),
+        Column("Reached an absorbing state", [arm.absorbed for arm in arms], count),
+        Column("Censored", [arm.censored for arm in arms], count),
+        Column("Share censored", [arm.censored / arm.patients for arm in arms], share),
+        Column(f"Median {unit} observed", [arm.median_follow_up * UNITS_PER_YEAR[unit] for arm in arms]),
+        Column(f"Longest ({unit})", [arm.longest_follow_up * UNITS_PER_YEAR[unit] for arm in arms]),
+    ]
+    note = "A censored patient was still in a living state when observation stopped."
+    return Table("Patients and follow-up", columns, note)
 
 
 def transitions_table(cohort: Cohort) -> Table:
     diagram, moves = cohort.diagram, description.move_counts(cohort.histories)
-    return Table(
-        "Transitions",
-        [
-            Column("From", diagram.living),
-            *(
-                Column(f"To {to}", [moves.get((state, to)) for state in diagram.living], count)
-                for to in diagram.states
-            ),
-            Column(
-                "Censored there",
-                description.censored_by_state(cohort.histories)[diagram.is_living].tolist(),
-                count,
-            ),
-        ],
-    )
+    values = description.censored_by_state(cohort.histories)[diagram.is_living].tolist()
+    columns = [
+        Column("From", diagram.living),
+        *(
+            Column(f"To {to}", [moves.get((state, to)) for state in diagram.living], count)
+            for to in diagram.states
+        ),
+        Column("Censored there", values, count),
+    ]
+    return Table("Transitions", columns)
 
 
 def account_table(cohort: Cohort) -> Table:
@@ -63,18 +56,17 @@ def account_table(cohort: Cohort) -> Table:
         ("Money used", None, account.money_used),
     ]
     names, rows, amounts = zip(*lines, strict=True)
-    return Table(
-        "Every row and all the money",
-        [Column("What", names), Column("Rows", rows, count), Column("Money", amounts, "{:,.2f}".format)],
-        ("" if account.left_out else "Nothing was left out. ")
-        + "Money is counted before discounting and the horizon.",
-    )
+    columns = [Column("What", names), Column("Rows", rows, count), Column("Money", amounts, "{:,.2f}".format)]
+    note = (
+        "" if account.left_out else "Nothing was left out. "
+    ) + "Money is counted before discounting and the horizon."
+    return Table("Every row and all the money", columns, note)
 
 
 def survival_chart(cohort: Cohort) -> Chart:
     unit, (times, curves) = time_unit(cohort.follow_up.max()), description.kaplan_meier(cohort)
     series = [
-        Series(arm, colour, times * UNITS_PER_YEAR[unit], curve.estimate, "step", curve.lower, curve.upper)
+        Series.band(arm, colour, times * UNITS_PER_YEAR[unit], curve, "step")
         for arm, colour, curve in zip(cohort.arms, arm_colours(cohort.arms), curves, strict=True)
     ]
     y = Axis("Not yet in an absorbing state", is_percent=True, range=(0, 1.02))

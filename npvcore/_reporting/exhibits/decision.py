@@ -51,6 +51,8 @@ def incremental_table(appraisal: Appraisal) -> Table:
         )
 
     steps = np.array([step(standing) for standing in standings])
+    values = [None if s.comparator is None else versus(appraisal, s.arm, s.comparator) for s in standings]
+    name = f"Cost per {appraisal.unit} (ICER)"
     return Table(
         "Fully incremental comparison",
         [
@@ -58,15 +60,10 @@ def incremental_table(appraisal: Appraisal) -> Table:
             Column("Cost", joint.values[order, 0], style.money),
             Column(effects_title(appraisal), joint.values[order, 1]),
             Column("Status", [_STATUS[standing.status] for standing in standings]),
-            Column(
-                "Comparison",
-                [None if s.comparator is None else versus(appraisal, s.arm, s.comparator) for s in standings],
-            ),
+            Column("Comparison", values),
             Column("Extra cost", steps[:, 0], style.money),
             Column(f"Extra {appraisal.unit}s", steps[:, 1]),
-            Column(
-                f"Cost per {appraisal.unit} (ICER)", [standing.icer for standing in standings], style.money
-            ),
+            Column(name, [standing.icer for standing in standings], style.money),
         ],
         "From the cheapest up. Dominated: another arm costs no more and does at least as well. Extendedly "
         "dominated: a mix of two others does better for the money.",
@@ -148,7 +145,7 @@ def plane_chart(appraisal: Appraisal, *marks: Series, with_frontier: bool = True
         series.append(Series("Frontier", "#6B7078", places[edge, 1], places[edge, 0]))
     series += [
         Series(name, colour, place[1:], place[:1], "labelled", in_legend=False)
-        for name, colour, place in zip(appraisal.arms, style.arms, places, strict=True)
+        for name, colour, place in style.each_arm(places)
     ]
     against = f"vs {appraisal.arms[reference]}"
     return Chart(
@@ -186,10 +183,7 @@ def benefit_by_horizon_chart(appraisal: Appraisal) -> Chart:
 def acceptability_chart(appraisal: Appraisal) -> Chart:
     style, thresholds, chances = Style(appraisal.analysis), appraisal.thresholds, appraisal.acceptability[0]
     best = np.array([appraisal.joint.best(threshold) for threshold in thresholds])
-    series = [
-        Series(name, colour, thresholds, chance)
-        for name, colour, chance in zip(appraisal.arms, style.arms, chances.T, strict=True)
-    ]
+    series = [Series(name, colour, thresholds, chance) for name, colour, chance in style.each_arm(chances.T)]
     series += [
         Series(
             f"{appraisal.arms[arm]} on the frontier",
@@ -214,14 +208,8 @@ def information_chart(appraisal: Appraisal) -> Chart:
     ]
     y = Style(appraisal.analysis).money_axis("Per patient", from_zero=True)
     note = "The most that further research could be worth, for each patient whom the decision affects."
-    return Chart(
-        "Expected value of perfect information",
-        _willingness(appraisal),
-        y,
-        series,
-        rules=[_chosen(appraisal)],
-        note=note,
-    )
+    title = "Expected value of perfect information"
+    return Chart(title, _willingness(appraisal), y, series, rules=[_chosen(appraisal)], note=note)
 
 
 def benefit_by_threshold_table(appraisal: Appraisal) -> Table:
@@ -231,19 +219,16 @@ def benefit_by_threshold_table(appraisal: Appraisal) -> Table:
 
 def benefit_by_horizon_table(appraisal: Appraisal) -> Table:
     estimates = list(appraisal.net_benefit_by_horizon.values())
-    return _benefit_table(
-        appraisal, Column("Horizon (years)", appraisal.analysis.model.span.horizons), estimates
-    )
+    values = appraisal.analysis.model.span.horizons
+    return _benefit_table(appraisal, Column("Horizon (years)", values), estimates)
 
 
 def draws_table(appraisal: Appraisal) -> Table:
     assert appraisal.joint.draws is not None
     count, arms, _ = appraisal.joint.draws.shape
     cost, effect = appraisal.joint.draws.reshape(-1, 2).T
-    draw, arm = (
-        Column("Draw", np.repeat(np.arange(count) + 1, arms).tolist()),
-        Column("Arm", appraisal.arms * count),
-    )
+    draw = Column("Draw", np.repeat(np.arange(count) + 1, arms).tolist())
+    arm = Column("Arm", appraisal.arms * count)
     return Table("Draws", [draw, arm, Column("Cost", cost), Column(effects_title(appraisal), effect)])
 
 
@@ -252,18 +237,16 @@ def acceptability_table(appraisal: Appraisal, thresholds: Floats | None = None) 
     if thresholds is None:
         thresholds = (appraisal.threshold or appraisal.thresholds[-1] / 2) * np.linspace(0, 2, 5)
     chances, information = appraisal.joint.acceptability(thresholds)
-    return Table(
-        "Acceptability and value of information",
-        [
-            Column(f"Willingness to pay per {appraisal.unit}", thresholds, style.money),
-            Column("Best arm", [appraisal.arms[appraisal.joint.best(threshold)] for threshold in thresholds]),
-            *(
-                Column(f"Chance: {name}", chance, share)
-                for name, chance in zip(appraisal.arms, chances.T, strict=True)
-            ),
-            Column("Value of information per patient", information, style.money),
-        ],
-    )
+    columns = [
+        Column(f"Willingness to pay per {appraisal.unit}", thresholds, style.money),
+        Column("Best arm", [appraisal.arms[appraisal.joint.best(threshold)] for threshold in thresholds]),
+        *(
+            Column(f"Chance: {name}", chance, share)
+            for name, chance in zip(appraisal.arms, chances.T, strict=True)
+        ),
+        Column("Value of information per patient", information, style.money),
+    ]
+    return Table("Acceptability and value of information", columns)
 
 
 def _increments(appraisal: Appraisal) -> list[Increment]:
@@ -296,7 +279,7 @@ def _benefit_chart(
 ) -> Chart:
     style = Style(appraisal.analysis)
     series = [
-        Series(versus(appraisal, arm), style.arms[arm], x, band.estimate, "line", band.lower, band.upper)
+        Series.band(versus(appraisal, arm), style.arms[arm], x, band)
         for arm, band in zip(appraisal.rivals, estimates, strict=True)
     ]
     y = style.money_axis(series[0].name if len(series) == 1 else "Net benefit per patient")

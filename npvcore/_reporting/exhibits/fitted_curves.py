@@ -44,32 +44,19 @@ def move_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool = Tru
     rules = [Rule("x", move.seen.times[-1] * style.per_year, "Data end")] if to_horizon else []
     since = f" from {duration(move.seen.times[0], 2)}, when enough are at risk," if move.seen.times[0] else ""
     top = max(1.6 * move.seen.hazard.max(), 1e-9)
+
+    def chart(key: str, y: Axis, note: str) -> Chart:
+        series = [
+            Series(name, colour, shown.times * style.per_year, getattr(shown, key), kind)
+            for name, (shown, colour, kind) in lines.items()
+        ]
+        return Chart(f"{key.capitalize()}: {whose}", x, y, series, rules=rules, note=note)
+
+    staying = Axis("Not yet moved", is_percent=True, range=(0, 1.02) if to_horizon else None)
+    smoothed = "The data are smoothed. The curves are shown before any floor, waning or cure."
     return [
-        Chart(
-            f"{title}: {whose}",
-            x,
-            y,
-            [
-                Series(name, colour, shown.times * style.per_year, getattr(shown, key), kind)
-                for name, (shown, colour, kind) in lines.items()
-            ],
-            rules=rules,
-            note=note,
-        )
-        for title, key, y, note in (
-            (
-                "Survival",
-                "survival",
-                Axis("Not yet moved", is_percent=True, range=(0, 1.02) if to_horizon else None),
-                f"Kaplan–Meier{since} as if no other move could happen.",
-            ),
-            (
-                "Hazard",
-                "hazard",
-                Axis("Moves a year, per patient at risk", range=(0, top)),
-                "The data are smoothed. The curves are shown before any floor, waning or cure.",
-            ),
-        )
+        chart("survival", staying, f"Kaplan–Meier{since} as if no other move could happen."),
+        chart("hazard", Axis("Moves a year, per patient at risk", range=(0, top)), smoothed),
     ]
 
 
@@ -134,9 +121,8 @@ def chosen_table(analysis: Analysis) -> Table:
         Column(name, [row[place] for row in rows], *[count] * (name == "Events"))
         for place, name in enumerate(("Move", "Arm", "Events", "Family", "Clock", "Form"))
     ]
-    return Table(
-        "The chosen curves", columns, "t is in years. A move that is not listed has a fitted hazard of 0."
-    )
+    note = "t is in years. A move that is not listed has a fitted hazard of 0."
+    return Table("The chosen curves", columns, note)
 
 
 def _form(analysis: Analysis, move: ArrowCurves, curve: Curve) -> str:
@@ -179,9 +165,8 @@ def parameters_table(analysis: Analysis) -> Table:
 
 def assumptions_table(analysis: Analysis) -> Table:
     items = assumptions(analysis)
-    return Table(
-        "Assumptions past the data", [Column("Item", list(items)), Column("Assumption", list(items.values()))]
-    )
+    columns = [Column("Item", list(items)), Column("Assumption", list(items.values()))]
+    return Table("Assumptions past the data", columns)
 
 
 def assumptions(analysis: Analysis) -> dict[str, str]:
@@ -254,21 +239,16 @@ def handover_table(analysis: Analysis) -> Table:
     columns = [
         Column(arm, of_arm[0], "{:.4%}".format) for arm, of_arm in zip(analysis.arms, shares, strict=True)
     ]
-    return Table(
-        f"Where the patients are when the curves take over, at {duration(lifetime.start)}",
-        [Column("State", analysis.diagram.states), *columns],
-    )
+    title = f"Where the patients are when the curves take over, at {duration(lifetime.start)}"
+    return Table(title, [Column("State", analysis.diagram.states), *columns])
 
 
 def general_table(analysis: Analysis) -> Table:
     expected = _lifetime(analysis).expected
     times = np.arange(0, analysis.horizon + 5 if expected else 0, 5.0)
     alive = expected.survival(times) if expected else times
-    return Table(
-        "Survival of the general population",
-        [Column("Years", times, count), Column("Alive", alive, share)],
-        "Matched to the patients by age and sex.",
-    )
+    columns = [Column("Years", times, count), Column("Alive", alive, share)]
+    return Table("Survival of the general population", columns, "Matched to the patients by age and sex.")
 
 
 def carried_table(analysis: Analysis) -> Table:

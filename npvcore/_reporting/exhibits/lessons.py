@@ -63,16 +63,10 @@ def gain_chart(lesson: FaultLesson) -> Chart:
             for analysis in lesson.analyses.values()
         )
     )
-    series = [Series("Estimate", ARM_COLOURS[0], gains.estimate, None, "points", gains.lower, gains.upper)]
+    series = [Series.intervals("Estimate", ARM_COLOURS[0], gains)]
     rules = [Rule("x", lesson.true_gain, f"Exact: {rounded(lesson.true_gain, 2)}")]
-    return Chart(
-        "The gain, with 95% intervals",
-        Axis("Extra years of life over 5 years"),
-        Axis(),
-        series,
-        list(lesson.analyses),
-        rules,
-    )
+    x = Axis("Extra years of life over 5 years")
+    return Chart("The gain, with 95% intervals", x, Axis(), series, list(lesson.analyses), rules)
 
 
 def crossing_chart(lesson: FaultLesson, rates: Mapping[str, tuple[float, float]]) -> Chart:
@@ -99,9 +93,8 @@ def lifetime_charts(lesson: LifetimeLesson) -> list[Chart]:
             Series("Exact", "#4B5563", times, np.interp(times, lesson.times, lesson.true_survival), "bold")
         )
         rules = [Rule("x", seen, "Data end")] if end > seen else []
-        charts.append(
-            Chart(title, Axis("Years"), Axis("Alive", is_percent=True, range=(0, 1.02)), series, rules=rules)
-        )
+        y = Axis("Alive", is_percent=True, range=(0, 1.02))
+        charts.append(Chart(title, Axis("Years"), y, series, rules=rules))
     return charts
 
 
@@ -109,24 +102,18 @@ def lifetime_table(lesson: LifetimeLesson) -> Table:
     assert lesson.analysis.lifetime is not None
     fitter, sound = lesson.analysis.lifetime.arrows[0].groups[0].fitter, _sound(lesson)
     names = sorted(sound, key=lambda name: fitter[name].aic)
+    values = [None, *(fitter[name].aic - fitter[names[0]].aic for name in names)]
     columns = [
         Column("Curve", ["Exact", *(capitalised(family_label(name)) for name in names)]),
-        Column(
-            "AIC above the best",
-            [None, *(fitter[name].aic - fitter[names[0]].aic for name in names)],
-            "{:.1f}".format,
-        ),
+        Column("AIC above the best", values, "{:.1f}".format),
         Column(
             "Mean years of life",
             [lesson.true_years, *(outcomes(sound[name])[0, 2] for name in names)],
             "{:.1f}".format,
         ),
     ]
-    return Table(
-        "Fit and result",
-        columns,
-        "Over 50 years, not discounted. The data cannot tell apart curves whose AIC is within about 4.",
-    )
+    note = "Over 50 years, not discounted. The data cannot tell apart curves whose AIC is within about 4."
+    return Table("Fit and result", columns, note)
 
 
 def _sound(lesson: LifetimeLesson) -> dict[FamilyName, Analysis]:
@@ -185,12 +172,8 @@ def discounting_chart(analysis: Analysis, horizons: Floats, exact: Floats) -> Ch
         ),
         Series("Estimate from 400 simulated patients", ARM_COLOURS[0], at, npv.estimate, "points"),
     ]
-    return Chart(
-        "Cost per patient against the horizon",
-        Axis("Horizon (years)"),
-        Axis("Cost per patient", prefix="$"),
-        series,
-    )
+    title = "Cost per patient against the horizon"
+    return Chart(title, Axis("Horizon (years)"), Axis("Cost per patient", prefix="$"), series)
 
 
 def plane_charts(analysis: Analysis, truth: Floats) -> tuple[Chart, Chart]:
@@ -232,12 +215,8 @@ def sandbox_chart(name: str, process: Process, horizon: float) -> Chart:
         Series(state, colour, times, shares, "area")
         for (state, colour), shares in zip(colours.items(), exact_occupancy(process, times).T, strict=True)
     ]
-    return Chart(
-        f"Exact probabilities: {name}",
-        Axis("Time since the start (years)"),
-        Axis("Share of patients", is_percent=True, range=(0, 1)),
-        series,
-    )
+    y = Axis("Share of patients", is_percent=True, range=(0, 1))
+    return Chart(f"Exact probabilities: {name}", Axis("Time since the start (years)"), y, series)
 
 
 def _truth(value: float) -> Rule:

@@ -38,10 +38,7 @@ def survival_chart(analysis: Analysis) -> Chart:
     style, start = Style(analysis), analysis.start
     curve = curves.curve(analysis, None, curves.chart_times(analysis, start), start)
     times = curve.times * style.per_year
-    series = [
-        Series(arm, colour, times, band.estimate, "line", band.lower, band.upper)
-        for arm, colour, band in zip(analysis.arms, style.arms, curve.by_arm, strict=True)
-    ]
+    series = [Series.band(arm, colour, times, band) for arm, colour, band in style.each_arm(curve.by_arm)]
     if analysis.has_records and analysis.records.general and analysis.records.general.expected:
         series.append(
             Series(GENERAL, GREY, times, analysis.records.general.expected.survival(curve.times), "dashed")
@@ -58,11 +55,8 @@ def families_chart(analysis: Analysis) -> Chart:
     values = np.array([_cost_and_effect(appraisal, other) for other in every.values()])
     if appraisal.rivals and analysis.has_costs:
         cost, effect = _difference(appraisal, values).T
-        shown, axis, rules = (
-            appraisal.threshold * effect - cost,
-            style.money_axis("Net benefit per patient"),
-            [Rule("x", 0)],
-        )
+        shown = appraisal.threshold * effect - cost
+        axis, rules = style.money_axis("Net benefit per patient"), [Rule("x", 0)]
         title = f"Net benefit under each curve: {versus(appraisal, *appraisal.headline_pair)}"
         note = "Bars on both sides of zero mean that the choice of curve decides."
     else:
@@ -86,10 +80,8 @@ def families_chart(analysis: Analysis) -> Chart:
 
 def families_table(analysis: Analysis) -> Table:
     appraisal, style, every = Appraisal.of(analysis), Style(analysis), _every(analysis)
-    values, columns = (
-        np.array([_cost_and_effect(appraisal, other) for other in every.values()]),
-        [Column("Curves", list(every))],
-    )
+    values = np.array([_cost_and_effect(appraisal, other) for other in every.values()])
+    columns = [Column("Curves", list(every))]
     notes = []
     if appraisal.rivals:
         joints, extra = [Joint(pairs) for pairs in values], _difference(appraisal, values)
@@ -146,11 +138,8 @@ def survival_table(analysis: Analysis) -> Table:
         for number, arm in enumerate(analysis.arms)
         for at, time in enumerate(times)
     ]
-    return Table(
-        "Survival under every sound family",
-        [Column("Curves", names), *columns],
-        "Ask a clinician which of these are plausible.",
-    )
+    title = "Survival under every sound family"
+    return Table(title, [Column("Curves", names), *columns], "Ask a clinician which of these are plausible.")
 
 
 def back_test_chart(test: BackTest) -> Chart:
@@ -161,15 +150,7 @@ def back_test_chart(test: BackTest) -> Chart:
         whose, later = f"{arm}, " * (len(seen) > 1), band.blanked(times < test.cut - times[1])
         series.append(Series(capitalised(f"{whose}as seen"), colour, times * style.per_year, real))
         series.append(
-            Series(
-                capitalised(f"{whose}extrapolated"),
-                colour,
-                times * style.per_year,
-                later.estimate,
-                "dashed",
-                later.lower,
-                later.upper,
-            )
+            Series.band(capitalised(f"{whose}extrapolated"), colour, times * style.per_year, later, "dashed")
         )
     note = "The dashed curves know nothing of what happened after the cut. Bands are their 95% intervals."
     rules = [Rule("x", test.cut * style.per_year, "Cut")]

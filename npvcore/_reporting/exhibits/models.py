@@ -25,7 +25,7 @@ def hazard_chart(diagnostics: Diagnostics) -> Chart:
     for part, colour in _colours(diagnostics).items():
         if (others := np.array([hazard.part != part for hazard in hazards], dtype=bool)).sum() < len(hazards):
             shown = own_ratios.blanked(others)
-            series.append(Series(part, colour, shown.estimate, None, "points", shown.lower, shown.upper))
+            series.append(Series.intervals(part, colour, shown))
     labels = [term_in_words(diagnostics, h.term) + f" ({h.part})" * (len(series) > 1) for h in hazards]
     note = (
         "Right of 1, the move comes sooner, and left of 1, later; for a measurement, the ratio is for each "
@@ -34,15 +34,8 @@ def hazard_chart(diagnostics: Diagnostics) -> Chart:
     if left_out:
         note += f" These are the first {_MOST_RATIOS}; the table has them all."
     title = "Hazard ratios, with 95% intervals" + (f": {series[0].name}" if len(series) == 1 else "")
-    return Chart(
-        title,
-        Axis("Hazard ratio (log scale)", is_log=True),
-        Axis(),
-        series,
-        labels,
-        [Rule("x", 1)],
-        note=note,
-    )
+    x = Axis("Hazard ratio (log scale)", is_log=True)
+    return Chart(title, x, Axis(), series, labels, [Rule("x", 1)], note=note)
 
 
 def hazard_table(diagnostics: Diagnostics) -> Table:
@@ -75,9 +68,8 @@ def proportionality_table(diagnostics: Diagnostics) -> Table:
         Column("Term", [term_in_words(diagnostics, hazard.term) for hazard in hazards]),
         Column("p-value", [hazard.proportionality_p for hazard in hazards], p_value),
     ]
-    return Table(
-        "Test of proportional hazards", columns, advice if hazards else "The models have no term to test."
-    )
+    note = advice if hazards else "The models have no term to test."
+    return Table("Test of proportional hazards", columns, note)
 
 
 def markov_table(diagnostics: Diagnostics) -> Table:
@@ -94,11 +86,8 @@ def markov_table(diagnostics: Diagnostics) -> Table:
         Column("Hazard ratio for entering a year later", ratios(tests)),
         Column("p-value", [test.p_value for test in tests], p_value),
     ]
-    return Table(
-        "Test of the Markov assumption",
-        columns,
-        advice if tests else "The time of entry never varies, so there is nothing to test.",
-    )
+    note = advice if tests else "The time of entry never varies, so there is nothing to test."
+    return Table("Test of the Markov assumption", columns, note)
 
 
 def cost_coefficients_table(diagnostics: Diagnostics) -> Table:
@@ -167,16 +156,11 @@ def censoring_chart(diagnostics: Diagnostics) -> Chart:
     style = Style(analysis)
     series = [
         Series(arm, colour, times * style.per_year, curve, "step")
-        for arm, colour, curve in zip(analysis.arms, style.arms, curves, strict=True)
+        for arm, colour, curve in style.each_arm(curves)
     ]
     y = Axis("Chance of still being observed", is_percent=True, range=(0, 1.02))
-    return Chart(
-        "Censoring curve",
-        style.time_axis(),
-        y,
-        series,
-        rules=[Rule("x", analysis.data_horizon * style.per_year, "Horizon")],
-    )
+    rules = [Rule("x", analysis.data_horizon * style.per_year, "Horizon")]
+    return Chart("Censoring curve", style.time_axis(), y, series, rules=rules)
 
 
 def weights_table(diagnostics: Diagnostics) -> Table:

@@ -39,21 +39,11 @@ def prices_table(analysis: Analysis) -> Table:
         *(f"Cost of {arrow_label(*arrow)}" for arrow in diagram.arrows),
         *(f"Utility of {state}" for state in diagram.living),
     ]
-    columns = [
-        Column(
-            arm,
-            np.hstack(
-                [
-                    p.initial,
-                    p.per_year[diagram.is_living] / style.per_year,
-                    p.per_move,
-                    np.where(p.is_measured, np.nan, p.utility)[diagram.is_living],
-                ]
-            ),
-            "{:,.10g}".format,
-        )
-        for arm, p in zip(analysis.arms, analysis.prices, strict=True)
-    ]
+    columns, living = [], diagram.is_living
+    for arm, prices in zip(analysis.arms, analysis.prices, strict=True):
+        utilities = np.where(prices.is_measured, np.nan, prices.utility)[living]
+        amounts = [prices.per_year[living] / style.per_year, prices.per_move, utilities]
+        columns.append(Column(arm, np.append(prices.initial, np.hstack(amounts)), "{:,.10g}".format))
     note = f"Prices are in {style.currency}, and are added to any costs observed in the data."
     if any(prices.is_measured.any() for prices in analysis.prices):
         note += " A dash marks a utility that is measured."
@@ -70,11 +60,8 @@ def schedule_table(analysis: Analysis) -> Table:
         Column("When", [_when(line) for line in lines]),
         Column("Source", [line.source or "Not stated" for line in lines]),
     ]
-    return Table(
-        "Schedule of prices and utilities",
-        columns,
-        "Lines add to each other, and to the plain prices and utilities." * bool(lines),
-    )
+    note = "Lines add to each other, and to the plain prices and utilities." * bool(lines)
+    return Table("Schedule of prices and utilities", columns, note)
 
 
 def utilities_table(analysis: Analysis) -> Table:

@@ -9,7 +9,7 @@ from npvcore._analysis.checks import markov
 from npvcore._analysis.results import curves
 from npvcore._arrays import Floats
 from npvcore._core.flows import Start
-from npvcore._findings import Finding
+from npvcore._errors import Finding
 from npvcore._models.records.cohort import FEW_PATIENTS
 from npvcore._models.span import usual_times
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
@@ -38,10 +38,8 @@ def occupancy_chart(analysis: Analysis, arm: int, start: Start) -> Chart:
 def curve_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
     style, curve = Style(analysis), curves.curve(analysis, state, curves.chart_times(analysis, start), start)
     series = [
-        Series(
-            arm, colour, curve.times * style.per_year, band.estimate, _line(analysis), band.lower, band.upper
-        )
-        for arm, colour, band in zip(analysis.arms, style.arms, curve.by_arm, strict=True)
+        Series.band(arm, colour, curve.times * style.per_year, band, _line(analysis))
+        for arm, colour, band in style.each_arm(curve.by_arm)
     ]
     y = Axis("Probability", is_percent=True, from_zero=True)
     title = f"Chance of being in {state}" if state else "Chance of being in a living state"
@@ -53,20 +51,10 @@ def difference_chart(analysis: Analysis, state: str | None, start: Start) -> Cha
     series = []
     for arm, name in enumerate(analysis.arms):
         if arm != analysis.reference:
-            band, label = (
-                curve.difference(arm, analysis.reference),
-                f"{name} vs {analysis.arms[analysis.reference]}",
-            )
+            band = curve.difference(arm, analysis.reference)
+            label = f"{name} vs {analysis.arms[analysis.reference]}"
             series.append(
-                Series(
-                    label,
-                    style.arms[arm],
-                    curve.times * style.per_year,
-                    band.estimate,
-                    _line(analysis),
-                    band.lower,
-                    band.upper,
-                )
+                Series.band(label, style.arms[arm], curve.times * style.per_year, band, _line(analysis))
             )
     title = f"Difference in {state or 'living states'}" + (f": {series[0].name}" if len(series) == 1 else "")
     y = Axis("Difference in probability", is_percent=True)
@@ -74,10 +62,8 @@ def difference_chart(analysis: Analysis, state: str | None, start: Start) -> Cha
 
 
 def at_risk_table(analysis: Analysis, state: str | None) -> Table:
-    style, later = (
-        Style(analysis),
-        analysis.times if analysis.curves_from is None else usual_times(analysis.data_horizon),
-    )
+    style = Style(analysis)
+    later = analysis.times if analysis.curves_from is None else usual_times(analysis.data_horizon)
     times = np.unique(np.append(0.0, later))
     counts = np.array(curves.at_risk(analysis, state, times))
     where = f"in {state}" if state in analysis.diagram.living else "in a living state"
@@ -85,10 +71,9 @@ def at_risk_table(analysis: Analysis, state: str | None) -> Table:
         Column(f"{time * style.per_year:.4g}", counted, count)
         for time, counted in zip(times, counts.T, strict=True)
     ]
+    note = "Patients still under observation. Where they are few, the curves are uncertain."
     return Table(
-        f"Numbers at risk {where}",
-        [Column(style.time_unit.capitalize(), analysis.arms), *columns],
-        "Patients still under observation. Where they are few, the curves are uncertain.",
+        f"Numbers at risk {where}", [Column(style.time_unit.capitalize(), analysis.arms), *columns], note
     )
 
 
@@ -96,36 +81,26 @@ def probabilities_table(analysis: Analysis, start: Start, times: Floats | None =
     style, states = Style(analysis), [*analysis.diagram.states, None]
     times = analysis.times if times is None else times
     by_state = [Estimate.joined(*curves.curve(analysis, state, times, start).by_arm) for state in states]
-    return Table(
-        "Probability of each state",
-        [
-            Column("Arm", [arm for arm in analysis.arms for _ in times]),
-            Column(
-                style.time_unit.capitalize(),
-                np.tile(times * style.per_year, len(analysis.arms)),
-                "{:.4g}".format,
-            ),
-            *(
-                Column(state or ANY_LIVING, shares, share)
-                for state, shares in zip(states, by_state, strict=True)
-            ),
-        ],
-    )
+    columns = [
+        Column("Arm", [arm for arm in analysis.arms for _ in times]),
+        Column(
+            style.time_unit.capitalize(), np.tile(times * style.per_year, len(analysis.arms)), "{:.4g}".format
+        ),
+        *(Column(state or ANY_LIVING, shares, share) for state, shares in zip(states, by_state, strict=True)),
+    ]
+    return Table("Probability of each state", columns)
 
 
 def time_in_state_table(analysis: Analysis) -> Table:
     style = Style(analysis)
-    return Table(
-        f"Mean {style.time_unit} in each state",
-        [
-            Column("State", analysis.diagram.living),
-            *(
-                Column(arm, years.scaled(style.per_year))
-                for arm, years in zip(analysis.arms, analysis.time_in_state, strict=True)
-            ),
-        ],
-        "Up to the horizon, not discounted.",
-    )
+    columns = [
+        Column("State", analysis.diagram.living),
+        *(
+            Column(arm, years.scaled(style.per_year))
+            for arm, years in zip(analysis.arms, analysis.time_in_state, strict=True)
+        ),
+    ]
+    return Table(f"Mean {style.time_unit} in each state", columns, "Up to the horizon, not discounted.")
 
 
 def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
@@ -153,11 +128,8 @@ def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
     found = [Finding(text)] if few else []
     if not analysis.settings.model.landmark and (dependence := markov.dependence(analysis)):
         can_mend = not markov.arms_without(analysis, start)
-        found.append(
-            Finding(
-                f"{dependence} These results assume that it does not.", (markov.LANDMARK,) if can_mend else ()
-            )
-        )
+        remedies = (markov.LANDMARK,) if can_mend else ()
+        found.append(Finding(f"{dependence} These results assume that it does not.", remedies))
     return found
 
 

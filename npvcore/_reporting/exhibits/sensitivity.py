@@ -27,37 +27,24 @@ def tornado_chart(appraisal: Appraisal, b: int, a: int | None = None, bars: int 
     ]
     x = Style(appraisal.analysis).money_axis("Net benefit per patient")
     note = "Each bar moves one number across its range. A bar that crosses zero would change the decision."
-    return Chart(
-        f"What matters most: {versus(appraisal, b, a)}",
-        x,
-        Axis(),
-        series,
-        labels,
-        [Rule("x", 0), Rule("x", base, "Now")],
-        base=base,
-        note=note,
-    )
+    title = f"What matters most: {versus(appraisal, b, a)}"
+    rules = [Rule("x", 0), Rule("x", base, "Now")]
+    return Chart(title, x, Axis(), series, labels, rules, base=base, note=note)
 
 
 def tornado_table(appraisal: Appraisal, b: int) -> Table:
     order, ends, _ = _ranked(appraisal, b)
-    one_way_results, money, plain = (
-        [appraisal.one_way_results[row] for row in order],
-        Style(appraisal.analysis).money,
-        "{:,.6g}".format,
-    )
-    return Table(
-        "One-way sensitivity",
-        [
-            Column("Parameter", [parameters.label(one_way.parameter) for one_way in one_way_results]),
-            Column("Value", [one_way.value for one_way in one_way_results], plain),
-            Column("Low", [one_way.parameter.low for one_way in one_way_results], plain),
-            Column("High", [one_way.parameter.high for one_way in one_way_results], plain),
-            Column("Net benefit at low", ends[order, 0], money),
-            Column("Net benefit at high", ends[order, 1], money),
-        ],
-        f"Net benefit of {versus(appraisal, b)}.",
-    )
+    one_way_results = [appraisal.one_way_results[row] for row in order]
+    money, plain = Style(appraisal.analysis).money, "{:,.6g}".format
+    columns = [
+        Column("Parameter", [parameters.label(one_way.parameter) for one_way in one_way_results]),
+        Column("Value", [one_way.value for one_way in one_way_results], plain),
+        Column("Low", [one_way.parameter.low for one_way in one_way_results], plain),
+        Column("High", [one_way.parameter.high for one_way in one_way_results], plain),
+        Column("Net benefit at low", ends[order, 0], money),
+        Column("Net benefit at high", ends[order, 1], money),
+    ]
+    return Table("One-way sensitivity", columns, f"Net benefit of {versus(appraisal, b)}.")
 
 
 def break_even_table(appraisal: Appraisal) -> Table:
@@ -86,10 +73,8 @@ def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:
         remarks += [f"{variant.name}: {text}" for text in outcome.warnings if text not in analysis.warnings]
         appraisal = Appraisal.of(outcome)
         for arm, name in enumerate(outcome.arms):
-            increment, is_reference = (
-                appraisal.joint.increment(arm, outcome.reference),
-                arm == outcome.reference,
-            )
+            increment = appraisal.joint.increment(arm, outcome.reference)
+            is_reference = arm == outcome.reference
             names.append(variant.name)
             arms.append(name)
             costs.append(outcome.outcomes[arm][0])
@@ -105,11 +90,8 @@ def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:
         Column(f"Cost per {main.unit} {against}", ratios, money),
         Column(f"Net benefit {against}", Estimate.joined(*benefits), money),
     ]
-    return Table(
-        f"{kind.capitalize()} side by side",
-        columns if len(analysis.arms) > 1 else columns[:4],
-        " ".join(remarks),
-    )
+    title = f"{kind.capitalize()} side by side"
+    return Table(title, columns if len(analysis.arms) > 1 else columns[:4], " ".join(remarks))
 
 
 def _ranked(appraisal: Appraisal, b: int, a: int | None = None) -> tuple[list[int], Floats, float]:

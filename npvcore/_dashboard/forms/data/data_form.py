@@ -17,14 +17,13 @@ from npvcore._dashboard.forms.data.data_words import (
 from npvcore._dashboard.forms.data.events_form import EventsForm
 from npvcore._dashboard.forms.data.visits_form import VisitsForm
 from npvcore._dashboard.state.draft import Draft
-from npvcore._dashboard.widgets import controls
+from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.draft_widgets import DraftWidgets, among_columns, column_named, time_in_file
 from npvcore._data.files.dates import read_date
 from npvcore._data.files.table import Table
 from npvcore._data.layouts.roles import LAYOUTS, LEDGER, SCORES, Roles
 from npvcore._data.layouts.templates import DESCRIPTIONS
-from npvcore._errors import InputError, listing
-from npvcore._findings import Path
+from npvcore._errors import InputError, Path, listing
 from npvcore._settings.schema import UNITS_PER_YEAR
 
 _PER_ROW = 5
@@ -38,32 +37,24 @@ class DataForm(DraftWidgets):
             sheets = [sheet.name for sheet in draft.study.sheets(draft.study.data)]
         cells = iter(st.columns([3, 2, 2] if len(sheets) > 1 else [3, 4]))
         with next(cells):
-            self._bound(
-                st.selectbox,
+            self._select(
                 "Layout",
                 data.layout,
                 lambda d, layout: d.with_table(layout=layout),
+                DESCRIPTIONS,
                 help="How the file is arranged. The templates show each.",
-                **controls.among(DESCRIPTIONS),
             )
         with next(cells):
-            self._bound(
-                st.selectbox,
+            self._select(
                 "Times are in",
                 data.time_unit,
                 lambda d, unit: d.with_data(time_unit=unit),
-                options=list(UNITS_PER_YEAR),
+                list(UNITS_PER_YEAR),
                 help="Check this: a wrong unit makes every result wrong. Calendar dates need none.",
             )
         if len(sheets) > 1:
             with next(cells):
-                self._bound(
-                    st.selectbox,
-                    "Sheet",
-                    data.sheet,
-                    lambda d, sheet: d.with_table(sheet=sheet),
-                    options=sheets,
-                )
+                self._select("Sheet", data.sheet, lambda d, sheet: d.with_table(sheet=sheet), sheets)
         try:
             table = draft.study.table(data)
         except InputError:  # The page shows the message above the form.
@@ -82,13 +73,9 @@ class DataForm(DraftWidgets):
         if data.layout == "wide":
             EventsForm(self._workspace, draft).draw(table)
         if draft.earlier.diagram.states:
-            self._bound(
-                st.checkbox,
-                "Keep the present diagram, prices and models",
-                draft.keeps_earlier,
-                _keep,
-                help="Otherwise the diagram is drawn from this file, with no prices.",
-            )
+            label = "Keep the present diagram, prices and models"
+            text = "Otherwise the diagram is drawn from this file, with no prices."
+            self._bound(st.checkbox, label, draft.keeps_earlier, _keep, help=text)
         has_scores = bool(draft.study.scores or data.scores_sheet or data.scores)
         with st.expander(
             "Bills or scores in a separate file or sheet",
@@ -105,7 +92,7 @@ class DataForm(DraftWidgets):
             self._answers()
             keys = [key for key in OPTIONS if key != "unseen" or data.layout == "wide"]
             keys = [key for key in keys if key != "stray_scores" or has_scores or data.layout == "visits"]
-            for key, cell in zip(keys, [cell for _ in keys[::3] for cell in st.columns(3)], strict=False):
+            for key, cell in zip(keys, show.cells(len(keys), 3), strict=False):
                 with cell:
                     self.option(key)
             self._bound(
@@ -115,24 +102,17 @@ class DataForm(DraftWidgets):
                 lambda d, on: d.with_data(inclusive_days=on),
                 help="A bill for days 3 to 5 then covers three days, as in Stata's hcost.",
             )
-            self._bound(
-                st.text_input,
-                "Codes in the file that mean censored",
-                ", ".join(c for c, name in data.labels.items() if name == "censored"),
-                _censoring_codes,
-                help="Such as 0 or lost, separated by commas. A blank always does.",
-            )
+            label = "Codes in the file that mean censored"
+            value = ", ".join(c for c, name in data.labels.items() if name == "censored")
+            text = "Such as 0 or lost, separated by commas. A blank always does."
+            self._bound(st.text_input, label, value, _censoring_codes, help=text)
 
     def option(self, key: str, place: str = "form") -> None:
         label, names = OPTIONS[key]
         value = getattr(self._data, key) or ""
-        self._bound(
-            st.selectbox,
-            label,
-            value,
-            lambda d, new: d.with_data(**{key: new or None}),
-            key=f"{place}:{key}",
-            **controls.among({value: value} | names if value not in names else names),
+        options = {value: value} | names if value not in names else names
+        self._select(
+            label, value, lambda d, new: d.with_data(**{key: new or None}), options, key=f"{place}:{key}"
         )
 
     def _window(self) -> None:
@@ -180,7 +160,7 @@ class DataForm(DraftWidgets):
     ) -> None:
         spelled = {role.casefold(): role for role in getattr(self._data, setting)}
         per_row = _PER_ROW if len(shown) == _PER_ROW else 3 if len(shown) in (1, 2, 3, 6) else 4
-        cells = [cell for _ in range(0, len(shown), per_row) for cell in st.columns(per_row)]
+        cells = show.cells(len(shown), per_row)
         for cell, role in zip(cells, shown, strict=False):
             key = spelled.get(role.casefold(), role)
             column = getattr(self._data, setting).get(key, "" if role in roles.by_choice else role)
@@ -189,14 +169,13 @@ class DataForm(DraftWidgets):
                 return draft.changed({("data", setting, key): column})
 
             with cell:
-                self._bound(
-                    st.selectbox,
+                self._select(
                     names[role][0],
                     column_named(table, column),
                     assign,
+                    among_columns(table, "Choose a column" if role in roles.required else "None"),
                     key=f"{setting}:{role}",
                     help=names[role][1],
-                    **among_columns(table, "Choose a column" if role in roles.required else "None"),
                 )
 
     def _ledger(self, sheets: list[str]) -> None:
@@ -209,34 +188,23 @@ class DataForm(DraftWidgets):
                 "category.",
             )
             if others := [sheet for sheet in sheets if sheet != self._data.sheet]:
-                self._bound(
-                    st.selectbox,
-                    "Or take them from a sheet of this workbook",
-                    None,
-                    lambda d, sheet: d.with_ledger(d.study.data, sheet),
-                    options=others,
-                )
+                label = "Or take them from a sheet of this workbook"
+                self._select(label, None, lambda d, sheet: d.with_ledger(d.study.data, sheet), others)
             return
         with st.container(horizontal=True, vertical_alignment="center"):
             st.text(ledger.name)
             controls.button("Remove the bills", self._edit, Draft.with_ledger, None)
         if len(own_sheets := [sheet.name for sheet in draft.study.sheets(ledger)]) > 1:
-            self._bound(
-                st.selectbox,
+            self._select(
                 "Sheet of bills",
                 self._data.ledger_sheet,
                 lambda d, sheet: d.with_ledger(ledger, sheet),
-                options=own_sheets,
+                own_sheets,
             )
         with suppress(InputError):  # The page shows the message above the form.
             if table := draft.study.ledger_table(self._data):
-                self._roles(
-                    table,
-                    LEDGER,
-                    LEDGER.every,
-                    "ledger_columns",
-                    {role: (f"Bill: {name.lower()}", text) for role, (name, text) in ROLES.items()},
-                )
+                names = {role: (f"Bill: {name.lower()}", text) for role, (name, text) in ROLES.items()}
+                self._roles(table, LEDGER, LEDGER.every, "ledger_columns", names)
 
     def _scores(self, sheets: list[str]) -> None:
         study, sheet = self._draft.study, self._data.scores_sheet
@@ -248,9 +216,7 @@ class DataForm(DraftWidgets):
             )
             if others := [sheet for sheet in sheets if sheet != self._data.sheet]:
                 label = "Or take the scores from a sheet of this workbook"
-                self._bound(
-                    st.selectbox, label, None, lambda d, sheet: d.with_scores(None, sheet), options=others
-                )
+                self._select(label, None, lambda d, sheet: d.with_scores(None, sheet), others)
             return
         file = study.scores or study.data
         with st.container(horizontal=True, vertical_alignment="center"):
@@ -258,12 +224,8 @@ class DataForm(DraftWidgets):
             controls.button("Remove the scores", self._edit, Draft.with_scores, None)
         with suppress(InputError):  # The page shows the message above the form.
             if len(own_sheets := [sheet.name for sheet in study.sheets(file)]) > 1:
-                self._bound(
-                    st.selectbox,
-                    "Sheet of scores",
-                    sheet,
-                    lambda d, sheet: d.with_scores(study.scores, sheet),
-                    options=own_sheets,
+                self._select(
+                    "Sheet of scores", sheet, lambda d, sheet: d.with_scores(study.scores, sheet), own_sheets
                 )
             if table := study.scores_table(self._data):
                 self._roles(table, SCORES, SCORES.every, "scores_columns", SCORE_ROLES)

@@ -9,8 +9,7 @@ from npvcore._dashboard.state.choices import not_kept
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, show
-from npvcore._errors import InputError, listing
-from npvcore._findings import Finding, Remedy
+from npvcore._errors import Finding, InputError, Remedy, listing
 from npvcore._models.records.cohort import Cohort
 from npvcore._reporting.exhibits import data
 from npvcore._reporting.exhibits.prices import discounting
@@ -68,7 +67,7 @@ def _when_totals_fell(cohort: Cohort, settings: Settings, apply: findings.Apply)
             settings.data.accrual,
             lambda answer: apply(Remedy.setting("", "data.accrual", answer)),
             horizontal=True,
-            **controls.among(_ACCRUALS),
+            options=_ACCRUALS,
         )
         st.caption(
             "It matters most where many patients are censored. Unanswered, it counts as evenly, and is "
@@ -154,12 +153,11 @@ def _fault(workspace: Workspace, draft: Draft, form: DataForm, error: InputError
     with st.container(horizontal=True):
         if error.rows:
             table = draft.study.table(draft.reading.data)
-            st.download_button(
+            show.download(
                 "Download the faulty rows",
                 lambda: to_csv(table.frame(error.rows)),
                 "faulty-rows.csv",
                 "text/csv",
-                on_click="ignore",
             )
         _ways_back(workspace, draft)
 
@@ -174,9 +172,8 @@ def _ways_back(workspace: Workspace, draft: Draft) -> None:
             "Bring back the excluded", lambda: setattr(workspace, "draft", draft.with_data(exclude=[]))
         )
     if draft.guess and (draft.guess.settled or set(draft.guess.given["data"]) - {"labels"}):
+        text = "Forget your answers and corrections."
         controls.button(
-            "Start again",
-            lambda: setattr(workspace, "draft", draft.guessed_again({})),
-            help="Forget your answers and corrections.",
+            "Start again", lambda: setattr(workspace, "draft", draft.guessed_again({})), help=text
         )
     controls.button("Cancel", setattr, workspace, "draft", None, help="Go back to the analysis in hand.")

@@ -21,11 +21,8 @@ def choose_source(workspace: Workspace) -> None:
     is_folded = workspace.is_own_work and workspace.study is not None
     upload, demos = st.columns([5, 4], gap="large")
     with upload:
-        controls.uploader(
-            "Upload patient histories",
-            workspace.upload,
-            help="The file stays in the memory of the machine that runs npvcore.",
-        )
+        text = "The file stays in the memory of the machine that runs npvcore."
+        controls.uploader("Upload patient histories", workspace.upload, help=text)
         st.caption(
             "CSV, Excel, Parquet, Stata, SPSS, SAS or R, as you have it. You check how it was read before it "
             "is used."
@@ -36,22 +33,16 @@ def choose_source(workspace: Workspace) -> None:
                 for layout, description in (
                     DESCRIPTIONS | {"ledger": "A ledger of bills", "scores": "Scores of quality of life"}
                 ).items():
-                    st.download_button(
-                        description,
-                        TEMPLATES[layout],
-                        f"template-{layout}.csv",
-                        "text/csv",
-                        on_click="ignore",
-                        width="stretch",
+                    show.download(
+                        description, TEMPLATES[layout], f"template-{layout}.csv", "text/csv", width="stretch"
                     )
             with st.popover("Open a project"):
                 open_project(workspace)
             if is_folded:
                 with st.popover("Demos"):
                     _demos(workspace)
-            controls.button(
-                "Start with no data", workspace.start_afresh, help="Draw a diagram first, or use the sandbox."
-            )
+            text = "Draw a diagram first, or use the sandbox."
+            controls.button("Start with no data", workspace.start_afresh, help=text)
             if (aside := workspace.history.set_aside) and aside.study is not workspace.study:
                 controls.button("Back to earlier work", workspace.go_back)
     if not is_folded:
@@ -73,8 +64,5 @@ def _demos(workspace: Workspace) -> None:
 
 
 def open_project(workspace: Workspace) -> None:
-    controls.uploader(
-        "Open a project or an analysis file",
-        workspace.open_project,
-        help="A .npvcore project or a .toml analysis file.",
-    )
+    label = "Open a project or an analysis file"
+    controls.uploader(label, workspace.open_project, help="A .npvcore project or a .toml analysis file.")

@@ -66,22 +66,20 @@ class EventsForm(DraftWidgets):
             row["state"],
             setter(lambda name: {"state": name}),
             key=f"event:{index}:{bool(states)}",
-            **(controls.among(names) if states else {}),
+            **({"options": names} if states else {}),
         )
-        self._bound(
-            st.selectbox,
+        self._select(
             f"{title}: time",
             column_named(table, row["time"]) or None,
             setter(lambda column: {"time": column}),
-            options=table.columns,
+            table.columns,
         )
-        self._bound(
-            st.selectbox,
+        self._select(
             f"{title}: happened",
             column_named(table, row.get("status")),
             setter(lambda column: {"status": column or None, "event": None}),
+            among_columns(table, "Whenever it has a time"),
             help="A column that tells the event from censoring.",
-            **among_columns(table, "Whenever it has a time"),
         )
         with st.popover("More", key=f"event more {index}"):
             self._details(table, row, title, setter)
@@ -99,7 +97,7 @@ class EventsForm(DraftWidgets):
                 _chosen(levels, row.get("event", ())),
                 setter(lambda texts: {"event": [levels[text].value for text in texts] or None}),
                 placeholder="As the column says",
-                **controls.among({text: level.shown for text, level in levels.items()}),
+                options={text: level.shown for text, level in levels.items()},
             )
         self._bound(
             st.checkbox,
@@ -120,21 +118,19 @@ class EventsForm(DraftWidgets):
                 "where": {column: next(iter(self._levels(table, column).values())).value} if column else {}
             }
 
-        self._bound(
-            st.selectbox,
+        self._select(
             f"{title}: column that picks its row",
             column_named(table, key),
             setter(with_key),
+            among_columns(table, "None: a patient has one row"),
             help="For a table with a row for each endpoint, such as PARAMCD in CDISC ADaM.",
-            **among_columns(table, "None: a patient has one row"),
         )
         if endpoints := self._levels(table, key):
-            self._bound(
-                st.selectbox,
+            self._select(
                 f"{title}: value there",
                 next(iter(_chosen(endpoints, [value])), None),
                 setter(lambda text: {"where": row["where"] | {key: endpoints[text].value}}),
-                **controls.among({text: level.shown for text, level in endpoints.items()}),
+                {text: level.shown for text, level in endpoints.items()},
             )
 
     def _levels(self, table: Table, name: str | None) -> dict[str, Level]:

@@ -28,13 +28,7 @@ class VisitsForm(DraftWidgets):
                 with cell:
                     column = column_named(table, getattr(visit, role))
                     edit = partial(_with_column, number, role)
-                    self._bound(
-                        st.selectbox,
-                        f"Visit {number + 1}: {role}",
-                        column,
-                        edit,
-                        **among_columns(table, "None"),
-                    )
+                    self._select(f"Visit {number + 1}: {role}", column, edit, among_columns(table, "None"))
         if visits or not self._data.columns.get("time"):
             later = [*map(as_dict, visits), {"time": visits[-1].time + 1 if visits else 0}]
             controls.button(
@@ -45,15 +39,12 @@ class VisitsForm(DraftWidgets):
             st.columns(2), ("time", "status"), ("Time of death", "Died"), strict=True
         ):
             with cell:
-                self._bound(
-                    st.selectbox,
+                self._select(
                     label,
                     column_named(table, getattr(death, key, None)),
                     partial(_with_death, name, key),
+                    among_columns(table, "Nobody died" if key == "time" else "Everyone with a time of death"),
                     disabled=key == "status" and death is None,
-                    **among_columns(
-                        table, "Nobody died" if key == "time" else "Everyone with a time of death"
-                    ),
                 )
 
 

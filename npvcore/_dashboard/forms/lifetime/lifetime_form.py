@@ -36,7 +36,7 @@ class LifetimeForm:
             "" if mixed else self._settings.family,
             lambda name: self._set(family=name, transitions=[]),
             width=240,
-            **controls.among(_FAMILIES | mixed),
+            options=_FAMILIES | mixed,
         )
 
     def of_move(self, curves: ArrowCurves) -> None:
@@ -51,13 +51,13 @@ class LifetimeForm:
             if name != _BY_ARM:
                 self._workspace.remedy(self._lifetime.with_family(curves, name, ""))
 
-        options = controls.among(_FAMILIES | ({_BY_ARM: "One for each arm"} if may_differ else {}))
-        controls.bound(st.selectbox, "Curve", _BY_ARM if by_arm else asked[0], choose, width=220, **options)
+        options = _FAMILIES | ({_BY_ARM: "One for each arm"} if may_differ else {})
+        controls.bound(
+            st.selectbox, "Curve", _BY_ARM if by_arm else asked[0], choose, width=220, options=options
+        )
         for arm, name in zip(arms if by_arm else (), asked, strict=False):
             save = partial(self._set_for_arm, curves, arm)
-            controls.bound(
-                st.selectbox, show.plain(f"For {arm}"), name, save, width=200, **controls.among(_FAMILIES)
-            )
+            controls.bound(st.selectbox, show.plain(f"For {arm}"), name, save, width=200, options=_FAMILIES)
         state, diagram = curves.ends[0], self._analysis.diagram
         if diagram.sources[curves.arrow] in diagram.targets:
             others = [other for other in self._settings.reset if other != state]
@@ -78,10 +78,8 @@ class LifetimeForm:
 
     def back_test(self) -> None:
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            st.markdown(
-                "Had follow-up ended sooner, would these settings have foreseen what came next?",
-                width="stretch",
-            )
+            text = "Had follow-up ended sooner, would these settings have foreseen what came next?"
+            st.markdown(text, width="stretch")
             cut = times.view("Cut at", "cut", usual_cut(self._analysis), last_time(self._analysis), width=160)
         try:
             test = BackTest.of(self._analysis, cut)
@@ -102,23 +100,18 @@ class LifetimeForm:
                 help="Up to then the data speak for themselves. At 0 the curves are used throughout.",
             )
             if has_arms:
+                text = "One shape is more precise, but assumes that the effect lasts as it is. It is tested."
                 controls.bound(
                     st.radio,
                     "Do the arms' curves have one shape?",
                     settings.arm_effect,
                     self._set_shape,
                     horizontal=True,
-                    help=(
-                        "One shape is more precise, but assumes that the effect lasts as it is. It is tested."
-                    ),
-                    **controls.among({"separate": "No, each has its own", "shared": "Yes"}),
+                    help=text,
+                    options={"separate": "No, each has its own", "shared": "Yes"},
                 )
             histories = self._analysis.records.histories
-            if (
-                len(histories.accruals)
-                or len(histories.lumps)
-                or self._analysis.records.pricing.measured == "curve"
-            ):
+            if histories.has_later_costs or self._analysis.records.pricing.measured == "curve":
                 times.list_box(
                     "Observed costs may change at",
                     self._lifetime.cost_periods.tolist(),
@@ -152,9 +145,7 @@ class LifetimeForm:
         if waning:
             with st.container(horizontal=True):
                 times.box(
-                    "From",
-                    waning[0],
-                    lambda time: self._set(waning=[time or 0, max(time or 0, waning[1])]),
+                    "From", waning[0], lambda time: self._set(waning=[time or 0, max(time or 0, waning[1])])
                 )
                 times.box("Gone by", waning[1], lambda time: self._set(waning=[waning[0], time or waning[0]]))
             show.caption(f"It wanes to that of {self._analysis.arms[self._analysis.reference]}.")
@@ -183,7 +174,7 @@ class LifetimeForm:
                     "They then face the general population's risk of death, and no other. It is your "
                     "assumption."
                 ),
-                **controls.among(states),
+                options=states,
             )
             if cure:
                 times.box(

@@ -14,7 +14,7 @@ from npvcore._dashboard.widgets.grid import grid, number_column
 from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._data.files.file import File
 from npvcore._data.life_tables.table import built_in_name, entries_of
-from npvcore._findings import Path
+from npvcore._errors import Path
 from npvcore._models.extrapolation.matching import usual_columns
 
 _US = "us-2014"
@@ -39,7 +39,7 @@ class PopulationForm:
                     "When was that their age?",
                     "population.age_at",
                     horizontal=True,
-                    **controls.among(moments),
+                    options=moments,
                 )
             self._whom("Sex", "sex", "One share for all", "Share who are female (0 to 1)", 0.5)
             if self._analysis.lifetime:
@@ -63,14 +63,8 @@ class PopulationForm:
             )
 
         with st.container(horizontal=True):
-            controls.bound(
-                st.selectbox,
-                label,
-                _TYPED if isinstance(given, float) else given,
-                choose,
-                placeholder="Not given",
-                **controls.among(names),
-            )
+            value = _TYPED if isinstance(given, float) else given
+            controls.bound(st.selectbox, label, value, choose, placeholder="Not given", options=names)
             if isinstance(given, float):
                 box = times.box if key == "age" else controls.number
                 box(of_number, given, lambda number: self._set(**{key: number}))
@@ -78,10 +72,8 @@ class PopulationForm:
     def _table(self) -> None:
         given = tuple(built_in_name(name) or name for name in self._settings.life_tables)
         assert self._workspace.study is not None
-        at_hand, used = (
-            self._workspace.study.life_tables.files,
-            self._workspace.view.setdefault("tables used", []),
-        )
+        at_hand = self._workspace.study.life_tables.files
+        used = self._workspace.view.setdefault("tables used", [])
         used += [given] * (given not in used)
         names = {(): "None", (_US,): "United States, 2014 (built in)"}
         for files in used:
@@ -89,14 +81,8 @@ class PopulationForm:
                 names.setdefault(files, " and ".join(map(base_name, files)))
         general = self._analysis.records.general
         with st.container(horizontal=True):
-            controls.bound(
-                st.selectbox,
-                "Life table",
-                given,
-                self._use,
-                help="With one, nobody outlives people of their age and sex.",
-                **controls.among(names),
-            )
+            text = "With one, nobody outlives people of their age and sex."
+            controls.bound(st.selectbox, "Life table", given, self._use, help=text, options=names)
             if general and general.table and len(periods := general.table.periods) > 1:
                 controls.bound(
                     st.selectbox,
@@ -122,10 +108,8 @@ class PopulationForm:
         while name in workspace.study.life_tables.files:  # A scenario may still use that one.
             number += 1
             name = f"{number} {file.name}"
-        workspace.study, workspace.view["life table"] = (
-            workspace.study.with_life_tables({name: file}),
-            (name, sexes),
-        )
+        workspace.study = workspace.study.with_life_tables({name: file})
+        workspace.view["life table"] = (name, sexes)
         self._use((last, name) if is_pair else (name,))
 
     def _use(self, names: tuple[str, ...]) -> None:
@@ -138,16 +122,13 @@ class PopulationForm:
         self._switch_on("life table", life_table=names[0] if len(names) == 1 else list(names), **of_the_file)
 
     def _mortality(self) -> None:
+        text = (
+            "As a floor, the fitted risk of death gives way to the population's once that is higher. "
+            "Added, the curves are fitted to the excess over the population's."
+        )
+        options = {"floor": "As a floor", "added": "Added to the disease's own risk"}
         controls.setting(
-            st.radio,
-            "How is it used?",
-            "population.mortality",
-            help=(
-                "As a floor, the fitted risk of death gives way to the population's once that is higher. "
-                "Added, the curves are fitted to the excess over the population's."
-            ),
-            horizontal=True,
-            **controls.among({"floor": "As a floor", "added": "Added to the disease's own risk"}),
+            st.radio, "How is it used?", "population.mortality", help=text, horizontal=True, options=options
         )
         controls.number(
             "Mortality relative to the general population",
@@ -156,7 +137,7 @@ class PopulationForm:
             help="At 1.2, even the best-off patients die at 1.2 times the population's rate.",
         )
         diagram = self._analysis.diagram
-        if len(final := [state for state in diagram.states if state in diagram.absorbing]) > 1:
+        if len(final := diagram.final) > 1:
             controls.setting(st.selectbox, "Its deaths go to", "population.death_state", options=final)
             controls.setting(
                 st.multiselect,

@@ -127,5 +127,5 @@ def measured_choice(workspace: Workspace, analysis: Analysis) -> None:
         lambda how: workspace.change(valuation={"measured_utilities": how}),
         horizontal=True,
         help="A mean for each state assumes that the arms differ only in where their patients are.",
-        **controls.among(names),
+        options=names,
     )

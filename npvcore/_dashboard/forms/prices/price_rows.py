@@ -63,9 +63,8 @@ def valuation_of(rows: Sequence[Row], diagram: Diagram) -> dict[str, Any]:
                 keys["schedule"].append(line_of(row, diagram))
                 continue
             if (identity := (row.kind == UTILITY, row.where, _arm(row))) in seen:
-                raise InputError(
-                    f"{row.where} has this twice. Give one a name, and it will add to the other."
-                )
+                text = f"{row.where} has this twice. Give one a name, and it will add to the other."
+                raise InputError(text)
             seen.add(identity)
             _add_plain(keys["arms"].setdefault(row.arm, {}) if _arm(row) else keys, row, diagram)
         except InputError as error:

@@ -27,13 +27,12 @@ def later_start(workspace: Workspace, analysis: Analysis, state: str, time: floa
 def landmark_choice(analysis: Analysis) -> None:
     if not analysis.has_records:
         return
-    controls.setting(
-        st.checkbox,
-        "Use only the patients who were in that state then",
-        "model.landmark",
-        help="Otherwise everyone who is ever in the state counts, which is more precise, but assumes that "
-        "the future depends on the present state alone (Markov).",
+    label = "Use only the patients who were in that state then"
+    text = (
+        "Otherwise everyone who is ever in the state counts, which is more precise, but assumes that "
+        "the future depends on the present state alone (Markov)."
     )
+    controls.setting(st.checkbox, label, "model.landmark", help=text)
 
 
 class AdjustmentForm(ModelWidgets):
@@ -46,12 +45,9 @@ class AdjustmentForm(ModelWidgets):
             else:
                 st.caption("There is one arm, so there is nothing to make alike.")
         with right:
-            self._several(
-                "Did some kinds of patient drop out more than others? Dropout depends on",
-                "censoring_covariates",
-                self.columns,
-                "Those who stay then also stand for those like them who left.",
-            )
+            label = "Did some kinds of patient drop out more than others? Dropout depends on"
+            text = "Those who stay then also stand for those like them who left."
+            self._several(label, "censoring_covariates", self.columns, text)
         in_use = model.weights or model.cluster or model.start_mix == "common" or model.target != "all"
         with st.expander(
             "How the patients were sampled, and whom the results are for", expanded=bool(in_use)
@@ -73,12 +69,9 @@ class AdjustmentForm(ModelWidgets):
                 if has_arms and (
                     self._analysis.records.cohort.has_several_starts or model.start_mix == "common"
                 ):
-                    self._one(
-                        "Can the treatment affect the state in which a patient starts?",
-                        "start_mix",
-                        {"by_arm": "Yes", "common": "No"},
-                        "If not, every arm is given the same mix of starting states.",
-                    )
+                    label = "Can the treatment affect the state in which a patient starts?"
+                    text = "If not, every arm is given the same mix of starting states."
+                    self._one(label, "start_mix", {"by_arm": "Yes", "common": "No"}, text)
 
     def _randomisation(self) -> None:
         view = self._workspace.view
@@ -98,7 +91,7 @@ class AdjustmentForm(ModelWidgets):
             answer,
             horizontal=True,
             help="If doctors or patients chose the treatment, the arms may have differed before it began.",
-            **controls.among({True: "Yes", False: "No"}),
+            options={True: "Yes", False: "No"},
         )
         if not is_randomised:
             controls.bound(
@@ -132,8 +125,8 @@ class AdjustmentForm(ModelWidgets):
                 self._set("target", target)
 
         chosen = _MEANS if means or view.get("target means") else model.target
-        options = controls.among(names | {_MEANS: "Another population, with means that I give"})
-        controls.bound(st.selectbox, "Whom should the results be for?", chosen, choose, **options)
+        options = names | {_MEANS: "Another population, with means that I give"}
+        controls.bound(st.selectbox, "Whom should the results be for?", chosen, choose, options=options)
         if chosen != _MEANS:
             return
         histories = self._analysis.records.histories
@@ -158,5 +151,5 @@ class AdjustmentForm(ModelWidgets):
             getattr(self._model, key) or "",
             lambda name: self._set(key, name or None),
             help=text,
-            **controls.among({"": "No"} | {name: f"Yes, in the column {name}" for name in self.columns}),
+            options={"": "No"} | {name: f"Yes, in the column {name}" for name in self.columns},
         )

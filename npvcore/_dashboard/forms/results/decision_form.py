@@ -48,7 +48,7 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
             "decision.effect",
             horizontal=True,
             help=HELP["qaly"],
-            **controls.among({"qaly": "QALYs", "life_years": "Life-years"}),
+            options={"qaly": "QALYs", "life_years": "Life-years"},
         )
         for label, key, empty in (
             ("Discount rate for costs (%)", "discount_rate", "0"),
@@ -86,7 +86,7 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
             horizontal=True,
             help="Annual divides by (1 + rate) each year, as health technology assessment does. Continuous "
             "uses exp(−rate × time).",
-            **controls.among({"annual": "Annual", "continuous": "Continuous"}),
+            options={"annual": "Annual", "continuous": "Continuous"},
         )
         with st.container(horizontal=True):
             times.box(
@@ -212,13 +212,9 @@ def scenario_controls(workspace: Workspace) -> None:
     for name in workspace.settings.scenarios:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.text(name, width="stretch")
+            text = "Present settings that no scenario holds are saved as one first."
             controls.button(
-                "Make it the main analysis",
-                _use_scenario,
-                workspace,
-                name,
-                help="Present settings that no scenario holds are saved as one first.",
-                key=f"use:{name}",
+                "Make it the main analysis", _use_scenario, workspace, name, help=text, key=f"use:{name}"
             )
             controls.button("Remove", _remove_scenario, workspace, name, key=f"remove:{name}")
 

@@ -26,25 +26,18 @@ class ModelForm(ModelWidgets):
             with st.popover("Costs"):
                 self._costs()
             with st.popover("Coding"):
-                self._several(
-                    "Numbers that are really categories",
-                    "categorical",
-                    self.columns,
-                    "Such as grade 1, 2 and 3.",
-                )
-                self._one(
-                    "Blank covariates",
-                    "missing",
-                    {"refuse": "Stop and ask", "typical": "Use the mean or the commonest level"},
-                    "Filling in weakens a covariate's effect, and the results will say so.",
-                )
+                label = "Numbers that are really categories"
+                self._several(label, "categorical", self.columns, "Such as grade 1, 2 and 3.")
+                names = {"refuse": "Stop and ask", "typical": "Use the mean or the commonest level"}
+                text = "Filling in weakens a covariate's effect, and the results will say so."
+                self._one("Blank covariates", "missing", names, text)
 
     def profile(self) -> None:
         model, view = self._model, self._workspace.view
         covariates = Diagnostics.of(self._analysis).events.design.covariates
         st.caption("Describe a kind of patient. A covariate left blank is averaged over the patients.")
         profile = {}
-        cells = [cell for _ in range(0, len(covariates), 4) for cell in st.columns(4)]
+        cells = show.cells(len(covariates), 4)
         for cell, (name, covariate) in zip(cells, covariates.items(), strict=False):
             key, label = f"profile:{name}:{bool(covariate.levels)}", show.plain(name)
             with cell:
@@ -57,8 +50,8 @@ class ModelForm(ModelWidgets):
                         placeholder="Average",
                     )
                 else:
-                    levels = controls.among({None: "Average"} | {level: level for level in covariate.levels})
-                    value = controls.view(st.selectbox, label, key, None, **levels)
+                    levels = {None: "Average"} | {level: level for level in covariate.levels}
+                    value = controls.view(st.selectbox, label, key, None, options=levels)
             if value is not None:
                 profile[name] = value
         with st.container(horizontal=True):
@@ -78,16 +71,14 @@ class ModelForm(ModelWidgets):
             )
             if model.profile:
                 controls.button("Back to all patients", self._set, "profile", {})
-        states = controls.among(
-            {"": "As in the data"} | {state: state for state in self._analysis.diagram.living}
-        )
+        states = {"": "As in the data"} | {state: state for state in self._analysis.diagram.living}
         controls.bound(
             st.selectbox,
             "Starting state, on every page",
             model.start_state or "",
             lambda state: self._set("start_state", state or None),
             width=320,
-            **states,
+            options=states,
         )
         if model.start_state:
             landmark_choice(self._analysis)
@@ -115,7 +106,7 @@ class ModelForm(ModelWidgets):
             help="Each subgroup is analysed on its own. A measurement is split at its median. Differences "
             "between subgroups often arise by chance.",
             width=320,
-            **controls.among({"": "Nothing"} | {name: name for name in names}),
+            options={"": "Nothing"} | {name: name for name in names},
         )
 
     def _split_by(self, column: str) -> None:
@@ -138,24 +129,16 @@ class ModelForm(ModelWidgets):
                 model.main_effects,
                 "Otherwise the arm has one effect for everyone, in moves and in costs.",
             )
-        self._one(
-            "Tied event times",
-            "ties",
-            {"efron": "Efron", "breslow": "Breslow"},
-            "Efron's rule is the more accurate when many events share a time.",
-        )
+        text = "Efron's rule is the more accurate when many events share a time."
+        self._one("Tied event times", "ties", {"efron": "Efron", "breslow": "Breslow"}, text)
         self._one(
             "Probabilities",
             "probabilities",
             {"product": "Product integral", "exponential": "Exponential"},
             "The two differ only where few patients are at risk.",
         )
-        self._several(
-            "One effect for all transitions",
-            "shared",
-            covariates_of(model),
-            "Otherwise each transition has its own coefficient.",
-        )
+        text = "Otherwise each transition has its own coefficient."
+        self._several("One effect for all transitions", "shared", covariates_of(model), text)
         by_move = {(entry.source, entry.to): list(entry.covariates) for entry in model.transition_covariates}
         for arrow in self._analysis.diagram.arrows:
 
@@ -170,14 +153,8 @@ class ModelForm(ModelWidgets):
                 )
 
             label = show.plain(f"Covariates for {arrow_label(*arrow)}")
-            controls.bound(
-                st.multiselect,
-                label,
-                by_move.get(arrow, list(model.covariates)),
-                save,
-                options=self.columns,
-                placeholder="None",
-            )
+            value = by_move.get(arrow, list(model.covariates))
+            controls.bound(st.multiselect, label, value, save, options=self.columns, placeholder="None")
 
     def _costs(self) -> None:
         model = self._model
@@ -218,13 +195,7 @@ class ModelForm(ModelWidgets):
                 "The paper's model of log cost per day. Use with care: short stays dominate it.",
             ),
         ):
-            controls.bound(
-                st.checkbox,
-                label,
-                getattr(model, key),
-                partial(self._set, key),
-                help=text,
-            )
+            controls.bound(st.checkbox, label, getattr(model, key), partial(self._set, key), help=text)
         times.list_box(
             "Cost rates may change at",
             model.intervals,

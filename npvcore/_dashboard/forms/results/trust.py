@@ -57,29 +57,24 @@ def every_check(workspace: Workspace, analysis: Analysis) -> None:
     show.table(checks.checks_table(analysis))
     names = [*review.doubts, *(name for name, verdict in review.verdicts.items() if verdict.status == "ok")]
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        options = controls.among({name: KINDS[name].title for name in names})
+        options = {name: KINDS[name].title for name in names}
         name = (
-            controls.view(st.selectbox, "Look at", "check", names[0], width=320, **options) if names else None
+            controls.view(st.selectbox, "Look at", "check", names[0], width=320, options=options)
+            if names
+            else None
         )
         if name:
             _remedy(workspace, review.verdicts[name])
         always = own_covariates(analysis)
+        others = [column for column in ModelWidgets(workspace, analysis).columns if column not in always]
+        text = f"Always checked: {listing(always, 20)}." if always else "No column is checked yet."
         controls.setting(
             st.multiselect,
             "Also check the arms and the dropout for",
             "checks.covariates",
-            options=list(
-                dict.fromkeys(
-                    [
-                        *(c for c in ModelWidgets(workspace, analysis).columns if c not in always),
-                        *workspace.settings.checks.covariates,
-                    ]
-                )
-            ),
+            options=list(dict.fromkeys([*others, *workspace.settings.checks.covariates])),
             placeholder="Other columns that were known at the start",
-            help=show.plain(
-                f"Always checked: {listing(always, 20)}." if always else "No column is checked yet."
-            ),
+            help=show.plain(text),
         )
     if name:
         show.charts(checks.pictures(analysis, name), height=320)
@@ -96,10 +91,8 @@ def _verdict(workspace: Workspace, review: Review) -> None:
             _remedy(workspace, doubts[0])
         else:
             ran = counted(sum(verdict.status == "ok" for verdict in review.verdicts.values()), "check")
-            st.markdown(
-                f"**{ran} found nothing against this result.** None can see what was not recorded.",
-                width="stretch",
-            )
+            text = f"**{ran} found nothing against this result.** None can see what was not recorded."
+            st.markdown(text, width="stretch")
         if st.button("See the checks", type="tertiary"):
             workspace.view["models tab"] = "Checks"
             workspace.view.pop("check", None)

@@ -21,15 +21,8 @@ def censoring() -> None:
         "each complete patient also stands for those like them who were lost."
     )
     with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
-        shortest = _slider(
-            "Shortest follow-up (years)",
-            "shortest",
-            0.5,
-            0.0,
-            5.0,
-            0.5,
-            "The shorter, the more censoring. At five years there is none.",
-        )
+        text = "The shorter, the more censoring. At five years there is none."
+        shortest = _slider("Shortest follow-up (years)", "shortest", 0.5, 0.0, 5.0, 0.5, text)
         patients = int(_slider("Patients in each study", "patients", 100, 50, 300, 50))
         draw = _draw_again("Draw ten others")
     lesson = lessons.censoring_lesson(shortest, patients, draw)
@@ -85,10 +78,8 @@ def discounting() -> None:
         rate = _slider("Discount rate (%)", "rate", 3.5, 0.0, 15.0, 0.5, HELP["rate"])
         horizon = _slider("Horizon (years)", "horizon", 10.0, 1.0, 25.0, 1.0, HELP["horizon"])
     show.chart(exhibits.discounting_chart(*lessons.discounting_lesson(rate / 100, horizon)))
-    show.formula(
-        r"\text{NPV}(\tau) = \int_0^\tau e^{-rt}\,\text{expected cost a year at } t\;dt",
-        r"$r$ is the rate and $\tau$ the horizon.",
-    )
+    formula = r"\text{NPV}(\tau) = \int_0^\tau e^{-rt}\,\text{expected cost a year at } t\;dt"
+    show.formula(formula, r"$r$ is the rate and $\tau$ the horizon.")
 
 
 def plane() -> None:
@@ -117,25 +108,16 @@ def confounding() -> None:
         "**regression** does the same job with a model. Both work only because frailty was recorded."
     )
     with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
-        strength = _slider(
-            "How much frailty sways the choice",
-            "sway",
-            1.0,
-            0.0,
-            1.5,
-            0.25,
-            "At 0, the study is a randomised trial.",
-        )
+        label = "How much frailty sways the choice"
+        strength = _slider(label, "sway", 1.0, 0.0, 1.5, 0.25, "At 0, the study is a randomised trial.")
         patients = int(_slider("Patients", "study size", 1000, 200, 4000, 200))
         draw = _draw_again("New study")
     lesson = lessons.confounding_lesson(strength, patients, draw)
     plain, weighted, _ = lesson.analyses.values()
     show.charts([exhibits.gain_chart(lesson), *balance.overlap_charts(weighted)], 300)
     show.caption(f"The check says: {Review.of(plain).verdicts['balance'].message}")
-    show.formula(
-        r"w_i = \frac{1}{\hat P(\text{arm}_i \mid \text{frailty}_i)}",
-        "A frail patient who got the drug all the same stands for the many like them who did not.",
-    )
+    words = "A frail patient who got the drug all the same stands for the many like them who did not."
+    show.formula(r"w_i = \frac{1}{\hat P(\text{arm}_i \mid \text{frailty}_i)}", words)
 
 
 def crossing() -> None:
@@ -155,10 +137,8 @@ def crossing() -> None:
     )
     verdict = Review.of(lesson.analyses["One hazard ratio"]).verdicts["proportional_hazards"]
     show.caption(f"The check says: {verdict.message}")
-    show.formula(
-        r"\alpha_{\text{surgery}}(t) = \alpha_{\text{control}}(t)\,e^{\beta}",
-        r"Proportional hazards: the model has one $\beta$, where the truth has two.",
-    )
+    formula = r"\alpha_{\text{surgery}}(t) = \alpha_{\text{control}}(t)\,e^{\beta}"
+    show.formula(formula, r"Proportional hazards: the model has one $\beta$, where the truth has two.")
 
 
 def lifetime() -> None:
@@ -175,26 +155,15 @@ def lifetime() -> None:
     lesson = lessons.lifetime_lesson(follow_up, has_floor, draw)
     show.charts(exhibits.lifetime_charts(lesson), 420)
     show.table(exhibits.lifetime_table(lesson))
-    show.formula(
-        r"\text{mean years} = \int_0^\infty S(t)\,dt",
-        "The mean is the whole area under the curve, and most of that area may lie past the data.",
-    )
+    words = "The mean is the whole area under the curve, and most of that area may lie past the data."
+    show.formula(r"\text{mean years} = \int_0^\infty S(t)\,dt", words)
 
 
 def _slider(
     label: str, key: str, default: float, low: float, high: float, step: float, text: str | None = None
 ) -> float:
-    return controls.view(
-        st.slider,
-        label,
-        f"learn {key}",
-        default,
-        min_value=low,
-        max_value=high,
-        step=step,
-        format="%g",
-        help=text,
-    )
+    span = {"min_value": low, "max_value": high, "step": step}
+    return controls.view(st.slider, label, f"learn {key}", default, format="%g", **span, help=text)
 
 
 def _draw_again(label: str) -> int:

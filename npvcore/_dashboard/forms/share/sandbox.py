@@ -14,7 +14,7 @@ from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._dashboard.widgets.grid import grid, number_column
 from npvcore._data.files.file import File
-from npvcore._findings import Path
+from npvcore._errors import Path
 from npvcore._reporting.exhibits import lessons as exhibits
 from npvcore._reporting.table import to_csv
 from npvcore._simulation.cohort import simulate
@@ -72,9 +72,8 @@ def sandbox(workspace: Workspace) -> None:
             step=10,
             help="Of those who would have lived that long. " + HELP["censoring"],
         )
-        seed = controls.view(
-            st.number_input, "Seed", "learn seed", 1, min_value=0, help="The same seed gives the same cohort."
-        )
+        text = "The same seed gives the same cohort."
+        seed = controls.view(st.number_input, "Seed", "learn seed", 1, min_value=0, help=text)
 
     def table() -> bytes:
         follow_up = (0, 100 * horizon / lost) if lost else horizon
@@ -103,7 +102,7 @@ def sandbox(workspace: Workspace) -> None:
             with workspace.step():
                 analyse()
             shell.go_to("overview")
-        st.download_button("Download it", table, "simulated-cohort.csv", "text/csv", on_click="ignore")
+        show.download("Download it", table, "simulated-cohort.csv", "text/csv")
 
 
 def _tables(workspace: Workspace, diagram: Diagram) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -39,12 +39,11 @@ def reports(workspace: Workspace, analysis: Analysis) -> None:
         st.markdown(f"**{heading}**")
         for column, (ending, is_brief, name, text) in zip(st.columns(len(offers)), offers, strict=True):
             with column.container(border=True, gap="xsmall"):
-                st.download_button(
+                show.download(
                     name,
                     partial(_report, workspace, analysis, ending, is_brief),
                     f"{_stem(workspace)}{'-brief' * is_brief}{ending}",
                     formats.MEDIA_TYPES[ending],
-                    on_click="ignore",
                     type="primary" if is_brief else "secondary",
                     width="stretch",
                 )
@@ -59,7 +58,7 @@ def reports(workspace: Workspace, analysis: Analysis) -> None:
             "title": ("Title", "What is compared, and in whom?"),
             "data_note": ("About the data", "Their source; say so if they are simulated."),
         } | CHEERS
-        cells = [cell for _ in range(0, len(fields), 2) for cell in st.columns(2)]
+        cells = show.cells(len(fields), 2)
         for cell, (key, (label, question)) in zip(cells, fields.items(), strict=False):
             with cell:
                 controls.setting(st.text_input, label, f"report.{key}", placeholder=question)
@@ -96,19 +95,14 @@ def code(workspace: Workspace, analysis: Analysis) -> None:
     st.markdown("Put the analysis file beside the data. Then run `npvcore run analysis.toml`, or in Python:")
     st.code(_PYTHON, "python")
     with st.container(horizontal=True):
-        st.download_button(
-            "Download the analysis file", text, "analysis.toml", "application/toml", on_click="ignore"
-        )
+        show.download("Download the analysis file", text, "analysis.toml", "application/toml")
         files = {"histories": study.data, "bills": study.ledger, "scores": study.scores}
         named = {kind: (file.name, file) for kind, file in files.items() if file}
         for name in set(project.named_life_tables(analysis.settings)) & set(study.life_tables.files):
             named[f"life table {project.base_name(name)}"] = name, study.life_tables.files[name]
         for kind, (name, file) in sorted(named.items()):
-            st.download_button(
-                show.plain(f"Download the {kind}"),
-                partial(bytes, file.content),
-                project.base_name(name),
-                on_click="ignore",
+            show.download(
+                show.plain(f"Download the {kind}"), partial(bytes, file.content), project.base_name(name)
             )
     st.code(text, "toml", wrap_lines=True)
 

@@ -85,19 +85,11 @@ def backward_pass(
     at_risk, leverage, jump_tick, sources, targets, hazard = estimates
     last, terminal, steps, discount, of_time, of_accruals, of_lumps = results
     states, columns = len(terminal), len(last)
-    value, drift, change = (
-        np.zeros((states, columns)),
-        np.zeros((states, columns)),
-        np.zeros((states, columns)),
-    )
+    value, drift = np.zeros((states, columns)), np.zeros((states, columns))
+    change = np.zeros((states, columns))
     running, weighted_time = np.zeros(len(of_accruals)), np.zeros(states)
-    stay, accrual, lump, jump, due = (
-        len(stays.tick),
-        len(accruals.tick),
-        len(lumps.tick),
-        len(hazard),
-        columns,
-    )
+    stay, accrual, lump, jump = len(stays.tick), len(accruals.tick), len(lumps.tick), len(hazard)
+    due = columns
     for k in range(len(at_risk) - 1, -1, -1):
         if k > last[-1]:
             # Nothing is worth anything yet.
@@ -115,11 +107,8 @@ def backward_pass(
         while stay and stays.tick[stay - 1] == k:
             stay -= 1
             # Unsigned indices spare the check for counting from the end.
-            owner, during, after = (
-                np.uint64(stays.owner[stay]),
-                np.uint64(stays.state[stay]),
-                np.uint64(stays.item[stay]),
-            )
+            owner, during = np.uint64(stays.owner[stay]), np.uint64(stays.state[stay])
+            after = np.uint64(stays.item[stay])
             weight, lever = stays.value[stay], leverage[k, during]
             for f in range(columns):
                 influence[owner, f] += weight * (

@@ -121,10 +121,8 @@ class Influence:
     def _accruals(self) -> tuple[Events, Ints, Ints]:
         """With each item's state and quantity. A cost with a category counts in that and in its state."""
         accruals, layout = self._histories.accruals, self._layout
-        state, rate = (
-            self._histories.stays.state[accruals.stay],
-            accruals.rate * self._fit.weights.of_stay[accruals.stay],
-        )
+        state = self._histories.stays.state[accruals.stay]
+        rate = accruals.rate * self._fit.weights.of_stay[accruals.stay]
         kinds = 1 + len(layout.category_cost)
         keys = [state * kinds, *([state * kinds + 1 + accruals.category] if kinds > 1 else [])]
         is_used = np.bincount(np.concatenate(keys), minlength=self._states * kinds) > 0
@@ -143,12 +141,8 @@ class Influence:
     @cached_property
     def _lumps(self) -> Events:
         """The moves, and the costs that fall at one time. The item is the quantity."""
-        stays, lumps, layout, weight = (
-            self._histories.stays,
-            self._histories.lumps,
-            self._layout,
-            self._fit.weights.of_stay,
-        )
+        stays, lumps, layout = self._histories.stays, self._histories.lumps, self._layout
+        weight = self._fit.weights.of_stay
         of_arrow = np.append(layout.moves, 0)[stays.arrow]
         parts = [(self._local(stays.hi), self._owner, stays.state, of_arrow, weight * (stays.arrow >= 0))]
         state = stays.state[lumps.stay]

@@ -77,10 +77,8 @@ def of_quantities(
         np.array([_move_totals(prediction, horizon, payoffs.discount) for horizon in distinct])[place],
     )
     x = prediction.regression.cost_terms.values(arm, prediction.profiles.terms)
-    by_growth, shadowed = (
-        shadows.by_entry_term(by_integral.growth_of_gain),
-        (shadows.of_states, shadows.of_arrows),
-    )
+    by_growth = shadows.by_entry_term(by_integral.growth_of_gain)
+    shadowed = (shadows.of_states, shadows.of_arrows)
     for kind, fit in enumerate(prediction.fit.costs):
         weighted = worth[kind][..., None] * totals[kind]
         levels, shares = np.zeros((len(rows), *fit.levels.shape)), np.zeros((len(rows), *fit.shares.shape))
@@ -147,12 +145,8 @@ def _no_charges(prediction: Prediction) -> Charges:
 
 def _chained(prediction: Prediction, charges: Charges, payoffs: Payoffs) -> tuple[ByParameter, Gradient]:
     """Back through the product integral, the choice of those in the starting state, and the lead-in."""
-    regression, fit, arm, profiles = (
-        prediction.regression,
-        prediction.fit,
-        prediction.arm,
-        prediction.profiles,
-    )
+    regression, fit, arm = prediction.regression, prediction.fit, prediction.arm
+    profiles = prediction.profiles
     by_integral = gradient(prediction.integral, prediction.mass, charges, payoffs)
     value = by_integral.start.copy()
     value[:, : prediction.states] -= np.einsum("frq,rq->f", value, prediction.mass)[:, None, None]
@@ -180,12 +174,10 @@ def _chained(prediction: Prediction, charges: Charges, payoffs: Payoffs) -> tupl
         slopes = cost.slopes @ regression.cost_terms.slopes(arm, columns)
         by_terms += by_integral.marks[:, kind].transpose(0, 2, 1) @ slopes
     by_log_jump = sums_by(prediction.jump_of, by_integral.log_hazard, len(prediction.timetable.jumps))
+    log_hazards = prediction.timetable.by_fitted_jump(by_log_jump, len(intensities.hazards))
+    coefficients = by_log_risk @ arm_terms.values(arm, profiles.terms)
+    mix = prediction.entering.T @ value * profiles.share
     result = ByParameter(
-        prediction.timetable.by_fitted_jump(by_log_jump, len(intensities.hazards)),
-        by_log_risk @ arm_terms.values(arm, profiles.terms),
-        prediction.entering.T @ value * profiles.share,
-        (value * prediction.origin).sum(axis=1),
-        by_terms,
-        [],
+        log_hazards, coefficients, mix, (value * prediction.origin).sum(axis=1), by_terms, []
     )
     return result, by_integral

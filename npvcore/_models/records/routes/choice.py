@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from npvcore._errors import listing, refusal
-from npvcore._findings import Finding
+from npvcore._errors import Finding, listing, refusal
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.routes.landmark import LandmarkRoute
 from npvcore._models.records.routes.nonparametric import NonparametricRoute

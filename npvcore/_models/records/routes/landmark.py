@@ -14,9 +14,8 @@ from npvcore._core.clock import tolerance
 from npvcore._core.flows import Flows, Start
 from npvcore._core.memo import Memo
 from npvcore._data.histories.cutting import from_time, in_state_at
-from npvcore._errors import listing, refusal
+from npvcore._errors import Finding, Remedy, listing, refusal
 from npvcore._estimation.multistate.aalen_johansen import Fit
-from npvcore._findings import Finding, Remedy
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.routes.route import Route, StateDistribution
 from npvcore._settings.schema import Model, Profile

@@ -5,11 +5,10 @@ import numpy as np
 from npvcore._arrays import Floats, divide
 from npvcore._core.clock import count_before
 from npvcore._core.flows import Flows
-from npvcore._errors import listing
+from npvcore._errors import Finding, Remedy, listing
 from npvcore._estimation.costs.model import BY_IDENTITY
 from npvcore._estimation.regression.models import Regression
 from npvcore._estimation.weights.censoring import censoring_warnings
-from npvcore._findings import Finding, Remedy
 from npvcore._settings.schema import Model
 from npvcore._words import duration
 

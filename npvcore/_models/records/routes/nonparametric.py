@@ -8,10 +8,9 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.flows import Flows, Start
 from npvcore._core.memo import Memo
-from npvcore._errors import listing
+from npvcore._errors import Finding, listing
 from npvcore._estimation.multistate.aalen_johansen import AalenJohansen, Fit
 from npvcore._estimation.multistate.opening import opening
-from npvcore._findings import Finding
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.influences.nonparametric import Influence
 from npvcore._models.records.routes.route import Route

@@ -13,10 +13,8 @@ import numpy as np
 
 from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
-from npvcore._core.flows import Flows, Start
-from npvcore._core.windows import PaymentWindow
-from npvcore._errors import InputError, refusal
-from npvcore._findings import Finding, Remedy
+from npvcore._core.flows import Flows, PaymentWindow, Start
+from npvcore._errors import Finding, InputError, Remedy, refusal
 from npvcore._models.records.measured import StateUtilities
 from npvcore._models.records.routes.choice import route_at
 from npvcore._models.records.routes.route import Route

@@ -8,12 +8,11 @@ import numpy as np
 from npvcore._arrays import Floats, Mask
 from npvcore._core.flows import Flows, Opening, Start
 from npvcore._core.memo import Memo
-from npvcore._errors import listing
+from npvcore._errors import Finding, Remedy, listing
 from npvcore._estimation.multistate.opening import opening
 from npvcore._estimation.regression.models import EventModels, Regression, RegressionFit
 from npvcore._estimation.regression.population import DEPTHS, MOST_PROFILES, Population
 from npvcore._estimation.regression.prediction import Prediction
-from npvcore._findings import Finding, Remedy
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.influences import regression_gradient
 from npvcore._models.records.influences.nonparametric import opening_influences
@@ -132,10 +131,8 @@ class RegressionRoute(Route):
     def distributions(
         self, start: Start, time: float, weights: Floats | None = None
     ) -> list[StateDistribution]:
-        fit, design = (
-            self.models.usual if weights is None else self.models.refit(weights),
-            self.models.events.design,
-        )
+        fit = self.models.usual if weights is None else self.models.refit(weights)
+        design = self.models.events.design
         return [
             StateDistribution(
                 arm.flows(self._opening(fit.events.weights, arm.arm, start)),

@@ -10,14 +10,12 @@ import numpy as np
 
 from npvcore import _limits
 from npvcore._arrays import Floats, Ints, Mask
-from npvcore._core.flows import Flows, Start
+from npvcore._core.flows import Flows, PaymentWindow, Start
 from npvcore._core.memo import Memo
-from npvcore._core.windows import PaymentWindow
 from npvcore._data.histories.covariates import Design
-from npvcore._errors import InputError
+from npvcore._errors import Finding, InputError
 from npvcore._estimation.multistate.aalen_johansen import Fit
 from npvcore._estimation.regression.models import Regression
-from npvcore._findings import Finding
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.schema import Model, Profile
 from npvcore._threads import for_each
@@ -68,9 +66,8 @@ class Route(ABC):
         self.notes: list[str] = []
         self.warnings: list[Finding] = []
         if state in cohort.diagram.absorbing:
-            raise InputError(
-                f'"{state}" is absorbing, so nothing happens from there. Choose another start_state.'
-            )
+            text = f'"{state}" is absorbing, so nothing happens from there. Choose another start_state.'
+            raise InputError(text)
 
     @abstractmethod
     def flows_from(self, start: Start) -> list[Flows]: ...
