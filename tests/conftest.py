@@ -7,6 +7,12 @@ import pandas as pd
 import pytest
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent.name == "browser":
+            item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
 def program():
     """Finds an outside program. Without it a test skips, except under .ci/run, where it fails."""

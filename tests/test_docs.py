@@ -85,6 +85,13 @@ def test_each_equation_leads_to_code_that_exists():
         ), name
 
 
+def test_the_architecture_names_files_that_exist():
+    named = re.findall(r"`([\w/]+\.py)`", text("architecture.md"))
+    assert len(named) > 10
+    every = [path.as_posix() for folder in ("npvcore", "tests") for path in (ROOT / folder).rglob("*.py")]
+    assert [name for name in named if not any(path.endswith(name) for path in [*every, "app.py"])] == []
+
+
 @pytest.mark.parametrize("name", PAGES)
 def test_links(name):
     targets = re.findall(r"\]\(([^)#]+)", text(name))

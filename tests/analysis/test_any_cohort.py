@@ -95,6 +95,7 @@ def awkward(seed):
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("NPVCORE_COHORTS", 60))))
+@pytest.mark.slow
 def test_results_or_a_refusal(seed):
     stays, settings = awkward(seed)
     try:

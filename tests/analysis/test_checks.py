@@ -178,7 +178,7 @@ def test_a_check_that_cannot_run_says_so_and_stops_nothing(monkeypatch, caplog, 
     def fail(*_):
         raise error
 
-    monkeypatch.setattr(support, "_observed", fail)
+    monkeypatch.setattr(support, "_thin", fail)
     outcome = result(trial(60))
     assert outcome["checks"]["support"]["status"] == "not_applicable"
     assert "could not run" in outcome["checks"]["support"]["message"]

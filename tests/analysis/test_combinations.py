@@ -22,6 +22,7 @@ from npvcore._reporting import result_json
 from npvcore._settings.parsing import parse
 from npvcore._words import money
 
+pytestmark = pytest.mark.slow
 FIRST = int(os.environ.get("NPVCORE_FIRST_SEED", 0))
 SEEDS = range(FIRST, FIRST + int(os.environ.get("NPVCORE_COHORTS", 12)))
 SECTIONS = ("valuation", "model", "extrapolation", "population")

@@ -34,6 +34,7 @@ def repacked(path, **members):
 
 
 @pytest.mark.parametrize("name", DEMOS)
+@pytest.mark.slow
 def test_save_restart_and_open_gives_identical_results(tmp_path, name):
     results, path = npvcore.demo(name), tmp_path / "saved.npvcore"
     results.save(path)

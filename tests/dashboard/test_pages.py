@@ -37,6 +37,7 @@ def visit_everything(workspace):
 
 @pytest.mark.parametrize("method", ["nonparametric", "regression"])
 @pytest.mark.parametrize("name", DEMOS)
+@pytest.mark.slow
 def test_the_demos(name, method):
     workspace = Workspace()
     workspace.open_demo(name)

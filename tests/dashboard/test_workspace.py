@@ -192,6 +192,7 @@ def test_the_browsers_note_holds_no_patients_id():
 
 
 @pytest.mark.parametrize(("megabytes", "is_work_lost"), [(20, False), (3, True)])
+@pytest.mark.slow
 def test_thirty_visitors_stay_within_the_bound(monkeypatch, megabytes, is_work_lost):
     """The measure is the allocator's own, and not the one that the bound is kept by."""
     monkeypatch.setenv("NPVCORE_MEMORY_MB", str(megabytes))

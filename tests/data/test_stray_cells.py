@@ -33,6 +33,7 @@ def book(path, stray=None, on="Stays"):
         ("xls", "IV65536"),
     ],
 )
+@pytest.mark.slow
 def test_the_cell_is_named(tmp_path, libreoffice, ending, cell):
     path = book(tmp_path / "a.xlsx", cell)
     assert f"in the cell {cell}," in str(refusal(path if ending == "xlsx" else libreoffice(path, ending)))

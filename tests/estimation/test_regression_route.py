@@ -22,6 +22,7 @@ ONE_WAY = {("Well", "Ill"): 0.4, ("Well", "Dead"): 0.05, ("Ill", "Dead"): 0.5}
         {"balance": ["x"], "censoring_covariates": ["x"]},
     ],
 )
+@pytest.mark.slow
 def test_analytic_errors_are_within_a_tenth_of_the_bootstraps(model):
     stays = trial(200, hazard_effect=0.3, cost_effect=0.2, start={"Well": 0.8, "Ill": 0.2})
     stays = tied(stays, 12).assign(x=stays.x.round(1), site=stays.id % 50)

@@ -77,6 +77,7 @@ def test_influences_are_derivatives(curves, others, tolerance):
 @pytest.mark.parametrize(
     ("curves", "model"), [({"reset": ["Ill"]}, {"censoring_covariates": ["x"]}), ({}, COX)]
 )
+@pytest.mark.slow
 def test_analytic_errors_agree_with_the_bootstrap(curves, model):
     stays = trial(600, hazard_effect=0.5).round({"x": 0})
     results = analyse(stays, **settings_with(curves, model=model))

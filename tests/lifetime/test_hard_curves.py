@@ -72,6 +72,7 @@ def added(tmp_path):
 
 @pytest.mark.parametrize("spared", ["A", "B"])
 @pytest.mark.parametrize("family", ["exponential", "weibull", "auto"])
+@pytest.mark.slow
 def test_an_arm_with_no_excess_leaves_the_other_its_own(added, spared, family):
     arm = np.repeat(["A", "B"], 300)
     stays = lives(np.random.default_rng(0).exponential(np.where(arm == spared, 60, 4)), arm=arm)

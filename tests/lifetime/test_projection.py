@@ -47,6 +47,7 @@ def fitted_process(stays):
 
 @pytest.mark.parametrize("reset", [[], ["Ill"], ["Well", "Ill"]])
 @pytest.mark.parametrize(("speed", "onset"), [(1, 0.4), (200, 0.4), (200, 30)])
+@pytest.mark.slow
 def test_constant_hazards_give_the_matrix_exponential_on_either_clock(reset, speed, onset):
     """At 200 a stay in Ill lasts days, which is far shorter than a step."""
     rates = {
@@ -68,6 +69,7 @@ def test_constant_hazards_give_the_matrix_exponential_on_either_clock(reset, spe
 
 
 @pytest.mark.parametrize("model", [{}, {"method": "regression", "covariates": ["x"]}])
+@pytest.mark.slow
 def test_the_simulators_exact_values_are_recovered(model):
     truth = process(hazard_effect=0.5 * bool(model))
     stays = npvcore.simulate(truth, 20_000, follow_up=(1, 5))
@@ -141,6 +143,7 @@ def test_at_the_start_a_state_is_spread_over_the_entry_times_of_those_in_it(rest
 
 
 @pytest.mark.parametrize("model", [{}, {"method": "regression", "covariates": ["x"]}])
+@pytest.mark.slow
 def test_up_to_the_start_nothing_changes(model):
     stays, settings = (
         trial(),

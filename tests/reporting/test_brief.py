@@ -96,6 +96,7 @@ def test_an_assumption_that_changes_the_answer_is_named():
         assert title in Brief.of(dear._analysis).points[-1].title
 
 
+@pytest.mark.slow
 def test_no_word_is_broken_and_no_text_leaves_its_slide(fullest, libreoffice, program, tmp_path):
     for brief in (True, False):
         fullest.write_report(tmp_path / "a.pptx", brief=brief)

@@ -128,6 +128,7 @@ def test_a_csv_keeps_names_as_text(results):
     assert to_csv(frame.assign(From=-1.5)).splitlines()[1].startswith(b"-1.5,")
 
 
+@pytest.mark.slow
 def test_libreoffice_opens_the_files_and_runs_no_formula(results, reports, program, libreoffice, tmp_path):
     (tmp_path / "table.csv").write_bytes(to_csv(results.table("transitions")))
     for path in (tmp_path / "table.csv", reports["xlsx"], reports["pptx"]):

@@ -111,6 +111,7 @@ def test_the_routes_agree_on_every_line():
 
 @pytest.mark.parametrize("measured", ["state", "state_by_arm", "curve"])
 @pytest.mark.parametrize("model", [{"balance": ["x"]}, COX | {"profile": {"x": 0.5}}])
+@pytest.mark.slow
 def test_analytic_errors_agree_with_the_bootstrap(model, measured):
     stays = unpriced(150)
     formula = analyse(
