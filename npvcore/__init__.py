@@ -3,9 +3,20 @@
 The names in ``__all__`` are the whole public API; docs/api.md describes them.
 """
 
-from npvcore._api import Results, analyse, compare, demo, exact, run
+from npvcore._api import Results, analyse, compare, demo, exact, guess, run
 from npvcore._errors import InputError
 from npvcore._simulation.cohort import simulate
 from npvcore._simulation.process import Process
 
-__all__ = ["InputError", "Process", "Results", "analyse", "compare", "demo", "exact", "run", "simulate"]
+__all__ = [
+    "InputError",
+    "Process",
+    "Results",
+    "analyse",
+    "compare",
+    "demo",
+    "exact",
+    "guess",
+    "run",
+    "simulate",
+]

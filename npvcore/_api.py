@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,15 @@ from npvcore._analysis.results.variants import KINDS, variants
 from npvcore._analysis.study import Study
 from npvcore._data.files.file import File, FrameFile
 from npvcore._decision.frontier import frontier
-from npvcore._errors import InputError, unknown_name
+from npvcore._errors import InputError, refusal, unknown_name
+from npvcore._guessing.outcomes import outcomes
+from npvcore._guessing.proposal import Proposal, propose
 from npvcore._reporting import formats
 from npvcore._reporting.named_tables import named_table, tidy_future_cost, tidy_probabilities
 from npvcore._reporting.result_json import comparison_json, result_json
 from npvcore._reporting.text_report import text_report
-from npvcore._settings.parsing import changed, parse
+from npvcore._reporting.understanding import understanding
+from npvcore._settings.parsing import as_dict, changed, parse
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._simulation.exact import exact_values
 from npvcore._simulation.process import Process
@@ -123,7 +127,64 @@ def analyse(
         None if source is None else _file(source, name)
         for source, name in ((ledger, "ledger"), (scores, "scores"))
     )
-    return Results(_with_life_tables(Study(_file(histories, "histories"), *others), chosen), chosen, progress)
+    study = Study(_file(histories, "histories"), *others)
+    if ledger is None and chosen.data.ledger_sheet and study.sheets(study.data):
+        study = study.with_ledger(study.data)
+    return Results(_with_life_tables(study, chosen), chosen, progress)
+
+
+class Guess:
+    """What `guess` returns. Printing it shows the open question, or else what was understood."""
+
+    def __init__(self, proposal: Proposal) -> None:
+        self._proposal, self._question = proposal, proposal.guess.question
+
+    def __repr__(self) -> str:
+        if self.question:
+            return "\n".join(
+                [self.question, *(f"{place}. {text}" for place, text in enumerate(self.answers))]
+            )
+        assert self._proposal.cohort is not None
+        said = understanding(self._proposal.cohort, self._proposal.settings)
+        return "\n".join([*said, *(decision.text for decision in self._proposal.guess.decisions)])
+
+    @property
+    def question(self) -> str | None:
+        """The next one that is open."""
+        return self._question.text if self._question else None
+
+    @cached_property
+    def answers(self) -> list[str]:
+        """To that question, each with what it gives."""
+        if self._question is None:
+            return []
+        pairs = zip(self._question.remedies, outcomes(self._proposal.guess, self._question), strict=True)
+        return [f"{answer.label} ({outcome})" for answer, outcome in pairs]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """For ``analyse(path, **settings)``. They have the first answer to any question that is open."""
+        return {name: keys for name, keys in as_dict(self._proposal.settings).items() if name != "format"}
+
+
+def guess(
+    path: pd.DataFrame | PathLike, *, time_unit: str | None = None, answers: Sequence[int] = ()
+) -> Guess:
+    """How to read a file, as the Data page proposes it, after these answers to its questions in turn.
+
+    An answer is a position in `Guess.answers`, from 0. A file that no answer makes readable is refused.
+
+    >>> patients = pd.DataFrame({"days": [90, 400, 700], "status": [2, 1, 1]})
+    >>> guess(patients).answers[0]
+    '2 means "Dead" (1 death, median follow-up 1.1 years)'
+    >>> guess(patients, answers=[0]).settings["data"]["events"]
+    {'Dead': {'time': 'days', 'status': 'status', 'event': [2]}}
+    """
+    parse({"data": {"time_unit": time_unit}})
+    proposal = propose(_file(path, "histories"), time_unit, answers)
+    if proposal.guess.questions and not proposal.guess.question:
+        raise refusal(*proposal.guess.questions)
+    return Guess(proposal)
 
 
 def run(path: PathLike, *, progress: Progress | None = None) -> Results:

@@ -13,11 +13,12 @@ from importlib.metadata import version
 from pathlib import Path
 
 from npvcore._api import run
+from npvcore._data.files.file import File
 from npvcore._errors import InputError
 from npvcore._guessing.proposal import propose
 from npvcore._reporting.formats import check_ending
 from npvcore._reporting.understanding import understanding
-from npvcore._settings.parsing import to_toml
+from npvcore._settings.parsing import changed, to_toml
 from npvcore._settings.schema import UNITS_PER_YEAR
 from npvcore._site_folder import site_folder
 from npvcore._words import in_encoding
@@ -82,7 +83,21 @@ def _parser() -> argparse.ArgumentParser:
     command = commands.add_parser("guess", help="print an analysis file for a file of patients")
     command.add_argument("file", type=Path, help="a table of histories, in any supported format")
     command.add_argument("--time-unit", choices=list(UNITS_PER_YEAR), help="the unit of its times")
+    command.add_argument(
+        "--answers",
+        type=_positions,
+        default=[],
+        metavar="1,2",
+        help="the number of the answer to each question in turn",
+    )
     return parser
+
+
+def _positions(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError("give whole numbers with commas between them, such as 1,2") from None
 
 
 def _run(options: argparse.Namespace) -> int:
@@ -98,15 +113,20 @@ def _run(options: argparse.Namespace) -> int:
 
 
 def _guess(options: argparse.Namespace) -> int:
-    proposal = propose(options.file, options.time_unit)
+    proposal = propose(File.at(options.file), options.time_unit, options.answers, first=1)
+    path = str(options.file.resolve())
+    settings = changed(proposal.settings, data={"file": path, "ledger": proposal.last.study.ledger and path})
     lines = []
     for question, outcomes in proposal.questions:
         lines.append(textwrap.fill(f"Question: {question.text if question.remedies else question}", 100))
-        for answer, outcome in zip(question.remedies, outcomes, strict=True):
-            lines += [f"  - {answer.label} ({outcome})", f"      {answer.keys or 'no change'}"]
+        for number, (answer, outcome) in enumerate(zip(question.remedies, outcomes, strict=True), 1):
+            lines += [f"  {number}. {answer.label} ({outcome})", f"      {answer.keys or 'no change'}"]
     if any(question.remedies for question, _ in proposal.questions):
-        lines.append("The analysis file has the first answer to each question.")
-    said = understanding(proposal.cohort, proposal.settings) if proposal.cohort else []
+        example = ",".join(map(str, [*options.answers, 2]))
+        lines.append(
+            f"The analysis file has the first answer to each question. Choose as in --answers {example}."
+        )
+    said = understanding(proposal.cohort, settings) if proposal.cohort else []
     asked = [question for question, _ in proposal.questions]
     warnings = proposal.cohort.account.warnings if proposal.cohort else []
     said += [
@@ -115,7 +135,7 @@ def _guess(options: argparse.Namespace) -> int:
         if warning.text not in (question.text for question in asked)
     ]
     lines += [textwrap.fill(text, 100) for text in said]
-    for decision in proposal.decisions:
+    for decision in proposal.last.decisions:
         lines += [
             textwrap.fill(f"Note: {decision.text}", 100),
             *(f"  - Or: {remedy}" for remedy in decision.remedies),
@@ -123,7 +143,7 @@ def _guess(options: argparse.Namespace) -> int:
     print("\n".join(lines), file=sys.stderr)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # As an analysis file must be.
-    print(to_toml(proposal.settings), end="")
+    print(to_toml(settings), end="")
     return _OPEN_QUESTION if proposal.questions else 0
 
 

@@ -25,6 +25,26 @@ def patients(count=80, seed=1):
     return frame.reset_index().assign(id=lambda rows: "P" + rows.id.astype(str))
 
 
+def admissions(count=80, seed=1):
+    """A row up to each admission (status 1), and one up to death (2) or the last contact (0). Days."""
+    random, rows = np.random.default_rng(seed), []
+    for patient in patients(count, seed).itertuples():
+        days = np.unique(random.integers(1, patient.os + 1, random.poisson(patient.os / 400)))
+        stops = [*days[days < patient.os], patient.os]
+        for start, stop in zip([0, *stops], stops, strict=False):
+            rows.append(
+                (
+                    patient.id,
+                    patient.arm,
+                    patient.age,
+                    start,
+                    stop,
+                    2 * patient.died if stop == patient.os else 1,
+                )
+            )
+    return pd.DataFrame(rows, columns=["id", "arm", "age", "start", "stop", "status"])
+
+
 def on_day(frame, days):
     return frame.entry + pd.to_timedelta(days, "D")
 

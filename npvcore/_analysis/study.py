@@ -1,19 +1,24 @@
 """The files of an analysis, and everything computed from them that is worth keeping."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._core.memo import Memo
+from npvcore._data.files.combining import stacked, with_derived
 from npvcore._data.files.file import File
 from npvcore._data.files.reading import read_table, sheets_of
 from npvcore._data.files.table import Sheet, Table
 from npvcore._data.histories.loading import load
 from npvcore._data.life_tables.files import LifeTables
+from npvcore._errors import InputError
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.build import builder
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.schema import Data, Settings
+
+_OF_A_TABLE = ("sheet", "more_sheets", "encoding", "sums", "joined", "blank_codes", "decimal")
 
 
 class Study:
@@ -30,7 +35,7 @@ class Study:
         """``life_tables`` are by the names that the settings give them."""
         self.data, self.ledger, self.scores = data, ledger, scores
         self.life_tables = LifeTables(life_tables or {})
-        self._tables, self._sheets, self._cohorts = Memo(8), Memo(3), Memo(2)
+        self._tables, self._sheets, self._cohorts = Memo(12), Memo(3), Memo(2)
 
     def with_ledger(self, ledger: File | None) -> "Study":
         """The same histories, not read again, with other bills."""
@@ -56,7 +61,35 @@ class Study:
             memo.clear()
 
     def table(self, data: Data) -> Table:
-        return self.read(self.data, data.sheet, data.encoding)
+        def combined() -> Table:
+            table = self.read(self.data, data.sheet, data.encoding)
+            if data.more_sheets:
+                names = self._distinct_sheets(self.data, data.sheet, data.more_sheets, "data.more_sheets")
+                table = stacked({name: self.read(self.data, name, data.encoding) for name in names})
+            return with_derived(table, data)
+
+        if not (data.more_sheets or data.sums or data.joined):
+            return self.read(self.data, data.sheet, data.encoding)
+        return self._tables.get((self.data, data.only(*_OF_A_TABLE)), combined)
+
+    def ledgers(self, data: Data) -> list[tuple[Table, dict[str, str]]]:
+        """Each table of bills, with its choice of columns."""
+        first, more = self.ledger_table(data), [entry.sheet for entry in data.more_bills]
+        found = [] if first is None else [(first, data.ledger_columns)]
+        if more:
+            self._distinct_sheets(self.ledger, data.ledger_sheet, more, "data.more_bills")
+        for entry in data.more_bills:
+            table = self.read(self.ledger or self.data, entry.sheet, data.encoding)
+            found.append((replace(table, name=f'the sheet "{entry.sheet}" of {table.name}'), entry.columns))
+        return found
+
+    def _distinct_sheets(
+        self, file: File | None, first: str | None, more: Sequence[str], key: str
+    ) -> list[str]:
+        if file is None or first is None or not self.sheets(file) or len({first, *more}) <= len(more):
+            text = "Further sheets need a workbook, and a first sheet that is named. List each sheet once."
+            raise InputError(text, setting=key)
+        return [first, *more]
 
     def ledger_table(self, data: Data) -> Table | None:
         if self.ledger is None:
@@ -79,9 +112,7 @@ class Study:
         settings = Settings(data=data.without("accrual"), diagram=settings.diagram.without("positions"))
         return self._cohorts.get(
             settings,
-            lambda: Cohort(
-                *load(self.table(data), self.ledger_table(data), settings, self.scores_table(data))
-            ),
+            lambda: Cohort(*load(self.table(data), self.ledgers(data), settings, self.scores_table(data))),
         )
 
     def analyse(self, settings: Settings, wait: bool = True, progress: Progress | None = None) -> Analysis:

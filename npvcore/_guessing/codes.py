@@ -16,6 +16,7 @@ from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.plan import Plan
 
 _NO_VALUE = r"(?i)^('?-+|\[?not (applicable|available)\]?|none|never|alive)$"
+_NOT_KNOWN = r"(?i)^\[not (applicable|available)\]$"
 _LONGEST_CODEBOOK = 300
 
 
@@ -23,15 +24,17 @@ def guess_blank_codes(plan: Plan, columns: Columns) -> None:
     for column in columns.others():
         name, path = column.name, ("data", "blank_codes", column.title)
         is_time = name.says_time or (name.topic in ("death", "worsening") and column.is_date)
-        if not is_time or name.topic == "other" or plan.is_given(*path):
+        if not (is_time or name.says_status) or name.topic == "other" or plan.is_given(*path):
             continue
-        cells = columns.table.cells[column.title]
+        cells, pattern = columns.table.cells[column.title], _NO_VALUE if is_time else _NOT_KNOWN
         if cells.type == "string" and (
-            words := pc.unique(cells.filter(pc.match_substring_regex(cells, _NO_VALUE))).to_pylist()
+            words := pc.unique(cells.filter(pc.match_substring_regex(cells, pattern))).to_pylist()
         ):
             plan.change(as_blank(column.title, words).changes)
             plan.tell(f'In "{column.title}", "{words[0]}" is taken as a blank.')
-        elif name.topic in ("death", "worsening") and (code := _code_for_never(column)) is not None:
+        elif (
+            is_time and name.topic in ("death", "worsening") and (code := _code_for_never(column)) is not None
+        ):
             written = as_written(columns.table, column.title, column.values, code)
             text = (
                 f'In the column "{column.title}", {(column.values == code).mean():.0%} of the rows have '
@@ -42,6 +45,24 @@ def guess_blank_codes(plan: Plan, columns: Columns) -> None:
                 ".".join(path),
                 [as_blank(column.title, [written]), Remedy("It is a real time", {path: []})],
             )
+
+
+def guess_zeros(plan: Plan, columns: Columns) -> None:
+    """A time of 0 beside a status of no event, for an event before the end, says that it never happened."""
+    events = list(plan.settings.data.events.values())
+    for event in events[:-1]:
+        is_open = event.time != events[-1].time and not plan.is_given("data", "blank_codes", event.time)
+        if is_open and event.status and event.status in columns and event.time in columns:
+            time, status = columns[event.time], columns[event.status or ""]
+            is_zero, is_none = time.values == 0, status.values == 0
+            if (
+                is_zero.sum() > 0.2 * is_none.sum()
+                and is_zero.sum() > 1
+                and is_none[is_zero].all()
+                and not is_zero[is_none].all()
+            ):
+                plan.change(as_blank(time.title, [0]).changes)
+                plan.tell(f'In "{time.title}", a time of 0 is taken to mean that the event never happened.')
 
 
 def _code_for_never(column: Column) -> float | None:

@@ -1,10 +1,13 @@
 """What each column of a table looks like, judged on a sample of its patients."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from npvcore._arrays import Floats
@@ -12,7 +15,7 @@ from npvcore._data.files.cells import Cells
 from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table, header_key
 from npvcore._data.files.totals import rows_of_totals
-from npvcore._data.layouts.selection import ROW_NUMBERS, repeated_rows
+from npvcore._data.layouts.selection import ROW_NUMBERS, one_value_each, repeated_rows
 from npvcore._data.layouts.statuses import Statuses
 from npvcore._data.layouts.synonyms import named_as
 from npvcore._data.layouts.vocabulary import Name, is_age, is_birth, read_name
@@ -46,8 +49,16 @@ class Column:
         return self._cells.holds_dates(self.title)
 
     @cached_property
+    def text(self) -> pa.Array:
+        return self._cells.text(self.title)
+
+    @cached_property
     def blank(self) -> np.ndarray:
-        return np.asarray(self._cells.text(self.title).is_null())
+        return np.asarray(self.text.is_null())
+
+    @cached_property
+    def distinct(self) -> int:
+        return int(pc.count_distinct(self.text).as_py())
 
     @cached_property
     def values(self) -> Floats:
@@ -60,12 +71,12 @@ class Column:
 
     @cached_property
     def is_number(self) -> bool:
-        return not self.is_date and np.isfinite(self.values).sum() > 0.7 * (~self.blank).sum()
+        return not self.is_date and bool(np.isfinite(self.values).sum() > 0.7 * (~self.blank).sum())
 
     @cached_property
     def statuses(self) -> Statuses | None:
         """Its values, if they are few."""
-        if pc.count_distinct(self._table.cells[self.title]).as_py() > 2 * _MOST_LEVELS or self.is_date:
+        if self.distinct > 2 * _MOST_LEVELS or self.is_date:
             return None
         with suppress(InputError):
             statuses = Statuses.of(self._cells, self.title)
@@ -82,10 +93,10 @@ class Column:
 
     @cached_property
     def may_be_status(self) -> bool:
-        if self.name.says_time or self.is_date:
+        if (self.name.says_time and not (self.name.says_status and self.name.tag == "t")) or self.is_date:
             return False
         if self.statuses is None:  # A slip or an error in one cell is for the reader to name.
-            return self.name.says_status and pc.count_distinct(self._table.cells[self.title]).as_py() <= 4
+            return self.name.says_status and self.distinct <= 4
         levels = self.statuses.levels
         if not self.is_number or self.name.says_status:
             return True
@@ -102,7 +113,9 @@ class Column:
         if self.may_be_status or not self.is_number:
             return False
         known = self.values[np.isfinite(self.values)]
-        is_calendar_year = known.min() >= 1900 and known.max() <= 2100 and len(known) > 5
+        is_calendar_year = (
+            known.min() >= 1900 and known.max() <= 2100 and len(known) > 5 and not (known % 1).any()
+        )
         numbers_rows = len(known) > 20 and (np.sort(known) == np.arange(len(known)) + 1).all()
         is_flag = len(known) >= 20 and len(np.unique(known)) <= 2
         return not (is_calendar_year or numbers_rows or is_flag) and (known < 0).mean() < 0.2
@@ -115,10 +128,37 @@ class Columns:
         table = with_blanks(table.head(len(table) - rows_of_totals(table)), data.blank_codes)
         chosen = {role.casefold(): title for role, title in data.columns.items()}
         self.id = next(iter(table.matches(chosen["id"])), None) if "id" in chosen else _id_column(table)
-        self.table = _sample(table, self.id)
+        self.data, self.sample = data, _sample(table, self.id)
+        self.table = (
+            _merged(self.sample, self.id) if self.id and data.several_rows == "merge" else self.sample
+        )
         self.repeats = self.id is not None and _has_repeats(self.table, self.id)
         """Whether patients have several rows, other than by a slip."""
-        self._columns = {title: Column(title, self.table, data) for title in table.columns}
+        self._columns = {title: Column(title, self.table, data) for title in self.table.columns}
+        self._others: dict[tuple[str, str], Columns] = {(self.id or "", data.several_rows): self}
+
+    def under(self, id_column: str | None, several_rows: str = "refuse") -> "Columns":
+        """The same sample, with other patients or with their rows merged."""
+        if (key := (id_column or "", several_rows)) not in self._others:
+            keys = {"columns": {"id": key[0]}, "several_rows": several_rows}
+            self._others[key] = Columns(self.sample, self.data.model_copy(update=keys))
+        return self._others[key]
+
+    def with_codes(self, codes: Mapping[str, Any]) -> "Columns":
+        """With these values made blank."""
+        keys = {"blank_codes": codes, "columns": {"id": self.id or ""}}
+        return (
+            self
+            if codes == self.data.blank_codes
+            else Columns(self.sample, self.data.model_copy(update=keys))
+        )
+
+    def varies(self, column: Column) -> bool:
+        """Whether more than a few patients have two values in it."""
+        return bool(one_value_each(column.text, self.patient)[1].mean() > 0.02)
+
+    def place(self, column: Column) -> int:
+        return self.table.columns.index(column.title)
 
     def __getitem__(self, title: str) -> Column:
         return self._columns[next(iter(self.table.matches(title)), title)]
@@ -140,8 +180,13 @@ def _id_column(table: Table) -> str | None:
     """A column named as an id; of several, the one that is named best, with enough different values."""
     head = table.head(_SAMPLE)
 
-    def rank(title: str) -> tuple[bool, bool]:
-        return header_key(title) not in ("id", "usubjid"), header_key(title).startswith(("case", "record"))
+    def rank(title: str) -> tuple[bool, ...]:
+        key = header_key(title)
+        return (
+            key not in ("id", "usubjid"),
+            key.startswith(("study", "trial")),
+            key.startswith(("case", "record")),
+        )
 
     def is_varied(title: str) -> bool:
         count = pc.count_distinct(head.cells[title]).as_py()
@@ -163,6 +208,24 @@ def _sample(table: Table, id_column: str | None) -> Table:
         return table.head(_SAMPLE)
     ids = table.cells[id_column]
     return table.where(np.asarray(pc.is_in(ids, pc.unique(ids[:_SAMPLE]))))
+
+
+def _merged(table: Table, id_column: str) -> Table:
+    """A row for each patient, with the columns in which no patient has two values."""
+    patient = table.cells[id_column].combine_chunks().dictionary_encode("encode").indices.to_numpy()
+    is_first, cells = (
+        np.isin(np.arange(len(table)), np.unique(patient, return_index=True)[1]),
+        Cells(table, Data(), None),
+    )
+    merged = table.where(is_first)
+    for title in table.columns:
+        rows, differs = one_value_each(cells.text(title), patient)
+        merged = merged.with_column_of(
+            table, title, np.where(rows < 0, np.arange(len(table)), rows)[is_first]
+        )
+        if differs.mean() > 0.02:
+            merged = replace(merged, cells=merged.cells.drop_columns(title))
+    return merged
 
 
 def _has_repeats(table: Table, id_column: str) -> bool:

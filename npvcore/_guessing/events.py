@@ -8,58 +8,106 @@ import numpy as np
 from npvcore._core.states import names_death
 from npvcore._data.layouts.codings import competing_causes
 from npvcore._data.layouts.synonyms import named_as
-from npvcore._errors import Path, Remedy, listing
+from npvcore._errors import Remedy, listing
 from npvcore._guessing import naming, pairing
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.pairing import Candidate
-from npvcore._guessing.plan import Plan
+from npvcore._guessing.plan import SURE, Plan, Reading, in_layout
 
-_MOST_ANSWERS = 6
+_MOST_ANSWERS, _MOST_LOOSE = 6, 10
+_NAMED = 4.0
 _MOST_UNNAMED = 2
 """With more events of unknown kind than this, none becomes a state unasked."""
 _EVENTS = ("data", "events")
 
 
-def guess_events(plan: Plan, columns: Columns) -> None:
-    taken = [*plan.settings.data.columns.values(), *named_as(columns.table, "start")]
-    free = columns.others(*taken)
-    every = pairing.pairs(free)
-    candidates = pairing.distinct(every)
+def readings(plan: Plan, columns: Columns, unused: str | None = None) -> list[Reading]:
+    """Of a table with a row for each patient."""
+    free = _free(plan, columns, unused)
+    every, candidates = pairing.pairs(free), _candidates(columns, free)
+    likely = _likely_endings(
+        every if candidates and candidates[0].rows is None else candidates, candidates, columns
+    )
+    found = _readings(plan, columns, likely, candidates)
+    if not likely and (causes := _deaths_in_several_columns(free)):
+        changes = in_layout("wide", id=columns.id) | {_EVENTS: causes} | naming.start_label(plan, "Alive")
+        found.append(Reading(f"Deaths are in {listing(causes)}", changes, _NAMED))
+    used = [column for pair in candidates for column in (pair.time, pair.status)]
+    left = [column for column in free if column not in used and column.distinct > 1]
+    if (
+        len(likely) == 1
+        and likely[0].topic not in ("death", "follow-up")
+        and likely[0].rows is None
+        and any(column.may_be_time and column.name.says_time for column in left)
+        and any(column.may_be_status and column.name.says_status for column in left)
+    ):  # Those two may be the deaths.
+        found = [reading.within({}, SURE - _NAMED - 0.1) for reading in found]
+    settled = [column for pair in likely if pair.score > 2.5 for column in (pair.time, pair.status)]
+    settled += [None] * bool(settled)  # With a status at hand, a time is not read without one.
+    for pair in [
+        pair for pair in pairing.loose(columns, free) if not (pair.time in settled and pair.status in settled)
+    ][:_MOST_LOOSE]:
+        before = _on_the_way(plan, columns, pair, candidates)
+        found.append(_reading(plan, columns, before, pair, min(pair.score, SURE - 0.5 + pair.score / 100)))
+    return sorted(found, key=lambda reading: -reading.evidence)
+
+
+def by_rows(plan: Plan, columns: Columns) -> list[Reading]:
+    """Of a table with a row for each patient and endpoint."""
+    candidates = _candidates(columns, _free(plan, columns))
+    if not candidates or candidates[0].rows is None:
+        return []
+    likely = _likely_endings(candidates, candidates, columns)
+    return [reading.within({}, 0.5) for reading in _readings(plan, columns, likely, candidates)]
+
+
+def remark_on_events(plan: Plan, columns: Columns) -> None:
+    """Say what was assumed of the events that are read, and offer the others."""
+    events = plan.settings.data.events
+    candidates = _candidates(columns, _free(plan, columns))
+    for name, event in list(events.items())[-1:]:
+        keys = {
+            key: value
+            for key, value in plan.raw["data"]["events"][name].items()
+            if key in ("time", "status", "where")
+        }
+        if event.event is None and (last := next((pair for pair in candidates if pair.keys == keys), None)):
+            _on_the_ending(plan, columns, last)
+        _offer_others(plan, columns, candidates)
+
+
+def _free(plan: Plan, columns: Columns, unused: str | None = None) -> list[Column]:
+    return columns.others(
+        unused,
+        *plan.settings.data.columns.values(),
+        *named_as(columns.table, "start"),
+        *named_as(columns.table, "arm"),
+    )
+
+
+def _candidates(columns: Columns, free: list[Column]) -> list[Candidate]:
+    """The endpoints that the names tell of."""
+    candidates = pairing.distinct(pairing.pairs(free))
     by_rows = pairing.by_rows(candidates[0], columns) if candidates else []
     if by_rows and (columns.repeats or (len(by_rows) == 1 and by_rows[0].names)):
-        every = candidates = _with_death_by_order(by_rows, columns)
-    else:
-        paired = [pair.time for pair in candidates]
-        candidates += pairing.without_status([column for column in free if column not in paired])
-    if plan.is_given(*_EVENTS):
-        _offer_others(plan, columns, candidates)
-        return
-    last = _likely_endings(every, candidates, columns)
-    if not last and (causes := _deaths_in_several_columns(free)):
-        plan.change({_EVENTS: causes})
-        plan.propose("Alive", "data", "labels", "Start")
-        return
-    if len(last) == 1:
-        plan.change(_reading(plan, columns, last[0], candidates))
-        _on_the_ending(plan, columns, last[0])
-        _offer_others(plan, columns, candidates)
-        return
-    last = last or _any_endings(free)
-    answers = [
-        Remedy(
-            _answer(pair),
-            _reading(
-                plan,
-                columns,
-                replace(pair, topic="death") if pair.topic == "other" and len(last) > 1 else pair,
-                candidates,
-            ),
-        )
-        for pair in last[:_MOST_ANSWERS]
-    ]
-    if answers:
-        text = "Which columns hold the time and the status of death, or of the event that ends a history?"
-        plan.ask(text, "data.events", answers)
+        return _with_death_by_order(by_rows, columns)
+    paired = [pair.time for pair in candidates]
+    return candidates + pairing.without_status([column for column in free if column not in paired])
+
+
+def _readings(
+    plan: Plan, columns: Columns, likely: list[Candidate], candidates: list[Candidate]
+) -> list[Reading]:
+    """Where the ending is in doubt, so are the events on the way to it."""
+    found = []
+    for place, last in enumerate(likely):
+        before = _on_the_way(plan, columns, last, candidates)
+        if len(likely) > 1 and last.topic == "other" and naming.state_after(last, True).startswith("Event ("):
+            last = replace(last, topic="death")
+        found.append(_reading(plan, columns, before, last, _NAMED - place / 100))
+        if len(likely) > 1 and before:
+            found.append(_reading(plan, columns, [], last, _NAMED - 0.005 - place / 100))
+    return found
 
 
 def _likely_endings(every: list[Candidate], candidates: list[Candidate], columns: Columns) -> list[Candidate]:
@@ -93,30 +141,6 @@ def _deaths_in_several_columns(free: list[Column]) -> dict[str, dict[str, str]]:
     if len(times) != 1 or len(flags) < 2 or np.nansum([flag.values for flag in flags], axis=0).max() > 1:
         return {}
     return {names[flag]: {"time": times[0].title, "status": flag.title} for flag in flags}
-
-
-def _any_endings(free: list[Column]) -> list[Candidate]:
-    """Where no names go together: each likely time with each column of 0 and 1, or with no status."""
-    times = [
-        column
-        for column in free
-        if (column.name.says_time or column.name.topic != "other") and column.may_be_time
-    ]
-    times.sort(key=lambda column: column.name.topic == "other")
-    flags = [column for column in free if column.may_be_status and (column.speaks or column.name.says_status)]
-    flags.sort(
-        key=lambda column: (column.name.topic == "other", bool(column.statuses and column.statuses.is_flag))
-    )
-    options: list[Column | None] = [*flags[: _MOST_ANSWERS - 1], None]
-    return [Candidate(time, flag, "death", ()) for time in times[:2] for flag in options]
-
-
-def _answer(candidate: Candidate) -> str:
-    return (
-        candidate.shown
-        if candidate.status or candidate.time.blank.any()
-        else f"{candidate.shown}, and everyone died then"
-    )
 
 
 def _with_death_by_order(candidates: list[Candidate], columns: Columns) -> list[Candidate]:
@@ -156,6 +180,7 @@ def _on_the_way(
         and not (pair.status and pair.status is last.status and not pair.where)
         and not names_death(naming.state_after(pair, False))
         and _precedes(pair, last, columns)
+        and not _is_often_unknown(pair)
     ]
     if drawn := [pair for pair in before if naming.in_diagram(naming.state_after(pair, False), plan.states)]:
         return drawn
@@ -169,8 +194,20 @@ def _on_the_way(
     return clear if len(clear) <= _MOST_UNNAMED else []
 
 
-def _reading(plan: Plan, columns: Columns, last: Candidate, candidates: list[Candidate]) -> dict[Path, Any]:
-    chosen = [*_on_the_way(plan, columns, last, candidates), last]
+def _is_often_unknown(pair: Candidate) -> bool:
+    """Beside a value for no event, a blank status says nothing."""
+    status = pair.status
+    return bool(
+        status
+        and status.distinct > 1
+        and status.blank[slice(None) if pair.rows is None else pair.rows].mean() > 0.05
+    )
+
+
+def _reading(
+    plan: Plan, columns: Columns, before: list[Candidate], last: Candidate, evidence: float
+) -> Reading:
+    chosen = [*before, last]
     names = [naming.state_after(pair, pair is last) for pair in chosen]
     if len(plan.states) == len(chosen) + 1 and len(chosen) <= 2:
         names = sorted(plan.states[1:], key=names_death)
@@ -179,10 +216,10 @@ def _reading(plan: Plan, columns: Columns, last: Candidate, candidates: list[Can
     if (causes := _causes_of_death(last)) and not plan.states:
         del events[names[-1]]
         events |= causes
-    changes: dict[Path, Any] = {_EVENTS: events}
-    if not plan.states and not plan.is_given("data", "labels", "Start"):
-        changes["data", "labels", "Start"] = naming.first_state(chosen)
-    return changes
+    label = last.shown + ", and everyone died then" * (last.status is None and not last.time.blank.any())
+    label += f", after {' and '.join(pair.shown for pair in before)}" * bool(before)
+    changes = in_layout("wide", id=columns.id) | {_EVENTS: events}
+    return Reading(label, changes | naming.start_label(plan, naming.first_state(chosen)), evidence)
 
 
 def _causes_of_death(last: Candidate) -> dict[str, dict[str, Any]]:

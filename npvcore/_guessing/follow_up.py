@@ -7,8 +7,9 @@ import numpy as np
 from npvcore._data.files.table import header_key
 from npvcore._data.layouts.synonyms import named_as
 from npvcore._data.layouts.vocabulary import is_age
-from npvcore._errors import Remedy
+from npvcore._errors import Remedy, listing
 from npvcore._guessing.columns import Column, Columns
+from npvcore._guessing.pairing import ends_with
 from npvcore._guessing.plan import Plan
 
 _START, _STOP, _ZERO = (("data", "columns", role) for role in ("start", "stop", "date_zero"))
@@ -29,6 +30,7 @@ def guess_follow_up(plan: Plan, columns: Columns) -> None:
     )
     free = [column for column in free if column.is_date == times[-1].is_date]
     ends = [column for column in free if _is_last_contact(column, columns)]
+    ends = ends or ([] if events[-1].status else ends_with(times[-1], free))
     if ends and not plan.is_given(*_STOP) and (times[-1].blank.any() or not _is_death(plan)):
         _choose_stop(plan, ends)
     if plan.is_given(*_START) or plan.is_given(*_ZERO):
@@ -44,7 +46,11 @@ def guess_follow_up(plan: Plan, columns: Columns) -> None:
 def starting_dates(free: list[Column], later: list[Column]) -> list[Column]:
     """The dates that follow-up may count from: one if that is clear, and otherwise the likeliest first."""
     found = [
-        column for column in free if column.is_date and column.may_be_time and column.blank.mean() < 0.05
+        column
+        for column in free
+        if column.is_date
+        and column.may_be_time
+        and column.blank.mean() < (0.5 if re.search(_STARTS[0], header_key(column.title)) else 0.05)
     ]
     found = [
         column for column in found if all((column.values > other.values).mean() < 0.05 for other in later)
@@ -52,7 +58,7 @@ def starting_dates(free: list[Column], later: list[Column]) -> list[Column]:
     for pattern in _STARTS:
         if named := [column for column in found if re.search(pattern, header_key(column.title))]:
             return named if len(named) == 1 else named + [column for column in found if column not in named]
-    return found
+    return sorted(found, key=lambda column: -np.nanmean(column.values))
 
 
 def _is_death(plan: Plan) -> bool:
@@ -96,7 +102,7 @@ def _on_numeric_entry(plan: Plan, columns: Columns, free: list[Column], end: Col
         for column in free
         if (
             column.title in named
-            or re.search("ent(ry|er)", column.name.stem)
+            or re.search("(?<![cvm])ent(ry|er)", column.name.stem)
             or (starts_late and column.statuses is None)
         )
         and column.is_number
@@ -106,14 +112,12 @@ def _on_numeric_entry(plan: Plan, columns: Columns, free: list[Column], end: Col
     ]
     if not entries:
         return
-    title = min(entries, key=lambda entry: (entry.title not in named, -float(np.nanmean(entry.values)))).title
-    answers = [
-        Remedy(f'Patients join at "{title}", on the same clock', {_START: title}),
-        Remedy(f'Count each patient\'s time from "{title}"', {_ZERO: title, _START: ""}),
-        Remedy(f'"{end.title}" already counts from entry', {_START: ""}),
-    ]
-    text = (
-        f'The column "{title}" looks like a time of entry, on the same scale as "{end.title}". How is '
-        "it meant?"
-    )
+    entries.sort(key=lambda entry: (entry.title not in named, float(np.nanmean(entry.values))))
+    answers = [Remedy(f'"{end.title}" already counts from entry', {_START: ""})]
+    for title in (entry.title for entry in entries[:3]):
+        counting = Remedy(f'Count each patient\'s time from "{title}"', {_ZERO: title, _START: ""})
+        joining = Remedy(f'Patients join at "{title}", on the same clock', {_START: title})
+        answers[-1:-1] = [counting, joining] if np.nanmin(columns[title].values) > 0 else [joining, counting]
+    which = listing(f'"{entry.title}"' for entry in entries[:3])
+    text = f'{which} could be a time of entry, on the same scale as "{end.title}". How is it meant?'
     plan.ask(text, "data.columns.start", answers)

@@ -11,15 +11,14 @@ from typing import Any
 from npvcore._analysis.study import Study
 from npvcore._errors import Finding, InputError, Path, Remedy, findings_of
 from npvcore._guessing import sheets
-from npvcore._guessing.codes import guess_blank_codes, read_codebook
+from npvcore._guessing.arms import guess_arm, guess_total
+from npvcore._guessing.codes import read_codebook
 from npvcore._guessing.columns import Columns
-from npvcore._guessing.events import guess_events
-from npvcore._guessing.follow_up import guess_follow_up
-from npvcore._guessing.layout import guess_roles, likely_layout
+from npvcore._guessing.details import guess_details
+from npvcore._guessing.events import remark_on_events
 from npvcore._guessing.plan import Plan
+from npvcore._guessing.readings import choose_reading
 from npvcore._guessing.trial import try_reading
-from npvcore._guessing.units import guess_unit
-from npvcore._guessing.visits import guess_visits
 from npvcore._settings.parsing import with_changes
 from npvcore._settings.schema import Settings
 
@@ -55,6 +54,11 @@ class Guess:
         return self._outcome[0].questions
 
     @property
+    def question(self) -> Finding | None:
+        """The first that has answers."""
+        return next((question for question in self.questions if question.remedies), None)
+
+    @property
     def decisions(self) -> list[Finding]:
         """What was assumed without asking, with the alternatives."""
         return self._outcome[0].decisions
@@ -80,8 +84,7 @@ class Guess:
         guess = self
         for _ in range(_MOST_QUESTIONS):
             yield guess
-            question = next((question for question in guess.questions if question.remedies), None)
-            if question is None:
+            if (question := guess.question) is None:
                 return
             guess = guess.answered(question, question.remedies[0])
 
@@ -94,20 +97,13 @@ class Guess:
         except InputError as error:
             plan.questions += findings_of(error)
             return plan, study
-        if not plan.is_given("data", "layout"):
-            plan.propose(likely_layout(columns), "data", "layout")
-        guess_roles(plan, columns)
+        choose_reading(plan, columns)
+        columns = guess_details(plan, columns)
         if plan.settings.data.layout == "wide":
-            guess_blank_codes(plan, columns)
-            if plan.settings.data.blank_codes:
-                columns = Columns(study.table(plan.settings.data), plan.settings.data)
-            guess_events(plan, columns)
             read_codebook(plan, study, columns)
-            guess_follow_up(plan, columns)
-        elif plan.settings.data.layout == "visits":
-            guess_visits(plan, columns)
-        if not (plan.settings.data.visits and plan.settings.data.time_unit):
-            guess_unit(plan, columns)
+            remark_on_events(plan, columns)
+        guess_arm(plan, columns)
+        guess_total(plan, columns)
         sheets.guess_scores(plan, study, columns)
         study = sheets.guess_bills(plan, study, columns) if self.finds_bills else study
         try_reading(plan, study)

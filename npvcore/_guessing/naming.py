@@ -3,9 +3,15 @@
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
+from typing import Any
 
 from npvcore._core.states import names_death
+from npvcore._data.layouts.statuses import Level
+from npvcore._errors import Path
+from npvcore._guessing.columns import Column
 from npvcore._guessing.pairing import Candidate
+from npvcore._guessing.plan import Plan
+from npvcore._words import capitalised
 
 _STATES = (
     (r"recur", "Recurrence-free", "Recurrence", "Recurrence or death"),
@@ -38,6 +44,21 @@ def first_state(candidates: Sequence[Candidate]) -> str:
     if worsening := [pair for pair in candidates if pair.topic in ("composite", "worsening")]:
         return _row(worsening[0])[1]
     return "Alive" if state_after(candidates[0], len(candidates) == 1) == "Dead" else "Event-free"
+
+
+def of_a_status(column: Column, level: Level) -> str:
+    """The state that a value of a status stands for."""
+    if level.sense != "yes" and re.search(r"[^\W\d]", level.words):
+        return capitalised(level.words)
+    name = state_after(Candidate(column, None, column.name.topic, (column.name,)), False)
+    is_one_of_several = column.statuses and len(column.statuses.levels) > 2
+    return ("Event" if name.startswith("Event (") else name) + f" {level.text}" * bool(is_one_of_several)
+
+
+def start_label(plan: Plan, name: str) -> dict[Path, Any]:
+    return (
+        {} if plan.states or plan.is_given("data", "labels", "Start") else {("data", "labels", "Start"): name}
+    )
 
 
 def in_diagram(name: str, states: Sequence[str]) -> str | None:

@@ -4,12 +4,12 @@ import numpy as np
 
 from npvcore._analysis.results.description import median_follow_up, move_counts
 from npvcore._core.states import is_death_alone
-from npvcore._errors import Finding, InputError, counted
+from npvcore._errors import Finding, InputError, counted, listing
 from npvcore._guessing.guess import Guess
 from npvcore._models.records.cohort import Cohort
 from npvcore._words import duration, money
 
-_MOST_FACTS = 2
+_MOST_FACTS = 3
 
 
 def outcomes(guess: Guess, question: Finding) -> list[str]:
@@ -40,9 +40,11 @@ def _facts(cohort: Cohort) -> dict[str, str]:
     is_death = all(map(is_death_alone, diagram.absorbing))
     return {
         "patients": counted(len(histories), "patient"),
+        "arms": counted(len(cohort.arms), "arm"),
         "endings": counted(ended, "death") if is_death else counted(ended, "history ends", "histories end"),
         "moves": counted(moves, "other move"),
         "follow-up": f"median follow-up {duration(median_follow_up(histories), 3)}",
+        "sizes": f"arms of {listing(map(len, cohort.members))}" * (len(cohort.arms) > 1) or "one arm",
         "money": f"{money(cohort.account.money_used, currency)} of costs",
         "timing": f"{money(_first_month(cohort), currency)} of costs in the first month",
     }

@@ -15,7 +15,11 @@ from npvcore._guessing.columns import Column, Columns
 from npvcore._settings.schema import UNITS_PER_YEAR, Cell
 
 _CLOSE = 0.15
+_MOST_LOOSE = 12
+_A_CODE = r"(no|nr|num|id)$|^(cent(er|re)|site|stage|grade|score|count)"
+_OF_THE_PATIENT = r"sex|gender|male$|^race"
 _BEFORE_DEATH = ("composite", "worsening")
+_ADAM = ("paramcd", "param")
 _ENDPOINT_KEYS = (
     r"paramcd|param(eter)?|\w*(endpoint|outcome|event|e)(type|name|code)|endpoint|outcome|type|event"
 )
@@ -88,6 +92,85 @@ def pairs(free: list[Column]) -> list[Candidate]:
     return sorted(found, key=lambda pair: -pair.score)
 
 
+def loose(columns: Columns, free: list[Column]) -> list[Candidate]:
+    """Any time with any status, scored by what their values say and their names hint; the likeliest first."""
+    ages = [
+        column
+        for column in free
+        if column.name.stem.startswith("age") and column.is_number and not column.statuses
+    ]
+    times = [column for column in free if column.may_be_time or (len(ages) > 1 and column in ages)]
+    times.sort(key=lambda time: -_as_a_time(time))
+    statuses = [
+        column for column in free if column.may_be_status and column.statuses and 1 < column.distinct <= 8
+    ]
+    statuses = [column for column in statuses if not re.search(_OF_THE_PATIENT, column.name.stem)]
+    found = []
+    for time in times[:_MOST_LOOSE]:
+        for status in sorted(
+            statuses,
+            key=lambda status: (-_as_a_status(status), abs(columns.place(status) - columns.place(time))),
+        )[:_MOST_LOOSE]:
+            apart = abs(columns.place(status) - columns.place(time))
+            score = _as_a_time(time) + _as_a_status(status) + 0.4 / apart + 0.5 * _association(time, status)
+            is_named = (
+                status.name.topic == "other" and len(status.name.stem) > 3 and not status.name.says_status
+            )
+            topic: Topic = status.name.topic if is_named or status.name.topic in _BEFORE_DEATH else "death"
+            found.append(Candidate(time, status, topic, (status.name,), score + _merit(time, status)))
+        if ends_with(time, times):
+            found.append(Candidate(time, None, "death", (), _as_a_time(time) + 1.5))
+        elif time.name.says_time or time.name.topic != "other":
+            found.append(
+                Candidate(time, None, "death", (), _as_a_time(time) + 0.5 * (time.name.topic == "death"))
+            )
+    return sorted(found, key=lambda pair: -pair.score)
+
+
+def ends_with(time: Column, others: list[Column]) -> list[Column]:
+    """For a time that is often blank: the full columns that otherwise equal it, as a last contact would."""
+    known = np.isfinite(time.values)
+    full = [column for column in others if column.blank.mean() < 0.02 and column.is_date == time.is_date]
+    is_sparse = 0.05 < known.mean() < 0.95 and time.distinct > 4
+    return [
+        column for column in full if is_sparse and np.mean(column.values[known] == time.values[known]) > 0.9
+    ]
+
+
+def _as_a_time(column: Column) -> float:
+    known = column.values[np.isfinite(column.values)]
+    hints = [
+        (column.name.says_time or column.is_date, 0.7),
+        (column.name.topic != "other", 0.4),
+        (column.is_date or known.min() < 0.1 * known.max(), 0.2),  # Some events come early.
+        (column.blank.any(), -0.3),
+        (re.search(_A_CODE, column.name.stem), -1.0),
+        (column.distinct < min(10, len(known) / 2), -0.4),
+    ]
+    return sum(change for applies, change in hints if applies)
+
+
+def _as_a_status(column: Column) -> float:
+    hints = [
+        (column.name.says_status or re.search("cens|fail|cause", column.name.stem), 0.6),
+        (column.name.topic != "other", 0.5),
+        (column.speaks, 0.2),
+    ]
+    return sum(change for applies, change in hints if applies)
+
+
+def _association(time: Column, status: Column) -> float:
+    """From 0 to 1: how far apart the times of the status's first value and of its others are, by rank."""
+    assert status.statuses is not None
+    known = np.isfinite(time.values) & ~status.blank
+    values, is_first = time.values[known], status.statuses.codes[known] == 0
+    first, others = values[is_first], np.sort(values[~is_first])
+    if not (len(first) and len(others)):
+        return 0.0
+    share = sum(np.searchsorted(others, first, side).mean() for side in ("left", "right")) / len(others)
+    return max(abs(share - 1) - np.sqrt(len(values) / (3 * len(first) * len(others))), 0.0)
+
+
 def distinct(candidates: list[Candidate]) -> list[Candidate]:
     """The best candidates, with each column in one at most."""
     chosen: list[Candidate] = []
@@ -132,10 +215,10 @@ def by_rows(pair: Candidate, columns: Columns) -> list[Candidate]:
         if re.fullmatch(_ENDPOINT_KEYS, header_key(column.title))
     ]
     for key in sorted(keys, key=lambda column: header_key(column.title) != "paramcd"):
-        if key.statuses is None:
+        if key.statuses is None or (len(key.statuses.levels) == 1 and header_key(key.title) not in _ADAM):
             continue
         cells = columns.patient * (len(key.statuses.levels) + 1) + key.statuses.codes + 1
-        if len(np.unique(cells)) > 0.98 * len(cells):
+        if len(np.unique(cells)) > 0.98 * len(cells) and (pair.time.blank & pair.status.blank).mean() < 0.3:
             return [_of_level(pair, key, keys, level) for level in key.statuses.levels]
     return []
 
@@ -163,6 +246,8 @@ def _link(time: Name, status: Name) -> tuple[float, Topic]:
     is_any_status = status.topic == "follow-up" and (
         status.says_status or status.stem.startswith(("fail", "cause"))
     )
+    if time.tag and status.tag:
+        return (2.9 * (time.tag == status.tag and time.says_time), "other")
     short, long = sorted((time.stem, status.stem), key=len)
     rules: list[tuple[bool, float, Topic]] = [
         (time.topic == status.topic == "death", 3.0, "death"),

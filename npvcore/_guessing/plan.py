@@ -1,11 +1,34 @@
 """The settings that a guess is building up, with what it had to ask and what it decided."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from npvcore._errors import Finding, Path, Remedy
 from npvcore._settings.parsing import parse, with_changes
 from npvcore._settings.schema import Settings
+
+SURE = 3.5
+"""The evidence of a reading that the columns' names spell out."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to read a table: its layout, its patients, and the columns of their times and events."""
+
+    label: str
+    changes: Mapping[Path, Any]
+    evidence: float
+    """From the names and the values, before it is tried."""
+
+    def within(self, changes: Mapping[Path, Any], evidence: float = 0.0, label: str = "") -> "Reading":
+        return Reading(f"{label}{self.label}", {**changes, **self.changes}, self.evidence + evidence)
+
+
+def in_layout(layout: str, **roles: str | None) -> dict[Path, Any]:
+    return {("data", "layout"): layout} | {
+        ("data", "columns", role): title or "" for role, title in roles.items()
+    }
 
 
 class Plan:
@@ -24,13 +47,21 @@ class Plan:
     def settings(self) -> Settings:
         return parse(self.raw)
 
-    def is_given(self, *path: str) -> bool:
-        table: Any = self._given
+    def given(self, *path: str) -> Any:
+        found: Any = self._given
         for key in path:
-            if key not in table:
-                return False
-            table = table[key]
-        return True
+            found = None if found is None else found.get(key)
+        return found
+
+    def is_given(self, *path: str) -> bool:
+        return self.given(*path) is not None
+
+    def fork(self, reading: Reading) -> "Plan":
+        """To try a reading on, as if it were given."""
+        given = {path: value for path, value in reading.changes.items() if not self.is_given(*path)}
+        fork = Plan(with_changes(self._given, given), self.settled, self.states)
+        fork.raw = with_changes(self.raw, given)
+        return fork
 
     def propose(self, value: Any, *path: str) -> None:
         if not self.is_given(*path):
@@ -44,6 +75,15 @@ class Plan:
         if setting not in self.settled:
             self.questions.append(Finding(text, tuple(answers), setting, "question"))
             self.change(answers[0].changes if answers else {})
+        elif answers:
+            self.change(
+                {path: value for path, value in answers[0].changes.items() if not self.is_given(*path)}
+            )
+
+    def adopt(self, reading: Reading) -> None:
+        """As if it were given, so that no later step proposes otherwise."""
+        fork = self.fork(reading)
+        self._given, self.raw = fork._given, fork.raw
 
     def tell(self, text: str, *alternatives: Remedy) -> None:
         self.decisions.append(Finding(text, alternatives))

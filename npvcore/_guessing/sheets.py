@@ -2,25 +2,28 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
 from npvcore._analysis.study import Study
 from npvcore._data.files.cells import Cells
+from npvcore._data.files.combining import SHEET
 from npvcore._data.files.file import File
-from npvcore._data.files.table import Table
-from npvcore._data.layouts.roles import LAYOUTS, LEDGER, SCORES
-from npvcore._data.layouts.synonyms import guess_columns
+from npvcore._data.files.table import Table, header_key
+from npvcore._data.layouts.roles import LEDGER, SCORES
+from npvcore._data.layouts.synonyms import guess_columns, named_as
 from npvcore._data.layouts.vocabulary import read_name
-from npvcore._errors import InputError, Remedy, listing
-from npvcore._guessing import pairing
+from npvcore._errors import InputError, Path, Remedy, listing
+from npvcore._guessing.arms import totals_of_cost
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.follow_up import starting_dates
-from npvcore._guessing.layout import likely_layout
-from npvcore._guessing.plan import Plan
+from npvcore._guessing.plan import SURE, Plan
+from npvcore._guessing.readings import readings_of
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Data, Settings
+from npvcore._words import in_a_row
 
 
 def guess_sheet(plan: Plan, study: Study) -> None:
@@ -30,10 +33,11 @@ def guess_sheet(plan: Plan, study: Study) -> None:
     found = [name for name, table in tables.items() if _holds_histories(table)]
     # Beside other histories, a sheet of visits holds their scores.
     found = [name for name in found if not _holds_scores(tables[name])] or found
+    found = [name for name in found if not _holds_bills(tables[name])] or found
     if len(found) > 1:
         answers = [Remedy.setting(f'"{name}"', "data.sheet", name) for name in found[:8]]
-        text = "Several sheets look like patients' histories. Which is the one to read?"
-        plan.ask(text, "data.sheet", answers)
+        text = "Several sheets look like patients' histories. Which is to be read?"
+        plan.ask(text, "data.sheet", [*_together({name: tables[name] for name in found}), *answers])
         return
     ranked = sorted(
         tables, key=lambda name: (name not in found, _holds_bills(tables[name]), -len(tables[name].columns))
@@ -56,8 +60,16 @@ def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
             found = [name for name in found if _shares_patients(tables[name], study.table(data), columns.id)]
         if len(found) > 1:
             answers = [Remedy.setting(f'"{name}"', "data.ledger_sheet", name) for name in found[:8]]
-            text = "Several sheets look like bills, and one can be read. Which?"
-            plan.ask(text, "data.ledger_sheet", answers)
+            more = [{"sheet": name, "columns": guess_columns(tables[name], LEDGER)} for name in found[1:]]
+            every = Remedy(
+                f"All of them: {listing(found)}",
+                {("data", "ledger_sheet"): found[0], ("data", "more_bills"): more},
+            )
+            plan.ask(
+                "Several sheets look like bills. Which are to be counted?",
+                "data.ledger_sheet",
+                [every, *answers],
+            )
         elif found or study.ledger:
             plan.propose(next(iter(found or tables), None), "data", "ledger_sheet")
     data = plan.settings.data
@@ -65,6 +77,8 @@ def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
         study = study.with_ledger(study.data)
     read = (
         data.sheet,
+        *data.more_sheets,
+        *(entry.sheet for entry in data.more_bills),
         data.ledger_sheet if study.ledger is study.data else None,
         None if study.scores else data.scores_sheet,
     )
@@ -153,12 +167,42 @@ def _tables(plan: Plan, study: Study, file: File) -> Iterator[tuple[str, Table]]
 
 
 def _holds_histories(table: Table) -> bool:
-    columns = Columns(table, Data())
-    layout = likely_layout(columns)
-    if layout != "wide":
-        return layout != "sojourns" or {"from", "to"} <= set(guess_columns(table, LAYOUTS[layout]))
-    free = columns.others()
-    return bool(pairing.pairs(free) or any(pair.topic != "other" for pair in pairing.without_status(free)))
+    """By the names of its columns. A total cost alone does not make a history."""
+    found = readings_of(Plan({"data": {}}, (), ()), columns := Columns(table, Data()))
+    is_costs = (
+        found
+        and found[0].changes["data", "layout"] == "visits"
+        and totals_of_cost(columns)
+        and len(table.columns) < 4
+    )
+    return bool(found) and found[0].evidence >= SURE and not is_costs
+
+
+def _together(tables: dict[str, Table]) -> list[Remedy]:
+    """Sheets with the same headers may be one table, cut up by arm or by site."""
+    (first, table), *others = tables.items()
+    alike = [
+        name
+        for name, other in others
+        if set(map(header_key, other.columns)) == set(map(header_key, table.columns))
+    ]
+    if not alike:
+        return []
+    changes: dict[Path, Any] = {("data", "sheet"): first, ("data", "more_sheets"): alike}
+    if column := Columns(table, Data()).id:
+        ids = [
+            set(Cells(part, Data(), None).text(part.matches(column)[0]).to_pylist())
+            for part in map(tables.__getitem__, [first, *alike])
+        ]
+        if len(set.union(*ids)) < sum(map(len, ids)):  # Each sheet numbers its own patients.
+            changes |= {
+                ("data", "joined", "Patient code"): [SHEET, column],
+                ("data", "columns", "id"): "Patient code",
+            }
+    sheets = in_a_row([f'"{name}"' for name in (first, *alike)])
+    as_arms = Remedy(f"{sheets}, each as an arm", changes | {("data", "columns", "arm"): SHEET})
+    as_one = Remedy(f"{sheets}, as one table", changes)
+    return [as_one, as_arms] if named_as(table, "arm") else [as_arms, as_one]
 
 
 def _holds_bills(table: Table) -> bool:

@@ -1,20 +1,25 @@
 """Whether a table holds visits, and which columns are each visit's cost and score."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from npvcore._data.layouts.roles import LAYOUTS
-from npvcore._data.layouts.synonyms import guess_columns, named_as
-from npvcore._errors import Remedy, listing
+import numpy as np
+
+from npvcore._data.files.table import header_key
+from npvcore._data.layouts.synonyms import named_as
+from npvcore._errors import Remedy, counted, listing
 from npvcore._guessing import pairing
+from npvcore._guessing.arms import totals_of_cost
 from npvcore._guessing.columns import Columns
-from npvcore._guessing.plan import Plan
+from npvcore._guessing.plan import Plan, Reading, in_layout
 from npvcore._settings.schema import UNITS_PER_YEAR
 
 _KINDS = {
     "utility": r"eq_?5_?d?(_?[35]l)?(_?(index|score))?|eq(?=\d)|"
     r"util(ity|ities)?|hui[23]?|sf_?6d|h?r?qol|u(?=[_\d])",
     "cost": r"([a-z]+_|tot(al)?)?costs?|tc(?=[_\d])|c(?=[_\d])",
+    "qaly": r"qalys?",
 }
 _UNITS = {
     "days": "d|days?",
@@ -23,6 +28,9 @@ _UNITS = {
     "years": "y|yrs?|years?",
 }
 _AT_THE_START = r"b|bl|base|baseline|pre"
+_LABELS = r"a?visit\w*|wave|time(point)?|period|occasion|assessment|redcapeventname"
+_PERIODS = (12, 6, 24, 3, 18, 36, 60, 120, 240, 480, 1200)
+"""In months, the commonest first."""
 
 
 @dataclass(frozen=True)
@@ -33,26 +41,43 @@ class _Named:
     unit: str | None
 
 
-def holds_visits(columns: Columns) -> bool:
-    """A score at two times or more, or a cost at three; or a row for each visit, with a score."""
+def readings(columns: Columns) -> Iterator[Reading]:
+    """A score at two times or more, or a cost at three; a row for each visit; or a total for each patient."""
+    layout, pairs = in_layout("visits", id=columns.id), pairing.pairs(columns.others())
     if columns.repeats:
-        roles = guess_columns(columns.table, LAYOUTS["visits"])
-        return "utility" in roles and columns[roles["utility"]].is_number and bool(time_of_visit(columns))
-    named = _named(columns)
-    times = {role: {visit.time for visit in named if visit.role == role} for role in _KINDS}
-    has_other_events = any(
-        pair.topic in ("worsening", "composite") for pair in pairing.pairs(columns.others())
-    )
-    return (len(times["utility"]) >= 2 or len(times["cost"]) >= 3) and not has_other_events
+        (utility, is_named), time = _column_of("utility", columns), _label_of_visit(columns)
+        if utility and time:
+            yield Reading(
+                f'Each row is a visit at "{time}", with a score in "{utility}"',
+                layout,
+                5.2 if is_named else 3.0,
+            )
+        return
+    times = {role: {visit.time for visit in _named(columns) if visit.role == role} for role in _KINDS}
+    if len(times["utility"]) >= 2 or len(times["cost"]) >= 3 or len(times["qaly"]) >= 2:
+        has_other_events = any(pair.topic in ("worsening", "composite") for pair in pairs)
+        yield Reading("The columns are each visit's cost and score", layout, 2.0 if has_other_events else 5.2)
+    elif (qaly := _column_of("qaly", columns))[0] or totals_of_cost(columns):
+        is_timed = any(
+            column.may_be_time and (column.name.says_time or column.is_date) for column in columns.others()
+        )
+        evidence = (3.9 if qaly[1] else 1.5) if pairs or is_timed else 4.0 if qaly[1] or not qaly[0] else 3.2
+        yield Reading("Each patient has totals for one period", layout, evidence)
 
 
 def guess_visits(plan: Plan, columns: Columns) -> None:
-    if not columns.repeats:
-        _guess_columns(plan, _named(columns))
+    if columns.repeats:
+        _guess_rows(plan, columns)
+    elif not plan.is_given("data", "visits"):
+        named = _named(columns)
+        if len(named) > 1 or not (_column_of("qaly", columns)[0] or totals_of_cost(columns)):
+            _guess_columns(plan, named)
+        if len({visit.time for visit in named}) < 2:
+            _guess_totals(plan, columns)
     data = plan.settings.data
     taken = [
         *data.columns.values(),
-        *(title for visit in data.visits for title in (visit.cost, visit.utility)),
+        *(title for visit in data.visits for title in (visit.cost, visit.utility, visit.qaly)),
     ]
     free = columns.others(*taken)
     deaths = [pair for pair in (*pairing.pairs(free), *pairing.without_status(free)) if pair.topic == "death"]
@@ -60,17 +85,120 @@ def guess_visits(plan: Plan, columns: Columns) -> None:
         plan.propose({"Dead": deaths[0].keys}, "data", "events")
 
 
+def _column_of(role: str, columns: Columns) -> tuple[str, bool]:
+    """And whether its name says so. Evaluations often write e for the effect and c for the cost."""
+    if named := [title for title in named_as(columns.table, role) if columns[title].is_number]:
+        return named[0], True
+    letters = [
+        title for letter in "ec" for title in columns.table.matches(letter) if columns[title].is_number
+    ]
+    is_pair = (
+        len(letters) == 2 and columns[letters[0]].distinct > 2 and np.nanmax(columns[letters[0]].values) < 50
+    )
+    return letters[role == "cost"] if is_pair else "", False
+
+
+def _guess_totals(plan: Plan, columns: Columns) -> None:
+    """No patient has more QALYs than the years that the totals cover."""
+    qaly, costs = _column_of("qaly", columns)[0], totals_of_cost(columns)
+    _, cost, made = costs[0] if costs else ("", _column_of("cost", columns)[0], {})
+    if not (qaly or cost):
+        return
+    if made:
+        plan.tell(f"{costs[0][0]} is taken as each patient's cost.")
+    unit: str = plan.settings.data.time_unit or "months"
+    most = np.nanmax(columns[qaly].values) if qaly else 0
+    answers = []
+    for months in [months for months in _PERIODS if months / 12 >= most / 1.01][:6]:
+        visit = {"time": round(months / 12 * UNITS_PER_YEAR[unit], 9), "cost": cost, "qaly": qaly}
+        changes = made | {
+            ("data", "time_unit"): unit,
+            ("data", "visits"): [{key: value for key, value in visit.items() if value}],
+        }
+        answers.append(Remedy(f"{months} months" if months % 12 else counted(months // 12, "year"), changes))
+    text = (
+        "What period do each patient's totals cover? They count as falling evenly over it, and are "
+        "discounted."
+    )
+    plan.ask(text, "data.visits", answers)
+
+
+def _guess_rows(plan: Plan, columns: Columns) -> None:
+    for role, title in (
+        ("time", _label_of_visit(columns)),
+        ("utility", _column_of("utility", columns)[0]),
+        ("cost", _column_of("cost", columns)[0]),
+    ):
+        plan.propose(title, "data", "columns", role)
+    title = plan.settings.data.columns["time"]
+    if (
+        title not in columns
+        or plan.is_given("data", "visit_times")
+        or not (statuses := columns[title].statuses)
+    ):
+        return
+    labels = [level.text for level in statuses.levels]
+    told = [_when(re.sub(r"_arm_\d+$", "", _words(label))) for label in labels]
+    units = [when[1] for when in told if when and when[1]]
+    unit: str = plan.settings.data.time_unit or next(iter(units), "months")
+    if units and all(when and (when[1] or not when[0]) for when in told):
+        times = [
+            round(when[0] * UNITS_PER_YEAR[unit] / UNITS_PER_YEAR[when[1] or unit], 9)
+            for when in told
+            if when
+        ]
+        plan.change(
+            {("data", "visit_times"): dict(zip(labels, times, strict=True)), ("data", "time_unit"): unit}
+        )
+    elif not columns[title].name.unit and (
+        not columns[title].is_number
+        or _only_count([float(label) for label in labels if label.isdigit()], len(labels))
+    ):
+        labels.sort(key=lambda label: not re.match(_AT_THE_START, label, re.I))
+        answers = [
+            Remedy(
+                label,
+                {
+                    ("data", "time_unit"): unit,
+                    ("data", "visit_times"): dict(zip(labels, times, strict=True)),
+                },
+            )
+            for label, times in _schedules(len(labels), unit)
+        ]
+        answers += [Remedy("They are the times themselves", {("data", "visit_times"): {}})] * columns[
+            title
+        ].is_number
+        plan.ask(
+            f'The visits in "{title}" are {listing(labels)}. When did they take place?',
+            "data.visit_times",
+            answers,
+        )
+
+
+def _only_count(numbers: list[float], count: int) -> bool:
+    return count > 1 and sorted(numbers) in (list(range(count)), list(range(1, count + 1)))
+
+
+def _schedules(count: int, unit: str) -> Iterator[tuple[str, list[float]]]:
+    for first, step in ((0, 6), (0, 3), (0, 12), (0, 1), (1, 6), (1, 3), (1, 12)):
+        months = [step * (first + number) for number in range(count)]
+        yield (
+            f"At {listing(months, 4)} months",
+            [round(time / 12 * UNITS_PER_YEAR[unit], 9) for time in months],
+        )
+
+
 def _guess_columns(plan: Plan, named: list[_Named]) -> None:
-    if plan.is_given("data", "visits") or not named:
+    if not named:
         return
     units = [visit.unit for visit in named if visit.unit]
-    commonest = max(units, key=units.count, default="months")
-    unit: str = plan.settings.data.time_unit or commonest
+    unit: str = plan.settings.data.time_unit or max(units, key=units.count, default="months")
     visits: dict[float, dict[str, object]] = {}
     for column in named:
         time = round(column.time * UNITS_PER_YEAR[unit] / UNITS_PER_YEAR[column.unit or unit], 9)
         visits.setdefault(time, {"time": time}).setdefault(column.role, column.title)
-    plan.propose([visits[time] for time in sorted(visits)], "data", "visits")
+    listed = [visits[time] for time in sorted(visits)]
+    plan.propose(listed, "data", "visits")
     if units:
         plan.propose(unit, "data", "time_unit")
         if unclear := [f'"{visit.title}"' for visit in named if visit.time and not visit.unit]:
@@ -79,17 +207,40 @@ def _guess_columns(plan: Plan, named: list[_Named]) -> None:
                 "visits below."
             )
             plan.ask(text, "data.visits", [Remedy(f"They are {unit}", {})])
-    elif not plan.is_given("data", "time_unit"):
-        times = ", ".join(f"{time:g}" for time in sorted(visits))
-        text = (
-            f"The visits are named {times}, with no unit. If those only number the visits, choose a unit and "
-            "type their times below."
-        )
-        answers = [
-            Remedy.setting(f"They are {unit}", "data.time_unit", unit)
-            for unit in ("months", "weeks", "years", "days")
+        return
+    choices = [unit] if plan.is_given("data", "time_unit") else ["months", "weeks", "years", "days"]
+    answers = [
+        Remedy(f"They are {name}", {("data", "time_unit"): name, ("data", "visits"): listed})
+        for name in choices
+    ]
+    if _only_count(list(visits), len(visits)):
+        answers[:0] = [
+            Remedy(
+                label,
+                {
+                    ("data", "time_unit"): unit,
+                    ("data", "visits"): [
+                        visit | {"time": time} for visit, time in zip(listed, times, strict=True)
+                    ],
+                },
+            )
+            for label, times in _schedules(len(listed), unit)
         ]
-        plan.ask(text, "data.time_unit", answers)
+    if len(answers) > 1:
+        times = ", ".join(f"{time:g}" for time in sorted(visits))
+        plan.ask(
+            f"The visits are named {times}, with no unit. When did they take place?", "data.visits", answers
+        )
+
+
+def _label_of_visit(columns: Columns) -> str:
+    """The column of their times, or else of their numbers or names."""
+    labels = (
+        column.title
+        for column in columns.others()
+        if re.fullmatch(_LABELS, header_key(column.title)) and column.statuses
+    )
+    return time_of_visit(columns) or next(labels, "")
 
 
 def time_of_visit(columns: Columns) -> str:
@@ -105,22 +256,32 @@ def _named(columns: Columns) -> list[_Named]:
     """Such as cost_6m, EQ5D month 12, eq5d_baseline and m3_utility."""
     found, units = [], "|".join(_UNITS.values())
     for column in columns.others():
-        words = re.sub(r"[^a-z0-9.]+", "_", re.sub(r"\([^\d)]*\)", "", column.title.lower())).strip("_")
+        words = _words(column.title)
         for role, kind in _KINDS.items():
             rest = re.sub(rf"^({kind})_?(at_)?|_({kind})$", "", words, count=1)
             # A period such as 0_6m ends at its visit.
-            rest = (
-                rest if rest == words else re.sub(rf"^\d+({units})?_(to_)?(?=\d)|_(fu|follow_?up)$", "", rest)
+            when = rest != words and _when(
+                re.sub(rf"^\d+({units})?_(to_)?(?=\d)|_(fu|follow_?up)$", "", rest)
             )
-            when = re.fullmatch(rf"(?:({units})|t|v|visit)?_?(\d+(?:\.\d+)?)_?({units})?", rest)
-            if rest == words or not column.is_number:
-                continue
-            if re.fullmatch(_AT_THE_START, rest):
-                found.append(_Named(column.title, role, 0.0, None))
-            elif when and float(when[2]) < 1900:
-                unit = next(
-                    (name for name, words in _UNITS.items() if re.fullmatch(words, when[1] or when[3] or "")),
-                    None,
-                )
-                found.append(_Named(column.title, role, float(when[2]), unit))
+            if when and column.is_number:
+                found.append(_Named(column.title, role, *when))
     return found
+
+
+def _words(text: str) -> str:
+    return re.sub(r"[^a-z0-9.]+", "_", re.sub(r"\([^\d)]*\)", "", text.lower())).strip("_")
+
+
+def _when(words: str) -> tuple[float, str | None] | None:
+    """A time, and any unit.
+
+    >>> _when("month_6"), _when("12wk"), _when("baseline"), _when("v2")
+    ((6.0, 'months'), (12.0, 'weeks'), (0.0, None), (2.0, None))
+    """
+    units = "|".join(_UNITS.values())
+    when = re.fullmatch(rf"(?:({units})|t|v|visit)?_?(\d+(?:\.\d+)?)_?({units})?", words)
+    if when is None or float(when[2]) >= 1900:
+        return (0.0, None) if re.fullmatch(_AT_THE_START, words) else None
+    return float(when[2]), next(
+        (unit for unit, forms in _UNITS.items() if re.fullmatch(forms, when[1] or when[3] or "")), None
+    )

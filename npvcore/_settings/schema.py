@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 FORMAT = 1
 
-Layout = Literal["sojourns", "wide", "events", "msdata", "cost-history", "visits"]
+Layout = Literal["sojourns", "wide", "events", "msdata", "cost-history", "visits", "intervals"]
 Accrual = Literal["even", "start", "end", "fitted"]
 TimeUnit = Literal["days", "weeks", "months", "years", "hours"]
 UNITS_PER_YEAR: dict[str, float] = {
@@ -82,6 +82,7 @@ class Event(Section):
     unit: TimeUnit | None = None
     includes_death: bool | None = None
     """None is read as false, with a warning where the data say otherwise."""
+    recurs: bool = False
 
     @model_validator(mode="after")
     def _values_need_a_column(self) -> Self:
@@ -94,24 +95,36 @@ class Visit(Section):
     time: Annotated[Number, Field(ge=0)]
     cost: Name | None = None
     utility: Name | None = None
+    qaly: Name | None = None
+
+
+class SheetOfBills(Section):
+    sheet: str
+    columns: dict[str, str] = {}
 
 
 class Data(Section):
     file: str | None = None
     sheet: str | None = None
+    more_sheets: tuple[str, ...] = ()
     layout: Layout = "sojourns"
     time_unit: TimeUnit | None = None
     columns: dict[str, str] = {}
+    sums: dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]] = {}
+    joined: dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]] = {}
     labels: dict[str, Name] = {}
     events: dict[Name, Event] = {}
     ledger: str | None = None
     ledger_sheet: str | None = None
     ledger_columns: dict[str, str] = {}
+    more_bills: tuple[SheetOfBills, ...] = ()
     scores: str | None = None
     scores_sheet: str | None = None
     scores_columns: dict[str, str] = {}
     stray_scores: Literal["refuse", "exclude"] = "refuse"
     visits: tuple[Visit, ...] = ()
+    visit_times: dict[Name, Annotated[Number, Field(ge=0)]] = {}
+    several_rows: Literal["refuse", "merge"] = "refuse"
     inclusive_days: bool = False
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -133,6 +146,11 @@ class Data(Section):
     repeated_rows: Literal["keep", "exclude"] | None = None
     """None is read as "keep", with a warning for copies among the bills and the scores."""
     declared_missing: Literal["refuse", "blank"] = "refuse"
+
+    @property
+    def enters_by_events(self) -> bool:
+        """Whether everyone starts in one state, and ``events`` name the others."""
+        return self.layout in ("wide", "intervals")
 
 
 class DiagramSettings(Section):

@@ -24,6 +24,23 @@ def test_a_trial_units_workbook_by_clicks_alone(visit, server, tmp_path):
     visitor.sees(f"{progressed + direct} from Progression-free to Progressed")
 
 
+def test_admissions_that_recur_by_clicks_alone(visit, server, tmp_path):
+    rows = files.admissions()
+    rows.to_csv(tmp_path / "admissions.csv", index=False)
+    visitor = visit(f"{server}/data")
+    visitor.upload(tmp_path / "admissions.csv")
+    visitor.click("None of these")
+    visitor.sees("Event 2: happened")
+    visitor.click("Back to the answers")
+    visitor.main.get_by_role("button", name="is an event that can recur").first.click()
+    visitor.settle()
+    visitor.click("Use these data")
+    visitor.sees("In use: admissions.csv")
+    visitor.sees(
+        f"{(rows.status == 1).sum()} from Alive to Event 1, {(rows.status == 2).sum()} from Alive to Dead"
+    )
+
+
 def test_a_remedy_is_a_button_in_a_refusal_and_in_a_warning(visit, server, tmp_path):
     stays = table(
         "id,from,to,start,stop,drug_cost\n1,Well,Relapse,0,1,8\n1,Relapse,Dead,1,2,0\n2,Well,Relaspe,0,1,2\n2,Relapse,,1,3,0"

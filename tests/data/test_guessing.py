@@ -157,7 +157,10 @@ def doubtful_files():
     yield plain.assign(status=1 - p.died), ["0 means"]
     yield plain.rename(columns={"status": "alive"}).assign(alive=1 - p.died), ["0 means"]
     yield plain.assign(status=p.died * (1 + p.age % 2)), ["Each value but 0"]
-    yield pd.DataFrame({"t1": p.os, "d1": 1 * p.died, "t2": p.pfs, "d2": 1 * p.progressed}), ['"t1"']
+    yield (
+        pd.DataFrame({"t1": p.os, "d1": 1 * p.died, "t2": p.pfs, "d2": 1 * p.progressed}),
+        ['"t1" with "d1", after'],
+    )
     yield plain.assign(los=3, charges=p.age * 10), ["for the stay"]
     yield plain.assign(trt=p.arm.where(p.age > 50)), ["one group"]
     yield ages, ["Count each patient"]

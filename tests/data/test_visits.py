@@ -132,7 +132,7 @@ def test_the_guess_knows_wide_visits(names):
 
 
 def test_the_guess_asks_what_the_numbers_of_the_visits_are():
-    assert [question.setting for question in guessed(WIDE).questions] == ["data.time_unit"]
+    assert [question.setting for question in guessed(WIDE).questions] == ["data.visits"]
 
 
 def test_the_number_of_a_visit_is_not_taken_for_its_time():

@@ -60,6 +60,18 @@ def test_a_profile_that_is_partly_female_has_both_tables(settings, codes, code, 
     assert found == pytest.approx(0.9 * expected(50, 1) + 0.1 * expected(50, 0), rel=1e-6)
 
 
+def test_a_profile_has_its_own_sex_though_some_are_filled_in(settings):
+    stays = STAYS.assign(female=STAYS.female.where(STAYS.id > 5))
+    model = {"method": "regression", "covariates": ["female"], "profile": {"female": 1}, "missing": "typical"}
+    assert alive(stays, settings, {"age": 50}, model=model) == pytest.approx(expected(50, 1), rel=1e-6)
+
+
+def test_one_odd_cell_among_the_sexes_is_named(settings):
+    stays = STAYS.assign(female=np.where(STAYS.id == 7, "Femal", np.where(WOMEN, "F", "M")))
+    error = refusal(stays, **settings)
+    assert (error.patients, '"Femal"' in str(error)) == (("7",), True)
+
+
 def test_a_profile_needs_no_age_of_the_patients_and_is_warned_of_where_it_cannot_reach(settings):
     model = {"method": "regression", "covariates": ["age"], "profile": {"age": 50}, "missing": "typical"}
     blanks = STAYS.assign(age=STAYS.age.mask(STAYS.id < 5))

@@ -26,7 +26,16 @@ from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import as_dict, parse, remedied
 from npvcore._settings.schema import Settings
 
-_OF_THE_FILE = ("sheet", "encoding", "decimal", "date_order", "ledger_sheet", "scores_sheet", "hidden_rows")
+_OF_THE_FILE = (
+    "more_bills",
+    "sheet",
+    "encoding",
+    "decimal",
+    "date_order",
+    "ledger_sheet",
+    "scores_sheet",
+    "hidden_rows",
+)
 
 
 @dataclass(frozen=True)
@@ -57,7 +66,7 @@ class Draft:
     @classmethod
     def as_read(cls, study: Study, settings: Settings) -> "Draft":
         """To correct how the files in hand are read, or to supply those of a project saved without them."""
-        states, is_wide = settings.diagram.states, settings.data.layout == "wide"
+        states, is_wide = settings.diagram.states, settings.data.enters_by_events
         labels = settings.data.labels | ({"Start": states[0]} if states and is_wide else {})
         if study.ledger is None and settings.data.ledger and settings.data.ledger == settings.data.file:
             study = study.with_ledger(study.data)  # The bills are another sheet of the same workbook.
@@ -123,7 +132,11 @@ class Draft:
 
     def with_ledger(self, ledger: File | None, sheet: str | None = None) -> "Draft":
         study = self.study.with_ledger(ledger)
-        changes: dict[Path, Any] = {("data", "ledger_sheet"): sheet, ("data", "ledger_columns"): None}
+        changes: dict[Path, Any] = {
+            ("data", "ledger_sheet"): sheet,
+            ("data", "ledger_columns"): None,
+            ("data", "more_bills"): None,
+        }
         if self.guess:
             return self._from(
                 replace(self.guess.changed(changes), files=study, finds_bills=ledger is not None)

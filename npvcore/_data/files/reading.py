@@ -19,7 +19,7 @@ from npvcore._data.files.file import (
     guarded,
     unpacked,
 )
-from npvcore._data.files.table import Sheet, Table, plain, tidy
+from npvcore._data.files.table import Sheet, Table, plain, tidy, without_row_of_units
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
 
 _NO_TABLES = {
@@ -47,7 +47,7 @@ def read_table(
         return guarded(file, lambda: _read_parquet(file))
     if statistical.kind_of(file):
         return guarded(file, lambda: statistical.read_statistical(file, encoding))
-    return read_delimited(file.name, file.content, encoding)
+    return without_row_of_units(read_delimited(file.name, file.content, encoding))
 
 
 def rows_of(file: File) -> dict[str, list[list[str]]]:
@@ -93,7 +93,17 @@ def _read_sheet(file: File, sheet: str | None, encoding: str | None, key: str) -
         names = workbook.sheet_names(file)
         if sheet is None and len(names) > 1:
             names = [sheet.name for sheet in workbook.filled_sheets(file)] or names[:1]
-        return workbook.read_sheet(file, _chosen(file, names, sheet, "sheets", key))
+        if (
+            sheet is None
+            and len(names) > 1
+            and len(tables := [name for name in names if not workbook.holds_notes(file, name)]) == 1
+        ):
+            table = _read_sheet(file, tables[0], encoding, key)
+            return replace(
+                table,
+                notes=(*table.notes, f'Of the sheets of {file.name}, only "{tables[0]}" holds a table.'),
+            )
+        return without_row_of_units(workbook.read_sheet(file, _chosen(file, names, sheet, "sheets", key)))
     frames = r_data.frames_in(file, encoding)
     return r_data.as_table(file.name, frames[_chosen(file, list(frames), sheet, "data frames", key)])
 

@@ -13,6 +13,11 @@ from npvcore import _limits
 from npvcore._arrays import Ints, Mask
 from npvcore._errors import Finding, InputError, unknown_name
 
+_UNIT = re.compile(
+    r"(?i)[(\[]?(in )?(days?|weeks?|months?|years?|hours?|d|wks?|mos?|yrs?|[km]?[$€£¥] ?(k|m|000s?)?|"
+    r"usd|gbp|eur|kg|cm|%|[a-zµ]+/[a-zµ]+[\d²]?|[dmy/.-]{6,10})[)\]]?"
+)
+
 
 def header_key(name: str) -> str:
     """A column name without its letter case, spaces and separators.
@@ -84,6 +89,16 @@ class Table:
             declared_missing={column: cells.filter(kept) for column, cells in self.declared_missing.items()},
         )
 
+    def with_column_of(self, other: "Table", column: str, rows: Ints) -> "Table":
+        """With a column's cells taken from these positions in another table."""
+        numeric, missing = dict(self.numeric), dict(self.declared_missing)
+        if column in numeric:
+            numeric[column] = other.numeric[column][rows]
+        if column in missing:
+            missing[column] = other.declared_missing[column].take(rows)
+        cells = self.cells.set_column(self.columns.index(column), column, other.cells[column].take(rows))
+        return replace(self, cells=cells, numeric=numeric, declared_missing=missing)
+
     def head(self, count: int) -> "Table":
         return self.where(np.arange(len(self)) < count)
 
@@ -93,6 +108,26 @@ class Table:
         frame = part.cells.to_pandas()
         frame.insert(0, "Row in file", part.rows, allow_duplicates=True)
         return frame
+
+
+def without_row_of_units(table: Table) -> Table:
+    """A row such as "days" and "(£)", between the header and the numbers, describes the columns."""
+    first = {title: cell for title, cell in table.cells[:1].to_pylist()[0].items() if cell is not None}
+    if len(table) < 2 or not all(
+        isinstance(cell, str) and re.search(r"[^\d\s.,:/+-]", cell) for cell in first.values()
+    ):
+        return table
+    below = {title: table.cells[title][1:51].drop_null().to_pylist() for title in first}
+    over_numbers = [
+        title for title, cells in below.items() if cells and not re.search(r"[^\W\d]", "".join(cells))
+    ]
+    if not any(_UNIT.fullmatch(first[title]) for title in over_numbers) or any(
+        first[title] in cells for title, cells in below.items()
+    ):
+        return table
+    note = f"Row {table.rows[0]} of {table.name} gives the columns' units, and is not data."
+    rest = table.where(np.arange(len(table)) > 0)
+    return replace(rest, descriptions=first | table.descriptions, notes=(*table.notes, note))
 
 
 def tidy(

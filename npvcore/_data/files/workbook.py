@@ -19,6 +19,7 @@ from npvcore._errors import Finding, InputError
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
 
+_LONGEST_NOTES = 300
 _CLEARED: WeakSet[File] = WeakSet()
 
 
@@ -43,6 +44,21 @@ def filled_sheets(file: File) -> list[Sheet]:
         return bool(book.get_sheet_by_name(name).height)
 
     return [sheet for sheet in sheets if len(sheets) == 1 or is_filled(sheet.name)]
+
+
+def holds_notes(file: File, name: str) -> bool:
+    """Whether a sheet is lines of text, or a short list of terms with their meanings."""
+    try:
+        refuse_stray_cells(file, name)
+    except InputError:
+        return False
+    sheet = _open(file).get_sheet_by_name(name)
+    if sheet.height > _LONGEST_NOTES:
+        return False
+    rows = [[cell for cell in row if cell != ""] for row in sheet.to_python()]
+    return all(len(row) <= 1 or (len(row) == 2 and isinstance(row[0], str)) for row in rows) and any(
+        " " in cell for row in rows for cell in row if isinstance(cell, str)
+    )
 
 
 def read_sheet(file: File, name: str) -> Table:

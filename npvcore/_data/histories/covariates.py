@@ -153,7 +153,8 @@ class Design:
         for name, covariate in self.covariates.items():
             seen = covariate.values[self._used]
             ends = np.unique([seen.min(), seen.max()])
-            found[name] = ends.tolist() if np.isin(seen, ends).all() else []
+            between = len(np.unique(seen[~np.isin(seen, ends)]))  # A blank has the mean.
+            found[name] = ends.tolist() if between <= (name in self.with_blanks) else []
         return found
 
     def terms_from(self, other: "Design | None", terms: Floats) -> Floats:

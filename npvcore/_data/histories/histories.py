@@ -96,6 +96,8 @@ class Scores(Columns):
     time: Floats
     state: Ints
     value: Floats
+    half_period: Floats
+    """For the mean utility over a period, whose middle is its time. 0 for a score on one day."""
 
 
 @dataclass(frozen=True, eq=False)

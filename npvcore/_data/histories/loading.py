@@ -23,7 +23,8 @@ from npvcore._data.histories.histories import (
 from npvcore._data.histories.inference import on_diagram
 from npvcore._data.histories.remarks import remark_on
 from npvcore._data.layouts.account import Account
-from npvcore._data.layouts.bills import read_bills
+from npvcore._data.layouts.bills import Ledgers, read_bills
+from npvcore._data.layouts.merging import account_for_derived, merge_rows
 from npvcore._data.layouts.ordering import order_stays
 from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.scores import read_scores
@@ -34,14 +35,16 @@ from npvcore._settings.schema import Settings
 
 
 def load(
-    table: Table, ledger: Table | None, settings: Settings, score_table: Table | None = None
+    table: Table, ledgers: Ledgers, settings: Settings, score_table: Table | None = None
 ) -> tuple[Histories, Account]:
     """Check the histories, place the costs, and account for every row."""
     source = Source(table, settings)
+    merge_rows(source)
+    account_for_derived(source)
     account, arms = source.account, source.arms()
     with checks.blaming_copies(source):
         raw = read_stays(source)
-    bills = read_bills(source, raw, ledger)
+    bills = read_bills(source, raw, ledgers)
     moments, (start, stop, *bill_ends) = _indexed(raw, bills)
     order = order_stays(source.patient[raw.position], start, stop, raw.state, raw.target)
     raw, diagram = on_diagram(source, raw.take(order))

@@ -80,7 +80,12 @@ def _on_other_columns(source: Source, bills: RawBills) -> Iterator[Finding]:
 
 def _on_costs(source: Source, unused: list[str]) -> Iterator[Finding]:
     data = source.settings.data
-    role = {"sojourns": "sojourn_cost", "wide": "total_cost", "events": "cost"}.get(data.layout)
+    role = {
+        "sojourns": "sojourn_cost",
+        "intervals": "sojourn_cost",
+        "wide": "total_cost",
+        "events": "cost",
+    }.get(data.layout)
     if costly := [column for column in unused if "cost" in column.lower()]:
         free = costly[:3] if role and role not in source.columns else []
         text = (

@@ -53,9 +53,9 @@ def within_follow_up(source: Source, every: list[RawScores], stays: RawStays, di
         source.account.missed_scores += int(
             (~is_given & (raw.patient >= 0) & ~(raw.time > end + slack)).sum()
         )
-        parts.append(
-            Scores(patient, np.clip(raw.time, entry[patient], end), patient * 0, raw.value).take(used)
-        )
+        half_period = np.zeros(len(used)) if raw.half_period is None else raw.half_period
+        time = np.clip(raw.time, entry[patient], end)
+        parts.append(Scores(patient, time, patient * 0, raw.value, half_period).take(used))
     return Scores.joined(*parts)
 
 

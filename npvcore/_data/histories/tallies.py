@@ -12,6 +12,7 @@ from npvcore._data.histories.totals import INSTANT
 
 _MOST_PIECES = 40_000
 _STEPS = (24, 400)
+_INSIDE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,15 @@ def utility_curves(histories: Histories) -> Pieces:
     scores, patients, stays, times = histories.scores, histories.patients, histories.stays, histories.times
     assert scores is not None
     died = np.flatnonzero(patients.absorbed)
-    knots = Scores.joined(
-        scores,
-        Scores(died, times[patients.exit[died]], died * 0, np.zeros(len(died))),
-        *([] if histories.earlier_scores is None else [histories.earlier_scores]),
+    every_score = Scores.joined(
+        scores, *([] if histories.earlier_scores is None else [histories.earlier_scores])
     )
+    means = every_score.take(every_score.half_period > 0)
+    # A period's mean holds from just inside its one end to just inside the other.
+    ends = [replace(means, time=means.time + side * (means.half_period - _INSIDE)) for side in (-1, 1)]
+    zero = np.zeros(len(died))
+    knots = Scores.joined(every_score, *ends, Scores(died, times[patients.exit[died]], died * 0, zero, zero))
+    scores = Scores.joined(scores, *(end.take(end.time > 0) for end in ends))
     steps = int(np.clip(_MOST_PIECES // len(patients), *_STEPS))
     stay, step = expand(*_covered(np.linspace(0, times[-1], steps + 1), times[stays.lo], times[stays.hi]))
     at_score = np.searchsorted(

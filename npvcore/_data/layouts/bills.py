@@ -1,6 +1,6 @@
 """Reading bills, from a ledger or from the cost-history layout."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -21,9 +21,11 @@ from npvcore._data.layouts.vocabulary import is_birth
 from npvcore._errors import Finding, Remedy, refusal
 
 UNKNOWN, EXCLUDED, SET_ASIDE = -1, -2, -3
+Ledgers = Sequence[tuple[Table, Mapping[str, str]]]
+"""Tables of bills, each with its choice of columns."""
 
 
-def read_bills(source: Source, stays: RawStays, ledger: Table | None) -> list[RawBills]:
+def read_bills(source: Source, stays: RawStays, ledgers: Ledgers) -> list[RawBills]:
     """Every table of bills that the analysis has."""
     data = source.settings.data
     bills = list(source.of_visits[0])
@@ -37,14 +39,11 @@ def read_bills(source: Source, stays: RawStays, ledger: Table | None) -> list[Ra
         bills.append(RawBills(source.cells, columns, source.patient, time, time, amount, None))
     elif "cost_stop" in source.columns:
         bills.append(_totals(source, stays))
-    if ledger is not None:
-        bills.append(_ledger(source, ledger))
+    for table, chosen in ledgers:
+        bills.append(
+            _read(source, *rows_by_patient(source, table, roles.LEDGER, chosen, "data.ledger_columns"))
+        )
     return bills
-
-
-def _ledger(source: Source, ledger: Table) -> RawBills:
-    chosen = source.settings.data.ledger_columns
-    return _read(source, *rows_by_patient(source, ledger, roles.LEDGER, chosen, "data.ledger_columns"))
 
 
 def rows_by_patient(

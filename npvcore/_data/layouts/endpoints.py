@@ -13,7 +13,7 @@ from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.codings import event_status
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.statuses import Statuses
-from npvcore._errors import Finding, counted, listing, refusal
+from npvcore._errors import Finding, Remedy, counted, listing, refusal
 from npvcore._settings.schema import Cell, Event
 
 
@@ -140,6 +140,7 @@ def _rows_where(source: Source, name: str, where: Mapping[str, Cell]) -> Mask:
             np.flatnonzero(count > 1),
             "The wide layout has one row a patient, and an id occurs more than once",
             "Remove the repeats, say which of a patient's rows holds each event, or choose another layout.",
+            Remedy.setting("A patient's rows all tell of the same events", "data.several_rows", "merge"),
         )
     if (count == 0).any():
         cause = f'A patient has no row with {which}, which holds "{name}"'

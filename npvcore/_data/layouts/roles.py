@@ -13,15 +13,19 @@ class Roles:
     optional: tuple[str, ...]
     by_choice: tuple[str, ...] = ("date_zero",)
     """Optional roles that no column takes by its name alone."""
+    may_be_off: tuple[str, ...] = ()
+    """Required roles that an empty name switches off."""
 
     @property
     def every(self) -> tuple[str, ...]:
         return self.required + self.optional + self.by_choice
 
 
+_OF_STAYS = ("arm", "sojourn_cost", "transition_cost")
 LAYOUTS = {
-    "sojourns": Roles(("id", "from", "to", "start", "stop"), ("arm", "sojourn_cost", "transition_cost")),
-    "wide": Roles((), ("id", "arm", "start", "stop", "total_cost"), ("date_zero", "cost_stop")),
+    "sojourns": Roles(("id", "from", "to", "start", "stop"), _OF_STAYS, may_be_off=("start",)),
+    "wide": Roles((), ("id", "arm", "start", "stop", "total_cost"), ("date_zero", "cost_stop", "visit")),
+    "intervals": Roles(("id", "start", "stop"), _OF_STAYS, may_be_off=("start",)),
     "events": Roles(("id", "time", "state"), ("arm", "cost")),
     "msdata": Roles(("id", "from", "to", "Tstart", "Tstop", "status"), ("arm",)),
     "cost-history": Roles(("id", "start", "cost", "delta", "surv"), ("arm", "stop", "category")),
@@ -45,7 +49,8 @@ def assign(table: Table, roles: Roles, chosen: Mapping[str, str], setting: str) 
         ]
         if role not in chosen and free:
             found[role] = table.find(role, setting)
-    if missing := [role for role in roles.required if role not in found]:
+    off = [role for role in roles.may_be_off if role in chosen]
+    if missing := [role for role in roles.required if role not in found and role not in off]:
         text = (
             f"{table.name} has no column for: {listing(missing)}. Its columns are: "
             f"{listing(table.columns, 20)}. Say which is which, or choose another layout."

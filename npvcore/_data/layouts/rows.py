@@ -34,6 +34,7 @@ class RawScores:
     time: Floats
     value: Floats
     """NaN is a missed score."""
+    half_period: Floats | None = None
 
 
 @dataclass(frozen=True)

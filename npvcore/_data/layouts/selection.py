@@ -80,6 +80,15 @@ def on_copies(table: Table, id_column: str, patient: Ints) -> list[Finding]:
     return [Finding(text, remedies, "data.repeated_rows")]
 
 
+def one_value_each(cells: pa.Array, patient: Ints) -> tuple[Ints, Mask]:
+    """For each row: one on which its patient's cell is filled, or -1; and whether their cells disagree."""
+    codes = cells.dictionary_encode().indices.fill_null(-1).to_numpy()
+    filled, rows = np.flatnonzero(codes >= 0), np.full(patient.max() + 1, -1)
+    rows[patient[filled]] = filled
+    torn = patient[filled][codes[filled] != codes[rows[patient[filled]]]]
+    return rows[patient], np.isin(patient, torn)
+
+
 def repeated_rows(table: Table, id_column: str) -> Mask:
     """The rows that are an exact copy of an earlier one, but for a column of row numbers."""
     columns = [

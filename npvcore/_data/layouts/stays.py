@@ -6,47 +6,46 @@ import numpy as np
 
 from npvcore._arrays import Floats, Mask, ends_run, starts_run
 from npvcore._data.layouts.codings import role_status
+from npvcore._data.layouts.intervals import costs_of_rows, periods, read_intervals
 from npvcore._data.layouts.ordering import order_events
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.visits import read_visits
 from npvcore._data.layouts.wide import read_wide
-from npvcore._errors import Finding, Remedy
+from npvcore._errors import Finding, Remedy, counted
 
 
 def read_stays(source: Source) -> RawStays:
     data = source.settings.data
     ignored = {
-        "events": data.events and data.layout not in ("wide", "visits"),
+        "events": data.events and data.layout not in ("wide", "visits", "intervals"),
+        "visit_times": data.visit_times and (data.layout != "visits" or data.visits),
+        "several_rows": data.several_rows == "merge" and data.layout != "wide",
         "visits": data.visits and data.layout != "visits",
         "unseen": data.unseen == "censor" and data.layout != "wide",
-        "closing": data.closing is not None and data.layout in ("msdata", "cost-history", "visits"),
+        "closing": data.closing is not None
+        and data.layout in ("msdata", "cost-history", "visits", "intervals"),
     }
     for key in filter(ignored.get, ignored):
         text = f'The setting "{key}" has no meaning in the {data.layout} layout, so it is not used.'
         source.account.warnings.append(Finding(text, (Remedy.setting("Remove it", f"data.{key}", None),)))
+    for name in (name for name, event in data.events.items() if event.recurs and data.layout != "intervals"):
+        remedy = Remedy("Remove that", {("data", "events", name, "recurs"): None})
+        text = f'"{name}" is said to recur, which needs rows of start and stop, so that is not used.'
+        source.account.warnings.append(Finding(text, (remedy,)))
     return _READERS[data.layout](source)
 
 
 def _sojourns(source: Source) -> RawStays:
     state, target = source.state_column("from"), source.state_column("to", may_be_blank=True)
-    start, stop = source.years("start", "stop")
+    start, stop = periods(source, target < 0)
     if (closing := source.timing.closing()) is not None:
         stop = np.where(np.isnan(stop) & ((target < 0) | (target == state)), closing[source.patient], stop)
     for role, times in (("start", start), ("stop", stop)):
-        source.cells.require(source.columns[role], np.isnan(times))
-    sojourn_cost, transition_cost = [
-        source.cells.amounts(source.columns[role]) if role in source.columns else None
-        for role in ("sojourn_cost", "transition_cost")
-    ]
+        source.cells.require(source.columns.get(role, ""), np.isnan(times))
+    of_stay, of_move = costs_of_rows(source)
     return RawStays(
-        np.arange(len(state)),
-        state,
-        np.where(target == state, -1, target),
-        start,
-        stop,
-        sojourn_cost,
-        transition_cost,
+        np.arange(len(state)), state, np.where(target == state, -1, target), start, stop, of_stay, of_move
     )
 
 
@@ -77,8 +76,10 @@ def _msdata(source: Source) -> RawStays:
     state, target = source.state_column("from"), source.state_column("to")
     start, stop = source.required_years("Tstart", "Tstop")
     happened = _required_status(source, "status", "the move happened")
-    order = np.lexsort((~happened, state, stop, start, source.patient))
-    leads = starts_run(*(key[order] for key in (source.patient, start, stop, state)))
+    # A stay's rows share its start. That of a move that was not made may run on to the last contact.
+    stay = (source.patient, start, start < stop, state)
+    order = np.lexsort((-stop, ~happened, *stay[::-1]))
+    leads = starts_run(*(key[order] for key in stay))
     # Only a stay of no length can truly occur twice.
     repeated = ~leads & happened[order]
     if (clash := repeated & (start < stop)[order]).any():
@@ -88,6 +89,12 @@ def _msdata(source: Source) -> RawStays:
             "Keep status 1 for the move that happened.",
         )
     kept = order[leads | repeated]
+    if uneven := int((~leads & (stop[order] != np.roll(stop[order], 1))).sum()):
+        text = (
+            "stops at another time than the other rows of its stay, which ends with its move, or else with "
+            "its last row"
+        )
+        source.account.notes.append(f"For {counted(uneven, 'move')} that did not happen, the row {text}.")
     moved = happened[kept] & (target[kept] != state[kept])
     pairs = np.unique((state * len(source.states) + target)[state != target])
     return RawStays(
@@ -134,6 +141,7 @@ def _required_status(source: Source, role: str, event: str) -> Mask:
 _READERS: dict[str, Callable[[Source], RawStays]] = {
     "sojourns": _sojourns,
     "wide": read_wide,
+    "intervals": read_intervals,
     "visits": read_visits,
     "events": _events,
     "msdata": _msdata,

@@ -12,7 +12,7 @@ _SYNONYMS = {
     r"screening|p|rand)?(id(entifier)?|no|nr|num(ber)?|code|barcode)?",
     "arm": r"(study|trial|treatment|trt|rand\w*)?(arms?|group|grp|gruppe|groupe|grupo|bras)|trt(0?1)?[pa]?|"
     r"(random\w*|allocated|assigned|planned)?treat(ment)?(allocat\w*)?|"
-    r"rx|therapy|allocation|intervention",
+    r"rx|therapy|allocation|intervention|randomi[sz]ed(to)?|allocated|assigned|itt",
     "from": r"from(state)?|statefrom|(start|origin|current|i)?state|origin",
     "to": r"to(state)?|stateto|(next|end|new)state|destination|next|event|outcome",
     "start": rf"{_UNIT}(of)?(t?start(ed)?|begin|entry|enter(ed)?|enrol\w*|rand(om(i[sz]\w*)?)?|baseline|"
@@ -30,6 +30,7 @@ _SYNONYMS = {
     "surv": rf"surv(ival)?{_UNIT}|followup{_UNIT}",
     "utility": r"(utility|utilities|util|u|hsu|hui[23]?|sf6d|qol|hrqol|eq5d?(3l|5l)?|eq)"
     r"(index|score|value|utility)*",
+    "qaly": r"(tot(al)?)?qalys?(total|gained)?",
     "category": r"(cost|bill)?(category|type|kind|service)",
 }
 _SYNONYMS |= {"Tstart": _SYNONYMS["start"], "Tstop": _SYNONYMS["stop"]}

@@ -3,6 +3,7 @@
 DESCRIPTIONS = {
     "sojourns": "One row for each stay",
     "wide": "One row for each patient",
+    "intervals": "Rows of start, stop and event",
     "events": "One row for each change of state",
     "msdata": "R mstate's long format",
     "cost-history": "One row for each bill (hcost, ccostr)",
@@ -25,6 +26,15 @@ example-1,Usual,200,1,500,1
 example-2,Usual,900,0,900,0
 example-3,New,450,1,800,0
 example-4,New,700,0,700,1
+""",
+    "intervals": """\
+id,arm,start,stop,ill,death
+example-1,Usual,0,200,1,0
+example-1,Usual,200,500,0,1
+example-2,Usual,0,900,0,0
+example-3,New,0,450,1,0
+example-3,New,450,800,0,0
+example-4,New,0,700,0,1
 """,
     "events": """\
 id,arm,time,state

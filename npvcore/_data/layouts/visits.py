@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from npvcore._arrays import Floats, Ints, Mask, starts_run
+from npvcore._arrays import Floats, Ints, Mask, divide, starts_run
 from npvcore._core.clock import count_before, count_through, tolerance
 from npvcore._core.states import names_death
-from npvcore._data.files.cells import Cells
+from npvcore._data.files.cells import Cells, clean_name
 from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.codings import event_status
 from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
@@ -19,6 +19,7 @@ from npvcore._data.layouts.source import Source
 from npvcore._errors import Finding, InputError, Remedy, counted, refusal
 
 _FEW = 0.02
+_MOST_VISITS = 100
 _SHARED = 0.2
 """A time of visit that this share of the patients has is one of the study's own."""
 
@@ -33,10 +34,11 @@ class _Visits:
     columns: dict[str, str]
     cost: Floats
     score: Floats
+    qaly: Floats
 
     @property
     def has_data(self) -> Mask:
-        return ~(np.isnan(self.cost) & np.isnan(self.score))
+        return ~(np.isnan(self.cost) & np.isnan(self.score) & np.isnan(self.qaly))
 
 
 def read_visits(source: Source) -> RawStays:
@@ -58,7 +60,16 @@ def read_visits(source: Source) -> RawStays:
     contact = _last_contacts(source, every, np.where(np.isinf(death), contact, np.nan), seen)
     end = np.where(target >= 0, death, np.where(np.isnan(contact), seen, contact))
     source.account.warnings += map(Finding, _doubts(source, every, target >= 0, ~np.isnan(contact), end))
-    for visits in every:
+    if (unseen := (seen == 0) & (end == 0) & (target < 0)).any() and any(
+        "qaly" in visits.columns for visits in every
+    ):
+        advice = "They count for nothing, as if they were like the others."
+        source.account.warnings.append(source.finding(position[unseen], "A patient has no total", advice))
+    for before, visits in zip([None, *every], every, strict=False):
+        if "qaly" in visits.columns:
+            source.of_visits[1].append(
+                _mean_utilities(source, visits, before.time if before else 0 * visits.time, end[patient])
+            )
         if "cost" in visits.columns:
             source.of_visits[0].append(_bills(source, visits, end[patient]))
         if "utility" in visits.columns:
@@ -89,7 +100,7 @@ def _wide(source: Source) -> tuple[list[_Visits], Ints]:
     )
     every, since = [], 0.0
     for visit in listed:
-        named = {"cost": visit.cost, "utility": visit.utility}
+        named = {"cost": visit.cost, "utility": visit.utility, "qaly": visit.qaly}
         columns = {role: source.table.find(name, "data.visits") for role, name in named.items() if name}
         time = visit.time / source.timing.units_per_year
         every.append(_read(source, np.full(count, time), np.full(count, since), columns))
@@ -107,7 +118,7 @@ def _long(source: Source) -> tuple[list[_Visits], Ints]:
             "score; or else a list of the visits with their columns. Choose the columns."
         )
         raise refusal(Finding(text, setting="data.visits"))
-    (time,) = source.required_years("time")
+    time = _times_of_labels(source) if source.settings.data.visit_times else source.required_years("time")[0]
     order = np.lexsort((time, source.patient))
     first, before = starts_run(source.patient[order]), np.roll(time[order], 1)
     if (twice := ~first & (time[order] - before <= tolerance(before))).any():
@@ -120,6 +131,20 @@ def _long(source: Source) -> tuple[list[_Visits], Ints]:
     if (time[position] > 0).any():
         source.baseline = _without_later_values(source, position, time, columns)
     return [_read(source, time, since, columns)], position
+
+
+def _times_of_labels(source: Source) -> Floats:
+    column, given = source.columns["time"], source.settings.data.visit_times
+    times = {clean_name(label).casefold(): time for label, time in given.items()}
+    labels = source.cells.names(column, _MOST_VISITS, "visits", labelled=False)
+    found = np.array([*(times.get(label.casefold(), np.nan) for label in labels.levels), np.nan])[
+        labels.codes
+    ]
+    if np.isnan(found).any():
+        raise source.cells.fault(
+            column, np.isnan(found), "is a visit with no time", "Give it one.", setting="data.visit_times"
+        )
+    return found / source.timing.units_per_year
 
 
 def _without_later_values(source: Source, position: Ints, time: Floats, columns: dict[str, str]) -> Cells:
@@ -146,7 +171,9 @@ def _read(source: Source, time: Floats, since: Floats, columns: dict[str, str]) 
     blank, cells = np.full(len(time), np.nan), source.cells
     cost = cells.amounts(columns["cost"]) if "cost" in columns else blank
     score = utilities_in(source, cells, columns["utility"]) if "utility" in columns else blank
-    return _Visits(time, since, columns, cost, score)
+    return _Visits(
+        time, since, columns, cost, score, cells.numbers(columns["qaly"]) if "qaly" in columns else blank
+    )
 
 
 def _deaths(source: Source) -> tuple[Floats, Ints, Floats]:
@@ -252,6 +279,19 @@ def _bills(source: Source, visits: _Visits, end: Floats) -> RawBills:
         None,
         visit=visit if np.isin(visit, visit[known[rows]]).all() else None,
     )
+
+
+def _mean_utilities(source: Source, visits: _Visits, since: Floats, end: Floats) -> RawScores:
+    """A total of QALYs accrues evenly since the visit before, up to the end of follow-up."""
+    column, lived = visits.columns["qaly"], np.maximum(np.minimum(visits.time, end) - since, 0)
+    if (faulty := np.abs(visits.qaly) > lived * 1.01 + 0.005).any():
+        advice = "Correct it, or the time of the visit."
+        raise source.cells.fault(
+            column, faulty, "is more than the years that it covers", advice, setting="data.visits"
+        )
+    value = np.where(lived > 0, divide(visits.qaly, lived), np.nan)
+    columns = {"time": column, "utility": column}
+    return RawScores(source.cells, columns, source.patient, since + lived / 2, value, lived / 2)
 
 
 def _doubts(source: Source, every: list[_Visits], died: Mask, is_stated: Mask, end: Floats) -> Iterator[str]:

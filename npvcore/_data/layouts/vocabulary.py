@@ -47,6 +47,8 @@ class Name:
     says_censoring: bool
     says_alive: bool
     unit: str | None
+    tag: str = ""
+    """What is left of a name such as "timeS" or "status_2" without its one word for a time or a status."""
 
     @property
     def stem(self) -> str:
@@ -57,14 +59,16 @@ class Name:
 def read_name(name: str) -> Name:
     """Take a column's name apart.
 
-    >>> own = read_name("PFS (months)")
-    >>> own.stem, own.topic, own.says_time, own.unit
+    >>> name = read_name("PFS (months)")
+    >>> name.stem, name.topic, name.says_time, name.unit
     ('pfs', 'composite', True, 'months')
     >>> [read_name(name).topic for name in ("censdead", "Date of death", "fustat", "ttdeath", "diagtime")]
     ['death', 'death', 'follow-up', 'death', 'other']
     """
     every = [part for word in _words(name) for part in _parts(word)]
-    times = [word for word in every if re.fullmatch(_TIME_WORDS, word)]
+    is_tagged = len(every) == 2 and len(every[1]) == 1 and re.fullmatch(f"{_TIME}|{_STATUS}", every[0])
+    tag = every[1] if is_tagged else ""
+    times = [word for word in every if re.fullmatch(_TIME_WORDS, word) and every != ["hr"]]
     statuses = [word for word in every if re.fullmatch(_STATUS_WORDS, word)]
     if "free" in every:  # As in event-free survival.
         statuses = [word for word in statuses if word != every[every.index("free") - 1]]
@@ -78,6 +82,7 @@ def read_name(name: str) -> Name:
         any(word.startswith(("cens", "cnsr")) for word in statuses),
         bool(_ALIVE.search(stem)) and (not statuses or "survival" not in stem),
         next((unit for unit, form in _UNITS.items() if any(re.fullmatch(form, w) for w in times)), None),
+        tag,
     )
 
 

@@ -134,6 +134,10 @@ def _females(histories: Histories, given: float | str, code: str | None, replace
         raise cells.fault(column, blank, "is blank, and the general population is matched by it", advice)
     codes = coded.codes[histories.patients.position]
     levels = [coded.levels[code] for code in np.unique(codes[codes >= 0])]
+    odd = [place for place, level in enumerate(coded.levels) if level in levels and not sex_named(level)]
+    if odd and len(levels) - len(odd) >= 2:
+        is_odd = first_rows & np.isin(coded.codes, odd)
+        raise cells.fault(column, is_odd, "names no sex", "Write female or male.", setting="population.sex")
     females = _female_levels(column, levels, coded.levels, code)
     return np.array([float(level.casefold() in females) for level in coded.levels] + [np.nan])[codes]
 

@@ -90,6 +90,8 @@ class Pricing:
         notes = [
             f"A state's utility is {_MEASURED[self.measured]}. Missed scores are taken to be like the others."
         ]
+        if (scores := self.cohort.histories.scores) is not None and scores.half_period.any():
+            notes.append("A total of QALYs counts as a level utility throughout its period.")
         if typed:
             notes.append(f"The typed utility of {listing(typed)} is used in place of the scores.")
         return notes

@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import streamlit as st
 
+from npvcore._dashboard.forms.data.combining_form import CombiningForm
 from npvcore._dashboard.forms.data.data_words import (
     EVENT_ROLES,
+    INTERVAL_ROLES,
     OPTIONS,
     ROLES,
     SCORE_ROLES,
@@ -60,9 +62,12 @@ class DataForm(DraftWidgets):
         except InputError:  # The page shows the message above the form.
             return
         roles = LAYOUTS[data.layout]
-        names = ROLES | {"wide": WIDE_ROLES, "events": EVENT_ROLES, "visits": VISIT_ROLES}.get(
-            data.layout, {}
-        )
+        names = ROLES | {
+            "wide": WIDE_ROLES,
+            "intervals": INTERVAL_ROLES,
+            "events": EVENT_ROLES,
+            "visits": VISIT_ROLES,
+        }.get(data.layout, {})
         in_use = [role for role in roles.by_choice if data.columns.get(role)]
         usual = (
             ["id", "arm"] if data.layout == "visits" and data.visits else [*roles.required, *roles.optional]
@@ -70,7 +75,7 @@ class DataForm(DraftWidgets):
         self._roles(table, roles, [*usual, *in_use], "columns", names)
         if data.layout == "visits":
             VisitsForm(self._workspace, draft).draw(table)
-        if data.layout == "wide":
+        if data.enters_by_events:
             EventsForm(self._workspace, draft).draw(table)
         if draft.earlier.diagram.states:
             label = "Keep the present diagram, prices and models"
@@ -90,7 +95,8 @@ class DataForm(DraftWidgets):
             )
             self._window()
             self._answers()
-            keys = [key for key in OPTIONS if key != "unseen" or data.layout == "wide"]
+            CombiningForm(self._workspace, draft).draw(table, sheets)
+            keys = [key for key in OPTIONS if key not in ("unseen", "several_rows") or data.layout == "wide"]
             keys = [key for key in keys if key != "stray_scores" or has_scores or data.layout == "visits"]
             for key, cell in zip(keys, show.cells(len(keys), 3), strict=False):
                 with cell:
@@ -173,7 +179,10 @@ class DataForm(DraftWidgets):
                     names[role][0],
                     column_named(table, column),
                     assign,
-                    among_columns(table, "Choose a column" if role in roles.required else "None"),
+                    among_columns(
+                        table,
+                        "Choose a column" if role in set(roles.required) - set(roles.may_be_off) else "None",
+                    ),
                     key=f"{setting}:{role}",
                     help=names[role][1],
                 )

@@ -94,10 +94,24 @@ def account(cohort: Cohort, excluded: tuple[str, ...]) -> None:
 def _question(workspace: Workspace, draft: Draft) -> Cohort | None:
     assert draft.question is not None
     question, outcomes = draft.question
-    findings.question(
-        question, outcomes, lambda answer: setattr(workspace, "draft", draft.answered(question, answer))
-    )
+    this = id(draft.study.data), question.setting
+    is_declined = workspace.view.get("question declined") == this
+
+    def answer(remedy: Remedy) -> None:
+        workspace.draft = draft.answered(question, remedy)
+
+    if is_declined:
+        st.info(show.plain(f"{question.text} Say so in the form below, which holds the guess."))
+    else:
+        findings.question(question, outcomes, answer)
     with st.container(horizontal=True):
+        if not is_declined:
+            to_the_form = {"question declined": this, "file to correct": this[0]}
+            controls.button("None of these", workspace.view.update, to_the_form)
+        else:
+            if question.kind == "question":
+                controls.button("Go on as the form has it", answer, Remedy("", {}), type="primary")
+            controls.button("Back to the answers", workspace.view.pop, "question declined")
         _ways_back(workspace, draft)
     return None
 

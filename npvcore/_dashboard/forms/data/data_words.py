@@ -19,6 +19,7 @@ ROLES = {
         "Time 0",
         "The date that the times count from, which lines them up with dated bills; or a number to subtract.",
     ),
+    "visit": ("Order of a patient's rows", "Where rows are merged, the covariates are those of the first."),
     "cost_stop": ("The total ends at", "The length or the last day of the stay that the total cost is for."),
     "utility": ("Utility", "The index value, such as EQ-5D's: 1 is full health, and it may be below 0."),
     "category": ("Category", "Such as drugs or inpatient care, for a second breakdown of cost."),
@@ -29,6 +30,7 @@ VISIT_ROLES = {
     "time": ("Time of the visit", "For a table with a row for each visit."),
     "cost": ("Cost since the last visit", "One at time 0 is from before the study, and is only a covariate."),
 }
+INTERVAL_ROLES = {"start": ("Start", "With none, a row starts when the patient's row before it stops.")}
 SCORE_ROLES = {
     "id": ("Score: patient", ROLES["id"][1]),
     "time": ("Score: time", "A date, or a time in the unit of the histories."),
@@ -73,6 +75,10 @@ OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
     "stray_scores": (
         "Scores outside follow-up",
         {"refuse": "Stop and ask", "exclude": "Leave out, and say so"},
+    ),
+    "several_rows": (
+        "Several rows for one patient",
+        {"refuse": "Stop and ask", "merge": "They tell of the same events"},
     ),
     "hidden_rows": ("Hidden rows", {"": "Use, with a warning", "use": "Use", "exclude": "Leave out"}),
     "repeated_rows": (

@@ -49,7 +49,7 @@ class EventsForm(DraftWidgets):
             "Add an event",
             self._edit,
             _with_events,
-            [*rows, {"state": next(free), "time": table.columns[-1]}],
+            [*rows, {"state": next(free), "time": self._data.columns.get("stop") or table.columns[-1]}],
         )
 
     def _event(self, table: Table, rows: list[Row], index: int, states: list[str]) -> None:
@@ -99,6 +99,16 @@ class EventsForm(DraftWidgets):
                 placeholder="As the column says",
                 options={text: level.shown for text, level in levels.items()},
             )
+        if self._data.layout == "intervals":
+            text = "Such as an admission. The patient enters its state, and goes back at once."
+            self._bound(
+                st.checkbox,
+                f"{title} can recur",
+                bool(row.get("recurs")),
+                setter(lambda on: {"recurs": on}),
+                help=text,
+            )
+            return
         self._bound(
             st.checkbox,
             f"{title} includes death",

@@ -1,0 +1,47 @@
+"""What a reading leaves open: the other roles, codes, the start and the end of follow-up, and the unit."""
+
+from npvcore._data.layouts.roles import LAYOUTS
+from npvcore._data.layouts.synonyms import guess_columns
+from npvcore._guessing.codes import guess_blank_codes, guess_zeros
+from npvcore._guessing.columns import Columns
+from npvcore._guessing.follow_up import guess_follow_up
+from npvcore._guessing.plan import Plan
+from npvcore._guessing.units import guess_unit
+from npvcore._guessing.visits import guess_visits, time_of_visit
+
+
+def guess_details(plan: Plan, columns: Columns) -> Columns:
+    """Returns the columns as the reading sees them."""
+    data = plan.settings.data
+    plan.propose(columns.id or "", "data", "columns", "id")
+    rows = columns.under(plan.settings.data.columns["id"])
+    columns = columns.under(rows.id, data.several_rows)
+    if data.layout == "wide":
+        if (
+            data.several_rows == "merge"
+            and (visit := time_of_visit(rows))
+            and rows.varies(rows[visit])
+            and not rows[visit].blank.any()
+        ):
+            plan.propose(visit, "data", "columns", "visit")
+        guess_blank_codes(plan, columns)
+        guess_zeros(plan, columns)
+        columns = columns.with_codes(plan.settings.data.blank_codes)
+        guess_follow_up(plan, columns)
+    elif data.layout == "visits":
+        guess_visits(plan, columns)
+    _guess_roles(plan, columns)
+    if not ((plan.settings.data.visits or plan.settings.data.visit_times) and plan.settings.data.time_unit):
+        guess_unit(plan, columns)
+    return columns
+
+
+def _guess_roles(plan: Plan, columns: Columns) -> None:
+    """Every role gets a column or an empty name, so that what is shown is what is used."""
+    data = plan.settings.data
+    roles = LAYOUTS[data.layout]
+    by_name = {} if data.layout in ("wide", "visits") else guess_columns(columns.table, roles)
+    for role in (role for role in roles.required + roles.optional if role not in data.columns):
+        title = "" if role == "arm" else by_name.get(role, "")
+        if title or role not in roles.may_be_off:
+            plan.propose("" if title in data.columns.values() else title, "data", "columns", role)

@@ -1,0 +1,205 @@
+"""Readings of rows that follow on in time, each with what happened at its end."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from npvcore._arrays import Mask, ends_run, starts_run
+from npvcore._core.states import names_death
+from npvcore._data.layouts.codings import competing_causes
+from npvcore._data.layouts.statuses import Level
+from npvcore._data.layouts.synonyms import named_as
+from npvcore._data.layouts.vocabulary import is_age
+from npvcore._guessing import naming
+from npvcore._guessing.columns import Column, Columns
+from npvcore._guessing.plan import Plan, Reading, in_layout
+
+_MOST_TIMES = 12
+Span = tuple[Column | None, Column]
+"""The columns of starts, if there is one, and of stops."""
+
+
+@dataclass(frozen=True)
+class _Event:
+    """Some values of a column, and where in their patients' rows they stand."""
+
+    column: Column
+    levels: list[Level]
+    is_last: bool
+    repeats: bool
+    stays_on: bool
+    cuts: bool
+    """Whether it explains why a patient has several rows: it ends all but the last, or it holds on those."""
+
+    @property
+    def evidence(self) -> float:
+        name = self.column.name
+        says_death = name.topic == "death" or any(level.sense == "death" for level in self.levels)
+        return (
+            1.0
+            if says_death
+            else 0.6
+            if name.says_status or name.topic != "other" or name.stem == "state"
+            else 0.0
+        )
+
+    @property
+    def shown(self) -> str:
+        return f'"{self.column.title}" = {" or ".join(level.shown for level in self.levels)}'
+
+    def keys(self, time: Column) -> dict[str, Any]:
+        return {
+            "time": time.title,
+            "status": self.column.title,
+            "event": [level.value for level in self.levels],
+        }
+
+
+def rising(columns: Columns) -> list[Column]:
+    """Columns that could time a patient's rows, since they differ between them and do not just count them."""
+
+    def is_timing(column: Column) -> bool:
+        if column.blank.mean() > 0.02 or not (column.is_date or (column.is_number and column.distinct > 2)):
+            return False
+        order = np.lexsort((column.values, columns.patient))
+        steps = np.diff(column.values[order])[~starts_run(columns.patient[order])[1:]]
+        counts = column.distinct < len(order) / 4 and (steps == 1).all() and not column.name.says_time
+        return bool(len(steps) and (steps > 0).mean() > 0.7 and not counts)
+
+    found = [column for column in columns.others() if not is_age(column.title) and is_timing(column)]
+    return sorted(found, key=lambda column: not _is_named_so(column, columns))[:_MOST_TIMES]
+
+
+def chains(columns: Columns) -> list[Span]:
+    """Pairs of columns in which a row starts where the patient's last one stopped, or failing that later."""
+    found, times = [], rising(columns)
+    named = set(named_as(columns.table, "start")), set(named_as(columns.table, "stop"))
+    for stop in times:
+        order = np.lexsort((stop.values, columns.patient))
+        follows, before = ~starts_run(columns.patient[order]), np.roll(stop.values[order], 1)
+        for start in (start for start in times if start is not stop and start.is_date == stop.is_date):
+            gap = (start.values[order] - before)[follows]
+            is_named = start.title in named[0] and stop.title in named[1]
+            share = max(np.mean(np.abs(gap) < 1e-6), 0.5 * is_named * np.mean(gap >= 0))
+            if share >= 0.49 and np.mean(start.values > stop.values) < 0.02:
+                found.append((share + is_named, start, stop))
+    return [(start, stop) for _, start, stop in sorted(found, key=lambda entry: -entry[0])]
+
+
+def spans(columns: Columns) -> list[Span]:
+    if not columns.repeats:
+        return [(None, columns[title]) for title in named_as(columns.table, "time")[:1]]
+    alone = [column for column in rising(columns) if _is_named_so(column, columns)]
+    return chains(columns)[:1] or [(None, column) for column in alone[:2]]
+
+
+def readings(plan: Plan, columns: Columns) -> Iterator[Reading]:
+    """A value that stands only on patients' last rows can end a history. One that stands on others cannot."""
+    for start, stop in spans(columns):
+        every = sorted(_events(columns, start, stop), key=lambda event: -event.evidence)
+        roles = in_layout("intervals", id=columns.id, start=start.title if start else None, stop=stop.title)
+        rows = f'Rows from "{start.title}" to "{stop.title}"' if start else f'Rows that end at "{stop.title}"'
+        endings = [event for event in every if event.is_last]
+        endings = ([event for event in endings if event.evidence] or endings)[:2]
+        every = [event for event in every if event.evidence or event.cuts or event.stays_on]
+        every.sort(key=lambda event: not event.cuts)
+        for ending in [*endings, *[None] * (not any(event.evidence for event in endings))]:
+            others = [
+                event for event in every if event is not ending and (not event.is_last or event.stays_on)
+            ]
+            evidence = (3.2 if start else 2.4) + (ending.evidence if ending else 0)
+            last = _ending(plan, ending, stop) if ending else {}
+            said = [f"{ending.shown} is death"] if ending else []
+            for words, event, more in [
+                *(way for other in others[:2] for way in _ways(plan, other, start, stop, last)),
+                *[([], {}, 0.0)] * bool(ending),
+            ]:
+                changes = (
+                    roles
+                    | {("data", "events"): event | last}
+                    | naming.start_label(
+                        plan,
+                        "Alive"
+                        if not event or any(keys.get("recurs") for keys in event.values())
+                        else "Event-free",
+                    )
+                )
+                yield Reading(f"{rows}: {', and '.join([*words, *said])}", changes, evidence + more)
+
+
+def _ending(plan: Plan, ending: _Event, stop: Column) -> dict[str, dict[str, Any]]:
+    if len(ending.levels) > 1 and not plan.states:
+        return competing_causes(ending.keys(stop), ending.column.title, ending.levels)
+    return {naming.in_diagram("Dead", plan.states) or "Dead": ending.keys(stop)}
+
+
+def _ways(
+    plan: Plan, event: _Event, start: Column | None, stop: Column, taken: dict[str, Any]
+) -> Iterator[tuple[list[str], dict[str, Any], float]]:
+    """To read an event before the end: its words, its entry in the settings, and what it adds in evidence."""
+    name = naming.of_a_status(event.column, event.levels[0])
+    name = naming.in_diagram(name, plan.states) or name
+    weight = 0.2 * event.cuts + (0.05 if event.evidence else -0.15)
+    if name in taken or names_death(name):
+        return
+    if (
+        event.stays_on
+        and start
+        and (not event.evidence or (event.cuts and not event.column.name.says_status))
+    ):
+        yield [f'rows with {event.shown} are spent in "{name}"'], {name: event.keys(start)}, weight
+    elif not event.is_last:
+        if event.repeats:
+            yield (
+                [f"{event.shown} is an event that can recur"],
+                {name: event.keys(stop) | {"recurs": True}},
+                weight,
+            )
+        yield (
+            [f'the first {event.shown} leads to "{name}"'],
+            {name: event.keys(stop)},
+            weight - 0.02 * event.repeats,
+        )
+
+
+def _events(columns: Columns, start: Column | None, stop: Column) -> Iterator[_Event]:
+    order = np.lexsort((stop.values, columns.patient))
+    patient, time = columns.patient[order], stop.values[order]
+    is_last = time == time[ends_run(patient)][np.cumsum(starts_run(patient)) - 1]
+
+    def event(column: Column, levels: list[Level], rows: Mask) -> _Event:
+        stays_on = not (rows[:-1] & ~rows[1:] & (patient[1:] == patient[:-1])).any()
+        repeats = bool(np.bincount(patient[rows]).max() > 1)
+        cuts = max(rows[~ends_run(patient)].mean(), stays_on * rows[~starts_run(patient)].mean()) > 0.9
+        return _Event(column, levels, bool(is_last[rows].mean() > 0.99), repeats, stays_on, bool(cuts))
+
+    for column in columns.others(stop.title, start.title if start else None):
+        statuses = column.statuses
+        if not (statuses and column.may_be_status and not column.blank.any() and columns.varies(column)):
+            continue
+        if not (statuses.is_flag or column.name.says_status or column.name.topic != "other" or column.speaks):
+            continue
+        if len(statuses.levels) > 2 and (np.diff(column.values[order])[~starts_run(patient)[1:]] == 1).all():
+            continue  # It numbers the rows.
+        rows = {level: statuses.codes[order] == place for place, level in enumerate(statuses.levels)}
+        quiet = [level for level in rows if level.sense in ("no", "none", "alive", "free")]
+        if statuses.is_cdisc:
+            quiet = [level for level in rows if level not in quiet]
+        found = [
+            event(column, [level], rows[level])
+            for level in rows
+            if level not in (quiet or statuses.levels[:1])
+        ]
+        if last := [each.levels[0] for each in found if each.is_last]:
+            yield event(column, last, np.logical_or.reduce([rows[level] for level in last]))
+        yield from (each for each in found if not each.is_last)
+
+
+def _is_named_so(column: Column, columns: Columns) -> bool:
+    return (
+        column.is_date
+        or column.name.says_time
+        or any(column.title in named_as(columns.table, role) for role in ("start", "stop"))
+    )
