@@ -35,7 +35,7 @@ def guess_arm(plan: Plan, columns: Columns) -> None:
         for column in named
         if 0 < column.distinct <= _limits.ARMS and not column.is_date and not _says_whether(column)
     ]
-    if switching := [column for column in named if columns.varies(column)]:
+    if switching := [column for column in named if columns.varies(column, 0.3)]:
         plan.tell(
             "Not the arm, since it changes within a patient: "
             f"{listing(column.title for column in switching)}."

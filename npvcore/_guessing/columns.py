@@ -153,9 +153,9 @@ class Columns:
             else Columns(self.sample, self.data.model_copy(update=keys))
         )
 
-    def varies(self, column: Column) -> bool:
+    def varies(self, column: Column, share: float = 0.02) -> bool:
         """Whether more than a few patients have two values in it."""
-        return bool(one_value_each(column.text, self.patient)[1].mean() > 0.02)
+        return bool(one_value_each(column.text, self.patient)[1].mean() > share)
 
     def place(self, column: Column) -> int:
         return self.table.columns.index(column.title)

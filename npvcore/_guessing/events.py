@@ -181,6 +181,7 @@ def _on_the_way(
         and not names_death(naming.state_after(pair, False))
         and _precedes(pair, last, columns)
         and not _is_often_unknown(pair)
+        and not (pair.time is not last.time and pairing.say_the_same(pair, last, columns))
     ]
     if drawn := [pair for pair in before if naming.in_diagram(naming.state_after(pair, False), plan.states)]:
         return drawn

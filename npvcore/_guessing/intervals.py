@@ -31,12 +31,16 @@ class _Event:
     repeats: bool
     stays_on: bool
     cuts: bool
-    """Whether it explains why a patient has several rows: it ends all but the last, or it holds on those."""
+    """Whether it explains a patient's several rows: it ends the earlier ones, or holds on the later."""
 
     @property
     def evidence(self) -> float:
         name = self.column.name
-        says_death = name.topic == "death" or any(level.sense == "death" for level in self.levels)
+        says_death = (
+            name.topic == "death"
+            or "death" in name.stem
+            or any(level.sense == "death" for level in self.levels)
+        )
         return (
             1.0
             if says_death
@@ -173,6 +177,7 @@ def _events(columns: Columns, start: Column | None, stop: Column) -> Iterator[_E
         stays_on = not (rows[:-1] & ~rows[1:] & (patient[1:] == patient[:-1])).any()
         repeats = bool(np.bincount(patient[rows]).max() > 1)
         cuts = max(rows[~ends_run(patient)].mean(), stays_on * rows[~starts_run(patient)].mean()) > 0.9
+        cuts |= rows.sum() > 5 and not rows[ends_run(patient)].any()
         return _Event(column, levels, bool(is_last[rows].mean() > 0.99), repeats, stays_on, bool(cuts))
 
     for column in columns.others(stop.title, start.title if start else None):

@@ -7,9 +7,11 @@ from npvcore._core.states import is_death_alone
 from npvcore._errors import Finding, InputError, counted, listing
 from npvcore._guessing.guess import Guess
 from npvcore._models.records.cohort import Cohort
+from npvcore._settings.schema import Data
 from npvcore._words import duration, money
 
 _MOST_FACTS = 3
+_MINOR = ("sizes", "timing")
 
 
 def outcomes(guess: Guess, question: Finding) -> list[str]:
@@ -17,7 +19,8 @@ def outcomes(guess: Guess, question: Finding) -> list[str]:
     facts = [_facts_of(guess.answered(question, answer)) for answer in question.remedies]
     read = [fact for fact in facts if fact]
     differing = [key for key in (read[0] if read else ()) if len({fact[key] for fact in read}) > 1]
-    shown = differing[:_MOST_FACTS] or ["patients", "endings"]
+    shown = ([key for key in differing if key not in _MINOR] or differing)[:_MOST_FACTS]
+    shown = ["patients", "endings", *shown] if set(shown) <= {"moves"} else shown
     return [", ".join(fact[key] for key in shown) if fact else "more must be settled first" for fact in facts]
 
 
@@ -25,24 +28,27 @@ def _facts_of(guess: Guess) -> dict[str, str]:
     """With the first answer to whatever still stops the reading; none if it cannot be read at all."""
     for step in guess.by_first_answers():
         try:
-            return _facts(step.study.cohort(step.settings))
+            return _facts(step.study.cohort(step.settings), step.settings.data)
         except InputError:
             continue
     return {}
 
 
-def _facts(cohort: Cohort) -> dict[str, str]:
+def _facts(cohort: Cohort, data: Data) -> dict[str, str]:
     histories, diagram, currency = cohort.histories, cohort.diagram, cohort.account.currency or ""
     ended = int(histories.patients.absorbed.sum())
+    recurring = [data.labels.get(name, name) for name, event in data.events.items() if event.recurs]
     moves = sum(
-        count for (_, target), count in move_counts(histories).items() if target not in diagram.absorbing
+        count
+        for (source, target), count in move_counts(histories).items()
+        if target not in diagram.absorbing and source not in recurring
     )
     is_death = all(map(is_death_alone, diagram.absorbing))
     return {
         "patients": counted(len(histories), "patient"),
         "arms": counted(len(cohort.arms), "arm"),
         "endings": counted(ended, "death") if is_death else counted(ended, "history ends", "histories end"),
-        "moves": counted(moves, "other move"),
+        "moves": counted(moves, "other event"),
         "follow-up": f"median follow-up {duration(median_follow_up(histories), 3)}",
         "sizes": f"arms of {listing(map(len, cohort.members))}" * (len(cohort.arms) > 1) or "one arm",
         "money": f"{money(cohort.account.money_used, currency)} of costs",

@@ -185,7 +185,7 @@ def rivals(best: Candidate, candidates: list[Candidate], columns: Columns) -> li
     found = [best]
     for pair in candidates:
         is_close = pair.topic in ("death", "follow-up") and pair.score >= best.score - _CLOSE
-        if is_close and not any(_say_the_same(pair, other, columns) for other in found):
+        if is_close and not any(say_the_same(pair, other, columns) for other in found):
             found.append(pair)
     return found
 
@@ -296,7 +296,7 @@ def _is_recoded(first: Column | None, second: Column | None) -> bool:
     return len(combinations) == len(first.statuses.levels) == len(second.statuses.levels)
 
 
-def _say_the_same(first: Candidate, second: Candidate, columns: Columns) -> bool:
+def say_the_same(first: Candidate, second: Candidate, columns: Columns) -> bool:
     """The same patients have the event, at the same times in another unit or as dates."""
     (a, in_a), (b, in_b) = first.by_patient(columns), second.by_patient(columns)
     if not ((in_a == in_b).all() or (in_a != in_b).all() or _is_recoded(first.status, second.status)):

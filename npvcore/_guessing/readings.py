@@ -96,6 +96,7 @@ def choose_reading(plan: Plan, columns: Columns) -> None:
             for reading in ranked
         ):
             text = "Which of these says how the rows are to be read?"
+        text = text if len(ranked) > 1 else "Is this how the table is to be read?"
         answers = tuple(Remedy(reading.label, reading.changes) for reading in ranked)
         plan.questions.append(Finding(text, answers, "data.layout", "question"))
 

@@ -104,6 +104,8 @@ def _guess_totals(plan: Plan, columns: Columns) -> None:
     _, cost, made = costs[0] if costs else ("", _column_of("cost", columns)[0], {})
     if not (qaly or cost):
         return
+    if qaly.casefold() == "e" and "t" in columns and columns["t"].statuses:  # Beside e and c, t is the arm.
+        plan.adopt(Reading("", {("data", "columns", "arm"): columns["t"].title}, 0))
     if made:
         plan.tell(f"{costs[0][0]} is taken as each patient's cost.")
     unit: str = plan.settings.data.time_unit or "months"

@@ -195,6 +195,11 @@ def test_endpoints_that_are_only_numbered_are_told_apart_by_their_order():
     assert list(moves(results).values()) == true_moves(p)
 
 
+def test_a_second_copy_of_the_date_of_death_is_no_state():
+    frame = files.as_dates(files.patients()).drop(columns="progression_date")
+    assert list(guess(frame.assign(DTHDTC=frame.death_date)).settings.data.events) == ["Dead"]
+
+
 def test_causes_of_death_in_words_become_states():
     frame = table("time,status\n700,Died of disease\n800,Died of other causes\n900,Living")
     assert moves(answering(guess(frame))) == {

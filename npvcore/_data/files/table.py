@@ -112,7 +112,9 @@ class Table:
 
 def without_row_of_units(table: Table) -> Table:
     """A row such as "days" and "(£)", between the header and the numbers, describes the columns."""
-    first = {title: cell for title, cell in table.cells[:1].to_pylist()[0].items() if cell is not None}
+    first = {
+        title: cell for title, cell in table.cells[:1].to_pylist()[0].items() if cell not in (None, "-", "–")
+    }
     if len(table) < 2 or not all(
         isinstance(cell, str) and re.search(r"[^\d\s.,:/+-]", cell) for cell in first.values()
     ):

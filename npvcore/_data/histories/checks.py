@@ -122,6 +122,7 @@ def _arm_faults(source: Source, arms: Coded) -> Iterator[Finding]:
             np.flatnonzero(np.isin(source.patient, torn)),
             "A patient is in two arms",
             "Give every row of a patient the same arm, or give different patients different ids.",
+            Remedy.setting("Analyse all patients as one group", "data.columns.arm", ""),
         )
 
 

@@ -39,7 +39,7 @@ class CombiningForm(DraftWidgets):
                 "More sheets of the same table",
                 data.more_sheets,
                 _with_sheets,
-                [sheet for sheet in sheets if sheet != data.sheet],
+                [sheet for sheet in sheets if data.sheet not in (None, sheet)],
             ),
         ]
         if study.ledger:

@@ -101,7 +101,7 @@ def _question(workspace: Workspace, draft: Draft) -> Cohort | None:
         workspace.draft = draft.answered(question, remedy)
 
     if is_declined:
-        st.info(show.plain(f"{question.text} Say so in the form below, which holds the guess."))
+        st.info("The form below holds the guess. Correct it there.")
     else:
         findings.question(question, outcomes, answer)
     with st.container(horizontal=True):
