@@ -1,19 +1,18 @@
-"""Which column is the arm, and which hold a patient's total cost."""
+"""Which column is the arm."""
 
 import re
-from typing import Any
 
 import numpy as np
 
 from npvcore import _limits
 from npvcore._data.files.table import header_key
 from npvcore._data.layouts.synonyms import named_as
-from npvcore._errors import Path, Remedy, listing
+from npvcore._errors import Remedy, listing
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.plan import Plan
 
-ALL_COSTS, COMBINED_ARM = "All costs", "Combined arm"
-_ARM, _TOTAL = ("data", "columns", "arm"), ("data", "columns", "total_cost")
+COMBINED_ARM = "Combined arm"
+_ARM = ("data", "columns", "arm")
 _RANKS = (
     r"random|alloc|assign|plann|^itt$|^trt(0?1)?p$",
     r"^(arms?|treatment|trt|treat|rx)$",
@@ -64,42 +63,6 @@ def guess_arm(plan: Plan, columns: Columns) -> None:
         else:
             text = "Which column is the arm? In a trial, it is the treatment that was assigned."
             plan.ask(text, ".".join(_ARM), [*map(_as_arm, equals), _together(equals)])
-
-
-def guess_total(plan: Plan, columns: Columns) -> None:
-    if plan.settings.data.layout != "wide" or plan.is_given(*_TOTAL):
-        return
-    answers = totals_of_cost(columns)
-    if len(answers) == 1:
-        plan.propose(answers[0][1], *_TOTAL)
-    elif answers:
-        remedies = [Remedy(label, {**made, _TOTAL: title}) for label, title, made in answers]
-        plan.ask(
-            "Which is each patient's total cost?",
-            ".".join(_TOTAL),
-            [*remedies, Remedy("None of them", {_TOTAL: ""})],
-        )
-
-
-def totals_of_cost(columns: Columns) -> list[tuple[str, str, dict[Path, Any]]]:
-    """What could be the total: in words, its column, and any settings that make that column."""
-    totals = [title for title in named_as(columns.table, "total_cost") if columns[title].is_number]
-    parts = [column for column in columns.others() if "cost" in column.title.lower() and column.is_number]
-    parts = [column for column in parts if not columns.varies(column)]
-    whole = np.nansum([column.values for column in parts], axis=0)
-    if sums := [
-        column.title
-        for column in parts
-        if len(parts) > 2 and np.allclose(2 * np.nan_to_num(column.values), whole, atol=2)
-    ]:
-        totals = sums[:1]
-    elif not any(header_key(title).startswith("tot") for title in totals) and (totals or len(parts) > 1):
-        totals = list(dict.fromkeys([*totals, *(column.title for column in parts)]))
-        if len(totals) > 1:
-            made: dict[Path, Any] = {("data", "sums", ALL_COSTS): totals}
-            added = (f"The sum of {listing(totals)}", ALL_COSTS, made)
-            return [added, *((f'"{title}"', title, {}) for title in totals[:5])]
-    return [(f'"{title}"', title, {}) for title in totals[:5]]
 
 
 def _order(column: Column) -> tuple[bool, int, int]:

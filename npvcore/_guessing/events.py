@@ -12,10 +12,9 @@ from npvcore._errors import Remedy, listing
 from npvcore._guessing import naming, pairing
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.pairing import Candidate
-from npvcore._guessing.plan import SURE, Plan, Reading, in_layout
+from npvcore._guessing.plan import NAMED, SURE, Plan, Reading, in_layout
 
 _MOST_ANSWERS, _MOST_LOOSE = 6, 10
-_NAMED = 4.0
 _MOST_UNNAMED = 2
 """With more events of unknown kind than this, none becomes a state unasked."""
 _EVENTS = ("data", "events")
@@ -31,7 +30,7 @@ def readings(plan: Plan, columns: Columns, unused: str | None = None) -> list[Re
     found = _readings(plan, columns, likely, candidates)
     if not likely and (causes := _deaths_in_several_columns(free)):
         changes = in_layout("wide", id=columns.id) | {_EVENTS: causes} | naming.start_label(plan, "Alive")
-        found.append(Reading(f"Deaths are in {listing(causes)}", changes, _NAMED))
+        found.append(Reading(f"Deaths are in {listing(causes)}", changes, NAMED))
     used = [column for pair in candidates for column in (pair.time, pair.status)]
     left = [column for column in free if column not in used and column.distinct > 1]
     if (
@@ -41,7 +40,7 @@ def readings(plan: Plan, columns: Columns, unused: str | None = None) -> list[Re
         and any(column.may_be_time and column.name.says_time for column in left)
         and any(column.may_be_status and column.name.says_status for column in left)
     ):  # Those two may be the deaths.
-        found = [reading.within({}, SURE - _NAMED - 0.1) for reading in found]
+        found = [reading.within({}, SURE - NAMED - 0.1) for reading in found]
     settled = [column for pair in likely if pair.score > 2.5 for column in (pair.time, pair.status)]
     settled += [None] * bool(settled)  # With a status at hand, a time is not read without one.
     for pair in [
@@ -104,9 +103,9 @@ def _readings(
         before = _on_the_way(plan, columns, last, candidates)
         if len(likely) > 1 and last.topic == "other" and naming.state_after(last, True).startswith("Event ("):
             last = replace(last, topic="death")
-        found.append(_reading(plan, columns, before, last, _NAMED - place / 100))
+        found.append(_reading(plan, columns, before, last, NAMED - place / 100))
         if len(likely) > 1 and before:
-            found.append(_reading(plan, columns, [], last, _NAMED - 0.005 - place / 100))
+            found.append(_reading(plan, columns, [], last, NAMED - 0.005 - place / 100))
     return found
 
 

@@ -11,13 +11,14 @@ from typing import Any
 from npvcore._analysis.study import Study
 from npvcore._errors import Finding, InputError, Path, Remedy, findings_of
 from npvcore._guessing import sheets
-from npvcore._guessing.arms import guess_arm, guess_total
+from npvcore._guessing.arms import guess_arm
 from npvcore._guessing.codes import read_codebook
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.details import guess_details
 from npvcore._guessing.events import remark_on_events
 from npvcore._guessing.plan import Plan
 from npvcore._guessing.readings import choose_reading
+from npvcore._guessing.totals import guess_total
 from npvcore._guessing.trial import try_reading
 from npvcore._settings.parsing import with_changes
 from npvcore._settings.schema import Settings

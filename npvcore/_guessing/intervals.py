@@ -14,7 +14,7 @@ from npvcore._data.layouts.synonyms import named_as
 from npvcore._data.layouts.vocabulary import is_age
 from npvcore._guessing import naming
 from npvcore._guessing.columns import Column, Columns
-from npvcore._guessing.plan import Plan, Reading, in_layout
+from npvcore._guessing.plan import LIKELY, POSSIBLE, Plan, Reading, in_layout
 
 _MOST_TIMES = 12
 Span = tuple[Column | None, Column]
@@ -35,19 +35,15 @@ class _Event:
 
     @property
     def evidence(self) -> float:
+        """That it is an event at all, from the column's name and the words in it."""
         name = self.column.name
-        says_death = (
+        if (
             name.topic == "death"
             or "death" in name.stem
             or any(level.sense == "death" for level in self.levels)
-        )
-        return (
-            1.0
-            if says_death
-            else 0.6
-            if name.says_status or name.topic != "other" or name.stem == "state"
-            else 0.0
-        )
+        ):
+            return 1.0
+        return 0.6 if name.says_status or name.topic != "other" or name.stem == "state" else 0.0
 
     @property
     def shown(self) -> str:
@@ -103,34 +99,37 @@ def readings(plan: Plan, columns: Columns) -> Iterator[Reading]:
     """A value that stands only on patients' last rows can end a history. One that stands on others cannot."""
     for start, stop in spans(columns):
         every = sorted(_events(columns, start, stop), key=lambda event: -event.evidence)
-        roles = in_layout("intervals", id=columns.id, start=start.title if start else None, stop=stop.title)
-        rows = f'Rows from "{start.title}" to "{stop.title}"' if start else f'Rows that end at "{stop.title}"'
-        endings = [event for event in every if event.is_last]
-        endings = ([event for event in endings if event.evidence] or endings)[:2]
-        every = [event for event in every if event.evidence or event.cuts or event.stays_on]
-        every.sort(key=lambda event: not event.cuts)
-        for ending in [*endings, *[None] * (not any(event.evidence for event in endings))]:
-            others = [
-                event for event in every if event is not ending and (not event.is_last or event.stays_on)
-            ]
-            evidence = (3.2 if start else 2.4) + (ending.evidence if ending else 0)
-            last = _ending(plan, ending, stop) if ending else {}
-            said = [f"{ending.shown} is death"] if ending else []
-            for words, event, more in [
-                *(way for other in others[:2] for way in _ways(plan, other, start, stop, last)),
-                *[([], {}, 0.0)] * bool(ending),
-            ]:
-                changes = (
-                    roles
-                    | {("data", "events"): event | last}
-                    | naming.start_label(
-                        plan,
-                        "Alive"
-                        if not event or any(keys.get("recurs") for keys in event.values())
-                        else "Event-free",
-                    )
-                )
-                yield Reading(f"{rows}: {', and '.join([*words, *said])}", changes, evidence + more)
+        last = [event for event in every if event.is_last]
+        named = [event for event in last if event.evidence]
+        endings: list[_Event | None] = [*named[:2]] or [*last[:2], None]
+        earlier = [
+            event
+            for event in every
+            if event.stays_on or (not event.is_last and (event.evidence or event.cuts))
+        ]
+        earlier.sort(key=lambda event: not event.cuts)
+        for ending in endings:
+            others = [event for event in earlier if event is not ending][:2]
+            yield from _with_ending(plan, columns, (start, stop), ending, others)
+
+
+def _with_ending(
+    plan: Plan, columns: Columns, span: Span, ending: _Event | None, others: list[_Event]
+) -> Iterator[Reading]:
+    """With each way to read one earlier event, and with none."""
+    start, stop = span
+    roles = in_layout("intervals", id=columns.id, start=start.title if start else None, stop=stop.title)
+    rows = f'Rows from "{start.title}" to "{stop.title}"' if start else f'Rows that end at "{stop.title}"'
+    evidence = (LIKELY if start else POSSIBLE) + (ending.evidence if ending else 0)
+    last, death = (_ending(plan, ending, stop), [f"{ending.shown} is death"]) if ending else ({}, [])
+    ways = [way for other in others for way in _ways(plan, other, start, stop, last)]
+    if ending:
+        ways.append(([], {}, 0.0))
+    for words, event, more in ways:
+        is_left_for_good = any(not keys.get("recurs") for keys in event.values())
+        first = naming.start_label(plan, "Event-free" if is_left_for_good else "Alive")
+        changes = roles | {("data", "events"): event | last} | first
+        yield Reading(f"{rows}: {', and '.join([*words, *death])}", changes, evidence + more)
 
 
 def _ending(plan: Plan, ending: _Event, stop: Column) -> dict[str, dict[str, Any]]:

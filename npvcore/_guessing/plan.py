@@ -8,8 +8,12 @@ from npvcore._errors import Finding, Path, Remedy
 from npvcore._settings.parsing import parse, with_changes
 from npvcore._settings.schema import Settings
 
-SURE = 3.5
-"""The evidence of a reading that the columns' names spell out."""
+FAINT, POSSIBLE, LIKELY, SURE, NAMED, NAMED_LAYOUT = 1.5, 2.4, 3.2, 3.5, 4.0, 5.0
+"""The scale of evidence for a reading. Below ``SURE`` it is never taken without a question.
+
+Up to ``LIKELY`` it rests on the values alone. At ``NAMED`` the names spell out an outcome, and from
+``NAMED_LAYOUT`` they spell out what a row is.
+"""
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,16 @@
 """Every reading that a table's values allow, each tried on a sample and scored; and the choice among them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
 from npvcore._analysis.study import Study
 from npvcore._data.files.file import File
 from npvcore._data.files.table import Table
+from npvcore._data.histories.histories import Histories
 from npvcore._errors import Finding, InputError, Path, Remedy
 from npvcore._guessing import events, intervals, pairing, states, visits
 from npvcore._guessing.codes import guess_blank_codes
@@ -26,12 +28,22 @@ _AS_ROWS = 1.5
 """Taken off a reading that ignores a column named as an id."""
 
 
+class _Result(NamedTuple):
+    """What tells two readings apart. It is free of the unit, since one time may be in a file twice."""
+
+    patients: int
+    deaths: int
+    moves: int
+    mean_over_longest: float
+    moves_over_ends: float
+
+
 @dataclass(frozen=True)
 class _Tried:
     reading: Reading
     score: float
-    result: tuple[float, ...] | None
-    """What tells two readings apart; None if no history could be read."""
+    result: _Result | None
+    """None if no history could be read."""
 
 
 class _Sample(Study):
@@ -90,15 +102,20 @@ def choose_reading(plan: Plan, columns: Columns) -> None:
         plan.adopt(ranked[0])
     else:
         plan.adopt(ranked[0])
-        text = "Which columns hold the time and the status of death, or of the event that ends a history?"
-        if columns.repeats or any(
-            reading.changes["data", "layout"] != "wide" or ("data", "several_rows") in reading.changes
-            for reading in ranked
-        ):
-            text = "Which of these says how the rows are to be read?"
-        text = text if len(ranked) > 1 else "Is this how the table is to be read?"
         answers = tuple(Remedy(reading.label, reading.changes) for reading in ranked)
-        plan.questions.append(Finding(text, answers, "data.layout", "question"))
+        plan.questions.append(Finding(_question(ranked, columns), answers, "data.layout", "question"))
+
+
+def _question(readings: list[Reading], columns: Columns) -> str:
+    if len(readings) == 1:
+        return "Is this how the table is to be read?"
+    differ_in_rows = columns.repeats or any(
+        reading.changes["data", "layout"] != "wide" or ("data", "several_rows") in reading.changes
+        for reading in readings
+    )
+    if differ_in_rows:
+        return "Which of these says how the rows are to be read?"
+    return "Which columns hold the time and the status of death, or of the event that ends a history?"
 
 
 def _ranked(plan: Plan, columns: Columns, readings: list[Reading]) -> list[Reading]:
@@ -145,13 +162,17 @@ def _tried(plan: Plan, columns: Columns, sample: Study, reading: Reading) -> _Tr
     score = reading.evidence - _FOR_A_CONTRADICTION * excluded / (excluded + len(histories))
     score -= _FOR_UNREAD_DEATHS * any(finding.setting == "data.events" for finding in trial.questions)
     score += _FOR_A_COLUMN * len(cohort.account.used_columns)
-    ends, stays = histories.times[histories.patients.exit], histories.stays
-    # Free of the unit, since one time may be in the file twice.
-    shape = round(float(ends.mean() / (ends.max() or 1)), 2)
-    moved = stays.arrow >= 0
-    when = round(float(histories.times[stays.hi[moved]].sum() / (ends.sum() or 1)), 2)
-    return _Tried(
-        reading, score, (len(histories), histories.patients.absorbed.sum(), moved.sum(), shape, when)
+    return _Tried(reading, score, _result(histories))
+
+
+def _result(histories: Histories) -> _Result:
+    ends, moved = histories.times[histories.patients.exit], histories.stays.arrow >= 0
+    return _Result(
+        patients=len(histories),
+        deaths=int(histories.patients.absorbed.sum()),
+        moves=int(moved.sum()),
+        mean_over_longest=round(float(ends.mean() / (ends.max() or 1)), 2),
+        moves_over_ends=round(float(histories.times[histories.stays.hi[moved]].sum() / (ends.sum() or 1)), 2),
     )
 
 
@@ -189,11 +210,12 @@ def _with_an_unnamed_id(plan: Plan, columns: Columns, best: float) -> Iterator[R
         )
         if grouped.repeats and (is_repeated or intervals.chains(grouped)):
             found = [*states.readings(grouped), *_of_several_rows(plan, grouped)]
-            for reading in (reading for reading in found if reading.evidence >= SURE - 1):
-                evidence = (
-                    min(reading.evidence, SURE - 0.1)
-                    if best < SURE
-                    else best + 0.1 + (reading.evidence - 6) / 100
-                )
-                yield Reading(reading.label, reading.changes, evidence)
+            for reading in found:
+                if reading.evidence >= SURE - 1:
+                    yield replace(reading, evidence=_to_be_asked(reading.evidence, best))
             return
+
+
+def _to_be_asked(evidence: float, best: float) -> float:
+    """Evidence that makes a reading a question: short of sure, or just ahead of a sure rival."""
+    return min(evidence, SURE - 0.1) if best < SURE else best + 0.04 + evidence / 100

@@ -16,11 +16,11 @@ from npvcore._data.layouts.roles import LEDGER, SCORES
 from npvcore._data.layouts.synonyms import guess_columns, named_as
 from npvcore._data.layouts.vocabulary import read_name
 from npvcore._errors import InputError, Path, Remedy, listing
-from npvcore._guessing.arms import totals_of_cost
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.follow_up import starting_dates
 from npvcore._guessing.plan import SURE, Plan
 from npvcore._guessing.readings import readings_of
+from npvcore._guessing.totals import totals_of_cost
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Data, Settings
 from npvcore._words import in_a_row

@@ -9,9 +9,10 @@ from npvcore._data.layouts.roles import LAYOUTS
 from npvcore._data.layouts.synonyms import guess_columns
 from npvcore._guessing import intervals, pairing
 from npvcore._guessing.columns import Column, Columns
-from npvcore._guessing.plan import Reading, in_layout
+from npvcore._guessing.plan import LIKELY, NAMED_LAYOUT, Reading, in_layout
 
-_BY_NAMES = {"msdata": 6.5, "sojourns": 6.0, "cost-history": 5.5}
+_BY_NAMES = {"msdata": NAMED_LAYOUT + 1.5, "sojourns": NAMED_LAYOUT + 1, "cost-history": NAMED_LAYOUT + 0.5}
+"""A layout with more columns of its own comes before one whose columns it includes."""
 _LABELS = {
     "msdata": 'Each row is a possible move from "{from}" to "{to}", and "{status}" says whether it was made',
     "sojourns": 'Each row is a stay in "{from}" up to "{stop}", which leads to "{to}"',
@@ -74,6 +75,5 @@ def _changes_of_state(columns: Columns, named: dict[str, str]) -> Iterator[Readi
                 is_named and not of_endpoints and (is_from_the_start or (says_state and not state.speaks))
             )
             roles = {"id": columns.id or "", "time": time.title, "state": state.title}
-            yield _reading(
-                "events", roles, 5.0 if is_sure else 2.2 + is_from_the_start - bool(intervals.chains(columns))
-            )
+            doubts = (not is_from_the_start) + bool(intervals.chains(columns))
+            yield _reading("events", roles, NAMED_LAYOUT if is_sure else LIKELY - doubts)

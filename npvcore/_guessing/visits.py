@@ -4,15 +4,13 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from npvcore._data.files.table import header_key
 from npvcore._data.layouts.synonyms import named_as
-from npvcore._errors import Remedy, counted, listing
+from npvcore._errors import Remedy, listing
 from npvcore._guessing import pairing
-from npvcore._guessing.arms import totals_of_cost
 from npvcore._guessing.columns import Columns
-from npvcore._guessing.plan import Plan, Reading, in_layout
+from npvcore._guessing.plan import FAINT, LIKELY, NAMED, NAMED_LAYOUT, Plan, Reading, in_layout
+from npvcore._guessing.totals import column_of, guess_period, totals_of_cost
 from npvcore._settings.schema import UNITS_PER_YEAR
 
 _KINDS = {
@@ -27,10 +25,10 @@ _UNITS = {
     "months": "m|mo|mths?|months?",
     "years": "y|yrs?|years?",
 }
+_NAMED_VISITS = NAMED_LAYOUT + 0.2
+"""Ahead of changes of state, since a visit may note a state too."""
 _AT_THE_START = r"b|bl|base|baseline|pre"
 _LABELS = r"a?visit\w*|wave|time(point)?|period|occasion|assessment|redcapeventname"
-_PERIODS = (12, 6, 24, 3, 18, 36, 60, 120, 240, 480, 1200)
-"""In months, the commonest first."""
 
 
 @dataclass(frozen=True)
@@ -45,23 +43,33 @@ def readings(columns: Columns) -> Iterator[Reading]:
     """A score at two times or more, or a cost at three; a row for each visit; or a total for each patient."""
     layout, pairs = in_layout("visits", id=columns.id), pairing.pairs(columns.others())
     if columns.repeats:
-        (utility, is_named), time = _column_of("utility", columns), _label_of_visit(columns)
+        (utility, is_named), time = column_of("utility", columns), _label_of_visit(columns)
         if utility and time:
             yield Reading(
                 f'Each row is a visit at "{time}", with a score in "{utility}"',
                 layout,
-                5.2 if is_named else 3.0,
+                _NAMED_VISITS if is_named else LIKELY - 0.2,
             )
         return
     times = {role: {visit.time for visit in _named(columns) if visit.role == role} for role in _KINDS}
     if len(times["utility"]) >= 2 or len(times["cost"]) >= 3 or len(times["qaly"]) >= 2:
         has_other_events = any(pair.topic in ("worsening", "composite") for pair in pairs)
-        yield Reading("The columns are each visit's cost and score", layout, 2.0 if has_other_events else 5.2)
-    elif (qaly := _column_of("qaly", columns))[0] or totals_of_cost(columns):
+        yield Reading(
+            "The columns are each visit's cost and score",
+            layout,
+            FAINT + 0.5 if has_other_events else _NAMED_VISITS,
+        )
+    elif (qaly := column_of("qaly", columns))[0] or totals_of_cost(columns):
         is_timed = any(
             column.may_be_time and (column.name.says_time or column.is_date) for column in columns.others()
         )
-        evidence = (3.9 if qaly[1] else 1.5) if pairs or is_timed else 4.0 if qaly[1] or not qaly[0] else 3.2
+        title, is_named = qaly
+        if (
+            pairs or is_timed
+        ):  # Beside a survival time, QALYs make it a close rival, and a cost alone does not.
+            evidence = NAMED - 0.1 if is_named else FAINT
+        else:
+            evidence = LIKELY if title and not is_named else NAMED
         yield Reading("Each patient has totals for one period", layout, evidence)
 
 
@@ -70,10 +78,10 @@ def guess_visits(plan: Plan, columns: Columns) -> None:
         _guess_rows(plan, columns)
     elif not plan.is_given("data", "visits"):
         named = _named(columns)
-        if len(named) > 1 or not (_column_of("qaly", columns)[0] or totals_of_cost(columns)):
+        if len(named) > 1 or not (column_of("qaly", columns)[0] or totals_of_cost(columns)):
             _guess_columns(plan, named)
         if len({visit.time for visit in named}) < 2:
-            _guess_totals(plan, columns)
+            guess_period(plan, columns)
     data = plan.settings.data
     taken = [
         *data.columns.values(),
@@ -85,51 +93,11 @@ def guess_visits(plan: Plan, columns: Columns) -> None:
         plan.propose({"Dead": deaths[0].keys}, "data", "events")
 
 
-def _column_of(role: str, columns: Columns) -> tuple[str, bool]:
-    """And whether its name says so. Evaluations often write e for the effect and c for the cost."""
-    if named := [title for title in named_as(columns.table, role) if columns[title].is_number]:
-        return named[0], True
-    letters = [
-        title for letter in "ec" for title in columns.table.matches(letter) if columns[title].is_number
-    ]
-    is_pair = (
-        len(letters) == 2 and columns[letters[0]].distinct > 2 and np.nanmax(columns[letters[0]].values) < 50
-    )
-    return letters[role == "cost"] if is_pair else "", False
-
-
-def _guess_totals(plan: Plan, columns: Columns) -> None:
-    """No patient has more QALYs than the years that the totals cover."""
-    qaly, costs = _column_of("qaly", columns)[0], totals_of_cost(columns)
-    _, cost, made = costs[0] if costs else ("", _column_of("cost", columns)[0], {})
-    if not (qaly or cost):
-        return
-    if qaly.casefold() == "e" and "t" in columns and columns["t"].statuses:  # Beside e and c, t is the arm.
-        plan.adopt(Reading("", {("data", "columns", "arm"): columns["t"].title}, 0))
-    if made:
-        plan.tell(f"{costs[0][0]} is taken as each patient's cost.")
-    unit: str = plan.settings.data.time_unit or "months"
-    most = np.nanmax(columns[qaly].values) if qaly else 0
-    answers = []
-    for months in [months for months in _PERIODS if months / 12 >= most / 1.01][:6]:
-        visit = {"time": round(months / 12 * UNITS_PER_YEAR[unit], 9), "cost": cost, "qaly": qaly}
-        changes = made | {
-            ("data", "time_unit"): unit,
-            ("data", "visits"): [{key: value for key, value in visit.items() if value}],
-        }
-        answers.append(Remedy(f"{months} months" if months % 12 else counted(months // 12, "year"), changes))
-    text = (
-        "What period do each patient's totals cover? They count as falling evenly over it, and are "
-        "discounted."
-    )
-    plan.ask(text, "data.visits", answers)
-
-
 def _guess_rows(plan: Plan, columns: Columns) -> None:
     for role, title in (
         ("time", _label_of_visit(columns)),
-        ("utility", _column_of("utility", columns)[0]),
-        ("cost", _column_of("cost", columns)[0]),
+        ("utility", column_of("utility", columns)[0]),
+        ("cost", column_of("cost", columns)[0]),
     ):
         plan.propose(title, "data", "columns", role)
     title = plan.settings.data.columns["time"]

@@ -12,7 +12,8 @@ from npvcore._data.files.table import Table
 from npvcore._data.layouts.roles import LEDGER
 from npvcore._data.layouts.synonyms import guess_columns
 from npvcore._errors import Path
-from npvcore._guessing.arms import ALL_COSTS, COMBINED_ARM
+from npvcore._guessing.arms import COMBINED_ARM
+from npvcore._guessing.totals import ALL_COSTS
 
 _COST = {"wide": "total_cost", "sojourns": "sojourn_cost", "intervals": "sojourn_cost"}
 
