@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, product
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ import tomli_w
 
 import npvcore
 from benchmarks.cohorts import VALUATION, cohort
+from benchmarks.gaps import ARMS, scores_of
 from benchmarks.pages import slider_seconds
 from npvcore._analysis.checks.review import Review
 from npvcore._analysis.projects.opening import DEMOS
@@ -34,9 +35,11 @@ from npvcore._data.files.file import File, FrameFile
 from npvcore._estimation.parametric.fitting import Fitter
 from npvcore._estimation.parametric.likelihood import Spells
 from npvcore._estimation.regression.models import EventModels
+from npvcore._models.records.filling import FilledScores
 from npvcore._models.records.routes.choice import route_at
 from npvcore._reporting.document import Document
 from npvcore._reporting.plotly_figure import figure
+from npvcore._settings.parsing import changed, parse
 from npvcore._settings.schema import FamilyName, Settings, Valuation
 
 REGRESSION = {"method": "regression", "covariates": ["x", "z"]}
@@ -340,6 +343,40 @@ def curves(folder: Path) -> Iterator[Finding]:
     )
 
 
+def gaps(folder: Path) -> Iterator[Finding]:
+    def study_of(patients: int) -> tuple[Study, Settings]:
+        arms = {
+            name: replace(process, rates={("Well", "Ill"): 0.3}, transition_costs={})
+            for name, process in ARMS.items()
+        }
+        stays = npvcore.simulate(arms, patients // 2, follow_up=(3.6, 3.9))
+        scores = FrameFile(scores_of(stays, np.random.default_rng(0), has_gaps=True), "scores")
+        valuation = {"horizon": 3.5, "measured_utilities": "model"}
+        return Study(FrameFile(stays, "stays"), scores=scores), parse(
+            {"data": {"time_unit": "years"}, "valuation": valuation}
+        )
+
+    def seconds_for(patients: int) -> float:
+        study, settings = study_of(patients)
+        return median_seconds(lambda: FilledScores.of(study.cohort(settings), settings.model), 3)
+
+    small, large = seconds_for(10_000), seconds_for(100_000)
+    yield Finding(
+        "The model of scores, 10,000 patients with eight visits", f"{small:.2f} s (target 2)", small < 2
+    )
+    measured = f"{large:.1f} s, {large / small:.1f} times (target 15)"
+    yield Finding("The same for 100,000", measured, large <= 15 * small)
+    (study, settings), rates = study_of(10_000), count(1)
+    first = time.perf_counter()
+    study.analyse(settings).sampled  # noqa: B018
+    first = time.perf_counter() - first
+    again = median_seconds(
+        lambda: study.analyse(changed(settings, valuation={"discount_rate": next(rates) / 1000})).sampled, 5
+    )
+    measured = f"{first:.1f} s; at a new rate {again:.2f} s (target: a quarter)"
+    yield Finding("A whole analysis of those 10,000, with errors", measured, again < first / 4)
+
+
 def charts(folder: Path) -> Iterator[Finding]:
     def largest(patients: int) -> float:
         sections = Document.of(analyse(cohort(patients, two_arms=True))._analysis).sections
@@ -366,6 +403,7 @@ def main(names: list[str]) -> int:
             lines,
             rates,
             curves,
+            gaps,
             charts,
             limits,
         )

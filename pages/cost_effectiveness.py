@@ -37,6 +37,8 @@ with trust.headline(workspace, analysis) as appraisal:
         show.chart(sensitivity.tornado_chart(appraisal, arm), height=260)
         decision_form.ranges_table(workspace, appraisal)
         show.table(sensitivity.break_even_table(appraisal))
+        if appraisal.tipping_shifts:
+            show.table(sensitivity.missing_shift_table(appraisal))
         show.table(sensitivity.tornado_table(appraisal, arm))
     elif tab == "Scenarios":
         if not appraisal.rivals:

@@ -19,6 +19,7 @@ parts: dict[str, Callable[[], None]] = {
     "5. Confounding": lessons.confounding,
     "6. Crossing hazards": lessons.crossing,
     "7. Lifetime": lessons.lifetime,
+    "8. Missed scores": lessons.missed_scores,
     "Sandbox": partial(sandbox, workspace),
 }
 parts[controls.tabs("learn tab", list(parts))]()

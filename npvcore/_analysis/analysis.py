@@ -218,6 +218,8 @@ class Analysis:
             raise unknown_name("arm", name, self.arms, "decision.reference")
         for name in settings.checks.covariates:
             self.records.histories.cells.table.find(name, "checks.covariates")
+        for name in settings.checks.ignore:
+            self.records.histories.cells.table.find(name, "checks.ignore")
         parameters.check(ranges, settings.valuation, self.diagram, self.arms, self.model.span.limit)
         refuse_unfit_budget(settings.budget, self.arms, self.reference, self.horizon)
         parameters.refuse_measured(ranges, self.prices, self.arms, self.diagram)

@@ -16,7 +16,7 @@ from npvcore._errors import InputError
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.build import builder
 from npvcore._models.records.cohort import Cohort
-from npvcore._settings.schema import Data, Settings
+from npvcore._settings.schema import Data, Settings, Valuation
 
 _OF_A_TABLE = ("sheet", "more_sheets", "encoding", "sums", "joined", "blank_codes", "decimal")
 
@@ -35,7 +35,7 @@ class Study:
         """``life_tables`` are by the names that the settings give them."""
         self.data, self.ledger, self.scores = data, ledger, scores
         self.life_tables = LifeTables(life_tables or {})
-        self._tables, self._sheets, self._cohorts = Memo(12), Memo(3), Memo(2)
+        self._tables, self._sheets, self._cohorts = Memo(12), Memo(3), Memo(3)
 
     def with_ledger(self, ledger: File | None) -> "Study":
         """The same histories, not read again, with other bills."""
@@ -109,14 +109,19 @@ class Study:
 
     def cohort(self, settings: Settings) -> Cohort:
         data = settings.data
-        settings = Settings(data=data.without("accrual"), diagram=settings.diagram.without("positions"))
+        # In a table of visits, a model of the scores also says how long a survivor is followed.
+        is_modelled = data.layout == "visits" and settings.valuation.measured_utilities == "model"
+        valuation = Valuation(measured_utilities="model" if is_modelled else None)
+        settings = Settings(
+            data=data.without("accrual"), diagram=settings.diagram.without("positions"), valuation=valuation
+        )
         return self._cohorts.get(
             settings,
             lambda: Cohort(*load(self.table(data), self.ledgers(data), settings, self.scores_table(data))),
         )
 
     def analyse(self, settings: Settings, wait: bool = True, progress: Progress | None = None) -> Analysis:
-        return Analysis.of(builder(self.cohort(settings), self.life_tables), settings, wait, progress)
+        return Analysis.of(builder(self.cohort, self.life_tables), settings, wait, progress)
 
     def read(self, file: File, sheet: str | None, encoding: str | None, key: str = "data.sheet") -> Table:
         return self._tables.get((file, sheet, encoding), lambda: read_table(file, sheet, encoding, key))

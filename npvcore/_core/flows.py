@@ -97,3 +97,10 @@ class PaymentWindow:
     until: float
     at: float | None
     is_effect: bool
+    stops: str | None = None
+    """The column of each patient's own time after which nothing is charged."""
+
+    @property
+    def is_tallied(self) -> bool:
+        """Whether what is due depends on the patient's own history."""
+        return self.on_state_clock or self.stops is not None

@@ -24,6 +24,7 @@ def label(parameter: Parameter) -> str:
         "utility": f"Utility of {parameter.state}",
         "line_cost": f"Price of {parameter.line}" + f" in {parameter.state}" * bool(parameter.state),
         "line_utility": f"Utility of {parameter.line}" + f" in {parameter.state}" * bool(parameter.state),
+        "missing_shift": "Shift in the missed scores",
         "discount_rate": "Discount rate",
         "effect_discount_rate": "Discount rate for effects",
         "horizon": "Horizon (years)",
@@ -191,6 +192,7 @@ def check(
         value = value_of(parameter, valuation, diagram)
         lowest, highest = {
             "utility": (-10, 10),
+            "missing_shift": (-2, 2),
             "discount_rate": (0, 0.99),
             "effect_discount_rate": (0, 0.99),
             "horizon": (1e-6, min(longest * (1 + 1e-9), 1000)),
@@ -232,6 +234,8 @@ def draw(parameter: Parameter, mean: float, count: int, random: np.random.Genera
 def _usual_range(parameter: Parameter, value: float, longest: float) -> tuple[float, float]:
     if parameter.kind == "utility":
         return round(max(value - 0.1, min(value, 0)), 10), round(min(value + 0.1, max(value, 1)), 10)
+    if parameter.kind == "missing_shift":
+        return round(max(value - 0.1, -2), 10), round(min(value + 0.1, 2), 10)
     if parameter.kind == "horizon":
         return value / 2, min(1.5 * value, max(longest, value), 1000)
     if not parameter.is_price:

@@ -1,5 +1,7 @@
 """From settings to a model."""
 
+from collections.abc import Callable
+
 from npvcore._data.life_tables.files import NO_LIFE_TABLES, LifeTables
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.matching import MatchedPopulation
@@ -8,13 +10,19 @@ from npvcore._models.from_records.records import Records
 from npvcore._models.from_records.routes import Routes
 from npvcore._models.interface import Builder, DecisionModel
 from npvcore._models.records.cohort import Cohort
+from npvcore._models.records.preparing import prepared
 from npvcore._models.records.pricing import Pricing
 from npvcore._settings.schema import Settings
 
 
-def builder(patients: Cohort, life_tables: LifeTables = NO_LIFE_TABLES) -> Builder:
+def builder(
+    patients: Cohort | Callable[[Settings], Cohort], life_tables: LifeTables = NO_LIFE_TABLES
+) -> Builder:
+    """From some patients, or from files that are read as the settings say."""
+
     def build(settings: Settings) -> DecisionModel:
-        cohort = patients.counted(settings.model).accrued(settings.data.accrual, settings.model)
+        cohort = patients if isinstance(patients, Cohort) else patients(settings)
+        cohort = prepared(cohort.counted(settings.model), settings.data.accrual, settings.model)
         table = life_tables.table(settings.population) if settings.extrapolation else None
         general = MatchedPopulation.of(cohort, settings.model, settings.population, table)
         lifetime = Lifetime.of(cohort, settings, general)

@@ -114,6 +114,7 @@ def _decision(analysis: Analysis) -> Section | None:
     ]
     section = Section("Cost-effectiveness", charts, [decision.acceptability_table(appraisal)])
     section.tables.extend([sensitivity.tornado_table(appraisal, b), sensitivity.break_even_table(appraisal)])
+    section.tables.extend([sensitivity.missing_shift_table(appraisal)] * bool(appraisal.tipping_shifts))
     return section
 
 
@@ -201,6 +202,7 @@ def _inputs(analysis: Analysis) -> Section:
         for build in (prices.prices_table, prices.schedule_table, prices.utilities_table, context_table)
     ]
     charts = prices.charge_charts(analysis) if analysis.settings.valuation.schedule else []
+    charts += data.completeness_charts(analysis.records.cohort) if analysis.has_records else []
     return Section("Data and inputs", charts, tables)
 
 

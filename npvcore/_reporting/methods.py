@@ -2,6 +2,7 @@
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import DRAWS, Appraisal
+from npvcore._analysis.results.completeness import share_uncovered
 from npvcore._decision import parameters
 from npvcore._errors import counted, listing
 from npvcore._estimation.weights.dropout import STEPS
@@ -20,6 +21,20 @@ CHEERS = {
     "funding": ("Funding and interests", "Who paid for the study, and are there conflicts of interest?"),
 }
 """What the CHEERS 2022 checklist asks for and the data cannot tell."""
+
+
+_FOR_BLANK_COSTS = {
+    "zero": "counted as zero",
+    "mean": "took the mean of their kind in their arm",
+    "model": "were predicted by least squares from earlier costs, the first score and any covariates",
+}
+_FOR_MISSED_SCORES = {
+    "curve": "were bridged by straight lines",
+    "model": (
+        "were predicted: a score by a linear mixed model with a level for each state, a patient effect and a "
+        "correlation that fades, and a total of QALYs by least squares. The intervals allow for those fits"
+    ),
+}
 
 
 def context_table(analysis: Analysis) -> Table:
@@ -52,6 +67,7 @@ def methods_paragraph(analysis: Analysis) -> str:
         *_weights(analysis),
         *_lifetime(analysis),
         *analysis.records.pricing.notes(),
+        *_missing_data(analysis),
         *_uncertainty(analysis),
         *_comparison(analysis),
     ]
@@ -84,6 +100,31 @@ def assumptions(analysis: Analysis) -> list[str]:
     if analysis.curves_from is not None:
         items.append("The fitted curves hold long after the data end, which nothing in the data can show.")
     return items + analysis.notes
+
+
+def _missing_data(analysis: Analysis) -> list[str]:
+    """How much is missing, and what was done."""
+    records, sentences = analysis.records, []
+    histories, account = records.histories, records.cohort.account
+    if histories.covered is not None:
+        sentences.append(
+            f"No bills cover {share_uncovered(histories):.0%} of the time that patients were followed. Costs "
+            "are estimated from those still covered, and probabilities from everyone."
+        )
+    if account.costs_blank:
+        sentences.append(
+            f"Of {counted(account.costs_known + account.costs_blank, 'cost')}, {account.costs_blank:,} "
+            f"({account.costs_blank / (account.costs_known + account.costs_blank):.0%}) were blank, and "
+            f"{_FOR_BLANK_COSTS[analysis.settings.data.blank_costs]}."
+        )
+    if histories.scores is not None:
+        due, missed = len(histories.scores) + account.missed_scores, account.missed_scores
+        how = _FOR_MISSED_SCORES.get(records.pricing.measured or "", "were left out")
+        sentences.append(
+            f"Of {counted(due, 'score')} due from living patients, "
+            + (f"{missed:,} ({missed / due:.0%}) were missed, and {how}." if missed else "none was missed.")
+        )
+    return sentences
 
 
 def _lifetime(analysis: Analysis) -> list[str]:
@@ -130,6 +171,11 @@ def _weights(analysis: Analysis) -> list[str]:
     if weighting.means:
         sentences.append(
             f"Each arm is tilted exponentially to the means {describe_profile(weighting.means)}."
+        )
+    if model.curved:
+        sentences.append(
+            f"Every model that uses {listing(model.curved, 20)} has a natural cubic spline in it, with four "
+            "knots."
         )
     if model.start_mix == "common":
         sentences.append("The starting state is taken to be no effect of the arm.")

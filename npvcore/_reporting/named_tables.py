@@ -87,6 +87,7 @@ TABLES: dict[str, Builder] = {
     "acceptability": _comparing(lambda found: decision.acceptability_table(found, found.thresholds)),
     "tornado": _comparing(lambda found: sensitivity.tornado_table(found, found.featured[0])),
     "break_even": _comparing(sensitivity.break_even_table),
+    "missing_shift": _comparing(sensitivity.missing_shift_table),
     "scenarios": _side_by_side("scenarios"),
     "profiles": _side_by_side("profiles"),
     "subgroups": _side_by_side("subgroups"),

@@ -129,7 +129,11 @@ class Data(Section):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    blank_costs: Literal["refuse", "zero", "mean"] = "refuse"
+    blank_costs: Literal["refuse", "zero", "mean", "model"] = "refuse"
+    unbilled: Literal["zero", "unknown"] | None = None
+    """None is read as "zero", with a warning where a patient has no bill."""
+    bills_end: Literal["last_bill"] | Annotated[Years, Field(gt=0)] | None = None
+    claims_lag: Annotated[Years, Field(gt=0)] | None = None
     stray_bills: Literal["refuse", "exclude"] = "refuse"
     exclude: tuple[str, ...] = ()
     units: dict[Name, TimeUnit] = {}
@@ -189,6 +193,7 @@ class Line(Section):
     until: Years | None = None
     at: Years | None = None
     clock: Literal["study", "state"] = "study"
+    stops: Name | None = None
     source: str = ""
 
     @model_validator(mode="after")
@@ -226,8 +231,9 @@ class Valuation(ArmPrices):
     currency: Annotated[str, Field(max_length=8)] = "$"
     arms: dict[Name, ArmPrices] = {}
     schedule: Annotated[tuple[Line, ...], Field(max_length=100)] = ()
-    measured_utilities: Literal["state", "state_by_arm", "curve"] | None = None
+    measured_utilities: Literal["state", "state_by_arm", "curve", "model"] | None = None
     """None is read as "curve" for visits, and otherwise as "state"."""
+    missing_shift: Annotated[Number, Field(ge=-2, le=2)] = 0.0
     negative_prices: bool = False
     """Whether they are meant; otherwise they are warned of."""
     discount_steps: Annotated[tuple[DiscountStep, ...], Field(max_length=20)] = ()
@@ -263,7 +269,7 @@ class TransitionCovariates(Arrow):
     covariates: tuple[Name, ...]
 
 
-WEIGHTING = ("weights", "cluster", "balance", "target", "categorical", "missing")
+WEIGHTING = ("weights", "cluster", "balance", "target", "categorical", "missing", "curved")
 
 
 class Model(Section):
@@ -272,6 +278,7 @@ class Model(Section):
     subgroups: Name | None = None
     covariates: tuple[Name, ...] = ()
     categorical: tuple[Name, ...] = ()
+    curved: tuple[Name, ...] = ()
     missing: Literal["refuse", "typical"] = "refuse"
     profile: Profile = {}
     profiles: Annotated[dict[Name, Profile], Field(max_length=200)] = {}
@@ -426,6 +433,7 @@ class Population(Section):
 
 class Checks(Section):
     covariates: tuple[Name, ...] = ()
+    ignore: tuple[Name, ...] = ()
 
 
 class Inference(Section):
@@ -450,6 +458,7 @@ ParameterKind = Literal[
     "utility",
     "line_cost",
     "line_utility",
+    "missing_shift",
     "discount_rate",
     "effect_discount_rate",
     "horizon",

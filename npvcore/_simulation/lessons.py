@@ -220,6 +220,36 @@ def lifetime_lesson(follow_up: float, has_floor: bool, draw: int) -> LifetimeLes
     return LifetimeLesson(_analysed(stays, **settings), times, survival)
 
 
+@dataclass(frozen=True)
+class MissedScoresLesson:
+    months: Floats
+    means: dict[str, Floats]
+    """At each visit: of everyone, and of those who answered."""
+    analyses: dict[str, Analysis]
+    true_qalys: float
+
+
+@lru_cache(maxsize=8)
+def missed_scores_lesson(strength: float, draw: int) -> MissedScoresLesson:
+    """Two years in which nobody dies and the mean utility never changes. A low score makes a patient stop."""
+    random, months, patients, mean = np.random.default_rng([draw, 13]), np.arange(0.0, 25, 6), 600, 0.6
+    own = random.uniform(-0.25, 0.25, (patients, 1)) + random.uniform(-0.12, 0.12, (patients, len(months)))
+    stops = random.random(own.shape) < 1 / (1 + np.exp(1.7 + strength * own / own.std()))
+    seen = np.where(np.cumsum(stops, axis=1) > stops, np.nan, mean + own)
+    visits = [{"time": month, "utility": f"month {month:g}"} for month in months.tolist()]
+    frame = pd.DataFrame(seen, columns=[visit["utility"] for visit in visits])
+    study, data = (
+        Study(FrameFile(frame, "simulated")),
+        {"layout": "visits", "time_unit": "months", "visits": visits},
+    )
+    analyses = {
+        name: study.analyse(parse({"data": data, "valuation": {"horizon": 2, "measured_utilities": how}}))
+        for name, how in (("Those who answered", "curve"), ("Missed scores predicted", "model"))
+    }
+    means = {"Everyone": mean + own.mean(axis=0), "Those who answered": np.nanmean(seen, axis=0)}
+    return MissedScoresLesson(months, means, analyses, 2 * mean)
+
+
 def _each_model(stays: pd.DataFrame, models: Mapping[str, Any]) -> dict[str, Analysis]:
     cohort, valuation = _cohort(stays), {"horizon": HORIZON}
     checks = {"covariates": ["frailty"] if "frailty" in stays else []}

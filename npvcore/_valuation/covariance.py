@@ -36,6 +36,11 @@ class Upstream:
     rows: Floats
     """(parameters, patients)."""
 
+    def joined(self, other: "Upstream") -> "Upstream":
+        return Upstream(
+            np.concatenate([self.slopes, other.slopes], axis=-1), np.vstack([self.rows, other.rows])
+        )
+
 
 def independent(
     parts: Sequence[Influences], weighting: Weighting, upstream: Upstream | None = None

@@ -30,6 +30,8 @@ class Extremes:
             per_year[1] += np.maximum(
                 rows[..., layout.measured], rows[..., layout.measured] * self.lowest_score
             )
+        if len(layout.filled):
+            per_year[1] += rows[..., layout.filled].clip(0)
         for window, place in zip(layout.windows, layout.of_windows, strict=True):
             amount = rows[..., place].clip(0)
             if window.at is None:

@@ -53,6 +53,7 @@ class Prices:
     charges: list[tuple[str, PaymentWindow, float]]
     """From the arm's lines, each with its name."""
     parts: list[tuple[str, int]]
+    missing_shift: float
 
     @classmethod
     def of(
@@ -89,7 +90,14 @@ class Prices:
         ]
         living, parts = diagram.is_living, cost_parts(valuation.schedule, diagram)
         return cls(
-            initial, per_year * living, per_move, utility * (living & ~is_measured), is_measured, paid, parts
+            initial,
+            per_year * living,
+            per_move,
+            utility * (living & ~is_measured),
+            is_measured,
+            paid,
+            parts,
+            valuation.missing_shift,
         )
 
     @property
@@ -131,6 +139,7 @@ class Prices:
         rows[0] = self.streams(layout).sum(axis=0)
         rows[1, layout.effect_time] = self.utility
         rows[1, layout.measured] = self.is_measured[: len(layout.measured)]
+        rows[1, layout.filled] = self.missing_shift * self.is_measured[: len(layout.filled)]
         rows[1] += sum(self.effect_lines(layout).values())
         rows[2, layout.life_time] = layout.diagram.is_living
         return rows

@@ -19,7 +19,8 @@ class QuantityLayout:
     """Where each quantity stands in a vector of them.
 
     The routes estimate the first ``core``. After those come the discounted time or count for each window of a
-    schedule, and, if ``is_measured``, the QALYs in each state from measured utilities.
+    schedule, and, if ``is_measured``, the QALYs in each state from measured utilities; if ``is_filled``, also
+    what a shift of 1 in the filled scores adds to those.
     """
 
     def __init__(
@@ -28,12 +29,13 @@ class QuantityLayout:
         categories: int,
         windows: tuple[PaymentWindow, ...] = (),
         is_measured: bool = False,
+        is_filled: bool = False,
     ) -> None:
         self.diagram, self.windows, self.is_measured = diagram, windows, is_measured
         states, arrows = len(diagram.states), len(diagram.arrows)
         sizes = [2, states, states, states, states, states, arrows, arrows, arrows, categories]
         self.core = sum(sizes)
-        sizes += [len(windows), states * is_measured]
+        sizes += [len(windows), states * is_measured, states * is_filled]
         self.size = sum(sizes)
         (
             (self.one, self.initial_cost),
@@ -48,6 +50,7 @@ class QuantityLayout:
             self.category_cost,
             self.of_windows,
             self.measured,
+            self.filled,
         ) = np.split(np.arange(self.size), np.cumsum(sizes)[:-1])
 
     def units(self, places: Ints) -> Floats:

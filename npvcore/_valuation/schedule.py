@@ -33,7 +33,7 @@ def charges(line: Line, diagram: Diagram, origin: float = 0.0) -> Iterator[tuple
             after, until, at = 0.0, 0.0, None
         for amount, is_effect in ((cost, False), (line.utility, True)):
             if amount is not None:
-                yield PaymentWindow(state, on_state_clock, after, until, at, is_effect), amount
+                yield PaymentWindow(state, on_state_clock, after, until, at, is_effect, line.stops), amount
 
 
 def windows_of(

@@ -78,7 +78,7 @@ class Case:
 
     def in_unit(self, unit):
         factor, origin = UNITS_PER_YEAR[unit], self.settings["data"].get("origin")
-        times = ("start", "stop", "time")
+        times = ("start", "stop", "time", "until", "stopped")
         case = self.with_tables(
             lambda rows: rows.assign(**{name: rows[name] * factor for name in times if name in rows})
         )
@@ -93,7 +93,30 @@ def draw(seed):
         stays = stays.drop(columns=["sojourn_cost", "transition_cost"])
     scores = _scores(dice, stays) if dice.chance(0.35) else None
     case = Case(stays, ledger, scores, {})
-    return replace(case, settings=settings_for(case, dice))
+    return _with_gaps(replace(case, settings=settings_for(case, dice)), Dice(seed, 21))
+
+
+def _with_gaps(case, dice):
+    stays, ledger, data = case.stays, case.ledger, {}
+    until, stopped = (dice.random.exponential(mean, stays.id.max() + 1) for mean in (6, 3))
+    if dice.chance(0.25):
+        stays = stays.assign(until=until[stays.id])
+        data = {"columns": {"cost_until": "until"}, "stray_bills": "exclude"}
+    if ledger is not None and dice.chance(0.4):
+        ledger = ledger.assign(cost=ledger.cost.mask(dice.random.random(len(ledger)) < 0.15))[
+            ledger.id % 11 > 0
+        ]
+        data |= {"blank_costs": "model", "unbilled": dice.pick("zero", "unknown")}
+    valuation, model = case.settings["valuation"], case.settings["model"]
+    if "schedule" in valuation and dice.chance(0.4):
+        stays = stays.assign(stopped=np.where(stays.id % 5, stopped[stays.id], np.nan))
+        valuation = valuation | {
+            "schedule": [line | dice.some(0.7, stops="stopped") for line in valuation["schedule"]]
+        }
+    if case.scores is not None and dice.chance(0.5):
+        valuation = valuation | {"measured_utilities": "model"} | dice.some(0.5, missing_shift=-0.1)
+    curved = dice.some(0.4 * ("x" in [*model.get("covariates", []), *model.get("balance", [])]), curved=["x"])
+    return replace(case, stays=stays, ledger=ledger).with_keys(data=data, valuation=valuation, model=curved)
 
 
 def _histories(dice, seed):

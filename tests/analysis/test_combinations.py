@@ -150,7 +150,9 @@ def test_a_weight_of_zero_is_an_absent_patient(seed):
 def test_a_line_is_the_same_money_as_bills(seed):
     case, results, _ = analysed(seed)
     line, model = {"name": "Same", "state": "Ill", "cost": 1234.0}, case.settings["model"]
-    case = replace(case, ledger=None).with_keys(inference=None, budget=None, data={"accrual": None})
+    case = replace(case, ledger=None).with_keys(
+        inference=None, budget=None, data={"accrual": None, "columns": None, "unbilled": None}
+    )
     case = replace(case, stays=case.stays.drop(columns=["sojourn_cost", "transition_cost"], errors="ignore"))
     stays = case.stays[(case.stays["from"] == "Ill") & (case.stays.stop > case.stays.start)]
     start, stop = stays.start, stays.stop

@@ -1,11 +1,15 @@
 """Do the arms differ at the start, in something that nothing adjusts for?"""
 
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.checks.baseline import baseline, filling
+from npvcore._analysis.checks.baseline import baseline, filling, other_columns
 from npvcore._analysis.checks.verdict import Verdict, contrasts, is_significant, ratio, weighed
 from npvcore._arrays import Floats
+from npvcore._data.histories.covariates import Covariate, knots_of
 from npvcore._errors import Remedy, listing
 from npvcore._estimation.multistate.starting_mix import StartingMixModel
 from npvcore._models.records.balance import MOST_DIFFERENCE, Balance, Trait, observed_means, traits_of
@@ -22,13 +26,19 @@ def check(analysis: Analysis) -> Verdict:
     model, (design, unreadable) = analysis.settings.model, baseline(analysis)
     traits, balance, differs = _tested(analysis)
     skipped = f" {listing(unreadable)} cannot be read as a covariate." if unreadable else ""
-    if not traits and not _adjusted(analysis):
+    if not traits and not analysis.records.adjusts_for:
         text = f"No covariate is named to compare the arms in.{skipped} {_UNMEASURED}"
         return Verdict("not_applicable", text)
     if not differs.any():
-        names = dict.fromkeys(trait.covariate or "the starting state" for trait in traits)
+        names = dict.fromkeys(
+            trait.covariate or "the starting state" for trait in traits if not trait.is_spread
+        )
         seen = f"The data show nothing against the arms being alike in {listing(names)}." if names else ""
-        held = f" The models allow for {listing(_adjusted(analysis))}." if _adjusted(analysis) else ""
+        held = (
+            f" The models allow for {listing(analysis.records.adjusts_for)}."
+            if analysis.records.adjusts_for
+            else ""
+        )
         return Verdict("ok", f"{seen}{held}{skipped} {_UNMEASURED}".strip())
 
     after = balance.differences[1]
@@ -41,14 +51,24 @@ def check(analysis: Analysis) -> Verdict:
         f"The arms differ at the start in {listing(names)}, by up to {after[differs].max():.2f} standard "
         "deviations."
     )
+    unasked = [name for name in names if name in other_columns(analysis).covariates]
     apart = [
         trait.covariate
-        for trait, gap in zip(traits, after, strict=True)
-        if trait.covariate and gap > MOST_DIFFERENCE
+        for trait, gap, is_sure in zip(traits, after, differs, strict=True)
+        if trait.covariate
+        and (
+            is_sure
+            or (gap > MOST_DIFFERENCE and trait.covariate in design.covariates and not trait.is_spread)
+        )
     ]
-    if new := [name for name in dict.fromkeys(apart) if name not in model.balance]:
-        changes = {("model", "balance"): [*model.balance, *new]} | filling(analysis, new)
-        return weighed(analysis, found, Remedy(f"Weight the arms to be alike in {listing(new)}", changes))
+    new = [
+        name for name in dict.fromkeys(apart) if name not in (*model.balance, *analysis.records.adjusts_for)
+    ]
+    curved = [
+        trait.covariate for trait, is_sure in zip(traits, differs, strict=True) if is_sure and trait.is_spread
+    ]
+    if new or curved:
+        return _by_weights_or_curves(analysis, found, new, curved, unasked)
     # The propensities leave a gap, which tilting closes exactly.
     given, weighting = analysis.records.weighting.means, analysis.records.weighting
     wanted = weighting.sampling
@@ -66,32 +86,72 @@ def check(analysis: Analysis) -> Verdict:
     return weighed(analysis, f"{found} That is after weighting.", remedy)
 
 
+def _by_weights_or_curves(
+    analysis: Analysis, found: str, new: list[str], curved: list[str], unasked: list[str]
+) -> Verdict:
+    model, changes, steps = analysis.settings.model, filling(analysis, new), []
+    if new:
+        changes["model", "balance"] = [*model.balance, *new]
+        steps.append(f"weight the arms to be alike in {listing(new)}")
+    if curved:
+        changes["model", "curved"] = [*model.curved, *curved]
+        steps.append(f"allow for a curved effect of {listing(curved)}")
+        found += f" For {listing(curved)}, it is the spread that differs."
+    label = ", and ".join(steps)
+    if not unasked:
+        return weighed(analysis, found, Remedy(label[0].upper() + label[1:], changes))
+    # Weighting on something that the treatment may have changed would do harm.
+    question = f"{'Were' if unasked[1:] else 'Was'} {listing(unasked)} known before treatment?"
+    verdict = weighed(analysis, found, Remedy(f"Yes: {label}", changes), question)
+    ignored = analysis.settings.checks.ignore
+    others = (Remedy.setting(f"No: ignore {name}", "checks.ignore", [*ignored, name]) for name in unasked[:3])
+    return replace(verdict, other_answers=tuple(others) if verdict.status == "doubt" else ())
+
+
 def picture(analysis: Analysis) -> Balance:
-    return _tested(analysis)[1]
+    """A spread is shown only where it differs."""
+    traits, _, differs = _tested(analysis)
+    shown = [trait for trait, is_sure in zip(traits, differs, strict=True) if is_sure or not trait.is_spread]
+    return Balance.of(analysis.records.histories, analysis.records.weighting, shown)
+
+
+def _spreads(analysis: Analysis, covariates: Mapping[str, Covariate]) -> Iterator[Trait]:
+    """Of the measurements whose effect is not yet curved."""
+    for name, covariate in covariates.items():
+        values = covariate.values[analysis.records.histories.patients.position]
+        if (
+            knots_of(covariate, analysis.records.histories)
+            and name not in analysis.settings.model.curved
+            and np.ptp(values)
+        ):
+            distance = ((values - values.mean()) / values.std()).clip(-3, 3)
+            yield Trait(f"Spread of {name}", name, np.square(distance), is_spread=True)
 
 
 def _tested(analysis: Analysis) -> tuple[list[Trait], Balance, np.ndarray]:
     cohort, records, design = analysis.records.cohort, analysis.records, baseline(analysis)[0]
+    others = other_columns(analysis)
 
     def compute() -> tuple[list[Trait], Balance, np.ndarray]:
         unadjusted = {
             name: covariate
             for name, covariate in design.covariates.items()
-            if name not in _adjusted(analysis)
+            if name not in analysis.records.adjusts_for
         }
-        traits = [*traits_of(cohort.histories, unadjusted), *_starting_states(analysis)]
+        traits = [
+            *traits_of(cohort.histories, unadjusted | others.covariates),
+            *_starting_states(analysis),
+            *_spreads(analysis, design.covariates | others.covariates),
+        ]
         balance = Balance.of(cohort.histories, records.weighting, traits)
         if not traits:
             return traits, balance, np.zeros(0, dtype=bool)
         significant = is_significant(_statistics(analysis, traits, balance), records.weighting.freedom)
         return traits, balance, significant.any(axis=1) & (balance.differences[1] > MOST_DIFFERENCE)
 
-    return cohort.tests.get(("balance", design, _adjusted(analysis), analysis.settings.model), compute)
-
-
-def _adjusted(analysis: Analysis) -> tuple[str, ...]:
-    """No model adjusts an arm's own mean scores."""
-    return () if analysis.records.pricing.measured == "state_by_arm" else analysis.records.adjusts_for
+    return cohort.tests.get(
+        ("balance", design, others, analysis.records.adjusts_for, analysis.settings.model), compute
+    )
 
 
 def _statistics(analysis: Analysis, traits: list[Trait], balance: Balance) -> Floats:

@@ -1,26 +1,29 @@
-"""The covariates that the checks look at: those that are named, and unused columns for age and sex."""
+"""The covariates that the checks look at: those that are named, age and sex, and any other unused column."""
 
 import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from npvcore._analysis.analysis import Analysis
 from npvcore._data.files.table import header_key
-from npvcore._data.histories.covariates import Design
-from npvcore._data.layouts.vocabulary import is_age
+from npvcore._data.histories.covariates import Design, read_covariate
+from npvcore._data.histories.histories import Histories
+from npvcore._data.layouts.synonyms import named_as
+from npvcore._data.layouts.vocabulary import is_age, read_name
 from npvcore._errors import InputError, Path
 from npvcore._estimation.regression.models import covariates_of
+from npvcore._settings.schema import Model
 
 _SEX = re.compile(r"(pt|patient|is)?(sex|gender|female|male|sexe|sexo|geschlecht)(cd|n|code)?")
+_OUTCOME = re.compile(r"(?i)cost|qaly|charge|outcome|respon|cause|reason|stop|until|cover")
 
 
 def own_covariates(analysis: Analysis) -> list[str]:
     """Those that are looked at whether or not the analyst ticks them."""
     cohort, model = analysis.records.cohort, analysis.settings.model
-    unused = [
-        name for name in cohort.histories.cells.table.columns if name not in cohort.account.used_columns
-    ]
-    found = [name for name in unused if is_age(name) or _SEX.fullmatch(header_key(name))]
+    found = [name for name in _unused(analysis) if is_age(name) or _SEX.fullmatch(header_key(name))]
     return list(
         dict.fromkeys([*covariates_of(model), *model.balance, *found, *cohort.account.baseline_columns])
     )
@@ -45,6 +48,69 @@ def baseline(analysis: Analysis) -> tuple[Design, list[str]]:
     return cohort.tests.get(("baseline", tuple(names), model.categorical), compute)
 
 
+def other_columns(analysis: Analysis) -> Design:
+    """Those that no setting names, and that could describe a patient at the start."""
+    cohort, model = analysis.records.cohort, Model(missing="typical")
+    table, settings = cohort.histories.cells.table, analysis.settings
+    named = [
+        *own_covariates(analysis),
+        *settings.checks.covariates,
+        *named_as(table, "arm"),
+        *named_as(table, "id"),
+    ]
+    named += filter(
+        None,
+        [
+            settings.model.weights,
+            settings.model.cluster,
+            *(line.stops for line in settings.valuation.schedule),
+        ],
+    )
+    taken = {column for name in named for column in table.matches(name)}
+    names = [name for name in _unused(analysis) if name not in taken]
+
+    def compute() -> Design:
+        return Design(
+            cohort.histories, [name for name in names if _describes_the_start(cohort.histories, name)], model
+        )
+
+    return cohort.tests.get(("other columns", tuple(names)), compute)
+
+
+def _unused(analysis: Analysis) -> list[str]:
+    cohort = analysis.records.cohort
+    table = cohort.histories.cells.table
+    ignored = {table.find(name, "checks.ignore") for name in analysis.settings.checks.ignore}
+    return [name for name in table.columns if name not in cohort.account.used_columns | ignored]
+
+
+def _describes_the_start(histories: Histories, column: str) -> bool:
+    """It is constant within a patient, and is no id, date, outcome, or other name for the arm."""
+    name, cells, patients = read_name(column), histories.cells, histories.patients
+    if name.topic != "other" or name.says_time or name.says_status or _OUTCOME.search(column):
+        return False
+    try:
+        if cells.holds_dates(column):
+            return False
+        values = read_covariate(histories, column).values
+    except InputError:
+        return False
+    at_start = values[patients.position]
+    known, codes = np.unique(at_start[~np.isnan(at_start)], return_inverse=True)
+    is_id = len(known) == len(codes) and (known % 1 == 0).all()
+    is_nested = len(known) < len(codes) / 2 and len(
+        np.unique(codes * len(histories.arms) + patients.arm[~np.isnan(at_start)])
+    ) == len(known)
+    of_patient = np.full(len(histories.ids), np.nan)
+    of_patient[patients.number] = at_start
+    varies = (np.abs(values - of_patient[histories.row_owners]) > 0).any()
+    return len(known) > 1 and 2 * len(codes) > len(patients) and not (is_id or is_nested or varies)
+
+
 def filling(analysis: Analysis, names: Sequence[str]) -> dict[Path, Any]:
     """The change that a remedy needs if some of its covariates have blanks."""
-    return {("model", "missing"): "typical"} if set(names) & baseline(analysis)[0].with_blanks else {}
+    return (
+        {("model", "missing"): "typical"}
+        if set(names) & (baseline(analysis)[0].with_blanks | other_columns(analysis).with_blanks)
+        else {}
+    )

@@ -9,10 +9,13 @@ from npvcore._analysis.checks import (
     accrual,
     agreement,
     balance,
+    bills,
     censoring,
     extrapolation,
     hazards,
+    immortal_time,
     markov,
+    scores,
     support,
 )
 from npvcore._analysis.checks.verdict import Verdict
@@ -42,6 +45,24 @@ KINDS = {
         balance.check,
         "the arms are made alike",
         "unlike groups distort the comparison",
+    ),
+    "immortal_time": Kind(
+        "No arm has a head start",
+        immortal_time.check,
+        "the arms are compared from the same point",
+        "one arm had to survive to be treated",
+    ),
+    "bills": Kind(
+        "Bills complete throughout",
+        bills.check,
+        "bills that stop are allowed for",
+        "bills that stop hide some cost",
+    ),
+    "scores": Kind(
+        "Scores stand for everyone",
+        scores.check,
+        "the scores are modelled",
+        "missed scores distort the QALYs",
     ),
     "censoring": Kind(
         "Dropout unrelated to outcome",

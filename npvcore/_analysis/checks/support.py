@@ -1,22 +1,30 @@
 """Does one patient stand for a large part of an arm, or is an arm too small to say anything?"""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.checks.verdict import Verdict
-from npvcore._arrays import Floats, running_total
+from npvcore._analysis.checks.verdict import (
+    Verdict,
+    changes_in_words,
+    contrasts,
+    other_best,
+    outcomes_of,
+    rounded_down,
+)
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._arrays import Floats, divide, running_total
 from npvcore._core.clock import count_before, count_through
-from npvcore._errors import Remedy, counted
+from npvcore._errors import InputError, Remedy, counted
 from npvcore._estimation.multistate.aalen_johansen import Fit
-from npvcore._models.records.cohort import FEW_PATIENTS
+from npvcore._models.records.cohort import FEW_PATIENTS, Cohort
 from npvcore._words import duration
 
 _LARGEST_SHARE = 0.1
 _TIMES_OWN_SHARE = 5
 _HEAVIEST_STAYS = 300
+_MOST_OF_AN_ERROR = 0.5
 
 
 @dataclass(frozen=True, order=True)
@@ -50,7 +58,8 @@ def check(analysis: Analysis) -> Verdict:
         ):
             thin.append((found, name))
     if not thin:
-        return Verdict("ok", "No patient stands for an undue share of an arm at any time up to the horizon.")
+        text = "No patient stands for an undue share of an arm at any time up to the horizon."
+        return _on_one_patients_costs(analysis) or Verdict("ok", text)
     first, name = min(thin)
     when = f"From {duration(first.since, 3)}" if first.since else "At the start"
     text = (
@@ -59,7 +68,7 @@ def check(analysis: Analysis) -> Verdict:
     )
     if first.since < analysis.data_horizon / 10:
         return Verdict("doubt", text)
-    horizon = _rounded_down(first.since)
+    horizon = rounded_down(first.since)
     if analysis.curves_from is not None:
         label = f"Let the curves take over at {duration(horizon)}"
         return Verdict("doubt", text, Remedy.setting(label, "extrapolation.start", horizon))
@@ -88,8 +97,35 @@ def _thin(fit: Fit, own_share: Floats, horizon: float) -> _Thin | None:
     return min(found, default=None)
 
 
-def _rounded_down(years: float) -> float:
-    """To two figures, of days if it is under a year."""
-    unit = 1.0 if years >= 1 else 365.25
-    step = 10.0 ** (math.floor(math.log10(years * unit)) - 1)
-    return round(math.floor(years * unit / step + 1e-9) * step, 9) / unit
+def _on_one_patients_costs(analysis: Analysis) -> Verdict | None:
+    """Whether leaving out one patient moves a difference in cost by over half its error."""
+    cohort, arms = analysis.records.cohort.as_read, len(analysis.arms)
+    if arms == 1 or not (cohort.histories.has_later_costs or len(cohort.histories.initial_costs)):
+        return None
+    rows, pairs = Appraisal.of(analysis).rows[:, :1], contrasts(arms)[arms:]
+    influences = pairs @ analysis.records.influences(rows, analysis.rates)[:, 0]
+    errors = np.sqrt(
+        np.einsum("pa,ab,pb->p", pairs, analysis.sampled.projected(rows).covariance()[:, 0, :, 0], pairs)
+    )
+    shares = divide(np.abs(influences), errors[:, None])
+    if shares.max() <= _MOST_OF_AN_ERROR:
+        return None
+    pair, patient = np.unravel_index(shares.argmax(), shares.shape)
+    others = Cohort(cohort.histories.select(np.arange(len(cohort.histories)) != patient), cohort.account)
+    try:
+        other = outcomes_of(analysis.under(analysis.settings, others), analysis)
+    except InputError:  # They alone are followed to the horizon, which is another doubt.
+        return None
+    if abs(pairs[pair] @ (other - outcomes_of(analysis, analysis))[:, 0]) <= _MOST_OF_AN_ERROR * errors[pair]:
+        return None
+    which, best = np.zeros((arms + len(pairs), 2), dtype=bool), other_best(analysis, other)
+    which[arms + pair, 0] = True
+    effect = (
+        "Leaving them out moves "
+        f"{changes_in_words(analysis, other, which)}{', and changes the decision' * bool(best)}."
+    )
+    text = (
+        f"The costs of one patient, {cohort.histories.patient_ids(np.array([patient]))[0]}, weigh heavily. "
+        f"{effect} Check their record. If it is right, keep them: dear patients are part of the mean."
+    )
+    return Verdict("doubt", text, None, best, effect)

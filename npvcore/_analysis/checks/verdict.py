@@ -1,5 +1,6 @@
 """The rule that all checks share: a test at the 1% level, and then what the remedy changes."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
@@ -32,6 +33,8 @@ class Verdict:
     """The arm that is the best value once the remedy is applied, if that is another."""
     effect: str = ""
     """The sentence of the message that sizes the fault."""
+    other_answers: tuple[Remedy, ...] = ()
+    """Where the message asks something that only the analyst knows."""
 
 
 def is_significant(z: Floats, freedom: float, tests: int | None = None, level: float = LEVEL) -> Mask:
@@ -56,13 +59,19 @@ def contrasts(arms: int) -> Floats:
 
 
 def outcomes_of(analysis: Analysis, like: Analysis) -> Floats:
-    """Shape (arms, 2): cost and effect, at the prices of an analysis that has the same."""
-    return np.einsum("arq,aq->ar", Appraisal.of(like).rows[:, :2], analysis.values)
+    """Shape (arms, 2): cost and effect, with the kind of effect that the other analysis has."""
+    return np.einsum("arq,aq->ar", _rows(analysis, like), analysis.values)
 
 
 def outcome_influences(analysis: Analysis, like: Analysis) -> Floats:
     """Shape (arms, 2, patients), for ``outcomes_of``."""
-    return analysis.records.influences(Appraisal.of(like).rows[:, :2], analysis.rates)
+    return analysis.records.influences(_rows(analysis, like), analysis.rates)
+
+
+def _rows(analysis: Analysis, like: Analysis) -> Floats:
+    return np.array(
+        [prices.outcomes(analysis.layout)[[0, Appraisal.of(like).effect_row]] for prices in analysis.prices]
+    )
 
 
 def material(analysis: Analysis, other: Floats) -> Mask:
@@ -114,6 +123,17 @@ def other_best(analysis: Analysis, other: Floats) -> str | None:
     )
 
 
+def rounded_down(years: float) -> float:
+    """To two figures, of days if it is under a year."""
+    unit = 1.0 if years >= 1 else 365.25
+    return two_figures_down(years * unit) / unit
+
+
+def two_figures_down(number: float) -> float:
+    step = 10.0 ** (math.floor(math.log10(number)) - 1)
+    return round(math.floor(number / step + 1e-9) * step, 9)
+
+
 def with_remedy(analysis: Analysis, remedy: Remedy) -> Analysis:
     return analysis.under(remedied(analysis.settings_as_given, remedy.changes))
 
@@ -121,7 +141,8 @@ def with_remedy(analysis: Analysis, remedy: Remedy) -> Analysis:
 def outcomes_with(analysis: Analysis, remedy: Remedy) -> Floats:
     """In a very large cohort, the change is measured on a random part of the patients."""
     cohort, count = analysis.records.cohort.as_read, len(analysis.records.histories)
-    if count > 2 * _SAMPLE:
+    rereads = any(path[0] == "data" and path[1] != "accrual" for path in remedy.changes)
+    if count > 2 * _SAMPLE and not rereads:
         chosen = np.random.default_rng(0).random(count) < _SAMPLE / count
         with suppress(InputError):  # The part may have a shorter follow-up, or lack a rare level.
             part = analysis.under(analysis.settings, Cohort(cohort.histories.select(chosen), cohort.account))

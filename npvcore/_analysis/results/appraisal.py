@@ -1,5 +1,7 @@
 """The economic evaluation of an analysis: the frontier, net benefit, and how sure they are."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +15,7 @@ from npvcore._decision.joint import Joint
 from npvcore._decision.summary import Summary, featured_pair, headline_pair, summarise
 from npvcore._errors import InputError
 from npvcore._settings.schema import Parameter, Valuation
-from npvcore._valuation.uncertainty import Estimate, Sampled
+from npvcore._valuation.uncertainty import Estimate, Sampled, Z
 from npvcore._words import duration
 
 DRAWS = 10_000
@@ -38,6 +40,16 @@ class BreakEven:
     parameter: Parameter
     price: float
     break_even: float
+
+
+@dataclass(frozen=True)
+class TippingShift:
+    """The shift in the missed scores of one arm, or of all, at which a rival becomes the best value."""
+
+    arm: int | None
+    shift: float | None
+    rival: int | None
+    """Both None if no shift from −1 to 1 does that."""
 
 
 class Appraisal:
@@ -118,8 +130,9 @@ class Appraisal:
     @cached_property
     def ranges(self) -> list[Parameter]:
         analysis, settings = self.analysis, self.analysis.settings
+        shift = [Parameter(kind="missing_shift")] * bool(self._per_shift.any())
         return parameters.with_ranges(
-            settings.decision.parameters,
+            [*shift, *settings.decision.parameters],
             settings.valuation,
             analysis.diagram,
             analysis.model.span.longest_horizon,
@@ -141,7 +154,60 @@ class Appraisal:
                 p, parameters.value_of(p, valuation, self.analysis.diagram), at(p, p.low), at(p, p.high)
             )
             for p in self.ranges
-        ]
+        ] + list(self._measured_utilities())
+
+    @cached_property
+    def tipping_shifts(self) -> list[TippingShift]:
+        """For the missed scores of all arms together, and then of each arm that has some."""
+        now, benefit = self.analysis.settings.valuation.missing_shift, self.joint.net_benefit(self.threshold)
+        arms, best, found = np.flatnonzero(self._per_shift).tolist(), int(benefit.argmax()), []
+        for arm in [None, *arms] if arms and len(self.arms) > 1 else []:
+            slope = self.threshold * self._per_shift * (1 if arm is None else np.arange(len(benefit)) == arm)
+            gain = slope - slope[best]
+            changes = (benefit[best] - benefit) / np.where(gain != 0, gain, np.nan)
+            rival = int(np.argmin(np.nan_to_num(np.abs(changes), nan=np.inf)))
+            is_possible = abs(now + changes[rival]) <= 1
+            found.append(
+                TippingShift(arm, *((float(now + changes[rival]), rival) if is_possible else (None, None)))
+            )
+        return found
+
+    @cached_property
+    def _per_shift(self) -> Floats:
+        """What each arm's effect gains from a shift of 1 in its missed scores."""
+        slopes = np.einsum(
+            "aq,aq->a", self._derivatives(Parameter(kind="missing_shift"))[:, 1], self.analysis.values
+        )
+        return np.where(np.abs(slopes) > 1e-12, slopes, 0.0)
+
+    def _measured_utilities(self) -> Iterator[OneWayResult]:
+        """Each state's mean utility across its 95% interval: in each arm, unless the arms share it."""
+        analysis, layout, arms = self.analysis, self.analysis.layout, len(self.arms)
+        if not layout.is_measured or self.unit != "QALY":
+            return
+        is_shared = analysis.records.pricing.measured == "state" or arms == 1
+        is_measured, benefit = (
+            np.array([prices.is_measured for prices in analysis.prices]),
+            self.joint.net_benefit(self.threshold),
+        )
+        for state in np.flatnonzero(is_measured.any(axis=0)).tolist():
+            places = [each[state] for each in (layout.measured, layout.filled) if len(each)]
+            for arm, whose in (
+                [(None, np.ones(arms))] if is_shared else zip(self.arms, np.eye(arms), strict=True)
+            ):
+                whose, rows = whose * is_measured[:, state], np.zeros((arms, 1, layout.size))
+                if (years := whose * analysis.values[:, layout.effect_time[state]]).sum() <= 0:
+                    continue
+                rows[:, 0, places] = whose[:, None] * self.rows[:, 1, places] / years.sum()
+                mean = float(np.sum(rows[:, 0] * analysis.values))
+                rows[:, 0, layout.effect_time[state]] = -mean * whose / years.sum()
+                half = Z * math.sqrt(max(analysis.sampled.projected(rows).covariance().sum(), 0))
+                low, high = round(mean - half, 3), round(min(mean + half, max(mean, 1)), 3)
+                parameter = Parameter(
+                    kind="utility", state=analysis.diagram.states[state], arm=arm, low=low, high=high
+                )
+                at_low, at_high = (benefit + self.threshold * (end - mean) * years for end in (low, high))
+                yield OneWayResult(parameter, round(mean, 3), at_low, at_high)
 
     @cached_property
     def break_even(self) -> list[BreakEven]:

@@ -100,7 +100,7 @@ class Diagnostics:
     def weights(self) -> list[Weights]:
         """Of the patients who are followed to death or to the horizon, with Kish's effective sample size."""
         weight = self._weights * complete_patients_weights(
-            self.fit.events.censoring, self._histories, self.analysis.data_horizon
+            self.fit.events.censoring, self.regression.events.covered, self.analysis.data_horizon
         )
         arm_of = self._histories.patients.arm
         by_arm = {name: weight[(arm_of == arm) & (weight > 0)] for arm, name in enumerate(self.analysis.arms)}

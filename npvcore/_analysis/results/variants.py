@@ -8,6 +8,7 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Mask
+from npvcore._data.histories.checks import refuse_uncovered_arms
 from npvcore._data.histories.covariates import read_covariate
 from npvcore._errors import Finding, InputError
 from npvcore._estimation.bootstrap import Progress
@@ -109,7 +110,9 @@ def _subgroups(cohort: Cohort, column: str, categorical: tuple[str, ...]) -> dic
 
     def group(keep: Mask) -> Cohort | InputError:
         try:
-            return Cohort(histories.select(keep), cohort.account)
+            some = histories.select(keep)
+            refuse_uncovered_arms(some.times, some.patients, some.covered, some.arms)
+            return Cohort(some, cohort.account)
         except InputError as error:
             return error
 

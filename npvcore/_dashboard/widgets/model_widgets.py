@@ -57,6 +57,7 @@ class ModelWidgets:
         used = covariates_of(model)
         tidy = {
             "shared": [name for name in model.shared if name in model.of_hazards],
+            "curved": [name for name in model.curved if name in (*used, *model.balance)],
             "profile": {name: value for name, value in model.profile.items() if name in used},
             "profiles": {
                 name: profile for name, profile in model.profiles.items() if set(profile) <= set(used)

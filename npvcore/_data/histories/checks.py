@@ -1,7 +1,7 @@
 """The one checker of histories. It names every kind of fault that it finds, with patients and rows."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import permutations
@@ -15,6 +15,7 @@ from npvcore._core.clock import tolerance
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._core.states import look_alike, names_death
 from npvcore._data.files.cells import Coded
+from npvcore._data.histories.histories import Patients
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.selection import repeated_rows
 from npvcore._data.layouts.source import Source
@@ -199,3 +200,19 @@ def _stay_faults(
             "Add the arrow to the diagram, or correct the row.",
             Remedy.setting(f"Add {arrow_label(*arrow)}", "diagram.transitions", [*diagram.arrows, arrow]),
         )
+
+
+def refuse_uncovered_arms(
+    times: Floats, patients: Patients, covered: Ints | None, arms: Sequence[str]
+) -> None:
+    if covered is None:
+        return
+    is_covered = times[covered.clip(0)] > times[patients.entry]
+    if names := [arms[arm] for arm in np.setdiff1d(patients.arm, patients.arm[is_covered])]:
+        text = (
+            f"Nobody{f' in {listing(names)}' * (len(arms) > 1)} has bills that cover any of their follow-up, "
+            "so nothing is known of their costs. Check the ids of the bills and the times at which they "
+            "end, or do without the bills and type prices."
+        )
+        remedy = Remedy.setting("Patients with no bill cost nothing", "data.unbilled", "zero")
+        raise refusal(Finding(text, (remedy,) * bool((covered < 0).any()), "data.columns.cost_until"))

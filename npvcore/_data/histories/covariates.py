@@ -15,6 +15,8 @@ from npvcore._data.histories.histories import Histories
 from npvcore._errors import Finding, InputError, Remedy, counted, listing, unknown_name
 from npvcore._settings.schema import Model
 
+_KNOTS = (0.05, 0.35, 0.65, 0.95)
+
 
 @dataclass(frozen=True)
 class Covariate:
@@ -24,18 +26,25 @@ class Covariate:
     levels: list[str] | None
     labelled: tuple[str, ...] = ()
     """The values of a measurement that have labels, and count as numbers all the same."""
+    knots: tuple[float, ...] = ()
+    """Of a natural cubic spline, whose first term is the measurement itself."""
 
     @property
     def terms(self) -> list[str]:
         """The first level is the reference."""
-        return [self.name] if self.levels is None else [f"{self.name}={level}" for level in self.levels[1:]]
+        if self.levels is None:
+            return [self.name, *(f"{self.name}, bend {number}" for number in range(1, len(self.knots) - 1))]
+        return [f"{self.name}={level}" for level in self.levels[1:]]
 
     def encode(self, values: Floats) -> Floats:
-        return (
-            values[:, None]
-            if self.levels is None
-            else 1.0 * (values[:, None] == np.arange(1, len(self.levels)))
-        )
+        if self.levels is not None:
+            return 1.0 * (values[:, None] == np.arange(1, len(self.levels)))
+        if not self.knots:
+            return values[:, None]
+        knots = np.array(self.knots)
+        cubes = (values[:, None] - knots).clip(0) ** 3
+        bends = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1])
+        return np.column_stack([values, (bends[:, :-1] - bends[:, -1:]) / (knots[-1] - knots[0])])
 
     def value_of(self, given: bool | float | str, whose: str = "profile") -> float:
         """A profile's value on the scale of ``values``."""
@@ -74,6 +83,15 @@ def read_covariate(histories: Histories, name: str, categorical: Sequence[str] =
     return Covariate(name, np.where(coded.codes < 0, np.nan, coded.codes), coded.levels)
 
 
+def knots_of(covariate: Covariate, histories: Histories) -> tuple[float, ...]:
+    """Quantiles of the patients' distinct values, which no weight changes. None if those are few."""
+    values = covariate.values[histories.patients.position]
+    distinct = np.unique(values[~np.isnan(values)])
+    if covariate.levels is not None or len(distinct) <= len(_KNOTS):
+        return ()
+    return tuple(np.quantile(distinct, _KNOTS).tolist())
+
+
 class Design:
     """The standardised terms of some covariates, for each stay and for each patient at the start."""
 
@@ -97,7 +115,10 @@ class Design:
         self.by_patient = (by_patient - self.centre) / self.scale
 
     def of_stays(self, rows: Ints | slice = slice(None)) -> Floats:
-        return (self._encoded(self._histories.stays.position[rows]) - self.centre) / self.scale
+        return self.of_rows(self._histories.stays.position[rows])
+
+    def of_rows(self, position: Ints) -> Floats:
+        return (self._encoded(position) - self.centre) / self.scale
 
     def remarks(self) -> list[Finding]:
         """What limits these covariates as terms of a model of follow-up."""
@@ -167,6 +188,8 @@ class Design:
             if covariate.levels is not None and levels is not None:
                 shares = np.column_stack([1 - theirs.sum(axis=1), theirs])
                 theirs = shares @ (np.array(levels)[:, None] == np.array(covariate.levels[1:], dtype=str))
+            if covariate.knots != other.covariates[name].knots:
+                theirs = covariate.encode(theirs[:, 0])
             parts.append(theirs)
         return (np.hstack(parts) - self.centre) / self.scale
 
@@ -209,7 +232,8 @@ class Design:
                 f"{listing(covariate.labelled)}. If those are codes, make them blank."
             )
         if levels is None:
-            return Covariate(covariate.name, values, None)
+            knots = knots_of(covariate, self._histories) if covariate.name in model.curved else ()
+            return Covariate(covariate.name, values, None, knots=knots)
         present = np.unique(known)
         return Covariate(
             covariate.name, np.searchsorted(present, values).astype(float), [levels[int(i)] for i in present]

@@ -68,6 +68,31 @@ def until_time(histories: Histories, time: float) -> Histories:
         accruals=replace(accruals, stay=number[accruals.stay]),
         lumps=replace(lumps, stay=number[lumps.stay]),
         scores=None if scores is None else scores.take(scores.time <= time),
+        total_periods=tuple(span for span in histories.total_periods if span[1] - histories.origin <= time),
+    )
+
+
+def while_covered(histories: Histories) -> Histories:
+    """With each patient censored where their cover ends. The patients and the ticks stay the same."""
+    if (covered := histories.covered) is None:
+        return histories
+    stays, patients, accruals, lumps = (
+        histories.stays,
+        histories.patients,
+        histories.accruals,
+        histories.lumps,
+    )
+    end = covered[stays.patient]
+    number = np.cumsum(stays.lo < end) - 1
+    cut = replace(stays, hi=np.minimum(stays.hi, end), arrow=np.where(stays.hi <= end, stays.arrow, -1))
+    absorbed = patients.absorbed & (covered == patients.exit)
+    return replace(
+        histories,
+        patients=replace(patients, exit=np.maximum(covered, patients.entry), absorbed=absorbed),
+        stays=cut.take(stays.lo < end),
+        accruals=replace(accruals, stay=number[accruals.stay]),
+        lumps=replace(lumps, stay=number[lumps.stay]),
+        cover=None,
     )
 
 

@@ -5,6 +5,7 @@ several times at one time, that time has several ticks: the last move is at the 
 before it one tick earlier, and so on. Every interval is (lo, hi].
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -13,9 +14,10 @@ import numpy as np
 import pyarrow as pa
 
 from npvcore._arrays import Columns, Floats, Ints, Mask, ends_run, starts_run
-from npvcore._core.clock import count_before, tolerance
+from npvcore._core.clock import count_before, count_through, tolerance
 from npvcore._core.diagram import Diagram
 from npvcore._data.files.cells import Cells
+from npvcore._data.layouts.cover import Billing
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Accruals(Columns):
     category: Ints
     undated: Mask
     """True where it comes from a total, and is even only for want of dates."""
+    blank: Ints
+    """The entry of ``Histories.cost_entries`` that it stands in for, or -1."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,7 @@ class Lumps(Columns):
     amount: Floats
     of_move: Mask
     category: Ints
+    blank: Ints
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,23 @@ class InitialCosts(Columns):
     patient: Ints
     amount: Floats
     category: Ints
+    blank: Ints
+
+
+@dataclass(frozen=True)
+class Entries(Columns):
+    """Amounts as the file gives them, from which the blank ones can be predicted."""
+
+    number: Ints
+    """The patient's."""
+    kind: Ints
+    """Such as a visit. Each may be predicted from the earlier kinds."""
+    size: Floats
+    """What the amount is for: 1, or a length of time."""
+    amount: Floats
+    """NaN is blank."""
+    stand_in: Floats
+    """What a blank counts as until it is predicted; never 0."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +129,8 @@ class Histories:
     categories: tuple[str, ...]
     ids: pa.Array
     cells: Cells
+    row_owners: Ints
+    """The number of each row's patient."""
     times: Floats
     patients: Patients
     stays: Stays
@@ -121,6 +145,13 @@ class Histories:
     """In years, how long after the file's own time 0 this one is."""
     earlier_scores: Scores | None = None
     """Those before an origin, which serve only to draw a curve from it."""
+    total_periods: tuple[tuple[float, float], ...] = ()
+    """Those of the totals of QALYs. This and the rest are for all the file's patients, and on its clock."""
+    cover: Floats | None = None
+    billing: Billing | None = None
+    cost_entries: Entries | None = None
+    read_times: Callable[[str, str], Floats] | None = None
+    """From a column's name, and the setting that names it."""
 
     def __len__(self) -> int:
         return len(self.patients)
@@ -128,6 +159,22 @@ class Histories:
     @cached_property
     def has_late_entry(self) -> bool:
         return bool((self.times[self.patients.entry] > 0).any())
+
+    @cached_property
+    def covered(self) -> Ints | None:
+        """The last tick at which each patient's costs are known, or -1. None if all are known throughout."""
+        return covered_ticks(self.times, self.patients, self.cover, self.origin)
+
+    @property
+    def all_scores(self) -> Scores:
+        """With those before an origin."""
+        assert self.scores is not None
+        return Scores.joined(self.scores, self.earlier_scores) if self.earlier_scores else self.scores
+
+    def times_in(self, column: str, setting: str) -> Floats:
+        """Each patient's time or date in a column, in years. NaN is blank."""
+        assert self.read_times is not None
+        return self.read_times(column, setting)[self.patients.number] - self.origin
 
     @property
     def has_later_costs(self) -> bool:
@@ -202,6 +249,8 @@ class Histories:
         used = np.zeros(len(self.times), dtype=bool)
         for ticks in (0, patients.entry, patients.exit, stays.hi, accruals.lo, accruals.hi, lumps.tick):
             used[ticks] = True
+        if self.covered is not None:
+            used[self.covered[keep].clip(0)] = True
 
         def of_those_kept(scores: Scores | None) -> Scores | None:
             if scores is None:
@@ -232,3 +281,11 @@ class Histories:
             accruals=replace(accruals, lo=tick[accruals.lo], hi=tick[accruals.hi]),
             lumps=replace(self.lumps, tick=tick[self.lumps.tick]),
         )
+
+
+def covered_ticks(times: Floats, patients: Patients, cover: Floats | None, origin: float) -> Ints | None:
+    if cover is None:
+        return None
+    until = (cover[patients.number] - origin).clip(-1, 2 * times[-1] + 1)
+    tick = np.minimum(count_through(times, until + tolerance(origin)) - 1, patients.exit)
+    return tick if (tick < patients.exit).any() else None

@@ -1,12 +1,13 @@
 """From tables to checked histories."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
 from npvcore._arrays import Floats, Ints, ends_run, starts_run
-from npvcore._core.clock import index_times
+from npvcore._core.clock import index_times, tolerance
 from npvcore._core.diagram import Diagram
 from npvcore._data.files.table import Table
 from npvcore._data.histories import checks, doubts, scoring, window
@@ -19,11 +20,13 @@ from npvcore._data.histories.histories import (
     OpeningMoves,
     Patients,
     Stays,
+    covered_ticks,
 )
 from npvcore._data.histories.inference import on_diagram
 from npvcore._data.histories.remarks import remark_on
 from npvcore._data.layouts.account import Account
 from npvcore._data.layouts.bills import Ledgers, read_bills
+from npvcore._data.layouts.cover import Billing, read_cover, times_of_patients
 from npvcore._data.layouts.merging import account_for_derived, merge_rows
 from npvcore._data.layouts.ordering import order_stays
 from npvcore._data.layouts.rows import RawBills, RawStays
@@ -58,11 +61,13 @@ def load(
     account.warnings += doubts.about(source, raw, bills, read, diagram)
     scores = scoring.within_follow_up(source, read, raw, diagram) if read else None
 
-    patient = source.patient[raw.position]
-    before = window.before_origin(source, raw)
-    if window.is_needed(source, raw, bills):
+    patient, origin = source.patient[raw.position], window.origin_of(source)
+    before, billing, last = window.before_origin(source, raw), Billing.of(source, bills), ends_run(patient)
+    is_censored = diagram.is_living[np.where(raw.target < 0, raw.state, raw.target)[last]]
+    cover = read_cover(source, raw, is_censored, billing)
+    if cover is not None or window.is_needed(source, raw, bills):
         raw, bills = window.cut(source, raw, bills)
-        moments, (start, stop, *bill_ends) = _indexed(raw, bills)
+        moments, (start, stop, *bill_ends, _) = _indexed(raw, bills, _ends_of(cover, origin, raw.stop.max()))
         patient, bills = _renumbered(source, raw, bills)
     rows, last_tick = _in_ticks(patient, raw, start, stop, diagram, len(moments))
     times = np.repeat(moments, np.diff(last_tick, prepend=-1))
@@ -70,7 +75,9 @@ def load(
     checks.check_entry(source, times[patients.entry], patients.arm)
     categories = _categories(bills, raw)
     uncategorised = categories.index(NO_CATEGORY) if NO_CATEGORY in categories else 0
-    placer = CostPlacer(source, times, patients, stays)
+    covered = covered_ticks(times, patients, cover, origin)
+    checks.refuse_uncovered_arms(times, patients, covered, arms.levels)
+    placer = CostPlacer(source, times, patients, stays, covered)
     stays = replace(stays, cost_unknown=placer.add_stay_costs(rows, uncategorised))
     for some, lo, hi in zip(bills, bill_ends[::2], bill_ends[1::2], strict=True):
         category = (
@@ -86,6 +93,7 @@ def load(
         categories,
         source.ids,
         source.cells if source.baseline is None else source.baseline,
+        source.patient,
         times,
         patients,
         stays,
@@ -94,7 +102,12 @@ def load(
         InitialCosts.joined(*placer.initial),
         OpeningMoves(rows.patient[opening], rows.arrow[opening]),
         placer.totals,
-        origin=window.origin_of(source),
+        origin=origin,
+        total_periods=tuple(source.total_periods),
+        cover=cover,
+        billing=billing,
+        cost_entries=placer.blanks.entries,
+        read_times=partial(times_of_patients, source),
     )
     remark_on(source, bills, rows, histories)
     if scores is not None:
@@ -103,8 +116,15 @@ def load(
     return histories, account
 
 
-def _indexed(raw: RawStays, bills: list[RawBills]) -> tuple[Floats, list[Ints]]:
-    return index_times(raw.start, raw.stop, *(ends for some in bills for ends in (some.start, some.stop)))
+def _indexed(raw: RawStays, bills: list[RawBills], *more: Floats) -> tuple[Floats, list[Ints]]:
+    return index_times(
+        raw.start, raw.stop, *(ends for some in bills for ends in (some.start, some.stop)), *more
+    )
+
+
+def _ends_of(cover: Floats | None, origin: float, latest: float) -> Floats:
+    ends = np.zeros(0) if cover is None else cover - origin
+    return ends[(ends > tolerance(origin)) & (ends < latest)]
 
 
 def _renumbered(source: Source, raw: RawStays, bills: list[RawBills]) -> tuple[Ints, list[RawBills]]:

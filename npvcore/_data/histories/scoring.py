@@ -6,10 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from npvcore._arrays import Mask, ends_run, starts_run
-from npvcore._core.clock import count_before, count_through, tolerance
+from npvcore._core.clock import tolerance
 from npvcore._core.diagram import Diagram
 from npvcore._data.files.cells import Cells
 from npvcore._data.histories.histories import Histories, Scores
+from npvcore._data.histories.missed import missed_scores, states_at
 from npvcore._data.layouts.bills import EXCLUDED, UNKNOWN
 from npvcore._data.layouts.rows import RawScores, RawStays
 from npvcore._data.layouts.source import Source
@@ -17,7 +18,6 @@ from npvcore._errors import Finding, Remedy, counted, listing, refusal
 
 FIRST_SCORE = "Score at time 0"
 _MOST_ROUNDING = 16 / 365.25
-_MOST_VISITS = 100
 
 
 def within_follow_up(source: Source, every: list[RawScores], stays: RawStays, diagram: Diagram) -> Scores:
@@ -61,7 +61,7 @@ def within_follow_up(source: Source, every: list[RawScores], stays: RawStays, di
 
 def with_scores(source: Source, histories: Histories, scores: Scores) -> Histories:
     """On the histories once any window is cut, and with each patient's first score as a column."""
-    patients, stays, times = histories.patients, histories.stays, histories.times
+    patients, times = histories.patients, histories.times
     number = np.full(len(source.ids), -1)
     number[patients.number] = np.arange(len(patients))
     time = scores.time - histories.origin
@@ -78,30 +78,17 @@ def with_scores(source: Source, histories: Histories, scores: Scores) -> Histori
         )
         histories = replace(histories, earlier_scores=earlier)
     scores = scores.take(np.lexsort((scores.time, scores.patient)))
-    tick = count_through(times, scores.time) - 1
-    stay = np.searchsorted(stays.patient * len(times) + stays.hi, scores.patient * len(times) + tick + 1)
-    is_over = tick >= patients.exit[scores.patient]
-    state = np.where(is_over, histories.last_state[scores.patient], np.append(stays.state, 0)[stay])
+    state = states_at(histories, scores.patient, scores.time)
     _count(source, "Scores at death, or of 0 after it", ~histories.diagram.is_living[state])
     scores = replace(scores, state=state).take(histories.diagram.is_living[state])
     if not len(scores):
         text = "No score is left to use. Check the columns chosen for the scores."
         raise refusal(Finding(text, setting="data.scores_columns"))
-    source.account.missed_scores = max(source.account.missed_scores, _missed_visits(histories, scores))
     histories = replace(histories, scores=scores)
+    missed = missed_scores(histories)
+    in_time = (missed.time <= scores.time.max() + 1e-9) | (missed.half_period > 0)
+    source.account.missed_scores = max(source.account.missed_scores, int(in_time.sum()))
     return histories if source.account.baseline_columns else _with_first_score(source, histories, scores)
-
-
-def _missed_visits(histories: Histories, scores: Scores) -> int:
-    """Where patients share their times of visit: those who were followed at one, and have no score there."""
-    moments, visit = np.unique(scores.time.round(9), return_inverse=True)
-    if len(moments) > min(_MOST_VISITS, len(scores) / 3):
-        return 0
-    patients, times = histories.patients, histories.times
-    ends = times[patients.exit]
-    due = np.where(patients.absorbed, count_before(moments, ends - 1e-9), count_through(moments, ends + 1e-9))
-    due -= count_before(moments, times[patients.entry])
-    return max(int(due.clip(0).sum()) - int(starts_run(scores.patient, visit).sum()), 0)
 
 
 def _with_first_score(source: Source, histories: Histories, scores: Scores) -> Histories:

@@ -9,6 +9,7 @@ from npvcore._core.clock import count_before, count_through, index_times, tolera
 from npvcore._core.flows import PaymentWindow
 from npvcore._data.histories.histories import Accruals, Histories, Lumps, Scores
 from npvcore._data.histories.totals import INSTANT
+from npvcore._errors import InputError, listing
 
 _MOST_PIECES = 40_000
 _STEPS = (24, 400)
@@ -25,44 +26,82 @@ class Pieces(Columns):
     amount: Floats
 
 
+def stopping_times(histories: Histories, column: str | None) -> Floats:
+    """Infinity for a patient whose time is blank, or is not before the end of their follow-up."""
+    if column is None:
+        return np.full(len(histories), np.inf)
+    time, end = histories.times_in(column, "valuation.schedule"), histories.times[histories.patients.exit]
+    if (faulty := time < -histories.origin - tolerance(histories.origin)).any():
+        ids = histories.patient_ids(np.flatnonzero(faulty))
+        raise InputError(
+            f'The time of stopping in "{column}" is before time 0 for patient {listing(ids)}. Correct it. '
+            "For "
+            "one who never began, give 0; for one who has not stopped, leave it blank.",
+            patients=ids,
+            setting="valuation.schedule",
+        )
+    return np.where(time < end - tolerance(end), time, np.inf)
+
+
 def pieces_of(histories: Histories, window: PaymentWindow) -> Pieces:
     """With an amount of 1. One paid once is paid by those who are there after any move at that time."""
     stays, times = histories.stays, histories.times
     inside = np.flatnonzero(stays.state == window.state)
     start, stop = times[stays.lo[inside]], times[stays.hi[inside]]
     zero = histories.entered()[0][inside] if window.on_state_clock else np.zeros(len(inside))
+    stopped = stopping_times(histories, window.stops)[stays.patient[inside]]
     if window.at is None:
-        start, stop = np.maximum(start, zero + window.after), np.minimum(stop, zero + window.until)
+        start, stop = (
+            np.maximum(start, zero + window.after),
+            np.minimum(np.minimum(stop, stopped), zero + window.until),
+        )
         return Pieces(inside, start, stop, np.ones(len(inside))).take(stop - start > 2 * tolerance(stop))
     moment, slack = zero + window.at, tolerance(zero + window.at)
     just_entered = (starts_run(stays.patient, stays.state)[inside]) & (np.abs(moment - start) <= slack)
     stays_on = (moment < stop - slack) | (
         (moment <= stop + slack) & (stays.arrow[inside] < 0) & ~just_entered
     )
+    stays_on &= moment < stopped - slack
     moment = np.where(just_entered, np.minimum(start + INSTANT * np.maximum(start, 1), stop), moment)
     return Pieces(inside, moment, moment, np.ones(len(inside))).take(
         (just_entered | (moment > start + slack)) & stays_on
     )
 
 
-def utility_curves(histories: Histories) -> Pieces:
+class Curves:
     """Each patient's scores joined by straight lines, in short pieces that each have their mean.
 
     The line runs to 0 at death. Before the first score, and after a survivor's last, it is level.
     """
-    scores, patients, stays, times = histories.scores, histories.patients, histories.stays, histories.times
-    assert scores is not None
-    died = np.flatnonzero(patients.absorbed)
-    every_score = Scores.joined(
-        scores, *([] if histories.earlier_scores is None else [histories.earlier_scores])
-    )
-    means = every_score.take(every_score.half_period > 0)
-    # A period's mean holds from just inside its one end to just inside the other.
-    ends = [replace(means, time=means.time + side * (means.half_period - _INSIDE)) for side in (-1, 1)]
-    zero = np.zeros(len(died))
-    knots = Scores.joined(every_score, *ends, Scores(died, times[patients.exit[died]], died * 0, zero, zero))
-    scores = Scores.joined(scores, *(end.take(end.time > 0) for end in ends))
-    steps = int(np.clip(_MOST_PIECES // len(patients), *_STEPS))
+
+    def __init__(self, histories: Histories, scores: Scores) -> None:
+        patients, died = histories.patients, np.flatnonzero(histories.patients.absorbed)
+        self._means = np.flatnonzero(scores.half_period > 0)
+        means = scores.take(self._means)
+        # A period's mean holds from just inside its one end to just inside the other.
+        ends = [replace(means, time=means.time + side * (means.half_period - _INSIDE)) for side in (-1, 1)]
+        self._at_death = zero = np.zeros(len(died))
+        knots = Scores.joined(scores, *ends)
+        stay, start, stop = _short_pieces(histories, knots.take(knots.time > 0))
+        knots = Scores.joined(knots, Scores(died, histories.times[patients.exit[died]], died * 0, zero, zero))
+        self._tally = charged(histories, Pieces(stay, start, stop, np.arange(len(stay), dtype=float)))
+        piece = self._tally.accruals.rate.astype(np.int64)
+        self._knot, self._before, self._after, self._share = _between(
+            knots, histories.stays.patient[stay[piece]], (start + stop)[piece] / 2
+        )
+
+    def charged(self, values: Floats) -> Histories:
+        """The histories with the curves through these values of the scores as their only cost."""
+        values = np.concatenate([values, values[self._means], values[self._means], self._at_death])
+        means = np.bincount(self._knot, values) / np.bincount(self._knot)
+        rate = means[self._before] + self._share * (means[self._after] - means[self._before])
+        return replace(self._tally, accruals=replace(self._tally.accruals, rate=rate))
+
+
+def _short_pieces(histories: Histories, scores: Scores) -> tuple[Ints, Floats, Floats]:
+    """The stays, cut at the scores and on a grid."""
+    stays, times = histories.stays, histories.times
+    steps = int(np.clip(_MOST_PIECES // len(histories), *_STEPS))
     stay, step = expand(*_covered(np.linspace(0, times[-1], steps + 1), times[stays.lo], times[stays.hi]))
     at_score = np.searchsorted(
         stays.patient * len(times) + stays.hi, scores.patient * len(times) + count_before(times, scores.time)
@@ -74,22 +113,21 @@ def utility_curves(histories: Histories) -> Pieces:
     order = np.lexsort((cuts, stay))
     stay, cuts = stay[order], np.clip(cuts[order], times[stays.lo[stay[order]]], times[stays.hi[stay[order]]])
     piece = np.flatnonzero((stay[1:] == stay[:-1]) & (np.diff(cuts) > 2 * tolerance(cuts[1:])))
-    start, stop, patient = cuts[piece], cuts[piece + 1], stays.patient[stay[piece]]
-    return Pieces(stay[piece], start, stop, _interpolated(knots, patient, (start + stop) / 2))
+    return stay[piece], cuts[piece], cuts[piece + 1]
 
 
-def _interpolated(knots: Scores, patient: Ints, time: Floats) -> Floats:
-    """On straight lines between each patient's own knots. Knots at one time count as their mean."""
+def _between(knots: Scores, patient: Ints, time: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+    """Each knot's number, the same for those at one time; and for each time, the patient's knots before and
+    after it, and how far it is from the one to the other."""
     earliest = min(knots.time.min(), 0)
     moments, (moment,) = index_times(knots.time - earliest)
     keys, knot = np.unique(knots.patient * len(moments) + moment, return_inverse=True)
-    values = np.bincount(knot, knots.value) / np.bincount(knot)
     (owner, moment) = np.divmod(keys, len(moments))
     first, last = np.searchsorted(owner, patient), np.searchsorted(owner, patient, side="right") - 1
     later = np.searchsorted(keys, patient * len(moments) + np.searchsorted(moments, time - earliest))
     before, after = (np.clip(place, first, last) for place in (later - 1, later))
     begin, end = moments[moment[before]], moments[moment[after]]
-    return values[before] + divide(time - earliest - begin, end - begin) * (values[after] - values[before])
+    return knot, before, after, divide(time - earliest - begin, end - begin)
 
 
 def _covered(grid: Floats, start: Floats, stop: Floats) -> tuple[Ints, Ints]:
@@ -113,10 +151,12 @@ def charged(histories: Histories, pieces: Pieces, beside_costs: bool = False) ->
         for end in (pieces.start, pieces.stop)
     )
     is_once = pieces.start == pieces.stop
-    accruals = Accruals(pieces.stay, lo, hi, pieces.amount, none, none > 0).take(~is_once & (hi > lo))
-    lumps = Lumps(pieces.stay, np.maximum(hi, stays.lo[pieces.stay] + 1), pieces.amount, none > 0, none).take(
-        is_once
+    accruals = Accruals(pieces.stay, lo, hi, pieces.amount, none, none > 0, none - 1).take(
+        ~is_once & (hi > lo)
     )
+    lumps = Lumps(
+        pieces.stay, np.maximum(hi, stays.lo[pieces.stay] + 1), pieces.amount, none > 0, none, none - 1
+    ).take(is_once)
     if beside_costs:
         return replace(
             histories,
@@ -131,4 +171,6 @@ def charged(histories: Histories, pieces: Pieces, beside_costs: bool = False) ->
         lumps=lumps,
         initial_costs=histories.initial_costs.take(none[:0]),
         totals=None,
+        cover=None,
+        cost_entries=None,
     )

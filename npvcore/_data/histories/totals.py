@@ -85,7 +85,9 @@ class Totals:
         ):
             amount = self.amount * shares[:, part]
             lumps.append(
-                Lumps(stay, tick, amount, np.zeros(len(stay), dtype=bool), category).take(amount != 0)
+                Lumps(stay, tick, amount, np.zeros(len(stay), dtype=bool), category, 0 * stay - 1).take(
+                    amount != 0
+                )
             )
         accruals = replace(accruals, rate=accruals.rate * kept).take(kept > 0)
         return replace(histories, accruals=accruals, lumps=Lumps.joined(*lumps), totals=None)

@@ -29,6 +29,8 @@ class Account:
     baseline_columns: list[str] = field(default_factory=list)
     """The cost and the score at time 0, which serve as covariates."""
     missed_scores: int = 0
+    costs_known: int = 0
+    costs_blank: int = 0
     notes: list[str] = field(default_factory=list)
     """Rules that were applied, and assumptions that the results rest on."""
     warnings: list[Finding] = field(default_factory=list)

@@ -106,7 +106,9 @@ def _read(source: Source, cells: Cells, columns: dict[str, str], patient: Ints) 
     category = (
         cells.names(columns["category"], _limits.CATEGORIES, "categories") if "category" in columns else None
     )
-    return RawBills(cells, columns, patient, start, stop, cells.amounts(columns["cost"]), category, is_dated)
+    return RawBills(
+        cells, columns, patient, start, stop, cells.amounts(columns["cost"]), category, is_dated, True
+    )
 
 
 def years_of(source: Source, cells: Cells, names: list[str], patient: Ints) -> list[Floats]:

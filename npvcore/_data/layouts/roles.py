@@ -11,7 +11,7 @@ from npvcore._errors import Finding, InputError, listing, refusal, unknown_name
 class Roles:
     required: tuple[str, ...]
     optional: tuple[str, ...]
-    by_choice: tuple[str, ...] = ("date_zero",)
+    by_choice: tuple[str, ...] = ("date_zero", "cost_until")
     """Optional roles that no column takes by its name alone."""
     may_be_off: tuple[str, ...] = ()
     """Required roles that an empty name switches off."""
@@ -24,7 +24,9 @@ class Roles:
 _OF_STAYS = ("arm", "sojourn_cost", "transition_cost")
 LAYOUTS = {
     "sojourns": Roles(("id", "from", "to", "start", "stop"), _OF_STAYS, may_be_off=("start",)),
-    "wide": Roles((), ("id", "arm", "start", "stop", "total_cost"), ("date_zero", "cost_stop", "visit")),
+    "wide": Roles(
+        (), ("id", "arm", "start", "stop", "total_cost"), ("date_zero", "cost_until", "cost_stop", "visit")
+    ),
     "intervals": Roles(("id", "start", "stop"), _OF_STAYS, may_be_off=("start",)),
     "events": Roles(("id", "time", "state"), ("arm", "cost")),
     "msdata": Roles(("id", "from", "to", "Tstart", "Tstop", "status"), ("arm",)),

@@ -48,5 +48,8 @@ class RawBills:
     amount: Floats
     category: Coded | None
     is_dated: bool = False
+    is_ledger: bool = False
     visit: Ints | None = None
     """Which of the study's visits each is from, where the table holds several."""
+    is_cut_short: Mask | None = None
+    """For a visit's cost: whether follow-up ended before the visit."""

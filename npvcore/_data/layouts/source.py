@@ -51,6 +51,8 @@ class Source:
         """Each patient's total cost, once a wide table that has one is read."""
         self.of_visits: tuple[list[RawBills], list[RawScores]] = ([], [])
         """The costs and the scores, once a table of visits is read."""
+        self.total_periods: list[tuple[float, float]] = []
+        """From when to when each column of QALY totals runs."""
         self.baseline: Cells | None = None
         """The cells for covariates, where those of later visits must not stand for time 0."""
 

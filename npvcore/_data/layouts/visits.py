@@ -58,18 +58,26 @@ def read_visits(source: Source) -> RawStays:
         source.account.warnings.append(Finding(text))
         target = np.where(after, -1, target)
     contact = _last_contacts(source, every, np.where(np.isinf(death), contact, np.nan), seen)
+    if "model" in (source.settings.data.blank_costs, source.settings.valuation.measured_utilities):
+        seen = np.full(len(seen), seen.max())  # The blanks after a last answer are then filled.
     end = np.where(target >= 0, death, np.where(np.isnan(contact), seen, contact))
     source.account.warnings += map(Finding, _doubts(source, every, target >= 0, ~np.isnan(contact), end))
     if (unseen := (seen == 0) & (end == 0) & (target < 0)).any() and any(
         "qaly" in visits.columns for visits in every
     ):
         advice = "They count for nothing, as if they were like the others."
-        source.account.warnings.append(source.finding(position[unseen], "A patient has no total", advice))
+        remedy = Remedy(
+            "Predict the blank totals",
+            {("data", "blank_costs"): "model", ("valuation", "measured_utilities"): "model"},
+        )
+        source.account.warnings.append(
+            source.finding(position[unseen], "A patient has no total", advice, remedy)
+        )
     for before, visits in zip([None, *every], every, strict=False):
         if "qaly" in visits.columns:
-            source.of_visits[1].append(
-                _mean_utilities(source, visits, before.time if before else 0 * visits.time, end[patient])
-            )
+            since = before.time if before else 0 * visits.time
+            source.of_visits[1].append(_mean_utilities(source, visits, since, end[patient]))
+            source.total_periods.append((float(since[0]), float(visits.time[0])))
         if "cost" in visits.columns:
             source.of_visits[0].append(_bills(source, visits, end[patient]))
         if "utility" in visits.columns:
@@ -278,6 +286,7 @@ def _bills(source: Source, visits: _Visits, end: Floats) -> RawBills:
         visits.cost[rows],
         None,
         visit=visit if np.isin(visit, visit[known[rows]]).all() else None,
+        is_cut_short=~is_due[rows],
     )
 
 

@@ -14,6 +14,7 @@ from npvcore._arrays import Floats, divide, interval_sums, sum_by
 from npvcore._core.clock import count_through
 from npvcore._core.flows import FAR_FUTURE, Flows, Payments, Start
 from npvcore._data.histories.histories import Histories
+from npvcore._estimation.multistate.covered_costs import CoveredCosts
 from npvcore._estimation.multistate.opening import opening
 from npvcore._estimation.multistate.product_integral import Jumps, ProductIntegral
 from npvcore._estimation.weights.dropout import StayWeights
@@ -30,6 +31,8 @@ class Fit:
     leverage: Floats
     """P_h(before) / Y_h on each step: how much an observed patient of weight 1 counts for."""
     weights: StayWeights
+    covered: CoveredCosts | None
+    """Where some patients' bills stop early."""
 
 
 class AalenJohansen:
@@ -59,6 +62,9 @@ class AalenJohansen:
         )
         # What is left of a running sum once everyone has gone is rounding.
         at_risk[at_risk < max(stay_weights.min(initial=1, where=stay_weights > 0) / 2, 1e-9)] = 0.0
+        covered = (
+            None if histories.covered is None else CoveredCosts(histories, self.times, stay_weights, at_risk)
+        )
         events = sum_by(self._jump_of_mover, stay_weights[self._movers], len(self._jump_tick))
         hazard = divide(events, at_risk[self._jump_tick, diagram.sources[self._jump_arrow]])
         offset = int(count_through(self.times, start.time)) - 1
@@ -71,10 +77,13 @@ class AalenJohansen:
         leverage = np.zeros_like(at_risk)
         leverage[1:] = divide(result.occupancy[:-1], at_risk[1:])
 
-        lumps = histories.lumps.take(histories.lumps.tick > offset)
+        lumps = covered.move_lumps if covered else histories.lumps
+        lumps = lumps.take(lumps.tick > offset)
         tick, state = lumps.tick - offset, stays.state[lumps.stay]
         amount = lumps.amount * stay_weights[lumps.stay] * leverage[tick, state]
-        sojourn_rates, category_rates = self._rates(stay_weights, leverage, offset)
+        sojourn_rates, category_rates = (
+            (None, None) if covered else self._rates(stay_weights, leverage, offset)
+        )
         flows = Flows(
             times,
             result.occupancy,
@@ -86,7 +95,8 @@ class AalenJohansen:
             Payments(tick, lumps.category, amount) if histories.categories else Payments.none(),
             begin,
         )
-        return Fit(flows, start, offset, jumps, at_risk, leverage, weights)
+        flows = covered.added_to(flows, leverage, offset) if covered else flows
+        return Fit(flows, start, offset, jumps, at_risk, leverage, weights, covered)
 
     def _rates(
         self, stay_weights: Floats, leverage: Floats, offset: int

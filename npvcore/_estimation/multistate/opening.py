@@ -24,7 +24,7 @@ def opening(histories: Histories, weights: Floats, start: Start) -> Opening:
         share = share * (patients.first_state == start.state) * (start.time == 0)
     share = share / (share.sum() or 1.0)
     moves, costs = histories.opening_moves, histories.initial_costs
-    paid = share[costs.patient] * costs.amount
+    paid = of_the_covered(histories, share)[costs.patient] * costs.amount
     categories = len(histories.categories)
     return Opening(
         mix,
@@ -33,3 +33,11 @@ def opening(histories: Histories, weights: Floats, start: Start) -> Opening:
         sum_by(costs.category, paid, categories)[:categories],
         share,
     )
+
+
+def of_the_covered(histories: Histories, share: Floats) -> Floats:
+    """The shares among those whose cost at time 0 is known."""
+    if histories.covered is None:
+        return share
+    share = share * (histories.covered >= 0)
+    return share / (share.sum() or 1.0)

@@ -10,6 +10,7 @@ from npvcore._core.clock import count_before, tolerance
 from npvcore._core.diagram import arrow_label
 from npvcore._core.flows import FAR_FUTURE
 from npvcore._data.histories.covariates import Design
+from npvcore._data.histories.cutting import while_covered
 from npvcore._data.histories.histories import Histories
 from npvcore._estimation.arm_terms import ArmTerms
 from npvcore._estimation.costs.fit import CostFit
@@ -26,7 +27,7 @@ from npvcore._estimation.weights.censoring import Censoring, CensoringModel, Lat
 from npvcore._settings.schema import Model
 
 _SPANS_FOR_TIME_TERMS = 10
-_SPANS_FOR_LATE_ENTRY = 20
+_SPANS_FOR_PART_OF_FOLLOW_UP = 20
 _STEPS_FOR_TIME_TERMS = 400
 
 
@@ -55,7 +56,9 @@ class EventModels:
         self.intensity_model = IntensityModel(histories, self.design, model)
         self._starting_mix = StartingMixModel(histories, self.design, model)
         x = self.design.by_patient[:, self.design.columns(model.censoring_covariates)]
-        self._censoring = CensoringModel(histories, x, model.ties == "efron")
+        self.covered = while_covered(histories)
+        """What the cost models are fitted to, so that G is the chance of being followed and covered."""
+        self._censoring = CensoringModel(self.covered, x, model.ties == "efron")
         self.usual = self.fit(weights)
 
     def fit(self, weights: Floats) -> EventFit:
@@ -64,7 +67,7 @@ class EventModels:
             self.intensity_model.fit(weights),
             self._starting_mix.fit(weights),
             self._censoring.fit(weights),
-            LateEntry(self.histories, weights) if self.histories.has_late_entry else None,
+            LateEntry(self.covered, weights) if self.histories.has_late_entry else None,
         )
 
     @cached_property
@@ -104,14 +107,15 @@ class Regression:
     def __init__(self, events: EventModels, model: Model, horizon: float) -> None:
         self.events, self.horizon = events, horizon
         self.exponential_form = model.probabilities == "exponential"
-        histories, diagram = events.histories, events.histories.diagram
+        histories, diagram = events.covered, events.histories.diagram
         self.cost_terms = ArmTerms.of(events.design, histories.arms, model.of_costs, model.interactions)
-        x = self.cost_terms.values(histories.patients.arm[histories.stays.patient], events.design.of_stays())
+        terms = events.design.of_rows(histories.stays.position)
+        x = self.cost_terms.values(histories.patients.arm[histories.stays.patient], terms)
         self.intervals = np.array(sorted({t for t in model.intervals if t < horizon - tolerance(horizon)}))
         changes_with_time = bool(model.time_terms or model.length_term)
         spans = _SPANS_FOR_TIME_TERMS if changes_with_time else 1
-        if histories.has_late_entry:
-            spans = _SPANS_FOR_LATE_ENTRY
+        if histories.has_late_entry or histories is not events.histories:
+            spans = _SPANS_FOR_PART_OF_FOLLOW_UP
         edges = _distinct(self.intervals, np.linspace(0, horizon, spans + 1))
         records, self.finished_only = sojourn_records(histories, x, edges, self.intervals)
         states, arrows, arms = len(diagram.states), len(diagram.arrows), len(histories.arms)
@@ -172,7 +176,7 @@ class Regression:
         return RegressionFit(events, *fits)
 
     def _costly_states(self) -> Mask:
-        histories = self.events.histories
+        histories = self.events.covered
         accruals, lumps, stays, times = histories.accruals, histories.lumps, histories.stays, histories.times
         costly = stays.cost_unknown.copy()
         costly[accruals.stay] = costly[lumps.stay[~lumps.of_move]] = True

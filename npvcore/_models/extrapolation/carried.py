@@ -266,11 +266,11 @@ class MeanCosts(Charges):
 
     def _exposure(self) -> "csr_array":
         stays = self._lifetime.observed_in(self._cohort).stays
-        every, moved = np.arange(len(stays)), np.flatnonzero(stays.arrow >= 0)
+        every, moved = np.arange(len(stays)), np.flatnonzero(stays.is_move_covered)
         stay, of_move = np.append(every, moved), np.append(every < 0, moved >= 0)
-        amount = np.append(stays.stop - stays.start, np.ones(len(moved)))
+        amount = np.append(stays.covered_until - stays.start, np.ones(len(moved)))
         return self._matrix(
-            stay, np.append(stays.start, stays.stop[moved]), stays.stop[stay], amount, of_move, None
+            stay, np.append(stays.start, stays.stop[moved]), stays.covered_until[stay], amount, of_move, None
         )
 
     def _costs(self) -> "csr_array":

@@ -26,6 +26,8 @@ class Watched(Columns):
     factor: Floats
     """For dropout that depends on covariates; its mean at any time is 1, and it is taken as known."""
     cost_unknown: Mask
+    covered_until: Floats
+    is_move_covered: Mask
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,11 @@ class Observed:
 def _watched(histories: Histories, members: Ints, factor: Floats) -> Watched:
     stays, times = histories.stays, histories.times
     spans = (times[stays.lo], times[stays.hi], *histories.entered())
-    return Watched(members[stays.patient], stays.state, stays.arrow, *spans, factor, stays.cost_unknown)
+    end = stays.hi if histories.covered is None else histories.covered[stays.patient]
+    cover = times[np.clip(end, stays.lo, stays.hi)], (stays.arrow >= 0) & (stays.hi <= end)
+    return Watched(
+        members[stays.patient], stays.state, stays.arrow, *spans, factor, stays.cost_unknown, *cover
+    )
 
 
 def _factors(weights: StayWeights) -> Floats:

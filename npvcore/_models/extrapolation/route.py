@@ -8,6 +8,7 @@ from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import FAR_FUTURE, Flows, Payments, PaymentWindow, Start, Tail
 from npvcore._models.extrapolation.carried import Charges, MeanCosts, WindowCharges
+from npvcore._models.extrapolation.stopping import StoppedCharges
 from npvcore._models.extrapolation.trace import CohortTrace, Projection
 from npvcore._models.records.routes.route import Route
 from npvcore._settings.schema import Profile
@@ -51,6 +52,10 @@ class LifetimeRoute(Route):
         return np.where(max_horizon >= self._join - tolerance(self._join), self.projection.end, max_horizon)
 
     def carrying(self, tally: Route, window: PaymentWindow | None) -> Route:
+        if window and window.stops:
+            return LifetimeRoute(
+                tally, self.projection, StoppedCharges(tally.cohort, self.projection.lifetime, window)
+            )
         return LifetimeRoute(tally, self.projection, WindowCharges(tally.cohort, window) if window else None)
 
     def flows_from(self, start: Start) -> list[Flows]:

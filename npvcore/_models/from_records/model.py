@@ -64,6 +64,7 @@ class RecordsModel:
             *settings_notes(cohort, self._settings),
             *self.records.pricing.notes(),
             *self._route.notes,
+            *self._priced.notes,
             *(lifetime_notes(lifetime, self._routes.extrapolated, self.span.horizon) if lifetime else ()),
         ]
 

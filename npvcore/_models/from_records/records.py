@@ -13,7 +13,7 @@ from npvcore._estimation.weights.weighting import Weighting
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.matching import MatchedPopulation
 from npvcore._models.from_records.routes import Routes
-from npvcore._models.records.measured import StateUtilities
+from npvcore._models.records.measured import StateUtilities, terms_of_scores
 from npvcore._models.records.pricing import Pricing
 from npvcore._models.records.routes.choice import route_at, route_for
 from npvcore._models.records.routes.regression import fitted_events
@@ -66,7 +66,8 @@ class Records:
 
     def state_utilities(self) -> StateUtilities:
         by_arm = self.pricing.measured != "state" and len(self.cohort.arms) > 1
-        return StateUtilities.of(self.cohort.histories, self.weighting.weights, by_arm)
+        terms = terms_of_scores(self.histories, self._routes.route.model)
+        return StateUtilities(self.histories, self.weighting.weights, by_arm, terms)
 
     def mean_scores(self) -> tuple[Ints, Estimate]:
         """How many there are (arms, living states), in one row if the arms are pooled, and their means."""

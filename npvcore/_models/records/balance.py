@@ -28,6 +28,8 @@ class Trait:
     name: str
     covariate: str
     values: Floats
+    is_spread: bool = False
+    """Whether the values are a measurement's squared distances from its mean."""
 
     def means(self, arm: Ints, weights: Floats) -> Floats:
         return np.bincount(arm, weights * self.values) / np.bincount(arm, weights)
@@ -70,7 +72,7 @@ def observed_means(
     }
     described = {name for name, _ in target_covariates(means, histories).values()}
     for covariate in Design(
-        histories, [name for name in names if name not in described], model
+        histories, [name for name in names if name not in described], model.without("curved")
     ).covariates.values():
         values = np.average(covariate.encode(covariate.values[histories.patients.position]), 0, weights)
         means |= {term: float(f"{value:.4g}") for term, value in zip(covariate.terms, values, strict=True)}

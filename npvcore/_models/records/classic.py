@@ -4,6 +4,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
+from npvcore._data.histories.cutting import while_covered
 from npvcore._models.records.classic_estimators import classic_estimates
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.pricing import Pricing
@@ -23,11 +24,18 @@ def classic_sampled(
     edges = np.array([0, *inner, horizon]) if inner else np.linspace(0, horizon, _LIN_INTERVALS + 1)
 
     def by_arm(cohort: Cohort) -> list[tuple[Floats, Floats]]:
+        if cohort.histories.covered is not None:  # They need a patient's whole cost, and so censor with it.
+            cohort = Cohort(while_covered(cohort.histories), cohort.account)
         pairs = zip(
             pricing.with_lines_as_costs(cohort).dropouts(model, horizon)[0], pricing.prices(), strict=True
         )
-        return [
+        found = [
             classic_estimates(dropout.usual, prices, horizon, discount, edges) for dropout, prices in pairs
+        ]
+        is_known = cohort.max_horizon >= horizon - tolerance(horizon)
+        return [
+            (np.where(known, values, np.nan), rows)
+            for known, (values, rows) in zip(is_known, found, strict=True)
         ]
 
     cohort, found, upstream = pricing.cohort, by_arm(pricing.cohort), None
@@ -36,7 +44,7 @@ def classic_sampled(
         Influences(rows, cohort.members[arm], np.array([arm]), np.arange(len(rows))[None])
         for arm, (_, rows) in enumerate(found)
     ]
-    if fitted := cohort.fitted_totals:
+    if fitted := cohort.fitted:
         upstream = fitted.upstream(estimates, lambda other: np.array([values for values, _ in by_arm(other)]))
     return Sampled(
         np.nan_to_num(estimates), SamplingCovariance.of(parts, cohort.weighting(model), upstream)

@@ -1,6 +1,7 @@
 """Checked histories, split by arm, and how far in time they support an estimate."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,22 +9,21 @@ import numpy as np
 
 from npvcore._arrays import Floats
 from npvcore._core.clock import count_before, tolerance
-from npvcore._core.flows import Flows, PaymentWindow, Start
+from npvcore._core.diagram import arrow_label
+from npvcore._core.flows import Flows, Start
 from npvcore._core.memo import Memo
 from npvcore._data.histories.covariates import Design
+from npvcore._data.histories.cutting import while_covered
 from npvcore._data.histories.histories import Histories
 from npvcore._data.histories.sampling import read_weights
-from npvcore._data.histories.tallies import charged, pieces_of, utility_curves
-from npvcore._data.histories.totals import ON_ENTRY, ON_LEAVING, Totals
 from npvcore._data.layouts.account import Account
-from npvcore._errors import Finding, InputError, Remedy, counted, refusal
-from npvcore._estimation.costs.accrual import AccrualFit
-from npvcore._estimation.multistate.aalen_johansen import AalenJohansen
+from npvcore._errors import Finding, InputError, Remedy, counted, listing, refusal
+from npvcore._estimation.multistate.aalen_johansen import AalenJohansen, Fit
 from npvcore._estimation.weights.censoring import censoring_warnings
 from npvcore._estimation.weights.dropout import Dropout
 from npvcore._estimation.weights.weighting import Weighting
-from npvcore._models.records.fitted_totals import FittedTotals
-from npvcore._settings.schema import WEIGHTING, Accrual, Model
+from npvcore._models.records.fitted_inputs import FittedInputs
+from npvcore._settings.schema import WEIGHTING, Model
 from npvcore._valuation.quantities import QuantityLayout
 from npvcore._words import duration
 
@@ -51,14 +51,15 @@ class Cohort:
         ]
         self._given, self._weightings, self._dropouts, self._counted = weights, Memo(4), Memo(3), Memo(2)
         self.models, self.routes, self.bootstraps, self.memo = Memo(4), Memo(12), Memo(40), Memo(3)
-        self.populations, self.curves, self.tests, self._accrued = Memo(8), Memo(200), Memo(30), Memo(2)
-        self._tallied, self.lifetimes = Memo(30), Memo(40)
+        self.populations, self.curves, self.tests, self.prepared = Memo(8), Memo(200), Memo(30), Memo(2)
+        self.tallies, self.lifetimes = Memo(30), Memo(40)
         self.curve_fits = Memo(20 + 4 * len(self.diagram.arrows))
         self.as_read = self
-        """The cohort with its undated totals still even."""
+        """The cohort with its undated totals still even, and its blank costs not yet predicted."""
         self.whole = self
         """Of a cohort as read: the same with its patients of weight 0."""
-        self.fitted_totals: FittedTotals[Cohort] | None = None
+        self.fitted: FittedInputs[Cohort] | None = None
+        """Any fits that its costs come from."""
 
     def counted(self, model: Model) -> "Cohort":
         """Without the patients whose sampling weight is 0, so that they set nothing."""
@@ -75,35 +76,6 @@ class Cohort:
             return cohort
 
         return whole if column is None else whole._counted.get(column, compute)
-
-    def accrued(self, accrual: Accrual | None, model: Model) -> "Cohort":
-        """With the money of the undated totals where ``accrual`` puts it."""
-        read = self.as_read
-        if accrual in (None, "even") or read.histories.totals is None:
-            return read
-
-        def compute() -> Cohort:
-            totals = Totals.of(read.histories)
-            fit = AccrualFit.of(totals, read.weighting(model).sampling) if accrual == "fitted" else None
-            part = np.eye(3)[ON_ENTRY if accrual == "start" else ON_LEAVING]
-            cohort = Cohort(
-                totals.placed(fit.shares() if fit else np.tile(part, (len(totals.amount), 1))), read.account
-            )
-            cohort.as_read = read
-            if fit and fit.free.any():
-                cohort.fitted_totals = FittedTotals(fit, lambda histories: Cohort(histories, read.account))
-            return cohort
-
-        return read._accrued.get((accrual, model.weights), compute)
-
-    def tallied(self, window: PaymentWindow | None) -> "Cohort":
-        """With a shape of a schedule, or else the curves of the scores, as its only cost."""
-
-        def compute() -> Cohort:
-            pieces = pieces_of(self.histories, window) if window else utility_curves(self.histories)
-            return Cohort(charged(self.histories, pieces), self.account)
-
-        return self._tallied.get(window and replace(window, is_effect=False), compute)
 
     def weighting(self, model: Model) -> Weighting:
         model = model.of_weights
@@ -234,6 +206,7 @@ class Cohort:
                 for state, time in unobserved.items()
                 if time < horizon - tolerance(horizon)
             ]
+            messages += _on_cover(arm.usual, where, horizon)
         return messages
 
     def _first_unobserved(self, start: Start) -> list[dict[str, float]]:
@@ -246,3 +219,31 @@ class Cohort:
             states = np.flatnonzero(blind.any(axis=0) & self.diagram.is_living)
             result.append({self.diagram.states[s]: float(arm.times[blind[:, s].argmax()]) for s in states})
         return result
+
+
+def _on_cover(fit: Fit, where: str, horizon: float) -> Iterator[str]:
+    histories = fit.weights.histories
+    if fit.covered is None:
+        return
+    seen, diagram = while_covered(histories).stays, histories.diagram
+    years = np.diff(np.minimum(fit.flows.times, horizon), prepend=0) @ (
+        fit.leverage * fit.at_risk * fit.covered.is_gap
+    )
+    for state in np.flatnonzero(years > 1e-9):
+        yield (
+            f"For {duration(years[state], 2)} of an average patient's time in "
+            f'"{diagram.states[state]}"{where}, '
+            "nobody there is covered by bills. "
+            + (
+                "That time takes the mean rate of the nearest period in which somebody is."
+                if state in seen.state
+                else "Nobody ever is, so that time adds no observed cost. Type a price for it."
+            )
+        )
+    made = histories.stays.arrow[histories.times[histories.stays.hi] <= horizon]
+    if histories.lumps.of_move.any() and len(unseen := np.setdiff1d(made[made >= 0], seen.arrow)):
+        moves = listing(arrow_label(*diagram.arrows[arrow]) for arrow in unseen)
+        yield (
+            f"Nobody{where} is covered when they make the move {moves}, so it adds no observed cost. Type a "
+            "price."
+        )

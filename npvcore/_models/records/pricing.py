@@ -6,7 +6,7 @@ import numpy as np
 
 from npvcore._arrays import Mask
 from npvcore._data.histories.histories import Histories
-from npvcore._data.histories.tallies import Pieces, charged, pieces_of
+from npvcore._data.histories.tallies import Pieces, charged, pieces_of, stopping_times
 from npvcore._errors import Finding, Remedy, counted, listing, refusal
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.measured import StateUtilities
@@ -20,8 +20,10 @@ _MEASURED = {
     "state": "the mean of its scores in all arms",
     "state_by_arm": "the mean of its scores in each arm",
     "curve": "from each patient's scores, joined by straight lines that run to 0 at death",
+    "model": "from each patient's scores, joined by straight lines that run to 0 at death",
 }
 _BY_STATE = Remedy.setting("Use each state's mean score", "valuation.measured_utilities", "state")
+BY_MODEL = Remedy.setting("Fill the missed scores from a model", "valuation.measured_utilities", "model")
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Pricing:
             scored[histories.scores.state] = True
         if measured == "curve":
             _refuse_without_scores(histories, settings)
+        if measured in ("curve", "model"):
             scored = diagram.is_living
         windows = windows_of(valuation.schedule, diagram, cohort.arms, histories.origin)
         return cls(
@@ -51,7 +54,9 @@ class Pricing:
             valuation,
             measured,
             scored,
-            QuantityLayout(diagram, len(histories.categories), windows, measured is not None),
+            QuantityLayout(
+                diagram, len(histories.categories), windows, measured is not None, measured == "model"
+            ),
         )
 
     def prices(self, valuation: Valuation | None = None) -> list[Prices]:
@@ -83,18 +88,36 @@ class Pricing:
         )
 
     def notes(self) -> list[str]:
+        notes = [
+            self._on_stops(name, column)
+            for name, column in dict.fromkeys((line.name, line.stops) for line in self.valuation.schedule)
+            if column
+        ]
         if self.measured is None:
-            return []
+            return notes
         living = self.cohort.diagram.living
         typed = [state for state in living if state in self.valuation.utilities]
-        notes = [
-            f"A state's utility is {_MEASURED[self.measured]}. Missed scores are taken to be like the others."
-        ]
+        missed = "Missed scores are taken to be like the others."
+        if self.measured == "model":
+            shift = self.valuation.missing_shift
+            missed = (
+                "A missed score is taken to be like those of others in that state with the same earlier and "
+                f"later scores{f', shifted by {shift:+g}' * bool(shift)}."
+            )
+        notes.append(f"A state's utility is {_MEASURED[self.measured]}. {missed}")
         if (scores := self.cohort.histories.scores) is not None and scores.half_period.any():
             notes.append("A total of QALYs counts as a level utility throughout its period.")
         if typed:
             notes.append(f"The typed utility of {listing(typed)} is used in place of the scores.")
         return notes
+
+    def _on_stops(self, name: str, column: str) -> str:
+        stopped = int(np.isfinite(stopping_times(self.cohort.histories, column)).sum())
+        return (
+            f'{name} ends at each patient\'s own time in "{column}". For {counted(stopped, "patient")}, that '
+            "is "
+            "before the end of follow-up. Past the data, the others stop at the rate of the last period."
+        )
 
     def warnings(self) -> list[Finding]:
         valuation, found = self.valuation, []
@@ -109,11 +132,20 @@ class Pricing:
         if self.measured is None and valuation.measured_utilities:
             remedy = Remedy.setting("Remove that setting", "valuation.measured_utilities", None)
             found.append(Finding("The data hold no scores, so no utility is measured.", (remedy,)))
+        if valuation.missing_shift and self.measured != "model":
+            remedies = (BY_MODEL,) * bool(self.measured) + (
+                Remedy.setting("Remove the shift", "valuation.missing_shift", None),
+            )
+            found.append(
+                Finding(
+                    "No missed score is filled from a model, so the shift of those is not used.", remedies
+                )
+            )
         return found + (self._on_few_scores() if self.measured in ("state", "state_by_arm") else [])
 
     def _on_few_scores(self) -> list[Finding]:
         cohort, by_arm = self.cohort, self.measured == "state_by_arm"
-        counts = StateUtilities.of(cohort.histories, np.ones(len(cohort.histories)), by_arm).counts
+        counts = StateUtilities(cohort.histories, np.ones(len(cohort.histories)), by_arm).counts
         if not by_arm:
             counts = counts.sum(axis=0, keepdims=True)
         in_use = np.array([prices.is_measured for prices in self.prices()])
@@ -141,5 +173,7 @@ def _refuse_without_scores(histories: Histories, settings: Settings) -> None:
             f"No curve can be drawn for {counted(len(ids), 'patient')} with no score at all ({listing(ids)})."
         )
         exclude = Remedy.setting("Exclude them", "data.exclude", [*settings.data.exclude, *ids])
-        finding = Finding(text, (_BY_STATE, exclude), "valuation.measured_utilities", patients=tuple(ids))
+        finding = Finding(
+            text, (_BY_STATE, exclude, BY_MODEL), "valuation.measured_utilities", patients=tuple(ids)
+        )
         raise refusal(finding)

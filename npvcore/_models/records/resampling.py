@@ -55,7 +55,7 @@ def resample(
         counts = drawn if groups is None else drawn[groups.of_patient]
         found, every = route.replicate(counts, horizons, rates)
         values = found.reshape(len(every), -1)
-        if upstream:  # The split of the totals moves to first order.
+        if upstream:  # The fits that made the inputs move to first order.
             values += upstream.slopes @ (upstream.rows @ counts)
         return np.hstack([values, [flows.occupancy_at(times).ravel() for flows in every]])
 

@@ -1,6 +1,8 @@
 """What the model's settings do to the results, and which of them do nothing here."""
 
+from npvcore._data.histories.covariates import knots_of, read_covariate
 from npvcore._errors import Finding, Remedy, listing
+from npvcore._estimation.regression.models import covariates_of
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Model, Settings
@@ -54,6 +56,34 @@ def settings_warnings(cohort: Cohort, settings: Settings) -> list[Finding]:
         if is_set and len(cohort.arms) == 1:
             remedy = Remedy.setting("Remove that setting", f"model.{key}", None)
             found.append(Finding(f"{subject}, since there is one arm.", (remedy,)))
+    used = [*covariates_of(model), *model.balance]
+    idle = [
+        name
+        for name in model.curved
+        if not (
+            knots_of(read_covariate(cohort.histories, name, model.categorical), cohort.histories)
+            and name in used
+        )
+    ]
+    if idle:
+        text = (
+            f"No curve is fitted to {listing(idle)}. That needs a measurement with many values, which a "
+            "model uses."
+        )
+        remedy = Remedy.setting(
+            "Remove that", "model.curved", [name for name in model.curved if name not in idle]
+        )
+        found.append(Finding(text, (remedy,)))
+    has_bills, data = cohort.histories.billing is not None, settings.data
+    for key, is_asked in (
+        ("unbilled", data.unbilled == "unknown"),
+        ("bills_end", data.bills_end == "last_bill"),
+    ):
+        if is_asked and not has_bills:
+            text = (
+                "There is no table of bills, so the setting for patients whose bills are absent is not used."
+            )
+            found.append(Finding(text, (Remedy.setting("Remove that setting", f"data.{key}", None),)))
     if isinstance(model.target, str) and model.target != "all" and not model.balance:
         text = (
             f"The target, {model.target}, is not used, since no covariate is chosen to balance. Choose some."

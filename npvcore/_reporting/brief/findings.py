@@ -335,6 +335,13 @@ def sensitivity(analysis: Analysis) -> Point | None:
             f"{_setting(analysis, dearest.parameter, dearest.break_even)}, against {amount(dearest.price)} "
             "now."
         )
+    if shifts := [row for row in appraisal.tipping_shifts if row.shift is not None and row.arm is not None]:
+        least = min(shifts, key=lambda row: abs(row.shift or 0))
+        assert least.shift is not None and least.arm is not None
+        words.append(
+            f"The answer changes if those on {analysis.arms[least.arm]} who did not answer were "
+            f"{abs(least.shift):.2f} {'worse' if least.shift < 0 else 'better'} in utility than predicted."
+        )
     every = variants(analysis, "scenarios")
     scenarios = [variant for variant in every if isinstance(variant.outcome, Analysis)]
     if scenarios:
@@ -354,7 +361,9 @@ def sensitivity(analysis: Analysis) -> Point | None:
     if failed := len(every) - len(scenarios):
         words.append(f"{capitalised(spelled(failed, 'scenario'))} could not be estimated.")
     if len(words) < 3:
-        words.append("Unless another range was set, each price moves by a fifth, and each utility by 0.1.")
+        words.append(
+            "Unless another range was set, each price moves by a fifth, and each typed utility by 0.1."
+        )
     return Point(title, words, chart)
 
 

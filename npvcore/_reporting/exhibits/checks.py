@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.checks import accrual, agreement, balance, censoring, hazards, markov
+from npvcore._analysis.checks import accrual, agreement, balance, bills, censoring, hazards, markov
 from npvcore._analysis.checks.review import KINDS, UNCHECKABLE, Review
 from npvcore._analysis.checks.verdict import with_remedy
 from npvcore._analysis.results import curves
@@ -14,10 +14,12 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.cox_diagnostics import Coefficient
 from npvcore._analysis.results.diagnostics import CostCoefficient, Diagnostics
 from npvcore._core.diagram import arrow_label
+from npvcore._data.histories.cutting import while_covered
 from npvcore._models.records.cohort import FEW_PATIENTS
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.exhibits import lifetime
 from npvcore._reporting.exhibits.balance import differences_chart
+from npvcore._reporting.exhibits.data import completeness_charts, survival_chart
 from npvcore._reporting.exhibits.decision import effects_title
 from npvcore._reporting.exhibits.models import ratios, term_in_words
 from npvcore._reporting.style import ARM_COLOURS, STREAM_COLOURS, Style
@@ -44,7 +46,8 @@ def doubts_in_words(analysis: Analysis, with_keys: bool = False) -> list[str]:
     texts = []
     for doubt in Review.of(analysis).doubts.values():
         remedy = "" if doubt.remedy is None else str(doubt.remedy) if with_keys else f"{doubt.remedy.label}."
-        texts.append(f"{doubt.message} {f'Remedy: {_lowered(remedy)}' if remedy else ''}".strip())
+        others = "".join(f" {answer}" for answer in doubt.other_answers if with_keys)
+        texts.append(f"{doubt.message} {f'Remedy: {_lowered(remedy)}' if remedy else ''}".strip() + others)
     return texts
 
 
@@ -78,6 +81,26 @@ def _followed(analysis: Analysis) -> list[Chart]:
     y = Axis("Chance of still being observed", is_percent=True, range=(0, 1.02))
     note = "If dropout is unrelated to this covariate, an arm's two curves run together."
     return [Chart("Who stays in the study", style.time_axis(), y, series, note=note)]
+
+
+def _last_bills(analysis: Analysis) -> list[Chart]:
+    chances = np.sort(bills.last_bills(while_covered(analysis.records.histories))[1])
+    grid = np.linspace(0, 1, 101)
+    series = [
+        Series(
+            "These patients",
+            ARM_COLOURS[0],
+            100 * grid,
+            np.searchsorted(chances, grid) / max(len(chances), 1),
+        ),
+        Series("Bills at random, to the end", GREY, 100 * grid, grid, "dashed"),
+    ]
+    x, y = Axis("Chance of a last bill so early (%)"), Axis("Patients with a lower chance", is_percent=True)
+    note = (
+        "A jump at the left edge is patients whose bills stopped. Regular bills keep the curve below the "
+        "line."
+    )
+    return [Chart("How early each patient's bills end", x, y, series, note=note)]
 
 
 def _cost_by_length(analysis: Analysis) -> list[Chart]:
@@ -194,6 +217,9 @@ def _rivals(analysis: Analysis) -> list[Chart]:
 
 _PICTURES: dict[str, Callable[[Analysis], list[Chart]]] = {
     "balance": lambda analysis: [differences_chart(analysis, balance.picture(analysis))],
+    "immortal_time": lambda analysis: [survival_chart(analysis.records.cohort)],
+    "bills": _last_bills,
+    "scores": lambda analysis: completeness_charts(analysis.records.cohort),
     "censoring": _followed,
     "accrual": _cost_by_length,
     "proportional_hazards": _effect_over_time,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from npvcore._analysis.results import description
+from npvcore._analysis.results.completeness import Completeness
 from npvcore._models.records.cohort import Cohort
 from npvcore._reporting.chart import Axis, Chart, Series
 from npvcore._reporting.style import arm_colours, state_colours, time_unit
@@ -71,6 +72,24 @@ def survival_chart(cohort: Cohort) -> Chart:
     ]
     y = Axis("Not yet in an absorbing state", is_percent=True, range=(0, 1.02))
     return Chart("Kaplan–Meier curves, with 95% bands", Axis(f"Time since the start ({unit})"), y, series)
+
+
+def completeness_charts(cohort: Cohort) -> list[Chart]:
+    """None where there are no scores, and everyone is covered."""
+    if cohort.histories.scores is None and cohort.histories.covered is None:
+        return []
+    found, unit, series = Completeness.of(cohort), time_unit(cohort.follow_up.max()), []
+    times, visits = (each * UNITS_PER_YEAR[unit] for each in (found.times, found.visits))
+    for arm, (name, colour) in enumerate(zip(cohort.arms, arm_colours(cohort.arms), strict=True)):
+        whose = f": {name}" * (len(cohort.arms) > 1)
+        series.append(Series(f"Followed{whose}", colour, times, found.followed[arm]))
+        if found.covered is not None:
+            series.append(Series(f"Covered by bills{whose}", colour, times, found.covered[arm], "dashed"))
+        if len(visits):
+            series.append(Series(f"Answering{whose}", colour, visits, found.answering[arm], "points"))
+    note = "Whatever lies below an arm's solid line is missing for patients who are alive and followed."
+    x, y = Axis(f"Time since the start ({unit})"), Axis("Living patients", from_zero=True)
+    return [Chart("How complete the records are", x, y, series, note=note)]
 
 
 def timelines_chart(cohort: Cohort, title: str = "Timelines of a sample of patients") -> Chart:

@@ -24,6 +24,7 @@ from npvcore._simulation.lessons import (
     CensoringLesson,
     FaultLesson,
     LifetimeLesson,
+    MissedScoresLesson,
 )
 from npvcore._simulation.process import Model, Process
 from npvcore._valuation.uncertainty import Estimate
@@ -183,6 +184,21 @@ def plane_charts(analysis: Analysis, truth: Floats) -> tuple[Chart, Chart]:
     truly_best = 1.0 * (appraisal.thresholds * truth[1] > truth[0])
     exact = Series("New drug, if the truth were known", _EXACT, appraisal.thresholds, truly_best, "dashed")
     return plane, replace(curves, series=[*curves.series, exact])
+
+
+def missed_scores_charts(lesson: MissedScoresLesson) -> list[Chart]:
+    colours = (_EXACT, ARM_COLOURS[0])
+    means = [
+        Series(name, colour, lesson.months, values)
+        for (name, values), colour in zip(lesson.means.items(), colours, strict=True)
+    ]
+    qalys = Estimate.joined(*(analysis.outcomes[0][1] for analysis in lesson.analyses.values()))
+    exact = Rule("x", lesson.true_qalys, f"Exact: {lesson.true_qalys:.2f}")
+    found = [Series.intervals("Estimate, with its 95% interval", ARM_COLOURS[0], qalys)]
+    return [
+        Chart("Mean utility at each visit", Axis("Month"), Axis("Utility", range=(0.5, 0.85)), means),
+        Chart("QALYs in two years", Axis("QALYs per patient"), Axis(), found, list(lesson.analyses), [exact]),
+    ]
 
 
 def sandbox_table(arms: Mapping[str, Process], valuation: Valuation) -> Table:

@@ -57,7 +57,13 @@ def schedule_table(analysis: Analysis) -> Table:
         Column("Arm", [line.arm or "All arms" for line in lines]),
         Column("State", [line.state or "Any living state" for line in lines]),
         Column("Amount", [_amount(line, currency) for line in lines]),
-        Column("When", [_when(line) for line in lines]),
+        Column(
+            "When",
+            [
+                _when(line) + f', or to each patient\'s time in "{line.stops}"' * bool(line.stops)
+                for line in lines
+            ],
+        ),
         Column("Source", [line.source or "Not stated" for line in lines]),
     ]
     note = "Lines add to each other, and to the plain prices and utilities." * bool(lines)

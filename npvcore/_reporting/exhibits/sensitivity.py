@@ -44,7 +44,8 @@ def tornado_table(appraisal: Appraisal, b: int) -> Table:
         Column("Net benefit at low", ends[order, 0], money),
         Column("Net benefit at high", ends[order, 1], money),
     ]
-    return Table("One-way sensitivity", columns, f"Net benefit of {versus(appraisal, b)}.")
+    measured = " A measured utility moves across its 95% interval." * appraisal.analysis.layout.is_measured
+    return Table("One-way sensitivity", columns, f"Net benefit of {versus(appraisal, b)}.{measured}")
 
 
 def break_even_table(appraisal: Appraisal) -> Table:
@@ -60,6 +61,25 @@ def break_even_table(appraisal: Appraisal) -> Table:
         f"Below its break-even price, an arm is the best value at {money(appraisal.threshold)} per "
         f"{appraisal.unit}. A negative one means that it would not be, even if that item were free.",
     )
+
+
+def missing_shift_table(appraisal: Appraisal) -> Table:
+    rows, arms = appraisal.tipping_shifts, appraisal.arms
+    columns = [
+        Column("Missed scores of", ["All arms" if row.arm is None else arms[row.arm] for row in rows]),
+        Column(
+            "Shift in utility", [row.shift for row in rows], lambda shift: f"{shift:+.2f}".replace("-", "−")
+        ),
+        Column(
+            "Best value beyond it",
+            ["No shift up to 1 changes it" if row.rival is None else arms[row.rival] for row in rows],
+        ),
+    ]
+    note = (
+        "No data can show that those who did not answer were as the model predicts. If their scores differed "
+        "from it by this much, the decision would change."
+    )
+    return Table("How wrong the missed scores could be", columns, note * bool(rows))
 
 
 def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:

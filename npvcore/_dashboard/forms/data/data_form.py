@@ -27,6 +27,7 @@ from npvcore._data.layouts.roles import LAYOUTS, LEDGER, SCORES, Roles
 from npvcore._data.layouts.templates import DESCRIPTIONS
 from npvcore._errors import InputError, Path, listing
 from npvcore._settings.schema import UNITS_PER_YEAR
+from npvcore._words import duration
 
 _PER_ROW = 5
 
@@ -98,6 +99,7 @@ class DataForm(DraftWidgets):
             CombiningForm(self._workspace, draft).draw(table, sheets)
             keys = [key for key in OPTIONS if key not in ("unseen", "several_rows") or data.layout == "wide"]
             keys = [key for key in keys if key != "stray_scores" or has_scores or data.layout == "visits"]
+            keys = [key for key in keys if key != "unbilled" or draft.study.ledger or data.unbilled]
             for key, cell in zip(keys, show.cells(len(keys), 3), strict=False):
                 with cell:
                     self.option(key)
@@ -151,6 +153,17 @@ class DataForm(DraftWidgets):
         }
         if data.cost_multiplier:
             made["data", "cost_multiplier"] = f"Costs are multiplied by {data.cost_multiplier:,.0f}"
+        if data.bills_end:
+            end = (
+                duration(data.bills_end)
+                if isinstance(data.bills_end, float)
+                else "their last, where they stop early"
+            )
+            made["data", "bills_end"] = f"Each patient's bills end at {end}"
+        if data.claims_lag:
+            made["data", "claims_lag"] = (
+                f"Bills are not used for the last {duration(data.claims_lag)} before censoring"
+            )
         for path, text in made.items():
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.text(text)

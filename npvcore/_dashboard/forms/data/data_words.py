@@ -20,6 +20,10 @@ ROLES = {
         "The date that the times count from, which lines them up with dated bills; or a number to subtract.",
     ),
     "visit": ("Order of a patient's rows", "Where rows are merged, the covariates are those of the first."),
+    "cost_until": (
+        "Bills are complete until",
+        "Each patient's own time or date, such as when they left their insurer.",
+    ),
     "cost_stop": ("The total ends at", "The length or the last day of the stay that the total cost is for."),
     "utility": ("Utility", "The index value, such as EQ-5D's: 1 is full health, and it may be below 0."),
     "category": ("Category", "Such as drugs or inpatient care, for a second breakdown of cost."),
@@ -66,7 +70,16 @@ OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
     "encoding": ("Code page", _ENCODINGS),
     "blank_costs": (
         "Blank costs",
-        {"refuse": "Stop and ask", "zero": "Count as zero", "mean": "Use the mean of their kind"},
+        {
+            "refuse": "Stop and ask",
+            "zero": "Count as zero",
+            "mean": "Use the mean of their kind",
+            "model": "Predict from what is known",
+        },
+    ),
+    "unbilled": (
+        "A patient with no bill",
+        {"": "Costs nothing, with a warning", "zero": "Costs nothing", "unknown": "Has unknown costs"},
     ),
     "stray_bills": (
         "Bills outside follow-up",

@@ -111,7 +111,7 @@ class LifetimeForm:
                     options={"separate": "No, each has its own", "shared": "Yes"},
                 )
             histories = self._analysis.records.histories
-            if histories.has_later_costs or self._analysis.records.pricing.measured == "curve":
+            if histories.has_later_costs or self._analysis.records.pricing.measured in ("curve", "model"):
                 times.list_box(
                     "Observed costs may change at",
                     self._lifetime.cost_periods.tolist(),

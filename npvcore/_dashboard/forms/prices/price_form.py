@@ -8,10 +8,11 @@ import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._dashboard.forms.prices import price_rows
-from npvcore._dashboard.forms.prices.price_rows import ALL_ARMS, CLOCKS, KINDS, Row
+from npvcore._dashboard.forms.prices.price_rows import ALL_ARMS, CLOCKS, KINDS, NEVER, Row
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls
 from npvcore._dashboard.widgets.grid import grid, number_column
+from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._data.files.numbers import typed_number
 from npvcore._errors import InputError
 from npvcore._reporting.style import Style
@@ -19,6 +20,7 @@ from npvcore._settings.parsing import changed
 
 _COLUMNS = [field.name for field in fields(Row)]
 _TIMES = "With its unit, such as 3 months or 2 years."
+_STOPS = "A column with the time or date at which each patient stopped. A blank means not yet."
 
 
 class PriceForm:
@@ -30,6 +32,10 @@ class PriceForm:
             ALL_ARMS,
             *dict.fromkeys([*(analysis.arms if analysis and len(analysis.arms) > 1 else ()), *named]),
         ]
+        columns = ModelWidgets(workspace, analysis).columns if analysis and analysis.has_records else []
+        self._stops = list(
+            dict.fromkeys([NEVER, *columns, *(line.stops for line in valuation.schedule if line.stops)])
+        )
         self._rows = price_rows.rows_of(
             valuation, self._diagram, Style(analysis).time_unit[:-1] if analysis else "year"
         )
@@ -57,17 +63,18 @@ class PriceForm:
             "ends": text("Until", help=_TIMES),
             "clock": choice("Counted from", options=list(CLOCKS)),
             "source": text("Source", help="The reports print it."),
+            "stops": choice("Stops at", options=self._stops, help=_STOPS),
         }
-        has_lines = any(row.name for row in self._rows)
+        has_lines, has_stops = any(row.name for row in self._rows), any(row.stops for row in self._rows)
         grid(
-            f"prices:{has_lines}",
+            f"prices:{has_lines}" + ":stops" * has_stops,
             frame,
             lambda _, edited: self._save([Row(*cells) for cells in edited.itertuples(index=False)]),
             keeps_refused=True,
             num_rows="dynamic",
             height="content",
             column_config=columns,
-            column_order=_COLUMNS if has_lines else _COLUMNS[1:5],
+            column_order=_COLUMNS[: None if has_stops else -1] if has_lines else _COLUMNS[1:5],
         )
 
     def adding(self) -> None:
@@ -87,7 +94,8 @@ class PriceForm:
             )
             ends.text_input("Until", key="add:ends", placeholder="No end, or such as 2 years", help=_TIMES)
             clock.selectbox("Counted from", list(CLOCKS), key="add:clock")
-            source, button = st.columns([3, 1], vertical_alignment="bottom")
+            source, stops, button = st.columns([2, 1, 1], vertical_alignment="bottom")
+            stops.selectbox("Each patient stops at", self._stops, key="add:stops", help=_STOPS)
             source.text_input("Source", key="add:source", placeholder="Where the figure comes from")
             button.form_submit_button(
                 "Add", type="primary", width="stretch", on_click=controls.attempt, args=(self._add,)
@@ -119,6 +127,7 @@ def measured_choice(workspace: Workspace, analysis: Analysis) -> None:
         "state": "One mean for each state",
         "state_by_arm": "For each state in each arm",
         "curve": "Each patient's own curve",
+        "model": "Own curve, with missed scores predicted",
     }
     controls.bound(
         st.radio,
@@ -129,3 +138,14 @@ def measured_choice(workspace: Workspace, analysis: Analysis) -> None:
         help="A mean for each state assumes that the arms differ only in where their patients are.",
         options=names,
     )
+    if analysis.records.pricing.measured == "model":
+        text = (
+            "Added to every predicted score. Below 0, those who did not answer were worse than they seemed."
+        )
+        with st.container(width=260):
+            controls.number(
+                "Shift in the missed scores",
+                workspace.settings.valuation.missing_shift,
+                lambda shift: workspace.change(valuation={"missing_shift": shift}),
+                help=text,
+            )

@@ -13,6 +13,7 @@ ALL_ARMS, ANY_STATE, AT_THE_START = "All arms", "Any living state", "At the star
 UTILITY, CHANGE, ONCE = "Utility of the state", "Change in utility", "Cost, once"
 RUNNING = {f"Cost a {period}": period for period in ("year", "month", "week", "day")}
 KINDS = (*RUNNING, ONCE, UTILITY, CHANGE, "QALYs, once")
+NEVER = "Nobody stops early"
 _MOST_BLANK_MOVES = 6
 CLOCKS = {"The start": "study", "Entering the state": "state"}
 
@@ -30,6 +31,7 @@ class Row:
     ends: str | None = None
     clock: str | None = None
     source: str | None = None
+    stops: str | None = None
 
 
 def places(diagram: Diagram) -> list[str]:
@@ -59,7 +61,14 @@ def valuation_of(rows: Sequence[Row], diagram: Diagram) -> dict[str, Any]:
         if row.amount is None:
             continue
         try:
-            if row.name or row.begins or row.ends or row.source or not _is_plain(row, diagram):
+            if (
+                row.name
+                or row.begins
+                or row.ends
+                or row.source
+                or row.stops not in (None, NEVER)
+                or not _is_plain(row, diagram)
+            ):
                 keys["schedule"].append(line_of(row, diagram))
                 continue
             if (identity := (row.kind == UTILITY, row.where, _arm(row))) in seen:
@@ -98,6 +107,7 @@ def line_of(row: Row, diagram: Diagram) -> dict[str, Any]:
         "until": ends,
         "clock": CLOCKS.get(row.clock or "", "study"),
         "source": row.source or "",
+        "stops": row.stops if row.stops != NEVER else None,
     }
 
 
@@ -156,4 +166,5 @@ def _line_rows(line: Line) -> Iterator[Row]:
                 *times,
                 clock,
                 line.source or None,
+                line.stops,
             )

@@ -10,6 +10,7 @@ from npvcore._core.flows import Start
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, show
 from npvcore._dashboard.widgets.model_widgets import ModelWidgets
+from npvcore._estimation.regression.models import covariates_of
 from npvcore._models.records.balance import observed_means
 from npvcore._reporting.exhibits.probabilities import start_warnings
 
@@ -48,6 +49,9 @@ class AdjustmentForm(ModelWidgets):
             label = "Did some kinds of patient drop out more than others? Dropout depends on"
             text = "Those who stay then also stand for those like them who left."
             self._several(label, "censoring_covariates", self.columns, text)
+            if used := list(dict.fromkeys([*covariates_of(model), *model.balance, *model.curved])):
+                text = "As when both the thin and the obese do worse. Every model then gives it a spline."
+                self._several("Might any measurement have a curved effect?", "curved", used, text)
         in_use = model.weights or model.cluster or model.start_mix == "common" or model.target != "all"
         with st.expander(
             "How the patients were sampled, and whom the results are for", expanded=bool(in_use)

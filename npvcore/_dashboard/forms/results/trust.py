@@ -76,6 +76,8 @@ def every_check(workspace: Workspace, analysis: Analysis) -> None:
             placeholder="Other columns that were known at the start",
             help=show.plain(text),
         )
+        if ignored := workspace.settings.checks.ignore:
+            controls.setting(st.multiselect, "Not known at the start", "checks.ignore", options=list(ignored))
     if name:
         show.charts(checks.pictures(analysis, name), height=320)
 
@@ -103,6 +105,8 @@ def _verdict(workspace: Workspace, review: Review) -> None:
 def _remedy(workspace: Workspace, verdict: Verdict) -> None:
     if verdict.remedy:
         controls.button(show.plain(verdict.remedy.label), workspace.mend, verdict.remedy, type="primary")
+    for answer in verdict.other_answers:
+        controls.button(show.plain(answer.label), workspace.mend, answer)
 
 
 def _undo(workspace: Workspace) -> None:

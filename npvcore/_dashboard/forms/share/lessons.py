@@ -159,6 +159,24 @@ def lifetime() -> None:
     show.formula(r"\text{mean years} = \int_0^\infty S(t)\,dt", words)
 
 
+def missed_scores() -> None:
+    st.markdown(
+        "These patients get **no better**. But those who feel worst stop answering, so the mean of **those "
+        "who answered** rises at every visit, and gives too many QALYs. A patient's earlier scores say much "
+        "about the ones that they missed, and **predicting** those mends it. It could not, if patients "
+        "stopped because of a decline that no score had yet shown."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
+        label = "How much a low score puts patients off"
+        strength = _slider(label, "put off", 1.5, 0.0, 2.5, 0.5, "At 0, they stop at random.")
+        draw = _draw_again("Another study")
+    show.charts(exhibits.missed_scores_charts(lessons.missed_scores_lesson(strength, draw)), 320)
+    words = (
+        r"With one earlier score: $\mu$ is the mean, and $\rho$ the correlation of a patient's two scores."
+    )
+    show.formula(r"\hat u_{\text{missed}} = \mu + \rho\,(u_{\text{earlier}} - \mu)", words)
+
+
 def _slider(
     label: str, key: str, default: float, low: float, high: float, step: float, text: str | None = None
 ) -> float:

@@ -9,6 +9,7 @@ from npvcore._arrays import Floats, Ints, Mask, sum_by
 from npvcore._core.clock import count_through
 from npvcore._data.histories.histories import Histories
 from npvcore._estimation.multistate.aalen_johansen import Fit
+from npvcore._estimation.multistate.opening import of_the_covered
 from npvcore._models.records.influences.backward_pass import Estimates, Events, Results, backward_pass
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.quantities import QuantityLayout
@@ -27,7 +28,9 @@ def opening_influences(histories: Histories, share: Floats, layout: QuantityLayo
     for category, index in enumerate(layout.category_cost):
         amounts[index] = initial.patient, initial.amount * (initial.category == category)
     paid = {index: sum_by(*parts, len(histories)) for index, parts in amounts.items() if parts[1].any()}
-    return {index: share * (paid_by - share @ paid_by) for index, paid_by in paid.items()}
+    of_costs = of_the_covered(histories, share)
+    shares = {index: share if index in layout.opening_moves else of_costs for index in paid}
+    return {index: shares[index] * (paid_by - shares[index] @ paid_by) for index, paid_by in paid.items()}
 
 
 class Influence:
@@ -94,11 +97,51 @@ class Influence:
             np.column_stack([states, row_of[quantity]]),
             row_of,
         )
+        results, of_the_means = self._with_cover(results, row_of)
         rows, to_come = self._pass(results, accruals, self._lumps)
+        for row, by_stay in of_the_means.items():
+            rows[row] += self._fit.weights.influence(by_stay)
         for index, influence in self._at_start.items():
             if wanted[index]:
                 rows[row_of[index]] += influence
         return rows, to_come, row_of
+
+    def _with_cover(self, results: Results, row_of: Ints) -> tuple[Results, dict[int, Floats]]:
+        """The means of the covered enter the pass as typed prices do. Also their own influences, by stay."""
+        if (covered := self._fit.covered) is None:
+            return results, {}
+        layout, stays, offset, ticks = (
+            self._layout,
+            self._histories.stays,
+            self._fit.offset,
+            len(results.discount),
+        )
+        leverage = np.pad(self._fit.leverage, ((offset, 0), (0, 0)))
+        steps, discount = (
+            np.pad(values[1:ticks], (offset + 1, len(leverage) - offset - ticks))
+            for values in (results.steps[0], results.discount)
+        )
+        paid, of_time, by_stay = list(results.steps), list(results.of_time), {}
+        for kind in covered.kinds:
+            of_states = row_of[
+                layout.category_cost[[kind - 1] * self._states] if kind else layout.sojourn_cost
+            ]
+            payments = covered.payments(kind, steps, discount)[offset : offset + ticks]
+            for state in np.flatnonzero(of_states >= 0):
+                of_time.append((state, len(paid), of_states[state]))
+                paid.append(payments[:, state])
+            of_moves = (
+                of_states[stays.state] if kind else np.append(row_of[layout.move_cost], -1)[stays.arrow]
+            )
+            staying, moving = (
+                covered.stay_influences(kind, leverage, steps, discount),
+                covered.move_influences(kind, leverage, discount),
+            )
+            for row in {*of_states, *np.unique(of_moves)} - {-1}:
+                by_stay[row] = staying * (of_states[stays.state] == row) + moving * (of_moves == row)
+        return results._replace(
+            steps=np.array(paid), of_time=np.array(of_time, dtype=np.int64).reshape(-1, 3)
+        ), by_stay
 
     def _pass(self, results: Results, accruals: Events, lumps: Events) -> tuple[Floats, Floats]:
         rows = np.zeros((len(self._owner) if self._is_by_stay else len(self._histories), len(results.last)))
@@ -121,6 +164,7 @@ class Influence:
     def _accruals(self) -> tuple[Events, Ints, Ints]:
         """With each item's state and quantity. A cost with a category counts in that and in its state."""
         accruals, layout = self._histories.accruals, self._layout
+        accruals = accruals.take(_NO_INDEX) if self._fit.covered else accruals
         state = self._histories.stays.state[accruals.stay]
         rate = accruals.rate * self._fit.weights.of_stay[accruals.stay]
         kinds = 1 + len(layout.category_cost)
@@ -141,7 +185,8 @@ class Influence:
     @cached_property
     def _lumps(self) -> Events:
         """The moves, and the costs that fall at one time. The item is the quantity."""
-        stays, lumps, layout = self._histories.stays, self._histories.lumps, self._layout
+        stays, layout = self._histories.stays, self._layout
+        lumps = self._fit.covered.move_lumps if self._fit.covered else self._histories.lumps
         weight = self._fit.weights.of_stay
         of_arrow = np.append(layout.moves, 0)[stays.arrow]
         parts = [(self._local(stays.hi), self._owner, stays.state, of_arrow, weight * (stays.arrow >= 0))]
@@ -173,6 +218,10 @@ class Influence:
         """The quantities other than time that somebody adds to."""
         marks = np.bincount(self._lumps.item, minlength=self._layout.size) > 0
         marks[self._accruals[2]] = marks[list(self._at_start)] = True
+        if self._fit.covered:
+            marks[self._layout.sojourn_cost[self._histories.stays.state]] = marks[
+                self._layout.category_cost
+            ] = True
         return marks
 
     def _local(self, tick: Ints) -> Ints:

@@ -1,12 +1,14 @@
 """A route with the quantities that a schedule and measured utilities add to it, written once for all routes.
 
 A line on the study's clock is time in a state between two horizons, or a probability at one time. One on a
-state's clock, and a curve of scores, accrue on each patient's own stays: they are the costs of a copy of the
-cohort, to which the same route is applied. A state's measured QALYs are its time times its mean score.
+state's clock, one that stops, and a curve of scores, accrue on each patient's own stays: they are the costs
+of a copy of the cohort, to which the same route is applied. Otherwise a state's measured QALYs are its time
+times its mean score.
 """
 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -15,11 +17,13 @@ from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import Flows, PaymentWindow, Start
 from npvcore._errors import Finding, InputError, Remedy, refusal
-from npvcore._models.records.measured import StateUtilities
+from npvcore._models.records.cohort import Cohort
+from npvcore._models.records.measured import StateUtilities, Terms, terms_of_scores
+from npvcore._models.records.preparing import ModelledCurves, tallied, with_curves
 from npvcore._models.records.routes.choice import route_at
 from npvcore._models.records.routes.route import Route
 from npvcore._settings.schema import Model
-from npvcore._valuation.covariance import Influences, SamplingCovariance, combined, of_all_arms
+from npvcore._valuation.covariance import Influences, SamplingCovariance, Upstream, combined, of_all_arms
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
 from npvcore._valuation.quantities import QuantityLayout, quantities
 
@@ -48,10 +52,18 @@ class PricedRoute(Route):
         self._route, self._layout, self._measured, self._horizon = route, layout, measured, horizon
         self.on_cohort = lambda other: priced(route.on_cohort(other), layout, measured, horizon)
         self._tallies: dict[Hashable, Route] = {
-            window: self._tally(window) for window in layout.windows if window.on_state_clock
+            window: self._tally(tallied(self.cohort, window), window)
+            for window in layout.windows
+            if window.is_tallied
         }
         if measured == "curve":
-            self._tallies["curve"] = self._tally(None)
+            self._tallies["curve"] = self._tally(with_curves(self.cohort), None)
+        elif measured == "model":
+            modelled = ModelledCurves.of(self.cohort, self.model)
+            self._tallies["curve"] = self._tally(modelled.cohort, None)
+            self._tallies["filled"] = self._tally(modelled.of_filled, None)
+            self.notes += modelled.scores.notes
+            self.warnings += modelled.scores.warnings
 
     @property
     def costs_known_until(self) -> float:
@@ -85,6 +97,21 @@ class PricedRoute(Route):
         )
         return values, flows
 
+    def upstream(self, evaluate: Callable[[Route], Floats]) -> Upstream | None:
+        of_costs, curves = super().upstream(evaluate), self._tallies.get("curve")
+        if curves is None or curves.cohort.fitted is None:
+            return of_costs
+
+        def with_scores(cohort: Cohort) -> Floats:
+            route = copy(self)
+            route._tallies = self._tallies | {
+                "curve": cohort.memo.get(self, lambda: curves.on_cohort(cohort))
+            }
+            return evaluate(route)
+
+        of_scores = curves.cohort.fitted.upstream(evaluate(self), with_scores)
+        return of_scores.joined(of_costs) if of_costs else of_scores
+
     def influences(
         self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
     ) -> list[Influences]:
@@ -112,7 +139,7 @@ class PricedRoute(Route):
         ):
             if not amounts.any():
                 continue
-            if window.on_state_clock:
+            if window.is_tallied:
                 by_state = amounts[..., None] * (np.arange(len(layout.diagram.states)) == window.state)
                 as_costs = _as_costs(rates, window.is_effect)
                 _add_tallied(result, self._tallies[window], start, by_state, horizons, as_costs)
@@ -131,6 +158,8 @@ class PricedRoute(Route):
                 )
         if len(layout.measured):
             self._add_measured(result, core, rows[..., layout.measured], start, horizons, rates)
+        if (amounts := rows[..., layout.filled]).any():
+            _add_tallied(result, self._tallies["filled"], start, amounts, horizons, _as_costs(rates, True))
 
         used = np.flatnonzero(core.any(axis=(0, 2)))
         if len(used) or ending_sooner:
@@ -151,14 +180,18 @@ class PricedRoute(Route):
         return self.covariances_of_contrasts(start, rows, horizons, rates)
 
     @cached_property
+    def _terms(self) -> Terms | None:
+        return terms_of_scores(self.cohort.histories, self.model)
+
+    @cached_property
     def utilities(self) -> StateUtilities:
         return self._utilities(self.weighting.weights)
 
     def _utilities(self, weights: Floats) -> StateUtilities:
-        return StateUtilities.of(self.cohort.histories, weights, self._measured == "state_by_arm")
+        return StateUtilities(self.cohort.histories, weights, self._measured == "state_by_arm", self._terms)
 
-    def _tally(self, window: PaymentWindow | None) -> Route:
-        """The route on a cohort whose only cost is that window, or else the curves of the scores."""
+    def _tally(self, cohort: Cohort, window: PaymentWindow | None) -> Route:
+        """The route on a cohort whose only cost is that window, or else some curves of the scores."""
         model: Model = self.model
         # What is due on a state's clock depends on the past, so from a chosen start it needs a landmark.
         changes: dict[str, object] = {"landmark": model.landmark or window is not None}
@@ -171,7 +204,7 @@ class PricedRoute(Route):
             )
         if window and self.start.state is not None:
             self._refuse_without_starters()
-        cohort, model = self.cohort.as_read.tallied(window), model.model_copy(update=changes)
+        model = model.model_copy(update=changes)
         tally = route_at(cohort, model, self._horizon)
         if window and tally.models and model.of_costs and self._is_unsound(tally, window):
             tally = route_at(cohort, model.model_copy(update={"cost_covariates": ()}), self._horizon)
@@ -199,9 +232,10 @@ class PricedRoute(Route):
             ):
                 return
         text = (
-            f'For a patient who starts in "{self.model.start_state}", a line on a state\'s clock can be '
-            "estimated only from those who did start there, and some arm has none who are followed to the "
-            "horizon. Put the line on the study's clock, or shorten the horizon."
+            f'For a patient who starts in "{self.model.start_state}", a line on a state\'s clock, or one '
+            "that "
+            "stops, can be estimated only from those who did start there, and some arm has none who are "
+            "followed to the horizon. Put the line on the study's clock, or shorten the horizon."
         )
         raise refusal(Finding(text, (Remedy.setting("Start as in the data", "model.start_state", None),)))
 
@@ -218,7 +252,7 @@ class PricedRoute(Route):
         values = np.zeros((len(every), len(horizons), layout.size))
         values[:, :, : layout.core] = totals[:, np.searchsorted(times, horizons)]
 
-        def tallied(key: Hashable, is_effect: bool) -> Floats:
+        def tally(key: Hashable, is_effect: bool) -> Floats:
             route, as_costs = self._tallies[key], _as_costs(rates, is_effect)
             found = np.array(
                 [quantities(flows, route.cohort.layout, horizons, as_costs) for flows in flows_of(route)]
@@ -226,8 +260,8 @@ class PricedRoute(Route):
             return found[:, :, route.cohort.layout.sojourn_cost]
 
         for number, (window, place) in enumerate(zip(layout.windows, layout.of_windows, strict=True)):
-            if window.on_state_clock:
-                values[:, :, place] = tallied(window, window.is_effect)[:, :, window.state]
+            if window.is_tallied:
+                values[:, :, place] = tally(window, window.is_effect)[:, :, window.state]
             elif window.at is not None:
                 there = np.array(
                     [flows.occupancy_at(np.array([window.at]))[0, window.state] for flows in every]
@@ -239,8 +273,10 @@ class PricedRoute(Route):
                     for edge in edges[2 * number : 2 * number + 2]
                 )
                 values[:, :, place] = ended - begun
-        if self._measured == "curve":
-            values[:, :, layout.measured] = tallied("curve", True)
+        if len(layout.filled):
+            values[:, :, layout.filled] = tally("filled", True)
+        if "curve" in self._tallies:
+            values[:, :, layout.measured] = tally("curve", True)
         elif self._measured:
             values[:, :, layout.measured] = (
                 self._utilities(weights).means[:, None] * values[:, :, layout.effect_time]
@@ -257,7 +293,7 @@ class PricedRoute(Route):
         layout, amounts = self._layout, amounts * self._layout.diagram.is_living
         if not amounts.any():
             return
-        if self._measured == "curve":
+        if "curve" in self._tallies:
             _add_tallied(result, self._tallies["curve"], start, amounts, horizons, _as_costs(rates, True))
             return
         core[..., layout.effect_time] += amounts * self.utilities.means[:, None]

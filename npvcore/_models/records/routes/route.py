@@ -166,8 +166,8 @@ class Route(ABC):
         return self.memo.get((start, horizon, rates), compute)
 
     def upstream(self, evaluate: Callable[["Route"], Floats]) -> Upstream | None:
-        """How what ``evaluate`` gives depends on the fitted split of undated totals, if there is one."""
-        if (fitted := self.cohort.fitted_totals) is None:
+        """How what ``evaluate`` gives depends on any fits that the costs or the scores come from."""
+        if (fitted := self.cohort.fitted) is None:
             return None
         return fitted.upstream(evaluate(self), lambda cohort: evaluate(self.on_cohort(cohort)))
 

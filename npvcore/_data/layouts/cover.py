@@ -1,0 +1,109 @@
+"""Until when each patient's bills are complete: by a column, by having none, or by where they end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._arrays import Floats, Ints, divide, ends_run, starts_run
+from npvcore._core.clock import tolerance
+from npvcore._data.layouts.bills import years_of
+from npvcore._data.layouts.rows import RawBills, RawStays
+from npvcore._data.layouts.source import Source
+from npvcore._errors import Finding, Remedy, counted
+
+_UNEXPLAINED = 0.05
+
+
+@dataclass(frozen=True)
+class Billing:
+    """For each patient of the file: on how many occasions they were billed, and when the last bill ends."""
+
+    count: Ints
+    last: Floats
+
+    @classmethod
+    def of(cls, source: Source, bills: list[RawBills]) -> "Billing | None":
+        """Of the ledgers alone, since a cost in a column of the histories is never simply absent."""
+        ledgers = [some for some in bills if some.is_ledger]
+        if not ledgers:
+            return None
+        patient, stop = (
+            np.concatenate([getattr(some, key) for some in ledgers]) for key in ("patient", "stop")
+        )
+        patient, stop, last = patient[patient >= 0], stop[patient >= 0], np.zeros(len(source.ids))
+        np.maximum.at(last, patient, stop)
+        occasions = np.unique(patient + stop.clip(0) / (1 + last.max())).astype(np.int64)
+        return cls(np.bincount(occasions, minlength=len(last)), last)
+
+    def chances(self, patient: Ints, entry: Floats, end: Floats) -> Floats:
+        """Of a last bill so early if the bills went on to the ``end``: the largest of n uniform times."""
+        share = np.where(end > entry, divide(self.last[patient] - entry, end - entry), 1.0)
+        return np.asarray(share.clip(0, 1) ** self.count[patient])
+
+
+def times_of_patients(source: Source, name: str, setting: str) -> Floats:
+    """A column of times or dates, as years on each patient's clock. NaN is blank."""
+    column = source.table.find(name, setting)
+    if source.cells.is_blank(column):
+        return np.full(len(source.ids), np.nan)
+    return source.of_patients(years_of(source, source.cells, [column], source.patient)[0], column)
+
+
+def read_cover(
+    source: Source, stays: RawStays, is_censored: np.ndarray, billing: Billing | None
+) -> Floats | None:
+    """Infinity is throughout, and minus that is never. None if everyone is covered throughout.
+
+    The stays are in order, and every patient has one.
+    """
+    data, patient = source.settings.data, source.patient[stays.position]
+    entry, end = stays.start[starts_run(patient)], stays.stop[ends_run(patient)]
+    cover = _stated(source, entry) if "cost_until" in source.columns else np.full(len(end), np.inf)
+    if data.claims_lag:
+        cover = np.minimum(cover, np.where(is_censored, np.maximum(end - data.claims_lag, entry), np.inf))
+    if isinstance(data.bills_end, float):
+        cover = np.minimum(cover, np.where(entry > data.bills_end, -np.inf, data.bills_end))
+    if billing and data.bills_end == "last_bill":
+        stopped = billing.chances(np.arange(len(end)), entry, np.minimum(cover, end)) < _UNEXPLAINED
+        cover = np.where(stopped, np.maximum(billing.last, entry), cover)
+    if billing and (unbilled := billing.count == 0).any():
+        if data.unbilled == "unknown":
+            cover[unbilled] = -np.inf
+        elif data.unbilled is None:
+            source.account.warnings.append(_on_unbilled(int(unbilled.sum())))
+    cover[cover >= end - tolerance(end)] = np.inf
+    if np.isposinf(cover).all():
+        return None
+    source.account.notes.append(
+        f"Costs are not known to the end of follow-up for {counted(int((cover < np.inf).sum()), 'patient')}. "
+        "They are taken to be like the others who are then in the same arm and state, and still covered."
+    )
+    return cover
+
+
+def _stated(source: Source, entry: Floats) -> Floats:
+    column = source.columns["cost_until"]
+    cover = times_of_patients(source, column, "data.columns.cost_until")
+    if (early := cover < entry - tolerance(entry)).any():
+        cause = f'The bills end ("{column}") before the patient is first seen'
+        advice = "Correct the time. For a patient who was never covered, give their time of entry."
+        raise source.fault(np.flatnonzero(early[source.patient]), cause, advice)
+    if (blank := np.isnan(cover)).any():
+        text = (
+            f'"{column}" is blank for {counted(int(blank.sum()), "patient")}, whose bills are taken to be '
+            "complete throughout. For any who were never covered, give their time of entry."
+        )
+        source.account.warnings.append(Finding(text))
+    return np.where(blank, np.inf, cover)
+
+
+def _on_unbilled(count: int) -> Finding:
+    text = (
+        f"There is no bill for {counted(count, 'patient')}, and that counts as a cost of zero. If their "
+        "bills were never collected, costs are too low."
+    )
+    remedies = (
+        Remedy.setting("They cost nothing", "data.unbilled", "zero"),
+        Remedy.setting("Their costs are unknown", "data.unbilled", "unknown"),
+    )
+    return Finding(text, remedies, "data.unbilled")

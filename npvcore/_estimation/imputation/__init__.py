@@ -1,0 +1,1 @@
+"""Predicting what is missing, with how each prediction depends on each patient."""
