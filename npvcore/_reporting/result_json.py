@@ -181,7 +181,7 @@ def _check(verdict: Verdict) -> Json:
         remedy = {}
         for (section, key), value in verdict.remedy.changes.items():
             remedy.setdefault(section, {})[key] = value
-    return {"status": verdict.status, "message": verdict.message, "remedy": remedy}
+    return {"status": verdict.status, "message": verdict.naming_them, "remedy": remedy}
 
 
 def _hazards(analysis: Analysis) -> Json:

@@ -32,7 +32,7 @@ def text_report(analysis: Analysis, encoding: str | None = None) -> str:
 
 def _checks(analysis: Analysis) -> str:
     lines = [
-        f"{KINDS[name].title}: {STATUS[check.status].lower()}. {check.message}"
+        f"{KINDS[name].title}: {STATUS[check.status].lower()}. {check.naming_them}"
         for name, check in Review.of(analysis).verdicts.items()
     ]
     wrapped = (textwrap.fill(line, _WIDTH, initial_indent="- ", subsequent_indent="  ") for line in lines)

@@ -139,4 +139,4 @@ def test_one_dear_patient_is_named(stays):
     bills = monthly_bills(stays).reset_index(drop=True)
     bills.loc[(bills.id == 7).idxmax(), "cost"] = 1e6
     verdict = verdict_of("support", stays, ledger=bills)[1]
-    assert verdict.status == "doubt" and "one patient, 7," in verdict.message and verdict.remedy is None
+    assert verdict.status == "doubt" and verdict.patient == "7" and verdict.remedy is None

@@ -128,7 +128,12 @@ def test_all_patients_are_the_mean_of_their_profiles(seed):
         profile = dict(zip(names, values if len(names) > 1 else [values], strict=True))
         its = results.revised(model={"profile": profile}, horizon=analysis.horizon)._analysis
         mean = mean + share * its.values
-    assert mean == pytest.approx(analysis.values, rel=1e-4, abs=1e-5)
+    # A state's mean score, and the share still on a line past the data, are those of the patients as a whole.
+    layout, is_exact = analysis.layout, np.ones(analysis.layout.size, dtype=bool)
+    is_exact[layout.of_windows] = [not window.stops for window in layout.windows]
+    is_exact[layout.measured] = analysis.records.pricing.measured in ("curve", "model")
+    assert mean[:, is_exact] == pytest.approx(analysis.values[:, is_exact], rel=1e-4, abs=1e-5)
+    assert mean == pytest.approx(analysis.values, rel=0.05, abs=1e-3)
 
 
 def test_a_weight_of_zero_is_an_absent_patient(seed):

@@ -125,7 +125,9 @@ def _on_one_patients_costs(analysis: Analysis) -> Verdict | None:
         f"{changes_in_words(analysis, other, which)}{', and changes the decision' * bool(best)}."
     )
     text = (
-        f"The costs of one patient, {cohort.histories.patient_ids(np.array([patient]))[0]}, weigh heavily. "
-        f"{effect} Check their record. If it is right, keep them: dear patients are part of the mean."
+        f"The costs of one patient weigh heavily. {effect} Check their record. If it is right, keep them: "
+        "dear patients are part of the mean."
     )
-    return Verdict("doubt", text, None, best, effect)
+    return Verdict(
+        "doubt", text, None, best, effect, patient=cohort.histories.patient_ids(np.array([patient]))[0]
+    )

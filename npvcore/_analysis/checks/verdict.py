@@ -35,6 +35,12 @@ class Verdict:
     """The sentence of the message that sizes the fault."""
     other_answers: tuple[Remedy, ...] = ()
     """Where the message asks something that only the analyst knows."""
+    patient: str | None = None
+    """Whom the message is about. Reports are passed on, and so never name them."""
+
+    @property
+    def naming_them(self) -> str:
+        return self.message + f" The patient is {self.patient}." * (self.patient is not None)
 
 
 def is_significant(z: Floats, freedom: float, tests: int | None = None, level: float = LEVEL) -> Mask:

@@ -71,6 +71,11 @@ def read_cover(
             cover[unbilled] = -np.inf
         elif data.unbilled is None:
             source.account.warnings.append(_on_unbilled(int(unbilled.sum())))
+    if billing and data.unbilled:
+        count = counted(int(unbilled.sum()), "patient")
+        source.account.notes.append(
+            f"With no bill, and so a cost that is {data.unbilled}, as chosen: {count}."
+        )
     cover[cover >= end - tolerance(end)] = np.inf
     if np.isposinf(cover).all():
         return None

@@ -19,9 +19,9 @@ _START = np.array([0.3, 0.3, 0.3, 0.5])
 _BOUNDS = np.array([(0, 100), (0, 100), (1e-3, 100), (0.01, 0.99)])
 """Of the three variances, in units of the scores' own, and of the correlation."""
 _STEP = 1e-4
-_MOST_ITERATIONS = 300
-_LEVEL_ENOUGH = 1e-3
-"""A slope of the log-likelihood, for each score."""
+_MOST_ITERATIONS = 200
+_LAST_GAIN = 1e-3
+"""In deviance. A fit that still gains more at its last iteration has not converged."""
 
 
 class NoMaximumError(ArithmeticError):
@@ -48,7 +48,7 @@ class MixedModel:
         self._columns = np.column_stack([terms, *optional, np.nan_to_num(value) / self._scale])
         every = self._columns[:, :-1]
         self._is_free = independent_columns((every.T * self._weight) @ every, floor=1e-12)
-        self.parameters = self._maximum(_START, _LEVEL_ENOUGH / 100)
+        self.parameters = self._maximum(_START, 1e-6)
         ends = terms.shape[1] + np.cumsum([0, *(block.shape[1] for block in optional)])
         choices = [self._is_free & (np.arange(len(self._is_free)) < end) for end in ends]
         penalty = np.log(len(np.unique(patient[self._is_seen])))
@@ -57,7 +57,7 @@ class MixedModel:
         )
         """How many of the optional blocks are kept."""
         self._is_free = choices[self.blocks]
-        self.parameters = self._maximum(self.parameters, 1e-7)
+        self.parameters = self._maximum(self.parameters, 1e-13)
         self._coefficients = self._profile(self.parameters, self._is_free)[1]
 
     def imputed(self) -> Imputed:
@@ -86,21 +86,35 @@ class MixedModel:
         vectors = vectors[:, eigenvalues > 1e-5] / np.sqrt(eigenvalues[eigenvalues > 1e-5]) / size[:, None]
         return Imputed(self._scale * values, self._scale * slopes, vectors @ (vectors.T @ scores))
 
-    def _maximum(self, start: Floats, tolerance: float) -> Floats:
-        from scipy.optimize import minimize
-
-        def with_slopes(theta: Floats) -> tuple[float, Floats]:
-            """At the best coefficients, so those need not move with the parameters."""
-            deviance, coefficients = self._profile(theta, self._is_free)
-            slopes = self._by_parameter(theta, coefficients, _STEP / 100 * np.eye(4)) @ self._weight
-            return deviance / (2 * self._weight.sum()), -slopes / self._weight.sum()
-
-        options = {"maxiter": _MOST_ITERATIONS, "ftol": tolerance**2, "gtol": tolerance}
-        found = minimize(with_slopes, start, method="L-BFGS-B", jac=True, bounds=_BOUNDS, options=options)
-        slope = np.clip(found.x - found.jac, *_BOUNDS.T) - found.x
-        if not np.abs(slope * found.x.clip(0.01, 1)).max() < _LEVEL_ENOUGH:
+    def _maximum(self, theta: Floats, tolerance: float) -> Floats:
+        """By Fisher scoring, damped where a step fails, since the variances can trade off along a ridge."""
+        (deviance, coefficients), damping, gain = self._profile(theta, self._is_free), 1e-3, np.inf
+        for _ in range(_MOST_ITERATIONS):
+            by_row, parts = self._by_parameter(theta, coefficients, _STEP / 10 * np.eye(4))
+            slopes, information = (
+                by_row @ self._weight,
+                np.sum((parts * self._weight) @ parts.swapaxes(1, 2), axis=0),
+            )
+            free = np.where(slopes > 0, theta < _BOUNDS[:, 1], theta > _BOUNDS[:, 0])
+            while damping < 1e9:
+                damped = information + damping * np.diag(information.diagonal() + 1e-3 * self._weight.sum())
+                trial = np.clip(theta + inverse(damped, free) @ slopes, *_BOUNDS.T)
+                if (found := self._profile(trial, self._is_free))[0] <= deviance:
+                    break
+                damping *= 10
+            else:
+                return theta
+            gain, theta, (deviance, coefficients), damping = (
+                deviance - found[0],
+                trial,
+                found,
+                max(damping / 10, 1e-6),
+            )
+            if gain < tolerance * self._weight.sum():
+                return theta
+        if gain > _LAST_GAIN:
             raise NoMaximumError
-        return np.asarray(found.x)
+        return theta
 
     def _profile(self, theta: Floats, is_free: Mask) -> tuple[float, Floats]:
         """The deviance at the best coefficients, and those."""
@@ -116,25 +130,29 @@ class MixedModel:
         errors, variance, _ = self._filtered(theta)
         terms, residual = errors[:, :-1][:, self._is_free].T, errors @ np.append(-self._coefficients, 1.0)
         by_row = (
-            np.vstack([terms * residual / variance, self._by_parameter(theta, self._coefficients, steps)])
+            np.vstack([terms * residual / variance, self._by_parameter(theta, self._coefficients, steps)[0]])
             * self._weight
         )
         return sums_by(self._patient, by_row, self._count), (terms * (self._weight / variance)) @ terms.T
 
-    def _by_parameter(self, theta: Floats, coefficients: Floats, steps: Floats) -> Floats:
-        """Each row's slopes of the log-likelihood, with the shape (steps, rows)."""
-        residuals, slopes = (
+    def _by_parameter(self, theta: Floats, coefficients: Floats, steps: Floats) -> tuple[Floats, Floats]:
+        """The slopes of the log-likelihood (steps, rows), and two factors of its expected information."""
+        residuals, parts = (
             self._columns @ np.append(-coefficients, 1.0)[:, None],
-            np.zeros((len(steps), len(self._time))),
+            np.zeros((2, len(steps), len(self._time))),
         )
-        for slope, step in zip(slopes, steps, strict=True):
+        error, variance, _ = _filter(self._patient, self._time, self._is_seen, residuals, theta)
+        for place, step in enumerate(steps):
             (below, lower, _), (above, upper, _) = (
                 _filter(self._patient, self._time, self._is_seen, residuals, theta + side * step)
                 for side in (-1, 1)
             )
-            change = np.log(lower / upper) + np.square(below[:, 0]) / lower - np.square(above[:, 0]) / upper
-            slope[:] = change / (4 * step.sum())
-        return slopes
+            parts[:, place] = np.array([(upper - lower) / np.sqrt(2), (above - below)[:, 0]]) / (
+                2 * step.sum()
+            )
+        parts /= np.array([variance, np.sqrt(variance)])[:, None]
+        standard = error[:, 0] / np.sqrt(variance)
+        return parts[0] * (standard**2 - 1) / np.sqrt(2) - parts[1] * standard, parts
 
     def _filtered(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
         return _filter(self._patient, self._time, self._is_seen, self._columns, theta)

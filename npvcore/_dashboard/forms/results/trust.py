@@ -78,6 +78,8 @@ def every_check(workspace: Workspace, analysis: Analysis) -> None:
         )
         if ignored := workspace.settings.checks.ignore:
             controls.setting(st.multiselect, "Not known at the start", "checks.ignore", options=list(ignored))
+    if name and review.verdicts[name].patient:
+        show.caption(review.verdicts[name].naming_them)
     if name:
         show.charts(checks.pictures(analysis, name), height=320)
 
@@ -89,7 +91,7 @@ def _verdict(workspace: Workspace, review: Review) -> None:
     ):
         if doubts:
             more = f" {counted(len(doubts) - 1, 'more check')} in doubt." if doubts[1:] else ""
-            st.markdown(f"**In doubt.** {show.plain(doubts[0].message + more)}", width="stretch")
+            st.markdown(f"**In doubt.** {show.plain(doubts[0].naming_them + more)}", width="stretch")
             _remedy(workspace, doubts[0])
         else:
             ran = counted(sum(verdict.status == "ok" for verdict in review.verdicts.values()), "check")
