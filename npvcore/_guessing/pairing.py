@@ -304,6 +304,8 @@ def say_the_same(first: Candidate, second: Candidate, columns: Columns) -> bool:
     if first.time is second.time or first.time.is_date != second.time.is_date:
         return True
     both = np.isfinite(a) & np.isfinite(b)
+    if first.time.is_date:  # Dates have no unit to differ in.
+        return bool(both.any() and np.abs(a - b)[both].max() <= 1)
     return bool(
         both.any() and np.abs(a[both] / (a[both].max() or 1) - b[both] / (b[both].max() or 1)).max() < 0.02
     )
