@@ -15,11 +15,11 @@ parts: dict[str, Callable[[], None]] = {
     "1. Censoring": lessons.censoring,
     "2. Two streams": lessons.streams,
     "3. Discounting": lessons.discounting,
-    "4. Reading the plane": lessons.plane,
+    "4. The plane": lessons.plane,
     "5. Confounding": lessons.confounding,
     "6. Crossing hazards": lessons.crossing,
     "7. Lifetime": lessons.lifetime,
-    "8. Missed scores": lessons.missed_scores,
+    "8. Gaps": lessons.missed_scores,
     "Sandbox": partial(sandbox, workspace),
 }
 parts[controls.tabs("learn tab", list(parts))]()

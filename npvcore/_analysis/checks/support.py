@@ -25,6 +25,8 @@ _LARGEST_SHARE = 0.1
 _TIMES_OWN_SHARE = 5
 _HEAVIEST_STAYS = 300
 _MOST_OF_AN_ERROR = 0.5
+_TIMES_THE_NEXT = 4
+"""Half an error alone is met in a third of sound trials of 200 patients with skewed costs."""
 
 
 @dataclass(frozen=True, order=True)
@@ -124,10 +126,12 @@ def _on_one_patients_costs(analysis: Analysis) -> Verdict | None:
         "Leaving them out moves "
         f"{changes_in_words(analysis, other, which)}{', and changes the decision' * bool(best)}."
     )
+    whom = cohort.histories.patient_ids(np.array([patient]))[0]
+    if shares.max() < _TIMES_THE_NEXT * np.partition(shares[pair], -2)[-2]:
+        text = f"The costs of one patient weigh heavily, as is usual where costs are skewed. {effect}"
+        return Verdict("ok", text, patient=whom)
     text = (
-        f"The costs of one patient weigh heavily. {effect} Check their record. If it is right, keep them: "
+        f"The costs of one patient stand far apart. {effect} Check their record. If it is right, keep them: "
         "dear patients are part of the mean."
     )
-    return Verdict(
-        "doubt", text, None, best, effect, patient=cohort.histories.patient_ids(np.array([patient]))[0]
-    )
+    return Verdict("doubt", text, None, best, effect, patient=whom)

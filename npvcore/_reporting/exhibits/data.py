@@ -87,7 +87,7 @@ def completeness_charts(cohort: Cohort) -> list[Chart]:
             series.append(Series(f"Covered by bills{whose}", colour, times, found.covered[arm], "dashed"))
         if len(visits):
             series.append(Series(f"Answering{whose}", colour, visits, found.answering[arm], "points"))
-    note = "Whatever lies below an arm's solid line is missing for patients who are alive and followed."
+    note = "The gap beneath an arm's solid line is those who are alive and followed, and have no record."
     x, y = Axis(f"Time since the start ({unit})"), Axis("Living patients", from_zero=True)
     return [Chart("How complete the records are", x, y, series, note=note)]
 
