@@ -22,6 +22,7 @@ from npvcore._decision.frontier import frontier
 from npvcore._errors import InputError, refusal, unknown_name
 from npvcore._guessing.outcomes import outcomes
 from npvcore._guessing.proposal import Proposal, propose
+from npvcore._models.extrapolation.recommended import Recommendation
 from npvcore._reporting import formats
 from npvcore._reporting.named_tables import named_table, tidy_future_cost, tidy_probabilities
 from npvcore._reporting.result_json import comparison_json, result_json
@@ -83,10 +84,25 @@ class Results:
 
     def revised(self, *, progress: Progress | None = None, **settings: Any) -> "Results":
         """The results with some settings replaced, given as to `analyse`. Only what changes is redone."""
+        return Results(*self._revision(settings), progress)
+
+    def extrapolated(self, *, progress: Progress | None = None, **settings: Any) -> "Results":
+        """As `revised`, for a lifetime, with the recommended setting for every key that is not given.
+
+        ``table("choices")`` lists those with their reasons. The patients' age and sex come from columns that
+        are named for them, or else must be given, as in ``population={"age": 65, "sex": 0.5}``.
+        """
+        has_horizon = "horizon" in settings or "horizon" in settings.get("valuation", {})
+        study, chosen = self._revision(settings if has_horizon else settings | {"horizon": None})
+        given = [(name, key) for name, keys in settings.items() if isinstance(keys, Mapping) for key in keys]
+        found = Recommendation.of(study.cohort(chosen), chosen, study.life_tables, given)
+        return Results(study, found.settings, progress)
+
+    def _revision(self, settings: Mapping[str, Any]) -> tuple[Study, Settings]:
         if {"file", "ledger", "scores"} & set(settings.get("data", {})):
             raise InputError("Revised results keep their data. Call npvcore.analyse for other files.")
         chosen = _with(self._analysis.settings_as_given, settings)
-        return Results(_with_life_tables(self._study, chosen), chosen, progress)
+        return _with_life_tables(self._study, chosen), chosen
 
     def write_report(self, path: PathLike, *, brief: bool = False) -> None:
         """Write a report; the ending chooses ``.html``, ``.xlsx`` or ``.pptx``.

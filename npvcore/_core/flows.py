@@ -57,8 +57,11 @@ class Tail:
     """Of each state, each arrow and each category."""
 
     def occupancy_at(self, times: Floats) -> Floats:
-        return np.column_stack([np.interp(times, self.times, shares) for shares in self.occupancy.T]).clip(
-            0, 1
+        place = np.interp(times, self.times, np.arange(len(self.times)))
+        before = np.minimum(place.astype(np.int64), len(self.times) - 2)
+        part = (place - before)[:, None]
+        return np.asarray(
+            self.occupancy[..., before, :] * (1 - part) + self.occupancy[..., before + 1, :] * part
         )
 
 
@@ -84,7 +87,7 @@ class Flows:
         seen = self.occupancy[np.maximum(count_through(self.times, times) - 1, 0)]
         if self.tail is None:
             return seen
-        return np.where((times > self.tail.times[0])[:, None], self.tail.occupancy_at(times), seen)
+        return np.where((times > self.tail.times[0])[:, None], self.tail.occupancy_at(times).clip(0, 1), seen)
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 
 from npvcore._data.life_tables.files import NO_LIFE_TABLES, LifeTables
+from npvcore._errors import InputError
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.matching import MatchedPopulation
+from npvcore._models.extrapolation.recommended import with_recommended_remedy
 from npvcore._models.from_records.model import RecordsModel
 from npvcore._models.from_records.records import Records
 from npvcore._models.from_records.routes import Routes
@@ -28,7 +30,10 @@ def builder(
         lifetime = Lifetime.of(cohort, settings, general)
         horizon = settings.valuation.horizon or (lifetime.horizon if lifetime else None)
         pricing = Pricing.of(cohort, settings)
-        routes = Routes.of(pricing, settings.model, lifetime, horizon)
+        try:
+            routes = Routes.of(pricing, settings.model, lifetime, horizon)
+        except InputError as error:
+            raise with_recommended_remedy(error, cohort, settings, life_tables) from None
         return RecordsModel(settings, routes, Records(pricing, routes, general, lifetime, life_tables))
 
     return build

@@ -27,8 +27,8 @@ def under_scenario(settings: Settings, scenario: Scenario) -> Settings:
             raw.pop(section, None)
         elif changes is not None:
             base = {} if scenario.replace else raw.get(section, {})
-            if "family" in changes and "transitions" not in changes:
-                base.pop("transitions", None)
+            for key in {"transitions", "endpoints"} - set(changes) if "family" in changes else ():
+                base.pop(key, None)
             raw[section] = _merged(base, changes)
     return parse(raw)
 

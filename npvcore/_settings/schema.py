@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 FORMAT = 1
+LIFETIME = "lifetime"
+"""As a horizon."""
 
 Layout = Literal["sojourns", "wide", "events", "msdata", "cost-history", "visits", "intervals"]
 Accrual = Literal["even", "start", "end", "fitted"]
@@ -35,6 +37,10 @@ def _paths_as_text(value: object) -> object:
     if isinstance(value, list | tuple):
         return [_paths_as_text(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _lifetime_as_none(value: object) -> object:
+    return None if value == LIFETIME else value
 
 
 def _date_as_text(value: object) -> object:
@@ -224,7 +230,7 @@ class DiscountStep(Section):
 
 
 class Valuation(ArmPrices):
-    horizon: Annotated[Years, Field(gt=0)] | None = None
+    horizon: Annotated[Annotated[Years, Field(gt=0)] | None, BeforeValidator(_lifetime_as_none)] = None
     discount_rate: Rate = 0.0
     effect_discount_rate: Rate | None = None
     compounding: Literal["continuous", "annual"] = "continuous"
@@ -349,7 +355,7 @@ FamilyName = Literal[
     "spline_2",
 ]
 FAMILIES: tuple[FamilyName, ...] = get_args(FamilyName)
-FamilyChoice = Literal["auto", FamilyName]
+FamilyChoice = Literal["auto", "average", FamilyName]
 
 
 class TransitionFamily(Arrow):
@@ -362,12 +368,22 @@ class Cure(Section):
     after: Years
 
 
+class Endpoints(Section):
+    """Their families; None is that of the extrapolation."""
+
+    progression_free: FamilyChoice | None = None
+    survival: FamilyChoice | None = None
+
+
 class Extrapolation(Section):
     start: Years | None = None
+    structure: Literal["transitions", "partitioned"] = "transitions"
+    endpoints: Endpoints = Endpoints()
+    drift: Annotated[Number, Field(ge=0, le=3)] = 0.0
     family: FamilyChoice = "auto"
     transitions: tuple[TransitionFamily, ...] = ()
     reset: Annotated[tuple[Name, ...], BeforeValidator(_as_list)] = ()
-    arm_effect: Literal["separate", "shared"] = "separate"
+    arm_effect: Literal["separate", "shared", "auto"] = "separate"
     waning: tuple[Years, Years] | None = None
     cure: Cure | None = None
     cost_periods: Annotated[tuple[Annotated[Years, Field(gt=0)], ...], Field(max_length=20)] | None = None
@@ -410,6 +426,7 @@ class Population(Section):
     age_at: Literal["time_zero", "entry"] | None = None
     """None is read as "time_zero", with a warning where the two differ."""
     female: Name | None = None
+    by_arm: bool = False
     mortality: Literal["floor", "added"] = "floor"
     mortality_ratio: Annotated[Number, Field(gt=0, le=100)] = 1.0
     death_state: Name | None = None

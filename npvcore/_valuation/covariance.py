@@ -139,6 +139,8 @@ class SamplingCovariance:
     patients: Ints
     """In each arm."""
     groups: Groups | None
+    departures: Floats | None = None
+    """(sources, arms, quantities): one standard deviation of each normal source beside the patients."""
 
     @classmethod
     def of(
@@ -148,14 +150,18 @@ class SamplingCovariance:
         return cls(for_each(Block.of, items, len(weighting.weights)), weighting.patients, weighting.groups)
 
     def covariance(self, coefficients: Floats) -> Floats:
-        total = np.zeros((len(coefficients), len(coefficients)))
+        apart = self._departed(coefficients)
+        total = apart @ apart.T
         for block in self._concerned(coefficients):
             loadings = block.loadings(coefficients)
             total += loadings @ block.gram @ loadings.T
         return total
 
     def moments(self, coefficients: Floats) -> Moments:
-        second, extremes = np.zeros(len(coefficients)), [np.zeros((len(coefficients), 0))]
+        second, extremes = (
+            np.square(self._departed(coefficients)).sum(axis=1),
+            [np.zeros((len(coefficients), 0))],
+        )
         for block in self._concerned(coefficients):
             loadings = block.loadings(coefficients)
             factor = csr_array(loadings) if loadings.size > _MOST_DENSE else loadings
@@ -186,7 +192,20 @@ class SamplingCovariance:
             index = np.arange(len(loadings)).reshape(len(block.arms), -1)
             gram = loadings @ block.gram @ loadings.T
             blocks.append(Block(block.arms, index, gram, loadings @ block.extremes))
-        return SamplingCovariance(blocks, self.patients, self.groups)
+        departures = None if self.departures is None else np.einsum("arq,saq->sar", rows, self.departures)
+        return SamplingCovariance(blocks, self.patients, self.groups, departures)
+
+    @property
+    def correlated_arms(self) -> list[Ints]:
+        """Sets of them that share nothing with any other."""
+        every = [block.arms for block in self.blocks]
+        return every if self.departures is None else [np.arange(len(self.patients))]
+
+    def _departed(self, coefficients: Floats) -> Floats:
+        """Shape (results, sources)."""
+        if self.departures is None:
+            return np.zeros((len(coefficients), 0))
+        return np.tensordot(coefficients, self.departures, ((1, 2), (1, 2)))
 
     def _concerned(self, coefficients: Floats) -> list[Block]:
         return [block for block in self.blocks if coefficients[:, block.arms].any()]

@@ -10,7 +10,7 @@ import numpy as np
 from npvcore._arrays import Floats, Ints
 from npvcore._core.clock import count_through
 from npvcore._core.diagram import Diagram
-from npvcore._core.flows import Flows, Payments, PaymentWindow
+from npvcore._core.flows import Flows, Payments, PaymentWindow, Tail
 from npvcore._estimation.compiled import brief_kernel, kernel
 from npvcore._valuation.discounting import NO_DISCOUNT, Discount, Rates
 
@@ -77,15 +77,20 @@ def quantities(flows: Flows, layout: QuantityLayout, horizons: Floats, rates: Ra
     """The quantities up to each ascending horizon, discounted to the start. Shape (horizons, size)."""
     if flows.tail is None:
         return _of_data(flows, layout, horizons, rates)
-    tail, origin = flows.tail, flows.times[0]
-    result = _of_data(flows, layout, np.minimum(horizons, tail.times[0]), rates)
+    seen = _of_data(flows, layout, np.minimum(horizons, flows.tail.times[0]), rates)
+    return seen + of_tail(flows.tail, layout, horizons, rates, flows.times[0])
+
+
+def of_tail(tail: Tail, layout: QuantityLayout, horizons: Floats, rates: Rates, origin: float) -> Floats:
+    """Shape (horizons, size), after any leading axes that the tail's amounts have."""
+    result = np.zeros((*tail.years.shape[:-2], len(horizons), layout.size))
     for rate, indices in layout.times_at(rates).items():
         years = step_values(tail.times, horizons, rate, origin) @ tail.years
         for index in indices:
-            result[:, index] += years
+            result[..., index] += years
     worth = step_values(tail.times, horizons, rates.cost, origin)
-    result[:, layout.moves] += worth @ tail.moves
-    result[:, np.concatenate([layout.sojourn_cost, layout.move_cost, layout.category_cost])] += (
+    result[..., layout.moves] += worth @ tail.moves
+    result[..., np.concatenate([layout.sojourn_cost, layout.move_cost, layout.category_cost])] += (
         worth @ tail.costs
     )
     return result

@@ -115,6 +115,13 @@ def _batches(rows: Floats) -> list[Floats]:
     return np.array_split(rows, 1 + len(rows) // _MOST_ROWS)
 
 
+def _with_departures(replicates: Floats | None, departures: Floats, seed: int) -> Floats | None:
+    if replicates is None:
+        return None
+    deviations = np.random.default_rng([seed, 2**33]).standard_normal((len(replicates), len(departures)))
+    return replicates + np.tensordot(deviations, departures, 1)
+
+
 @dataclass(frozen=True)
 class Sampled:
     """Every arm's quantities, with their joint uncertainty: from influences, from draws, or from both."""
@@ -129,6 +136,16 @@ class Sampled:
 
     def freedom(self, arms: Sequence[int]) -> float:
         return self.sampling.freedom(arms) if self.sampling else np.inf
+
+    def widened(self, departures: Floats, seed: int) -> "Sampled":
+        """By independent normal sources, of which one standard deviation moves the quantities so far."""
+        if not len(departures):
+            return self
+        return replace(
+            self,
+            sampling=self.sampling and replace(self.sampling, departures=departures),
+            replicates=_with_departures(self.replicates, departures, seed),
+        )
 
     def of_arm(self, arm: int, rows: Floats, scale: Scale = "plain") -> Estimate:
         """The combinations in ``rows`` of one arm's quantities."""
@@ -189,7 +206,7 @@ class Sampled:
             )
         assert self.sampling is not None
         every, half = self.covariance(), np.zeros((count // 2, *self.value.shape))
-        for arms in (block.arms for block in self.sampling.blocks):
+        for arms in self.sampling.correlated_arms:
             size = len(arms) * self.value.shape[1]
             covariance = every[arms][:, :, arms].reshape(size, size)
             deviation = np.sqrt(np.maximum(np.diag(covariance), 0))
@@ -237,6 +254,17 @@ class SampledOccupancy:
     """(times, arms, arms)."""
     replicates: Floats | None = None
     """(draws, arms, times)."""
+
+    def widened(self, departures: Floats, seed: int) -> "SampledOccupancy":
+        """As `Sampled` is, by departures (sources, arms, times)."""
+        if not len(departures):
+            return self
+        more = np.einsum("sat,sbt->tab", departures, departures)
+        return replace(
+            self,
+            covariances=None if self.covariances is None else self.covariances + more,
+            replicates=_with_departures(self.replicates, departures, seed),
+        )
 
     def of_arm(self, arm: int) -> Estimate:
         if self.replicates is not None:

@@ -40,9 +40,12 @@ class LifeTables:
             return self.files[name]
         if (known := built_in_name(name)) is not None:
             return built_in(known)
-        text = f'The life table "{name}" is not at hand. Give its file, or use the one that is built in.'
-        remedy = Remedy.setting("Use the US table", "population.life_table", next(iter(BUILT_IN)))
-        raise refusal(Finding(text, (remedy,), "population.life_table"))
+        text = f'The life table "{name}" is not at hand. Give its file, or use one that is built in.'
+        remedies = (
+            Remedy.setting(f"Use the {key[:2].upper()} table", "population.life_table", key)
+            for key in BUILT_IN
+        )
+        raise refusal(Finding(text, tuple(remedies), "population.life_table"))
 
 
 NO_LIFE_TABLES = LifeTables()

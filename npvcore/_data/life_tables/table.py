@@ -19,7 +19,8 @@ from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unkno
 from npvcore._settings.schema import Population
 
 BUILT_IN = {
-    "us-2014": "United States, 2014 (National Center for Health Statistics, by way of R's survival package)"
+    "us-2014": "United States, 2014 (National Center for Health Statistics, by way of R's survival package)",
+    "uk-2019": "United Kingdom, 2017 to 2019 (Office for National Statistics, Open Government Licence v3.0)",
 }
 _USUAL_AT_80 = (0.015, 0.4)
 _SCALES = (1, 100, 1000, 10_000, 100_000, 1_000_000)
@@ -37,7 +38,9 @@ class LifeTable:
 
 
 def built_in_name(name: str) -> str | None:
-    return {"us": "us-2014", "usa": "us-2014", **{known: known for known in BUILT_IN}}.get(name.casefold())
+    return {"us": "us-2014", "usa": "us-2014", "uk": "uk-2019", **{known: known for known in BUILT_IN}}.get(
+        name.casefold()
+    )
 
 
 @cache

@@ -85,9 +85,13 @@ class CurveFit:
 
     @property
     def _penalty(self) -> float:
-        """The parameters times Kish's design effect among the moves, on the scale of the weights."""
+        return len(self.parameters) * self.design_effect
+
+    @property
+    def design_effect(self) -> float:
+        """Kish's, among the moves, on the scale of the weights."""
         weights = self.weights[self.sample.spells.moved]
-        return len(self.parameters) * float(weights @ weights / weights.sum())
+        return float(weights @ weights / weights.sum())
 
     @cached_property
     def unsound(self) -> str | None:

@@ -1,7 +1,7 @@
 """Every family's fits for one arrow: in each arm, or in all arms together."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import compress
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints
 from npvcore._core.clock import tolerance
-from npvcore._core.diagram import arrow_label
+from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._core.memo import Memo
 from npvcore._data.histories.covariates import Design
 from npvcore._estimation.arm_terms import ArmTerms
@@ -22,6 +22,24 @@ from npvcore._settings.schema import FAMILIES, FamilyName, Model
 HALF_A_DAY = 0.5 / 365.25
 Background = Callable[[Ints, Floats], Floats]
 """The known hazard of some patients, each at a time on the study's clock."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a curve is fitted to: a move, or an endpoint that any of several moves reaches."""
+
+    number: int
+    ends: tuple[str, str]
+    """Its keys in the results."""
+    label: str
+    states: tuple[int, ...]
+    """In which patients are at risk."""
+    arrows: tuple[int, ...]
+
+    @classmethod
+    def of_move(cls, diagram: Diagram, arrow: int) -> "Outcome":
+        ends = diagram.arrows[arrow]
+        return cls(arrow, ends, arrow_label(*ends), (int(diagram.sources[arrow]),), (arrow,))
 
 
 @dataclass(frozen=True)
@@ -62,7 +80,7 @@ class Group:
     absent: list[Level]
     """Levels that nobody at risk has. They take the covariate's mean among those who moved."""
     of_movers: Floats
-    memo: Memo = field(default_factory=lambda: Memo(12))
+    memo: Memo = field(default_factory=lambda: Memo(40))
 
     def influences(self, name: FamilyName) -> Floats:
         return self.memo.get(name, lambda: self.fitter[name].influences(len(self.patients)))
@@ -75,13 +93,29 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """One arm's hazard on one arrow."""
+    """One arm's hazard on one arrow. That of an average is the weighted mean of its families' hazards."""
 
     arm: int
     group: Group
     fit: CurveFit
+    """Of an average, the one with the most weight."""
     on_state_clock: bool
+    averaged: tuple[tuple[CurveFit, float], ...] = ()
     is_jump = False
+
+    @property
+    def parts(self) -> list[tuple["Curve", float]]:
+        """Each family's curve with its weight."""
+        return [(replace(self, fit=fit, averaged=()), weight) for fit, weight in self.averaged] or [
+            (self, 1.0)
+        ]
+
+    def with_fits(self, fits: Mapping[FamilyName, CurveFit]) -> "Curve | None":
+        """An average does without those that have no maximum."""
+        kept = [(fit, weight) for part, weight in self.parts if not (fit := fits[part.fit.name]).fault]
+        total = sum(weight for _, weight in kept)
+        averaged = tuple((fit, weight / total) for fit, weight in kept if self.averaged)
+        return replace(self, fit=kept[0][0], averaged=averaged) if kept else None
 
     def x(self, terms: Floats) -> Floats:
         """Shape (profiles, coefficients), from rows of the design."""
@@ -102,7 +136,7 @@ class Curve:
 
     @property
     def is_zero(self) -> bool:
-        return not self.fit.is_fitted[self.group.arm == self.arm].any()
+        return not any(part.fit.is_fitted[self.group.arm == self.arm].any() for part, _ in self.parts)
 
     @property
     def directions(self) -> int:
@@ -118,6 +152,8 @@ class Curve:
 
     def cumulative(self, times: Floats, terms: Floats, change: Floats | None = None) -> Floats:
         """Shape (profiles, ascending times), with the location and the shapes changed a little on request."""
+        if self.averaged:
+            return np.sum([weight * part.cumulative(times, terms) for part, weight in self.parts], axis=0)
         values = self.fit.cumulative(times, self.x(terms), change)
         for level in self.zero_levels:
             values *= (1 - level.share(self.group.design, self.arm, terms)).clip(0, 1)[:, None]
@@ -130,7 +166,7 @@ class ArrowCurves:
         observed: Observed,
         design: Design,
         model: Model,
-        arrow: int,
+        outcome: Outcome,
         is_reset: bool,
         is_shared: bool,
         background: Background | None,
@@ -138,20 +174,20 @@ class ArrowCurves:
     ) -> None:
         """In ``fixed_arms`` the move comes at a set time, and takes no curve."""
         cohort, stays = observed.cohort, observed.stays
-        self.arrow, self.ends, self.is_reset = arrow, cohort.diagram.arrows[arrow], is_reset
-        self.label, self.is_excess = arrow_label(*self.ends), background is not None
+        self.outcome, self.arrow, self.ends, self.label = outcome, outcome.number, outcome.ends, outcome.label
+        self.is_reset, self.is_excess, self.is_shared = is_reset, background is not None, is_shared
         self._observed, self._design, self._background = observed, design, background
         by_move = {(entry.source, entry.to): entry.covariates for entry in model.transition_covariates}
         covariates = [
             name for name in by_move.get(self.ends, model.main_effects) if name in design.covariates
         ]
-        at_risk = (stays.state == cohort.diagram.sources[arrow]) & (
-            observed.weights[stays.patient] * stays.factor > 0
-        )
+        at_risk = np.isin(stays.state, outcome.states) & (observed.weights[stays.patient] * stays.factor > 0)
         self._arm = cohort.histories.patients.arm[stays.patient]
-        moving = tuple(np.setdiff1d(self._arm[at_risk & (stays.arrow == arrow)], fixed_arms).tolist())
+        moving = tuple(
+            np.setdiff1d(self._arm[at_risk & np.isin(stays.arrow, outcome.arrows)], fixed_arms).tolist()
+        )
         interactions = model.interactions if is_shared else ()
-        self._covariates, self._interactions, self._is_shared = covariates, interactions, is_shared
+        self._covariates, self._interactions = covariates, interactions
         together = [moving] if is_shared and moving else [(arm,) for arm in moving]
         self.groups = [
             self._group(arms, np.flatnonzero(at_risk & np.isin(self._arm, arms))) for arms in together
@@ -160,9 +196,9 @@ class ArrowCurves:
     def group_of(self, arm: int) -> Group | None:
         return next((group for group in self.groups if arm in group.arms), None)
 
-    def best(self, groups: Sequence[Group]) -> FamilyName:
+    def best(self, groups: Sequence[Group], among: Sequence[FamilyName] = FAMILIES) -> FamilyName:
         """The sound family with the lowest AIC in those groups, or else the exponential."""
-        sound = [name for name in FAMILIES if self.is_sound(name, groups)]
+        sound = [name for name in among if self.is_sound(name, groups)]
         return min(
             sound, key=lambda name: sum(group.fitter[name].aic for group in groups), default="exponential"
         )
@@ -173,7 +209,7 @@ class ArrowCurves:
     def _group(self, arms: tuple[int, ...], rows: Ints) -> Group:
         stays = self._observed.stays.take(rows)
         patients, number = np.unique(stays.patient, return_inverse=True)
-        moved, zero = stays.arrow == self.arrow, stays.entered * self.is_reset
+        moved, zero = np.isin(stays.arrow, self.outcome.arrows), stays.entered * self.is_reset
         start, stop = stays.start - zero, stays.stop - zero
         stop = np.where((stop <= tolerance(stays.stop)) & (stays.arrow >= 0), HALF_A_DAY, stop)
         by_stay = self._design.of_stays(rows) if self._design.terms else np.zeros((len(rows), 0))
@@ -189,7 +225,7 @@ class ArrowCurves:
                 self._observed.cohort.arms,
                 covariates,
                 self._interactions,
-                contrasts=self._is_shared,
+                contrasts=self.is_shared,
                 constant=True,
             )
             x = terms.values(arm, by_stay)

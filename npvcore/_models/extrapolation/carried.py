@@ -15,6 +15,7 @@ from npvcore._core.flows import PaymentWindow
 from npvcore._errors import listing
 from npvcore._models.extrapolation.cost_effects import CostEffects, FittedEffects
 from npvcore._models.extrapolation.lifetime import Lifetime
+from npvcore._models.extrapolation.observed import FEWEST_PATIENTS
 from npvcore._models.extrapolation.trace import CohortTrace
 from npvcore._models.projection.grid import MOMENT, ProjectionGrid, bounds_of
 from npvcore._models.records.cohort import Cohort
@@ -23,7 +24,6 @@ from npvcore._settings.schema import Model
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-FEWEST_PATIENTS = 5
 _MANY_TIMES = 20
 OWN, ALL_PERIODS, ALL_ARMS = range(3)
 

@@ -1,25 +1,31 @@
 """The checked settings of an extrapolation, with the curve that they choose for each arrow and arm."""
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.clock import tolerance
+from npvcore._core.flows import PaymentWindow
 from npvcore._core.memo import Memo
 from npvcore._data.histories.covariates import Design
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
-from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve, Group
+from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve, Group, Outcome
+from npvcore._models.extrapolation.averaging import Average, Prospect
+from npvcore._models.extrapolation.endpoints import DeathShare, endpoints_of, partition_for
 from npvcore._models.extrapolation.fixed_length import FixedLength, fixed_lengths
 from npvcore._models.extrapolation.matching import MatchedPopulation, with_built_in_table
 from npvcore._models.extrapolation.observed import Observed, usual_start
+from npvcore._models.extrapolation.shared_shape import LEVEL, p_of_one_shape
 from npvcore._models.projection.expected_survival import own_hazards
-from npvcore._models.projection.grid import Assumptions
+from npvcore._models.projection.grid import Assumptions, ProjectionGrid
+from npvcore._models.projection.partition import DEATH_SHARE, PartitionedGrid
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import as_dict
-from npvcore._settings.schema import WEIGHTING, Extrapolation, FamilyChoice, FamilyName, Settings
+from npvcore._settings.schema import FAMILIES, WEIGHTING, Extrapolation, FamilyChoice, FamilyName, Settings
 from npvcore._words import duration, family_label
 
 _OF_THE_FITS = (
@@ -35,8 +41,9 @@ _LIFE_WITHOUT_A_TABLE = 50.0
 _HARDLY_ANYONE = 0.001
 Chosen = list[list[Curve | None]]
 """By arrow and arm; None where there is no curve."""
-Moves = dict[tuple[int, int], Curve | FixedLength]
-"""By arrow and arm, for those whose hazard is not 0."""
+Move = Curve | FixedLength | DeathShare
+Moves = dict[tuple[int, int], Move]
+"""By arrow, or endpoint, and arm, for those whose hazard is not 0."""
 
 
 class Lifetime:
@@ -51,6 +58,9 @@ class Lifetime:
         weights = cohort.weighting(self.model).weights
         self.usual_start = cohort.curve_fits.get(("start", self.model), lambda: usual_start(cohort, weights))
         self.start = self.usual_start if self.settings.start is None else self._checked(self.settings.start)
+        self.data_end = self.start or self.usual_start or cohort.longest_horizon
+        """With curves throughout, it is where they would usually take over."""
+        self.partition = partition_for(diagram, settings)
         self.is_reset = np.zeros(len(diagram.states), dtype=bool)
         self.is_reset[[self._living(name, "reset") for name in self.settings.reset]] = True
         for entry in self.settings.transitions:
@@ -72,6 +82,7 @@ class Lifetime:
     def of(cls, cohort: Cohort, settings: Settings, general: MatchedPopulation | None) -> "Lifetime | None":
         if settings.extrapolation is None:
             return None
+        partition_for(cohort.diagram, settings)
         reference = settings.decision.reference if settings.extrapolation.waning else None
         key = (
             settings.model.only(*_OF_THE_FITS),
@@ -87,8 +98,9 @@ class Lifetime:
         """What "lifetime" comes to: until one in a thousand of the general population is left."""
         years = _LIFE_WITHOUT_A_TABLE
         if self.general is not None and self.expected is not None:
-            longer = self.general.expected_at_ratio if self.population.mortality_ratio < 1 else self.expected
-            left = longer.survival(np.arange(1.0, 101))
+            is_spared = self.population.mortality_ratio < 1
+            every = (each.expected_at_ratio if is_spared else each.expected for each in self.general.of_arms)
+            left = np.max([longer.survival(np.arange(1.0, 101)) for longer in every if longer], axis=0)
             years = min(1.0 + (left > _HARDLY_ANYONE).sum(), 100.0)
         return float(min(max(years, math.ceil(self.cohort.follow_up.max())), 1000))
 
@@ -118,7 +130,11 @@ class Lifetime:
 
     @cached_property
     def arrows(self) -> list[ArrowCurves]:
-        return [self._arrow(arrow) for arrow in range(len(self.cohort.diagram.arrows))]
+        """Or else the two endpoints."""
+        diagram = self.cohort.diagram
+        if self.partition:
+            return list(map(self._curves, endpoints_of(diagram, self.partition)))
+        return [self._curves(Outcome.of_move(diagram, arrow)) for arrow in range(len(diagram.arrows))]
 
     @cached_property
     def chosen(self) -> Chosen:
@@ -132,11 +148,13 @@ class Lifetime:
             (diagram.arrow(entry.source, entry.to, ""), arm)
             for entry in self.settings.transitions
             for arm, name in enumerate(arms)
-            if entry.arm in (None, name) and entry.family != "auto"
+            if entry.arm in (None, name) and entry.family in FAMILIES
         )
         return self.fixed_but_for(named)
 
     def fixed_but_for(self, exempt: frozenset[tuple[int, int]]) -> dict[tuple[int, int], FixedLength]:
+        if self.partition:
+            return {}
         return self.cohort.curve_fits.get(
             ("fixed", self.model, exempt), lambda: fixed_lengths(self.observed, exempt)
         )
@@ -146,7 +164,15 @@ class Lifetime:
         curves = {
             (arrow, curve.arm): curve for arrow, each in enumerate(self.chosen) for curve in each if curve
         }
-        return {**curves, **self.fixed}
+        shares = {
+            (DEATH_SHARE, arm): DeathShare.of(self.observed, self.partition, self.cost_periods, arm)
+            for arm in range(len(self.cohort.arms))
+            if self.partition
+        }
+        return {**curves, **self.fixed, **shares}
+
+    def grid(self, windows: Sequence[PaymentWindow], begin: float, end: float) -> ProjectionGrid:
+        return (PartitionedGrid if self.partition else ProjectionGrid)(self.assumptions, windows, begin, end)
 
     @cached_property
     def assumptions(self) -> Assumptions:
@@ -167,71 +193,133 @@ class Lifetime:
         )
 
     def asked_for(self, curves: ArrowCurves, arm: int) -> FamilyChoice:
+        if self.partition:
+            return getattr(self.settings.endpoints, curves.ends[1]) or self.settings.family
         named = {(entry.source, entry.to, entry.arm): entry.family for entry in self.settings.transitions}
         for_all = named.get((*curves.ends, None), self.settings.family)
         return named.get((*curves.ends, self.cohort.arms[arm]), for_all)
 
+    def average(self, curves: ArrowCurves) -> Average | None:
+        """Of the arms for which one is asked."""
+        groups = [group for group in curves.groups if self.asked_for(curves, group.arms[0]) == "average"]
+        if not groups:
+            return None
+        prospect = self._prospect(curves)
+        key = ("average", prospect.end, self.general, prospect.rises_with_age, *groups)
+        return groups[0].memo.get(key, lambda: Average.of(curves, groups, prospect))
+
+    def takes_population_deaths(self, outcome: Outcome) -> bool:
+        return self.death_state in self.cohort.diagram.targets[list(outcome.arrows)] or (
+            self.partition is not None and self.death_state is not None
+        )
+
+    def p_of_one_shape(self, outcome: Outcome) -> float | None:
+        return p_of_one_shape(self._fitted(outcome, True))
+
     def refitted(self, weights: Floats) -> Moves:
-        """The same families under other case weights."""
-        result: Moves = {key: move.refitted(weights) for key, move in self.fixed.items()}
+        """The same families under other case weights, with the weights that they have in any average."""
+        result: Moves = {
+            key: move.refitted(weights) for key, move in self.moves.items() if not isinstance(move, Curve)
+        }
         for curves, each in zip(self.arrows, self.chosen, strict=True):
-            names = {curve.group: curve.fit.name for curve in each if curve}
-            fits = {group: group.refitted(name, weights) for group, name in names.items()}
-            if any(fit.fault for fit in fits.values()):
-                raise InputError(f"The curve for {curves.label} has no maximum.")
-            result |= {
-                (curves.arrow, curve.arm): replace(curve, fit=fits[curve.group]) for curve in each if curve
+            fits = {
+                curve.group: {
+                    part.fit.name: curve.group.refitted(part.fit.name, weights) for part, _ in curve.parts
+                }
+                for curve in {curve.group: curve for curve in each if curve}.values()
             }
+            for curve in filter(None, each):
+                if (again := curve.with_fits(fits[curve.group])) is None:
+                    raise InputError(f"The curve for {curves.label} has no maximum.")
+                result[curves.arrow, curve.arm] = again
         return result
 
     def with_family(self, curves: ArrowCurves, family: FamilyChoice, label: str) -> Remedy:
-        others = [
+        kept = [
             as_dict(entry) for entry in self.settings.transitions if (entry.source, entry.to) != curves.ends
         ]
-        entry = {"from": curves.ends[0], "to": curves.ends[1], "family": family}
-        return Remedy.setting(label, "extrapolation.transitions", [*others, entry])
+        ((key, value),) = self.naming({curves: family}).items()
+        value = as_dict(self.settings.endpoints) | value if self.partition else [*kept, *value]
+        return Remedy.setting(label, f"extrapolation.{key}", value)
+
+    def naming(self, families: Mapping[ArrowCurves, FamilyChoice]) -> dict[str, Any]:
+        """The key of the extrapolation that names these families, and no others."""
+        if self.partition:
+            return {"endpoints": {curves.ends[1]: name for curves, name in families.items()}}
+        named = [
+            {"from": curves.ends[0], "to": curves.ends[1], "family": name}
+            for curves, name in families.items()
+        ]
+        return {"transitions": named}
 
     def where(self, arms: tuple[int, ...]) -> str:
         names = self.cohort.arms
         return f" in {listing(names[arm] for arm in arms)}" if len(arms) < len(names) else ""
 
-    def _arrow(self, arrow: int) -> ArrowCurves:
-        diagram, general = self.cohort.diagram, self.general
-        is_excess = self.is_added and diagram.targets[arrow] == self.death_state
-        is_reset = bool(self.is_reset[diagram.sources[arrow]])
-        is_shared = self.settings.arm_effect == "shared" and len(self.cohort.arms) > 1
+    def _curves(self, outcome: Outcome) -> ArrowCurves:
+        arm_effect = self.settings.arm_effect if len(self.cohort.arms) > 1 else "separate"
+        if arm_effect != "auto":
+            return self._fitted(outcome, arm_effect == "shared")
+        if not self.partition and any(
+            entry.arm and (entry.source, entry.to) == outcome.ends for entry in self.settings.transitions
+        ):
+            return self._fitted(outcome, False)
+        p = self.p_of_one_shape(outcome)
+        return self._fitted(outcome, p is None or p >= LEVEL)
 
-        fixed_arms = tuple(sorted(arm for place, arm in self.fixed if place == arrow))
+    def _fitted(self, outcome: Outcome, is_shared: bool) -> ArrowCurves:
+        general = self.general if self.is_added and self.takes_population_deaths(outcome) else None
+        is_reset = not self.partition and bool(self.is_reset[outcome.states[0]])
+        fixed_arms = tuple(sorted(arm for place, arm in self.fixed if place == outcome.number))
 
         def background(patient: Ints, time: Floats) -> Floats:
             assert general is not None
             return own_hazards(general.raised, general.patients, patient, time)
 
         return self.cohort.curve_fits.get(
-            (self.model, arrow, is_reset, is_shared, general if is_excess else None, fixed_arms),
+            (self.model, outcome, is_reset, is_shared, general, fixed_arms),
             lambda: ArrowCurves(
                 self.observed,
                 self.design,
                 self.model,
-                arrow,
+                outcome,
                 is_reset,
                 is_shared,
-                background if is_excess else None,
+                background if general else None,
                 fixed_arms,
             ),
+        )
+
+    def _prospect(self, curves: ArrowCurves) -> Prospect:
+        diagram, outcome = self.cohort.diagram, curves.outcome
+        is_refilled = outcome.states[0] in diagram.targets and not curves.is_reset
+        targets = diagram.targets[list(outcome.arrows)]
+        return Prospect(
+            self.horizon,
+            self.general.expected_at_ratio if self.general and self.expected else None,
+            self.observed.rate_of_absorption if is_refilled else None,
+            bool(self.is_death[targets].any()) and not curves.is_excess,
         )
 
     def _choose(self, curves: ArrowCurves) -> list[Curve | None]:
         """Where no more die than in the general population, the excess is 0."""
         asked = {group: self.asked_for(curves, group.arms[0]) for group in curves.groups}
-        free = [group for group, name in asked.items() if name == "auto"]
+        free, average = [group for group, name in asked.items() if name == "auto"], self.average(curves)
         result: list[Curve | None] = [None] * len(self.cohort.arms)
         for group, choice in asked.items():
-            name = curves.best(free) if choice == "auto" else choice
+            weights = average.weights if average and choice == "average" else {}
+            name = (
+                curves.best(free)
+                if choice == "auto"
+                else next(iter(weights))
+                if choice == "average"
+                else choice
+            )
             if group.fitter[name].fault:
                 raise self._unfit(curves, group, name)
+            averaged = tuple((group.fitter[part], weight) for part, weight in weights.items())
             for arm in group.arms:
-                curve = Curve(arm, group, group.fitter[name], curves.is_reset)
+                curve = Curve(arm, group, group.fitter[name], curves.is_reset, averaged)
                 result[arm] = None if curve.is_zero else curve
         return result
 
@@ -240,7 +328,7 @@ class Lifetime:
         if name != "exponential" and not group.fitter["exponential"].fault:
             remedy = self.with_family(curves, "auto", "Choose the best sound curve for that move")
             return refusal(Finding(f"{text}{group.fitter[name].fault} Choose another family.", (remedy,)))
-        state = curves.ends[0]
+        state = self.cohort.diagram.states[curves.outcome.states[0]]
         remedy = Remedy.setting(
             f"Restart the clock in {state}", "extrapolation.reset", [*self.settings.reset, state]
         )

@@ -35,9 +35,12 @@ def usual_columns(cohort: Cohort, settings: Population) -> dict[Path, object]:
 
 def with_built_in_table(cohort: Cohort, settings: Population) -> tuple[Remedy, ...]:
     """No remedy, if the patients' age is unknown."""
-    changes = {("population", "life_table"): next(iter(BUILT_IN)), **usual_columns(cohort, settings)}
-    has_age = settings.age is not None or ("population", "age") in changes
-    return (Remedy("Use the US life table", changes),) if has_age else ()
+    columns = usual_columns(cohort, settings)
+    return tuple(
+        Remedy(f"Use the {name[:2].upper()} life table", {("population", "life_table"): name, **columns})
+        for name in BUILT_IN
+        if settings.age is not None or ("population", "age") in columns
+    )
 
 
 class MatchedPopulation(GeneralPopulation):
@@ -85,12 +88,31 @@ class MatchedPopulation(GeneralPopulation):
         """With their own ages, whatever the profile."""
         return people_of(self._histories, self.settings, self._needs_sex)
 
-    def hazards_of(self, terms: Floats, edges: Floats) -> Floats:
+    @cached_property
+    def of_arms(self) -> list[GeneralPopulation]:
+        """This one for every arm, unless each has its own patients'."""
+        arm, arms = self._histories.patients.arm, range(len(self._histories.arms))
+        if not self.is_by_arm:
+            return [self for _ in arms]
+        return [
+            GeneralPopulation(self.settings, self.table, self.subjects, self._weights * (arm == n))
+            for n in arms
+        ]
+
+    @property
+    def is_by_arm(self) -> bool:
+        """A covariate is the same in every arm, since each is predicted for all the patients."""
+        given = ((self.settings.age, self._age), (self.settings.sex, self._sex))
+        differs = any(isinstance(column, str) and covariate is None for column, covariate in given)
+        return self.settings.by_arm and len(self._histories.arms) > 1 and differs
+
+    def hazards_of(self, arm: int, terms: Floats, edges: Floats) -> Floats:
         """Shape (profiles, steps), at the mortality ratio, for rows of ``design``."""
+        people = self.of_arms[arm]
         if not self.design.covariates:
-            return np.broadcast_to(self.expected_at_ratio.hazards(edges), (len(terms), len(edges) - 1))
-        share = self._shares_female(terms) if self._sex else np.full(len(terms), self.share_female)
-        return self.hazards(self._ages(terms) if self._age else None, share, edges)
+            return np.broadcast_to(people.expected_at_ratio.hazards(edges), (len(terms), len(edges) - 1))
+        share = self._shares_female(terms) if self._sex else np.full(len(terms), people.share_female)
+        return people.hazards(self._ages(terms) if self._age else None, share, edges)
 
     def _ages(self, terms: Floats) -> Floats:
         assert self._age is not None

@@ -12,6 +12,9 @@ from npvcore._estimation.weights.dropout import StayWeights
 from npvcore._models.records.cohort import FEW_PATIENTS, Cohort
 from npvcore._settings.schema import Model
 
+FEWEST_PATIENTS = 5
+"""For a mean of their own."""
+
 
 @dataclass(frozen=True)
 class Watched(Columns):
@@ -89,6 +92,14 @@ class Observed:
             ]
             first += len(histories.stays)
         return Money.joined(*parts)
+
+    @cached_property
+    def rate_of_absorption(self) -> float:
+        """A year, over all of follow-up."""
+        stays, diagram = self.stays, self.cohort.diagram
+        ended = (stays.arrow >= 0) & ~diagram.is_living[diagram.targets[stays.arrow]]
+        weights = self.weights[stays.patient] * stays.factor
+        return float(divide(weights @ ended, weights @ (stays.stop - stays.start)))
 
     def times_in_state(self, state: int, time: float) -> tuple[Ints, Floats]:
         """The patients who are observed in a state at a time, and how long they have been in it."""

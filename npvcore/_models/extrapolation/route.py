@@ -14,7 +14,7 @@ from npvcore._models.records.routes.route import Route
 from npvcore._settings.schema import Profile
 from npvcore._valuation.covariance import Influences, SamplingCovariance, combined, of_all_arms
 from npvcore._valuation.discounting import Rates
-from npvcore._valuation.quantities import step_values
+from npvcore._valuation.quantities import of_tail, step_values
 
 
 class LifetimeRoute(Route):
@@ -42,10 +42,17 @@ class LifetimeRoute(Route):
         return self.data.patients
 
     def knows(self, start: Start) -> Mask:
+        if self._is_beyond_the_curves(start) and start.time >= self._join:
+            return np.zeros(len(self.cohort.arms), dtype=bool)
         needs_a_group = self.model.landmark and not self.projection.is_past_data(start)
         return self.data.knows(start) if start.time < self._join or needs_a_group else super().knows(start)
 
     def max_horizon_of(self, start: Start, flows: list[Flows]) -> Floats:
+        if self._is_beyond_the_curves(start):
+            seen = (
+                self.data.max_horizon_of(start, self.data.flows_of(start)) if start.time < self._join else 0
+            )
+            return np.minimum(np.full(len(flows), self._join), seen)
         if start.time >= self._join:
             return np.full(len(flows), self.projection.end)
         max_horizon = self.data.max_horizon_of(start, self.data.flows_of(start))
@@ -118,6 +125,23 @@ class LifetimeRoute(Route):
                 of_arm[later] = trace.influences(worth)
         return [of_all_arms(rows)]
 
+    def departures(self, start: Start, horizons: Floats, rates: Rates) -> Floats:
+        layout, tails = self.cohort.layout, self._departing(start)
+        return np.stack([of_tail(tail, layout, horizons, rates, start.time) for tail in tails], axis=1)
+
+    def occupancy_departures(self, start: Start, times: Floats) -> Floats:
+        return np.stack([tail.occupancy_at(times) for tail in self._departing(start)], axis=1)
+
+    def _departing(self, start: Start) -> list[Tail]:
+        return self.memo.get(
+            ("departures", start),
+            lambda: [self._tail(trace, of="departures") for trace in self.projection.of(start)],
+        )
+
+    def _is_beyond_the_curves(self, start: Start) -> bool:
+        """Partitioned survival follows all the patients from time 0, and nobody else."""
+        return self.projection.lifetime.partition is not None and start != self.start
+
     def _past_data(
         self, trace: CohortTrace, rows: Floats, horizons: Floats, rates: Rates, origin: float
     ) -> Floats:
@@ -143,18 +167,20 @@ class LifetimeRoute(Route):
             result += part.trace.influences(grid.worth(discount, part.per_unit, of_kinds))
         return result
 
-    def _tail(self, trace: CohortTrace, weights: Floats | None = None) -> Tail:
+    def _tail(self, trace: CohortTrace, weights: Floats | None = None, of: str = "values") -> Tail:
+        """Of the trace's values, or of its departures."""
         grid, streams = trace.grid, trace.grid.states + len(self.cohort.diagram.arrows)
-        years, moves = np.split(grid.amounts(trace.values)[:, :streams].sum(axis=2), [grid.states], axis=1)
+
+        def amounts(trace: CohortTrace) -> Floats:
+            return grid.amounts(getattr(trace, of))[..., :streams, :]
+
+        years, moves = np.split(amounts(trace).sum(axis=-1), [grid.states], axis=-1)
+        parts = self.charges.parts(trace, weights)
         costs = np.sum(
-            [
-                np.einsum("ksb,ksbc->ksc", grid.amounts(part.trace.values)[:, :streams], part.per_unit)
-                for part in self.charges.parts(trace, weights)
-            ],
-            axis=0,
+            [np.einsum("...ksb,ksbc->...ksc", amounts(part.trace), part.per_unit) for part in parts], axis=0
         )
-        by_stream_and_category = np.hstack([costs[..., 0], costs[..., 1:].sum(axis=1)])
-        return Tail(grid.times, trace.values[:, : grid.states], years, moves, by_stream_and_category)
+        by_stream_and_category = np.concatenate([costs[..., 0], costs[..., 1:].sum(axis=-2)], axis=-1)
+        return Tail(grid.times, getattr(trace, of)[..., : grid.states], years, moves, by_stream_and_category)
 
     def _nothing(self, start: Start, trace: CohortTrace) -> Flows:
         """Flows that end where they begin."""

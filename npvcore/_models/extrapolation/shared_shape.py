@@ -4,7 +4,18 @@ import numpy as np
 
 from npvcore._estimation.parametric.fitting import CurveFit
 from npvcore._estimation.parametric.likelihood import Likelihood, Sample
-from npvcore._models.extrapolation.arrow_curves import Group
+from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Group
+from npvcore._settings.schema import FAMILIES
+
+LEVEL = 0.05
+
+
+def p_of_one_shape(curves: ArrowCurves) -> float | None:
+    """For arms that are fitted together, under the best family that has a shape."""
+    if not curves.groups:
+        return None
+    (group,) = curves.groups
+    return shape_test(group, group.fitter[curves.best([group], FAMILIES[1:])])
 
 
 def shape_test(group: Group, fit: CurveFit) -> float | None:

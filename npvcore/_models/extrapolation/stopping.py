@@ -13,8 +13,9 @@ from npvcore._arrays import Floats, divide, sums_by
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import PaymentWindow
 from npvcore._data.histories.tallies import stopping_times
-from npvcore._models.extrapolation.carried import FEWEST_PATIENTS, Charges, Part, WindowCharges
+from npvcore._models.extrapolation.carried import Charges, Part, WindowCharges
 from npvcore._models.extrapolation.lifetime import Lifetime
+from npvcore._models.extrapolation.observed import FEWEST_PATIENTS
 from npvcore._models.extrapolation.trace import CohortTrace
 from npvcore._models.records.cohort import Cohort
 

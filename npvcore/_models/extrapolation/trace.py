@@ -3,6 +3,9 @@
 A trace is a smooth function of a few estimates: the probabilities where the curves take over, the times in
 the state then, the curves' parameters, and the shares of the profiles. Its slopes by them are found once, so
 that the errors at any rate and horizon are one product of matrices.
+
+*Departures* are what no patient's record can settle: how far the trace moves with one standard deviation of
+each independent source, which is a family of an average, or a stretch of the hazards' drift.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,15 +20,19 @@ from npvcore._core.clock import tolerance
 from npvcore._core.flows import PaymentWindow, Start
 from npvcore._core.memo import Memo
 from npvcore._estimation.regression.population import halved
-from npvcore._models.extrapolation.lifetime import Lifetime, Moves
-from npvcore._models.projection.grid import ProjectionGrid, Tables
+from npvcore._models.extrapolation.arrow_curves import Curve
+from npvcore._models.extrapolation.lifetime import Lifetime, Move, Moves
+from npvcore._models.projection.grid import ProjectionGrid, Table, Tables
 from npvcore._models.records.routes.route import Route, StateDistribution
+from npvcore._settings.schema import FamilyName
 
 _COHORTS = 48
 _COHORTS_TOGETHER = 8
 """For the errors."""
 _HALVINGS_FOR_ERRORS = 4
 _STEP = 1e-5
+_FIRST_STRETCH, _STRETCH_GROWTH = 0.04, 1.3
+"""In log time. The drift is a straight line over each stretch."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +101,25 @@ class Projection:
 
     @cached_property
     def grid(self) -> ProjectionGrid:
-        return ProjectionGrid(self.lifetime.assumptions, self.windows, self.lifetime.start, self.end)
+        return self.lifetime.grid(self.windows, self.lifetime.start, self.end)
+
+    @cached_property
+    def families_in_doubt(self) -> list[tuple[int, FamilyName]]:
+        """By arrow, those of every average of several."""
+        averages = ((curves.arrow, self.lifetime.average(curves)) for curves in self.lifetime.arrows)
+        return [
+            (arrow, name) for arrow, one in averages if one and len(one.weights) > 1 for name in one.weights
+        ]
+
+    def drifts(self, times: Floats) -> Floats:
+        """Shape (stretches, times): what each adds to the log of every hazard."""
+        drift, begin = self.lifetime.settings.drift, self.lifetime.data_end
+        lengths = _FIRST_STRETCH * _STRETCH_GROWTH ** np.arange(40.0)[:, None]
+        begins = np.cumsum(lengths, axis=0) - lengths
+        walked = ((np.log(times / begin) - begins) / lengths).clip(0, 1)
+        return np.asarray(drift * np.sqrt(lengths) * walked)[
+            (begins[:, 0] < np.log(self.end / begin)) & (drift > 0)
+        ]
 
     def _traces(self, start: Start, moves: Moves, weights: Floats | None) -> list["CohortTrace"]:
         lifetime, usual = self.lifetime, self.route.weighting.weights
@@ -106,7 +131,7 @@ class Projection:
                 for arm, where in enumerate(distributions)
             ]
         # They have just entered the state, and are the kinds of patient who are in it then, if any.
-        grid, traces = ProjectionGrid(lifetime.assumptions, self.windows, start.time, self.end), []
+        grid, traces = lifetime.grid(self.windows, start.time, self.end), []
         for trace in self.usual:
             mass = np.zeros_like(trace.distribution.mass)
             there = trace.profiles_at(start.time)[:, start.state]
@@ -173,7 +198,7 @@ class CohortTrace:
     def marked(self, marks: Floats) -> "CohortTrace":
         """With each profile's years, and its moves, times its two ``marks`` (profiles, 2)."""
         trace = copy(self)
-        for name in ("_few", "_by_cohorts", "_sources"):
+        for name in ("_few", "_by_cohorts", "_sources", "departures", "_part_tables"):
             vars(trace).pop(name, None)
         trace._marks, trace._each = marks, self.grid.marked(self._each, marks)
         trace.values = trace._each.sum(axis=0)
@@ -189,6 +214,40 @@ class CohortTrace:
         without = self._run(replace(self._few, background=0 * self._few.background), self._cohorts)
         differs = np.abs(self._run(self._few, self._cohorts) - without).max(axis=(0, 2)) > 1e-9
         return float(self.grid.times[differs.argmax() - 1]) if differs.any() else np.inf
+
+    @cached_property
+    def departures(self) -> Floats:
+        """Shape (sources, times, columns), with the same sources in every arm."""
+        few, projection = self._few, self._projection
+        drifts = projection.drifts(self.grid.middles)
+        if not (len(drifts) or projection.families_in_doubt):
+            return np.zeros((0, *self.values.shape))
+        moved = [self._run(few, self._cohorts, np.exp(_STEP * drift)) for drift in drifts]
+        for arrow, name in projection.families_in_doubt:
+            tables = dict(few.tables)
+            for key, parts in self._part_tables.items():
+                for part, weight, table in parts if key[0] == arrow and len(parts) > 1 else ():
+                    if isinstance(part, Curve) and part.fit.name == name:
+                        tables[key] = _shifted(tables[key], _STEP * weight**0.5, table, tables[key])
+            moved.append(self._run(replace(few, tables=tables), self._cohorts))
+        return np.asarray((np.sum(moved, axis=1) - self._run(few, self._cohorts).sum(axis=0)) / _STEP)
+
+    @cached_property
+    def without_waning(self) -> Floats:
+        every = self._profiles(self.distribution.mass, self.distribution.terms)
+        own, lasting = (
+            {key: table for key, table in every.tables.items() if not key[1]},
+            self._projection.lifetime.reference,
+        )
+        assert lasting is not None
+        return np.asarray(
+            self.grid.traces(lasting, own, every.background, every.mass, self._cohorts).sum(axis=0)
+        )
+
+    @property
+    def by_profile_and_state(self) -> Floats:
+        """Shape (profiles, times, states)."""
+        return self._each[..., : self.grid.states]
 
     def profiles_at(self, time: float) -> Floats:
         """Shape (profiles, states)."""
@@ -214,13 +273,17 @@ class CohortTrace:
         grid, design = self.grid, self.distribution.design
         lifetime, background = self._projection.lifetime, np.zeros((len(terms), len(grid.middles)))
         if (general := lifetime.general) and general.table:
-            background = general.hazards_of(general.design.terms_from(design, terms), grid.times)
+            background = general.hazards_of(self.arm, general.design.terms_from(design, terms), grid.times)
         of_curves = lifetime.design.terms_from(design, terms)
         tables = {key: grid.table(curve, of_curves) for key, curve in self._curves.items()}
         return _Profiles(mass, of_curves, tables, background, marks)
 
-    def _run(self, profiles: _Profiles, cohorts: tuple[Floats, Floats]) -> Floats:
-        each = self.grid.traces(self.arm, profiles.tables, profiles.background, profiles.mass, cohorts)
+    def _run(
+        self, profiles: _Profiles, cohorts: tuple[Floats, Floats], factor: Floats | float = 1.0
+    ) -> Floats:
+        each = self.grid.traces(
+            self.arm, profiles.tables, profiles.background, profiles.mass, cohorts, factor
+        )
         return each if profiles.marks is None else self.grid.marked(each, profiles.marks)
 
     @cached_property
@@ -255,6 +318,12 @@ class CohortTrace:
         for state in np.flatnonzero(mass.any(axis=1)).tolist():
             alone = np.zeros_like(mass)
             alone[state] = np.abs(mass[state]) / np.abs(mass[state]).sum()  # Rounding can leave either sign.
+            if self._projection.lifetime.partition:  # Its trace is not linear in the probabilities.
+                more, usual = (
+                    self._run(replace(self._few, mass=mass + by * alone), self._cohorts) for by in (_STEP, 0)
+                )
+                whole[state], parts[state] = (more - usual).sum(axis=0) / _STEP, whole[:0]
+                continue
             parts[state] = np.zeros((group[-1] + 1, *self.values.shape))
             for label in np.unique(group[shares[state] > 0]):
                 cohorts = shares * (group == label), durations
@@ -287,7 +356,7 @@ class CohortTrace:
             yield _Source(
                 whole[None, state], *self._projection.occupancy_sources(self._start, self.arm, state)
             )
-            if (entrants := self._entrants.get(state)) is not None:
+            if len(by_group) and (entrants := self._entrants.get(state)) is not None:
                 weights = self._weights[entrants.patients]
                 members = weights * (
                     entrants.cohort // _COHORTS_TOGETHER == np.arange(len(by_group))[:, None]
@@ -298,15 +367,35 @@ class CohortTrace:
                 )
                 yield _Source(slopes, divide(members, size[:, None]), entrants.patients)
 
+    @cached_property
+    def _part_tables(self) -> dict[tuple[int, int], list[tuple[Move, float, Table]]]:
+        """Each family of an average with its weight and its own table; any other curve is its one part."""
+        return {
+            key: [
+                (part, weight, self.grid.table(part, self._few.terms))
+                for part, weight in (curve.parts if isinstance(curve, Curve) else [(curve, 1.0)])
+            ]
+            for key, curve in self._curves.items()
+        }
+
     def _of_curves(self) -> Iterator[_Source]:
         few = self._few
         usual = self._run(few, self._cohorts)
-        for key, curve in self._curves.items():
-            slopes = []
-            for change in _STEP * np.eye(curve.directions):
-                tables = few.tables | {key: self.grid.table(curve, few.terms, change)}
-                slope = (self._run(replace(few, tables=tables), self._cohorts) - usual) / _STEP
-                slopes.append(
-                    np.tensordot(curve.x(few.terms).T, slope, 1) if change[0] else slope.sum(axis=0)[None]
-                )
-            yield _Source(np.vstack(slopes), *curve.influences())
+        for key, parts in self._part_tables.items():
+            for part, weight, table in parts:
+                slopes = []
+                for change in _STEP * np.eye(part.directions):
+                    changed = _shifted(
+                        few.tables[key], weight, self.grid.table(part, few.terms, change), table
+                    )
+                    slope = (
+                        self._run(replace(few, tables=few.tables | {key: changed}), self._cohorts) - usual
+                    ) / _STEP
+                    slopes.append(
+                        np.tensordot(part.x(few.terms).T, slope, 1) if change[0] else slope.sum(axis=0)[None]
+                    )
+                yield _Source(np.vstack(slopes), *part.influences())
+
+
+def _shifted(table: Table, share: float, towards: Table, away: Table) -> Table:
+    return Table(table.values + share * (towards.values - away.values), table.on_state_clock)

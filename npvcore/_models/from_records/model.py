@@ -131,6 +131,8 @@ class RecordsModel:
         """Beside a bootstrap, the influences still tell how long the tail of the costs is."""
         values = self.quantities(horizons, rates, start).swapaxes(0, 1)
         draws = self._bootstrap.quantities_at(horizons, rates) if self._bootstrap and start is None else None
+        apart = np.moveaxis(self._priced.departures(start or self.start, horizons, rates), 2, 0)
+        seed = self._settings.inference.seed
         if contrasts is None:
             scores = self.records.cohort.histories.scores
             return [
@@ -139,12 +141,16 @@ class RecordsModel:
                     self._priced.covariance(start or self.start, horizon, rates),
                     None if draws is None else draws[:, :, place],
                     Extremes(self.layout, horizon, rates, scores.value.min(initial=0) if scores else 0),
-                )
+                ).widened(apart[place], seed)
                 for place, horizon in enumerate(horizons.tolist())
             ]
         covariances = self._priced.covariances_by_horizon(start or self.start, contrasts, horizons, rates)
         each = () if draws is None else (np.einsum("arq,dahq->hdar", contrasts, draws),)
-        return list(map(Sampled, np.einsum("arq,haq->har", contrasts, values), covariances, *each))
+        every = map(Sampled, np.einsum("arq,haq->har", contrasts, values), covariances, *each)
+        return [
+            one.widened(np.einsum("arq,saq->sar", contrasts, at_horizon), seed)
+            for one, at_horizon in zip(every, apart, strict=True)
+        ]
 
     def sampled_jointly(self, contrasts: Floats, horizons: Floats, rates: Rates) -> Sampled:
         route, every = self._priced, np.tile(contrasts, (1, len(horizons), 1))
@@ -156,7 +162,8 @@ class RecordsModel:
 
         rows = route.combined_influences(self.start, every, np.repeat(horizons, contrasts.shape[1]), rates)
         covariance = SamplingCovariance.of([of_all_arms(rows)], route.weighting, route.upstream(values_of))
-        return Sampled(values_of(route), covariance)
+        apart = np.einsum("arq,sahq->sahr", contrasts, route.departures(self.start, horizons, rates))
+        return Sampled(values_of(route), covariance).widened(apart.reshape(len(apart), *every.shape[:2]), 0)
 
     def sampled_occupancy(
         self, states: Floats, times: Floats, start: Start | None = None
@@ -168,5 +175,9 @@ class RecordsModel:
             and start == self.start
             and (draws := self._bootstrap.occupancy_at(times)) is not None
         ):
-            return SampledOccupancy(values, freedom, replicates=draws @ states)
-        return SampledOccupancy(values, freedom, self._route.occupancy_covariances(start, states, times))
+            found = SampledOccupancy(values, freedom, replicates=draws @ states)
+        else:
+            found = SampledOccupancy(values, freedom, self._route.occupancy_covariances(start, states, times))
+        return found.widened(
+            self._route.occupancy_departures(start, times) @ states, self._settings.inference.seed
+        )

@@ -1,23 +1,25 @@
 """What only a model of patients can tell: who they are, their weights, and the fits."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from npvcore._arrays import Floats, Ints
 from npvcore._data.life_tables.files import LifeTables
-from npvcore._errors import Finding
+from npvcore._errors import Finding, Path
 from npvcore._estimation.multistate.aalen_johansen import Fit
 from npvcore._estimation.regression.models import EventModels, Regression
 from npvcore._estimation.weights.weighting import Weighting
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.matching import MatchedPopulation
+from npvcore._models.extrapolation.recommended import Recommendation
 from npvcore._models.from_records.routes import Routes
 from npvcore._models.records.measured import StateUtilities, terms_of_scores
 from npvcore._models.records.pricing import Pricing
 from npvcore._models.records.routes.choice import route_at, route_for
 from npvcore._models.records.routes.regression import fitted_events
-from npvcore._settings.schema import Model
+from npvcore._settings.schema import Model, Settings
 from npvcore._valuation.covariance import SamplingCovariance, of_all_arms
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.uncertainty import Estimate, Sampled
@@ -58,6 +60,9 @@ class Records:
         """When the general population's mortality first changes a result. This takes another projection."""
         route = self._routes.extrapolated
         return min(trace.floor_from for trace in route.projection.usual) if route else np.inf
+
+    def recommended(self, settings: Settings, given: Collection[Path] = ()) -> Recommendation:
+        return Recommendation.of(self.cohort, settings, self.life_tables, given)
 
     def influences(self, contrasts: Floats, rates: Rates) -> Floats:
         """Shape (arms, results, patients), on contrasts (arms, results, quantities) at the horizon."""

@@ -35,7 +35,7 @@ class Routes:
             route, horizon = route_for(cohort, model, horizon)
             return cls(route, priced(route, layout, pricing.measured, horizon), horizon, horizon)
 
-        seen = lifetime.start or lifetime.usual_start or cohort.longest_horizon
+        seen = lifetime.data_end
         data = route_at(cohort, model, seen)
         if lifetime.start > (max_horizon := float(data.max_horizon.min())) + tolerance(seen):
             text = (

@@ -77,6 +77,16 @@ def own_hazards(hazards: Mapping[Sex, Floats], people: People, patient: Ints, ti
     return np.sum(parts, axis=0)
 
 
+def life_expectancy(hazards: Mapping[Sex, Floats], people: People) -> Floats:
+    """Each one's, to about a month."""
+    ages, times = np.arange(121.0), np.arange(0.5, 120)
+    parts = [
+        share * np.interp(people.age, ages, np.exp(log_survival(of_sex, ages, times)).sum(axis=1))
+        for of_sex, share in _by_sex(hazards, people)
+    ]
+    return np.sum(parts, axis=0)
+
+
 def _by_sex(hazards: Mapping[Sex, Floats], people: People) -> list[tuple[Floats, Floats]]:
     shares = {"female": people.female, "male": 1 - people.female, "both": np.ones(len(people.female))}
     return [(of_sex, shares[sex]) for sex, of_sex in hazards.items()]

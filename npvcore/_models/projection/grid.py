@@ -13,7 +13,7 @@ from npvcore._models.projection.solver import Hazards, Network, durations_to, pr
 
 MOMENT = 1e-6
 """What happens at one time in a state is spread over so many years."""
-_FASTEST = 1e6
+FASTEST = 1e6
 
 
 class Table(NamedTuple):
@@ -103,7 +103,7 @@ class ProjectionGrid:
         if assumed.waning:
             first, last = assumed.waning
             self._waning = np.clip((middles - first) / max(last - first, 1e-12), 0, 1)
-        self._is_active = np.ones((self.states, len(middles)), dtype=bool)
+        self._is_active = np.ones((self.states, len(middles)))
         if assumed.cure:
             self._is_active[assumed.cure[0]] = middles < assumed.cure[1]
 
@@ -119,24 +119,29 @@ class ProjectionGrid:
         cumulative, lengths = curve.cumulative(times, terms, change), np.diff(times)
         if curve.is_jump:
             return Table(cumulative, True)
-        rises = np.where(cumulative[:, 1:] > 1e12, np.inf, np.diff(cumulative)).clip(0, _FASTEST * lengths)
-        title = running_total(rises.T).T if curve.on_state_clock else rises / lengths
-        return Table(title, curve.on_state_clock)
+        rises = np.where(cumulative[:, 1:] > 1e12, np.inf, np.diff(cumulative)).clip(0, FASTEST * lengths)
+        values = running_total(rises.T).T if curve.on_state_clock else rises / lengths
+        return Table(values, curve.on_state_clock)
 
     def traces(
-        self, arm: int, tables: Tables, background: Floats, mass: Floats, cohorts: tuple[Floats, Floats]
+        self,
+        arm: int,
+        tables: Tables,
+        background: Floats,
+        mass: Floats,
+        cohorts: tuple[Floats, Floats],
+        factor: Floats | float = 1.0,
     ) -> Floats:
         """One for each profile, from its ``mass`` (states, profiles).
 
         ``cohorts`` are the shares of each state's probability and their times in it, each (states, cohorts).
+        ``factor`` multiplies the fitted hazards in each step.
         """
         network, waning, is_added = self.network, self._waning * self._wanes(arm), self._assumed.is_added
         steps, arrows, profiles = len(self.middles), len(network.sources), mass.shape[1]
-        on_study, on_state = np.zeros((profiles, arrows, steps)), np.zeros((2, arrows, len(self._durations)))
+        on_study = self._on_study_clock(arm, tables, profiles, arrows)
+        on_state = np.zeros((2, arrows, len(self._durations)))
         restarted = {key: table.values for key, table in tables.items() if table.on_state_clock}
-        for (arrow, role), table in tables.items():
-            if not table.on_state_clock:
-                on_study[:, arrow] += table.values * (waning if role else 1 - waning)
         result = np.zeros((profiles, steps + 1, self.states + self.streams * self.bands))
         for profile in np.flatnonzero(mass.any(axis=0)):
             for (arrow, role), values in restarted.items():
@@ -146,7 +151,7 @@ class ProjectionGrid:
                 self._durations,
                 on_state,
                 waning,
-                self._is_active,
+                self._is_active * factor,
                 background[profile] * (not is_added),
                 background[profile] * is_added,
             )
@@ -159,7 +164,9 @@ class ProjectionGrid:
 
     def amounts(self, trace: Floats) -> Floats:
         """Shape (steps, streams, bands): a view of the years and the moves."""
-        return trace[..., 1:, self.states :].reshape(*trace.shape[:-2], -1, self.streams, self.bands)
+        return trace[..., 1:, self.states :].reshape(
+            *trace.shape[:-2], len(self.middles), self.streams, self.bands
+        )
 
     def worth(self, discount: Floats, per_unit: Floats, of_kinds: Floats) -> Floats:
         """Shape (results, times, columns): what each entry of a trace adds to each result, as a cost.
@@ -175,6 +182,14 @@ class ProjectionGrid:
         """Each profile's trace with its years, and its moves, times its two ``marks``."""
         counts = np.array([self.states * (1 + self.bands), (self.streams - self.states) * self.bands])
         return traces * np.repeat(marks, counts, axis=1)[:, None]
+
+    def _on_study_clock(self, arm: int, tables: Tables, profiles: int, curves: int) -> Floats:
+        """Shape (profiles, curves, steps), as they wane."""
+        result, waning = np.zeros((profiles, curves, len(self.middles))), self._waning * self._wanes(arm)
+        for (number, role), table in tables.items():
+            if not table.on_state_clock:
+                result[:, number] += table.values * (waning if role else 1 - waning)
+        return result
 
     def _wanes(self, arm: int) -> bool:
         return self._assumed.reference not in (None, arm)

@@ -49,8 +49,8 @@ class Hazards(NamedTuple):
     """(2, arrows, durations): cumulative, the arm's own and then the reference arm's."""
     waning: Floats
     """For each step, the part of the reference arm's."""
-    is_active: Mask
-    """(states, steps): false once the state is cured."""
+    factor: Floats
+    """(states, steps): on the fitted hazards. It is 0 once the state is cured."""
     floor: Floats
     added: Floats
 
@@ -286,7 +286,7 @@ def _set_rates(
     hazards: Hazards,
 ) -> float:
     """Set the hazards of the arrows out of a state on one piece, and return their sum."""
-    on_study_clock, durations, on_state_clock, waning, is_active, floor, added = hazards
+    on_study_clock, durations, on_state_clock, waning, factor, floor, added = hazards
     low = high = 0
     if is_reset:
         low, high = _node(durations, time), _node(durations, until)
@@ -299,7 +299,7 @@ def _set_rates(
                 slope = on_state_clock[arm, arrow, node + 1] - on_state_clock[arm, arrow, node]
                 rise += sign * slope * (end - durations[node]) / (durations[node + 1] - durations[node])
             rate += (waning[step] if arm else 1 - waning[step]) * max(rise, 0.0) / (until - time)
-        rates[arrow] = rate = rate * is_active[state, step]
+        rates[arrow] = rate = rate * factor[state, step]
         total, deaths = total + rate, deaths + rate * is_death[arrow]
     if dying >= 0:
         extra = added[step] + max(floor[step] - deaths, 0.0)

@@ -52,8 +52,8 @@ class Cohort:
         self._given, self._weightings, self._dropouts, self._counted = weights, Memo(4), Memo(3), Memo(2)
         self.models, self.routes, self.bootstraps, self.memo = Memo(4), Memo(12), Memo(40), Memo(3)
         self.populations, self.curves, self.tests, self.prepared = Memo(8), Memo(200), Memo(30), Memo(2)
-        self.tallies, self.lifetimes = Memo(30), Memo(40)
-        self.curve_fits = Memo(20 + 4 * len(self.diagram.arrows))
+        self.tallies, self.lifetimes = Memo(30), Memo(60)
+        self.curve_fits = Memo(40 + 8 * len(self.diagram.arrows))
         self.as_read = self
         """The cohort with its undated totals still even, and its blank costs not yet predicted."""
         self.whole = self
@@ -153,7 +153,9 @@ class Cohort:
         advice = f"{years:g} years{days}"
         shorter = (Remedy.setting(f"Use a horizon of {duration(years)}", "valuation.horizon", years),)
         if horizon is None:
-            raise refusal(Finding(f"No horizon is given; the data support up to {advice}.", shorter))
+            raise refusal(
+                Finding(f"No horizon is given; the data support up to {advice}.", (*shorter, EXTRAPOLATE))
+            )
         if horizon > max_horizon.min() + tolerance(horizon):
             where = f" in the arm {self.arms[int(max_horizon.argmin())]}" if len(self.arms) > 1 else ""
             text = (

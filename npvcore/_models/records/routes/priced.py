@@ -30,7 +30,8 @@ from npvcore._valuation.quantities import QuantityLayout, quantities
 _INTERVALS = 10
 _FAR_MORE, _FAR_MORE_FOR_A_PROFILE = 1.5, 10
 _PLAIN_COSTS = ("random_effects", "log_rate", "time_terms", "time_interactions", "entry_term", "length_term")
-FlowsOf = Callable[[Route], list[Flows]]
+QuantitiesOf = Callable[[Route, Floats, Rates], Floats]
+"""A route's own (arms, horizons, quantities), after any leading axes."""
 
 
 def priced(route: Route, layout: QuantityLayout, measured: str | None, horizon: float) -> Route:
@@ -87,12 +88,24 @@ class PricedRoute(Route):
 
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         origin = start or self.start
-        return self._values(lambda route: route.flows_of(origin), self.weighting.weights, horizons, rates)
+        return self._of_flows(lambda route: route.flows_of(origin), self.weighting.weights, horizons, rates)
+
+    def departures(self, start: Start, horizons: Floats, rates: Rates) -> Floats:
+        if not len(self._route.occupancy_departures(start, horizons)):
+            return np.zeros((0, len(self.cohort.arms), len(horizons), self._layout.size))
+        return self._values(
+            lambda route, times, rates: route.departures(start, times, rates),
+            lambda times: self._route.occupancy_departures(start, times),
+            start.time,
+            self.weighting.weights,
+            horizons,
+            rates,
+        )
 
     def replicate(self, counts: Floats, horizons: Floats, rates: Rates) -> tuple[Floats, list[Flows]]:
         weights = self.weighting.refitted(counts)
         flows = self._route.refitted(weights)
-        values = self._values(
+        values = self._of_flows(
             lambda route: flows if route is self._route else route.refitted(weights), weights, horizons, rates
         )
         return values, flows
@@ -239,47 +252,65 @@ class PricedRoute(Route):
         )
         raise refusal(Finding(text, (Remedy.setting("Start as in the data", "model.start_state", None),)))
 
-    def _values(self, flows_of: FlowsOf, weights: Floats, horizons: Floats, rates: Rates) -> Floats:
-        layout, every = self._layout, flows_of(self._route)
-        origin = float(every[0].times[0])
+    def _of_flows(
+        self, flows_of: Callable[[Route], list[Flows]], weights: Floats, horizons: Floats, rates: Rates
+    ) -> Floats:
+        every = flows_of(self._route)
+
+        def quantities_of(route: Route, times: Floats, rates: Rates) -> Floats:
+            of_arms = every if route is self._route else flows_of(route)
+            return np.array([quantities(flows, route.cohort.layout, times, rates) for flows in of_arms])
+
+        def occupancy(times: Floats) -> Floats:
+            return np.array([flows.occupancy_at(times) for flows in every])
+
+        return self._values(quantities_of, occupancy, float(every[0].times[0]), weights, horizons, rates)
+
+    def _values(
+        self,
+        quantities_of: QuantitiesOf,
+        occupancy: Callable[[Floats], Floats],
+        origin: float,
+        weights: Floats,
+        horizons: Floats,
+        rates: Rates,
+    ) -> Floats:
+        layout = self._layout
         edges = [
             np.clip(horizons, origin, max(end, origin))
             for window in layout.windows
             for end in (window.after, window.until)
         ]
         times = np.unique(np.concatenate([horizons, *edges]))
-        totals = np.array([quantities(flows, self.cohort.layout, times, rates) for flows in every])
-        values = np.zeros((len(every), len(horizons), layout.size))
-        values[:, :, : layout.core] = totals[:, np.searchsorted(times, horizons)]
+        totals = quantities_of(self._route, times, rates)
+        values = np.zeros((*totals.shape[:-2], len(horizons), layout.size))
+        values[..., : layout.core] = totals[..., np.searchsorted(times, horizons), :]
 
         def tally(key: Hashable, is_effect: bool) -> Floats:
-            route, as_costs = self._tallies[key], _as_costs(rates, is_effect)
-            found = np.array(
-                [quantities(flows, route.cohort.layout, horizons, as_costs) for flows in flows_of(route)]
-            )
-            return found[:, :, route.cohort.layout.sojourn_cost]
+            route = self._tallies[key]
+            return quantities_of(route, horizons, _as_costs(rates, is_effect))[
+                ..., route.cohort.layout.sojourn_cost
+            ]
 
         for number, (window, place) in enumerate(zip(layout.windows, layout.of_windows, strict=True)):
             if window.is_tallied:
-                values[:, :, place] = tally(window, window.is_effect)[:, :, window.state]
+                values[..., place] = tally(window, window.is_effect)[..., window.state]
             elif window.at is not None:
-                there = np.array(
-                    [flows.occupancy_at(np.array([window.at]))[0, window.state] for flows in every]
-                )
-                values[:, :, place] = np.outer(there, _worth(window, origin, horizons, rates))
+                there = occupancy(np.array([window.at]))[..., window.state]
+                values[..., place] = there * _worth(window, origin, horizons, rates)
             else:
                 begun, ended = (
-                    totals[:, np.searchsorted(times, edge), self._time(window)]
+                    totals[..., np.searchsorted(times, edge), self._time(window)]
                     for edge in edges[2 * number : 2 * number + 2]
                 )
-                values[:, :, place] = ended - begun
+                values[..., place] = ended - begun
         if len(layout.filled):
-            values[:, :, layout.filled] = tally("filled", True)
+            values[..., layout.filled] = tally("filled", True)
         if "curve" in self._tallies:
-            values[:, :, layout.measured] = tally("curve", True)
+            values[..., layout.measured] = tally("curve", True)
         elif self._measured:
-            values[:, :, layout.measured] = (
-                self._utilities(weights).means[:, None] * values[:, :, layout.effect_time]
+            values[..., layout.measured] = (
+                self._utilities(weights).means[:, None] * values[..., layout.effect_time]
             )
         return values
 

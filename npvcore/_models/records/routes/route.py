@@ -154,6 +154,14 @@ class Route(ABC):
             for_each(lambda arm: quantities(arm, layout, horizons, rates), every, len(self.cohort.histories))
         )
 
+    def departures(self, start: Start, horizons: Floats, rates: Rates) -> Floats:
+        """Shape (sources, arms, horizons, quantities), for what is uncertain beside the patients' records."""
+        return np.zeros((0, len(self.cohort.arms), len(horizons), self.cohort.layout.size))
+
+    def occupancy_departures(self, start: Start, times: Floats) -> Floats:
+        """Shape (sources, arms, times, states)."""
+        return np.zeros((0, len(self.cohort.arms), len(times), len(self.cohort.diagram.states)))
+
     def flows_of(self, start: Start) -> list[Flows]:
         """As ``flows_from``, but the route's own and the last asked for are kept."""
         return self.flows if start == self.start else self._later.get(start, lambda: self.flows_from(start))
