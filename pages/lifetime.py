@@ -43,14 +43,24 @@ with trust.headline(workspace, analysis):
     if tab == "What hangs on it":
         with st.container(horizontal=True, vertical_alignment="bottom"):
             st.markdown(f"**{show.plain(lifetime.share_sentence(analysis))}**", width="stretch")
+            form.recommend()
             form.family_for_all()
-        show.charts([lifetime.survival_chart(analysis), lifetime.families_chart(analysis)], height=400)
+        show.charts([lifetime.survival_chart(analysis), lifetime.choices_chart(analysis)], height=400)
         show.table(lifetime.families_table(analysis))
         show.table(lifetime.survival_table(analysis))
+        if (choices := lifetime.choices_table(analysis)).rows():
+            show.table(choices)
     elif tab == "Curves" and analysis.lifetime.arrows:
         with st.container(horizontal=True, vertical_alignment="bottom"):
             moves = {move.arrow: move.label for move in analysis.lifetime.arrows}
-            arrow = controls.view(st.selectbox, "Move", "lifetime move", 0, width=280, options=moves)
+            arrow = controls.view(
+                st.selectbox,
+                "Endpoint" if analysis.lifetime.partition else "Move",
+                "lifetime move",
+                0,
+                width=280,
+                options=moves,
+            )
             form.of_move(analysis.lifetime.arrows[arrow])
             is_close = controls.view(st.toggle, "Zoom in on the data", "lifetime zoom", False)
         form.on_fixed_lengths(arrow)
@@ -60,6 +70,8 @@ with trust.headline(workspace, analysis):
         with st.expander("Forms, parameters and covariances"):
             show.table(fitted_curves.chosen_table(analysis))
             show.table(fitted_curves.parameters_table(analysis))
+            if analysis.lifetime.partition:
+                show.table(fitted_curves.death_shares_table(analysis))
     elif tab == "General population":
         PopulationForm(workspace, analysis).questions()
         show.chart(lifetime.survival_chart(analysis))

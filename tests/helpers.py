@@ -41,6 +41,17 @@ def trial(patients=150, seed=1, follow_up=(1, 8), **changes):
     return npvcore.simulate(arms, patients, follow_up=follow_up, seed=seed)
 
 
+def progressive_trial(patients=150, seed=1, follow_up=(1, 8), dying_ill=0.4, **changes):
+    """With no way back from Ill."""
+    arms = {
+        name: process(
+            rates={("Well", "Ill"): onset, ("Well", "Dead"): 0.08, ("Ill", "Dead"): dying_ill}, **changes
+        )
+        for name, onset in (("Control", 0.35), ("New", 0.2))
+    }
+    return npvcore.simulate(arms, patients, follow_up=follow_up, seed=seed)
+
+
 def tied(stays, per_year=4):
     """Times rounded up to a coarse grid, which makes ties and several moves of one patient at one time."""
     return stays.assign(**{end: np.ceil(stays[end] * per_year) / per_year for end in ("start", "stop")})

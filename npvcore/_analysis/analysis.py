@@ -79,6 +79,10 @@ class Analysis:
             builder(cohort, self.records.life_tables) if cohort else self._build, settings, wait, progress
         )
 
+    def varied(self, settings: Settings) -> "Analysis":
+        """For its estimates alone, with no bootstrap and no warnings."""
+        return Analysis(self._build, settings, self._build(settings))
+
     @property
     def records(self) -> Records:
         """For what needs patients. Whatever offers such a thing asks ``has_records`` first."""

@@ -66,6 +66,7 @@ def main_tables(analysis: Analysis) -> list[Table]:
     tables += _probabilities(analysis, with_charts=False).tables[:2]
     if analysis.curves_from is not None:
         tables += [lifetime.families_table(analysis), lifetime.survival_table(analysis)]
+        tables += [table for table in [lifetime.choices_table(analysis)] if table.rows()]
     elif analysis.has_records:
         tables.append(costs.classic_table(analysis))
     if analysis.settings.budget.patients:
@@ -119,25 +120,27 @@ def _decision(analysis: Analysis) -> Section | None:
 
 
 def _lifetime(analysis: Analysis) -> Section | None:
-    if analysis.curves_from is None:
+    if analysis.curves_from is None or analysis.lifetime is None:
         return None
-    charts = [lifetime.survival_chart(analysis), lifetime.families_chart(analysis)]
-    moves = list(product(range(len(analysis.diagram.arrows)), range(len(analysis.arms))))
+    charts = [lifetime.survival_chart(analysis), lifetime.choices_chart(analysis)]
+    moves = list(product(range(len(analysis.lifetime.arrows)), range(len(analysis.arms))))
     charts += [
         chart for move in moves[:_MOST_MOVES_DRAWN] for chart in fitted_curves.move_charts(analysis, *move)
     ]
     builders = (
         lifetime.families_table,
         lifetime.survival_table,
+        lifetime.choices_table,
         fitted_curves.assumptions_table,
         fitted_curves.fits_table,
         fitted_curves.chosen_table,
         fitted_curves.parameters_table,
+        fitted_curves.death_shares_table,
         fitted_curves.handover_table,
         fitted_curves.carried_table,
         fitted_curves.general_table,
     )
-    tables = [build(analysis) for build in builders]
+    tables = [table for build in builders if (table := build(analysis)).rows()]
     return Section("Lifetime", charts, tables, lifetime.share_sentence(analysis))
 
 

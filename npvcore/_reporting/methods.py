@@ -133,7 +133,7 @@ def _lifetime(analysis: Analysis) -> list[str]:
         return ["Utilities fall with the patients' mean age, as in the general population."] if falls else []
     first, *rest = fitted_curves.assumptions(analysis).values()
     families = [
-        f"{move.label}, {' or '.join(dict.fromkeys(family_label(curve.fit.name) for curve in each if curve))}"
+        f"{move.label}, {' or '.join(dict.fromkeys(family_label(curve.name) for curve in each if curve))}"
         for move, each in zip(analysis.lifetime.arrows, analysis.lifetime.chosen, strict=True)
         if any(each)
     ]

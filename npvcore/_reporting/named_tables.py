@@ -66,7 +66,7 @@ def _budget(analysis: Analysis) -> Table:
 def _extrapolated(build: Builder) -> Builder:
     def table(analysis: Analysis) -> Table:
         if analysis.curves_from is None:
-            raise InputError("Nothing is extrapolated. Add extrapolation={} and a horizon past the data.")
+            raise InputError("Nothing is extrapolated. Call extrapolated() on the results.")
         return build(analysis)
 
     return table
@@ -96,6 +96,7 @@ TABLES: dict[str, Builder] = {
     "utilities": prices.utilities_table,
     "fits": _extrapolated(fitted_curves.fits_table),
     "curve_parameters": _extrapolated(fitted_curves.parameters_table),
+    "choices": _extrapolated(lifetime.choices_table),
     "families": _extrapolated(lifetime.families_table),
     "survival_by_family": _extrapolated(lifetime.survival_table),
     "back_test": _extrapolated(lambda analysis: lifetime.back_test_table(BackTest.of(analysis))),

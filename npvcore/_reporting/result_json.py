@@ -131,12 +131,16 @@ def _lifetime(analysis: Analysis, lifetime: Lifetime) -> Json:
         source, target = curves.ends
         for arm, (name, used) in enumerate(zip(analysis.arms, each, strict=True)):
             group, is_fixed = curves.group_of(arm), (curves.arrow, arm) in lifetime.fixed
-            fits[name].setdefault(source, {})[target] = {
+            of_move = fits[name].setdefault(source, {})[target] = {
                 family: _fit(lifetime, group, family, is_fixed) for family in FAMILIES
             }
-            chosen[name].setdefault(source, {})[target] = (
-                "fixed_length" if is_fixed else used and used.fit.name
-            )
+            if used and used.averaged and (average := lifetime.average(curves)):
+                for family, fit in of_move.items():
+                    fit |= {
+                        "weight": average.weights.get(family, 0.0),
+                        "implausible": average.implausible.get(family),
+                    }
+            chosen[name].setdefault(source, {})[target] = "fixed_length" if is_fixed else used and used.name
     about = {"start": lifetime.start, "horizon": analysis.horizon, "families": chosen}
     return {"fits": fits, "extrapolation": about}
 

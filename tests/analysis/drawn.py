@@ -93,7 +93,18 @@ def draw(seed):
         stays = stays.drop(columns=["sojourn_cost", "transition_cost"])
     scores = _scores(dice, stays) if dice.chance(0.35) else None
     case = Case(stays, ledger, scores, {})
-    return _with_gaps(replace(case, settings=settings_for(case, dice)), Dice(seed, 21))
+    case = _with_gaps(replace(case, settings=settings_for(case, dice)), Dice(seed, 21))
+    return _with_averages(case, Dice(seed, 22)) if "extrapolation" in case.settings else case
+
+
+def _with_averages(case, dice):
+    curves = dice.some(0.3, family="average", drift=0.4, arm_effect="auto")
+    if not ({"Course", "Gone"} & set(case.stays.to) or "Well" in set(case.stays.to)) and dice.chance(0.6):
+        curves |= {"structure": "partitioned", "cure": None} | dice.some(
+            0.3, endpoints={"survival": "weibull"}
+        )
+    by_arm = {"population": dice.some(0.3, by_arm=True)} if "population" in case.settings else {}
+    return case.with_keys(extrapolation=curves, **by_arm)
 
 
 def _with_gaps(case, dice):

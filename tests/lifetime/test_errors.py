@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PRICES, analyse, flat, trial
+from helpers import PRICES, analyse, flat, progressive_trial, trial
 
 from npvcore._valuation.covariance import independent
 
 POPULATION = {"life_table": "us-2014", "age": 65, "sex": 0.5}
 WEIBULL = {"family": "weibull", "start": 2.5}
+BY_ARM = POPULATION | {"age": "age", "by_arm": True}
+PARTITIONED = {"structure": "partitioned"}
 COX = {"method": "regression", "covariates": ["x"]}
 LINE = [{"name": "Acute", "state": "Ill", "clock": "state", "cost": 9000, "until": 0.3}]
 
@@ -36,14 +38,29 @@ def settings_with(curves, **others):
         ({"start": 0}, {"model": COX | {"profile": {"x": 0.4}}}, 1e-3),
         ({}, {"model": COX | {"profile": {"x": 0.4}, "start_state": "Ill"}}, 1e-3),
         ({"start": 1}, {"model": COX | {"profile": {"x": 0.4}, "link": "identity"}}, 1e-3),
+        ({"family": "average", "arm_effect": "auto", "waning": [3, 7]}, {}, 2e-3),
+        ({"family": "average"}, {"population": BY_ARM | {"mortality": "added"}}, 2e-3),
+        (PARTITIONED, {}, 2e-3),
+        (
+            PARTITIONED | {"start": 0, "waning": [3, 7], "family": "average"},
+            {"model": {"balance": ["x"]}},
+            2e-3,
+        ),
+        (
+            PARTITIONED,
+            {"model": COX | {"profile": {"x": 0.4}}, "population": BY_ARM | {"mortality": "added"}},
+            2e-3,
+        ),
         # Cohorts and profiles are grouped for the errors.
         ({"reset": ["Ill"], "waning": [3, 7]}, {"schedule": LINE}, 0.04),
+        (PARTITIONED, {"schedule": LINE}, 0.04),
         ({}, {"model": COX}, 0.08),
         ({"start": 0}, {"model": COX | {"covariates": ["age"], "interactions": ["age"]}}, 0.03),
     ],
 )
 def test_influences_are_derivatives(curves, others, tolerance):
-    stays = trial(120, hazard_effect=0.3, start={"Well": 0.7, "Ill": 0.3})
+    simulate = progressive_trial if "structure" in curves else trial
+    stays = simulate(120, hazard_effect=0.3, start={"Well": 0.7, "Ill": 0.3})
     stays["age"] = np.where(stays.x > 0, 75, 50)
     bills = stays.query("start == 0").assign(
         start=lambda rows: rows.stop / 2, cost=lambda rows: rows.id, category=lambda rows: rows.id % 2

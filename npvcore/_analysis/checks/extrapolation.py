@@ -1,4 +1,4 @@
-"""Do sound curves lead to different decisions, or do patients outlive the general population?"""
+"""Do sound curves, structures or clocks lead to different decisions? Do patients outlive the population?"""
 
 from contextlib import suppress
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.verdict import Verdict, other_best, outcomes_of
-from npvcore._analysis.results.alternatives import by_family, survival
+from npvcore._analysis.results.alternatives import by_assumption, by_family, survival
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._errors import InputError, Remedy, listing
 from npvcore._models.extrapolation.matching import MatchedPopulation, with_built_in_table
@@ -37,6 +37,17 @@ def check(analysis: Analysis) -> Verdict:
             "long-term survival is plausible."
         )
         return Verdict("doubt", f"{text} {outliving}".strip(), remedy, best)
+    for other in by_assumption(analysis):
+        assert other.analysis is not None
+        if other.choice in ("Structure", "Clock") and (
+            winner := other_best(analysis, outcomes_of(other.analysis, analysis))
+        ):
+            text = (
+                f"The decision rests on the model's {other.choice.lower()}: {winner} is the best value under "
+                f"the other one ({other.label[0].lower()}{other.label[1:]}). The data cannot settle that. "
+                "Ask which is the more plausible."
+            )
+            return Verdict("doubt", f"{text} {outliving}".strip(), remedy, winner)
     if outliving:
         return Verdict("doubt", outliving, remedy)
     if not each:
@@ -78,14 +89,15 @@ def _outliving(analysis: Analysis) -> tuple[str, Remedy | None]:
     if general is None or general.expected is None:
         return "", None
     times = np.linspace(analysis.curves_from or 0, analysis.horizon, 101)
-    alive, usual = survival(analysis, times), general.expected.survival(times)
-    most = alive[:, :1] * usual / max(usual[0], 1e-300)
-    arm, at = np.unravel_index((alive - most).argmax(), alive.shape)
+    usual = np.array([people.expected.survival(times) for people in general.of_arms if people.expected])
+    alive = survival(analysis, times)
+    most = alive[:, :1] * usual / np.maximum(usual[:, :1], 1e-300)
+    arm, at = divmod(int((alive - most).argmax()), len(times))
     if alive[arm, at] - most[arm, at] <= _MOST_EXCESS:
         return "", None
     where = f" in {analysis.arms[arm]}" * (len(analysis.arms) > 1)
     return (
         f"Patients outlive the {'US' if remedy else 'general'} population: {alive[arm, at]:.0%}{where} are "
-        f"alive at {duration(times[at], 2)}, aged about {general.mean_age + times[at]:.0f}, where its "
-        f"mortality would leave {most[arm, at]:.0%}."
+        f"alive at {duration(times[at], 2)}, aged about {general.of_arms[arm].mean_age + times[at]:.0f}, "
+        f"where its mortality would leave {most[arm, at]:.0%}."
     ), remedy

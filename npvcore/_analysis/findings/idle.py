@@ -38,6 +38,10 @@ _WORDS = {
     "arm_effect": "the form of the arm's effect",
     "family": "the family of curves",
     "transitions": "the families of single moves",
+    "structure": "partitioned survival",
+    "endpoints": "the families of the endpoints",
+    "drift": "the drift",
+    "by_arm": "each arm's own ages",
     "reset": "the clocks that restart",
     "waning": "the waning",
     "cure": "the cure",
@@ -80,10 +84,12 @@ def _of_the_lifetime(settings: Settings, records: Records, span: Span) -> Iterat
     elif lifetime:
         reason = "the horizon is within the data"
         yield from _unused(
-            lifetime.settings, "family transitions reset arm_effect waning cure cost_periods", reason
+            lifetime.settings,
+            "structure family endpoints transitions drift reset arm_effect waning cure cost_periods",
+            reason,
         )
         yield from _unused(
-            settings.population, "life_table mortality mortality_ratio death_state deaths", reason
+            settings.population, "life_table by_arm mortality mortality_ratio death_state deaths", reason
         )
     if not isinstance(settings.population.age, str):
         yield from _unused(settings.population, "age_at", "one age is given, which is that at time 0")
@@ -200,9 +206,17 @@ def _of_the_curves(lifetime: Lifetime, records: Records, horizon: float) -> Iter
         yield Idle("The waning begins after the horizon, and so changes nothing.", True)
     if settings.cure and settings.cure.after >= horizon:
         yield Idle("The cure comes after the horizon, and so changes nothing.", True)
+    if lifetime.partition:
+        yield from _unused(settings, "transitions", "survival is partitioned", True)
+        if not carries_costs:
+            yield from _unused(settings, "reset", "survival is partitioned", True)
+    else:
+        yield from _unused(settings, "endpoints", "each move has its own curve", True)
+    if lifetime.general and not lifetime.general.is_by_arm:
+        yield from _unused(lifetime.population, "by_arm", "every arm has the same ages and sexes")
     if len(cohort.arms) == 1:
         yield from _unused(settings, "arm_effect", "there is one arm to give a shape to")
-    elif not lifetime.design.terms and all(curve.fit.name == "exponential" for curve in curves):
+    elif not lifetime.design.terms and all(curve.name == "exponential" for curve in curves):
         yield from _unused(settings, "arm_effect", "an exponential curve has no shape to share")
     if not cohort.histories.origin and (
         states := [
@@ -212,9 +226,9 @@ def _of_the_curves(lifetime: Lifetime, records: Records, horizon: float) -> Iter
         ]
     ):
         yield Idle(f"No arrow leads to {listing(states)}, so its clock is the study's, restarted or not.")
-    if not carries_costs and all(curve.fit.name == "exponential" for curve in curves if curve.on_state_clock):
-        yield from _unused(settings, "reset", "the hazards there are constant")
-    if not carries_costs:
+    if not (carries_costs or lifetime.partition):
+        if all(curve.name == "exponential" for curve in curves if curve.on_state_clock):
+            yield from _unused(settings, "reset", "the hazards there are constant")
         yield from _unused(settings, "cost_periods", "the data hold no costs after time 0")
 
 
@@ -224,4 +238,6 @@ def on_an_idle_floor(model: DecisionModel) -> Iterator[Idle]:
         return
     if lifetime.expected and not lifetime.is_added and model.records.floor_from >= model.span.horizon:
         reason = "the fitted hazard of death is never below the general population's"
-        yield from _unused(lifetime.population, "life_table mortality_ratio death_state deaths", reason)
+        yield from _unused(
+            lifetime.population, "life_table by_arm mortality_ratio death_state deaths", reason
+        )

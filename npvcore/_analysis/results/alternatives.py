@@ -1,6 +1,9 @@
-"""The results under every sound family and the other clock, and how much of them lies past the data."""
+"""The results under other choices past the data, and how much of them lies there."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
@@ -8,48 +11,92 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats
 from npvcore._errors import InputError, findings_of, listing
+from npvcore._models.extrapolation.arrow_curves import ArrowCurves
+from npvcore._models.extrapolation.lifetime import Lifetime
+from npvcore._models.projection.partition import Partition
 from npvcore._settings.parsing import changed
-from npvcore._settings.schema import FAMILIES, FamilyName, Inference, Settings
+from npvcore._settings.schema import FAMILIES, FamilyChoice, FamilyName, Inference
+from npvcore._words import capitalised, duration, family_label
+
+Choice = Literal["Curve", "Structure", "Clock", "Waning", "Cure"]
+_YEARS = 5
+"""That an effect takes to wane, and before which nobody counts as cured, unless the analyst says."""
 
 
 @dataclass(frozen=True)
 class Alternative:
-    family: FamilyName | None
-    """None for the chosen curves, on the other clock."""
+    choice: Choice
+    label: str
     analysis: Analysis | None
-    remark: str
-    """Why there is no analysis, or the moves on which the family is unsound and the best one stands in."""
+    remark: str = ""
+    """Why there is no analysis, or the moves on which a family is not used and another stands in."""
+    family: FamilyName | None = None
 
 
 def by_family(analysis: Analysis) -> list[Alternative]:
-    """Each family on every move on which it is sound."""
-    lifetime = analysis.lifetime
-    assert lifetime is not None
+    """Each family on every move on which it is sound, or of an average, on which it has a part in that."""
+    lifetime = _lifetime(analysis)
+
+    def serves(name: FamilyName, move: ArrowCurves) -> bool:
+        return name in average.weights if (average := lifetime.average(move)) else move.is_sound(name)
 
     def under(name: FamilyName) -> Alternative:
         fitted = [move for move, each in zip(lifetime.arrows, lifetime.chosen, strict=True) if any(each)]
-        unsound = [move for move in fitted if not move.is_sound(name)]
-        if len(unsound) == len(fitted):
-            return Alternative(name, None, "Unsound on every move.")
-        others = [{"from": move.ends[0], "to": move.ends[1], "family": "auto"} for move in unsound]
-        settings = changed(_bare(analysis), extrapolation={"family": name, "transitions": others})
-        return _attempt(analysis, name, settings, listing(move.label for move in unsound))
+        others: dict[ArrowCurves, FamilyChoice] = {
+            move: "average" if lifetime.average(move) else "auto" for move in fitted if not serves(name, move)
+        }
+        label = capitalised(family_label(name))
+        if len(others) == len(fitted):
+            why = "In no average." if "average" in others.values() else "Unsound on every move."
+            return Alternative("Curve", label, None, why, name)
+        found, why = _attempt(analysis, {"family": name, **lifetime.naming(others)})
+        return Alternative("Curve", label, found, why or listing(move.label for move in others), name)
 
     return analysis.memo.get("families", lambda: [under(name) for name in FAMILIES])
 
 
-def on_other_clock(analysis: Analysis) -> Alternative | None:
-    """On the study's clock if any state's restarts, and otherwise with all of them restarting."""
-    assert analysis.lifetime is not None
-    diagram = analysis.diagram
+def by_assumption(analysis: Analysis) -> list[Alternative]:
+    """The other structure and clock, and waning and cure the other way, where each can be estimated."""
+
+    def compute() -> list[Alternative]:
+        every = (
+            Alternative(choice, label, *_attempt(analysis, keys)) for choice, label, keys in _others(analysis)
+        )
+        return [found for found in every if found.analysis]
+
+    return analysis.memo.get("assumptions", compute)
+
+
+def usual_waning(lifetime: Lifetime) -> list[int]:
+    return [math.ceil(lifetime.data_end), math.ceil(lifetime.data_end) + _YEARS]
+
+
+def usual_cure(lifetime: Lifetime) -> int:
+    return max(math.ceil(lifetime.data_end), _YEARS)
+
+
+def _others(analysis: Analysis) -> Iterator[tuple[Choice, str, dict[str, Any]]]:
+    lifetime, diagram = _lifetime(analysis), analysis.diagram
+    settings = lifetime.settings
     entered = [diagram.states[state] for state in np.intersect1d(diagram.sources, diagram.targets)]
-    if not entered:
-        return None
-    reset = [] if set(entered) & set(analysis.lifetime.settings.reset) else entered
-    remark = f"Clock restarts in {listing(reset, 2)}" if reset else "On the study's clock"
-    settings = changed(_bare(analysis), extrapolation={"reset": reset})
-    found = analysis.memo.get("other clock", lambda: _attempt(analysis, None, settings, remark))
-    return found if found.analysis else None
+    if lifetime.partition:
+        yield "Structure", "A curve for each move", {"structure": "transitions"}
+    elif Partition.of(diagram):
+        yield "Structure", "Partitioned survival", {"structure": "partitioned"}
+    if entered and not lifetime.partition:
+        reset = [] if set(entered) & set(settings.reset) else entered
+        label = f"Clock restarts in {listing(reset, 2)}" if reset else "On the study's clock"
+        yield "Clock", label, {"reset": reset}
+    if len(analysis.arms) > 1:
+        waning = None if settings.waning else usual_waning(lifetime)
+        label = f"Effect gone by {duration(waning[1])}" if waning else "A lasting effect"
+        yield "Waning", label, {"waning": waning}
+    first = [state for state in diagram.living if state not in entered]
+    if settings.cure:
+        yield "Cure", "No cure", {"cure": None}
+    elif lifetime.expected and len(first) == 1:
+        cure = {"state": first[0], "after": usual_cure(lifetime)}
+        yield "Cure", f"Cured after {duration(usual_cure(lifetime))} in {first[0]}", {"cure": cure}
 
 
 def outcomes(analysis: Analysis, horizon: float | None = None) -> Floats:
@@ -86,12 +133,16 @@ def past_the_data(analysis: Analysis) -> tuple[float, float]:
     return float(contrast @ whole), float(contrast @ (whole - seen))
 
 
-def _bare(analysis: Analysis) -> Settings:
-    return analysis.settings.model_copy(update={"scenarios": {}, "inference": Inference()})
+def _lifetime(analysis: Analysis) -> Lifetime:
+    assert analysis.lifetime is not None
+    return analysis.lifetime
 
 
-def _attempt(analysis: Analysis, name: FamilyName | None, settings: Settings, remark: str) -> Alternative:
+def _attempt(analysis: Analysis, keys: dict[str, Any]) -> tuple[Analysis | None, str]:
+    """The analysis with those keys of the extrapolation, or why there is none."""
+    bare = analysis.settings.model_copy(update={"scenarios": {}, "inference": Inference()})
+    reference = {"reference": analysis.arms[analysis.reference]}
     try:
-        return Alternative(name, analysis.under(settings), remark)
+        return analysis.varied(changed(bare, extrapolation=keys, decision=reference)), ""
     except InputError as error:
-        return Alternative(name, None, findings_of(error)[0].text)
+        return None, findings_of(error)[0].text

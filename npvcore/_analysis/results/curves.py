@@ -11,12 +11,10 @@ from npvcore._core.flows import Start
 from npvcore._errors import InputError
 from npvcore._models.records.balance import Precision
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
-from npvcore._valuation.uncertainty import Estimate, SampledOccupancy
+from npvcore._valuation.uncertainty import Estimate, SampledOccupancy, student
 from npvcore._words import duration
 
 _CHART_POINTS = 121
-
-
 _AT_THE_EDGE = 1e-6
 
 
@@ -68,8 +66,37 @@ def curve(analysis: Analysis, state: str | None, times: Floats, start: Start) ->
     sampled, by_arm = analysis.model.sampled_occupancy(weights, times, start), []
     for arm in range(len(analysis.arms)):
         found = _with_exact_limits(analysis, arm, sampled.of_arm(arm), weights, times, start)
+        if analysis.curves_from is not None:
+            found = _past_the_data(analysis, arm, sampled, found, state, times)
         by_arm.append(found.within(0, 1).blanked(np.isnan(found.estimate)))
     return Curve(times, by_arm, sampled)
+
+
+def _past_the_data(
+    analysis: Analysis, arm: int, sampled: SampledOccupancy, found: Estimate, state: str | None, times: Floats
+) -> Estimate:
+    """Limits on the scale of log(−log), on which a tail's error stays moderate. Survival's never rise.
+
+    An absorbing state's are those of its complement.
+    """
+    is_final = state in analysis.diagram.absorbing
+    value, lower, upper = (
+        1 - part if is_final else part for part in (found.estimate, found.lower, found.upper)
+    )
+    lower, upper = (upper, lower) if is_final else (lower, upper)
+    if sampled.replicates is None:
+        inside = value.clip(1e-300, 1 - 1e-12)
+        spread = student(sampled.freedom([arm])) * found.se / (inside * -np.log(inside))
+        power, is_later = np.exp(np.minimum(spread, 50)), (times > (analysis.curves_from or 0)) & (value > 0)
+        is_later &= value < 1 - _AT_THE_EDGE
+        lower, upper = (
+            np.where(is_later, inside**power, lower),
+            np.where(is_later, inside ** (1 / power), upper),
+        )
+    if state is None or is_final:
+        order = np.argsort(times)
+        lower, upper = (np.fmin.accumulate(limit[order])[np.argsort(order)] for limit in (lower, upper))
+    return replace(found, lower=1 - upper if is_final else lower, upper=1 - lower if is_final else upper)
 
 
 def _is_at_edge(probability: Floats) -> Mask:

@@ -15,7 +15,7 @@ from npvcore._estimation.bootstrap import Progress
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import changed, remedied
 from npvcore._settings.scenarios import on_added_lines, on_reset_sections, under_scenario
-from npvcore._settings.schema import Settings
+from npvcore._settings.schema import LIFETIME, Scenario, Settings
 
 Kind = Literal["scenarios", "profiles", "subgroups"]
 KINDS: tuple[Kind, ...] = ("scenarios", "profiles", "subgroups")
@@ -59,6 +59,18 @@ def variants(
     return [attempt(*plan) for plan in _plans(analysis, kind)]
 
 
+def scenario_settings(analysis: Analysis, main: Settings, scenario: Scenario) -> Settings:
+    """One that asks for a lifetime, where nothing is extrapolated yet, takes the recommended settings."""
+    settings = under_scenario(main, scenario)
+    is_unextrapolated = main.extrapolation is None or scenario.replace
+    if (scenario.valuation or {}).get("horizon") == LIFETIME and is_unextrapolated and analysis.has_records:
+        given = [
+            (name, key) for name in ("extrapolation", "population") for key in getattr(scenario, name) or {}
+        ]
+        return analysis.records.recommended(settings, given).settings
+    return settings
+
+
 def _base(analysis: Analysis, kind: Kind) -> Settings:
     settings = remedied(analysis.settings_as_given, {("budget",): None})
     return changed(settings, decision={"parameters": []}) if kind == "scenarios" else settings
@@ -70,7 +82,7 @@ def _plans(analysis: Analysis, kind: Kind) -> Iterator[tuple[str, Cohort | Input
     if kind == "scenarios":
         for name, scenario in settings.scenarios.items():
             try:
-                yield name, None, under_scenario(settings, scenario)
+                yield name, None, scenario_settings(analysis, settings, scenario)
             except InputError as error:
                 yield name, error, settings
     elif kind == "profiles":

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._dashboard.frame import bootstrap_panel, safekeeping
+from npvcore._dashboard.frame import bootstrap_panel, safekeeping, whom_to_match
 from npvcore._dashboard.frame.sidebar import sidebar
 from npvcore._dashboard.state import session
 from npvcore._dashboard.state.workspace import Workspace
@@ -81,6 +81,7 @@ def open_page(title: str, question: str = "", offers_upload: bool = False) -> Wo
             apply = partial(workspace.remedy, refused=problem.settings) if problem.settings else None
             findings.refusal(problem.findings, apply, "problem", "Nothing was changed.")
             workspace.problem = None
+        whom_to_match.ask(workspace)
         if workspace.notice:
             st.info(show.plain(workspace.notice))
     return workspace

@@ -5,6 +5,7 @@ import math
 import streamlit as st
 
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._dashboard.state.choices import HORIZON
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.glossary import HELP
@@ -74,7 +75,7 @@ def _horizon(workspace: Workspace) -> None:
 
     def choose(stop: float) -> None:
         if stop == math.inf:
-            workspace.extrapolate(for_life=True)
+            workspace.extrapolate({HORIZON: None})
         else:
             workspace.change(valuation={"horizon": stop / per_year})
 

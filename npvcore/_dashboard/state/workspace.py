@@ -1,6 +1,6 @@
 """One visitor's work. A change that cannot be analysed is refused whole, and the analysis in hand stays."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -17,12 +17,14 @@ from npvcore._dashboard.state.history import History, Work
 from npvcore._dashboard.state.shelf import Part, Shelf, switching_off
 from npvcore._dashboard.state.sketch import Sketch
 from npvcore._data.files.file import File
-from npvcore._errors import Finding, InputError, Remedy, findings_of
+from npvcore._errors import Finding, InputError, Path, Remedy, findings_of
 from npvcore._models.records.cohort import EXTRAPOLATE, Cohort
 from npvcore._settings.editing import rename_state, restrict
 from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.schema import Settings
 
+UNMATCHED = "unmatched"
+"""In the view: a lifetime that waits for the patients' age and sex."""
 _OF_A_MEETING: Any = {
     "valuation": {"discount_rate", "horizon"},
     "decision": {"threshold"},
@@ -175,6 +177,7 @@ class Workspace:
         except InputError as error:
             raise Refused(error, settings) from None
         before = self._with_diagram if self.draft or self.awaited else self.settings
+        self.view.pop(UNMATCHED, None)
         self.shelf = self.shelf.after(self.settings, settings)
         self.settings, self._analysis = settings, analysis
         if asked:
@@ -187,8 +190,8 @@ class Workspace:
 
     def remedy(self, remedy: Remedy, refused: Settings | None = None) -> None:
         settings = refused or self.settings
-        if remedy == EXTRAPOLATE:
-            self.switch_on("extrapolation", remedy.changes, {HORIZON: settings.valuation.horizon}, settings)
+        if remedy.label == EXTRAPOLATE.label:
+            self.extrapolate({HORIZON: settings.valuation.horizon}, settings)
         else:
             self.apply(remedied(settings, remedy.changes))
 
@@ -230,10 +233,33 @@ class Workspace:
     def switch_off(self, part: Part) -> None:
         self.apply(remedied(self.settings, switching_off(part, self.settings)))
 
-    def extrapolate(self, for_life: bool = False) -> None:
-        """With any curves that were chosen. It is for life, unless it last was to a set horizon."""
-        usual = {HORIZON: None, **({} if self.settings.extrapolation else EXTRAPOLATE.changes)}
-        self.switch_on("extrapolation", usual, {HORIZON: None} if for_life else {})
+    def extrapolate(self, asked: Choices | None = None, settings: Settings | None = None) -> None:
+        """With any curves that were chosen, or else as recommended; for life, unless it last was not."""
+        settings, asked = settings or self.settings, asked or {}
+        if settings.extrapolation or "extrapolation" in self.shelf.last_on or not self.cohort:
+            usual = {HORIZON: None, **({} if settings.extrapolation else EXTRAPOLATE.changes)}
+            self.switch_on("extrapolation", usual, asked, settings)
+        else:
+            self.recommend(remedied(settings, {HORIZON: None, **asked}))
+
+    def recommend(self, settings: Settings, given: Collection[Path] = (), scenario: str = "") -> None:
+        """Add the recommended lifetime settings, here or as a scenario; or ask for the age and sex."""
+        assert self.analysis is not None
+        try:
+            found = self.analysis.records.recommended(settings, given)
+        except InputError as error:
+            if not (error.setting or "").startswith(
+                ("population.age", "population.sex", "population.female")
+            ):
+                raise
+            self.view[UNMATCHED] = (findings_of(error)[0], settings, scenario)
+            return
+        if not scenario:
+            self.apply(found.settings)
+            return
+        raw = as_dict(found.settings)
+        keys = {name: raw.get(name, {}) for name in ("extrapolation", "population")}
+        self.change(scenarios={scenario: {"valuation": {"horizon": False}, **keys}})
 
     def stop_extrapolating(self) -> None:
         """Back to the horizon that the data last had alone. Utility by age needs no curves, and stays."""

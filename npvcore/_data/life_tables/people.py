@@ -131,7 +131,13 @@ def _females(histories: Histories, given: float | str, code: str | None, replace
     coded = cells.names(column, 20, "sexes")
     if (blank := first_rows & (coded.codes < 0)).any() and column not in replaced:
         advice = "Fill it in, or give the share who are female."
-        raise cells.fault(column, blank, "is blank, and the general population is matched by it", advice)
+        raise cells.fault(
+            column,
+            blank,
+            "is blank, and the general population is matched by it",
+            advice,
+            setting="population.sex",
+        )
     codes = coded.codes[histories.patients.position]
     levels = [coded.levels[code] for code in np.unique(codes[codes >= 0])]
     odd = [place for place, level in enumerate(coded.levels) if level in levels and not sex_named(level)]

@@ -22,6 +22,7 @@ BUILT_IN = {
     "us-2014": "United States, 2014 (National Center for Health Statistics, by way of R's survival package)",
     "uk-2019": "United Kingdom, 2017 to 2019 (Office for National Statistics, Open Government Licence v3.0)",
 }
+COUNTRIES = {"us-2014": "United States, 2014", "uk-2019": "United Kingdom, 2019"}
 _USUAL_AT_80 = (0.015, 0.4)
 _SCALES = (1, 100, 1000, 10_000, 100_000, 1_000_000)
 

@@ -17,7 +17,7 @@ from npvcore._estimation.linear import independent_columns
 from npvcore._estimation.parametric.fitting import CurveFit, Fitter
 from npvcore._estimation.parametric.likelihood import Spells
 from npvcore._models.extrapolation.observed import Observed
-from npvcore._settings.schema import FAMILIES, FamilyName, Model
+from npvcore._settings.schema import FAMILIES, FamilyChoice, FamilyName, Model
 
 HALF_A_DAY = 0.5 / 365.25
 Background = Callable[[Ints, Floats], Floats]
@@ -102,6 +102,10 @@ class Curve:
     on_state_clock: bool
     averaged: tuple[tuple[CurveFit, float], ...] = ()
     is_jump = False
+
+    @property
+    def name(self) -> FamilyChoice:
+        return "average" if len(self.averaged) > 1 else self.fit.name
 
     @property
     def parts(self) -> list[tuple["Curve", float]]:
@@ -196,9 +200,9 @@ class ArrowCurves:
     def group_of(self, arm: int) -> Group | None:
         return next((group for group in self.groups if arm in group.arms), None)
 
-    def best(self, groups: Sequence[Group], among: Sequence[FamilyName] = FAMILIES) -> FamilyName:
+    def best(self, groups: Sequence[Group]) -> FamilyName:
         """The sound family with the lowest AIC in those groups, or else the exponential."""
-        sound = [name for name in among if self.is_sound(name, groups)]
+        sound = [name for name in FAMILIES if self.is_sound(name, groups)]
         return min(
             sound, key=lambda name: sum(group.fitter[name].aic for group in groups), default="exponential"
         )

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._arrays import Floats
-from npvcore._estimation.parametric.fitting import CurveFit
+from npvcore._arrays import Floats, divide
+from npvcore._estimation.parametric.fitting import EVENTS_PER_PARAMETER, CurveFit
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Group
 from npvcore._models.projection.expected_survival import Expected
 from npvcore._settings.schema import FAMILIES, FamilyName
@@ -45,7 +45,10 @@ class Average:
             name: reason
             for name in sound
             for group in groups
-            if (reason := _implausible(group, group.fitter[name], prospect))
+            if (
+                reason := _thin_excess(group.fitter[name])
+                or _implausible(group, group.fitter[name], prospect)
+            )
         }
         names: list[FamilyName] = [name for name in sound if name not in reasons] or ["exponential"]
         fits = [[group.fitter[name] for group in groups] for name in names]
@@ -54,6 +57,19 @@ class Average:
         weights *= weights >= _LEAST_WEIGHT * weights.sum()
         order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         return cls({names[place]: float(weights[place] / weights.sum()) for place in order}, reasons)
+
+
+def _thin_excess(fit: CurveFit) -> str | None:
+    """Deaths that the life table explains tell nothing of the shape of an excess."""
+    spells, needed = fit.sample.spells, EVENTS_PER_PARAMETER * (len(fit.parameters) - 1)
+    if fit.sample.background is None or not len(fit.shapes):
+        return None
+    moved = spells.take(spells.moved & fit.is_fitted)
+    with np.errstate(all="ignore"):
+        excess = np.exp(fit.family.log_hazard(moved.stop, moved.x @ fit.coefficients, fit.shapes))
+    if len(moved) and divide(excess, excess + moved.background).sum() >= needed:
+        return None
+    return "Too few deaths are in excess of the life table's to carry its shape."
 
 
 def _implausible(group: Group, fit: CurveFit, prospect: Prospect) -> str | None:

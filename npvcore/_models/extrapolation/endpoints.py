@@ -14,6 +14,10 @@ from npvcore._models.projection.partition import NEEDS, PROGRESSION_FREE, SURVIV
 from npvcore._settings.schema import Settings
 
 BY_TRANSITIONS = Remedy.setting("Give each move its own curve", "extrapolation.structure", None)
+NO_LATER_START = (
+    "Partitioned survival follows all the patients from time 0, so what follows a chosen state is blank past "
+    "the data."
+)
 
 
 def partition_for(diagram: Diagram, settings: Settings) -> Partition | None:

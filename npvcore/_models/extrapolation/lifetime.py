@@ -19,7 +19,7 @@ from npvcore._models.extrapolation.endpoints import DeathShare, endpoints_of, pa
 from npvcore._models.extrapolation.fixed_length import FixedLength, fixed_lengths
 from npvcore._models.extrapolation.matching import MatchedPopulation, with_built_in_table
 from npvcore._models.extrapolation.observed import Observed, usual_start
-from npvcore._models.extrapolation.shared_shape import LEVEL, p_of_one_shape
+from npvcore._models.extrapolation.shared_shape import rejects_one_shape
 from npvcore._models.projection.expected_survival import own_hazards
 from npvcore._models.projection.grid import Assumptions, ProjectionGrid
 from npvcore._models.projection.partition import DEATH_SHARE, PartitionedGrid
@@ -213,9 +213,6 @@ class Lifetime:
             self.partition is not None and self.death_state is not None
         )
 
-    def p_of_one_shape(self, outcome: Outcome) -> float | None:
-        return p_of_one_shape(self._fitted(outcome, True))
-
     def refitted(self, weights: Floats) -> Moves:
         """The same families under other case weights, with the weights that they have in any average."""
         result: Moves = {
@@ -264,8 +261,8 @@ class Lifetime:
             entry.arm and (entry.source, entry.to) == outcome.ends for entry in self.settings.transitions
         ):
             return self._fitted(outcome, False)
-        p = self.p_of_one_shape(outcome)
-        return self._fitted(outcome, p is None or p >= LEVEL)
+        shared, tests = self._fitted(outcome, True), 2 if self.partition else len(self.cohort.diagram.arrows)
+        return self._fitted(outcome, False) if rejects_one_shape(shared, tests) else shared
 
     def _fitted(self, outcome: Outcome, is_shared: bool) -> ArrowCurves:
         general = self.general if self.is_added and self.takes_population_deaths(outcome) else None

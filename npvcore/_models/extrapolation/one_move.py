@@ -8,7 +8,7 @@ from npvcore._arrays import Floats, divide, running_total, sum_by
 from npvcore._estimation.parametric.likelihood import Spells
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Group
 from npvcore._models.extrapolation.lifetime import Lifetime
-from npvcore._settings.schema import FAMILIES, FamilyName
+from npvcore._settings.schema import FAMILIES, FamilyChoice
 
 _BINS = 150
 _FEWEST_AT_RISK = 5
@@ -28,7 +28,7 @@ class OneMove:
 
     seen: Shown
     """Kaplan–Meier, and a hazard smoothed by a normal kernel."""
-    fitted: dict[FamilyName, Shown]
+    fitted: dict[FamilyChoice, Shown]
     """Averaged over the patients' covariates; an excess has the general population's hazard added."""
     general: Shown | None
 
@@ -44,26 +44,23 @@ class OneMove:
         if end is not None and end > times[-1]:
             times = np.append(times[::2], np.linspace(seen.times[-1], end, 81)[1:])
         general, known = None, np.zeros(len(times))
-        if (
-            lifetime.expected is not None
-            and lifetime.cohort.diagram.targets[curves.arrow] == lifetime.death_state
-        ):
+        if lifetime.general and lifetime.takes_population_deaths(curves.outcome):
+            people = lifetime.general.of_arms[arm]
+            assert people.expected is not None
             if curves.is_reset:
                 known = times * spells.background[spells.moved].mean()
             else:
-                general = _shown(times, lifetime.expected.cumulative(times)[None], np.ones(1))
-                assert lifetime.general is not None
-                known = curves.is_excess * lifetime.general.expected_at_ratio.cumulative(times)
+                general = _shown(times, people.expected.cumulative(times)[None], np.ones(1))
+                known = curves.is_excess * people.expected_at_ratio.cumulative(times)
         some = slice(None, None, len(rows) if spells.x.shape[1] == 1 else len(rows) // _PATIENTS_AVERAGED + 1)
-        fitted = {
-            name: _shown(
-                times,
-                fit.cumulative(times, spells.x[some], overflow=1e6) * fit.is_fitted[rows[some], None] + known,
-                weights[some],
-            )
+        each: dict[FamilyChoice, Floats] = {
+            name: fit.cumulative(times, spells.x[some], overflow=1e6) * fit.is_fitted[rows[some], None]
             for name in FAMILIES
             if not (fit := group.fitter[name]).fault
         }
+        if (chosen := lifetime.chosen[curves.arrow][arm]) and chosen.name == "average":
+            each["average"] = np.sum([weight * each[fit.name] for fit, weight in chosen.averaged], axis=0)
+        fitted = {name: _shown(times, cumulative + known, weights[some]) for name, cumulative in each.items()}
         return cls(seen, fitted, general)
 
 

@@ -11,7 +11,7 @@ from npvcore._arrays import Floats, divide
 from npvcore._core.states import names_death
 from npvcore._data.files.table import header_key
 from npvcore._data.life_tables.files import LifeTables
-from npvcore._data.life_tables.people import age_columns, sex_columns
+from npvcore._data.life_tables.people import People, age_columns, sex_columns
 from npvcore._errors import Finding, InputError, Path, Remedy, findings_of, refusal
 from npvcore._models.extrapolation.averaging import MOST_FALL, MOST_RISE
 from npvcore._models.extrapolation.matching import MatchedPopulation
@@ -89,10 +89,10 @@ class Recommendation:
         )
 
     def _choose_table(self) -> None:
-        is_british = self.settings.valuation.currency.upper() in ("£", "GBP")
+        is_british = usual_table(self.settings) == "uk-2019"
         self._choose(
             "population.life_table",
-            "uk-2019" if is_british else "us-2014",
+            usual_table(self.settings),
             f"The {'UK' if is_british else 'US'} life table",
             "A few years of data know nothing of old age. "
             + ("Costs are in pounds. " * is_british)
@@ -139,9 +139,17 @@ class Recommendation:
         apart = population.model_copy(update={"by_arm": True})
         general = MatchedPopulation.of(cohort, model, apart, life_tables.table(population))
         assert general is not None and general.table is not None
-        if general.is_by_arm and population.age not in model.balance:
+        if general.is_by_arm:
+            alike = [*model.balance, *general.design.covariates]
+            ages, females = (
+                np.full_like(values, values.mean()) if column in alike else values
+                for column, values in (
+                    (population.age, general.subjects.age),
+                    (population.sex, general.subjects.female),
+                )
+            )
             means, p = _by_arm(
-                cohort, self.settings, life_expectancy(general.table.hazards, general.subjects)
+                cohort, self.settings, life_expectancy(general.table.hazards, People(ages, females))
             )
             if p < _BEYOND_CHANCE:
                 reason = (
@@ -149,6 +157,10 @@ class Recommendation:
                     f"{means.max():.1f} more years, which differ beyond chance."
                 )
                 self._choose("population.by_arm", True, "Each arm's own ages", reason)
+
+
+def usual_table(settings: Settings) -> str:
+    return "uk-2019" if settings.valuation.currency.upper() in ("£", "GBP") else "us-2014"
 
 
 def _by_arm(cohort: Cohort, settings: Settings, values: Floats) -> tuple[Floats, float]:

@@ -11,6 +11,7 @@ from npvcore._core.states import names_death
 from npvcore._errors import Finding, Remedy, counted, listing
 from npvcore._estimation.parametric.fitting import BELOW_ZERO
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve
+from npvcore._models.extrapolation.endpoints import BY_TRANSITIONS, NO_LATER_START
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.matching import with_built_in_table
 from npvcore._models.extrapolation.one_move import seen_in
@@ -20,17 +21,21 @@ from npvcore._models.records.cohort import EXTRAPOLATE
 from npvcore._models.records.routes.route import Route
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Settings
-from npvcore._words import duration, family_label
+from npvcore._valuation.discounting import NO_DISCOUNT, UNDISCOUNTED
+from npvcore._valuation.quantities import step_values
+from npvcore._words import duration, family_label, rounded
 
 _LONG = 5.0
 """Years past the data, after which the lack of a life table is warned of."""
 _LEVEL = 0.05
+_NOTICEABLE, _CROSSED = 0.001, 0.005
 _MANY, _FAR_ABOVE, _YEARS_TO_AGE_TENFOLD = 0.05, 10, 15.0
 _OF_MORTALITY = {
     "life_table",
     "period",
     "place",
     "rates_per",
+    "by_arm",
     "mortality",
     "mortality_ratio",
     "death_state",
@@ -74,6 +79,8 @@ def lifetime_notes(lifetime: Lifetime, route: LifetimeRoute | None, horizon: flo
             "are taken to be cured, and die as the general population does. That is an assumption, and no "
             "finding."
         )
+    if lifetime.partition:
+        yield NO_LATER_START
     if settings.waning and lifetime.reference is not None and settings.waning[0] < lifetime.start:
         yield f"The effect wanes only once the curves take over, at {start}."
     if route.mean_costs.are_any:
@@ -82,6 +89,11 @@ def lifetime_notes(lifetime: Lifetime, route: LifetimeRoute | None, horizon: flo
         yield f"Past the data, observed costs go on at each arm's mean for each state and move{adjusted}."
         yield from route.mean_costs.notes("cost")
     yield from fixed_lengths(lifetime)
+    for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
+        if lifetime.average(curves) and (spared := _spared(curves, each)):
+            yield _no_excess(lifetime, curves, spared)
+        if settings.arm_effect == "auto" and not curves.is_shared and len(curves.groups) > 1:
+            yield f"For {curves.label}, each arm has a shape of its own."
     if route.model.shared and route.models:
         yield "In the fitted curves each move has its own coefficients, shared ones included."
     if route.model.landmark:
@@ -119,6 +131,8 @@ def lifetime_warnings(lifetime: Lifetime, route: LifetimeRoute, horizon: float) 
             "that was meant.",
             (Remedy.setting("Take over when it starts to wane", "extrapolation.start", settings.waning[0]),),
         )
+    yield from _on_widening(lifetime, route, horizon)
+    yield from _on_crossing(lifetime, route, horizon)
     yield from _on_fixed_lengths(lifetime)
     if route.mean_costs.are_any and route.mean_costs.are_effects_unsound:
         yield Finding(
@@ -138,6 +152,58 @@ def lifetime_warnings(lifetime: Lifetime, route: LifetimeRoute, horizon: float) 
         yield Finding(text)
     if lifetime.death_state is not None and not lifetime.is_added and not lifetime.population.deaths:
         yield from _on_other_endings(lifetime, cohort.diagram.states[lifetime.death_state])
+
+
+def _on_widening(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> Iterator[Finding]:
+    """Past the data, the reference arm's hazards can be the better ones."""
+    if (reference := lifetime.reference) is None:
+        return
+    traces, arms, is_living = route.projection.usual, lifetime.cohort.arms, lifetime.cohort.diagram.is_living
+    grid, layout = traces[0].grid, route.cohort.layout
+    within = step_values(grid.times, np.array([horizon]), NO_DISCOUNT, 0.0)[0]
+    years = route.quantities(np.array([horizon]), UNDISCOUNTED)[:, 0, layout.plain_time].sum(axis=1)
+    for trace in traces:
+        by_waning = (
+            grid.amounts(trace.values - trace.without_waning)[:, : grid.states].sum(axis=2) @ is_living
+        )
+        gain = years[trace.arm] - years[reference]
+        lasting = gain - within @ by_waning
+        if gain > max(lasting, 0) + _NOTICEABLE * years[reference]:
+            yield Finding(
+                f"Waning raises the gain of {arms[trace.arm]} from {rounded(lasting, 2)} to "
+                f"{rounded(gain, 2)} undiscounted life-years, since past the data the curves of "
+                f"{arms[reference]} are the better ones. So it is no cautious assumption here.",
+                (Remedy.setting("Remove the waning", "extrapolation.waning", None),),
+            )
+
+
+def _on_crossing(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> Iterator[Finding]:
+    if (partition := lifetime.partition) is None:
+        return
+    first, later = (lifetime.cohort.diagram.states[state] for state in partition[:2])
+    for trace in route.projection.usual:
+        shares, times = trace.by_profile_and_state[:, 1:], trace.grid.times
+        capped = (shares[..., partition.first] * (shares[..., partition.later] <= 0)).sum(axis=0)
+        if (is_capped := (capped > _CROSSED) & (times[:-1] < horizon)).any():
+            when = times[is_capped.argmax()]
+            yield Finding(
+                f"From {duration(when, 2) if when else 'the start'}{lifetime.where((trace.arm,))}, the curve "
+                "for "
+                f'being in "{first}" lies above that for being alive, and is capped by it. For as long as '
+                f'that lasts, nobody is in "{later}". Choose other curves, or compare the transition model.',
+                (BY_TRANSITIONS,),
+            )
+
+
+def _spared(curves: ArrowCurves, each: list[Curve | None]) -> tuple[int, ...]:
+    return tuple(arm for group in curves.groups for arm in group.arms if each[arm] is None)
+
+
+def _no_excess(lifetime: Lifetime, curves: ArrowCurves, arms: tuple[int, ...]) -> str:
+    return (
+        f"For {curves.label}{lifetime.where(arms)}, no more die than the life table predicts, so the excess "
+        "is taken as zero. The intervals do not allow for that."
+    )
 
 
 def _on_other_endings(lifetime: Lifetime, dead: str) -> Iterator[Finding]:
@@ -188,8 +254,7 @@ def on_added_arrows(lifetime: Lifetime, is_priced: Mask) -> Iterator[Finding]:
 
 
 def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None]) -> Iterator[Finding]:
-    diagram = lifetime.cohort.diagram
-    is_floored = diagram.targets[curves.arrow] == lifetime.death_state
+    is_floored, is_averaged = lifetime.takes_population_deaths(curves.outcome), lifetime.average(curves)
     free = [arm for arm in range(len(each)) if (curves.arrow, arm) not in lifetime.fixed]
     if never := tuple(arm for arm in free if curves.group_of(arm) is None):
         yield Finding(
@@ -202,13 +267,10 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
             )
             + "The intervals do not allow for that. If it can happen, merge states or arms until it does."
         )
+    if (spared := _spared(curves, each)) and not is_averaged:
+        remedy = Remedy.setting("Use the life table as a floor", "population.mortality", None)
+        yield Finding(_no_excess(lifetime, curves, spared), (remedy,))
     for group in curves.groups:
-        if spared := tuple(arm for arm in group.arms if each[arm] is None):
-            yield Finding(
-                f"For {curves.label}{lifetime.where(spared)}, no more die than the life table predicts, so "
-                "the excess is taken as zero. The intervals do not allow for that.",
-                (Remedy.setting("Use the life table as a floor", "population.mortality", None),),
-            )
         if (curve := next(filter(None, (each[arm] for arm in group.arms)), None)) is None:
             continue
         subject, arms = f"{curves.label}{lifetime.where(group.arms)}", lifetime.cohort.arms
@@ -240,7 +302,8 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
                 f"{curve.fit.unsound}{clipped}",
                 remedies,
             )
-        if (p := shape_test(group, curve.fit)) is not None and p < _LEVEL:
+        is_forced = lifetime.settings.arm_effect == "shared"
+        if is_forced and (p := shape_test(group, curve.fit)) is not None and p < _LEVEL:
             yield Finding(
                 f"The data speak against one {family_label(curve.fit.name)} shape for all arms in "
                 f"{curves.label} (p = {p:.2g}).",
@@ -251,14 +314,21 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
 def _on_runaway(lifetime: Lifetime, route: Route, curves: ArrowCurves, horizon: float) -> Iterator[Finding]:
     """A hazard far above any in the data, while many are still at risk of it, unless old age explains it."""
     diagram, end = lifetime.cohort.diagram, float(lifetime.cohort.follow_up.max())
-    state, is_death, general = diagram.sources[curves.arrow], names_death(curves.ends[1]), lifetime.general
+    states, arrows, general = list(curves.outcome.states), list(curves.outcome.arrows), lifetime.general
+    targets = diagram.targets[arrows]
+    is_death = any(names_death(diagram.states[target]) for target in targets)
     for curve, flows in zip(lifetime.chosen[curves.arrow], route.flows, strict=True):
-        if curve is None or curve.fit.name == "exponential" or (tail := flows.tail) is None:
+        if curve is None or curve.averaged or curve.fit.name == "exponential" or (tail := flows.tail) is None:
             continue
-        hazard, times = divide(tail.moves[:, curves.arrow], tail.years[:, state]), tail.times[1:]
-        matters = (times > end) & (times <= horizon) & (tail.occupancy[1:, state] > _MANY)
-        if lifetime.is_death[diagram.targets[curves.arrow]] and general and general.table:
-            matters &= hazard > _FAR_ABOVE / 2 * general.expected_at_ratio.hazards(tail.times)
+        hazard, times = (
+            divide(tail.moves[:, arrows].sum(axis=1), tail.years[:, states].sum(axis=1)),
+            tail.times[1:],
+        )
+        matters = (times > end) & (times <= horizon) & (tail.occupancy[1:, states].sum(axis=1) > _MANY)
+        if lifetime.is_death[targets].any() and general and general.table:
+            matters &= hazard > _FAR_ABOVE / 2 * general.of_arms[curve.arm].expected_at_ratio.hazards(
+                tail.times
+            )
         elif is_death:
             matters &= times < end + _YEARS_TO_AGE_TENFOLD
         spells = curve.fit.sample.spells

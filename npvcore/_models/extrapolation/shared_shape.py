@@ -7,15 +7,26 @@ from npvcore._estimation.parametric.likelihood import Likelihood, Sample
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Group
 from npvcore._settings.schema import FAMILIES
 
-LEVEL = 0.05
+_LEVEL = 0.01
+_FITS_AS_WELL = 4.0
+"""In AIC."""
 
 
-def p_of_one_shape(curves: ArrowCurves) -> float | None:
-    """For arms that are fitted together, under the best family that has a shape."""
+def rejects_one_shape(curves: ArrowCurves, tests: int) -> bool:
+    """Of arms that are fitted together, at the checks' level, with Bonferroni's allowance for the tests.
+
+    One shape stands if it does in any family that fits about as well as the best.
+    """
     if not curves.groups:
-        return None
+        return False
     (group,) = curves.groups
-    return shape_test(group, group.fitter[curves.best([group], FAMILIES[1:])])
+    fits = [group.fitter[name] for name in FAMILIES[1:] if curves.is_sound(name)]
+    near = (
+        fit for fit in fits if fit.aic <= min(one.aic for one in fits) + _FITS_AS_WELL * fit.design_effect
+    )
+    return bool(fits) and all(
+        (p := shape_test(group, fit)) is not None and p * tests < _LEVEL for fit in near
+    )
 
 
 def shape_test(group: Group, fit: CurveFit) -> float | None:

@@ -198,7 +198,7 @@ class CohortTrace:
     def marked(self, marks: Floats) -> "CohortTrace":
         """With each profile's years, and its moves, times its two ``marks`` (profiles, 2)."""
         trace = copy(self)
-        for name in ("_few", "_by_cohorts", "_sources", "departures", "_part_tables"):
+        for name in ("_few", "_usual", "_by_state", "_sources", "departures", "_part_tables"):
             vars(trace).pop(name, None)
         trace._marks, trace._each = marks, self.grid.marked(self._each, marks)
         trace.values = trace._each.sum(axis=0)
@@ -212,7 +212,7 @@ class CohortTrace:
     def floor_from(self) -> float:
         """The time from which the general population's mortality changes the trace."""
         without = self._run(replace(self._few, background=0 * self._few.background), self._cohorts)
-        differs = np.abs(self._run(self._few, self._cohorts) - without).max(axis=(0, 2)) > 1e-9
+        differs = np.abs(self._usual - without).max(axis=(0, 2)) > 1e-9
         return float(self.grid.times[differs.argmax() - 1]) if differs.any() else np.inf
 
     @cached_property
@@ -222,15 +222,15 @@ class CohortTrace:
         drifts = projection.drifts(self.grid.middles)
         if not (len(drifts) or projection.families_in_doubt):
             return np.zeros((0, *self.values.shape))
-        moved = [self._run(few, self._cohorts, np.exp(_STEP * drift)) for drift in drifts]
+        moved = [self._slope(few, factor=np.exp(_STEP * drift)) for drift in drifts]
         for arrow, name in projection.families_in_doubt:
             tables = dict(few.tables)
             for key, parts in self._part_tables.items():
                 for part, weight, table in parts if key[0] == arrow and len(parts) > 1 else ():
                     if isinstance(part, Curve) and part.fit.name == name:
                         tables[key] = _shifted(tables[key], _STEP * weight**0.5, table, tables[key])
-            moved.append(self._run(replace(few, tables=tables), self._cohorts))
-        return np.asarray((np.sum(moved, axis=1) - self._run(few, self._cohorts).sum(axis=0)) / _STEP)
+            moved.append(self._slope(replace(few, tables=tables)))
+        return np.sum(moved, axis=1)
 
     @cached_property
     def without_waning(self) -> Floats:
@@ -260,7 +260,7 @@ class CohortTrace:
         if len(self._each) > 1 and self._start == route.start:
             # How much more each profile comes to than the mean patient in its state.
             by_mass = self.by_profile(worth)
-            by_mass -= flat @ self._by_cohorts[0].reshape(self.grid.states, -1).T @ self.distribution.mass
+            by_mass -= flat @ self._by_state.reshape(self.grid.states, -1).T @ self.distribution.mass
             rows += route.through_profiles(
                 by_mass - np.outer(by_mass.sum(axis=1), self.distribution.mass.sum(axis=0))
             )
@@ -310,26 +310,26 @@ class CohortTrace:
         return self._profiles(mass, terms, marks)
 
     @cached_property
-    def _by_cohorts(self) -> tuple[Floats, dict[int, Floats]]:
-        """The trace of a probability of 1 in each state; and its parts, by groups of cohorts."""
-        mass, (shares, durations) = self._few.mass, self._cohorts
-        whole, parts = np.zeros((self.grid.states, *self.values.shape)), {}
-        group = np.arange(_COHORTS) // _COHORTS_TOGETHER
+    def _usual(self) -> Floats:
+        return self._run(self._few, self._cohorts)
+
+    def _slope(
+        self, profiles: _Profiles, cohorts: tuple[Floats, Floats] | None = None, factor: Floats | float = 1.0
+    ) -> Floats:
+        """For each of the few profiles, from inputs that have been moved by a small step."""
+        return (self._run(profiles, cohorts or self._cohorts, factor) - self._usual) / _STEP
+
+    @cached_property
+    def _by_state(self) -> Floats:
+        """The trace's slope by the probability of each state where the curves take over."""
+        mass, slopes = self._few.mass, np.zeros((self.grid.states, *self.values.shape))
         for state in np.flatnonzero(mass.any(axis=1)).tolist():
-            alone = np.zeros_like(mass)
-            alone[state] = np.abs(mass[state]) / np.abs(mass[state]).sum()  # Rounding can leave either sign.
-            if self._projection.lifetime.partition:  # Its trace is not linear in the probabilities.
-                more, usual = (
-                    self._run(replace(self._few, mass=mass + by * alone), self._cohorts) for by in (_STEP, 0)
-                )
-                whole[state], parts[state] = (more - usual).sum(axis=0) / _STEP, whole[:0]
-                continue
-            parts[state] = np.zeros((group[-1] + 1, *self.values.shape))
-            for label in np.unique(group[shares[state] > 0]):
-                cohorts = shares * (group == label), durations
-                parts[state][label] = self._run(replace(self._few, mass=alone), cohorts).sum(axis=0)
-            whole[state] = parts[state].sum(axis=0)
-        return whole, parts
+            more = mass.copy()
+            more[state] += (
+                _STEP * np.abs(mass[state]) / np.abs(mass[state]).sum()
+            )  # Rounding can leave either sign.
+            slopes[state] = self._slope(replace(self._few, mass=more)).sum(axis=0)
+        return slopes
 
     @cached_property
     def _sources(self) -> list[_Source]:
@@ -351,21 +351,24 @@ class CohortTrace:
         return joined
 
     def _of_the_start(self) -> Iterator[_Source]:
-        whole, parts = self._by_cohorts
-        for state, by_group in parts.items():
+        shares, durations = self._cohorts
+        for state in np.flatnonzero(self._few.mass.any(axis=1)).tolist():
             yield _Source(
-                whole[None, state], *self._projection.occupancy_sources(self._start, self.arm, state)
+                self._by_state[None, state], *self._projection.occupancy_sources(self._start, self.arm, state)
             )
-            if len(by_group) and (entrants := self._entrants.get(state)) is not None:
-                weights = self._weights[entrants.patients]
-                members = weights * (
-                    entrants.cohort // _COHORTS_TOGETHER == np.arange(len(by_group))[:, None]
+            if (entrants := self._entrants.get(state)) is None:
+                continue
+            group, slopes = entrants.cohort // _COHORTS_TOGETHER, []
+            for label in np.unique(group):
+                more = shares.copy()
+                more[state] *= 1 + _STEP * (np.arange(_COHORTS) // _COHORTS_TOGETHER == label)
+                slopes.append(
+                    self._slope(self._few, (more / more.sum(axis=1, keepdims=True), durations)).sum(axis=0)
                 )
-                size = members.sum(axis=1)
-                slopes = self.distribution.mass[state].sum() * (
-                    by_group - np.multiply.outer(size / size.sum(), whole[state])
-                )
-                yield _Source(slopes, divide(members, size[:, None]), entrants.patients)
+            members = self._weights[entrants.patients] * (group == np.unique(group)[:, None])
+            yield _Source(
+                np.array(slopes), divide(members, members.sum(axis=1, keepdims=True)), entrants.patients
+            )
 
     @cached_property
     def _part_tables(self) -> dict[tuple[int, int], list[tuple[Move, float, Table]]]:
@@ -380,7 +383,6 @@ class CohortTrace:
 
     def _of_curves(self) -> Iterator[_Source]:
         few = self._few
-        usual = self._run(few, self._cohorts)
         for key, parts in self._part_tables.items():
             for part, weight, table in parts:
                 slopes = []
@@ -388,9 +390,7 @@ class CohortTrace:
                     changed = _shifted(
                         few.tables[key], weight, self.grid.table(part, few.terms, change), table
                     )
-                    slope = (
-                        self._run(replace(few, tables=few.tables | {key: changed}), self._cohorts) - usual
-                    ) / _STEP
+                    slope = self._slope(replace(few, tables=few.tables | {key: changed}))
                     slopes.append(
                         np.tensordot(part.x(few.terms).T, slope, 1) if change[0] else slope.sum(axis=0)[None]
                     )

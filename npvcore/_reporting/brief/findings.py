@@ -238,10 +238,13 @@ def past_the_data(analysis: Analysis) -> Point | None:
         return None
     appraisal = Appraisal.of(analysis)
     every = [family.analysis for family in alternatives.by_family(analysis) if family.analysis]
+    assert analysis.lifetime is not None
+    is_averaged = len(every) > 1 and any(map(analysis.lifetime.average, analysis.lifetime.arrows))
     when = f"After {duration(analysis.curves_from, 2)}" if analysis.curves_from else "From the start"
     words = [
         f"{when}, the results rest on fitted curves. "
-        f"{capitalised(spelled(len(every), 'kind'))} of curve fit the data soundly."
+        f"{capitalised(spelled(len(every), 'kind'))} of curve fit the data soundly"
+        f"{', and are averaged' * is_averaged}."
     ]
     if appraisal.rivals and analysis.has_costs and every:
         best = appraisal.joint.best(appraisal.threshold)
@@ -250,7 +253,6 @@ def past_the_data(analysis: Analysis) -> Point | None:
             f"{analysis.arms[best]} is the best value under {'all' if agree == len(every) else agree} of "
             "them."
         )
-    assert analysis.lifetime is not None
     settings, in_force = analysis.lifetime.settings, analysis.lifetime.in_force
     if appraisal.rivals:
         fate = "last"
@@ -267,7 +269,7 @@ def past_the_data(analysis: Analysis) -> Point | None:
         else "The curves do not allow for old age."
     )
     title = lifetime.share_sentence(analysis).removesuffix(".")
-    return Point(title, words, lifetime.families_chart(analysis))
+    return Point(title, words, lifetime.choices_chart(analysis))
 
 
 def budget(analysis: Analysis) -> Point | None:

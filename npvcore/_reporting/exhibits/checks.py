@@ -227,5 +227,5 @@ _PICTURES: dict[str, Callable[[Analysis], list[Chart]]] = {
     "markov": _entry_effects,
     "support": _at_risk,
     "routes_agree": _rivals,
-    "extrapolation": lambda analysis: [lifetime.survival_chart(analysis), lifetime.families_chart(analysis)],
+    "extrapolation": lambda analysis: [lifetime.survival_chart(analysis), lifetime.choices_chart(analysis)],
 }

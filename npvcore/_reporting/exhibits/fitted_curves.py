@@ -8,18 +8,20 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._errors import listing
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve
+from npvcore._models.extrapolation.averaging import MOST_FALL, MOST_RISE
+from npvcore._models.extrapolation.endpoints import DeathShare
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.one_move import OneMove, Shown
 from npvcore._models.extrapolation.parameters import Reported
 from npvcore._reporting.chart import GREY, Axis, Chart, Mark, Rule, Series
-from npvcore._reporting.exhibits.lifetime import GENERAL
+from npvcore._reporting.exhibits.lifetime import GENERAL, general_survival
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count, share
 from npvcore._settings.schema import FAMILIES
 from npvcore._words import capitalised, duration, family_label, in_a_row
 
-FAMILY_COLOURS = dict(zip(FAMILIES, STREAM_COLOURS, strict=True))
-_DATA = "#4B5563"
+FAMILY_COLOURS: dict[str, str] = dict(zip(FAMILIES, STREAM_COLOURS, strict=True))
+_DATA, _AVERAGE = "#4B5563", "#C2410C"
 _FIGURES = "{:.6g}".format
 
 
@@ -32,9 +34,13 @@ def move_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool = Tru
     move = OneMove.of(lifetime, curves_of_move, group, arm, analysis.horizon if to_horizon else None)
     lines: dict[str, tuple[Shown, str, Mark]] = {}
     for name, shown in move.fitted.items():
-        if chosen and name == chosen.fit.name:
-            lines[f"{capitalised(family_label(name))} (chosen)"] = (shown, FAMILY_COLOURS[name], "bold")
-        elif not group.fitter[name].unsound:
+        if chosen and name == chosen.name:
+            lines[f"{capitalised(family_label(name))} (chosen)"] = (
+                shown,
+                FAMILY_COLOURS.get(name, _AVERAGE),
+                "bold",
+            )
+        elif name in FAMILIES and not group.fitter[name].unsound:
             lines[capitalised(family_label(name))] = (shown, FAMILY_COLOURS[name], "thin")
     if move.general:
         lines[GENERAL] = (move.general, GREY, "dashed")
@@ -66,11 +72,15 @@ def fits_table(analysis: Analysis, arrow: int | None = None) -> Table:
     for move, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
         if arrow not in (None, move.arrow) or not move.groups:
             continue
-        found = []
+        found, average = [], lifetime.average(move)
         for name in FAMILIES:
             fits = [group.fitter[name] for group in move.groups]
-            users = tuple(curve.arm for curve in each if curve and curve.fit.name == name)
+            users = tuple(curve.arm for curve in each if curve and curve.name == name)
             remarks = [f"Chosen{lifetime.where(users)}."] if users else []
+            if average and name in average.implausible:
+                remarks.append(f"Left out of the average. {average.implausible[name]}")
+            elif average and name in average.weights:
+                remarks.append(f"{average.weights[name]:.0%} of the average.")
             reasons: dict[str, tuple[int, ...]] = {}
             for group, fit in zip(move.groups, fits, strict=True):
                 if fit.unsound:
@@ -99,11 +109,12 @@ def chosen_table(analysis: Analysis) -> Table:
             move.label,
             _arms(analysis, curve),
             curve.fit.events,
-            capitalised(family_label(curve.fit.name)),
+            capitalised(family_label(curve.fit.name))
+            + f", with a weight of {_FIGURES(weight)}" * (weight < 1),
             f"Time in {move.ends[0]}" if move.is_reset else "Time since the start",
             _form(analysis, move, curve),
         )
-        for move, curve in _chosen(lifetime)
+        for move, curve, weight in _chosen(lifetime)
     ]
     rows += [
         (
@@ -136,10 +147,11 @@ def _form(analysis: Analysis, move: ArrowCurves, curve: Curve) -> str:
 
 def parameters_table(analysis: Analysis) -> Table:
     lifetime, labels, values, covariances = _lifetime(analysis), [], [], []
-    for move, curve in _chosen(lifetime):
+    for move, curve, weight in _chosen(lifetime):
         reported = Reported.of(lifetime, curve.group, curve.fit)
+        whose = f" ({family_label(curve.fit.name)})" * (weight < 1)
         labels += [
-            (move.label, _arms(analysis, curve), f"{number}. {name}")
+            (move.label, _arms(analysis, curve), f"{number}. {name}{whose}")
             for number, name in enumerate(reported.names, start=1)
         ]
         values += reported.values.tolist()
@@ -172,9 +184,14 @@ def assumptions_table(analysis: Analysis) -> Table:
 def assumptions(analysis: Analysis) -> dict[str, str]:
     lifetime, items = _lifetime(analysis), dict[str, str]()
     settings, population, general = lifetime.settings, lifetime.population, lifetime.general
+    shapes = {
+        "separate": "in each arm",
+        "shared": "with one shape for all arms",
+        "auto": "with one shape for all arms unless the data reject that",
+    }
     items["Curves"] = (
-        f"Each move has a hazard by maximum likelihood on all of follow-up, "
-        f"{'with one shape for all arms' if settings.arm_effect == 'shared' else 'in each arm'}, which "
+        f"Each {'endpoint' if lifetime.partition else 'move'} has a hazard by maximum likelihood on all of "
+        f"follow-up, {shapes[settings.arm_effect]}, which "
         + (
             f"carries the probabilities on from {duration(lifetime.start)}."
             if lifetime.start
@@ -190,7 +207,25 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
             "Where no family is named, the sound one with the lowest AIC is taken. The intervals do not "
             "allow for that choice."
         )
-    if settings.reset:
+    if any(map(lifetime.average, lifetime.arrows)):
+        items["Average"] = (
+            "An average weights the hazards of the sound families by AIC, without those that rise over "
+            f"{MOST_RISE}-fold or fall over {MOST_FALL}-fold past the data. The intervals add the spread "
+            "between them."
+        )
+    if settings.drift:
+        items["Drift"] = (
+            f"In the intervals, the log of the fitted hazards wanders from {duration(lifetime.data_end, 3)} "
+            f"on, alike in all arms, with a variance of {settings.drift:g}² times the log of the time over "
+            "that."
+        )
+    if lifetime.partition:
+        first, later = (analysis.diagram.states[state] for state in lifetime.partition[:2])
+        items["Structure"] = (
+            f"Survival is partitioned: {later} holds those who are alive and not in {first}. The moves "
+            f"follow from the share of exits from {first} that were deaths."
+        )
+    if settings.reset and not lifetime.partition:
         items["Clock"] = (
             f"Time counts from entry in {listing(settings.reset, 50)}, and from the start elsewhere."
         )
@@ -218,6 +253,12 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
                 f"The hazard of death is {rule} {ratio}that of people like the patients, {people}, by this "
                 f"life table: {general.table.source}."
             )
+            if general.is_by_arm:
+                ages = (
+                    f"{one.mean_age:.1f} in {arm}"
+                    for arm, one in zip(analysis.arms, general.of_arms, strict=True)
+                )
+                items["Mortality"] += f" Each arm has that of its own patients, aged {in_a_row(list(ages))}."
             if general.design.covariates:
                 items["Mortality"] += (
                     f" Each patient has that of their own {in_a_row(list(general.design.covariates))}."
@@ -244,23 +285,40 @@ def handover_table(analysis: Analysis) -> Table:
 
 
 def general_table(analysis: Analysis) -> Table:
-    expected = _lifetime(analysis).expected
-    times = np.arange(0, analysis.horizon + 5 if expected else 0, 5.0)
-    alive = expected.survival(times) if expected else times
-    columns = [Column("Years", times, count), Column("Alive", alive, share)]
+    times = np.arange(0, analysis.horizon + 5 if _lifetime(analysis).expected else 0, 5.0)
+    columns = [Column("Years", times, count)]
+    columns += [Column(name, alive, share) for name, alive in general_survival(analysis, times).items()]
     return Table("Survival of the general population", columns, "Matched to the patients by age and sex.")
+
+
+def death_shares_table(analysis: Analysis) -> Table:
+    lifetime = _lifetime(analysis)
+    each = {
+        analysis.arms[arm]: move.shares
+        for (_, arm), move in lifetime.moves.items()
+        if isinstance(move, DeathShare)
+    }
+    columns = [
+        Column("Years", _periods(lifetime) * bool(each)),
+        *(Column(arm, shares, share) for arm, shares in each.items()),
+    ]
+    return Table("The share of exits from the first state that are deaths", columns)
+
+
+def _periods(lifetime: Lifetime) -> list[str]:
+    edges = [0, *lifetime.cost_periods]
+    return [f"{low:.4g} to {high:.4g}" for low, high in pairwise(edges)] + [f"From {edges[-1]:.4g}"]
 
 
 def carried_table(analysis: Analysis) -> Table:
     carried = analysis.records.carried_costs
     assert carried is not None
-    means, edges = carried.means[..., 0], [0, *_lifetime(analysis).cost_periods]
+    means, periods = carried.means[..., 0], _periods(_lifetime(analysis))
     rows = [
         (stream, period)
         for stream in np.flatnonzero(means.any(axis=(0, 2))).tolist()
-        for period in range(len(edges))
+        for period in range(len(periods))
     ]
-    periods = [f"{low:.4g} to {high:.4g}" for low, high in pairwise(edges)] + [f"From {edges[-1]:.4g}"]
     columns = [
         Column("Cost of", [capitalised(carried.stream_names[stream]) for stream, _ in rows]),
         Column("Years", [periods[period] for _, period in rows]),
@@ -291,10 +349,11 @@ def _lifetime(analysis: Analysis) -> Lifetime:
     return analysis.lifetime
 
 
-def _chosen(lifetime: Lifetime) -> Iterator[tuple[ArrowCurves, Curve]]:
-    """Once for each fit."""
+def _chosen(lifetime: Lifetime) -> Iterator[tuple[ArrowCurves, Curve, float]]:
+    """Once for each fit, with its weight in any average."""
     for move, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
-        yield from {curve.group: (move, curve) for curve in each if curve}.values()
+        for curve in {curve.group: curve for curve in each if curve}.values():
+            yield from ((move, part, weight) for part, weight in curve.parts)
 
 
 def _arms(analysis: Analysis, curve: Curve) -> str:

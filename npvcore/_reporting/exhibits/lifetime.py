@@ -1,5 +1,7 @@
 """What happens after follow-up, and how much hangs on that?"""
 
+from contextlib import suppress
+
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
@@ -8,14 +10,15 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.back_test import BackTest
 from npvcore._arrays import Floats
 from npvcore._decision.joint import Joint
+from npvcore._errors import InputError, Remedy
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.exhibits.decision import effects_title, ratio_cell, versus
-from npvcore._reporting.style import ARM_COLOURS, Style
+from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, share
 from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import capitalised, duration, family_label, money, rounded
 
-GENERAL = "General population"
+GENERAL, _LIKE = "General population", "People like those in "
 _MILESTONES = np.array([5.0, 10.0, 20.0])
 _ALIVE = Axis("Alive", is_percent=True, range=(0, 1.02))
 
@@ -39,43 +42,65 @@ def survival_chart(analysis: Analysis) -> Chart:
     curve = curves.curve(analysis, None, curves.chart_times(analysis, start), start)
     times = curve.times * style.per_year
     series = [Series.band(arm, colour, times, band) for arm, colour, band in style.each_arm(curve.by_arm)]
-    if analysis.has_records and analysis.records.general and analysis.records.general.expected:
-        series.append(
-            Series(GENERAL, GREY, times, analysis.records.general.expected.survival(curve.times), "dashed")
+    for name, alive in general_survival(analysis, curve.times).items():
+        colour = style.arms[analysis.arms.index(name.removeprefix(_LIKE))] if name != GENERAL else GREY
+        series.append(Series(name, colour, times, alive, "dashed"))
+    note = "Bands are 95% intervals."
+    if (lifetime := analysis.lifetime) and style.end_of_data:
+        allowed = ["the choice of curve"] * any(map(lifetime.average, lifetime.arrows))
+        allowed += ["risks that change in ways that no curve foresees"] * bool(lifetime.settings.drift)
+        note += (
+            f" Past the data, they allow for {' and for '.join(allowed)}."
+            if allowed
+            else " Past the data, they hold only if the chosen curves are right."
         )
-    note = (
-        "Bands are 95% intervals."
-        + " Past the data, they hold only if the chosen curves are right." * bool(style.end_of_data)
-    )
     return Chart("Survival", style.time_axis(), _ALIVE, series, rules=style.end_of_data, note=note)
 
 
-def families_chart(analysis: Analysis) -> Chart:
-    appraisal, style, every = Appraisal.of(analysis), Style(analysis), _every(analysis)
-    values = np.array([_cost_and_effect(appraisal, other) for other in every.values()])
+def choices_chart(analysis: Analysis) -> Chart:
+    """For each choice, how far its alternatives move the result down and up."""
+    appraisal, style, others = Appraisal.of(analysis), Style(analysis), _alternatives(analysis)
+    values = np.array([_cost_and_effect(appraisal, other) for other in _every(analysis).values()])
     if appraisal.rivals and analysis.has_costs:
-        cost, effect = _difference(appraisal, values).T
-        shown = appraisal.threshold * effect - cost
+        now, *shown = _difference(appraisal, values) @ [-1, appraisal.threshold]
         axis, rules = style.money_axis("Net benefit per patient"), [Rule("x", 0)]
-        title = f"Net benefit under each curve: {versus(appraisal, *appraisal.headline_pair)}"
-        note = "Bars on both sides of zero mean that the choice of curve decides."
+        title = f"What the decision hangs on: {versus(appraisal, *appraisal.headline_pair)}"
+        note = "Each bar changes one choice. A bar that crosses zero would change the decision."
     else:
-        shown = _difference(appraisal, values)[:, 1] if appraisal.rivals else values[:, 0, 1]
-        axis, rules, note = Axis(f"{'Extra ' * bool(appraisal.rivals)}{appraisal.unit}s"), [], ""
-        title = f"{axis.title} under each curve"
-    is_chosen = np.arange(len(shown)) == 0
+        now, *shown = _difference(appraisal, values)[:, 1] if appraisal.rivals else values[:, 0, 1]
+        axis, rules = Axis(f"{'Extra ' * bool(appraisal.rivals)}{appraisal.unit}s"), []
+        title, note = "What the result hangs on", "Each bar changes one choice."
+    by_label: dict[str, list[float]] = {}
+    for other, value in zip(others, shown, strict=True):
+        by_label.setdefault("Another kind of curve" if other.family else other.label, [now]).append(value)
+    labels = sorted(by_label, key=lambda label: -np.ptp(by_label[label]))
     series = [
-        Series(name, colour, np.where(which, shown, np.nan), style="bars", in_legend=False)
-        for name, colour, which in (
-            ("As chosen", ARM_COLOURS[0], is_chosen),
-            ("Others", "#A3A8B0", ~is_chosen),
+        Series(
+            name, colour, np.array([end(by_label[label]) for label in labels]), style="bars", in_legend=False
         )
+        for name, colour, end in (("Lowest", "#CC6677", min), ("Highest", "#88CCEE", max))
+        if labels
     ]
-    # A long label would wrap, and a slide then leaves out every other one.
-    labels, other = list(every), alternatives.on_other_clock(analysis)
-    if other and other.analysis and other.analysis.lifetime and other.analysis.lifetime.settings.reset:
-        labels[-1] = "On the other clock"
-    return Chart(title, axis, Axis(), series, labels, rules, stacked=True, note=note)
+    return Chart(title, axis, Axis(), series, labels, [*rules, Rule("x", now, "Now")], base=now, note=note)
+
+
+def choices_table(analysis: Analysis) -> Table:
+    """The recommended settings that the analysis follows."""
+    settings, choices = analysis.settings_as_given, []
+    every_key = [
+        (name, key)
+        for name in ("extrapolation", "population")
+        for key in type(getattr(settings, name)).model_fields
+    ]
+    if settings.extrapolation and settings.extrapolation.family == "average":
+        with suppress(InputError):  # A table that needs no sex may have none.
+            choices = analysis.records.recommended(settings, every_key).choices
+    columns = [
+        Column("Choice", [choice.label for choice in choices]),
+        Column("Why", [choice.reason for choice in choices]),
+        Column("In the analysis file", [Remedy("", {choice.path: choice.value}).keys for choice in choices]),
+    ]
+    return Table("Recommended settings in use", columns, "" if choices else "none.")
 
 
 def families_table(analysis: Analysis) -> Table:
@@ -105,17 +130,17 @@ def families_table(analysis: Analysis) -> Table:
     stand_ins: dict[str, list[str]] = {}
     for family in alternatives.by_family(analysis):
         if family.analysis is None:
-            notes.append(
-                f"{capitalised(family_label(str(family.family)))}: "
-                f"{family.remark[0].lower()}{family.remark[1:]}"
-            )
+            notes.append(f"{family.label}: {family.remark[0].lower()}{family.remark[1:]}")
         elif family.remark:
             stand_ins.setdefault(family.remark, []).append(family_label(str(family.family)))
+    assert analysis.lifetime is not None
+    is_averaged = any(map(analysis.lifetime.average, analysis.lifetime.arrows))
+    why, what = ("Not used", "the average") if is_averaged else ("Unsound", "the best sound curve")
     notes += [
-        f"Unsound for {moves}, where the best sound curve stands in: {', '.join(names)}."
+        f"{why} for {moves}, where {what} stands in: {', '.join(names)}."
         for moves, names in stand_ins.items()
     ]
-    return Table("The result under every sound family", columns, " ".join(notes))
+    return Table("The result under other choices", columns, " ".join(notes))
 
 
 def survival_table(analysis: Analysis) -> Table:
@@ -126,9 +151,9 @@ def survival_table(analysis: Analysis) -> Table:
         else np.array([analysis.horizon])
     )
     names, values = list(every), [alternatives.survival(other, times) for other in every.values()]
-    if analysis.records.general and analysis.records.general.expected:
+    if general := list(general_survival(analysis, times).values()):
         names.append(GENERAL)
-        values.append(np.tile(analysis.records.general.expected.survival(times), (len(analysis.arms), 1)))
+        values.append(np.broadcast_to(general, (len(analysis.arms), len(times))))
     columns = [
         Column(
             f"{f'{arm}, ' * (len(style.arms) > 1)}{duration(time)}",
@@ -138,7 +163,7 @@ def survival_table(analysis: Analysis) -> Table:
         for number, arm in enumerate(analysis.arms)
         for at, time in enumerate(times)
     ]
-    title = "Survival under every sound family"
+    title = "Survival under other choices"
     return Table(title, [Column("Curves", names), *columns], "Ask a clinician which of these are plausible.")
 
 
@@ -183,12 +208,27 @@ def back_test_table(test: BackTest) -> Table:
     return Table("Back-test", columns, note)
 
 
+def general_survival(analysis: Analysis, times: Floats) -> dict[str, Floats]:
+    """The general population's survival, or that for each arm, by its name."""
+    if not (analysis.has_records and (general := analysis.records.general)):
+        return {}
+    names = [_LIKE + arm for arm in analysis.arms] if general.is_by_arm else [GENERAL]
+    pairs = zip(names, general.of_arms, strict=False)
+    return {name: people.expected.survival(times) for name, people in pairs if people.expected}
+
+
+def _alternatives(analysis: Analysis) -> list[alternatives.Alternative]:
+    return [
+        other
+        for other in (*alternatives.by_family(analysis), *alternatives.by_assumption(analysis))
+        if other.analysis
+    ]
+
+
 def _every(analysis: Analysis) -> dict[str, Analysis]:
-    found = {"As chosen": analysis}
-    for other in (*alternatives.by_family(analysis), alternatives.on_other_clock(analysis)):
-        if other and other.analysis:
-            found[capitalised(family_label(other.family)) if other.family else other.remark] = other.analysis
-    return found
+    return {"As chosen": analysis} | {
+        other.label: other.analysis for other in _alternatives(analysis) if other.analysis
+    }
 
 
 def _cost_and_effect(appraisal: Appraisal, analysis: Analysis) -> Floats:

@@ -1,24 +1,28 @@
 """The choice of curves, and what is assumed past the data."""
 
-import math
 from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.results.alternatives import usual_cure, usual_waning
 from npvcore._analysis.results.back_test import BackTest, last_time, usual_cut
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, show, times
 from npvcore._errors import InputError, findings_of
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves
+from npvcore._models.extrapolation.recommended import DRIFT
 from npvcore._models.extrapolation.remarks import fixed_lengths
+from npvcore._models.projection.partition import Partition
 from npvcore._reporting.exhibits import lifetime as exhibits
-from npvcore._settings.parsing import as_dict, changed
+from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.schema import FAMILIES, FamilyChoice
 from npvcore._words import capitalised, family_label
 
-_FAMILIES = {"auto": "Best sound fit (AIC)"} | {name: capitalised(family_label(name)) for name in FAMILIES}
+_FAMILIES = {"average": "Average of plausible curves", "auto": "Best sound fit (AIC)"} | {
+    name: capitalised(family_label(name)) for name in FAMILIES
+}
 _BY_ARM = "by arm"
 
 
@@ -29,13 +33,17 @@ class LifetimeForm:
         self._settings = analysis.lifetime.settings
 
     def family_for_all(self) -> None:
-        mixed = {"": "Set move by move"} if self._settings.transitions else {}
+        mixed = (
+            {"": "Set move by move"}
+            if self._settings.transitions or as_dict(self._settings.endpoints)
+            else {}
+        )
         controls.bound(
             st.selectbox,
             "Curve for every move",
             "" if mixed else self._settings.family,
-            lambda name: self._set(family=name, transitions=[]),
-            width=240,
+            lambda name: self._set(family=name, transitions=[], endpoints={}),
+            width=260,
             options=_FAMILIES | mixed,
         )
 
@@ -43,7 +51,10 @@ class LifetimeForm:
         """Its family, in all arms or in each, and the clock of its state."""
         arms, view = self._analysis.arms, self._workspace.view
         asked = [self._lifetime.asked_for(curves, arm) for arm in range(len(arms))]
-        may_differ, key = len(arms) > 1 and self._settings.arm_effect == "separate", f"by arm {curves.label}"
+        may_differ, key = (
+            len(arms) > 1 and not (curves.is_shared or self._lifetime.partition),
+            f"by arm {curves.label}",
+        )
         by_arm = may_differ and (len(set(asked)) > 1 or view.get(key, False))
 
         def choose(name: Any) -> None:
@@ -59,7 +70,7 @@ class LifetimeForm:
             save = partial(self._set_for_arm, curves, arm)
             controls.bound(st.selectbox, show.plain(f"For {arm}"), name, save, width=200, options=_FAMILIES)
         state, diagram = curves.ends[0], self._analysis.diagram
-        if diagram.sources[curves.arrow] in diagram.targets:
+        if not self._lifetime.partition and diagram.sources[curves.arrow] in diagram.targets:
             others = [other for other in self._settings.reset if other != state]
             controls.bound(
                 st.checkbox,
@@ -99,6 +110,18 @@ class LifetimeForm:
                 placeholder=f"{self._lifetime.usual_start:.3g}, when a tenth of each arm is left",
                 help="Up to then the data speak for themselves. At 0 the curves are used throughout.",
             )
+            if Partition.of(self._analysis.diagram):
+                controls.setting(
+                    st.radio,
+                    "What are the curves fitted to?",
+                    "extrapolation.structure",
+                    horizontal=True,
+                    help="Cancer appraisals often fit progression-free and overall survival.",
+                    options={
+                        "transitions": "Each move",
+                        "partitioned": "Two endpoints (partitioned survival)",
+                    },
+                )
             if has_arms:
                 text = "One shape is more precise, but assumes that the effect lasts as it is. It is tested."
                 controls.bound(
@@ -108,7 +131,7 @@ class LifetimeForm:
                     self._set_shape,
                     horizontal=True,
                     help=text,
-                    options={"separate": "No, each has its own", "shared": "Yes"},
+                    options={"auto": "Unless the data reject it", "shared": "Yes", "separate": "No"},
                 )
             histories = self._analysis.records.histories
             if histories.has_later_costs or self._analysis.records.pricing.measured in ("curve", "model"):
@@ -122,21 +145,41 @@ class LifetimeForm:
         with right:
             if has_arms:
                 self._waning()
-            self._cure()
+            if not self._lifetime.partition:
+                self._cure()
+            controls.number(
+                "Drift of the risks past the data",
+                settings.drift,
+                lambda drift: self._set(drift=drift or 0),
+                help=(
+                    f"It widens the intervals, and moves no estimate. At {DRIFT:g}, which real cohorts "
+                    "support, the risks at twice the follow-up may be half or double those of the curves."
+                ),
+            )
         self.stop()
+
+    def recommend(self) -> None:
+        """Offered while the curves are not those that are recommended."""
+        if self._settings.family != "average" or not self._settings.drift:
+            keys = ("family", "transitions", "endpoints", "arm_effect", "drift")
+            settings = remedied(self._workspace.settings, {("extrapolation", key): None for key in keys})
+            text = "An average of plausible curves, with a life table. Waning, cure and the clock stay."
+            controls.button("Use the recommended settings", self._workspace.recommend, settings, help=text)
 
     def stop(self) -> None:
         text = "The curves, the life table and these assumptions are set aside until you extrapolate again."
         controls.button("Stop extrapolating", self._workspace.stop_extrapolating, help=text)
 
     def _waning(self) -> None:
-        waning, start = self._settings.waning, math.ceil(self._lifetime.start)
+        waning = self._settings.waning
         controls.bound(
             st.checkbox,
             "The effect of treatment wanes",
             waning is not None,
             lambda is_on: (
-                self._workspace.switch_on("waning", {("extrapolation", "waning"): [start, start + 5]})
+                self._workspace.switch_on(
+                    "waning", {("extrapolation", "waning"): usual_waning(self._lifetime)}
+                )
                 if is_on
                 else self._workspace.switch_off("waning")
             ),
@@ -151,7 +194,7 @@ class LifetimeForm:
             show.caption(f"It wanes to that of {self._analysis.arms[self._analysis.reference]}.")
 
     def _cure(self) -> None:
-        cure, usual = self._settings.cure, max(math.ceil(self._lifetime.start), 5)
+        cure, usual = self._settings.cure, usual_cure(self._lifetime)
         states = {"": "No"} | {
             state: f"Yes, those still in {state}" for state in self._analysis.diagram.living
         }
@@ -199,7 +242,9 @@ class LifetimeForm:
     def _set_shape(self, arm_effect: str) -> None:
         """Arms that share a shape cannot each have a family."""
         before = self._workspace.settings
-        families = [as_dict(entry) for entry in self._settings.transitions if not entry.arm]
+        families = [
+            as_dict(entry) for entry in self._settings.transitions if not entry.arm or arm_effect != "shared"
+        ]
         shaped = changed(before, extrapolation={"arm_effect": arm_effect, "transitions": families})
         self._workspace.apply(shaped, before if len(families) < len(self._settings.transitions) else None)
 

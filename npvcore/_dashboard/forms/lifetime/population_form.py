@@ -13,11 +13,10 @@ from npvcore._dashboard.widgets import controls, show, times
 from npvcore._dashboard.widgets.grid import grid, number_column
 from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._data.files.file import File
-from npvcore._data.life_tables.table import built_in_name, entries_of
+from npvcore._data.life_tables.table import COUNTRIES, built_in_name, entries_of
 from npvcore._errors import Path
 from npvcore._models.extrapolation.matching import usual_columns
 
-_US = "us-2014"
 _TYPED = ("typed",)
 """Among the columns, where it cannot be a column's name."""
 
@@ -75,7 +74,8 @@ class PopulationForm:
         at_hand = self._workspace.study.life_tables.files
         used = self._workspace.view.setdefault("tables used", [])
         used += [given] * (given not in used)
-        names = {(): "None", (_US,): "United States, 2014 (built in)"}
+        names: dict[tuple[str, ...], str] = {(): "None"}
+        names |= {(name,): f"{country} (built in)" for name, country in COUNTRIES.items()}
         for files in used:
             if files == given or set(files) <= set(at_hand):
                 names.setdefault(files, " and ".join(map(base_name, files)))
@@ -136,6 +136,11 @@ class PopulationForm:
             lambda ratio: self._set(mortality_ratio=1 if ratio is None else ratio),
             help="At 1.2, even the best-off patients die at 1.2 times the population's rate.",
         )
+        if len(self._analysis.arms) > 1:
+            text = "For arms that were not randomised, and differ in age or sex."
+            controls.setting(
+                st.checkbox, "Match each arm by its own patients", "population.by_arm", help=text
+            )
         diagram = self._analysis.diagram
         if len(final := diagram.final) > 1:
             controls.setting(st.selectbox, "Its deaths go to", "population.death_state", options=final)

@@ -11,6 +11,7 @@ from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, show
 from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._estimation.regression.models import covariates_of
+from npvcore._models.extrapolation.endpoints import NO_LATER_START
 from npvcore._models.records.balance import observed_means
 from npvcore._reporting.exhibits.probabilities import start_warnings
 
@@ -26,6 +27,8 @@ def later_start(workspace: Workspace, analysis: Analysis, state: str, time: floa
 
 
 def landmark_choice(analysis: Analysis) -> None:
+    if analysis.lifetime and analysis.lifetime.partition and analysis.curves_from is not None:
+        show.caption(NO_LATER_START)
     if not analysis.has_records:
         return
     label = "Use only the patients who were in that state then"

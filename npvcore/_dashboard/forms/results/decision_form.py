@@ -9,6 +9,7 @@ import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.variants import scenario_settings
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, times
 from npvcore._dashboard.widgets.glossary import HELP
@@ -17,7 +18,8 @@ from npvcore._data.files.numbers import typed_number
 from npvcore._decision import parameters
 from npvcore._errors import InputError
 from npvcore._settings.parsing import as_dict, parse
-from npvcore._settings.scenarios import under_scenario
+
+_FOR_LIFE = "Lifetime"
 
 
 def two_arms(analysis: Analysis) -> tuple[int, int]:
@@ -209,6 +211,15 @@ def scenario_controls(workspace: Workspace) -> None:
             "Save as a scenario",
             on_click=lambda: controls.attempt(_save_scenario, workspace, st.session_state["scenario name"]),
         )
+    if (
+        workspace.cohort
+        and not workspace.settings.extrapolation
+        and _FOR_LIFE not in workspace.settings.scenarios
+    ):
+        text = "The main analysis, extrapolated with the recommended settings."
+        controls.button(
+            "Add a lifetime as a scenario", workspace.recommend, workspace.settings, (), _FOR_LIFE, help=text
+        )
     for name in workspace.settings.scenarios:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.text(name, width="stretch")
@@ -237,8 +248,11 @@ def _save_scenario(workspace: Workspace, name: str) -> None:
 
 
 def _use_scenario(workspace: Workspace, name: str) -> None:
-    present = workspace.settings
-    saved = {key: under_scenario(present, scenario) for key, scenario in present.scenarios.items()}
+    present, analysis = workspace.settings, workspace.analysis
+    assert analysis is not None
+    saved = {
+        key: scenario_settings(analysis, present, scenario) for key, scenario in present.scenarios.items()
+    }
     if present.model_copy(update={"scenarios": {}}) not in saved.values():
         _save_scenario(workspace, next(f"Earlier {n}" for n in count(1) if f"Earlier {n}" not in saved))
     workspace.apply(saved[name].model_copy(update={"scenarios": workspace.settings.scenarios}))
