@@ -7,15 +7,15 @@ save <- function(name, is_b, age, is_female, progression, time, dead) {
   )
   write.csv(rows[!is.na(is_b), ], file.path(commandArgs(TRUE), paste0(name, ".csv")), row.names = FALSE, na = "")
 }
-year <- 365.25
+days <- 365.25
 
 recurrence <- colon[colon$etype == 1, ]
 with(colon[colon$etype == 2, ], save(
   "colon", ifelse(rx == "Lev", NA, rx == "Lev+5FU"), age, sex == 0,
-  ifelse(recurrence$status == 1, recurrence$time / year, NA), time / year, status
+  ifelse(recurrence$status == 1, recurrence$time / days, NA), time / days, status
 ))
 with(mgus2, save("mgus2", sex == "F", age, sex == "F", ifelse(pstat == 1, ptime / 12, NA), futime / 12, death))
 # This trial's ages are not published, so every patient is given an invented one.
-with(myeloid, save("myeloid", trt == "B", 48, sex == "f", rltime / year, futime / year, death))
-with(pbc, save("pbc", trt == 1, age, sex == "f", NA, time / year, status == 2))
-with(rotterdam, save("rotterdam", chemo == 1, age, TRUE, ifelse(recur == 1, rtime / year, NA), dtime / year, death))
+with(myeloid, save("myeloid", trt == "B", 48, sex == "f", rltime / days, futime / days, death))
+with(pbc, save("pbc", trt == 1, age, sex == "f", NA, time / days, status == 2))
+with(rotterdam, save("rotterdam", chemo == 1, age, TRUE, ifelse(recur == 1, rtime / days, NA), dtime / days, death))

@@ -252,6 +252,31 @@ def sliders(folder: Path) -> Iterator[Finding]:
         yield Finding(f"Moving a slider: {name}, {method}", measured, seconds[slowest] <= target)
 
 
+def averaged(folder: Path) -> Iterator[Finding]:
+    for name in DEMOS:
+        workspace = Workspace()
+        workspace.open_demo(name)
+        if not workspace.cohort:
+            continue
+        people: dict[str, float] = (
+            {} if "age" in workspace.cohort.histories.cells.table.columns else {"age": 65}
+        )
+        people |= {} if name.startswith("breast") else {"sex": 0.5}
+        curves = {"family": "average", "transitions": []}
+        first = time.perf_counter()
+        workspace.recommend(
+            changed(workspace.settings, valuation={"horizon": 40}, extrapolation=curves, population=people)
+        )
+        assert workspace.analysis is not None
+        workspace.analysis.outcomes  # noqa: B018
+        first, seconds = time.perf_counter() - first, slider_seconds(workspace)
+        slowest = max(seconds, key=seconds.__getitem__)
+        measured = (
+            f"first result {first:.1f} s; slowest view {seconds[slowest]:.3f} s, {slowest} (target 0.15)"
+        )
+        yield Finding(f"A slider with the recommended lifetime: {name}", measured, seconds[slowest] <= 0.15)
+
+
 def lines(folder: Path) -> Iterator[Finding]:
     for method in ("nonparametric", "regression"):
         workspace = Workspace()
@@ -400,6 +425,7 @@ def main(names: list[str]) -> int:
             scaling,
             reading,
             sliders,
+            averaged,
             lines,
             rates,
             curves,

@@ -1,6 +1,6 @@
 """From a horizon that is refused to a lifetime, by clicks."""
 
-from helpers import write_life_table
+from helpers import PRICES, analyse, progressive_trial, write_life_table
 from playwright.sync_api import expect
 
 import npvcore
@@ -15,25 +15,25 @@ def test_extrapolate_choose_a_curve_give_a_life_table_and_back_test(visit, serve
     visitor.page.keyboard.press("Escape")
     visitor.click("Extrapolate")
     visitor.sees("This is extrapolated")
-    visitor.sees("no life table")
+    visitor.sees(
+        demo.extrapolated(horizon=40).summary.partition(" The checks")[0].partition(". Hormone therapy vs")[2]
+    )
 
     visitor.go("Lifetime")
+    visitor.sees("An average of curves")
+    visitor.sees("Partitioned survival")
     visitor.choose("Curve for every move", "Weibull")
     visitor.click("General population")
     table = write_life_table(tmp_path / "table.csv")
     visitor.upload(table, "Upload a life table")
-    visitor.click("All are female")
-    settings = {
-        "extrapolation": {"family": "weibull"},
-        "population": {"life_table": table, "age": "age", "sex": 1},
-    }
+    settings = {"extrapolation": {"family": "weibull"}, "population": {"life_table": table}}
     visitor.sees(
-        demo.revised(horizon=40, **settings)
+        demo.extrapolated(horizon=40, **settings)
         .summary.partition(" The checks")[0]
         .partition(". Hormone therapy vs")[2]
     )
     visitor.slide("Horizon", "End", 1)
-    lifetime = demo.revised(horizon=None, **settings)
+    lifetime = demo.extrapolated(horizon=None, **settings)
     visitor.sees(f"over {lifetime.to_dict()['extrapolation']['horizon']:g} years")
     visitor.click("Back-test")
     visitor.sees(f"€{lifetime.table('back_test')['Cost'][0]:,.0f}")
@@ -44,3 +44,28 @@ def test_extrapolate_choose_a_curve_give_a_life_table_and_back_test(visit, serve
     visitor.sees("Data end")
     saved = visitor.download(visitor.main.get_by_role("button", name="Unsaved changes"), tmp_path)
     assert npvcore.run(saved).summary == lifetime.summary
+
+
+def test_age_and_sex_are_asked_for_in_one_step_and_survival_is_partitioned(visit, server, tmp_path):
+    short = analyse(progressive_trial().drop(columns="x"), **PRICES)
+    short.save(tmp_path / "a.npvcore")
+    visitor = visit(f"{server}/data")
+    visitor.click("Open a project")
+    visitor.upload(tmp_path / "a.npvcore", "Open a project or an analysis file")
+    visitor.go("Lifetime")
+    visitor.click("Extrapolate to a lifetime")
+    visitor.sees("needs the patients' age and sex")
+    visitor.page.get_by_role("combobox", name="Age at the start").fill("67")
+    visitor.page.keyboard.press("Enter")
+    visitor.choose("Life table", "United Kingdom, 2019")
+    visitor.click("Continue")
+    visitor.sees("This is extrapolated")
+    visitor.click("Assumptions")
+    visitor.click("Two endpoints (partitioned survival)")
+    visitor.sees("Survival is partitioned")
+    visitor.click("Curves")
+    visitor.sees("Survival: Leaving Well")
+    saved = visitor.download(visitor.main.get_by_role("button", name="Unsaved changes"), tmp_path)
+    population = {"age": 67, "sex": 0.5, "life_table": "uk"}
+    wanted = short.extrapolated(population=population, extrapolation={"structure": "partitioned"})
+    assert npvcore.run(saved).summary == wanted.summary

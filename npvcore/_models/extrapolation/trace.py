@@ -358,10 +358,15 @@ class CohortTrace:
             )
             if (entrants := self._entrants.get(state)) is None:
                 continue
-            group, slopes = entrants.cohort // _COHORTS_TOGETHER, []
+            # What is still due on a state's clock differs between cohorts, so those stay apart.
+            is_due = durations[state] < self.grid.network.edges[:-1].max(initial=0) * bool(
+                self._projection.windows
+            )
+            labels = np.arange(_COHORTS) // np.where(is_due, 2, _COHORTS_TOGETHER) + _COHORTS * is_due
+            group, slopes = labels[entrants.cohort], []
             for label in np.unique(group):
                 more = shares.copy()
-                more[state] *= 1 + _STEP * (np.arange(_COHORTS) // _COHORTS_TOGETHER == label)
+                more[state] *= 1 + _STEP * (labels == label)
                 slopes.append(
                     self._slope(self._few, (more / more.sum(axis=1, keepdims=True), durations)).sum(axis=0)
                 )
