@@ -46,9 +46,7 @@ class Discount:
 
     def times(self, other: "Discount") -> "Discount":
         """Whose factor is the product of the two."""
-        starts = sorted({start for start, _ in (*self.steps, *other.steps)})
-        steps = tuple((start, self._rate_at(start) + other._rate_at(start)) for start in starts)
-        return Discount(self.rate + other.rate, steps)
+        return _product(self, other)
 
     @classmethod
     def through(cls, times: Floats, factors: Floats) -> "Discount":
@@ -67,6 +65,13 @@ class Discount:
 
     def _rate_at(self, time: float) -> float:
         return [self.rate, *(rate for start, rate in self.steps if start <= time)][-1]
+
+
+@lru_cache(32)
+def _product(first: Discount, second: Discount) -> Discount:
+    starts = sorted({start for start, _ in (*first.steps, *second.steps)})
+    steps = tuple((start, first._rate_at(start) + second._rate_at(start)) for start in starts)
+    return Discount(first.rate + second.rate, steps)
 
 
 @lru_cache(32)
