@@ -239,7 +239,10 @@ def sliders(folder: Path) -> Iterator[Finding]:
             assert workspace.draft is not None
             workspace.adopt(workspace.draft.study, workspace.draft.finished())
             workspace.change(valuation=VALUATION)
+        if workspace.settings.cohort and method == "regression":
+            continue
         workspace.change(model={"method": method})
+        target = 0.15 if workspace.settings.cohort else target
         if workspace.settings.extrapolation and workspace.analysis:
             target = 0.15
             workspace.change(valuation={"horizon": workspace.analysis.horizon})

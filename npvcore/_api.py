@@ -28,7 +28,7 @@ from npvcore._reporting.named_tables import named_table, tidy_future_cost, tidy_
 from npvcore._reporting.result_json import comparison_json, result_json
 from npvcore._reporting.text_report import text_report
 from npvcore._reporting.understanding import understanding
-from npvcore._settings.parsing import as_dict, changed, parse
+from npvcore._settings.parsing import as_dict, changed, parse, remedied
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._simulation.exact import exact_values
 from npvcore._simulation.process import Process
@@ -92,6 +92,10 @@ class Results:
         ``table("choices")`` lists those with their reasons. The patients' age and sex come from columns that
         are named for them, or else must be given, as in ``population={"age": 65, "sex": 0.5}``.
         """
+        if not self._analysis.has_records:
+            raise InputError(
+                "A typed model has no data to extrapolate. Give it a longer horizon with revised."
+            )
         has_horizon = "horizon" in settings or "horizon" in settings.get("valuation", {})
         study, chosen = self._revision(settings if has_horizon else settings | {"horizon": None})
         given = [(name, key) for name, keys in settings.items() if isinstance(keys, Mapping) for key in keys]
@@ -117,7 +121,7 @@ class Results:
 
 
 def analyse(
-    histories: pd.DataFrame | PathLike,
+    histories: pd.DataFrame | PathLike | None = None,
     *,
     ledger: pd.DataFrame | PathLike | None = None,
     scores: pd.DataFrame | PathLike | None = None,
@@ -125,6 +129,8 @@ def analyse(
     **settings: Any,
 ) -> Results:
     """Analyse a table of histories, and optionally a ledger of bills and a table of scores.
+
+    With no histories, ``cohort`` is a model of typed numbers.
 
     Each other keyword is a table of the analysis file as a dictionary, such as
     ``model={"method": "regression"}``. The keys of ``[valuation]``, and ``time_unit``, may be given directly.
@@ -139,6 +145,10 @@ def analyse(
     if chosen.data.file or chosen.data.ledger or chosen.data.scores:
         text = "Pass the histories, the ledger and the scores as arguments, rather than as keys of data."
         raise InputError(text)
+    if histories is None:
+        if ledger is not None or scores is not None:
+            raise InputError("Bills and scores belong to patients. Pass their histories too.")
+        return Results(_with_life_tables(Study.typed(), chosen), chosen, progress)
     others = (
         None if source is None else _file(source, name)
         for source, name in ((ledger, "ledger"), (scores, "scores"))
@@ -259,8 +269,10 @@ def _with(settings: Settings, keywords: Mapping[str, Any]) -> Settings:
             sections.setdefault("data" if key == "time_unit" else "valuation", {})[key] = value
         elif key not in (tables := [name for name in Settings.model_fields if name != "format"]):
             raise unknown_name("argument", key, [*tables, "time_unit", *Valuation.model_fields], "the call")
-        elif isinstance(value, Mapping):
+        elif isinstance(value, Mapping) and key != "outside_arms":
             sections.setdefault(key, {}).update(value)
+        elif key == "outside_arms":
+            settings = remedied(settings, {(key,): value})
         elif key == "extrapolation" and value is None:
             settings = settings.model_copy(update={key: None})
         else:

@@ -11,6 +11,10 @@ CATEGORIES = 50
 FILE_BYTES = 2_000_000_000
 CELLS = 1_000_000_000
 """Patients of one arm times the streams and states that get a standard error."""
+CYCLES = 20_000
+TRACE = 200_000_000
+"""Of a typed model: cycles times draws times arms times states and arrows."""
+TUNNEL_STEPS = 2_000_000_000
 
 
 def check(count: int, limit: int, what: str, remedy: str) -> None:

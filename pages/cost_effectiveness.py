@@ -29,6 +29,9 @@ with trust.headline(workspace, analysis) as appraisal:
     elif tab == "Acceptability":
         show.charts([decision.acceptability_chart(appraisal), decision.information_chart(appraisal)])
         show.table(decision.acceptability_table(appraisal))
+        if appraisal.partial_information:
+            show.chart(decision.partial_information_chart(appraisal), height=260)
+            show.table(decision.partial_information_table(appraisal))
     elif tab == "Sensitivity":
         arm = appraisal.featured[0]
         if len(appraisal.rivals) > 1:
@@ -42,10 +45,12 @@ with trust.headline(workspace, analysis) as appraisal:
         show.table(sensitivity.tornado_table(appraisal, arm))
     elif tab == "Scenarios":
         if not appraisal.rivals:
-            st.info(
-                "To compare treatments, choose the column of arms on the Data page. Scenarios work with one "
-                "arm too."
+            how = (
+                "choose the column of arms on the Data"
+                if analysis.has_records
+                else "name them on the Diagram"
             )
+            st.info(f"To compare treatments, {how} page. Scenarios work with one arm too.")
         decision_form.scenario_controls(workspace)
         show.table(sensitivity.variants_table(analysis, "scenarios"))
 

@@ -3,6 +3,8 @@
 import streamlit as st
 
 from npvcore._dashboard.forms.data import data_review, data_sources
+from npvcore._dashboard.forms.data.outside_form import outside_arms
+from npvcore._dashboard.forms.typed.trial_form import simulation
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, show
 
@@ -13,12 +15,18 @@ if workspace.draft:
     st.stop()
 
 data_sources.choose_source(workspace)
-if workspace.cohort and workspace.study:
+analysis = workspace.analysis
+if analysis and not analysis.has_records:
+    st.subheader("In use: a model of typed numbers", anchor=False)
+    shell.link("diagram", "Change its numbers")
+    simulation(workspace, analysis)
+elif analysis and workspace.cohort and workspace.study:
     st.subheader(show.plain(f"In use: {workspace.study.data.name}"), anchor=False)
     show.caption(workspace.settings.report.data_note)
     with st.container(horizontal=True):
         shell.link("prices", "Next: prices and utilities")
         shell.link("overview", "See the results")
         controls.button("Change how it is read, or add bills or scores", workspace.reread)
+    outside_arms(workspace, analysis)
     data_review.understood(workspace.cohort, workspace.settings, workspace.remedy)
     data_review.account(workspace.cohort, workspace.settings.data.exclude)

@@ -1,15 +1,30 @@
-"""What are the states and arrows?"""
+"""What are the states and arrows, and in a typed model, their numbers?"""
 
 import streamlit as st
 
 from npvcore._dashboard.forms.diagram import diagram_editor
+from npvcore._dashboard.forms.lifetime.population_form import PopulationForm
+from npvcore._dashboard.forms.typed.entries_form import EntriesForm
+from npvcore._dashboard.forms.typed.matrix_form import MatrixForm
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls
 
 workspace = shell.open_page("Diagram", "What are the states and arrows?")
 
 diagram_editor.canvas(workspace)
-diagram_editor.starting_points(workspace)
+if not (workspace.settings.cohort and workspace.settings.cohort.moves):
+    diagram_editor.starting_points(workspace)
 if controls.view(st.toggle, "States and arrows as tables", "diagram tables", False):
     diagram_editor.tables(workspace)
+if workspace.settings.cohort:
+    MatrixForm(workspace).basics()
+    MatrixForm(workspace).table()
+    if analysis := workspace.analysis:
+        entries = EntriesForm(workspace)
+        entries.effects()
+        with st.expander("Standard errors, curves, and numbers that change with time"):
+            entries.every_move()
+        with st.expander("The cohort: where it starts, its age and the life table"):
+            entries.cohort()
+            PopulationForm(workspace, analysis).of_typed_model()
 shell.link("prices", "Next: prices and utilities")

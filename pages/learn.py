@@ -1,14 +1,12 @@
 """Why is the plain average wrong?"""
 
 from collections.abc import Callable
-from functools import partial
 
 from npvcore._dashboard.forms.share import lessons
-from npvcore._dashboard.forms.share.sandbox import sandbox
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls
 
-workspace = shell.open_page(
+shell.open_page(
     "Learn", "Short lessons on simulated patients and invented prices, where the exact answer is known."
 )
 parts: dict[str, Callable[[], None]] = {
@@ -20,6 +18,6 @@ parts: dict[str, Callable[[], None]] = {
     "6. Crossing hazards": lessons.crossing,
     "7. Lifetime": lessons.lifetime,
     "8. Gaps": lessons.missed_scores,
-    "Sandbox": partial(sandbox, workspace),
+    "9. Cycles": lessons.cycles,
 }
 parts[controls.tabs("learn tab", list(parts))]()

@@ -64,22 +64,22 @@ with trust.headline(workspace, analysis):
             form.of_move(analysis.lifetime.arrows[arrow])
             is_close = controls.view(st.toggle, "Zoom in on the data", "lifetime zoom", False)
         form.on_fixed_lengths(arrow)
-        for arm in range(len(analysis.arms)):
-            show.charts(fitted_curves.move_charts(analysis, arrow, arm, not is_close), height=440)
-        show.table(fitted_curves.fits_table(analysis, arrow))
+        for arm in range(len(analysis.trial.arms)):
+            show.charts(fitted_curves.move_charts(analysis.trial, arrow, arm, not is_close), height=440)
+        show.table(fitted_curves.fits_table(analysis.trial, arrow))
         with st.expander("Forms, parameters and covariances"):
-            show.table(fitted_curves.chosen_table(analysis))
-            show.table(fitted_curves.parameters_table(analysis))
+            show.table(fitted_curves.chosen_table(analysis.trial))
+            show.table(fitted_curves.parameters_table(analysis.trial))
             if analysis.lifetime.partition:
-                show.table(fitted_curves.death_shares_table(analysis))
+                show.table(fitted_curves.death_shares_table(analysis.trial))
     elif tab == "General population":
         PopulationForm(workspace, analysis).questions()
         show.chart(lifetime.survival_chart(analysis))
     elif tab == "Assumptions":
         form.assumptions()
         show.chart(lifetime.survival_chart(analysis))
-        show.table(fitted_curves.assumptions_table(analysis))
-        if (carried := fitted_curves.carried_table(analysis)).rows():
+        show.table(fitted_curves.assumptions_table(analysis.trial))
+        if (carried := fitted_curves.carried_table(analysis.trial)).rows():
             show.table(carried)
     elif tab == "Back-test":
         form.back_test()

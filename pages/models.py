@@ -18,16 +18,16 @@ if tab == "Checks":
     trust.every_check(workspace, analysis)
     st.stop()
 if tab == "Fair comparison":
-    AdjustmentForm(workspace, analysis).questions()
+    AdjustmentForm(workspace, analysis.trial).questions()
     if not analysis.records.weighting.is_even:
-        charts = [balance.balance_chart(analysis), *balance.overlap_charts(analysis)]
+        charts = [balance.balance_chart(analysis.trial), *balance.overlap_charts(analysis.trial)]
         show.charts([chart for chart in charts if chart.series], 300)
         if analysis.records.weighting.design.covariates:
-            show.table(balance.balance_table(analysis))
-        show.table(balance.precision_table(analysis))
+            show.table(balance.balance_table(analysis.trial))
+        show.table(balance.precision_table(analysis.trial))
     st.stop()
 
-form = ModelForm(workspace, analysis)
+form = ModelForm(workspace, analysis.trial)
 if tab == "Subgroups":
     form.subgroups()
     show.table(sensitivity.variants_table(analysis, "subgroups"))

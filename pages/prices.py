@@ -20,6 +20,7 @@ with st.container(horizontal=True, vertical_alignment="bottom", horizontal_align
         remarks.append("The data hold costs of their own. What you type here is added to them.")
     if analysis and analysis.layout.is_measured:
         remarks.append("A blank utility is measured from the scores.")
+    remarks += analysis.outside_arms if analysis else []
     show.caption(" ".join(filter(None, remarks)))
     controls.setting(st.text_input, "Currency", "valuation.currency", max_chars=8, width=90)
 form = PriceForm(workspace)

@@ -5,14 +5,16 @@ import streamlit as st
 from npvcore._dashboard.forms.results import adjustment_form
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, show, times
-from npvcore._reporting.exhibits import probabilities
+from npvcore._reporting.exhibits import probabilities, typed
 from npvcore._reporting.style import Style
 
 workspace, analysis = shell.open_results_page("Probabilities", "Where are the patients over time?")
 style, diagram = Style(analysis), analysis.diagram
 
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    tab = controls.tabs("probabilities tab", ["All states", "One state", "Tables"])
+    tab = controls.tabs(
+        "probabilities tab", ["All states", "One state", "Tables", *["Trace"] * (not analysis.has_records)]
+    )
     origins = {"": "The start of the study"} | {state: state for state in diagram.living}
     origin = controls.view(
         st.selectbox,
@@ -39,10 +41,23 @@ elif tab == "One state":
     show.charts([probabilities.curve_chart(analysis, state, start), *differences])
     if analysis.has_records:
         show.table(probabilities.at_risk_table(analysis, state))
+elif tab == "Trace":
+    arms = dict(enumerate(analysis.arms))
+    arm = controls.view(st.selectbox, "Arm", "trace arm", 0, width=320, options=arms) if len(arms) > 1 else 0
+    if analysis.settings.cohort and analysis.settings.cohort.cycle:
+        show.charts(
+            [
+                probabilities.occupancy_chart(analysis, arm, analysis.start),
+                typed.counting_chart(analysis, arm),
+            ]
+        )
+    show.table(typed.trace_table(analysis, [arm], 200))
 else:
     show.table(probabilities.probabilities_table(analysis, start))
     show.table(probabilities.time_in_state_table(analysis))
 
+if not analysis.has_records:
+    st.stop()
 show.formula(
     r"\hat{\mathbf P}(s,t) = \prod_{s<u\le t}\bigl(\mathbf I + d\hat{\mathbf A}(u)\bigr)",
     r"At each time $u$, $d\hat A_{hj}$ is the chance of moving from $h$ to $j$ among those then observed in "

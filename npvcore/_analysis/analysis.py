@@ -1,10 +1,11 @@
 """One analysis: a model under some settings, with every estimate and its uncertainty."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from npvcore._analysis.findings.amounts import on_amounts, on_prices, refuse_unfit_budget
 from npvcore._analysis.findings.idle import Idle, idle_settings, on_an_idle_floor
@@ -16,13 +17,17 @@ from npvcore._estimation.bootstrap import Progress
 from npvcore._models.build import builder
 from npvcore._models.from_records.records import Records
 from npvcore._models.interface import Builder, DecisionModel
+from npvcore._models.numbers import TypedNumber
+from npvcore._models.outside.model import WithOutsideArms
+from npvcore._models.outside.ratios import in_words
 from npvcore._models.records.classic import classic_sampled
 from npvcore._models.records.classic_estimators import NAMES
 from npvcore._models.records.cohort import Cohort
-from npvcore._settings.parsing import changed
+from npvcore._settings.editing import map_arms
+from npvcore._settings.parsing import changed, remedied
 from npvcore._settings.scenarios import on_reset_sections
-from npvcore._settings.schema import Settings
-from npvcore._valuation.prices import streams_of
+from npvcore._settings.schema import Parameter, Settings
+from npvcore._valuation.prices import Prices, streams_of
 from npvcore._valuation.uncertainty import Estimate, Sampled
 from npvcore._words import describe_profile, duration
 
@@ -36,7 +41,7 @@ class Analysis:
         """To build on: a lifetime is not yet a number of years, since other patients' would differ."""
         self.has_records = model.records is not None
         self.lifetime = model.records.lifetime if model.records else None
-        is_for_life = self.lifetime and given.valuation.horizon is None
+        is_for_life = (self.lifetime or given.cohort) and given.valuation.horizon is None
         self.settings = settings = (
             changed(given, valuation={"horizon": span.horizon}) if is_for_life else given
         )
@@ -61,8 +66,9 @@ class Analysis:
         analysis._refuse_unfit_settings()
         if settings.inference.bootstrap:
             model = analysis.model.resampled(wait, progress)
+            is_as_asked = model.replicates or not analysis.has_records
             analysis = cls(
-                build, settings if model.replicates else changed(settings, inference={"bootstrap": 0}), model
+                build, settings if is_as_asked else changed(settings, inference={"bootstrap": 0}), model
             )
         analysis.warnings = list({finding.text: finding for finding in analysis._warnings()}.values())
         return analysis
@@ -89,6 +95,23 @@ class Analysis:
         if self.model.records is None:
             raise InputError("This needs patients' records, and the model has none. Analyse a file of them.")
         return self.model.records
+
+    @cached_property
+    def trial(self) -> "Analysis":
+        """Without any arms from outside it, for all that describes or tests the patients' records."""
+        if not isinstance(self.model, WithOutsideArms):
+            return self
+        outside = dict.fromkeys(arm.name for arm in self.settings.outside_arms)
+        settings = remedied(
+            self.settings_as_given, dict.fromkeys([("scenarios",), ("budget",), ("decision", "parameters")])
+        )
+        return Analysis(self._build, map_arms(settings, outside), self.model.trial)
+
+    @property
+    def patients(self) -> list[int | None]:
+        """In each arm; None for one that has none of its own."""
+        sizes = list(map(len, self.records.cohort.members)) if self.has_records else []
+        return [*sizes, *[None] * (len(self.arms) - len(sizes))]
 
     @property
     def reference(self) -> int:
@@ -123,13 +146,25 @@ class Analysis:
 
     @property
     def subject(self) -> str:
-        """Whom the results are for, if not the patients as they are in the data."""
+        """Whom the results are for, if not the patients as they are in the data, and any outside arms."""
+        if not self.has_records:
+            return ""
         traits, state = [], self.settings.model.start_state
-        if self.has_records and self.records.profile:
+        if self.records.profile:
             traits.append(f"with {describe_profile(self.records.profile)}")
         if state is not None:
             traits.append(f"who starts in {state}")
-        return f"Results are for a patient {' '.join(traits)}." if traits else ""
+        return " ".join([f"Results are for a patient {' '.join(traits)}."] * bool(traits) + self.outside_arms)
+
+    @property
+    def outside_arms(self) -> list[str]:
+        """What each is, and what it borrows."""
+        if not self.settings.outside_arms:
+            return []
+        borrowed = ["observed costs"] * bool(self.records.cohort.account.money_used) + [
+            "measured utilities"
+        ] * self.layout.is_measured
+        return [in_words(arm, borrowed) for arm in self.settings.outside_arms]
 
     @property
     def extrapolation_remark(self) -> str:
@@ -145,6 +180,9 @@ class Analysis:
         results = []
         for arm, prices in enumerate(self.prices):
             rows = prices.outcomes(self.layout)
+            if drawn := self._with_drawn_prices(arm, lambda prices: prices.outcomes(self.layout)):
+                results.append(drawn)
+                continue
             if self.curves_from is None:
                 effects = self.sampled.of_arm(arm, rows[1:])
             else:  # A long life is the more uncertain one, so these are skewed as costs are.
@@ -155,22 +193,20 @@ class Analysis:
 
     @cached_property
     def streams(self) -> list[Estimate]:
-        return [self.costs(arm, prices.streams(self.layout)) for arm, prices in enumerate(self.prices)]
+        return [self._of_streams(arm, np.eye(len(self.stream_names))) for arm in range(len(self.arms))]
 
     def whole_streams(self, arm: int) -> Estimate:
         """Those of the diagram, each with its lines."""
-        whole, rows = streams_of(self.diagram), self.prices[arm].streams(self.layout)
-        place = {stream: row for row, stream in enumerate(whole)}
-        for row, part in enumerate(self.stream_names[len(whole) :], len(whole)):
-            rows[place[replace(part, line=None)]] += rows[row]
-        return self.costs(arm, rows[: len(whole)])
+        place = {stream: row for row, stream in enumerate(streams_of(self.diagram))}
+        rows = np.array([place[replace(part, line=None)] for part in self.stream_names])
+        return self._of_streams(arm, 1.0 * (rows == np.arange(len(place))[:, None]))
 
     def lines(self, arm: int) -> dict[str, dict[str, Estimate]]:
         """For each name in the schedule: its cost, its QALYs, or both."""
-        rows, found = self.prices[arm].streams(self.layout), {}
+        found: dict[str, dict[str, Estimate]] = {}
         for name in dict.fromkeys(part.line for part in self.stream_names if part.line):
             found[name] = {
-                "cost": self.costs(arm, np.array([[part.line == name for part in self.stream_names]]) @ rows)[
+                "cost": self._of_streams(arm, np.array([[part.line == name for part in self.stream_names]]))[
                     0
                 ]
             }
@@ -193,14 +229,17 @@ class Analysis:
     @cached_property
     def classic(self) -> list[Estimate]:
         """The classic estimators, with the weights of the analysis, from each arm's own mix of states."""
+        blank = [Estimate.alone(np.full(len(NAMES), np.nan))] * len(self.arms)
         if self.curves_from is not None:
-            return [Estimate.alone(np.full(len(NAMES), np.nan))] * len(self.arms)
+            return blank
+        if self.trial is not self:
+            return self.trial.classic + blank[len(self.trial.arms) :]
         sampled, is_unknown = classic_sampled(
             self.records.pricing, self.settings.model, self.horizon, self.rates.cost
         )
         return [
-            self.costs(arm, np.eye(len(NAMES)), sampled).blanked(blank)
-            for arm, blank in enumerate(is_unknown)
+            self.costs(arm, np.eye(len(NAMES)), sampled).blanked(unknown)
+            for arm, unknown in enumerate(is_unknown)
         ]
 
     def stream_differences(self, b: int, a: int, joining: Floats | None = None) -> Estimate:
@@ -216,13 +255,61 @@ class Analysis:
         is_signed = self.prices[arm].has_income or (self.has_records and self.records.histories.has_refunds)
         return (sampled or self.sampled).costs(arm, rows, "plain" if is_signed else "log")
 
+    def value_of(self, parameter: Parameter) -> float:
+        if parameter.kind == "number":
+            return self.number(parameter).value
+        return parameters.value_of(parameter, self.settings.valuation, self.diagram)
+
+    def number(self, parameter: Parameter) -> TypedNumber:
+        by_label = {number.label: number for number in self.model.numbers}
+        if parameter.name not in by_label:
+            raise unknown_name("number", str(parameter.name), list(by_label), "decision.parameters")
+        return by_label[parameter.name]
+
+    def _of_streams(self, arm: int, joining: Floats) -> Estimate:
+        def rows_of(prices: Prices) -> Floats:
+            return np.asarray(csr_array(joining) @ prices.streams(self.layout))
+
+        return self._with_drawn_prices(arm, rows_of) or self.costs(arm, rows_of(self.prices[arm]))
+
+    def _with_drawn_prices(self, arm: int, rows_of: Callable[[Prices], Floats]) -> Estimate | None:
+        """All of a typed model's uncertainty is drawn, so an arm's results allow for the prices' too."""
+        settings = self.settings
+        uncertain = [parameter for parameter in settings.decision.parameters if parameter.distribution]
+        if self.has_records or not uncertain or self.sampled.replicates is None:
+            return None
+        quantities, rows = self.sampled.replicates[:, arm], rows_of(self.prices[arm])
+        random = parameters.generator(settings.inference.seed)
+        draws = quantities @ rows.T
+        deviations = parameters.deviations(
+            uncertain, settings.valuation, self.diagram, len(quantities), random
+        )
+        for parameter, deviation in zip(uncertain, deviations, strict=True):
+            at_one, at_zero = (
+                rows_of(
+                    Prices.of(
+                        parameters.with_value(parameter, value, settings.valuation),
+                        self.arms[arm],
+                        self.diagram,
+                    )
+                )
+                for value in (1.0, 0.0)
+            )
+            draws += deviation[:, None] * (quantities @ (at_one - at_zero).T)
+        return Estimate.percentile(rows @ self.values[arm], draws)
+
     def _refuse_unfit_settings(self) -> None:
-        settings, ranges = self.settings, self.settings.decision.parameters
+        settings, every = self.settings, self.settings.decision.parameters
+        if len({parameter.identity for parameter in every}) < len(every):
+            raise InputError("decision.parameters lists one number twice. Keep one entry for it.")
+        for parameter in (parameter for parameter in every if parameter.kind == "number"):
+            parameters.refuse_beyond(parameter, *self.number(parameter).bounds)
+        ranges = [parameter for parameter in every if parameter.kind != "number"]
         if (name := settings.decision.reference) is not None and name not in self.arms:
             raise unknown_name("arm", name, self.arms, "decision.reference")
-        for name in settings.checks.covariates:
+        for name in settings.checks.covariates if self.has_records else ():
             self.records.histories.cells.table.find(name, "checks.covariates")
-        for name in settings.checks.ignore:
+        for name in settings.checks.ignore if self.has_records else ():
             self.records.histories.cells.table.find(name, "checks.ignore")
         parameters.check(ranges, settings.valuation, self.diagram, self.arms, self.model.span.limit)
         refuse_unfit_budget(settings.budget, self.arms, self.reference, self.horizon)
@@ -237,7 +324,7 @@ class Analysis:
         yield from self.records.cohort.account.warnings if self.has_records else ()
         yield from (*self.price_warnings, *self.model.warnings())
         yield from map(
-            Finding, parameters.range_warnings(settings.decision.parameters, settings.valuation, self.diagram)
+            Finding, parameters.range_warnings((p, self.value_of(p)) for p in settings.decision.parameters)
         )
         for name in settings.scenarios:
             yield from on_reset_sections(settings, name)

@@ -35,7 +35,16 @@ class Study:
         """``life_tables`` are by the names that the settings give them."""
         self.data, self.ledger, self.scores = data, ledger, scores
         self.life_tables = LifeTables(life_tables or {})
-        self._tables, self._sheets, self._cohorts = Memo(12), Memo(3), Memo(3)
+        self._tables, self._sheets, self._cohorts, self._traces = Memo(12), Memo(3), Memo(3), Memo(16)
+
+    @classmethod
+    def typed(cls, life_tables: Mapping[str, File] | None = None) -> "Study":
+        """For a model of typed numbers, whose file of histories is none."""
+        return cls(File("", b""), life_tables=life_tables)
+
+    @property
+    def has_patients(self) -> bool:
+        return bool(self.data.name)
 
     def with_ledger(self, ledger: File | None) -> "Study":
         """The same histories, not read again, with other bills."""
@@ -57,7 +66,7 @@ class Study:
 
     def forget(self) -> None:
         """Free all but the files."""
-        for memo in (self._tables, self._sheets, self._cohorts):
+        for memo in (self._tables, self._sheets, self._cohorts, self._traces):
             memo.clear()
 
     def table(self, data: Data) -> Table:
@@ -121,7 +130,12 @@ class Study:
         )
 
     def analyse(self, settings: Settings, wait: bool = True, progress: Progress | None = None) -> Analysis:
-        return Analysis.of(builder(self.cohort, self.life_tables), settings, wait, progress)
+        return Analysis.of(
+            builder(self.cohort if self.has_patients else self._traces, self.life_tables),
+            settings,
+            wait,
+            progress,
+        )
 
     def read(self, file: File, sheet: str | None, encoding: str | None, key: str = "data.sheet") -> Table:
         return self._tables.get((file, sheet, encoding), lambda: read_table(file, sheet, encoding, key))

@@ -100,9 +100,11 @@ class Joint:
     def acceptability(self, thresholds: Floats) -> tuple[Floats, Floats]:
         """Each arm's chance of being best (thresholds, arms), and the expected value of perfect information.
 
-        Arms that tie in a draw share it. The value of information is for one patient.
+        Arms that tie in a draw share it. The value of information is for one patient. With no
+        draws, both are NaN.
         """
-        assert self.draws is not None
+        if self.draws is None:
+            return np.full((len(thresholds), len(self.values)), np.nan), np.full(len(thresholds), np.nan)
         costs, effects = (np.ascontiguousarray(part) for part in self.draws.T)
         chances, information = [], []
         for threshold in thresholds:

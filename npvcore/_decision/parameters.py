@@ -1,6 +1,6 @@
 """The typed numbers that a sensitivity analysis varies: listing, reading, setting and drawing them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._errors import InputError, unknown_name
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import ArmPrices, Parameter, ParameterKind, Valuation
+from npvcore._valuation.distributions import refuse_impossible, with_mean
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.uncertainty import Z
 
@@ -28,6 +29,7 @@ def label(parameter: Parameter) -> str:
         "discount_rate": "Discount rate",
         "effect_discount_rate": "Discount rate for effects",
         "horizon": "Horizon (years)",
+        "number": str(parameter.name),
     }[parameter.kind]
     return f"{text} ({parameter.arm})" if parameter.arm else text
 
@@ -161,17 +163,22 @@ def with_ranges(
     for parameter in {
         (p.kind, *_places(p, valuation)) if p.line else p.identity: p for p in (*every, *chosen)
     }.values():
-        low, high = _usual_range(parameter, value_of(parameter, valuation, diagram), longest)
-        if parameter.low is not None:
-            low, high = parameter.low, max(high, parameter.low)
-        if parameter.high is not None:
-            low, high = min(low, parameter.high), parameter.high
-        ranged.append(parameter.model_copy(update={"low": low, "high": high}))
+        ranged.append(
+            completed(parameter, *_usual_range(parameter, value_of(parameter, valuation, diagram), longest))
+        )
     return ranged
 
 
-def range_warnings(chosen: Sequence[Parameter], valuation: Valuation, diagram: Diagram) -> list[str]:
-    values = ((parameter, value_of(parameter, valuation, diagram)) for parameter in chosen)
+def completed(parameter: Parameter, low: float, high: float) -> Parameter:
+    """With the usual ends where it has none."""
+    if parameter.low is not None:
+        low, high = parameter.low, max(high, parameter.low)
+    if parameter.high is not None:
+        low, high = min(low, parameter.high), parameter.high
+    return parameter.model_copy(update={"low": low, "high": high})
+
+
+def range_warnings(values: Iterable[tuple[Parameter, float]]) -> list[str]:
     return [
         f'The tornado range of "{label(parameter)}" does not include its present value, {value:,.6g}. Widen '
         "it."
@@ -184,8 +191,6 @@ def range_warnings(chosen: Sequence[Parameter], valuation: Valuation, diagram: D
 def check(
     chosen: Sequence[Parameter], valuation: Valuation, diagram: Diagram, arms: Sequence[str], longest: float
 ) -> None:
-    if len({parameter.identity for parameter in chosen}) < len(chosen):
-        raise InputError("decision.parameters lists one number twice. Keep one entry for it.")
     for parameter in chosen:
         if parameter.arm is not None and parameter.arm not in arms:
             raise unknown_name("arm", parameter.arm, arms, "decision.parameters")
@@ -197,38 +202,43 @@ def check(
             "effect_discount_rate": (0, 0.99),
             "horizon": (1e-6, min(longest * (1 + 1e-9), 1000)),
         }.get(parameter.kind, (-np.inf, np.inf))
-        if any(end is not None and not lowest <= end <= highest for end in (parameter.low, parameter.high)):
-            raise InputError(
-                f'The range of "{label(parameter)}" must lie between {lowest:g} and {highest:g}. Narrow it.'
-            )
+        refuse_beyond(parameter, lowest, highest)
         if parameter.distribution:
             draw(parameter, value, 1, np.random.default_rng(0))
 
 
+def refuse_beyond(parameter: Parameter, lowest: float, highest: float) -> None:
+    if any(end is not None and not lowest <= end <= highest for end in (parameter.low, parameter.high)):
+        raise InputError(
+            f'The range of "{label(parameter)}" must lie between {lowest:g} and {highest:g}. Narrow it.'
+        )
+
+
 def draw(parameter: Parameter, mean: float, count: int, random: np.random.Generator) -> Floats:
     """Draws with the typed value as their mean and the given standard error."""
-    assert parameter.se is not None
-    variance = parameter.se**2
-    if parameter.distribution == "normal":
-        return random.normal(mean, parameter.se, count)
-    if parameter.distribution == "beta":
-        if variance >= mean * (1 - mean):
-            raise InputError(
-                f"No beta distribution has the mean {mean:g} and the standard error {parameter.se:g} "
-                f'("{label(parameter)}"). '
-                "It needs a mean between 0 and 1 and a smaller error; or choose the normal distribution."
-            )
-        size = mean * (1 - mean) / variance - 1
-        return random.beta(mean * size, (1 - mean) * size, count)
-    if mean <= 0:
-        raise InputError(
-            f'A {parameter.distribution} distribution needs a positive value, and "{label(parameter)}" is '
-            f"{mean:g}. Choose the normal distribution."
-        )
-    if parameter.distribution == "gamma":
-        return random.gamma(mean**2 / variance, variance / mean, count)
-    spread = np.log1p(variance / mean**2)
-    return random.lognormal(np.log(mean) - spread / 2, np.sqrt(spread), count)
+    assert parameter.se is not None and parameter.distribution is not None
+    refuse_impossible(
+        parameter.distribution, mean, parameter.se, label(parameter), "choose the normal distribution"
+    )
+    return with_mean(parameter.distribution, mean, parameter.se, count, random)
+
+
+def deviations(
+    uncertain: Sequence[Parameter],
+    valuation: Valuation,
+    diagram: Diagram,
+    count: int,
+    random: np.random.Generator,
+) -> Floats:
+    """Shape (prices, draws): each drawn price less the typed one."""
+    means = ((parameter, value_of(parameter, valuation, diagram)) for parameter in uncertain)
+    return np.array([draw(parameter, mean, count, random) - mean for parameter, mean in means]).reshape(
+        -1, count
+    )
+
+
+def generator(seed: int) -> np.random.Generator:
+    return np.random.default_rng([seed, 2**32])
 
 
 def _usual_range(parameter: Parameter, value: float, longest: float) -> tuple[float, float]:

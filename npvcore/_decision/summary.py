@@ -9,6 +9,10 @@ from npvcore._decision.frontier import frontier, noise
 from npvcore._decision.joint import Increment, Joint
 from npvcore._words import money, percent, rounded
 
+NOTHING_UNCERTAIN = (
+    "No number has a standard error, limits or counts, so there is no interval and no chance of being best."
+)
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -21,16 +25,24 @@ class Summary:
 
 
 def summarise(
-    joint: Joint, arms: Sequence[str], reference: int, threshold: float, currency: str, unit: str, span: str
+    joint: Joint,
+    arms: Sequence[str],
+    reference: int,
+    threshold: float,
+    currency: str,
+    unit: str,
+    span: str,
+    has_data: bool = True,
 ) -> Summary:
     """``unit`` is "QALY" or "life-year", and ``span`` the horizon in words."""
+    certain = f" {NOTHING_UNCERTAIN}" * (joint.draws is None)
     if len(arms) == 1:
         cost, effect = joint.values[0]
         who = "A patient" if arms[0] == "All" else f"A patient on {arms[0]}"
         amount = (
             f"costs {money(cost, currency)}" if cost >= 0 else f"brings in a net {money(-cost, currency)}"
         )
-        detail = "There is one arm, so there is nothing to compare it with."
+        detail = "There is one arm, so there is nothing to compare it with." + certain
         return Summary(f"{who} {amount} over {span} on average, and has {rounded(effect)} {unit}s.", detail)
     best, benefit = joint.best(threshold), joint.net_benefit(threshold)
     b, a = headline_pair(joint, reference, threshold)
@@ -45,17 +57,23 @@ def summarise(
         return Summary("No costs are given yet, so value for money cannot be judged.", detail)
     if len(equals) > 1:
         headline = f"{at}, {' and '.join(equals)} are equally good value."
+    elif joint.draws is None:
+        headline = f"{at}, {arms[best]} is the best value."
     elif not (open_to := _not_ruled_out(joint, best, threshold)):
         headline = f"{at}, {arms[best]} is the best value (chance {percent(chance)})."
     elif chance >= 0.8:
         others = " or ".join(arms[arm] for arm in open_to)
         headline = (
-            f"{at}, {arms[best]} is probably the best value (chance {percent(chance)}), but the data do not "
-            f"rule out {others}."
+            f"{at}, {arms[best]} is probably the best value (chance {percent(chance)}), but the "
+            f"{'data' if has_data else 'inputs'} do not rule out {others}."
         )
     else:
         headline = f"{at}, {arms[best]} comes out ahead, but the evidence is weak (chance {percent(chance)})."
-    return Summary(headline, _contrast(joint.increment(b, a), arms[b], arms[a], currency, unit, span))
+    detail = _contrast(joint.increment(b, a), arms[b], arms[a], currency, unit, span)
+    return Summary(
+        headline,
+        (detail if has_data else detail.replace("could be due to chance", "could go either way")) + certain,
+    )
 
 
 def at_threshold(threshold: float, currency: str, unit: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from npvcore._core.memo import Memo
 from npvcore._data.life_tables.files import NO_LIFE_TABLES, LifeTables
 from npvcore._errors import InputError
 from npvcore._models.extrapolation.lifetime import Lifetime
@@ -11,20 +12,34 @@ from npvcore._models.from_records.model import RecordsModel
 from npvcore._models.from_records.records import Records
 from npvcore._models.from_records.routes import Routes
 from npvcore._models.interface import Builder, DecisionModel
+from npvcore._models.outside.model import WithOutsideArms
+from npvcore._models.outside.ratios import refuse_unfit_arms
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.preparing import prepared
 from npvcore._models.records.pricing import Pricing
+from npvcore._models.typed.model import TypedModel
 from npvcore._settings.schema import Settings
 
 
 def builder(
-    patients: Cohort | Callable[[Settings], Cohort], life_tables: LifeTables = NO_LIFE_TABLES
+    patients: Cohort | Callable[[Settings], Cohort] | Memo, life_tables: LifeTables = NO_LIFE_TABLES
 ) -> Builder:
-    """From some patients, or from files that are read as the settings say."""
+    """From some patients, or from files that are read as the settings say; or, for a typed model, from none.
+
+    In place of patients, that takes a memo to keep its traces in.
+    """
 
     def build(settings: Settings) -> DecisionModel:
+        if isinstance(patients, Memo) == (settings.cohort is None):
+            text = (
+                "An analysis rests on patients' records or on a typed cohort. Give one of them, and not both."
+            )
+            raise InputError(text, setting="cohort")
+        if isinstance(patients, Memo):
+            return TypedModel(settings, life_tables, patients)
         cohort = patients if isinstance(patients, Cohort) else patients(settings)
         cohort = prepared(cohort.counted(settings.model), settings.data.accrual, settings.model)
+        refuse_unfit_arms(settings, cohort.arms)
         table = life_tables.table(settings.population) if settings.extrapolation else None
         general = MatchedPopulation.of(cohort, settings.model, settings.population, table)
         lifetime = Lifetime.of(cohort, settings, general)
@@ -34,6 +49,7 @@ def builder(
             routes = Routes.of(pricing, settings.model, lifetime, horizon)
         except InputError as error:
             raise with_recommended_remedy(error, cohort, settings, life_tables) from None
-        return RecordsModel(settings, routes, Records(pricing, routes, general, lifetime, life_tables))
+        trial = RecordsModel(settings, routes, Records(pricing, routes, general, lifetime, life_tables))
+        return WithOutsideArms(trial, settings) if settings.outside_arms else trial
 
     return build

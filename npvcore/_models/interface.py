@@ -9,6 +9,7 @@ from npvcore._core.flows import Start
 from npvcore._errors import Finding
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.from_records.records import Records
+from npvcore._models.numbers import TypedNumber
 from npvcore._models.span import Span
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.discounting import Rates
@@ -27,6 +28,10 @@ class DecisionModel(Protocol):
     span: Span
     replicates: int
     """Of a bootstrap that the errors come from, or 0."""
+    like: tuple[int, ...]
+    """For each arm, the one that it borrows from, which unless it is from outside the trial is itself."""
+    numbers: list[TypedNumber]
+    """The model's own that were typed, one of each label."""
 
     @property
     def records(self) -> Records | None:
@@ -54,6 +59,12 @@ class DecisionModel(Protocol):
 
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         """Shape (arms, horizons, quantities), as ``layout`` orders them."""
+
+    def quantities_with(self, changes: list[tuple[TypedNumber, float]], rates: Rates) -> Floats:
+        """Shape (changes, arms, quantities), at the horizon, with one of ``numbers`` changed at a time."""
+
+    def drawn_numbers(self) -> dict[str, Floats]:
+        """By label, those of ``numbers`` that the replicates of ``sampled`` were drawn with."""
 
     def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
         """Shape (arms, times, states); NaN where it is not known."""

@@ -23,6 +23,7 @@ from npvcore._reporting.exhibits import (
     prices,
     probabilities,
     sensitivity,
+    typed,
 )
 from npvcore._reporting.methods import assumptions, context_table, methods_paragraph
 from npvcore._reporting.table import Table
@@ -109,11 +110,16 @@ def _decision(analysis: Analysis) -> Section | None:
         decision.plane_chart(appraisal),
         decision.acceptability_chart(appraisal),
         decision.information_chart(appraisal),
+        decision.partial_information_chart(appraisal),
         decision.benefit_by_threshold_chart(appraisal),
         decision.benefit_by_horizon_chart(appraisal),
         sensitivity.tornado_chart(appraisal, b),
     ]
-    section = Section("Cost-effectiveness", charts, [decision.acceptability_table(appraisal)])
+    section = Section(
+        "Cost-effectiveness",
+        charts,
+        [decision.acceptability_table(appraisal), decision.partial_information_table(appraisal)],
+    )
     section.tables.extend([sensitivity.tornado_table(appraisal, b), sensitivity.break_even_table(appraisal)])
     section.tables.extend([sensitivity.missing_shift_table(appraisal)] * bool(appraisal.tipping_shifts))
     return section
@@ -123,14 +129,18 @@ def _lifetime(analysis: Analysis) -> Section | None:
     if analysis.curves_from is None or analysis.lifetime is None:
         return None
     charts = [lifetime.survival_chart(analysis), lifetime.choices_chart(analysis)]
-    moves = list(product(range(len(analysis.lifetime.arrows)), range(len(analysis.arms))))
+    moves = list(product(range(len(analysis.lifetime.arrows)), range(len(analysis.trial.arms))))
     charts += [
-        chart for move in moves[:_MOST_MOVES_DRAWN] for chart in fitted_curves.move_charts(analysis, *move)
+        chart
+        for move in moves[:_MOST_MOVES_DRAWN]
+        for chart in fitted_curves.move_charts(analysis.trial, *move)
+    ]
+    tables = [
+        lifetime.families_table(analysis),
+        lifetime.survival_table(analysis),
+        lifetime.choices_table(analysis),
     ]
     builders = (
-        lifetime.families_table,
-        lifetime.survival_table,
-        lifetime.choices_table,
         fitted_curves.assumptions_table,
         fitted_curves.fits_table,
         fitted_curves.chosen_table,
@@ -140,7 +150,7 @@ def _lifetime(analysis: Analysis) -> Section | None:
         fitted_curves.carried_table,
         fitted_curves.general_table,
     )
-    tables = [table for build in builders if (table := build(analysis)).rows()]
+    tables += [build(analysis.trial) for build in builders]
     return Section("Lifetime", charts, tables, lifetime.share_sentence(analysis))
 
 
@@ -171,11 +181,14 @@ def _probabilities(analysis: Analysis, with_charts: bool = True) -> Section:
         probabilities.occupancy_chart(analysis, arm, start) for arm in range(len(analysis.arms) * with_charts)
     ]
     tables = [probabilities.probabilities_table(analysis, start), probabilities.time_in_state_table(analysis)]
-    tables += [probabilities.at_risk_table(analysis, None)] if analysis.has_records else []
+    tables.append(
+        probabilities.at_risk_table(analysis, None) if analysis.has_records else typed.trace_table(analysis)
+    )
     return Section("Probabilities", charts, tables)
 
 
 def _weights(analysis: Analysis) -> Section | None:
+    analysis = analysis.trial
     if analysis.records.weighting.is_even:
         return None
     charts = [balance.balance_chart(analysis), *balance.overlap_charts(analysis)]
@@ -200,6 +213,7 @@ def _models(analysis: Analysis) -> Section | None:
 def _inputs(analysis: Analysis) -> Section:
     of_records = (data.patients_table, data.transitions_table, data.account_table)
     tables = [build(analysis.records.cohort) for build in of_records if analysis.has_records]
+    tables += [build(analysis) for build in (typed.moves_table, typed.effects_table, typed.outside_table)]
     tables += [
         build(analysis)
         for build in (prices.prices_table, prices.schedule_table, prices.utilities_table, context_table)

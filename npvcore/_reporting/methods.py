@@ -4,12 +4,17 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import DRAWS, Appraisal
 from npvcore._analysis.results.completeness import share_uncovered
 from npvcore._decision import parameters
+from npvcore._decision.summary import NOTHING_UNCERTAIN
 from npvcore._errors import counted, listing
 from npvcore._estimation.weights.dropout import STEPS
 from npvcore._models.extrapolation.remarks import fixed_lengths
+from npvcore._models.typed.entries import HAZARDS
+from npvcore._models.typed.model import TypedModel
+from npvcore._models.typed.remarks import in_words
 from npvcore._reporting.exhibits import fitted_curves
 from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.table import Column, Table
+from npvcore._settings.without_records import TypedCohort
 from npvcore._words import describe_profile, duration, family_label, money
 
 CHEERS = {
@@ -48,12 +53,13 @@ def context_table(analysis: Analysis) -> Table:
 def methods_paragraph(analysis: Analysis) -> str:
     valuation = analysis.settings.valuation
     scope = [f"The horizon is {duration(analysis.horizon)}.", discounting(valuation)]
-    if not analysis.has_records:
-        return " ".join([*scope, *_comparison(analysis)])
+    if cohort := analysis.settings.cohort:
+        return " ".join([*_typed(analysis, cohort), *scope, *_comparison(analysis)])
+    whole, analysis = analysis, analysis.trial
     histories = analysis.records.histories
     arms = f" in {len(analysis.arms)} arms ({listing(analysis.arms, 20)})" if len(analysis.arms) > 1 else ""
     observed = histories.has_later_costs or len(histories.initial_costs)
-    typed = any(prices.are_any for prices in analysis.prices)
+    typed = any(prices.are_any for prices in whole.prices)
     sources = ["those observed in the data"] * bool(observed) + ["prices set by the analyst"] * typed
     sentences = [
         f"We followed {counted(len(histories), 'patient')}{arms} through the states "
@@ -69,7 +75,10 @@ def methods_paragraph(analysis: Analysis) -> str:
         *analysis.records.pricing.notes(),
         *_missing_data(analysis),
         *_uncertainty(analysis),
-        *_comparison(analysis),
+        *whole.outside_arms,
+        *["A published ratio is lognormal, and its variance adds to that of the arm that it is applied to."]
+        * bool(whole.outside_arms),
+        *_comparison(whole),
     ]
     return " ".join(sentences)
 
@@ -77,14 +86,23 @@ def methods_paragraph(analysis: Analysis) -> str:
 def assumptions(analysis: Analysis) -> list[str]:
     ends = "Nothing after the horizon counts, and nothing accrues in an absorbing state."
     if not analysis.has_records:
-        return [ends, *analysis.notes]
+        return [
+            "The typed numbers suit these patients, and their errors are independent unless they share a "
+            "name.",
+            ends,
+            *analysis.notes,
+        ]
     given = listing(analysis.settings.model.censoring_covariates, 20)
     items = [
         "Patients whose follow-up was cut short are like those who stayed in the same arm"
         + (f" and have the same {given}." if given else " (independent censoring)."),
         ends,
     ]
-    if len(analysis.arms) > 1:
+    items += [
+        f"The published ratios of {arm.name} hold for these patients, and stay the same over time."
+        for arm in analysis.settings.outside_arms
+    ]
+    if len(analysis.trial.arms) > 1:
         if allowed := analysis.records.allows_for:
             items.append(
                 f"The arms are comparable once {listing(allowed, 20)} {'are' if len(allowed) > 1 else 'is'} "
@@ -100,6 +118,38 @@ def assumptions(analysis: Analysis) -> list[str]:
     if analysis.curves_from is not None:
         items.append("The fitted curves hold long after the data end, which nothing in the data can show.")
     return items + analysis.notes
+
+
+def _typed(analysis: Analysis, cohort: TypedCohort) -> list[str]:
+    sentences = [
+        in_words(cohort),
+        f"Its states are {listing(analysis.diagram.states, 50)}, and costs are in "
+        f"{analysis.settings.valuation.currency}.",
+    ]
+    if cohort.cycle:
+        sentences.append("Nobody moves twice in a cycle, and a move is paid for at the end of its cycle.")
+        if any(move.kinds[0] in HAZARDS for move in cohort.moves):
+            sentences.append(
+                "Rates become probabilities with death taken first."
+                if cohort.competing == "death_first"
+                else "A state's rates compete within a cycle."
+            )
+    population = analysis.settings.population
+    if isinstance(analysis.model, TypedModel) and (general := analysis.model.specification.general):
+        uses = [f"mortality by this life table: {general.table.source}"] if general.table else []
+        uses += ["utilities that fall with age"] * population.utility_by_age
+        sentences.append(
+            f"The cohort is aged {general.mean_age:g} and {general.share_female:.0%} female, with "
+            f"{', and '.join(uses)}."
+        )
+    if analysis.sampled.is_certain:
+        return [*sentences, NOTHING_UNCERTAIN]
+    return [
+        *sentences,
+        f"Estimates are the model at the typed values. Intervals are percentiles of {cohort.draws:,} draws "
+        f"(seed {analysis.settings.inference.seed}): Dirichlet for counts, beta for probabilities, gamma for "
+        "rates, and lognormal for ratios.",
+    ]
 
 
 def _missing_data(analysis: Analysis) -> list[str]:
@@ -267,7 +317,7 @@ def _comparison(analysis: Analysis) -> list[str]:
             f"Arms are compared at {threshold} per {appraisal.unit}, with "
             f"{analysis.arms[analysis.reference]} as the reference."
         )
-        if analysis.sampled.replicates is None:
+        if analysis.sampled.replicates is None and analysis.has_records:
             sentences.append(
                 f"Acceptability uses {DRAWS:,} joint draws of cost and effect (seed {inference.seed})."
             )

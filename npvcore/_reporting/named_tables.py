@@ -26,6 +26,7 @@ from npvcore._reporting.exhibits import (
     prices,
     probabilities,
     sensitivity,
+    typed,
 )
 from npvcore._reporting.table import Table
 
@@ -63,6 +64,10 @@ def _budget(analysis: Analysis) -> Table:
     return budget.budget_table(analysis)
 
 
+def _of_trial(build: Builder) -> Builder:
+    return lambda analysis: build(analysis.trial)
+
+
 def _extrapolated(build: Builder) -> Builder:
     def table(analysis: Analysis) -> Table:
         if analysis.curves_from is None:
@@ -85,6 +90,8 @@ TABLES: dict[str, Builder] = {
     "ratios": _comparing(decision.ratio_table),
     "draws": _comparing(decision.draws_table),
     "acceptability": _comparing(lambda found: decision.acceptability_table(found, found.thresholds)),
+    "partial_information": _comparing(decision.partial_information_table),
+    "trace": typed.trace_table,
     "tornado": _comparing(lambda found: sensitivity.tornado_table(found, found.featured[0])),
     "break_even": _comparing(sensitivity.break_even_table),
     "missing_shift": _comparing(sensitivity.missing_shift_table),
@@ -94,15 +101,15 @@ TABLES: dict[str, Builder] = {
     "budget": _budget,
     "schedule": prices.schedule_table,
     "utilities": prices.utilities_table,
-    "fits": _extrapolated(fitted_curves.fits_table),
-    "curve_parameters": _extrapolated(fitted_curves.parameters_table),
+    "fits": _extrapolated(_of_trial(fitted_curves.fits_table)),
+    "curve_parameters": _extrapolated(_of_trial(fitted_curves.parameters_table)),
     "choices": _extrapolated(lifetime.choices_table),
     "families": _extrapolated(lifetime.families_table),
     "survival_by_family": _extrapolated(lifetime.survival_table),
     "back_test": _extrapolated(lambda analysis: lifetime.back_test_table(BackTest.of(analysis))),
     "checks": checks.checks_table,
-    "balance": balance.balance_table,
-    "weights": balance.precision_table,
+    "balance": _of_trial(balance.balance_table),
+    "weights": _of_trial(balance.precision_table),
     "hazard_ratios": _of_models(models.hazard_table),
     "cost_coefficients": _of_models(models.cost_coefficients_table),
     "cost_fit": _of_models(models.fit_table),

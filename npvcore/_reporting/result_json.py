@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -34,9 +33,9 @@ def result_json(analysis: Analysis) -> Json:
         "summary": str(review.summary),
         "checks": {name: _check(verdict) for name, verdict in review.verdicts.items()},
         **figures_json(analysis),
-        "hazards": _hazards(analysis) if analysis.has_records and analysis.records.regression else {},
+        "hazards": _hazards(analysis.trial) if analysis.has_records and analysis.records.regression else {},
         **variants_json(analysis),
-        **(_lifetime(analysis, analysis.lifetime) if analysis.lifetime else {}),
+        **(_lifetime(analysis.trial, analysis.lifetime) if analysis.lifetime else {}),
         "times": analysis.times.tolist(),
         "warnings": list(map(str, analysis.warnings)),
         "notes": list(analysis.notes),
@@ -56,6 +55,8 @@ def figures_json(analysis: Analysis) -> Json:
     }
     by_arm = _outcomes(analysis)
     for arm, of_arm in enumerate(by_arm.values()):
+        if (like := analysis.model.like[arm]) != arm:
+            of_arm["like"] = arms[like]
         of_arm["streams"] = _streams(analysis, arm)
         if analysis.settings.valuation.schedule:
             of_arm["lines"] = {
@@ -89,10 +90,9 @@ def comparison_json(standings: Sequence[Standing], arms: Sequence[str]) -> Json:
 
 
 def _outcomes(analysis: Analysis) -> Json:
-    sizes = map(len, analysis.records.cohort.members) if analysis.has_records else repeat(None)
     return {
         name: {"patients": size, **_named(("npv", "qaly", "life_years"), outcomes)}
-        for name, size, outcomes in zip(analysis.arms, sizes, analysis.outcomes, strict=False)
+        for name, size, outcomes in zip(analysis.arms, analysis.patients, analysis.outcomes, strict=True)
     }
 
 
@@ -171,6 +171,7 @@ def _decision(appraisal: Appraisal) -> Json:
         "best": arms[joint.best(appraisal.threshold)],
         "chance_best": dict(zip(arms, _plain(chances[0]), strict=True)),
         "value_of_information": _plain(information[0]),
+        **({"partial_information": partial} if (partial := appraisal.partial_information) else {}),
         "increments": {
             arm: _named(("cost", "effect"), extra.combine(np.eye(2)))
             | {"net_benefit": _estimate(extra.net_benefit(threshold)[0])}

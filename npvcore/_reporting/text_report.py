@@ -24,7 +24,7 @@ def text_report(analysis: Analysis, encoding: str | None = None) -> str:
     blocks = [
         *map(_wrapped, filter(None, opening)),
         *(_table(table, encoding) for table in main_tables(analysis)),
-        _checks(analysis),
+        *[_checks(analysis)] * analysis.has_records,
         *map(_wrapped, closing),
     ]
     return in_encoding("\n\n".join(blocks), encoding)

@@ -1,9 +1,9 @@
-"""Edits that must reach every setting that mentions a state or an arrow."""
+"""Edits that must reach every setting that mentions a state, an arrow or an arm."""
 
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from npvcore._settings.parsing import as_dict, parse
+from npvcore._settings.parsing import as_dict, changed, parse
 from npvcore._settings.schema import Settings
 
 Rename = Callable[[str], str | None]
@@ -37,6 +37,47 @@ def restrict(settings: Settings, states: Collection[str], arrows: Collection[tup
     )
 
 
+def without_typed_model(settings: Settings) -> Settings:
+    """The diagram, the prices and all else that a file of patients could use."""
+    raw = {name: keys for name, keys in as_dict(settings).items() if name != "cohort"}
+    scenarios = {name: keys for name, keys in raw.get("scenarios", {}).items() if "cohort" not in keys}
+    return with_ranges_of(parse(raw | {"scenarios": scenarios}), ())
+
+
+def with_ranges_of(settings: Settings, labels: Collection[str]) -> Settings:
+    """Without the tornado's ranges of the model's other numbers."""
+    kept = [entry for entry in settings.decision.parameters if entry.name is None or entry.name in labels]
+    return changed(settings, decision={"parameters": kept})
+
+
+def map_arms(settings: Settings, names: Mapping[str, str | None]) -> Settings:
+    """Rename arms wherever they are mentioned. With None, all that is only for that arm goes."""
+
+    def is_kept(entry: object) -> bool:
+        return not isinstance(entry, dict) or names.get(str(entry.get("arm")), "") is not None
+
+    def mapped(value: Any, key: str = "") -> Any:
+        if key in ("arms", "shares") and isinstance(value, dict):
+            return {new: inner for name, inner in value.items() if (new := names.get(name, name))}
+        if key == "arms":
+            return [new for name in value if (new := names.get(name, name))]
+        if key == "outside_arms":
+            every = (arm | {"name": names.get(arm.get("name"), arm.get("name"))} for arm in value)
+            return [arm for arm in every if arm["name"]]
+        if isinstance(value, dict):
+            pairs = ((name, mapped(inner, name)) for name, inner in value.items())
+            return {name: inner for name, inner in pairs if inner or not value[name]}
+        if isinstance(value, list):
+            return [mapped(entry) for entry in value if is_kept(entry)]
+        return names.get(value, value) if key in ("arm", "reference") and isinstance(value, str) else value
+
+    raw = as_dict(settings)
+    return parse(
+        raw
+        | {name: mapped(keys, name) for name, keys in raw.items() if name not in ("data", "diagram", "model")}
+    )
+
+
 def _map_states(raw: Mapping[str, Any], rename: Rename, keep: KeepArrow) -> dict[str, Any]:
     """Apply a renaming to the parts of settings, or of a scenario, that are keyed by state."""
 
@@ -44,7 +85,9 @@ def _map_states(raw: Mapping[str, Any], rename: Rename, keep: KeepArrow) -> dict
         return {new: value for name, value in table.items() if (new := rename(name))}
 
     def entries(items: list[dict[str, Any]], first: str) -> list[dict[str, Any]]:
-        kept = [e for e in items if "to" not in e or keep(e[first], e["to"])]
+        kept = [
+            e for e in items if "to" not in e or e.get(first) in (None, e["to"]) or keep(e[first], e["to"])
+        ]
         renamed = [e | {key: rename(e[key]) for key in (first, "to") if e.get(key)} for e in kept]
         return [e for e in renamed if None not in e.values()]
 
@@ -83,7 +126,15 @@ def _map_states(raw: Mapping[str, Any], rename: Rename, keep: KeepArrow) -> dict
         population["death_state"] = dead
     if isinstance(population.get("deaths"), list):
         population["deaths"] = list(filter(None, map(rename, population["deaths"])))
-    for section in ("model", "extrapolation", "population"):
+    if typed := result.get("cohort"):
+        typed |= {"start": keyed(typed["start"])} if typed.get("start") else {}
+        typed |= {key: entries(typed[key], "from") for key in ("moves", "effects") if typed.get(key)}
+    if result.get("outside_arms"):
+        result["outside_arms"] = [
+            arm | ({"moves": entries(arm["moves"], "from")} if arm.get("moves") else {})
+            for arm in result["outside_arms"]
+        ]
+    for section in ("model", "extrapolation", "population", "cohort"):
         if result.get(section):
             result[section] = without_emptied(result[section], raw[section])
     if "parameters" in raw.get("decision", {}):

@@ -7,9 +7,11 @@ from typing import Any
 from npvcore._errors import Finding, InputError, Remedy, listing
 from npvcore._settings.parsing import as_dict, parse
 from npvcore._settings.schema import Scenario, Settings
+from npvcore._settings.without_records import MOVE_KINDS
 
 Entry = dict[str, Any]
 _BY_ARROW = ("transition_costs", "transitions", "transition_covariates")
+_AMOUNTS = {*MOVE_KINDS, "hazard_ratio", "relative_risk"}
 _WITH_TRUTH_VALUES = ("profile", "profiles")
 """In these, false is a covariate's value. Elsewhere it takes a setting away."""
 
@@ -30,7 +32,72 @@ def under_scenario(settings: Settings, scenario: Scenario) -> Settings:
             for key in {"transitions", "endpoints"} - set(changes) if "family" in changes else ():
                 base.pop(key, None)
             raw[section] = _merged(base, changes)
+    if scenario.cohort is not None:
+        base = {} if scenario.replace else raw.get("cohort", {})
+        lists = {
+            key: _merged_entries(base.get(key, []), scenario.cohort[key])
+            for key in ("moves", "effects")
+            if key in scenario.cohort
+        }
+        whole = {key: value for key, value in scenario.cohort.items() if key == "start" and value}
+        raw["cohort"] = (
+            _merged(base, {key: value for key, value in scenario.cohort.items() if key not in lists})
+            | lists
+            | whole
+        )
+    if scenario.outside_arms is not None or scenario.replace:
+        raw["outside_arms"] = _merged_entries(
+            [] if scenario.replace else raw.get("outside_arms", []), list(scenario.outside_arms or ())
+        )
     return parse(raw)
+
+
+def _merged_entries(entries: list[Entry], changes: object) -> object:
+    """A change is to the entries of its name, or else of its move, and of any arm and window that it gives.
+
+    One that fits none is added. False, or an empty list, takes them all away.
+    """
+    if not (isinstance(changes, list) and all(isinstance(change, dict) for change in changes)):
+        return changes or []
+    result = list(entries) if changes else []
+    for change in changes:
+        is_named = any(entry.get("name", False) == change.get("name") for entry in entries)
+        keys = ("name", "arm") if is_named else ("name", "from", "to", "arm", "after", "until")
+        wanted = {key: change[key] or None for key in keys if key in change}
+        places = [
+            place
+            for place, entry in enumerate(entries)
+            if all(entry.get(key) == value for key, value in wanted.items())
+        ]
+        alike = [place for place in places if _AMOUNTS & set(change) & set(entries[place])]
+        for place in alike or places:
+            result[place] = _with_amount(result[place], change)
+        result += [] if places else [_merged({}, change)]
+    return result
+
+
+def _with_amount(entry: Entry, change: Entry) -> Entry:
+    """An amount of another kind replaces the old one. A new ratio with no limits scales the old."""
+    if (kinds := _AMOUNTS & set(change)) and not kinds & set(entry):
+        entry = {
+            key: value
+            for key, value in entry.items()
+            if key not in (*_AMOUNTS, "parameters", "knots", "se", "lower", "upper")
+        }
+    result = _merged(entry, change)
+    for key, new in change.items():
+        old = entry.get(key)
+        if key in ("survival", "progression_free") and isinstance(new, dict) and old:
+            result[key] = _with_amount(old, new)
+        elif key == "moves":
+            result[key] = _merged_entries(old or [], new)
+        elif key in ("ratio", "hazard_ratio", "relative_risk") and old and isinstance(new, int | float):
+            result |= {
+                end: entry[end] * new / old
+                for end in ("lower", "upper")
+                if end in entry and end not in change
+            }
+    return result
 
 
 def on_reset_sections(settings: Settings, name: str) -> Iterator[Finding]:

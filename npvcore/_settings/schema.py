@@ -1,15 +1,32 @@
 """Every setting of an analysis, with its default. docs/analysis-file.md explains each."""
 
-import os
 from collections.abc import Mapping
-from datetime import date
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
+
+from npvcore._settings.section import FAMILIES as FAMILIES
+from npvcore._settings.section import LIFETIME as LIFETIME
+from npvcore._settings.section import Cell as Cell
+from npvcore._settings.section import FamilyName as FamilyName
+from npvcore._settings.section import (
+    Money,
+    Name,
+    Number,
+    Rate,
+    Utility,
+    Years,
+    as_list,
+    date_as_text,
+    lifetime_as_none,
+    not_boolean,
+    paths_as_text,
+)
+from npvcore._settings.section import Profile as Profile
+from npvcore._settings.section import Section as Section
+from npvcore._settings.without_records import OutsideArm, TypedCohort
 
 FORMAT = 1
-LIFETIME = "lifetime"
-"""As a horizon."""
 
 Layout = Literal["sojourns", "wide", "events", "msdata", "cost-history", "visits", "intervals"]
 Accrual = Literal["even", "start", "end", "fitted"]
@@ -23,67 +40,10 @@ UNITS_PER_YEAR: dict[str, float] = {
 }
 
 
-def _not_boolean(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("it must be a number, not true or false")
-    return value
-
-
-def _as_list(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _paths_as_text(value: object) -> object:
-    if isinstance(value, list | tuple):
-        return [_paths_as_text(item) for item in value]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _lifetime_as_none(value: object) -> object:
-    return None if value == LIFETIME else value
-
-
-def _date_as_text(value: object) -> object:
-    return value.isoformat() if isinstance(value, date) else _not_boolean(value)
-
-
-Number = Annotated[float, BeforeValidator(_not_boolean)]
-Money = Annotated[Number, Field(ge=-1e15, le=1e15)]
-Utility = Annotated[Number, Field(ge=-10, le=10)]
-Years = Annotated[Number, Field(ge=0, le=1000)]
-Rate = Annotated[Number, Field(ge=0, lt=1)]
-Name = Annotated[str, Field(min_length=1)]
-Cell = bool | int | float | str
-Profile = dict[Name, bool | float | str]
-
-
-class Section(BaseModel):
-    """A table of the analysis file: immutable, and closed to unknown keys."""
-
-    model_config = ConfigDict(
-        extra="forbid",
-        frozen=True,
-        allow_inf_nan=False,
-        coerce_numbers_to_str=True,
-        populate_by_name=True,
-        str_strip_whitespace=True,
-    )
-
-    def __hash__(self) -> int:
-        return hash(self.model_dump_json())
-
-    def without(self, *keys: str) -> Self:
-        """With those keys at their defaults. A stage gets only what it reads, and that is its cache key."""
-        return self.model_copy(update={key: type(self).model_fields[key].default for key in keys})
-
-    def only(self, *keys: str) -> Self:
-        return self.without(*type(self).model_fields.keys() - set(keys))
-
-
 class Event(Section):
     time: Name
     status: Name | None = None
-    event: Annotated[tuple[Cell, ...], BeforeValidator(_as_list), Field(min_length=1)] | None = None
+    event: Annotated[tuple[Cell, ...], BeforeValidator(as_list), Field(min_length=1)] | None = None
     where: dict[Name, Cell] = {}
     unit: TimeUnit | None = None
     includes_death: bool | None = None
@@ -143,9 +103,9 @@ class Data(Section):
     stray_bills: Literal["refuse", "exclude"] = "refuse"
     exclude: tuple[str, ...] = ()
     units: dict[Name, TimeUnit] = {}
-    blank_codes: dict[Name, Annotated[tuple[Cell, ...], BeforeValidator(_as_list)]] = {}
+    blank_codes: dict[Name, Annotated[tuple[Cell, ...], BeforeValidator(as_list)]] = {}
     cost_multiplier: Annotated[Number, Field(gt=0, le=1e9)] | None = None
-    closing: Annotated[int | float | Name, BeforeValidator(_date_as_text)] | None = None
+    closing: Annotated[int | float | Name, BeforeValidator(date_as_text)] | None = None
     origin: Number | None = None
     unseen: Literal["censor", "no_event"] | None = None
     """None is read as "no_event", with a warning where that matters."""
@@ -230,7 +190,7 @@ class DiscountStep(Section):
 
 
 class Valuation(ArmPrices):
-    horizon: Annotated[Annotated[Years, Field(gt=0)] | None, BeforeValidator(_lifetime_as_none)] = None
+    horizon: Annotated[Annotated[Years, Field(gt=0)] | None, BeforeValidator(lifetime_as_none)] = None
     discount_rate: Rate = 0.0
     effect_discount_rate: Rate | None = None
     compounding: Literal["continuous", "annual"] = "continuous"
@@ -343,18 +303,6 @@ class Model(Section):
         return self
 
 
-FamilyName = Literal[
-    "exponential",
-    "weibull",
-    "gompertz",
-    "lognormal",
-    "loglogistic",
-    "gamma",
-    "generalised_gamma",
-    "spline_1",
-    "spline_2",
-]
-FAMILIES: tuple[FamilyName, ...] = get_args(FamilyName)
 FamilyChoice = Literal["auto", "average", FamilyName]
 
 
@@ -382,7 +330,7 @@ class Extrapolation(Section):
     drift: Annotated[Number, Field(ge=0, le=3)] = 0.0
     family: FamilyChoice = "auto"
     transitions: tuple[TransitionFamily, ...] = ()
-    reset: Annotated[tuple[Name, ...], BeforeValidator(_as_list)] = ()
+    reset: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = ()
     arm_effect: Literal["separate", "shared", "auto"] = "separate"
     waning: tuple[Years, Years] | None = None
     cure: Cure | None = None
@@ -407,14 +355,14 @@ class Norm(Section):
 
 def _number_before_name(value: object) -> object:
     """A number stays one, though numbers are accepted as names."""
-    return float(value) if isinstance(value, int) and not isinstance(value, bool) else _not_boolean(value)
+    return float(value) if isinstance(value, int) and not isinstance(value, bool) else not_boolean(value)
 
 
 class Population(Section):
     life_table: (
         Annotated[
             Name | Annotated[tuple[Name, ...], Field(min_length=1, max_length=2)],
-            BeforeValidator(_paths_as_text),
+            BeforeValidator(paths_as_text),
         ]
         | None
     ) = None
@@ -430,7 +378,7 @@ class Population(Section):
     mortality: Literal["floor", "added"] = "floor"
     mortality_ratio: Annotated[Number, Field(gt=0, le=100)] = 1.0
     death_state: Name | None = None
-    deaths: Annotated[tuple[Name, ...], BeforeValidator(_as_list)] = ()
+    deaths: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = ()
     """The absorbing states that count towards the floor; with none, all of them."""
     utility_by_age: bool = False
     utility_norms: Annotated[tuple[Norm, ...], Field(max_length=250)] = ()
@@ -479,6 +427,7 @@ ParameterKind = Literal[
     "discount_rate",
     "effect_discount_rate",
     "horizon",
+    "number",
 ]
 
 
@@ -488,6 +437,8 @@ class Parameter(Section):
     kind: ParameterKind
     state: Name | None = None
     line: Name | None = None
+    name: Name | None = None
+    """Of a number of the model itself, as the tornado shows it."""
     to: Name | None = None
     arm: Name | None = None
     low: Money | None = None
@@ -497,6 +448,8 @@ class Parameter(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        if (self.name is None) == (self.kind == "number"):
+            raise ValueError("name goes with number, and only with it")
         if (self.line is None) == self.kind.startswith("line"):
             raise ValueError("line goes with line_cost and line_utility, and only with them")
         if not self.line and (self.state is None) == (
@@ -519,7 +472,7 @@ class Parameter(Section):
 
     @property
     def identity(self) -> tuple[str | None, ...]:
-        return (self.kind, self.state, self.to, self.arm, self.line)
+        return (self.kind, self.state, self.to, self.arm, self.line, self.name)
 
 
 class Decision(Section):
@@ -539,7 +492,7 @@ def _as_stored(value: object) -> object:
         return [_as_stored(inner) for inner in value]
     if hasattr(value, "tolist"):  # NumPy's numbers and arrays.
         return value.tolist()
-    return False if value is None else value.strip() if isinstance(value, str) else _paths_as_text(value)
+    return False if value is None else value.strip() if isinstance(value, str) else paths_as_text(value)
 
 
 Changes = Annotated[dict[str, Any], BeforeValidator(_as_stored)]
@@ -552,6 +505,8 @@ class Scenario(Section):
     model: Changes | None = None
     extrapolation: Changes | Literal[False] | None = None
     population: Changes | None = None
+    cohort: Changes | None = None
+    outside_arms: tuple[Changes, ...] | None = None
     replace: bool = False
 
 
@@ -569,6 +524,8 @@ class Report(Section):
 class Settings(Section):
     format: int = FORMAT
     data: Data = Data()
+    cohort: TypedCohort | None = None
+    outside_arms: Annotated[tuple[OutsideArm, ...], Field(max_length=10)] = ()
     diagram: DiagramSettings = DiagramSettings()
     valuation: Valuation = Valuation()
     model: Model = Model()

@@ -275,3 +275,17 @@ def _cohort(stays: pd.DataFrame) -> Cohort:
 
 def _analysed(stays: pd.DataFrame, **sections: Mapping[str, Any]) -> Analysis:
     return Analysis.of(builder(_cohort(stays)), changed(_YEARS, **sections))
+
+
+@lru_cache(8)
+def cycles_lesson(cycle: float, rate: float) -> dict[str, Analysis]:
+    """One model under each counting rule, and last in continuous time."""
+    rules = {"At the start": "start", "At the end": "end", "Half and half": "half"}
+    timing: dict[str, dict[str, Any]] = {
+        name: {"cycle": cycle, "counting": rule} for name, rule in rules.items()
+    } | {"Exactly": {}}
+    moves = [{"from": "Alive", "to": "Dead", "rate": rate}]
+    return {
+        name: Study.typed().analyse(parse({"cohort": {"moves": moves, **keys}, "valuation": {"horizon": 12}}))
+        for name, keys in timing.items()
+    }

@@ -1,7 +1,7 @@
 """One uncertainty for everything: what is kept of the patients' influences, jointly across the arms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -174,7 +174,7 @@ class SamplingCovariance:
         units = int(
             self.patients[arms].sum()
             if self.groups is None
-            else self.groups.has_arm[:, arms].any(axis=1).sum()
+            else self.groups.concerned(np.flatnonzero(arms).tolist()).sum()
         )
         return Moments(
             second, (squares * standard).sum(axis=1), np.square(squares).sum(axis=1), max(units, 1)
@@ -194,6 +194,24 @@ class SamplingCovariance:
             blocks.append(Block(block.arms, index, gram, loadings @ block.extremes))
         departures = None if self.departures is None else np.einsum("arq,saq->sar", rows, self.departures)
         return SamplingCovariance(blocks, self.patients, self.groups, departures)
+
+    def widened(self, departures: Floats) -> "SamplingCovariance":
+        return replace(
+            self,
+            departures=departures if self.departures is None else np.vstack([self.departures, departures]),
+        )
+
+    def mapped(self, coefficients: Floats, like: Sequence[int]) -> "SamplingCovariance":
+        """As `Sampled.mapped`, from one block. The new arms are one block too."""
+        (block,), (arms, results, *_) = self.blocks, coefficients.shape
+        loadings = block.loadings(coefficients.reshape(arms * results, *coefficients.shape[2:]))
+        index = np.arange(arms * results).reshape(arms, results)
+        joined = Block(np.arange(arms), index, loadings @ block.gram @ loadings.T, loadings @ block.extremes)
+        groups = self.groups and replace(self.groups, like=tuple(like))
+        departures = (
+            None if self.departures is None else np.tensordot(self.departures, coefficients, ((1, 2), (2, 3)))
+        )
+        return SamplingCovariance([joined], self.patients[list(like)], groups, departures)
 
     @property
     def correlated_arms(self) -> list[Ints]:

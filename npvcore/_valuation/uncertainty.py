@@ -124,7 +124,7 @@ def _with_departures(replicates: Floats | None, departures: Floats, seed: int) -
 
 @dataclass(frozen=True)
 class Sampled:
-    """Every arm's quantities, with their joint uncertainty: from influences, from draws, or from both."""
+    """Every arm's quantities, with their joint uncertainty: from influences, draws, both or neither."""
 
     value: Floats
     """(arms, quantities)."""
@@ -143,7 +143,7 @@ class Sampled:
             return self
         return replace(
             self,
-            sampling=self.sampling and replace(self.sampling, departures=departures),
+            sampling=self.sampling and self.sampling.widened(departures),
             replicates=_with_departures(self.replicates, departures, seed),
         )
 
@@ -180,6 +180,20 @@ class Sampled:
         values, inner = np.einsum("arq,aq->ar", rows, self.value), self.extremes
         extremes = (lambda outer: inner(np.einsum("car,arq->caq", outer, rows))) if inner else None
         return Sampled(values, self.sampling and self.sampling.projected(rows), replicates, extremes)
+
+    def mapped(self, coefficients: Floats, value: Floats, like: Sequence[int]) -> "Sampled":
+        """Other arms' results, which vary as ``coefficients`` (new arms, results, arms, quantities) say.
+
+        Each new arm rests on the patients of the one that it is ``like``.
+        """
+        replicates = self.replicates
+        if replicates is not None:
+            replicates = value + np.tensordot(replicates - self.value, coefficients, ((1, 2), (2, 3)))
+        return Sampled(value, self.sampling and self.sampling.mapped(coefficients, like), replicates)
+
+    @property
+    def is_certain(self) -> bool:
+        return self.sampling is None and self.replicates is None
 
     def covariance(self) -> Floats:
         """Shape (arms, quantities, arms, quantities), from the influences if there are any."""
@@ -227,6 +241,8 @@ class Sampled:
     def _combine(self, coefficients: Floats, arms: list[int], scale: Scale = "plain") -> Estimate:
         flat, freedom = coefficients.reshape(len(coefficients), -1), self.freedom(arms)
         estimate = flat @ self.value.ravel()
+        if self.is_certain:
+            return Estimate.alone(estimate)
         if self.replicates is None:
             assert self.sampling is not None
             found = Estimate.normal(
@@ -269,7 +285,8 @@ class SampledOccupancy:
     def of_arm(self, arm: int) -> Estimate:
         if self.replicates is not None:
             return Estimate.resampled(self.value[arm], self.replicates[:, arm], self.freedom([arm]), "logit")
-        assert self.covariances is not None
+        if self.covariances is None:
+            return Estimate.alone(self.value[arm])
         return Estimate.normal(
             self.value[arm], np.sqrt(self.covariances[:, arm, arm]), "logit", student(self.freedom([arm]))
         )
@@ -278,6 +295,7 @@ class SampledOccupancy:
         estimate, freedom = self.value[b] - self.value[a], self.freedom([b, a])
         if self.replicates is not None:
             return Estimate.resampled(estimate, self.replicates[:, b] - self.replicates[:, a], freedom)
-        assert self.covariances is not None
+        if self.covariances is None:
+            return Estimate.alone(estimate)
         variance = self.covariances[:, b, b] + self.covariances[:, a, a] - 2 * self.covariances[:, b, a]
         return Estimate.normal(estimate, np.sqrt(np.maximum(variance, 0)), quantile=student(freedom))

@@ -52,9 +52,9 @@ class Case:
         """None takes a key, or a section, away."""
         settings = dict(self.settings)
         for name, keys in sections.items():
-            merged = settings.pop(name, {}) | (keys or {})
+            before = settings.pop(name, {})
             if keys is not None:
-                settings[name] = {key: value for key, value in merged.items() if value is not None}
+                settings[name] = {key: value for key, value in (before | keys).items() if value is not None}
         return replace(self, settings=settings)
 
     def with_tables(self, change):
@@ -94,12 +94,28 @@ def draw(seed):
     scores = _scores(dice, stays) if dice.chance(0.35) else None
     case = Case(stays, ledger, scores, {})
     case = _with_gaps(replace(case, settings=settings_for(case, dice)), Dice(seed, 21))
-    return _with_averages(case, Dice(seed, 22)) if "extrapolation" in case.settings else case
+    case = _with_averages(case, Dice(seed, 22)) if "extrapolation" in case.settings else case
+    return _with_outside_arm(case, dice) if (dice := Dice(seed, 23)).chance(0.25) else case
+
+
+def _is_progressive(case):
+    return not {"Course", "Gone", "Well"} & set(case.stays.to)
+
+
+def _with_outside_arm(case, dice):
+    ratio = {"ratio": 0.7, "lower": 0.5, "upper": 0.98}
+    ratios = {"moves": [{"from": "Ill", "to": "Dead", **ratio}]}
+    if _is_progressive(case) and dice.chance(0.7):
+        ratios = {"progression_free": ratio, "survival": {"ratio": dice.pick(0.7, 1.2)}}
+    arm = {"name": "Rival", "like": dice.pick(*case.stays.arm.unique()), **ratios} | dice.some(
+        0.3, until=(0.6, 9)
+    )
+    return replace(case, settings=case.settings | {"outside_arms": [arm]})
 
 
 def _with_averages(case, dice):
     curves = dice.some(0.3, family="average", drift=0.4, arm_effect="auto")
-    if not ({"Course", "Gone"} & set(case.stays.to) or "Well" in set(case.stays.to)) and dice.chance(0.6):
+    if _is_progressive(case) and dice.chance(0.6):
         curves |= {"structure": "partitioned", "cure": None} | dice.some(
             0.3, endpoints={"survival": "weibull"}
         )

@@ -115,7 +115,10 @@ def test_all_patients_are_the_mean_of_their_profiles(seed):
     case = case.with_keys(
         model=model | {"method": "regression", "covariates": names}, inference=None, budget=None
     )
-    case = case.with_keys(population={"utility_by_age": None, "utility_norms": None, "age_at": None})
+    # A ratio is applied to the arm's own curve, and so to a profile's.
+    case = case.with_keys(outside_arms=None).with_keys(
+        population={"by_arm": None, "utility_by_age": None, "utility_norms": None, "age_at": None}
+    )
     if (results := attempt(case)) is None:
         return
     analysis = results._analysis
@@ -220,7 +223,7 @@ def test_a_scenario_is_the_same_settings_run_directly(seed):
         }
         direct = replace(
             case,
-            settings={k: v for k, v in main.items() if k not in SECTIONS}
+            settings={k: v for k, v in main.items() if k not in (*SECTIONS, "outside_arms")}
             | {k: v for k, v in other.items() if k in SECTIONS},
         )
     else:

@@ -89,6 +89,12 @@ class Visitor:
             self.page.get_by_role("slider", name=label).press(key)
             self.settle()
 
+    def type(self, label, text):
+        box = self.page.get_by_role("textbox", name=label, exact=True).locator("visible=true").first
+        box.fill(text)
+        box.press("Tab")
+        self.settle()
+
     def type_in_grid(self, grid, column, row, text):
         """By keyboard, from the first cell of the grid."""
         cells = self.main.get_by_test_id("stDataFrame").nth(grid)

@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from helpers import ODD_NAMES, analyse, odd_trial, process, trial
+from helpers import ODD_NAMES, analyse, odd_trial, trial
 from playwright.sync_api import expect
 
 import npvcore
@@ -105,8 +105,7 @@ def test_draw_a_diagram_upload_a_wide_workbook_and_reach_the_npv(visit, server, 
     ).to_excel(tmp_path / "unit.xlsx", index=False, startrow=2)
     visitor = visit(f"{server}/data")
     page = visitor.page
-    visitor.click("Start with no data")
-    visitor.go("Diagram")
+    visitor.click("Start from typed numbers")
 
     def state(name):
         return page.get_by_role("button", name=f"State {name}", exact=True)
@@ -268,24 +267,6 @@ def test_odd_names_appear_as_typed_and_nothing_runs(visit, server, tmp_path):
         expect(report.locator(".js-plotly-plot svg text").filter(has_text=name).first).to_be_attached()
         expect(report.locator("table").filter(has_text=name).first).to_be_attached()
     expect(report.locator("b, img")).to_have_count(0)
-
-
-def test_the_sandbox_is_exact_and_its_cohort_can_be_analysed(visit, server):
-    visitor = visit(f"{server}/data")
-    visitor.click("Start with no data")
-    visitor.go("Learn")
-    visitor.click("Sandbox")
-    visitor.type_in_grid(1, 1, 1, "8,000")
-    rates = dict.fromkeys([("Well", "Ill"), ("Well", "Dead"), ("Ill", "Dead")], 0.2)
-    typed = process(rates=rates, state_costs={"Well": 1000, "Ill": 8000}, transition_costs={})
-    visitor.sees(f"{npvcore.exact(typed, horizon=5, discount_rate=0.03, compounding='annual')['npv']:,.0f}")
-    visitor.page.get_by_role("spinbutton", name="Willingness to pay").fill("20000")
-    visitor.page.keyboard.press("Enter")
-    visitor.settle()
-    visitor.click("Analyse this cohort")
-    visitor.sees("Simulated in the sandbox")
-    expect(visitor.page.locator("h1")).to_have_text("Overview")
-    expect(visitor.page.get_by_role("spinbutton", name="Willingness to pay")).to_have_value("20000")
 
 
 CLIPPED = """() => [...document.querySelector("main")

@@ -42,9 +42,10 @@ def test_undo_and_redo_reach_settings_the_diagram_and_the_data(visit, server, tm
 
     visitor.go("Learn")
     expect(visitor.page.get_by_test_id("stSidebar").get_by_role("slider")).to_have_count(0)
-    visitor.click("Sandbox")
-    visitor.click("Analyse this cohort")
-    visitor.sees("Simulated in the sandbox")
+    visitor.go("Data")
+    visitor.click("Kidney disease, from typed numbers (invented)")
+    visitor.click("Analyse this trial")
+    visitor.sees("Simulated from a model of typed numbers")
     visitor.go("Data")
     visitor.click("Demos")
     visitor.page.get_by_text("Hospital stay in days (simulated)").click()

@@ -99,11 +99,12 @@ def test_a_corrected_file_says_that_the_exclusions_are_gone():
     assert "exclusions" in workspace.notice
 
 
-def test_a_start_with_no_data_keeps_what_was_typed_and_nothing_of_the_demo():
+def test_a_start_from_typed_numbers_keeps_what_was_typed_and_nothing_of_the_demo():
     workspace, typed = opened("breast-cancer"), {"valuation": {"discount_rate": 0.05}}
     workspace.change(**typed)
-    labelled(at(workspace, "data").button, "Start with no data").click().run()
-    assert workspace.settings == changed(Workspace().settings, **typed)
+    labelled(at(workspace, "data").button, "**Start from typed numbers**").click().run()
+    started = changed(Workspace().settings, valuation=typed["valuation"] | {"horizon": 20})
+    assert workspace.settings.without("cohort") == started
 
 
 def test_a_diagram_that_drops_a_price_says_so():

@@ -26,9 +26,9 @@ def visit_everything(workspace):
     app = started(workspace)
     for page in PAGES:
         if page == "learn":
-            workspace.view["learn tab"] = "Sandbox"
+            continue
         app.switch_page(f"pages/{page}.py").run()
-        for tab in app.segmented_control[0].options if app.segmented_control and page != "learn" else [None]:
+        for tab in app.segmented_control[0].options if app.segmented_control else [None]:
             if tab:
                 app.segmented_control[0].set_value(tab).run()
             assert [shown.value for shown in (*app.exception, *app.error)] == [], (page, tab)
@@ -41,6 +41,8 @@ def visit_everything(workspace):
 def test_the_demos(name, method):
     workspace = Workspace()
     workspace.open_demo(name)
+    if workspace.settings.cohort:
+        return visit_everything(workspace) if method == "nonparametric" else None
     covariate = workspace.settings.model.covariates[0]
     workspace.change(model={"method": method, "subgroups": covariate, "profiles": {"One": {covariate: 40}}})
     if name == "three-arm-trial":
@@ -64,7 +66,7 @@ def test_bare_histories_of_a_few_patients():
 
 def test_the_lessons():
     app = started(Workspace()).switch_page("pages/learn.py").run()
-    for tab in app.segmented_control[0].options[:-1]:
+    for tab in app.segmented_control[0].options:
         app.segmented_control[0].set_value(tab).run()
         for end in ("min", "max"):
             for slider in app.main.slider:

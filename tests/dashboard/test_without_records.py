@@ -1,188 +1,152 @@
-"""Pages, decisions and reports need only the interface: they work on a model of a few typed numbers."""
+"""Every page, table and report serves a typed model, and an arm from outside the trial."""
 
 import io
 import zipfile
+from contextlib import suppress
 
-import numpy as np
 import pytest
-from scipy.stats import norm
+from helpers import PRICES, analyse, progressive_trial
 from test_pages import started, visit_everything
+from typed_models import HIV, HIV_MATRIX, RATES, move, typed
 
 import npvcore
-from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.study import Study
-from npvcore._core.diagram import Diagram
-from npvcore._core.flows import Start
+from npvcore._dashboard.state import matrix
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._data.files.file import File
-from npvcore._models.interface import DecisionModel
-from npvcore._models.span import Span
 from npvcore._reporting import formats
 from npvcore._reporting.named_tables import TABLES
-from npvcore._settings.parsing import changed
-from npvcore._settings.schema import Settings
-from npvcore._valuation.discounting import Rates
-from npvcore._valuation.prices import Prices
-from npvcore._valuation.quantities import QuantityLayout
-from npvcore._valuation.uncertainty import Sampled, SampledOccupancy
+from npvcore._settings.editing import map_arms
+from npvcore._settings.parsing import as_dict
 
-HAZARDS, SPREAD, RATE, HORIZON = np.array([0.3, 0.2]), 0.1, 0.04, 8
-SETTINGS = changed(
-    Settings(),
-    valuation={
-        "horizon": HORIZON,
-        "discount_rate": RATE,
-        "compounding": "continuous",
-        "state_costs": {"Alive": 1000},
-        "utilities": {"Alive": 0.8},
-        "arms": {"New": {"initial_cost": 5000}},
-    },
-    decision={"threshold": 20_000},
-    budget={"patients": [100], "shares": {"New": [0.5]}},
-    scenarios={"Short": {"valuation": {"horizon": 2}}},
-)
+REPORTS = [(".html", False), (".html", True), (".pptx", False), (".pptx", True), (".xlsx", False)]
+EFFECT = {"arm": "New", "hazard_ratio": 0.7}
+RIVAL = {
+    "name": "Rival",
+    "like": "Control",
+    "progression_free": {"ratio": 0.7, "lower": 0.5, "upper": 0.98},
+    "survival": {"ratio": 0.7},
+}
+SOME = {
+    "budget": {"patients": [100], "shares": {"New": [0.5]}},
+    "scenarios": {"Short": {"valuation": {"horizon": 2}}},
+}
 
 
-class StandIn:
-    """Each arm dies at one rate, whose log is normal."""
-
-    arms, start, replicates, records = ("Usual", "New"), Start(), 0, None
-    diagram = Diagram(("Alive", "Dead"), (("Alive", "Dead"),), frozenset({"Dead"}))
-    layout = QuantityLayout(diagram, 0)
-    drawn = HAZARDS * np.exp(SPREAD * np.random.default_rng(0).standard_normal((2000, 2)))
-
-    def __init__(self, settings):
-        self.settings, horizon = settings, settings.valuation.horizon
-        self.span = Span(horizon, horizon, 50.0, horizon)
-
-    def warnings(self):
-        return []
-
-    def notes(self):
-        return []
-
-    def prices(self, valuation):
-        return [Prices.of(valuation, arm, self.diagram) for arm in self.arms]
-
-    def rates(self, valuation):
-        return Rates.of(valuation)
-
-    def to_horizon(self, horizon):
-        return StandIn(changed(self.settings, valuation={"horizon": horizon}))
-
-    def resampled(self, wait, progress):
-        return self
-
-    def max_horizon(self, start=None):
-        return np.full(2, np.inf)
-
-    def knows(self, start):
-        return np.ones(2, bool)
-
-    def quantities(self, horizons, rates, start=None, hazards=HAZARDS):
-        layout, length = self.layout, horizons - (start or self.start).time
-        values = np.zeros((*hazards.shape, len(horizons), layout.size))
-        values[..., layout.one] = 1
-        for discount, places in layout.times_at(rates).items():
-            leaving = hazards[..., None] + discount.rate
-            for place in places:
-                values[..., place[0]] = -np.expm1(-leaving * length) / leaving
-        values[..., layout.moves[0]] = hazards[..., None] * values[..., layout.cost_time[0]]
-        return values
-
-    def occupancy(self, times, start=None, hazards=HAZARDS):
-        alive = np.exp(-hazards[..., None] * np.maximum(times - (start or self.start).time, 0))
-        return np.stack([alive, 1 - alive], axis=-1)
-
-    def sampled(self, contrasts, horizons, rates, start=None):
-        values, draws = (self.quantities(horizons, rates, start, each) for each in (HAZARDS, self.drawn))
-        every = [Sampled(values[:, at], None, draws[:, :, at]) for at in range(len(horizons))]
-        return every if contrasts is None else [each.projected(contrasts) for each in every]
-
-    def sampled_jointly(self, contrasts, horizons, rates):
-        every = self.sampled(contrasts, horizons, rates)
-        return Sampled(
-            np.hstack([each.value for each in every]), None, np.dstack([each.replicates for each in every])
-        )
-
-    def sampled_occupancy(self, states, times, start=None):
-        values, draws = (self.occupancy(times, start, each) @ states for each in (HAZARDS, self.drawn))
-        return SampledOccupancy(values, lambda arms: np.inf, replicates=draws)
+def with_outside_arm(**settings):
+    stays = progressive_trial(80, hazard_effect=0.4).assign(age=lambda rows: 60 + 5 * rows.x)
+    line = {"name": "Rival drug", "arm": "Rival", "state": "Well", "cost": 900}
+    return analyse(stays, outside_arms=[RIVAL], schedule=[line], **PRICES | SOME | settings)
 
 
-class StandInStudy(Study):
-    def analyse(self, settings, wait=True, progress=None):
-        return Analysis.of(StandIn, settings, wait, progress)
+KINDS = {
+    "certain": lambda: typed(settings=SOME, arms=["Old", "New"], effects=[EFFECT]),
+    "one arm": lambda: typed(
+        [move("Well Ill", rate=1, se=0.1), RATES[3]], {"horizon": 0.5}, cycle=7 / 365.25
+    ),
+    "outside": lambda: with_outside_arm(
+        model={"method": "regression", "covariates": ["x"], "balance": ["x"], "subgroups": "x"}
+    ),
+    "outside for life": lambda: with_outside_arm().extrapolated(population={"sex": 1, "by_arm": True}),
+}
 
 
-def years(hazard, horizon=HORIZON, rate=RATE):
-    return (1 - np.exp(-(hazard + rate) * horizon)) / (hazard + rate)
-
-
-@pytest.fixture
-def results():
-    return npvcore.Results(StandInStudy(File("none.csv", b"")), SETTINGS)
-
-
-def test_the_stand_in_has_the_interface_and_no_more():
-    def public(names):
-        return {name for name in names if name[0] != "_"}
-
-    wanted = public([*vars(DecisionModel), *DecisionModel.__annotations__])
-    assert public(dir(StandIn(SETTINGS))) - {"drawn", "settings"} == wanted
-
-
-def test_results_and_decisions_are_the_closed_forms(results):
-    found, gain = results.to_dict(), years(0.2) - years(0.3)
-    cost = found["arms"]["Usual"]["npv"]
-    assert cost["estimate"] == pytest.approx(1000 * years(0.3))
-    percentiles = 1000 * years(0.3 * np.exp(SPREAD * norm.ppf([0.975, 0.025])))
-    assert [cost["lower"], cost["upper"]] == pytest.approx(percentiles, rel=0.01)
-    assert found["comparison"]["New"]["icer"] == pytest.approx((5000 + 1000 * gain) / (0.8 * gain))
-    assert found["budget"]["total"]["estimate"] == pytest.approx(
-        50 * (5000 + 1000 * (years(0.2, 1, 0) - years(0.3, 1, 0)))
-    )
-    assert found["scenarios"]["Short"]["arms"]["New"]["qaly"]["estimate"] == pytest.approx(
-        0.8 * years(0.2, 2)
-    )
-    assert (found["checks"], found["arms"]["New"]["patients"]) == ({}, None)
-    assert "New" in repr(results)
-
-
-def test_each_table_is_given_or_says_what_it_needs(results):
-    refused = {}
-    for name in TABLES:
-        try:
-            results.table(name)
-        except npvcore.InputError as error:
-            refused[name] = str(error)
-    assert not {"outcomes", "streams", "ratios", "acceptability", "tornado", "budget"} & set(refused)
-    assert results.table("checks").empty
-    for name in ("patients", "estimators", "hazard_ratios", "balance"):
-        assert "needs patients' records" in refused[name]
-
-
-@pytest.mark.parametrize(
-    ("ending", "is_brief"),
-    [(".html", False), (".html", True), (".pptx", False), (".pptx", True), (".xlsx", False)],
-)
-def test_reports_say_nothing_of_data(results, ending, is_brief):
+def text_of(results, ending, is_brief):
     content = formats.render(results._analysis, ending, is_brief)
     if ending != ".html":
         archive = zipfile.ZipFile(io.BytesIO(content))
         content = b"".join(archive.read(name) for name in archive.namelist() if name.endswith(".xml"))
-    assert b"New" in content
-    assert [
-        word
-        for word in (b"follow-up", b"censor", b"at risk", b"checks found", b"Aalen", b"were observed")
-        if word in content
-    ] == []
+    return content.decode()
 
 
-def test_every_page():
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
+def test_every_page_table_and_report(kind, caplog):
+    results, given = KINDS[kind](), set()
+    for name in TABLES:
+        with suppress(npvcore.InputError):
+            results.table(name)
+            given.add(name)
+    assert {"outcomes", "streams", "trace"} <= given and ("patients" in given) == ("outside" in kind)
+    for text in (repr(results), *(text_of(results, *report) for report in REPORTS)):
+        if "outside" in kind:
+            assert "Rival is from outside the trial" in " ".join(text.split())
+        else:
+            assert [
+                word
+                for word in (
+                    "follow-up",
+                    "censor",
+                    "at risk",
+                    "checks found",
+                    "Aalen",
+                    "were observed",
+                    "nan%",
+                )
+                if word in text
+            ] == []
     workspace = Workspace()
-    workspace.adopt(StandInStudy(File("none.csv", b"")), SETTINGS)
+    workspace.adopt(results._study, results._analysis.settings_as_given)
     visit_everything(workspace)
+    assert not [record for record in caplog.records if record.name == "npvcore"]
+
+
+def test_a_model_is_typed_saved_and_undone():
+    workspace = Workspace()
+    workspace.open_demo("breast-cancer")
+    workspace.start_typed()
     app = started(workspace)
-    assert app.metric[1].value.replace("\\", "") == f"{0.8 * (years(0.2) - years(0.3)):.2f}"
-    assert "needs patients' records" in app.switch_page("pages/models.py").run().info[0].value
+    assert app.title[0].value == "Diagram" and workspace.analysis is None
+    app.text_area[0].set_value(HIV_MATRIX)
+    next(button for button in app.button if button.label == "Use this matrix").click().run()
+    assert as_dict(workspace.settings.cohort)["moves"] == HIV["cohort"]["moves"]
+    with workspace.step():
+        workspace.rename("C", "AIDS")
+    assert workspace.settings.cohort.moves[-1].origin == "AIDS" and workspace.analysis.diagram.living == [
+        "A",
+        "B",
+        "AIDS",
+    ]
+    workspace.undo()
+    workspace.undo()
+    assert workspace.analysis is None and not workspace.settings.cohort.moves
+
+
+def test_a_cell_for_one_arm_leaves_the_others_as_they_were():
+    results = typed([move("Well Ill", rate=0.3, se=0.05), RATES[3]], arms=["A", "B", "C"])
+    cohort = results._analysis.settings.cohort
+    moves = matrix.with_cells(cohort, "rate", "B", {("Well", "Ill"): 0.1})
+    after = results.revised(cohort={"moves": moves})._analysis
+    assert [matrix.cells_of(after.settings.cohort, "rate", arm)["Well", "Ill"] for arm in "ABC"] == [
+        0.3,
+        0.1,
+        0.3,
+    ]
+    assert (after.sampled.replicates[:, 0] == after.sampled.replicates[:, 2]).all()
+
+
+@pytest.mark.parametrize(
+    "text", ["0,9\t0,1\n0\t1", "A\tB\n0.9\t0.1", "A 0.9 0.1\nB 0 1", "From;A;B\nA;90%;10%"]
+)
+def test_blocks_as_they_are_pasted(text):
+    states, cells = matrix.pasted(text, ["A", "B"])
+    assert (states, cells["A", "B"]) == (["A", "B"], 0.1)
+
+
+def test_a_row_that_does_not_add_up_is_refused():
+    cells = {("A", "A"): 0.8, ("A", "B"): 0.1}
+    with pytest.raises(npvcore.InputError, match=r"adds up to 0\.9"):
+        matrix.off_the_diagonal(cells, cells, "probability")
+
+
+def test_an_arm_is_renamed_or_removed_everywhere():
+    settings = typed(
+        settings=SOME | {"arms": {"New": {"initial_cost": 5}}, "decision": {"reference": "Old"}},
+        arms=["Old", "New"],
+        effects=[EFFECT],
+    )._analysis.settings
+    renamed, removed = (
+        repr(as_dict(map_arms(settings, names))) for names in ({"New": "Drug", "Old": "Usual"}, {"New": None})
+    )
+    assert (
+        renamed == repr(as_dict(settings)).replace("New", "Drug").replace("Old", "Usual")
+        and "New" not in removed
+    )

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from npvcore._analysis.analysis import Analysis
@@ -18,7 +19,7 @@ from npvcore._analysis.checks import (
     scores,
     support,
 )
-from npvcore._analysis.checks.verdict import Verdict
+from npvcore._analysis.checks.verdict import CHANGES_THE_DECISION, Verdict, other_best, outcomes_with
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._decision.summary import Summary, at_threshold
 from npvcore._errors import InputError, findings_of
@@ -124,7 +125,7 @@ class Review:
     def of(cls, analysis: Analysis) -> "Review":
         def compute() -> Review:
             review = cls(
-                {name: _safely(kind, analysis) for name, kind in KINDS.items() if analysis.has_records},
+                {name: _of_all_arms(name, analysis) for name in KINDS if analysis.has_records},
                 Appraisal.of(analysis).summary,
             )
             return replace(review, summary=review._qualified(analysis))
@@ -153,6 +154,20 @@ class Review:
             f"{KINDS[name].mended}. {analysis.extrapolation_remark}"
         )
         return replace(summary, headline=headline.strip())
+
+
+def _of_all_arms(name: str, analysis: Analysis) -> Verdict:
+    """The records are tested without any outside arms, but a remedy changes the decision among all."""
+    verdict = _safely(KINDS[name], analysis if name == "extrapolation" else analysis.trial)
+    if analysis.trial is analysis or name == "extrapolation" or verdict.status != "doubt":
+        return verdict
+    best = None
+    with suppress(InputError):
+        best = other_best(analysis, outcomes_with(analysis, verdict.remedy)) if verdict.remedy else None
+    message, effect = (
+        text if best else text.replace(CHANGES_THE_DECISION, "") for text in (verdict.message, verdict.effect)
+    )
+    return replace(verdict, other_best=best, message=message, effect=effect)
 
 
 def _safely(kind: Kind, analysis: Analysis) -> Verdict:

@@ -18,6 +18,7 @@ from npvcore._settings.parsing import remedied
 from npvcore._words import money, rounded
 
 LEVEL = 0.01
+CHANGES_THE_DECISION = ", and changes the decision"
 _LEAST_IN_ERRORS = 0.5
 _LEAST_SHARE = 0.01
 _SAMPLE = 100_000
@@ -169,6 +170,6 @@ def weighed(analysis: Analysis, found: str, remedy: Remedy, advice: str = "") ->
     best = other_best(analysis, other)
     effect = (
         "Allowing for this moves "
-        f"{changes_in_words(analysis, other, which)}{', and changes the decision' * bool(best)}."
+        f"{changes_in_words(analysis, other, which)}{CHANGES_THE_DECISION * bool(best)}."
     )
     return Verdict("doubt", f"{found} {effect} {advice}".strip(), remedy, best, effect)

@@ -56,6 +56,7 @@ def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> It
     measured, horizon = np.zeros((len(model.arms), len(model.diagram.states))), model.span.horizon
     if model.records and model.records.pricing.measured:
         measured = model.records.state_utilities().means
+        measured = measured[list(model.like)]
     for name, prices, scores, value in zip(
         model.arms, model.prices(valuation), measured, values, strict=True
     ):

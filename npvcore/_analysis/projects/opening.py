@@ -18,6 +18,7 @@ DEMOS = {
     "breast-cancer-lifetime": "Breast cancer trial, over a lifetime (real histories)",
     "three-arm-trial": "Three-arm cancer trial (simulated)",
     "drug-appraisal": "Appraisal of a drug, with a budget (simulated)",
+    "kidney-model": "Kidney disease, from typed numbers (invented)",
     "hospital-stay": "Hospital stay in days (simulated)",
     "disability-insurance": "Disability insurance (simulated)",
 }
@@ -28,17 +29,24 @@ def open_path(path: Path) -> tuple[Study, Settings]:
     """An analysis file or a project. A project saved without its data needs them beside it."""
     project = unpack(File.at(path))
     data = project.settings.data
-    if project.study:
-        return project.study, project.settings
-    if not data.file:
-        raise InputError(f'{path.name} names no data. Add file = "your file" under [data].')
 
     def beside(name: str) -> File:
         if name == _BREAST_CANCER:
             return _breast_cancer()
         return File.at(path.parent / (base_name(name) if project.fingerprints else name))
 
-    study = Study(beside(data.file), *(beside(name) if name else None for name in (data.ledger, data.scores)))
+    if project.study and project.study.has_patients:
+        return project.study, project.settings
+    if data.file:
+        study = Study(
+            beside(data.file), *(beside(name) if name else None for name in (data.ledger, data.scores))
+        )
+    elif project.study:
+        study = project.study
+    else:
+        raise InputError(
+            f'{path.name} names no data. Add file = "your file" under [data], or a typed [cohort].'
+        )
     lacking = [name for name in named_life_tables(project.settings) if name not in project.life_tables]
     study = study.with_life_tables(project.life_tables | {name: beside(name) for name in lacking})
     if project.differs_from(study):

@@ -82,7 +82,8 @@ def pack(settings: Settings, study: Study | None, include_data: bool) -> bytes:
 def unpack(file: File) -> Project:
     """Read a project or a plain analysis file from memory. No name inside it is ever opened as a path."""
     if not file.content.startswith(b"PK") and file.extension != EXTENSION:
-        return Project(from_toml(file.content), None, {})
+        settings = from_toml(file.content)
+        return Project(settings, Study.typed() if _is_typed(settings) else None, {})
     try:
         archive = open_archive(file)
         manifest = json.loads(archive.read("project.json"))
@@ -118,10 +119,19 @@ def unpack(file: File) -> Project:
     study = (
         Study(files["file"], files.get("ledger"), files.get("scores"), life_tables=tables) if files else None
     )
+    if _is_typed(settings):
+        study = Study.typed(tables)
     project = Project(settings, study, fingerprints, tables)
     if project.study and project.differs_from(project.study):
         raise _damaged(file)
     return project
+
+
+def _is_typed(settings: Settings) -> bool:
+    """A model that has no arrow yet is only a drawing."""
+    return bool(
+        settings.cohort and (settings.cohort.moves or settings.diagram.transitions) and not settings.data.file
+    )
 
 
 def _damaged(file: File) -> InputError:
@@ -135,7 +145,7 @@ def _files(study: Study) -> dict[str, File]:
     return {
         role: file
         for role, file in zip(_ROLES, (study.data, study.ledger, study.scores), strict=True)
-        if file
+        if file and study.has_patients
     }
 
 

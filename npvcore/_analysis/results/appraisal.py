@@ -11,6 +11,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Floats
 from npvcore._decision import parameters
 from npvcore._decision.frontier import Standing, frontier
+from npvcore._decision.information import partial_information
 from npvcore._decision.joint import Joint
 from npvcore._decision.summary import Summary, featured_pair, headline_pair, summarise
 from npvcore._errors import InputError
@@ -81,7 +82,14 @@ class Appraisal:
         analysis = self.analysis
         currency, span = analysis.settings.valuation.currency, duration(analysis.horizon)
         summary = summarise(
-            self.joint, self.arms, analysis.reference, self.threshold, currency, self.unit, span
+            self.joint,
+            self.arms,
+            analysis.reference,
+            self.threshold,
+            currency,
+            self.unit,
+            span,
+            analysis.has_records,
         )
         headline = f"{summary.headline} {analysis.extrapolation_remark}".strip()
         return Summary(headline, f"{summary.detail} {analysis.subject}".strip())
@@ -131,8 +139,15 @@ class Appraisal:
     def ranges(self) -> list[Parameter]:
         analysis, settings = self.analysis, self.analysis.settings
         shift = [Parameter(kind="missing_shift")] * bool(self._per_shift.any())
-        return parameters.with_ranges(
-            [*shift, *settings.decision.parameters],
+        named = {p.name: p for p in settings.decision.parameters if p.kind == "number"}
+        of_model = [
+            parameters.completed(
+                named.get(number.label, Parameter(kind="number", name=number.label)), *number.usual_range
+            )
+            for number in analysis.model.numbers
+        ]
+        return of_model + parameters.with_ranges(
+            [*shift, *(p for p in settings.decision.parameters if p.kind != "number")],
             settings.valuation,
             analysis.diagram,
             analysis.model.span.longest_horizon,
@@ -149,12 +164,35 @@ class Appraisal:
             except InputError:  # The cost models may not be estimable at another horizon.
                 return None
 
+        analysis, of_model = self.analysis, [p for p in self.ranges if p.kind == "number"]
+        changes = [(analysis.number(p), end or 0.0) for p in of_model for end in (p.low, p.high)]
+        values = np.einsum(
+            "arq,caq->car", self.rows[:, :2], analysis.model.quantities_with(changes, analysis.rates)
+        )
+        ends = dict(
+            zip(of_model, (values @ [-1, self.threshold]).reshape(-1, 2, len(self.arms)), strict=True)
+        )
         return [
-            OneWayResult(
-                p, parameters.value_of(p, valuation, self.analysis.diagram), at(p, p.low), at(p, p.high)
-            )
+            OneWayResult(p, analysis.value_of(p), *(ends[p] if p in ends else (at(p, p.low), at(p, p.high))))
             for p in self.ranges
         ] + list(self._measured_utilities())
+
+    @cached_property
+    def partial_information(self) -> dict[str, float]:
+        """What knowing each drawn number is worth for one patient, from the most valuable down."""
+        if self.joint.draws is None:
+            return {}
+        count, settings = len(self.joint.draws), self.analysis.settings
+        random = parameters.generator(settings.inference.seed)
+        prices = parameters.deviations(
+            self.uncertain, settings.valuation, self.analysis.diagram, count, random
+        )
+        drawn = self.analysis.model.drawn_numbers() | dict(
+            zip(map(parameters.label, self.uncertain), prices, strict=True)
+        )
+        benefit = self.joint.draws @ [-1, self.threshold]
+        worth = {label: partial_information(benefit, draws) for label, draws in drawn.items()}
+        return dict(sorted(worth.items(), key=lambda pair: -pair[1]))
 
     @cached_property
     def tipping_shifts(self) -> list[TippingShift]:
@@ -250,6 +288,8 @@ class Appraisal:
         return Joint(np.array([rows @ value for rows, value in pairs])).net_benefit(self.threshold)
 
     def _joint(self, sampled: Sampled, need_draws: bool = True) -> Joint:
+        if sampled.is_certain:
+            return Joint(sampled.value[:, :2].copy())
         arms = range(len(self.arms))
         freedom = np.array([[sampled.freedom([b, a]) for a in arms] for b in arms])
         covariance = sampled.covariance() if sampled.replicates is None and not self.uncertain else None
@@ -262,11 +302,10 @@ class Appraisal:
     def _draws(self, sampled: Sampled) -> Floats:
         """Each draw takes every uncertain price once, for all the arms that pay it."""
         settings = self.analysis.settings
-        random = np.random.default_rng([settings.inference.seed, 2**32])
+        random = parameters.generator(settings.inference.seed)
         count = DRAWS if sampled.replicates is None else len(sampled.replicates)
-        factors = [np.ones(count)]
-        for parameter in self.uncertain:
-            mean = parameters.value_of(parameter, settings.valuation, self.analysis.diagram)
-            factors.append(parameters.draw(parameter, mean, count, random) - mean)
+        prices = parameters.deviations(
+            self.uncertain, settings.valuation, self.analysis.diagram, count, random
+        )
         terms = sampled.draws(count, random).reshape(count, len(self.arms), -1, 2)
-        return np.einsum("dapo,pd->dao", terms, np.array(factors))
+        return np.einsum("dapo,pd->dao", terms, np.vstack([np.ones(count), prices]))

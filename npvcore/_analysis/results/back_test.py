@@ -21,6 +21,7 @@ class BackTest:
     @classmethod
     def of(cls, analysis: Analysis, cut: float | None = None) -> "BackTest":
         """With the analysis's own families and assumptions; under "auto", the choice is made again."""
+        analysis = analysis.trial
         cohort, end = analysis.records.cohort.as_read, last_time(analysis)
         cut = usual_cut(analysis) if cut is None else cut
         if not 0 < cut < end:

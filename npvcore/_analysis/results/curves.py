@@ -110,7 +110,7 @@ def _with_exact_limits(
     unsure = _is_at_edge(found.estimate) & (times > start.time + tolerance(times))
     if analysis.curves_from is not None:
         unsure &= times <= analysis.curves_from
-    if not (unsure.any() and analysis.has_records):
+    if not (unsure.any() and analysis.patients[arm]):
         return found
     plain = analysis.records.cohort.by_arm[arm]
     fit = plain.usual if start == Start() else plain.fit(start, plain.usual.weights)
@@ -133,6 +133,8 @@ def _with_exact_limits(
 def chart_times(analysis: Analysis, start: Start) -> Floats:
     """Every time at which a curve steps, if they are few, and otherwise an even grid."""
     times = analysis.records.histories.times if analysis.has_records else None
+    if (cohort := analysis.settings.cohort) and cohort.cycle:
+        times = np.append(np.arange(0, analysis.horizon * (1 - 1e-9), cohort.cycle), analysis.horizon)
     if (join := analysis.curves_from) is not None:
         seen = np.linspace(start.time, max(join, start.time), _CHART_POINTS // 3)
         return np.union1d(seen, np.linspace(seen[-1], analysis.horizon, _CHART_POINTS))
@@ -181,6 +183,8 @@ def charges_over_time(analysis: Analysis) -> tuple[Floats, Floats]:
     """The edges of some periods, and the expected cost a year in each (arms, periods, streams)."""
     # Whole quarters, since shorter periods would beat against bills that come monthly.
     step = np.ceil(analysis.horizon / 6) / 4 if analysis.horizon > 1 else analysis.horizon / 12
+    if (cohort := analysis.settings.cohort) and cohort.cycle:
+        step = np.ceil(step / cohort.cycle - 1e-9) * cohort.cycle
     times = np.append(np.arange(0, analysis.horizon * (1 - 1e-9), step), analysis.horizon)
     rows = np.array([prices.streams(analysis.layout) for prices in analysis.prices])
     so_far = np.einsum("asq,atq->ats", rows, analysis.model.quantities(times[1:], UNDISCOUNTED))

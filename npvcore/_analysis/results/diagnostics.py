@@ -54,6 +54,7 @@ class Diagnostics:
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Diagnostics":
+        analysis = analysis.trial
         return analysis.memo.get("diagnostics", lambda: cls(analysis))
 
     @cached_property

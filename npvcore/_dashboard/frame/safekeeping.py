@@ -16,7 +16,7 @@ def bar(workspace: Workspace) -> None:
         horizontal=True, width="content", gap="small", vertical_alignment="center", key="npv-bar"
     ):
         if workspace.is_unsaved:
-            text = f"Downloads the project{', with the patient data in it' * bool(workspace.study)}."
+            text = f"Downloads the project{', with the patient data in it' * bool(workspace.cohort)}."
             save_button(workspace, "Unsaved changes: save", True, type="tertiary", help=text)
         # Undo is last in a row that grows to the left, so it stays under the pointer for a second click.
         for label, action, works in (

@@ -14,6 +14,7 @@ from npvcore._dashboard.state import session
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, show
 from npvcore._estimation.compiled import compiling_later
+from npvcore._models.typed.remarks import in_words
 from npvcore._site_folder import site_folder
 
 PAGES = {
@@ -34,7 +35,8 @@ _NEED_RECORDS = ("Lifetime", "Models")
 
 def run_app() -> None:
     st.set_page_config(layout="wide")
-    page = _navigation()
+    held = st.session_state.get("workspace")
+    page = _navigation(is_typed=bool(held and held.settings.cohort))
     st.html(f"<style>{files(__package__).joinpath('style.css').read_text(encoding='utf-8')}</style>")
     with compiling_later() if session.is_new_to_the_server() else nullcontext():
         try:
@@ -42,10 +44,7 @@ def run_app() -> None:
             workspace = session.current()
             if wanted := workspace.view.pop("next page", None):
                 go_to(wanted)
-            sidebar(
-                workspace,
-                is_in_lesson=page.url_path == "learn" and workspace.view.get("learn tab") != "Sandbox",
-            )
+            sidebar(workspace, is_in_lesson=page.url_path == "learn")
             st.session_state["inside_app"] = True
             try:
                 page.run()
@@ -94,8 +93,12 @@ def open_results_page(
     workspace = open_page(title, question, offers_upload)
     analysis = workspace.analysis
     if analysis is None:
-        st.info("There are no data yet. Upload your own or open a demo, and this page fills in.")
-        link("data", "Go to the Data page")
+        if workspace.settings.cohort:
+            st.info("The model has no moves yet. Draw some and type their numbers, and this page fills in.")
+            link("diagram", "Go to the Diagram page")
+        else:
+            st.info("There are no data yet. Upload your own or open a demo, and this page fills in.")
+            link("data", "Go to the Data page")
         st.stop()
     if title in _NEED_RECORDS and not analysis.has_records:
         st.info("This page needs patients' records, and the model has none.")
@@ -116,7 +119,8 @@ def about_results(workspace: Workspace, analysis: Analysis) -> None:
                 "These results use the earlier diagram, because the one on the Diagram page does not fit "
                 "the data."
             )
-        show.caption(" ".join(filter(None, [analysis.settings.report.data_note, analysis.subject])))
+        about = in_words(analysis.settings.cohort) if analysis.settings.cohort else analysis.subject
+        show.caption(" ".join(filter(None, [analysis.settings.report.data_note, about])))
         findings.warnings(analysis.warnings, workspace.remedy, "results")
 
 
@@ -129,9 +133,17 @@ def go_to(page: str) -> None:
     st.switch_page(site_folder() / "pages" / f"{page}.py")
 
 
-def _navigation() -> Any:
+def _navigation(is_typed: bool = False) -> Any:
     folder = site_folder() / "pages"
     return st.navigation(
-        [st.Page(folder / f"{name}.py", title=title, url_path=name) for name, title in PAGES.items()],
+        [
+            st.Page(
+                folder / f"{name}.py",
+                title=title,
+                url_path=name,
+                visibility="hidden" if is_typed and title in _NEED_RECORDS else "visible",
+            )
+            for name, title in PAGES.items()
+        ],
         expanded=True,
     )

@@ -48,7 +48,7 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
             format="%.0f",
             help=HELP["threshold"],
         )
-        if analysis and not analysis.has_records:
+        if workspace.settings.cohort:
             return
         methods = {"nonparametric": "Nonparametric", "regression": "Regression"}
         controls.setting(st.radio, "Method", "model.method", help=HELP["method"], options=methods)
@@ -67,6 +67,7 @@ def _horizon(workspace: Workspace) -> None:
     }
     lifetime = analysis.lifetime.horizon if analysis and analysis.lifetime else None
     is_lifetime = workspace.settings.extrapolation is not None and horizon in (None, lifetime)
+    horizon = horizon or (analysis.horizon if analysis and not is_lifetime else None)
     value = math.inf if is_lifetime else round((horizon or 5.0) * per_year, 8)
     names = {stop: f"{stop:.4g}" for stop in sorted(stops) if stop != lifetime}
     names = {stop: name for stop, name in names.items() if name != f"{value:.4g}"} | {value: f"{value:.4g}"}

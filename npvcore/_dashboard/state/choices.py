@@ -45,6 +45,8 @@ _NAMES: dict[Path, str] = {
     ("model", "start_state"): "starting state",
     ("model",): "settings of the models",
     ("extrapolation",): "lifetime curves or assumptions",
+    ("cohort",): "typed model",
+    ("outside_arms",): "arms from outside the trial",
     ("population",): "life table or ages",
     ("checks",): "columns to check",
     ("inference",): "bootstrap",
@@ -52,7 +54,7 @@ _NAMES: dict[Path, str] = {
     ("report", "data_note"): "note about the data",
     ("report",): "report's title or context",
 }
-_WHOLE = ("format", "extrapolation", "budget", "scenarios")
+_WHOLE = ("format", "extrapolation", "cohort", "outside_arms", "budget", "scenarios")
 
 
 def values_of(settings: Settings) -> dict[Path, Any]:

@@ -15,6 +15,8 @@ _IN_WORDS = {
     "valuation": "the prices",
     "decision": "the comparison",
     "extrapolation": "the curves",
+    "cohort": "the model's numbers",
+    "outside_arms": "the outside arms",
     "population": "the general population",
     "inference": "the bootstrap",
     "output": "the times shown",

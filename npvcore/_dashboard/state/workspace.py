@@ -19,12 +19,13 @@ from npvcore._dashboard.state.sketch import Sketch
 from npvcore._data.files.file import File
 from npvcore._errors import Finding, InputError, Path, Remedy, findings_of
 from npvcore._models.records.cohort import EXTRAPOLATE, Cohort
-from npvcore._settings.editing import rename_state, restrict
+from npvcore._settings.editing import rename_state, restrict, with_ranges_of, without_typed_model
 from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.schema import Settings
 
 UNMATCHED = "unmatched"
 """In the view: a lifetime that waits for the patients' age and sex."""
+_NEW_MODEL = {"arms": ["Usual care", "Treatment"], "cycle": 1}
 _OF_A_MEETING: Any = {
     "valuation": {"discount_rate", "horizon"},
     "decision": {"threshold"},
@@ -172,14 +173,15 @@ class Workspace:
 
     def apply(self, settings: Settings, asked: Settings | None = None) -> None:
         """``asked`` is the change alone, if ``settings`` also drops what it leaves without meaning."""
+        study = self.study or (Study.typed() if settings.cohort and settings.diagram.transitions else None)
         try:
-            analysis = self.study.analyse(settings, wait=False) if self.study else None
+            analysis = study.analyse(settings, wait=False) if study else None
         except InputError as error:
             raise Refused(error, settings) from None
         before = self._with_diagram if self.draft or self.awaited else self.settings
         self.view.pop(UNMATCHED, None)
         self.shelf = self.shelf.after(self.settings, settings)
-        self.settings, self._analysis = settings, analysis
+        self.study, self.settings, self._analysis = study, settings, analysis
         if asked:
             self._say_not_kept(choices.changes_between(settings, asked))
         if self.draft:
@@ -286,11 +288,29 @@ class Workspace:
         self.loss, self.mended = None, ()
         self._say_not_kept(chosen)
 
-    def start_afresh(self, study: Study | None = None, given: Choices | None = None) -> None:
-        """Replace the work, but for the analyst's choices that suit any data."""
-        settings = choices.afresh(self.chosen)
-        horizon = settings.valuation.horizon or STARTING.valuation.horizon
-        self.adopt(study, remedied(settings, {HORIZON: horizon, **(given or {})}))
+    def start_typed(self) -> None:
+        """An empty model, with the analyst's choices that suit any. A diagram with no data is kept."""
+        settings = choices.afresh(self.chosen) if self.study else self.settings
+        horizon = settings.valuation.horizon if self.study or settings.diagram.states else None
+        self.adopt(None, settings)
+        self.apply(remedied(settings, {HORIZON: horizon or 20, ("model",): None, ("cohort",): _NEW_MODEL}))
+        self.view["next page"] = "diagram"
+
+    def type_model(self, sketch: Sketch | None = None, settings: Settings | None = None, **keys: Any) -> None:
+        """Change keys of the typed model, and the diagram with them. A number takes its range with it."""
+        asked = changed(settings or self.settings, cohort=keys)
+        if sketch:
+            asked = changed(
+                asked, diagram=self._as_settings(sketch.diagram) | {"positions": sketch.chosen_places}
+            )
+            asked = restrict(asked, sketch.states, sketch.arrows)
+        self.apply_numbers(asked)
+        self.unfitting = None
+
+    def apply_numbers(self, asked: Settings) -> None:
+        self.apply(with_ranges_of(asked, ()))
+        if self.analysis and self.settings != asked:
+            self.apply(with_ranges_of(asked, [number.label for number in self.analysis.model.numbers]), asked)
 
     @property
     def chosen(self) -> Choices:
@@ -317,7 +337,9 @@ class Workspace:
                 self.adopt(opened.study, opened.settings)
                 self.mark_saved()
             except InputError:  # The Data page offers the remedies.
-                self.draft = Draft.as_read(opened.study, opened.settings)
+                self.draft = (
+                    Draft.as_read(opened.study, opened.settings) if opened.study.has_patients else None
+                )
                 raise
         elif opened.settings.data.file:
             self.awaited, self.draft = opened, None
@@ -334,14 +356,17 @@ class Workspace:
                 Study(file, life_tables=self.awaited.life_tables), self.awaited.settings
             )
         else:
-            drawn = self.study is None and bool(self.settings.diagram.states)
+            is_bare = self.study is None or bool(self.settings.cohort and not self.settings.cohort.moves)
+            drawn = is_bare and bool(self.settings.diagram.states)
             # A note such as "simulated" belongs to the data that it was written for.
             earlier, chosen = changed(self._with_diagram, report={"data_note": ""}), self.chosen
+            earlier = without_typed_model(earlier)
+            chosen = {path: value for path, value in chosen.items() if path[0] != "cohort"}
             if self.demo:
                 earlier = choices.with_prices_of(earlier, choices.afresh(chosen))
             life_tables = self.study.life_tables.files if self.study else None
             self.draft = Draft.guessed(file, earlier, drawn, life_tables, chosen)
-            if self.study and self.is_own_work:
+            if self.study and self.is_own_work and not drawn:
                 self.draft = self.draft.keeping_earlier_if_it_fits()
 
     def reread(self) -> None:

@@ -58,6 +58,8 @@ class Groups:
     of_patient: Ints
     has_arm: Mask
     """(groups, arms)."""
+    like: tuple[int, ...] = ()
+    """If some arms borrow another's patients: whose each has."""
 
     def __len__(self) -> int:
         return len(self.has_arm)
@@ -72,9 +74,12 @@ class Groups:
         """Of each group: those of one stratum are one sample."""
         return self.has_arm.argmax(axis=1) if self.are_nested else np.zeros(len(self), dtype=np.int64)
 
+    def concerned(self, arms: Sequence[int]) -> Mask:
+        return np.asarray(self.has_arm[:, [self.like[arm] if self.like else arm for arm in arms]].any(axis=1))
+
     def freedom(self, arms: Sequence[int]) -> int:
         """The degrees of freedom of a result that concerns these arms."""
-        concerned = self.has_arm[:, list(arms)].any(axis=1)
+        concerned = self.concerned(arms)
         return int(concerned.sum()) - len(np.unique(self.strata[concerned]))
 
 

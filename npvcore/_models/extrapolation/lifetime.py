@@ -38,7 +38,6 @@ _OF_THE_FITS = (
     "ties",
 )
 _LIFE_WITHOUT_A_TABLE = 50.0
-_HARDLY_ANYONE = 0.001
 Chosen = list[list[Curve | None]]
 """By arrow and arm; None where there is no curve."""
 Move = Curve | FixedLength | DeathShare
@@ -98,10 +97,7 @@ class Lifetime:
         """What "lifetime" comes to: until one in a thousand of the general population is left."""
         years = _LIFE_WITHOUT_A_TABLE
         if self.general is not None and self.expected is not None:
-            is_spared = self.population.mortality_ratio < 1
-            every = (each.expected_at_ratio if is_spared else each.expected for each in self.general.of_arms)
-            left = np.max([longer.survival(np.arange(1.0, 101)) for longer in every if longer], axis=0)
-            years = min(1.0 + (left > _HARDLY_ANYONE).sum(), 100.0)
+            years = max(people.lifetime for people in self.general.of_arms)
         return float(min(max(years, math.ceil(self.cohort.follow_up.max())), 1000))
 
     def in_force(self, time: float) -> float:

@@ -121,9 +121,6 @@ def lifetime_warnings(lifetime: Lifetime, route: LifetimeRoute, horizon: float) 
         yield from _on_arrow(lifetime, curves, each)
         yield from _on_runaway(lifetime, route, curves, horizon)
     cohort, settings = lifetime.cohort, lifetime.settings
-    if settings.waning and lifetime.reference is None:
-        text = "Nothing can wane, since there is one arm."
-        yield Finding(text, (Remedy.setting("Remove the waning", "extrapolation.waning", None),))
     if settings.waning and lifetime.reference is not None and settings.waning[1] < lifetime.start:
         yield Finding(
             f"The effect is set to be gone by {duration(settings.waning[1])}, but the data stand as they are "

@@ -13,6 +13,7 @@ from npvcore._models.extrapolation.remarks import lifetime_notes
 from npvcore._models.from_records.records import Records
 from npvcore._models.from_records.routes import Routes
 from npvcore._models.from_records.warnings import fit_warnings
+from npvcore._models.numbers import TypedNumber
 from npvcore._models.records.resampling import Resampled, resample
 from npvcore._models.records.routes.route import Route
 from npvcore._models.records.settings_remarks import settings_notes
@@ -47,7 +48,7 @@ class RecordsModel:
             np.inf if lifetime else supported,
             min(supported, routes.route.costs_known_until),
         )
-        self.replicates = 0
+        self.replicates, self.like, self.numbers = 0, tuple(range(len(self.arms))), list[TypedNumber]()
         self._bootstrap: Resampled | None = None
 
     def warnings(self) -> list[Finding]:
@@ -117,6 +118,16 @@ class RecordsModel:
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         return self._priced.quantities(horizons, rates, start)
 
+    def quantities_with(self, changes: list[tuple[TypedNumber, float]], rates: Rates) -> Floats:
+        return np.zeros((0, len(self.arms), self.layout.size))
+
+    def drawn_numbers(self) -> dict[str, Floats]:
+        return {}
+
+    def extremes(self, horizon: float, rates: Rates) -> Extremes:
+        scores = self.records.cohort.histories.scores
+        return Extremes(self.layout, horizon, rates, scores.value.min(initial=0) if scores else 0)
+
     def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
         start = start or self.start
         every, slack = self._route.flows_of(start), tolerance(times)
@@ -134,13 +145,12 @@ class RecordsModel:
         apart = np.moveaxis(self._priced.departures(start or self.start, horizons, rates), 2, 0)
         seed = self._settings.inference.seed
         if contrasts is None:
-            scores = self.records.cohort.histories.scores
             return [
                 Sampled(
                     values[place],
                     self._priced.covariance(start or self.start, horizon, rates),
                     None if draws is None else draws[:, :, place],
-                    Extremes(self.layout, horizon, rates, scores.value.min(initial=0) if scores else 0),
+                    self.extremes(horizon, rates),
                 ).widened(apart[place], seed)
                 for place, horizon in enumerate(horizons.tolist())
             ]
@@ -153,17 +163,27 @@ class RecordsModel:
         ]
 
     def sampled_jointly(self, contrasts: Floats, horizons: Floats, rates: Rates) -> Sampled:
-        route, every = self._priced, np.tile(contrasts, (1, len(horizons), 1))
+        every = np.tile(contrasts, (1, len(horizons), 1))
+        return self.sampled_each(every, np.repeat(horizons, contrasts.shape[1]), rates, self.start, False)
+
+    def sampled_each(
+        self, rows: Floats, horizons: Floats, rates: Rates, start: Start, may_resample: bool = True
+    ) -> Sampled:
+        """Contrasts of which each has its own horizon."""
+        route, (distinct, which) = self._priced, np.unique(horizons, return_inverse=True)
+
+        def picked(quantities: Floats) -> Floats:
+            return np.asarray(np.einsum("arq,...arq->...ar", rows, quantities[..., which, :]))
 
         def values_of(route: Route) -> Floats:
-            return np.einsum("arq,ahq->ahr", contrasts, route.quantities(horizons, rates)).reshape(
-                every.shape[:2]
-            )
+            return picked(route.quantities(distinct, rates, start))
 
-        rows = route.combined_influences(self.start, every, np.repeat(horizons, contrasts.shape[1]), rates)
-        covariance = SamplingCovariance.of([of_all_arms(rows)], route.weighting, route.upstream(values_of))
-        apart = np.einsum("arq,sahq->sahr", contrasts, route.departures(self.start, horizons, rates))
-        return Sampled(values_of(route), covariance).widened(apart.reshape(len(apart), *every.shape[:2]), 0)
+        influences = of_all_arms(route.combined_influences(start, rows, horizons, rates))
+        covariance = SamplingCovariance.of([influences], route.weighting, route.upstream(values_of))
+        has_draws = self._bootstrap and may_resample and start == self.start
+        draws = self._bootstrap.quantities_at(distinct, rates) if self._bootstrap and has_draws else None
+        found = Sampled(values_of(route), covariance, None if draws is None else picked(draws))
+        return found.widened(picked(route.departures(start, distinct, rates)), self._settings.inference.seed)
 
     def sampled_occupancy(
         self, states: Floats, times: Floats, start: Start | None = None

@@ -15,6 +15,7 @@ from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.matching import MatchedPopulation
 from npvcore._models.extrapolation.recommended import Recommendation
 from npvcore._models.from_records.routes import Routes
+from npvcore._models.projection.grid import ProjectionGrid
 from npvcore._models.records.measured import StateUtilities, terms_of_scores
 from npvcore._models.records.pricing import Pricing
 from npvcore._models.records.routes.choice import route_at, route_for
@@ -45,6 +46,8 @@ class Records:
         self.pricing, self.cohort, self.histories = pricing, pricing.cohort, pricing.cohort.histories
         self.general, self.lifetime, self.life_tables = general, lifetime, life_tables
         self._routes, route = routes, routes.route
+        self.priced_memo = routes.priced.memo
+        """For what depends on the windows of the schedule too."""
         self.weighting, self.profile, self.memo = route.weighting, route.profile, route.memo
         self.patients = route.patients
         """Those of the cohort that the results rest on."""
@@ -54,6 +57,10 @@ class Records:
         self.allows_for = list(dict.fromkeys([*route.adjusts_for, *route.weighting.balanced]))
         """The covariates that are held equal in all arms: by the regressions, and by those or the weights."""
         self.carried_costs = routes.extrapolated.mean_costs if routes.extrapolated else None
+
+    @property
+    def projection_grid(self) -> ProjectionGrid | None:
+        return self._routes.extrapolated.projection.grid if self._routes.extrapolated else None
 
     @property
     def floor_from(self) -> float:

@@ -36,6 +36,9 @@ def fit_warnings(
         yield from records.general.warnings
     if records.lifetime and routes.extrapolated:
         yield from lifetime_warnings(records.lifetime, routes.extrapolated, span.horizon)
+        if records.lifetime.settings.waning and len(cohort.arms) + len(settings.outside_arms) == 1:
+            text = "Nothing can wane, since there is one arm."
+            yield Finding(text, (Remedy.setting("Remove the waning", "extrapolation.waning", None),))
         observed = route.quantities(np.array([span.horizon]), rates)[:, 0, cohort.layout.move_cost]
         typed = [prices.per_move for prices in records.pricing.prices()]
         yield from on_added_arrows(records.lifetime, np.any([*typed, *observed], axis=0))

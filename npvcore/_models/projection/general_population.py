@@ -14,6 +14,7 @@ from npvcore._models.projection.expected_survival import Expected, log_survival,
 from npvcore._settings.schema import Population
 from npvcore._valuation.discounting import Discount
 
+_HARDLY_ANYONE = 0.001
 _AGES_OF_NORMS = np.arange(101.0)
 
 
@@ -57,6 +58,21 @@ class GeneralPopulation:
         else:
             female, male = (log_survival(hazards, ages.clip(0), edges) for hazards in self._female_and_male)
         return np.maximum(-np.diff(of_both_sexes(female, male, share_female)) / np.diff(edges), 0)
+
+    def cumulative(self, times: Floats, multiples: Floats) -> Floats:
+        """Shape (times, multiples), for people of the mean age. Each multiplies both sexes' own hazards."""
+        age = np.array([self.mean_age])
+        female, male = (log_survival(hazards, age, times).T for hazards in self._female_and_male)
+        if np.array_equal(female, male):
+            return -female * multiples
+        return -of_both_sexes(female * multiples, male * multiples, np.array([self.share_female]))
+
+    @property
+    def lifetime(self) -> float:
+        """The years until one in a thousand is left, and 100 at most."""
+        longer = self.expected_at_ratio if self.settings.mortality_ratio < 1 else self.expected
+        assert longer is not None
+        return min(1.0 + float((longer.survival(np.arange(1.0, 101)) > _HARDLY_ANYONE).sum()), 100.0)
 
     @property
     def _female_and_male(self) -> list[Floats]:

@@ -90,7 +90,7 @@ class ProjectionGrid:
             *(assumed.cure or ())[1:],
         ]
         self.times = steps_from(begin, end, assumed.time_scale, marks)
-        self.network = network = _network(assumed, windows, jumps)
+        self.network = network = network_of(assumed, windows, jumps)
         self.states, self.bands = len(network.is_living), len(network.edges)
         self.streams = self.states + len(network.sources)
         self._durations = np.zeros(2)
@@ -103,9 +103,9 @@ class ProjectionGrid:
         if assumed.waning:
             first, last = assumed.waning
             self._waning = np.clip((middles - first) / max(last - first, 1e-12), 0, 1)
-        self._is_active = np.ones((self.states, len(middles)))
+        self._is_active = np.ones((len(network.sources), len(middles)))
         if assumed.cure:
-            self._is_active[assumed.cure[0]] = middles < assumed.cure[1]
+            self._is_active[network.sources == assumed.cure[0]] = middles < assumed.cure[1]
 
     def curves_of(self, moves: Mapping[tuple[int, int], H], arm: int) -> dict[tuple[int, int], H]:
         """From those by arrow and arm, to one arm's by arrow and role."""
@@ -195,7 +195,7 @@ class ProjectionGrid:
         return self._assumed.reference not in (None, arm)
 
 
-def _network(assumed: Assumptions, windows: Sequence[PaymentWindow], jumps: list[float]) -> Network:
+def network_of(assumed: Assumptions, windows: Sequence[PaymentWindow], jumps: list[float]) -> Network:
     diagram, dead = assumed.diagram, assumed.death_state
     sources, targets, dying = diagram.sources, diagram.targets, np.full(len(diagram.states), -1)
     if dead is not None:

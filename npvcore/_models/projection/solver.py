@@ -50,7 +50,7 @@ class Hazards(NamedTuple):
     waning: Floats
     """For each step, the part of the reference arm's."""
     factor: Floats
-    """(states, steps): on the fitted hazards. It is 0 once the state is cured."""
+    """(arrows, steps): on those hazards. It is 0 once a state is cured."""
     floor: Floats
     added: Floats
 
@@ -203,7 +203,7 @@ def _age(
             if is_reset[state]:
                 until = min(until, max(_GROWTH * time, _FIRST_PIECE * length))
             total = _set_rates(
-                rates, out, is_reset[state], dying[state], state, step, time, until, is_death, hazards
+                rates, out, is_reset[state], dying[state], step, time, until, is_death, hazards
             )
             stays, spent, _, _ = _decay(total, until - time)
             years[band] += there * spent
@@ -241,9 +241,7 @@ def _arrive(
             while _CUTS[cut] * length <= time:
                 cut += 1
             until = min(until, _CUTS[cut] * length, max(_GROWTH * time, _FIRST_PIECE * length))
-        total = _set_rates(
-            rates, out, is_reset[state], dying[state], state, step, time, until, is_death, hazards
-        )
+        total = _set_rates(rates, out, is_reset[state], dying[state], step, time, until, is_death, hazards)
         stays, spent, first, second = _decay(total, until - time)
         by_v = (time * spent + first) / length
         by_square = (time * (time * spent + 2 * first) + second) / length**2
@@ -278,7 +276,6 @@ def _set_rates(
     out: Ints,
     is_reset: bool,
     dying: int,
-    state: int,
     step: int,
     time: float,
     until: float,
@@ -299,7 +296,7 @@ def _set_rates(
                 slope = on_state_clock[arm, arrow, node + 1] - on_state_clock[arm, arrow, node]
                 rise += sign * slope * (end - durations[node]) / (durations[node + 1] - durations[node])
             rate += (waning[step] if arm else 1 - waning[step]) * max(rise, 0.0) / (until - time)
-        rates[arrow] = rate = rate * factor[state, step]
+        rates[arrow] = rate = rate * factor[arrow, step]
         total, deaths = total + rate, deaths + rate * is_death[arrow]
     if dying >= 0:
         extra = added[step] + max(floor[step] - deaths, 0.0)

@@ -1,5 +1,6 @@
 """What the typed prices, the schedule and the scores come to for a cohort, and what is odd about them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,7 +49,12 @@ class Pricing:
             _refuse_without_scores(histories, settings)
         if measured in ("curve", "model"):
             scored = diagram.is_living
-        windows = windows_of(valuation.schedule, diagram, cohort.arms, histories.origin)
+        windows = windows_of(
+            valuation.schedule,
+            diagram,
+            [*cohort.arms, *(arm.name for arm in settings.outside_arms)],
+            histories.origin,
+        )
         return cls(
             cohort,
             valuation,
@@ -59,8 +65,8 @@ class Pricing:
             ),
         )
 
-    def prices(self, valuation: Valuation | None = None) -> list[Prices]:
-        """For each arm; with another valuation, one that differs in its amounts alone."""
+    def prices(self, valuation: Valuation | None = None, arms: Sequence[str] = ()) -> list[Prices]:
+        """By default for the cohort's arms; with another valuation, one that differs in amounts alone."""
         return [
             Prices.of(
                 valuation or self.valuation,
@@ -69,7 +75,7 @@ class Pricing:
                 self.scored,
                 self.cohort.histories.origin,
             )
-            for arm in self.cohort.arms
+            for arm in arms or self.cohort.arms
         ]
 
     def with_lines_as_costs(self, cohort: Cohort) -> Cohort:

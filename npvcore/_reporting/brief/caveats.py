@@ -51,7 +51,11 @@ def _of_records(analysis: Analysis) -> list[str]:
     model = analysis.settings.model
     alike = f" and had the same {listing(model.censoring_covariates, 3)}" * bool(model.censoring_covariates)
     items = [f"Patients who left the study early were like those who stayed{alike}."]
-    if len(analysis.arms) > 1:
+    items += [
+        f"The published ratios of {arm.name} hold for these patients."
+        for arm in analysis.settings.outside_arms
+    ]
+    if len(analysis.trial.arms) > 1:
         items.append(
             "Nothing unrecorded decided both the treatment and the outcome."
             if analysis.records.allows_for
@@ -62,7 +66,11 @@ def _of_records(analysis: Analysis) -> list[str]:
 
 def _assumed(analysis: Analysis) -> list[str]:
     chosen = analysis.settings.decision.parameters
-    items = _of_records(analysis) if analysis.has_records else []
+    items = (
+        _of_records(analysis)
+        if analysis.has_records
+        else ["The model's states and numbers suit the patients in question."]
+    )
     if analysis.curves_from is None:
         items.append(f"Nothing after {duration(analysis.horizon)} counts.")
     else:

@@ -13,7 +13,10 @@ from npvcore._analysis.results.variants import variants
 from npvcore._arrays import Floats
 from npvcore._core.states import names_death
 from npvcore._decision import parameters
+from npvcore._decision.summary import NOTHING_UNCERTAIN
 from npvcore._errors import counted, listing
+from npvcore._models.span import usual_times
+from npvcore._models.typed.remarks import in_words
 from npvcore._reporting.chart import Chart
 from npvcore._reporting.exhibits import budget as budgets
 from npvcore._reporting.exhibits import costs, decision, lifetime, probabilities
@@ -48,11 +51,16 @@ def span_of(analysis: Analysis) -> str:
 
 
 def evidence(analysis: Analysis) -> Point:
-    if not analysis.has_records:
-        return Point(
-            "The result rests on set numbers, and no patients' records",
-            [discounting(analysis.settings.valuation)],
-        )
+    if typed_cohort := analysis.settings.cohort:
+        numbers = analysis.model.numbers
+        uncertain = sum(bool(number.spread) for number in numbers)
+        words = [
+            in_words(typed_cohort),
+            f"Its moves rest on {spelled(len(numbers), 'number')}, and the intervals allow for the error of "
+            f"{'all' if uncertain == len(numbers) else uncertain or 'none'} of them.",
+            discounting(analysis.settings.valuation),
+        ]
+        return Point("The result rests on a model of set numbers, and no patients' records", words)
     cohort, counts = analysis.records.cohort, description.arm_counts(analysis.records.cohort)
     title = (
         f"The evidence is {counted(len(cohort.histories), 'patient')}, followed for up to "
@@ -60,8 +68,12 @@ def evidence(analysis: Analysis) -> Point:
     )
     words = []
     if len(counts) > 1:
-        sizes = [f"{count.patients:,} had {arm}" for arm, count in zip(analysis.arms, counts, strict=True)]
+        sizes = [f"{count.patients:,} had {arm}" for arm, count in zip(cohort.arms, counts, strict=True)]
         words.append(f"{in_a_row(sizes)}." if len(sizes) <= 4 else f"They fall into {len(sizes)} arms.")
+    words += [
+        f"{arm.name} was not in the trial, and rests on published ratios against {arm.like}."
+        for arm in analysis.settings.outside_arms
+    ]
     if censored := (~cohort.histories.completeness(analysis.horizon)[0]).sum():
         words.append(
             f"{censored / len(cohort.histories):.0%} were not followed for the whole time, which the "
@@ -98,7 +110,10 @@ def survival(analysis: Analysis) -> Point:
     elif len(deaths) < len(diagram.absorbing):
         phrase, label = "have yet to reach a final state", "Not yet in a final state"
     time = analysis.horizon
-    if analysis.curves_from is not None:
+    if not analysis.has_records:
+        time = usual_times(time)[0] if time > 10 else time
+        phrase = phrase.replace("are ", "should be ").replace("have ", "should have ")
+    elif analysis.curves_from is not None:
         time = min(time, 5 * np.ceil(analysis.data_horizon / 5) if analysis.data_horizon >= 1 else 5)
         phrase = phrase.replace("are ", "should be ").replace("have ", "should have ")
     shares = curves.curve(analysis, state, np.array([time]), start).by_arm
@@ -151,7 +166,7 @@ def survival(analysis: Analysis) -> Point:
         for line in chart.series
     ]
     chart = replace(chart, y=replace(chart.y, title=label), series=series, rules=style.end_of_data)
-    return Point(title, words, replace(chart, note="With 95% intervals."))
+    return Point(title, words, replace(chart, note="With 95% intervals." * (not analysis.sampled.is_certain)))
 
 
 def spending(analysis: Analysis) -> Point | None:
@@ -220,10 +235,21 @@ def value(analysis: Analysis) -> Point | None:
         if information[0] >= 1
         else "More research is unlikely to change that.",
     ]
-    if analysis.curves_from is not None:
+    if analysis.lifetime and analysis.curves_from is not None and not analysis.lifetime.settings.drift:
         words[-1] = "That chance takes the fitted curves to be of the right kind."
+    if worth := [
+        label
+        for label, value in appraisal.partial_information.items()
+        if value >= 1 and not analysis.has_records
+    ]:
+        words.append(f"Most worth studying: {worth[0][0].lower()}{worth[0][1:]}.")
     chart = decision.plane_chart(appraisal, with_frontier=len(names) > 2)
-    note = "Each dot is a result that the data allow. Dots below the dashed line are good value."
+    note = (
+        f"Each dot is a result that the {'data' if analysis.has_records else 'inputs'} allow. Dots below the "
+        "dashed line are good value."
+    )
+    if appraisal.joint.draws is None:
+        words[1:], note = [NOTHING_UNCERTAIN], chart.note
     if analysis.reference not in (a, b):
         words.insert(
             0,
@@ -374,8 +400,8 @@ def _amount(analysis: Analysis) -> Format:
 
 
 def _with_range(estimate: Estimate, form: Format, unit: str = "") -> str:
-    limits = f" (95%: {form(float(estimate.lower))} to {form(float(estimate.upper))})"
-    return f"{form(float(estimate.estimate))}{unit}{limits * bool(estimate.upper > estimate.lower)}"
+    value, lower, upper = float(estimate.estimate), float(estimate.lower), float(estimate.upper)
+    return f"{form(value)}{unit}" + (f" (95%: {form(lower)} to {form(upper)})" if upper > lower else "")
 
 
 def _is_most(parts: Floats) -> bool:
@@ -402,6 +428,8 @@ def _item(analysis: Analysis, stream: Stream, arms: list[int]) -> str:
 def _setting(analysis: Analysis, parameter: Parameter, value: float) -> str:
     """A value of a parameter, with what it holds for."""
     valuation = analysis.settings.valuation
+    if parameter.kind == "number":
+        return f"{value:.3g}"
     if "rate" in parameter.kind:
         first = min((step.after for step in valuation.discount_steps), default=np.inf)
         return f"{value:.1%}" + (f" for the first {duration(first)}" if first < analysis.horizon else "")

@@ -55,7 +55,11 @@ def pictures(analysis: Analysis, name: str) -> list[Chart]:
     """None for a check that does not apply."""
     if Review.of(analysis).verdicts[name].status == "not_applicable":
         return []
-    return [chart for chart in _PICTURES[name](analysis) if chart.series]
+    return [
+        chart
+        for chart in _PICTURES[name](analysis if name == "extrapolation" else analysis.trial)
+        if chart.series
+    ]
 
 
 def _lowered(text: str) -> str:

@@ -35,7 +35,7 @@ def outcomes_table(analysis: Analysis) -> Table:
         Estimate.joined(*(of_arm[row] for of_arm in analysis.outcomes)) for row in range(3)
     )
     sizes = (
-        [Column("Patients", list(map(len, analysis.records.cohort.members)), count)]
+        [Column("Patients", [size or "From outside the trial" for size in analysis.patients], count)]
         if analysis.has_records
         else []
     )

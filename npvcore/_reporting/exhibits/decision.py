@@ -9,13 +9,15 @@ from npvcore._arrays import Floats
 from npvcore._decision import ratio
 from npvcore._decision.frontier import Standing
 from npvcore._decision.joint import Increment
+from npvcore._decision.summary import NOTHING_UNCERTAIN
+from npvcore._errors import InputError
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, share
 from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import money
 
-_CLOUD_POINTS = 500
+_CLOUD_POINTS, _MOST_BARS = 500, 12
 _STATUS = {
     "frontier": "On the frontier",
     "dominated": "Dominated",
@@ -104,7 +106,7 @@ def ratio_table(appraisal: Appraisal) -> Table:
             Column(f"{name}: upper 95%", upper, style.money),
         ]
     note = (
-        "A limit is unbounded when the data allow that the effects are equal; read the net benefit instead."
+        "A limit is unbounded when it is possible that the effects are equal; read the net benefit instead."
     )
     return Table("Cost-effectiveness ratios", columns, note if methods else "")
 
@@ -181,6 +183,8 @@ def benefit_by_horizon_chart(appraisal: Appraisal) -> Chart:
 
 
 def acceptability_chart(appraisal: Appraisal) -> Chart:
+    if appraisal.joint.draws is None:
+        return Chart("Acceptability curves", Axis(), Axis(), [])
     style, thresholds, chances = Style(appraisal.analysis), appraisal.thresholds, appraisal.acceptability[0]
     best = np.array([appraisal.joint.best(threshold) for threshold in thresholds])
     series = [Series(name, colour, thresholds, chance) for name, colour, chance in style.each_arm(chances.T)]
@@ -205,11 +209,44 @@ def acceptability_chart(appraisal: Appraisal) -> Chart:
 def information_chart(appraisal: Appraisal) -> Chart:
     series = [
         Series("Value of perfect information", "#5E6FB5", appraisal.thresholds, appraisal.acceptability[1])
-    ]
+    ] * (appraisal.joint.draws is not None)
     y = Style(appraisal.analysis).money_axis("Per patient", from_zero=True)
     note = "The most that further research could be worth, for each patient whom the decision affects."
     title = "Expected value of perfect information"
     return Chart(title, _willingness(appraisal), y, series, rules=[_chosen(appraisal)], note=note)
+
+
+def partial_information_chart(appraisal: Appraisal) -> Chart:
+    worth = {
+        label: value for label, value in list(appraisal.partial_information.items())[:_MOST_BARS] if value > 0
+    }
+    series = [
+        Series(
+            "Value of knowing it", "#5E6FB5", np.array(list(worth.values())), style="bars", in_legend=False
+        )
+    ] * bool(worth)
+    x = Style(appraisal.analysis).money_axis("Per patient", from_zero=True)
+    note = (
+        "The partial value of perfect information: the most that a study of that number alone could be worth."
+    )
+    return Chart("What to study next", x, Axis(), series, list(worth), note=note)
+
+
+def partial_information_table(appraisal: Appraisal) -> Table:
+    worth, style = appraisal.partial_information, Style(appraisal.analysis)
+    columns = [
+        Column("Number", list(worth)),
+        Column("Value of knowing it, per patient", list(worth.values()), style.money),
+    ]
+    note = (
+        f"At {style.money(appraisal.threshold)} per {appraisal.unit}, by regression on the draws. The parts "
+        "do not add up to the whole."
+    )
+    return Table(
+        "Partial value of perfect information",
+        columns,
+        note if worth else "no typed number has a distribution.",
+    )
 
 
 def benefit_by_threshold_table(appraisal: Appraisal) -> Table:
@@ -224,7 +261,8 @@ def benefit_by_horizon_table(appraisal: Appraisal) -> Table:
 
 
 def draws_table(appraisal: Appraisal) -> Table:
-    assert appraisal.joint.draws is not None
+    if appraisal.joint.draws is None:
+        raise InputError(f"There are no draws. {NOTHING_UNCERTAIN}")
     count, arms, _ = appraisal.joint.draws.shape
     cost, effect = appraisal.joint.draws.reshape(-1, 2).T
     draw = Column("Draw", np.repeat(np.arange(count) + 1, arms).tolist())
@@ -246,6 +284,8 @@ def acceptability_table(appraisal: Appraisal, thresholds: Floats | None = None) 
         ),
         Column("Value of information per patient", information, style.money),
     ]
+    if appraisal.joint.draws is None:
+        return Table("The best arm", columns[:2], NOTHING_UNCERTAIN)
     return Table("Acceptability and value of information", columns)
 
 

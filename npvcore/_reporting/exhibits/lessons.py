@@ -1,4 +1,4 @@
-"""The charts and tables of the lessons and the sandbox, each with the exact answer drawn in."""
+"""The charts and tables of the lessons, each with the exact answer drawn in."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,14 +9,12 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.alternatives import by_family, outcomes, survival
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats
-from npvcore._decision.joint import Joint
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.exhibits import costs, decision
 from npvcore._reporting.exhibits.fitted_curves import FAMILY_COLOURS
-from npvcore._reporting.style import ARM_COLOURS, state_colours
-from npvcore._reporting.table import Column, Table, count
-from npvcore._settings.schema import FamilyName, Valuation
-from npvcore._simulation.exact import exact_occupancy, exact_values
+from npvcore._reporting.style import ARM_COLOURS
+from npvcore._reporting.table import Column, Table, share
+from npvcore._settings.schema import FamilyName
 from npvcore._simulation.faults import two_phase_survival
 from npvcore._simulation.lessons import (
     CENSORING_ESTIMATORS,
@@ -26,7 +24,6 @@ from npvcore._simulation.lessons import (
     LifetimeLesson,
     MissedScoresLesson,
 )
-from npvcore._simulation.process import Model, Process
 from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import capitalised, family_label, money, rounded
 
@@ -201,38 +198,15 @@ def missed_scores_charts(lesson: MissedScoresLesson) -> list[Chart]:
     ]
 
 
-def sandbox_table(arms: Mapping[str, Process], valuation: Valuation) -> Table:
-    values = [exact_values(process, valuation) for process in arms.values()]
-    streams = [label for label in values[0].streams if any(exact.streams[label] for exact in values)]
+def cycles_table(by_rule: Mapping[str, Analysis]) -> Table:
+    """The last is in continuous time."""
+    years = np.array([outcomes(analysis)[0, 2] for analysis in by_rule.values()])
     columns = [
-        Column(
-            name,
-            [*(exact.streams[label] for label in streams), *exact.outcomes],
-            lambda value: count(value) if abs(value) >= 100 else rounded(value, 4),
-        )
-        for name, exact in zip(arms, values, strict=True)
+        Column("Counted", list(by_rule)),
+        Column("Life-years", years),
+        Column("Error", years / years[-1] - 1, share),
     ]
-    note = "Per patient and discounted. These follow from the typed numbers alone, with no sampling error."
-    if len(values) > 1:
-        increment = Joint(np.array([exact.outcomes[:2] for exact in values])).increment(1, 0)
-        if isinstance(verdict := increment.verdict, float):
-            verdict = (
-                f"{money(verdict, valuation.currency)} "
-                f"{'per QALY gained' if increment.value[1] > 0 else 'saved per QALY lost'}"
-            )
-        note = f"{' vs '.join(reversed(list(arms)))}: {verdict}. {note}"
-    rows = [*streams, f"Total cost ({valuation.currency})", "QALYs", "Life-years"]
-    return Table("Exact results", [Column("Result", rows), *columns], note)
-
-
-def sandbox_chart(name: str, process: Process, horizon: float) -> Chart:
-    times, colours = np.linspace(0, horizon, 121), state_colours(Model.of(process).diagram)
-    series = [
-        Series(state, colour, times, shares, "area")
-        for (state, colour), shares in zip(colours.items(), exact_occupancy(process, times).T, strict=True)
-    ]
-    y = Axis("Share of patients", is_percent=True, range=(0, 1))
-    return Chart(f"Exact probabilities: {name}", Axis("Time since the start (years)"), y, series)
+    return Table("Years of life over 12 years", columns)
 
 
 def _truth(value: float) -> Rule:

@@ -153,7 +153,7 @@ def survival_table(analysis: Analysis) -> Table:
     names, values = list(every), [alternatives.survival(other, times) for other in every.values()]
     if general := list(general_survival(analysis, times).values()):
         names.append(GENERAL)
-        values.append(np.broadcast_to(general, (len(analysis.arms), len(times))))
+        values.append(np.array([general[like % len(general)] for like in analysis.model.like]))
     columns = [
         Column(
             f"{f'{arm}, ' * (len(style.arms) > 1)}{duration(time)}",
@@ -212,7 +212,7 @@ def general_survival(analysis: Analysis, times: Floats) -> dict[str, Floats]:
     """The general population's survival, or that for each arm, by its name."""
     if not (analysis.has_records and (general := analysis.records.general)):
         return {}
-    names = [_LIKE + arm for arm in analysis.arms] if general.is_by_arm else [GENERAL]
+    names = [_LIKE + arm for arm in analysis.trial.arms] if general.is_by_arm else [GENERAL]
     pairs = zip(names, general.of_arms, strict=False)
     return {name: people.expected.survival(times) for name, people in pairs if people.expected}
 

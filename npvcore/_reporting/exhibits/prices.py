@@ -76,7 +76,7 @@ def utilities_table(analysis: Analysis) -> Table:
         return Table("Measured utilities", [Column("State", [])], "The data hold no scores.")
     records = analysis.records
     (counts, means), living = records.mean_scores(), analysis.diagram.living
-    whose = analysis.arms if len(counts) > 1 else ["All arms"]
+    whose = records.cohort.arms if len(counts) > 1 else ["All arms"]
     columns = [
         Column("State", living * len(whose)),
         Column("Arm", [arm for arm in whose for _ in living]),

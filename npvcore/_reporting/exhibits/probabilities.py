@@ -25,7 +25,7 @@ def occupancy_chart(analysis: Analysis, arm: int, start: Start) -> Chart:
     style, times = Style(analysis), curves.chart_times(analysis, start)
     shares = analysis.model.occupancy(times, start)[arm]
     known = ~np.isnan(shares[:, 0])
-    kind: Literal["area", "steps"] = "steps" if analysis.curves_from is None else "area"
+    kind: Literal["area", "steps"] = "steps" if _line(analysis) == "step" else "area"
     series = [
         Series(state, colour, times[known] * style.per_year, shares[known, index], kind)
         for index, (state, colour) in enumerate(style.states.items())
@@ -73,7 +73,9 @@ def at_risk_table(analysis: Analysis, state: str | None) -> Table:
     ]
     note = "Patients still under observation. Where they are few, the curves are uncertain."
     return Table(
-        f"Numbers at risk {where}", [Column(style.time_unit.capitalize(), analysis.arms), *columns], note
+        f"Numbers at risk {where}",
+        [Column(style.time_unit.capitalize(), analysis.trial.arms), *columns],
+        note,
     )
 
 
@@ -115,6 +117,7 @@ def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
         ]
     if not analysis.has_records:
         return []
+    analysis = analysis.trial
     counts = curves.at_risk(analysis, state, np.array([start.time]))
     few = [
         f"{arm}: {there[0]:.0f}"
@@ -135,8 +138,10 @@ def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
 
 def _ends(analysis: Analysis) -> list[Rule]:
     style = Style(analysis)
-    return style.end_of_data or [Rule("x", analysis.horizon * style.per_year, "Horizon")]
+    return (
+        style.end_of_data or [Rule("x", analysis.horizon * style.per_year, "Horizon")] * analysis.has_records
+    )
 
 
 def _line(analysis: Analysis) -> Literal["step", "line"]:
-    return "step" if analysis.curves_from is None else "line"
+    return "step" if analysis.curves_from is None and analysis.has_records else "line"

@@ -1,4 +1,4 @@
-"""Where data come from: an upload, a demo, a saved project, or nothing yet."""
+"""Where data come from: an upload, a demo, a saved project, or typed numbers."""
 
 import streamlit as st
 
@@ -21,6 +21,7 @@ def choose_source(workspace: Workspace) -> None:
     is_folded = workspace.is_own_work and workspace.study is not None
     upload, demos = st.columns([5, 4], gap="large")
     with upload:
+        st.markdown("**Start from my data**")
         text = "The file stays in the memory of the machine that runs npvcore."
         controls.uploader("Upload patient histories", workspace.upload, help=text)
         st.caption(
@@ -41,12 +42,12 @@ def choose_source(workspace: Workspace) -> None:
             if is_folded:
                 with st.popover("Demos"):
                     _demos(workspace)
-            text = "Draw a diagram first, or use the sandbox."
-            controls.button("Start with no data", workspace.start_afresh, help=text)
             if (aside := workspace.history.set_aside) and aside.study is not workspace.study:
                 controls.button("Back to earlier work", workspace.go_back)
-    if not is_folded:
-        with demos:
+    with demos:
+        controls.button("**Start from typed numbers**", workspace.start_typed, width="stretch")
+        st.caption("No file: draw the states, and type probabilities or rates from the literature.")
+        if not is_folded:
             _demos(workspace)
 
 

@@ -10,6 +10,8 @@ import streamlit as st
 
 from npvcore._analysis.results.description import move_counts
 from npvcore._core.diagram import arrow_label
+from npvcore._dashboard.forms.typed.matrix_form import MatrixForm
+from npvcore._dashboard.state import matrix
 from npvcore._dashboard.state.sketch import TEMPLATES, Arrow, Sketch
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, show
@@ -30,7 +32,8 @@ def starting_points(workspace: Workspace) -> None:
         st.caption("Start from", width="content")
         for name, arrows in TEMPLATES.items():
             controls.button(name, workspace.draw, Sketch.from_arrows(arrows))
-        controls.button("The data", _from_data, workspace, disabled=workspace.cohort is None)
+        if workspace.cohort:
+            controls.button("The data", _from_data, workspace)
 
 
 def canvas(workspace: Workspace) -> None:
@@ -47,6 +50,8 @@ def canvas(workspace: Workspace) -> None:
         | dict(zip("xy", places[name], strict=True))
         for name, colour in state_colours(diagram).items()
     ]
+    typed = workspace.settings.cohort
+    numbers = dict.fromkeys(sketch.arrows, "?") | dict(matrix.on_arrows(typed)) if typed else {}
     drawn = [(a, b) for a, b in (*sketch.arrows, *missing) if a in places and b in places]
     arrows = [
         {
@@ -54,11 +59,12 @@ def canvas(workspace: Workspace) -> None:
             "to": line.arrow[1],
             "bend": line.bend,
             "missing": line.arrow in missing,
-            "label": f"{counts.get(line.arrow, 0):,}" if workspace.analysis else "",
+            "label": f"{counts.get(line.arrow, 0):,}" if workspace.cohort else numbers.get(line.arrow, ""),
         }
         for line in drawing.lines(drawn, places)
     ]
     frame = {
+        "isTyped": typed is not None,
         "width": drawing.WIDTH,
         "height": drawing.height_of(places),
         "box": [drawing.BOX_WIDTH, drawing.BOX_HEIGHT],
@@ -157,6 +163,8 @@ def _apply(workspace: Workspace, edit: Mapping[str, Any]) -> None:
             workspace.draw(sketch.without_state(edit["state"]))
         case "connect":
             workspace.draw(sketch.with_arrows([*sketch.arrows, (edit["from"], edit["to"])]))
+        case "number":
+            MatrixForm(workspace).type({(edit["from"], edit["to"]): matrix.number_in(edit["text"])})
         case "disconnect":
             workspace.draw(sketch.with_arrows(a for a in sketch.arrows if a != (edit["from"], edit["to"])))
 

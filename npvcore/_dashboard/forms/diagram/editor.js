@@ -17,7 +17,7 @@ class Editor {
     this.svg = root.querySelector("svg");
     this.input = root.querySelector("input");
     this.outbox = [];
-    this.selected = this.drag = this.naming = this.newPlace = null;
+    this.selected = this.drag = this.typing = this.newPlace = null;
     this.button("add").onclick = () => this.addState(this.freePlace());
     this.button("rename").onclick = () => this.startNaming(this.selected.state);
     this.button("delete").onclick = () => this.deleteSelected();
@@ -29,12 +29,13 @@ class Editor {
       const state = this.stateAt(point);
       if (state) this.startNaming(state.name);
       else if (!this.selected) this.addState(point);
+      else this.startNumber(this.selected);
     };
     this.svg.onkeydown = (event) => this.key(event);
-    this.input.onblur = () => this.finishNaming(true);
+    this.input.onblur = () => this.finishTyping(true);
     this.input.onkeydown = (event) => {
       event.stopPropagation();
-      if (event.key === "Enter" || event.key === "Escape") this.finishNaming(event.key === "Enter");
+      if (event.key === "Enter" || event.key === "Escape") this.finishTyping(event.key === "Enter");
     };
   }
 
@@ -50,6 +51,7 @@ class Editor {
     this.data = structuredClone(data);
     if (this.selected?.state && !this.state(this.selected.state)) this.selected = null;
     this.svg.setAttribute("viewBox", `0 0 ${data.width} ${data.height}`);
+    this.root.querySelector(".on-arrows").hidden = !data.isTyped;
     this.draw();
     const added = this.newPlace && this.stateAt(this.newPlace);
     this.newPlace = null;
@@ -161,12 +163,13 @@ class Editor {
     const isFree = ([x, y]) => this.counts.every(([u, v]) => Math.abs(x - u) > 40 || Math.abs(y - v) > 22);
     const [x, y] = places.find(isFree) ?? places[0];
     this.counts.push([x, y]);
+    arrow.place = { x, y };
     add(group, "text", { x, y }, arrow.label);
   }
 
   press(event) {
     const item = event.target.closest("g")?.item ?? null;
-    this.finishNaming(true);
+    this.finishTyping(true);
     if (item?.missing) return this.send({ do: "connect", from: item.from, to: item.to });
     this.selected = item;
     if (item?.state && this.state(item.state)) {
@@ -206,6 +209,7 @@ class Editor {
     if (event.key !== "Enter") this.deleteSelected();
     else if (item.state) this.startNaming(item.state);
     else if (item.missing) this.send({ do: "connect", from: item.from, to: item.to });
+    else this.startNumber(item);
   }
 
   addState(point) {
@@ -220,19 +224,29 @@ class Editor {
   }
 
   startNaming(name) {
-    const { x, y } = this.state(name);
-    this.naming = name;
-    Object.assign(this.input, { hidden: false, value: name });
+    this.startTyping(this.state(name), "Name of the state", name, (text) => text && { do: "rename", state: name, name: text });
+  }
+
+  startNumber({ from, to, place, label }) {
+    if (!this.data.isTyped || !place) return;
+    const shown = /^[\d.,]+( a year)?$/.test(label) ? label.split(" ")[0] : "";
+    this.startTyping(place, "Number of the move", shown, (text) => ({ do: "number", from, to, text }));
+  }
+
+  startTyping({ x, y }, label, value, editOf) {
+    this.typing = { value, editOf };
+    Object.assign(this.input, { hidden: false, value, ariaLabel: label });
     Object.assign(this.input.style, { left: `${(100 * x) / this.data.width}%`, top: `${(100 * y) / this.data.height}%` });
     this.input.focus();
     this.input.select();
   }
 
-  finishNaming(keep) {
-    const [old, name] = [this.naming, this.input.value.trim()];
-    this.naming = null;
+  finishTyping(keep) {
+    const [typing, text] = [this.typing, this.input.value.trim()];
+    this.typing = null;
     this.input.hidden = true;
-    if (keep && old !== null && name && name !== old) this.send({ do: "rename", state: old, name });
+    const edit = keep && typing && text !== typing.value && typing.editOf(text);
+    if (edit) this.send(edit);
   }
 }
 

@@ -49,7 +49,7 @@ class LifetimeForm:
 
     def of_move(self, curves: ArrowCurves) -> None:
         """Its family, in all arms or in each, and the clock of its state."""
-        arms, view = self._analysis.arms, self._workspace.view
+        arms, view = self._analysis.trial.arms, self._workspace.view
         asked = [self._lifetime.asked_for(curves, arm) for arm in range(len(arms))]
         may_differ, key = (
             len(arms) > 1 and not (curves.is_shared or self._lifetime.partition),
@@ -122,7 +122,7 @@ class LifetimeForm:
                         "partitioned": "Two endpoints (partitioned survival)",
                     },
                 )
-            if has_arms:
+            if len(self._analysis.trial.arms) > 1:
                 text = "One shape is more precise, but assumes that the effect lasts as it is. It is tested."
                 controls.bound(
                     st.radio,
@@ -153,7 +153,8 @@ class LifetimeForm:
                 lambda drift: self._set(drift=drift or 0),
                 help=(
                     f"It widens the intervals, and moves no estimate. At {DRIFT:g}, which real cohorts "
-                    "support, the risks at twice the follow-up may be half or double those of the curves."
+                    "support, the risks at twice the follow-up may be half or double those of "
+                    "the curves."
                 ),
             )
         self.stop()

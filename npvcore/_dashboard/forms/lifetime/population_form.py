@@ -16,6 +16,7 @@ from npvcore._data.files.file import File
 from npvcore._data.life_tables.table import COUNTRIES, built_in_name, entries_of
 from npvcore._errors import Path
 from npvcore._models.extrapolation.matching import usual_columns
+from npvcore._models.typed.model import TypedModel
 
 _TYPED = ("typed",)
 """Among the columns, where it cannot be a column's name."""
@@ -48,6 +49,17 @@ class PopulationForm:
                 self._mortality()
             self._utility()
 
+    def of_typed_model(self) -> None:
+        with st.container(horizontal=True):
+            age, sex = (
+                given if isinstance(given, float) else None
+                for given in (self._settings.age, self._settings.sex)
+            )
+            times.box("Age at the start", age, lambda years: self._set(age=years))
+            controls.number("Share who are female (0 to 1)", sex, lambda share: self._set(sex=share))
+        self._table()
+        self._utility()
+
     def _whom(self, label: str, key: str, typed: str, of_number: str, usual: float) -> None:
         given = getattr(self._settings, key)
         columns = [
@@ -79,9 +91,16 @@ class PopulationForm:
         for files in used:
             if files == given or set(files) <= set(at_hand):
                 names.setdefault(files, " and ".join(map(base_name, files)))
-        general = self._analysis.records.general
+        model = self._analysis.model
+        general = (
+            model.specification.general if isinstance(model, TypedModel) else self._analysis.records.general
+        )
         with st.container(horizontal=True):
-            text = "With one, nobody outlives people of their age and sex."
+            text = (
+                "With one, nobody outlives people of their age and sex."
+                if self._analysis.has_records
+                else "For the moves that are a multiple of the population's mortality."
+            )
             controls.bound(st.selectbox, "Life table", given, self._use, help=text, options=names)
             if general and general.table and len(periods := general.table.periods) > 1:
                 controls.bound(
@@ -136,7 +155,7 @@ class PopulationForm:
             lambda ratio: self._set(mortality_ratio=1 if ratio is None else ratio),
             help="At 1.2, even the best-off patients die at 1.2 times the population's rate.",
         )
-        if len(self._analysis.arms) > 1:
+        if len(self._analysis.trial.arms) > 1:
             text = "For arms that were not randomised, and differ in age or sex."
             controls.setting(
                 st.checkbox, "Match each arm by its own patients", "population.by_arm", help=text
@@ -200,7 +219,8 @@ class PopulationForm:
     def _switch_on(self, part: Part, **keys: Any) -> None:
         """With the usual columns for any age or sex that is not yet given."""
         changes: dict[Path, object] = {("population", key): value for key, value in keys.items()}
-        self._workspace.switch_on(part, usual_columns(self._analysis.records.cohort, self._settings), changes)
+        cohort = self._workspace.cohort
+        self._workspace.switch_on(part, usual_columns(cohort, self._settings) if cohort else {}, changes)
 
     def _set(self, **keys: Any) -> None:
         self._workspace.change(population=keys)

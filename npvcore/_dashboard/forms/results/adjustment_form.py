@@ -29,6 +29,11 @@ def later_start(workspace: Workspace, analysis: Analysis, state: str, time: floa
 def landmark_choice(analysis: Analysis) -> None:
     if analysis.lifetime and analysis.lifetime.partition and analysis.curves_from is not None:
         show.caption(NO_LATER_START)
+    if analysis.outside_arms:
+        st.caption(
+            "Published ratios are for all patients from the start, so an outside arm is blank from a chosen "
+            "state."
+        )
     if not analysis.has_records:
         return
     label = "Use only the patients who were in that state then"

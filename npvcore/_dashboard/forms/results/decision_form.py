@@ -140,10 +140,7 @@ def _typed_steps(text: str) -> list[dict[str, float | None]]:
 def ranges_table(workspace: Workspace, appraisal: Appraisal) -> None:
     ranges, analysis = appraisal.ranges, appraisal.analysis
     scales = [100.0 if "discount" in parameter.kind else 1.0 for parameter in ranges]
-    numbers = [
-        (parameters.value_of(p, analysis.settings.valuation, analysis.diagram), p.low, p.high, p.se)
-        for p in ranges
-    ]
+    numbers = [(analysis.value_of(p), p.low, p.high, p.se) for p in ranges]
     frame = pd.DataFrame(numbers, columns=["value", "low", "high", "se"], dtype=float).mul(scales, axis=0)
     units = [
         " (%)" if "discount" in p.kind else parameters.period(p, analysis.settings.valuation) for p in ranges
@@ -241,6 +238,8 @@ def _save_scenario(workspace: Workspace, name: str) -> None:
                 "model": as_dict(settings.model),
                 "extrapolation": as_dict(settings.extrapolation) if settings.extrapolation else False,
                 "population": as_dict(settings.population),
+                "cohort": as_dict(settings.cohort) if settings.cohort else None,
+                "outside_arms": list(map(as_dict, settings.outside_arms)) or None,
                 "replace": True,
             }
         }

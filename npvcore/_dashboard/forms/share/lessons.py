@@ -7,7 +7,7 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._dashboard.state import session
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.glossary import HELP
-from npvcore._reporting.exhibits import balance, costs, data
+from npvcore._reporting.exhibits import balance, costs, data, typed
 from npvcore._reporting.exhibits import lessons as exhibits
 from npvcore._simulation import lessons
 
@@ -175,6 +175,27 @@ def missed_scores() -> None:
         r"With one earlier score: $\mu$ is the mean, and $\rho$ the correlation of a patient's two scores."
     )
     show.formula(r"\hat u_{\text{missed}} = \mu + \rho\,(u_{\text{earlier}} - \mu)", words)
+
+
+def cycles() -> None:
+    st.markdown(
+        "A Markov model moves its cohort in **cycles**, but people die at any moment. Count those alive at "
+        "each cycle's **start**, and the dead are given the rest of it. Count them at its **end**, and they "
+        "lose the part that they lived. The **half-cycle correction** takes the mean of the two. Shorter "
+        "cycles shrink every error."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
+        cycle = _slider("Length of a cycle (years)", "cycle", 2.0, 0.25, 3.0, 0.25)
+        rate = _slider("Deaths a year, per person alive", "dying", 0.25, 0.05, 1.0, 0.05)
+        by_rule = lessons.cycles_lesson(cycle, rate)
+        rule = controls.view(st.radio, "Count them", "learn rule", "At the start", options=list(by_rule)[:-1])
+    left, right = st.columns([3, 2], gap="large")
+    with left:
+        show.chart(typed.counting_chart(by_rule[rule], 0))
+    with right:
+        show.table(exhibits.cycles_table(by_rule))
+    words = "$S_k$ is the share who are alive after $k$ cycles, each of length $c$."
+    show.formula(r"\text{years} = \sum_k c\,\frac{S_{k-1} + S_k}{2}", words)
 
 
 def _slider(

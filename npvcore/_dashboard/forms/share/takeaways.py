@@ -68,7 +68,7 @@ def reports(workspace: Workspace, analysis: Analysis) -> None:
 
 
 def save_project(workspace: Workspace) -> None:
-    with_data = bool(workspace.study) and controls.view(
+    with_data = bool(workspace.cohort) and controls.view(
         st.checkbox,
         "Include the patient data",
         "with data",
@@ -97,7 +97,7 @@ def code(workspace: Workspace, analysis: Analysis) -> None:
     with st.container(horizontal=True):
         show.download("Download the analysis file", text, "analysis.toml", "application/toml")
         files = {"histories": study.data, "bills": study.ledger, "scores": study.scores}
-        named = {kind: (file.name, file) for kind, file in files.items() if file}
+        named = {kind: (file.name, file) for kind, file in files.items() if file and study.has_patients}
         for name in set(project.named_life_tables(analysis.settings)) & set(study.life_tables.files):
             named[f"life table {project.base_name(name)}"] = name, study.life_tables.files[name]
         for kind, (name, file) in sorted(named.items()):

@@ -1,0 +1,1 @@
+"""Typing a model that has no patients' records."""

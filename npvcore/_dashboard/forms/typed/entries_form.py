@@ -1,0 +1,245 @@
+"""A typed model's effects, all that its matrix cannot hold, and its cohort."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from npvcore._core.diagram import arrow_label
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import controls, times
+from npvcore._dashboard.widgets.grid import grid, number_column
+from npvcore._data.files.numbers import typed_number
+from npvcore._errors import InputError
+from npvcore._reporting.exhibits.typed import KINDS, in_brief
+from npvcore._settings.schema import FAMILIES
+from npvcore._settings.without_records import Entry, TypedMove
+from npvcore._words import capitalised, family_label
+
+_ALL, _ANY = "All arms", "Any state"
+_WHAT = {words: kind for kind, words in KINDS.items() if kind != "family"} | {
+    capitalised(f"{family_label(name)} curve"): name for name in FAMILIES
+}
+_RATIOS = {"Hazard ratio": "hazard_ratio", "Relative risk": "relative_risk"}
+_CLOCKS = {"The start": "study", "Entering the state": "state"}
+_CURVE = "For a curve, each parameter by name, for times in years: shape = 1.1; scale = 12.5"
+Row = dict[str, Any]
+
+
+class EntriesForm:
+    def __init__(self, workspace: Workspace) -> None:
+        assert workspace.settings.cohort is not None
+        self._workspace, self._cohort, self._states = (
+            workspace,
+            workspace.settings.cohort,
+            workspace.sketch.states,
+        )
+        text = st.column_config.TextColumn
+        self._shared = {
+            "arm": st.column_config.SelectboxColumn("Arm", options=[_ALL, *self._cohort.arms]),
+            "after": number_column("From year"),
+            "until": number_column("Until year"),
+            "name": text("Name", help="Entries of one name share a draw."),
+            "source": text("Source", help="The reports print it."),
+        }
+
+    def effects(self) -> None:
+        cohort = self._cohort
+        if cohort.effects:
+            rows = [
+                {
+                    "kind": "Relative risk" if one.hazard_ratio is None else "Hazard ratio",
+                    "ratio": one.relative_risk if one.hazard_ratio is None else one.hazard_ratio,
+                    "lower": one.lower,
+                    "upper": one.upper,
+                    "from": one.origin or _ANY,
+                    "to": one.to or _ANY,
+                    **_whose(one),
+                }
+                for one in cohort.effects
+            ]
+            ends = {
+                key: st.column_config.SelectboxColumn(key.capitalize(), options=[_ANY, *self._states])
+                for key in ("from", "to")
+            }
+            columns = {
+                "kind": st.column_config.SelectboxColumn("Effect", options=list(_RATIOS)),
+                "ratio": number_column("Value"),
+            }
+            columns |= {"lower": number_column("Lower 95%"), "upper": number_column("Upper 95%"), **ends}
+            self._grid("effects", rows, columns, ("ratio", "lower", "upper"))
+        with (
+            st.expander("Add an effect of treatment"),
+            st.form("effect", clear_on_submit=False, border=False),
+        ):
+            arm, kind, ratio, lower, upper = st.columns([3, 3, 2, 2, 2])
+            arm.selectbox("In the arm", cohort.arms[::-1], key="effect:arm")
+            kind.selectbox(
+                "Kind of effect",
+                list(_RATIOS)[: 1 + bool(cohort.cycle)],
+                key="effect:kind",
+                help="A hazard ratio multiplies a rate, and a relative risk a cycle's probability.",
+            )
+            for column, key, label in (
+                (ratio, "ratio", "Ratio"),
+                (lower, "lower", "Lower 95%"),
+                (upper, "upper", "Upper 95%"),
+            ):
+                column.text_input(label, key=f"effect:{key}")
+            move, until, source, button = st.columns([3, 3, 4, 2], vertical_alignment="bottom")
+            moves = {(_ANY, _ANY): "Every move"} | {
+                arrow: arrow_label(*arrow) for arrow in self._workspace.sketch.arrows
+            }
+            move.selectbox("On", moves, format_func=moves.__getitem__, key="effect:move")
+            until.text_input("Lasts for", key="effect:until", placeholder="No end, or such as 2 years")
+            source.text_input("Source", key="effect:source", placeholder="Where the figure comes from")
+            button.form_submit_button(
+                "Add", type="primary", width="stretch", on_click=controls.attempt, args=(self._add_effect,)
+            )
+
+    def every_move(self) -> None:
+        choice, text = st.column_config.SelectboxColumn, st.column_config.TextColumn
+        rows = [
+            {
+                "from": move.origin,
+                "to": move.to,
+                "kind": next(
+                    words for words, kind in _WHAT.items() if kind == (move.family or move.kinds[0])
+                ),
+                "value": _value_in_words(move),
+                "se": in_brief(move.se) if isinstance(move.se, dict) else controls.as_typed(move.se),
+                "clock": next(words for words, clock in _CLOCKS.items() if clock == move.clock),
+                **_whose(move),
+            }
+            for move in self._cohort.moves
+        ]
+        columns = {key: choice(key.capitalize(), options=self._states) for key in ("from", "to")}
+        columns |= {
+            "kind": choice("What", options=list(_WHAT)),
+            "value": text("Value", help=_CURVE),
+            "se": text("Standard error", help=_CURVE),
+        }
+        self._grid("moves", rows, columns | {"clock": choice("Time counts from", options=list(_CLOCKS))}, ())
+        st.caption("Entries for one move add up. Type in the last row to add one.")
+
+    def cohort(self) -> None:
+        workspace, cohort = self._workspace, self._cohort
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            controls.bound(
+                st.text_input,
+                "Where they start",
+                in_brief(cohort.start),
+                lambda text: workspace.type_model(start=_by_name(text, "Well = 0.8; Ill = 0.2")),
+                placeholder=f"All in {self._states[0]}, or such as {self._states[0]} = 0.8; …",
+            )
+            if cohort.cycle:
+                options = {"rates": "They compete", "death_first": "Death comes first"}
+                text = "How a state's rates become the probabilities of a cycle."
+                controls.setting(
+                    st.selectbox,
+                    "Several rates in one cycle",
+                    "cohort.competing",
+                    options=options,
+                    help=text,
+                    width=220,
+                )
+            controls.setting(st.number_input, "Draws", "cohort.draws", step=1000, width=140)
+
+    def _grid(self, key: str, rows: list[Row], columns: dict[str, Any], numbers: tuple[str, ...]) -> None:
+        every = columns | self._shared
+        types = {name: float if name in (*numbers, "after", "until") else "string" for name in every}
+
+        def save(_: pd.DataFrame, edited: pd.DataFrame) -> None:
+            filled = [
+                {name: cell for name, cell in row.items() if cell not in (None, "")}
+                for row in edited.to_dict("records")
+            ]
+            entries = [(_move if key == "moves" else _effect)(row) for row in filled if row]
+            sketch = self._workspace.sketch
+            new = [(one["from"], one["to"]) for one in entries if key == "moves" and one["from"] != one["to"]]
+            drawn = sketch.with_arrows([*sketch.arrows, *new]) if set(new) - set(sketch.arrows) else None
+            self._workspace.type_model(drawn, None, **{key: entries})
+
+        frame = pd.DataFrame(rows, columns=list(every)).astype(types)
+        grid(
+            f"{key}:{hash((self._states, self._cohort.arms))}",
+            frame,
+            save,
+            keeps_refused=True,
+            num_rows="dynamic",
+            height="content",
+            column_config=every,
+        )
+
+    def _add_effect(self) -> None:
+        row = {key: st.session_state[f"effect:{key}"] for key in ("arm", "kind", "source")}
+        row |= {key: typed_number(st.session_state[f"effect:{key}"]) for key in ("ratio", "lower", "upper")}
+        row |= dict(zip(("from", "to"), st.session_state["effect:move"], strict=True))
+        effect = _effect(row | {"until": times.typed_time(st.session_state["effect:until"])})
+        self._workspace.type_model(effects=[*self._cohort.effects, effect])
+        for key in ("ratio", "lower", "upper", "until", "source"):
+            st.session_state[f"effect:{key}"] = ""
+
+
+def _whose(entry: Entry) -> Row:
+    return {
+        "arm": entry.arm or _ALL,
+        "after": entry.after or None,
+        "until": entry.until,
+        "name": entry.name,
+        "source": entry.source,
+    }
+
+
+def _value_in_words(move: TypedMove) -> str:
+    if move.family:
+        return in_brief(move.parameters | {f"knot {place}": knot for place, knot in enumerate(move.knots, 1)})
+    return "" if move.rest else controls.as_typed(getattr(move, move.kinds[0]))
+
+
+def _by_name(text: str, example: str) -> dict[str, float | None]:
+    pairs = [part.rpartition("=") for part in text.split(";") if part.strip()]
+    if not all(name.strip() and value.strip() for name, _, value in pairs):
+        raise InputError(f'"{text}" cannot be read. Type it as {example}.')
+    return {name.strip(): typed_number(value) for name, _, value in pairs}
+
+
+def _common(row: Row) -> Row:
+    kept = {
+        key: row[key]
+        for key in ("from", "to", "arm", "after", "until", "name", "source", "lower", "upper")
+        if key in row
+    }
+    return {key: value for key, value in kept.items() if value not in (_ALL, _ANY, None)}
+
+
+def _effect(row: Row) -> Row:
+    if row.get("ratio") is None:
+        raise InputError("An effect has no ratio. Type one, such as 0.7.")
+    return _common(row) | {_RATIOS[row.get("kind", "Hazard ratio")]: row["ratio"]}
+
+
+def _move(row: Row) -> Row:
+    kind = _WHAT.get(row.get("kind", ""))
+    if not (kind and {"from", "to"} <= set(row)) or ("value" in row) == (kind == "rest"):
+        raise InputError(
+            "Each entry needs its two states, what it is, and a value unless it takes all who are left. "
+            "Complete it."
+        )
+    move, example = (
+        _common(row) | {"clock": _CLOCKS[row.get("clock", "The start")]},
+        "shape = 1.1; scale = 12.5",
+    )
+    if kind not in FAMILIES:
+        return move | {
+            kind: kind == "rest" or typed_number(row["value"]),
+            "se": typed_number(row.get("se", "")),
+        }
+    parameters = _by_name(row["value"], example)
+    knots = [parameters.pop(name) for name in list(parameters) if name.startswith("knot")]
+    return move | {
+        "family": kind,
+        "parameters": parameters,
+        "knots": knots,
+        "se": _by_name(row.get("se", ""), example) or None,
+    }

@@ -1,0 +1,1 @@
+"""A cohort model of typed numbers, in cycles or in continuous time."""

@@ -1,0 +1,79 @@
+"""What every table of the analysis file is made of."""
+
+import os
+from datetime import date
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+LIFETIME = "lifetime"
+"""As a horizon."""
+FamilyName = Literal[
+    "exponential",
+    "weibull",
+    "gompertz",
+    "lognormal",
+    "loglogistic",
+    "gamma",
+    "generalised_gamma",
+    "spline_1",
+    "spline_2",
+]
+FAMILIES: tuple[FamilyName, ...] = get_args(FamilyName)
+
+
+def not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number, not true or false")
+    return value
+
+
+def as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def paths_as_text(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [paths_as_text(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def lifetime_as_none(value: object) -> object:
+    return None if value == LIFETIME else value
+
+
+def date_as_text(value: object) -> object:
+    return value.isoformat() if isinstance(value, date) else not_boolean(value)
+
+
+Number = Annotated[float, BeforeValidator(not_boolean)]
+Money = Annotated[Number, Field(ge=-1e15, le=1e15)]
+Utility = Annotated[Number, Field(ge=-10, le=10)]
+Years = Annotated[Number, Field(ge=0, le=1000)]
+Rate = Annotated[Number, Field(ge=0, lt=1)]
+Name = Annotated[str, Field(min_length=1)]
+Cell = bool | int | float | str
+Profile = dict[Name, bool | float | str]
+
+
+class Section(BaseModel):
+    """A table of the analysis file: immutable, and closed to unknown keys."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        populate_by_name=True,
+        str_strip_whitespace=True,
+    )
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
+    def without(self, *keys: str) -> Self:
+        """With those keys at their defaults. A stage gets only what it reads, and that is its cache key."""
+        return self.model_copy(update={key: type(self).model_fields[key].default for key in keys})
+
+    def only(self, *keys: str) -> Self:
+        return self.without(*type(self).model_fields.keys() - set(keys))

@@ -1,0 +1,84 @@
+"""The settings of what has no patients' records: a typed model, and arms from outside the trial."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from npvcore._settings.section import FamilyName, Name, Number, Section, Years
+
+MoveKind = Literal["probability", "count", "rate", "family", "population", "rest"]
+MOVE_KINDS: tuple[MoveKind, ...] = ("probability", "count", "rate", "family", "population", "rest")
+
+
+class Entry(Section):
+    """It holds from ``after`` to ``until``."""
+
+    name: Name | None = None
+    arm: Name | None = None
+    after: Years = 0.0
+    until: Years | None = None
+    source: str = ""
+
+
+class TypedMove(Entry):
+    origin: Name = Field(alias="from")
+    to: Name
+    probability: Number | None = None
+    count: Number | None = None
+    rate: Number | None = None
+    family: FamilyName | None = None
+    parameters: dict[Name, Number] = {}
+    knots: tuple[Annotated[Years, Field(gt=0)], ...] = ()
+    population: Number | None = None
+    rest: bool = False
+    clock: Literal["study", "state"] = "study"
+    se: Number | dict[Name, Number] | None = None
+
+    @property
+    def kinds(self) -> list[MoveKind]:
+        """A sound entry has one."""
+        return [
+            kind for kind in MOVE_KINDS if (given := getattr(self, kind)) is not None and given is not False
+        ]
+
+
+class Effect(Entry):
+    origin: Name | None = Field(None, alias="from")
+    to: Name | None = None
+    hazard_ratio: Number | None = None
+    relative_risk: Number | None = None
+    lower: Number | None = None
+    upper: Number | None = None
+
+
+class TypedCohort(Section):
+    arms: Annotated[tuple[Name, ...], Field(min_length=1)] = ("All",)
+    start: dict[Name, Number] = {}
+    cycle: Annotated[Years, Field(gt=0)] | None = None
+    counting: Literal["half", "start", "end"] | tuple[Number, ...] = "half"
+    competing: Literal["rates", "death_first"] = "rates"
+    draws: int = 2000
+    moves: Annotated[tuple[TypedMove, ...], Field(max_length=5000)] = ()
+    effects: Annotated[tuple[Effect, ...], Field(max_length=500)] = ()
+
+
+class Ratio(Section):
+    ratio: Number
+    lower: Number | None = None
+    upper: Number | None = None
+
+
+class MoveRatio(Ratio):
+    origin: Name = Field(alias="from")
+    to: Name
+
+
+class OutsideArm(Section):
+    name: Name
+    like: Name
+    survival: Ratio | None = None
+    progression_free: Ratio | None = None
+    moves: tuple[MoveRatio, ...] = ()
+    until: Annotated[Years, Field(gt=0)] | None = None
+    correlation: Annotated[Number, Field(ge=-1, le=1)] | None = None
+    source: str = ""
