@@ -74,9 +74,9 @@ CASES = [
     Case("Right, with curves throughout", "weibull", start=0),
     Case("Right, by regression", "weibull", method="regression"),
     Case("Chosen by AIC", "auto", share_of_trials=0.4),
-    Case("Recommended", "average", share_of_trials=0.4),
-    Case("Recommended, when deaths of old age add", "average", share_of_trials=0.4, world="added"),
-    Case("Recommended, when the truth is no family", "average", share_of_trials=0.4, world="change"),
+    Case("Recommended", "average", share_of_trials=0.2),
+    Case("Recommended, when deaths of old age add", "average", share_of_trials=0.2, world="added"),
+    Case("Recommended, when the truth is no family", "average", share_of_trials=0.2, world="change"),
     Case("Wrong: lognormal", "lognormal", share_of_trials=0.4),
     Case("Wrong: exponential", "exponential", share_of_trials=0.4),
 ]

@@ -61,6 +61,8 @@ def test_every_setting_table_and_limit_is_documented():
         schema.Budget,
         schema.Extrapolation,
         schema.Population,
+        schema.TypedCohort,
+        schema.OutsideArm,
     )
     assert [
         key

@@ -3,6 +3,7 @@
 import math
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -51,7 +52,7 @@ class TypedNumber:
             1.0 if self.distribution == "beta" else math.inf,
         )
 
-    @property
+    @cached_property
     def usual_range(self) -> tuple[float, float]:
         """Its 95% limits, or else a fifth either way."""
         if not self.spread:

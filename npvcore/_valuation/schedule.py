@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from npvcore._core.diagram import Diagram
 from npvcore._core.flows import PaymentWindow
 from npvcore._errors import InputError, unknown_name
@@ -13,17 +11,9 @@ from npvcore._settings.schema import UNITS_PER_YEAR, Line
 
 def charges(line: Line, diagram: Diagram, origin: float = 0.0) -> Iterator[tuple[PaymentWindow, float]]:
     """For each state that the line is charged in: the amount a year, or the amount that is paid once."""
-    states = np.flatnonzero(diagram.is_living).tolist()
-    if line.state is not None:
-        states = [diagram.state(line.state, f'the line "{line.name}"')]
-        if line.state in diagram.absorbing:
-            raise InputError(
-                f'The line "{line.name}" is for "{line.state}", where nothing accrues. For a cost of dying, '
-                "price the moves that lead there."
-            )
     cost = None if line.cost is None else line.cost * UNITS_PER_YEAR[f"{line.per}s"]
     is_limited = line.after > 0 or line.until is not None or line.at is not None
-    for state in states:
+    for state in _states_of(line, diagram):
         # The clock of a state that no arrow leads to is the study's, from the file's own time 0.
         on_state_clock = line.clock == "state" and is_limited and state in diagram.targets
         shift = origin * (line.clock == "state" and is_limited and not on_state_clock)
@@ -48,11 +38,16 @@ def windows_of(
 
 def cost_parts(lines: Sequence[Line], diagram: Diagram) -> list[tuple[str, int]]:
     """The name and the state of each part that the lines add to a stream. Lines of one name are one part."""
-    return list(
-        dict.fromkeys(
-            (line.name, window.state)
-            for line in lines
-            for window, _ in charges(line, diagram)
-            if not window.is_effect
+    costing = (line for line in lines if line.cost is not None)
+    return list(dict.fromkeys((line.name, state) for line in costing for state in _states_of(line, diagram)))
+
+
+def _states_of(line: Line, diagram: Diagram) -> list[int]:
+    if line.state is None:
+        return [place for place, state in enumerate(diagram.states) if state not in diagram.absorbing]
+    if line.state in diagram.absorbing:
+        raise InputError(
+            f'The line "{line.name}" is for "{line.state}", where nothing accrues. For a cost of dying, '
+            "price the moves that lead there."
         )
-    )
+    return [diagram.state(line.state, f'the line "{line.name}"')]

@@ -35,16 +35,16 @@ _NEED_RECORDS = ("Lifetime", "Models")
 
 def run_app() -> None:
     st.set_page_config(layout="wide")
-    held = st.session_state.get("workspace")
-    page = _navigation(is_typed=bool(held and held.settings.cohort))
+    page = _navigation(session.has_typed_model())
     st.html(f"<style>{files(__package__).joinpath('style.css').read_text(encoding='utf-8')}</style>")
     with compiling_later() if session.is_new_to_the_server() else nullcontext():
         try:
             session.remember()
             workspace = session.current()
+            # The sidebar comes first, or the browser would send its old values back as new choices.
+            sidebar(workspace, is_in_lesson=page.url_path == "learn")
             if wanted := workspace.view.pop("next page", None):
                 go_to(wanted)
-            sidebar(workspace, is_in_lesson=page.url_path == "learn")
             st.session_state["inside_app"] = True
             try:
                 page.run()

@@ -37,6 +37,12 @@ def is_new_to_the_server() -> bool:
     )
 
 
+def has_typed_model() -> bool:
+    """Without opening anything for a visitor who is new."""
+    held = st.session_state.get("workspace") or visitors.latest(_cookie(""))
+    return bool(held and held.settings.cohort)
+
+
 def copy() -> recovery.Copy:
     if "copy" not in st.session_state:
         st.session_state["copy"] = recovery.Copy(st.session_state["token"])

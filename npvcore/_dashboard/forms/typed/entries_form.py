@@ -67,6 +67,7 @@ class EntriesForm:
                 "ratio": number_column("Value"),
             }
             columns |= {"lower": number_column("Lower 95%"), "upper": number_column("Upper 95%"), **ends}
+            st.markdown("**Effects of treatment**")
             self._grid("effects", rows, columns, ("ratio", "lower", "upper"))
         with (
             st.expander("Add an effect of treatment"),
