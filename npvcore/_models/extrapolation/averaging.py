@@ -23,7 +23,7 @@ class Prospect:
     """What lies ahead of those who are at risk of a move."""
 
     end: float
-    """Of a lifetime. It is not the horizon, so that every horizon has the same curves."""
+    """Of a lifetime. It is the patients' own, so that every horizon and profile has the same curves."""
     expected: Expected | None
     death_rate: float | None
     """Of all the patients, where others keep entering the state. Otherwise its own curve empties it."""

@@ -287,9 +287,10 @@ class Lifetime:
         diagram, outcome = self.cohort.diagram, curves.outcome
         is_refilled = outcome.states[0] in diagram.targets and not curves.is_reset
         targets = diagram.targets[list(outcome.arrows)]
+        people = self.general.of_patients if self.general and self.expected else None
         return Prospect(
-            self.horizon,
-            self.general.expected_at_ratio if self.general and self.expected else None,
+            people.lifetime if people else _LIFE_WITHOUT_A_TABLE,
+            people.expected_at_ratio if people else None,
             self.observed.rate_of_absorption if is_refilled else None,
             bool(self.is_death[targets].any()) and not curves.is_excess,
         )

@@ -89,6 +89,13 @@ class MatchedPopulation(GeneralPopulation):
         return people_of(self._histories, self.settings, self._needs_sex)
 
     @cached_property
+    def of_patients(self) -> GeneralPopulation:
+        """Whatever the profile, if their own ages and sexes are known."""
+        if self.subjects is self._known or np.isnan([self._known.age, self._known.female]).any():
+            return self
+        return GeneralPopulation(self.settings, self.table, self._known, self._weights)
+
+    @cached_property
     def of_arms(self) -> list[GeneralPopulation]:
         """This one for every arm, unless each has its own patients'."""
         arm, arms = self._histories.patients.arm, range(len(self._histories.arms))
