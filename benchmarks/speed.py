@@ -88,7 +88,7 @@ def agreement(work: str, ours: pd.DataFrame, theirs: pd.DataFrame) -> Finding:
 
 
 def against_r(folder: Path) -> Iterator[Finding]:
-    stays = cohort(10_000)
+    stays = cohort(10_000, two_arms=True)
 
     def nonparametric() -> pd.DataFrame:
         results = analyse(stays)
@@ -98,7 +98,10 @@ def against_r(folder: Path) -> Iterator[Finding]:
 
     theirs, answers = in_r("curves", stays, 3, folder)
     yield race(
-        "10,000 patients: streams, QALYs and curves with errors", median_seconds(nonparametric, 9), theirs, 25
+        "Two arms, 10,000 patients: streams, QALYs and curves with errors",
+        median_seconds(nonparametric, 21),
+        theirs,
+        50,
     )
     yield agreement("Curves and errors", nonparametric(), answers)
 

@@ -6,7 +6,7 @@ stays <- read.csv(arguments[2])
 stays$event <- factor(stays$to, c("", "Ill", "Dead"))
 at_risk <- split(stays, stays$from)
 
-curves <- function() survfit(Surv(start, stop, event) ~ 1, stays, id = id, istate = from)
+curves <- function() survfit(Surv(start, stop, event) ~ arm, stays, id = id, istate = from)
 cox <- function() {
   fit <- function(state, target) coxph(Surv(start, stop, to == target) ~ x + z, at_risk[[state]])
   list(fit("Well", "Ill"), fit("Well", "Dead"), fit("Ill", "Dead"))
@@ -18,7 +18,8 @@ seconds <- replicate(as.integer(arguments[3]), system.time(task(), gcFirst = FAL
 answers <- if (arguments[1] == "curves") {
   at <- summary(fit, times = seq(0.25, 5, 0.25))
   order <- match(c("Well", "Ill", "Dead"), at$states)
-  cbind(c(at$pstate[, order]), c(at$std.err[, order]))
+  of_arm <- function(rows) cbind(c(at$pstate[rows, order]), c(at$std.err[rows, order]))
+  do.call(rbind, lapply(split(seq_along(at$time), at$strata), of_arm))
 } else {
   do.call(rbind, lapply(fit, function(one) cbind(coef(one), sqrt(diag(vcov(one))))))
 }

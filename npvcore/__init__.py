@@ -3,10 +3,15 @@
 The names in ``__all__`` are the whole public API; docs/api.md describes them.
 """
 
-from npvcore._api import Results, analyse, compare, demo, exact, guess, run
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from npvcore._errors import InputError
-from npvcore._simulation.cohort import simulate
-from npvcore._simulation.process import Process
+
+if TYPE_CHECKING:
+    from npvcore._api import Results, analyse, compare, demo, exact, guess, run
+    from npvcore._simulation.cohort import simulate
+    from npvcore._simulation.process import Process
 
 __all__ = [
     "InputError",
@@ -20,3 +25,18 @@ __all__ = [
     "run",
     "simulate",
 ]
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *(name for name in globals() if name.startswith("_"))})
+
+
+if not TYPE_CHECKING:  # Or a type checker would accept any name.
+
+    def __getattr__(name: str) -> object:
+        """Imports on first use, so that the command starts at once."""
+        if name not in __all__:
+            raise AttributeError(f"module 'npvcore' has no attribute {name!r}")
+        home = {"simulate": "_simulation.cohort", "Process": "_simulation.process"}.get(name, "_api")
+        globals()[name] = getattr(import_module(f"npvcore.{home}"), name)
+        return globals()[name]

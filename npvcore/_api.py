@@ -108,12 +108,13 @@ class Results:
         chosen = _with(self._analysis.settings_as_given, settings)
         return _with_life_tables(self._study, chosen), chosen
 
-    def write_report(self, path: PathLike, *, brief: bool = False) -> None:
+    def write_report(self, path: PathLike, *, brief: bool = False, live: bool = False) -> None:
         """Write a report; the ending chooses ``.html``, ``.xlsx`` or ``.pptx``.
 
-        ``brief`` gives at most ten slides, or two pages of HTML, for decision makers.
+        ``brief`` gives at most ten slides, or two pages of HTML, for decision makers. ``live`` gives a
+        workbook whose results are formulas on its inputs.
         """
-        _write(Path(path), formats.render(self._analysis, Path(path).suffix.lower(), brief))
+        _write(Path(path), formats.render(self._analysis, Path(path).suffix.lower(), brief, live))
 
     def save(self, path: PathLike, *, include_data: bool = True) -> None:
         """Write a project file, which `run`, the command and the dashboard open."""

@@ -1,7 +1,7 @@
 """Array types, and the few array idioms that every layer uses."""
 
 from dataclasses import fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,29 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+_MOST_DENSE = 100_000
+
+
+def sparse_if_large(matrix: Floats) -> Any:
+    """For a product, where nearly all of it is 0. A small one is not worth the import of SciPy."""
+    if matrix.size <= _MOST_DENSE:
+        return matrix
+    from scipy.sparse import csr_array
+
+    return csr_array(matrix)
+
+
+def stable_order(index: NDArray[np.integer]) -> Ints:
+    """The stable argsort of indices under 2³², in linear time: NumPy has a radix sort for 16 bits alone.
+
+    >>> stable_order(np.array([70_000, 3, 65_539, 3])).tolist()
+    [1, 3, 2, 0]
+    """
+    assert index.min(initial=0) >= 0
+    order = np.argsort(index.astype(np.uint16), kind="stable")
+    if index.max(initial=0) >> 16:
+        order = order[np.argsort((index[order] >> 16).astype(np.uint16), kind="stable")]
+    return order
 
 
 def sum_by(index: Ints, values: Floats, size: int) -> Floats:

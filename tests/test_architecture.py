@@ -2,17 +2,21 @@
 
 import ast
 import re
+import subprocess
+import sys
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import npvcore
+from npvcore._cli import _TIME_UNITS
+from npvcore._settings.schema import UNITS_PER_YEAR
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("_arrays", "_errors", "_limits", "_words", "_site_folder", "_threads"),
     *("_settings", "_core", "_data", "_estimation", "_valuation", "_models", "_decision", "_analysis"),
     *("_simulation", "_guessing", "_reporting"),
-    *("_api", "_dashboard", "_cli", "__init__", "__main__"),
+    *("_api", "_dashboard", "_commands", "_cli", "__init__", "__main__"),
 ]
 
 
@@ -81,3 +85,17 @@ def test_the_public_api_is_what_the_manual_lists():
     assert set(re.findall(r"^\| `results\.(\w+)", manual, re.M)) == {
         n for n in vars(npvcore.Results) if n[0] != "_"
     }
+
+
+def loaded_by(code):
+    command = [sys.executable, "-c", f"{code}\nimport sys; print(*sys.modules)"]
+    return set(subprocess.check_output(command, text=True).split())
+
+
+def test_the_command_starts_without_the_analysis_and_knows_its_time_units():
+    assert not loaded_by("import npvcore._cli") & {"numpy", "pandas", "pydantic", "streamlit"}
+    assert list(_TIME_UNITS) == list(UNITS_PER_YEAR)
+
+
+def test_the_dashboard_starts_without_the_compiler_and_the_writers_of_reports():
+    assert not loaded_by("import npvcore._dashboard.frame.shell") & {"numba", "scipy", "pptx", "xlsxwriter"}

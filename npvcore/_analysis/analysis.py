@@ -5,11 +5,10 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from npvcore._analysis.findings.amounts import on_amounts, on_prices, refuse_unfit_budget
 from npvcore._analysis.findings.idle import Idle, idle_settings, on_an_idle_floor
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, sparse_if_large
 from npvcore._core.memo import Memo
 from npvcore._decision import parameters
 from npvcore._errors import Finding, InputError, unknown_name
@@ -268,7 +267,7 @@ class Analysis:
 
     def _of_streams(self, arm: int, joining: Floats) -> Estimate:
         def rows_of(prices: Prices) -> Floats:
-            return np.asarray(csr_array(joining) @ prices.streams(self.layout))
+            return np.asarray(sparse_if_large(joining) @ prices.streams(self.layout))
 
         return self._with_drawn_prices(arm, rows_of) or self.costs(arm, rows_of(self.prices[arm]))
 

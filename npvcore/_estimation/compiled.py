@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -15,7 +14,10 @@ _MOST_INTERPRETED = 50_000
 _PAUSE = 1.5
 """Seconds in which the page is sent, before compiling competes with that."""
 _in_a_hurry = threading.local()
-_postponed: dict[tuple["_Kernel", tuple[Any, ...]], None] = {}
+_postponed: dict["_Kernel", tuple[Any, ...]] = {}
+"""With the arguments of a call."""
+_to_inline: list[Callable[..., Any]] = []
+_loading = threading.Lock()
 _catching_up = threading.Lock()
 
 
@@ -34,7 +36,8 @@ def brief_kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """For a step of a kernel's innermost loop, where passing the arrays would cost more than the step."""
-    return cast(Function, numba.njit(inline="always")(function))
+    _to_inline.append(function)
+    return function
 
 
 @contextmanager
@@ -55,38 +58,48 @@ def compiling_later() -> Iterator[None]:
 
 def _catch_up() -> None:
     with _catching_up:
-        for waiting, types in list(_postponed):
-            waiting.compiled.compile(types)
-            del _postponed[waiting, types]
+        while _postponed:
+            waiting, arguments = _postponed.popitem()
+            waiting.compiled.compile(tuple(map(_numba().typeof, arguments)))
+
+
+def _numba() -> Any:
+    """Imported when something is first compiled, since that takes longer than the opening demo does."""
+    with _loading:
+        import numba
+
+        while _to_inline:
+            step = _to_inline.pop()
+            step.__globals__[step.__name__] = numba.njit(inline="always")(step)
+    return numba
 
 
 class _Kernel:
     def __init__(self, function: Callable[..., Any], nogil: bool) -> None:
         functools.update_wrapper(self, function)
-        options: dict[str, Any] = {
-            "nogil": nogil,
-            "error_model": "numpy",
-            "fastmath": {"reassoc", "contract"},
-        }
-        self._function = function
+        self._function, self._nogil = function, nogil
+
+    @functools.cached_property
+    def compiled(self) -> Any:
+        options = {"nogil": self._nogil, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
         try:
-            self.compiled = numba.njit(cache=True, **options)(function)
+            return _numba().njit(cache=True, **options)(self._function)
         except RuntimeError:  # There is no writable folder for the compiled code.
-            self.compiled = numba.njit(**options)(function)
+            return _numba().njit(**options)(self._function)
 
     @property
     def _numba_type_(self) -> Any:
         """What lets one kernel call another."""
-        return numba.typeof(self.compiled)
+        return _numba().typeof(self.compiled)
 
     def __call__(self, *arguments: Any) -> Any:
         if (
             not getattr(_in_a_hurry, "is_on", False)
-            or self.compiled.signatures
+            or ("compiled" in vars(self) and self.compiled.signatures)
             or _size(arguments) > _MOST_INTERPRETED
         ):
             return self.compiled(*arguments)
-        _postponed[self, tuple(map(numba.typeof, arguments))] = None
+        _postponed[self] = arguments
         with np.errstate(all="ignore"):
             return self._function(*arguments)
 

@@ -12,7 +12,11 @@ MEDIA_TYPES = {
 }
 
 
-def check_ending(ending: str, is_brief: bool = False) -> None:
+def check_ending(ending: str, is_brief: bool = False, is_live: bool = False) -> None:
+    if is_live and (is_brief or ending != ".xlsx"):
+        raise InputError(
+            "A live workbook is a spreadsheet, and no brief. End its name in .xlsx, and ask for it alone."
+        )
     endings = [known for known in MEDIA_TYPES if not (is_brief and known == ".xlsx")]
     if ending not in endings:
         raise InputError(
@@ -21,8 +25,12 @@ def check_ending(ending: str, is_brief: bool = False) -> None:
         )
 
 
-def render(analysis: Analysis, ending: str, is_brief: bool = False) -> bytes:
-    check_ending(ending, is_brief)
+def render(analysis: Analysis, ending: str, is_brief: bool = False, is_live: bool = False) -> bytes:
+    check_ending(ending, is_brief, is_live)
+    if is_live:
+        from npvcore._reporting.live.workbook import live_workbook
+
+        return live_workbook(analysis)
     if ending == ".html":
         from npvcore._reporting.html_report import html_brief, html_report
 

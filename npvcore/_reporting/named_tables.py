@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 
 from npvcore._analysis.analysis import Analysis
@@ -130,13 +131,13 @@ def named_table(analysis: Analysis, name: str) -> pd.DataFrame:
 
 def tidy_probabilities(analysis: Analysis, times: Floats, start: Start) -> pd.DataFrame:
     parts = [
-        pd.DataFrame({"arm": arm, "state": state, "time": times, **vars(estimate)})
+        {"arm": [arm] * len(times), "state": [state] * len(times), "time": times, **vars(estimate)}
         for state in analysis.diagram.states
         for arm, estimate in zip(
             analysis.arms, curves.curve(analysis, state, times, start).by_arm, strict=True
         )
     ]
-    return pd.concat(parts, ignore_index=True)
+    return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 
 def tidy_future_cost(analysis: Analysis, time: float) -> pd.DataFrame:

@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from npvcore._arrays import Floats, Ints, divide
+from npvcore._arrays import Floats, Ints, divide, sparse_if_large
 from npvcore._data.histories.sampling import Groups
 from npvcore._estimation.weights.weighting import Weighting
 from npvcore._threads import for_each
 
 _EXTREME_UNITS = 1000
-_MOST_DENSE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -88,6 +86,9 @@ def covariances_between_arms(parts: Sequence[Influences], weighting: Weighting, 
     """For results that each arm has a row for. Shape (results, arms, arms)."""
     result = np.zeros((parts[0].index.shape[1], arms, arms))
     for part in independent(parts, weighting):
+        if len(part.arms) == 1:
+            result[:, part.arms[0], part.arms[0]] = np.einsum("qp,qp->q", part.rows, part.rows)[part.index[0]]
+            continue
         for block, index in zip(result, part.index.T, strict=True):
             rows = part.rows[index]
             block[np.ix_(part.arms, part.arms)] = rows @ rows.T
@@ -164,7 +165,7 @@ class SamplingCovariance:
         )
         for block in self._concerned(coefficients):
             loadings = block.loadings(coefficients)
-            factor = csr_array(loadings) if loadings.size > _MOST_DENSE else loadings
+            factor = sparse_if_large(loadings)
             second += np.einsum("rq,rq->r", factor @ block.gram, loadings)
             extremes.append(factor @ block.extremes)
         second = np.maximum(second, 0)

@@ -1,10 +1,11 @@
 """The least and the most that a result can be, so that no limit of an interval lies beyond them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, Ints
 from npvcore._valuation.discounting import NO_DISCOUNT, Rates
 from npvcore._valuation.quantities import QuantityLayout
 
@@ -22,9 +23,19 @@ class Extremes:
         """For coefficients (results, arms, quantities)."""
         return -self._most(-coefficients).sum(axis=1), self._most(coefficients).sum(axis=1)
 
-    def _most(self, rows: Floats) -> Floats:
+    @cached_property
+    def _of_times(self) -> tuple[tuple[Ints, ...], list[Floats], Ints]:
+        """The places of each kind of time, the most of it that there can be, and the places of all else."""
         layout, rates = self.layout, self.rates
         times = (layout.cost_time, layout.effect_time, layout.life_time, layout.plain_time)
+        annuities = [
+            rate.annuity(np.array(self.horizon))
+            for rate in (rates.cost, rates.effect, rates.life, NO_DISCOUNT)
+        ]
+        return times, annuities, np.setdiff1d(np.arange(layout.core), np.concatenate(times))
+
+    def _most(self, rows: Floats) -> Floats:
+        layout, (times, annuities, others) = self.layout, self._of_times
         per_year, once = [rows[..., places] for places in times], np.zeros(rows.shape[:2])
         if len(layout.measured):
             per_year[1] += np.maximum(
@@ -38,11 +49,6 @@ class Extremes:
                 per_year[window.is_effect][..., window.state] += amount
             else:  # On a state's clock it is due at every return.
                 once += np.where(window.on_state_clock & (amount > 0), np.inf, amount)
-        annuities = (
-            rate.annuity(np.array(self.horizon))
-            for rate in (rates.cost, rates.effect, rates.life, NO_DISCOUNT)
-        )
         for amounts, annuity in zip(per_year, annuities, strict=True):
             once += annuity * amounts[..., layout.diagram.is_living].max(axis=-1, initial=0)
-        others = np.setdiff1d(np.arange(layout.core), np.concatenate(times))
         return np.where(rows[..., others].any(axis=-1), np.inf, once)

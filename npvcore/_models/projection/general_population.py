@@ -56,13 +56,13 @@ class GeneralPopulation:
         if ages is None:
             female, male = (-expected.cumulative(edges)[None] for expected in self._expected_by_sex)
         else:
-            female, male = (log_survival(hazards, ages.clip(0), edges) for hazards in self._female_and_male)
+            female, male = (log_survival(hazards, ages.clip(0), edges) for hazards in self.female_and_male)
         return np.maximum(-np.diff(of_both_sexes(female, male, share_female)) / np.diff(edges), 0)
 
     def cumulative(self, times: Floats, multiples: Floats) -> Floats:
         """Shape (times, multiples), for people of the mean age. Each multiplies both sexes' own hazards."""
         age = np.array([self.mean_age])
-        female, male = (log_survival(hazards, age, times).T for hazards in self._female_and_male)
+        female, male = (log_survival(hazards, age, times).T for hazards in self.female_and_male)
         if np.array_equal(female, male):
             return -female * multiples
         return -of_both_sexes(female * multiples, male * multiples, np.array([self.share_female]))
@@ -75,13 +75,13 @@ class GeneralPopulation:
         return min(1.0 + float((longer.survival(np.arange(1.0, 101)) > _HARDLY_ANYONE).sum()), 100.0)
 
     @property
-    def _female_and_male(self) -> list[Floats]:
+    def female_and_male(self) -> list[Floats]:
         """A table for one sex, or for both together, serves twice."""
         return [self.raised.get(sex, next(iter(self.raised.values()))) for sex in SEXES]
 
     @cached_property
     def _expected_by_sex(self) -> list[Expected]:
-        return [Expected.of({"both": table}, self.subjects, self._weights) for table in self._female_and_male]
+        return [Expected.of({"both": table}, self.subjects, self._weights) for table in self.female_and_male]
 
     def _on_norms(self) -> list[Finding]:
         ages = [norm.age for norm in self.settings.utility_norms]

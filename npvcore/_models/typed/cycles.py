@@ -67,7 +67,7 @@ class Cycles:
         held = np.zeros((len(cycles) + 1, states + len(self._windows), draws))
         moves = np.zeros((len(cycles), len(diagram.arrows), draws))
         overflows = np.zeros((len(cycles), states, draws))  # Its pages cost nothing until they are written.
-        marks = [(window.state, self._marks(window, depths[window.state])) for window in self._windows]
+        marks = [(window.state, self.marks(window, depths[window.state])) for window in self._windows]
         every = {
             state: self.chances(arm, state, values, cycles, depths[state], draws)
             for state in sorted({move.source for move in arm.moves})
@@ -188,7 +188,7 @@ class Cycles:
             arrow: -np.expm1(-rise) * living for arrow, rise in hazards.items() if not is_death[arrow]
         }
 
-    def _marks(self, window: PaymentWindow, depth: int) -> Floats:
+    def marks(self, window: PaymentWindow, depth: int) -> Floats:
         """The times in a state at which a line is due."""
         if window.at is not None:
             return 1.0 * (np.arange(depth) == math.floor(window.at / self.length + 1e-9))

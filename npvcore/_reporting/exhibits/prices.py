@@ -60,7 +60,7 @@ def schedule_table(analysis: Analysis) -> Table:
         Column(
             "When",
             [
-                _when(line) + f', or to each patient\'s time in "{line.stops}"' * bool(line.stops)
+                when_due(line) + f', or to each patient\'s time in "{line.stops}"' * bool(line.stops)
                 for line in lines
             ],
         ),
@@ -122,7 +122,7 @@ def _amount(line: Line, currency: str) -> str:
     return " and ".join(parts)
 
 
-def _when(line: Line) -> str:
+def when_due(line: Line) -> str:
     zero = "entering the state" if line.clock == "state" else "the start"
     if line.at is not None:
         return (

@@ -14,6 +14,7 @@ from npvcore._reporting.methods import CHEERS, assumptions, methods_paragraph
 from npvcore._reporting.plotly_figure import file_stem
 from npvcore._settings.parsing import to_toml
 
+_LIVE = "Live workbook"
 _REPORTS = {
     "For those who decide": (
         (".pptx", True, "Short deck", "At most ten slides, ready to present."),
@@ -22,6 +23,7 @@ _REPORTS = {
     "For those who check": (
         (".html", False, "Web page", "One file that works offline and prints well."),
         (".xlsx", False, "Excel workbook", "Every table as numbers, and the charts."),
+        (".xlsx", False, _LIVE, "Formulas that follow a changed price or rate."),
         (".pptx", False, "PowerPoint deck", "Every table and chart, to edit."),
     ),
 }
@@ -41,8 +43,8 @@ def reports(workspace: Workspace, analysis: Analysis) -> None:
             with column.container(border=True, gap="xsmall"):
                 show.download(
                     name,
-                    partial(_report, workspace, analysis, ending, is_brief),
-                    f"{_stem(workspace)}{'-brief' * is_brief}{ending}",
+                    partial(_report, workspace, analysis, ending, is_brief, name == _LIVE),
+                    f"{_stem(workspace)}{'-brief' * is_brief}{'-live' * (name == _LIVE)}{ending}",
                     formats.MEDIA_TYPES[ending],
                     type="primary" if is_brief else "secondary",
                     width="stretch",
@@ -107,9 +109,9 @@ def code(workspace: Workspace, analysis: Analysis) -> None:
     st.code(text, "toml", wrap_lines=True)
 
 
-def _report(workspace: Workspace, shown: Analysis, ending: str, is_brief: bool) -> bytes:
+def _report(workspace: Workspace, shown: Analysis, ending: str, is_brief: bool, is_live: bool) -> bytes:
     """The latest analysis, since the click may also have committed a field that was being typed in."""
-    return formats.render(workspace.analysis or shown, ending, is_brief)
+    return formats.render(workspace.analysis or shown, ending, is_brief, is_live)
 
 
 def _stem(workspace: Workspace) -> str:

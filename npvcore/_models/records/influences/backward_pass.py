@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from npvcore._arrays import Floats, Ints
+from npvcore._arrays import Floats, Ints, stable_order
 from npvcore._estimation.compiled import kernel
 
 Indices = NDArray[np.int32]
@@ -37,7 +37,7 @@ class Events(NamedTuple):
         value = np.concatenate([part[4] for part in parts])
         tick = np.concatenate([part[0] for part in parts], dtype=np.int32)
         kept = np.flatnonzero(value)
-        order = kept[np.argsort(tick[kept], kind="stable")]
+        order = kept[stable_order(tick[kept])]
         owner, state, item = (
             np.concatenate([part[column] for part in parts], dtype=np.int32)[order] for column in (1, 2, 3)
         )

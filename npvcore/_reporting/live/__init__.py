@@ -1,0 +1,1 @@
+"""The live workbook: inputs, traces, and results that are formulas on them."""

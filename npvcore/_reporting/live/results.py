@@ -1,0 +1,281 @@
+"""The sheet of results, which are plain formulas on the inputs and the traces' totals, with its charts."""
+
+from typing import Any
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._core.diagram import arrow_label
+from npvcore._reporting.chart import GREY
+from npvcore._reporting.live.inputs import Inputs
+from npvcore._reporting.live.sheet import AMOUNT, MONEY, Sheet
+from npvcore._reporting.live.terms import (
+    UNKNOWN,
+    Term,
+    absolute,
+    added,
+    choose,
+    is_below,
+    least,
+    letters,
+    most,
+    picked,
+    place_of,
+    ranged,
+    term,
+)
+from npvcore._reporting.live.totals import COSTS, LIFE_YEARS, QALYS, TIME, Totals, in_state
+from npvcore._reporting.style import Style
+
+_CHART_ROWS = 20
+
+
+class ResultsSheet:
+    def __init__(
+        self,
+        book: Any,
+        sheet: Sheet,
+        analysis: Analysis,
+        inputs: Inputs,
+        totals: list[Totals],
+        longest: float,
+    ) -> None:
+        self._book, self._sheet, self._analysis, self._inputs, self._totals = (
+            book,
+            sheet,
+            analysis,
+            inputs,
+            totals,
+        )
+        self._longest, self._style, self._appraisal = longest, Style(analysis), Appraisal.of(analysis)
+
+    def write(self) -> list[list[Term]]:
+        """The cells of the costs, the QALYs and the life-years, each by arm."""
+        sheet, analysis, arms = self._sheet, self._analysis, range(len(self._analysis.arms))
+        sheet.raw.hide_gridlines(2)
+        sheet.line(analysis.settings.report.title or "Results", "title")
+        sheet.notes(analysis.settings.report.data_note, analysis.subject)
+        self._fault = self._fault_line()
+        sheet.line(f"Per patient, discounted ({self._style.currency})")
+        self._names, first = sheet.header(["", *analysis.arms])[1:], sheet.row
+        sheet.row += 4 + 7 * (len(arms) > 1)
+        sheet.line("Cost by stream")
+        sheet.header(["", *analysis.arms])
+        streams = [
+            [sheet.text(sheet.row, 0, label), *self._row(label, amounts, MONEY)]
+            for label, amounts in self._streams()
+        ]
+        last, sheet.row = sheet.row, first
+        costs = self._row(
+            "Cost",
+            [self._if_sound(added(cells[1 + arm] for cells in streams)) for arm in arms],
+            MONEY,
+            "cost",
+        )
+        qalys = self._row("QALYs", [self._if_sound(self._qalys(arm)) for arm in arms], AMOUNT, "qaly")
+        years = self._row(
+            "Life-years", [self._if_sound(added(totals.years[LIFE_YEARS])) for totals in self._totals], AMOUNT
+        )
+        effects = qalys if self._appraisal.unit == "QALY" else years
+        benefit = self._row(
+            "Net benefit",
+            [self._inputs.threshold * effect - cost for cost, effect in zip(costs, effects, strict=True)],
+            MONEY,
+        )
+        charts = [self._plane(*self._comparison(costs, effects, benefit))] if len(arms) > 1 else []
+        charts += [self._bars(streams), *map(self._shares, arms)]
+        for number, chart in enumerate(charts):
+            chart.set_size({"width": 560, "height": 20 * (_CHART_ROWS - 1)})
+            sheet.raw.insert_chart(
+                last + 1 + _CHART_ROWS * (number // 2), 0, chart, {"x_offset": 570 * (number % 2)}
+            )
+        sheet.raw.set_portrait()
+        return [costs, qalys, years]
+
+    def _row(
+        self, label: str, amounts: list[Term | None] | list[Term], form: str, name: str = ""
+    ) -> list[Term]:
+        sheet = self._sheet
+        sheet.text(sheet.row, 0, label)
+        cells = [
+            sheet.put(sheet.row, column, amount, form)
+            if amount
+            else sheet.text(sheet.row, column, "–", "formula")
+            for column, amount in enumerate(amounts, 1)
+        ]
+        for number in range(1, len(cells) + 1) if name else ():
+            self._book.define_name(f"{name}_{number}", f"={sheet.absolute(sheet.row, number)}")
+        sheet.row += 1
+        return cells
+
+    def _if_sound(self, amount: Term) -> Term:
+        return choose(is_below(0, letters(self._fault)), UNKNOWN, amount)
+
+    def _fault_line(self) -> Term:
+        """Empty, or why no figure is given."""
+        sheet, fault = self._sheet, term("")
+        if remainders := [one.lowest_remainder for one in self._totals if one.lowest_remainder]:
+            fault = choose(
+                is_below(least(*remainders), -1e-9), "The chances of leaving a state add up to over 1.", ""
+            )
+        is_past = is_below(self._longest * (1 + 1e-9), self._inputs.horizon)
+        return sheet.put(
+            sheet.row, 0, choose(is_past, "The horizon is past the end of the traces.", fault), look="fault"
+        )
+
+    def _streams(self) -> list[tuple[str, list[Term]]]:
+        inputs, every, diagram = self._inputs, list(enumerate(self._totals)), self._analysis.diagram
+        rows = [("At the start", inputs.initial)]
+        rows += [
+            (
+                f"While in {state}",
+                [inputs.per_year[arm][place] * one.years[COSTS][place] for arm, one in every],
+            )
+            for place, state in enumerate(diagram.living)
+        ]
+        rows += [
+            (arrow_label(*ends), [inputs.per_move[arm][arrow] * one.moves[arrow] for arm, one in every])
+            for arrow, ends in enumerate(diagram.arrows)
+        ]
+        lines = self._analysis.settings.valuation.schedule
+        for name in dict.fromkeys(line.name for line in lines if line.cost is not None):
+            paid = (
+                [
+                    inputs.lines[key] * units
+                    for key, units in one.lines.items()
+                    if not key[1] and lines[key[0]].name == name
+                ]
+                for _, one in every
+            )
+            rows.append((name, list(map(added, paid))))
+        if any(one.observed for _, one in every):
+            rows.append(("Observed in the data", [one.observed or term(0) for _, one in every]))
+        return rows
+
+    def _qalys(self, arm: int) -> Term:
+        inputs, totals = self._inputs, self._totals[arm]
+        of_states = [
+            utility * years
+            for utility, years in zip(inputs.utility[arm], totals.years[QALYS], strict=True)
+            if not isinstance(utility.value, str)
+        ]
+        return added(
+            [
+                *of_states,
+                *(inputs.lines[key] * units for key, units in totals.lines.items() if key[1]),
+                totals.measured or 0,
+            ]
+        )
+
+    def _comparison(
+        self, costs: list[Term], effects: list[Term], benefit: list[Term]
+    ) -> tuple[list[Term], list[Term]]:
+        sheet, unit, reference = self._sheet, self._appraisal.unit, self._analysis.reference
+        sheet.line(f"Against {self._analysis.arms[reference]}")
+        more_cost, more_effect = (
+            self._row(label, [cell - cells[reference] for cell in cells], form)
+            for label, cells, form in (("Extra cost", costs, MONEY), (f"Extra {unit}s", effects, AMOUNT))
+        )
+
+        def ratio(cost: Term, effect: Term) -> Term:
+            word = choose(
+                is_below(0, absolute(cost) + absolute(effect)),
+                choose(is_below(cost, effect), "dominant", "dominated"),
+                "the same",
+            )
+            return choose(is_below(0, cost * effect), cost / effect, word)
+
+        ratios = [
+            None if arm == reference else ratio(*pair)
+            for arm, pair in enumerate(zip(more_cost, more_effect, strict=True))
+        ]
+        self._row(f"Cost per {unit} gained, or saved per {unit} lost", ratios, MONEY)
+        self._row("Extra net benefit", [cell - benefit[reference] for cell in benefit], MONEY)
+        self._row(
+            "Best value",
+            [picked(ranged(self._names), place_of(most(ranged(benefit)), ranged(benefit), 0))],
+            "General",
+        )
+        return more_cost, more_effect
+
+    def _chart(self, kind: dict[str, str], title: str | list[Any], across: str, up: str, form: str) -> Any:
+        chart = self._book.add_chart(kind)
+        chart.set_title({"name": title, "name_font": {"size": 12}})
+        plain = {"label_position": "low", "major_gridlines": {"visible": False}, "name_font": {"bold": False}}
+        chart.set_x_axis(plain | {"name": across, "num_format": form if kind["type"] == "bar" else "General"})
+        chart.set_y_axis(
+            plain
+            | {"name": up, "num_format": form, "reverse": kind["type"] == "bar"}
+            | ({"min": 0, "max": 1} if form == "0%" else {})
+        )
+        chart.set_legend({"position": "bottom"})
+        return chart
+
+    def _plane(self, costs: list[Term], effects: list[Term]) -> Any:
+        sheet, unit = self._sheet, self._appraisal.unit
+        chart = self._chart(
+            {"type": "scatter"}, "Cost-effectiveness plane", f"Extra {unit}s", "Extra cost", MONEY
+        )
+        for name, colour, cost, effect in zip(self._names, self._style.arms, costs, effects, strict=True):
+            marker = {"type": "circle", "size": 10, "fill": {"color": colour}, "border": {"none": True}}
+            chart.add_series(
+                {
+                    "name": f"={name.text}",
+                    "categories": f"={effect.text}",
+                    "values": f"={cost.text}",
+                    "marker": marker,
+                }
+            )
+        column = len(costs) + 2
+        sheet.text(sheet.row - 4, column, "For the chart", "fixed")
+        ends = [
+            sheet.put(sheet.row - 3, column + n, 1.2 * end(0, ranged(effects)), AMOUNT, "fixed")
+            for n, end in enumerate((least, most))
+        ]
+        worth = [
+            sheet.put(sheet.row - 2, column + n, self._inputs.threshold * end, MONEY, "fixed")
+            for n, end in enumerate(ends)
+        ]
+        line = {"line": {"color": GREY, "dash_type": "dash", "width": 1.5}, "marker": {"type": "none"}}
+        chart.add_series(
+            {
+                "name": "Willingness to pay",
+                "categories": f"={ranged(ends).text}",
+                "values": f"={ranged(worth).text}",
+                **line,
+            }
+        )
+        return chart
+
+    def _bars(self, streams: list[list[Term]]) -> Any:
+        """Each stream has its label, and then its cell for each arm."""
+        chart = self._chart({"type": "bar"}, "Cost by stream", "", "", MONEY)
+        labels, *arms = (f"={ranged(column).text}" for column in zip(*streams, strict=True))
+        for name, colour, costs in zip(self._names, self._style.arms, arms, strict=True):
+            chart.add_series(
+                {
+                    "name": f"={name.text}",
+                    "categories": labels,
+                    "values": costs,
+                    "fill": {"color": colour},
+                    "gap": 50,
+                }
+            )
+        return chart
+
+    def _shares(self, arm: int) -> Any:
+        columns = self._totals[arm].columns
+        chart = self._chart(
+            {"type": "scatter", "subtype": "straight"},
+            f"={self._names[arm].text}",
+            "Years",
+            "Share of patients",
+            "0%",
+        )
+        for state, colour in self._style.states.items():
+            series = {
+                "name": columns.heading(in_state(state)),
+                "categories": f"={ranged(columns[TIME]).text}",
+                "values": f"={ranged(columns[in_state(state)]).text}",
+            }
+            chart.add_series(series | {"line": {"color": colour, "width": 2}})
+        return chart

@@ -1,0 +1,120 @@
+"""Writing cells, each of which can then be named in a formula."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from xlsxwriter.utility import quote_sheetname, xl_rowcol_to_cell
+
+from npvcore._reporting.live.terms import Amount, Term
+from npvcore._words import printable
+
+MONEY, SHARE, PLAIN, RATE, AMOUNT = "#,##0", "0.00000", "General", "0.0#%", "#,##0.0000"
+_LOOKS: dict[str, dict[str, Any]] = {
+    "title": {"bold": True, "font_size": 14},
+    "heading": {"bold": True, "font_size": 12},
+    "header": {"bold": True, "text_wrap": True, "bottom": 1, "bg_color": "#EEF5FA", "valign": "bottom"},
+    "note": {"text_wrap": True, "valign": "top", "font_color": "#4B5563"},
+    "text": {},
+    "input": {"font_color": "#0000FF", "bg_color": "#FFF9DB", "border": 1, "border_color": "#D9D9D9"},
+    "fixed": {"font_color": "#6B7078", "italic": True},
+    "formula": {"align": "right"},
+    "fault": {"bold": True, "font_color": "#B42318"},
+    "total": {"bold": True, "align": "right"},
+}
+_NOTE_COLUMNS, _NOTE_LETTERS = 6, 105
+
+
+class Sheet:
+    """``row`` is where the next line goes. A cell is an input, a fixed value, a formula, or text."""
+
+    def __init__(self, book: Any, name: str, first_width: float = 40) -> None:
+        self.raw, self.row, self._prefix = book.add_worksheet(name), 0, f"{quote_sheetname(name)}!"
+        self._look = cache(
+            lambda look, form=PLAIN, align=None: book.add_format(
+                _LOOKS[look] | {"num_format": form} | ({"align": align} if align else {})
+            )
+        )
+        self.raw.set_column(0, 0, first_width)
+        self.raw.set_column(1, 16_383, 14)
+        self.raw.set_paper(9)  # A4
+        self.raw.set_landscape()
+        self.raw.fit_to_pages(1, 0)
+
+    def text(self, row: int, column: int, text: str, look: str = "text", align: str | None = None) -> Term:
+        self.raw.write_string(row, column, printable(text), self._look(look, PLAIN, align))
+        return self._cell(row, column, printable(text), True)
+
+    def put(self, row: int, column: int, amount: Amount, form: str = PLAIN, look: str | None = None) -> Term:
+        """A plain number is a fixed value, unless it has the look of an input."""
+        if not isinstance(amount, Term):
+            self.raw.write_number(row, column, amount, self._look(look or "fixed", form))
+            return self._cell(row, column, float(amount), look == "input")
+        value = "#N/A" if isinstance(amount.value, float) and math.isnan(amount.value) else amount.value
+        formula = f"={amount.text.replace(self._prefix, '')}"
+        self.raw.write_formula(row, column, formula, self._look(look or "formula", form), value)
+        return self._cell(row, column, amount.value, look == "input")
+
+    def line(self, text: str, look: str = "heading") -> None:
+        self.row += look == "heading"
+        self.text(self.row, 0, text, look)
+        self.row += 1
+
+    def notes(self, *texts: str) -> None:
+        for text in filter(None, texts):
+            self.raw.merge_range(self.row, 0, self.row, _NOTE_COLUMNS - 1, "", self._look("note"))
+            self.raw.set_row(self.row, 15 * len(textwrap.wrap(text, _NOTE_LETTERS)) + 2)
+            self.line(text, "note")
+
+    def header(self, names: Sequence[str], texts: int = 1) -> list[Term]:
+        """The first ``texts`` columns hold text."""
+        cells = [
+            self.text(self.row, column, name, "header", "left" if column < texts else "right")
+            for column, name in enumerate(names)
+        ]
+        self.raw.set_row(
+            self.row, 15 * max((len(textwrap.wrap(name, 13)) or 1 for name in names[1:]), default=1) + 2
+        )
+        self.row += 1
+        return cells
+
+    def absolute(self, row: int, column: int) -> str:
+        return self._cell(row, column, None, True).text
+
+    def _cell(self, row: int, column: int, value: Any, is_absolute: bool) -> Term:
+        return Term(self._prefix + xl_rowcol_to_cell(row, column, is_absolute, is_absolute), value)
+
+
+class Columns:
+    """A table whose columns are made as they are first written. Totals go in rows above its headings."""
+
+    def __init__(self, sheet: Sheet, totals: Sequence[str]) -> None:
+        self._sheet, self._first, self._top = sheet, sheet.row + 1, sheet.row + 1 + len(totals)
+        for row, label in enumerate(totals, self._first):
+            sheet.text(row, 0, label)
+        self._places: dict[str, int] = {}
+        self._cells: dict[str, dict[int, Term]] = {}
+        sheet.raw.set_row(self._top, 62)
+        sheet.raw.freeze_panes(self._top + 1, 1)
+
+    def put(self, name: str, row: int, amount: Amount, form: str = SHARE) -> Term:
+        if name not in self._places:
+            self._places[name], self._cells[name] = len(self._places), {}
+            self._sheet.text(self._top, self._places[name], name, "header", "right")
+        cell = self._cells[name][row] = self._sheet.put(self._top + 1 + row, self._places[name], amount, form)
+        return cell
+
+    def __getitem__(self, name: str) -> list[Term]:
+        return [cell for _, cell in sorted(self._cells[name].items())]
+
+    def at(self, name: str, row: int) -> Term:
+        return self._cells[name][row]
+
+    def total(self, name: str, kind: int, amount: Term, form: str = AMOUNT) -> Term:
+        return self._sheet.put(self._first + kind, self._places[name], amount, form, "total")
+
+    def heading(self, name: str) -> list[Any]:
+        """For a chart."""
+        return [self._sheet.raw.name, self._top, self._places[name]]

@@ -1,0 +1,52 @@
+"""What an arm's trace comes to, before any price."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._core.flows import PaymentWindow
+from npvcore._reporting.live.sheet import Columns
+from npvcore._reporting.live.terms import Term
+from npvcore._valuation.schedule import charges
+
+KINDS = ("Total, discounted as costs", "Total, discounted as QALYs", "Total, discounted as life-years")
+COSTS, QALYS, LIFE_YEARS = range(3)
+TIME, WHOLE = "Time (years)", "All states"
+
+
+@dataclass
+class Totals:
+    """Each is a cell, discounted up to the horizon."""
+
+    columns: Columns
+    years: tuple[list[Term], ...] = field(default_factory=lambda: ([], [], []))
+    """For each kind of discounting, in each living state."""
+    moves: list[Term] = field(default_factory=list)
+    lines: dict[tuple[int, bool], Term] = field(default_factory=dict)
+    observed: Term | None = None
+    measured: Term | None = None
+    """QALYs."""
+    lowest_remainder: Term | None = None
+
+
+def in_state(state: str) -> str:
+    return f"Share in {state}"
+
+
+def lines_of(analysis: Analysis, arm: int) -> Iterator[tuple[tuple[int, bool], str, list[PaymentWindow]]]:
+    """Each of the arm's amounts, as `Inputs.lines` has them, with its column's name and its windows."""
+    origin = analysis.records.histories.origin if analysis.has_records else 0.0
+    for place, line in enumerate(analysis.settings.valuation.schedule):
+        every = [
+            window
+            for window, _ in charges(line, analysis.diagram, origin)
+            if line.arm in (None, analysis.arms[arm])
+        ]
+        for is_effect in (False, True):
+            if windows := [window for window in every if window.is_effect == is_effect]:
+                what = "Years" if line.at is None else "Times due"
+                yield (
+                    (place, is_effect),
+                    f"{what} of line {place + 1}, {line.name}{' (utility)' * is_effect}",
+                    windows,
+                )

@@ -1,0 +1,209 @@
+"""The live workbook is changed as a reviewer would change it, and LibreOffice works it out afresh."""
+
+import re
+import zipfile
+
+import numpy as np
+import pytest
+from helpers import ODD_NAMES, PRICES, analyse, odd_trial, progressive_trial, trial
+from python_calamine import CalamineWorkbook
+from typed_models import HIV, RATES, estimates, move, typed
+
+import npvcore
+from npvcore._analysis.projects.opening import DEMOS
+from npvcore._cli import main
+
+_LINES = [
+    {"name": "Drug", "arm": "New", "cost": 900, "per": "month", "until": 1.5, "state": "Well"},
+    {"name": "Rehabilitation", "cost": 5000, "state": "Ill", "clock": "state", "until": 1},
+    {"name": "Scan", "cost": 2000, "at": 2.3},
+    {"name": "Side effects", "arm": "New", "utility": -0.1, "until": 0.5},
+]
+_POPULATION = {"life_table": "us-2014", "age": 60, "sex": 0.5, "utility_by_age": True}
+_ARMS = {
+    "arms": ["Control", "New"],
+    "effects": [{"arm": "New", "from": "Well", "to": "Ill", "hazard_ratio": 0.6}],
+}
+_CURVES = [
+    move("Well Ill", family="weibull", parameters={"shape": 1.3, "scale": 5}),
+    move("Well Dead", population=1.2),
+    move("Ill Well", probability=0.1),
+    move("Ill Dead", family="lognormal", parameters={"meanlog": 0.8, "sdlog": 0.9}, clock="state"),
+]
+
+
+def written(results, folder):
+    results.write_report(folder / "live.xlsx", live=True)
+    return folder / "live.xlsx"
+
+
+def sheets(path):
+    book = CalamineWorkbook.from_path(str(path))
+    return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
+
+
+def rows(path, sheet):
+    return {row[0]: row[1:] for row in sheets(path)[sheet]}
+
+
+def outcomes(path, arms):
+    found = rows(path, "Results")
+    return np.array([found[name][:arms] for name in ("Cost", "QALYs", "Life-years")]).T
+
+
+@pytest.fixture
+def recalculated(libreoffice, tmp_path):
+    """With other inputs, by the beginnings of their labels, and with no stored value to lean on."""
+
+    def work_out(path, changes):
+        labels, changed = [row[0] for row in sheets(path)["Inputs"]], tmp_path / "in" / "changed.xlsx"
+        changed.parent.mkdir(exist_ok=True)
+        with zipfile.ZipFile(path) as source, zipfile.ZipFile(changed, "w") as target:
+            for name in source.namelist():
+                text = re.sub(r"</f><v>[^<]*</v>", "</f>", source.read(name).decode())
+                for label, value in changes.items() if name.endswith("/sheet2.xml") else ():
+                    row = next(row for row, its in enumerate(labels, 1) if its.startswith(label))
+                    text, count = re.subn(rf'(<c r="B{row}"[^>]*>).*?</c>', rf"\1<v>{value}</v></c>", text)
+                    assert count == 1
+                target.writestr(name, text)
+        return libreoffice(changed, "xlsx")
+
+    return work_out
+
+
+def _lifetime():
+    settings = {"extrapolation": {"family": "weibull"}, "population": _POPULATION, "horizon": 30}
+    steps = [{"after": 10, "rate": 0.015}]
+    return analyse(progressive_trial(), **PRICES, **settings, schedule=_LINES, discount_steps=steps)
+
+
+_ANALYSES = {
+    "a trial": (lambda: analyse(trial(), **PRICES), 5.13, 3e-3),
+    "a lifetime with a schedule": (_lifetime, 17.7, 3e-3),
+    "continuous time": (lambda: typed(settings={"schedule": _LINES}, **_ARMS), 8.4, 3e-3),
+    "cycles": (lambda: typed(cycle=0.25, **_ARMS), 15, 1e-9),
+    "tunnels": (
+        lambda: typed(_CURVES, {"schedule": _LINES, "population": _POPULATION}, cycle=0.5, **_ARMS),
+        9,
+        1e-9,
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", _ANALYSES)
+def test_at_another_rate_price_and_horizon_it_gives_the_products_results(name, recalculated, tmp_path):
+    make, horizon, tolerance = _ANALYSES[name]
+    results = make()
+    path = written(results, tmp_path)
+    assert outcomes(path, 2) == pytest.approx(estimates(results), rel=tolerance)
+    changes = {"Discount rate for costs": 0.08, "Discount rate for effects": 0.01, "Horizon": horizon}
+    changed = recalculated(path, changes | {"Cost a year in Ill": 25_000, "Utility of Ill": 0.3})
+    wanted = results.revised(
+        discount_rate=0.08,
+        effect_discount_rate=0.01,
+        horizon=horizon,
+        state_costs=results._analysis.settings.valuation.state_costs | {"Ill": 25_000},
+        utilities={"Well": 0.9, "Ill": 0.3},
+    )
+    assert outcomes(changed, 2) == pytest.approx(estimates(wanted), rel=tolerance)
+    cost, qalys, _ = np.diff(estimates(wanted), axis=0)[0]
+    ratio = rows(changed, "Results")["Cost per QALY gained, or saved per QALY lost"][1]
+    assert ratio == ("dominant" if cost < 0 else pytest.approx(cost / qalys, rel=tolerance))
+    assert rows(changed, "Checks")["New: cost"][2] == "No: changed?"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["a lifetime with a schedule", "tunnels"])
+def test_every_stored_value_is_what_the_spreadsheet_works_out(name, recalculated, tmp_path):
+    path = written(_ANALYSES[name][0](), tmp_path)
+    stored, fresh = (
+        [cell for sheet in sheets(one).values() for row in sheet for cell in row if cell != ""]
+        for one in (path, recalculated(path, {}))
+    )
+    assert fresh == [cell if isinstance(cell, str) else pytest.approx(cell, 1e-9, 1e-9) for cell in stored]
+    assert "NO" not in stored and "No: changed?" not in stored
+
+
+@pytest.mark.slow
+def test_a_typed_number_moves_the_trace_and_an_impossible_one_fails_its_check(recalculated, tmp_path):
+    path = written(npvcore.analyse(**HIV), tmp_path)
+    label = next(label for label in rows(path, "Inputs") if "elative risk" in label)
+    effect = {"arm": "Both", "relative_risk": 0.8, "until": 2}
+    wanted = npvcore.analyse(**HIV | {"cohort": HIV["cohort"] | {"effects": [effect]}})
+    assert outcomes(recalculated(path, {label: 0.8}), 2) == pytest.approx(estimates(wanted), rel=1e-9)
+    impossible = recalculated(path, {label: 4})
+    assert "NO" in [row[2] for row in sheets(impossible)["Checks"]]
+    assert "The chances of leaving a state add up to over 1." in rows(impossible, "Results")
+
+
+@pytest.mark.slow
+def test_a_horizon_past_the_traces_gives_no_figure(recalculated, tmp_path):
+    changed = recalculated(written(analyse(trial(), **PRICES), tmp_path), {"Horizon": 50})
+    assert "The horizon is past the end of the traces." in rows(changed, "Results")
+    assert not any(isinstance(cell, float) for cell in rows(changed, "Results")["Cost"][:2])
+
+
+@pytest.mark.parametrize("name", DEMOS)
+def test_each_demo_passes_its_own_checks(name, tmp_path):
+    verdicts = {cell for row in sheets(written(npvcore.demo(name), tmp_path))["Checks"] for cell in row}
+    assert "Yes" in verdicts and not verdicts & {"NO", "No: changed?"}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_typed_settings_in_combination_give_the_products_results_exactly(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+
+    def one_of(*options):
+        return options[rng.integers(len(options))]
+
+    curve = one_of(
+        {"family": "gompertz", "parameters": {"shape": 0.1, "rate": 0.2}},
+        {"family": "loglogistic", "parameters": {"shape": 1.4, "scale": 3}},
+        {"family": "gamma", "parameters": {"shape": 1.4, "rate": 0.5}},
+    )
+    moves = one_of(RATES, [*_CURVES[:3], move("Ill Dead", **curve, clock=one_of("state", "study"))])
+    settings = {
+        "schedule": _LINES,
+        "population": _POPULATION,
+        "horizon": one_of(6, 9.3),
+        "compounding": one_of("annual", "continuous"),
+        "discount_steps": one_of([], [{"after": 3.2, "rate": 0.01}]),
+    }
+    cohort = {
+        "cycle": one_of(0.25, 0.5, 1),
+        "counting": one_of("start", "end", "half"),
+        "competing": one_of("rates", "death_first"),
+    }
+    results = typed(moves, settings, **cohort, **_ARMS)
+    assert outcomes(written(results, tmp_path), 2) == pytest.approx(estimates(results), rel=1e-9)
+
+
+def test_it_has_its_names_no_macro_no_patient_and_no_formula_of_the_users(tmp_path):
+    stays = odd_trial().assign(id=lambda frame: "patient-" + frame["id"].astype(str))
+    lines = [{"name": "=2+2", "cost": 10}]
+    with zipfile.ZipFile(written(analyse(stays, schedule=lines), tmp_path)) as book:
+        parts = {name: book.read(name).decode() for name in book.namelist()}
+    names = set(re.findall(r'<definedName name="(\w+)"', parts["xl/workbook.xml"]))
+    assert names >= {
+        "discount_rate",
+        "effect_discount_rate",
+        "threshold",
+        "cost_1",
+        "qaly_1",
+        "cost_2",
+        "qaly_2",
+    }
+    assert not any("vba" in name.lower() or "patient-" in text for name, text in parts.items())
+    assert sum("charts/chart" in name for name in parts) == 4
+    formulas = " ".join(formula for text in parts.values() for formula in re.findall("<f>(.*?)</f>", text))
+    assert "SUMPRODUCT" in formulas and not any(text in formulas for text in ("1+1", "2+2", *ODD_NAMES[2:]))
+    assert "=2+2" in rows(tmp_path / "live.xlsx", "Inputs")
+
+
+def test_only_a_workbook_can_be_live(tmp_path, capsys):
+    analyse(trial(40)).save(tmp_path / "trial.npvcore")
+    assert main(["run", str(tmp_path / "trial.npvcore"), "--report", str(tmp_path / "a.pdf"), "--live"])
+    assert ".xlsx" in capsys.readouterr().err
+    assert not main(["run", str(tmp_path / "trial.npvcore"), "--report", str(tmp_path / "a.xlsx"), "--live"])
+    assert "Inputs" in sheets(tmp_path / "a.xlsx")
