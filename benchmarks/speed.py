@@ -94,7 +94,7 @@ def against_r(folder: Path) -> Iterator[Finding]:
         results = analyse(stays)
         results.table("outcomes")
         results.table("streams")
-        return results.probabilities([quarter / 4 for quarter in range(1, 21)])[["estimate", "se"]]
+        return results.probabilities([quarter / 4 for quarter in range(1, 21)])
 
     theirs, answers = in_r("curves", stays, 3, folder)
     yield race(
@@ -103,7 +103,9 @@ def against_r(folder: Path) -> Iterator[Finding]:
         theirs,
         50,
     )
-    yield agreement("Curves and errors", nonparametric(), answers)
+    yield agreement(
+        "Curves and errors", nonparametric().sort_values("arm", kind="stable")[["estimate", "se"]], answers
+    )
 
     stays = cohort(100_000)
     results = analyse(stays, model=REGRESSION)

@@ -260,6 +260,11 @@ def test_odd_names_appear_as_typed_and_nothing_runs(visit, server, tmp_path):
 
     visitor.go("Report")
     visitor.click("Reports")
+    visitor.sees("Formulas that follow")
+    live = visitor.download(visitor.main.get_by_role("button", name="Live workbook"), tmp_path)
+    assert live.name.endswith("-live.xlsx") and b"SUMPRODUCT" in zipfile.ZipFile(live).read(
+        "xl/worksheets/sheet3.xml"
+    )
     report = visit(
         visitor.download(visitor.main.get_by_role("button", name="Web page"), tmp_path).as_uri()
     ).page

@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 from typed_models import HIV_MATRIX
 
 import npvcore
+from npvcore._dashboard.forms.prices.price_rows import ANY_STATE
 
 
 def test_the_hiv_model_from_an_empty_page_to_its_published_ratio(visit, server, tmp_path):
@@ -38,6 +39,7 @@ def test_the_hiv_model_from_an_empty_page_to_its_published_ratio(visit, server, 
     for label, text in (("Name", "Lamivudine"), ("Amount", "2086.5"), ("Until", "2 years")):
         visitor.type(label, text)
     visitor.choose("Arm", "Combination")
+    visitor.choose("Where", ANY_STATE)
     visitor.click("Add")
     visitor.go("Cost-effectiveness")
     visitor.click("Settings")

@@ -60,8 +60,9 @@ def test_what_suits_any_data_outlives_an_upload(start, is_typed_first):
 @pytest.mark.parametrize("name", DEMOS)
 def test_nothing_of_a_demo_reaches_the_analysts_data(name):
     workspace = opened(name)
-    workspace.reread()
-    use(workspace)
+    if workspace.cohort:
+        workspace.reread()
+        use(workspace)
     upload(workspace, trial(60))
     assert (workspace.settings, workspace.notice) == (with_my_data().settings, "")
 

@@ -80,7 +80,7 @@ def off_the_diagonal(cells: Cells, whole: Cells, kind: MoveKind) -> Cells:
 
 
 def pasted(text: str, states: Sequence[str]) -> tuple[list[str], Cells]:
-    """The states and the cells of a block from a spreadsheet. With no names, it is for the ``states``.
+    r"""The states and the cells of a block from a spreadsheet. With no names, it is for the ``states``.
 
     >>> pasted("\tWell\tDead\nWell\t0.9\t10%", [])
     (['Well', 'Dead'], {('Well', 'Well'): 0.9, ('Well', 'Dead'): 0.1})

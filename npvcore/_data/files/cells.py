@@ -83,6 +83,8 @@ class Cells:
         if pa.types.is_floating(cells.type):
             with suppress(pa.ArrowInvalid):
                 cells = cells.cast(pa.int64())
+        if pa.types.is_integer(cells.type):
+            return cells.cast(pa.string())
         cells = cells.cast(pa.string())
         return pc.if_else(pc.is_in(cells, pa.array(BLANKS)), pa.scalar(None, pa.string()), cells)
 
