@@ -1,3 +1,5 @@
+import zipfile
+
 import pandas as pd
 import pytest
 from helpers import ODD_NAMES, analyse, odd_trial, trial
