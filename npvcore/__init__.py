@@ -3,12 +3,12 @@
 The names in ``__all__`` are the whole public API; docs/api.md describes them.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING
+import importlib as _importlib
+import typing as _typing
 
 from npvcore._errors import InputError
 
-if TYPE_CHECKING:
+if _typing.TYPE_CHECKING:
     from npvcore._api import Results, analyse, compare, demo, exact, guess, run
     from npvcore._simulation.cohort import simulate
     from npvcore._simulation.process import Process
@@ -28,15 +28,15 @@ __all__ = [
 
 
 def __dir__() -> list[str]:
-    return sorted({*__all__, *(name for name in globals() if name.startswith("_"))})
+    return sorted({*__all__, *globals()})
 
 
-if not TYPE_CHECKING:  # Or a type checker would accept any name.
+if not _typing.TYPE_CHECKING:  # Or a type checker would accept any name.
 
     def __getattr__(name: str) -> object:
         """Imports on first use, so that the command starts at once."""
         if name not in __all__:
             raise AttributeError(f"module 'npvcore' has no attribute {name!r}")
         home = {"simulate": "_simulation.cohort", "Process": "_simulation.process"}.get(name, "_api")
-        globals()[name] = getattr(import_module(f"npvcore.{home}"), name)
+        globals()[name] = getattr(_importlib.import_module(f"npvcore.{home}"), name)
         return globals()[name]

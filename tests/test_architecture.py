@@ -81,7 +81,7 @@ def test_pages_only_arrange():
 def test_the_public_api_is_what_the_manual_lists():
     manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert set(re.findall(r"^\| `npvcore\.(\w+)", manual, re.M)) == set(npvcore.__all__)
-    assert {name for name in vars(npvcore) if not name.startswith("_")} == set(npvcore.__all__)
+    assert {name for name in dir(npvcore) if not name.startswith("_")} == set(npvcore.__all__)
     assert set(re.findall(r"^\| `results\.(\w+)", manual, re.M)) == {
         n for n in vars(npvcore.Results) if n[0] != "_"
     }

@@ -1,5 +1,6 @@
 """Settings to and from plain dictionaries and TOML, with errors in the analyst's words."""
 
+import re
 import reprlib
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -11,6 +12,7 @@ from pydantic import ValidationError
 from npvcore._errors import Finding, InputError, Path, refusal, unknown_name
 from npvcore._settings.schema import FORMAT, Section, Settings
 
+_TYPE_IN_A_PATH = re.compile(r"(literal|function-[a-z]+|tuple|dict)\[")
 _BRIEFLY = reprlib.Repr()
 _BRIEFLY.maxstring = _BRIEFLY.maxother = 80
 
@@ -28,7 +30,7 @@ def parse(raw: Mapping[str, Any]) -> Settings:
     try:
         return Settings.model_validate(raw)
     except ValidationError as error:
-        raise refusal(*map(_explain, error.errors()[:5])) from None
+        raise refusal(*map(_explain, _one_for_each_setting(error)[:5])) from None
 
 
 def as_dict(section: Section) -> dict[str, Any]:
@@ -76,6 +78,18 @@ def from_toml(content: bytes) -> Settings:
 
 def to_toml(settings: Settings) -> str:
     return tomli_w.dumps({"format": FORMAT} | as_dict(settings))
+
+
+def _one_for_each_setting(error: ValidationError) -> list[dict[str, Any]]:
+    """A setting of several possible types has a fault for each. The one that got furthest is kept."""
+    kept: dict[object, dict[str, Any]] = {}
+    for fault in error.errors():
+        is_type = [bool(_TYPE_IN_A_PATH.match(str(part))) for part in fault["loc"]]
+        setting = fault["loc"][: is_type.index(True) if any(is_type) else None]
+        location = tuple(part for part, skip in zip(fault["loc"], is_type, strict=True) if not skip)
+        if setting not in kept or len(location) > len(kept[setting]["loc"]):
+            kept[setting] = {**fault, "loc": location}
+    return list(kept.values())
 
 
 def _explain(fault: Mapping[str, Any]) -> Finding:

@@ -179,6 +179,15 @@ def test_typed_settings_in_combination_give_the_products_results_exactly(seed, t
     assert outcomes(written(results, tmp_path), 2) == pytest.approx(estimates(results), rel=1e-9)
 
 
+def test_its_streams_are_the_products(tmp_path):
+    results = analyse(trial(), **PRICES)
+    found, arms = rows(written(results, tmp_path), "Results"), results.to_dict()["arms"]
+    for place, arm in enumerate(arms.values()):
+        assert found["While in Ill"][place] == pytest.approx(
+            arm["streams"]["sojourn"]["Ill"]["estimate"], 1e-4
+        )
+
+
 def test_it_has_its_names_no_macro_no_patient_and_no_formula_of_the_users(tmp_path):
     stays = odd_trial().assign(id=lambda frame: "patient-" + frame["id"].astype(str))
     lines = [{"name": "=2+2", "cost": 10}]

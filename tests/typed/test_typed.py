@@ -356,3 +356,13 @@ def test_bad_input_gets_the_cause_and_the_remedy(moves, cohort, words):
 )
 def test_what_is_not_used_is_said(settings, cohort, words):
     assert mentions(typed(settings=settings, **cohort).warnings, words)
+
+
+@pytest.mark.parametrize(
+    ("keys", "path"),
+    [({"counting": "simpson"}, "cohort.counting"), ({"counting": ["a"]}, "cohort.counting.1")],
+)
+def test_a_setting_of_two_possible_types_is_refused_once_by_its_own_name(keys, path):
+    with pytest.raises(npvcore.InputError) as caught:
+        typed(cycle=1, **keys)
+    assert str(caught.value).startswith(f"The setting {path} = ") and "\n" not in str(caught.value)

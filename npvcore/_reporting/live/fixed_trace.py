@@ -10,7 +10,17 @@ from npvcore._core.diagram import arrow_label
 from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import AMOUNT, PLAIN, Columns, Sheet
 from npvcore._reporting.live.terms import Term, least, most, ranged, sum_product, summed, term
-from npvcore._reporting.live.totals import COSTS, KINDS, QALYS, TIME, WHOLE, Totals, in_state, lines_of
+from npvcore._reporting.live.totals import (
+    COSTS,
+    KINDS,
+    QALYS,
+    TIME,
+    WHOLE,
+    Totals,
+    in_state,
+    lines_of,
+    plain_streams,
+)
 from npvcore._valuation.discounting import UNDISCOUNTED
 
 _STEPS = 150
@@ -93,9 +103,12 @@ class FixedTraces:
                 values(name, amounts[:, list(map(layout.place_of, windows))].sum(axis=1)),
                 QALYS if key[1] else COSTS,
             )
-        observed = amounts[:, [layout.initial_cost, *layout.sojourn_cost, *layout.move_cost]].sum(axis=1)
-        if observed.any():
-            totals.observed = total(values("Observed costs", observed, "#,##0.00"), COSTS)
+        observed = amounts[
+            :, [layout.initial_cost, *layout.sojourn_cost[diagram.is_living], *layout.move_cost]
+        ]
+        for place, (stream, costs) in enumerate(zip(plain_streams(diagram), observed.T, strict=True)):
+            if costs.any():
+                totals.observed[place] = total(values(f"Observed costs: {stream}", costs, "#,##0.00"), COSTS)
         if prices.is_measured.any():
             totals.measured = total(
                 values("Measured QALYs", amounts[:, layout.measured] @ prices.is_measured), QALYS

@@ -1,10 +1,10 @@
 """The sheet of results, which are plain formulas on the inputs and the traces' totals, with its charts."""
 
+import operator
 from typing import Any
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._core.diagram import arrow_label
 from npvcore._reporting.chart import GREY
 from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import AMOUNT, MONEY, Sheet
@@ -23,7 +23,7 @@ from npvcore._reporting.live.terms import (
     ranged,
     term,
 )
-from npvcore._reporting.live.totals import COSTS, LIFE_YEARS, QALYS, TIME, Totals, in_state
+from npvcore._reporting.live.totals import COSTS, LIFE_YEARS, QALYS, TIME, Totals, in_state, plain_streams
 from npvcore._reporting.style import Style
 
 _CHART_ROWS = 20
@@ -124,18 +124,12 @@ class ResultsSheet:
 
     def _streams(self) -> list[tuple[str, list[Term]]]:
         inputs, every, diagram = self._inputs, list(enumerate(self._totals)), self._analysis.diagram
-        rows = [("At the start", inputs.initial)]
-        rows += [
-            (
-                f"While in {state}",
-                [inputs.per_year[arm][place] * one.years[COSTS][place] for arm, one in every],
-            )
-            for place, state in enumerate(diagram.living)
-        ]
-        rows += [
-            (arrow_label(*ends), [inputs.per_move[arm][arrow] * one.moves[arrow] for arm, one in every])
-            for arrow, ends in enumerate(diagram.arrows)
-        ]
+        by_arm = []
+        for arm, one in every:
+            prices = [*inputs.per_year[arm], *inputs.per_move[arm]]
+            typed = [inputs.initial[arm], *map(operator.mul, prices, [*one.years[COSTS], *one.moves])]
+            by_arm.append([cost + one.observed.get(place, 0) for place, cost in enumerate(typed)])
+        rows = [(label, costs) for label, *costs in zip(plain_streams(diagram), *by_arm, strict=True)]
         lines = self._analysis.settings.valuation.schedule
         for name in dict.fromkeys(line.name for line in lines if line.cost is not None):
             paid = (
@@ -147,8 +141,6 @@ class ResultsSheet:
                 for _, one in every
             )
             rows.append((name, list(map(added, paid))))
-        if any(one.observed for _, one in every):
-            rows.append(("Observed in the data", [one.observed or term(0) for _, one in every]))
         return rows
 
     def _qalys(self, arm: int) -> Term:

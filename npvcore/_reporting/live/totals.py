@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._core.flows import PaymentWindow
 from npvcore._reporting.live.sheet import Columns
 from npvcore._reporting.live.terms import Term
@@ -23,10 +24,19 @@ class Totals:
     """For each kind of discounting, in each living state."""
     moves: list[Term] = field(default_factory=list)
     lines: dict[tuple[int, bool], Term] = field(default_factory=dict)
-    observed: Term | None = None
+    observed: dict[int, Term] = field(default_factory=dict)
+    """By place in `plain_streams`."""
     measured: Term | None = None
     """QALYs."""
     lowest_remainder: Term | None = None
+
+
+def plain_streams(diagram: Diagram) -> list[str]:
+    return [
+        "At the start",
+        *(f"While in {state}" for state in diagram.living),
+        *(arrow_label(*ends) for ends in diagram.arrows),
+    ]
 
 
 def in_state(state: str) -> str:

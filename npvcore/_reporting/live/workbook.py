@@ -33,6 +33,7 @@ def live_workbook(analysis: Analysis) -> bytes:
         inputs = Inputs(book, of_inputs, analysis, longest)
         for sheet, arm in zip(sheets, analysis.arms, strict=True):
             sheet.line(f"Trace: {arm}", "title")
+            sheet.notes(analysis.settings.report.data_note)
         if cycles and cohort:
             assert isinstance(analysis.model, TypedModel)
             fixed = _fixed_curves(analysis.model)
