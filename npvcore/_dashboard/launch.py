@@ -6,7 +6,7 @@ import threading
 import time
 import webbrowser
 from contextlib import closing, suppress
-from http.client import HTTPConnection
+from http.client import HTTPConnection, HTTPException
 from importlib import import_module
 from pathlib import Path
 
@@ -45,7 +45,7 @@ def _when_ready(host: str, port: int, open_browser: bool) -> None:
         if wait_until_listening(host, port):
             if open_browser:  # With a base path, the server sends it on.
                 threading.Thread(target=webbrowser.open, args=(f"http://{host}:{port}",), daemon=True).start()
-            with closing(HTTPConnection(host, port, timeout=60)) as server, suppress(OSError):
+            with closing(HTTPConnection(host, port, timeout=60)) as server, suppress(OSError, HTTPException):
                 server.request("HEAD", "/")
                 server.getresponse()
             import_module("npvcore._dashboard.frame.shell")

@@ -7,11 +7,11 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._core.diagram import arrow_label
-from npvcore._core.flows import PaymentWindow
 from npvcore._models.projection.expected_survival import log_survival
 from npvcore._models.typed.cycles import Cycles
-from npvcore._models.typed.entries import HAZARDS, Move, Window, parameter_names
+from npvcore._models.typed.entries import HAZARDS, Move, parameter_names
 from npvcore._models.typed.model import TypedModel
+from npvcore._reporting.live.cycle_totals import CycleTotals
 from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import PLAIN, Columns, Sheet
 from npvcore._reporting.live.terms import (
@@ -27,16 +27,21 @@ from npvcore._reporting.live.terms import (
     normal_share,
     power,
     ranged,
-    sum_product,
     summed,
     term,
 )
-from npvcore._reporting.live.totals import COSTS, KINDS, QALYS, TIME, WHOLE, Totals, in_state, lines_of
+from npvcore._reporting.live.totals import (
+    KINDS,
+    TIME,
+    WHOLE,
+    WITHIN,
+    Totals,
+    in_state,
+)
 
 _MOST_CELLS, _MOST_COLUMNS = 400_000, 10_000
 _TINY = 1e-300
 _WITH_FORMULAS = ("exponential", "weibull", "gompertz", "loglogistic", "lognormal")
-_FACTORS = ("Discount factor for costs", "Discount factor for QALYs", "Discount factor for life-years")
 
 
 def cycles_to_write(analysis: Analysis) -> int | None:
@@ -62,18 +67,10 @@ def is_live(move: Move, family: str | None) -> bool:
 class CycleTrace:
     """Row k holds the time k c, and the chances and the moves of the cycle that ends then."""
 
-    def __init__(
-        self, analysis: Analysis, inputs: Inputs, arm: int, cycles: int, first_weight: Term | None
-    ) -> None:
+    def __init__(self, analysis: Analysis, inputs: Inputs, arm: int, cycles: int) -> None:
         model = analysis.model
         assert isinstance(model, TypedModel) and isinstance(model.engine, Cycles)
-        self._analysis, self._inputs, self._arm, self._cycles, self._first = (
-            analysis,
-            inputs,
-            arm,
-            cycles,
-            first_weight,
-        )
+        self._analysis, self._inputs, self._arm, self._cycles = analysis, inputs, arm, cycles
         self._specification, self._engine, self._diagram = model.specification, model.engine, model.diagram
         self._own, self._length = model.specification.arms[arm], model.engine.length
         self._depths = model.engine.depths(self._own, cycles).tolist()
@@ -100,22 +97,17 @@ class CycleTrace:
             for state, share in zip(diagram.states, self._specification.mix.tolist(), strict=True)
         ]
         columns.put(WHOLE, 0, summed(ranged([cells[0] for cells in every])))
-        tunnels, remainders = (
-            [
-                [
-                    self._tunnel(state, 0, [every[state][0], *[term(0)] * (depth - 1)])
-                    for state, depth in enumerate(self._depths)
-                ]
-            ],
-            [],
-        )
+        at_start = [
+            [cells[0], *[term(0)] * (depth - 1)] for cells, depth in zip(every, self._depths, strict=True)
+        ]
+        tunnels, remainders = [[self._tunnel(state, 0, cells) for state, cells in enumerate(at_start)]], []
         for row in rows[1:]:
             now, lowest = self._cycle(row, tunnels[-1])
             tunnels.append(now)
             remainders.append(lowest)
-        totals = self._totals(tunnels)
+        totals = CycleTotals(self._analysis, self._engine, self._inputs, columns, self._arm).write(tunnels)
         for row, lowest in enumerate(remainders, 1):
-            columns.put("Lowest remainder", row, choose(is_below(0, self._within[row]), lowest, 1))
+            columns.put("Lowest remainder", row, choose(is_below(0, columns.at(WITHIN, row)), lowest, 1))
         totals.lowest_remainder = least(ranged(columns["Lowest remainder"]))
         return totals
 
@@ -316,103 +308,3 @@ class CycleTrace:
                 for sex, hazards in zip(("women", "men"), general.female_and_male, strict=True)
             ]
         return self._general[row]
-
-    def _totals(self, tunnels: list[list[list[Term]]]) -> Totals:
-        analysis, columns, inputs, times = (
-            self._analysis,
-            self._columns,
-            self._inputs,
-            np.arange(self._cycles + 1.0) * self._length,
-        )
-        ageing = analysis.rates.effect.factor(times) / analysis.rates.life.factor(times)
-        for row, time in enumerate(self._times):
-            columns.put(
-                "Share within the horizon",
-                row,
-                most(0, least(1, (inputs.horizon - self._times[row - 1]) / self._length)) if row else term(1),
-            )
-            columns.put(_FACTORS[0], row, inputs.factor(time, False))
-            of_life = columns.put(_FACTORS[2], row, inputs.factor(time, True))
-            columns.put(
-                _FACTORS[1],
-                row,
-                of_life * columns.put("Utility by age", row, ageing[row])
-                if analysis.settings.population.utility_by_age
-                else of_life,
-            )
-        self._within, totals = columns["Share within the horizon"], Totals(columns)
-        factors, counted = (
-            [ranged(columns[name]) for name in _FACTORS],
-            [columns.put("Years counted", row, self._years(row, 0, math.inf)) for row in range(len(times))],
-        )
-        for state in self._diagram.living:
-            for kind, years in enumerate(totals.years):
-                years.append(
-                    columns.total(
-                        in_state(state),
-                        kind,
-                        sum_product(ranged(columns[in_state(state)]), ranged(counted), factors[kind]),
-                    )
-                )
-        for name in (f"Moves {arrow_label(*ends)}" for ends in self._diagram.arrows):
-            columns.put(name, 0, term(0))
-            totals.moves.append(
-                columns.total(
-                    name, COSTS, sum_product(ranged(columns[name]), ranged(self._within), factors[COSTS])
-                )
-            )
-        for key, name, windows in lines_of(analysis, self._arm):
-            for row, cells in enumerate(tunnels):
-                columns.put(name, row, self._due(windows, row, cells, counted[row]))
-            kind = QALYS if key[1] else COSTS
-            totals.lines[key] = columns.total(name, kind, sum_product(ranged(columns[name]), factors[kind]))
-        return totals
-
-    def _years(self, row: int, after: float, until: float) -> Term:
-        """For which those in a state at a time count, in the cycles on either side that are in a window."""
-        ends, parts = self._engine.ends(np.arange(self._cycles + 1.0) * self._length), []
-        for cycle, side in ((row, 1), (row + 1, 0)):
-            if (
-                1 <= cycle <= self._cycles
-                and Window(after, until).holds(np.array([(cycle - 0.5) * self._length]))[0]
-            ):
-                weight = (
-                    float(ends[side][cycle - 1])
-                    if self._first is None
-                    else 1 - self._first
-                    if side
-                    else self._first
-                )
-                parts += [weight * self._within[cycle]] if weight != 0 else []
-        return added(parts) * self._length
-
-    def _due(self, windows: list[PaymentWindow], row: int, tunnels: list[list[Term]], counted: Term) -> Term:
-        """All the windows are of one line."""
-        parts, inputs, rates = [], self._inputs, self._analysis.rates
-        for window in windows:
-            there = self._columns.at(in_state(self._diagram.states[window.state]), row)
-            if window.on_state_clock:
-                marks = self._engine.marks(window, self._depths[window.state])
-                cells = [cell for cell, mark in zip(tunnels[window.state], marks, strict=True) if mark]
-                parts += (
-                    [summed(ranged(cells)) * (counted if window.at is None else self._within[row])]
-                    if cells
-                    else []
-                )
-            elif window.at is None:
-                is_limited = window.after > 0 or window.until < math.inf
-                parts.append(
-                    there * (self._years(row, window.after, window.until) if is_limited else counted)
-                )
-            elif math.floor(window.at / self._length + 1e-9) == row:
-                both = np.array([window.at, row * self._length])
-                by_age = (
-                    float(np.divide(*(rates.effect.factor(both) / rates.life.factor(both))))
-                    if window.is_effect
-                    else 1.0
-                )
-                later = inputs.factor(window.at, window.is_effect) / inputs.factor(
-                    self._times[row], window.is_effect
-                )
-                parts.append(choose(is_below(inputs.horizon, window.at), 0, there * later * by_age))
-        return added(parts)

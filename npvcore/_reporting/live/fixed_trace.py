@@ -16,6 +16,7 @@ from npvcore._reporting.live.totals import (
     QALYS,
     TIME,
     WHOLE,
+    WITHIN,
     Totals,
     in_state,
     lines_of,
@@ -77,7 +78,7 @@ class FixedTraces:
             columns.put(WHOLE, row, summed(ranged([cells[row] for cells in states])))
             begin = ends[max(row - 1, 0)]
             within = columns.put(
-                "Share within the horizon",
+                WITHIN,
                 row,
                 most(0, least(1, (inputs.horizon - begin) / (end - begin))) if row else term(1),
             )

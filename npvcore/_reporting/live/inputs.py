@@ -69,6 +69,8 @@ class Inputs:
         self._prices()
         self._lines()
         self.numbers: dict[TypedNumber, Term] = {}
+        self.first_weight: Term | None = None
+        """Of those in a state at a cycle's start, unless the weights are a list."""
         sheet.raw.hide_gridlines(2)
         self._rates = cost, effect, is_annual, later
 

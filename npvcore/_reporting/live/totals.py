@@ -12,7 +12,7 @@ from npvcore._valuation.schedule import charges
 
 KINDS = ("Total, discounted as costs", "Total, discounted as QALYs", "Total, discounted as life-years")
 COSTS, QALYS, LIFE_YEARS = range(3)
-TIME, WHOLE = "Time (years)", "All states"
+TIME, WHOLE, WITHIN = "Time (years)", "All states", "Share within the horizon"
 
 
 @dataclass

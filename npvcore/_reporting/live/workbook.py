@@ -41,15 +41,11 @@ def live_workbook(analysis: Analysis) -> bytes:
                 [number for number in analysis.model.specification.numbers if number.label not in fixed]
             )
             label = "Counting: 1 at a cycle's start, 0 at its end, 0.5 half and half"
-            first = (
-                inputs.one(label, _FIRST_WEIGHTS[cohort.counting])
-                if isinstance(cohort.counting, str)
-                else None
-            )
+            if isinstance(cohort.counting, str):
+                inputs.first_weight = inputs.one(label, _FIRST_WEIGHTS[cohort.counting])
             inputs.close()
             totals = [
-                CycleTrace(analysis, inputs, arm, cycles, first).write(sheet)
-                for arm, sheet in enumerate(sheets)
+                CycleTrace(analysis, inputs, arm, cycles).write(sheet) for arm, sheet in enumerate(sheets)
             ]
         else:
             inputs.close()
