@@ -3,13 +3,22 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
 
 T = TypeVar("T")
 R = TypeVar("R")
 _WORTH_THREADS = 50_000
 _MOST_THREADS = 4
 """Each needs its own working memory."""
+
+
+@cache
+def keep_algebra_on_one_thread() -> None:
+    """For a process that answers sliders: waking threads for small products takes longer than those do."""
+    threadpool_limits(1, "blas")
 
 
 def for_each(work: Callable[[T], R], items: Iterable[T], patients: int) -> list[R]:
