@@ -17,7 +17,7 @@ _MOST_THREADS = 4
 
 @cache
 def keep_algebra_on_one_thread() -> None:
-    """For a process that answers sliders: waking threads for small products takes longer than those do."""
+    """For a process that answers sliders. On a busy machine, threads for small products double the time."""
     threadpool_limits(1, "blas")
 
 
