@@ -192,7 +192,7 @@ class Analysis:
 
     @cached_property
     def streams(self) -> list[Estimate]:
-        return [self._of_streams(arm, np.eye(len(self.stream_names))) for arm in range(len(self.arms))]
+        return [self._of_streams(arm) for arm in range(len(self.arms))]
 
     def whole_streams(self, arm: int) -> Estimate:
         """Those of the diagram, each with its lines."""
@@ -265,9 +265,10 @@ class Analysis:
             raise unknown_name("number", str(parameter.name), list(by_label), "decision.parameters")
         return by_label[parameter.name]
 
-    def _of_streams(self, arm: int, joining: Floats) -> Estimate:
+    def _of_streams(self, arm: int, joining: Floats | None = None) -> Estimate:
         def rows_of(prices: Prices) -> Floats:
-            return np.asarray(sparse_if_large(joining) @ prices.streams(self.layout))
+            rows = prices.streams(self.layout)
+            return rows if joining is None else np.asarray(sparse_if_large(joining) @ rows)
 
         return self._with_drawn_prices(arm, rows_of) or self.costs(arm, rows_of(self.prices[arm]))
 

@@ -18,6 +18,8 @@ from npvcore._models.typed.specification import Arm, Specification
 from npvcore._models.typed.trace import Trace, last_time_by
 from npvcore._valuation.discounting import Discount
 
+FIRST_WEIGHTS = {"start": 1.0, "half": 0.5, "end": 0.0}
+"""Of those in a state at a cycle's start, by the rule of counting."""
 _BLOCK = 200_000
 """Chances that are worked out at once."""
 
@@ -203,7 +205,7 @@ class Cycles:
             np.rint(times[1:] / self.length).astype(np.int64),
         )
         if isinstance(counting, str):
-            first = {"start": 1.0, "half": 0.5, "end": 0.0}[counting]
+            first = FIRST_WEIGHTS[counting]
             return np.full(len(cycles), first), np.full(len(cycles), 1 - first)
         weights = np.append(counting, np.zeros(cycles[-1]))
         return weights[0] * (cycles == cycles[0]), weights[cycles]

@@ -8,6 +8,7 @@ import xlsxwriter
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import Review
 from npvcore._errors import listing
+from npvcore._models.typed.cycles import FIRST_WEIGHTS
 from npvcore._models.typed.model import TypedModel
 from npvcore._models.typed.remarks import in_words
 from npvcore._reporting.exhibits.checks import doubts_in_words
@@ -20,7 +21,6 @@ from npvcore._reporting.live.terms import Term, absolute, choose, is_below, leas
 from npvcore._reporting.live.totals import WHOLE, Totals
 
 _AGREES = 0.003
-_FIRST_WEIGHTS = {"start": 1.0, "half": 0.5, "end": 0.0}
 
 
 def live_workbook(analysis: Analysis) -> bytes:
@@ -42,7 +42,7 @@ def live_workbook(analysis: Analysis) -> bytes:
             )
             label = "Counting: 1 at a cycle's start, 0 at its end, 0.5 half and half"
             if isinstance(cohort.counting, str):
-                inputs.first_weight = inputs.one(label, _FIRST_WEIGHTS[cohort.counting])
+                inputs.first_weight = inputs.one(label, FIRST_WEIGHTS[cohort.counting])
             inputs.close()
             totals = [
                 CycleTrace(analysis, inputs, arm, cycles).write(sheet) for arm, sheet in enumerate(sheets)
