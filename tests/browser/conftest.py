@@ -75,6 +75,10 @@ class Visitor:
         self.page.wait_for_timeout(500)
         self.settle()
 
+    def open_project(self, path):
+        self.click("Open a project")
+        self.upload(path, "Open a project or an analysis file")
+
     def choose(self, label, option):
         box = self.page.get_by_test_id("stSelectbox").filter(has=self.page.get_by_text(label, exact=True))
         # A list closes when the page scrolls.

@@ -81,8 +81,7 @@ def test_an_arm_from_outside_the_trial(visit, server, tmp_path):
     results = analyse(progressive_trial(), **PRICES)
     results.save(tmp_path / "a.npvcore")
     visitor = visit(f"{server}/data")
-    visitor.click("Open a project")
-    visitor.upload(tmp_path / "a.npvcore", "Open a project or an analysis file")
+    visitor.open_project(tmp_path / "a.npvcore")
     visitor.page.keyboard.press("Escape")
     visitor.click("Compare with a treatment that was not in the trial")
     for label, text in (
