@@ -20,7 +20,7 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats
 from npvcore._data.life_tables.files import NO_LIFE_TABLES
 from npvcore._models.extrapolation.recommended import DRIFT
-from npvcore._settings.schema import Population
+from npvcore._settings.lifetime import Population
 from npvcore._valuation.uncertainty import Estimate
 
 HORIZON, RATE, AGE = 50, 0.03, 65

@@ -41,7 +41,8 @@ from npvcore._models.records.routes.choice import route_at
 from npvcore._reporting.document import Document
 from npvcore._reporting.plotly_figure import figure
 from npvcore._settings.parsing import changed, parse
-from npvcore._settings.schema import FamilyName, Settings, Valuation
+from npvcore._settings.schema import Settings, Valuation
+from npvcore._settings.section import FamilyName
 
 REGRESSION = {"method": "regression", "covariates": ["x", "z"]}
 

@@ -16,8 +16,8 @@ from npvcore._analysis.study import Study
 from npvcore._arrays import Floats
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.life_tables.files import NO_LIFE_TABLES
+from npvcore._settings.lifetime import Population
 from npvcore._settings.parsing import parse
-from npvcore._settings.schema import Population
 
 STATES = ("Healthy", "Sick", "Sicker", "Dead")
 RATES = {("Healthy", "Sick"): 0.15, ("Sick", "Healthy"): 0.5, ("Sick", "Sicker"): 0.105}

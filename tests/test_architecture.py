@@ -9,7 +9,7 @@ from pathlib import Path
 
 import npvcore
 from npvcore._cli import _TIME_UNITS
-from npvcore._settings.schema import UNITS_PER_YEAR
+from npvcore._settings.data import UNITS_PER_YEAR
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [

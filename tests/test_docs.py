@@ -10,7 +10,7 @@ import pytest
 import npvcore
 from npvcore import _limits
 from npvcore._reporting.named_tables import TABLES
-from npvcore._settings import schema
+from npvcore._settings import data, decision, lifetime, schema, without_records
 from npvcore._settings.parsing import parse
 
 ROOT = Path(__file__).parents[1]
@@ -62,19 +62,17 @@ def test_analysis_file_examples(code, folder):
 
 
 def test_every_setting_table_and_limit_is_documented():
-    sections = (schema.Data, schema.DiagramSettings, schema.Valuation, schema.Model, schema.Inference)
+    sections = (schema.DiagramSettings, schema.Valuation, schema.Model, schema.Inference, schema.Output)
     sections += (
-        schema.Output,
-        schema.Decision,
-        schema.Parameter,
         schema.Report,
         schema.Checks,
         schema.Budget,
-        schema.Extrapolation,
-        schema.Population,
-        schema.TypedCohort,
-        schema.OutsideArm,
+        data.Data,
+        decision.Decision,
+        decision.Parameter,
     )
+    sections += (lifetime.Extrapolation, lifetime.Population)
+    sections += (without_records.TypedCohort, without_records.OutsideArm)
     assert [
         key for section in sections for key in section.spelt() if f"`{key}`" not in text("analysis-file.md")
     ] == []

@@ -24,10 +24,11 @@ from npvcore._models.outside.ratios import in_words
 from npvcore._models.records.classic import classic_sampled
 from npvcore._models.records.classic_estimators import NAMES
 from npvcore._models.records.cohort import Cohort
+from npvcore._settings.decision import Parameter
 from npvcore._settings.editing import map_arms
 from npvcore._settings.parsing import changed, remedied
 from npvcore._settings.scenarios import on_reset_sections
-from npvcore._settings.schema import Parameter, Settings
+from npvcore._settings.schema import Settings
 from npvcore._valuation.prices import Prices, streams_of
 from npvcore._valuation.uncertainty import Estimate, Sampled
 from npvcore._words import describe_profile, duration

@@ -16,7 +16,8 @@ from npvcore._errors import InputError
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.build import builder
 from npvcore._models.records.cohort import Cohort
-from npvcore._settings.schema import Data, Settings, Valuation
+from npvcore._settings.data import Data
+from npvcore._settings.schema import Settings, Valuation
 
 _OF_A_TABLE = ("sheet", "more_sheets", "encoding", "sums", "joined", "blank_codes", "decimal")
 

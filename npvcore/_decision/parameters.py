@@ -9,8 +9,9 @@ import numpy as np
 from npvcore._arrays import Floats
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._errors import InputError, unknown_name
+from npvcore._settings.decision import Parameter, ParameterKind
 from npvcore._settings.parsing import as_dict
-from npvcore._settings.schema import ArmPrices, Line, Parameter, ParameterKind, Valuation
+from npvcore._settings.schema import ArmPrices, Line, Valuation
 from npvcore._valuation.distributions import refuse_impossible, with_mean
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.uncertainty import Z

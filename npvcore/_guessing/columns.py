@@ -20,7 +20,7 @@ from npvcore._data.layouts.statuses import Statuses
 from npvcore._data.layouts.synonyms import named_as
 from npvcore._data.layouts.vocabulary import Name, is_age, is_birth, read_name
 from npvcore._errors import InputError
-from npvcore._settings.schema import Data
+from npvcore._settings.data import Data
 
 _SAMPLE = 5000
 _MOST_LEVELS = 12

@@ -7,7 +7,7 @@ from npvcore._core.states import is_death_alone
 from npvcore._errors import Finding, InputError, counted, listing
 from npvcore._guessing.guess import Guess
 from npvcore._models.records.cohort import Cohort
-from npvcore._settings.schema import Data
+from npvcore._settings.data import Data
 from npvcore._words import duration, money
 
 _MOST_FACTS = 3

@@ -12,7 +12,8 @@ from npvcore._data.files.table import header_key
 from npvcore._data.layouts.statuses import Level
 from npvcore._data.layouts.vocabulary import Name, Topic, read_name
 from npvcore._guessing.columns import Column, Columns
-from npvcore._settings.schema import UNITS_PER_YEAR, Cell
+from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._settings.section import Cell
 
 _CLOSE = 0.15
 _MOST_LOOSE = 12

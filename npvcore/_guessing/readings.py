@@ -18,7 +18,7 @@ from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.details import guess_details
 from npvcore._guessing.plan import SURE, Plan, Reading
 from npvcore._guessing.trial import try_reading
-from npvcore._settings.schema import Data
+from npvcore._settings.data import Data
 
 _CLOSE, _FAR = 0.35, 1.7
 """A reading this close to the best is a reason to ask, and one so far behind is not offered."""

@@ -21,8 +21,9 @@ from npvcore._guessing.follow_up import starting_dates
 from npvcore._guessing.plan import SURE, Plan
 from npvcore._guessing.readings import readings_of
 from npvcore._guessing.totals import totals_of_cost
+from npvcore._settings.data import Data
 from npvcore._settings.parsing import as_dict
-from npvcore._settings.schema import Data, Settings
+from npvcore._settings.schema import Settings
 from npvcore._words import in_a_row
 
 

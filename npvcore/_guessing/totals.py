@@ -9,7 +9,7 @@ from npvcore._data.layouts.synonyms import named_as
 from npvcore._errors import Path, Remedy, counted, listing
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.plan import Plan, Reading
-from npvcore._settings.schema import UNITS_PER_YEAR
+from npvcore._settings.data import UNITS_PER_YEAR
 
 ALL_COSTS = "All costs"
 _TOTAL = ("data", "columns", "total_cost")

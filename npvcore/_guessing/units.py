@@ -10,7 +10,7 @@ from npvcore._errors import Remedy
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.pairing import Candidate
 from npvcore._guessing.plan import Plan
-from npvcore._settings.schema import UNITS_PER_YEAR, Event
+from npvcore._settings.data import UNITS_PER_YEAR, Event
 
 _KEY = "data.time_unit"
 _MOST_YEARS = 12

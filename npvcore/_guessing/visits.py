@@ -11,7 +11,7 @@ from npvcore._guessing import pairing
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.plan import FAINT, LIKELY, NAMED, NAMED_LAYOUT, Plan, Reading, in_layout
 from npvcore._guessing.totals import column_of, guess_period, totals_of_cost
-from npvcore._settings.schema import UNITS_PER_YEAR
+from npvcore._settings.data import UNITS_PER_YEAR
 
 _KINDS = {
     "utility": r"eq_?5_?d?(_?[35]l)?(_?(index|score))?|eq(?=\d)|"

@@ -25,7 +25,7 @@ from npvcore._models.extrapolation.parameters import Reported
 from npvcore._models.records.classic_estimators import NAMES
 from npvcore._reporting.exhibits.key_figures import icer_limits
 from npvcore._reporting.exhibits.waterfall import Waterfall
-from npvcore._settings.schema import FAMILIES, FamilyName
+from npvcore._settings.section import FAMILIES, FamilyName
 from npvcore._valuation.prices import streams_of
 from npvcore._valuation.uncertainty import Estimate
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 from npvcore._analysis.analysis import Analysis
 from npvcore._core.diagram import Diagram
 from npvcore._reporting.chart import Axis, Rule
-from npvcore._settings.schema import UNITS_PER_YEAR
+from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._words import currency_prefix, money
 
 # Safe for colour-blind readers: Okabe and Ito's palette for arms, Paul Tol's for states and streams.

@@ -10,7 +10,8 @@ import tomli_w
 from pydantic import ValidationError
 
 from npvcore._errors import Finding, InputError, Path, refusal, unknown_name
-from npvcore._settings.schema import FORMAT, Section, Settings
+from npvcore._settings.schema import FORMAT, Settings
+from npvcore._settings.section import Section
 
 _TYPE_IN_A_PATH = re.compile(r"(literal|function-[a-z]+|tuple|dict)\[")
 _BRIEFLY = reprlib.Repr()

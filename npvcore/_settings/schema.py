@@ -1,128 +1,29 @@
-"""Every setting of an analysis, with its default. docs/analysis-file.md explains each."""
+"""The analysis file: its sections, and the settings of those that have no file of their own."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from npvcore._settings.section import FAMILIES as FAMILIES
-from npvcore._settings.section import LIFETIME as LIFETIME
-from npvcore._settings.section import Cell as Cell
-from npvcore._settings.section import FamilyName as FamilyName
+from npvcore._settings.data import Data
+from npvcore._settings.decision import Decision
+from npvcore._settings.lifetime import Extrapolation, Population
 from npvcore._settings.section import (
+    Arrow,
     Money,
     Name,
     Number,
+    Profile,
     Rate,
+    Section,
     Utility,
     Years,
-    as_list,
-    date_as_text,
     lifetime_as_none,
-    not_boolean,
     paths_as_text,
 )
-from npvcore._settings.section import Profile as Profile
-from npvcore._settings.section import Section as Section
 from npvcore._settings.without_records import OutsideArm, TypedCohort
 
 FORMAT = 1
-DEFAULT_THRESHOLD = 50_000.0
-
-
-Layout = Literal["sojourns", "wide", "events", "msdata", "cost-history", "visits", "intervals"]
-Accrual = Literal["even", "start", "end", "fitted"]
-TimeUnit = Literal["days", "weeks", "months", "years", "hours"]
-UNITS_PER_YEAR: dict[str, float] = {
-    "days": 365.25,
-    "weeks": 365.25 / 7,
-    "months": 12.0,
-    "years": 1.0,
-    "hours": 8766.0,
-}
-
-
-class Event(Section):
-    time: Name
-    status: Name | None = None
-    event: Annotated[tuple[Cell, ...], BeforeValidator(as_list), Field(min_length=1)] | None = None
-    where: dict[Name, Cell] = {}
-    unit: TimeUnit | None = None
-    includes_death: bool | None = None
-    """None is read as false, with a warning where the data say otherwise."""
-    recurs: bool = False
-
-    @model_validator(mode="after")
-    def _values_need_a_column(self) -> Self:
-        if self.event is not None and self.status is None:
-            raise ValueError("event lists values of the status, so it needs a status column")
-        return self
-
-
-class Visit(Section):
-    time: Annotated[Number, Field(ge=0)]
-    cost: Name | None = None
-    utility: Name | None = None
-    qaly: Name | None = None
-
-
-class SheetOfBills(Section):
-    sheet: str
-    columns: dict[str, str] = {}
-
-
-class Data(Section):
-    file: str | None = None
-    sheet: str | None = None
-    more_sheets: tuple[str, ...] = ()
-    layout: Layout = "sojourns"
-    time_unit: TimeUnit | None = None
-    columns: dict[str, str] = {}
-    sums: dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]] = {}
-    joined: dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]] = {}
-    labels: dict[str, Name] = {}
-    events: dict[Name, Event] = {}
-    ledger: str | None = None
-    ledger_sheet: str | None = None
-    ledger_columns: dict[str, str] = {}
-    more_bills: tuple[SheetOfBills, ...] = ()
-    scores: str | None = None
-    scores_sheet: str | None = None
-    scores_columns: dict[str, str] = {}
-    stray_scores: Literal["refuse", "exclude"] = "refuse"
-    visits: tuple[Visit, ...] = ()
-    visit_times: dict[Name, Annotated[Number, Field(ge=0)]] = {}
-    several_rows: Literal["refuse", "merge"] = "refuse"
-    inclusive_days: bool = False
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    blank_costs: Literal["refuse", "zero", "mean", "model"] = "refuse"
-    unbilled: Literal["zero", "unknown"] | None = None
-    """None is read as "zero", with a warning where a patient has no bill."""
-    bills_end: Literal["last_bill"] | Annotated[Years, Field(gt=0)] | None = None
-    claims_lag: Annotated[Years, Field(gt=0)] | None = None
-    stray_bills: Literal["refuse", "exclude"] = "refuse"
-    exclude: tuple[str, ...] = ()
-    units: dict[Name, TimeUnit] = {}
-    blank_codes: dict[Name, Annotated[tuple[Cell, ...], BeforeValidator(as_list)]] = {}
-    cost_multiplier: Annotated[Number, Field(gt=0, le=1e9)] | None = None
-    closing: Annotated[int | float | Name, BeforeValidator(date_as_text)] | None = None
-    origin: Number | None = None
-    unseen: Literal["censor", "no_event"] | None = None
-    """None is read as "no_event", with a warning where that matters."""
-    accrual: Accrual | None = None
-    """None is read as "even"."""
-    hidden_rows: Literal["use", "exclude"] | None = None
-    """None is read as "use", with a warning."""
-    repeated_rows: Literal["keep", "exclude"] | None = None
-    """None is read as "keep", with a warning for copies among the bills and the scores."""
-    declared_missing: Literal["refuse", "blank"] = "refuse"
-
-    @property
-    def enters_by_events(self) -> bool:
-        """Whether everyone starts in one state, and ``events`` name the others."""
-        return self.layout in ("wide", "intervals")
 
 
 class DiagramSettings(Section):
@@ -130,11 +31,6 @@ class DiagramSettings(Section):
     transitions: tuple[tuple[Name, Name], ...] | None = None
     absorbing: tuple[Name, ...] | None = None
     positions: dict[Name, tuple[Number, Number]] = {}
-
-
-class Arrow(Section):
-    source: Name = Field(alias="from")
-    to: Name
 
 
 class TransitionCost(Arrow):
@@ -311,99 +207,6 @@ class Model(Section):
         return self
 
 
-FamilyChoice = Literal["auto", "average", FamilyName]
-
-
-class TransitionFamily(Arrow):
-    family: FamilyChoice
-    arm: Name | None = None
-
-
-class Cure(Section):
-    state: Name
-    after: Years
-
-
-class Endpoints(Section):
-    """Their families; None is that of the extrapolation."""
-
-    progression_free: FamilyChoice | None = None
-    survival: FamilyChoice | None = None
-
-
-class Extrapolation(Section):
-    start: Years | None = None
-    structure: Literal["transitions", "partitioned"] = "transitions"
-    endpoints: Endpoints = Endpoints()
-    drift: Annotated[Number, Field(ge=0, le=3)] = 0.0
-    family: FamilyChoice = "auto"
-    transitions: tuple[TransitionFamily, ...] = ()
-    reset: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = ()
-    arm_effect: Literal["separate", "shared", "auto"] = "separate"
-    waning: tuple[Years, Years] | None = None
-    cure: Cure | None = None
-    cost_periods: Annotated[tuple[Annotated[Years, Field(gt=0)], ...], Field(max_length=20)] | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.waning and self.waning[1] < self.waning[0]:
-            raise ValueError("the waning must end no earlier than it begins")
-        if len({(entry.source, entry.to, entry.arm) for entry in self.transitions}) < len(self.transitions):
-            raise ValueError("transitions gives one arrow two families")
-        if self.arm_effect == "shared" and any(entry.arm for entry in self.transitions):
-            raise ValueError("arms that share a shape cannot each have a family of their own")
-        return self
-
-
-class Norm(Section):
-    age: Annotated[Number, Field(ge=0, le=120)]
-    female: Annotated[Number, Field(gt=0, le=1)]
-    male: Annotated[Number, Field(gt=0, le=1)]
-
-
-def _number_before_name(value: object) -> object:
-    """A number stays one, though numbers are accepted as names."""
-    return float(value) if isinstance(value, int) and not isinstance(value, bool) else not_boolean(value)
-
-
-class Population(Section):
-    life_table: (
-        Annotated[
-            Name | Annotated[tuple[Name, ...], Field(min_length=1, max_length=2)],
-            BeforeValidator(paths_as_text),
-        ]
-        | None
-    ) = None
-    period: Name | None = None
-    place: Name | None = None
-    rates_per: Annotated[int, Field(ge=1, le=1_000_000)] = 1
-    age: Annotated[float | Name, BeforeValidator(_number_before_name)] | None = None
-    sex: Annotated[float | Name, BeforeValidator(_number_before_name)] | None = None
-    age_at: Literal["time_zero", "entry"] | None = None
-    """None is read as "time_zero", with a warning where the two differ."""
-    female: Name | None = None
-    by_arm: bool = False
-    mortality: Literal["floor", "added"] = "floor"
-    mortality_ratio: Annotated[Number, Field(gt=0, le=100)] = 1.0
-    death_state: Name | None = None
-    deaths: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = ()
-    """The absorbing states that count towards the floor; with none, all of them."""
-    utility_by_age: bool = False
-    utility_norms: Annotated[tuple[Norm, ...], Field(max_length=250)] = ()
-
-    @property
-    def life_tables(self) -> tuple[str, ...]:
-        return (self.life_table,) if isinstance(self.life_table, str) else self.life_table or ()
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if isinstance(self.sex, float) and not 0 <= self.sex <= 1:
-            raise ValueError("sex is a column, or the share who are female, from 0 to 1")
-        if len({norm.age for norm in self.utility_norms}) < len(self.utility_norms):
-            raise ValueError("utility_norms has one age twice")
-        return self
-
-
 class Checks(Section):
     covariates: tuple[Name, ...] = ()
     ignore: tuple[Name, ...] = ()
@@ -422,76 +225,6 @@ class Inference(Section):
 
 class Output(Section):
     times: Annotated[tuple[Years, ...], Field(max_length=500)] | None = None
-
-
-ParameterKind = Literal[
-    "state_cost",
-    "transition_cost",
-    "initial_cost",
-    "utility",
-    "line_cost",
-    "line_utility",
-    "missing_shift",
-    "discount_rate",
-    "effect_discount_rate",
-    "horizon",
-    "number",
-]
-
-
-class Parameter(Section):
-    """One typed number, with its range for the tornado and its distribution for the draws."""
-
-    kind: ParameterKind
-    state: Name | None = None
-    line: Name | None = None
-    name: Name | None = None
-    """Of a number of the model itself, as the tornado shows it."""
-    to: Name | None = None
-    arm: Name | None = None
-    low: Money | None = None
-    high: Money | None = None
-    distribution: Literal["gamma", "lognormal", "normal", "beta"] | None = None
-    se: Annotated[Money, Field(gt=0)] | None = None
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if (self.name is None) == (self.kind == "number"):
-            raise ValueError("name goes with number, and only with it")
-        if (self.line is None) == self.kind.startswith("line"):
-            raise ValueError("line goes with line_cost and line_utility, and only with them")
-        if not self.line and (self.state is None) == (
-            self.kind in ("state_cost", "transition_cost", "utility")
-        ):
-            raise ValueError("state goes with state_cost, transition_cost and utility, and only with them")
-        if (self.to is None) == (self.kind == "transition_cost"):
-            raise ValueError("to goes with transition_cost, and only with it")
-        if (self.distribution is None) != (self.se is None):
-            raise ValueError("give distribution and se together")
-        if not self.is_price and (self.distribution or self.arm):
-            raise ValueError("only prices and utilities take an arm or a distribution")
-        if self.low is not None and self.high is not None and self.low > self.high:
-            raise ValueError("low must not be above high")
-        return self
-
-    @property
-    def is_price(self) -> bool:
-        return self.kind.endswith(("cost", "utility"))
-
-    @property
-    def identity(self) -> tuple[str | None, ...]:
-        return (self.kind, self.state, self.to, self.arm, self.line, self.name)
-
-
-class Decision(Section):
-    given_threshold: Annotated[Money, Field(ge=0)] | None = Field(default=None, alias="threshold")
-    reference: Name | None = None
-    effect: Literal["qaly", "life_years"] = "qaly"
-    parameters: tuple[Parameter, ...] = ()
-
-    @property
-    def threshold(self) -> float:
-        return DEFAULT_THRESHOLD if self.given_threshold is None else self.given_threshold
 
 
 def _as_stored(value: object) -> object:

@@ -86,3 +86,8 @@ class Section(BaseModel):
 
     def only(self, *keys: str) -> Self:
         return self.without(*type(self).model_fields.keys() - set(keys))
+
+
+class Arrow(Section):
+    source: Name = Field(alias="from")
+    to: Name

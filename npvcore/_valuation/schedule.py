@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from npvcore._core.diagram import Diagram
 from npvcore._core.flows import PaymentWindow
 from npvcore._errors import InputError, unknown_name
-from npvcore._settings.schema import UNITS_PER_YEAR, Line
+from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._settings.schema import Line
 
 
 def charges(line: Line, diagram: Diagram, origin: float = 0.0) -> Iterator[tuple[PaymentWindow, float]]:

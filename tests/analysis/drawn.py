@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 import npvcore
-from npvcore._settings.schema import FAMILIES, UNITS_PER_YEAR
+from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._settings.section import FAMILIES
 
 COURSE = 0.25
 """Years that every finished stay in Course lasts."""

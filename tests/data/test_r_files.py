@@ -13,7 +13,7 @@ import npvcore
 from npvcore._data.files.cells import Cells
 from npvcore._data.files.file import File, FrameFile
 from npvcore._data.files.reading import read_table, sheets_of
-from npvcore._settings.schema import Data
+from npvcore._settings.data import Data
 
 SCRIPT = r"""
 int64 <- function(low, high) structure(

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 from npvcore._estimation.parametric import gamma_tails, likelihood
 from npvcore._models.extrapolation.parameters import Reported
-from npvcore._settings.schema import FAMILIES
+from npvcore._settings.section import FAMILIES
 
 RANDOM = np.random.default_rng(3)
 X = RANDOM.normal(2, 1.5, 600)

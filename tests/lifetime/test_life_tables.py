@@ -14,7 +14,7 @@ import npvcore
 from npvcore._data.files.file import File
 from npvcore._data.life_tables.files import LifeTables
 from npvcore._errors import findings_of
-from npvcore._settings.schema import Population
+from npvcore._settings.lifetime import Population
 
 AGES = np.arange(101)
 HAZARDS = {"female": 3e-5 * np.exp(0.092 * AGES), "male": 5e-5 * np.exp(0.091 * AGES)}

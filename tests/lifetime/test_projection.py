@@ -23,7 +23,7 @@ from helpers import (
 from scipy.integrate import quad
 
 import npvcore
-from npvcore._settings.schema import FAMILIES
+from npvcore._settings.section import FAMILIES
 
 EXPONENTIAL = {"family": "exponential", "start": 0}
 FORWARD = {("Well", "Ill"): 0.3, ("Well", "Dead"): 0.05, ("Ill", "Dead"): 0.6}

@@ -8,7 +8,7 @@ from typed_models import HIV, PRICES, RATES, by_loop, estimates, move, typed
 
 import npvcore
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._settings.schema import FAMILIES
+from npvcore._settings.section import FAMILIES
 from npvcore._simulation.typed_trial import simulated_trial
 
 LINES = [

@@ -9,7 +9,7 @@ from npvcore._analysis.checks.result import LEVEL, CheckResult, rounded_down, tw
 from npvcore._arrays import divide, interval_sums
 from npvcore._data.histories.histories import Histories
 from npvcore._errors import Path, Remedy
-from npvcore._settings.schema import UNITS_PER_YEAR
+from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._words import duration
 
 _AFTERWARDS = 4

@@ -14,7 +14,8 @@ from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.from_records.records import Records
 from npvcore._models.interface import DecisionModel
 from npvcore._models.span import Span
-from npvcore._settings.schema import Model, Section, Settings, Valuation
+from npvcore._settings.schema import Model, Settings, Valuation
+from npvcore._settings.section import Section
 from npvcore._words import duration, in_a_row
 
 _WORDS = {

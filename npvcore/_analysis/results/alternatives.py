@@ -16,8 +16,10 @@ from npvcore._models.extrapolation.arrow_curves import ArrowCurves
 from npvcore._models.extrapolation.averaging import akaike_weights
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.projection.partition import Partition
+from npvcore._settings.lifetime import FamilyChoice
 from npvcore._settings.parsing import changed
-from npvcore._settings.schema import FAMILIES, FamilyChoice, FamilyName, Inference
+from npvcore._settings.schema import Inference
+from npvcore._settings.section import FAMILIES, FamilyName
 from npvcore._words import capitalised, duration, family_label
 
 Choice = Literal["Curve", "Structure", "Clock", "Waning", "Cure"]

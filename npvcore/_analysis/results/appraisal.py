@@ -15,7 +15,8 @@ from npvcore._decision.information import partial_information
 from npvcore._decision.joint import Joint
 from npvcore._decision.pairs import featured_pair, headline_pair
 from npvcore._errors import InputError
-from npvcore._settings.schema import Parameter, Valuation
+from npvcore._settings.decision import Parameter
+from npvcore._settings.schema import Valuation
 from npvcore._valuation.uncertainty import Estimate, Sampled, Z
 
 DRAWS = 10_000

@@ -15,7 +15,8 @@ from npvcore._estimation.bootstrap import Progress
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import changed, remedied
 from npvcore._settings.scenarios import on_added_lines, on_reset_sections, under_scenario
-from npvcore._settings.schema import LIFETIME, Scenario, Settings
+from npvcore._settings.schema import Scenario, Settings
+from npvcore._settings.section import LIFETIME
 
 Kind = Literal["scenarios", "profiles", "subgroups"]
 KINDS: tuple[Kind, ...] = ("scenarios", "profiles", "subgroups")

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal, BreakEven
 from npvcore._decision import parameters
-from npvcore._settings.schema import UNITS_PER_YEAR, Line, Parameter, Valuation
+from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._settings.decision import Parameter
+from npvcore._settings.schema import Line, Valuation
 from npvcore._words import exact_money, last_figure, money
 
 

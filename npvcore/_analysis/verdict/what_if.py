@@ -17,7 +17,7 @@ from npvcore._analysis.results.variants import variants
 from npvcore._arrays import Floats
 from npvcore._decision import parameters
 from npvcore._decision.frontier import noise
-from npvcore._settings.schema import Parameter
+from npvcore._settings.decision import Parameter
 from npvcore._words import capitalised, duration, lowered, money, rounded
 
 Source = Literal["number", "curve", "structure", "scenario", "check"]

@@ -11,7 +11,7 @@ from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.style import time_unit
-from npvcore._settings.schema import UNITS_PER_YEAR
+from npvcore._settings.data import UNITS_PER_YEAR
 
 _LONGEST_WITHOUT_DATA = 50.0
 

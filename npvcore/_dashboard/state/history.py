@@ -8,7 +8,8 @@ from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.shelf import Shelf
 from npvcore._dashboard.state.sketch import Sketch
 from npvcore._errors import Finding
-from npvcore._settings.schema import Section, Settings
+from npvcore._settings.schema import Settings
+from npvcore._settings.section import Section
 
 MOST_STEPS = 200
 _IN_WORDS = {

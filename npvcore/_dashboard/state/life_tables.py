@@ -5,8 +5,8 @@ from npvcore._data.files.file import File
 from npvcore._data.life_tables.table import entries_of
 from npvcore._errors import Path
 from npvcore._models.extrapolation.matching import usual_columns
+from npvcore._settings.lifetime import Extrapolation, Population
 from npvcore._settings.parsing import remedied
-from npvcore._settings.schema import Extrapolation, Population
 
 _AS_THEY_ARE = [
     *(("extrapolation", key) for key in Extrapolation.spelt()),

@@ -7,8 +7,9 @@ from typing import Any, Literal
 
 from npvcore._dashboard.state.choices import HORIZON
 from npvcore._errors import Path
+from npvcore._settings.lifetime import Population
 from npvcore._settings.parsing import as_dict
-from npvcore._settings.schema import Population, Scenario, Settings
+from npvcore._settings.schema import Scenario, Settings
 
 Part = Literal["extrapolation", "data alone", "life table", "ageing", "waning", "cure", "budget", "balance"]
 

@@ -10,7 +10,7 @@ from npvcore._dashboard.state import session
 from npvcore._dashboard.widgets import controls
 from npvcore._data.files.numbers import typed_number
 from npvcore._errors import InputError
-from npvcore._settings.schema import UNITS_PER_YEAR
+from npvcore._settings.data import UNITS_PER_YEAR
 
 _SHORT = {"yr": "years", "mth": "months", "mo": "months", "wk": "weeks", "hr": "hours"}
 

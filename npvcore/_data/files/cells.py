@@ -17,7 +17,7 @@ from npvcore._data.files.placeholders import as_blank
 from npvcore._data.files.sheet_marks import ERROR
 from npvcore._data.files.table import Table
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal
-from npvcore._settings.schema import UNITS_PER_YEAR, Data
+from npvcore._settings.data import UNITS_PER_YEAR, Data
 
 BLANKS = ("NA", "N/A", "n/a", "na", "#N/A", "NaN", "nan", "NaT", "NULL", "null", "<NA>", ".")
 _ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}

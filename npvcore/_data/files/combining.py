@@ -12,7 +12,7 @@ from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table, header_key
 from npvcore._data.files.totals import rows_of_totals
 from npvcore._errors import InputError, listing
-from npvcore._settings.schema import Data
+from npvcore._settings.data import Data
 
 SHEET = "Sheet"
 """The column that names each row's sheet."""

@@ -12,7 +12,7 @@ from npvcore._arrays import Floats
 from npvcore._data.files.dates import as_date
 from npvcore._data.files.table import Table
 from npvcore._errors import Remedy
-from npvcore._settings.schema import Cell
+from npvcore._settings.section import Cell
 
 _FIRST_DAY, _LAST_DAY = -25_566, 43_829
 """1 January 1900, and 31 December 2089."""

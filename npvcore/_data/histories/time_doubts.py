@@ -13,7 +13,7 @@ from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import DAYS
 from npvcore._data.layouts.vocabulary import is_age, read_name
 from npvcore._errors import Finding, InputError, Remedy, counted
-from npvcore._settings.schema import UNITS_PER_YEAR
+from npvcore._settings.data import UNITS_PER_YEAR
 
 _LONGEST_LIFE = 120
 _OLDEST_LIKELY = 112

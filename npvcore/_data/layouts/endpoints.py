@@ -14,7 +14,8 @@ from npvcore._data.layouts.codings import event_status
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.statuses import Statuses
 from npvcore._errors import Finding, Remedy, counted, listing, refusal
-from npvcore._settings.schema import Cell, Event
+from npvcore._settings.data import Event
+from npvcore._settings.section import Cell
 
 
 @dataclass(frozen=True)

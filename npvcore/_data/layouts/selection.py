@@ -9,7 +9,7 @@ from npvcore._data.files.table import Table, header_key
 from npvcore._data.files.totals import rows_of_totals
 from npvcore._data.layouts.account import Account, LeftOut
 from npvcore._errors import Finding, InputError, Remedy, counted, listing
-from npvcore._settings.schema import Data
+from npvcore._settings.data import Data
 
 ROW_NUMBERS = ("rownames", "column1", "row", "unnamed:0")
 """Headers of a column that only numbers the rows."""

@@ -11,7 +11,7 @@ import numpy as np
 from npvcore._arrays import Floats, Ints
 from npvcore._data.files.cells import Cells, clean_name
 from npvcore._data.layouts.vocabulary import legend_in, read_name
-from npvcore._settings.schema import Cell
+from npvcore._settings.section import Cell
 
 Sense = Literal["yes", "no", "event", "none", "death", "alive", "worsening", "free", "unknown"]
 """What a value says. A "yes" or a "no" takes its meaning from the column."""

@@ -9,7 +9,7 @@ from npvcore._arrays import Floats, Ints
 from npvcore._data.files.cells import Cells
 from npvcore._data.files.dates import read_date
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal
-from npvcore._settings.schema import UNITS_PER_YEAR, Data
+from npvcore._settings.data import UNITS_PER_YEAR, Data
 
 DAYS = UNITS_PER_YEAR["days"]
 Part = tuple[Cells, Ints, str, str | None]

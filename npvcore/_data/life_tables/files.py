@@ -15,7 +15,7 @@ from npvcore._data.life_tables.table import (
     life_table,
 )
 from npvcore._errors import Finding, Remedy, refusal
-from npvcore._settings.schema import Population
+from npvcore._settings.lifetime import Population
 
 
 @dataclass(frozen=True, eq=False)

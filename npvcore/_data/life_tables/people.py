@@ -12,7 +12,7 @@ from npvcore._data.histories.histories import Histories
 from npvcore._data.layouts.vocabulary import is_age
 from npvcore._data.life_tables.sexes import sex_mentioned, sex_named
 from npvcore._errors import Finding, Remedy, listing, refusal, unknown_name
-from npvcore._settings.schema import Population
+from npvcore._settings.lifetime import Population
 from npvcore._words import duration
 
 OLDEST = 120

@@ -16,7 +16,7 @@ from npvcore._data.life_tables.by_age import KEY, MEASURES, SPARSE, MortalityByA
 from npvcore._data.life_tables.entries import Entry, entries_in, figures_of, years_of
 from npvcore._data.life_tables.sexes import SEXES, Sex
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
-from npvcore._settings.schema import Population
+from npvcore._settings.lifetime import Population
 
 BUILT_IN = {
     "us-2014": "United States, 2014 (National Center for Health Statistics, by way of R's survival package)",

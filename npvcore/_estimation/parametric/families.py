@@ -11,7 +11,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, weighted_quantiles
 from npvcore._estimation.parametric import gamma_tails
-from npvcore._settings.schema import FamilyName
+from npvcore._settings.section import FamilyName
 
 
 @dataclass(frozen=True)

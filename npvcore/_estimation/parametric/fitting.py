@@ -11,7 +11,7 @@ from npvcore._errors import counted
 from npvcore._estimation.linear import independent_columns
 from npvcore._estimation.parametric.families import Family, Gompertz, Spline, WeibullLike, family_for
 from npvcore._estimation.parametric.likelihood import Likelihood, Sample, Spells
-from npvcore._settings.schema import FamilyName
+from npvcore._settings.section import FamilyName
 
 EVENTS_PER_PARAMETER = 5
 NO_MAXIMUM = "The likelihood has no maximum."

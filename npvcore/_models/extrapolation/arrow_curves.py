@@ -17,7 +17,9 @@ from npvcore._estimation.linear import independent_columns
 from npvcore._estimation.parametric.fitting import CurveFit, Fitter
 from npvcore._estimation.parametric.likelihood import Spells
 from npvcore._models.extrapolation.observed import Observed
-from npvcore._settings.schema import FAMILIES, FamilyChoice, FamilyName, Model
+from npvcore._settings.lifetime import FamilyChoice
+from npvcore._settings.schema import Model
+from npvcore._settings.section import FAMILIES, FamilyName
 
 HALF_A_DAY = 0.5 / 365.25
 Background = Callable[[Ints, Floats], Floats]

@@ -9,7 +9,7 @@ from npvcore._arrays import Floats, divide
 from npvcore._estimation.parametric.fitting import EVENTS_PER_PARAMETER, CurveFit
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Group
 from npvcore._models.projection.expected_survival import Expected
-from npvcore._settings.schema import FAMILIES, FamilyName
+from npvcore._settings.section import FAMILIES, FamilyName
 
 MOST_RISE, MOST_FALL = 5, 10
 _LEAST_WEIGHT = 0.01

@@ -24,8 +24,10 @@ from npvcore._models.projection.expected_survival import own_hazards
 from npvcore._models.projection.grid import Assumptions, ProjectionGrid
 from npvcore._models.projection.partition import DEATH_SHARE, PartitionedGrid
 from npvcore._models.records.cohort import Cohort
+from npvcore._settings.lifetime import Extrapolation, FamilyChoice
 from npvcore._settings.parsing import as_dict
-from npvcore._settings.schema import FAMILIES, WEIGHTING, Extrapolation, FamilyChoice, FamilyName, Settings
+from npvcore._settings.schema import WEIGHTING, Settings
+from npvcore._settings.section import FAMILIES, FamilyName
 from npvcore._words import duration, family_label
 
 _OF_THE_FITS = (

@@ -20,7 +20,8 @@ from npvcore._errors import Finding, Path, Remedy
 from npvcore._estimation.regression.models import covariates_of
 from npvcore._models.projection.general_population import GeneralPopulation
 from npvcore._models.records.cohort import Cohort
-from npvcore._settings.schema import Model, Population
+from npvcore._settings.lifetime import Population
+from npvcore._settings.schema import Model
 
 
 def usual_columns(cohort: Cohort, settings: Population) -> dict[Path, object]:

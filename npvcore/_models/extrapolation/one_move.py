@@ -8,7 +8,8 @@ from npvcore._arrays import Floats, divide, running_total, sum_by
 from npvcore._estimation.parametric.likelihood import Spells
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Group
 from npvcore._models.extrapolation.lifetime import Lifetime
-from npvcore._settings.schema import FAMILIES, FamilyChoice
+from npvcore._settings.lifetime import FamilyChoice
+from npvcore._settings.section import FAMILIES
 
 _BINS = 150
 _FEWEST_AT_RISK = 5

@@ -11,7 +11,7 @@ from npvcore._models.extrapolation.carried import Charges, MeanCosts, WindowChar
 from npvcore._models.extrapolation.stopping import StoppedCharges
 from npvcore._models.extrapolation.trace import CohortTrace, Projection
 from npvcore._models.records.routes.route import Route
-from npvcore._settings.schema import Profile
+from npvcore._settings.section import Profile
 from npvcore._valuation.covariance import Influences, SamplingCovariance, combined, of_all_arms
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.quantities import of_tail, step_values

@@ -5,7 +5,7 @@ import numpy as np
 from npvcore._estimation.parametric.fitting import CurveFit
 from npvcore._estimation.parametric.likelihood import Likelihood, Sample
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Group
-from npvcore._settings.schema import FAMILIES
+from npvcore._settings.section import FAMILIES
 
 _LEVEL = 0.01
 _FITS_AS_WELL = 4.0

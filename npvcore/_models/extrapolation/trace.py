@@ -24,7 +24,7 @@ from npvcore._models.extrapolation.arrow_curves import Curve
 from npvcore._models.extrapolation.lifetime import Lifetime, Move, Moves
 from npvcore._models.projection.grid import ProjectionGrid, Table, Tables
 from npvcore._models.records.routes.route import Route, StateDistribution
-from npvcore._settings.schema import FamilyName
+from npvcore._settings.section import FamilyName
 
 _COHORTS = 48
 _COHORTS_TOGETHER = 8

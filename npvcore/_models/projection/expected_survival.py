@@ -8,7 +8,7 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, running_total
 from npvcore._data.life_tables.people import People
 from npvcore._data.life_tables.sexes import Sex
-from npvcore._settings.schema import Norm
+from npvcore._settings.lifetime import Norm
 
 _AGE_STEP = 1 / 48
 _OLDEST_NORM = 110

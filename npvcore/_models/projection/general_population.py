@@ -11,7 +11,7 @@ from npvcore._data.life_tables.sexes import SEXES, Sex
 from npvcore._data.life_tables.table import LifeTable
 from npvcore._errors import Finding, Remedy, counted, listing, refusal
 from npvcore._models.projection.expected_survival import Expected, log_survival, of_both_sexes, usual_utility
-from npvcore._settings.schema import Population
+from npvcore._settings.lifetime import Population
 from npvcore._valuation.discounting import Discount
 
 _HARDLY_ANYONE = 0.001

@@ -16,7 +16,8 @@ from npvcore._estimation.imputation.imputed import Imputed
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.filling import FilledCosts, FilledScores, for_predictions
 from npvcore._models.records.fitted_inputs import STEP, FittedInputs
-from npvcore._settings.schema import Accrual, Model
+from npvcore._settings.data import Accrual
+from npvcore._settings.schema import Model
 
 Nearby = list[tuple[Floats, Callable[[], Histories]]]
 """For each estimate: the patients' influences on it, and the histories where it is a step higher."""

@@ -15,7 +15,8 @@ from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unkno
 from npvcore._models.numbers import TypedNumber
 from npvcore._models.projection.general_population import GeneralPopulation
 from npvcore._models.typed.entries import Move, Ratio, Values, Window, move_of, ratio_of
-from npvcore._settings.schema import DiagramSettings, Population
+from npvcore._settings.lifetime import Population
+from npvcore._settings.schema import DiagramSettings
 from npvcore._settings.without_records import TypedCohort
 
 FEWEST_DRAWS, MOST_DRAWS = 2000, 100_000

@@ -8,7 +8,7 @@ from npvcore._models.records.cohort import Cohort
 from npvcore._reporting.chart import Axis, Chart, Series
 from npvcore._reporting.style import arm_colours, state_colours, time_unit
 from npvcore._reporting.table import Column, Table, count, share
-from npvcore._settings.schema import UNITS_PER_YEAR
+from npvcore._settings.data import UNITS_PER_YEAR
 
 
 def patients_table(cohort: Cohort) -> Table:

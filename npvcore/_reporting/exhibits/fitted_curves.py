@@ -18,7 +18,7 @@ from npvcore._reporting.chart import GREY, Axis, Chart, Mark, Rule, Series
 from npvcore._reporting.exhibits.lifetime import GENERAL, general_survival
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count, share
-from npvcore._settings.schema import FAMILIES
+from npvcore._settings.section import FAMILIES
 from npvcore._words import capitalised, duration, family_label, in_a_row
 
 FAMILY_COLOURS: dict[str, str] = dict(zip(FAMILIES, STREAM_COLOURS, strict=True))

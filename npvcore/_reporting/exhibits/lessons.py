@@ -14,7 +14,7 @@ from npvcore._reporting.exhibits import costs, decision
 from npvcore._reporting.exhibits.fitted_curves import FAMILY_COLOURS
 from npvcore._reporting.style import ARM_COLOURS
 from npvcore._reporting.table import Column, Table, share
-from npvcore._settings.schema import FamilyName
+from npvcore._settings.section import FamilyName
 from npvcore._simulation.faults import two_phase_survival
 from npvcore._simulation.lessons import (
     CENSORING_ESTIMATORS,

@@ -12,7 +12,8 @@ from npvcore._models.numbers import TypedNumber
 from npvcore._reporting.exhibits.prices import when_due
 from npvcore._reporting.live.sheet import MONEY, PLAIN, RATE, Sheet
 from npvcore._reporting.live.terms import Amount, Term, added, choose, exp, is_below, least, ln, most, term
-from npvcore._settings.schema import UNITS_PER_YEAR, ArmPrices
+from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._settings.schema import ArmPrices
 from npvcore._valuation.prices import Prices
 
 _PRICE = "#,##0.00"

@@ -26,7 +26,7 @@ from npvcore._data.files.table import Table
 from npvcore._data.layouts.roles import LAYOUTS, LEDGER, SCORES, Roles
 from npvcore._data.layouts.templates import DESCRIPTIONS
 from npvcore._errors import InputError, Path, listing
-from npvcore._settings.schema import UNITS_PER_YEAR
+from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._words import duration
 
 _PER_ROW = 5

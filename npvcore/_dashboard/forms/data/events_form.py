@@ -13,7 +13,7 @@ from npvcore._data.files.table import Table
 from npvcore._data.layouts.statuses import Level, Statuses
 from npvcore._errors import InputError
 from npvcore._settings.parsing import as_dict
-from npvcore._settings.schema import Cell
+from npvcore._settings.section import Cell
 
 Row = dict[str, Any]
 """The keys of an event, and its state."""

@@ -16,8 +16,9 @@ from npvcore._models.extrapolation.recommended import DRIFT
 from npvcore._models.extrapolation.remarks import fixed_lengths
 from npvcore._models.projection.partition import Partition
 from npvcore._reporting.exhibits import lifetime as exhibits
+from npvcore._settings.lifetime import FamilyChoice
 from npvcore._settings.parsing import as_dict, changed, remedied
-from npvcore._settings.schema import FAMILIES, FamilyChoice
+from npvcore._settings.section import FAMILIES
 from npvcore._words import capitalised, family_label
 
 _FAMILIES = {"average": "Average of plausible curves", "auto": "Best sound fit (AIC)"} | {

@@ -7,7 +7,8 @@ from typing import Any
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._dashboard.widgets.times import in_words, typed_time
 from npvcore._errors import InputError
-from npvcore._settings.schema import UNITS_PER_YEAR, ArmPrices, Line, Valuation
+from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._settings.schema import ArmPrices, Line, Valuation
 
 ALL_ARMS, ANY_STATE, AT_THE_START = "All arms", "Any living state", "At the start"
 UTILITY, CHANGE, ONCE = "Utility of the state", "Change in utility", "Cost, once"

@@ -12,7 +12,7 @@ from npvcore._dashboard.widgets.grid import grid, number_column
 from npvcore._data.files.numbers import typed_number
 from npvcore._errors import InputError
 from npvcore._reporting.exhibits.typed import KINDS, in_brief
-from npvcore._settings.schema import FAMILIES
+from npvcore._settings.section import FAMILIES
 from npvcore._settings.without_records import Entry, TypedMove
 from npvcore._words import capitalised, family_label
 

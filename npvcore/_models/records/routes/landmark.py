@@ -18,7 +18,8 @@ from npvcore._errors import Finding, Remedy, listing, refusal
 from npvcore._estimation.multistate.aalen_johansen import Fit
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.routes.route import Route, StateDistribution
-from npvcore._settings.schema import Model, Profile
+from npvcore._settings.schema import Model
+from npvcore._settings.section import Profile
 from npvcore._valuation.covariance import Influences
 from npvcore._valuation.discounting import Rates
 from npvcore._words import duration

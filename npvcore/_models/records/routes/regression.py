@@ -20,7 +20,8 @@ from npvcore._models.records.influences.regression import add_influences
 from npvcore._models.records.influences.regression_gradient import ByParameter
 from npvcore._models.records.routes.model_warnings import model_notes, model_warnings
 from npvcore._models.records.routes.route import Route, StateDistribution
-from npvcore._settings.schema import Model, Profile
+from npvcore._settings.schema import Model
+from npvcore._settings.section import Profile
 from npvcore._valuation.covariance import Influences, SamplingCovariance, of_all_arms
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
 from npvcore._valuation.quantities import quantities

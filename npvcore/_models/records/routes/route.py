@@ -17,7 +17,8 @@ from npvcore._errors import Finding, InputError
 from npvcore._estimation.multistate.aalen_johansen import Fit
 from npvcore._estimation.regression.models import Regression
 from npvcore._models.records.cohort import Cohort
-from npvcore._settings.schema import Model, Profile
+from npvcore._settings.schema import Model
+from npvcore._settings.section import Profile
 from npvcore._threads import for_each
 from npvcore._valuation.covariance import (
     Influences,

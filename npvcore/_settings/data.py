@@ -1,0 +1,109 @@
+"""The settings that say how a file of patients is read."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from npvcore._settings.section import (
+    Cell,
+    Name,
+    Number,
+    Section,
+    Years,
+    as_list,
+    date_as_text,
+)
+
+Layout = Literal["sojourns", "wide", "events", "msdata", "cost-history", "visits", "intervals"]
+Accrual = Literal["even", "start", "end", "fitted"]
+TimeUnit = Literal["days", "weeks", "months", "years", "hours"]
+UNITS_PER_YEAR: dict[str, float] = {
+    "days": 365.25,
+    "weeks": 365.25 / 7,
+    "months": 12.0,
+    "years": 1.0,
+    "hours": 8766.0,
+}
+
+
+class Event(Section):
+    time: Name
+    status: Name | None = None
+    event: Annotated[tuple[Cell, ...], BeforeValidator(as_list), Field(min_length=1)] | None = None
+    where: dict[Name, Cell] = {}
+    unit: TimeUnit | None = None
+    includes_death: bool | None = None
+    """None is read as false, with a warning where the data say otherwise."""
+    recurs: bool = False
+
+    @model_validator(mode="after")
+    def _values_need_a_column(self) -> Self:
+        if self.event is not None and self.status is None:
+            raise ValueError("event lists values of the status, so it needs a status column")
+        return self
+
+
+class Visit(Section):
+    time: Annotated[Number, Field(ge=0)]
+    cost: Name | None = None
+    utility: Name | None = None
+    qaly: Name | None = None
+
+
+class SheetOfBills(Section):
+    sheet: str
+    columns: dict[str, str] = {}
+
+
+class Data(Section):
+    file: str | None = None
+    sheet: str | None = None
+    more_sheets: tuple[str, ...] = ()
+    layout: Layout = "sojourns"
+    time_unit: TimeUnit | None = None
+    columns: dict[str, str] = {}
+    sums: dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]] = {}
+    joined: dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]] = {}
+    labels: dict[str, Name] = {}
+    events: dict[Name, Event] = {}
+    ledger: str | None = None
+    ledger_sheet: str | None = None
+    ledger_columns: dict[str, str] = {}
+    more_bills: tuple[SheetOfBills, ...] = ()
+    scores: str | None = None
+    scores_sheet: str | None = None
+    scores_columns: dict[str, str] = {}
+    stray_scores: Literal["refuse", "exclude"] = "refuse"
+    visits: tuple[Visit, ...] = ()
+    visit_times: dict[Name, Annotated[Number, Field(ge=0)]] = {}
+    several_rows: Literal["refuse", "merge"] = "refuse"
+    inclusive_days: bool = False
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    blank_costs: Literal["refuse", "zero", "mean", "model"] = "refuse"
+    unbilled: Literal["zero", "unknown"] | None = None
+    """None is read as "zero", with a warning where a patient has no bill."""
+    bills_end: Literal["last_bill"] | Annotated[Years, Field(gt=0)] | None = None
+    claims_lag: Annotated[Years, Field(gt=0)] | None = None
+    stray_bills: Literal["refuse", "exclude"] = "refuse"
+    exclude: tuple[str, ...] = ()
+    units: dict[Name, TimeUnit] = {}
+    blank_codes: dict[Name, Annotated[tuple[Cell, ...], BeforeValidator(as_list)]] = {}
+    cost_multiplier: Annotated[Number, Field(gt=0, le=1e9)] | None = None
+    closing: Annotated[int | float | Name, BeforeValidator(date_as_text)] | None = None
+    origin: Number | None = None
+    unseen: Literal["censor", "no_event"] | None = None
+    """None is read as "no_event", with a warning where that matters."""
+    accrual: Accrual | None = None
+    """None is read as "even"."""
+    hidden_rows: Literal["use", "exclude"] | None = None
+    """None is read as "use", with a warning."""
+    repeated_rows: Literal["keep", "exclude"] | None = None
+    """None is read as "keep", with a warning for copies among the bills and the scores."""
+    declared_missing: Literal["refuse", "blank"] = "refuse"
+
+    @property
+    def enters_by_events(self) -> bool:
+        """Whether everyone starts in one state, and ``events`` name the others."""
+        return self.layout in ("wide", "intervals")

@@ -1,0 +1,109 @@
+"""The settings of results past follow-up: the curves, and the general population."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from npvcore._settings.section import (
+    Arrow,
+    FamilyName,
+    Name,
+    Number,
+    Section,
+    Years,
+    as_list,
+    not_boolean,
+    paths_as_text,
+)
+
+FamilyChoice = Literal["auto", "average", FamilyName]
+
+
+class TransitionFamily(Arrow):
+    family: FamilyChoice
+    arm: Name | None = None
+
+
+class Cure(Section):
+    state: Name
+    after: Years
+
+
+class Endpoints(Section):
+    """Their families; None is that of the extrapolation."""
+
+    progression_free: FamilyChoice | None = None
+    survival: FamilyChoice | None = None
+
+
+class Extrapolation(Section):
+    start: Years | None = None
+    structure: Literal["transitions", "partitioned"] = "transitions"
+    endpoints: Endpoints = Endpoints()
+    drift: Annotated[Number, Field(ge=0, le=3)] = 0.0
+    family: FamilyChoice = "auto"
+    transitions: tuple[TransitionFamily, ...] = ()
+    reset: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = ()
+    arm_effect: Literal["separate", "shared", "auto"] = "separate"
+    waning: tuple[Years, Years] | None = None
+    cure: Cure | None = None
+    cost_periods: Annotated[tuple[Annotated[Years, Field(gt=0)], ...], Field(max_length=20)] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.waning and self.waning[1] < self.waning[0]:
+            raise ValueError("the waning must end no earlier than it begins")
+        if len({(entry.source, entry.to, entry.arm) for entry in self.transitions}) < len(self.transitions):
+            raise ValueError("transitions gives one arrow two families")
+        if self.arm_effect == "shared" and any(entry.arm for entry in self.transitions):
+            raise ValueError("arms that share a shape cannot each have a family of their own")
+        return self
+
+
+class Norm(Section):
+    age: Annotated[Number, Field(ge=0, le=120)]
+    female: Annotated[Number, Field(gt=0, le=1)]
+    male: Annotated[Number, Field(gt=0, le=1)]
+
+
+def _number_before_name(value: object) -> object:
+    """A number stays one, though numbers are accepted as names."""
+    return float(value) if isinstance(value, int) and not isinstance(value, bool) else not_boolean(value)
+
+
+class Population(Section):
+    life_table: (
+        Annotated[
+            Name | Annotated[tuple[Name, ...], Field(min_length=1, max_length=2)],
+            BeforeValidator(paths_as_text),
+        ]
+        | None
+    ) = None
+    period: Name | None = None
+    place: Name | None = None
+    rates_per: Annotated[int, Field(ge=1, le=1_000_000)] = 1
+    age: Annotated[float | Name, BeforeValidator(_number_before_name)] | None = None
+    sex: Annotated[float | Name, BeforeValidator(_number_before_name)] | None = None
+    age_at: Literal["time_zero", "entry"] | None = None
+    """None is read as "time_zero", with a warning where the two differ."""
+    female: Name | None = None
+    by_arm: bool = False
+    mortality: Literal["floor", "added"] = "floor"
+    mortality_ratio: Annotated[Number, Field(gt=0, le=100)] = 1.0
+    death_state: Name | None = None
+    deaths: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = ()
+    """The absorbing states that count towards the floor; with none, all of them."""
+    utility_by_age: bool = False
+    utility_norms: Annotated[tuple[Norm, ...], Field(max_length=250)] = ()
+
+    @property
+    def life_tables(self) -> tuple[str, ...]:
+        return (self.life_table,) if isinstance(self.life_table, str) else self.life_table or ()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if isinstance(self.sex, float) and not 0 <= self.sex <= 1:
+            raise ValueError("sex is a column, or the share who are female, from 0 to 1")
+        if len({norm.age for norm in self.utility_norms}) < len(self.utility_norms):
+            raise ValueError("utility_norms has one age twice")
+        return self
