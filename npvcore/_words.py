@@ -5,9 +5,31 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from decimal import Decimal
 
 _PLAIN = dict(zip("−–—×’‘“”…", "---x''\"\".", strict=True))
 _PLAIN |= {"→": "->", "≤": "<=", "≥": ">=", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR"}
+_MOST_ZEROS = 20
+
+
+def in_digits(value: float, figures: int = 6, grouped: bool = True) -> str:
+    """A number written out, with no zeros after its last figure.
+
+    One that could have been typed, in ten figures or fewer, keeps them all. Any other is rounded to
+    ``figures``, though never short of its units. A code or a calendar year is not ``grouped``. Only a
+    number with too many zeros to count has an exponent.
+
+    >>> in_digits(1500.0, 3), in_digits(0.00001234567), in_digits(100 * 0.035), in_digits(-1 / 3, 3)
+    ('1,500', '0.00001234567', '3.5', '-0.333')
+    >>> in_digits(1e6 / 3, 3), in_digits(2005, grouped=False), in_digits(1e300)
+    ('333,333', '2005', '1e+300')
+    """
+    number = Decimal(f"{value + 0.0:.14g}")
+    if not number.is_finite() or abs(number.adjusted()) > _MOST_ZEROS:
+        return f"{value:.{figures}g}"
+    if len(number.normalize().as_tuple().digits) > 10:
+        number = Decimal(f"{value:.{max(figures, number.adjusted() + 1)}g}")
+    return format(number, ",f" if grouped else "f")
 
 
 def rounded(value: float, figures: int = 3) -> str:
@@ -74,7 +96,7 @@ def duration(years: float, figures: int = 4) -> str:
     ('5 years', '1 year', '30 days')
     """
     number, unit = (years, "year") if years >= 1 else (years * 365.25, "day")
-    shown = f"{float(f'{number:.{figures}g}'):g}"
+    shown = in_digits(float(f"{number:.{figures}g}"))
     return f"{shown} {unit}{'' if shown == '1' else 's'}"
 
 
@@ -86,7 +108,7 @@ def period_in_words(years: float) -> str:
     """
     months = round(12 * years, 3)
     return (
-        f"{months:g} month{'s' * (months != 1)}"
+        f"{months:.0f} month{'s' * (months != 1)}"
         if 0 < months < 12 and months.is_integer()
         else duration(years)
     )
@@ -168,5 +190,6 @@ def describe_profile(profile: Mapping[str, bool | float | str]) -> str:
     'age = 60, sex = F'
     """
     return ", ".join(
-        f"{name} = {f'{value:g}' if isinstance(value, float) else value}" for name, value in profile.items()
+        f"{name} = {in_digits(value, grouped=False) if isinstance(value, float) else value}"
+        for name, value in profile.items()
     )
