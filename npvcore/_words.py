@@ -60,13 +60,35 @@ def money(value: float, currency: str, figures: int = 3) -> str:
     return f"{'−' if value <= -0.005 else ''}{currency_prefix(currency)}{digits}"
 
 
+def to_two_places(value: float) -> str:
+    """With two decimals, or with all those that were typed.
+
+    >>> to_two_places(0.8), to_two_places(0.785), to_two_places(-2 / 3)
+    ('0.80', '0.785', '−0.67')
+    """
+    typed = in_digits(round(value, 9), 1) if abs(value - round(value, 6)) < 1e-12 else ""
+    shown = typed if len(typed.partition(".")[2]) > 2 else f"{round(value, 2) + 0.0:,.2f}"
+    return shown.replace("-", "−")
+
+
+def signed(value: float) -> str:
+    """A typed change.
+
+    >>> signed(0.05), signed(-0.00001)
+    ('+0.05', '−0.00001')
+    """
+    return f"{'−' if value < 0 else '+'}{in_digits(abs(value))}"
+
+
 def exact_money(value: float, currency: str) -> str:
     """For a price, with any pence.
 
-    >>> exact_money(12.5, "£"), exact_money(1_234_567, "£")
-    ('£12.50', '£1,234,567')
+    >>> exact_money(12.5, "£"), exact_money(1_234_567, "£"), exact_money(-0.035, "£")
+    ('£12.50', '£1,234,567', '−£0.035')
     """
-    return f"{'−' * bool(value <= -0.005)}{currency_prefix(currency)}{abs(value):,.2f}".removesuffix(".00")
+    digits = to_two_places(value).removesuffix(".00")
+    sign = "−" if digits.startswith("−") else ""
+    return f"{sign}{currency_prefix(currency)}{digits.removeprefix(sign)}"
 
 
 def last_figure(amount: float, figures: int = 3) -> float:

@@ -15,6 +15,7 @@ from npvcore._settings.schema import ArmPrices, Line, Valuation
 from npvcore._valuation.distributions import refuse_impossible, with_mean
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.uncertainty import Z
+from npvcore._words import in_digits
 
 _TABLES = {"state_cost": "state_costs", "utility": "utilities"}
 
@@ -205,8 +206,8 @@ def completed(parameter: Parameter, low: float, high: float) -> Parameter:
 
 def range_warnings(values: Iterable[tuple[Parameter, float]]) -> list[str]:
     return [
-        f'The tornado range of "{label(parameter)}" does not include its present value, {value:,.6g}. Widen '
-        "it."
+        f'The tornado range of "{label(parameter)}" does not include its present value, {in_digits(value)}. '
+        "Widen it."
         for parameter, value in values
         if (parameter.low is not None and value < parameter.low)
         or (parameter.high is not None and value > parameter.high)
@@ -235,7 +236,8 @@ def check(
 def refuse_beyond(parameter: Parameter, lowest: float, highest: float) -> None:
     if any(end is not None and not lowest <= end <= highest for end in (parameter.low, parameter.high)):
         raise InputError(
-            f'The range of "{label(parameter)}" must lie between {lowest:g} and {highest:g}. Narrow it.'
+            f'The range of "{label(parameter)}" must lie between {in_digits(lowest)} and '
+            f"{in_digits(highest)}. Narrow it."
         )
 
 

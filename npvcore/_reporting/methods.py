@@ -15,7 +15,7 @@ from npvcore._reporting.exhibits import fitted_curves
 from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.table import Column, Table
 from npvcore._settings.without_records import TypedCohort
-from npvcore._words import describe_profile, duration, family_label, money
+from npvcore._words import describe_profile, duration, family_label, in_digits, money
 
 CHEERS = {
     "perspective": ("Perspective", "Whose costs count: the hospital's, the health service's or society's?"),
@@ -142,8 +142,8 @@ def _typed(analysis: Analysis, cohort: TypedCohort) -> list[str]:
         uses = [f"mortality by this life table: {general.table.source}"] if general.table else []
         uses += ["utilities that fall with age"] * population.utility_by_age
         sentences.append(
-            f"The cohort is aged {general.mean_age:g} and {general.share_female:.0%} female, with "
-            f"{', and '.join(uses)}."
+            f"The cohort is aged {in_digits(general.mean_age)} and "
+            f"{in_digits(100 * general.share_female, 2)}% female, with {', and '.join(uses)}."
         )
     if analysis.sampled.is_certain:
         return [*sentences, NOTHING_UNCERTAIN]
@@ -274,7 +274,7 @@ def _regression(analysis: Analysis) -> list[str]:
         f"inverse weights for censoring from {censoring} in each arm.",
         *(["Stays' costs use the log-rate model with a smearing retransformation."] * model.log_rate),
         *(
-            [f"Cost rates may change at {listing((f'{t:g}' for t in model.intervals), 60)} years."]
+            [f"Cost rates may change at {listing((in_digits(t) for t in model.intervals), 60)} years."]
             * bool(model.intervals)
         ),
         f"Results are for a patient with {profile}, averaged over any other covariates."
@@ -328,7 +328,7 @@ def _comparison(analysis: Analysis) -> list[str]:
                 f"Acceptability uses {DRAWS:,} joint draws of cost and effect (seed {inference.seed})."
             )
         drawn = [
-            f"{parameters.label(p)}, {p.distribution} with standard error {p.se:g}"
+            f"{parameters.label(p)}, {p.distribution} with standard error {in_digits(p.se)}"
             for p in appraisal.uncertain
         ]
         sentences.append(

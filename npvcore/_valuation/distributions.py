@@ -4,19 +4,20 @@ import numpy as np
 
 from npvcore._arrays import Floats
 from npvcore._errors import InputError
-from npvcore._words import capitalised
+from npvcore._words import capitalised, in_digits
 
 
 def refuse_impossible(distribution: str, mean: float, se: float, label: str, otherwise: str) -> None:
     """``otherwise`` is the other way out, as in "choose the normal distribution"."""
     if distribution == "beta" and se**2 >= mean * (1 - mean):
         raise InputError(
-            f'No beta distribution has the mean {mean:g} and the standard error {se:g} ("{label}"). '
+            f"No beta distribution has the mean {in_digits(mean)} and the standard error {in_digits(se)} "
+            f'("{label}"). '
             f"It needs a mean between 0 and 1 and a smaller error; or {otherwise}."
         )
     if distribution != "normal" and mean <= 0:
         raise InputError(
-            f'A {distribution} distribution needs a positive value, and "{label}" is {mean:g}. '
+            f'A {distribution} distribution needs a positive value, and "{label}" is {in_digits(mean)}. '
             f"{capitalised(otherwise)}."
         )
 

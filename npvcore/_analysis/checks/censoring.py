@@ -13,6 +13,7 @@ from npvcore._data.histories.covariates import Design
 from npvcore._errors import Remedy, listing
 from npvcore._estimation.cox.influence import null_scores
 from npvcore._estimation.weights.censoring import KaplanMeierCensoring, censoring_sets
+from npvcore._words import in_digits
 
 _UNMEASURED = "Dropout for reasons that were not recorded cannot be checked."
 _LEVEL_OF_PREDICTION = 0.05
@@ -71,8 +72,9 @@ def picture(analysis: Analysis) -> Followed | None:
     values = design.by_patient[:, term]
     middle = min(float(np.median(values)), np.unique(values)[-2])
     name, cut = design.terms[term], round(middle * design.scale[term] + design.centre[term], 9)
+    shown = in_digits(cut, 3, grouped=False)
     halves = (
-        (f"{name} ≤ {cut:.3g}", f"{name} > {cut:.3g}") if name in design.covariates else (f"not {name}", name)
+        (f"{name} ≤ {shown}", f"{name} > {shown}") if name in design.covariates else (f"not {name}", name)
     )
     times = np.linspace(0, analysis.data_horizon, 61)
     ticks, weights = count_through(histories.times, times) - 1, analysis.records.weighting.weights

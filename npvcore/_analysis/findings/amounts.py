@@ -11,7 +11,7 @@ from npvcore._errors import Finding, Remedy, listing, refusal, unknown_name
 from npvcore._models.interface import DecisionModel
 from npvcore._settings.schema import Budget, Valuation
 from npvcore._valuation.prices import Prices, price_warnings, without_utility
-from npvcore._words import duration
+from npvcore._words import duration, in_digits
 
 _LOWEST_UTILITY = -1.0
 """Below nearly every published value set."""
@@ -66,8 +66,8 @@ def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> It
             state = int(np.argmax(most * is_raised))
             yield Finding(
                 f"With its lines ({lines}), the utility of {model.diagram.states[state]}{where} reaches "
-                f"{most[state]:.3g}, which is above full health. A line adds to the state's utility, so give "
-                "it the change."
+                f"{in_digits(most[state], 3)}, which is above full health. A line adds to the state's "
+                "utility, so give it the change."
             )
         elif usual.max() <= 1 and np.subtract(*prices.outcomes(model.layout)[1:] @ value) > 1e-6:
             yield Finding(
@@ -78,8 +78,8 @@ def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> It
             state = int(least.argmin())
             yield Finding(
                 f"The utility of {model.diagram.states[state]}{where * bool(lines or valuation.arms)} "
-                f"{'falls to' if least[state] < usual[state] else 'is'} {least[state]:.3g}, far below death "
-                "(0). Check its sign and its decimal mark."
+                f"{'falls to' if least[state] < usual[state] else 'is'} {in_digits(least[state], 3)}, far "
+                "below death (0). Check its sign and its decimal mark."
             )
 
 

@@ -13,6 +13,7 @@ from npvcore._core.clock import count_through
 from npvcore._estimation.costs.fit import CostFit
 from npvcore._estimation.costs.model import CostModel
 from npvcore._estimation.weights.censoring import complete_patients_weights
+from npvcore._words import in_digits
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,9 @@ class Diagnostics:
             zip(*np.unravel_index(fit.cells, model.shape), strict=True)
         ):
             name = model.streams[stream] + (
-                f", years {edges[interval]:.3g}–{edges[interval + 1]:.3g}" if model.shape[1] > 1 else ""
+                f", years {in_digits(edges[interval], 3)}–{in_digits(edges[interval + 1], 3)}"
+                if model.shape[1] > 1
+                else ""
             )
             first_row, first_arm = leader.setdefault((stream, interval), (row, arm))
             if first_row == row:

@@ -17,6 +17,7 @@ from npvcore._settings.parsing import changed, remedied
 from npvcore._settings.scenarios import on_added_lines, on_reset_sections, under_scenario
 from npvcore._settings.schema import Scenario, Settings
 from npvcore._settings.section import LIFETIME
+from npvcore._words import in_digits
 
 Kind = Literal["scenarios", "profiles", "subgroups"]
 KINDS: tuple[Kind, ...] = ("scenarios", "profiles", "subgroups")
@@ -111,13 +112,13 @@ def _subgroups(cohort: Cohort, column: str, categorical: tuple[str, ...]) -> dic
     distinct = np.unique(values[~np.isnan(values)])
     masks: dict[str, Mask]
     if covariate.levels is not None or len(distinct) <= _MOST_SUBGROUPS:
-        masks = {
-            f"{column} = {covariate.levels[int(v)] if covariate.levels else f'{v:g}'}": values == v
-            for v in distinct
-        }
+        levels = covariate.levels
+        names = [levels[int(value)] if levels else in_digits(value, grouped=False) for value in distinct]
+        masks = {f"{column} = {name}": values == value for name, value in zip(names, distinct, strict=True)}
     else:
         median = min(np.nanmedian(values), distinct[-2])
-        masks = {f"{column} ≤ {median:g}": values <= median, f"{column} > {median:g}": values > median}
+        cut = in_digits(median, grouped=False)
+        masks = {f"{column} ≤ {cut}": values <= median, f"{column} > {cut}": values > median}
     if np.isnan(values).any():
         masks[f"{column} blank"] = np.isnan(values)
 

@@ -18,7 +18,16 @@ from npvcore._arrays import Floats
 from npvcore._decision import parameters
 from npvcore._decision.frontier import noise
 from npvcore._settings.decision import Parameter
-from npvcore._words import capitalised, duration, lowered, money, rounded
+from npvcore._words import (
+    capitalised,
+    duration,
+    exact_money,
+    in_digits,
+    lowered,
+    money,
+    rounded,
+    to_two_places,
+)
 
 Source = Literal["number", "curve", "structure", "scenario", "check"]
 _STEPS, _SHIFT = 4, 0.1
@@ -124,7 +133,10 @@ def _numbers(analysis: Analysis) -> Iterator[WhatIf]:
                 figures = 2 + (
                     _setting(analysis, parameter, turn) == _setting(analysis, parameter, result.value)
                 )
-                at, now = (_setting(analysis, parameter, each, figures) for each in (turn, result.value))
+                at = _setting(analysis, parameter, turn, figures)
+                now = _setting(analysis, parameter, result.value, figures)
+                if parameter.kind.endswith("cost"):
+                    now = exact_money(result.value, valuation.currency)
                 side = "above" if value > result.value else "below"
                 turning_point = (
                     f"the {name} is {side} about {at}{_qualifier(analysis, parameter)}, against {now} now"
@@ -176,12 +188,13 @@ def _turning_value(appraisal: Appraisal, result: OneWayResult, far: float, at_fa
 
 def _setting(analysis: Analysis, parameter: Parameter, value: float, figures: int = 2) -> str:
     if parameter.kind.endswith("rate"):
-        return f"{100 * value:.{figures}g}%"
+        return f"{in_digits(100 * value, figures)}%"
     if parameter.kind == "horizon":
         return duration(value, figures)
     if parameter.kind.endswith("cost"):
         return money(value, analysis.settings.valuation.currency, figures + 1)
-    return rounded(value, figures)
+    is_typed = float(f"{value:.{figures}g}") != round(value, 12) == round(value, 4)
+    return to_two_places(value) if is_typed else rounded(value, figures)
 
 
 def _qualifier(analysis: Analysis, parameter: Parameter) -> str:

@@ -12,6 +12,7 @@ from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.style import time_unit
 from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._words import in_digits
 
 _LONGEST_WITHOUT_DATA = 50.0
 
@@ -77,8 +78,9 @@ def _horizon(workspace: Workspace) -> None:
     is_lifetime = workspace.settings.extrapolation is not None and horizon in (None, lifetime)
     horizon = horizon or (analysis.horizon if analysis and not is_lifetime else None)
     value = math.inf if is_lifetime else round((horizon or 5.0) * per_year, 8)
-    names = {stop: f"{stop:.4g}" for stop in sorted(stops) if stop != lifetime}
-    names = {stop: name for stop, name in names.items() if name != f"{value:.4g}"} | {value: f"{value:.4g}"}
+    chosen = in_digits(value, 4)
+    names = {stop: in_digits(stop, 4) for stop in sorted(stops) if stop != lifetime}
+    names = {stop: name for stop, name in names.items() if name != chosen} | {value: chosen}
     if (analysis and analysis.has_records) or is_lifetime:
         names[math.inf] = "Lifetime"
 

@@ -8,7 +8,7 @@ from npvcore._dashboard.state.sketch import Arrow
 from npvcore._data.files.numbers import typed_number
 from npvcore._errors import InputError
 from npvcore._settings.without_records import MoveKind, TypedCohort, TypedMove
-from npvcore._words import family_label
+from npvcore._words import family_label, in_digits
 
 PLAIN: tuple[MoveKind, ...] = ("probability", "count", "rate")
 Cells = dict[Arrow, float | None]
@@ -72,8 +72,8 @@ def off_the_diagonal(cells: Cells, whole: Cells, kind: MoveKind) -> Cells:
         total = staying + sum(value or 0 for (a, b), value in whole.items() if a == state != b)
         if abs(total - 1) > _ROUNDING:
             raise InputError(
-                f'The row of "{state}" adds up to {total:.4g}, and not to 1. Correct it, or leave blank the '
-                "chance "
+                f'The row of "{state}" adds up to {in_digits(total, 4)}, and not to 1. Correct it, or leave '
+                "blank the chance "
                 "of staying, which is the remainder."
             )
     return {(a, b): value for (a, b), value in cells.items() if a != b}
@@ -141,7 +141,7 @@ def on_arrows(cohort: TypedCohort) -> Mapping[Arrow, str]:
 def _short(move: TypedMove) -> str:
     if move.family or move.rest:
         return family_label(move.family) if move.family else "the rest"
-    return f"{getattr(move, move.kinds[0]):,.4g}" + {"rate": " a year", "population": " × usual"}.get(
+    return in_digits(getattr(move, move.kinds[0]), 4) + {"rate": " a year", "population": " × usual"}.get(
         move.kinds[0], ""
     )
 

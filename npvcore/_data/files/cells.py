@@ -18,6 +18,7 @@ from npvcore._data.files.sheet_marks import ERROR
 from npvcore._data.files.table import Table
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal
 from npvcore._settings.data import UNITS_PER_YEAR, Data
+from npvcore._words import in_digits
 
 BLANKS = ("NA", "N/A", "n/a", "na", "#N/A", "NaN", "nan", "NaT", "NULL", "null", "<NA>", ".")
 _ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
@@ -298,10 +299,11 @@ class Cells:
         first = int(np.argmax(differs))
         return Finding(
             f'"{text[first].as_py()}" in the column "{column}" of {self.table.name} (row '
-            f"{self.table.rows[first]}) could be {point[first]:g} or {comma[first]:g}",
+            f"{self.table.rows[first]}) could be {in_digits(point[first], grouped=False)} or "
+            f"{in_digits(comma[first], grouped=False)}",
             (
-                Remedy.setting(f"It is {point[first]:g}", "data.decimal", "."),
-                Remedy.setting(f"It is {comma[first]:g}", "data.decimal", ","),
+                Remedy.setting(f"It is {in_digits(point[first], grouped=False)}", "data.decimal", "."),
+                Remedy.setting(f"It is {in_digits(comma[first], grouped=False)}", "data.decimal", ","),
             ),
             "data.decimal",
             "question",

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from npvcore._data.files.table import Table, from_frame
+from npvcore._words import in_digits
 
 _MEANS_MISSING = re.compile(
     r"\b(unknown|missing|not (known|recorded|available|applicable|stated|done)|n/a|refused|no answer)\b", re.I
@@ -67,5 +68,5 @@ def _is_missing(series: pd.Series, about: Labelled) -> pd.Series:
 
 
 def _described(code: object, labels: Mapping[Any, str]) -> str:
-    shown = f"{code:g}" if isinstance(code, float) else str(code)
+    shown = in_digits(code, grouped=False) if isinstance(code, float) else str(code)
     return f'{shown}, "{labels[code]}"' if code in labels else shown

@@ -20,6 +20,7 @@ from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.selection import repeated_rows
 from npvcore._data.layouts.source import Source
 from npvcore._errors import Finding, InputError, Path, Remedy, listing, refusal
+from npvcore._words import in_digits
 
 _ENOUGH_ENTRANTS = 10
 
@@ -48,7 +49,7 @@ def check_entry(source: Source, entry: Floats, arm: Ints) -> None:
             entries[0] for entries in by_arm
         )
         origin = math.ceil(round(enough * source.timing.units_per_year + (data.origin or 0), 6))
-        label = f"Start everyone's clock at {origin:g} {data.time_unit}"
+        label = f"Start everyone's clock at {in_digits(origin)} {data.time_unit}"
         remedies.append(Remedy.setting(label, "data.origin", origin))
     text = (
         "No patient of an arm is observed from time 0, so its starting states are unknown. Count time from "

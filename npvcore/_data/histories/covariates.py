@@ -14,6 +14,7 @@ from npvcore._data.files.labels import names_categories
 from npvcore._data.histories.histories import Histories
 from npvcore._errors import Finding, InputError, Remedy, counted, listing, unknown_name
 from npvcore._settings.schema import Model
+from npvcore._words import in_digits
 
 _KNOTS = (0.05, 0.35, 0.65, 0.95)
 
@@ -72,7 +73,11 @@ def read_covariate(histories: Histories, name: str, categorical: Sequence[str] =
         labels = cells.table.value_labels.get(column, {})
         present = np.unique(values[np.isfinite(values)]).tolist() if labels or unreadable.any() else []
         if not unreadable.any() and not names_categories(labels, present):
-            labelled = tuple(f'{value:g} ("{labels[value]}")' for value in present if value in labels)
+            labelled = tuple(
+                f'{in_digits(value, grouped=False)} ("{labels[value]}")'
+                for value in present
+                if value in labels
+            )
             return Covariate(name, values, None, labelled)
         if unreadable.any() and len(present) > 8:
             cells.refuse_errors(column)
@@ -139,9 +144,9 @@ class Design:
             value, seen = covariate.value_of(given), covariate.values[self._used]
             if not seen.min() <= value <= seen.max():
                 text = (
-                    f"The profile's {name} of {value:g} is outside the data ({seen.min():g} to "
-                    f"{seen.max():g}), so the result is an extrapolation. Choose a value inside "
-                    "that range."
+                    f"The profile's {name} of {in_digits(value, grouped=False)} is outside the data "
+                    f"({in_digits(seen.min(), grouped=False)} to {in_digits(seen.max(), grouped=False)}), so "
+                    "the result is an extrapolation. Choose a value inside that range."
                 )
                 warnings.append(Finding(text))
             terms[:, columns] = (covariate.encode(np.array([value])) - self.centre[columns]) / self.scale[
@@ -156,7 +161,9 @@ class Design:
 
     def levels(self, name: str) -> list[str]:
         """A number with only one or two values has those as its levels, and any other has none."""
-        return self.covariates[name].levels or [f"{value:g}" for value in self._few_values[name]]
+        return self.covariates[name].levels or [
+            in_digits(value, grouped=False) for value in self._few_values[name]
+        ]
 
     def shares(self, name: str, terms: Floats) -> Floats:
         """Shape (rows, levels): 1 for each row's level. A mean of patients has shares of several."""
@@ -223,8 +230,8 @@ class Design:
             self.with_blanks.add(covariate.name)
             self._warn(
                 f"{covariate.name} is blank in {counted(int(blank.sum()), 'row')}, which took the typical "
-                f"value ({f'{typical:.4g}' if levels is None else levels[typical]}) as chosen. That weakens "
-                "its effect."
+                f"value ({in_digits(typical, 4, grouped=False) if levels is None else levels[typical]}) as "
+                "chosen. That weakens its effect."
             )
         if covariate.labelled:
             self._warn(
@@ -256,7 +263,9 @@ class Design:
             for value in np.unique(at_start):
                 arms = np.unique(histories.patients.arm[at_start == value])
                 if len(arms) < len(histories.arms):
-                    level = covariate.levels[int(value)] if covariate.levels else f"{value:g}"
+                    level = (
+                        covariate.levels[int(value)] if covariate.levels else in_digits(value, grouped=False)
+                    )
                     yield (
                         f"{name} = {level} is seen only in {listing(histories.arms[arm] for arm in arms)}. "
                         "Its effect there is assumed to hold in every arm. Merge it with another level if "

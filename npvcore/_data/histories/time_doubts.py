@@ -14,6 +14,7 @@ from npvcore._data.layouts.timing import DAYS
 from npvcore._data.layouts.vocabulary import is_age, read_name
 from npvcore._errors import Finding, InputError, Remedy, counted
 from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._words import in_digits
 
 _LONGEST_LIFE = 120
 _OLDEST_LIKELY = 112
@@ -130,8 +131,8 @@ def _on_plausibility(
         yield _on_the_unit(f"With times in {unit}, {too_old} Check the unit of time.", shorter)
     elif is_numeric and unit != "hours" and 0 < longest < _SHORTEST_STUDY and len(last) >= 20:
         text = (
-            f"With times in {unit}, nobody is followed for more than {longest * DAYS:.3g} days. Check the "
-            "unit of time."
+            f"With times in {unit}, nobody is followed for more than {in_digits(longest * DAYS, 3)} days. "
+            "Check the unit of time."
         )
         yield _on_the_unit(text, ["years", "months"])
 

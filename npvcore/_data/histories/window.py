@@ -12,6 +12,7 @@ from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import DAYS
 from npvcore._errors import Finding, Remedy, counted, refusal
+from npvcore._words import in_digits
 
 _MOST_ROUNDING = 16 / DAYS
 
@@ -90,7 +91,7 @@ def _from_origin(
     patient, slack = source.patient[stays.position], tolerance(origin)
     entry, end = stays.start[starts_run(patient)], stays.stop[ends_run(patient)]
     keep = (stays.stop > origin + slack) | (entry[patient] >= origin - slack)
-    shown = f"{source.settings.data.origin:g} {source.settings.data.time_unit}"
+    shown = f"{in_digits(source.settings.data.origin)} {source.settings.data.time_unit}"
     if not keep.any():
         text = f"Time 0 is set at {shown}, and every history has ended by then. Choose an earlier time."
         remedy = Remedy.setting("Use the file's own time 0", "data.origin", None)

@@ -10,6 +10,7 @@ from npvcore._data.layouts.bills import rows_by_patient, years_of
 from npvcore._data.layouts.rows import RawScores
 from npvcore._data.layouts.source import Source
 from npvcore._errors import Remedy
+from npvcore._words import in_digits
 
 _LOWEST = -2
 """No published value set goes this low."""
@@ -34,7 +35,9 @@ def utilities_in(source: Source, cells: Cells, column: str) -> Floats:
         codes, remedies = np.unique(values[faulty]).tolist(), []
         if len(codes) <= 3:
             known = source.settings.data.blank_codes.get(column, ())
-            label = f"Count {' and '.join(f'{code:g}' for code in codes)} as a missed score"
+            label = (
+                f"Count {' and '.join(in_digits(code, grouped=False) for code in codes)} as a missed score"
+            )
             remedies.append(Remedy(label, {("data", "blank_codes", column): [*known, *codes]}))
         advice = (
             "Correct it. The column must hold the index value, and not a scale out of 100 or a profile of "

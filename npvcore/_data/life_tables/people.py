@@ -13,7 +13,7 @@ from npvcore._data.layouts.vocabulary import is_age
 from npvcore._data.life_tables.sexes import sex_mentioned, sex_named
 from npvcore._errors import Finding, Remedy, listing, refusal, unknown_name
 from npvcore._settings.lifetime import Population
-from npvcore._words import duration
+from npvcore._words import duration, in_digits
 
 OLDEST = 120
 _NOTICEABLE = 0.05
@@ -76,7 +76,7 @@ def on_age_at_entry(histories: Histories, settings: Population, replaced: Collec
     if is_the_time_scale(histories, _ages(histories, settings.age, replaced)):
         reading = (
             "is the time at which each history begins, and so is read as the age on entry. At time 0, "
-            f"everyone is {histories.origin:.3g}."
+            f"everyone is {in_digits(histories.origin, 3)}."
         )
     else:
         reading = (
@@ -93,7 +93,7 @@ def on_age_at_entry(histories: Histories, settings: Population, replaced: Collec
 
 def refuse_impossible_age(age: float) -> None:
     if not 0 <= age <= OLDEST:
-        text = f"An age of {age:g} is outside any life table. Give the age in years at the start."
+        text = f"An age of {in_digits(age)} is outside any life table. Give the age in years at the start."
         raise refusal(Finding(text, setting="population.age"))
 
 

@@ -23,7 +23,7 @@ from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Settings
 from npvcore._valuation.discounting import NO_DISCOUNT, UNDISCOUNTED
 from npvcore._valuation.quantities import step_values
-from npvcore._words import duration, family_label, rounded
+from npvcore._words import duration, family_label, in_digits, rounded
 
 _LONG = 5.0
 """Years past the data, after which the lack of a life table is warned of."""
@@ -303,7 +303,7 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
         if is_forced and (p := shape_test(group, curve.fit)) is not None and p < _LEVEL:
             yield Finding(
                 f"The data speak against one {family_label(curve.fit.name)} shape for all arms in "
-                f"{curves.label} (p = {p:.2g}).",
+                f"{curves.label} (p {'< 0.001' if p < 0.001 else f'= {in_digits(p, 2)}'}).",
                 (Remedy.setting("Give each arm its own curve", "extrapolation.arm_effect", None),),
             )
 

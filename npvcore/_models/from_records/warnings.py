@@ -17,6 +17,7 @@ from npvcore._models.records.settings_remarks import settings_warnings
 from npvcore._models.span import Span
 from npvcore._settings.schema import Settings
 from npvcore._valuation.discounting import Rates
+from npvcore._words import in_digits
 
 
 def fit_warnings(
@@ -50,7 +51,7 @@ def fit_warnings(
     yield from weight_warnings(cohort, route.weighting)
     yield from (*route.warnings, *routes.priced.warnings, *map(Finding, of_the_bootstrap))
     times = span.times(settings.output.times)
-    if late := [f"{time:g}" for time in times if time > route.max_horizon.min() + tolerance(time)]:
+    if late := [in_digits(time) for time in times if time > route.max_horizon.min() + tolerance(time)]:
         text = f"Curves are left blank where a time is past an arm's follow-up: {listing(late)} years."
         yield Finding(text, (Remedy.setting("Use the usual times", "output.times", None),))
     if route.models and span.curves_from != 0 and not cohort.histories.stays.cost_unknown.any():

@@ -15,7 +15,7 @@ from npvcore._models.numbers import TypedNumber
 from npvcore._models.projection.partition import NEEDS, Partition
 from npvcore._settings.schema import Settings
 from npvcore._settings.without_records import OutsideArm, Ratio
-from npvcore._words import duration, in_a_row
+from npvcore._words import duration, in_a_row, in_digits
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def named(arm: OutsideArm) -> list[tuple[str, Ratio]]:
 
 def in_words(arm: OutsideArm, borrowed: Sequence[str]) -> str:
     """``borrowed`` is what else it has of the arm that it is like."""
-    ratios = in_a_row([f"{one.ratio:g} for {what}" for what, one in named(arm)])
+    ratios = in_a_row([f"{in_digits(one.ratio)} for {what}" for what, one in named(arm)])
     text = f"{arm.name} is from outside the trial: it is {arm.like} with a published hazard ratio of {ratios}"
     text += f", for {duration(arm.until)}" if arm.until else ""
     text += f" ({arm.source})." if arm.source else "."

@@ -13,6 +13,7 @@ from npvcore._errors import Finding, Remedy, counted, listing, refusal
 from npvcore._models.projection.expected_survival import Expected, log_survival, of_both_sexes, usual_utility
 from npvcore._settings.lifetime import Population
 from npvcore._valuation.discounting import Discount
+from npvcore._words import in_digits
 
 _HARDLY_ANYONE = 0.001
 _AGES_OF_NORMS = np.arange(101.0)
@@ -88,7 +89,7 @@ class GeneralPopulation:
         if len(ages) > 1 and max(ages) > self.mean_age:
             return []
         reason = (
-            f"end at {max(ages):g}, and the cohort is {self.mean_age:.0f} at the start"
+            f"end at {in_digits(max(ages))}, and the cohort is {self.mean_age:.0f} at the start"
             if len(ages) > 1
             else "have one age"
         )
@@ -126,15 +127,16 @@ def _on_cover(table: LifeTable, people: People) -> list[Finding]:
         if len(outside := younger if len(younger) or last >= 89 else older):
             text = (
                 f"{table.source} runs from the age of {first} to {last}, which leaves out "
-                f"{counted(len(outside), 'patient')}, one aged {outside[0]:g}. Use a table that covers them, "
-                "and check that the ages are in years."
+                f"{counted(len(outside), 'patient')}, one aged {in_digits(outside[0])}. Use a table that "
+                "covers them, and check that the ages are in years."
             )
             raise refusal(Finding(text, setting="population.life_table"))
         if len(older):
             found.append(
                 Finding(
                     f"The life table ends at the age of {last}, whose mortality is given to "
-                    f"{counted(len(older), f'older {sex} patient')}, up to {older.max():g}. Check those ages."
+                    f"{counted(len(older), f'older {sex} patient')}, up to {in_digits(older.max())}. Check "
+                    "those ages."
                 )
             )
     return found

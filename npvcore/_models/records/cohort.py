@@ -25,7 +25,7 @@ from npvcore._estimation.weights.weighting import Weighting
 from npvcore._models.records.fitted_inputs import FittedInputs
 from npvcore._settings.schema import WEIGHTING, Model
 from npvcore._valuation.quantities import QuantityLayout
-from npvcore._words import duration
+from npvcore._words import duration, in_digits
 
 FEW_PATIENTS = 10
 EXTRAPOLATE = Remedy("Extrapolate", {("extrapolation",): {}})
@@ -148,9 +148,9 @@ class Cohort:
 
     def check_horizon(self, horizon: float | None, max_horizon: Floats) -> float:
         longest = float(min(max_horizon.min(), self.follow_up.max()))
-        days = f" ({longest * 365.25:,.6g} days)"
+        days = f" ({in_digits(longest * 365.25)} days)"
         years = math.floor(longest * (1 + 1e-9) * 1e4) / 1e4
-        advice = f"{years:g} years{days}"
+        advice = f"{in_digits(years)} years{days}"
         shorter = (Remedy.setting(f"Use a horizon of {duration(years)}", "valuation.horizon", years),)
         if horizon is None:
             raise refusal(

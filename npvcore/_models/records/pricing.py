@@ -15,6 +15,7 @@ from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.quantities import QuantityLayout
 from npvcore._valuation.schedule import windows_of
+from npvcore._words import signed
 
 _FEW_SCORES = 10
 _MEASURED = {
@@ -108,7 +109,7 @@ class Pricing:
             shift = self.valuation.missing_shift
             missed = (
                 "A missed score is taken to be like those of others in that state with the same earlier and "
-                f"later scores{f', shifted by {shift:+g}' * bool(shift)}."
+                f"later scores{f', shifted by {signed(shift)}' * bool(shift)}."
             )
         notes.append(f"A state's utility is {_MEASURED[self.measured]}. {missed}")
         if (scores := self.cohort.histories.scores) is not None and scores.half_period.any():

@@ -18,7 +18,7 @@ from npvcore._reporting.exhibits import lifetime, probabilities
 from npvcore._reporting.exhibits.waterfall import ALL_ELSE, Waterfall
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Format
-from npvcore._words import duration, in_a_row, money, rounded
+from npvcore._words import duration, in_a_row, in_digits, money, rounded
 
 
 def survival(analysis: Analysis) -> Point:
@@ -164,14 +164,9 @@ def budget(analysis: Analysis) -> Point | None:
         f"Over {years}, {sum(given.patients):,.0f} new patients are treated.",
     ]
     for arm, shares in list(given.shares.items())[:2]:
-        words.append(
-            f"The share on {arm} "
-            + (
-                f"is {shares[0]:.0%}."
-                if len(set(shares)) == 1
-                else f"goes from {shares[0]:.0%} to {shares[-1]:.0%}."
-            )
-        )
+        first, last = (f"{in_digits(100 * share, 3)}%" for share in (shares[0], shares[-1]))
+        course = f"is {first}" if len(set(shares)) == 1 else f"goes from {first} to {last}"
+        words.append(f"The share on {arm} {course}.")
     words.append(
         f"With everyone on {analysis.arms[analysis.reference]}, the cost would be "
         f"{amount(impact.without.sum())}."

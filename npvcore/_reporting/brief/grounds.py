@@ -7,7 +7,16 @@ from npvcore._analysis.verdict.wording import Wording
 from npvcore._decision import parameters
 from npvcore._errors import counted, listing
 from npvcore._reporting.brief.point import Point
-from npvcore._words import describe_profile, duration, in_a_row, lowered, period_in_words, sentences, spelled
+from npvcore._words import (
+    describe_profile,
+    duration,
+    in_a_row,
+    in_digits,
+    lowered,
+    period_in_words,
+    sentences,
+    spelled,
+)
 
 _MOST_FOUND = 4
 _LONGEST = 260
@@ -49,8 +58,8 @@ def evidence(said: Wording) -> Point:
         )
     if (origin := analysis.settings.data.origin) is not None:
         words.append(
-            f"Time counts from {origin:g} {analysis.settings.data.time_unit} in the records, and nothing "
-            "earlier is used."
+            f"Time counts from {in_digits(origin)} {analysis.settings.data.time_unit} in the records, and "
+            "nothing earlier is used."
         )
     if analysis.settings.model.landmark and (state := analysis.settings.model.start_state):
         words.append(f"Only the patients who started in {state} count.")
@@ -89,7 +98,7 @@ def cautions(said: Wording) -> list[str]:
         found.append(f"The records passed {spelled(len(passed), 'test')}, {which}for {topics}.")
     if analysis.settings.cohort:
         numbers = [
-            f"{parameters.plain_name(number.label)}: {number.value:,.3g}."
+            f"{parameters.plain_name(number.label)}: {in_digits(number.value, 3)}."
             for number in analysis.model.numbers
         ]
         most = _MOST_NUMBERS - 2 * len(found)

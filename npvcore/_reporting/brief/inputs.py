@@ -14,7 +14,16 @@ from npvcore._errors import listing
 from npvcore._reporting.exhibits.prices import discounting, line_amount, when_due
 from npvcore._reporting.table import Column, Table
 from npvcore._settings.schema import Line
-from npvcore._words import capitalised, duration, exact_money, in_a_row, lowered, period_in_words
+from npvcore._words import (
+    capitalised,
+    duration,
+    exact_money,
+    in_a_row,
+    in_digits,
+    lowered,
+    period_in_words,
+    to_two_places,
+)
 
 _MOST_LISTED = 4
 _DEFAULT = " This is a default, which nobody chose."
@@ -100,12 +109,16 @@ def _effects(analysis: Analysis) -> str:
         if ratio is None:
             kind, ratio = "relative risk", effect.relative_risk
         move = f" from {effect.origin}" * bool(effect.origin) + f" to {effect.to}" * bool(effect.to)
-        limits = f" (95%: {effect.lower:g} to {effect.upper:g})" if effect.lower and effect.upper else ""
+        limits = (
+            f" (95%: {in_digits(effect.lower)} to {in_digits(effect.upper)})"
+            if effect.lower and effect.upper
+            else ""
+        )
         span = f", up to {period_in_words(effect.until)}" if effect.until else ""
         whose = f" on {effect.arm}" * bool(effect.arm)
         said.append(
             f"the risk of {f'moving{move}' if move else 'any move'}{whose} is multiplied by a {kind} of "
-            f"{ratio:g}{limits}{span}"
+            f"{in_digits(ratio)}{limits}{span}"
         )
     return f"{capitalised(_some(said, 3))}." * bool(said)
 
@@ -116,7 +129,7 @@ def _utilities(verdict: Verdict) -> str:
         return "Not counted: every year alive counts the same."
     living = analysis.diagram.is_living
     ranges = [
-        list(dict.fromkeys(f"{end:.2f}".replace("-", "−") for end in (column.min(), column.max())))
+        list(dict.fromkeys(to_two_places(end) for end in (column.min(), column.max())))
         for column in analysis.utilities[:, living].T
     ]
     shown = [
@@ -154,7 +167,7 @@ def _past_the_data(analysis: Analysis) -> Iterator[str]:
     ratio, general = analysis.settings.population.mortality_ratio, analysis.records.general
     if analysis.lifetime.expected and general and general.table:
         country = COUNTRIES.get(built_in_name(analysis.settings.population.life_tables[0]) or "")
-        times = f"{ratio:g} times " * (ratio != 1)
+        times = f"{in_digits(ratio)} times " * (ratio != 1)
         yield (
             f"Death rates are tied to {times}those of the general "
             f"population{f' ({country})' * bool(country)}."

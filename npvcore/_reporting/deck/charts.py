@@ -37,7 +37,7 @@ from npvcore._reporting.chart import (
     with_bands_and_rules,
 )
 from npvcore._reporting.deck.kit import INK, LETTER, LINE, Box, colour
-from npvcore._words import rounded
+from npvcore._words import in_digits, rounded
 
 _AXIS_AND_KEY = 1.2
 """Inches of a chart's height."""
@@ -133,7 +133,7 @@ def _bars(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any
 
 def _areas(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any, list[Series]]:
     data, (grid, values) = _keeping_text(CategoryChartData()), evenly(chart)
-    data.categories = [f"{value:.4g}" for value in grid]
+    data.categories = [in_digits(value, 4, grouped=False) for value in grid]
     for series, heights in zip(chart.series, values, strict=True):
         data.add_series(series.name, _cells(heights))
     drawn = slide.shapes.add_chart(XL_CHART_TYPE.AREA_STACKED, *box, data).chart

@@ -15,7 +15,7 @@ from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import duration, in_a_row
+from npvcore._words import duration, in_a_row, in_digits
 
 _BIASED = {
     "Mean of all patients": "Biased: it counts a censored patient's cost so far as their whole cost.",
@@ -152,7 +152,7 @@ def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
     return Table(
         "Expected future cost by state",
         [
-            Column(f"State at {time * style.per_year:.4g} {style.time_unit}", living),
+            Column(f"State at {in_digits(time * style.per_year, 4)} {style.time_unit}", living),
             *(
                 Column(name, Estimate.joined(*(costs[arm] for costs in by_state)), style.money)
                 for arm, name in enumerate(analysis.arms)

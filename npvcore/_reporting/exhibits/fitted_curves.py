@@ -19,11 +19,10 @@ from npvcore._reporting.exhibits.lifetime import GENERAL, general_survival
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count, share
 from npvcore._settings.section import FAMILIES
-from npvcore._words import capitalised, duration, family_label, in_a_row
+from npvcore._words import capitalised, duration, family_label, in_a_row, in_digits
 
 FAMILY_COLOURS: dict[str, str] = dict(zip(FAMILIES, STREAM_COLOURS, strict=True))
 _DATA, _AVERAGE = "#4B5563", "#C2410C"
-_FIGURES = "{:.6g}".format
 
 
 def move_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool = True) -> list[Chart]:
@@ -111,7 +110,7 @@ def chosen_table(analysis: Analysis) -> Table:
             _arms(analysis, curve),
             curve.fit.events,
             capitalised(family_label(curve.fit.name))
-            + f", with a weight of {_FIGURES(weight)}" * (weight < 1),
+            + f", with a weight of {in_digits(weight)}" * (weight < 1),
             f"Time in {move.ends[0]}" if move.is_reset else "Time since the start",
             _form(analysis, move, curve),
         )
@@ -124,7 +123,7 @@ def chosen_table(analysis: Analysis) -> Table:
             round(fixed.moved.sum()),
             "Fixed length",
             f"Time in {lifetime.arrows[arrow].ends[0]}",
-            f"After {_FIGURES(fixed.length)} years, by a share of {_FIGURES(fixed.chance)} of those still "
+            f"After {in_digits(fixed.length)} years, by a share of {in_digits(fixed.chance)} of those still "
             "there",
         )
         for (arrow, arm), fixed in lifetime.fixed.items()
@@ -140,7 +139,7 @@ def chosen_table(analysis: Analysis) -> Table:
 def _form(analysis: Analysis, move: ArrowCurves, curve: Curve) -> str:
     form = curve.fit.family.formula
     if knots := curve.fit.family.knots:
-        form += f", with knots at {', '.join(map(_FIGURES, knots))} years"
+        form += f", with knots at {', '.join(map(in_digits, knots))} years"
     if levels := [level.label(curve.group.design, analysis.arms) for level in curve.zero_levels]:
         form += f"; 0 for {listing(levels, 50)}"
     return form + "; added to the general population's hazard" * move.is_excess
@@ -160,12 +159,12 @@ def parameters_table(analysis: Analysis) -> Table:
     columns = [
         Column(name, [label[at] for label in labels]) for at, name in enumerate(("Move", "Arm", "Parameter"))
     ]
-    columns.append(Column("Estimate", values, _FIGURES))
+    columns.append(Column("Estimate", values, in_digits))
     columns += [
         Column(
             f"Covariance with {at + 1}",
             [row[at] if at < len(row) else None for row in covariances],
-            "{:.4g}".format,
+            in_digits,
         )
         for at in range(max(map(len, covariances), default=0))
     ]
@@ -217,8 +216,8 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
     if settings.drift:
         items["Drift"] = (
             f"In the intervals, the log of the fitted hazards wanders from {duration(lifetime.data_end, 3)} "
-            f"on, alike in all arms, with a variance of {settings.drift:g}² times the log of the time over "
-            "that."
+            f"on, alike in all arms, with a variance of {in_digits(settings.drift)}² times the log of the "
+            "time over that."
         )
     if lifetime.partition:
         first, later = (analysis.diagram.states[state] for state in lifetime.partition[:2])
@@ -232,8 +231,8 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
         )
     if settings.waning and lifetime.reference is not None:
         items["Waning"] = (
-            f"From {settings.waning[0]:g} to {settings.waning[1]:g} years, every hazard moves in a straight "
-            f"line to that of {analysis.arms[lifetime.reference]}."
+            f"From {in_digits(settings.waning[0])} to {in_digits(settings.waning[1])} years, every hazard "
+            f"moves in a straight line to that of {analysis.arms[lifetime.reference]}."
             + f" That acts only from {duration(lifetime.start)}."
             * (settings.waning[0] < lifetime.start)
         )
@@ -248,7 +247,7 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
     if general:
         people = f"aged {general.mean_age:.1f} on average and {general.share_female:.0%} female"
         if general.table:
-            ratio = f"{population.mortality_ratio:g} times " * (population.mortality_ratio != 1)
+            ratio = f"{in_digits(population.mortality_ratio)} times " * (population.mortality_ratio != 1)
             rule = "the fitted excess plus" if lifetime.is_added else "at least"
             items["Mortality"] = (
                 f"The hazard of death is {rule} {ratio}that of people like the patients, {people}, by this "
@@ -308,7 +307,9 @@ def death_shares_table(analysis: Analysis) -> Table:
 
 def _periods(lifetime: Lifetime) -> list[str]:
     edges = [0, *lifetime.cost_periods]
-    return [f"{low:.4g} to {high:.4g}" for low, high in pairwise(edges)] + [f"From {edges[-1]:.4g}"]
+    return [f"{in_digits(low, 4)} to {in_digits(high, 4)}" for low, high in pairwise(edges)] + [
+        f"From {in_digits(edges[-1], 4)}"
+    ]
 
 
 def carried_table(analysis: Analysis) -> Table:
@@ -332,7 +333,7 @@ def carried_table(analysis: Analysis) -> Table:
     if effects := carried.levels.effects:
         terms, design = effects.model.terms, effects.model.design
         at = ", ".join(
-            f"{term} {_FIGURES(mean)}" for term, mean in zip(design.terms, design.centre, strict=True)
+            f"{term} {in_digits(mean)}" for term, mean in zip(design.terms, design.centre, strict=True)
         )
         note += f" The costs are for the mean patient ({at})."
         for subject, coefficients in zip(("a year", "a move"), effects.coefficients, strict=True):
@@ -340,7 +341,7 @@ def carried_table(analysis: Analysis) -> Table:
                 each = zip(terms.names, coefficients / terms.scale, strict=True)
                 note += (
                     f" One unit more adds to the {'log ' * effects.model.log_link}cost of {subject}: "
-                    f"{', '.join(f'{name} {_FIGURES(value)}' for name, value in each)}."
+                    f"{', '.join(f'{name} {in_digits(value)}' for name, value in each)}."
                 )
     return Table("Observed costs that go on past the data", columns, note)
 

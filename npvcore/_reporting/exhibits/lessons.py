@@ -28,7 +28,7 @@ from npvcore._simulation.lessons import (
     RatioLesson,
 )
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import capitalised, family_label, money, rounded
+from npvcore._words import capitalised, family_label, in_digits, money, rounded
 
 _COST = Axis("Mean cost over 5 years", prefix="$")
 _EXACT = "#009E73"
@@ -41,7 +41,8 @@ def dollars(value: float) -> str:
 def life_charts(lives: Mapping[str, Life], qalys: Mapping[str, float]) -> list[Chart]:
     return [
         Chart(
-            f"{name}: {life.years:g} × {life.quality:g} = {qalys[name]:.4g} QALYs",
+            f"{name}: {in_digits(life.years)} × {in_digits(life.quality)} = {in_digits(qalys[name], 4)} "
+            "QALYs",
             Axis("Years", range=(0, LONGEST_LIFE)),
             Axis("Quality", range=(0, 1.1)),
             [Series(name, colour, np.array([0, life.years]), np.full(2, life.quality), "area")],
@@ -55,7 +56,7 @@ def ratio_in_words(lesson: RatioLesson) -> tuple[str, str]:
     (cost, qalys), margin = lesson.extra, round(lesson.turning_price - lesson.price, 2)
     value = "Good value" if margin > 0 else "Poor value" if margin < 0 else "Just at the threshold"
     return (
-        f"{value}: {dollars(cost)} ÷ {qalys:.4g} = {dollars(cost / qalys)} a QALY.",
+        f"{value}: {dollars(cost)} ÷ {in_digits(qalys, 4)} = {dollars(cost / qalys)} a QALY.",
         f"The answer changes at a price of {dollars(lesson.turning_price)} a year.",
     )
 

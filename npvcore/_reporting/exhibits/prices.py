@@ -15,7 +15,7 @@ from npvcore._reporting.exhibits.cost_items import Items
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Format, Table, count
 from npvcore._settings.schema import Line, Valuation
-from npvcore._words import duration, in_a_row, money, period_in_words
+from npvcore._words import duration, exact_money, in_a_row, in_digits, money, period_in_words, signed
 
 
 def discounting(valuation: Valuation) -> str:
@@ -25,11 +25,12 @@ def discounting(valuation: Valuation) -> str:
     if not (cost or effect or any(step.rate for step in steps)):
         return "There is no discounting."
     first = (
-        f"Costs and effects are discounted at {100 * cost:.4g}% a year"
+        f"Costs and effects are discounted at {in_digits(100 * cost, 4)}% a year"
         if effect is None or effect == cost
-        else f"Costs are discounted at {100 * cost:.4g}% a year and effects at {100 * effect:.4g}%"
+        else f"Costs are discounted at {in_digits(100 * cost, 4)}% a year and effects at "
+        f"{in_digits(100 * effect, 4)}%"
     )
-    later = in_a_row([f"{100 * step.rate:.4g}% after {duration(step.after)}" for step in steps])
+    later = in_a_row([f"{in_digits(100 * step.rate, 4)}% after {duration(step.after)}" for step in steps])
     return f"{first}{f', then both at {later}' * bool(steps)}, with {valuation.compounding} compounding."
 
 
@@ -45,7 +46,7 @@ def prices_table(analysis: Analysis) -> Table:
     for arm, prices in zip(analysis.arms, analysis.prices, strict=True):
         utilities = np.where(prices.is_measured, np.nan, prices.utility)[living]
         amounts = [prices.per_year[living] / style.per_year, prices.per_move, utilities]
-        columns.append(Column(arm, np.append(prices.initial, np.hstack(amounts)), "{:,.10g}".format))
+        columns.append(Column(arm, np.append(prices.initial, np.hstack(amounts)), in_digits))
     note = f"Prices are in {style.currency}, and are added to any costs observed in the data."
     if any(prices.is_measured.any() for prices in analysis.prices):
         note += " A dash marks a utility that is measured."
@@ -145,9 +146,9 @@ def charge_charts(analysis: Analysis) -> list[Chart]:
 def line_amount(line: Line, currency: str) -> str:
     parts = []
     if line.cost is not None:
-        parts.append(f"{money(line.cost, currency, 15)} {f'a {line.per}' if line.at is None else 'once'}")
+        parts.append(f"{exact_money(line.cost, currency)} {f'a {line.per}' if line.at is None else 'once'}")
     if line.utility is not None:
-        parts.append(f"{line.utility:+g} {'utility' if line.at is None else 'QALYs'}".replace("-", "−"))
+        parts.append(f"{signed(line.utility)} {'utility' if line.at is None else 'QALYs'}")
     return " and ".join(parts)
 
 

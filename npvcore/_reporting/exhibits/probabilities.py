@@ -16,6 +16,7 @@ from npvcore._reporting.chart import Axis, Chart, Rule, Series
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, count, share
 from npvcore._valuation.uncertainty import Estimate
+from npvcore._words import in_digits
 
 ANY_LIVING = "Any living state"
 _BANDS = "Shaded bands are 95% intervals at each time."
@@ -68,7 +69,7 @@ def at_risk_table(analysis: Analysis, state: str | None) -> Table:
     counts = np.array(curves.at_risk(analysis, state, times))
     where = f"in {state}" if state in analysis.diagram.living else "in a living state"
     columns = [
-        Column(f"{time * style.per_year:.4g}", counted, count)
+        Column(in_digits(time * style.per_year, 4), counted, count)
         for time, counted in zip(times, counts.T, strict=True)
     ]
     note = "Patients still under observation. Where they are few, the curves are uncertain."
@@ -85,9 +86,7 @@ def probabilities_table(analysis: Analysis, start: Start, times: Floats | None =
     by_state = [Estimate.joined(*curves.curve(analysis, state, times, start).by_arm) for state in states]
     columns = [
         Column("Arm", [arm for arm in analysis.arms for _ in times]),
-        Column(
-            style.time_unit.capitalize(), np.tile(times * style.per_year, len(analysis.arms)), "{:.4g}".format
-        ),
+        Column(style.time_unit.capitalize(), np.tile(times * style.per_year, len(analysis.arms)), in_digits),
         *(Column(state or ANY_LIVING, shares, share) for state, shares in zip(states, by_state, strict=True)),
     ]
     return Table("Probability of each state", columns)

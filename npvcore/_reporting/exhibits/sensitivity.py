@@ -1,5 +1,7 @@
 """What would change the decision?"""
 
+from functools import partial
+
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
@@ -12,7 +14,7 @@ from npvcore._reporting.exhibits.decision import effects_title, ratio_cell, vers
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import spelled
+from npvcore._words import exact_money, in_digits, spelled
 
 _MOST_BARS = 14
 
@@ -39,12 +41,12 @@ def tornado_chart(appraisal: Appraisal, b: int) -> Chart:
 def tornado_table(appraisal: Appraisal, b: int) -> Table:
     order, ends, _ = _ranked(appraisal, b)
     one_way_results = [appraisal.one_way_results[row] for row in order]
-    money, plain = Style(appraisal.analysis).money, "{:,.6g}".format
+    money = Style(appraisal.analysis).money
     columns = [
         Column("Parameter", [parameters.label(one_way.parameter) for one_way in one_way_results]),
-        Column("Value", [one_way.value for one_way in one_way_results], plain),
-        Column("Low", [one_way.parameter.low for one_way in one_way_results], plain),
-        Column("High", [one_way.parameter.high for one_way in one_way_results], plain),
+        Column("Value", [one_way.value for one_way in one_way_results], in_digits),
+        Column("Low", [one_way.parameter.low for one_way in one_way_results], in_digits),
+        Column("High", [one_way.parameter.high for one_way in one_way_results], in_digits),
         Column("Net benefit at low", ends[order, 0], money),
         Column("Net benefit at high", ends[order, 1], money),
     ]
@@ -54,12 +56,13 @@ def tornado_table(appraisal: Appraisal, b: int) -> Table:
 
 def break_even_table(appraisal: Appraisal) -> Table:
     money, rows = Style(appraisal.analysis).money, appraisal.break_even
+    price = partial(exact_money, currency=appraisal.analysis.settings.valuation.currency)
     return Table(
         "Break-even prices",
         [
             Column("Comparison", [versus(appraisal, row.arm, row.rival) for row in rows]),
             Column("Price", [parameters.label(row.parameter) for row in rows]),
-            Column("Now", [row.price for row in rows], money),
+            Column("Now", [row.price for row in rows], price),
             Column("Break-even", [row.break_even for row in rows], money),
         ],
         f"Below its break-even price, an arm is the best value at {money(appraisal.threshold)} per "

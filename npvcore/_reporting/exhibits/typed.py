@@ -13,7 +13,7 @@ from npvcore._reporting.style import ARM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count
 from npvcore._settings.without_records import Entry, TypedMove
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import capitalised, duration, family_label
+from npvcore._words import capitalised, duration, family_label, in_digits
 
 KINDS = {
     "probability": "Probability in a cycle",
@@ -23,7 +23,7 @@ KINDS = {
     "family": "Curve",
     "rest": "All who are left",
 }
-_FIGURES, _SHARE = "{:,.6g}".format, "{:.4f}".format
+_SHARE = "{:.4f}".format
 _CYCLES_DRAWN = 6
 
 
@@ -33,12 +33,14 @@ def moves_table(analysis: Analysis) -> Table:
         Column("Move", [arrow_label(move.origin, move.to) for move in moves]),
         Column("What", [_what(move) for move in moves]),
         Column(
-            "Value", [in_brief(move.parameters) if move.family else _amount(move) for move in moves], _FIGURES
+            "Value",
+            [in_brief(move.parameters) if move.family else _amount(move) for move in moves],
+            in_digits,
         ),
         Column(
             "Standard error",
             [in_brief(move.se) if isinstance(move.se, dict) else move.se for move in moves],
-            _FIGURES,
+            in_digits,
         ),
     ]
     return Table("Typed moves", columns + _whose(list(moves)), "Entries for one move add up.")
@@ -61,10 +63,10 @@ def effects_table(analysis: Analysis) -> Table:
         Column(
             "Value",
             [one.relative_risk if one.hazard_ratio is None else one.hazard_ratio for one in effects],
-            _FIGURES,
+            in_digits,
         ),
-        Column("Lower 95%", [effect.lower for effect in effects], _FIGURES),
-        Column("Upper 95%", [effect.upper for effect in effects], _FIGURES),
+        Column("Lower 95%", [effect.lower for effect in effects], in_digits),
+        Column("Upper 95%", [effect.upper for effect in effects], in_digits),
     ]
     return Table("Typed effects", columns + _whose(list(effects)))
 
@@ -76,7 +78,7 @@ def outside_table(analysis: Analysis) -> Table:
         Column("Against", [arm.like for arm, _, _ in rows]),
         Column("Hazard of", [capitalised(what) for _, what, _ in rows]),
         *(
-            Column(name, [getattr(ratio, key) for _, _, ratio in rows], _FIGURES)
+            Column(name, [getattr(ratio, key) for _, _, ratio in rows], in_digits)
             for name, key in (("Ratio", "ratio"), ("Lower 95%", "lower"), ("Upper 95%", "upper"))
         ),
         Column("Until", [duration(arm.until) if arm.until else "No end" for arm, _, _ in rows]),
@@ -121,7 +123,7 @@ def trace_table(analysis: Analysis, arms: list[int] | None = None, most: int | N
         Column(
             style.time_unit.capitalize(),
             np.tile(steps[::stride] * step * style.per_year, len(arms)),
-            "{:.4g}".format,
+            in_digits,
         ),
         *(
             Column(state, shares[..., place].ravel(), _SHARE)
@@ -175,7 +177,7 @@ def simulated_table(exact: Analysis, trial: Analysis) -> Table:
 
 
 def in_brief(parameters: dict[str, float]) -> str:
-    return "; ".join(f"{name} = {value:.10g}" for name, value in parameters.items())
+    return "; ".join(f"{name} = {in_digits(value, 10, grouped=False)}" for name, value in parameters.items())
 
 
 def _in_cycles(analysis: Analysis) -> tuple[TypedModel, Cycles]:
@@ -189,14 +191,14 @@ def _amount(move: TypedMove) -> float | None:
 
 def _what(move: TypedMove) -> str:
     what = capitalised(f"{family_label(move.family)} curve") if move.family else KINDS[move.kinds[0]]
-    knots = f", with knots at {', '.join(map(_FIGURES, move.knots))}" * bool(move.knots)
+    knots = f", with knots at {', '.join(map(in_digits, move.knots))}" * bool(move.knots)
     return what + knots + ", by time in the state" * (move.clock == "state")
 
 
 def _whose(entries: list[Entry]) -> list[Column]:
     """Only the columns that some entry fills."""
     spans = [
-        f"From {entry.after:g}" + (f" to {entry.until:g}" if entry.until else "")
+        f"From {in_digits(entry.after)}" + (f" to {in_digits(entry.until)}" if entry.until else "")
         if entry.after or entry.until
         else None
         for entry in entries

@@ -15,6 +15,7 @@ from npvcore._reporting.live.terms import Amount, Term, added, choose, exp, is_b
 from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.schema import ArmPrices
 from npvcore._valuation.prices import Prices
+from npvcore._words import in_digits
 
 _PRICE = "#,##0.00"
 
@@ -51,10 +52,11 @@ class Inputs:
             for step in steps
         ]
         limits = {"validate": "decimal", "criteria": "between", "minimum": 0, "maximum": longest}
-        sheet.raw.data_validation(
-            sheet.row, 1, sheet.row, 1, limits | {"error_message": f"The traces end at {longest:.6g} years."}
+        limits |= {"error_message": f"The traces end at {in_digits(longest)} years."}
+        sheet.raw.data_validation(sheet.row, 1, sheet.row, 1, limits)
+        self.horizon = self.one(
+            f"Horizon (years, up to {in_digits(longest, 4)})", analysis.horizon, PLAIN, "horizon"
         )
-        self.horizon = self.one(f"Horizon (years, up to {longest:.4g})", analysis.horizon, PLAIN, "horizon")
         appraisal = Appraisal.of(analysis)
         self.threshold = self.one(
             f"Willingness to pay ({valuation.currency} per {appraisal.unit})",

@@ -19,7 +19,7 @@ from npvcore._reporting.exhibits import lifetime as exhibits
 from npvcore._settings.lifetime import FamilyChoice
 from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.section import FAMILIES
-from npvcore._words import capitalised, family_label
+from npvcore._words import capitalised, family_label, in_digits
 
 _FAMILIES = {"average": "Average of plausible curves", "auto": "Best sound fit (AIC)"} | {
     name: capitalised(family_label(name)) for name in FAMILIES
@@ -108,7 +108,7 @@ class LifetimeForm:
                 "The curves take over at",
                 settings.start,
                 lambda years: self._set(start=years),
-                placeholder=f"{self._lifetime.usual_start:.3g}, when a tenth of each arm is left",
+                placeholder=f"{in_digits(self._lifetime.usual_start, 3)}, when a tenth of each arm is left",
                 help="Up to then the data speak for themselves. At 0 the curves are used throughout.",
             )
             if Partition.of(self._analysis.diagram):
@@ -153,8 +153,8 @@ class LifetimeForm:
                 settings.drift,
                 lambda drift: self._set(drift=drift or 0),
                 help=(
-                    f"It widens the intervals, and moves no estimate. At {DRIFT:g}, which real cohorts "
-                    "support, the risks at twice the follow-up may be half or double those of "
+                    f"It widens the intervals, and moves no estimate. At {in_digits(DRIFT)}, which real "
+                    "cohorts support, the risks at twice the follow-up may be half or double those of "
                     "the curves."
                 ),
             )

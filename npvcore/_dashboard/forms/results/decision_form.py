@@ -18,6 +18,7 @@ from npvcore._data.files.numbers import typed_number
 from npvcore._decision import parameters
 from npvcore._errors import InputError
 from npvcore._settings.parsing import as_dict, parse
+from npvcore._words import in_digits
 
 _FOR_LIFE = "Lifetime"
 
@@ -74,7 +75,7 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
             st.text_input,
             "Later discount rates (times in years)",
             "; ".join(
-                f"{100 * step.rate:.6g}% after {times.in_words(step.after)}"
+                f"{in_digits(100 * step.rate)}% after {times.in_words(step.after)}"
                 for step in valuation.discount_steps
             ),
             lambda text: workspace.change(valuation={"discount_steps": _typed_steps(text)}),
