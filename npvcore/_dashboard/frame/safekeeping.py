@@ -10,7 +10,7 @@ from npvcore._reporting.plotly_figure import file_stem
 
 
 def bar(workspace: Workspace) -> None:
-    """Nothing, until something has been changed."""
+    """Nothing, until something has been changed. A lesson is no part of the work, and has no Undo."""
     history, work = workspace.history, workspace.work
     with st.container(
         horizontal=True, width="content", gap="small", vertical_alignment="center", key="npv-bar"
@@ -18,6 +18,8 @@ def bar(workspace: Workspace) -> None:
         if workspace.is_unsaved:
             text = f"Downloads the project{', with the patient data in it' * bool(workspace.cohort)}."
             save_button(workspace, "Unsaved changes: save", True, type="tertiary", help=text)
+        if st.session_state.get("page") == "learn":
+            return
         # Undo is last in a row that grows to the left, so it stays under the pointer for a second click.
         for label, action, works in (
             ("Redo", workspace.redo, history.undone),
