@@ -87,7 +87,7 @@ def test_the_page_says_what_the_new_data_do_not_keep():
     workspace = opened("disability-insurance")
     workspace.change(valuation={"horizon": 15, "initial_cost": 1})
     workspace.upload(MINE)
-    app, said = at(workspace, "data"), "the prices or utilities and the horizon"
+    app, said = at(workspace, "data"), "the cost at the start and the horizon"
     assert said in app.warning[-1].value
     labelled(app.button, "Use these data").click().run()
     assert said in app.info[0].value
@@ -115,7 +115,7 @@ def test_a_diagram_that_drops_a_price_says_so():
     workspace.draw(workspace.sketch.with_state())
     assert not workspace.notice
     workspace.draw(workspace.sketch.without_state("Ill"))
-    assert "prices" in workspace.notice
+    assert "the cost of Ill" in workspace.notice
 
 
 @pytest.fixture

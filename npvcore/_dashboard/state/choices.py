@@ -1,8 +1,9 @@
 """What the analyst has chosen, which of it suits any data, and the words for what is not kept."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from npvcore._dashboard.state.inputs import FOR_ANY_DATA, OF_THE_DATA, inputs_at, missing
 from npvcore._errors import Path
 from npvcore._settings.parsing import as_dict, parse, remedied
 from npvcore._settings.schema import Settings
@@ -13,48 +14,6 @@ Choices = Mapping[Path, Any]
 
 STARTING = parse({"valuation": {"horizon": 5, "default_rate": 0.03, "compounding": "annual"}})
 HORIZON = ("valuation", "horizon")
-FOR_ANY_DATA: dict[Path, str] = {
-    ("valuation", "discount_rate"): "discount rate",
-    ("valuation", "default_rate"): "discount rate",
-    ("valuation", "effect_discount_rate"): "discount rate for effects",
-    ("valuation", "discount_steps"): "later discount rates",
-    ("valuation", "compounding"): "compounding",
-    ("valuation", "currency"): "currency",
-    HORIZON: "horizon",
-    ("decision", "threshold"): "willingness to pay",
-    ("decision", "effect"): "measure of health",
-    ("model", "method"): "method",
-    ("inference", "seed"): "seed",
-}
-_OF_THE_DATA: dict[Path, str] = {
-    ("data", "ledger"): "bills",
-    ("data", "scores"): "scores",
-    ("data", "exclude"): "exclusions of patients",
-    ("data", "origin"): "start of the analysis",
-    ("data", "closing"): "close of the study",
-    ("data", "accrual"): "timing of total costs",
-    ("data", "cost_multiplier"): "multiplier of costs",
-}
-_NAMES: dict[Path, str] = {
-    **FOR_ANY_DATA,
-    **_OF_THE_DATA,
-    ("valuation",): "prices or utilities",
-    ("decision", "reference"): "reference arm",
-    ("decision",): "tornado ranges",
-    ("model", "profile"): "profiles",
-    ("model", "profiles"): "profiles",
-    ("model", "start_state"): "starting state",
-    ("model",): "settings of the models",
-    ("extrapolation",): "lifetime curves or assumptions",
-    ("cohort",): "typed model",
-    ("outside_arms",): "arms from outside the trial",
-    ("population",): "life table or ages",
-    ("checks",): "columns to check",
-    ("inference",): "bootstrap",
-    ("output",): "times shown",
-    ("report", "data_note"): "note about the data",
-    ("report",): "report's title or context",
-}
 _WHOLE = ("format", "extrapolation", "cohort", "outside_arms", "budget", "scenarios")
 
 
@@ -90,14 +49,31 @@ def with_prices_of(source: Settings, settings: Settings) -> Settings:
     return remedied(settings, prices)
 
 
+def lost(chosen: Choices, settings: Settings) -> list[str]:
+    """The name of each chosen input that the settings lack or have changed: a price, a line, an effect.
+
+    A file is read in its own way, so only what it goes without counts.
+    """
+    values, names = values_of(settings), []
+    for path, value in chosen.items():
+        is_gone = path in OF_THE_DATA and path not in values
+        if values.get(path) == value or path[0] == "diagram" or (path[0] == "data" and not is_gone):
+            continue
+        ours, theirs = inputs_at(path, value), inputs_at(path, values.get(path))
+        # A default that was chosen over a demo's value is a choice too.
+        names += missing(theirs, ours) if value is None and path in FOR_ANY_DATA else missing(ours, theirs)
+    return list(dict.fromkeys(names))
+
+
+def lost_between(before: Settings, after: Settings) -> list[str]:
+    return lost(values_of(before), after)
+
+
+def in_a_sentence(names: Sequence[str]) -> str:
+    return "; ".join(names) if any(", " in name for name in names) else in_a_row(names)
+
+
 def not_kept(chosen: Choices, settings: Settings) -> str:
-    """A sentence, or nothing. A file is read in its own way, so only what it goes without counts."""
-    values = values_of(settings)
-    names = [
-        f"the {_NAMES.get(path) or _NAMES.get(path[:1], path[0])}"
-        for path, value in chosen.items()
-        if values.get(path) != value
-        and path[0] != "diagram"
-        and (path[0] != "data" or (path in _OF_THE_DATA and path not in values))
-    ]
-    return f"Not kept from your settings: {in_a_row(list(dict.fromkeys(names)))}." if names else ""
+    """A sentence, or nothing."""
+    names = lost(chosen, settings)
+    return f"Not kept from your settings: {in_a_sentence(names)}." if names else ""
