@@ -4,13 +4,15 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from npvcore._dashboard.launch import wait_until_listening
 
-expect.set_options(timeout=45_000)
+PATIENCE = 45_000
+expect.set_options(timeout=PATIENCE)
 
 
 def free_port():
@@ -55,24 +57,28 @@ class Visitor:
         self.page, self.main = page, page.get_by_test_id("stMain")
 
     def settle(self):
-        self.page.wait_for_timeout(400)
-        expect(self.page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
-        self.page.wait_for_timeout(150)
+        """Until the page has sent what it had to send, and has drawn the server's whole answer."""
+        self.page.evaluate("patience => settled(patience)", PATIENCE)
+
+    def next_frame(self):
+        self.page.evaluate("drawn()")
 
     def go(self, title):
         self.page.get_by_test_id("stSidebarNav").get_by_text(title, exact=True).click()
-        expect(self.page.locator("h1")).to_have_text(title)
         self.settle()
+        expect(self.page.locator("h1")).to_have_text(title)
 
     def click(self, text):
         self.main.get_by_text(text, exact=True).locator("visible=true").first.click()
         self.settle()
 
     def upload(self, path, label="Upload patient histories"):
-        self.page.get_by_test_id("stFileUploader").filter(has_text=label).locator("input").set_input_files(
-            path
-        )
-        self.page.wait_for_timeout(500)
+        uploader = self.page.get_by_test_id("stFileUploader").filter(has_text=label).locator("input")
+        expect(uploader).to_be_attached()
+        self.settle()
+        runs = self.page.evaluate("runsAskedFor")
+        uploader.set_input_files(path)
+        self.page.wait_for_function("runs => runsAskedFor > runs", arg=runs)
         self.settle()
 
     def open_project(self, path):
@@ -83,8 +89,9 @@ class Visitor:
         box = self.page.get_by_test_id("stSelectbox").filter(has=self.page.get_by_text(label, exact=True))
         # A list closes when the page scrolls.
         box.evaluate("box => box.scrollIntoView({ block: 'center' })")
-        self.page.wait_for_timeout(200)
+        self.settle()
         box.get_by_role("combobox").click()
+        self.settle()
         self.page.get_by_role("option", name=option, exact=True).click()
         self.settle()
 
@@ -107,11 +114,12 @@ class Visitor:
         cells.hover(position={"x": 70, "y": 50})
         self.settle()
         cells.click(position={"x": 70, "y": 50})
+        self.settle()
         for key in ["ArrowRight"] * column + ["ArrowDown"] * row + ["Enter"]:
-            self.page.wait_for_timeout(150)
             self.page.keyboard.press(key)
+            self.next_frame()
         self.page.locator("#portal").locator("input, textarea").fill(text)
-        self.page.wait_for_timeout(150)
+        self.settle()
         self.page.keyboard.press("Enter")
         self.settle()
 
@@ -133,8 +141,9 @@ def visit(browser):
     def open_page(address, **device):
         context = browser.new_context(**{"viewport": {"width": 1280, "height": 720}, **device})
         contexts.append(context)
+        context.add_init_script(path=Path(__file__).with_name("settling.js"))
         page = context.new_page()
-        page.set_default_timeout(45_000)
+        page.set_default_timeout(PATIENCE)
         local = ("http://127.0.0.1:", "data:", "blob:", address)
         page.on(
             "request",
