@@ -10,6 +10,7 @@ import numpy as np
 
 from npvcore._analysis.findings.amounts import on_amounts, on_prices, refuse_unfit_budget, utilities_in_use
 from npvcore._analysis.findings.idle import Idle, idle_settings, on_an_idle_floor
+from npvcore._analysis.findings.twins import on_twins
 from npvcore._arrays import Floats, sparse_if_large
 from npvcore._core.memo import Memo
 from npvcore._decision import parameters
@@ -360,6 +361,7 @@ class Analysis:
         yield from about("data", self.records.cohort.account.warnings if self.has_records else ())
         yield from self.price_warnings
         yield from about("model" if self.has_records else "cohort", self.model.warnings())
+        yield from on_twins(settings.cohort) if settings.cohort else ()
         ranges = parameters.range_warnings((p, self.value_of(p)) for p in settings.decision.parameters)
         yield from about("decision", map(Finding, ranges))
         for name in settings.scenarios:
