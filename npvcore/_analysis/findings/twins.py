@@ -9,7 +9,7 @@ from npvcore._settings.without_records import Effect, TypedCohort, TypedMove
 
 
 def on_twins(cohort: TypedCohort) -> Iterator[Finding]:
-    """Entries that differ in their source at most, and serve one arm. Different names say that both are meant."""
+    """Entries of one arm that differ in their source at most. Different names say that both are meant."""
     for key, noun, outcome in (("moves", "number", "added up"), ("effects", "effect", "multiplied")):
         entries = getattr(cohort, key)
         for place in _repeats(entries):
@@ -28,7 +28,7 @@ def on_twins(cohort: TypedCohort) -> Iterator[Finding]:
 
 
 def _repeats(entries: Sequence[TypedMove | Effect]) -> Iterator[int]:
-    """The place of each entry that repeats another. Of one for all arms and one arm's own, it is the latter."""
+    """The place of each entry that repeats another. An arm's own is the repeat of one for all arms."""
     seen: dict[TypedMove | Effect, list[TypedMove | Effect]] = {}
     for place, entry in sorted(enumerate(entries), key=lambda pair: pair[1].arm is not None):
         alike = seen.setdefault(entry.without("arm", "name", "source"), [])
