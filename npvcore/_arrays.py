@@ -10,6 +10,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 _MOST_DENSE = 100_000
+ROUNDING = 1e-11
+"""A difference under this share of the numbers that it is between is only rounding."""
 
 
 def sparse_if_large(matrix: Floats) -> Any:
@@ -63,6 +65,15 @@ def divide(numerator: Floats, denominator: Floats) -> Floats:
     """A quotient that is 0 where the denominator is not positive."""
     shape = np.broadcast(numerator, denominator).shape
     return np.divide(numerator, denominator, out=np.zeros(shape), where=denominator > 0)
+
+
+def denoised(values: Floats, scale: Floats | float) -> Floats:
+    """With 0 for each value that is only rounding, in arithmetic on numbers as large as ``scale``.
+
+    >>> denoised(np.array([0.1 + 0.2 - 0.3, 1e-6]), 0.3).tolist()
+    [0.0, 1e-06]
+    """
+    return np.where(np.abs(values) <= ROUNDING * scale, 0.0, values)
 
 
 def starts_run(*keys: NDArray[np.generic]) -> Mask:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from npvcore._arrays import Floats
+from npvcore._arrays import ROUNDING, Floats, denoised
 
 Status = Literal["frontier", "dominated", "extendedly_dominated"]
 
@@ -21,7 +21,7 @@ class Standing:
 
 def noise(values: Floats) -> float:
     """The size of a difference that is only rounding."""
-    return 1e-11 * float(np.abs(values).max())
+    return ROUNDING * float(np.abs(values).max())
 
 
 def frontier(costs: Floats, effects: Floats) -> list[Standing]:
@@ -39,7 +39,7 @@ def frontier(costs: Floats, effects: Floats) -> list[Standing]:
     for arm in order:
         if dominated[arm] or twin[arm] != arm:
             continue
-        while len(hull) > 1 and ratio(hull[-2:]) > ratio([hull[-1], arm]) * (1 + 1e-11):
+        while len(hull) > 1 and ratio(hull[-2:]) > ratio([hull[-1], arm]) * (1 + ROUNDING):
             hull.pop()
         hull.append(arm)
 
@@ -55,5 +55,4 @@ def frontier(costs: Floats, effects: Floats) -> list[Standing]:
 
 
 def _differences(values: Floats) -> Floats:
-    differences = values[:, None] - values
-    return np.where(np.abs(differences) <= noise(values), 0.0, differences)
+    return denoised(values[:, None] - values, np.abs(values).max())

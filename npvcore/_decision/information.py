@@ -1,32 +1,66 @@
-"""What it would be worth to know one number for sure. Strong, Oakley and Brennan (2014)."""
+"""What it would be worth to know every number for sure (EVPI), or one (Strong, Oakley and Brennan 2014)."""
+
+from statistics import NormalDist
 
 import numpy as np
 
-from npvcore._arrays import Floats, divide
+from npvcore._arrays import Floats, denoised
 
-_KNOTS = (0.1, 0.35, 0.65, 0.9)
+_HALVINGS = 5
+_DRAWS_FOR_A_TERM = 10
+_PENALTY = 4.0
+"""For each term of a fit: twice Akaike's, so that a term must stand two standard errors from zero."""
+
+
+def regrets(benefit: Floats) -> Floats:
+    """What each arm falls short of the best in each draw. Both have the shape (arms, draws)."""
+    highest = benefit.max(axis=0)
+    return denoised(highest - benefit, np.abs(highest).max())
 
 
 def partial_information(benefit: Floats, drawn: Floats) -> float:
-    """For one patient, by a regression of the net benefits (draws, arms) on that number's draws.
+    """The partial EVPI of one number for one patient, from its draws and the net benefits (arms, draws).
 
-    The fit is shrunk by as much as noise alone would explain, so that an idle number is worth nothing.
+    A regression on the number chooses an arm in each draw, and the result is the regret that this choice
+    avoids. No choice avoids more than all of it, so the part is never above the whole.
     """
     if not np.ptp(drawn):
         return 0.0
+    regret = regrets(benefit)
+    usual = regret[regret.mean(axis=1).argmin()]
+    terms = _terms(drawn)
+    expected_gains = [_fitted(terms, usual - other) for other in regret]
+    chosen = np.argmax(expected_gains, axis=0)
+    remaining = regret[chosen, np.arange(len(drawn))]
+    return max(float(usual.mean() - remaining.mean()), 0.0)
+
+
+def _terms(drawn: Floats) -> Floats:
+    """Orthonormal columns (draws, terms): a straight line, and then ever closer bends in it.
+
+    The bends are evenly spaced in the number's normal scores, so that they reach the tails, where a decision
+    often changes.
+    """
+    count = len(drawn)
+    normal = NormalDist()
+    reach = normal.inv_cdf(1 - 1 / count)
+    places = [odd / 2**level for level in range(1, _HALVINGS + 1) for odd in range(1, 2**level, 2)]
+    levels = [normal.cdf(reach * (2 * place - 1)) for place in places[: count // _DRAWS_FOR_A_TERM]]
     x = (drawn - drawn.mean()) / drawn.std()
-    first, *inner, last = knots = np.quantile(x, _KNOTS)
-    cubes = np.maximum(x[:, None] - knots, 0) ** 3
-    bends = [
-        cubes[:, n] - ((last - knot) * cubes[:, 0] + (knot - first) * cubes[:, -1]) / (last - first)
-        for n, knot in enumerate(inner, 1)
-        if last > first
-    ]
-    terms = np.column_stack([x, *bends])
-    terms -= terms.mean(axis=0)
-    gains = benefit - benefit[:, [benefit.mean(axis=0).argmax()]]
-    centred = gains - gains.mean(axis=0)
-    fitted = terms @ np.linalg.lstsq(terms, centred)[0]
-    noise = np.square(centred - fitted).mean(axis=0) * terms.shape[1]
-    kept = np.maximum(1 - divide(noise, np.square(fitted).sum(axis=0)), 0)
-    return float((gains.mean(axis=0) + kept * fitted).max(axis=1).mean())
+    knots = [knot for knot in dict.fromkeys(np.quantile(x, levels)) if x.min() < knot < x.max()]
+    bends = np.maximum(x[:, None] - np.array(knots), 0)
+    columns, _ = np.linalg.qr(np.column_stack([np.ones(count), x, bends]))
+    return np.asarray(columns[:, 1:])
+
+
+def _fitted(terms: Floats, gain: Floats) -> Floats:
+    """The least-squares fit on as many of the first terms as earn their place, which may be none."""
+    centred = gain - gain.mean()
+    total = centred @ centred
+    if not total:
+        return gain
+    coefficients = centred @ terms
+    unexplained = 1 - np.append(0, np.cumsum(coefficients**2)) / total
+    scores = len(gain) * np.log(np.maximum(unexplained, 1e-12)) + _PENALTY * np.arange(len(unexplained))
+    kept = int(scores.argmin())
+    return np.asarray(gain.mean() + terms[:, :kept] @ coefficients[:kept])

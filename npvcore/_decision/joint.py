@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, denoised
 from npvcore._decision.frontier import noise
-from npvcore._valuation.uncertainty import Estimate, student
+from npvcore._decision.information import regrets
+from npvcore._valuation.uncertainty import Estimate, standard_error, student
 
 NOTHING_UNCERTAIN = (
     "No number has a standard error, limits or counts, so there is no interval and no chance of being best."
@@ -33,7 +34,7 @@ class Increment:
         )
 
     def _combined(self, coefficients: Floats) -> Estimate:
-        estimate = coefficients @ self.value
+        estimate = denoised(coefficients @ self.value, np.abs(coefficients) @ np.abs(self.value))
         if self.covariance is None:
             return Estimate.alone(estimate)
         if self.draws is not None and not self.is_normal:
@@ -80,9 +81,10 @@ class Joint:
     """The least and the most that each arm's effect can be."""
 
     def increment(self, b: int, a: int) -> Increment:
-        value = self.values[b] - self.values[a]
-        value[np.abs(value) <= [noise(column) for column in self.values.T]] = 0.0
-        draws = None if self.draws is None else self.draws[:, b] - self.draws[:, a]
+        """B minus A. What is only rounding is no difference, in the estimate or in its error."""
+        scale = np.abs(self.values).max(axis=0)
+        value = denoised(self.values[b] - self.values[a], scale)
+        draws = None if self.draws is None else denoised(self.draws[:, b] - self.draws[:, a], scale)
         freedom = math.inf if self.freedom is None else float(self.freedom[b, a])
         least, most = self.possible_effects or np.outer([-np.inf, np.inf], np.ones(len(self.values)))
         possible = float(least[b] - most[a]), float(most[b] - least[a])
@@ -91,6 +93,8 @@ class Joint:
                 value, None if draws is None else np.cov(draws.T), draws, False, math.inf, possible
             )
         covariance = every[b, :, b] + every[a, :, a] - every[b, :, a] - every[a, :, b]
+        varies = standard_error(np.diag(covariance), scale) != 0
+        covariance *= np.outer(varies, varies)
         return Increment(value, covariance, draws, True, freedom, possible)
 
     def net_benefit(self, threshold: float) -> Floats:
@@ -124,9 +128,8 @@ class Joint:
         costs, effects = (np.ascontiguousarray(part) for part in self.draws.T)
         chances, information = [], []
         for threshold in thresholds:
-            benefit = threshold * effects - costs
-            highest = benefit.max(axis=0)
-            wins = benefit >= highest - noise(highest)
-            chances.append(wins @ (1 / wins.sum(axis=0)) / len(highest))
-            information.append(max(highest.mean() - benefit.mean(axis=1).max(), 0.0))
+            regret = regrets(threshold * effects - costs)
+            wins = regret == 0
+            chances.append(wins @ (1 / wins.sum(axis=0)) / len(self.draws))
+            information.append(regret.mean(axis=1).min())
         return np.array(chances), np.array(information)

@@ -1,7 +1,5 @@
 """Which two arms a comparison is of."""
 
-import numpy as np
-
 from npvcore._decision.frontier import frontier
 from npvcore._decision.joint import Joint
 
@@ -20,6 +18,5 @@ def headline_pair(joint: Joint, reference: int, threshold: float) -> tuple[int, 
 
 def featured_pair(joint: Joint, reference: int, threshold: float) -> tuple[int, int]:
     """The best of the other arms against the reference."""
-    benefit = joint.net_benefit(threshold)
-    benefit[reference] = -np.inf
-    return int(np.argmax(benefit)), reference
+    others = [arm for arm in range(len(joint.values)) if arm != reference] or [reference]
+    return others[Joint(joint.values[others]).best(threshold)], reference

@@ -112,7 +112,10 @@ def with_value(parameter: Parameter, value: float, valuation: Valuation) -> Valu
 
 
 def _places(parameter: Parameter, valuation: Valuation) -> list[int]:
-    """The lines that a parameter is the amount of. An arm or a state is needed only to tell them apart."""
+    """The lines that a parameter is the amount of, less any free phases, which no proportion can move.
+
+    An arm or a state is needed only to tell them apart.
+    """
     key = parameter.kind.removeprefix("line_")
     having = {place: line for place, line in enumerate(valuation.schedule) if getattr(line, key) is not None}
     named = {place: line for place, line in having.items() if line.name == parameter.line}
@@ -128,7 +131,7 @@ def _places(parameter: Parameter, valuation: Valuation) -> list[int]:
         raise unknown_name(
             "line", str(parameter.line), [line.name for line in having.values()], "decision.parameters"
         )
-    return places
+    return [place for place in places if getattr(having[place], key)] or places
 
 
 def _with_line_amount(parameter: Parameter, value: float, valuation: Valuation) -> Valuation:
@@ -204,10 +207,16 @@ def completed(parameter: Parameter, low: float, high: float) -> Parameter:
     return parameter.model_copy(update={"low": low, "high": high})
 
 
+def holding(parameter: Parameter, value: float) -> Parameter:
+    """With its range stretched to the value, if that lies outside it."""
+    assert parameter.low is not None and parameter.high is not None
+    return parameter.model_copy(update={"low": min(parameter.low, value), "high": max(parameter.high, value)})
+
+
 def range_warnings(values: Iterable[tuple[Parameter, float]]) -> list[str]:
     return [
-        f'The tornado range of "{label(parameter)}" does not include its present value, {in_digits(value)}. '
-        "Widen it."
+        f'The tornado range of "{label(parameter)}" does not include its present value, {in_digits(value)}, '
+        "so its bar runs on to that. Widen it."
         for parameter, value in values
         if (parameter.low is not None and value < parameter.low)
         or (parameter.high is not None and value > parameter.high)
@@ -268,9 +277,17 @@ def generator(seed: int) -> np.random.Generator:
     return np.random.default_rng([seed, 2**32])
 
 
+def utility_range(value: float, half: float) -> tuple[float, float]:
+    """So far either way, but not from full health or less to more. States can be worse than death."""
+    high = value + half if value > 1 else min(value + half, 1.0)
+    return round(value - half, 10), round(high, 10)
+
+
 def _usual_range(parameter: Parameter, value: float, longest: float) -> tuple[float, float]:
     if parameter.kind == "utility":
-        return round(max(value - 0.1, min(value, 0)), 10), round(min(value + 0.1, max(value, 1)), 10)
+        return utility_range(value, 0.1)
+    if parameter.kind == "line_utility" and not value:
+        return -0.1, 0.1
     if parameter.kind == "missing_shift":
         return round(max(value - 0.1, -2), 10), round(min(value + 0.1, 2), 10)
     if parameter.kind == "horizon":

@@ -7,12 +7,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from npvcore._arrays import Floats, Mask, divide
+from npvcore._arrays import Floats, Mask, denoised, divide
 from npvcore._valuation.covariance import Moments, SamplingCovariance
 
 Z = NormalDist().inv_cdf(0.975)
 _MOST_ROWS = 250
 _SMALL_SAMPLE = 100
+_ROUNDING_IN_VARIANCE = 1e-14
 Scale = Literal["plain", "log", "logit"]
 
 
@@ -110,6 +111,11 @@ def cost_interval(estimate: Floats, se: Floats, moments: Moments, freedom: float
     return Estimate(estimate, se, below.lower, above.upper)
 
 
+def standard_error(variance: Floats, scale: Floats | float) -> Floats:
+    """Its square root; 0 where it is only rounding, in a result made of numbers as large as ``scale``."""
+    return np.sqrt(np.where(variance <= _ROUNDING_IN_VARIANCE * np.square(scale), 0.0, variance))
+
+
 def _batches(rows: Floats) -> list[Floats]:
     """With thousands of streams, all of them at once would take gigabytes."""
     return np.array_split(rows, 1 + len(rows) // _MOST_ROWS)
@@ -177,7 +183,10 @@ class Sampled:
     def projected(self, rows: Floats) -> "Sampled":
         """With each arm's combinations in ``rows`` (arms, results, quantities) as the quantities."""
         replicates = None if self.replicates is None else np.einsum("arq,daq->dar", rows, self.replicates)
-        values, inner = np.einsum("arq,aq->ar", rows, self.value), self.extremes
+        scale = np.einsum("arq,aq->ar", np.abs(rows), np.abs(self.value))
+        values = denoised(np.einsum("arq,aq->ar", rows, self.value), scale)
+        replicates = None if replicates is None else denoised(replicates, scale)
+        inner = self.extremes
         extremes = (lambda outer: inner(np.einsum("car,arq->caq", outer, rows))) if inner else None
         return Sampled(values, self.sampling and self.sampling.projected(rows), replicates, extremes)
 
@@ -223,9 +232,9 @@ class Sampled:
         for arms in self.sampling.correlated_arms:
             size = len(arms) * self.value.shape[1]
             covariance = every[arms][:, :, arms].reshape(size, size)
-            deviation = np.sqrt(np.maximum(np.diag(covariance), 0))
+            deviation = standard_error(np.diag(covariance), self.value[arms].ravel())
             values, vectors = np.linalg.eigh(divide(covariance, np.outer(deviation, deviation)))
-            root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T * deviation
+            root = (vectors * np.sqrt(np.maximum(denoised(values, 1.0), 0))) @ vectors.T * deviation
             half[:, arms] += (random.standard_normal((len(half), size)) @ root).reshape(
                 len(half), len(arms), -1
             )
@@ -240,18 +249,17 @@ class Sampled:
 
     def _combine(self, coefficients: Floats, arms: list[int], scale: Scale = "plain") -> Estimate:
         flat, freedom = coefficients.reshape(len(coefficients), -1), self.freedom(arms)
-        estimate = flat @ self.value.ravel()
+        size = np.abs(flat) @ np.abs(self.value.ravel())
+        estimate = denoised(flat @ self.value.ravel(), size)
         if self.is_certain:
             return Estimate.alone(estimate)
         if self.replicates is None:
             assert self.sampling is not None
-            found = Estimate.normal(
-                estimate, np.sqrt(self.sampling.moments(coefficients).second), scale, student(freedom)
-            )
+            se = standard_error(self.sampling.moments(coefficients).second, size)
+            found = Estimate.normal(estimate, se, scale, student(freedom))
         else:
-            found = Estimate.resampled(
-                estimate, self.replicates.reshape(len(self.replicates), -1) @ flat.T, freedom, scale
-            )
+            replicates = denoised(self.replicates.reshape(len(self.replicates), -1) @ flat.T, size)
+            found = Estimate.resampled(estimate, replicates, freedom, scale)
         return self._possible(found, coefficients)
 
     def _possible(self, found: Estimate, coefficients: Floats) -> Estimate:
@@ -292,10 +300,12 @@ class SampledOccupancy:
         )
 
     def difference(self, b: int, a: int) -> Estimate:
-        estimate, freedom = self.value[b] - self.value[a], self.freedom([b, a])
+        estimate = denoised(self.value[b] - self.value[a], 1.0)
+        freedom = self.freedom([b, a])
         if self.replicates is not None:
-            return Estimate.resampled(estimate, self.replicates[:, b] - self.replicates[:, a], freedom)
+            replicates = denoised(self.replicates[:, b] - self.replicates[:, a], 1.0)
+            return Estimate.resampled(estimate, replicates, freedom)
         if self.covariances is None:
             return Estimate.alone(estimate)
         variance = self.covariances[:, b, b] + self.covariances[:, a, a] - 2 * self.covariances[:, b, a]
-        return Estimate.normal(estimate, np.sqrt(np.maximum(variance, 0)), quantile=student(freedom))
+        return Estimate.normal(estimate, standard_error(variance, 1.0), quantile=student(freedom))

@@ -134,12 +134,9 @@ def changes_in_words(analysis: Analysis, other: Floats, which: Mask) -> str:
 
 def other_best(analysis: Analysis, other: Floats) -> str | None:
     appraisal = Appraisal.of(analysis)
-    best = Joint(other).best(appraisal.threshold)
-    return (
-        analysis.arms[best]
-        if analysis.has_costs and best != appraisal.joint.best(appraisal.threshold)
-        else None
-    )
+    equals = Joint(other).equals(appraisal.threshold)
+    is_overturned = analysis.has_costs and appraisal.joint.best(appraisal.threshold) not in equals
+    return analysis.arms[equals[0]] if is_overturned else None
 
 
 def rounded_down(years: float) -> float:

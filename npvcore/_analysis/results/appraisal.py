@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, denoised
 from npvcore._decision import parameters
 from npvcore._decision.frontier import Standing, frontier
 from npvcore._decision.information import partial_information
@@ -140,7 +140,9 @@ class Appraisal:
 
     @cached_property
     def one_way_results(self) -> list[OneWayResult]:
-        analysis, ranges = self.analysis, self.ranges
+        """The tornado's bars, each of which holds its number's present value."""
+        analysis = self.analysis
+        ranges = [parameters.holding(parameter, analysis.value_of(parameter)) for parameter in self.ranges]
         ends = self.net_benefits_with([(p, end or 0.0) for p in ranges for end in (p.low, p.high)])
         of_typed = zip(ranges, ends[::2], ends[1::2], strict=True)
         return [OneWayResult(p, analysis.value_of(p), *at) for p, *at in of_typed] + list(
@@ -177,7 +179,7 @@ class Appraisal:
         drawn = self.analysis.model.drawn_numbers() | dict(
             zip(map(parameters.label, self.uncertain), prices, strict=True)
         )
-        benefit = self.joint.draws @ [-1, self.threshold]
+        benefit = np.ascontiguousarray((self.joint.draws @ [-1, self.threshold]).T)
         worth = {label: partial_information(benefit, draws) for label, draws in drawn.items()}
         return dict(sorted(worth.items(), key=lambda pair: -pair[1]))
 
@@ -185,10 +187,12 @@ class Appraisal:
     def tipping_shifts(self) -> list[TippingShift]:
         """For the missed scores of all arms together, and then of each arm that has some."""
         now, benefit = self.analysis.settings.valuation.missing_shift, self.joint.net_benefit(self.threshold)
-        arms, best, found = np.flatnonzero(self.per_shift).tolist(), int(benefit.argmax()), []
+        arms = np.flatnonzero(self.per_shift).tolist()
+        best = self.joint.best(self.threshold)
+        found = []
         for arm in [None, *arms] if arms and len(self.arms) > 1 else []:
             slope = self.threshold * self.per_shift * (1 if arm is None else np.arange(len(benefit)) == arm)
-            gain = slope - slope[best]
+            gain = denoised(slope - slope[best], np.abs(slope).max())
             changes = (benefit[best] - benefit) / np.where(gain != 0, gain, np.nan)
             rival = int(np.argmin(np.nan_to_num(np.abs(changes), nan=np.inf)))
             is_possible = abs(now + changes[rival]) <= 1
@@ -227,7 +231,7 @@ class Appraisal:
                 mean = float(np.sum(rows[:, 0] * analysis.values))
                 rows[:, 0, layout.effect_time[state]] = -mean * whose / years.sum()
                 half = Z * math.sqrt(max(analysis.sampled.projected(rows).covariance().sum(), 0))
-                low, high = round(mean - half, 3), round(min(mean + half, max(mean, 1)), 3)
+                low, high = (round(end, 3) for end in parameters.utility_range(mean, half))
                 parameter = Parameter(
                     kind="utility", state=analysis.diagram.states[state], arm=arm, low=low, high=high
                 )
@@ -254,9 +258,8 @@ class Appraisal:
             return None
         rival = int(np.argmax(np.where(np.arange(len(benefit)) == arm, -np.inf, benefit)))
         price = self.analysis.value_of(parameter)
-        return BreakEven(
-            arm, rival, parameter, price, price + float(benefit[arm] - benefit[rival]) / units, units
-        )
+        lead = float(denoised(benefit[arm] - benefit[rival], np.abs(benefit).max()))
+        return BreakEven(arm, rival, parameter, price, price + lead / units, units)
 
     def _coefficients(self, valuation: Valuation) -> Floats:
         """For each arm, the rows that turn its quantities into cost and effect."""

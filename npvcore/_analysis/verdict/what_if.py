@@ -171,11 +171,13 @@ def _turning_value(appraisal: Appraisal, result: OneWayResult, far: float, at_fa
         result.value,
         appraisal.joint.net_benefit(appraisal.threshold),
     )
-    best, is_linear = int(at_near.argmax()), parameter.is_price or parameter.kind == "missing_shift"
+    best = appraisal.joint.best(appraisal.threshold)
+    is_linear = parameter.is_price or parameter.kind == "missing_shift"
     if parameter.kind == "horizon" or at_far.max() <= at_far[best] + noise(at_far):
         return None
     for _ in range(_STEPS):
-        ahead, behind = at_near[best] - at_near, at_far - at_far[best]
+        ahead = np.maximum(at_near[best] - at_near, 0)
+        behind = at_far - at_far[best]
         turn = near + (far - near) * float((ahead[behind > 0] / (ahead + behind)[behind > 0]).min())
         if is_linear or (at_turn := appraisal.net_benefits_with([(parameter, turn)])[0]) is None:
             break

@@ -7,7 +7,7 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.variants import Kind, Variant, variants
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, denoised
 from npvcore._decision import parameters
 from npvcore._reporting.chart import Axis, Chart, Rule, Series, visible
 from npvcore._reporting.exhibits.decision import effects_title, ratio_cell, versus
@@ -51,7 +51,10 @@ def tornado_table(appraisal: Appraisal, b: int) -> Table:
         Column("Net benefit at high", ends[order, 1], money),
     ]
     measured = " A measured utility moves across its 95% interval." * appraisal.analysis.layout.is_measured
-    return Table("One-way sensitivity", columns, f"Net benefit of {versus(appraisal, b)}.{measured}")
+    note = f"Net benefit of {versus(appraisal, b)}.{measured}"
+    if any(one.parameter.low == one.parameter.high == 0 for one in one_way_results):
+        note += " A value of 0 has no usual range, so it is varied only if you give it one."
+    return Table("One-way sensitivity", columns, note)
 
 
 def break_even_table(appraisal: Appraisal) -> Table:
@@ -125,7 +128,9 @@ def _ranked(appraisal: Appraisal, b: int) -> tuple[list[int], Floats, float]:
     """The parameters from the widest swing down, B's net benefit at their ends, and its value now."""
 
     def gain(benefit: Floats | None) -> float:
-        return np.nan if benefit is None else float(benefit[b] - benefit[appraisal.analysis.reference])
+        if benefit is None:
+            return np.nan
+        return float(denoised(benefit[b] - benefit[appraisal.analysis.reference], np.abs(benefit).max()))
 
     base = gain(appraisal.joint.net_benefit(appraisal.threshold))
     ends = np.array([[gain(one_way.at_low), gain(one_way.at_high)] for one_way in appraisal.one_way_results])

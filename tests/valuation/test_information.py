@@ -1,0 +1,79 @@
+"""The partial value of perfect information, against the whole and against integrals."""
+
+import numpy as np
+import pytest
+from helpers import analyse, trial
+from scipy import integrate, stats
+from typed_models import move
+
+import npvcore
+from npvcore._decision.information import partial_information, regrets
+
+
+def decision_of(prices, effects, **keys):
+    cohort = {"arms": ["Usual", *prices], "cycle": 1, "moves": [move("Well Dead", rate=0.2)]}
+    results = npvcore.analyse(
+        cohort=cohort | {"effects": effects},
+        horizon=50,
+        utilities={"Well": 1},
+        arms={arm: {"initial_cost": price} for arm, price in prices.items()},
+        decision={"reference": "Usual", "threshold": 50_000} | keys,
+    )
+    return results.to_dict()["decision"]
+
+
+def effect(arm, ratio, spread, **keys):
+    return {"arm": arm, "hazard_ratio": ratio, "lower": ratio / spread, "upper": ratio * spread} | keys
+
+
+@pytest.mark.parametrize(
+    ("prices", "effects"),
+    [
+        ({"New": 140_000}, [effect("New", 0.7, 2.8)]),
+        ({"New": 900_000}, [effect("New", 0.7, 2.8)]),
+        ({"New": 30_000}, [effect("New", 0.7, 1.2)]),
+        (
+            {"New": 60_000, "Newer": 230_000},
+            [effect("New", 0.8, 2, name="class", until=3), effect("Newer", 0.8, 2, name="class")],
+        ),
+    ],
+)
+def test_with_one_uncertain_number_the_part_is_the_whole(prices, effects):
+    found = decision_of(prices, effects)
+    (part,) = found["partial_information"].values()
+    assert 0 < part <= found["value_of_information"]
+    assert part == pytest.approx(found["value_of_information"], rel=0.002)
+
+
+def test_beside_records_a_price_that_swamps_their_error_is_nearly_the_whole():
+    drawn = [{"kind": "initial_cost", "arm": "New", "distribution": "lognormal", "se": 2e6}]
+    results = analyse(
+        trial(60),
+        arms={"New": {"initial_cost": 1e6}, "Control": {"initial_cost": 9e5}},
+        decision={"parameters": drawn},
+    )
+    found = results.to_dict()["decision"]
+    (part,) = found["partial_information"].values()
+    assert 0.999 * found["value_of_information"] < part <= found["value_of_information"]
+
+
+@pytest.mark.parametrize("curve", [lambda x: np.exp(x) - 2, lambda x: 1.5 - x**2, lambda x: np.sin(3 * x)])
+def test_a_curved_part_among_noise_is_its_integral(curve):
+    x, noise, idle = np.random.default_rng(0).standard_normal((3, 40_000))
+    benefit = np.array([0 * x, curve(x) + noise])
+
+    def mean(function):
+        return integrate.quad(lambda x: function(x) * stats.norm.pdf(x), -8, 8, limit=200)[0]
+
+    expected = mean(lambda x: max(curve(x), 0)) - max(mean(curve), 0)
+    assert partial_information(benefit, x) == pytest.approx(expected, rel=0.05)
+    assert partial_information(benefit, idle) < 0.02 * expected
+
+
+@pytest.mark.parametrize("count", [2, 6, 50, 2000])
+def test_a_part_lies_between_nothing_and_the_whole(count):
+    random = np.random.default_rng(count)
+    for _ in range(20):
+        x = random.gamma(random.choice([0.01, 0.3, 5]), size=count).round(random.choice([1, 300]))
+        benefit = np.sqrt(x) * random.normal(size=(3, 1)) + random.normal(0, 0.1, (3, count))
+        assert 0 <= partial_information(benefit, x) <= regrets(benefit).mean(axis=1).min()
