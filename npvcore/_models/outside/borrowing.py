@@ -7,12 +7,14 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, divide, running_total
 from npvcore._core.clock import count_through, tolerance
 from npvcore._core.flows import PaymentWindow
+from npvcore._core.memo import Memo
 from npvcore._models.from_records.model import RecordsModel
 from npvcore._models.outside.course import Course, Steps
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
 from npvcore._valuation.quantities import step_values
 
 _MOST_TIMES, _EVEN_TIMES = 3000, 200
+_NOTHING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,13 @@ class Difference:
 class Borrowed:
     def __init__(self, trial: RecordsModel, arm: int, marks: list[float]) -> None:
         """Steps also end at the ``marks``."""
+        self._trial, self._arm, self._discounted = trial, arm, Memo(4)
         self._layout, self.steps = trial.layout, _steps(trial, arm, marks)
+        self._uneven = self._layout.of_windows[[window.is_tallied for window in self._layout.windows]]
+        """The quantities that do not accrue evenly over a step: tallied lines, and bills of one day."""
+        self._has_bills = not trial.records.histories.lumps.of_move.all()
+        if self._has_bills:
+            self._uneven = np.append(self._uneven, self._layout.sojourn_cost)
         values = trial.quantities(self.steps.times, UNDISCOUNTED)
         self._own, shares = np.diff(values[arm], axis=0), np.nan_to_num(trial.occupancy(self.steps.times))
         self.courses = [self._course(*pair) for pair in zip(shares, values, strict=True)]
@@ -60,6 +68,7 @@ class Borrowed:
             place for window, place in zip(layout.windows, layout.of_windows, strict=True) if window.is_effect
         ]
         by_place |= dict.fromkeys(map(int, [*layout.measured, *layout.filled, *of_effects]), rates.effect)
+        uneven = self._uneven_weights(horizons, rates)
         for rate in set(by_place.values()):
             places, spread = (
                 [place for place in by_place if by_place[place] == rate],
@@ -71,6 +80,16 @@ class Borrowed:
             weights = np.hstack([spread, np.where(steps.is_spread, spread, at_end)])
             for found, difference in zip(result, differences, strict=True):
                 found[:, places] = (weights @ difference.amounts.reshape(-1, layout.size))[:, places]
+            for place in uneven.keys() & places:
+                own = np.tile(uneven[place], 2)
+                own = np.where(np.isnan(own), weights, own)
+                for found, difference in zip(result, differences, strict=True):
+                    found[:, place] = own @ difference.amounts[:, :, place].ravel()
+        if self._has_bills and len(categories := layout.category_cost):  # They must still add up.
+            whole = result[..., np.append(layout.sojourn_cost, layout.move_cost)].sum(axis=-1, keepdims=True)
+            parts = result[..., categories]
+            shares = divide(np.abs(parts), np.abs(parts).sum(axis=-1, keepdims=True))
+            result[..., categories] += shares * (whole - parts.sum(axis=-1, keepdims=True))
         return result
 
     def shares(self, differences: list[Difference], times: Floats) -> Floats:
@@ -123,13 +142,33 @@ class Borrowed:
                     axis=1, keepdims=True
                 )
         for window, place in zip(layout.windows, layout.of_windows, strict=True):
-            # The arm's own amount tells what this rough one cannot: who has stopped, and any longer memory.
-            due, usual = self._due(window, course), self._due(window, self.like)
-            scale = own[:, place].sum() / usual.sum() if window.is_tallied and usual.sum() > 1e-9 else 1.0
-            if window.stops and not window.on_state_clock:
-                scale = np.where(usual > 1e-9, divide(own[:, place], usual), scale)
-            (spread if window.at is None else at_moves)[:, place] = due * scale
+            due = self._due(window, course)
+            if window.is_tallied:
+                usual = self._due(window, self.like).clip(0)
+                due = _in_proportion(own[:, place], due.clip(0), usual, steps.times[1:])
+            (spread if window.at is None else at_moves)[:, place] = due
         return amounts
+
+    def _uneven_weights(self, horizons: Floats, rates: Rates) -> dict[int, Floats]:
+        """By place, what 1 in each step is worth by each horizon (horizons, steps).
+
+        It falls within the step as the arm's own amount does, so that taking all of that away leaves
+        nothing. It is NaN where the arm has no amount to tell that by.
+        """
+        times, places = self.steps.times, self._uneven
+        if not len(places):
+            return {}
+        at_times = self._discounted.get(rates, lambda: self._quantities(times, rates)[:, places]).T
+        at_horizons = self._quantities(horizons, rates)[:, places].T
+        has_ended = times[1:] <= (horizons + tolerance(horizons))[:, None]
+        has_begun = times[:-1] < horizons[:, None]
+        so_far = np.where(has_ended, at_times[:, None, 1:], at_horizons[:, :, None]) - at_times[:, None, :-1]
+        own = self._own[:, places].T[:, None]
+        weights = so_far * has_begun / np.where(np.abs(own) > _NOTHING, own, np.nan)
+        return dict(zip(places.tolist(), weights, strict=True))
+
+    def _quantities(self, horizons: Floats, rates: Rates) -> Floats:
+        return np.asarray(self._trial.quantities(horizons, rates)[self._arm])
 
     def _due(self, window: PaymentWindow, course: Course) -> Floats:
         """In each step, if nobody stopped, and the hazards did not depend on the time in the state."""
@@ -154,7 +193,10 @@ class Borrowed:
         if window.at is not None:
             arrivals = np.append(0, times[1:] - steps.lengths * steps.is_spread / 2)
             paid = np.cumsum(np.append(course.occupancy[0, state], entering) * kept(arrivals, window.at))
-            return np.diff(np.interp(times - window.at, times, paid, left=0))
+            due = np.diff(np.interp(times - window.at, times, paid, left=0))
+            if window.at == 0:  # In the records it is paid an instant after the move, in the next step.
+                return np.where(steps.is_spread, due, 0) + np.append(0, (due * ~steps.is_spread)[:-1])
+            return due
 
         def staying_over(years: float) -> Floats:
             """The years lived in each step by those who have been in the state so long."""
@@ -164,6 +206,18 @@ class Borrowed:
             return np.diff(np.interp(times - years, times, lived))
 
         return staying_over(window.after) - staying_over(window.until)
+
+
+def _in_proportion(own: Floats, due: Floats, usual: Floats, ends: Floats) -> Floats:
+    """The borrowed arm's ``own`` amount in each step, times what is ``due`` over what is ``usual`` in it.
+
+    Those two are rough, and the own amount tells what they cannot: who has stopped, and any longer memory.
+    A step in which nothing is usual takes its proportion from those around it.
+    """
+    if not (is_told := usual > _NOTHING).any():
+        return own + due
+    proportion = np.interp(ends, ends[is_told], due[is_told] / usual[is_told])
+    return np.asarray(own * proportion + np.where(is_told, 0, due) * own.sum() / usual.sum())
 
 
 def _steps(trial: RecordsModel, arm: int, marks: list[float]) -> Steps:

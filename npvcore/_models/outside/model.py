@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from npvcore._arrays import Floats, Mask, divide
+from npvcore._arrays import Floats, Mask, denoised, divide
 from npvcore._core.flows import Start
 from npvcore._errors import Finding, about
 from npvcore._estimation.bootstrap import Progress
@@ -82,7 +82,8 @@ class WithOutsideArms:
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         values = self.trial.quantities(horizons, rates, start)[self._like]
         for place, outside in self._places if start in (None, self.start) else ():
-            values[place] += outside.borrowed.worth([outside.difference], horizons, rates)[0]
+            more = outside.borrowed.worth([outside.difference], horizons, rates)[0]
+            values[place] = denoised(values[place] + more, np.abs(values[place]))
         return values
 
     def quantities_with(self, changes: list[tuple[TypedNumber, float]], rates: Rates) -> Floats:
