@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from npvcore._analysis.results import curves
 from npvcore._dashboard.forms.results import adjustment_form
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, show, times
@@ -15,22 +16,25 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     tab = controls.tabs(
         "probabilities tab", ["All states", "One state", "Tables", *["Trace"] * (not analysis.has_records)]
     )
-    origins = {"": "The start of the study"} | {state: state for state in diagram.living}
-    origin = controls.view(
-        st.selectbox,
-        "Follow patients from",
-        "origin",
-        "",
-        help="Choose a state to see what becomes of those who are in it at some time.",
-        options=origins,
-    )
-    latest = float(min(analysis.model.span.last_time, analysis.model.max_horizon().min()))
-    time = times.view("At", "origin time", 0.0, latest, style.time_unit, disabled=not origin, width=140)
+    origin, time = "", 0.0
+    if tab != "Trace":  # A trace is of the whole cohort.
+        origin = controls.view(
+            st.selectbox,
+            "Follow patients from",
+            "origin",
+            "",
+            help="Choose a state to see what becomes of those who are in it at some time.",
+            options={"": "The start of the study"} | {state: state for state in diagram.living},
+        )
+    if origin:
+        text = "Up to the horizon, which is set in the sidebar."
+        latest = min(analysis.horizon, analysis.model.span.last_time)
+        time = times.view("At", "origin time", 0.0, latest, style.time_unit, help=text, width=220)
 start = adjustment_form.later_start(workspace, analysis, origin, time) if origin else analysis.start
 
 if tab == "All states":
     show.charts([probabilities.occupancy_chart(analysis, arm, start) for arm in range(len(analysis.arms))])
-    show.table(probabilities.time_in_state_table(analysis))
+    show.table(probabilities.time_in_state_table(analysis, start))
 elif tab == "One state":
     states = {state: state for state in diagram.states} | {"": probabilities.ANY_LIVING}
     state = (
@@ -40,7 +44,7 @@ elif tab == "One state":
     differences = [probabilities.difference_chart(analysis, state, start)] if len(analysis.arms) > 1 else []
     show.charts([probabilities.curve_chart(analysis, state, start), *differences])
     if analysis.has_records:
-        show.table(probabilities.at_risk_table(analysis, state))
+        show.table(probabilities.at_risk_table(analysis, state, start))
 elif tab == "Trace":
     arms = dict(enumerate(analysis.arms))
     arm = controls.view(st.selectbox, "Arm", "trace arm", 0, width=320, options=arms) if len(arms) > 1 else 0
@@ -53,8 +57,15 @@ elif tab == "Trace":
         )
     show.table(typed.trace_table(analysis, [arm], 200))
 else:
+    times.list_box(
+        "Times in the table",
+        workspace.settings.output.times or (),
+        lambda chosen: workspace.change(output={"times": curves.checked_times(analysis, chosen)}),
+        placeholder="Round times. Or type your own: 1; 2; 5",
+        width=420,
+    )
     show.table(probabilities.probabilities_table(analysis, start))
-    show.table(probabilities.time_in_state_table(analysis))
+    show.table(probabilities.time_in_state_table(analysis, start))
 
 if not analysis.has_records:
     st.stop()

@@ -8,6 +8,7 @@ from npvcore._arrays import Floats
 
 _SHORTER_HORIZONS = 10
 _BAND_POINTS = 61
+_LONG = 10
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,24 @@ class Span:
     def times(self, chosen: tuple[float, ...] | None) -> Floats:
         """At which curves are reported."""
         return np.array(usual_times(self.horizon) if chosen is None else chosen, float)
+
+    def table_times(self, chosen: tuple[float, ...] | None, start: float = 0.0) -> Floats:
+        """Those chosen that are not before the start. With none, round lengths after it, to the horizon.
+
+        Over a long span they are closest early on, where most happens.
+
+        >>> Span(58, 58, 58, 5).table_times(None).tolist()
+        [1.0, 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 40.0, 50.0, 58.0]
+        """
+        if later := [time for time in chosen or () if time >= start]:
+            return np.array(later, float)
+        length = self.horizon - start
+        if length > _LONG:
+            lengths = [1, 2, 5, 10, 15, *range(20, 100, 10), *usual_times(length)[:-1]]
+        else:
+            lengths = usual_times(length)[:-1]
+        inside = [start + each for each in lengths if each < length * (1 - 1e-6)]
+        return np.unique([*inside, self.horizon])
 
 
 def usual_times(horizon: float) -> list[float]:

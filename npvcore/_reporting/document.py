@@ -181,7 +181,9 @@ def _probabilities(analysis: Analysis, with_charts: bool = True) -> Section:
     ]
     tables = [probabilities.probabilities_table(analysis, start), probabilities.time_in_state_table(analysis)]
     tables.append(
-        probabilities.at_risk_table(analysis, None) if analysis.has_records else typed.trace_table(analysis)
+        probabilities.at_risk_table(analysis, None, start)
+        if analysis.has_records
+        else typed.trace_table(analysis)
     )
     return Section("Probabilities", charts, tables)
 

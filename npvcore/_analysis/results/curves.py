@@ -1,5 +1,6 @@
 """Results over time: probabilities from any state and time, future cost, and cost as it adds up."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,10 +9,12 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import count_before, tolerance
 from npvcore._core.flows import Start
+from npvcore._data.histories.cutting import in_state_at
 from npvcore._errors import InputError
 from npvcore._models.records.balance import Precision
+from npvcore._models.records.cohort import Cohort
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
-from npvcore._valuation.uncertainty import Estimate, SampledOccupancy, student
+from npvcore._valuation.uncertainty import Estimate, Sampled, SampledOccupancy, student
 from npvcore._words import duration
 
 _CHART_POINTS = 121
@@ -49,6 +52,15 @@ def start_at(analysis: Analysis, state: str | None, time: float) -> Start:
         text = f"The start must lie within {within}, from 0 to {duration(analysis.model.span.last_time)}."
         raise InputError(text)
     return Start(analysis.diagram.state(state, "the start of the curves"), time)
+
+
+def checked_times(analysis: Analysis, times: Sequence[float | None]) -> list[float] | None:
+    """In order, for a table; None for the usual ones."""
+    latest = max(analysis.horizon, analysis.model.span.last_time)
+    given = sorted({time for time in times if time is not None})
+    if given and not 0 <= given[0] <= given[-1] <= latest + tolerance(latest):
+        raise InputError(f"The curves run from 0 to {duration(latest)}. Type times within that.")
+    return given or None
 
 
 def marks(analysis: Analysis, state: str | None) -> Floats:
@@ -162,10 +174,18 @@ def chart_times(analysis: Analysis, start: Start) -> Floats:
     return np.unique(np.append(times[times > start.time], start.time))
 
 
-def at_risk(analysis: Analysis, state: str | None, times: Floats) -> list[Floats]:
-    """Patients under observation in a living state; for survival or an absorbing state, in any."""
+def at_risk(analysis: Analysis, state: str | None, times: Floats, start: Start) -> list[Floats]:
+    """Patients under observation in a living state; for survival or an absorbing state, in any.
+
+    With a landmark, they are only those who were in the state of ``start`` at its time.
+    """
     weights = marks(analysis, None if state in analysis.diagram.absorbing else state)
-    return [arm.at_risk(times) @ weights for arm in analysis.records.cohort.by_arm]
+    cohort = analysis.records.cohort
+    is_in_data = start.time <= (np.inf if analysis.curves_from is None else analysis.curves_from)
+    if start.state is not None and analysis.settings.model.landmark and is_in_data:
+        chosen = in_state_at(cohort.histories, start.state, start.time)
+        cohort = Cohort(cohort.histories.select(chosen), cohort.account)
+    return [arm.at_risk(times) @ weights for arm in cohort.by_arm]
 
 
 def future_cost(analysis: Analysis, state: str, time: float) -> list[Estimate]:
@@ -173,20 +193,49 @@ def future_cost(analysis: Analysis, state: str, time: float) -> list[Estimate]:
 
     It leaves out what is paid at that very time. Without a landmark it assumes a Markov process.
     """
-    start, layout = start_at(analysis, state, time), analysis.layout
-    if time > analysis.horizon:
+    rows = np.array([prices.streams(analysis.layout)[None, 1:].sum(axis=1) for prices in analysis.prices])
+    return _from_then_on(
+        analysis,
+        start_at(analysis, state, time),
+        rows,
+        lambda sampled, arm: analysis.costs(arm, np.ones((1, 1)), sampled)[0],
+        (),
+    )
+
+
+def time_in_state(analysis: Analysis, start: Start) -> list[Estimate]:
+    """Each arm's mean years in each living state, from a start to the horizon, not discounted."""
+    if start == analysis.start:
+        return analysis.time_in_state
+    layout, left = analysis.layout, analysis.horizon - start.time
+    rows = layout.units(layout.plain_time[analysis.diagram.is_living])
+    return _from_then_on(
+        analysis,
+        start,
+        np.array([rows] * len(analysis.arms)),
+        lambda sampled, arm: sampled.of_arm(arm, np.eye(len(rows)), "log").within(0, left),
+        (len(rows),),
+    )
+
+
+def _from_then_on(
+    analysis: Analysis,
+    start: Start,
+    rows: Floats,
+    estimate: Callable[[Sampled, int], Estimate],
+    shape: tuple[int, ...],
+) -> list[Estimate]:
+    """Each arm's ``estimate`` of its ``rows``, from a start to the horizon; blank where it is not known."""
+    if start.time > analysis.horizon:
         text = f"The time is past the horizon of {duration(analysis.horizon)}. Choose an earlier one."
         raise InputError(text)
     model, knows = analysis.model, analysis.model.knows(start)
     if not knows.any():
-        return [Estimate.alone(np.array(np.nan))] * len(knows)
-    horizon, rates = np.array([analysis.horizon]), analysis.rates
-    rows = np.array([prices.streams(layout)[None, 1:].sum(axis=1) for prices in analysis.prices])
-    sampled = model.sampled(rows, horizon, rates, start)[0]
+        return [Estimate.alone(np.full(shape, np.nan))] * len(knows)
+    horizon = np.array([analysis.horizon])
+    sampled = model.sampled(rows, horizon, analysis.rates, start)[0]
     unknown = ~knows | (model.max_horizon(start) < horizon - tolerance(horizon))
-    return [
-        analysis.costs(arm, np.ones((1, 1)), sampled)[0].blanked(blank) for arm, blank in enumerate(unknown)
-    ]
+    return [estimate(sampled, arm).blanked(blank) for arm, blank in enumerate(unknown)]
 
 
 def cumulative_streams(analysis: Analysis) -> tuple[Floats, list[Floats]]:

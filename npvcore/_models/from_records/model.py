@@ -87,7 +87,8 @@ class RecordsModel:
     def resampled(self, wait: bool, progress: Progress | None) -> "RecordsModel":
         settings, records, span = self._settings, self.records, self.span
         inference, rates, kept = settings.inference, self.rates(settings.valuation), records.cohort.bootstraps
-        times = (span.times(settings.output.times), span.band_times)
+        chosen = settings.output.times
+        times = (span.times(chosen), span.table_times(chosen), span.band_times)
         key = (
             settings.model.alone,
             span.horizon,

@@ -192,7 +192,9 @@ def _entry_effects(analysis: Analysis) -> list[Chart]:
 
 def _at_risk(analysis: Analysis) -> list[Chart]:
     style, times = Style(analysis), np.linspace(0, analysis.data_horizon, 121)
-    counts = {state: curves.at_risk(analysis, state, times) for state in analysis.diagram.living}
+    counts = {
+        state: curves.at_risk(analysis, state, times, analysis.start) for state in analysis.diagram.living
+    }
     return [
         Chart(
             "Patients under observation" + (f": {name}" if len(analysis.arms) > 1 else ""),

@@ -1,5 +1,6 @@
 """Where are the patients over time?"""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -7,19 +8,16 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks import markov
 from npvcore._analysis.results import curves
-from npvcore._arrays import Floats
 from npvcore._core.flows import Start
 from npvcore._errors import Finding
 from npvcore._models.records.cohort import FEW_PATIENTS
-from npvcore._models.span import usual_times
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, count, share
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import in_digits
+from npvcore._words import duration, in_digits
 
 ANY_LIVING = "Any living state"
-_BANDS = "Shaded bands are 95% intervals at each time."
 
 
 def occupancy_chart(analysis: Analysis, arm: int, start: Start) -> Chart:
@@ -33,7 +31,7 @@ def occupancy_chart(analysis: Analysis, arm: int, start: Start) -> Chart:
     ]
     title = "Where patients are" + (f": {analysis.arms[arm]}" if len(analysis.arms) > 1 else "")
     y = Axis("Share of patients", is_percent=True, range=(0, 1))
-    return Chart(title, style.time_axis(), y, series, rules=_ends(analysis))
+    return Chart(title, style.time_axis(), y, series, rules=_ends(analysis), note=followed(analysis, start))
 
 
 def curve_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
@@ -44,7 +42,7 @@ def curve_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
     ]
     y = Axis("Probability", is_percent=True, from_zero=True)
     title = f"Chance of being in {state}" if state else "Chance of being in a living state"
-    return Chart(title, style.time_axis(), y, series, rules=_ends(analysis), note=_BANDS)
+    return Chart(title, style.time_axis(), y, series, rules=_ends(analysis), note=_bands(analysis, start))
 
 
 def difference_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
@@ -59,20 +57,29 @@ def difference_chart(analysis: Analysis, state: str | None, start: Start) -> Cha
             )
     title = f"Difference in {state or 'living states'}" + (f": {series[0].name}" if len(series) == 1 else "")
     y = Axis("Difference in probability", is_percent=True)
-    return Chart(title, style.time_axis(), y, series, rules=[Rule("y", 0), *_ends(analysis)], note=_BANDS)
+    return Chart(
+        title,
+        style.time_axis(),
+        y,
+        series,
+        rules=[Rule("y", 0), *_ends(analysis)],
+        note=_bands(analysis, start),
+    )
 
 
-def at_risk_table(analysis: Analysis, state: str | None) -> Table:
-    style = Style(analysis)
-    later = analysis.times if analysis.curves_from is None else usual_times(analysis.data_horizon)
-    times = np.unique(np.append(0.0, later))
-    counts = np.array(curves.at_risk(analysis, state, times))
+def at_risk_table(analysis: Analysis, state: str | None, start: Start) -> Table:
+    style, span = Style(analysis), replace(analysis.model.span, horizon=analysis.data_horizon)
+    chosen = analysis.settings.output.times if analysis.curves_from is None else None
+    times = np.union1d(start.time, span.table_times(chosen, start.time) if start.time < span.horizon else [])
+    counts = np.array(curves.at_risk(analysis, state, times, start))
     where = f"in {state}" if state in analysis.diagram.living else "in a living state"
     columns = [
         Column(in_digits(time * style.per_year, 4), counted, count)
         for time, counted in zip(times, counts.T, strict=True)
     ]
     note = "Patients still under observation. Where they are few, the curves are uncertain."
+    if start != analysis.start and not analysis.settings.model.landmark:
+        note += " The curves learn from all of them, wherever they were before."
     return Table(
         f"Numbers at risk {where}",
         [Column(style.time_unit.capitalize(), analysis.trial.arms), *columns],
@@ -80,28 +87,38 @@ def at_risk_table(analysis: Analysis, state: str | None) -> Table:
     )
 
 
-def probabilities_table(analysis: Analysis, start: Start, times: Floats | None = None) -> Table:
+def probabilities_table(analysis: Analysis, start: Start) -> Table:
     style, states = Style(analysis), [*analysis.diagram.states, None]
-    times = analysis.times if times is None else times
+    times = analysis.model.span.table_times(analysis.settings.output.times, start.time)
     by_state = [Estimate.joined(*curves.curve(analysis, state, times, start).by_arm) for state in states]
     columns = [
         Column("Arm", [arm for arm in analysis.arms for _ in times]),
         Column(style.time_unit.capitalize(), np.tile(times * style.per_year, len(analysis.arms)), in_digits),
         *(Column(state or ANY_LIVING, shares, share) for state, shares in zip(states, by_state, strict=True)),
     ]
-    return Table("Probability of each state", columns)
+    return Table("Probability of each state", columns, _with_dashes(followed(analysis, start), by_state))
 
 
-def time_in_state_table(analysis: Analysis) -> Table:
-    style = Style(analysis)
+def time_in_state_table(analysis: Analysis, start: Start | None = None) -> Table:
+    style, start = Style(analysis), start or analysis.start
+    by_arm = curves.time_in_state(analysis, start)
     columns = [
         Column("State", analysis.diagram.living),
         *(
             Column(arm, years.scaled(style.per_year))
-            for arm, years in zip(analysis.arms, analysis.time_in_state, strict=True)
+            for arm, years in zip(analysis.arms, by_arm, strict=True)
         ),
     ]
-    return Table(f"Mean {style.time_unit} in each state", columns, "Up to the horizon, not discounted.")
+    note = f"{followed(analysis, start)} Up to the horizon of {duration(analysis.horizon)}, not discounted."
+    return Table(f"Mean {style.time_unit} in each state", columns, _with_dashes(note, by_arm))
+
+
+def followed(analysis: Analysis, start: Start) -> str:
+    """Whom an exhibit is of, if not everyone from the analysis's own start."""
+    if start == analysis.start or start.state is None:
+        return ""
+    when = duration(start.time) if start.time else "the start"
+    return f"For those who are in {analysis.diagram.states[start.state]} at {when}, from then on."
 
 
 def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
@@ -117,7 +134,7 @@ def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
     if not analysis.has_records:
         return []
     analysis = analysis.trial
-    counts = curves.at_risk(analysis, state, np.array([start.time]))
+    counts = curves.at_risk(analysis, state, np.array([start.time]), Start())
     few = [
         f"{arm}: {there[0]:.0f}"
         for arm, there in zip(analysis.arms, counts, strict=True)
@@ -133,6 +150,16 @@ def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
         remedies = (markov.LANDMARK,) if can_mend else ()
         found.append(Finding(f"{dependence} These results assume that it does not.", remedies))
     return found
+
+
+def _bands(analysis: Analysis, start: Start) -> str:
+    return f"{followed(analysis, start)} Shaded bands are 95% intervals at each time.".strip()
+
+
+def _with_dashes(note: str, estimates: list[Estimate]) -> str:
+    if any(np.isnan(each.estimate).any() for each in estimates):
+        note += " A dash marks what the patients' follow-up cannot show."
+    return note.strip()
 
 
 def _ends(analysis: Analysis) -> list[Rule]:

@@ -39,21 +39,21 @@ def budget_form(workspace: Workspace, analysis: Analysis) -> None:
 
     columns = {"year": "Year", "patients": number_column("New patients")}
     columns |= {column: number_column(f"On {arm} (%)") for arm, column in zip(rivals, shares, strict=True)}
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        grid(
-            "budget",
-            frame,
-            save,
-            keeps_refused=True,
-            num_rows="dynamic",
-            disabled=["year"],
-            column_config=columns,
+    grid(
+        "budget",
+        frame,
+        save,
+        keeps_refused=True,
+        num_rows="dynamic",
+        disabled=["year"],
+        column_config=columns,
+    )
+    with st.container(horizontal=True, horizontal_alignment="distribute"):
+        show.caption(
+            f"Type your own figures over these. The rest get {analysis.arms[analysis.reference]}. For "
+            "another year, type in the last row."
         )
         controls.button("Remove the budget", workspace.switch_off, "budget")
-    show.caption(
-        f"Type your own figures over these. The rest get {analysis.arms[analysis.reference]}. For another "
-        "year, type in the last row."
-    )
 
 
 def _start(workspace: Workspace, analysis: Analysis) -> None:
