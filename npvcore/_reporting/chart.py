@@ -1,15 +1,16 @@
 """A chart as plain data, which Plotly and PowerPoint each draw in their own way."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from npvcore._arrays import Floats, Mask
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import printable
+from npvcore._words import in_digits, money, printable
 
 GREY = "#8A8F98"
 _SHORTEST_BAR = 0.01
@@ -31,10 +32,12 @@ class Axis:
     @property
     def number_format(self) -> str:
         """For Office."""
+        step = round_ends(*self.range)[2] if self.range else 1
         if self.is_percent:
-            return "0%"
-        step = round_ends(*self.range)[2] if self.range else 0
-        scale = ',,"m"' if step >= 1e6 else ',"k"' if step >= 1e3 else ""
+            return "0%" if step >= 0.01 else "0.00%"
+        if not self.prefix:
+            return "General" if self.is_log or step >= 0.001 else "0." + "0" * math.ceil(-math.log10(step))
+        scale = ',,"m"' if step >= 1e6 else ',"k"' if step >= 1e3 else ".00" if step < 1 else ""
         sign = "".join(f"\\{character}" for character in self.prefix)
         return f"{sign}#,##0{scale};\\−{sign}#,##0{scale};{sign}0"
 
@@ -54,6 +57,8 @@ class Series:
     lower: Floats | None = None
     upper: Floats | None = None
     in_legend: bool = True
+    label_below: bool = False
+    """Where the name of a "labelled" point stands."""
 
     @classmethod
     def band(cls, name: str, colour: str, x: Floats, y: Estimate, style: Mark = "line") -> "Series":
@@ -91,6 +96,26 @@ class Chart:
     def is_of_areas(self) -> bool:
         return self.series[0].style in ("area", "steps")
 
+    @property
+    def office_note(self) -> str:
+        """The note, and in words the labelled rules, which Office cannot draw across bars or areas."""
+        if not (self.categories or self.is_of_areas):
+            return self.note
+        unit = f" {found[1]}" if (found := re.search(r"\((\w+)\)$", self.x.title)) else ""
+        said = [
+            f"{rule.label}: "
+            f"{money(rule.at, self.x.prefix.strip()) if self.x.prefix else in_digits(rule.at, 3)}"
+            for rule in self.rules
+            if rule.label
+        ]
+        return " ".join([self.note, *(f"{rule}{unit}." for rule in said)]).strip()
+
+    @property
+    def is_side_by_side(self) -> bool:
+        """Whether some category has several estimates, which each need a line of their own."""
+        in_each = np.sum([~np.isnan(line.x) for line in self.series], axis=0)
+        return self.series[0].style == "points" and bool(in_each.max() > 1)
+
 
 def floating(low: Floats, high: Floats) -> tuple[Series, Floats, Floats]:
     """For stacked bars from low to high: the gap from zero, and the lengths below and above zero."""
@@ -113,6 +138,10 @@ def visible(low: Floats, high: Floats) -> Mask:
     return np.asarray(high - low > _SHORTEST_BAR * np.ptp([*low, *high, 0]))
 
 
+def paler(colour: str) -> str:
+    return "#" + bytes((byte + 510) // 3 for byte in bytes.fromhex(colour[1:])).hex()
+
+
 def printable_chart(chart: Chart) -> Chart:
     x, y = (
         replace(axis, title=printable(axis.title), prefix=printable(axis.prefix))
@@ -130,14 +159,16 @@ def printable_chart(chart: Chart) -> Chart:
 
 
 def with_bands_and_rules(chart: Chart) -> list[Series]:
-    """For Office, which has neither: a band becomes its two edges, and a rule a line of two points."""
-    every = [*chart.series]
+    """For Office, which has only straight lines.
+
+    A band becomes its two edges, a step its two corners, and a rule a line of two points.
+    """
+    every = [_cornered(series, series.style) for series in chart.series]
     for series in chart.series:
         for name, edge in (("lower", series.lower), ("upper", series.upper)):
             if edge is not None and not np.isnan(edge).all():
-                every.append(
-                    replace(series, name=f"{series.name}: {name} 95%", y=edge, style="edge", in_legend=False)
-                )
+                line = Series(f"{series.name}: {name} 95%", series.colour, series.x, edge, in_legend=False)
+                every.append(_cornered(replace(line, style="edge"), series.style))
     xs, ys = (np.hstack([np.asarray(getattr(line, key)) for line in every]) for key in "xy")
     if np.isfinite(ys).any():
         across, up = (
@@ -150,6 +181,38 @@ def with_bands_and_rules(chart: Chart) -> list[Series]:
             x, y = (level, up) if rule.axis == "x" else (across, level)
             every.append(Series(rule.label, GREY, x, y, "rule", in_legend=False))
     return every
+
+
+def _cornered(line: Series, style: Mark) -> Series:
+    if style != "step":
+        return line
+    return replace(line, x=np.repeat(line.x, 2)[1:], y=np.repeat(np.asarray(line.y), 2)[:-1])
+
+
+def office_axes(chart: Chart) -> tuple[Axis, Axis]:
+    """Across and up, each with the range that holds all that is drawn, unless it is on a log scale."""
+    if chart.categories:
+        ends = [end for line in chart.series for end in (line.x, line.lower, line.upper) if end is not None]
+        if chart.stacked:
+            values = np.nan_to_num([line.x for line in chart.series])
+            ends = [values.clip(max=0).sum(axis=0), values.clip(min=0).sum(axis=0)]
+        return _holding(replace(chart.x, range=None), [0.0, chart.base, *ends]), Axis()
+    if chart.is_of_areas:
+        return replace(chart.x, range=None), chart.y
+    every = with_bands_and_rules(chart)
+    across = [*(line.x for line in every), *(rule.at for rule in chart.rules if rule.axis == "x")]
+    up = [*(line.y for line in every), *(rule.at for rule in chart.rules if rule.axis == "y")]
+    return _holding(chart.x, across), _holding(chart.y, up)
+
+
+def _holding(axis: Axis, parts: list[Any]) -> Axis:
+    values = np.hstack([*parts, 0.0] if axis.from_zero else parts)
+    values = values[np.isfinite(values)]
+    if axis.is_percent and axis.range:
+        return replace(axis, range=(max(axis.range[0], 0), min(axis.range[1], 1)))
+    if axis.range or axis.is_log or not len(values):
+        return axis
+    return replace(axis, range=(float(values.min()), float(values.max())))
 
 
 def evenly(chart: Chart) -> tuple[Floats, list[Floats]]:

@@ -156,7 +156,7 @@ def _by_category(chart: Chart, series: Series, index: int) -> Spec:
         start = {"base": chart.base} if chart.base else {}
         bars = {"y": _values(rows), "x": _values(series.x - chart.base), "width": 0.62}
         return trace | start | {"type": "bar", "orientation": "h", **bars}
-    if np.sum([~np.isnan(other.x) for other in chart.series], axis=0).max() > 1:
+    if chart.is_side_by_side:
         rows += 0.7 * ((index + 0.5) / len(chart.series) - 0.5)
     trace["marker"]["size"] = 9
     return trace | {"type": "scatter", "mode": "markers", "y": _values(rows), "x": _values(series.x)}
@@ -168,6 +168,7 @@ def _axis(axis: Axis) -> Spec:
         "automargin": True,
         "zeroline": False,
     }
+    spec["exponentformat"] = "none"
     if axis.prefix:
         spec |= {"hoverformat": "$,.0f", "tickformat": "$,~r"}
     if axis.is_percent:
@@ -197,7 +198,8 @@ def _annotation(rule: Rule) -> Spec:
 
 def _tag(series: Series) -> Spec:
     """A point's name on its own colour, which reads over a cloud in either theme."""
-    place = {"x": _values(series.x)[0], "y": _values(series.y)[0], "yanchor": "bottom", "yshift": 8}
+    place: Spec = {"x": _values(series.x)[0], "y": _values(series.y)[0]}
+    place |= {"yanchor": "top", "yshift": -8} if series.label_below else {"yanchor": "bottom", "yshift": 8}
     look = {"showarrow": False, "bgcolor": series.colour, "font": {"color": "white", "size": 12}}
     return place | look | {"text": _text(series.name)}
 

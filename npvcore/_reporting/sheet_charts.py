@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from xlsxwriter.utility import quote_sheetname, xl_range_abs
 
 from npvcore._arrays import Floats
 from npvcore._reporting.chart import (
@@ -12,6 +13,8 @@ from npvcore._reporting.chart import (
     Chart,
     Series,
     evenly,
+    office_axes,
+    paler,
     printable_chart,
     round_ends,
     with_bands_and_rules,
@@ -39,7 +42,7 @@ class SheetCharts:
         self._row += 1
         drawn.set_title({"name": self._cell(first, 0), "name_font": {"size": 13}})
         across, up = (
-            _axis(axis, self._cell(first, column)) for column, axis in enumerate((chart.x, chart.y), start=1)
+            _axis(axis, self._cell(first, column)) for column, axis in enumerate(office_axes(chart), start=1)
         )
         if chart.categories:
             crossing = {"crossing": chart.base or 1} if chart.base or chart.x.is_log else {}
@@ -49,7 +52,6 @@ class SheetCharts:
             ticks = {
                 "interval_unit": 10,
                 "interval_tick": 10,
-                "num_format": "General",
                 "position_axis": "on_tick",
             }
             drawn.set_x_axis(across | (ticks if is_area else {}))
@@ -67,14 +69,14 @@ class SheetCharts:
         drawn = self._book.add_chart({"type": "bar"} | ({"subtype": "stacked"} if chart.stacked else {}))
         categories = self._write("", list(chart.categories))
         for line in chart.series:
-            spec = self._named(line, categories, line.x) | {"fill": {"color": line.colour}, "gap": 60}
-            spec["overlap"] = 0 if line.style == "points" else 100
+            spec = self._named(line, categories, line.x)
+            spec["gap"] = 60
+            spec["fill"] = {"none": True} if line.style == "gap" else {"color": line.colour}
+            spec["overlap"] = 0 if chart.is_side_by_side else 100
             if line.lower is not None and line.upper is not None and not np.isnan(line.lower).all():
-                plus, minus = (
-                    self._write(f"{line.name}: 95%, {side}", size)
-                    for side, size in (("plus", line.upper - line.x), ("minus", line.x - line.lower))
-                )
-                spec["x_error_bars"] = {"type": "custom", "plus_values": plus, "minus_values": minus}
+                spec["x_error_bars"] = {"type": "custom"}
+                for side, size in (("plus", line.upper - line.x), ("minus", line.x - line.lower)):
+                    spec["x_error_bars"][f"{side}_values"] = self._write(f"{line.name}: 95%, {side}", size)
             drawn.add_series(spec)
         return drawn, list(chart.series)
 
@@ -99,27 +101,27 @@ class SheetCharts:
                 marker = {
                     "type": "circle",
                     "size": 2 if line.style == "cloud" else 9,
-                    "fill": {"color": line.colour},
+                    "fill": {"color": paler(line.colour) if line.style == "cloud" else line.colour},
                 }
                 spec |= {"line": {"none": True}, "marker": marker | {"border": {"none": True}}}
             if line.style in ("labelled", "rule"):
                 spec["data_labels"] = {
                     "series_name": True,
-                    "position": "above" if line.style == "labelled" else "right",
+                    "position": "right" if line.style == "rule" else "below" if line.label_below else "above",
                 }
                 spec["data_labels"]["custom"] = [{"delete": True}] * (len(line.x) - 1)
             drawn.add_series(spec)
         return drawn, every
 
-    def _named(self, series: Series, categories: list[Any], values: Floats) -> dict[str, Any]:
+    def _named(self, series: Series, categories: str, values: Floats) -> dict[str, Any]:
         return {
             "name": self._cell(self._row, 0),
             "categories": categories,
             "values": self._write(series.name, values),
         }
 
-    def _write(self, name: str, values: Floats | list[str]) -> list[Any]:
-        """As one row, whose range it returns."""
+    def _write(self, name: str, values: Floats | list[str]) -> str:
+        """As one row, whose range it returns as a formula. An error bar would take a list for its lengths."""
         row, self._row = self._row, self._row + 1
         self._numbers.write_string(row, 0, name)
         for column, value in enumerate(values, start=1):
@@ -127,7 +129,7 @@ class SheetCharts:
                 self._numbers.write_string(row, column, value)
             elif math.isfinite(value):
                 self._numbers.write_number(row, column, value)
-        return [self._numbers.name, row, 1, row, len(values)]
+        return f"={quote_sheetname(self._numbers.name)}!{xl_range_abs(row, 1, row, len(values))}"
 
     def _cell(self, row: int, column: int) -> list[Any]:
         return [self._numbers.name, row, column]
@@ -137,10 +139,7 @@ def _axis(axis: Axis, title: list[Any]) -> dict[str, Any]:
     spec: dict[str, Any] = {"label_position": "low", "major_gridlines": {"visible": False}}
     if axis.title:
         spec |= {"name": title, "name_font": {"bold": False}}
-    if axis.is_percent or axis.prefix:
-        spec["num_format"] = axis.number_format
+    spec["num_format"] = axis.number_format
     if axis.range:
-        spec["min"], spec["max"], spec["major_unit"] = (
-            (0, 1, 0.2) if axis.is_percent else round_ends(*axis.range)
-        )
+        spec["min"], spec["max"], spec["major_unit"] = round_ends(*axis.range)
     return spec | ({"log_base": 2} if axis.is_log else {})

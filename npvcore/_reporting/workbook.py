@@ -12,9 +12,10 @@ from xlsxwriter.utility import quote_sheetname
 from npvcore._reporting.document import Document
 from npvcore._reporting.sheet_charts import ROWS_A_CHART, SheetCharts
 from npvcore._reporting.table import Column, Table, count, share
-from npvcore._words import printable, sentences
+from npvcore._words import in_digits, printable, sentences
 
 _TEXT_WIDTH = 90
+_NOTE_WIDTH = 115
 _WIDEST_COLUMN = 60
 _HEADER = {"bold": True, "text_wrap": True, "bottom": 1, "bg_color": "#EEF5FA"}
 
@@ -36,7 +37,7 @@ def workbook(document: Document) -> bytes:
         numbers = writer.sheet("Numbers of the charts")
         drawer = SheetCharts(book, numbers)
         for sheet, charts in pictures:
-            writer.charts(sheet, [(drawer.drawn(chart), chart.note) for chart in charts])
+            writer.charts(sheet, [(drawer.drawn(chart), chart.office_note) for chart in charts])
         writer.index(index, [*entries, ("", numbers.name, numbers)])
     return buffer.getvalue()
 
@@ -58,6 +59,9 @@ def _number_format(column: Column, values: list[Any]) -> str:
     sizes = [abs(value) for value in values if isinstance(value, int | float) and math.isfinite(value)]
     if column.format is share:
         return "0.0%"
+    if column.format is in_digits:
+        places = max((len(in_digits(size, 4).partition(".")[2]) for size in sizes), default=0)
+        return f"#,##0.{'0' * places}" if places else "#,##0"
     if all(float(size).is_integer() or size >= 20 for size in sizes):
         return "#,##0"
     return "#,##0.00" if max(sizes) >= 100 else "0.0000"
@@ -118,7 +122,10 @@ class _Writer:
         )
         for number, (chart, note) in enumerate(charts):
             sheet.insert_chart(2 + ROWS_A_CHART * number, 0, chart)
-            sheet.write_string(ROWS_A_CHART * (number + 1), 0, note)
+            row = ROWS_A_CHART * (number + 1)
+            sheet.merge_range(row, 0, row, 12, "", self._wrapped)
+            sheet.write_string(row, 0, note, self._wrapped)
+            sheet.set_row(row, _height(note, _NOTE_WIDTH))
 
     def table(self, table: Table) -> Any:
         sheet = self.sheet(table.title)

@@ -230,7 +230,8 @@ class Design:
             self.with_blanks.add(covariate.name)
             self._warn(
                 f"{covariate.name} is blank in {counted(int(blank.sum()), 'row')}, which took the typical "
-                f"value ({in_digits(typical, 4, grouped=False) if levels is None else levels[typical]}) as "
+                "value "
+                f"({in_digits(float(typical), 4, grouped=False) if levels is None else levels[typical]}) as "
                 "chosen. That weakens its effect."
             )
         if covariate.labelled:

@@ -91,7 +91,7 @@ def _from_origin(
     patient, slack = source.patient[stays.position], tolerance(origin)
     entry, end = stays.start[starts_run(patient)], stays.stop[ends_run(patient)]
     keep = (stays.stop > origin + slack) | (entry[patient] >= origin - slack)
-    shown = f"{in_digits(source.settings.data.origin)} {source.settings.data.time_unit}"
+    shown = f"{in_digits(source.settings.data.origin or 0)} {source.settings.data.time_unit}"
     if not keep.any():
         text = f"Time 0 is set at {shown}, and every history has ended by then. Choose an earlier time."
         remedy = Remedy.setting("Use the file's own time 0", "data.origin", None)

@@ -118,7 +118,7 @@ def _effects(analysis: Analysis) -> str:
         whose = f" on {effect.arm}" * bool(effect.arm)
         said.append(
             f"the risk of {f'moving{move}' if move else 'any move'}{whose} is multiplied by a {kind} of "
-            f"{in_digits(ratio)}{limits}{span}"
+            f"{in_digits(ratio or 0)}{limits}{span}"
         )
     return f"{capitalised(_some(said, 3))}." * bool(said)
 

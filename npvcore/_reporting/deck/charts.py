@@ -2,7 +2,6 @@
 
 import io
 import math
-import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -32,26 +31,18 @@ from npvcore._reporting.chart import (
     Chart,
     Series,
     evenly,
+    office_axes,
+    paler,
     printable_chart,
     round_ends,
     with_bands_and_rules,
 )
 from npvcore._reporting.deck.kit import INK, LETTER, LINE, Box, colour
-from npvcore._words import in_digits, rounded
+from npvcore._words import in_digits
 
 _AXIS_AND_KEY = 1.2
 """Inches of a chart's height."""
 _DASHES = {"dashed": MSO_LINE.DASH, "edge": MSO_LINE.ROUND_DOT, "rule": MSO_LINE.SQUARE_DOT}
-
-
-def note_on_rules(chart: Chart) -> str:
-    """In words, the labelled lines that a chart of bars or areas cannot draw."""
-    if not (chart.categories or chart.is_of_areas):
-        return ""
-    unit = f" {found[1]}" if (found := re.search(r"\((\w+)\)$", chart.x.title)) else ""
-    return " ".join(
-        f"{rule.label}: {chart.x.prefix}{rounded(rule.at)}{unit}." for rule in chart.rules if rule.label
-    )
 
 
 def add_chart(slide: Any, chart: Chart, within: Box, size: int = 13) -> None:
@@ -93,32 +84,18 @@ def _bars(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any
         data.add_series(series.name, _cells(series.x))
     kind = XL_CHART_TYPE.BAR_STACKED if chart.stacked else XL_CHART_TYPE.BAR_CLUSTERED
     drawn = slide.shapes.add_chart(kind, *box, data).chart
-    is_side_by_side = (
-        chart.series[0].style == "points"
-        and np.sum([~np.isnan(line.x) for line in chart.series], axis=0).max() > 1
-    )
     plot = drawn.plots[0]
-    plot.overlap, plot.gap_width, plot.vary_by_categories = 0 if is_side_by_side else 100, 60, False
+    plot.overlap, plot.gap_width, plot.vary_by_categories = 0 if chart.is_side_by_side else 100, 60, False
     drawn.category_axis.reverse_order = True
     _format(drawn.category_axis, Axis())
     drawn.category_axis._element.insert_element_before(
         parse_xml(f'<c:tickLblSkip {nsdecls("c")} val="1"/>'), "c:noMultiLvlLbl"
     )
-    ends = np.hstack(
-        [0.0, *(end for line in chart.series for end in (line.x, line.lower, line.upper) if end is not None)]
-    )
-    if chart.stacked:
-        values = np.nan_to_num([line.x for line in chart.series])
-        ends = np.hstack([0.0, values.clip(max=0).sum(axis=0), values.clip(min=0).sum(axis=0)])
-    has_own_range = not chart.x.is_log
-    axis = replace(chart.x, range=(np.nanmin(ends), np.nanmax(ends))) if has_own_range else chart.x
-    _format(drawn.value_axis, axis, steps=4)  # The labels of the bars take half the width.
+    _format(drawn.value_axis, office_axes(chart)[0], steps=4)  # The labels of the bars take half the width.
     drawn.value_axis.has_major_gridlines = True
     drawn.value_axis.major_gridlines.format.line.color.rgb = colour("#E3E6EA")
     # The categories run from the top down, which would put the value axis at the top.
     drawn.value_axis.tick_label_position = XL_TICK_LABEL_POSITION.HIGH
-    if chart.x.is_log:
-        drawn.value_axis._element.scaling.insert(0, parse_xml(f'<c:logBase {nsdecls("c")} val="2"/>'))
     if chart.base or chart.x.is_log:
         drawn.value_axis.crosses_at = chart.base or 1
     for native, series in zip(drawn.series, chart.series, strict=True):
@@ -137,8 +114,8 @@ def _areas(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[An
     for series, heights in zip(chart.series, values, strict=True):
         data.add_series(series.name, _cells(heights))
     drawn = slide.shapes.add_chart(XL_CHART_TYPE.AREA_STACKED, *box, data).chart
-    _format(drawn.category_axis, replace(chart.x, range=None))
-    _format(drawn.value_axis, chart.y)
+    for native, axis in zip((drawn.category_axis, drawn.value_axis), office_axes(chart), strict=True):
+        _format(native, axis)
     for tag in ("tickMarkSkip", "tickLblSkip"):
         drawn.category_axis._element.lblOffset.addnext(parse_xml(f'<c:{tag} {nsdecls("c")} val="10"/>'))
     for native, series in zip(drawn.series, chart.series, strict=True):
@@ -149,34 +126,26 @@ def _areas(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[An
 def _scatter(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any, list[Series]]:
     every = with_bands_and_rules(chart)
     # LibreOffice loses any series that comes before a longer one.
-    every.insert(
-        0, every.pop(max(range(len(every)), key=lambda at: np.isfinite(np.asarray(every[at].y)).sum()))
-    )
+    every.insert(0, every.pop(max(range(len(every)), key=lambda at: len(_points(every[at])))))
     data = _keeping_text(XyChartData())
     for series in every:
         points = data.add_series(series.name)
-        for x, y in zip(_cells(series.x), _cells(np.asarray(series.y)), strict=True):
-            if x is not None and y is not None:
-                points.add_data_point(x, y)
+        for x, y in _points(series):
+            points.add_data_point(x, y)
     drawn = slide.shapes.add_chart(XL_CHART_TYPE.XY_SCATTER_LINES_NO_MARKERS, *box, data).chart
-    xs = np.hstack([line.x for line in every])
-    _format(
-        drawn.category_axis,
-        chart.x
-        if chart.x.range or chart.x.is_percent
-        else replace(chart.x, range=(np.nanmin(xs), np.nanmax(xs))),
-    )
-    _format(drawn.value_axis, chart.y)
+    for native, axis in zip((drawn.category_axis, drawn.value_axis), office_axes(chart), strict=True):
+        _format(native, axis)
     for native, series in zip(drawn.series, every, strict=True):
         if series.style in ("points", "labelled", "cloud"):
             native.format.line.fill.background()
             native.marker.style = XL_MARKER_STYLE.CIRCLE
             native.marker.size = 2 if series.style == "cloud" else 11
-            _fill(native.marker, _paler(series.colour) if series.style == "cloud" else series.colour)
+            _fill(native.marker, paler(series.colour) if series.style == "cloud" else series.colour)
             native.marker.format.line.fill.background()
             if series.style == "labelled":
                 native.marker.format.line.color.rgb = colour(INK)
-                _label(native.points[0], series.name, _place_of_label(chart, series))
+                place = XL_LABEL_POSITION.BELOW if series.label_below else XL_LABEL_POSITION.ABOVE
+                _label(native.points[0], series.name, place)
         else:
             native.format.line.color.rgb = colour(series.colour)
             native.format.line.width = Pt(LINE_WIDTHS.get(series.style, 2.25))
@@ -187,12 +156,12 @@ def _scatter(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[
     return drawn, every
 
 
-def _place_of_label(chart: Chart, point: Series) -> XL_LABEL_POSITION:
-    """Of two points on a line, the higher has it above and the lower below. An origin has it below."""
-    heights = [float(np.max(np.asarray(other.y))) for other in chart.series if other.style == "labelled"]
-    is_on_line = len(chart.series) == len(heights) + 1 and not chart.series[0].in_legend
-    is_above = np.max(np.asarray(point.y)) == max(heights) if is_on_line else point.x.any()
-    return XL_LABEL_POSITION.ABOVE if is_above else XL_LABEL_POSITION.BELOW
+def _points(series: Series) -> list[tuple[float | None, float | None]]:
+    """From the first that is known to the last. A blank between them breaks the line."""
+    heights = np.asarray(series.y)
+    known = np.flatnonzero(np.isfinite(series.x + heights))
+    kept = slice(known[0], known[-1] + 1) if len(known) else slice(0)
+    return list(zip(_cells(series.x[kept]), _cells(heights[kept]), strict=True))
 
 
 def _label(point: Any, text: str, place: XL_LABEL_POSITION) -> None:
@@ -209,20 +178,15 @@ def _format(native: Any, axis: Axis, steps: int = 7) -> None:
         native.axis_title.text_frame.text = axis.title
         font = native.axis_title.text_frame.paragraphs[0].runs[0].font
         font.size, font.bold = Pt(13), False
-    if axis.is_percent or axis.prefix:
-        native.tick_labels.number_format = axis.number_format
-        native.tick_labels.number_format_is_linked = False
-    if axis.is_percent and axis.range:
-        native.minimum_scale, native.maximum_scale, native.major_unit = 0, 1, 0.2
-    elif axis.range:
+    native.tick_labels.number_format = axis.number_format
+    native.tick_labels.number_format_is_linked = False
+    if axis.is_log:
+        native._element.scaling.insert(0, parse_xml(f'<c:logBase {nsdecls("c")} val="2"/>'))
+    if axis.range:
         native.minimum_scale, native.maximum_scale, native.major_unit = round_ends(*axis.range, steps)
     native.has_major_gridlines = False
     native.tick_label_position = XL_TICK_LABEL_POSITION.LOW
     native.format.line.color.rgb = colour(GREY)
-
-
-def _paler(code: str) -> str:
-    return "#" + bytes((byte + 510) // 3 for byte in bytes.fromhex(code[1:])).hex()
 
 
 def _fill(native: Any, code: str) -> None:

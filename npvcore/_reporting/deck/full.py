@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from npvcore._reporting.deck.charts import add_chart, note_on_rules
+from npvcore._reporting.deck.charts import add_chart
 from npvcore._reporting.deck.diagram import add_diagram
 from npvcore._reporting.deck.kit import BODY, Deck, add_text
 from npvcore._reporting.deck.short import add_recommendation, opened
@@ -28,7 +28,7 @@ def full_deck(document: Document) -> bytes:
     too_long = []
     for section in document.sections:
         for chart in section.charts:
-            add_chart(deck.slide(chart.title, f"{chart.note} {note_on_rules(chart)}".strip()), chart, BODY)
+            add_chart(deck.slide(chart.title, chart.office_note), chart, BODY)
         for table in _without_single_rows(section):
             if len(parts := list(parts_of(table))) > _MOST_SLIDES_A_TABLE:
                 too_long.append(f"The table “{table.title}” is too long for slides, and is in the workbook.")

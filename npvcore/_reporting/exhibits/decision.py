@@ -121,11 +121,14 @@ def limits(interval: ratio.RatioInterval) -> tuple[float | str, float | str]:
 
 
 def plane_chart(appraisal: Appraisal, *marks: Series, with_frontier: bool = True) -> Chart:
-    style, reference = Style(appraisal.analysis), appraisal.analysis.reference
-    places = appraisal.joint.values - appraisal.joint.values[reference]
+    """Every arm against the one that the verdict compares with: of three or more, a neighbour of the best."""
+    style = Style(appraisal.analysis)
+    origin = appraisal.headline_pair[1] if appraisal.rivals else 0
+    places = appraisal.joint.values - appraisal.joint.values[origin]
     series, extent = [], [places, *(np.column_stack([np.asarray(mark.y), mark.x]) for mark in marks)]
-    for arm, increment in zip(appraisal.rivals, _increments(appraisal), strict=True):
-        name, colour = versus(appraisal, arm), style.arms[arm]
+    for arm in (arm for arm in range(len(places)) if arm != origin):
+        increment = appraisal.joint.increment(arm, origin)
+        name, colour = versus(appraisal, arm, origin), style.arms[arm]
         if increment.draws is not None and (outline := increment.ellipse()) is not None:
             cloud = increment.draws[:_CLOUD_POINTS]
             series.append(
@@ -146,17 +149,21 @@ def plane_chart(appraisal: Appraisal, *marks: Series, with_frontier: bool = True
     if len(edge := [s.arm for s in appraisal.standings if s.status == "frontier"]) > 1 and with_frontier:
         series.append(Series("Frontier", "#6B7078", places[edge, 1], places[edge, 0]))
     series += [
-        Series(name, colour, place[1:], place[:1], "labelled", in_legend=False)
+        Series(name, colour, place[1:], place[:1], "labelled", in_legend=False, label_below=not place.any())
         for name, colour, place in style.each_arm(places)
     ]
-    against = f"vs {appraisal.arms[reference]}"
+    against = f"vs {appraisal.arms[origin]}"
+    reading = "Below the dashed line, an arm is worth its extra cost."
+    if len(places) > 2:
+        pair = versus(appraisal, *appraisal.headline_pair)
+        reading = f"The decision rests on {pair}. The best arm lies furthest below the dashed line."
     return Chart(
         "Cost-effectiveness plane",
         Axis(f"Extra {appraisal.unit}s {against}", range=(low[1], high[1])),
         replace(style.money_axis(f"Extra cost {against}"), range=(low[0], high[0])),
         [*series, *marks],
         rules=[Rule("x", 0), Rule("y", 0)],
-        note="Below the dashed line, an arm is worth its extra cost."
+        note=reading
         + " Dots show the uncertainty, and an ellipse holds about 95% of them."
         * (appraisal.joint.draws is not None),
     )

@@ -29,7 +29,9 @@ def price_chart(verdict: Verdict) -> Chart:
         return Series(name, colour, at, (price.break_even - at) * price.units, mark, in_legend=False)
 
     series = [line(arms[price.arm], style.arms[price.arm], prices, "line")]
-    series += [line(name, colour, np.array([at]), "labelled") for name, (at, colour) in marks.items()]
+    for name, (at, colour) in marks.items():  # The line falls, so the dearer point is the lower.
+        is_lower = at > min(other for other, _ in marks.values())
+        series.append(replace(line(name, colour, np.array([at]), "labelled"), label_below=is_lower))
     x = (
         f"Price of {arms[price.arm]}{price.per}"
         if price.is_typed

@@ -7,7 +7,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._reporting.chart import GREY
 from npvcore._reporting.live.inputs import Inputs
-from npvcore._reporting.live.sheet import AMOUNT, MONEY, Sheet
+from npvcore._reporting.live.sheet import AMOUNT, MONEY, PLAIN, Sheet
 from npvcore._reporting.live.terms import (
     UNKNOWN,
     Term,
@@ -27,6 +27,12 @@ from npvcore._reporting.live.totals import COSTS, LIFE_YEARS, QALYS, TIME, Total
 from npvcore._reporting.style import Style
 
 _CHART_ROWS = 20
+_ROUNDING = 1e-11
+
+
+def _less(b: Term, a: Term) -> Term:
+    """B minus A, or 0 where they differ only by rounding, which would give a ratio of any size."""
+    return choose(is_below(_ROUNDING * most(absolute(a), absolute(b)), absolute(b - a)), b - a, 0.0)
 
 
 class ResultsSheet:
@@ -55,9 +61,11 @@ class ResultsSheet:
         sheet.line(analysis.settings.report.title or "Results", "title")
         sheet.notes(analysis.settings.report.data_note, analysis.subject)
         self._fault = self._fault_line()
+        above = sheet.row + 1
+        sheet.row += 3 + (len(arms) > 1)
         sheet.line(f"Per patient, discounted ({self._style.currency})")
         self._names, first = sheet.header(["", *analysis.arms])[1:], sheet.row
-        sheet.row += 4 + 7 * (len(arms) > 1)
+        sheet.row += 4 + 6 * (len(arms) > 1)
         sheet.line("Cost by stream")
         sheet.header(["", *analysis.arms])
         streams = [
@@ -81,7 +89,11 @@ class ResultsSheet:
             [self._inputs.threshold * effect - cost for cost, effect in zip(costs, effects, strict=True)],
             MONEY,
         )
-        charts = [self._plane(*self._comparison(costs, effects, benefit))] if len(arms) > 1 else []
+        charts = []
+        if len(arms) > 1:
+            self._comparison(costs, effects, benefit)
+            charts.append(self._plane(costs, effects))
+        self._terms_and_answer(above, benefit)
         charts += [self._bars(streams), *map(self._shares, arms)]
         for number, chart in enumerate(charts):
             chart.set_size({"width": 560, "height": 20 * (_CHART_ROWS - 1)})
@@ -90,6 +102,20 @@ class ResultsSheet:
             )
         sheet.raw.set_portrait()
         return [costs, qalys, years]
+
+    def _terms_and_answer(self, first_row: int, benefit: list[Term]) -> None:
+        """Above the arms' columns, since none of these belongs to one arm."""
+        inputs, unit = self._inputs, self._appraisal.unit
+        rows = [
+            ("Horizon (years)", inputs.horizon, PLAIN),
+            (f"Willingness to pay ({self._style.currency} per {unit})", inputs.threshold, MONEY),
+        ]
+        if len(benefit) > 1:
+            best = picked(ranged(self._names), place_of(most(ranged(benefit)), ranged(benefit), 0))
+            rows.append(("Best value", best, PLAIN))
+        for row, (label, value, form) in enumerate(rows, first_row):
+            self._sheet.text(row, 0, label)
+            self._sheet.put(row, 1, value, form, "answer")
 
     def _row(
         self, label: str, amounts: list[Term | None] | list[Term], form: str, name: str = ""
@@ -158,13 +184,11 @@ class ResultsSheet:
             ]
         )
 
-    def _comparison(
-        self, costs: list[Term], effects: list[Term], benefit: list[Term]
-    ) -> tuple[list[Term], list[Term]]:
+    def _comparison(self, costs: list[Term], effects: list[Term], benefit: list[Term]) -> None:
         sheet, unit, reference = self._sheet, self._appraisal.unit, self._analysis.reference
         sheet.line(f"Against {self._analysis.arms[reference]}")
         more_cost, more_effect = (
-            self._row(label, [cell - cells[reference] for cell in cells], form)
+            self._row(label, [_less(cell, cells[reference]) for cell in cells], form)
             for label, cells, form in (("Extra cost", costs, MONEY), (f"Extra {unit}s", effects, AMOUNT))
         )
 
@@ -182,12 +206,6 @@ class ResultsSheet:
         ]
         self._row(f"Cost per {unit} gained, or saved per {unit} lost", ratios, MONEY)
         self._row("Extra net benefit", [cell - benefit[reference] for cell in benefit], MONEY)
-        self._row(
-            "Best value",
-            [picked(ranged(self._names), place_of(most(ranged(benefit)), ranged(benefit), 0))],
-            "General",
-        )
-        return more_cost, more_effect
 
     def _chart(self, kind: dict[str, str], title: str | list[Any], across: str, up: str, form: str) -> Any:
         chart = self._book.add_chart(kind)
@@ -203,11 +221,27 @@ class ResultsSheet:
         return chart
 
     def _plane(self, costs: list[Term], effects: list[Term]) -> Any:
-        sheet, unit = self._sheet, self._appraisal.unit
+        """Against the arm that the verdict compares with, from cells on a sheet of their own."""
+        unit, origin = self._appraisal.unit, self._appraisal.headline_pair[1]
+        against = f"vs {self._analysis.arms[origin]}"
+        sheet = Sheet(self._book, "Numbers of the plane")
+        _, across, up = sheet.header(["", f"Extra {unit}s {against}", f"Extra cost {against}"])
+
+        def point(name: str, effect: Term, cost: Term) -> tuple[Term, Term]:
+            row, sheet.row = sheet.row, sheet.row + 1
+            sheet.text(row, 0, name)
+            return sheet.put(row, 1, effect, AMOUNT), sheet.put(row, 2, cost, MONEY)
+
+        points = [
+            point(arm, _less(effect, effects[origin]), _less(cost, costs[origin]))
+            for arm, cost, effect in zip(self._analysis.arms, costs, effects, strict=True)
+        ]
+        reach = [1.2 * end(0, ranged([effect for effect, _ in points])) for end in (least, most)]
+        ends = [point("Willingness to pay", end, self._inputs.threshold * end) for end in reach]
         chart = self._chart(
-            {"type": "scatter"}, "Cost-effectiveness plane", f"Extra {unit}s", "Extra cost", MONEY
+            {"type": "scatter"}, "Cost-effectiveness plane", f"={across.text}", f"={up.text}", MONEY
         )
-        for name, colour, cost, effect in zip(self._names, self._style.arms, costs, effects, strict=True):
+        for name, colour, (effect, cost) in zip(self._names, self._style.arms, points, strict=True):
             marker = {"type": "circle", "size": 10, "fill": {"color": colour}, "border": {"none": True}}
             chart.add_series(
                 {
@@ -217,22 +251,12 @@ class ResultsSheet:
                     "marker": marker,
                 }
             )
-        column = len(costs) + 2
-        sheet.text(sheet.row - 4, column, "For the chart", "fixed")
-        ends = [
-            sheet.put(sheet.row - 3, column + n, 1.2 * end(0, ranged(effects)), AMOUNT, "fixed")
-            for n, end in enumerate((least, most))
-        ]
-        worth = [
-            sheet.put(sheet.row - 2, column + n, self._inputs.threshold * end, MONEY, "fixed")
-            for n, end in enumerate(ends)
-        ]
         line = {"line": {"color": GREY, "dash_type": "dash", "width": 1.5}, "marker": {"type": "none"}}
         chart.add_series(
             {
                 "name": "Willingness to pay",
-                "categories": f"={ranged(ends).text}",
-                "values": f"={ranged(worth).text}",
+                "categories": f"={ranged([effect for effect, _ in ends]).text}",
+                "values": f"={ranged([cost for _, cost in ends]).text}",
                 **line,
             }
         )

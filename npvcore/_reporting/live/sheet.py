@@ -22,6 +22,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "fixed": {"font_color": "#6B7078", "italic": True},
     "formula": {"align": "right"},
     "fault": {"bold": True, "font_color": "#B42318"},
+    "answer": {"bold": True, "align": "left"},
     "total": {"bold": True, "align": "right"},
 }
 _NOTE_COLUMNS, _NOTE_LETTERS = 6, 105

@@ -51,8 +51,9 @@ def live_workbook(analysis: Analysis) -> bytes:
             inputs.close()
             traces = FixedTraces(analysis, longest)
             totals = [traces.write(sheet, inputs, arm) for arm, sheet in enumerate(sheets)]
+        of_checks = Sheet(book, "Checks", 52)
         outcomes = ResultsSheet(book, of_results, analysis, inputs, totals, longest).write()
-        _checks(Sheet(book, "Checks", 52), analysis, totals, outcomes, cycles is not None)
+        _checks(of_checks, analysis, totals, outcomes, cycles is not None)
     return buffer.getvalue()
 
 
