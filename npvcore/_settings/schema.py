@@ -111,7 +111,7 @@ class Valuation(ArmPrices):
     @model_validator(mode="after")
     def _steps_are_apart(self) -> Self:
         if len({step.after for step in self.discount_steps}) < len(self.discount_steps):
-            raise ValueError("two discount_steps begin in the same year")
+            raise ValueError("two of its rates begin in the same year")
         return self
 
 
@@ -203,7 +203,7 @@ class Model(Section):
     @model_validator(mode="after")
     def _interactions_need_time_terms(self) -> Self:
         if self.time_interactions and not self.time_terms:
-            raise ValueError("time_interactions needs time_terms = 1 or 2")
+            raise ValueError("interactions with time need a cost term in time (model.time_terms)")
         return self
 
 

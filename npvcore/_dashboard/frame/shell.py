@@ -44,6 +44,7 @@ def run_app() -> None:
     with compiling_later() if session.is_new_to_the_server() else nullcontext():
         try:
             session.remember()
+            st.session_state[controls.REFUSED_NOW] = []
             workspace = session.current()
             # The sidebar comes first, or the browser would send its old values back as new choices.
             sidebar(workspace, is_in_lesson=page.url_path == "learn")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import streamlit as st
@@ -16,6 +16,12 @@ from npvcore._errors import InputError, findings_of
 def number_column(label: str, text: str | None = None) -> Any:
     """For a column of floats. It is edited as text, since Streamlit's own silently ignores 12,000 and 0,6."""
     return st.column_config.TextColumn(label, help=text, alignment="right")
+
+
+class Cell(NamedTuple):
+    row: pd.Series
+    """Its name is its place."""
+    column: str
 
 
 @dataclass
@@ -39,15 +45,15 @@ def grid(
     frame: pd.DataFrame,
     save: Callable[[pd.DataFrame, pd.DataFrame], object],
     keeps_refused: bool = False,
-    read: Callable[[int, str], float | None] = lambda row, text: typed_number(text),
+    read: Callable[[Cell, str], float | None] = lambda cell, text: typed_number(text),
     derived: str | None = None,
     **options: Any,
 ) -> None:
     """An editable table. ``save`` gets it before and after each edit, with rows that keep their index.
 
     The widget lives on through its own edits, so the keyboard keeps its place, and starts afresh when the
-    workspace changes in any other way. With ``keeps_refused``, an edit that cannot be used stays in the
-    table with the reason, so that a row can be typed one cell at a time. ``read`` makes a cell's number.
+    workspace changes in any other way. An edit that cannot be used stays in the table with the reason, so
+    that a row can be typed one cell at a time. ``read`` makes a cell's number.
     A ``derived`` column follows from the others, and the grid starts afresh when its words change.
     """
     state: _Grid | None = st.session_state.get(f"grid:{key}")
@@ -70,9 +76,10 @@ def grid(
         for row, cells in (*edits["edited_rows"].items(), *enumerate(edits["added_rows"], start=len(edited))):
             for column in edited.columns if row not in edited.index else ():
                 edited.loc[row, column] = None
-            for column, value in cells.items():
-                if column in edited.columns:
-                    edited.loc[row, column] = read(row, value or "") if column in numeric else value
+            for column in edited.columns.intersection(list(cells)):
+                edited.loc[row, column] = cells[column]
+            for column in (column for column in numeric if column in cells):
+                edited.loc[row, column] = read(Cell(edited.loc[row], column), cells[column] or "")
         edited = edited.drop(index=edits["deleted_rows"])
         edited = edited.astype(object).where(edited.notna(), None)
         save(held.edited, edited)
@@ -87,11 +94,14 @@ def grid(
 
     def on_change() -> None:
         held.shown = pd.DataFrame()  # Unless the edit is accepted or kept, the grid starts afresh.
-        attempt(keeping if keeps_refused else receive)
+        attempt(keeping)
 
     as_text = held.base.assign(
         **{column: held.base[column].map(as_typed).astype("string") for column in numeric}
     )
-    st.data_editor(as_text, key=widget_key, on_change=on_change, hide_index=True, placeholder="", **options)
-    if held.refusal:
-        show.error(f"{held.refusal} Until then, the results use the table as it was before.")
+    with st.container():
+        st.data_editor(
+            as_text, key=widget_key, on_change=on_change, hide_index=True, placeholder="", **options
+        )
+        if held.refusal:
+            show.error(f"{held.refusal} Until then, the results use the table as it was before.")

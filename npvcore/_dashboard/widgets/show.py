@@ -9,6 +9,7 @@ from typing import Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from npvcore._dashboard.widgets.labels import in_labels
 from npvcore._reporting.chart import Chart
 from npvcore._reporting.html_report import table_html
 from npvcore._reporting.plotly_figure import config, figure, file_stem
@@ -37,7 +38,7 @@ def warnings(texts: Sequence[str]) -> None:
 
 
 def error(text: str) -> None:
-    st.error(plain(text))
+    st.error(plain(in_labels(text)))
 
 
 def bullets(items: Sequence[str]) -> None:

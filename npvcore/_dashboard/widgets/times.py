@@ -8,9 +8,10 @@ import streamlit as st
 
 from npvcore._dashboard.state import session
 from npvcore._dashboard.widgets import controls
-from npvcore._data.files.numbers import typed_number
+from npvcore._data.files.numbers import typed_amount, typed_ratio
 from npvcore._errors import InputError
 from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._words import in_digits
 
 _SHORT = {"yr": "years", "mth": "months", "mo": "months", "wk": "weeks", "hr": "hours"}
 
@@ -21,7 +22,7 @@ def typed_time(text: str | None, label_unit: str | None = None) -> float | None:
     >>> typed_time("3 months"), typed_time("24", "days"), typed_time("2 wks", "days"), typed_time(" ")
     (0.25, 24.0, 14.0, None)
     """
-    number, unit = _number_and_unit(text or "")
+    number, unit = _number_and_unit(text or "", label_unit)
     if number and not unit and not label_unit:
         raise InputError(f'"{text}" has no unit. Type {text} months or {text} years, or days or weeks.')
     if not number or unit in (None, label_unit):
@@ -49,7 +50,7 @@ def in_words(years: float | None) -> str | None:
         if abs(years * UNITS_PER_YEAR[unit] - round(years * UNITS_PER_YEAR[unit])) < 1e-9
     )
     unit = next(whole, "years")
-    count = f"{years * UNITS_PER_YEAR[unit]:.12g}"
+    count = in_digits(years * UNITS_PER_YEAR[unit], 12, grouped=False)
     return f"{count} {unit[:-1] if count == '1' else unit}"
 
 
@@ -76,7 +77,7 @@ def list_box(
     controls.bound(
         st.text_input,
         f"{label} (years)",
-        "; ".join(f"{time:.6g}" for time in years),
+        "; ".join(in_digits(time, grouped=False) for time in years),
         lambda text: save(typed_years(list(filter(str.strip, text.split(";"))))),
         **options,
     )
@@ -88,7 +89,9 @@ def view(label: str, key: str, default: float, latest: float, unit: str = "years
 
     def save(time: float | None) -> None:
         if time is not None and not 0 <= time <= latest * per_year * (1 + 1e-5):
-            raise InputError(f"That time must be from 0 to {latest * per_year:,.6g} {unit}. Correct it.")
+            raise InputError(
+                f"That time must be from 0 to {in_digits(latest * per_year)} {unit}. Correct it."
+            )
         choices[key] = default if time is None else min(time / per_year, latest)
 
     years: float = choices[key] if choices.get(key, latest + 1) <= latest else default
@@ -96,10 +99,12 @@ def view(label: str, key: str, default: float, latest: float, unit: str = "years
     return years
 
 
-def _number_and_unit(text: str) -> tuple[float | None, str | None]:
+def _number_and_unit(text: str, label_unit: str | None = None) -> tuple[float | None, str | None]:
     number, word = re.split(r"(?=[a-z])|$", text.strip().lower(), maxsplit=1)
     start = _SHORT.get(word.rstrip("s."), word.rstrip("."))
     units = [unit for unit in UNITS_PER_YEAR if unit.startswith(start)]
     if word and not (units and number):
         raise InputError(f'"{text}" is no length of time. Type one such as 3 months or 2 years.')
-    return typed_number(number), units[0] if word else None
+    unit = units[0] if word else None
+    may_be_thousands = (unit or label_unit) in ("days", "hours")
+    return (typed_amount if may_be_thousands else typed_ratio)(number), unit

@@ -12,6 +12,8 @@ from npvcore._errors import InputError
 _CODES = "USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|ZAR|BRL|kr\\.?|zł|Kč|Fr\\.?"
 CURRENCY = f"(?:(?:US|CA|AU|NZ|A|C|R)?\\$|[€£¥₹₩₽₺₪]|{_CODES})"
 _SPACES = "[ \u00a0\u202f\u2009'’]"
+_LEAST_BARE_PERCENT = 0.2
+"""A smaller one may well be a share."""
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
 
@@ -49,6 +51,44 @@ def typed_number(text: str) -> float | None:
         if not np.isnan(value := read_numbers(pa.array([text.strip()]), mark)[0]):
             return float(value)
     raise InputError(f'"{text}" is not a number. Type one, such as 1500 or 0.75.')
+
+
+def typed_amount(text: str) -> float | None:
+    """Typed money or a count, in which a point before three digits may mark thousands.
+
+    >>> [typed_amount(text) for text in ("25.000", "€25.000", "12,500", "12.50", "0.125", "1.250.000")]
+    [25000.0, 25000.0, 12500.0, 12.5, 0.125, 1250000.0]
+    """
+    digits = _undecorated(pa.array([text.strip()]))[0].as_py()
+    if not re.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}", digits):
+        return typed_number(text)
+    whole = digits.replace(".", "")
+    if digits.endswith("000"):
+        return float(whole)
+    raise InputError(f'"{text}" can be read in two ways. Type {whole}, or {digits}0 if those are decimals.')
+
+
+def typed_ratio(text: str) -> float | None:
+    """A typed ratio, rate or utility, which is never in thousands.
+
+    >>> typed_ratio("1,250"), typed_ratio("1.250")
+    (1.25, 1.25)
+    """
+    return typed_number(text.replace(",", ".") if re.fullmatch(r"\s*\S?\d+,\d+\s*", text) else text)
+
+
+def typed_percent(text: str) -> float | None:
+    """The share that is typed as a percentage, with or without its sign.
+
+    >>> typed_percent("3.5%"), typed_percent("3,5"), typed_percent("0.1 %"), typed_percent("0")
+    (0.035, 0.035, 0.001, 0.0)
+    """
+    digits = text.strip().removesuffix("%")
+    if (percent := typed_ratio(digits)) is None:
+        return None
+    if 0 < percent < _LEAST_BARE_PERCENT and "%" not in text:
+        raise InputError(f'"{text}" can be read in two ways. Type {100 * percent:g}% or {percent:g}%.')
+    return round(percent / 100, 10)
 
 
 def decimal_marks(text: pa.Array) -> set[str]:

@@ -10,20 +10,22 @@ import streamlit as st
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._dashboard.forms.prices.price_rows import ANY_STATE, ONCE, RUNNING, Row, line_of, line_rows
+from npvcore._dashboard.frame import shell
 from npvcore._dashboard.state import life_tables
 from npvcore._dashboard.state.workspace import FIRST_STEP, Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.glossary import HELP
-from npvcore._dashboard.widgets.usual_values import usual_in
+from npvcore._dashboard.widgets.usual_values import Usual, usual_in
 from npvcore._data.files.file import File
+from npvcore._data.files.numbers import typed_amount
 from npvcore._data.life_tables.table import COUNTRIES, built_in_name
-from npvcore._errors import InputError
 from npvcore._settings.parsing import as_dict, changed
-from npvcore._words import duration, money
+from npvcore._words import duration, in_digits, money
 
 _PERIODS = {kind: f"a {period}" for kind, period in RUNNING.items()} | {ONCE: "once"}
 _OWN, _UNNAMED = "own", "Treatment"
-Save = Callable[[float | None], object]
+_DONE = "done"
+_RATE = "Discount rate (%)"
 
 
 class FirstStep:
@@ -42,57 +44,90 @@ class FirstStep:
                     st.text_input, "The study's name", "report.title", placeholder=self._analysis.study_name
                 )
                 controls.setting(st.text_input, "Currency", "valuation.currency", max_chars=8, width=90)
-            self._threshold_and_rate()
+            usual = usual_in(self._workspace.settings.valuation.currency)
+            has_arms = len(self._analysis.arms) > 1
+            for ask in (self._threshold, self._rates) if has_arms else (self._rates,):
+                with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+                    ask(usual)
+            if has_arms:
+                show.caption(usual.whose)
             self._price()
             if self._analysis.diagram.final:
                 self._span()
-            controls.button("See the answer", self._finish, type="primary")
+            # The callback of the box that was just left may run after this one, so the page decides.
+            controls.button("See the answer", self._waiting.update, {_DONE: True}, type="primary")
+            if self._waiting.pop(_DONE, False):
+                self._finish()
 
     def _finish(self) -> None:
-        if self._row.ends and self._row.amount is None:
-            raise InputError(
-                "The treatment has a duration and no price. Type its price, or clear the duration."
-            )
-        if self._waiting.get(_OWN):
-            raise InputError("Your life table has not been uploaded. Upload it, or choose another.")
-        del self._workspace.view[FIRST_STEP]
-        self._workspace.view["next page"] = "overview"
+        if refused := st.session_state[controls.REFUSED_NOW]:
+            show.error(f'First correct "{refused[0]}", or clear it.')
+        elif self._row.kind != ONCE and self._row.ends and self._row.amount is None:
+            show.error("The treatment has a duration and no price. Type its price, or clear the duration.")
+        elif self._waiting.get(_OWN):
+            show.error("Your life table has not been uploaded. Upload it, or choose another.")
+        else:
+            del self._workspace.view[FIRST_STEP]
+            shell.go_to("overview")
 
-    def _threshold_and_rate(self) -> None:
-        change, settings = self._workspace.change, self._workspace.settings
-        valuation, usual = settings.valuation, usual_in(settings.valuation.currency)
-        has_arms, (left, right) = len(self._analysis.arms) > 1, st.columns([3, 2], gap="medium")
-        if has_arms:
-            with left:
-                _number(
-                    f"Willingness to pay per {Appraisal.of(self._analysis).unit}",
-                    settings.decision.given_threshold,
-                    settings.decision.threshold,
-                    lambda value: change(decision={"threshold": value}),
-                    {value: money(value, valuation.currency, 9) for value in usual.thresholds},
-                    HELP["threshold"],
-                )
-        with right if has_arms else left:
-            _number(
-                "Discount rate (%)",
-                valuation.given_discount_rate and round(100 * valuation.given_discount_rate, 8),
-                100 * valuation.default_rate,
-                lambda value: change(valuation={"discount_rate": value and round(value / 100, 10)}),
-                {value: f"{value:g}%" for value in usual.rates},
-                HELP["rate"],
+    def _threshold(self, usual: Usual) -> None:
+        settings = self._workspace.settings
+        given = settings.decision.given_threshold
+        label = f"Willingness to pay per {Appraisal.of(self._analysis).unit}"
+
+        def save(threshold: float | None) -> None:
+            controls.withdraw(label)
+            self._workspace.change(decision={"threshold": threshold})
+
+        default = f"Default: {in_digits(settings.decision.threshold)}"
+        controls.number(
+            label, given, save, typed_amount, placeholder=default, help=HELP["threshold"], width=220
+        )
+        for value in usual.thresholds:
+            _offer(money(value, settings.valuation.currency, 9), partial(save, value), value == given)
+
+    def _rates(self, usual: Usual) -> None:
+        valuation = self._workspace.settings.valuation
+        given = (valuation.given_discount_rate, valuation.effect_discount_rate)
+
+        def save(**rates: float | None) -> None:
+            controls.withdraw(_RATE)
+            self._workspace.change(valuation=rates)
+
+        controls.percent(
+            _RATE,
+            given[0],
+            lambda rate: save(discount_rate=rate),
+            placeholder=f"Default: {in_digits(100 * valuation.default_rate)}",
+            help=HELP["rate"],
+            width=170,
+        )
+        if given[1] is not None:
+            controls.percent(
+                "For effects (%)", given[1], lambda rate: save(effect_discount_rate=rate), width=110
             )
-        show.caption(usual.whose * has_arms)
+        for rates in usual.rates:
+            name = " and ".join(f"{in_digits(100 * rate)}%" for rate in rates if rate is not None)
+            _offer(
+                name,
+                partial(save, discount_rate=rates.costs, effect_discount_rate=rates.effects),
+                rates == given,
+            )
 
     @property
     def _row(self) -> Row:
-        """The treatment's line, which is named for its arm; or what it will be once it has a price."""
+        """The treatment's line, which is named for its arm; or what it will be once it has a price.
+
+        While it is paid once, its state and its duration wait here, unused.
+        """
         arms, living = self._analysis.arms, self._analysis.diagram.living
-        for line in self._workspace.settings.valuation.schedule:
-            if line.name == (line.arm or _UNNAMED) and line.cost is not None:
-                return next(line_rows(line))
         arm = arms[-1 if self._analysis.reference == 0 else 0] if len(arms) > 1 else None
         usual = Row(arm or _UNNAMED, "Cost a month", None, living[0] if living[1:] else ANY_STATE, arm)
         waiting: Row = self._waiting.get("row", usual)
+        for line in self._workspace.settings.valuation.schedule:
+            if line.name == (line.arm or _UNNAMED) and line.cost is not None:
+                row = next(line_rows(line))
+                return replace(row, where=waiting.where, ends=waiting.ends) if row.kind == ONCE else row
         return waiting
 
     def _price(self) -> None:
@@ -105,7 +140,8 @@ class FirstStep:
             if len(arms) > 1:
                 ask(st.selectbox, "The treatment", "arm", options=arms, width=180)
             text = "It adds to any costs in the data, so leave it blank if those include it."
-            controls.number("Its price", row.amount, partial(self._save, "amount"), help=text, width=100)
+            save = partial(self._save, "amount")
+            controls.number("Its price", row.amount, save, typed_amount, help=text, width=100)
             ask(st.selectbox, "Paid", "kind", options=_PERIODS, width=130)
             if row.kind != ONCE:
                 if living[1:]:
@@ -115,8 +151,8 @@ class FirstStep:
     def _save(self, key: str, value: Any) -> None:
         old = self._row
         row = replace(old, **{key: value}, **({"name": value} if key == "arm" else {}))
-        row = replace(row, ends=None, where=ANY_STATE) if row.kind == ONCE else row
-        line = line_of(row, self._analysis.diagram)
+        in_use = replace(row, ends=None, where=ANY_STATE) if row.kind == ONCE else row
+        line = line_of(in_use, self._analysis.diagram)
         earlier = as_dict(self._workspace.settings.valuation).get("schedule", [])
         others = [one for one in earlier if one["name"] != old.name or "cost" not in one]
         self._workspace.change(valuation={"schedule": others + [line] * (row.amount is not None)})
@@ -158,11 +194,5 @@ class FirstStep:
         )
 
 
-def _number(
-    label: str, given: float | None, default: float, save: Save, offers: dict[float, str], text: str
-) -> None:
-    """A box, with a button for each usual value."""
-    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
-        controls.number(label, given, save, placeholder=f"Default: {default:,g}", help=text, width=220)
-        for value, name in offers.items():
-            controls.button(show.plain(name), save, value, type="primary" if value == given else "secondary")
+def _offer(name: str, take: Callable[[], object], is_taken: bool) -> None:
+    controls.button(show.plain(name), take, type="primary" if is_taken else "secondary")

@@ -9,12 +9,11 @@ import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._dashboard.forms.prices import price_rows
-from npvcore._dashboard.forms.prices.price_rows import ALL_ARMS, CLOCKS, KINDS, NEVER, Row
+from npvcore._dashboard.forms.prices.price_rows import ALL_ARMS, CLOCKS, KINDS, NEVER, Row, amount_of
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.grid import grid, number_column
 from npvcore._dashboard.widgets.model_widgets import ModelWidgets
-from npvcore._data.files.numbers import typed_number
 from npvcore._errors import InputError
 from npvcore._reporting.exhibits.prices import from_the_data
 from npvcore._reporting.style import Style
@@ -53,7 +52,8 @@ class PriceForm:
             for place, (row, measured) in enumerate(zip(self._rows, self._measured, strict=True)):
                 save = partial(self._save_amount, place)
                 label = show.plain(row.in_words)
-                controls.number(label, row.amount, save, key=f"price:{place}:{label}", placeholder=measured)
+                read, key = partial(amount_of, row.kind), f"price:{place}:{label}"
+                controls.number(label, row.amount, save, read, key=key, placeholder=measured)
 
     def _save_amount(self, place: int, amount: float | None) -> None:
         self._save([replace(row, amount=amount) if at == place else row for at, row in enumerate(self._rows)])
@@ -93,7 +93,7 @@ class PriceForm:
             f"prices:{has_lines}" + ":stops" * has_stops,
             frame,
             lambda _, edited: self._save([Row(*cells) for cells in edited[_COLUMNS].itertuples(index=False)]),
-            keeps_refused=True,
+            read=lambda cell, text: amount_of(cell.row["kind"], text),
             derived="measured",
             num_rows="dynamic",
             height="content",
@@ -104,7 +104,7 @@ class PriceForm:
     def adding(self) -> None:
         with (
             st.expander("Add a price or a side effect", expanded=self._workspace.view.get("adding", False)),
-            st.form("add", border=False),
+            controls.form("add", self._add) as submit,
         ):
             name, amount, kind, arm = st.columns(4)
             name.text_input("Name", key="add:name", placeholder="Such as Drug")
@@ -121,14 +121,13 @@ class PriceForm:
             source, stops, button = st.columns([2, 1, 1], vertical_alignment="bottom")
             stops.selectbox("Each patient stops at", self._stops, key="add:stops", help=_STOPS)
             source.text_input("Source", key="add:source", placeholder="Where the figure comes from")
-            button.form_submit_button(
-                "Add", type="primary", width="stretch", on_click=controls.attempt, args=(self._add,)
-            )
+            with button:
+                submit("Add", type="primary", width="stretch")
 
     def _add(self) -> None:
         self._workspace.view["adding"] = True
         cells: dict[str, Any] = {key: st.session_state[f"add:{key}"].strip() or None for key in _COLUMNS}
-        if (amount := typed_number(cells["amount"] or "")) is None:
+        if (amount := amount_of(cells["kind"], cells["amount"] or "")) is None:
             raise InputError("The new row has no amount. Type one.")
         row = replace(Row(**cells), amount=amount)
         if row.name is None and row.kind in price_rows.RUNNING and row.arm != ALL_ARMS:

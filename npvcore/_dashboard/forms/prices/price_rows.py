@@ -6,6 +6,7 @@ from typing import Any
 
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._dashboard.widgets.times import in_words, typed_time
+from npvcore._data.files.numbers import typed_amount, typed_ratio
 from npvcore._errors import InputError
 from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.schema import ArmPrices, Line, Valuation
@@ -44,6 +45,12 @@ class Row:
     def in_words(self) -> str:
         times = (f"{word} {time}" for word, time in (("from", self.begins), ("until", self.ends)) if time)
         return " · ".join(filter(None, (self.name, self.kind, self.where, _arm(self), *times)))
+
+
+def amount_of(kind: object, text: str) -> float | None:
+    """What is typed in a row of that kind. Only money can be in thousands."""
+    is_health = isinstance(kind, str) and not kind.startswith("Cost")
+    return typed_ratio(text) if is_health else typed_amount(text)
 
 
 def places(diagram: Diagram) -> list[str]:
