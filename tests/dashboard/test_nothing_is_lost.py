@@ -45,7 +45,6 @@ def with_my_data(stays=None):
         Workspace,
         lambda: opened("breast-cancer"),
         with_my_data,
-        lambda: with_my_data(trial(60).replace("Ill", "Low")),
     ],
 )
 def test_what_suits_any_data_outlives_an_upload(start, is_typed_first):

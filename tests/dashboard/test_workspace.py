@@ -245,14 +245,3 @@ def test_a_trial_units_workbook_needs_no_correction():
     workspace.adopt(draft.study, draft.finished())
     assert (workspace.analysis.arms, workspace.settings.valuation.currency) == (("A",), "£")
     assert npvs(workspace) == [pytest.approx([25, 1])]
-
-
-def test_a_corrected_file_keeps_the_prices_and_another_study_does_not():
-    workspace = Workspace()
-    upload(workspace, trial())
-    workspace.rename("Ill", "Sick")
-    workspace.change(valuation={"state_costs": {"Sick": 5}})
-    upload(workspace, trial(seed=2))
-    assert workspace.settings.valuation.state_costs == {"Sick": 5}
-    upload(workspace, trial().replace("Well", "Fit"))
-    assert workspace.settings.valuation.state_costs == {}

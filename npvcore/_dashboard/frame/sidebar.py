@@ -5,23 +5,24 @@ import math
 import streamlit as st
 
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._dashboard.state.choices import HORIZON
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.glossary import HELP
+from npvcore._data.files.numbers import typed_amount
 from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.style import time_unit
 from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._words import in_digits
 
 _LONGEST_WITHOUT_DATA = 50.0
+_STEP = 5000
 
 
 def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
     if is_in_lesson:
         st.sidebar.caption("A lesson has its own controls, and leaves your analysis as it is.")
         return
-    valuation, analysis = workspace.settings.valuation, workspace.analysis
+    valuation = workspace.settings.valuation
     with st.sidebar:
         percent = round(100 * valuation.discount_rate, 8)
         controls.bound(
@@ -38,17 +39,7 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
         if valuation.effect_discount_rate is not None or valuation.discount_steps:
             show.caption(discounting(valuation))
         _horizon(workspace)
-        unit = Appraisal.of(analysis).unit if analysis else "QALY"
-        label = show.plain(f"Willingness to pay ({valuation.currency} per {unit})")
-        controls.setting(
-            st.number_input,
-            label,
-            "decision.threshold",
-            min_value=0.0,
-            step=5000.0,
-            format="%.0f",
-            help=HELP["threshold"],
-        )
+        _threshold(workspace)
         unchosen = {
             "rate": valuation.given_discount_rate,
             "willingness to pay": workspace.settings.decision.given_threshold,
@@ -63,6 +54,23 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
         controls.setting(st.radio, "Method", "model.method", help=HELP["method"], options=methods)
 
 
+def _threshold(workspace: Workspace) -> None:
+    settings, analysis = workspace.settings, workspace.analysis
+    unit = Appraisal.of(analysis).unit if analysis else "QALY"
+    label = show.plain(f"Willingness to pay ({settings.valuation.currency} per {unit})")
+
+    def save(threshold: float | None) -> None:
+        workspace.change(decision={"threshold": threshold})
+
+    def move(step: float) -> None:
+        save(max(workspace.settings.decision.threshold + step, 0))
+
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="xxsmall", key="npv-threshold"):
+        controls.number(label, settings.decision.threshold, save, typed_amount, help=HELP["threshold"])
+        controls.button("−", move, -_STEP, help=f"{_STEP:,} less")
+        controls.button("\\+", move, _STEP, help=f"{_STEP:,} more")
+
+
 def _horizon(workspace: Workspace) -> None:
     """Round stops as far as the data or the curves go, and last a lifetime."""
     analysis, horizon = workspace.analysis, workspace.settings.valuation.horizon
@@ -74,6 +82,8 @@ def _horizon(workspace: Workspace) -> None:
     stops = {
         round(step * count, 8) for count in range(1, max(math.floor(longest * per_year / step + 1e-9), 2) + 1)
     }
+    earlier = (workspace.shelf.last_on.get(part) for part in ("extrapolation", "data alone"))
+    stops |= {round(years * per_year, 8) for last in earlier if last and (years := last.valuation.horizon)}
     lifetime = analysis.lifetime.horizon if analysis and analysis.lifetime else None
     is_lifetime = workspace.settings.extrapolation is not None and horizon in (None, lifetime)
     horizon = horizon or (analysis.horizon if analysis and not is_lifetime else None)
@@ -85,10 +95,7 @@ def _horizon(workspace: Workspace) -> None:
         names[math.inf] = "Lifetime"
 
     def choose(stop: float) -> None:
-        if stop == math.inf:
-            workspace.extrapolate({HORIZON: None})
-        else:
-            workspace.change(valuation={"horizon": stop / per_year})
+        workspace.set_horizon(None if stop == math.inf else stop / per_year)
 
     options = dict(sorted(names.items()))
     controls.bound(

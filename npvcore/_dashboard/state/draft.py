@@ -1,14 +1,15 @@
 """Files that are being read, before they replace the analysis in hand."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 from npvcore._analysis.projects.project import with_file_names
 from npvcore._analysis.study import Study
 from npvcore._dashboard.state.choices import (
     FOR_ANY_DATA,
+    HORIZON,
     STARTING,
     Choices,
     afresh,
@@ -23,7 +24,8 @@ from npvcore._guessing.proposal import completed
 from npvcore._guessing.sheets import guess_bills, guess_scores, with_guessed
 from npvcore._guessing.trial import with_ways_out
 from npvcore._models.records.cohort import Cohort
-from npvcore._settings.parsing import as_dict, parse, remedied
+from npvcore._settings.editing import map_arms, rename_state
+from npvcore._settings.parsing import as_dict, changed, parse, remedied
 from npvcore._settings.schema import Settings
 
 _OF_THE_FILE = (
@@ -38,6 +40,27 @@ _OF_THE_FILE = (
 )
 
 
+Kind = Literal["arm", "state"]
+
+
+@dataclass(frozen=True)
+class InHand:
+    """The patients' records that a draft is to replace."""
+
+    study: Study
+    settings: Settings
+    arms: tuple[str, ...]
+    used_columns: frozenset[str]
+    follow_up: float
+    """The longest, in years."""
+
+    @classmethod
+    def of(cls, study: Study, settings: Settings) -> "InHand":
+        cohort = study.cohort(settings)
+        used = frozenset(cohort.account.used_columns).intersection(study.table(settings.data).columns)
+        return cls(study, settings, cohort.arms, used, float(cohort.follow_up.max()))
+
+
 @dataclass(frozen=True)
 class Draft:
     study: Study
@@ -50,6 +73,9 @@ class Draft:
     """What the analyst set, as against a demo or a default. Each is kept, or said not to be."""
     guess: Guess | None = None
     """What proposes the reading, unless it is that of an analysis in hand or saved."""
+    in_hand: InHand | None = None
+    names: Mapping[tuple[Kind, str], str | None] = field(default_factory=dict)
+    """What the analyst said an earlier arm or state is now called; None if the file has it no more."""
 
     @classmethod
     def guessed(
@@ -89,7 +115,7 @@ class Draft:
     def guessed_again(self, given: Mapping[str, Any]) -> "Draft":
         """With these keys of [data] given, and every answer forgotten."""
         states = (self.earlier.diagram.states or ()) if self.keeps_earlier else ()
-        return self._from(
+        return replace(self, names={})._from(
             Guess(self.guess.files if self.guess else self.study, {"data": given}, states=states)
         )
 
@@ -98,17 +124,36 @@ class Draft:
         stated = self.guess.given["data"] if self.guess else as_dict(self.reading.data)
         return self.guessed_again({key: stated[key] for key in _OF_THE_FILE if key in stated} | keys)
 
-    def keeping_earlier_if_it_fits(self) -> "Draft":
-        """A corrected copy of the file in hand should not cost the analyst their prices."""
-        kept = replace(self, keeps_earlier=True).guessed_again({"labels": self.earlier.data.labels})
-        assert kept.guess is not None
-        *_, likeliest = kept.guess.by_first_answers()
-        trial = kept._from(likeliest)
-        try:
-            trial.study.analyse(trial.finished(), wait=False)
-        except InputError:
-            return self
-        return kept
+    def with_name(self, kind: Kind, old: str, new: str | None) -> "Draft":
+        return replace(self, names={**self.names, (kind, old): new})
+
+    def renamed(self, settings: Settings, drops: bool = True) -> Settings:
+        """With the new names. With ``drops``, all that is only for an arm that has gone goes too."""
+        arms = {old: new for (kind, old), new in self.names.items() if kind == "arm" and (new or drops)}
+        for (kind, old), new in self.names.items():
+            if kind == "state" and new:
+                settings = rename_state(settings, old, new).replaced(data=settings.data)
+        return map_arms(settings, arms) if arms else settings
+
+    @property
+    def replaces_a_file(self) -> bool:
+        return self.in_hand is not None and self.in_hand.study.data is not self.study.data
+
+    @property
+    def has_answers(self) -> bool:
+        """Whether guessing again would forget any."""
+        if self.guess is None:
+            return self.replaces_a_file
+        return bool(self.names or self.guess.settled or set(self.guess.given["data"]) - {"labels"})
+
+    @property
+    def to_keep(self) -> Choices:
+        """What was chosen, under the new names."""
+        before, after = values_of(self.earlier), values_of(self.renamed(self.earlier, drops=False))
+        return {
+            path: after.get(path) if value == before.get(path) else value
+            for path, value in self.chosen.items()
+        }
 
     def with_data(self, **keys: Any) -> "Draft":
         return self.changed({("data", key): value for key, value in keys.items()})
@@ -182,6 +227,11 @@ class Draft:
 
     def finished(self) -> Settings:
         settings = completed(self._settings(), self.cohort(), self.guess is not None)
+        if self.keeps_earlier and self.in_hand and not settings.decision.reference:
+            # By default the first arm is the reference, and another may come first now.
+            first, arms = self.in_hand.arms[0], self.cohort().arms
+            if (first := self.names.get(("arm", first)) or first) in arms[1:]:
+                settings = changed(settings, decision={"reference": first})
         if self.guess and not self.keeps_earlier and settings.valuation.horizon:
             intervals = self.cohort().suggested_intervals(settings.valuation.horizon)
             settings = remedied(settings, {("model", "intervals"): intervals})
@@ -192,5 +242,8 @@ class Draft:
 
     def _settings(self) -> Settings:
         if self.keeps_earlier:
-            return parse(as_dict(self.earlier) | {"data": as_dict(self.reading.data)})
-        return remedied(afresh(self.chosen), values_of(self.reading))
+            return parse(as_dict(self.renamed(self.earlier)) | {"data": as_dict(self.reading.data)})
+        chosen = dict(self.chosen)
+        if self.in_hand and chosen.get(HORIZON) == self.in_hand.settings.valuation.horizon:
+            chosen.pop(HORIZON, None)  # It was chosen for another study's follow-up.
+        return remedied(afresh(chosen), values_of(self.reading))

@@ -10,6 +10,7 @@ from npvcore._errors import Path
 from npvcore._settings.lifetime import Population
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Scenario, Settings
+from npvcore._settings.section import LIFETIME
 
 Part = Literal["extrapolation", "data alone", "life table", "ageing", "waning", "cure", "budget", "balance"]
 
@@ -89,8 +90,15 @@ def _scenarios_of_curves(settings: Settings) -> dict[str, Scenario]:
     return {
         name: scenario
         for name, scenario in settings.scenarios.items()
-        if (scenario.extrapolation or scenario.population) and not scenario.replace
+        if (scenario.extrapolation or scenario.population) and not _stands_alone(scenario)
     }
+
+
+def _stands_alone(scenario: Scenario) -> bool:
+    """Whether it has its own horizon, curves and population, or asks for the recommended ones."""
+    valuation = scenario.valuation or {}
+    is_whole = "horizon" in valuation and None not in (scenario.extrapolation, scenario.population)
+    return scenario.replace or is_whole or valuation.get("horizon") == LIFETIME
 
 
 def _with_horizon_range(present: Settings, source: Settings) -> dict[Path, Any]:

@@ -10,9 +10,9 @@ from npvcore._analysis.projects import project
 from npvcore._analysis.projects.opening import open_demo
 from npvcore._analysis.study import Study
 from npvcore._core.diagram import Diagram, complete
-from npvcore._dashboard.state import choices
+from npvcore._dashboard.state import choices, replacing
 from npvcore._dashboard.state.choices import HORIZON, STARTING, Choices
-from npvcore._dashboard.state.draft import Draft
+from npvcore._dashboard.state.draft import Draft, InHand
 from npvcore._dashboard.state.history import History, Work
 from npvcore._dashboard.state.shelf import Part, Shelf, switching_off
 from npvcore._dashboard.state.sketch import Sketch
@@ -22,6 +22,7 @@ from npvcore._models.records.cohort import EXTRAPOLATE, Cohort
 from npvcore._settings.editing import rename_state, restrict, with_ranges_of, without_typed_model
 from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.schema import Settings
+from npvcore._words import in_a_row
 
 UNMATCHED = "unmatched"
 """In the view: a lifetime that waits for the patients' age and sex."""
@@ -136,10 +137,15 @@ class Workspace:
 
     @contextmanager
     def step(self) -> Iterator[None]:
-        """All that changes within this is undone at once."""
+        """All that changes within this is undone at once. If any of it is refused, no setting changes."""
         earlier, history, self.notice = self.work, self.history, ""
         try:
             yield
+        except Exception:
+            if self.settings != earlier.settings:
+                self._restore(earlier)
+                self.notice = ""
+            raise
         finally:
             if self.history is history and self.work != earlier:
                 self.history = history.after(earlier, self.work)
@@ -242,6 +248,21 @@ class Workspace:
     def switch_off(self, part: Part) -> None:
         self.apply(remedied(self.settings, switching_off(part, self.settings)))
 
+    def set_horizon(self, years: float | None) -> None:
+        """None is a lifetime. Curves that were added for a longer horizon go and come back with it."""
+        cohort, curves = self.cohort, self.settings.extrapolation
+        is_seen = bool(cohort and years and years <= cohort.longest_horizon * (1 + 1e-9))
+        if cohort and not is_seen and (years is None or "extrapolation" in self.shelf.last_on):
+            self.extrapolate({HORIZON: years})
+        elif is_seen and curves and curves.start is None and "data alone" in self.shelf.last_on:
+            self.stop_extrapolating(years)
+            self.notice = (
+                "The data reach that horizon, so the curves are set aside until you choose a longer one. "
+                f"{self.notice}"
+            )
+        else:
+            self.change(valuation={"horizon": years})
+
     def extrapolate(self, asked: Choices | None = None, settings: Settings | None = None) -> None:
         """With any curves that were chosen, or else as recommended; for life, unless it last was not."""
         settings, asked = settings or self.settings, asked or {}
@@ -272,9 +293,9 @@ class Workspace:
                 raise
             self.view[UNMATCHED] = (findings_of(error)[0], settings, given, scenario)
 
-    def stop_extrapolating(self) -> None:
-        """Back to the horizon that the data last had alone. Utility by age needs no curves, and stays."""
-        analysis = self.analysis
+    def stop_extrapolating(self, years: float | None = None) -> None:
+        """By default, back to the horizon that the data last had alone. Utility by age needs no curves."""
+        analysis, before = self.analysis, self.settings
         assert analysis is not None
         settings = remedied(self.settings, switching_off("extrapolation", self.settings))
         changes = {
@@ -283,14 +304,16 @@ class Workspace:
         }
         horizon = min(analysis.horizon, analysis.records.cohort.longest_horizon)
         changes[HORIZON] = horizon if analysis.curves_from is None else min(horizon, changes[HORIZON])
-        self.apply(remedied(settings, changes))
+        self.apply(remedied(settings, changes | ({HORIZON: years} if years else {})))
+        if aside := [f'"{name}"' for name in before.scenarios if name not in self.settings.scenarios]:
+            self.notice = f"Scenarios that need the curves come back with them: {in_a_row(aside)}."
 
     def adopt(self, study: Study | None, settings: Settings = STARTING, demo: str | None = None) -> None:
         """Replace the work."""
         draft, shelf = self.draft if self.draft and self.draft.study is study else None, Shelf()
         if draft and draft.keeps_earlier and not self.awaited and (study is self.study or not self.demo):
-            demo, shelf = self.demo, self.shelf
-        chosen = draft.chosen if draft else self.chosen
+            demo, shelf = self.demo, self.shelf.edited(draft.renamed)
+        chosen = draft.to_keep if draft else self.chosen
         was_awaited, is_new = bool(draft and self.awaited), False
         if draft and draft.guess and not draft.keeps_earlier:
             settings, is_new = (
@@ -386,12 +409,16 @@ class Workspace:
                 earlier = choices.with_prices_of(earlier, choices.afresh(chosen))
             life_tables = self.study.life_tables.files if self.study else None
             self.draft = Draft.guessed(file, earlier, drawn, life_tables, chosen)
-            if self.study and self.is_own_work and not drawn:
-                self.draft = self.draft.keeping_earlier_if_it_fits()
+            if self.is_own_work and self._in_hand:
+                self.draft = replacing.by_its_looks(replace(self.draft, in_hand=self._in_hand))
 
     def reread(self) -> None:
         assert self.study is not None
-        self.draft = Draft.as_read(self.study, self._with_diagram)
+        self.draft = replace(Draft.as_read(self.study, self._with_diagram), in_hand=self._in_hand)
+
+    @property
+    def _in_hand(self) -> InHand | None:
+        return InHand.of(self.study, self.settings) if self.study and self.cohort else None
 
     @property
     def _with_diagram(self) -> Settings:

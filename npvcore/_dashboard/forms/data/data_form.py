@@ -78,7 +78,7 @@ class DataForm(DraftWidgets):
             VisitsForm(self._workspace, draft).draw(table)
         if data.enters_by_events:
             EventsForm(self._workspace, draft).draw(table)
-        if draft.earlier.diagram.states:
+        if draft.earlier.diagram.states and not draft.replaces_a_file:
             label = "Keep the present diagram, prices and models"
             text = "Otherwise the diagram is drawn from this file, with no prices."
             self._bound(st.checkbox, label, draft.keeps_earlier, _keep, help=text)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import streamlit as st
 
 from npvcore._dashboard.forms.data.data_form import DataForm
-from npvcore._dashboard.state.choices import not_kept
+from npvcore._dashboard.state import replacing
+from npvcore._dashboard.state.choices import in_a_sentence, lost_between, not_kept
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, show
@@ -29,9 +30,17 @@ _ACCRUALS = {
 def review_draft(workspace: Workspace, draft: Draft) -> None:
     st.subheader(show.plain(f"Reading {draft.study.data.name}"), anchor=False)
     form = DataForm(workspace, draft)
+    cohort, unmatched = None, None if draft.question else replacing.unmatched(draft)
     with st.container():
-        cohort = _question(workspace, draft) if draft.question else _outcome(workspace, draft, form)
-    if not draft.guess or not (cohort or draft.question):
+        if draft.replaces_a_file:
+            _copy_or_study(workspace, draft)
+        if draft.question:
+            _question(workspace, draft)
+        elif unmatched:
+            _which_is_which(workspace, draft, unmatched)
+        else:
+            cohort = _outcome(workspace, draft, form)
+    if not (draft.guess or draft.replaces_a_file) or not (cohort or draft.question or unmatched):
         workspace.view["file to correct"] = id(draft.study.data)  # Once open, the form stays open.
     is_open = workspace.view.get("file to correct") == id(draft.study.data)
     with st.expander("Correct how it is read, or add bills or scores", expanded=is_open):
@@ -92,7 +101,43 @@ def account(cohort: Cohort, excluded: tuple[str, ...]) -> None:
     show.charts(cohort.tests.get("completeness", lambda: data.completeness_charts(cohort)))
 
 
-def _question(workspace: Workspace, draft: Draft) -> Cohort | None:
+def _copy_or_study(workspace: Workspace, draft: Draft) -> None:
+    assert draft.in_hand is not None
+
+    def choose(is_copy: bool) -> None:
+        workspace.draft = (replacing.as_corrected if is_copy else replacing.as_another_study)(draft)
+
+    controls.bound(
+        st.radio,
+        "What is this file?",
+        draft.keeps_earlier,
+        choose,
+        horizontal=True,
+        options={
+            True: show.plain(f"A corrected copy of {draft.in_hand.study.data.name}"),
+            False: "Another study",
+        },
+        captions=["It keeps your prices, settings, bills and scores.", "It starts afresh."],
+    )
+
+
+def _which_is_which(workspace: Workspace, draft: Draft, unmatched: replacing.Unmatched) -> None:
+    kind, old, candidates = unmatched
+    lost = lost_between(draft.earlier, draft.with_name(kind, old, None).renamed(draft.earlier))
+    names = {f'It is "{name}"': name for name in candidates} | {"It has no patients now": None}
+    outcomes = ["all its settings follow"] * len(candidates)
+    outcomes.append(f"this drops {in_a_sentence(lost)}" if lost else "nothing is lost")
+    answers = tuple(Remedy(label, {}) for label in names)
+    findings.question(
+        Finding(f'This file has no {kind} "{old}". What became of it?', answers),
+        outcomes,
+        lambda answer: setattr(workspace, "draft", draft.with_name(kind, old, names[answer.label])),
+    )
+    with st.container(horizontal=True):
+        _ways_back(workspace, draft)
+
+
+def _question(workspace: Workspace, draft: Draft) -> None:
     assert draft.question is not None
     question, outcomes = draft.question
     this = id(draft.study.data), question.setting
@@ -114,7 +159,6 @@ def _question(workspace: Workspace, draft: Draft) -> Cohort | None:
                 controls.button("Go on as the form has it", answer, Remedy("", {}), type="primary")
             controls.button("Back to the answers", workspace.view.pop, "question declined")
         _ways_back(workspace, draft)
-    return None
 
 
 def _outcome(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | None:
@@ -151,7 +195,7 @@ def _what_carries_over(workspace: Workspace, draft: Draft, settings: Settings) -
         "The demo's prices and settings stay behind. " * bool(workspace.demo and not draft.keeps_earlier)
         + f"The horizon will be {span}, and the willingness to pay {threshold}. {discounting(valuation)}"
     )
-    if text := not_kept(draft.chosen, settings):
+    if text := not_kept(draft.to_keep, settings):
         show.warnings([text])
 
 
@@ -161,9 +205,9 @@ def _fault(workspace: Workspace, draft: Draft, form: DataForm, error: InputError
         with st.container(width=320):
             form.option("encoding", "remedy")
     elif draft.keeps_earlier and draft.earlier.diagram.states:
+        how = 'Choose "Another study"' if draft.replaces_a_file else "Untick the box below"
         st.caption(
-            "The file is checked against the present diagram and prices. Untick the box below to let it "
-            "draw its own."
+            f"The file is checked against the present diagram and prices. {how} to let it draw its own."
         )
     with st.container(horizontal=True):
         if error.rows:
@@ -186,7 +230,7 @@ def _ways_back(workspace: Workspace, draft: Draft) -> None:
         controls.button(
             "Bring back the excluded", lambda: setattr(workspace, "draft", draft.with_data(exclude=[]))
         )
-    if draft.guess and (draft.guess.settled or set(draft.guess.given["data"]) - {"labels"}):
+    if draft.has_answers:
         text = "Forget your answers and corrections."
         controls.button(
             "Start again", lambda: setattr(workspace, "draft", draft.guessed_again({})), help=text

@@ -2,22 +2,22 @@
 
 import re
 from functools import partial
-from itertools import count
 
 import pandas as pd
 import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._analysis.results.variants import scenario_settings
+from npvcore._dashboard.state import scenarios
+from npvcore._dashboard.state.choices import in_a_sentence
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, times
+from npvcore._dashboard.widgets import controls, show, times
 from npvcore._dashboard.widgets.glossary import HELP
-from npvcore._dashboard.widgets.grid import grid, number_column
-from npvcore._data.files.numbers import typed_number
+from npvcore._dashboard.widgets.grid import Cell, grid, number_column
+from npvcore._data.files.numbers import typed_amount, typed_percent, typed_ratio
 from npvcore._decision import parameters
 from npvcore._errors import InputError
-from npvcore._settings.parsing import as_dict, parse
+from npvcore._settings.parsing import as_dict
 from npvcore._words import in_digits
 
 _FOR_LIFE = "Lifetime"
@@ -53,24 +53,20 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
             help=HELP["qaly"],
             options={"qaly": "QALYs", "life_years": "Life-years"},
         )
-        for label, key, empty in (
-            ("Discount rate for costs (%)", "discount_rate", "0"),
-            ("Discount rate for effects (%)", "effect_discount_rate", "As for costs"),
-        ):
-            rate = getattr(valuation, key)
-
-            def save(percent: float | None, key: str = key) -> None:
-                workspace.change(
-                    valuation={
-                        key: round(percent / 100, 10)
-                        if percent is not None
-                        else 0.0
-                        if key == "discount_rate"
-                        else None
-                    }
-                )
-
-            controls.number(label, rate and 100 * rate, save, placeholder=empty, help=HELP["rate"])
+        controls.percent(
+            "Discount rate for costs (%)",
+            valuation.discount_rate,
+            lambda rate: workspace.change(valuation={"discount_rate": rate or 0.0}),
+            placeholder="0",
+            help=HELP["rate"],
+        )
+        controls.percent(
+            "Discount rate for effects (%)",
+            valuation.effect_discount_rate,
+            lambda rate: workspace.change(valuation={"effect_discount_rate": rate}),
+            placeholder="As for costs",
+            help=HELP["rate"],
+        )
         controls.bound(
             st.text_input,
             "Later discount rates (times in years)",
@@ -95,7 +91,7 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
             times.box(
                 "Exact horizon",
                 valuation.horizon,
-                lambda years: workspace.change(valuation={"horizon": years}),
+                workspace.set_horizon,
                 help=HELP["horizon"],
                 placeholder="Lifetime" if workspace.settings.extrapolation else None,
             )
@@ -133,7 +129,7 @@ def _typed_steps(text: str) -> list[dict[str, float | None]]:
         steps.append(found)
     starts = times.typed_years([step[2] for step in steps])
     return [
-        {"rate": (typed_number(step[1]) or 0) / 100, "after": after}
+        {"rate": typed_percent(f"{step[1]}%"), "after": after}
         for step, after in zip(steps, starts, strict=True)
     ]
 
@@ -148,8 +144,13 @@ def ranges_table(workspace: Workspace, appraisal: Appraisal) -> None:
     ]
     frame.insert(0, "Parameter", [parameters.label(p) + unit for p, unit in zip(ranges, units, strict=True)])
 
-    def read(row: int, text: str) -> float | None:
-        return times.typed_time(text, "years") if ranges[row].kind == "horizon" else typed_number(text)
+    def read(cell: Cell, text: str) -> float | None:
+        kind = ranges[cell.row.name].kind
+        if kind == "horizon":
+            return times.typed_time(text, "years")
+        if "discount" in kind:
+            return typed_ratio(text.strip().removesuffix("%"))
+        return typed_amount(text) if kind.endswith("cost") else typed_ratio(text)
 
     frame.insert(4, "distribution", pd.array([p.distribution for p in ranges], "string"))
 
@@ -200,15 +201,17 @@ def scenario_controls(workspace: Workspace) -> None:
     st.caption(
         "Save the present prices, rates, horizon, method and curves under a name, change them, and compare."
     )
+
+    def save() -> None:
+        scenarios.save(workspace, st.session_state["scenario name"])
+        st.session_state["scenario name"] = ""
+
     with (
-        st.form("scenario", clear_on_submit=True, border=False),
+        controls.form("scenario", save) as submit,
         st.container(horizontal=True, vertical_alignment="bottom"),
     ):
         st.text_input("Name of the scenario", key="scenario name", max_chars=60)
-        st.form_submit_button(
-            "Save as a scenario",
-            on_click=lambda: controls.attempt(_save_scenario, workspace, st.session_state["scenario name"]),
-        )
+        submit("Save as a scenario")
     if (
         workspace.cohort
         and not workspace.settings.extrapolation
@@ -223,43 +226,13 @@ def scenario_controls(workspace: Workspace) -> None:
             st.text(name, width="stretch")
             text = "Present settings that no scenario holds are saved as one first."
             controls.button(
-                "Make it the main analysis", _use_scenario, workspace, name, help=text, key=f"use:{name}"
+                "Make it the main analysis",
+                scenarios.make_main,
+                workspace,
+                name,
+                help=text,
+                key=f"use:{name}",
             )
-            controls.button("Remove", _remove_scenario, workspace, name, key=f"remove:{name}")
-
-
-def _save_scenario(workspace: Workspace, name: str) -> None:
-    settings = workspace.settings
-    if not name.strip() or name.strip() in settings.scenarios:
-        raise InputError("A scenario needs a name that is not yet used. Type one.")
-    workspace.change(
-        scenarios={
-            name: {
-                "valuation": as_dict(settings.valuation),
-                "model": as_dict(settings.model),
-                "extrapolation": as_dict(settings.extrapolation) if settings.extrapolation else False,
-                "population": as_dict(settings.population),
-                "cohort": as_dict(settings.cohort) if settings.cohort else None,
-                "outside_arms": list(map(as_dict, settings.outside_arms)) or None,
-                "replace": True,
-            }
-        }
-    )
-
-
-def _use_scenario(workspace: Workspace, name: str) -> None:
-    present, analysis = workspace.settings, workspace.analysis
-    assert analysis is not None
-    saved = {
-        key: scenario_settings(analysis, present, scenario) for key, scenario in present.scenarios.items()
-    }
-    if present.model_copy(update={"scenarios": {}}) not in saved.values():
-        _save_scenario(workspace, next(f"Earlier {n}" for n in count(1) if f"Earlier {n}" not in saved))
-    workspace.apply(saved[name].model_copy(update={"scenarios": workspace.settings.scenarios}))
-
-
-def _remove_scenario(workspace: Workspace, name: str) -> None:
-    raw = as_dict(workspace.settings)
-    workspace.apply(
-        parse(raw | {"scenarios": {key: value for key, value in raw["scenarios"].items() if key != name}})
-    )
+            controls.button("Remove", scenarios.remove, workspace, name, key=f"remove:{name}")
+        if lost := scenarios.lost_as_main(workspace, name):
+            show.caption(f"As the main analysis, it would do without {in_a_sentence(lost)}.")

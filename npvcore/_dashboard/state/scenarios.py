@@ -1,0 +1,90 @@
+"""Saving the analysis in hand as a scenario, and making a scenario the main analysis."""
+
+from contextlib import suppress
+from itertools import count
+
+from npvcore._analysis.results.variants import scenario_settings
+from npvcore._dashboard.state import choices
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._errors import InputError
+from npvcore._settings.editing import map_arms
+from npvcore._settings.parsing import as_dict, changed, remedied
+from npvcore._settings.scenarios import under_scenario
+from npvcore._settings.schema import Settings
+
+_OUTSIDE_SCENARIOS = ("decision", "budget")
+"""Sections that can name an arm or a line, and that no scenario holds."""
+
+
+def save(workspace: Workspace, name: str) -> None:
+    if not name.strip() or name.strip() in workspace.settings.scenarios:
+        raise InputError("A scenario needs a name that is not yet used. Type one.")
+    workspace.apply(_with_itself_as(workspace.settings, name))
+
+
+def remove(workspace: Workspace, name: str) -> None:
+    workspace.apply(remedied(workspace.settings, {("scenarios", name): None}))
+
+
+def make_main(workspace: Workspace, name: str) -> None:
+    """Present settings that no scenario holds are saved as one."""
+    present, analysis = workspace.settings, workspace.analysis
+    assert analysis is not None
+    asked = scenario_settings(analysis, present, present.scenarios[name])
+    if not _is_held(workspace):
+        spare = next(f"Earlier {n}" for n in count(1) if f"Earlier {n}" not in present.scenarios)
+        present = _with_itself_as(present, spare)
+    asked = asked.replaced(scenarios=present.scenarios)
+    workspace.apply_numbers(_fitted(asked, present))
+    workspace.notice = choices.not_kept(_outside_scenarios(asked), workspace.settings)
+
+
+def lost_as_main(workspace: Workspace, name: str) -> list[str]:
+    """The names of the inputs that mean nothing under that scenario."""
+    with suppress(InputError):  # The table of scenarios shows it.
+        asked = under_scenario(workspace.settings, workspace.settings.scenarios[name])
+        return choices.lost(_outside_scenarios(asked), _fitted(asked, workspace.settings))
+    return []
+
+
+def _outside_scenarios(settings: Settings) -> choices.Choices:
+    return choices.values_of(settings.only(*_OUTSIDE_SCENARIOS))
+
+
+def _fitted(asked: Settings, present: Settings) -> Settings:
+    """Without the shares, ranges and reference of the arms and lines that the scenario lacks."""
+    gone = dict.fromkeys(set(_own_arms(present)) - set(_own_arms(asked)))
+    rest = map_arms(asked.only(*_OUTSIDE_SCENARIOS), gone)
+    lines = {line.name for line in asked.valuation.schedule}
+    ranges = [entry for entry in rest.decision.parameters if entry.line in (None, *lines)]
+    return changed(
+        asked.replaced(decision=rest.decision, budget=rest.budget), decision={"parameters": ranges}
+    )
+
+
+def _own_arms(settings: Settings) -> list[str]:
+    """Those that the settings make, as against the data."""
+    return [*(settings.cohort.arms if settings.cohort else ()), *(arm.name for arm in settings.outside_arms)]
+
+
+def _is_held(workspace: Workspace) -> bool:
+    present, analysis = workspace.settings, workspace.analysis
+    assert analysis is not None
+    for scenario in present.scenarios.values():
+        with suppress(InputError):
+            if scenario_settings(analysis, present, scenario) == present.without("scenarios"):
+                return True
+    return False
+
+
+def _with_itself_as(settings: Settings, name: str) -> Settings:
+    whole = {
+        "valuation": as_dict(settings.valuation),
+        "model": as_dict(settings.model),
+        "extrapolation": as_dict(settings.extrapolation) if settings.extrapolation else False,
+        "population": as_dict(settings.population),
+        "cohort": as_dict(settings.cohort) if settings.cohort else None,
+        "outside_arms": list(map(as_dict, settings.outside_arms)) or None,
+        "replace": True,
+    }
+    return changed(settings, scenarios={name: whole})

@@ -1,0 +1,158 @@
+"""A corrected copy keeps all that was typed and answered; another study keeps nothing of the first."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same, trial
+from test_nothing_is_lost import TYPED, use, with_my_data
+from test_typed_times import at, labelled
+from test_workspace import npvs, upload
+
+from npvcore._dashboard.state import replacing
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._data.files.file import File
+from npvcore._settings.parsing import changed
+
+PRICES = {
+    "utilities": {"Alive": 0.7},
+    "arms": {"New drug": {"initial_cost": 900}},
+    "schedule": [{"name": "Drug", "arm": "New drug", "cost": 100, "per": "month"}],
+    "horizon": 2.5,
+}
+
+
+def patients(seed=1, arms=("Usual care", "New drug")):
+    random = np.random.default_rng(seed)
+    life, seen = random.exponential(40, 80), random.uniform(35, 60, 80)
+    columns = {"id": range(1, 81), "arm": arms * 40, "time": np.minimum(life, seen).round(1) + 0.1}
+    return pd.DataFrame(columns | {"died": 1 * (life <= seen), "total cost": random.integers(9, 9000, 80)})
+
+
+def csv(table, name="trial.csv"):
+    return File(name, table.to_csv(index=False).encode())
+
+
+def priced(scores=None):
+    workspace = Workspace()
+    workspace.upload(csv(patients()))
+    workspace.draft = workspace.draft.with_data(time_unit="months", accrual="start")
+    if scores is not None:
+        workspace.draft = workspace.draft.with_scores(csv(scores, "scores.csv"))
+    use(workspace)
+    workspace.change(valuation=PRICES, report={"title": "My trial"}, decision={"threshold": 20_000})
+    return workspace
+
+
+def buttons(app):
+    return [button.label.replace("\\", "") for button in app.main.button]
+
+
+def press(app, label):
+    app.main.button[buttons(app).index(label)].click().run()
+
+
+def test_a_respelt_arm_is_asked_about_and_keeps_all_its_settings():
+    workspace = priced()
+    workspace.change(
+        budget={"patients": [10], "shares": {"New drug": [0.5]}},
+        scenarios={"Cheap": {"valuation": {"arms": {"New drug": {"initial_cost": 1}}}}},
+    )
+    before = npvs(workspace)
+    workspace.upload(csv(patients(arms=("Usual care", "New Drug"))))
+    app = at(workspace, "data")
+    assert "Use these data" not in buttons(app)
+    assert any("this drops the cost at the start for new drug" in text.value.lower() for text in app.markdown)
+    press(app, 'It is "New Drug"')
+    assert not app.warning
+    press(app, "Use these data")
+    assert (npvs(workspace), workspace.notice) == (before, "")
+    assert list(workspace.settings.budget.shares) == ["New Drug"]
+    assert list(workspace.settings.scenarios["Cheap"].valuation["arms"]) == ["New Drug"]
+
+
+def test_the_reference_stays_the_same_arm_whatever_the_new_names_and_order():
+    workspace = priced()
+    workspace.change(decision={"reference": None})
+    first, second = workspace.analysis.arms
+    names = {first: "Z", second: "A"}
+    workspace.upload(csv(patients().replace({"arm": names}).sort_values("arm")))
+    for old, new in names.items():
+        assert replacing.unmatched(workspace.draft)[:2] == ("arm", old)
+        workspace.draft = workspace.draft.with_name("arm", old, new)
+    use(workspace)
+    assert workspace.analysis.arms[workspace.analysis.reference] == "Z"
+
+
+def test_a_respelt_state_is_asked_about_and_keeps_its_prices():
+    workspace = with_my_data()
+    workspace.rename("Ill", "Sick")
+    workspace.change(valuation={"state_costs": {"Sick": 5, "Well": 3}})
+    before = npvs(workspace)
+    workspace.upload(csv(trial(60).replace("Well", "Fit")))
+    assert replacing.unmatched(workspace.draft) == ("state", "Well", ["Fit"])
+    workspace.draft = workspace.draft.with_name("state", "Well", "Fit")
+    use(workspace)
+    assert (workspace.settings.valuation.state_costs, workspace.notice) == ({"Sick": 5, "Fit": 3}, "")
+    assert_same(npvs(workspace), before)
+
+
+@pytest.mark.parametrize("more", [{}, {"centre": "A"}])
+def test_a_corrected_copy_keeps_the_scores_and_the_answers(more):
+    workspace = priced(pd.DataFrame({"id": range(1, 81), "time": 0, "utility": 0.6}))
+    workspace.change(valuation={"utilities": {}})
+    before, corrected = npvs(workspace), patients().assign(**more)
+    corrected.loc[0, "total cost"] += 4000
+    workspace.upload(csv(corrected, "corrected.csv"))
+    assert workspace.draft.question is None
+    use(workspace)
+    data, arm = workspace.settings.data, workspace.analysis.arms.index("Usual care")
+    assert (data.scores, data.accrual, data.time_unit) == ("scores.csv", "start", "months")
+    before[arm][0] += 4000 / 40  # It falls at the start, on one patient in 40.
+    assert_same(npvs(workspace), before)
+    assert workspace.notice == ""
+
+
+def test_a_copy_whose_times_are_in_another_unit_is_guessed_afresh():
+    workspace = priced()
+    workspace.upload(csv(patients().assign(time=lambda table: table.time * 30)))
+    assert workspace.draft.keeps_earlier
+    assert workspace.draft.reading.data.time_unit == "days"
+
+
+def test_another_study_has_nothing_of_the_first_and_says_so():
+    workspace, alone = priced(), Workspace()
+    other = patients(2, ("Surgery", "Medical")).drop(columns="total cost").rename(columns={"time": "years"})
+    alone.change(decision={"threshold": 20_000})
+    upload(alone, other)
+    workspace.upload(csv(other, "mine.csv"))
+    said = at(workspace, "data").warning[-1].value.replace("\\", "")
+    assert all(
+        name in said for name in ("the utility of Alive", "the horizon", "the report's title", '"Drug"')
+    )
+    use(workspace)
+    assert workspace.settings == alone.settings
+
+
+def test_the_analyst_can_say_that_a_file_of_the_same_form_is_another_study_and_change_their_mind():
+    workspace = priced()
+    before = workspace.settings
+    workspace.upload(csv(patients(2)))
+    app = at(workspace, "data")
+    labelled(app.radio, "What is this file?").set_value(False).run()
+    assert workspace.draft.question[0].setting == "data.time_unit"
+    labelled(app.radio, "What is this file?").set_value(True).run()
+    press(app, "Use these data")
+    assert workspace.settings.without("diagram") == before.without("diagram")
+
+
+@pytest.mark.parametrize("is_typed_first", [True, False])
+def test_what_suits_any_data_goes_on_to_another_study_but_for_the_old_horizon(is_typed_first):
+    workspace = priced()
+    steps = [lambda: workspace.upload(csv(trial(60))), lambda: workspace.change(**TYPED)]
+    workspace.change(valuation={"horizon": 2})
+    for step in reversed(steps) if is_typed_first else steps:
+        step()
+    use(workspace)
+    horizon = workspace.cohort.suggested_horizon() if is_typed_first else 2.5
+    assert changed(changed(workspace.settings, **TYPED), valuation={"horizon": horizon}) == workspace.settings
+    assert ("the horizon" in workspace.notice) == is_typed_first

@@ -1,0 +1,84 @@
+"""The horizon and the scenarios, changed and changed back."""
+
+import math
+
+import pytest
+from test_nothing_is_lost import with_my_data
+from test_replacing_the_file import press
+from test_typed_times import at
+from test_workspace import npvs
+
+import npvcore
+from npvcore._dashboard.state import scenarios
+from npvcore._settings.parsing import remedied
+
+
+@pytest.fixture
+def workspace():
+    workspace = with_my_data()
+    workspace.change(valuation={"state_costs": {"Ill": 900}, "utilities": {"Well": 0.9, "Ill": 0.5}})
+    return workspace
+
+
+def test_a_lifetime_and_back_gives_the_first_answer(workspace):
+    horizon = math.floor(10 * workspace.cohort.longest_horizon) / 10
+    workspace.set_horizon(horizon)
+    before, slider = (workspace.settings, npvs(workspace)), at(workspace, "prices").sidebar.select_slider[0]
+    workspace.change(population={"age": 60, "sex": 0.5})
+    app = slider.set_value(math.inf).run()
+    for_life = workspace.settings
+    assert workspace.analysis.is_for_life and workspace.analysis.curves_from < horizon
+    app.sidebar.select_slider[0].set_value(horizon).run()
+    assert (workspace.settings, npvs(workspace)) == before
+    app.sidebar.select_slider[0].set_value(math.inf).run()
+    assert workspace.settings == for_life
+
+
+def test_a_typed_time_for_the_curves_to_take_over_holds_at_any_horizon(workspace):
+    workspace.change(valuation={"horizon": 20}, extrapolation={"family": "exponential", "start": 1})
+    workspace.set_horizon(3)
+    assert workspace.analysis.curves_from == 1
+
+
+def test_stopping_keeps_the_scenario_of_a_lifetime_and_names_those_that_it_sets_aside(workspace):
+    workspace.recommend(
+        remedied(workspace.settings, {("population",): {"age": 60, "sex": 0.5}}), (), "Lifetime"
+    )
+    before = workspace.settings
+    workspace.change(
+        valuation={"horizon": 20},
+        extrapolation={"family": "exponential"},
+        scenarios={"Weibull": {"extrapolation": {"family": "weibull"}}},
+    )
+    workspace.stop_extrapolating()
+    assert workspace.settings == before
+    assert '"Weibull"' in workspace.notice
+
+
+def test_a_scenario_from_before_an_outside_arm_becomes_the_main_analysis(workspace):
+    before = npvs(workspace)
+    scenarios.save(workspace, "First")
+    rival = {"name": "Rival", "like": "Control", "moves": [{"from": "Well", "to": "Ill", "ratio": 0.5}]}
+    workspace.apply(remedied(workspace.settings, {("outside_arms",): [rival]}))
+    workspace.change(
+        valuation={"schedule": [{"name": "Drug", "arm": "Rival", "cost": 50}]},
+        decision={"parameters": [{"kind": "line_cost", "line": "Drug", "low": 1}]},
+        budget={"patients": [10], "shares": {"New": [0.2], "Rival": [0.3]}},
+    )
+    with_rival, workspace.view["decision tab"] = npvs(workspace), "Scenarios"
+    app = at(workspace, "cost_effectiveness")
+    (said,) = [one.value.replace("\\", "") for one in app.caption if "would do without" in one.value]
+    assert "the budget's shares of Rival" in said and 'range of the cost of "Drug"' in said
+    press(app, "Make it the main analysis")
+    assert (npvs(workspace), workspace.settings.budget.shares) == (before, {"New": (0.2,)})
+    assert "the budget's shares of Rival" in workspace.notice
+    scenarios.make_main(workspace, "Earlier 1")
+    assert (npvs(workspace), list(workspace.settings.scenarios)) == (with_rival, ["First", "Earlier 1"])
+
+
+def test_a_step_that_is_refused_half_way_changes_nothing(workspace):
+    before = workspace.work
+    with pytest.raises(npvcore.InputError), workspace.step():
+        scenarios.save(workspace, "First")
+        workspace.change(valuation={"horizon": 400})
+    assert (workspace.work, workspace.history.done) == (before, ())
