@@ -102,7 +102,10 @@ def _in_cycles(model: TypedModel, arm: Arm, state: Ints, random: np.random.Gener
 
 
 def _continuously(model: TypedModel, arm: Arm, state: Ints, random: np.random.Generator) -> Iterator[Moved]:
-    """Each hazard proposes a time at its highest ratio, and the first is accepted by its ratio then."""
+    """Each hazard proposes a time, and the first is taken.
+
+    One on a state's clock proposes at its highest ratio, and is accepted by its ratio then.
+    """
     engine, diagram, horizon, values = (
         model.engine,
         model.diagram,
@@ -115,13 +118,14 @@ def _continuously(model: TypedModel, arm: Arm, state: Ints, random: np.random.Ge
     factors = engine.factors(arm, values, (times[:-1] + times[1:]) / 2, 1)[0]
     highest = factors.max(axis=1)
     clocks = [
-        running_total(engine.rises(arm, values, times, on_state, 1)[0].T * highest).T
-        for on_state in (False, True)
+        running_total(engine.rises(arm, values, times, on_state, 1)[0].T * ratio).T
+        for on_state, ratio in ((False, 1.0), (True, highest))
     ]
     who, now, entered = np.arange(len(state)), np.zeros(len(state)), np.zeros(len(state))
     for count in range(_MOST_ROUNDS + 1):
         _limits.check(count + 1, _MOST_ROUNDS, "moves of one patient", "Lower the rates or the horizon.")
         when, arrow = np.full(len(who), np.inf), np.zeros(len(who), dtype=np.int64)
+        needs_accepting = np.zeros(len(who), dtype=bool)
         for on_state, option in np.ndindex(2, len(highest)):
             there, cumulative = (
                 np.flatnonzero(state[who] == diagram.sources[option]),
@@ -132,11 +136,16 @@ def _continuously(model: TypedModel, arm: Arm, state: Ints, random: np.random.Ge
                 len(there)
             )
             proposed = zero + np.interp(reached, cumulative, times, right=np.inf)
-            arrow[there[proposed < when[there]]], when[there] = option, np.minimum(proposed, when[there])
-        who, now, arrow = who[when <= horizon], when[when <= horizon], arrow[when <= horizon]
+            sooner = there[proposed < when[there]]
+            arrow[sooner] = option
+            needs_accepting[sooner] = on_state
+            when[there] = np.minimum(proposed, when[there])
+        who, now, arrow, needs_accepting = (
+            each[when <= horizon] for each in (who, when, arrow, needs_accepting)
+        )
         if not len(who):
             return
         step = np.searchsorted(times, now).clip(1) - 1
-        is_made = random.random(len(who)) * highest[arrow] < factors[arrow, step]
+        is_made = ~needs_accepting | (random.random(len(who)) * highest[arrow] < factors[arrow, step])
         state[who[is_made]], entered[who[is_made]] = diagram.targets[arrow[is_made]], now[is_made]
         yield who[is_made], now[is_made], arrow[is_made]

@@ -62,7 +62,8 @@ def test_any_mix_of_entries_is_the_plain_loop(seed):
             ill, dead = np.array([ill, dead]) / (ill + dead) * (1 - np.exp(-ill - dead))
         else:
             ill, dead = (1 - np.exp(-ill)) * np.exp(-dead), 1 - np.exp(-dead)
-        matrix = np.array([[0, ill * risk, dead], [chance * (middle < 6), 0, 1 - 0.85**times], [0, 0, 0]])
+        recovery = chance * (middle < 6) * (1 if competing == "rates" else 0.85**times)
+        matrix = np.array([[0, ill * risk, dead], [recovery, 0, 1 - 0.85**times], [0, 0, 0]])
         return matrix + np.diag(1 - matrix.sum(axis=1))
 
     first, onsets = {"start": 1, "half": 0.5, "end": 0}[counting], np.outer([3000, 0, 0], [0, 1, 0])
@@ -350,7 +351,7 @@ def test_bad_input_gets_the_cause_and_the_remedy(moves, cohort, words):
         ({"extrapolation": {}, "inference": {"bootstrap": 5}}, {}, "extrapolation, inference.bootstrap"),
         ({"population": {"life_table": "uk", "age": 60, "sex": 1}}, {}, "sets no floor"),
         ({}, {"counting": "end"}, "Time is continuous"),
-        ({"schedule": [{"name": "Short", "cost": 5, "until": 0.3}]}, {"cycle": 1}, "times of Short"),
+        ({}, {"cycle": 1, "competing": "death_first", "moves": [RATES[0], RATES[3]]}, "changes nothing"),
         ({}, {"effects": [{"from": "Dead", "hazard_ratio": 2}]}, "names no move"),
     ],
 )

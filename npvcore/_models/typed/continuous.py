@@ -1,13 +1,15 @@
 """A typed model in continuous time, by the projection that also carries fitted curves on."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from npvcore._arrays import Floats, running_total
 from npvcore._core.flows import PaymentWindow, Start
 from npvcore._models.projection.grid import FASTEST, MOMENT, Assumptions, bounds_of, network_of
-from npvcore._models.projection.solver import Hazards, durations_to, project, steps_from
+from npvcore._models.projection.solver import Hazards, Network, durations_to, project, steps_from
 from npvcore._models.typed.entries import Values
 from npvcore._models.typed.specification import Arm, Specification
 from npvcore._models.typed.trace import Trace
@@ -16,6 +18,16 @@ from npvcore._valuation.quantities import step_values
 
 _COARSER = 8
 """Draws take steps so many times as long. Only their differences from the typed values' run are used."""
+_BLOCK = 1_000_000
+"""Hazards that are worked out at once."""
+_LEAST_FACTOR = 1e-100
+
+
+class Grid(NamedTuple):
+    times: Floats
+    durations: Floats
+    """Times in a state."""
+    network: Network
 
 
 class Continuous:
@@ -23,15 +35,21 @@ class Continuous:
 
     def __init__(self, specification: Specification, windows: Sequence[PaymentWindow]) -> None:
         self._specification, self._windows = specification, windows
+        self._tracked = [window for window in windows if window.on_state_clock]
 
     def rises(self, arm: Arm, values: Values, times: Floats, on_state_clock: bool, draws: int) -> Floats:
-        """Shape (draws, arrows, steps): of the cumulative hazards on one clock, before any ratio."""
+        """Shape (draws, arrows, steps): of the cumulative hazards on one clock.
+
+        Those on the study's clock include their ratios. Those on a state's are before the `factors`.
+        """
         result = np.zeros((draws, len(self._specification.diagram.arrows), len(times) - 1))
+        middles = (times[:-1] + times[1:]) / 2
         for move in (move for move in arm.moves if move.on_state_clock == on_state_clock):
             inside = times.clip(move.window.after, move.window.until)
-            result[:, move.arrow] += np.diff(
-                move.cumulative(values, inside, self._specification.general), axis=0
-            ).T
+            rise = np.diff(move.cumulative(values, inside, self._specification.general), axis=0)
+            for ratio in () if on_state_clock else arm.ratios_on(move):
+                rise = rise * ratio.at(values, middles)
+            result[:, move.arrow] += rise.T
         return np.minimum(result, FASTEST * np.diff(times))
 
     def factors(self, arm: Arm, values: Values, middles: Floats, draws: int) -> Floats:
@@ -41,44 +59,67 @@ class Continuous:
             result[:, list(ratio.arrows)] *= ratio.at(values, middles).T[:, None]
         return result
 
-    def trace(self, arm: Arm, values: Values, start: Start, end: float) -> Trace:
-        specification, diagram = self._specification, self._specification.diagram
-        draws, states = arm.draws(values), len(diagram.states)
-        tracked = [window for window in self._windows if window.on_state_clock]
-        is_reset = np.isin(np.arange(states), [move.source for move in arm.moves if move.on_state_clock])
-        edges = [edge for move in arm.moves if move.on_state_clock for edge in move.window.edges]
+    def end_for(self, end: float, begin: float = 0.0) -> float:
+        """A trace's steps depend on its end, which must not depend on what was asked before."""
+        return float(10.0 ** math.ceil(math.log10(max(end, begin * 1.001)) - 1e-9))
+
+    def grid(self, arm: Arm, begin: float, end: float, is_coarse: bool) -> Grid:
+        diagram = self._specification.diagram
+        on_state_clock = [move for move in arm.moves if move.on_state_clock]
+        is_reset = np.isin(np.arange(len(diagram.states)), [move.source for move in on_state_clock])
+        edges = [edge for move in on_state_clock for edge in move.window.edges]
         assumed = Assumptions(
             diagram, end, 0.0, is_reset, np.zeros(0), [], None, None, None, None, ~diagram.is_living, False
         )
-        network, scale = network_of(assumed, tracked, edges), end / 10
         marks = [edge for window in arm.windows for edge in window.edges]
         marks += [edge for window in self._windows for edge in (window.after, window.until, window.at or 0)]
-        times = steps_from(start.time, end, scale, marks)
-        durations = durations_to(end, scale) if is_reset.any() else np.array([0, end])
-        if draws > 1:
+        times = steps_from(begin, end, end / 10, marks)
+        durations = durations_to(end, end / 10) if is_reset.any() else np.array([0, end])
+        if is_coarse:
             times = np.union1d(times[::_COARSER], times[np.isin(times, [*marks, end])])
             durations = np.union1d(durations[:: _COARSER // 2], durations[-1:])
-        durations, lengths = np.union1d(durations, edges), np.diff(times)
-        on_study = self.rises(arm, values, times, False, draws) / lengths
-        on_state = running_total(self.rises(arm, values, durations, True, draws).T).T
-        factors, none = self.factors(arm, values, times[1:] - lengths / 2, draws), np.zeros(len(lengths))
-        mix = (specification.mix if start.state is None else np.eye(states)[start.state])[:, None].copy()
-        hazards = (
-            Hazards(on_study[n], durations, np.array([on_state[n]] * 2), none, factors[n], none, none)
-            for n in range(draws)
-        )
-        runs = zip(*(project(times, network, one, mix, 0 * mix) for one in hazards), strict=True)
-        occupancy, years, moves = (np.stack(each, axis=-1) for each in runs)
-        columns = [years.sum(axis=2)]
-        for window in tracked:
-            low, high = bounds_of(window)
-            inside = years[:, [window.state]][:, :, (network.edges > low) & (network.edges <= high)].sum(
-                axis=2
-            )
-            columns.append(inside if window.at is None else inside / MOMENT)
-        return Trace(
-            times, occupancy, np.hstack(columns), moves.sum(axis=2), np.zeros((len(lengths), states, 1))
-        )
+        return Grid(times, np.union1d(durations, edges), network_of(assumed, self._tracked, edges))
+
+    def trace(self, arm: Arm, values: Values, start: Start, end: float) -> Trace:
+        diagram = self._specification.diagram
+        draws = arm.draws(values)
+        states = len(diagram.states)
+        grid = self.grid(arm, start.time, end, draws > 1)
+        steps = len(grid.times) - 1
+        mix = (self._specification.mix if start.state is None else np.eye(states)[start.state])[
+            :, None
+        ].copy()
+        tracked = [window.state for window in self._tracked]
+        bands = np.array([_bands_of(window, grid.network.edges) for window in self._tracked])
+        occupancy = np.empty((steps + 1, states, draws))
+        held = np.empty((steps, states + len(tracked), draws))
+        moves = np.empty((steps, len(diagram.arrows), draws))
+        for draw, hazards in enumerate(self._hazards(arm, values, grid, draws)):
+            occupancy[..., draw], years, made = project(grid.times, grid.network, hazards, mix, 0 * mix)
+            held[:, :states, draw] = years.sum(axis=2)
+            moves[..., draw] = made.sum(axis=2)
+            if tracked:
+                held[:, states:, draw] = (years[:, tracked] * bands).sum(axis=2)
+        return Trace(grid.times, occupancy, held, moves)
+
+    def _hazards(self, arm: Arm, values: Values, grid: Grid, draws: int) -> Iterator[Hazards]:
+        """Of one draw after another."""
+        lengths = np.diff(grid.times)
+        none = np.zeros(len(lengths))
+        size = max(_BLOCK // (len(grid.network.sources) * (len(grid.times) + len(grid.durations))), 1)
+        for first in range(0, draws, size):
+            count = min(size, draws - first)
+            some = {
+                key: each[first : first + size] if len(each) > 1 else each for key, each in values.items()
+            }
+            factors = np.maximum(self.factors(arm, some, grid.times[1:] - lengths / 2, count), _LEAST_FACTOR)
+            # The projection multiplies both clocks' hazards by the factors, which the study's already have.
+            on_study = self.rises(arm, some, grid.times, False, count) / lengths / factors
+            on_state = running_total(self.rises(arm, some, grid.durations, True, count).T).T
+            for n in range(count):
+                yield Hazards(
+                    on_study[n], grid.durations, np.array([on_state[n]] * 2), none, factors[n], none, none
+                )
 
     def of_time(self, times: Floats, horizons: Floats, rate: Discount, after: float, until: float) -> Floats:
         begun, ended = (
@@ -92,5 +133,8 @@ class Continuous:
 
     of_once = of_moves
 
-    def known_at(self, times: Floats, time: float) -> float:
-        return time
+
+def _bands_of(window: PaymentWindow, edges: Floats) -> Floats:
+    """What a year in each band of time in a state counts for."""
+    low, high = bounds_of(window)
+    return ((edges > low) & (edges <= high)) / (1.0 if window.at is None else MOMENT)

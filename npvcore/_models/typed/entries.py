@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from npvcore._arrays import Floats, Mask
+from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
 from npvcore._estimation.parametric.families import Family, Gompertz, family_for
@@ -14,7 +14,7 @@ from npvcore._models.numbers import Distribution, TypedNumber
 from npvcore._models.projection.general_population import GeneralPopulation
 from npvcore._settings.without_records import Effect, Entry, MoveKind, TypedMove
 from npvcore._valuation.distributions import refuse_impossible
-from npvcore._words import family_label, in_a_row, lowered
+from npvcore._words import family_label, in_a_row, in_digits, lowered
 
 HAZARDS = ("rate", "family", "population")
 IN_CYCLES = Remedy.setting("Use cycles of a year", "cohort.cycle", 1)
@@ -53,6 +53,16 @@ class Window:
         if not self.edges:
             return np.ones(1, dtype=bool)
         return (middles >= self.after * (1 - 1e-12)) & (middles < self.until * (1 - 1e-12))
+
+    def overlaps(self, begin: float, end: float) -> bool:
+        return bool(self.after <= end and begin <= self.until)
+
+    def share(self, cycles: Ints, length: float, part: tuple[float, float] = (0.0, 1.0)) -> Floats:
+        """How much of each cycle is in it, and in a part of the cycle; one value if it always holds."""
+        if not self.edges:
+            return np.array([part[1] - part[0]])
+        begin, end = ((edge / length - cycles).round(9).clip(*part) for edge in (self.after, self.until))
+        return np.asarray(end - begin)
 
 
 @dataclass(frozen=True)
@@ -95,6 +105,27 @@ class Ratio:
     arrows: tuple[int, ...]
     window: Window
     number: TypedNumber
+    spares: tuple[int, ...] = ()
+    """The arrows on which it leaves the population's mortality alone."""
+
+    def acts_on(self, move: Move) -> bool:
+        is_spared = move.kind == "population" and move.arrow in self.spares
+        return move.arrow in self.arrows and move.kind != "rest" and not is_spared
+
+    def among(self, moves: list[Move]) -> "Ratio":
+        """For an arm with those moves.
+
+        It spares the population's mortality on a move that has another entry. It also spares a multiple of 1
+        or less, which holds no disease, if there is anything else to act on.
+        """
+        named = [move for move in moves if self.acts_on(move)]
+        of_population = [move for move in named if move.kind == "population"]
+        with_other = {move.arrow for move in named if move.kind != "population"}
+        raised = {move.arrow for move in of_population if move.numbers[0].value > 1}
+        if not (with_other or raised):
+            return self
+        spared = {move.arrow for move in of_population} - (raised - with_other)
+        return replace(self, spares=tuple(sorted(spared)))
 
     def at(self, values: "Values", middles: Floats) -> Floats:
         """Shape (times, draws), either of which may be 1."""
@@ -106,10 +137,11 @@ Values = dict[TypedNumber, Floats]
 
 def whose(entry: TypedMove | Effect) -> str:
     """Such as " (New, from year 4 to 14)"."""
-    span = f"from year {entry.after:g}" * bool(entry.after) + (
-        f" to {'year ' * (not entry.after)}{entry.until:g}" if entry.until else ""
-    )
-    parts = list(filter(None, (entry.arm, span.strip())))
+    after, until = (in_digits(edge or 0, grouped=False) for edge in (entry.after, entry.until))
+    span = f"from year {after}" if entry.after else ""
+    if entry.until:
+        span += f" to {until}" if entry.after else f"to year {until}"
+    parts = list(filter(None, (entry.arm, span)))
     return f" ({', '.join(parts)})" if parts else ""
 
 
@@ -213,7 +245,7 @@ def _number(entry: TypedMove, kind: MoveKind, subject: str, taken: set[str]) -> 
             else "Check its sign and its unit."
         )
         raise InputError(
-            f"The {lowered(what)} is {value:g}, and must lie from 0 to {_MOST[kind]:,.0f}. {advice}"
+            f"The {lowered(what)} is {in_digits(value)}, and must lie from 0 to {_MOST[kind]:,.0f}. {advice}"
         )
     yield _checked(
         entry.name or _unique(what, taken),
@@ -268,8 +300,8 @@ def _parameters(entry: TypedMove, family: Family, subject: str, taken: set[str])
         value, is_positive = entry.parameters[name], reported.startswith("log ")
         if is_positive and value <= 0:
             raise InputError(
-                f"{curve} has a {name} of {value:g}, which must be above 0. If that is its logarithm, undo "
-                "it."
+                f"{curve} has a {name} of {in_digits(value)}, which must be above 0. If that is its "
+                "logarithm, undo it."
             )
         label = (
             f"{name.capitalize()} of {entry.name}"

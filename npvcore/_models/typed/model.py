@@ -1,8 +1,7 @@
 """The decision model of typed numbers. Its estimate is the model at those, and its errors come from draws."""
 
-import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -14,12 +13,19 @@ from npvcore._core.memo import Memo
 from npvcore._data.life_tables.files import LifeTables
 from npvcore._errors import Finding, InputError, Remedy, counted, refusal
 from npvcore._estimation.bootstrap import Progress
-from npvcore._models.numbers import TypedNumber
+from npvcore._models.numbers import TypedNumber, unmet_limits
 from npvcore._models.span import Span
 from npvcore._models.typed.continuous import Continuous
-from npvcore._models.typed.cycles import Cycles
+from npvcore._models.typed.cycles import OVER, Cycles
 from npvcore._models.typed.entries import Values
-from npvcore._models.typed.remarks import refuse_what_needs_records, unused_settings
+from npvcore._models.typed.gaps import Gaps, on_other_endings
+from npvcore._models.typed.remarks import (
+    conventions,
+    on_outliving,
+    refuse_what_needs_records,
+    unused_settings,
+)
+from npvcore._models.typed.size import Sizes
 from npvcore._models.typed.specification import Specification
 from npvcore._models.typed.trace import Trace, quantities_of
 from npvcore._settings.parsing import changed
@@ -29,10 +35,13 @@ from npvcore._valuation.prices import Prices
 from npvcore._valuation.quantities import QuantityLayout
 from npvcore._valuation.schedule import windows_of
 from npvcore._valuation.uncertainty import Sampled, SampledOccupancy
-from npvcore._words import duration
+from npvcore._words import duration, in_digits
 
 _CYCLES_OFFERED = 2000
-_OVER = 1e-9
+_AT_ONCE = 10_000_000
+"""Drawn quantities, over several horizons."""
+_KEPT_TOGETHER = _limits.TYPED_FIGURES // 8
+"""Traces of more figures are kept with no others."""
 _MANY_SCALED = 0.01
 
 
@@ -70,26 +79,37 @@ class TypedModel:
             p.distribution for p in settings.decision.parameters
         )
         self.span = self._span()
-        self._refuse_too_much()
+        self._sizes = Sizes(specification, self.engine, self.layout)
+        self._sizes.refuse_too_large(settings, self.span.horizon)
         self._refuse_overflow()
 
     def warnings(self) -> list[Finding]:
+        settings, specification = self._settings, self.specification
         return [
-            *self.specification.warnings(),
-            *unused_settings(self._settings, self.specification, self.span),
+            *specification.warnings(),
+            *self._gaps.warnings(),
+            *on_other_endings(settings, specification, True),
+            *on_outliving(specification, self.span.horizon),
+            *self._on_limits(True),
+            *unused_settings(settings, specification, self.span),
             *self._on_scaled_draws(True),
         ]
 
+    def remarks(self) -> list[Finding]:
+        """The notes that concern an input, each with its setting."""
+        settings, specification = self._settings, self.specification
+        return [
+            *self._gaps.remarks(),
+            *on_other_endings(settings, specification, False),
+            *conventions(settings, specification, self.span),
+            *self._on_limits(False),
+            *self._on_scaled_draws(False),
+        ]
+
     def notes(self) -> list[str]:
-        notes, cycle, horizon = (
-            [finding.text for finding in self._on_scaled_draws(False)],
-            self.specification.cohort.cycle,
-            self.span.horizon,
-        )
-        if cycle and (share := round(horizon / cycle, 6) % 1):
-            notes.append(f"The horizon ends inside a cycle, of which {share:.0%} is counted.")
         general = self.specification.general
-        return notes + list(general.table.notes if general and general.table else ())
+        of_table = general.table.notes if general and general.table else ()
+        return [*(finding.text for finding in self.remarks()), *of_table]
 
     def prices(self, valuation: Valuation) -> list[Prices]:
         return [Prices.of(valuation, arm, self.diagram) for arm in self.arms]
@@ -145,16 +165,16 @@ class TypedModel:
     def sampled(
         self, contrasts: Floats | None, horizons: Floats, rates: Rates, start: Start | None = None
     ) -> list[Sampled]:
-        values, draws = self.quantities(horizons, rates, start), None
-        if self.has_draws:
-            draws = self._around_the_estimate(
-                self._drawn(start, horizons.max()), self.specification.cohort.draws, horizons, rates, start
-            )
-        every = [
-            Sampled(values[:, at], None, None if draws is None else draws[:, :, at])
-            for at in range(len(horizons))
-        ]
-        return every if contrasts is None else [each.projected(contrasts) for each in every]
+        count, every = self.specification.cohort.draws, []
+        traces = self._drawn(start, horizons.max()) if self.has_draws else None
+        figures = len(horizons) * count * len(self.arms) * self.layout.size if traces else 0
+        for some in np.array_split(horizons, min(1 + figures // _AT_ONCE, len(horizons))):
+            values = self.quantities(some, rates, start)
+            draws = self._around_the_estimate(traces, count, some, rates, start) if traces else None
+            for at in range(len(some)):
+                found = Sampled(values[:, at], None, None if draws is None else draws[:, :, at])
+                every.append(found if contrasts is None else found.projected(contrasts))
+        return every
 
     def sampled_jointly(self, contrasts: Floats, horizons: Floats, rates: Rates) -> Sampled:
         every = self.sampled(contrasts, horizons, rates)
@@ -190,16 +210,24 @@ class TypedModel:
         end = max(end, self.span.horizon, start.time)
         if start.time == 0 and start.state is not None and specification.mix[start.state] == 1:
             start = self.start
-        if isinstance(
-            engine, Continuous
-        ):  # Its steps depend on its end, which must not depend on what came before.
-            end = 10.0 ** math.ceil(math.log10(max(end, start.time * 1.001)) - 1e-9)
-        found: list[Trace] = self._kept.get(
-            (specification, self.layout.windows, key, start, end if isinstance(engine, Continuous) else None),
-            list,
+        if isinstance(engine, Continuous):
+            end = engine.end_for(end, start.time)
+        place = (
+            specification,
+            self.layout.windows,
+            key,
+            start,
+            end if isinstance(engine, Continuous) else None,
         )
+        found: list[Trace] = self._kept.get(place, list)
         if not found or found[0].times[-1] < end - tolerance(end):
-            self._refuse_too_much(end, max(map(len, values.values()), default=1))
+            if end > self.span.horizon:
+                self._sizes.refuse_too_large(self._settings, end, key == self._settings.inference.seed)
+            found.clear()
+            sizes = (self._sizes.of_trace(arm, end, arm.draws(values)) for arm in set(specification.arms))
+            if sum(size.figures for size in sizes) > _KEPT_TOGETHER:
+                self._kept.clear()
+                found = self._kept.get(place, list)
             by_arm = {arm: engine.trace(arm, values, start, end) for arm in dict.fromkeys(specification.arms)}
             found[:] = [by_arm[arm] for arm in specification.arms]
         return list(found)
@@ -248,63 +276,48 @@ class TypedModel:
                 "half-cycle correction."
             )
             raise refusal(
-                Finding(text, (Remedy.setting("Use the half-cycle correction", "cohort.counting", None),))
+                Finding(
+                    text,
+                    (Remedy.setting("Use the half-cycle correction", "cohort.counting", None),),
+                    "cohort.counting",
+                )
             )
         longest = min(max(horizon, min(100.0, _CYCLES_OFFERED * (cohort.cycle or 1))), limit)
         return Span(horizon, horizon, longest, horizon, None, limit)
 
-    def _refuse_too_much(self, end: float | None = None, draws: int = 1) -> None:
-        if not isinstance(engine := self.engine, Cycles):
-            return
-        specification, cycles = self.specification, engine.count(end or self.span.horizon)
-        _limits.check(
-            cycles,
-            _limits.CYCLES,
-            "cycles",
-            "Lengthen the cycle, whose unit is years, or shorten the horizon.",
-        )
-        if end is None and any(number.spread for number in self.numbers):
-            draws = specification.cohort.draws
-        arms, advice = (
-            set(specification.arms),
-            "Use longer cycles or fewer draws, or type rates in continuous time.",
-        )
-        columns = len(self.diagram.states) + len(self.diagram.arrows)
-        _limits.check(
-            cycles * draws * len(arms) * columns,
-            _limits.TRACE,
-            "figures in the traces of all the draws",
-            advice,
-        )
-        steps = cycles * draws * sum(int(engine.depths(arm, cycles).sum()) for arm in arms)
-        _limits.check(
-            steps, _limits.TUNNEL_STEPS, "cycles times draws times the times in a state to tell apart", advice
-        )
-
     def _refuse_overflow(self) -> None:
+        if not isinstance(self.engine, Cycles):
+            return
         for name, trace in zip(self.arms, self.traces(), strict=True):
-            overflows = self._overflows(trace)[..., 0]
-            for cycle, state in np.argwhere(overflows > _OVER)[:1]:
+            overflows = trace.overflows[: self.engine.count(self.span.horizon)]
+            for cycle, state in np.argwhere(overflows > OVER)[:1]:
                 raise InputError(
                     f'The chances of leaving "{self.diagram.states[state]}" in {name} add up to '
-                    f"{1 + overflows[cycle, state]:.6g} in cycle {cycle + 1}, which is over 1. Lower one, "
-                    "shorten the cycle, or type rates and hazard ratios, which cannot add up to too much.",
+                    f"{in_digits(1 + overflows[cycle, state])} in cycle {cycle + 1}, which is over 1. Lower "
+                    "one, shorten the cycle, or type rates and hazard ratios, which cannot add up to too "
+                    "much.",
                     setting="cohort.moves",
                 )
 
-    def _overflows(self, trace: Trace) -> Floats:
-        return trace.overflows[trace.times[:-1] < self.span.horizon - tolerance(self.span.horizon)]
+    @cached_property
+    def _gaps(self) -> Gaps:
+        return Gaps(self.specification, self.traces(), self.span.horizon)
+
+    def _on_limits(self, are_serious: bool) -> list[Finding]:
+        texts = unmet_limits(self.specification.numbers, are_serious)
+        return [Finding(text, setting="cohort.effects") for text in texts]
 
     def _on_scaled_draws(self, are_many: bool) -> Iterator[Finding]:
         if not (isinstance(self.engine, Cycles) and any(number.spread for number in self.numbers)):
             return
-        count, traces = self.specification.cohort.draws, self._drawn(None, 0)
-        each = {id(trace): (self._overflows(trace) > _OVER).any(axis=(0, 1)) for trace in traces}
-        scaled = int(np.logical_or.reduce(np.broadcast_arrays(*each.values())).sum())
+        count, horizon = self.specification.cohort.draws, self.span.horizon
+        first = reduce(np.minimum, (trace.first_scaled for trace in self._drawn(None, 0)))
+        scaled = int((first < horizon - tolerance(horizon)).sum())
         if scaled and (scaled > _MANY_SCALED * count) == are_many:
-            yield Finding(
+            text = (
                 f"In {scaled:,} of {count:,} draws, the chances of leaving some state added up to over 1, "
                 "and were scaled down to fit."
-                + " That narrows the intervals. Type counts, rates or hazard ratios, which always fit."
-                * are_many
             )
+            if are_many:
+                text += " That narrows the intervals. Type counts, rates or hazard ratios, which always fit."
+            yield Finding(text, setting="cohort.moves")

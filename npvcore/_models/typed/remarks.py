@@ -1,10 +1,15 @@
-"""Settings that a typed model cannot use, and the model in words."""
+"""Settings that a typed model cannot use, the conventions that bear on it, and the model in words."""
 
 import math
 from collections.abc import Iterator
+from itertools import combinations
 
+import numpy as np
+
+from npvcore._core.diagram import arrow_label
 from npvcore._errors import Finding, Remedy, listing, refusal
 from npvcore._models.span import Span
+from npvcore._models.typed.chances import Exits, slot_of
 from npvcore._models.typed.entries import HAZARDS
 from npvcore._models.typed.specification import Specification
 from npvcore._settings.parsing import as_dict
@@ -17,6 +22,7 @@ COUNTING = {
     "start": "those in a state at each cycle's start",
     "end": "those in a state at each cycle's end",
 }
+_FOR_A_CYCLE = ("probability", "count")
 _OF_PATIENTS = ("by_arm", "mortality", "death_state", "female", "age_at")
 
 
@@ -68,7 +74,8 @@ def unused_settings(settings: Settings, specification: Specification, span: Span
     if population.life_table and not follows_table and settings.valuation.horizon:
         yield Finding(
             "No move follows the life table, which sets no floor in a typed model. Give a move to death a "
-            "multiple of the population's mortality."
+            "multiple of the population's mortality.",
+            setting="cohort.moves",
         )
     elif not (population.life_table or population.utility_by_age) and set(raw.get("population", {})) - {
         "deaths",
@@ -84,39 +91,132 @@ def unused_settings(settings: Settings, specification: Specification, span: Span
         yield Finding(
             "Time is continuous, so the rules for counting and for competing moves in a cycle are not used.",
             (remedy,),
+            "cohort.cycle",
         )
-    elif "competing" in raw["cohort"] and not any(move.kind in HAZARDS for move in specification.moves):
+    elif "competing" in raw["cohort"] and not _after_death(specification, (*HAZARDS, *_FOR_A_CYCLE)):
         yield Finding(
-            "No rate or curve is typed, so the rule for competing ones is not used.",
-            (Remedy.setting("Remove it", "cohort.competing", None),),
-        )
-    if span.horizon < span.limit * (1 - 1e-9) < float("inf"):
-        yield Finding(
-            f"The counting rule's weights are for {duration(span.limit)}. Those past the horizon are left "
-            "off, so its last weight may not suit."
+            "No state has both a move to death and another with a number, so death coming first changes "
+            "nothing.",
+            (Remedy.setting("Remove that rule", "cohort.competing", None),),
+            "cohort.competing",
         )
     late = [ratio.number.label for ratio in specification.ratios if ratio.window.after >= span.horizon]
     if late:
-        yield Finding(f"{listing(dict.fromkeys(late))} begins after the horizon, and so changes nothing.")
-    if cohort.cycle:
-        windows = [
-            (move.window.after, move.window.until, move.numbers[0].label)
-            for move in specification.moves
-            if move.numbers
-        ]
-        windows += [
-            (ratio.window.after, ratio.window.until, ratio.number.label) for ratio in specification.ratios
-        ]
-        windows += [(line.after, line.until, line.name) for line in settings.valuation.schedule if line.until]
-        middles = (
-            (math.ceil(after / cohort.cycle - 0.5 - 1e-9) + 0.5) * cohort.cycle for after, _, _ in windows
+        text = f"{listing(dict.fromkeys(late))} begins after the horizon, and so changes nothing."
+        yield Finding(text, setting="cohort.effects")
+    brief = [
+        move.numbers[0].label
+        for move in specification.moves
+        if move.kind in _FOR_A_CYCLE and move.window.until - move.window.after < 0.99 * (cohort.cycle or 0)
+    ]
+    if brief:
+        yield Finding(
+            f"{listing(dict.fromkeys(brief))} holds for less than a cycle. It is taken as the chance in a "
+            "whole cycle, of which that share counts. If it is the chance in those times alone, let it hold "
+            "for the whole cycle.",
+            setting="cohort.moves",
         )
-        if missed := [
-            label
-            for middle, (_, until, label) in zip(middles, windows, strict=True)
-            if middle >= until * (1 - 1e-12)
-        ]:
-            yield Finding(
-                f"No cycle has its middle within the times of {listing(dict.fromkeys(missed))}, which so "
-                "counts for nothing. Shorten the cycle, or make it a single payment."
-            )
+
+
+def conventions(settings: Settings, specification: Specification, span: Span) -> Iterator[Finding]:
+    """Those that bear on this model's figures."""
+    cohort, diagram = specification.cohort, specification.diagram
+    spared = {
+        (ratio.number.label, arrow): None
+        for arm in specification.arms
+        for ratio in arm.ratios
+        for arrow in ratio.spares
+    }
+    if spared:
+        labels = listing(dict.fromkeys(label for label, _ in spared))
+        moves = listing(dict.fromkeys(arrow_label(*diagram.arrows[arrow]) for _, arrow in spared))
+        yield Finding(
+            f"{labels} acts on the disease, and leaves alone the population's mortality in {moves}. To "
+            "change that too, give each arm its own multiple of it.",
+            setting="cohort.effects",
+        )
+    if cohort.cycle is None:
+        return
+    if states := _after_death(specification, _FOR_A_CYCLE):
+        yield Finding(
+            f"Death comes first, so the probabilities and counts out of {listing(states)} are taken among "
+            "those who survive the cycle.",
+            setting="cohort.competing",
+        )
+    if isinstance(cohort.counting, tuple):
+        yield Finding(
+            f"The counting rule's weights are for {duration(span.limit)}. Where a time ends sooner, as a "
+            "shorter horizon in the tornado does, its last weight is cut so that they add up to that time.",
+            setting="cohort.counting",
+        )
+    if share := round(span.horizon / cohort.cycle, 6) % 1:
+        text = f"The horizon ends inside a cycle, of which {share:.0%} is counted."
+        yield Finding(text, setting="cohort.cycle")
+    yield from _on_parts_of_cycles(settings, specification, span.horizon)
+
+
+def on_outliving(specification: Specification, horizon: float) -> Iterator[Finding]:
+    """On ratios that take a state's only deaths below the general population's."""
+    diagram, values = specification.diagram, specification.typed
+    found: dict[str, None] = {}
+    for arm in dict.fromkeys(specification.arms):
+        edges = np.unique([0, horizon, *(edge for window in arm.windows for edge in window.edges)])
+        middles = ((edges[:-1] + edges[1:]) / 2)[edges[1:] <= horizon]
+        for state in {move.source for move in arm.moves if move.kind == "population"}:
+            moves = [move for move in arm.moves if move.source == state and move.kind == "population"]
+            typed, treated = np.zeros((2, len(middles)))
+            for move in moves:
+                multiple = move.numbers[0].value * move.window.holds(middles)
+                ratios = (ratio.at(values, middles)[:, 0] for ratio in arm.ratios_on(move))
+                typed += multiple
+                treated += math.prod(ratios, start=multiple)
+            if (treated < np.minimum(typed, 1) - 1e-9).any():
+                found[diagram.states[state]] = None
+    if found:
+        yield Finding(
+            f"An effect cuts the life table's mortality in {listing(found)} to below the general "
+            "population's. If it acts on the disease alone, name the moves that it is on, or add the "
+            "disease's deaths as an entry of their own. If it is meant, give each arm its own multiple "
+            "instead.",
+            setting="cohort.effects",
+        )
+
+
+def _after_death(specification: Specification, kinds: tuple[str, ...]) -> list[str]:
+    """The states in which some entry of those kinds is for those who survive another's deaths."""
+    if specification.cohort.competing != "death_first":
+        return []
+    found = []
+    for arm in dict.fromkeys(specification.arms):
+        for state, name in enumerate(specification.diagram.states):
+            exits = Exits(specification, arm, state)
+            moves = [move for move in exits.moves if move.arrow >= 0 and move.kind != "rest"]
+            of_kinds = {slot_of(move) for move in moves if move.kind in kinds}
+            turns = exits.turns(list(set(map(slot_of, moves))))
+            for before, later in combinations(turns, 2):
+                if any(exits.is_death[arrow] for _, arrow in before) and of_kinds.intersection(later):
+                    found.append(name)
+    return list(dict.fromkeys(found))
+
+
+def _on_parts_of_cycles(
+    settings: Settings, specification: Specification, horizon: float
+) -> Iterator[Finding]:
+    cohort = specification.cohort
+
+    def is_inside(*times: float | None) -> bool:
+        return any(time and time < horizon and round(time / (cohort.cycle or 1), 3) % 1 for time in times)
+
+    moves = [arrow_label(one.origin, one.to) for one in cohort.moves if is_inside(one.after, one.until)]
+    effects = [ratio.number.label for ratio in specification.ratios if is_inside(*ratio.window.edges)]
+    for names, setting in ((moves, "cohort.moves"), (effects, "cohort.effects")):
+        if names:
+            which = listing(dict.fromkeys(names))
+            text = f"{which} begins or ends inside a cycle, and holds for that share of it."
+            yield Finding(text, setting=setting)
+    if once := [line.name for line in settings.valuation.schedule if is_inside(line.at)]:
+        yield Finding(
+            f"{listing(dict.fromkeys(once))} is due inside a cycle. The share who are in its state then is "
+            "read from the straight line between the cycle's start and end.",
+            setting="cohort.cycle",
+        )

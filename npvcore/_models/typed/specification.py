@@ -1,6 +1,8 @@
 """A typed model's diagram, and each arm's moves and effects, checked."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -18,6 +20,7 @@ from npvcore._models.typed.entries import Move, Ratio, Values, Window, move_of, 
 from npvcore._settings.lifetime import Population
 from npvcore._settings.schema import DiagramSettings
 from npvcore._settings.without_records import TypedCohort
+from npvcore._words import in_digits
 
 FEWEST_DRAWS, MOST_DRAWS = 2000, 100_000
 
@@ -33,13 +36,17 @@ class Arm:
     def windows(self) -> list[Window]:
         return [*(move.window for move in self.moves), *(ratio.window for ratio in self.ratios)]
 
+    def ratios_on(self, move: Move) -> list[Ratio]:
+        return [ratio for ratio in self.ratios if ratio.acts_on(move)]
+
+    @property
+    def numbers(self) -> list[TypedNumber]:
+        of_moves = [number for move in self.moves for number in move.numbers]
+        return [*of_moves, *(ratio.number for ratio in self.ratios)]
+
     def draws(self, values: Values) -> int:
         """Or 1, if none of its numbers is uncertain."""
-        used = [
-            *(number for move in self.moves for number in move.numbers),
-            *(one.number for one in self.ratios),
-        ]
-        return max((len(values[number]) for number in used), default=1)
+        return max((len(values[number]) for number in self.numbers), default=1)
 
 
 class Specification:
@@ -60,21 +67,19 @@ class Specification:
             if entry.arm not in (None, *cohort.arms):
                 raise unknown_name("arm", str(entry.arm), cohort.arms, "the typed model")
         taken, has_cycles = set[str](), cohort.cycle is not None
-        self.moves = [move_of(entry, self.diagram, has_cycles, taken) for entry in cohort.moves]
-        self.ratios = [
-            ratio_of(effect, self.moves, self.diagram, has_cycles, taken) for effect in cohort.effects
-        ]
+        with _concerning("cohort.moves"):
+            self.moves = [move_of(entry, self.diagram, has_cycles, taken) for entry in cohort.moves]
+        with _concerning("cohort.effects"):
+            self.ratios = [
+                ratio_of(effect, self.moves, self.diagram, has_cycles, taken) for effect in cohort.effects
+            ]
         self.arms = [self._arm(name) for name in cohort.arms]
         self.mix = self._mix()
         self.general = _general(population, table, any(move.kind == "population" for move in self.moves))
         self.is_death: Mask = np.isin(self.diagram.states, population.deaths or self.diagram.final)
         for name in set(population.deaths) - self.diagram.absorbing:
             raise unknown_name("absorbing state", name, self.diagram.final, "population.deaths")
-        every = [
-            *(number for move in self.moves for number in move.numbers),
-            *(ratio.number for ratio in self.ratios),
-        ]
-        self.numbers = list(dict.fromkeys(every))
+        self.numbers = list(dict.fromkeys(Arm(tuple(self.moves), tuple(self.ratios)).numbers))
         if drawn.transitions is None and (finding := self._on_no_way_in()):
             raise refusal(finding)
 
@@ -93,23 +98,25 @@ class Specification:
 
     def changed(self, changes: list[tuple[TypedNumber, float]]) -> Values:
         """The typed value, and then one draw for each change. Others of its label move in proportion."""
-
-        def value(number: TypedNumber, moved: TypedNumber, to: float) -> float:
-            if number.label != moved.label:
-                return number.value
-            return float(np.clip(number.value * to / moved.value if moved.value else to, *number.bounds))
-
-        return {
-            number: np.array([number.value, *(value(number, *change) for change in changes)])
-            for number in self.numbers
-        }
+        places = defaultdict[str, list[int]](list)
+        for place, (moved, _) in enumerate(changes):
+            places[moved.label].append(place)
+        values = self.typed
+        for number in (number for number in self.numbers if number.label in places):
+            values[number] = np.full(1 + len(changes), number.value)
+            for place in places[number.label]:
+                moved, to = changes[place]
+                value = number.value * to / moved.value if moved.value else to
+                values[number][1 + place] = np.clip(value, *number.bounds)
+        return values
 
     def warnings(self) -> Iterator[Finding]:
         diagram, typed = self.diagram, {move.arrow for move in self.moves}
         if blank := [arrow_label(*ends) for arrow, ends in enumerate(diagram.arrows) if arrow not in typed]:
             yield Finding(
                 f"No number is typed for {listing(blank)}, so nobody moves that way. Type one, or delete the "
-                "arrow."
+                "arrow.",
+                setting="cohort.moves",
             )
         elif finding := self._on_no_way_in():
             yield finding
@@ -117,7 +124,8 @@ class Specification:
             if not ratio.arrows:
                 yield Finding(
                     f"{ratio.number.label} names no move that has a number, so it changes nothing. Check its "
-                    "states."
+                    "states.",
+                    setting="cohort.effects",
                 )
         for arm, name in zip(self.arms, self.cohort.arms, strict=True):
             counted = {move.source for move in arm.moves if move.kind == "count"}
@@ -128,7 +136,8 @@ class Specification:
                 )
                 yield Finding(
                     f"The counts of {states}{where} have nobody who stays, so everyone leaves in one cycle. "
-                    "Count those who stay too, even if they are 0."
+                    "Count those who stay too, even if they are 0.",
+                    setting="cohort.moves",
                 )
         yield from self.general.warnings if self.general else ()
 
@@ -139,7 +148,7 @@ class Specification:
             if entry.arm in (None, name)
         ]
         ratios = [
-            ratio
+            ratio.among(moves)
             for ratio, effect in zip(self.ratios, self.cohort.effects, strict=True)
             if effect.arm in (None, name)
         ]
@@ -148,7 +157,8 @@ class Specification:
             if one.source == other.source and (overlap or one.on_state_clock != other.on_state_clock):
                 raise InputError(
                     f'Two moves out of "{self.diagram.states[one.source]}" take the rest at one time. Give '
-                    "one of them a number."
+                    "one of them a number.",
+                    setting="cohort.moves",
                 )
         return Arm(tuple(moves), tuple(ratios))
 
@@ -158,8 +168,8 @@ class Specification:
             mix[self.diagram.state(state, "cohort.start")] = share
         if mix.min() < 0 or abs(mix.sum() - 1) > 1e-6:
             text = (
-                f"The shares who start in each state add up to {mix.sum():g}. Give shares of 0 or more that "
-                "add up to 1."
+                f"The shares who start in each state add up to {in_digits(mix.sum())}. Give shares of "
+                "0 or more that add up to 1."
             )
             raise InputError(text, setting="cohort.start")
         return mix / mix.sum()
@@ -171,8 +181,19 @@ class Specification:
         states = listing(np.array(self.diagram.states)[~is_reached])
         return Finding(
             f"Nobody starts in {states}, and no move leads there. Add a move into it or a share who start "
-            "there, or check its spelling."
+            "there, or check its spelling.",
+            setting="cohort.moves",
         )
+
+
+@contextmanager
+def _concerning(setting: str) -> Iterator[None]:
+    """A refusal that names no setting is of this one."""
+    try:
+        yield
+    except InputError as error:
+        error.setting = error.setting or setting
+        raise
 
 
 def _diagram(cohort: TypedCohort, drawn: DiagramSettings) -> Diagram:

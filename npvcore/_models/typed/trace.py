@@ -1,12 +1,13 @@
 """One arm's cohort trace in some draws, and the discounted quantities that it comes to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from npvcore._arrays import Floats
-from npvcore._core.clock import count_through, tolerance
+from npvcore._core.clock import tolerance
+from npvcore._core.flows import PaymentWindow
 from npvcore._valuation.discounting import Discount, Rates
 from npvcore._valuation.quantities import QuantityLayout
 
@@ -22,15 +23,23 @@ class Trace:
     """(rows, columns, draws): what is counted in each state, and then in each window on a state's clock."""
     moves: Floats
     """(steps, arrows, draws)."""
-    overflows: Floats
-    """(steps, states, draws): by how much the chances of leaving add up to over 1."""
+    unmoved: dict[int, Floats] = field(default_factory=dict)
+    """By state, (rows, draws): those who have been there from the start, if its windows leave them out.
+    Their time in the state is known exactly, so they are counted as on the study's clock."""
+    overflows: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """(steps, states): by how much the chances of leaving add up to over 1, in the first draw."""
+    first_scaled: Floats = field(default_factory=lambda: np.array([np.inf]))
+    """For each draw, when they first do."""
 
     def occupancy_at(self, times: Floats, states: Floats | None = None) -> Floats:
-        """Between its own times, by straight lines. ``states`` marks some to add up."""
+        """Shape (times, states, draws); or (times, draws), if ``states`` marks some to add up."""
+        return self.between(self.occupancy if states is None else states @ self.occupancy, times)
+
+    def between(self, shares: Floats, times: Floats) -> Floats:
+        """From shares at its own times, by straight lines."""
         place = np.interp(times, self.times, np.arange(len(self.times)))
         before = np.minimum(place.astype(np.int64), len(self.times) - 2)
-        ends = [self.occupancy[before + step] for step in (0, 1)]
-        first, second = ends if states is None else (np.einsum("tsd,s->td", end, states) for end in ends)
+        first, second = shares[before], shares[before + 1]
         return np.asarray((first.T + (place - before) * (second - first).T).T)
 
 
@@ -46,9 +55,6 @@ class Counting(Protocol):
     def of_once(self, times: Floats, horizons: Floats, rate: Discount) -> Floats:
         """For what is due at one time in a state."""
 
-    def known_at(self, times: Floats, time: float) -> float:
-        """When the probabilities are read for what is due at a time of the study."""
-
 
 def quantities_of(
     trace: Trace, counting: Counting, layout: QuantityLayout, horizons: Floats, rates: Rates
@@ -63,29 +69,29 @@ def quantities_of(
         for index in indices:
             result[:, index] = years[:, :states] * layout.diagram.is_living[:, None]
     result[:, layout.moves] = np.tensordot(counting.of_moves(times, horizons, rates.cost), trace.moves, 1)
+
+    def due(window: PaymentWindow, rate: Discount, zero: float, held: Floats, shares: Floats) -> Floats:
+        """For a window whose times count from ``zero``. Shape (horizons, draws)."""
+        if window.at is None:
+            return counting.of_time(times, horizons, rate, zero + window.after, zero + window.until) @ held
+        at = np.array([zero + window.at])
+        is_due = (at <= horizons + tolerance(horizons)) & (origin == 0 or at > origin + tolerance(origin))
+        return np.outer(rate.factor(at, origin) * is_due, trace.between(shares, at)[0])
+
     column = states
     for window, place in zip(layout.windows, layout.of_windows, strict=True):
         rate = rates.effect if window.is_effect else rates.cost
-        if window.on_state_clock:
-            worth = (
-                counting.of_time(times, horizons, rate, 0, np.inf)
-                if window.at is None
-                else counting.of_once(times, horizons, rate)
+        if not window.on_state_clock:
+            result[:, place] = due(
+                window, rate, 0, trace.held[:, window.state], trace.occupancy[:, window.state]
             )
-            result[:, place], column = worth @ trace.held[:, column], column + 1
-        elif window.at is None:
-            result[:, place] = (
-                counting.of_time(times, horizons, rate, window.after, window.until)
-                @ trace.held[:, window.state]
-            )
-        elif origin == 0 or window.at > origin + tolerance(origin):
-            there = trace.occupancy_at(np.array([counting.known_at(times, window.at)]))[0, window.state]
-            result[:, place] = np.outer(
-                rate.factor(np.array([window.at]), origin) * (window.at <= horizons + tolerance(horizons)),
-                there,
-            )
+            continue
+        if window.at is None:
+            worth = counting.of_time(times, horizons, rate, 0, np.inf)
+        else:
+            worth = counting.of_once(times, horizons, rate)
+        result[:, place] = worth @ trace.held[:, column]
+        column += 1
+        if (unmoved := trace.unmoved.get(window.state)) is not None:
+            result[:, place] += due(window, rate, origin, unmoved, unmoved)
     return result.transpose(2, 0, 1)
-
-
-def last_time_by(times: Floats, time: float) -> float:
-    return float(times[max(int(count_through(times, time)) - 1, 0)])

@@ -8,10 +8,10 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._core.diagram import arrow_label
 from npvcore._core.flows import PaymentWindow
 from npvcore._models.typed.cycles import Cycles
-from npvcore._models.typed.entries import Window
 from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import Columns
 from npvcore._reporting.live.terms import (
+    Amount,
     Term,
     added,
     choose,
@@ -43,9 +43,13 @@ class CycleTotals:
         self._analysis, self._engine, self._inputs, self._columns = analysis, engine, inputs, columns
         self._arm, self._diagram, self._times = arm, analysis.diagram, columns[TIME]
         self._cycles, self._length, self._first = len(self._times) - 1, engine.length, inputs.first_weight
+        self._ends = engine.ends(np.arange(self._cycles + 1.0) * self._length)
 
-    def write(self, tunnels: list[list[list[Term]]]) -> Totals:
-        """From the cells of each row, by state and by the cycles spent there."""
+    def write(self, tunnels: list[list[list[Term]]], unmoved: dict[int, list[Term]]) -> Totals:
+        """From the cells of each row, by state and by the cycles spent there.
+
+        ``unmoved`` has each row's cell of those who have been in a state from the start, where a line asks.
+        """
         analysis, columns, inputs = self._analysis, self._columns, self._inputs
         times = np.arange(self._cycles + 1.0) * self._length
         ageing = analysis.rates.effect.factor(times) / analysis.rates.life.factor(times)
@@ -87,56 +91,68 @@ class CycleTotals:
             )
         for key, name, windows in lines_of(analysis, self._arm):
             for row, cells in enumerate(tunnels):
-                columns.put(name, row, self._due(windows, row, cells, counted[row]))
+                columns.put(
+                    name, row, added(self._due(one, row, cells, counted[row], unmoved) for one in windows)
+                )
             kind = QALYS if key[1] else COSTS
             totals.lines[key] = columns.total(name, kind, sum_product(ranged(columns[name]), factors[kind]))
         return totals
 
     def _years(self, row: int, after: float, until: float) -> Term:
-        """For which those in a state at a time count, in the cycles on either side that are in a window."""
-        ends, parts = self._engine.ends(np.arange(self._cycles + 1.0) * self._length), []
+        """For which those in a state at a time count, in a window's part of the cycles on either side."""
+        parts = []
         for cycle, side in ((row, 1), (row + 1, 0)):
-            if (
-                1 <= cycle <= self._cycles
-                and Window(after, until).holds(np.array([(cycle - 0.5) * self._length]))[0]
-            ):
-                weight = (
-                    float(ends[side][cycle - 1])
-                    if self._first is None
-                    else 1 - self._first
-                    if side
-                    else self._first
-                )
-                parts += [weight * self._within[cycle]] if weight != 0 else []
+            begin, end = (
+                min(max(round(edge / self._length - cycle + 1, 9), 0), 1) for edge in (after, until)
+            )
+            if not 1 <= cycle <= self._cycles or begin == end:
+                continue
+            if self._first is None:
+                weight: Amount = float(self._ends[side][cycle - 1])
+            else:
+                weight = 1 - self._first if side else self._first
+            share = self._within[cycle] if end == 1 else least(self._within[cycle], end)
+            share = most(share - begin, 0) if begin else share
+            parts += [weight * share] if weight != 0 else []
         return added(parts) * self._length
 
-    def _due(self, windows: list[PaymentWindow], row: int, tunnels: list[list[Term]], counted: Term) -> Term:
-        """All the windows are of one line."""
-        parts, inputs, rates = [], self._inputs, self._analysis.rates
-        for window in windows:
+    def _due(
+        self,
+        window: PaymentWindow,
+        row: int,
+        tunnels: list[list[Term]],
+        counted: Term,
+        unmoved: dict[int, list[Term]],
+    ) -> Amount:
+        """Of one window of a line, at a row's time."""
+        if not window.on_state_clock:
             there = self._columns.at(in_state(self._diagram.states[window.state]), row)
-            if window.on_state_clock:
-                marks = self._engine.marks(window, len(tunnels[window.state]))
-                cells = [cell for cell, mark in zip(tunnels[window.state], marks, strict=True) if mark]
-                parts += (
-                    [summed(ranged(cells)) * (counted if window.at is None else self._within[row])]
-                    if cells
-                    else []
-                )
-            elif window.at is None:
-                is_limited = window.after > 0 or window.until < math.inf
-                parts.append(
-                    there * (self._years(row, window.after, window.until) if is_limited else counted)
-                )
-            elif math.floor(window.at / self._length + 1e-9) == row:
-                both = np.array([window.at, row * self._length])
-                by_age = (
-                    float(np.divide(*(rates.effect.factor(both) / rates.life.factor(both))))
-                    if window.is_effect
-                    else 1.0
-                )
-                later = inputs.factor(window.at, window.is_effect) / inputs.factor(
-                    self._times[row], window.is_effect
-                )
-                parts.append(choose(is_below(inputs.horizon, window.at), 0, there * later * by_age))
-        return added(parts)
+            is_limited = window.at is not None or window.after > 0 or window.until < math.inf
+            return self._by_the_study(window, row, there) if is_limited else there * counted
+        cells = tunnels[window.state]
+        marks = self._engine.marks(window, len(cells)).tolist()
+        whole = [cell for cell, mark in zip(cells, marks, strict=True) if mark == 1]
+        parts = [summed(ranged(whole))] if whole else []
+        parts += [cell * mark for cell, mark in zip(cells, marks, strict=True) if 0 < mark < 1]
+        exact: Amount = 0.0
+        if window.state in unmoved:
+            exact = self._by_the_study(window, row, unmoved[window.state][row])
+            if mark := marks[min(row, len(marks) - 1)]:
+                parts.append(-(unmoved[window.state][row] * mark))
+        if not parts:
+            return exact
+        return added(parts) * (counted if window.at is None else self._within[row]) + exact
+
+    def _by_the_study(self, window: PaymentWindow, row: int, there: Term) -> Amount:
+        """On its clock. One payment is shared by the nearest two rows, and discounted from its own time."""
+        if window.at is None:
+            return there * self._years(row, window.after, window.until)
+        share = 1 - round(abs(row - window.at / self._length), 9)
+        if share <= 0:
+            return 0.0
+        inputs, rates = self._inputs, self._analysis.rates
+        later = inputs.factor(window.at, window.is_effect) / inputs.factor(self._times[row], window.is_effect)
+        if window.is_effect:
+            both = np.array([window.at, row * self._length])
+            later *= float(np.divide(*(rates.effect.factor(both) / rates.life.factor(both))))
+        return choose(is_below(inputs.horizon, window.at), 0, there * share * later)

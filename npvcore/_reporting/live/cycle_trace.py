@@ -2,12 +2,14 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._core.diagram import arrow_label
 from npvcore._models.projection.expected_survival import log_survival
+from npvcore._models.typed.chances import Exits, Part, Slot, slot_of
 from npvcore._models.typed.cycles import Cycles
 from npvcore._models.typed.entries import HAZARDS, Move, parameter_names
 from npvcore._models.typed.model import TypedModel
@@ -74,6 +76,7 @@ class CycleTrace:
         self._specification, self._engine, self._diagram = model.specification, model.engine, model.diagram
         self._own, self._length = model.specification.arms[arm], model.engine.length
         self._depths = model.engine.depths(self._own, cycles).tolist()
+        self._exits = [Exits(model.specification, self._own, state) for state in range(len(self._depths))]
         self._families = dict(
             zip(
                 model.specification.moves,
@@ -91,12 +94,17 @@ class CycleTrace:
         diagram, rows = self._diagram, range(self._cycles + 1)
         for row in rows:
             columns.put(TIME, row, row * self._length, PLAIN)
-        self._times, self._general = columns[TIME], dict[int, list[Term]]()
+        self._times, self._general = columns[TIME], dict[float, list[Term]]()
         every = [
             [columns.put(in_state(state), 0, share)]
             for state, share in zip(diagram.states, self._specification.mix.tolist(), strict=True)
         ]
         columns.put(WHOLE, 0, summed(ranged([cells[0] for cells in every])))
+        self._unmoved = {
+            window.state: [every[window.state][0]]
+            for window in self._analysis.layout.windows
+            if window.on_state_clock and self._specification.mix[window.state]
+        }
         at_start = [
             [cells[0], *[term(0)] * (depth - 1)] for cells, depth in zip(every, self._depths, strict=True)
         ]
@@ -105,7 +113,8 @@ class CycleTrace:
             now, lowest = self._cycle(row, tunnels[-1])
             tunnels.append(now)
             remainders.append(lowest)
-        totals = CycleTotals(self._analysis, self._engine, self._inputs, columns, self._arm).write(tunnels)
+        counting = CycleTotals(self._analysis, self._engine, self._inputs, columns, self._arm)
+        totals = counting.write(tunnels, self._unmoved)
         for row, lowest in enumerate(remainders, 1):
             columns.put("Lowest remainder", row, choose(is_below(0, columns.at(WITHIN, row)), lowest, 1))
         totals.lowest_remainder = least(ranged(columns["Lowest remainder"]))
@@ -135,17 +144,21 @@ class CycleTrace:
             [],
         )
         for state, cells in enumerate(before):
-            moves = [move for move in self._own.moves if move.source == state]
+            moves = self._exits[state].moves
             by_time = any(move.on_state_clock for move in moves)
             each = (
                 [
-                    self._chances(state, moves, row, spent if by_time else None)
+                    self._chances(state, row, spent if by_time else None)
                     for spent in range(min(len(cells), row) if by_time else 1)
                 ]
                 if moves
                 else []
             )
             remainders += [remainder for _, _, remainder in each]
+            if state in self._unmoved:
+                still = self._unmoved[state][-1] * (each[-1][1] if each else 1)
+                name = f"In {diagram.states[state]} from the start"
+                self._unmoved[state].append(columns.put(name, row, still))
             there = [summed(ranged(cells))] if len(cells) > 1 and not by_time else cells
             for cell, (by_arrow, _, _) in zip(there, each, strict=False):
                 for arrow, chance in by_arrow.items():
@@ -172,103 +185,83 @@ class CycleTrace:
             *(least(*remainders[n : n + 250]) for n in range(0, len(remainders), 250))
         )
 
-    def _chances(
-        self, state: int, moves: list[Move], row: int, spent: int | None
-    ) -> tuple[dict[int, Term], Term, Term]:
+    def _chances(self, state: int, row: int, spent: int | None) -> tuple[dict[int, Term], Term, Term]:
         """Of each move, of staying, and the remainder before any move takes it."""
-        diagram, numbers, middle = self._diagram, self._inputs.numbers, (row - 0.5) * self._length
+        diagram, exits = self._diagram, self._exits[state]
         ending = "" if spent is None else f", after {spent} cycles there"
-        held = [
-            move
-            for move in moves
-            if move.window.holds(
-                np.array([((spent or 0) + 0.5) * self._length if move.on_state_clock else middle])
-            )[0]
-        ]
 
         def put(what: str, arrow: int, amount: Amount) -> Term:
             return self._columns.put(f"{what} {arrow_label(*diagram.arrows[arrow])}{ending}", row, amount)
 
-        def ratio(arrow: int, is_on_hazard: bool) -> Amount:
-            each = (
-                one for one in self._own.ratios if arrow in one.arrows and one.is_on_hazard == is_on_hazard
-            )
-            return math.prod(
-                (numbers[one.number] for one in each if one.window.holds(np.array([middle]))[0]), start=1.0
-            )
-
-        arrows = sorted({move.arrow for move in moves} - {-1})
-        rises = {
-            arrow: put(
-                "Hazard in the cycle,",
-                arrow,
-                added(
-                    self._rise(move, row, spent)
-                    for move in held
-                    if move.arrow == arrow and move.kind in HAZARDS
-                )
-                * ratio(arrow, True),
-            )
-            for arrow in sorted({move.arrow for move in moves if move.kind in HAZARDS})
-        }
-        competing, counted = (
-            self._competing(rises),
-            added(numbers[move.numbers[0]] for move in held if move.kind == "count"),
-        )
-        chances = {}
-        for arrow in arrows:
-            parts, times = [competing[arrow]] if arrow in competing else [], ratio(arrow, True)
-            for move in (
-                move for move in held if move.arrow == arrow and move.kind in ("probability", "count")
-            ):
-                chance = (
-                    numbers[move.numbers[0]] / most(counted, _TINY)
-                    if move.kind == "count"
-                    else numbers[move.numbers[0]]
-                )
-                parts.append(chance if times == 1 else 1 - power(1 - chance, times))
-            chances[arrow] = put("Chance of", arrow, added(parts) * ratio(arrow, False))
+        pieces = self._pieces(exits, row - 1, spent or 0)
+        plain = {slot: added(amount for amount, _ in each) for slot, each in pieces.items()}
+        for kind, arrow in sorted(slot for slot in plain if slot[0] == "hazard"):
+            plain[kind, arrow] = put("Hazard in the cycle,", arrow, plain[kind, arrow])
+        by_arrow: dict[int, list[Amount]] = {move.arrow: [] for move in exits.moves if move.arrow >= 0}
+        for slot, chance in _in_turn(exits, plain):
+            if len(risks := {risk for _, risk in pieces[slot]}) > 1:
+                mean = added(amount * risk for amount, risk in pieces[slot]) / most(plain[slot], _TINY)
+                risks = {mean}
+            by_arrow[slot[1]] += [chance * risk for risk in risks]
+        chances = {arrow: put("Chance of", arrow, added(by_arrow[arrow])) for arrow in sorted(by_arrow)}
         remainder = self._columns.put(
             f"Remainder of {diagram.states[state]}{ending}", row, 1 - added(chances.values())
         )
-        for move in (move for move in held if move.kind == "rest"):
-            return chances | {move.arrow: chances[move.arrow] + remainder}, term(0), remainder
-        return chances, remainder, remainder
+        left = 1.0
+        for move in (move for move in exits.moves if move.kind == "rest"):
+            if share := self._share(move, row - 1, spent or 0, (0.0, 1.0)):
+                chances[move.arrow] += remainder * share
+                left = round(left - share, 9)
+        return chances, remainder * left if left else term(0), remainder
 
-    def _competing(self, rises: dict[int, Term]) -> dict[int, Term]:
-        def by_rates(some: dict[int, Term]) -> dict[int, Term]:
-            total = added(some.values())
-            return {
-                arrow: 1 - exp(-rise) if len(some) == 1 else rise / most(total, _TINY) * (1 - exp(-total))
-                for arrow, rise in some.items()
-            }
+    def _pieces(self, exits: Exits, cycle: int, spent: int) -> dict[Slot, list[tuple[Amount, Amount]]]:
+        """For each entry in each part of a cycle: its amount with hazard ratios, and its relative risk."""
+        numbers, pieces = self._inputs.numbers, defaultdict[Slot, list[tuple[Amount, Amount]]](list)
+        for move in (move for move in exits.moves if move.arrow >= 0 and move.kind != "rest"):
+            of_slot = pieces[slot_of(move)]
+            if not self._share(move, cycle, spent, (0.0, 1.0)):
+                continue
+            for part in exits.parts(move, cycle, cycle):
+                if not (share := self._share(move, cycle, spent, part)):
+                    continue
+                middle = np.array([(cycle + sum(part) / 2) * self._length])
+                held = [ratio for ratio in exits.ratios[move] if ratio.window.holds(middle)[0]]
+                times = math.prod((numbers[one.number] for one in held if one.is_on_hazard), start=1.0)
+                risk = math.prod((numbers[one.number] for one in held if not one.is_on_hazard), start=1.0)
+                if move.kind == "rate":
+                    amount: Amount = numbers[move.numbers[0]] * (self._length * share) * times
+                elif move.kind in HAZARDS:
+                    amount = self._rise(move, spent if move.on_state_clock else cycle, part) * times
+                else:
+                    chance = numbers[move.numbers[0]]
+                    if move.kind == "count":
+                        counts = [
+                            one for one in exits.counts if self._share(one, cycle, spent, part) > share / 2
+                        ]
+                        chance /= most(added(numbers[one.numbers[0]] for one in counts), _TINY)
+                    amount = (chance if times == 1 else 1 - power(1 - chance, times)) * share
+                of_slot.append((amount, risk))
+        return pieces
 
-        if self._specification.cohort.competing == "rates":
-            return by_rates(rises)
-        deaths = {
-            arrow: rise
-            for arrow, rise in rises.items()
-            if self._specification.is_death[self._diagram.targets[arrow]]
-        }
-        living = exp(-added(deaths.values())) if deaths else 1.0
-        return by_rates(deaths) | {
-            arrow: (1 - exp(-rise)) * living for arrow, rise in rises.items() if arrow not in deaths
-        }
+    def _share(self, move: Move, cycle: int, spent: int, part: Part) -> float:
+        step = spent if move.on_state_clock else cycle
+        if not move.window.overlaps(step * self._length, (step + 1) * self._length):
+            return 0.0
+        return round(float(move.window.share(np.array([step]), self._length, part)[0]), 9)
 
-    def _rise(self, move: Move, row: int, spent: int | None) -> Amount:
-        if move.kind == "rate":
-            return self._inputs.numbers[move.numbers[0]] * self._length
-        step = spent or 0 if move.on_state_clock else row - 1
+    def _rise(self, move: Move, step: int, part: Part) -> Amount:
+        """Of a curve's cumulative hazard or the population's, in the window's share of a part of a cycle."""
+        window = np.array([move.window.after, move.window.until]) / self._length
+        begin, end = np.add(step, part).clip(*window).round(9).tolist()
         if not is_live(move, self._families[move]):
-            edges = np.array([step, step + 1]) * self._length
+            edges = np.array([begin, end]) * self._length
             return float(np.diff(move.cumulative(self._specification.typed, edges, None)[:, 0])[0])
-        return self._cumulative(move, step + 1) - (self._cumulative(move, step) if step else 0)
+        return self._cumulative(move, end) - (self._cumulative(move, begin) if begin else 0)
 
-    def _cumulative(self, move: Move, cycles: int) -> Term:
-        time, cells = (
-            term(cycles * self._length) if move.on_state_clock else self._times[cycles],
-            [self._inputs.numbers[number] for number in move.numbers],
-        )
+    def _cumulative(self, move: Move, cycles: float) -> Term:
+        has_row = cycles.is_integer() and not move.on_state_clock
+        time = self._times[int(cycles)] if has_row else term(cycles * self._length)
+        cells = [self._inputs.numbers[number] for number in move.numbers]
         if move.family is None:
             general, (female, male) = self._specification.general, self._of_population(cycles)
             assert general is not None
@@ -294,17 +287,35 @@ class CycleTrace:
         weibull = power(time / given["scale"], given["shape"])
         return weibull if self._families[move] == "weibull" else ln(1 + weibull)
 
-    def _of_population(self, row: int) -> list[Term]:
+    def _of_population(self, cycles: float) -> list[Term]:
+        """Each sex's cumulative hazard: a cell at a row's time, and a plain number between two."""
         general = self._specification.general
         assert general is not None
-        if row not in self._general:
-            age, time = np.array([general.mean_age]), np.array([row * self._length])
-            self._general[row] = [
-                self._columns.put(
-                    f"The population's cumulative hazard: {sex}",
-                    row,
-                    -log_survival(hazards, age, time).item(),
+        if cycles not in self._general:
+            age, time = np.array([general.mean_age]), np.array([cycles * self._length])
+            found = []
+            for sex, hazards in zip(("women", "men"), general.female_and_male, strict=True):
+                value = -log_survival(hazards, age, time).item()
+                name = f"The population's cumulative hazard: {sex}"
+                found.append(
+                    self._columns.put(name, int(cycles), value) if cycles.is_integer() else term(value)
                 )
-                for sex, hazards in zip(("women", "men"), general.female_and_male, strict=True)
-            ]
-        return self._general[row]
+            self._general[cycles] = found
+        return self._general[cycles]
+
+
+def _in_turn(exits: Exits, plain: dict[Slot, Term]) -> Iterator[tuple[Slot, Term]]:
+    """Each slot's chance, before any relative risk."""
+    living: Amount = 1.0
+    for slots in exits.turns(list(plain)):
+        rivals = [slot for slot in slots if slot[0] == "hazard" and exits.competes(slot[1])]
+        total = added(plain[slot] for slot in rivals)
+        chances = {slot: 1 - exp(-plain[slot]) if slot[0] == "hazard" else plain[slot] for slot in slots}
+        if len(rivals) > 1:
+            chances |= {slot: plain[slot] / most(total, _TINY) * (1 - exp(-total)) for slot in rivals}
+        for slot, chance in chances.items():
+            yield slot, chance * living
+        if exits.is_death_first:
+            typed = [chances[slot] for slot in slots if exits.is_death[slot[1]] and slot not in rivals]
+            living = living * exp(-total) if rivals else living
+            living = living * (1 - added(typed)) if typed else living
