@@ -34,6 +34,11 @@ def brief_kernel(function: Function) -> Function:
     return cast(Function, _Kernel(function, nogil=False))
 
 
+def inner_kernel(function: Function) -> Function:
+    """For a step that a kernel takes often. It makes no array, and so need not count references to any."""
+    return cast(Function, _Kernel(function, _nrt=False))
+
+
 def inlined(function: Function) -> Function:
     """For a step of a kernel's innermost loop, where passing the arrays would cost more than the step."""
     _to_inline.append(function)
@@ -75,13 +80,13 @@ def _numba() -> Any:
 
 
 class _Kernel:
-    def __init__(self, function: Callable[..., Any], nogil: bool) -> None:
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._nogil = function, nogil
+        self._function, self._options = function, options
 
     @functools.cached_property
     def compiled(self) -> Any:
-        options = {"nogil": self._nogil, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+        options = {**self._options, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
         try:
             return _numba().njit(cache=True, **options)(self._function)
         except RuntimeError:  # There is no writable folder for the compiled code.

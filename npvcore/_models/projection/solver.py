@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask
-from npvcore._estimation.compiled import inlined, kernel
+from npvcore._estimation.compiled import inlined, inner_kernel, kernel
 
 _STEPS_TO_DOUBLE = 16
 _NOBODY = 1e-12
@@ -177,7 +177,7 @@ def project(
     return occupancy, years, moves
 
 
-@kernel
+@inner_kernel
 def _age(
     cohorts: Floats,
     years: Floats,
@@ -213,7 +213,7 @@ def _age(
         cohorts[cohort, _MASS], cohorts[cohort, _TIME] = there, end
 
 
-@kernel
+@inner_kernel
 def _arrive(
     last: float,
     left: Floats,
@@ -258,7 +258,7 @@ def _arrive(
         there, time = there * stays, until
 
 
-@kernel
+@inner_kernel
 def _admit(cohorts: Floats, count: int, left: Floats, inflow: float) -> int:
     """Add those who arrived and are left to the cohorts, and return how many there now are."""
     for slot in range(len(left) - 1, -1, -1):
@@ -314,7 +314,7 @@ def _node(nodes: Floats, time: float) -> int:
     return low
 
 
-@kernel
+@inner_kernel
 def _decay(rate: float, length: float) -> tuple[float, float, float, float]:
     """exp(−rate x) at the end of a piece, and the integrals over it of 1, x and x² times that."""
     z = rate * length
@@ -328,7 +328,7 @@ def _decay(rate: float, length: float) -> tuple[float, float, float, float]:
     return stays, spent, first, (2 * first - length**2 * stays) / rate
 
 
-@kernel
+@inner_kernel
 def _last_arrivals(
     state: int, step: int, times: Floats, occupancy: Floats, moves: Floats, network: Network
 ) -> float:
@@ -348,7 +348,7 @@ def _last_arrivals(
     return z / math.expm1(z) if abs(z) > 1e-9 else 1.0
 
 
-@kernel
+@inner_kernel
 def _solve(matrix: Floats, values: Floats) -> None:
     """In place. Each column's diagonal outweighs the rest of it, so no pivot need be chosen."""
     for pivot in range(len(values)):
@@ -362,7 +362,7 @@ def _solve(matrix: Floats, values: Floats) -> None:
         values[row] /= matrix[row, row]
 
 
-@kernel
+@inner_kernel
 def _merge(cohorts: Floats, count: int, is_tracked: bool, now: float, step: float, edges: Floats) -> int:
     """Join neighbours whose times in the state have become alike, and return how many cohorts are left.
 
