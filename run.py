@@ -56,10 +56,12 @@ def main(arguments: list[str]) -> int:
     command = [
         str(PYTHON),
         "-m",
-        *(["pytest", "-nauto", *arguments[1:]] if testing else ["npvcore", *arguments]),
+        *(["pytest", "-nauto", "--dist=worksteal", *arguments[1:]] if testing else ["npvcore", *arguments]),
     ]
     if testing:
         os.chdir(ROOT)
+        # Or each worker and each server would compile the package anew.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if os.name != "nt":
         os.execv(PYTHON, command)
     return subprocess.run(command).returncode

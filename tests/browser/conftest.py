@@ -13,6 +13,13 @@ from npvcore._dashboard.launch import wait_until_listening
 
 PATIENCE = 45_000
 expect.set_options(timeout=PATIENCE)
+CHROMIUM_OPTIONS = [
+    "--disable-background-networking",
+    # The rest save time. A page lives too briefly to repay the best compiler, or much collecting of garbage.
+    "--js-flags=--no-turbofan --min-semi-space-size=64 --initial-old-space-size=512 --single-threaded-gc",
+    "--disable-gpu-rasterization",
+    "--process-per-site",
+]
 
 
 def free_port():
@@ -37,7 +44,7 @@ def serving(folder, arguments=("-m", "npvcore", "--no-browser", "--port"), port=
 def browser(program):
     path = program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+        yield playwright.chromium.launch(executable_path=path, args=CHROMIUM_OPTIONS)
 
 
 @pytest.fixture(scope="package")
@@ -134,15 +141,44 @@ class Visitor:
         expect(self.main).to_contain_text(text)
 
 
+def new_context(browser, device):
+    context = browser.new_context(**{"viewport": {"width": 1280, "height": 720}, **device})
+    context.add_init_script(path=Path(__file__).with_name("settling.js"))
+    return context
+
+
+@pytest.fixture(scope="package")
+def warm_context(browser, server):
+    """A context for each device, which forgets its last visitor and keeps Streamlit's compiled scripts.
+
+    Those live as long as their process does, so an empty page of the server's stays open.
+    """
+    empty_pages = {}
+
+    def cleared(device):
+        if repr(device) not in empty_pages:
+            empty_pages[repr(device)] = new_context(browser, device).new_page()
+            empty_pages[repr(device)].goto(f"{server}/_stcore/health")
+        page = empty_pages[repr(device)]
+        page.evaluate("localStorage.clear()")
+        page.context.clear_cookies()
+        return page.context
+
+    return cleared
+
+
 @pytest.fixture
-def visit(browser):
-    contexts, trouble = [], []
+def visit(browser, request):
+    """Each call is a new visitor, who shares no cookie or storage with any other."""
+    to_close, trouble = [], []
 
     def open_page(address, **device):
-        context = browser.new_context(**{"viewport": {"width": 1280, "height": 720}, **device})
-        contexts.append(context)
-        context.add_init_script(path=Path(__file__).with_name("settling.js"))
-        page = context.new_page()
+        if "server" in request.fixturenames and not to_close:
+            page = request.getfixturevalue("warm_context")(device).new_page()
+            to_close.append(page)
+        else:
+            page = new_context(browser, device).new_page()
+            to_close.append(page.context)
         page.set_default_timeout(PATIENCE)
         local = ("http://127.0.0.1:", "data:", "blob:", address)
         page.on(
@@ -161,6 +197,6 @@ def visit(browser):
         return visitor
 
     yield open_page
-    for context in contexts:
-        context.close()
+    for opened in to_close:
+        opened.close()
     assert trouble == []

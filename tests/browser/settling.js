@@ -56,6 +56,15 @@
     "[data-testid=stPlotlyChart]:not(:has(.main-svg))",
   ].join();
 
+  // With no graphics card, a pulsing placeholder takes as much of the processor as the page's own work.
+  const still = new CSSStyleSheet();
+  still.replaceSync(`*, ::before, ::after {
+    animation-duration: 0s !important;
+    animation-iteration-count: 1 !important;
+    transition-duration: 0s !important;
+  }`);
+  document.adoptedStyleSheets.push(still);
+
   function finishAnimations() {
     const willEnd = (own) => own.playState === "running" && isFinite(own.effect.getComputedTiming().endTime);
     return document.getAnimations().filter(willEnd).map((own) => own.finish()).length;

@@ -59,7 +59,7 @@ def swipe(visitor, start, end):
         x, y = (a + (b - a) * step / 10 for a, b in zip(start, end, strict=True))
         touch = {"type": "touchMove" if step else "touchStart", "touchPoints": [{"x": x, "y": y}]}
         screen.send("Input.dispatchTouchEvent", touch)
-        visitor.page.wait_for_timeout(30)
+        visitor.next_frame()
     screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
     visitor.settle()
 
