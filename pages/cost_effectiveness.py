@@ -18,6 +18,8 @@ with trust.headline(workspace, analysis) as said:
         tab = controls.tabs("decision tab", [*comparing, "Scenarios"])
         decision_form.comparison_settings(workspace, appraisal)
 
+    if tab == "Comparison" or not comparing:
+        trust.both_bases(appraisal, is_open=bool(said.verdict.disagreement) or analysis.is_by_draws)
     if tab == "Comparison":
         show.chart(decision.plane_chart(appraisal), height=400)
         show.table(decision.incremental_table(appraisal))

@@ -8,7 +8,13 @@ from pathlib import PurePath
 
 import numpy as np
 
-from npvcore._analysis.findings.amounts import on_amounts, on_prices, refuse_unfit_budget, utilities_in_use
+from npvcore._analysis.findings.amounts import (
+    on_amounts,
+    on_prices,
+    refuse_unfit_budget,
+    utilities_in_use,
+    without_price,
+)
 from npvcore._analysis.findings.idle import Idle, idle_settings, on_an_idle_floor
 from npvcore._analysis.findings.twins import on_twins
 from npvcore._arrays import Floats, sparse_if_large
@@ -25,7 +31,7 @@ from npvcore._models.outside.ratios import in_words
 from npvcore._models.records.classic import classic_sampled
 from npvcore._models.records.classic_estimators import NAMES
 from npvcore._models.records.cohort import Cohort
-from npvcore._settings.decision import Parameter
+from npvcore._settings.decision import Basis, Parameter
 from npvcore._settings.editing import map_arms
 from npvcore._settings.parsing import changed, remedied
 from npvcore._settings.scenarios import on_reset_sections
@@ -91,6 +97,26 @@ class Analysis:
     def varied(self, settings: Settings) -> "Analysis":
         """For its estimates alone, with no bootstrap and no warnings."""
         return Analysis(self._build, settings, self._build(settings))
+
+    @property
+    def has_two_bases(self) -> bool:
+        """Whether the means of the draws can differ from the result at the typed values.
+
+        Draws of estimates from records are centred on those, and a price's on its typed value.
+        """
+        return not self.has_records and any(number.spread for number in self.model.numbers)
+
+    @property
+    def is_by_draws(self) -> bool:
+        return self.has_two_bases and self.settings.decision.basis == "draws"
+
+    def by(self, basis: Basis) -> "Analysis":
+        """With its estimates at the typed values, or as the means of the draws."""
+        if not self.has_two_bases or basis == self.settings.decision.basis:
+            return self
+        return self.memo.get(
+            "other basis", lambda: self.varied(changed(self.settings_as_given, decision={"basis": basis}))
+        )
 
     @property
     def records(self) -> Records:
@@ -186,6 +212,20 @@ class Analysis:
             "measured utilities"
         ] * self.layout.is_measured
         return [in_words(arm, borrowed) for arm in self.settings.outside_arms]
+
+    @property
+    def unpriced(self) -> list[str]:
+        """The outside arms that have no price of their own, not even one of 0, while others cost money."""
+        names = [arm.name for arm in self.settings.outside_arms]
+        return without_price(self.settings.valuation, names) if names and self.has_costs else []
+
+    def on_no_price(self, name: str) -> str:
+        like = self.arms[self.model.like[self.arms.index(name)]]
+        borrowed = f"the observed costs of {like} and " if self.records.cohort.account.money_used else ""
+        return (
+            f"{name} has no price of its own: it pays only {borrowed}any prices for all arms. Type its "
+            "price, or 0 if it has none."
+        )
 
     @property
     def extrapolation_remark(self) -> str:
@@ -369,5 +409,6 @@ class Analysis:
         if not self.has_costs:
             text = "Every cost is zero, because the data hold none and no price is typed. Add prices."
             yield Finding(text, setting="valuation.state_costs")
+        yield from about("valuation", (Finding(self.on_no_price(name)) for name in self.unpriced))
         yield from about("valuation", on_amounts(self.model, settings.valuation, self.values))
         yield from (Finding(idle.text, section=idle.section) for idle in self._idle if idle.is_warning)

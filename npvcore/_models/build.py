@@ -17,6 +17,7 @@ from npvcore._models.outside.ratios import refuse_unfit_arms
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.preparing import prepared
 from npvcore._models.records.pricing import Pricing
+from npvcore._models.typed.means import MeanOfDraws
 from npvcore._models.typed.model import TypedModel
 from npvcore._settings.schema import Settings
 
@@ -36,7 +37,8 @@ def builder(
             )
             raise InputError(text, setting="cohort")
         if isinstance(patients, Memo):
-            return TypedModel(settings, life_tables, patients)
+            kind = MeanOfDraws if settings.decision.basis == "draws" else TypedModel
+            return kind(settings, life_tables, patients)
         cohort = patients if isinstance(patients, Cohort) else patients(settings)
         cohort = prepared(cohort.counted(settings.model), settings.data.accrual, settings.model)
         refuse_unfit_arms(settings, cohort.arms)

@@ -147,9 +147,10 @@ def _typed(analysis: Analysis, cohort: TypedCohort) -> list[str]:
         )
     if analysis.sampled.is_certain:
         return [*sentences, NOTHING_UNCERTAIN]
+    estimates = "the means of the draws" if analysis.is_by_draws else "the model at the typed values"
     return [
         *sentences,
-        f"Estimates are the model at the typed values. Intervals are percentiles of {cohort.draws:,} draws "
+        f"Estimates are {estimates}. Intervals are percentiles of {cohort.draws:,} draws "
         f"(seed {analysis.settings.inference.seed}): Dirichlet for counts, beta for probabilities, gamma for "
         "rates, and lognormal for ratios.",
     ]
@@ -328,7 +329,7 @@ def _comparison(analysis: Analysis) -> list[str]:
                 f"Acceptability uses {DRAWS:,} joint draws of cost and effect (seed {inference.seed})."
             )
         drawn = [
-            f"{parameters.label(p)}, {p.distribution} with standard error {in_digits(p.se)}"
+            f"{parameters.label(p)}, {p.distribution} with standard error {in_digits(p.se or 0)}"
             for p in appraisal.uncertain
         ]
         sentences.append(

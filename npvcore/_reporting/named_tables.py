@@ -16,6 +16,7 @@ from npvcore._core.flows import Start
 from npvcore._errors import InputError, unknown_name
 from npvcore._reporting.exhibits import (
     balance,
+    bases,
     budget,
     checks,
     costs,
@@ -85,6 +86,7 @@ TABLES: dict[str, Builder] = {
     "time_in_state": probabilities.time_in_state_table,
     "estimators": costs.classic_table,
     "incremental": lambda analysis: decision.incremental_table(Appraisal.of(analysis)),
+    "probabilistic": lambda analysis: bases.bases_table(Appraisal.of(analysis)),
     "net_benefit": _comparing(decision.reference_table),
     "net_benefit_by_threshold": _comparing(decision.benefit_by_threshold_table),
     "net_benefit_by_horizon": _comparing(decision.benefit_by_horizon_table),

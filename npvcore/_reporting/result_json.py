@@ -10,6 +10,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.result import CheckResult
 from npvcore._analysis.checks.review import Review
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.bases import estimates_by
 from npvcore._analysis.results.budget import Impact
 from npvcore._analysis.results.curves import curve
 from npvcore._analysis.results.diagnostics import Diagnostics
@@ -17,7 +18,7 @@ from npvcore._analysis.results.variants import KINDS, Variant, variants
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording, summary
 from npvcore._decision import parameters
-from npvcore._decision.frontier import Standing
+from npvcore._decision.frontier import Standing, frontier
 from npvcore._errors import InputError
 from npvcore._models.extrapolation.arrow_curves import Group
 from npvcore._models.extrapolation.lifetime import Lifetime
@@ -25,6 +26,7 @@ from npvcore._models.extrapolation.parameters import Reported
 from npvcore._models.records.classic_estimators import NAMES
 from npvcore._reporting.exhibits.key_figures import icer_limits
 from npvcore._reporting.exhibits.waterfall import Waterfall
+from npvcore._settings.decision import Basis
 from npvcore._settings.section import FAMILIES, FamilyName
 from npvcore._valuation.prices import streams_of
 from npvcore._valuation.uncertainty import Estimate
@@ -39,6 +41,7 @@ def result_json(analysis: Analysis) -> Json:
         "verdict": _verdict(Verdict.of(analysis)),
         "checks": {name: _check(result) for name, result in review.results.items()},
         **figures_json(analysis),
+        **_bases(analysis),
         "hazards": _hazards(analysis.trial) if analysis.has_records and analysis.records.regression else {},
         **variants_json(analysis),
         **(_lifetime(analysis.trial, analysis.lifetime) if analysis.lifetime else {}),
@@ -93,6 +96,24 @@ def comparison_json(standings: Sequence[Standing], arms: Sequence[str]) -> Json:
         }
         for s in standings
     }
+
+
+def _bases(analysis: Analysis) -> Json:
+    """The result by the means of the draws, if there are any; and if that decides, at the typed values."""
+    appraisal = Appraisal.of(analysis)
+
+    def result(basis: Basis) -> Json:
+        joint = estimates_by(appraisal, basis)
+        return {
+            "arms": _outcomes(analysis.by(basis)),
+            "comparison": comparison_json(frontier(*joint.values.T), analysis.arms),
+            "best": analysis.arms[joint.best(appraisal.threshold)],
+        }
+
+    found = {} if appraisal.joint.draws is None else {"probabilistic": result("draws")}
+    if analysis.settings.decision.basis == "draws":
+        found["deterministic"] = result("typed")
+    return found
 
 
 def _outcomes(analysis: Analysis) -> Json:
@@ -174,6 +195,7 @@ def _decision(appraisal: Appraisal) -> Json:
         "threshold": appraisal.threshold,
         "effect": "qaly" if appraisal.unit == "QALY" else "life_years",
         "reference": arms[reference],
+        "basis": appraisal.analysis.settings.decision.basis,
         "best": arms[joint.best(appraisal.threshold)],
         "chance_best": dict(zip(arms, _plain(chances[0]), strict=True)),
         "value_of_information": _plain(information[0]),

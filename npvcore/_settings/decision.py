@@ -12,6 +12,7 @@ from npvcore._settings.section import (
 
 DEFAULT_THRESHOLD = 50_000.0
 
+Basis = Literal["typed", "draws"]
 ParameterKind = Literal[
     "state_cost",
     "transition_cost",
@@ -75,6 +76,8 @@ class Decision(Section):
     given_threshold: Annotated[Money, Field(ge=0)] | None = Field(default=None, alias="threshold")
     reference: Name | None = None
     effect: Literal["qaly", "life_years"] = "qaly"
+    basis: Basis = "typed"
+    """What a typed model's estimates are: the model at its typed values, or the means of its draws."""
     parameters: tuple[Parameter, ...] = ()
 
     @property

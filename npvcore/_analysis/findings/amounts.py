@@ -38,6 +38,15 @@ def on_prices(model: DecisionModel, valuation: Valuation, unscored: list[str]) -
     return found
 
 
+def without_price(valuation: Valuation, arms: Sequence[str]) -> list[str]:
+    """Those of the arms for which no cost of their own is typed."""
+    priced = {line.arm for line in valuation.schedule if line.cost is not None}
+    for arm, table in valuation.arms.items():
+        if table.initial_cost is not None or table.state_costs or table.transition_costs:
+            priced.add(arm)
+    return [arm for arm in arms if arm not in priced]
+
+
 def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> Iterator[Finding]:
     """``values`` are the quantities (arms, quantities)."""
     negative = []

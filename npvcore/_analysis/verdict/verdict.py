@@ -10,9 +10,10 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.result import CheckResult
 from npvcore._analysis.checks.review import Review
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.bases import Disagreement
 from npvcore._analysis.verdict.price import Price
 from npvcore._analysis.verdict.what_if import WhatIf, of_check, what_ifs
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, denoised
 
 Sureness = Literal["confident", "moderate", "close", "in_doubt", "not_measured"]
 Weight = Literal["decides", "matters", "minor"]
@@ -53,6 +54,17 @@ class Verdict:
         others = (arm for arm in range(len(joint.values)) if arm != self.best)
         return [arm for arm in others if joint.increment(self.best, arm).net_benefit(threshold).lower[0] <= 0]
 
+    @cached_property
+    def disagreement(self) -> Disagreement | None:
+        """Between the typed values and the mean of the draws."""
+        return Disagreement.of(self.analysis) if self.is_decision else None
+
+    @property
+    def unpriced(self) -> list[str]:
+        """The outside arms that come out best with no price of their own."""
+        best = [self.analysis.arms[arm] for arm in self.equals]
+        return [name for name in self.analysis.unpriced if name in best]
+
     @property
     def is_close(self) -> bool:
         return len(self.equals) > 1 or (self.chance is not None and self.chance < _WEAK)
@@ -70,7 +82,7 @@ class Verdict:
         if self.chance is None:
             return "not_measured"
         is_open = self.not_ruled_out or self.changes or "matters" in self.doubts.values()
-        return "moderate" if is_open else "confident"
+        return "moderate" if is_open or self.disagreement or self.unpriced else "confident"
 
     @cached_property
     def price(self) -> Price:
@@ -99,7 +111,7 @@ class Verdict:
     def lead(self, arm: int) -> float:
         """Its net benefit over the best of the others."""
         benefit = self.appraisal.joint.net_benefit(self.appraisal.threshold)
-        return float(benefit[arm] - np.delete(benefit, arm).max())
+        return float(denoised(benefit[arm] - np.delete(benefit, arm).max(), np.abs(benefit).max()))
 
     @property
     def corrected(self) -> WhatIf | None:

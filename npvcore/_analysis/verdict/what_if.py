@@ -13,6 +13,7 @@ from npvcore._analysis.checks.result import outcomes_of
 from npvcore._analysis.checks.review import KINDS, Review
 from npvcore._analysis.results.alternatives import by_assumption, by_family
 from npvcore._analysis.results.appraisal import Appraisal, OneWayResult
+from npvcore._analysis.results.bases import NAMES, Disagreement
 from npvcore._analysis.results.variants import variants
 from npvcore._arrays import Floats
 from npvcore._decision import parameters
@@ -29,7 +30,7 @@ from npvcore._words import (
     to_two_places,
 )
 
-Source = Literal["number", "curve", "structure", "scenario", "check"]
+Source = Literal["number", "curve", "structure", "scenario", "check", "basis"]
 _STEPS, _SHIFT = 4, 0.1
 CORRECTION = "correcting for"
 _LONG_TERM = KINDS["extrapolation"].topic
@@ -66,6 +67,7 @@ def what_ifs(analysis: Analysis) -> list[WhatIf]:
     checks = filter(None, (of_check(analysis, name) for name in Review.of(analysis).results))
     return [
         *checks,
+        *_other_basis(analysis),
         *_past_the_data(analysis),
         *_scenarios(analysis),
         *_numbers(analysis),
@@ -85,6 +87,13 @@ def of_check(analysis: Analysis, name: str) -> WhatIf | None:
         return None
     topic = f"{CORRECTION} {topic}" if result.remedy else topic
     return WhatIf("check", topic, capitalised(topic), KINDS[name].mended, _benefit(analysis, outcomes))
+
+
+def _other_basis(analysis: Analysis) -> Iterator[WhatIf]:
+    if other := Disagreement.of(analysis):
+        topic = f"deciding by {NAMES[other.basis]}"
+        benefit = _benefit(analysis, other.estimates.values)
+        yield WhatIf("basis", topic, capitalised(topic), f"the decision is by {NAMES[other.basis]}", benefit)
 
 
 def _past_the_data(analysis: Analysis) -> Iterator[WhatIf]:

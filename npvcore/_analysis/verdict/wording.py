@@ -6,8 +6,9 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import KINDS, Review
+from npvcore._analysis.results.bases import NAMES
 from npvcore._analysis.verdict.verdict import Verdict
-from npvcore._analysis.verdict.what_if import CORRECTION
+from npvcore._analysis.verdict.what_if import CORRECTION, Source
 from npvcore._decision.joint import NOTHING_UNCERTAIN, Joint
 from npvcore._words import capitalised, in_a_row, lowered, money, percent, rounded, spelled
 
@@ -64,9 +65,41 @@ class Wording:
             return self._result
         if self.is_in_doubt:
             return f"The answer is in doubt. {self.reversal}"
-        topics = self.topics
+        topics = self._topics(leaving_out="basis")
         return _joined(
-            self._value, self._turning_price, f"{capitalised(topics)} could change that." * bool(topics)
+            self._value,
+            self._no_price,
+            self._other_best,
+            self._turning_price if not self.verdict.disagreement else "",
+            f"{capitalised(topics)} could change that." if topics else "",
+        )
+
+    @property
+    def _no_price(self) -> str:
+        names = self.verdict.unpriced
+        return f"But no price is typed for {in_a_row(names)}." if names else ""
+
+    @property
+    def _other_best(self) -> str:
+        if (other := self.verdict.disagreement) is None:
+            return ""
+        return f"But by {NAMES[other.basis]}, {self._arms[other.best]} is the best value."
+
+    @property
+    def disagreement(self) -> str:
+        """The net benefit at the typed values and by the mean of the draws, if they favour different arms."""
+        if (other := self.verdict.disagreement) is None:
+            return ""
+        threshold = np.array([self._appraisal.threshold])
+        joints = {self._analysis.settings.decision.basis: self._appraisal.joint, other.basis: other.estimates}
+        leads = {
+            basis: self.amount(joint.increment(other.best, other.rival).net_benefit(threshold).estimate[0])
+            for basis, joint in joints.items()
+        }
+        return _joined(
+            f"The net benefit of {self._arms[other.best]} over {self._arms[other.rival]} is {leads['typed']} "
+            f"at the typed values, and {leads['draws']} by the mean of the draws, which agencies ask for.",
+            "That mean is too near zero for so few draws to settle it." if other.is_within_error else "",
         )
 
     @property
@@ -92,6 +125,8 @@ class Wording:
             self.chance if is_decision else self._no_decision,
             self.corrected_break_even,
             (self.comparison if with_figures else self._by_chance) if is_decision else "",
+            self.disagreement if with_figures else "",
+            "Figures are the means of the draws." if analysis.is_by_draws else "",
             NOTHING_UNCERTAIN * (self._appraisal.joint.draws is None),
             analysis.extrapolation_remark,
             analysis.subject,
@@ -141,8 +176,14 @@ class Wording:
             return "Add costs before anything is decided."
         if self.is_in_doubt:
             return f"Do not choose {self.best} on these figures, which need correcting for {self.doubt}."
-        if len(verdict.equals) > 1:
+        if verdict.unpriced:
+            return f"Give {in_a_row(verdict.unpriced)} a price before anything is decided."
+        if len(verdict.equals) > 1 and not verdict.disagreement:
             return f"Choose between {self._equals} on other grounds than value."
+        if other := verdict.disagreement:
+            choice = f"between {self._equals}" if len(verdict.equals) > 1 else self.best
+            ahead = f"by {NAMES[other.basis]}, {self._arms[other.best]} is ahead"
+            return f"With caution, choose {choice}: {ahead}."
         price, terms = verdict.price, ""
         if price.is_typed and price.arm == verdict.best:
             terms = f" at {price.now_in_words}{price.per}, and not above {price.break_even_in_words}"
@@ -235,9 +276,12 @@ class Wording:
     @property
     def topics(self) -> str:
         """What else than the price could change the answer, as the subject of a sentence."""
+        return self._topics()
+
+    def _topics(self, leaving_out: Source | None = None) -> str:
         if self.is_in_doubt:
             return f"{CORRECTION} {self.doubt}"
-        topics = list(dict.fromkeys(one.topic for one in self.verdict.changes))
+        topics = list(dict.fromkeys(one.topic for one in self.verdict.changes if one.source != leaving_out))
         topics += ["the default threshold"] * self.verdict.defaults.get("threshold", False)
         topics.sort(key=lambda topic: not topic.startswith("the default"))
         if len(topics) > _MOST_TOPICS:

@@ -17,6 +17,7 @@ from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import exact_money, in_digits, spelled
 
 _MOST_BARS = 14
+_BY_DRAWS = " A number of the model itself moves the mean of the draws as far as it moves the typed result."
 
 
 def tornado_chart(appraisal: Appraisal, b: int) -> Chart:
@@ -33,6 +34,8 @@ def tornado_chart(appraisal: Appraisal, b: int) -> Chart:
     note = "Each bar moves one number across its range. A bar that crosses zero would change the decision."
     if left := len(ends) - len(order):
         note += f" Not drawn: {spelled(left, 'number')} of less weight."
+    if appraisal.analysis.is_by_draws:
+        note += _BY_DRAWS
     title = f"What matters most: {versus(appraisal, b)}"
     rules = [Rule("x", 0), Rule("x", base, "Now")]
     return Chart(title, x, Axis(), series, labels, rules, base=base, note=note)
@@ -52,6 +55,8 @@ def tornado_table(appraisal: Appraisal, b: int) -> Table:
     ]
     measured = " A measured utility moves across its 95% interval." * appraisal.analysis.layout.is_measured
     note = f"Net benefit of {versus(appraisal, b)}.{measured}"
+    if appraisal.analysis.is_by_draws:
+        note += _BY_DRAWS
     if any(one.parameter.low == one.parameter.high == 0 for one in one_way_results):
         note += " A value of 0 has no usual range, so it is varied only if you give it one."
     return Table("One-way sensitivity", columns, note)

@@ -156,7 +156,7 @@ def counting_chart(analysis: Analysis, arm: int) -> Chart:
 
 
 def simulated_table(exact: Analysis, trial: Analysis) -> Table:
-    values = exact.model.quantities(np.array([trial.horizon]), exact.rates)[:, 0]
+    values = exact.by("typed").model.quantities(np.array([trial.horizon]), exact.rates)[:, 0]
     truth = np.array(
         [prices.outcomes(exact.layout) @ value for prices, value in zip(exact.prices, values, strict=True)]
     )

@@ -6,6 +6,7 @@ import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._core.diagram import arrow_label
+from npvcore._dashboard.frame import shell
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show, times
 from npvcore._data.files.numbers import typed_number
@@ -25,6 +26,10 @@ def outside_arms(workspace: Workspace, analysis: Analysis) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(show.plain(words), width="stretch")
             controls.button("Remove", _remove, workspace, arm.name, key=f"outside:{arm.name}")
+        if arm.name in analysis.unpriced:
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.warning(show.plain(analysis.on_no_price(arm.name)), width="stretch")
+                shell.link("prices", "Go to the prices")
     with st.expander("Compare with a treatment that was not in the trial"):
         diagram = analysis.diagram
         endpoints = (
@@ -91,7 +96,7 @@ def _add(workspace: Workspace, subjects: list[Subject]) -> None:
             arm["moves"].append(ratio | {"from": subject[0], "to": subject[1]})
     arms = {other.name: other for other in workspace.settings.outside_arms} | {name: arm}
     workspace.apply_numbers(remedied(workspace.settings, {("outside_arms",): list(arms.values())}))
-    workspace.notice = f"{name} is added. Its own price goes on the Prices page."
+    workspace.notice = f"{name} is added."
 
 
 def _remove(workspace: Workspace, name: str) -> None:

@@ -9,6 +9,8 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.baseline import own_covariates
 from npvcore._analysis.checks.result import CheckResult
 from npvcore._analysis.checks.review import KINDS, Review
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.bases import NAMES
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording
 from npvcore._dashboard.frame import remedies, shell
@@ -19,9 +21,10 @@ from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._dashboard.widgets.usual_values import usual_in
 from npvcore._errors import Remedy, counted, listing
 from npvcore._reporting.exhibits import checks
+from npvcore._reporting.exhibits.bases import bases_table
 from npvcore._reporting.exhibits.key_figures import key_figures
 from npvcore._reporting.exhibits.verdict import what_if_chart
-from npvcore._words import lowered
+from npvcore._words import capitalised, lowered
 
 _BUTTONS = {"decides": "primary", "matters": "secondary", "minor": "tertiary"}
 
@@ -54,6 +57,22 @@ def what_would_change_it(analysis: Analysis) -> None:
         with st.expander("What would change the answer"):
             show.bullets(Wording(verdict).what_would_change_it(most=8))
             show.chart(what_if_chart(verdict), height=260)
+
+
+def both_bases(appraisal: Appraisal, is_open: bool) -> None:
+    """A typed model's result at its typed values beside the mean of its draws, and the choice of one."""
+    if not appraisal.analysis.has_two_bases:
+        return
+    with st.expander("The typed values, or the mean of the draws", expanded=is_open):
+        controls.setting(
+            st.radio,
+            "Give every result, and decide, by",
+            "decision.basis",
+            horizontal=True,
+            options={basis: capitalised(name) for basis, name in NAMES.items()},
+            help="The mean of the draws is the result of the probabilistic sensitivity analysis (PSA).",
+        )
+        show.table(bases_table(appraisal))
 
 
 def four_numbers(said: Wording) -> None:

@@ -1,9 +1,9 @@
-"""An outside arm's lines on a state's clock, against identities and closed forms."""
+"""An outside arm's lines and prices, against identities and closed forms."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import UTILITIES, analyse, progressive_trial
+from helpers import UTILITIES, analyse, mentions, progressive_trial
 from scipy import integrate
 
 STAYS = progressive_trial(100)
@@ -81,3 +81,22 @@ def test_the_lines_are_those_of_the_process_with_that_rate(horizon):
     }
     analysis = with_onset(0.3, progressive_trial(8000), horizon=horizon)
     assert lines(analysis, "Rival") == pytest.approx(expected, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "price",
+    [
+        {"arms": {"Rival": {"initial_cost": 0}}},
+        {"arms": {"Rival": {"state_costs": {"Well": 50}}}},
+        {"schedule": [{"name": "Drug", "arm": "Rival", "cost": 10}]},
+    ],
+)
+def test_an_outside_arm_is_not_recommended_until_it_has_a_price(price):
+    rival = {"name": "Rival", "like": "Control", "moves": [{"from": "Well", "to": "Ill", "ratio": 0.1}]}
+    free = analyse(STAYS, outside_arms=[rival], utilities=UTILITIES)
+    verdict = free.to_dict()["verdict"]
+    assert mentions(free.warnings, "Rival has no price of its own")
+    assert "no price is typed for Rival" in verdict["headline"]
+    assert verdict["recommendation"] == "Give Rival a price before anything is decided."
+    priced = free.revised(**price)
+    assert not mentions(priced.warnings, "no price") and "no price" not in priced.summary

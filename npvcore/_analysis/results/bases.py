@@ -1,0 +1,57 @@
+"""A typed model's result at its typed values, beside the mean of its draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._decision.joint import Joint
+from npvcore._settings.decision import Basis
+
+NAMES: dict[Basis, str] = {"typed": "the typed values", "draws": "the mean of the draws"}
+_ERRORS = 3
+"""A mean within so many of its Monte Carlo errors of 0 could have either sign with another seed."""
+
+
+def other_than(basis: Basis) -> Basis:
+    return "draws" if basis == "typed" else "typed"
+
+
+def estimates_by(appraisal: Appraisal, basis: Basis) -> Joint:
+    """Each arm's cost and effect on that basis."""
+    return Joint(np.einsum("arq,aq->ar", appraisal.rows[:, :2], appraisal.analysis.by(basis).values))
+
+
+@dataclass(frozen=True)
+class Disagreement:
+    """The basis that does not decide favours another arm."""
+
+    basis: Basis
+    estimates: Joint
+    best: int
+    rival: int
+    """An arm that the deciding basis favours."""
+    is_within_error: bool
+    """Whether the two are closer, by the mean of the draws, than so many draws can tell."""
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "Disagreement | None":
+        appraisal = Appraisal.of(analysis)
+        if not analysis.has_two_bases or appraisal.joint.draws is None:
+            return None
+        basis = other_than(analysis.settings.decision.basis)
+        estimates = estimates_by(appraisal, basis)
+        favoured = estimates.equals(appraisal.threshold)
+        chosen = appraisal.joint.equals(appraisal.threshold)
+        if set(chosen) <= set(favoured):
+            return None
+        best = favoured[0]
+        rival = next(arm for arm in chosen if arm not in favoured)
+        to_benefit = np.array([-1, appraisal.threshold])
+        leads = (appraisal.joint.draws[:, best] - appraisal.joint.draws[:, rival]) @ to_benefit
+        mean = estimates_by(appraisal, "draws").increment(best, rival).value @ to_benefit
+        is_within_error = bool(abs(mean) < _ERRORS * leads.std() / np.sqrt(len(leads)))
+        if best in chosen and is_within_error:  # Chance alone would break any tie.
+            return None
+        return cls(basis, estimates, best, rival, is_within_error)
