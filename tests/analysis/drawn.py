@@ -96,6 +96,7 @@ def draw(seed):
     case = Case(stays, ledger, scores, {})
     case = _with_gaps(replace(case, settings=settings_for(case, dice)), Dice(seed, 21))
     case = _with_averages(case, Dice(seed, 22)) if "extrapolation" in case.settings else case
+    case = case.with_keys(decision=Dice(seed, 24).some(0.1, basis="draws"))
     return _with_outside_arm(case, dice) if (dice := Dice(seed, 23)).chance(0.25) else case
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from python_calamine import CalamineWorkbook
 from scipy import stats
 from typed_models import RATES, move, typed
 
@@ -104,3 +105,11 @@ def test_a_tie_that_only_the_error_of_the_draws_breaks_is_still_a_tie():
         cohort={"arms": ["A", "B"], "cycle": 1, "moves": moves}, horizon=10, state_costs={"Well": 100}
     )
     assert "equally good value" in results.summary and "mean of the draws" not in results.summary
+
+
+def test_the_live_workbook_stays_at_the_typed_values_and_says_so(tmp_path):
+    model(decision={"basis": "draws"}).write_report(tmp_path / "live.xlsx", live=True)
+    rows = CalamineWorkbook.from_path(tmp_path / "live.xlsx").get_sheet_by_name("Checks").to_python()
+    (row,) = (row for row in rows if row[0] == "New: QALYs")
+    assert row[1:4] == [pytest.approx(life_years(RATIO)), pytest.approx(life_years(RATIO)), "Yes"]
+    assert any("not the means of the draws" in str(row[0]) for row in rows)

@@ -10,8 +10,10 @@ from npvcore._decision.joint import Joint
 from npvcore._settings.decision import Basis
 
 NAMES: dict[Basis, str] = {"typed": "the typed values", "draws": "the mean of the draws"}
-_ERRORS = 3
-"""A mean within so many of its Monte Carlo errors of 0 could have either sign with another seed."""
+_UNSETTLED = 2
+"""A mean within so many of its Monte Carlo errors of 0 may well have the other sign with another seed."""
+_STILL_A_TIE = 5
+"""The draws of two equal arms always differ a little, so it takes so many errors to break a tie."""
 
 
 def other_than(basis: Basis) -> Basis:
@@ -51,7 +53,7 @@ class Disagreement:
         to_benefit = np.array([-1, appraisal.threshold])
         leads = (appraisal.joint.draws[:, best] - appraisal.joint.draws[:, rival]) @ to_benefit
         mean = estimates_by(appraisal, "draws").increment(best, rival).value @ to_benefit
-        is_within_error = bool(abs(mean) < _ERRORS * leads.std() / np.sqrt(len(leads)))
-        if best in chosen and is_within_error:  # Chance alone would break any tie.
+        error = leads.std() / np.sqrt(len(leads))
+        if best in chosen and abs(mean) < _STILL_A_TIE * error:
             return None
-        return cls(basis, estimates, best, rival, is_within_error)
+        return cls(basis, estimates, best, rival, bool(abs(mean) < _UNSETTLED * error))

@@ -18,6 +18,7 @@ _LABELS = {
     "missing_shift": "the shift in the missed scores",
     "threshold": "the willingness to pay",
     "reference": "the reference arm",
+    "basis": "the choice of the typed values or the draws",
     "decision.parameters": "the ranges of the tornado",
     "se": "the standard error",
     "low": "the low end",

@@ -210,6 +210,8 @@ def acceptability_chart(appraisal: Appraisal) -> Chart:
     ]
     y = Axis("Chance of being the best value", is_percent=True, range=(-0.02, 1.02))
     note = "The thick line is the frontier: the arm with the highest expected net benefit."
+    if appraisal.analysis.has_two_bases and not appraisal.analysis.is_by_draws:
+        note = "The thick line is the arm with the highest net benefit at the typed values."
     return Chart(
         "Acceptability curves", _willingness(appraisal), y, series, rules=[_chosen(appraisal)], note=note
     )

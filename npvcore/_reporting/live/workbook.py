@@ -19,11 +19,14 @@ from npvcore._reporting.live.results import ResultsSheet
 from npvcore._reporting.live.sheet import AMOUNT, Sheet
 from npvcore._reporting.live.terms import Term, absolute, choose, is_below, least, most, ranged
 from npvcore._reporting.live.totals import WHOLE, Totals
+from npvcore._settings.parsing import changed
 
 _AGREES = 0.003
 
 
 def live_workbook(analysis: Analysis) -> bytes:
+    if analysis.is_by_draws:  # Formulas have no draws.
+        analysis = analysis.under(changed(analysis.settings_as_given, decision={"basis": "typed"}))
     buffer, cohort, cycles = io.BytesIO(), analysis.settings.cohort, cycles_to_write(analysis)
     longest = cycles * cohort.cycle if cycles and cohort and cohort.cycle else longest_fixed(analysis)
     options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
@@ -129,6 +132,8 @@ def _not_followed(analysis: Analysis, has_formulas: bool) -> list[str]:
     )
     if cohort and isinstance(analysis.model, TypedModel):
         texts.append(in_words(cohort))
+        if analysis.has_two_bases:
+            texts.append("Its results are at the typed values, and are not the means of the draws.")
         if has_formulas:
             texts.append(
                 "The length of a cycle, where the cohort starts, its age and life table, and the times at "

@@ -1,5 +1,6 @@
 """Arms from outside the trial."""
 
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -9,7 +10,7 @@ from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show, times
-from npvcore._data.files.numbers import typed_number
+from npvcore._data.files.numbers import typed_ratio
 from npvcore._errors import InputError
 from npvcore._models.projection.partition import Partition
 from npvcore._settings.editing import map_arms
@@ -42,7 +43,7 @@ def outside_arms(workspace: Workspace, analysis: Analysis) -> None:
             st.radio, "The published ratios are for", "outside kind", True, options=options, horizontal=True
         )
         subjects: list[Subject] = [*endpoints] if is_of_endpoints else [*diagram.arrows]
-        with st.form("outside", border=False):
+        with controls.form("outside", partial(_add, workspace, subjects)) as submit:
             name, like, until, source = st.columns(4)
             name.text_input(
                 "Its name",
@@ -66,9 +67,7 @@ def outside_arms(workspace: Workspace, analysis: Analysis) -> None:
                     placeholder="As in the trial",
                     width=260,
                 )
-            st.form_submit_button(
-                "Add this arm", type="primary", on_click=controls.attempt, args=(_add, workspace, subjects)
-            )
+            submit("Add this arm", type="primary")
 
 
 def _add(workspace: Workspace, subjects: list[Subject]) -> None:
@@ -83,12 +82,12 @@ def _add(workspace: Workspace, subjects: list[Subject]) -> None:
     }
     arm["until"] = times.typed_time(typed["outside:until"])
     if "progression_free" in subjects:
-        arm["correlation"] = typed_number(typed["outside:correlation"])
+        arm["correlation"] = typed_ratio(typed["outside:correlation"])
     for subject in subjects:
         ratio = {
             part: number
             for part in _PARTS
-            if (number := typed_number(typed[f"outside:{subject}:{part}"])) is not None
+            if (number := typed_ratio(typed[f"outside:{subject}:{part}"])) is not None
         }
         if ratio and isinstance(subject, str):
             arm[subject] = ratio
