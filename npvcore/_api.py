@@ -28,6 +28,7 @@ from npvcore._reporting.named_tables import named_table, tidy_future_cost, tidy_
 from npvcore._reporting.result_json import comparison_json, result_json
 from npvcore._reporting.text_report import text_report
 from npvcore._reporting.understanding import understanding
+from npvcore._settings.cycle_length import on_another_cycle
 from npvcore._settings.parsing import as_dict, changed, parse, remedied
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._simulation.exact import exact_values
@@ -42,6 +43,8 @@ class Results:
 
     def __init__(self, study: Study, settings: Settings, progress: Progress | None = None) -> None:
         self._study = study
+        self._as_typed = settings.cohort
+        """The model whose length of cycle its probabilities were typed for."""
         self._analysis: Analysis = study.analyse(settings, progress=progress)
         for kind in KINDS:
             for variant in variants(self._analysis, kind, wait=True, progress=progress):
@@ -84,7 +87,11 @@ class Results:
 
     def revised(self, *, progress: Progress | None = None, **settings: Any) -> "Results":
         """The results with some settings replaced, given as to `analyse`. Only what changes is redone."""
-        return Results(*self._revision(settings), progress)
+        revised = Results(*self._revision(settings), progress)
+        if unconverted := list(on_another_cycle(self._as_typed, revised._as_typed)):
+            revised._analysis.warnings += unconverted
+            revised._as_typed = self._as_typed
+        return revised
 
     def extrapolated(self, *, progress: Progress | None = None, **settings: Any) -> "Results":
         """As `revised`, for a lifetime, with the recommended setting for every key that is not given.

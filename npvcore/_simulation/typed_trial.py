@@ -140,12 +140,13 @@ def _continuously(model: TypedModel, arm: Arm, state: Ints, random: np.random.Ge
             arrow[sooner] = option
             needs_accepting[sooner] = on_state
             when[there] = np.minimum(proposed, when[there])
-        who, now, arrow, needs_accepting = (
-            each[when <= horizon] for each in (who, when, arrow, needs_accepting)
-        )
+        is_in_time = when <= horizon
+        who, now, arrow = who[is_in_time], when[is_in_time], arrow[is_in_time]
         if not len(who):
             return
         step = np.searchsorted(times, now).clip(1) - 1
-        is_made = ~needs_accepting | (random.random(len(who)) * highest[arrow] < factors[arrow, step])
+        is_made = ~needs_accepting[is_in_time] | (
+            random.random(len(who)) * highest[arrow] < factors[arrow, step]
+        )
         state[who[is_made]], entered[who[is_made]] = diagram.targets[arrow[is_made]], now[is_made]
         yield who[is_made], now[is_made], arrow[is_made]

@@ -52,13 +52,14 @@ class QuantityLayout:
             self.measured,
             self.filled,
         ) = np.split(np.arange(self.size), np.cumsum(sizes)[:-1])
+        self._places: dict[PaymentWindow, int] = dict(zip(windows, self.of_windows.tolist(), strict=True))
 
     def units(self, places: Ints) -> Floats:
         """Rows (places, size) that each pick out one quantity."""
         return (places[:, None] == np.arange(self.size)).astype(float)
 
     def place_of(self, window: PaymentWindow) -> int:
-        return int(self.of_windows[self.windows.index(window)])
+        return self._places[window]
 
     def times_at(self, rates: Rates) -> dict[Discount, list[Ints]]:
         """The kinds of time in state by their rate, so that equal rates are computed once."""

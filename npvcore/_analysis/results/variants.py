@@ -13,6 +13,7 @@ from npvcore._data.histories.covariates import read_covariate
 from npvcore._errors import Finding, InputError
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.records.cohort import Cohort
+from npvcore._settings.cycle_length import on_another_cycle
 from npvcore._settings.parsing import changed, remedied
 from npvcore._settings.scenarios import on_added_lines, on_reset_sections, under_scenario
 from npvcore._settings.schema import Scenario, Settings
@@ -54,6 +55,7 @@ def variants(
             varied.warnings.append(Finding(text))
         if kind == "scenarios":
             varied.warnings += [*on_reset_sections(main, name), *on_added_lines(main, name)]
+            varied.warnings += on_another_cycle(main.cohort, settings.cohort)
             if not main.scenarios[name].replace and settings == unchanged:
                 varied.warnings.append(Finding("This scenario changes no setting of the main analysis."))
         return Variant(name, varied)

@@ -120,7 +120,7 @@ class Sizes:
         for state, depth in enumerate(depths.tolist()):
             moves = [move for move in arm.moves if move.source == state]
             passes = 2 + len({move.arrow for move in moves}) + windows[state]
-            work += cycles * passes * (_CALL + depth * draws)
+            work += cycles * (passes * 2 * _CALL + (passes + 1) * depth * draws)
             blocks = min(math.ceil(cycles * depth * draws / BLOCK), cycles)
             is_by_time = any(move.on_state_clock for move in moves)
             varies = _varies(arm, state)
@@ -132,7 +132,7 @@ class Sizes:
                 calls = due + sum(len(ratio.window.edges) for ratio in ratios)
                 rows = calls * cycles / blocks if varies else calls
                 work += blocks * _CALL + calls * _CALL * (10 + len(ratios))
-                work += rows * draws * (depth if is_by_time else 1) * 8
+                work += rows * draws * (depth if is_by_time else 1) * 5
                 if move.family:
                     figures += 3 * draws * (depth if move.on_state_clock else cycles)
                     work += 2 * (calls - due) * draws * 10 * _CALL
@@ -143,10 +143,10 @@ class Sizes:
         states, arrows, bands = len(network.is_living), len(network.sources), len(network.edges)
         exits = np.bincount(network.sources, minlength=states)
         cohorts = 1 + network.is_tracked * (10 + 2 * bands) + network.is_reset * 60
-        of_a_step = 30 * (cohorts * (3 + exits)).sum() + 2 * states * (states + arrows)
+        of_a_step = 30 * (cohorts * (3 + exits)).sum() + 3 * states * (states + arrows) + 150 * states
         of_a_step += 10 * bands * (states + arrows)
         of_entries = 10 * (len(times) + len(durations)) * (len(arm.moves) + len(arm.ratios))
-        work = draws * (15 * _CALL + len(times) * of_a_step + of_entries)
+        work = draws * (30 * _CALL + len(times) * of_a_step + of_entries)
         return len(times), Size(len(times) * (bands + 6) * (5 * states + arrows), float(work))
 
 

@@ -1,0 +1,38 @@
+"""What a typed model keeps that was typed for another length of cycle."""
+
+import math
+from collections.abc import Iterator
+
+from npvcore._errors import Finding, listing
+from npvcore._settings.without_records import TypedCohort, TypedMove
+from npvcore._words import in_a_row, period_in_words
+
+
+def on_another_cycle(before: TypedCohort | None, after: TypedCohort | None) -> Iterator[Finding]:
+    """A warning of the probabilities, counts, weights and stays of one cycle that are as they were."""
+    if not (before and before.cycle and after and after.cycle):
+        return
+    if math.isclose(before.cycle, after.cycle, rel_tol=0.01):
+        return
+    old = set(map(_number, before.moves))
+    kept = [move for move in after.moves if _number(move) in old]
+    recounted = {(move.origin, move.arm) for move in after.moves if move.count and _number(move) not in old}
+    states = {
+        "the probabilities out of": [move.origin for move in kept if move.probability],
+        "the counts of": [one.origin for one in kept if one.count and (one.origin, one.arm) not in recounted],
+        "the stay of one cycle in": [move.origin for move in kept if move.rest and not move.after],
+    }
+    parts = [f"{what} {listing(dict.fromkeys(names))}" for what, names in states.items() if names]
+    if isinstance(after.counting, tuple) and after.counting == before.counting:
+        parts.append("the counting rule's weights")
+    if parts:
+        yield Finding(
+            f"The cycle is now {period_in_words(after.cycle)}, and what was typed for a cycle of "
+            f"{period_in_words(before.cycle)} is not converted: {in_a_row(parts)}. So this is another model, "
+            "and not the same one in other cycles. Retype those, or type rates, which suit any cycle.",
+            setting="cohort.cycle",
+        )
+
+
+def _number(move: TypedMove) -> tuple[object, ...]:
+    return move.origin, move.to, move.probability, move.count, move.rest
