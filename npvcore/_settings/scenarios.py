@@ -191,7 +191,7 @@ def _merged_lines(lines: list[Entry], changes: list[Entry]) -> list[Entry]:
 
 def _places(change: Entry, named: dict[int, Entry]) -> list[int]:
     """A new cost is for those that have a cost, if any has, and so is a new utility."""
-    wanted = {key: str(change[key]) for key in ("arm", "state") if key in change}
+    wanted = {key: str(change[key]) for key in ("arm", "state", "to") if key in change}
     places = [
         place
         for place, line in named.items()

@@ -50,6 +50,8 @@ class Line(Section):
     name: Name
     arm: Name | None = None
     state: Name | None = None
+    to: Name | None = None
+    """With this, the cost is paid at each move there from ``state``, or from any state."""
     cost: Money | None = None
     utility: Utility | None = None
     per: Literal["day", "week", "month", "year"] = "year"
@@ -60,9 +62,19 @@ class Line(Section):
     stops: Name | None = None
     source: str = ""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _a_move_is_paid_at_once(cls, keys: Any) -> Any:
+        return {"at": 0.0} | keys if isinstance(keys, dict) and keys.get("to") else keys
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for is_faulty, problem in (
+            (
+                self.to
+                and (self.at != 0 or self.after or self.until or self.stops or self.utility is not None),
+                "is the cost of a move, so it has no utility, times or stops",
+            ),
             (self.cost is None and self.utility is None, "needs a cost or a utility"),
             (
                 self.until is not None and self.until <= self.after,

@@ -11,7 +11,7 @@ from npvcore._core.flows import PaymentWindow
 from npvcore._errors import InputError, listing, unknown_name
 from npvcore._settings.schema import ArmPrices, Line, Valuation
 from npvcore._valuation.quantities import QuantityLayout
-from npvcore._valuation.schedule import charges, cost_parts
+from npvcore._valuation.schedule import arrows_of, charges, cost_parts
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Stream:
     @property
     def label(self) -> str:
         if self.line is not None:
-            return f"{self.line} (in {self.states[0]})"
+            where = f"in {self.states[0]}" if self.kind == "sojourn" else arrow_label(*self.states)
+            return f"{self.line} ({where})"
         if self.kind == "initial":
             return "At the start"
         return f"While in {self.states[0]}" if self.kind == "sojourn" else arrow_label(*self.states)
@@ -36,7 +37,10 @@ def streams_of(diagram: Diagram, lines: Sequence[Line] = ()) -> list[Stream]:
         Stream("initial"),
         *(Stream("sojourn", (state,)) for state in diagram.living),
         *(Stream("transition", arrow) for arrow in diagram.arrows),
-        *(Stream("sojourn", (diagram.states[state],), name) for name, state in cost_parts(lines, diagram)),
+        *(
+            Stream("transition" if where[1:] else "sojourn", where, name)
+            for name, where in cost_parts(lines, diagram)
+        ),
     ]
 
 
@@ -52,7 +56,9 @@ class Prices:
     """The states whose utility comes from scores."""
     charges: list[tuple[str, PaymentWindow, float]]
     """From the arm's lines, each with its name."""
-    parts: list[tuple[str, int]]
+    on_moves: list[tuple[str, int, float]]
+    """From its lines that are the cost of a move: the name, the arrow and the amount."""
+    parts: list[tuple[str, tuple[str, ...]]]
     missing_shift: float
 
     @classmethod
@@ -82,11 +88,10 @@ class Prices:
             if len(set(arrows)) < len(arrows):
                 raise InputError(f"{where}.transition_costs prices one arrow twice. Keep one entry for it.")
             per_move[arrows] = [entry.cost for entry in table.transition_costs]
-        paid = [
-            (line.name, *each)
-            for line in valuation.schedule
-            if line.arm in (None, arm)
-            for each in charges(line, diagram, origin)
+        lines = [line for line in valuation.schedule if line.arm in (None, arm)]
+        paid = [(line.name, *each) for line in lines for each in charges(line, diagram, origin)]
+        on_moves = [
+            (line.name, arrow, line.cost or 0) for line in lines for arrow in arrows_of(line, diagram)
         ]
         living, parts = diagram.is_living, cost_parts(valuation.schedule, diagram)
         return cls(
@@ -96,9 +101,18 @@ class Prices:
             utility * (living & ~is_measured),
             is_measured,
             paid,
+            on_moves,
             parts,
             valuation.missing_shift,
         )
+
+    @property
+    def of_each_move(self) -> Floats:
+        """Shape (arrows,): the plain price with those of the lines."""
+        whole = self.per_move.copy()
+        for _, arrow, amount in self.on_moves:
+            whole[arrow] += amount
+        return whole
 
     @property
     def are_any(self) -> bool:
@@ -107,6 +121,7 @@ class Prices:
     @property
     def has_income(self) -> bool:
         of_lines = any(amount < 0 and not window.is_effect for _, window, amount in self.charges)
+        of_lines |= any(amount < 0 for *_, amount in self.on_moves)
         return of_lines or self.initial < 0 or bool((self.per_year < 0).any() or (self.per_move < 0).any())
 
     def streams(self, layout: QuantityLayout) -> Floats:
@@ -122,7 +137,11 @@ class Prices:
         rows[moves, layout.moves], rows[moves, layout.move_cost] = self.per_move, 1
         for name, window, amount in self.charges:
             if not window.is_effect:
-                rows[first_line + self.parts.index((name, window.state)), layout.place_of(window)] += amount
+                part = self.parts.index((name, (layout.diagram.states[window.state],)))
+                rows[first_line + part, layout.place_of(window)] += amount
+        for name, arrow, amount in self.on_moves:
+            part = self.parts.index((name, layout.diagram.arrows[arrow]))
+            rows[first_line + part, [layout.moves[arrow], layout.opening_moves[arrow]]] += amount
         return rows
 
     def effect_lines(self, layout: QuantityLayout) -> dict[str, Floats]:

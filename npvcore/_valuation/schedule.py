@@ -37,13 +37,32 @@ def windows_of(
     return tuple(dict.fromkeys(window for line in lines for window, _ in charges(line, diagram, origin)))
 
 
-def cost_parts(lines: Sequence[Line], diagram: Diagram) -> list[tuple[str, int]]:
-    """The name and the state of each part that the lines add to a stream. Lines of one name are one part."""
-    costing = (line for line in lines if line.cost is not None)
-    return list(dict.fromkeys((line.name, state) for line in costing for state in _states_of(line, diagram)))
+def arrows_of(line: Line, diagram: Diagram) -> list[int]:
+    """The moves at which the line is paid, if it is the cost of any."""
+    where = f'the line "{line.name}"'
+    if line.to is None:
+        return []
+    if line.state is not None:
+        return [diagram.arrow(line.state, line.to, where)]
+    diagram.state(line.to, where)
+    return [arrow for arrow, (_, target) in enumerate(diagram.arrows) if target == line.to]
+
+
+def cost_parts(lines: Sequence[Line], diagram: Diagram) -> list[tuple[str, tuple[str, ...]]]:
+    """The name, and the state or the move, of each part that the lines add to a stream.
+
+    Lines of one name are one part.
+    """
+    parts: list[tuple[str, tuple[str, ...]]] = []
+    for line in (line for line in lines if line.cost is not None):
+        parts += [(line.name, (diagram.states[state],)) for state in _states_of(line, diagram)]
+        parts += [(line.name, diagram.arrows[arrow]) for arrow in arrows_of(line, diagram)]
+    return list(dict.fromkeys(parts))
 
 
 def _states_of(line: Line, diagram: Diagram) -> list[int]:
+    if line.to is not None:
+        return []
     if line.state is None:
         return [place for place, state in enumerate(diagram.states) if state not in diagram.absorbing]
     if line.state in diagram.absorbing:

@@ -140,7 +140,10 @@ def _with_gaps(case, dice):
     if "schedule" in valuation and dice.chance(0.4):
         stays = stays.assign(stopped=np.where(stays.id % 5, stopped[stays.id], np.nan))
         valuation = valuation | {
-            "schedule": [line | dice.some(0.7, stops="stopped") for line in valuation["schedule"]]
+            "schedule": [
+                line if "to" in line else line | dice.some(0.7, stops="stopped")
+                for line in valuation["schedule"]
+            ]
         }
     if case.scores is not None and dice.chance(0.5):
         valuation = valuation | {"measured_utilities": "model"} | dice.some(0.5, missing_shift=-0.1)
@@ -268,6 +271,8 @@ def _valuation(dice, case, states, arms):
     )
     if schedule := [line for line in lines if dice.chance(0.15)]:
         valuation["schedule"] = schedule
+    if "transition_costs" in valuation:
+        valuation["schedule"] = [*schedule, {"name": "Last days", "arm": arms[-1], "to": "Dead", "cost": 900}]
     if case.scores is not None:
         return valuation | dice.some(0.8, measured_utilities=("state_by_arm", "curve", "curve"))
     return valuation | {"utilities": {state: 0.85 if state == "Well" else 0.5 for state in states}}

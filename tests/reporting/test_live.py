@@ -18,6 +18,7 @@ _LINES = [
     {"name": "Rehabilitation", "cost": 5000, "state": "Ill", "clock": "state", "until": 1},
     {"name": "Scan", "cost": 2000, "at": 2.3},
     {"name": "Side effects", "arm": "New", "utility": -0.1, "until": 0.5},
+    {"name": "Last days", "arm": "New", "to": "Dead", "cost": 7000},
 ]
 _POPULATION = {"life_table": "us-2014", "age": 60, "sex": 0.5, "utility_by_age": True}
 _ARMS = {

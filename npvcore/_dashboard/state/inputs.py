@@ -40,6 +40,7 @@ _NAMES: dict[Path, str] = {
     ("valuation", "negative_prices"): "confirmation of negative prices",
     ("valuation",): "prices or utilities",
     ("decision", "reference"): "reference arm",
+    ("decision", "basis"): "choice of the typed values or the draws",
     ("decision",): "settings of the comparison",
     ("model", "profile"): "profile",
     ("model", "start_state"): "starting state",
@@ -191,6 +192,7 @@ def _of_an_entry(path: Path, entry: Entry) -> Input:
         return Input(entry_in_words(entry), entry)
     if path == ("valuation", "schedule"):
         where = f" in {entry['state']}" if entry.get("state") else ""
+        where = f" on {_move({**entry, 'from': entry.get('state')})}" if entry.get("to") else where
         return Input(f'the line "{entry.get("name")}"{where}{_whose(entry)}', entry)
     if path == ("decision", "parameters"):
         what = "distribution" if entry.get("distribution") else "tornado range"

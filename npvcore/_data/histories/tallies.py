@@ -44,7 +44,10 @@ def stopping_times(histories: Histories, column: str | None) -> Floats:
 
 
 def pieces_of(histories: Histories, window: PaymentWindow) -> Pieces:
-    """With an amount of 1. One paid once is paid by those who are there after any move at that time."""
+    """With an amount of 1. One paid once is paid by those who are there after any move at that time.
+
+    What is due on entering a state is paid by all who enter, however briefly they stay.
+    """
     stays, times = histories.stays, histories.times
     inside = np.flatnonzero(stays.state == window.state)
     start, stop = times[stays.lo[inside]], times[stays.hi[inside]]
@@ -61,6 +64,8 @@ def pieces_of(histories: Histories, window: PaymentWindow) -> Pieces:
     stays_on = (moment < stop - slack) | (
         (moment <= stop + slack) & (stays.arrow[inside] < 0) & ~just_entered
     )
+    if window.on_state_clock and window.at == 0:
+        stays_on |= stays.arrow[inside] >= 0
     stays_on &= moment < stopped - slack
     moment = np.where(just_entered, np.minimum(start + INSTANT * np.maximum(start, 1), stop), moment)
     return Pieces(inside, moment, moment, np.ones(len(inside))).take(

@@ -45,7 +45,7 @@ def fit_warnings(
             text = "Nothing can wane, since there is one arm."
             yield Finding(text, (Remedy.setting("Remove the waning", "extrapolation.waning", None),))
         observed = route.quantities(np.array([span.horizon]), rates)[:, 0, cohort.layout.move_cost]
-        typed = [prices.per_move for prices in records.pricing.prices()]
+        typed = [prices.of_each_move for prices in records.pricing.prices()]
         yield from about("valuation", on_added_arrows(records.lifetime, np.any([*typed, *observed], axis=0)))
     yield from settings_warnings(cohort, settings)
     yield from weight_warnings(cohort, route.weighting)

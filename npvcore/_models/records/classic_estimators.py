@@ -77,7 +77,7 @@ class StayCosts:
         self._steps = rate.of_steps(times, horizon)
         opening, paid = histories.opening_moves, histories.initial_costs
         self.initial = prices.initial + sum_by(paid.patient, paid.amount, len(histories))
-        self.initial += sum_by(opening.patient, prices.per_move[opening.arrow], len(histories))
+        self.initial += sum_by(opening.patient, prices.of_each_move[opening.arrow], len(histories))
         priced = np.flatnonzero(prices.per_year[stays.state])
         self._accruing = _Intervals(
             np.concatenate([priced, accruals.stay]),
@@ -90,7 +90,7 @@ class StayCosts:
         self._tick = np.concatenate([stays.hi[moves], lumps.tick])
         discount = rate.factor(times) * (np.arange(len(times)) < count_through(times, horizon))
         self._amount = (
-            np.concatenate([prices.per_move[stays.arrow[moves]], lumps.amount]) * discount[self._tick]
+            np.concatenate([prices.of_each_move[stays.arrow[moves]], lumps.amount]) * discount[self._tick]
         )
 
     def totals(self) -> Floats:

@@ -153,6 +153,8 @@ def line_amount(line: Line, currency: str) -> str:
 
 
 def when_due(line: Line) -> str:
+    if line.to is not None:
+        return f"At each move to {line.to}"
     zero = "entering the state" if line.clock == "state" else "the start"
     if line.at is not None:
         return (

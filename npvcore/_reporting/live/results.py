@@ -25,6 +25,7 @@ from npvcore._reporting.live.terms import (
 )
 from npvcore._reporting.live.totals import COSTS, LIFE_YEARS, QALYS, TIME, Totals, in_state, plain_streams
 from npvcore._reporting.style import Style
+from npvcore._valuation.schedule import arrows_of
 
 _CHART_ROWS = 20
 _ROUNDING = 1e-11
@@ -158,16 +159,17 @@ class ResultsSheet:
         rows = [(label, costs) for label, *costs in zip(plain_streams(diagram), *by_arm, strict=True)]
         lines = self._analysis.settings.valuation.schedule
         for name in dict.fromkeys(line.name for line in lines if line.cost is not None):
-            paid = (
-                [
-                    inputs.lines[key] * units
-                    for key, units in one.lines.items()
-                    if not key[1] and lines[key[0]].name == name
-                ]
-                for _, one in every
-            )
-            rows.append((name, list(map(added, paid))))
+            rows.append((name, [self._cost_of_lines(name, arm) for arm, _ in every]))
         return rows
+
+    def _cost_of_lines(self, name: str, arm: int) -> Term:
+        analysis, totals, paid = self._analysis, self._totals[arm], []
+        for place, line in enumerate(analysis.settings.valuation.schedule):
+            if line.name == name and line.cost is not None and line.arm in (None, analysis.arms[arm]):
+                moves = (totals.moves[arrow] for arrow in arrows_of(line, analysis.diagram))
+                units = added(moves) if line.to else totals.lines[place, False]
+                paid.append(self._inputs.lines[place, False] * units)
+        return added(paid)
 
     def _qalys(self, arm: int) -> Term:
         inputs, totals = self._inputs, self._totals[arm]

@@ -16,6 +16,7 @@ UTILITY, CHANGE, ONCE = "Utility of the state", "Change in utility", "Cost, once
 RUNNING = {f"Cost a {period}": period for period in ("year", "month", "week", "day")}
 KINDS = (*RUNNING, ONCE, UTILITY, CHANGE, "QALYs, once")
 NEVER = "Nobody stops early"
+_ANY = "Any state"
 _MOST_BLANK_MOVES = 6
 CLOCKS = {"The start": "study", "Entering the state": "state"}
 
@@ -54,7 +55,7 @@ def amount_of(kind: object, text: str) -> float | None:
 
 
 def places(diagram: Diagram) -> list[str]:
-    return [*diagram.living, ANY_STATE, *(arrow_label(*arrow) for arrow in diagram.arrows), AT_THE_START]
+    return [*diagram.living, ANY_STATE, *_moves(diagram), AT_THE_START]
 
 
 def rows_of(valuation: Valuation, diagram: Diagram, period: str) -> list[Row]:
@@ -108,18 +109,19 @@ def line_of(row: Row, diagram: Diagram) -> dict[str, Any]:
             "A utility is for one whole state, with no name, times or source. For anything else, choose "
             f'"{CHANGE}".'
         )
-    if row.where not in (*diagram.living, ANY_STATE, AT_THE_START, None):
-        raise InputError(
-            f'The price of a move is "{ONCE}", with no name or times. For a named one, charge it once on '
-            "entering the state."
-        )
+    state, to = _moves(diagram).get(
+        row.where or "", (row.where if row.where in diagram.living else None, None)
+    )
+    if to and (row.kind != ONCE or row.begins or row.ends or row.stops not in (None, NEVER)):
+        raise InputError(f'The price of a move is "{ONCE}", with no times. Otherwise choose a state.')
     is_once, begins, ends = row.kind.endswith("once"), typed_time(row.begins), typed_time(row.ends)
     if row.where == AT_THE_START and (begins or not is_once):
         raise InputError(f'What is paid at the start is "{ONCE}", with no times. Otherwise choose a state.')
     return {
         "name": row.name or row.kind,
         "arm": _arm(row),
-        "state": row.where if row.where in diagram.living else None,
+        "state": state,
+        "to": to,
         "cost" if row.kind.startswith("Cost") else "utility": row.amount,
         "per": RUNNING.get(row.kind, "year"),
         "at" if is_once else "after": begins or 0.0,
@@ -130,13 +132,23 @@ def line_of(row: Row, diagram: Diagram) -> dict[str, Any]:
     }
 
 
+def _moves(diagram: Diagram) -> dict[str, tuple[str | None, str]]:
+    """By their labels: each arrow, and then all the arrows into each state."""
+    every = [*diagram.arrows, *((None, target) for _, target in diagram.arrows)]
+    return {_place(source, target): (source, target) for source, target in every}
+
+
+def _place(state: str | None, to: str | None) -> str:
+    return arrow_label(state or _ANY, to) if to else state or ANY_STATE
+
+
 def _arm(row: Row) -> str | None:
     return None if row.arm in (None, ALL_ARMS) else row.arm
 
 
 def _is_plain(row: Row, diagram: Diagram) -> bool:
     if row.kind == ONCE:
-        return row.where not in (*diagram.living, ANY_STATE, None)
+        return row.where in (AT_THE_START, *(arrow_label(*arrow) for arrow in diagram.arrows))
     return row.kind in (*RUNNING, UTILITY) and row.where in diagram.living
 
 
@@ -149,7 +161,7 @@ def _add_plain(table: dict[str, Any], row: Row, diagram: Diagram) -> None:
     elif row.where == AT_THE_START:
         table["initial_cost"] = row.amount
     else:
-        source, target = next(arrow for arrow in diagram.arrows if arrow_label(*arrow) == row.where)
+        source, target = _moves(diagram)[str(row.where)]
         table.setdefault("transition_costs", []).append({"from": source, "to": target, "cost": row.amount})
 
 
@@ -171,8 +183,10 @@ def _plain_rows(table: ArmPrices, arm: str | None, diagram: Diagram, period: str
 
 def line_rows(line: Line) -> Iterator[Row]:
     is_once = line.at is not None
-    clock = next(label for label, meaning in CLOCKS.items() if meaning == line.clock)
+    clock: str | None = next(label for label, meaning in CLOCKS.items() if meaning == line.clock)
     times = in_words(line.at if is_once else line.after or None), in_words(line.until)
+    if line.to:
+        times, clock = (None, None), None
     kinds = (ONCE, KINDS[-1]) if is_once else (f"Cost a {line.per}", CHANGE)
     for kind, amount in zip(kinds, (line.cost, line.utility), strict=True):
         if amount is not None:
@@ -180,7 +194,7 @@ def line_rows(line: Line) -> Iterator[Row]:
                 line.name,
                 kind,
                 amount,
-                line.state or ANY_STATE,
+                _place(line.state, line.to),
                 line.arm or ALL_ARMS,
                 *times,
                 clock,
