@@ -297,7 +297,7 @@ def missed_scores_lesson(strength: float, draw: int) -> MissedScoresLesson:
     own = random.uniform(-0.25, 0.25, (patients, 1)) + random.uniform(-0.12, 0.12, (patients, len(months)))
     stops = random.random(own.shape) < 1 / (1 + np.exp(1.7 + strength * own / own.std()))
     seen = np.where(np.cumsum(stops, axis=1) > stops, np.nan, mean + own)
-    visits = [{"time": month, "utility": f"month {month:g}"} for month in months.tolist()]
+    visits = [{"time": month, "utility": f"month {month:.0f}"} for month in months.tolist()]
     frame = pd.DataFrame(seen, columns=[visit["utility"] for visit in visits])
     study, data = (
         Study(FrameFile(frame, "simulated")),

@@ -53,6 +53,12 @@ def test_an_appraisal_from_a_workbook_by_clicks_alone(visit, server, tmp_path):
     visitor.sees("Acute care (in Progressed)")
     visitor.click("Budget")
     visitor.click("Start a budget")
+    cells = visitor.main.get_by_test_id("stDataFrame").first
+    width = cells.bounding_box()["width"]
+    visitor.type_in_grid(0, 1, 0, "many")
+    expect(visitor.main.get_by_test_id("stAlert").filter(has_text="Until then")).to_contain_text("many")
+    expect(cells).to_contain_text("many")
+    assert cells.bounding_box()["width"] == width
     visitor.type_in_grid(0, 1, 0, "2,500")
 
     visitor.go("Report")

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from npvcore._arrays import Floats
 from npvcore._errors import InputError
+from npvcore._words import in_digits
 
 _CODES = "USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|ZAR|BRL|kr\\.?|zł|Kč|Fr\\.?"
 CURRENCY = f"(?:(?:US|CA|AU|NZ|A|C|R)?\\$|[€£¥₹₩₽₺₪]|{_CODES})"
@@ -87,7 +88,9 @@ def typed_percent(text: str) -> float | None:
     if (percent := typed_ratio(digits)) is None:
         return None
     if 0 < percent < _LEAST_BARE_PERCENT and "%" not in text:
-        raise InputError(f'"{text}" can be read in two ways. Type {100 * percent:g}% or {percent:g}%.')
+        raise InputError(
+            f'"{text}" can be read in two ways. Type {in_digits(100 * percent)}% or {in_digits(percent)}%.'
+        )
     return round(percent / 100, 10)
 
 

@@ -7,7 +7,8 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
-from npvcore._dashboard.widgets.grid import grid, number_column
+from npvcore._dashboard.widgets.grid import Cell, grid, number_column
+from npvcore._data.files.numbers import typed_amount, typed_percent
 from npvcore._errors import InputError
 
 _USUAL_YEARS = 3
@@ -39,21 +40,21 @@ def budget_form(workspace: Workspace, analysis: Analysis) -> None:
 
     columns = {"year": "Year", "patients": number_column("New patients")}
     columns |= {column: number_column(f"On {arm} (%)") for arm, column in zip(rivals, shares, strict=True)}
-    grid(
-        "budget",
-        frame,
-        save,
-        keeps_refused=True,
-        num_rows="dynamic",
-        disabled=["year"],
-        column_config=columns,
-    )
+    grid("budget", frame, save, read=_read, num_rows="dynamic", disabled=["year"], column_config=columns)
     with st.container(horizontal=True, horizontal_alignment="distribute"):
         show.caption(
             f"Type your own figures over these. The rest get {analysis.arms[analysis.reference]}. For "
             "another year, type in the last row."
         )
         controls.button("Remove the budget", workspace.switch_off, "budget")
+
+
+def _read(cell: Cell, text: str) -> float | None:
+    """A number of patients, or a percentage with or without its sign."""
+    if cell.column == "patients":
+        return typed_amount(text)
+    share = typed_percent(text)
+    return share and round(100 * share, 9)
 
 
 def _start(workspace: Workspace, analysis: Analysis) -> None:
