@@ -36,16 +36,17 @@ with trust.headline(workspace, analysis) as said:
             show.chart(decision.partial_information_chart(appraisal), height=260)
             show.table(decision.partial_information_table(appraisal))
     elif tab == "Sensitivity":
-        arm = appraisal.featured[0]
+        pair = appraisal.headline_pair
         if len(appraisal.rivals) > 1:
-            pairs = {rival: decision.versus(appraisal, rival) for rival in appraisal.rivals}
-            arm = controls.view(st.selectbox, "Comparison", "tornado arm", arm, width=400, options=pairs)
-        show.chart(sensitivity.tornado_chart(appraisal, arm), height=260)
+            every = [pair, *((rival, analysis.reference) for rival in appraisal.rivals)]
+            pairs = {each: decision.versus(appraisal, *each) for each in every}
+            pair = controls.view(st.selectbox, "Comparison", "tornado pair", pair, width=400, options=pairs)
+        show.chart(sensitivity.tornado_chart(appraisal, *pair), height=260)
         decision_form.ranges_table(workspace, appraisal)
         show.table(sensitivity.break_even_table(appraisal))
         if appraisal.tipping_shifts:
             show.table(sensitivity.missing_shift_table(appraisal))
-        show.table(sensitivity.tornado_table(appraisal, arm))
+        show.table(sensitivity.tornado_table(appraisal, *pair))
     elif tab == "Scenarios":
         if not appraisal.rivals:
             how = (

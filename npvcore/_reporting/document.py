@@ -1,6 +1,6 @@
 """What a report holds, whatever its format. It never holds a patient's rows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 from npvcore._analysis.analysis import Analysis
@@ -8,10 +8,13 @@ from npvcore._analysis.checks.review import Review
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.results.variants import KINDS, variants
+from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._reporting.brief.brief import Brief
+from npvcore._reporting.brief.grounds import warnings_once_corrected
 from npvcore._reporting.chart import Chart
 from npvcore._reporting.exhibits import (
     balance,
+    bases,
     budget,
     checks,
     costs,
@@ -27,9 +30,11 @@ from npvcore._reporting.exhibits import (
 )
 from npvcore._reporting.methods import assumptions, context_table, methods_paragraph
 from npvcore._reporting.table import Table
+from npvcore._words import lowered
 
 _MOST_MOVES_DRAWN = 24
 """Arrows times arms."""
+_CHANGED_BY_CORRECTION = ("Results", "Cost-effectiveness", "Lifetime", "Costs", "Budget", "Probabilities")
 
 
 @dataclass(frozen=True)
@@ -55,8 +60,12 @@ class Document:
             Section(s.title, [c for c in s.charts if c.series], [t for t in s.tables if t.rows()], s.lead)
             for s in filter(None, built)
         ]
+        brief = Brief.of(analysis)
+        if corrected := brief.said.verdict.once_corrected:
+            sections = [_once_corrected(brief, corrected), *map(_before_correction, sections)]
         warnings = [*checks.doubts_in_words(analysis), *map(str, analysis.warnings)]
-        return cls(Brief.of(analysis), warnings, sections, methods_paragraph(analysis), assumptions(analysis))
+        warnings += warnings_once_corrected(brief.said)
+        return cls(brief, warnings, sections, methods_paragraph(analysis), assumptions(analysis))
 
 
 def main_tables(analysis: Analysis) -> list[Table]:
@@ -91,8 +100,39 @@ def _results(analysis: Analysis) -> Section:
             decision.reference_table(appraisal),
             decision.ratio_table(appraisal),
         ]
+    if analysis.has_two_bases:
+        tables.append(bases.bases_table(appraisal))
     tables += [sensitivity.variants_table(analysis, kind) for kind in KINDS if variants(analysis, kind)]
     return Section("Results", tables=tables)
+
+
+def _once_corrected(brief: Brief, corrected: Verdict) -> Section:
+    """The main charts and tables, under the remedy of the doubt that decides."""
+    analysis, appraisal = corrected.analysis, corrected.appraisal
+    charts = [
+        decision.plane_chart(appraisal),
+        decision.acceptability_chart(appraisal),
+        lifetime.survival_chart(analysis),
+        costs.difference_chart(analysis, *corrected.pair),
+    ]
+    tables = [costs.outcomes_table(analysis), decision.incremental_table(appraisal)]
+    if analysis.settings.budget.patients:
+        charts.append(budget.budget_charts(analysis)[0])
+        tables.append(budget.budget_table(analysis))
+    return Section(
+        "Once corrected",
+        [replace(chart, title=f"Once corrected: {lowered(chart.title)}") for chart in charts if chart.series],
+        [replace(table, title=f"Once corrected: {lowered(table.title)}") for table in tables],
+        f"These allow for {brief.said.doubt}. The other sections are before that correction.",
+    )
+
+
+def _before_correction(section: Section) -> Section:
+    if section.title not in _CHANGED_BY_CORRECTION:
+        return section
+    charts = [replace(chart, title=f"{chart.title} (before correction)") for chart in section.charts]
+    tables = [replace(table, note=f"Before correction. {table.note}".strip()) for table in section.tables]
+    return replace(section, charts=charts, tables=tables)
 
 
 def _checks(analysis: Analysis) -> Section:
@@ -104,7 +144,7 @@ def _decision(analysis: Analysis) -> Section | None:
     appraisal = Appraisal.of(analysis)
     if not appraisal.rivals:
         return None
-    b, _ = appraisal.featured
+    b, a = appraisal.headline_pair
     charts = [
         decision.plane_chart(appraisal),
         decision.acceptability_chart(appraisal),
@@ -112,14 +152,16 @@ def _decision(analysis: Analysis) -> Section | None:
         decision.partial_information_chart(appraisal),
         decision.benefit_by_threshold_chart(appraisal),
         decision.benefit_by_horizon_chart(appraisal),
-        sensitivity.tornado_chart(appraisal, b),
+        sensitivity.tornado_chart(appraisal, b, a),
     ]
     section = Section(
         "Cost-effectiveness",
         charts,
         [decision.acceptability_table(appraisal), decision.partial_information_table(appraisal)],
     )
-    section.tables.extend([sensitivity.tornado_table(appraisal, b), sensitivity.break_even_table(appraisal)])
+    section.tables.extend(
+        [sensitivity.tornado_table(appraisal, b, a), sensitivity.break_even_table(appraisal)]
+    )
     section.tables.extend([sensitivity.missing_shift_table(appraisal)] * bool(appraisal.tipping_shifts))
     return section
 

@@ -52,6 +52,10 @@ class Picture:
         )
 
     @property
+    def note(self) -> str:
+        return "Numbers count the moves that were observed." if self.counts else ""
+
+    @property
     def height(self) -> float:
         return height_of(self.places)
 

@@ -95,7 +95,7 @@ TABLES: dict[str, Builder] = {
     "acceptability": _comparing(lambda found: decision.acceptability_table(found, found.thresholds)),
     "partial_information": _comparing(decision.partial_information_table),
     "trace": typed.trace_table,
-    "tornado": _comparing(lambda found: sensitivity.tornado_table(found, found.featured[0])),
+    "tornado": _comparing(lambda found: sensitivity.tornado_table(found, *found.featured)),
     "break_even": _comparing(sensitivity.break_even_table),
     "missing_shift": _comparing(sensitivity.missing_shift_table),
     "scenarios": _side_by_side("scenarios"),

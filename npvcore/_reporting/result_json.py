@@ -240,7 +240,7 @@ def _verdict(verdict: Verdict) -> Json:
             "now": price.now,
             "break_even": price.break_even,
             "on_top_of": price.on_top_of,
-            "break_even_corrected": verdict.corrected_break_even,
+            "break_even_corrected": verdict.corrected_price and verdict.corrected_price.break_even,
         },
         "corrected": {
             name: dict(zip(analysis.arms, result.outcomes.tolist(), strict=True))

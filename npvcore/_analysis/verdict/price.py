@@ -1,7 +1,7 @@
 """The one price that a decision is stated in, and the price at which the decision changes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal, BreakEven
@@ -63,6 +63,14 @@ class Price:
             parameters.lines_of(parameter, valuation),
             valuation.currency,
         )
+
+    def under(self, appraisal: Appraisal) -> "Price | None":
+        """The same price in another analysis of the same arms, unless nobody pays it there."""
+        if (row := appraisal.break_even_of(self.parameter)) is None:
+            return None
+        scale = paid_for(self.parameter, appraisal.analysis)[1]
+        break_even = self.now + (row.break_even - row.price) / scale
+        return replace(self, rival=row.rival, break_even=break_even, units=row.units * scale)
 
     @property
     def can_change_the_answer(self) -> bool:

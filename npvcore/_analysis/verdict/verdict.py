@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.checks.result import CheckResult
+from npvcore._analysis.checks.result import CheckResult, with_remedy
 from npvcore._analysis.checks.review import Review
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.bases import Disagreement
@@ -118,12 +118,19 @@ class Verdict:
         """For the doubt that decides, if one does."""
         return of_check(self.analysis, next(iter(self.doubts))) if self.is_in_doubt else None
 
-    @property
-    def corrected_break_even(self) -> float | None:
-        """Roughly, since the correction also changes a little how often the price is paid."""
-        if (corrected := self.corrected) is None:
+    @cached_property
+    def once_corrected(self) -> "Verdict | None":
+        """The untested verdict of the analysis with the remedy of the doubt that decides, if one does."""
+        if not self.is_in_doubt:
             return None
-        return self.price.now + corrected.lead(self.analysis.arms[self.price.arm]) / self.price.units
+        remedy = Review.of(self.analysis).results[next(iter(self.doubts))].remedy
+        assert remedy is not None
+        return Verdict(with_remedy(self.analysis, remedy), is_tested=False)
+
+    @cached_property
+    def corrected_price(self) -> Price | None:
+        """The same price, with its break-even once corrected."""
+        return self.price.under(self.once_corrected.appraisal) if self.once_corrected else None
 
     @cached_property
     def doubts(self) -> dict[str, Weight]:

@@ -246,16 +246,15 @@ class Wording:
 
     @property
     def corrected_break_even(self) -> str:
-        if (corrected := self.verdict.corrected_break_even) is None:
+        if (price := self.verdict.corrected_price) is None:
             return ""
-        price, limit = self.verdict.price, self.amount(abs(corrected))
-        terms = (
-            f"at about {limit}{price.per}, against {price.now_in_words} now"
-            if corrected > 0
-            else "at no price"
-        )
+        limit = price.break_even_in_words
         if not price.is_typed:
-            terms = f"if it cost about {limit} {'more' if corrected > 0 else 'less'} a patient"
+            terms = f"if it cost {limit} {'more' if price.break_even > 0 else 'less'} a patient"
+        elif price.can_change_the_answer:
+            terms = f"at {limit}{price.per}, against {price.now_in_words} now"
+        else:
+            terms = "at no price"
         return f"Once corrected, {self._arms[price.arm]} would break even {terms}."
 
     @property

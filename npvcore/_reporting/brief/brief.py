@@ -11,6 +11,7 @@ from npvcore._reporting.brief.point import Point
 from npvcore._reporting.drawing import Picture
 from npvcore._reporting.exhibits.key_figures import Figure, key_figures
 from npvcore._reporting.table import Table
+from npvcore._words import lowered
 
 _A_QALY = "A QALY is a year of life in full health."
 _NET = "Net benefit is the worth of the health gained, less the extra cost."
@@ -26,10 +27,11 @@ class Brief:
     figures: list[Figure]
     price: Point | None
     points: list[Point]
-    """At most five, each with a chart."""
+    """At most five, each with a chart. Where a doubt decides, they and the figures are corrected for it."""
     inputs: Table
     assumed: list[str]
     evidence: Point
+    cautions_heading: str
     cautions: list[str]
     picture: Picture
     closing: dict[str, list[str]]
@@ -42,36 +44,52 @@ class Brief:
     @classmethod
     def of(cls, analysis: Analysis) -> "Brief":
         verdict = Verdict.of(analysis)
-        said, points = Wording(verdict), [findings.survival(analysis), findings.spending(analysis)]
-        points = [point and replace(point, title=said.as_it_stands(point.title)) for point in points]
-        points += (
-            [decision.value(said), decision.changes(said)]
-            if verdict.is_decision
-            else [findings.past_the_data(analysis)]
-        )
-        whom, figures = key_figures(said)
+        said = Wording(verdict)
+        shown = Wording(verdict.once_corrected or verdict)
+        drawn = shown.verdict.analysis
+
+        def marked(point: Point | None) -> Point | None:
+            return _as_corrected(point, said) if point and said.is_in_doubt else point
+
+        points = [marked(findings.survival(drawn)), marked(findings.spending(drawn))]
+        if verdict.is_decision:
+            points += [marked(decision.value(shown, said)), decision.changes(said)]
+        else:
+            points.append(findings.past_the_data(analysis))
+        points.append(marked(findings.budget(drawn)))
+        whom, figures = key_figures(shown)
+        notes = [
+            whom,
+            _corrected_for(said) if said.is_in_doubt else "",
+            _A_QALY if verdict.appraisal.unit == "QALY" else "",
+            _NET if verdict.is_decision else "",
+            _ROUNDED,
+        ]
         return cls(
             analysis.study_name,
             analysis.settings.report.data_note,
             said,
-            " ".join(
-                filter(
-                    None,
-                    [
-                        whom,
-                        _A_QALY * (verdict.appraisal.unit == "QALY"),
-                        _NET * verdict.is_decision,
-                        _ROUNDED,
-                    ],
-                )
-            ),
+            " ".join(filter(None, notes)),
             figures,
-            decision.price(said) if verdict.is_decision else None,
-            [point for point in (*points, findings.budget(analysis)) if point],
+            marked(decision.price(shown, said)) if verdict.is_decision else None,
+            [point for point in points if point],
             inputs_table(said),
             grounds.assumed(analysis),
             grounds.evidence(said),
+            "What the checks found" if analysis.has_records else "The model's numbers",
             grounds.cautions(said),
             Picture.of(analysis),
             {heading: list(filter(None, words)) for heading, words in decision.closing(said).items()},
         )
+
+
+def _corrected_for(said: Wording) -> str:
+    return f"Corrected for {said.doubt}."
+
+
+def _as_corrected(point: Point, said: Wording) -> Point:
+    """With a title and a chart that each say so, since either may be shown without the other."""
+    is_name = point.title.startswith(tuple(said.verdict.analysis.arms))
+    title = f"Once corrected, {point.title if is_name else lowered(point.title)}"
+    chart = point.chart and replace(point.chart, note=f"{_corrected_for(said)} {point.chart.note}")
+    return Point(title, point.words, chart)

@@ -18,7 +18,8 @@ from npvcore._words import capitalised, lowered, percent, spelled
 _MOST_CHANGES, _MOST_ARMS = 3, 4
 
 
-def price(said: Wording) -> Point:
+def price(said: Wording, as_run: Wording) -> Point:
+    """``said`` is of the corrected analysis, if a doubt decides."""
     verdict, found = said.verdict, said.verdict.price
     name, rival = (verdict.analysis.arms[arm] for arm in (found.arm, found.rival))
     gap, unit = verdict.lead(found.arm), verdict.appraisal.unit
@@ -36,16 +37,18 @@ def price(said: Wording) -> Point:
     if found.can_change_the_answer:
         is_worse = verdict.appraisal.joint.increment(found.arm, found.rival).value[1] < 0
         words += [f"It gives fewer {unit}s, so its value lies in what it saves."] * bool(is_worse)
-    words += [said.corrected_break_even] * said.is_in_doubt
+    if as_run.is_in_doubt:
+        words.append(as_run.as_it_stands(as_run.break_even))
     if len(found.lines) > 1:
         words.append("That is its first price, with its other amounts in proportion.")
-    return Point(said.as_it_stands(said.break_even).removesuffix("."), words, price_chart(verdict))
+    return Point(said.break_even.removesuffix("."), words, price_chart(verdict))
 
 
-def value(said: Wording) -> Point:
+def value(said: Wording, as_run: Wording) -> Point:
+    """``said`` is of the corrected analysis, if a doubt decides."""
     verdict, appraisal, analysis = said.verdict, said.verdict.appraisal, said.verdict.analysis
     (b, a), names = verdict.pair, analysis.arms
-    title = said.as_it_stands(said.against_threshold).removesuffix(".")
+    title = said.against_threshold.removesuffix(".")
     increment = appraisal.joint.increment(b, a)
     threshold = np.array([appraisal.threshold])
     words = [f"The decision rests on {names[b]} against {names[a]}."] * (len(names) > 2)
@@ -57,14 +60,15 @@ def value(said: Wording) -> Point:
     if verdict.chance is None:
         return Point(title, [*words, NOTHING_UNCERTAIN], chart)
     information = appraisal.joint.acceptability(threshold)[1][0]
-    if said.is_in_doubt:
-        words += [f"The dots show chance alone, and not the doubt about {said.doubt}.", said.reversal]
+    if as_run.is_in_doubt:
+        words.append(as_run.reversal)
     else:
         words += [
             f"The chance that {said.best} is the best value is {percent(verdict.chance)}.",
             _limits_of_chance(said),
         ]
-    if information >= 1 and verdict.not_ruled_out and all(one.source == "number" for one in verdict.changes):
+    only_numbers_decide = all(one.source == "number" for one in as_run.verdict.changes)
+    if information >= 1 and verdict.not_ruled_out and only_numbers_decide:
         words.append(
             f"More research could be worth at most {said.amount(information)} for each patient affected."
         )
@@ -117,9 +121,7 @@ def closing(said: Wording) -> dict[str, list[str]]:
     ]
     if said.is_in_doubt:
         why = [said.reversal, said.corrected_comparison]
-        sure.append(
-            "The corrected figures have no interval here. Have the analysis run again with the correction."
-        )
+        sure.append("Have the analysis run again with the correction, so that it is checked in its turn.")
     elif verdict.chance is None:
         sure.append(NOTHING_UNCERTAIN)
     else:

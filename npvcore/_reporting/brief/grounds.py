@@ -78,6 +78,7 @@ def cautions(said: Wording) -> list[str]:
         text.replace("The arms ", "The groups ") for name, text in doubts.items() if weights[name] != "minor"
     ]
     every += [sentences(warning.text)[0] for warning in analysis.warnings]
+    every += [sentences(text)[0] for text in warnings_once_corrected(said)]
     every += [
         f"A doubt about {KINDS[name].topic} is too small to change the answer."
         for name in doubts
@@ -107,6 +108,13 @@ def cautions(said: Wording) -> list[str]:
         more += ["Where a move has two numbers, their risks add."] * (len(set(moves)) < len(moves))
         return ["Nothing was tested against patients.", *found, *numbers[:most], *more]
     return found + ["No test can see what was not recorded."] * (len(found) <= _MOST_FOUND)
+
+
+def warnings_once_corrected(said: Wording) -> list[str]:
+    """Those that only the corrected analysis has."""
+    corrected, known = said.verdict.once_corrected, {found.text for found in said.verdict.analysis.warnings}
+    warnings = corrected.analysis.warnings if corrected else []
+    return [f"Once corrected: {found.text}" for found in warnings if found.text not in known]
 
 
 def _of_records(analysis: Analysis) -> list[str]:

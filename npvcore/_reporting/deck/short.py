@@ -52,14 +52,13 @@ def opened(brief: Brief) -> Deck:
     add_text(slide, Box(0.6, 0.95, 12.1, 0.6), [said.question], 24, anchor=MSO_ANCHOR.MIDDLE)
     add_text(slide, Box(0.6, 3.2, 12.1, 1.25), [f"{said.standing()} {said.caveat}".strip()], 18)
     add_text(slide, Box(0.6, 4.42, 12.1, 0.58), [brief.whom], 14, MUTED)
-    emphasis = MUTED if said.is_in_doubt else ACCENT
     for number, figure in enumerate(brief.figures):
         card = Box(0.7 + 3.02 * number, 5.0, 2.85, 1.7)
         add_panel(slide, card)
         for text, top, height, size, ink in (
             (figure.label, 0.1, 0.4, 16, MUTED),
-            (figure.value, 0.5, 0.7, 24 if said.is_in_doubt else 32, emphasis),
-            ("Before correction" if said.is_in_doubt else figure.interval, 1.2, 0.45, 13, MUTED),
+            (figure.value, 0.5, 0.7, 32, ACCENT),
+            (figure.interval, 1.2, 0.45, 13, MUTED),
         ):
             box = card._replace(top=card.top + top, height=height)
             add_text(
@@ -107,12 +106,11 @@ def _add_evidence(deck: Deck, brief: Brief) -> None:
     slide, words = deck.slide(brief.evidence.title), Box(0.6, BODY.top, 6.9, _WORDS.height)
     if len(brief.picture.places) <= _MOST_STATES_DRAWN:
         add_diagram(slide, brief.picture, Box(0.8, BODY.top, 6.5, 3.1))
-        note = "The states of health" + ", and how many times each move was seen" * bool(brief.picture.counts)
-        add_text(slide, Box(0.6, 4.5, 6.9, 0.4), [f"{note}."], 12, MUTED, align=PP_ALIGN.CENTER)
+        note = f"The states of health. {brief.picture.note}".strip()
+        add_text(slide, Box(0.6, 4.5, 6.9, 0.4), [note], 12, MUTED, align=PP_ALIGN.CENTER)
         words = words._replace(top=4.95, height=1.85)
     add_text(slide, words, brief.evidence.words, 18, bullets=True)
-    heading = "What the checks found" if brief.picture.counts else "The model's numbers"
-    _add_column(slide, Box(7.7, BODY.top, 5.0, _WORDS.height), heading, brief.cautions, 20)
+    _add_column(slide, Box(7.7, BODY.top, 5.0, _WORDS.height), brief.cautions_heading, brief.cautions, 20)
 
 
 def _add_column(slide: Any, box: Box, heading: str, words: list[str], largest: int = 18) -> None:

@@ -20,8 +20,8 @@ _MOST_BARS = 14
 _BY_DRAWS = " A number of the model itself moves the mean of the draws as far as it moves the typed result."
 
 
-def tornado_chart(appraisal: Appraisal, b: int) -> Chart:
-    order, ends, base = _ranked(appraisal, b)
+def tornado_chart(appraisal: Appraisal, b: int, a: int) -> Chart:
+    order, ends, base = _ranked(appraisal, b, a)
     low, high = (end(np.nan_to_num(ends, nan=base), axis=1, initial=base) for end in (np.min, np.max))
     drawn = visible(low, high)
     order = [row for row in order if drawn[row]][:_MOST_BARS]
@@ -31,18 +31,19 @@ def tornado_chart(appraisal: Appraisal, b: int) -> Chart:
         Series("At the high value", "#CC6677", ends[order, 1], style="bars"),
     ] * bool(order)
     x = Style(appraisal.analysis).money_axis("Net benefit per patient")
-    note = "Each bar moves one number across its range. A bar that crosses zero would change the decision."
+    outcome = "change the decision" if (b, a) == appraisal.headline_pair else "reverse this comparison"
+    note = f"Each bar moves one number across its range. A bar that crosses zero would {outcome}."
     if left := len(ends) - len(order):
         note += f" Not drawn: {spelled(left, 'number')} of less weight."
     if appraisal.analysis.is_by_draws:
         note += _BY_DRAWS
-    title = f"What matters most: {versus(appraisal, b)}"
+    title = f"What matters most: {versus(appraisal, b, a)}"
     rules = [Rule("x", 0), Rule("x", base, "Now")]
     return Chart(title, x, Axis(), series, labels, rules, base=base, note=note)
 
 
-def tornado_table(appraisal: Appraisal, b: int) -> Table:
-    order, ends, _ = _ranked(appraisal, b)
+def tornado_table(appraisal: Appraisal, b: int, a: int) -> Table:
+    order, ends, _ = _ranked(appraisal, b, a)
     one_way_results = [appraisal.one_way_results[row] for row in order]
     money = Style(appraisal.analysis).money
     columns = [
@@ -54,7 +55,7 @@ def tornado_table(appraisal: Appraisal, b: int) -> Table:
         Column("Net benefit at high", ends[order, 1], money),
     ]
     measured = " A measured utility moves across its 95% interval." * appraisal.analysis.layout.is_measured
-    note = f"Net benefit of {versus(appraisal, b)}.{measured}"
+    note = f"Net benefit of {versus(appraisal, b, a)}.{measured}"
     if appraisal.analysis.is_by_draws:
         note += _BY_DRAWS
     if any(one.parameter.low == one.parameter.high == 0 for one in one_way_results):
@@ -129,13 +130,13 @@ def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:
     return Table(title, columns if len(analysis.arms) > 1 else columns[:4], " ".join(remarks))
 
 
-def _ranked(appraisal: Appraisal, b: int) -> tuple[list[int], Floats, float]:
-    """The parameters from the widest swing down, B's net benefit at their ends, and its value now."""
+def _ranked(appraisal: Appraisal, b: int, a: int) -> tuple[list[int], Floats, float]:
+    """The parameters from the widest swing down, B's net benefit over A at their ends, and its value now."""
 
     def gain(benefit: Floats | None) -> float:
         if benefit is None:
             return np.nan
-        return float(denoised(benefit[b] - benefit[appraisal.analysis.reference], np.abs(benefit).max()))
+        return float(denoised(benefit[b] - benefit[a], np.abs(benefit).max()))
 
     base = gain(appraisal.joint.net_benefit(appraisal.threshold))
     ends = np.array([[gain(one_way.at_low), gain(one_way.at_high)] for one_way in appraisal.one_way_results])

@@ -73,8 +73,9 @@ def what_if_chart(verdict: Verdict) -> Chart:
             in_legend=False,
         ),
     ]
+    which = "uncorrected" if verdict.is_in_doubt else "present"
     note = (
-        f"Each bar moves one assumption, from the present {money(now, style.currency)}. Right of zero, "
+        f"Each bar moves one assumption, from the {which} {money(now, style.currency)}. Right of zero, "
         f"{analysis.arms[subject]} is the best value; left of it, {other if is_pair else 'another'} is."
     )
     if left := len(labels) - len(rows):
