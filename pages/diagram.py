@@ -4,10 +4,11 @@ import streamlit as st
 
 from npvcore._dashboard.forms.diagram import diagram_editor
 from npvcore._dashboard.forms.lifetime.population_form import PopulationForm
+from npvcore._dashboard.forms.typed import remarks
 from npvcore._dashboard.forms.typed.entries_form import EntriesForm
 from npvcore._dashboard.forms.typed.matrix_form import MatrixForm
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.widgets import controls
+from npvcore._dashboard.widgets import asking, controls
 
 workspace = shell.open_page("Diagram", "What are the states and arrows?")
 
@@ -27,4 +28,6 @@ if workspace.settings.cohort:
         with st.expander("The cohort: where it starts, its age and the life table"):
             entries.cohort()
             PopulationForm(workspace, analysis).of_typed_model()
+        remarks.beside(workspace, "cohort")
 shell.link("prices", "Next: prices and utilities")
+asking.dialog(workspace)

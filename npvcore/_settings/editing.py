@@ -20,7 +20,11 @@ def rename_state(settings: Settings, old: str, new: str) -> Settings:
     labels = {code: rename(name) for code, name in settings.data.labels.items()}
     if old.casefold() not in {code.casefold() for code in labels}:
         labels[old] = new
-    raw["data"] = raw.get("data", {}) | {"labels": {k: v for k, v in labels.items() if k != v}}
+    if not settings.cohort:
+        raw["data"] = raw.get("data", {}) | {"labels": {k: v for k, v in labels.items() if k != v}}
+    for entry in _typed_entries(raw):
+        if " → " in str(entry.get("name")):  # A draw that some arms share is named for its move.
+            entry["name"] = " → ".join(map(rename, entry["name"].split(" → ")))
     diagram = raw.get("diagram", {})
     for key in ("states", "absorbing"):
         if key in diagram:
@@ -32,9 +36,27 @@ def rename_state(settings: Settings, old: str, new: str) -> Settings:
 
 def restrict(settings: Settings, states: Collection[str], arrows: Collection[tuple[str, str]]) -> Settings:
     """Forget the prices and choices of states and arrows that no longer exist."""
-    return parse(
-        _map_states(as_dict(settings), lambda s: s if s in states else None, lambda a, b: (a, b) in arrows)
-    )
+    raw = _map_states(as_dict(settings), lambda s: s if s in states else None, lambda a, b: (a, b) in arrows)
+    return without_orphans(settings, parse(raw))
+
+
+def without_orphans(before: Settings, after: Settings) -> Settings:
+    """Without the ranges, and the scenarios' changes, of the named lines, moves and effects that have gone.
+
+    Left in, a scenario's change would add an entry for every arm and state.
+    """
+    old, raw = as_dict(before), as_dict(after)
+    for section, key in (("valuation", "schedule"), ("cohort", "moves"), ("cohort", "effects")):
+        had, has = ({entry.get("name") for entry in one.get(section, {}).get(key, [])} for one in (old, raw))
+        gone = had - has - {None}
+        for scenario in raw.get("scenarios", {}).values():
+            changes = scenario.get(section, {})
+            if gone and changes.get(key) and not scenario.get("replace"):
+                kept = [entry for entry in changes.pop(key) if entry.get("name") not in gone]
+                changes |= {key: kept} if kept else {}
+        if key == "schedule" and (ranges := raw.get("decision", {}).get("parameters")):
+            raw["decision"]["parameters"] = [entry for entry in ranges if entry.get("line") not in gone]
+    return parse(raw)
 
 
 def without_typed_model(settings: Settings) -> Settings:
@@ -50,8 +72,22 @@ def with_ranges_of(settings: Settings, labels: Collection[str]) -> Settings:
     return changed(settings, decision={"parameters": kept})
 
 
+def relabelled(settings: Settings, labels: Mapping[str, str]) -> Settings:
+    """With the tornado's ranges of the model's numbers under their new labels."""
+    ranges = [
+        entry.replaced(name=labels.get(entry.name, entry.name)) if entry.name else entry
+        for entry in settings.decision.parameters
+    ]
+    return changed(settings, decision={"parameters": ranges})
+
+
 def map_arms(settings: Settings, names: Mapping[str, str | None]) -> Settings:
-    """Rename arms wherever they are mentioned. With None, all that is only for that arm goes."""
+    """Rename arms wherever they are mentioned. With None, all that is only for that arm goes.
+
+    An outside arm goes with the arm that it is like.
+    """
+    stranded = [arm.name for arm in settings.outside_arms if names.get(arm.like, "") is None]
+    names = {**names, **dict.fromkeys(stranded)}
 
     def is_kept(entry: object) -> bool:
         return not isinstance(entry, dict) or names.get(str(entry.get("arm")), "") is not None
@@ -62,8 +98,17 @@ def map_arms(settings: Settings, names: Mapping[str, str | None]) -> Settings:
         if key == "arms":
             return [new for name in value if (new := names.get(name, name))]
         if key == "outside_arms":
-            every = (arm | {"name": names.get(arm.get("name"), arm.get("name"))} for arm in value)
-            return [arm for arm in every if arm["name"]]
+            every = (
+                arm | {part: names.get(arm[part], arm[part]) for part in ("name", "like") if part in arm}
+                for arm in value
+            )
+            return [arm for arm in every if None not in arm.values()]
+        if key == "model" and isinstance(value, dict):  # Its other names are those of columns.
+            target = value.get("target")
+            if not isinstance(target, str) or target == "all" or target not in names:
+                return value
+            others = {name: inner for name, inner in value.items() if name != "target"}
+            return others | {"target": names[target]} if names[target] else others
         if isinstance(value, dict):
             pairs = ((name, mapped(inner, name)) for name, inner in value.items())
             return {name: inner for name, inner in pairs if inner or not value[name]}
@@ -72,10 +117,14 @@ def map_arms(settings: Settings, names: Mapping[str, str | None]) -> Settings:
         return names.get(value, value) if key in ("arm", "reference") and isinstance(value, str) else value
 
     raw = as_dict(settings)
-    return parse(
-        raw
-        | {name: mapped(keys, name) for name, keys in raw.items() if name not in ("data", "diagram", "model")}
-    )
+    raw |= {name: mapped(keys, name) for name, keys in raw.items() if name not in ("data", "diagram")}
+    return without_orphans(settings, parse(raw))
+
+
+def _typed_entries(raw: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The moves and effects of the main analysis, and of each scenario."""
+    cohorts = [part.get("cohort") or {} for part in (raw, *raw.get("scenarios", {}).values())]
+    return [entry for cohort in cohorts for key in ("moves", "effects") for entry in cohort.get(key) or ()]
 
 
 def _map_states(raw: Mapping[str, Any], rename: Rename, keep: KeepArrow) -> dict[str, Any]:

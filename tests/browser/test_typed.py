@@ -2,7 +2,7 @@
 
 from helpers import PRICES, analyse, progressive_trial
 from playwright.sync_api import expect
-from typed_models import HIV_MATRIX
+from typed_models import HIV_MATRIX, typed
 
 import npvcore
 from npvcore._dashboard.forms.prices.price_rows import ANY_STATE
@@ -15,8 +15,7 @@ def test_the_hiv_model_from_an_empty_page_to_its_published_ratio(visit, server, 
     expect(visitor.page.get_by_test_id("stSidebarNav")).not_to_contain_text("Lifetime")
     visitor.click("Paste a matrix")
     visitor.type("A row for each state that is left", HIV_MATRIX)
-    visitor.page.get_by_role("button", name="Use this matrix").click()
-    visitor.page.keyboard.press("Escape")
+    visitor.click("Use this matrix")
     visitor.sees("0.7215")
     visitor.type("Arms", "Monotherapy; Combination")
     visitor.choose("Count those in a state", "At each cycle's end")
@@ -76,6 +75,31 @@ def test_numbers_are_typed_on_arrows_and_in_cells(visit, server):
     visitor.choose("Lesson", "6 of 11: Cycles")
     visitor.click("Just show me")
     visitor.sees("Half and half")
+
+
+def test_an_edit_waits_for_its_answer_and_a_refused_one_stays_in_its_box(visit, server, tmp_path):
+    typed(cycle=1).save(tmp_path / "a.npvcore")
+    visitor = visit(f"{server}/data")
+    visitor.open_project(tmp_path / "a.npvcore")
+    visitor.go("Diagram")
+    page, dialog = visitor.page, visitor.page.get_by_role("dialog")
+    arrow, box = page.get_by_role("button", name="Arrow Well to Ill"), page.get_by_label("Number of the move")
+    arrow.press("Enter")
+    box.fill("0.2x")
+    box.press("Enter")
+    visitor.sees("is not a number")
+    expect(box).to_be_visible()
+    expect(box).to_have_value("0.2x")
+    box.press("Escape")
+    arrow.press("Delete")
+    expect(dialog).to_contain_text("The cost of Well → Ill")
+    page.keyboard.press("Escape")
+    visitor.settle()
+    expect(page.locator("g.arrow")).to_have_count(4)
+    arrow.press("Delete")
+    dialog.get_by_role("button", name="Delete Well → Ill").click()
+    expect(page.locator("g.arrow")).to_have_count(3)
+    expect(dialog).to_have_count(0)
 
 
 def test_an_arm_from_outside_the_trial(visit, server, tmp_path):

@@ -10,7 +10,6 @@ from test_pages import started, visit_everything
 from typed_models import HIV, HIV_MATRIX, RATES, move, typed
 
 import npvcore
-from npvcore._dashboard.state import matrix
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._reporting import formats
 from npvcore._reporting.named_tables import TABLES
@@ -108,33 +107,6 @@ def test_a_model_is_typed_saved_and_undone():
     workspace.undo()
     workspace.undo()
     assert workspace.analysis is None and not workspace.settings.cohort.moves
-
-
-def test_a_cell_for_one_arm_leaves_the_others_as_they_were():
-    results = typed([move("Well Ill", rate=0.3, se=0.05), RATES[3]], arms=["A", "B", "C"])
-    cohort = results._analysis.settings.cohort
-    moves = matrix.with_cells(cohort, "rate", "B", {("Well", "Ill"): 0.1})
-    after = results.revised(cohort={"moves": moves})._analysis
-    assert [matrix.cells_of(after.settings.cohort, "rate", arm)["Well", "Ill"] for arm in "ABC"] == [
-        0.3,
-        0.1,
-        0.3,
-    ]
-    assert (after.sampled.replicates[:, 0] == after.sampled.replicates[:, 2]).all()
-
-
-@pytest.mark.parametrize(
-    "text", ["0,9\t0,1\n0\t1", "A\tB\n0.9\t0.1", "A 0.9 0.1\nB 0 1", "From;A;B\nA;90%;10%"]
-)
-def test_blocks_as_they_are_pasted(text):
-    states, cells = matrix.pasted(text, ["A", "B"])
-    assert (states, cells["A", "B"]) == (["A", "B"], 0.1)
-
-
-def test_a_row_that_does_not_add_up_is_refused():
-    cells = {("A", "A"): 0.8, ("A", "B"): 0.1}
-    with pytest.raises(npvcore.InputError, match=r"adds up to 0\.9"):
-        matrix.off_the_diagonal(cells, cells, "probability")
 
 
 def test_an_arm_is_renamed_or_removed_everywhere():

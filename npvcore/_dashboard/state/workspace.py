@@ -1,6 +1,6 @@
 """One visitor's work. A change that cannot be analysed is refused whole, and the analysis in hand stays."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,8 +18,16 @@ from npvcore._dashboard.state.shelf import Part, Shelf, switching_off
 from npvcore._dashboard.state.sketch import Sketch
 from npvcore._data.files.file import File
 from npvcore._errors import Finding, InputError, Path, Remedy, findings_of
+from npvcore._models.numbers import TypedNumber
 from npvcore._models.records.cohort import EXTRAPOLATE, Cohort
-from npvcore._settings.editing import rename_state, restrict, with_ranges_of, without_typed_model
+from npvcore._settings.editing import (
+    relabelled,
+    rename_state,
+    restrict,
+    with_ranges_of,
+    without_orphans,
+    without_typed_model,
+)
 from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.schema import Settings
 from npvcore._words import in_a_row
@@ -340,7 +348,7 @@ class Workspace:
 
     def type_model(self, sketch: Sketch | None = None, settings: Settings | None = None, **keys: Any) -> None:
         """Change keys of the typed model, and the diagram with them. A number takes its range with it."""
-        asked = changed(settings or self.settings, cohort=keys)
+        asked = without_orphans(self.settings, changed(settings or self.settings, cohort=keys))
         if sketch:
             asked = changed(
                 asked, diagram=self._as_settings(sketch.diagram) | {"positions": sketch.chosen_places}
@@ -349,10 +357,26 @@ class Workspace:
         self.apply_numbers(asked)
         self.unfitting = None
 
-    def apply_numbers(self, asked: Settings) -> None:
-        self.apply(with_ranges_of(asked, ()))
-        if self.analysis and self.settings != asked:
-            self.apply(with_ranges_of(asked, [number.label for number in self.analysis.model.numbers]), asked)
+    def apply_numbers(self, settings: Settings, asked: Settings | None = None) -> None:
+        """As ``apply``. A tornado's range follows its number to a new label, and goes when that goes."""
+        bare = with_ranges_of(settings, ())
+        if bare != settings:
+            trial = replace(self)
+            trial.apply(bare)
+            numbers = trial.analysis.model.numbers if trial.analysis else []
+            asked = self.with_ranges_following(asked or settings, numbers)
+            labels = [number.label for number in numbers]
+            settings = with_ranges_of(self.with_ranges_following(settings, numbers), labels)
+        self.apply(settings, asked)
+
+    def with_ranges_following(self, settings: Settings, numbers: Sequence[TypedNumber]) -> Settings:
+        """A number that keeps its place and its value among ``numbers`` is the same, whatever its label."""
+        before = self.analysis.model.numbers if self.analysis else []
+        if len(before) != len(numbers):
+            return settings
+        labels = {number.label for number in numbers}
+        pairs = [(old, new) for old, new in zip(before, numbers, strict=True) if old.label not in labels]
+        return relabelled(settings, {old.label: new.label for old, new in pairs if old.value == new.value})
 
     @property
     def chosen(self) -> Choices:
@@ -441,7 +465,7 @@ class Workspace:
         keys = self._as_settings(diagram) | {"positions": sketch.chosen_places}
         try:
             asked = changed(self.settings, diagram=keys)
-            self.apply(restrict(asked, diagram.states, diagram.arrows), asked)
+            self.apply_numbers(restrict(asked, diagram.states, diagram.arrows), asked)
             self.unfitting = None
         except InputError as error:
             self.unfitting = (sketch, findings_of(error))
@@ -451,7 +475,7 @@ class Workspace:
         new = sketch.diagram.states[self.sketch.states.index(old)]
         if old in self.diagram.states and (new not in self.diagram.states):
             renamed = rename_state(self._with_diagram, old, new)
-            self.apply(renamed if self.study else changed(renamed, data={"labels": {}}))
+            self.apply_numbers(renamed if self.study else changed(renamed, data={"labels": {}}))
             self.shelf = self.shelf.edited(lambda last: rename_state(last, old, new))
         self.draw(sketch)
 

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
+from functools import reduce
 from importlib.resources import files
 from typing import Any
 
@@ -11,7 +12,8 @@ import streamlit as st
 from npvcore._analysis.results.description import move_counts
 from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.forms.typed.matrix_form import MatrixForm
-from npvcore._dashboard.state import matrix
+from npvcore._dashboard.state import matrix, questions
+from npvcore._dashboard.state.model_edits import redraw
 from npvcore._dashboard.state.sketch import TEMPLATES, Arrow, Sketch
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, show
@@ -31,7 +33,7 @@ def starting_points(workspace: Workspace) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption("Start from", width="content")
         for name, arrows in TEMPLATES.items():
-            controls.button(name, workspace.draw, Sketch.from_arrows(arrows))
+            controls.button(name, redraw, workspace, Sketch.from_arrows(arrows))
         if workspace.cohort:
             controls.button("The data", _from_data, workspace)
 
@@ -65,6 +67,7 @@ def canvas(workspace: Workspace) -> None:
     ]
     frame = {
         "isTyped": typed is not None,
+        "refused": st.session_state.pop("refused edit", None),
         "width": drawing.WIDTH,
         "height": drawing.height_of(places),
         "box": [drawing.BOX_WIDTH, drawing.BOX_HEIGHT],
@@ -87,7 +90,8 @@ def canvas(workspace: Workspace) -> None:
                 )
             )
         elif workspace.unfitting:
-            ending = "Until this diagram fits the data, results use the earlier one."
+            goal = "can be used" if typed else "fits the data"
+            ending = f"Until this diagram {goal}, results use the earlier one."
             findings.refusal(workspace.unfitting[1], None, "diagram", ending)
         if workspace.unfitting:
             controls.button("Back to the earlier diagram", setattr, workspace, "unfitting", None)
@@ -105,7 +109,7 @@ def tables(workspace: Workspace) -> None:
         )
         columns = {"Absorbing": st.column_config.CheckboxColumn(help=HELP["absorbing"])}
         grid(
-            f"states:{len(sketch.states)}:{states['Absorbing'].tolist()}",
+            f"states:{len(sketch.states)}:{states['Absorbing'].tolist()}:{questions.closed(workspace)}",
             states,
             lambda old, new: _edit_states(workspace, old, new),
             num_rows="dynamic",
@@ -114,10 +118,10 @@ def tables(workspace: Workspace) -> None:
     with right:
         choice = st.column_config.SelectboxColumn(options=sketch.states)
         grid(
-            f"arrows:{hash(sketch.states)}",
+            f"arrows:{hash((sketch.states, questions.closed(workspace)))}",
             pd.DataFrame(sketch.arrows, columns=["From", "To"], dtype="string"),
-            lambda _, new: workspace.draw(
-                workspace.sketch.with_arrows(new.dropna().itertuples(index=False, name=None))
+            lambda _, new: redraw(
+                workspace, workspace.sketch.with_arrows(new.dropna().itertuples(index=False, name=None))
             ),
             num_rows="dynamic",
             column_config={"From": choice, "To": choice},
@@ -136,8 +140,9 @@ def _from_data(workspace: Workspace) -> None:
     used = {state for arrow in arrows for state in arrow} | {
         diagram.states[s] for s in set(workspace.cohort.histories.patients.first_state.tolist())
     }
-    workspace.draw(
-        Sketch(tuple(s for s in diagram.states if s in used), arrows, frozenset(used - diagram.absorbing))
+    redraw(
+        workspace,
+        Sketch(tuple(s for s in diagram.states if s in used), arrows, frozenset(used - diagram.absorbing)),
     )
 
 
@@ -146,6 +151,8 @@ def _receive(workspace: Workspace) -> None:
         if edit["number"] > st.session_state.get("edits_done", 0):
             st.session_state["edits_done"] = edit["number"]
             controls.attempt(_apply, workspace, edit)
+            if workspace.problem and edit["do"] in ("rename", "number"):
+                st.session_state["refused edit"] = edit
 
 
 def _apply(workspace: Workspace, edit: Mapping[str, Any]) -> None:
@@ -154,19 +161,19 @@ def _apply(workspace: Workspace, edit: Mapping[str, Any]) -> None:
         return  # An earlier edit in the same batch renamed or deleted it.
     match edit["do"]:
         case "add":
-            workspace.draw(sketch.with_state(place=(edit["x"], edit["y"])))
+            redraw(workspace, sketch.with_state(place=(edit["x"], edit["y"])))
         case "move":
-            workspace.draw(sketch.moved(edit["state"], (edit["x"], edit["y"])))
+            redraw(workspace, sketch.moved(edit["state"], (edit["x"], edit["y"])))
         case "rename":
             workspace.rename(edit["state"], edit["name"])
         case "delete":
-            workspace.draw(sketch.without_state(edit["state"]))
+            redraw(workspace, sketch.without_state(edit["state"]))
         case "connect":
-            workspace.draw(sketch.with_arrows([*sketch.arrows, (edit["from"], edit["to"])]))
+            redraw(workspace, sketch.with_arrows([*sketch.arrows, (edit["from"], edit["to"])]))
         case "number":
-            MatrixForm(workspace).type({(edit["from"], edit["to"]): matrix.number_in(edit["text"])})
+            MatrixForm(workspace).type_on((edit["from"], edit["to"]), edit["text"])
         case "disconnect":
-            workspace.draw(sketch.with_arrows(a for a in sketch.arrows if a != (edit["from"], edit["to"])))
+            redraw(workspace, sketch.with_arrows(a for a in sketch.arrows if a != (edit["from"], edit["to"])))
 
 
 def _edit_states(workspace: Workspace, old: pd.DataFrame, new: pd.DataFrame) -> None:
@@ -176,17 +183,18 @@ def _edit_states(workspace: Workspace, old: pd.DataFrame, new: pd.DataFrame) -> 
     )
     if len(new) < len(old):  # Rows that were added and then deleted renumber those after them.
         before, after = ({name: name for name in names.values()} for names in (before, after))
+    if deleted := [name for row, name in before.items() if row not in after]:
+        redraw(workspace, reduce(Sketch.without_state, deleted, workspace.sketch))
+        return
     for row, name in before.items():
-        if row not in after:
-            workspace.draw(workspace.sketch.without_state(name))
-        elif after[row] != name:
+        if after[row] != name:
             workspace.rename(name, after[row])
         elif (
             len(new) == len(old)
             and (flag := new["Absorbing"][row]) is not None
             and flag is not old["Absorbing"].astype(object)[row]
         ):
-            workspace.draw(workspace.sketch.with_absorbing(name, flag))
+            redraw(workspace, workspace.sketch.with_absorbing(name, flag))
     for row, name in after.items():
         if row not in before:
-            workspace.draw(workspace.sketch.with_state(name))
+            redraw(workspace, workspace.sketch.with_state(name))

@@ -85,6 +85,16 @@ class Editor {
     const added = this.newPlace && data.states.findLast(({ x, y }) => x === this.newPlace.x && y === this.newPlace.y);
     this.newPlace = null;
     if (added) this.startNaming(added.name);
+    if (data.refused && data.refused.number !== this.lastRefused) this.retype(data.refused);
+  }
+
+  // What Python refused goes back in its box, to be corrected.
+  retype(edit) {
+    this.lastRefused = edit.number;
+    const arrow = this.data.arrows.find(({ from, to }) => from === edit.from && to === edit.to);
+    if (arrow) this.startNumber(arrow);
+    else if (this.state(edit.state)) this.startNaming(edit.state);
+    if (this.typing) this.typing.value = this.input.value = edit.text ?? edit.name;
   }
 
   isNarrow() {

@@ -1,20 +1,24 @@
 """A typed model's effects, all that its matrix cannot hold, and its cohort."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 
 from npvcore._core.diagram import arrow_label
+from npvcore._dashboard.forms.typed import remarks
+from npvcore._dashboard.state import matrix, model_edits, questions
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, times
-from npvcore._dashboard.widgets.grid import grid, number_column
-from npvcore._data.files.numbers import typed_number
+from npvcore._dashboard.widgets.grid import Cell, grid, number_column
+from npvcore._data.files.numbers import typed_ratio
 from npvcore._errors import InputError
 from npvcore._reporting.exhibits.typed import KINDS, in_brief
+from npvcore._settings.parsing import as_dict
 from npvcore._settings.section import FAMILIES
 from npvcore._settings.without_records import Entry, TypedMove
-from npvcore._words import capitalised, family_label
+from npvcore._words import capitalised, family_label, in_digits
 
 _ALL, _ANY = "All arms", "Any state"
 _WHAT = {words: kind for kind, words in KINDS.items() if kind != "family"} | {
@@ -69,10 +73,9 @@ class EntriesForm:
             columns |= {"lower": number_column("Lower 95%"), "upper": number_column("Upper 95%"), **ends}
             st.markdown("**Effects of treatment**")
             self._grid("effects", rows, columns, ("ratio", "lower", "upper"))
-        with (
-            st.expander("Add an effect of treatment"),
-            st.form("effect", clear_on_submit=False, border=False),
-        ):
+        with st.container():
+            remarks.beside(self._workspace, "effects")
+        with st.expander("Add an effect of treatment"), controls.form("effect", self._add_effect) as submit:
             arm, kind, ratio, lower, upper = st.columns([3, 3, 2, 2, 2])
             arm.selectbox("In the arm", cohort.arms[::-1], key="effect:arm")
             kind.selectbox(
@@ -94,9 +97,8 @@ class EntriesForm:
             move.selectbox("On", moves, format_func=moves.__getitem__, key="effect:move")
             until.text_input("Lasts for", key="effect:until", placeholder="No end, or such as 2 years")
             source.text_input("Source", key="effect:source", placeholder="Where the figure comes from")
-            button.form_submit_button(
-                "Add", type="primary", width="stretch", on_click=controls.attempt, args=(self._add_effect,)
-            )
+            with button:
+                submit("Add", type="primary", width="stretch")
 
     def every_move(self) -> None:
         choice, text = st.column_config.SelectboxColumn, st.column_config.TextColumn
@@ -108,7 +110,7 @@ class EntriesForm:
                     words for words, kind in _WHAT.items() if kind == (move.family or move.kinds[0])
                 ),
                 "value": _value_in_words(move),
-                "se": in_brief(move.se) if isinstance(move.se, dict) else controls.as_typed(move.se),
+                "se": in_brief(move.se) if isinstance(move.se, dict) else _as_text(move.se),
                 "clock": next(words for words, clock in _CLOCKS.items() if clock == move.clock),
                 **_whose(move),
             }
@@ -135,38 +137,34 @@ class EntriesForm:
             )
             if cohort.cycle:
                 options = {"rates": "They compete", "death_first": "Death comes first"}
-                text = "How a state's rates become the probabilities of a cycle."
+                text = "If death comes first, the chances of other moves are for those who survive the cycle."
                 controls.setting(
                     st.selectbox,
-                    "Several rates in one cycle",
+                    "Death and other moves in one cycle",
                     "cohort.competing",
                     options=options,
                     help=text,
-                    width=220,
+                    width=250,
                 )
             controls.setting(st.number_input, "Draws", "cohort.draws", step=1000, width=140)
 
-    def _grid(self, key: str, rows: list[Row], columns: dict[str, Any], numbers: tuple[str, ...]) -> None:
+    def _grid(
+        self, key: model_edits.Key, rows: list[Row], columns: dict[str, Any], numbers: tuple[str, ...]
+    ) -> None:
         every = columns | self._shared
         types = {name: float if name in (*numbers, "after", "until") else "string" for name in every}
 
-        def save(_: pd.DataFrame, edited: pd.DataFrame) -> None:
-            filled = [
-                {name: cell for name, cell in row.items() if cell not in (None, "")}
-                for row in edited.to_dict("records")
-            ]
-            entries = [(_move if key == "moves" else _effect)(row) for row in filled if row]
-            sketch = self._workspace.sketch
-            new = [(one["from"], one["to"]) for one in entries if key == "moves" and one["from"] != one["to"]]
-            drawn = sketch.with_arrows([*sketch.arrows, *new]) if set(new) - set(sketch.arrows) else None
-            self._workspace.type_model(drawn, None, **{key: entries})
+        def save(before: pd.DataFrame, after: pd.DataFrame) -> None:
+            held = getattr(model_edits.cohort_of(self._workspace), key)
+            entries = _edited(held, _filled(before), _filled(after), _move if key == "moves" else _effect)
+            model_edits.set_entries(self._workspace, key, entries)
 
         frame = pd.DataFrame(rows, columns=list(every)).astype(types)
         grid(
-            f"{key}:{hash((self._states, self._cohort.arms))}",
+            f"{key}:{hash((self._states, self._cohort.arms, questions.closed(self._workspace)))}",
             frame,
             save,
-            keeps_refused=True,
+            read=_read,
             num_rows="dynamic",
             height="content",
             column_config=every,
@@ -174,12 +172,42 @@ class EntriesForm:
 
     def _add_effect(self) -> None:
         row = {key: st.session_state[f"effect:{key}"] for key in ("arm", "kind", "source")}
-        row |= {key: typed_number(st.session_state[f"effect:{key}"]) for key in ("ratio", "lower", "upper")}
+        row |= {key: typed_ratio(st.session_state[f"effect:{key}"]) for key in ("ratio", "lower", "upper")}
         row |= dict(zip(("from", "to"), st.session_state["effect:move"], strict=True))
         effect = _effect(row | {"until": times.typed_time(st.session_state["effect:until"])})
-        self._workspace.type_model(effects=[*self._cohort.effects, effect])
-        for key in ("ratio", "lower", "upper", "until", "source"):
-            st.session_state[f"effect:{key}"] = ""
+        effects = model_edits.cohort_of(self._workspace).effects
+        model_edits.set_entries(self._workspace, "effects", [*effects, effect])
+        if not questions.pending(self._workspace):
+            for key in ("ratio", "lower", "upper", "until", "source"):
+                st.session_state[f"effect:{key}"] = ""
+
+
+def _read(cell: Cell, text: str) -> float | None:
+    return times.typed_time(text, "years") if cell.column in ("after", "until") else typed_ratio(text)
+
+
+def _filled(table: pd.DataFrame) -> dict[object, Row]:
+    """The cells that hold something, by the index of their row."""
+    rows = {
+        index: {name: cell for name, cell in row.items() if not pd.isna(cell) and cell != ""}
+        for index, row in table.to_dict("index").items()
+    }
+    return {index: row for index, row in rows.items() if row}
+
+
+def _edited(
+    entries: Sequence[Entry], before: dict[object, Row], after: dict[object, Row], read: Callable[[Row], Row]
+) -> list[Row]:
+    """The entries with only what was edited changed, since a cell shows no more than ten figures."""
+    held = dict(zip(before, entries, strict=True))
+    edited = []
+    for index, row in after.items():
+        new = read(row)
+        if index in held:
+            old, exact = read(before[index]), as_dict(held[index])
+            new |= {key: exact[key] for key in new if key in exact and new[key] == old.get(key)}
+        edited.append(new)
+    return edited
 
 
 def _whose(entry: Entry) -> Row:
@@ -192,17 +220,21 @@ def _whose(entry: Entry) -> Row:
     }
 
 
+def _as_text(value: float | None) -> str:
+    return "" if value is None else in_digits(value, 10, grouped=False)
+
+
 def _value_in_words(move: TypedMove) -> str:
     if move.family:
         return in_brief(move.parameters | {f"knot {place}": knot for place, knot in enumerate(move.knots, 1)})
-    return "" if move.rest else controls.as_typed(getattr(move, move.kinds[0]))
+    return "" if move.rest else _as_text(getattr(move, move.kinds[0]))
 
 
 def _by_name(text: str, example: str) -> dict[str, float | None]:
     pairs = [part.rpartition("=") for part in text.split(";") if part.strip()]
     if not all(name.strip() and value.strip() for name, _, value in pairs):
         raise InputError(f'"{text}" cannot be read. Type it as {example}.')
-    return {name.strip(): typed_number(value) for name, _, value in pairs}
+    return {name.strip(): matrix.number_in(value, ",") for name, _, value in pairs}
 
 
 def _common(row: Row) -> Row:
@@ -232,10 +264,8 @@ def _move(row: Row) -> Row:
         "shape = 1.1; scale = 12.5",
     )
     if kind not in FAMILIES:
-        return move | {
-            kind: kind == "rest" or typed_number(row["value"]),
-            "se": typed_number(row.get("se", "")),
-        }
+        value = kind == "rest" or matrix.typed_in(row["value"], kind)
+        return move | {kind: value, "se": matrix.number_in(row.get("se", ""), ",")}
     parameters = _by_name(row["value"], example)
     knots = [parameters.pop(name) for name in list(parameters) if name.startswith("knot")]
     return move | {

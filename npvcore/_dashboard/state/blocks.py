@@ -1,0 +1,225 @@
+"""Reading a matrix that is pasted as text: its states, its cells, and what its numbers can be."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import pyarrow as pa
+
+from npvcore._dashboard.state.matrix import ROUNDING, Cells, number_in
+from npvcore._data.files.numbers import decimal_marks
+from npvcore._errors import InputError, counted
+from npvcore._settings.without_records import MoveKind
+from npvcore._words import in_a_row, in_digits
+
+Reading = Literal["probability", "percentage", "count", "rate"]
+Rows = list[list[str]]
+
+_TOTAL = re.compile(r"((row|column|grand) )?(totals?|sum|check)|all|n", re.IGNORECASE)
+_WITH_NAMES = "Copy it with the states' names above and beside it."
+
+
+@dataclass(frozen=True)
+class Block:
+    origins: tuple[str, ...]
+    columns: tuple[str, ...]
+    cells: Cells
+    has_percent_signs: bool = False
+
+    @property
+    def states(self) -> list[str]:
+        """In the order of the rows, if every state has one."""
+        is_square = set(self.columns) <= set(self.origins)
+        return list(dict.fromkeys(self.origins if is_square else (*self.columns, *self.origins)))
+
+    @property
+    def turned(self) -> "Block":
+        cells = {(to, origin): value for (origin, to), value in self.cells.items()}
+        return replace(self, origins=self.columns, columns=self.origins, cells=cells)
+
+    @property
+    def in_hundredths(self) -> "Block":
+        cells = {ends: value and round(value / 100, 14) for ends, value in self.cells.items()}
+        return replace(self, cells=cells)
+
+    def adds_up_to(self, whole: float) -> bool:
+        """Whether each row that has a number does."""
+        totals = [total for origin in self.origins if (total := self._total(origin))]
+        return bool(totals) and all(abs(total / whole - 1) <= ROUNDING for total in totals)
+
+    def readings(self, shown: MoveKind) -> list[Reading]:
+        """What the numbers can be, given what the page's matrix holds. Several call for a question."""
+        numbers = [value for value in self.cells.values() if value]
+        staying = [self.cells.get((state, state)) or 0 for state in self.origins]
+        are_whole = all(value.is_integer() for value in numbers)
+        if min(staying) < 0 or (shown == "rate" and not any(staying)):
+            return ["rate"]
+        if self.has_percent_signs:
+            return ["probability"]
+        if max(numbers, default=0) <= 1:
+            return ["count" if shown == "count" and are_whole else "probability"]
+        fits = not any(staying) and all(self._total(origin) <= 100 for origin in self.origins)
+        readings: list[Reading] = ["percentage"] if self.adds_up_to(100) or fits else []
+        if are_whole or (shown == "count" and not readings):
+            readings.append("count")
+        elif fits:
+            readings.append("rate")
+        return readings or ["probability"]
+
+    def _total(self, origin: str) -> float:
+        return sum(self.cells[origin, to] or 0 for to in self.columns)
+
+
+def read(text: str, states: Sequence[str], living: Sequence[str] = ()) -> Block:
+    r"""The block in a text. Names take the spelling of the ``states``, and with none it is for those.
+
+    >>> read("From\tTo well\tTo Dead\tTotal\nWELL\t0,9\t10%\t1", ["Well"]).cells
+    {('Well', 'Well'): 0.9, ('Well', 'Dead'): 0.1}
+    """
+    header, names, rows = _parts(_split(text, states))
+    spelling = {state.casefold(): state for state in states}
+    origins = _spelt(names, r"from\b:?\s*", spelling)
+    columns = _spelt(header, r"(to\b:?|→|->)\s*", spelling)
+    if origins and _TOTAL.fullmatch(origins[-1]) and origins[-1] not in states:
+        origins, rows = origins[:-1], rows[:-1]
+    if not rows:
+        raise InputError(f"The block has no row of numbers. {_WITH_NAMES}")
+    values = _numbers(rows)
+    columns = columns or _columns_unsaid(origins, values, states)
+    has_totals = bool(columns) and columns[-1] not in states and bool(_TOTAL.fullmatch(columns[-1] or "sum"))
+    of_states = columns[:-1] if has_totals else columns
+    origins = origins or _origins_unsaid(of_states, len(rows), living)
+    _check_shape(origins, of_states, values, len(columns))
+    cells: Cells = {}
+    for origin, row in zip(origins, values, strict=True):
+        by_state = dict(zip(of_states, row, strict=False))
+        if has_totals:
+            by_state |= _staying(origin, by_state, row[-1])
+        cells |= {(origin, to): value for to, value in by_state.items()}
+    has_signs = any("%" in cell for row in rows for cell in row)
+    return Block(tuple(origins), tuple(of_states), cells, has_signs)
+
+
+def _split(text: str, states: Sequence[str]) -> Rows:
+    """The cells of each line, between tabs, semicolons, bars, commas or else spaces."""
+    lines = [line for line in text.splitlines() if re.search(r"\w", line)]
+    between = next((mark for mark in "\t;|" if mark in text), None)
+    if between is None and re.search(r"[^\W\d],|,[^\W\d]|\.\d+,|\d,\d+,|,\s", text):
+        between = ","
+    if between:
+        rows = [[" ".join(cell.strip(' "').split()) for cell in line.split(between)] for line in lines]
+        has_names = any(_is_name(cell) for row in rows for cell in row)
+        while has_names and all(len(row) > 1 and not row[0] for row in rows):
+            rows = [row[1:] for row in rows]
+        return rows
+    known = sorted(map(re.escape, states), key=len, reverse=True)
+    cell = rf"(?:(?:from|to) (?!to ))?(?:{'|'.join([*known, r'[^ ]+'])})(?: %)?(?= |$)"
+    return [re.findall(cell, " ".join(line.split()), re.IGNORECASE) for line in lines]
+
+
+def _parts(rows: Rows) -> tuple[list[str], list[str], Rows]:
+    """The names above, the names beside, and the cells between. Either list of names may be empty."""
+    if not rows:
+        return [], [], []
+    first, *others = rows
+    beside = [row[0] for row in others]
+    is_numbered = not re.search(r"\d", first[0]) and len(beside) > 1 and first[1 : len(beside) + 1] == beside
+    header = first if is_numbered or any(map(_is_name, first[1:])) else []
+    rows = others if header else rows
+    has_names = is_numbered or any(_is_name(row[0]) for row in rows)
+    names = [row[0] for row in rows] if has_names else []
+    rows = [row[1:] for row in rows] if has_names else rows
+    width = max(map(len, rows), default=0)
+    header = header[1:] if len(header) > width else header
+    rows = [row if any(row) else [""] * width for row in rows]
+    while width and not any(any(row[width - 1 :]) for row in (header, *rows)) and header:
+        width -= 1
+    return header[:width], names, [row[:width] for row in rows]
+
+
+def _spelt(names: list[str], prefix: str, spelling: dict[str, str]) -> list[str]:
+    """Without a heading's "To" or "From". A new name is added to ``spelling``."""
+    found = []
+    for name in names:
+        is_known = name.casefold() in spelling
+        bare = name if is_known else re.sub(f"^{prefix}", "", name, flags=re.IGNORECASE)
+        found.append(spelling.setdefault(bare.casefold(), bare))
+    return found
+
+
+def _numbers(rows: Rows) -> list[list[float | None]]:
+    """One decimal mark serves the whole block: 1,000 beside 0,830 is 1, and 8.300 beside 200 is 8300."""
+    cells = [cell.removesuffix("%").strip() for row in rows for cell in row]
+    marks = decimal_marks(pa.array(cells, pa.string()))
+    values = [[number_in(cell, "," if marks == {","} else ".") for cell in row] for row in rows]
+    totals = [sum(value or 0 for value in row) for row in values]
+    if not marks and max(totals, default=0) > 100 * (1 + ROUNDING):
+        return [[number_in(cell.replace(".", ",")) for cell in row] for row in rows]
+    return values
+
+
+def _columns_unsaid(origins: list[str], values: list[list[float | None]], states: Sequence[str]) -> list[str]:
+    """The model's states, or the rows' if they are others. A last column that adds up the rest is a total."""
+    if not set(origins) <= set(states):
+        columns = origins
+    elif origins != [state for state in states if state in origins]:
+        raise InputError(
+            "The rows are not in the model's order, so the columns could be in either. Copy the block with "
+            "the states' names above it too."
+        )
+    else:
+        columns = list(states)
+    are_totals = all(
+        len(row) == len(columns) + 1 and math.isclose(row[-1] or 0, sum(value or 0 for value in row[:-1]))
+        for row in values
+    )
+    return [*columns, "Total"] if are_totals and columns else columns
+
+
+def _origins_unsaid(columns: list[str], count: int, living: Sequence[str]) -> list[str]:
+    left = [state for state in columns if state in living]
+    if count == len(columns) or not left:
+        return columns[:count]
+    return left
+
+
+def _check_shape(
+    origins: list[str], columns: list[str], values: list[list[float | None]], width: int
+) -> None:
+    if not (columns and all(columns) and all(origins)):
+        raise InputError(f"The block does not name each of its states. {_WITH_NAMES}")
+    for names, where in ((origins, "rows"), (columns, "columns")):
+        for name in (name for name in names if names.count(name) > 1):
+            raise InputError(
+                f'The block has two {where} for "{name}". Paste one matrix, with one for each state.'
+            )
+    if len(origins) != len(values):
+        raise InputError(
+            f"The block has {counted(len(values), 'row')}, and needs one for each of {in_a_row(origins)}. "
+            f"{_WITH_NAMES}"
+        )
+    for origin, row in zip(origins, values, strict=True):
+        if len(row) != width:
+            raise InputError(
+                f'The row of "{origin}" has {counted(len(row), "cell")}, and needs one for each of '
+                f"{in_a_row(columns)}. {_WITH_NAMES}"
+            )
+
+
+def _staying(origin: str, row: dict[str, float | None], total: float | None) -> dict[str, float | None]:
+    """Those who stay, where a row leaves them blank and has a total. Any other total must be its row's."""
+    added = sum(value or 0 for value in row.values())
+    if total is None or math.isclose(total, added, rel_tol=ROUNDING if total <= 100 else 1e-9, abs_tol=1e-9):
+        return {}
+    if row.get(origin, 0) is None and total > added:
+        return {origin: round(total - added, 12)}
+    raise InputError(
+        f'The row of "{origin}" adds up to {in_digits(added)}, and its total says {in_digits(total)}. '
+        "Correct one of them."
+    )
+
+
+def _is_name(cell: str) -> bool:
+    return bool(re.search(r"[^\W\d_]", cell)) and not re.fullmatch(r"-?[\d.,]+[eE][-+]?\d+", cell)
