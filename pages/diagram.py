@@ -8,7 +8,7 @@ from npvcore._dashboard.forms.typed import remarks
 from npvcore._dashboard.forms.typed.entries_form import EntriesForm
 from npvcore._dashboard.forms.typed.matrix_form import MatrixForm
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.widgets import asking, controls
+from npvcore._dashboard.widgets import controls
 
 workspace = shell.open_page("Diagram", "What are the states and arrows?")
 
@@ -30,4 +30,3 @@ if workspace.settings.cohort:
             PopulationForm(workspace, analysis).of_typed_model()
         remarks.beside(workspace, "cohort")
 shell.link("prices", "Next: prices and utilities")
-asking.dialog(workspace)

@@ -34,6 +34,19 @@ def rename_state(settings: Settings, old: str, new: str) -> Settings:
     return parse(raw)
 
 
+def rename_lines(settings: Settings, names: Mapping[str, str]) -> Settings:
+    """Rename lines in the schedule, in the scenarios and in the tornado's ranges."""
+    raw = as_dict(settings)
+    for part in (raw, *raw.get("scenarios", {}).values()):
+        for line in part.get("valuation", {}).get("schedule") or ():
+            if line.get("name") in names:
+                line["name"] = names[line["name"]]
+    for entry in raw.get("decision", {}).get("parameters", ()):
+        if entry.get("line") in names:
+            entry["line"] = names[entry["line"]]
+    return parse(raw)
+
+
 def restrict(settings: Settings, states: Collection[str], arrows: Collection[tuple[str, str]]) -> Settings:
     """Forget the prices and choices of states and arrows that no longer exist."""
     raw = _map_states(as_dict(settings), lambda s: s if s in states else None, lambda a, b: (a, b) in arrows)

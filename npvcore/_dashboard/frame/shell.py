@@ -14,7 +14,7 @@ from npvcore._dashboard.frame import bootstrap_panel, remedies, safekeeping, who
 from npvcore._dashboard.frame.sidebar import sidebar
 from npvcore._dashboard.state import session
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, findings, show
+from npvcore._dashboard.widgets import asking, controls, findings, show
 from npvcore._errors import Finding
 from npvcore._estimation.compiled import compiling_later
 from npvcore._models.typed.remarks import in_words
@@ -84,6 +84,7 @@ def open_page(title: str, question: str = "", offers_upload: bool = False) -> Wo
             findings.refusal(problem.findings, apply, "problem", "Nothing was changed.")
             workspace.problem = None
         whom_to_match.ask(workspace)
+        asking.dialog(workspace)
         if workspace.notice:
             st.info(show.plain(workspace.notice))
     return workspace

@@ -44,7 +44,6 @@ def grid(
     key: str,
     frame: pd.DataFrame,
     save: Callable[[pd.DataFrame, pd.DataFrame], object],
-    keeps_refused: bool = False,
     read: Callable[[Cell, str], float | None] = lambda cell, text: typed_number(text),
     derived: str | None = None,
     **options: Any,

@@ -8,12 +8,12 @@ import streamlit as st
 from npvcore._analysis.analysis import Analysis
 from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.frame import shell
+from npvcore._dashboard.state.price_edits import remove_outside_arm
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show, times
 from npvcore._data.files.numbers import typed_ratio
 from npvcore._errors import InputError
 from npvcore._models.projection.partition import Partition
-from npvcore._settings.editing import map_arms
 from npvcore._settings.parsing import remedied
 
 _ENDPOINTS = {"progression_free": "Progression or death", "survival": "Death"}
@@ -26,7 +26,7 @@ def outside_arms(workspace: Workspace, analysis: Analysis) -> None:
     for arm, words in zip(analysis.settings.outside_arms, analysis.outside_arms, strict=True):
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(show.plain(words), width="stretch")
-            controls.button("Remove", _remove, workspace, arm.name, key=f"outside:{arm.name}")
+            controls.button("Remove", remove_outside_arm, workspace, arm.name, key=f"outside:{arm.name}")
         if arm.name in analysis.unpriced:
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.warning(show.plain(analysis.on_no_price(arm.name)), width="stretch")
@@ -96,7 +96,3 @@ def _add(workspace: Workspace, subjects: list[Subject]) -> None:
     arms = {other.name: other for other in workspace.settings.outside_arms} | {name: arm}
     workspace.apply_numbers(remedied(workspace.settings, {("outside_arms",): list(arms.values())}))
     workspace.notice = f"{name} is added."
-
-
-def _remove(workspace: Workspace, name: str) -> None:
-    workspace.apply_numbers(map_arms(workspace.settings, {name: None}))

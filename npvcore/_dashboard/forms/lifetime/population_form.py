@@ -13,6 +13,7 @@ from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show, times
 from npvcore._dashboard.widgets.grid import grid, number_column
 from npvcore._dashboard.widgets.model_widgets import ModelWidgets
+from npvcore._data.files.numbers import typed_ratio
 from npvcore._data.life_tables.table import COUNTRIES, built_in_name
 from npvcore._models.extrapolation.matching import usual_columns
 from npvcore._models.typed.model import TypedModel
@@ -136,6 +137,7 @@ class PopulationForm:
             "Mortality relative to the general population",
             self._settings.mortality_ratio,
             lambda ratio: self._set(mortality_ratio=1 if ratio is None else ratio),
+            typed_ratio,
             help="At 1.2, even the best-off patients die at 1.2 times the population's rate.",
         )
         if len(self._analysis.trial.arms) > 1:
@@ -183,7 +185,6 @@ class PopulationForm:
                 "norms",
                 frame,
                 self._save_norms,
-                keeps_refused=True,
                 num_rows="dynamic",
                 column_config=columns,
             )

@@ -1,5 +1,6 @@
 """Typing prices and utilities: one table for all of them, and a form that adds a row."""
 
+from collections.abc import Mapping
 from dataclasses import astuple, fields, replace
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ import streamlit as st
 from npvcore._analysis.analysis import Analysis
 from npvcore._dashboard.forms.prices import price_rows
 from npvcore._dashboard.forms.prices.price_rows import ALL_ARMS, CLOCKS, KINDS, NEVER, Row, amount_of
+from npvcore._dashboard.state import price_edits, questions
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.grid import grid, number_column
@@ -17,7 +19,6 @@ from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._errors import InputError
 from npvcore._reporting.exhibits.prices import from_the_data
 from npvcore._reporting.style import Style
-from npvcore._settings.parsing import changed
 
 _COLUMNS = [field.name for field in fields(Row)]
 _TIMES = "With its unit, such as 3 months or 2 years."
@@ -90,9 +91,9 @@ class PriceForm:
         after_arm = shown.index("arm") + 1
         shown[after_arm:after_arm] = ["measured"] * any(self._measured)
         grid(
-            f"prices:{has_lines}" + ":stops" * has_stops,
+            f"prices:{has_lines}:{has_stops}:{questions.closed(self._workspace)}",
             frame,
-            lambda _, edited: self._save([Row(*cells) for cells in edited[_COLUMNS].itertuples(index=False)]),
+            self._save_table,
             read=lambda cell, text: amount_of(cell.row["kind"], text),
             derived="measured",
             num_rows="dynamic",
@@ -136,13 +137,14 @@ class PriceForm:
         for key in ("name", "amount", "begins", "ends", "source"):
             st.session_state[f"add:{key}"] = ""
 
-    def _save(self, rows: list[Row]) -> None:
-        keys = price_rows.valuation_of(rows, self._diagram)
-        names = {line["name"] for line in keys["schedule"]}
-        ranges = self._workspace.settings.decision.parameters
-        asked = changed(self._workspace.settings, valuation=keys)
-        kept = [entry for entry in ranges if entry.line in (None, *names)]
-        self._workspace.apply(changed(asked, decision={"parameters": kept}), asked)
+    def _save_table(self, before: pd.DataFrame, after: pd.DataFrame) -> None:
+        both = before.index.intersection(after.index)
+        names = zip(before["name"][both], after["name"][both], strict=True)
+        renames = {old: new.strip() for old, new in names if isinstance(old, str) and new}
+        self._save([Row(*cells) for cells in after[_COLUMNS].itertuples(index=False)], renames)
+
+    def _save(self, rows: list[Row], renames: Mapping[str, str] | None = None) -> None:
+        price_edits.set_prices(self._workspace, price_rows.valuation_of(rows, self._diagram), renames or {})
 
 
 def measured_choice(workspace: Workspace, analysis: Analysis) -> None:

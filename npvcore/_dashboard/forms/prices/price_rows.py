@@ -118,7 +118,7 @@ def line_of(row: Row, diagram: Diagram) -> dict[str, Any]:
     if row.where == AT_THE_START and (begins or not is_once):
         raise InputError(f'What is paid at the start is "{ONCE}", with no times. Otherwise choose a state.')
     return {
-        "name": row.name or row.kind,
+        "name": (row.name or row.kind).strip(),
         "arm": _arm(row),
         "state": state,
         "to": to,

@@ -1,0 +1,34 @@
+"""Edits of the prices and of the outside arms, which other settings may hang on."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from npvcore._dashboard.state import questions
+from npvcore._dashboard.state.choices import lost_between
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._settings.editing import map_arms, rename_lines, without_orphans
+from npvcore._settings.parsing import changed
+
+
+def set_prices(workspace: Workspace, keys: Mapping[str, Any], renames: Mapping[str, str]) -> None:
+    """Use these keys of [valuation]. A line's ranges and scenarios follow it to a name that was free."""
+    old = {line.name for line in workspace.settings.valuation.schedule}
+    new = {line["name"] for line in keys["schedule"]}
+    followed = {
+        before: after for before, after in renames.items() if before not in new and after in new - old
+    }
+    present = rename_lines(workspace.settings, followed)
+    asked = changed(present, valuation=keys)
+    kept = without_orphans(present, asked)
+    answers: dict[str, questions.Edit] = {"Make the change": lambda copy: copy.apply(kept)}
+    questions.unless_lost(workspace, lost_between(asked, kept), "Make this change?", answers)
+
+
+def remove_outside_arm(workspace: Workspace, name: str) -> None:
+    def remove(copy: Workspace) -> None:
+        copy.apply_numbers(map_arms(copy.settings, {name: None}))
+
+    others = tuple(arm for arm in workspace.settings.outside_arms if arm.name != name)
+    asked = workspace.settings.replaced(outside_arms=others)
+    lost = lost_between(asked, questions.tried(workspace, remove).settings)
+    questions.unless_lost(workspace, lost, f"Remove {name}?", {f"Remove {name}": remove})

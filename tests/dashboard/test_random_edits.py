@@ -1,0 +1,279 @@
+"""Seeded series of edits. An edit and its reverse, or Undo, give the first result; nothing goes unnamed.
+
+Each input that is watched has an amount of its own, so its loss is seen without the product's help.
+"""
+
+import os
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import typed_workspace
+from helpers import progressive_trial
+from test_nothing_is_lost import use
+from test_replacing_the_file import csv
+
+from npvcore._analysis.results.variants import variants
+from npvcore._dashboard.forms.prices import price_rows
+from npvcore._dashboard.state import (
+    choices,
+    matrix,
+    matrix_edits,
+    model_edits,
+    price_edits,
+    questions,
+    replacing,
+    scenarios,
+)
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._errors import InputError
+from npvcore._settings.parsing import as_dict, remedied
+
+STEPS, SEEDS = 10, range(int(os.environ.get("NPVCORE_COHORTS", 3)))
+WATCHED = {
+    7001: "cost of",
+    2502: "line",
+    903: "line",
+    404: "cost at the start",
+    1105: "tornado range",
+    9006: "scenario",
+    1207: "scenario",
+    0.308: "budget",
+    0.609: "utility of",
+}
+"""Amounts, each with words that must be in the name of its loss."""
+
+
+def priced(workspace, arm):
+    lines = [
+        {"name": "Drug", "arm": arm, "state": "Well", "cost": 2502},
+        {"name": "Onset", "state": "Well", "to": "Ill", "cost": 903},
+    ]
+    workspace.change(
+        valuation={
+            "utilities": {"Well": 0.85, "Ill": 0.609},
+            "state_costs": {"Ill": 7001},
+            "arms": {arm: {"initial_cost": 404}},
+            "schedule": lines,
+        },
+        decision={"parameters": [{"kind": "line_cost", "line": "Drug", "low": 1105}]},
+        budget={"patients": [10], "shares": {arm: [0.308]}},
+        scenarios={
+            "Dear": {"valuation": {"state_costs": {"Ill": 9006}}},
+            "Cheap": {"valuation": {"schedule": [{"name": "Drug", "cost": 1207}]}},
+        },
+    )
+    return workspace
+
+
+def with_records():
+    workspace = Workspace()
+    workspace.upload(csv(progressive_trial(40).assign(age=60, sex="F")))
+    use(workspace)
+    workspace.change(valuation={"horizon": 4})
+    return priced(workspace, "New")
+
+
+def figures(workspace):
+    """Of each arm and scenario, in their order, so that names do not matter."""
+    every = [workspace.analysis, *(one.outcome for one in variants(workspace.analysis, "scenarios"))]
+    found = [
+        [arm.estimate for arm in one.outcomes] if not isinstance(one, InputError) else [np.nan]
+        for one in every
+    ]
+    return np.concatenate([np.ravel(one) for one in found])
+
+
+def amounts(value):
+    if isinstance(value, dict | list):
+        return {
+            one for inner in (value.values() if isinstance(value, dict) else value) for one in amounts(inner)
+        }
+    return {value}
+
+
+def fresh(random):
+    return f"Name {random.integers(10**6)}"
+
+
+# Each edit is made, and gives what reverses it, if anything but Undo does.
+
+
+def rename_a_state(workspace, random):
+    old, new = str(random.choice(workspace.diagram.states)), fresh(random)
+    workspace.rename(old, new)
+    return lambda: workspace.rename(new, old)
+
+
+def rename_a_line(workspace, random):
+    def rename(old, new):
+        rows = price_rows.rows_of(workspace.settings.valuation, workspace.diagram, "year")
+        rows = [replace(row, name=new) if row.name == old else row for row in rows]
+        price_edits.set_prices(workspace, price_rows.valuation_of(rows, workspace.diagram), {old: new})
+
+    names = [line.name for line in workspace.settings.valuation.schedule]
+    old, new = str(random.choice(names or ["None"])), fresh(random)
+    rename(old, new)
+    return lambda: rename(new, old)
+
+
+def delete_a_line(workspace, random):
+    lines = as_dict(workspace.settings.valuation).get("schedule", [])
+    place = random.integers(len(lines) or 1)
+    workspace.view["said"] = "the line"  # The analyst deleted it, and needs no telling.
+    price_edits.set_prices(workspace, {"schedule": lines[:place] + lines[place + 1 :]}, {})
+
+
+def delete_a_state_or_an_arrow(workspace, random):
+    sketch = workspace.sketch
+    if random.random() < 0.4 and sketch.states[2:]:
+        model_edits.redraw(workspace, sketch.without_state(sketch.states[1]))
+    elif sketch.arrows[1:]:
+        gone = sketch.arrows[random.integers(len(sketch.arrows))]
+        model_edits.redraw(workspace, sketch.with_arrows(arrow for arrow in sketch.arrows if arrow != gone))
+
+
+def use_a_scenario(workspace, random):
+    spare = fresh(random)
+    name = str(random.choice(list(workspace.settings.scenarios)))
+    scenarios.save(workspace, spare)
+    scenarios.make_main(workspace, name)
+
+    def back():
+        known = set(workspace.settings.scenarios) - {spare}
+        scenarios.make_main(workspace, spare)
+        for added in set(workspace.settings.scenarios) - known:
+            scenarios.remove(workspace, added)
+
+    return back
+
+
+def rename_an_arm(workspace, random):
+    arms = list(workspace.analysis.arms)
+    place = random.integers(len(arms))
+    model_edits.name_arms(workspace, [*arms[:place], fresh(random), *arms[place + 1 :]])
+    return lambda: model_edits.name_arms(workspace, arms)
+
+
+def add_an_arm(workspace, random):
+    arms = list(workspace.analysis.arms)
+    model_edits.name_arms(workspace, [*arms, fresh(random)])
+    return lambda: model_edits.name_arms(workspace, arms)
+
+
+def delete_an_arm(workspace, random):
+    arms = list(workspace.analysis.arms)
+    model_edits.name_arms(workspace, arms[:1] + arms[2:])
+
+
+def paste_a_matrix(workspace, random):
+    arm, states = [None, *workspace.analysis.arms][random.integers(2)], workspace.diagram.states
+    cells = matrix.cells_of(workspace.settings.cohort, "probability", arm)
+
+    def paste(scale):
+        order = random.permutation(states).tolist()
+        rows = [[a, *(str(scale * cells[a, b]) if cells.get((a, b)) else "" for b in order)] for a in states]
+        text = "\n".join("\t".join(row) for row in [["From", *order], *rows])
+        matrix_edits.paste(workspace, text, "probability", arm)
+
+    paste(0.5)
+    return lambda: paste(1)
+
+
+def replace_the_file(workspace, random):
+    def upload(file, old, new):
+        workspace.upload(file)
+        while unmatched := replacing.unmatched(workspace.draft):
+            assert (unmatched.name, unmatched.candidates) == (old, [new])
+            workspace.draft = workspace.draft.with_name("arm", old, new)
+        use(workspace)
+
+    first, old, new = workspace.study.data, str(random.choice(workspace.cohort.arms)), fresh(random)
+    upload(type(first)("corrected.csv", first.content.replace(old.encode(), new.encode())), old, new)
+    return lambda: upload(first, new, old)
+
+
+def lifetime_by_the_slider(workspace, random):
+    horizon = workspace.settings.valuation.horizon
+    workspace.set_horizon(4 if horizon is None else None)
+    return lambda: workspace.set_horizon(horizon)
+
+
+def extrapolate_or_stop(workspace, random):
+    there, back = workspace.extrapolate, workspace.stop_extrapolating
+    there, back = (back, there) if workspace.settings.extrapolation else (there, back)
+    there()
+    return back
+
+
+def add_or_remove_an_outside_arm(workspace, random):
+    if workspace.settings.outside_arms:
+        return price_edits.remove_outside_arm(workspace, "Rival")
+    rival = {"name": "Rival", "like": workspace.cohort.arms[1], "survival": {"ratio": 0.8}}
+    rival["progression_free"] = {"ratio": 0.7}
+    workspace.apply_numbers(remedied(workspace.settings, {("outside_arms",): [rival]}))
+    return lambda: price_edits.remove_outside_arm(workspace, "Rival")
+
+
+FOR_ANY = [rename_a_state, rename_a_line, delete_a_line, use_a_scenario]
+KINDS = {
+    "records": (
+        with_records,
+        [
+            *FOR_ANY,
+            replace_the_file,
+            lifetime_by_the_slider,
+            extrapolate_or_stop,
+            add_or_remove_an_outside_arm,
+        ],
+    ),
+    "typed": (
+        lambda: priced(typed_workspace.opened(), "New"),
+        [*FOR_ANY, delete_a_state_or_an_arrow, rename_an_arm, add_an_arm, delete_an_arm, paste_a_matrix],
+    ),
+}
+
+
+def carried_out(workspace, edit, *arguments):
+    """With the first answer to each question. Gives the edit's own result, and what was said before it."""
+    with workspace.step():
+        result, said = edit(*arguments), []
+        while question := questions.pending(workspace):
+            said += question.lost
+            questions.answer(workspace, next(iter(question.answers)))
+    return result, [*said, workspace.view.pop("said", "")]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_series_of_edits(kind, seed):
+    start, edits = KINDS[kind]
+    workspace, random, outcomes = start(), np.random.default_rng(seed), Counter()
+    for number in random.permutation(np.arange(STEPS) % len(edits)):
+        edit, before, first = edits[number], workspace.work, figures(workspace)
+        foretold = [
+            name for one in before.settings.scenarios for name in scenarios.lost_as_main(workspace, one)
+        ] * (edit is use_a_scenario)
+        try:
+            reverse, said = carried_out(workspace, edit, workspace, random)
+        except InputError:
+            assert workspace.settings == before.settings, edit.__name__
+            outcomes["refused"] += 1
+            continue
+        after, second = workspace.work, figures(workspace)
+        held = amounts([as_dict(one) for one in (after.settings, *after.shelf.last_on.values())])
+        for amount in amounts(as_dict(before.settings)).intersection(WATCHED) - held:
+            assert WATCHED[amount] in choices.in_a_sentence([*said, *foretold]), (edit.__name__, amount)
+        if after != before:
+            workspace.undo()
+            assert figures(workspace) == pytest.approx(first, nan_ok=True), f"Undo of {edit.__name__}"
+            workspace.redo()
+            assert figures(workspace) == pytest.approx(second, nan_ok=True), f"Redo of {edit.__name__}"
+        if reverse and not any([*said, *foretold]):
+            carried_out(workspace, reverse)
+            assert figures(workspace) == pytest.approx(first, 1e-9, nan_ok=True), edit.__name__
+            outcomes["reversed"] += 1
+            if random.random() < 0.7:  # The next edit meets what this one did.
+                workspace._restore(after)
+    assert outcomes["refused"] <= 2 and outcomes["reversed"] >= 4, outcomes
