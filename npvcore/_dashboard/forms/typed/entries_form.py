@@ -199,14 +199,17 @@ def _edited(
     entries: Sequence[Entry], before: dict[object, Row], after: dict[object, Row], read: Callable[[Row], Row]
 ) -> list[Row]:
     """The entries with only what was edited changed, since a cell shows no more than ten figures."""
-    held = dict(zip(before, entries, strict=True))
+    held = dict(zip(before, map(as_dict, entries), strict=True))
     edited = []
     for index, row in after.items():
+        if row == before.get(index):
+            edited.append(held[index])
+            continue
+        old = read(before[index]) if index in before else {}
         new = read(row)
-        if index in held:
-            old, exact = read(before[index]), as_dict(held[index])
-            new |= {key: exact[key] for key in new if key in exact and new[key] == old.get(key)}
-        edited.append(new)
+        changes = {key: new.get(key) for key in old | new if new.get(key) != old.get(key)}
+        entry = held.get(index, {}) | changes
+        edited.append({key: value for key, value in entry.items() if value is not None})
     return edited
 
 
