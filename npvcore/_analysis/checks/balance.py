@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.checks.baseline import baseline, filling, other_columns
-from npvcore._analysis.checks.result import CheckResult, contrasts, is_significant, ratio, weighed
-from npvcore._arrays import Floats
+from npvcore._analysis.checks import analysed
+from npvcore._analysis.checks.baseline import baseline, filling, gap_statistics, other_columns
+from npvcore._analysis.checks.result import CheckResult, is_significant, weighed
 from npvcore._data.histories.covariates import Covariate, knots_of
-from npvcore._errors import Remedy, listing
+from npvcore._errors import Path, Remedy, listing
 from npvcore._estimation.multistate.starting_mix import StartingMixModel
 from npvcore._models.records.balance import MOST_DIFFERENCE, Balance, Trait, observed_means, traits_of
-from npvcore._valuation.covariance import Influences, covariances_between_arms
 
 _START = ""
 """In place of a covariate's name, for the starting state."""
@@ -23,6 +23,14 @@ _UNMEASURED = "What was not measured cannot be checked."
 def check(analysis: Analysis) -> CheckResult:
     if len(analysis.arms) == 1:
         return CheckResult("not_applicable", "There is one arm.")
+    result = _of_all(analysis)
+    if result.status == "doubt" or not (unlike := analysed.unlike(analysis)):
+        return result
+    label, changes = analysed.remedy_for(analysis, unlike)
+    return _asking(analysis, analysed.in_words(analysis, unlike), analysed.names_in(unlike), label, changes)
+
+
+def _of_all(analysis: Analysis) -> CheckResult:
     model, (design, unreadable) = analysis.settings.model, baseline(analysis)
     traits, balance, differs = _tested(analysis)
     skipped = f" {listing(unreadable)} cannot be read as a covariate." if unreadable else ""
@@ -51,7 +59,6 @@ def check(analysis: Analysis) -> CheckResult:
         f"The arms differ at the start in {listing(names)}, by up to {after[differs].max():.2f} standard "
         "deviations."
     )
-    unasked = [name for name in names if name in other_columns(analysis).covariates]
     apart = [
         trait.covariate
         for trait, gap, is_sure in zip(traits, after, differs, strict=True)
@@ -68,7 +75,7 @@ def check(analysis: Analysis) -> CheckResult:
         trait.covariate for trait, is_sure in zip(traits, differs, strict=True) if is_sure and trait.is_spread
     ]
     if new or curved:
-        return _by_weights_or_curves(analysis, found, new, curved, unasked)
+        return _by_weights_or_curves(analysis, found, list(names), new, curved)
     # The propensities leave a gap, which tilting closes exactly.
     given, weighting = analysis.records.weighting.means, analysis.records.weighting
     wanted = weighting.sampling
@@ -87,7 +94,7 @@ def check(analysis: Analysis) -> CheckResult:
 
 
 def _by_weights_or_curves(
-    analysis: Analysis, found: str, new: list[str], curved: list[str], unasked: list[str]
+    analysis: Analysis, found: str, names: list[str], new: list[str], curved: list[str]
 ) -> CheckResult:
     model, changes, steps = analysis.settings.model, filling(analysis, new), []
     if new:
@@ -97,7 +104,14 @@ def _by_weights_or_curves(
         changes["model", "curved"] = [*model.curved, *curved]
         steps.append(f"allow for a curved effect of {listing(curved)}")
         found += f" For {listing(curved)}, it is the spread that differs."
-    label = ", and ".join(steps)
+    return _asking(analysis, found, names, ", and ".join(steps), changes)
+
+
+def _asking(
+    analysis: Analysis, found: str, names: list[str], label: str, changes: dict[Path, Any]
+) -> CheckResult:
+    """The remedy, sized; as the answer to a question, if the analyst named some covariate nowhere."""
+    unasked = [name for name in names if name in other_columns(analysis).covariates]
     if not unasked:
         return weighed(analysis, found, Remedy(label[0].upper() + label[1:], changes))
     # Weighting on something that the treatment may have changed would do harm.
@@ -109,8 +123,10 @@ def _by_weights_or_curves(
 
 
 def picture(analysis: Analysis) -> Balance:
-    """A spread is shown only where it differs."""
+    """A spread is shown only where it differs. If only those who give an estimate differ, it is of them."""
     traits, _, differs = _tested(analysis)
+    if not differs.any() and (unlike := analysed.unlike(analysis)):
+        return unlike[0].balance
     shown = [trait for trait, is_sure in zip(traits, differs, strict=True) if is_sure or not trait.is_spread]
     return Balance.of(analysis.records.histories, analysis.records.weighting, shown)
 
@@ -146,27 +162,13 @@ def _tested(analysis: Analysis) -> tuple[list[Trait], Balance, np.ndarray]:
         balance = Balance.of(cohort.histories, records.weighting, traits)
         if not traits:
             return traits, balance, np.zeros(0, dtype=bool)
-        significant = is_significant(_statistics(analysis, traits, balance), records.weighting.freedom)
+        z = gap_statistics(analysis, traits, records.weighting.weights)
+        significant = is_significant(z, records.weighting.freedom)
         return traits, balance, significant.any(axis=1) & (balance.differences[1] > MOST_DIFFERENCE)
 
     return cohort.tests.get(
         ("balance", design, others, analysis.records.adjusts_for, analysis.settings.model), compute
     )
-
-
-def _statistics(analysis: Analysis, traits: list[Trait], balance: Balance) -> Floats:
-    """Shape (traits, pairs of arms)."""
-    weighting, arms, parts = analysis.records.weighting, len(analysis.arms), []
-    for arm, members in enumerate(analysis.records.cohort.members):
-        share = weighting.weights[members] / weighting.weights[members].sum()
-        rows = share * (
-            np.array([trait.values[members] for trait in traits]) - balance.means[1, :, arm, None]
-        )
-        parts.append(Influences(rows, members, np.array([arm]), np.arange(len(traits))[None]))
-    pairs = contrasts(arms)[arms:]
-    variance = np.einsum("pa,tab,pb->tp", pairs, covariances_between_arms(parts, weighting, arms), pairs)
-    # Arms that differ with no spread at all differ for certain.
-    return ratio(balance.means[1] @ pairs.T, np.maximum(variance, 1e-30))
 
 
 def _starting_states(analysis: Analysis) -> list[Trait]:

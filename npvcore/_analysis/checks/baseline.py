@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.checks.result import contrasts, ratio
+from npvcore._arrays import Floats
 from npvcore._data.files.table import header_key
 from npvcore._data.histories.covariates import Design, read_covariate
 from npvcore._data.histories.histories import Histories
@@ -14,7 +16,9 @@ from npvcore._data.layouts.synonyms import named_as
 from npvcore._data.layouts.vocabulary import is_age, read_name
 from npvcore._errors import InputError, Path
 from npvcore._estimation.regression.models import covariates_of
+from npvcore._models.records.balance import Trait
 from npvcore._settings.schema import Model
+from npvcore._valuation.covariance import Influences, covariances_between_arms
 
 _SEX = re.compile(r"(pt|patient|is)?(sex|gender|female|male|sexe|sexo|geschlecht)(cd|n|code)?")
 _OUTCOME = re.compile(r"(?i)cost|qaly|charge|outcome|respon|cause|reason|stop|until|cover")
@@ -105,6 +109,22 @@ def _describes_the_start(histories: Histories, column: str) -> bool:
     of_patient[patients.number] = at_start
     varies = (np.abs(values - of_patient[histories.row_owners]) > 0).any()
     return len(known) > 1 and 2 * len(codes) > len(patients) and not (is_id or is_nested or varies)
+
+
+def gap_statistics(analysis: Analysis, traits: list[Trait], weights: Floats) -> Floats:
+    """Robust z statistics of the differences in weighted means. Shape (traits, pairs of arms)."""
+    arms, parts, means = len(analysis.arms), [], []
+    for arm, members in enumerate(analysis.records.cohort.members):
+        share = weights[members] / weights[members].sum()
+        values = np.array([trait.values[members] for trait in traits])
+        means.append(values @ share)
+        rows = share * (values - means[-1][:, None])
+        parts.append(Influences(rows, members, np.array([arm]), np.arange(len(traits))[None]))
+    pairs = contrasts(arms)[arms:]
+    covariances = covariances_between_arms(parts, analysis.records.weighting, arms)
+    variance = np.einsum("pa,tab,pb->tp", pairs, covariances, pairs)
+    # Arms that differ with no spread at all differ for certain.
+    return ratio(np.transpose(means) @ pairs.T, np.maximum(variance, 1e-30))
 
 
 def filling(analysis: Analysis, names: Sequence[str]) -> dict[Path, Any]:

@@ -22,6 +22,7 @@ class Blanks:
             patients,
         )
         self._entries: list[Entries] = []
+        self._account.costs_by_patient = np.zeros((2, len(source.ids)))
 
     @property
     def entries(self) -> Entries | None:
@@ -53,6 +54,8 @@ class Blanks:
         filled = np.zeros(len(amount))
         self._account.costs_known += int(known.sum())
         self._account.costs_blank += int(blank.sum())
+        by_patient = self._account.costs_by_patient
+        by_patient += sums_by(self._patients.number[patient], np.array([known, blank]), by_patient.shape[1])
         if blank.any():
             filled = self._means(
                 cells, column, position, self._patients.arm[patient], amount, blank, kind, size

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from npvcore._arrays import Floats
 from npvcore._errors import Finding
 
 
@@ -31,6 +34,8 @@ class Account:
     missed_scores: int = 0
     costs_known: int = 0
     costs_blank: int = 0
+    costs_by_patient: Floats = field(default_factory=lambda: np.zeros((2, 0)))
+    """How many of each patient's are known, and how many blank. Shape (2, patients), by their numbers."""
     notes: list[str] = field(default_factory=list)
     """Rules that were applied, and assumptions that the results rest on."""
     warnings: list[Finding] = field(default_factory=list)

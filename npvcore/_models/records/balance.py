@@ -90,8 +90,12 @@ class Balance:
     """(2, traits), standardised."""
 
     @classmethod
-    def of(cls, histories: Histories, weighting: Weighting, traits: list[Trait]) -> "Balance":
-        arm, both = histories.patients.arm, (weighting.sampling, weighting.weights)
+    def of(
+        cls, histories: Histories, weighting: Weighting, traits: list[Trait], share: Floats | float = 1.0
+    ) -> "Balance":
+        """Each patient counts by their ``share``."""
+        arm = histories.patients.arm
+        both = (weighting.sampling * share, weighting.weights * share)
         means = np.array([[trait.means(arm, weights) for trait in traits] for weights in both])
         differences = np.array([[trait.difference(arm, weights) for trait in traits] for weights in both])
         return cls(
