@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from npvcore._errors import Finding, listing
+from npvcore._errors import Finding, InputError, listing
+from npvcore._settings.scenarios import under_scenario
+from npvcore._settings.schema import Settings
 from npvcore._settings.without_records import TypedCohort, TypedMove
-from npvcore._words import in_a_row, period_in_words
+from npvcore._words import in_a_row, lowered, period_in_words
 
 
 def on_another_cycle(before: TypedCohort | None, after: TypedCohort | None) -> Iterator[Finding]:
@@ -32,6 +34,18 @@ def on_another_cycle(before: TypedCohort | None, after: TypedCohort | None) -> I
             "and not the same one in other cycles. Retype those, or type rates, which suit any cycle.",
             setting="cohort.cycle",
         )
+
+
+def on_a_scenarios_cycle(settings: Settings, name: str) -> Iterator[Finding]:
+    """For the main analysis, whose verdict weighs its scenarios."""
+    if "cycle" not in (settings.scenarios[name].cohort or {}):
+        return
+    try:
+        other = under_scenario(settings, settings.scenarios[name])
+    except InputError:  # The scenario's own row says so.
+        return
+    for finding in on_another_cycle(settings.cohort, other.cohort):
+        yield Finding(f'In the scenario "{name}", {lowered(finding.text)}')
 
 
 def _number(move: TypedMove) -> tuple[object, ...]:

@@ -135,12 +135,13 @@ class Prices:
         rows[stays, layout.cost_time[living]] = self.per_year[living]
         rows[stays, layout.sojourn_cost[living]] = 1
         rows[moves, layout.moves], rows[moves, layout.move_cost] = self.per_move, 1
+        places = {part: place for place, part in enumerate(self.parts)}
         for name, window, amount in self.charges:
             if not window.is_effect:
-                part = self.parts.index((name, (layout.diagram.states[window.state],)))
+                part = places[name, (layout.diagram.states[window.state],)]
                 rows[first_line + part, layout.place_of(window)] += amount
         for name, arrow, amount in self.on_moves:
-            part = self.parts.index((name, layout.diagram.arrows[arrow]))
+            part = places[name, layout.diagram.arrows[arrow]]
             rows[first_line + part, [layout.moves[arrow], layout.opening_moves[arrow]]] += amount
         return rows
 

@@ -14,7 +14,7 @@ from npvcore._core.flows import Start
 from npvcore._errors import Finding, about
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.from_records.model import RecordsModel
-from npvcore._models.numbers import TypedNumber
+from npvcore._models.numbers import TypedNumber, unmet_limits
 from npvcore._models.outside.arm import Outside
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.discounting import Rates
@@ -49,16 +49,18 @@ class WithOutsideArms:
                 "outside_arms",
                 (found for outside in self._outside for found in outside.warnings(self.span.horizon)),
             ),
+            *(Finding(text, setting="outside_arms") for text in unmet_limits(self.numbers, True)),
         ]
 
     def notes(self) -> list[str]:
-        return self.trial.notes() + [
+        correlations = [
             f"The errors of the two ratios of {outside.arm.name} have a correlation of "
             f"{outside.correlation:.2f}"
             + (", as the endpoints have in the trial." if outside.arm.correlation is None else ".")
             for outside in self._outside
             if outside.arm.progression_free and len(outside.departures) > 1
         ]
+        return [*self.trial.notes(), *correlations, *unmet_limits(self.numbers, False)]
 
     def prices(self, valuation: Valuation) -> list[Prices]:
         return self.records.pricing.prices(valuation, self.arms)

@@ -18,6 +18,8 @@ from npvcore._valuation.quantities import step_values
 
 _COARSER = 8
 """Draws take steps so many times as long. Only their differences from the typed values' run are used."""
+_FEW = 64
+"""So many draws, as a tornado has, take the steps of the typed values."""
 _BLOCK = 1_000_000
 """Hazards that are worked out at once."""
 _LEAST_FACTOR = 1e-100
@@ -63,7 +65,7 @@ class Continuous:
         """A trace's steps depend on its end, which must not depend on what was asked before."""
         return float(10.0 ** math.ceil(math.log10(max(end, begin * 1.001)) - 1e-9))
 
-    def grid(self, arm: Arm, begin: float, end: float, is_coarse: bool) -> Grid:
+    def grid(self, arm: Arm, begin: float, end: float, draws: int) -> Grid:
         diagram = self._specification.diagram
         on_state_clock = [move for move in arm.moves if move.on_state_clock]
         is_reset = np.isin(np.arange(len(diagram.states)), [move.source for move in on_state_clock])
@@ -75,7 +77,7 @@ class Continuous:
         marks += [edge for window in self._windows for edge in (window.after, window.until, window.at or 0)]
         times = steps_from(begin, end, end / 10, marks)
         durations = durations_to(end, end / 10) if is_reset.any() else np.array([0, end])
-        if is_coarse:
+        if draws > _FEW:
             times = np.union1d(times[::_COARSER], times[np.isin(times, [*marks, end])])
             durations = np.union1d(durations[:: _COARSER // 2], durations[-1:])
         return Grid(times, np.union1d(durations, edges), network_of(assumed, self._tracked, edges))
@@ -84,7 +86,7 @@ class Continuous:
         diagram = self._specification.diagram
         draws = arm.draws(values)
         states = len(diagram.states)
-        grid = self.grid(arm, start.time, end, draws > 1)
+        grid = self.grid(arm, start.time, end, draws)
         steps = len(grid.times) - 1
         mix = (self._specification.mix if start.state is None else np.eye(states)[start.state])[
             :, None

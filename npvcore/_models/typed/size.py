@@ -139,7 +139,7 @@ class Sizes:
         return cycles + 1, Size(float(figures), float(work))
 
     def _continuously(self, engine: Continuous, arm: Arm, end: float, draws: int) -> tuple[int, Size]:
-        times, durations, network = engine.grid(arm, 0.0, engine.end_for(end), draws > 1)
+        times, durations, network = engine.grid(arm, 0.0, engine.end_for(end), draws)
         states, arrows, bands = len(network.is_living), len(network.sources), len(network.edges)
         exits = np.bincount(network.sources, minlength=states)
         cohorts = 1 + network.is_tracked * (10 + 2 * bands) + network.is_reset * 60
