@@ -4,7 +4,7 @@ from npvcore._data.layouts.roles import LAYOUTS
 from npvcore._data.layouts.synonyms import guess_columns
 from npvcore._guessing.codes import guess_blank_codes, guess_zeros
 from npvcore._guessing.columns import Columns
-from npvcore._guessing.follow_up import guess_follow_up
+from npvcore._guessing.follow_up import guess_follow_up, guess_time_zero
 from npvcore._guessing.plan import Plan
 from npvcore._guessing.units import guess_unit
 from npvcore._guessing.visits import guess_visits, time_of_visit
@@ -30,6 +30,8 @@ def guess_details(plan: Plan, columns: Columns) -> Columns:
         guess_follow_up(plan, columns)
     elif data.layout == "visits":
         guess_visits(plan, columns)
+    else:
+        guess_time_zero(plan, columns)
     _guess_roles(plan, columns)
     if not ((plan.settings.data.visits or plan.settings.data.visit_times) and plan.settings.data.time_unit):
         guess_unit(plan, columns)
@@ -41,7 +43,8 @@ def _guess_roles(plan: Plan, columns: Columns) -> None:
     data = plan.settings.data
     roles = LAYOUTS[data.layout]
     by_name = {} if data.layout in ("wide", "visits") else guess_columns(columns.table, roles)
+    taken = [*data.columns.values(), *(plan.set_aside if data.recurring else ())]
     for role in (role for role in roles.required + roles.optional if role not in data.columns):
         title = "" if role == "arm" else by_name.get(role, "")
         if title or role not in roles.may_be_off:
-            plan.propose("" if title in data.columns.values() else title, "data", "columns", role)
+            plan.propose("" if title in taken else title, "data", "columns", role)

@@ -7,8 +7,9 @@ import numpy as np
 
 from npvcore._core.states import names_death
 from npvcore._data.layouts.codings import competing_causes
+from npvcore._data.layouts.statuses import STACKED, stacks_endpoints
 from npvcore._data.layouts.synonyms import named_as
-from npvcore._errors import Remedy, listing
+from npvcore._errors import Finding, Remedy, listing
 from npvcore._guessing import naming, pairing
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.pairing import Candidate
@@ -60,6 +61,39 @@ def by_rows(plan: Plan, columns: Columns) -> list[Reading]:
     return [reading.within({}, 0.5) for reading in _readings(plan, columns, likely, candidates)]
 
 
+def ask_which_endpoint(plan: Plan, columns: Columns) -> None:
+    """Endpoints that are stacked with no id to link them cannot be one history, so only one can be read."""
+    data = plan.settings.data
+    if data.layout != "wide" or columns.repeats or data.several_rows == "merge" or len(data.events) != 1:
+        return
+    ((name, event),) = data.events.items()
+    if event.where or not event.status or event.status not in columns or event.time not in columns:
+        return
+    time, status = columns[event.time], columns[event.status]
+    for key in columns.others(time.title, status.title):
+        if key.statuses and status.statuses and stacks_endpoints(key.statuses, status.statuses):
+            pair = Candidate(time, status, "other", ())
+            endpoints = [pairing.of_level(pair, key, [], level) for level in key.statuses.levels]
+            answers = []
+            for one in sorted(endpoints, key=lambda one: one.topic != "death")[:_MOST_ANSWERS]:
+                state = naming.state_after(one, True)
+                changes = {
+                    _EVENTS: {state: plan.raw["data"]["events"][name] | {"where": one.where}},
+                    ("data", "columns", "id"): "",
+                    **naming.start_label(plan, naming.first_state([one])),
+                }
+                answers.append(Remedy(f"Read only the rows with {one.shown}", changes))
+            text = (
+                f'The column "{key.title}" seems to say which endpoint a row is of, and no id links a '
+                "patient's rows. Read together, they would count each patient more than once. Which are to "
+                "be read?"
+            )
+            answers.append(Remedy("All: each row is another patient", {}))
+            if STACKED not in plan.settled:
+                plan.questions.append(Finding(text, tuple(answers), STACKED, "question"))
+            return
+
+
 def remark_on_events(plan: Plan, columns: Columns) -> None:
     """Say what was assumed of the events that are read, and offer the others."""
     events = plan.settings.data.events
@@ -78,6 +112,7 @@ def remark_on_events(plan: Plan, columns: Columns) -> None:
 def _free(plan: Plan, columns: Columns, unused: str | None = None) -> list[Column]:
     return columns.others(
         unused,
+        *plan.set_aside,
         *plan.settings.data.columns.values(),
         *named_as(columns.table, "start"),
         *named_as(columns.table, "arm"),

@@ -4,18 +4,20 @@ import re
 
 import numpy as np
 
+from npvcore._arrays import divide
 from npvcore._data.files.table import header_key
 from npvcore._data.layouts.synonyms import named_as
 from npvcore._data.layouts.vocabulary import is_age
-from npvcore._errors import Remedy, listing
+from npvcore._errors import Path, Remedy, listing
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.pairing import ends_with
 from npvcore._guessing.plan import Plan
 
 _START, _STOP, _ZERO = (("data", "columns", role) for role in ("start", "stop", "date_zero"))
+_WITHIN_FOLLOW_UP = r"treat|trt|therapy|stay|^los|hosp|respon|qaly|cost"
 _STARTS = (
     r"random|^rand|^startdt$",
-    r"enrol|ent(ry|er)|onstudy|baseline|start|regist|accept|inclu|index|admi",
+    r"enrol|ent(ry|er)|onstudy|base|start|regist|accept|inclu|index|admi",
 )
 
 
@@ -26,7 +28,10 @@ def guess_follow_up(plan: Plan, columns: Columns) -> None:
         return
     times = [columns[event.time] for event in events]
     free = columns.others(
-        *data.columns.values(), *(time.title for time in times), *(event.status for event in events)
+        *data.columns.values(),
+        *plan.set_aside,
+        *(time.title for time in times),
+        *(event.status for event in events),
     )
     free = [column for column in free if column.is_date == times[-1].is_date]
     ends = [column for column in free if _is_last_contact(column, columns)]
@@ -35,12 +40,36 @@ def guess_follow_up(plan: Plan, columns: Columns) -> None:
         _choose_stop(plan, ends)
     if plan.is_given(*_START) or plan.is_given(*_ZERO):
         return
+    recurring = [title for event in (data.recurring or {}).values() for title in event.start]
+    recurring = [title for title in recurring if title in columns.under(columns.id)]
     if times[-1].is_date:
-        _choose_entry(
-            plan, starting_dates([column for column in free if column not in ends], times + ends[:1])
-        )
+        starts = starting_dates([column for column in free if column not in ends], times + ends[:1])
+        _choose_entry(plan, starts)
+        if recurring and not starts:
+            _from_the_first(plan, recurring[0])
+    elif recurring and columns.under(columns.id)[recurring[0]].is_date:
+        _choose_entry(plan, starting_dates(columns.others(*plan.set_aside), []), _ZERO)
     else:
         _on_numeric_entry(plan, columns, [column for column in free if column not in ends], times[-1])
+
+
+def guess_time_zero(plan: Plan, columns: Columns) -> None:
+    """For dated rows that have no starts: a date that is the same on all of a patient's rows."""
+    data = plan.settings.data
+    title = data.columns.get("time" if data.layout == "events" else "stop", "")
+    needs_one = bool(data.recurring) if data.layout == "events" else data.columns.get("start") == ""
+    if not needs_one or plan.is_given(*_ZERO) or title not in columns or not columns[title].is_date:
+        return
+    constant = [column for column in columns.others(title) if not columns.varies(column)]
+    starts = starting_dates(constant, [columns[title]])
+    _choose_entry(plan, starts, _ZERO)
+    if not starts and data.layout != "events":
+        _from_the_first(plan, title)
+
+
+def _from_the_first(plan: Plan, title: str) -> None:
+    text = f'No column says when follow-up began. Does it begin at each patient\'s first "{title}"?'
+    plan.ask(text, ".".join(_ZERO), [Remedy("Yes, that is their time 0", {_ZERO: title})])
 
 
 def starting_dates(free: list[Column], later: list[Column]) -> list[Column]:
@@ -84,12 +113,25 @@ def _choose_stop(plan: Plan, ends: list[Column]) -> None:
         plan.ask(text, "data.columns.stop", answers)
 
 
-def _choose_entry(plan: Plan, starts: list[Column]) -> None:
+def _choose_entry(plan: Plan, starts: list[Column], role: Path = _START) -> None:
     if len(starts) == 1:
-        plan.propose(starts[0].title, *_START)
+        plan.propose(starts[0].title, *role)
     elif starts:
-        answers = [Remedy(f'"{start.title}"', {_START: start.title}) for start in starts[:6]]
-        plan.ask("On which date does each patient's follow-up begin?", "data.columns.start", answers)
+        answers = [Remedy(f'"{start.title}"', {role: start.title}) for start in starts[:6]]
+        plan.ask("On which date does each patient's follow-up begin?", ".".join(role), answers)
+
+
+def _is_bounded_by(column: Column, end: Column) -> bool:
+    """Whether a number often comes near the time and never reaches it, as a covariate would by chance."""
+    if column.name.topic not in ("other", "follow-up") or re.search(_WITHIN_FOLLOW_UP, column.name.stem):
+        return False
+    values, known = column.values, np.isfinite(end.values)
+    if known.sum() < 20 or column.distinct < 4 or not (values[known] >= 0).all():
+        return False
+    is_before = (values <= end.values)[known].mean() > 0.995 and (values < end.values)[known].mean() > 0.95
+    # A time in a longer unit is the same share of it in every row.
+    share = divide(values, end.values)[known]
+    return bool(is_before and (share > 0.5).sum() > 0.05 * (share > 0).sum() and share.std() > 0.05)
 
 
 def _on_numeric_entry(plan: Plan, columns: Columns, free: list[Column], end: Column) -> None:
@@ -104,6 +146,7 @@ def _on_numeric_entry(plan: Plan, columns: Columns, free: list[Column], end: Col
             column.title in named
             or re.search("(?<![cvm])ent(ry|er)", column.name.stem)
             or (starts_late and column.statuses is None)
+            or _is_bounded_by(column, end)
         )
         and column.is_number
         and (column.may_be_time or is_age(column.title) or header_key(column.title) == "start")

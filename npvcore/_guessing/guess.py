@@ -10,12 +10,12 @@ from typing import Any
 
 from npvcore._analysis.study import Study
 from npvcore._errors import Finding, InputError, Path, Remedy, findings_of
-from npvcore._guessing import sheets
+from npvcore._guessing import recurring, sheets
 from npvcore._guessing.arms import guess_arm
 from npvcore._guessing.codes import read_codebook
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.details import guess_details
-from npvcore._guessing.events import remark_on_events
+from npvcore._guessing.events import ask_which_endpoint, remark_on_events
 from npvcore._guessing.plan import Plan
 from npvcore._guessing.readings import choose_reading
 from npvcore._guessing.totals import guess_total
@@ -39,6 +39,8 @@ class Guess:
     """Those of a diagram that is already drawn, which the events are matched to."""
     finds_bills: bool = True
     """Whether to look for bills among the other sheets."""
+    answers: frozenset[tuple[str, str]] = frozenset()
+    """Each question that was answered, with its answer."""
 
     @property
     def study(self) -> Study:
@@ -51,8 +53,21 @@ class Guess:
 
     @property
     def questions(self) -> list[Finding]:
-        """What is open, or refused. An answer to the first may change the rest."""
-        return self._outcome[0].questions
+        """What is open, or refused. An answer to the first may change the rest.
+
+        No answer leads back to its question, and a refusal that stands has lost the answers that failed.
+        """
+        asked = {text for text, _ in self.answers}
+        return [
+            replace(
+                finding,
+                remedies=tuple(
+                    one for one in finding.remedies if (finding.text, one.label) not in self.answers
+                ),
+            )
+            for finding in self._outcome[0].questions
+            if finding.kind != "question" or finding.text not in asked
+        ]
 
     @property
     def question(self) -> Finding | None:
@@ -67,15 +82,15 @@ class Guess:
     def changed(self, changes: Mapping[Path, Any]) -> "Guess":
         """Guess again with more given. A change inside the events keeps the other events as they are."""
         given = self.given
-        if any(path[:2] == ("data", "events") and len(path) > 2 for path in changes):
-            data = self._outcome[0].raw["data"]
-            given = with_changes(given, {("data", "events"): data.get("events", {})})
+        for key in ("events", "recurring"):
+            if any(path[:2] == ("data", key) and len(path) > 2 for path in changes):
+                given = with_changes(given, {("data", key): self._outcome[0].raw["data"].get(key, {})})
         if "Start" in self.settings.data.labels and any(path[:2] == ("data", "events") for path in changes):
             given = with_changes(given, {("data", "labels", "Start"): self.settings.data.labels["Start"]})
         return replace(self, given=with_changes(given, changes))
 
     def answered(self, question: Finding, answer: Remedy) -> "Guess":
-        guess = self.changed(answer.changes)
+        guess = replace(self.changed(answer.changes), answers=self.answers | {(question.text, answer.label)})
         if question.kind == "question" and (not answer.changes or question.setting == "data.time_unit"):
             return replace(guess, settled=self.settled | {question.setting or ""})
         return guess
@@ -98,7 +113,10 @@ class Guess:
         except InputError as error:
             plan.questions += findings_of(error)
             return plan, study
+        recurring_events = recurring.find(plan, columns)
         choose_reading(plan, columns)
+        recurring.guess_recurring(plan, columns, recurring_events)
+        ask_which_endpoint(plan, columns)
         columns = guess_details(plan, columns)
         if plan.settings.data.layout == "wide":
             read_codebook(plan, study, columns)

@@ -1,24 +1,53 @@
 """Readings of rows that follow on in time, each with what happened at its end."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from npvcore._arrays import Mask, ends_run, starts_run
+from npvcore._arrays import Floats, Ints, Mask, ends_run, starts_run
 from npvcore._core.states import names_death
 from npvcore._data.layouts.codings import competing_causes
+from npvcore._data.layouts.gap_times import added_up, look_like_gaps
 from npvcore._data.layouts.statuses import Level
 from npvcore._data.layouts.synonyms import named_as
-from npvcore._data.layouts.vocabulary import is_age
+from npvcore._data.layouts.vocabulary import is_age, is_gap
+from npvcore._errors import Path
 from npvcore._guessing import naming
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.plan import LIKELY, POSSIBLE, Plan, Reading, in_layout
 
 _MOST_TIMES = 12
+_GAPS = ("data", "gap_times")
 Span = tuple[Column | None, Column]
 """The columns of starts, if there is one, and of stops."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How one column times a patient's rows: from their entry, or each from the row before."""
+
+    column: Column
+    times: Floats
+    """Since entry."""
+    order: Ints
+    """The rows by patient and time."""
+    changes: dict[Path, Any] = field(default_factory=dict)
+    is_sure: bool = True
+
+    @classmethod
+    def plain(cls, column: Column, columns: Columns) -> "Clock":
+        return cls(column, column.values, np.lexsort((column.values, columns.patient)))
+
+    @property
+    def adds_up(self) -> bool:
+        return bool(self.changes.get(_GAPS))
+
+    @property
+    def shown(self) -> str:
+        title = self.column.title
+        return f'that comes "{title}" after the one before' if self.adds_up else f'at "{title}"'
 
 
 @dataclass(frozen=True)
@@ -95,10 +124,42 @@ def spans(columns: Columns) -> list[Span]:
     return chains(columns)[:1] or [(None, column) for column in alone[:2]]
 
 
+def clocks(columns: Columns) -> list[Clock]:
+    """For rows with no starts, the likeliest first."""
+    return [clock for start, stop in spans(columns) if not start for clock in clocks_of(stop, columns)]
+
+
+def clocks_of(column: Column, columns: Columns) -> list[Clock]:
+    """Times that go up and down along a patient's rows, or that are named so, may be gaps."""
+    plain = Clock.plain(column, columns)
+    numbers = next((other for other in columns.others(column.title) if _numbers_rows(other, columns)), None)
+    place = numbers.values if numbers else None
+    is_named, is_like = is_gap(column.title), look_like_gaps(columns.patient, column.values, place)
+    if column.is_date or not (is_named or is_like):
+        return [plain]
+    place = np.arange(len(columns.patient), dtype=float) if place is None else place
+    changes: dict[Path, Any] = {_GAPS: True}
+    if numbers:
+        changes["data", "columns", "visit"] = numbers.title
+    times, order = added_up(columns.patient, column.values, place), np.lexsort((place, columns.patient))
+    gaps = Clock(column, times, order, changes, is_named and is_like)
+    return [gaps] if gaps.is_sure else [gaps, replace(plain, changes={_GAPS: False}, is_sure=False)]
+
+
+def _numbers_rows(column: Column, columns: Columns) -> bool:
+    """Whether it counts each patient's rows."""
+    if not column.is_number or column.blank.any() or column.distinct < 3 or column.name.says_status:
+        return False
+    order = np.lexsort((column.values, columns.patient))
+    values, is_first = column.values[order], starts_run(columns.patient[order])
+    return bool(np.ptp(values[is_first]) == 0 and (np.diff(values)[~is_first[1:]] == 1).all())
+
+
 def readings(plan: Plan, columns: Columns) -> Iterator[Reading]:
     """A value that stands only on patients' last rows can end a history. One that stands on others cannot."""
-    for start, stop in spans(columns):
-        every = sorted(_events(columns, start, stop), key=lambda event: -event.evidence)
+    chained = [(start, Clock.plain(stop, columns)) for start, stop in spans(columns) if start]
+    for start, clock in [*chained, *((None, clock) for clock in clocks(columns))]:
+        every = sorted(_events(columns, start, clock), key=lambda event: -event.evidence)
         last = [event for event in every if event.is_last]
         named = [event for event in last if event.evidence]
         endings: list[_Event | None] = [*named[:2]] or [*last[:2], None]
@@ -110,16 +171,23 @@ def readings(plan: Plan, columns: Columns) -> Iterator[Reading]:
         earlier.sort(key=lambda event: not event.cuts)
         for ending in endings:
             others = [event for event in earlier if event is not ending][:2]
-            yield from _with_ending(plan, columns, (start, stop), ending, others)
+            yield from _with_ending(plan, columns, start, clock, ending, others)
 
 
 def _with_ending(
-    plan: Plan, columns: Columns, span: Span, ending: _Event | None, others: list[_Event]
+    plan: Plan,
+    columns: Columns,
+    start: Column | None,
+    clock: Clock,
+    ending: _Event | None,
+    others: list[_Event],
 ) -> Iterator[Reading]:
     """With each way to read one earlier event, and with none."""
-    start, stop = span
+    stop = clock.column
     roles = in_layout("intervals", id=columns.id, start=start.title if start else None, stop=stop.title)
     rows = f'Rows from "{start.title}" to "{stop.title}"' if start else f'Rows that end at "{stop.title}"'
+    if clock.adds_up:
+        rows = f'Rows that each last for "{stop.title}"'
     evidence = (LIKELY if start else POSSIBLE) + (ending.evidence if ending else 0)
     last, death = (_ending(plan, ending, stop), [f"{ending.shown} is death"]) if ending else ({}, [])
     ways = [way for other in others for way in _ways(plan, other, start, stop, last)]
@@ -128,7 +196,7 @@ def _with_ending(
     for words, event, more in ways:
         is_left_for_good = any(not keys.get("recurs") for keys in event.values())
         first = naming.start_label(plan, "Event-free" if is_left_for_good else "Alive")
-        changes = roles | {("data", "events"): event | last} | first
+        changes = roles | clock.changes | {("data", "events"): event | last} | first
         yield Reading(f"{rows}: {', and '.join([*words, *death])}", changes, evidence + more)
 
 
@@ -167,9 +235,9 @@ def _ways(
         )
 
 
-def _events(columns: Columns, start: Column | None, stop: Column) -> Iterator[_Event]:
-    order = np.lexsort((stop.values, columns.patient))
-    patient, time = columns.patient[order], stop.values[order]
+def _events(columns: Columns, start: Column | None, clock: Clock) -> Iterator[_Event]:
+    stop, order = clock.column, clock.order
+    patient, time = columns.patient[order], clock.times[order]
     is_last = time == time[ends_run(patient)][np.cumsum(starts_run(patient)) - 1]
 
     def event(column: Column, levels: list[Level], rows: Mask) -> _Event:
@@ -205,5 +273,6 @@ def _is_named_so(column: Column, columns: Columns) -> bool:
     return (
         column.is_date
         or column.name.says_time
+        or is_gap(column.title)
         or any(column.title in named_as(columns.table, role) for role in ("start", "stop"))
     )

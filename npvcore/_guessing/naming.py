@@ -7,6 +7,7 @@ from typing import Any
 
 from npvcore._core.states import names_death
 from npvcore._data.layouts.statuses import Level
+from npvcore._data.layouts.vocabulary import read_name
 from npvcore._errors import Path
 from npvcore._guessing.columns import Column
 from npvcore._guessing.pairing import Candidate
@@ -53,6 +54,31 @@ def of_a_status(column: Column, level: Level) -> str:
     name = state_after(Candidate(column, None, column.name.topic, (column.name,)), False)
     is_one_of_several = column.statuses and len(column.statuses.levels) > 2
     return ("Event" if name.startswith("Event (") else name) + f" {level.text}" * bool(is_one_of_several)
+
+
+def of_recurring(words: str, lasts: bool, states: Sequence[str]) -> str:
+    """The state of an event that recurs, from what the file calls it and whether it has a length."""
+    words = re.sub(r"(?i)[ _](start(s|ed)?|onset|begins?)$", "", words).replace("_", " ")
+    name = capitalised(words.lower() if words.isupper() and len(words) > 3 else words or "event")
+    if is_admission(words) and (lasts or " " not in words):
+        drawn = next(filter(is_admission, states[1:]), None)
+        return drawn or ("In hospital" if lasts else "Admitted")
+    return in_diagram(name, states) or name
+
+
+def is_admission(words: str) -> bool:
+    return any(
+        re.match("(re)?(adm|hosp)|inpatient|aufnahme|ingreso", word) for word in read_name(words).words
+    )
+
+
+def closest(name: str, events: Sequence[str]) -> str:
+    """The event that an end or a cost is of: the one that it shares a word with, or else an admission."""
+
+    def stems(text: str) -> set[str]:
+        return {word[:4] for word in read_name(text).words if not word.isdecimal()}
+
+    return max(sorted(events), key=lambda event: (len(stems(event) & stems(name)), is_admission(event)))
 
 
 def start_label(plan: Plan, name: str) -> dict[Path, Any]:

@@ -17,6 +17,8 @@ from npvcore._settings.section import Cell
 
 _CLOSE = 0.15
 _MOST_LOOSE = 12
+_SOON_AFTER = 0.05
+"""Of the range of the times."""
 _A_CODE = r"(no|nr|num|id)$|^(cent(er|re)|site|stage|grade|score|count)"
 _OF_THE_PATIENT = r"sex|gender|male$|^race"
 _BEFORE_DEATH = ("composite", "worsening")
@@ -129,13 +131,19 @@ def loose(columns: Columns, free: list[Column]) -> list[Candidate]:
 
 
 def ends_with(time: Column, others: list[Column]) -> list[Column]:
-    """For a time that is often blank: the full columns that otherwise equal it, as a last contact would."""
+    """For a time that is often blank: the full columns that otherwise equal it, as a last contact would.
+
+    A death may be dated a little after the last contact.
+    """
     known = np.isfinite(time.values)
     full = [column for column in others if column.blank.mean() < 0.02 and column.is_date == time.is_date]
     is_sparse = 0.05 < known.mean() < 0.95 and time.distinct > 4
-    return [
-        column for column in full if is_sparse and np.mean(column.values[known] == time.values[known]) > 0.9
-    ]
+    if not is_sparse:
+        return []
+    slack = _SOON_AFTER * np.ptp(time.values[known])
+    lags = {column: (time.values - column.values)[known] for column in full}
+    equal = [column for column, lag in lags.items() if np.mean(lag == 0) > 0.9]
+    return equal or [column for column, lag in lags.items() if np.mean(np.abs(lag) <= slack) > 0.9]
 
 
 def _as_a_time(column: Column) -> float:
@@ -220,11 +228,11 @@ def by_rows(pair: Candidate, columns: Columns) -> list[Candidate]:
             continue
         cells = columns.patient * (len(key.statuses.levels) + 1) + key.statuses.codes + 1
         if len(np.unique(cells)) > 0.98 * len(cells) and (pair.time.blank & pair.status.blank).mean() < 0.3:
-            return [_of_level(pair, key, keys, level) for level in key.statuses.levels]
+            return [of_level(pair, key, keys, level) for level in key.statuses.levels]
     return []
 
 
-def _of_level(pair: Candidate, key: Column, keys: list[Column], level: Level) -> Candidate:
+def of_level(pair: Candidate, key: Column, keys: list[Column], level: Level) -> Candidate:
     """Other columns, such as ADaM's PARAM beside PARAMCD, may spell the endpoint out."""
     assert key.statuses is not None
     rows, texts = key.statuses.happened([level]) == 1, [level.words]

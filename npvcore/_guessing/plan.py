@@ -44,6 +44,8 @@ class Plan:
         """The settings whose questions are answered."""
         self.states = states
         """Those of a diagram that is already drawn."""
+        self.set_aside: frozenset[str] = frozenset()
+        """The columns of events that recur."""
         self.questions: list[Finding] = []
         self.decisions: list[Finding] = []
 
@@ -65,6 +67,7 @@ class Plan:
         given = {path: value for path, value in reading.changes.items() if not self.is_given(*path)}
         fork = Plan(with_changes(self._given, given), self.settled, self.states)
         fork.raw = with_changes(self.raw, given)
+        fork.set_aside = self.set_aside
         return fork
 
     def propose(self, value: Any, *path: str) -> None:

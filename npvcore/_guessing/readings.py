@@ -12,11 +12,11 @@ from npvcore._data.files.file import File
 from npvcore._data.files.table import Table
 from npvcore._data.histories.histories import Histories
 from npvcore._errors import Finding, InputError, Path, Remedy
-from npvcore._guessing import events, intervals, pairing, states, visits
+from npvcore._guessing import events, intervals, logs, pairing, states, visits
 from npvcore._guessing.codes import guess_blank_codes
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.details import guess_details
-from npvcore._guessing.plan import SURE, Plan, Reading
+from npvcore._guessing.plan import LIKELY, SURE, Plan, Reading
 from npvcore._guessing.trial import try_reading
 from npvcore._settings.data import Data
 
@@ -64,6 +64,13 @@ class _Sample(Study):
 def readings_of(plan: Plan, columns: Columns) -> list[Reading]:
     """The likeliest first."""
     found = [*states.readings(columns), *visits.readings(columns)]
+    found = [  # Stays with a cost each are more than bills.
+        replace(one, evidence=LIKELY)
+        if one.changes["data", "layout"] == "cost-history"
+        and one.changes["data", "columns", "start"] in plan.set_aside
+        else one
+        for one in found
+    ]
     if columns.repeats:
         found += _of_several_rows(plan, columns)
         if not plan.is_given("data", "columns", "id"):
@@ -73,7 +80,21 @@ def readings_of(plan: Plan, columns: Columns) -> list[Reading]:
         found += events.readings(plan, columns)
     if columns.id is None and not plan.is_given("data", "columns", "id"):
         found += _with_an_unnamed_id(plan, columns, max((reading.evidence for reading in found), default=0))
-    return sorted(found, key=lambda reading: -reading.evidence)
+    return sorted(_behind_logs(found), key=lambda reading: -reading.evidence)
+
+
+def _behind_logs(readings: list[Reading]) -> list[Reading]:
+    """A log's repeats are lost if its values are read as states, and its ends if its rows are as periods."""
+    best = max((one.evidence for one in readings if ("data", "recurring") in one.changes), default=0)
+    if best < LIKELY:
+        return readings
+    return [
+        replace(one, evidence=min(one.evidence, best - 0.5, LIKELY))
+        if one.changes["data", "layout"] in ("events", "intervals")
+        and ("data", "recurring") not in one.changes
+        else one
+        for one in readings
+    ]
 
 
 def choose_reading(plan: Plan, columns: Columns) -> None:
@@ -181,6 +202,7 @@ def _of_several_rows(plan: Plan, columns: Columns) -> list[Reading]:
     merging: dict[Path, str] = {("data", "several_rows"): "merge"}
     merged = events.readings(plan, columns.under(columns.id, "merge"))
     return [
+        *logs.readings(plan, columns),
         *events.by_rows(plan, columns),
         *intervals.readings(plan, columns),
         *(reading.within(merging, label=f'One history for each "{columns.id}": ') for reading in merged[:4]),

@@ -35,7 +35,14 @@ def readings(columns: Columns) -> Iterator[Reading]:
                 moves |= {"Tstart": start.title, "Tstop": stop.title} if start else {}
     for layout, evidence in _BY_NAMES.items():
         if columns.id and all(role in found[layout] for role in LAYOUTS[layout].required):
-            yield _reading(layout, found[layout], evidence)
+            reading = _reading(layout, found[layout], evidence)
+            if layout != "sojourns" or stays["start"] or not columns.repeats:
+                yield reading
+                continue
+            for clock in intervals.clocks_of(columns[stays["stop"]], columns):
+                yield reading.within(
+                    clock.changes, label="Times count from the row before. " if clock.adds_up else ""
+                )
     if columns.repeats:
         yield from _changes_of_state(columns, found["events"])
 

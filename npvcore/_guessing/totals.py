@@ -1,5 +1,6 @@
 """Which columns hold a patient's total cost and QALYs, and what period they cover."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ _PERIODS = (12, 6, 24, 3, 18, 36, 60, 120, 240, 480, 1200)
 def guess_total(plan: Plan, columns: Columns) -> None:
     if plan.settings.data.layout != "wide" or plan.is_given(*_TOTAL):
         return
-    answers = totals_of_cost(columns)
+    answers = totals_of_cost(columns, plan.set_aside)
     if len(answers) == 1:
         plan.propose(answers[0][1], *_TOTAL)
     elif answers:
@@ -32,10 +33,13 @@ def guess_total(plan: Plan, columns: Columns) -> None:
         )
 
 
-def totals_of_cost(columns: Columns) -> list[tuple[str, str, dict[Path, Any]]]:
+def totals_of_cost(columns: Columns, taken: Collection[str] = ()) -> list[tuple[str, str, dict[Path, Any]]]:
     """What could be the total: in words, its column, and any settings that make that column."""
     totals = [title for title in named_as(columns.table, "total_cost") if columns[title].is_number]
-    parts = [column for column in columns.others() if "cost" in column.title.lower() and column.is_number]
+    totals = [title for title in totals if title not in taken]
+    parts = [
+        column for column in columns.others(*taken) if "cost" in column.title.lower() and column.is_number
+    ]
     parts = [column for column in parts if not columns.varies(column)]
     whole = np.nansum([column.values for column in parts], axis=0)
     if sums := [

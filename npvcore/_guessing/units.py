@@ -11,6 +11,7 @@ from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.pairing import Candidate
 from npvcore._guessing.plan import Plan
 from npvcore._settings.data import UNITS_PER_YEAR, Event
+from npvcore._words import in_digits
 
 _KEY = "data.time_unit"
 _MOST_YEARS = 12
@@ -83,13 +84,13 @@ def _by_size(plan: Plan, times: np.ndarray) -> None:
         unit, others = "years", ["months", "weeks", "days"]
     else:
         likely = ["months", "days", "weeks", "years"] if longest <= 180 else ["days", "months", "weeks"]
-        text = f"The file does not say what unit its times are in. The longest is {longest:,.4g}."
+        text = f"The file does not say what unit its times are in. The longest is {in_digits(longest, 4)}."
         plan.ask(text, _KEY, [_unit(unit) for unit in likely])
         return
     plan.propose(unit, "data", "time_unit")
     text = (
-        f"The file does not name its unit of time. The longest time is {longest:,.5g}, which is taken "
-        f"as {unit}."
+        f"The file does not name its unit of time. The longest time is {in_digits(longest, 5)}, which "
+        f"is taken as {unit}."
     )
     plan.tell(text, *map(_unit, others))
 

@@ -12,6 +12,7 @@ from npvcore._guessing.columns import Columns
 from npvcore._guessing.plan import FAINT, LIKELY, NAMED, NAMED_LAYOUT, Plan, Reading, in_layout
 from npvcore._guessing.totals import column_of, guess_period, totals_of_cost
 from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._words import in_digits
 
 _KINDS = {
     "utility": r"eq_?5_?d?(_?[35]l)?(_?(index|score))?|eq(?=\d)|"
@@ -197,7 +198,7 @@ def _guess_columns(plan: Plan, named: list[_Named]) -> None:
             for label, times in _schedules(len(listed), unit)
         ]
     if len(answers) > 1:
-        times = ", ".join(f"{time:g}" for time in sorted(visits))
+        times = ", ".join(in_digits(time, grouped=False) for time in sorted(visits))
         plan.ask(
             f"The visits are named {times}, with no unit. When did they take place?", "data.visits", answers
         )

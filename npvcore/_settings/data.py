@@ -43,6 +43,28 @@ class Event(Section):
         return self
 
 
+Titles = Annotated[tuple[Name, ...], BeforeValidator(as_list)]
+Values = Annotated[tuple[Cell, ...], BeforeValidator(as_list)]
+
+
+class Recurring(Section):
+    """An event that can happen again, such as an admission. Numbered columns go together by their places."""
+
+    start: Titles = ()
+    stop: Titles = ()
+    length: Titles = ()
+    cost: Titles = ()
+    status: Titles = ()
+    event: Values = ()
+    """The values that mean it, of the status or of a log's column of states."""
+    until: Values = ()
+    """In a log, the values that end it."""
+
+    @property
+    def columns(self) -> dict[str, tuple[str, ...]]:
+        return {part: getattr(self, part) for part in ("start", "stop", "length", "cost", "status")}
+
+
 class Visit(Section):
     time: Annotated[Number, Field(ge=0)]
     cost: Name | None = None
@@ -66,6 +88,13 @@ class Data(Section):
     joined: dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]] = {}
     labels: dict[str, Name] = {}
     events: dict[Name, Event] = {}
+    recurring: dict[Name, Recurring] | None = None
+    """None is read as none, with a warning where events seem to recur."""
+    overlapping_stays: Literal["join", "count"] | None = None
+    """None is read as "count", with a warning."""
+    stray_events: Literal["refuse", "exclude"] = "refuse"
+    gap_times: bool | None = None
+    """None is read as false, with a warning where the times look like gaps."""
     ledger: str | None = None
     ledger_sheet: str | None = None
     ledger_columns: dict[str, str] = {}

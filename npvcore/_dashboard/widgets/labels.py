@@ -55,6 +55,8 @@ _LABELS = {
     "scores_columns": "the columns of the scores",
     "origin": "the start of the analysis",
     "closing": "the close of the study",
+    "recurring": "the events that recur",
+    "gap_times": "whether times count from the event before",
 }
 _BY_NAME = ("state_costs", "utilities", "arms", "shares", "start", "profile", "profiles", "parameters")
 """Tables whose keys are the analyst's names."""

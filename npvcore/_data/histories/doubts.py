@@ -10,6 +10,7 @@ from npvcore._arrays import Mask, ends_run
 from npvcore._core.diagram import Diagram
 from npvcore._core.states import names_death
 from npvcore._data.histories.money_doubts import about_money
+from npvcore._data.histories.repeat_doubts import about_repeats
 from npvcore._data.histories.time_doubts import about_other_tables, about_times
 from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
 from npvcore._data.layouts.source import Source
@@ -30,6 +31,7 @@ def about(
         *_on_statuses(source, stays),
         *_on_deaths(source, unused, has_ended, diagram),
         *_on_endpoints(source, diagram),
+        *about_repeats(source, unused, stays, diagram),
         *about_times(source, unused, last, bool(stays.start.min() == 0)),
         *about_other_tables(source, last, bills, scores),
     ]

@@ -196,6 +196,10 @@ def _censoring(source: Source, diagram: Diagram, state: str) -> Remedy:
     settings = source.settings
     codes = [code for code, name in settings.data.labels.items() if name == state] or [state]
     changes: dict[Path, object] = {("data", "labels", code): "censored" for code in codes}
+    if settings.data.enters_by_events:  # There a row with no event is censored.
+        changes = {
+            ("data", "events", name): None for name in settings.data.events if source.label(name) == state
+        }
     if settings.diagram.states is not None:
         changes["diagram", "states"] = [name for name in diagram.states if name != state]
     if settings.diagram.transitions is not None:

@@ -28,13 +28,13 @@ Ledgers = Sequence[tuple[Table, Mapping[str, str]]]
 def read_bills(source: Source, stays: RawStays, ledgers: Ledgers) -> list[RawBills]:
     """Every table of bills that the analysis has."""
     data = source.settings.data
-    bills = list(source.of_visits[0])
+    bills = [*source.of_visits[0], *source.of_episodes]
     if data.layout == "cost-history":
         bills.append(_read(source, source.cells, source.columns, source.patient))
         if data.repeated_rows is None:
             source.account.warnings += on_copies(source.table, source.columns["id"], source.patient)
-    elif data.layout == "events" and "cost" in source.columns:
-        (time,), amount = source.required_years("time"), source.cells.amounts(source.columns["cost"])
+    elif (time := source.row_times) is not None and "cost" in source.columns:
+        amount = source.cells.amounts(source.columns["cost"])
         columns = source.columns | {"start": source.columns["time"]}
         bills.append(RawBills(source.cells, columns, source.patient, time, time, amount, None))
     elif "cost_stop" in source.columns:

@@ -111,7 +111,8 @@ def _places(source: Source) -> list[_Place]:
 def _rows_where(source: Source, name: str, where: Mapping[str, Cell]) -> Mask:
     """Each patient's one row for an event."""
     rows = np.ones(len(source.table), dtype=bool)
-    if where and "id" not in source.columns:
+    is_shared = all(event.where == where for event in source.settings.data.events.values())
+    if where and not is_shared and "id" not in source.columns:
         text = (
             f'"{name}" is in one of a patient\'s several rows, so a column must tell patients apart. '
             "Choose it."

@@ -5,6 +5,7 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, Mask, starts_run
 from npvcore._core.clock import tolerance
 from npvcore._data.layouts.codings import event_status
+from npvcore._data.layouts.gap_times import times_of_rows
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._errors import Finding, Remedy, counted, refusal
@@ -18,7 +19,7 @@ def periods(source: Source, is_last: Mask) -> tuple[Floats, Floats]:
     if "start" in source.columns:
         start, stop = source.years("start", "stop")
         return start, stop
-    (stop,) = source.required_years("stop")
+    stop = times_of_rows(source, "stop")
     if source.timing.has_dates and not source.timing.is_stated:
         text = "The times are dates, and none says when each patient's follow-up began. Choose that date."
         raise refusal(Finding(text, setting="data.columns.date_zero"))

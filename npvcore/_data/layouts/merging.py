@@ -53,6 +53,7 @@ def merge_rows(source: Source) -> None:
     read = {*(table.find(title, "data.events") for title in named), *source.columns.values()} - {
         visit,
         source.columns["id"],
+        *source.timing_columns,
     }
     merged = table.where(is_first)
     for column in sorted(read):
@@ -64,7 +65,8 @@ def merge_rows(source: Source) -> None:
             table, column, np.where(rows < 0, np.arange(len(table)), rows)[is_first]
         )
     if later := len(table) - len(merged):
-        source.account.left_out.append(LeftOut("A patient's later rows, which add no event", later))
+        if not data.recurring:
+            source.account.left_out.append(LeftOut("A patient's later rows, which add no event", later))
         order_of = f'by "{visit}"' if visit else "in the file"
         source.account.notes.append(f"Covariates are those of each patient's first row {order_of}.")
     source.table, source.cells, source.patient = (

@@ -31,11 +31,11 @@ def order_stays(patient: Ints, start: Ints, stop: Ints, state: Ints, target: Int
     return order
 
 
-def order_events(source: Source, state: Ints, time: Floats) -> Ints:
+def order_events(source: Source, patient: Ints, state: Ints, time: Floats) -> Ints:
     """The rows by patient and time. Rows at one time keep the file's order unless the arrows forbid it."""
     _, (moment,) = index_times(time)
-    order = np.lexsort((moment, source.patient))
-    patient, state = source.patient[order], state[order]
+    order = np.lexsort((moment, patient))
+    patient, state = patient[order], state[order]
     new = starts_run(patient, moment[order])
     allowed = _allowed_moves(source, patient, state, alone=new & ends_run(patient, moment[order]))
 

@@ -22,13 +22,14 @@ class Roles:
 
 
 _OF_STAYS = ("arm", "sojourn_cost", "transition_cost")
+_OF_ROWS = ("date_zero", "cost_until", "visit")
 LAYOUTS = {
-    "sojourns": Roles(("id", "from", "to", "start", "stop"), _OF_STAYS, may_be_off=("start",)),
+    "sojourns": Roles(("id", "from", "to", "start", "stop"), _OF_STAYS, _OF_ROWS, ("start",)),
     "wide": Roles(
         (), ("id", "arm", "start", "stop", "total_cost"), ("date_zero", "cost_until", "cost_stop", "visit")
     ),
-    "intervals": Roles(("id", "start", "stop"), _OF_STAYS, may_be_off=("start",)),
-    "events": Roles(("id", "time", "state"), ("arm", "cost")),
+    "intervals": Roles(("id", "start", "stop"), _OF_STAYS, _OF_ROWS, ("start",)),
+    "events": Roles(("id", "time", "state"), ("arm", "cost"), _OF_ROWS),
     "msdata": Roles(("id", "from", "to", "Tstart", "Tstop", "status"), ("arm",)),
     "cost-history": Roles(("id", "start", "cost", "delta", "surv"), ("arm", "stop", "category")),
     "visits": Roles((), ("id", "arm", "time", "cost", "utility")),

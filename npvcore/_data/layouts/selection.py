@@ -5,9 +5,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from npvcore._arrays import Ints, Mask
+from npvcore._data.files.cells import Cells
 from npvcore._data.files.table import Table, header_key
 from npvcore._data.files.totals import rows_of_totals
 from npvcore._data.layouts.account import Account, LeftOut
+from npvcore._data.layouts.statuses import Statuses
 from npvcore._errors import Finding, InputError, Remedy, counted, listing
 from npvcore._settings.data import Data
 
@@ -50,6 +52,21 @@ def rows_to_read(table: Table, data: Data, account: Account) -> Mask:
         text = f"Hidden or filtered out in the spreadsheet, and used all the same: {what}. Do they belong?"
         account.warnings.append(Finding(text, remedies, "data.hidden_rows", "question"))
     return keep
+
+
+def rows_of_one_endpoint(cells: Cells, data: Data, among: Mask, account: Account) -> Mask:
+    """With no id, endpoints cannot be linked. If all events look in the same rows, each is a patient."""
+    rows = np.ones(len(among), dtype=bool)
+    wheres = [event.where for event in data.events.values()]
+    if not wheres or any(where != wheres[0] for where in wheres):
+        return rows
+    for key, value in wheres[0].items():
+        values = Statuses.of(cells, cells.table.find(key, "data.events"))
+        if matching := values.matching([value]):  # A value that no row has is for the reader to name.
+            rows &= values.happened(matching) == 1
+    if others := int((among & ~rows).sum()):
+        account.left_out.append(LeftOut("Rows of other endpoints", others))
+    return rows
 
 
 def copies_left_out(table: Table, id_column: str, among: Mask, account: Account) -> Mask:

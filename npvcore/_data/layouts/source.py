@@ -17,7 +17,7 @@ from npvcore._data.files.table import Table
 from npvcore._data.layouts import roles
 from npvcore._data.layouts.account import Account, LeftOut
 from npvcore._data.layouts.rows import RawBills, RawScores
-from npvcore._data.layouts.selection import copies_left_out, rows_to_read
+from npvcore._data.layouts.selection import copies_left_out, rows_of_one_endpoint, rows_to_read
 from npvcore._data.layouts.timing import Timing
 from npvcore._errors import Finding, InputError, Remedy, counted, listing, refusal, unknown_name
 from npvcore._settings.schema import Settings
@@ -44,6 +44,8 @@ class Source:
         self.cells, ids = self._rows_in_use(Cells(table, data, self.columns.get("id")))
         self.table = self.cells.table
         self.ids, self.patient = _numbered(ids, is_in_order="id" not in self.columns)
+        self.every_row = self.cells, self.patient
+        """The cells and their patients, also once a patient's rows are merged."""
         self.states: list[str] = list(settings.diagram.states or ())
         check_states(self.states)
         self.timing = Timing(data, len(self.ids))
@@ -51,6 +53,10 @@ class Source:
         """Each patient's total cost, once a wide table that has one is read."""
         self.of_visits: tuple[list[RawBills], list[RawScores]] = ([], [])
         """The costs and the scores, once a table of visits is read."""
+        self.of_episodes: list[RawBills] = []
+        """The costs of recurring events, once those are read."""
+        self.row_times: Floats | None = None
+        """Each row's time, once a table of changes of state is read."""
         self.total_periods: list[tuple[float, float]] = []
         """From when to when each column of QALY totals runs."""
         self.baseline: Cells | None = None
@@ -69,8 +75,11 @@ class Source:
         levels = sorted(coded.levels, key=lambda name: not _CONTROL.match(name))
         return Coded(coded.mapped(levels.index), levels)
 
-    def state_column(self, role: str, may_be_blank: bool = False) -> Ints:
-        """Each row's state as an index into ``states``; -1 for a blank or a word for censoring."""
+    def state_column(self, role: str, may_be_blank: bool = False, among: Mask | None = None) -> Ints:
+        """Each row's state as an index into ``states``; -1 for a blank or a word for censoring.
+
+        Values that stand only outside ``among`` name no state.
+        """
         column = self.columns[role]
         by_code = any(code.lstrip("-").isdigit() for code in self.settings.data.labels)
         coded = self.cells.names(column, _limits.STATES + 5, "states", labelled=not by_code)
@@ -80,7 +89,8 @@ class Source:
             name = self.label(code)
             try:
                 censors = name.casefold() not in declared and _CENSORED.fullmatch(name)
-                index.append(-1 if censors else self.state(name))
+                is_read = among is None or among[coded.codes == position].any()
+                index.append(-1 if censors or not is_read else self.state(name))
             except InputError as error:
                 label = f'"{code}" marks the end of follow-up'
                 censored = Remedy(label, {("data", "labels", code): "censored"})
@@ -127,11 +137,24 @@ class Source:
             [(self.cells, self.patient, self.columns[role], None) for role in role_names]
         )
 
+    @property
+    def timing_columns(self) -> list[str]:
+        """Those in which a patient has a time on each of several rows."""
+        data = self.settings.data
+        if data.layout != "wide":
+            return [self.columns[role] for role in ("time", "stop") if role in self.columns]
+        starts = [title for event in (data.recurring or {}).values() for title in event.start]
+        return [self.table.find(title, "data.recurring") for title in starts]
+
     def read_time_zero(self, among: Mask | None = None) -> None:
-        """Count each patient's times from their value in the column ``date_zero``, if there is one."""
+        """Count each patient's times from their value in the column ``date_zero``, if there is one.
+
+        Of a column that times their rows, it is the earliest.
+        """
         if (column := self.columns.get("date_zero")) is None or self.timing.is_stated:
             return
-        cells = self.cells if among is None else self.cells.where(among)
+        is_earliest = column in self.timing_columns
+        cells = self.every_row[0] if is_earliest else self.cells if among is None else self.cells.where(among)
         if is_date := cells.holds_dates(column):
             # The file's other dates may settle the order of day and month.
             others = [
@@ -140,7 +163,11 @@ class Source:
             values = cells.dates([column, *others])[0]
         else:
             values = cells.numbers(column)
-        zero = self.of_patients(values, column, among)
+        if is_earliest:
+            zero = np.full(len(self.ids), np.nan)
+            np.fmin.at(zero, self.every_row[1], values)
+        else:
+            zero = self.of_patients(values, column, among)
         self.cells.require(column, np.isnan(zero)[self.patient])
         self.timing.state_zero(zero, is_date)
 
@@ -177,6 +204,8 @@ class Source:
         ids = whole.text(column) if column else pa.array(table.rows).cast(pa.string())
         is_nameless, ids = np.asarray(ids.is_null()), ids.fill_null(_NO_ID)
         keep = rows_to_read(table, data, self.account)
+        if not column and data.layout == "wide":
+            keep &= rows_of_one_endpoint(whole, data, keep, self.account)
         if data.exclude:
             keep &= ~self._excluded(whole, ids, keep)
         if column and data.repeated_rows == "exclude":

@@ -17,12 +17,18 @@ Sense = Literal["yes", "no", "event", "none", "death", "alive", "worsening", "fr
 """What a value says. A "yes" or a "no" takes its meaning from the column."""
 
 MOST_STATUSES = 50
+STACKED = "data.events.where"
+"""What the doubt about stacked endpoints concerns."""
 _DEATH = (
     r"\b(dead|death|died|deceased|expired|dod|doc|tot|verstorben|gestorben|d[ée]c[ée]d[ée]e?|d[ée]c[èe]s|mort|"
     r"muerto|fallecido|overleden|morto)\b"
 )
 _ALIVE = r"\b(alive|living|ned|awd|surviv(ed|or|ing)|lebend|lebt|vivant|vivo|levend)\b"
 _WORSENING = r"\b(progress(ed|ion)|relapsed?|recurr(ed|ence)|metastas[ie]s)\b"
+_LAST_CONTACT = (
+    r"^(last|final) (contact|seen|visit|follow.?up|fu)$|^end( of)? (study|trial|follow.?up|fu|obs\w*)$|"
+    r"^(study|trial|follow.?up|fu) (end(ed)?|exit|close|complet\w+)$|^eos$"
+)
 _NOT = r"\b(no|not|non|without|never)\b[ -]?"
 _SENSES: tuple[tuple[str, Sense], ...] = (
     (r"^(1|yes|y|true|t|ja|oui)$", "yes"),
@@ -35,7 +41,7 @@ _SENSES: tuple[tuple[str, Sense], ...] = (
     (rf"{_NOT}(\w+ )?{_WORSENING}|(disease|progression|relapse|recurrence|event)[ -]?free", "free"),
     (rf"{_ALIVE}.*{_WORSENING}", "unknown"),
     (_ALIVE, "alive"),
-    (r"\bcens(or(ed|ing)?)?\b|^(none|no event)$|\blost\b|^ltfu$|^withdr\w+", "none"),
+    (rf"\bcens(or(ed|ing)?)?\b|^(none|no event)$|\blost\b|^ltfu$|^withdr\w+|{_LAST_CONTACT}", "none"),
     (_WORSENING, "worsening"),
 )
 
@@ -156,6 +162,23 @@ class Statuses:
             if senses[other] in ("yes", "no"):
                 senses[other] = "none" if spoken[0].sense in events else "event"
         return senses
+
+
+def stacks_endpoints(key: Statuses, status: Statuses) -> bool:
+    """Whether a column names each row's endpoint. Unlike a kind of event, each has its own censored rows."""
+    if len(key.levels) < 2 or (key.codes < 0).any() or key.is_flag:
+        return False
+    counts = [level.count for level in key.levels]
+    topics = {read_name(level.words).topic for level in key.levels if not _is_number(level.words)}
+    header = read_name(key.column).stem
+    is_named = (
+        len(topics - {"other", "follow-up"}) > 1
+        or "composite" in topics
+        or bool(re.search("endpoint|^param(cd)?$", header))
+        or (min(counts) == max(counts) and (header in ("", "type", "curve", "measure") or "death" in topics))
+    )
+    mixed = [len(np.unique(status.codes[key.codes == code])) > 1 for code in range(len(key.levels))]
+    return is_named and (all(mixed) or (any(mixed) and min(counts) == max(counts)))
 
 
 def sense_of(words: str) -> Sense:

@@ -1,13 +1,14 @@
-"""Reading a table into stays, and the four layouts that have several rows for a patient."""
+"""Reading a table into stays, and the layouts whose rows are stays, moves or bills."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from npvcore._arrays import Floats, Mask, ends_run, starts_run
+from npvcore._arrays import Floats, Mask, starts_run
 from npvcore._data.layouts.codings import role_status
 from npvcore._data.layouts.intervals import costs_of_rows, periods, read_intervals
-from npvcore._data.layouts.ordering import order_events
+from npvcore._data.layouts.log import read_log
+from npvcore._data.layouts.recurring import as_recurring
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.visits import read_visits
@@ -22,6 +23,8 @@ def read_stays(source: Source) -> RawStays:
         "visit_times": data.visit_times and (data.layout != "visits" or data.visits),
         "several_rows": data.several_rows == "merge" and data.layout != "wide",
         "visits": data.visits and data.layout != "visits",
+        "recurring": data.recurring and data.layout not in ("wide", "events"),
+        "gap_times": data.gap_times and not _has_one_time_a_row(source),
         "unseen": data.unseen == "censor" and data.layout != "wide",
         "closing": data.closing is not None
         and data.layout in ("msdata", "cost-history", "visits", "intervals"),
@@ -30,10 +33,19 @@ def read_stays(source: Source) -> RawStays:
         text = f'The setting "{key}" has no meaning in the {data.layout} layout, so it is not used.'
         source.account.warnings.append(Finding(text, (Remedy.setting("Remove it", f"data.{key}", None),)))
     for name in (name for name, event in data.events.items() if event.recurs and data.layout != "intervals"):
-        remedy = Remedy("Remove that", {("data", "events", name, "recurs"): None})
+        remedies = [Remedy("Remove that", {("data", "events", name, "recurs"): None})]
+        if data.layout == "wide":
+            remedies.insert(0, as_recurring(source, name, [data.events[name].time]))
         text = f'"{name}" is said to recur, which needs rows of start and stop, so that is not used.'
-        source.account.warnings.append(Finding(text, (remedy,)))
+        source.account.warnings.append(Finding(text, tuple(remedies)))
     return _READERS[data.layout](source)
+
+
+def _has_one_time_a_row(source: Source) -> bool:
+    data = source.settings.data
+    if data.layout in ("sojourns", "intervals"):
+        return "start" not in source.columns
+    return data.layout == "events" or (data.layout == "wide" and bool(data.recurring))
 
 
 def _sojourns(source: Source) -> RawStays:
@@ -47,29 +59,6 @@ def _sojourns(source: Source) -> RawStays:
     return RawStays(
         np.arange(len(state)), state, np.where(target == state, -1, target), start, stop, of_stay, of_move
     )
-
-
-def _events(source: Source) -> RawStays:
-    state = source.state_column("state", may_be_blank=True)
-    (time,) = source.required_years("time")
-    order = order_events(source, state, time)
-    patient, state, time = source.patient[order], state[order], time[order]
-    first, last = starts_run(patient), ends_run(patient)
-    if (misplaced := (state < 0) & (first | ~last)).any():
-        raise source.fault(
-            order[misplaced],
-            "A row that names no state is not the last of a patient's several rows",
-            "Fill in the state; only a last row can mark censoring.",
-        )
-    closing = source.timing.closing()
-    is_open = last & ~first & (state >= 0) & (state != np.roll(state, 1)) & (closing is not None)
-    opens = np.flatnonzero(~last | first | is_open)
-    closes = np.where(last[opens], opens, opens + 1)
-    target = np.where(state[closes] == state[opens], -1, state[closes])
-    if closing is None:
-        return RawStays(order[opens], state[opens], target, time[opens], time[closes])
-    stop = np.where(last[opens], np.maximum(closing[patient[opens]], time[opens]), time[closes])
-    return RawStays(order[opens], state[opens], target, time[opens], stop, is_implied=is_open[opens])
 
 
 def _msdata(source: Source) -> RawStays:
@@ -143,7 +132,7 @@ _READERS: dict[str, Callable[[Source], RawStays]] = {
     "wide": read_wide,
     "intervals": read_intervals,
     "visits": read_visits,
-    "events": _events,
+    "events": read_log,
     "msdata": _msdata,
     "cost-history": _cost_history,
 }

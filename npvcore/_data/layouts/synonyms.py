@@ -12,13 +12,13 @@ _SYNONYMS = {
     r"screening|p|rand)?(id(entifier)?|no|nr|num(ber)?|code|barcode)?",
     "arm": r"(study|trial|treatment|trt|rand\w*)?(arms?|group|grp|gruppe|groupe|grupo|bras)|trt(0?1)?[pa]?|"
     r"(random\w*|allocated|assigned|planned)?treat(ment)?(allocat\w*)?|"
-    r"rx|therapy|allocation|intervention|randomi[sz]ed(to)?|allocated|assigned|itt",
+    r"rx|therapy|allo(c(ation)?)?|intervention|randomi[sz]ed(to)?|allocated|assigned|itt",
     "from": r"from(state)?|statefrom|(start|origin|current|i)?state|origin",
     "to": r"to(state)?|stateto|(next|end|new)state|destination|next|event|outcome",
     "start": rf"{_UNIT}(of)?(t?start(ed)?|begin|entry|enter(ed)?|enrol\w*|rand(om(i[sz]\w*)?)?|baseline|"
-    rf"admi\w+|t0|diagnos\w+){_UNIT}",
+    rf"admi\w+|t0|diagnos\w+){_UNIT}|do(base|entry)",
     "stop": rf"{_UNIT}(of)?(t?stop|end(ed)?|exit|t1|last(seen|contact|visit|followup|fu)|followup|fu|"
-    rf"censor(ing)?(?=date|time)){_UNIT}",
+    rf"censor(ing)?(?=date|time)){_UNIT}|do(end|exit)",
     "time": rf"(event|visit)?{_UNIT}|t",
     "state": r"(health|new)?state|status|stage|event",
     "status": r"status|event",

@@ -7,9 +7,10 @@ import pyarrow as pa
 
 from npvcore._arrays import Floats, Ints
 from npvcore._data.files.cells import Cells
-from npvcore._data.files.dates import read_date
+from npvcore._data.files.dates import as_date, dates_in, read_date, spelled_date
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal
 from npvcore._settings.data import UNITS_PER_YEAR, Data
+from npvcore._words import in_digits
 
 DAYS = UNITS_PER_YEAR["days"]
 Part = tuple[Cells, Ints, str, str | None]
@@ -121,6 +122,26 @@ class Timing:
             in_keys = 'Set data.time_unit to "days", "weeks", "months" or "years".'
             raise refusal(Finding(text, remedies, "data.time_unit", in_keys=in_keys))
         return UNITS_PER_YEAR[self._data.time_unit]
+
+
+def closings(timing: Timing, end: Floats, title: str) -> tuple[Remedy, ...]:
+    """When the study may have closed: at any date in the file's title, or at the latest patient's ``end``."""
+    if timing.has_dates and timing.first_day is not None:
+        latest = float(np.nanmax(np.fmax(end, 0) * DAYS + timing.first_day)) + 1e-6
+        days = [(day, "in the title") for day in dates_in(title) if day >= latest - 1]
+        return tuple(
+            Remedy.setting(
+                f"They were followed to {spelled_date(day)}, {place}",
+                "data.closing",
+                as_date(day).isoformat(),
+            )
+            for day, place in [*days, (latest, "the latest in the file")]
+        )
+    if timing.zero is not None or np.isnan(end).all():
+        return ()
+    latest = float(f"{np.nanmax(end) * timing.units_per_year:.10g}")
+    label = f"They were followed to {in_digits(latest, grouped=False)}, the latest time in the file"
+    return (Remedy.setting(label, "data.closing", latest),)
 
 
 def _dates(parts: Sequence[Part]) -> list[Floats]:

@@ -1,6 +1,7 @@
 """What the names of columns and endpoints say: a time or a status, of which event, in which unit."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -34,6 +35,13 @@ _TOPICS: dict[Topic, str] = {
     r"last(known)?(contact|seen|visit|alive|news)?|lkad|lstalv|exit|stop|end(ed|study|followup)?|"
     r"fail(ure|ed)?|analysis|cause|age(exit|end|last\w*)|suivi|seguimiento",
 }
+_RECURS = (
+    r"(re)?(adm(i[st]\w*|n|s)?|hosp\w*)|inpatient|exac\w*|aecopd|relapses?|recurrences?|falls?|fell|"
+    r"(re)?infect\w*|seizures?|attacks?|flares?|bleed\w*|fractures?|episodes?|crisis|crises|hypos?|"
+    r"hypogly\w*|transfusions?|emergency|hfh|strokes?|aufnahme\w*|ingresos?|sturz|chutes?|caidas?"
+)
+_ENDS_A_STAY = r"dis|dc|disch\w*|resol\w+|recover\w*|entlass\w*|sortie|alta|separation"
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 _ALIVE = re.compile(r"alive|living|survived|survivor|^(overall)?survival$")
 
 
@@ -66,6 +74,8 @@ def read_name(name: str) -> Name:
     ['death', 'death', 'follow-up', 'death', 'other']
     """
     every = [part for word in _words(name) for part in _parts(word)]
+    if len(every) > 1 and every[0] == "do":  # As in doDth, the date of death.
+        every[0] = "date"
     is_tagged = len(every) == 2 and len(every[1]) == 1 and re.fullmatch(f"{_TIME}|{_STATUS}", every[0])
     tag = every[1] if is_tagged else ""
     times = [word for word in every if re.fullmatch(_TIME_WORDS, word) and every != ["hr"]]
@@ -97,6 +107,8 @@ def _parts(word: str) -> list[str]:
     """A word such as "rfstime" or "censrec", in two."""
     if re.fullmatch(f"{_TIME_WORDS}|{_STATUS_WORDS}|prevent|update|candidate|prostat|census", word):
         return [word]
+    if match := re.fullmatch(r"do(dth|death|end|exit|base|entry)", word):
+        return ["date", match[1]]
     if match := re.fullmatch(rf"(\w+?)({_TIME}|{_STATUS}|dt)", word):
         return [*_parts(match[1]), match[2]]
     if match := re.fullmatch(
@@ -119,6 +131,64 @@ def is_length_of_stay(name: str) -> bool:
     return bool(re.fullmatch(pattern, read.stem)) and (
         read.says_time or not read.stem.startswith(("hosp", "inp")) or read.stem.endswith(("los", "stay"))
     )
+
+
+def names_recurring(name: str) -> bool:
+    """Whether a column or a value is named for an event that often recurs, and not for the end of one.
+
+    >>> [names_recurring(name) for name in ("readm2_dt", "COPD exacerbation", "Hospital discharge", "admin")]
+    [True, True, False, False]
+    """
+    read = read_name(name)
+    is_named = any(re.fullmatch(_RECURS, word) for word in read.words)
+    is_other = re.search("death|dead|died|free|cens", name, re.I) or re.match(r"(no|not|non)\b", name, re.I)
+    return is_named and not is_other and not names_end_of_stay(name)
+
+
+def names_end_of_stay(name: str) -> bool:
+    """Whether a column or a value is named for a discharge, or for the end of an event that recurs.
+
+    >>> [names_end_of_stay(name) for name in ("disch3", "Exacerbation end", "End of study")]
+    [True, True, False]
+    """
+    words = read_name(name).words
+    if any(re.fullmatch(_ENDS_A_STAY, word) for word in words):
+        return True
+    is_of_one = any(re.fullmatch(f"{_RECURS}|stay|spell", word) for word in words)
+    return is_of_one and bool({"end", "ends", "ended", "stop", "out"} & set(words))
+
+
+def is_gap(name: str) -> bool:
+    """Whether a column is named for the time since the event before.
+
+    >>> [is_gap(name) for name in ("gaptime", "Days since previous event", "days_since_entry")]
+    [True, True, False]
+    """
+    pattern = (
+        r"\bgaps?(times?|days)?\b|\b(since|from) (the )?(last|prev|prior)|\bbetween\b|\binter ?(event|arr)"
+    )
+    return bool(re.search(pattern, " ".join(_words(name))))
+
+
+def numbered_columns(titles: Iterable[str]) -> dict[str, list[str]]:
+    """Columns whose names differ only in a number, in its order and under the rest of their name.
+
+    >>> numbered_columns(["fall_10", "Fall", "fall_2", "age", "first_adm", "2nd_adm"])
+    {'fall': ['Fall', 'fall_2', 'fall_10'], 'adm': ['first_adm', '2nd_adm']}
+    """
+    groups: dict[str, dict[str, int]] = {}
+    for title in titles:
+        words = _words(re.sub(r"(?<=\d)(st|nd|rd|th)(?![a-z])", "", title))
+        words = [str(_ORDINALS.index(word) + 1) if word in _ORDINALS else word for word in words]
+        numbers = [int(word) for word in words if word.isdecimal()]
+        rest = " ".join(word for word in words if not word.isdecimal())
+        if len(numbers) <= 1:
+            groups.setdefault(rest, {})[title] = numbers[0] if numbers else -1
+    return {
+        rest: sorted(group, key=group.__getitem__)
+        for rest, group in groups.items()
+        if len(set(group.values())) == len(group) > 1
+    }
 
 
 def legend_in(text: str) -> dict[str, str]:
@@ -148,4 +218,4 @@ def is_age(name: str) -> bool:
 
 
 def is_birth(name: str) -> bool:
-    return bool(re.search(r"birth|brth|born|\bdob\b", " ".join(_words(name))))
+    return bool(re.search(r"birth|brth|\bbth\b|born|\bdob\b", " ".join(_words(name))))

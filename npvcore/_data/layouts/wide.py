@@ -7,12 +7,13 @@ import numpy as np
 
 from npvcore._arrays import Floats, Mask, divide, starts_run, sum_by
 from npvcore._core.clock import tolerance
-from npvcore._data.files.dates import as_date, dates_in, spelled_date
-from npvcore._data.layouts import overlap
+from npvcore._data.layouts import overlap, recurring
 from npvcore._data.layouts.endpoints import Endpoints, read_endpoints
+from npvcore._data.layouts.episodes import with_episodes
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
-from npvcore._errors import Finding, Remedy, counted, refusal
+from npvcore._data.layouts.timing import closings
+from npvcore._errors import Finding, counted, refusal
 
 
 def read_wide(source: Source) -> RawStays:
@@ -43,7 +44,7 @@ def read_wide(source: Source) -> RawStays:
     target[target == state] = -1
     real = state >= 0
     patient, step = np.nonzero(real)
-    return RawStays(
+    stays = RawStays(
         endpoints[0].position[patient],
         state[real],
         target[real],
@@ -52,6 +53,10 @@ def read_wide(source: Source) -> RawStays:
         is_implied=(step > 0) & (target[real] < 0),
         seen_until=None if until is None else until[patient],
     )
+    if not source.settings.data.recurring:
+        return stays
+    endings = [end.state for end in overlap.endings(source, endpoints)]
+    return with_episodes(source, stays, recurring.in_columns(source), endings)
 
 
 def with_total_costs(source: Source, stays: RawStays) -> RawStays:
@@ -98,21 +103,7 @@ def _ends_of_follow_up(source: Source, read: Endpoints) -> Floats:
 
 
 def _no_end(source: Source, positions: np.ndarray, end: Floats) -> Finding:
-    """Offer the latest time in the file as the close, and any date in its title."""
-    remedies, timing = [], source.timing
-    if timing.has_dates and timing.first_day is not None:
-        latest = float(np.nanmax(np.fmax(end, 0) * 365.25 + timing.first_day)) + 1e-6
-        days = [(day, "in the title") for day in dates_in(source.table.title) if day >= latest - 1]
-        for day, place in [*days, (latest, "the latest in the file")]:
-            label = f"They were followed to {spelled_date(day)}, {place}"
-            remedies.append(Remedy.setting(label, "data.closing", as_date(day).isoformat()))
-    elif timing.zero is None and not np.isnan(end).all():
-        latest = float(f"{np.nanmax(end) * timing.units_per_year:.10g}")
-        remedies.append(
-            Remedy.setting(
-                f"They were followed to {latest:g}, the latest time in the file", "data.closing", latest
-            )
-        )
+    remedies = closings(source.timing, end, source.table.title)
     advice = "Choose the column of last contact, or say when the study closed."
     finding = source.finding(positions, "A row has no event time and no end of follow-up", advice, *remedies)
     # To leave out the survivors would be no remedy.

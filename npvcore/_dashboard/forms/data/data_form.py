@@ -17,6 +17,7 @@ from npvcore._dashboard.forms.data.data_words import (
     WIDE_ROLES,
 )
 from npvcore._dashboard.forms.data.events_form import EventsForm
+from npvcore._dashboard.forms.data.recurring_form import RecurringForm
 from npvcore._dashboard.forms.data.visits_form import VisitsForm
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.widgets import controls, show
@@ -78,6 +79,9 @@ class DataForm(DraftWidgets):
             VisitsForm(self._workspace, draft).draw(table)
         if data.enters_by_events:
             EventsForm(self._workspace, draft).draw(table)
+        if data.layout in ("wide", "events"):
+            with st.expander("Events that recur, such as admissions", expanded=bool(data.recurring)):
+                RecurringForm(self._workspace, draft).draw(table)
         if draft.earlier.diagram.states and not draft.replaces_a_file:
             label = "Keep the present diagram, prices and models"
             text = "Otherwise the diagram is drawn from this file, with no prices."
@@ -100,6 +104,7 @@ class DataForm(DraftWidgets):
             keys = [key for key in OPTIONS if key not in ("unseen", "several_rows") or data.layout == "wide"]
             keys = [key for key in keys if key != "stray_scores" or has_scores or data.layout == "visits"]
             keys = [key for key in keys if key != "unbilled" or draft.study.ledger or data.unbilled]
+            keys = [key for key in keys if key not in ("overlapping_stays", "stray_events") or data.recurring]
             for key, cell in zip(keys, show.cells(len(keys), 3), strict=False):
                 with cell:
                     self.option(key)
@@ -110,6 +115,14 @@ class DataForm(DraftWidgets):
                 lambda d, on: d.with_data(inclusive_days=on),
                 help="A bill for days 3 to 5 then covers three days, as in Stata's hcost.",
             )
+            if data.gap_times or data.recurring or data.layout in ("events", "intervals", "sojourns"):
+                self._bound(
+                    st.checkbox,
+                    "Each time counts from the event before",
+                    bool(data.gap_times),
+                    lambda d, on: d.with_data(gap_times=on),
+                    help="For rows with one time each. A patient's times are then added up.",
+                )
             label = "Codes in the file that mean censored"
             value = ", ".join(c for c, name in data.labels.items() if name == "censored")
             text = "Such as 0 or lost, separated by commas. A blank always does."

@@ -19,7 +19,10 @@ ROLES = {
         "Time 0",
         "The date that the times count from, which lines them up with dated bills; or a number to subtract.",
     ),
-    "visit": ("Order of a patient's rows", "Where rows are merged, the covariates are those of the first."),
+    "visit": (
+        "Order of a patient's rows",
+        "Times since the row before add up in this order. Merged rows have the covariates of the first.",
+    ),
     "cost_until": (
         "Bills are complete until",
         "Each patient's own time or date, such as when they left their insurer.",
@@ -88,6 +91,14 @@ OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
     "stray_scores": (
         "Scores outside follow-up",
         {"refuse": "Stop and ask", "exclude": "Leave out, and say so"},
+    ),
+    "stray_events": (
+        "Recurring events outside follow-up",
+        {"refuse": "Stop and ask", "exclude": "Leave out, and say so"},
+    ),
+    "overlapping_stays": (
+        "Stays that overlap",
+        {"": "Count each, with a warning", "count": "Count each", "join": "Count as one"},
     ),
     "several_rows": (
         "Several rows for one patient",

@@ -12,6 +12,7 @@ from npvcore._data.files.cells import Cells
 from npvcore._data.files.table import Table
 from npvcore._data.layouts.statuses import Level, Statuses
 from npvcore._errors import InputError
+from npvcore._settings.data import Data
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.section import Cell
 
@@ -90,11 +91,11 @@ class EventsForm(DraftWidgets):
     def _details(
         self, table: Table, row: Row, title: str, setter: Callable[[Callable[[Any], Row]], Edit]
     ) -> None:
-        if levels := self._levels(table, row.get("status")):
+        if levels := levels_of(table, self._data, row.get("status")):
             self._bound(
                 st.multiselect,
                 f"{title}: values that mean it happened",
-                _chosen(levels, row.get("event", ())),
+                chosen_levels(levels, row.get("event", ())),
                 setter(lambda texts: {"event": [levels[text].value for text in texts] or None}),
                 placeholder="As the column says",
                 options={text: level.shown for text, level in levels.items()},
@@ -120,12 +121,14 @@ class EventsForm(DraftWidgets):
         key, value = next(iter(row.get("where", {}).items()), ("", ""))
 
         def with_key(column: str) -> Row:
-            if column and not self._levels(table, column):
+            if column and not levels_of(table, self._data, column):
                 raise InputError(
                     f'The column "{column}" has too many different values to name endpoints. Choose another.'
                 )
             return {
-                "where": {column: next(iter(self._levels(table, column).values())).value} if column else {}
+                "where": {column: next(iter(levels_of(table, self._data, column).values())).value}
+                if column
+                else {}
             }
 
         self._select(
@@ -133,27 +136,29 @@ class EventsForm(DraftWidgets):
             column_named(table, key),
             setter(with_key),
             among_columns(table, "None: a patient has one row"),
-            help="For a table with a row for each endpoint, such as PARAMCD in CDISC ADaM.",
+            help="For a table with a row for each endpoint, such as PARAMCD in CDISC ADaM. With no "
+            "column of patients, each row that is picked is one.",
         )
-        if endpoints := self._levels(table, key):
+        if endpoints := levels_of(table, self._data, key):
             self._select(
                 f"{title}: value there",
-                next(iter(_chosen(endpoints, [value])), None),
+                next(iter(chosen_levels(endpoints, [value])), None),
                 setter(lambda text: {"where": row["where"] | {key: endpoints[text].value}}),
                 {text: level.shown for text, level in endpoints.items()},
             )
 
-    def _levels(self, table: Table, name: str | None) -> dict[str, Level]:
-        """A column's values, if they are few."""
-        if not (column := column_named(table, name)):
-            return {}
-        try:
-            return {level.text: level for level in Statuses.of(Cells(table, self._data, None), column).levels}
-        except InputError:
-            return {}
+
+def levels_of(table: Table, data: Data, name: str | None) -> dict[str, Level]:
+    """A column's values, if they are few."""
+    if not (column := column_named(table, name)):
+        return {}
+    try:
+        return {level.text: level for level in Statuses.of(Cells(table, data, None), column).levels}
+    except InputError:
+        return {}
 
 
-def _chosen(levels: dict[str, Level], values: list[Cell]) -> list[str]:
+def chosen_levels(levels: dict[str, Level], values: list[Cell]) -> list[str]:
     return [text for text, level in levels.items() if any(map(level.answers_to, values))]
 
 

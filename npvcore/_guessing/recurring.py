@@ -1,0 +1,243 @@
+"""Events that recur beside a patient's outcome: in numbered columns, or in a row for each."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from npvcore._arrays import Floats, Mask
+from npvcore._data.layouts.gap_times import look_like_gaps
+from npvcore._data.layouts.vocabulary import (
+    is_gap,
+    is_length_of_stay,
+    names_end_of_stay,
+    names_recurring,
+    numbered_columns,
+)
+from npvcore._errors import Path, Remedy, listing
+from npvcore._guessing import naming
+from npvcore._guessing.columns import Column, Columns
+from npvcore._guessing.plan import Plan
+
+_KEY = ("data", "recurring")
+_GAPS = ("data", "gap_times")
+_NO_EVENT = r"visit|scan|assess|exam|wave|quest|sample|interview|cost|price"
+Family = list[Column]
+"""Numbered columns in their order, or one column."""
+
+
+@dataclass(frozen=True)
+class Found:
+    """The columns of one event that recurs."""
+
+    start: Family
+    parts: dict[str, Family]
+    """Its stop, length, cost and status, where it has them."""
+    name: str
+    """What the file calls it."""
+    values: list[Any] = field(default_factory=list)
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        titles = {part: _titles(family) for part, family in ({"start": self.start} | self.parts).items()}
+        return titles | ({"event": self.values} if self.values else {})
+
+    @property
+    def lasts(self) -> bool:
+        return "stop" in self.parts or "length" in self.parts
+
+
+def find(plan: Plan, columns: Columns) -> list[Found]:
+    """Their columns are set aside, so that they are not taken for a patient's entry or for other events."""
+    found = [] if plan.is_given(*_KEY) else list(_events(columns.under(columns.id)))
+    given = (plan.settings.data.recurring or {}).values()
+    plan.set_aside = frozenset(
+        [
+            *(
+                column.title
+                for event in found
+                for family in (event.start, *event.parts.values())
+                for column in family
+            ),
+            *(title for event in given for titles in event.columns.values() for title in titles),
+        ]
+    )
+    return found
+
+
+def guess_recurring(plan: Plan, columns: Columns, found: list[Found]) -> None:
+    """With a question, unless their names and the order of their times leave no doubt."""
+    if not found or plan.settings.data.layout != "wide":
+        return
+    rows = columns.under(columns.id)
+    events = {naming.of_recurring(event.name, event.lasts, plan.states): event.keys for event in found}
+    changes: dict[Path, Any] = {_KEY: events}
+    for event in found:
+        changes |= _zeros_for_never(event, rows)
+        for column in event.parts.get("length", ()):
+            changes["data", "units", column.title] = column.name.unit or "days"
+    titles = listing((f'"{column.title}"' for event in found for column in event.start), 3)
+    is_named = all(names_recurring(event.name) for event in found)
+    may_be_gaps = any(_may_be_gaps(event, rows) for event in found)
+    without = Remedy("Do without them", {_KEY: {}})
+    if is_named and not may_be_gaps:
+        plan.change({path: value for path, value in changes.items() if not plan.is_given(*path)})
+        plan.tell(f"Each time in {titles} is an event that can recur: {listing(events)}.", without)
+        return
+    answers = [Remedy("Yes, each is the time of one", changes), without]
+    if may_be_gaps:
+        answers.insert(0, Remedy("Yes, each is the time since the one before", changes | {_GAPS: True}))
+    plan.ask(f"Do the times in {titles} tell of an event that can recur?", ".".join(_KEY), answers)
+
+
+def ends_on(rows: Mask, columns: Columns) -> dict[str, list[str]]:
+    """In a log, the column that gives the end or the length of the events on these rows, and of no others."""
+    for column in columns.others():
+        if (~column.blank[rows]).mean() > 0.5 and not np.nan_to_num(column.values[~rows]).any():
+            if _is_length(column):
+                return {"length": [column.title]}
+            if column.may_be_time and (
+                names_end_of_stay(column.title) or column.name.stem in ("end", "stop")
+            ):
+                return {"stop": [column.title]}
+    return {}
+
+
+def _events(rows: Columns) -> Iterator[Found]:
+    numbered = [
+        [rows[title] for title in titles] for titles in numbered_columns(_titles(rows.others())).values()
+    ]
+    starts = [family for family in numbered if _is_start(family)]
+    found = [event for family in starts if (event := _in_numbered(family, numbered, starts))]
+    if found:
+        yield from [event for event in found if names_recurring(event.name)] or found[:1]
+        return
+    singles = [[column] for column in rows.others() if column.blank.any() or rows.varies(column, 0)]
+    starts = [family for family in singles if _is_start(family)]
+    found = [event for family in starts for event in _in_rows(family, singles, starts, rows)]
+    yield from [event for event in found if names_recurring(event.name)] or found[:1]
+
+
+def _is_start(family: Family) -> bool:
+    first = family[0]
+    is_other = names_end_of_stay(first.title) or _is_length(first) or re.search(_NO_EVENT, first.name.stem)
+    is_outcome = first.name.topic in ("death", "cause", "composite") or first.name.says_censoring
+    return not (is_other or is_outcome or first.blank.all()) and first.may_be_time
+
+
+def _is_length(column: Column) -> bool:
+    words = set(column.name.words) | set(re.findall("[a-z]+", column.title.lower()))
+    is_named = bool(words & {"los", "length", "duration", "dur", "nights", "beddays"})
+    is_days_in = is_length_of_stay(re.sub(r"\d", "", column.title)) and "days" in words
+    return (is_named or is_days_in) and not column.is_date and not names_end_of_stay(column.title)
+
+
+def _in_numbered(start: Family, numbered: list[Family], starts: list[Family]) -> Found | None:
+    """A patient with a third event has had a second, so the columns thin out."""
+    parts, values = _parts(start, numbered, starts), []
+    happened = np.array([np.nan_to_num(column.values) != 0 for column in start])
+    if status := parts.get("status"):
+        flags = [column.statuses for column in status if column.statuses]
+        yes = np.array([flag.happened([one for one in flag.levels if one.sense == "yes"]) for flag in flags])
+        is_reversed = np.nanmean(yes[0]) < np.nanmean(yes[-1]) and flags[0].may_be_reversed
+        happened = yes == (0 if is_reversed else 1)
+        values = [level.value for level in flags[0].levels if level.sense == "no"] if is_reversed else []
+    skips = (happened[1:] & ~happened[:-1]).mean()
+    thins_out = happened[-1].sum() < happened[0].sum() and skips < 0.02
+    name = _name(start, parts)
+    is_likely = len(start) > 2 and (start[0].is_date or start[0].name.says_time or is_gap(start[0].title))
+    return Found(start, parts, name, values) if thins_out and (names_recurring(name) or is_likely) else None
+
+
+def _in_rows(start: Family, singles: list[Family], starts: list[Family], rows: Columns) -> Iterator[Found]:
+    """A patient with no event has one row, with no time in it."""
+    (time,), parts = start, _parts(start, singles, starts)
+    found = Found(start, parts, _name(start, parts))
+    if not rows.varies(time, 0):
+        if found.lasts and names_recurring(found.name) and time.blank.mean() > 0.05:
+            yield found
+        return
+    is_timed = time.is_date or time.name.says_time or is_gap(time.title)
+    kinds = [
+        Found(start, parts | {"status": [column]}, level.words, [level.value])
+        for (column,) in singles
+        if column.statuses and not column.statuses.is_flag
+        for level in column.statuses.levels
+        if names_recurring(level.words)
+    ]
+    is_alone = np.bincount(rows.patient)[rows.patient] == 1
+    if names_recurring(time.title) or (is_timed and names_recurring(found.name)):
+        yield found
+    elif is_timed and kinds:
+        yield from kinds
+    elif is_timed and time.blank.mean() > 0.02 and is_alone[time.blank].all():
+        yield found
+
+
+def _parts(start: Family, families: list[Family], starts: list[Family]) -> dict[str, Family]:
+    """The columns that go with some starts. Of several events, each goes with the one it is named for."""
+    parts: dict[str, Family] = {}
+    rivals = [other for other in starts if other is not start and names_recurring(other[0].title)]
+    for family in families:
+        first = family[0]
+        if family is start or len(family) != len(start):
+            continue
+        if naming.closest(first.title, [other[0].title for other in (start, *rivals)]) != start[0].title:
+            continue
+        is_filled_alike = (start[0].blank & ~first.blank).mean() < 0.02
+        is_end = names_end_of_stay(first.title) or (
+            {"end", "stop"} & set(first.name.words) and {"start", "begin"} & set(start[0].name.words)
+        )
+        if is_end and is_filled_alike and first.is_date == start[0].is_date and first.may_be_time:
+            parts.setdefault("stop", family)
+        elif _is_length(first) and first.is_number:
+            parts.setdefault("length", family)
+        elif re.search("cost|charge|tariff", first.name.stem) and first.is_number:
+            parts.setdefault("cost", family)
+        elif first.statuses and first.statuses.is_flag and _says_whether(first, start):
+            parts.setdefault("status", family)
+    return {part: family for part, family in parts.items() if part != "length" or "stop" not in parts}
+
+
+def _says_whether(flag: Column, start: Family) -> bool:
+    """Not every flag does: "emergency" beside an admission says what kind it was."""
+    is_of_it = flag.name.stem[:3] == start[0].name.stem[:3] or not names_recurring(start[0].title)
+    if len(start) > 1:
+        return names_recurring(start[0].title) and (is_of_it or flag.name.says_status)
+    return names_recurring(flag.title) and not names_recurring(start[0].title) and not start[0].blank.any()
+
+
+def _name(start: Family, parts: dict[str, Family]) -> str:
+    named = [
+        family[0] for family in (start, parts.get("status")) if family and names_recurring(family[0].title)
+    ]
+    if not named and "stop" in parts and names_end_of_stay(parts["stop"][0].title):
+        return "admission"
+    words = (named or start)[0].name.words
+    return " ".join(word for word in words if not re.fullmatch(r"\d+|st|start|onset|gap", word))
+
+
+def _zeros_for_never(event: Found, rows: Columns) -> dict[Path, Any]:
+    """Where no time is blank, a 0 in a later column, or on a patient's only row, stands for no event."""
+    last = event.start[-1]
+    is_zero = last.values == 0
+    is_alone = np.bincount(rows.patient)[rows.patient] == 1
+    if last.blank.any() or "status" in event.parts or not is_zero.any() or not is_alone[is_zero].all():
+        return {}
+    return {
+        ("data", "blank_codes", column.title): [0] for column in (*event.start, *event.parts.get("stop", ()))
+    }
+
+
+def _may_be_gaps(event: Found, rows: Columns) -> bool:
+    if event.lasts or event.start[0].is_date or (event.values and len(event.start) == 1):
+        return False
+    times: Floats = np.column_stack([column.values for column in event.start]).ravel()
+    patient, known = np.repeat(rows.patient, len(event.start)), times > 0
+    return is_gap(event.start[0].title) or look_like_gaps(patient[known], times[known])
+
+
+def _titles(family: Family) -> list[str]:
+    return [column.title for column in family]
