@@ -2,7 +2,6 @@
 
 import streamlit as st
 
-from npvcore._analysis.results import curves
 from npvcore._dashboard.forms.results import adjustment_form
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, show, times
@@ -57,13 +56,7 @@ elif tab == "Trace":
         )
     show.table(typed.trace_table(analysis, [arm], 200))
 else:
-    times.list_box(
-        "Times in the table",
-        workspace.settings.output.times or (),
-        lambda chosen: workspace.change(output={"times": curves.checked_times(analysis, chosen)}),
-        placeholder="Round times. Or type your own: 1; 2; 5",
-        width=420,
-    )
+    adjustment_form.table_times(workspace, analysis)
     show.table(probabilities.probabilities_table(analysis, start))
     show.table(probabilities.time_in_state_table(analysis, start))
 

@@ -31,7 +31,7 @@ def occupancy_chart(analysis: Analysis, arm: int, start: Start) -> Chart:
     ]
     title = "Where patients are" + (f": {analysis.arms[arm]}" if len(analysis.arms) > 1 else "")
     y = Axis("Share of patients", is_percent=True, range=(0, 1))
-    return Chart(title, style.time_axis(), y, series, rules=_ends(analysis), note=followed(analysis, start))
+    return Chart(title, style.time_axis(), y, series, rules=_ends(analysis), note=_followed(analysis, start))
 
 
 def curve_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
@@ -96,7 +96,7 @@ def probabilities_table(analysis: Analysis, start: Start) -> Table:
         Column(style.time_unit.capitalize(), np.tile(times * style.per_year, len(analysis.arms)), in_digits),
         *(Column(state or ANY_LIVING, shares, share) for state, shares in zip(states, by_state, strict=True)),
     ]
-    return Table("Probability of each state", columns, _with_dashes(followed(analysis, start), by_state))
+    return Table("Probability of each state", columns, _with_dashes(_followed(analysis, start), by_state))
 
 
 def time_in_state_table(analysis: Analysis, start: Start | None = None) -> Table:
@@ -109,11 +109,11 @@ def time_in_state_table(analysis: Analysis, start: Start | None = None) -> Table
             for arm, years in zip(analysis.arms, by_arm, strict=True)
         ),
     ]
-    note = f"{followed(analysis, start)} Up to the horizon of {duration(analysis.horizon)}, not discounted."
+    note = f"{_followed(analysis, start)} Up to the horizon of {duration(analysis.horizon)}, not discounted."
     return Table(f"Mean {style.time_unit} in each state", columns, _with_dashes(note, by_arm))
 
 
-def followed(analysis: Analysis, start: Start) -> str:
+def _followed(analysis: Analysis, start: Start) -> str:
     """Whom an exhibit is of, if not everyone from the analysis's own start."""
     if start == analysis.start or start.state is None:
         return ""
@@ -153,7 +153,7 @@ def start_warnings(analysis: Analysis, start: Start) -> list[Finding]:
 
 
 def _bands(analysis: Analysis, start: Start) -> str:
-    return f"{followed(analysis, start)} Shaded bands are 95% intervals at each time.".strip()
+    return f"{_followed(analysis, start)} Shaded bands are 95% intervals at each time.".strip()
 
 
 def _with_dashes(note: str, estimates: list[Estimate]) -> str:

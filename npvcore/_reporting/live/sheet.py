@@ -11,7 +11,7 @@ from xlsxwriter.utility import quote_sheetname, xl_rowcol_to_cell
 from npvcore._reporting.live.terms import Amount, Term
 from npvcore._words import printable
 
-MONEY, SHARE, PLAIN, RATE, AMOUNT = "#,##0", "0.00000", "General", "0.0#%", "#,##0.0000"
+MONEY, SHARE, PLAIN, RATE, AMOUNT = "#,##0", "0.00000", "General", "0.0###%", "#,##0.0000"
 _LOOKS: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 14},
     "heading": {"bold": True, "font_size": 12},

@@ -5,10 +5,10 @@ from functools import partial
 import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.results.curves import start_at
+from npvcore._analysis.results.curves import checked_times, start_at
 from npvcore._core.flows import Start
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, findings, show
+from npvcore._dashboard.widgets import controls, findings, show, times
 from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._estimation.regression.models import covariates_of
 from npvcore._models.extrapolation.endpoints import NO_LATER_START
@@ -24,6 +24,16 @@ def later_start(workspace: Workspace, analysis: Analysis, state: str, time: floa
     landmark_choice(analysis)
     findings.warnings(start_warnings(analysis, start), workspace.remedy, "start")
     return start
+
+
+def table_times(workspace: Workspace, analysis: Analysis) -> None:
+    times.list_box(
+        "Times in the table",
+        workspace.settings.output.times or (),
+        lambda chosen: workspace.change(output={"times": checked_times(analysis, chosen)}),
+        placeholder="Round times. Or type your own: 1; 2; 5",
+        width=420,
+    )
 
 
 def landmark_choice(analysis: Analysis) -> None:
