@@ -113,7 +113,7 @@ def rename_a_line(workspace, random):
         price_edits.set_prices(workspace, price_rows.valuation_of(rows, workspace.diagram), {old: new})
 
     names = [line.name for line in workspace.settings.valuation.schedule]
-    old, new = str(random.choice(names or ["None"])), fresh(random)
+    old, new = (names or ["None"])[0], fresh(random)
     rename(old, new)
     return lambda: rename(new, old)
 
@@ -216,6 +216,7 @@ def add_or_remove_an_outside_arm(workspace, random):
     return lambda: price_edits.remove_outside_arm(workspace, "Rival")
 
 
+RENAMES = (rename_a_state, rename_a_line, rename_an_arm, replace_the_file)
 FOR_ANY = [rename_a_state, rename_a_line, delete_a_line, use_a_scenario]
 KINDS = {
     "records": (
@@ -250,7 +251,7 @@ def carried_out(workspace, edit, *arguments):
 def test_a_series_of_edits(kind, seed):
     start, edits = KINDS[kind]
     workspace, random, outcomes = start(), np.random.default_rng(seed), Counter()
-    for number in random.permutation(np.arange(STEPS) % len(edits)):
+    for step, number in enumerate(random.permutation(np.arange(STEPS) % len(edits))):
         edit, before, first = edits[number], workspace.work, figures(workspace)
         foretold = [
             name for one in before.settings.scenarios for name in scenarios.lost_as_main(workspace, one)
@@ -265,6 +266,8 @@ def test_a_series_of_edits(kind, seed):
         held = amounts([as_dict(one) for one in (after.settings, *after.shelf.last_on.values())])
         for amount in amounts(as_dict(before.settings)).intersection(WATCHED) - held:
             assert WATCHED[amount] in choices.in_a_sentence([*said, *foretold]), (edit.__name__, amount)
+        if edit in RENAMES:
+            assert second == pytest.approx(first, 1e-9, nan_ok=True), edit.__name__
         if after != before:
             workspace.undo()
             assert figures(workspace) == pytest.approx(first, nan_ok=True), f"Undo of {edit.__name__}"
@@ -276,4 +279,6 @@ def test_a_series_of_edits(kind, seed):
             outcomes["reversed"] += 1
             if random.random() < 0.7:  # The next edit meets what this one did.
                 workspace._restore(after)
+        elif step < STEPS - 3:  # An early loss would leave the later edits nothing to lose.
+            workspace._restore(before)
     assert outcomes["refused"] <= 2 and outcomes["reversed"] >= 4, outcomes
