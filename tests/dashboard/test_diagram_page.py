@@ -84,3 +84,10 @@ def test_a_cell_of_the_list_of_moves_changes_that_alone():
     edit_grid(at_diagram(workspace), "moves", edited_rows={"0": {"se": "0,01", "source": None}})
     first = {key: value for key, value in moves[0].items() if key != "source"} | {"se": 0.01}
     assert as_dict(workspace.settings.cohort)["moves"] == [first, *moves[1:]]
+
+
+def test_analysing_a_simulated_trial_names_what_it_replaces():
+    workspace = opened()
+    workspace.view["next page"] = "data"
+    (said,) = (one.value for one in started(workspace).caption if "does not keep" in one.value)
+    assert plain('the typed model and the scenario "Dear"') in said

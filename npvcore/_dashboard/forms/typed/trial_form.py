@@ -4,6 +4,7 @@ import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.study import Study
+from npvcore._dashboard.state.choices import in_a_sentence, lost_between
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, show
 from npvcore._dashboard.widgets.glossary import HELP
@@ -46,9 +47,10 @@ def simulation(workspace: Workspace, analysis: Analysis) -> None:
         findings.refusal(findings_of(error), None, "trial", "This concerns the simulated trial alone.")
         return
     show.table(simulated_table(analysis, trial))
+    lost = in_a_sentence(lost_between(workspace.settings, trial.settings))
+    show.caption(f"Analysing the trial does not keep {lost}. Undo takes that back.")
     with st.container(horizontal=True):
-        text = "It replaces the model; Undo brings that back."
-        controls.button("Analyse this trial", _adopt, workspace, study, trial, type="primary", help=text)
+        controls.button("Analyse this trial", _adopt, workspace, study, trial, type="primary")
         show.download("Download it", study.data.content, study.data.name, "text/csv")
 
 
