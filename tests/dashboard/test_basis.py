@@ -10,13 +10,17 @@ def test_the_mean_of_the_draws_is_shown_chosen_and_undone():
     effect = {"arm": "New", "hazard_ratio": 0.6, "lower": 0.3, "upper": 1.2}
     prices = {"state_costs": {}, "transition_costs": [], "utilities": {"Well": 1}, "discount_rate": 0}
     settings = prices | {"horizon": 40, "arms": {"New": {"initial_cost": 140_000}}}
-    results = typed([move("Well Dead", rate=0.25)], settings, arms=["Usual", "New"], cycle=1, effects=[effect])
+    results = typed(
+        [move("Well Dead", rate=0.25)], settings, arms=["Usual", "New"], cycle=1, effects=[effect]
+    )
     workspace = Workspace()
     workspace.adopt(results._study, results._analysis.settings_as_given)
     app = started(workspace).switch_page("pages/cost_effectiveness.py").run()
 
     def says(words):
-        return any(words in text.value for text in (*app.markdown, *app.get("html")) if hasattr(text, "value"))
+        return any(
+            words in text.value for text in (*app.markdown, *app.get("html")) if hasattr(text, "value")
+        )
 
     assert says("by the mean of the draws, New is the best value")
     next(radio for radio in app.radio if "decide" in radio.label).set_value("draws").run()

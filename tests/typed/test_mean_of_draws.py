@@ -46,6 +46,8 @@ def test_the_means_stand_beside_the_typed_result_and_the_verdict_says_that_they_
     assert (found["decision"]["best"], means["best"]) == ("Usual", "New")
     assert "But by the mean of the draws, New is the best value." in found["verdict"]["headline"]
     assert "mean of the draws" in found["verdict"]["recommendation"]
+    assert "At the typed values, Usual is worth $" in results.summary
+    assert "which agencies ask for, New is worth $" in results.summary
     assert "deterministic" not in found
     assert results.table("probabilistic")["Best value"].tolist() == ["Yes", "No", "No", "Yes"]
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import KINDS, Review
-from npvcore._analysis.results.bases import NAMES
+from npvcore._analysis.results.bases import NAMES, estimates_by
 from npvcore._analysis.verdict.verdict import Verdict
-from npvcore._analysis.verdict.what_if import CORRECTION, Source
+from npvcore._analysis.verdict.what_if import CORRECTION
 from npvcore._decision.joint import NOTHING_UNCERTAIN, Joint
+from npvcore._settings.decision import Basis
 from npvcore._words import capitalised, in_a_row, lowered, money, percent, rounded, spelled
 
 _SURENESS = {
@@ -65,41 +66,33 @@ class Wording:
             return self._result
         if self.is_in_doubt:
             return f"The answer is in doubt. {self.reversal}"
-        topics = self._topics(leaving_out="basis")
+        if other := self.verdict.disagreement:
+            return f"{self._value} But by {NAMES[other.basis]}, {self._arms[other.best]} is the best value."
+        topics, unpriced = self.topics, self.verdict.unpriced
         return _joined(
             self._value,
-            self._no_price,
-            self._other_best,
-            self._turning_price if not self.verdict.disagreement else "",
+            self._turning_price,
             f"{capitalised(topics)} could change that." if topics else "",
+            f"But no price is typed for {in_a_row(unpriced)}." if unpriced else "",
         )
 
     @property
-    def _no_price(self) -> str:
-        names = self.verdict.unpriced
-        return f"But no price is typed for {in_a_row(names)}." if names else ""
-
-    @property
-    def _other_best(self) -> str:
-        if (other := self.verdict.disagreement) is None:
-            return ""
-        return f"But by {NAMES[other.basis]}, {self._arms[other.best]} is the best value."
-
-    @property
     def disagreement(self) -> str:
-        """The net benefit at the typed values and by the mean of the draws, if they favour different arms."""
+        """Each arm's lead at the typed values and by the mean of the draws, if they favour different arms."""
         if (other := self.verdict.disagreement) is None:
             return ""
-        threshold = np.array([self._appraisal.threshold])
-        joints = {self._analysis.settings.decision.basis: self._appraisal.joint, other.basis: other.estimates}
-        leads = {
-            basis: self.amount(joint.increment(other.best, other.rival).net_benefit(threshold).estimate[0])
-            for basis, joint in joints.items()
-        }
+
+        def lead(basis: Basis) -> str:
+            increment = estimates_by(self._appraisal, basis).increment(other.best, other.rival)
+            gap = increment.net_benefit(np.array([self._appraisal.threshold])).estimate[0]
+            ahead, behind = (other.best, other.rival) if gap > 0 else (other.rival, other.best)
+            worth = f"{self.amount(abs(gap))} a patient more than" if gap else "the same as"
+            return f"{self._arms[ahead]} is worth {worth} {self._arms[behind]}"
+
         return _joined(
-            f"The net benefit of {self._arms[other.best]} over {self._arms[other.rival]} is {leads['typed']} "
-            f"at the typed values, and {leads['draws']} by the mean of the draws, which agencies ask for.",
-            "That mean is too near zero for so few draws to settle it." if other.is_within_error else "",
+            f"At the typed values, {lead('typed')}.",
+            f"By the mean of the draws, which agencies ask for, {lead('draws')}.",
+            "That is too little for so few draws to settle it." if other.is_within_error else "",
         )
 
     @property
@@ -275,12 +268,9 @@ class Wording:
     @property
     def topics(self) -> str:
         """What else than the price could change the answer, as the subject of a sentence."""
-        return self._topics()
-
-    def _topics(self, leaving_out: Source | None = None) -> str:
         if self.is_in_doubt:
             return f"{CORRECTION} {self.doubt}"
-        topics = list(dict.fromkeys(one.topic for one in self.verdict.changes if one.source != leaving_out))
+        topics = list(dict.fromkeys(one.topic for one in self.verdict.changes))
         topics += ["the default threshold"] * self.verdict.defaults.get("threshold", False)
         topics.sort(key=lambda topic: not topic.startswith("the default"))
         if len(topics) > _MOST_TOPICS:
