@@ -47,6 +47,7 @@ with trust.headline(workspace, analysis):
             form.recommend()
             form.family_for_all()
         show.charts([lifetime.survival_chart(analysis), lifetime.choices_chart(analysis)], height=400)
+        form.on_averages()
         show.table(lifetime.families_table(analysis))
         show.table(lifetime.survival_table(analysis))
         if (choices := lifetime.choices_table(analysis)).rows():
@@ -64,7 +65,7 @@ with trust.headline(workspace, analysis):
             )
             form.of_move(analysis.lifetime.arrows[arrow])
             is_close = controls.view(st.toggle, "Zoom in on the data", "lifetime zoom", False)
-        form.on_fixed_lengths(arrow)
+        form.on_move(arrow)
         for arm in range(len(analysis.trial.arms)):
             show.charts(fitted_curves.move_charts(analysis.trial, arrow, arm, not is_close), height=440)
         show.table(fitted_curves.fits_table(analysis.trial, arrow))

@@ -127,7 +127,8 @@ def map_arms(settings: Settings, names: Mapping[str, str | None]) -> Settings:
             return {name: inner for name, inner in pairs if inner or not value[name]}
         if isinstance(value, list):
             return [mapped(entry) for entry in value if is_kept(entry)]
-        return names.get(value, value) if key in ("arm", "reference") and isinstance(value, str) else value
+        names_an_arm = key in ("arm", "reference", "wanes_to") and isinstance(value, str)
+        return names.get(value, value) if names_an_arm else value
 
     raw = as_dict(settings)
     raw |= {name: mapped(keys, name) for name, keys in raw.items() if name not in ("data", "diagram")}

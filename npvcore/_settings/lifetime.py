@@ -41,11 +41,14 @@ class Extrapolation(Section):
     structure: Literal["transitions", "partitioned"] = "transitions"
     endpoints: Endpoints = Endpoints()
     drift: Annotated[Number, Field(ge=0, le=3)] = 0.0
+    turning: Annotated[Number, Field(ge=0, le=3)] = 0.0
     family: FamilyChoice = "auto"
     transitions: tuple[TransitionFamily, ...] = ()
     reset: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = ()
     arm_effect: Literal["separate", "shared", "auto"] = "separate"
     waning: tuple[Years, Years] | None = None
+    wanes_to: Name | None = None
+    """The arm whose hazards the others come to have; None is the reference arm."""
     cure: Cure | None = None
     cost_periods: Annotated[tuple[Annotated[Years, Field(gt=0)], ...], Field(max_length=20)] | None = None
 

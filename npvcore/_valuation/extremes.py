@@ -1,5 +1,6 @@
 """The least and the most that a result can be, so that no limit of an interval lies beyond them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,8 @@ import numpy as np
 from npvcore._arrays import Floats, Ints
 from npvcore._valuation.discounting import NO_DISCOUNT, Rates
 from npvcore._valuation.quantities import QuantityLayout
+
+_STEPS = 2000
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,8 @@ class Extremes:
     horizon: float
     rates: Rates
     lowest_score: float
+    most_alive: Callable[[Floats], Floats] | None = None
+    """The highest share that can be alive at some times, where a life table sets one."""
 
     def __call__(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """For coefficients (results, arms, quantities)."""
@@ -28,8 +33,10 @@ class Extremes:
         """The places of each kind of time, the most of it that there can be, and the places of all else."""
         layout, rates = self.layout, self.rates
         times = (layout.cost_time, layout.effect_time, layout.life_time, layout.plain_time)
+        edges = np.linspace(0, self.horizon, _STEPS + 1 if self.most_alive else 2)
+        alive = self.most_alive(edges[:-1]) if self.most_alive else np.ones(1)
         annuities = [
-            rate.annuity(np.array(self.horizon))
+            alive @ np.diff(rate.annuity(edges))
             for rate in (rates.cost, rates.effect, rates.life, NO_DISCOUNT)
         ]
         return times, annuities, np.setdiff1d(np.arange(layout.core), np.concatenate(times))

@@ -117,6 +117,7 @@ def _with_outside_arm(case, dice):
 
 def _with_averages(case, dice):
     curves = dice.some(0.3, family="average", drift=0.4, arm_effect="auto")
+    curves |= {"turning": 0.4} if "drift" in curves else {}
     if _is_progressive(case) and dice.chance(0.6):
         curves |= {"structure": "partitioned", "cure": None} | dice.some(
             0.3, endpoints={"survival": "weibull"}
@@ -327,6 +328,8 @@ def _curves(dice, states, arms):
         cure=({"state": "Well", "after": 5}, {"state": "Ill", "after": 12}),
         cost_periods=([], [1, 3], [9]),
     )
+    if curves.get("waning") == [2, 6]:
+        curves["wanes_to"] = arms[-1]
     if dice.chance(0.2):
         curves["transitions"] = [move if "arm_effect" in curves else move | dice.some(0.5, arm=arms[-1])]
     return curves

@@ -7,7 +7,7 @@ from helpers import PRICES, analyse, assert_same, lives, mentions, progressive_t
 
 import npvcore
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._reporting.exhibits.lifetime import choices_chart
+from npvcore._reporting.exhibits.lifetime import choices_chart, general_survival
 
 RANDOM = np.random.default_rng(3)
 WEIBULL_LIVES = lives(5 * RANDOM.weibull(1.15, 300))
@@ -157,15 +157,17 @@ def test_each_arm_has_its_own_ages_only_if_they_differ_and_nothing_makes_them_al
 
 def test_the_choices_are_ordinary_keys_and_what_is_given_stays():
     short = analyse(aged(0), currency="£")
-    curves = {"family": "average", "arm_effect": "auto", "drift": 0.4}
+    curves = {"family": "average", "arm_effect": "auto", "drift": 0.4, "turning": 0.4}
     population = {"life_table": "uk-2019", "age": "age", "sex": "sex", "mortality": "added"}
     results = short.extrapolated()
     assert_same(
         results.to_dict(), short.revised(horizon=None, extrapolation=curves, population=population).to_dict()
     )
-    assert results.table("choices").Why.str.endswith(".").all() and len(results.table("choices")) == 7
+    assert results.table("choices").Why.str.endswith(".").all() and len(results.table("choices")) == 8
     given = short.extrapolated(
-        horizon=20, extrapolation={"family": "auto", "drift": 0}, population={"mortality": "floor"}
+        horizon=20,
+        extrapolation={"family": "auto", "drift": 0},
+        population={"mortality": "floor"},
     )
     same = short.revised(
         horizon=20, extrapolation={"arm_effect": "auto"}, population=population | {"mortality": "floor"}
@@ -198,12 +200,15 @@ def test_the_opening_demo_is_believable_and_its_bands_never_rise():
     at_20 = results.probabilities([20]).groupby("state").estimate
     assert at_20.min()["Disease-free"] > 0.05 and at_20.max()["Recurrence"] < 0.12
     assert not [text for text in results.warnings if "past an arm's" not in text]
+    analysis = results._analysis
+    general = general_survival(analysis, np.array([analysis.curves_from, 69.5])).values()
+    at_lowest_mortality = max(last / first for first, last in general) ** np.exp(-1.96 * 0.2)
     for arm in results.to_dict()["arms"].values():
         alive, dead = arm["survival"], arm["occupancy"]["Dead"]
         for limit, other in (("lower", "upper"), ("upper", "lower")):
             assert 0 <= min(alive[limit]) <= max(alive[limit]) <= 1 and (np.diff(alive[limit]) <= 0).all()
             assert 1 - np.array(dead[other]) == pytest.approx(alive[limit], abs=1e-5)
-        assert alive["upper"][-1] < 0.01
+        assert alive["estimate"][-1] < 0.001 and alive["upper"][-1] <= 1.01 * at_lowest_mortality
     chart = choices_chart(results._analysis)
     for words in ("curves", "design of the model", "gone", "ured after"):
         assert mentions([*chart.categories, chart.note], words)

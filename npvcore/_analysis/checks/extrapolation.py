@@ -13,7 +13,7 @@ from npvcore._arrays import Floats
 from npvcore._errors import InputError, Remedy, listing
 from npvcore._models.extrapolation.matching import MatchedPopulation, with_built_in_table
 from npvcore._settings.parsing import remedied
-from npvcore._words import duration, family_label, rounded
+from npvcore._words import duration, lowered, rounded
 
 _MOST_EXCESS = 0.01
 """Of an arm, who are alive beyond what the general population's mortality would leave."""
@@ -27,7 +27,7 @@ def check(analysis: Analysis) -> CheckResult:
     with suppress(InputError):
         mended = outcomes_with(analysis, remedy) if remedy else None
     each = {
-        family_label(str(family.family)): outcomes_of(family.analysis, analysis)
+        lowered(family.label): outcomes_of(family.analysis, analysis)
         for family in by_family(analysis, must_fit_well=True)
         if family.analysis
     }

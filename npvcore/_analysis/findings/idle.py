@@ -42,6 +42,8 @@ _WORDS = {
     "structure": "partitioned survival",
     "endpoints": "the families of the endpoints",
     "drift": "the drift",
+    "turning": "the turning of trends",
+    "wanes_to": "the arm that an effect wanes to",
     "by_arm": "each arm's own ages",
     "reset": "the clocks that restart",
     "waning": "the waning",
@@ -92,7 +94,8 @@ def _of_the_lifetime(settings: Settings, records: Records, span: Span) -> Iterat
         reason = "the horizon is within the data"
         yield from _unused(
             lifetime.settings,
-            "structure family endpoints transitions drift reset arm_effect waning cure cost_periods",
+            "structure family endpoints transitions drift turning reset arm_effect waning wanes_to cure "
+            "cost_periods",
             reason,
         )
         yield from _unused(
@@ -129,6 +132,12 @@ def _of_the_valuation(valuation: Valuation, model: DecisionModel, values: Floats
         for prices, value in zip(every, values, strict=True)
         for name, window, amount in prices.charges
         if abs(amount * value[layout.place_of(window)]) > 1e-12
+    }
+    due |= {
+        name
+        for prices, value in zip(every, values, strict=True)
+        for name, arrow, amount in prices.on_moves
+        if amount * (value[layout.moves[arrow]] + value[layout.opening_moves[arrow]])
     }
     lines = [line for line in valuation.schedule if line.name not in due and (line.cost or line.utility)]
     if names := [line.name for line in lines if max(line.at or 0, line.after) < horizon]:
@@ -211,6 +220,8 @@ def _of_the_curves(lifetime: Lifetime, records: Records, horizon: float) -> Iter
     carries_costs = records.carried_costs and records.carried_costs.are_any
     if settings.waning and settings.waning[0] >= horizon:
         yield Idle("The waning begins after the horizon, and so changes nothing.", True)
+    if not settings.waning:
+        yield from _unused(settings, "wanes_to", "nothing wanes")
     if settings.cure and settings.cure.after >= horizon:
         yield Idle("The cure comes after the horizon, and so changes nothing.", True)
     if lifetime.partition:

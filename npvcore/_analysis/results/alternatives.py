@@ -16,11 +16,10 @@ from npvcore._models.extrapolation.arrow_curves import ArrowCurves
 from npvcore._models.extrapolation.averaging import akaike_weights
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.projection.partition import Partition
-from npvcore._settings.lifetime import FamilyChoice
-from npvcore._settings.parsing import changed
+from npvcore._settings.parsing import as_dict, changed
 from npvcore._settings.schema import Inference
 from npvcore._settings.section import FAMILIES, FamilyName
-from npvcore._words import capitalised, duration, family_label
+from npvcore._words import capitalised, duration, family_label, in_a_row
 
 Choice = Literal["Curve", "Structure", "Clock", "Waning", "Cure"]
 _PLAINLY = {
@@ -38,7 +37,7 @@ class Alternative:
     label: str
     analysis: Analysis | None
     remark: str = ""
-    """Why there is no analysis, or the moves on which a family is not used and another stands in."""
+    """Why there is no analysis, or else the moves on which a family does not fit well."""
     family: FamilyName | None = None
     condition: str = ""
     """In words for anyone, to follow "if"."""
@@ -50,39 +49,52 @@ class Alternative:
 
 
 def by_family(analysis: Analysis, must_fit_well: bool = False) -> list[Alternative]:
-    """Each family on every move on which it is sound, or of an average, on which it has a part in that.
+    """The result of choosing each family for every move.
 
-    With ``must_fit_well``, the best family also stands in on the moves where one fits far worse.
+    With ``must_fit_well``, it is chosen only for the moves on which it does, and the others stay as they are.
     """
     lifetime = _lifetime(analysis)
     fitted = [move for move, each in zip(lifetime.arrows, lifetime.chosen, strict=True) if any(each)]
+    well_fitting = [_well_fitting(lifetime, move) for move in fitted]
 
-    def serving(move: ArrowCurves) -> Collection[FamilyName]:
-        if average := lifetime.average(move):
-            return average.weights
-        sound = [name for name in FAMILIES if move.is_sound(name)]
-        return akaike_weights(sound, move.groups) if must_fit_well and sound else sound
+    def under(name: FamilyName, poor: Sequence[ArrowCurves], kept: Sequence[ArrowCurves]) -> Alternative:
+        label, moves = family_label(name), [move for move in fitted if move not in kept]
+        if not any(move.is_sound(name) for move in moves):
+            return Alternative("Curve", capitalised(label), None, "Cannot be used on any move.", name)
+        if kept:
+            label += f" for {in_a_row([move.label for move in moves])}"
+        found, why = _attempt(analysis, {"family": name, **_keeping(lifetime, kept)})
+        remark = why or listing(move.label for move in poor)
+        condition = f"survival follows another curve that fits the data well ({label})"
+        return Alternative("Curve", capitalised(label), found, remark, name, condition)
 
-    def under(name: FamilyName, unserved: Sequence[ArrowCurves]) -> Alternative:
-        others: dict[ArrowCurves, FamilyChoice] = {
-            move: "average" if lifetime.average(move) else "auto" for move in unserved
-        }
-        label = capitalised(family_label(name))
-        if len(others) == len(fitted):
-            why = "In no average." if "average" in others.values() else "Cannot be used on any move."
-            return Alternative("Curve", label, None, why, name)
-        found, why = _attempt(analysis, {"family": name, **lifetime.naming(others)})
-        condition = f"survival follows another curve that fits the data well ({family_label(name)})"
-        return Alternative(
-            "Curve", label, found, why or listing(move.label for move in others), name, condition
-        )
+    every = []
+    for name in FAMILIES:
+        poor = tuple(move for move, names in zip(fitted, well_fitting, strict=True) if name not in names)
+        kept = poor if must_fit_well else ()
+        every.append(analysis.memo.get((name, kept), partial(under, name, poor, kept)))
+    return every
 
-    served = [serving(move) for move in fitted]
-    unserved = {
-        name: tuple(move for move, names in zip(fitted, served, strict=True) if name not in names)
-        for name in FAMILIES
-    }
-    return [analysis.memo.get(pair, partial(under, *pair)) for pair in unserved.items()]
+
+def _well_fitting(lifetime: Lifetime, move: ArrowCurves) -> Collection[FamilyName]:
+    """The families of its average, or else the sound ones that fit nearly as well as the best."""
+    if average := lifetime.average(move):
+        return average.weights
+    sound = [name for name in FAMILIES if move.is_sound(name)]
+    return akaike_weights(sound, move.groups) if sound else ()
+
+
+def _keeping(lifetime: Lifetime, moves: Sequence[ArrowCurves]) -> dict[str, Any]:
+    """The keys under which these moves have the families that they have now, and no other is named."""
+    settings = lifetime.settings
+    keys: dict[str, Any] = {"transitions": [], "endpoints": {}}
+    if lifetime.partition:
+        return keys | lifetime.naming({move: lifetime.asked_for(move, 0) for move in moves})
+    ends = [move.ends for move in moves]
+    named = [entry for entry in settings.transitions if (entry.source, entry.to) in ends]
+    for_all_arms = {(entry.source, entry.to) for entry in named if entry.arm is None}
+    others = lifetime.naming({move: settings.family for move in moves if move.ends not in for_all_arms})
+    return keys | {"transitions": [*map(as_dict, named), *others["transitions"]]}
 
 
 def by_assumption(analysis: Analysis) -> list[Alternative]:
@@ -98,8 +110,11 @@ def by_assumption(analysis: Analysis) -> list[Alternative]:
     return analysis.memo.get("assumptions", compute)
 
 
-def usual_waning(lifetime: Lifetime) -> list[int]:
-    return [math.ceil(lifetime.data_end), math.ceil(lifetime.data_end) + _YEARS]
+def usual_waning(analysis: Analysis) -> dict[str, Any]:
+    """Its keys: over the five years after the data, to the reference arm or the one that it is like."""
+    lifetime = _lifetime(analysis)
+    begin, like = math.ceil(lifetime.data_end), analysis.arms[analysis.model.like[analysis.reference]]
+    return {"waning": [begin, begin + _YEARS], "wanes_to": lifetime.settings.wanes_to or like}
 
 
 def usual_cure(lifetime: Lifetime) -> int:
@@ -121,12 +136,19 @@ def _others(analysis: Analysis) -> Iterator[tuple[Choice, str, str, dict[str, An
         reset = [] if set(entered) & set(settings.reset) else entered
         label = f"Clock restarts in {listing(reset, 2)}" if reset else "On the study's clock"
         since = f"in {listing(reset, 2)}" if reset else "since the start"
-        yield "Clock", label, f"risk depends on the time {since}", {"reset": reset}
-    if len(analysis.arms) > 1:
-        waning = None if settings.waning else usual_waning(lifetime)
-        label = f"Effect gone by {duration(waning[1])}" if waning else "A lasting effect"
-        fate = f"is gone by {duration(waning[1])}" if waning else "lasts for life"
-        yield "Waning", label, f"the treatment's effect {fate}", {"waning": waning}
+        yield (
+            "Clock",
+            label,
+            f"risk depends on the time {since}",
+            {"reset": reset and [*settings.reset, *reset]},
+        )
+    if len(analysis.arms) > 1 and settings.waning:
+        condition = "the treatment's effect lasts for life"
+        yield "Waning", "A lasting effect", condition, {"waning": None, "wanes_to": None}
+    elif len(analysis.arms) > 1:
+        keys = usual_waning(analysis)
+        end = duration(keys["waning"][1])
+        yield "Waning", f"Effect gone by {end}", f"the treatment's effect is gone by {end}", keys
     first = [state for state in diagram.living if state not in entered]
     if settings.cure:
         yield "Cure", "No cure", "nobody is cured", {"cure": None}
@@ -178,8 +200,7 @@ def _lifetime(analysis: Analysis) -> Lifetime:
 def _attempt(analysis: Analysis, keys: dict[str, Any]) -> tuple[Analysis | None, str]:
     """The analysis with those keys of the extrapolation, or why there is none."""
     bare = analysis.settings.model_copy(update={"scenarios": {}, "inference": Inference()})
-    reference = {"reference": analysis.arms[analysis.reference]}
     try:
-        return analysis.varied(changed(bare, extrapolation=keys, decision=reference)), ""
+        return analysis.varied(changed(bare, extrapolation=keys)), ""
     except InputError as error:
         return None, findings_of(error)[0].text

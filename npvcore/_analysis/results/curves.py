@@ -80,17 +80,23 @@ def curve(analysis: Analysis, state: str | None, times: Floats, start: Start) ->
     for arm in range(len(analysis.arms)):
         found = _with_exact_limits(analysis, arm, sampled.of_arm(arm), weights, times, start)
         if analysis.curves_from is not None:
-            found = _past_the_data(analysis, arm, sampled, found, state, times)
+            found = _past_the_data(analysis, arm, sampled, found, state, times, start)
         by_arm.append(found.within(0, 1).blanked(np.isnan(found.estimate)))
     return Curve(times, by_arm, sampled)
 
 
 def _past_the_data(
-    analysis: Analysis, arm: int, sampled: SampledOccupancy, found: Estimate, state: str | None, times: Floats
+    analysis: Analysis,
+    arm: int,
+    sampled: SampledOccupancy,
+    found: Estimate,
+    state: str | None,
+    times: Floats,
+    start: Start,
 ) -> Estimate:
     """Limits on the scale of log(−log), on which a tail's error stays moderate. Survival's never rise.
 
-    An absorbing state's are those of its complement.
+    An absorbing state's are those of its complement. No limit has patients outlive the life table.
     """
     is_final = state in analysis.diagram.absorbing
     value, lower, upper = (
@@ -99,13 +105,13 @@ def _past_the_data(
     lower, upper = (upper, lower) if is_final else (lower, upper)
     if sampled.replicates is None:
         inside = value.clip(1e-300, 1 - 1e-12)
-        spread = student(sampled.freedom([arm])) * found.se / (inside * -np.log(inside))
-        power, is_later = np.exp(np.minimum(spread, 50)), (times > (analysis.curves_from or 0)) & (value > 0)
-        is_later &= value < 1 - _AT_THE_EDGE
-        lower, upper = (
-            np.where(is_later, inside**power, lower),
-            np.where(is_later, inside ** (1 / power), upper),
-        )
+        quantile, is_later = student(sampled.freedom([arm])), times > (analysis.curves_from or 0)
+        hazard = Estimate.normal(-np.log(inside), found.se / inside, "log", quantile)
+        lower = np.where(is_later & (value > 0), np.exp(-hazard.upper), lower)
+        upper = np.where(is_later, np.where(value > 0, np.exp(-hazard.lower), quantile * found.se), upper)
+    is_of_the_living = not is_final or len(analysis.diagram.absorbing) == 1
+    if analysis.has_records and is_of_the_living and start == analysis.start:
+        upper = np.minimum(upper, analysis.records.most_alive(times))
     if state is None or is_final:
         order = np.argsort(times)
         lower, upper = (np.fmin.accumulate(limit[order])[np.argsort(order)] for limit in (lower, upper))

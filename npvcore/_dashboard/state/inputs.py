@@ -51,6 +51,7 @@ _NAMES: dict[Path, str] = {
     ("model", "intervals"): "intervals of cost",
     ("model",): "settings of the models",
     ("extrapolation", "waning"): "waning",
+    ("extrapolation", "wanes_to"): "arm that the effect wanes to",
     ("extrapolation", "cure"): "cure",
     ("extrapolation",): "lifetime curves or assumptions",
     ("cohort", "cycle"): "length of a cycle",

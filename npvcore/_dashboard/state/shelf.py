@@ -24,7 +24,7 @@ _PATHS: dict[Part, tuple[Path, ...]] = {
     "data alone": (HORIZON,),
     "life table": _MORTALITY,
     "ageing": _AGEING,
-    "waning": (("extrapolation", "waning"),),
+    "waning": (("extrapolation", "waning"), ("extrapolation", "wanes_to")),
     "cure": (("extrapolation", "cure"),),
     "budget": (("budget",),),
     "balance": (("model", "balance"), ("model", "target")),

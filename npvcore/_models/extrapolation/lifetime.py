@@ -68,7 +68,7 @@ class Lifetime:
             diagram.arrow(entry.source, entry.to, "extrapolation.transitions")
             if entry.arm is not None and entry.arm not in cohort.arms:
                 raise unknown_name("arm", entry.arm, cohort.arms, "extrapolation.transitions")
-        self.reference = self._reference(settings.decision.reference)
+        self.reference = self._reference(self.settings.wanes_to or settings.decision.reference)
         """The arm whose hazards the others' wane to."""
         self.cured = self._cured()
         self.death_state = self._death_state()
@@ -84,7 +84,8 @@ class Lifetime:
         if settings.extrapolation is None:
             return None
         partition_for(cohort.diagram, settings)
-        reference = settings.decision.reference if settings.extrapolation.waning else None
+        follows_reference = settings.extrapolation.waning and not settings.extrapolation.wanes_to
+        reference = settings.decision.reference if follows_reference else None
         key = (
             settings.model.only(*_OF_THE_FITS),
             settings.extrapolation,
@@ -365,7 +366,8 @@ class Lifetime:
             )
             raise refusal(Finding(text, remedies, "decision.reference"))
         if name not in arms:
-            raise unknown_name("arm", name, arms, "decision.reference")
+            key = "extrapolation.wanes_to" if self.settings.wanes_to else "decision.reference"
+            raise unknown_name("arm", name, arms, key)
         return arms.index(name)
 
     def _cured(self) -> int | None:

@@ -21,7 +21,7 @@ from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.schema import Settings
 from npvcore._words import in_a_row
 
-DRIFT = 0.4
+DRIFT = TURNING = 0.4
 LIFE_TABLE = ("population", "life_table")
 _BEYOND_CHANCE = 0.01
 _OF_WOMEN = ("menopause", "menopausal", "meno", "menostat", "menopausalstatus")
@@ -86,6 +86,15 @@ class Recommendation:
             "Intervals that widen with time",
             "Risks can change in ways that no curve foresees. The intervals allow for that, and no estimate "
             "moves.",
+        )
+        if self.settings.extrapolation and not self.settings.extrapolation.drift:
+            return  # Whoever turns the drift off takes the curves as right.
+        self._choose(
+            "extrapolation.turning",
+            TURNING,
+            "Trends that may turn",
+            "Early follow-up can mislead about where a risk is heading. The intervals grow with how many "
+            "times the follow-up the horizon is, and faster where a risk is still rising or falling.",
         )
 
     def _choose_table(self) -> None:

@@ -30,6 +30,8 @@ _LONG = 5.0
 _LEVEL = 0.05
 _NOTICEABLE, _CROSSED = 0.001, 0.005
 _MANY, _FAR_ABOVE, _YEARS_TO_AGE_TENFOLD = 0.05, 10, 15.0
+_ALL_THE_WEIGHT = 0.95
+_ALLOWED = "The intervals allow for as high a rate as chance could have hidden."
 _OF_MORTALITY = {
     "life_table",
     "period",
@@ -81,14 +83,18 @@ def lifetime_notes(lifetime: Lifetime, route: LifetimeRoute | None, horizon: flo
         )
     if lifetime.partition:
         yield NO_LATER_START
-    if settings.waning and lifetime.reference is not None and settings.waning[0] < lifetime.start:
-        yield f"The effect wanes only once the curves take over, at {start}."
+    if settings.waning and lifetime.reference is not None:
+        towards = lifetime.cohort.arms[lifetime.reference]
+        yield f"As the effect wanes, every arm comes to have the hazards of {towards}."
+        if settings.waning[0] < lifetime.start:
+            yield f"The effect wanes only once the curves take over, at {start}."
     if route.mean_costs.are_any:
         effects = route.mean_costs.levels.effects
         adjusted = f", adjusted for {listing(effects.model.design.covariates)}" if effects else ""
         yield f"Past the data, observed costs go on at each arm's mean for each state and move{adjusted}."
         yield from route.mean_costs.notes("cost")
     yield from fixed_lengths(lifetime)
+    yield from lone_families(lifetime)
     for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
         if lifetime.average(curves) and (spared := _spared(curves, each)):
             yield _no_excess(lifetime, curves, spared)
@@ -100,6 +106,22 @@ def lifetime_notes(lifetime: Lifetime, route: LifetimeRoute | None, horizon: flo
         yield "The curves are fitted to all patients, and not to the landmark group alone."
     if lifetime.general and lifetime.general.table:
         yield from lifetime.general.table.notes
+
+
+def lone_families(lifetime: Lifetime, only: int | None = None) -> Iterator[str]:
+    """One sentence, if one family is all or nearly all of an average: of any arrow, or of one."""
+    found = []
+    for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
+        if only in (None, curves.arrow) and any(each) and (average := lifetime.average(curves)):
+            name, weight = next(iter(average.weights.items()))
+            if weight >= _ALL_THE_WEIGHT:
+                found.append(f"{curves.label} ({family_label(name)}, {weight:.0%})")
+    if found:
+        yield (
+            f"One family takes all the weight, or nearly all, in the average for {listing(found, 6)}. That "
+            "does not show that it is right past the data, and the choice of curve adds little to the "
+            "intervals there."
+        )
 
 
 def fixed_lengths(lifetime: Lifetime, only: int | None = None) -> Iterator[str]:
@@ -199,7 +221,7 @@ def _spared(curves: ArrowCurves, each: list[Curve | None]) -> tuple[int, ...]:
 def _no_excess(lifetime: Lifetime, curves: ArrowCurves, arms: tuple[int, ...]) -> str:
     return (
         f"For {curves.label}{lifetime.where(arms)}, no more die than the life table predicts, so the excess "
-        "is taken as zero. The intervals do not allow for that."
+        f"is taken as zero. {_ALLOWED}"
     )
 
 
@@ -262,7 +284,7 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
                 if is_floored
                 else "its hazard is taken as zero. "
             )
-            + "The intervals do not allow for that. If it can happen, merge states or arms until it does."
+            + f"{_ALLOWED} If it can happen, merge states or arms until it does."
         )
     if (spared := _spared(curves, each)) and not is_averaged:
         remedy = Remedy.setting("Use the life table as a floor", "population.mortality", None)
@@ -274,8 +296,8 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
         if levels := [level.label(group.design, arms) for level in curve.zero_levels if level.covariate]:
             yield Finding(
                 f"With {listing(levels)}, the data show no {'excess of' if curves.is_excess else 'move'} "
-                f"{subject}, so past the data those patients have a fitted hazard of zero. The intervals do "
-                "not allow for that. If it can happen, merge levels until it does."
+                f"{subject}, so past the data those patients have a fitted hazard of zero. {_ALLOWED} "
+                "If it can happen, merge levels until it does."
             )
         if levels := [level.label(group.design, arms) for level in group.absent]:
             yield Finding(

@@ -5,7 +5,7 @@ the state then, the curves' parameters, and the shares of the profiles. Its slop
 that the errors at any rate and horizon are one product of matrices.
 
 *Departures* are what no patient's record can settle: how far the trace moves with one standard deviation of
-each independent source, which is a family of an average, or a stretch of the hazards' drift.
+each independent source, which is a family of an average, or one of those in `unforeseen`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,19 +20,19 @@ from npvcore._core.clock import tolerance
 from npvcore._core.flows import PaymentWindow, Start
 from npvcore._core.memo import Memo
 from npvcore._estimation.regression.population import halved
+from npvcore._models.extrapolation import unforeseen
 from npvcore._models.extrapolation.arrow_curves import Curve
 from npvcore._models.extrapolation.lifetime import Lifetime, Move, Moves
 from npvcore._models.projection.grid import ProjectionGrid, Table, Tables
 from npvcore._models.records.routes.route import Route, StateDistribution
 from npvcore._settings.section import FamilyName
+from npvcore._valuation.uncertainty import Z
 
 _COHORTS = 48
 _COHORTS_TOGETHER = 8
 """For the errors."""
 _HALVINGS_FOR_ERRORS = 4
 _STEP = 1e-5
-_FIRST_STRETCH, _STRETCH_GROWTH = 0.04, 1.3
-"""In log time. The drift is a straight line over each stretch."""
 
 
 @dataclass(frozen=True)
@@ -111,15 +111,22 @@ class Projection:
             (arrow, name) for arrow, one in averages if one and len(one.weights) > 1 for name in one.weights
         ]
 
-    def drifts(self, times: Floats) -> Floats:
-        """Shape (stretches, times): what each adds to the log of every hazard."""
-        drift, begin = self.lifetime.settings.drift, self.lifetime.data_end
-        lengths = _FIRST_STRETCH * _STRETCH_GROWTH ** np.arange(40.0)[:, None]
-        begins = np.cumsum(lengths, axis=0) - lengths
-        walked = ((np.log(times / begin) - begins) / lengths).clip(0, 1)
-        return np.asarray(drift * np.sqrt(lengths) * walked)[
-            (begins[:, 0] < np.log(self.end / begin)) & (drift > 0)
-        ]
+    @cached_property
+    def most_alive(self) -> Floats:
+        """At the grid's times, in any arm: if none had died before, and all then live as the population does.
+
+        The life table's hazard is at its lower 95% limit.
+        """
+        ratio = np.exp(-Z * unforeseen.LESSER * self.lifetime.settings.turning)
+        return np.max([trace.population_survival(ratio) for trace in self.usual], axis=0)
+
+    @cached_property
+    def turns(self) -> Floats:
+        return unforeseen.turns(self.lifetime, len(self.grid.network.sources))
+
+    @cached_property
+    def hidden_hazards(self) -> list[unforeseen.Hidden]:
+        return unforeseen.hidden_hazards(self.lifetime)
 
     def _traces(self, start: Start, moves: Moves, weights: Floats | None) -> list["CohortTrace"]:
         lifetime, usual = self.lifetime, self.route.weighting.weights
@@ -192,7 +199,9 @@ class CohortTrace:
             size = sum_by(entered.cohort, weight, _COHORTS)
             shares[state] = size / size.sum()
             durations[state] = divide(sum_by(entered.cohort, weight * entered.duration, _COHORTS), size)
-        self._each = self._run(self._profiles(distribution.mass, distribution.terms), self._cohorts)
+        every = self._profiles(distribution.mass, distribution.terms)
+        self._background = every.background
+        self._each = self._run(every, self._cohorts)
         self.values = self._each.sum(axis=0)
 
     def marked(self, marks: Floats) -> "CohortTrace":
@@ -218,19 +227,47 @@ class CohortTrace:
     @cached_property
     def departures(self) -> Floats:
         """Shape (sources, times, columns), with the same sources in every arm."""
-        few, projection = self._few, self._projection
-        drifts = projection.drifts(self.grid.middles)
-        if not (len(drifts) or projection.families_in_doubt):
-            return np.zeros((0, *self.values.shape))
-        moved = [self._slope(few, factor=np.exp(_STEP * drift)) for drift in drifts]
-        for arrow, name in projection.families_in_doubt:
-            tables = dict(few.tables)
+        every = (*self._by_drifting(), *self._by_turning(), *self._by_family(), *self._by_hidden_hazards())
+        return np.reshape([of_profiles.sum(axis=0) for of_profiles in every], (-1, *self.values.shape))
+
+    def _by_drifting(self) -> Iterator[Floats]:
+        projection = self._projection
+        for drift in unforeseen.drifts(projection.lifetime, self.grid.middles, projection.end):
+            yield self._slope(self._few, factor=np.exp(_STEP * drift))
+
+    def _by_turning(self) -> Iterator[Floats]:
+        """As an arm's hazards wane to another's, so do their turns."""
+        few, lifetime = self._few, self._projection.lifetime
+        log_time = np.log(np.maximum(self.grid.middles / lifetime.data_end, 1))
+        waned = self.grid.waning_of(self.arm)
+        towards = self.arm if lifetime.reference is None else lifetime.reference
+        for turn in self._projection.turns:
+            shift = log_time * (np.outer(turn[self.arm], 1 - waned) + np.outer(turn[towards], waned))
+            yield self._slope(few, factor=np.exp(_STEP * shift)) if shift.any() else 0 * self._usual
+        if lifetime.settings.turning and lifetime.expected:
+            ratio = np.exp(_STEP * unforeseen.LESSER * lifetime.settings.turning)
+            yield self._slope(replace(few, background=few.background * ratio))
+
+    def _by_family(self) -> Iterator[Floats]:
+        for arrow, name in self._projection.families_in_doubt:
+            tables = dict(self._few.tables)
             for key, parts in self._part_tables.items():
                 for part, weight, table in parts if key[0] == arrow and len(parts) > 1 else ():
                     if isinstance(part, Curve) and part.fit.name == name:
                         tables[key] = _shifted(tables[key], _STEP * weight**0.5, table, tables[key])
-            moved.append(self._slope(replace(few, tables=tables)))
-        return np.sum(moved, axis=1)
+            yield self._slope(replace(self._few, tables=tables))
+
+    def _by_hidden_hazards(self) -> Iterator[Floats]:
+        """Each is run at its 95% limit, since a slope at a hazard of 0 overstates what it does in a life."""
+        few = self._few
+        for source in self._projection.hidden_hazards:
+            tables, hazards = dict(few.tables), self.grid.curves_of(source, self.arm)
+            for key, hazard in hazards.items():
+                more = self.grid.table(hazard, few.terms)
+                own = tables[key].values if key in tables else 0
+                tables[key] = Table(own + more.values, more.on_state_clock)
+            at_limit = self._run(replace(few, tables=tables), self._cohorts) if hazards else self._usual
+            yield (at_limit - self._usual) / Z
 
     @cached_property
     def without_waning(self) -> Floats:
@@ -248,6 +285,12 @@ class CohortTrace:
     def by_profile_and_state(self) -> Floats:
         """Shape (profiles, times, states)."""
         return self._each[..., : self.grid.states]
+
+    def population_survival(self, ratio: float) -> Floats:
+        """From where the curves take over, at so many times the hazard of people like those then alive."""
+        alive = np.maximum(self.grid.network.is_living @ self.distribution.mass, 1e-300)
+        cumulative = np.cumsum(self._background * np.diff(self.grid.times), axis=1)
+        return np.append(1.0, np.average(np.exp(-ratio * cumulative), 0, alive))
 
     def profiles_at(self, time: float) -> Floats:
         """Shape (profiles, states)."""

@@ -125,9 +125,13 @@ class RecordsModel:
     def drawn_numbers(self) -> dict[str, Floats]:
         return {}
 
-    def extremes(self, horizon: float, rates: Rates) -> Extremes:
+    def extremes(self, horizon: float, rates: Rates, start: Start | None = None) -> Extremes:
         scores = self.records.cohort.histories.scores
-        return Extremes(self.layout, horizon, rates, scores.value.min(initial=0) if scores else 0)
+        lowest_score = scores.value.min(initial=0) if scores else 0
+        is_bounded = self.records.lifetime and self.records.lifetime.expected and start in (None, self.start)
+        return Extremes(
+            self.layout, horizon, rates, lowest_score, self.records.most_alive if is_bounded else None
+        )
 
     def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
         start = start or self.start
@@ -151,7 +155,7 @@ class RecordsModel:
                     values[place],
                     self._priced.covariance(start or self.start, horizon, rates),
                     None if draws is None else draws[:, :, place],
-                    self.extremes(horizon, rates),
+                    self.extremes(horizon, rates, start),
                 ).widened(apart[place], seed)
                 for place, horizon in enumerate(horizons.tolist())
             ]

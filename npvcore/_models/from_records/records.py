@@ -62,6 +62,12 @@ class Records:
     def projection_grid(self) -> ProjectionGrid | None:
         return self._routes.extrapolated.projection.grid if self._routes.extrapolated else None
 
+    def most_alive(self, times: Floats) -> Floats:
+        """The highest share of an arm that can be alive: past the data, nobody outlives the life table."""
+        if (route := self._routes.extrapolated) is None:
+            return np.ones(len(times))
+        return np.interp(times, route.projection.grid.times, route.projection.most_alive)
+
     @property
     def floor_from(self) -> float:
         """When the general population's mortality first changes a result. This takes another projection."""

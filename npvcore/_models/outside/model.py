@@ -124,7 +124,7 @@ class WithOutsideArms:
         if contrasts is not None:
             return every
         return [
-            replace(one, extremes=self.trial.extremes(horizon, rates))
+            replace(one, extremes=self.trial.extremes(horizon, rates, start))
             for one, horizon in zip(every, horizons.tolist(), strict=True)
         ]
 

@@ -99,15 +99,14 @@ def refuse_unfit_arms(settings: Settings, of_trial: Sequence[str]) -> None:
         if (
             settings.extrapolation
             and settings.extrapolation.waning
-            and settings.decision.reference == arm.name
+            and (settings.extrapolation.wanes_to or settings.decision.reference) == arm.name
         ):
+            key = "extrapolation.wanes_to" if settings.extrapolation.wanes_to else "decision.reference"
             text = (
-                f"Effects wane to the reference arm, which must be one of the trial, and {arm.name} is not. "
-                "Choose another."
+                "Effects wane to the reference arm, or to one that is named for that. It must be one of the "
+                f"trial, and {arm.name} is not. Choose another."
             )
-            raise refusal(
-                Finding(text, (Remedy.setting(f"Make it {arm.like}", "decision.reference", arm.like),))
-            )
+            raise refusal(Finding(text, (Remedy.setting(f"Make it {arm.like}", key, arm.like),)))
 
 
 def correlation_in_trial(observed: Observed, partition: Partition) -> float:

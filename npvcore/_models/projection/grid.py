@@ -114,6 +114,10 @@ class ProjectionGrid:
             (arrow, roles[whose]): moves[arrow, whose] for arrow, whose in sorted(moves) if whose in roles
         }
 
+    def waning_of(self, arm: int) -> Floats:
+        """For each step, the part of an arm's hazards that is the reference arm's."""
+        return self._waning * self._wanes(arm)
+
     def table(self, curve: Hazard, terms: Floats, change: Floats | None = None) -> Table:
         times = self._durations if curve.on_state_clock else self.times
         cumulative, lengths = curve.cumulative(times, terms, change), np.diff(times)
@@ -135,9 +139,9 @@ class ProjectionGrid:
         """One for each profile, from its ``mass`` (states, profiles).
 
         ``cohorts`` are the shares of each state's probability and their times in it, each (states, cohorts).
-        ``factor`` multiplies the fitted hazards in each step.
+        ``factor`` multiplies the fitted hazards in each step, or of each arrow in each step.
         """
-        network, waning, is_added = self.network, self._waning * self._wanes(arm), self._assumed.is_added
+        network, waning, is_added = self.network, self.waning_of(arm), self._assumed.is_added
         steps, arrows, profiles = len(self.middles), len(network.sources), mass.shape[1]
         on_study = self._on_study_clock(arm, tables, profiles, arrows)
         on_state = np.zeros((2, arrows, len(self._durations)))
@@ -185,7 +189,7 @@ class ProjectionGrid:
 
     def _on_study_clock(self, arm: int, tables: Tables, profiles: int, curves: int) -> Floats:
         """Shape (profiles, curves, steps), as they wane."""
-        result, waning = np.zeros((profiles, curves, len(self.middles))), self._waning * self._wanes(arm)
+        result, waning = np.zeros((profiles, curves, len(self.middles))), self.waning_of(arm)
         for (number, role), table in tables.items():
             if not table.on_state_clock:
                 result[:, number] += table.values * (waning if role else 1 - waning)

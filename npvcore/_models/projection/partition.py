@@ -65,8 +65,9 @@ class PartitionedGrid(ProjectionGrid):
     ) -> Floats:
         curves = self._on_study_clock(arm, tables, mass.shape[1], 3).swapaxes(0, 1)
         with_population = np.add if self._assumed.is_added else np.maximum
+        factors = np.broadcast_to(factor, (len(self.network.sources), len(self.middles)))
         leaving, dying = (
-            with_population(curves[n] * factor, background) for n in (PROGRESSION_FREE, SURVIVAL)
+            with_population(curves[n] * factors[n], background) for n in (PROGRESSION_FREE, SURVIVAL)
         )
         occupancy, totals = self._implied(leaving, dying, curves[DEATH_SHARE], background, mass)
         result = np.zeros((*occupancy.shape[:2], self.states + self.streams * self.bands))

@@ -14,6 +14,7 @@ from npvcore._models.extrapolation.endpoints import DeathShare
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.one_move import OneMove, Shown
 from npvcore._models.extrapolation.parameters import Reported
+from npvcore._models.extrapolation.unforeseen import LESSER
 from npvcore._reporting.chart import GREY, Axis, Chart, Mark, Rule, Series
 from npvcore._reporting.exhibits.lifetime import GENERAL, general_survival
 from npvcore._reporting.style import STREAM_COLOURS, Style
@@ -219,6 +220,15 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
             f"on, alike in all arms, with a variance of {in_digits(settings.drift)}² times the log of the "
             "time over that."
         )
+    if settings.turning:
+        whole, lesser = in_digits(settings.turning), in_digits(LESSER * settings.turning)
+        items["Turning"] = (
+            "In the intervals, the slope of the log hazards on log time changes at "
+            f"{duration(lifetime.data_end, 3)}, with a standard deviation of {whole} in all arms together "
+            f"and {lesser} in each alone; up to twice that for a hazard that is still rising or falling."
+        )
+        if lifetime.expected:
+            items["Turning"] += f" The log of the life table's hazard has one of {lesser}."
     if lifetime.partition:
         first, later = (analysis.diagram.states[state] for state in lifetime.partition[:2])
         items["Structure"] = (

@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.checks.result import other_best, outcomes_of
 from npvcore._analysis.results import alternatives, curves
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.back_test import BackTest
@@ -46,8 +47,11 @@ def survival_chart(analysis: Analysis) -> Chart:
         series.append(Series(name, colour, times, alive, "dashed"))
     note = "Bands are 95% intervals."
     if (lifetime := analysis.lifetime) and style.end_of_data:
-        allowed = ["the choice of curve"] * any(map(lifetime.average, lifetime.arrows))
-        allowed += ["risks that change in ways that no curve foresees"] * bool(lifetime.settings.drift)
+        allowed = []
+        if any(average and len(average.weights) > 1 for average in map(lifetime.average, lifetime.arrows)):
+            allowed.append("the choice of curve")
+        if lifetime.settings.drift or lifetime.settings.turning:
+            allowed.append("risks that change in ways that no curve foresees")
         note += (
             f" Past the data, they allow for {' and for '.join(allowed)}."
             if allowed
@@ -127,22 +131,22 @@ def families_table(analysis: Analysis) -> Table:
             Column("Cost", values[:, 0, 0], style.money),
             Column(effects_title(appraisal), values[:, 0, 1]),
         ]
-    stand_ins: dict[str, list[str]] = {}
+    by_moves: dict[str, list[str]] = {}
     for family in alternatives.by_family(analysis):
         if family.analysis is None:
-            notes.append(f"{family.label}: {family.remark[0].lower()}{family.remark[1:]}")
+            notes.append(f"{family.label}: {lowered(family.remark)}")
         elif family.remark:
-            stand_ins.setdefault(family.remark, []).append(family_label(str(family.family)))
-    assert analysis.lifetime is not None
-    is_averaged = any(map(analysis.lifetime.average, analysis.lifetime.arrows))
-    why, what = ("Not used", "the average") if is_averaged else ("Unusable", "the best-fitting curve")
-    notes += [
-        f"{why} for {moves}, where {what} stands in: {', '.join(names)}."
-        for moves, names in stand_ins.items()
-    ]
-    pairs = zip(*(alternatives.by_family(analysis, must) for must in (False, True)), strict=True)
-    if worse := [family_label(str(one.family)) for one, well_fitting in pairs if one is not well_fitting]:
-        notes.append(f"Where these fit far worse than the best, they raise no doubt: {', '.join(worse)}.")
+            by_moves.setdefault(family.remark, []).append(family_label(str(family.family)))
+    if by_moves:
+        poor = "; ".join(f"{', '.join(names)} for {moves}" for moves, names in by_moves.items())
+        notes.append(
+            "A family's row has it on every move. The chart and the verdict leave it off those where it "
+            f"fits poorly or is implausible: {poor}."
+        )
+    for other in alternatives.by_assumption(analysis):
+        lifetime = other.analysis and other.analysis.lifetime
+        if other.choice == "Waning" and lifetime and lifetime.reference is not None:
+            notes.append(f"The effect would wane to that of {analysis.arms[lifetime.reference]}.")
     return Table("The result under other choices", columns, " ".join(notes))
 
 
@@ -221,7 +225,13 @@ def general_survival(analysis: Analysis, times: Floats) -> dict[str, Floats]:
 
 
 def _every(analysis: Analysis) -> dict[str, Analysis]:
-    others = (*alternatives.by_family(analysis), *alternatives.by_assumption(analysis))
+    """A family on some moves alone has a row only where it makes another arm the best value."""
+    deciding = (
+        family
+        for family in alternatives.by_family(analysis, must_fit_well=True)
+        if family.analysis and other_best(analysis, outcomes_of(family.analysis, analysis))
+    )
+    others = (*alternatives.by_family(analysis), *deciding, *alternatives.by_assumption(analysis))
     return {"As chosen": analysis} | {other.label: other.analysis for other in others if other.analysis}
 
 

@@ -10,10 +10,11 @@ from npvcore._analysis.results.alternatives import usual_cure, usual_waning
 from npvcore._analysis.results.back_test import BackTest, last_time, usual_cut
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, show, times
+from npvcore._data.files.numbers import typed_ratio
 from npvcore._errors import InputError, findings_of
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves
-from npvcore._models.extrapolation.recommended import DRIFT
-from npvcore._models.extrapolation.remarks import fixed_lengths
+from npvcore._models.extrapolation.recommended import DRIFT, TURNING
+from npvcore._models.extrapolation.remarks import fixed_lengths, lone_families
 from npvcore._models.projection.partition import Partition
 from npvcore._reporting.exhibits import lifetime as exhibits
 from npvcore._settings.lifetime import FamilyChoice
@@ -84,8 +85,12 @@ class LifetimeForm:
                 ),
             )
 
-    def on_fixed_lengths(self, arrow: int) -> None:
-        for text in fixed_lengths(self._lifetime, arrow):
+    def on_move(self, arrow: int) -> None:
+        for text in (*fixed_lengths(self._lifetime, arrow), *lone_families(self._lifetime, arrow)):
+            show.caption(text)
+
+    def on_averages(self) -> None:
+        for text in lone_families(self._lifetime):
             show.caption(text)
 
     def back_test(self) -> None:
@@ -152,18 +157,30 @@ class LifetimeForm:
                 "Drift of the risks past the data",
                 settings.drift,
                 lambda drift: self._set(drift=drift or 0),
+                typed_ratio,
                 help=(
                     f"It widens the intervals, and moves no estimate. At {in_digits(DRIFT)}, which real "
                     "cohorts support, the risks at twice the follow-up may be half or double those of "
                     "the curves."
                 ),
             )
+            controls.number(
+                "Turning of their trends past the data",
+                settings.turning,
+                lambda turning: self._set(turning=turning or 0),
+                typed_ratio,
+                help=(
+                    "It too only widens the intervals: the more, the longer the horizon is beside the "
+                    "follow-up, and where a risk is still rising or falling when the data end. Real cohorts "
+                    f"support {TURNING}."
+                ),
+            )
         self.stop()
 
     def recommend(self) -> None:
         """Offered while the curves are not those that are recommended."""
-        if self._settings.family != "average" or not self._settings.drift:
-            keys = ("family", "transitions", "endpoints", "arm_effect", "drift")
+        if self._settings.family != "average" or not (self._settings.drift and self._settings.turning):
+            keys = ("family", "transitions", "endpoints", "arm_effect", "drift", "turning")
             settings = remedied(self._workspace.settings, {("extrapolation", key): None for key in keys})
             text = "An average of plausible curves, with a life table. Waning, cure and the clock stay."
             controls.button("Use the recommended settings", self._workspace.recommend, settings, help=text)
@@ -173,27 +190,39 @@ class LifetimeForm:
         controls.button("Stop extrapolating", self._workspace.stop_extrapolating, help=text)
 
     def _waning(self) -> None:
-        waning = self._settings.waning
+        waning, arms = self._settings.waning, self._analysis.trial.arms
         controls.bound(
             st.checkbox,
             "The effect of treatment wanes",
             waning is not None,
-            lambda is_on: (
-                self._workspace.switch_on(
-                    "waning", {("extrapolation", "waning"): usual_waning(self._lifetime)}
-                )
-                if is_on
-                else self._workspace.switch_off("waning")
-            ),
-            help="Every arm comes to have the hazards of the reference arm.",
+            self._let_wane,
+            help="Every arm comes to have the hazards of one, which is usually present practice.",
         )
-        if waning:
-            with st.container(horizontal=True):
-                times.box(
-                    "From", waning[0], lambda time: self._set(waning=[time or 0, max(time or 0, waning[1])])
-                )
-                times.box("Gone by", waning[1], lambda time: self._set(waning=[waning[0], time or waning[0]]))
-            show.caption(f"It wanes to that of {self._analysis.arms[self._analysis.reference]}.")
+        if not waning:
+            return
+        with st.container(horizontal=True):
+            times.box(
+                "From", waning[0], lambda time: self._set(waning=[time or 0, max(time or 0, waning[1])])
+            )
+            times.box("Gone by", waning[1], lambda time: self._set(waning=[waning[0], time or waning[0]]))
+            controls.bound(
+                st.selectbox,
+                "Wanes to",
+                arms[self._lifetime.reference or 0],
+                lambda arm: self._set(wanes_to=arm),
+                options=arms,
+                help="It stays this arm if you choose another reference arm.",
+            )
+
+    def _let_wane(self, is_on: bool) -> None:
+        """With no reference arm named, a refusal asks which that is."""
+        if not is_on:
+            self._workspace.switch_off("waning")
+            return
+        keys = usual_waning(self._analysis)
+        if self._analysis.settings.decision.reference is None:
+            keys["wanes_to"] = self._settings.wanes_to
+        self._workspace.switch_on("waning", {("extrapolation", key): value for key, value in keys.items()})
 
     def _cure(self) -> None:
         cure, usual = self._settings.cure, usual_cure(self._lifetime)

@@ -17,7 +17,8 @@ from npvcore._dashboard.widgets.grid import Cell, grid, number_column
 from npvcore._data.files.numbers import typed_amount, typed_percent, typed_ratio
 from npvcore._decision import parameters
 from npvcore._errors import InputError
-from npvcore._settings.parsing import as_dict
+from npvcore._settings.parsing import as_dict, changed
+from npvcore._settings.waning import with_waning_arm
 from npvcore._words import in_digits
 
 _FOR_LIFE = "Lifetime"
@@ -107,7 +108,7 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
 
 
 def _refer_to(workspace: Workspace, analysis: Analysis, arm: str) -> None:
-    """In a budget, the old reference keeps the share that it had."""
+    """In a budget, the old reference keeps the share that it had, and effects still wane to it."""
     budget, old = workspace.settings.budget, analysis.arms[analysis.reference]
     rest = [
         max(1 - sum(shares[year] for shares in budget.shares.values()), 0.0)
@@ -116,7 +117,9 @@ def _refer_to(workspace: Workspace, analysis: Analysis, arm: str) -> None:
     shares = {
         name: shares for name, shares in (budget.shares | {old: tuple(rest)}).items() if name != arm and rest
     }
-    workspace.change(decision={"reference": arm}, budget={"shares": shares})
+    settings = with_waning_arm(workspace.settings)
+    workspace.apply(changed(settings, decision={"reference": arm}, budget={"shares": shares}))
+    workspace.shelf = workspace.shelf.edited(with_waning_arm)
 
 
 def _typed_steps(text: str) -> list[dict[str, float | None]]:
