@@ -47,8 +47,8 @@ def simulation(workspace: Workspace, analysis: Analysis) -> None:
         findings.refusal(findings_of(error), None, "trial", "This concerns the simulated trial alone.")
         return
     show.table(simulated_table(analysis, trial))
-    lost = in_a_sentence(lost_between(workspace.settings, trial.settings))
-    show.caption(f"Analysing the trial does not keep {lost}. Undo takes that back.")
+    replaced = in_a_sentence(lost_between(workspace.settings, trial.settings))
+    show.caption(f"Analysing the trial does not keep {replaced}. Undo takes that back.")
     with st.container(horizontal=True):
         controls.button("Analyse this trial", _adopt, workspace, study, trial, type="primary")
         show.download("Download it", study.data.content, study.data.name, "text/csv")
