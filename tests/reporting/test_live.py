@@ -78,6 +78,18 @@ def _lifetime():
     return analyse(progressive_trial(), **PRICES, **settings, schedule=_LINES, discount_steps=steps)
 
 
+def _in_parts_of_cycles():
+    lines = [
+        {"name": "Course", "cost": 9000, "after": 0.2, "until": 2.8},
+        {"name": "Care", "cost": 4000, "state": "Ill", "clock": "state", "until": 1.5},
+        {"name": "Scan", "cost": 800, "state": "Ill", "clock": "state", "at": 0.75},
+    ]
+    moves = [*_CURVES, move("Well Dead", rate=0.05, until=1.4)]
+    effects = [{"arm": "New", "relative_risk": 0.7, "until": 1.25}, {"hazard_ratio": 0.8, "after": 0.6}]
+    cohort = {"cycle": 1, "competing": "death_first", "start": {"Well": 0.8, "Ill": 0.2}, "effects": effects}
+    return typed(moves, {"schedule": lines, "population": _POPULATION}, **_ARMS | cohort)
+
+
 _ANALYSES = {
     "a trial": (lambda: analyse(trial(), **PRICES), 5.13, 3e-3),
     "a lifetime with a schedule": (_lifetime, 17.7, 3e-3),
@@ -88,6 +100,7 @@ _ANALYSES = {
         9,
         1e-9,
     ),
+    "parts of cycles": (_in_parts_of_cycles, 2.6, 1e-9),
 }
 
 
