@@ -132,12 +132,14 @@ def test_a_deck_has_the_figures_of_the_json_and_no_title_contradicts_the_verdict
     assert [text for text in texts if PRIVATE.search(text)] == []
     assert len(set(re.findall(r"(?:from|followed for) up to ([\d.]+)", " ".join(texts)))) == (kind != "typed")
 
+    charted = results.revised(model={"balance": ["x"]}).to_dict() if kind == "in doubt" else found
+
     # The parts add up as they are shown, and each is the JSON's to within that rounding.
     waterfall = next(
         (
             slide
             for slide in slides
-            if re.search(r"^(Before correction, )?(A patient|\w+) costs £", slide.shapes.title.text)
+            if re.search(r"^(Once corrected, )?(A patient|\w+) costs £", slide.shapes.title.text)
             and bars_of(slide)
         ),
         None,
@@ -148,21 +150,24 @@ def test_a_deck_has_the_figures_of_the_json_and_no_title_contradicts_the_verdict
         *parts, total = shown = [
             next(amounts_in(label))[0] * (-1 if label.endswith("less") else 1) for label in bars_of(waterfall)
         ]
-        exact = (
-            verdict["comparison"]["cost"] if verdict["best"] else next(iter(found["arms"].values()))["npv"]
-        )
+        exact = next(iter(found["arms"].values()))["npv"]
+        if verdict["best"]:
+            exact = charted["verdict"]["comparison"]["cost"]
         step = next(amounts_in(bars_of(waterfall)[-1]))[1]
         assert sum(parts) == pytest.approx(total) == pytest.approx(exact["estimate"], abs=step / 2)
-        assert sum(verdict["cost_parts"].values()) == pytest.approx(exact["estimate"])
+        assert sum(charted["verdict"]["cost_parts"].values()) == pytest.approx(exact["estimate"])
         for label, part in zip(bars_of(waterfall), parts, strict=False):
             name = label.rpartition(":")[0]
-            assert part and part == pytest.approx(verdict["cost_parts"][name[0].lower() + name[1:]], abs=step)
+            assert part and part == pytest.approx(
+                charted["verdict"]["cost_parts"][name[0].lower() + name[1:]], abs=step
+            )
         shown += [sum(part for part in parts if part * sign > 0) for sign in (1, -1)]
 
     sources = {name: verdict.get(name) for name in ("comparison", "price", "thresholds")}
-    sources |= {arm: own["npv"] for arm, own in found["arms"].items()}
+    sources |= {"charted": charted["verdict"].get("comparison")}
+    sources |= {arm: own["npv"] for arm, own in charted["arms"].items()}
     sources |= {
-        "budget": [found.get("budget", {}).get(key) for key in ("impact", "total")],
+        "budget": [charted.get("budget", {}).get(key) for key in ("impact", "total")],
         "typed": settings,
     }
     known = [
@@ -204,7 +209,7 @@ def test_a_deck_has_the_figures_of_the_json_and_no_title_contradicts_the_verdict
     assert comparison["icer"] == kind or kind not in ("dominant", "dominated")
     assert float(
         re.search(r"difference is (\S+) QALYs", " ".join(texts))[1].replace("−", "-").replace("\u2011", "-")
-    ) == (pytest.approx(comparison["effect"]["estimate"], rel=0.05))
+    ) == (pytest.approx(charted["verdict"]["comparison"]["effect"]["estimate"], rel=0.05))
     assert ("best value (chance" not in texts[0]) >= (kind == "in doubt")
     for chance in re.findall(r"chance (?:that \w+ is the best value is )?(?:over )?(\d+)%", " ".join(texts)):
         assert int(chance) == min(round(100 * verdict["chance"]), 99)
@@ -226,14 +231,15 @@ def test_a_deck_has_the_figures_of_the_json_and_no_title_contradicts_the_verdict
     assert ("default" in texts[0]) >= ("threshold" not in settings["decision"])
     assert not (verdict["sureness"] == "confident" and changes)
     for title in titles:
+        ahead = charted["verdict"]["best"] if title.startswith("Once corrected") else best
         for arm, is_not in re.findall(
             r"(\w+) (?:is|stays) (?:probably )?(not )?(?:good|the best) value", title
         ):
-            assert (arm == best) != bool(is_not), title
+            assert (arm == ahead) != bool(is_not), title
         for arm in re.findall(r"(\w+) would (?:not )?be (?:good|the best) value", title):
-            assert arm != best, title
+            assert arm != ahead, title
         for arm, side in re.findall(r"gained with (\w+) costs \S+ (within|above)", title):
-            assert (arm == best) == (side == "within"), title
+            assert (arm == ahead) == (side == "within"), title
         assert re.findall(r"(?<!not )[Cc]hoose (\w+)", title) in ([], [best] * (kind != "in doubt"))
         if kind == "in doubt" and re.search("value|threshold of|cheaper|dearer", title):
             assert re.search("[Cc]orrect|doubt", title)
