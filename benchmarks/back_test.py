@@ -21,7 +21,13 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._valuation.uncertainty import Estimate
 
 POPULATION = {"life_table": "us-2014", "age": "age", "sex": "sex"}
-RULES = ("Recommended", "An empty `[extrapolation]`, with a life table")
+RULES = (
+    "Recommended",
+    "The same with no `turning`",
+    "An empty `[extrapolation]`, with a life table",
+)
+FIRST_FIVE = ("colon", "mgus2", "myeloid", "pbc", "rotterdam")
+NOT_TUNED_ON = ("gbsg", "myeloma", "nafld", "stanford2")
 
 
 def cohorts() -> dict[str, pd.DataFrame]:
@@ -61,8 +67,9 @@ def extrapolated(patients: pd.DataFrame, cut: float, horizon: float, rule: str) 
         horizon=1,
         decision={"reference": "A"},
     )
-    if rule == RULES[0]:
-        return results.extrapolated(horizon=horizon, population=POPULATION)._analysis
+    if rule != RULES[2]:
+        given = {"turning": 0} if rule == RULES[1] else {}
+        return results.extrapolated(horizon=horizon, extrapolation=given, population=POPULATION)._analysis
     return results.revised(horizon=horizon, extrapolation={}, population=POPULATION)._analysis
 
 
@@ -92,25 +99,29 @@ def gain_by_chance(job: tuple[pd.DataFrame, float, int, str]) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--splits", type=int, default=6, help="of each cohort, at each cut")
+    parser.add_argument("--splits", type=int, default=6, help="of each of the first five, at each cut")
     splits, every = parser.parse_args().splits, cohorts()
-    trials = [(patients, cut) for patients in every.values() for cut in cuts(patients)]
-    print(
-        "| Settings | An arm: error | held | half-width | The gain: error | held | half-width | Gain by "
-        "chance |"
-    )
+    others = [name for name in every if name not in (*FIRST_FIVE, *NOT_TUNED_ON)]
+    sets = {"The first five": FIRST_FIVE, "Three more": others, "Four not tuned on": NOT_TUNED_ON}
+    print("| Cohorts | Settings | An arm: error | held | half-width | The gain: error | held | half-width |")
     print("|---" * 8 + "|")
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        for rule in RULES:
-            found = np.array(list(pool.map(against_what_was_seen, [(*trial, rule) for trial in trials])))
-            jobs = [(*trial, seed, rule) for trial, seed in product(trials, range(splits))]
+        for (label, names), rule in product(sets.items(), RULES):
+            trials = [(every[name], cut, rule) for name in names for cut in cuts(every[name])]
+            found = np.array(list(pool.map(against_what_was_seen, trials)))
             cells = [
                 f"{error:.2f} | {held:.0%} | {width:.2f}"
                 for error, held, width in (found[:, :2].mean(axis=(0, 1)), found[:, 2].mean(axis=0))
             ]
+            print(f"| {label} | {rule} | {' | '.join(cells)} |", flush=True)
+        for rule in RULES[::2] if splits else ():
+            jobs = [
+                (every[name], cut, seed, rule)
+                for name, seed in product(FIRST_FIVE, range(splits))
+                for cut in cuts(every[name])
+            ]
             print(
-                f"| {rule} | {' | '.join(cells)} | {np.median(list(pool.map(gain_by_chance, jobs))):.2f} |",
-                flush=True,
+                f"Gain by chance, {rule}: {np.median(list(pool.map(gain_by_chance, jobs))):.2f}", flush=True
             )
 
 

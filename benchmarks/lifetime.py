@@ -19,7 +19,7 @@ from benchmarks.trials import THRESHOLD
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats
 from npvcore._data.life_tables.files import NO_LIFE_TABLES
-from npvcore._models.extrapolation.recommended import DRIFT
+from npvcore._models.extrapolation.recommended import DRIFT, TURNING
 from npvcore._settings.lifetime import Population
 from npvcore._valuation.uncertainty import Estimate
 
@@ -48,7 +48,7 @@ class Case:
         valuation = {"horizon": HORIZON, "discount_rate": RATE, "utilities": UTILITIES}
         population = {"life_table": "us-2014", "age": AGE, "sex": 1}
         if self.family == "average":
-            curves = {"family": "average", "arm_effect": "auto", "drift": DRIFT}
+            curves = {"family": "average", "arm_effect": "auto", "drift": DRIFT, "turning": TURNING}
             return {
                 "valuation": valuation,
                 "extrapolation": curves,
