@@ -22,7 +22,7 @@ class Extremes:
     rates: Rates
     lowest_score: float
     most_alive: Callable[[Floats], Floats] | None = None
-    """The highest share that can be alive at some times, where a life table sets one."""
+    """The highest share of each arm that can be alive at some times, where a life table sets one."""
 
     def __call__(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """For coefficients (results, arms, quantities)."""
@@ -34,7 +34,7 @@ class Extremes:
         layout, rates = self.layout, self.rates
         times = (layout.cost_time, layout.effect_time, layout.life_time, layout.plain_time)
         edges = np.linspace(0, self.horizon, _STEPS + 1 if self.most_alive else 2)
-        alive = self.most_alive(edges[:-1]) if self.most_alive else np.ones(1)
+        alive = self.most_alive(edges[:-1]).max(axis=0) if self.most_alive else np.ones(1)
         annuities = [
             alive @ np.diff(rate.annuity(edges))
             for rate in (rates.cost, rates.effect, rates.life, NO_DISCOUNT)

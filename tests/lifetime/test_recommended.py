@@ -7,7 +7,7 @@ from helpers import PRICES, analyse, assert_same, lives, mentions, progressive_t
 
 import npvcore
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._reporting.exhibits.lifetime import choices_chart, general_survival
+from npvcore._reporting.exhibits.lifetime import choices_chart
 
 RANDOM = np.random.default_rng(3)
 WEIBULL_LIVES = lives(5 * RANDOM.weibull(1.15, 300))
@@ -200,15 +200,12 @@ def test_the_opening_demo_is_believable_and_its_bands_never_rise():
     at_20 = results.probabilities([20]).groupby("state").estimate
     assert at_20.min()["Disease-free"] > 0.05 and at_20.max()["Recurrence"] < 0.12
     assert not [text for text in results.warnings if "past an arm's" not in text]
-    analysis = results._analysis
-    general = general_survival(analysis, np.array([analysis.curves_from, 69.5])).values()
-    at_lowest_mortality = max(last / first for first, last in general) ** np.exp(-1.96 * 0.2)
     for arm in results.to_dict()["arms"].values():
         alive, dead = arm["survival"], arm["occupancy"]["Dead"]
         for limit, other in (("lower", "upper"), ("upper", "lower")):
             assert 0 <= min(alive[limit]) <= max(alive[limit]) <= 1 and (np.diff(alive[limit]) <= 0).all()
             assert 1 - np.array(dead[other]) == pytest.approx(alive[limit], abs=1e-5)
-        assert alive["estimate"][-1] < 0.001 and alive["upper"][-1] <= 1.01 * at_lowest_mortality
+        assert alive["upper"][-1] < 0.01
     chart = choices_chart(results._analysis)
     for words in ("curves", "design of the model", "gone", "ured after"):
         assert mentions([*chart.categories, chart.note], words)

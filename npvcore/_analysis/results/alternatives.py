@@ -11,7 +11,7 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats
-from npvcore._errors import InputError, findings_of, listing
+from npvcore._errors import InputError, listing
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves
 from npvcore._models.extrapolation.averaging import akaike_weights
 from npvcore._models.extrapolation.lifetime import Lifetime
@@ -36,11 +36,12 @@ class Alternative:
     choice: Choice
     label: str
     analysis: Analysis | None
-    remark: str = ""
-    """Why there is no analysis, or else the moves on which a family does not fit well."""
+    """None where the choice cannot be made."""
     family: FamilyName | None = None
     condition: str = ""
     """In words for anyone, to follow "if"."""
+    fits_well: bool = True
+    """On every move that it is chosen for."""
 
     @property
     def plain_label(self) -> str:
@@ -60,13 +61,12 @@ def by_family(analysis: Analysis, must_fit_well: bool = False) -> list[Alternati
     def under(name: FamilyName, poor: Sequence[ArrowCurves], kept: Sequence[ArrowCurves]) -> Alternative:
         label, moves = family_label(name), [move for move in fitted if move not in kept]
         if not any(move.is_sound(name) for move in moves):
-            return Alternative("Curve", capitalised(label), None, "Cannot be used on any move.", name)
+            return Alternative("Curve", capitalised(label), None, name)
         if kept:
             label += f" for {in_a_row([move.label for move in moves])}"
-        found, why = _attempt(analysis, {"family": name, **_keeping(lifetime, kept)})
-        remark = why or listing(move.label for move in poor)
+        found = _attempt(analysis, {"family": name, **_keeping(lifetime, kept)})
         condition = f"survival follows another curve that fits the data well ({label})"
-        return Alternative("Curve", capitalised(label), found, remark, name, condition)
+        return Alternative("Curve", capitalised(label), found, name, condition, poor == kept)
 
     every = []
     for name in FAMILIES:
@@ -102,7 +102,7 @@ def by_assumption(analysis: Analysis) -> list[Alternative]:
 
     def compute() -> list[Alternative]:
         every = (
-            Alternative(choice, label, *_attempt(analysis, keys), condition=condition)
+            Alternative(choice, label, _attempt(analysis, keys), condition=condition)
             for choice, label, condition, keys in _others(analysis)
         )
         return [found for found in every if found.analysis]
@@ -197,10 +197,10 @@ def _lifetime(analysis: Analysis) -> Lifetime:
     return analysis.lifetime
 
 
-def _attempt(analysis: Analysis, keys: dict[str, Any]) -> tuple[Analysis | None, str]:
-    """The analysis with those keys of the extrapolation, or why there is none."""
+def _attempt(analysis: Analysis, keys: dict[str, Any]) -> Analysis | None:
+    """The analysis with those keys of the extrapolation, unless it is refused."""
     bare = analysis.settings.model_copy(update={"scenarios": {}, "inference": Inference()})
     try:
-        return analysis.varied(changed(bare, extrapolation=keys)), ""
-    except InputError as error:
-        return None, findings_of(error)[0].text
+        return analysis.varied(changed(bare, extrapolation=keys))
+    except InputError:
+        return None

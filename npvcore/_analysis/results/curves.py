@@ -96,7 +96,8 @@ def _past_the_data(
 ) -> Estimate:
     """Limits on the scale of log(−log), on which a tail's error stays moderate. Survival's never rise.
 
-    An absorbing state's are those of its complement. No limit has patients outlive the life table.
+    An absorbing state's are those of its complement. With a life table, survival's upper limit falls at least
+    as fast as the population's survival may.
     """
     is_final = state in analysis.diagram.absorbing
     value, lower, upper = (
@@ -109,12 +110,15 @@ def _past_the_data(
         hazard = Estimate.normal(-np.log(inside), found.se / inside, "log", quantile)
         lower = np.where(is_later & (value > 0), np.exp(-hazard.upper), lower)
         upper = np.where(is_later, np.where(value > 0, np.exp(-hazard.lower), quantile * found.se), upper)
+    most = np.ones(len(times))
     is_of_the_living = not is_final or len(analysis.diagram.absorbing) == 1
     if analysis.has_records and is_of_the_living and start == analysis.start:
-        upper = np.minimum(upper, analysis.records.most_alive(times))
+        most = np.maximum(analysis.records.most_alive(times)[analysis.model.like[arm]], 1e-300)
+    upper = np.minimum(upper, most)
     if state is None or is_final:
         order = np.argsort(times)
-        lower, upper = (np.fmin.accumulate(limit[order])[np.argsort(order)] for limit in (lower, upper))
+        lower = np.fmin.accumulate(lower[order])[np.argsort(order)]
+        upper = most * np.fmin.accumulate((upper / most)[order])[np.argsort(order)]
     return replace(found, lower=1 - upper if is_final else lower, upper=1 - lower if is_final else upper)
 
 

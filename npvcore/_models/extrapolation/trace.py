@@ -113,12 +113,12 @@ class Projection:
 
     @cached_property
     def most_alive(self) -> Floats:
-        """At the grid's times, in any arm: if none had died before, and all then live as the population does.
+        """Shape (arms, times): if none had died before, and all then live as the population does.
 
         The life table's hazard is at its lower 95% limit.
         """
         ratio = np.exp(-Z * unforeseen.LESSER * self.lifetime.settings.turning)
-        return np.max([trace.population_survival(ratio) for trace in self.usual], axis=0)
+        return np.array([trace.population_survival(ratio) for trace in self.usual])
 
     @cached_property
     def turns(self) -> Floats:

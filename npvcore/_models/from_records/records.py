@@ -63,10 +63,11 @@ class Records:
         return self._routes.extrapolated.projection.grid if self._routes.extrapolated else None
 
     def most_alive(self, times: Floats) -> Floats:
-        """The highest share of an arm that can be alive: past the data, nobody outlives the life table."""
+        """Shape (arms, times): the highest share alive, as past the data nobody outlives the life table."""
         if (route := self._routes.extrapolated) is None:
-            return np.ones(len(times))
-        return np.interp(times, route.projection.grid.times, route.projection.most_alive)
+            return np.ones((len(self.cohort.arms), len(times)))
+        known = route.projection.grid.times
+        return np.array([np.interp(times, known, of_arm) for of_arm in route.projection.most_alive])
 
     @property
     def floor_from(self) -> float:

@@ -131,17 +131,13 @@ def families_table(analysis: Analysis) -> Table:
             Column("Cost", values[:, 0, 0], style.money),
             Column(effects_title(appraisal), values[:, 0, 1]),
         ]
-    by_moves: dict[str, list[str]] = {}
-    for family in alternatives.by_family(analysis):
-        if family.analysis is None:
-            notes.append(f"{family.label}: {lowered(family.remark)}")
-        elif family.remark:
-            by_moves.setdefault(family.remark, []).append(family_label(str(family.family)))
-    if by_moves:
-        poor = "; ".join(f"{', '.join(names)} for {moves}" for moves, names in by_moves.items())
+    families = alternatives.by_family(analysis)
+    if unusable := [family_label(str(one.family)) for one in families if one.analysis is None]:
+        notes.append(f"Cannot be used for every move: {', '.join(unusable)}.")
+    if poor := [family_label(str(one.family)) for one in families if one.analysis and not one.fits_well]:
         notes.append(
-            "A family's row has it on every move. The chart and the verdict leave it off those where it "
-            f"fits poorly or is implausible: {poor}."
+            "These fit some move poorly or implausibly, so the chart and the verdict try them only on the "
+            f"other moves: {', '.join(poor)}."
         )
     for other in alternatives.by_assumption(analysis):
         lifetime = other.analysis and other.analysis.lifetime
