@@ -7,6 +7,7 @@ constant is worked out once.
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -142,21 +143,23 @@ class Exits:
 
     def _in_turn(self, plain: dict[Slot, Floats]) -> Iterator[tuple[Slot, Floats]]:
         """Each slot's chance, before any relative risk."""
-        living = None
-        for slots in self.turns(list(plain)):
+        living: Floats | None = None
+        turns = self.turns(list(plain))
+        for slots in turns:
+            chances = {slot: plain[slot] for slot in slots}
             rivals = [slot for slot in slots if slot[0] == "hazard" and self.competes(slot[1])]
-            chances = {
-                slot: -np.expm1(-plain[slot]) if slot[0] == "hazard" else plain[slot] for slot in slots
-            }
             if len(rivals) > 1:
                 total = sum((plain[slot] for slot in rivals), _NOTHING)
                 each = divide(-np.expm1(-total), total)
                 chances |= {slot: plain[slot] * each for slot in rivals}
-            for slot, chance in chances.items():
-                yield slot, chance if living is None else chance * living
-            if self.is_death_first:
-                dying = sum((chance for slot, chance in chances.items() if self.is_death[slot[1]]), _NOTHING)
-                living = np.maximum(1 - dying, 0) * (1 if living is None else living)
+            for slot in slots:
+                if slot[0] == "hazard" and (slot not in rivals or len(rivals) == 1):
+                    chances[slot] = -np.expm1(-plain[slot])
+                yield slot, chances[slot] if living is None else chances[slot] * living
+            if slots is not turns[-1]:
+                deaths = (chances[slot] for slot in slots if self.is_death[slot[1]])
+                surviving = reduce(np.subtract, deaths, 1 - _NOTHING).clip(0)
+                living = surviving if living is None else living * surviving
 
 
 def slot_of(move: Move) -> Slot:
