@@ -108,11 +108,11 @@ def _givers(analysis: Analysis) -> Iterator[Givers]:
         # Those who died before they could be asked are no gap.
         gives = is_followed & (has_answered | patients.absorbed)
         allowed = predictors if measured == "model" else records.adjusts_for
-        yield Givers(_EFFECT, 1.0 * gives, allowed, has_visits or bool((is_followed & ~gives).any()))
+        yield Givers(_EFFECT, gives.astype(float), allowed, has_visits or bool((is_followed & ~gives).any()))
     else:
-        yield Givers(_EFFECT, 1.0 * is_followed, records.adjusts_for, False)
+        yield Givers(_EFFECT, is_followed.astype(float), records.adjusts_for, False)
 
-    share = 1.0 * is_followed
+    share = is_followed.astype(float)
     if histories.covered is not None:
         share *= histories.covered >= 0
     if account.costs_blank and data.blank_costs != "zero":

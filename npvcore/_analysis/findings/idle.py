@@ -19,6 +19,7 @@ from npvcore._settings.section import Section
 from npvcore._words import duration, in_a_row
 
 _WORDS = {
+    "basis": "deciding by the mean of the draws",
     "compounding": "the compounding",
     "measured_utilities": "the scores",
     "transition_covariates": "each transition's own covariates",
@@ -77,6 +78,10 @@ def idle_settings(settings: Settings, model: DecisionModel, values: Floats) -> I
             one._replace(section="extrapolation")
             for one in _of_the_lifetime(settings, model.records, model.span)
         )
+    if model.records:
+        yield from _unused(settings.decision, "basis", "the draws are centred on the records' estimates")
+    elif not any(number.spread for number in model.numbers):
+        yield from _unused(settings.decision, "basis", "no number of the model itself is drawn")
     budget = settings.budget
     if budget.patients and not any(np.dot(shares, budget.patients) for shares in budget.shares.values()):
         text = "The budget moves nobody off the reference arm, so its impact is 0. Give another arm a share."
