@@ -1,3 +1,4 @@
+import gc
 import io
 import os
 import shutil
@@ -5,6 +6,16 @@ import subprocess
 
 import pandas as pd
 import pytest
+
+
+def pytest_configure():
+    """The workers and servers inherit this. They fill the cores, so more threads would only compete."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    """What has been imported stays, so the garbage collector need not go through it again and again."""
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(items):
@@ -52,10 +63,16 @@ def no_fault_is_swallowed(caplog):
     assert [record.exc_text for record in caplog.get_records("call") if record.name == "npvcore"] == []
 
 
+@pytest.fixture(scope="session")
+def office_profile(tmp_path_factory):
+    """One for each worker, since making it takes longer than most conversions."""
+    return tmp_path_factory.mktemp("office")
+
+
 @pytest.fixture
-def libreoffice(program, tmp_path):
+def libreoffice(program, office_profile, tmp_path):
     """Opens a file in LibreOffice, and saves it in another format."""
-    office = [program("soffice", "libreoffice"), f"-env:UserInstallation={tmp_path.as_uri()}/profile"]
+    office = [program("soffice", "libreoffice"), f"-env:UserInstallation={office_profile.as_uri()}"]
 
     def convert(path, ending):
         command = [*office, "--headless", "--convert-to", ending, "--outdir", tmp_path, path]

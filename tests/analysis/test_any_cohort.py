@@ -2,7 +2,6 @@
 
 import json
 import os
-from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -49,6 +48,9 @@ LINES = [
     {"name": "Admission", "state": "B", "cost": 70, "at": 0, "clock": "state"},
     {"name": "Shock", "state": "B", "utility": -0.2, "after": 0.1, "clock": "state"},
 ]
+TABLES_OF_ANY_COHORT = {"outcomes", "streams", "time_in_state", "trace", "checks", "patients", "transitions"}
+TABLES_OF_ANY_COMPARISON = {"net_benefit", "ratios", "acceptability", "tornado", "break_even"}
+MOST_REFUSED_IN_A_ROW = 20
 
 
 def awkward(seed):
@@ -94,28 +96,57 @@ def awkward(seed):
     }
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("NPVCORE_COHORTS", 60))))
-@pytest.mark.slow
-def test_results_or_a_refusal(seed):
+def unless_refused(work, *arguments, **settings):
+    try:
+        return work(*arguments, **settings)
+    except npvcore.InputError:
+        return None
+
+
+def analysed(seed):
+    """The results, or None for a refusal."""
     stays, settings = awkward(seed)
     try:
-        results = analyse(stays, **settings)
+        return analyse(stays, **settings)
     except npvcore.InputError as error:
         assert str(error).count(". ") >= 1, "a refusal gives a cause and then a remedy"
-        return
+        return None
+
+
+def from_later_starts(results):
+    return [
+        unless_refused(results.probabilities, [1, 2], from_state="B", from_time=0.5),
+        unless_refused(results.future_cost, 0.3),
+    ]
+
+
+@pytest.mark.slow
+def test_not_too_many_are_refused():
+    """The cohorts are awkward enough for about half to be."""
+    accepted = list(filter(None, map(analysed, range(60))))
+    assert len(accepted) >= 24
+    for answers in zip(*map(from_later_starts, accepted), strict=True):
+        assert sum(answer is not None for answer in answers) >= 0.8 * len(accepted)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("NPVCORE_COHORTS", 60))))
+@pytest.mark.slow
+def test_refusals_and_then_results(seed):
+    draws = (analysed(seed + again * 1_000_000) for again in range(MOST_REFUSED_IN_A_ROW))
+    results = next(filter(None, draws), None)
+    assert results, "every draw was refused"
+    horizon = results._analysis.settings_as_given.valuation.horizon
     for arm in json.loads(json.dumps(results.to_dict(), allow_nan=False))["arms"].values():
-        assert -1e-9 <= arm["life_years"]["estimate"] <= settings["horizon"]
+        assert -1e-9 <= arm["life_years"]["estimate"] <= horizon
         assert arm["npv"]["estimate"] is not None
     assert "nan" not in repr(results).replace("dominant", "").lower()
     for name in KINDS:
         for chart in pictures(results._analysis, name):
             figure(chart).to_json()
-    with suppress(npvcore.InputError):
-        results.probabilities([1, 2], from_state="B", from_time=0.5)
-        results.future_cost(0.3)
-    for name in TABLES:
-        with suppress(npvcore.InputError):
-            results.table(name)
+    from_later_starts(results)
+    given = {name for name in TABLES if unless_refused(results.table, name) is not None}
+    assert given >= TABLES_OF_ANY_COHORT
+    assert given >= TABLES_OF_ANY_COMPARISON or len(results._analysis.arms) == 1
     for section in Document.of(results._analysis).sections:
         for chart in section.charts:
             figure(chart).to_json()

@@ -2,9 +2,9 @@
 
 import html
 import os
-from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from npvcore._words import money
 pytestmark = pytest.mark.slow
 FIRST = int(os.environ.get("NPVCORE_FIRST_SEED", 0))
 SEEDS = range(FIRST, FIRST + int(os.environ.get("NPVCORE_COHORTS", 12)))
+DRAWS_A_SEED, MOST_PASSED_OVER = 20, 10
 SECTIONS = ("valuation", "model", "extrapolation", "population")
 STATES = {"Well": "Zeta", "Ill": "Alpha", "Course": "Mu", "Dead": "End 2", "Gone": "Died"}
 LEVELS = {"Usual": "Z", "Novel": "Placebo", "Third": "B", "early": "c", "middle": "a", "late": "b"}
@@ -45,14 +46,26 @@ def attempt(case):
         return None
 
 
+@lru_cache(32)
+def tried(number):
+    return (case := draw(number)), attempt(case)
+
+
+def first(seed, prepare):
+    """What `prepare` makes of the first of the seed's draws that suits it. Of any other it makes None.
+
+    So every seed tests something, whatever joins the draw.
+    """
+    drawn = map(tried, range(seed * DRAWS_A_SEED, (seed + 1) * DRAWS_A_SEED))
+    for case, results in islice(((case, results) for case, results in drawn if results), MOST_PASSED_OVER):
+        if prepared := prepare(case, results):
+            return prepared
+    pytest.fail("Too many draws were refused, or did not suit the test.")
+
+
 @lru_cache(1)
 def analysed(seed):
-    """The first of the seed's draws that is not refused."""
-    for trial in range(20):
-        case = draw(seed * 20 + trial)
-        if results := attempt(case):
-            return case, results, figures(results)
-    pytest.fail("Every draw was refused.")
+    return first(seed, lambda case, results: (case, results, figures(results)))
 
 
 def figures(results):
@@ -78,6 +91,11 @@ def differences(got, want, only=("estimate", "se"), rel=1e-5):
             if got.get(key, "absent") != (value if value is None else room):
                 found[key] = (got.get(key, "absent"), value)
     return dict(list(found.items())[:4])
+
+
+def test_few_draws_are_refused():
+    refused = [number for number in range(40) if attempt(draw(number)) is None]
+    assert len(refused) <= 10
 
 
 def test_units_order_ids_and_names_change_nothing(seed):
@@ -108,19 +126,21 @@ def test_units_order_ids_and_names_change_nothing(seed):
 
 
 def test_all_patients_are_the_mean_of_their_profiles(seed):
-    case = analysed(seed)[0]
     names = Dice(seed, 2).pick(["stage"], ["age"], ["sex"], ["age", "sex"])
-    # A chosen start is a condition on the covariates, and utility falls with the cohort's mean age.
-    model = dict.fromkeys(("profile", "start_state", "interactions", "shared", "censoring_covariates"))
-    case = case.with_keys(
-        model=model | {"method": "regression", "covariates": names}, inference=None, budget=None
-    )
-    # A ratio is applied to the arm's own curve, and so to a profile's.
-    case = case.with_keys(outside_arms=None).with_keys(
-        population={"by_arm": None, "utility_by_age": None, "utility_norms": None, "age_at": None}
-    )
-    if (results := attempt(case)) is None:
-        return
+
+    def by_regression(case, _):
+        # A chosen start is a condition on the covariates, and utility falls with the cohort's mean age.
+        model = dict.fromkeys(("profile", "start_state", "interactions", "shared", "censoring_covariates"))
+        case = case.with_keys(
+            model=model | {"method": "regression", "covariates": names}, inference=None, budget=None
+        )
+        # A ratio is applied to the arm's own curve, and so to a profile's.
+        case = case.with_keys(outside_arms=None).with_keys(
+            population={"by_arm": None, "utility_by_age": None, "utility_norms": None, "age_at": None}
+        )
+        return attempt(case)
+
+    results = first(seed, by_regression)
     analysis = results._analysis
     histories = analysis.records.histories
     patients = histories.cells.table.cells.select(names).to_pandas().iloc[histories.patients.position]
@@ -139,24 +159,27 @@ def test_all_patients_are_the_mean_of_their_profiles(seed):
     assert mean == pytest.approx(analysis.values, rel=0.05, abs=1e-3)
 
 
-def test_a_weight_of_zero_is_an_absent_patient(seed):
-    case = analysed(seed)[0].with_keys(model={"weights": "weight"})
+def weightless_and_absent(case, _):
+    case = case.with_keys(model={"weights": "weight"})
     stays = case.stays.assign(weight=case.stays.weight * (case.stays.id % 6 > 0))
     longest = stays.id[stays.stop.nlargest(5).index]
     stays.loc[stays.id.isin(longest), "weight"] = 0
     case = replace(case, stays=stays)
     absent = case.with_tables(lambda rows: rows[rows.id.isin(stays.id[stays.weight > 0])])
+    results = attempt(case)
+    assert results or attempt(absent) is None
+    return results and (results, absent)
+
+
+def test_a_weight_of_zero_is_an_absent_patient(seed):
+    results, absent = first(seed, weightless_and_absent)
     # The diagram is that of the whole file.
-    if (results := attempt(case)) is None:
-        assert attempt(absent) is None
-        return
     diagram = results._analysis.diagram
     absent = absent.with_keys(diagram={"states": diagram.states, "transitions": diagram.arrows})
     assert not differences(figures(results), figures(absent.run()))
 
 
-def test_a_line_is_the_same_money_as_bills(seed):
-    case, results, _ = analysed(seed)
+def typed_and_billed(dice, case, results):
     line, model = {"name": "Same", "state": "Ill", "cost": 1234.0}, case.settings["model"]
     case = replace(case, ledger=None).with_keys(
         inference=None, budget=None, data={"accrual": None, "columns": None, "unbilled": None}
@@ -166,7 +189,7 @@ def test_a_line_is_the_same_money_as_bills(seed):
     start, stop = stays.start, stays.stop
     # A model, or a mean that is carried on, follows a level price exactly, and a window only roughly.
     if "method" not in model and "start_state" not in model and results._analysis.curves_from is None:
-        line |= {"after": 0.2, "until": 0.9, "clock": Dice(seed, 3).pick("study", "state")}
+        line |= {"after": 0.2, "until": 0.9, "clock": dice.pick("study", "state")}
         zero = start if line["clock"] == "state" else case.settings["data"].get("origin", 0)
         start, stop = np.maximum(start, zero + 0.2), np.minimum(stop, zero + 0.9)
     bills = stays[["id"]].assign(start=start, stop=stop, cost=1234 * (stop - start)).query("cost > 1e-6")
@@ -174,9 +197,14 @@ def test_a_line_is_the_same_money_as_bills(seed):
         case.with_keys(valuation={"schedule": [*case.settings["valuation"].get("schedule", []), line]})
     )
     billed = attempt(replace(case, ledger=bills))
-    if typed and billed and not mentions(billed.warnings, "while nobody is observed"):
-        got, want = ([arm["npv"] for arm in figures(one)["arms"].values()] for one in (typed, billed))
-        assert not differences(got, want, ("estimate",), rel=1e-4)
+    is_comparable = typed and billed and not mentions(billed.warnings, "while nobody is observed")
+    return (typed, billed) if is_comparable else None
+
+
+def test_a_line_is_the_same_money_as_bills(seed):
+    both = first(seed, partial(typed_and_billed, Dice(seed, 3)))
+    got, want = ([arm["npv"] for arm in figures(one)["arms"].values()] for one in both)
+    assert not differences(got, want, ("estimate",), rel=1e-4)
 
 
 def test_results_add_up_and_limits_are_possible(seed):
@@ -184,10 +212,11 @@ def test_results_add_up_and_limits_are_possible(seed):
     analysis = results._analysis
     most = float(analysis.rates.life.annuity(np.array(analysis.horizon))) * (1 + 1e-9)
     leaves = flat(found)
-    for key, value in leaves.items():
-        if "/estimate" in key and value is not None:
-            lower, upper = (leaves[key.replace("/estimate", f"/{end}")] for end in ("lower", "upper"))
-            assert lower - 1e-9 <= value <= upper + 1e-9, key
+    estimates = {key: value for key, value in leaves.items() if "/estimate" in key and value is not None}
+    assert len(estimates) > 10
+    for key, value in estimates.items():
+        lower, upper = (leaves[key.replace("/estimate", f"/{end}")] for end in ("lower", "upper"))
+        assert lower - 1e-9 <= value <= upper + 1e-9, key
     for arm in found["arms"].values():
         streams = [value for key, value in flat(arm["streams"]).items() if key.endswith("estimate")]
         assert sum(streams) == pytest.approx(arm["npv"]["estimate"])
@@ -203,19 +232,23 @@ def test_results_add_up_and_limits_are_possible(seed):
         assert all(
             0 <= one["lower"] <= one["upper"] <= analysis.horizon for one in arm["time_in_state"].values()
         )
-    appraisal = Appraisal.of(analysis)
-    for increment in (appraisal.joint.increment(arm, analysis.reference) for arm in appraisal.rivals):
+
+
+def increments_with_ratios(_, results):
+    appraisal, reference = Appraisal.of(results._analysis), results._analysis.reference
+    every = (appraisal.joint.increment(arm, reference) for arm in appraisal.rivals)
+    return [increment for increment in every if isinstance(increment.icer, float)]
+
+
+def test_a_ratio_lies_within_its_limits(seed):
+    for increment in first(seed, increments_with_ratios):
         for interval in (ratio.fieller(increment), ratio.percentile(increment)):
-            if isinstance(value := increment.icer, float):
-                assert (
-                    (interval.lower or -np.inf)
-                    <= value * (1 + 1e-9)
-                    <= (interval.upper or np.inf) * (1 + 2e-9)
-                )
+            lower, upper = interval.lower or -np.inf, interval.upper or np.inf
+            assert lower <= increment.icer * (1 + 1e-9) <= upper * (1 + 2e-9)
 
 
-def test_a_scenario_is_the_same_settings_run_directly(seed):
-    case, dice = analysed(seed)[0].with_keys(budget=None), Dice(seed, 4)
+def as_a_scenario_and_directly(dice, case, _):
+    case = case.with_keys(budget=None)
     main, other = case.settings, settings_for(case, dice)
     if dice.chance(0.4):
         scenario = {name: other.get(name, name != "extrapolation" and {}) for name in SECTIONS} | {
@@ -241,11 +274,14 @@ def test_a_scenario_is_the_same_settings_run_directly(seed):
         direct = case.with_keys(**scenario)
     found, wanted = attempt(case.with_keys(scenarios={"Other": scenario})), attempt(direct)
     assert (found is None) == (wanted is None)
-    if found:
-        got = result_json.variants_json(found._analysis)["scenarios"]["Other"]
-        want = figures(wanted)
-        assert not differences(want, got, ("estimate", "se", "lower", "upper"), rel=1e-9)
-        assert set(wanted.warnings) <= set(got["warnings"])
+    return found and (found, wanted)
+
+
+def test_a_scenario_is_the_same_settings_run_directly(seed):
+    found, wanted = first(seed, partial(as_a_scenario_and_directly, Dice(seed, 4)))
+    got = result_json.variants_json(found._analysis)["scenarios"]["Other"]
+    assert not differences(figures(wanted), got, ("estimate", "se", "lower", "upper"), rel=1e-9)
+    assert set(wanted.warnings) <= set(got["warnings"])
 
 
 def test_a_saved_project_gives_the_same(seed, tmp_path):
@@ -256,10 +292,10 @@ def test_a_saved_project_gives_the_same(seed, tmp_path):
     )
 
 
-def test_every_report_gives_the_same(seed, tmp_path):
-    if seed % 6:  # The reports take longer than all the rest.
-        return
-    _, results, want = analysed(seed)
+@pytest.mark.parametrize("sixth_seed", SEEDS[::6])  # The reports take longer than all the rest.
+def test_every_report_gives_the_same(sixth_seed, tmp_path):
+    results = first(sixth_seed, lambda _, results: results if results._analysis.has_costs else None)
+    want = figures(results)
     assert not differences(results.to_dict(), want, rel=1e-12)
     costs = [arm["npv"]["estimate"] for arm in want["arms"].values()]
     results.write_report(tmp_path / "a.xlsx")
@@ -283,7 +319,7 @@ def test_every_report_gives_the_same(seed, tmp_path):
         assert all(money(cost, "$", 15) in text for cost in costs)
     appraisal = Appraisal.of(results._analysis)
     headline = appraisal.joint.increment(*appraisal.headline_pair).value[0] if appraisal.rivals else costs[0]
-    for text in texts[3:] if any(costs) else ():
+    for text in texts[3:]:
         assert any(money(abs(headline), "$", digits) in text for digits in (2, 3, 15))
 
 
@@ -310,8 +346,8 @@ def is_in_force(key, analysis):
     return key == "deaths"  # The floor may be met only in states with one way to die.
 
 
-def test_a_setting_changes_something_or_is_said_not_to(seed):
-    (case, results, want), dice = analysed(seed), Dice(seed, 5)
+def without_some_keys(dice, case, results):
+    """Up to four of the given keys that can be done without, each with the results and the figures then."""
     given = [
         (name, key)
         for name in ("data", "budget", *SECTIONS)
@@ -320,16 +356,28 @@ def test_a_setting_changes_something_or_is_said_not_to(seed):
         # An interaction brings its covariate with it.
         if key != "covariates" or value != case.settings[name].get("interactions")
     ]
-    silent = []
-    for place in dice.random.permutation(len(given))[:4]:
-        name, key = given[place]
-        with suppress(npvcore.InputError):
-            without = npvcore.Results(results._study, parse(case.with_keys(**{name: {key: None}}).settings))
-            got = figures(without)
-            if differences(got, want, rel=1e-9) or said(results) - said(without):
-                continue
-            if name == "population" and any(mentions(said(results), words) for words in UNUSED_POPULATION):
-                continue
-            if not is_in_force(key, results._analysis):
-                silent.append((name, key))
+
+    def without(name, key):
+        try:
+            other = npvcore.Results(results._study, parse(case.with_keys(**{name: {key: None}}).settings))
+            return name, key, other, figures(other)
+        except npvcore.InputError:
+            return None
+
+    others = (without(*given[place]) for place in dice.random.permutation(len(given)))
+    chosen = list(islice(filter(None, others), 4))
+    return chosen and (results, chosen)
+
+
+def test_a_setting_changes_something_or_is_said_not_to(seed):
+    results, others = first(seed, partial(without_some_keys, Dice(seed, 5)))
+    want = figures(results)
+    is_population_unused = any(mentions(said(results), words) for words in UNUSED_POPULATION)
+    silent = [
+        (name, key)
+        for name, key, without, got in others
+        if not (differences(got, want, rel=1e-9) or said(results) - said(without))
+        if not (name == "population" and is_population_unused)
+        if not is_in_force(key, results._analysis)
+    ]
     assert not silent

@@ -12,6 +12,7 @@ from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
 
 APP = Path(__file__).parents[2] / "app.py"
+TYPED_DEMOS = ["kidney-model"]
 
 
 def started(workspace):
@@ -22,9 +23,7 @@ def started(workspace):
 
 def visit_everything(workspace):
     app = started(workspace)
-    for page in PAGES:
-        if page == "learn":
-            continue
+    for page in [page for page in PAGES if page != "learn"]:
         app.switch_page(f"pages/{page}.py").run()
         for tab in app.segmented_control[0].options if app.segmented_control else [None]:
             if tab:
@@ -33,14 +32,21 @@ def visit_everything(workspace):
         assert app.title[0].value == PAGES[page]
 
 
+@pytest.mark.parametrize("name", TYPED_DEMOS)
+@pytest.mark.slow
+def test_the_typed_demos(name):
+    workspace = Workspace()
+    workspace.open_demo(name)
+    assert workspace.settings.cohort
+    visit_everything(workspace)
+
+
 @pytest.mark.parametrize("method", ["nonparametric", "regression"])
-@pytest.mark.parametrize("name", DEMOS)
+@pytest.mark.parametrize("name", [name for name in DEMOS if name not in TYPED_DEMOS])
 @pytest.mark.slow
 def test_the_demos(name, method):
     workspace = Workspace()
     workspace.open_demo(name)
-    if workspace.settings.cohort:
-        return visit_everything(workspace) if method == "nonparametric" else None
     covariate = workspace.settings.model.covariates[0]
     workspace.change(model={"method": method, "subgroups": covariate, "profiles": {"One": {covariate: 40}}})
     if name == "three-arm-trial":
