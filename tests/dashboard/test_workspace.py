@@ -28,7 +28,11 @@ def opened(name):
 
 
 def upload(workspace, stays):
-    workspace.upload(File("mine.csv", stays.to_csv(index=False).encode()))
+    upload_text(workspace, stays.to_csv(index=False))
+
+
+def upload_text(workspace, text):
+    workspace.upload(File("mine.csv", text.encode()))
     workspace.adopt(workspace.draft.study, workspace.draft.finished())
 
 
@@ -196,14 +200,14 @@ def test_the_browsers_note_holds_no_patients_id():
 def test_thirty_visitors_stay_within_the_bound(monkeypatch, megabytes, is_work_lost):
     """The measure is the allocator's own, and not the one that the bound is kept by."""
     monkeypatch.setenv("NPVCORE_MEMORY_MB", str(megabytes))
-    visitors, every, stays = memory.Visitors(), [], trial(700)
-    upload(Workspace(), stays)
+    visitors, every, text = memory.Visitors(), [], trial(700).to_csv(index=False)
+    upload_text(Workspace(), text)
     gc.collect()
     tracemalloc.start()
     before = pa.total_allocated_bytes()
     for number in range(30):
         every.append(workspace := Workspace())
-        upload(workspace, stays)
+        upload_text(workspace, text)
         expected = npvs(workspace)
         visitors.keep(str(number), workspace)
         visitors.make_room(workspace)
