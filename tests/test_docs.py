@@ -25,6 +25,7 @@ def blocks(language):
     found = [
         (name, code) for name in PAGES for code in re.findall(rf"```{language}\n(.*?)```", text(name), re.S)
     ]
+    assert found
     return [pytest.param(code, id=name) for name, code in found]
 
 
@@ -87,6 +88,7 @@ def test_every_setting_table_and_limit_is_documented():
 def test_each_equation_leads_to_code_that_exists():
     places = re.findall(r"`(\S+\.py)` `(\w+)`", text("methods.md"))
     assert {int(number) for number in re.findall(r"\((\d+)\)", text("methods.md"))} == set(range(1, 20))
+    assert places
     for path, name in places:
         assert re.search(
             rf"^(def|class) {name}\b", (ROOT / "npvcore" / path).read_text(encoding="utf-8"), re.M

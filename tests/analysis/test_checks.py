@@ -61,11 +61,8 @@ def test_a_sound_trial_has_no_doubt_and_nothing_is_said_to_hold(seed, model):
     assert doubts(outcome) == []
     assert "sex" in outcome["checks"]["balance"]["message"]
     assert not mentions([check["message"] for check in outcome["checks"].values()], "holds")
-    assert all(
-        pictures(results._analysis, name)
-        for name, check in outcome["checks"].items()
-        if check["status"] == "ok"
-    )
+    passed = [name for name, check in outcome["checks"].items() if check["status"] == "ok"]
+    assert passed and all(pictures(results._analysis, name) for name in passed)
 
 
 def test_the_headline_is_qualified_when_the_remedy_changes_the_decision():

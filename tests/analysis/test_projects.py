@@ -143,6 +143,8 @@ def test_a_port_in_use_is_refused(capsys):
 
 
 def test_the_simulated_demo_tables_come_from_their_script():
-    for name, frame in runpy.run_path(str(ROOT / "demo_data" / "simulate_tables.py"))["tables"]().items():
+    tables = runpy.run_path(str(ROOT / "demo_data" / "simulate_tables.py"))["tables"]()
+    assert tables
+    for name, frame in tables.items():
         stored = pd.read_csv(ROOT / "demo_data" / name).select_dtypes("number")
         pd.testing.assert_frame_equal(stored, frame[stored.columns].reset_index(drop=True), check_dtype=False)

@@ -77,7 +77,9 @@ def test_all_of_the_diagram_can_be_read(on_phone, demo, states):
     page = on_phone(demo).page
     expect(page.locator(".state")).to_have_count(states)
     assert page.get_by_role("group", name="State diagram").evaluate(FAULTS) == []
-    for own in page.locator(".editor").get_by_role("button").all():
+    buttons = page.locator(".editor").get_by_role("button").all()
+    assert len(buttons) > states
+    for own in buttons:
         expect(own).to_be_in_viewport(ratio=0.99)
 
 

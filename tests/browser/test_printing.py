@@ -34,5 +34,5 @@ def test_the_contents_of_the_full_report_lead_to_its_sections(visit, tmp_path):
     npvcore.demo().write_report(tmp_path / "a.html")
     page = visit((tmp_path / "a.html").as_uri()).page
     links = page.locator("nav a").all()
-    assert len(links) == page.locator("h2").count() - 1
+    assert len(links) == page.locator("h2").count() - 1 > 0
     assert all(page.locator(link.get_attribute("href")).inner_text() == link.inner_text() for link in links)

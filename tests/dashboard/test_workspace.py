@@ -224,7 +224,9 @@ def test_no_arrow_runs_behind_a_state():
     chain = Sketch.from_arrows(tuple(combinations("ABCD", 2)))
     in_a_row = {state: (100 + 230 * number, 170) for number, state in enumerate("ABCD")}
     for places in (chain.places, in_a_row):
-        for line in drawing.lines(chain.arrows, places):
+        lines = list(drawing.lines(chain.arrows, places))
+        assert len(lines) == len(chain.arrows)
+        for line in lines:
             for x, y in np.linspace(line.points[:-1], line.points[1:], 30).reshape(-1, 2):
                 assert all(
                     abs(x - a) > drawing.BOX_WIDTH / 2 or abs(y - b) > drawing.BOX_HEIGHT / 2

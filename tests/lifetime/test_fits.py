@@ -124,8 +124,11 @@ def test_survreg_with_a_covariate_and_a_shared_shape(r, name, signs):
 def test_a_grid_of_times_gives_the_fits_of_the_times_themselves(monkeypatch):
     many = lives(3 * np.random.default_rng(0).weibull(0.8, 6000))
     on_grid = fits(many)
+    assert "weibull" in on_grid
     monkeypatch.setattr(likelihood, "_NODES", 10**6)
-    for name, exact in fits(many).items():
+    off_grid = fits(many)
+    assert off_grid.keys() == on_grid.keys()
+    for name, exact in off_grid.items():
         assert on_grid[name]["log_likelihood"] == pytest.approx(exact["log_likelihood"], abs=2e-3)
         assert on_grid[name]["parameters"] == pytest.approx(exact["parameters"], rel=1e-4, abs=1e-5)
 

@@ -104,6 +104,7 @@ def test_a_split_does_not_restart_the_clock_of_a_state():
 def test_the_routes_agree_on_every_line():
     stays = unpriced(2000)
     plain, cox = (result(stays, model=model, schedule=LINES)["arms"]["New"]["lines"] for model in ROUTES)
+    assert plain and plain.keys() == cox.keys()
     for name, keys in plain.items():
         ((key, found),) = keys.items()
         assert abs(cox[name][key]["estimate"] - found["estimate"]) < 2 * found["se"], name
