@@ -15,7 +15,7 @@ from npvcore._data.files.cells import Cells
 from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table, header_key
 from npvcore._data.files.totals import rows_of_totals
-from npvcore._data.layouts.selection import ROW_NUMBERS, one_value_each, repeated_rows
+from npvcore._data.layouts.selection import ROW_NUMBERS, one_outcome_each, one_value_each, repeated_rows
 from npvcore._data.layouts.statuses import Statuses
 from npvcore._data.layouts.synonyms import named_as
 from npvcore._data.layouts.vocabulary import Name, is_age, is_birth, read_name
@@ -217,13 +217,13 @@ def _merged(table: Table, id_column: str) -> Table:
         np.isin(np.arange(len(table)), np.unique(patient, return_index=True)[1]),
         Cells(table, Data(), None),
     )
-    merged = table.where(is_first)
+    merged, arms = table.where(is_first), named_as(table, "arm")
     for title in table.columns:
-        rows, differs = one_value_each(cells.text(title), patient)
+        rows, differs = one_outcome_each(cells, title, patient)
         merged = merged.with_column_of(
             table, title, np.where(rows < 0, np.arange(len(table)), rows)[is_first]
         )
-        if differs.mean() > 0.02:
+        if differs.mean() > (0.3 if title in arms else 0.02):  # A slip in the arm is for the reader to name.
             merged = replace(merged, cells=merged.cells.drop_columns(title))
     return merged
 

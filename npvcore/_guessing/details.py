@@ -43,7 +43,10 @@ def _guess_roles(plan: Plan, columns: Columns) -> None:
     data = plan.settings.data
     roles = LAYOUTS[data.layout]
     by_name = {} if data.layout in ("wide", "visits") else guess_columns(columns.table, roles)
-    taken = [*data.columns.values(), *(plan.set_aside if data.recurring else ())]
+    taken = [
+        *data.columns.values(),
+        *(title for one in (data.recurring or {}).values() for title in one.cost),
+    ]
     for role in (role for role in roles.required + roles.optional if role not in data.columns):
         title = "" if role == "arm" else by_name.get(role, "")
         if title or role not in roles.may_be_off:

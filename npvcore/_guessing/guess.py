@@ -85,6 +85,12 @@ class Guess:
         for key in ("events", "recurring"):
             if any(path[:2] == ("data", key) and len(path) > 2 for path in changes):
                 given = with_changes(given, {("data", key): self._outcome[0].raw["data"].get(key, {})})
+        is_of_repeats = any(path[:2] == ("data", "recurring") for path in changes)
+        if is_of_repeats and ("data", "layout") not in changes and self.settings.data.layout == "events":
+            # Without its repeats, a log would be guessed to be something else.
+            data = self._outcome[0].raw["data"]
+            kept = ("layout", "columns", "labels", "gap_times")
+            given = with_changes(given, {("data", key): data.get(key) for key in kept})
         if "Start" in self.settings.data.labels and any(path[:2] == ("data", "events") for path in changes):
             given = with_changes(given, {("data", "labels", "Start"): self.settings.data.labels["Start"]})
         return replace(self, given=with_changes(given, changes))

@@ -103,6 +103,8 @@ def _recurring(log: _Log) -> list[tuple[list[Level], list[Level]]]:
     owner = {end: naming.closest(end.words, [level.words for level in named]) for end in ends if named}
     owner = {end: words for end, words in owner.items() if not log.is_last(end) or naming.is_admission(words)}
     repeating = [level for level in free if level not in ends and log.repeats(level)]
+    kinds = [_kind(level) for level in named]
+    repeating += [level for level in named if kinds.count(_kind(level)) > 1 and level.sense != "worsening"]
     if not repeating and not owner:
         return []
     begins = [
@@ -113,13 +115,21 @@ def _recurring(log: _Log) -> list[tuple[list[Level], list[Level]]]:
         or (level in named and level.sense != "worsening")
     ]
     admissions = [level for level in begins if naming.is_admission(level.words)]
-    are_one = any(map(naming.is_admission, owner.values())) or all(" " not in one.words for one in admissions)
+    are_one = any(map(naming.is_admission, owner.values())) or all(
+        " " not in _kind(one) for one in admissions
+    )
     groups = [admissions] if admissions and are_one else []
-    groups += [[level] for level in begins if not (are_one and level in admissions)]
+    others = [level for level in begins if not (are_one and level in admissions)]
+    groups += [[one for one in others if _kind(one) == kind] for kind in dict.fromkeys(map(_kind, others))]
     return [
         (group, [end for end, words in owner.items() if any(words == level.words for level in group)])
         for group in groups
     ]
+
+
+def _kind(level: Level) -> str:
+    """Its words without a number that counts it, as in "Fall 2"."""
+    return re.sub(r"[ _#]*\d+$", "", level.words) if names_recurring(level.words) else level.words
 
 
 def _reading(
@@ -130,8 +140,10 @@ def _reading(
         keys: dict[str, Any] = {"event": [level.value for level in begins]}
         rows = np.zeros(len(log.codes), dtype=bool)
         rows[log.clock.order] = np.logical_or.reduce([log.rows(level) for level in begins])
-        keys |= {"until": [level.value for level in ends]} if ends else recurring.ends_on(rows, columns)
-        entries[naming.of_recurring(begins[0].words, len(keys) > 1, plan.states)] = keys
+        keys |= {"until": [level.value for level in ends]} if ends else recurring.beside(rows, columns)
+        entries[
+            naming.of_recurring(_kind(begins[0]), bool({"until", "stop", "length"} & set(keys)), plan.states)
+        ] = keys
     taken = [level for event in events for levels in event for level in levels]
     states = [
         level

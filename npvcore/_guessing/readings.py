@@ -86,10 +86,11 @@ def readings_of(plan: Plan, columns: Columns) -> list[Reading]:
 def _behind_logs(readings: list[Reading]) -> list[Reading]:
     """A log's repeats are lost if its values are read as states, and its ends if its rows are as periods."""
     best = max((one.evidence for one in readings if ("data", "recurring") in one.changes), default=0)
-    if best < LIKELY:
+    if not best:
         return readings
+    most = min(best - 0.5, LIKELY) if best >= LIKELY else LIKELY
     return [
-        replace(one, evidence=min(one.evidence, best - 0.5, LIKELY))
+        replace(one, evidence=min(one.evidence, most))
         if one.changes["data", "layout"] in ("events", "intervals")
         and ("data", "recurring") not in one.changes
         else one

@@ -92,17 +92,19 @@ def guess_recurring(plan: Plan, columns: Columns, found: list[Found]) -> None:
     plan.ask(f"Do the times in {titles} tell of an event that can recur?", ".".join(_KEY), answers)
 
 
-def ends_on(rows: Mask, columns: Columns) -> dict[str, list[str]]:
-    """In a log, the column that gives the end or the length of the events on these rows, and of no others."""
+def beside(rows: Mask, columns: Columns) -> dict[str, list[str]]:
+    """In a log, the columns of the end, the length and the cost of the events on these rows alone."""
+    parts: dict[str, list[str]] = {}
     for column in columns.others():
-        if (~column.blank[rows]).mean() > 0.5 and not np.nan_to_num(column.values[~rows]).any():
-            if _is_length(column):
-                return {"length": [column.title]}
-            if column.may_be_time and (
-                names_end_of_stay(column.title) or column.name.stem in ("end", "stop")
-            ):
-                return {"stop": [column.title]}
-    return {}
+        if (~column.blank[rows]).mean() < 0.5 or np.nan_to_num(column.values[~rows]).any():
+            continue
+        if _is_length(column):
+            parts.setdefault("length", [column.title])
+        elif column.may_be_time and (names_end_of_stay(column.title) or column.name.stem in ("end", "stop")):
+            parts.setdefault("stop", [column.title])
+        elif _is_cost(column):
+            parts.setdefault("cost", [column.title])
+    return {part: titles for part, titles in parts.items() if part != "length" or "stop" not in parts}
 
 
 def _events(rows: Columns) -> Iterator[Found]:
@@ -122,9 +124,20 @@ def _events(rows: Columns) -> Iterator[Found]:
 
 def _is_start(family: Family) -> bool:
     first = family[0]
-    is_other = names_end_of_stay(first.title) or _is_length(first) or re.search(_NO_EVENT, first.name.stem)
+    is_length = _is_length(first) and not _rises(family)
+    is_other = names_end_of_stay(first.title) or is_length or re.search(_NO_EVENT, first.name.stem)
     is_outcome = first.name.topic in ("death", "cause", "composite") or first.name.says_censoring
     return not (is_other or is_outcome or first.blank.all()) and first.may_be_time
+
+
+def _rises(family: Family) -> bool:
+    """Days to each admission do, and days in hospital do not."""
+    steps = np.diff([column.values for column in family], axis=0)
+    return bool((steps > 0).sum() > max(5, 0.95 * np.isfinite(steps).sum()))
+
+
+def _is_cost(column: Column) -> bool:
+    return bool(re.search("cost|charge|tariff", column.name.stem)) and column.is_number
 
 
 def _is_length(column: Column) -> bool:
@@ -168,11 +181,13 @@ def _in_rows(start: Family, singles: list[Family], starts: list[Family], rows: C
         if names_recurring(level.words)
     ]
     is_alone = np.bincount(rows.patient)[rows.patient] == 1
-    if names_recurring(time.title) or (is_timed and names_recurring(found.name)):
+    is_named = names_recurring(found.name)
+    is_blank_for_none = time.blank.mean() > 0.02 and is_alone[time.blank].all()
+    if is_named and (is_timed or "stop" in parts):
         yield found
     elif is_timed and kinds:
         yield from kinds
-    elif is_timed and time.blank.mean() > 0.02 and is_alone[time.blank].all():
+    elif is_blank_for_none and (is_timed or (is_named and len(time.name.words) == 1 and time.distinct > 20)):
         yield found
 
 
@@ -180,6 +195,7 @@ def _parts(start: Family, families: list[Family], starts: list[Family]) -> dict[
     """The columns that go with some starts. Of several events, each goes with the one it is named for."""
     parts: dict[str, Family] = {}
     rivals = [other for other in starts if other is not start and names_recurring(other[0].title)]
+    rivals = [other for other in rivals if len(other) > 1 or other[0].is_date or other[0].name.says_time]
     for family in families:
         first = family[0]
         if family is start or len(family) != len(start):
@@ -187,18 +203,22 @@ def _parts(start: Family, families: list[Family], starts: list[Family]) -> dict[
         if naming.closest(first.title, [other[0].title for other in (start, *rivals)]) != start[0].title:
             continue
         is_filled_alike = (start[0].blank & ~first.blank).mean() < 0.02
-        is_end = names_end_of_stay(first.title) or (
-            {"end", "stop"} & set(first.name.words) and {"start", "begin"} & set(start[0].name.words)
-        )
+        is_end = names_end_of_stay(first.title) or _is_its_end(first.title, start[0].title)
         if is_end and is_filled_alike and first.is_date == start[0].is_date and first.may_be_time:
             parts.setdefault("stop", family)
         elif _is_length(first) and first.is_number:
             parts.setdefault("length", family)
-        elif re.search("cost|charge|tariff", first.name.stem) and first.is_number:
+        elif _is_cost(first):
             parts.setdefault("cost", family)
         elif first.statuses and first.statuses.is_flag and _says_whether(first, start):
             parts.setdefault("status", family)
     return {part: family for part, family in parts.items() if part != "length" or "stop" not in parts}
+
+
+def _is_its_end(title: str, start: str) -> bool:
+    """As "date_out" is of "date_in"."""
+    pairs = (("start", "end"), ("start", "stop"), ("begin", "end"), ("in", "out"), ("from", "to"))
+    return any(re.sub(rf"(?<![a-z]){a}(?![a-z])", b, start.lower()) == title.lower() for a, b in pairs)
 
 
 def _says_whether(flag: Column, start: Family) -> bool:

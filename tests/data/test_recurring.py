@@ -144,6 +144,12 @@ def with_a_kind():
     return rows.assign(kind=np.where(rows.event_day.notna(), "Exacerbation", None))
 
 
+def numbered_log():
+    rows = log(start="entry")
+    number = rows.groupby("id").cumcount().astype(str)
+    return rows.assign(event=rows.event.where(rows.event != "admission", "admission " + number))
+
+
 def shuffled(rows):
     return rows.sample(frac=1, random_state=1)
 
@@ -165,6 +171,16 @@ COUNTED = {
         lambda: shuffled(gaps(coded(log()), "gaptime").assign(enum=log().groupby("id").cumcount() + 1)),
         1,
     ),
+    "a log that numbers its events": (numbered_log, 0),
+    "a log beside the outcome": (
+        lambda: (
+            log(start="entry")
+            .query("event in ('entry', 'admission')")
+            .merge(pd.DataFrame(p.outcome for p in PATIENTS))
+        ),
+        0,
+    ),
+    "numbered days to hospital": (lambda: numbered("hosp{}_days"), 0),
     "a row an event": (lambda: a_row_a_stay("infection_day", None), 0),
     "a row an event of some kind": (with_a_kind, 0),
     "a row for something else": (lambda: a_row_a_stay("shock_day", None), 1),
@@ -187,6 +203,16 @@ TIMED = {
         0,
     ),
     "a row a stay with its length": (with_lengths, 0),
+    "a row a stay with its number": (
+        lambda: a_row_a_stay().assign(admission_no=lambda rows: rows.groupby("id").cumcount() + 1),
+        0,
+    ),
+    "a row a stay, and death on the last": (
+        lambda: a_row_a_stay().assign(died=lambda rows: rows.died * ~rows.id.duplicated(keep="last")),
+        0,
+    ),
+    "stays that start and end": (lambda: a_row_a_stay("stay_start", "stay_end"), 0),
+    "dates in and out": (lambda: a_row_a_stay("day_in", "day_out"), 1),
     "numbered pairs": (lambda: numbered("admit{}", "discharge{}"), 0),
     "numbered pairs of dates": (numbered_dates, 0),
 }
@@ -298,6 +324,49 @@ def test_each_stay_brings_its_own_cost():
     )
     paid = rows.cost[rows.admission_day <= 730].sum() / len(PATIENTS)
     assert found.to_dict()["arms"]["All"]["npv"]["estimate"] == pytest.approx(paid)
+
+
+@pytest.mark.parametrize("others", [0, None])
+def test_the_costs_in_a_log_count(others):
+    rows = (
+        log().drop(columns="arm").assign(cost=lambda rows: np.where(rows.event == "admission", 100, others))
+    )
+    valuation = {"horizon": HORIZON / 365.25, "discount_rate": 0}
+    found = npvcore.analyse(rows, **npvcore.guess(rows).settings | {"valuation": valuation})
+    assert found.to_dict()["arms"]["All"]["npv"]["estimate"] == pytest.approx(100 * ADMISSIONS)
+
+
+def test_a_slip_in_one_rows_arm_does_not_lose_the_arms():
+    rows = a_row_a_stay()
+    row = rows.index[rows.id == rows.id.mode()[0]][0]
+    rows.loc[row, "arm"] = rows.arm[row].upper()
+    assert "in 2 arms" in str(npvcore.guess(rows))
+    rows.loc[row, "arm"] += "."
+    assert 'disagree in the column "arm"' in npvcore.guess(rows).question
+
+
+def test_counts_at_visits_are_no_times_of_events():
+    rows = pd.DataFrame([p.outcome | {"visit": visit} for p in PATIENTS for visit in range(3)])
+    counts = np.random.default_rng(1).integers(0, 40, (3, len(rows)))
+    guess = npvcore.guess(rows.assign(falls=counts[0], hosp_days=counts[1], hospital_id=counts[2]))
+    assert (guess.question, guess.settings["diagram"]["states"]) == (None, ["Alive", "Dead"])
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"model": {"method": "regression"}},
+        {"inference": {"bootstrap": 5}},
+        {"extrapolation": {"family": "exponential", "start": 1}},
+    ],
+    ids=str,
+)
+def test_stays_hold_under_other_settings(settings):
+    rows = a_row_a_stay().drop(columns="arm")
+    valuation = {"horizon": 2, "discount_rate": 0, "state_costs": {"In hospital": 365.25}}
+    found = npvcore.analyse(rows, **npvcore.guess(rows).settings | {"valuation": valuation} | settings)
+    cost = found.to_dict()["arms"]["All"]["npv"]
+    assert cost["estimate"] == pytest.approx(DAYS_IN, abs=cost["se"])
 
 
 def test_follow_up_may_begin_with_the_first_admission():

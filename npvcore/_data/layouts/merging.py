@@ -5,7 +5,7 @@ import numpy as np
 from npvcore._arrays import starts_run
 from npvcore._data.files.cells import Cells
 from npvcore._data.layouts.account import LeftOut
-from npvcore._data.layouts.selection import one_value_each
+from npvcore._data.layouts.selection import one_outcome_each
 from npvcore._data.layouts.source import Source
 from npvcore._errors import InputError, Remedy, counted, listing
 
@@ -57,7 +57,7 @@ def merge_rows(source: Source) -> None:
     }
     merged = table.where(is_first)
     for column in sorted(read):
-        rows, differs = one_value_each(source.cells.text(column), source.patient)
+        rows, differs = one_outcome_each(source.cells, column, source.patient)
         if differs.any():
             cause = f'A patient\'s rows disagree in the column "{column}"'
             raise source.fault(np.flatnonzero(differs), cause, "Give them the same value, or leave it blank.")

@@ -1,5 +1,7 @@
 """Which rows of a table are read. Each row that is left out is counted, with its reason."""
 
+from contextlib import suppress
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,6 +12,7 @@ from npvcore._data.files.table import Table, header_key
 from npvcore._data.files.totals import rows_of_totals
 from npvcore._data.layouts.account import Account, LeftOut
 from npvcore._data.layouts.statuses import Statuses
+from npvcore._data.layouts.vocabulary import read_name
 from npvcore._errors import Finding, InputError, Remedy, counted, listing
 from npvcore._settings.data import Data
 
@@ -98,12 +101,27 @@ def on_copies(table: Table, id_column: str, patient: Ints) -> list[Finding]:
 
 
 def one_value_each(cells: pa.Array, patient: Ints) -> tuple[Ints, Mask]:
-    """For each row: one on which its patient's cell is filled, or -1; and whether their cells disagree."""
-    codes = cells.dictionary_encode().indices.fill_null(-1).to_numpy()
+    """For each row: its patient's last with the cell filled, or -1; and whether their cells disagree."""
+    encoded = cells.dictionary_encode()
+    spellings = pc.utf8_lower(pc.utf8_normalize(encoded.dictionary, "NFC")).dictionary_encode()
+    codes = spellings.indices.take(encoded.indices).fill_null(-1).to_numpy()
     filled, rows = np.flatnonzero(codes >= 0), np.full(patient.max() + 1, -1)
     rows[patient[filled]] = filled
     torn = patient[filled][codes[filled] != codes[rows[patient[filled]]]]
     return rows[patient], np.isin(patient, torn)
+
+
+def one_outcome_each(cells: Cells, column: str, patient: Ints) -> tuple[Ints, Mask]:
+    """``one_value_each``, but a flag for death need be set only on a patient's last row."""
+    rows, differs = one_value_each(cells.text(column), patient)
+    if differs.any() and read_name(column).topic == "death" and not read_name(column).says_time:
+        with suppress(InputError):
+            statuses = Statuses.of(cells, column)
+            if not statuses.may_be_reversed and (levels := statuses.meaning_event(is_death=True)):
+                died = statuses.happened(levels) == 1
+                is_once = np.bincount(patient, died)[patient] == 1
+                return rows, differs & ~(is_once & died[rows])
+    return rows, differs
 
 
 def repeated_rows(table: Table, id_column: str) -> Mask:

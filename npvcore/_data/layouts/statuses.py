@@ -20,7 +20,7 @@ MOST_STATUSES = 50
 STACKED = "data.events.where"
 """What the doubt about stacked endpoints concerns."""
 _DEATH = (
-    r"\b(dead|death|died|deceased|expired|dod|doc|tot|verstorben|gestorben|d[ée]c[ée]d[ée]e?|d[ée]c[èe]s|mort|"
+    r"\b(dead|death|died|deceased|expired|dod|doc|tot|tod|verstorben|gestorben|d[ée]c[ée]d[ée]e?|d[ée]c[èe]s|mort|"
     r"muerto|fallecido|overleden|morto)\b"
 )
 _ALIVE = r"\b(alive|living|ned|awd|surviv(ed|or|ing)|lebend|lebt|vivant|vivo|levend)\b"

@@ -164,9 +164,8 @@ def is_gap(name: str) -> bool:
     >>> [is_gap(name) for name in ("gaptime", "Days since previous event", "days_since_entry")]
     [True, True, False]
     """
-    pattern = (
-        r"\bgaps?(times?|days)?\b|\b(since|from) (the )?(last|prev|prior)|\bbetween\b|\binter ?(event|arr)"
-    )
+    pattern = r"\bgaps?(times?|days)?\b|\b(since|from) (the )?(last|prev|prior)"
+    pattern += r"|\bbetween\b|\binter ?(event|arr)|^interval$|^wait"
     return bool(re.search(pattern, " ".join(_words(name))))
 
 
