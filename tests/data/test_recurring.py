@@ -74,7 +74,8 @@ def log(word="admission", out=None, start=None, ends=("end of follow-up", "death
 def dated(rows, zero=None, **names):
     """With these columns as dates, under their new names."""
     began = BEGAN + pd.to_timedelta(rows.id * 3, unit="D")
-    dates = {old: (began + pd.to_timedelta(rows[old], unit="D")).dt.strftime("%d/%m/%Y") for old in names}
+    days = {old: began + pd.to_timedelta(rows[old].fillna(0), unit="D") for old in names}
+    dates = {old: days[old].dt.strftime("%d/%m/%Y").where(rows[old].notna()) for old in names}
     return rows.assign(**dates, **({zero: began.dt.strftime("%d/%m/%Y")} if zero else {})).rename(
         columns=names
     )
