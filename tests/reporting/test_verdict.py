@@ -28,6 +28,7 @@ KINDS = [
     "typed",
     "no costs",
 ]
+WITH_NO_DECISION = ("one arm", "no costs")
 MONEY = re.compile(r"([−\u2011]?)£([\d,]*\d(?:\.\d+)?)( million)?")
 PRIVATE = re.compile(r"\bsound|\bclock\b|famil(y|ies)|\bstream|\broute|\bnan\b|\binf\b|\"|[Pp]artitioned|  ")
 
@@ -86,9 +87,16 @@ def drawn(seed):
     return kind, settings, results
 
 
-@pytest.fixture(params=range(30), ids=lambda seed: f"{seed}, {KINDS[seed % len(KINDS)]}")
-def case(request):
-    return drawn(request.param)
+def for_seeds(but=()):
+    """Three seeds of each kind."""
+    kinds = {seed: kind for seed, kind in enumerate(KINDS * 3) if kind not in but}
+    return pytest.mark.parametrize("seed", kinds, ids=[f"{seed}, {kind}" for seed, kind in kinds.items()])
+
+
+@pytest.fixture(scope="module")
+def short_deck(tmp_path_factory):
+    """The slides of a seed, which are written once."""
+    return cache(lambda seed: slides_of(drawn(seed)[2], tmp_path_factory.mktemp("deck")))
 
 
 def slides_of(results, folder, brief=True):
@@ -122,9 +130,10 @@ def amounts_in(text):
         )
 
 
-def test_a_deck_has_the_figures_of_the_json_and_no_title_contradicts_the_verdict(case, tmp_path):
-    kind, settings, results = case
-    found, slides = results.to_dict(), slides_of(results, tmp_path)
+@for_seeds()
+def test_a_deck_has_the_figures_of_the_json_and_no_title_contradicts_the_verdict(seed, short_deck):
+    kind, settings, results = drawn(seed)
+    found, slides = results.to_dict(), short_deck(seed)
     verdict, threshold = found["verdict"], found["decision"]["threshold"]
     titles, texts = [slide.shapes.title.text for slide in slides], list(map(said_on, slides))
     assert len(slides) <= 10 and titles[0] == verdict["headline"] and found["summary"].startswith(titles[0])
@@ -196,7 +205,7 @@ def test_a_deck_has_the_figures_of_the_json_and_no_title_contradicts_the_verdict
         for size, step in amounts_in(re.sub(r"With everyone on .*", "", text)):
             assert np.abs(np.abs(known) - abs(size)).min() <= step, (size, text)
 
-    if kind in ("one arm", "no costs"):
+    if kind in WITH_NO_DECISION:
         assert verdict["best"] is None and not re.search("good value|best value|Choose", " ".join(texts))
         return
     best, comparison, price = max(benefit, key=benefit.get), verdict["comparison"], verdict["price"]
@@ -251,10 +260,10 @@ def price_name(price):
     return name[1:].partition(" in Well")[0] if name.startswith("Price") else name[1:]
 
 
-def test_the_answer_changes_at_the_break_even_price_and_at_the_thresholds(case):
-    _, settings, results = case
-    if (verdict := results.to_dict()["verdict"])["best"] is None:
-        return
+@for_seeds(but=WITH_NO_DECISION)
+def test_the_answer_changes_at_the_break_even_price_and_at_the_thresholds(seed):
+    _, settings, results = drawn(seed)
+    verdict = results.to_dict()["verdict"]
 
     def best(**changes):
         return Verdict(results.revised(**changes)._analysis, is_tested=False).best
@@ -300,15 +309,25 @@ def test_a_drug_in_two_states_has_one_price_whatever_range_it_is_given():
     )
 
 
-def test_no_bar_is_empty_and_time_ends_where_the_curves_do(case, tmp_path):
-    for slide in slides_of(case[2], tmp_path):
-        for chart in (shape.chart for shape in slide.shapes if shape.has_chart):
-            every = [series for series in chart.series if series.name != "From zero"]
-            if bars_of(slide):
-                assert (np.abs([series.values for series in every]).sum(axis=0) > 0).all()
-            elif case[0] == "lifetime" and "alive" in slide.shapes.title.text:
-                last = max(series.values[-1] for series in every if series.name in ("Control", "New"))
-                assert 0.005 < last < 0.01
+def charts_on(slides):
+    return [shape.chart for slide in slides for shape in slide.shapes if shape.has_chart]
+
+
+@for_seeds()
+def test_no_bar_is_empty(seed, short_deck):
+    charts = charts_on(filter(bars_of, short_deck(seed)))
+    assert charts or drawn(seed)[0] == "no costs"
+    for chart in charts:
+        lengths = [series.values for series in chart.series if series.name != "From zero"]
+        assert (np.abs(lengths).sum(axis=0) > 0).all()
+
+
+@for_seeds(but=set(KINDS) - {"lifetime"})
+def test_time_ends_where_the_curves_do(seed, short_deck):
+    about_survival = [slide for slide in short_deck(seed) if "alive" in slide.shapes.title.text]
+    (chart,) = charts_on(slide for slide in about_survival if not bars_of(slide))
+    last = max(series.values[-1] for series in chart.series if series.name in ("Control", "New"))
+    assert 0.005 < last < 0.01
 
 
 def test_a_doubt_is_as_loud_as_its_effect_on_the_decision():
