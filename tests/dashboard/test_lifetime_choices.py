@@ -114,6 +114,29 @@ def test_each_other_assumptions_row_and_what_if_is_the_result_of_its_control():
         assert tried[other.condition] == pytest.approx(benefits(workspace.analysis))
 
 
+def test_the_what_ifs_of_numbers_and_scenarios_are_the_results_of_those_settings():
+    workspace = extrapolating(family="weibull", waning=[4, 6], wanes_to="Control")
+    workspace.change(scenarios={"Later": {"extrapolation": {"waning": [8, 9]}}})
+    settings, tried = workspace.settings, what_ifs(workspace.analysis)
+    setters = {
+        "horizon": lambda parameter, value: workspace.set_horizon(value),
+        "discount_rate": lambda parameter, value: workspace.change(valuation={"discount_rate": value}),
+        "utility": lambda parameter, value: workspace.change(
+            valuation={"utilities": PRICES["utilities"] | {parameter.state: value}}
+        ),
+    }
+    for kind, choose in setters.items():
+        parameter = next(one.parameter for one in tried if one.parameter and one.parameter.kind == kind)
+        ends = [one for one in tried if one.parameter == parameter]
+        for one, value in zip(ends, (parameter.low, parameter.high), strict=True):
+            workspace.apply(settings)
+            choose(parameter, value)
+            assert one.benefit == pytest.approx(benefits(workspace.analysis), rel=1e-5)
+    workspace.apply(changed(settings, extrapolation={"waning": [8, 9]}))
+    (scenario,) = [one for one in tried if one.source == "scenario"]
+    assert scenario.benefit == pytest.approx(benefits(workspace.analysis))
+
+
 def test_the_page_names_the_arm_of_a_waning_and_can_change_it():
     workspace = extrapolating()
     app = on_tab(workspace, "Assumptions")
