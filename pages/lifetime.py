@@ -28,7 +28,7 @@ if analysis.lifetime is None or analysis.curves_from is None:
             LifetimeForm(workspace, analysis).stop()
     if last:
         st.caption(
-            "Your curves, life table, assumptions and their scenarios are set aside until you extrapolate "
+            "Your curves, life table and assumptions are set aside until you extrapolate "
             "again. A project saved meanwhile does not hold them."
         )
     if workspace.settings.population.utility_by_age or "ageing" in workspace.shelf.last_on:

@@ -9,7 +9,7 @@ from npvcore._data.layouts.selection import ROW_NUMBERS
 from npvcore._errors import counted, listing
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.schema import Settings
-from npvcore._words import duration, money
+from npvcore._words import duration, in_digits, money
 
 
 def understanding(cohort: Cohort, settings: Settings) -> list[str]:
@@ -78,4 +78,6 @@ def _money(cohort: Cohort, settings: Settings) -> str:
     )
     sheet = f' in the sheet "{settings.data.ledger_sheet}"' if settings.data.ledger_sheet else ""
     bills = f", from {counted(account.bills, 'bill')}{sheet}" if has_ledger else ""
-    return f"Costs add up to {total}{bills}: {each} a patient, as recorded."
+    multiplier = settings.data.cost_multiplier or 1
+    how = "as recorded" if multiplier == 1 else f"once multiplied by {in_digits(multiplier)}"
+    return f"Costs add up to {total}{bills}: {each} a patient, {how}."

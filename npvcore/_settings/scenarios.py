@@ -39,6 +39,8 @@ def under_scenario(settings: Settings, scenario: Scenario) -> Settings:
             for key in ("moves", "effects")
             if key in scenario.cohort
         }
+        if isinstance(moves := lists.get("moves"), list) and moves:
+            lists["moves"] = [*moves, *_counts_that_stay(base.get("moves", []), moves)]
         whole = {key: value for key, value in scenario.cohort.items() if key == "start" and value}
         raw["cohort"] = (
             _merged(base, {key: value for key, value in scenario.cohort.items() if key not in lists})
@@ -74,6 +76,15 @@ def _merged_entries(entries: list[Entry], changes: object) -> object:
             result[place] = _with_amount(result[place], change)
         result += [] if places else [_merged({}, change)]
     return result
+
+
+def _counts_that_stay(before: list[Entry], after: list[Entry]) -> Iterator[Entry]:
+    """A count that gives way to another kind of number stays in its state's total, for the others' sake."""
+    counted = {move.get("from") for move in after if "count" in move}
+    for old, new in zip(before, after, strict=False):
+        if "count" in old and "count" not in new and old["from"] in counted - {old["to"]}:
+            kept = ("from", "count", "arm", "after", "until", "clock")
+            yield {key: old[key] for key in kept if key in old} | {"to": old["from"]}
 
 
 def _with_amount(entry: Entry, change: Entry) -> Entry:

@@ -147,7 +147,7 @@ def test_stopping_and_starting_again_loses_nothing(extrapolating, ageing):
     labelled(app.button, "Stop extrapolating").click().run()
     assert npvs(workspace) == [pytest.approx(arm.estimate[:2]) for arm in within_the_data.outcomes]
     assert (workspace.settings.extrapolation, workspace.analysis.warnings) == (None, [])
-    assert list(workspace.settings.scenarios) == ["Free"]
+    assert list(workspace.settings.scenarios) == ["Lasting", "Free"]
     assert [box.value for box in app.checkbox] == [True] * ageing
     labelled(app.button, "Extrapolate to 30 years").click().run()
     assert workspace.settings == before

@@ -105,7 +105,7 @@ def test_the_remedy_of_a_refused_entry_keeps_what_was_changed_since():
         ({"valuation": {"state_costs": {"Stable": 1e16}}}, 'The cost of a state for "Stable"'),
         ({"valuation": {"schedule": [{"name": "A", "utility": 80}]}}, "in row 1 of the named prices"),
         ({"population": {"mortality_ratio": 0}}, "The mortality relative to the general population (0)"),
-        ({"extrapolation": {"drift": 9}}, "The drift (9)"),
+        ({"extrapolation": {"drift": 9}}, "The drift of the risks (9)"),
         ({"decision": {"reference": "Nobody"}}, 'Unknown arm "Nobody" in the reference arm'),
     ],
 )
@@ -114,3 +114,14 @@ def test_a_refusal_on_a_page_names_no_key(changes, words):
         opened("three-arm-trial").change(**changes)
     said = in_labels(findings_of(caught.value)[0].text)
     assert words in said and "_" not in said and f"{next(iter(changes))}." not in said
+
+
+def test_a_duration_in_a_later_state_counts_from_entering_it(step):
+    workspace, app = step
+    box(app, "Its price").set_value("100").run()
+    box(app, "For at most").set_value("6 months").run()
+    for state, clock in (("Ill", "state"), ("Well", "study")):
+        labelled(app.selectbox, "While in").set_value(state).run()
+        assert workspace.settings.valuation.schedule[0].clock == clock
+    labelled(app.selectbox, "Counted from").set_value("Entering the state").run()
+    assert workspace.settings.valuation.schedule[0].clock == "state"

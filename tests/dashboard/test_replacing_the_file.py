@@ -112,11 +112,20 @@ def test_a_corrected_copy_keeps_the_scores_and_the_answers(more):
     assert workspace.notice == ""
 
 
-def test_a_copy_whose_times_are_in_another_unit_is_guessed_afresh():
+def test_a_copy_in_other_units_is_warned_of_with_the_remedy():
     workspace = priced()
-    workspace.upload(csv(patients().assign(time=lambda table: table.time * 30)))
-    assert workspace.draft.keeps_earlier
-    assert workspace.draft.reading.data.time_unit == "days"
+    before = npvs(workspace)
+    workspace.change(data={"cost_multiplier": 1000})
+    copy = patients().assign(time=lambda table: table.time / 12)
+    copy["total cost"] *= 1000
+    workspace.upload(csv(copy))
+    app = at(workspace, "data")
+    assert sum("this copy" in one.value.lower() for one in app.warning) == 2
+    for label in ("It is in years", "Do not multiply them"):
+        press(app, label)
+    assert not app.warning
+    press(app, "Use these data")
+    assert [arm[1] for arm in npvs(workspace)] == pytest.approx([arm[1] for arm in before])
 
 
 def test_another_study_has_nothing_of_the_first_and_says_so():

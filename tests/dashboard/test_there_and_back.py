@@ -3,13 +3,16 @@
 import math
 
 import pytest
+from helpers import trial
 from test_nothing_is_lost import with_my_data
-from test_replacing_the_file import press
+from test_replacing_the_file import csv, press
 from test_typed_times import at
 from test_workspace import npvs
 
 import npvcore
-from npvcore._dashboard.state import scenarios
+from npvcore._analysis.results.variants import variants
+from npvcore._dashboard.state import replacing, scenarios
+from npvcore._dashboard.state.choices import not_kept
 from npvcore._settings.parsing import remedied
 
 
@@ -40,19 +43,39 @@ def test_a_typed_time_for_the_curves_to_take_over_holds_at_any_horizon(workspace
     assert workspace.analysis.curves_from == 1
 
 
-def test_stopping_keeps_the_scenario_of_a_lifetime_and_names_those_that_it_sets_aside(workspace):
-    workspace.recommend(
-        remedied(workspace.settings, {("population",): {"age": 60, "sex": 0.5}}), (), "Lifetime"
-    )
-    before = workspace.settings
+def test_stopping_keeps_every_scenario_with_its_figures(workspace):
+    def figures():
+        found = variants(workspace.analysis, "scenarios")
+        return {one.name: [arm.estimate.tolist() for arm in one.outcome.outcomes] for one in found}
+
+    whom = {"age": 60, "sex": 0.5}
+    workspace.recommend(remedied(workspace.settings, {("population",): whom}), (), "Lifetime")
+    lifetime = workspace.settings.scenarios["Lifetime"]
     workspace.change(
         valuation={"horizon": 20},
         extrapolation={"family": "exponential"},
-        scenarios={"Weibull": {"extrapolation": {"family": "weibull"}}},
+        population=whom | {"life_table": "us-2014"},
+        scenarios={
+            "Weibull": {"extrapolation": {"family": "weibull"}},
+            "Longer": {"valuation": {"horizon": 30}},
+            "Frail": {"population": {"mortality_ratio": 3}},
+        },
     )
+    before, first = workspace.settings, figures()
     workspace.stop_extrapolating()
+    assert (workspace.settings.scenarios["Lifetime"], figures()) == (lifetime, first)
+    workspace.extrapolate()
     assert workspace.settings == before
-    assert '"Weibull"' in workspace.notice
+
+
+def test_curves_that_are_set_aside_are_named_before_another_study_replaces_them(workspace):
+    curves = {"family": "exponential", "waning": [6, 9]}
+    workspace.change(valuation={"horizon": 20}, extrapolation=curves, decision={"reference": "Control"})
+    workspace.stop_extrapolating()
+    workspace.upload(csv(trial(40, 2)))
+    draft = replacing.as_another_study(workspace.draft)
+    assert "lifetime curves" in not_kept(draft.to_keep, draft.finished())
+    assert not_kept(workspace.draft.to_keep, workspace.draft.finished()) == ""
 
 
 def test_a_scenario_from_before_an_outside_arm_becomes_the_main_analysis(workspace):

@@ -1,5 +1,6 @@
 """Typed amounts that cannot be used, or are more likely slips than meant."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -27,6 +28,10 @@ def on_prices(model: DecisionModel, valuation: Valuation, unscored: list[str]) -
     if late:
         texts.append(
             f"{listing(line.name for line in late)} begins after the horizon, and so counts for nothing."
+        )
+    if twins := [line.name for line, count in Counter(valuation.schedule).items() if count > 1]:
+        texts.append(
+            f"The same line is given twice, and so counts twice: {listing(twins)}. Remove one, or rename it."
         )
     found = list(map(Finding, texts))
     if missing := without_utility(valuation, model.arms, unscored):

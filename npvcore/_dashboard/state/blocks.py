@@ -93,8 +93,14 @@ def read(text: str, states: Sequence[str], living: Sequence[str] = ()) -> Block:
     origins = origins or _origins_unsaid(of_states, len(rows), living)
     _check_shape(origins, of_states, values, len(columns))
     cells: Cells = {}
-    for origin, row in zip(origins, values, strict=True):
+    for origin, row, texts in zip(origins, values, rows, strict=True):
         by_state = dict(zip(of_states, row, strict=False))
+        bare = [text for text, value in zip(texts, row, strict=True) if value and "%" not in text]
+        if bare and any("%" in text for text in texts) and not (has_totals or by_state.get(origin)):
+            raise InputError(
+                f'In the row of "{origin}", "{bare[0]}" has no % sign, and other cells have one. Write them '
+                "all in one way."
+            )
         if has_totals:
             by_state |= _staying(origin, by_state, row[-1])
         cells |= {(origin, to): value for to, value in by_state.items()}

@@ -43,6 +43,10 @@ _OF_THE_FILE = (
 Kind = Literal["arm", "state"]
 
 
+def mean_cost(cohort: Cohort) -> float:
+    return cohort.account.money_used / len(cohort.histories)
+
+
 @dataclass(frozen=True)
 class InHand:
     """The patients' records that a draft is to replace."""
@@ -53,12 +57,17 @@ class InHand:
     used_columns: frozenset[str]
     follow_up: float
     """The longest, in years."""
+    mean_cost: float
+    aside: Choices
+    """What waits on the shelf."""
 
     @classmethod
-    def of(cls, study: Study, settings: Settings) -> "InHand":
+    def of(cls, study: Study, settings: Settings, aside: Choices) -> "InHand":
         cohort = study.cohort(settings)
         used = frozenset(cohort.account.used_columns).intersection(study.table(settings.data).columns)
-        return cls(study, settings, cohort.arms, used, float(cohort.follow_up.max()))
+        return cls(
+            study, settings, cohort.arms, used, float(cohort.follow_up.max()), mean_cost(cohort), aside
+        )
 
 
 @dataclass(frozen=True)
@@ -150,10 +159,10 @@ class Draft:
     def to_keep(self) -> Choices:
         """What was chosen, under the new names."""
         before, after = values_of(self.earlier), values_of(self.renamed(self.earlier, drops=False))
-        return {
-            path: after.get(path) if value == before.get(path) else value
-            for path, value in self.chosen.items()
+        chosen = {
+            path: after.get(path) if one == before.get(path) else one for path, one in self.chosen.items()
         }
+        return {**self.in_hand.aside, **chosen} if self.in_hand and not self.keeps_earlier else chosen
 
     def with_data(self, **keys: Any) -> "Draft":
         return self.changed({("data", key): value for key, value in keys.items()})

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.state import blocks, matrix, model_edits, questions
@@ -9,10 +10,10 @@ from npvcore._dashboard.state.blocks import Block, Reading
 from npvcore._dashboard.state.matrix import Cells, Retyped
 from npvcore._dashboard.state.model_edits import cohort_of
 from npvcore._dashboard.state.questions import Edit, Renames
-from npvcore._dashboard.state.sketch import Sketch
+from npvcore._dashboard.state.sketch import Arrow, Sketch
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError, listing
-from npvcore._settings.without_records import MoveKind, TypedCohort
+from npvcore._settings.without_records import Effect, MoveKind, TypedCohort
 from npvcore._words import in_a_row
 
 KIND = "matrix kind"
@@ -81,6 +82,10 @@ def _paste_renamed(workspace: Workspace, renames: Renames, retyping: "_Retyping"
     questions.ask(workspace, f"The block has no row or column for {names}.", answers)
 
 
+def _acts_on(effect: Effect, ends: Arrow) -> bool:
+    return effect.origin in (None, ends[0]) and effect.to in (None, ends[1])
+
+
 @dataclass(frozen=True)
 class _Retyping:
     """New cells, with all that has been settled about them."""
@@ -94,12 +99,17 @@ class _Retyping:
     renames: Renames = field(default_factory=dict)
     deleted: tuple[str, ...] = ()
     adds: bool = False
+    has_effect_in_it: bool | None = None
+    """Whether the arm's new numbers already allow for its effects on those moves; None until asked."""
 
     def carefully(self, workspace: Workspace) -> None:
         renamed = questions.tried(workspace, self._rename)
         sketch, cells, retyped = self._plan(renamed)
+        if self.has_effect_in_it is None and (effects := self._effects_on(renamed, cells)):
+            self._ask_about(workspace, effects)
+            return
         lost = model_edits.in_words(retyped.replaced)
-        lost += model_edits.lost_with(renamed, sketch, moves=retyped.moves)
+        lost += model_edits.lost_with(renamed, sketch, **self._keys(renamed, cells, retyped))
         answers: dict[str, Edit] = {"Use the block" if self.reading else "Replace": self._apply}
         hidden = matrix.hidden_under(cohort_of(renamed), self.kind, self.arm, cells)
         if hidden and not self.adds and all(matrix.can_be_added_to(move, self.kind) for move in hidden):
@@ -107,6 +117,31 @@ class _Retyping:
             answers[f"Add to what {moves} has"] = replace(self, adds=True).carefully
         text = f"Use this block of {_READINGS[self.reading]}?" if self.reading else "Change this cell?"
         questions.unless_lost(workspace, lost, text, answers)
+
+    def _effects_on(self, workspace: Workspace, cells: Cells) -> list[Effect]:
+        """The arm's own that would multiply a number which it has shared with the others until now."""
+        cohort = cohort_of(workspace)
+        shared = matrix.cells_of(cohort, self.kind, None)
+        own = [(a, b) for (a, b), value in cells.items() if value and a != b and (a, b) in shared]
+        return [
+            effect
+            for effect in cohort.effects
+            if self.arm and effect.arm == self.arm and any(_acts_on(effect, ends) for ends in own)
+        ]
+
+    def _ask_about(self, workspace: Workspace, effects: list[Effect]) -> None:
+        answers: dict[str, Edit] = {"No, apply it on top": replace(self, has_effect_in_it=False).carefully}
+        arrows = workspace.sketch.arrows
+        if all(ends in self.cells for effect in effects for ends in arrows if _acts_on(effect, ends)):
+            answers["Yes, remove that effect"] = replace(self, has_effect_in_it=True).carefully
+        named = in_a_row(model_edits.in_words(effects))
+        text = f"The model has {named}. Do the new numbers allow for it already?"
+        questions.ask(workspace, text, answers)
+
+    def _keys(self, workspace: Workspace, cells: Cells, retyped: Retyped) -> dict[str, Any]:
+        gone = self._effects_on(workspace, cells) if self.has_effect_in_it else []
+        effects = [effect for effect in cohort_of(workspace).effects if effect not in gone]
+        return {"moves": retyped.moves, "effects": effects}
 
     def _rename(self, workspace: Workspace) -> None:
         for old, new in self.renames.items():
@@ -144,7 +179,7 @@ class _Retyping:
         before = cohort_of(workspace)
         sketch, cells, retyped = self._plan(workspace)
         if cells or sketch != workspace.sketch:
-            model_edits.retype(workspace, sketch, moves=retyped.moves)
+            model_edits.retype(workspace, sketch, **self._keys(workspace, cells, retyped))
         remarks = self._on_sharing(before, cohort_of(workspace), cells)
         if self.reading:
             workspace.view[KIND] = self.kind

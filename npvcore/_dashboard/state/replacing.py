@@ -1,24 +1,26 @@
 """A file that replaces the one in hand: a corrected copy, which keeps everything, or another study."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import NamedTuple
 
 from npvcore._analysis.study import Study
-from npvcore._dashboard.state.draft import Draft, InHand, Kind
+from npvcore._dashboard.state.draft import Draft, InHand, Kind, mean_cost
 from npvcore._data.files.file import File
-from npvcore._errors import InputError
+from npvcore._errors import Finding, InputError, Remedy
 from npvcore._models.records.cohort import Cohort
+from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.editing import map_arms
 from npvcore._settings.parsing import as_dict, remedied
+from npvcore._words import duration, money
 
 _OF_ONE_COPY = ("file", "ledger", "scores", "exclude")
 _WHATEVER_THE_COLUMNS = ("labels", "accrual", "unbilled", "bills_end", "claims_lag", "inclusive_days")
 _OF_A_SECOND_FILE = ("{}_columns", "{}_sheet")
-_OTHER_UNIT = 3
-"""Follow-up that is so many times longer, or shorter, may be in another unit."""
+_OTHER_UNIT = 2.5
+"""Times or costs that are so many times larger, or smaller, may be in another unit."""
 
 
 class Unmatched(NamedTuple):
@@ -56,16 +58,39 @@ def as_corrected(draft: Draft) -> Draft:
     if _has_columns(study, held):
         if study.table(held.settings.data).columns == held.study.table(held.settings.data).columns:
             as_before = Draft.as_read(study, remedied(draft.earlier, {("data", "exclude"): None}))
-            copy = replace(kept, study=as_before.study, reading=as_before.reading)
-        else:  # A role that had no column may have one now.
-            columns = {role: title for role, title in held.settings.data.columns.items() if title}
-            copy = kept.guessed_again(answers | {"columns": columns})
-        if _has_the_same_unit(copy, held):
-            return copy
+            return replace(kept, study=as_before.study, reading=as_before.reading)
+        # A role that had no column may have one now.
+        columns = {role: title for role, title in held.settings.data.columns.items() if title}
+        return kept.guessed_again(answers | {"columns": columns})
     keys = [key.format(role) for role, other in beside.items() if other for key in _OF_A_SECOND_FILE]
     return kept.guessed_again(
         {key: answers[key] for key in (*_WHATEVER_THE_COLUMNS, *keys) if key in answers}
     )
+
+
+def on_other_units(draft: Draft, cohort: Cohort) -> Iterator[Finding]:
+    """Where a corrected copy is so unlike the first that the answers on its units may not hold."""
+    if not (draft.replaces_a_file and draft.keeps_earlier):
+        return
+    held, data, follow_up = _in_hand(draft), draft.reading.data, float(cohort.follow_up.max())
+    if data.time_unit and _are_far_apart(follow_up, held.follow_up):
+        text = (
+            f"Read in {data.time_unit}, this copy has up to {duration(follow_up, 3)} of follow-up, and the "
+            f"first had {duration(held.follow_up, 3)}. Check the unit, of any bills and scores too."
+        )
+        others = (unit for unit in UNITS_PER_YEAR if unit not in (data.time_unit, "hours"))
+        yield Finding(
+            text, tuple(Remedy.setting(f"It is in {unit}", "data.time_unit", unit) for unit in others)
+        )
+    if _are_far_apart(mean_cost(cohort), held.mean_cost):
+        ours, theirs = (money(cost, "") for cost in (mean_cost(cohort), held.mean_cost))
+        text = f"This copy's costs come to {ours} a patient, and the first's to {theirs}. Check their unit."
+        as_they_stand = Remedy.setting("Do not multiply them", "data.cost_multiplier", 1)
+        yield Finding(text, (as_they_stand,) if data.cost_multiplier not in (None, 1) else ())
+
+
+def _are_far_apart(first: float, second: float) -> bool:
+    return 0 < _OTHER_UNIT * min(first, second) < max(first, second)
 
 
 def unmatched(draft: Draft) -> Unmatched | None:
@@ -105,11 +130,6 @@ def _has_columns(study: Study, held: InHand) -> bool:
     with suppress(InputError):
         return held.used_columns <= set(study.table(held.settings.data).columns)
     return False
-
-
-def _has_the_same_unit(copy: Draft, held: InHand) -> bool:
-    cohort = _likeliest_cohort(copy)
-    return cohort is None or 1 / _OTHER_UNIT < cohort.follow_up.max() / held.follow_up < _OTHER_UNIT
 
 
 def _likeliest_cohort(draft: Draft) -> Cohort | None:

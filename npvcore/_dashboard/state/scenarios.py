@@ -11,6 +11,7 @@ from npvcore._settings.editing import map_arms
 from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.scenarios import under_scenario
 from npvcore._settings.schema import Settings
+from npvcore._words import in_a_row
 
 _OUTSIDE_SCENARIOS = ("decision", "budget")
 """Sections that can name an arm or a line, and that no scenario holds."""
@@ -35,15 +36,26 @@ def make_main(workspace: Workspace, name: str) -> None:
         spare = next(f"Earlier {n}" for n in count(1) if f"Earlier {n}" not in present.scenarios)
         present = _with_itself_as(present, spare)
     asked = asked.replaced(scenarios=present.scenarios)
+    lost = lost_as_main(workspace, name)
     workspace.apply_numbers(_fitted(asked, present))
-    workspace.notice = choices.not_kept(_outside_scenarios(asked), workspace.settings)
+    lost = list(dict.fromkeys(lost + choices.lost(_outside_scenarios(asked), workspace.settings)))
+    said = [f"Not kept: {choices.in_a_sentence(lost)}."] if lost else []
+    amending = [f'"{key}"' for key, one in present.scenarios.items() if key != name and not one.replace]
+    if amending:
+        said.append(
+            f"These scenarios change only a part, and take the rest from this one now: {in_a_row(amending)}."
+        )
+    workspace.notice = " ".join(said)
 
 
 def lost_as_main(workspace: Workspace, name: str) -> list[str]:
     """The names of the inputs that mean nothing under that scenario."""
     with suppress(InputError):  # The table of scenarios shows it.
         asked = under_scenario(workspace.settings, workspace.settings.scenarios[name])
-        return choices.lost(_outside_scenarios(asked), _fitted(asked, workspace.settings))
+        lost = choices.lost(_outside_scenarios(asked), _fitted(asked, workspace.settings))
+        if asked.extrapolation and workspace.shelf.curves_aside(workspace.settings):
+            lost.append("the curves and assumptions that are set aside")
+        return lost
     return []
 
 

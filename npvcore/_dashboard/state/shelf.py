@@ -1,19 +1,21 @@
 """Parts of an analysis that are switched off, kept so that switching them on again loses nothing."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any, Literal
 
 from npvcore._dashboard.state.choices import HORIZON
-from npvcore._errors import Path
+from npvcore._errors import InputError, Path
 from npvcore._settings.lifetime import Population
 from npvcore._settings.parsing import as_dict
+from npvcore._settings.scenarios import under_scenario
 from npvcore._settings.schema import Scenario, Settings
-from npvcore._settings.section import LIFETIME
 
 Part = Literal["extrapolation", "data alone", "life table", "ageing", "waning", "cure", "budget", "balance"]
 
+_OF_A_LIFETIME = ("extrapolation", "population")
 _WHOM = tuple(("population", key) for key in ("age", "age_at", "sex", "female"))
 _AGEING = (("population", "utility_by_age"), ("population", "utility_norms"))
 _MORTALITY = tuple(
@@ -43,6 +45,11 @@ class Shelf:
     def edited(self, edit: Callable[[Settings], Settings]) -> "Shelf":
         return Shelf({part: edit(settings) for part, settings in self.last_on.items()})
 
+    def curves_aside(self, present: Settings) -> dict[Path, Any]:
+        """The curves and the life table that wait here while nothing is extrapolated."""
+        waiting = self.switching_on("extrapolation", present)
+        return {path: value for path, value in waiting.items() if value and path[0] in _OF_A_LIFETIME}
+
     def switching_on(self, part: Part, present: Settings) -> dict[Path, Any]:
         """The changes that bring a part back as it last was, if it ever was."""
         if (last := self.last_on.get(part)) is None or part in _parts_on(present):
@@ -57,7 +64,9 @@ class Shelf:
             paths += _WHOM
         changes = {path: _value_at(raw, path) for path in paths}
         if part == "extrapolation":
-            changes["scenarios",] = _scenarios_of_curves(last) | dict(present.scenarios)
+            for name, whole in _standing_alone(last).items():
+                if present.scenarios.get(name) == whole:
+                    changes["scenarios", name] = last.scenarios[name]
         return changes | (_with_horizon_range(present, last) if HORIZON in paths else {})
 
 
@@ -67,7 +76,7 @@ def switching_off(part: Part, present: Settings) -> dict[Path, Any]:
     are_used = population.life_table if part == "ageing" else population.utility_by_age
     changes: dict[Path, Any] = dict.fromkeys(paths + _WHOM * (_is_of_population(part) and not are_used))
     if part == "extrapolation":
-        changes |= {("scenarios", name): None for name in _scenarios_of_curves(present)}
+        changes |= {("scenarios", name): whole for name, whole in _standing_alone(present).items()}
     return changes | (_with_horizon_range(present, Settings()) if HORIZON in paths else {})
 
 
@@ -85,20 +94,25 @@ def _value_at(raw: Mapping[str, Any], path: Path) -> Any:
     return reduce(lambda table, key: table.get(key, {}), path[:-1], raw).get(path[-1])
 
 
-def _scenarios_of_curves(settings: Settings) -> dict[str, Scenario]:
-    """Those that amend the extrapolation, and so mean nothing without it."""
-    return {
-        name: scenario
-        for name, scenario in settings.scenarios.items()
-        if (scenario.extrapolation or scenario.population) and not _stands_alone(scenario)
-    }
-
-
-def _stands_alone(scenario: Scenario) -> bool:
-    """Whether it has its own horizon, curves and population, or asks for the recommended ones."""
-    valuation = scenario.valuation or {}
-    is_whole = "horizon" in valuation and None not in (scenario.extrapolation, scenario.population)
-    return scenario.replace or is_whole or valuation.get("horizon") == LIFETIME
+def _standing_alone(settings: Settings) -> dict[str, Scenario]:
+    """The scenarios that lean on the main analysis's curves, each with those written into it."""
+    found = {}
+    for name, scenario in settings.scenarios.items():
+        valuation = scenario.valuation or {}
+        is_whole = "horizon" in valuation and None not in (scenario.extrapolation, scenario.population)
+        is_of_curves = scenario.extrapolation or scenario.population or "horizon" in valuation
+        if scenario.replace or is_whole or not is_of_curves or scenario.extrapolation is False:
+            continue
+        with suppress(InputError):  # The table of scenarios shows it.
+            meant = under_scenario(settings, scenario)
+            taken_away = {key: False for key, value in (scenario.population or {}).items() if value is False}
+            sections = {
+                "valuation": valuation | {"horizon": meant.valuation.horizon or False},
+                "extrapolation": as_dict(meant).get("extrapolation", {}),
+                "population": as_dict(meant.population) | taken_away,
+            }
+            found[name] = Scenario.model_validate(as_dict(scenario) | sections)
+    return found
 
 
 def _with_horizon_range(present: Settings, source: Settings) -> dict[Path, Any]:

@@ -30,7 +30,6 @@ from npvcore._settings.editing import (
 )
 from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.schema import Settings
-from npvcore._words import in_a_row
 
 UNMATCHED = "unmatched"
 """In the view: a lifetime that waits for the patients' age and sex."""
@@ -266,7 +265,7 @@ class Workspace:
             self.stop_extrapolating(years)
             self.notice = (
                 "The data reach that horizon, so the curves are set aside until you choose a longer one. "
-                f"{self.notice}"
+                "A project saved meanwhile does not hold them."
             )
         else:
             self.change(valuation={"horizon": years})
@@ -303,7 +302,7 @@ class Workspace:
 
     def stop_extrapolating(self, years: float | None = None) -> None:
         """By default, back to the horizon that the data last had alone. Utility by age needs no curves."""
-        analysis, before = self.analysis, self.settings
+        analysis = self.analysis
         assert analysis is not None
         settings = remedied(self.settings, switching_off("extrapolation", self.settings))
         changes = {
@@ -313,8 +312,6 @@ class Workspace:
         horizon = min(analysis.horizon, analysis.records.cohort.longest_horizon)
         changes[HORIZON] = horizon if analysis.curves_from is None else min(horizon, changes[HORIZON])
         self.apply(remedied(settings, changes | ({HORIZON: years} if years else {})))
-        if aside := [f'"{name}"' for name in before.scenarios if name not in self.settings.scenarios]:
-            self.notice = f"Scenarios that need the curves come back with them: {in_a_row(aside)}."
 
     def adopt(self, study: Study | None, settings: Settings = STARTING, demo: str | None = None) -> None:
         """Replace the work."""
@@ -442,7 +439,9 @@ class Workspace:
 
     @property
     def _in_hand(self) -> InHand | None:
-        return InHand.of(self.study, self.settings) if self.study and self.cohort else None
+        if not (self.study and self.cohort):
+            return None
+        return InHand.of(self.study, self.settings, self.shelf.curves_aside(self.settings))
 
     @property
     def _with_diagram(self) -> Settings:

@@ -177,6 +177,7 @@ def _outcome(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | Non
         _fault(workspace, draft, form, error)
         return None
     understood(cohort, settings, _applying(workspace, draft), draft.guess.decisions if draft.guess else ())
+    findings.warnings(list(replacing.on_other_units(draft, cohort)), _applying(workspace, draft), "units")
     _when_totals_fell(cohort, settings, _applying(workspace, draft))
     if workspace.awaited and workspace.awaited.differs_from(draft.study):
         st.warning("These are not the files that the project was saved with, so the results may differ.")

@@ -9,7 +9,15 @@ import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._dashboard.forms.prices.price_rows import ANY_STATE, ONCE, RUNNING, Row, line_of, line_rows
+from npvcore._dashboard.forms.prices.price_rows import (
+    ANY_STATE,
+    CLOCKS,
+    ONCE,
+    RUNNING,
+    Row,
+    line_of,
+    line_rows,
+)
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.state import life_tables
 from npvcore._dashboard.state.workspace import FIRST_STEP, Workspace
@@ -24,6 +32,7 @@ from npvcore._words import duration, in_digits, money
 
 _PERIODS = {kind: f"a {period}" for kind, period in RUNNING.items()} | {ONCE: "once"}
 _OWN, _UNNAMED = "own", "Treatment"
+_THE_START, _ENTERING = CLOCKS
 _DONE = "done"
 _RATE = "Discount rate (%)"
 
@@ -122,12 +131,14 @@ class FirstStep:
         """
         arms, living = self._analysis.arms, self._analysis.diagram.living
         arm = arms[-1 if self._analysis.reference == 0 else 0] if len(arms) > 1 else None
-        usual = Row(arm or _UNNAMED, "Cost a month", None, living[0] if living[1:] else ANY_STATE, arm)
+        where = living[0] if living[1:] else ANY_STATE
+        usual = Row(arm or _UNNAMED, "Cost a month", None, where, arm, clock=_THE_START)
         waiting: Row = self._waiting.get("row", usual)
         for line in self._workspace.settings.valuation.schedule:
             if line.name == (line.arm or _UNNAMED) and line.cost is not None:
                 row = next(line_rows(line))
-                return replace(row, where=waiting.where, ends=waiting.ends) if row.kind == ONCE else row
+                unused = replace(row, where=waiting.where, ends=waiting.ends, clock=waiting.clock)
+                return unused if row.kind == ONCE else row
         return waiting
 
     def _price(self) -> None:
@@ -147,11 +158,16 @@ class FirstStep:
                 if living[1:]:
                     ask(st.selectbox, "While in", "where", options=[*living, ANY_STATE], width=180)
                 ask(st.text_input, "For at most", "ends", placeholder="Such as 2 years", width=150)
+                diagram = self._analysis.diagram
+                if row.ends and any(target == row.where for _, target in diagram.arrows):
+                    ask(st.selectbox, "Counted from", "clock", options=list(CLOCKS), width=190)
 
     def _save(self, key: str, value: Any) -> None:
         old = self._row
         row = replace(old, **{key: value}, **({"name": value} if key == "arm" else {}))
-        in_use = replace(row, ends=None, where=ANY_STATE) if row.kind == ONCE else row
+        if key == "where":  # A treatment for a later state begins when the patient gets there.
+            row = replace(row, clock=_ENTERING if value in self._analysis.diagram.living[1:] else _THE_START)
+        in_use = replace(row, ends=None, where=ANY_STATE, clock=None) if row.kind == ONCE else row
         line = line_of(in_use, self._analysis.diagram)
         earlier = as_dict(self._workspace.settings.valuation).get("schedule", [])
         others = [one for one in earlier if one["name"] != old.name or "cost" not in one]

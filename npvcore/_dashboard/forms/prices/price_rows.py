@@ -184,7 +184,7 @@ def _plain_rows(table: ArmPrices, arm: str | None, diagram: Diagram, period: str
 def line_rows(line: Line) -> Iterator[Row]:
     is_once = line.at is not None
     clock: str | None = next(label for label, meaning in CLOCKS.items() if meaning == line.clock)
-    times = in_words(line.at if is_once else line.after or None), in_words(line.until)
+    times = in_words(line.at or line.after or None), in_words(line.until)
     if line.to:
         times, clock = (None, None), None
     kinds = (ONCE, KINDS[-1]) if is_once else (f"Cost a {line.per}", CHANGE)

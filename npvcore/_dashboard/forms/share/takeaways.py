@@ -83,6 +83,8 @@ def save_project(workspace: Workspace) -> None:
         "One file with the diagram, the prices and every setting."
         + " It holds patient data, so keep it as you keep those." * with_data
     )
+    if workspace.shelf.curves_aside(workspace.settings):
+        st.caption("It does not hold the curves that are set aside. To keep those, extrapolate first.")
     safekeeping.copy_choice()
     if workspace.unfitting:
         st.warning(
