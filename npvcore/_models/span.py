@@ -27,6 +27,8 @@ class Span:
     limit: float = np.inf
     """Past this, a horizon is refused."""
     costs_known_until: float = np.inf
+    typed_until: float = np.inf
+    """Past this, a typed table has run out."""
 
     @property
     def horizons(self) -> Floats:

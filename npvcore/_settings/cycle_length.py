@@ -1,4 +1,4 @@
-"""What a typed model keeps that was typed for another length of cycle."""
+"""What a typed model keeps that was typed for another length of cycle, or a shorter horizon."""
 
 import math
 from collections.abc import Iterator
@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from npvcore._errors import Finding, InputError, listing
 from npvcore._settings.scenarios import under_scenario
 from npvcore._settings.schema import Settings
+from npvcore._settings.section import LIFETIME
 from npvcore._settings.without_records import TypedCohort, TypedMove
 from npvcore._words import in_a_row, lowered, period_in_words
 
 
 def on_another_cycle(before: TypedCohort | None, after: TypedCohort | None) -> Iterator[Finding]:
-    """A warning of the probabilities, counts, weights and stays of one cycle that are as they were."""
+    """On the probabilities, counts, relative risks, weights and stays of one cycle that are as they were."""
     if not (before and before.cycle and after and after.cycle):
         return
     if math.isclose(before.cycle, after.cycle, rel_tol=0.01):
@@ -27,11 +28,14 @@ def on_another_cycle(before: TypedCohort | None, after: TypedCohort | None) -> I
     parts = [f"{what} {listing(dict.fromkeys(names))}" for what, names in states.items() if names]
     if isinstance(after.counting, tuple) and after.counting == before.counting:
         parts.append("the counting rule's weights")
+    risks = {effect.relative_risk for effect in before.effects if effect.relative_risk}
+    if any(effect.relative_risk in risks for effect in after.effects):
+        parts.append("the relative risks")
     if parts:
         yield Finding(
             f"The cycle is now {period_in_words(after.cycle)}, and what was typed for a cycle of "
             f"{period_in_words(before.cycle)} is not converted: {in_a_row(parts)}. So this is another model, "
-            "and not the same one in other cycles. Retype those, or type rates, which suit any cycle.",
+            "and not the same one in other cycles. Retype those, or type rates and hazard ratios, which suit any cycle.",
             setting="cohort.cycle",
         )
 
@@ -46,6 +50,18 @@ def on_a_scenarios_cycle(settings: Settings, name: str) -> Iterator[Finding]:
         return
     for finding in on_another_cycle(settings.cohort, other.cohort):
         yield Finding(f'In the scenario "{name}", {lowered(finding.text)}')
+
+
+def on_a_scenarios_horizon(settings: Settings, name: str, typed_until: float) -> Iterator[Finding]:
+    """Where it runs on past the end of a table of the main analysis, and gives no moves of its own."""
+    scenario = settings.scenarios[name]
+    horizon = (scenario.valuation or {}).get("horizon", 0)
+    years = math.inf if horizon is False or horizon == LIFETIME else horizon
+    if isinstance(years, int | float) and years > typed_until and "moves" not in (scenario.cohort or {}):
+        yield Finding(
+            f'The scenario "{name}" runs past {period_in_words(typed_until)}, where the numbers of some move '
+            "end, and nobody makes that move afterwards. Leave its last entry with no end, or type 0."
+        )
 
 
 def _number(move: TypedMove) -> tuple[object, ...]:

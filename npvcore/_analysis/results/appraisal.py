@@ -135,7 +135,7 @@ class Appraisal:
             [*shift, *(p for p in settings.decision.parameters if p.kind != "number")],
             settings.valuation,
             analysis.diagram,
-            analysis.model.span.longest_horizon,
+            min(analysis.model.span.longest_horizon, analysis.model.span.typed_until),
         )
 
     @cached_property

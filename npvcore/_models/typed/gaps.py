@@ -53,6 +53,7 @@ class Gaps:
         self._undying = defaultdict[str, list[str]](list)
         self._immortal = defaultdict[str, list[str]](list)
         self._unmoving = defaultdict[str, list[str]](list)
+        self._unstaying = defaultdict[str, list[str]](list)
         for name, arm, trace in zip(self._arms, specification.arms, traces, strict=True):
             self._search(name, arm, trace)
 
@@ -61,6 +62,12 @@ class Gaps:
             yield Finding(
                 f"Nobody can die {self._listed(self._undying)}, since no number is typed for that. Leave the "
                 "last entry with no end, or add one; type 0 if none are meant to die.",
+                setting="cohort.moves",
+            )
+        if self._unstaying:
+            yield Finding(
+                f"No count is typed of those who stay {self._listed(self._unstaying)}, so the other counts "
+                "then take everyone in one cycle. Let that count last as long as they do.",
                 setting="cohort.moves",
             )
         if self._horizon > _SHORT:
@@ -98,10 +105,22 @@ class Gaps:
                     self._undying[f"in {diagram.states[state]}{gap.in_words(self._horizon)}"].append(name)
             if not (fatal or can_die[state]) and self._is_met(trace, state, Window(0, math.inf)):
                 self._immortal[diagram.states[state]].append(name)
+            for gap in self._without_stayers(own, trace, state):
+                self._unstaying[f"in {diagram.states[state]}{gap.in_words(self._horizon)}"].append(name)
             for arrow in sorted(arrows):
                 for what, gap in self._of_arrow(own, arrow, trace, state):
                     if not (arrow in fatal and gap in undying and self._is_warned(gap)):
                         self._unmoving[what + gap.in_words(self._horizon)].append(name)
+
+    def _without_stayers(self, own: list[Move], trace: Trace, state: int) -> list[Gap]:
+        """When counts of those who leave hold, and the count of those who stay has run out."""
+        staying = [move for move in own if move.arrow < 0]
+        leaving = [move.window for move in own if move.arrow >= 0 and move.kind == "count"]
+        return [
+            gap
+            for gap in (self._gaps(staying, {-1}, trace, state) if staying else ())
+            if any(window.overlaps(gap.window.after, gap.window.until) for window in leaving)
+        ]
 
     def _is_warned(self, gap: Gap) -> bool:
         """Deaths that begin late are more likely to be meant than deaths that end early."""
@@ -113,8 +132,8 @@ class Gaps:
         if gaps := self._gaps(own, {arrow}, trace, state):
             return [(label, gap) for gap in gaps]
         others = [move for move in own if move.kind != "population"]
-        is_table = sum(move.arrow == arrow for move in others) > 1
-        gaps = self._gaps(others, {arrow}, trace, state) if is_table else []
+        has_others = any(move.arrow == arrow for move in others)
+        gaps = self._gaps(others, {arrow}, trace, state) if has_others else []
         return [(f"{label} beyond the population's mortality", gap) for gap in gaps]
 
     def _gaps(self, own: list[Move], arrows: set[int], trace: Trace, state: int) -> list[Gap]:
@@ -157,6 +176,16 @@ class Gaps:
             for what, arms in found.items()
         ]
         return listing(each, _MOST_SHOWN)
+
+
+def typed_until(specification: Specification, horizon: float) -> float:
+    """The first time, from the horizon on, at which some move's entries all end."""
+    ends = defaultdict[tuple[Arm, int, int], float](float)
+    for arm in dict.fromkeys(specification.arms):
+        for move in (move for move in arm.moves if move.kind != "population"):
+            key = (arm, move.source, move.arrow)
+            ends[key] = max(ends[key], move.window.until)
+    return min((end for end in ends.values() if end >= horizon * (1 - 1e-9)), default=math.inf)
 
 
 def _uncovered(windows: list[Window], horizon: float) -> list[Window]:

@@ -18,7 +18,7 @@ from npvcore._models.span import Span
 from npvcore._models.typed.continuous import Continuous
 from npvcore._models.typed.cycles import OVER, Cycles
 from npvcore._models.typed.entries import Values
-from npvcore._models.typed.gaps import Gaps, on_other_endings
+from npvcore._models.typed.gaps import Gaps, on_other_endings, typed_until
 from npvcore._models.typed.remarks import (
     conventions,
     on_outliving,
@@ -283,7 +283,8 @@ class TypedModel:
                 )
             )
         longest = min(max(horizon, min(100.0, _CYCLES_OFFERED * (cohort.cycle or 1))), limit)
-        return Span(horizon, horizon, longest, horizon, None, limit)
+        until = max(typed_until(self.specification, horizon), horizon)
+        return Span(horizon, horizon, longest, horizon, None, limit, typed_until=until)
 
     def _refuse_overflow(self) -> None:
         if not isinstance(self.engine, Cycles):

@@ -143,6 +143,15 @@ def conventions(settings: Settings, specification: Specification, span: Span) ->
             "those who survive the cycle.",
             setting="cohort.competing",
         )
+    is_death = specification.is_death[diagram.targets]
+    risks = [ratio for ratio in specification.ratios if not ratio.is_on_hazard]
+    on_death = [ratio.number.label for ratio in risks if is_death[list(ratio.arrows)].any()]
+    if on_death and _after_death(specification, (*HAZARDS, *_FOR_A_CYCLE)):
+        yield Finding(
+            f"{listing(dict.fromkeys(on_death))} acts last, so the other moves stay those of the people who "
+            "would survive the cycle without it. To let them follow, type a hazard ratio instead.",
+            setting="cohort.effects",
+        )
     if isinstance(cohort.counting, tuple):
         yield Finding(
             f"The counting rule's weights are for {duration(span.limit)}. Where a time ends sooner, as a "

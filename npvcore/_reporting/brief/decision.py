@@ -51,7 +51,7 @@ def value(said: Wording, as_run: Wording) -> Point:
     title = said.against_threshold.removesuffix(".")
     increment = appraisal.joint.increment(b, a)
     threshold = np.array([appraisal.threshold])
-    words = [f"The decision rests on {names[b]} against {names[a]}."] * (len(names) > 2)
+    words = [decision.on_the_contest(appraisal)] if len(names) > 2 else []
     words.append(
         f"The net benefit of {names[b]} over {names[a]} is "
         f"{with_range(increment.net_benefit(threshold)[0], said.amount, ' a patient')}."

@@ -120,6 +120,20 @@ def limits(interval: ratio.RatioInterval) -> tuple[float | str, float | str]:
     return shown(interval.lower), shown(interval.upper)
 
 
+def on_the_contest(appraisal: Appraisal) -> str:
+    """Of three arms or more: the two that are compared, and any other that comes closer to the best."""
+    (b, a), names = appraisal.headline_pair, appraisal.arms
+    benefit = appraisal.joint.net_benefit(appraisal.threshold)
+    best, second = np.argsort(-benefit, kind="stable")[:2].tolist()
+    if {best, second} == {b, a}:
+        return f"The decision rests on {names[b]} against {names[a]}."
+    lead = Style(appraisal.analysis).money(benefit[best] - benefit[second])
+    return (
+        f"The ratio is that of {names[b]} against {names[a]}, but the closest contest is between "
+        f"{names[best]} and {names[second]}, whose net benefit is {lead} less."
+    )
+
+
 def plane_chart(appraisal: Appraisal, *marks: Series, with_frontier: bool = True) -> Chart:
     """Every arm against the one that the verdict compares with: of three or more, a neighbour of the best."""
     style = Style(appraisal.analysis)
@@ -155,8 +169,7 @@ def plane_chart(appraisal: Appraisal, *marks: Series, with_frontier: bool = True
     against = f"vs {appraisal.arms[origin]}"
     reading = "Below the dashed line, an arm is worth its extra cost."
     if len(places) > 2:
-        pair = versus(appraisal, *appraisal.headline_pair)
-        reading = f"The decision rests on {pair}. The best arm lies furthest below the dashed line."
+        reading = f"{on_the_contest(appraisal)} The best arm lies furthest below the dashed line."
     return Chart(
         "Cost-effectiveness plane",
         Axis(f"Extra {appraisal.unit}s {against}", range=(low[1], high[1])),
