@@ -16,7 +16,8 @@ expect.set_options(timeout=PATIENCE)
 CHROMIUM_OPTIONS = [
     "--disable-background-networking",
     # The rest save time. A page lives too briefly to repay the best compiler, or much collecting of garbage.
-    "--js-flags=--no-turbofan --min-semi-space-size=64 --initial-old-space-size=512 --single-threaded-gc",
+    "--js-flags=--no-turbofan --min-semi-space-size=64 --initial-old-space-size=512 --single-threaded-gc"
+    " --no-flush-bytecode",
     "--disable-gpu-rasterization",
     "--process-per-site",
 ]

@@ -11,7 +11,6 @@ def fullest():
     return analyse(trial(25), horizon=40, budget=budget, extrapolation={"family": "gompertz"})
 
 
-@pytest.mark.parametrize("paper", ["A4", "Letter"])
 @pytest.mark.parametrize(
     "results",
     [
@@ -22,12 +21,13 @@ def fullest():
         fullest,
     ],
 )
-def test_the_brief_prints_on_two_pages(visit, tmp_path, results, paper):
+def test_the_brief_prints_on_two_pages(visit, tmp_path, results):
     results().write_report(tmp_path / "a.html", brief=True)
     page = visit((tmp_path / "a.html").as_uri()).page
     assert page.locator(".chart.js-plotly-plot").count() == page.locator(".chart").count() > 1
     assert "<" not in page.locator("body").inner_text()
-    assert page.pdf(format=paper).count(b"/Type /Page\n") == 2
+    for paper in ("A4", "Letter"):
+        assert page.pdf(format=paper).count(b"/Type /Page\n") == 2, paper
 
 
 def test_the_contents_of_the_full_report_lead_to_its_sections(visit, tmp_path):
