@@ -35,7 +35,8 @@ def on_another_cycle(before: TypedCohort | None, after: TypedCohort | None) -> I
         yield Finding(
             f"The cycle is now {period_in_words(after.cycle)}, and what was typed for a cycle of "
             f"{period_in_words(before.cycle)} is not converted: {in_a_row(parts)}. So this is another model, "
-            "and not the same one in other cycles. Retype those, or type rates and hazard ratios, which suit any cycle.",
+            "and not the same one in other cycles. Retype those, or type rates and hazard ratios, which "
+            "suit any cycle.",
             setting="cohort.cycle",
         )
 
