@@ -139,7 +139,7 @@ def test_each_answer_of_the_step_counts_at_once_and_can_be_undone(counted, tmp_p
     visitor.sees("a duration and no price")
     visitor.type("Its price", "1500,5")
     visitor.click("$100,000")
-    sidebar = visitor.page.get_by_role("textbox", name="Willingness to pay")
+    sidebar = visitor.page.get_by_test_id("stSidebar").get_by_role("textbox", name="Willingness to pay")
     sidebar.fill("25000")
     sidebar.press("Enter")
     visitor.settle()

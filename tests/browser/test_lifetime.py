@@ -11,9 +11,11 @@ def test_extrapolate_choose_a_curve_give_a_life_table_and_back_test(visit, serve
     visitor.click("Settings")
     visitor.page.get_by_role("textbox", name="Exact horizon").fill("40")
     visitor.page.keyboard.press("Enter")
-    visitor.sees("past the last follow-up")
+    settings_box = visitor.page.get_by_test_id("stPopoverBody")
+    expect(settings_box).to_contain_text("past the last follow-up")
+    settings_box.get_by_role("button", name="Extrapolate", exact=True).click()
+    visitor.settle()
     visitor.page.keyboard.press("Escape")
-    visitor.click("Extrapolate")
     visitor.sees("This is extrapolated")
     visitor.sees(
         demo.extrapolated(horizon=40).summary.partition(" A doubt")[0].partition(". Hormone therapy vs")[2]
