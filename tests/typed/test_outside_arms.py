@@ -187,7 +187,7 @@ def test_the_ratios_add_their_variance_with_their_correlation(correlation):
         free**2 + alive**2 + 2 * correlation * free * alive, rel=0.02
     )
     tornado = results.table("tornado").set_index("Parameter").loc["Hazard ratio of death (Rival)"]
-    assert (tornado.Low, tornado.High) == (0.575, 0.852)
+    assert (tornado.Low, tornado.High) == (ratio(0.7, 0.1)["lower"], ratio(0.7, 0.1)["upper"])
 
 
 @pytest.mark.parametrize("arms", [endpoints(0.5, 0.4), of_moves(0.3)])

@@ -72,3 +72,10 @@ def test_it_goes_through_the_table_of_prices_and_follows_the_diagram():
     assert rename_state(settings, "Admitted", "Ward").valuation.schedule[0].to == "Ward"
     left = restrict(settings, diagram.states, [("Admitted", "Home")])
     assert [line.name for line in left.valuation.schedule] == ["Taxi"]
+
+
+def test_an_arm_with_none_of_a_priced_move_is_warned_of():
+    stays = admissions(0.02).assign(arm=lambda rows: np.where(rows.id == 0, "New", "Control"))
+    for lines, warned in (([ON_THE_MOVE], 1), ([], 0)):
+        warnings = analyse(stays, schedule=lines).warnings
+        assert sum("Nobody in New makes the move Home → Admitted" in text for text in warnings) == warned

@@ -1,10 +1,12 @@
 """What is doubtful about the fits of a model of records."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from npvcore._core.clock import tolerance
+from npvcore._core.diagram import arrow_label
 from npvcore._data.files.numbers import usual_sign
 from npvcore._errors import Finding, Remedy, about, listing
 from npvcore._models.extrapolation.remarks import lifetime_warnings, on_added_arrows, unused_settings
@@ -34,6 +36,8 @@ def fit_warnings(
         yield from about(
             "extrapolation", map(Finding, cohort.support_warnings(span.data_horizon, is_extrapolated, state))
         )
+    if not is_extrapolated:
+        yield from _on_unseen_moves(records, span.horizon)
     yield from unused_settings(settings)
     if records.general and (is_extrapolated or settings.population.utility_by_age):
         yield from about("population", records.general.warnings)
@@ -63,6 +67,28 @@ def fit_warnings(
             "the currency.",
             (Remedy.setting(f"Label results {seen}", "valuation.currency", seen),),
         )
+
+
+def _on_unseen_moves(records: Records, horizon: float) -> Iterator[Finding]:
+    """On an arm with no death, or none of a priced move, where another has some. That part has no error."""
+    cohort, diagram = records.cohort, records.cohort.diagram
+    if len(cohort.arms) == 1:
+        return
+    stays, times = cohort.histories.stays, cohort.histories.times
+    made = (stays.arrow >= 0) & (times[stays.hi] <= horizon + tolerance(horizon))
+    is_seen = np.zeros((len(cohort.arms), len(diagram.arrows)), dtype=bool)
+    is_seen[cohort.histories.patients.arm[stays.patient[made]], stays.arrow[made]] = True
+    is_priced = np.any([prices.of_each_move for prices in records.pricing.prices()], axis=0)
+    is_final = ~diagram.is_living[diagram.targets]
+    kinds = {f"reaches {listing(diagram.final)}": is_seen[:, is_final].any(axis=1)}
+    for arrow in np.flatnonzero(is_priced & ~is_final):
+        kinds[f"makes the move {arrow_label(*diagram.arrows[arrow])}"] = is_seen[:, arrow]
+    for what, by_arm in kinds.items():
+        if by_arm.any() and not by_arm.all():
+            yield Finding(
+                f"Nobody in {listing(compress(cohort.arms, ~by_arm))} {what} by the horizon, so the "
+                "intervals take that risk to be 0 there, and are too narrow."
+            )
 
 
 def _disagreements(route: Route, horizon: float, rates: Rates) -> Iterator[Finding]:
