@@ -10,7 +10,7 @@ from typing import Any
 
 from npvcore._analysis.study import Study
 from npvcore._errors import Finding, InputError, Path, Remedy, findings_of
-from npvcore._guessing import recurring, sheets
+from npvcore._guessing import logs, parts, recurring, sheets
 from npvcore._guessing.arms import guess_arm
 from npvcore._guessing.codes import read_codebook
 from npvcore._guessing.columns import Columns
@@ -122,6 +122,8 @@ class Guess:
         recurring_events = recurring.find(plan, columns)
         choose_reading(plan, columns)
         recurring.guess_recurring(plan, columns, recurring_events)
+        if self.answers or self.given.get("data", {}).get("recurring") is None:
+            parts.ask_which(plan, recurring.options_of(plan, columns) | logs.options_of(plan, columns))
         ask_which_endpoint(plan, columns)
         columns = guess_details(plan, columns)
         if plan.settings.data.layout == "wide":

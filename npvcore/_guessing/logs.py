@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from npvcore._errors import Path, listing
 from npvcore._guessing import intervals, naming, recurring
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.follow_up import starting_dates
+from npvcore._guessing.parts import Options, likeliest
 from npvcore._guessing.plan import NAMED_LAYOUT, POSSIBLE, SURE, Plan, Reading, in_layout
 from npvcore._words import capitalised
 
@@ -33,8 +35,8 @@ class _Log:
     levels: list[Level]
     is_at_entry: Mask
 
-    def rows(self, level: Level) -> Mask:
-        return np.asarray(self.codes == self.levels.index(level))
+    def rows(self, *levels: Level) -> Mask:
+        return np.isin(self.codes, [self.levels.index(level) for level in levels])
 
     def is_last(self, level: Level) -> bool:
         time = self.clock.times[self.clock.order]
@@ -63,7 +65,28 @@ class _Log:
 
     @cached_property
     def deaths(self) -> list[Level]:
-        return [level for level in self.levels if level.sense == "death"]
+        """A fatal event is the death itself, unless that has a row of its own."""
+        found = [level for level in self.levels if level.sense == "death"]
+        plain = [level for level in found if "fatal" not in level.words.lower()]
+        has_own_row = np.isin(self.patient, self.patient[self.rows(*plain)])
+        return [level for level in found if level in plain or has_own_row[self.rows(level)].mean() < 0.5]
+
+    def ended_by(self, ends: list[Level], levels: list[Level]) -> list[Level]:
+        """The values whose rows best match the ends in number, up to each patient's last end.
+
+        So a clinic visit, or a move to intensive care, begins no stay.
+        """
+        count, time = self.patient.max() + 1, self.clock.times[self.clock.order]
+        last = np.full(count, -np.inf)
+        np.fmax.at(last, self.patient[self.rows(*ends)], time[self.rows(*ends)])
+        is_ended = time <= last[self.patient]
+        rows = {
+            level: np.bincount(self.patient[self.rows(level) & is_ended], minlength=count)
+            for level in (*levels, *ends)
+        }
+        total = sum(rows[end] for end in ends)
+        sets = [list(some) for size in range(len(levels), 0, -1) for some in combinations(levels, size)]
+        return min(sets, key=lambda some: np.abs(sum(rows[level] for level in some) - total).sum())
 
     def repeats(self, level: Level) -> bool:
         """Whether it follows itself, other than on a last row that may only mark the end of follow-up."""
@@ -95,6 +118,19 @@ def readings(plan: Plan, columns: Columns) -> Iterator[Reading]:
                 yield _reading(plan, columns, log, events)
 
 
+def options_of(plan: Plan, columns: Columns) -> dict[str, Options]:
+    """What could go with each event of a log that has no rows for its ends."""
+    data = plan.settings.data
+    title = data.columns.get("state", "")
+    if data.layout != "events" or title not in columns or not (words := columns[title].statuses):
+        return {}
+    return {
+        name: recurring.beside(words.happened(levels) == 1, levels[0].text, columns)
+        for name, event in (data.recurring or {}).items()
+        if not event.until and (levels := words.matching(event.event))
+    }
+
+
 def _recurring(log: _Log) -> list[tuple[list[Level], list[Level]]]:
     """The values that begin each event that recurs, and those that end it."""
     free = [level for level in log.levels if level not in (*log.openings, *log.censorings, *log.deaths)]
@@ -115,16 +151,18 @@ def _recurring(log: _Log) -> list[tuple[list[Level], list[Level]]]:
         or (level in named and level.sense != "worsening")
     ]
     admissions = [level for level in begins if naming.is_admission(level.words)]
-    are_one = any(map(naming.is_admission, owner.values())) or all(
-        " " not in _kind(one) for one in admissions
-    )
-    groups = [admissions] if admissions and are_one else []
-    others = [level for level in begins if not (are_one and level in admissions)]
-    groups += [[one for one in others if _kind(one) == kind] for kind in dict.fromkeys(map(_kind, others))]
-    return [
-        (group, [end for end, words in owner.items() if any(words == level.words for level in group)])
-        for group in groups
-    ]
+    discharges = [end for end, words in owner.items() if naming.is_admission(words)]
+    if discharges:
+        admissions = log.ended_by(discharges, admissions)
+    elif any(" " in _kind(one) for one in admissions):
+        admissions = []
+    others = [level for level in begins if level not in admissions]
+    events = [(admissions, discharges)] if admissions else []
+    for kind in dict.fromkeys(map(_kind, others)):
+        group = [level for level in others if _kind(level) == kind]
+        own = [end for end, words in owner.items() if any(words == level.words for level in group)]
+        events.append((group, [end for end in own if end not in discharges]))
+    return events
 
 
 def _kind(level: Level) -> str:
@@ -139,8 +177,12 @@ def _reading(
     for begins, ends in events:
         keys: dict[str, Any] = {"event": [level.value for level in begins]}
         rows = np.zeros(len(log.codes), dtype=bool)
-        rows[log.clock.order] = np.logical_or.reduce([log.rows(level) for level in begins])
-        keys |= {"until": [level.value for level in ends]} if ends else recurring.beside(rows, columns)
+        rows[log.clock.order] = log.rows(*begins)
+        if ends:
+            keys["until"] = [level.value for level in ends]
+        else:
+            found = likeliest(recurring.beside(rows, begins[0].text, columns))
+            keys |= {part: [column.title] for part, (column,) in found.items()}
         entries[
             naming.of_recurring(_kind(begins[0]), bool({"until", "stop", "length"} & set(keys)), plan.states)
         ] = keys

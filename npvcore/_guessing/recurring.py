@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from npvcore._arrays import Floats, Mask
 from npvcore._data.layouts.gap_times import look_like_gaps
 from npvcore._data.layouts.vocabulary import (
     is_gap,
-    is_length_of_stay,
     names_end_of_stay,
     names_recurring,
     numbered_columns,
@@ -19,13 +18,21 @@ from npvcore._data.layouts.vocabulary import (
 from npvcore._errors import Path, Remedy, listing
 from npvcore._guessing import naming
 from npvcore._guessing.columns import Column, Columns
+from npvcore._guessing.parts import (
+    Family,
+    Options,
+    is_cost,
+    is_end,
+    is_length,
+    is_qualified,
+    likeliest,
+    options,
+)
 from npvcore._guessing.plan import Plan
 
 _KEY = ("data", "recurring")
 _GAPS = ("data", "gap_times")
 _NO_EVENT = r"visit|scan|assess|exam|wave|quest|sample|interview|cost|price"
-Family = list[Column]
-"""Numbered columns in their order, or one column."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,7 @@ class Found:
     """Its stop, length, cost and status, where it has them."""
     name: str
     """What the file calls it."""
+    options: Options
     values: list[Any] = field(default_factory=list)
 
     @property
@@ -51,7 +59,7 @@ class Found:
 
 def find(plan: Plan, columns: Columns) -> list[Found]:
     """Their columns are set aside, so that they are not taken for a patient's entry or for other events."""
-    found = [] if plan.is_given(*_KEY) else list(_events(columns.under(columns.id)))
+    found = [] if plan.is_given(*_KEY) else _one_of_each_name(plan, _events(columns.under(columns.id)))
     given = (plan.settings.data.recurring or {}).values()
     plan.set_aside = frozenset(
         [
@@ -92,19 +100,36 @@ def guess_recurring(plan: Plan, columns: Columns, found: list[Found]) -> None:
     plan.ask(f"Do the times in {titles} tell of an event that can recur?", ".".join(_KEY), answers)
 
 
-def beside(rows: Mask, columns: Columns) -> dict[str, list[str]]:
+def options_of(plan: Plan, columns: Columns) -> dict[str, Options]:
+    """What could go with each event of a wide table."""
+    data = plan.settings.data
+    if data.layout != "wide" or not data.recurring:
+        return {}
+    found = {tuple(_titles(event.start)): event.options for event in _events(columns.under(columns.id))}
+    return {name: found[event.start] for name, event in data.recurring.items() if event.start in found}
+
+
+def beside(rows: Mask, event: str, columns: Columns) -> Options:
     """In a log, the columns of the end, the length and the cost of the events on these rows alone."""
-    parts: dict[str, list[str]] = {}
+    found = []
     for column in columns.others():
         if (~column.blank[rows]).mean() < 0.5 or np.nan_to_num(column.values[~rows]).any():
             continue
-        if _is_length(column):
-            parts.setdefault("length", [column.title])
-        elif column.may_be_time and (names_end_of_stay(column.title) or column.name.stem in ("end", "stop")):
-            parts.setdefault("stop", [column.title])
-        elif _is_cost(column):
-            parts.setdefault("cost", [column.title])
-    return {part: titles for part, titles in parts.items() if part != "length" or "stop" not in parts}
+        if is_length(column):
+            found.append(("length", [column]))
+        elif column.may_be_time and (is_end(column) or column.name.stem in ("end", "stop")):
+            found.append(("stop", [column]))
+        elif is_cost(column):
+            found.append(("cost", [column]))
+    return options(found, event, columns)
+
+
+def _one_of_each_name(plan: Plan, events: Iterator[Found]) -> list[Found]:
+    """Of the stays in hospital and those in its intensive care, the former. The reader points to the rest."""
+    named: dict[str, Found] = {}
+    for event in sorted(events, key=lambda event: is_qualified(event.start[0].title)):
+        named.setdefault(naming.of_recurring(event.name, event.lasts, plan.states), event)
+    return list(named.values())
 
 
 def _events(rows: Columns) -> Iterator[Found]:
@@ -112,7 +137,7 @@ def _events(rows: Columns) -> Iterator[Found]:
         [rows[title] for title in titles] for titles in numbered_columns(_titles(rows.others())).values()
     ]
     starts = [family for family in numbered if _is_start(family)]
-    found = [event for family in starts if (event := _in_numbered(family, numbered, starts))]
+    found = [event for family in starts if (event := _in_numbered(family, numbered, starts, rows))]
     if found:
         yield from [event for event in found if names_recurring(event.name)] or found[:1]
         return
@@ -124,8 +149,9 @@ def _events(rows: Columns) -> Iterator[Found]:
 
 def _is_start(family: Family) -> bool:
     first = family[0]
-    is_length = _is_length(first) and not _rises(family)
-    is_other = names_end_of_stay(first.title) or is_length or re.search(_NO_EVENT, first.name.stem)
+    is_other = (
+        is_end(first) or (is_length(first) and not _rises(family)) or re.search(_NO_EVENT, first.name.stem)
+    )
     is_outcome = first.name.topic in ("death", "cause", "composite") or first.name.says_censoring
     return not (is_other or is_outcome or first.blank.all()) and first.may_be_time
 
@@ -133,25 +159,17 @@ def _is_start(family: Family) -> bool:
 def _rises(family: Family) -> bool:
     """Days to each admission do, and days in hospital do not."""
     steps = np.diff([column.values for column in family], axis=0)
-    return bool((steps > 0).sum() > max(5, 0.95 * np.isfinite(steps).sum()))
+    return bool((steps > 0).sum() > max(5, 0.95 * (np.abs(steps) > 0).sum()))
 
 
-def _is_cost(column: Column) -> bool:
-    return bool(re.search("cost|charge|tariff", column.name.stem)) and column.is_number
-
-
-def _is_length(column: Column) -> bool:
-    words = set(column.name.words) | set(re.findall("[a-z]+", column.title.lower()))
-    is_named = bool(words & {"los", "length", "duration", "dur", "nights", "beddays"})
-    is_days_in = is_length_of_stay(re.sub(r"\d", "", column.title)) and "days" in words
-    return (is_named or is_days_in) and not column.is_date and not names_end_of_stay(column.title)
-
-
-def _in_numbered(start: Family, numbered: list[Family], starts: list[Family]) -> Found | None:
+def _in_numbered(start: Family, numbered: list[Family], starts: list[Family], rows: Columns) -> Found | None:
     """A patient with a third event has had a second, so the columns thin out."""
-    parts, values = _parts(start, numbered, starts), []
+    found, values = _with_parts(start, numbered, starts, rows), []
     happened = np.array([np.nan_to_num(column.values) != 0 for column in start])
-    if status := parts.get("status"):
+    for other in rows.others(*_titles(start)):
+        if other.name.topic in ("follow-up", "death") and (other.values == start[-1].values).mean() > 0.3:
+            happened &= np.array([column.values != other.values for column in start])
+    if status := found.parts.get("status"):
         flags = [column.statuses for column in status if column.statuses]
         yes = np.array([flag.happened([one for one in flag.levels if one.sense == "yes"]) for flag in flags])
         is_reversed = np.nanmean(yes[0]) < np.nanmean(yes[-1]) and flags[0].may_be_reversed
@@ -159,22 +177,22 @@ def _in_numbered(start: Family, numbered: list[Family], starts: list[Family]) ->
         values = [level.value for level in flags[0].levels if level.sense == "no"] if is_reversed else []
     skips = (happened[1:] & ~happened[:-1]).mean()
     thins_out = happened[-1].sum() < happened[0].sum() and skips < 0.02
-    name = _name(start, parts)
     is_likely = len(start) > 2 and (start[0].is_date or start[0].name.says_time or is_gap(start[0].title))
-    return Found(start, parts, name, values) if thins_out and (names_recurring(name) or is_likely) else None
+    return replace(found, values=values) if thins_out and (names_recurring(found.name) or is_likely) else None
 
 
 def _in_rows(start: Family, singles: list[Family], starts: list[Family], rows: Columns) -> Iterator[Found]:
     """A patient with no event has one row, with no time in it."""
-    (time,), parts = start, _parts(start, singles, starts)
-    found = Found(start, parts, _name(start, parts))
+    (time,) = start
+    found = _with_parts(start, singles, starts, rows)
+    parts = found.parts
     if not rows.varies(time, 0):
         if found.lasts and names_recurring(found.name) and time.blank.mean() > 0.05:
             yield found
         return
     is_timed = time.is_date or time.name.says_time or is_gap(time.title)
     kinds = [
-        Found(start, parts | {"status": [column]}, level.words, [level.value])
+        replace(found, parts=parts | {"status": [column]}, name=level.words, values=[level.value])
         for (column,) in singles
         if column.statuses and not column.statuses.is_flag
         for level in column.statuses.levels
@@ -184,16 +202,40 @@ def _in_rows(start: Family, singles: list[Family], starts: list[Family], rows: C
     is_named = names_recurring(found.name)
     is_blank_for_none = time.blank.mean() > 0.02 and is_alone[time.blank].all()
     if is_named and (is_timed or "stop" in parts):
-        yield found
+        yield found if "status" in parts else _with_flag(found, rows)
     elif is_timed and kinds:
         yield from kinds
     elif is_blank_for_none and (is_timed or (is_named and len(time.name.words) == 1 and time.distinct > 20)):
         yield found
 
 
-def _parts(start: Family, families: list[Family], starts: list[Family]) -> dict[str, Family]:
+def _with_flag(found: Found, rows: Columns) -> Found:
+    """A flag says whether it happened if one of its values marks last rows whose time only fills a gap."""
+    (time,) = found.start
+    latest = np.full(rows.patient.max() + 1, -np.inf)
+    np.fmax.at(latest, rows.patient, time.values)
+    is_filler = time.values == 0
+    for other in rows.others(time.title):
+        if other.name.topic in ("follow-up", "death") and other.may_be_time:
+            is_filler |= time.values == other.values
+    is_filler &= time.values == latest[rows.patient]
+    for flag in rows.others():
+        is_named = names_recurring(flag.title) or (flag.name.says_status and not flag.name.stem)
+        if not (is_named and flag.statuses and flag.statuses.is_flag):
+            continue
+        for sense, opposite in (("no", "yes"), ("yes", "no")):
+            none = [level for level in flag.statuses.levels if level.sense == sense]
+            values = [level.value for level in flag.statuses.levels if level.sense == opposite]
+            marked = (flag.statuses.happened(none) == 1) & ~time.blank
+            if values and marked.any() and is_filler[marked].mean() > 0.9:
+                return replace(found, parts=found.parts | {"status": [flag]}, values=values)
+    return found
+
+
+def _with_parts(start: Family, families: list[Family], starts: list[Family], rows: Columns) -> Found:
     """The columns that go with some starts. Of several events, each goes with the one it is named for."""
     parts: dict[str, Family] = {}
+    found = []
     rivals = [other for other in starts if other is not start and names_recurring(other[0].title)]
     rivals = [other for other in rivals if len(other) > 1 or other[0].is_date or other[0].name.says_time]
     for family in families:
@@ -203,16 +245,18 @@ def _parts(start: Family, families: list[Family], starts: list[Family]) -> dict[
         if naming.closest(first.title, [other[0].title for other in (start, *rivals)]) != start[0].title:
             continue
         is_filled_alike = (start[0].blank & ~first.blank).mean() < 0.02
-        is_end = names_end_of_stay(first.title) or _is_its_end(first.title, start[0].title)
-        if is_end and is_filled_alike and first.is_date == start[0].is_date and first.may_be_time:
-            parts.setdefault("stop", family)
-        elif _is_length(first) and first.is_number:
-            parts.setdefault("length", family)
-        elif _is_cost(first):
-            parts.setdefault("cost", family)
+        ends_it = is_end(first) or _is_its_end(first.title, start[0].title)
+        if ends_it and is_filled_alike and first.is_date == start[0].is_date and first.may_be_time:
+            found.append(("stop", family))
+        elif is_length(first) and first.is_number:
+            found.append(("length", family))
+        elif is_cost(first):
+            found.append(("cost", family))
         elif first.statuses and first.statuses.is_flag and _says_whether(first, start):
             parts.setdefault("status", family)
-    return {part: family for part, family in parts.items() if part != "length" or "stop" not in parts}
+    choices = options(found, start[0].title, rows)
+    parts = likeliest(choices) | parts
+    return Found(start, parts, _name(start, parts), choices)
 
 
 def _is_its_end(title: str, start: str) -> bool:

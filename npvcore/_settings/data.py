@@ -124,6 +124,10 @@ class Data(Section):
     origin: Number | None = None
     unseen: Literal["censor", "no_event"] | None = None
     """None is read as "no_event", with a warning where that matters."""
+    late_deaths: Literal["count", "censor", "follow"] | None = None
+    """None is read as "count", with a warning where many come long after the last contact."""
+    events_at_end: Literal["count", "exclude"] | None = None
+    """None is read as "count", with a warning where such times seem to stand for no event."""
     accrual: Accrual | None = None
     """None is read as "even"."""
     hidden_rows: Literal["use", "exclude"] | None = None

@@ -38,6 +38,7 @@ _SENSES: tuple[tuple[str, Sense], ...] = (
     (rf"{_NOT}{_ALIVE}", "death"),
     (rf"{_NOT}{_DEATH}", "alive"),
     (_DEATH, "death"),
+    (r"^fatal\b(?!.*fatal)|[(,] ?fatal\)?$", "death"),
     (rf"{_NOT}(\w+ )?{_WORSENING}|(disease|progression|relapse|recurrence|event)[ -]?free", "free"),
     (rf"{_ALIVE}.*{_WORSENING}", "unknown"),
     (_ALIVE, "alive"),

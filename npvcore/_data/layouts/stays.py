@@ -26,6 +26,8 @@ def read_stays(source: Source) -> RawStays:
         "recurring": data.recurring and data.layout not in ("wide", "events"),
         "gap_times": data.gap_times and not _has_one_time_a_row(source),
         "unseen": data.unseen == "censor" and data.layout != "wide",
+        "late_deaths": data.late_deaths in ("censor", "follow") and data.layout != "wide",
+        "events_at_end": data.events_at_end == "exclude" and data.layout != "wide",
         "closing": data.closing is not None
         and data.layout in ("msdata", "cost-history", "visits", "intervals"),
     }

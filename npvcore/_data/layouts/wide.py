@@ -7,7 +7,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Mask, divide, starts_run, sum_by
 from npvcore._core.clock import tolerance
-from npvcore._data.layouts import overlap, recurring
+from npvcore._data.layouts import last_contact, overlap, recurring
 from npvcore._data.layouts.endpoints import Endpoints, read_endpoints
 from npvcore._data.layouts.episodes import with_episodes
 from npvcore._data.layouts.rows import RawStays
@@ -17,7 +17,7 @@ from npvcore._errors import Finding, counted, refusal
 
 
 def read_wide(source: Source) -> RawStays:
-    read = read_endpoints(source)
+    read = last_contact.with_late_deaths(source, read_endpoints(source))
     if "total_cost" in source.columns:
         column = source.columns["total_cost"]
         source.totals = source.of_patients(
@@ -56,7 +56,8 @@ def read_wide(source: Source) -> RawStays:
     if not source.settings.data.recurring:
         return stays
     endings = [end.state for end in overlap.endings(source, endpoints)]
-    return with_episodes(source, stays, recurring.in_columns(source), endings)
+    episodes = last_contact.without_fillers(source, read, recurring.in_columns(source), end)
+    return with_episodes(source, stays, episodes, endings)
 
 
 def with_total_costs(source: Source, stays: RawStays) -> RawStays:

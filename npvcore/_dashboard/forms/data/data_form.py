@@ -105,6 +105,9 @@ class DataForm(DraftWidgets):
             keys = [key for key in keys if key != "stray_scores" or has_scores or data.layout == "visits"]
             keys = [key for key in keys if key != "unbilled" or draft.study.ledger or data.unbilled]
             keys = [key for key in keys if key not in ("overlapping_stays", "stray_events") or data.recurring]
+            is_wide = data.layout == "wide"
+            keys = [key for key in keys if key != "late_deaths" or is_wide]
+            keys = [key for key in keys if key != "events_at_end" or (is_wide and data.recurring)]
             for key, cell in zip(keys, show.cells(len(keys), 3), strict=False):
                 with cell:
                     self.option(key)

@@ -113,6 +113,19 @@ OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
         "A code for a missing time",
         {"refuse": "Stop and ask", "blank": "Count as a blank"},
     ),
+    "late_deaths": (
+        "Deaths after the last contact",
+        {
+            "": "Count, with a warning",
+            "count": "Count",
+            "censor": "Censor at the last contact",
+            "follow": "Follow survivors to the close",
+        },
+    ),
+    "events_at_end": (
+        "Events at the end of follow-up",
+        {"": "Count, with a warning", "count": "Count", "exclude": "Mean no event"},
+    ),
     "unseen": (
         "After the last scan",
         {"": "No event, with a warning", "no_event": "No event", "censor": "Censor the patient"},
