@@ -16,6 +16,7 @@ from npvcore._analysis.findings.amounts import (
     without_price,
 )
 from npvcore._analysis.findings.idle import Idle, idle_settings, on_an_idle_floor
+from npvcore._analysis.findings.recurring import on_recurring_prices, on_recurring_ratios
 from npvcore._analysis.findings.twins import on_twins
 from npvcore._arrays import Floats, sparse_if_large
 from npvcore._core.memo import Memo
@@ -159,13 +160,16 @@ class Analysis:
 
     @property
     def unscored(self) -> list[str]:
-        """The living states whose utility no scores give."""
+        """The living states that take time, and whose utility no scores give."""
         scored = list(compress(self.diagram.states, self.records.pricing.scored)) if self.has_records else []
-        return [state for state in self.diagram.living if state not in scored]
+        instant = self.records.histories.instant_events if self.has_records else []
+        return [state for state in self.diagram.living if state not in (*scored, *instant)]
 
     @cached_property
     def price_warnings(self) -> list[Finding]:
         of_records = self.records.pricing.warnings() if self.has_records else []
+        if self.diagram.recurring:
+            of_records += on_recurring_prices(self.records.histories, self.settings.valuation)
         return list(
             about("valuation", [*on_prices(self.model, self.settings.valuation, self.unscored), *of_records])
         )
@@ -402,6 +406,7 @@ class Analysis:
         yield from about("data", self.records.cohort.account.warnings if self.has_records else ())
         yield from self.price_warnings
         yield from about("model" if self.has_records else "cohort", self.model.warnings())
+        yield from about("outside_arms", on_recurring_ratios(self.diagram, settings.outside_arms))
         yield from on_twins(settings.cohort) if settings.cohort else ()
         ranges = parameters.range_warnings((p, self.value_of(p)) for p in settings.decision.parameters)
         yield from about("decision", map(Finding, ranges))

@@ -1,8 +1,9 @@
 """The state diagram, and what is inferred when the analyst leaves part of it to the data."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,21 @@ from npvcore._errors import InputError, unknown_name
 from npvcore._settings.schema import DiagramSettings
 
 
+class Interruption(NamedTuple):
+    """What a state of a recurring event stands for."""
+
+    event: str
+    home: str | None
+    """The state that it interrupts. With None, a return from it is an entry like any other."""
+
+
 @dataclass(frozen=True)
 class Diagram:
     states: tuple[str, ...]
     arrows: tuple[tuple[str, str], ...]
     absorbing: frozenset[str]
+    recurring: Mapping[str, Interruption] = field(default_factory=dict, compare=False)
+    """By the state."""
 
     @classmethod
     def of(
@@ -80,6 +91,22 @@ class Diagram:
         for _ in self.states:
             reached[self.targets[reached[self.sources]]] = True
         return reached
+
+    def entries(self, state: str) -> list[int]:
+        """The arrows by which a state is newly entered.
+
+        A move during a recurring stay enters the new home, and not the stay. The return from a stay enters
+        nothing, unless there is no other way in.
+        """
+        direct = [arrow for arrow, (_, target) in enumerate(self.arrows) if target == state]
+        if state in self.recurring:
+            return [arrow for arrow in direct if self.arrows[arrow][0] not in self.recurring]
+        homes = [(self.home(source), self.home(target)) for source, target in self.arrows]
+        return [arrow for arrow, (left, reached) in enumerate(homes) if left != reached == state] or direct
+
+    def home(self, state: str) -> str:
+        """The state that this one interrupts, or else itself."""
+        return (state in self.recurring and self.recurring[state].home) or state
 
     def state(self, name: str, where: str) -> int:
         if name not in self.states:

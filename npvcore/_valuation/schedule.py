@@ -1,12 +1,13 @@
 """The lines of a schedule, as amounts on payment windows."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from npvcore._core.diagram import Diagram
 from npvcore._core.flows import PaymentWindow
-from npvcore._errors import InputError, unknown_name
+from npvcore._errors import InputError, Remedy, unknown_name
 from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Line
 
 
@@ -45,7 +46,22 @@ def arrows_of(line: Line, diagram: Diagram) -> list[int]:
     if line.state is not None:
         return [diagram.arrow(line.state, line.to, where)]
     diagram.state(line.to, where)
-    return [arrow for arrow, (_, target) in enumerate(diagram.arrows) if target == line.to]
+    return diagram.entries(line.to)
+
+
+def is_due_on_entry(line: Line) -> bool:
+    """Whether the line is a cost that the move into its state could carry as well."""
+    is_once = line.clock == "state" and line.at == 0 and line.to is None
+    return is_once and line.state is not None and line.utility is None and line.stops is None
+
+
+def paid_at_the_move(label: str, lines: Sequence[Line], costs: Mapping[Line, float | None]) -> Remedy:
+    """The remedy that turns some lines into these costs of the moves into their states."""
+    moved = {
+        line: Line(name=line.name, arm=line.arm, to=line.state, cost=cost, source=line.source)
+        for line, cost in costs.items()
+    }
+    return Remedy.setting(label, "valuation.schedule", [as_dict(moved.get(line, line)) for line in lines])
 
 
 def cost_parts(lines: Sequence[Line], diagram: Diagram) -> list[tuple[str, tuple[str, ...]]]:

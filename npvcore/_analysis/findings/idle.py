@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from npvcore._analysis.findings.recurring import is_paid_on_passing
 from npvcore._arrays import Floats
 from npvcore._core.diagram import arrow_label
 from npvcore._data.histories.histories import Histories
@@ -145,6 +146,9 @@ def _of_the_valuation(valuation: Valuation, model: DecisionModel, values: Floats
         if amount * (value[layout.moves[arrow]] + value[layout.opening_moves[arrow]])
     }
     lines = [line for line in valuation.schedule if line.name not in due and (line.cost or line.utility)]
+    if model.records:  # These have a warning of their own.
+        instant = model.records.histories.instant_events
+        lines = [line for line in lines if line.state not in instant or is_paid_on_passing(line)]
     if names := [line.name for line in lines if max(line.at or 0, line.after) < horizon]:
         yield Idle(
             f"{listing(dict.fromkeys(names))} counts for nothing, since nobody is in its state when it is "

@@ -199,6 +199,15 @@ class Histories:
         return state
 
     @cached_property
+    def instant_events(self) -> list[str]:
+        """The states of those recurring events that take no time."""
+        stays, diagram = self.stays, self.diagram
+        lasting = np.unique(stays.state[self.times[stays.hi] > self.times[stays.lo]])
+        names = {diagram.states[state] for state in lasting}
+        events = {one.event for state, one in diagram.recurring.items() if state in names}
+        return [state for state, one in diagram.recurring.items() if one.event not in events]
+
+    @cached_property
     def rows_in_use(self) -> Mask:
         """The rows of the table that these patients' covariates come from."""
         used = np.zeros(len(self.cells.table), dtype=bool)

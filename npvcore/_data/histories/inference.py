@@ -6,7 +6,7 @@ import numpy as np
 
 from npvcore._arrays import Mask, sum_by
 from npvcore._core.clock import tolerance
-from npvcore._core.diagram import Diagram, complete
+from npvcore._core.diagram import Diagram, Interruption, complete
 from npvcore._core.states import names_death
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
@@ -22,13 +22,18 @@ def on_diagram(source: Source, raw: RawStays) -> tuple[RawStays, Diagram]:
     seen = {divmod(int(pair), count) for pair in pairs} | raw.possible_arrows
     arrows = [(names[a], names[b]) for a, b in seen]
     lived_in = [name for name, is_lived in zip(names, _lived_in(source, raw), strict=True) if is_lived]
+    lived_in += [names[state] for state in source.interruptions]
     states = names
     if settings.diagram.states is None:
         declared = settings.diagram.transitions or ()
         spelling = {name.casefold(): name for arrow in declared for name in arrow}
         names = [spelling.pop(name.casefold(), name) for name in names]
         states = _in_order_of_flow(raw, names) + list(spelling.values())
-    diagram = complete(settings.diagram, states, arrows, lived_in)
+    recurring = {
+        names[state]: Interruption(names[event], None if home is None else names[home])
+        for state, (event, home) in source.interruptions.items()
+    }
+    diagram = replace(complete(settings.diagram, states, arrows, lived_in), recurring=recurring)
     number = np.array([*map(states.index, names), -1])
     raw = replace(raw, state=number[raw.state], target=number[raw.target])
     if settings.data.layout == "wide" and settings.diagram.absorbing is None:

@@ -68,7 +68,13 @@ def _on_bills(source: Source, bills: list[RawBills]) -> Iterator[Finding]:
     for some in bills:
         table = some.cells.table
         end = guess_columns(table, LEDGER).get("stop")
-        if end and not {"stop", "time"} & set(some.columns) and end not in some.columns.values():
+        is_of_events = any(some is other for other in source.of_episodes)
+        if (
+            end
+            and not is_of_events
+            and not {"stop", "time"} & set(some.columns)
+            and end not in some.columns.values()
+        ):
             key = "data.columns.stop" if some.cells is source.cells else "data.ledger_columns.stop"
             yield Finding(
                 f'The column "{end}" of {table.name} is not used, so each bill falls at one instant. If it '

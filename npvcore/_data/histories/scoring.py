@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from npvcore._arrays import Mask, ends_run, starts_run
-from npvcore._core.clock import tolerance
+from npvcore._core.clock import index_times, tolerance
 from npvcore._core.diagram import Diagram
 from npvcore._data.files.cells import Cells
 from npvcore._data.histories.histories import Histories, Scores
@@ -18,6 +18,7 @@ from npvcore._errors import Finding, Remedy, counted, listing, refusal
 
 FIRST_SCORE = "Score at time 0"
 _MOST_ROUNDING = 16 / 365.25
+_NOTABLE_SHARE = 0.05
 
 
 def within_follow_up(source: Source, every: list[RawScores], stays: RawStays, diagram: Diagram) -> Scores:
@@ -85,10 +86,29 @@ def with_scores(source: Source, histories: Histories, scores: Scores) -> Histori
         text = "No score is left to use. Check the columns chosen for the scores."
         raise refusal(Finding(text, setting="data.scores_columns"))
     histories = replace(histories, scores=scores)
+    _on_days_of_events(source, histories, scores)
     missed = missed_scores(histories)
     in_time = (missed.time <= scores.time.max() + 1e-9) | (missed.half_period > 0)
     source.account.missed_scores = max(source.account.missed_scores, int(in_time.sum()))
     return histories if source.account.baseline_columns else _with_first_score(source, histories, scores)
+
+
+def _on_days_of_events(source: Source, histories: Histories, scores: Scores) -> None:
+    """An event that takes no time has no scores: those of its day stand for the time between events."""
+    if not (names := histories.instant_events):
+        return
+    states = [histories.diagram.states.index(name) for name in names]
+    events = histories.stays.take(np.isin(histories.stays.state, states))
+    moments, (scored, happened) = index_times(scores.time, histories.times[events.hi])
+    is_then = np.isin(scores.patient * len(moments) + scored, events.patient * len(moments) + happened)
+    if is_then.mean() >= _NOTABLE_SHARE:
+        text = (
+            f"Of {counted(len(scores), 'score')}, {is_then.sum():,} were taken on the day of "
+            f"{listing(names)}, which takes no time, so they stand for the time between events. Their mean "
+            f"is {scores.value[is_then].mean():.2f}, and that of all is {scores.value.mean():.2f}. Give the "
+            "event an end or a length, or remove those scores."
+        )
+        source.account.warnings.append(Finding(text, setting="data.recurring"))
 
 
 def _with_first_score(source: Source, histories: Histories, scores: Scores) -> Histories:

@@ -1,16 +1,19 @@
 """Events that recur, such as admissions, cut into histories that were read without them."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
-from npvcore._arrays import Columns, Floats, Ints, Mask, ends_run, starts_run
+from npvcore._arrays import Columns, Floats, Ints, Mask, ends_run, expand, starts_run
 from npvcore._core.clock import index_times, tolerance
 from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._errors import Finding, Path, Remedy, counted, listing, refusal
 from npvcore._words import duration
+
+_MANY_TRANSFERS = 0.05
 
 
 @dataclass(frozen=True)
@@ -129,25 +132,52 @@ def _one_at_a_time(source: Source, episodes: Episodes) -> Episodes:
         (own.start <= np.roll(own.start, 1) + slack) & np.isclose(own.stop, np.roll(own.stop, 1), 1e-9, 0)
     )
     overlaps = ~is_first & is_inside
+    follows = ~is_first & ~is_inside & own.lasts & (own.start <= np.roll(reached, 1) + slack)
+    remedies = (
+        Remedy.setting("They are one stay, as after a transfer", key, "join"),
+        Remedy.setting("Each is an event of its own", key, "count"),
+    )
+    if follows.any():
+        cause = f"begins just as the one before it ends, in {follows.sum():,} of {len(own):,} cases"
+        advice = "They count as one." if choice == "join" else "Each counts as a new one."
+        finding = about_rows(source, own.take(follows), cause, advice, *remedies, setting=key)
+        if choice or follows.mean() < _MANY_TRANSFERS:
+            source.account.notes.append(finding.text)
+        else:
+            source.account.warnings.append(replace(finding, patients=(), rows=()))
     if overlaps.any():
         cause = "is there twice, or begins before the one before it has ended"
         advice = "They count as one." if choice == "join" else "Each counts, and no day counts twice."
-        remedies = (
-            Remedy.setting("They are one stay, as after a transfer", key, "join"),
-            Remedy.setting("Each is an event of its own", key, "count"),
-        )
         finding = about_rows(source, own.take(overlaps), cause, advice, *remedies, setting=key)
         if choice:
             source.account.notes.append(finding.text)
         else:
             source.account.warnings.append(replace(finding, kind="question", patients=(), rows=()))
     if choice == "join":
-        own = replace(own.take(~overlaps), stop=reached[np.roll(~overlaps, -1)])
+        is_new = ~overlaps & ~follows
+        own = replace(own.take(is_new), stop=reached[np.roll(is_new, -1)])
     episodes = own.take(np.lexsort((own.stop, own.start, own.patient)))
     is_first = starts_run(episodes.patient)
+    _on_nested(source, episodes, is_first)
     stop = _running_latest(is_first, episodes.stop)
     start = np.where(is_first, episodes.start, np.maximum(episodes.start, np.roll(stop, 1)))
     return replace(episodes, start=start, stop=stop)
+
+
+def _on_nested(source: Source, episodes: Episodes, is_first: Mask) -> None:
+    """Stays that lose time to a stay of another kind, as intensive care does to the admission around it."""
+    slack = tolerance(episodes.start)
+    for state in np.unique(episodes.state):
+        own = episodes.state == state
+        others_end = _running_latest(is_first, np.where(own, -np.inf, episodes.stop))
+        if (nested := own & (episodes.start + slack < np.minimum(others_end, episodes.stop))).any():
+            cause = f"begins during a stay of another kind, in {nested.sum():,} of {own.sum():,} cases"
+            advice = (
+                "Nobody is in two states at once, so the time that they share counts for the other alone. "
+                "Give such stays a column of costs, or end the one stay where the other begins."
+            )
+            finding = about_rows(source, episodes.take(nested), cause, advice, setting="data.recurring")
+            source.account.warnings.append(replace(finding, patients=(), rows=()))
 
 
 def _running_latest(is_first: Mask, times: Floats) -> Floats:
@@ -165,11 +195,64 @@ def _describe(source: Source, episodes: Episodes, is_fatal: Mask) -> None:
             mean = duration(float((episodes.stop - episodes.start)[own].mean()), 2)
             source.account.notes.append(
                 f"{text}, after {mean} on average. Histories that end in it, as by a death in hospital: "
-                f"{int((own & is_fatal).sum()):,}. Price the move into it, the time in it, or both. Any "
-                "other event during a stay counts when that ends."
+                f"{int((own & is_fatal).sum()):,}. Price the move into it, the time in it, or both."
             )
         else:
             source.account.notes.append(f"{text} at once. Price the move into it.")
+
+
+def _states_within(source: Source, stays: RawStays, event: Ints, home: Ints) -> Ints:
+    """An event has a state for each state that it interrupts, so that nobody returns to another.
+
+    The one that most patients start in has the event's own name, as has any that a given diagram lacks.
+    """
+    first = stays.state[starts_run(source.patient[stays.position])]
+    starters, inside = np.bincount(first, minlength=len(source.states)), event.copy()
+    is_drawn = source.settings.diagram.states is not None
+    for own in np.unique(event).tolist():
+        homes = sorted(np.unique(home[event == own]).tolist(), key=lambda state: -starters[state])
+        names = {state: _name_within(source, own, state) for state in homes}
+        apart = [state for state in homes if names[state] in source.states] if is_drawn else homes[1:]
+        for state in apart:
+            inside[(event == own) & (home == state)] = index = source.state(names[state])
+            source.interruptions[index] = own, state
+        if rest := [state for state in homes if state not in apart]:
+            source.interruptions[own] = own, None if rest[1:] else rest[0]
+        if lacking := [names[state] for state in rest[1:]]:
+            changes: dict[Path, list[str] | None] = {
+                ("diagram", "states"): [*source.states, *lacking],
+                ("diagram", "transitions"): None,
+            }
+            remedy = Remedy(f"Add {listing(lacking)} to the diagram", changes)
+            source.account.warnings.append(on_sharing(source, own, rest, "Give each its own.", remedy))
+        elif apart and rest:
+            source.account.notes.append(
+                f'"{source.states[own]}" is for patients in "{source.states[rest[0]]}". The others have '
+                f"{listing(names[state] for state in apart)}, so that each returns to their own state."
+            )
+    return inside
+
+
+def _name_within(source: Source, event: int, home: int) -> str:
+    """It stays as it is when either of the two states is renamed."""
+
+    def names_of(state: int) -> list[str]:
+        name = source.states[state]
+        return [name, *(code for code, label in source.settings.data.labels.items() if label == name)]
+
+    plain = [f"{one} ({other})" for one, other in product(names_of(event), names_of(home))]
+    known = (name for name in plain if name in source.states or source.label(name) != name)
+    return source.label(next(known, plain[0]))
+
+
+def on_sharing(source: Source, event: int, homes: list[int], advice: str, *remedies: Remedy) -> Finding:
+    names = listing(f'"{source.states[state]}"' for state in homes)
+    text = (
+        f'Patients in {names} share one state, "{source.states[event]}", so the model forgets which they '
+        "came from, and can send them back to another. That distorts results past the data, from a chosen "
+        f"state, or for an outside arm. {advice}"
+    )
+    return Finding(text, remedies, section="data")
 
 
 def _interleaved(
@@ -177,24 +260,35 @@ def _interleaved(
 ) -> RawStays:
     """Each episode ends a piece of the stay that it falls in, and is then a stay itself."""
     patient = source.patient[stays.position]
-    moments, (stop, begin) = index_times(stays.stop, episodes.start)
+    moments, (stop, begin, finish) = index_times(stays.stop, episodes.start, episodes.stop)
     span = len(moments) + 1
-    # A move comes before an episode at the same time, but the end of a history comes after it.
+    # At one time, a move comes after an episode's end and before its start. The end of a history is last.
     ends = patient * span + np.where(is_closing, span - 1, stop)
     host = np.searchsorted(ends, episodes.patient * span + begin, side="right")
-    is_cut_short = is_unfinished & is_closing[host]
+    last_host = np.maximum(host, np.searchsorted(ends, episodes.patient * span + finish))
+
+    # An episode has a part in each stay that it reaches.
+    episode, within = expand(host, last_host - host + 1)
+    inside = _states_within(source, stays, episodes.state[episode], stays.state[within])
+    goes_on = ~ends_run(episode)
+    is_cut_short = is_unfinished[episode] & is_closing[within]
+    way_out = np.where(is_cut_short, stays.target[within], stays.state[within])
+    way_out = np.where(goes_on, np.roll(inside, -1), way_out)
 
     count = len(episodes)
-    owner = np.concatenate([host, host, np.arange(len(stays))])
-    step = np.concatenate([2 * np.arange(count), 2 * np.arange(count) + 1, np.full(len(stays), 2 * count)])
-    way_out = np.where(is_cut_short, stays.target[host], stays.state[host])
+    owner = np.concatenate([host, within, np.arange(len(stays))])
+    step = np.concatenate([2 * np.arange(count), 2 * episode + 1, np.full(len(stays), 2 * count)])
     pieces = replace(
         stays.take(owner),
-        state=np.concatenate([stays.state[host], episodes.state, stays.state]),
-        target=np.concatenate([episodes.state, way_out, stays.target]),
-        stop=np.concatenate([episodes.start, episodes.stop, stays.stop]),
+        state=np.concatenate([stays.state[host], inside, stays.state]),
+        target=np.concatenate(
+            [inside[starts_run(episode)], np.where(way_out == inside, -1, way_out), stays.target]
+        ),
+        stop=np.concatenate(
+            [episodes.start, np.where(goes_on, stays.stop[within], episodes.stop[episode]), stays.stop]
+        ),
     )
-    is_replaced = (step == 2 * count) & np.isin(owner, host[is_cut_short])
+    is_replaced = (step == 2 * count) & np.isin(owner, within[goes_on | is_cut_short])
     order = np.lexsort((step, owner))
     pieces = pieces.take(order[~is_replaced[order]])
     is_first = starts_run(source.patient[pieces.position])

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from npvcore._arrays import Floats, Ints, starts_run
+from npvcore._arrays import Floats, Ints, Mask, starts_run
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.vocabulary import is_gap
 from npvcore._errors import Finding, InputError, Remedy
 
 _KEY = "data.gap_times"
+_ORDER = "data.columns.visit"
 
 
 def added_up(patient: Ints, gaps: Floats, place: Floats | Ints) -> Floats:
@@ -34,7 +35,7 @@ def look_like_gaps(patient: Ints, times: Floats, place: Floats | None = None) ->
 def times_of_rows(source: Source, role: str) -> Floats:
     """Each row's years since time 0, in a layout with one time a row."""
     (times,), column = source.required_years(role), source.columns[role]
-    choice, place = source.settings.data.gap_times, None
+    choice = source.settings.data.gap_times
     is_open = choice is None and not source.timing.has_dates
     if is_open and (is_gap(column) or look_like_gaps(source.patient, times)):
         source.account.warnings.append(_doubt(column))
@@ -45,12 +46,38 @@ def times_of_rows(source: Source, role: str) -> Floats:
         raise InputError(text, setting=_KEY)
     if (negative := times < 0).any():
         raise source.cells.fault(column, negative, "is negative", "Correct the time since the row before.")
-    if numbers := source.columns.get("visit"):
-        place = source.cells.numbers(numbers)
-        source.cells.require(numbers, np.isnan(place))
+    return added_up(source.patient, times, places_of_rows(source, column, ~np.isnan(times)))
+
+
+def places_of_rows(source: Source, column: str, has_gap: Mask) -> Floats:
+    """The order in which each patient's gaps add up: by the column that numbers them, or as in the file."""
+    (cells, patient), numbers = source.every_row, source.columns.get("visit")
     order = f'by "{numbers}"' if numbers else "as they stand in the file"
     source.account.notes.append(f'"{column}" is added up over each patient\'s rows, {order}.')
-    return added_up(source.patient, times, np.arange(len(times)) if place is None else place)
+    if numbers:
+        place = cells.dates([numbers])[0] if cells.holds_dates(numbers) else cells.numbers(numbers)
+        cells.require(numbers, np.isnan(place) & has_gap)
+        return place
+    for title in () if "visit" in source.settings.data.columns else cells.table.columns:
+        if title in source.account.used_columns:
+            continue
+        if _numbers_otherwise(patient[has_gap], cells.try_numbers(title)[0][has_gap]):
+            text = f'"{column}" is added up in the order of the rows, but "{title}" numbers them in another.'
+            remedies = (
+                Remedy.setting(f'Order them by "{title}"', _ORDER, title),
+                Remedy.setting("Keep the order of the rows", _ORDER, ""),
+            )
+            source.account.warnings.append(Finding(text, remedies, _ORDER, "suggestion"))
+            break
+    return np.arange(len(patient), dtype=float)
+
+
+def _numbers_otherwise(patient: Ints, values: Floats) -> bool:
+    """Whether values count each patient's rows one by one, and not in the order that these stand in."""
+    patient, values = patient[np.isfinite(values)], values[np.isfinite(values)]
+    order = np.lexsort((values, patient))
+    is_later = ~starts_run(patient[order])[1:]
+    return bool((np.diff(values[order])[is_later] == 1).all() and (np.diff(order)[is_later] < 0).any())
 
 
 def _doubt(column: str) -> Finding:

@@ -5,6 +5,7 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, Mask, starts_run
 from npvcore._core.clock import tolerance
 from npvcore._data.layouts.codings import event_status
+from npvcore._data.layouts.episodes import on_sharing
 from npvcore._data.layouts.gap_times import times_of_rows
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
@@ -53,6 +54,12 @@ def read_intervals(source: Source) -> RawStays:
     settled = np.where(lasts[latest], entered[latest], 0)
     state, target = np.where(is_first, 0, np.roll(settled, 1)), np.where(is_row, -1, entered)
     _on_repeats(source, entered[(phase == _AT_THE_STOP) & (target == state)])
+
+    for event in np.unique(target[is_visit]).tolist():
+        source.interruptions[event] = event, None
+        if len(homes := np.unique(state[is_visit & (target == event)])) > 1:
+            advice = "A log of events, or a row for each stay, keeps them apart."
+            source.account.warnings.append(on_sharing(source, event, homes.tolist(), advice))
 
     twice = np.repeat(np.arange(len(row)), np.where(is_visit, 2, target != state))
     is_return = ~starts_run(twice)

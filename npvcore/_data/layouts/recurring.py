@@ -10,7 +10,7 @@ from npvcore._core.clock import tolerance
 from npvcore._data.files.cells import Cells
 from npvcore._data.layouts.bills import years_of
 from npvcore._data.layouts.episodes import Episodes, leave_out
-from npvcore._data.layouts.gap_times import added_up
+from npvcore._data.layouts.gap_times import added_up, places_of_rows
 from npvcore._data.layouts.rows import RawBills
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.statuses import Statuses
@@ -32,7 +32,7 @@ def in_columns(source: Source) -> Episodes:
             raise InputError(text, setting="data.recurring")
         starts = _years(source, cells, event.start, patient)
         if source.settings.data.gap_times:
-            starts = _since_entry(name, event, patient, starts)
+            starts = _since_entry(source, name, event, starts)
         happened = [~np.isnan(start) for start in starts]
         for place, column in enumerate(event.status):
             status = _status(source, cells, name, column, event.event)
@@ -120,13 +120,14 @@ def _years(source: Source, cells: Cells, columns: tuple[str, ...], patient: Ints
     return [years.get(column, np.full(len(patient), np.nan)) for column in columns]
 
 
-def _since_entry(name: str, event: Recurring, patient: Ints, gaps: list[Floats]) -> list[Floats]:
+def _since_entry(source: Source, name: str, event: Recurring, gaps: list[Floats]) -> list[Floats]:
     """Times since the event before, added up along the columns and down a patient's rows."""
     if event.stop or event.length:
         text = f'"{name}" has ends, so its times must count from entry, and not from the event before.'
         raise InputError(text, setting="data.gap_times")
     flat = np.column_stack(gaps).ravel()
-    totals = added_up(np.repeat(patient, len(gaps)), np.nan_to_num(flat), np.arange(len(flat)))
+    patient, place = source.every_row[1], places_of_rows(source, event.start[0], ~np.isnan(gaps).all(axis=0))
+    totals = added_up(np.repeat(patient, len(gaps)), np.nan_to_num(flat), np.repeat(place, len(gaps)))
     return list(np.where(np.isnan(flat), np.nan, totals).reshape(-1, len(gaps)).T)
 
 

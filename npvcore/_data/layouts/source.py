@@ -55,6 +55,8 @@ class Source:
         """The costs and the scores, once a table of visits is read."""
         self.of_episodes: list[RawBills] = []
         """The costs of recurring events, once those are read."""
+        self.interruptions: dict[int, tuple[int, int | None]] = {}
+        """For each state of a recurring event: the event's first state, and the state that it interrupts."""
         self.row_times: Floats | None = None
         """Each row's time, once a table of changes of state is read."""
         self.total_periods: list[tuple[float, float]] = []

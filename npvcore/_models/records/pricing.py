@@ -14,7 +14,7 @@ from npvcore._models.records.measured import StateUtilities
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.quantities import QuantityLayout
-from npvcore._valuation.schedule import windows_of
+from npvcore._valuation.schedule import is_due_on_entry, paid_at_the_move, windows_of
 from npvcore._words import signed
 
 _FEW_SCORES = 10
@@ -56,6 +56,8 @@ class Pricing:
             [*cohort.arms, *(arm.name for arm in settings.outside_arms)],
             histories.origin,
         )
+        if settings.model.method == "regression":
+            _refuse_costs_in_no_time(histories, valuation)
         return cls(
             cohort,
             valuation,
@@ -166,6 +168,17 @@ class Pricing:
         if by_arm:
             return [Finding(f"{text} An arm with none takes those of all arms.", (_BY_STATE,))]
         return [Finding(f"{text} Type a published one instead, if there is one.")]
+
+
+def _refuse_costs_in_no_time(histories: Histories, valuation: Valuation) -> None:
+    """Regression fits a rate to what is due in a state, which needs stays of some length."""
+    lines = [line for line in valuation.schedule if line.state in histories.instant_events]
+    if costs := {line: line.cost for line in lines if is_due_on_entry(line)}:
+        text = (
+            f"{listing(line.name for line in costs)} is paid in a state that takes no time, where regression "
+            "can fit no rate. Make it the cost of the move there, which is the same thing."
+        )
+        raise refusal(Finding(text, (paid_at_the_move("Pay it at the move", valuation.schedule, costs),)))
 
 
 def _refuse_without_scores(histories: Histories, settings: Settings) -> None:
