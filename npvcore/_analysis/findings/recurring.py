@@ -75,7 +75,7 @@ def _label(place: Place) -> str:
 
 
 def _tables(valuation: Valuation) -> dict[str | None, ArmPrices]:
-    return {None: valuation, **valuation.arms}
+    return dict([(None, valuation), *valuation.arms.items()])
 
 
 def _prices(diagram: Diagram, valuation: Valuation) -> Iterator[_Price]:
@@ -149,8 +149,7 @@ def _on_returns(diagram: Diagram, valuation: Valuation) -> Iterator[Finding]:
             continue
         remedies = []
         if are_entries and (line.to or is_due_on_entry(line)):
-            once = {"name": line.name, "arm": line.arm, "to": state, "cost": line.cost, "source": line.source}
-            moves = [Line(**once, state=source) for source in sources if source not in returns]
+            moves = [line.replaced(state=source, to=state) for source in sources if source not in returns]
             every = [as_dict(new) for old in lines for new in (moves if old is line else [old])]
             remedies.append(Remedy.setting("Pay it on the way in alone", "valuation.schedule", every))
         elif is_due_on_entry(line):

@@ -126,7 +126,8 @@ def _since_entry(source: Source, name: str, event: Recurring, gaps: list[Floats]
         text = f'"{name}" has ends, so its times must count from entry, and not from the event before.'
         raise InputError(text, setting="data.gap_times")
     flat = np.column_stack(gaps).ravel()
-    patient, place = source.every_row[1], places_of_rows(source, event.start[0], ~np.isnan(gaps).all(axis=0))
+    has_gap = np.asarray(np.isfinite(gaps).any(axis=0))
+    patient, place = source.every_row[1], places_of_rows(source, event.start[0], has_gap)
     totals = added_up(np.repeat(patient, len(gaps)), np.nan_to_num(flat), np.repeat(place, len(gaps)))
     return list(np.where(np.isnan(flat), np.nan, totals).reshape(-1, len(gaps)).T)
 
