@@ -8,6 +8,7 @@ from helpers import mentions, moves, table
 import npvcore
 from npvcore._analysis.study import Study
 from npvcore._data.files.file import File
+from npvcore._errors import findings_of
 from npvcore._settings.editing import rename_state
 from npvcore._settings.parsing import as_dict, parse, remedied
 
@@ -172,7 +173,7 @@ def test_regression_offers_to_pay_for_an_instant_at_the_move():
     settings = settings_of(data, {"model": {"method": "regression"}}, schedule=[line])
     with pytest.raises(npvcore.InputError) as refused:
         run(settings)
-    assert cost(remedied(settings, refused.value.findings[0].remedies[0].changes)) == pytest.approx(
+    assert cost(remedied(settings, findings_of(refused.value)[0].remedies[0].changes)) == pytest.approx(
         ADMISSIONS
     )
 
