@@ -38,7 +38,7 @@ def _facts(cohort: Cohort, data: Data) -> dict[str, str]:
     histories, diagram, currency = cohort.histories, cohort.diagram, cohort.account.currency or ""
     ended = int(histories.patients.absorbed.sum())
     names = [*(name for name, event in data.events.items() if event.recurs), *(data.recurring or ())]
-    recurring = [data.labels.get(name, name) for name in names]
+    recurring = [*diagram.recurring, *(data.labels.get(name, name) for name in names)]
     moves = sum(
         count
         for (source, target), count in move_counts(histories).items()

@@ -59,8 +59,8 @@ def without_fillers(source: Source, read: Endpoints, episodes: Episodes, end: Fl
     if data.events_at_end is None and (is_common or spares_nobody):
         names = listing(f'"{source.states[state]}"' for state in np.unique(episodes.state[is_at_end]))
         text = (
-            f"For {counted(len(patients), 'patient')}, {names} falls at the very end of follow-up, and counts. "
-            "Some files give that time where there was no event."
+            f"For {counted(len(patients), 'patient')}, {names} falls at the very end of follow-up, and "
+            "counts. Some files give that time where there was no event."
         )
         remedies = (
             Remedy.setting("That time means no event", _AT_END, "exclude"),
