@@ -25,6 +25,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "answer": {"bold": True, "align": "left"},
     "total": {"bold": True, "align": "right"},
 }
+_USUAL_COLUMNS, _WIDTH = 100, 14
 _NOTE_COLUMNS, _NOTE_LETTERS = 6, 105
 
 
@@ -39,7 +40,7 @@ class Sheet:
             )
         )
         self.raw.set_column(0, 0, first_width)
-        self.raw.set_column(1, 16_383, 14)
+        self.raw.set_column(1, _USUAL_COLUMNS, _WIDTH)
         self.raw.set_paper(9)  # A4
         self.raw.set_landscape()
         self.raw.fit_to_pages(1, 0)
@@ -104,6 +105,8 @@ class Columns:
         if name not in self._places:
             self._places[name], self._cells[name] = len(self._places), {}
             self._sheet.text(self._top, self._places[name], name, "header", "right")
+            if (column := self._places[name]) > _USUAL_COLUMNS:
+                self._sheet.raw.set_column(column, column, _WIDTH)
         cell = self._cells[name][row] = self._sheet.put(self._top + 1 + row, self._places[name], amount, form)
         return cell
 
