@@ -13,6 +13,7 @@ from helpers import assert_same, trial
 
 import npvcore
 from npvcore._analysis.projects import project
+from npvcore._analysis.study import Study
 from npvcore._dashboard.state import history, memory, recovery
 from npvcore._dashboard.state.sketch import TEMPLATES, Sketch
 from npvcore._dashboard.state.workspace import Workspace
@@ -201,13 +202,13 @@ def test_thirty_visitors_stay_within_the_bound(monkeypatch, megabytes, is_work_l
     """The measure is the allocator's own, and not the one that the bound is kept by."""
     monkeypatch.setenv("NPVCORE_MEMORY_MB", str(megabytes))
     visitors, every, text = memory.Visitors(), [], trial(700).to_csv(index=False)
-    upload_text(Workspace(), text)
+    upload_text(first := Workspace(), text)
     gc.collect()
     tracemalloc.start()
     before = pa.total_allocated_bytes()
     for number in range(30):
         every.append(workspace := Workspace())
-        upload_text(workspace, text)
+        workspace.adopt(Study(File("mine.csv", text.encode())), first.settings)
         expected = npvs(workspace)
         visitors.keep(str(number), workspace)
         visitors.make_room(workspace)

@@ -373,7 +373,7 @@ def test_the_table_of_prices_holds_every_setting(period):
         (Row("A", "Cost a year", 1.0, "Ill", ends="soon"), "no length of time"),
         (Row("A", None, 1.0), "Choose what"),
         (Row(None, UTILITY, 0.5, "Ill", ends="1"), CHANGE),
-        (Row("A", ONCE, 1.0, "Well → Ill"), "on entering the state"),
+        (Row("A", ONCE, 1.0, "Well → Ill", ends="2 years"), "with no times"),
         (Row(None, "Cost a month", 1.0, "Ill"), "has this twice"),
     ],
 )

@@ -1,7 +1,6 @@
 """What is doubtful about the fits of a model of records."""
 
 from collections.abc import Iterator
-from itertools import compress
 
 import numpy as np
 
@@ -85,9 +84,10 @@ def _on_unseen_moves(records: Records, horizon: float) -> Iterator[Finding]:
         kinds[f"makes the move {arrow_label(*diagram.arrows[arrow])}"] = is_seen[:, arrow]
     for what, by_arm in kinds.items():
         if by_arm.any() and not by_arm.all():
+            arms = listing(cohort.arms[arm] for arm in np.flatnonzero(~by_arm))
             yield Finding(
-                f"Nobody in {listing(compress(cohort.arms, ~by_arm))} {what} by the horizon, so the "
-                "intervals take that risk to be 0 there, and are too narrow."
+                f"Nobody in {arms} {what} by the horizon, so the intervals take that risk to be 0 there, and "
+                "are too narrow."
             )
 
 
