@@ -430,8 +430,8 @@ class Workspace:
                 earlier = choices.with_prices_of(earlier, choices.afresh(chosen))
             life_tables = self.study.life_tables.files if self.study else None
             self.draft = Draft.guessed(file, earlier, drawn, life_tables, chosen)
-            if self.is_own_work and self._in_hand:
-                self.draft = replacing.by_its_looks(replace(self.draft, in_hand=self._in_hand))
+            if self.is_own_work and (in_hand := self._in_hand):
+                self.draft = replacing.by_its_looks(replace(self.draft, in_hand=in_hand))
 
     def reread(self) -> None:
         assert self.study is not None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -85,22 +86,24 @@ def grid(
         held.edited, held.shown = edited, None
 
     def keeping() -> None:
+        held.shown = pd.DataFrame()  # Unless the edit is accepted or kept, the grid starts afresh.
         try:
             receive()
             held.refusal = ""
         except InputError as error:
             held.shown, held.refusal = frame, " ".join(finding.text for finding in findings_of(error))
 
-    def on_change() -> None:
-        held.shown = pd.DataFrame()  # Unless the edit is accepted or kept, the grid starts afresh.
-        attempt(keeping)
-
     as_text = held.base.assign(
         **{column: held.base[column].map(as_typed).astype("string") for column in numeric}
     )
     with st.container():
         st.data_editor(
-            as_text, key=widget_key, on_change=on_change, hide_index=True, placeholder="", **options
+            as_text,
+            key=widget_key,
+            on_change=partial(attempt, keeping),
+            hide_index=True,
+            placeholder="",
+            **options,
         )
         if held.refusal:
             show.error(f"{held.refusal} Until then, the results use the table as it was before.")
