@@ -18,7 +18,7 @@ from npvcore._dashboard.state.workspace import Workspace
 from npvcore._settings.schema import Valuation
 
 _PAGES = ("overview", "lifetime", "probabilities", "costs", "cost_effectiveness")
-_MOVES = 6
+_TRANSITIONS = 6
 
 
 def next_slider(valuation: Valuation, number: int) -> dict[str, object]:
@@ -57,7 +57,7 @@ def slider_seconds(
         finally:  # A page may stop early.
             spent.append(time.perf_counter() - start)
 
-    def move(number: int) -> float:
+    def transition(number: int) -> float:
         change = change_of(workspace.settings.valuation, number)
         start = time.perf_counter()
         workspace.change(valuation=change)
@@ -78,5 +78,5 @@ def slider_seconds(
             for view in app.segmented_control[0].options if app.segmented_control else [""]:
                 if view:
                     app.segmented_control[0].set_value(view).run()
-                seconds[f"{page} {view}".strip()] = statistics.median(map(move, range(_MOVES)))
+                seconds[f"{page} {view}".strip()] = statistics.median(map(transition, range(_TRANSITIONS)))
     return seconds

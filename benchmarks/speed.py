@@ -122,8 +122,8 @@ def against_r(folder: Path) -> Iterator[Finding]:
     terms = [
         term
         for source in results.to_dict()["hazards"].values()
-        for move in source.values()
-        for term in move.values()
+        for transition in source.values()
+        for term in transition.values()
     ]
     yield agreement("Cox coefficients and errors", pd.DataFrame(terms), answers)
 

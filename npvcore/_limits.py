@@ -12,9 +12,9 @@ FILE_BYTES = 2_000_000_000
 CELLS = 1_000_000_000
 """Patients of one arm times the streams and states that get a standard error."""
 CYCLES = 20_000
-TYPED_FIGURES = 250_000_000
-"""That a typed model holds at once, by the estimate of `_models/typed/size.py`."""
-TYPED_WORK = 40_000_000_000
+MARKOV_FIGURES = 250_000_000
+"""That a typed model holds at once, by the estimate of `_models/markov/size.py`."""
+MARKOV_WORK = 40_000_000_000
 """Operations, by the same estimate."""
 
 

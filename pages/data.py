@@ -3,9 +3,9 @@
 import streamlit as st
 
 from npvcore._dashboard.forms.data import data_review, data_sources
+from npvcore._dashboard.forms.data.external_form import outside_arms
 from npvcore._dashboard.forms.data.first_step import FirstStep
-from npvcore._dashboard.forms.data.outside_form import outside_arms
-from npvcore._dashboard.forms.typed.trial_form import simulation
+from npvcore._dashboard.forms.markov.trial_form import simulation
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.state.workspace import FIRST_STEP
 from npvcore._dashboard.widgets import controls, show

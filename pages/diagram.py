@@ -4,16 +4,16 @@ import streamlit as st
 
 from npvcore._dashboard.forms.diagram import diagram_editor
 from npvcore._dashboard.forms.lifetime.population_form import PopulationForm
-from npvcore._dashboard.forms.typed import remarks
-from npvcore._dashboard.forms.typed.entries_form import EntriesForm
-from npvcore._dashboard.forms.typed.matrix_form import MatrixForm
+from npvcore._dashboard.forms.markov import remarks
+from npvcore._dashboard.forms.markov.entries_form import EntriesForm
+from npvcore._dashboard.forms.markov.matrix_form import MatrixForm
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls
 
 workspace = shell.open_page("Diagram", "What are the states and arrows?")
 
 diagram_editor.canvas(workspace)
-if not (workspace.settings.cohort and workspace.settings.cohort.moves):
+if not (workspace.settings.cohort and workspace.settings.cohort.transitions):
     diagram_editor.starting_points(workspace)
 if controls.view(st.toggle, "States and arrows as tables", "diagram tables", False):
     diagram_editor.tables(workspace)
@@ -24,9 +24,9 @@ if workspace.settings.cohort:
         entries = EntriesForm(workspace)
         entries.effects()
         with st.expander("Standard errors, curves, and numbers that change with time"):
-            entries.every_move()
+            entries.every_transition()
         with st.expander("The cohort: where it starts, its age and the life table"):
             entries.cohort()
-            PopulationForm(workspace, analysis).of_typed_model()
+            PopulationForm(workspace, analysis).of_markov_model()
         remarks.beside(workspace, "cohort")
 shell.link("prices", "Next: prices and utilities")

@@ -54,20 +54,20 @@ with trust.headline(workspace, analysis):
             show.table(choices)
     elif tab == "Curves" and analysis.lifetime.arrows:
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            moves = {move.arrow: move.label for move in analysis.lifetime.arrows}
+            transitions = {transition.arrow: transition.label for transition in analysis.lifetime.arrows}
             arrow = controls.view(
                 st.selectbox,
                 "Endpoint" if analysis.lifetime.partition else "Move",
                 "lifetime move",
                 0,
                 width=280,
-                options=moves,
+                options=transitions,
             )
-            form.of_move(analysis.lifetime.arrows[arrow])
+            form.of_transition(analysis.lifetime.arrows[arrow])
             is_close = controls.view(st.toggle, "Zoom in on the data", "lifetime zoom", False)
-        form.on_move(arrow)
+        form.on_transition(arrow)
         for arm in range(len(analysis.trial.arms)):
-            show.charts(fitted_curves.move_charts(analysis.trial, arrow, arm, not is_close), height=440)
+            show.charts(fitted_curves.transition_charts(analysis.trial, arrow, arm, not is_close), height=440)
         show.table(fitted_curves.fits_table(analysis.trial, arrow))
         with st.expander("Forms, parameters and covariances"):
             show.table(fitted_curves.chosen_table(analysis.trial))

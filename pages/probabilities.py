@@ -5,7 +5,7 @@ import streamlit as st
 from npvcore._dashboard.forms.results import adjustment_form
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, show, times
-from npvcore._reporting.exhibits import probabilities, typed
+from npvcore._reporting.exhibits import markov, probabilities
 from npvcore._reporting.style import Style
 
 workspace, analysis = shell.open_results_page("Probabilities", "Where are the patients over time?")
@@ -51,10 +51,10 @@ elif tab == "Trace":
         show.charts(
             [
                 probabilities.occupancy_chart(analysis, arm, analysis.start),
-                typed.counting_chart(analysis, arm),
+                markov.counting_chart(analysis, arm),
             ]
         )
-    show.table(typed.trace_table(analysis, [arm], 200))
+    show.table(markov.trace_table(analysis, [arm], 200))
 else:
     adjustment_form.table_times(workspace, analysis)
     show.table(probabilities.probabilities_table(analysis, start))

@@ -73,7 +73,7 @@ def test_every_setting_table_and_limit_is_documented():
         decision.Parameter,
     )
     sections += (lifetime.Extrapolation, lifetime.Population)
-    sections += (without_records.TypedCohort, without_records.OutsideArm)
+    sections += (without_records.MarkovCohort, without_records.ExternalComparator)
     assert [
         key for section in sections for key in section.spelt() if f"`{key}`" not in text("analysis-file.md")
     ] == []

@@ -24,11 +24,11 @@ from npvcore._decision import parameters
 from npvcore._errors import Finding, InputError, about, unknown_name
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.build import builder
+from npvcore._models.external.model import WithExternalComparators
+from npvcore._models.external.ratios import in_words
 from npvcore._models.from_records.records import Records
 from npvcore._models.interface import Builder, DecisionModel
 from npvcore._models.numbers import TypedNumber
-from npvcore._models.outside.model import WithOutsideArms
-from npvcore._models.outside.ratios import in_words
 from npvcore._models.records.classic import classic_sampled
 from npvcore._models.records.classic_estimators import NAMES
 from npvcore._models.records.cohort import Cohort
@@ -130,7 +130,7 @@ class Analysis:
     @cached_property
     def trial(self) -> "Analysis":
         """Without any arms from outside it, for all that describes or tests the patients' records."""
-        if not isinstance(self.model, WithOutsideArms):
+        if not isinstance(self.model, WithExternalComparators):
             return self
         outside = dict.fromkeys(arm.name for arm in self.settings.outside_arms)
         settings = remedied(
@@ -279,19 +279,19 @@ class Analysis:
     def whole_streams(self, arm: int) -> Estimate:
         """Those of the diagram, each with its lines."""
         place = {stream: row for row, stream in enumerate(streams_of(self.diagram))}
-        rows = np.array([place[replace(part, line=None)] for part in self.stream_names])
+        rows = np.array([place[replace(part, item=None)] for part in self.stream_names])
         return self._of_streams(arm, 1.0 * (rows == np.arange(len(place))[:, None]))
 
-    def lines(self, arm: int) -> dict[str, dict[str, Estimate]]:
+    def items(self, arm: int) -> dict[str, dict[str, Estimate]]:
         """For each name in the schedule: its cost, its QALYs, or both."""
         found: dict[str, dict[str, Estimate]] = {}
-        for name in dict.fromkeys(part.line for part in self.stream_names if part.line):
+        for name in dict.fromkeys(part.item for part in self.stream_names if part.item):
             found[name] = {
-                "cost": self._of_streams(arm, np.array([[part.line == name for part in self.stream_names]]))[
+                "cost": self._of_streams(arm, np.array([[part.item == name for part in self.stream_names]]))[
                     0
                 ]
             }
-        for name, row in self.prices[arm].effect_lines(self.layout).items():
+        for name, row in self.prices[arm].utility_items(self.layout).items():
             found.setdefault(name, {})["qaly"] = self.sampled.of_arm(arm, row[None])[0]
         return found
 

@@ -37,7 +37,7 @@ class Opening:
     """Means over the patients who are seen at time 0."""
 
     mix: Floats
-    moves: Floats
+    transitions: Floats
     cost: float
     cost_by_category: Floats
     share: Floats
@@ -52,7 +52,7 @@ class Tail:
     occupancy: Floats
     """(times, states)."""
     years: Floats
-    moves: Floats
+    transitions: Floats
     costs: Floats
     """Of each state, each arrow and each category."""
 
@@ -72,8 +72,8 @@ class Flows:
     times: Floats
     occupancy: Floats
     """The probability of each state once the moves of a tick have happened."""
-    moves: Payments
-    move_costs: Payments
+    transitions: Payments
+    transition_costs: Payments
     sojourn_rates: Floats | None
     """Expected observed cost a year in each state, during the step that ends at each tick."""
     sojourn_lumps: Payments

@@ -26,14 +26,14 @@ def noise(values: Floats) -> float:
 
 def frontier(costs: Floats, effects: Floats) -> list[Standing]:
     """The arms from the cheapest up. Identical arms share a standing, since neither dominates."""
-    extra_cost, extra_effect = (_differences(values) for values in (costs, effects))
-    same = (extra_cost == 0) & (extra_effect == 0)
-    dominated = ((extra_cost >= 0) & (extra_effect <= 0) & ~same).any(axis=1)
+    incremental_cost, incremental_effect = (_differences(values) for values in (costs, effects))
+    same = (incremental_cost == 0) & (incremental_effect == 0)
+    dominated = ((incremental_cost >= 0) & (incremental_effect <= 0) & ~same).any(axis=1)
     twin = same.argmax(axis=1)
     order = [int(arm) for arm in np.lexsort((-effects[twin], costs[twin]))]
 
     def ratio(pair: Sequence[int]) -> float:
-        return float(extra_cost[pair[1], pair[0]] / extra_effect[pair[1], pair[0]])
+        return float(incremental_cost[pair[1], pair[0]] / incremental_effect[pair[1], pair[0]])
 
     hull: list[int] = []
     for arm in order:

@@ -11,7 +11,7 @@ from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._errors import InputError, unknown_name
 from npvcore._settings.decision import Parameter, ParameterKind
 from npvcore._settings.parsing import as_dict
-from npvcore._settings.schema import ArmPrices, Line, Valuation
+from npvcore._settings.schema import ArmPrices, Item, Valuation
 from npvcore._valuation.distributions import refuse_impossible, with_mean
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.uncertainty import Z
@@ -43,9 +43,9 @@ def plain_label(parameter: Parameter, valuation: Valuation) -> str:
         names = {"horizon": "Time horizon", "missing_shift": "Shift in the missed answers"}
         text = names.get(parameter.kind) or label(parameter.model_copy(update={"arm": None}))
         return plain_name(text) + f" on {parameter.arm}" * bool(parameter.arm)
-    alike = lines_of(parameter.model_copy(update={"arm": None, "state": None}), valuation)
-    where = f" in {parameter.state}" * bool(parameter.state and len({line.state for line in alike}) > 1)
-    whose = f" on {parameter.arm}" * bool(parameter.arm and len({line.arm for line in alike}) > 1)
+    alike = items_of(parameter.model_copy(update={"arm": None, "state": None}), valuation)
+    where = f" in {parameter.state}" * bool(parameter.state and len({item.state for item in alike}) > 1)
+    whose = f" on {parameter.arm}" * bool(parameter.arm and len({item.arm for item in alike}) > 1)
     return f"{'Price' if parameter.kind == 'line_cost' else 'Utility'} of {parameter.line}{where}{whose}"
 
 
@@ -60,7 +60,7 @@ def plain_name(label: str) -> str:
     return re.sub(" of (.+) → ", r" of moving from \1 to ", label)
 
 
-def lines_of(parameter: Parameter, valuation: Valuation) -> list[Line]:
+def items_of(parameter: Parameter, valuation: Valuation) -> list[Item]:
     """Those that it is the amount of, if any."""
     return [valuation.schedule[place] for place in _places(parameter, valuation)] if parameter.line else []
 
@@ -69,8 +69,8 @@ def period(parameter: Parameter, valuation: Valuation) -> str:
     """Such as " a month", for a line's price, whose label does not say."""
     if parameter.kind != "line_cost":
         return ""
-    line = lines_of(parameter, valuation)[0]
-    return f" a {line.per}" if line.at is None else ""
+    item = items_of(parameter, valuation)[0]
+    return f" a {item.per}" if item.at is None else ""
 
 
 def value_of(parameter: Parameter, valuation: Valuation, diagram: Diagram) -> float:
@@ -78,13 +78,13 @@ def value_of(parameter: Parameter, valuation: Valuation, diagram: Diagram) -> fl
         value = getattr(valuation, parameter.kind)
         return float(valuation.discount_rate if value is None else value)
     if parameter.line is not None:
-        return float(getattr(lines_of(parameter, valuation)[0], parameter.kind.removeprefix("line_")))
+        return float(getattr(items_of(parameter, valuation)[0], parameter.kind.removeprefix("line_")))
     prices, state = Prices.of(valuation, parameter.arm or "", diagram), str(parameter.state)
     where = "decision.parameters"
     if parameter.kind == "initial_cost":
         return prices.initial
     if parameter.kind == "transition_cost":
-        return float(prices.per_move[diagram.arrow(state, str(parameter.to), where)])
+        return float(prices.per_transition[diagram.arrow(state, str(parameter.to), where)])
     return float(
         (prices.utility if parameter.kind == "utility" else prices.per_year)[diagram.state(state, where)]
     )
@@ -95,7 +95,7 @@ def with_value(parameter: Parameter, value: float, valuation: Valuation) -> Valu
     if not parameter.is_price:
         return valuation.replaced(**{parameter.kind: value})
     if parameter.line is not None:
-        return _with_line_amount(parameter, value, valuation)
+        return _with_item_amount(parameter, value, valuation)
     raw = as_dict(valuation)
     table: dict[str, Any] = raw.setdefault("arms", {}).setdefault(parameter.arm, {}) if parameter.arm else raw
     if parameter.kind == "initial_cost":
@@ -117,33 +117,33 @@ def _places(parameter: Parameter, valuation: Valuation) -> list[int]:
     An arm or a state is needed only to tell them apart.
     """
     key = parameter.kind.removeprefix("line_")
-    having = {place: line for place, line in enumerate(valuation.schedule) if getattr(line, key) is not None}
-    named = {place: line for place, line in having.items() if line.name == parameter.line}
+    having = {place: item for place, item in enumerate(valuation.schedule) if getattr(item, key) is not None}
+    named = {place: item for place, item in having.items() if item.name == parameter.line}
     exact = [
-        place for place, line in named.items() if (line.arm, line.state) == (parameter.arm, parameter.state)
+        place for place, item in named.items() if (item.arm, item.state) == (parameter.arm, parameter.state)
     ]
     places = exact or [
         place
-        for place, line in named.items()
-        if parameter.arm in (None, line.arm) and parameter.state in (None, line.state)
+        for place, item in named.items()
+        if parameter.arm in (None, item.arm) and parameter.state in (None, item.state)
     ]
     if not places:
         raise unknown_name(
-            "line", str(parameter.line), [line.name for line in having.values()], "decision.parameters"
+            "line", str(parameter.line), [item.name for item in having.values()], "decision.parameters"
         )
     return [place for place in places if getattr(having[place], key)] or places
 
 
-def _with_line_amount(parameter: Parameter, value: float, valuation: Valuation) -> Valuation:
+def _with_item_amount(parameter: Parameter, value: float, valuation: Valuation) -> Valuation:
     """The first of its lines gets the value, and any others change in proportion."""
-    key, lines = parameter.kind.removeprefix("line_"), list(valuation.schedule)
+    key, items = parameter.kind.removeprefix("line_"), list(valuation.schedule)
     places = _places(parameter, valuation)
-    first = getattr(lines[places[0]], key)
+    first = getattr(items[places[0]], key)
     for place in places if first else places[:1]:
-        lines[place] = lines[place].model_copy(
-            update={key: value * getattr(lines[place], key) / first if first else value}
+        items[place] = items[place].model_copy(
+            update={key: value * getattr(items[place], key) / first if first else value}
         )
-    return valuation.model_copy(update={"schedule": tuple(lines)})
+    return valuation.model_copy(update={"schedule": tuple(items)})
 
 
 def refuse_measured(
@@ -178,10 +178,10 @@ def typed(valuation: Valuation, diagram: Diagram) -> list[Parameter]:
     """Every price and utility that is typed and can count. The phases of a line are one."""
     every = [*_typed_prices(valuation, None)]
     every += [p for arm, table in valuation.arms.items() for p in _typed_prices(table, arm)]
-    for line in valuation.schedule:
-        kinds: list[ParameterKind] = ["line_cost"] if line.cost else []
-        kinds += ["line_utility"] if line.utility else []
-        every += [Parameter(kind=kind, line=line.name, arm=line.arm, state=line.state) for kind in kinds]
+    for item in valuation.schedule:
+        kinds: list[ParameterKind] = ["line_cost"] if item.cost else []
+        kinds += ["line_utility"] if item.utility else []
+        every += [Parameter(kind=kind, line=item.name, arm=item.arm, state=item.state) for kind in kinds]
     return list(dict.fromkeys(p for p in every if p.state not in diagram.absorbing))
 
 

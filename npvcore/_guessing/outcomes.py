@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from npvcore._analysis.results.description import median_follow_up, move_counts
+from npvcore._analysis.results.description import median_follow_up, transition_counts
 from npvcore._core.states import is_death_alone
 from npvcore._errors import Finding, InputError, counted, listing
 from npvcore._guessing.guess import Guess
@@ -39,9 +39,9 @@ def _facts(cohort: Cohort, data: Data) -> dict[str, str]:
     ended = int(histories.patients.absorbed.sum())
     names = [*(name for name, event in data.events.items() if event.recurs), *(data.recurring or ())]
     recurring = [*diagram.recurring, *(data.labels.get(name, name) for name in names)]
-    moves = sum(
+    transitions = sum(
         count
-        for (source, target), count in move_counts(histories).items()
+        for (source, target), count in transition_counts(histories).items()
         if target not in diagram.absorbing and source not in recurring
     )
     is_death = all(map(is_death_alone, diagram.absorbing))
@@ -49,7 +49,7 @@ def _facts(cohort: Cohort, data: Data) -> dict[str, str]:
         "patients": counted(len(histories), "patient"),
         "arms": counted(len(cohort.arms), "arm"),
         "endings": counted(ended, "death") if is_death else counted(ended, "history ends", "histories end"),
-        "moves": counted(moves, "other event"),
+        "moves": counted(transitions, "other event"),
         "follow-up": f"median follow-up {duration(median_follow_up(histories), 3)}",
         "sizes": f"arms of {listing(map(len, cohort.members))}" * (len(cohort.arms) > 1) or "one arm",
         "money": f"{money(cohort.account.money_used, currency)} of costs",

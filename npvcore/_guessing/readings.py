@@ -33,9 +33,9 @@ class _Result(NamedTuple):
 
     patients: int
     deaths: int
-    moves: int
+    transitions: int
     mean_over_longest: float
-    moves_over_ends: float
+    transitions_over_ends: float
 
 
 @dataclass(frozen=True)
@@ -192,9 +192,11 @@ def _result(histories: Histories) -> _Result:
     return _Result(
         patients=len(histories),
         deaths=int(histories.patients.absorbed.sum()),
-        moves=int(moved.sum()),
+        transitions=int(moved.sum()),
         mean_over_longest=round(float(ends.mean() / (ends.max() or 1)), 2),
-        moves_over_ends=round(float(histories.times[histories.stays.hi[moved]].sum() / (ends.sum() or 1)), 2),
+        transitions_over_ends=round(
+            float(histories.times[histories.stays.hi[moved]].sum() / (ends.sum() or 1)), 2
+        ),
     )
 
 

@@ -25,14 +25,16 @@ def readings(columns: Columns) -> Iterator[Reading]:
     found = {
         layout: guess_columns(columns.table, LAYOUTS[layout]) | {"id": columns.id or ""} for layout in _LABELS
     }
-    stays, moves = found["sojourns"], found["msdata"]
-    if "to" in moves and (columns[moves["to"]].blank.any() or moves["to"] == moves.get("status")):
-        moves.pop("status", None)
+    stays, transitions = found["sojourns"], found["msdata"]
+    if "to" in transitions and (
+        columns[transitions["to"]].blank.any() or transitions["to"] == transitions.get("status")
+    ):
+        transitions.pop("status", None)
     if {"from", "to"} <= set(stays) and _share_states(columns[stays["from"]], columns[stays["to"]]):
         for start, stop in intervals.spans(columns)[:1]:  # The values tell what the names do not.
             if not {"start", "stop"} <= set(stays):
                 stays |= {"start": start.title if start else "", "stop": stop.title}
-                moves |= {"Tstart": start.title, "Tstop": stop.title} if start else {}
+                transitions |= {"Tstart": start.title, "Tstop": stop.title} if start else {}
     for layout, evidence in _BY_NAMES.items():
         if columns.id and all(role in found[layout] for role in LAYOUTS[layout].required):
             reading = _reading(layout, found[layout], evidence)

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from npvcore._core.memo import Memo
 from npvcore._data.life_tables.files import NO_LIFE_TABLES, LifeTables
 from npvcore._errors import InputError
+from npvcore._models.external.model import WithExternalComparators
+from npvcore._models.external.ratios import refuse_unfit_arms
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.matching import MatchedPopulation
 from npvcore._models.extrapolation.recommended import with_recommended_remedy
@@ -12,13 +14,11 @@ from npvcore._models.from_records.model import RecordsModel
 from npvcore._models.from_records.records import Records
 from npvcore._models.from_records.routes import Routes
 from npvcore._models.interface import Builder, DecisionModel
-from npvcore._models.outside.model import WithOutsideArms
-from npvcore._models.outside.ratios import refuse_unfit_arms
+from npvcore._models.markov.means import MeanOfDraws
+from npvcore._models.markov.model import MarkovModel
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.preparing import prepared
 from npvcore._models.records.pricing import Pricing
-from npvcore._models.typed.means import MeanOfDraws
-from npvcore._models.typed.model import TypedModel
 from npvcore._settings.schema import Settings
 
 
@@ -37,7 +37,7 @@ def builder(
             )
             raise InputError(text, setting="cohort")
         if isinstance(patients, Memo):
-            kind = MeanOfDraws if settings.decision.basis == "draws" else TypedModel
+            kind = MeanOfDraws if settings.decision.basis == "draws" else MarkovModel
             return kind(settings, life_tables, patients)
         cohort = patients if isinstance(patients, Cohort) else patients(settings)
         cohort = prepared(cohort.counted(settings.model), settings.data.accrual, settings.model)
@@ -52,6 +52,6 @@ def builder(
         except InputError as error:
             raise with_recommended_remedy(error, cohort, settings, life_tables) from None
         trial = RecordsModel(settings, routes, Records(pricing, routes, general, lifetime, life_tables))
-        return WithOutsideArms(trial, settings) if settings.outside_arms else trial
+        return WithExternalComparators(trial, settings) if settings.outside_arms else trial
 
     return build

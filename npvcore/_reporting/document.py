@@ -22,17 +22,17 @@ from npvcore._reporting.exhibits import (
     decision,
     fitted_curves,
     lifetime,
+    markov,
     models,
     prices,
     probabilities,
     sensitivity,
-    typed,
 )
 from npvcore._reporting.methods import assumptions, context_table, methods_paragraph
 from npvcore._reporting.table import Table
 from npvcore._words import lowered
 
-_MOST_MOVES_DRAWN = 24
+_MOST_TRANSITIONS_DRAWN = 24
 """Arrows times arms."""
 _CHANGED_BY_CORRECTION = ("Results", "Cost-effectiveness", "Lifetime", "Costs", "Budget", "Probabilities")
 
@@ -170,11 +170,11 @@ def _lifetime(analysis: Analysis) -> Section | None:
     if analysis.curves_from is None or analysis.lifetime is None:
         return None
     charts = [lifetime.survival_chart(analysis), lifetime.choices_chart(analysis)]
-    moves = list(product(range(len(analysis.lifetime.arrows)), range(len(analysis.trial.arms))))
+    transitions = list(product(range(len(analysis.lifetime.arrows)), range(len(analysis.trial.arms))))
     charts += [
         chart
-        for move in moves[:_MOST_MOVES_DRAWN]
-        for chart in fitted_curves.move_charts(analysis.trial, *move)
+        for transition in transitions[:_MOST_TRANSITIONS_DRAWN]
+        for chart in fitted_curves.transition_charts(analysis.trial, *transition)
     ]
     tables = [
         lifetime.families_table(analysis),
@@ -225,7 +225,7 @@ def _probabilities(analysis: Analysis, with_charts: bool = True) -> Section:
     tables.append(
         probabilities.at_risk_table(analysis, None, start)
         if analysis.has_records
-        else typed.trace_table(analysis)
+        else markov.trace_table(analysis)
     )
     return Section("Probabilities", charts, tables)
 
@@ -256,7 +256,9 @@ def _models(analysis: Analysis) -> Section | None:
 def _inputs(analysis: Analysis) -> Section:
     of_records = (data.patients_table, data.transitions_table, data.account_table)
     tables = [build(analysis.records.cohort) for build in of_records if analysis.has_records]
-    tables += [build(analysis) for build in (typed.moves_table, typed.effects_table, typed.outside_table)]
+    tables += [
+        build(analysis) for build in (markov.transitions_table, markov.effects_table, markov.comparator_table)
+    ]
     tables += [
         build(analysis)
         for build in (prices.prices_table, prices.schedule_table, prices.utilities_table, context_table)

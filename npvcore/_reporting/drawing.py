@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.results.description import move_counts
+from npvcore._analysis.results.description import transition_counts
 from npvcore._arrays import Floats
 from npvcore._core.diagram import Diagram
 from npvcore._reporting.style import state_colours
@@ -48,7 +48,9 @@ class Picture:
     def of(cls, analysis: Analysis) -> "Picture":
         places = positions(analysis.diagram, analysis.settings.diagram.positions)
         return cls(
-            analysis.diagram, places, move_counts(analysis.records.histories) if analysis.has_records else {}
+            analysis.diagram,
+            places,
+            transition_counts(analysis.records.histories) if analysis.has_records else {},
         )
 
     @property

@@ -8,13 +8,13 @@ from npvcore._decision.joint import NOTHING_UNCERTAIN
 from npvcore._errors import counted, listing
 from npvcore._estimation.weights.dropout import STEPS
 from npvcore._models.extrapolation.remarks import fixed_lengths
-from npvcore._models.typed.entries import HAZARDS
-from npvcore._models.typed.model import TypedModel
-from npvcore._models.typed.remarks import in_words
+from npvcore._models.markov.entries import HAZARDS
+from npvcore._models.markov.model import MarkovModel
+from npvcore._models.markov.remarks import in_words
 from npvcore._reporting.exhibits import fitted_curves
 from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.table import Column, Table
-from npvcore._settings.without_records import TypedCohort
+from npvcore._settings.without_records import MarkovCohort
 from npvcore._words import describe_profile, duration, family_label, in_digits, money
 
 CHEERS = {
@@ -123,7 +123,7 @@ def assumptions(analysis: Analysis) -> list[str]:
     return items + analysis.notes
 
 
-def _typed(analysis: Analysis, cohort: TypedCohort) -> list[str]:
+def _typed(analysis: Analysis, cohort: MarkovCohort) -> list[str]:
     sentences = [
         in_words(cohort),
         f"Its states are {listing(analysis.diagram.states, 50)}, and costs are in "
@@ -131,14 +131,14 @@ def _typed(analysis: Analysis, cohort: TypedCohort) -> list[str]:
     ]
     if cohort.cycle:
         sentences.append("Nobody moves twice in a cycle, and a move is paid for at the end of its cycle.")
-        if any(move.kinds[0] in HAZARDS for move in cohort.moves):
+        if any(transition.kinds[0] in HAZARDS for transition in cohort.transitions):
             sentences.append(
                 "Rates become probabilities with death taken first."
                 if cohort.competing == "death_first"
                 else "A state's rates compete within a cycle."
             )
     population = analysis.settings.population
-    if isinstance(analysis.model, TypedModel) and (general := analysis.model.specification.general):
+    if isinstance(analysis.model, MarkovModel) and (general := analysis.model.specification.general):
         uses = [f"mortality by this life table: {general.table.source}"] if general.table else []
         uses += ["utilities that fall with age"] * population.utility_by_age
         sentences.append(
@@ -187,8 +187,9 @@ def _lifetime(analysis: Analysis) -> list[str]:
         return ["Utilities fall with the patients' mean age, as in the general population."] if falls else []
     first, *rest = fitted_curves.assumptions(analysis).values()
     families = [
-        f"{move.label}, {' or '.join(dict.fromkeys(family_label(curve.name) for curve in each if curve))}"
-        for move, each in zip(analysis.lifetime.arrows, analysis.lifetime.chosen, strict=True)
+        f"{transition.label}, "
+        f"{' or '.join(dict.fromkeys(family_label(curve.name) for curve in each if curve))}"
+        for transition, each in zip(analysis.lifetime.arrows, analysis.lifetime.chosen, strict=True)
         if any(each)
     ]
     return [

@@ -24,11 +24,11 @@ from npvcore._reporting.exhibits import (
     decision,
     fitted_curves,
     lifetime,
+    markov,
     models,
     prices,
     probabilities,
     sensitivity,
-    typed,
 )
 from npvcore._reporting.table import Table
 
@@ -94,7 +94,7 @@ TABLES: dict[str, Builder] = {
     "draws": _comparing(decision.draws_table),
     "acceptability": _comparing(lambda found: decision.acceptability_table(found, found.thresholds)),
     "partial_information": _comparing(decision.partial_information_table),
-    "trace": typed.trace_table,
+    "trace": markov.trace_table,
     "tornado": _comparing(lambda found: sensitivity.tornado_table(found, *found.featured)),
     "break_even": _comparing(sensitivity.break_even_table),
     "missing_shift": _comparing(sensitivity.missing_shift_table),

@@ -70,7 +70,7 @@ def figures_json(analysis: Analysis) -> Json:
         if analysis.settings.valuation.schedule:
             of_arm["lines"] = {
                 name: {key: _estimate(part) for key, part in parts.items()}
-                for name, parts in analysis.lines(arm).items()
+                for name, parts in analysis.items(arm).items()
             }
         if analysis.categories is not None:
             of_arm["categories"] = _named(analysis.records.histories.categories, analysis.categories[arm])
@@ -158,11 +158,11 @@ def _lifetime(analysis: Analysis, lifetime: Lifetime) -> Json:
         source, target = curves.ends
         for arm, (name, used) in enumerate(zip(analysis.arms, each, strict=True)):
             group, is_fixed = curves.group_of(arm), (curves.arrow, arm) in lifetime.fixed
-            of_move = fits[name].setdefault(source, {})[target] = {
+            of_transition = fits[name].setdefault(source, {})[target] = {
                 family: _fit(lifetime, group, family, is_fixed) for family in FAMILIES
             }
             if used and used.averaged and (average := lifetime.average(curves)):
-                for family, fit in of_move.items():
+                for family, fit in of_transition.items():
                     fit |= {
                         "weight": average.weights.get(family, 0.0),
                         "implausible": average.implausible.get(family),

@@ -13,7 +13,7 @@ from npvcore._words import duration, in_digits, money
 
 
 def understanding(cohort: Cohort, settings: Settings) -> list[str]:
-    sentences = [_patients(cohort), _moves(cohort), _times(cohort, settings), _money(cohort, settings)]
+    sentences = [_patients(cohort), _transitions(cohort), _times(cohort, settings), _money(cohort, settings)]
     if (scores := cohort.histories.scores) is not None:
         sheet = f' in the sheet "{settings.data.scores_sheet}"' if settings.data.scores_sheet else ""
         sentences.append(
@@ -46,11 +46,12 @@ def _patients(cohort: Cohort) -> str:
     return f"{counted(len(histories), 'patient')}{arms}, with {', '.join(parts)}."
 
 
-def _moves(cohort: Cohort) -> str:
-    moves = [
-        f"{count:,} from {a} to {b}" for (a, b), count in description.move_counts(cohort.histories).items()
+def _transitions(cohort: Cohort) -> str:
+    transitions = [
+        f"{count:,} from {a} to {b}"
+        for (a, b), count in description.transition_counts(cohort.histories).items()
     ]
-    return f"Moves: {listing(moves, 12)}." if moves else "Nobody changes state."
+    return f"Moves: {listing(transitions, 12)}." if transitions else "Nobody changes state."
 
 
 def _times(cohort: Cohort, settings: Settings) -> str:

@@ -7,23 +7,29 @@ from npvcore._errors import Finding, InputError, listing
 from npvcore._settings.scenarios import under_scenario
 from npvcore._settings.schema import Settings
 from npvcore._settings.section import LIFETIME
-from npvcore._settings.without_records import TypedCohort, TypedMove
+from npvcore._settings.without_records import MarkovCohort, TransitionEntry
 from npvcore._words import in_a_row, lowered, period_in_words
 
 
-def on_another_cycle(before: TypedCohort | None, after: TypedCohort | None) -> Iterator[Finding]:
+def on_another_cycle(before: MarkovCohort | None, after: MarkovCohort | None) -> Iterator[Finding]:
     """On the probabilities, counts, relative risks, weights and stays of one cycle that are as they were."""
     if not (before and before.cycle and after and after.cycle):
         return
     if math.isclose(before.cycle, after.cycle, rel_tol=0.01):
         return
-    old = set(map(_number, before.moves))
-    kept = [move for move in after.moves if _number(move) in old]
-    recounted = {(move.origin, move.arm) for move in after.moves if move.count and _number(move) not in old}
+    old = set(map(_number, before.transitions))
+    kept = [transition for transition in after.transitions if _number(transition) in old]
+    recounted = {
+        (transition.origin, transition.arm)
+        for transition in after.transitions
+        if transition.count and _number(transition) not in old
+    }
     states = {
-        "the probabilities out of": [move.origin for move in kept if move.probability],
+        "the probabilities out of": [transition.origin for transition in kept if transition.probability],
         "the counts of": [one.origin for one in kept if one.count and (one.origin, one.arm) not in recounted],
-        "the stay of one cycle in": [move.origin for move in kept if move.rest and not move.after],
+        "the stay of one cycle in": [
+            transition.origin for transition in kept if transition.rest and not transition.after
+        ],
     }
     parts = [f"{what} {listing(dict.fromkeys(names))}" for what, names in states.items() if names]
     if isinstance(after.counting, tuple) and after.counting == before.counting:
@@ -65,5 +71,5 @@ def on_a_scenarios_horizon(settings: Settings, name: str, typed_until: float) ->
         )
 
 
-def _number(move: TypedMove) -> tuple[object, ...]:
-    return move.origin, move.to, move.probability, move.count, move.rest
+def _number(transition: TransitionEntry) -> tuple[object, ...]:
+    return transition.origin, transition.to, transition.probability, transition.count, transition.rest

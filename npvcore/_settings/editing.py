@@ -34,13 +34,13 @@ def rename_state(settings: Settings, old: str, new: str) -> Settings:
     return parse(raw)
 
 
-def rename_lines(settings: Settings, names: Mapping[str, str]) -> Settings:
+def rename_items(settings: Settings, names: Mapping[str, str]) -> Settings:
     """Rename lines in the schedule, in the scenarios and in the tornado's ranges."""
     raw = as_dict(settings)
     for part in (raw, *raw.get("scenarios", {}).values()):
-        for line in part.get("valuation", {}).get("schedule") or ():
-            if line.get("name") in names:
-                line["name"] = names[line["name"]]
+        for item in part.get("valuation", {}).get("schedule") or ():
+            if item.get("name") in names:
+                item["name"] = names[item["name"]]
     for entry in raw.get("decision", {}).get("parameters", ()):
         if entry.get("line") in names:
             entry["line"] = names[entry["line"]]
@@ -72,7 +72,7 @@ def without_orphans(before: Settings, after: Settings) -> Settings:
     return parse(raw)
 
 
-def without_typed_model(settings: Settings) -> Settings:
+def without_markov_model(settings: Settings) -> Settings:
     """The diagram, the prices and all else that a file of patients could use."""
     raw = {name: keys for name, keys in as_dict(settings).items() if name != "cohort"}
     scenarios = {name: keys for name, keys in raw.get("scenarios", {}).items() if "cohort" not in keys}

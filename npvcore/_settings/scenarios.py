@@ -7,11 +7,11 @@ from typing import Any
 from npvcore._errors import Finding, InputError, Remedy, listing
 from npvcore._settings.parsing import as_dict, parse
 from npvcore._settings.schema import Scenario, Settings
-from npvcore._settings.without_records import MOVE_KINDS
+from npvcore._settings.without_records import TRANSITION_KINDS
 
 Entry = dict[str, Any]
 _BY_ARROW = ("transition_costs", "transitions", "transition_covariates")
-_AMOUNTS = {*MOVE_KINDS, "hazard_ratio", "relative_risk"}
+_AMOUNTS = {*TRANSITION_KINDS, "hazard_ratio", "relative_risk"}
 _WITH_TRUTH_VALUES = ("profile", "profiles")
 """In these, false is a covariate's value. Elsewhere it takes a setting away."""
 
@@ -39,8 +39,8 @@ def under_scenario(settings: Settings, scenario: Scenario) -> Settings:
             for key in ("moves", "effects")
             if key in scenario.cohort
         }
-        if isinstance(moves := lists.get("moves"), list) and moves:
-            lists["moves"] = [*moves, *_counts_that_stay(base.get("moves", []), moves)]
+        if isinstance(transitions := lists.get("moves"), list) and transitions:
+            lists["moves"] = [*transitions, *_counts_that_stay(base.get("moves", []), transitions)]
         whole = {key: value for key, value in scenario.cohort.items() if key == "start" and value}
         raw["cohort"] = (
             _merged(base, {key: value for key, value in scenario.cohort.items() if key not in lists})
@@ -80,7 +80,7 @@ def _merged_entries(entries: list[Entry], changes: object) -> object:
 
 def _counts_that_stay(before: list[Entry], after: list[Entry]) -> Iterator[Entry]:
     """A count that gives way to another kind of number stays in its state's total, for the others' sake."""
-    counted = {move.get("from") for move in after if "count" in move}
+    counted = {transition.get("from") for transition in after if "count" in transition}
     for old, new in zip(before, after, strict=False):
         if "count" in old and "count" not in new and old["from"] in counted - {old["to"]}:
             kept = ("from", "count", "arm", "after", "until", "clock")
@@ -123,20 +123,20 @@ def on_reset_sections(settings: Settings, name: str) -> Iterator[Finding]:
             )
 
 
-def on_added_lines(settings: Settings, name: str) -> Iterator[Finding]:
+def on_added_items(settings: Settings, name: str) -> Iterator[Finding]:
     """A slip in a line's name adds a line, where a change was meant."""
-    scenario, known = settings.scenarios[name], [line.name for line in settings.valuation.schedule]
+    scenario, known = settings.scenarios[name], [item.name for item in settings.valuation.schedule]
     if scenario.replace:
         return
-    folded = {line.casefold(): line for line in known}
-    for line in under_scenario(settings, scenario).valuation.schedule:
-        added = line.name.casefold()
+    folded = {item.casefold(): item for item in known}
+    for item in under_scenario(settings, scenario).valuation.schedule:
+        added = item.name.casefold()
         alike = get_close_matches(added, folded, 1, 0.7) or [
             old for old in folded if old in added or added in old
         ]
-        if alike and line.name not in known:
+        if alike and item.name not in known:
             yield Finding(
-                f'This scenario adds the line "{line.name}" for {line.arm or "every arm"}, and keeps '
+                f'This scenario adds the line "{item.name}" for {item.arm or "every arm"}, and keeps '
                 f'"{folded[alike[0]]}" as it is. To change that line instead, spell its name exactly.'
             )
 
@@ -157,7 +157,7 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Entry:
             result[key] = old | value if key in _WITH_TRUTH_VALUES else _merged(old, value)
         elif isinstance(value, list) and value and all(isinstance(entry, dict) for entry in value):
             if key == "schedule" and base.get(key):
-                result[key] = _merged_lines(base[key], value)
+                result[key] = _merged_items(base[key], value)
             else:
                 kept = base.get(key, []) if key in _BY_ARROW else []
                 kept = [old for old in kept if not any(_replaces(new, old) for new in value)]
@@ -174,19 +174,19 @@ def _replaces(new: Entry, old: Entry) -> bool:
     return is_same_arrow and (arm is None or arm is False or str(arm) == old.get("arm"))
 
 
-def _merged_lines(lines: list[Entry], changes: list[Entry]) -> list[Entry]:
+def _merged_items(items: list[Entry], changes: list[Entry]) -> list[Entry]:
     """A change is to the lines of its name, and of any arm and state that it gives; a new name is added.
 
     Several changes that would fall on one line are whole lines, and replace those of their name.
     """
-    result = list(lines)
+    result = list(items)
     for name in dict.fromkeys(str(change.get("name")) for change in changes):
         of_name = [change for change in changes if str(change.get("name")) == name]
-        named = {place: line for place, line in enumerate(result) if line.get("name") == name}
+        named = {place: item for place, item in enumerate(result) if item.get("name") == name}
         places = [_places(change, named) for change in of_name]
         every = [place for some in places for place in some]
         if not named or len(set(every)) < len(every):
-            result = [line for line in result if line.get("name") != name]
+            result = [item for item in result if item.get("name") != name]
             result += [_merged({}, change) for change in of_name]
         elif not all(places):
             raise InputError(
@@ -205,8 +205,8 @@ def _places(change: Entry, named: dict[int, Entry]) -> list[int]:
     wanted = {key: str(change[key]) for key in ("arm", "state", "to") if key in change}
     places = [
         place
-        for place, line in named.items()
-        if all(str(line.get(key, False)) == value for key, value in wanted.items())
+        for place, item in named.items()
+        if all(str(item.get(key, False)) == value for key, value in wanted.items())
     ]
     amounts = {"cost", "utility"} & set(change)
     return [place for place in places if amounts & set(named[place])] or places

@@ -21,7 +21,7 @@ from npvcore._settings.section import (
     lifetime_as_none,
     paths_as_text,
 )
-from npvcore._settings.without_records import OutsideArm, TypedCohort
+from npvcore._settings.without_records import ExternalComparator, MarkovCohort
 
 FORMAT = 1
 
@@ -44,7 +44,7 @@ class ArmPrices(Section):
     transition_costs: tuple[TransitionCost, ...] = ()
 
 
-class Line(Section):
+class Item(Section):
     """A named cost, or change in utility, that adds to the plain prices and utilities."""
 
     name: Name
@@ -64,7 +64,7 @@ class Line(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _a_move_is_paid_at_once(cls, keys: Any) -> Any:
+    def _a_transition_is_paid_at_once(cls, keys: Any) -> Any:
         return {"at": 0.0} | keys if isinstance(keys, dict) and keys.get("to") else keys
 
     @model_validator(mode="after")
@@ -108,7 +108,7 @@ class Valuation(ArmPrices):
     compounding: Literal["continuous", "annual"] = "continuous"
     currency: Annotated[str, Field(max_length=8)] = "$"
     arms: dict[Name, ArmPrices] = {}
-    schedule: Annotated[tuple[Line, ...], Field(max_length=100)] = ()
+    schedule: Annotated[tuple[Item, ...], Field(max_length=100)] = ()
     measured_utilities: Literal["state", "state_by_arm", "curve", "model"] | None = None
     """None is read as "curve" for visits, and otherwise as "state"."""
     missing_shift: Annotated[Number, Field(ge=-2, le=2)] = 0.0
@@ -195,8 +195,8 @@ class Model(Section):
     @property
     def of_hazards(self) -> tuple[str, ...]:
         """The covariates of any move."""
-        of_moves = (name for entry in self.transition_covariates for name in entry.covariates)
-        return tuple(dict.fromkeys([*self.main_effects, *of_moves]))
+        of_transitions = (name for entry in self.transition_covariates for name in entry.covariates)
+        return tuple(dict.fromkeys([*self.main_effects, *of_transitions]))
 
     @property
     def alone(self) -> Self:
@@ -281,8 +281,8 @@ class Report(Section):
 class Settings(Section):
     format: int = FORMAT
     data: Data = Data()
-    cohort: TypedCohort | None = None
-    outside_arms: Annotated[tuple[OutsideArm, ...], Field(max_length=10)] = ()
+    cohort: MarkovCohort | None = None
+    outside_arms: Annotated[tuple[ExternalComparator, ...], Field(max_length=10)] = ()
     diagram: DiagramSettings = DiagramSettings()
     valuation: Valuation = Valuation()
     model: Model = Model()

@@ -6,8 +6,15 @@ from pydantic import Field
 
 from npvcore._settings.section import FamilyName, Name, Number, Section, Years
 
-MoveKind = Literal["probability", "count", "rate", "family", "population", "rest"]
-MOVE_KINDS: tuple[MoveKind, ...] = ("probability", "count", "rate", "family", "population", "rest")
+TransitionKind = Literal["probability", "count", "rate", "family", "population", "rest"]
+TRANSITION_KINDS: tuple[TransitionKind, ...] = (
+    "probability",
+    "count",
+    "rate",
+    "family",
+    "population",
+    "rest",
+)
 
 
 class Entry(Section):
@@ -20,7 +27,7 @@ class Entry(Section):
     source: str = ""
 
 
-class TypedMove(Entry):
+class TransitionEntry(Entry):
     origin: Name = Field(alias="from")
     to: Name
     probability: Number | None = None
@@ -35,10 +42,12 @@ class TypedMove(Entry):
     se: Number | dict[Name, Number] | None = None
 
     @property
-    def kinds(self) -> list[MoveKind]:
+    def kinds(self) -> list[TransitionKind]:
         """A sound entry has one."""
         return [
-            kind for kind in MOVE_KINDS if (given := getattr(self, kind)) is not None and given is not False
+            kind
+            for kind in TRANSITION_KINDS
+            if (given := getattr(self, kind)) is not None and given is not False
         ]
 
 
@@ -51,14 +60,14 @@ class Effect(Entry):
     upper: Number | None = None
 
 
-class TypedCohort(Section):
+class MarkovCohort(Section):
     arms: Annotated[tuple[Name, ...], Field(min_length=1)] = ("All",)
     start: dict[Name, Number] = {}
     cycle: Annotated[Years, Field(gt=0)] | None = None
     counting: Literal["half", "start", "end"] | tuple[Number, ...] = "half"
     competing: Literal["rates", "death_first"] = "rates"
     draws: int = 2000
-    moves: Annotated[tuple[TypedMove, ...], Field(max_length=5000)] = ()
+    transitions: Annotated[tuple[TransitionEntry, ...], Field(max_length=5000)] = Field((), alias="moves")
     effects: Annotated[tuple[Effect, ...], Field(max_length=500)] = ()
 
 
@@ -68,17 +77,17 @@ class Ratio(Section):
     upper: Number | None = None
 
 
-class MoveRatio(Ratio):
+class TransitionRatio(Ratio):
     origin: Name = Field(alias="from")
     to: Name
 
 
-class OutsideArm(Section):
+class ExternalComparator(Section):
     name: Name
     like: Name
     survival: Ratio | None = None
     progression_free: Ratio | None = None
-    moves: tuple[MoveRatio, ...] = ()
+    transitions: tuple[TransitionRatio, ...] = Field((), alias="moves")
     until: Annotated[Years, Field(gt=0)] | None = None
     correlation: Annotated[Number, Field(ge=-1, le=1)] | None = None
     source: str = ""

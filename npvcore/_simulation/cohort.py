@@ -10,7 +10,7 @@ from npvcore._arrays import Floats
 from npvcore._errors import InputError
 from npvcore._simulation.process import Model, Process
 
-_MOST_MOVES = 10_000
+_MOST_TRANSITIONS = 10_000
 
 
 def simulate(
@@ -72,7 +72,9 @@ def _one_arm(process: Process, censoring: Floats, random: np.random.Generator) -
         _limits.check(
             rows, _limits.ROWS, "simulated stays", "Lower the rates, the follow-up or the patients."
         )
-        _limits.check(len(rounds), _MOST_MOVES, "moves of one patient", "Lower the rates or the follow-up.")
+        _limits.check(
+            len(rounds), _MOST_TRANSITIONS, "moves of one patient", "Lower the rates or the follow-up."
+        )
         leaving = cumulative[state, -1]
         with np.errstate(divide="ignore"):
             wait = random.standard_exponential(len(patient)) / (leaving * speed[patient])
@@ -80,7 +82,7 @@ def _one_arm(process: Process, censoring: Floats, random: np.random.Generator) -
         stop = np.where(moved, start + wait, censoring[patient] * diagram.is_living[state])
         choice = (cumulative[state] <= (random.random(len(patient)) * leaving)[:, None]).sum(axis=1)
         target = np.where(moved, choice, -1)
-        price = np.where(moved, prices.per_move[diagram.arrow_index[state, target]], np.nan)
+        price = np.where(moved, prices.per_transition[diagram.arrow_index[state, target]], np.nan)
         columns = {
             "id": patient,
             "from": names[state],

@@ -51,7 +51,7 @@ def _quantities(process: Process, horizon: float, rates: Rates, x: float | None)
             for index in indices:
                 result[index] += years * (dearness if index is layout.cost_time else 1)
             if rate == rates.cost:
-                result[layout.moves] += dearness * speed * model.rates * years[model.diagram.sources]
+                result[layout.transitions] += dearness * speed * model.rates * years[model.diagram.sources]
     return result
 
 

@@ -345,8 +345,10 @@ def cycles_lesson(cycle: float, rate: float) -> dict[str, Analysis]:
     timing: dict[str, dict[str, Any]] = {
         name: {"cycle": cycle, "counting": rule} for name, rule in rules.items()
     } | {"Exactly": {}}
-    moves = [{"from": "Alive", "to": "Dead", "rate": rate}]
+    transitions = [{"from": "Alive", "to": "Dead", "rate": rate}]
     return {
-        name: Study.typed().analyse(parse({"cohort": {"moves": moves, **keys}, "valuation": {"horizon": 12}}))
+        name: Study.typed().analyse(
+            parse({"cohort": {"moves": transitions, **keys}, "valuation": {"horizon": 12}})
+        )
         for name, keys in timing.items()
     }

@@ -9,7 +9,7 @@ from npvcore._arrays import Floats, Mask
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._core.flows import PaymentWindow
 from npvcore._errors import InputError, listing, unknown_name
-from npvcore._settings.schema import ArmPrices, Line, Valuation
+from npvcore._settings.schema import ArmPrices, Item, Valuation
 from npvcore._valuation.quantities import QuantityLayout
 from npvcore._valuation.schedule import arrows_of, charges, cost_parts
 
@@ -19,27 +19,27 @@ class Stream:
     kind: str
     """One of initial, sojourn and transition."""
     states: tuple[str, ...] = ()
-    line: str | None = None
+    item: str | None = None
     """For the part of a stream that the lines of one name are."""
 
     @property
     def label(self) -> str:
-        if self.line is not None:
+        if self.item is not None:
             where = f"in {self.states[0]}" if self.kind == "sojourn" else arrow_label(*self.states)
-            return f"{self.line} ({where})"
+            return f"{self.item} ({where})"
         if self.kind == "initial":
             return "At the start"
         return f"While in {self.states[0]}" if self.kind == "sojourn" else arrow_label(*self.states)
 
 
-def streams_of(diagram: Diagram, lines: Sequence[Line] = ()) -> list[Stream]:
+def streams_of(diagram: Diagram, items: Sequence[Item] = ()) -> list[Stream]:
     return [
         Stream("initial"),
         *(Stream("sojourn", (state,)) for state in diagram.living),
         *(Stream("transition", arrow) for arrow in diagram.arrows),
         *(
             Stream("transition" if where[1:] else "sojourn", where, name)
-            for name, where in cost_parts(lines, diagram)
+            for name, where in cost_parts(items, diagram)
         ),
     ]
 
@@ -50,13 +50,13 @@ class Prices:
 
     initial: float
     per_year: Floats
-    per_move: Floats
+    per_transition: Floats
     utility: Floats
     is_measured: Mask
     """The states whose utility comes from scores."""
     charges: list[tuple[str, PaymentWindow, float]]
     """From the arm's lines, each with its name."""
-    on_moves: list[tuple[str, int, float]]
+    on_transitions: list[tuple[str, int, float]]
     """From its lines that are the cost of a move: the name, the arrow and the amount."""
     parts: list[tuple[str, tuple[str, ...]]]
     missing_shift: float
@@ -70,7 +70,7 @@ class Prices:
             np.zeros(len(diagram.states), dtype=bool) if scored is None else scored & diagram.is_living
         )
         initial = 0.0
-        per_year, per_move = np.zeros(len(diagram.states)), np.zeros(len(diagram.arrows))
+        per_year, per_transition = np.zeros(len(diagram.states)), np.zeros(len(diagram.arrows))
         utility = np.ones(len(diagram.states))
         for table, where in (
             (valuation, "valuation"),
@@ -87,65 +87,70 @@ class Prices:
             ]
             if len(set(arrows)) < len(arrows):
                 raise InputError(f"{where}.transition_costs prices one arrow twice. Keep one entry for it.")
-            per_move[arrows] = [entry.cost for entry in table.transition_costs]
-        lines = [line for line in valuation.schedule if line.arm in (None, arm)]
-        paid = [(line.name, *each) for line in lines for each in charges(line, diagram, origin)]
-        on_moves = [
-            (line.name, arrow, line.cost or 0) for line in lines for arrow in arrows_of(line, diagram)
+            per_transition[arrows] = [entry.cost for entry in table.transition_costs]
+        items = [item for item in valuation.schedule if item.arm in (None, arm)]
+        paid = [(item.name, *each) for item in items for each in charges(item, diagram, origin)]
+        on_transitions = [
+            (item.name, arrow, item.cost or 0) for item in items for arrow in arrows_of(item, diagram)
         ]
         living, parts = diagram.is_living, cost_parts(valuation.schedule, diagram)
         return cls(
             initial,
             per_year * living,
-            per_move,
+            per_transition,
             utility * (living & ~is_measured),
             is_measured,
             paid,
-            on_moves,
+            on_transitions,
             parts,
             valuation.missing_shift,
         )
 
     @property
-    def of_each_move(self) -> Floats:
+    def of_each_transition(self) -> Floats:
         """Shape (arrows,): the plain price with those of the lines."""
-        whole = self.per_move.copy()
-        for _, arrow, amount in self.on_moves:
+        whole = self.per_transition.copy()
+        for _, arrow, amount in self.on_transitions:
             whole[arrow] += amount
         return whole
 
     @property
     def are_any(self) -> bool:
-        return bool(self.initial or self.per_year.any() or self.per_move.any() or self.parts)
+        return bool(self.initial or self.per_year.any() or self.per_transition.any() or self.parts)
 
     @property
     def has_income(self) -> bool:
-        of_lines = any(amount < 0 and not window.is_effect for _, window, amount in self.charges)
-        of_lines |= any(amount < 0 for *_, amount in self.on_moves)
-        return of_lines or self.initial < 0 or bool((self.per_year < 0).any() or (self.per_move < 0).any())
+        of_items = any(amount < 0 and not window.is_effect for _, window, amount in self.charges)
+        of_items |= any(amount < 0 for *_, amount in self.on_transitions)
+        return (
+            of_items or self.initial < 0 or bool((self.per_year < 0).any() or (self.per_transition < 0).any())
+        )
 
     def streams(self, layout: QuantityLayout) -> Floats:
         """One row for each of ``streams_of``."""
         living = np.flatnonzero(layout.diagram.is_living)
-        first_move, first_line = 1 + len(living), 1 + len(living) + len(self.per_move)
-        stays, moves = np.arange(1, first_move), np.arange(first_move, first_line)
-        rows = np.zeros((first_line + len(self.parts), layout.size))
+        first_transition, first_item = 1 + len(living), 1 + len(living) + len(self.per_transition)
+        stays, transitions = np.arange(1, first_transition), np.arange(first_transition, first_item)
+        rows = np.zeros((first_item + len(self.parts), layout.size))
         rows[0, layout.one], rows[0, layout.initial_cost] = self.initial, 1
-        rows[0, layout.opening_moves] = self.per_move
+        rows[0, layout.opening_transitions] = self.per_transition
         rows[stays, layout.cost_time[living]] = self.per_year[living]
         rows[stays, layout.sojourn_cost[living]] = 1
-        rows[moves, layout.moves], rows[moves, layout.move_cost] = self.per_move, 1
+        rows[transitions, layout.transitions], rows[transitions, layout.transition_cost] = (
+            self.per_transition,
+            1,
+        )
         places = {part: place for place, part in enumerate(self.parts)}
         for name, window, amount in self.charges:
             if not window.is_effect:
                 part = places[name, (layout.diagram.states[window.state],)]
-                rows[first_line + part, layout.place_of(window)] += amount
-        for name, arrow, amount in self.on_moves:
+                rows[first_item + part, layout.place_of(window)] += amount
+        for name, arrow, amount in self.on_transitions:
             part = places[name, layout.diagram.arrows[arrow]]
-            rows[first_line + part, [layout.moves[arrow], layout.opening_moves[arrow]]] += amount
+            rows[first_item + part, [layout.transitions[arrow], layout.opening_transitions[arrow]]] += amount
         return rows
 
-    def effect_lines(self, layout: QuantityLayout) -> dict[str, Floats]:
+    def utility_items(self, layout: QuantityLayout) -> dict[str, Floats]:
         """The QALYs of the lines of each name."""
         rows: dict[str, Floats] = {}
         for name, window, amount in self.charges:
@@ -160,14 +165,14 @@ class Prices:
         rows[1, layout.effect_time] = self.utility
         rows[1, layout.measured] = self.is_measured[: len(layout.measured)]
         rows[1, layout.filled] = self.missing_shift * self.is_measured[: len(layout.filled)]
-        rows[1] += sum(self.effect_lines(layout).values())
+        rows[1] += sum(self.utility_items(layout).values())
         rows[2, layout.life_time] = layout.diagram.is_living
         return rows
 
     def categories(self, layout: QuantityLayout) -> Floats:
         """One row for each category of bill, and a last one for the typed prices."""
         typed = self.streams(layout).sum(axis=0)
-        typed[layout.initial_cost] = typed[layout.sojourn_cost] = typed[layout.move_cost] = 0
+        typed[layout.initial_cost] = typed[layout.sojourn_cost] = typed[layout.transition_cost] = 0
         return np.vstack([layout.units(layout.category_cost), typed])
 
 

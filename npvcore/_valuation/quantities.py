@@ -44,9 +44,9 @@ class QuantityLayout:
             self.life_time,
             self.plain_time,
             self.sojourn_cost,
-            self.moves,
-            self.opening_moves,
-            self.move_cost,
+            self.transitions,
+            self.opening_transitions,
+            self.transition_cost,
             self.category_cost,
             self.of_windows,
             self.measured,
@@ -90,8 +90,8 @@ def of_tail(tail: Tail, layout: QuantityLayout, horizons: Floats, rates: Rates, 
         for index in indices:
             result[..., index] += years
     worth = step_values(tail.times, horizons, rates.cost, origin)
-    result[..., layout.moves] += worth @ tail.moves
-    result[..., np.concatenate([layout.sojourn_cost, layout.move_cost, layout.category_cost])] += (
+    result[..., layout.transitions] += worth @ tail.transitions
+    result[..., np.concatenate([layout.sojourn_cost, layout.transition_cost, layout.category_cost])] += (
         worth @ tail.costs
     )
     return result
@@ -128,13 +128,13 @@ def _of_data(flows: Flows, layout: QuantityLayout, horizons: Floats, rates: Rate
     ):
         if per_year is not None:
             result[:, index] = integral(per_year[1:], rates.cost)
-    add(flows.moves, layout.moves)
-    add(flows.move_costs, layout.move_cost)
+    add(flows.transitions, layout.transitions)
+    add(flows.transition_costs, layout.transition_cost)
     add(flows.sojourn_lumps, layout.sojourn_cost)
     add(flows.category_lumps, layout.category_cost)
     result[:, layout.one] = origin == 0
     result[:, layout.initial_cost] = flows.opening.cost
-    result[:, layout.opening_moves] = flows.opening.moves
+    result[:, layout.opening_transitions] = flows.opening.transitions
     result[:, layout.category_cost] += flows.opening.cost_by_category[: len(layout.category_cost)]
     return result
 

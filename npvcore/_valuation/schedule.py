@@ -8,82 +8,82 @@ from npvcore._core.flows import PaymentWindow
 from npvcore._errors import InputError, Remedy, unknown_name
 from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.parsing import as_dict
-from npvcore._settings.schema import Line
+from npvcore._settings.schema import Item
 
 
-def charges(line: Line, diagram: Diagram, origin: float = 0.0) -> Iterator[tuple[PaymentWindow, float]]:
+def charges(item: Item, diagram: Diagram, origin: float = 0.0) -> Iterator[tuple[PaymentWindow, float]]:
     """For each state that the line is charged in: the amount a year, or the amount that is paid once."""
-    cost = None if line.cost is None else line.cost * UNITS_PER_YEAR[f"{line.per}s"]
-    is_limited = line.after > 0 or line.until is not None or line.at is not None
-    for state in _states_of(line, diagram):
+    cost = None if item.cost is None else item.cost * UNITS_PER_YEAR[f"{item.per}s"]
+    is_limited = item.after > 0 or item.until is not None or item.at is not None
+    for state in _states_of(item, diagram):
         # The clock of a state that no arrow leads to is the study's, from the file's own time 0.
-        on_state_clock = line.clock == "state" and is_limited and state in diagram.targets
-        shift = origin * (line.clock == "state" and is_limited and not on_state_clock)
-        after, until = (max(end - shift, 0.0) for end in (line.after, line.until or math.inf))
-        at = None if line.at is None else round(line.at - shift, 12) if shift else line.at
+        on_state_clock = item.clock == "state" and is_limited and state in diagram.targets
+        shift = origin * (item.clock == "state" and is_limited and not on_state_clock)
+        after, until = (max(end - shift, 0.0) for end in (item.after, item.until or math.inf))
+        at = None if item.at is None else round(item.at - shift, 12) if shift else item.at
         if at is not None and at < 0:
             after, until, at = 0.0, 0.0, None
-        for amount, is_effect in ((cost, False), (line.utility, True)):
+        for amount, is_effect in ((cost, False), (item.utility, True)):
             if amount is not None:
-                yield PaymentWindow(state, on_state_clock, after, until, at, is_effect, line.stops), amount
+                yield PaymentWindow(state, on_state_clock, after, until, at, is_effect, item.stops), amount
 
 
 def windows_of(
-    lines: Sequence[Line], diagram: Diagram, arms: Sequence[str], origin: float
+    items: Sequence[Item], diagram: Diagram, arms: Sequence[str], origin: float
 ) -> tuple[PaymentWindow, ...]:
     """They do not depend on the amounts, so that a new amount refits nothing."""
-    for line in lines:
-        if line.arm is not None and line.arm not in arms:
-            raise unknown_name("arm", line.arm, arms, f'the line "{line.name}"')
-    return tuple(dict.fromkeys(window for line in lines for window, _ in charges(line, diagram, origin)))
+    for item in items:
+        if item.arm is not None and item.arm not in arms:
+            raise unknown_name("arm", item.arm, arms, f'the line "{item.name}"')
+    return tuple(dict.fromkeys(window for item in items for window, _ in charges(item, diagram, origin)))
 
 
-def arrows_of(line: Line, diagram: Diagram) -> list[int]:
+def arrows_of(item: Item, diagram: Diagram) -> list[int]:
     """The moves at which the line is paid, if it is the cost of any."""
-    where = f'the line "{line.name}"'
-    if line.to is None:
+    where = f'the line "{item.name}"'
+    if item.to is None:
         return []
-    if line.state is not None:
-        return [diagram.arrow(line.state, line.to, where)]
-    diagram.state(line.to, where)
-    return diagram.entries(line.to)
+    if item.state is not None:
+        return [diagram.arrow(item.state, item.to, where)]
+    diagram.state(item.to, where)
+    return diagram.entries(item.to)
 
 
-def is_due_on_entry(line: Line) -> bool:
+def is_due_on_entry(item: Item) -> bool:
     """Whether the line is a cost that the move into its state could carry as well."""
-    is_once = line.clock == "state" and line.at == 0 and line.to is None
-    return is_once and line.state is not None and line.utility is None and line.stops is None
+    is_once = item.clock == "state" and item.at == 0 and item.to is None
+    return is_once and item.state is not None and item.utility is None and item.stops is None
 
 
-def paid_at_the_move(label: str, lines: Sequence[Line], costs: Mapping[Line, float | None]) -> Remedy:
+def paid_at_the_transition(label: str, items: Sequence[Item], costs: Mapping[Item, float | None]) -> Remedy:
     """The remedy that turns some lines into these costs of the moves into their states."""
     moved = {
-        line: Line(name=line.name, arm=line.arm, to=line.state, cost=cost, source=line.source)
-        for line, cost in costs.items()
+        item: Item(name=item.name, arm=item.arm, to=item.state, cost=cost, source=item.source)
+        for item, cost in costs.items()
     }
-    return Remedy.setting(label, "valuation.schedule", [as_dict(moved.get(line, line)) for line in lines])
+    return Remedy.setting(label, "valuation.schedule", [as_dict(moved.get(item, item)) for item in items])
 
 
-def cost_parts(lines: Sequence[Line], diagram: Diagram) -> list[tuple[str, tuple[str, ...]]]:
+def cost_parts(items: Sequence[Item], diagram: Diagram) -> list[tuple[str, tuple[str, ...]]]:
     """The name, and the state or the move, of each part that the lines add to a stream.
 
     Lines of one name are one part.
     """
     parts: list[tuple[str, tuple[str, ...]]] = []
-    for line in (line for line in lines if line.cost is not None):
-        parts += [(line.name, (diagram.states[state],)) for state in _states_of(line, diagram)]
-        parts += [(line.name, diagram.arrows[arrow]) for arrow in arrows_of(line, diagram)]
+    for item in (item for item in items if item.cost is not None):
+        parts += [(item.name, (diagram.states[state],)) for state in _states_of(item, diagram)]
+        parts += [(item.name, diagram.arrows[arrow]) for arrow in arrows_of(item, diagram)]
     return list(dict.fromkeys(parts))
 
 
-def _states_of(line: Line, diagram: Diagram) -> list[int]:
-    if line.to is not None:
+def _states_of(item: Item, diagram: Diagram) -> list[int]:
+    if item.to is not None:
         return []
-    if line.state is None:
+    if item.state is None:
         return [place for place, state in enumerate(diagram.states) if state not in diagram.absorbing]
-    if line.state in diagram.absorbing:
+    if item.state in diagram.absorbing:
         raise InputError(
-            f'The line "{line.name}" is for "{line.state}", where nothing accrues. For a cost of dying, '
+            f'The line "{item.name}" is for "{item.state}", where nothing accrues. For a cost of dying, '
             "price the moves that lead there."
         )
-    return [diagram.state(line.state, f'the line "{line.name}"')]
+    return [diagram.state(item.state, f'the line "{item.name}"')]

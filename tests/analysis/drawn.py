@@ -97,14 +97,14 @@ def draw(seed):
     case = _with_gaps(replace(case, settings=settings_for(case, dice)), Dice(seed, 21))
     case = _with_averages(case, Dice(seed, 22)) if "extrapolation" in case.settings else case
     case = case.with_keys(decision=Dice(seed, 24).some(0.1, basis="draws"))
-    return _with_outside_arm(case, dice) if (dice := Dice(seed, 23)).chance(0.25) else case
+    return _with_comparator(case, dice) if (dice := Dice(seed, 23)).chance(0.25) else case
 
 
 def _is_progressive(case):
     return not {"Course", "Gone", "Well"} & set(case.stays.to)
 
 
-def _with_outside_arm(case, dice):
+def _with_comparator(case, dice):
     ratio = {"ratio": 0.7, "lower": 0.5, "upper": 0.98}
     ratios = {"moves": [{"from": "Ill", "to": "Dead", **ratio}]}
     if _is_progressive(case) and dice.chance(0.7):

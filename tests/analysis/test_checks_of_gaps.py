@@ -94,10 +94,10 @@ def test_scores_that_mislead_are_found_and_mended(stays, fault, words):
 
 def test_immortal_time_is_found_and_mended(stays):
     control = stays[stays.arm == "Control"]
-    first_move = control.groupby("id").stop.transform("min")
+    first_transition = control.groupby("id").stop.transform("min")
     analysis, check = check_of(
         "immortal_time",
-        control.assign(arm=np.where((first_move > 1) & (control.id % 2 == 0), "New", "Control")),
+        control.assign(arm=np.where((first_transition > 1) & (control.id % 2 == 0), "New", "Control")),
         valuation={"utilities": UTILITIES},
     )
     assert check.status == "doubt" and check.remedy.changes["data", "origin"] == 1

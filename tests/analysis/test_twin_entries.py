@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from typed_models import RATES, estimates, move, typed
+from markov_models import RATES, estimates, move, typed
 
 from npvcore._settings.parsing import remedied
 

@@ -6,7 +6,7 @@ from test_replacing_the_file import press
 from test_typed_times import at
 from test_workspace import npvs
 
-from npvcore._analysis.results.description import move_counts
+from npvcore._analysis.results.description import transition_counts
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
 
@@ -40,7 +40,7 @@ def choose(app, label, values):
 )
 def test_the_form_can_remove_admissions_and_put_them_back(text, choices):
     workspace = uploaded(text)
-    guessed = move_counts(workspace.draft.cohort().histories)
+    guessed = transition_counts(workspace.draft.cohort().histories)
     assert (guessed["Alive", "In hospital"], guessed["In hospital", "Dead"]) == (3, 1)
     app = at(workspace, "data")
     [button for button in app.main.button if button.label == "Remove"][-1].click().run()
@@ -52,7 +52,7 @@ def test_the_form_can_remove_admissions_and_put_them_back(text, choices):
         "In hospital"
     ).run()
     assert not app.exception
-    assert move_counts(workspace.draft.cohort().histories) == guessed
+    assert transition_counts(workspace.draft.cohort().histories) == guessed
 
 
 @pytest.mark.parametrize("text", [LOG, STAYS], ids=["a log", "stays"])

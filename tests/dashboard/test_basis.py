@@ -1,7 +1,7 @@
 """The choice between the typed values and the mean of the draws, on its page."""
 
+from markov_models import move, typed
 from test_pages import started
-from typed_models import move, typed
 
 from npvcore._dashboard.state.workspace import Workspace
 

@@ -1,8 +1,8 @@
 """An effect, a count or a line is not counted twice, or lost from a total, in silence."""
 
 import pytest
-from typed_models import move
-from typed_workspace import MOVES, answer, block, figures, opened
+from markov_models import move
+from markov_workspace import MOVES, answer, block, figures, opened
 
 import npvcore
 from npvcore._dashboard.state import matrix_edits

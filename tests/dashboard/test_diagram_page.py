@@ -3,8 +3,8 @@
 import json
 
 import pytest
+from markov_workspace import EFFECT, MOVES, block, opened
 from test_pages import started
-from typed_workspace import EFFECT, MOVES, block, opened
 
 from npvcore._dashboard.widgets.show import plain
 from npvcore._settings.parsing import as_dict
@@ -78,7 +78,7 @@ def test_a_twin_is_shown_with_its_remedy():
     assert len(workspace.settings.cohort.effects) == 1 and not app.warning
 
 
-def test_a_cell_of_the_list_of_moves_changes_that_alone():
+def test_a_cell_of_the_list_of_transitions_changes_that_alone():
     moves = [MOVES[0] | {"probability": 1 / 7}, MOVES[1], MOVES[2] | {"probability": 1 / 3}]
     workspace = opened(cohort__moves=moves)
     edit_grid(at_diagram(workspace), "moves", edited_rows={"0": {"se": "0,01", "source": None}})

@@ -64,7 +64,7 @@ def refer_to(workspace, arm):
         {"structure": "partitioned", "endpoints": {"survival": "lognormal"}},
     ],
 )
-def test_a_familys_row_is_the_result_of_choosing_it_for_every_move(curves):
+def test_a_familys_row_is_the_result_of_choosing_it_for_every_transition(curves):
     workspace = extrapolating(**curves)
     rows = rows_of(workspace.analysis)
     app = on_tab(workspace, "What hangs on it")
@@ -76,7 +76,7 @@ def test_a_familys_row_is_the_result_of_choosing_it_for_every_move(curves):
         assert rows[capitalised(family_label(name))] == pytest.approx(gap)
 
 
-def test_a_family_that_is_tried_on_some_moves_names_them_and_leaves_the_others():
+def test_a_family_that_is_tried_on_some_transitions_names_them_and_leaves_the_others():
     workspace = extrapolating(transitions=[{"from": "Well", "to": "Dead", "family": "exponential"}])
     analysis, settings = workspace.analysis, workspace.settings
     tried = [one for one in what_ifs(analysis) if one.source == "curve"]

@@ -1,8 +1,8 @@
 """Renaming, deleting and adding in a typed model change only what they say."""
 
 import pytest
-from typed_models import move
-from typed_workspace import EFFECT, MOVES, answer, figures, opened
+from markov_models import move
+from markov_workspace import EFFECT, MOVES, answer, figures, opened
 
 from npvcore import InputError
 from npvcore._dashboard.state import questions
@@ -140,7 +140,7 @@ def test_a_new_arm_is_told_of_the_numbers_that_it_lacks_and_a_new_order_of_the_r
         ({"arm": "New", "to": "Ill", "hazard_ratio": 0.5}, "Replace", 0.5),
     ],
 )
-def test_a_second_effect_on_one_move_is_asked_about(second, choice, ratio):
+def test_a_second_effect_on_one_transition_is_asked_about(second, choice, ratio):
     workspace = opened()
     set_entries(workspace, "effects", [EFFECT, second])
     assert answer(workspace, choice) == ["the hazard ratio of Well → Ill for New (0.6)"]
@@ -160,7 +160,7 @@ def test_an_effect_elsewhere_is_not(other):
     ("arm", "choice", "chances"),
     [(None, "Replace", [0.1, 0.1]), ("New", "Replace", [0.03, 0.1]), ("New", "Keep both", [0.03, 0.13])],
 )
-def test_a_second_number_for_one_move_is_asked_about(arm, choice, chances):
+def test_a_second_number_for_one_transition_is_asked_about(arm, choice, chances):
     workspace = opened()
     set_entries(workspace, "moves", [*MOVES, move("Well Dead", probability=0.1, arm=arm)])
     answer(workspace, choice)

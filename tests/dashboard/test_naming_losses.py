@@ -3,7 +3,7 @@
 import pytest
 
 from npvcore._dashboard.state.choices import lost_between
-from npvcore._settings.editing import map_arms, restrict, without_typed_model
+from npvcore._settings.editing import map_arms, restrict, without_markov_model
 from npvcore._settings.parsing import parse, remedied
 
 SETTINGS = parse(
@@ -67,7 +67,7 @@ def test_an_arm_takes_what_is_its_own():
     ("after", "names"),
     [
         (SETTINGS, []),
-        (without_typed_model(SETTINGS), ["the typed model"]),
+        (without_markov_model(SETTINGS), ["the typed model"]),
         (remedied(SETTINGS, {("scenarios",): None}), ['the scenario "Dear"']),
         (remedied(SETTINGS, {("valuation", "utilities", "Ill"): 0.4}), ["the utility of Ill"]),
         (remedied(SETTINGS, {("valuation", "state_costs", "Ill"): 4}), []),

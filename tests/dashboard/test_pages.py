@@ -12,7 +12,7 @@ from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
 
 APP = Path(__file__).parents[2] / "app.py"
-TYPED_DEMOS = ["kidney-model"]
+MARKOV_DEMOS = ["kidney-model"]
 
 
 def started(workspace):
@@ -32,7 +32,7 @@ def visit_everything(workspace):
         assert app.title[0].value == PAGES[page]
 
 
-@pytest.mark.parametrize("name", TYPED_DEMOS)
+@pytest.mark.parametrize("name", MARKOV_DEMOS)
 @pytest.mark.slow
 def test_the_typed_demos(name):
     workspace = Workspace()
@@ -42,7 +42,7 @@ def test_the_typed_demos(name):
 
 
 @pytest.mark.parametrize("method", ["nonparametric", "regression"])
-@pytest.mark.parametrize("name", [name for name in DEMOS if name not in TYPED_DEMOS])
+@pytest.mark.parametrize("name", [name for name in DEMOS if name not in MARKOV_DEMOS])
 @pytest.mark.slow
 def test_the_demos(name, method):
     workspace = Workspace()

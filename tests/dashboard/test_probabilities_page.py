@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import PRICES, analyse, progressive_trial, table, trial
+from markov_models import move, typed
 from scipy.linalg import expm
 from streamlit.testing.v1 import AppTest
-from typed_models import move, typed
 
 from npvcore._analysis.results.curves import start_at
 from npvcore._dashboard.state.workspace import Workspace

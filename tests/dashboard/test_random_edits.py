@@ -7,9 +7,9 @@ import os
 from collections import Counter
 from dataclasses import replace
 
+import markov_workspace
 import numpy as np
 import pytest
-import typed_workspace
 from helpers import progressive_trial
 from test_nothing_is_lost import use
 from test_replacing_the_file import csv
@@ -209,11 +209,11 @@ def extrapolate_or_stop(workspace, random):
 
 def add_or_remove_an_outside_arm(workspace, random):
     if workspace.settings.outside_arms:
-        return price_edits.remove_outside_arm(workspace, "Rival")
+        return price_edits.remove_comparator(workspace, "Rival")
     rival = {"name": "Rival", "like": workspace.cohort.arms[1], "survival": {"ratio": 0.8}}
     rival["progression_free"] = {"ratio": 0.7}
     workspace.apply_numbers(remedied(workspace.settings, {("outside_arms",): [rival]}))
-    return lambda: price_edits.remove_outside_arm(workspace, "Rival")
+    return lambda: price_edits.remove_comparator(workspace, "Rival")
 
 
 RENAMES = (rename_a_state, rename_a_line, rename_an_arm, replace_the_file)
@@ -230,7 +230,7 @@ KINDS = {
         ],
     ),
     "typed": (
-        lambda: priced(typed_workspace.opened(), "New"),
+        lambda: priced(markov_workspace.opened(), "New"),
         [*FOR_ANY, delete_a_state_or_an_arrow, rename_an_arm, add_an_arm, delete_an_arm, paste_a_matrix],
     ),
 }

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import pytest
 from helpers import PRICES, analyse, progressive_trial
+from markov_models import HIV, HIV_MATRIX, RATES, move, typed
 from test_pages import started, visit_everything
-from typed_models import HIV, HIV_MATRIX, RATES, move, typed
 
 import npvcore
 from npvcore._dashboard.state.workspace import Workspace
@@ -30,7 +30,7 @@ SOME = {
 }
 
 
-def with_outside_arm(**settings):
+def with_comparator(**settings):
     stays = progressive_trial(80, hazard_effect=0.4).assign(age=lambda rows: 60 + 5 * rows.x)
     line = {"name": "Rival drug", "arm": "Rival", "state": "Well", "cost": 900}
     return analyse(stays, outside_arms=[RIVAL], schedule=[line], **PRICES | SOME | settings)
@@ -41,10 +41,10 @@ KINDS = {
     "one arm": lambda: typed(
         [move("Well Ill", rate=1, se=0.1), RATES[3]], {"horizon": 0.5}, cycle=7 / 365.25
     ),
-    "outside": lambda: with_outside_arm(
+    "outside": lambda: with_comparator(
         model={"method": "regression", "covariates": ["x"], "balance": ["x"], "subgroups": "x"}
     ),
-    "outside for life": lambda: with_outside_arm().extrapolated(population={"sex": 1, "by_arm": True}),
+    "outside for life": lambda: with_comparator().extrapolated(population={"sex": 1, "by_arm": True}),
 }
 
 
@@ -91,7 +91,7 @@ def test_every_page_table_and_report(kind, caplog):
 def test_a_model_is_typed_saved_and_undone():
     workspace = Workspace()
     workspace.open_demo("breast-cancer")
-    workspace.start_typed()
+    workspace.start_markov()
     app = started(workspace)
     assert app.title[0].value == "Diagram" and workspace.analysis is None
     app.text_area[0].set_value(HIV_MATRIX)
@@ -99,14 +99,16 @@ def test_a_model_is_typed_saved_and_undone():
     assert as_dict(workspace.settings.cohort)["moves"] == HIV["cohort"]["moves"]
     with workspace.step():
         workspace.rename("C", "AIDS")
-    assert workspace.settings.cohort.moves[-1].origin == "AIDS" and workspace.analysis.diagram.living == [
+    assert workspace.settings.cohort.transitions[
+        -1
+    ].origin == "AIDS" and workspace.analysis.diagram.living == [
         "A",
         "B",
         "AIDS",
     ]
     workspace.undo()
     workspace.undo()
-    assert workspace.analysis is None and not workspace.settings.cohort.moves
+    assert workspace.analysis is None and not workspace.settings.cohort.transitions
 
 
 def test_an_arm_is_renamed_or_removed_everywhere():

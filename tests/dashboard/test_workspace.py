@@ -79,7 +79,7 @@ def test_a_name_in_use_is_refused():
     assert workspace.diagram.states[0] == "Stable"
 
 
-def test_a_diagram_that_lacks_a_move_stays_on_the_board_and_keeps_its_prices():
+def test_a_diagram_that_lacks_a_transition_stays_on_the_board_and_keeps_its_prices():
     workspace = opened("breast-cancer")
     before, arrows = npvs(workspace), workspace.sketch.arrows
     workspace.draw(workspace.sketch.with_arrows(arrows[:1]))

@@ -87,7 +87,7 @@ def by_position(results):
     ]
 
 
-def true_moves(p):
+def true_transitions(p):
     return [p.progressed.sum(), (p.died & ~p.progressed).sum(), (p.died & p.progressed).sum()]
 
 
@@ -102,7 +102,7 @@ def test_one_cohort_gives_one_result_in_every_layout_coding_and_file_type(tmp_pa
     )
     WRITERS[ending](frame, path, *([program("Rscript")] if ending == "rds" else []))
     results = answering(guess(path), *answers)
-    assert list(moves(results).values()) == [count for count in true_moves(p) if count]
+    assert list(moves(results).values()) == [count for count in true_transitions(p) if count]
     plain = npvcore.analyse(files.as_stays(p), time_unit="days", horizon=1.5, discount_rate=0.03)
     assert_same(by_position(results), by_position(plain))
 
@@ -111,7 +111,7 @@ def test_a_trial_units_workbook_needs_no_question(tmp_path):
     p = files.patients()
     results = answering(guess(files.write_workbook(p, tmp_path / "a.xlsx"), unit=None))
     states = [("Progression-free", "Progressed"), ("Progression-free", "Dead"), ("Progressed", "Dead")]
-    assert moves(results) == dict(zip(states, true_moves(p), strict=True))
+    assert moves(results) == dict(zip(states, true_transitions(p), strict=True))
     assert results.table("account").set_index("What").Money["Money used"] == pytest.approx(600 * len(p))
 
 
@@ -192,7 +192,7 @@ def test_endpoints_that_are_only_numbered_are_told_apart_by_their_order():
         p.assign(time=p.pfs, status=1 * p.progressed, etype=2),
     ]
     results = answering(guess(pd.concat(rows)[["id", "time", "status", "etype"]]))
-    assert list(moves(results).values()) == true_moves(p)
+    assert list(moves(results).values()) == true_transitions(p)
 
 
 def test_a_second_copy_of_the_date_of_death_is_no_state():
@@ -268,7 +268,7 @@ def test_the_command_prints_an_analysis_file_that_runs(tmp_path, capsys, coded, 
         True,
     )
     (tmp_path / "a.toml").write_text(printed.out, encoding="utf-8")
-    assert list(moves(npvcore.run(tmp_path / "a.toml")).values()) == true_moves(p)
+    assert list(moves(npvcore.run(tmp_path / "a.toml")).values()) == true_transitions(p)
 
 
 @pytest.mark.parametrize(
@@ -307,7 +307,7 @@ def test_codes_keys_and_clocks_that_differ(frame, answers):
     # A progression on the day before a death cannot be told from that death where the clocks are a day apart.
     close = (p.progressed & p.died & (p.os - p.pfs <= 2)).sum()
     assert list(moves(answering(guess(frame), *answers)).values()) == pytest.approx(
-        true_moves(p), abs=int(close)
+        true_transitions(p), abs=int(close)
     )
 
 

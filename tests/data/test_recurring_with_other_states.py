@@ -81,7 +81,7 @@ def as_a_log():
 
 
 @pytest.mark.parametrize(("rows", "data"), [(ROWS, DATA), as_a_log()], ids=["wide", "log"])
-def test_each_state_has_its_own_ward_and_a_move_during_a_stay_is_made_then(rows, data):
+def test_each_state_has_its_own_ward_and_a_transition_during_a_stay_is_made_then(rows, data):
     found = run(settings_of(data), rows)
     years = {name: one["estimate"] for name, one in found.to_dict()["arms"]["All"]["time_in_state"].items()}
     assert years["Well"] + years["Ward"] == pytest.approx(PATIENTS.ill.fillna(PATIENTS.end).mean())
@@ -119,7 +119,7 @@ def test_a_price_of_0_says_that_nothing_is_due():
 def test_an_outside_arms_ratio_can_be_spread():
     arm = {"name": "X", "like": "All", "moves": [{"from": "Well", "to": "Ill", "ratio": 0.5}]}
     settings = mended(settings_of(sections={"outside_arms": [arm]}), "no ratio is given")
-    assert [(move.to, move.ratio) for move in settings.outside_arms[0].moves][1] == ("Ward (Ill)", 0.5)
+    assert [(move.to, move.ratio) for move in settings.outside_arms[0].transitions][1] == ("Ward (Ill)", 0.5)
 
 
 @pytest.mark.parametrize("when", [{"at": 0, "cost": 1}, {"until": 0.25, "cost": 4}])
@@ -167,7 +167,7 @@ def test_prices_for_the_time_in_an_instant_are_warned_of(sections):
     assert "Bed, the price a year of Ward, the utility of Ward" in text
 
 
-def test_regression_offers_to_pay_for_an_instant_at_the_move():
+def test_regression_offers_to_pay_for_an_instant_at_the_transition():
     line = {"name": "Tariff", "state": "Ward", "at": 0, "clock": "state", "cost": 1}
     data = INSTANT | {"events": {"Dead": DATA["events"]["Dead"]}}
     settings = settings_of(data, {"model": {"method": "regression"}}, schedule=[line])

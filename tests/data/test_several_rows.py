@@ -124,7 +124,7 @@ def test_admissions_at_a_constant_rate_for_life():
     )
 
 
-def test_a_move_that_was_not_made_may_run_on_to_the_last_contact():
+def test_a_transition_that_was_not_made_may_run_on_to_the_last_contact():
     p = files.patients()
     rows = files.as_msdata(p)
     late = rows.assign(Tstop=rows.Tstop.where(rows.status == 1, rows.id.map(p.set_index("id").os)))

@@ -208,7 +208,7 @@ def test_a_landmark_is_the_plain_share_of_those_who_were_there(route):
     assert results.future_cost(0).query("state == 'Ill'").estimate.isna().all()
 
 
-def test_a_landmark_before_the_first_move_leaves_out_those_never_followed():
+def test_a_landmark_before_the_first_transition_leaves_out_those_never_followed():
     stays = pd.DataFrame(
         {
             "id": range(4),

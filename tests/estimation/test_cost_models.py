@@ -196,10 +196,10 @@ def test_a_subgroup_is_the_analysis_of_its_patients():
 
 
 def test_covariates_can_differ_by_transition():
-    of_moves = [{"from": "Ill", "to": "Dead", "covariates": []}]
-    hazards = result(trial(), model=REGRESSION | {"covariates": ["x"], "transition_covariates": of_moves})[
-        "hazards"
-    ]
+    of_transitions = [{"from": "Ill", "to": "Dead", "covariates": []}]
+    hazards = result(
+        trial(), model=REGRESSION | {"covariates": ["x"], "transition_covariates": of_transitions}
+    )["hazards"]
     assert (list(hazards["Ill"]["Dead"]), list(hazards["Ill"]["Well"])) == (["arm=New"], ["arm=New", "x"])
 
 

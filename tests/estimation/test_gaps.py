@@ -99,7 +99,7 @@ def test_costs_come_from_the_covered_and_probabilities_from_everyone():
     assert not mentions(found.warnings, "nobody there is covered")
 
 
-def test_a_state_with_nobody_covered_takes_the_nearest_period_and_a_move_the_mean():
+def test_a_state_with_nobody_covered_takes_the_nearest_period_and_a_transition_the_mean():
     """Nobody covered is Well after 2, or Ill after 3. Patient 2 falls ill uncovered."""
     early, late = (
         analyse(FOUR, ledger=FOUR_BILLS, data=COVERED, horizon=end, discount_rate=0) for end in (2, 4)

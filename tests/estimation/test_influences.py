@@ -131,7 +131,7 @@ def test_through_the_regressions(model, start):
     assert_derivatives(COX | model, start)
 
 
-def test_through_moves_fixed_by_design():
+def test_through_transitions_fixed_by_design():
     assert_derivatives(COX | {"shared": ["x"]}, run_in=True)
 
 

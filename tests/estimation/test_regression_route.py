@@ -137,14 +137,14 @@ def with_run_in(ends, ways=("Well",)):
 @pytest.mark.parametrize("ways", [("Well",), ("Well", "Ill")])
 @pytest.mark.parametrize("ends", [{"Control": 1, "New": 1}, {"Control": 1, "New": 0.5}])
 @pytest.mark.parametrize("model", [{}, {"profile": {"x": -2}}, {"probabilities": "exponential"}])
-def test_a_move_fixed_by_design_happens_to_every_profile(model, ends, ways):
+def test_a_transition_fixed_by_design_happens_to_every_profile(model, ends, ways):
     outcome = result(with_run_in(ends, ways), model=COX | {"shared": ["x"]} | model)
     for arm, end in ends.items():
         assert outcome["arms"][arm]["time_in_state"]["Run-in"]["estimate"] == pytest.approx(end, abs=1e-4)
     assert mentions(outcome["notes"], "fixed by design")
 
 
-def test_a_move_fixed_by_design_says_nothing_about_a_coefficient():
+def test_a_transition_fixed_by_design_says_nothing_about_a_coefficient():
     stays, model = with_run_in({"Control": 1, "New": 1}), COX | {"shared": ["x"]}
     later = stays[stays["from"] != "Run-in"].assign(
         start=lambda rows: rows.start - 1, stop=lambda rows: rows.stop - 1

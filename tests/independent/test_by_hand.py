@@ -58,7 +58,7 @@ def test_annual_compounding_and_a_separate_rate_for_effects():
     assert (arm["npv"]["estimate"], arm["life_years"]["estimate"]) == pytest.approx((100, 2))
 
 
-def test_a_move_at_time_zero_sets_the_start_and_is_an_initial_cost():
+def test_a_transition_at_time_zero_sets_the_start_and_is_an_initial_cost():
     stays = table("""
         id,from,to,start,stop,transition_cost
         1,Well,Ill,0,0,100

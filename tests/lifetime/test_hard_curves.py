@@ -170,7 +170,7 @@ def test_a_course_of_fixed_length_is_paid_for_in_full_and_once(curves):
 
 
 @pytest.mark.parametrize("ends", [("Off", "Surgery", "Surgery"), ("Off", None, None, "Surgery")])
-def test_moves_at_one_length_keep_their_shares_and_their_errors(ends):
+def test_transitions_at_one_length_keep_their_shares_and_their_errors(ends):
     stays, shares = courses(ends=ends)
     found = result(stays, horizon=60, extrapolation=EXPONENTIAL, output={"times": [60]})["arms"]["All"][
         "occupancy"
@@ -195,7 +195,7 @@ def test_a_run_in_ends_on_its_day_and_six_calendar_months_are_one_length():
     assert found["arms"]["All"]["occupancy"]["Run-in"]["estimate"] == pytest.approx([1, 0], abs=1e-9)
 
 
-def test_a_family_that_is_named_for_such_a_move_is_used_with_a_warning():
+def test_a_family_that_is_named_for_such_a_transition_is_used_with_a_warning():
     named = EXPONENTIAL | {"transitions": [{"from": "Course", "to": "Off", "family": "exponential"}]}
     found = result(courses()[0], extrapolation=named, **LONG)
     assert found["extrapolation"]["families"]["All"]["Course"]["Off"] == "exponential"

@@ -75,7 +75,7 @@ def from_results(found):
     ("free", "alive", "dying_ill"),
     [("exponential", "exponential", 0.4), ("weibull", "weibull", 0.4), ("exponential", "weibull", 1.2)],
 )
-def test_states_moves_and_state_clocks_follow_from_the_two_curves(free, alive, dying_ill):
+def test_states_transitions_and_state_clocks_follow_from_the_two_curves(free, alive, dying_ill):
     stays = control(dying_ill=dying_ill)
     found = partitioned(stays, free, alive, schedule=PRICES["schedule"][:1]).to_dict()
     left = stays[stays["from"] == "Well"].to.dropna()
@@ -109,7 +109,7 @@ def test_crossed_curves_are_capped_from_a_time_that_is_said():
     assert not mentions(partitioned(control()).warnings, "is capped")
 
 
-def test_a_line_on_entry_is_the_cost_of_the_move():
+def test_a_line_on_entry_is_the_cost_of_the_transition():
     for results in (partitioned(control()), partitioned(control(dying_ill=1.2), "exponential", "weibull")):
         arm = results.to_dict()["arms"]["All"]
         entries = arm["streams"]["transition"]["Well"]["Ill"]["estimate"]
@@ -142,13 +142,13 @@ def test_with_no_arrow_from_the_first_state_to_death_all_deaths_pass_through_the
 
 def test_each_structure_is_shown_beside_the_other():
     stays = progressive_trial()
-    by_moves = analyse(
+    by_transitions = analyse(
         stays, horizon=30, extrapolation={"family": "weibull"}, utilities={"Well": 1, "Ill": 0.5}
     )
-    by_endpoints = by_moves.revised(extrapolation={"structure": "partitioned"})
+    by_endpoints = by_transitions.revised(extrapolation={"structure": "partitioned"})
     for one, other, label in (
-        (by_moves, by_endpoints, "Partitioned survival"),
-        (by_endpoints, by_moves, "A curve for each move"),
+        (by_transitions, by_endpoints, "Partitioned survival"),
+        (by_endpoints, by_transitions, "A curve for each move"),
     ):
         shown = one.table("families").set_index("Curves")["Extra QALYs"]
         assert shown[label] == pytest.approx(other.table("families")["Extra QALYs"][0])

@@ -66,7 +66,7 @@ def test_the_curves_do_not_depend_on_the_horizon():
 
 
 @pytest.mark.parametrize("horizon", [4, 12, 60])
-def test_drift_adds_its_integral_to_the_variance_and_moves_no_estimate(horizon):
+def test_drift_adds_its_integral_to_the_variance_and_transitions_no_estimate(horizon):
     plain, drifting = (
         for_life(WEIBULL_LIVES, horizon, start=3, family="exponential", drift=drift) for drift in (0, 0.4)
     )

@@ -6,8 +6,8 @@ import zipfile
 import numpy as np
 import pytest
 from helpers import ODD_NAMES, PRICES, analyse, odd_trial, progressive_trial, trial
+from markov_models import HIV, RATES, estimates, move, typed
 from python_calamine import CalamineWorkbook
-from typed_models import HIV, RATES, estimates, move, typed
 
 import npvcore
 from npvcore._analysis.projects.opening import DEMOS
@@ -140,7 +140,7 @@ def test_every_stored_value_is_what_the_spreadsheet_works_out(name, recalculated
 
 
 @pytest.mark.slow
-def test_a_typed_number_moves_the_trace_and_an_impossible_one_fails_its_check(recalculated, tmp_path):
+def test_a_typed_number_transitions_the_trace_and_an_impossible_one_fails_its_check(recalculated, tmp_path):
     path = written(npvcore.analyse(**HIV), tmp_path)
     label = next(label for label in rows(path, "Inputs") if "elative risk" in label)
     effect = {"arm": "Both", "relative_risk": 0.8, "until": 2}

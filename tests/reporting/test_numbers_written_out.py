@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
-from typed_models import move
+from markov_models import move
 
 import npvcore
 from npvcore._reporting.brief.brief import Brief

@@ -10,9 +10,9 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from helpers import PRICES, analyse, process, progressive_trial
+from markov_models import HIV
 from pptx import Presentation
 from python_calamine import CalamineWorkbook
-from typed_models import HIV
 from xlsxwriter.utility import xl_cell_to_rowcol
 
 import npvcore

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from helpers import analyse, trial
+from markov_models import move
 from scipy import integrate, stats
-from typed_models import move
 
 import npvcore
 from npvcore._decision.information import partial_information, regrets

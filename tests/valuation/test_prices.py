@@ -237,7 +237,7 @@ def test_a_states_utility_is_the_mean_of_its_scores_unless_one_is_typed(by):
     assert analyse(stays, **how).table("utilities").Scores.sum() == len(scores)
 
 
-def test_a_score_at_the_time_of_a_move_is_of_the_new_state_and_missed_visits_are_counted():
+def test_a_score_at_the_time_of_a_transition_is_of_the_new_state_and_missed_visits_are_counted():
     stays = pd.DataFrame(
         {
             "id": np.repeat(range(4), 2),

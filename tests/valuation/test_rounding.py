@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import PRICES, analyse, progressive_trial
-from typed_models import move, typed
+from markov_models import move, typed
 
 from npvcore._decision.joint import Joint
 from npvcore._decision.pairs import featured_pair

@@ -1,7 +1,7 @@
 """Each bar of the tornado holds the typed value, and runs both ways as far as makes sense."""
 
 import pytest
-from typed_models import RATES, typed
+from markov_models import RATES, typed
 
 ARMS = {"arms": ["Old", "New"], "cycle": 1, "effects": [{"arm": "New", "to": "Ill", "hazard_ratio": 0.6}]}
 
@@ -24,13 +24,13 @@ def benefit(**settings):
     ("utility", "low", "high"),
     [(-0.2, -0.3, -0.1), (0, -0.1, 0.1), (0.04, -0.06, 0.14), (0.95, 0.85, 1), (1, 0.9, 1), (1.2, 1.1, 1.3)],
 )
-def test_a_utility_moves_by_a_tenth_but_not_past_full_health(utility, low, high):
+def test_a_utility_transitions_by_a_tenth_but_not_past_full_health(utility, low, high):
     bar = bars(utilities={"Well": 0.9, "Ill": utility}).loc["Utility of Ill"]
     assert (bar.Low, bar.High) == (low, high)
     assert bar["Net benefit at low"] == pytest.approx(benefit(utilities={"Well": 0.9, "Ill": low}))
 
 
-def test_negative_amounts_move_by_a_fifth_either_way():
+def test_negative_amounts_transition_by_a_fifth_either_way():
     schedule = [{"name": "Rebate", "arm": "New", "cost": -500}, {"name": "Nausea", "utility": -0.05}]
     table = bars(schedule=schedule, state_costs={"Well": -1000})
     ends = table.loc[["Price of Rebate (New)", "Utility of Nausea", "Cost a year in Well"], ["Low", "High"]]

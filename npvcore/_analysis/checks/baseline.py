@@ -67,7 +67,7 @@ def other_columns(analysis: Analysis) -> Design:
         [
             settings.model.weights,
             settings.model.cluster,
-            *(line.stops for line in settings.valuation.schedule),
+            *(item.stops for item in settings.valuation.schedule),
         ],
     )
     taken = {column for name in named for column in table.matches(name)}

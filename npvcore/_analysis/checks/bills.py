@@ -129,7 +129,7 @@ def _costs(
 ) -> tuple[np.ndarray, np.ndarray, Floats, Floats]:
     """Each patient's span in pieces: whose, of which arm, state and period, its money and its years."""
     stays, accruals, times = histories.stays, histories.accruals, histories.times
-    lumps, every = histories.lumps.take(~histories.lumps.of_move), np.arange(len(stays))
+    lumps, every = histories.lumps.take(~histories.lumps.of_transition), np.arange(len(stays))
     stay = np.concatenate([every, accruals.stay, lumps.stay])
     start, stop = (
         times[np.concatenate(ticks)]

@@ -28,8 +28,8 @@ def proportional(analysis: Analysis) -> CheckResult:
         return CheckResult("ok", "The data show nothing against hazard ratios that stay the same over time.")
 
     def found(subject: str, terms: list[Term]) -> str:
-        moves = dict.fromkeys(arrow_label(*analysis.diagram.arrows[term.arrow]) for term in terms)
-        return f"The effect of {subject} on {listing(moves)} changes over time."
+        transitions = dict.fromkeys(arrow_label(*analysis.diagram.arrows[term.arrow]) for term in terms)
+        return f"The effect of {subject} on {listing(transitions)} changes over time."
 
     results, column = [], intensities.arm_terms.column
     if of_arm := [term for term in drifting if column[term.column] < 0]:

@@ -50,14 +50,14 @@ def dependence(analysis: Analysis) -> str:
     """In words, or nothing if the data show none."""
     tests = entry_effects(analysis)
     z = ratio(np.array([test.value for test in tests]), np.array([test.se**2 for test in tests]))
-    moves = [
+    transitions = [
         test.part
         for test, fails in zip(tests, is_significant(z, analysis.records.weighting.freedom), strict=True)
         if fails
     ]
     return (
-        f"The chance of {listing(moves)} depends on how long a patient has been in the state."
-        if moves
+        f"The chance of {listing(transitions)} depends on how long a patient has been in the state."
+        if transitions
         else ""
     )
 

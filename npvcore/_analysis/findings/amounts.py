@@ -21,15 +21,15 @@ _LOWEST_UTILITY = -1.0
 def on_prices(model: DecisionModel, valuation: Valuation, unscored: list[str]) -> list[Finding]:
     horizon, texts = model.span.horizon, price_warnings(valuation, model.arms, model.diagram)
     late = [
-        line
-        for line in valuation.schedule
-        if (line.at or 0) > horizon + tolerance(horizon) or line.after >= horizon
+        item
+        for item in valuation.schedule
+        if (item.at or 0) > horizon + tolerance(horizon) or item.after >= horizon
     ]
     if late:
         texts.append(
-            f"{listing(line.name for line in late)} begins after the horizon, and so counts for nothing."
+            f"{listing(item.name for item in late)} begins after the horizon, and so counts for nothing."
         )
-    if twins := [line.name for line, count in Counter(valuation.schedule).items() if count > 1]:
+    if twins := [item.name for item, count in Counter(valuation.schedule).items() if count > 1]:
         texts.append(
             f"The same line is given twice, and so counts twice: {listing(twins)}. Remove one, or rename it."
         )
@@ -45,7 +45,7 @@ def on_prices(model: DecisionModel, valuation: Valuation, unscored: list[str]) -
 
 def without_price(valuation: Valuation, arms: Sequence[str]) -> list[str]:
     """Those of the arms for which no cost of their own is typed."""
-    priced = {line.arm for line in valuation.schedule if line.cost is not None}
+    priced = {item.arm for item in valuation.schedule if item.cost is not None}
     for arm, table in valuation.arms.items():
         if table.initial_cost is not None or table.state_costs or table.transition_costs:
             priced.add(arm)
@@ -62,7 +62,7 @@ def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> It
             **{arrow_label(entry.source, entry.to): entry.cost for entry in table.transition_costs},
         }
         negative += [label + f" ({arm})" * bool(arm) for label, price in amounts.items() if price < 0]
-    negative += [line.name for line in valuation.schedule if (line.cost or 0) < 0]
+    negative += [item.name for item in valuation.schedule if (item.cost or 0) < 0]
     if negative and not valuation.negative_prices:
         text = (
             "These prices are negative, and so count as income or a saving: "
@@ -75,11 +75,11 @@ def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> It
     ):
         where = f" in {name}" * (len(model.arms) > 1)
         least, most = (usual + sign * _most_added(prices, sign, horizon) for sign in (-1, 1))
-        lines = listing(dict.fromkeys(line for line, window, _ in prices.charges if window.is_effect))
+        items = listing(dict.fromkeys(item for item, window, _ in prices.charges if window.is_effect))
         if (is_raised := (most > 1 + 1e-9) & (most > usual)).any():
             state = int(np.argmax(most * is_raised))
             yield Finding(
-                f"With its lines ({lines}), the utility of {model.diagram.states[state]}{where} reaches "
+                f"With its lines ({items}), the utility of {model.diagram.states[state]}{where} reaches "
                 f"{in_digits(most[state], 3)}, which is above full health. A line adds to the state's "
                 "utility, so give it the change."
             )
@@ -91,7 +91,7 @@ def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> It
         if least.min() < _LOWEST_UTILITY:
             state = int(least.argmin())
             yield Finding(
-                f"The utility of {model.diagram.states[state]}{where * bool(lines or valuation.arms)} "
+                f"The utility of {model.diagram.states[state]}{where * bool(items or valuation.arms)} "
                 f"{'falls to' if least[state] < usual[state] else 'is'} {in_digits(least[state], 3)}, far "
                 "below death (0). Check its sign and its decimal mark."
             )

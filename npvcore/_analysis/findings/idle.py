@@ -142,14 +142,14 @@ def _of_the_valuation(valuation: Valuation, model: DecisionModel, values: Floats
     due |= {
         name
         for prices, value in zip(every, values, strict=True)
-        for name, arrow, amount in prices.on_moves
-        if amount * (value[layout.moves[arrow]] + value[layout.opening_moves[arrow]])
+        for name, arrow, amount in prices.on_transitions
+        if amount * (value[layout.transitions[arrow]] + value[layout.opening_transitions[arrow]])
     }
-    lines = [line for line in valuation.schedule if line.name not in due and (line.cost or line.utility)]
+    items = [item for item in valuation.schedule if item.name not in due and (item.cost or item.utility)]
     if model.records:  # These have a warning of their own.
         instant = model.records.histories.instant_events
-        lines = [line for line in lines if line.state not in instant or is_paid_on_passing(line)]
-    if names := [line.name for line in lines if max(line.at or 0, line.after) < horizon]:
+        items = [item for item in items if item.state not in instant or is_paid_on_passing(item)]
+    if names := [item.name for item in items if max(item.at or 0, item.after) < horizon]:
         yield Idle(
             f"{listing(dict.fromkeys(names))} counts for nothing, since nobody is in its state when it is "
             "due.",
@@ -163,11 +163,11 @@ def _of_the_valuation(valuation: Valuation, model: DecisionModel, values: Floats
     ):
         states = listing(layout.diagram.states[state] for state in never)
         yield Idle(f"Nobody is in {states} before the horizon, so its price counts for nothing.")
-    made = values[:, layout.moves] + values[:, layout.opening_moves] > 0
-    is_priced = np.array([prices.per_move != 0 for prices in every])
+    made = values[:, layout.transitions] + values[:, layout.opening_transitions] > 0
+    is_priced = np.array([prices.per_transition != 0 for prices in every])
     if len(never := np.flatnonzero(is_priced.any(axis=0) & ~(is_priced & made).any(axis=0))):
-        moves = listing(arrow_label(*layout.diagram.arrows[arrow]) for arrow in never)
-        yield Idle(f"Nobody makes the move {moves} by the horizon, so its price counts for nothing.")
+        transitions = listing(arrow_label(*layout.diagram.arrows[arrow]) for arrow in never)
+        yield Idle(f"Nobody makes the move {transitions} by the horizon, so its price counts for nothing.")
 
 
 def _of_the_model(model: Model, records: Records, span: Span) -> Iterator[Idle]:
@@ -216,8 +216,10 @@ def _of_the_model(model: Model, records: Records, span: Span) -> Iterator[Idle]:
 def _has_ties(histories: Histories, model: Model) -> bool:
     """Within any of the Cox models."""
     stays, patients = histories.stays, histories.patients
-    moves = np.array([stays.hi, stays.arrow, patients.arm[stays.patient] * (model.arm_effect == "baseline")])
-    events = [moves[:, stays.arrow >= 0]] if model.method == "regression" else []
+    transitions = np.array(
+        [stays.hi, stays.arrow, patients.arm[stays.patient] * (model.arm_effect == "baseline")]
+    )
+    events = [transitions[:, stays.arrow >= 0]] if model.method == "regression" else []
     if model.censoring_covariates:
         events.append(np.array([patients.exit, patients.arm])[:, ~patients.absorbed])
     return any(np.unique(each, axis=1).size < each.size for each in events)

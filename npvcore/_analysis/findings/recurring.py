@@ -8,9 +8,9 @@ from npvcore._data.histories.histories import Histories
 from npvcore._errors import Finding, Path, Remedy, listing
 from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.parsing import as_dict
-from npvcore._settings.schema import ArmPrices, Line, Valuation
-from npvcore._settings.without_records import OutsideArm
-from npvcore._valuation.schedule import arrows_of, is_due_on_entry, paid_at_the_move
+from npvcore._settings.schema import ArmPrices, Item, Valuation
+from npvcore._settings.without_records import ExternalComparator
+from npvcore._valuation.schedule import arrows_of, is_due_on_entry, paid_at_the_transition
 
 Place = tuple[str, ...]
 """A state, or the two ends of a move."""
@@ -20,11 +20,11 @@ class _Price(NamedTuple):
     place: Place
     arm: str | None
     is_cost: bool
-    given: Line | float
+    given: Item | float
 
     @property
     def name(self) -> str | None:
-        return self.given.name if isinstance(self.given, Line) else None
+        return self.given.name if isinstance(self.given, Item) else None
 
 
 def on_recurring_prices(histories: Histories, valuation: Valuation) -> Iterator[Finding]:
@@ -33,9 +33,11 @@ def on_recurring_prices(histories: Histories, valuation: Valuation) -> Iterator[
     yield from _on_no_time(histories, valuation)
 
 
-def on_recurring_ratios(diagram: Diagram, arms: Sequence[OutsideArm]) -> Iterator[Finding]:
+def on_recurring_ratios(diagram: Diagram, arms: Sequence[ExternalComparator]) -> Iterator[Finding]:
     for arm in arms:
-        given: dict[Place, Any] = {(move.origin, move.to): as_dict(move) for move in arm.moves}
+        given: dict[Place, Any] = {
+            (transition.origin, transition.to): as_dict(transition) for transition in arm.transitions
+        }
         lacking = {
             other: keys | {"from": other[0], "to": other[1]}
             for place, keys in given.items()
@@ -52,9 +54,9 @@ def on_recurring_ratios(diagram: Diagram, arms: Sequence[OutsideArm]) -> Iterato
             yield Finding(text, (Remedy.setting("Give them the same ratio", "outside_arms", every),))
 
 
-def is_paid_on_passing(line: Line) -> bool:
+def is_paid_on_passing(item: Item) -> bool:
     """Whether the line counts even for a stay of no length."""
-    return line.to is not None or (line.clock == "state" and line.at == 0)
+    return item.to is not None or (item.clock == "state" and item.at == 0)
 
 
 def _alike(diagram: Diagram, place: Place) -> list[Place]:
@@ -84,11 +86,11 @@ def _prices(diagram: Diagram, valuation: Valuation) -> Iterator[_Price]:
         yield from (_Price((state,), arm, True, cost) for state, cost in table.state_costs.items())
         yield from (_Price((one.source, one.to), arm, True, one.cost) for one in table.transition_costs)
         yield from (_Price((state,), arm, False, value) for state, value in table.utilities.items() if arm)
-    for line in valuation.schedule:
-        places: list[Place] = [diagram.arrows[arrow] for arrow in arrows_of(line, diagram)]
-        if line.state and not line.to:
-            places = [(line.state,)]
-        yield from (_Price(place, line.arm, line.cost is not None, line) for place in places)
+    for item in valuation.schedule:
+        places: list[Place] = [diagram.arrows[arrow] for arrow in arrows_of(item, diagram)]
+        if item.state and not item.to:
+            places = [(item.state,)]
+        yield from (_Price(place, item.arm, item.cost is not None, item) for place in places)
 
 
 def _on_partly_priced(diagram: Diagram, valuation: Valuation) -> Iterator[Finding]:
@@ -121,9 +123,9 @@ def _adding(valuation: Valuation, added: list[_Price]) -> dict[Path, Any]:
     changes: dict[Path, Any] = {}
     for place, arm, is_cost, given in added:
         table: Path = ("valuation", "arms", arm) if arm else ("valuation",)
-        if isinstance(given, Line):
-            lines = changes.setdefault(("valuation", "schedule"), list(map(as_dict, valuation.schedule)))
-            lines.append(as_dict(given) | dict(zip(("state", "to"), place, strict=False)))
+        if isinstance(given, Item):
+            items = changes.setdefault(("valuation", "schedule"), list(map(as_dict, valuation.schedule)))
+            items.append(as_dict(given) | dict(zip(("state", "to"), place, strict=False)))
         elif place[1:]:
             before = list(map(as_dict, _tables(valuation)[arm].transition_costs))
             entry = {"from": place[0], "to": place[1], "cost": given}
@@ -135,32 +137,34 @@ def _adding(valuation: Valuation, added: list[_Price]) -> dict[Path, Any]:
 
 def _on_returns(diagram: Diagram, valuation: Valuation) -> Iterator[Finding]:
     """Lines that are meant for the way into a state, and begin anew at each return to it."""
-    lines = valuation.schedule
-    for line in lines:
-        is_timed = line.clock == "state" and (line.after or line.until or line.at is not None)
-        state = line.to or line.state
-        if state is None or state in diagram.absorbing or (line.state if line.to else not is_timed):
+    items = valuation.schedule
+    for item in items:
+        is_timed = item.clock == "state" and (item.after or item.until or item.at is not None)
+        state = item.to or item.state
+        if state is None or state in diagram.absorbing or (item.state if item.to else not is_timed):
             continue
         sources = [source for source, target in diagram.arrows if target == state]
         entries = [diagram.arrows[arrow] for arrow in diagram.entries(state)]
         returns = [source for source in sources if source in diagram.recurring]
         are_entries = any((source, state) in entries for source in returns)
-        if not returns or (are_entries and returns == sources) or (line.to and not are_entries):
+        if not returns or (are_entries and returns == sources) or (item.to and not are_entries):
             continue
         remedies = []
-        if are_entries and (line.to or is_due_on_entry(line)):
-            moves = [line.replaced(state=source, to=state) for source in sources if source not in returns]
-            every = [as_dict(new) for old in lines for new in (moves if old is line else [old])]
+        if are_entries and (item.to or is_due_on_entry(item)):
+            transitions = [
+                item.replaced(state=source, to=state) for source in sources if source not in returns
+            ]
+            every = [as_dict(new) for old in items for new in (transitions if old is item else [old])]
             remedies.append(Remedy.setting("Pay it on the way in alone", "valuation.schedule", every))
-        elif is_due_on_entry(line):
-            remedies.append(paid_at_the_move("Pay it on the way in alone", lines, {line: line.cost}))
-        elif line.cost and line.until and line.utility is None and not (are_entries or line.stops):
-            whole = line.cost * UNITS_PER_YEAR[f"{line.per}s"] * (line.until - line.after)
+        elif is_due_on_entry(item):
+            remedies.append(paid_at_the_transition("Pay it on the way in alone", items, {item: item.cost}))
+        elif item.cost and item.until and item.utility is None and not (are_entries or item.stops):
+            whole = item.cost * UNITS_PER_YEAR[f"{item.per}s"] * (item.until - item.after)
             label = "Pay it in full on the way in, even for those who leave early"
-            remedies.append(paid_at_the_move(label, lines, {line: whole}))
-        without = [as_dict(other) for other in lines if other is not line]
+            remedies.append(paid_at_the_transition(label, items, {item: whole}))
+        without = [as_dict(other) for other in items if other is not item]
         text = (
-            f'{line.name} begins anew at each return to "{state}" from {listing(returns)}, and not only '
+            f'{item.name} begins anew at each return to "{state}" from {listing(returns)}, and not only '
             "when a patient first gets there."
         )
         yield Finding(text, (*remedies, Remedy.setting("Remove the line", "valuation.schedule", without)))
@@ -168,8 +172,8 @@ def _on_returns(diagram: Diagram, valuation: Valuation) -> Iterator[Finding]:
 
 def _on_no_time(histories: Histories, valuation: Valuation) -> Iterator[Finding]:
     instant = histories.instant_events
-    lines = [line for line in valuation.schedule if line.state in instant and not is_paid_on_passing(line)]
-    names = [line.name for line in lines if line.cost or line.utility]
+    items = [item for item in valuation.schedule if item.state in instant and not is_paid_on_passing(item)]
+    names = [item.name for item in items if item.cost or item.utility]
     for table in _tables(valuation).values():
         names += [f"the price a year of {state}" for state in instant if table.state_costs.get(state)]
         usual = {1, *(value for state, value in table.utilities.items() if state not in instant)}

@@ -130,7 +130,9 @@ def unpack(file: File) -> Project:
 def _is_typed(settings: Settings) -> bool:
     """A model that has no arrow yet is only a drawing."""
     return bool(
-        settings.cohort and (settings.cohort.moves or settings.diagram.transitions) and not settings.data.file
+        settings.cohort
+        and (settings.cohort.transitions or settings.diagram.transitions)
+        and not settings.data.file
     )
 
 

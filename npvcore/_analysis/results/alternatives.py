@@ -55,45 +55,56 @@ def by_family(analysis: Analysis, must_fit_well: bool = False) -> list[Alternati
     With ``must_fit_well``, it is chosen only for the moves on which it does, and the others stay as they are.
     """
     lifetime = _lifetime(analysis)
-    fitted = [move for move, each in zip(lifetime.arrows, lifetime.chosen, strict=True) if any(each)]
-    well_fitting = [_well_fitting(lifetime, move) for move in fitted]
+    fitted = [
+        transition for transition, each in zip(lifetime.arrows, lifetime.chosen, strict=True) if any(each)
+    ]
+    well_fitting = [_well_fitting(lifetime, transition) for transition in fitted]
 
     def under(name: FamilyName, poor: Sequence[ArrowCurves], kept: Sequence[ArrowCurves]) -> Alternative:
-        label, moves = family_label(name), [move for move in fitted if move not in kept]
-        if not any(move.is_sound(name) for move in moves):
+        label, transitions = (
+            family_label(name),
+            [transition for transition in fitted if transition not in kept],
+        )
+        if not any(transition.is_sound(name) for transition in transitions):
             return Alternative("Curve", capitalised(label), None, name)
         if kept:
-            label += f" for {in_a_row([move.label for move in moves])}"
+            label += f" for {in_a_row([transition.label for transition in transitions])}"
         found = _attempt(analysis, {"family": name, **_keeping(lifetime, kept)})
         condition = f"survival follows another curve that fits the data well ({label})"
         return Alternative("Curve", capitalised(label), found, name, condition, poor == kept)
 
     every = []
     for name in FAMILIES:
-        poor = tuple(move for move, names in zip(fitted, well_fitting, strict=True) if name not in names)
+        poor = tuple(
+            transition for transition, names in zip(fitted, well_fitting, strict=True) if name not in names
+        )
         kept = poor if must_fit_well else ()
         every.append(analysis.memo.get((name, kept), partial(under, name, poor, kept)))
     return every
 
 
-def _well_fitting(lifetime: Lifetime, move: ArrowCurves) -> Collection[FamilyName]:
+def _well_fitting(lifetime: Lifetime, transition: ArrowCurves) -> Collection[FamilyName]:
     """The families of its average, or else the sound ones that fit nearly as well as the best."""
-    if average := lifetime.average(move):
+    if average := lifetime.average(transition):
         return average.weights
-    sound = [name for name in FAMILIES if move.is_sound(name)]
-    return akaike_weights(sound, move.groups) if sound else ()
+    sound = [name for name in FAMILIES if transition.is_sound(name)]
+    return akaike_weights(sound, transition.groups) if sound else ()
 
 
-def _keeping(lifetime: Lifetime, moves: Sequence[ArrowCurves]) -> dict[str, Any]:
+def _keeping(lifetime: Lifetime, transitions: Sequence[ArrowCurves]) -> dict[str, Any]:
     """The keys under which these moves have the families that they have now, and no other is named."""
     settings = lifetime.settings
     keys: dict[str, Any] = {"transitions": [], "endpoints": {}}
     if lifetime.partition:
-        return keys | lifetime.naming({move: lifetime.asked_for(move, 0) for move in moves})
-    ends = [move.ends for move in moves]
+        return keys | lifetime.naming(
+            {transition: lifetime.asked_for(transition, 0) for transition in transitions}
+        )
+    ends = [transition.ends for transition in transitions]
     named = [entry for entry in settings.transitions if (entry.source, entry.to) in ends]
     for_all_arms = {(entry.source, entry.to) for entry in named if entry.arm is None}
-    others = lifetime.naming({move: settings.family for move in moves if move.ends not in for_all_arms})
+    others = lifetime.naming(
+        {transition: settings.family for transition in transitions if transition.ends not in for_all_arms}
+    )
     return keys | {"transitions": [*map(as_dict, named), *others["transitions"]]}
 
 

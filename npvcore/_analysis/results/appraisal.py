@@ -62,7 +62,7 @@ class Appraisal:
         self.threshold = settings.decision.threshold
         tables = (settings.valuation, *settings.valuation.arms.values())
         has_utilities = any(table.utilities for table in tables) or analysis.layout.is_measured
-        has_utilities |= any(line.utility is not None for line in settings.valuation.schedule)
+        has_utilities |= any(item.utility is not None for item in settings.valuation.schedule)
         self.unit = "QALY" if settings.decision.effect == "qaly" and has_utilities else "life-year"
         self.effect_row = 1 if self.unit == "QALY" else 2
         self.uncertain = [parameter for parameter in settings.decision.parameters if parameter.distribution]

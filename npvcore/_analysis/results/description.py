@@ -41,8 +41,10 @@ def median_follow_up(histories: Histories) -> float:
     return float(histories.times[np.append(np.flatnonzero(followed <= 0.5 + 1e-12), patients.exit.max())[0]])
 
 
-def move_counts(histories: Histories) -> dict[tuple[str, str], int]:
-    taken = np.concatenate([histories.stays.arrow[histories.stays.arrow >= 0], histories.opening_moves.arrow])
+def transition_counts(histories: Histories) -> dict[tuple[str, str], int]:
+    taken = np.concatenate(
+        [histories.stays.arrow[histories.stays.arrow >= 0], histories.opening_transitions.arrow]
+    )
     counts = np.bincount(taken, minlength=len(histories.diagram.arrows))
     return dict(zip(histories.diagram.arrows, counts.tolist(), strict=True))
 

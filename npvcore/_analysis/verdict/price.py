@@ -8,7 +8,7 @@ from npvcore._analysis.results.appraisal import Appraisal, BreakEven
 from npvcore._decision import parameters
 from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.decision import Parameter
-from npvcore._settings.schema import Line, Valuation
+from npvcore._settings.schema import Item, Valuation
 from npvcore._words import exact_money, last_figure, money
 
 
@@ -28,7 +28,7 @@ class Price:
     """What it is for, as in " a month"."""
     is_typed: bool
     """Otherwise the arm has no price of its own, and this is a change in what a patient costs."""
-    lines: list[Line]
+    items: list[Item]
     """Its phases, of which the first has the price, and the others move in proportion."""
     currency: str
 
@@ -60,7 +60,7 @@ class Price:
             row.units * scale,
             per,
             bool(own),
-            parameters.lines_of(parameter, valuation),
+            parameters.items_of(parameter, valuation),
             valuation.currency,
         )
 
@@ -98,7 +98,7 @@ class Price:
             return False
         if parameter.line is None:
             return parameter.identity == self.parameter.identity
-        return set(parameters.lines_of(parameter, valuation)) <= set(self.lines)
+        return set(parameters.items_of(parameter, valuation)) <= set(self.items)
 
 
 def paid_for(parameter: Parameter, analysis: Analysis, names_state: bool = True) -> tuple[str, float]:

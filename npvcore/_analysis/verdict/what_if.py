@@ -214,5 +214,5 @@ def _qualifier(analysis: Analysis, parameter: Parameter) -> str:
     first = min((step.after for step in valuation.discount_steps), default=np.inf)
     if parameter.kind.endswith("rate") and first < analysis.horizon:
         return f" for the first {duration(first)}"
-    has_phases = len(parameters.lines_of(parameter, valuation)) > 1
+    has_phases = len(parameters.items_of(parameter, valuation)) > 1
     return parameters.period(parameter, valuation) + " (its other amounts in proportion)" * has_phases

@@ -17,7 +17,7 @@ from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import asking, controls, findings, show
 from npvcore._errors import Finding
 from npvcore._estimation.compiled import compiling_later
-from npvcore._models.typed.remarks import in_words
+from npvcore._models.markov.remarks import in_words
 from npvcore._site_folder import site_folder
 from npvcore._threads import keep_algebra_on_one_thread
 
@@ -39,7 +39,7 @@ _NEED_RECORDS = ("Lifetime", "Models")
 def run_app() -> None:
     keep_algebra_on_one_thread()
     st.set_page_config(layout="wide")
-    page = _navigation(session.has_typed_model())
+    page = _navigation(session.has_markov_model())
     st.html(f"<style>{files(__package__).joinpath('style.css').read_text(encoding='utf-8')}</style>")
     with compiling_later() if session.is_new_to_the_server() else nullcontext():
         try:

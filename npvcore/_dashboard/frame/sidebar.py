@@ -62,13 +62,13 @@ def _threshold(workspace: Workspace) -> None:
     def save(threshold: float | None) -> None:
         workspace.change(decision={"threshold": threshold})
 
-    def move(step: float) -> None:
+    def transition(step: float) -> None:
         save(max(workspace.settings.decision.threshold + step, 0))
 
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xxsmall", key="npv-threshold"):
         controls.number(label, settings.decision.threshold, save, typed_amount, help=HELP["threshold"])
-        controls.button("−", move, -_STEP, help=f"{_STEP:,} less")
-        controls.button("\\+", move, _STEP, help=f"{_STEP:,} more")
+        controls.button("−", transition, -_STEP, help=f"{_STEP:,} less")
+        controls.button("\\+", transition, _STEP, help=f"{_STEP:,} more")
 
 
 def _horizon(workspace: Workspace) -> None:

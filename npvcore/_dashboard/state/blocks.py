@@ -11,7 +11,7 @@ import pyarrow as pa
 from npvcore._dashboard.state.matrix import ROUNDING, Cells, number_in
 from npvcore._data.files.numbers import decimal_marks
 from npvcore._errors import InputError, counted
-from npvcore._settings.without_records import MoveKind
+from npvcore._settings.without_records import TransitionKind
 from npvcore._words import in_a_row, in_digits
 
 Reading = Literal["probability", "percentage", "count", "rate"]
@@ -49,7 +49,7 @@ class Block:
         totals = [total for origin in self.origins if (total := self._total(origin))]
         return bool(totals) and all(abs(total / whole - 1) <= ROUNDING for total in totals)
 
-    def readings(self, shown: MoveKind) -> list[Reading]:
+    def readings(self, shown: TransitionKind) -> list[Reading]:
         """What the numbers can be, given what the page's matrix holds. Several call for a question."""
         numbers = [value for value in self.cells.values() if value]
         staying = [self.cells.get((state, state)) or 0 for state in self.origins]

@@ -81,7 +81,7 @@ _BY_NAME: dict[Path, str] = {
     ("extrapolation", "reset"): "the clock that restarts in {}",
     ("population", "deaths"): "{} as a state of death",
 }
-_BY_MOVE: dict[Path, str] = {
+_BY_TRANSITION: dict[Path, str] = {
     ("valuation", "transition_costs"): "the cost of {}",
     ("model", "transition_covariates"): "the covariates of {}",
     ("extrapolation", "transitions"): "the curve of {}",
@@ -151,7 +151,7 @@ def entry_in_words(entry: Entry) -> str:
         what = f"{family_label(str(entry['family']))} curve"
     elif entry.get("rest"):
         what = "remainder"
-    subject = _move(entry)
+    subject = _transition(entry)
     if entry.get("name") and not (entry.get("from") or entry.get("to")):
         subject = f'"{entry["name"]}"'
     figures = {kind: "", "se": "standard error ", "after": "from year ", "until": "until year "}
@@ -187,19 +187,21 @@ def _in_section(section: str, keys: Any) -> list[Input]:
 
 
 def _of_an_entry(path: Path, entry: Entry) -> Input:
-    if path in _BY_MOVE:
-        return Input(_BY_MOVE[path].format(_move(entry)) + _whose(entry), entry)
+    if path in _BY_TRANSITION:
+        return Input(_BY_TRANSITION[path].format(_transition(entry)) + _whose(entry), entry)
     if path in (("cohort", "moves"), ("cohort", "effects")):
         return Input(entry_in_words(entry), entry)
     if path == ("valuation", "schedule"):
         where = f" in {entry['state']}" if entry.get("state") else ""
-        where = f" on {_move({**entry, 'from': entry.get('state')})}" if entry.get("to") else where
+        where = f" on {_transition({**entry, 'from': entry.get('state')})}" if entry.get("to") else where
         return Input(f'the line "{entry.get("name")}"{where}{_whose(entry)}', entry)
     if path == ("decision", "parameters"):
         what = "distribution" if entry.get("distribution") else "tornado range"
         return Input(f"the {what} of {_varied(entry)}{_whose(entry)}", entry)
     if path == ("outside_arms",):
-        parts = [Input(f"the hazard ratio of {_move(ratio)}", ratio) for ratio in entry.get("moves") or ()]
+        parts = [
+            Input(f"the hazard ratio of {_transition(ratio)}", ratio) for ratio in entry.get("moves") or ()
+        ]
         parts += [Input("its settings", (key, entry[key])) for key in entry if key != "moves"]
         return Input(f'the outside arm "{entry.get("name")}"', entry, tuple(parts), is_apart=True)
     return Input(_name_of(path), entry)
@@ -219,7 +221,7 @@ def _varied(entry: Entry) -> str:
     }.get(entry["kind"]) or _name_of(("valuation", entry["kind"]))
 
 
-def _move(entry: Entry) -> str:
+def _transition(entry: Entry) -> str:
     if not (entry.get("from") or entry.get("to")):
         return "every move"
     return arrow_label(entry.get("from") or "any state", entry.get("to") or "any state")

@@ -9,39 +9,43 @@ from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.state.sketch import Arrow
 from npvcore._data.files.numbers import typed_amount, typed_number
 from npvcore._errors import InputError
-from npvcore._settings.without_records import Effect, MoveKind, TypedCohort, TypedMove
+from npvcore._settings.without_records import Effect, MarkovCohort, TransitionEntry, TransitionKind
 from npvcore._words import family_label, in_digits
 
-PLAIN: tuple[MoveKind, ...] = ("probability", "count", "rate")
+PLAIN: tuple[TransitionKind, ...] = ("probability", "count", "rate")
 Cells = dict[Arrow, float | None]
 ROUNDING = 0.0051
 """How far from 1 a row of rounded probabilities may add up."""
-E = TypeVar("E", bound=TypedMove | Effect)
+E = TypeVar("E", bound=TransitionEntry | Effect)
 
 
 class Retyped(NamedTuple):
-    moves: list[TypedMove]
-    replaced: list[TypedMove]
+    transitions: list[TransitionEntry]
+    replaced: list[TransitionEntry]
     """The entries that made way, unless they were only the bare number in the cell."""
 
 
-def usual_kind(cohort: TypedCohort) -> MoveKind:
-    kinds = Counter(move.kinds[0] for move in cohort.moves if _is_plain(move))
+def usual_kind(cohort: MarkovCohort) -> TransitionKind:
+    kinds = Counter(transition.kinds[0] for transition in cohort.transitions if _is_plain(transition))
     return kinds.most_common(1)[0][0] if kinds else "probability" if cohort.cycle else "rate"
 
 
-def kind_on(cohort: TypedCohort, arrow: Arrow) -> MoveKind | None:
+def kind_on(cohort: MarkovCohort, arrow: Arrow) -> TransitionKind | None:
     """Of the plain numbers on an arrow, if they are of one."""
-    kinds = {move.kinds[0] for move in cohort.moves if _is_plain(move) and _ends(move) == arrow}
+    kinds = {
+        transition.kinds[0]
+        for transition in cohort.transitions
+        if _is_plain(transition) and _ends(transition) == arrow
+    }
     return kinds.pop() if len(kinds) == 1 else None
 
 
-def cells_of(cohort: TypedCohort, kind: MoveKind, arm: str | None) -> Cells:
+def cells_of(cohort: MarkovCohort, kind: TransitionKind, arm: str | None) -> Cells:
     """With no arm, those that all share."""
     cells: Cells = {}
-    for move in cohort.moves:
-        if _is_shown(move, kind, arm):
-            cells[_ends(move)] = (cells.get(_ends(move)) or 0) + getattr(move, kind)
+    for transition in cohort.transitions:
+        if _is_shown(transition, kind, arm):
+            cells[_ends(transition)] = (cells.get(_ends(transition)) or 0) + getattr(transition, kind)
     return cells
 
 
@@ -54,20 +58,26 @@ def differing(cells: Cells, shown: Cells) -> Cells:
     return {ends: value for ends, value in cells.items() if not is_same(value, shown.get(ends))}
 
 
-def hidden_under(cohort: TypedCohort, kind: MoveKind, arm: str | None, cells: Cells) -> list[TypedMove]:
+def hidden_under(
+    cohort: MarkovCohort, kind: TransitionKind, arm: str | None, cells: Cells
+) -> list[TransitionEntry]:
     """The entries of moves whose cell looks blank and now gets a number: a curve, a rate, one arm's own."""
     shown = cells_of(cohort, kind, arm)
     filled = {ends for ends, value in cells.items() if value is not None and ends not in shown}
-    return [move for move in cohort.moves if _ends(move) in filled and _serves(move, arm)]
+    return [
+        transition
+        for transition in cohort.transitions
+        if _ends(transition) in filled and _serves(transition, arm)
+    ]
 
 
-def can_be_added_to(move: TypedMove, kind: MoveKind) -> bool:
+def can_be_added_to(transition: TransitionEntry, kind: TransitionKind) -> bool:
     """A move's probability and its count, or its number for all arms and for one, say one thing twice."""
-    return not _is_plain(move) or (move.kinds == ["rate"]) != (kind == "rate")
+    return not _is_plain(transition) or (transition.kinds == ["rate"]) != (kind == "rate")
 
 
 def with_cells(
-    cohort: TypedCohort, kind: MoveKind, arm: str | None, cells: Cells, adds: bool = False
+    cohort: MarkovCohort, kind: TransitionKind, arm: str | None, cells: Cells, adds: bool = False
 ) -> Retyped:
     """The moves with some cells retyped. A cell that keeps its number keeps its entries as they are.
 
@@ -76,28 +86,36 @@ def with_cells(
     """
     cells = differing(cells, cells_of(cohort, kind, arm))
     hidden = [] if adds else hidden_under(cohort, kind, arm, cells)
-    moves, replaced = list(cohort.moves), []
+    transitions, replaced = list(cohort.transitions), []
     for ends, value in cells.items():
-        shown = [move for move in moves if _ends(move) == ends and _is_shown(move, kind, arm)]
-        old = shown + [move for move in hidden if _ends(move) == ends]
+        shown = [
+            transition
+            for transition in transitions
+            if _ends(transition) == ends and _is_shown(transition, kind, arm)
+        ]
+        old = shown + [transition for transition in hidden if _ends(transition) == ends]
         new = [] if value is None else [_retyped(shown[0] if shown else None, ends, kind, arm, value)]
         is_carried_on = bool(shown and new and new[0].se == shown[0].se)
         is_bare = bool(shown) and not (shown[0].se or shown[0].name or shown[0].source)
         replaced += old[1:] if is_carried_on or is_bare else old
-        moves = with_replaced(moves, old, new, arm, cohort.arms)
+        transitions = with_replaced(transitions, old, new, arm, cohort.arms)
         if arm and new:
-            moves = _shared_again(moves, new[0], cohort.arms)
-    for state in {move.origin for move in hidden if move.count is not None}:
-        counts = [move for move in moves if move.origin == state and _is_shown(move, "count", arm)]
-        if kind != "count" and any(move.to != state for move in counts):
+            transitions = _shared_again(transitions, new[0], cohort.arms)
+    for state in {transition.origin for transition in hidden if transition.count is not None}:
+        counts = [
+            transition
+            for transition in transitions
+            if transition.origin == state and _is_shown(transition, "count", arm)
+        ]
+        if kind != "count" and any(transition.to != state for transition in counts):
             raise InputError(
                 f'The moves out of "{state}" are counts, and replacing one would change the shares of the '
                 "others. Type a count, or paste the whole row."
             )
         if kind != "count":
-            moves = with_replaced(moves, counts, [], arm, cohort.arms)
+            transitions = with_replaced(transitions, counts, [], arm, cohort.arms)
             replaced += counts
-    return Retyped(moves, [move.replaced(arm=move.arm or arm) for move in replaced])
+    return Retyped(transitions, [transition.replaced(arm=transition.arm or arm) for transition in replaced])
 
 
 def with_replaced(
@@ -115,7 +133,7 @@ def with_replaced(
     return [*kept[:place], *theirs, *new, *kept[place:]]
 
 
-def off_the_diagonal(cells: Cells, whole: Cells, kind: MoveKind) -> Cells:
+def off_the_diagonal(cells: Cells, whole: Cells, kind: TransitionKind) -> Cells:
     """Unless it is a count, a cell of the diagonal is the remainder of its row in the ``whole`` matrix."""
     if kind == "count":
         return cells
@@ -158,61 +176,78 @@ def typed_in(text: str, kind: str) -> float | None:
     return typed_amount(text) if kind == "count" else number_in(text, ",")
 
 
-def on_arrows(cohort: TypedCohort) -> Mapping[Arrow, str]:
+def on_arrows(cohort: MarkovCohort) -> Mapping[Arrow, str]:
     """A few characters for each."""
-    every: dict[Arrow, list[TypedMove]] = {}
-    for move in cohort.moves:
-        every.setdefault((move.origin, move.to), []).append(move)
+    every: dict[Arrow, list[TransitionEntry]] = {}
+    for transition in cohort.transitions:
+        every.setdefault((transition.origin, transition.to), []).append(transition)
     return {
         ends: "varies"
-        if len(moves) > 2 or any(move.arm or move.after or move.until for move in moves)
-        else " + ".join(map(_short, moves))
-        for ends, moves in every.items()
+        if len(transitions) > 2
+        or any(transition.arm or transition.after or transition.until for transition in transitions)
+        else " + ".join(map(_short, transitions))
+        for ends, transitions in every.items()
     }
 
 
-def _short(move: TypedMove) -> str:
-    if move.family or move.rest:
-        return family_label(move.family) if move.family else "the rest"
-    return in_digits(getattr(move, move.kinds[0]), 4) + {"rate": " a year", "population": " × usual"}.get(
-        move.kinds[0], ""
+def _short(transition: TransitionEntry) -> str:
+    if transition.family or transition.rest:
+        return family_label(transition.family) if transition.family else "the rest"
+    return in_digits(getattr(transition, transition.kinds[0]), 4) + {
+        "rate": " a year",
+        "population": " × usual",
+    }.get(transition.kinds[0], "")
+
+
+def _is_plain(transition: TransitionEntry) -> bool:
+    return (
+        bool(transition.kinds) and transition.kinds[0] in PLAIN and not (transition.after or transition.until)
     )
 
 
-def _is_plain(move: TypedMove) -> bool:
-    return bool(move.kinds) and move.kinds[0] in PLAIN and not (move.after or move.until)
+def _ends(transition: TransitionEntry) -> Arrow:
+    return transition.origin, transition.to
 
 
-def _ends(move: TypedMove) -> Arrow:
-    return move.origin, move.to
+def _is_shown(transition: TransitionEntry, kind: TransitionKind, arm: str | None) -> bool:
+    return _is_plain(transition) and transition.kinds == [kind] and transition.arm in (None, arm)
 
 
-def _is_shown(move: TypedMove, kind: MoveKind, arm: str | None) -> bool:
-    return _is_plain(move) and move.kinds == [kind] and move.arm in (None, arm)
+def _serves(transition: TransitionEntry, arm: str | None) -> bool:
+    return arm is None or transition.arm in (None, arm)
 
 
-def _serves(move: TypedMove, arm: str | None) -> bool:
-    return arm is None or move.arm in (None, arm)
-
-
-def _joint_name(entry: TypedMove | Effect) -> str:
+def _joint_name(entry: TransitionEntry | Effect) -> str:
     return arrow_label(entry.origin or "any state", entry.to or "any state")
 
 
-def _retyped(old: TypedMove | None, ends: Arrow, kind: MoveKind, arm: str | None, value: float) -> TypedMove:
+def _retyped(
+    old: TransitionEntry | None, ends: Arrow, kind: TransitionKind, arm: str | None, value: float
+) -> TransitionEntry:
     """A number that leaves those which it shared leaves their name too. Nought has no standard error."""
-    move = old or TypedMove.model_validate({"from": ends[0], "to": ends[1]})
-    keeps_name = move.arm == arm and (arm is None or move.name != _joint_name(move))
+    transition = old or TransitionEntry.model_validate({"from": ends[0], "to": ends[1]})
+    keeps_name = transition.arm == arm and (arm is None or transition.name != _joint_name(transition))
     is_certain = value == 0 or (kind == "probability" and value == 1)
-    return move.replaced(
-        **{kind: value}, arm=arm, name=move.name if keeps_name else None, se=None if is_certain else move.se
+    return transition.replaced(
+        **{kind: value},
+        arm=arm,
+        name=transition.name if keeps_name else None,
+        se=None if is_certain else transition.se,
     )
 
 
-def _shared_again(moves: list[TypedMove], typed: TypedMove, arms: Sequence[str]) -> list[TypedMove]:
+def _shared_again(
+    transitions: list[TransitionEntry], typed: TransitionEntry, arms: Sequence[str]
+) -> list[TransitionEntry]:
     """With one entry for all arms, if the ``typed`` one has come to be the same as each other arm's."""
-    alike = [move for move in moves if move.without("arm", "name") == typed.without("arm", "name")]
-    names = {move.name for move in alike} - {None, _joint_name(typed)}
-    if Counter(move.arm for move in alike) != Counter(arms) or len(names) > 1:
-        return moves
-    return with_replaced(moves, alike, [typed.replaced(arm=None, name=next(iter(names), None))], None, arms)
+    alike = [
+        transition
+        for transition in transitions
+        if transition.without("arm", "name") == typed.without("arm", "name")
+    ]
+    names = {transition.name for transition in alike} - {None, _joint_name(typed)}
+    if Counter(transition.arm for transition in alike) != Counter(arms) or len(names) > 1:
+        return transitions
+    return with_replaced(
+        transitions, alike, [typed.replaced(arm=None, name=next(iter(names), None))], None, arms
+    )

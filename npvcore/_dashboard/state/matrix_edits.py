@@ -13,7 +13,7 @@ from npvcore._dashboard.state.questions import Edit, Renames
 from npvcore._dashboard.state.sketch import Arrow, Sketch
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError, listing
-from npvcore._settings.without_records import Effect, MoveKind, TypedCohort
+from npvcore._settings.without_records import Effect, MarkovCohort, TransitionKind
 from npvcore._words import in_a_row
 
 KIND = "matrix kind"
@@ -27,13 +27,15 @@ _READINGS: dict[Reading, str] = {
 
 
 def type_cells(
-    workspace: Workspace, cells: Cells, kind: MoveKind | None = None, arm: str | None = None
+    workspace: Workspace, cells: Cells, kind: TransitionKind | None = None, arm: str | None = None
 ) -> None:
     """Give some moves a number, or with None take it away, for one arm or for all."""
     _Retyping(cells, kind or matrix.usual_kind(cohort_of(workspace)), arm).carefully(workspace)
 
 
-def paste(workspace: Workspace, text: str, kind: MoveKind | None = None, arm: str | None = None) -> None:
+def paste(
+    workspace: Workspace, text: str, kind: TransitionKind | None = None, arm: str | None = None
+) -> None:
     """Use a block of text as the matrix, which now shows that ``kind``, for one arm or for all."""
     sketch, shown = workspace.sketch, kind or matrix.usual_kind(cohort_of(workspace))
     block = blocks.read(text, sketch.states, sketch.diagram.living)
@@ -91,7 +93,7 @@ class _Retyping:
     """New cells, with all that has been settled about them."""
 
     cells: Cells
-    kind: MoveKind
+    kind: TransitionKind
     arm: str | None
     reading: Reading | None = None
     """Of a pasted block."""
@@ -112,9 +114,15 @@ class _Retyping:
         lost += model_edits.lost_with(renamed, sketch, **self._keys(renamed, cells, retyped))
         answers: dict[str, Edit] = {"Use the block" if self.reading else "Replace": self._apply}
         hidden = matrix.hidden_under(cohort_of(renamed), self.kind, self.arm, cells)
-        if hidden and not self.adds and all(matrix.can_be_added_to(move, self.kind) for move in hidden):
-            moves = listing(dict.fromkeys(arrow_label(move.origin, move.to) for move in hidden))
-            answers[f"Add to what {moves} has"] = replace(self, adds=True).carefully
+        if (
+            hidden
+            and not self.adds
+            and all(matrix.can_be_added_to(transition, self.kind) for transition in hidden)
+        ):
+            transitions = listing(
+                dict.fromkeys(arrow_label(transition.origin, transition.to) for transition in hidden)
+            )
+            answers[f"Add to what {transitions} has"] = replace(self, adds=True).carefully
         text = f"Use this block of {_READINGS[self.reading]}?" if self.reading else "Change this cell?"
         questions.unless_lost(workspace, lost, text, answers)
 
@@ -141,7 +149,7 @@ class _Retyping:
     def _keys(self, workspace: Workspace, cells: Cells, retyped: Retyped) -> dict[str, Any]:
         gone = self._effects_on(workspace, cells) if self.has_effect_in_it else []
         effects = [effect for effect in cohort_of(workspace).effects if effect not in gone]
-        return {"moves": retyped.moves, "effects": effects}
+        return {"moves": retyped.transitions, "effects": effects}
 
     def _rename(self, workspace: Workspace) -> None:
         for old, new in self.renames.items():
@@ -188,7 +196,7 @@ class _Retyping:
             remarks.insert(0, f"The block was read as {_READINGS[self.reading]}. {outcome}")
         model_edits.remark(workspace, "matrix", " ".join(remarks))
 
-    def _on_sharing(self, before: TypedCohort, after: TypedCohort, cells: Cells) -> list[str]:
+    def _on_sharing(self, before: MarkovCohort, after: MarkovCohort, cells: Cells) -> list[str]:
         """Sentences on the numbers that one arm has ceased, or begun, to share with the others."""
         was, now = (matrix.cells_of(cohort, self.kind, None) for cohort in (before, after))
         remarks = []

@@ -18,7 +18,7 @@ from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError, listing
 from npvcore._settings.editing import map_arms
 from npvcore._settings.parsing import as_dict, changed
-from npvcore._settings.without_records import Effect, TypedCohort, TypedMove
+from npvcore._settings.without_records import Effect, MarkovCohort, TransitionEntry
 from npvcore._words import in_a_row, period_in_words
 
 Key = Literal["moves", "effects"]
@@ -26,12 +26,12 @@ Place = Literal["basics", "matrix"]
 _REMARK = "remark"
 
 
-def cohort_of(workspace: Workspace) -> TypedCohort:
+def cohort_of(workspace: Workspace) -> MarkovCohort:
     assert workspace.settings.cohort is not None
     return workspace.settings.cohort
 
 
-def in_words(entries: Iterable[TypedMove | Effect]) -> list[str]:
+def in_words(entries: Iterable[TransitionEntry | Effect]) -> list[str]:
     return [entry_in_words(as_dict(entry)) for entry in entries]
 
 
@@ -111,17 +111,17 @@ def set_cycle(workspace: Workspace, cycle: float | None) -> None:
     questions.unless_lost(workspace, lost, "Make time continuous?", {"Make time continuous": edit})
 
 
-def is_by_the_cycle(cohort: TypedCohort) -> bool:
-    return any(move.kinds[0] in ("probability", "count") for move in cohort.moves)
+def is_by_the_cycle(cohort: MarkovCohort) -> bool:
+    return any(transition.kinds[0] in ("probability", "count") for transition in cohort.transitions)
 
 
 def set_entries(
-    workspace: Workspace, key: Key, entries: Sequence[Mapping[str, Any] | TypedMove | Effect]
+    workspace: Workspace, key: Key, entries: Sequence[Mapping[str, Any] | TransitionEntry | Effect]
 ) -> None:
     """Use these moves or effects. One that falls on top of another may be meant to replace it, so ask."""
     cohort = cohort_of(workspace)
-    old = getattr(cohort, key)
-    every = list(getattr(changed(workspace.settings, cohort={key: entries}).cohort, key))
+    old = getattr(cohort, cohort.spelt()[key])
+    every = list(getattr(changed(workspace.settings, cohort={key: entries}).cohort, cohort.spelt()[key]))
     added = Counter(every) - Counter(old)
     if not added or _overlaps(every) <= _overlaps(old):
         _set_entries(workspace, key, every)
@@ -153,14 +153,16 @@ def _set_entries(workspace: Workspace, key: Key, entries: Sequence[Any]) -> None
     questions.unless_lost(workspace, lost, "Make this change?", answers)
 
 
-def _overlaps(entries: Sequence[TypedMove | Effect]) -> int:
-    by_move: dict[object, list[TypedMove | Effect]] = {}
+def _overlaps(entries: Sequence[TransitionEntry | Effect]) -> int:
+    by_transition: dict[object, list[TransitionEntry | Effect]] = {}
     for entry in entries:
-        by_move.setdefault(isinstance(entry, TypedMove) and (entry.origin, entry.to), []).append(entry)
-    return sum(_overlap(*pair) for some in by_move.values() for pair in combinations(some, 2))
+        by_transition.setdefault(isinstance(entry, TransitionEntry) and (entry.origin, entry.to), []).append(
+            entry
+        )
+    return sum(_overlap(*pair) for some in by_transition.values() for pair in combinations(some, 2))
 
 
-def _overlap(one: TypedMove | Effect, other: TypedMove | Effect) -> bool:
+def _overlap(one: TransitionEntry | Effect, other: TransitionEntry | Effect) -> bool:
     """Whether they both act on some move, in some arm, at some time."""
     pairs = ((one.origin, other.origin), (one.to, other.to), (one.arm, other.arm))
     meet = max(one.after, other.after) < min(one.until or math.inf, other.until or math.inf)
@@ -188,14 +190,18 @@ def _name_arms(workspace: Workspace, renames: Renames, names: Sequence[str]) -> 
     questions.unless_lost(workspace, lost, f"{label}?", {label: edit})
 
 
-def _on_new_arms(workspace: Workspace, before: TypedCohort, renames: Renames) -> list[str]:
+def _on_new_arms(workspace: Workspace, before: MarkovCohort, renames: Renames) -> list[str]:
     cohort = cohort_of(workspace)
     remarks = [f"{old} is now called {new}, and keeps all that it had." for old, new in renames.items()]
     if cohort.arms[0] != before.arms[0] and workspace.settings.decision.reference is None:
         remarks.append(f"{cohort.arms[0]} is first, and so is now the reference arm.")
-    shared = {(move.origin, move.to) for move in cohort.moves if move.arm is None}
+    shared = {
+        (transition.origin, transition.to) for transition in cohort.transitions if transition.arm is None
+    }
     own = {
-        arrow_label(move.origin, move.to): 0 for move in cohort.moves if (move.origin, move.to) not in shared
+        arrow_label(transition.origin, transition.to): 0
+        for transition in cohort.transitions
+        if (transition.origin, transition.to) not in shared
     }
     if own and (new := [arm for arm in cohort.arms if arm not in before.arms]):
         remarks.append(f"Each arm has its own number for {listing(own)}. Type one for {in_a_row(new)}.")
@@ -205,7 +211,7 @@ def _on_new_arms(workspace: Workspace, before: TypedCohort, renames: Renames) ->
 def _with_the_living(workspace: Workspace, sketch: Sketch) -> Sketch:
     """A state that has a price or a utility does not become absorbing because its last arrow out has gone."""
     valuation = workspace.settings.valuation
-    priced = {line.state for line in valuation.schedule}
+    priced = {item.state for item in valuation.schedule}
     for table in (valuation, *valuation.arms.values()):
         priced |= {state for state, value in (*table.utilities.items(), *table.state_costs.items()) if value}
     stranded = {source for source, _ in workspace.sketch.arrows} - {source for source, _ in sketch.arrows}
@@ -215,7 +221,7 @@ def _with_the_living(workspace: Workspace, sketch: Sketch) -> Sketch:
 def _lost_start(workspace: Workspace, sketch: Sketch) -> list[str]:
     """A typed cohort starts in the first state, unless it says where."""
     cohort, states = workspace.settings.cohort, workspace.sketch.states
-    if not (cohort and cohort.moves and states and sketch.states):
+    if not (cohort and cohort.transitions and states and sketch.states):
         return []
     starts = [state for state, share in cohort.start.items() if share] or [states[0]]
     gone = [state for state in starts if state not in sketch.states]

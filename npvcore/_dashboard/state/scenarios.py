@@ -67,8 +67,8 @@ def _fitted(asked: Settings, present: Settings) -> Settings:
     """Without the shares, ranges and reference of the arms and lines that the scenario lacks."""
     gone = dict.fromkeys(set(_own_arms(present)) - set(_own_arms(asked)))
     rest = map_arms(asked.only(*_OUTSIDE_SCENARIOS), gone)
-    lines = {line.name for line in asked.valuation.schedule}
-    ranges = [entry for entry in rest.decision.parameters if entry.line in (None, *lines)]
+    items = {item.name for item in asked.valuation.schedule}
+    ranges = [entry for entry in rest.decision.parameters if entry.line in (None, *items)]
     return changed(
         asked.replaced(decision=rest.decision, budget=rest.budget), decision={"parameters": ranges}
     )

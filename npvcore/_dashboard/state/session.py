@@ -37,7 +37,7 @@ def is_new_to_the_server() -> bool:
     )
 
 
-def has_typed_model() -> bool:
+def has_markov_model() -> bool:
     """Without opening anything for a visitor who is new."""
     held = st.session_state.get("workspace") or visitors.latest(_cookie(""))
     return bool(held and held.settings.cohort)

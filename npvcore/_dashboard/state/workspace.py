@@ -25,8 +25,8 @@ from npvcore._settings.editing import (
     rename_state,
     restrict,
     with_ranges_of,
+    without_markov_model,
     without_orphans,
-    without_typed_model,
 )
 from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.schema import Settings
@@ -335,7 +335,7 @@ class Workspace:
         self.loss, self.mended = None, ()
         self._say_not_kept(chosen)
 
-    def start_typed(self) -> None:
+    def start_markov(self) -> None:
         """An empty model, with the analyst's choices that suit any. A diagram with no data is kept."""
         settings = choices.afresh(self.chosen) if self.study else self.settings
         horizon = settings.valuation.horizon if self.study or settings.diagram.states else None
@@ -420,11 +420,13 @@ class Workspace:
                 Study(file, life_tables=self.awaited.life_tables), self.awaited.settings
             )
         else:
-            is_bare = self.study is None or bool(self.settings.cohort and not self.settings.cohort.moves)
+            is_bare = self.study is None or bool(
+                self.settings.cohort and not self.settings.cohort.transitions
+            )
             drawn = is_bare and bool(self.settings.diagram.states)
             # A note such as "simulated" belongs to the data that it was written for.
             earlier, chosen = changed(self._with_diagram, report={"data_note": ""}), self.chosen
-            earlier = without_typed_model(earlier)
+            earlier = without_markov_model(earlier)
             chosen = {path: value for path, value in chosen.items() if path[0] != "cohort"}
             if self.demo:
                 earlier = choices.with_prices_of(earlier, choices.afresh(chosen))

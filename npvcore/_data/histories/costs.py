@@ -176,13 +176,20 @@ class CostPlacer:
         amount: Floats,
         blank: Ints,
         is_used: Mask,
-        of_move: bool,
+        of_transition: bool,
         category: int,
     ) -> None:
         """Amounts at the rows' stops: on the row's own stay, or else as a bill at that instant."""
         at = np.flatnonzero(is_used & (amount != 0))
         self.lumps.append(
-            Lumps(stay[at], rows.hi[at], amount[at], np.full(len(at), of_move), _all(at, category), blank[at])
+            Lumps(
+                stay[at],
+                rows.hi[at],
+                amount[at],
+                np.full(len(at), of_transition),
+                _all(at, category),
+                blank[at],
+            )
         )
         at = np.flatnonzero(~is_used & (amount != 0))
         patient, tick = rows.patient[at], rows.hi[at]
@@ -198,8 +205,8 @@ class CostPlacer:
         self.initial.append(InitialCosts(patient, amount, category, blank).take(tick == 0))
         later = tick > 0
         stay, tick = self._stay_at(patient[later], tick[later]), tick[later]
-        of_move = (self._stays.hi[stay] == tick) & (self._stays.arrow[stay] >= 0)
-        self.lumps.append(Lumps(stay, tick, amount[later], of_move, category[later], blank[later]))
+        of_transition = (self._stays.hi[stay] == tick) & (self._stays.arrow[stay] >= 0)
+        self.lumps.append(Lumps(stay, tick, amount[later], of_transition, category[later], blank[later]))
 
     def _add_accruals(
         self, patient: Ints, lo: Ints, hi: Ints, rate: Floats, category: Ints, blank: Ints

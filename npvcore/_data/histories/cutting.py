@@ -135,5 +135,5 @@ def from_time(histories: Histories, time: float) -> Histories:
         ),
         lumps=replace(lumps, stay=number[lumps.stay], tick=lumps.tick - tick),
         initial_costs=histories.initial_costs.take(nobody),
-        opening_moves=histories.opening_moves.take(nobody),
+        opening_transitions=histories.opening_transitions.take(nobody),
     )

@@ -73,7 +73,7 @@ class Lumps(Columns):
     stay: Ints
     tick: Ints
     amount: Floats
-    of_move: Mask
+    of_transition: Mask
     category: Ints
     blank: Ints
 
@@ -103,7 +103,7 @@ class Entries(Columns):
 
 
 @dataclass(frozen=True)
-class OpeningMoves(Columns):
+class OpeningTransitions(Columns):
     """Transitions at time 0. They set the starting state, and their prices are initial costs."""
 
     patient: Ints
@@ -137,7 +137,7 @@ class Histories:
     accruals: Accruals
     lumps: Lumps
     initial_costs: InitialCosts
-    opening_moves: OpeningMoves
+    opening_transitions: OpeningTransitions
     totals: Literal["stay", "patient"] | None
     """What each undated total is for, if there are any."""
     scores: Scores | None = None
@@ -254,7 +254,7 @@ class Histories:
         accruals = self.accruals.take(keep_stay[self.accruals.stay])
         lumps = self.lumps.take(keep_stay[self.lumps.stay])
         initial = self.initial_costs.take(keep[self.initial_costs.patient])
-        opening = self.opening_moves.take(keep[self.opening_moves.patient])
+        opening = self.opening_transitions.take(keep[self.opening_transitions.patient])
         used = np.zeros(len(self.times), dtype=bool)
         for ticks in (0, patients.entry, patients.exit, stays.hi, accruals.lo, accruals.hi, lumps.tick):
             used[ticks] = True
@@ -273,7 +273,7 @@ class Histories:
             accruals=replace(accruals, stay=stay_index[accruals.stay]),
             lumps=replace(lumps, stay=stay_index[lumps.stay]),
             initial_costs=replace(initial, patient=patient_index[initial.patient]),
-            opening_moves=replace(opening, patient=patient_index[opening.patient]),
+            opening_transitions=replace(opening, patient=patient_index[opening.patient]),
             scores=of_those_kept(self.scores),
             earlier_scores=of_those_kept(self.earlier_scores),
         )

@@ -17,7 +17,7 @@ from npvcore._data.histories.histories import (
     Histories,
     InitialCosts,
     Lumps,
-    OpeningMoves,
+    OpeningTransitions,
     Patients,
     Stays,
     covered_ticks,
@@ -100,7 +100,7 @@ def load(
         Accruals.joined(*placer.accruals),
         Lumps.joined(*placer.lumps),
         InitialCosts.joined(*placer.initial),
-        OpeningMoves(rows.patient[opening], rows.arrow[opening]),
+        OpeningTransitions(rows.patient[opening], rows.arrow[opening]),
         placer.totals,
         origin=origin,
         total_periods=tuple(source.total_periods),
@@ -142,16 +142,16 @@ def _in_ticks(
 ) -> tuple[Ordered, Ints]:
     """The rows in ticks, and the last tick of each distinct time."""
     moved = raw.target >= 0
-    moves = np.cumsum(moved)
+    transitions = np.cumsum(moved)
     run = np.cumsum(starts_run(patient, stop)) - 1
-    later_moves = (moves[ends_run(run)][run] - moves) * (stop > 0)
+    later_transitions = (transitions[ends_run(run)][run] - transitions) * (stop > 0)
     first = starts_run(patient)
-    moves_from_entry = np.where(start == stop, later_moves + moved, 0) * (first & (start > 0))
+    transitions_from_entry = np.where(start == stop, later_transitions + moved, 0) * (first & (start > 0))
     extra = np.zeros(moments, dtype=np.int64)
-    np.maximum.at(extra, stop, np.maximum(later_moves, moves_from_entry))
+    np.maximum.at(extra, stop, np.maximum(later_transitions, transitions_from_entry))
     last_tick = np.cumsum(extra + 1) - 1
-    hi = last_tick[stop] - later_moves
-    lo = np.where(first, last_tick[start] - moves_from_entry, np.roll(hi, 1))
+    hi = last_tick[stop] - later_transitions
+    lo = np.where(first, last_tick[start] - transitions_from_entry, np.roll(hi, 1))
     arrow = np.where(moved, diagram.arrow_index[raw.state, raw.target], -1)
     return Ordered(raw, patient, arrow, lo, hi), last_tick
 

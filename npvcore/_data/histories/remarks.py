@@ -119,7 +119,7 @@ def _on_timing(rows: Ordered, histories: Histories, account: Account) -> None:
             int((last & ~moved & (rows.hi == rows.lo)).sum()),
             "Histories censored at the instant that a stay began",
         ),
-        (len(histories.opening_moves), "Transitions at time 0, which set the starting state"),
+        (len(histories.opening_transitions), "Transitions at time 0, which set the starting state"),
         (late, "Patients who enter after time 0, and count from their entry on"),
     ):
         if count:

@@ -37,13 +37,13 @@ def order_events(source: Source, patient: Ints, state: Ints, time: Floats) -> In
     order = np.lexsort((moment, patient))
     patient, state = patient[order], state[order]
     new = starts_run(patient, moment[order])
-    allowed = _allowed_moves(source, patient, state, alone=new & ends_run(patient, moment[order]))
+    allowed = _allowed_transitions(source, patient, state, alone=new & ends_run(patient, moment[order]))
 
     @cache
     def best_order(before: int, states: tuple[int, ...]) -> list[int]:
         def cost(candidate: tuple[int, ...]) -> int:
             path = [before] * (before >= 0) + [states[i] for i in candidate]
-            return sum(allowed[move] for move in pairwise(path))
+            return sum(allowed[transition] for transition in pairwise(path))
 
         best = min(islice(permutations(range(len(states))), _MOST_ORDERS), key=cost)
         return list(best)
@@ -55,7 +55,7 @@ def order_events(source: Source, patient: Ints, state: Ints, time: Floats) -> In
     return order
 
 
-def _allowed_moves(source: Source, patient: Ints, state: Ints, alone: Mask) -> Ints:
+def _allowed_transitions(source: Source, patient: Ints, state: Ints, alone: Mask) -> Ints:
     """A penalty for each pair of successive states; the last row and column stand for censoring."""
     count = len(source.states)
     penalty = np.ones((count + 1, count + 1), dtype=np.int64)

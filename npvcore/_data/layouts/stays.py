@@ -57,9 +57,15 @@ def _sojourns(source: Source) -> RawStays:
         stop = np.where(np.isnan(stop) & ((target < 0) | (target == state)), closing[source.patient], stop)
     for role, times in (("start", start), ("stop", stop)):
         source.cells.require(source.columns.get(role, ""), np.isnan(times))
-    of_stay, of_move = costs_of_rows(source)
+    of_stay, of_transition = costs_of_rows(source)
     return RawStays(
-        np.arange(len(state)), state, np.where(target == state, -1, target), start, stop, of_stay, of_move
+        np.arange(len(state)),
+        state,
+        np.where(target == state, -1, target),
+        start,
+        stop,
+        of_stay,
+        of_transition,
     )
 
 

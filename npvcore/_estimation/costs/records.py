@@ -49,7 +49,7 @@ class CategoryCosts(Columns):
 
 def transition_records(histories: Histories, x: Floats, horizon: float) -> Records:
     stays, lumps = histories.stays, histories.lumps
-    cost = sum_by(lumps.stay, lumps.amount * lumps.of_move, len(stays))
+    cost = sum_by(lumps.stay, lumps.amount * lumps.of_transition, len(stays))
     kept = (stays.arrow >= 0) & (stays.hi < count_through(histories.times, horizon))
     rows = np.flatnonzero(kept)
     patient, tick = stays.patient[rows], stays.hi[rows]
@@ -64,7 +64,7 @@ def transition_records(histories: Histories, x: Floats, horizon: float) -> Recor
         np.maximum(histories.entered()[0][rows], 0),
         x[rows],
         tick - 1,
-        CategoryCosts.of(histories, kept, lumps.stay, lumps.category, lumps.amount * lumps.of_move),
+        CategoryCosts.of(histories, kept, lumps.stay, lumps.category, lumps.amount * lumps.of_transition),
     )
 
 
@@ -96,7 +96,7 @@ def sojourn_records(
         accruals.category[piece],
         accruals.rate[piece] * length,
     )
-    lumps = lumps.take(~lumps.of_move & (lumps.tick < count_through(times, horizon)))
+    lumps = lumps.take(~lumps.of_transition & (lumps.tick < count_through(times, horizon)))
     owner = segment_of_stay[lumps.stay]
     part = np.maximum(count_before(edges[1:-1], times[lumps.tick]), first_span[owner])
     paid = CategoryCosts.joined(

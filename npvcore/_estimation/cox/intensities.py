@@ -11,7 +11,7 @@ from npvcore._data.histories.histories import Histories
 from npvcore._errors import InputError, listing, unknown_name
 from npvcore._estimation.arm_terms import ArmTerms
 from npvcore._estimation.cox.fit import CoxFit, RiskSets, fit_cox
-from npvcore._estimation.cox.fixed_moves import FixedMoves
+from npvcore._estimation.cox.fixed_transitions import FixedTransitions
 from npvcore._settings.schema import Model
 
 
@@ -69,7 +69,7 @@ class IntensityModel:
         )
         self.names, self.scale = self.arm_terms.names, self.arm_terms.scale
         self.columns = self._columns_by_arrow(model)
-        self.fixed = FixedMoves.of(histories, not self.own_baselines)
+        self.fixed = FixedTransitions.of(histories, not self.own_baselines)
         stays = histories.stays
         self._certain = self.fixed.at(stays.hi, histories.patients.arm[stays.patient], stays.state)[1]
         self.terms: list[Term] = []

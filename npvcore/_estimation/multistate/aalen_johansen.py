@@ -77,7 +77,7 @@ class AalenJohansen:
         leverage = np.zeros_like(at_risk)
         leverage[1:] = divide(result.occupancy[:-1], at_risk[1:])
 
-        lumps = covered.move_lumps if covered else histories.lumps
+        lumps = covered.transition_lumps if covered else histories.lumps
         lumps = lumps.take(lumps.tick > offset)
         tick, state = lumps.tick - offset, stays.state[lumps.stay]
         amount = lumps.amount * stay_weights[lumps.stay] * leverage[tick, state]
@@ -88,9 +88,9 @@ class AalenJohansen:
             times,
             result.occupancy,
             Payments(jumps.tick, jumps.edge, result.moved),
-            Payments(tick, stays.arrow[lumps.stay], amount).take(lumps.of_move),
+            Payments(tick, stays.arrow[lumps.stay], amount).take(lumps.of_transition),
             sojourn_rates,
-            Payments(tick, state, amount).take(~lumps.of_move),
+            Payments(tick, state, amount).take(~lumps.of_transition),
             category_rates,
             Payments(tick, lumps.category, amount) if histories.categories else Payments.none(),
             begin,

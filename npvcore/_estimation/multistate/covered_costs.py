@@ -42,16 +42,16 @@ class CoveredCosts:
         self._lender = np.where(self._exposure > 0, distance[..., None], _PERIODS).argmin(axis=1)[
             self._period
         ]
-        self._lumps = histories.lumps.take(~histories.lumps.of_move)
+        self._lumps = histories.lumps.take(~histories.lumps.of_transition)
         self.kinds = range(1 + len(histories.categories))
 
     @cached_property
-    def move_lumps(self) -> Lumps:
+    def transition_lumps(self) -> Lumps:
         """Those that were seen, and for each move that was not covered, the mean of each category."""
         stays, lumps = self._histories.stays, self._histories.lumps
-        parts, unseen = [lumps.take(lumps.of_move)], np.flatnonzero((stays.arrow >= 0) & ~self._is_seen)
+        parts, unseen = [lumps.take(lumps.of_transition)], np.flatnonzero((stays.arrow >= 0) & ~self._is_seen)
         for category, kind in enumerate(self.kinds[1:] or self.kinds):
-            mean, every = self._move_means(kind)[1][stays.arrow[unseen]], np.full(len(unseen), category)
+            mean, every = self._transition_means(kind)[1][stays.arrow[unseen]], np.full(len(unseen), category)
             parts.append(
                 Lumps(unseen, stays.hi[unseen], mean, every >= 0, every, 0 * every - 1).take(mean != 0)
             )
@@ -94,9 +94,9 @@ class CoveredCosts:
         seen = sum_by(accruals.stay, accrued, len(stays)) + sum_by(lumps.stay, paid, len(stays))
         return self._weights * (seen - expected[self._end, stays.state] + expected[stays.lo, stays.state])
 
-    def move_influences(self, kind: int, leverage: Floats, discount: Floats) -> Floats:
+    def transition_influences(self, kind: int, leverage: Floats, discount: Floats) -> Floats:
         """The same on the cost of the move that ends the stay, by way of that move's mean."""
-        stays, (cost, means, weight) = self._histories.stays, self._move_means(kind)
+        stays, (cost, means, weight) = self._histories.stays, self._transition_means(kind)
         worth = self._weights * ~self._is_seen * leverage[stays.hi, stays.state] * discount[stays.hi]
         per_weight = divide(self._by_arrow(worth), weight)
         return self._weights * self._is_seen * (cost - means[stays.arrow]) * per_weight[stays.arrow]
@@ -114,11 +114,11 @@ class CoveredCosts:
         borrowed = self.is_gap * np.take_along_axis(of_period, self._lender, axis=0)
         return divide(rates, self._covered) + borrowed, divide(paid, self._covered), of_period
 
-    def _move_means(self, kind: int) -> tuple[Floats, Floats, Floats]:
+    def _transition_means(self, kind: int) -> tuple[Floats, Floats, Floats]:
         """The cost of the move that ends each stay; and each arrow's mean and covered weight."""
         lumps = self._histories.lumps
         cost = sum_by(
-            lumps.stay, _of_kind(lumps.amount * lumps.of_move, lumps.category, kind), len(self._weights)
+            lumps.stay, _of_kind(lumps.amount * lumps.of_transition, lumps.category, kind), len(self._weights)
         )
         weight = self._by_arrow(self._weights * self._is_seen)
         return cost, divide(self._by_arrow(self._weights * cost), weight), weight

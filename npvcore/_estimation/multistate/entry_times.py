@@ -40,7 +40,7 @@ class Shadows:
         )
         self.stay_rows = self._rows[: len(self.of_states)]
         own_arrow = np.append(np.full(len(self.of_states), -1), self.of_arrows)[drained] == outgoing
-        self.move_edges = arrows + np.flatnonzero(own_arrow)
+        self.transition_edges = arrows + np.flatnonzero(own_arrow)
         """The rows and the edges that the streams ``of_states`` and ``of_arrows`` are charged on."""
 
     def __bool__(self) -> bool:

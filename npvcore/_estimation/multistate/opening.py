@@ -23,12 +23,12 @@ def opening(histories: Histories, weights: Floats, start: Start) -> Opening:
         mix = np.eye(len(diagram.states))[start.state]
         share = share * (patients.first_state == start.state) * (start.time == 0)
     share = share / (share.sum() or 1.0)
-    moves, costs = histories.opening_moves, histories.initial_costs
+    transitions, costs = histories.opening_transitions, histories.initial_costs
     paid = of_the_covered(histories, share)[costs.patient] * costs.amount
     categories = len(histories.categories)
     return Opening(
         mix,
-        sum_by(moves.arrow, share[moves.patient], len(diagram.arrows)),
+        sum_by(transitions.arrow, share[transitions.patient], len(diagram.arrows)),
         float(paid.sum()),
         sum_by(costs.category, paid, categories)[:categories],
         share,

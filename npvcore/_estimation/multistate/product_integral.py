@@ -161,7 +161,7 @@ def _propagate(
     states, profiles = mass.shape
     occupancy, marked = np.zeros((len(times), states)), np.zeros((len(times), states))
     moved, marked_moved = np.zeros(len(tick)), np.zeros(len(tick))
-    stay_mark, move_mark, marked_now = np.zeros(profiles), np.zeros(profiles), np.zeros(states)
+    stay_mark, transition_mark, marked_now = np.zeros(profiles), np.zeros(profiles), np.zeros(states)
     leaving, flow = np.zeros((states, profiles)), np.zeros((len(sources), profiles))
     first_scaled = np.inf
     for h in range(states):
@@ -171,7 +171,7 @@ def _propagate(
     for k in range(1, len(times)):
         if marks_vary or k == 1:
             set_marks(stay_mark, marks[0], (times[k - 1] + times[k]) / 2, exponential_marks[0])
-            set_marks(move_mark, marks[1], times[k], exponential_marks[1])
+            set_marks(transition_mark, marks[1], times[k], exponential_marks[1])
             for h in range(states):
                 marked_now[h] = 0.0
                 for q in range(profiles):
@@ -205,11 +205,11 @@ def _propagate(
                     flow[a, q] /= max(leaving[h, q], 1.0)
         for j in range(first, end):
             a, h, to = arrow[j], sources[arrow[j]], targets[arrow[j]]
-            total, stay_total, move_total = 0.0, 0.0, 0.0
+            total, stay_total, transition_total = 0.0, 0.0, 0.0
             for q in range(profiles):
                 total += flow[a, q]
                 stay_total += flow[a, q] * stay_mark[q]
-                move_total += flow[a, q] * move_mark[q]
+                transition_total += flow[a, q] * transition_mark[q]
             taken, given = 0.0 if copies[a] else 1.0, gain[j]
             for q in range(profiles):
                 mass[h, q] -= taken * flow[a, q]
@@ -217,7 +217,7 @@ def _propagate(
                 mass[to, q] += given * flow[a, q]
             for q in range(profiles):
                 leaving[h, q] = 0.0
-            moved[j], marked_moved[j] = total, move_total
+            moved[j], marked_moved[j] = total, transition_total
             occupancy[k, h] -= taken * total
             occupancy[k, to] += given * total
             marked_now[h] -= taken * stay_total

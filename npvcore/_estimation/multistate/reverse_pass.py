@@ -28,7 +28,7 @@ class Charges:
     """Of each step."""
     per_year: Floats
     """(2, ticks, rows); no ticks where nothing is charged."""
-    per_move: Floats
+    per_transition: Floats
     """(2, jumps)."""
 
 
@@ -50,8 +50,8 @@ class Payoffs:
     """(results, 3, rows)."""
     of_stay_cost: Floats
     """(results, intervals, rows)."""
-    of_moves: Floats
-    of_move_cost: Floats
+    of_transitions: Floats
+    of_transition_cost: Floats
     """(results, edges)."""
 
     @classmethod
@@ -106,11 +106,11 @@ def gradient(integral: ProductIntegral, start: Floats, charges: Charges, payoffs
         np.array(start, order="C"),
         (
             integral.risk,
-            charges.per_move,
+            charges.per_transition,
             payoffs.annuities,
             payoffs.caps,
-            payoffs.of_moves,
-            payoffs.of_move_cost,
+            payoffs.of_transitions,
+            payoffs.of_transition_cost,
         ),
         (integral.marks, charges.per_year, payoffs.of_time, payoffs.of_stay_cost),
         (integral.marks_vary, *integral.exponential_marks, integral.exponential_form),
@@ -190,9 +190,9 @@ def _reverse(
     """V is held as value + plain + marked × the sojourn mark, so that a step's pay touches no profile."""
     edge, sources, targets, interval, last, first_paying, end_paying = integers
     (fixed, copies), (hazard, gain, discount) = masks, vectors
-    risk, per_move, annuities, caps, of_moves, of_move_cost = tables
+    risk, per_transition, annuities, caps, of_transitions, of_transition_cost = tables
     marks, per_year, of_time, of_stay_cost = cubes
-    marks_vary, log_stay, log_move, exponential_form = switches
+    marks_vary, log_stay, log_transition, exponential_form = switches
     (value, by_log_risk), (by_log_hazard, by_growth) = by_profile, by_jump
     results, rows, profiles = value.shape
     ticks = len(first_jump) - 2
@@ -204,7 +204,7 @@ def _reverse(
     plain, marked = np.zeros((results, rows)), np.zeros((results, rows))
     mark, by_mark, worth = np.zeros((2, profiles)), np.zeros((results, 2, profiles)), np.zeros(len(annuities))
     set_marks(mark[0], marks[0], 0.0, log_stay)
-    set_marks(mark[1], marks[1], 0.0, log_move)
+    set_marks(mark[1], marks[1], 0.0, log_transition)
 
     # The blocks are walked forwards to keep their first probabilities, and then each again from the last.
     for visit in range(2 * blocks - 1):
@@ -251,7 +251,7 @@ def _reverse(
             moments = ((times[k - 1] + times[k]) / 2, times[k])
             if marks_vary:
                 set_marks(mark[0], marks[0], moments[0], log_stay)
-                set_marks(mark[1], marks[1], moments[1], log_move)
+                set_marks(mark[1], marks[1], moments[1], log_transition)
             is_scaled = _chances(
                 first,
                 end,
@@ -277,13 +277,16 @@ def _reverse(
                 for j in range(first, through):
                     e, h, to = edge[j], sources[edge[j]], targets[edge[j]]
                     taken, given = 0.0 if copies[e] else 1.0, gain[j]
-                    charged = discount[k] * of_move_cost[f, e]
-                    flat = discount[k] * of_moves[f, e] + charged * per_move[0, j]
+                    charged = discount[k] * of_transition_cost[f, e]
+                    flat = discount[k] * of_transitions[f, e] + charged * per_transition[0, j]
                     flat += given * plain[f, to] - taken * plain[f, h]
-                    of_stay, of_move = given * marked[f, to] - taken * marked[f, h], charged * per_move[1, j]
+                    of_stay, of_transition = (
+                        given * marked[f, to] - taken * marked[f, h],
+                        charged * per_transition[1, j],
+                    )
                     for q in range(profiles):
                         gap[e, q] = flat + given * value[f, to, q] - taken * value[f, h, q]
-                    for kind, amount in ((0, of_stay), (1, of_move)):
+                    for kind, amount in ((0, of_stay), (1, of_transition)):
                         if amount != 0:
                             for q in range(profiles):
                                 gap[e, q] += amount * mark[kind, q]
@@ -325,7 +328,7 @@ def _reverse(
                             value[f, h, q] += plain[f, h] + marked[f, h] * mark[0, q]
                             by_mark[f, 0, q] += marked[f, h] * before[now, h, q]
                         plain[f, h], marked[f, h] = 0.0, 0.0
-                    for kind, is_log in ((0, log_stay), (1, log_move)):
+                    for kind, is_log in ((0, log_stay), (1, log_transition)):
                         for q in range(profiles):
                             change = by_mark[f, kind, q] * (mark[kind, q] if is_log else 1.0)
                             for power in range(3 if marks_vary else 1):

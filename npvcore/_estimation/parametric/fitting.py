@@ -129,7 +129,11 @@ class CurveFit:
     def refitted(self, weights: Floats) -> "CurveFit":
         """With the same knots."""
         return _maximised(
-            replace(self, weights=weights, is_zero=self.is_zero | _without_moves(self.sample.spells, weights))
+            replace(
+                self,
+                weights=weights,
+                is_zero=self.is_zero | _without_transitions(self.sample.spells, weights),
+            )
         )
 
 
@@ -139,7 +143,7 @@ class Fitter:
     def __init__(self, spells: Spells, weights: Floats) -> None:
         self.sample, self.weights = Sample(spells), weights
         self._fits: dict[FamilyName, CurveFit] = {}
-        self._is_zero = _without_moves(spells, weights)
+        self._is_zero = _without_transitions(spells, weights)
 
     def __getitem__(self, name: FamilyName) -> CurveFit:
         if name not in self._fits:
@@ -218,14 +222,14 @@ class Fitter:
         if name != "exponential" and self._serves(exponential := self["exponential"]):
             return WeibullLike(-exponential.coefficients, 0.0)
         spells = self.sample.spells
-        years, moves = self.weights @ (spells.stop - spells.start), self.weights @ spells.moved
-        return WeibullLike(np.log(np.maximum(years, 1e-9) / moves) * np.eye(spells.x.shape[1])[0], 0.0)
+        years, transitions = self.weights @ (spells.stop - spells.start), self.weights @ spells.moved
+        return WeibullLike(np.log(np.maximum(years, 1e-9) / transitions) * np.eye(spells.x.shape[1])[0], 0.0)
 
     def _serves(self, fit: CurveFit) -> bool:
         return fit.fault is None and bool((fit.is_zero == self._is_zero).all())
 
 
-def _without_moves(spells: Spells, weights: Floats) -> Mask:
+def _without_transitions(spells: Spells, weights: Floats) -> Mask:
     return ~((spells.moved & (weights > 0)) @ spells.cells)
 
 

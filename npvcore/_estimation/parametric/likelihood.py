@@ -88,7 +88,7 @@ class Sample:
     def __init__(self, spells: Spells) -> None:
         self.spells, moved = spells, np.flatnonzero(spells.moved)
         self.background = spells.background[moved] if spells.background.any() else None
-        self.moves = _Points.of(
+        self.transitions = _Points.of(
             spells, moved, spells.stop[moved], np.ones(len(moved)), may_bin=self.background is None
         )
         ends = np.column_stack([spells.start, spells.stop])
@@ -100,10 +100,15 @@ class Likelihood:
     """Of the parameters: the coefficients of the location, and then the shapes."""
 
     def __init__(self, sample: Sample, family: Family, weights: Floats) -> None:
-        self._terms, self._weights, moves, ends = sample.spells.x.shape[1], weights, sample.moves, sample.ends
+        self._terms, self._weights, transitions, ends = (
+            sample.spells.x.shape[1],
+            weights,
+            sample.transitions,
+            sample.ends,
+        )
 
-        def of_moves(location: Floats, shapes: Floats) -> Floats:
-            fitted = family.log_hazard(moves.time, location, shapes)
+        def of_transitions(location: Floats, shapes: Floats) -> Floats:
+            fitted = family.log_hazard(transitions.time, location, shapes)
             return fitted if sample.background is None else np.log(np.exp(fitted) + sample.background)
 
         def of_ends(location: Floats, shapes: Floats) -> Floats:
@@ -111,7 +116,7 @@ class Likelihood:
 
         self._parts: list[tuple[_Points, Term, Floats]] = [
             (points, term, weights @ points.of_spells)
-            for points, term in ((moves, of_moves), (ends, of_ends))
+            for points, term in ((transitions, of_transitions), (ends, of_ends))
         ]
 
     def value(self, parameters: Floats) -> float:

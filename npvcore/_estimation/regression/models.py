@@ -179,7 +179,7 @@ class Regression:
         histories = self.events.covered
         accruals, lumps, stays, times = histories.accruals, histories.lumps, histories.stays, histories.times
         costly = stays.cost_unknown.copy()
-        costly[accruals.stay] = costly[lumps.stay[~lumps.of_move]] = True
+        costly[accruals.stay] = costly[lumps.stay[~lumps.of_transition]] = True
         costly &= times[stays.lo] < self.horizon
         return np.bincount(stays.state[costly], minlength=len(histories.diagram.states)) > 0
 

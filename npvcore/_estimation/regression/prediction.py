@@ -86,11 +86,15 @@ class Prediction:
                 roles = _roles(shadows.network.rows, self.states, shadows.of_states, shadows.stay_rows)
                 per_year = _by_role(per_year, roles, sojourn, shadows.state)
         arrow = shadows.arrow[jumps.edge]
-        per_move = transition.factors(self.arm, arrow, np.zeros_like(arrow), self.integral.times[jumps.tick])
+        per_transition = transition.factors(
+            self.arm, arrow, np.zeros_like(arrow), self.integral.times[jumps.tick]
+        )
         if shadows:
-            roles = _roles(len(shadows.arrow), len(transition.levels), shadows.of_arrows, shadows.move_edges)
-            per_move = _by_role(per_move, roles[jumps.edge], transition, arrow)
-        return Charges(interval, per_year, per_move)
+            roles = _roles(
+                len(shadows.arrow), len(transition.levels), shadows.of_arrows, shadows.transition_edges
+            )
+            per_transition = _by_role(per_transition, roles[jumps.edge], transition, arrow)
+        return Charges(interval, per_year, per_transition)
 
     @cached_property
     def sojourn_rates(self) -> Floats | None:
@@ -102,18 +106,18 @@ class Prediction:
         return rates @ (shadows.state[:, None] == np.arange(self.states)) if shadows else rates
 
     @cached_property
-    def move_costs(self) -> Payments:
-        jumps, per_move = self.integral.jumps, self.charges.per_move
-        amount = per_move[0] * self.result.moved + per_move[1] * self.result.marked_moved
+    def transition_costs(self) -> Payments:
+        jumps, per_transition = self.integral.jumps, self.charges.per_transition
+        amount = per_transition[0] * self.result.moved + per_transition[1] * self.result.marked_moved
         return Payments(jumps.tick, self.regression.shadows.arrow[jumps.edge], amount)
 
     def flows(self, opening: Opening) -> Flows:
         """``opening`` gives what is paid at time 0."""
         jumps, (sojourn, transition) = self.integral.jumps, self.fit.costs
-        rates, costs = self.sojourn_rates, self.move_costs
-        moves = Payments(jumps.tick, jumps.edge, self.result.moved)
+        rates, costs = self.sojourn_rates, self.transition_costs
+        transitions = Payments(jumps.tick, jumps.edge, self.result.moved)
         if self.regression.shadows:
-            moves = moves.take(jumps.edge < len(transition.levels))
+            transitions = transitions.take(jumps.edge < len(transition.levels))
         categories = transition.shares.shape[-1]
         category_rates, category_lumps = None, Payments.none()
         if categories:
@@ -128,7 +132,7 @@ class Prediction:
         return Flows(
             self.integral.times,
             self.result.occupancy[:, : self.states],
-            moves,
+            transitions,
             costs,
             rates,
             Payments.none(),

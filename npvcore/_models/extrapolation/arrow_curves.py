@@ -39,7 +39,7 @@ class Outcome:
     arrows: tuple[int, ...]
 
     @classmethod
-    def of_move(cls, diagram: Diagram, arrow: int) -> "Outcome":
+    def of_transition(cls, diagram: Diagram, arrow: int) -> "Outcome":
         ends = diagram.arrows[arrow]
         return cls(arrow, ends, arrow_label(*ends), (int(diagram.sources[arrow]),), (arrow,))
 
@@ -183,9 +183,9 @@ class ArrowCurves:
         self.outcome, self.arrow, self.ends, self.label = outcome, outcome.number, outcome.ends, outcome.label
         self.is_reset, self.is_excess, self.is_shared = is_reset, background is not None, is_shared
         self._observed, self._design, self._background = observed, design, background
-        by_move = {(entry.source, entry.to): entry.covariates for entry in model.transition_covariates}
+        by_transition = {(entry.source, entry.to): entry.covariates for entry in model.transition_covariates}
         covariates = [
-            name for name in by_move.get(self.ends, model.main_effects) if name in design.covariates
+            name for name in by_transition.get(self.ends, model.main_effects) if name in design.covariates
         ]
         at_risk = np.isin(stays.state, outcome.states) & (observed.weights[stays.patient] * stays.factor > 0)
         self._arm = cohort.histories.patients.arm[stays.patient]

@@ -266,19 +266,32 @@ class MeanCosts(Charges):
 
     def _exposure(self) -> "csr_array":
         stays = self._lifetime.observed_in(self._cohort).stays
-        every, moved = np.arange(len(stays)), np.flatnonzero(stays.is_move_covered)
-        stay, of_move = np.append(every, moved), np.append(every < 0, moved >= 0)
+        every, moved = np.arange(len(stays)), np.flatnonzero(stays.is_transition_covered)
+        stay, of_transition = np.append(every, moved), np.append(every < 0, moved >= 0)
         amount = np.append(stays.covered_until - stays.start, np.ones(len(moved)))
         return self._matrix(
-            stay, np.append(stays.start, stays.stop[moved]), stays.covered_until[stay], amount, of_move, None
+            stay,
+            np.append(stays.start, stays.stop[moved]),
+            stays.covered_until[stay],
+            amount,
+            of_transition,
+            None,
         )
 
     def _costs(self) -> "csr_array":
         money = self._lifetime.observed_in(self._cohort).money
-        return self._matrix(money.stay, money.start, money.stop, money.amount, money.of_move, money.category)
+        return self._matrix(
+            money.stay, money.start, money.stop, money.amount, money.of_transition, money.category
+        )
 
     def _matrix(
-        self, stay: Ints, start: Floats, stop: Floats, amount: Floats, of_move: Mask, category: Ints | None
+        self,
+        stay: Ints,
+        start: Floats,
+        stop: Floats,
+        amount: Floats,
+        of_transition: Mask,
+        category: Ints | None,
     ) -> "csr_array":
         """Shape (cells × kinds, stays). A stay whose cost is unknown counts for nothing."""
         from scipy.sparse import csr_array
@@ -288,7 +301,7 @@ class MeanCosts(Charges):
         zero = stays.entered[stay] * self._lifetime.is_reset[state]
         start, stop, kinds = start - zero, stop - zero, 1 if category is None else self._kinds
         amount = amount * stays.factor[stay] * ~stays.cost_unknown[stay]
-        stream = np.where(of_move, self._states + stays.arrow[stay], state)
+        stream = np.where(of_transition, self._states + stays.arrow[stay], state)
         first_cell = (self._cohort.histories.patients.arm[patient] * self.shape[1] + stream) * self.shape[2]
         ends, at_once = np.concatenate([[0], self._breaks, [np.inf]]), count_before(self._breaks, stop)
         result = csr_array((np.prod(self.shape) * kinds, len(stays)))

@@ -38,7 +38,7 @@ class CostEffects:
         model: Model,
         costs: "csr_array",
         exposure: "csr_array",
-        of_move: Mask,
+        of_transition: Mask,
         stream: Ints,
     ) -> None:
         """The matrices have the shape (cells, stays), and the last two are for the cells."""
@@ -47,16 +47,18 @@ class CostEffects:
         self.log_link = model.link == "log"
         self.patient, self.patients = histories.stays.patient, len(histories)
         self.x = self.terms.values(histories.patients.arm[self.patient], self.design.of_stays())
-        self._costs, self.exposure, self.of_move, self._stream = costs, exposure, of_move, stream
+        self._costs, self.exposure, self.of_transition, self._stream = costs, exposure, of_transition, stream
 
     def fit(self, weights: Floats) -> "FittedEffects":
-        return FittedEffects(self, weights, [self._fit(weights, of_move) for of_move in (False, True)])
+        return FittedEffects(
+            self, weights, [self._fit(weights, of_transition) for of_transition in (False, True)]
+        )
 
-    def _fit(self, weights: Floats, of_move: bool) -> _Fit | None:
+    def _fit(self, weights: Floats, of_transition: bool) -> _Fit | None:
         weight = weights[self.patient]
         total, exposure = self._costs @ weight, self.exposure @ weight
         is_priced = total > 0 if self.log_link else np.bincount(self._stream, np.abs(total))[self._stream] > 0
-        cells = np.flatnonzero(is_priced & (exposure > 0) & (self.of_move == of_move))
+        cells = np.flatnonzero(is_priced & (exposure > 0) & (self.of_transition == of_transition))
         if not len(cells):
             return None
         records = (self.exposure[cells] + 1j * self._costs[cells]).tocoo()
@@ -97,7 +99,9 @@ class FittedEffects:
     def marked_exposure(self) -> "csr_array":
         """Shape (cells, stays)."""
         model, exposure = self.model, self.model.exposure.tocoo()
-        exposure.data = exposure.data * self.marks(model.x)[exposure.col, 1 * model.of_move[exposure.row]]
+        exposure.data = (
+            exposure.data * self.marks(model.x)[exposure.col, 1 * model.of_transition[exposure.row]]
+        )
         return exposure.tocsr()
 
     @cached_property
@@ -106,7 +110,7 @@ class FittedEffects:
         model = self.model
         exposure = self.marked_exposure if model.log_link else model.exposure
         slopes = exposure @ (self._weights[model.patient, None] * model.x)
-        return np.asarray(slopes)[:, None] * (model.of_move[:, None] == [False, True])[..., None]
+        return np.asarray(slopes)[:, None] * (model.of_transition[:, None] == [False, True])[..., None]
 
     @cached_property
     def influences(self) -> Floats:

@@ -27,7 +27,7 @@ class FixedLength:
     """One arm's move on one arrow. It answers the projection as a `Curve` does."""
 
     length: float
-    later_moves: int
+    later_transitions: int
     """How many others are made at this length, after this one."""
     patients: Ints
     moved: Floats
@@ -45,7 +45,7 @@ class FixedLength:
     @property
     def window(self) -> tuple[float, float]:
         """Of the jump. It ends before anything that is paid at the length itself."""
-        end = self.length - (1 + self.later_moves) * MOMENT
+        end = self.length - (1 + self.later_transitions) * MOMENT
         return end - MOMENT, end
 
     def x(self, terms: Floats) -> Floats:

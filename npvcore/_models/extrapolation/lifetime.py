@@ -42,8 +42,8 @@ _OF_THE_FITS = (
 _LIFE_WITHOUT_A_TABLE = 50.0
 Chosen = list[list[Curve | None]]
 """By arrow and arm; None where there is no curve."""
-Move = Curve | FixedLength | DeathShare
-Moves = dict[tuple[int, int], Move]
+Transition = Curve | FixedLength | DeathShare
+Transitions = dict[tuple[int, int], Transition]
 """By arrow, or endpoint, and arm, for those whose hazard is not 0."""
 
 
@@ -133,11 +133,11 @@ class Lifetime:
         diagram = self.cohort.diagram
         if self.partition:
             return list(map(self._curves, endpoints_of(diagram, self.partition)))
-        return [self._curves(Outcome.of_move(diagram, arrow)) for arrow in range(len(diagram.arrows))]
+        return [self._curves(Outcome.of_transition(diagram, arrow)) for arrow in range(len(diagram.arrows))]
 
     @cached_property
     def chosen(self) -> Chosen:
-        return [self._choose(move) for move in self.arrows]
+        return [self._choose(transition) for transition in self.arrows]
 
     @cached_property
     def fixed(self) -> dict[tuple[int, int], FixedLength]:
@@ -159,7 +159,7 @@ class Lifetime:
         )
 
     @cached_property
-    def moves(self) -> Moves:
+    def transitions(self) -> Transitions:
         curves = {
             (arrow, curve.arm): curve for arrow, each in enumerate(self.chosen) for curve in each if curve
         }
@@ -182,7 +182,7 @@ class Lifetime:
             cohort.histories.origin,
             self.is_reset,
             self.cost_periods,
-            [(arrow, *move.window) for (arrow, _), move in self.fixed.items()],
+            [(arrow, *transition.window) for (arrow, _), transition in self.fixed.items()],
             self.settings.waning,
             self.reference,
             (self.cured, cure.after) if cure and self.cured is not None else None,
@@ -212,10 +212,12 @@ class Lifetime:
             self.partition is not None and self.death_state is not None
         )
 
-    def refitted(self, weights: Floats) -> Moves:
+    def refitted(self, weights: Floats) -> Transitions:
         """The same families under other case weights, with the weights that they have in any average."""
-        result: Moves = {
-            key: move.refitted(weights) for key, move in self.moves.items() if not isinstance(move, Curve)
+        result: Transitions = {
+            key: transition.refitted(weights)
+            for key, transition in self.transitions.items()
+            if not isinstance(transition, Curve)
         }
         for curves, each in zip(self.arrows, self.chosen, strict=True):
             fits = {

@@ -30,7 +30,7 @@ class Watched(Columns):
     """For dropout that depends on covariates; its mean at any time is 1, and it is taken as known."""
     cost_unknown: Mask
     covered_until: Floats
-    is_move_covered: Mask
+    is_transition_covered: Mask
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Money(Columns):
     start: Floats
     stop: Floats
     amount: Floats
-    of_move: Mask
+    of_transition: Mask
     category: Ints
 
 
@@ -88,7 +88,7 @@ class Observed:
                     never,
                     accruals.category,
                 ),
-                Money(first + lumps.stay, paid, paid, lumps.amount, lumps.of_move, lumps.category),
+                Money(first + lumps.stay, paid, paid, lumps.amount, lumps.of_transition, lumps.category),
             ]
             first += len(histories.stays)
         return Money.joined(*parts)

@@ -14,7 +14,7 @@ from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve
 from npvcore._models.extrapolation.endpoints import BY_TRANSITIONS, NO_LATER_START
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.matching import with_built_in_table
-from npvcore._models.extrapolation.one_move import seen_in
+from npvcore._models.extrapolation.one_transition import seen_in
 from npvcore._models.extrapolation.route import LifetimeRoute
 from npvcore._models.extrapolation.shared_shape import shape_test
 from npvcore._models.records.cohort import EXTRAPOLATE
@@ -127,8 +127,8 @@ def lone_families(lifetime: Lifetime, only: int | None = None) -> Iterator[str]:
 def fixed_lengths(lifetime: Lifetime, only: int | None = None) -> Iterator[str]:
     """Of every arrow, or of one."""
     alike: dict[tuple[int, str], tuple[int, ...]] = {}
-    for (arrow, arm), move in sorted(lifetime.fixed.items()):
-        key = arrow, duration(move.length, 3)
+    for (arrow, arm), transition in sorted(lifetime.fixed.items()):
+        key = arrow, duration(transition.length, 3)
         alike[key] = (*alike.get(key, ()), arm)
     for (arrow, length), arms in alike.items():
         if only in (None, arrow):
@@ -241,18 +241,20 @@ def _on_other_endings(lifetime: Lifetime, dead: str) -> Iterator[Finding]:
 
 
 def _on_fixed_lengths(lifetime: Lifetime) -> Iterator[Finding]:
-    for (arrow, arm), move in lifetime.fixed_but_for(frozenset()).items():
+    for (arrow, arm), transition in lifetime.fixed_but_for(frozenset()).items():
         curves = lifetime.arrows[arrow]
         subject = f"{curves.label}{lifetime.where((arm,))}"
         if (arrow, arm) not in lifetime.fixed:
             yield Finding(
-                f"Every stay that ends in {subject} lasts {duration(move.length, 3)}, but the curve that is "
+                f"Every stay that ends in {subject} lasts {duration(transition.length, 3)}, but the "
+                "curve that is "
                 "named for it spreads those stays out.",
                 (lifetime.with_family(curves, "auto", "Let the move come at that time"),),
             )
-        elif move.chance < 1 and (lifetime.design.terms or not move.later_moves):
+        elif transition.chance < 1 and (lifetime.design.terms or not transition.later_transitions):
             yield Finding(
-                f"The move {subject} was made only after {duration(move.length, 3)} in the state. Past the "
+                f"The move {subject} was made only after {duration(transition.length, 3)} in the state. "
+                "Past the "
                 "data, one share of every kind of patient makes it then, and nobody makes it later.",
                 (lifetime.with_family(curves, "exponential", "Let it happen at any time"),),
             )
@@ -265,9 +267,10 @@ def on_added_arrows(lifetime: Lifetime, is_priced: Mask) -> Iterator[Finding]:
         return
     lacking = np.flatnonzero(diagram.is_living & (diagram.arrow_index[:, dead] < 0))
     if len(lacking):
-        moves = listing(arrow_label(diagram.states[state], diagram.states[dead]) for state in lacking)
+        transitions = listing(arrow_label(diagram.states[state], diagram.states[dead]) for state in lacking)
         yield Finding(
-            f"The life table adds the move {moves}, which costs nothing, though other deaths have a cost. To "
+            f"The life table adds the move {transitions}, which costs nothing, though other deaths have "
+            "a cost. To "
             "price it, draw that arrow."
         )
 
@@ -340,7 +343,7 @@ def _on_runaway(lifetime: Lifetime, route: Route, curves: ArrowCurves, horizon: 
         if curve is None or curve.averaged or curve.fit.name == "exponential" or (tail := flows.tail) is None:
             continue
         hazard, times = (
-            divide(tail.moves[:, arrows].sum(axis=1), tail.years[:, states].sum(axis=1)),
+            divide(tail.transitions[:, arrows].sum(axis=1), tail.years[:, states].sum(axis=1)),
             tail.times[1:],
         )
         matters = (times > end) & (times <= horizon) & (tail.occupancy[1:, states].sum(axis=1) > _MANY)

@@ -147,7 +147,7 @@ class LifetimeRoute(Route):
     ) -> Floats:
         """One arm's influences (results, patients) on the part of each combination that the curves give."""
         layout, grid = self.cohort.layout, trace.grid
-        states, streams = grid.states, grid.states + len(layout.moves)
+        states, streams = grid.states, grid.states + len(layout.transitions)
         amounts = np.zeros((len(rows), len(grid.middles), grid.streams, grid.bands))
         for rate, indices in layout.times_at(rates).items():
             of_states = rows[:, indices].sum(axis=1)
@@ -155,9 +155,9 @@ class LifetimeRoute(Route):
                 step_values(grid.times, horizons, rate, origin)[..., None] * of_states[:, None]
             )[..., None]
         discount = step_values(grid.times, horizons, rates.cost, origin)
-        amounts[:, :, states:streams] += discount[..., None, None] * rows[:, None, layout.moves, None]
+        amounts[:, :, states:streams] += discount[..., None, None] * rows[:, None, layout.transitions, None]
         of_kinds = np.zeros((len(rows), streams, 1 + len(layout.category_cost)))
-        of_kinds[..., 0] = rows[:, np.append(layout.sojourn_cost, layout.move_cost)]
+        of_kinds[..., 0] = rows[:, np.append(layout.sojourn_cost, layout.transition_cost)]
         of_kinds[..., 1:] = rows[:, None, layout.category_cost]
         plain, *marked = self.charges.parts(trace)
         worth = grid.worth(discount, plain.per_unit, of_kinds)
@@ -174,19 +174,25 @@ class LifetimeRoute(Route):
         def amounts(trace: CohortTrace) -> Floats:
             return grid.amounts(getattr(trace, of))[..., :streams, :]
 
-        years, moves = np.split(amounts(trace).sum(axis=-1), [grid.states], axis=-1)
+        years, transitions = np.split(amounts(trace).sum(axis=-1), [grid.states], axis=-1)
         parts = self.charges.parts(trace, weights)
         costs = np.sum(
             [np.einsum("...ksb,ksbc->...ksc", amounts(part.trace), part.per_unit) for part in parts], axis=0
         )
         by_stream_and_category = np.concatenate([costs[..., 0], costs[..., 1:].sum(axis=-2)], axis=-1)
-        return Tail(grid.times, getattr(trace, of)[..., : grid.states], years, moves, by_stream_and_category)
+        return Tail(
+            grid.times, getattr(trace, of)[..., : grid.states], years, transitions, by_stream_and_category
+        )
 
     def _nothing(self, start: Start, trace: CohortTrace) -> Flows:
         """Flows that end where they begin."""
         mix, none, usual = trace.distribution.mass.sum(axis=1), Payments.none(), self.data.flows[0].opening
         opening = replace(
-            usual, mix=mix, moves=0 * usual.moves, cost=0.0, cost_by_category=0 * usual.cost_by_category
+            usual,
+            mix=mix,
+            transitions=0 * usual.transitions,
+            cost=0.0,
+            cost_by_category=0 * usual.cost_by_category,
         )
         times = np.array([start.time, FAR_FUTURE])
         return Flows(times, np.array([mix, mix]), none, none, None, none, None, none, opening)

@@ -68,16 +68,18 @@ class StoppedCharges(Charges):
     def _shares(self, trace: CohortTrace, ratios: Floats) -> Floats:
         """Shape (rows of ratios, steps): of those in the line's state, the mean share who are on it."""
         grid, diagram = trace.grid, self._cohort.diagram
-        on, rate, at_move = np.split(ratios, [grid.states, 2 * grid.states], axis=1)
-        moves = grid.amounts(trace.values)[:, grid.states : grid.states + len(diagram.arrows)].sum(axis=2)
+        on, rate, at_transition = np.split(ratios, [grid.states, 2 * grid.states], axis=1)
+        transitions = grid.amounts(trace.values)[:, grid.states : grid.states + len(diagram.arrows)].sum(
+            axis=2
+        )
         into = 1.0 * (diagram.targets[:, None] == np.arange(grid.states))
         on, shares = on * np.exp(-rate * (grid.times[0] - self._lifetime.start)), []
         for there, moved, length in zip(
-            trace.values[:, : grid.states], moves, np.diff(grid.times), strict=False
+            trace.values[:, : grid.states], transitions, np.diff(grid.times), strict=False
         ):
             half = rate * length / 2
             on = on * np.exp(-half)
-            arriving = (on[:, diagram.sources] * (1 - at_move) * moved) @ into
+            arriving = (on[:, diagram.sources] * (1 - at_transition) * moved) @ into
             after = np.where(
                 there + moved @ into > 0, divide(on * there + arriving, there + moved @ into), on
             )
@@ -110,16 +112,21 @@ class StoppedCharges(Charges):
             there[state, lifetime.observed.times_in_state(state, lifetime.start)[0]] = 1.0
         at_start = np.array([there * (stopped > lifetime.start + tolerance(lifetime.start)), there])
         time, slack = stopped[stays.patient], tolerance(stays.stop)
-        at_move = (np.abs(time - stays.stop) <= slack) & (stays.arrow >= 0)
+        at_transition = (np.abs(time - stays.stop) <= slack) & (stays.arrow >= 0)
 
         def rates(since: float) -> Floats:
             begin = np.maximum(stays.start, since)
-            stops = (time > begin + slack) & (time <= stays.stop + slack) & ~at_move
+            stops = (time > begin + slack) & (time <= stays.stop + slack) & ~at_transition
             return by(stays.state, states, 1.0 * stops, (np.minimum(stays.stop, time) - begin).clip(0))
 
         parts = (
             or_else(at_start, at_start.sum(axis=1, keepdims=True), 1),
             or_else(rates(lifetime.cost_periods.max(initial=0)), rates(0.0), FEWEST_PATIENTS),
-            by(stays.arrow, len(histories.diagram.arrows), 1.0 * at_move, 1.0 * (time >= stays.stop - slack)),
+            by(
+                stays.arrow,
+                len(histories.diagram.arrows),
+                1.0 * at_transition,
+                1.0 * (time >= stays.stop - slack),
+            ),
         )
         return np.concatenate(parts, axis=1)

@@ -22,7 +22,7 @@ from npvcore._core.memo import Memo
 from npvcore._estimation.regression.population import halved
 from npvcore._models.extrapolation import unforeseen
 from npvcore._models.extrapolation.arrow_curves import Curve
-from npvcore._models.extrapolation.lifetime import Lifetime, Move, Moves
+from npvcore._models.extrapolation.lifetime import Lifetime, Transition, Transitions
 from npvcore._models.projection.grid import ProjectionGrid, Table, Tables
 from npvcore._models.records.routes.route import Route, StateDistribution
 from npvcore._settings.section import FamilyName
@@ -74,12 +74,12 @@ class Projection:
 
     @cached_property
     def usual(self) -> list["CohortTrace"]:
-        return self._traces(self.route.start, self.lifetime.moves, None)
+        return self._traces(self.route.start, self.lifetime.transitions, None)
 
     def of(self, start: Start) -> list["CohortTrace"]:
         if start == self.route.start:
             return self.usual
-        return self._later.get(start, lambda: self._traces(start, self.lifetime.moves, None))
+        return self._later.get(start, lambda: self._traces(start, self.lifetime.transitions, None))
 
     def refitted(self, weights: Floats) -> list["CohortTrace"]:
         return self._resampled.get(
@@ -128,13 +128,13 @@ class Projection:
     def hidden_hazards(self) -> list[unforeseen.Hidden]:
         return unforeseen.hidden_hazards(self.lifetime)
 
-    def _traces(self, start: Start, moves: Moves, weights: Floats | None) -> list["CohortTrace"]:
+    def _traces(self, start: Start, transitions: Transitions, weights: Floats | None) -> list["CohortTrace"]:
         lifetime, usual = self.lifetime, self.route.weighting.weights
         if not self.is_past_data(start):
             distributions = self.route.distributions(start, lifetime.start, weights)
             counts = usual if weights is None else weights
             return [
-                CohortTrace(self, self.grid, start, arm, where, moves, self._entrants[arm], counts)
+                CohortTrace(self, self.grid, start, arm, where, transitions, self._entrants[arm], counts)
                 for arm, where in enumerate(distributions)
             ]
         # They have just entered the state, and are the kinds of patient who are in it then, if any.
@@ -144,7 +144,7 @@ class Projection:
             there = trace.profiles_at(start.time)[:, start.state]
             mass[start.state] = there if there.sum() > 1e-9 else trace.distribution.mass.sum(axis=0)
             distribution = replace(trace.distribution, mass=mass / mass.sum())
-            traces.append(CohortTrace(self, grid, start, trace.arm, distribution, moves, {}, usual))
+            traces.append(CohortTrace(self, grid, start, trace.arm, distribution, transitions, {}, usual))
         return traces
 
     @cached_property
@@ -176,13 +176,13 @@ class CohortTrace:
         start: Start,
         arm: int,
         distribution: StateDistribution,
-        moves: Moves,
+        transitions: Transitions,
         entrants: dict[int, _Entrants],
         weights: Floats,
     ) -> None:
         self.grid, self.arm, self.distribution = grid, arm, distribution
         self._projection, self._start, self._entrants, self._weights = projection, start, entrants, weights
-        self._curves = grid.curves_of(moves, arm)
+        self._curves = grid.curves_of(transitions, arm)
         self._marks: Floats | None = None
         self.memo = Memo(4)
         shares, durations = self._cohorts = (
@@ -419,7 +419,7 @@ class CohortTrace:
             )
 
     @cached_property
-    def _part_tables(self) -> dict[tuple[int, int], list[tuple[Move, float, Table]]]:
+    def _part_tables(self) -> dict[tuple[int, int], list[tuple[Transition, float, Table]]]:
         """Each family of an average with its weight and its own table; any other curve is its one part."""
         return {
             key: [

@@ -44,9 +44,9 @@ def turns(lifetime: Lifetime, arrows: int) -> Floats:
     if not lifetime.settings.turning:
         return np.zeros((0, arms, arrows))
     sizes = np.full((arms, arrows), lifetime.settings.turning)
-    for (arrow, arm), move in lifetime.moves.items():
-        if isinstance(move, Curve) and not move.on_state_clock:
-            sizes[arm, arrow] *= 1 + min(abs(_last_trend(lifetime, move)), _STEEPEST)
+    for (arrow, arm), transition in lifetime.transitions.items():
+        if isinstance(transition, Curve) and not transition.on_state_clock:
+            sizes[arm, arrow] *= 1 + min(abs(_last_trend(lifetime, transition)), _STEEPEST)
     shares = np.vstack([np.ones(arms), LESSER * np.eye(arms)])
     return np.asarray(shares[..., None] * sizes)
 

@@ -36,7 +36,7 @@ def fit_warnings(
             "extrapolation", map(Finding, cohort.support_warnings(span.data_horizon, is_extrapolated, state))
         )
     if not is_extrapolated:
-        yield from _on_unseen_moves(records, span.horizon)
+        yield from _on_unseen_transitions(records, span.horizon)
     yield from unused_settings(settings)
     if records.general and (is_extrapolated or settings.population.utility_by_age):
         yield from about("population", records.general.warnings)
@@ -47,8 +47,8 @@ def fit_warnings(
         if records.lifetime.settings.waning and len(cohort.arms) + len(settings.outside_arms) == 1:
             text = "Nothing can wane, since there is one arm."
             yield Finding(text, (Remedy.setting("Remove the waning", "extrapolation.waning", None),))
-        observed = route.quantities(np.array([span.horizon]), rates)[:, 0, cohort.layout.move_cost]
-        typed = [prices.of_each_move for prices in records.pricing.prices()]
+        observed = route.quantities(np.array([span.horizon]), rates)[:, 0, cohort.layout.transition_cost]
+        typed = [prices.of_each_transition for prices in records.pricing.prices()]
         yield from about("valuation", on_added_arrows(records.lifetime, np.any([*typed, *observed], axis=0)))
     yield from settings_warnings(cohort, settings)
     yield from weight_warnings(cohort, route.weighting)
@@ -68,7 +68,7 @@ def fit_warnings(
         )
 
 
-def _on_unseen_moves(records: Records, horizon: float) -> Iterator[Finding]:
+def _on_unseen_transitions(records: Records, horizon: float) -> Iterator[Finding]:
     """On an arm with no death, or none of a priced move, where another has some. That part has no error."""
     cohort, diagram = records.cohort, records.cohort.diagram
     if len(cohort.arms) == 1:
@@ -77,7 +77,7 @@ def _on_unseen_moves(records: Records, horizon: float) -> Iterator[Finding]:
     made = (stays.arrow >= 0) & (times[stays.hi] <= horizon + tolerance(horizon))
     is_seen = np.zeros((len(cohort.arms), len(diagram.arrows)), dtype=bool)
     is_seen[cohort.histories.patients.arm[stays.patient[made]], stays.arrow[made]] = True
-    is_priced = np.any([prices.of_each_move for prices in records.pricing.prices()], axis=0)
+    is_priced = np.any([prices.of_each_transition for prices in records.pricing.prices()], axis=0)
     is_final = ~diagram.is_living[diagram.targets]
     kinds = {f"reaches {listing(diagram.final)}": is_seen[:, is_final].any(axis=1)}
     for arrow in np.flatnonzero(is_priced & ~is_final):
@@ -94,7 +94,7 @@ def _on_unseen_moves(records: Records, horizon: float) -> Iterator[Finding]:
 def _disagreements(route: Route, horizon: float, rates: Rates) -> Iterator[Finding]:
     """Check the cost models against the route that has none. A profile may differ, but not wildly."""
     cohort, plain = route.cohort, route.model.model_copy(update={"method": "nonparametric"})
-    observed = np.append(cohort.layout.sojourn_cost, cohort.layout.move_cost)
+    observed = np.append(cohort.layout.sojourn_cost, cohort.layout.transition_cost)
     by_models, by_means = (
         each.quantities(np.array([horizon]), rates)[:, 0, observed]
         for each in (route, route_at(cohort, plain, horizon))

@@ -107,11 +107,13 @@ class ProjectionGrid:
         if assumed.cure:
             self._is_active[network.sources == assumed.cure[0]] = middles < assumed.cure[1]
 
-    def curves_of(self, moves: Mapping[tuple[int, int], H], arm: int) -> dict[tuple[int, int], H]:
+    def curves_of(self, transitions: Mapping[tuple[int, int], H], arm: int) -> dict[tuple[int, int], H]:
         """From those by arrow and arm, to one arm's by arrow and role."""
         roles = {self._assumed.reference: 1, arm: 0} if self._wanes(arm) else {arm: 0}
         return {
-            (arrow, roles[whose]): moves[arrow, whose] for arrow, whose in sorted(moves) if whose in roles
+            (arrow, roles[whose]): transitions[arrow, whose]
+            for arrow, whose in sorted(transitions)
+            if whose in roles
         }
 
     def waning_of(self, arm: int) -> Floats:
@@ -159,11 +161,13 @@ class ProjectionGrid:
                 background[profile] * (not is_added),
                 background[profile] * is_added,
             )
-            occupancy, years, moves = project(
+            occupancy, years, transitions = project(
                 self.times, network, hazards, mass[:, profile, None] * cohorts[0], cohorts[1]
             )
             result[profile, :, : self.states] = occupancy
-            result[profile, 1:, self.states :] = np.concatenate([years, moves], axis=1).reshape(steps, -1)
+            result[profile, 1:, self.states :] = np.concatenate([years, transitions], axis=1).reshape(
+                steps, -1
+            )
         return result
 
     def amounts(self, trace: Floats) -> Floats:

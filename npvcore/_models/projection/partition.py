@@ -52,7 +52,7 @@ class PartitionedGrid(ProjectionGrid):
         partition = Partition.of(assumed.diagram)
         assert partition is not None
         self._partition = partition
-        self._of_moves = ProjectionGrid(replace(assumed, reference=None), windows, begin, end)
+        self._of_transitions = ProjectionGrid(replace(assumed, reference=None), windows, begin, end)
 
     def traces(
         self,
@@ -98,18 +98,18 @@ class PartitionedGrid(ProjectionGrid):
 
         exits, deaths = leaving * free_apart, dying * alive_apart
         direct = np.minimum(np.maximum(share * exits, background * free_apart), np.minimum(exits, deaths))
-        moves = {
+        transitions = {
             (first, later): exits - direct,
             (later, dead): deaths - direct,
             (first, dead): np.maximum(dying * alive - deaths + direct, 0),
         }
         arrows = list(zip(network.sources.tolist(), network.targets.tolist(), strict=True))
         if (first, dead) not in arrows:  # They can die only by way of the later state.
-            moves = {arrow: moves[arrow] + moves[first, dead] for arrow in arrows}
+            transitions = {arrow: transitions[arrow] + transitions[first, dead] for arrow in arrows}
         totals = np.zeros((*leaving.shape, self.streams))
         totals[..., later] = np.maximum(alive_apart - free_apart, 0)
         totals[..., first] = alive - totals[..., later]
-        totals[..., self.states :] = np.stack([moves[arrow] for arrow in arrows], axis=-1)
+        totals[..., self.states :] = np.stack([transitions[arrow] for arrow in arrows], axis=-1)
         occupancy = np.zeros((*log_free.shape, self.states))
         occupancy[..., first] = np.exp(np.minimum(log_free, log_alive))
         occupancy[..., later] = np.exp(log_alive) - occupancy[..., first]
@@ -118,10 +118,10 @@ class PartitionedGrid(ProjectionGrid):
 
     def _shares_of_bands(self, totals: Floats, mass: Floats, cohorts: tuple[Floats, Floats]) -> Floats:
         """By the time in the state, from the transition model that has these moves on the study's clock."""
-        years, moves = totals[..., self.network.sources], totals[..., self.states :]
-        rates = np.minimum(divide(moves, np.maximum(years, moves / FASTEST)), FASTEST)
+        years, transitions = totals[..., self.network.sources], totals[..., self.states :]
+        rates = np.minimum(divide(transitions, np.maximum(years, transitions / FASTEST)), FASTEST)
         tables = {(arrow, 0): Table(rates[..., arrow], False) for arrow in range(rates.shape[-1])}
-        amounts = self.amounts(self._of_moves.traces(0, tables, 0 * rates[..., 0], mass, cohorts))
+        amounts = self.amounts(self._of_transitions.traces(0, tables, 0 * rates[..., 0], mass, cohorts))
         whole = amounts.sum(axis=-1, keepdims=True)
         return np.where(whole > 0, divide(amounts, whole), np.arange(self.bands) == self.bands - 1)
 

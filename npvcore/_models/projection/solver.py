@@ -96,7 +96,7 @@ def project(
     sources, targets, _, _, is_living, _, is_tracked, edges = network
     steps, (states, given), arrows, bands = len(times) - 1, mass.shape, len(sources), len(edges)
     occupancy, slots = np.zeros((steps + 1, states)), bands + len(_CUTS)
-    years, moves = np.zeros((steps, states, bands)), np.zeros((steps, arrows, bands))
+    years, transitions = np.zeros((steps, states, bands)), np.zeros((steps, arrows, bands))
     cohorts, count = np.zeros((states, given + steps * slots, 4)), np.zeros(states, dtype=np.int64)
     for state in range(states):
         for cohort in range(given):
@@ -111,7 +111,7 @@ def project(
                 count[state] += 1
 
     # What becomes of a probability of 1 that arrives during the step.
-    new_years, new_moves = np.zeros((states, bands)), np.zeros((arrows, bands))
+    new_years, new_transitions = np.zeros((states, bands)), np.zeros((arrows, bands))
     left = np.zeros((states, slots, 4))
     inflow, routing, rates = np.zeros(states), np.zeros((states, states)), np.zeros(arrows)
     exits = np.argsort(sources, kind="mergesort")
@@ -123,7 +123,7 @@ def project(
             alive += abs(occupancy[k, state]) * is_living[state]
         if alive < _NOBODY:
             continue
-        left[:], new_years[:], new_moves[:], inflow[:], routing[:] = 0.0, 0.0, 0.0, 0.0, 0.0
+        left[:], new_years[:], new_transitions[:], inflow[:], routing[:] = 0.0, 0.0, 0.0, 0.0, 0.0
         for state in range(states):
             routing[state, state] = 1.0
             if is_living[state]:
@@ -131,7 +131,7 @@ def project(
                 _age(
                     cohorts[state, : count[state]],
                     years[k, state],
-                    moves[k],
+                    transitions[k],
                     rates,
                     out,
                     state,
@@ -140,12 +140,12 @@ def project(
                     network,
                     hazards,
                 )
-                last = _last_arrivals(state, k, times, occupancy, moves, network)
+                last = _last_arrivals(state, k, times, occupancy, transitions, network)
                 _arrive(
                     last,
                     left[state],
                     new_years[state],
-                    new_moves,
+                    new_transitions,
                     rates,
                     out,
                     state,
@@ -156,12 +156,12 @@ def project(
                 )
         for arrow in range(arrows):
             for band in range(bands):
-                inflow[targets[arrow]] += moves[k, arrow, band]
-                routing[targets[arrow], sources[arrow]] -= new_moves[arrow, band]
+                inflow[targets[arrow]] += transitions[k, arrow, band]
+                routing[targets[arrow], sources[arrow]] -= new_transitions[arrow, band]
         _solve(routing, inflow)
         for band in range(bands):
             for arrow in range(arrows):
-                moves[k, arrow, band] += inflow[sources[arrow]] * new_moves[arrow, band]
+                transitions[k, arrow, band] += inflow[sources[arrow]] * new_transitions[arrow, band]
             for state in range(states):
                 years[k, state, band] += inflow[state] * new_years[state, band]
         for state in range(states):
@@ -174,14 +174,14 @@ def project(
             )
             for cohort in range(count[state]):
                 occupancy[k + 1, state] += cohorts[state, cohort, _MASS]
-    return occupancy, years, moves
+    return occupancy, years, transitions
 
 
 @inner_kernel
 def _age(
     cohorts: Floats,
     years: Floats,
-    moves: Floats,
+    transitions: Floats,
     rates: Floats,
     out: Ints,
     state: int,
@@ -208,7 +208,7 @@ def _age(
             stays, spent, _, _ = _decay(total, until - time)
             years[band] += there * spent
             for arrow in out:
-                moves[arrow, band] += there * spent * rates[arrow]
+                transitions[arrow, band] += there * spent * rates[arrow]
             there, time = there * stays, until
         cohorts[cohort, _MASS], cohorts[cohort, _TIME] = there, end
 
@@ -218,7 +218,7 @@ def _arrive(
     last: float,
     left: Floats,
     years: Floats,
-    moves: Floats,
+    transitions: Floats,
     rates: Floats,
     out: Ints,
     state: int,
@@ -254,7 +254,7 @@ def _arrive(
         lived = there * (spent - last * by_v - (1 - last) * by_square)
         years[band] += lived
         for arrow in out:
-            moves[arrow, band] += lived * rates[arrow]
+            transitions[arrow, band] += lived * rates[arrow]
         there, time = there * stays, until
 
 
@@ -330,7 +330,7 @@ def _decay(rate: float, length: float) -> tuple[float, float, float, float]:
 
 @inner_kernel
 def _last_arrivals(
-    state: int, step: int, times: Floats, occupancy: Floats, moves: Floats, network: Network
+    state: int, step: int, times: Floats, occupancy: Floats, transitions: Floats, network: Network
 ) -> float:
     """The rate of arrival at the end of a step, over its mean: the sources fall as in the step before."""
     sources, targets = network.sources, network.targets
@@ -338,7 +338,7 @@ def _last_arrivals(
     for arrow in range(len(sources) if step else 0):
         before, now = occupancy[step - 1, sources[arrow]], occupancy[step, sources[arrow]]
         if targets[arrow] == state and before > 0 and now > 0:
-            flow = moves[step - 1, arrow].sum()
+            flow = transitions[step - 1, arrow].sum()
             fall, arrived = fall + flow * math.log(before / now), arrived + flow
     if arrived < _NOBODY:
         return 1.0

@@ -27,7 +27,7 @@ def classic_sampled(
         if cohort.histories.covered is not None:  # They need a patient's whole cost, and so censor with it.
             cohort = Cohort(while_covered(cohort.histories), cohort.account)
         pairs = zip(
-            pricing.with_lines_as_costs(cohort).dropouts(model, horizon)[0], pricing.prices(), strict=True
+            pricing.with_items_as_costs(cohort).dropouts(model, horizon)[0], pricing.prices(), strict=True
         )
         found = [
             classic_estimates(dropout.usual, prices, horizon, discount, edges) for dropout, prices in pairs

@@ -75,9 +75,9 @@ class StayCosts:
         stays, accruals, lumps, times = histories.stays, histories.accruals, histories.lumps, histories.times
         self._patient, self._times, self._rate = stays.patient, times, rate
         self._steps = rate.of_steps(times, horizon)
-        opening, paid = histories.opening_moves, histories.initial_costs
+        opening, paid = histories.opening_transitions, histories.initial_costs
         self.initial = prices.initial + sum_by(paid.patient, paid.amount, len(histories))
-        self.initial += sum_by(opening.patient, prices.of_each_move[opening.arrow], len(histories))
+        self.initial += sum_by(opening.patient, prices.of_each_transition[opening.arrow], len(histories))
         priced = np.flatnonzero(prices.per_year[stays.state])
         self._accruing = _Intervals(
             np.concatenate([priced, accruals.stay]),
@@ -85,12 +85,13 @@ class StayCosts:
             np.concatenate([stays.hi[priced], accruals.hi]),
             np.concatenate([prices.per_year[stays.state[priced]], accruals.rate]),
         )
-        moves = np.flatnonzero(stays.arrow >= 0)
-        self._payer = np.concatenate([moves, lumps.stay])
-        self._tick = np.concatenate([stays.hi[moves], lumps.tick])
+        transitions = np.flatnonzero(stays.arrow >= 0)
+        self._payer = np.concatenate([transitions, lumps.stay])
+        self._tick = np.concatenate([stays.hi[transitions], lumps.tick])
         discount = rate.factor(times) * (np.arange(len(times)) < count_through(times, horizon))
         self._amount = (
-            np.concatenate([prices.of_each_move[stays.arrow[moves]], lumps.amount]) * discount[self._tick]
+            np.concatenate([prices.of_each_transition[stays.arrow[transitions]], lumps.amount])
+            * discount[self._tick]
         )
 
     def totals(self) -> Floats:

@@ -133,7 +133,7 @@ class Cohort:
 
         A censored stay then counts for the intervals that it completed, where otherwise it has no weight.
         """
-        if not len(self.histories.accruals) and self.histories.lumps.of_move.all():
+        if not len(self.histories.accruals) and self.histories.lumps.of_transition.all():
             return []
         unit = 1.0 if horizon >= 1 else 365.25
         steps = (step * 10.0**power for power in range(-3, 4) for step in (1, 2, 5))
@@ -243,9 +243,10 @@ def _on_cover(fit: Fit, where: str, horizon: float) -> Iterator[str]:
             )
         )
     made = histories.stays.arrow[histories.times[histories.stays.hi] <= horizon]
-    if histories.lumps.of_move.any() and len(unseen := np.setdiff1d(made[made >= 0], seen.arrow)):
-        moves = listing(arrow_label(*diagram.arrows[arrow]) for arrow in unseen)
+    if histories.lumps.of_transition.any() and len(unseen := np.setdiff1d(made[made >= 0], seen.arrow)):
+        transitions = listing(arrow_label(*diagram.arrows[arrow]) for arrow in unseen)
         yield (
-            f"Nobody{where} is covered when they make the move {moves}, so it adds no observed cost. Type a "
+            f"Nobody{where} is covered when they make the move {transitions}, so it adds no observed "
+            "cost. Type a "
             "price."
         )

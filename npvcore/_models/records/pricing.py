@@ -14,7 +14,7 @@ from npvcore._models.records.measured import StateUtilities
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.quantities import QuantityLayout
-from npvcore._valuation.schedule import is_due_on_entry, paid_at_the_move, windows_of
+from npvcore._valuation.schedule import is_due_on_entry, paid_at_the_transition, windows_of
 from npvcore._words import signed
 
 _FEW_SCORES = 10
@@ -81,7 +81,7 @@ class Pricing:
             for arm in arms or self.cohort.arms
         ]
 
-    def with_lines_as_costs(self, cohort: Cohort) -> Cohort:
+    def with_items_as_costs(self, cohort: Cohort) -> Cohort:
         """For the classic estimators, which work on each patient's own costs."""
         histories, parts = cohort.histories, []
         for arm, prices in enumerate(self.prices()):
@@ -99,7 +99,7 @@ class Pricing:
     def notes(self) -> list[str]:
         notes = [
             self._on_stops(name, column)
-            for name, column in dict.fromkeys((line.name, line.stops) for line in self.valuation.schedule)
+            for name, column in dict.fromkeys((item.name, item.stops) for item in self.valuation.schedule)
             if column
         ]
         if self.measured is None:
@@ -172,13 +172,15 @@ class Pricing:
 
 def _refuse_costs_in_no_time(histories: Histories, valuation: Valuation) -> None:
     """Regression fits a rate to what is due in a state, which needs stays of some length."""
-    lines = [line for line in valuation.schedule if line.state in histories.instant_events]
-    if costs := {line: line.cost for line in lines if is_due_on_entry(line)}:
+    items = [item for item in valuation.schedule if item.state in histories.instant_events]
+    if costs := {item: item.cost for item in items if is_due_on_entry(item)}:
         text = (
-            f"{listing(line.name for line in costs)} is paid in a state that takes no time, where regression "
+            f"{listing(item.name for item in costs)} is paid in a state that takes no time, where regression "
             "can fit no rate. Make it the cost of the move there, which is the same thing."
         )
-        raise refusal(Finding(text, (paid_at_the_move("Pay it at the move", valuation.schedule, costs),)))
+        raise refusal(
+            Finding(text, (paid_at_the_transition("Pay it at the move", valuation.schedule, costs),))
+        )
 
 
 def _refuse_without_scores(histories: Histories, settings: Settings) -> None:

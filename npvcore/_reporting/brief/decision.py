@@ -39,7 +39,7 @@ def price(said: Wording, as_run: Wording) -> Point:
         words += [f"It gives fewer {unit}s, so its value lies in what it saves."] * bool(is_worse)
     if as_run.is_in_doubt:
         words.append(as_run.as_it_stands(as_run.break_even))
-    if len(found.lines) > 1:
+    if len(found.items) > 1:
         words.append("That is its first price, with its other amounts in proportion.")
     return Point(said.break_even.removesuffix("."), words, price_chart(verdict))
 

@@ -26,8 +26,8 @@ _BEST_KNOWN = ("balance", "censoring", "bills")
 
 def evidence(said: Wording) -> Point:
     analysis = said.verdict.analysis
-    if typed_cohort := analysis.settings.cohort:
-        numbers, cycle = analysis.model.numbers, typed_cohort.cycle
+    if markov_cohort := analysis.settings.cohort:
+        numbers, cycle = analysis.model.numbers, markov_cohort.cycle
         uncertain = sum(bool(number.spread) for number in numbers)
         words = [
             "Patients move between states of health "
@@ -104,8 +104,13 @@ def cautions(said: Wording) -> list[str]:
         ]
         most = _MOST_NUMBERS - 2 * len(found)
         more = [f"The full report has {len(numbers) - most} more."] * (len(numbers) > most)
-        moves = [(move.origin, move.to, move.arm, move.after) for move in analysis.settings.cohort.moves]
-        more += ["Where a move has two numbers, their risks add."] * (len(set(moves)) < len(moves))
+        transitions = [
+            (transition.origin, transition.to, transition.arm, transition.after)
+            for transition in analysis.settings.cohort.transitions
+        ]
+        more += ["Where a move has two numbers, their risks add."] * (
+            len(set(transitions)) < len(transitions)
+        )
         return ["Nothing was tested against patients.", *found, *numbers[:most], *more]
     return found + ["No test can see what was not recorded."] * (len(found) <= _MOST_FOUND)
 

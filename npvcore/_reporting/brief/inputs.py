@@ -11,9 +11,9 @@ from npvcore._analysis.verdict.wording import Wording
 from npvcore._data.life_tables.table import COUNTRIES, built_in_name
 from npvcore._decision import parameters
 from npvcore._errors import listing
-from npvcore._reporting.exhibits.prices import discounting, line_amount, when_due
+from npvcore._reporting.exhibits.prices import discounting, item_amount, when_due
 from npvcore._reporting.table import Column, Table
-from npvcore._settings.schema import Line
+from npvcore._settings.schema import Item
 from npvcore._words import (
     capitalised,
     duration,
@@ -57,13 +57,13 @@ def inputs_table(said: Wording) -> Table:
 
 
 def _price(price: Price) -> str:
-    if len(price.lines) < 2:
+    if len(price.items) < 2:
         shared = f", on top of the {exact_money(price.on_top_of, price.currency)} that every arm costs"
         return f"{price.now_in_words}{price.per}{shared * bool(price.on_top_of)}."
     phases = [
-        f"{line_amount(line, price.currency)}{f' in {line.state}' * bool(line.state)}, "
-        f"{lowered(when_due(line))}"
-        for line in price.lines
+        f"{item_amount(item, price.currency)}{f' in {item.state}' * bool(item.state)}, "
+        f"{lowered(when_due(item))}"
+        for item in price.items
     ]
     return f"{_some(phases)}."
 
@@ -71,10 +71,10 @@ def _price(price: Price) -> str:
 def _stopping_rule(price: Price) -> str:
     if price.parameter.kind == "state_cost":
         return f"It is paid until the patient leaves {price.parameter.state}."
-    if not (running := [line for line in price.lines if line.at is None]):
+    if not (running := [item for item in price.items if item.at is None]):
         return ""
-    last: Line = max(running, key=lambda line: line.until or np.inf)
-    states = list(dict.fromkeys(line.state for line in running))
+    last: Item = max(running, key=lambda item: item.until or np.inf)
+    states = list(dict.fromkeys(item.state for item in running))
     rules = [f"on leaving {in_a_row(list(map(str, states)))}"] * all(states)
     if last.until:
         rules.append(f"after {period_in_words(last.until)}" + " in the state" * (last.clock == "state"))
@@ -86,10 +86,10 @@ def _other_costs(analysis: Analysis, price: Price | None) -> str:
     valuation, typed = analysis.settings.valuation, []
     for parameter in parameters.typed(valuation, analysis.diagram):
         if parameter.kind.endswith("cost") and not (price and price.covers(parameter, valuation)):
-            (per, scale), lines = paid_for(parameter, analysis), parameters.lines_of(parameter, valuation)
+            (per, scale), items = paid_for(parameter, analysis), parameters.items_of(parameter, valuation)
             amount = exact_money(analysis.value_of(parameter) / scale, valuation.currency)
-            span = "".join(f" for up to {period_in_words(line.until)}" for line in lines[:1] if line.until)
-            name, whose = f"{parameter.line} " * bool(lines), f" on {parameter.arm}" * bool(parameter.arm)
+            span = "".join(f" for up to {period_in_words(item.until)}" for item in items[:1] if item.until)
+            name, whose = f"{parameter.line} " * bool(items), f" on {parameter.arm}" * bool(parameter.arm)
             typed.append(
                 f"{name}{amount}{per}{' at the start' * (parameter.kind == 'initial_cost')}{span}{whose}"
             )
@@ -108,7 +108,7 @@ def _effects(analysis: Analysis) -> str:
         kind, ratio = "hazard ratio", effect.hazard_ratio
         if ratio is None:
             kind, ratio = "relative risk", effect.relative_risk
-        move = f" from {effect.origin}" * bool(effect.origin) + f" to {effect.to}" * bool(effect.to)
+        transition = f" from {effect.origin}" * bool(effect.origin) + f" to {effect.to}" * bool(effect.to)
         limits = (
             f" (95%: {in_digits(effect.lower)} to {in_digits(effect.upper)})"
             if effect.lower and effect.upper
@@ -117,7 +117,8 @@ def _effects(analysis: Analysis) -> str:
         span = f", up to {period_in_words(effect.until)}" if effect.until else ""
         whose = f" on {effect.arm}" * bool(effect.arm)
         said.append(
-            f"the risk of {f'moving{move}' if move else 'any move'}{whose} is multiplied by a {kind} of "
+            f"the risk of {f'moving{transition}' if transition else 'any transition'}{whose} is "
+            f"multiplied by a {kind} of "
             f"{in_digits(ratio or 0)}{limits}{span}"
         )
     return f"{capitalised(_some(said, 3))}." * bool(said)
@@ -137,11 +138,11 @@ def _utilities(verdict: Verdict) -> str:
     ]
     is_measured = np.array([prices.is_measured[living] for prices in analysis.prices])
     source = "Partly measured" if is_measured.any() else "Set by the analyst"
-    lines = dict.fromkeys(line.name for line in analysis.settings.valuation.schedule if line.utility)
+    items = dict.fromkeys(item.name for item in analysis.settings.valuation.schedule if item.utility)
     return (
         f"{_some(shown, 6)}{', by the arm' * any(ends[1:] for ends in ranges)} (1 is full health). "
         + ("Measured in the study" if is_measured.all() else source)
-        + f", and changed for {listing(lines, 3)}" * bool(lines)
+        + f", and changed for {listing(items, 3)}" * bool(items)
         + ", and falling with age" * analysis.settings.population.utility_by_age
         + "."
     )

@@ -13,7 +13,7 @@ _ALL_ELSE = "#A3A8B0"
 class Items:
     def __init__(self, analysis: Analysis) -> None:
         names, colours = analysis.stream_names, Style(analysis).streams
-        keys = [stream.line or stream for stream in names]
+        keys = [stream.item or stream for stream in names]
         firsts = [keys.index(key) for key in dict.fromkeys(keys)]
         self.of_streams = np.array([[key == keys[first] for key in keys] for first in firsts], dtype=float)
         """(items, streams): 1 where a stream is part of an item."""
@@ -21,7 +21,7 @@ class Items:
         """The first of each item's."""
         self.is_joined = self.of_streams.sum(axis=1) > 1
         self.labels = [
-            str(stream.line) if is_joined else stream.label
+            str(stream.item) if is_joined else stream.label
             for stream, is_joined in zip(self.streams, self.is_joined, strict=True)
         ]
         self.colours = [colours[first] for first in firsts]

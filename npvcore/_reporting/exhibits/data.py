@@ -28,12 +28,12 @@ def patients_table(cohort: Cohort) -> Table:
 
 
 def transitions_table(cohort: Cohort) -> Table:
-    diagram, moves = cohort.diagram, description.move_counts(cohort.histories)
+    diagram, transitions = cohort.diagram, description.transition_counts(cohort.histories)
     values = description.censored_by_state(cohort.histories)[diagram.is_living].tolist()
     columns = [
         Column("From", diagram.living),
         *(
-            Column(f"To {to}", [moves.get((state, to)) for state in diagram.living], count)
+            Column(f"To {to}", [transitions.get((state, to)) for state in diagram.living], count)
             for to in diagram.states
         ),
         Column("Censored there", values, count),

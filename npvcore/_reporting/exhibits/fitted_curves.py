@@ -12,7 +12,7 @@ from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve
 from npvcore._models.extrapolation.averaging import MOST_FALL, MOST_RISE
 from npvcore._models.extrapolation.endpoints import DeathShare
 from npvcore._models.extrapolation.lifetime import Lifetime
-from npvcore._models.extrapolation.one_move import OneMove, Shown
+from npvcore._models.extrapolation.one_transition import OneTransition, Shown
 from npvcore._models.extrapolation.parameters import Reported
 from npvcore._models.extrapolation.unforeseen import LESSER
 from npvcore._reporting.chart import GREY, Axis, Chart, Mark, Rule, Series
@@ -26,15 +26,17 @@ FAMILY_COLOURS: dict[str, str] = dict(zip(FAMILIES, STREAM_COLOURS, strict=True)
 _DATA, _AVERAGE = "#4B5563", "#C2410C"
 
 
-def move_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool = True) -> list[Chart]:
+def transition_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool = True) -> list[Chart]:
     """As survival and as hazard: the sound curves, and the chosen one whatever it is."""
     lifetime, style = _lifetime(analysis), Style(analysis)
-    curves_of_move, chosen = lifetime.arrows[arrow], lifetime.chosen[arrow][arm]
-    if (group := curves_of_move.group_of(arm)) is None:
+    curves_of_transition, chosen = lifetime.arrows[arrow], lifetime.chosen[arrow][arm]
+    if (group := curves_of_transition.group_of(arm)) is None:
         return []
-    move = OneMove.of(lifetime, curves_of_move, group, arm, curves_end(analysis) if to_horizon else None)
+    transition = OneTransition.of(
+        lifetime, curves_of_transition, group, arm, curves_end(analysis) if to_horizon else None
+    )
     lines: dict[str, tuple[Shown, str, Mark]] = {}
-    for name, shown in move.fitted.items():
+    for name, shown in transition.fitted.items():
         if chosen and name == chosen.name:
             lines[f"{capitalised(family_label(name))} (chosen)"] = (
                 shown,
@@ -43,14 +45,22 @@ def move_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool = Tru
             )
         elif name in FAMILIES and not group.fitter[name].unsound:
             lines[capitalised(family_label(name))] = (shown, FAMILY_COLOURS[name], "thin")
-    if move.general:
-        lines[GENERAL] = (move.general, GREY, "dashed")
-    lines["Data"] = (move.seen, _DATA, "line")
-    whose = f"{curves_of_move.label}{f', {analysis.arms[arm]}' * (len(analysis.arms) > 1)}"
-    x = style.time_axis(f"Time in {curves_of_move.ends[0]}") if curves_of_move.is_reset else style.time_axis()
-    rules = [Rule("x", move.seen.times[-1] * style.per_year, "Data end")] if to_horizon else []
-    since = f" from {duration(move.seen.times[0], 2)}, when enough are at risk," if move.seen.times[0] else ""
-    top = max(1.6 * move.seen.hazard.max(), 1e-9)
+    if transition.general:
+        lines[GENERAL] = (transition.general, GREY, "dashed")
+    lines["Data"] = (transition.seen, _DATA, "line")
+    whose = f"{curves_of_transition.label}{f', {analysis.arms[arm]}' * (len(analysis.arms) > 1)}"
+    x = (
+        style.time_axis(f"Time in {curves_of_transition.ends[0]}")
+        if curves_of_transition.is_reset
+        else style.time_axis()
+    )
+    rules = [Rule("x", transition.seen.times[-1] * style.per_year, "Data end")] if to_horizon else []
+    since = (
+        f" from {duration(transition.seen.times[0], 2)}, when enough are at risk,"
+        if transition.seen.times[0]
+        else ""
+    )
+    top = max(1.6 * transition.seen.hazard.max(), 1e-9)
 
     def chart(key: str, y: Axis, note: str) -> Chart:
         series = [
@@ -70,12 +80,12 @@ def move_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool = Tru
 def fits_table(analysis: Analysis, arrow: int | None = None) -> Table:
     """Of one move, or of all."""
     lifetime, rows = _lifetime(analysis), list[tuple[str, str, float, float, str]]()
-    for move, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
-        if arrow not in (None, move.arrow) or not move.groups:
+    for transition, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
+        if arrow not in (None, transition.arrow) or not transition.groups:
             continue
-        found, average = [], lifetime.average(move)
+        found, average = [], lifetime.average(transition)
         for name in FAMILIES:
-            fits = [group.fitter[name] for group in move.groups]
+            fits = [group.fitter[name] for group in transition.groups]
             users = tuple(curve.arm for curve in each if curve and curve.name == name)
             remarks = [f"Chosen{lifetime.where(users)}."] if users else []
             if average and name in average.implausible:
@@ -83,14 +93,14 @@ def fits_table(analysis: Analysis, arrow: int | None = None) -> Table:
             elif average and name in average.weights:
                 remarks.append(f"{average.weights[name]:.0%} of the average.")
             reasons: dict[str, tuple[int, ...]] = {}
-            for group, fit in zip(move.groups, fits, strict=True):
+            for group, fit in zip(transition.groups, fits, strict=True):
                 if fit.unsound:
                     reasons[fit.unsound] = reasons.get(fit.unsound, ()) + group.arms
             remarks += [f"Unsound{lifetime.where(arms)}. {reason}" for reason, arms in reasons.items()]
             aic, bic = sum(fit.aic for fit in fits), sum(fit.bic for fit in fits)
-            found.append((move.label, capitalised(family_label(name)), aic, bic, " ".join(remarks)))
+            found.append((transition.label, capitalised(family_label(name)), aic, bic, " ".join(remarks)))
         rows += sorted(found, key=lambda row: np.nan_to_num(row[2], nan=np.inf))
-    moves, names, aics, bics, said = zip(*rows, strict=True) if rows else [()] * 5
+    transitions, names, aics, bics, said = zip(*rows, strict=True) if rows else [()] * 5
     columns = [
         Column("Family", names),
         Column("AIC", aics, "{:,.1f}".format),
@@ -99,7 +109,9 @@ def fits_table(analysis: Analysis, arrow: int | None = None) -> Table:
     ]
     note = "Summed over the arms; lower is better. They judge the fit within the data, and nothing after it."
     return Table(
-        "How well each family fits", columns if arrow is not None else [Column("Move", moves), *columns], note
+        "How well each family fits",
+        columns if arrow is not None else [Column("Move", transitions), *columns],
+        note,
     )
 
 
@@ -107,15 +119,15 @@ def chosen_table(analysis: Analysis) -> Table:
     lifetime = _lifetime(analysis)
     rows = [
         (
-            move.label,
+            transition.label,
             _arms(analysis, curve),
             curve.fit.events,
             capitalised(family_label(curve.fit.name))
             + f", with a weight of {in_digits(weight)}" * (weight < 1),
-            f"Time in {move.ends[0]}" if move.is_reset else "Time since the start",
-            _form(analysis, move, curve),
+            f"Time in {transition.ends[0]}" if transition.is_reset else "Time since the start",
+            _form(analysis, transition, curve),
         )
-        for move, curve, weight in _chosen(lifetime)
+        for transition, curve, weight in _chosen(lifetime)
     ]
     rows += [
         (
@@ -137,22 +149,22 @@ def chosen_table(analysis: Analysis) -> Table:
     return Table("The chosen curves", columns, note)
 
 
-def _form(analysis: Analysis, move: ArrowCurves, curve: Curve) -> str:
+def _form(analysis: Analysis, transition: ArrowCurves, curve: Curve) -> str:
     form = curve.fit.family.formula
     if knots := curve.fit.family.knots:
         form += f", with knots at {', '.join(map(in_digits, knots))} years"
     if levels := [level.label(curve.group.design, analysis.arms) for level in curve.zero_levels]:
         form += f"; 0 for {listing(levels, 50)}"
-    return form + "; added to the general population's hazard" * move.is_excess
+    return form + "; added to the general population's hazard" * transition.is_excess
 
 
 def parameters_table(analysis: Analysis) -> Table:
     lifetime, labels, values, covariances = _lifetime(analysis), [], [], []
-    for move, curve, weight in _chosen(lifetime):
+    for transition, curve, weight in _chosen(lifetime):
         reported = Reported.of(lifetime, curve.group, curve.fit)
         whose = f" ({family_label(curve.fit.name)})" * (weight < 1)
         labels += [
-            (move.label, _arms(analysis, curve), f"{number}. {name}{whose}")
+            (transition.label, _arms(analysis, curve), f"{number}. {name}{whose}")
             for number, name in enumerate(reported.names, start=1)
         ]
         values += reported.values.tolist()
@@ -200,8 +212,8 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
         )
     )
     if any(
-        lifetime.asked_for(move, arm) == "auto"
-        for move in lifetime.arrows
+        lifetime.asked_for(transition, arm) == "auto"
+        for transition in lifetime.arrows
         for arm in range(len(analysis.arms))
     ):
         items["Choice"] = (
@@ -304,9 +316,9 @@ def general_table(analysis: Analysis) -> Table:
 def death_shares_table(analysis: Analysis) -> Table:
     lifetime = _lifetime(analysis)
     each = {
-        analysis.arms[arm]: move.shares
-        for (_, arm), move in lifetime.moves.items()
-        if isinstance(move, DeathShare)
+        analysis.arms[arm]: transition.shares
+        for (_, arm), transition in lifetime.transitions.items()
+        if isinstance(transition, DeathShare)
     }
     columns = [
         Column("Years", _periods(lifetime) * bool(each)),
@@ -363,9 +375,9 @@ def _lifetime(analysis: Analysis) -> Lifetime:
 
 def _chosen(lifetime: Lifetime) -> Iterator[tuple[ArrowCurves, Curve, float]]:
     """Once for each fit, with its weight in any average."""
-    for move, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
+    for transition, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
         for curve in {curve.group: curve for curve in each if curve}.values():
-            yield from ((move, part, weight) for part, weight in curve.parts)
+            yield from ((transition, part, weight) for part, weight in curve.parts)
 
 
 def _arms(analysis: Analysis, curve: Curve) -> str:

@@ -14,7 +14,7 @@ from npvcore._reporting.chart import Chart, Series
 from npvcore._reporting.exhibits.cost_items import Items
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Format, Table, count
-from npvcore._settings.schema import Line, Valuation
+from npvcore._settings.schema import Item, Valuation
 from npvcore._words import duration, exact_money, in_a_row, in_digits, money, period_in_words, signed
 
 
@@ -45,7 +45,7 @@ def prices_table(analysis: Analysis) -> Table:
     columns, living = [], diagram.is_living
     for arm, prices in zip(analysis.arms, analysis.prices, strict=True):
         utilities = np.where(prices.is_measured, np.nan, prices.utility)[living]
-        amounts = [prices.per_year[living] / style.per_year, prices.per_move, utilities]
+        amounts = [prices.per_year[living] / style.per_year, prices.per_transition, utilities]
         columns.append(Column(arm, np.append(prices.initial, np.hstack(amounts)), in_digits))
     note = f"Prices are in {style.currency}, and are added to any costs observed in the data."
     if any(prices.is_measured.any() for prices in analysis.prices):
@@ -54,22 +54,22 @@ def prices_table(analysis: Analysis) -> Table:
 
 
 def schedule_table(analysis: Analysis) -> Table:
-    lines, currency = analysis.settings.valuation.schedule, Style(analysis).currency
+    items, currency = analysis.settings.valuation.schedule, Style(analysis).currency
     columns = [
-        Column("Line", [line.name for line in lines]),
-        Column("Arm", [line.arm or "All arms" for line in lines]),
-        Column("State", [line.state or "Any living state" for line in lines]),
-        Column("Amount", [line_amount(line, currency) for line in lines]),
+        Column("Line", [item.name for item in items]),
+        Column("Arm", [item.arm or "All arms" for item in items]),
+        Column("State", [item.state or "Any living state" for item in items]),
+        Column("Amount", [item_amount(item, currency) for item in items]),
         Column(
             "When",
             [
-                when_due(line) + f', or to each patient\'s time in "{line.stops}"' * bool(line.stops)
-                for line in lines
+                when_due(item) + f', or to each patient\'s time in "{item.stops}"' * bool(item.stops)
+                for item in items
             ],
         ),
-        Column("Source", [line.source or "Not stated" for line in lines]),
+        Column("Source", [item.source or "Not stated" for item in items]),
     ]
-    note = "Lines add to each other, and to the plain prices and utilities." * bool(lines)
+    note = "Lines add to each other, and to the plain prices and utilities." * bool(items)
     return Table("Schedule of prices and utilities", columns, note)
 
 
@@ -108,7 +108,7 @@ def from_the_data(analysis: Analysis) -> dict[tuple[str, str], str]:
 
     with np.errstate(all="ignore"):
         rates = values[:, layout.sojourn_cost] / values[:, layout.cost_time] / style.per_year
-        lumps = values[:, layout.move_cost] / values[:, layout.moves]
+        lumps = values[:, layout.transition_cost] / values[:, layout.transitions]
     is_measured = np.array([prices.is_measured for prices in analysis.prices])
     for state in np.flatnonzero(diagram.is_living):
         name = diagram.states[state]
@@ -143,28 +143,28 @@ def charge_charts(analysis: Analysis) -> list[Chart]:
     return charts
 
 
-def line_amount(line: Line, currency: str) -> str:
+def item_amount(item: Item, currency: str) -> str:
     parts = []
-    if line.cost is not None:
-        parts.append(f"{exact_money(line.cost, currency)} {f'a {line.per}' if line.at is None else 'once'}")
-    if line.utility is not None:
-        parts.append(f"{signed(line.utility)} {'utility' if line.at is None else 'QALYs'}")
+    if item.cost is not None:
+        parts.append(f"{exact_money(item.cost, currency)} {f'a {item.per}' if item.at is None else 'once'}")
+    if item.utility is not None:
+        parts.append(f"{signed(item.utility)} {'utility' if item.at is None else 'QALYs'}")
     return " and ".join(parts)
 
 
-def when_due(line: Line) -> str:
-    if line.to is not None:
-        return f"At each move to {line.to}"
-    zero = "entering the state" if line.clock == "state" else "the start"
-    if line.at is not None:
+def when_due(item: Item) -> str:
+    if item.to is not None:
+        return f"At each move to {item.to}"
+    zero = "entering the state" if item.clock == "state" else "the start"
+    if item.at is not None:
         return (
-            f"{period_in_words(line.at)} after {zero}"
-            if line.at
+            f"{period_in_words(item.at)} after {zero}"
+            if item.at
             else f"On {zero}"
-            if line.clock == "state"
+            if item.clock == "state"
             else "At the start"
         )
-    if line.until is None:
-        return f"From {period_in_words(line.after)} after {zero}" if line.after else "Throughout"
-    span = f"From {period_in_words(line.after)} to" if line.after else "Until"
-    return f"{span} {period_in_words(line.until)} after {zero}"
+    if item.until is None:
+        return f"From {period_in_words(item.after)} after {zero}" if item.after else "Throughout"
+    span = f"From {period_in_words(item.after)} to" if item.after else "Until"
+    return f"{span} {period_in_words(item.until)} after {zero}"

@@ -100,16 +100,16 @@ class Waterfall:
 
 
 def _name(analysis: Analysis, stream: Stream, arms: list[int]) -> str:
-    if stream.line is not None:
-        return f"spending on {stream.line}"
+    if stream.item is not None:
+        return f"spending on {stream.item}"
     if stream.kind == "initial":
         return "up-front costs"
     if stream.kind == "transition":
         return f"moves from {stream.states[0]} to {stream.states[1]}"
-    has_lines = any(
-        part.line
+    has_items = any(
+        part.item
         and part.states == stream.states
         and any(analysis.streams[arm].estimate[row] for arm in arms)
         for row, part in enumerate(analysis.stream_names)
     )
-    return f"{'other ' * has_lines}costs while in {stream.states[0]}"
+    return f"{'other ' * has_items}costs while in {stream.states[0]}"

@@ -7,7 +7,7 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._core.diagram import arrow_label
 from npvcore._core.flows import PaymentWindow
-from npvcore._models.typed.cycles import Cycles
+from npvcore._models.markov.cycles import Cycles
 from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import Columns
 from npvcore._reporting.live.terms import (
@@ -30,7 +30,7 @@ from npvcore._reporting.live.totals import (
     WITHIN,
     Totals,
     in_state,
-    lines_of,
+    items_of,
 )
 
 _FACTORS = ("Discount factor for costs", "Discount factor for QALYs", "Discount factor for life-years")
@@ -84,18 +84,18 @@ class CycleTotals:
                 )
         for name in (f"Moves {arrow_label(*ends)}" for ends in self._diagram.arrows):
             columns.put(name, 0, term(0))
-            totals.moves.append(
+            totals.transitions.append(
                 columns.total(
                     name, COSTS, sum_product(ranged(columns[name]), ranged(self._within), factors[COSTS])
                 )
             )
-        for key, name, windows in lines_of(analysis, self._arm):
+        for key, name, windows in items_of(analysis, self._arm):
             for row, cells in enumerate(tunnels):
                 columns.put(
                     name, row, added(self._due(one, row, cells, counted[row], unmoved) for one in windows)
                 )
             kind = QALYS if key[1] else COSTS
-            totals.lines[key] = columns.total(name, kind, sum_product(ranged(columns[name]), factors[kind]))
+            totals.items[key] = columns.total(name, kind, sum_product(ranged(columns[name]), factors[kind]))
         return totals
 
     def _years(self, row: int, after: float, until: float) -> Term:

@@ -8,11 +8,11 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._core.diagram import arrow_label
+from npvcore._models.markov.chances import Exits, Part, Slot, slot_of
+from npvcore._models.markov.cycles import Cycles
+from npvcore._models.markov.entries import HAZARDS, Transition, parameter_names
+from npvcore._models.markov.model import MarkovModel
 from npvcore._models.projection.expected_survival import log_survival
-from npvcore._models.typed.chances import Exits, Part, Slot, slot_of
-from npvcore._models.typed.cycles import Cycles
-from npvcore._models.typed.entries import HAZARDS, Move, parameter_names
-from npvcore._models.typed.model import TypedModel
 from npvcore._reporting.live.cycle_totals import CycleTotals
 from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import PLAIN, Columns, Sheet
@@ -49,7 +49,7 @@ _WITH_FORMULAS = ("exponential", "weibull", "gompertz", "loglogistic", "lognorma
 def cycles_to_write(analysis: Analysis) -> int | None:
     """Past the horizon if there is room. None unless there are cycles, and few enough for a spreadsheet."""
     model = analysis.model
-    if not (isinstance(model, TypedModel) and isinstance(engine := model.engine, Cycles)):
+    if not (isinstance(model, MarkovModel) and isinstance(engine := model.engine, Cycles)):
         return None
     for end in (min(2 * analysis.horizon, model.span.longest_horizon), analysis.horizon):
         cycles = engine.count(end)
@@ -62,8 +62,8 @@ def cycles_to_write(analysis: Analysis) -> int | None:
     return None
 
 
-def is_live(move: Move, family: str | None) -> bool:
-    return move.family is None or family in _WITH_FORMULAS
+def is_live(transition: Transition, family: str | None) -> bool:
+    return transition.family is None or family in _WITH_FORMULAS
 
 
 class CycleTrace:
@@ -71,7 +71,7 @@ class CycleTrace:
 
     def __init__(self, analysis: Analysis, inputs: Inputs, arm: int, cycles: int) -> None:
         model = analysis.model
-        assert isinstance(model, TypedModel) and isinstance(model.engine, Cycles)
+        assert isinstance(model, MarkovModel) and isinstance(model.engine, Cycles)
         self._analysis, self._inputs, self._arm, self._cycles = analysis, inputs, arm, cycles
         self._specification, self._engine, self._diagram = model.specification, model.engine, model.diagram
         self._own, self._length = model.specification.arms[arm], model.engine.length
@@ -79,8 +79,8 @@ class CycleTrace:
         self._exits = [Exits(model.specification, self._own, state) for state in range(len(self._depths))]
         self._families = dict(
             zip(
-                model.specification.moves,
-                (entry.family for entry in model.specification.cohort.moves),
+                model.specification.transitions,
+                (entry.family for entry in model.specification.cohort.transitions),
                 strict=True,
             )
         )
@@ -144,14 +144,14 @@ class CycleTrace:
             [],
         )
         for state, cells in enumerate(before):
-            moves = self._exits[state].moves
-            by_time = any(move.on_state_clock for move in moves)
+            transitions = self._exits[state].transitions
+            by_time = any(transition.on_state_clock for transition in transitions)
             each = (
                 [
                     self._chances(state, row, spent if by_time else None)
                     for spent in range(min(len(cells), row) if by_time else 1)
                 ]
-                if moves
+                if transitions
                 else []
             )
             remainders += [remainder for _, _, remainder in each]
@@ -197,7 +197,9 @@ class CycleTrace:
         plain = {slot: added(amount for amount, _ in each) for slot, each in pieces.items()}
         for kind, arrow in sorted(slot for slot in plain if slot[0] == "hazard"):
             plain[kind, arrow] = put("Hazard in the cycle,", arrow, plain[kind, arrow])
-        by_arrow: dict[int, list[Amount]] = {move.arrow: [] for move in exits.moves if move.arrow >= 0}
+        by_arrow: dict[int, list[Amount]] = {
+            transition.arrow: [] for transition in exits.transitions if transition.arrow >= 0
+        }
         for slot, chance in _in_turn(exits, plain):
             if len(risks := {risk for _, risk in pieces[slot]}) > 1:
                 mean = added(amount * risk for amount, risk in pieces[slot]) / most(plain[slot], _TINY)
@@ -208,33 +210,39 @@ class CycleTrace:
             f"Remainder of {diagram.states[state]}{ending}", row, 1 - added(chances.values())
         )
         left = 1.0
-        for move in (move for move in exits.moves if move.kind == "rest"):
-            if share := self._share(move, row - 1, spent or 0, (0.0, 1.0)):
-                chances[move.arrow] += remainder * share
+        for transition in (transition for transition in exits.transitions if transition.kind == "rest"):
+            if share := self._share(transition, row - 1, spent or 0, (0.0, 1.0)):
+                chances[transition.arrow] += remainder * share
                 left = round(left - share, 9)
         return chances, remainder * left if left else term(0), remainder
 
     def _pieces(self, exits: Exits, cycle: int, spent: int) -> dict[Slot, list[tuple[Amount, Amount]]]:
         """For each entry in each part of a cycle: its amount with hazard ratios, and its relative risk."""
         numbers, pieces = self._inputs.numbers, defaultdict[Slot, list[tuple[Amount, Amount]]](list)
-        for move in (move for move in exits.moves if move.arrow >= 0 and move.kind != "rest"):
-            of_slot = pieces[slot_of(move)]
-            if not self._share(move, cycle, spent, (0.0, 1.0)):
+        for transition in (
+            transition
+            for transition in exits.transitions
+            if transition.arrow >= 0 and transition.kind != "rest"
+        ):
+            of_slot = pieces[slot_of(transition)]
+            if not self._share(transition, cycle, spent, (0.0, 1.0)):
                 continue
-            for part in exits.parts(move, cycle, cycle):
-                if not (share := self._share(move, cycle, spent, part)):
+            for part in exits.parts(transition, cycle, cycle):
+                if not (share := self._share(transition, cycle, spent, part)):
                     continue
                 middle = np.array([(cycle + sum(part) / 2) * self._length])
-                held = [ratio for ratio in exits.ratios[move] if ratio.window.holds(middle)[0]]
+                held = [ratio for ratio in exits.ratios[transition] if ratio.window.holds(middle)[0]]
                 times = math.prod((numbers[one.number] for one in held if one.is_on_hazard), start=1.0)
                 risk = math.prod((numbers[one.number] for one in held if not one.is_on_hazard), start=1.0)
-                if move.kind == "rate":
-                    amount: Amount = numbers[move.numbers[0]] * (self._length * share) * times
-                elif move.kind in HAZARDS:
-                    amount = self._rise(move, spent if move.on_state_clock else cycle, part) * times
+                if transition.kind == "rate":
+                    amount: Amount = numbers[transition.numbers[0]] * (self._length * share) * times
+                elif transition.kind in HAZARDS:
+                    amount = (
+                        self._rise(transition, spent if transition.on_state_clock else cycle, part) * times
+                    )
                 else:
-                    chance = numbers[move.numbers[0]]
-                    if move.kind == "count":
+                    chance = numbers[transition.numbers[0]]
+                    if transition.kind == "count":
                         counts = [
                             one for one in exits.counts if self._share(one, cycle, spent, part) > share / 2
                         ]
@@ -243,26 +251,26 @@ class CycleTrace:
                 of_slot.append((amount, risk))
         return pieces
 
-    def _share(self, move: Move, cycle: int, spent: int, part: Part) -> float:
-        step = spent if move.on_state_clock else cycle
-        if not move.window.overlaps(step * self._length, (step + 1) * self._length):
+    def _share(self, transition: Transition, cycle: int, spent: int, part: Part) -> float:
+        step = spent if transition.on_state_clock else cycle
+        if not transition.window.overlaps(step * self._length, (step + 1) * self._length):
             return 0.0
-        return round(float(move.window.share(np.array([step]), self._length, part)[0]), 9)
+        return round(float(transition.window.share(np.array([step]), self._length, part)[0]), 9)
 
-    def _rise(self, move: Move, step: int, part: Part) -> Amount:
+    def _rise(self, transition: Transition, step: int, part: Part) -> Amount:
         """Of a curve's cumulative hazard or the population's, in the window's share of a part of a cycle."""
-        window = np.array([move.window.after, move.window.until]) / self._length
+        window = np.array([transition.window.after, transition.window.until]) / self._length
         begin, end = np.add(step, part).clip(*window).round(9).tolist()
-        if not is_live(move, self._families[move]):
+        if not is_live(transition, self._families[transition]):
             edges = np.array([begin, end]) * self._length
-            return float(np.diff(move.cumulative(self._specification.typed, edges, None)[:, 0])[0])
-        return self._cumulative(move, end) - (self._cumulative(move, begin) if begin else 0)
+            return float(np.diff(transition.cumulative(self._specification.typed, edges, None)[:, 0])[0])
+        return self._cumulative(transition, end) - (self._cumulative(transition, begin) if begin else 0)
 
-    def _cumulative(self, move: Move, cycles: float) -> Term:
-        has_row = cycles.is_integer() and not move.on_state_clock
+    def _cumulative(self, transition: Transition, cycles: float) -> Term:
+        has_row = cycles.is_integer() and not transition.on_state_clock
         time = self._times[int(cycles)] if has_row else term(cycles * self._length)
-        cells = [self._inputs.numbers[number] for number in move.numbers]
-        if move.family is None:
+        cells = [self._inputs.numbers[number] for number in transition.numbers]
+        if transition.family is None:
             general, (female, male) = self._specification.general, self._of_population(cycles)
             assert general is not None
             return -ln(
@@ -272,8 +280,8 @@ class CycleTrace:
                     _TINY,
                 )
             )
-        given = dict(zip(parameter_names(move.family), cells, strict=True))
-        match self._families[move]:
+        given = dict(zip(parameter_names(transition.family), cells, strict=True))
+        match self._families[transition]:
             case "exponential":
                 return given["rate"] * time
             case "gompertz":
@@ -285,7 +293,7 @@ class CycleTrace:
             case "lognormal":
                 return -ln(most(normal_share((given["meanlog"] - ln(time)) / given["sdlog"]), _TINY))
         weibull = power(time / given["scale"], given["shape"])
-        return weibull if self._families[move] == "weibull" else ln(1 + weibull)
+        return weibull if self._families[transition] == "weibull" else ln(1 + weibull)
 
     def _of_population(self, cycles: float) -> list[Term]:
         """Each sex's cumulative hazard: a cell at a row's time, and a plain number between two."""

@@ -19,7 +19,7 @@ from npvcore._reporting.live.totals import (
     WITHIN,
     Totals,
     in_state,
-    lines_of,
+    items_of,
     plain_streams,
 )
 from npvcore._valuation.discounting import UNDISCOUNTED
@@ -94,18 +94,18 @@ class FixedTraces:
             name = values(f"Years in {diagram.states[state]}", amounts[:, layout.plain_time[state]])
             for kind, years in enumerate(totals.years):
                 years.append(total(name, kind))
-        moves = amounts[:, layout.moves] + amounts[:, layout.opening_moves]
-        totals.moves = [
-            total(values(f"Moves {arrow_label(*ends)}", moves[:, arrow]), COSTS)
+        transitions = amounts[:, layout.transitions] + amounts[:, layout.opening_transitions]
+        totals.transitions = [
+            total(values(f"Moves {arrow_label(*ends)}", transitions[:, arrow]), COSTS)
             for arrow, ends in enumerate(diagram.arrows)
         ]
-        for key, name, windows in lines_of(analysis, arm):
-            totals.lines[key] = total(
+        for key, name, windows in items_of(analysis, arm):
+            totals.items[key] = total(
                 values(name, amounts[:, list(map(layout.place_of, windows))].sum(axis=1)),
                 QALYS if key[1] else COSTS,
             )
         observed = amounts[
-            :, [layout.initial_cost, *layout.sojourn_cost[diagram.is_living], *layout.move_cost]
+            :, [layout.initial_cost, *layout.sojourn_cost[diagram.is_living], *layout.transition_cost]
         ]
         for place, (stream, costs) in enumerate(zip(plain_streams(diagram), observed.T, strict=True)):
             if costs.any():

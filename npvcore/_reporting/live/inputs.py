@@ -70,7 +70,7 @@ class Inputs:
             else None
         )
         self._prices()
-        self._lines()
+        self._items()
         self.numbers: dict[TypedNumber, Term] = {}
         self.first_weight: Term | None = None
         """Of those in a state at a cycle's start, unless the weights are a list."""
@@ -184,12 +184,12 @@ class Inputs:
                 for s in living
             ]
         )
-        self.per_move = by_arm(
+        self.per_transition = by_arm(
             [
                 row(
                     f"Cost of {arrow_label(*ends)}",
-                    shared.per_move[arrow],
-                    [one.per_move[arrow] for one in every],
+                    shared.per_transition[arrow],
+                    [one.per_transition[arrow] for one in every],
                     [any((entry.source, entry.to) == ends for entry in one.transition_costs) for one in own],
                     _PRICE,
                 )
@@ -210,28 +210,28 @@ class Inputs:
             ]
         )
 
-    def _lines(self) -> None:
-        sheet, lines = self._sheet, self._analysis.settings.valuation.schedule
-        self.lines: dict[tuple[int, bool], Term] = {}
+    def _items(self) -> None:
+        sheet, items = self._sheet, self._analysis.settings.valuation.schedule
+        self.items: dict[tuple[int, bool], Term] = {}
         """By place in the schedule, and whether it is the utility: the amount a year, or once."""
-        if not lines:
+        if not items:
             return
         sheet.line("Named lines")
         sheet.header(["", "Cost", "Utility"])
-        for place, line in enumerate(lines):
-            sheet.text(sheet.row, 0, line.name)
-            if line.cost is not None:
-                self.lines[place, False] = (
-                    sheet.put(sheet.row, 1, line.cost, _PRICE, "input") * UNITS_PER_YEAR[f"{line.per}s"]
+        for place, item in enumerate(items):
+            sheet.text(sheet.row, 0, item.name)
+            if item.cost is not None:
+                self.items[place, False] = (
+                    sheet.put(sheet.row, 1, item.cost, _PRICE, "input") * UNITS_PER_YEAR[f"{item.per}s"]
                 )
-            if line.utility is not None:
-                self.lines[place, True] = sheet.put(sheet.row, 2, line.utility, "0.000", "input")
-            how = f"Each {line.per}" if line.at is None else "Once"
+            if item.utility is not None:
+                self.items[place, True] = sheet.put(sheet.row, 2, item.utility, "0.000", "input")
+            how = f"Each {item.per}" if item.at is None else "Once"
             sheet.text(
                 sheet.row,
                 3,
-                f"  {how}; {line.arm or 'all arms'}; {line.state or 'any living state'}; "
-                f"{when_due(line).lower()}",
+                f"  {how}; {item.arm or 'all arms'}; {item.state or 'any living state'}; "
+                f"{when_due(item).lower()}",
                 "fixed",
             )
             sheet.row += 1

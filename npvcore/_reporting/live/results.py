@@ -61,7 +61,7 @@ class ResultsSheet:
         sheet.raw.hide_gridlines(2)
         sheet.line(analysis.settings.report.title or "Results", "title")
         sheet.notes(analysis.settings.report.data_note, analysis.subject)
-        self._fault = self._fault_line()
+        self._fault = self._fault_item()
         above = sheet.row + 1
         sheet.row += 3 + (len(arms) > 1)
         sheet.line(f"Per patient, discounted ({self._style.currency})")
@@ -137,7 +137,7 @@ class ResultsSheet:
     def _if_sound(self, amount: Term) -> Term:
         return choose(is_below(0, letters(self._fault)), UNKNOWN, amount)
 
-    def _fault_line(self) -> Term:
+    def _fault_item(self) -> Term:
         """Empty, or why no figure is given."""
         sheet, fault = self._sheet, term("")
         if remainders := [one.lowest_remainder for one in self._totals if one.lowest_remainder]:
@@ -153,22 +153,22 @@ class ResultsSheet:
         inputs, every, diagram = self._inputs, list(enumerate(self._totals)), self._analysis.diagram
         by_arm = []
         for arm, one in every:
-            prices = [*inputs.per_year[arm], *inputs.per_move[arm]]
-            typed = [inputs.initial[arm], *map(operator.mul, prices, [*one.years[COSTS], *one.moves])]
+            prices = [*inputs.per_year[arm], *inputs.per_transition[arm]]
+            typed = [inputs.initial[arm], *map(operator.mul, prices, [*one.years[COSTS], *one.transitions])]
             by_arm.append([cost + one.observed.get(place, 0) for place, cost in enumerate(typed)])
         rows = [(label, costs) for label, *costs in zip(plain_streams(diagram), *by_arm, strict=True)]
-        lines = self._analysis.settings.valuation.schedule
-        for name in dict.fromkeys(line.name for line in lines if line.cost is not None):
-            rows.append((name, [self._cost_of_lines(name, arm) for arm, _ in every]))
+        items = self._analysis.settings.valuation.schedule
+        for name in dict.fromkeys(item.name for item in items if item.cost is not None):
+            rows.append((name, [self._cost_of_items(name, arm) for arm, _ in every]))
         return rows
 
-    def _cost_of_lines(self, name: str, arm: int) -> Term:
+    def _cost_of_items(self, name: str, arm: int) -> Term:
         analysis, totals, paid = self._analysis, self._totals[arm], []
-        for place, line in enumerate(analysis.settings.valuation.schedule):
-            if line.name == name and line.cost is not None and line.arm in (None, analysis.arms[arm]):
-                moves = (totals.moves[arrow] for arrow in arrows_of(line, analysis.diagram))
-                units = added(moves) if line.to else totals.lines[place, False]
-                paid.append(self._inputs.lines[place, False] * units)
+        for place, item in enumerate(analysis.settings.valuation.schedule):
+            if item.name == name and item.cost is not None and item.arm in (None, analysis.arms[arm]):
+                transitions = (totals.transitions[arrow] for arrow in arrows_of(item, analysis.diagram))
+                units = added(transitions) if item.to else totals.items[place, False]
+                paid.append(self._inputs.items[place, False] * units)
         return added(paid)
 
     def _qalys(self, arm: int) -> Term:
@@ -181,7 +181,7 @@ class ResultsSheet:
         return added(
             [
                 *of_states,
-                *(inputs.lines[key] * units for key, units in totals.lines.items() if key[1]),
+                *(inputs.items[key] * units for key, units in totals.items.items() if key[1]),
                 totals.measured or 0,
             ]
         )
@@ -253,13 +253,13 @@ class ResultsSheet:
                     "marker": marker,
                 }
             )
-        line = {"line": {"color": GREY, "dash_type": "dash", "width": 1.5}, "marker": {"type": "none"}}
+        item = {"line": {"color": GREY, "dash_type": "dash", "width": 1.5}, "marker": {"type": "none"}}
         chart.add_series(
             {
                 "name": "Willingness to pay",
                 "categories": f"={ranged([effect for effect, _ in ends]).text}",
                 "values": f"={ranged([cost for _, cost in ends]).text}",
-                **line,
+                **item,
             }
         )
         return chart

@@ -22,8 +22,8 @@ class Totals:
     columns: Columns
     years: tuple[list[Term], ...] = field(default_factory=lambda: ([], [], []))
     """For each kind of discounting, in each living state."""
-    moves: list[Term] = field(default_factory=list)
-    lines: dict[tuple[int, bool], Term] = field(default_factory=dict)
+    transitions: list[Term] = field(default_factory=list)
+    items: dict[tuple[int, bool], Term] = field(default_factory=dict)
     observed: dict[int, Term] = field(default_factory=dict)
     """By place in `plain_streams`."""
     measured: Term | None = None
@@ -43,20 +43,20 @@ def in_state(state: str) -> str:
     return f"Share in {state}"
 
 
-def lines_of(analysis: Analysis, arm: int) -> Iterator[tuple[tuple[int, bool], str, list[PaymentWindow]]]:
+def items_of(analysis: Analysis, arm: int) -> Iterator[tuple[tuple[int, bool], str, list[PaymentWindow]]]:
     """Each of the arm's amounts, as `Inputs.lines` has them, with its column's name and its windows."""
     origin = analysis.records.histories.origin if analysis.has_records else 0.0
-    for place, line in enumerate(analysis.settings.valuation.schedule):
+    for place, item in enumerate(analysis.settings.valuation.schedule):
         every = [
             window
-            for window, _ in charges(line, analysis.diagram, origin)
-            if line.arm in (None, analysis.arms[arm])
+            for window, _ in charges(item, analysis.diagram, origin)
+            if item.arm in (None, analysis.arms[arm])
         ]
         for is_effect in (False, True):
             if windows := [window for window in every if window.is_effect == is_effect]:
-                what = "Years" if line.at is None else "Times due"
+                what = "Years" if item.at is None else "Times due"
                 yield (
                     (place, is_effect),
-                    f"{what} of line {place + 1}, {line.name}{' (utility)' * is_effect}",
+                    f"{what} of line {place + 1}, {item.name}{' (utility)' * is_effect}",
                     windows,
                 )

@@ -8,9 +8,9 @@ import xlsxwriter
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.verdict.wording import summary
 from npvcore._errors import listing
-from npvcore._models.typed.cycles import FIRST_WEIGHTS
-from npvcore._models.typed.model import TypedModel
-from npvcore._models.typed.remarks import in_words
+from npvcore._models.markov.cycles import FIRST_WEIGHTS
+from npvcore._models.markov.model import MarkovModel
+from npvcore._models.markov.remarks import in_words
 from npvcore._reporting.exhibits.checks import doubts_in_words
 from npvcore._reporting.live.cycle_trace import CycleTrace, cycles_to_write, is_live
 from npvcore._reporting.live.fixed_trace import FixedTraces, longest_fixed
@@ -38,7 +38,7 @@ def live_workbook(analysis: Analysis) -> bytes:
             sheet.line(f"Trace: {arm}", "title")
             sheet.notes(analysis.settings.report.data_note)
         if cycles and cohort:
-            assert isinstance(analysis.model, TypedModel)
+            assert isinstance(analysis.model, MarkovModel)
             fixed = _fixed_curves(analysis.model)
             inputs.typed(
                 [number for number in analysis.model.specification.numbers if number.label not in fixed]
@@ -60,11 +60,14 @@ def live_workbook(analysis: Analysis) -> bytes:
     return buffer.getvalue()
 
 
-def _fixed_curves(model: TypedModel) -> list[str]:
+def _fixed_curves(model: MarkovModel) -> list[str]:
     """The parameters of those that have no formula in a spreadsheet."""
-    pairs = zip(model.specification.moves, model.specification.cohort.moves, strict=True)
+    pairs = zip(model.specification.transitions, model.specification.cohort.transitions, strict=True)
     return [
-        number.label for move, entry in pairs if not is_live(move, entry.family) for number in move.numbers
+        number.label
+        for transition, entry in pairs
+        if not is_live(transition, entry.family)
+        for number in transition.numbers
     ]
 
 
@@ -130,7 +133,7 @@ def _not_followed(analysis: Analysis, has_formulas: bool) -> list[str]:
         ["It has no intervals, draws, scenarios or budget. The other reports have those."],
         analysis.settings.cohort,
     )
-    if cohort and isinstance(analysis.model, TypedModel):
+    if cohort and isinstance(analysis.model, MarkovModel):
         texts.append(in_words(cohort))
         if analysis.has_two_bases:
             texts.append("Its results are at the typed values, and are not the means of the draws.")

@@ -15,8 +15,8 @@ from npvcore._dashboard.forms.prices.price_rows import (
     ONCE,
     RUNNING,
     Row,
-    line_of,
-    line_rows,
+    item_of,
+    item_rows,
 )
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.state import life_tables
@@ -134,9 +134,9 @@ class FirstStep:
         where = living[0] if living[1:] else ANY_STATE
         usual = Row(arm or _UNNAMED, "Cost a month", None, where, arm, clock=_THE_START)
         waiting: Row = self._waiting.get("row", usual)
-        for line in self._workspace.settings.valuation.schedule:
-            if line.name == (line.arm or _UNNAMED) and line.cost is not None:
-                row = next(line_rows(line))
+        for item in self._workspace.settings.valuation.schedule:
+            if item.name == (item.arm or _UNNAMED) and item.cost is not None:
+                row = next(item_rows(item))
                 unused = replace(row, where=waiting.where, ends=waiting.ends, clock=waiting.clock)
                 return unused if row.kind == ONCE else row
         return waiting
@@ -168,10 +168,10 @@ class FirstStep:
         if key == "where":  # A treatment for a later state begins when the patient gets there.
             row = replace(row, clock=_ENTERING if value in self._analysis.diagram.living[1:] else _THE_START)
         in_use = replace(row, ends=None, where=ANY_STATE, clock=None) if row.kind == ONCE else row
-        line = line_of(in_use, self._analysis.diagram)
+        item = item_of(in_use, self._analysis.diagram)
         earlier = as_dict(self._workspace.settings.valuation).get("schedule", [])
         others = [one for one in earlier if one["name"] != old.name or "cost" not in one]
-        self._workspace.change(valuation={"schedule": others + [line] * (row.amount is not None)})
+        self._workspace.change(valuation={"schedule": others + [item] * (row.amount is not None)})
         self._waiting["row"] = replace(row, amount=None)
 
     def _span(self) -> None:

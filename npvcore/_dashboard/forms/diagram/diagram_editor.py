@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from npvcore._analysis.results.description import move_counts
+from npvcore._analysis.results.description import transition_counts
 from npvcore._core.diagram import arrow_label
-from npvcore._dashboard.forms.typed.matrix_form import MatrixForm
+from npvcore._dashboard.forms.markov.matrix_form import MatrixForm
 from npvcore._dashboard.state import matrix, questions
 from npvcore._dashboard.state.model_edits import redraw
 from npvcore._dashboard.state.sketch import TEMPLATES, Arrow, Sketch
@@ -82,10 +82,11 @@ def canvas(workspace: Workspace) -> None:
     )
     with st.container():
         if missing:
-            moves = listing((f"{arrow_label(*arrow)} ({counts[arrow]:,})" for arrow in missing), 12)
+            transitions = listing((f"{arrow_label(*arrow)} ({counts[arrow]:,})" for arrow in missing), 12)
             st.error(
                 show.plain(
-                    f"The data have moves that this diagram lacks: {moves}. Until it fits them, results use "
+                    f"The data have moves that this diagram lacks: {transitions}. Until it fits them, "
+                    "results use "
                     "the earlier diagram."
                 )
             )
@@ -130,7 +131,7 @@ def tables(workspace: Workspace) -> None:
 
 
 def _counts(workspace: Workspace) -> dict[Arrow, int]:
-    return move_counts(workspace.cohort.histories) if workspace.cohort else {}
+    return transition_counts(workspace.cohort.histories) if workspace.cohort else {}
 
 
 def _from_data(workspace: Workspace) -> None:

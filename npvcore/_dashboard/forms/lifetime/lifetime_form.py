@@ -49,7 +49,7 @@ class LifetimeForm:
             options=_FAMILIES | mixed,
         )
 
-    def of_move(self, curves: ArrowCurves) -> None:
+    def of_transition(self, curves: ArrowCurves) -> None:
         """Its family, in all arms or in each, and the clock of its state."""
         arms, view = self._analysis.trial.arms, self._workspace.view
         asked = [self._lifetime.asked_for(curves, arm) for arm in range(len(arms))]
@@ -85,7 +85,7 @@ class LifetimeForm:
                 ),
             )
 
-    def on_move(self, arrow: int) -> None:
+    def on_transition(self, arrow: int) -> None:
         for text in (*fixed_lengths(self._lifetime, arrow), *lone_families(self._lifetime, arrow)):
             show.caption(text)
 

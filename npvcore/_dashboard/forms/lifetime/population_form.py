@@ -16,7 +16,7 @@ from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._data.files.numbers import typed_ratio
 from npvcore._data.life_tables.table import COUNTRIES, built_in_name
 from npvcore._models.extrapolation.matching import usual_columns
-from npvcore._models.typed.model import TypedModel
+from npvcore._models.markov.model import MarkovModel
 
 _TYPED = ("typed",)
 """Among the columns, where it cannot be a column's name."""
@@ -49,7 +49,7 @@ class PopulationForm:
                 self._mortality()
             self._utility()
 
-    def of_typed_model(self) -> None:
+    def of_markov_model(self) -> None:
         with st.container(horizontal=True):
             age, sex = (
                 given if isinstance(given, float) else None
@@ -93,7 +93,7 @@ class PopulationForm:
                 names.setdefault(files, " and ".join(map(base_name, files)))
         model = self._analysis.model
         general = (
-            model.specification.general if isinstance(model, TypedModel) else self._analysis.records.general
+            model.specification.general if isinstance(model, MarkovModel) else self._analysis.records.general
         )
         with st.container(horizontal=True):
             text = (

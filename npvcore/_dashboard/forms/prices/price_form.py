@@ -30,14 +30,14 @@ class PriceForm:
     def __init__(self, workspace: Workspace) -> None:
         self._workspace, self._diagram, analysis = workspace, workspace.diagram, workspace.analysis
         valuation = workspace.settings.valuation
-        named = [*valuation.arms, *(line.arm for line in valuation.schedule if line.arm)]
+        named = [*valuation.arms, *(item.arm for item in valuation.schedule if item.arm)]
         self._arms = [
             ALL_ARMS,
             *dict.fromkeys([*(analysis.arms if analysis and len(analysis.arms) > 1 else ()), *named]),
         ]
         columns = ModelWidgets(workspace, analysis).columns if analysis and analysis.has_records else []
         self._stops = list(
-            dict.fromkeys([NEVER, *columns, *(line.stops for line in valuation.schedule if line.stops)])
+            dict.fromkeys([NEVER, *columns, *(item.stops for item in valuation.schedule if item.stops)])
         )
         self._rows = price_rows.rows_of(
             valuation, self._diagram, Style(analysis).time_unit[:-1] if analysis else "year"
@@ -86,12 +86,12 @@ class PriceForm:
             "source": text("Source", help="The reports print it."),
             "stops": choice("Stops at", options=self._stops, help=_STOPS),
         }
-        has_lines, has_stops = any(row.name for row in self._rows), any(row.stops for row in self._rows)
-        shown = _COLUMNS[: None if has_stops else -1] if has_lines else _COLUMNS[1:5]
+        has_items, has_stops = any(row.name for row in self._rows), any(row.stops for row in self._rows)
+        shown = _COLUMNS[: None if has_stops else -1] if has_items else _COLUMNS[1:5]
         after_arm = shown.index("arm") + 1
         shown[after_arm:after_arm] = ["measured"] * any(self._measured)
         grid(
-            f"prices:{has_lines}:{has_stops}:{questions.closed(self._workspace)}",
+            f"prices:{has_items}:{has_stops}:{questions.closed(self._workspace)}",
             frame,
             self._save_table,
             read=lambda cell, text: amount_of(cell.row["kind"], text),

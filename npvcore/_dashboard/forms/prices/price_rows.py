@@ -9,7 +9,7 @@ from npvcore._dashboard.widgets.times import in_words, typed_time
 from npvcore._data.files.numbers import typed_amount, typed_ratio
 from npvcore._errors import InputError
 from npvcore._settings.data import UNITS_PER_YEAR
-from npvcore._settings.schema import ArmPrices, Line, Valuation
+from npvcore._settings.schema import ArmPrices, Item, Valuation
 
 ALL_ARMS, ANY_STATE, AT_THE_START = "All arms", "Any living state", "At the start"
 UTILITY, CHANGE, ONCE = "Utility of the state", "Change in utility", "Cost, once"
@@ -17,7 +17,7 @@ RUNNING = {f"Cost a {period}": period for period in ("year", "month", "week", "d
 KINDS = (*RUNNING, ONCE, UTILITY, CHANGE, "QALYs, once")
 NEVER = "Nobody stops early"
 _ANY = "Any state"
-_MOST_BLANK_MOVES = 6
+_MOST_BLANK_TRANSITIONS = 6
 CLOCKS = {"The start": "study", "Entering the state": "state"}
 
 
@@ -55,7 +55,7 @@ def amount_of(kind: object, text: str) -> float | None:
 
 
 def places(diagram: Diagram) -> list[str]:
-    return [*diagram.living, ANY_STATE, *_moves(diagram), AT_THE_START]
+    return [*diagram.living, ANY_STATE, *_transitions(diagram), AT_THE_START]
 
 
 def rows_of(valuation: Valuation, diagram: Diagram, period: str) -> list[Row]:
@@ -63,7 +63,7 @@ def rows_of(valuation: Valuation, diagram: Diagram, period: str) -> list[Row]:
     rows = list(_plain_rows(valuation, None, diagram, period))
     for arm, table in valuation.arms.items():
         rows += _plain_rows(table, arm, diagram, period)
-    return rows + [row for line in valuation.schedule for row in line_rows(line)]
+    return rows + [row for item in valuation.schedule for row in item_rows(item)]
 
 
 def valuation_of(rows: Sequence[Row], diagram: Diagram) -> dict[str, Any]:
@@ -89,7 +89,7 @@ def valuation_of(rows: Sequence[Row], diagram: Diagram) -> dict[str, Any]:
                 or row.stops not in (None, NEVER)
                 or not _is_plain(row, diagram)
             ):
-                keys["schedule"].append(line_of(row, diagram))
+                keys["schedule"].append(item_of(row, diagram))
                 continue
             if (identity := (row.kind == UTILITY, row.where, _arm(row))) in seen:
                 text = f"{row.where} has this twice. Give one a name, and it will add to the other."
@@ -101,7 +101,7 @@ def valuation_of(rows: Sequence[Row], diagram: Diagram) -> dict[str, Any]:
     return keys
 
 
-def line_of(row: Row, diagram: Diagram) -> dict[str, Any]:
+def item_of(row: Row, diagram: Diagram) -> dict[str, Any]:
     if row.kind is None:
         raise InputError("Choose what the amount is.")
     if row.kind == UTILITY:
@@ -109,7 +109,7 @@ def line_of(row: Row, diagram: Diagram) -> dict[str, Any]:
             "A utility is for one whole state, with no name, times or source. For anything else, choose "
             f'"{CHANGE}".'
         )
-    state, to = _moves(diagram).get(
+    state, to = _transitions(diagram).get(
         row.where or "", (row.where if row.where in diagram.living else None, None)
     )
     if to and (row.kind != ONCE or row.begins or row.ends or row.stops not in (None, NEVER)):
@@ -132,7 +132,7 @@ def line_of(row: Row, diagram: Diagram) -> dict[str, Any]:
     }
 
 
-def _moves(diagram: Diagram) -> dict[str, tuple[str | None, str]]:
+def _transitions(diagram: Diagram) -> dict[str, tuple[str | None, str]]:
     """By their labels: each arrow, and then all the arrows into each state."""
     every = [*diagram.arrows, *((None, target) for _, target in diagram.arrows)]
     return {_place(source, target): (source, target) for source, target in every}
@@ -161,7 +161,7 @@ def _add_plain(table: dict[str, Any], row: Row, diagram: Diagram) -> None:
     elif row.where == AT_THE_START:
         table["initial_cost"] = row.amount
     else:
-        source, target = _moves(diagram)[str(row.where)]
+        source, target = _transitions(diagram)[str(row.where)]
         table.setdefault("transition_costs", []).append({"from": source, "to": target, "cost": row.amount})
 
 
@@ -173,31 +173,31 @@ def _plain_rows(table: ArmPrices, arm: str | None, diagram: Diagram, period: str
         for state in diagram.living:
             if arm is None or state in amounts:
                 yield Row(None, kind, amounts.get(state), state, arm or ALL_ARMS)
-    moves = {(entry.source, entry.to): entry.cost for entry in table.transition_costs}
+    transitions = {(entry.source, entry.to): entry.cost for entry in table.transition_costs}
     for arrow in diagram.arrows:
-        if arrow in moves or (arm is None and len(diagram.arrows) <= _MOST_BLANK_MOVES):
-            yield Row(None, ONCE, moves.get(arrow), arrow_label(*arrow), arm or ALL_ARMS)
+        if arrow in transitions or (arm is None and len(diagram.arrows) <= _MOST_BLANK_TRANSITIONS):
+            yield Row(None, ONCE, transitions.get(arrow), arrow_label(*arrow), arm or ALL_ARMS)
     if table.initial_cost is not None:
         yield Row(None, ONCE, table.initial_cost, AT_THE_START, arm or ALL_ARMS)
 
 
-def line_rows(line: Line) -> Iterator[Row]:
-    is_once = line.at is not None
-    clock: str | None = next(label for label, meaning in CLOCKS.items() if meaning == line.clock)
-    times = in_words(line.at or line.after or None), in_words(line.until)
-    if line.to:
+def item_rows(item: Item) -> Iterator[Row]:
+    is_once = item.at is not None
+    clock: str | None = next(label for label, meaning in CLOCKS.items() if meaning == item.clock)
+    times = in_words(item.at or item.after or None), in_words(item.until)
+    if item.to:
         times, clock = (None, None), None
-    kinds = (ONCE, KINDS[-1]) if is_once else (f"Cost a {line.per}", CHANGE)
-    for kind, amount in zip(kinds, (line.cost, line.utility), strict=True):
+    kinds = (ONCE, KINDS[-1]) if is_once else (f"Cost a {item.per}", CHANGE)
+    for kind, amount in zip(kinds, (item.cost, item.utility), strict=True):
         if amount is not None:
             yield Row(
-                line.name,
+                item.name,
                 kind,
                 amount,
-                _place(line.state, line.to),
-                line.arm or ALL_ARMS,
+                _place(item.state, item.to),
+                item.arm or ALL_ARMS,
                 *times,
                 clock,
-                line.source or None,
-                line.stops,
+                item.source or None,
+                item.stops,
             )

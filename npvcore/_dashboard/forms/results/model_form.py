@@ -158,11 +158,13 @@ class ModelForm(ModelWidgets):
         )
         text = "Otherwise each transition has its own coefficient."
         self._several("One effect for all transitions", "shared", covariates_of(model), text)
-        by_move = {(entry.source, entry.to): list(entry.covariates) for entry in model.transition_covariates}
+        by_transition = {
+            (entry.source, entry.to): list(entry.covariates) for entry in model.transition_covariates
+        }
         for arrow in self._analysis.diagram.arrows:
 
             def save(names: list[str], arrow: tuple[str, str] = arrow) -> None:
-                entries = (by_move | {arrow: names}).items()
+                entries = (by_transition | {arrow: names}).items()
                 self._change(
                     transition_covariates=[
                         {"from": a, "to": b, "covariates": c}
@@ -172,7 +174,7 @@ class ModelForm(ModelWidgets):
                 )
 
             label = show.plain(f"Covariates for {arrow_label(*arrow)}")
-            value = by_move.get(arrow, list(model.covariates))
+            value = by_transition.get(arrow, list(model.covariates))
             controls.bound(st.multiselect, label, value, save, options=self.columns, placeholder="None")
 
     def _costs(self) -> None:

@@ -8,7 +8,7 @@ from npvcore._analysis.verdict.wording import Wording
 from npvcore._dashboard.state import session
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.glossary import HELP
-from npvcore._reporting.exhibits import balance, costs, data, typed
+from npvcore._reporting.exhibits import balance, costs, data, markov
 from npvcore._reporting.exhibits import lessons as exhibits
 from npvcore._simulation import lessons
 
@@ -241,7 +241,7 @@ def cycles() -> None:
         rule = controls.view(st.radio, "Count them", "learn rule", "At the start", options=list(by_rule)[:-1])
     left, right = st.columns([3, 2], gap="large")
     with left:
-        show.chart(typed.counting_chart(by_rule[rule], 0))
+        show.chart(markov.counting_chart(by_rule[rule], 0))
     with right:
         show.table(exhibits.cycles_table(by_rule))
     words = "$S_k$ is the share who are alive after $k$ cycles, each of length $c$."

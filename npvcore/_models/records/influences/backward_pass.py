@@ -131,8 +131,8 @@ def backward_pass(
             source, target, chance = np.uint64(sources[jump]), np.uint64(targets[jump]), hazard[jump]
             for f in range(columns):
                 change[source, f] += chance * (value[target, f] - value[source, f])
-        for move in range(jump, latest):
-            source = np.uint64(sources[move])
+        for transition in range(jump, latest):
+            source = np.uint64(sources[transition])
             lever = leverage[k, source]
             for f in range(columns):
                 value[source, f] += change[source, f]
@@ -154,6 +154,6 @@ def backward_pass(
                 drift[h, column] -= mean * leverage[k, h]
         for h in range(states if len(of_accruals) else 0):
             weighted_time[h] += leverage[k, h] * steps[0, k]
-        for move in range(len(of_time)):
-            value[of_time[move, 0], of_time[move, 2]] += steps[of_time[move, 1], k]
+        for transition in range(len(of_time)):
+            value[of_time[transition, 0], of_time[transition, 2]] += steps[of_time[transition, 1], k]
     return value

@@ -21,15 +21,15 @@ _MOST_CELLS_BY_STAY = 40_000_000
 
 def opening_influences(histories: Histories, share: Floats, layout: QuantityLayout) -> dict[int, Floats]:
     """On the means of what is paid at time 0, by the quantity's place in the layout, where there is any."""
-    initial, moves = histories.initial_costs, histories.opening_moves
+    initial, transitions = histories.initial_costs, histories.opening_transitions
     amounts = {layout.initial_cost: (initial.patient, initial.amount)}
-    for arrow, index in enumerate(layout.opening_moves):
-        amounts[index] = moves.patient, (moves.arrow == arrow).astype(float)
+    for arrow, index in enumerate(layout.opening_transitions):
+        amounts[index] = transitions.patient, (transitions.arrow == arrow).astype(float)
     for category, index in enumerate(layout.category_cost):
         amounts[index] = initial.patient, initial.amount * (initial.category == category)
     paid = {index: sum_by(*parts, len(histories)) for index, parts in amounts.items() if parts[1].any()}
     of_costs = of_the_covered(histories, share)
-    shares = {index: share if index in layout.opening_moves else of_costs for index in paid}
+    shares = {index: share if index in layout.opening_transitions else of_costs for index in paid}
     return {index: shares[index] * (paid_by - shares[index] @ paid_by) for index, paid_by in paid.items()}
 
 
@@ -130,15 +130,15 @@ class Influence:
             for state in np.flatnonzero(of_states >= 0):
                 of_time.append((state, len(paid), of_states[state]))
                 paid.append(payments[:, state])
-            of_moves = (
-                of_states[stays.state] if kind else np.append(row_of[layout.move_cost], -1)[stays.arrow]
+            of_transitions = (
+                of_states[stays.state] if kind else np.append(row_of[layout.transition_cost], -1)[stays.arrow]
             )
             staying, moving = (
                 covered.stay_influences(kind, leverage, steps, discount),
-                covered.move_influences(kind, leverage, discount),
+                covered.transition_influences(kind, leverage, discount),
             )
-            for row in {*of_states, *np.unique(of_moves)} - {-1}:
-                by_stay[row] = staying * (of_states[stays.state] == row) + moving * (of_moves == row)
+            for row in {*of_states, *np.unique(of_transitions)} - {-1}:
+                by_stay[row] = staying * (of_states[stays.state] == row) + moving * (of_transitions == row)
         return results._replace(
             steps=np.array(paid), of_time=np.array(of_time, dtype=np.int64).reshape(-1, 3)
         ), by_stay
@@ -186,13 +186,15 @@ class Influence:
     def _lumps(self) -> Events:
         """The moves, and the costs that fall at one time. The item is the quantity."""
         stays, layout = self._histories.stays, self._layout
-        lumps = self._fit.covered.move_lumps if self._fit.covered else self._histories.lumps
+        lumps = self._fit.covered.transition_lumps if self._fit.covered else self._histories.lumps
         weight = self._fit.weights.of_stay
-        of_arrow = np.append(layout.moves, 0)[stays.arrow]
+        of_arrow = np.append(layout.transitions, 0)[stays.arrow]
         parts = [(self._local(stays.hi), self._owner, stays.state, of_arrow, weight * (stays.arrow >= 0))]
         state = stays.state[lumps.stay]
         streams = np.where(
-            lumps.of_move, np.append(layout.move_cost, 0)[stays.arrow[lumps.stay]], layout.sojourn_cost[state]
+            lumps.of_transition,
+            np.append(layout.transition_cost, 0)[stays.arrow[lumps.stay]],
+            layout.sojourn_cost[state],
         )
         for quantity in (
             streams,

@@ -50,13 +50,13 @@ def of_quantities(
     of_time = np.zeros((len(rows), len(each_rate), integral.network.rows))
     for kind, indices in enumerate(each_rate.values()):
         of_time[:, kind, : len(indices[0])] = rows[:, indices].sum(axis=1) * layout.diagram.is_living
-    of_moves = np.zeros((len(rows), len(shadows.arrow)))
-    of_moves[:, : len(layout.moves)] = rows[:, layout.moves]
+    of_transitions = np.zeros((len(rows), len(shadows.arrow)))
+    of_transitions[:, : len(layout.transitions)] = rows[:, layout.transitions]
     of_category = rows[:, layout.category_cost]
     # What a unit of cost in each cell counts for. Shapes are (results, streams, intervals).
     worth = [
         rows[:, index, None] + np.einsum("fc,sic->fsi", of_category, fit.shares[:, :, arm])
-        for index, fit in ((layout.sojourn_cost, sojourn), (layout.move_cost, transition))
+        for index, fit in ((layout.sojourn_cost, sojourn), (layout.transition_cost, transition))
     ]
     payoffs = Payoffs(
         count_through(integral.times, horizons) - 1,
@@ -66,7 +66,7 @@ def of_quantities(
         rates.cost.factor(integral.times, origin),
         of_time,
         np.ascontiguousarray(worth[0][:, shadows.state].transpose(0, 2, 1)),
-        of_moves,
+        of_transitions,
         np.ascontiguousarray(worth[1][:, shadows.arrow, 0]),
     )
     result, by_integral = _chained(prediction, prediction.charges, payoffs)
@@ -74,7 +74,7 @@ def of_quantities(
     distinct, place = np.unique(horizons, return_inverse=True)
     totals = (
         np.array([_sojourn_totals(prediction, horizon, rates.cost) for horizon in distinct])[place],
-        np.array([_move_totals(prediction, horizon, payoffs.discount) for horizon in distinct])[place],
+        np.array([_transition_totals(prediction, horizon, payoffs.discount) for horizon in distinct])[place],
     )
     x = prediction.regression.cost_terms.values(arm, prediction.profiles.terms)
     by_growth = shadows.by_entry_term(by_integral.growth_of_gain)
@@ -112,7 +112,7 @@ def _sojourn_totals(prediction: Prediction, horizon: float, rate: Discount) -> F
     return totals * fit.priced[:, :, prediction.arm, None]
 
 
-def _move_totals(prediction: Prediction, horizon: float, discount: Floats) -> Floats:
+def _transition_totals(prediction: Prediction, horizon: float, discount: Floats) -> Floats:
     """Shape (arrows, 1, 5)."""
     fit, shadows, integral = prediction.fit.transition, prediction.regression.shadows, prediction.integral
     arrows, edges = len(fit.levels), len(shadows.arrow)
@@ -120,13 +120,13 @@ def _move_totals(prediction: Prediction, horizon: float, discount: Floats) -> Fl
     tick, edge = integral.jumps.tick[within], integral.jumps.edge[within]
     cost, moved = (
         discount[tick] * amounts[within]
-        for amounts in (prediction.move_costs.amount, prediction.result.moved)
+        for amounts in (prediction.transition_costs.amount, prediction.result.moved)
     )
     by_level = cost if fit.log_link else moved * (edge < arrows)
     totals = np.zeros((arrows, 1, 5))
     totals[:, 0, _COST] = sum_by(shadows.arrow[edge], cost, arrows)
     totals[:, 0, 1:4] = sums_by(shadows.arrow[edge], by_level * _powers(integral.times[tick]).T, arrows).T
-    totals[shadows.of_arrows, 0, 4] = sum_by(edge, moved, edges)[shadows.move_edges]
+    totals[shadows.of_arrows, 0, 4] = sum_by(edge, moved, edges)[shadows.transition_edges]
     return totals * fit.priced[:, :, prediction.arm, None]
 
 

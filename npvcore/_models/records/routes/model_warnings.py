@@ -41,7 +41,9 @@ def model_notes(regression: Regression, model: Model) -> list[str]:
         and model.length_term
     ):
         notes.append("The length of stay is the time less the time of entry, so it has no term of its own.")
-    if regression.events.design.terms and (len(histories.initial_costs) or len(histories.opening_moves)):
+    if regression.events.design.terms and (
+        len(histories.initial_costs) or len(histories.opening_transitions)
+    ):
         notes.append(
             "What is paid at time 0 is each arm's mean. Weights change that, but the covariates do not."
         )
@@ -87,7 +89,7 @@ def _cost_warnings(regression: Regression, model: Model, by_arm: list[Flows]) ->
             )
     histories = regression.events.histories
     negative = any(
-        (flows.move_costs.amount < -1e-9).any()
+        (flows.transition_costs.amount < -1e-9).any()
         or (
             flows.sojourn_rates is not None
             and (flows.sojourn_rates[flows.times <= regression.horizon] < -1e-9).any()

@@ -341,7 +341,7 @@ def _charges_more_than(times: float, tally: Route, window: PaymentWindow, horizo
     layout, values = tally.cohort.layout, tally.quantities(np.array([horizon]), UNDISCOUNTED)[:, 0]
     most = values[:, layout.plain_time[window.state]]
     if window.at is not None:
-        most = values[:, layout.moves[layout.diagram.targets == window.state]].sum(axis=1)
+        most = values[:, layout.transitions[layout.diagram.targets == window.state]].sum(axis=1)
         most += [flows.opening.mix[window.state] for flows in tally.flows]
     return bool((values[:, layout.sojourn_cost[window.state]] > times * most + 1e-9).any())
 

@@ -121,10 +121,10 @@ class RegressionRoute(Route):
         ]
         alone = [
             layout.sojourn_cost[sojourn.priced.any(axis=(1, 2))],
-            layout.moves,
-            layout.move_cost[transition.priced.any(axis=(1, 2))],
+            layout.transitions,
+            layout.transition_cost[transition.priced.any(axis=(1, 2))],
             layout.category_cost,
-            layout.opening_moves[np.unique(histories.opening_moves.arrow)],
+            layout.opening_transitions[np.unique(histories.opening_transitions.arrow)],
             np.full(int(len(histories.initial_costs) > 0), layout.initial_cost),
         ]
         return self.influences_on([*alike, *np.concatenate(alone)[:, None]], start, horizon, rates)
@@ -240,7 +240,11 @@ class RegressionRoute(Route):
         errors = [0.0]
         for pair in zip(self.flows, coarse, strict=True):
             fine, rough = (quantities(flows, layout, horizon, UNDISCOUNTED)[0] for flows in pair)
-            for index in (layout.plain_time, layout.moves, np.append(layout.sojourn_cost, layout.move_cost)):
+            for index in (
+                layout.plain_time,
+                layout.transitions,
+                np.append(layout.sojourn_cost, layout.transition_cost),
+            ):
                 if (size := np.abs(fine[index]).sum()) > 0:
                     errors.append(float(abs((fine - rough)[index].sum()) / size))
         return max(errors)

@@ -1,0 +1,126 @@
+"""How fast a typed model's draws are, beside a plain NumPy loop; and its sliders.
+
+python -m benchmarks.markov
+"""
+
+import statistics
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import npvcore
+from benchmarks.pages import slider_seconds
+from npvcore._analysis.study import Study
+from npvcore._arrays import Floats
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._data.life_tables.files import NO_LIFE_TABLES
+from npvcore._settings.lifetime import Population
+from npvcore._settings.parsing import parse
+
+STATES = ("Healthy", "Sick", "Sicker", "Dead")
+RATES = {("Healthy", "Sick"): 0.15, ("Sick", "Healthy"): 0.5, ("Sick", "Sicker"): 0.105}
+MULTIPLES, COSTS, ARMS = (1, 3, 10), (2000, 4000, 15_000), ("Standard", "A", "B", "AB")
+
+
+def sick_sicker(draws: int, cycle: float = 1.0) -> dict[str, Any]:
+    """By age, after Alarid-Escudero and others (2023), with the built-in US table and invented errors."""
+    transitions: list[dict[str, Any]] = [
+        {"from": a, "to": b, "rate": rate, "se": rate / 8} for (a, b), rate in RATES.items()
+    ]
+    transitions += [
+        {"from": state, "to": "Dead", "population": times, "se": (times - 1) / 20}
+        for state, times in zip(STATES, MULTIPLES, strict=False)
+    ]
+    effect = {"name": "B", "from": "Sick", "to": "Sicker", "hazard_ratio": 0.6, "lower": 0.5, "upper": 0.72}
+    cohort = {"arms": ARMS, "cycle": cycle, "competing": "death_first", "draws": draws, "moves": transitions}
+    lines = [
+        {"name": drug, "arm": arm, "state": state, "cost": price}
+        for drug, price in (("A", 12_000), ("B", 13_000))
+        for arm in (drug, "AB")
+        for state in STATES[1:3]
+    ]
+    return {
+        "cohort": cohort | {"effects": [effect | {"arm": arm} for arm in ARMS[2:]]},
+        "valuation": {
+            "horizon": 75,
+            "discount_rate": 0.03,
+            "state_costs": dict(zip(STATES, COSTS, strict=False)),
+            "utilities": dict(zip(STATES, (1, 0.75, 0.5), strict=False)),
+            "arms": {arm: {"utilities": {"Sick": 0.95}} for arm in ("A", "AB")},
+            "schedule": lines,
+        },
+        "population": {"life_table": "us-2014", "age": 25, "sex": 1},
+    }
+
+
+def plain_loop(drawn: dict[str, Floats]) -> Floats:
+    """Each draw's discounted years in each state, in the four arms."""
+    table = NO_LIFE_TABLES.table(Population(life_table="us-2014"))
+    assert table is not None
+    hazards, found = table.hazards["female"][25:100], []
+    for onset, recovery, worsening, sick, sicker, ratio in zip(*drawn.values(), strict=True):
+        for factor in (1, 1, ratio, ratio):
+            living = np.exp(-np.outer(hazards, [1, sick, sicker]))
+            matrices = np.zeros((75, 3, 3))
+            matrices[:, 0, 1], matrices[:, 1, 0], matrices[:, 1, 2] = -np.expm1(
+                [-onset, -recovery, -worsening * factor]
+            )
+            matrices[:, [0, 1, 2], [0, 1, 2]] = 1 - matrices.sum(axis=2)
+            shares = [np.array([1.0, 0, 0])]
+            for matrix in matrices * living[..., None]:
+                shares.append(shares[-1] @ matrix)
+            found.append(np.r_[0.5, np.ones(74), 0.5] * np.exp(-0.03 * np.arange(76)) @ shares)
+    return np.reshape(found, (-1, 4, 3))
+
+
+def seconds(work: Callable[[], object], times: int = 5) -> float:
+    def once() -> float:
+        start = time.perf_counter()
+        work()
+        return time.perf_counter() - start
+
+    return statistics.median(once() for _ in range(times))
+
+
+def main() -> int:
+    def ours(draws: int, cycle: float = 1.0) -> float:
+        return seconds(lambda: npvcore.analyse(**sick_sicker(draws, cycle)).table("outcomes"))
+
+    analysis = npvcore.analyse(**sick_sicker(10_000))._analysis
+    drawn, start = analysis.model.drawn_numbers(), time.perf_counter()
+    by_loop, loop = plain_loop(drawn), time.perf_counter() - start
+    assert analysis.sampled.replicates is not None
+    gap = np.abs(by_loop / analysis.sampled.replicates[..., analysis.layout.cost_time[:3]] - 1).max()
+    base, more_draws, more_cycles = ours(10_000), ours(40_000), ours(10_000, 0.25)
+    workspace = Workspace()
+    workspace.adopt(Study.typed(), parse(sick_sicker(2000)))
+    views = slider_seconds(workspace, ("overview", "probabilities", "costs", "cost_effectiveness"))
+    slowest = max(views, key=views.__getitem__)
+    rows = [
+        (
+            "10,000 draws of Sick-Sicker by age",
+            f"{base:.2f} s (target 0.5); the loop {loop:.1f} s, within {gap:.0e}",
+            base < 0.5,
+        ),
+        (
+            "Four times the draws, or the cycles",
+            f"{more_draws / base:.1f} and {more_cycles / base:.1f} times as long",
+            max(more_draws, more_cycles) < 5 * base,
+        ),
+        (
+            "A slider, with 2,000 draws",
+            f"Overview {views['overview']:.3f} s; slowest view {views[slowest]:.3f} s, {slowest} (target "
+            "0.15)",
+            views[slowest] < 0.15,
+        ),
+    ]
+    print("| Work | Measured | Met |\n|---|---|---|")
+    for work, measured, is_met in rows:
+        print(f"| {work} | {measured} | {'yes' if is_met else 'NO'} |")
+    return int(not all(row[2] for row in rows))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,151 @@
+"""A typed model's arms, its cycles, and its matrix."""
+
+import pandas as pd
+import streamlit as st
+
+from npvcore._core.diagram import arrow_label
+from npvcore._dashboard.forms.markov import remarks
+from npvcore._dashboard.state import matrix, matrix_edits, model_edits, questions
+from npvcore._dashboard.state.sketch import Arrow
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import controls, show, times
+from npvcore._dashboard.widgets.grid import grid, number_column
+from npvcore._errors import listing
+from npvcore._reporting.exhibits import markov
+from npvcore._settings.without_records import TransitionKind
+from npvcore._words import period_in_words
+
+_KINDS = {"probability": "Probabilities in a cycle", "count": "Counts of patients", "rate": "Rates a year"}
+_COUNTING = {"half": "Half-cycle correction", "start": "At each cycle's start", "end": "At each cycle's end"}
+_WIDTH = 260
+
+
+class MatrixForm:
+    def __init__(self, workspace: Workspace) -> None:
+        assert workspace.settings.cohort is not None
+        self._workspace, self._cohort = workspace, workspace.settings.cohort
+        kind, arm = workspace.view.get(matrix_edits.KIND), workspace.view.get("matrix arm")
+        self._kind: TransitionKind = kind if kind and self._cohort.cycle else matrix.usual_kind(self._cohort)
+        self._arm: str | None = arm if arm in self._cohort.arms else None
+
+    def basics(self) -> None:
+        workspace, cohort = self._workspace, self._cohort
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            controls.bound(
+                st.text_input,
+                "Arms",
+                "; ".join(cohort.arms),
+                lambda text: model_edits.name_arms(workspace, _names_in(text)),
+                help="With a semicolon between them. The first is the usual reference.",
+            )
+            controls.bound(
+                st.text_input,
+                "Length of a cycle",
+                period_in_words(cohort.cycle) if cohort.cycle else "",
+                lambda text: model_edits.set_cycle(workspace, times.typed_time(text)),
+                placeholder="None: continuous time",
+                help="Such as 1 year or 3 months. With none, time is continuous, and takes only rates.",
+                width=200,
+            )
+            if cohort.cycle:
+                text = "Whose time counts in a cycle. The Probabilities page draws it."
+                controls.setting(
+                    st.selectbox,
+                    "Count those in a state",
+                    "cohort.counting",
+                    options=_COUNTING,
+                    help=text,
+                    width=230,
+                    placeholder="By the file's weights",
+                )
+        with st.container():
+            if said := model_edits.remark_at(workspace, "basics"):
+                show.warnings([said])
+            elif cohort.cycle and model_edits.is_by_the_cycle(cohort):
+                st.caption(
+                    "Probabilities and counts are for one cycle, and are not converted if its length changes."
+                )
+            remarks.beside(workspace, "cycle")
+
+    def table(self) -> None:
+        workspace, cohort, states = self._workspace, self._cohort, self._workspace.sketch.states
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            kinds = _KINDS if cohort.cycle else {"rate": _KINDS["rate"]}
+            controls.view(
+                st.selectbox, "The matrix holds", matrix_edits.KIND, self._kind, options=kinds, width=_WIDTH
+            )
+            if len(cohort.arms) > 1:
+                controls.view(
+                    st.selectbox,
+                    "For",
+                    "matrix arm",
+                    "",
+                    options={"": "All arms"} | {arm: arm for arm in cohort.arms},
+                    width=_WIDTH,
+                )
+        if states:
+            self._grid(states)
+        with st.expander("Paste a matrix"), controls.form("paste", self._paste) as submit:
+            text = (
+                "Copy it from a spreadsheet. With the states' names above and beside it, it also draws the "
+                "diagram. A cell that keeps its number keeps its standard error and its source."
+            )
+            st.text_area("A row for each state that is left", key="pasted matrix", help=text)
+            submit("Use this matrix")
+        with st.container():
+            if said := model_edits.remark_at(workspace, "matrix"):
+                st.info(show.plain(said))
+            remarks.beside(workspace, "moves")
+        if (analysis := workspace.analysis) and cohort.cycle and cohort.transitions:
+            show.table(markov.first_cycle_table(analysis, cohort.arms.index(self._arm) if self._arm else 0))
+
+    def type_on(self, arrow: Arrow, text: str) -> None:
+        """The number is of the kind that the arrow shows, whatever the matrix holds."""
+        kind = matrix.kind_on(self._cohort, arrow) or self._kind
+        matrix_edits.type_cells(self._workspace, {arrow: matrix.typed_in(text, kind)}, kind, self._arm)
+
+    def _grid(self, states: tuple[str, ...]) -> None:
+        workspace, kind, arm = self._workspace, self._kind, self._arm
+        cells = matrix.cells_of(self._cohort, kind, arm)
+        frame = pd.DataFrame([[cells.get((a, b)) for b in states] for a in states], dtype=float)
+        frame = frame.add_prefix("to ")
+        frame.insert(0, "From", states)
+
+        def cells_in(table: pd.DataFrame) -> matrix.Cells:
+            return {
+                (a, b): None if pd.isna(value := table[f"to {j}"][i]) else value
+                for i, a in enumerate(states)
+                for j, b in enumerate(states)
+            }
+
+        def save(old: pd.DataFrame, new: pd.DataFrame) -> None:
+            now = cells_in(new)
+            # A chance of staying that was typed is still on show, and its row must go on adding up.
+            staying = {(a, b): value for (a, b), value in now.items() if a == b and value}
+            matrix_edits.type_cells(workspace, staying | matrix.differing(now, cells_in(old)), kind, arm)
+
+        grid(
+            f"matrix:{hash((states, kind, arm, questions.closed(workspace)))}",
+            frame,
+            save,
+            read=lambda _, text: matrix.typed_in(text, kind),
+            disabled=["From"],
+            column_config={f"to {place}": number_column(f"To {state}") for place, state in enumerate(states)},
+            height="content",
+        )
+        staying = "Count those who stay too." if kind == "count" else "Those who stay are the remainder."
+        hidden = matrix.hidden_under(self._cohort, kind, arm, dict.fromkeys(workspace.sketch.arrows, 0.0))
+        transitions = listing(
+            dict.fromkeys(arrow_label(transition.origin, transition.to) for transition in hidden)
+        )
+        elsewhere = (
+            f" Not shown here, and given in another way or for single arms: {transitions}." if hidden else ""
+        )
+        show.caption(f"Type in a cell or on an arrow, or paste a block. {staying}{elsewhere}")
+
+    def _paste(self) -> None:
+        matrix_edits.paste(self._workspace, st.session_state["pasted matrix"], self._kind, self._arm)
+
+
+def _names_in(text: str) -> list[str]:
+    return [" ".join(name.split()) for name in text.split(";") if name.strip()]

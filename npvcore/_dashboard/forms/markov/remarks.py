@@ -1,0 +1,36 @@
+"""What there is to say of a typed model's inputs, beside them."""
+
+from typing import Literal
+
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import findings, show
+from npvcore._errors import Finding
+from npvcore._models.markov.model import MarkovModel
+
+Place = Literal["cycle", "moves", "effects", "cohort"]
+_PLACES: dict[str, Place] = {
+    "cohort.cycle": "cycle",
+    "cohort.counting": "cycle",
+    "cohort.effects": "effects",
+    "cohort.start": "cohort",
+    "cohort.competing": "cohort",
+    "cohort.draws": "cohort",
+    "population": "cohort",
+    "cohort": "moves",
+}
+
+
+def beside(workspace: Workspace, place: Place) -> None:
+    """The warnings about the inputs there, with their remedies, and then the conventions that apply."""
+    analysis = workspace.analysis
+    if analysis and isinstance(analysis.model, MarkovModel):
+        findings.warnings(
+            [one for one in analysis.warnings if _place_of(one) == place], workspace.remedy, place
+        )
+        for note in (one for one in analysis.model.remarks() if _place_of(one) == place):
+            show.caption(note.text)
+
+
+def _place_of(finding: Finding) -> Place | None:
+    setting = finding.setting or finding.section
+    return _PLACES.get(setting) or _PLACES.get(setting.partition(".")[0])

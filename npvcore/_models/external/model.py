@@ -1,0 +1,234 @@
+"""The decision model of a trial with arms from outside it.
+
+An outside arm is the arm that it is like, plus a difference. So it has that arm's errors, those of the
+difference by way of that arm's hazards and mean costs, and those of its own ratios.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from npvcore._arrays import Floats, Mask, denoised, divide
+from npvcore._core.flows import Start
+from npvcore._errors import Finding, about
+from npvcore._estimation.bootstrap import Progress
+from npvcore._models.external.arm import External
+from npvcore._models.from_records.model import RecordsModel
+from npvcore._models.numbers import TypedNumber, unmet_limits
+from npvcore._settings.schema import Settings, Valuation
+from npvcore._valuation.discounting import Rates
+from npvcore._valuation.prices import Prices
+from npvcore._valuation.uncertainty import Sampled, SampledOccupancy
+
+_PERIODS = [0, 1, 2, 4, 9]
+"""The hazards' errors are told apart up to these of the span's horizons, which a bootstrap keeps."""
+
+
+class WithExternalComparators:
+    """A `DecisionModel`, which explains its methods. Its first arms are the trial's."""
+
+    def __init__(self, trial: RecordsModel, settings: Settings) -> None:
+        self.trial, self._settings, self.records = trial, settings, trial.records
+        self.diagram, self.layout, self.start = trial.diagram, trial.layout, trial.start
+        self.span, self.replicates = trial.span, trial.replicates
+        reach = max(trial.span.last_time, trial.span.horizon) if trial.span.curves_from is None else None
+        self._external = [
+            trial.records.priced_memo.get((arm, reach), partial(External, arm, trial))
+            for arm in settings.outside_arms
+        ]
+        self.arms = (*trial.arms, *(arm.name for arm in settings.outside_arms))
+        self.like = (*trial.like, *(external.like for external in self._external))
+        self.numbers = [number for external in self._external for number in external.ratios.numbers]
+        self._like, self._places = list(self.like), list(enumerate(self._external, len(trial.arms)))
+
+    def warnings(self) -> list[Finding]:
+        return [
+            *self.trial.warnings(),
+            *about(
+                "outside_arms",
+                (found for external in self._external for found in external.warnings(self.span.horizon)),
+            ),
+            *(Finding(text, setting="outside_arms") for text in unmet_limits(self.numbers, True)),
+        ]
+
+    def notes(self) -> list[str]:
+        correlations = [
+            f"The errors of the two ratios of {external.arm.name} have a correlation of "
+            f"{external.correlation:.2f}"
+            + (", as the endpoints have in the trial." if external.arm.correlation is None else ".")
+            for external in self._external
+            if external.arm.progression_free and len(external.departures) > 1
+        ]
+        return [*self.trial.notes(), *correlations, *unmet_limits(self.numbers, False)]
+
+    def prices(self, valuation: Valuation) -> list[Prices]:
+        return self.records.pricing.prices(valuation, self.arms)
+
+    def rates(self, valuation: Valuation) -> Rates:
+        return self.trial.rates(valuation)
+
+    def to_horizon(self, horizon: float | None) -> "WithExternalComparators":
+        return WithExternalComparators(self.trial.to_horizon(horizon), self._settings)
+
+    def resampled(self, wait: bool, progress: Progress | None) -> "WithExternalComparators":
+        return WithExternalComparators(self.trial.resampled(wait, progress), self._settings)
+
+    def max_horizon(self, start: Start | None = None) -> Floats:
+        return self.trial.max_horizon(start)[self._like]
+
+    def knows(self, start: Start) -> Mask:
+        """A published ratio is for all the patients from time 0, and not for those in some state."""
+        return self.trial.knows(start)[self._like] & self._is_borrowed_rightly(start)
+
+    def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
+        values = self.trial.quantities(horizons, rates, start)[self._like]
+        for place, external in self._places if start in (None, self.start) else ():
+            more = external.borrowed.worth([external.difference], horizons, rates)[0]
+            values[place] = denoised(values[place] + more, np.abs(values[place]))
+        return values
+
+    def quantities_with(self, changes: list[tuple[TypedNumber, float]], rates: Rates) -> Floats:
+        horizon = np.array([self.span.horizon])
+        result = np.tile(self.quantities(horizon, rates)[:, 0], (len(changes), 1, 1))
+        for values, (number, value) in zip(result, changes, strict=True):
+            place, external = next(pair for pair in self._places if number in pair[1].ratios.numbers)
+            moved = external.at(
+                np.where([one == number for one in external.ratios.numbers], value, external.values)
+            )
+            values[place] += external.borrowed.worth([external.difference.towards(moved, 1)], horizon, rates)[
+                0, 0
+            ]
+        return result
+
+    def drawn_numbers(self) -> dict[str, Floats]:
+        return {}
+
+    def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
+        shares = self.trial.occupancy(times, start)[self._like]
+        for place, external in self._places:
+            shares[place] = (shares[place] + external.borrowed.shares([external.difference], times)[0]).clip(
+                0, 1
+            )
+        return np.where(self._is_borrowed_rightly(start)[:, None, None], shares, np.nan)
+
+    def sampled(
+        self, contrasts: Floats | None, horizons: Floats, rates: Rates, start: Start | None = None
+    ) -> list[Sampled]:
+        rows = np.tile(np.eye(self.layout.size), (len(self.arms), 1, 1)) if contrasts is None else contrasts
+        jointly, count = self._sampled(rows, horizons, rates, start or self.start, True), rows.shape[1]
+        picks = (
+            np.eye(len(horizons) * count).reshape(len(horizons), 1, count, -1).repeat(len(self.arms), axis=1)
+        )
+        every = [jointly.projected(pick) for pick in picks]
+        if contrasts is not None:
+            return every
+        return [
+            replace(one, extremes=self.trial.extremes(horizon, rates, start))
+            for one, horizon in zip(every, horizons.tolist(), strict=True)
+        ]
+
+    def sampled_jointly(self, contrasts: Floats, horizons: Floats, rates: Rates) -> Sampled:
+        return self._sampled(contrasts, horizons, rates, self.start, False)
+
+    def sampled_occupancy(
+        self, states: Floats, times: Floats, start: Start | None = None
+    ) -> SampledOccupancy:
+        """An outside arm's curve is taken to err as the other's does, by as many times as its slopes are."""
+        inner, values = (
+            self.trial.sampled_occupancy(states, times, start),
+            (self.occupancy(times, start) @ states).clip(0, 1),
+        )
+        factors, departures = np.ones(values.shape), [np.zeros((0, *values.shape))]
+        for place, external in self._places:
+            of_like, more = (
+                external.borrowed.shares(each, times) @ states for each in external.slopes(self._ends)
+            )
+            factors[place] = divide(np.linalg.norm(of_like + more, axis=0), np.linalg.norm(of_like, axis=0))
+            departures.append(np.zeros((len(external.departures), *values.shape)))
+            departures[-1][:, place] = external.borrowed.shares(external.departures, times) @ states
+        covariances, draws = inner.covariances, inner.replicates
+        if covariances is not None:
+            covariances = covariances[:, self._like][:, :, self._like] * np.einsum(
+                "at,bt->tab", factors, factors
+            )
+        if draws is not None:
+            draws = np.nan_to_num(values + factors * (draws - inner.value)[:, self._like])
+        found = SampledOccupancy(
+            values, lambda arms: inner.freedom([self.like[arm] for arm in arms]), covariances, draws
+        )
+        return found.widened(np.vstack(departures), self._settings.inference.seed + 1)
+
+    @property
+    def _ends(self) -> Floats:
+        return self.span.horizons[_PERIODS]
+
+    def _is_borrowed_rightly(self, start: Start | None) -> Mask:
+        return (np.arange(len(self.arms)) < len(self.trial.arms)) | (start in (None, self.start))
+
+    def _sampled(
+        self, rows: Floats, horizons: Floats, rates: Rates, start: Start, may_resample: bool
+    ) -> Sampled:
+        """The contrasts at one horizon after another, from the trial's of them and of its hazards."""
+        layout, trial, ends = self.layout, self.trial, self._ends
+        arms, count, is_own = len(trial.arms), len(horizons) * rows.shape[1], start == self.start
+        of_hazards = np.tile(
+            layout.units(np.append(layout.transitions, layout.cost_time)), (arms, len(ends) * is_own, 1)
+        )
+        parts = [np.tile(rows[:arms], (1, len(horizons), 1))]
+        values, seen = self.quantities(horizons, rates, start), trial.quantities(ends, rates)
+        own = (1 + len(self._external)) * count
+        coefficients = np.zeros((len(self.arms), count, arms, own + of_hazards.shape[1]))
+        for arm in range(arms):
+            coefficients[arm, :, arm, :count] = np.eye(count)
+        departures = [np.zeros((0, len(self.arms), count))]
+        for place, external in self._places:
+            like, first = external.like, len(parts) * count
+            parts.append(np.zeros((arms, count, layout.size)))
+            parts[-1][like] = (rows[place] @ self._by_mean_amounts(values[like], values[place])).reshape(
+                count, -1
+            )
+            coefficients[place, :, like, first : first + count] = np.eye(count)
+            if is_own:
+                slopes, apart = (
+                    (external.borrowed.worth(each, horizons, rates) @ rows[place].T).reshape(len(each), count)
+                    for each in (external.slopes(ends).of_difference, external.departures)
+                )
+                coefficients[place, :, like, own:] = slopes.T @ self._log_hazards(seen[like])
+                departures.append(apart[:, None] * (np.arange(len(self.arms)) == place)[:, None])
+        due = np.append(
+            np.tile(np.repeat(horizons, rows.shape[1]), len(parts)),
+            np.repeat(ends, of_hazards.shape[1] // len(ends)),
+        )
+        inner = trial.sampled_each(
+            np.concatenate([*parts, of_hazards], axis=1), due, rates, start, may_resample
+        )
+        value = np.einsum("arq,ahq->ahr", rows, values).reshape(len(self.arms), count)
+        return inner.mapped(coefficients, value, self.like).widened(
+            np.vstack(departures), self._settings.inference.seed + 1
+        )
+
+    def _by_mean_amounts(self, like: Floats, external: Floats) -> Floats:
+        """Shape (horizons, quantities, quantities): an error in a mean amount is in the difference too."""
+        layout, result = self.layout, np.tile(np.eye(self.layout.size), (len(like), 1, 1))
+        for places, per in (
+            (layout.sojourn_cost, layout.cost_time),
+            (layout.transition_cost, layout.transitions),
+            (layout.measured, layout.effect_time),
+        ):
+            per, more = per[: len(places)], (external - like)[:, places]
+            result[:, places, places] += divide(more, like[:, places])
+            result[:, places, per] -= divide(more, like[:, per]) * (like[:, places] > 0)
+        return result
+
+    def _log_hazards(self, seen: Floats) -> Floats:
+        """Shape (periods × arrows, ends × (arrows + states)): slopes by the moves and years to each end."""
+        layout, sources = self.layout, self.diagram.sources
+        periods, arrows, within = len(seen), len(sources), np.diff(seen, axis=0, prepend=0)
+        transitions, years = within[:, layout.transitions], within[:, layout.cost_time][:, sources]
+        is_seen = ((transitions > 1e-9) & (years > 1e-9)).astype(float)
+        each = np.zeros((periods, arrows, arrows + len(self.diagram.states)))
+        each[:, np.arange(arrows), np.arange(arrows)] = divide(is_seen, transitions)
+        each[:, np.arange(arrows), arrows + sources] = -divide(is_seen, years)
+        differences = np.eye(periods) - np.eye(periods, k=-1)
+        return np.asarray(np.einsum("pac,pe->paec", each, differences).reshape(periods * arrows, -1))

@@ -1,0 +1,133 @@
+"""The checked ratios of an outside arm, and how they are correlated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore import _limits
+from npvcore._arrays import Floats, divide, running_total, sum_by
+from npvcore._core.diagram import Diagram, arrow_label
+from npvcore._errors import Finding, InputError, Remedy, refusal, unknown_name
+from npvcore._models.extrapolation.endpoints import endpoints_of
+from npvcore._models.extrapolation.observed import Observed
+from npvcore._models.numbers import TypedNumber
+from npvcore._models.projection.partition import NEEDS, Partition
+from npvcore._settings.schema import Settings
+from npvcore._settings.without_records import ExternalComparator, Ratio
+from npvcore._words import duration, in_a_row, in_digits
+
+
+@dataclass(frozen=True)
+class Ratios:
+    """Those of the endpoints, with survival's last; or one for each of some arrows."""
+
+    numbers: tuple[TypedNumber, ...]
+    arrows: tuple[int, ...]
+
+    @classmethod
+    def of(cls, arm: ExternalComparator, diagram: Diagram) -> "Ratios":
+        endpoints = [given for given in (arm.progression_free, arm.survival) if given]
+        if bool(endpoints) == bool(arm.transitions):
+            raise InputError(
+                f"The outside arm {arm.name} needs hazard ratios for its endpoints, or for some moves. Give "
+                "one kind, and not both."
+            )
+        if arm.correlation is not None and len(endpoints) < 2:
+            raise InputError(
+                f"The correlation of {arm.name} is that of the ratios of two endpoints, which it does not "
+                "have. Remove it."
+            )
+        arrows = tuple(
+            diagram.arrow(transition.origin, transition.to, f"The outside arm {arm.name}")
+            for transition in arm.transitions
+        )
+        if len(set(arrows)) < len(arrows):
+            raise InputError(f"The outside arm {arm.name} has two ratios for one move. Keep one.")
+        if endpoints and len(diagram.living) == 1 and (arm.progression_free or not diagram.final):
+            raise InputError(
+                f"With one living state, survival is the only endpoint of {arm.name}. Give its ratio alone."
+            )
+        if endpoints and len(diagram.living) > 1 and not Partition.of(diagram):
+            raise InputError(
+                f"Ratios of endpoints need {NEEDS}. This diagram is another, so give {arm.name} ratios for "
+                "its moves."
+            )
+        if len(endpoints) == 1 < len(diagram.living):
+            raise InputError(
+                f"The outside arm {arm.name} needs the ratios of both progression-free and overall survival. "
+                "Give the other too; 1 is no effect."
+            )
+        each = (
+            TypedNumber.of_ratio(f"Hazard ratio of {what} ({arm.name})", one.ratio, one.lower, one.upper)
+            for what, one in named(arm)
+        )
+        return cls(tuple(each), arrows)
+
+
+def named(arm: ExternalComparator) -> list[tuple[str, Ratio]]:
+    every = [
+        ("progression or death", arm.progression_free),
+        ("death", arm.survival),
+        *((arrow_label(transition.origin, transition.to), transition) for transition in arm.transitions),
+    ]
+    return [(what, ratio) for what, ratio in every if ratio]
+
+
+def in_words(arm: ExternalComparator, borrowed: Sequence[str]) -> str:
+    """``borrowed`` is what else it has of the arm that it is like."""
+    ratios = in_a_row([f"{in_digits(one.ratio)} for {what}" for what, one in named(arm)])
+    text = f"{arm.name} is from outside the trial: it is {arm.like} with a published hazard ratio of {ratios}"
+    text += f", for {duration(arm.until)}" if arm.until else ""
+    text += f" ({arm.source})." if arm.source else "."
+    return (
+        text
+        + f" It borrows the {in_a_row(list(borrowed))} of {arm.like}, whose own treatment is in them."
+        * bool(borrowed)
+    )
+
+
+def refuse_unfit_arms(settings: Settings, of_trial: Sequence[str]) -> None:
+    names = [*of_trial, *(arm.name for arm in settings.outside_arms)]
+    _limits.check(len(names), _limits.ARMS, "arms", "Compare fewer.")
+    for arm in settings.outside_arms:
+        if names.count(arm.name) > 1:
+            raise InputError(
+                f'Two arms are named "{arm.name}". Give the one from outside the trial another name.'
+            )
+        if arm.like not in of_trial:
+            raise unknown_name("arm of the trial", arm.like, of_trial, f"the outside arm {arm.name}")
+        if (
+            settings.extrapolation
+            and settings.extrapolation.waning
+            and (settings.extrapolation.wanes_to or settings.decision.reference) == arm.name
+        ):
+            key = "extrapolation.wanes_to" if settings.extrapolation.wanes_to else "decision.reference"
+            text = (
+                "Effects wane to the reference arm, or to one that is named for that. It must be one of the "
+                f"trial, and {arm.name} is not. Choose another."
+            )
+            raise refusal(Finding(text, (Remedy.setting(f"Make it {arm.like}", key, arm.like),)))
+
+
+def correlation_in_trial(observed: Observed, partition: Partition) -> float:
+    """Of the two endpoints' martingale residuals, from each arm's own Nelson–Aalen estimate."""
+    cohort, residuals = observed.cohort, []
+    for endpoint in endpoints_of(cohort.diagram, partition):
+        residual = np.zeros(len(observed.weights))
+        for arm in range(len(cohort.arms)):
+            is_in_arm = cohort.histories.patients.arm[observed.stays.patient] == arm
+            stays = observed.stays.take(is_in_arm & np.isin(observed.stays.state, endpoint.states))
+            ended, weights = np.isin(stays.arrow, endpoint.arrows), observed.weights[stays.patient]
+            times, start, stop = np.unique(stays.stop), stays.start, stays.stop
+            first, last = (np.searchsorted(times, ends, side="right") for ends in (start, stop))
+            at_risk = np.cumsum(
+                sum_by(first, weights, len(times) + 1) - sum_by(last, weights, len(times) + 1)
+            )[:-1]
+            cumulative = running_total(
+                divide(sum_by(last - 1, weights * ended, len(times)), at_risk.round(9))
+            )
+            residual += sum_by(stays.patient, ended - (cumulative[last] - cumulative[first]), len(residual))
+        residuals.append(residual)
+    products: Floats = np.array(residuals) * observed.weights @ np.transpose(residuals)
+    return float(divide(products[0, 1], np.sqrt(products[0, 0] * products[1, 1])))

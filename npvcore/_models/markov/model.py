@@ -1,0 +1,328 @@
+"""The decision model of typed numbers. Its estimate is the model at those, and its errors come from draws."""
+
+from collections.abc import Iterator
+from functools import cached_property, reduce
+
+import numpy as np
+
+from npvcore import _limits
+from npvcore._arrays import Floats, Mask, divide
+from npvcore._core.clock import tolerance
+from npvcore._core.flows import Start
+from npvcore._core.memo import Memo
+from npvcore._data.life_tables.files import LifeTables
+from npvcore._errors import Finding, InputError, Remedy, counted, refusal
+from npvcore._estimation.bootstrap import Progress
+from npvcore._models.markov.continuous import Continuous
+from npvcore._models.markov.cycles import OVER, Cycles
+from npvcore._models.markov.entries import Values
+from npvcore._models.markov.gaps import Gaps, on_other_endings, typed_until
+from npvcore._models.markov.remarks import (
+    conventions,
+    on_outliving,
+    refuse_what_needs_records,
+    unused_settings,
+)
+from npvcore._models.markov.size import Sizes
+from npvcore._models.markov.specification import Specification
+from npvcore._models.markov.trace import Trace, quantities_of
+from npvcore._models.numbers import TypedNumber, unmet_limits
+from npvcore._models.span import Span
+from npvcore._settings.parsing import changed
+from npvcore._settings.schema import Settings, Valuation
+from npvcore._valuation.discounting import Rates
+from npvcore._valuation.prices import Prices
+from npvcore._valuation.quantities import QuantityLayout
+from npvcore._valuation.schedule import windows_of
+from npvcore._valuation.uncertainty import Sampled, SampledOccupancy
+from npvcore._words import duration, in_digits
+
+_CYCLES_OFFERED = 2000
+_AT_ONCE = 10_000_000
+"""Drawn quantities, over several horizons."""
+_KEPT_TOGETHER = _limits.MARKOV_FIGURES // 8
+"""Traces of more figures are kept with no others."""
+_MANY_SCALED = 0.01
+
+
+class MarkovModel:
+    """A `DecisionModel`, which explains its methods. ``kept`` outlives it, and holds the traces."""
+
+    records, replicates, start = None, 0, Start()
+
+    def __init__(self, settings: Settings, life_tables: LifeTables, kept: Memo) -> None:
+        assert settings.cohort is not None
+        cohort, drawn, population = (
+            settings.cohort,
+            settings.diagram.without("positions"),
+            settings.population,
+        )
+        self._settings, self._life_tables, self._kept = settings, life_tables, kept
+        refuse_what_needs_records(settings)
+        table = life_tables.table(population)
+        self.specification = specification = kept.get(
+            (cohort, drawn, population, table), lambda: Specification(cohort, drawn, population, table)
+        )
+        self.arms, self.diagram, self.like = (
+            cohort.arms,
+            specification.diagram,
+            tuple(range(len(cohort.arms))),
+        )
+        self.layout = QuantityLayout(
+            self.diagram, 0, windows_of(settings.valuation.schedule, self.diagram, self.arms, 0.0)
+        )
+        self.engine = (Continuous if cohort.cycle is None else Cycles)(specification, self.layout.windows)
+        self.numbers = list({number.label: number for number in reversed(specification.numbers)}.values())[
+            ::-1
+        ]
+        self.has_draws = any(number.spread for number in specification.numbers) or any(
+            p.distribution for p in settings.decision.parameters
+        )
+        self.span = self._span()
+        self._sizes = Sizes(specification, self.engine, self.layout)
+        self._sizes.refuse_too_large(settings, self.span.horizon)
+        self._refuse_overflow()
+
+    def warnings(self) -> list[Finding]:
+        settings, specification = self._settings, self.specification
+        return [
+            *specification.warnings(),
+            *self._gaps.warnings(),
+            *on_other_endings(settings, specification, True),
+            *on_outliving(specification, self.span.horizon),
+            *self._on_limits(True),
+            *unused_settings(settings, specification, self.span),
+            *self._on_scaled_draws(True),
+        ]
+
+    def remarks(self) -> list[Finding]:
+        """The notes that concern an input, each with its setting."""
+        settings, specification = self._settings, self.specification
+        return [
+            *self._gaps.remarks(),
+            *on_other_endings(settings, specification, False),
+            *conventions(settings, specification, self.span),
+            *self._on_limits(False),
+            *self._on_scaled_draws(False),
+        ]
+
+    def notes(self) -> list[str]:
+        general = self.specification.general
+        of_table = general.table.notes if general and general.table else ()
+        return [*(finding.text for finding in self.remarks()), *of_table]
+
+    def prices(self, valuation: Valuation) -> list[Prices]:
+        return [Prices.of(valuation, arm, self.diagram) for arm in self.arms]
+
+    def rates(self, valuation: Valuation) -> Rates:
+        return Rates.of(valuation, self.specification.general.ageing if self.specification.general else None)
+
+    def to_horizon(self, horizon: float | None) -> "MarkovModel":
+        return MarkovModel(
+            changed(self._settings, valuation={"horizon": horizon}), self._life_tables, self._kept
+        )
+
+    def resampled(self, wait: bool, progress: Progress | None) -> "MarkovModel":
+        return self
+
+    def max_horizon(self, start: Start | None = None) -> Floats:
+        return np.full(len(self.arms), self.span.limit)
+
+    def knows(self, start: Start) -> Mask:
+        return np.ones(len(self.arms), dtype=bool)
+
+    def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
+        return self._quantities(self.traces(start, horizons.max(initial=0)), horizons, rates)[0]
+
+    def quantities_with(self, changes: list[tuple[TypedNumber, float]], rates: Rates) -> Floats:
+        horizon, key = np.array([self.span.horizon]), tuple(changes)
+        traces = self._traces(key, self.specification.changed(changes), self.start, horizon[0])
+        return self._around_the_estimate(traces, len(changes), horizon, rates, None)[:, :, 0]
+
+    def drawn_numbers(self) -> dict[str, Floats]:
+        """A count is drawn as its share of its state's."""
+        values, transitions = self._drawn_values, self.specification.transitions
+        found = {number.label: values[number][1:] for number in self.numbers if number.spread}
+        for transition in (
+            transition
+            for transition in transitions
+            if transition.kind == "count" and transition.numbers[0].spread
+        ):
+            others = next(arm.transitions for arm in self.specification.arms if transition in arm.transitions)
+            total = sum(
+                values[one.numbers[0]]
+                for one in others
+                if (one.kind, one.source, one.window) == ("count", transition.source, transition.window)
+            )
+            found[transition.numbers[0].label] = divide(values[transition.numbers[0]], np.asarray(total))[1:]
+        return found
+
+    def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
+        return self._blanked(
+            np.array(
+                [trace.occupancy_at(times)[..., 0] for trace in self.traces(start, times.max(initial=0))]
+            ).T,
+            times,
+            start,
+        ).T
+
+    def sampled(
+        self, contrasts: Floats | None, horizons: Floats, rates: Rates, start: Start | None = None
+    ) -> list[Sampled]:
+        count, every = self.specification.cohort.draws, []
+        traces = self._drawn(start, horizons.max()) if self.has_draws else None
+        figures = len(horizons) * count * len(self.arms) * self.layout.size if traces else 0
+        for some in np.array_split(horizons, min(1 + figures // _AT_ONCE, len(horizons))):
+            values = self.quantities(some, rates, start)
+            draws = self._around_the_estimate(traces, count, some, rates, start) if traces else None
+            for at in range(len(some)):
+                found = Sampled(values[:, at], None, None if draws is None else draws[:, :, at])
+                every.append(found if contrasts is None else found.projected(contrasts))
+        return every
+
+    def sampled_jointly(self, contrasts: Floats, horizons: Floats, rates: Rates) -> Sampled:
+        every = self.sampled(contrasts, horizons, rates)
+        draws = [each.replicates for each in every if each.replicates is not None]
+        return Sampled(np.hstack([each.value for each in every]), None, np.dstack(draws) if draws else None)
+
+    def sampled_occupancy(
+        self, states: Floats, times: Floats, start: Start | None = None
+    ) -> SampledOccupancy:
+        values, draws = np.clip(self.occupancy(times, start) @ states, 0, 1), None
+        if any(number.spread for number in self.numbers):
+            each = (trace.occupancy_at(times, states).T for trace in self._drawn(start, times.max(initial=0)))
+            shape = (1 + self.specification.cohort.draws, len(times))
+            draws = np.stack([np.broadcast_to(one, shape) for one in each], axis=1)
+            draws = (np.nan_to_num(values) + draws[1:] - draws[0]).clip(0, 1)
+        return SampledOccupancy(values, lambda arms: np.inf, replicates=draws)
+
+    def traces(self, start: Start | None = None, end: float = 0.0) -> list[Trace]:
+        """Each arm's at the typed values, to the horizon at least."""
+        return self._traces("typed", self.specification.typed, start, end)
+
+    def _drawn(self, start: Start | None, end: float) -> list[Trace]:
+        return self._traces(self._settings.inference.seed, self._drawn_values, start, end)
+
+    @cached_property
+    def _drawn_values(self) -> Values:
+        seed = self._settings.inference.seed
+        return self._kept.get((self.specification, seed), lambda: self.specification.drawn(seed))
+
+    def _traces(self, key: object, values: Values, start: Start | None, end: float) -> list[Trace]:
+        """A longer one serves any horizon, so that a slider seldom reruns anything."""
+        specification, engine, start = self.specification, self.engine, start or self.start
+        end = max(end, self.span.horizon, start.time)
+        if start.time == 0 and start.state is not None and specification.mix[start.state] == 1:
+            start = self.start
+        if isinstance(engine, Continuous):
+            end = engine.end_for(end, start.time)
+        place = (
+            specification,
+            self.layout.windows,
+            key,
+            start,
+            end if isinstance(engine, Continuous) else None,
+        )
+        found: list[Trace] = self._kept.get(place, list)
+        if not found or found[0].times[-1] < end - tolerance(end):
+            if end > self.span.horizon:
+                self._sizes.refuse_too_large(self._settings, end, key == self._settings.inference.seed)
+            found.clear()
+            sizes = (self._sizes.of_trace(arm, end, arm.draws(values)) for arm in set(specification.arms))
+            if sum(size.figures for size in sizes) > _KEPT_TOGETHER:
+                self._kept.clear()
+                found = self._kept.get(place, list)
+            by_arm = {arm: engine.trace(arm, values, start, end) for arm in dict.fromkeys(specification.arms)}
+            found[:] = [by_arm[arm] for arm in specification.arms]
+        return list(found)
+
+    def _quantities(self, traces: list[Trace], horizons: Floats, rates: Rates, draws: int = 1) -> Floats:
+        """Shape (draws, arms, horizons, quantities)."""
+        distinct = {id(trace): trace for trace in traces}
+        each = {
+            key: quantities_of(trace, self.engine, self.layout, horizons, rates)
+            for key, trace in distinct.items()
+        }
+        shape = (draws, len(horizons), self.layout.size)
+        return np.stack([np.broadcast_to(each[id(trace)], shape) for trace in traces], axis=1)
+
+    def _around_the_estimate(
+        self, traces: list[Trace], count: int, horizons: Floats, rates: Rates, start: Start | None
+    ) -> Floats:
+        """From traces whose first draw is the typed values."""
+        found = self._quantities(traces, horizons, rates, 1 + count)
+        if isinstance(self.engine, Continuous):
+            found = (found + (self.quantities(horizons, rates, start) - found[0])).clip(0)
+        return found[1:]
+
+    def _blanked(self, shares: Floats, times: Floats, start: Start | None) -> Floats:
+        return np.where((times < (start or self.start).time - tolerance(times))[:, None], np.nan, shares)
+
+    def _span(self) -> Span:
+        cohort, general, horizon = (
+            self.specification.cohort,
+            self.specification.general,
+            self._settings.valuation.horizon,
+        )
+        limit = (
+            (len(cohort.counting) - 1) * cohort.cycle
+            if cohort.cycle and isinstance(cohort.counting, tuple)
+            else np.inf
+        )
+        if horizon is None and limit == np.inf and not (general and general.table):
+            text = "No horizon is given, and with no life table a lifetime has no end. Give one in years."
+            raise refusal(Finding(text, (Remedy.setting("Use 50 years", "valuation.horizon", 50),)))
+        horizon = horizon or (general.lifetime if general and limit == np.inf else limit)
+        if horizon > limit + tolerance(limit) or not limit > 0:
+            text = (
+                f"The counting rule has {counted(len(cohort.counting), 'weight')}, one for each time from 0, "
+                f"which cover {duration(max(limit, 0))}, and the horizon is longer. Give more, or use the "
+                "half-cycle correction."
+            )
+            raise refusal(
+                Finding(
+                    text,
+                    (Remedy.setting("Use the half-cycle correction", "cohort.counting", None),),
+                    "cohort.counting",
+                )
+            )
+        longest = min(max(horizon, min(100.0, _CYCLES_OFFERED * (cohort.cycle or 1))), limit)
+        until = max(typed_until(self.specification, horizon), horizon)
+        return Span(horizon, horizon, longest, horizon, None, limit, typed_until=until)
+
+    def _refuse_overflow(self) -> None:
+        if not isinstance(self.engine, Cycles):
+            return
+        for name, trace in zip(self.arms, self.traces(), strict=True):
+            overflows = trace.overflows[: self.engine.count(self.span.horizon)]
+            for cycle, state in np.argwhere(overflows > OVER)[:1]:
+                raise InputError(
+                    f'The chances of leaving "{self.diagram.states[state]}" in {name} add up to '
+                    f"{in_digits(1 + overflows[cycle, state])} in cycle {cycle + 1}, which is over 1. Lower "
+                    "one, shorten the cycle, or type rates and hazard ratios, which cannot add up to too "
+                    "much.",
+                    setting="cohort.moves",
+                )
+
+    @cached_property
+    def _gaps(self) -> Gaps:
+        return Gaps(self.specification, self.traces(), self.span.horizon)
+
+    def _on_limits(self, are_serious: bool) -> list[Finding]:
+        texts = unmet_limits(self.specification.numbers, are_serious)
+        return [Finding(text, setting="cohort.effects") for text in texts]
+
+    def _on_scaled_draws(self, are_many: bool) -> Iterator[Finding]:
+        if not (isinstance(self.engine, Cycles) and any(number.spread for number in self.numbers)):
+            return
+        count, horizon = self.specification.cohort.draws, self.span.horizon
+        first = reduce(np.minimum, (trace.first_scaled for trace in self._drawn(None, 0)))
+        scaled = int((first < horizon - tolerance(horizon)).sum())
+        if scaled and (scaled > _MANY_SCALED * count) == are_many:
+            text = (
+                f"In {scaled:,} of {count:,} draws, the chances of leaving some state added up to over 1, "
+                "and were scaled down to fit."
+            )
+            if are_many:
+                text += " That narrows the intervals. Type counts, rates or hazard ratios, which always fit."
+            yield Finding(text, setting="cohort.moves")

@@ -1,0 +1,166 @@
+"""One estimate of the memory and the work that a typed model takes, so that too large a one is refused.
+
+Work is in operations, each about as long as arithmetic on one figure of an array.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from npvcore import _limits
+from npvcore._core.flows import PaymentWindow
+from npvcore._errors import Finding, Remedy, refusal
+from npvcore._models.markov.chances import BLOCK
+from npvcore._models.markov.continuous import Continuous
+from npvcore._models.markov.cycles import Cycles
+from npvcore._models.markov.specification import FEWEST_DRAWS, Arm, Specification
+from npvcore._settings.schema import Settings
+from npvcore._valuation.quantities import QuantityLayout
+from npvcore._words import rounded
+
+_CALL = 3000
+"""The work of calling on an array, however small it is."""
+_HORIZONS = 12
+"""At which the results are drawn."""
+_BAND = 200
+"""The figures behind an arm's band of probabilities, in one draw."""
+
+
+@dataclass(frozen=True)
+class Size:
+    figures: float = 0
+    work: float = 0
+
+    def __add__(self, other: "Size") -> "Size":
+        return Size(self.figures + other.figures, self.work + other.work)
+
+    @property
+    def excess(self) -> float:
+        """Over 1, it is too large."""
+        return max(self.figures / _limits.MARKOV_FIGURES, self.work / _limits.MARKOV_WORK)
+
+
+class Sizes:
+    def __init__(
+        self, specification: Specification, engine: Cycles | Continuous, layout: QuantityLayout
+    ) -> None:
+        self._specification = specification
+        self._engine = engine
+        self._layout = layout
+        self._tracked: list[PaymentWindow] = [window for window in layout.windows if window.on_state_clock]
+
+    def of_analysis(self, settings: Settings, end: float, draws: int) -> Size:
+        """The typed values, the tornado, and the draws with all the results that come of them."""
+        specification = self._specification
+        uncertain = sum(bool(number.spread) for number in specification.numbers)
+        prices = sum(bool(parameter.distribution) for parameter in settings.decision.parameters)
+        changes = 2 * len({number.label for number in specification.numbers})
+        size = Size(len(specification.numbers) * changes, 0)
+        for arm in set(specification.arms):
+            once = self.of_trace(arm, end, 1)
+            size += once + once + once + self.of_trace(arm, end, 1 + changes)
+            if draws and any(number.spread for number in arm.numbers):
+                size += self.of_trace(arm, end, 1 + draws)
+        size += Size(uncertain * draws, 200 * (uncertain + prices) * draws * len(specification.arms))
+        return size + self._of_results(settings, prices, max(draws if uncertain or prices else 1, changes))
+
+    def of_trace(self, arm: Arm, end: float, draws: int) -> Size:
+        if isinstance(self._engine, Cycles):
+            steps, size = self._in_cycles(self._engine, arm, end, draws)
+        else:
+            steps, size = self._continuously(self._engine, arm, end, draws)
+        diagram = self._specification.diagram
+        states = len(diagram.states) * (1 if isinstance(self._engine, Cycles) else 2)
+        figures = steps * draws * (states + len(diagram.arrows) + len(self._tracked))
+        curves = sum(transition.family is not None for transition in arm.transitions)
+        counting = 5 * _CALL * _HORIZONS * len(self._layout.windows)
+        return size + Size(figures, 20 * figures + counting + curves * draws * (10 * _CALL + 100 * steps))
+
+    def refuse_too_large(self, settings: Settings, end: float, is_drawn: bool = True) -> None:
+        cohort = self._specification.cohort
+        if isinstance(self._engine, Cycles):
+            remedy = "Lengthen the cycle, whose unit is years, or shorten the horizon."
+            _limits.check(self._engine.count(end), _limits.CYCLES, "cycles", remedy)
+        size = self.of_analysis(settings, end, cohort.draws if is_drawn else 0)
+        if size.excess <= 1:
+            return
+        advice = ["fewer draws"] if cohort.draws > FEWEST_DRAWS else []
+        advice += ["longer cycles"] if cohort.cycle else []
+        advice += ["a shorter horizon", "fewer arms, states or entries"]
+        if self._tracked or any(transition.on_state_clock for transition in self._specification.transitions):
+            advice.append("less on a state's clock")
+        what = "memory" if size.figures / _limits.MARKOV_FIGURES == size.excess else "time"
+        text = (
+            f"The model would take about {rounded(max(size.excess, 1.1), 2)} times as much {what} as is "
+            f"allowed. Use {', '.join(advice[:-1])}, or {advice[-1]}."
+        )
+        if self.of_analysis(settings, end, FEWEST_DRAWS).excess <= 1:
+            fewer = Remedy.setting(f"Use {FEWEST_DRAWS:,} draws", "cohort.draws", None)
+            raise refusal(Finding(text, (fewer,), "cohort.draws"))
+        raise refusal(Finding(text, setting="cohort.cycle" if cohort.cycle else "cohort"))
+
+    def _of_results(self, settings: Settings, prices: int, draws: int) -> Size:
+        arms, quantities = len(self._specification.arms), self._layout.size
+        diagram = self._specification.diagram
+        streams = len(diagram.states) + len(diagram.arrows) + len(self._layout.windows)
+        years = len(settings.budget.patients)
+        of_a_draw = 4 * quantities + 2 * _HORIZONS * (1 + prices) + _BAND + 3 * years * streams
+        tables = streams * quantities
+        figures = arms * (draws * of_a_draw + tables)
+        work = arms * draws * quantities * ((_HORIZONS + years) * (15 + 2 * prices) + years * streams)
+        return Size(figures, work + (1 + prices) * arms * tables * (50 + draws * arms / 20))
+
+    def _in_cycles(self, engine: Cycles, arm: Arm, end: float, draws: int) -> tuple[int, Size]:
+        cycles = engine.count(end)
+        depths = engine.depths(arm, cycles)
+        windows = np.bincount([window.state for window in self._tracked], minlength=len(depths))
+        figures = draws * (4 * depths.sum() + cycles * np.count_nonzero(windows))
+        work = 0.0
+        for state, depth in enumerate(depths.tolist()):
+            transitions = [transition for transition in arm.transitions if transition.source == state]
+            passes = 2 + len({transition.arrow for transition in transitions}) + windows[state]
+            work += cycles * (passes * 2 * _CALL + (passes + 1) * depth * draws)
+            blocks = min(math.ceil(cycles * depth * draws / BLOCK), cycles)
+            is_by_time = any(transition.on_state_clock for transition in transitions)
+            varies = _varies(arm, state)
+            figures += passes * depth * draws * (cycles / blocks if varies else 1)
+            for transition in transitions:
+                ratios = arm.ratios_on(transition)
+                steps = (
+                    1
+                    + (min(transition.window.until, end) - min(transition.window.after, end)) / engine.length
+                )
+                due = blocks if transition.on_state_clock else 1 + blocks * steps / cycles
+                calls = due + sum(len(ratio.window.edges) for ratio in ratios)
+                rows = calls * cycles / blocks if varies else calls
+                work += blocks * _CALL + calls * _CALL * (10 + len(ratios))
+                work += rows * draws * (depth if is_by_time else 1) * 5
+                if transition.family:
+                    figures += 3 * draws * (depth if transition.on_state_clock else cycles)
+                    work += 2 * (calls - due) * draws * 10 * _CALL
+        return cycles + 1, Size(float(figures), float(work))
+
+    def _continuously(self, engine: Continuous, arm: Arm, end: float, draws: int) -> tuple[int, Size]:
+        times, durations, network = engine.grid(arm, 0.0, engine.end_for(end), draws)
+        states, arrows, bands = len(network.is_living), len(network.sources), len(network.edges)
+        exits = np.bincount(network.sources, minlength=states)
+        cohorts = 1 + network.is_tracked * (10 + 2 * bands) + network.is_reset * 60
+        of_a_step = 30 * (cohorts * (3 + exits)).sum() + 3 * states * (states + arrows) + 150 * states
+        of_a_step += 10 * bands * (states + arrows)
+        of_entries = 10 * (len(times) + len(durations)) * (len(arm.transitions) + len(arm.ratios))
+        work = draws * (30 * _CALL + len(times) * of_a_step + of_entries)
+        return len(times), Size(len(times) * (bands + 6) * (5 * states + arrows), float(work))
+
+
+def _varies(arm: Arm, state: int) -> bool:
+    """Whether a state's chances differ from one cycle to another."""
+    return any(
+        any(ratio.window.edges for ratio in arm.ratios_on(transition))
+        or (
+            not transition.on_state_clock
+            and (transition.window.edges or transition.kind in ("family", "population"))
+        )
+        for transition in arm.transitions
+        if transition.source == state
+    )

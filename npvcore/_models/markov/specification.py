@@ -1,0 +1,248 @@
+"""A typed model's diagram, and each arm's moves and effects, checked."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from npvcore import _limits
+from npvcore._arrays import Floats, Mask
+from npvcore._core.diagram import Diagram, arrow_label
+from npvcore._data.life_tables.people import People, refuse_impossible_age
+from npvcore._data.life_tables.table import BUILT_IN, LifeTable
+from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
+from npvcore._models.markov.entries import Ratio, Transition, Values, Window, ratio_of, transition_of
+from npvcore._models.numbers import TypedNumber
+from npvcore._models.projection.general_population import GeneralPopulation
+from npvcore._settings.lifetime import Population
+from npvcore._settings.schema import DiagramSettings
+from npvcore._settings.without_records import MarkovCohort
+from npvcore._words import in_digits
+
+FEWEST_DRAWS, MOST_DRAWS = 2000, 100_000
+
+
+@dataclass(frozen=True)
+class Arm:
+    """Arms that are equal have one trace."""
+
+    transitions: tuple[Transition, ...]
+    ratios: tuple[Ratio, ...]
+
+    @property
+    def windows(self) -> list[Window]:
+        return [
+            *(transition.window for transition in self.transitions),
+            *(ratio.window for ratio in self.ratios),
+        ]
+
+    def ratios_on(self, transition: Transition) -> list[Ratio]:
+        return [ratio for ratio in self.ratios if ratio.acts_on(transition)]
+
+    @property
+    def numbers(self) -> list[TypedNumber]:
+        of_transitions = [number for transition in self.transitions for number in transition.numbers]
+        return [*of_transitions, *(ratio.number for ratio in self.ratios)]
+
+    def draws(self, values: Values) -> int:
+        """Or 1, if none of its numbers is uncertain."""
+        return max((len(values[number]) for number in self.numbers), default=1)
+
+
+class Specification:
+    def __init__(
+        self, cohort: MarkovCohort, drawn: DiagramSettings, population: Population, table: LifeTable | None
+    ) -> None:
+        self.cohort, self.diagram = cohort, _diagram(cohort, drawn)
+        _limits.check(len(cohort.arms), _limits.ARMS, "arms", "Compare fewer.")
+        if len(set(cohort.arms)) < len(cohort.arms):
+            raise InputError("Two arms of the model have one name. Give each its own.")
+        if not FEWEST_DRAWS <= cohort.draws <= MOST_DRAWS:
+            text = (
+                f"{cohort.draws:,} draws are asked for. Under {FEWEST_DRAWS:,} the intervals are unsteady, "
+                f"and over {MOST_DRAWS:,} add nothing. Choose a number between."
+            )
+            raise refusal(Finding(text, (Remedy.setting(f"Use {FEWEST_DRAWS:,}", "cohort.draws", None),)))
+        for entry in (*cohort.transitions, *cohort.effects):
+            if entry.arm not in (None, *cohort.arms):
+                raise unknown_name("arm", str(entry.arm), cohort.arms, "the typed model")
+        taken, has_cycles = set[str](), cohort.cycle is not None
+        with _concerning("cohort.moves"):
+            self.transitions = [
+                transition_of(entry, self.diagram, has_cycles, taken) for entry in cohort.transitions
+            ]
+        with _concerning("cohort.effects"):
+            self.ratios = [
+                ratio_of(effect, self.transitions, self.diagram, has_cycles, taken)
+                for effect in cohort.effects
+            ]
+        self.arms = [self._arm(name) for name in cohort.arms]
+        self.mix = self._mix()
+        self.general = _general(
+            population, table, any(transition.kind == "population" for transition in self.transitions)
+        )
+        self.is_death: Mask = np.isin(self.diagram.states, population.deaths or self.diagram.final)
+        for name in set(population.deaths) - self.diagram.absorbing:
+            raise unknown_name("absorbing state", name, self.diagram.final, "population.deaths")
+        self.numbers = list(dict.fromkeys(Arm(tuple(self.transitions), tuple(self.ratios)).numbers))
+        if drawn.transitions is None and (finding := self._on_no_way_in()):
+            raise refusal(finding)
+
+    @property
+    def typed(self) -> Values:
+        return {number: np.array([number.value]) for number in self.numbers}
+
+    def drawn(self, seed: int) -> Values:
+        """The typed value comes first."""
+        count = self.cohort.draws
+        return self.typed | {
+            number: np.append(number.value, number.draws(count, seed))
+            for number in self.numbers
+            if number.spread
+        }
+
+    def changed(self, changes: list[tuple[TypedNumber, float]]) -> Values:
+        """The typed value, and then one draw for each change. Others of its label move in proportion."""
+        places = defaultdict[str, list[int]](list)
+        for place, (moved, _) in enumerate(changes):
+            places[moved.label].append(place)
+        values = self.typed
+        for number in (number for number in self.numbers if number.label in places):
+            values[number] = np.full(1 + len(changes), number.value)
+            for place in places[number.label]:
+                moved, to = changes[place]
+                value = number.value * to / moved.value if moved.value else to
+                values[number][1 + place] = np.clip(value, *number.bounds)
+        return values
+
+    def warnings(self) -> Iterator[Finding]:
+        diagram, typed = self.diagram, {transition.arrow for transition in self.transitions}
+        if blank := [arrow_label(*ends) for arrow, ends in enumerate(diagram.arrows) if arrow not in typed]:
+            yield Finding(
+                f"No number is typed for {listing(blank)}, so nobody moves that way. Type one, or delete the "
+                "arrow.",
+                setting="cohort.moves",
+            )
+        elif finding := self._on_no_way_in():
+            yield finding
+        for ratio in self.ratios:
+            if not ratio.arrows:
+                yield Finding(
+                    f"{ratio.number.label} names no move that has a number, so it changes nothing. Check its "
+                    "states.",
+                    setting="cohort.effects",
+                )
+        for arm, name in zip(self.arms, self.cohort.arms, strict=True):
+            counted = {transition.source for transition in arm.transitions if transition.kind == "count"}
+            if lacking := counted - {
+                transition.source for transition in arm.transitions if transition.arrow < 0
+            }:
+                states = listing(diagram.states[state] for state in sorted(lacking))
+                where = f" in {name}" * (
+                    len(set(self.arms)) > 1 and any(entry.arm for entry in self.cohort.transitions)
+                )
+                yield Finding(
+                    f"The counts of {states}{where} have nobody who stays, so everyone leaves in one cycle. "
+                    "Count those who stay too, even if they are 0.",
+                    setting="cohort.moves",
+                )
+        yield from self.general.warnings if self.general else ()
+
+    def _arm(self, name: str) -> Arm:
+        transitions = [
+            transition
+            for transition, entry in zip(self.transitions, self.cohort.transitions, strict=True)
+            if entry.arm in (None, name)
+        ]
+        ratios = [
+            ratio.among(transitions)
+            for ratio, effect in zip(self.ratios, self.cohort.effects, strict=True)
+            if effect.arm in (None, name)
+        ]
+        for one, other in combinations(
+            (transition for transition in transitions if transition.kind == "rest"), 2
+        ):
+            overlap = min(one.window.until, other.window.until) > max(one.window.after, other.window.after)
+            if one.source == other.source and (overlap or one.on_state_clock != other.on_state_clock):
+                raise InputError(
+                    f'Two moves out of "{self.diagram.states[one.source]}" take the rest at one time. Give '
+                    "one of them a number.",
+                    setting="cohort.moves",
+                )
+        return Arm(tuple(transitions), tuple(ratios))
+
+    def _mix(self) -> Floats:
+        mix = np.zeros(len(self.diagram.states))
+        for state, share in (self.cohort.start or {self.diagram.states[0]: 1.0}).items():
+            mix[self.diagram.state(state, "cohort.start")] = share
+        if mix.min() < 0 or abs(mix.sum() - 1) > 1e-6:
+            text = (
+                f"The shares who start in each state add up to {in_digits(mix.sum())}. Give shares of "
+                "0 or more that add up to 1."
+            )
+            raise InputError(text, setting="cohort.start")
+        return mix / mix.sum()
+
+    def _on_no_way_in(self) -> Finding | None:
+        is_reached = self.diagram.reachable(self.mix > 0)
+        if is_reached.all():
+            return None
+        states = listing(np.array(self.diagram.states)[~is_reached])
+        return Finding(
+            f"Nobody starts in {states}, and no move leads there. Add a move into it or a share who start "
+            "there, or check its spelling.",
+            setting="cohort.moves",
+        )
+
+
+@contextmanager
+def _concerning(setting: str) -> Iterator[None]:
+    """A refusal that names no setting is of this one."""
+    try:
+        yield
+    except InputError as error:
+        error.setting = error.setting or setting
+        raise
+
+
+def _diagram(cohort: MarkovCohort, drawn: DiagramSettings) -> Diagram:
+    ends = [(entry.origin, entry.to) for entry in cohort.transitions]
+    states = drawn.states or list(
+        dict.fromkeys(state for pair in (*(drawn.transitions or ()), *ends) for state in pair)
+    )
+    for state in (state for pair in ends for state in pair if state not in states):
+        raise unknown_name("state", state, states, "cohort.moves")
+    arrows = [pair for pair in ends if pair[0] != pair[1]] if drawn.transitions is None else drawn.transitions
+    if not arrows:
+        raise InputError(
+            "The typed model has no move from one state to another. Give one.", setting="cohort.moves"
+        )
+    return Diagram.of(states, arrows, drawn.absorbing)
+
+
+def _general(population: Population, table: LifeTable | None, is_needed: bool) -> GeneralPopulation | None:
+    if is_needed and table is None:
+        text = (
+            "A move follows the general population's mortality, and there is no life table. Give one, with "
+            "the cohort's age."
+        )
+        remedies = (
+            Remedy.setting(f"Use the {name[:2].upper()} life table", "population.life_table", name)
+            for name in BUILT_IN
+        )
+        raise refusal(Finding(text, tuple(remedies), "population.life_table"))
+    if table is None and not population.utility_by_age:
+        return None
+    needs_sex = population.utility_by_age or (table is not None and "both" not in table.hazards)
+    age, sex = population.age, 0.5 if population.sex is None and not needs_sex else population.sex
+    if not (isinstance(age, float) and isinstance(sex, float)):
+        text = (
+            "The general population needs the cohort's age at the start and the share who are female, each "
+            "as a number. Type them."
+        )
+        raise InputError(text, setting="population.sex" if isinstance(age, float) else "population.age")
+    refuse_impossible_age(age)
+    return GeneralPopulation(population, table, People(np.array([age]), np.array([sex])), np.ones(1))

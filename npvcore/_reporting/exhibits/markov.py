@@ -1,0 +1,223 @@
+"""A typed model's numbers, its trace, and how its cycles are counted."""
+
+import numpy as np
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._core.diagram import arrow_label
+from npvcore._models.external.ratios import named
+from npvcore._models.markov.cycles import Cycles
+from npvcore._models.markov.model import MarkovModel
+from npvcore._models.markov.remarks import COUNTING
+from npvcore._reporting.chart import Axis, Chart, Series
+from npvcore._reporting.style import ARM_COLOURS, Style
+from npvcore._reporting.table import Column, Table, count
+from npvcore._settings.without_records import Entry, TransitionEntry
+from npvcore._valuation.uncertainty import Estimate
+from npvcore._words import capitalised, duration, family_label, in_digits
+
+KINDS = {
+    "probability": "Probability in a cycle",
+    "count": "Count",
+    "rate": "Rate a year",
+    "population": "Times the population's mortality",
+    "family": "Curve",
+    "rest": "All who are left",
+}
+_SHARE = "{:.4f}".format
+_CYCLES_DRAWN = 6
+
+
+def transitions_table(analysis: Analysis) -> Table:
+    transitions = analysis.settings.cohort.transitions if analysis.settings.cohort else ()
+    columns = [
+        Column("Move", [arrow_label(transition.origin, transition.to) for transition in transitions]),
+        Column("What", [_what(transition) for transition in transitions]),
+        Column(
+            "Value",
+            [
+                in_brief(transition.parameters) if transition.family else _amount(transition)
+                for transition in transitions
+            ],
+            in_digits,
+        ),
+        Column(
+            "Standard error",
+            [
+                in_brief(transition.se) if isinstance(transition.se, dict) else transition.se
+                for transition in transitions
+            ],
+            in_digits,
+        ),
+    ]
+    return Table("Typed moves", columns + _whose(list(transitions)), "Entries for one move add up.")
+
+
+def effects_table(analysis: Analysis) -> Table:
+    effects = analysis.settings.cohort.effects if analysis.settings.cohort else ()
+    columns = [
+        Column("Effect", [effect.name for effect in effects]),
+        Column(
+            "On",
+            [
+                arrow_label(one.origin or "Any", one.to or "any") if one.origin or one.to else "Every move"
+                for one in effects
+            ],
+        ),
+        Column(
+            "What", ["Relative risk" if effect.hazard_ratio is None else "Hazard ratio" for effect in effects]
+        ),
+        Column(
+            "Value",
+            [one.relative_risk if one.hazard_ratio is None else one.hazard_ratio for one in effects],
+            in_digits,
+        ),
+        Column("Lower 95%", [effect.lower for effect in effects], in_digits),
+        Column("Upper 95%", [effect.upper for effect in effects], in_digits),
+    ]
+    return Table("Typed effects", columns + _whose(list(effects)))
+
+
+def comparator_table(analysis: Analysis) -> Table:
+    rows = [(arm, what, ratio) for arm in analysis.settings.outside_arms for what, ratio in named(arm)]
+    columns = [
+        Column("Arm", [arm.name for arm, _, _ in rows]),
+        Column("Against", [arm.like for arm, _, _ in rows]),
+        Column("Hazard of", [capitalised(what) for _, what, _ in rows]),
+        *(
+            Column(name, [getattr(ratio, key) for _, _, ratio in rows], in_digits)
+            for name, key in (("Ratio", "ratio"), ("Lower 95%", "lower"), ("Upper 95%", "upper"))
+        ),
+        Column("Until", [duration(arm.until) if arm.until else "No end" for arm, _, _ in rows]),
+        Column("Source", [arm.source or "Not stated" for arm, _, _ in rows]),
+    ]
+    return Table("Arms from outside the trial", columns)
+
+
+def first_cycle_table(analysis: Analysis, arm: int) -> Table:
+    """With every entry and effect, for those who have just entered a state."""
+    model, engine = _in_cycles(analysis)
+    diagram, specification = model.diagram, model.specification
+    chances = np.zeros((len(diagram.states),) * 2)
+    for state in np.flatnonzero(diagram.is_living).tolist():
+        found = next(engine.chances(specification.arms[arm], state, specification.typed, np.arange(1), 1))
+        for arrow, chance in found.by_arrow.items():
+            chances[state, diagram.targets[arrow]] = chance[0, 0]
+    rows = chances[diagram.is_living]
+    columns = [Column("From", diagram.living)]
+    columns += [
+        Column(f"To {diagram.states[to]}", np.where(rows[:, to] > 0, rows[:, to], np.nan), _SHARE)
+        for to in np.unique(diagram.targets)
+    ]
+    title = "Chances in the first cycle" + f": {analysis.arms[arm]}" * (len(analysis.arms) > 1)
+    return Table(title, [*columns, Column("Remainder: stays", (1 - rows.sum(axis=1)).clip(0), _SHARE)])
+
+
+def trace_table(analysis: Analysis, arms: list[int] | None = None, most: int | None = None) -> Table:
+    """At the end of every cycle, or in continuous time at even steps; at ``most`` so many rows an arm."""
+    cycle = analysis.settings.cohort.cycle if analysis.settings.cohort else None
+    step, style, arms = (
+        cycle or 10 ** np.floor(np.log10(analysis.horizon / 10)),
+        Style(analysis),
+        arms or list(range(len(analysis.arms))),
+    )
+    steps = np.arange(np.floor(analysis.horizon / step + 1e-9) + 1)
+    stride = len(steps) // most + 1 if most else 1
+    shares = analysis.model.occupancy(steps[::stride] * step)[arms]
+    columns = [
+        Column("Arm", [analysis.arms[arm] for arm in arms for _ in shares[0]]),
+        *[Column("Cycle", np.tile(steps[::stride], len(arms)), count)] * bool(cycle),
+        Column(
+            style.time_unit.capitalize(),
+            np.tile(steps[::stride] * step * style.per_year, len(arms)),
+            in_digits,
+        ),
+        *(
+            Column(state, shares[..., place].ravel(), _SHARE)
+            for place, state in enumerate(analysis.diagram.states)
+        ),
+    ]
+    note = (
+        "The share of the cohort in each state."
+        + f" One cycle in {stride} is shown; the full reports have all." * (stride > 1)
+    )
+    return Table("The cohort's trace", columns, note)
+
+
+def counting_chart(analysis: Analysis, arm: int) -> Chart:
+    """The time that is counted in the state whose share changes most."""
+    (model, engine), style = _in_cycles(analysis), Style(analysis)
+    times = np.arange(min(engine.count(analysis.horizon), _CYCLES_DRAWN) + 1, dtype=float) * engine.length
+    every = model.occupancy(times)[arm]
+    state = int(np.argmax(np.ptp(every, axis=0) * model.diagram.is_living))
+    (first, last), shares, name = engine.ends(times), every[:, state], model.diagram.states[state]
+    counted = first * shares[:-1] + last * shares[1:]
+    series = [
+        Series("Counted", "#88CCEE", times * style.per_year, np.append(counted, counted[-1]), "steps"),
+        Series(f"In {name}", ARM_COLOURS[0], times * style.per_year, shares, "bold"),
+    ]
+    rule = model.specification.cohort.counting
+    note = f"Each block is one cycle, and counts {COUNTING[rule] if isinstance(rule, str) else 'by weights'}."
+    y = Axis("Share of the cohort", is_percent=True, from_zero=True)
+    return Chart(f"How time in {name} is counted", style.time_axis(), y, series, note=note)
+
+
+def simulated_table(exact: Analysis, trial: Analysis) -> Table:
+    values = exact.by("typed").model.quantities(np.array([trial.horizon]), exact.rates)[:, 0]
+    truth = np.array(
+        [prices.outcomes(exact.layout) @ value for prices, value in zip(exact.prices, values, strict=True)]
+    )
+    estimates = [trial.outcomes[trial.arms.index(arm)] for arm in exact.arms]
+    columns = [Column("Arm", exact.arms)]
+    for row, (name, form) in enumerate((("Cost", Style(exact).money), ("QALYs", "{:.3f}".format))):
+        columns += [
+            Column(f"{name}: exact", truth[:, row], form),
+            Column(f"{name}: from the trial", Estimate.joined(*(each[row] for each in estimates)), form),
+        ]
+    note = f"Over {duration(trial.horizon, 3)}."
+    if exact.settings.cohort and exact.settings.cohort.cycle:
+        note += (
+            " A trial is discounted from moment to moment, and the model by cycles, so they differ a little "
+            "even with many patients."
+        )
+    return Table("The model, and a trial simulated from it", columns, note)
+
+
+def in_brief(parameters: dict[str, float]) -> str:
+    return "; ".join(f"{name} = {in_digits(value, 10, grouped=False)}" for name, value in parameters.items())
+
+
+def _in_cycles(analysis: Analysis) -> tuple[MarkovModel, Cycles]:
+    assert isinstance(analysis.model, MarkovModel) and isinstance(analysis.model.engine, Cycles)
+    return analysis.model, analysis.model.engine
+
+
+def _amount(transition: TransitionEntry) -> float | None:
+    return None if transition.rest else getattr(transition, transition.kinds[0])
+
+
+def _what(transition: TransitionEntry) -> str:
+    what = (
+        capitalised(f"{family_label(transition.family)} curve")
+        if transition.family
+        else KINDS[transition.kinds[0]]
+    )
+    knots = f", with knots at {', '.join(map(in_digits, transition.knots))}" * bool(transition.knots)
+    return what + knots + ", by time in the state" * (transition.clock == "state")
+
+
+def _whose(entries: list[Entry]) -> list[Column]:
+    """Only the columns that some entry fills."""
+    spans = [
+        f"From {in_digits(entry.after)}" + (f" to {in_digits(entry.until)}" if entry.until else "")
+        if entry.after or entry.until
+        else None
+        for entry in entries
+    ]
+    every = (
+        ("Arm", [entry.arm for entry in entries], "All"),
+        ("Years", spans, "All"),
+        ("Source", [entry.source for entry in entries], "Not stated"),
+    )
+    return [
+        Column(name, [cell or otherwise for cell in cells]) for name, cells, otherwise in every if any(cells)
+    ]
