@@ -156,7 +156,7 @@ FAULTS = [
         two_phase_years(0.9, 0.1, 5),
     ),
     Fault(
-        "Random effects, where unseen severity drives costs and moves",
+        "Random effects, where unseen severity drives costs and transitions",
         "routes_agree",
         lambda patients, seed: npvcore.simulate(_SEVERE, patients, follow_up=(3, 15), seed=seed),
         {"valuation": VALUATION, "model": _COX | {"random_effects": True}},

@@ -1,4 +1,4 @@
-"""How fast a typed model's draws are, beside a plain NumPy loop; and its sliders.
+"""How fast a Markov model's draws are, beside a plain NumPy loop; and its sliders.
 
 python -m benchmarks.markov
 """

@@ -295,11 +295,11 @@ def lines(folder: Path) -> Iterator[Finding]:
         seconds = slider_seconds(workspace, ("overview", "prices"), dearer_drug)
         measured = ", ".join(f"{page} {taken:.3f} s" for page, taken in seconds.items())
         yield Finding(
-            f"A new amount on a line, {method}", f"{measured} (target 0.1)", max(seconds.values()) <= 0.1
+            f"A new amount on an item, {method}", f"{measured} (target 0.1)", max(seconds.values()) <= 0.1
         )
     schedule = [
         {
-            "name": f"Line {k}",
+            "name": f"Item {k}",
             "state": "Ill",
             "cost": 1000,
             "until": (k + 1) / 5,
@@ -314,7 +314,7 @@ def lines(folder: Path) -> Iterator[Finding]:
 
     small, large = seconds_for(10_000), seconds_for(100_000)
     measured = f"{small:.2f} s to {large:.1f} s, {large / small:.1f} times (target 15)"
-    yield Finding("Twenty lines, 10,000 to 100,000 patients", measured, large <= 15 * small)
+    yield Finding("Twenty items, 10,000 to 100,000 patients", measured, large <= 15 * small)
 
 
 def dearer_drug(valuation: Valuation, number: int) -> dict[str, object]:

@@ -76,7 +76,7 @@ class Scenario:
         return with_dropout(stays, random) if self.kind == "dropout" else stays
 
     def _by_hospital(self, seed: int, random: np.random.Generator) -> pd.DataFrame:
-        """Whole hospitals are randomised. Each has faster or slower moves, and its own level of cost."""
+        """Whole hospitals are randomised. Each has its own pace of transitions and level of cost."""
         kind = random.integers(len(_HOSPITAL_SPEEDS), size=HOSPITALS)
         parts = []
         for number, speed in enumerate(_HOSPITAL_SPEEDS):

@@ -101,7 +101,7 @@ class Results:
         """
         if not self._analysis.has_records:
             raise InputError(
-                "A typed model has no data to extrapolate. Give it a longer horizon with revised."
+                "A Markov model has no data to extrapolate. Give it a longer horizon with revised."
             )
         has_horizon = "horizon" in settings or "horizon" in settings.get("valuation", {})
         study, chosen = self._revision(settings if has_horizon else settings | {"horizon": None})
@@ -138,7 +138,7 @@ def analyse(
 ) -> Results:
     """Analyse a table of histories, and optionally a ledger of bills and a table of scores.
 
-    With no histories, ``cohort`` is a model of typed numbers.
+    With no histories, ``cohort`` is a Markov cohort model.
 
     Each other keyword is a table of the analysis file as a dictionary, such as
     ``model={"method": "regression"}``. The keys of ``[valuation]``, and ``time_unit``, may be given directly.

@@ -13,7 +13,7 @@ CELLS = 1_000_000_000
 """Patients of one arm times the streams and states that get a standard error."""
 CYCLES = 20_000
 MARKOV_FIGURES = 250_000_000
-"""That a typed model holds at once, by the estimate of `_models/markov/size.py`."""
+"""That a Markov model holds at once, by the estimate of `_models/markov/size.py`."""
 MARKOV_WORK = 40_000_000_000
 """Operations, by the same estimate."""
 

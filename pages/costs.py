@@ -19,7 +19,7 @@ tabs += ["From a state"] * (len(analysis.diagram.living) > 1)
 tabs += ["Classic estimators"] * (analysis.has_records and analysis.curves_from is None)
 tab = controls.tabs("costs tab", tabs)
 if tab == "By stream":
-    st.caption("A stream is one source of cost: staying in a state, making a move, or starting out.")
+    st.caption("A stream is one source of cost: staying in a state, making a transition, or starting out.")
     show.chart(costs.streams_chart(analysis), height=260)
     show.table(costs.streams_table(analysis))
     if analysis.categories:
@@ -51,6 +51,6 @@ show.formula(
     r"\text{NPV} = c_0 + \sum_h \int_0^\tau e^{-rt} P_h(t-)\Bigl[b_h(t)\,dt + \sum_j "
     r"c_{hj}(t)\,dA_{hj}(t)\Bigr]",
     r"The cost at the start, plus, for each state $h$, the chance $P_h$ of being there times its cost a "
-    r"year $b_h$ and the cost $c_{hj}$ of each move out, discounted at the rate $r$ up to the horizon "
+    r"year $b_h$ and the cost $c_{hj}$ of each transition out, discounted at the rate $r$ up to the horizon "
     r"$\tau$. With annual compounding, $r$ is $\log(1 + \text{rate})$, and any later rates follow it.",
 )

@@ -21,7 +21,7 @@ if FIRST_STEP in workspace.view and analysis and workspace.is_own_work and works
     FirstStep(workspace, analysis).draw()
 data_sources.choose_source(workspace)
 if analysis and not analysis.has_records:
-    st.subheader("In use: a model of typed numbers", anchor=False)
+    st.subheader("In use: a Markov cohort model", anchor=False)
     shell.link("diagram", "Change its numbers")
     simulation(workspace, analysis)
 elif analysis and workspace.cohort and workspace.study:

@@ -1,4 +1,4 @@
-"""What are the states and arrows, and in a typed model, their numbers?"""
+"""What are the states and arrows, and in a Markov model, their numbers?"""
 
 import streamlit as st
 

@@ -18,7 +18,7 @@ if analysis.lifetime is None or analysis.curves_from is None:
     shell.warnings(workspace, analysis)
     st.markdown(
         f"The results stop at {duration(analysis.horizon)}, and rest on the data alone. To count costs and "
-        "health for life, curves are fitted to each move, and carry on from where the data end."
+        "health for life, curves are fitted to each transition, and carry on from where the data end."
     )
     last = None if analysis.lifetime else workspace.shelf.last_on.get("extrapolation")
     span = duration(last.valuation.horizon) if last and last.valuation.horizon else "a lifetime"
@@ -57,8 +57,8 @@ with trust.headline(workspace, analysis):
             transitions = {transition.arrow: transition.label for transition in analysis.lifetime.arrows}
             arrow = controls.view(
                 st.selectbox,
-                "Endpoint" if analysis.lifetime.partition else "Move",
-                "lifetime move",
+                "Endpoint" if analysis.lifetime.partition else "Transition",
+                "lifetime transition",
                 0,
                 width=280,
                 options=transitions,

@@ -49,7 +49,7 @@ elif tab == "Cost models":
         show.chart(models.fit_chart(diagnostics))
         show.table(models.fit_table(diagnostics))
     else:
-        st.info("These data hold no costs of stays or moves to model. Typed prices need no model.")
+        st.info("These data hold no costs of stays or transitions to model. Typed prices need no model.")
 elif tab == "Censoring":
     show.chart(models.censoring_chart(diagnostics), height=320)
     show.table(models.weights_table(diagnostics))

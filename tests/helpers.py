@@ -139,7 +139,7 @@ def life_years(results, arm="All"):
 
 
 def moves(results):
-    """The count of each move that somebody made."""
+    """The count of each transition that somebody made."""
     counts = results.table("transitions").set_index("From").filter(like="To ").stack()
     return {(source, target[3:]): int(count) for (source, target), count in counts.items() if count}
 

@@ -1,4 +1,4 @@
-"""Typed models that the tests share, and a plain loop over cycles to hold them to."""
+"""Markov models that the tests share, and a plain loop over cycles to hold them to."""
 
 import numpy as np
 

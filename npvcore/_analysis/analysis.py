@@ -129,7 +129,7 @@ class Analysis:
 
     @cached_property
     def trial(self) -> "Analysis":
-        """Without any arms from outside it, for all that describes or tests the patients' records."""
+        """Without any external comparators, for all that describes or tests the patients' records."""
         if not isinstance(self.model, WithExternalComparators):
             return self
         outside = dict.fromkeys(arm.name for arm in self.settings.outside_arms)
@@ -198,7 +198,7 @@ class Analysis:
 
     @property
     def subject(self) -> str:
-        """Whom the results are for, if not the patients as they are in the data, and any outside arms."""
+        """Whom the results are for, if not the patients in the data, and any external comparators."""
         if not self.has_records:
             return ""
         traits, state = [], self.settings.model.start_state
@@ -220,7 +220,7 @@ class Analysis:
 
     @property
     def unpriced(self) -> list[str]:
-        """The outside arms that have no price of their own, not even one of 0, while others cost money."""
+        """The external comparators with no price of their own, not even 0, while other arms cost money."""
         names = [arm.name for arm in self.settings.outside_arms]
         return without_price(self.settings.valuation, names) if names and self.has_costs else []
 
@@ -277,7 +277,7 @@ class Analysis:
         return [self._of_streams(arm) for arm in range(len(self.arms))]
 
     def whole_streams(self, arm: int) -> Estimate:
-        """Those of the diagram, each with its lines."""
+        """Those of the diagram, each with its items."""
         place = {stream: row for row, stream in enumerate(streams_of(self.diagram))}
         rows = np.array([place[replace(part, item=None)] for part in self.stream_names])
         return self._of_streams(arm, 1.0 * (rows == np.arange(len(place))[:, None]))
@@ -355,7 +355,7 @@ class Analysis:
         return self._with_drawn_prices(arm, rows_of) or self.costs(arm, rows_of(self.prices[arm]))
 
     def _with_drawn_prices(self, arm: int, rows_of: Callable[[Prices], Floats]) -> Estimate | None:
-        """All of a typed model's uncertainty is drawn, so an arm's results allow for the prices' too."""
+        """All of a Markov model's uncertainty is drawn, so an arm's results allow for the prices' too."""
         settings = self.settings
         uncertain = [parameter for parameter in settings.decision.parameters if parameter.distribution]
         if self.has_records or not uncertain or self.sampled.replicates is None:

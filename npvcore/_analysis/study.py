@@ -40,7 +40,7 @@ class Study:
 
     @classmethod
     def typed(cls, life_tables: Mapping[str, File] | None = None) -> "Study":
-        """For a model of typed numbers, whose file of histories is none."""
+        """For a Markov cohort model, whose file of histories is none."""
         return cls(File("", b""), life_tables=life_tables)
 
     @property

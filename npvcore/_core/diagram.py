@@ -95,8 +95,8 @@ class Diagram:
     def entries(self, state: str) -> list[int]:
         """The arrows by which a state is newly entered.
 
-        A move during a recurring stay enters the new home, and not the stay. The return from a stay enters
-        nothing, unless there is no other way in.
+        A transition during a recurring stay enters the new home, and not the stay. The return from a stay
+        enters nothing, unless there is no other way in.
         """
         direct = [arrow for arrow, (_, target) in enumerate(self.arrows) if target == state]
         if state in self.recurring:

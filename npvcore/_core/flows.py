@@ -41,7 +41,7 @@ class Opening:
     cost: float
     cost_by_category: Floats
     share: Floats
-    """Each patient's weight in the means of moves and costs."""
+    """Each patient's weight in the means of transitions and costs."""
 
 
 @dataclass(frozen=True)
@@ -67,11 +67,11 @@ class Tail:
 
 @dataclass(frozen=True)
 class Flows:
-    """Step k runs from ``times[k - 1]`` to ``times[k]``; moves happen at its end. Shapes are (ticks, ·)."""
+    """Step k runs from ``times[k - 1]`` to ``times[k]``, with its transitions last. Shapes: (ticks, ·)."""
 
     times: Floats
     occupancy: Floats
-    """The probability of each state once the moves of a tick have happened."""
+    """The probability of each state once the transitions of a tick have happened."""
     transitions: Payments
     transition_costs: Payments
     sojourn_rates: Floats | None

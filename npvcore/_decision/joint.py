@@ -17,7 +17,7 @@ NOTHING_UNCERTAIN = (
 
 @dataclass(frozen=True)
 class Increment:
-    """B minus A: the extra cost and the extra effect, in that order."""
+    """B minus A: the incremental cost and the incremental effect, in that order."""
 
     value: Floats
     covariance: Floats | None

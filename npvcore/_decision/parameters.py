@@ -38,7 +38,7 @@ def label(parameter: Parameter) -> str:
 
 
 def plain_label(parameter: Parameter, valuation: Valuation) -> str:
-    """For those who decide: a line's state and arm are named only where they tell lines apart."""
+    """For those who decide: an item's state and arm are named only where they tell items apart."""
     if parameter.line is None:
         names = {"horizon": "Time horizon", "missing_shift": "Shift in the missed answers"}
         text = names.get(parameter.kind) or label(parameter.model_copy(update={"arm": None}))
@@ -66,7 +66,7 @@ def items_of(parameter: Parameter, valuation: Valuation) -> list[Item]:
 
 
 def period(parameter: Parameter, valuation: Valuation) -> str:
-    """Such as " a month", for a line's price, whose label does not say."""
+    """Such as " a month", for an item's price, whose label does not say."""
     if parameter.kind != "line_cost":
         return ""
     item = items_of(parameter, valuation)[0]
@@ -112,7 +112,7 @@ def with_value(parameter: Parameter, value: float, valuation: Valuation) -> Valu
 
 
 def _places(parameter: Parameter, valuation: Valuation) -> list[int]:
-    """The lines that a parameter is the amount of, less any free phases, which no proportion can move.
+    """The items that a parameter is the amount of, less any free phases, which no proportion can move.
 
     An arm or a state is needed only to tell them apart.
     """
@@ -135,7 +135,7 @@ def _places(parameter: Parameter, valuation: Valuation) -> list[int]:
 
 
 def _with_item_amount(parameter: Parameter, value: float, valuation: Valuation) -> Valuation:
-    """The first of its lines gets the value, and any others change in proportion."""
+    """The first of its items gets the value, and any others change in proportion."""
     key, items = parameter.kind.removeprefix("line_"), list(valuation.schedule)
     places = _places(parameter, valuation)
     first = getattr(items[places[0]], key)
@@ -175,7 +175,7 @@ def _typed_prices(table: ArmPrices, arm: str | None) -> Iterator[Parameter]:
 
 
 def typed(valuation: Valuation, diagram: Diagram) -> list[Parameter]:
-    """Every price and utility that is typed and can count. The phases of a line are one."""
+    """Every price and utility that is typed and can count. The phases of an item are one."""
     every = [*_typed_prices(valuation, None)]
     every += [p for arm, table in valuation.arms.items() for p in _typed_prices(table, arm)]
     for item in valuation.schedule:

@@ -37,7 +37,7 @@ def percentile(increment: Increment) -> RatioInterval:
     """Percentiles of the draws' ratios, in order of angle: a draw across the cost axis is past either end."""
     assert increment.draws is not None
     low, high = np.quantile(increment.draws[:, 1], [0.025, 0.975])
-    # Where the effect is in doubt, the side that counts is that on which the extra cost is a trade-off.
+    # Where the effect is in doubt, the side that counts is that on which the incremental cost is a trade-off.
     side = np.sign(increment.value[0 if low < 0 < high else 1])
     cost, effect = (side * increment.draws).T
     ratios = np.divide(cost, effect, out=np.where(cost >= 0, np.inf, -np.inf), where=effect > 0)

@@ -1,4 +1,4 @@
-"""Readings of a table that names states: stays, moves, changes of state, and bills with a survival time."""
+"""Readings of a table of states: stays, transitions, changes of state, and bills with a survival time."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,9 @@ from npvcore._guessing.plan import LIKELY, NAMED_LAYOUT, Reading, in_layout
 _BY_NAMES = {"msdata": NAMED_LAYOUT + 1.5, "sojourns": NAMED_LAYOUT + 1, "cost-history": NAMED_LAYOUT + 0.5}
 """A layout with more columns of its own comes before one whose columns it includes."""
 _LABELS = {
-    "msdata": 'Each row is a possible move from "{from}" to "{to}", and "{status}" says whether it was made',
+    "msdata": (
+        'Each row is a possible transition from "{from}" to "{to}", and "{status}" says whether it was made'
+    ),
     "sojourns": 'Each row is a stay in "{from}" up to "{stop}", which leads to "{to}"',
     "cost-history": 'Each row is a bill, and "{delta}" says whether the patient died at "{surv}"',
     "events": 'At each "{time}", the patient is in the state "{state}"',
@@ -55,7 +57,7 @@ def _reading(layout: str, roles: dict[str, str], evidence: float) -> Reading:
 
 
 def _share_states(first: Column, second: Column) -> bool:
-    """Whether two columns are named as the ends of a move, or hold some of the same values."""
+    """Whether two columns are named as the ends of a transition, or hold some of the same values."""
     if header_key(first.title) == "from" and header_key(second.title) == "to":
         return True
     levels = [

@@ -25,7 +25,7 @@ from npvcore._settings.schema import Settings
 def builder(
     patients: Cohort | Callable[[Settings], Cohort] | Memo, life_tables: LifeTables = NO_LIFE_TABLES
 ) -> Builder:
-    """From some patients, or from files that are read as the settings say; or, for a typed model, from none.
+    """From some patients, or from files that are read as the settings say; or, for a Markov model, from none.
 
     In place of patients, that takes a memo to keep its traces in.
     """
@@ -33,7 +33,8 @@ def builder(
     def build(settings: Settings) -> DecisionModel:
         if isinstance(patients, Memo) == (settings.cohort is None):
             text = (
-                "An analysis rests on patients' records or on a typed cohort. Give one of them, and not both."
+                "An analysis rests on patients' records or on a Markov cohort. Give one of them, and not "
+                "both."
             )
             raise InputError(text, setting="cohort")
         if isinstance(patients, Memo):

@@ -55,7 +55,7 @@ class Picture:
 
     @property
     def note(self) -> str:
-        return "Numbers count the moves that were observed." if self.counts else ""
+        return "Numbers count the transitions that were observed." if self.counts else ""
 
     @property
     def height(self) -> float:

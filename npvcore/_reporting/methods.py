@@ -130,7 +130,9 @@ def _typed(analysis: Analysis, cohort: MarkovCohort) -> list[str]:
         f"{analysis.settings.valuation.currency}.",
     ]
     if cohort.cycle:
-        sentences.append("Nobody moves twice in a cycle, and a move is paid for at the end of its cycle.")
+        sentences.append(
+            "Nobody moves twice in a cycle, and a transition is paid for at the end of its cycle."
+        )
         if any(transition.kinds[0] in HAZARDS for transition in cohort.transitions):
             sentences.append(
                 "Rates become probabilities with death taken first."

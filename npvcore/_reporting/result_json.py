@@ -174,7 +174,11 @@ def _lifetime(analysis: Analysis, lifetime: Lifetime) -> Json:
 
 def _fit(lifetime: Lifetime, group: Group | None, family: FamilyName, is_fixed: bool) -> Json:
     if group is None or group.fitter[family].fault:
-        reason = "Every stay that ends in this move has one length." if is_fixed else "Nobody made this move."
+        reason = (
+            "Every stay that ends in this transition has one length."
+            if is_fixed
+            else "Nobody made this transition."
+        )
         reason = group.fitter[family].fault or "" if group else reason
         return {"log_likelihood": None, "aic": None, "bic": None, "parameters": {}, "unsound": reason}
     fit = group.fitter[family]

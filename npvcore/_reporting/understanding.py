@@ -51,7 +51,7 @@ def _transitions(cohort: Cohort) -> str:
         f"{count:,} from {a} to {b}"
         for (a, b), count in description.transition_counts(cohort.histories).items()
     ]
-    return f"Moves: {listing(transitions, 12)}." if transitions else "Nobody changes state."
+    return f"Transitions: {listing(transitions, 12)}." if transitions else "Nobody changes state."
 
 
 def _times(cohort: Cohort, settings: Settings) -> str:

@@ -51,7 +51,7 @@ def _diagram_table(document: Document) -> Table:
         Column("To", [target for _, target in arrows]),
     ]
     if picture.counts:
-        columns.append(Column("Moves observed", [picture.counts[arrow] for arrow in arrows], count))
+        columns.append(Column("Transitions observed", [picture.counts[arrow] for arrow in arrows], count))
     return Table("Diagram", columns, f"Absorbing states: {', '.join(final) or 'none'}.")
 
 

@@ -1,4 +1,4 @@
-"""What a typed model keeps that was typed for another length of cycle, or a shorter horizon."""
+"""What a Markov model keeps that was typed for another length of cycle, or a shorter horizon."""
 
 import math
 from collections.abc import Iterator
@@ -60,14 +60,15 @@ def on_a_scenarios_cycle(settings: Settings, name: str) -> Iterator[Finding]:
 
 
 def on_a_scenarios_horizon(settings: Settings, name: str, typed_until: float) -> Iterator[Finding]:
-    """Where it runs on past the end of a table of the main analysis, and gives no moves of its own."""
+    """Where it runs on past the end of a table of the main analysis, and gives no transitions of its own."""
     scenario = settings.scenarios[name]
     horizon = (scenario.valuation or {}).get("horizon", 0)
     years = math.inf if horizon is False or horizon == LIFETIME else horizon
     if isinstance(years, int | float) and years > typed_until and "moves" not in (scenario.cohort or {}):
         yield Finding(
-            f'The scenario "{name}" runs past {period_in_words(typed_until)}, where the numbers of some move '
-            "end, and nobody makes that move afterwards. Leave its last entry with no end, or type 0."
+            f'The scenario "{name}" runs past {period_in_words(typed_until)}, where the numbers of some '
+            "transition end, and nobody makes that transition afterwards. Leave its last entry with no end, "
+            "or type 0."
         )
 
 

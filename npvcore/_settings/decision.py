@@ -77,7 +77,7 @@ class Decision(Section):
     reference: Name | None = None
     effect: Literal["qaly", "life_years"] = "qaly"
     basis: Basis = "typed"
-    """What a typed model's estimates are: the model at its typed values, or the means of its draws."""
+    """What a Markov model's estimates are: the model at its typed values, or the means of its draws."""
     parameters: tuple[Parameter, ...] = ()
 
     @property

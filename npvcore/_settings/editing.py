@@ -23,7 +23,7 @@ def rename_state(settings: Settings, old: str, new: str) -> Settings:
     if not settings.cohort:
         raw["data"] = raw.get("data", {}) | {"labels": {k: v for k, v in labels.items() if k != v}}
     for entry in _typed_entries(raw):
-        if " → " in str(entry.get("name")):  # A draw that some arms share is named for its move.
+        if " → " in str(entry.get("name")):  # A draw that some arms share is named for its transition.
             entry["name"] = " → ".join(map(rename, entry["name"].split(" → ")))
     diagram = raw.get("diagram", {})
     for key in ("states", "absorbing"):
@@ -35,7 +35,7 @@ def rename_state(settings: Settings, old: str, new: str) -> Settings:
 
 
 def rename_items(settings: Settings, names: Mapping[str, str]) -> Settings:
-    """Rename lines in the schedule, in the scenarios and in the tornado's ranges."""
+    """Rename items in the schedule, in the scenarios and in the tornado's ranges."""
     raw = as_dict(settings)
     for part in (raw, *raw.get("scenarios", {}).values()):
         for item in part.get("valuation", {}).get("schedule") or ():
@@ -54,7 +54,7 @@ def restrict(settings: Settings, states: Collection[str], arrows: Collection[tup
 
 
 def without_orphans(before: Settings, after: Settings) -> Settings:
-    """Without the ranges, and the scenarios' changes, of the named lines, moves and effects that have gone.
+    """Without the ranges and scenarios' changes of named items, transitions and effects that have gone.
 
     Left in, a scenario's change would add an entry for every arm and state.
     """
@@ -97,7 +97,7 @@ def relabelled(settings: Settings, labels: Mapping[str, str]) -> Settings:
 def map_arms(settings: Settings, names: Mapping[str, str | None]) -> Settings:
     """Rename arms wherever they are mentioned. With None, all that is only for that arm goes.
 
-    An outside arm goes with the arm that it is like.
+    An external comparator goes with the arm that it is like.
     """
     stranded = [arm.name for arm in settings.outside_arms if names.get(arm.like, "") is None]
     names = {**names, **dict.fromkeys(stranded)}
@@ -136,7 +136,7 @@ def map_arms(settings: Settings, names: Mapping[str, str | None]) -> Settings:
 
 
 def _typed_entries(raw: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The moves and effects of the main analysis, and of each scenario."""
+    """The transitions and effects of the main analysis, and of each scenario."""
     cohorts = [part.get("cohort") or {} for part in (raw, *raw.get("scenarios", {}).values())]
     return [entry for cohort in cohorts for key in ("moves", "effects") for entry in cohort.get(key) or ()]
 

@@ -55,7 +55,7 @@ def under_scenario(settings: Settings, scenario: Scenario) -> Settings:
 
 
 def _merged_entries(entries: list[Entry], changes: object) -> object:
-    """A change is to the entries of its name, or else of its move, and of any arm and window that it gives.
+    """A change is to the entries of its name, or else its transition, and any arm and window it gives.
 
     One that fits none is added. False, or an empty list, takes them all away.
     """
@@ -124,7 +124,7 @@ def on_reset_sections(settings: Settings, name: str) -> Iterator[Finding]:
 
 
 def on_added_items(settings: Settings, name: str) -> Iterator[Finding]:
-    """A slip in a line's name adds a line, where a change was meant."""
+    """A slip in an item's name adds an item, where a change was meant."""
     scenario, known = settings.scenarios[name], [item.name for item in settings.valuation.schedule]
     if scenario.replace:
         return
@@ -136,8 +136,8 @@ def on_added_items(settings: Settings, name: str) -> Iterator[Finding]:
         ]
         if alike and item.name not in known:
             yield Finding(
-                f'This scenario adds the line "{item.name}" for {item.arm or "every arm"}, and keeps '
-                f'"{folded[alike[0]]}" as it is. To change that line instead, spell its name exactly.'
+                f'This scenario adds the item "{item.name}" for {item.arm or "every arm"}, and keeps '
+                f'"{folded[alike[0]]}" as it is. To change that item instead, spell its name exactly.'
             )
 
 
@@ -175,9 +175,9 @@ def _replaces(new: Entry, old: Entry) -> bool:
 
 
 def _merged_items(items: list[Entry], changes: list[Entry]) -> list[Entry]:
-    """A change is to the lines of its name, and of any arm and state that it gives; a new name is added.
+    """A change is to the items of its name, and of any arm and state that it gives; a new name is added.
 
-    Several changes that would fall on one line are whole lines, and replace those of their name.
+    Several changes that would fall on one item are whole items, and replace those of their name.
     """
     result = list(items)
     for name in dict.fromkeys(str(change.get("name")) for change in changes):
@@ -190,7 +190,7 @@ def _merged_items(items: list[Entry], changes: list[Entry]) -> list[Entry]:
             result += [_merged({}, change) for change in of_name]
         elif not all(places):
             raise InputError(
-                f'No line "{name}" is for that arm and state. Leave those out to change the line, or use a '
+                f'No item "{name}" is for that arm and state. Leave those out to change the item, or use a '
                 "new name to add one."
             )
         else:

@@ -51,7 +51,7 @@ class Item(Section):
     arm: Name | None = None
     state: Name | None = None
     to: Name | None = None
-    """With this, the cost is paid at each move there from ``state``, or from any state."""
+    """With this, the cost is paid at each transition there from ``state``, or from any state."""
     cost: Money | None = None
     utility: Utility | None = None
     per: Literal["day", "week", "month", "year"] = "year"
@@ -73,7 +73,7 @@ class Item(Section):
             (
                 self.to
                 and (self.at != 0 or self.after or self.until or self.stops or self.utility is not None),
-                "is the cost of a move, so it has no utility, times or stops",
+                "is the cost of a transition, so it has no utility, times or stops",
             ),
             (self.cost is None and self.utility is None, "needs a cost or a utility"),
             (
@@ -90,7 +90,7 @@ class Item(Section):
             ),
         ):
             if is_faulty:
-                raise ValueError(f'the line "{self.name}" {problem}')
+                raise ValueError(f'the item "{self.name}" {problem}')
         return self
 
 
@@ -194,7 +194,7 @@ class Model(Section):
 
     @property
     def of_hazards(self) -> tuple[str, ...]:
-        """The covariates of any move."""
+        """The covariates of any transition."""
         of_transitions = (name for entry in self.transition_covariates for name in entry.covariates)
         return tuple(dict.fromkeys([*self.main_effects, *of_transitions]))
 

@@ -1,4 +1,4 @@
-"""The settings of what has no patients' records: a typed model, and arms from outside the trial."""
+"""The settings of what has no patients' records: a Markov model, and external comparators."""
 
 from typing import Annotated, Literal
 

@@ -73,7 +73,7 @@ def _one_arm(process: Process, censoring: Floats, random: np.random.Generator) -
             rows, _limits.ROWS, "simulated stays", "Lower the rates, the follow-up or the patients."
         )
         _limits.check(
-            len(rounds), _MOST_TRANSITIONS, "moves of one patient", "Lower the rates or the follow-up."
+            len(rounds), _MOST_TRANSITIONS, "transitions of one patient", "Lower the rates or the follow-up."
         )
         leaving = cumulative[state, -1]
         with np.errstate(divide="ignore"):

@@ -34,7 +34,7 @@ def exact_values(process: Process, valuation: Valuation, x: float | None = None)
 def _quantities(process: Process, horizon: float, rates: Rates, x: float | None) -> Floats:
     """The quantities of equation (6), at one value of the covariate or averaged over it.
 
-    Time and moves carry the covariate's effect on cost, so the model's prices turn them into costs.
+    Time and transitions carry the covariate's effect on cost, so the model's prices turn them into costs.
     """
     from scipy.linalg import expm
 

@@ -203,7 +203,7 @@ def discounting_lesson(rate: float, horizon: float) -> tuple[Analysis, Floats, F
 def plane_lesson(
     patients: int, risk_cut: float, price: float, threshold: float, draw: int
 ) -> tuple[Analysis, Floats]:
-    """A simulated trial's analysis, and the true extra cost and QALYs."""
+    """A simulated trial's analysis, and the true incremental cost and QALYs."""
     arms = {"Usual care": _disease(0.3, 0), "New drug": _disease(0.3 * (1 - risk_cut), price)}
     valuation = {"horizon": HORIZON, "discount_rate": 0.03, "utilities": arms["Usual care"].utilities}
     stays = simulate(arms, patients, follow_up=(3, 9), seed=draw + 1)

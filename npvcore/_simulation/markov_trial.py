@@ -1,4 +1,4 @@
-"""A trial that is simulated from a typed model, one patient at a time."""
+"""A trial that is simulated from a Markov model, one patient at a time."""
 
 from collections.abc import Iterator
 
@@ -39,7 +39,7 @@ def simulated_trial(analysis: Analysis, patients: int, lost: float, seed: int) -
         (
             "report",
             "data_note",
-        ): f"Simulated from a model of typed numbers. {analysis.settings.report.data_note}".strip(),
+        ): f"Simulated from a Markov cohort model. {analysis.settings.report.data_note}".strip(),
     }
     settings = remedied(
         without_markov_model(analysis.settings),
@@ -78,7 +78,7 @@ def simulated_stays(model: MarkovModel, patients: int, lost: float, seed: int) -
 
 
 def _in_cycles(model: MarkovModel, arm: Arm, state: Ints, random: np.random.Generator) -> Iterator[Moved]:
-    """A move happens at the time in its cycle that the counting rule stands for."""
+    """A transition happens at the time in its cycle that the counting rule stands for."""
     engine, targets = model.engine, model.diagram.targets
     assert isinstance(engine, Cycles)
     cycles, earlier = np.arange(engine.count(model.span.horizon)), np.zeros(len(state), dtype=np.int64)
@@ -123,7 +123,9 @@ def _continuously(model: MarkovModel, arm: Arm, state: Ints, random: np.random.G
     ]
     who, now, entered = np.arange(len(state)), np.zeros(len(state)), np.zeros(len(state))
     for count in range(_MOST_ROUNDS + 1):
-        _limits.check(count + 1, _MOST_ROUNDS, "moves of one patient", "Lower the rates or the horizon.")
+        _limits.check(
+            count + 1, _MOST_ROUNDS, "transitions of one patient", "Lower the rates or the horizon."
+        )
         when, arrow = np.full(len(who), np.inf), np.zeros(len(who), dtype=np.int64)
         needs_accepting = np.zeros(len(who), dtype=bool)
         for on_state, option in np.ndindex(2, len(highest)):

@@ -15,7 +15,7 @@ _STEPS = 2000
 
 @dataclass(frozen=True)
 class Extremes:
-    """Nobody is in two states at once, and no score is above 1. Costs and moves have no bound."""
+    """Nobody is in two states at once, and no score is above 1. Costs and transitions have no bound."""
 
     layout: QuantityLayout
     horizon: float

@@ -20,7 +20,7 @@ class Stream:
     """One of initial, sojourn and transition."""
     states: tuple[str, ...] = ()
     item: str | None = None
-    """For the part of a stream that the lines of one name are."""
+    """For the part of a stream that the items of one name are."""
 
     @property
     def label(self) -> str:
@@ -55,9 +55,9 @@ class Prices:
     is_measured: Mask
     """The states whose utility comes from scores."""
     charges: list[tuple[str, PaymentWindow, float]]
-    """From the arm's lines, each with its name."""
+    """From the arm's items, each with its name."""
     on_transitions: list[tuple[str, int, float]]
-    """From its lines that are the cost of a move: the name, the arrow and the amount."""
+    """From its items that are the cost of a transition: the name, the arrow and the amount."""
     parts: list[tuple[str, tuple[str, ...]]]
     missing_shift: float
 
@@ -108,7 +108,7 @@ class Prices:
 
     @property
     def of_each_transition(self) -> Floats:
-        """Shape (arrows,): the plain price with those of the lines."""
+        """Shape (arrows,): the plain price with those of the items."""
         whole = self.per_transition.copy()
         for _, arrow, amount in self.on_transitions:
             whole[arrow] += amount
@@ -151,7 +151,7 @@ class Prices:
         return rows
 
     def utility_items(self, layout: QuantityLayout) -> dict[str, Floats]:
-        """The QALYs of the lines of each name."""
+        """The QALYs of the items of each name."""
         rows: dict[str, Floats] = {}
         for name, window, amount in self.charges:
             if window.is_effect:

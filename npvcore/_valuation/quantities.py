@@ -1,7 +1,7 @@
 """Equation (6) before any price is typed.
 
 Every result is a linear combination of a few *quantities*: discounted time in each state, discounted
-counts of each move, and the observed cost of each stream. So a price changes no estimate of a quantity,
+counts of each transition, and the observed cost of each stream. So a price changes no estimate of a quantity,
 and one covariance matrix, or one set of bootstrap replicates, serves every result.
 """
 

@@ -1,4 +1,4 @@
-"""The lines of a schedule, as amounts on payment windows."""
+"""The items of a schedule, as amounts on payment windows."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +12,7 @@ from npvcore._settings.schema import Item
 
 
 def charges(item: Item, diagram: Diagram, origin: float = 0.0) -> Iterator[tuple[PaymentWindow, float]]:
-    """For each state that the line is charged in: the amount a year, or the amount that is paid once."""
+    """For each state that the item is charged in: the amount a year, or the amount that is paid once."""
     cost = None if item.cost is None else item.cost * UNITS_PER_YEAR[f"{item.per}s"]
     is_limited = item.after > 0 or item.until is not None or item.at is not None
     for state in _states_of(item, diagram):
@@ -34,13 +34,13 @@ def windows_of(
     """They do not depend on the amounts, so that a new amount refits nothing."""
     for item in items:
         if item.arm is not None and item.arm not in arms:
-            raise unknown_name("arm", item.arm, arms, f'the line "{item.name}"')
+            raise unknown_name("arm", item.arm, arms, f'the item "{item.name}"')
     return tuple(dict.fromkeys(window for item in items for window, _ in charges(item, diagram, origin)))
 
 
 def arrows_of(item: Item, diagram: Diagram) -> list[int]:
-    """The moves at which the line is paid, if it is the cost of any."""
-    where = f'the line "{item.name}"'
+    """The transitions at which the item is paid, if it is the cost of any."""
+    where = f'the item "{item.name}"'
     if item.to is None:
         return []
     if item.state is not None:
@@ -50,13 +50,13 @@ def arrows_of(item: Item, diagram: Diagram) -> list[int]:
 
 
 def is_due_on_entry(item: Item) -> bool:
-    """Whether the line is a cost that the move into its state could carry as well."""
+    """Whether the item is a cost that the transition into its state could carry as well."""
     is_once = item.clock == "state" and item.at == 0 and item.to is None
     return is_once and item.state is not None and item.utility is None and item.stops is None
 
 
 def paid_at_the_transition(label: str, items: Sequence[Item], costs: Mapping[Item, float | None]) -> Remedy:
-    """The remedy that turns some lines into these costs of the moves into their states."""
+    """The remedy that turns some items into these costs of the transitions into their states."""
     moved = {
         item: Item(name=item.name, arm=item.arm, to=item.state, cost=cost, source=item.source)
         for item, cost in costs.items()
@@ -65,9 +65,9 @@ def paid_at_the_transition(label: str, items: Sequence[Item], costs: Mapping[Ite
 
 
 def cost_parts(items: Sequence[Item], diagram: Diagram) -> list[tuple[str, tuple[str, ...]]]:
-    """The name, and the state or the move, of each part that the lines add to a stream.
+    """The name, and the state or the transition, of each part that the items add to a stream.
 
-    Lines of one name are one part.
+    Items of one name are one part.
     """
     parts: list[tuple[str, tuple[str, ...]]] = []
     for item in (item for item in items if item.cost is not None):
@@ -83,7 +83,7 @@ def _states_of(item: Item, diagram: Diagram) -> list[int]:
         return [place for place, state in enumerate(diagram.states) if state not in diagram.absorbing]
     if item.state in diagram.absorbing:
         raise InputError(
-            f'The line "{item.name}" is for "{item.state}", where nothing accrues. For a cost of dying, '
-            "price the moves that lead there."
+            f'The item "{item.name}" is for "{item.state}", where nothing accrues. For a cost of dying, '
+            "price the transitions that lead there."
         )
-    return [diagram.state(item.state, f'the line "{item.name}"')]
+    return [diagram.state(item.state, f'the item "{item.name}"')]

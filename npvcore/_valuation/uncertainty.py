@@ -60,7 +60,8 @@ class Estimate:
         factor = np.exp(np.minimum(quantile * divide(se, base * (base > 1e-12)), 50))
         if scale == "log":
             margin = quantile * se * (estimate < 0)  # As an identity link can give.
-            # Where the error exceeds the estimate, as for a move that was hardly seen, the rest adds plainly.
+            # Where the error exceeds the estimate, as for a transition that was hardly seen, the rest adds
+            # plainly.
             relative = np.clip(estimate, 0, se)
             far = estimate + relative * np.expm1(quantile) + quantile * (se - relative)
             upper = np.where(se > estimate, far, estimate * factor)

@@ -329,7 +329,7 @@ def is_in_force(key, analysis):
     if key in ("discount_rate", "shares"):
         so_far = np.sum(cumulative_streams(analysis)[1], axis=2)
         return np.allclose(so_far, so_far[:, :1])
-    if key == "ties":  # The only ties may be of a move that everyone makes.
+    if key == "ties":  # The only ties may be of a transition that everyone makes.
         return "Course" in analysis.diagram.states
     if analysis.curves_from is None:
         return False

@@ -1,4 +1,4 @@
-"""A move or an effect that a file gives twice counts twice, and is warned of."""
+"""A transition or an effect that a file gives twice counts twice, and is warned of."""
 
 import numpy as np
 import pytest

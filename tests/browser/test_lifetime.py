@@ -24,7 +24,7 @@ def test_extrapolate_choose_a_curve_give_a_life_table_and_back_test(visit, serve
     visitor.go("Lifetime")
     visitor.sees("An average of curves")
     visitor.sees("Partitioned survival")
-    visitor.choose("Curve for every move", "Weibull")
+    visitor.choose("Curve for every transition", "Weibull")
     visitor.click("General population")
     table = write_life_table(tmp_path / "table.csv")
     visitor.upload(table, "Upload a life table")

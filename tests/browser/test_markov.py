@@ -60,7 +60,7 @@ def test_numbers_are_typed_on_arrows_and_in_cells(visit, server):
     visitor.click("Start from typed numbers")
     visitor.click("Illness–death")
     visitor.page.get_by_role("button", name="Arrow Well to Ill").press("Enter")
-    visitor.page.get_by_label("Number of the move").fill("20%")
+    visitor.page.get_by_label("Number of the transition").fill("20%")
     visitor.page.keyboard.press("Enter")
     visitor.sees("0.8000")
     visitor.type_in_grid(0, 3, 0, "0.9")
@@ -83,7 +83,10 @@ def test_an_edit_waits_for_its_answer_and_a_refused_one_stays_in_its_box(visit, 
     visitor.open_project(tmp_path / "a.npvcore")
     visitor.go("Diagram")
     page, dialog = visitor.page, visitor.page.get_by_role("dialog")
-    arrow, box = page.get_by_role("button", name="Arrow Well to Ill"), page.get_by_label("Number of the move")
+    arrow, box = (
+        page.get_by_role("button", name="Arrow Well to Ill"),
+        page.get_by_label("Number of the transition"),
+    )
     arrow.press("Enter")
     box.fill("0.2x")
     box.press("Enter")

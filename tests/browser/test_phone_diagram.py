@@ -99,7 +99,7 @@ def test_a_finger_edits_the_diagram_and_scrolls_the_page(on_phone):
     arrow = button(visitor, "Arrow Advanced to Transplant")
     page.touchscreen.tap(*centre(arrow.locator(".head")))
     button(visitor, "Type a number").tap()
-    enter(visitor, "Number of the move", "0.05")
+    enter(visitor, "Number of the transition", "0.05")
     expect(arrow.locator("text")).to_have_text("0.05")
     assert page.get_by_role("group", name="State diagram").evaluate(FAULTS) == []
 

@@ -1,4 +1,4 @@
-"""A small typed model in a workspace, for the tests of editing it. Its numbers and prices are invented."""
+"""A small Markov model in a workspace, for the tests of editing it. Its numbers and prices are invented."""
 
 from markov_models import move
 

@@ -1,4 +1,4 @@
-"""The Diagram page of a typed model asks, refuses and warns beside its inputs."""
+"""The Diagram page of a Markov model asks, refuses and warns beside its inputs."""
 
 import json
 
@@ -90,4 +90,4 @@ def test_analysing_a_simulated_trial_names_what_it_replaces():
     workspace = opened()
     workspace.view["next page"] = "data"
     (said,) = (one.value for one in started(workspace).caption if "does not keep" in one.value)
-    assert plain('the typed model and the scenario "Dear"') in said
+    assert plain('the Markov model and the scenario "Dear"') in said

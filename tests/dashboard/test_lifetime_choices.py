@@ -68,7 +68,7 @@ def test_a_familys_row_is_the_result_of_choosing_it_for_every_transition(curves)
     workspace = extrapolating(**curves)
     rows = rows_of(workspace.analysis)
     app = on_tab(workspace, "What hangs on it")
-    labelled(app.selectbox, "Curve for every move").set_value("weibull").run()
+    labelled(app.selectbox, "Curve for every transition").set_value("weibull").run()
     assert rows_of(workspace.analysis)["As chosen"] == pytest.approx(rows["Weibull"])
     for name in ("exponential", "gompertz", "lognormal", "loglogistic", "spline_1"):
         other = workspace.analysis.varied(changed(workspace.settings, extrapolation={"family": name}))

@@ -1,4 +1,4 @@
-"""Renaming, deleting and adding in a typed model change only what they say."""
+"""Renaming, deleting and adding in a Markov model change only what they say."""
 
 import pytest
 from markov_models import move
@@ -89,9 +89,9 @@ def test_a_state_takes_its_lines_changes_in_scenarios_and_the_start():
     redraw(workspace, workspace.sketch.without_state("Well"))
     assert answer(workspace, "Delete Well")[3:] == [
         "the utility of Well",
-        'the line "Drug" in Well for New',
+        'the item "Drug" in Well for New',
         'the tornado range of the cost of "Drug"',
-        'in the scenario "Cheap", the line "Drug"',
+        'in the scenario "Cheap", the item "Drug"',
         "the start in Well: everyone will start in Ill",
     ]
     assert workspace.diagram.states == ("Ill", "Dead") and not workspace.settings.scenarios["Cheap"].valuation
@@ -109,7 +109,7 @@ def test_an_arm_is_deleted_only_once_its_loss_is_named():
     assert workspace.analysis.arms == ("Old", "New")
     assert answer(workspace, "Delete New") == [
         "the hazard ratio of Well → Ill for New (0.6)",
-        'the line "Drug" in Well for New',
+        'the item "Drug" in Well for New',
     ]
     assert workspace.analysis.arms == ("Old",)
 

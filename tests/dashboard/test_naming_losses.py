@@ -58,7 +58,7 @@ def test_an_arm_takes_what_is_its_own():
         "the relative risk of Well → Ill for New (0.6)",
         "the cost at the start for New",
         "the cost of Ill for New",
-        'the line "Drug" in Well for New',
+        'the item "Drug" in Well for New',
         "the budget's shares of New",
     ]
 
@@ -67,7 +67,7 @@ def test_an_arm_takes_what_is_its_own():
     ("after", "names"),
     [
         (SETTINGS, []),
-        (without_markov_model(SETTINGS), ["the typed model"]),
+        (without_markov_model(SETTINGS), ["the Markov model"]),
         (remedied(SETTINGS, {("scenarios",): None}), ['the scenario "Dear"']),
         (remedied(SETTINGS, {("valuation", "utilities", "Ill"): 0.4}), ["the utility of Ill"]),
         (remedied(SETTINGS, {("valuation", "state_costs", "Ill"): 4}), []),

@@ -1,4 +1,4 @@
-"""Every page, table and report serves a typed model, and an arm from outside the trial."""
+"""Every page, table and report serves a Markov model, and an external comparator."""
 
 import io
 import zipfile

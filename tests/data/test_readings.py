@@ -91,7 +91,7 @@ WRITINGS = {
         True,
         1,
     ),
-    "one time a move": (
+    "one time a transition": (
         lambda p: files.as_stays(p).drop(columns="start").rename(columns={"stop": "time"}),
         True,
         0,

@@ -28,7 +28,7 @@ def test_a_transition_with_no_events(stays):
         ["Well", "Cured"],
     ]
     outcome = fitted(stays, ["x"], diagram={"transitions": arrows})
-    assert mentions(outcome["warnings"], "Nobody made the move Well → Cured", "zero")
+    assert mentions(outcome["warnings"], "Nobody made the transition Well → Cured", "zero")
     assert outcome["hazards"]["Well"]["Cured"]["x"] == {"coefficient": None, "se": None}
     assert_same(outcome["arms"]["New"]["npv"], fitted(stays, ["x"])["arms"]["New"]["npv"])
 

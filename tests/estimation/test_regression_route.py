@@ -1,4 +1,4 @@
-"""The errors of the regression route, its terms in entry and length of stay, and moves fixed by design."""
+"""The errors of the regression route, its terms in entry and stay, and transitions fixed by design."""
 
 import numpy as np
 import pandas as pd

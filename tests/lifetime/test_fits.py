@@ -202,8 +202,8 @@ def test_an_arrow_with_no_events_is_warned_of():
     stays = trial(80).query("not (arm == 'New' and `from` == 'Well' and to == 'Dead')")
     stays = stays[stays.id.isin(stays.id[stays.start == 0])]
     found = result(stays, horizon=20, extrapolation={"family": "exponential"})
-    assert mentions(found["warnings"], "Nobody in New made the move Well → Dead", "taken as zero")
-    assert found["fits"]["New"]["Well"]["Dead"]["weibull"]["unsound"] == "Nobody made this move."
+    assert mentions(found["warnings"], "Nobody in New made the transition Well → Dead", "taken as zero")
+    assert found["fits"]["New"]["Well"]["Dead"]["weibull"]["unsound"] == "Nobody made this transition."
 
 
 @pytest.mark.parametrize(("shape", "is_said"), [(1.4, False), (0.8, True)])

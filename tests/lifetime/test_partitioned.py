@@ -148,7 +148,7 @@ def test_each_structure_is_shown_beside_the_other():
     by_endpoints = by_transitions.revised(extrapolation={"structure": "partitioned"})
     for one, other, label in (
         (by_transitions, by_endpoints, "Partitioned survival"),
-        (by_endpoints, by_transitions, "A curve for each move"),
+        (by_endpoints, by_transitions, "A curve for each transition"),
     ):
         shown = one.table("families").set_index("Curves")["Extra QALYs"]
         assert shown[label] == pytest.approx(other.table("families")["Extra QALYs"][0])
@@ -158,7 +158,9 @@ def test_each_structure_is_shown_beside_the_other():
 def test_what_two_curves_cannot_tell_is_refused_or_blank():
     curves = {"structure": "partitioned"}
     assert "no way back" in str(refusal(trial(), horizon=30, extrapolation=curves))
-    assert remedied(trial(), "each move", horizon=30, extrapolation=curves).to_dict()["fits"]["New"]["Ill"]
+    assert remedied(trial(), "each transition", horizon=30, extrapolation=curves).to_dict()["fits"]["New"][
+        "Ill"
+    ]
     assert "chosen start" in str(
         refusal(control(), horizon=30, extrapolation=curves, model={"start_state": "Ill"})
     )

@@ -236,7 +236,7 @@ def test_a_state_with_no_arrow_to_death_gets_one(restarting, tmp_path):
     assert found["arms"]["All"]["occupancy"]["Well"]["estimate"] == pytest.approx(
         [np.exp(-10 * (onset + 0.05))]
     )
-    assert mentions(found["warnings"], "adds the move Well → Dead, which costs nothing")
+    assert mentions(found["warnings"], "adds the transition Well → Dead, which costs nothing")
 
 
 def test_with_several_absorbing_states_the_analyst_says_which_takes_the_deaths(two_arms):

@@ -1,4 +1,4 @@
-"""Random typed models, and a plain loop that values one from its settings alone."""
+"""Random Markov models, and a plain loop that values one from its settings alone."""
 
 from itertools import product
 

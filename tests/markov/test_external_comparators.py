@@ -1,4 +1,4 @@
-"""Arms from outside the trial, against closed forms and the bootstrap."""
+"""External comparators, against closed forms and the bootstrap."""
 
 import numpy as np
 import pytest
@@ -217,7 +217,7 @@ def _resampled(rows, by_id, random):
 @pytest.mark.parametrize(
     ("stays", "arms", "words"),
     [
-        (trial(), endpoints(0.5, 0.5), "ratios for its moves"),
+        (trial(), endpoints(0.5, 0.5), "ratios for its transitions"),
         (STAYS, endpoints(0.5, 0.5, like="Placebo"), "Choose from"),
         (STAYS, endpoints(0.5, 0.5, name="New"), "another name"),
         (STAYS, endpoints(0.5, 0.5, progression_free=None), "both progression-free and overall"),

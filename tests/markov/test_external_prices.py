@@ -1,4 +1,4 @@
-"""An outside arm's lines and prices, against identities and closed forms."""
+"""An external comparator's lines and prices, against identities and closed forms."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Typed models, against published results, plain loops, closed forms and simulated patients."""
+"""Markov models, against published results, plain loops, closed forms and simulated patients."""
 
 import numpy as np
 import pytest
@@ -352,7 +352,7 @@ def test_bad_input_gets_the_cause_and_the_remedy(moves, cohort, words):
         ({"population": {"life_table": "uk", "age": 60, "sex": 1}}, {}, "sets no floor"),
         ({}, {"counting": "end"}, "Time is continuous"),
         ({}, {"cycle": 1, "competing": "death_first", "moves": [RATES[0], RATES[3]]}, "changes nothing"),
-        ({}, {"effects": [{"from": "Dead", "hazard_ratio": 2}]}, "names no move"),
+        ({}, {"effects": [{"from": "Dead", "hazard_ratio": 2}]}, "names no transition"),
     ],
 )
 def test_what_is_not_used_is_said(settings, cohort, words):

@@ -1,4 +1,4 @@
-"""What must hold of any typed model. NPVCORE_COHORTS=500 draws more than the usual few."""
+"""What must hold of any Markov model. NPVCORE_COHORTS=500 draws more than the usual few."""
 
 import copy
 import html

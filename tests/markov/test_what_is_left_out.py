@@ -1,4 +1,4 @@
-"""Typed models whose numbers run out, act on too much, cannot be drawn as typed, or are too large."""
+"""Markov models whose numbers run out, act on too much, cannot be drawn as typed, or are too large."""
 
 import tracemalloc
 
@@ -43,8 +43,8 @@ def bands(ends, *edges, **keys):
         ([FALLING_ILL, DYING | {"arm": "A"}], {}, "Nobody can die in Ill (B),"),
         ([FALLING_ILL, DYING, *bands("Well Dead", (0, 5))], {}, "Nobody can die in Well from year 5,"),
         ([FALLING_ILL, *bands("Ill Dead", (0, 2), clock="state")], {}, "in Ill from year 2 of a stay"),
-        ([move("Well Cured", rate=0.5), move("Well Dead", rate=0.1)], {}, "No move leaves Cured"),
-        ([move("Well Recovered", rate=0.5)], {}, "No move leaves Recovered"),
+        ([move("Well Cured", rate=0.5), move("Well Dead", rate=0.1)], {}, "No transition leaves Cured"),
+        ([move("Well Recovered", rate=0.5)], {}, "No transition leaves Recovered"),
         (
             [move("Well Cured", rate=0.5), move("Well Dead", rate=0.1)],
             {"diagram": {"absorbing": ["Dead"]}, "utilities": {"Well": 1, "Cured": 1}},
@@ -62,7 +62,7 @@ def test_it_is_a_warning_where_nobody_can_die(timing, moves, settings, words):
     [
         ([*bands("Well Ill", (0, 2), (2, 5)), DYING, move("Well Dead", rate=0.1)], "Well → Ill from year 5,"),
         (bands("Well Dead", (1, None)), "Well → Dead before year 1,"),
-        ([move("Well D", rate=0.1)], "No move leaves D"),
+        ([move("Well D", rate=0.1)], "No transition leaves D"),
         ([FALLING_ILL, move("Ill Well", rate=0.5)], "No state is death"),
     ],
 )

@@ -1,4 +1,4 @@
-"""A cost with a name, on a move or on entering a state, is paid once for each move."""
+"""A cost with a name, on a transition or on entering a state, is paid once for each transition."""
 
 import numpy as np
 import pandas as pd
@@ -59,7 +59,7 @@ def test_a_named_cost_of_a_transition_adds_to_the_plain_one_errors_included(more
 
 
 def test_it_takes_no_times():
-    with pytest.raises(npvcore.InputError, match="cost of a move"):
+    with pytest.raises(npvcore.InputError, match="cost of a transition"):
         analyse(admissions(0), schedule=[ON_THE_TRANSITION | {"at": 1}])
 
 
@@ -80,4 +80,6 @@ def test_an_arm_with_none_of_a_priced_transition_is_warned_of():
     stays = admissions(0.02).assign(arm=lambda rows: np.where(rows.id == 0, "New", "Control"))
     for lines, warned in (([ON_THE_TRANSITION], 1), ([], 0)):
         warnings = analyse(stays, schedule=lines).warnings
-        assert sum("Nobody in New makes the move Home → Admitted" in text for text in warnings) == warned
+        assert (
+            sum("Nobody in New makes the transition Home → Admitted" in text for text in warnings) == warned
+        )

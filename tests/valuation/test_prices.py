@@ -294,10 +294,10 @@ def test_the_budget_adds_up_each_years_starters(model):
     [
         (
             {"schedule": [LINES[0] | {"state": "Wel"}]},
-            'Unknown state "Wel" in the line "Drug". Did you mean "Well"?',
+            'Unknown state "Wel" in the item "Drug". Did you mean "Well"?',
         ),
-        ({"schedule": [LINES[0] | {"arm": "Old"}]}, 'Unknown arm "Old" in the line "Drug"'),
-        ({"schedule": [LINES[0] | {"state": "Dead"}]}, "price the moves that lead there"),
+        ({"schedule": [LINES[0] | {"arm": "Old"}]}, 'Unknown arm "Old" in the item "Drug"'),
+        ({"schedule": [LINES[0] | {"state": "Dead"}]}, "price the transitions that lead there"),
         ({"schedule": [LINES[0] | {"until": 0.1}]}, '"Drug" must end (until) later than it begins'),
         ({"schedule": [LINES[0] | {"at": 1}]}, "is paid once"),
         ({"schedule": [{"name": "Drug"}]}, "needs a cost or a utility"),

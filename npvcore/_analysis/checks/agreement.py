@@ -50,8 +50,8 @@ def check(analysis: Analysis) -> CheckResult:
     change = changes_in_words(analysis, rival.values, rival.differs)
     if rival.change is _INDEPENDENCE:
         text = (
-            "Random effects assume that a patient's costs say nothing about their moves, and the data speak "
-            "against that."
+            "Random effects assume that a patient's costs say nothing about their transitions, and the data "
+            "speak against that."
         )
         return CheckResult("doubt", text, _INDEPENDENCE, rival.values, f"Doing without them moves {change}")
     text = "The two routes differ by more than adjustment explains."

@@ -110,7 +110,7 @@ def modification(analysis: Analysis) -> CheckResult:
 
 
 def interactions(analysis: Analysis) -> dict[str, list[Coefficient]]:
-    """For each covariate of the profile, its interactions with the arm in the moves and in the costs."""
+    """For each covariate of the profile, its interactions with the arm in transitions and in costs."""
     model, names = analysis.settings.model, _untested(analysis)
 
     def compute() -> dict[str, list[Coefficient]]:

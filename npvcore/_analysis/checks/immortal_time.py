@@ -13,7 +13,7 @@ from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._words import duration
 
 _AFTERWARDS = 4
-"""The arm's own moves are counted up to so many times the length of the stretch."""
+"""The arm's own transitions are counted up to so many times the length of the stretch."""
 
 
 def check(analysis: Analysis) -> CheckResult:
@@ -41,7 +41,7 @@ def check(analysis: Analysis) -> CheckResult:
         changes["valuation", "horizon"] = rounded_down(left)
     found = (
         f"Nobody in {analysis.arms[arm]} changes state in the first {duration(later, 2)}, when the other "
-        f"patients' rates predict {expected:,.0f} moves. If patients had to last that long to get the "
+        f"patients' rates predict {expected:,.0f} transitions. If patients had to last that long to get the "
         "treatment, that time is wrongly credited to it (immortal time)."
     )
     label = (
@@ -51,10 +51,10 @@ def check(analysis: Analysis) -> CheckResult:
 
 
 def _opening(histories: Histories, arm: int) -> tuple[float, float, float, int]:
-    """Of the stretch before an arm's first move: its chance, the moves expected, its end, and the state.
+    """Of the stretch before an arm's first transition: its chance, events expected, end and state.
 
-    It must be against the odds both by the others' rates and by the arm's own moves just afterwards, since a
-    treatment may truly be safer at first.
+    It must be against the odds both by the others' rates and by the arm's own transitions just afterwards,
+    since a treatment may truly be safer at first.
     """
     stays, times, states = histories.stays, histories.times, len(histories.diagram.states)
     is_inside, moved = histories.patients.arm[stays.patient] == arm, stays.arrow >= 0

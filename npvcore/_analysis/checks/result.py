@@ -112,7 +112,7 @@ def changes_in_words(analysis: Analysis, other: Floats, which: Mask) -> str:
     if row < len(arms):
         names, whose = ("the cost", "the effect"), f" of {arms[row]}" * (len(arms) > 1)
     else:
-        names, (b, a) = ("the extra cost", "the gain"), appraisal.headline_pair
+        names, (b, a) = ("the incremental cost", "the gain"), appraisal.headline_pair
         row = next((int(place) for place in changed if each[place, b] * each[place, a]), row)
         if each[row, b] * each[row, a] == 0:
             b, a = int(each[row].argmax()), int(each[row].argmin())

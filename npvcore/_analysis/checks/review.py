@@ -141,7 +141,7 @@ class Review:
 
 
 def _run(name: str, analysis: Analysis) -> CheckResult:
-    """The records are tested without any outside arms, but a remedy changes the decision among all."""
+    """The records are tested without external comparators, but a remedy changes the decision among all."""
     tested = analysis if name == "extrapolation" else analysis.trial
     result = _safely(KINDS[name], tested)
     if tested is not analysis and result.outcomes is not None:

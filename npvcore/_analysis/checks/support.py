@@ -49,7 +49,7 @@ def check(analysis: Analysis) -> CheckResult:
             return CheckResult(
                 "doubt",
                 f"Nobody in {name} changes state before the horizon, so the intervals cannot show how likely "
-                "a move is.",
+                "a transition is.",
             )
         sampling = records.weighting.sampling[
             records.patients[records.histories.patients.arm[records.patients] == arm]

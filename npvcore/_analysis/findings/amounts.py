@@ -31,7 +31,7 @@ def on_prices(model: DecisionModel, valuation: Valuation, unscored: list[str]) -
         )
     if twins := [item.name for item, count in Counter(valuation.schedule).items() if count > 1]:
         texts.append(
-            f"The same line is given twice, and so counts twice: {listing(twins)}. Remove one, or rename it."
+            f"The same item is given twice, and so counts twice: {listing(twins)}. Remove one, or rename it."
         )
     found = list(map(Finding, texts))
     if missing := without_utility(valuation, model.arms, unscored):
@@ -79,13 +79,13 @@ def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> It
         if (is_raised := (most > 1 + 1e-9) & (most > usual)).any():
             state = int(np.argmax(most * is_raised))
             yield Finding(
-                f"With its lines ({items}), the utility of {model.diagram.states[state]}{where} reaches "
-                f"{in_digits(most[state], 3)}, which is above full health. A line adds to the state's "
+                f"With its items ({items}), the utility of {model.diagram.states[state]}{where} reaches "
+                f"{in_digits(most[state], 3)}, which is above full health. An item adds to the state's "
                 "utility, so give it the change."
             )
         elif usual.max() <= 1 and np.subtract(*prices.outcomes(model.layout)[1:] @ value) > 1e-6:
             yield Finding(
-                f"There are more QALYs than life-years{where}. Check the lines of utility, and any norms by "
+                f"There are more QALYs than life-years{where}. Check the items of utility, and any norms by "
                 "age."
             )
         if least.min() < _LOWEST_UTILITY:
@@ -98,7 +98,7 @@ def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> It
 
 
 def utilities_in_use(model: DecisionModel, every: Sequence[Prices]) -> Floats:
-    """(arms, states), without any lines."""
+    """(arms, states), without any items."""
     typed = np.array([prices.utility for prices in every])
     if not (model.records and model.records.pricing.measured):
         return typed
@@ -107,7 +107,7 @@ def utilities_in_use(model: DecisionModel, every: Sequence[Prices]) -> Floats:
 
 
 def _most_added(prices: Prices, sign: int, horizon: float) -> Floats:
-    """In each state, the most that running lines add at one time. Those on different clocks may coincide."""
+    """In each state, the most that running items add at one time. Those on different clocks may coincide."""
     added = np.zeros((len(prices.utility), 2))
     running = [
         (window, sign * amount)

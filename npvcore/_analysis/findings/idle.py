@@ -40,7 +40,7 @@ _WORDS = {
     "intervals": "the intervals of cost",
     "arm_effect": "the form of the arm's effect",
     "family": "the family of curves",
-    "transitions": "the families of single moves",
+    "transitions": "the families of single transitions",
     "structure": "partitioned survival",
     "endpoints": "the families of the endpoints",
     "drift": "the drift",
@@ -167,7 +167,9 @@ def _of_the_valuation(valuation: Valuation, model: DecisionModel, values: Floats
     is_priced = np.array([prices.per_transition != 0 for prices in every])
     if len(never := np.flatnonzero(is_priced.any(axis=0) & ~(is_priced & made).any(axis=0))):
         transitions = listing(arrow_label(*layout.diagram.arrows[arrow]) for arrow in never)
-        yield Idle(f"Nobody makes the move {transitions} by the horizon, so its price counts for nothing.")
+        yield Idle(
+            f"Nobody makes the transition {transitions} by the horizon, so its price counts for nothing."
+        )
 
 
 def _of_the_model(model: Model, records: Records, span: Span) -> Iterator[Idle]:
@@ -240,7 +242,7 @@ def _of_the_curves(lifetime: Lifetime, records: Records, horizon: float) -> Iter
         if not carries_costs:
             yield from _unused(settings, "reset", "survival is partitioned", True)
     else:
-        yield from _unused(settings, "endpoints", "each move has its own curve", True)
+        yield from _unused(settings, "endpoints", "each transition has its own curve", True)
     if lifetime.general and not lifetime.general.is_by_arm:
         yield from _unused(lifetime.population, "by_arm", "every arm has the same ages and sexes")
     if len(cohort.arms) == 1:

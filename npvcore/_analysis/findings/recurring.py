@@ -13,7 +13,7 @@ from npvcore._settings.without_records import ExternalComparator
 from npvcore._valuation.schedule import arrows_of, is_due_on_entry, paid_at_the_transition
 
 Place = tuple[str, ...]
-"""A state, or the two ends of a move."""
+"""A state, or the two ends of a transition."""
 
 
 class _Price(NamedTuple):
@@ -46,8 +46,8 @@ def on_recurring_ratios(diagram: Diagram, arms: Sequence[ExternalComparator]) ->
         }
         if lacking:
             text = (
-                f"A recurring event splits a move of {arm.name} into several, and no ratio is given for "
-                f"{listing(map(_label, lacking))}. Give one; 1 is no effect."
+                f"A recurring event splits a transition of {arm.name} into several, and no ratio is given "
+                f"for {listing(map(_label, lacking))}. Give one; 1 is no effect."
             )
             completed = as_dict(arm) | {"moves": [*given.values(), *lacking.values()]}
             every = [completed if other is arm else as_dict(other) for other in arms]
@@ -55,12 +55,12 @@ def on_recurring_ratios(diagram: Diagram, arms: Sequence[ExternalComparator]) ->
 
 
 def is_paid_on_passing(item: Item) -> bool:
-    """Whether the line counts even for a stay of no length."""
+    """Whether the item counts even for a stay of no length."""
     return item.to is not None or (item.clock == "state" and item.at == 0)
 
 
 def _alike(diagram: Diagram, place: Place) -> list[Place]:
-    """The states, or the moves, that would be one with this if no event had several states."""
+    """The states, or the transitions, that would be one with this if no event had several states."""
 
     def kind(place: Place) -> Hashable:
         events = [diagram.recurring[state].event if state in diagram.recurring else None for state in place]
@@ -94,7 +94,7 @@ def _prices(diagram: Diagram, valuation: Valuation) -> Iterator[_Price]:
 
 
 def _on_partly_priced(diagram: Diagram, valuation: Valuation) -> Iterator[Finding]:
-    """A state or a move that has fewer prices than one like it is offered those that it lacks."""
+    """A state or a transition that has fewer prices than one like it is offered those that it lacks."""
     given, added = list(_prices(diagram, valuation)), list[_Price]()
 
     def names_at(place: Place, like: _Price) -> list[str | None]:
@@ -113,8 +113,8 @@ def _on_partly_priced(diagram: Diagram, valuation: Valuation) -> Iterator[Findin
             for one in added
         )
         text = (
-            "A recurring event splits some states and moves into several, and only some of those are priced. "
-            f"Not given: {listing(lacking)}. Where nothing is due, type 0."
+            "A recurring event splits some states and transitions into several, and only some of those are "
+            f"priced. Not given: {listing(lacking)}. Where nothing is due, type 0."
         )
         yield Finding(text, (Remedy("Price them all alike", _adding(valuation, added)),))
 
@@ -136,7 +136,7 @@ def _adding(valuation: Valuation, added: list[_Price]) -> dict[Path, Any]:
 
 
 def _on_returns(diagram: Diagram, valuation: Valuation) -> Iterator[Finding]:
-    """Lines that are meant for the way into a state, and begin anew at each return to it."""
+    """Items that are meant for the way into a state, and begin anew at each return to it."""
     items = valuation.schedule
     for item in items:
         is_timed = item.clock == "state" and (item.after or item.until or item.at is not None)
@@ -167,7 +167,7 @@ def _on_returns(diagram: Diagram, valuation: Valuation) -> Iterator[Finding]:
             f'{item.name} begins anew at each return to "{state}" from {listing(returns)}, and not only '
             "when a patient first gets there."
         )
-        yield Finding(text, (*remedies, Remedy.setting("Remove the line", "valuation.schedule", without)))
+        yield Finding(text, (*remedies, Remedy.setting("Remove the item", "valuation.schedule", without)))
 
 
 def _on_no_time(histories: Histories, valuation: Valuation) -> Iterator[Finding]:

@@ -1,4 +1,4 @@
-"""A typed model's moves and effects that are given twice."""
+"""A Markov model's transitions and effects that are given twice."""
 
 from collections.abc import Iterator, Sequence
 
@@ -15,7 +15,7 @@ def on_twins(cohort: MarkovCohort) -> Iterator[Finding]:
         for place in _repeats(entries):
             twin = entries[place]
             transition = arrow_label(twin.origin or "any state", twin.to or "any state")
-            subject = transition if twin.origin or twin.to else "every move"
+            subject = transition if twin.origin or twin.to else "every transition"
             whose = f" in {twin.arm}" if twin.arm else ""
             others = [as_dict(entry) for entry in (*entries[:place], *entries[place + 1 :])]
             yield Finding(

@@ -41,7 +41,7 @@ class Alternative:
     condition: str = ""
     """In words for anyone, to follow "if"."""
     fits_well: bool = True
-    """On every move that it is chosen for."""
+    """On every transition that it is chosen for."""
 
     @property
     def plain_label(self) -> str:
@@ -50,9 +50,10 @@ class Alternative:
 
 
 def by_family(analysis: Analysis, must_fit_well: bool = False) -> list[Alternative]:
-    """The result of choosing each family for every move.
+    """The result of choosing each family for every transition.
 
-    With ``must_fit_well``, it is chosen only for the moves on which it does, and the others stay as they are.
+    With ``must_fit_well``, it is chosen only for the transitions on which it does, and the others stay as
+    they are.
     """
     lifetime = _lifetime(analysis)
     fitted = [
@@ -92,7 +93,7 @@ def _well_fitting(lifetime: Lifetime, transition: ArrowCurves) -> Collection[Fam
 
 
 def _keeping(lifetime: Lifetime, transitions: Sequence[ArrowCurves]) -> dict[str, Any]:
-    """The keys under which these moves have the families that they have now, and no other is named."""
+    """The keys under which these transitions have the families that they have now, and no other is named."""
     settings = lifetime.settings
     keys: dict[str, Any] = {"transitions": [], "endpoints": {}}
     if lifetime.partition:
@@ -138,8 +139,8 @@ def _others(analysis: Analysis) -> Iterator[tuple[Choice, str, str, dict[str, An
     settings = lifetime.settings
     entered = [diagram.states[state] for state in np.intersect1d(diagram.sources, diagram.targets)]
     if lifetime.partition:
-        condition = "each move between states has its own curve"
-        yield "Structure", "A curve for each move", condition, {"structure": "transitions"}
+        condition = "each transition between states has its own curve"
+        yield "Structure", "A curve for each transition", condition, {"structure": "transitions"}
     elif Partition.of(diagram):
         condition = "survival is projected apart from progression"
         yield "Structure", "Partitioned survival", condition, {"structure": "partitioned"}

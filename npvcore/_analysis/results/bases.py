@@ -1,4 +1,4 @@
-"""A typed model's result at its typed values, beside the mean of its draws."""
+"""A Markov model's result at its typed values, beside the mean of its draws."""
 
 from dataclasses import dataclass
 

@@ -107,14 +107,14 @@ def paid_for(parameter: Parameter, analysis: Analysis, names_state: bool = True)
         unit = "day" if analysis.model.span.last_time < 1 else "year"
         return f" a {unit}" + f" in {parameter.state}" * names_state, UNITS_PER_YEAR[f"{unit}s"]
     words = {
-        "transition_cost": f" for each move from {parameter.state} to {parameter.to}",
+        "transition_cost": f" for each transition from {parameter.state} to {parameter.to}",
         "initial_cost": " a patient",
     }
     return words.get(parameter.kind) or parameters.period(parameter, analysis.settings.valuation), 1.0
 
 
 def _shared(appraisal: Appraisal, row: BreakEven) -> float:
-    """The price for all arms that an arm's own replaces. A line replaces none."""
+    """The price for all arms that an arm's own replaces. An item replaces none."""
     if row.parameter.line:
         return 0.0
     analysis = appraisal.analysis

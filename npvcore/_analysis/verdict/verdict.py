@@ -61,7 +61,7 @@ class Verdict:
 
     @property
     def unpriced(self) -> list[str]:
-        """The outside arms that come out best with no price of their own."""
+        """The external comparators that come out best with no price of their own."""
         best = [self.analysis.arms[arm] for arm in self.equals]
         return [name for name in self.analysis.unpriced if name in best]
 

@@ -22,7 +22,7 @@ _PAGES = {
     "population": ("lifetime", "Go to the life table"),
     "diagram": ("diagram", "Go to the diagram"),
     "cohort": ("diagram", "Go to the model's numbers"),
-    "outside_arms": ("data", "Go to the outside arms"),
+    "outside_arms": ("data", "Go to the external comparators"),
     "decision": ("cost_effectiveness", "Go to the ranges"),
     "scenarios": ("cost_effectiveness", "Go to the scenarios"),
     "budget": ("costs", "Go to the budget"),

@@ -101,7 +101,9 @@ def open_results_page(
     analysis = workspace.analysis
     if analysis is None:
         if workspace.settings.cohort:
-            st.info("The model has no moves yet. Draw some and type their numbers, and this page fills in.")
+            st.info(
+                "The model has no transitions yet. Draw some and type their numbers, and this page fills in."
+            )
             link("diagram", "Go to the Diagram page")
         else:
             st.info("There are no data yet. Upload your own or open a demo, and this page fills in.")

@@ -50,7 +50,7 @@ def with_prices_of(source: Settings, settings: Settings) -> Settings:
 
 
 def lost(chosen: Choices, settings: Settings) -> list[str]:
-    """The name of each chosen input that the settings lack or have changed: a price, a line, an effect.
+    """The name of each chosen input that the settings lack or have changed: a price, an item, an effect.
 
     A file is read in its own way, so only what it goes without counts.
     """

@@ -17,7 +17,7 @@ _IN_WORDS = {
     "decision": "the comparison",
     "extrapolation": "the curves",
     "cohort": "the model's numbers",
-    "outside_arms": "the outside arms",
+    "outside_arms": "the external comparators",
     "population": "the general population",
     "inference": "the bootstrap",
     "output": "the times shown",

@@ -58,8 +58,8 @@ _NAMES: dict[Path, str] = {
     ("cohort", "counting"): "rule for counting those in a state",
     ("cohort", "competing"): "rule for several rates in one cycle",
     ("cohort", "draws"): "number of draws",
-    ("cohort",): "typed model",
-    ("outside_arms",): "arms from outside the trial",
+    ("cohort",): "Markov model",
+    ("outside_arms",): "external comparators",
     ("population", "death_state"): "state that takes the population's deaths",
     ("population", "utility_by_age"): "utility by age",
     ("population",): "life table or ages",
@@ -138,12 +138,12 @@ def inputs_at(path: Path, value: Any) -> list[Input]:
 
 
 def entry_in_words(entry: Entry) -> str:
-    """A typed model's move or effect.
+    """A Markov model's transition or effect.
 
     >>> entry_in_words({"from": "Well", "to": "Ill", "probability": 0.15, "se": 0.03})
     'the probability of Well → Ill (0.15, standard error 0.03)'
     >>> entry_in_words({"arm": "New", "hazard_ratio": 0.7, "until": 2})
-    'the hazard ratio of every move for New (0.7, until year 2)'
+    'the hazard ratio of every transition for New (0.7, until year 2)'
     """
     kind = next((kind for kind in _AMOUNTS if kind in entry), "")
     what = _AMOUNTS.get(kind, "number")
@@ -194,7 +194,7 @@ def _of_an_entry(path: Path, entry: Entry) -> Input:
     if path == ("valuation", "schedule"):
         where = f" in {entry['state']}" if entry.get("state") else ""
         where = f" on {_transition({**entry, 'from': entry.get('state')})}" if entry.get("to") else where
-        return Input(f'the line "{entry.get("name")}"{where}{_whose(entry)}', entry)
+        return Input(f'the item "{entry.get("name")}"{where}{_whose(entry)}', entry)
     if path == ("decision", "parameters"):
         what = "distribution" if entry.get("distribution") else "tornado range"
         return Input(f"the {what} of {_varied(entry)}{_whose(entry)}", entry)
@@ -203,7 +203,7 @@ def _of_an_entry(path: Path, entry: Entry) -> Input:
             Input(f"the hazard ratio of {_transition(ratio)}", ratio) for ratio in entry.get("moves") or ()
         ]
         parts += [Input("its settings", (key, entry[key])) for key in entry if key != "moves"]
-        return Input(f'the outside arm "{entry.get("name")}"', entry, tuple(parts), is_apart=True)
+        return Input(f'the external comparator "{entry.get("name")}"', entry, tuple(parts), is_apart=True)
     return Input(_name_of(path), entry)
 
 
@@ -223,7 +223,7 @@ def _varied(entry: Entry) -> str:
 
 def _transition(entry: Entry) -> str:
     if not (entry.get("from") or entry.get("to")):
-        return "every move"
+        return "every transition"
     return arrow_label(entry.get("from") or "any state", entry.get("to") or "any state")
 
 

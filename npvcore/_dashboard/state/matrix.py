@@ -1,4 +1,4 @@
-"""A typed model's plain numbers as a matrix: those with no window, and no curve."""
+"""A Markov model's plain numbers as a matrix: those with no window, and no curve."""
 
 import math
 from collections import Counter
@@ -61,7 +61,7 @@ def differing(cells: Cells, shown: Cells) -> Cells:
 def hidden_under(
     cohort: MarkovCohort, kind: TransitionKind, arm: str | None, cells: Cells
 ) -> list[TransitionEntry]:
-    """The entries of moves whose cell looks blank and now gets a number: a curve, a rate, one arm's own."""
+    """The transitions whose cell looks blank and now gets a number: a curve, a rate, one arm's own."""
     shown = cells_of(cohort, kind, arm)
     filled = {ends for ends, value in cells.items() if value is not None and ends not in shown}
     return [
@@ -72,14 +72,14 @@ def hidden_under(
 
 
 def can_be_added_to(transition: TransitionEntry, kind: TransitionKind) -> bool:
-    """A move's probability and its count, or its number for all arms and for one, say one thing twice."""
+    """A probability and its count, or a number for all arms and for one, say one thing twice."""
     return not _is_plain(transition) or (transition.kinds == ["rate"]) != (kind == "rate")
 
 
 def with_cells(
     cohort: MarkovCohort, kind: TransitionKind, arm: str | None, cells: Cells, adds: bool = False
 ) -> Retyped:
-    """The moves with some cells retyped. A cell that keeps its number keeps its entries as they are.
+    """The transitions with some cells retyped. A cell that keeps its number keeps its entries as they are.
 
     A new number keeps its entry's error and source. If it is for one arm, the others keep what they shared.
     It replaces what is hidden under a blank cell, unless it ``adds`` to that.
@@ -109,8 +109,8 @@ def with_cells(
         ]
         if kind != "count" and any(transition.to != state for transition in counts):
             raise InputError(
-                f'The moves out of "{state}" are counts, and replacing one would change the shares of the '
-                "others. Type a count, or paste the whole row."
+                f'The transitions out of "{state}" are counts, and replacing one would change the shares of '
+                "the others. Type a count, or paste the whole row."
             )
         if kind != "count":
             transitions = with_replaced(transitions, counts, [], arm, cohort.arms)

@@ -1,4 +1,4 @@
-"""Typing in a typed model's matrix, and pasting over it."""
+"""Typing in a Markov model's matrix, and pasting over it."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -29,7 +29,7 @@ _READINGS: dict[Reading, str] = {
 def type_cells(
     workspace: Workspace, cells: Cells, kind: TransitionKind | None = None, arm: str | None = None
 ) -> None:
-    """Give some moves a number, or with None take it away, for one arm or for all."""
+    """Give some transitions a number, or with None take it away, for one arm or for all."""
     _Retyping(cells, kind or matrix.usual_kind(cohort_of(workspace)), arm).carefully(workspace)
 
 
@@ -102,7 +102,7 @@ class _Retyping:
     deleted: tuple[str, ...] = ()
     adds: bool = False
     has_effect_in_it: bool | None = None
-    """Whether the arm's new numbers already allow for its effects on those moves; None until asked."""
+    """Whether the arm's new numbers already allow for its effects on those transitions; None until asked."""
 
     def carefully(self, workspace: Workspace) -> None:
         renamed = questions.tried(workspace, self._rename)
@@ -156,7 +156,7 @@ class _Retyping:
             workspace.rename(old, new)
 
     def _plan(self, workspace: Workspace) -> tuple[Sketch, Cells, Retyped]:
-        """The diagram, the cells that change, and the moves. A number above 0 draws its arrow."""
+        """The diagram, the cells that change, and the transitions. A number above 0 draws its arrow."""
         cohort, sketch = cohort_of(workspace), workspace.sketch
         for state in (state for state in self.states if state not in sketch.states):
             sketch = sketch.with_state(state)

@@ -1,4 +1,4 @@
-"""Edits of the diagram, and of a typed model's arms, cycle and entries, which ask before any loss."""
+"""Edits of the diagram, and of a Markov model's arms, cycle and entries, which ask before any loss."""
 
 import math
 from collections import Counter
@@ -63,7 +63,7 @@ def retype(workspace: Workspace, sketch: Sketch | None = None, **keys: Any) -> N
 
 
 def lost_with(workspace: Workspace, sketch: Sketch | None = None, **keys: Any) -> list[str]:
-    """What would go besides, if the typed model had these keys and that diagram."""
+    """What would go besides, if the Markov model had these keys and that diagram."""
     lost = _lost_start(workspace, sketch) if sketch else []
     trial = questions.tried(workspace, lambda copy: retype(copy, sketch, **keys))
     asked = changed(workspace.settings, cohort=keys)
@@ -118,7 +118,7 @@ def is_by_the_cycle(cohort: MarkovCohort) -> bool:
 def set_entries(
     workspace: Workspace, key: Key, entries: Sequence[Mapping[str, Any] | TransitionEntry | Effect]
 ) -> None:
-    """Use these moves or effects. One that falls on top of another may be meant to replace it, so ask."""
+    """Use these transitions or effects. One that falls on another may be meant to replace it, so ask."""
     cohort = cohort_of(workspace)
     old = getattr(cohort, cohort.spelt()[key])
     every = list(getattr(changed(workspace.settings, cohort={key: entries}).cohort, cohort.spelt()[key]))
@@ -138,13 +138,13 @@ def set_entries(
         "Replace": partial(_set_entries, key=key, entries=replacing),
         f"Keep both, and {outcome}": partial(_set_entries, key=key, entries=every),
     }
-    text = f"You typed {in_words([new])[0]}, and that move already has one then. Does it replace that?"
+    text = f"You typed {in_words([new])[0]}, and that transition already has one then. Does it replace that?"
     lost = in_words(entry.replaced(arm=entry.arm or new.arm) for entry in rivals)
     questions.ask(workspace, text, answers, lost)
 
 
 def _set_entries(workspace: Workspace, key: Key, entries: Sequence[Any]) -> None:
-    """A move between two states draws its arrow."""
+    """A transition between two states draws its arrow."""
     sketch = workspace.sketch
     ends = [(one.origin, one.to) for one in entries if key == "moves" and one.origin != one.to]
     drawn = sketch.with_arrows([*sketch.arrows, *ends]) if set(ends) - set(sketch.arrows) else None
@@ -163,7 +163,7 @@ def _overlaps(entries: Sequence[TransitionEntry | Effect]) -> int:
 
 
 def _overlap(one: TransitionEntry | Effect, other: TransitionEntry | Effect) -> bool:
-    """Whether they both act on some move, in some arm, at some time."""
+    """Whether they both act on some transition, in some arm, at some time."""
     pairs = ((one.origin, other.origin), (one.to, other.to), (one.arm, other.arm))
     meet = max(one.after, other.after) < min(one.until or math.inf, other.until or math.inf)
     return meet and all(None in pair or pair[0] == pair[1] for pair in pairs)
@@ -219,7 +219,7 @@ def _with_the_living(workspace: Workspace, sketch: Sketch) -> Sketch:
 
 
 def _lost_start(workspace: Workspace, sketch: Sketch) -> list[str]:
-    """A typed cohort starts in the first state, unless it says where."""
+    """A Markov cohort starts in the first state, unless it says where."""
     cohort, states = workspace.settings.cohort, workspace.sketch.states
     if not (cohort and cohort.transitions and states and sketch.states):
         return []

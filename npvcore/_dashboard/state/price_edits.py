@@ -1,4 +1,4 @@
-"""Edits of the prices and of the outside arms, which other settings may hang on."""
+"""Edits of the prices and of the external comparators, which other settings may hang on."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,7 @@ from npvcore._settings.parsing import changed
 
 
 def set_prices(workspace: Workspace, keys: Mapping[str, Any], renames: Mapping[str, str]) -> None:
-    """Use these keys of [valuation]. A line's ranges and scenarios follow it to a name that was free."""
+    """Use these keys of [valuation]. An item's ranges and scenarios follow it to a name that was free."""
     old = {item.name for item in workspace.settings.valuation.schedule}
     new = {item["name"] for item in keys["schedule"]}
     followed = {

@@ -14,7 +14,7 @@ from npvcore._settings.schema import Settings
 from npvcore._words import in_a_row
 
 _OUTSIDE_SCENARIOS = ("decision", "budget")
-"""Sections that can name an arm or a line, and that no scenario holds."""
+"""Sections that can name an arm or an item, and that no scenario holds."""
 
 
 def save(workspace: Workspace, name: str) -> None:
@@ -64,7 +64,7 @@ def _outside_scenarios(settings: Settings) -> choices.Choices:
 
 
 def _fitted(asked: Settings, present: Settings) -> Settings:
-    """Without the shares, ranges and reference of the arms and lines that the scenario lacks."""
+    """Without the shares, ranges and reference of the arms and items that the scenario lacks."""
     gone = dict.fromkeys(set(_own_arms(present)) - set(_own_arms(asked)))
     rest = map_arms(asked.only(*_OUTSIDE_SCENARIOS), gone)
     items = {item.name for item in asked.valuation.schedule}

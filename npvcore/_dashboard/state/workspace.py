@@ -344,7 +344,7 @@ class Workspace:
         self.view["next page"] = "diagram"
 
     def type_model(self, sketch: Sketch | None = None, settings: Settings | None = None, **keys: Any) -> None:
-        """Change keys of the typed model, and the diagram with them. A number takes its range with it."""
+        """Change keys of the Markov model, and the diagram with them. A number takes its range with it."""
         asked = without_orphans(self.settings, changed(settings or self.settings, cohort=keys))
         if sketch:
             asked = changed(

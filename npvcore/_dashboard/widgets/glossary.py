@@ -26,6 +26,6 @@ HELP = {
     "reference": "The arm that the others are compared with, usually present practice.",
     "bootstrap": "Repeats the whole analysis on many resamples of the patients, to see how much the results "
     "vary by chance.",
-    "covariates": "What is known about a patient, such as age, that may affect moves and costs.",
+    "covariates": "What is known about a patient, such as age, that may affect transitions and costs.",
     "censoring": "Follow-up that stops while the patient is still in a living state.",
 }

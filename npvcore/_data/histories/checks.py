@@ -197,7 +197,7 @@ def _stay_faults(
         arrow = (diagram.states[state], diagram.states[target])
         yield from report(
             undrawn & (stays.state == state) & (stays.target == target),
-            f"The move {arrow_label(*arrow)} is not an arrow in the diagram",
+            f"The transition {arrow_label(*arrow)} is not an arrow in the diagram",
             "Add the arrow to the diagram, or correct the row.",
             Remedy.setting(f"Add {arrow_label(*arrow)}", "diagram.transitions", [*diagram.arrows, arrow]),
         )

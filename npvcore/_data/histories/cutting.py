@@ -97,7 +97,7 @@ def while_covered(histories: Histories) -> Histories:
 
 
 def in_state_at(histories: Histories, state: int, time: float) -> Mask:
-    """The patients who are seen in a state once the moves at a time have happened."""
+    """The patients who are seen in a state once the transitions at a time have happened."""
     patients, stays, tick = histories.patients, histories.stays, count_through(histories.times, time) - 1
     if time == 0:
         return (patients.entry == 0) & (patients.first_state == state)

@@ -53,11 +53,11 @@ def _on_statuses(source: Source, stays: RawStays) -> Iterator[Finding]:
                 roles |= {"Tstart": columns["start"], "Tstop": columns["stop"], "status": column}
                 changes: dict[Path, Any] = {("data", "layout"): "msdata", ("data", "columns"): roles}
                 text = (
-                    f'The column "{column}" is not used, so every row counts as a move. If 0 there means '
-                    "censored, choose the msdata layout (R mstate), or leave the next state blank on those "
-                    "rows."
+                    f'The column "{column}" is not used, so every row counts as a transition. If 0 there '
+                    "means censored, choose the msdata layout (R mstate), or leave the next state blank on "
+                    "those rows."
                 )
-                remedy = Remedy(f'"{column}" says whether the move happened', changes)
+                remedy = Remedy(f'"{column}" says whether the transition happened', changes)
                 yield Finding(text, (remedy,), "data.layout", "question")
 
 

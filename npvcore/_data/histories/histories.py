@@ -1,8 +1,8 @@
 """Checked histories: the form in which every estimator receives the data.
 
 Time is counted in *ticks*, indices into ``Histories.times``. Tick 0 is time 0. Where a patient moves
-several times at one time, that time has several ticks: the last move is at the last of them, the move
-before it one tick earlier, and so on. Every interval is (lo, hi].
+several times at one time, that time has several ticks: the last transition is at the last of them, the
+transition before it one tick earlier, and so on. Every interval is (lo, hi].
 """
 
 from collections.abc import Callable
@@ -68,7 +68,7 @@ class Accruals(Columns):
 
 @dataclass(frozen=True)
 class Lumps(Columns):
-    """Observed cost at one tick of one stay: of the move that ends it, or else of the stay."""
+    """Observed cost at one tick of one stay: of the transition that ends it, or else of the stay."""
 
     stay: Ints
     tick: Ints

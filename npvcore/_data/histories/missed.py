@@ -39,7 +39,7 @@ def missed_scores(histories: Histories) -> Scores:
 
 
 def states_at(histories: Histories, patient: Ints, time: Floats) -> Ints:
-    """After any move at that time."""
+    """After any transition at that time."""
     stays, ticks = histories.stays, len(histories.times)
     tick = count_through(histories.times, time) - 1
     stay = np.searchsorted(stays.patient * ticks + stays.hi, patient * ticks + tick + 1)

@@ -54,7 +54,7 @@ def _on_repeated_states(source: Source, stays: RawStays, diagram: Diagram) -> It
             continue
         text = (
             f'"{state}" follows itself in {counted(int(splits[index]), "row")}. Those continue one stay and '
-            "make no move, so a price on entering it is paid once for them all."
+            "make no transition, so a price on entering it is paid once for them all."
         )
         if is_log:
             yield Finding(text, (_each_counts(source, diagram, state), _NONE_RECURS), _KEY, "question")

@@ -1,4 +1,4 @@
-"""Placing scores on the histories: each belongs to the state that its patient is in after any move then."""
+"""Placing scores on the histories: each belongs to its patient's state after any transition then."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Amounts that accrue on each patient's own stays, as observed costs do: lines, and curves of scores."""
+"""Amounts that accrue on each patient's own stays, as observed costs do: items, and curves of scores."""
 
 from dataclasses import dataclass, replace
 
@@ -44,7 +44,7 @@ def stopping_times(histories: Histories, column: str | None) -> Floats:
 
 
 def pieces_of(histories: Histories, window: PaymentWindow) -> Pieces:
-    """With an amount of 1. One paid once is paid by those who are there after any move at that time.
+    """With an amount of 1. One paid once is paid by those who are there after any transition at that time.
 
     What is due on entering a state is paid by all who enter, however briefly they stay.
     """

@@ -25,7 +25,7 @@ class Totals:
     """Its stays."""
     amount: Floats
     terms: Floats
-    """(totals, 3): whether it begins a sojourn, its length, and whether it ends in a move."""
+    """(totals, 3): whether it begins a sojourn, its length, and whether it ends in a transition."""
     group: Ints
     """Those of one arm and state are alike; with a total for each patient, those of one arm."""
 

@@ -32,7 +32,7 @@ class Episodes(Columns):
 
 
 def with_episodes(source: Source, stays: RawStays, episodes: Episodes, endings: list[int]) -> RawStays:
-    """The stays, with a move into each episode's state and one back.
+    """The stays, with a transition into each episode's state and one back.
 
     The stays are in order and follow on from each other, and ``endings`` are the states that end a history.
     """
@@ -190,15 +190,15 @@ def _running_latest(is_first: Mask, times: Floats) -> Floats:
 def _describe(source: Source, episodes: Episodes, is_fatal: Mask) -> None:
     for state in np.unique(episodes.state):
         own = episodes.state == state
-        text = f'Each "{source.states[state]}" is a move into that state and one back'
+        text = f'Each "{source.states[state]}" is a transition into that state and one back'
         if episodes.lasts[own].any():
             mean = duration(float((episodes.stop - episodes.start)[own].mean()), 2)
             source.account.notes.append(
                 f"{text}, after {mean} on average. Histories that end in it, as by a death in hospital: "
-                f"{int((own & is_fatal).sum()):,}. Price the move into it, the time in it, or both."
+                f"{int((own & is_fatal).sum()):,}. Price the transition into it, the time in it, or both."
             )
         else:
-            source.account.notes.append(f"{text} at once. Price the move into it.")
+            source.account.notes.append(f"{text} at once. Price the transition into it.")
 
 
 def _states_within(source: Source, stays: RawStays, event: Ints, home: Ints) -> Ints:
@@ -250,7 +250,7 @@ def on_sharing(source: Source, event: int, homes: list[int], advice: str, *remed
     text = (
         f'Patients in {names} share one state, "{source.states[event]}", so the model forgets which they '
         "came from, and can send them back to another. That distorts results past the data, from a chosen "
-        f"state, or for an outside arm. {advice}"
+        f"state, or for an external comparator. {advice}"
     )
     return Finding(text, remedies, section="data")
 
@@ -262,7 +262,8 @@ def _interleaved(
     patient = source.patient[stays.position]
     moments, (stop, begin, finish) = index_times(stays.stop, episodes.start, episodes.stop)
     span = len(moments) + 1
-    # At one time, a move comes after an episode's end and before its start. The end of a history is last.
+    # At one time, a transition comes after an episode's end and before its start. The end of a history is
+    # last.
     ends = patient * span + np.where(is_closing, span - 1, stop)
     host = np.searchsorted(ends, episodes.patient * span + begin, side="right")
     last_host = np.maximum(host, np.searchsorted(ends, episodes.patient * span + finish))

@@ -114,9 +114,8 @@ def _steps(source: Source) -> tuple[Ints, Ints, Ints]:
         steps.append(np.column_stack([rows, np.full((len(rows), 2), (phase, state))]))
         if event.recurs:
             source.account.notes.append(
-                f'Each "{source.states[state]}" is a move into that state and one back, at once unless the '
-                "next "
-                "row starts later. Price the move into it."
+                f'Each "{source.states[state]}" is a transition into that state and one back, at once unless '
+                "the next row starts later. Price the transition into it."
             )
     row, phase, entered = np.vstack(steps).T
     return row, phase, entered
@@ -126,7 +125,8 @@ def _on_repeats(source: Source, states: Ints) -> None:
     for name in source.settings.data.events:
         if count := int((states == source.state(source.label(name))).sum()):
             text = (
-                f'"{source.label(name)}" befalls patients who are already in that state, which makes no move'
+                f'"{source.label(name)}" befalls patients who are already in that state, which makes no '
+                "transition"
             )
             remedy = Remedy("It can recur", {("data", "events", name, "recurs"): True})
             source.account.warnings.append(Finding(f"{text}: {counted(count, 'row')}.", (remedy,)))

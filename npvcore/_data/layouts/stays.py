@@ -1,4 +1,4 @@
-"""Reading a table into stays, and the layouts whose rows are stays, moves or bills."""
+"""Reading a table into stays, and the layouts whose rows are stays, transitions or bills."""
 
 from collections.abc import Callable
 
@@ -72,8 +72,8 @@ def _sojourns(source: Source) -> RawStays:
 def _msdata(source: Source) -> RawStays:
     state, target = source.state_column("from"), source.state_column("to")
     start, stop = source.required_years("Tstart", "Tstop")
-    happened = _required_status(source, "status", "the move happened")
-    # A stay's rows share its start. That of a move that was not made may run on to the last contact.
+    happened = _required_status(source, "status", "the transition happened")
+    # A stay's rows share its start. That of a transition that was not made may run on to the last contact.
     stay = (source.patient, start, start < stop, state)
     order = np.lexsort((-stop, ~happened, *stay[::-1]))
     leads = starts_run(*(key[order] for key in stay))
@@ -83,13 +83,13 @@ def _msdata(source: Source) -> RawStays:
         raise source.fault(
             order[clash],
             "One stay has several rows with status 1",
-            "Keep status 1 for the move that happened.",
+            "Keep status 1 for the transition that happened.",
         )
     kept = order[leads | repeated]
     if uneven := int((~leads & (stop[order] != np.roll(stop[order], 1))).sum()):
         text = (
-            "stops at another time than the other rows of its stay, which ends with its move, or else with "
-            "its last row"
+            "stops at another time than the other rows of its stay, which ends with its transition, or else "
+            "with its last row"
         )
         source.account.notes.append(f"For {counted(uneven, 'move')} that did not happen, the row {text}.")
     moved = happened[kept] & (target[kept] != state[kept])

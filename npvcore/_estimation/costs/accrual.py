@@ -1,6 +1,6 @@
 """When the money of undated totals fell, as far as the totals can tell.
 
-In each group the totals are regressed on 1, the length and whether the stay ended in a move, with no
+In each group the totals are regressed on 1, the length and whether the stay ended in a transition, with no
 coefficient below 0. Each total is split in the proportions of its three fitted parts.
 """
 

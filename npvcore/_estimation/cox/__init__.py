@@ -1,1 +1,1 @@
-"""Cox models of the moves."""
+"""Cox models of the transitions."""

@@ -1,6 +1,6 @@
-"""Moves fixed by design, such as the end of a run-in: ten or more are at risk, and all leave at one time.
+"""Transitions fixed by design, such as the end of a run-in: ten or more at risk, all leaving at one time.
 
-Such a move happens to every profile. If all go the same way, it says nothing about any coefficient.
+Such a transition happens to every profile. If all go the same way, it says nothing about any coefficient.
 """
 
 from dataclasses import dataclass
@@ -60,6 +60,6 @@ class FixedTransitions:
         return is_fixed, is_fixed & (self.only_arrow[place, arm, state] >= 0)
 
     def certain(self, arm: int) -> tuple[Ints, Ints]:
-        """The tick and the arrow of each move that all of an arm make."""
+        """The tick and the arrow of each transition that all of an arm make."""
         place, state = np.nonzero(self.only_arrow[:, arm] >= 0)
         return self.ticks[place], self.only_arrow[place, arm, state]

@@ -44,7 +44,7 @@ class Intensities:
     coefficients: Floats
     """(arrows, terms), for the standardised terms."""
     hazards: Floats
-    """The groups' baseline jumps one after another, and last a 1 for the moves that are certain."""
+    """The groups' baseline jumps one after another, and last a 1 for the transitions that are certain."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class IntensityModel:
             label, terms = arrow_label(*ends), [term for term in self.terms if term.arrow == arrow]
             if not events[arrow]:
                 if not certain[arrow]:
-                    messages.append(f"Nobody made the move {label}, so its intensity is taken as zero.")
+                    messages.append(f"Nobody made the transition {label}, so its intensity is taken as zero.")
                 continue
             for flag, text in (
                 (
@@ -123,14 +123,14 @@ class IntensityModel:
                 ),
                 (
                     "runaway",
-                    "predicts the move perfectly, which gives an infinite coefficient, so it is left out "
-                    "there",
+                    "predicts the transition perfectly, which gives an infinite coefficient, so it is left "
+                    "out there",
                 ),
                 (
                     "infinite",
-                    "has an infinite coefficient, because one group never makes the move while others are "
-                    "at risk. That group's intensity is taken as zero. Merge levels, or drop the term from "
-                    "this transition",
+                    "has an infinite coefficient, because one group never makes the transition while others "
+                    "are at risk. That group's intensity is taken as zero. Merge levels, or drop the term "
+                    "from this transition",
                 ),
             ):
                 if names := [t.name for t in terms if getattr(intensities.fits[t.group], flag)[t.index]]:

@@ -118,7 +118,7 @@ class AalenJohansen:
         return expected(rate), np.column_stack(by_category) if by_category else None
 
     def at_risk(self, times: Floats) -> Floats:
-        """Patients under observation in each state at each time, once that time's moves have happened."""
+        """Patients under observation in each state at each time, after that time's transitions."""
         tick = count_through(self.times, times) - 1
         patients, last_state = self.histories.patients, self.histories.last_state
         counts = self.usual.at_risk[tick + 1]

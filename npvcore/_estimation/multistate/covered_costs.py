@@ -2,7 +2,7 @@
 
 With C_i(t) = 1 while patient i is covered, the cost in state h is Σ Y_hi C_i dV_i / Σ Y_hi C_i at each
 moment, and the probability of h comes from everyone. A moment with nobody covered takes the mean rate of the
-nearest period that has some. A move that is not covered costs the mean of those that are.
+nearest period that has some. A transition that is not covered costs the mean of those that are.
 
 A *kind* of cost is all of it (0), or one category (from 1 on). Tables have the shape (ticks, states).
 """
@@ -47,7 +47,7 @@ class CoveredCosts:
 
     @cached_property
     def transition_lumps(self) -> Lumps:
-        """Those that were seen, and for each move that was not covered, the mean of each category."""
+        """Those that were seen, and for each transition that was not covered, the mean of each category."""
         stays, lumps = self._histories.stays, self._histories.lumps
         parts, unseen = [lumps.take(lumps.of_transition)], np.flatnonzero((stays.arrow >= 0) & ~self._is_seen)
         for category, kind in enumerate(self.kinds[1:] or self.kinds):
@@ -58,7 +58,7 @@ class CoveredCosts:
         return Lumps.joined(*parts)
 
     def added_to(self, flows: Flows, leverage: Floats, offset: int) -> Flows:
-        """Flows that have the costs of moves, with those of stays. Their tick 0 is ``offset``."""
+        """Flows that have the costs of transitions, with those of stays. Their tick 0 is ``offset``."""
         there, lumps = leverage * self._at_risk[offset:], self._lumps.take(self._lumps.tick > offset)
         tick, state = lumps.tick - offset, self._histories.stays.state[lumps.stay]
         amount = lumps.amount * self._weights[lumps.stay] * divide(there, self._covered[offset:])[tick, state]
@@ -95,7 +95,7 @@ class CoveredCosts:
         return self._weights * (seen - expected[self._end, stays.state] + expected[stays.lo, stays.state])
 
     def transition_influences(self, kind: int, leverage: Floats, discount: Floats) -> Floats:
-        """The same on the cost of the move that ends the stay, by way of that move's mean."""
+        """The same on the cost of the transition that ends the stay, by way of that transition's mean."""
         stays, (cost, means, weight) = self._histories.stays, self._transition_means(kind)
         worth = self._weights * ~self._is_seen * leverage[stays.hi, stays.state] * discount[stays.hi]
         per_weight = divide(self._by_arrow(worth), weight)
@@ -115,7 +115,7 @@ class CoveredCosts:
         return divide(rates, self._covered) + borrowed, divide(paid, self._covered), of_period
 
     def _transition_means(self, kind: int) -> tuple[Floats, Floats, Floats]:
-        """The cost of the move that ends each stay; and each arrow's mean and covered weight."""
+        """The cost of the transition that ends each stay; and each arrow's mean and covered weight."""
         lumps = self._histories.lumps
         cost = sum_by(
             lumps.stay, _of_kind(lumps.amount * lumps.of_transition, lumps.category, kind), len(self._weights)

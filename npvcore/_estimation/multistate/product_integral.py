@@ -88,7 +88,7 @@ class ProductIntegral:
     """(edges, profiles): multipliers of the jumps."""
     marks: Floats
     """(2, 3, profiles): the coefficients of 1, t and t² in each profile's part of the cost models' linear
-    predictors, for sojourns and for moves."""
+    predictors, for sojourns and for transitions."""
     exponential_marks: tuple[bool, bool] = (False, False)
     """Which of the two have a log link."""
     exponential_form: bool = False

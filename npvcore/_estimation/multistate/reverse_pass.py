@@ -3,7 +3,7 @@
 V[row, profile], the value still to come, follows Thiele's equation back from the horizon. A jump changes a
 result by the probability that takes it, times what it pays and the gain in V. For the NPV of (19):
 
-    gap_hj(k) = (the discounted pay of the move) + V_j(k) − V_h(k)
+    gap_hj(k) = (the discounted pay of the transition) + V_j(k) − V_h(k)
     V_h(k − 1) = V_h(k) + Σ_j dA_hj(k) gap_hj(k) + (the discounted pay in h during step k)
     ∂NPV / ∂log dA_hj(k) = p_h(k − 1) dA_hj(k) gap_hj(k)
 

@@ -203,7 +203,7 @@ class Spline(Family):
 
 
 def family_for(name: FamilyName, events: Floats, weights: Floats) -> Family:
-    """``events`` are the times of the moves, which with their weights set a spline's knots."""
+    """``events`` are the times of the transitions, which with their weights set a spline's knots."""
     if name == "gompertz":
         return Gompertz(float(events.max()))
     if name.startswith("spline"):

@@ -43,7 +43,7 @@ class CurveFit:
     fault: str | None
     """Why it cannot be used at all."""
     is_zero: Mask
-    """The cells whose likeliest hazard is 0: those with no move, or with no excess over a known hazard."""
+    """The cells whose likeliest hazard is 0: those with no transition or no excess over a known hazard."""
 
     @cached_property
     def is_fitted(self) -> Mask:
@@ -89,7 +89,7 @@ class CurveFit:
 
     @property
     def design_effect(self) -> float:
-        """Kish's, among the moves, on the scale of the weights."""
+        """Kish's, among the transitions, on the scale of the weights."""
         weights = self.weights[self.sample.spells.moved]
         return float(weights @ weights / weights.sum())
 
@@ -138,7 +138,7 @@ class CurveFit:
 
 
 class Fitter:
-    """Each family is fitted when it is first asked for, from a simpler one. The spells must hold a move."""
+    """Each family is fitted when first asked for, from a simpler one. The spells must hold a transition."""
 
     def __init__(self, spells: Spells, weights: Floats) -> None:
         self.sample, self.weights = Sample(spells), weights

@@ -1,7 +1,7 @@
-"""The log-likelihood of one move, Σ w (moved × log h(stop) − H(stop) + H(start)), with its derivatives.
+"""The log-likelihood of one transition, Σ w (moved × log h(stop) − H(stop) + H(start)), with its derivatives.
 
-It is a weighted sum of one smooth function over the moves, and of another over the ends of the spells. So
-where many spells share their covariates, their weights are spread on a grid in log time by cubic
+It is a weighted sum of one smooth function over the transitions, and of another over the ends of the spells.
+So where many spells share their covariates, their weights are spread on a grid in log time by cubic
 interpolation, and a fit then costs the same for any number of patients.
 """
 
@@ -27,7 +27,7 @@ Term = Callable[[Floats, Floats], Floats]
 
 @dataclass(frozen=True)
 class Spells(Columns):
-    """Time at risk of one move."""
+    """Time at risk of one transition."""
 
     patient: Ints
     start: Floats

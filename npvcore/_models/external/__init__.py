@@ -1,1 +1,1 @@
-"""Arms from outside the trial: one of its arms, with published hazard ratios."""
+"""External comparators: one of its arms, with published hazard ratios."""

@@ -1,4 +1,4 @@
-"""One outside arm, as its difference from the arm that it is like, and that difference's slopes."""
+"""One external comparator, as its difference from the arm that it is like, and that difference's slopes."""
 
 from collections.abc import Iterator
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""What an outside arm borrows: another's course, and its amounts for a year in a state and for a move."""
+"""What an external comparator borrows: another arm's course, and its amounts per year and per transition."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ class Difference:
 
     occupancy: Floats
     amounts: Floats
-    """(2, steps, quantities), not discounted: what accrues in each step, and what comes with its moves."""
+    """(2, steps, quantities), not discounted: what accrues in each step, and with its transitions."""
 
     def towards(self, other: "Difference", factor: float) -> "Difference":
         return Difference(
@@ -37,7 +37,7 @@ class Borrowed:
         self._trial, self._arm, self._discounted = trial, arm, Memo(4)
         self._layout, self.steps = trial.layout, _steps(trial, arm, marks)
         self._uneven = self._layout.of_windows[[window.is_tallied for window in self._layout.windows]]
-        """The quantities that do not accrue evenly over a step: tallied lines, and bills of one day."""
+        """The quantities that do not accrue evenly over a step: tallied items, and bills of one day."""
         self._has_bills = not trial.records.histories.lumps.of_transition.all()
         if self._has_bills:
             self._uneven = np.append(self._uneven, self._layout.sojourn_cost)
@@ -199,7 +199,7 @@ class Borrowed:
             arrivals = np.append(0, times[1:] - steps.lengths * steps.is_spread / 2)
             paid = np.cumsum(np.append(course.occupancy[0, state], entering) * kept(arrivals, window.at))
             due = np.diff(np.interp(times - window.at, times, paid, left=0))
-            if window.at == 0:  # In the records it is paid an instant after the move, in the next step.
+            if window.at == 0:  # In the records it is paid an instant after the transition, in the next step.
                 return np.where(steps.is_spread, due, 0) + np.append(0, (due * ~steps.is_spread)[:-1])
             return due
 

@@ -1,7 +1,7 @@
-"""An arm's probabilities and moves, step by step, and what hazard ratios make of them.
+"""An arm's probabilities and transitions, step by step, and what hazard ratios make of them.
 
-Within the data a step ends at a time of the records, where all its moves happen. Past the data, or among very
-many records, moves are spread over a step.
+Within the data a step ends at a time of the records, where all its transitions happen. Past the data, or
+among very many records, transitions are spread over a step.
 """
 
 from dataclasses import dataclass
@@ -70,7 +70,7 @@ class Steps:
         )
 
     def by_transitions(self, like: Course, effect: Effect) -> Course:
-        """The product integral of the multiplied increments; where moves are spread, the trapezoid rule."""
+        """The product integral of the multiplied increments; for spread transitions, the trapezoid rule."""
         early = np.where(self.is_spread, 0.5, 1.0)[:, None]
         # More cannot leave than are there, so where they would, the step is taken from its end.
         leaving = (like.transitions * np.maximum(effect.ratios, 1)) @ self.leaves

@@ -1,7 +1,7 @@
-"""The decision model of a trial with arms from outside it.
+"""The decision model of a trial with external comparators.
 
-An outside arm is the arm that it is like, plus a difference. So it has that arm's errors, those of the
-difference by way of that arm's hazards and mean costs, and those of its own ratios.
+An external comparator is the arm that it is like, plus a difference. So it has that arm's errors, those of
+the difference by way of that arm's hazards and mean costs, and those of its own ratios.
 """
 
 from dataclasses import replace
@@ -134,7 +134,7 @@ class WithExternalComparators:
     def sampled_occupancy(
         self, states: Floats, times: Floats, start: Start | None = None
     ) -> SampledOccupancy:
-        """An outside arm's curve is taken to err as the other's does, by as many times as its slopes are."""
+        """An external comparator's curve is taken to err as the other arm's does, times its slopes."""
         inner, values = (
             self.trial.sampled_occupancy(states, times, start),
             (self.occupancy(times, start) @ states).clip(0, 1),
@@ -222,7 +222,7 @@ class WithExternalComparators:
         return result
 
     def _log_hazards(self, seen: Floats) -> Floats:
-        """Shape (periods × arrows, ends × (arrows + states)): slopes by the moves and years to each end."""
+        """Shape (periods × arrows, ends × (arrows + states)): slopes by transitions and years to each end."""
         layout, sources = self.layout, self.diagram.sources
         periods, arrows, within = len(seen), len(sources), np.diff(seen, axis=0, prepend=0)
         transitions, years = within[:, layout.transitions], within[:, layout.cost_time][:, sources]

@@ -1,4 +1,4 @@
-"""The checked ratios of an outside arm, and how they are correlated."""
+"""The checked ratios of an external comparator, and how they are correlated."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,8 +30,8 @@ class Ratios:
         endpoints = [given for given in (arm.progression_free, arm.survival) if given]
         if bool(endpoints) == bool(arm.transitions):
             raise InputError(
-                f"The outside arm {arm.name} needs hazard ratios for its endpoints, or for some moves. Give "
-                "one kind, and not both."
+                f"The external comparator {arm.name} needs hazard ratios for its endpoints, or for some "
+                "transitions. Give one kind, and not both."
             )
         if arm.correlation is not None and len(endpoints) < 2:
             raise InputError(
@@ -39,11 +39,13 @@ class Ratios:
                 "have. Remove it."
             )
         arrows = tuple(
-            diagram.arrow(transition.origin, transition.to, f"The outside arm {arm.name}")
+            diagram.arrow(transition.origin, transition.to, f"The external comparator {arm.name}")
             for transition in arm.transitions
         )
         if len(set(arrows)) < len(arrows):
-            raise InputError(f"The outside arm {arm.name} has two ratios for one move. Keep one.")
+            raise InputError(
+                f"The external comparator {arm.name} has two ratios for one transition. Keep one."
+            )
         if endpoints and len(diagram.living) == 1 and (arm.progression_free or not diagram.final):
             raise InputError(
                 f"With one living state, survival is the only endpoint of {arm.name}. Give its ratio alone."
@@ -51,12 +53,12 @@ class Ratios:
         if endpoints and len(diagram.living) > 1 and not Partition.of(diagram):
             raise InputError(
                 f"Ratios of endpoints need {NEEDS}. This diagram is another, so give {arm.name} ratios for "
-                "its moves."
+                "its transitions."
             )
         if len(endpoints) == 1 < len(diagram.living):
             raise InputError(
-                f"The outside arm {arm.name} needs the ratios of both progression-free and overall survival. "
-                "Give the other too; 1 is no effect."
+                f"The external comparator {arm.name} needs the ratios of both progression-free and overall "
+                "survival. Give the other too; 1 is no effect."
             )
         each = (
             TypedNumber.of_ratio(f"Hazard ratio of {what} ({arm.name})", one.ratio, one.lower, one.upper)
@@ -96,7 +98,7 @@ def refuse_unfit_arms(settings: Settings, of_trial: Sequence[str]) -> None:
                 f'Two arms are named "{arm.name}". Give the one from outside the trial another name.'
             )
         if arm.like not in of_trial:
-            raise unknown_name("arm of the trial", arm.like, of_trial, f"the outside arm {arm.name}")
+            raise unknown_name("arm of the trial", arm.like, of_trial, f"the external comparator {arm.name}")
         if (
             settings.extrapolation
             and settings.extrapolation.waning

@@ -28,7 +28,7 @@ Background = Callable[[Ints, Floats], Floats]
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a curve is fitted to: a move, or an endpoint that any of several moves reaches."""
+    """What a curve is fitted to: a transition, or an endpoint that any of several transitions reaches."""
 
     number: int
     ends: tuple[str, str]
@@ -64,7 +64,7 @@ class Level:
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Arms that are fitted together, and have made the move."""
+    """Arms that are fitted together, and have made the transition."""
 
     arms: tuple[int, ...]
     patients: Ints
@@ -178,7 +178,7 @@ class ArrowCurves:
         background: Background | None,
         fixed_arms: tuple[int, ...] = (),
     ) -> None:
-        """In ``fixed_arms`` the move comes at a set time, and takes no curve."""
+        """In ``fixed_arms`` the transition comes at a set time, and takes no curve."""
         cohort, stays = observed.cohort, observed.stays
         self.outcome, self.arrow, self.ends, self.label = outcome, outcome.number, outcome.ends, outcome.label
         self.is_reset, self.is_excess, self.is_shared = is_reset, background is not None, is_shared

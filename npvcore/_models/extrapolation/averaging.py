@@ -20,7 +20,7 @@ _LAST_AT_RISK = 5
 
 @dataclass(frozen=True)
 class Prospect:
-    """What lies ahead of those who are at risk of a move."""
+    """What lies ahead of those who are at risk of a transition."""
 
     end: float
     """Of a lifetime. It is the patients' own, so that every horizon and profile has the same curves."""

@@ -1,4 +1,4 @@
-"""What is charged past the data for a year in each state and for each move."""
+"""What is charged past the data for a year in each state and for each transition."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ OWN, ALL_PERIODS, ALL_ARMS = range(3)
 class Part(NamedTuple):
     trace: CohortTrace
     per_unit: Floats
-    """Shape (steps, streams, bands, kinds): the charge for each of the trace's years and moves."""
+    """Shape (steps, streams, bands, kinds): the charge for each of the trace's years and transitions."""
 
 
 class Charges(ABC):
@@ -75,7 +75,7 @@ class _Levels:
 
 
 class MeanCosts(Charges):
-    """In each *cell* (arm, stream, period), the cost over the years observed, or over the moves.
+    """In each *cell* (arm, stream, period), the cost over the years observed, or over the transitions.
 
     With covariates, and C the cost, E the exposure and M the exposure times the marks, a profile pays its
     mark times C / M under the log link, and its mark plus (C − M) / E under the identity link.

@@ -1,8 +1,8 @@
 """How the covariates change the costs that go on past the data, on the regression route.
 
 Each arm, stream and period has a level. The covariates have one set of coefficients for a year in a state and
-one for a move, with the link of the cost models. A profile's two *marks* are what its covariates do to those
-costs: a factor under the log link, and an amount under the identity link.
+one for a transition, with the link of the cost models. A profile's two *marks* are what its covariates do to
+those costs: a factor under the log link, and an amount under the identity link.
 """
 
 from dataclasses import dataclass
@@ -81,7 +81,7 @@ class FittedEffects:
     def __init__(self, model: CostEffects, weights: Floats, fits: list[_Fit | None]) -> None:
         self.model, self._weights, self._fits = model, weights, fits
         self.coefficients = np.zeros((2, len(model.terms.names)))
-        """For a year, and for a move."""
+        """For a year, and for a transition."""
         for row, fit in zip(self.coefficients, fits, strict=True):
             if fit:
                 row[fit.is_kept] = fit.solution.coefficients[fit.equation.cells :]

@@ -13,7 +13,7 @@ from npvcore._models.extrapolation.observed import FEWEST_PATIENTS, Observed
 from npvcore._models.projection.partition import NEEDS, PROGRESSION_FREE, SURVIVAL, Partition
 from npvcore._settings.schema import Settings
 
-BY_TRANSITIONS = Remedy.setting("Give each move its own curve", "extrapolation.structure", None)
+BY_TRANSITIONS = Remedy.setting("Give each transition its own curve", "extrapolation.structure", None)
 NO_LATER_START = (
     "Partitioned survival follows all the patients from time 0, so what follows a chosen state is blank past "
     "the data."

@@ -1,7 +1,7 @@
-"""Moves that come after a set time in their state, as the end of a course of treatment does.
+"""Transitions that come after a set time in their state, as the end of a course of treatment does.
 
-Such a move takes no curve. It is a jump in the cumulative hazard on the state's clock. Several moves at one
-time are made one after another, each by its share of those who are left.
+Such a transition takes no curve. It is a jump in the cumulative hazard on the state's clock. Several
+transitions at one time are made one after another, each by its share of those who are left.
 """
 
 from collections.abc import Collection, Iterator
@@ -24,7 +24,7 @@ _CERTAIN = 40.0
 
 @dataclass(frozen=True, eq=False)
 class FixedLength:
-    """One arm's move on one arrow. It answers the projection as a `Curve` does."""
+    """One arm's transition on one arrow. It answers the projection as a `Curve` does."""
 
     length: float
     later_transitions: int
@@ -32,7 +32,7 @@ class FixedLength:
     patients: Ints
     moved: Floats
     stayed: Floats
-    """How often each of the patients made the move, and how often they were passed over."""
+    """How often each of the patients made the transition, and how often they were passed over."""
     weights: Floats
     on_state_clock = is_jump = True
     directions = 1
@@ -88,7 +88,7 @@ def fixed_lengths(
         censored = there & ends_run(stays.patient) & (stays.arrow < 0) & (end >= shortest) & ~passed
         if passed.any():
             passed, is_fixed = passed | (censored & (end <= longest)), moved.sum() >= _FEWEST_IF_SOME_STAY
-        else:  # Where follow-up itself ends at that time, nothing shows that the move could not come later.
+        else:  # Where follow-up ends at that time, nothing shows that the transition could not come later.
             is_fixed = (
                 moved.sum() >= _FEWEST_IF_ALL_LEAVE and censored.sum() <= _MOST_CENSORED_THEN * moved.sum()
             )
@@ -111,7 +111,7 @@ def fixed_lengths(
 def _alike_in_length(
     observed: Observed, arm: Ints, length: Floats, exempt: Collection[tuple[int, int]]
 ) -> Iterator[tuple[int, list[int]]]:
-    """Each arm with each set of arrows out of one state whose moves all come after one length of stay."""
+    """Each arm with each set of arrows out of a state whose transitions all come after one length of stay."""
     stays, diagram, arms = observed.stays, observed.cohort.diagram, len(observed.cohort.arms)
     moved = (stays.arrow >= 0) & stays.is_entry_known
     cell = stays.arrow[moved] * arms + arm[moved]

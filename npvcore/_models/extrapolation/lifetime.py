@@ -141,7 +141,7 @@ class Lifetime:
 
     @cached_property
     def fixed(self) -> dict[tuple[int, int], FixedLength]:
-        """By arrow and arm, the moves that come after a set time, unless a family is named for that move."""
+        """By arrow and arm, the transitions that come after a set time, unless given a family."""
         diagram, arms = self.cohort.diagram, self.cohort.arms
         named = frozenset(
             (diagram.arrow(entry.source, entry.to, ""), arm)
@@ -325,7 +325,7 @@ class Lifetime:
     def _unfit(self, curves: ArrowCurves, group: Group, name: FamilyName) -> InputError:
         text = f"The {family_label(name)} curve cannot be fitted to {curves.label}{self.where(group.arms)}. "
         if name != "exponential" and not group.fitter["exponential"].fault:
-            remedy = self.with_family(curves, "auto", "Choose the best sound curve for that move")
+            remedy = self.with_family(curves, "auto", "Choose the best sound curve for that transition")
             return refusal(Finding(f"{text}{group.fitter[name].fault} Choose another family.", (remedy,)))
         state = self.cohort.diagram.states[curves.outcome.states[0]]
         remedy = Remedy.setting(

@@ -1,4 +1,4 @@
-"""One move's data beside its fitted curves, as if no other move could happen."""
+"""One transition's data beside its fitted curves, as if no other transition could happen."""
 
 from dataclasses import dataclass
 

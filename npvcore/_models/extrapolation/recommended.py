@@ -78,14 +78,14 @@ class Recommendation:
                 "auto",
                 "One shape for all arms",
                 "Separate curves turn chance differences into years of life. An arm has its own shape only "
-                "for a move where the data reject a shared one.",
+                "for a transition where the data reject a shared one.",
             )
         self._choose(
             "extrapolation.drift",
             DRIFT,
             "Intervals that widen with time",
             "Risks can change in ways that no curve foresees. The intervals allow for that, and no estimate "
-            "moves.",
+            "transitions.",
         )
         if self.settings.extrapolation and not self.settings.extrapolation.drift:
             return  # Whoever turns the drift off takes the curves as right.

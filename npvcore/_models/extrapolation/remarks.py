@@ -91,7 +91,7 @@ def lifetime_notes(lifetime: Lifetime, route: LifetimeRoute | None, horizon: flo
     if route.mean_costs.are_any:
         effects = route.mean_costs.levels.effects
         adjusted = f", adjusted for {listing(effects.model.design.covariates)}" if effects else ""
-        yield f"Past the data, observed costs go on at each arm's mean for each state and move{adjusted}."
+        yield f"Past the data, observed costs go on at each arm's mean by state and transition{adjusted}."
         yield from route.mean_costs.notes("cost")
     yield from fixed_lengths(lifetime)
     yield from lone_families(lifetime)
@@ -101,7 +101,7 @@ def lifetime_notes(lifetime: Lifetime, route: LifetimeRoute | None, horizon: flo
         if settings.arm_effect == "auto" and not curves.is_shared and len(curves.groups) > 1:
             yield f"For {curves.label}, each arm has a shape of its own."
     if route.model.shared and route.models:
-        yield "In the fitted curves each move has its own coefficients, shared ones included."
+        yield "In the fitted curves each transition has its own coefficients, shared ones included."
     if route.model.landmark:
         yield "The curves are fitted to all patients, and not to the landmark group alone."
     if lifetime.general and lifetime.general.table:
@@ -134,7 +134,7 @@ def fixed_lengths(lifetime: Lifetime, only: int | None = None) -> Iterator[str]:
         if only in (None, arrow):
             yield (
                 f"Every stay that ends in {lifetime.arrows[arrow].label}{lifetime.where(arms)} lasts "
-                f"{length}. So past the data that move comes at that time, and takes no curve."
+                f"{length}. So past the data that transition comes at that time, and takes no curve."
             )
 
 
@@ -230,8 +230,8 @@ def _on_other_endings(lifetime: Lifetime, dead: str) -> Iterator[Finding]:
     if others := [state for state in final if state != dead and not names_death(state)]:
         deaths = [state for state in final if state not in others]
         yield Finding(
-            f"Moves to {listing(others)} count as deaths towards the general population's mortality. If they "
-            "are no deaths, too few die.",
+            f"Transitions to {listing(others)} count as deaths towards the general population's mortality. "
+            "If they are no deaths, too few die.",
             (
                 Remedy.setting("They are deaths", "population.deaths", final),
                 Remedy.setting("They are not", "population.deaths", deaths),
@@ -249,13 +249,13 @@ def _on_fixed_lengths(lifetime: Lifetime) -> Iterator[Finding]:
                 f"Every stay that ends in {subject} lasts {duration(transition.length, 3)}, but the "
                 "curve that is "
                 "named for it spreads those stays out.",
-                (lifetime.with_family(curves, "auto", "Let the move come at that time"),),
+                (lifetime.with_family(curves, "auto", "Let the transition come at that time"),),
             )
         elif transition.chance < 1 and (lifetime.design.terms or not transition.later_transitions):
             yield Finding(
-                f"The move {subject} was made only after {duration(transition.length, 3)} in the state. "
-                "Past the "
-                "data, one share of every kind of patient makes it then, and nobody makes it later.",
+                f"The transition {subject} was made only after {duration(transition.length, 3)} in the "
+                "state. Past the data, one share of every kind of patient makes it then, and nobody makes it "
+                "later.",
                 (lifetime.with_family(curves, "exponential", "Let it happen at any time"),),
             )
 
@@ -269,9 +269,8 @@ def on_added_arrows(lifetime: Lifetime, is_priced: Mask) -> Iterator[Finding]:
     if len(lacking):
         transitions = listing(arrow_label(diagram.states[state], diagram.states[dead]) for state in lacking)
         yield Finding(
-            f"The life table adds the move {transitions}, which costs nothing, though other deaths have "
-            "a cost. To "
-            "price it, draw that arrow."
+            f"The life table adds the transition {transitions}, which costs nothing, though other deaths "
+            "have a cost. To price it, draw that arrow."
         )
 
 
@@ -280,8 +279,8 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
     free = [arm for arm in range(len(each)) if (curves.arrow, arm) not in lifetime.fixed]
     if never := tuple(arm for arm in free if curves.group_of(arm) is None):
         yield Finding(
-            f"Nobody{lifetime.where(never)} made the move {curves.label}, so no curve can be fitted, and "
-            "past the data "
+            f"Nobody{lifetime.where(never)} made the transition {curves.label}, so no curve can be fitted, "
+            "and past the data "
             + (
                 "it has the general population's hazard alone. "
                 if is_floored
@@ -310,14 +309,16 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
         if group.left_out:
             yield Finding(
                 f"The events of {subject} are too few to carry {listing(group.left_out)}, so its curve does "
-                "not allow for that. Give this move fewer covariates, or let the arms share a shape."
+                "not allow for that. Give this transition fewer covariates, or let the arms share a shape."
             )
         if curve.fit.unsound:
             clipped = " It is taken as 0 there." * (curve.fit.unsound == BELOW_ZERO)
             remedies = (
                 ()
                 if curve.fit.name == "exponential"
-                else (lifetime.with_family(curves, "auto", "Choose the best sound curve for that move"),)
+                else (
+                    lifetime.with_family(curves, "auto", "Choose the best sound curve for that transition"),
+                )
             )
             yield Finding(
                 f"The {family_label(curve.fit.name)} curve for {subject} is unsound. "

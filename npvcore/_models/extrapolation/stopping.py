@@ -1,8 +1,8 @@
-"""A line that stops at each patient's own time, past the data.
+"""An item that stops at each patient's own time, past the data.
 
 Three kinds of ratio are read from the patients: the share in each state who are still on it where the curves
-take over, the rate of stopping in each state in the last period, and the share who stop at each move. The
-share who are on it then follows the trace from state to state.
+take over, the rate of stopping in each state in the last period, and the share who stop at each transition.
+The share who are on it then follows the trace from state to state.
 """
 
 from functools import cached_property
@@ -66,7 +66,7 @@ class StoppedCharges(Charges):
         return due
 
     def _shares(self, trace: CohortTrace, ratios: Floats) -> Floats:
-        """Shape (rows of ratios, steps): of those in the line's state, the mean share who are on it."""
+        """Shape (rows of ratios, steps): of those in the item's state, the mean share who are on it."""
         grid, diagram = trace.grid, self._cohort.diagram
         on, rate, at_transition = np.split(ratios, [grid.states, 2 * grid.states], axis=1)
         transitions = grid.amounts(trace.values)[:, grid.states : grid.states + len(diagram.arrows)].sum(

@@ -205,7 +205,7 @@ class CohortTrace:
         self.values = self._each.sum(axis=0)
 
     def marked(self, marks: Floats) -> "CohortTrace":
-        """With each profile's years, and its moves, times its two ``marks`` (profiles, 2)."""
+        """With each profile's years, and its transitions, times its two ``marks`` (profiles, 2)."""
         trace = copy(self)
         for name in ("_few", "_usual", "_by_state", "_sources", "departures", "_part_tables"):
             vars(trace).pop(name, None)

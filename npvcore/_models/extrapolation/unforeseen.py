@@ -80,7 +80,7 @@ Hidden = dict[tuple[int, int], HiddenHazard]
 
 
 def hidden_hazards(lifetime: Lifetime) -> list[Hidden]:
-    """One source for each move that an arm, or a level of a covariate, made too seldom to show its rate.
+    """One source for each transition that an arm, or a covariate's level, made too seldom to show its rate.
 
     An arm that was never in a state leaves it, in every source, as fast as the other arms may.
     """

@@ -69,7 +69,7 @@ def fit_warnings(
 
 
 def _on_unseen_transitions(records: Records, horizon: float) -> Iterator[Finding]:
-    """On an arm with no death, or none of a priced move, where another has some. That part has no error."""
+    """On an arm that lacks another's deaths or priced transitions. That part has no error."""
     cohort, diagram = records.cohort, records.cohort.diagram
     if len(cohort.arms) == 1:
         return
@@ -81,7 +81,7 @@ def _on_unseen_transitions(records: Records, horizon: float) -> Iterator[Finding
     is_final = ~diagram.is_living[diagram.targets]
     kinds = {f"reaches {listing(diagram.final)}": is_seen[:, is_final].any(axis=1)}
     for arrow in np.flatnonzero(is_priced & ~is_final):
-        kinds[f"makes the move {arrow_label(*diagram.arrows[arrow])}"] = is_seen[:, arrow]
+        kinds[f"makes the transition {arrow_label(*diagram.arrows[arrow])}"] = is_seen[:, arrow]
     for what, by_arm in kinds.items():
         if by_arm.any() and not by_arm.all():
             arms = listing(cohort.arms[arm] for arm in np.flatnonzero(~by_arm))

@@ -1,1 +1,1 @@
-"""A cohort model of typed numbers, in cycles or in continuous time."""
+"""A Markov cohort model, in cycles or in continuous time."""

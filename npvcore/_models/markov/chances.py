@@ -36,7 +36,7 @@ class Chances(NamedTuple):
 
 
 class Exits:
-    """The moves out of one state, in one arm."""
+    """The transitions out of one state, in one arm."""
 
     def __init__(self, specification: Specification, arm: Arm, state: int) -> None:
         assert specification.cohort.cycle is not None
@@ -49,7 +49,7 @@ class Exits:
         self.is_death = specification.is_death[specification.diagram.targets]
 
     def parts(self, transition: Transition, first: int, last: int) -> list[Part]:
-        """Of each cycle from ``first`` to ``last``: within one, a move's ratios and total are constant."""
+        """Of each cycle from ``first`` to ``last``, in which a transition's ratios and total are fixed."""
         windows = [(ratio.window, False) for ratio in self.ratios[transition]]
         if transition.kind == "count":
             windows += [(count.window, count.on_state_clock) for count in self.counts]
@@ -188,7 +188,7 @@ class _Amounts:
         return self._values[transition.numbers[0]][None, None]
 
     def share(self, transition: Transition, cycles: Ints, part: Part) -> Floats:
-        """Of a cycle, that is in both the part and the move's window."""
+        """Of a cycle, that is in both the part and the transition's window."""
         return _on_clock(
             transition, transition.window.share(self._steps(transition, cycles), self._length, part)[:, None]
         )

@@ -1,4 +1,4 @@
-"""A typed model in continuous time, by the projection that also carries fitted curves on."""
+"""A Markov model in continuous time, by the projection that also carries fitted curves on."""
 
 import math
 from collections.abc import Iterator, Sequence

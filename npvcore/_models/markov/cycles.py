@@ -1,4 +1,4 @@
-"""A typed model in cycles. Cycle k runs from (k − 1) c to k c, and nobody moves twice in one."""
+"""A Markov model in cycles. Cycle k runs from (k − 1) c to k c, and nobody moves twice in one."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -106,7 +106,7 @@ class Cycles:
         return Exits(self._specification, arm, state).chances(values, cycles, depth, draws)
 
     def marks(self, window: PaymentWindow, depth: int) -> Floats:
-        """How much of a line is due at each time in a state. One payment is shared by the nearest two."""
+        """How much of an item is due at each time in a state. One payment is shared by the nearest two."""
         spent = np.arange(depth)
         if window.at is not None:
             return np.maximum(1 - np.abs(spent - window.at / self.length).round(9), 0)

@@ -1,4 +1,4 @@
-"""The checked entries of a typed model, each with its numbers."""
+"""The checked entries of a Markov model, each with its numbers."""
 
 import math
 from collections.abc import Iterator
@@ -113,10 +113,10 @@ class Ratio:
         return transition.arrow in self.arrows and transition.kind != "rest" and not is_spared
 
     def among(self, transitions: list[Transition]) -> "Ratio":
-        """For an arm with those moves.
+        """For an arm with those transitions.
 
-        It spares the population's mortality on a move that has another entry. It also spares a multiple of 1
-        or less, which holds no disease, if there is anything else to act on.
+        It spares the population's mortality on a transition that has another entry. It also spares a multiple
+        of 1 or less, which holds no disease, if there is anything else to act on.
         """
         named = [transition for transition in transitions if self.acts_on(transition)]
         of_population = [transition for transition in named if transition.kind == "population"]
@@ -150,27 +150,29 @@ def transition_of(entry: TransitionEntry, diagram: Diagram, has_cycles: bool, ta
     subject = arrow_label(entry.origin, entry.to) + whose(entry)
     if len(entry.kinds) != 1:
         raise InputError(
-            f"The move {subject} has {in_a_row(entry.kinds) or 'no number'}. Give each entry one of a "
+            f"The transition {subject} has {in_a_row(entry.kinds) or 'no number'}. Give each entry one of a "
             "probability, a count, a rate, a family, a multiple of the population's mortality, or the rest."
         )
     (kind,), source = entry.kinds, diagram.state(entry.origin, "cohort.moves")
     if not has_cycles and kind not in HAZARDS:
         text = (
-            f"The move {subject} is given as a {kind if kind != 'rest' else 'remainder'}, which needs "
+            f"The transition {subject} is given as a {kind if kind != 'rest' else 'remainder'}, which needs "
             "cycles. Give their length, or type a rate."
         )
         raise refusal(Finding(text, (IN_CYCLES,), "cohort.cycle"))
     if entry.origin == entry.to and kind != "count":
         raise InputError(
-            f'Those who stay in "{entry.origin}" are the remainder of its moves. Remove that {kind}; only a '
-            "count of them is typed."
+            f'Those who stay in "{entry.origin}" are the remainder of its transitions. Remove that {kind}; '
+            "only a count of them is typed."
         )
     if entry.clock == "state" and kind == "population":
         raise InputError(
             f"The population's mortality in {subject} follows age, and no state's clock. Remove the clock."
         )
     if kind != "family" and (entry.parameters or entry.knots):
-        raise InputError(f"The move {subject} has parameters and no family. Name the family, or remove them.")
+        raise InputError(
+            f"The transition {subject} has parameters and no family. Name the family, or remove them."
+        )
     arrow = -1 if entry.origin == entry.to else diagram.arrow(entry.origin, entry.to, "cohort.moves")
     family = _family(entry, subject) if kind == "family" else None
     numbers = tuple(
@@ -179,14 +181,14 @@ def transition_of(entry: TransitionEntry, diagram: Diagram, has_cycles: bool, ta
     # The clock of a state that no arrow leads to is the study's.
     on_state_clock = entry.clock == "state" and source in diagram.targets
     return Transition(
-        kind, source, arrow, Window.of(entry, f"The move {subject}"), on_state_clock, numbers, family
+        kind, source, arrow, Window.of(entry, f"The transition {subject}"), on_state_clock, numbers, family
     )
 
 
 def ratio_of(
     effect: Effect, transitions: list[Transition], diagram: Diagram, has_cycles: bool, taken: set[str]
 ) -> Ratio:
-    """It names no move that takes the rest."""
+    """It names no transition that takes the rest."""
     is_on_hazard = effect.hazard_ratio is not None
     which = (
         arrow_label(effect.origin or "any state", effect.to or "any")

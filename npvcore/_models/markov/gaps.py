@@ -1,4 +1,4 @@
-"""Where a typed model's numbers run out: times and arms in which nobody can die, or make some move."""
+"""Where a Markov model's numbers run out: times and arms in which nobody can die, or make some transition."""
 
 import math
 import re
@@ -86,8 +86,8 @@ class Gaps:
         if self._immortal:
             yield Finding(
                 f"No way leads to death from {self._listed(self._immortal)}, so all who get there live to "
-                "the horizon. Add a move to death, such as the population's mortality; type 0 if none are "
-                "meant to die.",
+                "the horizon. Add a transition to death, such as the population's mortality; type 0 if none "
+                "are meant to die.",
                 setting="cohort.moves",
             )
 
@@ -167,7 +167,7 @@ class Gaps:
         return bool((trace.occupancy[:-1, state, 0][steps] > _SOME).any())
 
     def _can_die(self, arm: Arm) -> list[bool]:
-        """For each state, whether an arm's moves lead to one with a typed way to die, or out of the model."""
+        """For each state, whether an arm can reach one with a typed way to die, or out of the model."""
         targets = self._diagram.targets
         dying = [
             transition.source
@@ -190,7 +190,7 @@ class Gaps:
 
 
 def typed_until(specification: Specification, horizon: float) -> float:
-    """The first time, from the horizon on, at which some move's entries all end."""
+    """The first time, from the horizon on, at which some transition's entries all end."""
     ends = defaultdict[tuple[Arm, int, int], float](float)
     for arm in dict.fromkeys(specification.arms):
         for transition in (transition for transition in arm.transitions if transition.kind != "population"):
@@ -209,7 +209,7 @@ def _uncovered(windows: list[Window], horizon: float) -> list[Window]:
 
 
 def on_other_endings(settings: Settings, specification: Specification, are_likely: bool) -> Iterator[Finding]:
-    """On states with no move out that are not named for death, and that are ``likely`` or not to be alive."""
+    """On absorbing states that are not named for death, and that are ``likely`` or not to be alive."""
     diagram = specification.diagram
     deaths = [
         state
@@ -220,9 +220,12 @@ def on_other_endings(settings: Settings, specification: Specification, are_likel
     is_chosen = settings.diagram.absorbing is not None
     is_likely = not is_chosen and (bool(deaths) or any(map(_ALIVE.search, others)))
     if others and is_likely == are_likely:
-        text = f"No move leaves {listing(others)}, so those who get there count as dead: they have no more "
+        text = (
+            f"No transition leaves {listing(others)}, so those who get there count as dead: they have no "
+            "more "
+        )
         text += "life-years, QALYs or costs."
         if is_likely:
-            text += " If they live on, add their move to death."
+            text += " If they live on, add their transition to death."
         remedy = Remedy.setting("That is a state of death", "population.deaths", diagram.final)
         yield Finding(text, (remedy,) if is_likely else (), "cohort.moves")

@@ -1,4 +1,4 @@
-"""A typed model whose estimates are the means of its draws, as in a probabilistic base case."""
+"""A Markov model whose estimates are the means of its draws, as in a probabilistic base case."""
 
 from dataclasses import replace
 

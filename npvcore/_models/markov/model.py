@@ -1,4 +1,4 @@
-"""The decision model of typed numbers. Its estimate is the model at those, and its errors come from draws."""
+"""The decision Markov cohort model. Its estimate is the model at those, and its errors come from draws."""
 
 from collections.abc import Iterator
 from functools import cached_property, reduce

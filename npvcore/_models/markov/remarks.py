@@ -1,4 +1,4 @@
-"""Settings that a typed model cannot use, the conventions that bear on it, and the model in words."""
+"""Settings that a Markov model cannot use, the conventions that bear on it, and the model in words."""
 
 import math
 from collections.abc import Iterator
@@ -28,23 +28,25 @@ _OF_PATIENTS = ("by_arm", "mortality", "death_state", "female", "age_at")
 
 def in_words(cohort: MarkovCohort) -> str:
     if cohort.cycle is None:
-        return "A model of typed numbers, in continuous time."
+        return "A Markov cohort model, in continuous time."
     rule = (
         COUNTING[cohort.counting] if isinstance(cohort.counting, str) else "each time by a weight of its own"
     )
-    return f"A model of typed numbers, in cycles of {period_in_words(cohort.cycle)}, which counts {rule}."
+    return f"A Markov cohort model, in cycles of {period_in_words(cohort.cycle)}, which counts {rule}."
 
 
 def refuse_what_needs_records(settings: Settings) -> None:
     if settings.outside_arms:
         text = (
-            "An arm from outside the trial is like one that has patients. In a typed model, add an arm with "
+            "An external comparator is like one that has patients. In a Markov model, add an arm with "
             "an effect instead."
         )
-        raise refusal(Finding(text, (Remedy.setting("Remove the outside arms", "outside_arms", None),)))
+        raise refusal(
+            Finding(text, (Remedy.setting("Remove the external comparators", "outside_arms", None),))
+        )
     for item in (item for item in settings.valuation.schedule if item.stops):
         text = (
-            f'"{item.name}" stops at a time that each patient has, and a typed model has no patients. '
+            f'"{item.name}" stops at a time that each patient has, and a Markov model has no patients. '
             "Give it an end, or add a state for those who have stopped."
         )
         raise refusal(Finding(text, setting="valuation.schedule"))
@@ -63,7 +65,7 @@ def unused_settings(settings: Settings, specification: Specification, span: Span
         paths += [(section, key) for key in some if key in raw.get(section, {})]
     if paths:
         text = (
-            "These settings are for patients' records, and a typed model does not use them: "
+            "These settings are for patients' records, and a Markov model does not use them: "
             f"{listing(map('.'.join, paths), 20)}."
         )
         yield Finding(text, (Remedy("Remove them", dict.fromkeys(paths)),))
@@ -73,8 +75,8 @@ def unused_settings(settings: Settings, specification: Specification, span: Span
     )
     if population.life_table and not follows_table and settings.valuation.horizon:
         yield Finding(
-            "No move follows the life table, which sets no floor in a typed model. Give a move to death a "
-            "multiple of the population's mortality.",
+            "No transition follows the life table, which sets no floor in a Markov model. Give a transition "
+            "to death a multiple of the population's mortality.",
             setting="cohort.moves",
         )
     elif not (population.life_table or population.utility_by_age) and set(raw.get("population", {})) - {
@@ -89,14 +91,15 @@ def unused_settings(settings: Settings, specification: Specification, span: Span
     ):
         remedy = Remedy("Remove them", {("cohort", key): None for key in keys})
         yield Finding(
-            "Time is continuous, so the rules for counting and for competing moves in a cycle are not used.",
+            "Time is continuous, so the rules for counting and for competing transitions in a cycle are not "
+            "used.",
             (remedy,),
             "cohort.cycle",
         )
     elif "competing" in raw["cohort"] and not _after_death(specification, (*HAZARDS, *_FOR_A_CYCLE)):
         yield Finding(
-            "No state has both a move to death and another with a number, so death coming first changes "
-            "nothing.",
+            "No state has both a transition to death and another with a number, so death coming first "
+            "changes nothing.",
             (Remedy.setting("Remove that rule", "cohort.competing", None),),
             "cohort.competing",
         )
@@ -149,8 +152,8 @@ def conventions(settings: Settings, specification: Specification, span: Span) ->
     on_death = [ratio.number.label for ratio in risks if is_death[list(ratio.arrows)].any()]
     if on_death and _after_death(specification, (*HAZARDS, *_FOR_A_CYCLE)):
         yield Finding(
-            f"{listing(dict.fromkeys(on_death))} acts last, so the other moves stay those of the people who "
-            "would survive the cycle without it. To let them follow, type a hazard ratio instead.",
+            f"{listing(dict.fromkeys(on_death))} acts last, so the other transitions stay those of the "
+            "people who would survive the cycle without it. To let them follow, type a hazard ratio instead.",
             setting="cohort.effects",
         )
     if isinstance(cohort.counting, tuple):
@@ -189,7 +192,7 @@ def on_outliving(specification: Specification, horizon: float) -> Iterator[Findi
     if found:
         yield Finding(
             f"An effect cuts the life table's mortality in {listing(found)} to below the general "
-            "population's. If it acts on the disease alone, name the moves that it is on, or add the "
+            "population's. If it acts on the disease alone, name the transitions that it is on, or add the "
             "disease's deaths as an entry of their own. If it is meant, give each arm its own multiple "
             "instead.",
             setting="cohort.effects",

@@ -1,4 +1,4 @@
-"""One estimate of the memory and the work that a typed model takes, so that too large a one is refused.
+"""One estimate of the memory and the work that a Markov model takes, so that too large a one is refused.
 
 Work is in operations, each about as long as arithmetic on one figure of an array.
 """

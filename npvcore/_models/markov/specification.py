@@ -1,4 +1,4 @@
-"""A typed model's diagram, and each arm's moves and effects, checked."""
+"""A Markov model's diagram, and each arm's transitions and effects, checked."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -68,7 +68,7 @@ class Specification:
             raise refusal(Finding(text, (Remedy.setting(f"Use {FEWEST_DRAWS:,}", "cohort.draws", None),)))
         for entry in (*cohort.transitions, *cohort.effects):
             if entry.arm not in (None, *cohort.arms):
-                raise unknown_name("arm", str(entry.arm), cohort.arms, "the typed model")
+                raise unknown_name("arm", str(entry.arm), cohort.arms, "the Markov model")
         taken, has_cycles = set[str](), cohort.cycle is not None
         with _concerning("cohort.moves"):
             self.transitions = [
@@ -131,8 +131,8 @@ class Specification:
         for ratio in self.ratios:
             if not ratio.arrows:
                 yield Finding(
-                    f"{ratio.number.label} names no move that has a number, so it changes nothing. Check its "
-                    "states.",
+                    f"{ratio.number.label} names no transition that has a number, so it changes nothing. "
+                    "Check its states.",
                     setting="cohort.effects",
                 )
         for arm, name in zip(self.arms, self.cohort.arms, strict=True):
@@ -168,8 +168,8 @@ class Specification:
             overlap = min(one.window.until, other.window.until) > max(one.window.after, other.window.after)
             if one.source == other.source and (overlap or one.on_state_clock != other.on_state_clock):
                 raise InputError(
-                    f'Two moves out of "{self.diagram.states[one.source]}" take the rest at one time. Give '
-                    "one of them a number.",
+                    f'Two transitions out of "{self.diagram.states[one.source]}" take the rest at one time. '
+                    "Give one of them a number.",
                     setting="cohort.moves",
                 )
         return Arm(tuple(transitions), tuple(ratios))
@@ -192,8 +192,8 @@ class Specification:
             return None
         states = listing(np.array(self.diagram.states)[~is_reached])
         return Finding(
-            f"Nobody starts in {states}, and no move leads there. Add a move into it or a share who start "
-            "there, or check its spelling.",
+            f"Nobody starts in {states}, and no transition leads there. Add a transition into it or a share "
+            "who start there, or check its spelling.",
             setting="cohort.moves",
         )
 
@@ -218,7 +218,7 @@ def _diagram(cohort: MarkovCohort, drawn: DiagramSettings) -> Diagram:
     arrows = [pair for pair in ends if pair[0] != pair[1]] if drawn.transitions is None else drawn.transitions
     if not arrows:
         raise InputError(
-            "The typed model has no move from one state to another. Give one.", setting="cohort.moves"
+            "The Markov model has no transition from one state to another. Give one.", setting="cohort.moves"
         )
     return Diagram.of(states, arrows, drawn.absorbing)
 
@@ -226,8 +226,8 @@ def _diagram(cohort: MarkovCohort, drawn: DiagramSettings) -> Diagram:
 def _general(population: Population, table: LifeTable | None, is_needed: bool) -> GeneralPopulation | None:
     if is_needed and table is None:
         text = (
-            "A move follows the general population's mortality, and there is no life table. Give one, with "
-            "the cohort's age."
+            "A transition follows the general population's mortality, and there is no life table. Give one, "
+            "with the cohort's age."
         )
         remedies = (
             Remedy.setting(f"Use the {name[:2].upper()} life table", "population.life_table", name)

@@ -27,7 +27,7 @@ Tables = dict[tuple[int, int], Table]
 
 
 class Hazard(Protocol):
-    """Of one move."""
+    """Of one transition."""
 
     @property
     def on_state_clock(self) -> bool: ...
@@ -54,7 +54,7 @@ class Assumptions:
     is_reset: Mask
     cost_periods: Floats
     jumps: list[tuple[int, float, float]]
-    """The arrow of each move that comes at a set time in its state, and the two ends of that moment."""
+    """The arrow of each transition that comes at a set time in its state, and the two ends of that moment."""
     waning: tuple[float, float] | None
     reference: int | None
     """The arm whose hazards the others' wane to."""
@@ -73,8 +73,8 @@ def bounds_of(window: PaymentWindow) -> tuple[float, float]:
 
 class ProjectionGrid:
     """A *trace* has the shape (times, columns). Its columns are the probability of each state, and then, for
-    the step up to that time, the years in each state and the moves on each arrow, by band of time in the
-    state.
+    the step up to that time, the years in each state and the transitions on each arrow, by band of time in
+    the state.
 
     The arrows are the diagram's, and then those that take the population's deaths where it has none.
     """
@@ -171,7 +171,7 @@ class ProjectionGrid:
         return result
 
     def amounts(self, trace: Floats) -> Floats:
-        """Shape (steps, streams, bands): a view of the years and the moves."""
+        """Shape (steps, streams, bands): a view of the years and the transitions."""
         return trace[..., 1:, self.states :].reshape(
             *trace.shape[:-2], len(self.middles), self.streams, self.bands
         )
@@ -187,7 +187,7 @@ class ProjectionGrid:
         return worth
 
     def marked(self, traces: Floats, marks: Floats) -> Floats:
-        """Each profile's trace with its years, and its moves, times its two ``marks``."""
+        """Each profile's trace with its years, and its transitions, times its two ``marks``."""
         counts = np.array([self.states * (1 + self.bands), (self.streams - self.states) * self.bands])
         return traces * np.repeat(marks, counts, axis=1)[:, None]
 

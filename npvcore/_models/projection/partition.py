@@ -1,7 +1,8 @@
-"""Two curves in place of three moves: F, the chance of being in the first state, and S, of being alive.
+"""Two curves in place of three transitions: F, the chance of being in the first state, and S, of being alive.
 
-The states hold min(F, S), S − min(F, S) and 1 − S. The moves follow from the share of exits from the first
-state that are deaths. While the curves are crossed nobody is in the later state, so every exit is a death.
+The states hold min(F, S), S − min(F, S) and 1 − S. The transitions follow from the share of exits from the
+first state that are deaths. While the curves are crossed nobody is in the later state, so every exit is a
+death.
 """
 
 from collections.abc import Sequence
@@ -79,7 +80,7 @@ class PartitionedGrid(ProjectionGrid):
     def _implied(
         self, leaving: Floats, dying: Floats, share: Floats, background: Floats, mass: Floats
     ) -> tuple[Floats, Floats]:
-        """The probabilities (profiles, times, states), and the years and moves (profiles, steps, streams)."""
+        """Probabilities (profiles, times, states); years and transitions (profiles, steps, streams)."""
         (first, later, dead), network, lengths = self._partition, self.network, np.diff(self.times)
         log_free, log_alive = (
             np.log(np.maximum(begun, _NOBODY))[:, None] - np.cumsum(np.insert(rate * lengths, 0, 0, 1), 1)
@@ -117,7 +118,7 @@ class PartitionedGrid(ProjectionGrid):
         return occupancy, totals
 
     def _shares_of_bands(self, totals: Floats, mass: Floats, cohorts: tuple[Floats, Floats]) -> Floats:
-        """By the time in the state, from the transition model that has these moves on the study's clock."""
+        """By the time in the state, from the model that has these transitions on the study's clock."""
         years, transitions = totals[..., self.network.sources], totals[..., self.states :]
         rates = np.minimum(divide(transitions, np.maximum(years, transitions / FASTEST)), FASTEST)
         tables = {(arrow, 0): Table(rates[..., arrow], False) for arrow in range(rates.shape[-1])}

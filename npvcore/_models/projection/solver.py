@@ -91,7 +91,7 @@ def project(
     """From cohorts (states, cohorts), the longest there first.
 
     The results are the probabilities (times, states), and for each step the years (steps, states, bands) and
-    the moves (steps, arrows, bands).
+    the transitions (steps, arrows, bands).
     """
     sources, targets, _, _, is_living, _, is_tracked, edges = network
     steps, (states, given), arrows, bands = len(times) - 1, mass.shape, len(sources), len(edges)
@@ -190,7 +190,7 @@ def _age(
     network: Network,
     hazards: Hazards,
 ) -> None:
-    """Carry a state's cohorts through a step, and add up their years and their moves."""
+    """Carry a state's cohorts through a step, and add up their years and their transitions."""
     _, _, is_death, dying, _, is_reset, is_tracked, edges = network
     length = times[step + 1] - times[step]
     for cohort in range(len(cohorts)):

@@ -246,7 +246,7 @@ def _on_cover(fit: Fit, where: str, horizon: float) -> Iterator[str]:
     if histories.lumps.of_transition.any() and len(unseen := np.setdiff1d(made[made >= 0], seen.arrow)):
         transitions = listing(arrow_label(*diagram.arrows[arrow]) for arrow in unseen)
         yield (
-            f"Nobody{where} is covered when they make the move {transitions}, so it adds no observed "
+            f"Nobody{where} is covered when they make the transition {transitions}, so it adds no observed "
             "cost. Type a "
             "price."
         )

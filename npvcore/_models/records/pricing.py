@@ -176,10 +176,10 @@ def _refuse_costs_in_no_time(histories: Histories, valuation: Valuation) -> None
     if costs := {item: item.cost for item in items if is_due_on_entry(item)}:
         text = (
             f"{listing(item.name for item in costs)} is paid in a state that takes no time, where regression "
-            "can fit no rate. Make it the cost of the move there, which is the same thing."
+            "can fit no rate. Make it the cost of the transition there, which is the same thing."
         )
         raise refusal(
-            Finding(text, (paid_at_the_transition("Pay it at the move", valuation.schedule, costs),))
+            Finding(text, (paid_at_the_transition("Pay it at the transition", valuation.schedule, costs),))
         )
 
 

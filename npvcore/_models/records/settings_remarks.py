@@ -43,7 +43,8 @@ def settings_warnings(cohort: Cohort, settings: Settings) -> list[Finding]:
     elif outside := [name for name in model.censoring_covariates if name not in model.main_effects]:
         text = (
             f"Dropout may depend on {listing(outside)}, but on the regression route only the costs are "
-            "weighted for that. The chances of each move allow for dropout by way of their own covariates."
+            "weighted for that. The chances of each transition allow for dropout by way of their own "
+            "covariates."
         )
         remedy = Remedy.setting(
             f"Add {listing(outside)} to those", "model.covariates", [*model.covariates, *outside]

@@ -32,8 +32,8 @@ def evidence(said: Wording) -> Point:
         words = [
             "Patients move between states of health "
             f"{f'in steps of {period_in_words(cycle)}' if cycle else 'at any time'}.",
-            f"The moves rest on {counted(len(numbers), 'number')}, and the intervals allow for the error of "
-            f"{'all' if uncertain == len(numbers) else uncertain or 'none'} of them.",
+            f"The transitions rest on {counted(len(numbers), 'number')}, and the intervals allow for the "
+            f"error of {'all' if uncertain == len(numbers) else uncertain or 'none'} of them.",
         ]
         return Point("The evidence is a model of set numbers, with no patients' records", words)
     cohort, counts = analysis.records.cohort, description.arm_counts(analysis.records.cohort)
@@ -108,7 +108,7 @@ def cautions(said: Wording) -> list[str]:
             (transition.origin, transition.to, transition.arm, transition.after)
             for transition in analysis.settings.cohort.transitions
         ]
-        more += ["Where a move has two numbers, their risks add."] * (
+        more += ["Where a transition has two numbers, their risks add."] * (
             len(set(transitions)) < len(transitions)
         )
         return ["Nothing was tested against patients.", *found, *numbers[:most], *more]

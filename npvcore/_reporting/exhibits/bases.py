@@ -34,7 +34,7 @@ def bases_table(appraisal: Appraisal) -> Table:
     if appraisal.rivals and analysis.has_costs:
         columns += [Column(f"Cost per {appraisal.unit} (ICER)", ratios, money), Column("Best value", best)]
     if not analysis.has_two_bases:
-        return Table(_TITLE, columns, "no number of a typed model is drawn.")
+        return Table(_TITLE, columns, "no number of a Markov model is drawn.")
     note = (
         "The two differ where the results are curved in an uncertain number. Agencies ask for the mean, as "
         f"the probabilistic result. All other figures are by {NAMES[analysis.settings.decision.basis]}."

@@ -205,10 +205,10 @@ def _in_use(by_arm: Sequence[Estimate]) -> list[int]:
 
 
 def _on_lines(analysis: Analysis, items: Items, columns: Mapping[str, Floats]) -> str:
-    """A table has a line's part in each state, so this gives the whole. A key says whose it is."""
+    """A table has an item's part in each state, so this gives the whole. A key says whose it is."""
     if not any(stream.item for stream in items.streams):
         return ""
-    sentences, amount = ['A row "While in" leaves out the named lines.'], Style(analysis).money
+    sentences, amount = ['A row "While in" leaves out the named items.'], Style(analysis).money
     for item in np.flatnonzero(items.is_joined):
         if wholes := [amount(costs[item]) + whose for whose, costs in columns.items() if costs[item]]:
             sentences.append(f"In all states, {items.labels[item]} comes to {in_a_row(wholes)}.")

@@ -72,13 +72,13 @@ def transition_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool
     staying = Axis("Not yet moved", is_percent=True, range=(0, 1.02) if to_horizon else None)
     smoothed = "The data are smoothed. The curves are shown before any floor, waning or cure."
     return [
-        chart("survival", staying, f"Kaplan–Meier{since} as if no other move could happen."),
-        chart("hazard", Axis("Moves a year, per patient at risk", range=(0, top)), smoothed),
+        chart("survival", staying, f"Kaplan–Meier{since} as if no other transition could happen."),
+        chart("hazard", Axis("Transitions a year, per patient at risk", range=(0, top)), smoothed),
     ]
 
 
 def fits_table(analysis: Analysis, arrow: int | None = None) -> Table:
-    """Of one move, or of all."""
+    """Of one transition, or of all."""
     lifetime, rows = _lifetime(analysis), list[tuple[str, str, float, float, str]]()
     for transition, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
         if arrow not in (None, transition.arrow) or not transition.groups:
@@ -145,7 +145,7 @@ def chosen_table(analysis: Analysis) -> Table:
         Column(name, [row[place] for row in rows], *[count] * (name == "Events"))
         for place, name in enumerate(("Move", "Arm", "Events", "Family", "Clock", "Form"))
     ]
-    note = "t is in years. A move that is not listed has a fitted hazard of 0."
+    note = "t is in years. A transition that is not listed has a fitted hazard of 0."
     return Table("The chosen curves", columns, note)
 
 
@@ -244,7 +244,7 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
     if lifetime.partition:
         first, later = (analysis.diagram.states[state] for state in lifetime.partition[:2])
         items["Structure"] = (
-            f"Survival is partitioned: {later} holds those who are alive and not in {first}. The moves "
+            f"Survival is partitioned: {later} holds those who are alive and not in {first}. The transitions "
             f"follow from the share of exits from {first} that were deaths."
         )
     if settings.reset and not lifetime.partition:
@@ -287,8 +287,8 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
                 )
             if not lifetime.is_added and len(analysis.diagram.absorbing) > 1:
                 items["Mortality"] += (
-                    f" Moves to {in_a_row(list(compress(analysis.diagram.states, lifetime.is_death)))} count "
-                    "as deaths."
+                    f" Transitions to {in_a_row(list(compress(analysis.diagram.states, lifetime.is_death)))} "
+                    "count as deaths."
                 )
         if population.utility_by_age:
             norms = "the analyst's norms" if population.utility_norms else "Ara and Brazier (2010)"
@@ -358,7 +358,7 @@ def carried_table(analysis: Analysis) -> Table:
             f"{term} {in_digits(mean)}" for term, mean in zip(design.terms, design.centre, strict=True)
         )
         note += f" The costs are for the mean patient ({at})."
-        for subject, coefficients in zip(("a year", "a move"), effects.coefficients, strict=True):
+        for subject, coefficients in zip(("a year", "a transition"), effects.coefficients, strict=True):
             if coefficients.any():
                 each = zip(terms.names, coefficients / terms.scale, strict=True)
                 note += (

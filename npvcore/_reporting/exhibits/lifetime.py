@@ -133,11 +133,11 @@ def families_table(analysis: Analysis) -> Table:
         ]
     families = alternatives.by_family(analysis)
     if unusable := [family_label(str(one.family)) for one in families if one.analysis is None]:
-        notes.append(f"Cannot be used for every move: {', '.join(unusable)}.")
+        notes.append(f"Cannot be used for every transition: {', '.join(unusable)}.")
     if poor := [family_label(str(one.family)) for one in families if one.analysis and not one.fits_well]:
         notes.append(
-            "These fit some move poorly or implausibly, so the chart and the verdict try them only on the "
-            f"other moves: {', '.join(poor)}."
+            "These fit some transition poorly or implausibly, so the chart and the verdict try them only on "
+            f"the other transitions: {', '.join(poor)}."
         )
     for other in alternatives.by_assumption(analysis):
         lifetime = other.analysis and other.analysis.lifetime
@@ -221,7 +221,7 @@ def general_survival(analysis: Analysis, times: Floats) -> dict[str, Floats]:
 
 
 def _every(analysis: Analysis) -> dict[str, Analysis]:
-    """A family on some moves alone has a row only where it makes another arm the best value."""
+    """A family on some transitions alone has a row only where it makes another arm the best value."""
     deciding = (
         family
         for family in alternatives.by_family(analysis, must_fit_well=True)

@@ -1,4 +1,4 @@
-"""A typed model's numbers, its trace, and how its cycles are counted."""
+"""A Markov model's numbers, its trace, and how its cycles are counted."""
 
 import numpy as np
 
@@ -90,7 +90,7 @@ def comparator_table(analysis: Analysis) -> Table:
         Column("Until", [duration(arm.until) if arm.until else "No end" for arm, _, _ in rows]),
         Column("Source", [arm.source or "Not stated" for arm, _, _ in rows]),
     ]
-    return Table("Arms from outside the trial", columns)
+    return Table("External comparators", columns)
 
 
 def first_cycle_table(analysis: Analysis, arm: int) -> Table:

@@ -28,8 +28,8 @@ def hazard_chart(diagnostics: Diagnostics) -> Chart:
             series.append(Series.intervals(part, colour, shown))
     labels = [term_in_words(diagnostics, h.term) + f" ({h.part})" * (len(series) > 1) for h in hazards]
     note = (
-        "Right of 1, the move comes sooner, and left of 1, later; for a measurement, the ratio is for each "
-        "unit of it. Keep a covariate that matters clinically even if its interval crosses 1."
+        "Right of 1, the transition comes sooner, and left of 1, later; for a measurement, the ratio is for "
+        "each unit of it. Keep a covariate that matters clinically even if its interval crosses 1."
     )
     if left_out:
         note += f" These are the first {_MOST_RATIOS}; the table has them all."

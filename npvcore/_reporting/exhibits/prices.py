@@ -69,7 +69,7 @@ def schedule_table(analysis: Analysis) -> Table:
         ),
         Column("Source", [item.source or "Not stated" for item in items]),
     ]
-    note = "Lines add to each other, and to the plain prices and utilities." * bool(items)
+    note = "Items add to each other, and to the plain prices and utilities." * bool(items)
     return Table("Schedule of prices and utilities", columns, note)
 
 
@@ -154,7 +154,7 @@ def item_amount(item: Item, currency: str) -> str:
 
 def when_due(item: Item) -> str:
     if item.to is not None:
-        return f"At each move to {item.to}"
+        return f"At each transition to {item.to}"
     zero = "entering the state" if item.clock == "state" else "the start"
     if item.at is not None:
         return (

@@ -1,4 +1,4 @@
-"""The extra cost, or one arm's cost, as a few parts that add up to it as they are shown."""
+"""The incremental cost, or one arm's cost, as a few parts that add up to it as they are shown."""
 
 from dataclasses import dataclass
 
@@ -105,7 +105,7 @@ def _name(analysis: Analysis, stream: Stream, arms: list[int]) -> str:
     if stream.kind == "initial":
         return "up-front costs"
     if stream.kind == "transition":
-        return f"moves from {stream.states[0]} to {stream.states[1]}"
+        return f"transitions from {stream.states[0]} to {stream.states[1]}"
     has_items = any(
         part.item
         and part.states == stream.states

@@ -48,7 +48,7 @@ class CycleTotals:
     def write(self, tunnels: list[list[list[Term]]], unmoved: dict[int, list[Term]]) -> Totals:
         """From the cells of each row, by state and by the cycles spent there.
 
-        ``unmoved`` has each row's cell of those who have been in a state from the start, where a line asks.
+        ``unmoved`` has each row's cell of those who have been in a state from the start, where an item asks.
         """
         analysis, columns, inputs = self._analysis, self._columns, self._inputs
         times = np.arange(self._cycles + 1.0) * self._length
@@ -82,7 +82,7 @@ class CycleTotals:
                         sum_product(ranged(columns[in_state(state)]), ranged(counted), factors[kind]),
                     )
                 )
-        for name in (f"Moves {arrow_label(*ends)}" for ends in self._diagram.arrows):
+        for name in (f"Transitions {arrow_label(*ends)}" for ends in self._diagram.arrows):
             columns.put(name, 0, term(0))
             totals.transitions.append(
                 columns.total(
@@ -124,7 +124,7 @@ class CycleTotals:
         counted: Term,
         unmoved: dict[int, list[Term]],
     ) -> Amount:
-        """Of one window of a line, at a row's time."""
+        """Of one window of an item, at a row's time."""
         if not window.on_state_clock:
             there = self._columns.at(in_state(self._diagram.states[window.state]), row)
             is_limited = window.at is not None or window.after > 0 or window.until < math.inf

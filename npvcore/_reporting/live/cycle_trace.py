@@ -1,4 +1,4 @@
-"""The trace of a typed model in cycles, as formulas on its numbers. A state's clock becomes tunnel states."""
+"""A Markov model's trace in cycles, as formulas on its numbers. A state's clock becomes tunnel states."""
 
 import math
 from collections import defaultdict
@@ -67,7 +67,7 @@ def is_live(transition: Transition, family: str | None) -> bool:
 
 
 class CycleTrace:
-    """Row k holds the time k c, and the chances and the moves of the cycle that ends then."""
+    """Row k holds the time k c, and the chances and the transitions of the cycle that ends then."""
 
     def __init__(self, analysis: Analysis, inputs: Inputs, arm: int, cycles: int) -> None:
         model = analysis.model
@@ -87,8 +87,8 @@ class CycleTrace:
 
     def write(self, sheet: Sheet) -> Totals:
         sheet.notes(
-            "Each row holds a time, and the chances and moves of the cycle that ends then. Grey figures are "
-            "values."
+            "Each row holds a time, and the chances and transitions of the cycle that ends then. Grey "
+            "figures are values."
         )
         self._columns = columns = Columns(sheet, KINDS)
         diagram, rows = self._diagram, range(self._cycles + 1)
@@ -170,7 +170,7 @@ class CycleTrace:
                 ]
             )
         moved = [
-            columns.put(f"Moves {arrow_label(*ends)}", row, added(flows[arrow]))
+            columns.put(f"Transitions {arrow_label(*ends)}", row, added(flows[arrow]))
             for arrow, ends in enumerate(diagram.arrows)
         ]
         now = []
@@ -186,7 +186,7 @@ class CycleTrace:
         )
 
     def _chances(self, state: int, row: int, spent: int | None) -> tuple[dict[int, Term], Term, Term]:
-        """Of each move, of staying, and the remainder before any move takes it."""
+        """Of each transition, of staying, and the remainder before any transition takes it."""
         diagram, exits = self._diagram, self._exits[state]
         ending = "" if spent is None else f", after {spent} cycles there"
 

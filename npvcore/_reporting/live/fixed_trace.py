@@ -1,4 +1,4 @@
-"""A trace whose shares, years, moves and observed costs are values. Only its discounting is live."""
+"""A trace whose shares, years, transitions and observed costs are values. Only its discounting is live."""
 
 import math
 
@@ -96,7 +96,7 @@ class FixedTraces:
                 years.append(total(name, kind))
         transitions = amounts[:, layout.transitions] + amounts[:, layout.opening_transitions]
         totals.transitions = [
-            total(values(f"Moves {arrow_label(*ends)}", transitions[:, arrow]), COSTS)
+            total(values(f"Transitions {arrow_label(*ends)}", transitions[:, arrow]), COSTS)
             for arrow, ends in enumerate(diagram.arrows)
         ]
         for key, name, windows in items_of(analysis, arm):

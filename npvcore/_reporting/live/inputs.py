@@ -216,7 +216,7 @@ class Inputs:
         """By place in the schedule, and whether it is the utility: the amount a year, or once."""
         if not items:
             return
-        sheet.line("Named lines")
+        sheet.line("Named items")
         sheet.header(["", "Cost", "Utility"])
         for place, item in enumerate(items):
             sheet.text(sheet.row, 0, item.name)

@@ -57,6 +57,6 @@ def items_of(analysis: Analysis, arm: int) -> Iterator[tuple[tuple[int, bool], s
                 what = "Years" if item.at is None else "Times due"
                 yield (
                     (place, is_effect),
-                    f"{what} of line {place + 1}, {item.name}{' (utility)' * is_effect}",
+                    f"{what} of item {place + 1}, {item.name}{' (utility)' * is_effect}",
                     windows,
                 )

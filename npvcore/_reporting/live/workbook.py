@@ -162,11 +162,11 @@ def _not_followed(analysis: Analysis, has_formulas: bool) -> list[str]:
                 "At another horizon npvcore refits the models of cost and dropout, and this workbook does "
                 "not."
             )
-        texts += ["The hazard ratios of an arm from outside the trial are fixed in its trace."] * bool(
+        texts += ["The hazard ratios of an external comparator are fixed in its trace."] * bool(
             analysis.outside_arms
         )
     if analysis.settings.valuation.schedule:
-        texts.append("A line's amount is live. Its times, its state and its arm are fixed.")
+        texts.append("An item's amount is live. Its times, its state and its arm are fixed.")
     if not has_formulas:
         texts.append(
             "Each step is discounted from its middle, and a horizon inside a step counts that share of it."

@@ -1,4 +1,4 @@
-"""Arms from outside the trial."""
+"""External comparators."""
 
 from functools import partial
 from typing import Any
@@ -19,7 +19,7 @@ from npvcore._settings.parsing import remedied
 _ENDPOINTS = {"progression_free": "Progression or death", "survival": "Death"}
 _PARTS = {"ratio": "Hazard ratio", "lower": "Lower 95%", "upper": "Upper 95%"}
 Subject = str | tuple[str, str]
-"""An endpoint or a move."""
+"""An endpoint or a transition."""
 
 
 def outside_arms(workspace: Workspace, analysis: Analysis) -> None:
@@ -38,7 +38,7 @@ def outside_arms(workspace: Workspace, analysis: Analysis) -> None:
             if Partition.of(diagram) or len(diagram.living) == 1
             else []
         )
-        options = {True: "Endpoints", False: "Single moves"}
+        options = {True: "Endpoints", False: "Single transitions"}
         is_of_endpoints = bool(endpoints) and controls.view(
             st.radio, "The published ratios are for", "outside kind", True, options=options, horizontal=True
         )

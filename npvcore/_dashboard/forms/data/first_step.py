@@ -125,7 +125,7 @@ class FirstStep:
 
     @property
     def _row(self) -> Row:
-        """The treatment's line, which is named for its arm; or what it will be once it has a price.
+        """The treatment's item, which is named for its arm; or what it will be once it has a price.
 
         While it is paid once, its state and its duration wait here, unused.
         """

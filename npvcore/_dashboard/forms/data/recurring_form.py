@@ -27,7 +27,7 @@ _IN_A_LOG = ("stop", "length", "cost")
 class RecurringForm(DraftWidgets):
     def draw(self, table: Table) -> None:
         events = self._data.recurring or {}
-        show.caption("Each one is a move into its state and one back, so it can be priced every time.")
+        show.caption("Each one is a transition into its state and one back, so it can be priced every time.")
         for number, (name, event) in enumerate(events.items(), 1):
             with st.container(border=True):
                 self._event(table, f"Recurring {number}", name, event)

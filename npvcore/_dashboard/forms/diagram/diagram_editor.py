@@ -85,7 +85,7 @@ def canvas(workspace: Workspace) -> None:
             transitions = listing((f"{arrow_label(*arrow)} ({counts[arrow]:,})" for arrow in missing), 12)
             st.error(
                 show.plain(
-                    f"The data have moves that this diagram lacks: {transitions}. Until it fits them, "
+                    f"The data have transitions that this diagram lacks: {transitions}. Until it fits them, "
                     "results use "
                     "the earlier diagram."
                 )

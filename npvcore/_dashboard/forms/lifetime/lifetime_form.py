@@ -36,13 +36,13 @@ class LifetimeForm:
 
     def family_for_all(self) -> None:
         mixed = (
-            {"": "Set move by move"}
+            {"": "Set transition by transition"}
             if self._settings.transitions or as_dict(self._settings.endpoints)
             else {}
         )
         controls.bound(
             st.selectbox,
-            "Curve for every move",
+            "Curve for every transition",
             "" if mixed else self._settings.family,
             lambda name: self._set(family=name, transitions=[], endpoints={}),
             width=260,
@@ -124,7 +124,7 @@ class LifetimeForm:
                     horizontal=True,
                     help="Cancer appraisals often fit progression-free and overall survival.",
                     options={
-                        "transitions": "Each move",
+                        "transitions": "Each transition",
                         "partitioned": "Two endpoints (partitioned survival)",
                     },
                 )

@@ -99,7 +99,7 @@ class PopulationForm:
             text = (
                 "With one, nobody outlives people of their age and sex."
                 if self._analysis.has_records
-                else "For the moves that are a multiple of the population's mortality."
+                else "For the transitions that are a multiple of the population's mortality."
             )
             controls.bound(
                 st.selectbox,
@@ -154,7 +154,7 @@ class PopulationForm:
                 "population.deaths",
                 options=final,
                 placeholder="All of them",
-                help="The floor is on the moves to these together.",
+                help="The floor is on the transitions to these together.",
             )
 
     def _utility(self) -> None:

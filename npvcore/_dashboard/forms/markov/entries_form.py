@@ -1,4 +1,4 @@
-"""A typed model's effects, all that its matrix cannot hold, and its cohort."""
+"""A Markov model's effects, all that its matrix cannot hold, and its cohort."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -91,7 +91,7 @@ class EntriesForm:
             ):
                 column.text_input(label, key=f"effect:{key}")
             transition, until, source, button = st.columns([3, 3, 4, 2], vertical_alignment="bottom")
-            transitions = {(_ANY, _ANY): "Every move"} | {
+            transitions = {(_ANY, _ANY): "Every transition"} | {
                 arrow: arrow_label(*arrow) for arrow in self._workspace.sketch.arrows
             }
             transition.selectbox("On", transitions, format_func=transitions.__getitem__, key="effect:move")
@@ -125,7 +125,7 @@ class EntriesForm:
             "se": text("Standard error", help=_CURVE),
         }
         self._grid("moves", rows, columns | {"clock": choice("Time counts from", options=list(_CLOCKS))}, ())
-        st.caption("Entries for one move add up. Type in the last row to add one.")
+        st.caption("Entries for one transition add up. Type in the last row to add one.")
 
     def cohort(self) -> None:
         workspace, cohort = self._workspace, self._cohort
@@ -139,10 +139,13 @@ class EntriesForm:
             )
             if cohort.cycle:
                 options = {"rates": "They compete", "death_first": "Death comes first"}
-                text = "If death comes first, the chances of other moves are for those who survive the cycle."
+                text = (
+                    "If death comes first, the chances of other transitions are for those who survive the "
+                    "cycle."
+                )
                 controls.setting(
                     st.selectbox,
-                    "Death and other moves in one cycle",
+                    "Death and other transitions in one cycle",
                     "cohort.competing",
                     options=options,
                     help=text,

@@ -1,4 +1,4 @@
-"""A typed model's arms, its cycles, and its matrix."""
+"""A Markov model's arms, its cycles, and its matrix."""
 
 import pandas as pd
 import streamlit as st

@@ -1,4 +1,4 @@
-"""What there is to say of a typed model's inputs, beside them."""
+"""What there is to say of a Markov model's inputs, beside them."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""A trial that is simulated from the typed model, beside the model's exact result."""
+"""A trial that is simulated from the Markov model, beside the model's exact result."""
 
 import streamlit as st
 

@@ -23,7 +23,7 @@ CLOCKS = {"The start": "study", "Entering the state": "state"}
 
 @dataclass(frozen=True)
 class Row:
-    """A row with no name is a plain price or utility. One with a name is a line, which adds to those."""
+    """A row with no name is a plain price or utility. One with a name is an item, which adds to those."""
 
     name: str | None = None
     kind: str | None = None
@@ -113,7 +113,7 @@ def item_of(row: Row, diagram: Diagram) -> dict[str, Any]:
         row.where or "", (row.where if row.where in diagram.living else None, None)
     )
     if to and (row.kind != ONCE or row.begins or row.ends or row.stops not in (None, NEVER)):
-        raise InputError(f'The price of a move is "{ONCE}", with no times. Otherwise choose a state.')
+        raise InputError(f'The price of a transition is "{ONCE}", with no times. Otherwise choose a state.')
     is_once, begins, ends = row.kind.endswith("once"), typed_time(row.begins), typed_time(row.ends)
     if row.where == AT_THE_START and (begins or not is_once):
         raise InputError(f'What is paid at the start is "{ONCE}", with no times. Otherwise choose a state.')

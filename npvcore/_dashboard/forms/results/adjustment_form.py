@@ -41,8 +41,8 @@ def landmark_choice(analysis: Analysis) -> None:
         show.caption(NO_LATER_START)
     if analysis.outside_arms:
         st.caption(
-            "Published ratios are for all patients from the start, so an outside arm is blank from a chosen "
-            "state."
+            "Published ratios are for all patients from the start, so an external comparator is blank from a "
+            "chosen state."
         )
     if not analysis.has_records:
         return

@@ -40,7 +40,7 @@ class ModelForm(ModelWidgets):
     def covariates(self) -> None:
         with st.container(horizontal=True, vertical_alignment="bottom"):
             self._several("Covariates", "covariates", self.columns, HELP["covariates"])
-            with st.popover("Moves"):
+            with st.popover("Transitions"):
                 self._intensities()
             with st.popover("Costs"):
                 self._costs()
@@ -146,7 +146,7 @@ class ModelForm(ModelWidgets):
                 "Does the treatment work better for some patients? Its effect differs by",
                 "interactions",
                 model.main_effects,
-                "Otherwise the arm has one effect for everyone, in moves and in costs.",
+                "Otherwise the arm has one effect for everyone, in transitions and in costs.",
             )
         text = "Efron's rule is the more accurate when many events share a time."
         self._one("Tied event times", "ties", {"efron": "Efron", "breslow": "Breslow"}, text)

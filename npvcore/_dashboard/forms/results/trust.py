@@ -60,7 +60,7 @@ def what_would_change_it(analysis: Analysis) -> None:
 
 
 def both_bases(appraisal: Appraisal, is_open: bool) -> None:
-    """A typed model's result at its typed values beside the mean of its draws, and the choice of one."""
+    """A Markov model's result at its typed values beside the mean of its draws, and the choice of one."""
     if not appraisal.analysis.has_two_bases:
         return
     with st.expander("The typed values, or the mean of the draws", expanded=is_open):

@@ -113,8 +113,9 @@ def streams() -> None:
         show.table(costs.streams_table(analysis))
     show.formula(
         r"\text{PV} = \sum_{\text{stays}} b\,\frac{e^{-r\,\text{start}} - e^{-r\,\text{stop}}}{r} + "
-        r"\sum_{\text{moves}} c\,e^{-rt}",
-        "$b$ is a state's cost a year, $c$ is the cost of a move at time $t$, and $r$ is the discount rate.",
+        r"\sum_{\text{transitions}} c\,e^{-rt}",
+        "$b$ is a state's cost a year, $c$ is the cost of a transition at time $t$, and $r$ is the discount "
+        "rate.",
     )
 
 

@@ -184,7 +184,7 @@ class Influence:
 
     @cached_property
     def _lumps(self) -> Events:
-        """The moves, and the costs that fall at one time. The item is the quantity."""
+        """The transitions, and the costs that fall at one time. The item is the quantity."""
         stays, layout = self._histories.stays, self._layout
         lumps = self._fit.covered.transition_lumps if self._fit.covered else self._histories.lumps
         weight = self._fit.weights.of_stay

@@ -1,6 +1,6 @@
 """A route with the quantities that a schedule and measured utilities add to it, written once for all routes.
 
-A line on the study's clock is time in a state between two horizons, or a probability at one time. One on a
+An item on the study's clock is time in a state between two horizons, or a probability at one time. One on a
 state's clock, one that stops, and a curve of scores, accrue on each patient's own stays: they are the costs
 of a copy of the cohort, to which the same route is applied. Otherwise a state's measured QALYs are its time
 times its mean score.
@@ -245,10 +245,10 @@ class PricedRoute(Route):
             ):
                 return
         text = (
-            f'For a patient who starts in "{self.model.start_state}", a line on a state\'s clock, or one '
+            f'For a patient who starts in "{self.model.start_state}", an item on a state\'s clock, or one '
             "that "
             "stops, can be estimated only from those who did start there, and some arm has none who are "
-            "followed to the horizon. Put the line on the study's clock, or shorten the horizon."
+            "followed to the horizon. Put the item on the study's clock, or shorten the horizon."
         )
         raise refusal(Finding(text, (Remedy.setting("Start as in the data", "model.start_state", None),)))
 
@@ -337,7 +337,7 @@ class PricedRoute(Route):
 
 
 def _charges_more_than(times: float, tally: Route, window: PaymentWindow, horizon: float) -> bool:
-    """Whether a line's model charges for so many times the years, or the entries, that its state has."""
+    """Whether an item's model charges for so many times the years, or the entries, that its state has."""
     layout, values = tally.cohort.layout, tally.quantities(np.array([horizon]), UNDISCOUNTED)[:, 0]
     most = values[:, layout.plain_time[window.state]]
     if window.at is not None:

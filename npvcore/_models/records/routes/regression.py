@@ -232,7 +232,7 @@ class RegressionRoute(Route):
         return flows, scaled
 
     def _error_of_representatives(self) -> float:
-        """The largest relative change in years, moves or cost if cells shrink to their means."""
+        """The largest relative change in years, transitions or cost if cells shrink to their means."""
         if self.population.offsets is None:
             return 0.0
         layout, horizon = self.cohort.layout, np.array([self.models.horizon])
