@@ -107,7 +107,7 @@ def test_draw_a_diagram_upload_a_wide_workbook_and_reach_the_npv(visit, server, 
     ).to_excel(tmp_path / "unit.xlsx", index=False, startrow=2)
     visitor = visit(f"{server}/data")
     page = visitor.page
-    visitor.click("Start from typed numbers")
+    visitor.click("Build a Markov cohort model")
 
     def state(name):
         return page.get_by_role("button", name=f"State {name}", exact=True)

@@ -11,14 +11,14 @@ from npvcore._dashboard.forms.prices.price_rows import ANY_STATE
 def test_the_hiv_model_from_an_empty_page_to_its_published_ratio(visit, server, tmp_path):
     visitor = visit(f"{server}/data")
     visitor.sees("Start from my data")
-    visitor.click("Start from typed numbers")
+    visitor.click("Build a Markov cohort model")
     expect(visitor.page.get_by_test_id("stSidebarNav")).not_to_contain_text("Lifetime")
     visitor.click("Paste a matrix")
     visitor.type("A row for each state that is left", HIV_MATRIX)
     visitor.click("Use this matrix")
     visitor.sees("0.7215")
     visitor.type("Arms", "Monotherapy; Combination")
-    visitor.choose("Count those in a state", "At each cycle's end")
+    visitor.choose("Half-cycle correction", "No: count at the end")
     visitor.click("Add an effect of treatment")
     visitor.choose("Kind of effect", "Relative risk")
     for label, text in (
@@ -57,7 +57,7 @@ def test_the_hiv_model_from_an_empty_page_to_its_published_ratio(visit, server, 
 
 def test_numbers_are_typed_on_arrows_and_in_cells(visit, server):
     visitor = visit(f"{server}/data")
-    visitor.click("Start from typed numbers")
+    visitor.click("Build a Markov cohort model")
     visitor.click("Illness–death")
     visitor.page.get_by_role("button", name="Arrow Well to Ill").press("Enter")
     visitor.page.get_by_label("Number of the transition").fill("20%")
@@ -111,7 +111,7 @@ def test_an_arm_from_outside_the_trial(visit, server, tmp_path):
     visitor = visit(f"{server}/data")
     visitor.open_project(tmp_path / "a.npvcore")
     visitor.go("Data")
-    visitor.click("Compare with a treatment that was not in the trial")
+    visitor.click("Add an external comparator: a treatment that was not in the trial")
     for label, text in (
         ("Its name", "Rival"),
         ("Progression or death: hazard ratio", "0.6"),

@@ -43,7 +43,7 @@ def test_undo_and_redo_reach_settings_the_diagram_and_the_data(visit, server, tm
     visitor.go("Learn")
     expect(visitor.page.get_by_test_id("stSidebar").get_by_role("slider")).to_have_count(0)
     visitor.go("Data")
-    for demo in ("Kidney disease, from typed numbers (invented)", "Hospital stay in days (simulated)"):
+    for demo in ("Kidney disease, a Markov model (invented)", "Hospital stay in days (simulated)"):
         if not visitor.page.get_by_text(demo).is_visible():
             visitor.click("Demos")
         visitor.page.get_by_text(demo).click()

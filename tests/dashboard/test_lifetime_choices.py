@@ -37,7 +37,7 @@ def on_tab(workspace, tab):
 
 
 def rows_of(analysis):
-    """By label: the extra cost and the extra effect."""
+    """By label: the incremental cost and effect."""
     labels, costs, effects = (column.values for column in families_table(analysis).columns[:3])
     return {label: (cost, effect) for label, cost, effect in zip(labels, costs, effects, strict=True)}
 
@@ -94,7 +94,7 @@ def test_a_family_that_is_tried_on_some_transitions_names_them_and_leaves_the_ot
 
 def test_each_other_assumptions_row_and_what_if_is_the_result_of_its_control():
     workspace = extrapolating(reference="New")
-    workspace.view["lifetime move"] = workspace.diagram.arrows.index(("Ill", "Dead"))
+    workspace.view["lifetime transition"] = workspace.diagram.arrows.index(("Ill", "Dead"))
     controls = {
         "Structure": ("Assumptions", "radio", "What are the curves fitted to?", "partitioned"),
         "Clock": ("Curves", "checkbox", "Count time from entering Ill", True),

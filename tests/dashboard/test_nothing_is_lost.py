@@ -102,7 +102,7 @@ def test_a_corrected_file_says_that_the_exclusions_are_gone():
 def test_a_start_from_typed_numbers_keeps_what_was_typed_and_nothing_of_the_demo():
     workspace, typed = opened("breast-cancer"), {"valuation": {"discount_rate": 0.05}}
     workspace.change(**typed)
-    labelled(at(workspace, "data").button, "**Start from typed numbers**").click().run()
+    labelled(at(workspace, "data").button, "**Build a Markov cohort model**").click().run()
     started = changed(Workspace().settings, valuation=typed["valuation"] | {"horizon": 20})
     assert workspace.settings.without("cohort") == started
 

@@ -18,7 +18,7 @@ DEMOS = {
     "breast-cancer-lifetime": "Breast cancer trial, over a lifetime (real histories)",
     "three-arm-trial": "Three-arm cancer trial (simulated)",
     "drug-appraisal": "Appraisal of a drug, with a budget (simulated)",
-    "kidney-model": "Kidney disease, from typed numbers (invented)",
+    "kidney-model": "Kidney disease, a Markov model (invented)",
     "hospital-stay": "Hospital stay in days (simulated)",
     "disability-insurance": "Disability insurance (simulated)",
 }

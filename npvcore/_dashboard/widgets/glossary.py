@@ -12,14 +12,17 @@ HELP = {
         "covariates such as age, and give results for a chosen kind of patient."
     ),
     "npv": "Net present value: the mean cost per patient up to the horizon, discounted to the start.",
+    "incremental": "How much more the arm costs per patient than its comparator, discounted to the start.",
     "qaly": "Quality-adjusted life-year: a year in full health counts 1, and a year in worse health less.",
     "life-year": "Years in any living state up to the horizon, discounted as QALYs are.",
     "icer": (
-        "Incremental cost-effectiveness ratio: the extra cost divided by the extra health. Dominant means "
-        "cheaper and better; dominated means dearer and worse."
+        "Incremental cost-effectiveness ratio: the incremental cost divided by the incremental health. "
+        "Dominant means cheaper and better; dominated means dearer and worse."
     ),
-    "benefit": "Net monetary benefit: the extra health at the willingness to pay, less the extra cost. "
-    "Above zero is good value.",
+    "benefit": (
+        "Incremental net monetary benefit: the health gained, at the willingness to pay, less the "
+        "incremental cost. Above zero is good value."
+    ),
     "patients": "Everyone in the data, censored or not.",
     "utility": "What a year in the state is worth: 1 is full health and 0 is dead.",
     "absorbing": "A state that ends a history, such as death. Nothing accrues in it.",

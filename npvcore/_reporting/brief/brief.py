@@ -14,7 +14,7 @@ from npvcore._reporting.table import Table
 from npvcore._words import lowered
 
 _A_QALY = "A QALY is a year of life in full health."
-_NET = "Net benefit is the worth of the health gained, less the extra cost."
+_NET = "Net benefit is the worth of the health gained, less the extra (incremental) cost."
 _ROUNDED = "Figures are rounded."
 
 

@@ -70,7 +70,8 @@ def value(said: Wording, as_run: Wording) -> Point:
     only_numbers_decide = all(one.source == "number" for one in as_run.verdict.changes)
     if information >= 1 and verdict.not_ruled_out and only_numbers_decide:
         words.append(
-            f"More research could be worth at most {said.amount(information)} for each patient affected."
+            f"More research could be worth at most {said.amount(information)} for each patient affected (the "
+            "EVPI)."
         )
         worth = [label for label, gain in appraisal.partial_information.items() if gain >= 1]
         words += [f"Most worth studying: {lowered(label)}." for label in worth[: not analysis.has_records]]

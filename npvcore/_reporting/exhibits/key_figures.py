@@ -49,7 +49,9 @@ def _comparison(said: Wording) -> list[Figure]:
     appraisal, amount = said.verdict.appraisal, said.amount
     increment, unit = appraisal.joint.increment(*said.verdict.pair), appraisal.unit
     extra, icer, interval = increment.combine(np.eye(2)), increment.icer, ""
-    gain = Figure(f"Extra {unit}s", *_with_interval(extra[1], lambda value: rounded(value, 2)), unit.lower())
+    gain = Figure(
+        f"Incremental {unit}s", *_with_interval(extra[1], lambda value: rounded(value, 2)), unit.lower()
+    )
     if not said.verdict.is_decision:
         each = [
             Figure(
@@ -65,10 +67,10 @@ def _comparison(said: Wording) -> list[Figure]:
         interval = f"95%: {' to '.join(words)}"
     is_saved = isinstance(icer, float) and increment.value[1] < 0
     return [
-        Figure("Extra cost", *_with_interval(extra[0], amount), "npv"),
+        Figure("Incremental cost", *_with_interval(extra[0], amount), "incremental"),
         gain,
         Figure(
-            f"Saved per {unit} lost" if is_saved else f"Cost per {unit}",
+            f"Saved per {unit} lost" if is_saved else f"Cost per {unit} (ICER)",
             icer.capitalize() if isinstance(icer, str) else said.apart_from_threshold(icer),
             interval,
             "icer",

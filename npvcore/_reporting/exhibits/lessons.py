@@ -70,14 +70,14 @@ def ratio_chart(lesson: RatioLesson) -> Chart:
         Series("The answer changes", _EXACT, turning, lesson.ratio_at(turning), "points"),
         Series("This price", ARM_COLOURS[0], now, lesson.ratio_at(now), "labelled", in_legend=False),
     ]
-    x, y = Axis("Drug's price a year", prefix="$"), Axis("Cost per QALY", prefix="$", from_zero=True)
+    x, y = Axis("Drug's price a year", prefix="$"), Axis("Cost per QALY (ICER)", prefix="$", from_zero=True)
     return Chart("Below the dashed line, the drug is good value", x, y, series)
 
 
 def ratio_table(lesson: RatioLesson) -> Table:
     cost, qalys = np.vstack([lesson.joint.values, lesson.extra]).T
     columns = [
-        Column("Treatment", ["Usual care", "New drug", "Extra"]),
+        Column("Treatment", ["Usual care", "New drug", "Incremental"]),
         Column("Cost", cost, dollars),
         Column("QALYs", qalys, "{:.2f}".format),
     ]

@@ -45,7 +45,10 @@ def price_chart(verdict: Verdict) -> Chart:
         replace(y, range=(heights.min(), heights.max() + 0.1 * np.ptp(heights))),
         series,
         rules=[Rule("y", 0)],
-        note="Net benefit is the worth of the health gained, less the extra cost. From 0 up is good value.",
+        note=(
+            "Net benefit is the worth of the health gained, less the incremental cost. From 0 up is good "
+            "value."
+        ),
     )
 
 

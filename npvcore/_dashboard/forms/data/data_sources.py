@@ -1,4 +1,4 @@
-"""Where data come from: an upload, a demo, a saved project, or typed numbers."""
+"""Where data come from: an upload, a demo, a saved project, or a Markov model."""
 
 import streamlit as st
 
@@ -45,7 +45,7 @@ def choose_source(workspace: Workspace) -> None:
             if (aside := workspace.history.set_aside) and aside.study is not workspace.study:
                 controls.button("Back to earlier work", workspace.go_back)
     with demos:
-        controls.button("**Start from typed numbers**", workspace.start_markov, width="stretch")
+        controls.button("**Build a Markov cohort model**", workspace.start_markov, width="stretch")
         st.caption("No file: draw the states, and type probabilities or rates from the literature.")
         if not is_folded:
             _demos(workspace)

@@ -31,7 +31,7 @@ def outside_arms(workspace: Workspace, analysis: Analysis) -> None:
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.warning(show.plain(analysis.on_no_price(arm.name)), width="stretch")
                 shell.link("prices", "Go to the prices")
-    with st.expander("Compare with a treatment that was not in the trial"):
+    with st.expander("Add an external comparator: a treatment that was not in the trial"):
         diagram = analysis.diagram
         endpoints = (
             list(_ENDPOINTS)[-len(diagram.living) :]

@@ -16,7 +16,7 @@ from npvcore._settings.without_records import TransitionKind
 from npvcore._words import period_in_words
 
 _KINDS = {"probability": "Probabilities in a cycle", "count": "Counts of patients", "rate": "Rates a year"}
-_COUNTING = {"half": "Half-cycle correction", "start": "At each cycle's start", "end": "At each cycle's end"}
+_COUNTING = {"half": "Yes", "start": "No: count at the start", "end": "No: count at the end"}
 _WIDTH = 260
 
 
@@ -48,10 +48,13 @@ class MatrixForm:
                 width=200,
             )
             if cohort.cycle:
-                text = "Whose time counts in a cycle. The Probabilities page draws it."
+                text = (
+                    "It counts the mean of those in a state at a cycle's start and end. The Probabilities "
+                    "page draws it."
+                )
                 controls.setting(
                     st.selectbox,
-                    "Count those in a state",
+                    "Half-cycle correction",
                     "cohort.counting",
                     options=_COUNTING,
                     help=text,

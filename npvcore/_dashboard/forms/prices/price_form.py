@@ -132,7 +132,7 @@ class PriceForm:
             raise InputError("The new row has no amount. Type one.")
         row = replace(Row(**cells), amount=amount)
         if row.name is None and row.kind in price_rows.RUNNING and row.arm != ALL_ARMS:
-            row = replace(row, name=f"Extra cost of {row.arm}")  # Only an item adds to the shared price.
+            row = replace(row, name=f"Added cost of {row.arm}")  # Only an item adds to the shared price.
         self._save([*self._rows, row])
         for key in ("name", "amount", "begins", "ends", "source"):
             st.session_state[f"add:{key}"] = ""

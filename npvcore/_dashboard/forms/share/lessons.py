@@ -36,9 +36,10 @@ def qalys() -> None:
 def cost_per_qaly() -> None:
     usual, care = lessons.USUAL_LIFE, exhibits.dollars(lessons.USUAL_LIFE.yearly_cost)
     st.markdown(
-        "Divide the **extra cost** by the **extra QALYs**, and you have the cost per QALY, or **ICER**. The "
-        "**threshold** is the most that a QALY is worth paying for, since the money could buy health "
-        "elsewhere. Lower the price until the answer changes."
+        "Divide the extra, or **incremental**, cost by the incremental QALYs, and you have the cost per "
+        "QALY: the incremental cost-effectiveness ratio (**ICER**). The **threshold** is the most that a "
+        "QALY is worth paying for, since the money could buy health elsewhere. Lower the price until the "
+        "answer changes."
     )
     show.caption(
         f"With usual care, a patient lives {usual.years} years at a quality of {usual.quality}. With the "
@@ -136,9 +137,9 @@ def discounting() -> None:
 def plane() -> None:
     st.markdown(
         "On the **plane**, right is healthier and up is dearer. Each dot is a result that this trial could "
-        "as well have given, and dots below the dashed line are good value. The **acceptability curve** "
-        "counts the share of dots below the line as it swings upward. More patients shrink the cloud, and "
-        "the curve steepens towards the truth."
+        "as well have given, as in a probabilistic sensitivity analysis (**PSA**), and dots below the dashed "
+        "line are good value. The **acceptability curve** (CEAC) counts the share of dots below the line as "
+        "it swings upward. More patients shrink the cloud, and the curve steepens towards the truth."
     )
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         patients = int(_slider("Patients in each arm", "arm size", 200, 50, 2000, 50))
