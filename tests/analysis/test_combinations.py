@@ -201,7 +201,7 @@ def typed_and_billed(dice, case, results):
     return (typed, billed) if is_comparable else None
 
 
-def test_a_line_is_the_same_money_as_bills(seed):
+def test_an_item_is_the_same_money_as_bills(seed):
     both = first(seed, partial(typed_and_billed, Dice(seed, 3)))
     got, want = ([arm["npv"] for arm in figures(one)["arms"].values()] for one in both)
     assert not differences(got, want, ("estimate",), rel=1e-4)

@@ -29,7 +29,7 @@ def test_a_deep_link_to_a_cold_server_shows_the_demo(visit, cold_server):
     expect(visitor.page.get_by_role("slider", name="Discount rate")).to_be_attached()
 
 
-def test_upload_transition_the_sliders_and_read_the_librarys_number(visit, server, tmp_path):
+def test_upload_move_the_sliders_and_read_the_librarys_number(visit, server, tmp_path):
     visitor = with_data(visit, server, trial(follow_up=(5, 9)), tmp_path / "mine.csv")
     visitor.slide("Discount rate", "ArrowRight", 2)
     start = float(visitor.page.get_by_role("slider", name="Horizon").get_attribute("aria-valuetext"))

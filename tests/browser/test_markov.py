@@ -105,7 +105,7 @@ def test_an_edit_waits_for_its_answer_and_a_refused_one_stays_in_its_box(visit, 
     expect(dialog).to_have_count(0)
 
 
-def test_an_arm_from_outside_the_trial(visit, server, tmp_path):
+def test_an_external_comparator(visit, server, tmp_path):
     results = analyse(progressive_trial(), **PRICES)
     results.save(tmp_path / "a.npvcore")
     visitor = visit(f"{server}/data")

@@ -36,7 +36,7 @@ def test_a_scenarios_probability_in_place_of_a_count_leaves_the_other_shares():
     assert (arm["npv"]["estimate"], arm["life_years"]["estimate"]) == pytest.approx((0.4, 0.95))
 
 
-def test_a_line_that_is_given_twice_is_warned_of():
+def test_an_item_that_is_given_twice_is_warned_of():
     line = {"name": "Admission", "to": "Ill", "cost": 100}
     warnings = opened(valuation__schedule=[line, line]).analysis.warnings
     assert ["Admission" in one.text for one in warnings if "given twice" in one.text] == [True]

@@ -83,7 +83,7 @@ def test_an_arrow_that_is_drawn_and_deleted_leaves_no_trace():
     assert workspace.diagram == before and not questions.pending(workspace)
 
 
-def test_a_state_takes_its_lines_changes_in_scenarios_and_the_start():
+def test_a_state_takes_its_items_changes_in_scenarios_and_the_start():
     cheap = {"valuation": {"schedule": [{"name": "Drug", "cost": 100}]}}
     workspace = opened(scenarios={"Cheap": cheap}, decision__parameters=RANGES[3:])
     redraw(workspace, workspace.sketch.without_state("Well"))

@@ -77,7 +77,7 @@ def test_a_whole_is_named_once_and_an_addition_not_at_all(after, names):
     assert lost_between(SETTINGS, after) == names
 
 
-def test_an_arms_name_is_followed_into_outside_arms_and_the_target_of_weights():
+def test_an_arms_name_is_followed_into_external_comparators_and_the_target_of_weights():
     rival = {"name": "Rival", "like": "Old", "survival": {"ratio": 0.8}}
     keys = {"outside_arms": [rival], "model": {"balance": ["age"], "target": "Old"}}
     settings = parse(keys | {"valuation": {"arms": {"Rival": {"initial_cost": 5}}}, "scenarios": {"S": keys}})

@@ -99,7 +99,7 @@ def test_a_corrected_file_says_that_the_exclusions_are_gone():
     assert "exclusions" in workspace.notice
 
 
-def test_a_start_from_typed_numbers_keeps_what_was_typed_and_nothing_of_the_demo():
+def test_a_new_markov_model_keeps_what_was_typed_and_nothing_of_the_demo():
     workspace, typed = opened("breast-cancer"), {"valuation": {"discount_rate": 0.05}}
     workspace.change(**typed)
     labelled(at(workspace, "data").button, "**Build a Markov cohort model**").click().run()

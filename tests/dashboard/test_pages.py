@@ -34,7 +34,7 @@ def visit_everything(workspace):
 
 @pytest.mark.parametrize("name", MARKOV_DEMOS)
 @pytest.mark.slow
-def test_the_typed_demos(name):
+def test_the_markov_demos(name):
     workspace = Workspace()
     workspace.open_demo(name)
     assert workspace.settings.cohort

@@ -44,7 +44,7 @@ def test_mean_years_and_numbers_at_risk_from_a_later_state_by_hand(landmark, ill
     assert counts.header[1:] == ["1", "1.75"] and counts.rows() == [("All", "2", str(at_risk))]
 
 
-def test_mean_years_of_a_typed_model_have_their_closed_form():
+def test_mean_years_of_a_markov_model_have_their_closed_form():
     rates = np.array([[-0.32, 0.3], [0.5, -0.75]])
     exact = np.linalg.solve(rates, expm(rates * (12 - 5)) - np.eye(2))[1]
     assert years(typed(), "Ill", 5)["All"].tolist() == pytest.approx(exact, 1e-4)

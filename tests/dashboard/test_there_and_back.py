@@ -78,7 +78,7 @@ def test_curves_that_are_set_aside_are_named_before_another_study_replaces_them(
     assert not_kept(workspace.draft.to_keep, workspace.draft.finished()) == ""
 
 
-def test_a_scenario_from_before_an_outside_arm_becomes_the_main_analysis(workspace):
+def test_a_scenario_from_before_an_external_comparator_becomes_the_main_analysis(workspace):
     before = npvs(workspace)
     scenarios.save(workspace, "First")
     rival = {"name": "Rival", "like": "Control", "moves": [{"from": "Well", "to": "Ill", "ratio": 0.5}]}

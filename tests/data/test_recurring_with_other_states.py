@@ -116,7 +116,7 @@ def test_a_price_of_0_says_that_nothing_is_due():
     assert not mentions(run(settings_of(state_costs={"Ward": 1, "Ward (Ill)": 0})).warnings, "only some")
 
 
-def test_an_outside_arms_ratio_can_be_spread():
+def test_an_external_comparators_ratio_can_be_spread():
     arm = {"name": "X", "like": "All", "moves": [{"from": "Well", "to": "Ill", "ratio": 0.5}]}
     settings = mended(settings_of(sections={"outside_arms": [arm]}), "no ratio is given")
     assert [(move.to, move.ratio) for move in settings.outside_arms[0].transitions][1] == ("Ward (Ill)", 0.5)

@@ -176,7 +176,7 @@ def test_bad_cover_gets_its_cause_and_its_remedy():
     assert "Nobody in B" in str(nobody) and 'unbilled = "zero"' in str(nobody)
 
 
-def test_a_line_ends_when_each_patient_stops_and_a_blank_is_no_stop():
+def test_an_item_ends_when_each_patient_stops_and_a_blank_is_no_stop():
     stays = FOUR.assign(stopped=FOUR.id.map({1: np.nan, 2: 0.25, 3: 3, 4: 0}))
     lines = [
         {"name": "Drug", "cost": 100, "stops": "stopped"},

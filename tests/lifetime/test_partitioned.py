@@ -109,7 +109,7 @@ def test_crossed_curves_are_capped_from_a_time_that_is_said():
     assert not mentions(partitioned(control()).warnings, "is capped")
 
 
-def test_a_line_on_entry_is_the_cost_of_the_transition():
+def test_an_item_on_entry_is_the_cost_of_the_transition():
     for results in (partitioned(control()), partitioned(control(dying_ill=1.2), "exponential", "weibull")):
         arm = results.to_dict()["arms"]["All"]
         entries = arm["streams"]["transition"]["Well"]["Ill"]["estimate"]

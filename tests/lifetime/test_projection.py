@@ -328,7 +328,7 @@ def test_observed_costs_go_on_by_period_and_category():
 
 
 @pytest.mark.parametrize("measured", ["state", "curve"])
-def test_lines_and_scores_carry_on(measured):
+def test_items_and_scores_carry_on(measured):
     stays = npvcore.simulate(process(rates=FORWARD), 200, follow_up=(2, 6))
     scores = stays.query("start == 0").assign(time=0.0, utility=0.6)[["id", "time", "utility"]]
     halves = [

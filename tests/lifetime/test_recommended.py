@@ -66,7 +66,7 @@ def test_the_curves_do_not_depend_on_the_horizon():
 
 
 @pytest.mark.parametrize("horizon", [4, 12, 60])
-def test_drift_adds_its_integral_to_the_variance_and_transitions_no_estimate(horizon):
+def test_drift_adds_its_integral_to_the_variance_and_moves_no_estimate(horizon):
     plain, drifting = (
         for_life(WEIBULL_LIVES, horizon, start=3, family="exponential", drift=drift) for drift in (0, 0.4)
     )
@@ -84,7 +84,7 @@ def test_drift_adds_its_integral_to_the_variance_and_transitions_no_estimate(hor
     assert added == pytest.approx(0.16 * np.trapezoid(slope**2 / u, u), rel=0.02)
 
 
-def test_drift_cancels_between_equal_arms_and_reaches_draws_budget_lines_and_bootstrap():
+def test_drift_cancels_between_equal_arms_and_reaches_draws_budget_items_and_bootstrap():
     one = progressive_trial().query("arm == 'Control'")
     stays = pd.concat([one, one.assign(arm="Twin", id=one.id + 1000)])
     line = {"name": "Acute", "state": "Ill", "clock": "state", "cost": 9000, "until": 2}

@@ -98,7 +98,7 @@ def test_the_curves_are_powers_until_the_ratios_end_within_the_data_and_past_it(
             assert found == pytest.approx(now * before ** (power - 1), rel=1e-6)
 
 
-def test_ratios_of_transitions_and_lines_on_a_state_clock_are_the_typed_model_of_those_hazards():
+def test_ratios_of_transitions_and_items_on_a_state_clock_are_the_markov_model_of_those_hazards():
 
     stays = trial(300).drop(columns=["sojourn_cost", "transition_cost"])
     settings = PRICES | {"horizon": 25, "schedule": LINES, "discount_rate": 0.03}

@@ -32,7 +32,7 @@ def lines(analysis, arm):
 @pytest.mark.parametrize(
     "settings", [{"horizon": 0.83}, {"horizon": 2, "effect_discount_rate": 0.1}, REGRESSION, EXTRAPOLATED]
 )
-def test_where_nobody_falls_ill_no_line_of_illness_counts(settings):
+def test_where_nobody_falls_ill_no_item_of_illness_counts(settings):
     analysis = with_onset(0, **settings)
     assert all(lines(analysis, "Control").values())
     assert lines(analysis, "Rival") == {line["name"]: 0 for line in LINES}
@@ -51,7 +51,7 @@ def test_where_nobody_falls_ill_no_bill_of_illness_counts():
 
 @pytest.mark.parametrize("horizon", [0.83, 4])
 @pytest.mark.parametrize("ratio", [0.05, 1.8])
-def test_uncensored_a_line_due_on_entry_is_the_price_of_the_transition(ratio, horizon):
+def test_uncensored_an_item_due_on_entry_is_the_price_of_the_transition(ratio, horizon):
     price = [{"from": "Well", "to": "Ill", "cost": 900}]
     stays = progressive_trial(100, follow_up=(5, 8)).drop(columns=["sojourn_cost", "transition_cost"])
     analysis = with_onset(ratio, stays, horizon=horizon, transition_costs=price)
@@ -60,7 +60,7 @@ def test_uncensored_a_line_due_on_entry_is_the_price_of_the_transition(ratio, ho
 
 
 @pytest.mark.parametrize("horizon", [1.5, 4])
-def test_the_lines_are_those_of_the_process_with_that_rate(horizon):
+def test_the_items_are_those_of_the_process_with_that_rate(horizon):
     onset, dying_well, dying_ill = 0.35 * 0.3, 0.08, 0.4
 
     def paid_at(stay):
@@ -91,7 +91,7 @@ def test_the_lines_are_those_of_the_process_with_that_rate(horizon):
         {"schedule": [{"name": "Drug", "arm": "Rival", "cost": 10}]},
     ],
 )
-def test_an_outside_arm_is_not_recommended_until_it_has_a_price(price):
+def test_an_external_comparator_is_not_recommended_until_it_has_a_price(price):
     rival = {"name": "Rival", "like": "Control", "moves": [{"from": "Well", "to": "Ill", "ratio": 0.1}]}
     free = analyse(STAYS, outside_arms=[rival], utilities=UTILITIES)
     verdict = free.to_dict()["verdict"]

@@ -32,7 +32,7 @@ def share(results, state, time):
         ({"after": 2.4}, 2.9, 0.5),
     ],
 )
-def test_a_line_is_charged_for_its_share_of_a_cycle(counting, times, horizon, years):
+def test_an_item_is_charged_for_its_share_of_a_cycle(counting, times, horizon, years):
     line = {"name": "Drug", "cost": 1000, "utility": -0.1} | times
     found = estimates(analysed(NOBODY_DIES, [line], horizon, counting=counting))[0]
     assert found == pytest.approx([1000 * years, horizon - 0.1 * years, horizon])

@@ -140,7 +140,7 @@ def test_every_stored_value_is_what_the_spreadsheet_works_out(name, recalculated
 
 
 @pytest.mark.slow
-def test_a_typed_number_transitions_the_trace_and_an_impossible_one_fails_its_check(recalculated, tmp_path):
+def test_a_typed_number_moves_the_trace_and_an_impossible_one_fails_its_check(recalculated, tmp_path):
     path = written(npvcore.analyse(**HIV), tmp_path)
     label = next(label for label in rows(path, "Inputs") if "elative risk" in label)
     effect = {"arm": "Both", "relative_risk": 0.8, "until": 2}
@@ -165,7 +165,7 @@ def test_each_demo_passes_its_own_checks(name, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_typed_settings_in_combination_give_the_products_results_exactly(seed, tmp_path):
+def test_markov_settings_in_combination_give_the_products_results_exactly(seed, tmp_path):
     rng = np.random.default_rng(seed)
 
     def one_of(*options):

@@ -31,7 +31,7 @@ RELAPSES = table(
         ({"state": "Stable", "at": 2.9}, 1),
     ],
 )
-def test_a_line_on_a_states_clock_by_hand(line, due):
+def test_an_item_on_a_states_clock_by_hand(line, due):
     schedule = [{"name": "Care", "cost": 4000, "clock": "state"} | line]
     found = result(RELAPSES, data={"origin": 1}, horizon=2, discount_rate=0, schedule=schedule)
     assert found["arms"]["All"]["npv"]["estimate"] == pytest.approx(1000 * due, abs=1e-3)

@@ -52,7 +52,7 @@ def charged_by_hand(stays, line, rate):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_with_no_censoring_every_line_is_the_mean_of_what_the_patients_were_charged(seed):
+def test_with_no_censoring_every_item_is_the_mean_of_what_the_patients_were_charged(seed):
     stays = unpriced(seed=seed, follow_up=9)
     arm = result(stays, schedule=LINES, effect_discount_rate=0.01)["arms"]["New"]
     for line in LINES:
@@ -66,7 +66,7 @@ def test_with_no_censoring_every_line_is_the_mean_of_what_the_patients_were_char
 
 
 @pytest.mark.parametrize("model", ROUTES)
-def test_a_line_with_no_limits_is_the_plain_price(model):
+def test_an_item_with_no_limits_is_the_plain_price(model):
     stays = tied(unpriced())
     lines = [
         {"name": "A", "state": "Ill", "cost": 100, "per": "month", "clock": "state"},
@@ -83,7 +83,7 @@ def test_a_line_with_no_limits_is_the_plain_price(model):
     ("model", "clock", "rel"),
     [({}, "study", 1e-7), ({}, "state", 1e-7), (COX, "study", 1e-7), (COX, "state", 0.01)],
 )
-def test_two_halves_of_a_line_are_the_whole(model, clock, rel):
+def test_two_halves_of_an_item_are_the_whole(model, clock, rel):
     stays, line = tied(unpriced(300)), {"name": "Drug", "state": "Ill", "cost": 5000, "clock": clock}
     whole, halves = (
         result(stays, model=model, schedule=lines)["arms"]["New"]["npv"]
@@ -101,7 +101,7 @@ def test_a_split_does_not_restart_the_clock_of_a_state():
     )
 
 
-def test_the_routes_agree_on_every_line():
+def test_the_routes_agree_on_every_item():
     stays = unpriced(2000)
     plain, cox = (result(stays, model=model, schedule=LINES)["arms"]["New"]["lines"] for model in ROUTES)
     assert plain and plain.keys() == cox.keys()
@@ -129,7 +129,7 @@ def test_analytic_errors_agree_with_the_bootstrap(model, measured):
 
 
 @pytest.mark.parametrize("model", ROUTES)
-def test_a_line_on_a_states_clock_from_a_chosen_start_is_not_charged_for_later_entrants(model):
+def test_an_item_on_a_states_clock_from_a_chosen_start_is_not_charged_for_later_entrants(model):
     rates = {("Well", "Ill"): 0.4, ("Well", "Dead"): 0.05, ("Ill", "Dead"): 0.3}
     stays, line = unpriced(300, rates=rates, start={"Well": 0.7, "Ill": 0.3}), LINES[4]
     started = result(stays, model=model | {"start_state": "Ill"}, schedule=[line])
@@ -154,14 +154,14 @@ def test_a_line_on_a_states_clock_from_a_chosen_start_is_not_charged_for_later_e
         ],
     ],
 )
-def test_a_scenario_that_restates_the_lines_changes_nothing(restated):
+def test_a_scenario_that_restates_the_items_changes_nothing(restated):
     lines = [{"name": "Care", "state": "Well", "cost": 1000}, {"name": "Care", "state": "Ill", "cost": 9000}]
     scenarios = {"Same": {"valuation": {"schedule": [line | {"name": "Care"} for line in restated]}}}
     outcome = result(unpriced(), schedule=lines, scenarios=scenarios)
     assert_same(outcome["scenarios"]["Same"]["arms"]["New"]["npv"], outcome["arms"]["New"]["npv"])
 
 
-def test_a_scenario_cannot_change_a_shared_line_for_one_arm():
+def test_a_scenario_cannot_change_a_shared_item_for_one_arm():
     scenarios = {"Cheap": {"valuation": {"schedule": [{"name": "Scan", "arm": "New", "cost": 5}]}}}
     assert "use a new name" in str(refusal(unpriced(), schedule=LINES, scenarios=scenarios))
 
@@ -194,7 +194,7 @@ def test_discount_steps_are_for_costs_and_effects():
     )
 
 
-def test_a_line_is_in_the_tornado_the_scenarios_and_the_break_even_price():
+def test_an_item_is_in_the_tornado_the_scenarios_and_the_break_even_price():
     scenarios = {"Cheaper": {"valuation": {"schedule": [{"name": "Drug", "cost": 320}]}}}
     results = analyse(unpriced(), schedule=LINES, utilities=UTILITIES, scenarios=scenarios)
 
@@ -350,7 +350,7 @@ def test_a_project_keeps_its_scores(tmp_path):
     assert mentions([str(results)], "Invented list price", "Budget impact", "Measured utilities")
 
 
-def test_a_renamed_state_keeps_its_lines():
+def test_a_renamed_state_keeps_its_items():
     study, settings = open_demo("drug-appraisal")
     renamed = study.analyse(rename_state(settings, "Progressed", "Worse"))
     assert renamed.outcomes[1].estimate == pytest.approx(study.analyse(settings).outcomes[1].estimate)

@@ -38,7 +38,7 @@ def test_where_nobody_dies_the_life_years_are_not_due_to_chance(inference):
     assert "life-years could" not in results.summary
 
 
-def test_an_outside_arm_with_ratios_of_one_is_no_different():
+def test_an_external_comparator_with_ratios_of_one_is_no_different():
     rival = {"name": "Rival", "like": "Control", "moves": [{"from": "Well", "to": "Ill", "ratio": 1}]}
     drawn = [{"kind": "state_cost", "state": "Ill", "distribution": "gamma", "se": 900}]
     stays = progressive_trial(60).query("arm == 'Control'")
