@@ -12,6 +12,7 @@ from npvcore._settings.section import (
     Years,
     as_list,
     date_as_text,
+    named,
 )
 
 Layout = Literal["sojourns", "wide", "events", "msdata", "cost-history", "visits", "intervals"]
@@ -80,61 +81,63 @@ class SheetOfBills(Section):
 class Data(Section):
     file: str | None = None
     sheet: str | None = None
-    more_sheets: tuple[str, ...] = ()
+    more_sheets: tuple[str, ...] = named("further sheets of the same table", ())
     layout: Layout = "sojourns"
-    time_unit: TimeUnit | None = None
-    columns: dict[str, str] = {}
+    time_unit: TimeUnit | None = named("unit of time", None)
+    columns: dict[str, str] = named("choice of columns", {})
     sums: dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]] = {}
     joined: dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]] = {}
     labels: dict[str, Name] = {}
     events: dict[Name, Event] = {}
-    recurring: dict[Name, Recurring] | None = None
+    recurring: dict[Name, Recurring] | None = named("events that recur", None)
     """None is read as none, with a warning where events seem to recur."""
-    overlapping_stays: Literal["join", "count"] | None = None
+    overlapping_stays: Literal["join", "count"] | None = named("stays that overlap", None)
     """None is read as "count", with a warning."""
-    stray_events: Literal["refuse", "exclude"] = "refuse"
-    gap_times: bool | None = None
+    stray_events: Literal["refuse", "exclude"] = named("recurring events outside follow-up", "refuse")
+    gap_times: bool | None = named("counting of times from the event before", None)
     """None is read as false, with a warning where the times look like gaps."""
-    ledger: str | None = None
-    ledger_sheet: str | None = None
-    ledger_columns: dict[str, str] = {}
-    more_bills: tuple[SheetOfBills, ...] = ()
+    ledger: str | None = named("bills", None)
+    ledger_sheet: str | None = named("sheet of bills", None)
+    ledger_columns: dict[str, str] = named("columns of the bills", {})
+    more_bills: tuple[SheetOfBills, ...] = named("further sheets of bills", ())
     scores: str | None = None
-    scores_sheet: str | None = None
-    scores_columns: dict[str, str] = {}
-    stray_scores: Literal["refuse", "exclude"] = "refuse"
+    scores_sheet: str | None = named("sheet of scores", None)
+    scores_columns: dict[str, str] = named("columns of the scores", {})
+    stray_scores: Literal["refuse", "exclude"] = named("scores outside follow-up", "refuse")
     visits: tuple[Visit, ...] = ()
     visit_times: dict[Name, Annotated[Number, Field(ge=0)]] = {}
-    several_rows: Literal["refuse", "merge"] = "refuse"
+    several_rows: Literal["refuse", "merge"] = named("several rows for one patient", "refuse")
     inclusive_days: bool = False
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    encoding: str | None = named("code page", None)
+    decimal: Literal[".", ","] | None = named("decimal mark", None)
+    date_order: Literal["dmy", "mdy", "ymd"] | None = named("order of dates", None)
     blank_costs: Literal["refuse", "zero", "mean", "model"] = "refuse"
-    unbilled: Literal["zero", "unknown"] | None = None
+    unbilled: Literal["zero", "unknown"] | None = named("patient with no bill", None)
     """None is read as "zero", with a warning where a patient has no bill."""
     bills_end: Literal["last_bill"] | Annotated[Years, Field(gt=0)] | None = None
     claims_lag: Annotated[Years, Field(gt=0)] | None = None
-    stray_bills: Literal["refuse", "exclude"] = "refuse"
-    exclude: tuple[str, ...] = ()
+    stray_bills: Literal["refuse", "exclude"] = named("bills outside follow-up", "refuse")
+    exclude: tuple[str, ...] = named("exclusions of patients", ())
     units: dict[Name, TimeUnit] = {}
     blank_codes: dict[Name, Annotated[tuple[Cell, ...], BeforeValidator(as_list)]] = {}
-    cost_multiplier: Annotated[Number, Field(gt=0, le=1e9)] | None = None
-    closing: Annotated[int | float | Name, BeforeValidator(date_as_text)] | None = None
-    origin: Number | None = None
-    unseen: Literal["censor", "no_event"] | None = None
+    cost_multiplier: Annotated[Number, Field(gt=0, le=1e9)] | None = named("multiplier of costs", None)
+    closing: Annotated[int | float | Name, BeforeValidator(date_as_text)] | None = named(
+        "close of the study", None
+    )
+    origin: Number | None = named("start of the analysis", None)
+    unseen: Literal["censor", "no_event"] | None = named("time after the last scan", None)
     """None is read as "no_event", with a warning where that matters."""
-    late_deaths: Literal["count", "censor", "follow"] | None = None
+    late_deaths: Literal["count", "censor", "follow"] | None = named("deaths after the last contact", None)
     """None is read as "count", with a warning where many come long after the last contact."""
-    events_at_end: Literal["count", "exclude"] | None = None
+    events_at_end: Literal["count", "exclude"] | None = named("events at the end of follow-up", None)
     """None is read as "count", with a warning where such times seem to stand for no event."""
-    accrual: Accrual | None = None
+    accrual: Accrual | None = named("timing of total costs", None)
     """None is read as "even"."""
     hidden_rows: Literal["use", "exclude"] | None = None
     """None is read as "use", with a warning."""
-    repeated_rows: Literal["keep", "exclude"] | None = None
+    repeated_rows: Literal["keep", "exclude"] | None = named("exact copies of a row", None)
     """None is read as "keep", with a warning for copies among the bills and the scores."""
-    declared_missing: Literal["refuse", "blank"] = "refuse"
+    declared_missing: Literal["refuse", "blank"] = named("code for a missing time", "refuse")
 
     @property
     def enters_by_events(self) -> bool:

@@ -8,6 +8,7 @@ from npvcore._settings.section import (
     Money,
     Name,
     Section,
+    named,
 )
 
 DEFAULT_THRESHOLD = 50_000.0
@@ -38,10 +39,10 @@ class Parameter(Section):
     """Of a number of the model itself, as the tornado shows it."""
     to: Name | None = None
     arm: Name | None = None
-    low: Money | None = None
-    high: Money | None = None
+    low: Money | None = named("low end", None)
+    high: Money | None = named("high end", None)
     distribution: Literal["gamma", "lognormal", "normal", "beta"] | None = None
-    se: Annotated[Money, Field(gt=0)] | None = None
+    se: Annotated[Money, Field(gt=0)] | None = named("standard error", None)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -73,12 +74,14 @@ class Parameter(Section):
 
 
 class Decision(Section):
-    given_threshold: Annotated[Money, Field(ge=0)] | None = Field(default=None, alias="threshold")
-    reference: Name | None = None
-    effect: Literal["qaly", "life_years"] = "qaly"
-    basis: Basis = "typed"
+    given_threshold: Annotated[Money, Field(ge=0)] | None = Field(
+        default=None, alias="threshold", title="willingness to pay"
+    )
+    reference: Name | None = named("reference arm", None)
+    effect: Literal["qaly", "life_years"] = named("measure of health", "qaly")
+    basis: Basis = named("choice of the typed values or the draws", "typed")
     """What a Markov model's estimates are: the model at its typed values, or the means of its draws."""
-    parameters: tuple[Parameter, ...] = ()
+    parameters: tuple[Parameter, ...] = named("ranges of the tornado", ())
 
     @property
     def threshold(self) -> float:

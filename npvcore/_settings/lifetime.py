@@ -12,6 +12,7 @@ from npvcore._settings.section import (
     Section,
     Years,
     as_list,
+    named,
     not_boolean,
     paths_as_text,
 )
@@ -37,20 +38,24 @@ class Endpoints(Section):
 
 
 class Extrapolation(Section):
-    start: Years | None = None
-    structure: Literal["transitions", "partitioned"] = "transitions"
-    endpoints: Endpoints = Endpoints()
-    drift: Annotated[Number, Field(ge=0, le=3)] = 0.0
-    turning: Annotated[Number, Field(ge=0, le=3)] = 0.0
-    family: FamilyChoice = "auto"
-    transitions: tuple[TransitionFamily, ...] = ()
-    reset: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = ()
-    arm_effect: Literal["separate", "shared", "auto"] = "separate"
+    start: Years | None = named("time at which the curves take over", None)
+    structure: Literal["transitions", "partitioned"] = named("structure of the curves", "transitions")
+    endpoints: Endpoints = named("families of the endpoints", Endpoints())
+    drift: Annotated[Number, Field(ge=0, le=3)] = named("drift of the risks past the data", 0.0)
+    turning: Annotated[Number, Field(ge=0, le=3)] = named("turning of the risks' trends past the data", 0.0)
+    family: FamilyChoice = named("family of curves", "auto")
+    transitions: tuple[TransitionFamily, ...] = named("curves of single transitions", (), each="curve of {}")
+    reset: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = named(
+        "clocks that restart", (), each="clock that restarts in {}"
+    )
+    arm_effect: Literal["separate", "shared", "auto"] = named("form of the arm's effect", "separate")
     waning: tuple[Years, Years] | None = None
-    wanes_to: Name | None = None
+    wanes_to: Name | None = named("arm that the effect wanes to", None)
     """The arm whose hazards the others come to have; None is the reference arm."""
     cure: Cure | None = None
-    cost_periods: Annotated[tuple[Annotated[Years, Field(gt=0)], ...], Field(max_length=20)] | None = None
+    cost_periods: Annotated[tuple[Annotated[Years, Field(gt=0)], ...], Field(max_length=20)] | None = named(
+        "times at which observed costs may change", None
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -85,19 +90,25 @@ class Population(Section):
     period: Name | None = None
     place: Name | None = None
     rates_per: Annotated[int, Field(ge=1, le=1_000_000)] = 1
-    age: Annotated[float | Name, BeforeValidator(_number_before_name)] | None = None
+    age: Annotated[float | Name, BeforeValidator(_number_before_name)] | None = named(
+        "age at the start", None
+    )
     sex: Annotated[float | Name, BeforeValidator(_number_before_name)] | None = None
-    age_at: Literal["time_zero", "entry"] | None = None
+    age_at: Literal["time_zero", "entry"] | None = named("time at which the age was recorded", None)
     """None is read as "time_zero", with a warning where the two differ."""
-    female: Name | None = None
-    by_arm: bool = False
-    mortality: Literal["floor", "added"] = "floor"
-    mortality_ratio: Annotated[Number, Field(gt=0, le=100)] = 1.0
-    death_state: Name | None = None
-    deaths: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = ()
+    female: Name | None = named("code for female", None)
+    by_arm: bool = named("matching of each arm by its own patients", False)
+    mortality: Literal["floor", "added"] = named("use of the life table", "floor")
+    mortality_ratio: Annotated[Number, Field(gt=0, le=100)] = named(
+        "mortality relative to the general population", 1.0
+    )
+    death_state: Name | None = named("state that takes the population's deaths", None)
+    deaths: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = named(
+        "states that count as death", (), each='state of death "{}"'
+    )
     """The absorbing states that count towards the floor; with none, all of them."""
     utility_by_age: bool = False
-    utility_norms: Annotated[tuple[Norm, ...], Field(max_length=250)] = ()
+    utility_norms: Annotated[tuple[Norm, ...], Field(max_length=250)] = named("norms of utility by age", ())
 
     @property
     def life_tables(self) -> tuple[str, ...]:

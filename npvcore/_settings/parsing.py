@@ -3,15 +3,17 @@
 import re
 import reprlib
 import tomllib
-from collections.abc import Iterator, Mapping
-from typing import Any, get_args
+from collections.abc import Mapping
+from typing import Any
 
 import tomli_w
 from pydantic import ValidationError
 
 from npvcore._errors import Finding, InputError, Path, refusal, unknown_name
+from npvcore._settings.names import keys_at, name_of
 from npvcore._settings.schema import FORMAT, Settings
 from npvcore._settings.section import Section
+from npvcore._words import capitalised
 
 _TYPE_IN_A_PATH = re.compile(r"(literal|function-[a-z]+|tuple|dict)\[")
 _BRIEFLY = reprlib.Repr()
@@ -98,13 +100,14 @@ def _explain(fault: Mapping[str, Any]) -> Finding:
     path = ".".join(str(part + 1) if isinstance(part, int) else part for part in location)
     if fault["type"] == "extra_forbidden":
         where = f"[{path.rpartition('.')[0]}]" if len(location) > 1 else "the analysis file"
-        return Finding(str(unknown_name("key", str(location[-1]), _keys_at(location[:-1]), where)))
+        return Finding(str(unknown_name("key", str(location[-1]), keys_at(location[:-1]), where)))
+    name, key = capitalised(name_of(location)), f"The setting is {path}."
     if fault["type"] == "missing":
-        return Finding(f"The setting {path} is missing. Add it.")
+        return Finding(f"{name} is missing. Add it.", in_keys=key)
     if fault["type"] == "too_long" and not isinstance(location[-1], int):
         count, limit = fault["ctx"]["actual_length"], fault["ctx"]["max_length"]
         entries = f"{count:,} entries" if count else "too many entries"
-        return Finding(f"The setting {path} has {entries}, and the limit is {limit:,}. Give fewer.")
+        return Finding(f"{name} would have {entries}, and the limit is {limit:,}. Give fewer.", in_keys=key)
     reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
     reason = f"{reason[0].lower()}{reason[1:]}"
     if fault["type"] == "value_error" and location[:2] in (("valuation", "schedule"), ("budget",)):
@@ -125,22 +128,7 @@ def _explain(fault: Mapping[str, Any]) -> Finding:
         return Finding(
             f"For {location[-1]}, the utility {value} cannot be used: {reason} (full health is 1). "
             "Correct it.",
-            in_keys=f"The setting is {path}.",
+            in_keys=key,
         )
-    shown = "" if isinstance(fault["input"], dict) else f" = {value}"
-    return Finding(f"The setting {path}{shown} cannot be used: {reason}. Correct it.")
-
-
-def _keys_at(location: tuple[str | int, ...]) -> list[str]:
-    section: type[Section] = Settings
-    for part in location:
-        if part in section.model_fields:
-            section = next(_sections_in(section.model_fields[str(part)].annotation), section)
-    return list(section.spelt())
-
-
-def _sections_in(annotation: object) -> Iterator[type[Section]]:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from _sections_in(argument)
+    shown = "" if isinstance(fault["input"], dict) else f" ({value.removesuffix('.0')})"
+    return Finding(f"{name}{shown} cannot be used: {reason}. Correct it.", in_keys=key)

@@ -19,6 +19,7 @@ from npvcore._settings.section import (
     Utility,
     Years,
     lifetime_as_none,
+    named,
     paths_as_text,
 )
 from npvcore._settings.without_records import ExternalComparator, MarkovCohort
@@ -28,8 +29,8 @@ FORMAT = 1
 
 class DiagramSettings(Section):
     states: tuple[Name, ...] | None = None
-    transitions: tuple[tuple[Name, Name], ...] | None = None
-    absorbing: tuple[Name, ...] | None = None
+    transitions: tuple[tuple[Name, Name], ...] | None = named("diagram", None)
+    absorbing: tuple[Name, ...] | None = named("absorbing states", None)
     positions: dict[Name, tuple[Number, Number]] = {}
 
 
@@ -38,10 +39,10 @@ class TransitionCost(Arrow):
 
 
 class ArmPrices(Section):
-    initial_cost: Money | None = None
-    utilities: dict[Name, Utility] = {}
-    state_costs: dict[Name, Money] = {}
-    transition_costs: tuple[TransitionCost, ...] = ()
+    initial_cost: Money | None = named("cost at the start", None)
+    utilities: dict[Name, Utility] = named("utilities", {}, each="utility of {}")
+    state_costs: dict[Name, Money] = named("costs of states", {}, each="cost of {}")
+    transition_costs: tuple[TransitionCost, ...] = named("costs of transitions", (), each="cost of {}")
 
 
 class Item(Section):
@@ -52,12 +53,12 @@ class Item(Section):
     state: Name | None = None
     to: Name | None = None
     """With this, the cost is paid at each transition there from ``state``, or from any state."""
-    cost: Money | None = None
+    cost: Money | None = named("amount", None)
     utility: Utility | None = None
     per: Literal["day", "week", "month", "year"] = "year"
-    after: Years = 0.0
-    until: Years | None = None
-    at: Years | None = None
+    after: Years = named("time from which it counts", 0.0)
+    until: Years | None = named("time until which it counts", None)
+    at: Years | None = named("time at which it is due", None)
     clock: Literal["study", "state"] = "study"
     stops: Name | None = None
     source: str = ""
@@ -101,20 +102,24 @@ class DiscountStep(Section):
 
 class Valuation(ArmPrices):
     horizon: Annotated[Annotated[Years, Field(gt=0)] | None, BeforeValidator(lifetime_as_none)] = None
-    given_discount_rate: Rate | None = Field(default=None, alias="discount_rate")
-    default_rate: Rate = 0.0
+    given_discount_rate: Rate | None = Field(default=None, alias="discount_rate", title="discount rate")
+    default_rate: Rate = named("discount rate", 0.0)
     """In use until somebody chooses a discount rate, and called a default."""
-    effect_discount_rate: Rate | None = None
+    effect_discount_rate: Rate | None = named("discount rate for effects", None)
     compounding: Literal["continuous", "annual"] = "continuous"
     currency: Annotated[str, Field(max_length=8)] = "$"
-    arms: dict[Name, ArmPrices] = {}
-    schedule: Annotated[tuple[Item, ...], Field(max_length=100)] = ()
-    measured_utilities: Literal["state", "state_by_arm", "curve", "model"] | None = None
+    arms: dict[Name, ArmPrices] = named("arms' own prices", {}, each="prices of {}")
+    schedule: Annotated[tuple[Item, ...], Field(max_length=100)] = named("named prices", ())
+    measured_utilities: Literal["state", "state_by_arm", "curve", "model"] | None = named(
+        "use of the scores", None
+    )
     """None is read as "curve" for visits, and otherwise as "state"."""
-    missing_shift: Annotated[Number, Field(ge=-2, le=2)] = 0.0
-    negative_prices: bool = False
+    missing_shift: Annotated[Number, Field(ge=-2, le=2)] = named("shift in the missed scores", 0.0)
+    negative_prices: bool = named("confirmation of negative prices", False)
     """Whether they are meant; otherwise they are warned of."""
-    discount_steps: Annotated[tuple[DiscountStep, ...], Field(max_length=20)] = ()
+    discount_steps: Annotated[tuple[DiscountStep, ...], Field(max_length=20)] = named(
+        "later discount rates", ()
+    )
 
     @property
     def discount_rate(self) -> float:
@@ -128,8 +133,10 @@ class Valuation(ArmPrices):
 
 
 class Budget(Section):
-    patients: tuple[Annotated[Number, Field(ge=0, le=1e10)], ...] = ()
-    shares: dict[Name, tuple[Annotated[Number, Field(ge=0, le=1)], ...]] = {}
+    patients: tuple[Annotated[Number, Field(ge=0, le=1e10)], ...] = named("budget's patients", ())
+    shares: dict[Name, tuple[Annotated[Number, Field(ge=0, le=1)], ...]] = named(
+        "budget's shares", {}, each="budget's shares of {}"
+    )
 
     @model_validator(mode="after")
     def _shares_fit(self) -> Self:
@@ -156,36 +163,44 @@ WEIGHTING = ("weights", "cluster", "balance", "target", "categorical", "missing"
 
 class Model(Section):
     method: Literal["nonparametric", "regression"] = "nonparametric"
-    start_state: Name | None = None
+    start_state: Name | None = named("starting state", None)
     subgroups: Name | None = None
     covariates: tuple[Name, ...] = ()
-    categorical: tuple[Name, ...] = ()
-    curved: tuple[Name, ...] = ()
-    missing: Literal["refuse", "typical"] = "refuse"
+    categorical: tuple[Name, ...] = named("numbers that are really categories", ())
+    curved: tuple[Name, ...] = named("curved effects", ())
+    missing: Literal["refuse", "typical"] = named("blank covariates", "refuse")
     profile: Profile = {}
-    profiles: Annotated[dict[Name, Profile], Field(max_length=200)] = {}
-    transition_covariates: tuple[TransitionCovariates, ...] = ()
-    shared: tuple[Name, ...] = ()
-    arm_effect: Literal["covariate", "baseline"] = "covariate"
-    ties: Literal["efron", "breslow"] = "efron"
-    probabilities: Literal["product", "exponential"] = "product"
-    cost_covariates: tuple[Name, ...] | None = None
+    profiles: Annotated[dict[Name, Profile], Field(max_length=200)] = named(
+        "profiles", {}, each='profile "{}"'
+    )
+    transition_covariates: tuple[TransitionCovariates, ...] = named(
+        "covariates of single transitions", (), each="covariates of {}"
+    )
+    shared: tuple[Name, ...] = named("shared coefficients", ())
+    arm_effect: Literal["covariate", "baseline"] = named("form of the arm's effect", "covariate")
+    ties: Literal["efron", "breslow"] = named("rule for tied times", "efron")
+    probabilities: Literal["product", "exponential"] = named("form of the probabilities", "product")
+    cost_covariates: tuple[Name, ...] | None = named("covariates for costs", None)
     link: Literal["log", "identity"] = "log"
-    random_effects: bool = False
-    log_rate: bool = False
-    time_terms: Annotated[int, Field(ge=0, le=2)] = 0
-    time_interactions: bool = False
-    intervals: Annotated[tuple[Annotated[Years, Field(gt=0)], ...], Field(max_length=60)] = ()
-    censoring_covariates: tuple[Name, ...] = ()
-    interactions: tuple[Name, ...] = ()
-    entry_term: bool = False
-    length_term: bool = False
-    balance: tuple[Name, ...] = ()
-    target: Name | Annotated[dict[Name, Number], Field(min_length=1)] = "all"
-    weights: Name | None = None
-    cluster: Name | None = None
-    start_mix: Literal["by_arm", "common"] = "by_arm"
-    landmark: bool = False
+    random_effects: bool = named("random effect for each patient", False)
+    log_rate: bool = named("log-rate model for stays", False)
+    time_terms: Annotated[int, Field(ge=0, le=2)] = named("cost terms in time", 0)
+    time_interactions: bool = named("interactions of the covariates with time", False)
+    intervals: Annotated[tuple[Annotated[Years, Field(gt=0)], ...], Field(max_length=60)] = named(
+        "intervals of cost", ()
+    )
+    censoring_covariates: tuple[Name, ...] = named("covariates of dropout", ())
+    interactions: tuple[Name, ...] = named("interactions with the arm", ())
+    entry_term: bool = named("cost term in the time of entry", False)
+    length_term: bool = named("cost term in the length of stay", False)
+    balance: tuple[Name, ...] = named("balancing of the arms", ())
+    target: Name | Annotated[dict[Name, Number], Field(min_length=1)] = named(
+        "population to weight to", "all"
+    )
+    weights: Name | None = named("patients' weights", None)
+    cluster: Name | None = named("patients' groups", None)
+    start_mix: Literal["by_arm", "common"] = named("mix of starting states", "by_arm")
+    landmark: bool = named("landmark estimate", False)
 
     @property
     def main_effects(self) -> tuple[str, ...]:
@@ -220,12 +235,12 @@ class Model(Section):
 
 
 class Checks(Section):
-    covariates: tuple[Name, ...] = ()
-    ignore: tuple[Name, ...] = ()
+    covariates: tuple[Name, ...] = named("columns to check", ())
+    ignore: tuple[Name, ...] = named("columns not to check", ())
 
 
 class Inference(Section):
-    bootstrap: Annotated[int, Field(ge=0, le=100_000)] = 0
+    bootstrap: Annotated[int, Field(ge=0, le=100_000)] = named("number of replicates", 0)
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
 
     @model_validator(mode="after")
@@ -236,7 +251,7 @@ class Inference(Section):
 
 
 class Output(Section):
-    times: Annotated[tuple[Years, ...], Field(max_length=500)] | None = None
+    times: Annotated[tuple[Years, ...], Field(max_length=500)] | None = named("times in the table", None)
 
 
 def _as_stored(value: object) -> object:
@@ -268,30 +283,34 @@ class Scenario(Section):
 
 
 class Report(Section):
-    title: str = ""
-    data_note: str = ""
+    title: str = named("report's title", "")
+    data_note: str = named("note about the data", "")
     perspective: str = ""
     price_year: str = ""
-    price_source: str = ""
-    utility_source: str = ""
-    population: str = ""
-    funding: str = ""
+    price_source: str = named("source of prices", "")
+    utility_source: str = named("source of utilities", "")
+    population: str = named("population and setting", "")
+    funding: str = named("funding and interests", "")
 
 
 class Settings(Section):
     format: int = FORMAT
     data: Data = Data()
-    cohort: MarkovCohort | None = None
-    outside_arms: Annotated[tuple[ExternalComparator, ...], Field(max_length=10)] = ()
+    cohort: MarkovCohort | None = named("Markov model", None)
+    outside_arms: Annotated[tuple[ExternalComparator, ...], Field(max_length=10)] = named(
+        "external comparators", ()
+    )
     diagram: DiagramSettings = DiagramSettings()
-    valuation: Valuation = Valuation()
-    model: Model = Model()
-    extrapolation: Extrapolation | None = None
-    population: Population = Population()
+    valuation: Valuation = named("prices", Valuation())
+    model: Model = named("settings of the models", Model())
+    extrapolation: Extrapolation | None = named("lifetime curves", None)
+    population: Population = named("general population", Population())
     checks: Checks = Checks()
-    inference: Inference = Inference()
-    output: Output = Output()
-    decision: Decision = Decision()
+    inference: Inference = named("bootstrap", Inference())
+    output: Output = named("times in the table", Output())
+    decision: Decision = named("comparison", Decision())
     budget: Budget = Budget()
-    scenarios: Annotated[dict[Name, Scenario], Field(max_length=200)] = {}
+    scenarios: Annotated[dict[Name, Scenario], Field(max_length=200)] = named(
+        "scenarios", {}, each='scenario "{}"'
+    )
     report: Report = Report()

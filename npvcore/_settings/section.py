@@ -2,9 +2,10 @@
 
 import os
 from datetime import date
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic.fields import FieldInfo
 
 LIFETIME = "lifetime"
 """As a horizon."""
@@ -56,6 +57,14 @@ Cell = bool | int | float | str
 Profile = dict[Name, bool | float | str]
 
 
+def named(title: str, default: object, each: str = "") -> Any:
+    """A key with the words that pages and messages call it by, as they stand after "the".
+
+    ``each`` is the words for one entry of a table or a list, with {} for the entry's own name.
+    """
+    return Field(default, title=title, json_schema_extra={"each": each})
+
+
 class Section(BaseModel):
     """A table of the analysis file: immutable, and closed to unknown keys."""
 
@@ -75,6 +84,16 @@ class Section(BaseModel):
     def spelt(cls) -> dict[str, str]:
         """Each key as the analysis file spells it, with its attribute."""
         return {field.alias or name: name for name, field in cls.model_fields.items()}
+
+    @classmethod
+    def field(cls, key: str) -> FieldInfo:
+        """The declaration of a key, which is spelt as in the analysis file."""
+        return cls.model_fields[cls.spelt()[key]]
+
+    @classmethod
+    def title_of(cls, key: str) -> str:
+        """The words for a key. One that is plain English, such as "horizon", needs no others."""
+        return cls.field(key).title or cls.spelt()[key].replace("_", " ")
 
     def replaced(self, **keys: object) -> Self:
         """Unchecked, and so quick."""

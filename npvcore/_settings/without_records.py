@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from npvcore._settings.section import FamilyName, Name, Number, Section, Years
+from npvcore._settings.section import FamilyName, Name, Number, Section, Years, named
 
 TransitionKind = Literal["probability", "count", "rate", "family", "population", "rest"]
 TRANSITION_KINDS: tuple[TransitionKind, ...] = (
@@ -22,8 +22,8 @@ class Entry(Section):
 
     name: Name | None = None
     arm: Name | None = None
-    after: Years = 0.0
-    until: Years | None = None
+    after: Years = named("time from which it counts", 0.0)
+    until: Years | None = named("time until which it counts", None)
     source: str = ""
 
 
@@ -36,10 +36,10 @@ class TransitionEntry(Entry):
     family: FamilyName | None = None
     parameters: dict[Name, Number] = {}
     knots: tuple[Annotated[Years, Field(gt=0)], ...] = ()
-    population: Number | None = None
+    population: Number | None = named("multiple of the population's mortality", None)
     rest: bool = False
     clock: Literal["study", "state"] = "study"
-    se: Number | dict[Name, Number] | None = None
+    se: Number | dict[Name, Number] | None = named("standard error", None)
 
     @property
     def kinds(self) -> list[TransitionKind]:
@@ -62,11 +62,13 @@ class Effect(Entry):
 
 class MarkovCohort(Section):
     arms: Annotated[tuple[Name, ...], Field(min_length=1)] = ("All",)
-    start: dict[Name, Number] = {}
-    cycle: Annotated[Years, Field(gt=0)] | None = None
-    counting: Literal["half", "start", "end"] | tuple[Number, ...] = "half"
-    competing: Literal["rates", "death_first"] = "rates"
-    draws: int = 2000
+    start: dict[Name, Number] = named("starting mix", {}, each="share who start in {}")
+    cycle: Annotated[Years, Field(gt=0)] | None = named("length of a cycle", None)
+    counting: Literal["half", "start", "end"] | tuple[Number, ...] = named("half-cycle correction", "half")
+    competing: Literal["rates", "death_first"] = named(
+        "rule for death and other transitions in one cycle", "rates"
+    )
+    draws: int = named("number of draws", 2000)
     transitions: Annotated[tuple[TransitionEntry, ...], Field(max_length=5000)] = Field((), alias="moves")
     effects: Annotated[tuple[Effect, ...], Field(max_length=500)] = ()
 

@@ -58,7 +58,7 @@ def test_no_limit_passes_the_horizon(settings):
         ),
         (
             LIFE | {"extrapolation": {"start": 0}, "model": {"method": "regression", "time_terms": 1}},
-            "nothing changes with cost terms in time",
+            "nothing changes with the cost terms in time",
         ),
         ({"budget": {"patients": [100]}}, "moves nobody"),
         ({"budget": {"patients": [100], "shares": {"New": [0]}}}, "moves nobody"),

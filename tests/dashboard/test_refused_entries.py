@@ -102,10 +102,10 @@ def test_the_remedy_of_a_refused_entry_keeps_what_was_changed_since():
     [
         ({"valuation": {"horizon": -1}}, "The horizon (-1) cannot be used"),
         ({"decision": {"threshold": -5}}, "The willingness to pay (-5) cannot be used"),
-        ({"valuation": {"state_costs": {"Stable": 1e16}}}, 'The cost of a state for "Stable"'),
+        ({"valuation": {"state_costs": {"Stable": 1e16}}}, "The cost of Stable (1e+16)"),
         ({"valuation": {"schedule": [{"name": "A", "utility": 80}]}}, "in row 1 of the named prices"),
         ({"population": {"mortality_ratio": 0}}, "The mortality relative to the general population (0)"),
-        ({"extrapolation": {"drift": 9}}, "The drift of the risks (9)"),
+        ({"extrapolation": {"drift": 9}}, "The drift of the risks past the data (9)"),
         ({"decision": {"reference": "Nobody"}}, 'Unknown arm "Nobody" in the reference arm'),
     ],
 )

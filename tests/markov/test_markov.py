@@ -366,4 +366,4 @@ def test_what_is_not_used_is_said(settings, cohort, words):
 def test_a_setting_of_two_possible_types_is_refused_once_by_its_own_name(keys, path):
     with pytest.raises(npvcore.InputError) as caught:
         typed(cycle=1, **keys)
-    assert str(caught.value).startswith(f"The setting {path} = ") and "\n" not in str(caught.value)
+    assert str(caught.value).endswith(f"The setting is {path}.") and "\n" not in str(caught.value)

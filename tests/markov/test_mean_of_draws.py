@@ -99,7 +99,7 @@ def test_a_drawn_price_counts_at_its_mean_and_so_causes_no_disagreement():
     found = typed(RATES, settings, arms=["Old", "New"], cycle=1).to_dict()
     assert found["decision"]["increments"]["New"]["cost"]["estimate"] == pytest.approx(500)
     assert found["probabilistic"] == found["deterministic"]
-    assert any("nothing changes with deciding by the mean of the draws" in note for note in found["notes"])
+    assert any("nothing changes with the choice of the typed values" in note for note in found["notes"])
 
 
 def test_a_tie_that_only_the_error_of_the_draws_breaks_is_still_a_tie():

@@ -19,45 +19,6 @@ from npvcore._settings.schema import Model, Settings, Valuation
 from npvcore._settings.section import Section
 from npvcore._words import duration, in_a_row
 
-_WORDS = {
-    "basis": "deciding by the mean of the draws",
-    "compounding": "the compounding",
-    "measured_utilities": "the scores",
-    "transition_covariates": "each transition's own covariates",
-    "shared": "shared coefficients",
-    "ties": "the rule for ties",
-    "probabilities": "the exponential form",
-    "cost_covariates": "the covariates of cost",
-    "censoring_covariates": "the covariates of dropout",
-    "categorical": "the columns to treat as levels",
-    "link": "the identity link",
-    "random_effects": "random effects",
-    "log_rate": "the log-rate model",
-    "time_terms": "cost terms in time",
-    "time_interactions": "their interactions with the covariates",
-    "entry_term": "the cost term in the time of entry",
-    "length_term": "the cost term in the length of stay",
-    "intervals": "the intervals of cost",
-    "arm_effect": "the form of the arm's effect",
-    "family": "the family of curves",
-    "transitions": "the families of single transitions",
-    "structure": "partitioned survival",
-    "endpoints": "the families of the endpoints",
-    "drift": "the drift",
-    "turning": "the turning of trends",
-    "wanes_to": "the arm that an effect wanes to",
-    "by_arm": "each arm's own ages",
-    "reset": "the clocks that restart",
-    "waning": "the waning",
-    "cure": "the cure",
-    "cost_periods": "the periods of cost",
-    "life_table": "the life table's mortality",
-    "mortality": "added mortality",
-    "mortality_ratio": "the mortality ratio",
-    "death_state": "the state that takes the population's deaths",
-    "deaths": "the states of death",
-    "age_at": "when the age was recorded",
-}
 _OF_COST_MODELS = "random_effects log_rate time_terms time_interactions entry_term length_term intervals"
 
 
@@ -117,9 +78,10 @@ def _of_the_lifetime(settings: Settings, records: Records, span: Span) -> Iterat
 
 def _unused(section: Section, keys: str, reason: str, is_warning: bool = False) -> Iterator[Idle]:
     """For those of the keys that differ from their defaults."""
-    fields = type(section).model_fields
-    if given := [_WORDS[key] for key in keys.split() if getattr(section, key) != fields[key].default]:
-        yield Idle(f"Since {reason}, nothing changes with {in_a_row(given)}.", is_warning)
+    given = [key for key in keys.split() if getattr(section, key) != section.field(key).default]
+    if given:
+        names = [f"the {section.title_of(key)}" for key in given]
+        yield Idle(f"Since {reason}, nothing changes with {in_a_row(names)}.", is_warning)
 
 
 def _of_the_valuation(valuation: Valuation, model: DecisionModel, values: Floats) -> Iterator[Idle]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from npvcore._dashboard.state.inputs import FOR_ANY_DATA, OF_THE_DATA, inputs_at, missing
+from npvcore._dashboard.state.inputs import inputs_at, missing
 from npvcore._errors import Path
 from npvcore._settings.parsing import as_dict, parse, remedied
 from npvcore._settings.schema import Settings
@@ -14,6 +14,16 @@ Choices = Mapping[Path, Any]
 
 STARTING = parse({"valuation": {"horizon": 5, "default_rate": 0.03, "compounding": "annual"}})
 HORIZON = ("valuation", "horizon")
+FOR_ANY_DATA = (
+    *(("valuation", key) for key in ("discount_rate", "default_rate", "effect_discount_rate")),
+    *(("valuation", key) for key in ("discount_steps", "compounding", "currency", "horizon")),
+    ("decision", "threshold"),
+    ("decision", "effect"),
+    ("model", "method"),
+    ("inference", "seed"),
+)
+_OF_THE_DATA = ("ledger", "scores", "exclude", "origin", "closing", "accrual", "cost_multiplier")
+"""The keys of [data] that are missed when another file goes without them."""
 _WHOLE = ("format", "extrapolation", "cohort", "outside_arms", "budget", "scenarios")
 
 
@@ -56,7 +66,7 @@ def lost(chosen: Choices, settings: Settings) -> list[str]:
     """
     values, names = values_of(settings), []
     for path, value in chosen.items():
-        is_gone = path in OF_THE_DATA and path not in values
+        is_gone = path[-1] in _OF_THE_DATA and path not in values
         if values.get(path) == value or path[0] == "diagram" or (path[0] == "data" and not is_gone):
             continue
         ours, theirs = inputs_at(path, value), inputs_at(path, values.get(path))

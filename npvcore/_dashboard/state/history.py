@@ -8,24 +8,11 @@ from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.shelf import Shelf
 from npvcore._dashboard.state.sketch import Sketch
 from npvcore._errors import Finding
+from npvcore._settings.names import name_of
 from npvcore._settings.schema import Settings
 from npvcore._settings.section import Section
 
 MOST_STEPS = 200
-_IN_WORDS = {
-    "valuation": "the prices",
-    "decision": "the comparison",
-    "extrapolation": "the curves",
-    "cohort": "the model's numbers",
-    "outside_arms": "the external comparators",
-    "population": "the general population",
-    "inference": "the bootstrap",
-    "output": "the times shown",
-    "discount_rate": "the discount rate",
-    "horizon": "the horizon",
-    "threshold": "the willingness to pay",
-    "method": "the method",
-}
 
 
 @dataclass(frozen=True)
@@ -59,8 +46,8 @@ class Work:
             return "the change to the diagram"
         ours, theirs = (getattr(work.settings, sections[0]) for work in (self, other))
         keys = _differing(ours, theirs) if isinstance(ours, Section) and isinstance(theirs, Section) else []
-        name = keys[0] if len(keys) == 1 and keys[0] in _IN_WORDS else sections[0]
-        return f"the change to {_IN_WORDS.get(name, f'the {name}')}"
+        place = [sections[0], *keys] if len(keys) == 1 else sections[:1]
+        return f"the change to {name_of(place)}"
 
 
 @dataclass(frozen=True)

@@ -6,94 +6,13 @@ from typing import Any
 
 from npvcore._core.diagram import arrow_label
 from npvcore._errors import Path
+from npvcore._settings.names import name_of, words_for_each
+from npvcore._settings.without_records import Effect, TransitionEntry
 from npvcore._words import family_label, in_a_row, in_digits
 
 Entry = Mapping[str, Any]
 
-FOR_ANY_DATA: dict[Path, str] = {
-    ("valuation", "discount_rate"): "discount rate",
-    ("valuation", "default_rate"): "discount rate",
-    ("valuation", "effect_discount_rate"): "discount rate for effects",
-    ("valuation", "discount_steps"): "later discount rates",
-    ("valuation", "compounding"): "compounding",
-    ("valuation", "currency"): "currency",
-    ("valuation", "horizon"): "horizon",
-    ("decision", "threshold"): "willingness to pay",
-    ("decision", "effect"): "measure of health",
-    ("model", "method"): "method",
-    ("inference", "seed"): "seed",
-}
-OF_THE_DATA: dict[Path, str] = {
-    ("data", "ledger"): "bills",
-    ("data", "scores"): "scores",
-    ("data", "exclude"): "exclusions of patients",
-    ("data", "origin"): "start of the analysis",
-    ("data", "closing"): "close of the study",
-    ("data", "accrual"): "timing of total costs",
-    ("data", "cost_multiplier"): "multiplier of costs",
-}
-_NAMES: dict[Path, str] = {
-    **FOR_ANY_DATA,
-    **OF_THE_DATA,
-    ("valuation", "measured_utilities"): "use of the scores",
-    ("valuation", "missing_shift"): "shift in the missed scores",
-    ("valuation", "negative_prices"): "confirmation of negative prices",
-    ("valuation",): "prices or utilities",
-    ("decision", "reference"): "reference arm",
-    ("decision", "basis"): "choice of the typed values or the draws",
-    ("decision",): "settings of the comparison",
-    ("model", "profile"): "profile",
-    ("model", "start_state"): "starting state",
-    ("model", "covariates"): "covariates",
-    ("model", "subgroups"): "subgroups",
-    ("model", "balance"): "balancing of the arms",
-    ("model", "weights"): "patients' weights",
-    ("model", "intervals"): "intervals of cost",
-    ("model",): "settings of the models",
-    ("extrapolation", "waning"): "waning",
-    ("extrapolation", "wanes_to"): "arm that the effect wanes to",
-    ("extrapolation", "cure"): "cure",
-    ("extrapolation",): "lifetime curves or assumptions",
-    ("cohort", "cycle"): "length of a cycle",
-    ("cohort", "counting"): "rule for counting those in a state",
-    ("cohort", "competing"): "rule for several rates in one cycle",
-    ("cohort", "draws"): "number of draws",
-    ("cohort",): "Markov model",
-    ("outside_arms",): "external comparators",
-    ("population", "death_state"): "state that takes the population's deaths",
-    ("population", "utility_by_age"): "utility by age",
-    ("population",): "life table or ages",
-    ("budget", "patients"): "budget's patients",
-    ("checks",): "columns to check",
-    ("inference",): "bootstrap",
-    ("output",): "times shown",
-    ("report", "title"): "report's title",
-    ("report", "data_note"): "note about the data",
-    ("report",): "report's context",
-}
-_BY_NAME: dict[Path, str] = {
-    ("valuation", "utilities"): "the utility of {}",
-    ("valuation", "state_costs"): "the cost of {}",
-    ("cohort", "start"): "the share who start in {}",
-    ("cohort", "arms"): "",
-    ("budget", "shares"): "the budget's shares of {}",
-    ("model", "profiles"): 'the profile "{}"',
-    ("extrapolation", "reset"): "the clock that restarts in {}",
-    ("population", "deaths"): "{} as a state of death",
-}
-_BY_TRANSITION: dict[Path, str] = {
-    ("valuation", "transition_costs"): "the cost of {}",
-    ("model", "transition_covariates"): "the covariates of {}",
-    ("extrapolation", "transitions"): "the curve of {}",
-}
-_AMOUNTS = {
-    "probability": "probability",
-    "count": "count",
-    "rate": "rate",
-    "population": "multiple of the population's mortality",
-    "hazard_ratio": "hazard ratio",
-    "relative_risk": "relative risk",
-}
+_AMOUNTS = ("probability", "count", "rate", "population", "hazard_ratio", "relative_risk")
 
 
 @dataclass(frozen=True)
@@ -125,16 +44,16 @@ def inputs_at(path: Path, value: Any) -> list[Input]:
     """The inputs in one setting or section, as the analysis file or a scenario spells it."""
     if value is None:
         return []
-    if isinstance(value, list | dict) and path in _BY_NAME:
-        values = value if isinstance(value, dict) else dict.fromkeys(value)
-        return [Input(_BY_NAME[path].format(name), values[name]) for name in values if _BY_NAME[path]]
     if isinstance(value, dict) and (len(path) == 1 or path == ("valuation", "arms")):
         return list(_of_a_table(path, value))
     if isinstance(value, list) and all(isinstance(entry, dict) for entry in value):
         return [_of_an_entry(path, entry) for entry in value]
-    if path == ("valuation", "initial_cost"):
-        return [Input("the cost at the start", value)]
-    return [Input(_name_of(path), value)]
+    if path == ("cohort", "arms"):  # An arm is missed only for what was its own.
+        return []
+    if isinstance(value, list | dict) and words_for_each(path):
+        values = value if isinstance(value, dict) else dict.fromkeys(value)
+        return [Input(name_of((*path, name)), values[name]) for name in values]
+    return [Input(name_of(path), value)]
 
 
 def entry_in_words(entry: Entry) -> str:
@@ -146,7 +65,8 @@ def entry_in_words(entry: Entry) -> str:
     'the hazard ratio of every transition for New (0.7, until year 2)'
     """
     kind = next((kind for kind in _AMOUNTS if kind in entry), "")
-    what = _AMOUNTS.get(kind, "number")
+    section = Effect if kind in Effect.spelt() else TransitionEntry
+    what = section.title_of(kind) if kind else "number"
     if entry.get("family"):
         what = f"{family_label(str(entry['family']))} curve"
     elif entry.get("rest"):
@@ -163,21 +83,17 @@ def entry_in_words(entry: Entry) -> str:
     return f"the {what} of {subject}{_whose(entry)}" + (f" ({', '.join(details)})" if details else "")
 
 
-def _name_of(path: Path) -> str:
-    return f"the {_NAMES.get(path) or _NAMES.get(path[:1], path[0])}"
-
-
 def _of_a_table(path: Path, table: Entry) -> Iterator[Input]:
     if path == ("scenarios",):
         for name, scenario in table.items():
             sections = {key: keys for key, keys in scenario.items() if key != "replace"}
             parts = [part for key, keys in sections.items() for part in _in_section(key, keys)]
-            yield Input(f'the scenario "{name}"', scenario, tuple(parts), is_apart=True)
+            yield Input(name_of((*path, name)), scenario, tuple(parts), is_apart=True)
     elif path == ("valuation", "arms"):
         for arm, prices in table.items():
             yield from (Input(f"{one.words} for {arm}", one.value) for one in _in_section(path[0], prices))
     else:
-        yield Input(_name_of(path), table, tuple(_in_section(path[0], table)))
+        yield Input(name_of(path), table, tuple(_in_section(path[0], table)))
 
 
 def _in_section(section: str, keys: Any) -> list[Input]:
@@ -187,8 +103,8 @@ def _in_section(section: str, keys: Any) -> list[Input]:
 
 
 def _of_an_entry(path: Path, entry: Entry) -> Input:
-    if path in _BY_TRANSITION:
-        return Input(_BY_TRANSITION[path].format(_transition(entry)) + _whose(entry), entry)
+    if words_for_each(path):
+        return Input(name_of((*path, _transition(entry))) + _whose(entry), entry)
     if path in (("cohort", "moves"), ("cohort", "effects")):
         return Input(entry_in_words(entry), entry)
     if path == ("valuation", "schedule"):
@@ -204,7 +120,7 @@ def _of_an_entry(path: Path, entry: Entry) -> Input:
         ]
         parts += [Input("its settings", (key, entry[key])) for key in entry if key != "moves"]
         return Input(f'the external comparator "{entry.get("name")}"', entry, tuple(parts), is_apart=True)
-    return Input(_name_of(path), entry)
+    return Input(name_of(path), entry)
 
 
 def _varied(entry: Entry) -> str:
@@ -215,10 +131,9 @@ def _varied(entry: Entry) -> str:
         "state_cost": f"the cost of {state}",
         "utility": f"the utility of {state}",
         "transition_cost": f"the cost of {state} → {entry.get('to')}",
-        "initial_cost": "the cost at the start",
         "line_cost": f'the cost of "{entry.get("line")}"',
         "line_utility": f'the utility of "{entry.get("line")}"',
-    }.get(entry["kind"]) or _name_of(("valuation", entry["kind"]))
+    }.get(entry["kind"]) or name_of(("valuation", entry["kind"]))
 
 
 def _transition(entry: Entry) -> str:
