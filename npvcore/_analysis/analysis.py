@@ -47,7 +47,10 @@ class Analysis:
     """All that pages, decisions and reports read. Each result is computed when it is first asked for."""
 
     def __init__(self, build: Builder, given: Settings, model: DecisionModel) -> None:
-        self._build, self.model, self.memo, span = build, model, Memo(80), model.span
+        self._build = build
+        self.model = model
+        self.memo = Memo()
+        span = model.span
         self.settings_as_given = given
         """To build on: a lifetime is not yet a number of years, since other patients' would differ."""
         self.has_records = model.records is not None

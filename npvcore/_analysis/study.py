@@ -36,7 +36,7 @@ class Study:
         """``life_tables`` are by the names that the settings give them."""
         self.data, self.ledger, self.scores = data, ledger, scores
         self.life_tables = LifeTables(life_tables or {})
-        self._tables, self._sheets, self._cohorts, self._traces = Memo(12), Memo(3), Memo(3), Memo(16)
+        self._memo = Memo()
 
     @classmethod
     def typed(cls, life_tables: Mapping[str, File] | None = None) -> "Study":
@@ -62,13 +62,13 @@ class Study:
 
     def _with(self, ledger: File | None, scores: File | None) -> "Study":
         study = Study(self.data, ledger, scores)
-        study._tables, study._sheets, study.life_tables = self._tables, self._sheets, self.life_tables
+        study._memo = self._memo
+        study.life_tables = self.life_tables
         return study
 
     def forget(self) -> None:
         """Free all but the files."""
-        for memo in (self._tables, self._sheets, self._cohorts, self._traces):
-            memo.clear()
+        self._memo.clear()
 
     def table(self, data: Data) -> Table:
         def combined() -> Table:
@@ -80,7 +80,7 @@ class Study:
 
         if not (data.more_sheets or data.sums or data.joined):
             return self.read(self.data, data.sheet, data.encoding)
-        return self._tables.get((self.data, data.only(*_OF_A_TABLE)), combined)
+        return self._memo.get(("combined", data.only(*_OF_A_TABLE)), combined)
 
     def ledgers(self, data: Data) -> list[tuple[Table, dict[str, str]]]:
         """Each table of bills, with its choice of columns."""
@@ -115,7 +115,7 @@ class Study:
         )
 
     def sheets(self, file: File) -> list[Sheet]:
-        return self._sheets.get(file, lambda: sheets_of(file))
+        return self._memo.get(("sheets", file), lambda: sheets_of(file))
 
     def cohort(self, settings: Settings) -> Cohort:
         data = settings.data
@@ -125,18 +125,22 @@ class Study:
         settings = Settings(
             data=data.without("accrual"), diagram=settings.diagram.without("positions"), valuation=valuation
         )
-        return self._cohorts.get(
-            settings,
-            lambda: Cohort(*load(self.table(data), self.ledgers(data), settings, self.scores_table(data))),
-        )
+
+        def compute() -> Cohort:
+            histories, account = load(self.table(data), self.ledgers(data), settings, self.scores_table(data))
+            return Cohort(histories, account, self._memo)
+
+        return self._memo.get(("cohort", self.ledger, self.scores, settings), compute)
 
     def analyse(self, settings: Settings, wait: bool = True, progress: Progress | None = None) -> Analysis:
         return Analysis.of(
-            builder(self.cohort if self.has_patients else self._traces, self.life_tables),
+            builder(self.cohort if self.has_patients else self._memo, self.life_tables),
             settings,
             wait,
             progress,
         )
 
     def read(self, file: File, sheet: str | None, encoding: str | None, key: str = "data.sheet") -> Table:
-        return self._tables.get((file, sheet, encoding), lambda: read_table(file, sheet, encoding, key))
+        return self._memo.get(
+            ("table", file, sheet, encoding), lambda: read_table(file, sheet, encoding, key)
+        )

@@ -104,7 +104,7 @@ def test_errors_allow_for_the_fit(model):
     steps = 1e-4 * np.eye(len(first))
     numerical = np.linalg.norm([(totals(1 + step)[0][0] - totals(1 - step)[0][0]) / 2e-4 for step in steps])
     assert se == pytest.approx(numerical, rel=2e-3)
-    analysis.records.cohort.fitted, analysis.model._route.memo = None, type(analysis.memo)(1)
+    analysis.records.cohort.fitted, analysis.model._route.memo = None, type(analysis.memo)()
     del analysis.sampled, analysis.outcomes
     assert analysis.outcomes[0].se[0] != pytest.approx(numerical, rel=0.02)
 

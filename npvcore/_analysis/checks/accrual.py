@@ -31,7 +31,7 @@ def check(analysis: Analysis) -> CheckResult:
     histories, weighting = analysis.records.cohort.as_read.histories, analysis.records.weighting
     model = analysis.settings.model
     key = ("lumps", accrual, model.weights, model.cluster)
-    parts = analysis.records.cohort.tests.get(
+    parts = analysis.records.cohort.memo.get(
         key, lambda: _other_parts(Totals.of(histories), weighting, _ASSUMED[accrual])
     )
     if not parts.any():

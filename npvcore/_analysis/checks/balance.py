@@ -166,7 +166,7 @@ def _tested(analysis: Analysis) -> tuple[list[Trait], Balance, np.ndarray]:
         significant = is_significant(z, records.weighting.freedom)
         return traits, balance, significant.any(axis=1) & (balance.differences[1] > MOST_DIFFERENCE)
 
-    return cohort.tests.get(
+    return cohort.memo.get(
         ("balance", design, others, analysis.records.adjusts_for, analysis.settings.model), compute
     )
 

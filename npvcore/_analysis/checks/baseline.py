@@ -49,7 +49,7 @@ def baseline(analysis: Analysis) -> tuple[Design, list[str]]:
                 unreadable.append(name)
         return Design(cohort.histories, list(usable.values()), model), unreadable
 
-    return cohort.tests.get(("baseline", tuple(names), model.categorical), compute)
+    return cohort.memo.get(("baseline", tuple(names), model.categorical), compute)
 
 
 def other_columns(analysis: Analysis) -> Design:
@@ -78,7 +78,7 @@ def other_columns(analysis: Analysis) -> Design:
             cohort.histories, [name for name in names if _describes_the_start(cohort.histories, name)], model
         )
 
-    return cohort.tests.get(("other columns", tuple(names)), compute)
+    return cohort.memo.get(("other columns", tuple(names)), compute)
 
 
 def _unused(analysis: Analysis) -> list[str]:

@@ -27,7 +27,7 @@ def check(analysis: Analysis) -> CheckResult:
     if cohort.histories.billing is None:
         return CheckResult("not_applicable", "There is no table of bills.")
     histories = while_covered(cohort.histories)
-    found = _all_stop(histories, analysis.data_horizon) or cohort.tests.get(
+    found = _all_stop(histories, analysis.data_horizon) or cohort.memo.get(
         "bills", lambda: _lag(histories) or _some_stop(histories)
     )
     if found is None:

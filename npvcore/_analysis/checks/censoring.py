@@ -104,7 +104,7 @@ def _statistics(analysis: Analysis, design: Design) -> Floats:
                 z[arm, part] = ratio(rows.sum(axis=1), variance * (variance > 1e-12))
         return z
 
-    return cohort.tests.get(("censoring", design, weighting, analysis.data_horizon), compute)
+    return cohort.memo.get(("censoring", design, weighting, analysis.data_horizon), compute)
 
 
 def _predicting(analysis: Analysis, design: Design, names: list[str]) -> list[str]:

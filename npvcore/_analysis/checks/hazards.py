@@ -80,7 +80,7 @@ def _drifts(analysis: Analysis) -> Floats:
         ]
         return np.sqrt([by_group[term.group][term.index] for term in model.terms])
 
-    return analysis.records.cohort.tests.get(("drift", cox.events), compute)
+    return analysis.records.cohort.memo.get(("drift", cox.events), compute)
 
 
 def modification(analysis: Analysis) -> CheckResult:

@@ -20,7 +20,7 @@ def check(analysis: Analysis) -> CheckResult:
     if len(analysis.arms) == 1:
         return CheckResult("not_applicable", "There is one arm.")
     cohort, data = analysis.records.cohort.as_read, analysis.settings.data
-    each = cohort.tests.get(
+    each = cohort.memo.get(
         "immortal", lambda: [_opening(cohort.histories, arm) for arm in range(len(cohort.arms))]
     )
     arm = int(np.argmin([chance for chance, *_ in each]))

@@ -79,4 +79,4 @@ def entry_effects(analysis: Analysis) -> list[Coefficient]:
         model = model.model_copy(update=plain | {"cost_covariates": None, "arm_effect": "baseline"})
     events = analysis.records.fitted_events(model)
     cox = CoxDiagnostics(events, analysis.records.weighting, np.arange(len(cohort.histories)))
-    return cohort.tests.get(("markov", events), lambda: cox.entry_effects(robust=True))
+    return cohort.memo.get(("markov", events), lambda: cox.entry_effects(robust=True))

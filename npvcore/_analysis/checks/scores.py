@@ -28,7 +28,7 @@ def check(analysis: Analysis) -> CheckResult:
             "in them would change the decision."
         )
         return CheckResult("ok", text, is_tested=False)
-    visits, found = records.cohort.tests.get("visits", lambda: _visits(records.histories)), []
+    visits, found = records.cohort.memo.get("visits", lambda: _visits(records.histories)), []
     if gap := _before_a_miss(analysis, visits):
         found.append(
             f"Patients who miss a score had scored {abs(gap):.2f} {'lower' if gap < 0 else 'higher'} the "

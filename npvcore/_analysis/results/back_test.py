@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from npvcore._analysis.analysis import Analysis
 from npvcore._data.histories.cutting import until_time
 from npvcore._errors import InputError
-from npvcore._models.records.cohort import Cohort
 from npvcore._settings.parsing import remedied
 from npvcore._words import duration
 
@@ -34,9 +33,7 @@ class BackTest:
             ("extrapolation", "start"): 0 if analysis.curves_from == 0 else None,
         } | dict.fromkeys([("budget",), ("scenarios",), ("inference",), ("decision", "parameters")])
         settings = remedied(analysis.settings, changes)
-        earlier = cohort.memo.get(
-            ("until", cut), lambda: Cohort(until_time(cohort.histories, cut), cohort.account)
-        )
+        earlier = cohort.memo.get(("until", cut), lambda: cohort.derived(until_time(cohort.histories, cut)))
         return cls(
             cut,
             analysis.under(settings, earlier),

@@ -99,7 +99,7 @@ def _plans(analysis: Analysis, kind: Kind) -> Iterator[tuple[str, Cohort | Input
     elif (column := model.subgroups) is not None:
         cohort = analysis.records.cohort.as_read
         groups = cohort.memo.get(
-            (column, model.categorical), lambda: _subgroups(cohort, column, model.categorical)
+            ("subgroups", column, model.categorical), lambda: _subgroups(cohort, column, model.categorical)
         )
         # Within a subgroup its own column needs no fixed value, and if constant it drops out of the models.
         within = changed(settings, model={"profile": {k: v for k, v in model.profile.items() if k != column}})
@@ -128,7 +128,7 @@ def _subgroups(cohort: Cohort, column: str, categorical: tuple[str, ...]) -> dic
         try:
             some = histories.select(keep)
             refuse_uncovered_arms(some.times, some.patients, some.covered, some.arms)
-            return Cohort(some, cohort.account)
+            return cohort.derived(some)
         except InputError as error:
             return error
 

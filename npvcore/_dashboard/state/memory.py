@@ -6,12 +6,11 @@ import threading
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from types import FunctionType, ModuleType
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
+from npvcore._core.memo import bytes_held
 from npvcore._dashboard.state.workspace import Loss, Workspace
 
 KEPT_FOR_SECONDS = 12 * 3600
@@ -24,31 +23,6 @@ _NO_ROOM = "The server needed its memory for other visitors."
 
 def bound() -> int:
     return int(float(os.environ.get("NPVCORE_MEMORY_MB", 1000)) * 1e6)
-
-
-def bytes_held(*roots: object) -> int:
-    """In the arrays, tables and files that the roots lead to."""
-    seen, waiting, total = set[int](), list(roots), 0
-    while waiting:
-        item = waiting.pop()
-        if id(item) in seen or isinstance(item, type | ModuleType | str | int | float | BaseException):
-            continue
-        seen.add(id(item))
-        if isinstance(item, np.ndarray):
-            is_view = isinstance(item.base, np.ndarray | bytes)
-            waiting += [item.base] if is_view else []
-            total += 0 if is_view else item.nbytes
-        elif isinstance(item, pa.Table | pa.Array | pa.ChunkedArray):
-            total += item.get_total_buffer_size()
-        elif isinstance(item, pd.DataFrame):
-            total += int(item.memory_usage().sum())
-        elif isinstance(item, bytes):
-            total += len(item)
-        elif isinstance(item, FunctionType):
-            waiting += item.__closure__ or ()
-        else:
-            waiting += gc.get_referents(item)
-    return total
 
 
 @dataclass

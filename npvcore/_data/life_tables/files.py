@@ -23,7 +23,7 @@ class LifeTables:
     """The files that an analysis may name as its life table. No name is ever opened as a path."""
 
     files: Mapping[str, File] = field(default_factory=dict)
-    _read: Memo = field(default_factory=lambda: Memo(12))
+    _read: Memo = field(default_factory=Memo)
 
     def table(self, settings: Population) -> LifeTable | None:
         if not (files := [self._file(name) for name in settings.life_tables]):

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from npvcore._arrays import Floats
-from npvcore._core.memo import Memo
 from npvcore._errors import Finding
 from npvcore._models.external.borrowing import Borrowed, Difference
 from npvcore._models.external.course import Course, Effect
@@ -34,7 +33,8 @@ class External:
     def __init__(self, arm: ExternalComparator, trial: RecordsModel) -> None:
         self.arm, self.like, self.ratios = arm, trial.arms.index(arm.like), Ratios.of(arm, trial.diagram)
         self._diagram, self._cohort, lifetime = trial.diagram, trial.records.cohort, trial.records.lifetime
-        self._partition, self._slopes = Partition.of(trial.diagram), Memo(3)
+        self._partition = Partition.of(trial.diagram)
+        self._slopes = self._cohort.memo.of(self)
         self.borrowed = Borrowed(trial, self.like, [arm.until] if arm.until else [])
         self._reference = self.like if lifetime is None or lifetime.reference is None else lifetime.reference
         self.values = np.array([number.value for number in self.ratios.numbers])

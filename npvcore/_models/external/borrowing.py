@@ -7,7 +7,6 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, divide, running_total
 from npvcore._core.clock import count_through, tolerance
 from npvcore._core.flows import PaymentWindow
-from npvcore._core.memo import Memo
 from npvcore._models.external.course import Course, Steps
 from npvcore._models.from_records.model import RecordsModel
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
@@ -34,7 +33,9 @@ class Difference:
 class Borrowed:
     def __init__(self, trial: RecordsModel, arm: int, marks: list[float]) -> None:
         """Steps also end at the ``marks``."""
-        self._trial, self._arm, self._discounted = trial, arm, Memo(4)
+        self._trial = trial
+        self._arm = arm
+        self._discounted = trial.records.memo.of(self)
         self._layout, self.steps = trial.layout, _steps(trial, arm, marks)
         self._uneven = self._layout.of_windows[[window.is_tallied for window in self._layout.windows]]
         """The quantities that do not accrue evenly over a step: tallied items, and bills of one day."""

@@ -82,7 +82,7 @@ class Group:
     absent: list[Level]
     """Levels that nobody at risk has. They take the covariate's mean among those who moved."""
     of_movers: Floats
-    memo: Memo = field(default_factory=lambda: Memo(40))
+    memo: Memo = field(default_factory=Memo)
 
     def influences(self, name: FamilyName) -> Floats:
         return self.memo.get(name, lambda: self.fitter[name].influences(len(self.patients)))

@@ -10,7 +10,6 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import PaymentWindow
-from npvcore._core.memo import Memo
 from npvcore._data.histories.covariates import Design
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve, Group, Outcome
@@ -57,7 +56,7 @@ class Lifetime:
         self.settings: Extrapolation = settings.extrapolation
         self.general, self.expected, diagram = general, general.expected if general else None, cohort.diagram
         weights = cohort.weighting(self.model).weights
-        self.usual_start = cohort.curve_fits.get(("start", self.model), lambda: usual_start(cohort, weights))
+        self.usual_start = cohort.memo.get(("start", self.model), lambda: usual_start(cohort, weights))
         self.start = self.usual_start if self.settings.start is None else self._checked(self.settings.start)
         self.data_end = self.start or self.usual_start or cohort.longest_horizon
         """With curves throughout, it is where they would usually take over."""
@@ -77,7 +76,7 @@ class Lifetime:
         breaks = self.settings.cost_periods
         self.cost_periods = np.unique([self.usual_start / 2] if breaks is None else breaks).astype(float)
         self.cost_periods = self.cost_periods[self.cost_periods > 0]
-        self.memo = Memo(8)
+        self.memo = cohort.memo.of(self)
 
     @classmethod
     def of(cls, cohort: Cohort, settings: Settings, general: MatchedPopulation | None) -> "Lifetime | None":
@@ -87,13 +86,14 @@ class Lifetime:
         follows_reference = settings.extrapolation.waning and not settings.extrapolation.wanes_to
         reference = settings.decision.reference if follows_reference else None
         key = (
+            "lifetime",
             settings.model.only(*_OF_THE_FITS),
             settings.extrapolation,
             settings.population,
             general,
             reference,
         )
-        return cohort.as_read.lifetimes.get(key, lambda: cls(cohort.as_read, settings, general))
+        return cohort.as_read.memo.get(key, lambda: cls(cohort.as_read, settings, general))
 
     @cached_property
     def horizon(self) -> float:
@@ -116,14 +116,14 @@ class Lifetime:
         return self.observed_in(self.cohort)
 
     def observed_in(self, cohort: Cohort) -> Observed:
-        return cohort.curve_fits.get(("observed", self.model), lambda: Observed(cohort, self.model))
+        return cohort.memo.get(("observed", self.model), lambda: Observed(cohort, self.model))
 
     @cached_property
     def design(self) -> Design:
         model, names = self.model, list[str]()
         if model.method == "regression":
             names = list(model.of_hazards)
-        return self.cohort.curve_fits.get(
+        return self.cohort.memo.get(
             ("design", self.model), lambda: Design(self.cohort.histories, names, model)
         )
 
@@ -154,7 +154,7 @@ class Lifetime:
     def fixed_but_for(self, exempt: frozenset[tuple[int, int]]) -> dict[tuple[int, int], FixedLength]:
         if self.partition:
             return {}
-        return self.cohort.curve_fits.get(
+        return self.cohort.memo.get(
             ("fixed", self.model, exempt), lambda: fixed_lengths(self.observed, exempt)
         )
 
@@ -274,8 +274,8 @@ class Lifetime:
             assert general is not None
             return own_hazards(general.raised, general.patients, patient, time)
 
-        return self.cohort.curve_fits.get(
-            (self.model, outcome, is_reset, is_shared, general, fixed_arms),
+        return self.cohort.memo.get(
+            ("curves", self.model, outcome, is_reset, is_shared, general, fixed_arms),
             lambda: ArrowCurves(
                 self.observed,
                 self.design,

@@ -82,7 +82,7 @@ class MatchedPopulation(GeneralPopulation):
         if table is None and not settings.utility_by_age:
             return None
         key = ("general", model.alone, settings, table)
-        return cohort.as_read.lifetimes.get(key, lambda: cls(cohort.as_read, model, settings, table))
+        return cohort.as_read.memo.get(key, lambda: cls(cohort.as_read, model, settings, table))
 
     @cached_property
     def patients(self) -> People:

@@ -8,6 +8,7 @@ that the errors at any rate and horizon are one product of matrices.
 each independent source, which is a family of an average, or one of those in `unforeseen`.
 """
 
+import threading
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
@@ -70,7 +71,9 @@ class Projection:
         self, lifetime: Lifetime, route: Route, windows: Sequence[PaymentWindow], end: float
     ) -> None:
         self.lifetime, self.route, self.windows, self.end = lifetime, route, windows, end
-        self._later, self._resampled = Memo(2), Memo(4)
+        self._memo = route.memo.of(self)
+        self._replicate = threading.local()
+        """The one that each thread is working on, whose traces all tallies share."""
 
     @cached_property
     def usual(self) -> list["CohortTrace"]:
@@ -79,13 +82,14 @@ class Projection:
     def of(self, start: Start) -> list["CohortTrace"]:
         if start == self.route.start:
             return self.usual
-        return self._later.get(start, lambda: self._traces(start, self.lifetime.transitions, None))
+        return self._memo.get(start, lambda: self._traces(start, self.lifetime.transitions, None))
 
     def refitted(self, weights: Floats) -> list["CohortTrace"]:
-        return self._resampled.get(
-            weights.tobytes(),
-            lambda: self._traces(self.route.start, self.lifetime.refitted(weights), weights),
-        )
+        replicate = self._replicate
+        if not np.array_equal(getattr(replicate, "weights", ()), weights):
+            replicate.traces = self._traces(self.route.start, self.lifetime.refitted(weights), weights)
+            replicate.weights = weights.copy()
+        return list(replicate.traces)
 
     def is_past_data(self, start: Start) -> bool:
         return bool(start.time > self.lifetime.start + tolerance(start.time))
@@ -184,7 +188,7 @@ class CohortTrace:
         self._projection, self._start, self._entrants, self._weights = projection, start, entrants, weights
         self._curves = grid.curves_of(transitions, arm)
         self._marks: Floats | None = None
-        self.memo = Memo(4)
+        self.memo = Memo()
         shares, durations = self._cohorts = (
             np.zeros((grid.states, _COHORTS)),
             np.zeros((grid.states, _COHORTS)),

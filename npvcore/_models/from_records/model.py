@@ -86,10 +86,11 @@ class RecordsModel:
 
     def resampled(self, wait: bool, progress: Progress | None) -> "RecordsModel":
         settings, records, span = self._settings, self.records, self.span
-        inference, rates, kept = settings.inference, self.rates(settings.valuation), records.cohort.bootstraps
+        inference, rates, kept = settings.inference, self.rates(settings.valuation), records.cohort.memo
         chosen = settings.output.times
         times = (span.times(chosen), span.table_times(chosen), span.band_times)
         key = (
+            "bootstrap",
             settings.model.alone,
             span.horizon,
             rates,

@@ -34,8 +34,13 @@ _MOST_INTERVALS = 30
 
 
 class Cohort:
-    def __init__(self, histories: Histories, account: Account, weights: Floats | None = None) -> None:
-        """``weights`` are those that the patients bring from a larger cohort."""
+    def __init__(
+        self, histories: Histories, account: Account, memo: Memo | None = None, weights: Floats | None = None
+    ) -> None:
+        """A cohort that is kept shares the cache of ``memo``; one for a single use has its own.
+
+        ``weights`` are those that the patients bring from a larger cohort.
+        """
         self.histories, self.account = histories, account
         self.diagram, self.arms = histories.diagram, histories.arms
         self.layout = QuantityLayout(self.diagram, len(histories.categories))
@@ -49,17 +54,18 @@ class Cohort:
         self.by_arm = [
             AalenJohansen(histories.select(histories.patients.arm == arm)) for arm in range(len(self.arms))
         ]
-        self._given, self._weightings, self._dropouts, self._counted = weights, Memo(4), Memo(3), Memo(2)
-        self.models, self.routes, self.bootstraps, self.memo = Memo(4), Memo(12), Memo(40), Memo(3)
-        self.populations, self.curves, self.tests, self.prepared = Memo(8), Memo(200), Memo(30), Memo(2)
-        self.tallies, self.lifetimes = Memo(30), Memo(60)
-        self.curve_fits = Memo(40 + 8 * len(self.diagram.arrows))
+        self._given = weights
+        self.memo = (memo or Memo()).of(self)
         self.as_read = self
         """The cohort with its undated totals still even, and its blank costs not yet predicted."""
         self.whole = self
         """Of a cohort as read: the same with its patients of weight 0."""
         self.fitted: FittedInputs[Cohort] | None = None
         """Any fits that its costs come from."""
+
+    def derived(self, histories: Histories) -> "Cohort":
+        """A cohort to be kept beside this one, of some of its patients or with other costs."""
+        return Cohort(histories, self.account, self.memo)
 
     def counted(self, model: Model) -> "Cohort":
         """Without the patients whose sampling weight is 0, so that they set nothing."""
@@ -71,15 +77,15 @@ class Cohort:
             if weights.all():
                 return whole
             account = replace(whole.account, warnings=whole.account.warnings + warnings)
-            cohort = Cohort(whole.histories.select(weights > 0), account)
+            cohort = Cohort(whole.histories.select(weights > 0), account, whole.memo)
             cohort.whole = whole
             return cohort
 
-        return whole if column is None else whole._counted.get(column, compute)
+        return whole if column is None else whole.memo.get(("counted", column), compute)
 
     def weighting(self, model: Model) -> Weighting:
         model = model.of_weights
-        return self._weightings.get(model, lambda: Weighting(self.histories, model, self._given))
+        return self.memo.get(("weighting", model), lambda: Weighting(self.histories, model, self._given))
 
     def dropouts(self, model: Model, horizon: float) -> tuple[list[Dropout], list[Finding]]:
         """Each arm's weights for each stay, and any warnings."""
@@ -96,7 +102,7 @@ class Cohort:
                 [fit for dropout in each for fit in dropout.fits]
             )
 
-        return self._dropouts.get((model, horizon if names else None), compute)
+        return self.memo.get(("dropouts", model, horizon if names else None), compute)
 
     @cached_property
     def follow_up(self) -> Floats:
@@ -175,7 +181,7 @@ class Cohort:
             else ("At the horizon", "a shorter horizon")
         )
         messages = []
-        every = self.tests.get(("unobserved", state), lambda: self._first_unobserved(Start(state)))
+        every = self.memo.get(("unobserved", state), lambda: self._first_unobserved(Start(state)))
         for name, arm, unobserved in zip(self.arms, self.by_arm, every, strict=True):
             where = f" in {name}" if len(self.arms) > 1 else ""
             step = int(count_before(arm.times, horizon))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from npvcore._models.records.fitted_inputs import STEP, FittedInputs
 from npvcore._settings.data import Accrual
 from npvcore._settings.schema import Model
 
+_MOST_KEPT = 2_000_000
+"""Patients times estimates. Past it, the cohorts a step away are made anew for each use."""
 Nearby = list[tuple[Floats, Callable[[], Histories]]]
 """For each estimate: the patients' influences on it, and the histories where it is a step higher."""
 
@@ -43,25 +45,23 @@ def prepared(cohort: Cohort, accrual: Accrual | None, model: Model) -> Cohort:
         cohort.account = replace(read.account, notes=read.account.notes + notes)
         return cohort
 
-    key = (accrual, for_predictions(model) if is_filled else model.weights)
-    return read.prepared.get(key, compute) if is_placed or is_filled else read
+    key = ("prepared", accrual, for_predictions(model) if is_filled else model.weights)
+    return read.memo.get(key, compute) if is_placed or is_filled else read
 
 
 def tallied(cohort: Cohort, window: PaymentWindow) -> Cohort:
     """With 1 in a window of a schedule as the only cost."""
     read = cohort.as_read
-    return read.tallies.get(
-        replace(window, is_effect=False),
-        lambda: Cohort(charged(read.histories, pieces_of(read.histories, window)), read.account),
+    return read.memo.get(
+        ("tallied", replace(window, is_effect=False)),
+        lambda: read.derived(charged(read.histories, pieces_of(read.histories, window))),
     )
 
 
 def with_curves(cohort: Cohort) -> Cohort:
     """With the curves of the scores as the only cost."""
     read, scores = cohort.as_read, cohort.histories.all_scores
-    return read.tallies.get(
-        "curve", lambda: Cohort(Curves(read.histories, scores).charged(scores.value), read.account)
-    )
+    return read.memo.get("curve", lambda: read.derived(Curves(read.histories, scores).charged(scores.value)))
 
 
 @dataclass(frozen=True)
@@ -85,11 +85,9 @@ class ModelledCurves:
                 return curves.charged(np.append(scores.known.value, values))
 
             filled = _with_fits(histories(scores.imputed.values), _nearby(scores.imputed, histories), read)
-            return cls(
-                scores, filled, Cohort(curves.charged(np.isnan(every.value).astype(float)), read.account)
-            )
+            return cls(scores, filled, read.derived(curves.charged(np.isnan(every.value).astype(float))))
 
-        return read.tallies.get(model, compute)
+        return read.memo.get(("modelled curves", model), compute)
 
 
 def _nearby(imputed: Imputed, histories: Callable[[Floats], Histories]) -> Nearby:
@@ -124,14 +122,15 @@ def _placed(
 
 
 def _with_fits(histories: Histories, nearby: Nearby, read: Cohort) -> Cohort:
-    def cohort_of(make: Callable[[], Histories]) -> Cohort:
-        cohort = Cohort(make(), read.account)
+    def cohort_of(make: Callable[[], Histories], is_kept: bool) -> Cohort:
+        cohort = Cohort(make(), read.account, read.memo if is_kept else None)
         cohort.as_read = read
         return cohort
 
-    cohort = cohort_of(lambda: histories)
+    cohort = cohort_of(lambda: histories, is_kept=True)
     if nearby:
-        cohort.fitted = FittedInputs(
-            np.array([row for row, _ in nearby]), [partial(cohort_of, make) for _, make in nearby]
-        )
+        rows = np.array([row for row, _ in nearby])
+        is_kept = rows.size <= _MOST_KEPT
+        makers: list[Callable[[], Cohort]] = [partial(cohort_of, make, is_kept) for _, make in nearby]
+        cohort.fitted = FittedInputs(rows, [cache(make) if is_kept else make for make in makers])
     return cohort

@@ -98,7 +98,7 @@ def account(cohort: Cohort, excluded: tuple[str, ...]) -> None:
     show.charts(
         cohort.memo.get("charts", lambda: [data.timelines_chart(cohort), data.survival_chart(cohort)])
     )
-    show.charts(cohort.tests.get("completeness", lambda: data.completeness_charts(cohort)))
+    show.charts(cohort.memo.get("completeness", lambda: data.completeness_charts(cohort)))
 
 
 def _copy_or_study(workspace: Workspace, draft: Draft) -> None:

@@ -52,4 +52,4 @@ def route_at(cohort: Cohort, model: Model, horizon: float) -> Route:
     serves_any_horizon = model.method == "nonparametric" and not (
         model.censoring_covariates or model.landmark
     )
-    return cohort.routes.get((model, math.inf if serves_any_horizon else horizon), build)
+    return cohort.memo.get(("route", model, math.inf if serves_any_horizon else horizon), build)

@@ -12,7 +12,6 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import Flows, Start
-from npvcore._core.memo import Memo
 from npvcore._data.histories.cutting import from_time, in_state_at
 from npvcore._errors import Finding, Remedy, listing, refusal
 from npvcore._estimation.multistate.aalen_johansen import Fit
@@ -48,7 +47,8 @@ class LandmarkRoute(Route):
         self, cohort: Cohort, model: Model, horizon: float, build: Callable[[Cohort, Model, float], Route]
     ) -> None:
         super().__init__(cohort, model)
-        self._horizon, self._build, self._parts = horizon, build, Memo(4)
+        self._horizon = horizon
+        self._build = build
         self._own = self._part(self.start)
         inner = self._own.route
         self.models, self.adjusts_for = inner.models, inner.adjusts_for
@@ -133,7 +133,7 @@ class LandmarkRoute(Route):
         )
 
     def _part(self, start: Start) -> _Part:
-        return self._parts.get(start, lambda: self._new_part(start))
+        return self.memo.get(("landmark", start), lambda: self._new_part(start))
 
     def _new_part(self, start: Start) -> _Part:
         cohort, model, time = self.cohort, self.model, start.time
@@ -151,7 +151,7 @@ class LandmarkRoute(Route):
             raise refusal(Finding(text, (remedy,), "model.landmark"))
         chosen = self._chosen(start)
         histories = from_time(cohort.histories.select(chosen), time)
-        landmark = Cohort(histories, cohort.account, self.weighting.weights[chosen])
+        landmark = Cohort(histories, cohort.account, cohort.memo, self.weighting.weights[chosen])
         intervals = tuple(edge - time for edge in model.intervals if edge > time + tolerance(time))
         left = self._horizon - time
         horizon = left if left > tolerance(time) else float(landmark.follow_up.max())

@@ -7,7 +7,6 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.flows import Flows, Start
-from npvcore._core.memo import Memo
 from npvcore._errors import Finding, listing
 from npvcore._estimation.multistate.aalen_johansen import AalenJohansen, Fit
 from npvcore._estimation.multistate.opening import opening
@@ -29,7 +28,6 @@ class NonparametricRoute(Route):
             plain if dropout.histories is plain.histories else AalenJohansen(dropout.histories)
             for plain, dropout in zip(cohort.by_arm, self._dropouts, strict=True)
         ]
-        self._fits, self._passes = Memo(3), Memo(3)
         self.warnings += on_dropout
         if cohort.histories.has_late_entry:
             self.notes.append(
@@ -84,7 +82,7 @@ class NonparametricRoute(Route):
                 for arm, dropout in zip(self._arms, self._dropouts, strict=True)
             ]
 
-        return self._fits.get(start, compute)
+        return self.memo.get(("fits", start), compute)
 
     def _influences(
         self, start: Start, of_arm: Callable[[Influence], tuple[Floats, Floats, Ints]]
@@ -92,7 +90,7 @@ class NonparametricRoute(Route):
         """Each arm's own, and those by way of its starting mix."""
         patients, parts = self.cohort.histories.patients, []
         fits = self.fits_from(start)
-        each = self._passes.get(start, lambda: [Influence(fit, self.cohort.layout) for fit in fits])
+        each = self.memo.get(("passes", start), lambda: [Influence(fit, self.cohort.layout) for fit in fits])
         found = for_each(of_arm, each, len(patients))
         for arm, (fit, (rows, to_come, index), members) in enumerate(
             zip(fits, found, self.cohort.members, strict=True)

@@ -7,7 +7,6 @@ import numpy as np
 
 from npvcore._arrays import Floats, Mask
 from npvcore._core.flows import Flows, Opening, Start
-from npvcore._core.memo import Memo
 from npvcore._errors import Finding, Remedy, listing
 from npvcore._estimation.multistate.opening import opening
 from npvcore._estimation.regression.models import EventModels, Regression, RegressionFit
@@ -44,14 +43,14 @@ _MOST_AT_ONCE = 3_000_000
 def fitted_events(cohort: Cohort, model: Model) -> EventModels:
     """The Cox models are fitted once for every horizon, profile and cost model."""
     model = model.without(*_NOT_FITTED, *OF_COST_MODELS)
-    return cohort.models.get(
-        model, lambda: EventModels(cohort.histories, model, cohort.weighting(model).weights)
+    return cohort.memo.get(
+        ("events", model), lambda: EventModels(cohort.histories, model, cohort.weighting(model).weights)
     )
 
 
 def fitted_regression(cohort: Cohort, model: Model, horizon: float) -> Regression:
     events, model = fitted_events(cohort, model), model.without(*_NOT_FITTED)
-    return cohort.routes.get(("fit", model, horizon), lambda: Regression(events, model, horizon))
+    return cohort.memo.get(("regression", model, horizon), lambda: Regression(events, model, horizon))
 
 
 class RegressionRoute(Route):
@@ -62,7 +61,6 @@ class RegressionRoute(Route):
         self.models = fitted_regression(cohort, model, horizon)
         events, self.adjusts_for = self.models.events, model.main_effects
         self._terms, outside = events.design.at_profile(model.profile)
-        self._for_errors = Memo(1)
         self.warnings += outside
         if averaged := [name for name in events.design.covariates if name not in model.profile]:
             self.notes.append(
@@ -174,8 +172,8 @@ class RegressionRoute(Route):
 
     def _population(self, depth: int, most: int) -> Population:
         events = self.models.events
-        key = (events, self.model.only("profile"), depth, most)
-        return self.cohort.populations.get(key, lambda: events.population(self._terms, depth, most))
+        key = ("population", events, self.model.only("profile"), depth, most)
+        return self.cohort.memo.get(key, lambda: events.population(self._terms, depth, most))
 
     def combined_influences(
         self, start: Start, combinations: Floats, horizons: Floats, rates: Rates
@@ -204,8 +202,9 @@ class RegressionRoute(Route):
         jumps = len(self.models.usual.events.intensities.hazards)
         rows = np.zeros((len(self.cohort.arms), results, count))
         size = max(_MOST_AT_ONCE // max(count, jumps // 2), 1)
-        predictions = self._for_errors.get(
-            start, lambda: list(self._predictions(self.models.usual, population, start, self._is_large))
+        predictions = self.memo.get(
+            ("predictions", start),
+            lambda: list(self._predictions(self.models.usual, population, start, self._is_large)),
         )
         for of_arm, prediction in zip(rows, predictions, strict=True):
             for some in (slice(first, first + size) for first in range(0, results, size)):

@@ -11,7 +11,6 @@ import numpy as np
 from npvcore import _limits
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.flows import Flows, PaymentWindow, Start
-from npvcore._core.memo import Memo
 from npvcore._data.histories.covariates import Design
 from npvcore._errors import Finding, InputError
 from npvcore._estimation.multistate.aalen_johansen import Fit
@@ -63,7 +62,7 @@ class Route(ABC):
         self.cohort, self.model, self.weighting = cohort, model, cohort.weighting(model)
         state = model.start_state
         self.start = Start(None if state is None else cohort.diagram.state(state, "model.start_state"))
-        self.memo, self._later = Memo(200), Memo(1)
+        self.memo = cohort.memo.of(self)
         self.notes: list[str] = []
         self.warnings: list[Finding] = []
         if state in cohort.diagram.absorbing:
@@ -164,15 +163,17 @@ class Route(ABC):
         return np.zeros((0, len(self.cohort.arms), len(times), len(self.cohort.diagram.states)))
 
     def flows_of(self, start: Start) -> list[Flows]:
-        """As ``flows_from``, but the route's own and the last asked for are kept."""
-        return self.flows if start == self.start else self._later.get(start, lambda: self.flows_from(start))
+        """As ``flows_from``, but cached."""
+        if start == self.start:
+            return self.flows
+        return self.memo.get(("flows", start), lambda: self.flows_from(start))
 
     def covariance(self, start: Start, horizon: float, rates: Rates) -> SamplingCovariance:
         def compute() -> SamplingCovariance:
             upstream = self.upstream(lambda route: route.quantities(np.array([horizon]), rates, start)[:, 0])
             return SamplingCovariance.of(self.influences(start, horizon, rates), self.weighting, upstream)
 
-        return self.memo.get((start, horizon, rates), compute)
+        return self.memo.get(("covariance", start, horizon, rates), compute)
 
     def upstream(self, evaluate: Callable[["Route"], Floats]) -> Upstream | None:
         """How what ``evaluate`` gives depends on any fits that the costs or the scores come from."""
@@ -239,7 +240,7 @@ class Route(ABC):
                     )
             return covariances
 
-        return self.memo.get((start, rows.tobytes(), horizons.tobytes(), rates), compute)
+        return self.memo.get(("contrasts", start, rows.tobytes(), horizons.tobytes(), rates), compute)
 
     def occupancy_covariances(self, start: Start, marks: Floats, times: Floats) -> Floats:
         """Shape (times, arms, arms)."""
@@ -251,7 +252,8 @@ class Route(ABC):
 
         if not len(times):
             return np.zeros((0, arms, arms))
-        return self.cohort.curves.get((self._curves_key, start, marks.tobytes(), times.tobytes()), compute)
+        key = ("occupancy", self._curves_key, start, marks.tobytes(), times.tobytes())
+        return self.cohort.memo.get(key, compute)
 
     def _batches(self, times: Floats, results: int) -> list[Floats]:
         """The times in parts, so that the influences on so many results at each fit in memory."""
