@@ -13,17 +13,12 @@ import pyarrow as pa
 import pyarrow.csv
 
 from npvcore._data.files.table import Table, tidy
+from npvcore._encodings import ASSUMED, encoding_of
 from npvcore._errors import Finding, InputError, refusal
 
 _SAMPLE_BYTES = 1 << 18
 _SAMPLE_ROWS = 60
 _SPACED_CELL = re.compile(r"(?:\S|(?<=\d)[\u00a0\u202f\u2009](?=\d{3}))+")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_delimited(name: str, content: bytes, encoding: str | None) -> Table:
@@ -31,11 +26,9 @@ def read_delimited(name: str, content: bytes, encoding: str | None) -> Table:
     declared = re.match(rb'"?sep=(.)"?[^\S\r\n]*(\r\n|\r|\n)', content, re.IGNORECASE)
     sample = content[:_SAMPLE_BYTES].decode(errors="ignore")
     delimiter = declared[1].decode(errors="replace") if declared else _delimiter(sample)
-    if delimiter == " ":
+    if is_spaced := delimiter == " ":
         content, delimiter = _spaces_to_tabs(content), "\t"
-        sample, is_spaced = content[:_SAMPLE_BYTES].decode(errors="ignore"), True
-    else:
-        is_spaced = False
+        sample = content[:_SAMPLE_BYTES].decode(errors="ignore")
     records = _records(sample, delimiter)
     above = header_position(records)
     if above is None:
@@ -105,27 +98,17 @@ def assumed_code_page(name: str, text: str) -> Finding:
     )
 
 
-def _to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, tuple[Finding, ...]]:
-    if content.startswith(codecs.BOM_UTF8):
-        content, encoding = content[3:], "utf-8"
-    encoding = next((codec for mark, codec in _MARKS if content.startswith(mark)), encoding)
-    head = content[:200]
-    if encoding is None and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    warnings: tuple[Finding, ...] = ()
+def _to_utf8(name: str, content: bytes, stated: str | None) -> tuple[bytes, tuple[Finding, ...]]:
+    """The content as UTF-8 with no byte-order mark, and a warning if its code page is only assumed."""
+    encoding = encoding_of(content, stated)
+    is_assumed = encoding == ASSUMED and (not stated or content.startswith(codecs.BOM_UTF8))
+    if is_assumed:
+        _refuse_if_mostly_utf8(name, content)
     try:
-        if encoding is not None:
-            content = content.decode(encoding).encode()
-        elif not content.isascii():
-            try:
-                content.decode()
-            except UnicodeDecodeError as error:
-                _refuse_if_mostly_utf8(name, content, error.start)
-                text = content.decode("cp1252")
-                content, warnings = text.encode(), (assumed_code_page(name, text),)
+        content = content if encoding == "utf_8" and not stated else content.decode(encoding).encode()
     except (UnicodeError, LookupError):
         finding = Finding(
-            f"{name} cannot be read as {encoding or 'UTF-8 or Windows-1252'} text. Choose its code page, "
+            f"{name} cannot be read as {stated or 'UTF-8 or Windows-1252'} text. Choose its code page, "
             "or save it as CSV UTF-8.",
             setting="data.encoding",
             in_keys='Set data.encoding to a name such as "cp1250" or "shift_jis".',
@@ -133,13 +116,15 @@ def _to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, tu
         raise refusal(finding) from None
     if b"\0" in content[:_SAMPLE_BYTES]:
         raise InputError(f"{name} is not a table in a known format. Save it as CSV or as an Excel workbook.")
-    return content, warnings
+    warnings = (assumed_code_page(name, content.decode()),) if is_assumed else ()
+    return content.removeprefix(codecs.BOM_UTF8), warnings
 
 
-def _refuse_if_mostly_utf8(name: str, content: bytes, position: int) -> None:
+def _refuse_if_mostly_utf8(name: str, content: bytes) -> None:
     text = content.decode(errors="replace")
-    if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
-        line = content.count(b"\n", 0, position) + 1
+    is_mostly = len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd")
+    if is_mostly or content.startswith(codecs.BOM_UTF8):
+        line = text.partition("\ufffd")[0].count("\n") + 1
         finding = Finding(
             f"{name} looks like UTF-8, but row {line} holds a character in another encoding. Retype it "
             "and save the file as CSV UTF-8, or choose its code page.",

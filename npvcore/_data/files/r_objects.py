@@ -2,9 +2,12 @@
 
 import io
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
+
+from npvcore._encodings import ASSUMED, encoding_of
 
 _SYMBOL, _ENVIRONMENT, _STRING, _COMPLEX, _BYTE_CODE, _RAW, _S4 = 1, 4, 9, 15, 21, 24, 25
 _LOGICAL, _INTEGER, _DOUBLE, _CHARACTER, _LIST, _EXPRESSION = 10, 13, 14, 16, 19, 20
@@ -35,7 +38,8 @@ class RObject:
 
 class Reader:
     def __init__(self, content: bytes, encoding: str | None) -> None:
-        self._stream, self._encoding = io.BytesIO(content), encoding or "utf-8"
+        self._stream, self._encoding = io.BytesIO(content), encoding
+        self._encoding_of = cache(encoding_of)
         self._references: list[Any] = []
         self.in_other_encoding: list[str] = []
         """The texts that had to be read as Windows-1252."""
@@ -147,13 +151,13 @@ class Reader:
         if (length := self._integer()) < 0:
             return None
         content = self._bytes(length)
-        try:
-            return content.decode(
-                "utf-8" if flags & _IS_UTF8 else "latin-1" if flags & _IS_LATIN1 else self._encoding
-            )
-        except UnicodeDecodeError:
-            self.in_other_encoding.append(content.decode("cp1252", "replace"))
-            return self.in_other_encoding[-1]
+        if flags & _IS_LATIN1 or content.isascii():
+            return content.decode("latin-1")
+        stated = None if flags & _IS_UTF8 else self._encoding
+        if (encoding := self._encoding_of(content, stated)) != ASSUMED or stated:
+            return content.decode(encoding)
+        self.in_other_encoding.append(content.decode(ASSUMED, "replace"))
+        return self.in_other_encoding[-1]
 
     def _bytes(self, length: int) -> bytes:
         if self._format == b"A":
