@@ -41,6 +41,18 @@ def sum_by(index: Ints, values: Floats, size: int) -> Floats:
     return np.bincount(index, values, size).astype(np.float64, copy=False)
 
 
+def max_by(index: Ints, values: Floats, size: int, initial: float = np.nan) -> Floats:
+    """The largest of ``initial`` and the values for each index from 0 to ``size - 1``, passing over NaN."""
+    largest = np.full(size, initial, dtype=float)
+    np.fmax.at(largest, index, values)
+    return largest
+
+
+def min_by(index: Ints, values: Floats, size: int, initial: float = np.nan) -> Floats:
+    """As ``max_by``, the smallest."""
+    return -max_by(index, -values, size, -initial)
+
+
 def sums_by(index: Ints, rows: Floats, size: int) -> Floats:
     """``sum_by`` for each of the rows."""
     totals = np.zeros((len(rows), size))
@@ -88,6 +100,21 @@ def starts_run(*keys: NDArray[np.generic]) -> Mask:
 def ends_run(*keys: NDArray[np.generic]) -> Mask:
     """True for each row that differs from the row after in any key."""
     return np.roll(starts_run(*keys), -1)
+
+
+def first_of_each(group: Ints, *keys: NDArray[np.generic]) -> Ints:
+    """The row of each group that comes first by the keys, in the order of the groups.
+
+    >>> first_of_each(np.array([1, 0, 1]), np.array([5, 9, 2])).tolist()
+    [1, 2]
+    """
+    order = np.lexsort((*keys[::-1], group))
+    return order[starts_run(group[order])]
+
+
+def steps_within(group: NDArray[np.integer], values: NDArray[Any]) -> NDArray[Any]:
+    """The differences between neighbouring rows of one group."""
+    return np.diff(values)[~starts_run(group)[1:]]
 
 
 def expand(first: Ints, count: Ints) -> tuple[Ints, Ints]:

@@ -66,6 +66,13 @@ class Finding:
     section: str = field(default="", compare=False)
     """Of the settings, where a warning with no ``setting`` is mended."""
 
+    @classmethod
+    def choice(cls, text: str, key: str, values: Mapping[str, Any], kind: Kind = "question") -> "Finding":
+        """A finding whose remedies are values of one setting, by their labels."""
+        return cls(
+            text, tuple(Remedy.setting(label, key, value) for label, value in values.items()), key, kind
+        )
+
     def __str__(self) -> str:
         if self.in_keys:
             return f"{self.text} {self.in_keys}"
