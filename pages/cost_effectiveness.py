@@ -21,20 +21,19 @@ with trust.headline(workspace, analysis) as said:
     if tab == "Comparison" or not comparing:
         trust.both_bases(appraisal, is_open=bool(said.verdict.disagreement) or analysis.is_by_draws)
     if tab == "Comparison":
-        show.chart(decision.plane_chart(appraisal), height=400)
-        show.table(decision.incremental_table(appraisal))
-        show.table(decision.ratio_table(appraisal))
-    elif tab == "Net benefit":
-        show.charts(
-            [decision.benefit_by_threshold_chart(appraisal), decision.benefit_by_horizon_chart(appraisal)]
+        show.exhibits(
+            analysis, decision.plane_chart, decision.incremental_table, decision.ratio_table, height=400
         )
-        show.table(decision.reference_table(appraisal))
+    elif tab == "Net benefit":
+        show.exhibits(analysis, decision.benefit_by_threshold_chart, decision.benefit_by_horizon_chart)
+        show.exhibits(analysis, decision.reference_table)
     elif tab == "Acceptability":
-        show.charts([decision.acceptability_chart(appraisal), decision.information_chart(appraisal)])
-        show.table(decision.acceptability_table(appraisal))
-        if appraisal.partial_information:
-            show.chart(decision.partial_information_chart(appraisal), height=260)
-            show.table(decision.partial_information_table(appraisal))
+        show.exhibits(
+            analysis, decision.acceptability_chart, decision.information_chart, decision.acceptability_table
+        )
+        show.exhibits(
+            analysis, decision.partial_information_chart, decision.partial_information_table, height=260
+        )
     elif tab == "Sensitivity":
         pair = appraisal.headline_pair
         if len(appraisal.rivals) > 1:
@@ -44,16 +43,11 @@ with trust.headline(workspace, analysis) as said:
         show.chart(sensitivity.tornado_chart(appraisal, *pair), height=260)
         decision_form.ranges_table(workspace, appraisal)
         show.table(sensitivity.break_even_table(appraisal))
-        if appraisal.tipping_shifts:
-            show.table(sensitivity.missing_shift_table(appraisal))
+        show.exhibits(analysis, sensitivity.missing_shift_table)
         show.table(sensitivity.tornado_table(appraisal, *pair))
     elif tab == "Scenarios":
         if not appraisal.rivals:
-            how = (
-                "choose the column of arms on the Data"
-                if analysis.has_records
-                else "name them on the Diagram"
-            )
+            how = "choose the column of arms on the Data" if workspace.cohort else "name them on the Diagram"
             st.info(f"To compare treatments, {how} page. Scenarios work with one arm too.")
         decision_form.scenario_controls(workspace)
         show.table(sensitivity.variants_table(analysis, "scenarios"))

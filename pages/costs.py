@@ -7,26 +7,28 @@ from npvcore._dashboard.forms.results.budget_form import budget_form
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, show, times
 from npvcore._reporting.exhibits import budget, costs
+from npvcore._reporting.exhibits.exhibit import RIVALS, AnyExhibit, Need, offered
 from npvcore._reporting.style import Style
 
 workspace, analysis = shell.open_results_page("Costs", "Where does the money go?")
 if not analysis.has_costs:
     st.stop()
-arms, style = analysis.arms, Style(analysis)
-comparing = ["Between arms", "Budget"] * (len(arms) > 1)
-tabs = ["By stream", "Over time", *comparing, "Rate and horizon"]
-tabs += ["From a state"] * (len(analysis.diagram.living) > 1)
-tabs += ["Classic estimators"] * (analysis.has_records and analysis.curves_from is None)
-tab = controls.tabs("costs tab", tabs)
+tabs: dict[str, AnyExhibit | Need] = {
+    "By stream": costs.streams_table,
+    "Over time": costs.cumulative_chart,
+    "Between arms": costs.difference_table,
+    "Budget": RIVALS,
+    "Rate and horizon": costs.npv_by_rate_chart,
+    "From a state": costs.SEVERAL_STATES,
+    "Classic estimators": costs.classic_table,
+}
+tab = controls.tabs("costs tab", offered(analysis, tabs))
 if tab == "By stream":
     st.caption("A stream is one source of cost: staying in a state, making a transition, or starting out.")
-    show.chart(costs.streams_chart(analysis), height=260)
-    show.table(costs.streams_table(analysis))
-    if analysis.categories:
-        show.chart(costs.categories_chart(analysis), height=260)
-        show.table(costs.categories_table(analysis))
+    show.exhibits(analysis, costs.streams_chart, costs.streams_table, height=260)
+    show.exhibits(analysis, costs.categories_chart, costs.categories_table, height=260)
 elif tab == "Over time":
-    show.charts([costs.cumulative_chart(analysis, arm) for arm in range(len(arms))], height=420)
+    show.exhibits(analysis, costs.cumulative_chart, height=420)
 elif tab == "Between arms":
     b, a = decision_form.two_arms(analysis)
     show.chart(costs.difference_chart(analysis, b, a), height=300)
@@ -35,17 +37,15 @@ elif tab == "Budget":
     budget_form(workspace, analysis)
     if analysis.settings.budget.patients:
         show.headline(budget.budget_sentence(analysis), "")
-        show.charts(budget.budget_charts(analysis), height=340)
-        show.table(budget.budget_table(analysis))
+    show.exhibits(analysis, budget.total_chart, budget.streams_chart, budget.budget_table, height=340)
 elif tab == "Rate and horizon":
-    show.charts([costs.npv_by_rate_chart(analysis), costs.npv_by_horizon_chart(analysis)])
+    show.exhibits(analysis, costs.npv_by_rate_chart, costs.npv_by_horizon_chart)
 elif tab == "From a state":
-    time = times.view("At", "future time", 0.0, analysis.horizon, style.time_unit, width=200)
+    time = times.view("At", "future time", 0.0, analysis.horizon, Style(analysis).time_unit, width=200)
     adjustment_form.landmark_choice(analysis)
     show.table(costs.future_cost_table(analysis, time))
 else:
-    show.chart(costs.classic_chart(analysis), height=330)
-    show.table(costs.classic_table(analysis))
+    show.exhibits(analysis, costs.classic_chart, costs.classic_table, height=330)
 
 show.formula(
     r"\text{NPV} = c_0 + \sum_h \int_0^\tau e^{-rt} P_h(t-)\Bigl[b_h(t)\,dt + \sum_j "

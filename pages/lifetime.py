@@ -46,12 +46,9 @@ with trust.headline(workspace, analysis):
             st.markdown(f"**{show.plain(lifetime.share_sentence(analysis))}**", width="stretch")
             form.recommend()
             form.family_for_all()
-        show.charts([lifetime.survival_chart(analysis), lifetime.choices_chart(analysis)], height=400)
+        show.exhibits(analysis, lifetime.survival_chart, lifetime.choices_chart, height=400)
         form.on_averages()
-        show.table(lifetime.families_table(analysis))
-        show.table(lifetime.survival_table(analysis))
-        if (choices := lifetime.choices_table(analysis)).rows():
-            show.table(choices)
+        show.exhibits(analysis, lifetime.families_table, lifetime.survival_table, lifetime.choices_table)
     elif tab == "Curves" and analysis.lifetime.arrows:
         with st.container(horizontal=True, vertical_alignment="bottom"):
             transitions = {transition.arrow: transition.label for transition in analysis.lifetime.arrows}
@@ -70,18 +67,19 @@ with trust.headline(workspace, analysis):
             show.charts(fitted_curves.transition_charts(analysis.trial, arrow, arm, not is_close), height=440)
         show.table(fitted_curves.fits_table(analysis.trial, arrow))
         with st.expander("Forms, parameters and covariances"):
-            show.table(fitted_curves.chosen_table(analysis.trial))
-            show.table(fitted_curves.parameters_table(analysis.trial))
-            if analysis.lifetime.partition:
-                show.table(fitted_curves.death_shares_table(analysis.trial))
+            show.exhibits(
+                analysis,
+                fitted_curves.chosen_table,
+                fitted_curves.parameters_table,
+                fitted_curves.death_shares_table,
+            )
     elif tab == "General population":
         PopulationForm(workspace, analysis).questions()
         show.chart(lifetime.survival_chart(analysis))
     elif tab == "Assumptions":
         form.assumptions()
-        show.chart(lifetime.survival_chart(analysis))
-        show.table(fitted_curves.assumptions_table(analysis.trial))
-        if (carried := fitted_curves.carried_table(analysis.trial)).rows():
-            show.table(carried)
+        show.exhibits(
+            analysis, lifetime.survival_chart, fitted_curves.assumptions_table, fitted_curves.carried_table
+        )
     elif tab == "Back-test":
         form.back_test()

@@ -8,6 +8,7 @@ from npvcore._dashboard.forms.results.model_form import ModelForm
 from npvcore._dashboard.frame import bootstrap_panel, shell
 from npvcore._dashboard.widgets import controls, show
 from npvcore._reporting.exhibits import balance, models, sensitivity
+from npvcore._reporting.exhibits.exhibit import WEIGHTS, where
 
 workspace, analysis = shell.open_results_page(
     "Models", "Do the assumptions hold, what mends them, and what did the fits find?"
@@ -19,12 +20,8 @@ if tab == "Checks":
     st.stop()
 if tab == "Fair comparison":
     AdjustmentForm(workspace, analysis.trial).questions()
-    if not analysis.records.weighting.is_even:
-        charts = [balance.balance_chart(analysis.trial), *balance.overlap_charts(analysis.trial)]
-        show.charts([chart for chart in charts if chart.series], 300)
-        if analysis.records.weighting.design.covariates:
-            show.table(balance.balance_table(analysis.trial))
-        show.table(balance.precision_table(analysis.trial))
+    weights = (balance.balance_chart, balance.overlap_charts, balance.balance_table, balance.precision_table)
+    show.exhibits(analysis, *where(WEIGHTS, *weights), height=300)
     st.stop()
 
 if tab == "Subgroups":

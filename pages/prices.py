@@ -16,7 +16,7 @@ if not workspace.diagram.living:
 
 with st.container(horizontal=True, vertical_alignment="bottom", horizontal_alignment="distribute"):
     remarks = [workspace.settings.report.data_note, "A blank price is zero."]
-    if analysis and analysis.has_records and analysis.records.cohort.account.money_used:
+    if workspace.cohort and workspace.cohort.account.money_used:
         remarks.append("The data hold costs of their own. What you type here is added to them.")
     if analysis and analysis.layout.is_measured:
         remarks.append("A blank utility is measured from the scores.")
@@ -28,7 +28,7 @@ form.table()
 form.adding()
 if analysis:
     shell.warnings(workspace, analysis, analysis.price_warnings)
-    show.charts([chart for chart in prices.charge_charts(analysis) if chart.series], height=400)
+    show.exhibits(analysis, prices.charge_charts, height=400)
     if analysis.layout.is_measured:
         measured_choice(workspace, analysis)
         show.table(prices.utilities_table(analysis))

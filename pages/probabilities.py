@@ -6,15 +6,15 @@ from npvcore._dashboard.forms.results import adjustment_form
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, show, times
 from npvcore._reporting.exhibits import markov, probabilities
+from npvcore._reporting.exhibits.exhibit import CYCLES, MARKOV, RECORDS, STATES, offered
 from npvcore._reporting.style import Style
 
 workspace, analysis = shell.open_results_page("Probabilities", "Where are the patients over time?")
 style, diagram = Style(analysis), analysis.diagram
 
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    tab = controls.tabs(
-        "probabilities tab", ["All states", "One state", "Tables", *["Trace"] * (not analysis.has_records)]
-    )
+    tabs = {"All states": STATES, "One state": STATES, "Tables": STATES, "Trace": MARKOV}
+    tab = controls.tabs("probabilities tab", offered(analysis, tabs))
     origin, time = "", 0.0
     if tab != "Trace":  # A trace is of the whole cohort.
         origin = controls.view(
@@ -32,35 +32,26 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
 start = adjustment_form.later_start(workspace, analysis, origin, time) if origin else analysis.start
 
 if tab == "All states":
-    show.charts([probabilities.occupancy_chart(analysis, arm, start) for arm in range(len(analysis.arms))])
-    show.table(probabilities.time_in_state_table(analysis, start))
+    show.exhibits(analysis, probabilities.occupancy_chart, probabilities.time_in_state_table, start=start)
 elif tab == "One state":
     states = {state: state for state in diagram.states} | {"": probabilities.ANY_LIVING}
     state = (
         controls.view(st.selectbox, "State", "curve state", diagram.states[0], width=320, options=states)
         or None
     )
-    differences = [probabilities.difference_chart(analysis, state, start)] if len(analysis.arms) > 1 else []
-    show.charts([probabilities.curve_chart(analysis, state, start), *differences])
-    if analysis.has_records:
-        show.table(probabilities.at_risk_table(analysis, state, start))
+    listed = (probabilities.curve_chart, probabilities.difference_chart, probabilities.at_risk_table)
+    show.exhibits(analysis, *listed, state=state, start=start)
 elif tab == "Trace":
     arms = dict(enumerate(analysis.arms))
     arm = controls.view(st.selectbox, "Arm", "trace arm", 0, width=320, options=arms) if len(arms) > 1 else 0
-    if analysis.settings.cohort and analysis.settings.cohort.cycle:
-        show.charts(
-            [
-                probabilities.occupancy_chart(analysis, arm, analysis.start),
-                markov.counting_chart(analysis, arm),
-            ]
-        )
+    if CYCLES.applies(analysis):
+        show.charts([probabilities.occupancy_chart(analysis, arm), markov.counting_chart(analysis, arm)])
     show.table(markov.trace_table(analysis, [arm], 200))
 else:
     adjustment_form.table_times(workspace, analysis)
-    show.table(probabilities.probabilities_table(analysis, start))
-    show.table(probabilities.time_in_state_table(analysis, start))
+    show.exhibits(analysis, probabilities.probabilities_table, probabilities.time_in_state_table, start=start)
 
-if not analysis.has_records:
+if not RECORDS.applies(analysis):
     st.stop()
 show.formula(
     r"\hat{\mathbf P}(s,t) = \prod_{s<u\le t}\bigl(\mathbf I + d\hat{\mathbf A}(u)\bigr)",

@@ -93,6 +93,10 @@ class Chart:
     note: str = ""
 
     @property
+    def is_empty(self) -> bool:
+        return not self.series
+
+    @property
     def is_of_areas(self) -> bool:
         return self.series[0].style in ("area", "steps")
 

@@ -12,6 +12,7 @@ from npvcore._models.markov.entries import HAZARDS
 from npvcore._models.markov.model import MarkovModel
 from npvcore._models.markov.remarks import in_words
 from npvcore._reporting.exhibits import fitted_curves
+from npvcore._reporting.exhibits.exhibit import exhibit
 from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.table import Column, Table
 from npvcore._settings.without_records import MarkovCohort
@@ -42,6 +43,7 @@ _FOR_MISSED_SCORES = {
 }
 
 
+@exhibit()
 def context_table(analysis: Analysis) -> Table:
     report = analysis.settings.report
     answers = [getattr(report, key) or f"Not stated. {question}" for key, (_, question) in CHEERS.items()]

@@ -76,6 +76,10 @@ class Table:
     def header(self) -> list[str]:
         return [column.name for column in self.columns]
 
+    @property
+    def is_empty(self) -> bool:
+        return not self.columns[0].text()
+
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip(*(column.text() for column in self.columns), strict=True))
 

@@ -44,7 +44,7 @@ def test_a_line_is_joined_over_its_states_before_it_is_ranked():
     point = findings.spending(analysis)
     assert point.title.endswith("mainly through spending on Drug")
     assert point.chart.categories[:2] == ["Spending on Drug: $20,000 more", "Up-front costs: $15,000 more"]
-    by_stream = {series.name: series.x for series in budget.budget_charts(analysis)[1].series}
+    by_stream = {series.name: series.x for series in budget.streams_chart(analysis).series}
     assert by_stream["Drug"] == pytest.approx([20_000, 20_000])
     difference = costs.difference_chart(analysis, 1, 0)
     assert difference.categories == ["At the start", "Drug", "Total"]

@@ -9,8 +9,10 @@ from typing import Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._dashboard.widgets.labels import in_labels
 from npvcore._reporting.chart import Chart
+from npvcore._reporting.exhibits.exhibit import AnyExhibit, shown
 from npvcore._reporting.html_report import table_html
 from npvcore._reporting.plotly_figure import config, figure, file_stem
 from npvcore._reporting.table import Table, to_csv
@@ -51,6 +53,19 @@ def _as_list(items: Sequence[str]) -> str:
 
 def headline(title: str, detail: str) -> None:
     st.html(f'<div class="npv-headline"><strong>{html.escape(title)}</strong> {html.escape(detail)}</div>')
+
+
+def exhibits(analysis: Analysis, *listed: AnyExhibit, height: int = 380, **options: Any) -> None:
+    """Those that apply and are not empty. Charts that follow each other stand side by side."""
+    waiting: list[Chart] = []
+    for item in shown(analysis, *listed, **options):
+        if isinstance(item, Chart):
+            waiting.append(item)
+            continue
+        charts(waiting, height)
+        waiting = []
+        table(item)
+    charts(waiting, height)
 
 
 def chart(exhibit: Chart, height: int = 380) -> None:

@@ -171,7 +171,7 @@ def budget(analysis: Analysis) -> Point | None:
         f"With everyone on {analysis.arms[analysis.reference]}, the cost would be "
         f"{amount(impact.without.sum())}."
     )
-    chart = replace(budgets.budget_charts(analysis)[0], note="With 95% intervals. Nothing is discounted.")
+    chart = replace(budgets.total_chart(analysis), note="With 95% intervals. Nothing is discounted.")
     return Point(title, words, chart)
 
 

@@ -5,10 +5,12 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._models.records.balance import MOST_DIFFERENCE, Balance, Precision, overlap, traits_of
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
+from npvcore._reporting.exhibits.exhibit import RECORDS, exhibit, trial
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, count, share
 
 
+@exhibit(RECORDS, of=trial)
 def balance_chart(analysis: Analysis) -> Chart:
     return differences_chart(analysis, _balance(analysis))
 
@@ -33,6 +35,7 @@ def differences_chart(analysis: Analysis, balance: Balance) -> Chart:
     )
 
 
+@exhibit(RECORDS, of=trial)
 def balance_table(analysis: Analysis) -> Table:
     balance, columns = _balance(analysis), []
     for when, means, differences in zip(
@@ -47,6 +50,7 @@ def balance_table(analysis: Analysis) -> Table:
     return Table("Balance", [Column("At the start", balance.names), *columns], note if balance.names else "")
 
 
+@exhibit(RECORDS, of=trial)
 def overlap_charts(analysis: Analysis) -> list[Chart]:
     """With two arms, the chance of one says it all."""
     weighting, arms, charts = analysis.records.weighting, analysis.arms, []
@@ -65,6 +69,7 @@ def overlap_charts(analysis: Analysis) -> list[Chart]:
     return charts
 
 
+@exhibit(RECORDS, of=trial)
 def precision_table(analysis: Analysis) -> Table:
     precision = Precision.of(analysis.records.cohort, analysis.records.weighting)
     columns = [

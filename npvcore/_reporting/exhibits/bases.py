@@ -4,19 +4,25 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.bases import NAMES, estimates_by
 from npvcore._decision.frontier import Standing, frontier
 from npvcore._reporting.exhibits.decision import effects_title
+from npvcore._reporting.exhibits.exhibit import Need, exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
 from npvcore._words import capitalised
 
 _TITLE = "The typed values, and the mean of the draws"
+_TWO_BASES = Need(
+    lambda analysis: analysis.has_two_bases,
+    "No number of the model itself is drawn, so the mean of the draws is the result at the typed values.",
+)
 
 
+@exhibit(_TWO_BASES, of=Appraisal.of)
 def bases_table(appraisal: Appraisal) -> Table:
-    """Every arm on each basis, from the cheapest up. It has no rows where the two cannot differ."""
+    """Every arm on each basis, from the cheapest up."""
     analysis = appraisal.analysis
     money = Style(analysis).money
     bases, arms, costs, effects, ratios, best = [], [], [], [], [], []
-    for basis, name in NAMES.items() if analysis.has_two_bases else ():
+    for basis, name in NAMES.items():
         joint = estimates_by(appraisal, basis)
         for standing in frontier(*joint.values.T):
             bases.append(capitalised(name.removeprefix("the ")))
@@ -33,8 +39,6 @@ def bases_table(appraisal: Appraisal) -> Table:
     ]
     if appraisal.rivals and analysis.has_costs:
         columns += [Column(f"Cost per {appraisal.unit} (ICER)", ratios, money), Column("Best value", best)]
-    if not analysis.has_two_bases:
-        return Table(_TITLE, columns, "no number of a Markov model is drawn.")
     note = (
         "The two differ where the results are curved in an uncertain number. Agencies ask for the mean, as "
         f"the probabilistic result. All other figures are by {NAMES[analysis.settings.decision.basis]}."

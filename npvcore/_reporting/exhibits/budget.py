@@ -6,10 +6,16 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.budget import Impact
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
 from npvcore._reporting.exhibits.cost_items import Items
+from npvcore._reporting.exhibits.exhibit import Need, exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
 from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import money
+
+BUDGET = Need(
+    lambda analysis: analysis.settings.budget.patients,
+    "No budget is given. Set budget.patients and budget.shares.",
+)
 
 
 def budget_sentence(analysis: Analysis) -> str:
@@ -25,6 +31,7 @@ def budget_sentence(analysis: Analysis) -> str:
     )
 
 
+@exhibit(BUDGET)
 def budget_table(analysis: Analysis) -> Table:
     impact, currency = Impact.of(analysis), Style(analysis).currency
     without = Estimate.alone(np.append(impact.without, impact.without.sum()))
@@ -46,17 +53,25 @@ def budget_table(analysis: Analysis) -> Table:
     )
 
 
-def budget_charts(analysis: Analysis) -> list[Chart]:
-    impact, style = Impact.of(analysis), Style(analysis)
-    total, axis, zero = impact.total[:-1], style.money_axis("Change in the year's budget"), [Rule("x", 0)]
-    whole = [Series("Total", style.arms[0], total.estimate, None, "bars", total.lower, total.upper, False)]
+@exhibit(BUDGET)
+def total_chart(analysis: Analysis) -> Chart:
+    total, colour = Impact.of(analysis).total[:-1], Style(analysis).arms[0]
+    whole = Series("Total", colour, total.estimate, None, "bars", total.lower, total.upper, False)
+    return _by_year(analysis, "Budget impact, with 95% intervals", [whole])
+
+
+@exhibit(BUDGET)
+def streams_chart(analysis: Analysis) -> Chart:
+    impact = Impact.of(analysis)
     by_stream = np.zeros((len(impact.without), len(analysis.stream_names)))
     by_stream[:, impact.streams] = np.transpose([stream.estimate[:-1] for stream in impact.by_stream])
     parts = [Series(*part, style="bars") for part in Items(analysis).to_draw(by_stream, by_stream.shape[1])]
-    return [
-        Chart("Budget impact, with 95% intervals", axis, Axis(), whole, _years(impact), zero),
-        Chart("Budget impact by stream", axis, Axis(), parts, _years(impact), zero, stacked=True),
-    ]
+    return _by_year(analysis, "Budget impact by stream", parts, stacked=True)
+
+
+def _by_year(analysis: Analysis, title: str, series: list[Series], stacked: bool = False) -> Chart:
+    axis = Style(analysis).money_axis("Change in the year's budget")
+    return Chart(title, axis, Axis(), series, _years(Impact.of(analysis)), [Rule("x", 0)], stacked)
 
 
 def _years(impact: Impact) -> list[str]:

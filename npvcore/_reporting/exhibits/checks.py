@@ -22,6 +22,7 @@ from npvcore._reporting.exhibits import lifetime
 from npvcore._reporting.exhibits.balance import differences_chart
 from npvcore._reporting.exhibits.data import completeness_charts, survival_chart
 from npvcore._reporting.exhibits.decision import effects_title
+from npvcore._reporting.exhibits.exhibit import RECORDS, exhibit
 from npvcore._reporting.exhibits.models import ratios, term_in_words
 from npvcore._reporting.style import ARM_COLOURS, STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table
@@ -31,6 +32,7 @@ from npvcore._words import lowered
 STATUS = {"doubt": "In doubt", "ok": "Not in doubt", "not_applicable": "Does not apply"}
 
 
+@exhibit(RECORDS)
 def checks_table(analysis: Analysis) -> Table:
     results = Review.of(analysis).results
     names = sorted(results, key=lambda name: list(STATUS).index(results[name].status))
@@ -58,6 +60,7 @@ def doubts_in_words(analysis: Analysis, with_keys: bool = False) -> list[str]:
     return texts
 
 
+@exhibit(RECORDS, each=lambda analysis: [(name,) for name in Review.of(analysis).doubts])
 def pictures(analysis: Analysis, name: str) -> list[Chart]:
     """None for a check that does not apply."""
     if Review.of(analysis).results[name].status == "not_applicable":

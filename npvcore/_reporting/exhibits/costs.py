@@ -11,6 +11,15 @@ from npvcore._analysis.results import curves
 from npvcore._arrays import Floats
 from npvcore._reporting.chart import Axis, Chart, Rule, Series, visible
 from npvcore._reporting.exhibits.cost_items import MOST_ITEMS, Items
+from npvcore._reporting.exhibits.exhibit import (
+    RECORDS,
+    RIVALS,
+    STATES,
+    Need,
+    every_arm,
+    exhibit,
+    headline_pair,
+)
 from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count
@@ -28,8 +37,18 @@ CLASSIC = _BIASED | {
     "Lin's intervals": "Right if censoring falls at the ends of intervals; otherwise somewhat low.",
 }
 _PER_PATIENT = "Discounted cost per patient"
+SEVERAL_STATES = Need(lambda analysis: len(analysis.diagram.living) > 1)
+_CATEGORIES = Need(
+    lambda analysis: analysis.categories,
+    "Costs by category need bills with a category column. Add one to the ledger.",
+)
+_WITHIN_DATA = Need(
+    lambda analysis: analysis.curves_from is None,
+    "No classic estimator can go past the data. Choose a horizon within follow-up.",
+)
 
 
+@exhibit()
 def outcomes_table(analysis: Analysis) -> Table:
     npv, qaly, life_years = (
         Estimate.joined(*(of_arm[row] for of_arm in analysis.outcomes)) for row in range(3)
@@ -50,6 +69,7 @@ def outcomes_table(analysis: Analysis) -> Table:
     return Table("Cost and health per patient", columns, note)
 
 
+@exhibit()
 def streams_table(analysis: Analysis) -> Table:
     labels, items = [stream.label for stream in analysis.stream_names], Items(analysis)
     table = _breakdown_table(analysis, "Stream", labels, analysis.streams)
@@ -58,21 +78,25 @@ def streams_table(analysis: Analysis) -> Table:
     return replace(table, note=f"{table.note} {note}".strip())
 
 
+@exhibit()
 def streams_chart(analysis: Analysis) -> Chart:
     parts = Items(analysis).to_draw(np.array([arm.estimate for arm in analysis.streams]))
     return _breakdown_chart(analysis, "Cost by stream", parts)
 
 
+@exhibit(_CATEGORIES)
 def categories_table(analysis: Analysis) -> Table:
     return _breakdown_table(analysis, "Category", _categories(analysis), analysis.categories or [])
 
 
+@exhibit(_CATEGORIES)
 def categories_chart(analysis: Analysis) -> Chart:
     values = np.array([of_arm.estimate for of_arm in analysis.categories or []]).T
     parts = zip(_categories(analysis), cycle(STREAM_COLOURS[::-1]), values, strict=False)
     return _breakdown_chart(analysis, "Cost by category", [part for part in parts if part[2].any()])
 
 
+@exhibit(STATES, each=every_arm)
 def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
     style = Style(analysis)
     (times, by_arm) = analysis.memo.get("cumulative", lambda: curves.cumulative_streams(analysis))
@@ -87,6 +111,7 @@ def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
     return Chart(title, style.time_axis(), y, series, rules=style.end_of_data)
 
 
+@exhibit(RIVALS, each=headline_pair)
 def difference_table(analysis: Analysis, b: int, a: int) -> Table:
     used, items = _in_use([analysis.streams[b], analysis.streams[a]]), Items(analysis)
     name, differences = f"{analysis.arms[b]} vs {analysis.arms[a]}", analysis.stream_differences(b, a)
@@ -96,6 +121,7 @@ def difference_table(analysis: Analysis, b: int, a: int) -> Table:
     return Table("Difference in cost by stream", columns, note)
 
 
+@exhibit(RIVALS, each=headline_pair)
 def difference_chart(analysis: Analysis, b: int, a: int) -> Chart:
     style, items, note = Style(analysis), Items(analysis), ""
     used = np.flatnonzero(items.costs[[b, a]].any(axis=0))
@@ -115,6 +141,7 @@ def difference_chart(analysis: Analysis, b: int, a: int) -> Chart:
     return Chart(title, x, Axis(), series, labels, [Rule("x", 0)], note=note)
 
 
+@exhibit()
 def npv_by_rate_chart(analysis: Analysis) -> Chart:
     style, (rates, values) = Style(analysis), curves.npv_by_rate(analysis)
     series = [Series(arm, colour, rates, npvs) for arm, colour, npvs in style.each_arm(values)]
@@ -126,6 +153,7 @@ def npv_by_rate_chart(analysis: Analysis) -> Chart:
     return Chart("Cost against the discount rate", x, y, series, rules=[rule], note=note)
 
 
+@exhibit(STATES)
 def npv_by_horizon_chart(analysis: Analysis) -> Chart:
     style, (horizons, values) = Style(analysis), curves.npv_by_horizon(analysis)
     series = [
@@ -141,6 +169,7 @@ def npv_by_horizon_chart(analysis: Analysis) -> Chart:
     )
 
 
+@exhibit(STATES)
 def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
     style, living = Style(analysis), analysis.diagram.living
     by_state = [curves.future_cost(analysis, state, time) for state in living]
@@ -163,15 +192,13 @@ def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
     )
 
 
+@exhibit(RECORDS, _WITHIN_DATA)
 def classic_table(analysis: Analysis) -> Table:
     columns = [
         Column(arm, costs, Style(analysis).money)
         for arm, costs in zip(analysis.arms, analysis.classic, strict=True)
     ]
     note = "None of them uses covariates or a chosen starting state."
-    if analysis.curves_from is not None:
-        title = "Classic estimators of the mean cost"
-        return Table(title, [Column("Estimator", [])], "none of them can go past the data.")
     if any(np.isnan(costs.estimate).any() for costs in analysis.classic):
         note += (
             " A dash marks an estimator that cannot serve: none allows for late entry, and most need the "
@@ -184,13 +211,10 @@ def classic_table(analysis: Analysis) -> Table:
     )
 
 
+@exhibit(RECORDS, _WITHIN_DATA)
 def classic_chart(analysis: Analysis) -> Chart:
     style = Style(analysis)
-    series = [
-        Series.intervals(arm, colour, costs)
-        for arm, colour, costs in style.each_arm(analysis.classic)
-        if analysis.curves_from is None
-    ]
+    series = [Series.intervals(arm, colour, costs) for arm, colour, costs in style.each_arm(analysis.classic)]
     names = [name + " (biased)" * (name in _BIASED) for name in CLASSIC]
     title = "Classic estimators, with 95% intervals"
     return Chart(title, style.money_axis(_PER_PATIENT), Axis(), series, names)

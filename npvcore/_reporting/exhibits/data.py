@@ -2,15 +2,22 @@
 
 import numpy as np
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results import description
 from npvcore._analysis.results.completeness import Completeness
 from npvcore._models.records.cohort import Cohort
 from npvcore._reporting.chart import Axis, Chart, Series
+from npvcore._reporting.exhibits.exhibit import RECORDS, exhibit
 from npvcore._reporting.style import arm_colours, state_colours, time_unit
 from npvcore._reporting.table import Column, Table, count, share
 from npvcore._settings.data import UNITS_PER_YEAR
 
 
+def _cohort(analysis: Analysis) -> Cohort:
+    return analysis.records.cohort
+
+
+@exhibit(RECORDS, of=_cohort)
 def patients_table(cohort: Cohort) -> Table:
     arms, unit = description.arm_counts(cohort), time_unit(cohort.follow_up.max())
     columns = [
@@ -27,6 +34,7 @@ def patients_table(cohort: Cohort) -> Table:
     return Table("Patients and follow-up", columns, note)
 
 
+@exhibit(RECORDS, of=_cohort)
 def transitions_table(cohort: Cohort) -> Table:
     diagram, transitions = cohort.diagram, description.transition_counts(cohort.histories)
     values = description.censored_by_state(cohort.histories)[diagram.is_living].tolist()
@@ -41,6 +49,7 @@ def transitions_table(cohort: Cohort) -> Table:
     return Table("Transitions", columns)
 
 
+@exhibit(RECORDS, of=_cohort)
 def account_table(cohort: Cohort) -> Table:
     account = cohort.account
     lines = [
@@ -74,6 +83,7 @@ def survival_chart(cohort: Cohort) -> Chart:
     return Chart("Kaplan–Meier curves, with 95% bands", Axis(f"Time since the start ({unit})"), y, series)
 
 
+@exhibit(RECORDS, of=_cohort)
 def completeness_charts(cohort: Cohort) -> list[Chart]:
     """None where there are no scores, and everyone is covered."""
     if cohort.histories.scores is None and cohort.histories.covered is None:

@@ -12,6 +12,7 @@ from npvcore._decision.frontier import Standing
 from npvcore._decision.joint import NOTHING_UNCERTAIN, Increment
 from npvcore._errors import InputError
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
+from npvcore._reporting.exhibits.exhibit import RIVALS, STATES, exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, share
 from npvcore._valuation.uncertainty import Estimate
@@ -41,6 +42,7 @@ def effects_title(appraisal: Appraisal) -> str:
     return "QALYs" if appraisal.unit == "QALY" else "Life-years"
 
 
+@exhibit(of=Appraisal.of)
 def incremental_table(appraisal: Appraisal) -> Table:
     style, standings, joint = Style(appraisal.analysis), appraisal.standings, appraisal.joint
     order = [standing.arm for standing in standings]
@@ -72,6 +74,7 @@ def incremental_table(appraisal: Appraisal) -> Table:
     )
 
 
+@exhibit(RIVALS, of=Appraisal.of)
 def reference_table(appraisal: Appraisal) -> Table:
     style, increments = Style(appraisal.analysis), _increments(appraisal)
     cost, effect = (Estimate.joined(*(extra.combine(row) for extra in increments)) for row in np.eye(2))
@@ -89,6 +92,7 @@ def reference_table(appraisal: Appraisal) -> Table:
     )
 
 
+@exhibit(RIVALS, of=Appraisal.of)
 def ratio_table(appraisal: Appraisal) -> Table:
     style, increments = Style(appraisal.analysis), _increments(appraisal)
     columns = [
@@ -134,6 +138,7 @@ def on_the_contest(appraisal: Appraisal) -> str:
     )
 
 
+@exhibit(RIVALS, of=Appraisal.of)
 def plane_chart(appraisal: Appraisal, *marks: Series, with_frontier: bool = True) -> Chart:
     """Every arm against the one that the verdict compares with: of three or more, a neighbour of the best."""
     style = Style(appraisal.analysis)
@@ -182,6 +187,7 @@ def plane_chart(appraisal: Appraisal, *marks: Series, with_frontier: bool = True
     )
 
 
+@exhibit(RIVALS, of=Appraisal.of)
 def benefit_by_threshold_chart(appraisal: Appraisal) -> Chart:
     estimates = [extra.net_benefit(appraisal.thresholds) for extra in _increments(appraisal)]
     return _benefit_chart(
@@ -194,6 +200,7 @@ def benefit_by_threshold_chart(appraisal: Appraisal) -> Chart:
     )
 
 
+@exhibit(RIVALS, STATES, of=Appraisal.of)
 def benefit_by_horizon_chart(appraisal: Appraisal) -> Chart:
     style, estimates = Style(appraisal.analysis), list(appraisal.net_benefit_by_horizon.values())
     horizons = appraisal.analysis.model.span.horizons
@@ -204,6 +211,7 @@ def benefit_by_horizon_chart(appraisal: Appraisal) -> Chart:
     )
 
 
+@exhibit(RIVALS, of=Appraisal.of)
 def acceptability_chart(appraisal: Appraisal) -> Chart:
     if appraisal.joint.draws is None:
         return Chart("Acceptability curves", Axis(), Axis(), [])
@@ -230,6 +238,7 @@ def acceptability_chart(appraisal: Appraisal) -> Chart:
     )
 
 
+@exhibit(RIVALS, of=Appraisal.of)
 def information_chart(appraisal: Appraisal) -> Chart:
     series = [
         Series("Value of perfect information", "#5E6FB5", appraisal.thresholds, appraisal.acceptability[1])
@@ -240,6 +249,7 @@ def information_chart(appraisal: Appraisal) -> Chart:
     return Chart(title, _willingness(appraisal), y, series, rules=[_chosen(appraisal)], note=note)
 
 
+@exhibit(RIVALS, of=Appraisal.of)
 def partial_information_chart(appraisal: Appraisal) -> Chart:
     worth = {
         label: value for label, value in list(appraisal.partial_information.items())[:_MOST_BARS] if value > 0
@@ -256,6 +266,7 @@ def partial_information_chart(appraisal: Appraisal) -> Chart:
     return Chart("What to study next", x, Axis(), series, list(worth), note=note)
 
 
+@exhibit(RIVALS, of=Appraisal.of)
 def partial_information_table(appraisal: Appraisal) -> Table:
     worth, style = appraisal.partial_information, Style(appraisal.analysis)
     columns = [
@@ -273,17 +284,20 @@ def partial_information_table(appraisal: Appraisal) -> Table:
     )
 
 
+@exhibit(RIVALS, of=Appraisal.of)
 def benefit_by_threshold_table(appraisal: Appraisal) -> Table:
     estimates = [extra.net_benefit(appraisal.thresholds) for extra in _increments(appraisal)]
     return _benefit_table(appraisal, Column("Willingness to pay", appraisal.thresholds), estimates)
 
 
+@exhibit(RIVALS, STATES, of=Appraisal.of)
 def benefit_by_horizon_table(appraisal: Appraisal) -> Table:
     estimates = list(appraisal.net_benefit_by_horizon.values())
     values = appraisal.analysis.model.span.horizons
     return _benefit_table(appraisal, Column("Horizon (years)", values), estimates)
 
 
+@exhibit(RIVALS, of=Appraisal.of)
 def draws_table(appraisal: Appraisal) -> Table:
     if appraisal.joint.draws is None:
         raise InputError(f"There are no draws. {NOTHING_UNCERTAIN}")
@@ -294,6 +308,7 @@ def draws_table(appraisal: Appraisal) -> Table:
     return Table("Draws", [draw, arm, Column("Cost", cost), Column(effects_title(appraisal), effect)])
 
 
+@exhibit(RIVALS, of=Appraisal.of)
 def acceptability_table(appraisal: Appraisal, thresholds: Floats | None = None) -> Table:
     style = Style(appraisal.analysis)
     if thresholds is None:

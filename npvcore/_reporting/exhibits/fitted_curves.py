@@ -1,7 +1,7 @@
 """The fitted curves over the data, and all that is needed to rebuild an extrapolation."""
 
 from collections.abc import Iterator
-from itertools import compress, pairwise
+from itertools import compress, pairwise, product
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from npvcore._models.extrapolation.one_transition import OneTransition, Shown
 from npvcore._models.extrapolation.parameters import Reported
 from npvcore._models.extrapolation.unforeseen import LESSER
 from npvcore._reporting.chart import GREY, Axis, Chart, Mark, Rule, Series
+from npvcore._reporting.exhibits.exhibit import CURVES, RECORDS, Choices, exhibit, trial
 from npvcore._reporting.exhibits.lifetime import GENERAL, general_survival
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count, share
@@ -24,8 +25,16 @@ from npvcore._words import capitalised, duration, family_label, in_a_row, in_dig
 
 FAMILY_COLOURS: dict[str, str] = dict(zip(FAMILIES, STREAM_COLOURS, strict=True))
 _DATA, _AVERAGE = "#4B5563", "#C2410C"
+_MOST_DRAWN = 24
+"""Transitions times arms."""
 
 
+def _transitions_and_arms(analysis: Analysis) -> Choices:
+    every = product(range(len(_lifetime(analysis).arrows)), range(len(analysis.trial.arms)))
+    return list(every)[:_MOST_DRAWN]
+
+
+@exhibit(RECORDS, CURVES, of=trial, each=_transitions_and_arms)
 def transition_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool = True) -> list[Chart]:
     """As survival and as hazard: the sound curves, and the chosen one whatever it is."""
     lifetime, style = _lifetime(analysis), Style(analysis)
@@ -77,6 +86,7 @@ def transition_charts(analysis: Analysis, arrow: int, arm: int, to_horizon: bool
     ]
 
 
+@exhibit(RECORDS, CURVES, of=trial)
 def fits_table(analysis: Analysis, arrow: int | None = None) -> Table:
     """Of one transition, or of all."""
     lifetime, rows = _lifetime(analysis), list[tuple[str, str, float, float, str]]()
@@ -115,6 +125,7 @@ def fits_table(analysis: Analysis, arrow: int | None = None) -> Table:
     )
 
 
+@exhibit(RECORDS, CURVES, of=trial)
 def chosen_table(analysis: Analysis) -> Table:
     lifetime = _lifetime(analysis)
     rows = [
@@ -158,6 +169,7 @@ def _form(analysis: Analysis, transition: ArrowCurves, curve: Curve) -> str:
     return form + "; added to the general population's hazard" * transition.is_excess
 
 
+@exhibit(RECORDS, CURVES, of=trial)
 def parameters_table(analysis: Analysis) -> Table:
     lifetime, labels, values, covariances = _lifetime(analysis), [], [], []
     for transition, curve, weight in _chosen(lifetime):
@@ -188,6 +200,7 @@ def parameters_table(analysis: Analysis) -> Table:
     return Table("Parameters of the chosen curves", columns, note)
 
 
+@exhibit(RECORDS, CURVES, of=trial)
 def assumptions_table(analysis: Analysis) -> Table:
     items = assumptions(analysis)
     columns = [Column("Item", list(items)), Column("Assumption", list(items.values()))]
@@ -296,6 +309,7 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
     return items
 
 
+@exhibit(RECORDS, CURVES, of=trial)
 def handover_table(analysis: Analysis) -> Table:
     lifetime = _lifetime(analysis)
     shares = analysis.model.occupancy(np.array([lifetime.start]), analysis.start)
@@ -306,6 +320,7 @@ def handover_table(analysis: Analysis) -> Table:
     return Table(title, [Column("State", analysis.diagram.states), *columns])
 
 
+@exhibit(RECORDS, CURVES, of=trial)
 def general_table(analysis: Analysis) -> Table:
     times = np.arange(0, analysis.horizon + 5 if _lifetime(analysis).expected else 0, 5.0)
     columns = [Column("Years", times, count)]
@@ -313,6 +328,7 @@ def general_table(analysis: Analysis) -> Table:
     return Table("Survival of the general population", columns, "Matched to the patients by age and sex.")
 
 
+@exhibit(RECORDS, CURVES, of=trial)
 def death_shares_table(analysis: Analysis) -> Table:
     lifetime = _lifetime(analysis)
     each = {
@@ -334,6 +350,7 @@ def _periods(lifetime: Lifetime) -> list[str]:
     ]
 
 
+@exhibit(RECORDS, CURVES, of=trial)
 def carried_table(analysis: Analysis) -> Table:
     carried = analysis.records.carried_costs
     assert carried is not None

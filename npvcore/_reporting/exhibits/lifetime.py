@@ -15,6 +15,7 @@ from npvcore._decision.joint import Joint
 from npvcore._errors import InputError, Remedy
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series, spans, visible
 from npvcore._reporting.exhibits.decision import effects_title, ratio_cell, versus
+from npvcore._reporting.exhibits.exhibit import CURVES, RECORDS, STATES, exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, share
 from npvcore._valuation.uncertainty import Estimate
@@ -37,6 +38,7 @@ def share_sentence(analysis: Analysis) -> str:
     )
 
 
+@exhibit(STATES)
 def survival_chart(analysis: Analysis) -> Chart:
     style, start = Style(analysis), analysis.start
     curve = curves.curve(analysis, None, curves.chart_times(analysis, start), start)
@@ -60,6 +62,7 @@ def survival_chart(analysis: Analysis) -> Chart:
     return Chart("Survival", style.time_axis(), _ALIVE, series, rules=style.end_of_data, note=note)
 
 
+@exhibit(RECORDS, CURVES)
 def choices_chart(analysis: Analysis) -> Chart:
     """For each choice, how far its alternatives move the result down and up."""
     appraisal, style = Appraisal.of(analysis), Style(analysis)
@@ -88,6 +91,7 @@ def choices_chart(analysis: Analysis) -> Chart:
     return Chart(title, axis, Axis(), series, list(compress(labels, drawn)), rules, base=now, note=note)
 
 
+@exhibit(RECORDS, CURVES)
 def choices_table(analysis: Analysis) -> Table:
     """The recommended settings that the analysis follows."""
     settings, choices = analysis.settings_as_given, []
@@ -107,6 +111,7 @@ def choices_table(analysis: Analysis) -> Table:
     return Table("Recommended settings in use", columns, "" if choices else "none.")
 
 
+@exhibit(RECORDS, CURVES)
 def families_table(analysis: Analysis) -> Table:
     appraisal, style, every = Appraisal.of(analysis), Style(analysis), _every(analysis)
     values = np.array([_cost_and_effect(appraisal, other) for other in every.values()])
@@ -146,6 +151,7 @@ def families_table(analysis: Analysis) -> Table:
     return Table("The result under other choices", columns, " ".join(notes))
 
 
+@exhibit(RECORDS, CURVES)
 def survival_table(analysis: Analysis) -> Table:
     every, style = _every(analysis), Style(analysis)
     times = (
@@ -185,6 +191,7 @@ def back_test_chart(test: BackTest) -> Chart:
     return Chart("Back-test of survival", style.time_axis(), _ALIVE, series, rules=rules, note=note)
 
 
+@exhibit(RECORDS, CURVES, of=BackTest.of)
 def back_test_table(test: BackTest) -> Table:
     arms, end = test.seen.arms, np.array([test.seen.horizon])
 

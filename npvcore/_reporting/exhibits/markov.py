@@ -9,6 +9,7 @@ from npvcore._models.markov.cycles import Cycles
 from npvcore._models.markov.model import MarkovModel
 from npvcore._models.markov.remarks import COUNTING
 from npvcore._reporting.chart import Axis, Chart, Series
+from npvcore._reporting.exhibits.exhibit import CYCLES, MARKOV, STATES, exhibit
 from npvcore._reporting.style import ARM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count
 from npvcore._settings.without_records import Entry, TransitionEntry
@@ -27,6 +28,7 @@ _SHARE = "{:.4f}".format
 _CYCLES_DRAWN = 6
 
 
+@exhibit(MARKOV)
 def transitions_table(analysis: Analysis) -> Table:
     transitions = analysis.settings.cohort.transitions if analysis.settings.cohort else ()
     columns = [
@@ -52,6 +54,7 @@ def transitions_table(analysis: Analysis) -> Table:
     return Table("Typed moves", columns + _whose(list(transitions)), "Entries for one move add up.")
 
 
+@exhibit(MARKOV)
 def effects_table(analysis: Analysis) -> Table:
     effects = analysis.settings.cohort.effects if analysis.settings.cohort else ()
     columns = [
@@ -77,6 +80,7 @@ def effects_table(analysis: Analysis) -> Table:
     return Table("Typed effects", columns + _whose(list(effects)))
 
 
+@exhibit()
 def comparator_table(analysis: Analysis) -> Table:
     rows = [(arm, what, ratio) for arm in analysis.settings.outside_arms for what, ratio in named(arm)]
     columns = [
@@ -112,6 +116,7 @@ def first_cycle_table(analysis: Analysis, arm: int) -> Table:
     return Table(title, [*columns, Column("Remainder: stays", (1 - rows.sum(axis=1)).clip(0), _SHARE)])
 
 
+@exhibit(STATES)
 def trace_table(analysis: Analysis, arms: list[int] | None = None, most: int | None = None) -> Table:
     """At the end of every cycle, or in continuous time at even steps; at ``most`` so many rows an arm."""
     cycle = analysis.settings.cohort.cycle if analysis.settings.cohort else None
@@ -143,6 +148,7 @@ def trace_table(analysis: Analysis, arms: list[int] | None = None, most: int | N
     return Table("The cohort's trace", columns, note)
 
 
+@exhibit(CYCLES)
 def counting_chart(analysis: Analysis, arm: int) -> Chart:
     """The time that is counted in the state whose share changes most."""
     (model, engine), style = _in_cycles(analysis), Style(analysis)

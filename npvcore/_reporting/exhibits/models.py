@@ -8,6 +8,7 @@ from npvcore._analysis.results.cox_diagnostics import Coefficient
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._errors import listing
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
+from npvcore._reporting.exhibits.exhibit import RECORDS, exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, count, p_value
 from npvcore._valuation.uncertainty import Estimate
@@ -18,6 +19,7 @@ _LEVEL = 0.05
 _MOST_RATIOS = 60
 
 
+@exhibit(RECORDS, of=Diagnostics.of)
 def hazard_chart(diagnostics: Diagnostics) -> Chart:
     hazards = [hazard for hazard in diagnostics.cox.hazards if not np.isnan(hazard.value)]
     left_out, hazards = len(hazards) > _MOST_RATIOS, hazards[:_MOST_RATIOS]
@@ -38,6 +40,7 @@ def hazard_chart(diagnostics: Diagnostics) -> Chart:
     return Chart(title, x, Axis(), series, labels, [Rule("x", 1)], note=note)
 
 
+@exhibit(RECORDS, of=Diagnostics.of)
 def hazard_table(diagnostics: Diagnostics) -> Table:
     hazards = diagnostics.cox.hazards
     return Table(
@@ -53,6 +56,7 @@ def hazard_table(diagnostics: Diagnostics) -> Table:
     )
 
 
+@exhibit(RECORDS, of=Diagnostics.of)
 def proportionality_table(diagnostics: Diagnostics) -> Table:
     hazards = [hazard for hazard in diagnostics.cox.hazards if not np.isnan(hazard.proportionality_p)]
     failing = [
@@ -72,6 +76,7 @@ def proportionality_table(diagnostics: Diagnostics) -> Table:
     return Table("Test of proportional hazards", columns, note)
 
 
+@exhibit(RECORDS, of=Diagnostics.of)
 def markov_table(diagnostics: Diagnostics) -> Table:
     tests = diagnostics.cox.markov_tests
     failing = [test.part for test in tests if test.p_value < _LEVEL]
@@ -90,6 +95,7 @@ def markov_table(diagnostics: Diagnostics) -> Table:
     return Table("Test of the Markov assumption", columns, note)
 
 
+@exhibit(RECORDS, of=Diagnostics.of)
 def cost_coefficients_table(diagnostics: Diagnostics) -> Table:
     coefficients, model = diagnostics.cost_coefficients, diagnostics.analysis.settings.model
     columns = [
@@ -115,6 +121,7 @@ def cost_coefficients_table(diagnostics: Diagnostics) -> Table:
     return Table("Cost coefficients", columns, note)
 
 
+@exhibit(RECORDS, of=Diagnostics.of)
 def fit_table(diagnostics: Diagnostics) -> Table:
     fits, money = diagnostics.stream_fits, Style(diagnostics.analysis).money
     return Table(
@@ -163,6 +170,7 @@ def censoring_chart(diagnostics: Diagnostics) -> Chart:
     return Chart("Censoring curve", style.time_axis(), y, series, rules=rules)
 
 
+@exhibit(RECORDS, of=Diagnostics.of)
 def weights_table(diagnostics: Diagnostics) -> Table:
     arms = diagnostics.weights
     advice = (

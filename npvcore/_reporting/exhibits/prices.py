@@ -12,10 +12,17 @@ from npvcore._core.diagram import arrow_label
 from npvcore._errors import counted
 from npvcore._reporting.chart import Chart, Series
 from npvcore._reporting.exhibits.cost_items import Items
+from npvcore._reporting.exhibits.exhibit import STATES, Need, exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Format, Table, count
 from npvcore._settings.schema import Item, Valuation
 from npvcore._words import duration, exact_money, in_a_row, in_digits, money, period_in_words, signed
+
+SCHEDULE = Need(lambda analysis: analysis.settings.valuation.schedule)
+SCORES = Need(
+    lambda analysis: analysis.layout.is_measured,
+    "The data hold no scores, so no utility is measured. Add a table of scores.",
+)
 
 
 def discounting(valuation: Valuation) -> str:
@@ -34,6 +41,7 @@ def discounting(valuation: Valuation) -> str:
     return f"{first}{f', then both at {later}' * bool(steps)}, with {valuation.compounding} compounding."
 
 
+@exhibit(STATES)
 def prices_table(analysis: Analysis) -> Table:
     style, diagram = Style(analysis), analysis.diagram
     items = [
@@ -53,6 +61,7 @@ def prices_table(analysis: Analysis) -> Table:
     return Table("Typed prices and utilities", [Column("Item", items), *columns], note)
 
 
+@exhibit()
 def schedule_table(analysis: Analysis) -> Table:
     items, currency = analysis.settings.valuation.schedule, Style(analysis).currency
     columns = [
@@ -73,10 +82,9 @@ def schedule_table(analysis: Analysis) -> Table:
     return Table("Schedule of prices and utilities", columns, note)
 
 
+@exhibit(SCORES)
 def utilities_table(analysis: Analysis) -> Table:
     """With curves, the means only describe the scores."""
-    if not analysis.layout.is_measured:
-        return Table("Measured utilities", [Column("State", [])], "The data hold no scores.")
     records = analysis.records
     (counts, means), living = records.mean_scores(), analysis.diagram.living
     whose = records.cohort.arms if len(counts) > 1 else ["All arms"]
@@ -121,6 +129,7 @@ def from_the_data(analysis: Analysis) -> dict[tuple[str, str], str]:
     return found
 
 
+@exhibit(STATES)
 def charge_charts(analysis: Analysis) -> list[Chart]:
     style, (times, rates) = Style(analysis), curves.charges_over_time(analysis)
     period, per_year = ("month", 12.0) if style.time_unit == "years" else ("day", style.per_year)

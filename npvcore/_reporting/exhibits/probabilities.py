@@ -12,6 +12,7 @@ from npvcore._core.flows import Start
 from npvcore._errors import Finding
 from npvcore._models.records.cohort import FEW_PATIENTS
 from npvcore._reporting.chart import Axis, Chart, Rule, Series
+from npvcore._reporting.exhibits.exhibit import RECORDS, RIVALS, STATES, every_arm, exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, count, share
 from npvcore._valuation.uncertainty import Estimate
@@ -20,7 +21,9 @@ from npvcore._words import duration, in_digits
 ANY_LIVING = "Any living state"
 
 
-def occupancy_chart(analysis: Analysis, arm: int, start: Start) -> Chart:
+@exhibit(STATES, each=every_arm)
+def occupancy_chart(analysis: Analysis, arm: int, start: Start | None = None) -> Chart:
+    start = start or analysis.start
     style, times = Style(analysis), curves.chart_times(analysis, start)
     shares = analysis.model.occupancy(times, start)[arm]
     known = ~np.isnan(shares[:, 0])
@@ -34,7 +37,9 @@ def occupancy_chart(analysis: Analysis, arm: int, start: Start) -> Chart:
     return Chart(title, style.time_axis(), y, series, rules=_ends(analysis), note=_followed(analysis, start))
 
 
-def curve_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
+@exhibit(STATES)
+def curve_chart(analysis: Analysis, state: str | None = None, start: Start | None = None) -> Chart:
+    start = start or analysis.start
     style, curve = Style(analysis), curves.curve(analysis, state, curves.chart_times(analysis, start), start)
     series = [
         Series.band(arm, colour, curve.times * style.per_year, band, _line(analysis))
@@ -45,6 +50,7 @@ def curve_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
     return Chart(title, style.time_axis(), y, series, rules=_ends(analysis), note=_bands(analysis, start))
 
 
+@exhibit(STATES, RIVALS)
 def difference_chart(analysis: Analysis, state: str | None, start: Start) -> Chart:
     style, curve = Style(analysis), curves.curve(analysis, state, curves.chart_times(analysis, start), start)
     series = []
@@ -67,7 +73,9 @@ def difference_chart(analysis: Analysis, state: str | None, start: Start) -> Cha
     )
 
 
-def at_risk_table(analysis: Analysis, state: str | None, start: Start) -> Table:
+@exhibit(RECORDS)
+def at_risk_table(analysis: Analysis, state: str | None = None, start: Start | None = None) -> Table:
+    start = start or analysis.start
     style, span = Style(analysis), replace(analysis.model.span, horizon=analysis.data_horizon)
     chosen = analysis.settings.output.times if analysis.curves_from is None else None
     times = np.union1d(start.time, span.table_times(chosen, start.time) if start.time < span.horizon else [])
@@ -87,7 +95,9 @@ def at_risk_table(analysis: Analysis, state: str | None, start: Start) -> Table:
     )
 
 
-def probabilities_table(analysis: Analysis, start: Start) -> Table:
+@exhibit(STATES)
+def probabilities_table(analysis: Analysis, start: Start | None = None) -> Table:
+    start = start or analysis.start
     style, states = Style(analysis), [*analysis.diagram.states, None]
     times = analysis.model.span.table_times(analysis.settings.output.times, start.time)
     by_state = [Estimate.joined(*curves.curve(analysis, state, times, start).by_arm) for state in states]
@@ -99,6 +109,7 @@ def probabilities_table(analysis: Analysis, start: Start) -> Table:
     return Table("Probability of each state", columns, _with_dashes(_followed(analysis, start), by_state))
 
 
+@exhibit(STATES)
 def time_in_state_table(analysis: Analysis, start: Start | None = None) -> Table:
     style, start = Style(analysis), start or analysis.start
     by_arm = curves.time_in_state(analysis, start)

@@ -6,11 +6,12 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._analysis.results.variants import Kind, Variant, variants
+from npvcore._analysis.results.variants import KINDS, Kind, Variant, variants
 from npvcore._arrays import Floats, denoised
 from npvcore._decision import parameters
 from npvcore._reporting.chart import Axis, Chart, Rule, Series, visible
 from npvcore._reporting.exhibits.decision import effects_title, ratio_cell, versus
+from npvcore._reporting.exhibits.exhibit import RIVALS, exhibit, headline_pair
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
 from npvcore._valuation.uncertainty import Estimate
@@ -20,6 +21,7 @@ _MOST_BARS = 14
 _BY_DRAWS = " A number of the model itself moves the mean of the draws as far as it moves the typed result."
 
 
+@exhibit(RIVALS, of=Appraisal.of, each=headline_pair)
 def tornado_chart(appraisal: Appraisal, b: int, a: int) -> Chart:
     order, ends, base = _ranked(appraisal, b, a)
     low, high = (end(np.nan_to_num(ends, nan=base), axis=1, initial=base) for end in (np.min, np.max))
@@ -42,6 +44,7 @@ def tornado_chart(appraisal: Appraisal, b: int, a: int) -> Chart:
     return Chart(title, x, Axis(), series, labels, rules, base=base, note=note)
 
 
+@exhibit(RIVALS, of=Appraisal.of, each=headline_pair)
 def tornado_table(appraisal: Appraisal, b: int, a: int) -> Table:
     order, ends, _ = _ranked(appraisal, b, a)
     one_way_results = [appraisal.one_way_results[row] for row in order]
@@ -63,6 +66,7 @@ def tornado_table(appraisal: Appraisal, b: int, a: int) -> Table:
     return Table("One-way sensitivity", columns, note)
 
 
+@exhibit(RIVALS, of=Appraisal.of)
 def break_even_table(appraisal: Appraisal) -> Table:
     money, rows = Style(appraisal.analysis).money, appraisal.break_even
     price = partial(exact_money, currency=appraisal.analysis.settings.valuation.currency)
@@ -79,6 +83,7 @@ def break_even_table(appraisal: Appraisal) -> Table:
     )
 
 
+@exhibit(RIVALS, of=Appraisal.of)
 def missing_shift_table(appraisal: Appraisal) -> Table:
     rows, arms = appraisal.tipping_shifts, appraisal.arms
     columns = [
@@ -98,6 +103,7 @@ def missing_shift_table(appraisal: Appraisal) -> Table:
     return Table("How wrong the missed scores could be", columns, note * bool(rows))
 
 
+@exhibit(each=lambda analysis: [(kind,) for kind in KINDS if variants(analysis, kind)])
 def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:
     """Each variant's arms, and their comparison with the reference."""
     main, money = Appraisal.of(analysis), Style(analysis).money

@@ -8,6 +8,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._reporting.chart import Axis, Chart, Rule, Series, floating
 from npvcore._reporting.exhibits.cost_items import Items
+from npvcore._reporting.exhibits.exhibit import exhibit
 from npvcore._reporting.style import Style
 from npvcore._valuation.prices import Stream
 from npvcore._words import capitalised, currency_prefix, last_figure
@@ -97,6 +98,11 @@ class Waterfall:
     def _step(self) -> float:
         largest = max(map(abs, self.parts.values()), default=0.0)
         return last_figure(self.total if abs(self.total) > 1e-9 * largest else largest)
+
+
+@exhibit()
+def waterfall_chart(analysis: Analysis) -> Chart:
+    return Waterfall.of(analysis).chart
 
 
 def _name(analysis: Analysis, stream: Stream, arms: list[int]) -> str:
