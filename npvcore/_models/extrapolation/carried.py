@@ -1,4 +1,7 @@
-"""What is charged past the data for a year in each state and for each transition."""
+"""What is charged past the data for a year in each state and for each transition.
+
+These stand for b and c in Gardiner, Liu and Luo, eq. 6, where there are no more bills to read them from.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -8,16 +11,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, Mask, divide
+from npvcore._arrays import Floats, Ints, divide
 from npvcore._core.clock import count_before, count_through
 from npvcore._core.diagram import arrow_label
-from npvcore._core.flows import PaymentWindow
 from npvcore._errors import listing
 from npvcore._models.extrapolation.cost_effects import CostEffects, FittedEffects
 from npvcore._models.extrapolation.lifetime import Lifetime
-from npvcore._models.extrapolation.observed import FEWEST_PATIENTS
+from npvcore._models.extrapolation.observed import FEWEST_PATIENTS, Money, Observed
 from npvcore._models.extrapolation.trace import CohortTrace
-from npvcore._models.projection.grid import MOMENT, ProjectionGrid, bounds_of
+from npvcore._models.projection.grid import ProjectionGrid
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.schema import Model
 
@@ -42,24 +44,8 @@ class Charges(ABC):
         """The trace itself, and then any marked one. Their charges add."""
 
     def influences(self, trace: CohortTrace, discount: Floats, worth: Floats) -> Floats | float:
-        """By way of the charges; the shapes are those of `ProjectionGrid.worth`."""
+        """Shape (results, patients), by way of the charges. It takes what `ProjectionGrid.worth` does."""
         return 0.0
-
-
-class WindowCharges(Charges):
-    """1 a year, or 1 once, within a window of the time in a state."""
-
-    def __init__(self, cohort: Cohort, window: PaymentWindow) -> None:
-        self._window, self._streams = window, len(cohort.diagram.states) + len(cohort.diagram.arrows)
-
-    def parts(self, trace: CohortTrace, weights: Floats | None = None) -> list[Part]:
-        grid = trace.grid
-        (low, high), edges = bounds_of(self._window), grid.network.edges
-        result = np.zeros((len(grid.middles), self._streams, grid.bands, 1))
-        result[:, self._window.state, (edges > low) & (edges <= high)] = (
-            1 if self._window.at is None else 1 / MOMENT
-        )
-        return [Part(trace, result)]
 
 
 @dataclass(frozen=True)
@@ -164,9 +150,10 @@ class MeanCosts(Charges):
         if not self.are_any:
             return
         arms, has_cost = self._cohort.arms, self.means.any(axis=(0, 2, 3))
+        whose = [f" ({arm})" if len(arms) > 1 else "" for arm in arms]
         for pooling, words in ((ALL_PERIODS, "all periods"), (ALL_ARMS, "all periods and arms")):
             cells = np.argwhere((self.pooling == pooling).any(axis=2) & has_cost)
-            names = [self.stream_names[stream] + f" ({arms[arm]})" * (len(arms) > 1) for arm, stream in cells]
+            names = [self.stream_names[stream] + whose[arm] for arm, stream in cells]
             if names:
                 yield (
                     f"Some period has fewer than {FEWEST_PATIENTS} patients for the {subject} of "
@@ -185,15 +172,13 @@ class MeanCosts(Charges):
         if self._effects.log_link:
             return _Levels(none, divide(cost, marked), marked, effects)
         # What the covariates add divides among the categories as the stream's whole cost does.
-        whole = (
-            np.asarray(self._by_patient[0] @ self._weights)
-            .reshape(none.shape)
-            .sum(axis=(0, 2), keepdims=True)
-        )
-        shares = (none + np.divide(whole, whole[..., :1], out=0 * whole, where=whole[..., :1] != 0)) * (
-            exposure > 0
-        )
+        whole = np.reshape(self._by_patient[0] @ self._weights, none.shape).sum(axis=(0, 2), keepdims=True)
+        shares = np.divide(whole, whole[..., :1], out=0 * whole, where=whole[..., :1] != 0) * (exposure > 0)
         return _Levels(divide(cost - shares * marked, exposure), shares, exposure, effects)
+
+    @cached_property
+    def _observed(self) -> Observed:
+        return self._lifetime.observed_in(self._cohort)
 
     @cached_property
     def _effects(self) -> CostEffects | None:
@@ -230,7 +215,7 @@ class MeanCosts(Charges):
         """Shape (cells × kinds, patients): the costs, the exposure, and any marked exposure."""
         from scipy.sparse import csr_array
 
-        patient = self._lifetime.observed_in(self._cohort).stays.patient
+        patient = self._observed.stays.patient
         stays = np.arange(len(patient))
         of_patient = csr_array(
             (np.ones(len(stays)), (stays, patient)), shape=(len(stays), len(self._weights))
@@ -242,6 +227,7 @@ class MeanCosts(Charges):
         return self._pooled(np.asarray(matrix @ weights).reshape(*self.shape, -1))
 
     def _pooled(self, totals: Floats) -> Floats:
+        """For each cell, the totals (arms, streams, periods, kinds) of the cells that its mean rests on."""
         of_arm = totals.sum(axis=2, keepdims=True)
         return np.choose(self.pooling[..., None], [totals, of_arm, of_arm.sum(axis=0, keepdims=True)])
 
@@ -265,43 +251,28 @@ class MeanCosts(Charges):
         return np.where(self._lifetime.is_reset[state, None], by_band, by_step[:, None, None])
 
     def _exposure(self) -> "csr_array":
-        stays = self._lifetime.observed_in(self._cohort).stays
-        every, moved = np.arange(len(stays)), np.flatnonzero(stays.is_transition_covered)
-        stay, of_transition = np.append(every, moved), np.append(every < 0, moved >= 0)
+        """Shape (cells, stays): the years, or the transitions, that the bills cover."""
+        stays = self._observed.stays
+        moved = np.flatnonzero(stays.is_transition_covered)
+        stay = np.append(np.arange(len(stays)), moved)
+        start = np.append(stays.start, stays.stop[moved])
         amount = np.append(stays.covered_until - stays.start, np.ones(len(moved)))
-        return self._matrix(
-            stay,
-            np.append(stays.start, stays.stop[moved]),
-            stays.covered_until[stay],
-            amount,
-            of_transition,
-            None,
-        )
+        of_transition = np.arange(len(stay)) >= len(stays)
+        return self._matrix(Money(stay, start, stays.covered_until[stay], amount, of_transition, 0 * stay), 1)
 
     def _costs(self) -> "csr_array":
-        money = self._lifetime.observed_in(self._cohort).money
-        return self._matrix(
-            money.stay, money.start, money.stop, money.amount, money.of_transition, money.category
-        )
+        return self._matrix(self._observed.money, self._kinds)
 
-    def _matrix(
-        self,
-        stay: Ints,
-        start: Floats,
-        stop: Floats,
-        amount: Floats,
-        of_transition: Mask,
-        category: Ints | None,
-    ) -> "csr_array":
+    def _matrix(self, money: Money, kinds: int) -> "csr_array":
         """Shape (cells × kinds, stays). A stay whose cost is unknown counts for nothing."""
         from scipy.sparse import csr_array
 
-        stays = self._lifetime.observed_in(self._cohort).stays
+        stays, stay = self._observed.stays, money.stay
         state, patient = stays.state[stay], stays.patient[stay]
         zero = stays.entered[stay] * self._lifetime.is_reset[state]
-        start, stop, kinds = start - zero, stop - zero, 1 if category is None else self._kinds
-        amount = amount * stays.factor[stay] * ~stays.cost_unknown[stay]
-        stream = np.where(of_transition, self._states + stays.arrow[stay], state)
+        start, stop = money.start - zero, money.stop - zero
+        amount = money.amount * stays.factor[stay] * ~stays.cost_unknown[stay]
+        stream = np.where(money.of_transition, self._states + stays.arrow[stay], state)
         first_cell = (self._cohort.histories.patients.arm[patient] * self.shape[1] + stream) * self.shape[2]
         ends, at_once = np.concatenate([[0], self._breaks, [np.inf]]), count_before(self._breaks, stop)
         result = csr_array((np.prod(self.shape) * kinds, len(stays)))
@@ -311,7 +282,7 @@ class MeanCosts(Charges):
                 stop > start, divide(inside * (inside > 1e-9 * stop), stop - start), at_once == period
             )
             paid = np.flatnonzero(part * amount)
-            for kind in [0 * paid, 1 + category[paid]] if category is not None and kinds > 1 else [0 * paid]:
+            for kind in [0 * paid, 1 + money.category[paid]] if kinds > 1 else [0 * paid]:
                 place = (first_cell[paid] + period) * kinds + kind
                 result += csr_array(((part * amount)[paid], (place, stay[paid])), shape=result.shape)
         return result

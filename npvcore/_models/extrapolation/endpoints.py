@@ -1,15 +1,16 @@
 """What partitioned survival takes from the records: two endpoints, and the share of exits that are deaths."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, divide, sums_by
+from npvcore._arrays import Floats, sums_by
 from npvcore._core.clock import count_before
 from npvcore._core.diagram import Diagram
 from npvcore._errors import Finding, Remedy, refusal
 from npvcore._models.extrapolation.arrow_curves import Outcome
 from npvcore._models.extrapolation.observed import FEWEST_PATIENTS, Observed
+from npvcore._models.extrapolation.shares import Shares
 from npvcore._models.projection.partition import NEEDS, PROGRESSION_FREE, SURVIVAL, Partition
 from npvcore._settings.schema import Settings
 
@@ -49,30 +50,22 @@ def partition_for(diagram: Diagram, settings: Settings) -> Partition | None:
 
 
 def endpoints_of(diagram: Diagram, partition: Partition) -> list[Outcome]:
+    """Progression-free and overall survival."""
     first, later, dead = partition
-    exits, deaths = (
-        tuple(np.flatnonzero(is_so).tolist()) for is_so in (diagram.sources == first, diagram.targets == dead)
-    )
+    exits = tuple(np.flatnonzero(diagram.sources == first).tolist())
+    deaths = tuple(np.flatnonzero(diagram.targets == dead).tolist())
+    leaving = f"Leaving {diagram.states[first]}"
     return [
-        Outcome(
-            PROGRESSION_FREE,
-            ("endpoints", "progression_free"),
-            f"Leaving {diagram.states[first]}",
-            (first,),
-            exits,
-        ),
+        Outcome(PROGRESSION_FREE, ("endpoints", "progression_free"), leaving, (first,), exits),
         Outcome(SURVIVAL, ("endpoints", "survival"), "Death from any state", (first, later), deaths),
     ]
 
 
 @dataclass(frozen=True, eq=False)
-class DeathShare:
-    """Of one arm's exits from the first state, by period. It answers the projection as a `Curve` does."""
+class DeathShare(Shares):
+    """Of one arm's exits from the first state, by period. The projection reads it as it does a hazard."""
 
     breaks: Floats
-    counts: Floats
-    """Shape (2, periods, patients): the deaths and the exits that each period's share rests on."""
-    weights: Floats
     on_state_clock = is_jump = False
 
     @classmethod
@@ -88,31 +81,9 @@ class DeathShare:
         counts = every * (cohort.histories.patients.arm == arm)
         for wider in (counts.sum(axis=1, keepdims=True), every.sum(axis=1, keepdims=True)):
             counts = np.where(np.count_nonzero(counts[1], axis=1)[:, None] >= FEWEST_PATIENTS, counts, wider)
-        return cls(breaks, counts, observed.weights)
-
-    @property
-    def shares(self) -> Floats:
-        return divide(*self.counts @ self.weights)
-
-    @property
-    def directions(self) -> int:
-        return len(self.breaks) + 1
-
-    def x(self, terms: Floats) -> Floats:
-        return np.ones((len(terms), 1))
-
-    def location(self, terms: Floats) -> Floats:
-        return np.zeros(len(terms))
+        return cls(counts, observed.weights, breaks)
 
     def cumulative(self, times: Floats, terms: Floats, change: Floats | None = None) -> Floats:
         begins, ends = np.append(0, self.breaks), np.append(self.breaks, np.inf)
         shares = self.shares if change is None else self.shares + change
         return np.tile((times[:, None].clip(begins, ends) - begins) @ shares, (len(terms), 1))
-
-    def influences(self) -> tuple[Floats, Ints]:
-        deaths, exits = self.counts * self.weights
-        rows = divide(deaths - self.shares[:, None] * exits, exits.sum(axis=1, keepdims=True))
-        return rows, np.arange(len(self.weights))
-
-    def refitted(self, weights: Floats) -> "DeathShare":
-        return replace(self, weights=weights)

@@ -5,13 +5,14 @@ transitions at one time are made one after another, each by its share of those w
 """
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, Mask, ends_run, sum_by
+from npvcore._arrays import Floats, Ints, Mask, divide, ends_run, sum_by
 from npvcore._models.extrapolation.arrow_curves import HALF_A_DAY
 from npvcore._models.extrapolation.observed import Observed
+from npvcore._models.extrapolation.shares import Shares
 from npvcore._models.projection.grid import MOMENT
 
 _ALIKE = 0.02
@@ -23,24 +24,22 @@ _CERTAIN = 40.0
 
 
 @dataclass(frozen=True, eq=False)
-class FixedLength:
-    """One arm's transition on one arrow. It answers the projection as a `Curve` does."""
+class FixedLength(Shares):
+    """One arm's transition on one arrow. Its share is of those who reach the length and stay."""
 
     length: float
     later_transitions: int
     """How many others are made at this length, after this one."""
-    patients: Ints
-    moved: Floats
-    stayed: Floats
-    """How often each of the patients made the transition, and how often they were passed over."""
-    weights: Floats
     on_state_clock = is_jump = True
-    directions = 1
 
     @property
     def chance(self) -> float:
-        at_risk = self.weights @ (self.moved + self.stayed)
-        return float(self.weights @ self.moved / at_risk) if at_risk else 1.0
+        return 1 - float(self.shares[0])
+
+    @property
+    def moved(self) -> Floats:
+        """How often each patient made the transition."""
+        return np.asarray(self.counts[1, 0] - self.counts[0, 0])
 
     @property
     def window(self) -> tuple[float, float]:
@@ -48,29 +47,20 @@ class FixedLength:
         end = self.length - (1 + self.later_transitions) * MOMENT
         return end - MOMENT, end
 
-    def x(self, terms: Floats) -> Floats:
-        return np.ones((len(terms), 1))
-
-    def location(self, terms: Floats) -> Floats:
-        return np.zeros(len(terms))
-
     def cumulative(self, times: Floats, terms: Floats, change: Floats | None = None) -> Floats:
-        """The location is the size of the jump."""
+        """A jump of −log(share), to which ``change`` adds."""
         begin, end = self.window
         values = np.clip((times - begin) / MOMENT, 0, 1)
         if self.chance == 1:
             values = _CERTAIN * values + np.maximum(times - end, 0) / MOMENT
         else:
-            values = values * (-np.log1p(-self.chance) + (0 if change is None else change[0]))
+            values = values * (-np.log(self.shares[0]) + (0 if change is None else change[0]))
         return np.tile(values, (len(terms), 1))
 
     def influences(self) -> tuple[Floats, Ints]:
-        at_risk, stayed = self.weights * (self.moved + self.stayed), self.weights * self.stayed
-        rows = at_risk / at_risk.sum() - stayed / stayed.sum() if stayed.any() else 0 * stayed
-        return rows[None], self.patients
-
-    def refitted(self, weights: Floats) -> "FixedLength":
-        return replace(self, weights=weights[self.patients])
+        """On the size of the jump."""
+        rows, patients = super().influences()
+        return -divide(rows, self.shares), patients
 
 
 def fixed_lengths(
@@ -95,16 +85,12 @@ def fixed_lengths(
         if not is_fixed:
             continue
         length = float(np.average(end[moved], weights=observed.weights[stays.patient[moved]]).round(10))
-        patients = np.unique(stays.patient[moved | passed])
         for number, arrow in enumerate(arrows):
             later = arrows[number + 1 :]
-            counts = (
-                _by_patient(observed, which)[patients]
-                for which in (moved & (stays.arrow == arrow), passed | (moved & np.isin(stays.arrow, later)))
-            )
-            found[arrow, one_arm] = FixedLength(
-                length, len(later), patients, next(counts), next(counts), observed.weights[patients]
-            )
+            stayed = _by_patient(observed, passed | (moved & np.isin(stays.arrow, later)))
+            reached = stayed + _by_patient(observed, moved & (stays.arrow == arrow))
+            counts = np.array([[stayed], [reached]])
+            found[arrow, one_arm] = FixedLength(counts, observed.weights, length, len(later))
     return found
 
 

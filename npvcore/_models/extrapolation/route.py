@@ -1,4 +1,8 @@
-"""Any route up to a time, and fitted curves after it."""
+"""Any route up to a time, and fitted curves after it.
+
+The integrals of Gardiner, Liu and Luo, eq. 6, are split at that time. A result's influences are the route's
+own on the first part, and those of the trace and of the charges on the second.
+"""
 
 from dataclasses import replace
 
@@ -7,8 +11,8 @@ import numpy as np
 from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import FAR_FUTURE, Flows, Payments, PaymentWindow, Start, Tail
-from npvcore._models.extrapolation.carried import Charges, MeanCosts, WindowCharges
-from npvcore._models.extrapolation.stopping import StoppedCharges
+from npvcore._models.extrapolation.carried import Charges, MeanCosts
+from npvcore._models.extrapolation.items import StoppedCharges, WindowCharges
 from npvcore._models.extrapolation.trace import CohortTrace, Projection
 from npvcore._models.records.routes.route import Route
 from npvcore._settings.section import Profile
@@ -59,11 +63,10 @@ class LifetimeRoute(Route):
         return np.where(max_horizon >= self._join - tolerance(self._join), self.projection.end, max_horizon)
 
     def carrying(self, tally: Route, window: PaymentWindow | None) -> Route:
-        if window and window.stops:
-            return LifetimeRoute(
-                tally, self.projection, StoppedCharges(tally.cohort, self.projection.lifetime, window)
-            )
-        return LifetimeRoute(tally, self.projection, WindowCharges(tally.cohort, window) if window else None)
+        if window is None:
+            return LifetimeRoute(tally, self.projection)
+        kind = StoppedCharges if window.stops else WindowCharges
+        return LifetimeRoute(tally, self.projection, kind(tally.cohort, self.projection.lifetime, window))
 
     def flows_from(self, start: Start) -> list[Flows]:
         traces = self.projection.of(start)

@@ -1,10 +1,13 @@
 """How the hazards past the data may differ from the curves, in ways that the fits' own errors leave out.
 
-Each function gives independent sources of doubt, which a trace turns into its departures.
+There are four kinds of independent source: the drift, the turning, the families of an average, and hazards
+that chance could have hidden. Each source changes what a trace is run from, and so gives one *departure*:
+how far the trace moves with one standard deviation of that source.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +16,8 @@ from npvcore._data.histories.covariates import Design
 from npvcore._estimation.parametric.fitting import EVENTS_PER_PARAMETER
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve, Level
 from npvcore._models.extrapolation.lifetime import Lifetime
+from npvcore._models.projection.grid import Profiles, ProjectionGrid, Table
+from npvcore._settings.section import FamilyName
 from npvcore._valuation.uncertainty import Z
 
 _FIRST_STRETCH, _STRETCH_GROWTH = 0.04, 1.3
@@ -22,10 +27,82 @@ _LAST_STRETCH = 0.25
 _STEEPEST = 1.0
 LESSER = 0.5
 """The part of ``turning`` that is for one arm alone, and for the life table."""
+STEP = 1e-5
+"""Of a difference that stands for a slope."""
+Change = tuple[Profiles, float]
+"""Profiles that a source has changed, and by how many of its standard deviations."""
 
 
-def drifts(lifetime: Lifetime, times: Floats, end: float) -> Floats:
-    """Shape (stretches, times): what each stretch of a random walk adds to the log of every fitted hazard."""
+class Unforeseen:
+    """The sources, which are the same and in the same order for every arm."""
+
+    def __init__(self, lifetime: Lifetime, end: float) -> None:
+        self._lifetime, self._end = lifetime, end
+
+    def changes(self, grid: ProjectionGrid, arm: int, usual: Profiles, terms: Floats) -> Iterator[Change]:
+        """One for each source. One that leaves the arm alone gives ``usual`` itself."""
+        for drift in _drifts(self._lifetime, grid.middles, self._end):
+            yield replace(usual, factor=np.exp(STEP * drift)), STEP
+        yield from self._by_turning(grid, arm, usual)
+        yield from self._by_family(grid, arm, usual, terms)
+        yield from self._by_hidden_hazards(grid, arm, usual, terms)
+
+    def _by_turning(self, grid: ProjectionGrid, arm: int, usual: Profiles) -> Iterator[Change]:
+        """As an arm's hazards wane to another's, so do their turns. The last source is the life table."""
+        lifetime = self._lifetime
+        if not lifetime.settings.turning:
+            return
+        log_time = np.log(np.maximum(grid.middles / lifetime.data_end, 1))
+        waned = grid.waning_of(arm)
+        towards = arm if lifetime.reference is None else lifetime.reference
+        for turn in _turns(lifetime, len(grid.network.sources)):
+            shift = log_time * (np.outer(turn[arm], 1 - waned) + np.outer(turn[towards], waned))
+            yield replace(usual, factor=np.exp(STEP * shift)) if shift.any() else usual, STEP
+        if lifetime.expected:
+            ratio = np.exp(STEP * LESSER * lifetime.settings.turning)
+            yield replace(usual, background=usual.background * ratio), STEP
+
+    def _by_family(self, grid: ProjectionGrid, arm: int, usual: Profiles, terms: Floats) -> Iterator[Change]:
+        """A family of weight w adds w × (its result − the average's)² to a variance."""
+        curves = grid.curves_of(self._lifetime.transitions, arm)
+        for arrow, name in self._families_in_doubt:
+            tables = dict(usual.tables)
+            for key, curve in curves.items():
+                for part, weight in curve.parts if key[0] == arrow and isinstance(curve, Curve) else ():
+                    if part.fit.name == name:
+                        gap = grid.table(part, terms).values - tables[key].values
+                        tables[key] = tables[key].plus(STEP * weight**0.5 * gap)
+            yield replace(usual, tables=tables), STEP
+
+    def _by_hidden_hazards(
+        self, grid: ProjectionGrid, arm: int, usual: Profiles, terms: Floats
+    ) -> Iterator[Change]:
+        """Each is run at its 95% limit, since a slope at a hazard of 0 overstates what it does in a life."""
+        for source in self._hidden_hazards:
+            tables: dict[tuple[int, int], Table] = {}
+            for key, hazard in grid.curves_of(source, arm).items():
+                own = usual.tables[key].values if key in usual.tables else 0.0
+                tables[key] = grid.table(hazard, terms).plus(own)
+            yield replace(usual, tables=usual.tables | tables) if tables else usual, Z
+
+    @cached_property
+    def _families_in_doubt(self) -> list[tuple[int, FamilyName]]:
+        """By arrow, those of every average of several."""
+        averages = ((curves.arrow, self._lifetime.average(curves)) for curves in self._lifetime.arrows)
+        return [
+            (arrow, name) for arrow, one in averages if one and len(one.weights) > 1 for name in one.weights
+        ]
+
+    @cached_property
+    def _hidden_hazards(self) -> list["Hidden"]:
+        return _hidden_hazards(self._lifetime)
+
+
+def _drifts(lifetime: Lifetime, times: Floats, end: float) -> Floats:
+    """Shape (stretches, times): what each stretch of a random walk adds to the log of every fitted hazard.
+
+    Their squares add up to its variance, drift² × log(t / the end of the data), at the end of each stretch.
+    """
     drift, begin = lifetime.settings.drift, lifetime.data_end
     lengths = _FIRST_STRETCH * _STRETCH_GROWTH ** np.arange(40.0)[:, None]
     begins = np.cumsum(lengths, axis=0) - lengths
@@ -34,15 +111,13 @@ def drifts(lifetime: Lifetime, times: Floats, end: float) -> Floats:
     return np.asarray(drift * np.sqrt(lengths) * walked)[is_used]
 
 
-def turns(lifetime: Lifetime, arrows: int) -> Floats:
+def _turns(lifetime: Lifetime, arrows: int) -> Floats:
     """Shape (sources, arms, arrows): changes in the slope of the log hazards on log time, past the data.
 
     A hazard that is still rising or falling when the data end may turn up to twice as far as a level one.
     The first source turns all arms, and each of the others one arm.
     """
     arms = len(lifetime.cohort.arms)
-    if not lifetime.settings.turning:
-        return np.zeros((0, arms, arrows))
     sizes = np.full((arms, arrows), lifetime.settings.turning)
     for (arrow, arm), transition in lifetime.transitions.items():
         if isinstance(transition, Curve) and not transition.on_state_clock:
@@ -79,7 +154,7 @@ Hidden = dict[tuple[int, int], HiddenHazard]
 """By arrow and arm."""
 
 
-def hidden_hazards(lifetime: Lifetime) -> list[Hidden]:
+def _hidden_hazards(lifetime: Lifetime) -> list[Hidden]:
     """One source for each transition that an arm, or a covariate's level, made too seldom to show its rate.
 
     An arm that was never in a state leaves it, in every source, as fast as the other arms may.

@@ -11,7 +11,7 @@ from npvcore._core.flows import PaymentWindow, Start
 from npvcore._models.markov.entries import Values
 from npvcore._models.markov.specification import Arm, Specification
 from npvcore._models.markov.trace import Trace
-from npvcore._models.projection.grid import FASTEST, MOMENT, Assumptions, bounds_of, network_of
+from npvcore._models.projection.grid import FASTEST, due_by_band, network_of
 from npvcore._models.projection.solver import Hazards, Network, durations_to, project, steps_from
 from npvcore._valuation.discounting import Discount
 from npvcore._valuation.quantities import step_values
@@ -74,9 +74,6 @@ class Continuous:
             np.arange(len(diagram.states)), [transition.source for transition in on_state_clock]
         )
         edges = [edge for transition in on_state_clock for edge in transition.window.edges]
-        assumed = Assumptions(
-            diagram, end, 0.0, is_reset, np.zeros(0), [], None, None, None, None, ~diagram.is_living, False
-        )
         marks = [edge for window in arm.windows for edge in window.edges]
         marks += [edge for window in self._windows for edge in (window.after, window.until, window.at or 0)]
         times = steps_from(begin, end, end / 10, marks)
@@ -84,7 +81,7 @@ class Continuous:
         if draws > _FEW:
             times = np.union1d(times[::_COARSER], times[np.isin(times, [*marks, end])])
             durations = np.union1d(durations[:: _COARSER // 2], durations[-1:])
-        return Grid(times, np.union1d(durations, edges), network_of(assumed, self._tracked, edges))
+        return Grid(times, np.union1d(durations, edges), network_of(diagram, is_reset, self._tracked, edges))
 
     def trace(self, arm: Arm, values: Values, start: Start, end: float) -> Trace:
         diagram = self._specification.diagram
@@ -96,7 +93,7 @@ class Continuous:
             :, None
         ].copy()
         tracked = [window.state for window in self._tracked]
-        bands = np.array([_bands_of(window, grid.network.edges) for window in self._tracked])
+        bands = np.array([due_by_band(window, grid.network) for window in self._tracked])
         occupancy = np.empty((steps + 1, states, draws))
         held = np.empty((steps, states + len(tracked), draws))
         transitions = np.empty((steps, len(diagram.arrows), draws))
@@ -138,9 +135,3 @@ class Continuous:
         return self.of_time(times, horizons, rate, 0, np.inf)
 
     of_once = of_transitions
-
-
-def _bands_of(window: PaymentWindow, edges: Floats) -> Floats:
-    """What a year in each band of time in a state counts for."""
-    low, high = bounds_of(window)
-    return ((edges > low) & (edges <= high)) / (1.0 if window.at is None else MOMENT)

@@ -14,7 +14,7 @@ _AGE_STEP = 1 / 48
 _OLDEST_NORM = 110
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Expected:
     """The mean of the patients' own survival curves from time 0 (Ederer's first method)."""
 
@@ -52,7 +52,7 @@ class Expected:
 
 
 def log_survival(hazards: Floats, age: Floats, times: Floats) -> Floats:
-    """Shape (ages, times), by one sex's table."""
+    """Shape (ages, times), by one sex's hazards for each year of age. The last age's carries on."""
     return _lived(hazards, age[:, None]) - _lived(hazards, age[:, None] + times)
 
 

@@ -1,4 +1,4 @@
-"""The steps, arrows and assumptions within which the curves are run."""
+"""The steps, arrows and assumptions within which fitted hazards become a cohort trace."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from npvcore._arrays import Floats, Mask, running_total
+from npvcore._core.clock import tolerance
 from npvcore._core.diagram import Diagram
 from npvcore._core.flows import PaymentWindow
 from npvcore._models.projection.solver import Hazards, Network, durations_to, project, steps_from
@@ -20,6 +21,9 @@ class Table(NamedTuple):
     values: Floats
     """(profiles, ·), as `Hazards` has them."""
     on_state_clock: bool
+
+    def plus(self, more: Floats | float) -> "Table":
+        return Table(self.values + more, self.on_state_clock)
 
 
 Tables = dict[tuple[int, int], Table]
@@ -64,11 +68,29 @@ class Assumptions:
     is_added: bool
     """Whether the general population's hazard is added, and no floor."""
 
+    def waned(self, times: Floats) -> Floats:
+        """At each time, the part of an effect that has gone: from 0 to 1 in a straight line."""
+        if not self.waning:
+            return np.zeros(len(times))
+        first, last = self.waning
+        return np.clip((times - first) / max(last - first, 1e-12), 0, 1)
 
-def bounds_of(window: PaymentWindow) -> tuple[float, float]:
-    if window.at is None:
-        return window.after, window.until
-    return (window.at - MOMENT, window.at) if window.at > MOMENT else (0.0, MOMENT)
+
+@dataclass(frozen=True)
+class Profiles:
+    """What one arm's kinds of patient start from, and their hazards."""
+
+    mass: Floats
+    """(states, profiles)."""
+    shares: Floats
+    """(states, cohorts): how each state's probability is divided by the time spent in it."""
+    durations: Floats
+    """(states, cohorts): those times."""
+    tables: Tables
+    background: Floats
+    """(profiles, steps): the general population's hazard."""
+    factor: Floats | float = 1.0
+    """On the fitted hazards: (steps,), or (arrows, steps)."""
 
 
 class ProjectionGrid:
@@ -82,7 +104,8 @@ class ProjectionGrid:
     def __init__(
         self, assumed: Assumptions, windows: Sequence[PaymentWindow], begin: float, end: float
     ) -> None:
-        self._assumed, jumps = assumed, [edge for _, *edges in assumed.jumps for edge in edges]
+        self._assumed = assumed
+        jumps = [edge for _, *edges in assumed.jumps for edge in edges]
         marks = [
             *assumed.cost_periods,
             *(edge - assumed.origin for edge in jumps),
@@ -90,22 +113,23 @@ class ProjectionGrid:
             *(assumed.cure or ())[1:],
         ]
         self.times = steps_from(begin, end, assumed.time_scale, marks)
-        self.network = network = network_of(assumed, windows, jumps)
+        self.middles = (self.times[:-1] + self.times[1:]) / 2
+        is_reset = assumed.is_reset.copy()
+        is_reset[assumed.diagram.sources[[arrow for arrow, *_ in assumed.jumps]]] = True
+        edges = [*jumps, *assumed.cost_periods] if assumed.is_reset.any() else jumps
+        network = network_of(assumed.diagram, is_reset, windows, edges, assumed.death_state)
+        self.network = network._replace(is_death=assumed.is_death[network.targets])
         self.states, self.bands = len(network.is_living), len(network.edges)
         self.streams = self.states + len(network.sources)
         self._durations = np.zeros(2)
-        if network.is_reset.any():
-            self._durations = np.union1d(
-                durations_to(end + max(assumed.origin, 0), assumed.time_scale), jumps
-            )
-        self.middles = middles = (self.times[:-1] + self.times[1:]) / 2
-        self._waning = np.zeros(len(middles))
-        if assumed.waning:
-            first, last = assumed.waning
-            self._waning = np.clip((middles - first) / max(last - first, 1e-12), 0, 1)
-        self._is_active = np.ones((len(network.sources), len(middles)))
+        if is_reset.any():
+            longest = end + max(assumed.origin, 0)
+            self._durations = np.union1d(durations_to(longest, assumed.time_scale), jumps)
+        self._waning = assumed.waned(self.middles)
+        self._is_active = np.ones((len(network.sources), len(self.middles)))
         if assumed.cure:
-            self._is_active[network.sources == assumed.cure[0]] = middles < assumed.cure[1]
+            state, time = assumed.cure
+            self._is_active[network.sources == state] = self.middles < time
 
     def curves_of(self, transitions: Mapping[tuple[int, int], H], arm: int) -> dict[tuple[int, int], H]:
         """From those by arrow and arm, to one arm's by arrow and role."""
@@ -121,6 +145,7 @@ class ProjectionGrid:
         return self._waning * self._wanes(arm)
 
     def table(self, curve: Hazard, terms: Floats, change: Floats | None = None) -> Table:
+        """Differences of the cumulative hazard, which stay finite where the hazard is infinite at 0."""
         times = self._durations if curve.on_state_clock else self.times
         cumulative, lengths = curve.cumulative(times, terms, change), np.diff(times)
         if curve.is_jump:
@@ -129,45 +154,25 @@ class ProjectionGrid:
         values = running_total(rises.T).T if curve.on_state_clock else rises / lengths
         return Table(values, curve.on_state_clock)
 
-    def traces(
-        self,
-        arm: int,
-        tables: Tables,
-        background: Floats,
-        mass: Floats,
-        cohorts: tuple[Floats, Floats],
-        factor: Floats | float = 1.0,
-    ) -> Floats:
-        """One for each profile, from its ``mass`` (states, profiles).
-
-        ``cohorts`` are the shares of each state's probability and their times in it, each (states, cohorts).
-        ``factor`` multiplies the fitted hazards in each step, or of each arrow in each step.
-        """
-        network, waning, is_added = self.network, self.waning_of(arm), self._assumed.is_added
-        steps, arrows, profiles = len(self.middles), len(network.sources), mass.shape[1]
-        on_study = self._on_study_clock(arm, tables, profiles, arrows)
+    def traces(self, arm: int, profiles: Profiles) -> Floats:
+        """Shape (profiles, times, columns)."""
+        steps, arrows = len(self.middles), len(self.network.sources)
+        on_study = self._on_study_clock(arm, profiles, arrows)
         on_state = np.zeros((2, arrows, len(self._durations)))
-        restarted = {key: table.values for key, table in tables.items() if table.on_state_clock}
-        result = np.zeros((profiles, steps + 1, self.states + self.streams * self.bands))
-        for profile in np.flatnonzero(mass.any(axis=0)):
+        restarted = {key: table.values for key, table in profiles.tables.items() if table.on_state_clock}
+        waning = self.waning_of(arm)
+        factor = self._is_active * profiles.factor
+        result = np.zeros((len(on_study), steps + 1, self.states + self.streams * self.bands))
+        for profile in np.flatnonzero(profiles.mass.any(axis=0)):
             for (arrow, role), values in restarted.items():
                 on_state[role, arrow] = values[profile]
-            hazards = Hazards(
-                on_study[profile],
-                self._durations,
-                on_state,
-                waning,
-                self._is_active * factor,
-                background[profile] * (not is_added),
-                background[profile] * is_added,
-            )
-            occupancy, years, transitions = project(
-                self.times, network, hazards, mass[:, profile, None] * cohorts[0], cohorts[1]
-            )
+            added = profiles.background[profile] * self._assumed.is_added
+            floor = profiles.background[profile] - added
+            hazards = Hazards(on_study[profile], self._durations, on_state, waning, factor, floor, added)
+            mass = profiles.mass[:, profile, None] * profiles.shares
+            occupancy, *amounts = project(self.times, self.network, hazards, mass, profiles.durations)
             result[profile, :, : self.states] = occupancy
-            result[profile, 1:, self.states :] = np.concatenate([years, transitions], axis=1).reshape(
-                steps, -1
-            )
+            result[profile, 1:, self.states :] = np.concatenate(amounts, axis=1).reshape(steps, -1)
         return result
 
     def amounts(self, trace: Floats) -> Floats:
@@ -191,10 +196,11 @@ class ProjectionGrid:
         counts = np.array([self.states * (1 + self.bands), (self.streams - self.states) * self.bands])
         return traces * np.repeat(marks, counts, axis=1)[:, None]
 
-    def _on_study_clock(self, arm: int, tables: Tables, profiles: int, curves: int) -> Floats:
+    def _on_study_clock(self, arm: int, profiles: Profiles, curves: int) -> Floats:
         """Shape (profiles, curves, steps), as they wane."""
-        result, waning = np.zeros((profiles, curves, len(self.middles))), self.waning_of(arm)
-        for (number, role), table in tables.items():
+        result = np.zeros((profiles.mass.shape[1], curves, len(self.middles)))
+        waning = self.waning_of(arm)
+        for (number, role), table in profiles.tables.items():
             if not table.on_state_clock:
                 result[:, number] += table.values * (waning if role else 1 - waning)
         return result
@@ -203,28 +209,47 @@ class ProjectionGrid:
         return self._assumed.reference not in (None, arm)
 
 
-def network_of(assumed: Assumptions, windows: Sequence[PaymentWindow], jumps: list[float]) -> Network:
-    diagram, dead = assumed.diagram, assumed.death_state
-    sources, targets, dying = diagram.sources, diagram.targets, np.full(len(diagram.states), -1)
+def network_of(
+    diagram: Diagram,
+    is_reset: Mask,
+    windows: Sequence[PaymentWindow],
+    edges: Sequence[float],
+    dead: int | None = None,
+) -> Network:
+    """With bands of time in a state that end at the ``edges`` and at those of the windows.
+
+    If the general population's deaths go to ``dead``, a living state with no arrow to it gets one.
+    """
+    sources, targets = diagram.sources, diagram.targets
+    dying = np.full(len(diagram.states), -1)
     if dead is not None:
         dying = diagram.arrow_index[:, dead].copy()
         lacking = np.flatnonzero(diagram.is_living & (dying < 0))
         dying[lacking] = len(sources) + np.arange(len(lacking))
-        sources, targets = np.append(sources, lacking), np.append(targets, np.full(len(lacking), dead))
-    is_reset = assumed.is_reset.copy()
-    is_reset[diagram.sources[[arrow for arrow, *_ in assumed.jumps]]] = True
+        sources = np.append(sources, lacking)
+        targets = np.append(targets, np.full(len(lacking), dead))
     is_tracked = is_reset.copy()
     is_tracked[[window.state for window in windows]] = True
-    edges = [edge for window in windows for edge in bounds_of(window) if edge > 0] + jumps
-    if assumed.is_reset.any():
-        edges += assumed.cost_periods.tolist()
-    return Network(
-        sources,
-        targets,
-        assumed.is_death[targets],
-        dying,
-        diagram.is_living,
-        is_reset,
-        is_tracked,
-        np.unique([*edges, np.inf]),
-    )
+    bounds = [edge for window in windows for edge in _bounds_of(window) if edge > 0]
+    bands = np.unique([*bounds, *edges, np.inf])
+    is_death = ~diagram.is_living[targets]
+    return Network(sources, targets, is_death, dying, diagram.is_living, is_reset, is_tracked, bands)
+
+
+def due_by_band(window: PaymentWindow, network: Network) -> Floats:
+    """Of a window on a state's clock, what a year in each band counts for."""
+    low, high = _bounds_of(window)
+    return ((network.edges > low) & (network.edges <= high)) / (1.0 if window.at is None else MOMENT)
+
+
+def due_by_step(window: PaymentWindow, times: Floats) -> Floats:
+    """Of a window on the study's clock, its years in each step, or 1 in the step of its one payment."""
+    if window.at is None:
+        return np.diff(times.clip(window.after, window.until))
+    return np.diff(1.0 * (times >= window.at - tolerance(window.at)))
+
+
+def _bounds_of(window: PaymentWindow) -> tuple[float, float]:
+    if window.at is None:
+        return window.after, window.until
+    return (window.at - MOMENT, window.at) if window.at > MOMENT else (0.0, MOMENT)

@@ -1,4 +1,7 @@
-"""Probabilities carried on by hazards, each on the study's clock or on that of its state.
+"""Occupancy in continuous time, from hazards that are each on the study's clock or on that of its state.
+
+With all on the study's clock, this is the product integral of Gardiner, Liu and Luo, section 2.2, and the
+years and transitions of a step are the integrals of their eq. 5 and 4, before prices and discounting.
 
 In a *tracked* state the probability is held as cohorts, each with its time since entry. Time is cut into
 steps. A cohort decays exactly under hazards that are constant on pieces of a step. Those who enter a state
@@ -28,6 +31,8 @@ _CUTS = (1 / 32, 1 / 8, 5 / 16, 1 / 2, 3 / 4, math.inf)
 
 
 class Network(NamedTuple):
+    """The arrows and the states. The first three go by arrow, and the next four by state."""
+
     sources: Ints
     targets: Ints
     is_death: Mask
@@ -36,6 +41,7 @@ class Network(NamedTuple):
     """For each state, the arrow that takes the population's deaths, or -1."""
     is_living: Mask
     is_reset: Mask
+    """Whether some hazard out of the state is on its own clock."""
     is_tracked: Mask
     edges: Floats
     """Of the bands of time in a tracked state, by which the results are kept; the last is infinite."""
@@ -52,7 +58,9 @@ class Hazards(NamedTuple):
     factor: Floats
     """(arrows, steps): on those hazards. It is 0 once a state is cured."""
     floor: Floats
+    """For each step, the least hazard of death in a living state."""
     added: Floats
+    """For each step, a hazard of death on top of the others."""
 
 
 def steps_from(
@@ -88,10 +96,11 @@ def _doubling(first: float, end: float, count: int, longest: float) -> Floats:
 def project(
     times: Floats, network: Network, hazards: Hazards, mass: Floats, duration: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """From cohorts (states, cohorts), the longest there first.
+    """The probabilities (times, states), the years (steps, states, bands) and the transitions (steps, arrows,
+    bands).
 
-    The results are the probabilities (times, states), and for each step the years (steps, states, bands) and
-    the transitions (steps, arrows, bands).
+    They start from cohorts with a ``mass`` and a ``duration`` in their state, each (states, cohorts), with
+    the longest there first.
     """
     sources, targets, _, _, is_living, _, is_tracked, edges = network
     steps, (states, given), arrows, bands = len(times) - 1, mass.shape, len(sources), len(edges)
