@@ -19,7 +19,7 @@ from npvcore._analysis.study import Study
 from npvcore._analysis.verdict.wording import summary
 from npvcore._data.files.file import File, FrameFile
 from npvcore._decision.frontier import frontier
-from npvcore._errors import InputError, refusal, unknown_name
+from npvcore._errors import TYPED_AS, InputError, refusal, unknown_name
 from npvcore._guessing.outcomes import outcomes
 from npvcore._guessing.proposal import Proposal, propose
 from npvcore._models.extrapolation.recommended import Recommendation
@@ -31,6 +31,7 @@ from npvcore._reporting.understanding import understanding
 from npvcore._settings.cycle_length import on_another_cycle
 from npvcore._settings.parsing import as_dict, changed, parse, remedied
 from npvcore._settings.schema import Settings, Valuation
+from npvcore._settings.spelling import respelt
 from npvcore._simulation.exact import exact_values
 from npvcore._simulation.process import Process
 
@@ -272,11 +273,12 @@ def exact(
 
 def _with(settings: Settings, keywords: Mapping[str, Any]) -> Settings:
     sections: dict[str, dict[str, Any]] = {}
-    for key, value in keywords.items():
+    for key, value in respelt(keywords).items():
         if key in Valuation.spelt() or key == "time_unit":
             sections.setdefault("data" if key == "time_unit" else "valuation", {})[key] = value
         elif key not in (tables := [name for name in Settings.model_fields if name != "format"]):
-            raise unknown_name("argument", key, [*tables, "time_unit", *Valuation.spelt()], "the call")
+            known = [*(TYPED_AS.get(name, name) for name in tables), "time_unit", *Valuation.spelt()]
+            raise unknown_name("argument", key, known, "the call")
         elif isinstance(value, Mapping) and key != "outside_arms":
             sections.setdefault(key, {}).update(value)
         elif key == "outside_arms":

@@ -16,6 +16,10 @@ Path = tuple[str, ...]
 """The place of a setting, such as ``("data", "events", "Dead", "event")``."""
 Kind = Literal["warning", "question", "suggestion"]
 
+TYPED_AS = {"moves": "transitions", "outside_arms": "external_comparators"}
+"""The keys that are stored under one name, each with the other that may be typed."""
+
+_KEY_WITH_TWO_NAMES = re.compile(r"(?<=\.)moves\b|\boutside_arms\b")
 _MOST_VALUES_SHOWN = 20
 
 
@@ -74,6 +78,12 @@ class Finding:
         )
 
     def __str__(self) -> str:
+        text = self._with_keys()
+        keys = dict.fromkeys(_KEY_WITH_TWO_NAMES.findall(text))
+        glosses = [f"({key} is another name for {TYPED_AS[key]}.)" for key in keys]
+        return " ".join([text, *(gloss for gloss in glosses if gloss not in text)])
+
+    def _with_keys(self) -> str:
         if self.in_keys:
             return f"{self.text} {self.in_keys}"
         if changes := [str(remedy) for remedy in self.remedies if remedy.changes]:

@@ -9,10 +9,11 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from npvcore._errors import Finding, InputError, Path, refusal, unknown_name
+from npvcore._errors import TYPED_AS, Finding, InputError, Path, refusal, unknown_name
 from npvcore._settings.names import keys_at, name_of
 from npvcore._settings.schema import FORMAT, Settings
 from npvcore._settings.section import Section
+from npvcore._settings.spelling import respelt
 from npvcore._words import capitalised
 
 _TYPE_IN_A_PATH = re.compile(r"(literal|function-[a-z]+|tuple|dict)\[")
@@ -31,7 +32,7 @@ def parse(raw: Mapping[str, Any]) -> Settings:
     if version != FORMAT:
         raise InputError(f"There is no analysis format {version!r}. Set format = {FORMAT}.")
     try:
-        return Settings.model_validate(raw)
+        return Settings.model_validate(respelt(raw))
     except ValidationError as error:
         raise refusal(*map(_explain, _one_for_each_setting(error)[:5])) from None
 
@@ -100,7 +101,8 @@ def _explain(fault: Mapping[str, Any]) -> Finding:
     path = ".".join(str(part + 1) if isinstance(part, int) else part for part in location)
     if fault["type"] == "extra_forbidden":
         where = f"[{path.rpartition('.')[0]}]" if len(location) > 1 else "the analysis file"
-        return Finding(str(unknown_name("key", str(location[-1]), keys_at(location[:-1]), where)))
+        known = [TYPED_AS.get(key, key) for key in keys_at(location[:-1])]
+        return Finding(str(unknown_name("key", str(location[-1]), known, where)))
     name, key = capitalised(name_of(location)), f"The setting is {path}."
     if fault["type"] == "missing":
         return Finding(f"{name} is missing. Add it.", in_keys=key)

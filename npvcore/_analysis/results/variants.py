@@ -15,7 +15,7 @@ from npvcore._estimation.bootstrap import Progress
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.cycle_length import on_another_cycle
 from npvcore._settings.parsing import changed, remedied
-from npvcore._settings.scenarios import on_added_items, on_reset_sections, under_scenario
+from npvcore._settings.scenarios import on_entries, on_reset_sections, under_scenario
 from npvcore._settings.schema import Scenario, Settings
 from npvcore._settings.section import LIFETIME
 from npvcore._words import in_digits
@@ -54,7 +54,7 @@ def variants(
             text = "Nothing is extrapolated, since the horizon is within the data. Give it a longer one."
             varied.warnings.append(Finding(text))
         if kind == "scenarios":
-            varied.warnings += [*on_reset_sections(main, name), *on_added_items(main, name)]
+            varied.warnings += [*on_reset_sections(main, name), *on_entries(main, main.scenarios[name])]
             varied.warnings += on_another_cycle(main.cohort, settings.cohort)
             if not main.scenarios[name].replace and settings == unchanged:
                 varied.warnings.append(Finding("This scenario changes no setting of the main analysis."))
