@@ -154,9 +154,9 @@ def _typed(analysis: Analysis, cohort: MarkovCohort) -> list[str]:
     estimates = "the means of the draws" if analysis.is_by_draws else "the model at the typed values"
     return [
         *sentences,
-        f"Estimates are {estimates}. Intervals are percentiles of {cohort.draws:,} draws "
-        f"(seed {analysis.settings.inference.seed}): Dirichlet for counts, beta for probabilities, gamma for "
-        "rates, and lognormal for ratios.",
+        f"Estimates are {estimates}. Intervals are percentiles of a probabilistic sensitivity analysis (PSA) "
+        f"of {cohort.draws:,} draws (seed {analysis.settings.inference.seed}): Dirichlet for counts, beta "
+        "for probabilities, gamma for rates, and lognormal for ratios.",
     ]
 
 
@@ -331,7 +331,8 @@ def _comparison(analysis: Analysis) -> list[str]:
         )
         if analysis.sampled.replicates is None and analysis.has_records:
             sentences.append(
-                f"Acceptability uses {DRAWS:,} joint draws of cost and effect (seed {inference.seed})."
+                f"The probabilistic sensitivity analysis (PSA) has {DRAWS:,} joint draws of cost and effect "
+                f"(seed {inference.seed})."
             )
         drawn = [
             f"{parameters.label(p)}, {p.distribution} with standard error {in_digits(p.se or 0)}"

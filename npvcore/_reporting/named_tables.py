@@ -89,7 +89,8 @@ def named_table(analysis: Analysis, name: str) -> pd.DataFrame:
         raise unknown_name("table", name, list(TABLES), "the results")
     (table,) = TABLES[name].of(analysis)
     assert isinstance(table, Table)
-    return table.frame()
+    columns = [replace(column, name=column.released or column.name) for column in table.columns]
+    return replace(table, columns=columns).frame()
 
 
 def tidy_probabilities(analysis: Analysis, times: Floats, start: Start) -> pd.DataFrame:

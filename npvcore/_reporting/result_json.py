@@ -1,6 +1,7 @@
 """The results as plain dictionaries and lists, with None for what is not known."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -212,6 +213,11 @@ def _decision(appraisal: Appraisal) -> Json:
     }
 
 
+def _released(part: str) -> str:
+    """The key of a part of the cost, which keeps the word that it was released with."""
+    return re.sub("^transitions", "moves", part)
+
+
 def _verdict(verdict: Verdict) -> Json:
     said, analysis = Wording(verdict), verdict.analysis
     found = {
@@ -219,7 +225,7 @@ def _verdict(verdict: Verdict) -> Json:
         "recommendation": said.recommendation,
         "defaults": verdict.defaults,
         "doubts": verdict.doubts,
-        "cost_parts": Waterfall.of(analysis).parts,
+        "cost_parts": {_released(name): cost for name, cost in Waterfall.of(analysis).parts.items()},
     }
     if not verdict.is_decision:
         return found | {"best": None}

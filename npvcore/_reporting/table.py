@@ -36,6 +36,8 @@ class Column:
     name: str
     values: Sequence[Any] | Floats | Estimate
     format: Format = rounded
+    released: str = ""
+    """Its name in `Results.table`, where that differs from its heading. It never changes."""
 
     @property
     def is_text(self) -> bool:

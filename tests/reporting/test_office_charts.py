@@ -217,7 +217,7 @@ def test_of_three_arms_every_plane_is_against_the_neighbour_that_the_verdict_com
         next(chart for section in document("three arms").sections for chart in section.charts),
         next(point.chart for point in Brief.of(results._analysis).points if "plane" in point.chart.title),
     ]
-    assert all(plane.x.title == "Extra QALYs vs New" for plane in planes)
+    assert all(plane.x.title == "Incremental QALYs vs New" for plane in planes)
     charts = {chart.title: chart for section in document("three arms").sections for chart in section.charts}
     assert charts["What matters most: Newest vs New"].base == pytest.approx(pair["net_benefit"]["estimate"])
     live = in_workbook(render(results._analysis, ".xlsx", is_live=True))[0]

@@ -168,7 +168,10 @@ def test_a_deck_has_the_figures_of_the_json_and_no_title_contradicts_the_verdict
         for label, part in zip(bars_of(waterfall), parts, strict=False):
             name = label.rpartition(":")[0]
             assert part and part == pytest.approx(
-                charted["verdict"]["cost_parts"][name[0].lower() + name[1:]], abs=step
+                charted["verdict"]["cost_parts"][
+                    (name[0].lower() + name[1:]).replace("transitions", "moves")
+                ],
+                abs=step,
             )
         shown += [sum(part for part in parts if part * sign > 0) for sign in (1, -1)]
 

@@ -65,7 +65,7 @@ class Reasons:
             f"patient and gives {gives(effect)} {unit}s"
         )
         if isinstance(icer, float):
-            kind = f"per {unit} gained" if effect > 0 else f"saved per {unit} lost"
+            kind = f"per {unit} gained (the ICER)" if effect > 0 else f"saved per {unit} lost"
             return f"{text}, or {self.apart_from_threshold(icer)} {kind}."
         return f"{text}." if icer == "no difference" else f"{text}, so it is {icer}."
 

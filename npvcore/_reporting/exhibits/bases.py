@@ -41,7 +41,8 @@ def bases_table(appraisal: Appraisal) -> Table:
         columns += [Column(f"Cost per {appraisal.unit} (ICER)", ratios, money), Column("Best value", best)]
     note = (
         "The two differ where the results are curved in an uncertain number. Agencies ask for the mean, as "
-        f"the probabilistic result. All other figures are by {NAMES[analysis.settings.decision.basis]}."
+        "the result of the probabilistic sensitivity analysis (PSA). All other figures are by "
+        f"{NAMES[analysis.settings.decision.basis]}."
     )
     return Table(_TITLE, columns, note)
 

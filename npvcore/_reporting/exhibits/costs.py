@@ -54,7 +54,7 @@ def outcomes_table(analysis: Analysis) -> Table:
         Estimate.joined(*(of_arm[row] for of_arm in analysis.outcomes)) for row in range(3)
     )
     sizes = (
-        [Column("Patients", [size or "From outside the trial" for size in analysis.patients], count)]
+        [Column("Patients", [size or "External comparator" for size in analysis.patients], count)]
         if analysis.has_records
         else []
     )
@@ -137,7 +137,7 @@ def difference_chart(analysis: Analysis, b: int, a: int) -> Chart:
         bar = differences.blanked(np.arange(len(labels)) != row)
         series.append(Series(labels[row], colour, bar.estimate, None, "bars", bar.lower, bar.upper, False))
     title = f"What makes the difference: {analysis.arms[b]} vs {analysis.arms[a]}"
-    x = style.money_axis("Extra cost per patient")
+    x = style.money_axis("Incremental cost per patient")
     return Chart(title, x, Axis(), series, labels, [Rule("x", 0)], note=note)
 
 

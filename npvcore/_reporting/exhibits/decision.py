@@ -1,5 +1,6 @@
 """Which arm is worth it, and how sure are we?"""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -42,6 +43,20 @@ def effects_title(appraisal: Appraisal) -> str:
     return "QALYs" if appraisal.unit == "QALY" else "Life-years"
 
 
+def incremental_columns(
+    appraisal: Appraisal, cost: Floats | Estimate, effect: Floats | Estimate
+) -> list[Column]:
+    return [
+        Column("Incremental cost", cost, Style(appraisal.analysis).money, released="Extra cost"),
+        Column(f"Incremental {appraisal.unit}s", effect, released=f"Extra {appraisal.unit}s"),
+    ]
+
+
+def icer_column(appraisal: Appraisal, ratios: Sequence[float | str | None], against: str = "") -> Column:
+    name, money = f"Cost per {appraisal.unit}", Style(appraisal.analysis).money
+    return Column(f"{name} (ICER) {against}".strip(), ratios, money, released=f"{name} {against}".strip())
+
+
 @exhibit(of=Appraisal.of)
 def incremental_table(appraisal: Appraisal) -> Table:
     style, standings, joint = Style(appraisal.analysis), appraisal.standings, appraisal.joint
@@ -65,8 +80,7 @@ def incremental_table(appraisal: Appraisal) -> Table:
             Column(effects_title(appraisal), joint.values[order, 1]),
             Column("Status", [_STATUS[standing.status] for standing in standings]),
             Column("Comparison", values),
-            Column("Extra cost", steps[:, 0], style.money),
-            Column(f"Extra {appraisal.unit}s", steps[:, 1]),
+            *incremental_columns(appraisal, steps[:, 0], steps[:, 1]),
             Column(name, [standing.icer for standing in standings], style.money),
         ],
         "From the cheapest up. Dominated: another arm costs no more and does at least as well. Extendedly "
@@ -83,12 +97,11 @@ def reference_table(appraisal: Appraisal) -> Table:
         "Each arm against the reference",
         [
             Column("Comparison", [versus(appraisal, arm) for arm in appraisal.rivals]),
-            Column("Extra cost", cost, style.money),
-            Column(f"Extra {appraisal.unit}s", effect),
+            *incremental_columns(appraisal, cost, effect),
             Column("Net benefit", benefit, style.money),
         ],
-        f"Net benefit is the extra {appraisal.unit}s at {style.money(appraisal.threshold)} each, less the "
-        "extra cost. Above zero, the arm is worth its cost.",
+        f"Net benefit (INMB) is the incremental {appraisal.unit}s at {style.money(appraisal.threshold)} "
+        "each, less the incremental cost. Above zero, the arm is worth its cost.",
     )
 
 
@@ -97,7 +110,7 @@ def ratio_table(appraisal: Appraisal) -> Table:
     style, increments = Style(appraisal.analysis), _increments(appraisal)
     columns = [
         Column("Comparison", [versus(appraisal, arm) for arm in appraisal.rivals]),
-        Column(f"Cost per {appraisal.unit}", [extra.icer for extra in increments], style.money),
+        icer_column(appraisal, [step.icer for step in increments]),
         Column("Reading", [_reading(extra, appraisal.unit) for extra in increments]),
     ]
     methods = {"Fieller": ratio.fieller} if increments[0].covariance is not None else {}
@@ -172,17 +185,17 @@ def plane_chart(appraisal: Appraisal, *marks: Series, with_frontier: bool = True
         for name, colour, place in style.each_arm(places)
     ]
     against = f"vs {appraisal.arms[origin]}"
-    reading = "Below the dashed line, an arm is worth its extra cost."
+    reading = "Below the dashed line, an arm is worth its incremental cost."
     if len(places) > 2:
         reading = f"{on_the_contest(appraisal)} The best arm lies furthest below the dashed line."
     return Chart(
         "Cost-effectiveness plane",
-        Axis(f"Extra {appraisal.unit}s {against}", range=(low[1], high[1])),
-        replace(style.money_axis(f"Extra cost {against}"), range=(low[0], high[0])),
+        Axis(f"Incremental {appraisal.unit}s {against}", range=(low[1], high[1])),
+        replace(style.money_axis(f"Incremental cost {against}"), range=(low[0], high[0])),
         [*series, *marks],
         rules=[Rule("x", 0), Rule("y", 0)],
         note=reading
-        + " Dots show the uncertainty, and an ellipse holds about 95% of them."
+        + " Dots are draws of the probabilistic sensitivity analysis (PSA), and an ellipse holds about 95%."
         * (appraisal.joint.draws is not None),
     )
 
@@ -214,7 +227,7 @@ def benefit_by_horizon_chart(appraisal: Appraisal) -> Chart:
 @exhibit(RIVALS, of=Appraisal.of)
 def acceptability_chart(appraisal: Appraisal) -> Chart:
     if appraisal.joint.draws is None:
-        return Chart("Acceptability curves", Axis(), Axis(), [])
+        return Chart("Acceptability curves (CEAC)", Axis(), Axis(), [])
     style, thresholds, chances = Style(appraisal.analysis), appraisal.thresholds, appraisal.acceptability[0]
     best = np.array([appraisal.joint.best(threshold) for threshold in thresholds])
     series = [Series(name, colour, thresholds, chance) for name, colour, chance in style.each_arm(chances.T)]
@@ -230,11 +243,16 @@ def acceptability_chart(appraisal: Appraisal) -> Chart:
         for arm in np.unique(best)
     ]
     y = Axis("Chance of being the best value", is_percent=True, range=(-0.02, 1.02))
-    note = "The thick line is the frontier: the arm with the highest expected net benefit."
+    note = "The thick line is the frontier (CEAF): the arm with the highest expected net benefit."
     if appraisal.analysis.has_two_bases and not appraisal.analysis.is_by_draws:
         note = "The thick line is the arm with the highest net benefit at the typed values."
     return Chart(
-        "Acceptability curves", _willingness(appraisal), y, series, rules=[_chosen(appraisal)], note=note
+        "Acceptability curves (CEAC)",
+        _willingness(appraisal),
+        y,
+        series,
+        rules=[_chosen(appraisal)],
+        note=note,
     )
 
 
@@ -245,7 +263,7 @@ def information_chart(appraisal: Appraisal) -> Chart:
     ] * (appraisal.joint.draws is not None)
     y = Style(appraisal.analysis).money_axis("Per patient", from_zero=True)
     note = "The most that further research could be worth, for each patient whom the decision affects."
-    title = "Expected value of perfect information"
+    title = "Expected value of perfect information (EVPI)"
     return Chart(title, _willingness(appraisal), y, series, rules=[_chosen(appraisal)], note=note)
 
 
@@ -261,9 +279,10 @@ def partial_information_chart(appraisal: Appraisal) -> Chart:
     ] * bool(worth)
     x = Style(appraisal.analysis).money_axis("Per patient", from_zero=True)
     note = (
-        "The partial value of perfect information: the most that a study of that number alone could be worth."
+        "The expected value of partial perfect information: the most that a study of that input alone could "
+        "be worth."
     )
-    return Chart("What to study next", x, Axis(), series, list(worth), note=note)
+    return Chart("What to study next (EVPPI)", x, Axis(), series, list(worth), note=note)
 
 
 @exhibit(RIVALS, of=Appraisal.of)
@@ -271,14 +290,19 @@ def partial_information_table(appraisal: Appraisal) -> Table:
     worth, style = appraisal.partial_information, Style(appraisal.analysis)
     columns = [
         Column("Number", list(worth)),
-        Column("Value of knowing it, per patient", list(worth.values()), style.money),
+        Column(
+            "EVPPI per patient",
+            list(worth.values()),
+            style.money,
+            released="Value of knowing it, per patient",
+        ),
     ]
     note = (
         f"At {style.money(appraisal.threshold)} per {appraisal.unit}, by regression on the draws. The parts "
         "do not add up to the whole."
     )
     return Table(
-        "Partial value of perfect information",
+        "Partial value of perfect information (EVPPI)",
         columns,
         note if worth else "no typed number has a distribution.",
     )
@@ -321,7 +345,7 @@ def acceptability_table(appraisal: Appraisal, thresholds: Floats | None = None) 
             Column(f"Chance: {name}", chance, share)
             for name, chance in zip(appraisal.arms, chances.T, strict=True)
         ),
-        Column("Value of information per patient", information, style.money),
+        Column("EVPI per patient", information, style.money, released="Value of information per patient"),
     ]
     if appraisal.joint.draws is None:
         return Table("The best arm", columns[:2], NOTHING_UNCERTAIN)

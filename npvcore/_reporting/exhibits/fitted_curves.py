@@ -21,7 +21,7 @@ from npvcore._reporting.exhibits.lifetime import GENERAL, general_survival
 from npvcore._reporting.style import STREAM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count, share
 from npvcore._settings.section import FAMILIES
-from npvcore._words import capitalised, duration, family_label, in_a_row, in_digits
+from npvcore._words import capitalised, duration, family_label, in_a_row, in_digits, rounded
 
 FAMILY_COLOURS: dict[str, str] = dict(zip(FAMILIES, STREAM_COLOURS, strict=True))
 _DATA, _AVERAGE = "#4B5563", "#C2410C"
@@ -120,7 +120,7 @@ def fits_table(analysis: Analysis, arrow: int | None = None) -> Table:
     note = "Summed over the arms; lower is better. They judge the fit within the data, and nothing after it."
     return Table(
         "How well each family fits",
-        columns if arrow is not None else [Column("Move", transitions), *columns],
+        columns if arrow is not None else [Column("Transition", transitions, released="Move"), *columns],
         note,
     )
 
@@ -153,8 +153,8 @@ def chosen_table(analysis: Analysis) -> Table:
         for (arrow, arm), fixed in lifetime.fixed.items()
     ]
     columns = [
-        Column(name, [row[place] for row in rows], *[count] * (name == "Events"))
-        for place, name in enumerate(("Move", "Arm", "Events", "Family", "Clock", "Form"))
+        Column(name, [row[place] for row in rows], count if name == "Events" else rounded)
+        for place, name in enumerate(("Transition", "Arm", "Events", "Family", "Clock", "Form"))
     ]
     note = "t is in years. A transition that is not listed has a fitted hazard of 0."
     return Table("The chosen curves", columns, note)
@@ -182,9 +182,11 @@ def parameters_table(analysis: Analysis) -> Table:
         values += reported.values.tolist()
         covariances += reported.covariance(lifetime, curve.group, curve.fit).tolist()
     columns = [
-        Column(name, [label[at] for label in labels]) for at, name in enumerate(("Move", "Arm", "Parameter"))
+        Column("Transition", [label[0] for label in labels], released="Move"),
+        Column("Arm", [label[1] for label in labels]),
+        Column("Parameter", [label[2] for label in labels]),
+        Column("Estimate", values, in_digits),
     ]
-    columns.append(Column("Estimate", values, in_digits))
     columns += [
         Column(
             f"Covariance with {at + 1}",
@@ -216,8 +218,8 @@ def assumptions(analysis: Analysis) -> dict[str, str]:
         "auto": "with one shape for all arms unless the data reject that",
     }
     items["Curves"] = (
-        f"Each {'endpoint' if lifetime.partition else 'move'} has a hazard by maximum likelihood on all of "
-        f"follow-up, {shapes[settings.arm_effect]}, which "
+        f"Each {'endpoint' if lifetime.partition else 'transition'} has a hazard by maximum likelihood on "
+        f"all of follow-up, {shapes[settings.arm_effect]}, which "
         + (
             f"carries the probabilities on from {duration(lifetime.start)}."
             if lifetime.start

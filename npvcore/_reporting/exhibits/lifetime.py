@@ -14,7 +14,13 @@ from npvcore._arrays import Floats
 from npvcore._decision.joint import Joint
 from npvcore._errors import InputError, Remedy
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series, spans, visible
-from npvcore._reporting.exhibits.decision import effects_title, ratio_cell, versus
+from npvcore._reporting.exhibits.decision import (
+    effects_title,
+    icer_column,
+    incremental_columns,
+    ratio_cell,
+    versus,
+)
 from npvcore._reporting.exhibits.exhibit import CURVES, RECORDS, STATES, exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, share
@@ -76,7 +82,8 @@ def choices_chart(analysis: Analysis) -> Chart:
         note = "Each bar changes one choice. A bar that crosses zero would change the decision."
     else:
         now, *shown = _difference(appraisal, values)[:, 1] if appraisal.rivals else values[:, 0, 1]
-        axis, rules = Axis(f"{'Extra ' * bool(appraisal.rivals)}{appraisal.unit}s"), []
+        axis = Axis(f"Incremental {appraisal.unit}s" if appraisal.rivals else f"{appraisal.unit}s")
+        rules = []
         title, note = "What the result hangs on", "Each bar changes one choice."
     labels, low, high = spans(zip((label for label, _ in others), shown, strict=True), now)
     drawn = visible(low, high)
@@ -120,12 +127,9 @@ def families_table(analysis: Analysis) -> Table:
     if appraisal.rivals:
         joints, extra = [Joint(pairs) for pairs in values], _difference(appraisal, values)
         ratios = [ratio_cell(appraisal, joint.increment(*appraisal.headline_pair)) for joint in joints]
-        columns += [
-            Column("Extra cost", extra[:, 0], style.money),
-            Column(f"Extra {appraisal.unit}s", extra[:, 1]),
-        ]
+        columns += incremental_columns(appraisal, extra[:, 0], extra[:, 1])
         if analysis.has_costs:
-            columns.append(Column(f"Cost per {appraisal.unit}", ratios, style.money))
+            columns.append(icer_column(appraisal, ratios))
             columns.append(
                 Column("Best value", [analysis.arms[joint.best(appraisal.threshold)] for joint in joints])
             )

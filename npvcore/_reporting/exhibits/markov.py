@@ -32,7 +32,7 @@ _CYCLES_DRAWN = 6
 def transitions_table(analysis: Analysis) -> Table:
     transitions = analysis.settings.cohort.transitions if analysis.settings.cohort else ()
     columns = [
-        Column("Move", [arrow_label(transition.origin, transition.to) for transition in transitions]),
+        Column("Transition", [arrow_label(transition.origin, transition.to) for transition in transitions]),
         Column("What", [_what(transition) for transition in transitions]),
         Column(
             "Value",
@@ -51,7 +51,9 @@ def transitions_table(analysis: Analysis) -> Table:
             in_digits,
         ),
     ]
-    return Table("Typed moves", columns + _whose(list(transitions)), "Entries for one move add up.")
+    return Table(
+        "The model's transitions", columns + _whose(list(transitions)), "Entries for one transition add up."
+    )
 
 
 @exhibit(MARKOV)
@@ -62,7 +64,9 @@ def effects_table(analysis: Analysis) -> Table:
         Column(
             "On",
             [
-                arrow_label(one.origin or "Any", one.to or "any") if one.origin or one.to else "Every move"
+                arrow_label(one.origin or "Any", one.to or "any")
+                if one.origin or one.to
+                else "Every transition"
                 for one in effects
             ],
         ),
@@ -77,7 +81,7 @@ def effects_table(analysis: Analysis) -> Table:
         Column("Lower 95%", [effect.lower for effect in effects], in_digits),
         Column("Upper 95%", [effect.upper for effect in effects], in_digits),
     ]
-    return Table("Typed effects", columns + _whose(list(effects)))
+    return Table("Treatment effects", columns + _whose(list(effects)))
 
 
 @exhibit()

@@ -65,7 +65,7 @@ def prices_table(analysis: Analysis) -> Table:
 def schedule_table(analysis: Analysis) -> Table:
     items, currency = analysis.settings.valuation.schedule, Style(analysis).currency
     columns = [
-        Column("Line", [item.name for item in items]),
+        Column("Item", [item.name for item in items], released="Line"),
         Column("Arm", [item.arm or "All arms" for item in items]),
         Column("State", [item.state or "Any living state" for item in items]),
         Column("Amount", [item_amount(item, currency) for item in items]),

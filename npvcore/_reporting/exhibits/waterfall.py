@@ -84,8 +84,8 @@ class Waterfall:
         ]
         whose = " vs ".join(self.analysis.arms[arm] for arm in self.arms)
         return Chart(
-            f"Extra cost of {whose}" if is_extra else "What makes the cost",
-            style.money_axis(f"{'Extra cost' if is_extra else 'Cost'} per patient"),
+            f"Incremental cost of {whose}" if is_extra else "What makes the cost",
+            style.money_axis(f"{'Incremental cost' if is_extra else 'Cost'} per patient"),
             Axis(),
             [gap, *series] if shown else [],
             labels,
