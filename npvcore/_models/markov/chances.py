@@ -1,4 +1,13 @@
-"""The chances of a cycle, from one state's entries and the effects on them.
+"""The transition probabilities of a cycle, from one state's entries and the effects on them.
+
+1. A rate, a curve or the population's mortality gives ΔH, the rise of its cumulative hazard in the cycle. A
+   count gives the probability p = count / the state's total.
+2. A hazard ratio r makes those r ΔH and 1 − (1 − p)^r.
+3. Hazards that compete each have the chance ΔH / ΣΔH × (1 − exp(−ΣΔH)), which is exact if their proportions
+   are constant within the cycle. One that stands alone has 1 − exp(−ΔH).
+4. If death comes first, each chance is multiplied by that of surviving the turns before its own.
+5. A relative risk multiplies the chance. Chances on one arrow add.
+6. The remainder stays, or takes the arrow that is marked as the rest.
 
 An entry or an effect holds for the share of a cycle that is in its window. Chances have the axes (cycles,
 earlier cycles in the state, draws). Each has the length 1 unless the chance depends on it, so what is
@@ -6,14 +15,16 @@ constant is worked out once.
 """
 
 import math
-from collections.abc import Iterator
-from functools import reduce
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import cache, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, divide
+from npvcore._arrays import Floats, Ints
+from npvcore._models.markov.arithmetic import NUMBERS, Arithmetic
 from npvcore._models.markov.entries import HAZARDS, Ratio, Transition, Values
 from npvcore._models.markov.specification import Arm, Specification
 
@@ -22,8 +33,6 @@ Part = tuple[float, float]
 WHOLE_CYCLE: Part = (0.0, 1.0)
 Slot = tuple[str, int]
 """What adds up on one arrow: "hazard", "probability" or "count", and the arrow."""
-BLOCK = 200_000
-"""Chances that are worked out at once."""
 _NOTHING = np.zeros((1, 1, 1))
 
 
@@ -33,40 +42,37 @@ class Chances(NamedTuple):
     by_arrow: dict[int, Floats]
     staying: Floats
     overflow: Floats
+    """By how much the chances of leaving added up to over 1, before they were scaled to fit."""
+
+
+class _Piece(NamedTuple):
+    """One entry in one part of a cycle."""
+
+    amount: Floats
+    """Its ΔH or its probability, under any hazard ratios."""
+    relative_risk: Floats | None
 
 
 class Exits:
     """The transitions out of one state, in one arm."""
 
-    def __init__(self, specification: Specification, arm: Arm, state: int) -> None:
-        assert specification.cohort.cycle is not None
+    def __init__(
+        self, specification: Specification, arm: Arm, state: int, arithmetic: Arithmetic = NUMBERS
+    ) -> None:
         self._specification = specification
-        self._length = specification.cohort.cycle
+        self._arm = arm
+        self._state = state
+        self._arithmetic = arithmetic
+        self._is_death_first = specification.cohort.competing == "death_first"
         self.transitions = [transition for transition in arm.transitions if transition.source == state]
-        self.counts = [transition for transition in self.transitions if transition.kind == "count"]
-        self.ratios = {transition: arm.ratios_on(transition) for transition in self.transitions}
-        self.is_death_first = specification.cohort.competing == "death_first"
         self.is_death = specification.is_death[specification.diagram.targets]
 
-    def parts(self, transition: Transition, first: int, last: int) -> list[Part]:
-        """Of each cycle from ``first`` to ``last``, in which a transition's ratios and total are fixed."""
-        windows = [(ratio.window, False) for ratio in self.ratios[transition]]
-        if transition.kind == "count":
-            windows += [(count.window, count.on_state_clock) for count in self.counts]
-        cuts = {0.0, 1.0}
-        for window, on_state_clock in windows:
-            for edge in window.edges:
-                cycle, share = divmod(round(edge / self._length, 9), 1)
-                if on_state_clock or first <= cycle <= last:
-                    cuts.add(round(share, 9))
-        return list(pairwise(sorted(cuts)))
-
     def turns(self, slots: list[Slot]) -> list[list[Slot]]:
-        """Groups, each of which acts on those who survive the groups before it."""
+        """The slots in groups, each of which acts on those who survive the groups before it."""
 
         def turn(slot: Slot) -> int:
             kind, arrow = slot
-            if not self.is_death_first:
+            if not self._is_death_first:
                 return 0
             if kind == "count":  # A state's counts already allow for the deaths among them.
                 return 2
@@ -76,14 +82,11 @@ class Exits:
 
         return [[slot for slot in slots if turn(slot) == place] for place in sorted(set(map(turn, slots)))]
 
-    def competes(self, arrow: int) -> bool:
-        """Whether its hazard shares one chance of leaving with the others of its group."""
-        return not self.is_death_first or bool(self.is_death[arrow])
-
     def chances(self, values: Values, cycles: Ints, depth: int, draws: int = 1) -> Iterator[Chances]:
         """For one cycle after another, with the axes (earlier cycles in the state, draws)."""
-        amounts = _Amounts(self._specification, values, cycles, depth)
-        for block in np.array_split(cycles, min(math.ceil(len(cycles) * depth * draws / BLOCK), len(cycles))):
+        amounts = _Amounts(self._specification, self._arm, self._arithmetic, values, cycles, depth)
+        blocks = math.ceil(len(cycles) * depth * draws / self._arithmetic.block)
+        for block in np.array_split(cycles, min(blocks, len(cycles))):
             by_arrow, *others = self._of_block(amounts, block)
             for place in range(len(block)):
                 yield Chances(
@@ -92,76 +95,68 @@ class Exits:
                 )
 
     def _of_block(self, amounts: "_Amounts", cycles: Ints) -> Chances:
-        transitions = [transition for transition in self.transitions if amounts.is_due(transition, cycles)]
-        plain, at_risk = self._added(
-            amounts, [transition for transition in transitions if transition.kind != "rest"], cycles
-        )
-        found: dict[int, Floats] = {}
-        for slot, chance in self._in_turn(plain):
-            if slot in at_risk:
-                chance = chance * np.maximum(1 + divide(at_risk[slot], plain[slot]), 0)
-            found[slot[1]] = found[slot[1]] + chance if slot[1] in found else chance
-        leaving = sum(found.values(), _NOTHING)
+        arithmetic = self._arithmetic
+        row = cycles[0] + 1
+        due = [transition for transition in self.transitions if amounts.is_due(transition, cycles)]
+        by_arrow = self._by_arrow(amounts.pieces(due, cycles), row)
+        leaving = _added(by_arrow.values())
+        remainder = arithmetic.kept("remainder", self._state, row, 1 - leaving)
         overflow = _NOTHING
-        remainder = 1 - leaving
-        if leaving.max() > 1:
-            found = {arrow: chance / np.maximum(leaving, 1) for arrow, chance in found.items()}
+        if arithmetic.needs_scaling(remainder):
+            by_arrow = {arrow: chance / np.maximum(leaving, 1) for arrow, chance in by_arrow.items()}
             overflow = np.maximum(-remainder, 0)
             remainder = np.maximum(remainder, 0)
-        staying = remainder
-        for transition in (transition for transition in transitions if transition.kind == "rest"):
-            taken = amounts.share(transition, cycles, WHOLE_CYCLE) * remainder
-            found[transition.arrow] = found.get(transition.arrow, _NOTHING) + taken
-            staying = np.maximum(staying - taken, 0)
-        return Chances(found, staying, overflow)
+        rests = [(one.arrow, amounts.share(one, cycles)) for one in due if one.kind == "rest"]
+        if not rests:
+            return Chances(by_arrow, remainder, overflow)
+        for arrow, share in rests:
+            by_arrow[arrow] = by_arrow.get(arrow, _NOTHING) + remainder * share
+        left = 1 - _added(share for _, share in rests)
+        return Chances(by_arrow, remainder * left.round(12).clip(0), overflow)
 
-    def _added(
-        self, amounts: "_Amounts", transitions: list[Transition], cycles: Ints
-    ) -> tuple[dict[Slot, Floats], dict[Slot, Floats]]:
-        """Each slot's amount under its hazard ratios, and what any relative risks would add to that."""
-        plain: dict[Slot, Floats] = {}
-        at_risk: dict[Slot, Floats] = {}
-        totals: dict[Part, Floats] = {}
-        counts = [transition for transition in transitions if transition.kind == "count"]
-        for transition in (transition for transition in transitions if transition.arrow >= 0):
-            slot = slot_of(transition)
-            for part in self.parts(transition, cycles[0], cycles[-1]):
-                times = amounts.ratio(self.ratios[transition], True, cycles, part)
-                if transition.kind in HAZARDS:
-                    amount = amounts.rise(transition, cycles, part)
-                    amount = amount if times is None else amount * times
-                else:
-                    chance = amounts.number(transition)
-                    if transition.kind == "count":
-                        if part not in totals:
-                            totals[part] = amounts.total(counts, cycles, part)
-                        chance = divide(chance, totals[part])
-                    chance = chance if times is None else 1 - np.maximum(1 - chance, 0) ** times
-                    amount = chance * amounts.share(transition, cycles, part)
-                plain[slot] = plain[slot] + amount if slot in plain else amount
-                if (risk := amounts.ratio(self.ratios[transition], False, cycles, part)) is not None:
-                    at_risk[slot] = at_risk.get(slot, _NOTHING) + amount * (risk - 1)
-        return plain, at_risk
+    def _by_arrow(self, pieces: dict[Slot, list[_Piece]], row: int) -> dict[int, Floats]:
+        """Steps 3 to 5."""
+        arithmetic = self._arithmetic
+        totals = {slot: _added(piece.amount for piece in each) for slot, each in pieces.items()}
+        for kind, arrow in totals:
+            if kind == "hazard":
+                totals[kind, arrow] = arithmetic.kept("hazard", arrow, row, totals[kind, arrow])
+        found = defaultdict[int, list[Floats]](list)
+        for slot, chance in self._in_turn(totals):
+            risk = self._relative_risk(pieces[slot], totals[slot])
+            found[slot[1]].append(chance if risk is None else chance * risk)
+        return {arrow: arithmetic.kept("chance", arrow, row, _added(each)) for arrow, each in found.items()}
 
-    def _in_turn(self, plain: dict[Slot, Floats]) -> Iterator[tuple[Slot, Floats]]:
+    def _in_turn(self, totals: dict[Slot, Floats]) -> Iterator[tuple[Slot, Floats]]:
         """Each slot's chance, before any relative risk."""
         living: Floats | None = None
-        turns = self.turns(list(plain))
+        turns = self.turns(list(totals))
         for slots in turns:
-            chances = {slot: plain[slot] for slot in slots}
-            rivals = [slot for slot in slots if slot[0] == "hazard" and self.competes(slot[1])]
-            if len(rivals) > 1:
-                total = sum((plain[slot] for slot in rivals), _NOTHING)
-                each = divide(-np.expm1(-total), total)
-                chances |= {slot: plain[slot] * each for slot in rivals}
-            for slot in slots:
-                if slot[0] == "hazard" and (slot not in rivals or len(rivals) == 1):
-                    chances[slot] = -np.expm1(-plain[slot])
-                yield slot, chances[slot] if living is None else chances[slot] * living
+            chances = self._at_once({slot: totals[slot] for slot in slots})
+            for slot, chance in chances.items():
+                yield slot, chance if living is None else chance * living
             if slots is not turns[-1]:
-                deaths = (chances[slot] for slot in slots if self.is_death[slot[1]])
-                surviving = reduce(np.subtract, deaths, 1 - _NOTHING).clip(0)
+                dying = _added(chances[slot] for slot in slots if self.is_death[slot[1]])
+                surviving = self._arithmetic.floored(1 - dying)
                 living = surviving if living is None else living * surviving
+
+    def _at_once(self, totals: dict[Slot, Floats]) -> dict[Slot, Floats]:
+        """The chances of one turn. Its hazards compete, but once death has come first the others do not."""
+        arithmetic = self._arithmetic
+        chances = dict(totals)
+        hazards = [slot for slot in totals if slot[0] == "hazard"]
+        if len(hazards) > 1 and (self.is_death[hazards[0][1]] or not self._is_death_first):
+            whole = _added(totals[slot] for slot in hazards)
+            per_hazard = arithmetic.share(arithmetic.chance(whole), whole)
+            return chances | {slot: totals[slot] * per_hazard for slot in hazards}
+        return chances | {slot: arithmetic.chance(totals[slot]) for slot in hazards}
+
+    def _relative_risk(self, pieces: list[_Piece], total: Floats) -> Floats | None:
+        """Of a slot, if it has any: the mean of its pieces', weighted by their amounts."""
+        if len(pieces) == 1 or all(risk is None for _, risk in pieces):
+            return pieces[0].relative_risk
+        weighted = _added(amount if risk is None else amount * risk for amount, risk in pieces)
+        return self._arithmetic.share(weighted, total)
 
 
 def slot_of(transition: Transition) -> Slot:
@@ -169,12 +164,22 @@ def slot_of(transition: Transition) -> Slot:
 
 
 class _Amounts:
-    """What entries and effects come to in a part of some cycles."""
+    """What entries and effects come to in some of a trace's cycles: steps 1 and 2."""
 
-    def __init__(self, specification: Specification, values: Values, cycles: Ints, depth: int) -> None:
+    def __init__(
+        self,
+        specification: Specification,
+        arm: Arm,
+        arithmetic: Arithmetic,
+        values: Values,
+        cycles: Ints,
+        depth: int,
+    ) -> None:
         assert specification.cohort.cycle is not None
         self._length = specification.cohort.cycle
         self._general = specification.general
+        self._ratios_on = cache(arm.ratios_on)
+        self._arithmetic = arithmetic
         self._values = values
         self._cycles = cycles
         self._depth = depth
@@ -184,32 +189,73 @@ class _Amounts:
         steps = self._steps(transition, cycles)
         return transition.window.overlaps(steps[0] * self._length, (steps[-1] + 1) * self._length)
 
-    def number(self, transition: Transition) -> Floats:
+    def share(self, transition: Transition, cycles: Ints, part: Part = WHOLE_CYCLE) -> Floats:
+        """Of a cycle, that is in both the part and the entry's window."""
+        share = transition.window.share(self._steps(transition, cycles), self._length, part)
+        return _on_clock(transition, share[:, None])
+
+    def pieces(self, transitions: list[Transition], cycles: Ints) -> dict[Slot, list[_Piece]]:
+        """Of one state's entries that have a number and an arrow."""
+        counts = [transition for transition in transitions if transition.kind == "count"]
+        total = cache(lambda part: _added(self._count(one, cycles, part) for one in counts))
+        pieces = defaultdict[Slot, list[_Piece]](list)
+        for transition in (one for one in transitions if one.arrow >= 0 and one.kind != "rest"):
+            ratios = self._ratios_on(transition)
+            for part in self._parts(ratios, counts if transition.kind == "count" else [], cycles):
+                share = self.share(transition, cycles, part)
+                if not share.any():
+                    continue
+                ratio = self._product([one for one in ratios if one.is_on_hazard], cycles, part)
+                if transition.kind == "count":
+                    chance = self._arithmetic.share(self._count(transition, cycles, part), total(part))
+                    amount = self._under(ratio, chance) * share
+                elif transition.kind == "probability":
+                    amount = self._under(ratio, self._number(transition)) * share
+                else:
+                    rise = self._rise(transition, cycles, part, share)
+                    amount = rise if ratio is None else rise * ratio
+                risk = self._product([one for one in ratios if not one.is_on_hazard], cycles, part)
+                pieces[slot_of(transition)].append(_Piece(amount, risk))
+        return pieces
+
+    def _parts(self, ratios: list[Ratio], counts: list[Transition], cycles: Ints) -> list[Part]:
+        """Of each of the cycles, within which none of those ratios and counts begins or ends."""
+        windows = [(ratio.window, False) for ratio in ratios]
+        windows += [(count.window, count.on_state_clock) for count in counts]
+        cuts = {0.0, 1.0}
+        for window, on_state_clock in windows:
+            for edge in window.edges:
+                cycle, share = divmod(round(edge / self._length, 9), 1)
+                if on_state_clock or cycles[0] <= cycle <= cycles[-1]:
+                    cuts.add(round(share, 9))
+        return list(pairwise(sorted(cuts)))
+
+    def _number(self, transition: Transition) -> Floats:
         return self._values[transition.numbers[0]][None, None]
 
-    def share(self, transition: Transition, cycles: Ints, part: Part) -> Floats:
-        """Of a cycle, that is in both the part and the transition's window."""
-        return _on_clock(
-            transition, transition.window.share(self._steps(transition, cycles), self._length, part)[:, None]
-        )
+    def _count(self, transition: Transition, cycles: Ints, part: Part) -> Floats:
+        """Or 0, where it does not hold."""
+        holds = self.share(transition, cycles, part) > (part[1] - part[0]) / 2
+        return self._number(transition) * holds
 
-    def total(self, counts: list[Transition], cycles: Ints, part: Part) -> Floats:
-        half = (part[1] - part[0]) / 2
-        return sum((self.number(one) * (self.share(one, cycles, part) > half) for one in counts), _NOTHING)
+    def _under(self, hazard_ratio: Floats | None, chance: Floats) -> Floats:
+        if hazard_ratio is None:
+            return chance
+        return 1 - self._arithmetic.floored(1 - chance) ** hazard_ratio
 
-    def ratio(self, ratios: list[Ratio], is_on_hazard: bool, cycles: Ints, part: Part) -> Floats | None:
+    def _product(self, ratios: list[Ratio], cycles: Ints, part: Part) -> Floats | None:
+        """Of the ratios that hold, or None if none does in any of the cycles."""
+        if not ratios:
+            return None
         middles = (cycles + sum(part) / 2) * self._length
-        each = [
-            one.at(self._values, middles)[:, None]
-            for one in ratios
-            if one.is_on_hazard == is_on_hazard and one.window.overlaps(middles[0], middles[-1])
-        ]
-        return math.prod(each[1:], start=each[0]) if each else None
+        held = [one for one in ratios if one.window.overlaps(middles[0], middles[-1])]
+        each = [one.at(self._values, middles)[:, None] for one in held]
+        return reduce(np.multiply, each) if each else None
 
-    def rise(self, transition: Transition, cycles: Ints, part: Part) -> Floats:
-        """Of the cumulative hazard."""
+    def _rise(self, transition: Transition, cycles: Ints, part: Part, share: Floats) -> Floats:
+        """ΔH, in the entry's ``share`` of the part."""
         if transition.kind == "rate":
-            return self.number(transition) * self._length * self.share(transition, cycles, part)
+            return self._number(transition) * (self._length * share)
         steps = self._steps(transition, cycles)
         if transition.family is None or part != WHOLE_CYCLE:
             return _on_clock(transition, self._rises(transition, steps, part))
@@ -224,7 +270,8 @@ class _Amounts:
         is_whole = part == WHOLE_CYCLE
         ends = np.append(steps, steps[-1] + 1) if is_whole else np.add.outer(steps, part).ravel()
         times = (ends * self._length).clip(transition.window.after, transition.window.until)
-        rises = np.diff(transition.cumulative(self._values, times, self._general), axis=0)
+        cumulative = self._arithmetic.cumulative(transition, self._values, times, self._general)
+        rises = np.diff(cumulative, axis=0)
         return rises if is_whole else rises[::2]
 
     def _steps(self, transition: Transition, cycles: Ints) -> Ints:
@@ -233,3 +280,8 @@ class _Amounts:
 
 def _on_clock(transition: Transition, amount: Floats) -> Floats:
     return amount[None] if transition.on_state_clock else amount[:, None]
+
+
+def _added(amounts: Iterable[Floats]) -> Floats:
+    each = list(amounts)
+    return reduce(np.add, each) if each else _NOTHING

@@ -1,4 +1,9 @@
-"""A Markov model in cycles. Cycle k runs from (k − 1) c to k c, and nobody moves twice in one."""
+"""The cohort trace of a Markov model in cycles, and its half-cycle correction.
+
+Cycle k runs from (k − 1) c to k c, and nobody makes two transitions in one. The shares in the states follow
+m(k) = m(k − 1) P(k), where P(k) comes from `chances`. A state whose chances or items depend on the time spent
+there is a *tunnel*: its share is held by the whole cycles since entry, and a return starts again from 0.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,6 +12,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints
 from npvcore._core.flows import PaymentWindow, Start
+from npvcore._models.markov.arithmetic import NUMBERS, Arithmetic
 from npvcore._models.markov.chances import Chances, Exits
 from npvcore._models.markov.entries import Values, Window
 from npvcore._models.markov.specification import Arm, Specification
@@ -14,108 +20,148 @@ from npvcore._models.markov.trace import Trace
 from npvcore._valuation.discounting import Discount
 
 FIRST_WEIGHTS = {"start": 1.0, "half": 0.5, "end": 0.0}
-"""Of those in a state at a cycle's start, by the rule of counting."""
+"""Of those in a state at a cycle's start, by the rule of the half-cycle correction."""
 OVER = 1e-9
 """By which chances may add up to over 1, through rounding."""
 
 
 class Cycles:
-    """It is also the `Counting` of its traces."""
+    """Makes traces, and is their `Counting`."""
 
-    def __init__(self, specification: Specification, windows: Sequence[PaymentWindow]) -> None:
+    def __init__(
+        self, specification: Specification, windows: Sequence[PaymentWindow], arithmetic: Arithmetic = NUMBERS
+    ) -> None:
         assert specification.cohort.cycle is not None
-        self._specification, self.length = specification, specification.cohort.cycle
-        self._diagram, self._windows = (
-            specification.diagram,
-            [window for window in windows if window.on_state_clock],
-        )
+        self.length = specification.cohort.cycle
+        self._specification = specification
+        self._diagram = specification.diagram
+        self.windows = [window for window in windows if window.on_state_clock]
+        """Those on a state's clock, each of which has a column of a trace's ``held``."""
+        self._arithmetic = arithmetic
 
     def count(self, end: float) -> int:
+        """The cycles that it takes to reach a time."""
         return max(math.ceil(end / self.length - 1e-9), 1)
 
     def depths(self, arm: Arm, cycles: int) -> Ints:
-        """How many times in each state are told apart. The last stands for all longer ones."""
+        """Shape (states,): how many times in each are told apart. The last stands for all longer ones."""
         longest = np.full(len(self._diagram.states), -np.inf)
         for transition in (transition for transition in arm.transitions if transition.on_state_clock):
-            longest[transition.source] = max(
-                longest[transition.source], *transition.window.edges, np.inf if transition.family else -np.inf
-            )
-        for window in self._windows:
+            edges = [np.inf] if transition.family else transition.window.edges
+            longest[transition.source] = max([longest[transition.source], *edges])
+        for window in self.windows:
             once = math.ceil((window.at or 0) / self.length - 1e-9) * self.length
-            longest[window.state] = max(
-                longest[window.state], *Window(window.after, window.until).edges, once
-            )
+            edges = Window(window.after, window.until).edges
+            longest[window.state] = max(longest[window.state], once, *edges)
         return np.clip(np.floor(longest / self.length + 1e-9) + 2, 1, cycles + 1).astype(np.int64)
 
     def trace(self, arm: Arm, values: Values, start: Start, end: float) -> Trace:
-        diagram, first = self._diagram, math.floor(start.time / self.length + 1e-9)
+        """From the beginning of the cycle that holds the start, to the end of the one that holds ``end``."""
+        first = math.floor(start.time / self.length + 1e-9)
         cycles = np.arange(first, max(self.count(end), first + 1))
-        draws, states = arm.draws(values), len(diagram.states)
+        draws = arm.draws(values)
+        states = len(self._diagram.states)
         depths = self.depths(arm, len(cycles))
-        masses = [np.zeros((depth, draws)) for depth in depths]
+
+        def zeros(*shape: int) -> Floats:
+            return np.zeros((*shape, draws), self._arithmetic.dtype)
+
+        held = zeros(len(cycles) + 1, states + len(self.windows))
+        trace = Trace(
+            times=np.append(cycles, cycles[-1] + 1) * self.length,
+            occupancy=held[:, :states],
+            held=held,
+            transitions=zeros(len(cycles), len(self._diagram.arrows)),
+            unmoved={window.state: zeros(len(cycles) + 1) for window in self.windows},
+            overflows=np.zeros((len(cycles), states)),
+            first_scaled=np.full(draws, np.inf),
+        )
+        tunnels = [zeros(depth) for depth in depths]
         mix = self._specification.mix if start.state is None else np.eye(states)[start.state]
-        held = np.zeros((len(cycles) + 1, states + len(self._windows), draws))
-        transitions = np.zeros((len(cycles), len(diagram.arrows), draws))
-        unmoved = {
-            window.state: np.full((len(cycles) + 1, draws), mix[window.state]) for window in self._windows
-        }
-        overflows = np.zeros((len(cycles), states))
-        first_scaled = np.full(draws, np.inf)
-        marks = [(window.state, self.marks(window, depths[window.state])) for window in self._windows]
-        every = {
-            state: self.chances(arm, state, values, cycles, depths[state], draws)
-            for state in sorted({transition.source for transition in arm.transitions})
-        }
-        entering = np.tile(mix[:, None], draws)
-        for step in range(len(cycles) + 1):
-            for state, mass in enumerate(masses):
-                mass[0] += entering[state]
-                held[step, state] = mass[: step + 1].sum(axis=0) if len(mass) > 1 else mass[0]
-            for column, (state, mark) in enumerate(marks, states):
-                held[step, column] = mark @ masses[state]
-                held[step, column] -= mark[min(step, len(mark) - 1)] * unmoved[state][step]
-            entering[:] = 0
-            for state, each in every.items() if step < len(cycles) else ():
-                mass, chances = masses[state], next(each)
-                there = mass[: step + 1]
-                for arrow, chance in chances.by_arrow.items():
-                    moved = (
-                        there[0] * chance[0] if len(mass) == 1 else (there * chance[: step + 1]).sum(axis=0)
-                    )
-                    transitions[step, arrow] = moved
-                    entering[diagram.targets[arrow]] += moved
-                if chances.overflow.any():
-                    over = chances.overflow[: step + 1].max(axis=0)
-                    overflows[step, state] = over[0]
-                    first_scaled[(over > OVER) & np.isinf(first_scaled)] = cycles[step] * self.length
-                if state in unmoved:
-                    staying = chances.staying[min(step, len(chances.staying) - 1)]
-                    unmoved[state][step + 1] = unmoved[state][step] * staying
-                there *= chances.staying[: step + 1]
-            for mass in (mass for mass in masses if len(mass) > 1):
-                longest = mass[-1].copy()
-                mass[1 : step + 2] = mass[: min(step + 1, len(mass) - 1)].copy()
-                mass[0], mass[-1] = 0, mass[-1] + longest
-        times = np.append(cycles, cycles[-1] + 1) * self.length
-        return Trace(times, held[:, :states], held, transitions, unmoved, overflows, first_scaled)
+        for state, share in enumerate(mix):
+            tunnels[state][0] = share
+        for state, unmoved in trace.unmoved.items():
+            unmoved[0] = mix[state]
+        marks = [self._marks(window, depths[window.state]) for window in self.windows]
+        sources = sorted({transition.source for transition in arm.transitions} | trace.unmoved.keys())
+        every = {state: self.chances(arm, state, values, cycles, depths[state], draws) for state in sources}
+        self._record(trace, 0, tunnels, marks)
+        for step in range(len(cycles)):
+            for state, chances in every.items():
+                self._leave(trace, step, state, tunnels[state][: step + 1], next(chances))
+            self._arrive(trace, step, tunnels)
+            self._record(trace, step + 1, tunnels, marks)
+        return trace
 
     def chances(
         self, arm: Arm, state: int, values: Values, cycles: Ints, depth: int, draws: int = 1
     ) -> Iterator[Chances]:
         """For one cycle after another, with the axes (earlier cycles in the state, draws)."""
-        return Exits(self._specification, arm, state).chances(values, cycles, depth, draws)
+        return Exits(self._specification, arm, state, self._arithmetic).chances(values, cycles, depth, draws)
 
-    def marks(self, window: PaymentWindow, depth: int) -> Floats:
+    def _leave(self, trace: Trace, step: int, state: int, tunnel: Floats, chances: Chances) -> None:
+        """Enter a cycle's transitions out of a state in the trace, and take them from its tunnel."""
+        reached = len(tunnel)
+        for arrow, chance in chances.by_arrow.items():
+            if len(chance) == 1:
+                moved = trace.occupancy[step, state] * chance[0]
+            else:
+                moved = (tunnel * chance[:reached]).sum(axis=0)
+            trace.transitions[step, arrow] = moved
+        staying = chances.staying[:reached]
+        tunnel *= staying
+        if state in trace.unmoved:
+            trace.unmoved[state][step + 1] = trace.unmoved[state][step] * staying[-1]
+        if chances.overflow.any():
+            over = chances.overflow[:reached].max(axis=0)
+            trace.overflows[step, state] = over[0]
+            trace.first_scaled[(over > OVER) & np.isinf(trace.first_scaled)] = trace.times[step]
+
+    def _arrive(self, trace: Trace, step: int, tunnels: list[Floats]) -> None:
+        """Move those who stayed one place along their tunnel, and put those who arrive in its first."""
+        for tunnel in (tunnel for tunnel in tunnels if len(tunnel) > 1):
+            reached = tunnel[: step + 2]
+            longest = reached[-1] + reached[-2]
+            reached[1:-1] = reached[:-2]
+            reached[-1] = longest
+            reached[0] = 0
+        moved = trace.transitions[step]
+        for arrow, target in enumerate(self._diagram.targets.tolist()):
+            moved[arrow] = self._arithmetic.kept("transitions", arrow, step + 1, moved[arrow])
+            tunnels[target][0] += moved[arrow]
+
+    def _record(self, trace: Trace, row: int, tunnels: list[Floats], marks: list[Floats]) -> None:
+        """Enter in the trace who is in each state at a time, and in each window on a state's clock."""
+        kept, total = self._arithmetic.kept, self._arithmetic.total
+        for state, tunnel in enumerate(tunnels):
+            if len(tunnel) == 1:
+                trace.held[row, state] = tunnel[0] = kept("share", state, row, tunnel[0])
+            else:
+                tunnel[: row + 1] = kept("tunnel", state, row, tunnel[: row + 1])
+                trace.held[row, state] = kept("share", state, row, total(tunnel[: row + 1]))
+        for state, unmoved in trace.unmoved.items():
+            unmoved[row] = kept("unmoved", state, row, unmoved[row])
+        for column, (window, every) in enumerate(zip(self.windows, marks, strict=True), len(tunnels)):
+            mark = every[: row + 1]
+            due = total(tunnels[window.state][: row + 1], mark)
+            trace.held[row, column] = due - mark[-1] * trace.unmoved[window.state][row]
+
+    def _marks(self, window: PaymentWindow, depth: int) -> Floats:
         """How much of an item is due at each time in a state. One payment is shared by the nearest two."""
         spent = np.arange(depth)
         if window.at is not None:
-            return np.maximum(1 - np.abs(spent - window.at / self.length).round(9), 0)
+            return self.nearness(spent, window.at)
         return np.ones(depth) * Window(window.after, window.until).share(spent, self.length)
+
+    def nearness(self, steps: Ints, time: float) -> Floats:
+        """The weight of each whole number of cycles, in the straight line that gives a share at the time."""
+        return np.maximum(1 - np.abs(steps - time / self.length).round(9), 0)
 
     def ends(self, times: Floats) -> tuple[Floats, Floats]:
         """For each cycle between the times, the weights of those in a state at its start and at its end.
 
-        A listed weight is divided between the cycles on either side, so that each cycle's two add up to 1.
+        The half-cycle correction has ½ for each, which is the trapezoid rule. A listed weight is divided
+        between the cycles on either side, so that each cycle's two add up to 1.
         """
         counting = self._specification.cohort.counting
         cycles = np.rint(times[1:] / self.length).astype(np.int64)
@@ -128,14 +174,23 @@ class Cycles:
         forward[len(counting) - 1] = 0
         return forward[cycles - 1], weights[cycles] - forward[cycles]
 
+    def years(
+        self, times: Floats, counted: Floats, ends: tuple[Floats, Floats], after: float, until: float
+    ) -> Floats:
+        """Shape (horizons, times): the years in a window for which those in a state at each time count.
+
+        ``counted`` is the share of each cycle that is within each horizon, with the shape (horizons, cycles).
+        """
+        begin, end = self._within(times, np.array([after, until]))
+        in_window = self._arithmetic.overlap(counted, begin, end) * self.length
+        years: Floats = np.zeros((len(counted), len(times)), self._arithmetic.dtype)
+        years[:, 1:] = in_window * ends[1]
+        years[:, :-1] += in_window * ends[0]
+        return years
+
     def of_time(self, times: Floats, horizons: Floats, rate: Discount, after: float, until: float) -> Floats:
-        begun, ended = (self._within(times, np.minimum(horizons, edge)) for edge in (after, until))
-        years = self.length * (ended - begun)
-        first, last = self.ends(times)
-        weights = np.zeros((len(horizons), len(times)))
-        weights[:, :-1] = years * first
-        weights[:, 1:] += years * last
-        return weights * rate.factor(times, times[0])
+        years = self.years(times, self._within(times, horizons), self.ends(times), after, until)
+        return years * rate.factor(times, times[0])
 
     def of_transitions(self, times: Floats, horizons: Floats, rate: Discount) -> Floats:
         return self._within(times, horizons) * rate.factor(times[1:], times[0])

@@ -11,7 +11,7 @@ import numpy as np
 from npvcore import _limits
 from npvcore._core.flows import PaymentWindow
 from npvcore._errors import Finding, Remedy, refusal
-from npvcore._models.markov.chances import BLOCK
+from npvcore._models.markov.arithmetic import NUMBERS
 from npvcore._models.markov.continuous import Continuous
 from npvcore._models.markov.cycles import Cycles
 from npvcore._models.markov.specification import FEWEST_DRAWS, Arm, Specification
@@ -121,7 +121,7 @@ class Sizes:
             transitions = [transition for transition in arm.transitions if transition.source == state]
             passes = 2 + len({transition.arrow for transition in transitions}) + windows[state]
             work += cycles * (passes * 2 * _CALL + (passes + 1) * depth * draws)
-            blocks = min(math.ceil(cycles * depth * draws / BLOCK), cycles)
+            blocks = min(math.ceil(cycles * depth * draws / NUMBERS.block), cycles)
             is_by_time = any(transition.on_state_clock for transition in transitions)
             varies = _varies(arm, state)
             figures += passes * depth * draws * (cycles / blocks if varies else 1)

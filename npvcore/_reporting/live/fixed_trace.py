@@ -1,25 +1,24 @@
-"""A trace whose shares, years, transitions and observed costs are values. Only its discounting is live."""
+"""A trace whose shares, years, moves and observed costs are values. Only its discounting is live."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Floats
-from npvcore._core.diagram import arrow_label
 from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import AMOUNT, PLAIN, Columns, Sheet
-from npvcore._reporting.live.terms import Term, least, most, ranged, sum_product, summed, term
+from npvcore._reporting.live.terms import Term
 from npvcore._reporting.live.totals import (
     COSTS,
     KINDS,
     QALYS,
     TIME,
-    WHOLE,
-    WITHIN,
     Totals,
     in_state,
     items_of,
+    making,
     plain_streams,
 )
 from npvcore._valuation.discounting import UNDISCOUNTED
@@ -41,85 +40,51 @@ def longest_fixed(analysis: Analysis) -> float:
 
 
 class FixedTraces:
-    def __init__(self, analysis: Analysis, end: float) -> None:
-        self._analysis, self._times = analysis, _times(analysis, end)
+    def __init__(self, analysis: Analysis, inputs: Inputs, end: float) -> None:
+        self._analysis = analysis
+        self._inputs = inputs
+        self._times = _times(analysis, end)
         self._amounts = np.diff(analysis.model.quantities(self._times, UNDISCOUNTED), axis=1, prepend=0)
         self._shares = np.nan_to_num(analysis.model.occupancy(self._times))
 
-    def write(self, sheet: Sheet, inputs: Inputs, arm: int) -> Totals:
-        analysis, layout, diagram, times = (
-            self._analysis,
-            self._analysis.layout,
-            self._analysis.diagram,
-            self._times,
-        )
+    def write(self, sheet: Sheet, arm: int) -> Totals:
+        analysis = self._analysis
+        layout = analysis.layout
+        diagram = analysis.diagram
+        amounts = self._amounts[arm].T
         sheet.notes(
             "Grey figures are values from npvcore, for the step that ends at each time. They follow no input."
         )
-        columns, amounts, prices = Columns(sheet, KINDS), self._amounts[arm], analysis.prices[arm]
+        columns = Columns(sheet, KINDS)
+        times = columns.fill(TIME, self._times, PLAIN)
+        for state, shares in zip(diagram.states, self._shares[arm].T, strict=True):
+            columns.fill(in_state(state), shares, AMOUNT)
+        middles = [times[0], *((begin + end) / 2 for begin, end in pairwise(times))]
+        totals = Totals(analysis, self._inputs, columns, middles)
 
-        def values(name: str, numbers: Floats, form: str = AMOUNT) -> str:
-            for row, number in enumerate(numbers.tolist()):
-                columns.put(name, row, number, form)
-            return name
+        def total(name: str, values: Floats, kind: int, form: str = AMOUNT) -> Term:
+            columns.fill(name, values, form)
+            return totals.of(name, kind, totals.within)
 
-        ends = columns[values(TIME, times, PLAIN)]
-        states = [
-            columns[values(in_state(state), self._shares[arm, :, place])]
-            for place, state in enumerate(diagram.states)
-        ]
-        middles = np.append(0, (times[1:] + times[:-1]) / 2)
-        ageing = analysis.rates.effect.factor(middles) / analysis.rates.life.factor(middles)
-        by_age = (
-            columns[values("Utility by age", ageing)] if analysis.settings.population.utility_by_age else None
-        )
-        names = ("Weight for costs", "Weight for QALYs", "Weight for life-years")
-        for row, end in enumerate(ends):
-            columns.put(WHOLE, row, summed(ranged([cells[row] for cells in states])))
-            begin = ends[max(row - 1, 0)]
-            within = columns.put(
-                WITHIN,
-                row,
-                most(0, least(1, (inputs.horizon - begin) / (end - begin))) if row else term(1),
-            )
-            columns.put(names[0], row, within * inputs.factor((begin + end) / 2, False))
-            of_life = columns.put(names[2], row, within * inputs.factor((begin + end) / 2, True))
-            columns.put(names[1], row, of_life * by_age[row] if by_age else of_life)
-        weights, totals = [ranged(columns[name]) for name in names], Totals(columns)
-
-        def total(name: str, kind: int) -> Term:
-            return columns.total(name, kind, sum_product(ranged(columns[name]), weights[kind]))
-
-        for state in np.flatnonzero(diagram.is_living).tolist():
-            name = values(f"Years in {diagram.states[state]}", amounts[:, layout.plain_time[state]])
-            for kind, years in enumerate(totals.years):
-                years.append(total(name, kind))
-        transitions = amounts[:, layout.transitions] + amounts[:, layout.opening_transitions]
-        totals.transitions = [
-            total(values(f"Transitions {arrow_label(*ends)}", transitions[:, arrow]), COSTS)
-            for arrow, ends in enumerate(diagram.arrows)
-        ]
+        for state, years in zip(diagram.living, amounts[layout.plain_time[diagram.is_living]], strict=True):
+            columns.fill(f"Years in {state}", years, AMOUNT)
+            totals.add_years(f"Years in {state}", totals.within)
+        made = amounts[layout.transitions] + amounts[layout.opening_transitions]
+        for arrow, counts in zip(diagram.arrows, made, strict=True):
+            totals.transitions.append(total(making(arrow), counts, COSTS))
         for key, name, windows in items_of(analysis, arm):
-            totals.items[key] = total(
-                values(name, amounts[:, list(map(layout.place_of, windows))].sum(axis=1)),
-                QALYS if key[1] else COSTS,
-            )
-        observed = amounts[
-            :, [layout.initial_cost, *layout.sojourn_cost[diagram.is_living], *layout.transition_cost]
-        ]
-        for place, (stream, costs) in enumerate(zip(plain_streams(diagram), observed.T, strict=True)):
+            due = amounts[list(map(layout.place_of, windows))].sum(axis=0)
+            totals.items[key] = total(name, due, QALYS if key[1] else COSTS)
+        observed = [layout.initial_cost, *layout.sojourn_cost[diagram.is_living], *layout.transition_cost]
+        for place, (stream, costs) in enumerate(zip(plain_streams(diagram), amounts[observed], strict=True)):
             if costs.any():
-                totals.observed[place] = total(values(f"Observed costs: {stream}", costs, "#,##0.00"), COSTS)
-        if prices.is_measured.any():
-            totals.measured = total(
-                values("Measured QALYs", amounts[:, layout.measured] @ prices.is_measured), QALYS
-            )
-            if inputs.shift:
-                filled = total(
-                    values("Years with a predicted score", amounts[:, layout.filled] @ prices.is_measured),
-                    QALYS,
-                )
-                totals.measured += inputs.shift * filled
+                totals.observed[place] = total(f"Observed costs: {stream}", costs, COSTS, "#,##0.00")
+        is_measured = analysis.prices[arm].is_measured
+        if is_measured.any():
+            totals.measured = total("Measured QALYs", is_measured @ amounts[layout.measured], QALYS)
+            if self._inputs.shift:
+                filled = total("Years with a predicted score", is_measured @ amounts[layout.filled], QALYS)
+                totals.measured += self._inputs.shift * filled
         return totals
 
 

@@ -2,13 +2,14 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
 from xlsxwriter.utility import quote_sheetname, xl_rowcol_to_cell
 
-from npvcore._reporting.live.terms import Amount, Term
+from npvcore._reporting.live.terms import Amount, Term, term
 from npvcore._words import printable
 
 MONEY, SHARE, PLAIN, RATE, AMOUNT = "#,##0", "0.00000", "General", "0.0###%", "#,##0.0000"
@@ -50,10 +51,11 @@ class Sheet:
         return self._cell(row, column, printable(text), True)
 
     def put(self, row: int, column: int, amount: Amount, form: str = PLAIN, look: str | None = None) -> Term:
-        """A plain number is a fixed value, unless it has the look of an input."""
-        if not isinstance(amount, Term):
-            self.raw.write_number(row, column, amount, self._look(look or "fixed", form))
-            return self._cell(row, column, float(amount), look == "input")
+        """A constant is a fixed value, unless it has the look of an input."""
+        amount = term(amount)
+        if amount.is_constant:
+            self.raw.write_number(row, column, amount.value, self._look(look or "fixed", form))
+            return self._cell(row, column, amount.value, look == "input")
         value = "#N/A" if isinstance(amount.value, float) and math.isnan(amount.value) else amount.value
         formula = f"={amount.text.replace(self._prefix, '')}"
         self.raw.write_formula(row, column, formula, self._look(look or "formula", form), value)
@@ -97,24 +99,30 @@ class Columns:
         for row, label in enumerate(totals, self._first):
             sheet.text(row, 0, label)
         self._places: dict[str, int] = {}
-        self._cells: dict[str, dict[int, Term]] = {}
+        self._cells = defaultdict[str, dict[int, Term]](dict)
         sheet.raw.set_row(self._top, 62)
         sheet.raw.freeze_panes(self._top + 1, 1)
 
-    def put(self, name: str, row: int, amount: Amount, form: str = SHARE) -> Term:
+    def place(self, name: str) -> int:
+        """Of a column, which is added on the right if it is new."""
         if name not in self._places:
-            self._places[name], self._cells[name] = len(self._places), {}
-            self._sheet.text(self._top, self._places[name], name, "header", "right")
-            if (column := self._places[name]) > _USUAL_COLUMNS:
+            column = self._places[name] = len(self._places)
+            self._sheet.text(self._top, column, name, "header", "right")
+            if column > _USUAL_COLUMNS:
                 self._sheet.raw.set_column(column, column, _WIDTH)
-        cell = self._cells[name][row] = self._sheet.put(self._top + 1 + row, self._places[name], amount, form)
+        return self._places[name]
+
+    def put(self, name: str, row: int, amount: Amount, form: str = SHARE) -> Term:
+        cell = self._sheet.put(self._top + 1 + row, self.place(name), amount, form)
+        self._cells[name][row] = cell
         return cell
+
+    def fill(self, name: str, amounts: Iterable[Amount], form: str = SHARE) -> list[Term]:
+        """A whole column, from its first row."""
+        return [self.put(name, row, amount, form) for row, amount in enumerate(amounts)]
 
     def __getitem__(self, name: str) -> list[Term]:
         return [cell for _, cell in sorted(self._cells[name].items())]
-
-    def at(self, name: str, row: int) -> Term:
-        return self._cells[name][row]
 
     def total(self, name: str, kind: int, amount: Term, form: str = AMOUNT) -> Term:
         return self._sheet.put(self._first + kind, self._places[name], amount, form, "total")

@@ -3,45 +3,65 @@
 import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
-
-import numpy as np
-
-from npvcore._arrays import Floats
 
 _SUM, _PRODUCT, _ATOM = range(3)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Term:
+    """Arithmetic on it leaves out what changes nothing, and works out what depends on no cell."""
+
     text: str
     value: Any
-    """A number or text; for a range of cells, an array."""
+    """A number or text; for a range of cells, a list."""
     binding: int = _ATOM
+    is_constant: bool = False
+    complement: "Term | None" = None
+    """The x of a term that is 1 − x."""
 
     def __add__(self, other: "Amount") -> "Term":
-        return self if other == 0 else _joined(self, "+", other, operator.add, _SUM)
-
-    def __radd__(self, other: float) -> "Term":
-        return self if other == 0 else term(other) + self
+        other = term(other)
+        if self.text == "0":
+            return other
+        return self if other.text == "0" else _joined(self, "+", other, operator.add, _SUM)
 
     def __sub__(self, other: "Amount") -> "Term":
-        return self if other == 0 else _joined(self, "-", other, operator.sub, _SUM)
+        other = term(other)
+        if self.text == "1":
+            return other.complement or replace(
+                _joined(self, "-", other, operator.sub, _SUM), complement=other
+            )
+        return self if other.text == "0" else _joined(self, "-", other, operator.sub, _SUM)
+
+    def __mul__(self, other: "Amount") -> "Term":
+        other = term(other)
+        if self.text == "1" or other.text == "0":
+            return other
+        if self.text == "0" or other.text == "1":
+            return self
+        return _joined(self, "*", other, operator.mul, _PRODUCT)
+
+    def __truediv__(self, other: "Amount") -> "Term":
+        return _joined(self, "/", term(other), lambda a, b: a / b if b else math.nan, _PRODUCT)
+
+    def __pow__(self, other: "Amount") -> "Term":
+        return self if other == 1 else _power(self, other)
+
+    def __radd__(self, other: float) -> "Term":
+        return term(other) + self
 
     def __rsub__(self, other: float) -> "Term":
         return term(other) - self
 
-    def __mul__(self, other: "Amount") -> "Term":
-        return self if other == 1 else _joined(self, "*", other, operator.mul, _PRODUCT)
-
     def __rmul__(self, other: float) -> "Term":
-        return self if other == 1 else term(other) * self
-
-    def __truediv__(self, other: "Amount") -> "Term":
-        return _joined(self, "/", other, lambda a, b: a / b if b else math.nan, _PRODUCT)
+        return term(other) * self
 
     def __neg__(self) -> "Term":
+        if self.is_constant:
+            return term(-self.value)
         return Term(f"-{self.within(_PRODUCT)}", -self.value, _SUM)
 
     def within(self, binding: int) -> str:
@@ -57,46 +77,54 @@ def term(amount: Amount | str) -> Term:
         return amount
     if isinstance(amount, str):
         return Term(f'"{amount}"', amount)
-    return Term(f"{amount:.15g}".upper(), float(amount), _ATOM if amount >= 0 else _SUM)
+    value = float(amount) + 0.0  # A negative zero becomes 0.
+    return Term(f"{value:.15G}", value, _ATOM if value >= 0 else _SUM, is_constant=True)
 
 
-def _joined(left: Term, sign: str, right: Amount, apply: Callable[[Any, Any], Any], binding: int) -> Term:
-    other = term(right)
-    return Term(
-        f"{left.within(binding)}{sign}{other.within(binding + (sign in '-/'))}",
-        apply(left.value, other.value),
-        binding,
-    )
+def _joined(left: Term, sign: str, right: Term, apply: Callable[[Any, Any], Any], binding: int) -> Term:
+    value = apply(left.value, right.value)
+    if left.is_constant and right.is_constant:
+        return term(value)
+    right_binding = binding + 1 if sign in "-/" else binding
+    return Term(f"{left.within(binding)}{sign}{right.within(right_binding)}", value, binding)
 
 
 def _function(name: str, apply: Callable[..., Any]) -> Callable[..., Term]:
     def call(*arguments: Amount | str) -> Term:
         terms = list(map(term, arguments))
-        return Term(f"{name}({','.join(one.text for one in terms)})", apply(*(one.value for one in terms)))
+        value = apply(*(one.value for one in terms))
+        if all(one.is_constant for one in terms):
+            return term(value)
+        return Term(f"{name}({','.join(one.text for one in terms)})", value)
 
     return call
 
 
-def _over_all(apply: Callable[[Floats], Any]) -> Callable[..., float]:
-    return lambda *values: float(apply(np.hstack(values)))
+def _over_all(apply: Callable[[Iterable[float]], float]) -> Callable[..., float]:
+    """For a function of every number in its arguments, which are cells or ranges."""
+    return lambda *values: apply(chain(*(one if isinstance(one, list) else [one] for one in values)))
 
 
 # Excel and LibreOffice both have these.
-exp, ln, absolute = _function("EXP", math.exp), _function("LN", math.log), _function("ABS", abs)
-power = _function("POWER", operator.pow)
+exp = _function("EXP", math.exp)
+ln = _function("LN", math.log)
+absolute = _function("ABS", abs)
+_power = _function("POWER", operator.pow)
 normal_share = _function("NORMSDIST", lambda z: math.erfc(-z / math.sqrt(2)) / 2)
-least, most = _function("MIN", _over_all(np.min)), _function("MAX", _over_all(np.max))
-summed = _function("SUM", _over_all(np.sum))
-sum_product = _function("SUMPRODUCT", lambda *ranges: float(np.prod(ranges, axis=0).sum()))
+least = _function("MIN", _over_all(min))
+most = _function("MAX", _over_all(max))
+summed = _function("SUM", _over_all(sum))
+sum_product = _function("SUMPRODUCT", lambda *ranges: sum(map(math.prod, zip(*ranges, strict=True))))
 choose = _function("IF", lambda test, then, otherwise: then if test else otherwise)
 letters = _function("LEN", len)
 picked = _function("INDEX", lambda values, place: values[int(place) - 1])
-place_of = _function("MATCH", lambda value, values, _: 1 + list(values).index(value))
+place_of = _function("MATCH", lambda value, values, _: 1 + values.index(value))
 UNKNOWN = Term("NA()", math.nan)
 
 
 def is_below(left: Amount, right: Amount) -> Term:
-    first, second = term(left), term(right)
+    first = term(left)
+    second = term(right)
     return Term(f"{first.text}<{second.text}", first.value < second.value, _SUM)
 
 
@@ -106,6 +134,5 @@ def added(amounts: Iterable[Amount]) -> Term:
 
 def ranged(cells: Sequence[Term]) -> Term:
     """Of cells that stand next to each other."""
-    return Term(
-        f"{cells[0].text}:{cells[-1].text.rpartition('!')[2]}", np.array([cell.value for cell in cells])
-    )
+    last = cells[-1].text.rpartition("!")[2]
+    return Term(f"{cells[0].text}:{last}", [cell.value for cell in cells])

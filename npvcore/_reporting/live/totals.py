@@ -1,34 +1,61 @@
-"""What an arm's trace comes to, before any price."""
+"""What an arm's trace comes to, before any price: its columns, discounted and added up to the horizon."""
 
+import operator
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._core.flows import PaymentWindow
+from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import Columns
-from npvcore._reporting.live.terms import Term
+from npvcore._reporting.live.terms import Term, least, most, ranged, sum_product, summed
 from npvcore._valuation.schedule import charges
 
 KINDS = ("Total, discounted as costs", "Total, discounted as QALYs", "Total, discounted as life-years")
 COSTS, QALYS, LIFE_YEARS = range(3)
-TIME, WHOLE, WITHIN = "Time (years)", "All states", "Share within the horizon"
+TIME = "Time (years)"
+WHOLE = "All states"
 
 
-@dataclass
 class Totals:
-    """Each is a cell, discounted up to the horizon."""
+    """Writes the columns that discount a trace, each row from its ``moment``. Each total is a cell."""
 
-    columns: Columns
-    years: tuple[list[Term], ...] = field(default_factory=lambda: ([], [], []))
-    """For each kind of discounting, in each living state."""
-    transitions: list[Term] = field(default_factory=list)
-    items: dict[tuple[int, bool], Term] = field(default_factory=dict)
-    observed: dict[int, Term] = field(default_factory=dict)
-    """By place in `plain_streams`."""
-    measured: Term | None = None
-    """QALYs."""
-    lowest_remainder: Term | None = None
+    def __init__(self, analysis: Analysis, inputs: Inputs, columns: Columns, moments: list[Term]) -> None:
+        self.columns = columns
+        shares = [columns[in_state(state)] for state in analysis.diagram.states]
+        columns.fill(WHOLE, [summed(ranged(row)) for row in zip(*shares, strict=True)])
+        reached = [(inputs.horizon - begin) / (end - begin) for begin, end in pairwise(columns[TIME])]
+        self.within = columns.fill("Share within the horizon", [1, *(most(0, least(1, x)) for x in reached)])
+        """Of the step that ends at each time."""
+        of_costs = columns.fill("Discount factor for costs", [inputs.factor(time, False) for time in moments])
+        of_life = columns.fill("Discount factor for life-years", [inputs.factor(t, True) for t in moments])
+        of_qalys = of_life
+        if analysis.settings.population.utility_by_age:
+            by_age = columns.fill("Utility by age", ageing(analysis, [time.value for time in moments]))
+            of_qalys = list(map(operator.mul, of_life, by_age))
+        self.factors = [of_costs, columns.fill("Discount factor for QALYs", of_qalys), of_life]
+        self.years: list[list[Term]] = [[] for _ in KINDS]
+        """For each kind of discounting, in each living state."""
+        self.transitions: list[Term] = []
+        self.items: dict[tuple[int, bool], Term] = {}
+        self.observed: dict[int, Term] = {}
+        """By place in `plain_streams`."""
+        self.measured: Term | None = None
+        """QALYs."""
+        self.lowest_remainder: Term | None = None
+
+    def of(self, name: str, kind: int, *weights: list[Term]) -> Term:
+        """The total of a column times any others, discounted as one of the kinds. It stands above it."""
+        columns = [self.columns[name], *weights, self.factors[kind]]
+        return self.columns.total(name, kind, sum_product(*map(ranged, columns)))
+
+    def add_years(self, name: str, weights: list[Term]) -> None:
+        """Of the next living state."""
+        for kind, years in enumerate(self.years):
+            years.append(self.of(name, kind, weights))
 
 
 def plain_streams(diagram: Diagram) -> list[str]:
@@ -37,6 +64,16 @@ def plain_streams(diagram: Diagram) -> list[str]:
         *(f"While in {state}" for state in diagram.living),
         *(arrow_label(*ends) for ends in diagram.arrows),
     ]
+
+
+def ageing(analysis: Analysis, times: list[float]) -> list[float]:
+    """Utility at each time, as a share of that at the start."""
+    at = np.array(times)
+    return list(analysis.rates.effect.factor(at) / analysis.rates.life.factor(at))
+
+
+def making(arrow: tuple[str, str]) -> str:
+    return f"Transitions {arrow_label(*arrow)}"
 
 
 def in_state(state: str) -> str:

@@ -12,8 +12,9 @@ from npvcore._models.markov.cycles import FIRST_WEIGHTS
 from npvcore._models.markov.model import MarkovModel
 from npvcore._models.markov.remarks import in_words
 from npvcore._reporting.exhibits.checks import doubts_in_words
-from npvcore._reporting.live.cycle_trace import CycleTrace, cycles_to_write, is_live
+from npvcore._reporting.live.cycle_trace import CycleTrace, cycles_to_write
 from npvcore._reporting.live.fixed_trace import FixedTraces, longest_fixed
+from npvcore._reporting.live.formulas import fixed_curves
 from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.results import ResultsSheet
 from npvcore._reporting.live.sheet import AMOUNT, Sheet
@@ -48,12 +49,12 @@ def live_workbook(analysis: Analysis) -> bytes:
                 inputs.first_weight = inputs.one(label, FIRST_WEIGHTS[cohort.counting])
             inputs.close()
             totals = [
-                CycleTrace(analysis, inputs, arm, cycles).write(sheet) for arm, sheet in enumerate(sheets)
+                CycleTrace(analysis, inputs, sheet, arm, cycles).totals() for arm, sheet in enumerate(sheets)
             ]
         else:
             inputs.close()
-            traces = FixedTraces(analysis, longest)
-            totals = [traces.write(sheet, inputs, arm) for arm, sheet in enumerate(sheets)]
+            traces = FixedTraces(analysis, inputs, longest)
+            totals = [traces.write(sheet, arm) for arm, sheet in enumerate(sheets)]
         of_checks = Sheet(book, "Checks", 52)
         outcomes = ResultsSheet(book, of_results, analysis, inputs, totals, longest).write()
         _checks(of_checks, analysis, totals, outcomes, cycles is not None)
@@ -61,14 +62,7 @@ def live_workbook(analysis: Analysis) -> bytes:
 
 
 def _fixed_curves(model: MarkovModel) -> list[str]:
-    """The parameters of those that have no formula in a spreadsheet."""
-    pairs = zip(model.specification.transitions, model.specification.cohort.transitions, strict=True)
-    return [
-        number.label
-        for transition, entry in pairs
-        if not is_live(transition, entry.family)
-        for number in transition.numbers
-    ]
+    return [number.label for curve in fixed_curves(model.specification) for number in curve.numbers]
 
 
 def _checks(
