@@ -22,7 +22,7 @@ with st.container(horizontal=True, vertical_alignment="bottom", horizontal_align
         remarks.append("A blank utility is measured from the scores.")
     remarks += analysis.outside_arms if analysis else []
     show.caption(" ".join(filter(None, remarks)))
-    controls.setting(st.text_input, "Currency", "valuation.currency", max_chars=8, width=90)
+    controls.section("valuation").ask(st.text_input, "currency", max_chars=8, width=90)
 form = PriceForm(workspace)
 form.table()
 form.adding()

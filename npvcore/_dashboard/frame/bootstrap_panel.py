@@ -7,7 +7,7 @@ import streamlit as st
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.variants import KINDS, variants
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls
+from npvcore._dashboard.widgets import controls, refusals
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._errors import InputError
 
@@ -60,7 +60,7 @@ def run_if_wanted(workspace: Workspace) -> None:
         for kind in KINDS:
             variants(analysis, kind, wait=True, progress=progress)
     except InputError as error:
-        workspace.problem = controls.explain(error)
+        workspace.problem = refusals.explain(error)
     place.empty()
 
 

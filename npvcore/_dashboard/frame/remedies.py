@@ -9,8 +9,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._dashboard.state import life_tables
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, findings, show
-from npvcore._data.files.numbers import typed_ratio
+from npvcore._dashboard.widgets import controls, refusals, show
 from npvcore._errors import Finding
 from npvcore._valuation.prices import without_utility
 
@@ -57,7 +56,7 @@ def life_table_upload(workspace: Workspace, key: str) -> None:
 
 
 def _remedy(workspace: Workspace, analysis: Analysis, finding: Finding, key: str) -> None:
-    findings.buttons(finding.remedies, workspace.remedy, key)
+    refusals.buttons(finding.remedies, workspace.remedy, key)
     lacking = without_utility(analysis.settings.valuation, analysis.arms, analysis.unscored)
     section = (finding.setting or "").partition(".")[0]
     section = section if section in _PAGES else finding.section
@@ -65,7 +64,7 @@ def _remedy(workspace: Workspace, analysis: Analysis, finding: Finding, key: str
         with st.container(horizontal=True, width="content"):
             for state in lacking:
                 label, save = show.plain(f"Utility of {state}"), partial(_set_utility, workspace, state)
-                controls.number(label, None, save, typed_ratio, placeholder="0 to 1", width=170)
+                controls.bound(controls.RATIO, label, None, save, placeholder="0 to 1", width=170)
     elif finding.setting == "population.life_table":
         life_table_upload(workspace, key)
     elif not finding.remedies and section in _PAGES:

@@ -14,7 +14,7 @@ from npvcore._dashboard.frame import bootstrap_panel, remedies, safekeeping, who
 from npvcore._dashboard.frame.sidebar import sidebar
 from npvcore._dashboard.state import session
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import asking, controls, findings, show
+from npvcore._dashboard.widgets import asking, refusals, show
 from npvcore._errors import Finding
 from npvcore._estimation.compiled import compiling_later
 from npvcore._models.markov.remarks import in_words
@@ -44,7 +44,7 @@ def run_app() -> None:
     with compiling_later() if session.is_new_to_the_server() else nullcontext():
         try:
             session.remember()
-            st.session_state[controls.REFUSED_NOW] = []
+            st.session_state[refusals.ON_THE_PAGE] = []
             workspace = session.current()
             # The sidebar comes first, or the browser would send its old values back as new choices.
             sidebar(workspace, is_in_lesson=page.url_path == "learn")
@@ -56,7 +56,7 @@ def run_app() -> None:
             finally:
                 session.tidy()
         except Exception as error:
-            findings.refusal(controls.explain(error).findings, None, "failure")
+            refusals.reasons(refusals.explain(error).findings)
 
 
 def open_page(title: str, question: str = "", offers_upload: bool = False) -> Workspace:
@@ -81,7 +81,7 @@ def open_page(title: str, question: str = "", offers_upload: bool = False) -> Wo
         bootstrap_panel.run_if_wanted(workspace)
         if problem := workspace.problem:
             apply = partial(workspace.remedy, refused=problem.settings) if problem.settings else None
-            findings.refusal(problem.findings, apply, "problem", "Nothing was changed.")
+            refusals.reasons(problem.findings, "Nothing was changed.", apply, "problem")
             workspace.problem = None
         whom_to_match.ask(workspace)
         asking.dialog(workspace)

@@ -8,7 +8,6 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.glossary import HELP
-from npvcore._data.files.numbers import typed_amount
 from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.style import time_unit
 from npvcore._settings.data import UNITS_PER_YEAR
@@ -51,24 +50,27 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
         if workspace.settings.cohort:
             return
         methods = {"nonparametric": "Nonparametric", "regression": "Regression"}
-        controls.setting(st.radio, "Method", "model.method", help=HELP["method"], options=methods)
+        controls.section("model").ask(
+            st.radio, "method", options=methods, horizontal=False, help=HELP["method"]
+        )
 
 
 def _threshold(workspace: Workspace) -> None:
     settings, analysis = workspace.settings, workspace.analysis
     unit = Appraisal.of(analysis).unit if analysis else "QALY"
     label = show.plain(f"Willingness to pay ({settings.valuation.currency} per {unit})")
+    keys = controls.section("decision")
 
-    def save(threshold: float | None) -> None:
-        workspace.change(decision={"threshold": threshold})
-
-    def transition(step: float) -> None:
-        save(max(workspace.settings.decision.threshold + step, 0))
+    def step(amount: float) -> None:
+        keys.change(threshold=max(workspace.settings.decision.threshold + amount, 0))
 
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xxsmall", key="npv-threshold"):
-        controls.number(label, settings.decision.threshold, save, typed_amount, help=HELP["threshold"])
-        controls.button("−", transition, -_STEP, help=f"{_STEP:,} less")
-        controls.button("\\+", transition, _STEP, help=f"{_STEP:,} more")
+        in_use = settings.decision.threshold
+        keys.ask(
+            controls.AMOUNT, "threshold", label, value=in_use, key="sidebar threshold", help=HELP["threshold"]
+        )
+        controls.button("−", step, -_STEP, help=f"{_STEP:,} less")
+        controls.button("\\+", step, _STEP, help=f"{_STEP:,} more")
 
 
 def _horizon(workspace: Workspace) -> None:

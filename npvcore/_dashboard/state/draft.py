@@ -204,6 +204,7 @@ class Draft:
 
     def with_scores(self, scores: File | None, sheet: str | None = None) -> "Draft":
         """From a file, or from a sheet of the histories' workbook; with neither, there are none."""
+        scores = None if scores is self.study.data else scores
         # An empty name says that no sheet is wanted, so that the guess does not find one again.
         changes: dict[Path, Any] = {
             ("data", "scores_sheet"): sheet or (None if scores else ""),

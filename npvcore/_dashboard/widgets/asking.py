@@ -1,20 +1,20 @@
 """The question that an edit waits on, in front of the page."""
 
+from functools import partial
+
 import streamlit as st
 
 from npvcore._dashboard.state import questions
 from npvcore._dashboard.state.questions import Question
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
+from npvcore._dashboard.widgets.refusals import attempt
 from npvcore._words import capitalised
 
 
 def dialog(workspace: Workspace) -> None:
     if question := questions.pending(workspace):
-
-        def give_up() -> None:
-            controls.attempt(questions.answer, workspace, None)
-
+        give_up = partial(attempt, questions.answer, workspace, None)
         st.dialog("Before anything changes", width="medium", on_dismiss=give_up)(_ask)(workspace, question)
 
 

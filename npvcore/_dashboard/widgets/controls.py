@@ -1,8 +1,6 @@
 """Widgets that show what the workspace holds, so that nothing is lost on a page switch or a refresh."""
 
-import logging
 import math
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,53 +12,39 @@ from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileMan
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from npvcore._dashboard.state import session
-from npvcore._dashboard.state.workspace import Problem, Refused
-from npvcore._dashboard.widgets import show
+from npvcore._dashboard.widgets import refusals, show
+from npvcore._dashboard.widgets.refusals import Entry, attempt
 from npvcore._data.files.file import File
-from npvcore._data.files.numbers import typed_number, typed_percent
-from npvcore._errors import Finding, InputError, Remedy, findings_of
-from npvcore._settings.schema import Settings
-from npvcore._words import in_digits
+from npvcore._data.files.numbers import typed_amount, typed_number, typed_percent, typed_ratio
+from npvcore._settings.section import Section
+from npvcore._words import capitalised, in_digits
 
 T = TypeVar("T")
-Widget = Callable[..., Any]
-REFUSED_NOW = "refused boxes"
-"""In the session's state: the labels of the boxes, drawn so far in this run, that hold a refused entry."""
+
+
+def as_typed(value: float | None) -> str:
+    return "" if value is None or math.isnan(value) else in_digits(value, 10)
 
 
 @dataclass(frozen=True)
-class _Refusal:
-    findings: tuple[Finding, ...]
-    entry: Any
-    held: Any
-    """The value that stays in use."""
-    settings: Settings
+class Box:
+    """A widget for a value that is typed as text. A browser's own for numbers reads 1500,50 as 150050."""
+
+    read: Callable[[str], Any]
+    write: Callable[[Any], str] = as_typed
+    unit: str | None = None
+    """It is added to the label."""
 
 
-def explain(error: Exception) -> Problem:
-    """What to tell the user; a fault of ours also goes to the server's log."""
-    if isinstance(error, InputError):
-        return Problem(findings_of(error), error.settings if isinstance(error, Refused) else None)
-    if isinstance(error, MemoryError):
-        text = "That needs more memory than this machine has. Use fewer patients or model terms."
-    else:
-        logging.getLogger("npvcore").error("Unexpected failure", exc_info=error)
-        text = (
-            "Something went wrong inside npvcore. Your work is kept, and the details are in the server's log."
-        )
-    return Problem((Finding(text),))
-
-
-def attempt(action: Callable[..., object], *arguments: Any) -> None:
-    """Run a callback's action as one step, and turn a refusal into a message at the top of the page."""
-    workspace = session.current()
-    # A new click starts a new run at once, and must not overtake a change that is still being applied.
-    with st.session_state.setdefault("lock", threading.RLock()):
-        try:
-            with workspace.step():
-                action(*arguments)
-        except Exception as error:
-            workspace.problem = explain(error)
+Widget = Callable[..., Any] | Box
+NUMBER = Box(typed_number)
+RATIO = Box(typed_ratio)
+AMOUNT = Box(typed_amount)
+PERCENT = Box(typed_percent, lambda share: as_typed(share and round(100 * share, 8)), "%")
+_STYLES: dict[Widget, dict[str, Any]] = {
+    st.radio: {"horizontal": True},
+    st.multiselect: {"placeholder": "None"},
+}
 
 
 def button(label: str, action: Callable[..., object], *arguments: Any, **options: Any) -> None:
@@ -75,14 +59,15 @@ def bound(
     If that refuses it, what was typed stays in its box above the reason, and a choice goes back to the old.
     ``options`` may be a mapping, from what is saved to what is shown.
     """
-    name, generations = key or label, st.session_state.setdefault("generations", {})
-    refusal = _refusal_of(name, value)
-    shown = refusal.entry if refusal else value
-    # A widget that disagrees with the workspace is replaced under a new key. Setting its state instead would
-    # miss one in a closed popover, which would later send its old value back as if the user had chosen it.
-    if not _agree(st.session_state.get(f"{name}#{generations.setdefault(name, 0)}", shown), shown):
-        generations[name] += 1
-    key = f"{name}#{generations[name]}"
+    if isinstance(widget, Box):
+        label = f"{label} ({widget.unit})" if widget.unit else label
+        bound(st.text_input, label, widget.write(value), lambda text: save(widget.read(text)), key, **options)
+        return
+    entry = Entry(key or label, value, save)
+    refusal = entry.refusal
+    shown = refusal.typed if refusal else value
+    key = _key_that_agrees(entry.name, shown)
+    options = _STYLES.get(widget, {}) | options
     if isinstance(names := options.get("options"), dict):
         options |= {"options": list(names), "format_func": names.__getitem__}
     if widget in (st.selectbox, st.radio):
@@ -90,14 +75,79 @@ def bound(
         options["index"] = choices.index(value) if value in choices else None
     else:
         options["default" if widget in (st.multiselect, st.segmented_control) else "value"] = shown
-    if widget not in (st.text_input, st.text_area, st.number_input):
-        widget(label, key=key, on_change=lambda: attempt(save, st.session_state[key]), **options)
-        return
-    enter = partial(_enter, name, value, save)
-    widget(label, key=key, on_change=lambda: attempt(enter, st.session_state[key]), **options)
+    receive = entry.enter if widget in (st.text_input, st.text_area, st.number_input) else save
+    widget(label, key=key, on_change=lambda: attempt(receive, st.session_state[key]), **options)
     if refusal:
-        st.session_state[REFUSED_NOW].append(label)
-        _show_refusal(name, refusal, save, enter)
+        st.session_state[refusals.ON_THE_PAGE].append(label)
+        entry.show_refusal()
+
+
+def _key_that_agrees(name: str, shown: Any) -> str:
+    """A widget that disagrees with the workspace is replaced under a new key.
+
+    Setting its state instead would miss one in a closed popover, which would later send its old value back
+    as if the user had chosen it.
+    """
+    generations = st.session_state.setdefault("generations", {})
+    if not refusals.agree(st.session_state.get(f"{name}#{generations.setdefault(name, 0)}", shown), shown):
+        generations[name] += 1
+    return f"{name}#{generations[name]}"
+
+
+@dataclass(frozen=True)
+class Keys:
+    """Widgets for the keys of one table of the settings, such as [model] or an event of the data."""
+
+    table: Section
+    change: Callable[..., object]
+    """It gets the new value under the key's name."""
+    prefix: str = ""
+    """Of each label, where a page has several such tables."""
+
+    def ask(self, widget: Widget, key: str, label: str = "", /, **options: Any) -> None:
+        """Its label is the key's title and its ``value`` the key's, unless those are given.
+
+        A blank box, or the option "", puts the key back to its default.
+        """
+        label = self.prefix + (label or capitalised(self.table.title_of(key)))
+        value = options.pop("value", self._value(key))
+        has_blank = "" in options.get("options", ())
+        if widget == st.multiselect:
+            value = list(value)
+        elif value is None and has_blank:
+            value = ""
+
+        def save(new: Any) -> None:
+            field = self.table.field(key)
+            default = None if field.is_required() else field.default
+            is_blank = new is None or (has_blank and new == "")
+            self.change(**{key: default if is_blank else new})
+
+        options.setdefault("key", self._name(key))
+        bound(widget, label, value, save, **options)
+
+    def offer(self, label: str, /, **keys: Any) -> None:
+        """A button for some usual values, lit while they are in use. It empties their refused boxes."""
+
+        def take() -> None:
+            for key in keys:
+                refusals.withdraw(self._name(key))
+            self.change(**keys)
+
+        is_taken = all(self._value(key) == value for key, value in keys.items())
+        button(show.plain(label), take, type="primary" if is_taken else "secondary")
+
+    def _value(self, key: str) -> Any:
+        return getattr(self.table, self.table.spelt()[key])
+
+    def _name(self, key: str) -> str:
+        return f"{type(self.table).__name__}:{self.prefix}{key}"
+
+
+def section(name: str) -> Keys:
+    """For a section of the settings in hand."""
+    workspace = session.current()
+    return Keys(getattr(workspace.settings, name), lambda **keys: workspace.change(**{name: keys}))
 
 
 @contextmanager
@@ -106,96 +156,19 @@ def form(key: str, action: Callable[[], object]) -> Iterator[Callable[..., objec
 
     After a refusal they keep their entries, and the reason stands under them.
     """
-
-    def save(_: None) -> None:
-        action()
-
-    enter = partial(_enter, key, None, save)
+    entry = Entry(key, None, lambda _: action())
     with st.form(key, border=False):
-        yield partial(st.form_submit_button, on_click=attempt, args=(enter, None))
-    if refusal := _refusal_of(key, None):
-        _show_refusal(key, refusal, save)
-
-
-def withdraw(name: str) -> None:
-    """Empty a box, by its key or else its label, of an entry that was refused."""
-    session.current().view.pop(f"refused:{name}", None)
-
-
-def _enter(name: str, held: Any, save: Callable[[Any], object], entry: Any) -> None:
-    workspace = session.current()
-    withdraw(name)
-    try:
-        with workspace.step():
-            save(entry)
-    except InputError as error:
-        workspace.view[f"refused:{name}"] = _Refusal(findings_of(error), entry, held, workspace.settings)
-
-
-def _refusal_of(name: str, value: Any) -> _Refusal | None:
-    """It lasts until the value is changed, in the box or elsewhere."""
-    refusal: _Refusal | None = session.current().view.get(f"refused:{name}")
-    if refusal and not _agree(refusal.held, value):
-        withdraw(name)
-        return None
-    return refusal
-
-
-def _show_refusal(
-    name: str, refusal: _Refusal, save: Callable[[Any], object], enter: Callable[[Any], None] | None = None
-) -> None:
-    workspace = session.current()
-
-    def mend(remedy: Remedy) -> None:
-        try:
-            save(refusal.entry)  # Afresh, since other settings may have changed.
-        except Refused as error:
-            workspace.remedy(remedy, error.settings)
-        withdraw(name)
-
-    with st.container(key=f"npv-refused-{name}", gap="xsmall"):
-        show.error(" ".join([*(finding.text for finding in refusal.findings), "Nothing was changed."]))
-        actions = {one.label: partial(mend, one) for found in refusal.findings for one in found.remedies}
-        if enter and workspace.settings != refusal.settings:
-            actions["Try it again"] = partial(enter, refusal.entry)
-        if actions:
-            with st.container(horizontal=True, gap="xsmall"):
-                for label, action in actions.items():
-                    button(show.plain(label), action, key=f"refused:{name}:{label}")
-
-
-def _agree(shown: Any, held: Any) -> bool:
-    both_numbers = isinstance(shown, float) and isinstance(held, float)
-    return math.isclose(shown, held, rel_tol=1e-9) if both_numbers else bool(shown == held)
+        yield partial(st.form_submit_button, on_click=attempt, args=(entry.enter, None))
+    entry.show_refusal(has_own_button=True)
 
 
 def setting(widget: Widget, label: str, path: str, **options: Any) -> None:
-    """A widget for one key of the settings, such as "model.ties"."""
-    workspace, (section, key) = session.current(), path.split(".")
-    value = getattr(getattr(workspace.settings, section), key)
-    value = list(value) if isinstance(value, tuple) else value
-    bound(widget, label, value, lambda new: workspace.change(**{section: {key: new}}), path, **options)
-
-
-def number(
-    label: str,
-    value: float | None,
-    save: Callable[[float | None], object],
-    read: Callable[[str], float | None] = typed_number,
-    **options: Any,
-) -> None:
-    """A box for a number. A browser's own would read 1500,50 as 150050."""
-    bound(st.text_input, label, as_typed(value), lambda text: save(read(text)), **options)
+    name, key = path.split(".")
+    section(name).ask(widget, key, label, **options)
 
 
 def percent(label: str, share: float | None, save: Callable[[float | None], object], **options: Any) -> None:
-    """A box for a share, which is typed and shown as a percentage."""
-    text = as_typed(share and round(100 * share, 8))
-    bound(st.text_input, label, text, lambda text: save(typed_percent(text)), **options)
-
-
-def as_typed(value: float | None) -> str:
-    return "" if value is None or math.isnan(value) else in_digits(value, 10)
+    bound(PERCENT, label.removesuffix(" (%)"), share, save, **options)
 
 
 def view(widget: Widget, label: str, key: str, default: T, **options: Any) -> T:

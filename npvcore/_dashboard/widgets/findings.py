@@ -1,13 +1,14 @@
 """Findings on a page: their words, and a button for each remedy."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import streamlit as st
 
 from npvcore._dashboard.widgets import controls, show
-from npvcore._errors import Finding, Remedy
-
-Apply = Callable[[Remedy], object]
+from npvcore._dashboard.widgets.refusals import Apply, buttons
+from npvcore._errors import Finding
+from npvcore._words import capitalised
 
 
 def warnings(found: Sequence[Finding], apply: Apply, place: str) -> None:
@@ -19,27 +20,18 @@ def warnings(found: Sequence[Finding], apply: Apply, place: str) -> None:
     show.warnings([item.text for item in found if not item.remedies])
 
 
-def refusal(found: Sequence[Finding], apply: Apply | None, place: str, ending: str = "") -> None:
-    with st.container(gap="xsmall"):
-        show.error("\n".join(filter(None, [*(item.text for item in found), ending])))
-        if apply:
-            buttons([remedy for item in found for remedy in item.remedies], apply, place)
+@contextmanager
+def to_settle(finding: Finding) -> Iterator[None]:
+    """The frame round a question and its answers."""
+    with st.container(border=True, key="npv-question"):
+        st.markdown(f"**One thing to settle.** {show.plain(finding.text)}")
+        yield
 
 
 def question(finding: Finding, outcomes: Sequence[str], apply: Apply) -> None:
     """Each answer beside what it gives."""
-    with st.container(border=True, key="npv-question"):
-        st.markdown(f"**One thing to settle.** {show.plain(finding.text)}")
+    with to_settle(finding):
         for index, (remedy, outcome) in enumerate(zip(finding.remedies, outcomes, strict=True)):
             with st.container(horizontal=True, vertical_alignment="center"):
                 controls.button(show.plain(remedy.label), apply, remedy, key=f"answer:{index}:{remedy.label}")
-                st.markdown(show.plain(f"{outcome[0].upper()}{outcome[1:]}."), width="content")
-
-
-def buttons(remedies: Sequence[Remedy], apply: Apply, place: str) -> None:
-    if remedies:
-        with st.container(horizontal=True, gap="xsmall", width="content"):
-            for index, remedy in enumerate(remedies):
-                controls.button(
-                    show.plain(remedy.label), apply, remedy, key=f"{place}:{index}:{remedy.label}"
-                )
+                st.markdown(show.plain(f"{capitalised(outcome)}."), width="content")

@@ -9,7 +9,8 @@ import pandas as pd
 import streamlit as st
 
 from npvcore._dashboard.widgets import show
-from npvcore._dashboard.widgets.controls import as_typed, attempt
+from npvcore._dashboard.widgets.controls import as_typed
+from npvcore._dashboard.widgets.refusals import attempt
 from npvcore._data.files.numbers import typed_number
 from npvcore._errors import InputError, findings_of
 

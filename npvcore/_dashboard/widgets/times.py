@@ -4,10 +4,9 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import streamlit as st
-
 from npvcore._dashboard.state import session
 from npvcore._dashboard.widgets import controls
+from npvcore._dashboard.widgets.controls import Box
 from npvcore._data.files.numbers import typed_amount, typed_ratio
 from npvcore._errors import InputError
 from npvcore._settings.data import UNITS_PER_YEAR
@@ -54,33 +53,21 @@ def in_words(years: float | None) -> str | None:
     return f"{count} {unit[:-1] if count == '1' else unit}"
 
 
-def box(
-    label: str,
-    value: float | None,
-    save: Callable[[float | None], object],
-    unit: str = "years",
-    **options: Any,
-) -> None:
-    """The value is in ``unit``, which is added to the label."""
-    controls.bound(
-        st.text_input,
-        f"{label} ({unit})",
-        controls.as_typed(value),
-        lambda text: save(typed_time(text, unit)),
-        **options,
-    )
+def in_unit(unit: str) -> Box:
+    """A box for a time, whose value is in that unit."""
+    return Box(lambda text: typed_time(text, unit), unit=unit)
 
 
-def list_box(
-    label: str, years: Sequence[float], save: Callable[[list[float | None]], object], **options: Any
-) -> None:
-    controls.bound(
-        st.text_input,
-        f"{label} (years)",
-        "; ".join(in_digits(time, grouped=False) for time in years),
-        lambda text: save(typed_years(list(filter(str.strip, text.split(";"))))),
-        **options,
-    )
+YEARS = in_unit("years")
+LIST_OF_YEARS = Box(
+    lambda text: typed_years(list(filter(str.strip, text.split(";")))),
+    lambda years: "; ".join(in_digits(time, grouped=False) for time in years or ()),
+    "years",
+)
+
+
+def box(label: str, value: float | None, save: Callable[[float | None], object], **options: Any) -> None:
+    controls.bound(YEARS, label, value, save, **options)
 
 
 def view(label: str, key: str, default: float, latest: float, unit: str = "years", **options: Any) -> float:
@@ -95,7 +82,7 @@ def view(label: str, key: str, default: float, latest: float, unit: str = "years
         choices[key] = default if time is None else min(time / per_year, latest)
 
     years: float = choices[key] if choices.get(key, latest + 1) <= latest else default
-    box(label, years * per_year, save, unit, key=key, **options)
+    controls.bound(in_unit(unit), label, years * per_year, save, key, **options)
     return years
 
 

@@ -1,13 +1,14 @@
 """Sheets that are read as one table, and columns that are read as one."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import streamlit as st
 
+from npvcore._dashboard.forms.data.drafting import edit
 from npvcore._dashboard.state.draft import Draft
-from npvcore._dashboard.widgets import show
-from npvcore._dashboard.widgets.draft_widgets import DraftWidgets, Edit
+from npvcore._dashboard.widgets import controls, show
 from npvcore._data.files.table import Table
 from npvcore._data.layouts.roles import LEDGER
 from npvcore._data.layouts.synonyms import guess_columns
@@ -18,40 +19,31 @@ from npvcore._guessing.totals import ALL_COSTS
 _COST = {"wide": "total_cost", "sojourns": "sojourn_cost", "intervals": "sojourn_cost"}
 
 
-class CombiningForm(DraftWidgets):
-    def draw(self, table: Table, sheets: list[str]) -> None:
-        data, study = self._data, self._draft.study
-        columns = [column for column in table.columns if column not in data.sums | data.joined]
-        cost = _COST.get(data.layout, None if data.visits or data.layout == "msdata" else "cost")
-        choices: list[tuple[str, tuple[str, ...], Edit, list[str]]] = [
-            (
-                "Costs to add up",
-                data.sums.get(ALL_COSTS, ()),
-                partial(_combined, "sums", ALL_COSTS, cost),
-                columns,
-            ),
-            (
-                "Columns that together give the arm",
-                data.joined.get(COMBINED_ARM, ()),
-                partial(_combined, "joined", COMBINED_ARM, "arm"),
-                columns,
-            ),
-            (
-                "More sheets of the same table",
-                data.more_sheets,
-                _with_sheets,
-                [sheet for sheet in sheets if data.sheet not in (None, sheet)],
-            ),
-        ]
-        if study.ledger:
-            others = [sheet.name for sheet in study.sheets(study.ledger) if sheet.name != data.ledger_sheet]
-            choices.append(
-                ("More sheets of bills", tuple(entry.sheet for entry in data.more_bills), _with_bills, others)
-            )
-        choices = [choice for choice in choices if choice[-1]]
-        for cell, (label, chosen, edit, options) in zip(show.cells(len(choices), 2), choices, strict=True):
-            with cell:
-                self._bound(st.multiselect, label, list(chosen), edit, options=options, placeholder="None")
+def combining(draft: Draft, table: Table, sheets: list[str]) -> None:
+    data, study = draft.reading.data, draft.study
+    columns = [column for column in table.columns if column not in data.sums | data.joined]
+    cost = _COST.get(data.layout, None if data.visits or data.layout == "msdata" else "cost")
+    sums, joined = data.sums.get(ALL_COSTS, ()), data.joined.get(COMBINED_ARM, ())
+    others = [sheet for sheet in sheets if data.sheet not in (None, sheet)]
+    choices: list[tuple[str, Sequence[str], list[str], Callable[..., Draft]]] = [
+        ("Costs to add up", sums, columns, partial(_combined, "sums", ALL_COSTS, cost)),
+        (
+            "Columns that together give the arm",
+            joined,
+            columns,
+            partial(_combined, "joined", COMBINED_ARM, "arm"),
+        ),
+        ("More sheets of the same table", data.more_sheets, others, _with_sheets),
+    ]
+    if study.ledger:
+        others = [sheet.name for sheet in study.sheets(study.ledger) if sheet.name != data.ledger_sheet]
+        choices.append(
+            ("More sheets of bills", [entry.sheet for entry in data.more_bills], others, _with_bills)
+        )
+    choices = [choice for choice in choices if choice[2]]
+    for cell, (label, chosen, among, change) in zip(show.cells(len(choices), 2), choices, strict=True):
+        with cell:
+            controls.bound(st.multiselect, label, list(chosen), partial(edit, change), options=among)
 
 
 def _combined(key: str, name: str, role: str | None, draft: Draft, columns: list[str]) -> Draft:

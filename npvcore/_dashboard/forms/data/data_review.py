@@ -1,15 +1,18 @@
 """Whether a file can be read, what was understood of it, and the account of the data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 
 import streamlit as st
 
 from npvcore._dashboard.forms.data.data_form import DataForm
+from npvcore._dashboard.forms.data.drafting import edit, set_at
 from npvcore._dashboard.state import replacing
 from npvcore._dashboard.state.choices import in_a_sentence, lost_between, not_kept
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, findings, show
+from npvcore._dashboard.widgets import controls, findings, refusals, show
+from npvcore._dashboard.widgets.refusals import Apply
 from npvcore._errors import Finding, InputError, Remedy, listing
 from npvcore._models.records.cohort import Cohort
 from npvcore._reporting.exhibits import data
@@ -29,11 +32,11 @@ _ACCRUALS = {
 
 def review_draft(workspace: Workspace, draft: Draft) -> None:
     st.subheader(show.plain(f"Reading {draft.study.data.name}"), anchor=False)
-    form = DataForm(workspace, draft)
+    form = DataForm(draft)
     cohort, unmatched = None, None if draft.question else replacing.unmatched(draft)
     with st.container():
         if draft.replaces_a_file:
-            _copy_or_study(workspace, draft)
+            _copy_or_study(draft)
         if draft.question:
             _question(workspace, draft)
         elif unmatched:
@@ -49,24 +52,18 @@ def review_draft(workspace: Workspace, draft: Draft) -> None:
         account(cohort, draft.reading.data.exclude)
 
 
-def understood(
-    cohort: Cohort, settings: Settings, apply: findings.Apply, decisions: Sequence[Finding] = ()
-) -> None:
+def understood(cohort: Cohort, settings: Settings, apply: Apply, decisions: Sequence[Finding] = ()) -> None:
     with st.container(border=True, gap="xsmall"):
         st.markdown("**What npvcore understood.** If you know the study, check these figures.")
-        show.bullets(
-            [
-                *understanding(cohort, settings),
-                *(finding.text for finding in decisions if not finding.remedies),
-            ]
-        )
+        settled = [finding.text for finding in decisions if not finding.remedies]
+        show.bullets([*understanding(cohort, settings), *settled])
         for index, decision in enumerate(finding for finding in decisions if finding.remedies):
             st.markdown(show.plain(decision.text))
-            findings.buttons(decision.remedies, apply, f"decision:{index}")
+            refusals.buttons(decision.remedies, apply, f"decision:{index}")
     findings.warnings(cohort.account.warnings, apply, "data")
 
 
-def _when_totals_fell(cohort: Cohort, settings: Settings, apply: findings.Apply) -> None:
+def _when_totals_fell(cohort: Cohort, settings: Settings, apply: Apply) -> None:
     if (owner := cohort.as_read.histories.totals) is None:
         return
     with st.container(border=True, gap="xsmall", key=None if settings.data.accrual else "npv-question"):
@@ -75,7 +72,6 @@ def _when_totals_fell(cohort: Cohort, settings: Settings, apply: findings.Apply)
             f"**Each {owner} has one total cost, with no dates. When did that money fall?**",
             settings.data.accrual,
             lambda answer: apply(Remedy.setting("", "data.accrual", answer)),
-            horizontal=True,
             options=_ACCRUALS,
         )
         st.caption(
@@ -101,18 +97,14 @@ def account(cohort: Cohort, excluded: tuple[str, ...]) -> None:
     show.charts(cohort.memo.get("completeness", lambda: data.completeness_charts(cohort)))
 
 
-def _copy_or_study(workspace: Workspace, draft: Draft) -> None:
+def _copy_or_study(draft: Draft) -> None:
     assert draft.in_hand is not None
-
-    def choose(is_copy: bool) -> None:
-        workspace.draft = (replacing.as_corrected if is_copy else replacing.as_another_study)(draft)
 
     controls.bound(
         st.radio,
         "What is this file?",
         draft.keeps_earlier,
-        choose,
-        horizontal=True,
+        lambda is_copy: edit(replacing.as_corrected if is_copy else replacing.as_another_study),
         options={
             True: show.plain(f"A corrected copy of {draft.in_hand.study.data.name}"),
             False: "Another study",
@@ -131,7 +123,7 @@ def _which_is_which(workspace: Workspace, draft: Draft, unmatched: replacing.Unm
     findings.question(
         Finding(f'This file has no {kind} "{old}". What became of it?', answers),
         outcomes,
-        lambda answer: setattr(workspace, "draft", draft.with_name(kind, old, names[answer.label])),
+        lambda answer: edit(Draft.with_name, kind, old, names[answer.label]),
     )
     with st.container(horizontal=True):
         _ways_back(workspace, draft)
@@ -142,10 +134,7 @@ def _question(workspace: Workspace, draft: Draft) -> None:
     question, outcomes = draft.question
     this = id(draft.study.data), question.setting
     is_declined = workspace.view.get("question declined") == this
-
-    def answer(remedy: Remedy) -> None:
-        workspace.draft = draft.answered(question, remedy)
-
+    answer = partial(edit, Draft.answered, question)
     if is_declined:
         st.info("The form below holds the guess. Correct it there.")
     else:
@@ -176,9 +165,9 @@ def _outcome(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | Non
     except InputError as error:
         _fault(workspace, draft, form, error)
         return None
-    understood(cohort, settings, _applying(workspace, draft), draft.guess.decisions if draft.guess else ())
-    findings.warnings(list(replacing.on_other_units(draft, cohort)), _applying(workspace, draft), "units")
-    _when_totals_fell(cohort, settings, _applying(workspace, draft))
+    understood(cohort, settings, _apply, draft.guess.decisions if draft.guess else ())
+    findings.warnings(list(replacing.on_other_units(draft, cohort)), _apply, "units")
+    _when_totals_fell(cohort, settings, _apply)
     if workspace.awaited and workspace.awaited.differs_from(draft.study):
         st.warning("These are not the files that the project was saved with, so the results may differ.")
     _what_carries_over(workspace, draft, settings)
@@ -201,7 +190,7 @@ def _what_carries_over(workspace: Workspace, draft: Draft, settings: Settings) -
 
 
 def _fault(workspace: Workspace, draft: Draft, form: DataForm, error: InputError) -> None:
-    findings.refusal(draft.refusals(error), _applying(workspace, draft), "fault")
+    refusals.reasons(draft.refusals(error), apply=_apply, place="fault")
     if error.setting == "data.encoding":
         with st.container(width=320):
             form.option("encoding", "remedy")
@@ -222,18 +211,15 @@ def _fault(workspace: Workspace, draft: Draft, form: DataForm, error: InputError
         _ways_back(workspace, draft)
 
 
-def _applying(workspace: Workspace, draft: Draft) -> Callable[[Remedy], None]:
-    return lambda remedy: setattr(workspace, "draft", draft.changed(remedy.changes))
+def _apply(remedy: Remedy) -> None:
+    edit(Draft.changed, remedy.changes)
 
 
 def _ways_back(workspace: Workspace, draft: Draft) -> None:
     if draft.reading.data.exclude:
-        controls.button(
-            "Bring back the excluded", lambda: setattr(workspace, "draft", draft.with_data(exclude=[]))
-        )
+        controls.button("Bring back the excluded", set_at("exclude"), [])
     if draft.has_answers:
-        text = "Forget your answers and corrections."
         controls.button(
-            "Start again", lambda: setattr(workspace, "draft", draft.guessed_again({})), help=text
+            "Start again", edit, Draft.guessed_again, {}, help="Forget your answers and corrections."
         )
     controls.button("Cancel", setattr, workspace, "draft", None, help="Go back to the analysis in hand.")

@@ -32,18 +32,19 @@ ROLES = {
     "category": ("Category", "Such as drugs or inpatient care, for a second breakdown of cost."),
 }
 ROLES |= {"Tstart": ROLES["start"], "Tstop": ROLES["stop"]}
-EVENT_ROLES = {"cost": ("Cost at that time", "Paid once, at the row's time.")}
-VISIT_ROLES = {
+_EVENT_ROLES = {"cost": ("Cost at that time", "Paid once, at the row's time.")}
+_VISIT_ROLES = {
     "time": ("Time of the visit", "For a table with a row for each visit."),
     "cost": ("Cost since the last visit", "One at time 0 is from before the study, and is only a covariate."),
 }
-INTERVAL_ROLES = {"start": ("Start", "With none, a row starts when the patient's row before it stops.")}
+_INTERVAL_ROLES = {"start": ("Start", "With none, a row starts when the patient's row before it stops.")}
 SCORE_ROLES = {
     "id": ("Score: patient", ROLES["id"][1]),
     "time": ("Score: time", "A date, or a time in the unit of the histories."),
     "utility": ("Score: utility", ROLES["utility"][1]),
 }
-WIDE_ROLES = {
+BILL_ROLES = {role: (f"Bill: {name.lower()}", text) for role, (name, text) in ROLES.items()}
+_WIDE_ROLES = {
     "id": ("Patient", "Any code that tells patients apart. Without one, each row is a patient."),
     "total_cost": (
         "Total cost",
@@ -52,6 +53,13 @@ WIDE_ROLES = {
     "start": ("Entry", "When follow-up began. Needed if the times are calendar dates."),
     "stop": ("Last contact", "Needed if patients with no event have no other time in their row."),
 }
+BY_LAYOUT = {
+    "wide": _WIDE_ROLES,
+    "intervals": _INTERVAL_ROLES,
+    "events": _EVENT_ROLES,
+    "visits": _VISIT_ROLES,
+}
+"""Where a layout has words of its own for a role."""
 _ENCODINGS = {
     "": "Detect",
     "cp1252": "Western European",
@@ -64,70 +72,42 @@ _ENCODINGS = {
     "cp949": "Korean",
     "mac_roman": "Classic Mac",
 }
-OPTIONS: dict[str, tuple[str, dict[str, str]]] = {
-    "decimal": ("Decimal mark", {"": "Detect", ".": "Point: 1,234.50", ",": "Comma: 1.234,50"}),
-    "date_order": (
-        "Order of dates",
-        {"": "Detect", "dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"},
-    ),
-    "encoding": ("Code page", _ENCODINGS),
-    "blank_costs": (
-        "Blank costs",
-        {
-            "refuse": "Stop and ask",
-            "zero": "Count as zero",
-            "mean": "Use the mean of their kind",
-            "model": "Predict from what is known",
-        },
-    ),
-    "unbilled": (
-        "A patient with no bill",
-        {"": "Costs nothing, with a warning", "zero": "Costs nothing", "unknown": "Has unknown costs"},
-    ),
-    "stray_bills": (
-        "Bills outside follow-up",
-        {"refuse": "Stop and ask", "exclude": "Leave out, and say so"},
-    ),
-    "stray_scores": (
-        "Scores outside follow-up",
-        {"refuse": "Stop and ask", "exclude": "Leave out, and say so"},
-    ),
-    "stray_events": (
-        "Recurring events outside follow-up",
-        {"refuse": "Stop and ask", "exclude": "Leave out, and say so"},
-    ),
-    "overlapping_stays": (
-        "Stays that overlap",
-        {"": "Count each, with a warning", "count": "Count each", "join": "Count as one"},
-    ),
-    "several_rows": (
-        "Several rows for one patient",
-        {"refuse": "Stop and ask", "merge": "They tell of the same events"},
-    ),
-    "hidden_rows": ("Hidden rows", {"": "Use, with a warning", "use": "Use", "exclude": "Leave out"}),
-    "repeated_rows": (
-        "Exact copies of a row",
-        {"": "Keep, with a warning", "keep": "Keep", "exclude": "Leave out"},
-    ),
-    "declared_missing": (
-        "A code for a missing time",
-        {"refuse": "Stop and ask", "blank": "Count as a blank"},
-    ),
-    "late_deaths": (
-        "Deaths after the last contact",
-        {
-            "": "Count, with a warning",
-            "count": "Count",
-            "censor": "Censor at the last contact",
-            "follow": "Follow survivors to the close",
-        },
-    ),
-    "events_at_end": (
-        "Events at the end of follow-up",
-        {"": "Count, with a warning", "count": "Count", "exclude": "Mean no event"},
-    ),
-    "unseen": (
-        "After the last scan",
-        {"": "No event, with a warning", "no_event": "No event", "censor": "Censor the patient"},
-    ),
+_STRAY = {"refuse": "Stop and ask", "exclude": "Leave out, and say so"}
+OPTIONS = {
+    "decimal": {"": "Detect", ".": "Point: 1,234.50", ",": "Comma: 1.234,50"},
+    "date_order": {
+        "": "Detect",
+        "dmy": "Day, month, year",
+        "mdy": "Month, day, year",
+        "ymd": "Year, month, day",
+    },
+    "encoding": _ENCODINGS,
+    "blank_costs": {
+        "refuse": "Stop and ask",
+        "zero": "Count as zero",
+        "mean": "Use the mean of their kind",
+        "model": "Predict from what is known",
+    },
+    "unbilled": {
+        "": "Costs nothing, with a warning",
+        "zero": "Costs nothing",
+        "unknown": "Has unknown costs",
+    },
+    "stray_bills": _STRAY,
+    "stray_scores": _STRAY,
+    "stray_events": _STRAY,
+    "overlapping_stays": {"": "Count each, with a warning", "count": "Count each", "join": "Count as one"},
+    "several_rows": {"refuse": "Stop and ask", "merge": "They tell of the same events"},
+    "hidden_rows": {"": "Use, with a warning", "use": "Use", "exclude": "Leave out"},
+    "repeated_rows": {"": "Keep, with a warning", "keep": "Keep", "exclude": "Leave out"},
+    "declared_missing": {"refuse": "Stop and ask", "blank": "Count as a blank"},
+    "late_deaths": {
+        "": "Count, with a warning",
+        "count": "Count",
+        "censor": "Censor at the last contact",
+        "follow": "Follow survivors to the close",
+    },
+    "events_at_end": {"": "Count, with a warning", "count": "Count", "exclude": "Mean no event"},
+    "unseen": {"": "No event, with a warning", "no_event": "No event", "censor": "Censor the patient"},
 }
+"""The words for the values of each key of [data] that is a choice."""

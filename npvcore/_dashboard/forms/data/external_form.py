@@ -40,7 +40,7 @@ def outside_arms(workspace: Workspace, analysis: Analysis) -> None:
         )
         options = {True: "Endpoints", False: "Single transitions"}
         is_of_endpoints = bool(endpoints) and controls.view(
-            st.radio, "The published ratios are for", "outside kind", True, options=options, horizontal=True
+            st.radio, "The published ratios are for", "outside kind", True, options=options
         )
         subjects: list[Subject] = [*endpoints] if is_of_endpoints else [*diagram.arrows]
         with controls.form("outside", partial(_add, workspace, subjects)) as submit:

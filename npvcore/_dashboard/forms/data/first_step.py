@@ -1,6 +1,5 @@
 """After an upload, one step that asks for what the answer hangs on. Each answer counts at once."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,11 +20,10 @@ from npvcore._dashboard.forms.prices.price_rows import (
 from npvcore._dashboard.frame import shell
 from npvcore._dashboard.state import life_tables
 from npvcore._dashboard.state.workspace import FIRST_STEP, Workspace
-from npvcore._dashboard.widgets import controls, show
+from npvcore._dashboard.widgets import controls, refusals, show
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._dashboard.widgets.usual_values import Usual, usual_in
 from npvcore._data.files.file import File
-from npvcore._data.files.numbers import typed_amount
 from npvcore._data.life_tables.table import COUNTRIES, built_in_name
 from npvcore._settings.parsing import as_dict, changed
 from npvcore._words import duration, in_digits, money
@@ -34,7 +32,6 @@ _PERIODS = {kind: f"a {period}" for kind, period in RUNNING.items()} | {ONCE: "o
 _OWN, _UNNAMED = "own", "Treatment"
 _THE_START, _ENTERING = CLOCKS
 _DONE = "done"
-_RATE = "Discount rate (%)"
 
 
 class FirstStep:
@@ -49,10 +46,9 @@ class FirstStep:
                 "**What the answer hangs on.** Leave blank what you do not know. All of it can change later."
             )
             with st.container(horizontal=True):
-                controls.setting(
-                    st.text_input, "The study's name", "report.title", placeholder=self._analysis.study_name
-                )
-                controls.setting(st.text_input, "Currency", "valuation.currency", max_chars=8, width=90)
+                name = self._analysis.study_name
+                controls.section("report").ask(st.text_input, "title", "The study's name", placeholder=name)
+                controls.section("valuation").ask(st.text_input, "currency", max_chars=8, width=90)
             usual = usual_in(self._workspace.settings.valuation.currency)
             has_arms = len(self._analysis.arms) > 1
             for ask in (self._threshold, self._rates) if has_arms else (self._rates,):
@@ -69,7 +65,7 @@ class FirstStep:
                 self._finish()
 
     def _finish(self) -> None:
-        if refused := st.session_state[controls.REFUSED_NOW]:
+        if refused := st.session_state[refusals.ON_THE_PAGE]:
             show.error(f'First correct "{refused[0]}", or clear it.')
         elif self._row.kind != ONCE and self._row.ends and self._row.amount is None:
             show.error("The treatment has a duration and no price. Type its price, or clear the duration.")
@@ -80,48 +76,22 @@ class FirstStep:
             shell.go_to("overview")
 
     def _threshold(self, usual: Usual) -> None:
-        settings = self._workspace.settings
-        given = settings.decision.given_threshold
+        settings, keys = self._workspace.settings, controls.section("decision")
         label = f"Willingness to pay per {Appraisal.of(self._analysis).unit}"
-
-        def save(threshold: float | None) -> None:
-            controls.withdraw(label)
-            self._workspace.change(decision={"threshold": threshold})
-
         default = f"Default: {in_digits(settings.decision.threshold)}"
-        controls.number(
-            label, given, save, typed_amount, placeholder=default, help=HELP["threshold"], width=220
-        )
+        keys.ask(controls.AMOUNT, "threshold", label, placeholder=default, help=HELP["threshold"], width=220)
         for value in usual.thresholds:
-            _offer(money(value, settings.valuation.currency, 9), partial(save, value), value == given)
+            keys.offer(money(value, settings.valuation.currency, 9), threshold=value)
 
     def _rates(self, usual: Usual) -> None:
-        valuation = self._workspace.settings.valuation
-        given = (valuation.given_discount_rate, valuation.effect_discount_rate)
-
-        def save(**rates: float | None) -> None:
-            controls.withdraw(_RATE)
-            self._workspace.change(valuation=rates)
-
-        controls.percent(
-            _RATE,
-            given[0],
-            lambda rate: save(discount_rate=rate),
-            placeholder=f"Default: {in_digits(100 * valuation.default_rate)}",
-            help=HELP["rate"],
-            width=170,
-        )
-        if given[1] is not None:
-            controls.percent(
-                "For effects (%)", given[1], lambda rate: save(effect_discount_rate=rate), width=110
-            )
+        valuation, keys = self._workspace.settings.valuation, controls.section("valuation")
+        default = f"Default: {in_digits(100 * valuation.default_rate)}"
+        keys.ask(controls.PERCENT, "discount_rate", placeholder=default, help=HELP["rate"], width=170)
+        if valuation.effect_discount_rate is not None:
+            keys.ask(controls.PERCENT, "effect_discount_rate", "For effects", width=110)
         for rates in usual.rates:
             name = " and ".join(f"{in_digits(100 * rate)}%" for rate in rates if rate is not None)
-            _offer(
-                name,
-                partial(save, discount_rate=rates.costs, effect_discount_rate=rates.effects),
-                rates == given,
-            )
+            keys.offer(name, discount_rate=rates.costs, effect_discount_rate=rates.effects)
 
     @property
     def _row(self) -> Row:
@@ -152,7 +122,7 @@ class FirstStep:
                 ask(st.selectbox, "The treatment", "arm", options=arms, width=180)
             text = "It adds to any costs in the data, so leave it blank if those include it."
             save = partial(self._save, "amount")
-            controls.number("Its price", row.amount, save, typed_amount, help=text, width=100)
+            controls.bound(controls.AMOUNT, "Its price", row.amount, save, help=text, width=100)
             ask(st.selectbox, "Paid", "kind", options=_PERIODS, width=130)
             if row.kind != ONCE:
                 if living[1:]:
@@ -185,9 +155,7 @@ class FirstStep:
         spans[_OWN] = "A lifetime, by my own life table"
         in_use = (tables and (built_in_name(tables[0]) or _OWN)) or None if analysis.lifetime else ""
         span = _OWN if self._waiting.get(_OWN) else in_use
-        controls.bound(
-            st.radio, "Count costs and health over", span, self._choose_span, options=spans, horizontal=True
-        )
+        controls.bound(st.radio, "Count costs and health over", span, self._choose_span, options=spans)
         if span == _OWN:
             controls.uploader("Your life table", self._upload)
             show.caption(" and ".join(tables) * (in_use == _OWN))
@@ -208,7 +176,3 @@ class FirstStep:
         self._workspace.recommend(
             changed(self._workspace.settings, valuation={"horizon": None}, population=population)
         )
-
-
-def _offer(name: str, take: Callable[[], object], is_taken: bool) -> None:
-    controls.button(show.plain(name), take, type="primary" if is_taken else "secondary")

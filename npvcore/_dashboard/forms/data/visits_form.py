@@ -5,83 +5,68 @@ from typing import Any
 
 import streamlit as st
 
+from npvcore._dashboard.forms.data.drafting import (
+    among_columns,
+    ask_column,
+    column_named,
+    edit,
+    set_at,
+    time_box,
+)
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.widgets import controls, show
-from npvcore._dashboard.widgets.draft_widgets import DraftWidgets, among_columns, column_named, time_in_file
 from npvcore._data.files.table import Table
+from npvcore._settings.data import Data
 from npvcore._settings.parsing import as_dict
 
+_ROLES = {"cost": "cost", "utility": "utility", "qaly": "QALYs"}
 
-class VisitsForm(DraftWidgets):
-    def draw(self, table: Table) -> None:
-        visits = self._data.visits
-        for number, visit in enumerate(visits):
-            time, *others = st.columns(4)
-            with time:
-                self._time_box(
-                    f"Visit {number + 1}: time",
-                    visit.time,
-                    partial(_with_time, number),
-                    help="Clear it to remove the visit.",
-                )
-            for cell, role in zip(others, ("cost", "utility", "qaly"), strict=True):
-                with cell:
-                    column = column_named(table, getattr(visit, role))
-                    edit = partial(_with_column, number, role)
-                    self._select(
-                        f"Visit {number + 1}: {role.replace('qaly', 'QALYs')}",
-                        column,
-                        edit,
-                        among_columns(table, "None"),
-                    )
-        self._times_of_labels()
-        if visits or not self._data.columns.get("time"):
-            later = [*map(as_dict, visits), {"time": visits[-1].time + 1 if visits else 0}]
-            controls.button(
-                "Add a visit", self._edit, lambda draft, visits: draft.with_data(visits=visits), later
+
+def visits(data: Data, table: Table) -> None:
+    for place, visit in enumerate(data.visits):
+        keys = controls.Keys(visit, partial(edit, _with_visit, place), f"Visit {place + 1}: ")
+        first, *others = st.columns(4)
+        with first:
+            keys.ask(time_box(data), "time", "time", help="Clear it to remove the visit.")
+        for cell, (role, label) in zip(others, _ROLES.items(), strict=True):
+            with cell:
+                ask_column(keys, role, label, table, "None")
+    # With a row for each visit, the visits may be numbered or named.
+    for cell, (name, time) in zip(
+        show.cells(len(data.visit_times), 4), data.visit_times.items(), strict=True
+    ):
+        with cell:
+            save = partial(edit, _with_time_of, name)
+            controls.bound(time_box(data), show.plain(f'Visit "{name}": time'), time, save)
+    if data.visits or not data.columns.get("time"):
+        later = {"time": data.visits[-1].time + 1 if data.visits else 0}
+        controls.button("Add a visit", set_at("visits"), [*map(as_dict, data.visits), later])
+    name, death = next(iter(data.events.items()), ("Dead", None))
+    for cell, key, label in zip(st.columns(2), ("time", "status"), ("Time of death", "Died"), strict=True):
+        with cell:
+            controls.bound(
+                st.selectbox,
+                label,
+                column_named(table, getattr(death, key, None)),
+                partial(edit, _with_death, name, key),
+                options=among_columns(
+                    table, "Nobody died" if key == "time" else "Everyone with a time of death"
+                ),
+                disabled=key == "status" and death is None,
             )
-        name, death = next(iter(self._data.events.items()), ("Dead", None))
-        for cell, key, label in zip(
-            st.columns(2), ("time", "status"), ("Time of death", "Died"), strict=True
-        ):
-            with cell:
-                self._select(
-                    label,
-                    column_named(table, getattr(death, key, None)),
-                    partial(_with_death, name, key),
-                    among_columns(table, "Nobody died" if key == "time" else "Everyone with a time of death"),
-                    disabled=key == "status" and death is None,
-                )
-
-    def _times_of_labels(self) -> None:
-        """For a row for each visit, where the visits are numbered or named."""
-        given = self._data.visit_times
-        for cell, (label, time) in zip(show.cells(len(given), 4), given.items(), strict=True):
-            with cell:
-                self._time_box(show.plain(f'Visit "{label}": time'), time, partial(_with_label, label))
 
 
-def _with_label(label: str, draft: Draft, text: str) -> Draft:
-    return draft.with_data(
-        visit_times=draft.reading.data.visit_times | {label: time_in_file(draft, text) or 0}
-    )
+def _with_visit(draft: Draft, place: int, **keys: Any) -> Draft:
+    every = [as_dict(visit) for visit in draft.reading.data.visits]
+    every[place] |= keys
+    return draft.with_data(visits=[visit for visit in every if visit["time"] is not None])
 
 
-def _with_visit(draft: Draft, number: int, changes: dict[str, Any]) -> Draft:
-    visits = [as_dict(visit) for visit in draft.reading.data.visits]
-    visits[number] |= changes
-    return draft.with_data(visits=[visit for visit in visits if visit["time"] is not None])
+def _with_time_of(draft: Draft, name: str, time: float | None) -> Draft:
+    return draft.with_data(visit_times=draft.reading.data.visit_times | {name: time or 0})
 
 
-def _with_time(number: int, draft: Draft, text: str) -> Draft:
-    return _with_visit(draft, number, {"time": time_in_file(draft, text)})
-
-
-def _with_column(number: int, role: str, draft: Draft, column: str) -> Draft:
-    return _with_visit(draft, number, {role: column or None})
-
-
-def _with_death(name: str, key: str, draft: Draft, column: str) -> Draft:
+def _with_death(draft: Draft, name: str, key: str, column: str) -> Draft:
     if key == "time" and not column:
         return draft.with_data(events={})
     return draft.changed({("data", "events", name, key): column or None})

@@ -16,7 +16,7 @@ from npvcore._dashboard.state import matrix, questions
 from npvcore._dashboard.state.model_edits import redraw
 from npvcore._dashboard.state.sketch import TEMPLATES, Arrow, Sketch
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, findings, show
+from npvcore._dashboard.widgets import controls, refusals, show
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._dashboard.widgets.grid import grid
 from npvcore._errors import listing
@@ -93,7 +93,7 @@ def canvas(workspace: Workspace) -> None:
         elif workspace.unfitting:
             goal = "can be used" if typed else "fits the data"
             ending = f"Until this diagram {goal}, results use the earlier one."
-            findings.refusal(workspace.unfitting[1], None, "diagram", ending)
+            refusals.reasons(workspace.unfitting[1], ending)
         if workspace.unfitting:
             controls.button("Back to the earlier diagram", setattr, workspace, "unfitting", None)
 
@@ -151,7 +151,7 @@ def _receive(workspace: Workspace) -> None:
     for edit in st.session_state["editor"].get("edits") or ():
         if edit["number"] > st.session_state.get("edits_done", 0):
             st.session_state["edits_done"] = edit["number"]
-            controls.attempt(_apply, workspace, edit)
+            refusals.attempt(_apply, workspace, edit)
             if workspace.problem and edit["do"] in ("rename", "number"):
                 st.session_state["refused edit"] = edit
 

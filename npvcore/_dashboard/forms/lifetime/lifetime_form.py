@@ -9,9 +9,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.alternatives import usual_cure, usual_waning
 from npvcore._analysis.results.back_test import BackTest, last_time, usual_cut
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, findings, show, times
-from npvcore._data.files.numbers import typed_ratio
-from npvcore._errors import InputError, findings_of
+from npvcore._dashboard.widgets import controls, refusals, show, times
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves
 from npvcore._models.extrapolation.recommended import DRIFT, TURNING
 from npvcore._models.extrapolation.remarks import fixed_lengths, lone_families
@@ -26,6 +24,14 @@ _FAMILIES = {"average": "Average of plausible curves", "auto": "Best sound fit (
     name: capitalised(family_label(name)) for name in FAMILIES
 }
 _BY_ARM = "by arm"
+_DRIFT = (
+    f"It widens the intervals, and moves no estimate. At {in_digits(DRIFT)}, which real cohorts support, the "
+    "risks at twice the follow-up may be half or double those of the curves."
+)
+_TURNING = (
+    "It too only widens the intervals: the more, the longer the horizon is beside the follow-up, and where a "
+    f"risk is still rising or falling when the data end. Real cohorts support {TURNING}."
+)
 
 
 class LifetimeForm:
@@ -33,13 +39,12 @@ class LifetimeForm:
         assert analysis.lifetime is not None
         self._workspace, self._analysis, self._lifetime = workspace, analysis, analysis.lifetime
         self._settings = analysis.lifetime.settings
+        keys = controls.section("extrapolation")
+        self._ask, self._set = keys.ask, keys.change
 
     def family_for_all(self) -> None:
-        mixed = (
-            {"": "Set transition by transition"}
-            if self._settings.transitions or as_dict(self._settings.endpoints)
-            else {}
-        )
+        is_mixed = self._settings.transitions or as_dict(self._settings.endpoints)
+        mixed = {"": "Set transition by transition"} if is_mixed else {}
         controls.bound(
             st.selectbox,
             "Curve for every transition",
@@ -53,10 +58,8 @@ class LifetimeForm:
         """Its family, in all arms or in each, and the clock of its state."""
         arms, view = self._analysis.trial.arms, self._workspace.view
         asked = [self._lifetime.asked_for(curves, arm) for arm in range(len(arms))]
-        may_differ, key = (
-            len(arms) > 1 and not (curves.is_shared or self._lifetime.partition),
-            f"by arm {curves.label}",
-        )
+        may_differ = len(arms) > 1 and not (curves.is_shared or self._lifetime.partition)
+        key = f"by arm {curves.label}"
         by_arm = may_differ and (len(set(asked)) > 1 or view.get(key, False))
 
         def choose(name: Any) -> None:
@@ -98,84 +101,49 @@ class LifetimeForm:
             text = "Had follow-up ended sooner, would these settings have foreseen what came next?"
             st.markdown(text, width="stretch")
             cut = times.view("Cut at", "cut", usual_cut(self._analysis), last_time(self._analysis), width=160)
-        try:
+        with refusals.confined("the back-test"):
             test = BackTest.of(self._analysis, cut)
             show.chart(exhibits.back_test_chart(test), height=420)
             show.table(exhibits.back_test_table(test))
-        except InputError as error:
-            findings.refusal(findings_of(error), None, "back-test", "This concerns the back-test alone.")
 
     def assumptions(self) -> None:
-        settings, has_arms = self._settings, len(self._analysis.arms) > 1
         left, right = st.columns(2, gap="large")
         with left:
-            times.box(
-                "The curves take over at",
-                settings.start,
-                lambda years: self._set(start=years),
-                placeholder=f"{in_digits(self._lifetime.usual_start, 3)}, when a tenth of each arm is left",
-                help="Up to then the data speak for themselves. At 0 the curves are used throughout.",
-            )
-            if Partition.of(self._analysis.diagram):
-                controls.setting(
-                    st.radio,
-                    "What are the curves fitted to?",
-                    "extrapolation.structure",
-                    horizontal=True,
-                    help="Cancer appraisals often fit progression-free and overall survival.",
-                    options={
-                        "transitions": "Each transition",
-                        "partitioned": "Two endpoints (partitioned survival)",
-                    },
-                )
-            if len(self._analysis.trial.arms) > 1:
-                text = "One shape is more precise, but assumes that the effect lasts as it is. It is tested."
-                controls.bound(
-                    st.radio,
-                    "Do the arms' curves have one shape?",
-                    settings.arm_effect,
-                    self._set_shape,
-                    horizontal=True,
-                    help=text,
-                    options={"auto": "Unless the data reject it", "shared": "Yes", "separate": "No"},
-                )
-            histories = self._analysis.records.histories
-            if histories.has_later_costs or self._analysis.records.pricing.measured in ("curve", "model"):
-                times.list_box(
-                    "Observed costs may change at",
-                    self._lifetime.cost_periods.tolist(),
-                    lambda years: self._set(cost_periods=years),
-                    placeholder="Never; or such as 1; 3",
-                    help="The mean cost of the last period goes on for life.",
-                )
+            self._fitting()
         with right:
-            if has_arms:
+            if len(self._analysis.arms) > 1:
                 self._waning()
             if not self._lifetime.partition:
                 self._cure()
-            controls.number(
-                "Drift of the risks past the data",
-                settings.drift,
-                lambda drift: self._set(drift=drift or 0),
-                typed_ratio,
-                help=(
-                    f"It widens the intervals, and moves no estimate. At {in_digits(DRIFT)}, which real "
-                    "cohorts support, the risks at twice the follow-up may be half or double those of "
-                    "the curves."
-                ),
-            )
-            controls.number(
-                "Turning of their trends past the data",
-                settings.turning,
-                lambda turning: self._set(turning=turning or 0),
-                typed_ratio,
-                help=(
-                    "It too only widens the intervals: the more, the longer the horizon is beside the "
-                    "follow-up, and where a risk is still rising or falling when the data end. Real cohorts "
-                    f"support {TURNING}."
-                ),
-            )
+            self._ask(controls.RATIO, "drift", help=_DRIFT)
+            self._ask(controls.RATIO, "turning", help=_TURNING)
         self.stop()
+
+    def _fitting(self) -> None:
+        usual = f"{in_digits(self._lifetime.usual_start, 3)}, when a tenth of each arm is left"
+        text = "Up to then the data speak for themselves. At 0 the curves are used throughout."
+        self._ask(times.YEARS, "start", "The curves take over at", placeholder=usual, help=text)
+        if Partition.of(self._analysis.diagram):
+            names = {"transitions": "Each transition", "partitioned": "Two endpoints (partitioned survival)"}
+            text = "Cancer appraisals often fit progression-free and overall survival."
+            self._ask(st.radio, "structure", "What are the curves fitted to?", options=names, help=text)
+        if len(self._analysis.trial.arms) > 1:
+            label = "Do the arms' curves have one shape?"
+            names = {"auto": "Unless the data reject it", "shared": "Yes", "separate": "No"}
+            text = "One shape is more precise, but assumes that the effect lasts as it is. It is tested."
+            controls.bound(
+                st.radio, label, self._settings.arm_effect, self._set_shape, options=names, help=text
+            )
+        records = self._analysis.records
+        if records.histories.has_later_costs or records.pricing.measured in ("curve", "model"):
+            self._ask(
+                times.LIST_OF_YEARS,
+                "cost_periods",
+                "Observed costs may change at",
+                value=self._lifetime.cost_periods.tolist(),
+                placeholder="Never; or such as 1; 3",
+                help="The mean cost of the last period goes on for life.",
+            )
 
     def recommend(self) -> None:
         """Offered while the curves are not those that are recommended."""
@@ -191,28 +159,21 @@ class LifetimeForm:
 
     def _waning(self) -> None:
         waning, arms = self._settings.waning, self._analysis.trial.arms
-        controls.bound(
-            st.checkbox,
-            "The effect of treatment wanes",
-            waning is not None,
-            self._let_wane,
-            help="Every arm comes to have the hazards of one, which is usually present practice.",
-        )
+        text = "Every arm comes to have the hazards of one, which is usually present practice."
+        controls.bound(st.checkbox, "The effect of treatment wanes", bool(waning), self._let_wane, help=text)
         if not waning:
             return
+        begins, ends = waning
         with st.container(horizontal=True):
-            times.box(
-                "From", waning[0], lambda time: self._set(waning=[time or 0, max(time or 0, waning[1])])
-            )
-            times.box("Gone by", waning[1], lambda time: self._set(waning=[waning[0], time or waning[0]]))
             controls.bound(
-                st.selectbox,
-                "Wanes to",
-                arms[self._lifetime.reference or 0],
-                lambda arm: self._set(wanes_to=arm),
-                options=arms,
-                help="It stays this arm if you choose another reference arm.",
+                times.YEARS, "From", begins, lambda time: self._set(waning=[time or 0, max(time or 0, ends)])
             )
+            controls.bound(
+                times.YEARS, "Gone by", ends, lambda time: self._set(waning=[begins, time or begins])
+            )
+            arm = arms[self._lifetime.reference or 0]
+            text = "It stays this arm if you choose another reference arm."
+            self._ask(st.selectbox, "wanes_to", "Wanes to", value=arm, options=arms, help=text)
 
     def _let_wane(self, is_on: bool) -> None:
         """With no reference arm named, a refusal asks which that is."""
@@ -239,22 +200,17 @@ class LifetimeForm:
                 self._workspace.switch_off("cure")
 
         with st.container(horizontal=True):
-            controls.bound(
-                st.selectbox,
-                "Are some patients cured?",
-                cure.state if cure else "",
-                choose,
-                help=(
-                    "They then face the general population's risk of death, and no other. It is your "
-                    "assumption."
-                ),
-                options=states,
+            text = (
+                "They then face the general population's risk of death, and no other. It is your assumption."
             )
+            state = cure.state if cure else ""
+            controls.bound(st.selectbox, "Are some patients cured?", state, choose, options=states, help=text)
             if cure:
-                times.box(
+                controls.bound(
+                    times.YEARS,
                     "After",
                     cure.after,
-                    lambda time: self._set(cure={"state": cure.state, "after": time or 0}),
+                    lambda time: self._set(cure={"state": state, "after": time or 0}),
                 )
 
     def _set_for_arm(self, curves: ArrowCurves, arm: str, family: FamilyChoice) -> None:
@@ -263,12 +219,8 @@ class LifetimeForm:
             for entry in self._settings.transitions
             if (entry.source, entry.to, entry.arm) != (*curves.ends, arm)
         ]
-        self._set(
-            transitions=[
-                *others,
-                {"from": curves.ends[0], "to": curves.ends[1], "arm": arm, "family": family},
-            ]
-        )
+        own = {"from": curves.ends[0], "to": curves.ends[1], "arm": arm, "family": family}
+        self._set(transitions=[*others, own])
 
     def _set_shape(self, arm_effect: str) -> None:
         """Arms that share a shape cannot each have a family."""
@@ -278,6 +230,3 @@ class LifetimeForm:
         ]
         shaped = changed(before, extrapolation={"arm_effect": arm_effect, "transitions": families})
         self._workspace.apply(shaped, before if len(families) < len(self._settings.transitions) else None)
-
-    def _set(self, **keys: Any) -> None:
-        self._workspace.change(extrapolation=keys)

@@ -1,7 +1,6 @@
 """The life table, and how the patients are matched to it."""
 
 from functools import partial
-from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -9,15 +8,16 @@ import streamlit as st
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.projects.project import base_name
 from npvcore._dashboard.state import life_tables
+from npvcore._dashboard.state.covariate_edits import free_columns
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show, times
 from npvcore._dashboard.widgets.grid import grid, number_column
-from npvcore._dashboard.widgets.model_widgets import ModelWidgets
-from npvcore._data.files.numbers import typed_ratio
 from npvcore._data.life_tables.table import COUNTRIES, built_in_name
 from npvcore._models.extrapolation.matching import usual_columns
 from npvcore._models.markov.model import MarkovModel
+from npvcore._words import capitalised
 
+_FEMALE = "Share who are female (0 to 1)"
 _TYPED = ("typed",)
 """Among the columns, where it cannot be a column's name."""
 
@@ -25,23 +25,19 @@ _TYPED = ("typed",)
 class PopulationForm:
     def __init__(self, workspace: Workspace, analysis: Analysis) -> None:
         self._workspace, self._analysis, self._settings = workspace, analysis, workspace.settings.population
+        keys = controls.section("population")
+        self._ask, self._set = keys.ask, keys.change
 
     def questions(self) -> None:
         left, right = st.columns(2, gap="large")
         with left:
-            self._whom("Age at the start", "age", "One age for all", "Age", 60.0)
+            self._whom("age", "One age for all", times.YEARS, "Age", 60.0)
             if isinstance(self._settings.age, str) and (
                 self._settings.age_at or self._analysis.records.histories.patients.first_seen.any()
             ):
                 moments = {"time_zero": "At time 0", "entry": "When each patient's history begins"}
-                controls.setting(
-                    st.radio,
-                    "When was that their age?",
-                    "population.age_at",
-                    horizontal=True,
-                    options=moments,
-                )
-            self._whom("Sex", "sex", "One share for all", "Share who are female (0 to 1)", 0.5)
+                self._ask(st.radio, "age_at", "When was that their age?", options=moments)
+            self._whom("sex", "One share for all", controls.NUMBER, _FEMALE, 0.5)
             if self._analysis.lifetime:
                 self._table()
         with right:
@@ -51,34 +47,28 @@ class PopulationForm:
 
     def of_markov_model(self) -> None:
         with st.container(horizontal=True):
-            age, sex = (
-                given if isinstance(given, float) else None
-                for given in (self._settings.age, self._settings.sex)
-            )
-            times.box("Age at the start", age, lambda years: self._set(age=years))
-            controls.number("Share who are female (0 to 1)", sex, lambda share: self._set(sex=share))
+            for key, box, label in (("age", times.YEARS, ""), ("sex", controls.NUMBER, _FEMALE)):
+                given = getattr(self._settings, key)
+                self._ask(box, key, label, value=given if isinstance(given, float) else None)
         self._table()
         self._utility()
 
-    def _whom(self, label: str, key: str, typed: str, of_number: str, usual: float) -> None:
+    def _whom(self, key: str, typed: str, box: controls.Box, of_number: str, usual: float) -> None:
+        """The age or the sex: a column, or one number for all."""
         given = getattr(self._settings, key)
-        columns = [
-            *ModelWidgets(self._workspace, self._analysis).columns,
-            *([given] if isinstance(given, str) else []),
-        ]
+        columns = [*free_columns(self._workspace), *([given] if isinstance(given, str) else [])]
         names = {None: "Not given", _TYPED: typed} | {column: f"In the column {column}" for column in columns}
 
         def choose(chosen: object) -> None:
-            self._set(
-                **{key: usual if chosen == _TYPED else chosen}, **({"female": None} if key == "sex" else {})
-            )
+            no_code = {"female": None} if key == "sex" else {}
+            self._set(**{key: usual if chosen == _TYPED else chosen}, **no_code)
 
         with st.container(horizontal=True):
+            label = capitalised(self._settings.title_of(key))
             value = _TYPED if isinstance(given, float) else given
             controls.bound(st.selectbox, label, value, choose, placeholder="Not given", options=names)
             if isinstance(given, float):
-                box = times.box if key == "age" else controls.number
-                box(of_number, given, lambda number: self._set(**{key: number}))
+                self._ask(box, key, of_number)
 
     def _table(self) -> None:
         given = tuple(built_in_name(name) or name for name in self._settings.life_tables)
@@ -101,23 +91,11 @@ class PopulationForm:
                 if self._analysis.has_records
                 else "For the transitions that are a multiple of the population's mortality."
             )
-            controls.bound(
-                st.selectbox,
-                "Life table",
-                given,
-                partial(life_tables.use, self._workspace),
-                help=text,
-                options=names,
-            )
+            use = partial(life_tables.use, self._workspace)
+            controls.bound(st.selectbox, "Life table", given, use, options=names, help=text)
             if general and general.table and len(periods := general.table.periods) > 1:
-                controls.bound(
-                    st.selectbox,
-                    "Period",
-                    self._settings.period or periods[0],
-                    lambda period: self._set(period=period),
-                    options=periods,
-                    width=150,
-                )
+                period = self._settings.period or periods[0]
+                self._ask(st.selectbox, "period", value=period, options=periods, width=150)
         controls.uploader("Upload a life table", partial(life_tables.upload, self._workspace))
         st.caption(
             "As the ONS, the CDC, the Human Mortality Database, the WHO or the UN publishes it, or with the "
@@ -130,32 +108,16 @@ class PopulationForm:
             "Added, the curves are fitted to the excess over the population's."
         )
         options = {"floor": "As a floor", "added": "Added to the disease's own risk"}
-        controls.setting(
-            st.radio, "How is it used?", "population.mortality", help=text, horizontal=True, options=options
-        )
-        controls.number(
-            "Mortality relative to the general population",
-            self._settings.mortality_ratio,
-            lambda ratio: self._set(mortality_ratio=1 if ratio is None else ratio),
-            typed_ratio,
-            help="At 1.2, even the best-off patients die at 1.2 times the population's rate.",
-        )
+        self._ask(st.radio, "mortality", "How is it used?", options=options, help=text)
+        text = "At 1.2, even the best-off patients die at 1.2 times the population's rate."
+        self._ask(controls.RATIO, "mortality_ratio", help=text)
         if len(self._analysis.trial.arms) > 1:
             text = "For arms that were not randomised, and differ in age or sex."
-            controls.setting(
-                st.checkbox, "Match each arm by its own patients", "population.by_arm", help=text
-            )
-        diagram = self._analysis.diagram
-        if len(final := diagram.final) > 1:
-            controls.setting(st.selectbox, "Its deaths go to", "population.death_state", options=final)
-            controls.setting(
-                st.multiselect,
-                "States that count as death",
-                "population.deaths",
-                options=final,
-                placeholder="All of them",
-                help="The floor is on the transitions to these together.",
-            )
+            self._ask(st.checkbox, "by_arm", "Match each arm by its own patients", help=text)
+        if len(final := self._analysis.diagram.final) > 1:
+            self._ask(st.selectbox, "death_state", "Its deaths go to", options=final)
+            text = "The floor is on the transitions to these together."
+            self._ask(st.multiselect, "deaths", options=final, placeholder="All of them", help=text)
 
     def _utility(self) -> None:
         settings = self._settings
@@ -200,6 +162,3 @@ class PopulationForm:
         """With the usual columns for any age or sex that is not yet given."""
         usual = usual_columns(cohort, self._settings) if (cohort := self._workspace.cohort) else {}
         self._workspace.switch_on("ageing", usual, {("population", "utility_by_age"): True})
-
-    def _set(self, **keys: Any) -> None:
-        self._workspace.change(population=keys)

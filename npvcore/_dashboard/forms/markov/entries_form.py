@@ -129,6 +129,7 @@ class EntriesForm:
 
     def cohort(self) -> None:
         workspace, cohort = self._workspace, self._cohort
+        keys = controls.section("cohort")
         with st.container(horizontal=True, vertical_alignment="bottom"):
             controls.bound(
                 st.text_input,
@@ -143,15 +144,9 @@ class EntriesForm:
                     "If death comes first, the chances of other transitions are for those who survive the "
                     "cycle."
                 )
-                controls.setting(
-                    st.selectbox,
-                    "Death and other transitions in one cycle",
-                    "cohort.competing",
-                    options=options,
-                    help=text,
-                    width=250,
-                )
-            controls.setting(st.number_input, "Draws", "cohort.draws", step=1000, width=140)
+                label = "Death and other transitions in one cycle"
+                keys.ask(st.selectbox, "competing", label, options=options, help=text, width=250)
+            keys.ask(st.number_input, "draws", "Draws", step=1000, width=140)
 
     def _grid(
         self, key: model_edits.Key, rows: list[Row], columns: dict[str, Any], numbers: tuple[str, ...]

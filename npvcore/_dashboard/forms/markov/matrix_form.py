@@ -52,10 +52,9 @@ class MatrixForm:
                     "It counts the mean of those in a state at a cycle's start and end. The Probabilities "
                     "page draws it."
                 )
-                controls.setting(
+                controls.section("cohort").ask(
                     st.selectbox,
-                    "Half-cycle correction",
-                    "cohort.counting",
+                    "counting",
                     options=_COUNTING,
                     help=text,
                     width=230,

@@ -6,9 +6,8 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.study import Study
 from npvcore._dashboard.state.choices import in_a_sentence, lost_between
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, findings, show
+from npvcore._dashboard.widgets import controls, refusals, show
 from npvcore._dashboard.widgets.glossary import HELP
-from npvcore._errors import InputError, findings_of
 from npvcore._reporting.exhibits.markov import simulated_table
 from npvcore._simulation.markov_trial import simulated_trial
 
@@ -39,13 +38,14 @@ def simulation(workspace: Workspace, analysis: Analysis) -> None:
         seed = controls.view(
             st.number_input, "Seed", "trial seed", 1, min_value=0, help="The same seed gives the same trial."
         )
-    try:
+    with refusals.confined("the simulated trial"):
         study, trial = analysis.memo.get(
             ("trial", patients, lost, seed), lambda: simulated_trial(analysis, patients, lost / 100, seed)
         )
-    except InputError as error:
-        findings.refusal(findings_of(error), None, "trial", "This concerns the simulated trial alone.")
-        return
+        _offer(workspace, analysis, study, trial)
+
+
+def _offer(workspace: Workspace, analysis: Analysis, study: Study, trial: Analysis) -> None:
     show.table(simulated_table(analysis, trial))
     replaced = in_a_sentence(lost_between(workspace.settings, trial.settings))
     show.caption(f"Analysing the trial does not keep {replaced}. Undo takes that back.")

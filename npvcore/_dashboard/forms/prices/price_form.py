@@ -12,10 +12,10 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._dashboard.forms.prices import price_rows
 from npvcore._dashboard.forms.prices.price_rows import ALL_ARMS, CLOCKS, KINDS, NEVER, Row, amount_of
 from npvcore._dashboard.state import price_edits, questions
+from npvcore._dashboard.state.covariate_edits import free_columns
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.grid import grid, number_column
-from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._errors import InputError
 from npvcore._reporting.exhibits.prices import from_the_data
 from npvcore._reporting.style import Style
@@ -35,10 +35,8 @@ class PriceForm:
             ALL_ARMS,
             *dict.fromkeys([*(analysis.arms if analysis and len(analysis.arms) > 1 else ()), *named]),
         ]
-        columns = ModelWidgets(workspace, analysis).columns if analysis and analysis.has_records else []
-        self._stops = list(
-            dict.fromkeys([NEVER, *columns, *(item.stops for item in valuation.schedule if item.stops)])
-        )
+        in_use = [item.stops for item in valuation.schedule if item.stops]
+        self._stops = list(dict.fromkeys([NEVER, *free_columns(workspace), *in_use]))
         self._rows = price_rows.rows_of(
             valuation, self._diagram, Style(analysis).time_unit[:-1] if analysis else "year"
         )
@@ -53,8 +51,8 @@ class PriceForm:
             for place, (row, measured) in enumerate(zip(self._rows, self._measured, strict=True)):
                 save = partial(self._save_amount, place)
                 label = show.plain(row.in_words)
-                read, key = partial(amount_of, row.kind), f"price:{place}:{label}"
-                controls.number(label, row.amount, save, read, key=key, placeholder=measured)
+                box = controls.Box(partial(amount_of, row.kind))
+                controls.bound(box, label, row.amount, save, f"price:{place}:{label}", placeholder=measured)
 
     def _save_amount(self, place: int, amount: float | None) -> None:
         self._save([replace(row, amount=amount) if at == place else row for at, row in enumerate(self._rows)])
@@ -154,23 +152,18 @@ def measured_choice(workspace: Workspace, analysis: Analysis) -> None:
         "curve": "Each patient's own curve",
         "model": "Own curve, with missed scores predicted",
     }
-    controls.bound(
+    keys, measured = controls.section("valuation"), analysis.records.pricing.measured
+    text = "A mean for each state assumes that the arms differ only in where their patients are."
+    keys.ask(
         st.radio,
+        "measured_utilities",
         "How the scores become QALYs",
-        analysis.records.pricing.measured,
-        lambda how: workspace.change(valuation={"measured_utilities": how}),
-        horizontal=True,
-        help="A mean for each state assumes that the arms differ only in where their patients are.",
+        value=measured,
         options=names,
+        help=text,
     )
-    if analysis.records.pricing.measured == "model":
+    if measured == "model":
         text = (
             "Added to every predicted score. Below 0, those who did not answer were worse than they seemed."
         )
-        with st.container(width=260):
-            controls.number(
-                "Shift in the missed scores",
-                workspace.settings.valuation.missing_shift,
-                lambda shift: workspace.change(valuation={"missing_shift": shift}),
-                help=text,
-            )
+        keys.ask(controls.NUMBER, "missing_shift", help=text, width=260)

@@ -7,9 +7,9 @@ import streamlit as st
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.curves import checked_times, start_at
 from npvcore._core.flows import Start
+from npvcore._dashboard.state.covariate_edits import change_model, free_columns
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, show, times
-from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._estimation.regression.models import covariates_of
 from npvcore._models.extrapolation.endpoints import NO_LATER_START
 from npvcore._models.records.balance import observed_means
@@ -27,9 +27,10 @@ def later_start(workspace: Workspace, analysis: Analysis, state: str, time: floa
 
 
 def table_times(workspace: Workspace, analysis: Analysis) -> None:
-    times.list_box(
+    controls.bound(
+        times.LIST_OF_YEARS,
         "Times in the table",
-        workspace.settings.output.times or (),
+        workspace.settings.output.times,
         lambda chosen: workspace.change(output={"times": checked_times(analysis, chosen)}),
         placeholder="Round times. Or type your own: 1; 2; 5",
         width=420,
@@ -51,49 +52,54 @@ def landmark_choice(analysis: Analysis) -> None:
         "Otherwise everyone who is ever in the state counts, which is more precise, but assumes that "
         "the future depends on the present state alone (Markov)."
     )
-    controls.setting(st.checkbox, label, "model.landmark", help=text)
+    controls.section("model").ask(st.checkbox, "landmark", label, help=text)
 
 
-class AdjustmentForm(ModelWidgets):
+class AdjustmentForm:
+    def __init__(self, workspace: Workspace, analysis: Analysis) -> None:
+        self._workspace, self._analysis = workspace, analysis
+        self._model = workspace.settings.model
+        self._columns = free_columns(workspace)
+        self._change = partial(change_model, workspace)
+        self._ask = controls.Keys(self._model, self._change).ask
+
     def questions(self) -> None:
-        model, has_arms = self._model, len(self._analysis.arms) > 1
+        model = self._model
         left, right = st.columns(2, gap="large")
         with left:
-            if has_arms:
+            if len(self._analysis.arms) > 1:
                 self._randomisation()
             else:
                 st.caption("There is one arm, so there is nothing to make alike.")
         with right:
             label = "Did some kinds of patient drop out more than others? Dropout depends on"
             text = "Those who stay then also stand for those like them who left."
-            self._several(label, "censoring_covariates", self.columns, text)
+            self._ask(st.multiselect, "censoring_covariates", label, options=self._columns, help=text)
             if used := list(dict.fromkeys([*covariates_of(model), *model.balance, *model.curved])):
+                label = "Might any measurement have a curved effect?"
                 text = "As when both the thin and the obese do worse. Every model then gives it a spline."
-                self._several("Might any measurement have a curved effect?", "curved", used, text)
-        in_use = model.weights or model.cluster or model.start_mix == "common" or model.target != "all"
-        with st.expander(
-            "How the patients were sampled, and whom the results are for", expanded=bool(in_use)
-        ):
-            left, right = st.columns(2, gap="large")
-            with left:
-                self._column(
-                    "Did patients come in groups, such as hospitals?",
-                    "cluster",
-                    "Patients of one hospital tend to be alike, so the intervals must be wider.",
-                )
-                self._column(
-                    "Do patients have sampling weights, as in a survey?",
-                    "weights",
-                    "How many people each patient stands for. This is not body weight.",
-                )
-            with right:
-                self._target()
-                if has_arms and (
-                    self._analysis.records.cohort.has_several_starts or model.start_mix == "common"
-                ):
-                    label = "Can the treatment affect the state in which a patient starts?"
-                    text = "If not, every arm is given the same mix of starting states."
-                    self._one(label, "start_mix", {"by_arm": "Yes", "common": "No"}, text)
+                self._ask(st.multiselect, "curved", label, options=used, help=text)
+        in_use = bool(model.weights or model.cluster or model.start_mix == "common" or model.target != "all")
+        with st.expander("How the patients were sampled, and whom the results are for", expanded=in_use):
+            self._sampling()
+
+    def _sampling(self) -> None:
+        columns = {"": "No"} | {name: f"Yes, in the column {name}" for name in self._columns}
+        left, right = st.columns(2, gap="large")
+        with left:
+            label = "Did patients come in groups, such as hospitals?"
+            text = "Patients of one hospital tend to be alike, so the intervals must be wider."
+            self._ask(st.selectbox, "cluster", label, options=columns, help=text)
+            label = "Do patients have sampling weights, as in a survey?"
+            text = "How many people each patient stands for. This is not body weight."
+            self._ask(st.selectbox, "weights", label, options=columns, help=text)
+        with right:
+            self._target()
+            has_mix = self._analysis.records.cohort.has_several_starts or self._model.start_mix == "common"
+            if has_mix and len(self._analysis.arms) > 1:
+                label = "Can the treatment affect the state in which a patient starts?"
+                text = "If not, every arm is given the same mix of starting states."
+                self._ask(st.radio, "start_mix", label, options={"by_arm": "Yes", "common": "No"}, help=text)
 
     def _randomisation(self) -> None:
         view = self._workspace.view
@@ -106,14 +112,10 @@ class AdjustmentForm(ModelWidgets):
                 self._workspace.switch_on("balance", {})
 
         is_randomised = view.get("randomised", True) and not self._model.balance
+        text = "If doctors or patients chose the treatment, the arms may have differed before it began."
+        answers = {True: "Yes", False: "No"}
         controls.bound(
-            st.radio,
-            "Were the arms randomised?",
-            is_randomised,
-            answer,
-            horizontal=True,
-            help="If doctors or patients chose the treatment, the arms may have differed before it began.",
-            options={True: "Yes", False: "No"},
+            st.radio, "Were the arms randomised?", is_randomised, answer, options=answers, help=text
         )
         if not is_randomised:
             controls.bound(
@@ -121,12 +123,10 @@ class AdjustmentForm(ModelWidgets):
                 "What might the choice of treatment have depended on?",
                 list(self._model.balance),
                 self._balance,
-                options=self.columns,
+                options=self._columns,
                 placeholder="Choose what was known at the start",
-                help=(
-                    "The arms are weighted to be alike in these. Choose nothing that the treatment could "
-                    "change."
-                ),
+                help="The arms are weighted to be alike in these. Choose nothing that the treatment could "
+                "change.",
             )
 
     def _balance(self, names: list[str]) -> None:
@@ -144,7 +144,7 @@ class AdjustmentForm(ModelWidgets):
         def choose(target: object) -> None:
             view["target means"] = target == _MEANS
             if target != _MEANS:
-                self._set("target", target)
+                self._change(target=target)
 
         chosen = _MEANS if means or view.get("target means") else model.target
         options = names | {_MEANS: "Another population, with means that I give"}
@@ -155,23 +155,13 @@ class AdjustmentForm(ModelWidgets):
         covariates = list(self._analysis.records.weighting.tilted)
 
         def describe_by(wanted: list[str]) -> None:
-            self._set("target", observed_means(histories, wanted, model, means) or "all")
+            self._change(target=observed_means(histories, wanted, model, means) or "all")
 
-        controls.bound(st.multiselect, "Described by", covariates, describe_by, options=self.columns)
+        controls.bound(st.multiselect, "Described by", covariates, describe_by, options=self._columns)
         for key, mean in means.items():
             label = show.plain(f"{'Mean' if key in covariates else 'Share (0 to 1) with'} {key}")
-            controls.number(label, mean, partial(self._set_mean, means, key), key=f"mean:{key}")
+            controls.bound(controls.NUMBER, label, mean, partial(self._set_mean, means, key), f"mean:{key}")
 
     def _set_mean(self, means: dict[str, float], key: str, value: float | None) -> None:
         kept = {name: mean for name, mean in (means | {key: value}).items() if mean is not None}
-        self._set("target", kept or "all")
-
-    def _column(self, label: str, key: str, text: str) -> None:
-        controls.bound(
-            st.selectbox,
-            label,
-            getattr(self._model, key) or "",
-            lambda name: self._set(key, name or None),
-            help=text,
-            options={"": "No"} | {name: f"Yes, in the column {name}" for name in self.columns},
-        )
+        self._change(target=kept or "all")

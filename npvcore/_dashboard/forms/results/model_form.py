@@ -6,23 +6,44 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
+from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.forms.results.adjustment_form import landmark_choice
+from npvcore._dashboard.state.covariate_edits import change_model, free_columns
+from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, findings, show, times
 from npvcore._dashboard.widgets.glossary import HELP
-from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._data.histories.covariates import read_covariate
 from npvcore._estimation.regression.models import covariates_of
-from npvcore._settings.schema import Settings
 from npvcore._words import describe_profile
 
+_COST_TERMS = {
+    "time_interactions": ("Covariates' effects change with time too", "Needs terms in time."),
+    "entry_term": ("Costs depend on when the state was entered", "Such as early and late relapses."),
+    "length_term": ("Costs depend on the length of the stay so far", "Such as dear first months."),
+    "random_effects": (
+        "",
+        "Allows for patients who are costly throughout. It assumes that a cost does not depend on what "
+        "happens later.",
+    ),
+    "log_rate": ("", "The paper's model of log cost per day. Use with care: short stays dominate it."),
+}
+"""Each key's label, where that is not its title, and its help."""
 
-class ModelForm(ModelWidgets):
+
+class ModelForm:
+    def __init__(self, workspace: Workspace, analysis: Analysis) -> None:
+        self._workspace, self._analysis = workspace, analysis
+        self._model = workspace.settings.model
+        self._columns = free_columns(workspace)
+        self._change = partial(change_model, workspace, True)
+        self._ask = controls.Keys(self._model, self._change).ask
+
     @property
     def tabs(self) -> list[str]:
         """Those that the data have something for."""
-        analysis, has_columns = self._analysis, bool(self.columns)
+        analysis, has_columns = self._analysis, bool(self._columns)
         records, has_costs = analysis.records, bool(analysis.records.cohort.account.money_used)
         is_censored = not records.histories.completeness(analysis.data_horizon)[0].all()
         has_starts = bool(np.ptp(records.histories.patients.first_state) or self._model.start_state)
@@ -39,35 +60,30 @@ class ModelForm(ModelWidgets):
 
     def covariates(self) -> None:
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            self._several("Covariates", "covariates", self.columns, HELP["covariates"])
+            self._ask(st.multiselect, "covariates", options=self._columns, help=HELP["covariates"])
             with st.popover("Transitions"):
                 self._intensities()
             with st.popover("Costs"):
                 self._costs()
             with st.popover("Coding"):
-                label = "Numbers that are really categories"
-                self._several(label, "categorical", self.columns, "Such as grade 1, 2 and 3.")
+                self._ask(
+                    st.multiselect, "categorical", options=self._columns, help="Such as grade 1, 2 and 3."
+                )
                 names = {"refuse": "Stop and ask", "typical": "Use the mean or the commonest level"}
                 text = "Filling in weakens a covariate's effect, and the results will say so."
-                self._one("Blank covariates", "missing", names, text)
+                self._ask(st.radio, "missing", options=names, help=text)
 
     def profile(self) -> None:
-        model, view = self._model, self._workspace.view
+        model, change = self._model, self._change
         covariates = Diagnostics.of(self._analysis).events.design.covariates
         st.caption("Describe a kind of patient. A covariate left blank is averaged over the patients.")
-        profile = {}
+        profile: dict[str, Any] = {}
         cells = show.cells(len(covariates), 4)
         for cell, (name, covariate) in zip(cells, covariates.items(), strict=False):
             key, label = f"profile:{name}:{bool(covariate.levels)}", show.plain(name)
             with cell:
                 if covariate.levels is None:
-                    controls.number(
-                        label,
-                        value := view.get(key),
-                        partial(view.__setitem__, key),
-                        key=key,
-                        placeholder="Average",
-                    )
+                    value = controls.view(controls.NUMBER, label, key, None, placeholder="Average")
                 else:
                     levels = {None: "Average"} | {level: level for level in covariate.levels}
                     value = controls.view(st.selectbox, label, key, None, options=levels)
@@ -75,30 +91,15 @@ class ModelForm(ModelWidgets):
                 profile[name] = value
         with st.container(horizontal=True):
             name = describe_profile(profile)
-            controls.button(
-                "Add to the comparison",
-                self._set,
-                "profiles",
-                model.profiles | {name: profile},
-                disabled=not name,
-            )
-            controls.button("Clear the comparison", self._set, "profiles", {}, disabled=not model.profiles)
-            controls.button(
-                "Use it on every page",
-                partial(self._change, method="regression", profile=profile),
-                disabled=not name,
-            )
+            added = partial(change, profiles=model.profiles | {name: profile})
+            controls.button("Add to the comparison", added, disabled=not name)
+            controls.button("Clear the comparison", partial(change, profiles={}), disabled=not model.profiles)
+            everywhere = partial(change, method="regression", profile=profile)
+            controls.button("Use it on every page", everywhere, disabled=not name)
             if model.profile:
-                controls.button("Back to all patients", self._set, "profile", {})
+                controls.button("Back to all patients", partial(change, profile={}))
         states = {"": "As in the data"} | {state: state for state in self._analysis.diagram.living}
-        controls.bound(
-            st.selectbox,
-            "Starting state, on every page",
-            model.start_state or "",
-            lambda state: self._set("start_state", state or None),
-            width=320,
-            options=states,
-        )
+        self._ask(st.selectbox, "start_state", "Starting state, on every page", options=states, width=320)
         if model.start_state:
             landmark_choice(self._analysis)
 
@@ -116,7 +117,7 @@ class ModelForm(ModelWidgets):
         return diagnostics
 
     def subgroups(self) -> None:
-        names = [*self.columns, *filter(None, [self._model.subgroups])]
+        names = [*self._columns, *filter(None, [self._model.subgroups])]
         controls.bound(
             st.selectbox,
             "Split the patients by",
@@ -134,105 +135,60 @@ class ModelForm(ModelWidgets):
         self._workspace.change(model={"subgroups": column or None})
 
     def _intensities(self) -> None:
-        model = self._model
-        self._one(
-            "The arm enters as",
-            "arm_effect",
-            {"covariate": "A covariate", "baseline": "Its own baseline"},
-            "Its own baseline does not assume that the arm's effect is constant over time.",
-        )
+        model, ask = self._model, self._ask
+        names = {"covariate": "A covariate", "baseline": "Its own baseline"}
+        text = "Its own baseline does not assume that the arm's effect is constant over time."
+        ask(st.radio, "arm_effect", "The arm enters as", options=names, help=text)
         if len(self._analysis.arms) > 1:
-            self._several(
-                "Does the treatment work better for some patients? Its effect differs by",
-                "interactions",
-                model.main_effects,
-                "Otherwise the arm has one effect for everyone, in transitions and in costs.",
-            )
+            label = "Does the treatment work better for some patients? Its effect differs by"
+            text = "Otherwise the arm has one effect for everyone, in transitions and in costs."
+            ask(st.multiselect, "interactions", label, options=model.main_effects, help=text)
         text = "Efron's rule is the more accurate when many events share a time."
-        self._one("Tied event times", "ties", {"efron": "Efron", "breslow": "Breslow"}, text)
-        self._one(
-            "Probabilities",
+        ask(st.radio, "ties", options={"efron": "Efron", "breslow": "Breslow"}, help=text)
+        names = {"product": "Product integral", "exponential": "Exponential"}
+        ask(
+            st.radio,
             "probabilities",
-            {"product": "Product integral", "exponential": "Exponential"},
-            "The two differ only where few patients are at risk.",
+            options=names,
+            help="The two differ only where few patients are at risk.",
         )
         text = "Otherwise each transition has its own coefficient."
-        self._several("One effect for all transitions", "shared", covariates_of(model), text)
-        by_transition = {
-            (entry.source, entry.to): list(entry.covariates) for entry in model.transition_covariates
-        }
+        ask(
+            st.multiselect,
+            "shared",
+            "One effect for all transitions",
+            options=covariates_of(model),
+            help=text,
+        )
+        usual = list(model.covariates)
+        own = {(entry.source, entry.to): list(entry.covariates) for entry in model.transition_covariates}
+
+        def save(arrow: tuple[str, str], chosen: list[str]) -> None:
+            every = (own | {arrow: chosen}).items()
+            entries = [{"from": a, "to": b, "covariates": some} for (a, b), some in every if some != usual]
+            self._change(transition_covariates=entries)
+
         for arrow in self._analysis.diagram.arrows:
-
-            def save(names: list[str], arrow: tuple[str, str] = arrow) -> None:
-                entries = (by_transition | {arrow: names}).items()
-                self._change(
-                    transition_covariates=[
-                        {"from": a, "to": b, "covariates": c}
-                        for (a, b), c in entries
-                        if c != list(model.covariates)
-                    ]
-                )
-
             label = show.plain(f"Covariates for {arrow_label(*arrow)}")
-            value = by_transition.get(arrow, list(model.covariates))
-            controls.bound(st.multiselect, label, value, save, options=self.columns, placeholder="None")
+            controls.bound(
+                st.multiselect, label, own.get(arrow, usual), partial(save, arrow), options=self._columns
+            )
 
     def _costs(self) -> None:
-        model = self._model
-        chosen = list(model.covariates if model.cost_covariates is None else model.cost_covariates)
+        model, ask = self._model, self._ask
         controls.bound(
             st.multiselect,
             "Covariates for costs",
-            chosen,
+            list(model.covariates if model.cost_covariates is None else model.cost_covariates),
             lambda names: self._change(cost_covariates=None if names == list(model.covariates) else names),
-            options=self.columns,
-            placeholder="None",
+            options=self._columns,
         )
-        self._one(
-            "Link",
-            "link",
-            {"log": "Log", "identity": "Identity"},
-            "Log: a covariate multiplies the cost. Identity: it adds to it.",
-        )
-        self._one(
-            "Terms in time",
-            "time_terms",
-            {0: "None", 1: "Linear", 2: "Quadratic"},
-            "Lets each stream's cost drift with the time since the start.",
-        )
-        for label, key, text in (
-            ("Covariates' effects change with time too", "time_interactions", "Needs terms in time."),
-            ("Costs depend on when the state was entered", "entry_term", "Such as early and late relapses."),
-            ("Costs depend on the length of the stay so far", "length_term", "Such as dear first months."),
-            (
-                "Random effect for each patient",
-                "random_effects",
-                "Allows for patients who are costly throughout. It assumes that a cost does not depend on "
-                "what happens later.",
-            ),
-            (
-                "Log-rate model for stays",
-                "log_rate",
-                "The paper's model of log cost per day. Use with care: short stays dominate it.",
-            ),
-        ):
-            controls.bound(st.checkbox, label, getattr(model, key), partial(self._set, key), help=text)
-        times.list_box(
-            "Cost rates may change at",
-            model.intervals,
-            partial(self._set, "intervals"),
-            placeholder="Such as 0.5; 1; 2",
-            help="Rates are constant between these times. They are also Lin's intervals.",
-        )
-
-    def _change(self, **keys: Any) -> None:
-        if "covariates" in keys:
-            dropped = set(self._model.covariates) - set(keys["covariates"])
-            keys["interactions"] = [name for name in self._model.interactions if name not in dropped]
-        super()._change(**keys)
-
-    def _apply(self, settings: Settings, asked: Settings) -> None:
-        """Only if the models can be fitted."""
-        model = settings.model.model_copy(update={"method": "regression"})
-        self._analysis.records.refuse_unfit(model)
-        super()._apply(settings, asked)
+        text = "Log: a covariate multiplies the cost. Identity: it adds to it."
+        ask(st.radio, "link", options={"log": "Log", "identity": "Identity"}, help=text)
+        text = "Lets each stream's cost drift with the time since the start."
+        ask(st.radio, "time_terms", options={0: "None", 1: "Linear", 2: "Quadratic"}, help=text)
+        for key, (label, text) in _COST_TERMS.items():
+            ask(st.checkbox, key, label, help=text)
+        text = "Rates are constant between these times. They are also Lin's intervals."
+        label = "Cost rates may change at"
+        ask(times.LIST_OF_YEARS, "intervals", label, placeholder="Such as 0.5; 1; 2", help=text)

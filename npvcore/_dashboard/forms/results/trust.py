@@ -14,10 +14,10 @@ from npvcore._analysis.results.bases import NAMES
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording
 from npvcore._dashboard.frame import remedies, shell
+from npvcore._dashboard.state.covariate_edits import free_columns
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.glossary import HELP
-from npvcore._dashboard.widgets.model_widgets import ModelWidgets
 from npvcore._dashboard.widgets.usual_values import usual_in
 from npvcore._errors import Remedy, counted, listing
 from npvcore._reporting.exhibits import checks
@@ -64,13 +64,10 @@ def both_bases(appraisal: Appraisal, is_open: bool) -> None:
     if not appraisal.analysis.has_two_bases:
         return
     with st.expander("The typed values, or the mean of the draws", expanded=is_open):
-        controls.setting(
-            st.radio,
-            "Give every result, and decide, by",
-            "decision.basis",
-            horizontal=True,
-            options={basis: capitalised(name) for basis, name in NAMES.items()},
-            help="The mean of the draws is the result of the probabilistic sensitivity analysis (PSA).",
+        names = {basis: capitalised(name) for basis, name in NAMES.items()}
+        text = "The mean of the draws is the result of the probabilistic sensitivity analysis (PSA)."
+        controls.section("decision").ask(
+            st.radio, "basis", "Give every result, and decide, by", options=names, help=text
         )
         show.table(bases_table(appraisal))
 
@@ -96,26 +93,24 @@ def every_check(workspace: Workspace, analysis: Analysis) -> None:
     ]
     with st.container(horizontal=True, vertical_alignment="bottom"):
         options = {name: KINDS[name].title for name in names}
-        name = (
-            controls.view(st.selectbox, "Look at", "check", names[0], width=320, options=options)
-            if names
-            else None
-        )
-        if name:
+        name = None
+        if names:
+            name = controls.view(st.selectbox, "Look at", "check", names[0], width=320, options=options)
             _remedy(workspace, review.results[name], "primary")
         always = own_covariates(analysis)
-        others = [column for column in ModelWidgets(workspace, analysis).columns if column not in always]
+        others = [column for column in free_columns(workspace) if column not in always]
         text = f"Always checked: {listing(always, 20)}." if always else "No column is checked yet."
-        controls.setting(
+        keys = controls.section("checks")
+        keys.ask(
             st.multiselect,
+            "covariates",
             "Also check the arms and the dropout for",
-            "checks.covariates",
             options=list(dict.fromkeys([*others, *workspace.settings.checks.covariates])),
             placeholder="Other columns that were known at the start",
             help=show.plain(text),
         )
         if ignored := workspace.settings.checks.ignore:
-            controls.setting(st.multiselect, "Not known at the start", "checks.ignore", options=list(ignored))
+            keys.ask(st.multiselect, "ignore", "Not known at the start", options=list(ignored))
     if name and review.results[name].patient:
         show.caption(review.results[name].naming_them)
     if name:

@@ -240,7 +240,9 @@ def cycles() -> None:
         cycle = _slider("Length of a cycle (years)", "cycle", 2.0, 0.25, 3.0, 0.25)
         rate = _slider("Deaths a year, per person alive", "dying", 0.25, 0.05, 1.0, 0.05)
         by_rule = lessons.cycles_lesson(cycle, rate)
-        rule = controls.view(st.radio, "Count them", "learn rule", "At the start", options=list(by_rule)[:-1])
+        rule = controls.view(
+            st.radio, "Count them", "learn rule", "At the start", options=list(by_rule)[:-1], horizontal=False
+        )
     left, right = st.columns([3, 2], gap="large")
     with left:
         show.chart(markov.counting_chart(by_rule[rule], 0))

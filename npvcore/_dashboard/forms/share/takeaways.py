@@ -64,7 +64,7 @@ def reports(workspace: Workspace, analysis: Analysis) -> None:
         cells = show.cells(len(fields), 2)
         for cell, (key, (label, question)) in zip(cells, fields.items(), strict=False):
             with cell:
-                controls.setting(st.text_input, label, f"report.{key}", placeholder=question)
+                controls.section("report").ask(st.text_input, key, label, placeholder=question)
     with st.expander("The methods paragraph and the assumptions"):
         st.markdown(show.plain(methods_paragraph(analysis)))
         show.bullets(assumptions(analysis))
