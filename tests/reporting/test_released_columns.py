@@ -1,6 +1,7 @@
-"""`results.table` keeps the column names of its release, whatever the pages and reports call them."""
+"""Tables keep their released columns, and the JSON its keys, whatever the pages and reports say."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -8,8 +9,8 @@ from helpers import PRICES, analyse, progressive_trial
 
 import npvcore
 
-# Written by the release itself. A table or a column may be added to it, and none changed.
-RELEASED = Path(__file__).parents[1] / "fixtures" / "released-columns.json"
+# Written by the release itself. A name may be added to them, and none changed.
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def records():
@@ -41,9 +42,32 @@ ANALYSES = {
 }
 
 
+@cache
+def results_of(kind):
+    return ANALYSES[kind]()
+
+
+def released(what, kind):
+    return json.loads((FIXTURES / f"released-{what}.json").read_text(encoding="utf-8"))[kind]
+
+
+def keys_in(value):
+    """At any depth."""
+    if isinstance(value, dict):
+        return {*value, *keys_in(list(value.values()))}
+    return set().union(*map(keys_in, value)) if isinstance(value, list) else set()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ANALYSES)
+def test_each_part_of_the_json_has_its_released_keys(kind):
+    found = results_of(kind).to_dict()
+    lost = {part: set(keys) - keys_in(found[part]) for part, keys in released("keys", kind).items()}
+    assert {part: keys for part, keys in lost.items() if keys} == {}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ANALYSES)
 def test_every_table_has_its_released_columns(kind):
-    released = json.loads(RELEASED.read_text(encoding="utf-8"))[kind]
-    results = ANALYSES[kind]()
-    assert {name: list(results.table(name).columns) for name in released} == released
+    columns = released("columns", kind)
+    assert {name: list(results_of(kind).table(name).columns) for name in columns} == columns
