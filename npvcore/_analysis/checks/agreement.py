@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.checks.baseline import adding, weights_for_regression
 from npvcore._analysis.checks.result import (
     CheckResult,
     changes_in_words,
@@ -20,7 +21,7 @@ from npvcore._analysis.checks.result import (
 )
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats, Mask
-from npvcore._errors import InputError, Path, Remedy
+from npvcore._errors import InputError, Remedy
 from npvcore._words import lowered
 
 _INDEPENDENCE = Remedy.setting("Do without random effects", "model.random_effects", False)
@@ -76,14 +77,10 @@ def _nonparametric(analysis: Analysis) -> Rival:
     """Balanced in the regression's covariates, and if need be weighted for dropout by them too."""
     model, covariates = analysis.settings.model, analysis.records.adjusts_for
     name = "The nonparametric route's"
-    changes: dict[Path, object] = {("model", "method"): "nonparametric"}
-    if len(analysis.arms) > 1:
-        changes["model", "balance"] = list(dict.fromkeys([*model.balance, *covariates]))
+    changes = weights_for_regression(analysis)
     rival = _compared(name, analysis, Remedy("", changes))
     if rival.differs.any() and set(covariates) - set(model.censoring_covariates):
-        changes["model", "censoring_covariates"] = list(
-            dict.fromkeys([*model.censoring_covariates, *covariates])
-        )
+        changes |= adding(analysis, "censoring_covariates", covariates)
         return _compared(name, analysis, Remedy("", changes))
     return rival
 

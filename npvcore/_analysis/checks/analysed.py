@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.checks.baseline import baseline, gap_statistics, other_columns
+from npvcore._analysis.checks.baseline import adding, baseline, compared, other_columns
 from npvcore._analysis.checks.result import is_significant, outcome_influences
 from npvcore._arrays import Floats, Mask, divide
 from npvcore._errors import Path, listing
-from npvcore._models.records.balance import MOST_DIFFERENCE, Balance, Trait, traits_of
+from npvcore._models.records.balance import Balance, Trait, traits_of
 from npvcore._models.records.filling import for_predictions
 
 _SOME_MISSING, _MANY_MISSING = 0.05, 0.2
@@ -76,12 +76,12 @@ def names_in(found: list[Unlike]) -> list[str]:
 
 def remedy_for(analysis: Analysis, found: list[Unlike]) -> tuple[str, dict[Path, Any]]:
     """What to do, in words and as changes of the settings."""
-    model, names = analysis.settings.model, names_in(found)
+    names = names_in(found)
     changes: dict[Path, Any] = {}
     steps = []
     if any(one.givers.can_be_predicted for one in found):
         steps.append(f"predict what is missing from {listing(names)}")
-        changes["model", "balance"] = list(dict.fromkeys([*model.balance, *names]))
+        changes |= adding(analysis, "balance", names)
         if analysis.records.cohort.account.costs_blank or analysis.settings.data.layout == "visits":
             changes["data", "blank_costs"] = "model"
         if analysis.layout.is_measured:
@@ -89,7 +89,7 @@ def remedy_for(analysis: Analysis, found: list[Unlike]) -> tuple[str, dict[Path,
     if not all(one.givers.can_be_predicted for one in found):
         steps.append(f"adjust for {listing(names)} by regression")
         changes["model", "method"] = "regression"
-        changes["model", "covariates"] = list(dict.fromkeys([*model.covariates, *names]))
+        changes |= adding(analysis, "covariates", names)
     return ", and ".join(steps), changes
 
 
@@ -133,10 +133,8 @@ def _compared(analysis: Analysis, givers: Givers) -> Unlike | None:
     unadjusted = {name: covariate for name, covariate in covariates.items() if name not in givers.allowed}
     if not (traits := traits_of(records.histories, unadjusted)):
         return None
-    balance = Balance.of(records.histories, records.weighting, traits, givers.share)
+    balance, differs = compared(analysis, traits, givers.share)
     gaps = balance.differences[1]
-    z = gap_statistics(analysis, traits, records.weighting.weights * givers.share)
-    differs = is_significant(z, records.weighting.freedom).any(axis=1) & (gaps > MOST_DIFFERENCE)
     if missing >= _MANY_MISSING and (is_wide := (gaps > _WIDE_GAP) & ~differs).any():
         differs |= is_wide & _predict(analysis, traits, givers)
     return Unlike(givers, traits, balance, differs)

@@ -8,8 +8,8 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks import analysed
-from npvcore._analysis.checks.baseline import baseline, filling, gap_statistics, other_columns
-from npvcore._analysis.checks.result import CheckResult, is_significant, weighed
+from npvcore._analysis.checks.baseline import adding, baseline, compared, filling, other_columns
+from npvcore._analysis.checks.result import CheckResult, weighed
 from npvcore._data.histories.covariates import Covariate, knots_of
 from npvcore._errors import Path, Remedy, listing
 from npvcore._estimation.multistate.starting_mix import StartingMixModel
@@ -96,12 +96,12 @@ def _of_all(analysis: Analysis) -> CheckResult:
 def _by_weights_or_curves(
     analysis: Analysis, found: str, names: list[str], new: list[str], curved: list[str]
 ) -> CheckResult:
-    model, changes, steps = analysis.settings.model, filling(analysis, new), []
+    changes, steps = filling(analysis, new), []
     if new:
-        changes["model", "balance"] = [*model.balance, *new]
+        changes |= adding(analysis, "balance", new)
         steps.append(f"weight the arms to be alike in {listing(new)}")
     if curved:
-        changes["model", "curved"] = [*model.curved, *curved]
+        changes |= adding(analysis, "curved", curved)
         steps.append(f"allow for a curved effect of {listing(curved)}")
         found += f" For {listing(curved)}, it is the spread that differs."
     return _asking(analysis, found, names, ", and ".join(steps), changes)
@@ -145,7 +145,7 @@ def _spreads(analysis: Analysis, covariates: Mapping[str, Covariate]) -> Iterato
 
 
 def _tested(analysis: Analysis) -> tuple[list[Trait], Balance, np.ndarray]:
-    cohort, records, design = analysis.records.cohort, analysis.records, baseline(analysis)[0]
+    cohort, design = analysis.records.cohort, baseline(analysis)[0]
     others = other_columns(analysis)
 
     def compute() -> tuple[list[Trait], Balance, np.ndarray]:
@@ -159,12 +159,7 @@ def _tested(analysis: Analysis) -> tuple[list[Trait], Balance, np.ndarray]:
             *_starting_states(analysis),
             *_spreads(analysis, design.covariates | others.covariates),
         ]
-        balance = Balance.of(cohort.histories, records.weighting, traits)
-        if not traits:
-            return traits, balance, np.zeros(0, dtype=bool)
-        z = gap_statistics(analysis, traits, records.weighting.weights)
-        significant = is_significant(z, records.weighting.freedom)
-        return traits, balance, significant.any(axis=1) & (balance.differences[1] > MOST_DIFFERENCE)
+        return traits, *compared(analysis, traits)
 
     return cohort.memo.get(
         ("balance", design, others, analysis.records.adjusts_for, analysis.settings.model), compute

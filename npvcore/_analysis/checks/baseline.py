@@ -1,14 +1,14 @@
 """The covariates that the checks look at: those that are named, age and sex, and any other unused column."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.checks.result import contrasts, ratio
-from npvcore._arrays import Floats
+from npvcore._analysis.checks.result import contrasts, is_significant, ratio
+from npvcore._arrays import Floats, Mask
 from npvcore._data.files.table import header_key
 from npvcore._data.histories.covariates import Design, read_covariate
 from npvcore._data.histories.histories import Histories
@@ -16,7 +16,7 @@ from npvcore._data.layouts.synonyms import named_as
 from npvcore._data.layouts.vocabulary import is_age, read_name
 from npvcore._errors import InputError, Path
 from npvcore._estimation.regression.models import covariates_of
-from npvcore._models.records.balance import Trait
+from npvcore._models.records.balance import MOST_DIFFERENCE, Balance, Trait
 from npvcore._settings.schema import Model
 from npvcore._valuation.covariance import Influences, covariances_between_arms
 
@@ -111,20 +111,48 @@ def _describes_the_start(histories: Histories, column: str) -> bool:
     return len(known) > 1 and 2 * len(codes) > len(patients) and not (is_id or is_nested or varies)
 
 
-def gap_statistics(analysis: Analysis, traits: list[Trait], weights: Floats) -> Floats:
-    """Robust z statistics of the differences in weighted means. Shape (traits, pairs of arms)."""
-    arms, parts, means = len(analysis.arms), [], []
-    for arm, members in enumerate(analysis.records.cohort.members):
-        share = weights[members] / weights[members].sum()
+def compared(analysis: Analysis, traits: list[Trait], share: Floats | float = 1.0) -> tuple[Balance, Mask]:
+    """The arms' weighted means, and the traits in which they differ significantly and by enough to matter.
+
+    ``share`` is how much each patient counts, from 0 to 1.
+    """
+    records = analysis.records
+    balance = Balance.of(records.histories, records.weighting, traits, share)
+    if not traits:
+        return balance, np.zeros(0, dtype=bool)
+    weights = records.weighting.weights * share
+    parts, means = [], []
+    for arm, members in enumerate(records.cohort.members):
+        of_arm = weights[members] / weights[members].sum()
         values = np.array([trait.values[members] for trait in traits])
-        means.append(values @ share)
-        rows = share * (values - means[-1][:, None])
+        means.append(values @ of_arm)
+        rows = of_arm * (values - means[-1][:, None])
         parts.append(Influences(rows, members, np.array([arm]), np.arange(len(traits))[None]))
-    pairs = contrasts(arms)[arms:]
-    covariances = covariances_between_arms(parts, analysis.records.weighting, arms)
-    variance = np.einsum("pa,tab,pb->tp", pairs, covariances, pairs)
     # Arms that differ with no spread at all differ for certain.
-    return ratio(np.transpose(means) @ pairs.T, np.maximum(variance, 1e-30))
+    differs = differ_between_arms(analysis, np.array(means), parts, least_variance=1e-30)
+    return balance, differs & (balance.differences[1] > MOST_DIFFERENCE)
+
+
+def differ_between_arms(
+    analysis: Analysis, means: Floats, parts: Sequence[Influences], least_variance: float = 0.0
+) -> Mask:
+    """Which of the means (arms, results) differ significantly in some pair of arms, by robust z tests."""
+    arms, weighting = len(analysis.arms), analysis.records.weighting
+    pairs = contrasts(arms)[arms:]
+    variance = np.einsum("pa,rab,pb->rp", pairs, covariances_between_arms(parts, weighting, arms), pairs)
+    z = ratio(means.T @ pairs.T, np.maximum(variance, least_variance))
+    return np.asarray(is_significant(z, weighting.freedom).any(axis=1))
+
+
+def adding(analysis: Analysis, key: str, names: Iterable[str]) -> dict[Path, Any]:
+    """The change that puts those covariates in one of the model's lists, beside any that it has."""
+    return {("model", key): list(dict.fromkeys([*getattr(analysis.settings.model, key), *names]))}
+
+
+def weights_for_regression(analysis: Analysis) -> dict[Path, Any]:
+    """The changes to the nonparametric route, with the arms balanced in what the regression adjusts for."""
+    balanced = adding(analysis, "balance", analysis.records.adjusts_for) if len(analysis.arms) > 1 else {}
+    return {("model", "method"): "nonparametric", **balanced}
 
 
 def filling(analysis: Analysis, names: Sequence[str]) -> dict[Path, Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.checks.baseline import baseline, filling
+from npvcore._analysis.checks.baseline import adding, baseline, filling
 from npvcore._analysis.checks.result import CheckResult, is_significant, outcome_influences, ratio, weighed
 from npvcore._arrays import Floats
 from npvcore._core.clock import count_before, count_through
@@ -44,9 +44,9 @@ def check(analysis: Analysis) -> CheckResult:
         arm for arm, links in zip(analysis.arms, linked[:, design.columns(names)], strict=True) if links.any()
     ]
     where = f" in {listing(arms)}" if len(analysis.arms) > 1 else ""
-    changes = {("model", "censoring_covariates"): list(dict.fromkeys([*model.censoring_covariates, *names]))}
+    changes = adding(analysis, "censoring_covariates", names)
     if records.regression:
-        changes["model", "covariates"] = [*model.covariates, *names]
+        changes |= adding(analysis, "covariates", names)
     remedy = Remedy(f"Allow for dropout that depends on {listing(names)}", changes | filling(analysis, names))
     return weighed(
         analysis, f"Dropout{where} depends on {listing(names)}, which also predicts the outcome.", remedy

@@ -3,12 +3,13 @@
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.checks.result import CheckResult, is_significant, ratio, weighed, with_remedy
+from npvcore._analysis.checks.baseline import adding, weights_for_regression
+from npvcore._analysis.checks.result import CheckResult, is_significant, weighed, with_remedy
 from npvcore._analysis.results.cox_diagnostics import Coefficient
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._arrays import Floats
 from npvcore._core.diagram import arrow_label
-from npvcore._errors import Path, Remedy, listing
+from npvcore._errors import Remedy, listing
 from npvcore._estimation.cox.intensities import Term
 
 _LEAST_DRIFT = 0.1
@@ -46,9 +47,8 @@ def proportional(analysis: Analysis) -> CheckResult:
 def _of_covariates(analysis: Analysis, found: str, names: list[str], terms: list[Term]) -> CheckResult:
     model, diagnostics = analysis.settings.model, Diagnostics.of(analysis)
     if not model.profile:
-        changes: dict[Path, object] = {("model", "method"): "nonparametric", ("model", "interactions"): []}
-        if len(analysis.arms) > 1:
-            changes["model", "balance"] = list(dict.fromkeys([*model.balance, *analysis.records.adjusts_for]))
+        changes = weights_for_regression(analysis)
+        changes["model", "interactions"] = []
         return weighed(analysis, found, Remedy("Use weights in place of the regression", changes))
     # No other route gives a profile, so the measure is how far the profile's own hazard drifts.
     events = diagnostics.events
@@ -84,19 +84,15 @@ def _drifts(analysis: Analysis) -> Floats:
 
 
 def modification(analysis: Analysis) -> CheckResult:
-    model = analysis.settings.model
     if not analysis.records.profile or len(analysis.arms) == 1:
         return CheckResult("not_applicable", "The results compare no arms for a chosen kind of patient.")
     if not (names := _untested(analysis)):
         text = "The arm's effect is allowed to differ by each covariate of the profile."
         return CheckResult("ok", text, is_tested=False)
-    tests = interactions(analysis)
-    every = [test for name in names for test in tests[name]]
-    count = int(np.isfinite(_z(every)).sum())
+    z = {name: np.array([test.z for test in tests]) for name, tests in interactions(analysis).items()}
+    count = sum(int(np.isfinite(z[name]).sum()) for name in names)
     differ = [
-        name
-        for name in names
-        if is_significant(_z(tests[name]), analysis.records.weighting.freedom, count).any()
+        name for name in names if is_significant(z[name], analysis.records.weighting.freedom, count).any()
     ]
     if not differ:
         return CheckResult(
@@ -105,16 +101,16 @@ def modification(analysis: Analysis) -> CheckResult:
             "a large study could.",
         )
     label = f"Let the effect differ by {listing(differ)}"
-    remedy = Remedy.setting(label, "model.interactions", [*model.interactions, *differ])
+    remedy = Remedy(label, adding(analysis, "interactions", differ))
     return weighed(analysis, f"The treatment's effect differs by {listing(differ)}.", remedy)
 
 
 def interactions(analysis: Analysis) -> dict[str, list[Coefficient]]:
     """For each covariate of the profile, its interactions with the arm in transitions and in costs."""
-    model, names = analysis.settings.model, _untested(analysis)
+    names = _untested(analysis)
 
     def compute() -> dict[str, list[Coefficient]]:
-        wider = with_remedy(analysis, Remedy.setting("", "model.interactions", [*model.interactions, *names]))
+        wider = with_remedy(analysis, Remedy("", adding(analysis, "interactions", names)))
         diagnostics = Diagnostics.of(wider)
         every = [*diagnostics.cox.coefficients(robust=True), *diagnostics.cost_coefficients]
         found = {}
@@ -129,9 +125,3 @@ def interactions(analysis: Analysis) -> dict[str, list[Coefficient]]:
 
 def _untested(analysis: Analysis) -> list[str]:
     return [name for name in analysis.records.profile if name not in analysis.settings.model.interactions]
-
-
-def _z(coefficients: list[Coefficient]) -> Floats:
-    return ratio(
-        np.array([test.value for test in coefficients]), np.array([test.se**2 for test in coefficients])
-    )

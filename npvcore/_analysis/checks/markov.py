@@ -1,9 +1,11 @@
 """Does the time spent in a state matter, where the results rest on its not doing so?"""
 
+from itertools import compress
+
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.checks.result import CheckResult, is_significant, ratio, weighed
+from npvcore._analysis.checks.result import CheckResult, is_significant, weighed
 from npvcore._analysis.results.cox_diagnostics import Coefficient, CoxDiagnostics
 from npvcore._core.flows import Start
 from npvcore._data.histories.cutting import in_state_at
@@ -49,17 +51,11 @@ def check(analysis: Analysis) -> CheckResult:
 def dependence(analysis: Analysis) -> str:
     """In words, or nothing if the data show none."""
     tests = entry_effects(analysis)
-    z = ratio(np.array([test.value for test in tests]), np.array([test.se**2 for test in tests]))
-    transitions = [
-        test.part
-        for test, fails in zip(tests, is_significant(z, analysis.records.weighting.freedom), strict=True)
-        if fails
-    ]
-    return (
-        f"The chance of {listing(transitions)} depends on how long a patient has been in the state."
-        if transitions
-        else ""
-    )
+    fail = is_significant(np.array([test.z for test in tests]), analysis.records.weighting.freedom)
+    if not fail.any():
+        return ""
+    transitions = listing(test.part for test in compress(tests, fail))
+    return f"The chance of {transitions} depends on how long a patient has been in the state."
 
 
 def arms_without(analysis: Analysis, start: Start) -> list[str]:

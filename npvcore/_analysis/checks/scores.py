@@ -3,15 +3,16 @@
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.checks.result import CheckResult, contrasts, is_significant, ratio, weighed
+from npvcore._analysis.checks.baseline import differ_between_arms
+from npvcore._analysis.checks.result import CheckResult, is_significant, ratio, weighed
+from npvcore._analysis.results.completeness import visits_due
 from npvcore._arrays import Floats, Ints, divide, starts_run, sum_by
 from npvcore._core.clock import tolerance
-from npvcore._data.histories.histories import Histories, Scores
-from npvcore._data.histories.missed import missed_scores
+from npvcore._data.histories.histories import Scores
 from npvcore._errors import listing
 from npvcore._models.records.measured import StateUtilities, terms_of_scores
 from npvcore._models.records.pricing import BY_MODEL
-from npvcore._valuation.covariance import covariances_between_arms, of_all_arms
+from npvcore._valuation.covariance import of_all_arms
 
 _IN_LONG_GAPS = 0.02
 _FEWEST = 10
@@ -28,7 +29,7 @@ def check(analysis: Analysis) -> CheckResult:
             "in them would change the decision."
         )
         return CheckResult("ok", text, is_tested=False)
-    visits, found = records.cohort.memo.get("visits", lambda: _visits(records.histories)), []
+    visits, found = records.cohort.memo.get("visits", lambda: visits_due(records.histories)), []
     if gap := _before_a_miss(analysis, visits):
         found.append(
             f"Patients who miss a score had scored {abs(gap):.2f} {'lower' if gap < 0 else 'higher'} the "
@@ -48,13 +49,6 @@ def check(analysis: Analysis) -> CheckResult:
             "ok", "The data show nothing against the scores standing for all patients, as they are used."
         )
     return weighed(analysis, " ".join(found), BY_MODEL)
-
-
-def _visits(histories: Histories) -> Scores:
-    """Answered and missed, in order."""
-    assert histories.scores is not None
-    every = Scores.joined(histories.scores, missed_scores(histories))
-    return every.take(np.lexsort((every.time, every.patient)))
 
 
 def _before_a_miss(analysis: Analysis, visits: Scores) -> float:
@@ -104,10 +98,5 @@ def _unlike_states(analysis: Analysis) -> list[str]:
     if arms == 1 or not states:
         return []
     rows = np.array([[found.influence(arm, state) for state in states] for arm in range(arms)])
-    pairs, covariances = (
-        contrasts(arms)[arms:],
-        covariances_between_arms([of_all_arms(rows)], records.weighting, arms),
-    )
-    z = ratio(found.means[:, states].T @ pairs.T, np.einsum("pa,sab,pb->sp", pairs, covariances, pairs))
-    differs = is_significant(z, records.weighting.freedom).any(axis=1)
+    differs = differ_between_arms(analysis, found.means[:, states], [of_all_arms(rows)])
     return [analysis.diagram.states[state] for state in np.array(states)[differs]]

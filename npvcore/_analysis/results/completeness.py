@@ -43,6 +43,13 @@ def share_uncovered(histories: Histories) -> float:
     return float(1 - covered / followed)
 
 
+def visits_due(histories: Histories) -> Scores:
+    """The scores that were given, and NaN for each that was missed, by patient and time."""
+    assert histories.scores is not None
+    every = Scores.joined(histories.scores, missed_scores(histories))
+    return every.take(np.lexsort((every.time, every.patient)))
+
+
 def _followed(histories: Histories, times: Floats) -> Floats:
     patients, counts = histories.patients, []
     for arm in range(len(histories.arms)):
@@ -54,8 +61,7 @@ def _followed(histories: Histories, times: Floats) -> Floats:
 
 def _answered(histories: Histories) -> tuple[Floats, Floats]:
     """The visits, or periods where there are many, and the share of those due who gave a score."""
-    assert histories.scores is not None
-    due = Scores.joined(histories.scores, missed_scores(histories))
+    due = visits_due(histories)
     time = (due.time + due.half_period).clip(0).round(9)
     if len(np.unique(time)) > _MOST_VISITS:
         step = time.max() / _MOST_VISITS * 2

@@ -28,8 +28,12 @@ class Coefficient:
     se: float
 
     @property
+    def z(self) -> float:
+        return self.value / self.se if self.se > 0 else math.nan
+
+    @property
     def p_value(self) -> float:
-        return math.erfc(abs(self.value / self.se) / math.sqrt(2)) if self.se > 0 else math.nan
+        return math.erfc(abs(self.z) / math.sqrt(2))
 
 
 @dataclass(frozen=True)

@@ -36,9 +36,9 @@ def make_main(workspace: Workspace, name: str) -> None:
         spare = next(f"Earlier {n}" for n in count(1) if f"Earlier {n}" not in present.scenarios)
         present = _with_itself_as(present, spare)
     asked = asked.replaced(scenarios=present.scenarios)
-    lost = lost_as_main(workspace, name)
+    aside = _curves_aside(workspace, asked)
     workspace.apply_numbers(_fitted(asked, present))
-    lost = list(dict.fromkeys(lost + choices.lost(_outside_scenarios(asked), workspace.settings)))
+    lost = _lost(asked, workspace.settings) + aside
     said = [f"Not kept: {choices.in_a_sentence(lost)}."] if lost else []
     amending = [f'"{key}"' for key, one in present.scenarios.items() if key != name and not one.replace]
     if amending:
@@ -52,15 +52,17 @@ def lost_as_main(workspace: Workspace, name: str) -> list[str]:
     """The names of the inputs that mean nothing under that scenario."""
     with suppress(InputError):  # The table of scenarios shows it.
         asked = under_scenario(workspace.settings, workspace.settings.scenarios[name])
-        lost = choices.lost(_outside_scenarios(asked), _fitted(asked, workspace.settings))
-        if asked.extrapolation and workspace.shelf.curves_aside(workspace.settings):
-            lost.append("the curves and assumptions that are set aside")
-        return lost
+        return _lost(asked, _fitted(asked, workspace.settings)) + _curves_aside(workspace, asked)
     return []
 
 
-def _outside_scenarios(settings: Settings) -> choices.Choices:
-    return choices.values_of(settings.only(*_OUTSIDE_SCENARIOS))
+def _lost(asked: Settings, kept: Settings) -> list[str]:
+    return choices.lost_between(asked.only(*_OUTSIDE_SCENARIOS), kept)
+
+
+def _curves_aside(workspace: Workspace, asked: Settings) -> list[str]:
+    are_replaced = asked.extrapolation and workspace.shelf.curves_aside(workspace.settings)
+    return ["the curves and assumptions that are set aside"] if are_replaced else []
 
 
 def _fitted(asked: Settings, present: Settings) -> Settings:
