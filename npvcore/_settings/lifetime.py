@@ -5,11 +5,13 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from npvcore._settings.section import (
+    ArmName,
     Arrow,
     FamilyName,
     Name,
     Number,
     Section,
+    StateName,
     Years,
     as_list,
     named,
@@ -22,11 +24,11 @@ FamilyChoice = Literal["auto", "average", FamilyName]
 
 class TransitionFamily(Arrow):
     family: FamilyChoice
-    arm: Name | None = None
+    arm: ArmName | None = None
 
 
 class Cure(Section):
-    state: Name
+    state: StateName
     after: Years
 
 
@@ -45,12 +47,12 @@ class Extrapolation(Section):
     turning: Annotated[Number, Field(ge=0, le=3)] = named("turning of the risks' trends past the data", 0.0)
     family: FamilyChoice = named("family of curves", "auto")
     transitions: tuple[TransitionFamily, ...] = named("curves of single transitions", (), each="curve of {}")
-    reset: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = named(
+    reset: Annotated[tuple[StateName, ...], BeforeValidator(as_list)] = named(
         "clocks that restart", (), each="clock that restarts in {}"
     )
     arm_effect: Literal["separate", "shared", "auto"] = named("form of the arm's effect", "separate")
     waning: tuple[Years, Years] | None = None
-    wanes_to: Name | None = named("arm that the effect wanes to", None)
+    wanes_to: ArmName | None = named("arm that the effect wanes to", None)
     """The arm whose hazards the others come to have; None is the reference arm."""
     cure: Cure | None = None
     cost_periods: Annotated[tuple[Annotated[Years, Field(gt=0)], ...], Field(max_length=20)] | None = named(
@@ -102,8 +104,8 @@ class Population(Section):
     mortality_ratio: Annotated[Number, Field(gt=0, le=100)] = named(
         "mortality relative to the general population", 1.0
     )
-    death_state: Name | None = named("state that takes the population's deaths", None)
-    deaths: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = named(
+    death_state: StateName | None = named("state that takes the population's deaths", None)
+    deaths: Annotated[tuple[StateName, ...], BeforeValidator(as_list)] = named(
         "states that count as death", (), each='state of death "{}"'
     )
     """The absorbing states that count towards the floor; with none, all of them."""

@@ -9,13 +9,16 @@ from npvcore._settings.data import Data
 from npvcore._settings.decision import Decision
 from npvcore._settings.lifetime import Extrapolation, Population
 from npvcore._settings.section import (
+    ArmName,
     Arrow,
+    ItemName,
     Money,
     Name,
     Number,
     Profile,
     Rate,
     Section,
+    StateName,
     Utility,
     Years,
     lifetime_as_none,
@@ -31,7 +34,7 @@ class DiagramSettings(Section):
     states: tuple[Name, ...] | None = None
     transitions: tuple[tuple[Name, Name], ...] | None = named("diagram", None)
     absorbing: tuple[Name, ...] | None = named("absorbing states", None)
-    positions: dict[Name, tuple[Number, Number]] = {}
+    positions: dict[StateName, tuple[Number, Number]] = {}
 
 
 class TransitionCost(Arrow):
@@ -40,18 +43,18 @@ class TransitionCost(Arrow):
 
 class ArmPrices(Section):
     initial_cost: Money | None = named("cost at the start", None)
-    utilities: dict[Name, Utility] = named("utilities", {}, each="utility of {}")
-    state_costs: dict[Name, Money] = named("costs of states", {}, each="cost of {}")
+    utilities: dict[StateName, Utility] = named("utilities", {}, each="utility of {}")
+    state_costs: dict[StateName, Money] = named("costs of states", {}, each="cost of {}")
     transition_costs: tuple[TransitionCost, ...] = named("costs of transitions", (), each="cost of {}")
 
 
 class Item(Section):
     """A named cost, or change in utility, that adds to the plain prices and utilities."""
 
-    name: Name
-    arm: Name | None = None
-    state: Name | None = None
-    to: Name | None = None
+    name: ItemName
+    arm: ArmName | None = None
+    state: StateName | None = None
+    to: StateName | None = None
     """With this, the cost is paid at each transition there from ``state``, or from any state."""
     cost: Money | None = named("amount", None)
     utility: Utility | None = None
@@ -108,7 +111,7 @@ class Valuation(ArmPrices):
     effect_discount_rate: Rate | None = named("discount rate for effects", None)
     compounding: Literal["continuous", "annual"] = "continuous"
     currency: Annotated[str, Field(max_length=8)] = "$"
-    arms: dict[Name, ArmPrices] = named("arms' own prices", {}, each="prices of {}")
+    arms: dict[ArmName, ArmPrices] = named("arms' own prices", {}, each="prices of {}")
     schedule: Annotated[tuple[Item, ...], Field(max_length=100)] = named("named prices", ())
     measured_utilities: Literal["state", "state_by_arm", "curve", "model"] | None = named(
         "use of the scores", None
@@ -134,7 +137,7 @@ class Valuation(ArmPrices):
 
 class Budget(Section):
     patients: tuple[Annotated[Number, Field(ge=0, le=1e10)], ...] = named("budget's patients", ())
-    shares: dict[Name, tuple[Annotated[Number, Field(ge=0, le=1)], ...]] = named(
+    shares: dict[ArmName, tuple[Annotated[Number, Field(ge=0, le=1)], ...]] = named(
         "budget's shares", {}, each="budget's shares of {}"
     )
 
@@ -163,7 +166,7 @@ WEIGHTING = ("weights", "cluster", "balance", "target", "categorical", "missing"
 
 class Model(Section):
     method: Literal["nonparametric", "regression"] = "nonparametric"
-    start_state: Name | None = named("starting state", None)
+    start_state: StateName | None = named("starting state", None)
     subgroups: Name | None = None
     covariates: tuple[Name, ...] = ()
     categorical: tuple[Name, ...] = named("numbers that are really categories", ())
@@ -194,7 +197,7 @@ class Model(Section):
     entry_term: bool = named("cost term in the time of entry", False)
     length_term: bool = named("cost term in the length of stay", False)
     balance: tuple[Name, ...] = named("balancing of the arms", ())
-    target: Name | Annotated[dict[Name, Number], Field(min_length=1)] = named(
+    target: ArmName | Annotated[dict[Name, Number], Field(min_length=1)] = named(
         "population to weight to", "all"
     )
     weights: Name | None = named("patients' weights", None)

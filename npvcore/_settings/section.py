@@ -2,6 +2,7 @@
 
 import os
 from datetime import date
+from enum import Enum
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -47,12 +48,23 @@ def date_as_text(value: object) -> object:
     return value.isoformat() if isinstance(value, date) else not_boolean(value)
 
 
+class Mention(Enum):
+    """What a name is of. A key that is declared with one follows a renaming, and goes with what it names."""
+
+    STATE = "state"
+    ARM = "arm"
+    ITEM = "item"
+
+
 Number = Annotated[float, BeforeValidator(not_boolean)]
 Money = Annotated[Number, Field(ge=-1e15, le=1e15)]
 Utility = Annotated[Number, Field(ge=-10, le=10)]
 Years = Annotated[Number, Field(ge=0, le=1000)]
 Rate = Annotated[Number, Field(ge=0, lt=1)]
 Name = Annotated[str, Field(min_length=1)]
+StateName = Annotated[Name, Mention.STATE]
+ArmName = Annotated[Name, Mention.ARM]
+ItemName = Annotated[Name, Mention.ITEM]
 Cell = bool | int | float | str
 Profile = dict[Name, bool | float | str]
 
@@ -108,5 +120,5 @@ class Section(BaseModel):
 
 
 class Arrow(Section):
-    source: Name = Field(alias="from")
-    to: Name
+    source: StateName = Field(alias="from")
+    to: StateName

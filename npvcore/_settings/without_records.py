@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from npvcore._settings.section import FamilyName, Name, Number, Section, Years, named
+from npvcore._settings.section import ArmName, FamilyName, Name, Number, Section, StateName, Years, named
 
 TransitionKind = Literal["probability", "count", "rate", "family", "population", "rest"]
 TRANSITION_KINDS: tuple[TransitionKind, ...] = (
@@ -21,15 +21,15 @@ class Entry(Section):
     """It holds from ``after`` to ``until``."""
 
     name: Name | None = None
-    arm: Name | None = None
+    arm: ArmName | None = None
     after: Years = named("time from which it counts", 0.0)
     until: Years | None = named("time until which it counts", None)
     source: str = ""
 
 
 class TransitionEntry(Entry):
-    origin: Name = Field(alias="from")
-    to: Name
+    origin: StateName = Field(alias="from")
+    to: StateName
     probability: Number | None = None
     count: Number | None = None
     rate: Number | None = None
@@ -52,8 +52,8 @@ class TransitionEntry(Entry):
 
 
 class Effect(Entry):
-    origin: Name | None = Field(None, alias="from")
-    to: Name | None = None
+    origin: StateName | None = Field(None, alias="from")
+    to: StateName | None = None
     hazard_ratio: Number | None = None
     relative_risk: Number | None = None
     lower: Number | None = None
@@ -61,8 +61,8 @@ class Effect(Entry):
 
 
 class MarkovCohort(Section):
-    arms: Annotated[tuple[Name, ...], Field(min_length=1)] = ("All",)
-    start: dict[Name, Number] = named("starting mix", {}, each="share who start in {}")
+    arms: Annotated[tuple[ArmName, ...], Field(min_length=1)] = ("All",)
+    start: dict[StateName, Number] = named("starting mix", {}, each="share who start in {}")
     cycle: Annotated[Years, Field(gt=0)] | None = named("length of a cycle", None)
     counting: Literal["half", "start", "end"] | tuple[Number, ...] = named("half-cycle correction", "half")
     competing: Literal["rates", "death_first"] = named(
@@ -80,13 +80,13 @@ class Ratio(Section):
 
 
 class TransitionRatio(Ratio):
-    origin: Name = Field(alias="from")
-    to: Name
+    origin: StateName = Field(alias="from")
+    to: StateName
 
 
 class ExternalComparator(Section):
-    name: Name
-    like: Name
+    name: ArmName
+    like: ArmName
     survival: Ratio | None = None
     progression_free: Ratio | None = None
     transitions: tuple[TransitionRatio, ...] = Field((), alias="moves")
