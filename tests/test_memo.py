@@ -59,7 +59,7 @@ def test_data_larger_than_the_budget_raise_it(taking):
     cache = Memo()
     for number in range(5):
         cache.get(number, taking(1, 100 * MEGABYTE))
-    assert [number in cache for number in range(5)] == [False, False, True, True, True]
+    assert [number in cache for number in range(5)] == [False, True, True, True, True]
 
 
 def test_results_are_freed_with_their_cache():

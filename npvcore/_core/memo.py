@@ -15,7 +15,8 @@ import pyarrow as pa
 T = TypeVar("T")
 
 BUDGET = 200_000_000
-"""Bytes that a cache may hold, beside twice the most that one result has needed with its data."""
+"""Bytes that a cache may hold, beside a multiple of the most that one result has needed with its data."""
+_TIMES_ITS_NEED = 3
 _BYTES_OF_AN_ENTRY = 100_000
 """Charged for each beside its arrays, which bounds their number."""
 _WORK_PER_MEASURE = 50
@@ -57,7 +58,7 @@ class _Cache:
         self.need = max(self.need, total)
         by_worth = sorted(entries.items(), key=lambda item: (now - item[1].last_call) / item[1].seconds)
         for key, entry in by_worth:
-            if total < BUDGET + 2 * self.need:
+            if total < BUDGET + _TIMES_ITS_NEED * self.need:
                 total += _BYTES_OF_AN_ENTRY + bytes_held(key, entry, seen=seen)
             elif id(entry.value) not in seen:
                 self.entries.pop(key, None)

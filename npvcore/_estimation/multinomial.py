@@ -6,8 +6,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints
 from npvcore._estimation.linear import independent_columns, inverse
-
-_MOST_STEPS = 100
+from npvcore._estimation.newton import Evaluated, maximise
 
 
 @dataclass(frozen=True)
@@ -40,32 +39,28 @@ class Logit:
 
 
 def fit_logit(x: Floats, outcome: Ints, classes: int, weights: Floats) -> Logit:
-    """Newton's method with step halving. Terms that repeat earlier ones get a coefficient of 0."""
-    terms, scale = x.shape[1], weights.mean()
+    """The maximum of Σ w log P(outcome | x), where P(c | x) is proportional to exp(β_c′x) and β_0 = 0.
+
+    ``x`` has the shape (patients, terms). Terms that repeat earlier ones get a coefficient of 0.
+    """
+    terms = x.shape[1]
     free = np.tile(independent_columns((x.T * weights) @ x, floor=1e-12 * weights.sum()), classes - 1)
     observed = outcome == np.arange(classes)[:, None]
 
-    def evaluate(coefficients: Floats) -> tuple[float, Floats]:
-        chances = _softmax(coefficients @ x.T)
-        return float(weights @ np.log((chances * observed).sum(axis=0) + 1e-300)), chances
+    def by_class(parameters: Floats) -> Floats:
+        return np.append(np.zeros(terms), parameters).reshape(classes, terms)
 
-    coefficients = np.zeros((classes, terms))
-    value, chances = evaluate(coefficients)
-    for _ in range(_MOST_STEPS):
-        score = (((observed - chances)[1:] * weights) @ x).ravel()
-        covariance = inverse(_information(x, chances, weights), free)
-        step = np.vstack([np.zeros(terms), (covariance @ score).reshape(-1, terms)])
-        if score @ covariance @ score < 1e-10 * scale:
-            coefficients = coefficients + step
-            break
-        before = value
-        for _ in range(30):
-            value, chances = evaluate(coefficients + step)
-            if value >= before - 1e-10 * abs(before):
-                break
-            step /= 2
-        coefficients = coefficients + step
-    return Logit(x, outcome, weights, coefficients, covariance)
+    def evaluate(parameters: Floats) -> Evaluated:
+        chances = _softmax(by_class(parameters) @ x.T)
+        value = weights @ np.log((chances * observed).sum(axis=0) + 1e-300)
+        score = ((observed - chances)[1:] * weights) @ x
+        return Evaluated(float(value), score.ravel(), _information(x, chances, weights))
+
+    def invert(information: Floats) -> Floats:
+        return inverse(information, free)
+
+    found = maximise(evaluate, np.zeros(len(free)), 1e-10 * weights.mean(), invert=invert)
+    return Logit(x, outcome, weights, by_class(found.parameters), invert(found.point.information))
 
 
 def _information(x: Floats, chances: Floats, weights: Floats) -> Floats:

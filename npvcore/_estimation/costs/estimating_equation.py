@@ -1,4 +1,4 @@
-"""The weighted estimating equation (13), its sandwich (14), and random effects (15)–(17).
+"""The weighted estimating equation, its sandwich and random effects: Gardiner, Liu and Luo, eq. 13 to 17.
 
 A record's mean is its exposure times a rate. Its working variance is the exposure under the identity
 link, and the mean under the log link, so that fitted and observed totals agree in every stream. Under
@@ -18,8 +18,10 @@ from npvcore._arrays import Floats, Ints, Mask, running_total, starts_run, sum_b
 from npvcore._errors import Finding, Remedy, refusal
 from npvcore._estimation.compiled import kernel
 from npvcore._estimation.linear import inverse
+from npvcore._estimation.newton import Evaluated, maximise
 
-_MOST_STEPS = 100
+_LONGEST_STEP = 3.0
+"""In any record's log cost."""
 
 
 @dataclass(frozen=True)
@@ -67,17 +69,23 @@ class Equation:
         return self.exposure * (np.exp(np.clip(predictor, -300, 300)) if self.log_link else predictor)
 
     def _iterate(self, beta: Floats, correlation: float) -> Solution:
-        # Under independence the steps are Newton's, so one that is this small leaves an error of its square.
-        enough = float(self.weight @ np.abs(self.cost)) * (1e-13 if correlation else 1e-9)
-        for _ in range(_MOST_STEPS):
-            score, information = self.normal_equations(beta, correlation)
-            step = inverse(information) @ score
-            if not self.log_link:
-                return Solution(beta + step, np.zeros(len(beta), dtype=bool), correlation)
-            if abs(step @ score) < enough:
-                return Solution(beta + step, np.abs(step) > 0.05, correlation)
-            # No record's log cost moves by more than 3 in a step.
-            beta = beta + step * (3 / max(np.abs(self.predictor(step)).max(), 3))
+        def evaluate(coefficients: Floats) -> Evaluated:
+            return Evaluated(0.0, *self.normal_equations(coefficients, correlation))
+
+        if not self.log_link:
+            point = evaluate(beta)
+            step = inverse(point.information) @ point.score
+            return Solution(beta + step, np.zeros(len(beta), dtype=bool), correlation)
+        # With random effects A is not the exact slope, so the error shrinks more slowly than by its square.
+        last_gain = float(self.weight @ np.abs(self.cost)) * (1e-13 if correlation else 1e-9)
+        found = maximise(
+            evaluate,
+            beta,
+            last_gain,
+            excess=lambda _, step: np.abs(self.predictor(step)).max() / _LONGEST_STEP,
+        )
+        if found.converged:
+            return Solution(found.parameters, np.abs(found.step) > 0.05, correlation)
         text = "A cost model did not converge. Try fewer covariates or terms in time, or no random effects."
         raise refusal(Finding(text, (Remedy.setting("Use the identity link", "model.link", "identity"),)))
 

@@ -1,19 +1,26 @@
-"""Cox's partial likelihood with late entry, strata and case weights.
+"""Cox's partial likelihood with late entry, strata and case weights: Gardiner, Liu and Luo, eq. 3.
 
-Efron's correction treats weights as R's ``coxph`` does: tied events share their mean weight. The
-baseline is Breslow's under either rule for ties.
+    log L(β) = Σ_k [ Σ_{i fails at k} w_i β′x_i − D(k) log S₀(k) ]
+    S₀(k) = Σ_{i at risk at k} w_i exp(β′x_i)
+
+where D(k) is the weight of the events at time k. That is Breslow's (1974) rule for ties. By Efron's (1977),
+the d tied events leave S₀ a d-th at a time, and share their mean weight, as in R's ``coxph``. Under either
+rule the baseline's jump is Breslow's, D(k) / S₀(k). A row that is censored at k is at risk at k.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from npvcore._arrays import Columns, Floats, Ints, Mask
 from npvcore._estimation.compiled import kernel
-from npvcore._estimation.linear import independent_columns, inverse, sweep
+from npvcore._estimation.linear import independent_columns, inverse
+from npvcore._estimation.newton import longest, maximise
 
-_MOST_STEPS = 40
+_LAST_GAIN = 1e-7
+_LONGEST_STEP = 3.0
 _WIDE_PREDICTOR = 22.0
 """Several infinite coefficients add up, so past this range they are near enough to their limit."""
 _WIDEST_PREDICTOR = 45.0
@@ -80,18 +87,68 @@ class CoxFit:
         return ~(self.redundant | self.runaway | self.infinite)
 
 
+class _Evaluated(NamedTuple):
+    value: float
+    score: Floats
+    information: Floats
+    baseline: Floats
+    spread: float
+    """The range of the linear predictor."""
+
+
+def _evaluator(sets: RiskSets, weights: Floats, efron: bool) -> Callable[[Floats, Floats], _Evaluated]:
+    """The partial likelihood as a function of β, and of a multiplier of the terms at each event time."""
+    rows = (sets.x, sets.lo, sets.hi, sets.event, weights[sets.patient])
+    return lambda beta, by_time: _Evaluated(*_partial_likelihood(*rows, beta, by_time, efron))
+
+
 def fit_cox(sets: RiskSets, weights: Floats, efron: bool) -> CoxFit:
-    """Maximise the partial likelihood, given each patient's weight. Covariates should be standardised."""
-    rows, evenly = (sets.x, sets.lo, sets.hi, sets.event, weights[sets.patient]), np.ones(len(sets.ticks))
-    at_zero = _partial_likelihood(*rows, np.zeros(sets.x.shape[1]), evenly, efron)
-    redundant = ~independent_columns(at_zero[2], floor=1e-10 * max(len(sets.ticks), 1))
+    """The maximum of the partial likelihood, given weights (patients,). Covariates should be standardised."""
+    evaluate = _evaluator(sets, weights, efron)
+    evenly = np.ones(len(sets.ticks))
+    zero = np.zeros(sets.x.shape[1])
+    at_zero = evaluate(zero, evenly)
+    redundant = ~independent_columns(at_zero.information, floor=1e-10 * max(len(sets.ticks), 1))
     free = ~redundant
     while True:
-        beta, step, information, baseline, value, converged = _newton(*rows, evenly, efron, free, at_zero)
-        if converged:
-            covariance, runaway = inverse(information, free), ~free & ~redundant
-            return CoxFit(beta, covariance, value, baseline, redundant, runaway, np.abs(step) > 0.01)
-        free[np.argmax(np.where(free, np.abs(beta), -1))] = False
+        found = maximise(
+            lambda beta: at_zero if beta is zero else evaluate(beta, evenly),
+            zero,
+            _LAST_GAIN,
+            invert=lambda information: inverse(information, free),
+            excess=lambda _, step: longest(step) / _LONGEST_STEP,
+            halts=lambda _, point, step: _is_at_the_limit(point, step) or _runs_away(point, step),
+            most_steps=40,
+        )
+        # A term whose information is lost in rounding takes no step, though its score is far from 0.
+        is_lost = (
+            found.point.spread > _WIDE_PREDICTOR
+            and (abs(found.point.score[free & (found.step == 0)]) > 1).any()
+        )
+        if not is_lost and (found.converged or _is_at_the_limit(found.point, found.step)):
+            break
+        free[np.argmax(np.where(free, np.abs(found.parameters), -1))] = False
+    point = evaluate(found.parameters, evenly) if found.converged and len(zero) else found.point
+    return CoxFit(
+        coefficients=found.parameters,
+        covariance=inverse(point.information, free),
+        log_likelihood=point.value,
+        baseline=point.baseline,
+        redundant=redundant,
+        runaway=~free & ~redundant,
+        infinite=np.abs(found.step) > 0.01,
+    )
+
+
+def _is_at_the_limit(point: _Evaluated, step: Floats) -> bool:
+    if point.spread <= _WIDE_PREDICTOR:
+        return False
+    gain = step @ point.score
+    return bool(gain < _LAST_GAIN or (gain < 1e-3 and longest(step) > 0.1))
+
+
+def _runs_away(point: _Evaluated, step: Floats) -> bool:
+    return bool(point.spread > _WIDEST_PREDICTOR and longest(step) > 0.01)
 
 
 @dataclass(frozen=True)
@@ -107,72 +164,23 @@ class Drift:
     @classmethod
     def of(cls, sets: RiskSets, times: Floats, fit: CoxFit, weights: Floats, efron: bool) -> "Drift":
         """``times`` are those of the events, or some function of them."""
-        rows = (sets.x, sets.lo, sets.hi, sets.event, weights[sets.patient])
-        (_, plain), (score, cross), (_, square) = (
-            _partial_likelihood(*rows, fit.coefficients, times**power, efron)[1:3] for power in range(3)
-        )
-        projection = cross @ inverse(plain, fit.estimated)
-        variance = np.diag(square - projection @ cross)
-        testable = fit.estimated & (variance > 1e-9 * np.diag(square))
-        return cls(score, np.where(testable, variance, np.nan), projection)
+        evaluate = _evaluator(sets, weights, efron)
+        plain, cross, square = (evaluate(fit.coefficients, times**power) for power in range(3))
+        projection = cross.information @ inverse(plain.information, fit.estimated)
+        variance = np.diag(square.information - projection @ cross.information)
+        testable = fit.estimated & (variance > 1e-9 * np.diag(square.information))
+        return cls(cross.score, np.where(testable, variance, np.nan), projection)
 
 
 def local_effects(sets: RiskSets, period: Ints, fit: CoxFit, weights: Floats, efron: bool) -> Floats:
     """Shape (2, periods, terms): one Newton step from the fit on each period's events, and its error."""
-    rows, result = (sets.x, sets.lo, sets.hi, sets.event, weights[sets.patient]), []
+    evaluate = _evaluator(sets, weights, efron)
+    result = []
     for part in range(period.max() + 1):
-        _, score, information, _, _ = _partial_likelihood(
-            *rows, fit.coefficients, 1.0 * (period == part), efron
-        )
-        covariance = inverse(information, fit.estimated)
-        result.append([fit.coefficients + covariance @ score, np.sqrt(np.abs(covariance.diagonal()))])
+        point = evaluate(fit.coefficients, 1.0 * (period == part))
+        covariance = inverse(point.information, fit.estimated)
+        result.append([fit.coefficients + covariance @ point.score, np.sqrt(np.abs(covariance.diagonal()))])
     return np.array(result).swapaxes(0, 1)
-
-
-@kernel
-def _newton(
-    x: Floats,
-    lo: Ints,
-    hi: Ints,
-    event: Mask,
-    weight: Floats,
-    evenly: Floats,
-    efron: bool,
-    free: Mask,
-    at_zero: tuple[float, Floats, Floats, Floats, float],
-) -> tuple[Floats, Floats, Floats, Floats, float, bool]:
-    """The coefficients, the next step, the information, the baseline, the log likelihood, and convergence."""
-    value, score, information, baseline, spread = at_zero
-    terms = len(score)
-    beta, step, trial = np.zeros(terms), np.zeros(terms), np.zeros(terms)
-    for _ in range(_MOST_STEPS):
-        covariance, size, gain = sweep(information, free, 1e-14)[0], 0.0, 0.0
-        for a in range(terms):
-            step[a] = 0.0
-            for b in range(terms):
-                step[a] += covariance[a, b] * score[b]
-            size, gain = max(size, abs(step[a])), gain + step[a] * score[a]
-        # An infinite coefficient takes steps of constant size for ever less gain.
-        if (
-            size < 1e-9
-            or (gain < 1e-7 and size > 0.01)
-            or (spread > _WIDE_PREDICTOR and gain < 1e-3 and size > 0.1)
-        ):
-            return beta, step, information, baseline, value, True
-        if spread > _WIDEST_PREDICTOR and size > 0.01:
-            break
-        fraction, before = min(1.0, 3 / size), value
-        for _ in range(20):
-            for a in range(terms):
-                trial[a] = beta[a] + fraction * step[a]
-            value, score, information, baseline, spread = _partial_likelihood(
-                x, lo, hi, event, weight, trial, evenly, efron
-            )
-            if value >= before - 1e-9 * (1 + abs(before)):
-                break
-            fraction /= 2
-        beta, trial = trial, beta
-    return beta, step, information, baseline, value, gain < 1e-7
 
 
 @kernel

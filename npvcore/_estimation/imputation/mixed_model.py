@@ -87,7 +87,10 @@ class MixedModel:
         return Imputed(self._scale * values, self._scale * slopes, vectors @ (vectors.T @ scores))
 
     def _maximum(self, theta: Floats, tolerance: float) -> Floats:
-        """By Fisher scoring, damped where a step fails, since the variances can trade off along a ridge."""
+        """The parameters of least deviance within their bounds, by damped Fisher scoring (Marquardt, 1963).
+
+        The variances trade off along a ridge that meets the bounds, where halving Newton's step stalls.
+        """
         (deviance, coefficients), damping, gain = self._profile(theta, self._is_free), 1e-3, np.inf
         for _ in range(_MOST_ITERATIONS):
             by_row, parts = self._by_parameter(theta, coefficients, _STEP / 10 * np.eye(4))

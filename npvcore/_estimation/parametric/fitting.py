@@ -9,6 +9,7 @@ import numpy as np
 from npvcore._arrays import Floats, Mask, sums_by
 from npvcore._errors import counted
 from npvcore._estimation.linear import independent_columns
+from npvcore._estimation.newton import longest, maximise
 from npvcore._estimation.parametric.families import Family, Gompertz, Spline, WeibullLike, family_for
 from npvcore._estimation.parametric.likelihood import Likelihood, Sample, Spells
 from npvcore._settings.section import FamilyName
@@ -17,7 +18,6 @@ EVENTS_PER_PARAMETER = 5
 NO_MAXIMUM = "The likelihood has no maximum."
 SINGULAR = "The data cannot tell its parameters apart."
 BELOW_ZERO = "Its hazard goes below 0."
-_MOST_ITERATIONS = 60
 _LONGEST_STEP = 2.0
 _FURTHEST_COEFFICIENT = 150.0
 _FURTHEST_SHAPES = {"gompertz": 200.0, "generalised_gamma": 25.0, "spline_1": 100.0, "spline_2": 100.0}
@@ -174,7 +174,7 @@ class Fitter:
             if (
                 rough.fault is None
                 and not rough.is_zero.any()
-                and (fit := _newton(unfitted(rough.parameters))).fault is None
+                and (fit := _climbed(unfitted(rough.parameters))).fault is None
             ):
                 return fit
         simpler = self._simpler(name)
@@ -235,7 +235,7 @@ def _without_transitions(spells: Spells, weights: Floats) -> Mask:
 
 def _maximised(start: CurveFit) -> CurveFit:
     """Where the excess of some cells sinks towards 0, it is set there, and the others are fitted again."""
-    fit, spells = _newton(start), start.sample.spells
+    fit, spells = _climbed(start), start.sample.spells
     if fit.fault is None or start.sample.background is None:
         return fit
     with np.errstate(all="ignore"):
@@ -249,38 +249,48 @@ def _maximised(start: CurveFit) -> CurveFit:
     return _maximised(replace(start, is_zero=start.is_zero | has_sunk))
 
 
-def _newton(fit: CurveFit) -> CurveFit:
-    """From the fit's parameters, with each step short, uphill and halved until it gains."""
-    likelihood, free, spells = fit.likelihood, fit.is_free, fit.sample.spells
-    parameters, outside = fit.parameters * free, spells.moved & ~fit.is_fitted & (fit.weights > 0)
+def _climbed(fit: CurveFit) -> CurveFit:
+    """The fit at the maximum that is reached from its parameters, or with the reason that there is none."""
+    likelihood = fit.likelihood
+    free = fit.is_free
+    spells = fit.sample.spells
+    start = fit.parameters * free
+    outside = spells.moved & ~fit.is_fitted & (fit.weights > 0)
     of_the_others = float(fit.weights[outside] @ np.log(np.maximum(spells.background[outside], 1e-300)))
     if not free.any():
-        return replace(
-            fit, parameters=parameters, log_likelihood=of_the_others, information=np.eye(0), fault=None
-        )
-    furthest = np.full(len(parameters), _FURTHEST_SHAPES.get(fit.name, _FURTHEST_LOG_SHAPE))
+        return replace(fit, parameters=start, log_likelihood=of_the_others, information=np.eye(0), fault=None)
+    furthest = np.full(len(start), _FURTHEST_SHAPES.get(fit.name, _FURTHEST_LOG_SHAPE))
     furthest[: len(fit.coefficients)] = _FURTHEST_COEFFICIENT
+    block = np.ix_(free, free)
+
+    def invert(information: Floats) -> Floats:
+        """With each curvature taken as positive, so that the step is uphill."""
+        inverted = np.zeros_like(information)
+        if not np.isfinite(information[block]).all():
+            return inverted + np.nan
+        sizes, directions = np.linalg.eigh(information[block])
+        inverted[block] = directions / np.maximum(np.abs(sizes), 1e-9) @ directions.T
+        return inverted
+
     with np.errstate(all="ignore"):
-        value = likelihood.value(parameters)
-        for _ in range(_MOST_ITERATIONS):
-            score, information = likelihood.derivatives(parameters)
-            information, step = information[np.ix_(free, free)], np.zeros(len(free))
-            if not np.isfinite(information).all() or (np.abs(parameters) > furthest).any():
-                break
-            sizes, directions = np.linalg.eigh(information)
-            step[free] = directions @ (directions.T @ score[free] / np.maximum(np.abs(sizes), 1e-9))
-            if np.abs(step).max() < 1e-3 and score @ step < 1e-6:
-                parameters, fault = parameters + step, None if sizes[0] > _LEAST_INFORMATION else SINGULAR
-                value += float(score @ step) / 2 + of_the_others
-                return replace(
-                    fit, parameters=parameters, log_likelihood=value, information=information, fault=fault
-                )
-            step *= min(1, max(_LONGEST_STEP, np.abs(parameters).max() / 4) / np.abs(step).max())
-            for _ in range(20):
-                if (higher := likelihood.value(parameters + step)) >= value - 1e-13 * abs(value):
-                    break
-                step /= 2
-            else:
-                break
-            parameters, value = parameters + step, higher
-    return replace(fit, parameters=parameters, log_likelihood=np.nan, fault=NO_MAXIMUM)
+        found = maximise(
+            likelihood.at,
+            start,
+            1e-6,
+            invert=invert,
+            excess=lambda parameters, step: longest(step) / max(_LONGEST_STEP, longest(parameters) / 4),
+            halts=lambda parameters, *_: bool((np.abs(parameters) > furthest).any()),
+            longest_last_step=1e-3,
+            rounding=1e-13,
+            most_steps=60,
+        )
+    if not found.converged:
+        return replace(fit, parameters=found.parameters, log_likelihood=np.nan, fault=NO_MAXIMUM)
+    information = found.point.information[block]
+    return replace(
+        fit,
+        parameters=found.parameters,
+        log_likelihood=found.point.value + float(found.point.score @ found.step) / 2 + of_the_others,
+        information=information,
+        fault=None if np.linalg.eigvalsh(information)[0] > _LEAST_INFORMATION else SINGULAR,
+    )

@@ -7,6 +7,7 @@ interpolation, and a fit then costs the same for any number of patients.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING
 
@@ -124,6 +125,9 @@ class Likelihood:
         total = sum(weight @ term(points.x @ coefficients, shapes) for points, term, weight in self._parts)
         return float(total) if np.isfinite(total) else -np.inf
 
+    def at(self, parameters: Floats) -> "LikelihoodAt":
+        return LikelihoodAt(self, parameters, self.value(parameters))
+
     def derivatives(self, parameters: Floats) -> tuple[Floats, Floats]:
         """The score and the observed information."""
         score, information, terms = np.zeros(len(parameters)), np.zeros((len(parameters),) * 2), self._terms
@@ -162,6 +166,27 @@ class Likelihood:
             both = at(steps[i] + steps[j]) + at(-steps[i] - steps[j]) - 2 * middle
             second[i, j] = second[j, i] = (both - bend[i] - bend[j]) / 2
         return (up - down) / (2 * _STEP), second / _STEP**2
+
+
+@dataclass(frozen=True)
+class LikelihoodAt:
+    """A point of Newton's method. The derivatives are put off, since a step that loses needs none."""
+
+    likelihood: Likelihood
+    parameters: Floats
+    value: float
+
+    @cached_property
+    def _derivatives(self) -> tuple[Floats, Floats]:
+        return self.likelihood.derivatives(self.parameters)
+
+    @property
+    def score(self) -> Floats:
+        return self._derivatives[0]
+
+    @property
+    def information(self) -> Floats:
+        return self._derivatives[1]
 
 
 def _chained(points: _Points, first: Floats) -> Floats:

@@ -15,12 +15,12 @@ from npvcore._data.histories.histories import Histories
 from npvcore._errors import Finding, InputError, Remedy, counted, listing, refusal
 from npvcore._estimation.linear import independent_columns, inverse
 from npvcore._estimation.multinomial import Logit, fit_logit
+from npvcore._estimation.newton import Evaluated, maximise
 
 _NO_CHANCE = 1e-7
 SMALL_CHANCE = 0.02
 """Of an arm, as a multiple of that arm's share of all patients."""
 _MOST_WITH_SMALL_CHANCE = 1 / 3
-_MOST_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -123,18 +123,29 @@ class Tilt:
 
 
 def _tilted(z: Floats, weights: Floats) -> tuple[Floats, Floats] | None:
-    """The new weights and the inverse Hessian, by Newton's method; None if there is no solution."""
+    """The new weights w exp(λ′z) and the inverse Hessian; None if no weights have the wanted means.
+
+    λ maximises λ_0 Σ w − Σ w exp(λ′z), the dual of entropy balancing (Hainmueller, 2012).
+    """
     wanted = np.eye(z.shape[1])[0] * weights.sum()
     free = independent_columns((z.T * weights) @ z, floor=1e-12 * weights.sum())
-    predictor = np.zeros(len(z))
-    for _ in range(_MOST_STEPS):
-        tilted = weights * np.exp(predictor)
-        inverted, gap = inverse((z.T * tilted) @ z, free), wanted - tilted @ z
-        step = z @ (inverted @ gap)
-        if np.abs(step).max() < 1e-10:
-            return (tilted, inverted) if np.abs(gap).max() < 1e-8 * weights.sum() else None
-        predictor = predictor + step / max(step.max() / 2, 1.0)
-    return None
+
+    def evaluate(parameters: Floats) -> Evaluated:
+        tilted = weights * np.exp(z @ parameters)
+        return Evaluated(wanted @ parameters - tilted.sum(), wanted - tilted @ z, (z.T * tilted) @ z)
+
+    found = maximise(
+        evaluate,
+        np.zeros(len(wanted)),
+        1e-14 * weights.sum(),
+        invert=lambda information: inverse(information, free),
+        excess=lambda _, step: (z @ step).max() / 2,
+    )
+    point = evaluate(found.parameters)
+    is_unbounded = np.abs(z @ found.step).max() > 0.01
+    if not found.converged or is_unbounded or np.abs(point.score).max() > 1e-8 * weights.sum():
+        return None
+    return weights * np.exp(z @ found.parameters), inverse(point.information, free)
 
 
 def target_covariates(means: Mapping[str, float], histories: Histories) -> dict[str, tuple[str, str | None]]:
