@@ -1,47 +1,26 @@
-"""Every family's fits for one arrow: in each arm, or in all arms together."""
+"""Every family's fit to one sample of times: in each arm, or in all arms with one shape.
 
-from collections.abc import Callable, Mapping, Sequence
+A fit maximises Σ w (ended × log(background + h(exit)) − H(exit) + H(entry)), with the arms and the covariates
+on the location. Nothing here knows where the sample came from.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import compress
 
 import numpy as np
 
 from npvcore._arrays import Floats, Ints
-from npvcore._core.clock import tolerance
-from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._core.memo import Memo
 from npvcore._data.histories.covariates import Design
 from npvcore._estimation.arm_terms import ArmTerms
 from npvcore._estimation.linear import independent_columns
 from npvcore._estimation.parametric.fitting import CurveFit, Fitter
 from npvcore._estimation.parametric.likelihood import Spells
-from npvcore._models.extrapolation.observed import Observed
+from npvcore._models.extrapolation.sample import Outcome, Sample
 from npvcore._settings.lifetime import FamilyChoice
-from npvcore._settings.schema import Model
-from npvcore._settings.section import FAMILIES, FamilyName
-
-HALF_A_DAY = 0.5 / 365.25
-Background = Callable[[Ints, Floats], Floats]
-"""The known hazard of some patients, each at a time on the study's clock."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a curve is fitted to: a transition, or an endpoint that any of several transitions reaches."""
-
-    number: int
-    ends: tuple[str, str]
-    """Its keys in the results."""
-    label: str
-    states: tuple[int, ...]
-    """In which patients are at risk."""
-    arrows: tuple[int, ...]
-
-    @classmethod
-    def of_transition(cls, diagram: Diagram, arrow: int) -> "Outcome":
-        ends = diagram.arrows[arrow]
-        return cls(arrow, ends, arrow_label(*ends), (int(diagram.sources[arrow]),), (arrow,))
+from npvcore._settings.section import FamilyName
 
 
 @dataclass(frozen=True)
@@ -67,11 +46,10 @@ class Group:
     """Arms that are fitted together, and have made the transition."""
 
     arms: tuple[int, ...]
+    sample: Sample
+    """Its rows are those of the fitter's spells."""
     patients: Ints
     """Those whom the spells' numbers stand for."""
-    arm: Ints
-    factor: Floats
-    """Each of these two is for the spells."""
     terms: ArmTerms
     left_out: tuple[str, ...]
     """Covariates with which the likelihood has no maximum."""
@@ -81,16 +59,20 @@ class Group:
     """The cells of the spells."""
     absent: list[Level]
     """Levels that nobody at risk has. They take the covariate's mean among those who moved."""
-    of_movers: Floats
     memo: Memo = field(default_factory=Memo)
 
+    @cached_property
+    def of_movers(self) -> Floats:
+        moved = self.sample.take(self.sample.ended)
+        return np.asarray(np.average(moved.terms, 0, moved.weights))
+
     def influences(self, name: FamilyName) -> Floats:
+        """Shape (parameters, the group's patients)."""
         return self.memo.get(name, lambda: self.fitter[name].influences(len(self.patients)))
 
     def refitted(self, name: FamilyName, weights: Floats) -> CurveFit:
-        return self.fitter[name].refitted(
-            weights[self.patients][self.fitter.sample.spells.patient] * self.factor
-        )
+        """Under other weights of all the patients."""
+        return self.fitter[name].refitted(weights[self.sample.patient] * self.sample.factor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,13 +94,14 @@ class Curve:
     @property
     def parts(self) -> list[tuple["Curve", float]]:
         """Each family's curve with its weight."""
-        return [(replace(self, fit=fit, averaged=()), weight) for fit, weight in self.averaged] or [
-            (self, 1.0)
-        ]
+        if not self.averaged:
+            return [(self, 1.0)]
+        return [(replace(self, fit=fit, averaged=()), weight) for fit, weight in self.averaged]
 
-    def with_fits(self, fits: Mapping[FamilyName, CurveFit]) -> "Curve | None":
-        """An average does without those that have no maximum."""
-        kept = [(fit, weight) for part, weight in self.parts if not (fit := fits[part.fit.name]).fault]
+    def refitted(self, refit: Callable[[Group, FamilyName], CurveFit]) -> "Curve | None":
+        """An average does without the families that then have no maximum. With none left, it is None."""
+        fits = [(refit(self.group, part.fit.name), weight) for part, weight in self.parts]
+        kept = [(fit, weight) for fit, weight in fits if not fit.fault]
         total = sum(weight for _, weight in kept)
         averaged = tuple((fit, weight / total) for fit, weight in kept if self.averaged)
         return replace(self, fit=kept[0][0], averaged=averaged) if kept else None
@@ -142,7 +125,7 @@ class Curve:
 
     @property
     def is_zero(self) -> bool:
-        return not any(part.fit.is_fitted[self.group.arm == self.arm].any() for part, _ in self.parts)
+        return not any(part.fit.is_fitted[self.group.sample.arm == self.arm].any() for part, _ in self.parts)
 
     @property
     def directions(self) -> int:
@@ -167,105 +150,71 @@ class Curve:
 
 
 class ArrowCurves:
+    """Of one outcome. A family is fitted when it is first asked for."""
+
     def __init__(
         self,
-        observed: Observed,
-        design: Design,
-        model: Model,
         outcome: Outcome,
-        is_reset: bool,
-        is_shared: bool,
-        background: Background | None,
-        fixed_arms: tuple[int, ...] = (),
+        sample: Sample,
+        arms: Sequence[str],
+        design: Design,
+        covariates: Sequence[str] = (),
+        interactions: Sequence[str] = (),
+        *,
+        is_shared: bool = False,
+        is_reset: bool = False,
+        is_excess: bool = False,
     ) -> None:
-        """In ``fixed_arms`` the transition comes at a set time, and takes no curve."""
-        cohort, stays = observed.cohort, observed.stays
+        """An arm in which the outcome never came is in no group. ``interactions`` are for a shared shape."""
         self.outcome, self.arrow, self.ends, self.label = outcome, outcome.number, outcome.ends, outcome.label
-        self.is_reset, self.is_excess, self.is_shared = is_reset, background is not None, is_shared
-        self._observed, self._design, self._background = observed, design, background
-        by_transition = {(entry.source, entry.to): entry.covariates for entry in model.transition_covariates}
-        covariates = [
-            name for name in by_transition.get(self.ends, model.main_effects) if name in design.covariates
-        ]
-        at_risk = np.isin(stays.state, outcome.states) & (observed.weights[stays.patient] * stays.factor > 0)
-        self._arm = cohort.histories.patients.arm[stays.patient]
-        moving = tuple(
-            np.setdiff1d(self._arm[at_risk & np.isin(stays.arrow, outcome.arrows)], fixed_arms).tolist()
-        )
-        interactions = model.interactions if is_shared else ()
-        self._covariates, self._interactions = covariates, interactions
+        self.is_shared, self.is_reset, self.is_excess = is_shared, is_reset, is_excess
+        self._arms, self._design, self._covariates = arms, design, covariates
+        self._interactions = interactions if is_shared else ()
+        moving = tuple(np.unique(sample.arm[sample.ended]).tolist())
         together = [moving] if is_shared and moving else [(arm,) for arm in moving]
-        self.groups = [
-            self._group(arms, np.flatnonzero(at_risk & np.isin(self._arm, arms))) for arms in together
-        ]
+        self.groups = [self._group(some, sample.take(np.isin(sample.arm, some))) for some in together]
 
     def group_of(self, arm: int) -> Group | None:
         return next((group for group in self.groups if arm in group.arms), None)
 
-    def best(self, groups: Sequence[Group]) -> FamilyName:
-        """The sound family with the lowest AIC in those groups, or else the exponential."""
-        sound = [name for name in FAMILIES if self.is_sound(name, groups)]
-        return min(
-            sound, key=lambda name: sum(group.fitter[name].aic for group in groups), default="exponential"
-        )
+    def is_sound(self, name: FamilyName) -> bool:
+        return all(group.fitter.is_sound(name) for group in self.groups)
 
-    def is_sound(self, name: FamilyName, groups: Sequence[Group] | None = None) -> bool:
-        return all(group.fitter.is_sound(name) for group in (self.groups if groups is None else groups))
-
-    def _group(self, arms: tuple[int, ...], rows: Ints) -> Group:
-        stays = self._observed.stays.take(rows)
-        patients, number = np.unique(stays.patient, return_inverse=True)
-        moved, zero = np.isin(stays.arrow, self.outcome.arrows), stays.entered * self.is_reset
-        start, stop = stays.start - zero, stays.stop - zero
-        stop = np.where((stop <= tolerance(stays.stop)) & (stays.arrow >= 0), HALF_A_DAY, stop)
-        by_stay = self._design.of_stays(rows) if self._design.terms else np.zeros((len(rows), 0))
-        design, arm = self._design, self._arm[rows]
-        weights = self._observed.weights[stays.patient] * stays.factor
-        known = (
-            self._background(stays.patient, stays.stop) * moved if self._background else np.zeros(len(rows))
-        )
-
-        def group_with(covariates: list[str]) -> Group:
-            terms = ArmTerms.of(
-                design,
-                self._observed.cohort.arms,
-                covariates,
-                self._interactions,
-                contrasts=self.is_shared,
-                constant=True,
-            )
-            x = terms.values(arm, by_stay)
-            kept = independent_columns(x.T @ x, 1e-8 * len(x))
-            terms = ArmTerms(
-                list(compress(terms.names, kept)), terms.column[kept], terms.arm[kept], terms.scale[kept]
-            )
-            levels = [Level(one) for one in arms] + [
-                Level(one, name, place)
-                for name in covariates
-                for one in (None, *(arms if name in self._interactions else ()))
-                for place in range(len(design.levels(name)))
-            ]
-            cells = np.column_stack([level.share(design, arm, by_stay) > 0.5 for level in levels])
-            is_seen = cells.sum(axis=0) > 0
-            return Group(
-                arms,
-                patients,
-                arm,
-                stays.factor,
-                terms,
-                tuple(name for name in self._covariates if name not in covariates),
-                Fitter(Spells(number, start, stop, moved, x[:, kept], known, cells[:, is_seen]), weights),
-                design,
-                list(compress(levels, is_seen)),
-                [level for level in compress(levels, ~is_seen) if level.arm is None],
-                np.average(by_stay[moved], 0, weights[moved]) if design.terms else np.zeros(0),
-            )
-
-        # Covariates are given up one at a time, each time the one whose effect runs furthest.
+    def _group(self, arms: tuple[int, ...], sample: Sample) -> Group:
+        """Until a constant hazard can be fitted, the covariate whose effect runs furthest is given up."""
         covariates = list(self._covariates)
-        while (fit := (group := group_with(covariates)).fitter["exponential"]).fault and covariates:
+        while True:
+            group = self._group_with(arms, sample, covariates)
+            fit = group.fitter["exponential"]
+            if not fit.fault or not covariates:
+                return group
             covariates.remove(max(covariates, key=partial(_widest_effect, group, fit)))
-        return group
+
+    def _group_with(self, arms: tuple[int, ...], sample: Sample, covariates: list[str]) -> Group:
+        design, interactions = self._design, self._interactions
+        terms = ArmTerms.of(design, self._arms, covariates, interactions, self.is_shared, constant=True)
+        x = terms.values(sample.arm, sample.terms)
+        kept = independent_columns(x.T @ x, 1e-8 * len(x))
+        terms = ArmTerms(
+            list(compress(terms.names, kept)), terms.column[kept], terms.arm[kept], terms.scale[kept]
+        )
+        levels = [Level(one) for one in arms] + [
+            Level(one, name, place)
+            for name in covariates
+            for one in (None, *(arms if name in interactions else ()))
+            for place in range(len(design.levels(name)))
+        ]
+        cells = np.column_stack([level.share(design, sample.arm, sample.terms) > 0.5 for level in levels])
+        is_seen = cells.sum(axis=0) > 0
+        seen = list(compress(levels, is_seen))
+        absent = [level for level in compress(levels, ~is_seen) if level.arm is None]
+        left_out = tuple(name for name in self._covariates if name not in covariates)
+        patients, number = np.unique(sample.patient, return_inverse=True)
+        spells = Spells(
+            number, sample.entry, sample.exit, sample.ended, x[:, kept], sample.background, cells[:, is_seen]
+        )
+        fitter = Fitter(spells, sample.weights)
+        return Group(arms, sample, patients, terms, left_out, fitter, design, seen, absent)
 
 
 def _widest_effect(group: Group, fit: CurveFit, covariate: str) -> float:

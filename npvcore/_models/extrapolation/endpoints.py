@@ -8,8 +8,8 @@ from npvcore._arrays import Floats, sums_by
 from npvcore._core.clock import count_before
 from npvcore._core.diagram import Diagram
 from npvcore._errors import Finding, Remedy, refusal
-from npvcore._models.extrapolation.arrow_curves import Outcome
 from npvcore._models.extrapolation.observed import FEWEST_PATIENTS, Observed
+from npvcore._models.extrapolation.sample import Outcome
 from npvcore._models.extrapolation.shares import Shares
 from npvcore._models.projection.partition import NEEDS, PROGRESSION_FREE, SURVIVAL, Partition
 from npvcore._settings.schema import Settings

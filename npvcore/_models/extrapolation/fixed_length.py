@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, divide, ends_run, sum_by
-from npvcore._models.extrapolation.arrow_curves import HALF_A_DAY
-from npvcore._models.extrapolation.observed import Observed
+from npvcore._models.extrapolation.observed import HALF_A_DAY, Observed
 from npvcore._models.extrapolation.shares import Shares
 from npvcore._models.projection.grid import MOMENT
 

@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, Mask
+from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import PaymentWindow
 from npvcore._data.histories.covariates import Design
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
-from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve, Group, Outcome
-from npvcore._models.extrapolation.averaging import Average, Prospect
+from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve
+from npvcore._models.extrapolation.averaging import Average, Prospect, Unfit, chosen_curves
 from npvcore._models.extrapolation.endpoints import DeathShare, endpoints_of, partition_for
 from npvcore._models.extrapolation.fixed_length import FixedLength, fixed_lengths
 from npvcore._models.extrapolation.matching import MatchedPopulation, with_built_in_table
 from npvcore._models.extrapolation.observed import Observed, usual_start
+from npvcore._models.extrapolation.sample import Outcome
 from npvcore._models.extrapolation.shared_shape import rejects_one_shape
 from npvcore._models.projection.expected_survival import own_hazards
 from npvcore._models.projection.grid import Assumptions, ProjectionGrid
@@ -26,7 +27,7 @@ from npvcore._models.records.cohort import Cohort
 from npvcore._settings.lifetime import Extrapolation, FamilyChoice
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import WEIGHTING, Settings
-from npvcore._settings.section import FAMILIES, FamilyName
+from npvcore._settings.section import FAMILIES
 from npvcore._words import duration, family_label
 
 _OF_THE_FITS = (
@@ -39,6 +40,7 @@ _OF_THE_FITS = (
     "ties",
 )
 _LIFE_WITHOUT_A_TABLE = 50.0
+BEST_SOUND = "Choose the best sound curve for that transition"
 Chosen = list[list[Curve | None]]
 """By arrow and arm; None where there is no curve."""
 Transition = Curve | FixedLength | DeathShare
@@ -67,6 +69,13 @@ class Lifetime:
             diagram.arrow(entry.source, entry.to, "extrapolation.transitions")
             if entry.arm is not None and entry.arm not in cohort.arms:
                 raise unknown_name("arm", entry.arm, cohort.arms, "extrapolation.transitions")
+        self._outcomes = [Outcome.of_transition(diagram, arrow) for arrow in range(len(diagram.arrows))]
+        self._named = {((one.source, one.to), one.arm): one.family for one in self.settings.transitions}
+        """The families that are named for an outcome's ends, in one arm or in None."""
+        if self.partition:
+            self._outcomes = endpoints_of(diagram, self.partition)
+            named = as_dict(self.settings.endpoints)
+            self._named = {(("endpoints", key), None): family for key, family in named.items()}
         self.reference = self._reference(self.settings.wanes_to or settings.decision.reference)
         """The arm whose hazards the others' wane to."""
         self.cured = self._cured()
@@ -120,34 +129,27 @@ class Lifetime:
 
     @cached_property
     def design(self) -> Design:
-        model, names = self.model, list[str]()
-        if model.method == "regression":
-            names = list(model.of_hazards)
-        return self.cohort.memo.get(
-            ("design", self.model), lambda: Design(self.cohort.histories, names, model)
-        )
+        model = self.model
+        names = model.of_hazards if model.method == "regression" else ()
+        return self.cohort.memo.get(("design", model), lambda: Design(self.cohort.histories, names, model))
 
     @cached_property
     def arrows(self) -> list[ArrowCurves]:
         """Or else the two endpoints."""
-        diagram = self.cohort.diagram
-        if self.partition:
-            return list(map(self._curves, endpoints_of(diagram, self.partition)))
-        return [self._curves(Outcome.of_transition(diagram, arrow)) for arrow in range(len(diagram.arrows))]
+        return list(map(self._curves, self._outcomes))
 
     @cached_property
     def chosen(self) -> Chosen:
-        return [self._choose(transition) for transition in self.arrows]
+        return list(map(self._choose, self.arrows))
 
     @cached_property
     def fixed(self) -> dict[tuple[int, int], FixedLength]:
         """By arrow and arm, the transitions that come after a set time, unless given a family."""
-        diagram, arms = self.cohort.diagram, self.cohort.arms
         named = frozenset(
-            (diagram.arrow(entry.source, entry.to, ""), arm)
-            for entry in self.settings.transitions
-            for arm, name in enumerate(arms)
-            if entry.arm in (None, name) and entry.family in FAMILIES
+            (outcome.number, arm)
+            for outcome in self._outcomes
+            for arm, name in enumerate(self.cohort.arms)
+            if any(self._named.get((outcome.ends, whose)) in FAMILIES for whose in (None, name))
         )
         return self.fixed_but_for(named)
 
@@ -192,11 +194,8 @@ class Lifetime:
         )
 
     def asked_for(self, curves: ArrowCurves, arm: int) -> FamilyChoice:
-        if self.partition:
-            return getattr(self.settings.endpoints, curves.ends[1]) or self.settings.family
-        named = {(entry.source, entry.to, entry.arm): entry.family for entry in self.settings.transitions}
-        for_all = named.get((*curves.ends, None), self.settings.family)
-        return named.get((*curves.ends, self.cohort.arms[arm]), for_all)
+        for_all = self._named.get((curves.ends, None), self.settings.family)
+        return self._named.get((curves.ends, self.cohort.arms[arm]), for_all)
 
     def average(self, curves: ArrowCurves) -> Average | None:
         """Of the arms for which one is asked."""
@@ -204,32 +203,24 @@ class Lifetime:
         if not groups:
             return None
         prospect = self._prospect(curves)
-        key = ("average", prospect.end, self.general, prospect.rises_with_age, *groups)
-        return groups[0].memo.get(key, lambda: Average.of(curves, groups, prospect))
+        return groups[0].memo.get((prospect, *groups), lambda: Average.of(groups, prospect))
 
     def takes_population_deaths(self, outcome: Outcome) -> bool:
-        return self.death_state in self.cohort.diagram.targets[list(outcome.arrows)] or (
-            self.partition is not None and self.death_state is not None
-        )
+        """Both endpoints do, since a death also leaves the first state."""
+        targets = self.cohort.diagram.targets[list(outcome.arrows)]
+        return self.death_state is not None and (self.partition is not None or self.death_state in targets)
 
     def refitted(self, weights: Floats) -> Transitions:
         """The same families under other case weights, with the weights that they have in any average."""
-        result: Transitions = {
-            key: transition.refitted(weights)
-            for key, transition in self.transitions.items()
-            if not isinstance(transition, Curve)
-        }
-        for curves, each in zip(self.arrows, self.chosen, strict=True):
-            fits = {
-                curve.group: {
-                    part.fit.name: curve.group.refitted(part.fit.name, weights) for part, _ in curve.parts
-                }
-                for curve in {curve.group: curve for curve in each if curve}.values()
-            }
-            for curve in filter(None, each):
-                if (again := curve.with_fits(fits[curve.group])) is None:
-                    raise InputError(f"The curve for {curves.label} has no maximum.")
-                result[curves.arrow, curve.arm] = again
+        refit = cache(lambda group, name: group.refitted(name, weights))  # Arms may share a fit.
+        result: Transitions = {}
+        for (number, arm), transition in self.transitions.items():
+            again = (
+                transition.refitted(refit) if isinstance(transition, Curve) else transition.refitted(weights)
+            )
+            if again is None:
+                raise InputError(f"The curve for {self.arrows[number].label} has no maximum.")
+            result[number, arm] = again
         return result
 
     def with_family(self, curves: ArrowCurves, family: FamilyChoice, label: str) -> Remedy:
@@ -256,36 +247,38 @@ class Lifetime:
 
     def _curves(self, outcome: Outcome) -> ArrowCurves:
         arm_effect = self.settings.arm_effect if len(self.cohort.arms) > 1 else "separate"
-        if arm_effect != "auto":
-            return self._fitted(outcome, arm_effect == "shared")
-        if not self.partition and any(
-            entry.arm and (entry.source, entry.to) == outcome.ends for entry in self.settings.transitions
-        ):
-            return self._fitted(outcome, False)
-        shared, tests = self._fitted(outcome, True), 2 if self.partition else len(self.cohort.diagram.arrows)
-        return self._fitted(outcome, False) if rejects_one_shape(shared, tests) else shared
+        is_named_by_arm = any(arm and ends == outcome.ends for ends, arm in self._named)
+        if arm_effect == "separate" or is_named_by_arm:
+            return self._fitted(outcome, is_shared=False)
+        shared = self._fitted(outcome, is_shared=True)
+        if arm_effect == "auto" and rejects_one_shape(shared, len(self._outcomes)):
+            return self._fitted(outcome, is_shared=False)
+        return shared
 
     def _fitted(self, outcome: Outcome, is_shared: bool) -> ArrowCurves:
         general = self.general if self.is_added and self.takes_population_deaths(outcome) else None
         is_reset = not self.partition and bool(self.is_reset[outcome.states[0]])
         fixed_arms = tuple(sorted(arm for place, arm in self.fixed if place == outcome.number))
 
-        def background(patient: Ints, time: Floats) -> Floats:
-            assert general is not None
-            return own_hazards(general.raised, general.patients, patient, time)
+        def fit() -> ArrowCurves:
+            model, design = self.model, self.design
+            background = partial(own_hazards, general.raised, general.patients) if general else None
+            sample = self.observed.sample_to_fit(outcome, design, is_reset, background)
+            own = {(entry.source, entry.to): entry.covariates for entry in model.transition_covariates}
+            return ArrowCurves(
+                outcome,
+                sample.take(~np.isin(sample.arm, fixed_arms)),
+                self.cohort.arms,
+                design,
+                [name for name in own.get(outcome.ends, model.main_effects) if name in design.covariates],
+                model.interactions,
+                is_shared=is_shared,
+                is_reset=is_reset,
+                is_excess=general is not None,
+            )
 
         return self.cohort.memo.get(
-            ("curves", self.model, outcome, is_reset, is_shared, general, fixed_arms),
-            lambda: ArrowCurves(
-                self.observed,
-                self.design,
-                self.model,
-                outcome,
-                is_reset,
-                is_shared,
-                background if general else None,
-                fixed_arms,
-            ),
+            ("curves", self.model, outcome, is_reset, is_shared, general, fixed_arms), fit
         )
 
     def _prospect(self, curves: ArrowCurves) -> Prospect:
@@ -301,31 +294,17 @@ class Lifetime:
         )
 
     def _choose(self, curves: ArrowCurves) -> list[Curve | None]:
-        """Where no more die than in the general population, the excess is 0."""
-        asked = {group: self.asked_for(curves, group.arms[0]) for group in curves.groups}
-        free, average = [group for group, name in asked.items() if name == "auto"], self.average(curves)
-        result: list[Curve | None] = [None] * len(self.cohort.arms)
-        for group, choice in asked.items():
-            weights = average.weights if average and choice == "average" else {}
-            name = (
-                curves.best(free)
-                if choice == "auto"
-                else next(iter(weights))
-                if choice == "average"
-                else choice
-            )
-            if group.fitter[name].fault:
-                raise self._unfit(curves, group, name)
-            averaged = tuple((group.fitter[part], weight) for part, weight in weights.items())
-            for arm in group.arms:
-                curve = Curve(arm, group, group.fitter[name], curves.is_reset, averaged)
-                result[arm] = None if curve.is_zero else curve
-        return result
+        asked = [self.asked_for(curves, arm) for arm in range(len(self.cohort.arms))]
+        try:
+            return chosen_curves(curves, asked, self.average(curves))
+        except Unfit as unfit:
+            raise self._with_remedy(curves, unfit) from None
 
-    def _unfit(self, curves: ArrowCurves, group: Group, name: FamilyName) -> InputError:
+    def _with_remedy(self, curves: ArrowCurves, unfit: Unfit) -> InputError:
+        group, name = unfit.group, unfit.family
         text = f"The {family_label(name)} curve cannot be fitted to {curves.label}{self.where(group.arms)}. "
         if name != "exponential" and not group.fitter["exponential"].fault:
-            remedy = self.with_family(curves, "auto", "Choose the best sound curve for that transition")
+            remedy = self.with_family(curves, "auto", BEST_SOUND)
             return refusal(Finding(f"{text}{group.fitter[name].fault} Choose another family.", (remedy,)))
         state = self.cohort.diagram.states[curves.outcome.states[0]]
         remedy = Remedy.setting(

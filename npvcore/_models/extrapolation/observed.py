@@ -1,19 +1,25 @@
 """The stays and their costs in years, as the curves and the mean costs use them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from npvcore._arrays import Columns, Floats, Ints, Mask, divide, ends_run, sum_by, sums_by
-from npvcore._core.clock import count_through
+from npvcore._core.clock import count_through, tolerance
+from npvcore._data.histories.covariates import Design
 from npvcore._data.histories.histories import Histories
 from npvcore._estimation.weights.dropout import StayWeights
+from npvcore._models.extrapolation.sample import Outcome, Sample
 from npvcore._models.records.cohort import FEW_PATIENTS, Cohort
 from npvcore._settings.schema import Model
 
 FEWEST_PATIENTS = 5
 """For a mean of their own."""
+HALF_A_DAY = 0.5 / 365.25
+Background = Callable[[Ints, Floats], Floats]
+"""The known hazard of some patients, each at a time on the study's clock."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,38 @@ class Observed:
             ]
         self.cohort, self.weights = cohort, weights
         self.stays = Watched.joined(*(_watched(*part) for part in self._parts))
+
+    def sample(self, outcome: Outcome) -> Sample:
+        """The stays that are at risk of it, on the study's clock. Any other exit censors it."""
+        stays = self.stays.take(self._at_risk(outcome))
+        sample = Sample.of(
+            stays.start,
+            stays.stop,
+            np.isin(stays.arrow, outcome.arrows),
+            self.weights[stays.patient] * stays.factor,
+            self.cohort.histories.patients.arm[stays.patient],
+            np.zeros((len(stays), 0)),
+        )
+        return replace(sample, patient=stays.patient, factor=stays.factor)
+
+    def sample_to_fit(
+        self, outcome: Outcome, design: Design, is_reset: bool, background: Background | None
+    ) -> Sample:
+        """The same with covariates, on either clock. A transition at its time 0 comes after half a day."""
+        sample, rows = self.sample(outcome), self._at_risk(outcome)
+        if design.terms:
+            sample = replace(sample, terms=design.of_stays(rows))
+        if background:
+            sample = replace(sample, background=background(sample.patient, sample.exit) * sample.ended)
+        zero = self.stays.entered[rows] * is_reset
+        is_at_once = (sample.exit - zero <= tolerance(sample.exit)) & (self.stays.arrow[rows] >= 0)
+        return replace(
+            sample, entry=sample.entry - zero, exit=np.where(is_at_once, HALF_A_DAY, sample.exit - zero)
+        )
+
+    def _at_risk(self, outcome: Outcome) -> Ints:
+        counts = self.weights[self.stays.patient] * self.stays.factor > 0
+        return np.flatnonzero(np.isin(self.stays.state, outcome.states) & counts)
 
     @cached_property
     def money(self) -> Money:

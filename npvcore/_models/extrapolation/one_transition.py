@@ -1,13 +1,13 @@
 """One transition's data beside its fitted curves, as if no other transition could happen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from npvcore._arrays import Floats, divide, running_total, sum_by
-from npvcore._estimation.parametric.likelihood import Spells
+from npvcore._arrays import Floats, divide
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Group
 from npvcore._models.extrapolation.lifetime import Lifetime
+from npvcore._models.extrapolation.sample import Sample
 from npvcore._settings.lifetime import FamilyChoice
 from npvcore._settings.section import FAMILIES
 
@@ -38,7 +38,7 @@ class OneTransition:
         cls, lifetime: Lifetime, curves: ArrowCurves, group: Group, arm: int, end: float | None
     ) -> "OneTransition":
         """Up to ``end``, or to that of the data."""
-        rows = np.flatnonzero(group.arm == arm)
+        rows = np.flatnonzero(group.sample.arm == arm)
         spells, weights = group.fitter.sample.spells.take(rows), group.fitter.weights[rows]
         seen = seen_in(group, arm)
         times = seen.times[::2]
@@ -66,40 +66,28 @@ class OneTransition:
 
 
 def seen_in(group: Group, arm: int) -> Shown:
-    rows = np.flatnonzero(group.arm == arm)
-    return group.memo.get(
-        ("seen", arm), lambda: _seen(group.fitter.sample.spells.take(rows), group.fitter.weights[rows])
-    )
+    return group.memo.get(("seen", arm), lambda: _seen(group.sample.of_arm(arm)))
 
 
 def _shown(times: Floats, cumulative: Floats, weights: Floats) -> Shown:
+    """The weighted mean of survival from the first time, from cumulative hazards (patients, times)."""
     logs = np.logaddexp.reduce(np.log(weights / weights.sum())[:, None] + cumulative[:, :1] - cumulative)
     return Shown(times, np.exp(np.minimum(logs, 0)), np.maximum(-np.gradient(logs, times), 0))
 
 
-def _seen(spells: Spells, weights: Floats) -> Shown:
-    def at_risk(times: Floats, weight: Floats) -> Floats:
-        entered, left = (
-            running_total(weight[order])[np.searchsorted(ends[order], times)]
-            for ends, order in ((spells.start, by_start), (spells.stop, by_stop))
-        )
-        return entered - left
-
-    by_start, by_stop = np.argsort(spells.start), np.argsort(spells.stop)
-    times = np.linspace(0, spells.stop.max(), _BINS + 1)
-    counts = at_risk((times[:-1] + times[1:]) / 2, np.ones(len(spells)))
+def _seen(sample: Sample) -> Shown:
+    times = np.linspace(0, sample.exit.max(), _BINS + 1)
+    counts = sample.at_risk((times[:-1] + times[1:]) / 2, np.ones(len(sample)))
     enough = np.flatnonzero(counts >= min(_FEWEST_AT_RISK, counts.max()))
     times = np.linspace(times[enough[0]], times[enough[-1] + 1], _BINS + 1)
 
-    inside = spells.moved & (spells.stop > times[0]) & (spells.stop <= times[-1])
-    moments, which = np.unique(spells.stop[inside], return_inverse=True)
-    transitions = sum_by(which, weights[inside], len(moments))
-    risk = at_risk(moments, weights)
-    survival = np.append(1, np.cumprod(1 - divide(transitions, np.maximum(risk, transitions))))
+    inside = replace(sample, ended=sample.ended & (sample.exit > times[0]) & (sample.exit <= times[-1]))
+    moments, events, at_risk = inside.events()
+    survival = np.append(1, np.cumprod(1 - divide(events, np.maximum(at_risk, events))))
 
     middles, width = (times[:-1] + times[1:]) / 2, times[1] - times[0]
-    bandwidth = (times[-1] - times[0]) * 0.25 * max(int(inside.sum()), 1) ** -0.25
+    bandwidth = (times[-1] - times[0]) * 0.25 * max(int(inside.ended.sum()), 1) ** -0.25
     kernel = np.exp(-0.5 * (np.subtract.outer(times, middles) / bandwidth) ** 2)
-    in_bins = np.histogram(moments, times, weights=transitions)[0]
-    hazard = divide(kernel @ in_bins, kernel @ at_risk(middles, weights) * width)
+    in_bins = np.histogram(moments, times, weights=events)[0]
+    hazard = divide(kernel @ in_bins, kernel @ sample.at_risk(middles, sample.weights) * width)
     return Shown(times, survival[np.searchsorted(moments, times, side="right")], hazard)

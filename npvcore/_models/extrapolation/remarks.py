@@ -12,7 +12,7 @@ from npvcore._errors import Finding, Remedy, counted, listing
 from npvcore._estimation.parametric.fitting import BELOW_ZERO
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve
 from npvcore._models.extrapolation.endpoints import BY_TRANSITIONS, NO_LATER_START
-from npvcore._models.extrapolation.lifetime import Lifetime
+from npvcore._models.extrapolation.lifetime import BEST_SOUND, Lifetime
 from npvcore._models.extrapolation.matching import with_built_in_table
 from npvcore._models.extrapolation.one_transition import seen_in
 from npvcore._models.extrapolation.route import LifetimeRoute
@@ -207,9 +207,9 @@ def _on_crossing(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> It
             when = times[is_capped.argmax()]
             yield Finding(
                 f"From {duration(when, 2) if when else 'the start'}{lifetime.where((trace.arm,))}, the curve "
-                "for "
-                f'being in "{first}" lies above that for being alive, and is capped by it. For as long as '
-                f'that lasts, nobody is in "{later}". Choose other curves, or compare the transition model.',
+                f'for being in "{first}" lies above that for being alive, and is capped by it. For as long '
+                f'as that lasts, nobody is in "{later}". Choose other curves, or compare the transition '
+                "model.",
                 (BY_TRANSITIONS,),
             )
 
@@ -247,8 +247,7 @@ def _on_fixed_lengths(lifetime: Lifetime) -> Iterator[Finding]:
         if (arrow, arm) not in lifetime.fixed:
             yield Finding(
                 f"Every stay that ends in {subject} lasts {duration(transition.length, 3)}, but the "
-                "curve that is "
-                "named for it spreads those stays out.",
+                "curve that is named for it spreads those stays out.",
                 (lifetime.with_family(curves, "auto", "Let the transition come at that time"),),
             )
         elif transition.chance < 1 and (lifetime.design.terms or not transition.later_transitions):
@@ -278,15 +277,10 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
     is_floored, is_averaged = lifetime.takes_population_deaths(curves.outcome), lifetime.average(curves)
     free = [arm for arm in range(len(each)) if (curves.arrow, arm) not in lifetime.fixed]
     if never := tuple(arm for arm in free if curves.group_of(arm) is None):
+        then = "it has the general population's hazard alone" if is_floored else "its hazard is taken as zero"
         yield Finding(
             f"Nobody{lifetime.where(never)} made the transition {curves.label}, so no curve can be fitted, "
-            "and past the data "
-            + (
-                "it has the general population's hazard alone. "
-                if is_floored
-                else "its hazard is taken as zero. "
-            )
-            + f"{_ALLOWED} If it can happen, merge states or arms until it does."
+            f"and past the data {then}. {_ALLOWED} If it can happen, merge states or arms until it does."
         )
     if (spared := _spared(curves, each)) and not is_averaged:
         remedy = Remedy.setting("Use the life table as a floor", "population.mortality", None)
@@ -312,19 +306,11 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
                 "not allow for that. Give this transition fewer covariates, or let the arms share a shape."
             )
         if curve.fit.unsound:
-            clipped = " It is taken as 0 there." * (curve.fit.unsound == BELOW_ZERO)
-            remedies = (
-                ()
-                if curve.fit.name == "exponential"
-                else (
-                    lifetime.with_family(curves, "auto", "Choose the best sound curve for that transition"),
-                )
-            )
-            yield Finding(
-                f"The {family_label(curve.fit.name)} curve for {subject} is unsound. "
-                f"{curve.fit.unsound}{clipped}",
-                remedies,
-            )
+            text = f"The {family_label(curve.fit.name)} curve for {subject} is unsound. {curve.fit.unsound}"
+            if curve.fit.unsound == BELOW_ZERO:
+                text += " It is taken as 0 there."
+            remedy = lifetime.with_family(curves, "auto", BEST_SOUND)
+            yield Finding(text, () if curve.fit.name == "exponential" else (remedy,))
         is_forced = lifetime.settings.arm_effect == "shared"
         if is_forced and (p := shape_test(group, curve.fit)) is not None and p < _LEVEL:
             yield Finding(
@@ -343,15 +329,12 @@ def _on_runaway(lifetime: Lifetime, route: Route, curves: ArrowCurves, horizon: 
     for curve, flows in zip(lifetime.chosen[curves.arrow], route.flows, strict=True):
         if curve is None or curve.averaged or curve.fit.name == "exponential" or (tail := flows.tail) is None:
             continue
-        hazard, times = (
-            divide(tail.transitions[:, arrows].sum(axis=1), tail.years[:, states].sum(axis=1)),
-            tail.times[1:],
-        )
+        hazard = divide(tail.transitions[:, arrows].sum(axis=1), tail.years[:, states].sum(axis=1))
+        times = tail.times[1:]
         matters = (times > end) & (times <= horizon) & (tail.occupancy[1:, states].sum(axis=1) > _MANY)
         if lifetime.is_death[targets].any() and general and general.table:
-            matters &= hazard > _FAR_ABOVE / 2 * general.of_arms[curve.arm].expected_at_ratio.hazards(
-                tail.times
-            )
+            of_population = general.of_arms[curve.arm].expected_at_ratio.hazards(tail.times)
+            matters &= hazard > _FAR_ABOVE / 2 * of_population
         elif is_death:
             matters &= times < end + _YEARS_TO_AGE_TENFOLD
         spells = curve.fit.sample.spells
@@ -376,13 +359,10 @@ def _without_life_table(lifetime: Lifetime, route: Route, horizon: float) -> Ite
     )
     if horizon > far and alive[:, 0].max() > 0.01:
         arm = int(alive[:, 1].argmax())
-        left = (
-            f", and {alive[arm, 1]:.0%}{lifetime.where((arm,)) or ' of patients'} are alive at "
-            f"{duration(horizon)}" * bool(alive[arm, 1] > 0.01)
-        )
-        text = (
-            f"The curves run {duration(horizon - lifetime.start, 2)} past the data with no life table{left}. "
-            "They "
-            "know nothing of old age. Give a life table, so that nobody outlives the general population."
-        )
+        whom = lifetime.where((arm,)) or " of patients"
+        text = f"The curves run {duration(horizon - lifetime.start, 2)} past the data with no life table"
+        if alive[arm, 1] > 0.01:
+            text += f", and {alive[arm, 1]:.0%}{whom} are alive at {duration(horizon)}"
+        text += ". They know nothing of old age."
+        text += " Give a life table, so that nobody outlives the general population."
         yield Finding(text, with_built_in_table(cohort, lifetime.population), "population.life_table")

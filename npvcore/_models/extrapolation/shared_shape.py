@@ -34,20 +34,21 @@ def shape_test(group: Group, fit: CurveFit) -> float | None:
 
     It needs no fit for any arm alone. The information is scaled for uneven weights by Kish's rule.
     """
-    arms = np.unique(group.arm[fit.is_fitted]).tolist()
+    arms = np.unique(group.sample.arm[fit.is_fitted]).tolist()
     if len(arms) < 2 or not len(fit.shapes):
         return None
     return group.memo.get(("shape", fit.name), lambda: _score_test(group, fit, arms))
 
 
 def _score_test(group: Group, fit: CurveFit, arms: list[int]) -> float | None:
+    """U′ I⁻¹ U at the common fit, in the model that adds shapes of its own for each arm after the first."""
     from scipy.special import chdtrc
 
     spells, shapes, common = fit.sample.spells, len(fit.shapes), len(fit.parameters)
     extra = shapes * (len(arms) - 1)
     score, information = np.zeros(common + extra), np.zeros((common + extra,) * 2)
     for number, arm in enumerate(arms):
-        rows = np.flatnonzero((group.arm == arm) & fit.is_fitted)
+        rows = np.flatnonzero((group.sample.arm == arm) & fit.is_fitted)
         with np.errstate(all="ignore"):
             its = Likelihood(Sample(spells.take(rows)), fit.family, fit.weights[rows]).derivatives(
                 fit.parameters

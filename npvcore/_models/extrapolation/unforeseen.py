@@ -11,11 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from npvcore._arrays import Floats, Mask
+from npvcore._arrays import Floats
 from npvcore._data.histories.covariates import Design
 from npvcore._estimation.parametric.fitting import EVENTS_PER_PARAMETER
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve, Level
 from npvcore._models.extrapolation.lifetime import Lifetime
+from npvcore._models.extrapolation.sample import Sample
 from npvcore._models.projection.grid import Profiles, ProjectionGrid, Table
 from npvcore._settings.section import FamilyName
 from npvcore._valuation.uncertainty import Z
@@ -159,27 +160,20 @@ def _hidden_hazards(lifetime: Lifetime) -> list[Hidden]:
 
     An arm that was never in a state leaves it, in every source, as fast as the other arms may.
     """
-    stays, arms = lifetime.observed.stays, len(lifetime.cohort.arms)
-    weights = lifetime.observed.weights[stays.patient] * stays.factor
-    arm_of = lifetime.cohort.histories.patients.arm[stays.patient]
-    years = stays.stop - stays.start
     sources: list[Hidden] = []
     borrowed: Hidden = {}
     for curves, chosen in zip(lifetime.arrows, lifetime.chosen, strict=True):
-        at_risk = np.isin(stays.state, curves.outcome.states) & (weights > 0)
-        moved = at_risk & np.isin(stays.arrow, curves.outcome.arrows)
-        for arm in range(arms):
+        every = lifetime.observed.sample(curves.outcome)
+        for arm, curve in enumerate(chosen):
             if (curves.arrow, arm) in lifetime.fixed:
                 continue
-            rows = at_risk & (arm_of == arm)
-            was_there = years[rows].any()
-            if not was_there:
-                rows = at_risk
-            events = int(moved[rows].sum())
-            hidden = _hidden_events(events, has_curve=chosen[arm] is not None)
-            if not was_there and chosen[arm] is None:
-                hidden += events
-            if rate := _rate(hidden, years[rows], weights[rows]):
+            own = every.of_arm(arm)
+            was_there = (own.exit > own.entry).any()
+            sample = own if was_there else every
+            events = _hidden_events(sample, has_curve=curve is not None)
+            if not was_there and curve is None:
+                events += sample.ended.sum()
+            if rate := _rate(events, sample):
                 found = {
                     (curves.arrow, arm): HiddenHazard(rate, curves.is_reset, lifetime.design, Level(arm))
                 }
@@ -195,30 +189,30 @@ def _of_levels(curves: ArrowCurves, chosen: list[Curve | None]) -> Iterator[Hidd
     """The levels of covariates whose fitted hazard is 0."""
     for group in curves.groups:
         fitted = [curve for arm in group.arms if (curve := chosen[arm])]
-        spells = group.fitter.sample.spells
         for level in fitted[0].zero_levels if fitted else ():
-            rows: Mask = spells.cells[:, group.levels.index(level)]
-            hidden = _hidden_events(int(spells.moved[rows].sum()), has_curve=False)
-            rate = _rate(hidden, (spells.stop - spells.start)[rows], group.fitter.weights[rows])
+            sample = group.sample.take(group.fitter.sample.spells.cells[:, group.levels.index(level)])
+            rate = _rate(_hidden_events(sample, has_curve=False), sample)
             hazard = HiddenHazard(rate, curves.is_reset, group.design, level)
             arms = [curve.arm for curve in fitted if level.arm in (None, curve.arm)]
             if level.covariate and arms:
                 yield {(curves.arrow, arm): hazard for arm in arms}
 
 
-def _hidden_events(events: int, has_curve: bool) -> float:
+def _hidden_events(sample: Sample, has_curve: bool) -> float:
     """The margin of a count, beyond that which its curve's errors give.
 
     With no event it is z², the limit of the score test for a Poisson count, and by five events its square
     has fallen to 0. Deaths that are all put down to the life table have no curve, so their own noise adds.
     """
+    events = int(sample.ended.sum())
     variance = Z**2 * max(1 - events / EVENTS_PER_PARAMETER, 0)
     if not has_curve:
         variance += events
     return float(Z * variance**0.5)
 
 
-def _rate(events: float, years: Floats, weights: Floats) -> float:
+def _rate(events: float, sample: Sample) -> float:
     """A year at risk. Uneven weights make the years worth fewer, by Kish's rule."""
-    total = weights @ years
-    return float(events * (np.square(weights) @ years) / total**2) if total > 0 else 0.0
+    years = sample.exit - sample.entry
+    total = sample.weights @ years
+    return float(events * (np.square(sample.weights) @ years) / total**2) if total > 0 else 0.0
