@@ -267,7 +267,7 @@ def exact(
         "effect_discount_rate": effect_discount_rate,
         "compounding": compounding,
     }
-    outcomes = exact_values(process, parse({"valuation": keys}).valuation, x).outcomes
+    outcomes = exact_values(process, parse({"valuation": keys}).valuation, x)
     return dict(zip(("npv", "qaly", "life_years"), outcomes.tolist(), strict=True))
 
 

@@ -22,15 +22,10 @@ def two_phases(
 ) -> pd.DataFrame:
     """Arms whose rate of death has one value in the first year, and another after it."""
     early, late = np.repeat(list(rates.values()), patients, axis=0).T
-    hazard, end = random.standard_exponential(len(early)), random.uniform(*follow_up, len(early))
+    hazard = random.standard_exponential(len(early))
+    end = random.uniform(*follow_up, len(early))
     death = np.where(hazard < early, hazard / early, 1 + (hazard - early) / late)
-    columns = {
-        "from": "Alive",
-        "to": np.where(death < end, "Dead", ""),
-        "start": 0,
-        "stop": np.minimum(death, end),
-    }
-    return pd.DataFrame({"id": np.arange(len(early)), "arm": np.repeat(list(rates), patients)} | columns)
+    return _followed(death, end).assign(arm=np.repeat(list(rates), patients))
 
 
 def deaths_from(
@@ -39,13 +34,14 @@ def deaths_from(
     """One arm with this survival curve, followed for between half and all of ``follow_up``."""
     death = np.interp(random.random(patients), 1 - survival, times)
     end = follow_up * random.uniform(0.5, 1, patients)
-    columns = {
-        "from": "Alive",
-        "to": np.where(death < end, "Dead", ""),
-        "start": 0,
-        "stop": np.minimum(death, end),
-    }
-    return pd.DataFrame({"id": np.arange(patients)} | columns)
+    return _followed(death, end)
+
+
+def _followed(death: Floats, end: Floats) -> pd.DataFrame:
+    """One stay for each patient, from 0 to death or the end of follow-up."""
+    to = np.where(death < end, "Dead", "")
+    stop = np.minimum(death, end)
+    return pd.DataFrame({"id": np.arange(len(stop)), "from": "Alive", "to": to, "start": 0, "stop": stop})
 
 
 def two_phase_survival(early: float, late: float, times: Floats) -> Floats:

@@ -149,7 +149,7 @@ def censoring_lesson(shortest_follow_up: float, patients: int, draw: int) -> Cen
     samples = [Sample.of(everyone.select(np.arange(len(everyone)) // patients == k)) for k in range(SAMPLES)]
     small = (_cohort(simulate(process, 10, follow_up=follow_up, seed=1000 * draw + k)) for k in count(2))
     ten = next(cohort for cohort in small if cohort.follow_up[0] > HORIZON)
-    truth = float(exact_values(process, Valuation(horizon=HORIZON)).outcomes[0])
+    truth = float(exact_values(process, Valuation(horizon=HORIZON))[0])
     repeated = np.array([sample.estimates for sample in samples if sample.is_supported])
     share_censored = float(np.mean([~sample.complete for sample in samples]))
     return CensoringLesson(truth, ten, Sample.of(ten.histories), repeated, share_censored)
@@ -192,8 +192,7 @@ def discounting_lesson(rate: float, horizon: float) -> tuple[Analysis, Floats, F
     """A simulated cohort's analysis, and the exact NPV by horizon, without and with discounting."""
     process, horizons = _disease(0.15, 0), np.linspace(0.01, 25, 51)
     exact = [
-        [exact_values(process, Valuation(horizon=h, discount_rate=r)).outcomes[0] for h in horizons]
-        for r in (0, rate)
+        [exact_values(process, Valuation(horizon=h, discount_rate=r))[0] for h in horizons] for r in (0, rate)
     ]
     stays = simulate(process, 400, follow_up=(10, 40), seed=3)
     analysis = _analysed(stays, valuation={"horizon": horizon, "discount_rate": rate})
@@ -208,9 +207,7 @@ def plane_lesson(
     valuation = {"horizon": HORIZON, "discount_rate": 0.03, "utilities": arms["Usual care"].utilities}
     stays = simulate(arms, patients, follow_up=(3, 9), seed=draw + 1)
     analysis = _analysed(stays, valuation=valuation, decision={"threshold": threshold})
-    usual, new = (
-        exact_values(process, analysis.settings.valuation).outcomes[:2] for process in arms.values()
-    )
+    usual, new = (exact_values(process, analysis.settings.valuation)[:2] for process in arms.values())
     return analysis, new - usual
 
 

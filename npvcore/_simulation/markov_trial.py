@@ -11,7 +11,7 @@ from npvcore._analysis.study import Study
 from npvcore._arrays import Floats, Ints, running_total
 from npvcore._data.files.file import File
 from npvcore._models.markov.continuous import Continuous
-from npvcore._models.markov.cycles import Cycles
+from npvcore._models.markov.cycles import FIRST_WEIGHTS, Cycles
 from npvcore._models.markov.model import MarkovModel
 from npvcore._models.markov.specification import Arm
 from npvcore._models.projection.solver import durations_to
@@ -83,7 +83,7 @@ def _in_cycles(model: MarkovModel, arm: Arm, state: Ints, random: np.random.Gene
     assert isinstance(engine, Cycles)
     cycles, earlier = np.arange(engine.count(model.span.horizon)), np.zeros(len(state), dtype=np.int64)
     depths, counting = engine.depths(arm, len(cycles)), model.specification.cohort.counting
-    part = 1 - _JUST if counting == "start" else _JUST if counting == "end" else 0.5
+    part = np.clip(FIRST_WEIGHTS[counting], _JUST, 1 - _JUST) if isinstance(counting, str) else 0.5
     sources = sorted({transition.source for transition in arm.transitions})
     every = [
         engine.chances(arm, source, model.specification.typed, cycles, depths[source]) for source in sources
@@ -106,12 +106,10 @@ def _continuously(model: MarkovModel, arm: Arm, state: Ints, random: np.random.G
 
     One on a state's clock proposes at its highest ratio, and is accepted by its ratio then.
     """
-    engine, diagram, horizon, values = (
-        model.engine,
-        model.diagram,
-        model.span.horizon,
-        model.specification.typed,
-    )
+    engine = model.engine
+    diagram = model.diagram
+    horizon = model.span.horizon
+    values = model.specification.typed
     assert isinstance(engine, Continuous)
     edges = [edge for window in arm.windows for edge in window.edges]
     times = np.union1d(durations_to(horizon, horizon), edges)
@@ -129,10 +127,8 @@ def _continuously(model: MarkovModel, arm: Arm, state: Ints, random: np.random.G
         when, arrow = np.full(len(who), np.inf), np.zeros(len(who), dtype=np.int64)
         needs_accepting = np.zeros(len(who), dtype=bool)
         for on_state, option in np.ndindex(2, len(highest)):
-            there, cumulative = (
-                np.flatnonzero(state[who] == diagram.sources[option]),
-                clocks[on_state][option],
-            )
+            there = np.flatnonzero(state[who] == diagram.sources[option])
+            cumulative = clocks[on_state][option]
             zero = entered[who[there]] * on_state
             reached = np.interp(now[there] - zero, times, cumulative) + random.standard_exponential(
                 len(there)

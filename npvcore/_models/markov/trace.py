@@ -14,13 +14,17 @@ from npvcore._valuation.quantities import QuantityLayout
 
 @dataclass(frozen=True)
 class Trace:
-    """The last axis is the draws, or 1 if nothing in the arm is uncertain."""
+    """Who is where at each time, and who makes each transition in the steps between.
+
+    The last axis is the draws, or 1 if nothing in the arm is uncertain.
+    """
 
     times: Floats
     occupancy: Floats
     """(times, states, draws)."""
     held: Floats
-    """(rows, columns, draws): what is counted in each state, and then in each window on a state's clock."""
+    """(rows, columns, draws): what is counted in each state, and then in each window on a state's clock.
+    In cycles that is the share at each time, and in continuous time the years of each step."""
     transitions: Floats
     """(steps, arrows, draws)."""
     unmoved: dict[int, Floats] = field(default_factory=dict)
@@ -44,23 +48,28 @@ class Trace:
 
 
 class Counting(Protocol):
-    """Weights (horizons, rows or steps), discounted to the first of the times."""
+    """How an engine's trace is added up: weights for its rows, discounted to the first of the times."""
 
-    def of_time(
-        self, times: Floats, horizons: Floats, rate: Discount, after: float, until: float
-    ) -> Floats: ...
+    def of_time(self, times: Floats, horizons: Floats, rate: Discount, after: float, until: float) -> Floats:
+        """Shape (horizons, rows): for the years that are lived from ``after`` to ``until``."""
 
-    def of_transitions(self, times: Floats, horizons: Floats, rate: Discount) -> Floats: ...
+    def of_transitions(self, times: Floats, horizons: Floats, rate: Discount) -> Floats:
+        """Shape (horizons, steps): for the transitions that are made."""
 
     def of_once(self, times: Floats, horizons: Floats, rate: Discount) -> Floats:
-        """For what is due at one time in a state."""
+        """Shape (horizons, rows): for what is due at one time in a state."""
 
 
 def quantities_of(
     trace: Trace, counting: Counting, layout: QuantityLayout, horizons: Floats, rates: Rates
 ) -> Floats:
-    """Shape (draws, horizons, quantities)."""
-    times, origin, states = trace.times, trace.times[0], len(layout.diagram.states)
+    """The discounted years in each state and window, and transitions. Shape (draws, horizons, quantities).
+
+    These are Gardiner, Liu and Luo, eq. 5 and 4, at a price of 1, with sums over the trace for the integrals.
+    """
+    times = trace.times
+    origin = times[0]
+    states = len(layout.diagram.states)
     result = np.zeros((len(horizons), layout.size, trace.held.shape[2]))
     result[:, layout.one] = origin == 0
     by_rate = layout.times_at(rates)
