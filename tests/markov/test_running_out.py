@@ -34,6 +34,13 @@ def test_the_tornado_stops_and_a_scenario_is_warned_of_where_a_table_ends():
     assert [text.startswith('The scenario "Long" runs past 12 years') for text in results.warnings] == [True]
 
 
+@pytest.mark.parametrize(("change", "warned"), [({"source": "Another"}, 1), ({"until": False}, 0)])
+def test_a_scenario_is_warned_of_unless_it_carries_the_table_on(change, warned):
+    scenario = {"valuation": {"horizon": 30}, "cohort": {"transitions": [move("Ill Dead", **change)]}}
+    results = analysed([*MOVES[:2], DYING | {"until": 12}], scenarios={"Long": scenario})
+    assert sum("runs past 12 years" in text for text in results.warnings) == warned
+
+
 def test_a_relative_risk_is_for_one_length_of_cycle():
     rates = [move("Well Ill", rate=1), move("Ill Dead", rate=0.1)]
     for kind, warned in (("relative_risk", 1), ("hazard_ratio", 0)):
