@@ -16,6 +16,7 @@ from npvcore._analysis.study import Study
 from npvcore._arrays import Floats
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.life_tables.files import NO_LIFE_TABLES
+from npvcore._parameters.draws import drawn as matrix_of_draws
 from npvcore._settings.lifetime import Population
 from npvcore._settings.parsing import parse
 
@@ -89,7 +90,10 @@ def main() -> int:
         return seconds(lambda: npvcore.analyse(**sick_sicker(draws, cycle)).table("outcomes"))
 
     analysis = npvcore.analyse(**sick_sicker(10_000))._analysis
-    drawn, start = analysis.model.drawn_numbers(), time.perf_counter()
+    parameters = analysis.model.parameters
+    values = matrix_of_draws(parameters, 10_000, analysis.settings.inference.seed)
+    drawn = {one.label: values[one.numbers[0]] for one in parameters if one.is_uncertain}
+    start = time.perf_counter()
     by_loop, loop = plain_loop(drawn), time.perf_counter() - start
     assert analysis.sampled.replicates is not None
     gap = np.abs(by_loop / analysis.sampled.replicates[..., analysis.layout.cost_time[:3]] - 1).max()

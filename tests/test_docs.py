@@ -70,7 +70,7 @@ def test_every_setting_table_and_limit_is_documented():
         schema.Budget,
         data.Data,
         decision.Decision,
-        decision.Parameter,
+        decision.Variation,
     )
     sections += (lifetime.Extrapolation, lifetime.Population)
     sections += (without_records.MarkovCohort, without_records.ExternalComparator)

@@ -18,9 +18,9 @@ from npvcore._analysis.findings.amounts import (
 from npvcore._analysis.findings.idle import Idle, idle_settings, on_an_idle_floor
 from npvcore._analysis.findings.recurring import on_recurring_prices, on_recurring_ratios
 from npvcore._analysis.findings.twins import on_twins
+from npvcore._analysis.inputs import Inputs, priced
 from npvcore._arrays import Floats, sparse_if_large
 from npvcore._core.memo import Memo
-from npvcore._decision import parameters
 from npvcore._errors import Finding, InputError, about, unknown_name
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.build import builder
@@ -28,12 +28,11 @@ from npvcore._models.external.model import WithExternalComparators
 from npvcore._models.external.ratios import in_words
 from npvcore._models.from_records.records import Records
 from npvcore._models.interface import Builder, DecisionModel
-from npvcore._models.numbers import TypedNumber
 from npvcore._models.records.classic import classic_sampled
 from npvcore._models.records.classic_estimators import NAMES
 from npvcore._models.records.cohort import Cohort
 from npvcore._settings.cycle_length import on_a_scenarios_cycle, on_a_scenarios_horizon
-from npvcore._settings.decision import Basis, Parameter
+from npvcore._settings.decision import Basis
 from npvcore._settings.editing import map_arms
 from npvcore._settings.parsing import changed, remedied
 from npvcore._settings.scenarios import on_reset_sections
@@ -64,7 +63,8 @@ class Analysis:
         self.horizon, self.data_horizon, self.curves_from = span.horizon, span.data_horizon, span.curves_from
         self.times, self.rates = span.times(settings.output.times), model.rates(settings.valuation)
         self.stream_names = streams_of(self.diagram, settings.valuation.schedule)
-        self.prices = model.prices(settings.valuation)
+        self.inputs = Inputs(model, settings, lambda: self.sampled)
+        self.prices = self.inputs.prices
         self.warnings: list[Finding] = []
 
     @classmethod
@@ -109,7 +109,7 @@ class Analysis:
 
         Draws of estimates from records are centred on those, and a price's on its typed value.
         """
-        return not self.has_records and any(number.spread for number in self.model.numbers)
+        return not self.has_records and any(one.is_uncertain for one in self.model.parameters)
 
     @property
     def is_by_draws(self) -> bool:
@@ -339,17 +339,6 @@ class Analysis:
         is_signed = self.prices[arm].has_income or (self.has_records and self.records.histories.has_refunds)
         return (sampled or self.sampled).costs(arm, rows, "plain" if is_signed else "log")
 
-    def value_of(self, parameter: Parameter) -> float:
-        if parameter.kind == "number":
-            return self.number(parameter).value
-        return parameters.value_of(parameter, self.settings.valuation, self.diagram)
-
-    def number(self, parameter: Parameter) -> TypedNumber:
-        by_label = {number.label: number for number in self.model.numbers}
-        if parameter.name not in by_label:
-            raise unknown_name("number", str(parameter.name), list(by_label), "decision.parameters")
-        return by_label[parameter.name]
-
     def _of_streams(self, arm: int, joining: Floats | None = None) -> Estimate:
         def rows_of(prices: Prices) -> Floats:
             rows = prices.streams(self.layout)
@@ -359,46 +348,24 @@ class Analysis:
 
     def _with_drawn_prices(self, arm: int, rows_of: Callable[[Prices], Floats]) -> Estimate | None:
         """All of a Markov model's uncertainty is drawn, so an arm's results allow for the prices' too."""
-        settings = self.settings
-        uncertain = [parameter for parameter in settings.decision.parameters if parameter.distribution]
-        if self.has_records or not uncertain or self.sampled.replicates is None:
+        if self.has_records or not self.inputs.uncertain_prices or self.sampled.replicates is None:
             return None
-        quantities, rows = self.sampled.replicates[:, arm], rows_of(self.prices[arm])
-        random = parameters.generator(settings.inference.seed)
-        draws = quantities @ rows.T
-        deviations = parameters.deviations(
-            uncertain, settings.valuation, self.diagram, len(quantities), random
-        )
-        for parameter, deviation in zip(uncertain, deviations, strict=True):
-            at_one, at_zero = (
-                rows_of(
-                    Prices.of(
-                        parameters.with_value(parameter, value, settings.valuation),
-                        self.arms[arm],
-                        self.diagram,
-                    )
-                )
-                for value in (1.0, 0.0)
-            )
-            draws += deviation[:, None] * (quantities @ (at_one - at_zero).T)
-        return Estimate.percentile(rows @ self.values[arm], draws)
+        quantities = self.sampled.replicates[:, arm]
+        prices = self.inputs.drawn_prices(len(quantities))
+        terms = self.inputs.terms(prices, lambda every: rows_of(every[arm]))
+        draws = priced(prices, (quantities @ rows.T for rows in terms))
+        return Estimate.percentile(rows_of(self.prices[arm]) @ self.values[arm], draws)
 
     def _refuse_unfit_settings(self) -> None:
-        settings, every = self.settings, self.settings.decision.parameters
-        if len({parameter.identity for parameter in every}) < len(every):
-            raise InputError("decision.parameters lists one number twice. Keep one entry for it.")
-        for parameter in (parameter for parameter in every if parameter.kind == "number"):
-            parameters.refuse_beyond(parameter, *self.number(parameter).bounds)
-        ranges = [parameter for parameter in every if parameter.kind != "number"]
+        settings = self.settings
         if (name := settings.decision.reference) is not None and name not in self.arms:
             raise unknown_name("arm", name, self.arms, "decision.reference")
         for name in settings.checks.covariates if self.has_records else ():
             self.records.histories.cells.table.find(name, "checks.covariates")
         for name in settings.checks.ignore if self.has_records else ():
             self.records.histories.cells.table.find(name, "checks.ignore")
-        parameters.check(ranges, settings.valuation, self.diagram, self.arms, self.model.span.limit)
+        self.inputs.refuse_unfit()
         refuse_unfit_budget(settings.budget, self.arms, self.reference, self.horizon)
-        parameters.refuse_measured(ranges, self.prices, self.arms, self.diagram)
 
     @cached_property
     def _idle(self) -> list[Idle]:
@@ -411,8 +378,7 @@ class Analysis:
         yield from about("model" if self.has_records else "cohort", self.model.warnings())
         yield from about("outside_arms", on_recurring_ratios(self.diagram, settings.outside_arms))
         yield from on_twins(settings.cohort) if settings.cohort else ()
-        ranges = parameters.range_warnings((p, self.value_of(p)) for p in settings.decision.parameters)
-        yield from about("decision", map(Finding, ranges))
+        yield from about("decision", self.inputs.warnings())
         for name in settings.scenarios:
             yield from about("scenarios", on_reset_sections(settings, name))
             yield from about("scenarios", on_a_scenarios_cycle(settings, name))

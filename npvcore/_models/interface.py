@@ -9,8 +9,8 @@ from npvcore._core.flows import Start
 from npvcore._errors import Finding
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.from_records.records import Records
-from npvcore._models.numbers import TypedNumber
 from npvcore._models.span import Span
+from npvcore._parameters.parameter import Parameter, Values
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.prices import Prices
@@ -30,8 +30,10 @@ class DecisionModel(Protocol):
     """Of a bootstrap that the errors come from, or 0."""
     like: tuple[int, ...]
     """For each arm, the one that it borrows from, which unless it is from outside the trial is itself."""
-    numbers: list[TypedNumber]
-    """The model's own that were typed, one of each label."""
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        """Its own inputs, as against the prices. Its errors are those of their draws, from `draws.drawn`."""
 
     @property
     def records(self) -> Records | None:
@@ -60,11 +62,11 @@ class DecisionModel(Protocol):
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         """Shape (arms, horizons, quantities), as ``layout`` orders them."""
 
-    def quantities_with(self, changes: list[tuple[TypedNumber, float]], rates: Rates) -> Floats:
-        """Shape (changes, arms, quantities), at the horizon, with one of ``numbers`` changed at a time."""
+    def evaluate(self, values: Values, rates: Rates) -> Floats:
+        """Shape (rows, arms, quantities), at the horizon, with other values of the numbers of ``parameters``.
 
-    def drawn_numbers(self) -> dict[str, Floats]:
-        """By label, those of ``numbers`` that the replicates of ``sampled`` were drawn with."""
+        With no values there is one row, the estimate.
+        """
 
     def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
         """Shape (arms, times, states); NaN where it is not known."""

@@ -3,7 +3,6 @@
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import DRAWS, Appraisal
 from npvcore._analysis.results.completeness import share_uncovered
-from npvcore._decision import parameters
 from npvcore._decision.joint import NOTHING_UNCERTAIN
 from npvcore._errors import counted, listing
 from npvcore._estimation.weights.dropout import STEPS
@@ -335,8 +334,9 @@ def _comparison(analysis: Analysis) -> list[str]:
                 f"(seed {inference.seed})."
             )
         drawn = [
-            f"{parameters.label(p)}, {p.distribution} with standard error {in_digits(p.se or 0)}"
-            for p in appraisal.uncertain
+            f"{one.label}, {one.distribution.family} with standard error {in_digits(one.distribution.se)}"
+            for one in analysis.inputs.table
+            if one.distribution and one.has_given_distribution
         ]
         sentences.append(
             f"The comparisons also draw these inputs: {'; '.join(drawn)}."

@@ -18,7 +18,6 @@ from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.results.variants import KINDS, Variant, variants
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording, summary
-from npvcore._decision import parameters
 from npvcore._decision.frontier import Standing, frontier
 from npvcore._errors import InputError
 from npvcore._models.extrapolation.arrow_curves import Group
@@ -245,7 +244,7 @@ def _verdict(verdict: Verdict) -> Json:
         },
         "price": {
             "arm": analysis.arms[price.arm],
-            "name": parameters.label(price.parameter) if price.is_typed else None,
+            "name": price.parameter.label if price.is_typed else None,
             "per": price.per.strip(),
             "now": price.now,
             "break_even": price.break_even,

@@ -1,6 +1,6 @@
 """The settings of the comparison between arms, and of its sensitivity analysis."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -8,6 +8,7 @@ from npvcore._settings.section import (
     Money,
     Name,
     Section,
+    Years,
     named,
 )
 
@@ -27,18 +28,62 @@ ParameterKind = Literal[
     "horizon",
     "number",
 ]
+_KEYS = {
+    "state_cost": ("state", "arm"),
+    "transition_cost": ("state to", "arm"),
+    "initial_cost": ("", "arm"),
+    "utility": ("state", "arm"),
+    "line_cost": ("line", "key state arm"),
+    "line_utility": ("line", "key state arm"),
+    "number": ("name", ""),
+}
+"""Those that each kind needs, and those that it may have."""
 
 
-class Parameter(Section):
-    """One typed number, with its range for the tornado and its distribution for the draws."""
+class Id(NamedTuple):
+    """Which input: where it stands in the settings, in the keys of a `Variation`."""
+
+    kind: str
+    key: str | None = None
+    name: str | None = None
+    line: str | None = None
+    state: str | None = None
+    to: str | None = None
+    arm: str | None = None
+    after: float | None = None
+    until: float | None = None
+    nth: int | None = None
+
+    @property
+    def is_price(self) -> bool:
+        return self.kind.endswith(("cost", "utility"))
+
+    @property
+    def in_words(self) -> str:
+        """For a number of the model that may no longer be there."""
+        subject = (
+            self.name or " → ".join(filter(None, (self.state, self.to))) or self.arm or "every transition"
+        )
+        if self.key in (None, "transition"):
+            return subject
+        return f"{str(self.key).replace('_', ' ').capitalize()} of {subject}"
+
+
+class Variation(Section):
+    """One input's range for the tornado, and its distribution for the PSA."""
 
     kind: ParameterKind
+    key: Name | None = None
+    """That holds the number in its entry, such as "probability". Without it, ``name`` is a number's label."""
     state: Name | None = None
     line: Name | None = None
     name: Name | None = None
-    """Of a number of the model itself, as the tornado shows it."""
     to: Name | None = None
     arm: Name | None = None
+    after: Years | None = None
+    until: Years | None = None
+    nth: Annotated[int, Field(ge=2)] | None = None
+    """Among entries that are alike in all the above."""
     low: Money | None = named("low end", None)
     high: Money | None = named("high end", None)
     distribution: Literal["gamma", "lognormal", "normal", "beta"] | None = None
@@ -46,31 +91,26 @@ class Parameter(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (self.name is None) == (self.kind == "number"):
-            raise ValueError("name goes with number, and only with it")
-        if (self.line is None) == self.kind.startswith("line"):
-            raise ValueError("line goes with line_cost and line_utility, and only with them")
-        if not self.line and (self.state is None) == (
-            self.kind in ("state_cost", "transition_cost", "utility")
-        ):
-            raise ValueError("state goes with state_cost, transition_cost and utility, and only with them")
-        if (self.to is None) == (self.kind == "transition_cost"):
-            raise ValueError("to goes with transition_cost, and only with it")
         if (self.distribution is None) != (self.se is None):
             raise ValueError("give distribution and se together")
-        if not self.is_price and (self.distribution or self.arm):
-            raise ValueError("only prices and utilities take an arm or a distribution")
+        if self.kind == "number" and self.key:
+            needed, allowed = set[str](), set(Id._fields) - {"line"}
+        else:
+            needed, optional = (set(keys.split()) for keys in _KEYS.get(self.kind, ("", "")))
+            allowed = needed | optional | {"kind"}
+        given = {key for key, value in self.id._asdict().items() if value is not None}
+        for key in sorted(needed - given):
+            raise ValueError(f"{self.kind} needs {key}")
+        for key in sorted(given - allowed):
+            raise ValueError(f"{key} does not go with {self.kind}")
         if self.low is not None and self.high is not None and self.low > self.high:
             raise ValueError("low must not be above high")
         return self
 
     @property
-    def is_price(self) -> bool:
-        return self.kind.endswith(("cost", "utility"))
-
-    @property
-    def identity(self) -> tuple[str | None, ...]:
-        return (self.kind, self.state, self.to, self.arm, self.line, self.name)
+    def id(self) -> Id:
+        id = Id(*(getattr(self, key) for key in Id._fields))
+        return id._replace(after=id.after or None)
 
 
 class Decision(Section):
@@ -81,7 +121,7 @@ class Decision(Section):
     effect: Literal["qaly", "life_years"] = named("measure of health", "qaly")
     basis: Basis = named("choice of the typed values or the draws", "typed")
     """What a Markov model's estimates are: the model at its typed values, or the means of its draws."""
-    parameters: tuple[Parameter, ...] = named("ranges of the tornado", ())
+    parameters: tuple[Variation, ...] = named("ranges of the tornado", ())
 
     @property
     def threshold(self) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from npvcore._settings.parsing import as_dict, changed, parse
+from npvcore._settings.parsing import as_dict, parse
 from npvcore._settings.schema import Settings
 
 Rename = Callable[[str], str | None]
@@ -76,22 +76,8 @@ def without_markov_model(settings: Settings) -> Settings:
     """The diagram, the prices and all else that a file of patients could use."""
     raw = {name: keys for name, keys in as_dict(settings).items() if name != "cohort"}
     scenarios = {name: keys for name, keys in raw.get("scenarios", {}).items() if "cohort" not in keys}
-    return with_ranges_of(parse(raw | {"scenarios": scenarios}), ())
-
-
-def with_ranges_of(settings: Settings, labels: Collection[str]) -> Settings:
-    """Without the tornado's ranges of the model's other numbers."""
-    kept = [entry for entry in settings.decision.parameters if entry.name is None or entry.name in labels]
-    return changed(settings, decision={"parameters": kept})
-
-
-def relabelled(settings: Settings, labels: Mapping[str, str]) -> Settings:
-    """With the tornado's ranges of the model's numbers under their new labels."""
-    ranges = [
-        entry.replaced(name=labels.get(entry.name, entry.name)) if entry.name else entry
-        for entry in settings.decision.parameters
-    ]
-    return changed(settings, decision={"parameters": ranges})
+    kept = [entry for entry in settings.decision.parameters if entry.kind != "number"]
+    return parse(raw | {"scenarios": scenarios, "decision": raw.get("decision", {}) | {"parameters": kept}})
 
 
 def map_arms(settings: Settings, names: Mapping[str, str | None]) -> Settings:

@@ -126,10 +126,17 @@ def _batches(rows: Floats) -> list[Floats]:
     return np.array_split(rows, 1 + len(rows) // _MOST_ROWS)
 
 
-def _with_departures(replicates: Floats | None, departures: Floats, seed: int) -> Floats | None:
+Scores = Callable[[int], Floats]
+"""So many standard normal draws of each of some sources: shape (draws, sources)."""
+
+
+def _with_departures(replicates: Floats | None, departures: Floats, seed: int | Scores) -> Floats | None:
     if replicates is None:
         return None
-    deviations = np.random.default_rng([seed, 2**33]).standard_normal((len(replicates), len(departures)))
+    if callable(seed):
+        deviations = seed(len(replicates))
+    else:
+        deviations = np.random.default_rng([seed, 2**33]).standard_normal((len(replicates), len(departures)))
     return replicates + np.tensordot(deviations, departures, 1)
 
 
@@ -144,18 +151,24 @@ class Sampled:
     """(replicates, arms, quantities). If there are any, errors come from them."""
     extremes: Callable[[Floats], tuple[Floats, Floats]] | None = None
     """The least and the most that each result can be, from its coefficients."""
+    by_inputs: tuple[Floats, Scores] | None = None
+    """The departures that are the errors of inputs, with the draws of those."""
 
     def freedom(self, arms: Sequence[int]) -> float:
         return self.sampling.freedom(arms) if self.sampling else np.inf
 
-    def widened(self, departures: Floats, seed: int) -> "Sampled":
-        """By independent normal sources, of which one standard deviation moves the quantities so far."""
+    def widened(self, departures: Floats, seed: int | Scores) -> "Sampled":
+        """By independent normal sources, of which one standard deviation moves the quantities so far.
+
+        Sources that are inputs come with their draws, in place of a seed.
+        """
         if not len(departures):
             return self
         return replace(
             self,
             sampling=self.sampling and self.sampling.widened(departures),
             replicates=_with_departures(self.replicates, departures, seed),
+            by_inputs=(departures, seed) if callable(seed) else self.by_inputs,
         )
 
     def of_arm(self, arm: int, rows: Floats, scale: Scale = "plain") -> Estimate:
@@ -193,7 +206,10 @@ class Sampled:
         replicates = None if replicates is None else denoised(replicates, scale)
         inner = self.extremes
         extremes = (lambda outer: inner(np.einsum("car,arq->caq", outer, rows))) if inner else None
-        return Sampled(values, self.sampling and self.sampling.projected(rows), replicates, extremes)
+        by_inputs = self.by_inputs and (np.einsum("arq,saq->sar", rows, self.by_inputs[0]), self.by_inputs[1])
+        return Sampled(
+            values, self.sampling and self.sampling.projected(rows), replicates, extremes, by_inputs
+        )
 
     def mapped(self, coefficients: Floats, value: Floats, like: Sequence[int]) -> "Sampled":
         """Other arms' results, which vary as ``coefficients`` (new arms, results, arms, quantities) say.
@@ -222,7 +238,8 @@ class Sampled:
     def draws(self, count: int, random: np.random.Generator) -> Floats:
         """Shape (draws, arms, quantities): the replicates if there are any, or else ``count`` normal draws.
 
-        With groups of patients they spread as Student's t does, like the intervals.
+        With groups of patients they spread as Student's t does, like the intervals. The arms take their
+        turns in the order of their second quantity, so that their names and their order have no part.
         """
         freedom = self.freedom(range(len(self.value)))
         if self.replicates is not None:
@@ -234,7 +251,14 @@ class Sampled:
             )
         assert self.sampling is not None
         every, half = self.covariance(), np.zeros((count // 2, *self.value.shape))
-        for arms in self.sampling.correlated_arms:
+        centres = self.value
+        if self.by_inputs:
+            departures, scores = self.by_inputs
+            every = denoised(every - np.einsum("saq,sbr->aqbr", departures, departures), np.abs(every))
+            centres = centres + np.tensordot(scores(2 * len(half)), departures, 1)
+        turn = np.argsort(np.lexsort(self.value[:, :2].T))
+        for together in sorted(self.sampling.correlated_arms, key=lambda arms: turn[arms].min()):
+            arms = together[np.argsort(turn[together])]
             size = len(arms) * self.value.shape[1]
             covariance = every[arms][:, :, arms].reshape(size, size)
             deviation = standard_error(np.diag(covariance), self.value[arms].ravel())
@@ -245,7 +269,7 @@ class Sampled:
             )
         if np.isfinite(freedom):
             half *= np.sqrt(freedom / random.chisquare(freedom, len(half)))[:, None, None]
-        return self.value + np.vstack([half, -half])
+        return centres + np.vstack([half, -half])
 
     def _placed(self, arm: int, rows: Floats) -> Floats:
         coefficients = np.zeros((len(rows), *self.value.shape))
@@ -284,7 +308,7 @@ class SampledOccupancy:
     replicates: Floats | None = None
     """(draws, arms, times)."""
 
-    def widened(self, departures: Floats, seed: int) -> "SampledOccupancy":
+    def widened(self, departures: Floats, seed: int | Scores) -> "SampledOccupancy":
         """As `Sampled` is, by departures (sources, arms, times)."""
         if not len(departures):
             return self

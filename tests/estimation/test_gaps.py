@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 import npvcore
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.sensitivity import Sensitivity
 from npvcore._data.histories.missed import missed_scores
 from npvcore._estimation.imputation import mixed_model
 from npvcore._valuation.covariance import independent
@@ -280,19 +281,15 @@ def test_the_tornado_and_the_tipping_shift_are_those_of_a_rerun():
         other = Appraisal.of(results.revised(valuation={"missing_shift": shift})._analysis)
         return other.joint.net_benefit(other.threshold)
 
-    appraisal = Appraisal.of(results._analysis)
-    assert np.ptp(benefits(appraisal.tipping_shifts[0].shift)) == pytest.approx(0, abs=1e-6)
-    bars = {
-        (bar.parameter.kind, bar.parameter.state, bar.parameter.arm): bar for bar in appraisal.one_way_results
-    }
-    assert bars["missing_shift", None, None].at_low == pytest.approx(benefits(-0.1))
-    bar = bars["utility", "Ill", "New"]
-    typed = Appraisal.of(
-        results.revised(
-            valuation={"arms": {"New": {"initial_cost": 90, "utilities": {"Ill": bar.parameter.low}}}}
-        )._analysis
-    )
-    assert bar.at_low == pytest.approx(typed.joint.net_benefit(typed.threshold))
+    sensitivity = Sensitivity.of(Appraisal.of(results._analysis))
+    assert np.ptp(benefits(sensitivity.tipping_shifts[0].shift)) == pytest.approx(0, abs=1e-6)
+    rows = zip(results._analysis.inputs.table, sensitivity.tornado, strict=True)
+    bars = {one.label: (one.ends[0], at[0]) for one, at in rows}
+    assert bars["Shift in the missed scores"][1] == pytest.approx(benefits(-0.1))
+    low, at_low = bars["Utility of Ill (New)"]
+    own = {"New": {"initial_cost": 90, "utilities": {"Ill": low}}}
+    typed = Appraisal.of(results.revised(valuation={"arms": own})._analysis)
+    assert at_low == pytest.approx(typed.joint.net_benefit(typed.threshold))
 
 
 def test_a_model_that_does_not_converge_says_so(monkeypatch):

@@ -8,6 +8,7 @@ from scipy import stats
 
 import npvcore
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._parameters.draws import drawn
 from npvcore._settings.section import FAMILIES
 from npvcore._simulation.markov_trial import simulated_trial
 
@@ -222,7 +223,7 @@ def test_draws_that_do_not_fit_are_scaled_and_counted():
 
 def test_each_draw_in_continuous_time_is_the_closed_form():
     analysis = npvcore.analyse(cohort={"moves": [move("Well Dead", rate=0.5, se=0.1)]}, horizon=30)._analysis
-    rates = analysis.model.drawn_numbers()["Rate of Well → Dead"]
+    (rates,) = drawn(analysis.model.parameters, 2000, seed=1).values()
     years = analysis.sampled.replicates[:, 0, analysis.layout.life_time[0]]
     assert years == pytest.approx(-np.expm1(-30 * rates) / rates, rel=1e-3)
 

@@ -16,6 +16,7 @@ from python_calamine import CalamineWorkbook
 
 import npvcore
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.sensitivity import Sensitivity
 from npvcore._reporting import result_json
 from npvcore._reporting.named_tables import TABLES
 from npvcore._words import money
@@ -132,19 +133,20 @@ def test_a_scenario_is_the_change_made_directly(analysed, case):
 def test_the_tornado_is_the_model_at_each_end(analysed, case):
     drawing, settings, results, _ = analysed(case)
     appraisal = Appraisal.of(results._analysis)
-    bars = {one.parameter.name or one.parameter.kind: one for one in appraisal.one_way_results}
+    table, ends = appraisal.analysis.inputs.table, Sensitivity.of(appraisal).tornado
+    bars = {one.id.name or one.id.kind: (one.ends[0], at[0]) for one, at in zip(table, ends, strict=True)}
 
     def benefit(changed):
         return estimates(certain(changed))[:, :2] @ [-1, appraisal.threshold]
 
     shorter = copy.deepcopy(settings)
-    shorter["valuation"]["horizon"] = bars["horizon"].parameter.low
-    assert bars["horizon"].at_low == close(benefit(shorter), drawing.cycle)
+    shorter["valuation"]["horizon"], at_low = bars["horizon"]
+    assert at_low == close(benefit(shorter), drawing.cycle)
     for effect in settings["cohort"]["effects"][:1]:
-        (bar,) = [bar for name, bar in bars.items() if name.endswith(effect["name"])]
-        assert bar.parameter.low == effect.get("lower", bar.parameter.low)
-        effect["hazard_ratio" if "hazard_ratio" in effect else "relative_risk"] = bar.parameter.low
-        assert bar.at_low == close(benefit(settings), drawing.cycle)
+        low, at_low = bars[effect["name"]]
+        assert low == effect.get("lower", low)
+        effect["hazard_ratio" if "hazard_ratio" in effect else "relative_risk"] = low
+        assert at_low == close(benefit(settings), drawing.cycle)
 
 
 @pytest.mark.parametrize("case", CASES)

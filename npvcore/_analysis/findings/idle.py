@@ -42,7 +42,7 @@ def idle_settings(settings: Settings, model: DecisionModel, values: Floats) -> I
         )
     if model.records:
         yield from _unused(settings.decision, "basis", "the draws are centred on the records' estimates")
-    elif not any(number.spread for number in model.numbers):
+    elif not any(parameter.is_uncertain for parameter in model.parameters):
         yield from _unused(settings.decision, "basis", "no number of the model itself is drawn")
     budget = settings.budget
     if budget.patients and not any(np.dot(shares, budget.patients) for shares in budget.shares.values()):

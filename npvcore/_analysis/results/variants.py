@@ -13,6 +13,7 @@ from npvcore._data.histories.covariates import read_covariate
 from npvcore._errors import Finding, InputError
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.records.cohort import Cohort
+from npvcore._parameters.editing import following
 from npvcore._settings.cycle_length import on_another_cycle
 from npvcore._settings.parsing import changed, remedied
 from npvcore._settings.scenarios import on_entries, on_reset_sections, under_scenario
@@ -43,7 +44,10 @@ def variants(
         if isinstance(cohort, InputError):
             return Variant(name, cohort)
         try:
-            varied = analysis.under(settings, cohort, wait, progress)
+            drawn, undrawn = (
+                _with_distributions(analysis, settings) if kind == "scenarios" else (settings, [])
+            )
+            varied = analysis.under(drawn, cohort, wait, progress)
         except InputError as error:
             return Variant(name, error)
         changes_curves = (settings.extrapolation, settings.population) != (
@@ -55,12 +59,37 @@ def variants(
             varied.warnings.append(Finding(text))
         if kind == "scenarios":
             varied.warnings += [*on_reset_sections(main, name), *on_entries(main, main.scenarios[name])]
-            varied.warnings += on_another_cycle(main.cohort, settings.cohort)
+            varied.warnings += [*on_another_cycle(main.cohort, settings.cohort), *undrawn]
             if not main.scenarios[name].replace and settings == unchanged:
                 varied.warnings.append(Finding("This scenario changes no setting of the main analysis."))
         return Variant(name, varied)
 
     return [attempt(*plan) for plan in _plans(analysis, kind)]
+
+
+def _with_distributions(main: Analysis, settings: Settings) -> tuple[Settings, list[Finding]]:
+    """A scenario's settings with the main analysis's distributions, and a warning of each that does not fit.
+
+    It has no tornado, and so takes no ranges. One that lists distributions of its own has those alone.
+    """
+    drawn = [one for one in (*main.model.parameters, *main.inputs.given) if one.has_given_distribution]
+    if settings.decision.parameters or not drawn:
+        return settings, []
+    bare = main.varied(settings)
+    entries = [one.given.without("low", "high") for one in drawn if one.given]
+    asked = following(
+        changed(settings, decision={"parameters": entries}), main.model.parameters, bare.model.parameters
+    )
+    kept, warnings = [], []
+    for parameter, entry in zip(drawn, asked.decision.parameters, strict=True):
+        if bare.inputs.fits(entry):
+            kept.append(entry)
+        else:
+            text = (
+                f'The distribution of "{parameter.label}" does not fit this scenario, which does without it.'
+            )
+            warnings.append(Finding(text))
+    return changed(settings, decision={"parameters": kept}), warnings
 
 
 def scenario_settings(analysis: Analysis, main: Settings, scenario: Scenario) -> Settings:

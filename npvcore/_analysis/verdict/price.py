@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass, replace
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.results.appraisal import Appraisal, BreakEven
-from npvcore._decision import parameters
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.sensitivity import BreakEven, Sensitivity
+from npvcore._parameters.parameter import Parameter
+from npvcore._parameters.valuation import items_of
 from npvcore._settings.data import UNITS_PER_YEAR
-from npvcore._settings.decision import Parameter
-from npvcore._settings.schema import Item, Valuation
+from npvcore._settings.decision import Id
+from npvcore._settings.schema import Item
 from npvcore._words import exact_money, last_figure, money
 
 
@@ -37,39 +39,42 @@ class Price:
         """The compared arm's own price that costs most; failing that, its comparator's."""
         analysis, (b, a) = appraisal.analysis, appraisal.headline_pair
         valuation = analysis.settings.valuation
+        inputs, break_even = analysis.inputs, Sensitivity.of(appraisal).break_even
         # A drug is one price, in however many states it is charged.
-        prices = dict.fromkeys(
-            parameter.replaced(state=None) if parameter.line else parameter
-            for parameter in parameters.typed(valuation, analysis.diagram)
-            if parameter.kind.endswith("cost") and parameter.arm in (analysis.arms[b], analysis.arms[a])
+        ids = dict.fromkeys(
+            one.id._replace(state=None) if one.id.line else one.id
+            for one in inputs.typed_prices
+            if one.unit == "money" and one.id.arm in (analysis.arms[b], analysis.arms[a])
         )
-        rows = filter(None, map(appraisal.break_even_of, prices))
-        own = [row for row in rows if row.price > max(_shared(appraisal, row), 0)]
-        own.sort(key=lambda row: (row.arm != b, (_shared(appraisal, row) - row.price) * row.units))
-        row = own[0] if own else appraisal.break_even_of(Parameter(kind="initial_cost", arm=analysis.arms[b]))
+        rows = filter(None, (break_even(inputs.find(id)) for id in ids))
+        own = [row for row in rows if row.parameter.value > max(_shared(appraisal, row), 0)]
+        own.sort(key=lambda row: (row.arm != b, (_shared(appraisal, row) - row.parameter.value) * row.units))
+        row = own[0] if own else break_even(inputs.find(Id("initial_cost", arm=analysis.arms[b])))
         assert row is not None
-        parameter, zero = row.parameter, _shared(appraisal, row) if own else row.price
+        parameter = row.parameter
+        zero = _shared(appraisal, row) if own else parameter.value
         per, scale = paid_for(parameter, analysis, names_state=not zero)
         return cls(
             row.arm,
             row.rival,
             parameter,
-            (row.price - zero) / scale,
+            (parameter.value - zero) / scale,
             (row.break_even - zero) / scale,
             zero / scale * bool(own),
             row.units * scale,
             per,
             bool(own),
-            parameters.items_of(parameter, valuation),
+            items_of(parameter, valuation),
             valuation.currency,
         )
 
     def under(self, appraisal: Appraisal) -> "Price | None":
         """The same price in another analysis of the same arms, unless nobody pays it there."""
-        if (row := appraisal.break_even_of(self.parameter)) is None:
+        parameter = appraisal.analysis.inputs.find(self.parameter.id)
+        if (row := Sensitivity.of(appraisal).break_even(parameter)) is None:
             return None
         scale = paid_for(self.parameter, appraisal.analysis)[1]
-        break_even = self.now + (row.break_even - row.price) / scale
+        break_even = self.now + (row.break_even - parameter.value) / scale
         return replace(self, rival=row.rival, break_even=break_even, units=row.units * scale)
 
     @property
@@ -92,32 +97,24 @@ class Price:
             step /= 10
         return exact_money(shown, self.currency)
 
-    def covers(self, parameter: Parameter | None, valuation: Valuation) -> bool:
-        """Whether that number is this price, or a part of it."""
-        if parameter is None or not self.is_typed or parameter.kind != self.parameter.kind:
-            return False
-        if parameter.line is None:
-            return parameter.identity == self.parameter.identity
-        return set(parameters.items_of(parameter, valuation)) <= set(self.items)
+    def covers(self, parameter: Parameter | None) -> bool:
+        """Whether that input is this price, or a part of it."""
+        return self.is_typed and parameter is not None and parameter.places <= self.parameter.places
 
 
 def paid_for(parameter: Parameter, analysis: Analysis, names_state: bool = True) -> tuple[str, float]:
     """What a price is for, as in " a month"; and what to divide its value by for that."""
-    if parameter.kind == "state_cost":
+    if parameter.id.kind == "state_cost":
         unit = "day" if analysis.model.span.last_time < 1 else "year"
-        return f" a {unit}" + f" in {parameter.state}" * names_state, UNITS_PER_YEAR[f"{unit}s"]
+        return f" a {unit}" + f" in {parameter.id.state}" * names_state, UNITS_PER_YEAR[f"{unit}s"]
     words = {
-        "transition_cost": f" for each transition from {parameter.state} to {parameter.to}",
+        "transition_cost": f" for each transition from {parameter.id.state} to {parameter.id.to}",
         "initial_cost": " a patient",
     }
-    return words.get(parameter.kind) or parameters.period(parameter, analysis.settings.valuation), 1.0
+    return words.get(parameter.id.kind) or parameter.per, 1.0
 
 
 def _shared(appraisal: Appraisal, row: BreakEven) -> float:
     """The price for all arms that an arm's own replaces. An item replaces none."""
-    if row.parameter.line:
-        return 0.0
-    analysis = appraisal.analysis
-    return parameters.value_of(
-        row.parameter.replaced(arm=None), analysis.settings.valuation, analysis.diagram
-    )
+    id = row.parameter.id
+    return 0.0 if id.line else appraisal.analysis.inputs.find(id._replace(arm=None)).value

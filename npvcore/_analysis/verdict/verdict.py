@@ -100,12 +100,8 @@ class Verdict:
     @cached_property
     def changes(self) -> list[WhatIf]:
         """What makes another arm the best value, the strongest first. The price has its own break-even."""
-        best, valuation = self.analysis.arms[self.best], self.analysis.settings.valuation
-        found = [
-            one
-            for one in self.tried
-            if one.best(best) != best and not self.price.covers(one.parameter, valuation)
-        ]
+        best = self.analysis.arms[self.best]
+        found = [one for one in self.tried if one.best(best) != best and not self.price.covers(one.parameter)]
         return sorted(found, key=lambda one: np.nan_to_num(one.lead(best), nan=-math.inf))
 
     def lead(self, arm: int) -> float:
@@ -148,7 +144,7 @@ class Verdict:
             found["threshold"] = low > threshold / _OTHER_THRESHOLDS or high < threshold * _OTHER_THRESHOLDS
         if settings.valuation.given_discount_rate is None:
             found["discount_rate"] = any(
-                one.parameter and one.parameter.kind == "discount_rate" for one in self.changes
+                one.parameter and one.parameter.id.kind == "discount_rate" for one in self.changes
             )
         return found
 

@@ -1,6 +1,5 @@
 """Everything that is tried against a decision, on one scale: each arm's net benefit."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
@@ -12,13 +11,13 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.result import outcomes_of
 from npvcore._analysis.checks.review import KINDS, Review
 from npvcore._analysis.results.alternatives import by_assumption, by_family
-from npvcore._analysis.results.appraisal import Appraisal, OneWayResult
+from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.bases import NAMES, Disagreement
+from npvcore._analysis.results.sensitivity import Sensitivity
 from npvcore._analysis.results.variants import variants
 from npvcore._arrays import Floats
-from npvcore._decision import parameters
 from npvcore._decision.frontier import noise
-from npvcore._settings.decision import Parameter
+from npvcore._parameters.parameter import Parameter
 from npvcore._words import (
     capitalised,
     duration,
@@ -120,50 +119,56 @@ def _scenarios(analysis: Analysis) -> Iterator[WhatIf]:
 
 
 def _numbers(analysis: Analysis) -> Iterator[WhatIf]:
-    appraisal, valuation = Appraisal.of(analysis), analysis.settings.valuation
-    for result in appraisal.one_way_results:
-        parameter = result.parameter
+    appraisal = Appraisal.of(analysis)
+    for parameter, benefits in zip(analysis.inputs.table, Sensitivity.of(appraisal).tornado, strict=True):
         ends = [
             (value, benefit)
-            for value, benefit in ((parameter.low, result.at_low), (parameter.high, result.at_high))
-            if value is not None and benefit is not None and not np.isclose(value, result.value, 1e-9, 0)
+            for value, benefit in zip(parameter.ends, benefits, strict=True)
+            if np.isfinite(benefit).all() and not np.isclose(value, parameter.value, 1e-9, 0)
         ]
-        name = lowered(parameters.plain_label(parameter, valuation))
+        name = lowered(parameter.plain)
         shown = [_setting(analysis, parameter, value) for value, _ in ends]
-        label = f"{capitalised(name)} ({' to '.join(shown)}{parameters.period(parameter, valuation)})"
-        topic, is_ratio = re.subn("^the (hazard ratio|relative risk) of", "the true effect of", f"the {name}")
-        if parameter.kind == "discount_rate" and valuation.given_discount_rate is None:
-            topic = "the default discount rate"
+        label = f"{capitalised(name)} ({' to '.join(shown)}{parameter.per})"
         for text, (value, benefit) in zip(shown, ends, strict=True):
-            if parameter.kind == "horizon":
-                topic = f"a {'shorter' if value < result.value else 'longer'} time horizon"
-            condition, turning_point = f"the {name} is {text}{_qualifier(analysis, parameter)}", ""
-            if (turn := _turning_value(appraisal, result, value, benefit)) is not None:
-                figures = 2 + (
-                    _setting(analysis, parameter, turn) == _setting(analysis, parameter, result.value)
-                )
-                at = _setting(analysis, parameter, turn, figures)
-                now = _setting(analysis, parameter, result.value, figures)
-                if parameter.kind.endswith("cost"):
-                    now = exact_money(result.value, valuation.currency)
-                side = "above" if value > result.value else "below"
-                turning_point = (
-                    f"the {name} is {side} about {at}{_qualifier(analysis, parameter)}, against {now} now"
-                )
-                if is_ratio and max(turn, result.value) < 1:
-                    turning_point += f" (a cut in risk of {1 - turn:.0%}, and not {1 - result.value:.0%})"
+            condition = f"the {name} is {text}{_qualifier(analysis, parameter)}"
+            turn = _turning_value(appraisal, parameter, value, benefit)
+            turning_point = "" if turn is None else _turning_point(analysis, parameter, turn, value)
             by_arm = dict(zip(analysis.arms, benefit.tolist(), strict=True))
+            topic = _topic(analysis, parameter, value)
             yield WhatIf("number", topic, label, condition, by_arm, parameter, turning_point)
+
+
+def _topic(analysis: Analysis, parameter: Parameter, value: float) -> str:
+    if parameter.unit == "ratio":
+        return f"the true effect of {parameter.plain.partition(' of ')[2]}"
+    if parameter.id.kind == "horizon":
+        return f"a {'shorter' if value < parameter.value else 'longer'} time horizon"
+    if parameter.id.kind == "discount_rate" and analysis.settings.valuation.given_discount_rate is None:
+        return "the default discount rate"
+    return f"the {lowered(parameter.plain)}"
+
+
+def _turning_point(analysis: Analysis, parameter: Parameter, turn: float, end: float) -> str:
+    value = parameter.value
+    figures = 3 if _setting(analysis, parameter, turn) == _setting(analysis, parameter, value) else 2
+    at = _setting(analysis, parameter, turn, figures) + _qualifier(analysis, parameter)
+    now = _setting(analysis, parameter, value, figures)
+    if parameter.unit == "money":
+        now = exact_money(value, analysis.settings.valuation.currency)
+    side = "above" if end > value else "below"
+    text = f"the {lowered(parameter.plain)} is {side} about {at}, against {now} now"
+    if parameter.unit == "ratio" and max(turn, value) < 1:
+        text += f" (a cut in risk of {1 - turn:.0%}, and not {1 - value:.0%})"
+    return text
 
 
 def _missed_scores(analysis: Analysis) -> Iterator[WhatIf]:
     """In one arm at a time, which moves a decision more than the tornado's shift in all."""
     appraisal = Appraisal.of(analysis)
-    for arm, (shift, word) in product(
-        np.flatnonzero(appraisal.per_shift), ((-_SHIFT, "worse"), (_SHIFT, "better"))
-    ):
+    per_shift = Sensitivity.of(appraisal).per_shift
+    for arm, (shift, word) in product(np.flatnonzero(per_shift), ((-_SHIFT, "worse"), (_SHIFT, "better"))):
         outcomes, name = appraisal.joint.values.copy(), analysis.arms[arm]
-        outcomes[arm, 1] += shift * appraisal.per_shift[arm]
+        outcomes[arm, 1] += shift * per_shift[arm]
         yield WhatIf(
             "number",
             "missed answers on quality of life",
@@ -173,22 +178,20 @@ def _missed_scores(analysis: Analysis) -> Iterator[WhatIf]:
         )
 
 
-def _turning_value(appraisal: Appraisal, result: OneWayResult, far: float, at_far: Floats) -> float | None:
+def _turning_value(appraisal: Appraisal, parameter: Parameter, far: float, at_far: Floats) -> float | None:
     """Where the best arm changes, by false position. Net benefit is linear in a price or a utility."""
-    parameter, near, at_near = (
-        result.parameter,
-        result.value,
-        appraisal.joint.net_benefit(appraisal.threshold),
-    )
+    near, at_near = parameter.numbers[0].value, appraisal.joint.net_benefit(appraisal.threshold)
     best = appraisal.joint.best(appraisal.threshold)
-    is_linear = parameter.is_price or parameter.kind == "missing_shift"
-    if parameter.kind == "horizon" or at_far.max() <= at_far[best] + noise(at_far):
+    if parameter.unit == "years" or at_far.max() <= at_far[best] + noise(at_far):
         return None
     for _ in range(_STEPS):
         ahead = np.maximum(at_near[best] - at_near, 0)
         behind = at_far - at_far[best]
         turn = near + (far - near) * float((ahead[behind > 0] / (ahead + behind)[behind > 0]).min())
-        if is_linear or (at_turn := appraisal.net_benefits_with([(parameter, turn)])[0]) is None:
+        if parameter.unit in ("money", "utility"):
+            break
+        (at_turn,) = Sensitivity.of(appraisal).net_benefits([(parameter, turn)])
+        if np.isnan(at_turn).any():
             break
         if at_turn.max() > at_turn[best]:
             far, at_far = turn, at_turn
@@ -198,11 +201,11 @@ def _turning_value(appraisal: Appraisal, result: OneWayResult, far: float, at_fa
 
 
 def _setting(analysis: Analysis, parameter: Parameter, value: float, figures: int = 2) -> str:
-    if parameter.kind.endswith("rate"):
+    if parameter.unit == "percent":
         return f"{in_digits(100 * value, figures)}%"
-    if parameter.kind == "horizon":
+    if parameter.unit == "years":
         return duration(value, figures)
-    if parameter.kind.endswith("cost"):
+    if parameter.unit == "money":
         return money(value, analysis.settings.valuation.currency, figures + 1)
     is_typed = float(f"{value:.{figures}g}") != round(value, 12) == round(value, 4)
     return to_two_places(value) if is_typed else rounded(value, figures)
@@ -212,7 +215,8 @@ def _qualifier(analysis: Analysis, parameter: Parameter) -> str:
     """What a value of the parameter holds for."""
     valuation = analysis.settings.valuation
     first = min((step.after for step in valuation.discount_steps), default=np.inf)
-    if parameter.kind.endswith("rate") and first < analysis.horizon:
+    if parameter.unit == "percent" and first < analysis.horizon:
         return f" for the first {duration(first)}"
-    has_phases = len(parameters.items_of(parameter, valuation)) > 1
-    return parameters.period(parameter, valuation) + " (its other amounts in proportion)" * has_phases
+    if parameter.id.line and len(parameter.numbers) > 1:
+        return f"{parameter.per} (its other amounts in proportion)"
+    return parameter.per

@@ -6,6 +6,7 @@ from typing import Any
 
 from npvcore._core.diagram import arrow_label
 from npvcore._errors import Path
+from npvcore._settings.decision import Variation
 from npvcore._settings.names import name_of, words_for_each
 from npvcore._settings.without_records import Effect, TransitionEntry
 from npvcore._words import family_label, in_a_row, in_digits
@@ -127,7 +128,7 @@ def _varied(entry: Entry) -> str:
     """The number that an entry of ``decision.parameters`` is about."""
     state = entry.get("state")
     return {
-        "number": f'"{entry.get("name")}"',
+        "number": f'"{Variation.model_construct(**entry).id.in_words}"',
         "state_cost": f"the cost of {state}",
         "utility": f"the utility of {state}",
         "transition_cost": f"the cost of {state} → {entry.get('to')}",

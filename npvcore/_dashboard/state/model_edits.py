@@ -16,6 +16,7 @@ from npvcore._dashboard.state.questions import Edit, Renames
 from npvcore._dashboard.state.sketch import Sketch
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError, listing
+from npvcore._parameters.editing import following
 from npvcore._settings.editing import map_arms
 from npvcore._settings.parsing import as_dict, changed
 from npvcore._settings.without_records import Effect, MarkovCohort, TransitionEntry
@@ -68,7 +69,7 @@ def lost_with(workspace: Workspace, sketch: Sketch | None = None, **keys: Any) -
     trial = questions.tried(workspace, lambda copy: retype(copy, sketch, **keys))
     asked = changed(workspace.settings, cohort=keys)
     if workspace.analysis and trial.analysis:
-        asked = workspace.with_ranges_following(asked, trial.analysis.model.numbers)
+        asked = following(asked, workspace.analysis.model.parameters, trial.analysis.model.parameters)
     return [*lost_between(asked, trial.settings), *lost]
 
 

@@ -1,6 +1,6 @@
 """One visitor's work. A change that cannot be analysed is refused whole, and the analysis in hand stays."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,13 +18,11 @@ from npvcore._dashboard.state.shelf import Part, Shelf, switching_off
 from npvcore._dashboard.state.sketch import Sketch
 from npvcore._data.files.file import File
 from npvcore._errors import Finding, InputError, Path, Remedy, findings_of
-from npvcore._models.numbers import TypedNumber
 from npvcore._models.records.cohort import EXTRAPOLATE, Cohort
+from npvcore._parameters.editing import following, without_strays
 from npvcore._settings.editing import (
-    relabelled,
     rename_state,
     restrict,
-    with_ranges_of,
     without_markov_model,
     without_orphans,
 )
@@ -355,25 +353,15 @@ class Workspace:
         self.unfitting = None
 
     def apply_numbers(self, settings: Settings, asked: Settings | None = None) -> None:
-        """As ``apply``. A tornado's range follows its number to a new label, and goes when that goes."""
-        bare = with_ranges_of(settings, ())
+        """As ``apply``. A range or a distribution stays with the model's number, and goes with it."""
+        bare = without_strays(settings, ())
         if bare != settings:
             trial = replace(self)
             trial.apply(bare)
-            numbers = trial.analysis.model.numbers if trial.analysis else []
-            asked = self.with_ranges_following(asked or settings, numbers)
-            labels = [number.label for number in numbers]
-            settings = with_ranges_of(self.with_ranges_following(settings, numbers), labels)
+            before, after = (one.analysis.model.parameters if one.analysis else [] for one in (self, trial))
+            asked = following(asked or settings, before, after)
+            settings = without_strays(following(settings, before, after), after)
         self.apply(settings, asked)
-
-    def with_ranges_following(self, settings: Settings, numbers: Sequence[TypedNumber]) -> Settings:
-        """A number that keeps its place and its value among ``numbers`` is the same, whatever its label."""
-        before = self.analysis.model.numbers if self.analysis else []
-        if len(before) != len(numbers):
-            return settings
-        labels = {number.label for number in numbers}
-        pairs = [(old, new) for old, new in zip(before, numbers, strict=True) if old.label not in labels]
-        return relabelled(settings, {old.label: new.label for old, new in pairs if old.value == new.value})
 
     @property
     def chosen(self) -> Choices:

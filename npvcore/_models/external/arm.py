@@ -1,6 +1,6 @@
 """One external comparator, as its difference from the arm that it is like, and that difference's slopes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -30,14 +30,16 @@ class Slopes(NamedTuple):
 
 
 class External:
-    def __init__(self, arm: ExternalComparator, trial: RecordsModel) -> None:
+    def __init__(self, arm: ExternalComparator, trial: RecordsModel, errors: Sequence[float]) -> None:
+        """``errors`` are the standard errors of the logarithms of its ratios."""
+        self._errors = np.array(errors)
         self.arm, self.like, self.ratios = arm, trial.arms.index(arm.like), Ratios.of(arm, trial.diagram)
         self._diagram, self._cohort, lifetime = trial.diagram, trial.records.cohort, trial.records.lifetime
         self._partition = Partition.of(trial.diagram)
         self._slopes = self._cohort.memo.of(self)
         self.borrowed = Borrowed(trial, self.like, [arm.until] if arm.until else [])
         self._reference = self.like if lifetime is None or lifetime.reference is None else lifetime.reference
-        self.values = np.array([number.value for number in self.ratios.numbers])
+        self.values = np.array(self.ratios.values)
         self.difference = self.at(self.values)
 
     def at(self, values: Floats) -> Difference:
@@ -52,16 +54,20 @@ class External:
         return correlation_in_trial(Observed(self._cohort, Model()), self._partition)
 
     @cached_property
-    def departures(self) -> list[Difference]:
-        """For one standard deviation of each independent source of the ratios' error."""
-        spreads = np.array([number.spread for number in self.ratios.numbers])
-        root = np.eye(len(spreads))
-        if self.correlation:
+    def shifts(self) -> Floats:
+        """Shape (sources, ratios): what one standard deviation of each independent source adds to logs."""
+        root = np.eye(len(self._errors))
+        if self._errors.all() and self.correlation:
             root[0, 1], root[1, 1] = self.correlation, np.sqrt(1 - self.correlation**2)
-        shifts = (shift for shift in root * spreads if shift.any())
+        shifts = root * self._errors
+        return np.asarray(shifts[shifts.any(axis=1)])
+
+    @cached_property
+    def departures(self) -> list[Difference]:
+        """For each of the ``shifts``."""
         return [
             self.at(self.values * np.exp(-shift)).towards(self.at(self.values * np.exp(shift)), 0.5)
-            for shift in shifts
+            for shift in self.shifts
         ]
 
     def slopes(self, ends: Floats) -> Slopes:
@@ -85,7 +91,7 @@ class External:
 
     def warnings(self, horizon: float) -> Iterator[Finding]:
         name, times = self.arm.name, self.borrowed.steps.times
-        if any(not number.spread and number.value != 1 for number in self.ratios.numbers):
+        if ((self._errors == 0) & (self.values != 1)).any():
             yield Finding(
                 f"A hazard ratio of {name} has no limits, so the intervals take it as known. Give its 95% "
                 "limits."

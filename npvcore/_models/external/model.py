@@ -5,7 +5,7 @@ the difference by way of that arm's hazards and mean costs, and those of its own
 """
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,12 +14,16 @@ from npvcore._core.flows import Start
 from npvcore._errors import Finding, about
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.external.arm import External
+from npvcore._models.external.ratios import numbers_of
 from npvcore._models.from_records.model import RecordsModel
-from npvcore._models.numbers import TypedNumber, unmet_limits
+from npvcore._parameters.draws import normal_scores, seeded
+from npvcore._parameters.parameter import Parameter, Values, of_a_model
+from npvcore._parameters.ratios import unmet_limits
+from npvcore._parameters.valuation import typed_prices
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.prices import Prices
-from npvcore._valuation.uncertainty import Sampled, SampledOccupancy
+from npvcore._valuation.uncertainty import Sampled, SampledOccupancy, Scores
 
 _PERIODS = [0, 1, 2, 4, 9]
 """The hazards' errors are told apart up to these of the span's horizons, which a bootstrap keeps."""
@@ -33,14 +37,34 @@ class WithExternalComparators:
         self.diagram, self.layout, self.start = trial.diagram, trial.layout, trial.start
         self.span, self.replicates = trial.span, trial.replicates
         reach = max(trial.span.last_time, trial.span.horizon) if trial.span.curves_from is None else None
-        self._external = [
-            trial.records.priced_memo.get((arm, reach), partial(External, arm, trial))
-            for arm in settings.outside_arms
-        ]
+        numbers = (number for at, arm in enumerate(settings.outside_arms) for number in numbers_of(arm, at))
+        prices = (number for one in typed_prices(settings.valuation, self.diagram) for number in one.numbers)
+        every = seeded(of_a_model(numbers, settings.decision.parameters), prices)
+        self._ratios = [[one for one in every if one.id.arm == arm.name] for arm in settings.outside_arms]
+        self._external: list[External] = []
+        for arm, ratios in zip(settings.outside_arms, self._ratios, strict=True):
+            errors = tuple(one.distribution.log_se if one.distribution else 0.0 for one in ratios)
+            key = (arm, reach, errors)
+            self._external.append(trial.records.priced_memo.get(key, partial(External, arm, trial, errors)))
         self.arms = (*trial.arms, *(arm.name for arm in settings.outside_arms))
         self.like = (*trial.like, *(external.like for external in self._external))
-        self.numbers = [number for external in self._external for number in external.ratios.numbers]
         self._like, self._places = list(self.like), list(enumerate(self._external, len(trial.arms)))
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        """A comparator's ratios are a correlated block. A source of error has its first ratio's stream."""
+        found = []
+        for external, ratios in zip(self._external, self._ratios, strict=True):
+            streams = [ratios[np.flatnonzero(shift)[0]].stream for shift in external.shifts]
+            for ratio, weights in zip(ratios, external.shifts.T.tolist(), strict=True):
+                found.append(replace(ratio, loadings=tuple(zip(streams, weights, strict=True))))
+        return found
+
+    @property
+    def _scores(self) -> Scores:
+        """Of the sources of the ratios' errors, in the order of their departures."""
+        streams = dict.fromkeys(stream for one in self.parameters for stream, _ in one.loadings)
+        return partial(normal_scores, list(streams), self._settings.inference.seed)
 
     def warnings(self) -> list[Finding]:
         return [
@@ -49,7 +73,7 @@ class WithExternalComparators:
                 "outside_arms",
                 (found for external in self._external for found in external.warnings(self.span.horizon)),
             ),
-            *(Finding(text, setting="outside_arms") for text in unmet_limits(self.numbers, True)),
+            *(Finding(text, setting="outside_arms") for text in unmet_limits(self.parameters, True)),
         ]
 
     def notes(self) -> list[str]:
@@ -60,7 +84,7 @@ class WithExternalComparators:
             for external in self._external
             if external.arm.progression_free and len(external.departures) > 1
         ]
-        return [*self.trial.notes(), *correlations, *unmet_limits(self.numbers, False)]
+        return [*self.trial.notes(), *correlations, *unmet_limits(self.parameters, False)]
 
     def prices(self, valuation: Valuation) -> list[Prices]:
         return self.records.pricing.prices(valuation, self.arms)
@@ -88,21 +112,16 @@ class WithExternalComparators:
             values[place] = denoised(values[place] + more, np.abs(values[place]))
         return values
 
-    def quantities_with(self, changes: list[tuple[TypedNumber, float]], rates: Rates) -> Floats:
+    def evaluate(self, values: Values, rates: Rates) -> Floats:
         horizon = np.array([self.span.horizon])
-        result = np.tile(self.quantities(horizon, rates)[:, 0], (len(changes), 1, 1))
-        for values, (number, value) in zip(result, changes, strict=True):
-            place, external = next(pair for pair in self._places if number in pair[1].ratios.numbers)
-            moved = external.at(
-                np.where([one == number for one in external.ratios.numbers], value, external.values)
-            )
-            values[place] += external.borrowed.worth([external.difference.towards(moved, 1)], horizon, rates)[
-                0, 0
-            ]
+        count = max(map(len, values.values()), default=1)
+        result = np.tile(self.quantities(horizon, rates)[:, 0], (count, 1, 1))
+        for (place, external), ratios in zip(self._places, self._ratios, strict=True):
+            rows = np.array([values.get(one.numbers[0], np.full(count, one.value)) for one in ratios]).T
+            for row in np.flatnonzero((rows != external.values).any(axis=1)):
+                change = external.difference.towards(external.at(rows[row]), 1)
+                result[row, place] += external.borrowed.worth([change], horizon, rates)[0, 0]
         return result
-
-    def drawn_numbers(self) -> dict[str, Floats]:
-        return {}
 
     def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
         shares = self.trial.occupancy(times, start)[self._like]
@@ -157,7 +176,7 @@ class WithExternalComparators:
         found = SampledOccupancy(
             values, lambda arms: inner.freedom([self.like[arm] for arm in arms]), covariances, draws
         )
-        return found.widened(np.vstack(departures), self._settings.inference.seed + 1)
+        return found.widened(np.vstack(departures), self._scores)
 
     @property
     def _ends(self) -> Floats:
@@ -204,9 +223,7 @@ class WithExternalComparators:
             np.concatenate([*parts, of_hazards], axis=1), due, rates, start, may_resample
         )
         value = np.einsum("arq,ahq->ahr", rows, values).reshape(len(self.arms), count)
-        return inner.mapped(coefficients, value, self.like).widened(
-            np.vstack(departures), self._settings.inference.seed + 1
-        )
+        return inner.mapped(coefficients, value, self.like).widened(np.vstack(departures), self._scores)
 
     def _by_mean_amounts(self, like: Floats, external: Floats) -> Floats:
         """Shape (horizons, quantities, quantities): an error in a mean amount is in the difference too."""

@@ -1,6 +1,6 @@
 """The checked ratios of an external comparator, and how they are correlated."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +11,12 @@ from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._errors import Finding, InputError, Remedy, refusal, unknown_name
 from npvcore._models.extrapolation.endpoints import endpoints_of
 from npvcore._models.extrapolation.observed import Observed
-from npvcore._models.numbers import TypedNumber
 from npvcore._models.projection.partition import NEEDS, Partition
+from npvcore._parameters.parameter import Number, Place
+from npvcore._parameters.ratios import as_ratio
+from npvcore._settings.decision import Id
 from npvcore._settings.schema import Settings
-from npvcore._settings.without_records import ExternalComparator, Ratio
+from npvcore._settings.without_records import ExternalComparator, Ratio, TransitionRatio
 from npvcore._words import duration, in_a_row, in_digits
 
 
@@ -22,7 +24,7 @@ from npvcore._words import duration, in_a_row, in_digits
 class Ratios:
     """Those of the endpoints, with survival's last; or one for each of some arrows."""
 
-    numbers: tuple[TypedNumber, ...]
+    values: tuple[float, ...]
     arrows: tuple[int, ...]
 
     @classmethod
@@ -60,11 +62,7 @@ class Ratios:
                 f"The external comparator {arm.name} needs the ratios of both progression-free and overall "
                 "survival. Give the other too; 1 is no effect."
             )
-        each = (
-            TypedNumber.of_ratio(f"Hazard ratio of {what} ({arm.name})", one.ratio, one.lower, one.upper)
-            for what, one in named(arm)
-        )
-        return cls(tuple(each), arrows)
+        return cls(tuple(one.ratio for _, one in named(arm)), arrows)
 
 
 def named(arm: ExternalComparator) -> list[tuple[str, Ratio]]:
@@ -74,6 +72,23 @@ def named(arm: ExternalComparator) -> list[tuple[str, Ratio]]:
         *((arrow_label(transition.origin, transition.to), transition) for transition in arm.transitions),
     ]
     return [(what, ratio) for what, ratio in every if ratio]
+
+
+def numbers_of(arm: ExternalComparator, at: int) -> Iterator[Number]:
+    """Its ratios, in the order of `named`; ``at`` is its place among the comparators."""
+    endpoints = iter(key for key in ("progression_free", "survival") if getattr(arm, key))
+    for what, ratio in named(arm):
+        label = plain = f"Hazard ratio of {what} ({arm.name})"
+        place: Place
+        if isinstance(ratio, TransitionRatio):
+            id = Id("number", "ratio", state=ratio.origin, to=ratio.to, arm=arm.name)
+            place = ("outside_arms", at, "moves", arm.transitions.index(ratio), "ratio")
+            plain = f"Hazard ratio of moving from {ratio.origin} to {ratio.to} ({arm.name})"
+        else:
+            id = Id("number", next(endpoints), arm=arm.name)
+            place = ("outside_arms", at, str(id.key), "ratio")
+        number = Number(id, ratio.ratio, None, place, label, plain, source=arm.source)
+        yield as_ratio(number, ratio.lower, ratio.upper)
 
 
 def in_words(arm: ExternalComparator, borrowed: Sequence[str]) -> str:

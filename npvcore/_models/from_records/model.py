@@ -13,11 +13,11 @@ from npvcore._models.extrapolation.remarks import lifetime_notes
 from npvcore._models.from_records.records import Records
 from npvcore._models.from_records.routes import Routes
 from npvcore._models.from_records.warnings import fit_warnings
-from npvcore._models.numbers import TypedNumber
 from npvcore._models.records.resampling import Resampled, resample
 from npvcore._models.records.routes.route import Route
 from npvcore._models.records.settings_remarks import settings_notes
 from npvcore._models.span import Span
+from npvcore._parameters.parameter import Parameter, Values
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.covariance import SamplingCovariance, of_all_arms
 from npvcore._valuation.discounting import Rates
@@ -48,7 +48,8 @@ class RecordsModel:
             np.inf if lifetime else supported,
             min(supported, routes.route.costs_known_until),
         )
-        self.replicates, self.like, self.numbers = 0, tuple(range(len(self.arms))), list[TypedNumber]()
+        self.replicates, self.like = 0, tuple(range(len(self.arms)))
+        self.parameters: list[Parameter] = []
         self._bootstrap: Resampled | None = None
 
     def warnings(self) -> list[Finding]:
@@ -120,11 +121,8 @@ class RecordsModel:
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         return self._priced.quantities(horizons, rates, start)
 
-    def quantities_with(self, changes: list[tuple[TypedNumber, float]], rates: Rates) -> Floats:
-        return np.zeros((0, len(self.arms), self.layout.size))
-
-    def drawn_numbers(self) -> dict[str, Floats]:
-        return {}
+    def evaluate(self, values: Values, rates: Rates) -> Floats:
+        return self.quantities(np.array([self.span.horizon]), rates).swapaxes(0, 1)
 
     def extremes(self, horizon: float, rates: Rates, start: Start | None = None) -> Extremes:
         scores = self.records.cohort.histories.scores

@@ -9,8 +9,9 @@ from typing import Literal
 import numpy as np
 
 from npvcore._arrays import Floats, divide
-from npvcore._models.markov.entries import Transition, Values
+from npvcore._models.markov.entries import Transition
 from npvcore._models.projection.general_population import GeneralPopulation
+from npvcore._parameters.parameter import Values
 
 Figure = Literal["hazard", "chance", "transitions", "remainder", "tunnel", "share", "unmoved"]
 """The first three are of an arrow, and the others of a state."""

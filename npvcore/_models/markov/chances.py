@@ -25,8 +25,9 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints
 from npvcore._models.markov.arithmetic import NUMBERS, Arithmetic
-from npvcore._models.markov.entries import HAZARDS, Ratio, Transition, Values
+from npvcore._models.markov.entries import HAZARDS, Ratio, Transition
 from npvcore._models.markov.specification import Arm, Specification
+from npvcore._parameters.parameter import Values
 
 Part = tuple[float, float]
 """Of a cycle, from one share of it to another."""

@@ -8,11 +8,11 @@ import numpy as np
 
 from npvcore._arrays import Floats, running_total
 from npvcore._core.flows import PaymentWindow, Start
-from npvcore._models.markov.entries import Values
 from npvcore._models.markov.specification import Arm, Specification
 from npvcore._models.markov.trace import Trace
 from npvcore._models.projection.grid import FASTEST, due_by_band, network_of
 from npvcore._models.projection.solver import Hazards, Network, durations_to, project, steps_from
+from npvcore._parameters.parameter import Values
 from npvcore._valuation.discounting import Discount
 from npvcore._valuation.quantities import step_values
 

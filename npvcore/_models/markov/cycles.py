@@ -14,9 +14,10 @@ from npvcore._arrays import Floats, Ints
 from npvcore._core.flows import PaymentWindow, Start
 from npvcore._models.markov.arithmetic import NUMBERS, Arithmetic
 from npvcore._models.markov.chances import Chances, Exits
-from npvcore._models.markov.entries import Values, Window
+from npvcore._models.markov.entries import Window
 from npvcore._models.markov.specification import Arm, Specification
 from npvcore._models.markov.trace import Trace
+from npvcore._parameters.parameter import Values
 from npvcore._valuation.discounting import Discount
 
 FIRST_WEIGHTS = {"start": 1.0, "half": 0.5, "end": 0.0}

@@ -1,36 +1,22 @@
 """The checked entries of a Markov model, each with its numbers."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.diagram import Diagram, arrow_label
-from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
+from npvcore._errors import Finding, InputError, Remedy, refusal
 from npvcore._estimation.parametric.families import Family, Gompertz, family_for
-from npvcore._models.numbers import Distribution, TypedNumber
+from npvcore._models.markov.numbers import Numbers, subject_of
 from npvcore._models.projection.general_population import GeneralPopulation
+from npvcore._parameters.parameter import Number, Values
 from npvcore._settings.without_records import Effect, Entry, TransitionEntry, TransitionKind
-from npvcore._valuation.distributions import refuse_impossible
-from npvcore._words import family_label, in_a_row, in_digits, lowered
+from npvcore._words import family_label, in_a_row
 
 HAZARDS = ("rate", "family", "population")
 IN_CYCLES = Remedy.setting("Use cycles of a year", "cohort.cycle", 1)
-_NAMES = {
-    "probability": "Probability of",
-    "count": "Count of",
-    "rate": "Rate of",
-    "population": "Mortality ratio of",
-}
-_DISTRIBUTIONS: dict[str, Distribution] = {
-    "probability": "beta",
-    "count": "gamma",
-    "rate": "gamma",
-    "population": "lognormal",
-}
-_MOST = {"probability": 1.0, "count": 1e12, "rate": 1e6, "population": 1e4}
 
 
 @dataclass(frozen=True)
@@ -75,10 +61,10 @@ class Transition:
     """Or -1, for the count of those who stay."""
     window: Window
     on_state_clock: bool
-    numbers: tuple[TypedNumber, ...]
+    numbers: tuple[Number, ...]
     family: Family | None = None
 
-    def cumulative(self, values: "Values", times: Floats, general: GeneralPopulation | None) -> Floats:
+    def cumulative(self, values: Values, times: Floats, general: GeneralPopulation | None) -> Floats:
         """The cumulative hazard (times, draws), whatever the window."""
         if self.family is None:
             multiple = values[self.numbers[0]]
@@ -104,7 +90,7 @@ class Ratio:
     is_on_hazard: bool
     arrows: tuple[int, ...]
     window: Window
-    number: TypedNumber
+    number: Number
     spares: tuple[int, ...] = ()
     """The arrows on which it leaves the population's mortality alone."""
 
@@ -127,33 +113,21 @@ class Ratio:
         spared = {transition.arrow for transition in of_population} - (raised - with_other)
         return replace(self, spares=tuple(sorted(spared)))
 
-    def at(self, values: "Values", middles: Floats) -> Floats:
+    def at(self, values: Values, middles: Floats) -> Floats:
         """Shape (times, draws), either of which may be 1."""
         return np.where(self.window.holds(middles)[:, None], values[self.number], 1.0)
 
 
-Values = dict[TypedNumber, Floats]
-
-
-def whose(entry: TransitionEntry | Effect) -> str:
-    """Such as " (New, from year 4 to 14)"."""
-    after, until = (in_digits(edge or 0, grouped=False) for edge in (entry.after, entry.until))
-    span = f"from year {after}" if entry.after else ""
-    if entry.until:
-        span += f" to {until}" if entry.after else f"to year {until}"
-    parts = list(filter(None, (entry.arm, span)))
-    return f" ({', '.join(parts)})" if parts else ""
-
-
-def transition_of(entry: TransitionEntry, diagram: Diagram, has_cycles: bool, taken: set[str]) -> Transition:
-    """``taken`` holds the labels that unnamed numbers have so far."""
-    subject = arrow_label(entry.origin, entry.to) + whose(entry)
+def transition_of(
+    entry: TransitionEntry, at: int, diagram: Diagram, has_cycles: bool, every: Numbers
+) -> Transition:
+    subject = subject_of(entry)
     if len(entry.kinds) != 1:
         raise InputError(
             f"The transition {subject} has {in_a_row(entry.kinds) or 'no number'}. Give each entry one of a "
             "probability, a count, a rate, a family, a multiple of the population's mortality, or the rest."
         )
-    (kind,), source = entry.kinds, diagram.state(entry.origin, "cohort.moves")
+    (kind,), source = entry.kinds, diagram.state(entry.origin, "the model's transitions")
     if not has_cycles and kind not in HAZARDS:
         text = (
             f"The transition {subject} is given as a {kind if kind != 'rest' else 'remainder'}, which needs "
@@ -173,11 +147,11 @@ def transition_of(entry: TransitionEntry, diagram: Diagram, has_cycles: bool, ta
         raise InputError(
             f"The transition {subject} has parameters and no family. Name the family, or remove them."
         )
-    arrow = -1 if entry.origin == entry.to else diagram.arrow(entry.origin, entry.to, "cohort.moves")
-    family = _family(entry, subject) if kind == "family" else None
-    numbers = tuple(
-        _parameters(entry, family, subject, taken) if family else _number(entry, kind, subject, taken)
+    arrow = (
+        -1 if entry.origin == entry.to else diagram.arrow(entry.origin, entry.to, "the model's transitions")
     )
+    family = _family(entry, subject) if kind == "family" else None
+    numbers = tuple(every.of_curve(entry, at, family) if family else every.of_transition(entry, at))
     # The clock of a state that no arrow leads to is the study's.
     on_state_clock = entry.clock == "state" and source in diagram.targets
     return Transition(
@@ -186,22 +160,17 @@ def transition_of(entry: TransitionEntry, diagram: Diagram, has_cycles: bool, ta
 
 
 def ratio_of(
-    effect: Effect, transitions: list[Transition], diagram: Diagram, has_cycles: bool, taken: set[str]
+    effect: Effect, at: int, transitions: list[Transition], diagram: Diagram, has_cycles: bool, every: Numbers
 ) -> Ratio:
     """It names no transition that takes the rest."""
     is_on_hazard = effect.hazard_ratio is not None
-    which = (
-        arrow_label(effect.origin or "any state", effect.to or "any")
-        if effect.origin or effect.to
-        else "every move"
-    )
-    kind = "Hazard ratio" if is_on_hazard else "Relative risk"
-    label = f"{kind} of {effect.name}" if effect.name else _unique(f"{kind} of {which}{whose(effect)}", taken)
     if is_on_hazard == (effect.relative_risk is not None):
+        which = effect.name or f"on {arrow_label(effect.origin or 'any state', effect.to or 'any')}"
         raise InputError(
-            f"The effect {effect.name or f'on {which}'} needs a hazard ratio or a relative risk. Give one, "
-            "and not both."
+            f"The effect {which} needs a hazard ratio or a relative risk. Give one, and not both."
         )
+    number = every.of_effect(effect, at)
+    label = number.label
     if not (has_cycles or is_on_hazard):
         text = (
             f"{label} multiplies a cycle's probabilities, and there are no cycles. Give their length, or "
@@ -219,60 +188,7 @@ def ratio_of(
             for end, its in zip((effect.origin, effect.to), diagram.arrows[transition.arrow], strict=True)
         )
     }
-    ratio = effect.hazard_ratio if effect.hazard_ratio is not None else effect.relative_risk
-    assert ratio is not None
-    number = TypedNumber.of_ratio(label, ratio, effect.lower, effect.upper)
     return Ratio(is_on_hazard, tuple(sorted(arrows)), Window.of(effect, label), number)
-
-
-def _unique(label: str, taken: set[str]) -> str:
-    label = next(
-        one for n in range(1, len(taken) + 2) if (one := f"{label}, no. {n}" if n > 1 else label) not in taken
-    )
-    taken.add(label)
-    return label
-
-
-def _number(
-    entry: TransitionEntry, kind: TransitionKind, subject: str, taken: set[str]
-) -> Iterator[TypedNumber]:
-    if isinstance(entry.se, dict) or (entry.se is not None and kind in ("count", "rest")):
-        why = {"count": "Counts tell their own uncertainty", "rest": "The rest follows from the others"}.get(
-            kind, "It has one number"
-        )
-        raise InputError(
-            f"The standard error of {subject} cannot be used. {why}, so remove it or give one figure."
-        )
-    if kind == "rest":
-        return
-    value, what = getattr(entry, kind), f"{_NAMES[kind]} {subject}"
-    if not 0 <= value <= _MOST[kind]:
-        advice = (
-            "Type 20% as 0.2; if it is a rate a year, type it as a rate."
-            if kind == "probability" and value > 1
-            else "Check its sign and its unit."
-        )
-        raise InputError(
-            f"The {lowered(what)} is {in_digits(value)}, and must lie from 0 to {_MOST[kind]:,.0f}. {advice}"
-        )
-    yield _checked(
-        entry.name or _unique(what, taken),
-        value,
-        _DISTRIBUTIONS[kind],
-        math.sqrt(value) if kind == "count" else entry.se,
-    )
-
-
-def _checked(label: str, value: float, distribution: Distribution, se: float | None) -> TypedNumber:
-    if se and se < 0:
-        raise InputError(f'The standard error of "{label}" is negative. Correct it.')
-    if se:
-        refuse_impossible(distribution, value, se, label, "remove the standard error")
-    return TypedNumber(label, value, distribution, se or 0.0)
-
-
-def parameter_names(family: Family) -> list[str]:
-    return [name.removeprefix("log ") for name in family.names]
 
 
 def _family(entry: TransitionEntry, subject: str) -> Family:
@@ -288,34 +204,3 @@ def _family(entry: TransitionEntry, subject: str) -> Family:
         if entry.family == "gompertz"
         else family_for(entry.family, np.array(entry.knots), np.ones(needed))
     )
-
-
-def _parameters(
-    entry: TransitionEntry, family: Family, subject: str, taken: set[str]
-) -> Iterator[TypedNumber]:
-    names, curve = parameter_names(family), f"The {family_label(str(entry.family))} curve of {subject}"
-    if set(entry.parameters) != set(names):
-        raise InputError(
-            f"{curve} has the parameters {in_a_row(names)}, and {listing(entry.parameters) or 'none'} are "
-            "given. Give each once, for times in years."
-        )
-    errors = {} if entry.se is None else entry.se
-    if not isinstance(errors, dict):
-        raise InputError(
-            f"{curve} has one standard error for all its parameters. Give one for each by its name, or none."
-        )
-    for name in errors.keys() - names:
-        raise unknown_name("parameter", name, names, f"the standard errors of {subject}")
-    for name, reported in zip(names, family.names, strict=True):
-        value, is_positive = entry.parameters[name], reported.startswith("log ")
-        if is_positive and value <= 0:
-            raise InputError(
-                f"{curve} has a {name} of {in_digits(value)}, which must be above 0. If that is its "
-                "logarithm, undo it."
-            )
-        label = (
-            f"{name.capitalize()} of {entry.name}"
-            if entry.name
-            else _unique(f"{name.capitalize()} of {subject}", taken)
-        )
-        yield _checked(label, value, "lognormal" if is_positive else "normal", errors.get(name))

@@ -9,7 +9,7 @@ from npvcore._core.flows import Start
 from npvcore._core.memo import Memo
 from npvcore._data.life_tables.files import LifeTables
 from npvcore._models.markov.model import MarkovModel
-from npvcore._models.numbers import TypedNumber
+from npvcore._parameters.parameter import Values
 from npvcore._settings.parsing import changed
 from npvcore._settings.schema import Settings
 from npvcore._valuation.discounting import Rates
@@ -38,11 +38,11 @@ class MeanOfDraws(MarkovModel):
         ]
         return np.stack(means, axis=1)
 
-    def quantities_with(self, changes: list[tuple[TypedNumber, float]], rates: Rates) -> Floats:
-        """Each change moves the means by as much as it moves the result at the typed values."""
+    def evaluate(self, values: Values, rates: Rates) -> Floats:
+        """Each row moves the means by as much as it moves the result at the typed values."""
         horizon = np.array([self.span.horizon])
         gap = self.quantities(horizon, rates) - self._typed.quantities(horizon, rates)
-        return self._typed.quantities_with(changes, rates) + gap[:, 0]
+        return self._typed.evaluate(values, rates) + gap[:, 0]
 
     def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
         by_state = [

@@ -1,12 +1,14 @@
 """The decision Markov cohort model. Its estimate is the model at those, and its errors come from draws."""
 
-from collections.abc import Iterator
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property, reduce
 
 import numpy as np
 
 from npvcore import _limits
-from npvcore._arrays import Floats, Mask, divide
+from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import Start
 from npvcore._core.memo import Memo
@@ -15,8 +17,8 @@ from npvcore._errors import Finding, InputError, Remedy, counted, refusal
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.markov.continuous import Continuous
 from npvcore._models.markov.cycles import OVER, Cycles
-from npvcore._models.markov.entries import Values
 from npvcore._models.markov.gaps import Gaps, on_other_endings, typed_until
+from npvcore._models.markov.numbers import on_shared_names
 from npvcore._models.markov.remarks import (
     conventions,
     on_outliving,
@@ -26,10 +28,13 @@ from npvcore._models.markov.remarks import (
 from npvcore._models.markov.size import Sizes
 from npvcore._models.markov.specification import Specification
 from npvcore._models.markov.trace import Trace, quantities_of
-from npvcore._models.numbers import TypedNumber, unmet_limits
 from npvcore._models.span import Span
+from npvcore._parameters.draws import drawn, seeded
+from npvcore._parameters.parameter import Parameter, Values, of_a_model
+from npvcore._parameters.ratios import unmet_limits
+from npvcore._parameters.valuation import typed_prices
 from npvcore._settings.parsing import changed
-from npvcore._settings.schema import Settings, Valuation
+from npvcore._settings.schema import ArmPrices, Settings, Valuation
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.quantities import QuantityLayout
@@ -52,7 +57,7 @@ class MarkovModel:
 
     def __init__(self, settings: Settings, life_tables: LifeTables, kept: Memo) -> None:
         assert settings.cohort is not None
-        cohort, drawn, population = (
+        cohort, diagram, population = (
             settings.cohort,
             settings.diagram.without("positions"),
             settings.population,
@@ -61,7 +66,7 @@ class MarkovModel:
         refuse_what_needs_records(settings)
         table = life_tables.table(population)
         self.specification = specification = kept.get(
-            (cohort, drawn, population, table), lambda: Specification(cohort, drawn, population, table)
+            (cohort, diagram, population, table), lambda: Specification(cohort, diagram, population, table)
         )
         self.arms, self.diagram, self.like = (
             cohort.arms,
@@ -72,14 +77,14 @@ class MarkovModel:
             self.diagram, 0, windows_of(settings.valuation.schedule, self.diagram, self.arms, 0.0)
         )
         self.engine = (Continuous if cohort.cycle is None else Cycles)(specification, self.layout.windows)
-        self.numbers = list({number.label: number for number in reversed(specification.numbers)}.values())[
-            ::-1
-        ]
-        self.has_draws = any(number.spread for number in specification.numbers) or any(
-            p.distribution for p in settings.decision.parameters
+        prices = settings.valuation.only(*ArmPrices.model_fields, "arms", "schedule")
+        self.parameters = kept.get((specification, settings.decision.parameters, prices), self._parameters)
+        self.uncertain = [parameter for parameter in self.parameters if parameter.is_uncertain]
+        self.has_draws = bool(self.uncertain) or any(
+            entry.distribution for entry in settings.decision.parameters
         )
         self.span = self._span()
-        self._sizes = Sizes(specification, self.engine, self.layout)
+        self._sizes = Sizes(specification, self.parameters, self.engine, self.layout)
         self._sizes.refuse_too_large(settings, self.span.horizon)
         self._refuse_overflow()
 
@@ -90,7 +95,7 @@ class MarkovModel:
             *self._gaps.warnings(),
             *on_other_endings(settings, specification, True),
             *on_outliving(specification, self.span.horizon),
-            *self._on_limits(True),
+            *self._on_errors(True),
             *unused_settings(settings, specification, self.span),
             *self._on_scaled_draws(True),
         ]
@@ -102,7 +107,7 @@ class MarkovModel:
             *self._gaps.remarks(),
             *on_other_endings(settings, specification, False),
             *conventions(settings, specification, self.span),
-            *self._on_limits(False),
+            *self._on_errors(False),
             *self._on_scaled_draws(False),
         ]
 
@@ -134,28 +139,14 @@ class MarkovModel:
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         return self._quantities(self.traces(start, horizons.max(initial=0)), horizons, rates)[0]
 
-    def quantities_with(self, changes: list[tuple[TypedNumber, float]], rates: Rates) -> Floats:
-        horizon, key = np.array([self.span.horizon]), tuple(changes)
-        traces = self._traces(key, self.specification.changed(changes), self.start, horizon[0])
-        return self._around_the_estimate(traces, len(changes), horizon, rates, None)[:, :, 0]
-
-    def drawn_numbers(self) -> dict[str, Floats]:
-        """A count is drawn as its share of its state's."""
-        values, transitions = self._drawn_values, self.specification.transitions
-        found = {number.label: values[number][1:] for number in self.numbers if number.spread}
-        for transition in (
-            transition
-            for transition in transitions
-            if transition.kind == "count" and transition.numbers[0].spread
-        ):
-            others = next(arm.transitions for arm in self.specification.arms if transition in arm.transitions)
-            total = sum(
-                values[one.numbers[0]]
-                for one in others
-                if (one.kind, one.source, one.window) == ("count", transition.source, transition.window)
-            )
-            found[transition.numbers[0].label] = divide(values[transition.numbers[0]], np.asarray(total))[1:]
-        return found
+    def evaluate(self, values: Values, rates: Rates) -> Floats:
+        horizon = np.array([self.span.horizon])
+        if not values:
+            return self.quantities(horizon, rates).swapaxes(0, 1)
+        rows = np.array(list(values.values()))
+        key = (tuple(values), hashlib.blake2b(rows.tobytes()).digest())
+        traces = self._traces(key, lambda: self.specification.after_the_typed(values), self.start, horizon[0])
+        return self._around_the_estimate(traces, rows.shape[1], horizon, rates, None)[:, :, 0]
 
     def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
         return self._blanked(
@@ -189,7 +180,7 @@ class MarkovModel:
         self, states: Floats, times: Floats, start: Start | None = None
     ) -> SampledOccupancy:
         values, draws = np.clip(self.occupancy(times, start) @ states, 0, 1), None
-        if any(number.spread for number in self.numbers):
+        if self.uncertain:
             each = (trace.occupancy_at(times, states).T for trace in self._drawn(start, times.max(initial=0)))
             shape = (1 + self.specification.cohort.draws, len(times))
             draws = np.stack([np.broadcast_to(one, shape) for one in each], axis=1)
@@ -198,17 +189,32 @@ class MarkovModel:
 
     def traces(self, start: Start | None = None, end: float = 0.0) -> list[Trace]:
         """Each arm's at the typed values, to the horizon at least."""
-        return self._traces("typed", self.specification.typed, start, end)
+        return self._traces("typed", lambda: self.specification.typed, start, end)
 
     def _drawn(self, start: Start | None, end: float) -> list[Trace]:
-        return self._traces(self._settings.inference.seed, self._drawn_values, start, end)
+        specification, seed = self.specification, self._settings.inference.seed
+
+        def values() -> Values:
+            return specification.after_the_typed(drawn(self.uncertain, specification.cohort.draws, seed))
+
+        return self._traces(self._key_of_draws, values, start, end)
 
     @cached_property
-    def _drawn_values(self) -> Values:
-        seed = self._settings.inference.seed
-        return self._kept.get((self.specification, seed), lambda: self.specification.drawn(seed))
+    def _key_of_draws(self) -> object:
+        """All that they depend on, besides the specification."""
+        return self._settings.inference.seed, tuple((one.stream, one.distribution) for one in self.uncertain)
 
-    def _traces(self, key: object, values: Values, start: Start | None, end: float) -> list[Trace]:
+    def _parameters(self) -> list[Parameter]:
+        specification, settings = self.specification, self._settings
+        prices = (number for one in typed_prices(settings.valuation, self.diagram) for number in one.numbers)
+        return [
+            replace(one, total=specification.totals[one.numbers[0]]) if one.id.key == "count" else one
+            for one in seeded(of_a_model(specification.numbers, settings.decision.parameters), prices)
+        ]
+
+    def _traces(
+        self, key: object, values_of: Callable[[], Values], start: Start | None, end: float
+    ) -> list[Trace]:
         """A longer one serves any horizon, so that a slider seldom reruns anything."""
         specification, engine, start = self.specification, self.engine, start or self.start
         end = max(end, self.span.horizon, start.time)
@@ -226,8 +232,9 @@ class MarkovModel:
         found: list[Trace] = self._kept.get(place, list)
         if not found or found[0].times[-1] < end - tolerance(end):
             if end > self.span.horizon:
-                self._sizes.refuse_too_large(self._settings, end, key == self._settings.inference.seed)
+                self._sizes.refuse_too_large(self._settings, end, key == self._key_of_draws)
             found.clear()
+            values = values_of()
             sizes = (self._sizes.of_trace(arm, end, arm.draws(values)) for arm in set(specification.arms))
             if sum(size.figures for size in sizes) > _KEPT_TOGETHER:
                 self._kept.clear()
@@ -308,12 +315,14 @@ class MarkovModel:
     def _gaps(self) -> Gaps:
         return Gaps(self.specification, self.traces(), self.span.horizon)
 
-    def _on_limits(self, are_serious: bool) -> list[Finding]:
-        texts = unmet_limits(self.specification.numbers, are_serious)
-        return [Finding(text, setting="cohort.effects") for text in texts]
+    def _on_errors(self, are_serious: bool) -> list[Finding]:
+        return [
+            *(Finding(text, setting="cohort.effects") for text in unmet_limits(self.uncertain, are_serious)),
+            *(Finding(text, setting="cohort.moves") for text in on_shared_names(self.uncertain, are_serious)),
+        ]
 
     def _on_scaled_draws(self, are_many: bool) -> Iterator[Finding]:
-        if not (isinstance(self.engine, Cycles) and any(number.spread for number in self.numbers)):
+        if not (isinstance(self.engine, Cycles) and self.uncertain):
             return
         count, horizon = self.specification.cohort.draws, self.span.horizon
         first = reduce(np.minimum, (trace.first_scaled for trace in self._drawn(None, 0)))

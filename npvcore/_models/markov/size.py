@@ -15,6 +15,7 @@ from npvcore._models.markov.arithmetic import NUMBERS
 from npvcore._models.markov.continuous import Continuous
 from npvcore._models.markov.cycles import Cycles
 from npvcore._models.markov.specification import FEWEST_DRAWS, Arm, Specification
+from npvcore._parameters.parameter import Parameter
 from npvcore._settings.schema import Settings
 from npvcore._valuation.quantities import QuantityLayout
 from npvcore._words import rounded
@@ -43,24 +44,30 @@ class Size:
 
 class Sizes:
     def __init__(
-        self, specification: Specification, engine: Cycles | Continuous, layout: QuantityLayout
+        self,
+        specification: Specification,
+        parameters: list[Parameter],
+        engine: Cycles | Continuous,
+        layout: QuantityLayout,
     ) -> None:
         self._specification = specification
         self._engine = engine
         self._layout = layout
+        self._inputs = len(parameters)
+        self._uncertain = {number for one in parameters if one.is_uncertain for number in one.numbers}
         self._tracked: list[PaymentWindow] = [window for window in layout.windows if window.on_state_clock]
 
     def of_analysis(self, settings: Settings, end: float, draws: int) -> Size:
         """The typed values, the tornado, and the draws with all the results that come of them."""
         specification = self._specification
-        uncertain = sum(bool(number.spread) for number in specification.numbers)
+        uncertain = len(self._uncertain)
         prices = sum(bool(parameter.distribution) for parameter in settings.decision.parameters)
-        changes = 2 * len({number.label for number in specification.numbers})
+        changes = 2 * self._inputs
         size = Size(len(specification.numbers) * changes, 0)
         for arm in set(specification.arms):
             once = self.of_trace(arm, end, 1)
             size += once + once + once + self.of_trace(arm, end, 1 + changes)
-            if draws and any(number.spread for number in arm.numbers):
+            if draws and self._uncertain.intersection(arm.numbers):
                 size += self.of_trace(arm, end, 1 + draws)
         size += Size(uncertain * draws, 200 * (uncertain + prices) * draws * len(specification.arms))
         return size + self._of_results(settings, prices, max(draws if uncertain or prices else 1, changes))

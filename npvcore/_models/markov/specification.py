@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -14,9 +15,10 @@ from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._data.life_tables.people import People, refuse_impossible_age
 from npvcore._data.life_tables.table import BUILT_IN, LifeTable
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
-from npvcore._models.markov.entries import Ratio, Transition, Values, Window, ratio_of, transition_of
-from npvcore._models.numbers import TypedNumber
+from npvcore._models.markov.entries import Ratio, Transition, Window, ratio_of, transition_of
+from npvcore._models.markov.numbers import Numbers
 from npvcore._models.projection.general_population import GeneralPopulation
+from npvcore._parameters.parameter import Number, Values
 from npvcore._settings.lifetime import Population
 from npvcore._settings.schema import DiagramSettings
 from npvcore._settings.without_records import MarkovCohort
@@ -43,7 +45,7 @@ class Arm:
         return [ratio for ratio in self.ratios if ratio.acts_on(transition)]
 
     @property
-    def numbers(self) -> list[TypedNumber]:
+    def numbers(self) -> list[Number]:
         of_transitions = [number for transition in self.transitions for number in transition.numbers]
         return [*of_transitions, *(ratio.number for ratio in self.ratios)]
 
@@ -69,15 +71,16 @@ class Specification:
         for entry in (*cohort.transitions, *cohort.effects):
             if entry.arm not in (None, *cohort.arms):
                 raise unknown_name("arm", str(entry.arm), cohort.arms, "the Markov model")
-        taken, has_cycles = set[str](), cohort.cycle is not None
+        every, has_cycles = Numbers(cohort), cohort.cycle is not None
         with _concerning("cohort.moves"):
             self.transitions = [
-                transition_of(entry, self.diagram, has_cycles, taken) for entry in cohort.transitions
+                transition_of(entry, at, self.diagram, has_cycles, every)
+                for at, entry in enumerate(cohort.transitions)
             ]
         with _concerning("cohort.effects"):
             self.ratios = [
-                ratio_of(effect, self.transitions, self.diagram, has_cycles, taken)
-                for effect in cohort.effects
+                ratio_of(effect, at, self.transitions, self.diagram, has_cycles, every)
+                for at, effect in enumerate(cohort.effects)
             ]
         self.arms = [self._arm(name) for name in cohort.arms]
         self.mix = self._mix()
@@ -87,7 +90,7 @@ class Specification:
         self.is_death: Mask = np.isin(self.diagram.states, population.deaths or self.diagram.final)
         for name in set(population.deaths) - self.diagram.absorbing:
             raise unknown_name("absorbing state", name, self.diagram.final, "population.deaths")
-        self.numbers = list(dict.fromkeys(Arm(tuple(self.transitions), tuple(self.ratios)).numbers))
+        self.numbers = Arm(tuple(self.transitions), tuple(self.ratios)).numbers
         if drawn.transitions is None and (finding := self._on_no_way_in()):
             raise refusal(finding)
 
@@ -95,28 +98,21 @@ class Specification:
     def typed(self) -> Values:
         return {number: np.array([number.value]) for number in self.numbers}
 
-    def drawn(self, seed: int) -> Values:
-        """The typed value comes first."""
-        count = self.cohort.draws
-        return self.typed | {
-            number: np.append(number.value, number.draws(count, seed))
-            for number in self.numbers
-            if number.spread
-        }
+    def after_the_typed(self, values: Values) -> Values:
+        """Of every number, with its typed value as the first row."""
+        return self.typed | {number: np.append(number.value, rows) for number, rows in values.items()}
 
-    def changed(self, changes: list[tuple[TypedNumber, float]]) -> Values:
-        """The typed value, and then one draw for each change. Others of its label move in proportion."""
-        places = defaultdict[str, list[int]](list)
-        for place, (moved, _) in enumerate(changes):
-            places[moved.label].append(place)
-        values = self.typed
-        for number in (number for number in self.numbers if number.label in places):
-            values[number] = np.full(1 + len(changes), number.value)
-            for place in places[number.label]:
-                moved, to = changes[place]
-                value = number.value * to / moved.value if moved.value else to
-                values[number][1 + place] = np.clip(value, *number.bounds)
-        return values
+    @cached_property
+    def totals(self) -> dict[Number, tuple[Number, ...]]:
+        """For each count, those of whose sum it is a share, in the first arm that has it."""
+        found: dict[Number, tuple[Number, ...]] = {}
+        for arm in self.arms:
+            rivals = defaultdict[tuple[int, Window], list[Number]](list)
+            for transition in arm.transitions:
+                if transition.kind == "count":
+                    rivals[transition.source, transition.window] += transition.numbers
+            found = {count: tuple(counts) for counts in rivals.values() for count in counts} | found
+        return found
 
     def warnings(self) -> Iterator[Finding]:
         diagram, typed = self.diagram, {transition.arrow for transition in self.transitions}
@@ -214,7 +210,7 @@ def _diagram(cohort: MarkovCohort, drawn: DiagramSettings) -> Diagram:
         dict.fromkeys(state for pair in (*(drawn.transitions or ()), *ends) for state in pair)
     )
     for state in (state for pair in ends for state in pair if state not in states):
-        raise unknown_name("state", state, states, "cohort.moves")
+        raise unknown_name("state", state, states, "the model's transitions")
     arrows = [pair for pair in ends if pair[0] != pair[1]] if drawn.transitions is None else drawn.transitions
     if not arrows:
         raise InputError(

@@ -4,7 +4,6 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import KINDS, Review
 from npvcore._analysis.results import description
 from npvcore._analysis.verdict.wording import Wording
-from npvcore._decision import parameters
 from npvcore._errors import counted, listing
 from npvcore._reporting.brief.point import Point
 from npvcore._words import (
@@ -27,8 +26,8 @@ _BEST_KNOWN = ("balance", "censoring", "bills")
 def evidence(said: Wording) -> Point:
     analysis = said.verdict.analysis
     if markov_cohort := analysis.settings.cohort:
-        numbers, cycle = analysis.model.numbers, markov_cohort.cycle
-        uncertain = sum(bool(number.spread) for number in numbers)
+        numbers, cycle = analysis.model.parameters, markov_cohort.cycle
+        uncertain = sum(number.is_uncertain for number in numbers)
         words = [
             "Patients move between states of health "
             f"{f'in steps of {period_in_words(cycle)}' if cycle else 'at any time'}.",
@@ -98,10 +97,7 @@ def cautions(said: Wording) -> list[str]:
         )
         found.append(f"The records passed {spelled(len(passed), 'test')}, {which}for {topics}.")
     if analysis.settings.cohort:
-        numbers = [
-            f"{parameters.plain_name(number.label)}: {in_digits(number.value, 3)}."
-            for number in analysis.model.numbers
-        ]
+        numbers = [f"{number.plain}: {in_digits(number.value, 3)}." for number in analysis.model.parameters]
         most = _MOST_NUMBERS - 2 * len(found)
         more = [f"The full report has {len(numbers) - most} more."] * (len(numbers) > most)
         transitions = [
@@ -150,13 +146,11 @@ def assumed(analysis: Analysis) -> list[str]:
         items += [f"Nothing after {duration(analysis.horizon)} counts."] * (not analysis.is_for_life)
     else:
         items.append("The fitted curves hold long after the data end.")
-    valuation = analysis.settings.valuation
-    drawn = [p for p in analysis.settings.decision.parameters if p.distribution]
-    names = [f"the {lowered(parameters.plain_label(p, valuation))}" for p in drawn]
+    drawn = analysis.inputs.uncertain_prices
+    names = [f"the {lowered(p.plain)}" for p in drawn]
     but = f", apart from {in_a_row(names) if len(names) <= 2 else spelled(len(names), 'amount')}"
     kinds = dict.fromkeys(
-        "prices" if p.kind.endswith("cost") else "utilities"
-        for p in parameters.typed(valuation, analysis.diagram)
+        "prices" if p.unit == "money" else "utilities" for p in analysis.inputs.typed_prices
     )
     return items + [f"The intervals take the set {' and '.join(kinds)} as exact{but * bool(drawn)}."] * bool(
         kinds

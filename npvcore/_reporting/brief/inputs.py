@@ -9,8 +9,8 @@ from npvcore._analysis.verdict.price import Price, paid_for
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording
 from npvcore._data.life_tables.table import COUNTRIES, built_in_name
-from npvcore._decision import parameters
 from npvcore._errors import listing
+from npvcore._parameters.valuation import items_of
 from npvcore._reporting.exhibits.prices import discounting, item_amount, when_due
 from npvcore._reporting.table import Column, Table
 from npvcore._settings.schema import Item
@@ -69,8 +69,8 @@ def _price(price: Price) -> str:
 
 
 def _stopping_rule(price: Price) -> str:
-    if price.parameter.kind == "state_cost":
-        return f"It is paid until the patient leaves {price.parameter.state}."
+    if price.parameter.id.kind == "state_cost":
+        return f"It is paid until the patient leaves {price.parameter.id.state}."
     if not (running := [item for item in price.items if item.at is None]):
         return ""
     last: Item = max(running, key=lambda item: item.until or np.inf)
@@ -84,14 +84,17 @@ def _stopping_rule(price: Price) -> str:
 
 def _other_costs(analysis: Analysis, price: Price | None) -> str:
     valuation, typed = analysis.settings.valuation, []
-    for parameter in parameters.typed(valuation, analysis.diagram):
-        if parameter.kind.endswith("cost") and not (price and price.covers(parameter, valuation)):
-            (per, scale), items = paid_for(parameter, analysis), parameters.items_of(parameter, valuation)
-            amount = exact_money(analysis.value_of(parameter) / scale, valuation.currency)
+    for parameter in analysis.inputs.typed_prices:
+        if parameter.unit == "money" and not (price and price.covers(parameter)):
+            (per, scale), items = paid_for(parameter, analysis), items_of(parameter, valuation)
+            amount = exact_money(parameter.value / scale, valuation.currency)
             span = "".join(f" for up to {period_in_words(item.until)}" for item in items[:1] if item.until)
-            name, whose = f"{parameter.line} " * bool(items), f" on {parameter.arm}" * bool(parameter.arm)
+            name, whose = (
+                f"{parameter.id.line} " * bool(items),
+                f" on {parameter.id.arm}" * bool(parameter.id.arm),
+            )
             typed.append(
-                f"{name}{amount}{per}{' at the start' * (parameter.kind == 'initial_cost')}{span}{whose}"
+                f"{name}{amount}{per}{' at the start' * (parameter.id.kind == 'initial_cost')}{span}{whose}"
             )
     observed = analysis.has_records and analysis.records.cohort.account.money_used
     said = ["As in the patients' records."] * bool(observed)

@@ -6,9 +6,9 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.sensitivity import Sensitivity
 from npvcore._analysis.results.variants import KINDS, Kind, Variant, variants
 from npvcore._arrays import Floats, denoised
-from npvcore._decision import parameters
 from npvcore._reporting.chart import Axis, Chart, Rule, Series, visible
 from npvcore._reporting.exhibits.decision import effects_title, ratio_cell, versus
 from npvcore._reporting.exhibits.exhibit import RIVALS, exhibit, headline_pair
@@ -27,7 +27,7 @@ def tornado_chart(appraisal: Appraisal, b: int, a: int) -> Chart:
     low, high = (end(np.nan_to_num(ends, nan=base), axis=1, initial=base) for end in (np.min, np.max))
     drawn = visible(low, high)
     order = [row for row in order if drawn[row]][:_MOST_BARS]
-    labels = [parameters.label(appraisal.one_way_results[row].parameter) for row in order]
+    labels = [appraisal.analysis.inputs.table[row].label for row in order]
     series = [
         Series("At the low value", "#88CCEE", ends[order, 0], style="bars"),
         Series("At the high value", "#CC6677", ends[order, 1], style="bars"),
@@ -47,13 +47,13 @@ def tornado_chart(appraisal: Appraisal, b: int, a: int) -> Chart:
 @exhibit(RIVALS, of=Appraisal.of, each=headline_pair)
 def tornado_table(appraisal: Appraisal, b: int, a: int) -> Table:
     order, ends, _ = _ranked(appraisal, b, a)
-    one_way_results = [appraisal.one_way_results[row] for row in order]
+    rows = [appraisal.analysis.inputs.table[row] for row in order]
     money = Style(appraisal.analysis).money
     columns = [
-        Column("Parameter", [parameters.label(one_way.parameter) for one_way in one_way_results]),
-        Column("Value", [one_way.value for one_way in one_way_results], in_digits),
-        Column("Low", [one_way.parameter.low for one_way in one_way_results], in_digits),
-        Column("High", [one_way.parameter.high for one_way in one_way_results], in_digits),
+        Column("Parameter", [parameter.label for parameter in rows]),
+        Column("Value", [parameter.value for parameter in rows], in_digits),
+        Column("Low", [parameter.ends[0] for parameter in rows], in_digits),
+        Column("High", [parameter.ends[1] for parameter in rows], in_digits),
         Column("Net benefit at low", ends[order, 0], money),
         Column("Net benefit at high", ends[order, 1], money),
     ]
@@ -61,21 +61,21 @@ def tornado_table(appraisal: Appraisal, b: int, a: int) -> Table:
     note = f"Net benefit of {versus(appraisal, b, a)}.{measured}"
     if appraisal.analysis.is_by_draws:
         note += _BY_DRAWS
-    if any(one.parameter.low == one.parameter.high == 0 for one in one_way_results):
+    if any(parameter.ends == (0, 0) for parameter in rows):
         note += " A value of 0 has no usual range, so it is varied only if you give it one."
     return Table("One-way sensitivity", columns, note)
 
 
 @exhibit(RIVALS, of=Appraisal.of)
 def break_even_table(appraisal: Appraisal) -> Table:
-    money, rows = Style(appraisal.analysis).money, appraisal.break_even
+    money, rows = Style(appraisal.analysis).money, Sensitivity.of(appraisal).break_evens
     price = partial(exact_money, currency=appraisal.analysis.settings.valuation.currency)
     return Table(
         "Break-even prices",
         [
             Column("Comparison", [versus(appraisal, row.arm, row.rival) for row in rows]),
-            Column("Price", [parameters.label(row.parameter) for row in rows]),
-            Column("Now", [row.price for row in rows], price),
+            Column("Price", [row.parameter.label for row in rows]),
+            Column("Now", [row.parameter.value for row in rows], price),
             Column("Break-even", [row.break_even for row in rows], money),
         ],
         f"Below its break-even price, an arm is the best value at {money(appraisal.threshold)} per "
@@ -85,7 +85,7 @@ def break_even_table(appraisal: Appraisal) -> Table:
 
 @exhibit(RIVALS, of=Appraisal.of)
 def missing_shift_table(appraisal: Appraisal) -> Table:
-    rows, arms = appraisal.tipping_shifts, appraisal.arms
+    rows, arms = Sensitivity.of(appraisal).tipping_shifts, appraisal.arms
     columns = [
         Column("Missed scores of", ["All arms" if row.arm is None else arms[row.arm] for row in rows]),
         Column(
@@ -139,12 +139,10 @@ def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:
 def _ranked(appraisal: Appraisal, b: int, a: int) -> tuple[list[int], Floats, float]:
     """The parameters from the widest swing down, B's net benefit over A at their ends, and its value now."""
 
-    def gain(benefit: Floats | None) -> float:
-        if benefit is None:
-            return np.nan
-        return float(denoised(benefit[b] - benefit[a], np.abs(benefit).max()))
+    def gain(benefit: Floats) -> Floats:
+        return denoised(benefit[..., b] - benefit[..., a], np.abs(benefit).max(axis=-1))
 
-    base = gain(appraisal.joint.net_benefit(appraisal.threshold))
-    ends = np.array([[gain(one_way.at_low), gain(one_way.at_high)] for one_way in appraisal.one_way_results])
+    base = float(gain(appraisal.joint.net_benefit(appraisal.threshold)))
+    ends = gain(Sensitivity.of(appraisal).tornado)
     width = np.ptp(np.column_stack([np.nan_to_num(ends, nan=base), np.full(len(ends), base)]), axis=1)
     return np.argsort(-width, kind="stable").tolist(), ends, base

@@ -11,10 +11,12 @@ import numpy as np
 from npvcore._arrays import Floats, Ints
 from npvcore._core.diagram import arrow_label
 from npvcore._models.markov.arithmetic import Arithmetic, Figure
-from npvcore._models.markov.entries import Transition, Values, parameter_names
+from npvcore._models.markov.entries import Transition
+from npvcore._models.markov.numbers import parameter_names
 from npvcore._models.markov.specification import Specification
 from npvcore._models.projection.expected_survival import log_survival
 from npvcore._models.projection.general_population import GeneralPopulation
+from npvcore._parameters.parameter import Values
 from npvcore._reporting.live.sheet import Columns
 from npvcore._reporting.live.terms import (
     Amount,

@@ -8,7 +8,7 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._core.diagram import arrow_label
-from npvcore._models.numbers import TypedNumber
+from npvcore._parameters.parameter import Number
 from npvcore._reporting.exhibits.prices import when_due
 from npvcore._reporting.live.sheet import MONEY, PLAIN, RATE, Sheet
 from npvcore._reporting.live.terms import Amount, Term, added, choose, exp, is_below, least, ln, most, term
@@ -71,7 +71,7 @@ class Inputs:
         )
         self._prices()
         self._items()
-        self.numbers: dict[TypedNumber, Term] = {}
+        self.numbers: dict[Number, Term] = {}
         self.first_weight: Term | None = None
         """Of those in a state at a cycle's start, unless the weights are a list."""
         sheet.raw.hide_gridlines(2)
@@ -86,7 +86,7 @@ class Inputs:
         sheet.row += 1
         return Term(name, cell.value) if name else cell
 
-    def typed(self, numbers: list[TypedNumber]) -> None:
+    def typed(self, numbers: list[Number]) -> None:
         self._sheet.line("The model's numbers")
         first: dict[str, Term] = {}
         for number in numbers:

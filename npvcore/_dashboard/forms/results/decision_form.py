@@ -1,9 +1,8 @@
-"""The settings of the economic evaluation: comparison, ranges, distributions and scenarios."""
+"""The settings of the economic evaluation: the comparison and the scenarios."""
 
 import re
 from functools import partial
 
-import pandas as pd
 import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
@@ -13,11 +12,9 @@ from npvcore._dashboard.state.choices import in_a_sentence
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show, times
 from npvcore._dashboard.widgets.glossary import HELP
-from npvcore._dashboard.widgets.grid import Cell, grid, number_column
-from npvcore._data.files.numbers import typed_amount, typed_percent, typed_ratio
-from npvcore._decision import parameters
+from npvcore._data.files.numbers import typed_percent
 from npvcore._errors import InputError
-from npvcore._settings.parsing import as_dict, changed
+from npvcore._settings.parsing import changed
 from npvcore._settings.waning import with_waning_arm
 from npvcore._words import in_digits
 
@@ -135,69 +132,6 @@ def _typed_steps(text: str) -> list[dict[str, float | None]]:
         {"rate": typed_percent(f"{step[1]}%"), "after": after}
         for step, after in zip(steps, starts, strict=True)
     ]
-
-
-def ranges_table(workspace: Workspace, appraisal: Appraisal) -> None:
-    ranges, analysis = appraisal.ranges, appraisal.analysis
-    scales = [100.0 if "discount" in parameter.kind else 1.0 for parameter in ranges]
-    numbers = [(analysis.value_of(p), p.low, p.high, p.se) for p in ranges]
-    frame = pd.DataFrame(numbers, columns=["value", "low", "high", "se"], dtype=float).mul(scales, axis=0)
-    units = [
-        " (%)" if "discount" in p.kind else parameters.period(p, analysis.settings.valuation) for p in ranges
-    ]
-    frame.insert(0, "Parameter", [parameters.label(p) + unit for p, unit in zip(ranges, units, strict=True)])
-
-    def read(cell: Cell, text: str) -> float | None:
-        kind = ranges[cell.row.name].kind
-        if kind == "horizon":
-            return times.typed_time(text, "years")
-        if "discount" in kind:
-            return typed_ratio(text.strip().removesuffix("%"))
-        return typed_amount(text) if kind.endswith("cost") else typed_ratio(text)
-
-    frame.insert(4, "distribution", pd.array([p.distribution for p in ranges], "string"))
-
-    def save(old: pd.DataFrame, new: pd.DataFrame) -> None:
-        chosen = {p.identity: as_dict(p) for p in workspace.settings.decision.parameters}
-        before = old.astype(object).where(old.notna(), None)
-        for row, parameter in enumerate(ranges):
-            cells = {key: new[key][row] for key in ("low", "high", "distribution", "se")}
-            if edits := {key: value for key, value in cells.items() if value != before[key][row]}:
-                entry = (
-                    chosen.get(parameter.identity, as_dict(parameter) | {"low": None, "high": None}) | edits
-                )
-                entry |= {end: edits[end] / scales[row] for end in ("low", "high") if edits.get(end)}
-                if "distribution" in edits:
-                    entry["se"] = cells["distribution"] and (cells["se"] or parameters.se_of_range(parameter))
-                elif "se" in edits:
-                    entry["distribution"] = cells["se"] and (cells["distribution"] or "normal")
-                chosen[parameter.identity] = entry
-        workspace.change(decision={"parameters": list(chosen.values())})
-
-    columns = {
-        "value": number_column("Value"),
-        "low": number_column("Low"),
-        "high": number_column("High"),
-        "distribution": st.column_config.SelectboxColumn(
-            "Distribution",
-            options=["gamma", "lognormal", "normal", "beta"],
-            help="Gamma suits a price, and beta a utility.",
-        ),
-        "se": number_column("Standard error", "How uncertain the value is. Its range suggests one."),
-    }
-    # The key follows the distributions, so that a suggested error shows at once.
-    grid(
-        f"ranges:{hash(tuple((p.distribution, p.se) for p in ranges))}",
-        frame,
-        save,
-        read=read,
-        disabled=["Parameter", "value"],
-        column_config=columns,
-    )
-    st.caption(
-        "Edit a range for the tornado. Give a price or a utility a distribution, and its uncertainty enters "
-        "the plane, the acceptability curves and the net benefit."
-    )
 
 
 def scenario_controls(workspace: Workspace) -> None:

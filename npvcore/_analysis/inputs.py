@@ -1,0 +1,281 @@
+"""The table of all an analysis's inputs, and its costs and effects at other values of them."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from npvcore._arrays import Floats
+from npvcore._errors import Finding, InputError, Remedy, unknown_name
+from npvcore._models.interface import DecisionModel
+from npvcore._parameters import valuation as of_valuation
+from npvcore._parameters.draws import drawn, seeded
+from npvcore._parameters.parameter import Number, Parameter, Place, Values, addressed, twice
+from npvcore._settings.decision import Id, Variation
+from npvcore._settings.schema import Settings
+from npvcore._valuation.prices import Prices
+from npvcore._valuation.uncertainty import Sampled, Z
+from npvcore._words import in_digits
+
+RowsOf = Callable[[list[Prices]], Floats]
+"""From every arm's prices, the coefficients that turn quantities into some results."""
+_TIMING = ("percent", "years")
+
+
+class Inputs:
+    def __init__(self, model: DecisionModel, settings: Settings, sampled: Callable[[], Sampled]) -> None:
+        self._model, self._settings, self._sampled = model, settings, sampled
+        self._valuation = settings.valuation
+        self.prices = model.prices(settings.valuation)
+        tables = (settings.valuation, *settings.valuation.arms.values())
+        has_utilities = any(table.utilities for table in tables) or model.layout.is_measured
+        has_utilities |= any(item.utility is not None for item in settings.valuation.schedule)
+        self.effect_row = 1 if settings.decision.effect == "qaly" and has_utilities else 2
+        """Of an arm's outcomes: QALYs, or else life-years."""
+        self._slopes: dict[Number, Floats] = {}
+        self._draws: dict[int, Values] = {}
+
+    @cached_property
+    def table(self) -> list[Parameter]:
+        """Every input, with its range and its distribution, and a label that no other has."""
+        kinds = ["discount_rate", "horizon"]
+        if self._valuation.effect_discount_rate is not None:
+            kinds.insert(1, "effect_discount_rate")
+        if self.per_unit(self.find(Id("missing_shift"))).any():
+            kinds.append("missing_shift")
+        usual = [*self.typed_prices, *(self.find(Id(kind)) for kind in kinds)]
+        if self.effect_row == 1:
+            usual += self._measured
+        by_places = {parameter.places: parameter for parameter in (*usual, *self.given)}
+        every, seen = [], Counter[str]()
+        for parameter in (*self._model.parameters, *by_places.values()):
+            seen[parameter.label] += 1
+            label = f"{parameter.label}, no. {seen[parameter.label]}"
+            every.append(replace(parameter, label=label) if seen[parameter.label] > 1 else parameter)
+        return every
+
+    @cached_property
+    def typed_prices(self) -> list[Parameter]:
+        return of_valuation.typed_prices(self._valuation, self._model.diagram)
+
+    @cached_property
+    def given(self) -> list[Parameter]:
+        """Those of the valuation that have an entry in ``decision.parameters``. A faulty one is refused."""
+        found: dict[frozenset[Place], Parameter] = {}
+        for entry in (entry for entry in self._settings.decision.parameters if entry.kind != "number"):
+            parameter = self.find(entry.id)
+            if (earlier := found.get(parameter.places)) and earlier.given:
+                entry = _merged(earlier.given, entry, parameter)
+            found[parameter.places] = parameter.varied(entry)
+        of_model = (number for parameter in self._model.parameters for number in parameter.numbers)
+        return seeded(list(found.values()), of_model)
+
+    @property
+    def uncertain_prices(self) -> list[Parameter]:
+        return [parameter for parameter in self.given if parameter.is_uncertain]
+
+    def find(self, id: Id) -> Parameter:
+        """An input of the valuation, with no range or distribution of the analyst's."""
+        arms, diagram, span = self._model.arms, self._model.diagram, self._model.span
+        if id.arm is not None and id.arm not in arms:
+            raise unknown_name("arm", id.arm, arms, "decision.parameters")
+        if not id.is_price:
+            longest = min(span.longest_horizon, span.typed_until)
+            return of_valuation.setting(id, self._valuation, longest, span.limit)
+        parameter = of_valuation.price(id, self._valuation, diagram)
+        whose = [prices for arm, prices in zip(arms, self.prices, strict=True) if id.arm in (None, arm)]
+        if id.kind == "utility" and any(
+            one.is_measured[diagram.states.index(str(id.state))] for one in whose
+        ):
+            if measured := [one for one in self._measured if one.id == id]:
+                return measured[0]
+            raise InputError(
+                f"The utility of {id.state} is measured, and its error already counts. Give its range as the "
+                "tornado lists it, type one, or remove it from decision.parameters."
+            )
+        return parameter
+
+    def refuse_unfit(self) -> None:
+        """An entry of ``decision.parameters`` that is about no input, or that its input cannot have."""
+        for entry in self._settings.decision.parameters:
+            if entry.kind != "number":
+                self.find(entry.id).varied(entry)
+            elif addressed(entry, self._model.parameters) is None:
+                raise unknown_name("number", entry.id.in_words, [], "decision.parameters")
+
+    def fits(self, entry: Variation) -> bool:
+        """Whether it is about an input that there is, which can have that range and distribution."""
+        with suppress(InputError):
+            found = (
+                addressed(entry, self._model.parameters) if entry.kind == "number" else self.find(entry.id)
+            )
+            return bool(found and found.varied(entry))
+        return False
+
+    def drawn_prices(self, count: int) -> Values:
+        if count not in self._draws:
+            self._draws[count] = drawn(self.uncertain_prices, count, self._settings.inference.seed)
+        return self._draws[count]
+
+    def _cost_and_effect(self, every: list[Prices]) -> Floats:
+        """Shape (arms, 2, quantities)."""
+        return np.array([prices.outcomes(self._model.layout)[[0, self.effect_row]] for prices in every])
+
+    def terms(self, values: Values, rows_of: RowsOf | None = None) -> Iterator[Floats]:
+        """The coefficients at the typed prices, and then their slopes by each of the prices in ``values``.
+
+        By default they are those of cost and effect.
+        """
+        typed = rows_of(self.prices) if rows_of else self._typed_rows
+        yield typed
+        slopes = {} if rows_of else self._slopes
+        for number in values:
+            if number not in slopes:
+                step = max(abs(number.value), 1.0)
+                moved = (rows_of or self._cost_and_effect)(self._prices_with(number, step))
+                slopes[number] = (moved - typed) / step
+            yield slopes[number]
+
+    def per_unit(self, parameter: Parameter) -> Floats:
+        """Shape (arms, 2): what cost and effect gain when a price or a utility rises by 1."""
+        values = parameter.at(np.array([parameter.numbers[0].value + 1]))
+        _, *slopes = (np.einsum("arq,aq->ar", rows, self._quantities) for rows in self.terms(values))
+        gain = priced(values, [np.zeros((1, *slopes[0].shape)), *(slope[None] for slope in slopes)])[0]
+        return np.where(np.abs(gain) > 1e-12, gain, 0.0)
+
+    def evaluate(self, values: Values) -> Floats:
+        """Shape (rows, arms, 2): cost and effect in each row; NaN in one where they cannot be computed."""
+        count = max(map(len, values.values()))
+        own = {number: rows for number, rows in values.items() if number.id.kind == "number"}
+        timing = {number: rows for number, rows in values.items() if number.unit in _TIMING}
+        prices = {
+            number: rows for number, rows in values.items() if number not in own and number not in timing
+        }
+        is_own = np.zeros(count, dtype=bool)
+        for number, rows in own.items():
+            is_own |= rows != number.value
+        alike = defaultdict[tuple[bool, tuple[tuple[Number, float], ...]], list[int]](list)
+        for row in range(count):
+            changes = tuple((one, float(rows[row])) for one, rows in timing.items() if rows[row] != one.value)
+            alike[bool(is_own[row]), changes].append(row)
+        quantities = np.full((count, *self._quantities.shape), np.nan)
+        for (changes_model, changes), some in alike.items():
+            with suppress(InputError):  # The cost models may not be estimable at another horizon.
+                numbers = {number: rows[some] for number, rows in own.items()} if changes_model else {}
+                quantities[some] = self._quantities_with(numbers, changes)
+        return priced(prices, (np.einsum("arq,daq->dar", rows, quantities) for rows in self.terms(prices)))
+
+    def warnings(self) -> Iterator[Finding]:
+        for parameter in (*self._model.parameters, *self.given):
+            if (entry := parameter.given) is None:
+                continue
+            value = parameter.value
+            if (entry.low is not None and value < entry.low) or (
+                entry.high is not None and value > entry.high
+            ):
+                yield Finding(
+                    f'The tornado range of "{parameter.label}" does not include its present value, '
+                    f"{in_digits(value)}, so its bar runs on to that. Widen it."
+                )
+            if parameter.distribution is None or not entry.distribution:
+                continue
+            (low, high), (lowest, highest) = parameter.distribution.limits, parameter.bounds
+            if low < lowest or high > highest:
+                yield Finding(
+                    f'The {entry.distribution} distribution of "{parameter.label}" reaches values that it '
+                    "cannot have. Those draws are cut to fit, which shifts their mean. Choose another one."
+                )
+            if any(number.distribution for number in parameter.numbers):
+                others = [one for one in self._settings.decision.parameters if one != entry]
+                kept = [
+                    one.model_dump(exclude_none=True)
+                    for one in (*others, entry.without("distribution", "se"))
+                ]
+                yield Finding(
+                    f'"{parameter.label}" has an error beside its value, and another among the distributions '
+                    "of the sensitivity analysis, which is the one in use. Remove one.",
+                    (Remedy.setting("Use the one beside its value", "decision.parameters", kept),),
+                )
+
+    @cached_property
+    def _typed_rows(self) -> Floats:
+        return self._cost_and_effect(self.prices)
+
+    @cached_property
+    def _quantities(self) -> Floats:
+        return np.asarray(self._model.evaluate({}, self._model.rates(self._valuation))[0])
+
+    def _quantities_with(self, numbers: Values, timing: Iterable[tuple[Number, float]]) -> Floats:
+        model, valuation = self._model, self._valuation
+        for number, value in timing:
+            valuation = of_valuation.with_value(valuation, number, value)
+        if valuation.horizon != self._valuation.horizon:
+            model = model.to_horizon(valuation.horizon)
+        if not numbers and valuation is self._valuation:
+            return self._quantities
+        return model.evaluate(numbers, model.rates(valuation))
+
+    def _prices_with(self, number: Number, more: float) -> list[Prices]:
+        if number.place[0] != "measured":
+            return self._model.prices(of_valuation.with_value(self._valuation, number, number.value + more))
+        is_it = np.array(self._model.diagram.states) == number.id.state
+        return [
+            replace(prices, utility=prices.utility + more * is_it * prices.is_measured)
+            if number.id.arm in (None, arm)
+            else prices
+            for arm, prices in zip(self._model.arms, self.prices, strict=True)
+        ]
+
+    @cached_property
+    def _measured(self) -> list[Parameter]:
+        """Each state's mean utility, with its 95% interval: in each arm, unless the arms share it."""
+        model, layout, arms = self._model, self._model.layout, len(self._model.arms)
+        if not layout.is_measured or model.records is None:
+            return []
+        is_shared = model.records.pricing.measured == "state" or arms == 1
+        groups = [(None, np.ones(arms))] if is_shared else list(zip(model.arms, np.eye(arms), strict=True))
+        is_measured = np.array([prices.is_measured for prices in self.prices])
+        of_qalys = np.array([prices.outcomes(layout)[1] for prices in self.prices])
+        found = []
+        for state in np.flatnonzero(is_measured.any(axis=0)).tolist():
+            places = [each[state] for each in (layout.measured, layout.filled) if len(each)]
+            for arm, members in groups:
+                whose = members * is_measured[:, state]
+                years = whose @ self._quantities[:, layout.effect_time[state]]
+                if years <= 0:
+                    continue
+                # The mean is a ratio of two quantities, and its error is by the delta method.
+                rows = np.zeros((arms, 1, layout.size))
+                rows[:, 0, places] = whose[:, None] * of_qalys[:, places] / years
+                mean = float(np.sum(rows[:, 0] * self._quantities))
+                rows[:, 0, layout.effect_time[state]] = -mean * whose / years
+                half = Z * math.sqrt(max(self._sampled().projected(rows).covariance().sum(), 0))
+                id = Id("utility", state=model.diagram.states[state], arm=arm)
+                number = of_valuation.plain_price(id, mean, ("measured", str(id.state), arm or ""))
+                parameter = Parameter.of([number], (round(mean - half, 3), round(mean + half, 3)))
+                found.append(replace(parameter, value=round(mean, 3), source="Measured"))
+        return found
+
+
+def priced(values: Values, of_terms: Iterable[Floats]) -> Floats:
+    """Results in each row of some prices, from those of each of `Inputs.terms`, with the rows first."""
+    terms = iter(of_terms)
+    total = next(terms)
+    for (number, rows), slope in zip(values.items(), terms, strict=True):
+        total = total + np.einsum("d,d...->d...", rows - number.value, slope)
+    return total
+
+
+def _merged(first: Variation, second: Variation, parameter: Parameter) -> Variation:
+    """Two ways to name one item may give it a range and a distribution, but not two of either."""
+    given = [
+        entry.model_dump(include={"low", "high", "distribution", "se"}, exclude_none=True)
+        for entry in (first, second)
+    ]
+    if first.id == second.id or given[0].keys() & given[1].keys():
+        raise twice(parameter)
+    return second.replaced(**given[0])

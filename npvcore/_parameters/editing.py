@@ -1,0 +1,94 @@
+"""Changing an input's range or distribution in the settings, and keeping those with their inputs."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from npvcore._errors import InputError
+from npvcore._parameters.parameter import Number, Parameter, addressed
+from npvcore._settings.parsing import as_dict, changed, parse
+from npvcore._settings.schema import Settings
+from npvcore._valuation.uncertainty import Z
+
+
+def with_variation(settings: Settings, parameter: Parameter, edits: Mapping[str, Any]) -> Settings:
+    """With a new ``low``, ``high``, ``distribution`` or ``se`` for an input; None takes one away.
+
+    A distribution with no error takes it from the range, and an error with no distribution takes the usual
+    one. An input has one error: beside its value where its entry can hold it, or else in its variation.
+    """
+    raw = as_dict(settings)
+    entry = as_dict(parameter.given) if parameter.given else parameter.id._asdict()
+    entry |= {end: edits[end] for end in ("low", "high") if end in edits}
+    if "distribution" in edits or "se" in edits:
+        family, se = _error(parameter, edits)
+        is_beside = family == parameter.family
+        entry |= {"distribution": None if is_beside else family, "se": None if is_beside else se}
+        for number in parameter.numbers if parameter.family else ():
+            share = abs(number.value / parameter.value) if parameter.value else 1.0
+            _put_beside(raw, number, se * share if se and is_beside else None)
+    others = [one for one in settings.decision.parameters if one != parameter.given]
+    is_needed = any(entry.get(key) is not None for key in ("low", "high", "distribution"))
+    raw.setdefault("decision", {})["parameters"] = [*others, entry] if is_needed else others
+    return parse(raw)
+
+
+def _error(parameter: Parameter, edits: Mapping[str, Any]) -> tuple[str | None, float | None]:
+    present = parameter.distribution
+    family = edits.get("distribution", present and present.family)
+    se = edits.get("se", present and present.se)
+    parameter.refuse_unfit(family)
+    if None in (edits.get("distribution", ""), edits.get("se", "")):
+        return None, None
+    se = parameter.suggested_se if se is None else se
+    if not se > 0:
+        raise InputError(
+            f'The standard error of "{parameter.label}" must be above 0. Type one, or leave it blank.'
+        )
+    return family or parameter.family or "normal", se
+
+
+def _put_beside(raw: dict[str, Any], number: Number, se: float | None) -> None:
+    """A standard error, or for a ratio the limits that have it, into a number's own entry."""
+    *path, key = number.place
+    is_of_curve = path[-1] == "parameters"
+    entry: Any = raw
+    for step in path[:-1] if is_of_curve else path:
+        entry = entry[step]
+    if number.unit == "ratio":
+        entry["lower"] = entry["upper"] = None
+        if se and not number.value:
+            raise InputError(f'"{number.label}" is 0, and so has no error on the log scale. Give it a range.')
+        if se:
+            log_variance = math.log((1 + math.sqrt(1 + 4 * (se / number.value) ** 2)) / 2)
+            factor = math.exp(Z * math.sqrt(log_variance))
+            entry["lower"], entry["upper"] = (
+                float(f"{number.value * by:.6g}") for by in (1 / factor, factor)
+            )
+    elif is_of_curve:
+        errors = (entry.get("se") or {}) | {key: se}
+        entry["se"] = {name: error for name, error in errors.items() if error} or None
+    else:
+        entry["se"] = se
+
+
+def following(settings: Settings, before: Sequence[Parameter], after: Sequence[Parameter]) -> Settings:
+    """For an edit of a model that had some numbers and now has others.
+
+    A number that keeps its place and its value keeps its variation, though its name or its times are new.
+    """
+    by_place = {(one.place, one.value): one for one in after} if len(before) == len(after) else {}
+    entries = []
+    for entry in settings.decision.parameters:
+        old = addressed(entry, before) if entry.kind == "number" and not addressed(entry, after) else None
+        if old and (new := by_place.get((old.place, old.value))):
+            entry = entry.replaced(**new.id._asdict()) if entry.key else entry.replaced(name=new.label)
+        entries.append(entry)
+    return changed(settings, decision={"parameters": entries})
+
+
+def without_strays(settings: Settings, parameters: Sequence[Parameter]) -> Settings:
+    """Without the variations of numbers that the model does not have."""
+    entries = settings.decision.parameters
+    kept = [entry for entry in entries if entry.kind != "number" or addressed(entry, parameters)]
+    return changed(settings, decision={"parameters": kept})

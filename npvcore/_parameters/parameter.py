@@ -1,0 +1,218 @@
+"""An input, as one row of the table that every kind of sensitivity analysis reads.
+
+A `Number` is one figure in the settings. A `Parameter` is what an analyst varies: one number, or several that
+move together, as the phases of a cost item and the entries of one name do. *Values* give some numbers other
+values, in rows; a bar of the tornado, a break-even price and a PSA differ only in their rows.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain
+from typing import Literal
+
+import numpy as np
+
+from npvcore._arrays import Floats
+from npvcore._errors import InputError, unknown_name
+from npvcore._parameters.distributions import Distribution, Family
+from npvcore._settings.decision import Id, Variation
+from npvcore._valuation.uncertainty import Z
+from npvcore._words import in_digits
+
+Unit = Literal["money", "utility", "ratio", "percent", "years", "number"]
+Place = tuple[str | int, ...]
+Range = tuple[float, float]
+Stream = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Number:
+    id: Id
+    """What it is a number of. Those of one id are one input."""
+    value: float
+    distribution: Distribution | None = None
+    place: Place = ()
+    """Its keys in the analysis file, with positions in lists from 0."""
+    label: str = field(default="", compare=False)
+    """Its name in tables and the JSON."""
+    plain: str = field(default="", compare=False)
+    """Its name for those who decide."""
+    unit: Unit = field(default="number", compare=False)
+    per: str = field(default="", compare=False)
+    """What a price is for, where its label does not say, as in " a month"."""
+    source: str = field(default="", compare=False)
+    bounds: Range = field(default=(-math.inf, math.inf), compare=False)
+    family: Family | None = field(default=None, compare=False)
+    """Of the distribution that its own entry gives it, with a standard error or limits."""
+    about: Id | None = field(default=None, compare=False)
+    """Its own arm, states and times, where its id is a name that others share."""
+
+
+Values = dict[Number, Floats]
+
+
+@dataclass(frozen=True)
+class Parameter(Number):
+    """Its value and distribution are those of the first of its numbers."""
+
+    numbers: tuple[Number, ...] = ()
+    given: Variation | None = None
+    """Its entry in ``decision.parameters``."""
+    usual: Range | None = None
+    """Its range if it has no distribution and is given none; by default a fifth either way."""
+    stream: Stream = (0, 0)
+    """The seed of its draws, from `draws.seeded`."""
+    loadings: tuple[tuple[Stream, float], ...] = ()
+    """In a correlated block: its logarithm errs by so much of each of those streams' normal scores."""
+    total: tuple[Number, ...] = field(default=(), compare=False)
+    """For a count: all those out of its state, of whose sum it is a share."""
+
+    @classmethod
+    def of(cls, numbers: Sequence[Number], usual: Range | None = None) -> "Parameter":
+        return cls(**vars(numbers[0]), numbers=tuple(numbers), usual=usual)
+
+    def varied(self, entry: Variation) -> "Parameter":
+        """With the range and the distribution that an entry gives it, checked."""
+        lowest, highest = self.bounds
+        if any(end is not None and not lowest <= end <= highest for end in (entry.low, entry.high)):
+            raise InputError(
+                f'The range of "{self.label}" must lie between {in_digits(lowest)} and {in_digits(highest)}. '
+                "Narrow it."
+            )
+        if entry.distribution is None or entry.se is None:
+            return replace(self, given=entry)
+        self.refuse_unfit(entry.distribution)
+        otherwise = "choose the normal distribution"
+        distribution = Distribution.checked(entry.distribution, self.value, entry.se, self.label, otherwise)
+        return replace(self, given=entry, distribution=distribution)
+
+    def refuse_unfit(self, family: str | None) -> None:
+        """A distribution that it cannot be given."""
+        if self.unit in ("percent", "years"):
+            reason = "is a choice, and not an unknown, so it has no distribution. Give it a range"
+        elif self.place[:1] == ("measured",):
+            reason = "is measured, and its error already counts. Give it a range, or type a utility"
+        elif self.id.key == "count":
+            reason = "tells its own uncertainty, as counts do. Give it a range, or type a probability"
+        elif family == "dirichlet":
+            reason = "is no count, and only counts have a Dirichlet distribution. Choose another"
+        elif self.place[:1] == ("outside_arms",) and family not in (None, "lognormal"):
+            reason = "errs on the log scale, as an external comparator's ratios do. Choose the lognormal"
+        else:
+            return
+        raise InputError(f'"{self.label}" {reason}.')
+
+    @property
+    def places(self) -> frozenset[Place]:
+        return frozenset(number.place for number in self.numbers)
+
+    @property
+    def is_uncertain(self) -> bool:
+        return any(number.distribution for number in (self, *self.numbers))
+
+    @property
+    def has_given_distribution(self) -> bool:
+        return bool(self.given and self.given.distribution)
+
+    @property
+    def range(self) -> Range:
+        """The analyst's ends; failing those its 95% limits, and failing those its usual range."""
+        low, high = self._limits
+        if self.given and self.given.low is not None:
+            low, high = self.given.low, max(high, self.given.low)
+        if self.given and self.given.high is not None:
+            low, high = min(low, self.given.high), self.given.high
+        return low, high
+
+    @property
+    def ends(self) -> Range:
+        """Of its bar in the tornado, which runs on to its value if the range does not hold that."""
+        low, high = self.range
+        return min(low, self.value), max(high, self.value)
+
+    @property
+    def suggested_se(self) -> float:
+        """The standard error if the range is a 95% interval."""
+        low, high = self.range
+        return float(f"{(high - low) / (2 * Z):.3g}")
+
+    @property
+    def _limits(self) -> Range:
+        if self.distribution and self.distribution.published:
+            return self.distribution.published
+        if self.distribution:
+            low, high = _rounded(*self.distribution.limits)
+        elif self.usual:
+            low, high = self.usual
+        else:
+            low, high = (float(f"{self.value + side * abs(self.value) / 5:.12g}") for side in (-1, 1))
+        if self.id.kind == "utility" and self.value <= 1:
+            high = min(high, 1.0)
+        lowest, highest = self.bounds
+        return min(max(low, lowest), self.value), max(min(high, highest), self.value)
+
+    def at(self, values: Floats) -> Values:
+        """Its numbers when it takes those values: the others keep their proportion to the first."""
+        first, *others = self.numbers
+        found = {first: values}
+        for number in others:
+            moved = number.value * values / first.value if first.value else number.value + values
+            found[number] = np.where(values == first.value, number.value, moved.clip(*number.bounds))
+        return found
+
+
+def one_at_a_time(changes: Sequence[tuple[Parameter, float]]) -> Values:
+    """A row for each change, in which all else is as it was typed."""
+    found: Values = {}
+    for row, (parameter, value) in enumerate(changes):
+        for number, (moved,) in parameter.at(np.array([value])).items():
+            if number not in found:
+                found[number] = np.full(len(changes), number.value)
+            found[number][row] = moved
+    return found
+
+
+def of_a_model(numbers: Iterable[Number], entries: Iterable[Variation]) -> list[Parameter]:
+    """A model's own inputs, with their ranges and distributions from ``decision.parameters``."""
+    by_id = defaultdict[Id, list[Number]](list)
+    for number in numbers:
+        by_id[number.id].append(number)
+    table = {id: Parameter.of(sorted(alike, key=_precedence)) for id, alike in by_id.items()}
+    for entry in (entry for entry in entries if entry.kind == "number"):
+        if (found := addressed(entry, table.values())) is None:
+            labels = [parameter.label for parameter in table.values()]
+            raise unknown_name("number", entry.id.in_words, labels, "decision.parameters")
+        if found.given:
+            raise twice(found)
+        table[found.id] = (found if entry.key else Parameter.of(by_id[found.id])).varied(entry)
+    return list(table.values())
+
+
+def addressed(entry: Variation, parameters: Collection[Parameter]) -> Parameter | None:
+    """The number of a model that an entry is about: by its id, or with no ``key`` by its label."""
+    if entry.key:
+        return next((one for one in parameters if one.id == entry.id), None)
+    labelled = (one for one in parameters if one.label == entry.name)
+    counts = (one for one in parameters if (one.id.key, one.id.name) == ("count", entry.name))
+    return next(chain(labelled, counts), None)
+
+
+def twice(parameter: Parameter) -> InputError:
+    return InputError(f'decision.parameters lists "{parameter.label}" twice. Keep one entry for it.')
+
+
+def _precedence(number: Number) -> tuple[bool, float, float]:
+    """Which of the numbers of one name stands for them, whatever their order in the file."""
+    error = number.distribution.se if number.distribution else 0.0
+    return not error, -abs(number.value), error
+
+
+def _rounded(low: float, high: float) -> Range:
+    """To three figures, or to as many more as leave three in the distance between them."""
+    width = high - low
+    if not width > 0:
+        return low, high
+    low, high = (round(end, 2 - math.floor(math.log10(min(abs(end) or width, width)))) for end in (low, high))
+    return low, high

@@ -1,0 +1,189 @@
+"""Ranges and distributions of single inputs, against closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import npvcore
+from npvcore._parameters.editing import with_variation
+from npvcore._settings.parsing import as_dict
+
+DEATH = {"from": "Well", "to": "Dead"}
+LABEL = "Probability of Well → Dead"
+EFFECT = {"arm": "New", "hazard_ratio": 0.7}
+RATIO = "Hazard ratio of every move (New)"
+
+
+def model(moves, *parameters, effects=(EFFECT,), **settings):
+    cohort = {"arms": ["Old", "New"], "cycle": 1, "counting": "end", "moves": moves, "effects": list(effects)}
+    settings = {"horizon": 1, "utilities": {"Well": 1}, "state_costs": {"Well": 5000}} | settings
+    return npvcore.analyse(cohort=cohort, decision={"parameters": list(parameters)}, **settings)
+
+
+def bar(results, label):
+    row = results.table("tornado").set_index("Parameter").loc[label]
+    return row.Low, row.High
+
+
+def error(results, arm="Old"):
+    return results.to_dict()["arms"][arm]["life_years"]["se"]
+
+
+@pytest.mark.parametrize(
+    ("family", "law"),
+    [
+        ("normal", stats.norm(5000, 1500)),
+        ("gamma", stats.gamma((5000 / 1500) ** 2, scale=1500**2 / 5000)),
+        ("lognormal", stats.lognorm(math.sqrt(math.log(1.09)), scale=5000 / math.sqrt(1.09))),
+    ],
+)
+def test_a_price_with_an_error_runs_between_its_limits(family, law):
+    entry = {"kind": "state_cost", "state": "Well", "distribution": family, "se": 1500}
+    results = model([DEATH | {"probability": 0.2}], entry)
+    assert bar(results, "Cost a year in Well") == pytest.approx(law.interval(0.95), abs=5)
+
+
+def test_narrow_limits_are_not_rounded_away():
+    entry = {"kind": "state_cost", "state": "Well", "distribution": "normal", "se": 1}
+    assert bar(model([DEATH | {"probability": 0.2}], entry), "Cost a year in Well") == (4998.04, 5001.96)
+
+
+@pytest.mark.parametrize("address", [{"name": LABEL}, {"key": "probability", "state": "Well", "to": "Dead"}])
+def test_a_probability_takes_a_distribution_as_it_takes_its_own_error(address):
+    given = model(
+        [DEATH | {"probability": 0.2}], {"kind": "number", "distribution": "beta", "se": 0.05} | address
+    )
+    own = model([DEATH | {"probability": 0.2, "se": 0.05}])
+    assert error(given) == error(own) == pytest.approx(0.05, rel=0.05)
+    assert bar(given, LABEL) == pytest.approx(stats.beta(12.6, 50.4).interval(0.95), abs=5e-4)
+
+
+def test_two_errors_for_one_number_are_warned_of():
+    entry = {"kind": "number", "name": LABEL, "distribution": "beta", "se": 0.01}
+    results = model([DEATH | {"probability": 0.2, "se": 0.05}], entry)
+    assert error(results) == pytest.approx(0.01, rel=0.05)
+    assert [text for text in results.warnings if "an error beside its value" in text]
+
+
+def test_draws_that_are_cut_to_fit_are_warned_of():
+    results = model(
+        [DEATH | {"probability": 0.02}],
+        {"kind": "number", "name": LABEL, "distribution": "normal", "se": 0.05},
+    )
+    assert [text for text in results.warnings if "cut to fit" in text]
+
+
+@pytest.mark.parametrize(
+    ("entry", "cause"),
+    [
+        ({"kind": "discount_rate"}, "is a choice"),
+        ({"kind": "number", "name": "Count of Well → Dead"}, "tells its own uncertainty"),
+        ({"kind": "number", "key": "rate", "state": "Well", "to": "Dead"}, "Rate of Well → Dead"),
+    ],
+)
+def test_what_cannot_have_a_distribution_says_why(entry, cause):
+    counts = [DEATH | {"count": 20}, {"from": "Well", "to": "Well", "count": 80}]
+    with pytest.raises(npvcore.InputError, match=cause):
+        model(counts, entry | {"distribution": "normal", "se": 0.01})
+
+
+@pytest.mark.parametrize("dead", [20, 80])
+def test_counts_of_one_name_are_still_dirichlet(dead):
+    counts = [DEATH | {"count": dead}, {"from": "Well", "to": "Well", "count": 80}]
+    results = model([count | {"name": "Registry"} for count in counts])
+    assert error(results) == pytest.approx(stats.beta(dead, 80).std(), rel=0.05)
+
+
+def test_one_name_for_two_arms_numbers_is_warned_of():
+    moves = [
+        DEATH | {"arm": arm, "probability": p, "se": 0.03, "name": "Trial"}
+        for arm, p in (("Old", 0.2), ("New", 0.1))
+    ]
+    assert [text for text in model(moves, effects=()).warnings if '"Trial"' in text and "too narrow" in text]
+
+
+def test_another_input_and_a_new_price_leave_the_draws_alone():
+    moves = [DEATH | {"probability": 0.2, "se": 0.05}]
+    price = {"kind": "state_cost", "state": "Well", "distribution": "gamma", "se": 500}
+    more = model(moves, price, effects=[EFFECT | {"lower": 0.5, "upper": 0.98}], state_costs={"Well": 7000})
+    assert error(more) == error(model(moves))
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        "Probability of Well → Dead (to year 2)",
+        "Rate of Well → Dead (New, from year 2 to 4)",
+        "Rate of Well → Dead (New, from year 2 to 4), no. 2",
+        "Shape of Well → Dead",
+        "Scale of Ageing",
+        "Accidents",
+        RATIO,
+        "Relative risk of any state → Dead (Old)",
+        "Hazard ratio of Drug",
+    ],
+)
+def test_a_range_under_a_released_label_applies(label):
+    late = DEATH | {"arm": "New", "after": 2, "until": 4}
+    curve = DEATH | {"family": "weibull", "parameters": {"shape": 1.1, "scale": 30}}
+    moves = [DEATH | {"probability": 0.1, "until": 2}, late | {"rate": 0.1}, late | {"rate": 0.2}, curve]
+    moves += [curve | {"name": "Ageing"}, DEATH | {"rate": 0.05, "name": "Accidents"}]
+    effects = [
+        EFFECT,
+        {"arm": "Old", "to": "Dead", "relative_risk": 0.9},
+        EFFECT | {"name": "Drug", "until": 1},
+    ]
+    high = {"Shape of Well → Dead": 2, "Scale of Ageing": 40}.get(label, 0.95)
+    entry = {"kind": "number", "name": label, "low": 0.04, "high": high}
+    assert bar(model(moves, entry, effects=effects, horizon=5), label) == (0.04, high)
+
+
+def test_a_distribution_of_an_item_is_that_of_all_its_phases():
+    drug = {"name": "Drug", "arm": "New"}
+    schedule = [drug | {"cost": 1000, "at": 0}, drug | {"cost": 3000, "state": "Well"}]
+    entry = {"kind": "line_cost", "line": "Drug", "arm": "New", "distribution": "normal", "se": 100}
+    cost = model([DEATH | {"probability": 0}], entry, schedule=schedule).to_dict()["arms"]["New"]["npv"]
+    assert cost["se"] == pytest.approx(400, rel=0.05)
+
+
+def test_the_evppi_of_an_external_ratio_is_that_of_a_normal_net_benefit():
+    """With very many patients the ratio is all that is unsure, and its partial EVPI is the whole."""
+    stays = npvcore.simulate(npvcore.Process(rates={("Well", "Dead"): 0.3}), 20_000, follow_up=(5, 6))
+    rival = {"name": "Rival", "like": "All", "survival": {"ratio": 0.7, "lower": 0.5, "upper": 0.98}}
+    own = {"Rival": {"initial_cost": 15_000}}
+    decision = npvcore.analyse(stays, time_unit="years", horizon=4, outside_arms=[rival], arms=own).to_dict()[
+        "decision"
+    ]
+    benefit = decision["increments"]["Rival"]["net_benefit"]
+    z = abs(benefit["estimate"]) / benefit["se"]
+    whole = benefit["se"] * (stats.norm.pdf(z) - z * stats.norm.sf(z))
+    assert decision["value_of_information"] == pytest.approx(whole, rel=0.05)
+    assert decision["partial_information"] == {
+        "Hazard ratio of death (Rival)": pytest.approx(whole, rel=0.05)
+    }
+
+
+def edited(results, label, **edits):
+    (parameter,) = (one for one in results._analysis.inputs.table if one.label == label)
+    settings = with_variation(results._analysis.settings, parameter, edits)
+    return npvcore.analyse(**as_dict(settings)), settings
+
+
+def test_an_edited_error_stands_in_one_place():
+    results = model([DEATH | {"probability": 0.2, "se": 0.05}])
+    results, settings = edited(results, LABEL, se=0.02)
+    assert (settings.cohort.transitions[0].se, settings.decision.parameters) == (0.02, ())
+    results, settings = edited(results, LABEL, distribution="normal")
+    assert settings.cohort.transitions[0].se is None
+    assert error(results) == pytest.approx(0.02, rel=0.05)
+    results, settings = edited(results, LABEL, distribution=None)
+    assert (settings.decision.parameters, error(results)) == ((), None)
+
+
+def test_a_ratio_gets_the_limits_of_its_error():
+    _, settings = edited(model([DEATH | {"probability": 0.2}]), RATIO, se=0.1)
+    (effect,) = settings.cohort.effects
+    law = stats.lognorm(np.log(effect.upper / 0.7) / stats.norm.ppf(0.975), scale=0.7)
+    assert (law.std(), law.ppf(0.025)) == pytest.approx((0.1, effect.lower), rel=1e-4)
