@@ -107,7 +107,7 @@ def _traces(chart: Chart, index: int) -> list[Spec]:
     if chart.categories:
         return [common | _by_category(chart, series, index)]
     trace: Spec = common | {"type": "scatter", "x": _values(series.x), "y": _values(series.y)}
-    if series.style in ("points", "labelled", "cloud"):
+    if series.is_dots:
         cloud = series.style == "cloud"
         marker: Spec = {"color": series.colour, "size": 4 if cloud else 11, "opacity": 0.28 if cloud else 1}
         trace |= {"mode": "markers", "marker": marker} | ({"hoverinfo": "skip"} if cloud else {})
@@ -120,7 +120,7 @@ def _traces(chart: Chart, index: int) -> list[Spec]:
     )
     dash = "dash" if series.style == "dashed" else "solid"
     trace |= {"mode": "lines", "line": {"color": series.colour, "shape": shape, "width": width, "dash": dash}}
-    if series.style in ("area", "steps"):
+    if series.is_area:
         income = series.y is not None and np.nansum(series.y) < 0
         trace |= {
             "stackgroup": "below" if income else "above",
@@ -148,7 +148,7 @@ def _by_category(chart: Chart, series: Series, index: int) -> Spec:
     trace: Spec = {"marker": {"color": series.colour}, "hoverinfo": "x+name"}
     if series.lower is not None and series.upper is not None:
         colour = series.colour if series.style == "points" else GREY
-        plus, minus = _values(series.upper - series.x), _values(series.x - series.lower)
+        plus, minus = map(_values, series.errors)
         trace["error_x"] = {"type": "data", "array": plus, "arrayminus": minus, "color": colour, "width": 3}
     if series.style == "gap":
         trace = {"marker": {"opacity": 0}, "hoverinfo": "skip"}

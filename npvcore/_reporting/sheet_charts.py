@@ -1,24 +1,16 @@
 """Drawing a chart as a native Excel chart, beside its numbers."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from xlsxwriter.utility import quote_sheetname, xl_range_abs
 
 from npvcore._arrays import Floats
-from npvcore._reporting.chart import (
-    LINE_WIDTHS,
-    Axis,
-    Chart,
-    Series,
-    evenly,
-    office_axes,
-    paler,
-    printable_chart,
-    round_ends,
-    with_bands_and_rules,
-)
+from npvcore._reporting.chart import Axis, Chart, Series
+from npvcore._reporting.office import OfficeChart, dot_colour, line_width, number_format, round_ends
+from npvcore._words import printable
 
 ROWS_A_CHART = 22
 _DASHES = {"dashed": "dash", "edge": "round_dot", "rule": "square_dot"}
@@ -31,78 +23,59 @@ class SheetCharts:
         self._book, self._numbers, self._row = book, numbers, 0
 
     def drawn(self, chart: Chart) -> Any:
-        chart, first = printable_chart(chart), self._row
+        office, first = OfficeChart.of(chart), self._row
         for column, text in enumerate((chart.title, chart.x.title, chart.y.title)):
-            self._numbers.write_string(first, column, text)
+            self._numbers.write_string(first, column, printable(text))
         self._row += 1
-        is_area = chart.is_of_areas
-        drawn, every = (
-            self._bars(chart) if chart.categories else self._areas(chart) if is_area else self._lines(chart)
-        )
+        drawn = self._lines(office) if office.kind == "lines" else self._filled(office, chart)
         self._row += 1
         drawn.set_title({"name": self._cell(first, 0), "name_font": {"size": 13}})
-        across, up = (
-            _axis(axis, self._cell(first, column)) for column, axis in enumerate(office_axes(chart), start=1)
-        )
+        across = _axis(office.across, self._cell(first, 1))
+        up = _axis(office.up, self._cell(first, 2))
         if chart.categories:
             crossing = {"crossing": chart.base or 1} if chart.base or chart.x.is_log else {}
             drawn.set_x_axis(across | crossing | {"label_position": "high"})
             drawn.set_y_axis({"reverse": True, "label_position": "low"})
         else:
-            ticks = {
-                "interval_unit": 10,
-                "interval_tick": 10,
-                "position_axis": "on_tick",
-            }
-            drawn.set_x_axis(across | (ticks if is_area else {}))
+            ticks = {"interval_unit": 10, "interval_tick": 10, "position_axis": "on_tick"}
+            drawn.set_x_axis(across | (ticks if office.kind == "areas" else {}))
             drawn.set_y_axis(up)
-        hidden = [number for number, line in enumerate(every) if not line.in_legend]
-        drawn.set_legend(
-            {"position": "bottom", "delete_series": hidden}
-            if len(every) - len(hidden) > 1
-            else {"none": True}
-        )
+        hidden = [number for number, line in enumerate(office.series) if not line.in_legend]
+        has_legend = len(office.series) - len(hidden) > 1
+        drawn.set_legend({"position": "bottom", "delete_series": hidden} if has_legend else {"none": True})
         drawn.set_size({"width": 820, "height": 20 * (ROWS_A_CHART - 2)})
         return drawn
 
-    def _bars(self, chart: Chart) -> tuple[Any, list[Series]]:
-        drawn = self._book.add_chart({"type": "bar"} | ({"subtype": "stacked"} if chart.stacked else {}))
-        categories = self._write("", list(chart.categories))
-        for line in chart.series:
+    def _filled(self, office: OfficeChart, chart: Chart) -> Any:
+        """Bars or areas."""
+        is_area = office.kind == "areas"
+        stacking = {"subtype": "stacked"} if is_area or chart.stacked else {}
+        drawn = self._book.add_chart({"type": "area" if is_area else "bar"} | stacking)
+        categories = self._write(office.across.title if is_area else "", office.categories)
+        for line in office.series:
             spec = self._named(line, categories, line.x)
-            spec["gap"] = 60
             spec["fill"] = {"none": True} if line.style == "gap" else {"color": line.colour}
-            spec["overlap"] = 0 if chart.is_side_by_side else 100
-            if line.lower is not None and line.upper is not None and not np.isnan(line.lower).all():
+            if not is_area:
+                spec |= {"gap": 60, "overlap": 0 if chart.is_side_by_side else 100}
+            if line.has_limits:
                 spec["x_error_bars"] = {"type": "custom"}
-                for side, size in (("plus", line.upper - line.x), ("minus", line.x - line.lower)):
+                for side, size in zip(("plus", "minus"), line.errors, strict=True):
                     spec["x_error_bars"][f"{side}_values"] = self._write(f"{line.name}: 95%, {side}", size)
             drawn.add_series(spec)
-        return drawn, list(chart.series)
+        return drawn
 
-    def _areas(self, chart: Chart) -> tuple[Any, list[Series]]:
-        drawn, (grid, values) = self._book.add_chart({"type": "area", "subtype": "stacked"}), evenly(chart)
-        times = self._write(chart.x.title, grid)
-        for line, heights in zip(chart.series, values, strict=True):
-            drawn.add_series(self._named(line, times, heights) | {"fill": {"color": line.colour}})
-        return drawn, list(chart.series)
-
-    def _lines(self, chart: Chart) -> tuple[Any, list[Series]]:
+    def _lines(self, office: OfficeChart) -> Any:
         drawn = self._book.add_chart({"type": "scatter", "subtype": "straight"})
-        every = with_bands_and_rules(chart)
-        for line in every:
-            spec = self._named(line, self._write(chart.x.title, line.x), np.asarray(line.y))
+        for line in office.series:
+            spec = self._named(line, self._write(office.across.title, line.x), np.asarray(line.y))
             spec["line"] = {
                 "color": line.colour,
-                "width": LINE_WIDTHS.get(line.style, 2.25),
+                "width": line_width(line),
                 "dash_type": _DASHES.get(line.style, "solid"),
             }
-            if line.style in ("points", "labelled", "cloud"):
-                marker = {
-                    "type": "circle",
-                    "size": 2 if line.style == "cloud" else 9,
-                    "fill": {"color": paler(line.colour) if line.style == "cloud" else line.colour},
-                }
+            if line.is_dots:
+                size = 2 if line.style == "cloud" else 9
+                marker = {"type": "circle", "size": size, "fill": {"color": dot_colour(line)}}
                 spec |= {"line": {"none": True}, "marker": marker | {"border": {"none": True}}}
             if line.style in ("labelled", "rule"):
                 spec["data_labels"] = {
@@ -111,7 +84,7 @@ class SheetCharts:
                 }
                 spec["data_labels"]["custom"] = [{"delete": True}] * (len(line.x) - 1)
             drawn.add_series(spec)
-        return drawn, every
+        return drawn
 
     def _named(self, series: Series, categories: str, values: Floats) -> dict[str, Any]:
         return {
@@ -120,7 +93,7 @@ class SheetCharts:
             "values": self._write(series.name, values),
         }
 
-    def _write(self, name: str, values: Floats | list[str]) -> str:
+    def _write(self, name: str, values: Floats | Sequence[Any]) -> str:
         """As one row, whose range it returns as a formula. An error bar would take a list for its lengths."""
         row, self._row = self._row, self._row + 1
         self._numbers.write_string(row, 0, name)
@@ -139,7 +112,7 @@ def _axis(axis: Axis, title: list[Any]) -> dict[str, Any]:
     spec: dict[str, Any] = {"label_position": "low", "major_gridlines": {"visible": False}}
     if axis.title:
         spec |= {"name": title, "name_font": {"bold": False}}
-    spec["num_format"] = axis.number_format
+    spec["num_format"] = number_format(axis)
     if axis.range:
         spec["min"], spec["max"], spec["major_unit"] = round_ends(*axis.range)
     return spec | ({"log_base": 2} if axis.is_log else {})

@@ -10,6 +10,7 @@ import xlsxwriter
 from xlsxwriter.utility import quote_sheetname
 
 from npvcore._reporting.document import Document
+from npvcore._reporting.office import full_note
 from npvcore._reporting.sheet_charts import ROWS_A_CHART, SheetCharts
 from npvcore._reporting.table import Column, Table, count, share
 from npvcore._words import in_digits, printable, sentences
@@ -37,7 +38,7 @@ def workbook(document: Document) -> bytes:
         numbers = writer.sheet("Numbers of the charts")
         drawer = SheetCharts(book, numbers)
         for sheet, charts in pictures:
-            writer.charts(sheet, [(drawer.drawn(chart), chart.office_note) for chart in charts])
+            writer.charts(sheet, [(drawer.drawn(chart), full_note(chart)) for chart in charts])
         writer.index(index, [*entries, ("", numbers.name, numbers)])
     return buffer.getvalue()
 

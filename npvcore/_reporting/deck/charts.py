@@ -24,20 +24,9 @@ from pptx.oxml.ns import nsdecls, qn
 from pptx.util import Pt
 
 from npvcore._arrays import Floats
-from npvcore._reporting.chart import (
-    GREY,
-    LINE_WIDTHS,
-    Axis,
-    Chart,
-    Series,
-    evenly,
-    office_axes,
-    paler,
-    printable_chart,
-    round_ends,
-    with_bands_and_rules,
-)
+from npvcore._reporting.chart import GREY, Axis, Chart, Series
 from npvcore._reporting.deck.kit import INK, LETTER, LINE, Box, colour
+from npvcore._reporting.office import OfficeChart, dot_colour, line_width, number_format, round_ends
 from npvcore._words import in_digits
 
 _AXIS_AND_KEY = 1.2
@@ -46,20 +35,21 @@ _DASHES = {"dashed": MSO_LINE.DASH, "edge": MSO_LINE.ROUND_DOT, "rule": MSO_LINE
 
 
 def add_chart(slide: Any, chart: Chart, within: Box, size: int = 13) -> None:
-    chart, box = printable_chart(chart), within.units
-    if chart.categories:
-        size, labels = _fitted_labels(chart.categories, within, size)
-        drawn, series = _bars(slide, replace(chart, categories=labels), box)
-    elif chart.is_of_areas:
-        drawn, series = _areas(slide, chart, box)
+    office = OfficeChart.of(chart)
+    if office.kind == "bars":
+        size, labels = _fitted_labels(office.categories, within, size)
+        drawn = _bars(slide, replace(office, categories=labels), chart, within)
+    elif office.kind == "areas":
+        drawn = _areas(slide, office, within)
     else:
-        drawn, series = _scatter(slide, chart, box)
+        office = replace(office, series=_longest_first(office.series))
+        drawn = _scatter(slide, office, within)
     drawn.has_title = False
     drawn.font.size = Pt(size)
-    drawn.has_legend = sum(line.in_legend for line in series) > 1
+    drawn.has_legend = sum(line.in_legend for line in office.series) > 1
     if drawn.has_legend:
         drawn.legend.position, drawn.legend.include_in_layout = XL_LEGEND_POSITION.BOTTOM, False
-        hidden = [index for index, line in enumerate(series) if not line.in_legend]
+        hidden = [index for index, line in enumerate(office.series) if not line.in_legend]
         for index in reversed(hidden):
             entry = f'<c:legendEntry {nsdecls("c")}><c:idx val="{index}"/><c:delete val="1"/></c:legendEntry>'
             drawn.legend._element.legendPos.addnext(parse_xml(entry))
@@ -76,14 +66,22 @@ def _fitted_labels(labels: Sequence[str], box: Box, largest: int) -> tuple[int, 
     return size, wrapped
 
 
-def _bars(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any, list[Series]]:
-    """Estimates with intervals become bars from the chart's base, or from 1 on a log scale."""
+def _filled(slide: Any, office: OfficeChart, kind: XL_CHART_TYPE, box: Box) -> Any:
+    """Bars or areas."""
     data = _keeping_text(CategoryChartData())
-    data.categories = chart.categories
-    for series in chart.series:
+    data.categories = office.categories
+    for series in office.series:
         data.add_series(series.name, _cells(series.x))
+    drawn = slide.shapes.add_chart(kind, *box.units, data).chart
+    for native, series in zip(drawn.series, office.series, strict=True):
+        _fill(native, series.colour)
+    return drawn
+
+
+def _bars(slide: Any, office: OfficeChart, chart: Chart, box: Box) -> Any:
+    """Estimates with intervals become bars from the chart's base, or from 1 on a log scale."""
     kind = XL_CHART_TYPE.BAR_STACKED if chart.stacked else XL_CHART_TYPE.BAR_CLUSTERED
-    drawn = slide.shapes.add_chart(kind, *box, data).chart
+    drawn = _filled(slide, office, kind, box)
     plot = drawn.plots[0]
     plot.overlap, plot.gap_width, plot.vary_by_categories = 0 if chart.is_side_by_side else 100, 60, False
     drawn.category_axis.reverse_order = True
@@ -91,56 +89,53 @@ def _bars(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any
     drawn.category_axis._element.insert_element_before(
         parse_xml(f'<c:tickLblSkip {nsdecls("c")} val="1"/>'), "c:noMultiLvlLbl"
     )
-    _format(drawn.value_axis, office_axes(chart)[0], steps=4)  # The labels of the bars take half the width.
+    _format(drawn.value_axis, office.across, steps=4)  # The labels of the bars take half the width.
     drawn.value_axis.has_major_gridlines = True
     drawn.value_axis.major_gridlines.format.line.color.rgb = colour("#E3E6EA")
     # The categories run from the top down, which would put the value axis at the top.
     drawn.value_axis.tick_label_position = XL_TICK_LABEL_POSITION.HIGH
     if chart.base or chart.x.is_log:
         drawn.value_axis.crosses_at = chart.base or 1
-    for native, series in zip(drawn.series, chart.series, strict=True):
-        _fill(native, series.colour)
+    for native, series in zip(drawn.series, office.series, strict=True):
         if series.style == "gap":
             native.format.fill.background()
         native.invert_if_negative = False
-        if series.lower is not None and series.upper is not None and not np.isnan(series.lower).all():
-            native._element.cat.addprevious(_error_bars(series.upper - series.x, series.x - series.lower))
-    return drawn, list(chart.series)
+        if series.has_limits:
+            native._element.cat.addprevious(_error_bars(*series.errors))
+    return drawn
 
 
-def _areas(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any, list[Series]]:
-    data, (grid, values) = _keeping_text(CategoryChartData()), evenly(chart)
-    data.categories = [in_digits(value, 4, grouped=False) for value in grid]
-    for series, heights in zip(chart.series, values, strict=True):
-        data.add_series(series.name, _cells(heights))
-    drawn = slide.shapes.add_chart(XL_CHART_TYPE.AREA_STACKED, *box, data).chart
-    for native, axis in zip((drawn.category_axis, drawn.value_axis), office_axes(chart), strict=True):
-        _format(native, axis)
+def _areas(slide: Any, office: OfficeChart, box: Box) -> Any:
+    times = [in_digits(time, 4, grouped=False) for time in office.categories]
+    drawn = _filled(slide, replace(office, categories=times), XL_CHART_TYPE.AREA_STACKED, box)
+    _format(drawn.category_axis, office.across)
+    _format(drawn.value_axis, office.up)
     for tag in ("tickMarkSkip", "tickLblSkip"):
         drawn.category_axis._element.lblOffset.addnext(parse_xml(f'<c:{tag} {nsdecls("c")} val="10"/>'))
-    for native, series in zip(drawn.series, chart.series, strict=True):
-        _fill(native, series.colour)
-    return drawn, list(chart.series)
+    return drawn
 
 
-def _scatter(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[Any, list[Series]]:
-    every = with_bands_and_rules(chart)
-    # LibreOffice loses any series that comes before a longer one.
-    every.insert(0, every.pop(max(range(len(every)), key=lambda at: len(_points(every[at])))))
+def _longest_first(every: list[Series]) -> list[Series]:
+    """LibreOffice loses any series that comes before a longer one."""
+    longest = max(every, key=lambda series: len(_points(series)))
+    return [longest, *(series for series in every if series is not longest)]
+
+
+def _scatter(slide: Any, office: OfficeChart, box: Box) -> Any:
     data = _keeping_text(XyChartData())
-    for series in every:
+    for series in office.series:
         points = data.add_series(series.name)
         for x, y in _points(series):
             points.add_data_point(x, y)
-    drawn = slide.shapes.add_chart(XL_CHART_TYPE.XY_SCATTER_LINES_NO_MARKERS, *box, data).chart
-    for native, axis in zip((drawn.category_axis, drawn.value_axis), office_axes(chart), strict=True):
-        _format(native, axis)
-    for native, series in zip(drawn.series, every, strict=True):
-        if series.style in ("points", "labelled", "cloud"):
+    drawn = slide.shapes.add_chart(XL_CHART_TYPE.XY_SCATTER_LINES_NO_MARKERS, *box.units, data).chart
+    _format(drawn.category_axis, office.across)
+    _format(drawn.value_axis, office.up)
+    for native, series in zip(drawn.series, office.series, strict=True):
+        if series.is_dots:
             native.format.line.fill.background()
             native.marker.style = XL_MARKER_STYLE.CIRCLE
             native.marker.size = 2 if series.style == "cloud" else 11
-            _fill(native.marker, paler(series.colour) if series.style == "cloud" else series.colour)
+            _fill(native.marker, dot_colour(series))
             native.marker.format.line.fill.background()
             if series.style == "labelled":
                 native.marker.format.line.color.rgb = colour(INK)
@@ -148,12 +143,12 @@ def _scatter(slide: Any, chart: Chart, box: tuple[int, int, int, int]) -> tuple[
                 _label(native.points[0], series.name, place)
         else:
             native.format.line.color.rgb = colour(series.colour)
-            native.format.line.width = Pt(LINE_WIDTHS.get(series.style, 2.25))
+            native.format.line.width = Pt(line_width(series))
             native.format.line.dash_style = _DASHES.get(series.style, MSO_LINE.SOLID)
             if series.style == "rule" and series.name:
                 place = XL_LABEL_POSITION.RIGHT if series.x[0] == series.x[1] else XL_LABEL_POSITION.ABOVE
                 _label(native.points[1], series.name, place)
-    return drawn, every
+    return drawn
 
 
 def _points(series: Series) -> list[tuple[float | None, float | None]]:
@@ -178,7 +173,7 @@ def _format(native: Any, axis: Axis, steps: int = 7) -> None:
         native.axis_title.text_frame.text = axis.title
         font = native.axis_title.text_frame.paragraphs[0].runs[0].font
         font.size, font.bold = Pt(13), False
-    native.tick_labels.number_format = axis.number_format
+    native.tick_labels.number_format = number_format(axis)
     native.tick_labels.number_format_is_linked = False
     if axis.is_log:
         native._element.scaling.insert(0, parse_xml(f'<c:logBase {nsdecls("c")} val="2"/>'))

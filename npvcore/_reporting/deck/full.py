@@ -8,6 +8,7 @@ from npvcore._reporting.deck.kit import BODY, Deck, add_text
 from npvcore._reporting.deck.short import add_recommendation, opened
 from npvcore._reporting.deck.tables import Part, add_table, parts_of
 from npvcore._reporting.document import Document, Section
+from npvcore._reporting.office import full_note
 from npvcore._reporting.table import Column, Table
 from npvcore._words import sentences
 
@@ -26,7 +27,7 @@ def full_deck(document: Document) -> bytes:
     too_long = []
     for section in document.sections:
         for chart in section.charts:
-            add_chart(deck.slide(chart.title, chart.office_note), chart, BODY)
+            add_chart(deck.slide(chart.title, full_note(chart)), chart, BODY)
         for table in _without_single_rows(section):
             if len(parts := list(parts_of(table))) > _MOST_SLIDES_A_TABLE:
                 too_long.append(f"The table “{table.title}” is too long for slides, and is in the workbook.")
