@@ -177,7 +177,7 @@ def assert_lines(drawn, chart):
 def assert_drawn(every, charts):
     assert charts
     for drawn, chart in zip(every, charts, strict=True):
-        (assert_bars if chart.categories else assert_areas if chart.is_of_areas else assert_lines)(
+        (assert_bars if chart.categories else assert_areas if chart.series[0].is_area else assert_lines)(
             drawn, chart
         )
 
