@@ -20,7 +20,7 @@ tabs: dict[str, AnyExhibit | Need] = {
     "Budget": RIVALS,
     "Rate and horizon": costs.npv_by_rate_chart,
     "From a state": costs.SEVERAL_STATES,
-    "Classic estimators": costs.classic_table,
+    "Classic estimators": costs.classic_chart,
 }
 tab = controls.tabs("costs tab", offered(analysis, tabs))
 if tab == "By stream":

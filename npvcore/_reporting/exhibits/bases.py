@@ -4,25 +4,21 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.bases import NAMES, estimates_by
 from npvcore._decision.frontier import Standing, frontier
 from npvcore._reporting.exhibits.decision import effects_title
-from npvcore._reporting.exhibits.exhibit import Need, exhibit
+from npvcore._reporting.exhibits.exhibit import exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
 from npvcore._words import capitalised
 
 _TITLE = "The typed values, and the mean of the draws"
-_TWO_BASES = Need(
-    lambda analysis: analysis.has_two_bases,
-    "No number of the model itself is drawn, so the mean of the draws is the result at the typed values.",
-)
 
 
-@exhibit(_TWO_BASES, of=Appraisal.of)
+@exhibit(of=Appraisal.of)
 def bases_table(appraisal: Appraisal) -> Table:
-    """Every arm on each basis, from the cheapest up."""
+    """Every arm on each basis, from the cheapest up. It has no rows where the two cannot differ."""
     analysis = appraisal.analysis
     money = Style(analysis).money
     bases, arms, costs, effects, ratios, best = [], [], [], [], [], []
-    for basis, name in NAMES.items():
+    for basis, name in NAMES.items() if analysis.has_two_bases else ():
         joint = estimates_by(appraisal, basis)
         for standing in frontier(*joint.values.T):
             bases.append(capitalised(name.removeprefix("the ")))

@@ -32,7 +32,7 @@ from npvcore._words import lowered
 STATUS = {"doubt": "In doubt", "ok": "Not in doubt", "not_applicable": "Does not apply"}
 
 
-@exhibit(RECORDS)
+@exhibit()
 def checks_table(analysis: Analysis) -> Table:
     results = Review.of(analysis).results
     names = sorted(results, key=lambda name: list(STATUS).index(results[name].status))

@@ -42,10 +42,7 @@ _CATEGORIES = Need(
     lambda analysis: analysis.categories,
     "Costs by category need bills with a category column. Add one to the ledger.",
 )
-_WITHIN_DATA = Need(
-    lambda analysis: analysis.curves_from is None,
-    "No classic estimator can go past the data. Choose a horizon within follow-up.",
-)
+_WITHIN_DATA = Need(lambda analysis: analysis.curves_from is None)
 
 
 @exhibit()
@@ -192,8 +189,10 @@ def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
     )
 
 
-@exhibit(RECORDS, _WITHIN_DATA)
+@exhibit(RECORDS)
 def classic_table(analysis: Analysis) -> Table:
+    if analysis.curves_from is not None:
+        return Table("Classic estimators of the mean cost", [Column("Estimator", [])])
     columns = [
         Column(arm, costs, Style(analysis).money)
         for arm, costs in zip(analysis.arms, analysis.classic, strict=True)

@@ -19,10 +19,6 @@ from npvcore._settings.schema import Item, Valuation
 from npvcore._words import duration, exact_money, in_a_row, in_digits, money, period_in_words, signed
 
 SCHEDULE = Need(lambda analysis: analysis.settings.valuation.schedule)
-SCORES = Need(
-    lambda analysis: analysis.layout.is_measured,
-    "The data hold no scores, so no utility is measured. Add a table of scores.",
-)
 
 
 def discounting(valuation: Valuation) -> str:
@@ -82,9 +78,11 @@ def schedule_table(analysis: Analysis) -> Table:
     return Table("Schedule of prices and utilities", columns, note)
 
 
-@exhibit(SCORES)
+@exhibit()
 def utilities_table(analysis: Analysis) -> Table:
     """With curves, the means only describe the scores."""
+    if not analysis.layout.is_measured:
+        return Table("Measured utilities", [Column("State", [])])
     records = analysis.records
     (counts, means), living = records.mean_scores(), analysis.diagram.living
     whose = records.cohort.arms if len(counts) > 1 else ["All arms"]
