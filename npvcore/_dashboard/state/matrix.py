@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar, cast
 
 from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.state.sketch import Arrow
 from npvcore._data.files.numbers import typed_amount, typed_number
-from npvcore._errors import InputError
+from npvcore._errors import InputError, listing
 from npvcore._settings.without_records import Effect, MarkovCohort, TransitionEntry, TransitionKind
 from npvcore._words import family_label, in_digits
 
@@ -174,6 +174,10 @@ def number_in(text: str, decimal: str = ".") -> float | None:
 def typed_in(text: str, kind: str) -> float | None:
     """The number that is typed in one cell, or on an arrow. Only a count can have thousands."""
     return typed_amount(text) if kind == "count" else number_in(text, ",")
+
+
+def arrows_in_words(transitions: Iterable[TransitionEntry]) -> str:
+    return listing(dict.fromkeys(arrow_label(*_ends(transition)) for transition in transitions))
 
 
 def on_arrows(cohort: MarkovCohort) -> Mapping[Arrow, str]:

@@ -114,15 +114,8 @@ class _Retyping:
         lost += model_edits.lost_with(renamed, sketch, **self._keys(renamed, cells, retyped))
         answers: dict[str, Edit] = {"Use the block" if self.reading else "Replace": self._apply}
         hidden = matrix.hidden_under(cohort_of(renamed), self.kind, self.arm, cells)
-        if (
-            hidden
-            and not self.adds
-            and all(matrix.can_be_added_to(transition, self.kind) for transition in hidden)
-        ):
-            transitions = listing(
-                dict.fromkeys(arrow_label(transition.origin, transition.to) for transition in hidden)
-            )
-            answers[f"Add to what {transitions} has"] = replace(self, adds=True).carefully
+        if hidden and not self.adds and all(matrix.can_be_added_to(one, self.kind) for one in hidden):
+            answers[f"Add to what {matrix.arrows_in_words(hidden)} has"] = replace(self, adds=True).carefully
         text = f"Use this block of {_READINGS[self.reading]}?" if self.reading else "Change this cell?"
         questions.unless_lost(workspace, lost, text, answers)
 

@@ -1,6 +1,6 @@
 """Editable tables that stay in step with the workspace."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,11 +8,145 @@ from typing import Any, NamedTuple
 import pandas as pd
 import streamlit as st
 
-from npvcore._dashboard.widgets import show
+from npvcore._dashboard.state import questions, session
+from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.controls import as_typed
 from npvcore._dashboard.widgets.refusals import attempt
 from npvcore._data.files.numbers import typed_number
 from npvcore._errors import InputError, findings_of
+
+Row = dict[str, Any]
+"""Values by column, with None for a blank."""
+Rows = dict[int, Row]
+"""By their places, which they keep through an edit."""
+
+
+@dataclass(frozen=True)
+class Column:
+    config: Any
+    read: Callable[[Any, Row], Any] = lambda cell, row: cell
+    """The value of an edited cell, given its row with the cells to its left already read."""
+    write: Callable[[Any], Any] = lambda value: value
+    dtype: str = "string"
+
+
+def text(label: str, **options: Any) -> Column:
+    return Column(st.column_config.TextColumn(label, **options), lambda cell, row: cell or None)
+
+
+def number(
+    label: str, box: controls.Box | Callable[[Row], controls.Box] = controls.NUMBER, **options: Any
+) -> Column:
+    """Its box may go by the row. Streamlit's own column for numbers silently ignores 12,000 and 0,6."""
+
+    def read(cell: str | None, row: Row) -> Any:
+        return (box(row) if callable(box) else box).read(cell or "")
+
+    config = st.column_config.TextColumn(label, alignment="right", **options)
+    return Column(config, read, controls.as_typed if callable(box) else box.write)
+
+
+def choice(label: str, among: Iterable[str] | Mapping[Any, str], **options: Any) -> Column:
+    """``among`` may be a mapping, from what is saved to what is shown."""
+    names = dict(among) if isinstance(among, Mapping) else {name: name for name in among}
+    values = {name: value for value, name in names.items()}
+    config = st.column_config.SelectboxColumn(label, options=list(values), **options)
+    return Column(config, lambda cell, row: values.get(cell, cell), lambda value: names.get(value, value))
+
+
+def filled(rows: Rows) -> Rows:
+    """The cells that hold something, in the rows that have any."""
+    kept = {
+        place: {name: cell for name, cell in row.items() if cell is not None} for place, row in rows.items()
+    }
+    return {place: row for place, row in kept.items() if row}
+
+
+@dataclass
+class _Grid:
+    generation: int
+    base: list[Row]
+    edited: Rows
+    shown: list[Row] | None
+    """What the workspace held when the grid last agreed with it; None just after an accepted edit."""
+    refusal: str = ""
+    is_broken: bool = False
+
+
+def edit(
+    key: str,
+    rows: Sequence[Row],
+    columns: Mapping[str, Column],
+    save: Callable[[Rows, Rows], object],
+    derived: str | None = None,
+    **options: Any,
+) -> None:
+    """An editable table. ``save`` gets its rows before and after each edit.
+
+    The widget lives on through its own edits, so the keyboard keeps its place. It starts afresh when the
+    workspace changes in any other way, and after a question. An edit that cannot be used stays in the table
+    with the reason, so that a row can be typed one cell at a time.
+    A ``derived`` column follows from the others, and the grid starts afresh when its words change.
+    """
+    rows = [dict.fromkeys(columns) | row for row in rows]
+    key = f"{key}:{questions.closed(session.current())}"
+    held = _held(key, rows, derived)
+    widget_key = f"{key}:{held.generation}"
+
+    def receive() -> None:
+        held.is_broken = True  # Unless the edit is accepted or kept, the grid starts afresh.
+        try:
+            edited = _with_edits(held.base, columns, st.session_state[widget_key])
+            save(held.edited, edited)
+            held.edited, held.shown, held.refusal = edited, None, ""
+        except InputError as error:
+            held.shown = list(rows)
+            held.refusal = " ".join(finding.text for finding in findings_of(error))
+        held.is_broken = False
+
+    cells = {
+        name: pd.array([one.write(row[name]) for row in held.base], one.dtype)
+        for name, one in columns.items()
+    }
+    with st.container():
+        st.data_editor(
+            pd.DataFrame(cells),
+            key=widget_key,
+            on_change=partial(attempt, receive),
+            column_config={name: column.config for name, column in columns.items()},
+            hide_index=True,
+            placeholder="",
+            **options,
+        )
+        if held.refusal:
+            show.error(f"{held.refusal} Until then, the results use the table as it was before.")
+
+
+def _held(key: str, rows: list[Row], derived: str | None) -> _Grid:
+    def words(some: list[Row]) -> list[str]:
+        return [row[derived] for row in some if row[derived]] if derived else []
+
+    held: _Grid | None = st.session_state.get(f"grid:{key}")
+    if (
+        held is None
+        or held.is_broken
+        or f"{key}:{held.generation}" not in st.session_state
+        or held.shown not in (None, rows)
+        or words(held.base) != words(rows)
+    ):
+        held = _Grid(held.generation + 1 if held else 0, rows, dict(enumerate(rows)), rows)
+        st.session_state[f"grid:{key}"] = held
+    held.shown = rows
+    return held
+
+
+def _with_edits(base: list[Row], columns: Mapping[str, Column], edits: Mapping[str, Any]) -> Rows:
+    rows = dict(enumerate(base))
+    for place, cells in (*edits["edited_rows"].items(), *enumerate(edits["added_rows"], start=len(base))):
+        row = rows[place] = dict.fromkeys(columns) | rows.get(place, {})
+        for name in (name for name in columns if name in cells):
+            row[name] = columns[name].read(cells[name], row)
+    return {place: row for place, row in rows.items() if place not in edits["deleted_rows"]}
 
 
 def number_column(label: str, text: str | None = None) -> Any:
@@ -27,7 +161,7 @@ class Cell(NamedTuple):
 
 
 @dataclass
-class _Grid:
+class _Frame:
     generation: int
     base: pd.DataFrame
     edited: pd.DataFrame
@@ -57,14 +191,14 @@ def grid(
     that a row can be typed one cell at a time. ``read`` makes a cell's number.
     A ``derived`` column follows from the others, and the grid starts afresh when its words change.
     """
-    state: _Grid | None = st.session_state.get(f"grid:{key}")
+    state: _Frame | None = st.session_state.get(f"grid:{key}")
     if (
         state is None
         or f"{key}:{state.generation}" not in st.session_state
         or not (state.shown is None or frame.equals(state.shown))
         or _is_outdated(state.base, frame, derived)
     ):
-        state = st.session_state[f"grid:{key}"] = _Grid(
+        state = st.session_state[f"grid:{key}"] = _Frame(
             state.generation + 1 if state else 0, frame, frame, frame
         )
     held, widget_key = state, f"{key}:{state.generation}"

@@ -2,23 +2,21 @@
 
 import textwrap
 from collections.abc import Mapping
-from functools import reduce
+from functools import partial, reduce
 from importlib.resources import files
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
 from npvcore._analysis.results.description import transition_counts
 from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.forms.markov.matrix_form import MatrixForm
-from npvcore._dashboard.state import matrix, questions
+from npvcore._dashboard.state import matrix
 from npvcore._dashboard.state.model_edits import redraw
 from npvcore._dashboard.state.sketch import TEMPLATES, Arrow, Sketch
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, refusals, show
+from npvcore._dashboard.widgets import controls, grid, refusals, show
 from npvcore._dashboard.widgets.glossary import HELP
-from npvcore._dashboard.widgets.grid import grid
 from npvcore._errors import listing
 from npvcore._reporting import drawing
 from npvcore._reporting.style import state_colours
@@ -102,30 +100,22 @@ def tables(workspace: Workspace) -> None:
     sketch = workspace.sketch
     left, right = st.columns(2, gap="large")
     with left:
-        states = pd.DataFrame(
-            {
-                "State": pd.array(sketch.states, "string"),
-                "Absorbing": pd.array([s in sketch.diagram.absorbing for s in sketch.states], "boolean"),
-            }
-        )
-        columns = {"Absorbing": st.column_config.CheckboxColumn(help=HELP["absorbing"])}
-        grid(
-            f"states:{len(sketch.states)}:{states['Absorbing'].tolist()}:{questions.closed(workspace)}",
-            states,
-            lambda old, new: _edit_states(workspace, old, new),
-            num_rows="dynamic",
-            column_config=columns,
-        )
+        absorbing = [state in sketch.diagram.absorbing for state in sketch.states]
+        rows = [
+            {"State": state, "Absorbing": flag} for state, flag in zip(sketch.states, absorbing, strict=True)
+        ]
+        tick = grid.Column(st.column_config.CheckboxColumn(help=HELP["absorbing"]), dtype="boolean")
+        columns = {"State": grid.text("State"), "Absorbing": tick}
+        grid.edit(f"states:{absorbing}", rows, columns, partial(_edit_states, workspace), num_rows="dynamic")
     with right:
-        choice = st.column_config.SelectboxColumn(options=sketch.states)
-        grid(
-            f"arrows:{hash((sketch.states, questions.closed(workspace)))}",
-            pd.DataFrame(sketch.arrows, columns=["From", "To"], dtype="string"),
-            lambda _, new: redraw(
-                workspace, workspace.sketch.with_arrows(new.dropna().itertuples(index=False, name=None))
-            ),
+        rows = [{"From": origin, "To": to} for origin, to in sketch.arrows]
+        columns = {end: grid.choice(end, sketch.states) for end in ("From", "To")}
+        grid.edit(
+            f"arrows:{hash(sketch.states)}",
+            rows,
+            columns,
+            partial(_edit_arrows, workspace),
             num_rows="dynamic",
-            column_config={"From": choice, "To": choice},
         )
     st.caption("Type in the last row to add one. To delete a row, select it (Shift+Space) and press Delete.")
 
@@ -177,11 +167,17 @@ def _apply(workspace: Workspace, edit: Mapping[str, Any]) -> None:
             redraw(workspace, sketch.with_arrows(a for a in sketch.arrows if a != (edit["from"], edit["to"])))
 
 
-def _edit_states(workspace: Workspace, old: pd.DataFrame, new: pd.DataFrame) -> None:
-    before, after = (
-        {row: " ".join(name.split()) for row, name in frame["State"].dropna().items() if name.strip()}
-        for frame in (old, new)
-    )
+def _edit_arrows(workspace: Workspace, _: grid.Rows, new: grid.Rows) -> None:
+    arrows = [(row["From"], row["To"]) for row in new.values() if row["From"] and row["To"]]
+    redraw(workspace, workspace.sketch.with_arrows(arrows))
+
+
+def _edit_states(workspace: Workspace, old: grid.Rows, new: grid.Rows) -> None:
+    def names_in(rows: grid.Rows) -> dict[Any, str]:
+        names = {place: " ".join((row["State"] or "").split()) for place, row in rows.items()}
+        return {place: name for place, name in names.items() if name}
+
+    before, after = names_in(old), names_in(new)
     if len(new) < len(old):  # Rows that were added and then deleted renumber those after them.
         before, after = ({name: name for name in names.values()} for names in (before, after))
     if deleted := [name for row, name in before.items() if row not in after]:
@@ -190,12 +186,8 @@ def _edit_states(workspace: Workspace, old: pd.DataFrame, new: pd.DataFrame) -> 
     for row, name in before.items():
         if after[row] != name:
             workspace.rename(name, after[row])
-        elif (
-            len(new) == len(old)
-            and (flag := new["Absorbing"][row]) is not None
-            and flag is not old["Absorbing"].astype(object)[row]
-        ):
-            redraw(workspace, workspace.sketch.with_absorbing(name, flag))
+        elif len(new) == len(old) and new[row]["Absorbing"] not in (None, old[row]["Absorbing"]):
+            redraw(workspace, workspace.sketch.with_absorbing(name, new[row]["Absorbing"]))
     for row, name in after.items():
         if row not in before:
             redraw(workspace, workspace.sketch.with_state(name))

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import pandas as pd
 import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
@@ -10,8 +9,7 @@ from npvcore._analysis.projects.project import base_name
 from npvcore._dashboard.state import life_tables
 from npvcore._dashboard.state.covariate_edits import free_columns
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, show, times
-from npvcore._dashboard.widgets.grid import grid, number_column
+from npvcore._dashboard.widgets import controls, grid, show, times
 from npvcore._data.life_tables.table import COUNTRIES, built_in_name
 from npvcore._models.extrapolation.matching import usual_columns
 from npvcore._models.markov.model import MarkovModel
@@ -130,33 +128,14 @@ class PopulationForm:
         )
         if not settings.utility_by_age:
             return
-        with st.expander(
-            "Your own norms, in place of Ara and Brazier's", expanded=bool(settings.utility_norms)
-        ):
-            frame = pd.DataFrame(
-                [norm.model_dump() for norm in settings.utility_norms],
-                columns=["age", "female", "male"],
-                dtype=float,
-            )
-            columns = {
-                "age": number_column("Age"),
-                "female": number_column("Women"),
-                "male": number_column("Men"),
-            }
-            grid(
-                "norms",
-                frame,
-                self._save_norms,
-                num_rows="dynamic",
-                column_config=columns,
-            )
+        norms = [norm.model_dump() for norm in settings.utility_norms]
+        columns = {"age": grid.number("Age"), "female": grid.number("Women"), "male": grid.number("Men")}
+        with st.expander("Your own norms, in place of Ara and Brazier's", expanded=bool(norms)):
+            grid.edit("norms", norms, columns, self._save_norms, num_rows="dynamic")
             show.caption("For a band of ages, type its middle.")
 
-    def _save_norms(self, _: pd.DataFrame, edited: pd.DataFrame) -> None:
-        rows = edited.dropna(how="all").to_dict("records")
-        self._set(
-            utility_norms=[{key: value for key, value in row.items() if value is not None} for row in rows]
-        )
+    def _save_norms(self, _: grid.Rows, edited: grid.Rows) -> None:
+        self._set(utility_norms=list(grid.filled(edited).values()))
 
     def _age_utilities(self) -> None:
         """With the usual columns for any age or sex that is not yet given."""

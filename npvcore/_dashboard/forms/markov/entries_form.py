@@ -3,97 +3,62 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
 from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.forms.markov import remarks
 from npvcore._dashboard.state import matrix, model_edits, questions
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, times
-from npvcore._dashboard.widgets.grid import Cell, grid, number_column
+from npvcore._dashboard.widgets import controls, grid, times
+from npvcore._dashboard.widgets.grid import Row
 from npvcore._data.files.numbers import typed_ratio
 from npvcore._errors import InputError
 from npvcore._reporting.exhibits.markov import KINDS, in_brief
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.section import FAMILIES
-from npvcore._settings.without_records import Entry, TransitionEntry
+from npvcore._settings.without_records import Effect, Entry, TransitionEntry
 from npvcore._words import capitalised, family_label, in_digits
 
-_ALL, _ANY = "All arms", "Any state"
-_WHAT = {words: kind for kind, words in KINDS.items() if kind != "family"} | {
-    capitalised(f"{family_label(name)} curve"): name for name in FAMILIES
-}
-_RATIOS = {"Hazard ratio": "hazard_ratio", "Relative risk": "relative_risk"}
-_CLOCKS = {"The start": "study", "Entering the state": "state"}
+_WHAT = {kind: words for kind, words in KINDS.items() if kind != "family"}
+_WHAT |= {name: capitalised(f"{family_label(name)} curve") for name in FAMILIES}
+_RATIOS = {"hazard_ratio": "Hazard ratio", "relative_risk": "Relative risk"}
+_CLOCKS = {"study": "The start", "state": "Entering the state"}
+_LIMITS = {"lower": "Lower 95%", "upper": "Upper 95%"}
 _CURVE = "For a curve, each parameter by name, for times in years: shape = 1.1; scale = 12.5"
-Row = dict[str, Any]
 
 
 class EntriesForm:
     def __init__(self, workspace: Workspace) -> None:
-        assert workspace.settings.cohort is not None
-        self._workspace, self._cohort, self._states = (
-            workspace,
-            workspace.settings.cohort,
-            workspace.sketch.states,
-        )
-        text = st.column_config.TextColumn
-        self._shared = {
-            "arm": st.column_config.SelectboxColumn("Arm", options=[_ALL, *self._cohort.arms]),
-            "after": number_column("From year"),
-            "until": number_column("Until year"),
-            "name": text("Name", help="Entries of one name share a draw."),
-            "source": text("Source", help="The reports print it."),
-        }
+        self._workspace = workspace
+        self._cohort = model_edits.cohort_of(workspace)
+        self._states = workspace.sketch.states
 
     def effects(self) -> None:
         cohort = self._cohort
         if cohort.effects:
-            rows = [
-                {
-                    "kind": "Relative risk" if one.hazard_ratio is None else "Hazard ratio",
-                    "ratio": one.relative_risk if one.hazard_ratio is None else one.hazard_ratio,
-                    "lower": one.lower,
-                    "upper": one.upper,
-                    "from": one.origin or _ANY,
-                    "to": one.to or _ANY,
-                    **_whose(one),
-                }
-                for one in cohort.effects
-            ]
-            ends = {
-                key: st.column_config.SelectboxColumn(key.capitalize(), options=[_ANY, *self._states])
-                for key in ("from", "to")
-            }
-            columns = {
-                "kind": st.column_config.SelectboxColumn("Effect", options=list(_RATIOS)),
-                "ratio": number_column("Value"),
-            }
-            columns |= {"lower": number_column("Lower 95%"), "upper": number_column("Upper 95%"), **ends}
+            ends = {None: "Any state"} | {state: state for state in self._states}
+            columns = {"kind": grid.choice("Effect", _RATIOS), "ratio": grid.number("Value", controls.RATIO)}
+            columns |= {end: grid.number(label, controls.RATIO) for end, label in _LIMITS.items()}
+            columns |= {end: grid.choice(end.capitalize(), ends) for end in ("from", "to")}
             st.markdown("**Effects of treatment**")
-            self._grid("effects", rows, columns, ("ratio", "lower", "upper"))
+            self._grid("effects", columns, _effect_cells, _effect)
         with st.container():
             remarks.beside(self._workspace, "effects")
         with st.expander("Add an effect of treatment"), controls.form("effect", self._add_effect) as submit:
-            arm, kind, ratio, lower, upper = st.columns([3, 3, 2, 2, 2])
+            arm, kind, *numbers = st.columns([3, 3, 2, 2, 2])
             arm.selectbox("In the arm", cohort.arms[::-1], key="effect:arm")
             kind.selectbox(
                 "Kind of effect",
-                list(_RATIOS)[: 1 + bool(cohort.cycle)],
+                list(_RATIOS) if cohort.cycle else ["hazard_ratio"],
+                format_func=_RATIOS.__getitem__,
                 key="effect:kind",
                 help="A hazard ratio multiplies a rate, and a relative risk a cycle's probability.",
             )
-            for column, key, label in (
-                (ratio, "ratio", "Ratio"),
-                (lower, "lower", "Lower 95%"),
-                (upper, "upper", "Upper 95%"),
-            ):
+            for column, (key, label) in zip(numbers, ({"ratio": "Ratio"} | _LIMITS).items(), strict=True):
                 column.text_input(label, key=f"effect:{key}")
             transition, until, source, button = st.columns([3, 3, 4, 2], vertical_alignment="bottom")
-            transitions = {(_ANY, _ANY): "Every transition"} | {
-                arrow: arrow_label(*arrow) for arrow in self._workspace.sketch.arrows
-            }
+            transitions: dict[Any, str] = {(None, None): "Every transition"}
+            transitions |= {arrow: arrow_label(*arrow) for arrow in self._workspace.sketch.arrows}
             transition.selectbox("On", transitions, format_func=transitions.__getitem__, key="effect:move")
             until.text_input("Lasts for", key="effect:until", placeholder="No end, or such as 2 years")
             source.text_input("Source", key="effect:source", placeholder="Where the figure comes from")
@@ -101,30 +66,14 @@ class EntriesForm:
                 submit("Add", type="primary", width="stretch")
 
     def every_transition(self) -> None:
-        choice, text = st.column_config.SelectboxColumn, st.column_config.TextColumn
-        rows = [
-            {
-                "from": transition.origin,
-                "to": transition.to,
-                "kind": next(
-                    words
-                    for words, kind in _WHAT.items()
-                    if kind == (transition.family or transition.kinds[0])
-                ),
-                "value": _value_in_words(transition),
-                "se": in_brief(transition.se) if isinstance(transition.se, dict) else _as_text(transition.se),
-                "clock": next(words for words, clock in _CLOCKS.items() if clock == transition.clock),
-                **_whose(transition),
-            }
-            for transition in self._cohort.transitions
-        ]
-        columns = {key: choice(key.capitalize(), options=self._states) for key in ("from", "to")}
+        columns = {end: grid.choice(end.capitalize(), self._states) for end in ("from", "to")}
         columns |= {
-            "kind": choice("What", options=list(_WHAT)),
-            "value": text("Value", help=_CURVE),
-            "se": text("Standard error", help=_CURVE),
+            "kind": grid.choice("What", _WHAT),
+            "value": grid.text("Value", help=_CURVE),
+            "se": grid.text("Standard error", help=_CURVE),
+            "clock": grid.choice("Time counts from", _CLOCKS),
         }
-        self._grid("moves", rows, columns | {"clock": choice("Time counts from", options=list(_CLOCKS))}, ())
+        self._grid("moves", columns, _transition_cells, _transition)
         st.caption("Entries for one transition add up. Type in the last row to add one.")
 
     def cohort(self) -> None:
@@ -149,28 +98,34 @@ class EntriesForm:
             keys.ask(st.number_input, "draws", "Draws", step=1000, width=140)
 
     def _grid(
-        self, key: model_edits.Key, rows: list[Row], columns: dict[str, Any], numbers: tuple[str, ...]
+        self,
+        key: model_edits.Key,
+        own: dict[str, grid.Column],
+        cells: Callable[[Any], Row],
+        read: Callable[[Row], Row],
     ) -> None:
-        every = columns | self._shared
-        types = {name: float if name in (*numbers, "after", "until") else "string" for name in every}
+        """``cells`` gives an entry's cells that are not simply its keys, and ``read`` a row's keys."""
+        arms = self._cohort.arms
+        columns = own | {
+            "arm": grid.choice("Arm", {None: "All arms"} | {arm: arm for arm in arms}),
+            "after": grid.number("From year", times.YEARS),
+            "until": grid.number("Until year", times.YEARS),
+            "name": grid.text("Name", help="Entries of one name share a draw."),
+            "source": grid.text("Source", help="The reports print it."),
+        }
 
-        def save(before: pd.DataFrame, after: pd.DataFrame) -> None:
+        def entries() -> Sequence[Entry]:
             cohort = model_edits.cohort_of(self._workspace)
-            held = getattr(cohort, cohort.spelt()[key])
-            entries = _edited(
-                held, _filled(before), _filled(after), _transition if key == "moves" else _effect
-            )
-            model_edits.set_entries(self._workspace, key, entries)
+            return cohort.transitions if key == "moves" else cohort.effects
 
-        frame = pd.DataFrame(rows, columns=list(every)).astype(types)
-        grid(
-            f"{key}:{hash((self._states, self._cohort.arms, questions.closed(self._workspace)))}",
-            frame,
-            save,
-            read=_read,
-            num_rows="dynamic",
-            height="content",
-            column_config=every,
+        def save(before: grid.Rows, after: grid.Rows) -> None:
+            edited = _edited(entries(), grid.filled(before), grid.filled(after), read)
+            model_edits.set_entries(self._workspace, key, edited)
+
+        every = [as_dict(entry) | cells(entry) for entry in entries()]
+        rows = [{name: keys.get(name) for name in columns} for keys in every]
+        grid.edit(
+            f"{key}:{hash((self._states, arms))}", rows, columns, save, num_rows="dynamic", height="content"
         )
 
     def _add_effect(self) -> None:
@@ -185,21 +140,8 @@ class EntriesForm:
                 st.session_state[f"effect:{key}"] = ""
 
 
-def _read(cell: Cell, text: str) -> float | None:
-    return times.typed_time(text, "years") if cell.column in ("after", "until") else typed_ratio(text)
-
-
-def _filled(table: pd.DataFrame) -> dict[object, Row]:
-    """The cells that hold something, by the index of their row."""
-    rows = {
-        index: {name: cell for name, cell in row.items() if not pd.isna(cell) and cell != ""}
-        for index, row in table.to_dict("index").items()
-    }
-    return {index: row for index, row in rows.items() if row}
-
-
 def _edited(
-    entries: Sequence[Entry], before: dict[object, Row], after: dict[object, Row], read: Callable[[Row], Row]
+    entries: Sequence[Entry], before: grid.Rows, after: grid.Rows, read: Callable[[Row], Row]
 ) -> list[Row]:
     """The entries with only what was edited changed, since a cell shows no more than ten figures."""
     held = dict(zip(before, map(as_dict, entries), strict=True))
@@ -216,26 +158,25 @@ def _edited(
     return edited
 
 
-def _whose(entry: Entry) -> Row:
-    return {
-        "arm": entry.arm or _ALL,
-        "after": entry.after or None,
-        "until": entry.until,
-        "name": entry.name,
-        "source": entry.source,
-    }
+def _effect_cells(effect: Effect) -> Row:
+    kind = "relative_risk" if effect.hazard_ratio is None else "hazard_ratio"
+    return {"kind": kind, "ratio": getattr(effect, kind)}
 
 
-def _as_text(value: float | None) -> str:
-    return "" if value is None else in_digits(value, 10, grouped=False)
+def _transition_cells(transition: TransitionEntry) -> Row:
+    def as_text(value: float | dict[str, float] | None) -> str | None:
+        if isinstance(value, dict):
+            return in_brief(value) or None
+        return None if value is None else in_digits(value, 10, grouped=False)
 
-
-def _value_in_words(transition: TransitionEntry) -> str:
+    kind = transition.kinds[0]
+    value = None if transition.rest else getattr(transition, kind)
     if transition.family:
-        return in_brief(
-            transition.parameters | {f"knot {place}": knot for place, knot in enumerate(transition.knots, 1)}
-        )
-    return "" if transition.rest else _as_text(getattr(transition, transition.kinds[0]))
+        value = transition.parameters | {
+            f"knot {place}": knot for place, knot in enumerate(transition.knots, 1)
+        }
+    cells = {"value": as_text(value), "se": as_text(transition.se)}
+    return cells | {"kind": transition.family or kind, "clock": transition.clock}
 
 
 def _by_name(text: str, example: str) -> dict[str, float | None]:
@@ -245,32 +186,28 @@ def _by_name(text: str, example: str) -> dict[str, float | None]:
     return {name.strip(): matrix.number_in(value, ",") for name, _, value in pairs}
 
 
-def _common(row: Row) -> Row:
-    kept = {
-        key: row[key]
-        for key in ("from", "to", "arm", "after", "until", "name", "source", "lower", "upper")
-        if key in row
+def _keys_in(row: Row) -> Row:
+    """The cells that are an entry's keys as they stand."""
+    return {
+        key: cell for key, cell in row.items() if key not in ("kind", "ratio", "value") and cell is not None
     }
-    return {key: value for key, value in kept.items() if value not in (_ALL, _ANY, None)}
 
 
 def _effect(row: Row) -> Row:
     if row.get("ratio") is None:
         raise InputError("An effect has no ratio. Type one, such as 0.7.")
-    return _common(row) | {_RATIOS[row.get("kind", "Hazard ratio")]: row["ratio"]}
+    return _keys_in(row) | {row.get("kind", "hazard_ratio"): row["ratio"]}
 
 
 def _transition(row: Row) -> Row:
-    kind = _WHAT.get(row.get("kind", ""))
+    kind = row.get("kind")
     if not (kind and {"from", "to"} <= set(row)) or ("value" in row) == (kind == "rest"):
         raise InputError(
             "Each entry needs its two states, what it is, and a value unless it takes all who are left. "
             "Complete it."
         )
-    transition, example = (
-        _common(row) | {"clock": _CLOCKS[row.get("clock", "The start")]},
-        "shape = 1.1; scale = 12.5",
-    )
+    transition = _keys_in(row)
+    example = "shape = 1.1; scale = 12.5"
     if kind not in FAMILIES:
         value = kind == "rest" or matrix.typed_in(row["value"], kind)
         return transition | {kind: value, "se": matrix.number_in(row.get("se", ""), ",")}

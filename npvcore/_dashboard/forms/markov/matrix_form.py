@@ -1,16 +1,12 @@
 """A Markov model's arms, its cycles, and its matrix."""
 
-import pandas as pd
 import streamlit as st
 
-from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.forms.markov import remarks
-from npvcore._dashboard.state import matrix, matrix_edits, model_edits, questions
+from npvcore._dashboard.state import matrix, matrix_edits, model_edits
 from npvcore._dashboard.state.sketch import Arrow
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, show, times
-from npvcore._dashboard.widgets.grid import grid, number_column
-from npvcore._errors import listing
+from npvcore._dashboard.widgets import controls, grid, show, times
 from npvcore._reporting.exhibits import markov
 from npvcore._settings.without_records import TransitionKind
 from npvcore._words import period_in_words
@@ -77,14 +73,8 @@ class MatrixForm:
                 st.selectbox, "The matrix holds", matrix_edits.KIND, self._kind, options=kinds, width=_WIDTH
             )
             if len(cohort.arms) > 1:
-                controls.view(
-                    st.selectbox,
-                    "For",
-                    "matrix arm",
-                    "",
-                    options={"": "All arms"} | {arm: arm for arm in cohort.arms},
-                    width=_WIDTH,
-                )
+                arms = {"": "All arms"} | {arm: arm for arm in cohort.arms}
+                controls.view(st.selectbox, "For", "matrix arm", "", options=arms, width=_WIDTH)
         if states:
             self._grid(states)
         with st.expander("Paste a matrix"), controls.form("paste", self._paste) as submit:
@@ -109,39 +99,27 @@ class MatrixForm:
     def _grid(self, states: tuple[str, ...]) -> None:
         workspace, kind, arm = self._workspace, self._kind, self._arm
         cells = matrix.cells_of(self._cohort, kind, arm)
-        frame = pd.DataFrame([[cells.get((a, b)) for b in states] for a in states], dtype=float)
-        frame = frame.add_prefix("to ")
-        frame.insert(0, "From", states)
+        names = {state: f"to {place}" for place, state in enumerate(states)}
+        rows = [{"From": a} | {name: cells.get((a, b)) for b, name in names.items()} for a in states]
+        box = controls.Box(lambda text: matrix.typed_in(text, kind))
+        columns = {"From": grid.text("From", disabled=True)}
+        columns |= {name: grid.number(f"To {state}", box) for state, name in names.items()}
 
-        def cells_in(table: pd.DataFrame) -> matrix.Cells:
-            return {
-                (a, b): None if pd.isna(value := table[f"to {j}"][i]) else value
-                for i, a in enumerate(states)
-                for j, b in enumerate(states)
-            }
+        def cells_in(table: grid.Rows) -> matrix.Cells:
+            return {(row["From"], b): row[name] for row in table.values() for b, name in names.items()}
 
-        def save(old: pd.DataFrame, new: pd.DataFrame) -> None:
+        def save(old: grid.Rows, new: grid.Rows) -> None:
             now = cells_in(new)
             # A chance of staying that was typed is still on show, and its row must go on adding up.
             staying = {(a, b): value for (a, b), value in now.items() if a == b and value}
             matrix_edits.type_cells(workspace, staying | matrix.differing(now, cells_in(old)), kind, arm)
 
-        grid(
-            f"matrix:{hash((states, kind, arm, questions.closed(workspace)))}",
-            frame,
-            save,
-            read=lambda _, text: matrix.typed_in(text, kind),
-            disabled=["From"],
-            column_config={f"to {place}": number_column(f"To {state}") for place, state in enumerate(states)},
-            height="content",
-        )
+        grid.edit(f"matrix:{hash((states, kind, arm))}", rows, columns, save, height="content")
         staying = "Count those who stay too." if kind == "count" else "Those who stay are the remainder."
         hidden = matrix.hidden_under(self._cohort, kind, arm, dict.fromkeys(workspace.sketch.arrows, 0.0))
-        transitions = listing(
-            dict.fromkeys(arrow_label(transition.origin, transition.to) for transition in hidden)
-        )
+        others = matrix.arrows_in_words(hidden)
         elsewhere = (
-            f" Not shown here, and given in another way or for single arms: {transitions}." if hidden else ""
+            f" Not shown here, and given in another way or for single arms: {others}." if hidden else ""
         )
         show.caption(f"Type in a cell or on an arrow, or paste a block. {staying}{elsewhere}")
 

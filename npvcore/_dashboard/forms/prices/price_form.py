@@ -1,21 +1,19 @@
 """Typing prices and utilities: one table for all of them, and a form that adds a row."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, fields, replace
+from dataclasses import asdict, fields, replace
 from functools import partial
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._dashboard.forms.prices import price_rows
 from npvcore._dashboard.forms.prices.price_rows import ALL_ARMS, CLOCKS, KINDS, NEVER, Row, amount_of
-from npvcore._dashboard.state import price_edits, questions
+from npvcore._dashboard.state import price_edits
 from npvcore._dashboard.state.covariate_edits import free_columns
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, show
-from npvcore._dashboard.widgets.grid import grid, number_column
+from npvcore._dashboard.widgets import controls, grid, show
 from npvcore._errors import InputError
 from npvcore._reporting.exhibits.prices import from_the_data
 from npvcore._reporting.style import Style
@@ -51,54 +49,39 @@ class PriceForm:
             for place, (row, measured) in enumerate(zip(self._rows, self._measured, strict=True)):
                 save = partial(self._save_amount, place)
                 label = show.plain(row.in_words)
-                box = controls.Box(partial(amount_of, row.kind))
+                box = _box_for(row.kind)
                 controls.bound(box, label, row.amount, save, f"price:{place}:{label}", placeholder=measured)
 
     def _save_amount(self, place: int, amount: float | None) -> None:
         self._save([replace(row, amount=amount) if at == place else row for at, row in enumerate(self._rows)])
 
     def _grid(self) -> None:
-        frame = (
-            pd.DataFrame(map(astuple, self._rows), columns=_COLUMNS)
-            .astype("string")
-            .assign(amount=pd.Series([row.amount for row in self._rows], dtype=float))
-            .assign(measured=pd.Series(self._measured, dtype="string"))
-        )
-        choice, text = st.column_config.SelectboxColumn, st.column_config.TextColumn
+        rows = [
+            asdict(row) | {"measured": words} for row, words in zip(self._rows, self._measured, strict=True)
+        ]
+        own_row = "With no name, an arm's own row replaces the one for all arms."
         columns = {
-            "name": text(
+            "name": grid.text(
                 "Name", help="A row with a name adds to the others, and shows apart in the results."
             ),
-            "kind": choice("What", options=KINDS),
-            "amount": number_column("Amount"),
-            "measured": text("From the data", disabled=True, help=_MEASURED),
-            "where": choice("Where", options=price_rows.places(self._diagram)),
-            "arm": choice(
-                "Arm",
-                options=self._arms,
-                help="With no name, an arm's own row replaces the one for all arms.",
-            ),
-            "begins": text("From, or at", help=_TIMES),
-            "ends": text("Until", help=_TIMES),
-            "clock": choice("Counted from", options=list(CLOCKS)),
-            "source": text("Source", help="The reports print it."),
-            "stops": choice("Stops at", options=self._stops, help=_STOPS),
+            "kind": grid.choice("What", KINDS),
+            "amount": grid.number("Amount", lambda row: _box_for(row["kind"])),
+            "where": grid.choice("Where", price_rows.places(self._diagram)),
+            "arm": grid.choice("Arm", self._arms, help=own_row),
+            "measured": grid.text("From the data", disabled=True, help=_MEASURED),
+            "begins": grid.text("From, or at", help=_TIMES),
+            "ends": grid.text("Until", help=_TIMES),
+            "clock": grid.choice("Counted from", list(CLOCKS)),
+            "source": grid.text("Source", help="The reports print it."),
+            "stops": grid.choice("Stops at", self._stops, help=_STOPS),
         }
         has_items, has_stops = any(row.name for row in self._rows), any(row.stops for row in self._rows)
         shown = _COLUMNS[: None if has_stops else -1] if has_items else _COLUMNS[1:5]
         after_arm = shown.index("arm") + 1
         shown[after_arm:after_arm] = ["measured"] * any(self._measured)
-        grid(
-            f"prices:{has_items}:{has_stops}:{questions.closed(self._workspace)}",
-            frame,
-            self._save_table,
-            read=lambda cell, text: amount_of(cell.row["kind"], text),
-            derived="measured",
-            num_rows="dynamic",
-            height="content",
-            column_config=columns,
-            column_order=shown,
-        )
+        key = f"prices:{has_items}:{has_stops}"
+        options = {"num_rows": "dynamic", "height": "content", "column_order": shown}
+        grid.edit(key, rows, columns, self._save_table, "measured", **options)
 
     def adding(self) -> None:
         with (
@@ -135,14 +118,17 @@ class PriceForm:
         for key in ("name", "amount", "begins", "ends", "source"):
             st.session_state[f"add:{key}"] = ""
 
-    def _save_table(self, before: pd.DataFrame, after: pd.DataFrame) -> None:
-        both = before.index.intersection(after.index)
-        names = zip(before["name"][both], after["name"][both], strict=True)
-        renames = {old: new.strip() for old, new in names if isinstance(old, str) and new}
-        self._save([Row(*cells) for cells in after[_COLUMNS].itertuples(index=False)], renames)
+    def _save_table(self, before: grid.Rows, after: grid.Rows) -> None:
+        names = [(before[place]["name"], row["name"]) for place, row in after.items() if place in before]
+        renames = {old: new.strip() for old, new in names if old and new}
+        self._save([Row(**{name: row[name] for name in _COLUMNS}) for row in after.values()], renames)
 
     def _save(self, rows: list[Row], renames: Mapping[str, str] | None = None) -> None:
         price_edits.set_prices(self._workspace, price_rows.valuation_of(rows, self._diagram), renames or {})
+
+
+def _box_for(kind: str | None) -> controls.Box:
+    return controls.Box(partial(amount_of, kind))
 
 
 def measured_choice(workspace: Workspace, analysis: Analysis) -> None:
