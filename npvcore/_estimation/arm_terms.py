@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._arrays import Floats, Ints
-from npvcore._data.histories.covariates import Design
+from npvcore._data.histories.covariates import Terms
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class ArmTerms:
     @classmethod
     def of(
         cls,
-        design: Design,
+        design: Terms,
         arms: Sequence[str],
         covariates: Sequence[str],
         interactions: Sequence[str] = (),

@@ -1,6 +1,6 @@
 """Covariates as columns of numbers, read row by row so that they may change over time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -97,21 +97,17 @@ def knots_of(covariate: Covariate, histories: Histories) -> tuple[float, ...]:
     return tuple(np.quantile(distinct, _KNOTS).tolist())
 
 
-class Design:
-    """The standardised terms of some covariates, for each stay and for each patient at the start."""
+class Terms:
+    """The standardised terms of some covariates, whatever table their rows are from."""
 
-    def __init__(self, histories: Histories, names: Sequence[str], model: Model) -> None:
-        self.warnings: list[Finding] = []
-        self.with_blanks: set[str] = set()
-        self._histories = histories
-        self._used = histories.rows_in_use
-        self.covariates = {
-            name: self._complete(read_covariate(histories, name, model.categorical), model) for name in names
-        }
-        pa.default_memory_pool().release_unused()
+    with_blanks: Collection[str] = ()
+
+    def __init__(self, covariates: dict[str, Covariate], stays: Ints, patients: Ints, used: Mask) -> None:
+        """The rows of the ``patients`` set each term's centre, and those of the ``stays`` its scale."""
+        self.covariates, self._used = covariates, used
         self.terms = [term for covariate in self.covariates.values() for term in covariate.terms]
         self._owners = [name for name, covariate in self.covariates.items() for _ in covariate.terms]
-        by_stay, by_patient = (self._encoded(rows.position) for rows in (histories.stays, histories.patients))
+        by_stay, by_patient = self._encoded(stays), self._encoded(patients)
         self.centre = by_patient.mean(axis=0)
         spread = by_stay.std(axis=0) if len(by_stay) else np.zeros(len(self.terms))
         self.scale = np.where(
@@ -119,40 +115,11 @@ class Design:
         )
         self.by_patient = (by_patient - self.centre) / self.scale
 
-    def of_stays(self, rows: Ints | slice = slice(None)) -> Floats:
-        return self.of_rows(self._histories.stays.position[rows])
-
     def of_rows(self, position: Ints) -> Floats:
         return (self._encoded(position) - self.centre) / self.scale
 
-    def remarks(self) -> list[Finding]:
-        """What limits these covariates as terms of a model of follow-up."""
-        return [
-            Finding(text) for covariate in self.covariates.values() for text in self._remarks_on(covariate)
-        ]
-
     def columns(self, names: Sequence[str]) -> Ints:
         return np.array([j for j, owner in enumerate(self._owners) if owner in names], dtype=np.int64)
-
-    def at_profile(self, profile: Mapping[str, bool | float | str]) -> tuple[Floats, list[Finding]]:
-        """Every patient's terms, with the profile's values in place of their own, and any warnings."""
-        terms, warnings = self.by_patient.copy(), []
-        for name, given in profile.items():
-            if name not in self.covariates:
-                raise unknown_name("covariate", name, list(self.covariates), "the profile")
-            covariate, columns = self.covariates[name], self.columns([name])
-            value, seen = covariate.value_of(given), covariate.values[self._used]
-            if not seen.min() <= value <= seen.max():
-                text = (
-                    f"The profile's {name} of {in_digits(value, grouped=False)} is outside the data "
-                    f"({in_digits(seen.min(), grouped=False)} to {in_digits(seen.max(), grouped=False)}), so "
-                    "the result is an extrapolation. Choose a value inside that range."
-                )
-                warnings.append(Finding(text))
-            terms[:, columns] = (covariate.encode(np.array([value])) - self.centre[columns]) / self.scale[
-                columns
-            ]
-        return terms, warnings
 
     def values(self, name: str, terms: Floats) -> Floats:
         """One covariate's columns of some rows, in the data's own units."""
@@ -185,6 +152,54 @@ class Design:
             found[name] = ends.tolist() if between <= (name in self.with_blanks) else []
         return found
 
+    def _encoded(self, position: Ints) -> Floats:
+        parts = [covariate.encode(covariate.values[position]) for covariate in self.covariates.values()]
+        return np.hstack([np.zeros((len(position), 0)), *parts])
+
+
+class Design(Terms):
+    """Those of some histories, for each stay and for each patient at the start."""
+
+    def __init__(self, histories: Histories, names: Sequence[str], model: Model) -> None:
+        self.warnings: list[Finding] = []
+        self.with_blanks: set[str] = set()
+        self._histories = histories
+        self._used = histories.rows_in_use
+        covariates = {
+            name: self._complete(read_covariate(histories, name, model.categorical), model) for name in names
+        }
+        pa.default_memory_pool().release_unused()
+        super().__init__(covariates, histories.stays.position, histories.patients.position, self._used)
+
+    def of_stays(self, rows: Ints | slice = slice(None)) -> Floats:
+        return self.of_rows(self._histories.stays.position[rows])
+
+    def remarks(self) -> list[Finding]:
+        """What limits these covariates as terms of a model of follow-up."""
+        return [
+            Finding(text) for covariate in self.covariates.values() for text in self._remarks_on(covariate)
+        ]
+
+    def at_profile(self, profile: Mapping[str, bool | float | str]) -> tuple[Floats, list[Finding]]:
+        """Every patient's terms, with the profile's values in place of their own, and any warnings."""
+        terms, warnings = self.by_patient.copy(), []
+        for name, given in profile.items():
+            if name not in self.covariates:
+                raise unknown_name("covariate", name, list(self.covariates), "the profile")
+            covariate, columns = self.covariates[name], self.columns([name])
+            value, seen = covariate.value_of(given), covariate.values[self._used]
+            if not seen.min() <= value <= seen.max():
+                text = (
+                    f"The profile's {name} of {in_digits(value, grouped=False)} is outside the data "
+                    f"({in_digits(seen.min(), grouped=False)} to {in_digits(seen.max(), grouped=False)}), so "
+                    "the result is an extrapolation. Choose a value inside that range."
+                )
+                warnings.append(Finding(text))
+            terms[:, columns] = (covariate.encode(np.array([value])) - self.centre[columns]) / self.scale[
+                columns
+            ]
+        return terms, warnings
+
     def terms_from(self, other: "Design | None", terms: Floats) -> Floats:
         """Rows of a design that has these covariates for some of the patients, as rows of this one."""
         if other is None:
@@ -202,10 +217,6 @@ class Design:
 
     def _warn(self, text: str) -> None:
         self.warnings.append(Finding(text))
-
-    def _encoded(self, position: Ints) -> Floats:
-        parts = [covariate.encode(covariate.values[position]) for covariate in self.covariates.values()]
-        return np.hstack([np.zeros((len(position), 0)), *parts])
 
     def _complete(self, covariate: Covariate, model: Model) -> Covariate:
         """The covariate without blanks, and without levels that none of these patients has."""

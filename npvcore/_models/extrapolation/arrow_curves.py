@@ -13,7 +13,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints
 from npvcore._core.memo import Memo
-from npvcore._data.histories.covariates import Design
+from npvcore._data.histories.covariates import Terms
 from npvcore._estimation.arm_terms import ArmTerms
 from npvcore._estimation.linear import independent_columns
 from npvcore._estimation.parametric.fitting import CurveFit, Fitter
@@ -31,12 +31,12 @@ class Level:
     covariate: str | None = None
     place: int = 0
 
-    def share(self, design: Design, arm: Ints | int, terms: Floats) -> Floats:
+    def share(self, design: Terms, arm: Ints | int, terms: Floats) -> Floats:
         """Of each row of the design."""
         share = design.shares(self.covariate, terms)[:, self.place] if self.covariate else np.ones(len(terms))
         return share if self.arm is None else share * (arm == self.arm)
 
-    def label(self, design: Design, arms: Sequence[str]) -> str:
+    def label(self, design: Terms, arms: Sequence[str]) -> str:
         parts = [f"{self.covariate} = {design.levels(self.covariate)[self.place]}"] if self.covariate else []
         return " in ".join(parts if self.arm is None else [*parts, arms[self.arm]])
 
@@ -54,7 +54,7 @@ class Group:
     left_out: tuple[str, ...]
     """Covariates with which the likelihood has no maximum."""
     fitter: Fitter
-    design: Design
+    design: Terms
     levels: list[Level]
     """The cells of the spells."""
     absent: list[Level]
@@ -157,7 +157,7 @@ class ArrowCurves:
         outcome: Outcome,
         sample: Sample,
         arms: Sequence[str],
-        design: Design,
+        design: Terms,
         covariates: Sequence[str] = (),
         interactions: Sequence[str] = (),
         *,

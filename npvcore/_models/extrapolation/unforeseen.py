@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._arrays import Floats
-from npvcore._data.histories.covariates import Design
+from npvcore._data.histories.covariates import Terms
 from npvcore._estimation.parametric.fitting import EVENTS_PER_PARAMETER
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves, Curve, Level
 from npvcore._models.extrapolation.lifetime import Lifetime
@@ -142,7 +142,7 @@ class HiddenHazard:
 
     rate: float
     on_state_clock: bool
-    design: Design
+    design: Terms
     whom: Level
     is_jump = False
 
