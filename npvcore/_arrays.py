@@ -158,6 +158,14 @@ class Columns:
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
+def weight_at_risk(lo: Ints, hi: Ints, state: Ints, weights: Floats, ticks: int, states: int) -> Floats:
+    """Y_h(k) of shape (ticks, states), from stays on (lo, hi]. It is exactly 0 where everyone has gone."""
+    at_risk = interval_sums(lo, hi, state, weights, ticks, states)
+    least = weights.min(initial=1, where=weights > 0)
+    at_risk[at_risk < max(least / 2, 1e-9)] = 0.0
+    return at_risk
+
+
 def interval_sums(lo: Ints, hi: Ints, item: Ints, values: Floats, ticks: int, items: int) -> Floats:
     """For each step and item, the total of the values whose (lo, hi] covers it. Shape (ticks, items)."""
     size = (ticks + 1) * items

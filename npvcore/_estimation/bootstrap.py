@@ -34,8 +34,9 @@ def bootstrap(
     seed: int,
     progress: Progress | None = None,
 ) -> Replicates:
-    """Draw units within their strata, and give ``statistic`` the count of each.
+    """Replicates of a statistic, by drawing units with replacement within their strata (Efron, 1979).
 
+    ``statistic`` is given the count of each unit, with the shape of ``stratum``.
     Each replicate has its own stream of random numbers, so the number of workers changes nothing.
     """
     members = [np.flatnonzero(stratum == index) for index in np.unique(stratum)]

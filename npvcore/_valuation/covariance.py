@@ -1,4 +1,8 @@
-"""One uncertainty for everything: what is kept of the patients' influences, jointly across the arms."""
+"""One uncertainty for everything: what is kept of the patients' influences, jointly across the arms.
+
+An influence is the derivative of a result by a patient's log weight. The sum of the products of two results'
+influences is their covariance: the infinitesimal jackknife (Jaeckel, 1972).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -47,21 +51,27 @@ def independent(
     count = len(weighting.weights)
     if weighting.keeps_patients_apart and sum(len(part.patients) for part in parts) <= count and not upstream:
         return list(parts)
+    joined = stacked(parts, count)
+    rows = weighting.influences(joined.rows)
+    if upstream:
+        slopes = np.zeros((len(rows) + 1, len(upstream.rows)))
+        slopes[joined.index] = upstream.slopes
+        rows = rows + slopes[:-1] @ weighting.grouped(upstream.rows)
+    return [replace(joined, rows=rows, patients=np.arange(rows.shape[1]))]
+
+
+def stacked(parts: Sequence[Influences], patients: int) -> Influences:
+    """The parts as one, with a column for each of the cohort's patients."""
     offsets = np.cumsum([0, *(len(part.rows) for part in parts)])
     rows = parts[0].rows
-    if rows.shape != (offsets[-1], count):
-        rows = np.zeros((offsets[-1], count))
+    if rows.shape != (offsets[-1], patients):
+        rows = np.zeros((offsets[-1], patients))
         for part, first in zip(parts, offsets, strict=False):
             rows[first : first + len(part.rows), part.patients] = part.rows
     index = np.vstack(
         [np.where(p.index < 0, -1, p.index + by) for p, by in zip(parts, offsets, strict=False)]
     )
-    rows = weighting.influences(rows)
-    if upstream:
-        slopes = np.zeros((len(rows) + 1, len(upstream.rows)))
-        slopes[index] = upstream.slopes
-        rows = rows + slopes[:-1] @ weighting.grouped(upstream.rows)
-    return [Influences(rows, np.arange(rows.shape[1]), np.concatenate([part.arms for part in parts]), index)]
+    return Influences(rows, np.arange(patients), np.concatenate([part.arms for part in parts]), index)
 
 
 def combined(parts: Sequence[Influences], rows: Floats, patients: int) -> Floats:

@@ -1,4 +1,4 @@
-"""Equation (6) before any price is typed.
+"""The net present value of Gardiner, Liu and Luo, eq. 6, before any price is typed.
 
 Every result is a linear combination of a few *quantities*: discounted time in each state, discounted
 counts of each transition, and the observed cost of each stream. So a price changes no estimate of a quantity,
@@ -52,6 +52,9 @@ class QuantityLayout:
             self.measured,
             self.filled,
         ) = np.split(np.arange(self.size), np.cumsum(sizes)[:-1])
+        self.observed_costs = np.concatenate(
+            [[self.initial_cost], self.sojourn_cost, self.transition_cost, self.category_cost]
+        )
         self._places: dict[PaymentWindow, int] = dict(zip(windows, self.of_windows.tolist(), strict=True))
 
     def units(self, places: Ints) -> Floats:
@@ -72,6 +75,12 @@ class QuantityLayout:
         ):
             grouped.setdefault(rate, []).append(index)
         return grouped
+
+    def equal_at(self, rates: Rates) -> list[Ints]:
+        """All the quantities, in groups that are equal at these rates. The times in state come first."""
+        times = [group for indices in self.times_at(rates).values() for group in np.transpose(indices)]
+        others = np.setdiff1d(np.arange(self.size), np.concatenate(times))
+        return [*times, *others[:, None]]
 
 
 def quantities(flows: Flows, layout: QuantityLayout, horizons: Floats, rates: Rates) -> Floats:

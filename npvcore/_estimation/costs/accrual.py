@@ -27,6 +27,7 @@ class AccrualFit:
 
     @classmethod
     def of(cls, totals: Totals, weights: Floats) -> "AccrualFit":
+        """By weighted least squares in each group, given sampling weights (patients,)."""
         coefficients = np.zeros((totals.group.max(initial=0) + 1, 3))
         for group in np.flatnonzero(np.bincount(totals.group) >= _FEWEST):
             inside = totals.group == group

@@ -1,4 +1,4 @@
-"""A fitted cost model, and its predictions (18)."""
+"""A fitted cost model, and its predictions: Gardiner, Liu and Luo, eq. 18."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -57,7 +57,10 @@ class CostFit(CostParameters):
         return self.solution.correlation if self.solution else 0.0
 
     def factors(self, arm: int, stream: Ints, interval: Ints, time: Floats) -> Floats:
-        """The cost, for entry at time 0, of a unit of probability and of one of marked probability."""
+        """The cost, for entry at time 0, of a unit of probability and of one of marked probability.
+
+        The two are along the first axis, before the shape that the arguments broadcast to.
+        """
         linear, priced = self.levels[stream, interval, arm], self.priced[stream, interval, arm]
         if self.by_stream[:, :2].any():
             linear = linear + time * (self.by_stream[stream, 0] + time * self.by_stream[stream, 1])

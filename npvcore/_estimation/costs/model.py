@@ -1,4 +1,9 @@
-"""One cost model, for transitions or for sojourns: its terms, its fit, and each record's influence on it."""
+"""One cost model, for transitions or for sojourns: its terms, its fit, and each record's influence on it.
+
+    link(mean cost / exposure) = level of the stream, interval and arm + terms in time + β′z
+
+It is fitted to complete records, weighted by 1 / G: Gardiner, Liu and Luo, eq. 13.
+"""
 
 import math
 from collections.abc import Sequence
@@ -70,7 +75,7 @@ class CostModel:
         ]
 
     def fit(self, weight: Floats) -> CostFit:
-        """Fit with a weight for each record: its case weight over the chance that it is observed."""
+        """The fit for weights (records,): each a case weight over the chance that the record is observed."""
         records = self.records
         exposure, total, paid = (
             self._by_cell(weight * values)

@@ -1,4 +1,4 @@
-"""The records of section 3.4 that the cost models are fitted to, cut at the horizon."""
+"""The records that the cost models are fitted to, cut at the horizon: Gardiner, Liu and Luo, section 3.4."""
 
 from dataclasses import dataclass
 
@@ -48,6 +48,7 @@ class CategoryCosts(Columns):
 
 
 def transition_records(histories: Histories, x: Floats, horizon: float) -> Records:
+    """One record for each transition up to and at the horizon. ``x`` has the shape (stays, terms)."""
     stays, lumps = histories.stays, histories.lumps
     cost = sum_by(lumps.stay, lumps.amount * lumps.of_transition, len(stays))
     kept = (stays.arrow >= 0) & (stays.hi < count_through(histories.times, horizon))
@@ -73,6 +74,7 @@ def sojourn_records(
 ) -> tuple[Records, bool]:
     """One record for each stay and each span between ``edges``, which run from 0 to the horizon.
 
+    A span is complete if the patient is followed to its end, even if censored then.
     Split rows are joined unless a covariate changes. The second result says whether only finished
     stays could be used, because the cost of an unfinished one is unknown even for its earlier spans.
     """

@@ -184,6 +184,36 @@ def local_effects(sets: RiskSets, period: Ints, fit: CoxFit, weights: Floats, ef
 
 
 @kernel
+def risk_set_sums(
+    x: Floats, lo: Ints, hi: Ints, event: Mask, weight: Floats, risk: Floats, times: int
+) -> tuple[Floats, Floats, Ints, Floats]:
+    """At each event time: the sums over those at risk and those who fail, and the events' number and weight.
+
+    The sums have the shape (times, terms + 1): of risk times each term, and last of the risk alone.
+    """
+    rows, p = x.shape
+    at_risk, of_events = np.zeros((times + 1, p + 1)), np.zeros((times, p + 1))
+    count, event_weight = np.zeros(times, dtype=np.int64), np.zeros(times)
+    for i in range(rows):
+        if weight[i] == 0:
+            continue
+        k = hi[i] - 1
+        for a in range(p + 1):
+            term = risk[i] * (x[i, a] if a < p else 1.0)
+            at_risk[hi[i], a] += term
+            at_risk[lo[i], a] -= term
+            if event[i]:
+                of_events[k, a] += term
+        if event[i]:
+            count[k] += 1
+            event_weight[k] += weight[i]
+    for k in range(times - 1, 0, -1):
+        for a in range(p + 1):
+            at_risk[k, a] += at_risk[k + 1, a]
+    return at_risk[1:], of_events, count, event_weight
+
+
+@kernel
 def _partial_likelihood(
     x: Floats, lo: Ints, hi: Ints, event: Mask, weight: Floats, beta: Floats, by_time: Floats, efron: bool
 ) -> tuple[float, Floats, Floats, Floats, float]:
@@ -192,9 +222,6 @@ def _partial_likelihood(
     times = len(by_time)
     value, lowest, highest = 0.0, 0.0, 0.0
     score, information, risk = np.zeros(p), np.zeros((p, p)), np.zeros(rows)
-    # Column p holds the sum of the risks, and the others the sums of risk times covariate.
-    change, of_events = np.zeros((times + 1, p + 1)), np.zeros((times, p + 1))
-    count, event_weight = np.zeros(times, dtype=np.int64), np.zeros(times)
     for i in range(rows):
         if weight[i] == 0:
             continue
@@ -203,29 +230,19 @@ def _partial_likelihood(
             predictor += x[i, a] * beta[a]
         lowest, highest = min(lowest, predictor), max(highest, predictor)
         risk[i] = weight[i] * np.exp(min(predictor, 200.0))
-        k = hi[i] - 1
-        for a in range(p + 1):
-            term = risk[i] * (x[i, a] if a < p else 1.0)
-            change[hi[i], a] += term
-            change[lo[i], a] -= term
-            if event[i]:
-                of_events[k, a] += term
         if event[i]:
-            count[k] += 1
-            event_weight[k] += weight[i]
             value += weight[i] * predictor
             for a in range(p):
-                score[a] += by_time[k] * weight[i] * x[i, a]
+                score[a] += by_time[hi[i] - 1] * weight[i] * x[i, a]
 
-    at_risk, mean = np.zeros(p + 1), np.zeros(p)
+    at_risk, of_events, count, event_weight = risk_set_sums(x, lo, hi, event, weight, risk, times)
+    mean = np.zeros(p)
     baseline, hazard_from, spared = np.zeros(times), np.zeros(times + 1), np.zeros(times)
     for k in range(times - 1, -1, -1):
-        for a in range(p + 1):
-            at_risk[a] += change[k + 1, a]
         hazard_from[k] = hazard_from[k + 1]
         if count[k] == 0:
             continue
-        total = max(at_risk[p], of_events[k, p])
+        total = max(at_risk[k, p], of_events[k, p])
         baseline[k] = event_weight[k] / total
         parts = count[k] if efron else 1
         share = event_weight[k] / parts
@@ -236,7 +253,7 @@ def _partial_likelihood(
             hazard_from[k] += by_time[k] * share / denominator
             spared[k] += by_time[k] * share * gone / denominator
             for a in range(p):
-                mean[a] = (at_risk[a] - gone * of_events[k, a]) / denominator
+                mean[a] = (at_risk[k, a] - gone * of_events[k, a]) / denominator
                 score[a] -= by_time[k] * share * mean[a]
                 for b in range(a + 1):
                     information[a, b] -= by_time[k] * share * mean[a] * mean[b]

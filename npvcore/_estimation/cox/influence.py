@@ -1,18 +1,19 @@
 """Each patient's influence on a Cox model: martingale and score residuals, by cumulative sums.
 
-For a result θ of the model (3), with D(k) the weight of the events at time k, M_i a weighted martingale, U_i
-a weighted score residual and x̄(k) the risk set's mean:
+For a result θ, with D(k) the weight of the events at time k, M_i a weighted martingale, U_i a
+weighted score residual and x̄(k) the risk set's mean:
 
     ∂θ / ∂log w_i = Σ_k a(k) dM_i(k) / D(k) + (b − Σ_k a(k) x̄(k)) I⁻¹ U_i,
 
 where a = ∂θ / ∂log dΛ₀ has the shape (results, event times), and b = ∂θ / ∂β (results, terms).
+The squares of I⁻¹ U_i add up to the robust covariance of Lin and Wei (1989). Ties are treated as in the fit.
 """
 
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, divide, sum_by
 from npvcore._estimation.compiled import kernel
-from npvcore._estimation.cox.fit import CoxFit, RiskSets
+from npvcore._estimation.cox.fit import CoxFit, RiskSets, risk_set_sums
 
 _BLOCK = 50_000
 """Patients at a time, which keeps a product's working space small."""
@@ -111,37 +112,23 @@ def _score_residuals(
     patient, lo, hi = sets
     rows, p = x.shape
     times = len(by_time)
-    # Column p stands for a term that is always 1.
-    change, of_events = np.zeros((times + 1, p + 1)), np.zeros((times, p + 1))
-    count, event_weight = np.zeros(times, dtype=np.int64), np.zeros(times)
-    for i in range(rows):
-        for a in range(p + 1):
-            term = risk[i] * (x[i, a] if a < p else 1.0)
-            change[hi[i], a] += term
-            change[lo[i], a] -= term
-            if event[i]:
-                of_events[hi[i] - 1, a] += term
-        if event[i] and weight[i] > 0:
-            count[hi[i] - 1] += 1
-            event_weight[hi[i] - 1] += weight[i]
-
-    at_risk, means, event_means = np.zeros(p + 1), np.zeros((times, p)), np.zeros((times, p))
+    at_risk, of_events, count, event_weight = risk_set_sums(x, lo, hi, event, weight, risk, times)
+    means, event_means = np.zeros((times, p)), np.zeros((times, p))
     hazard_from, spared = np.zeros((times + 1, p + 1)), np.zeros((times, p + 1))
     for k in range(times - 1, -1, -1):
         for a in range(p + 1):
-            at_risk[a] += change[k + 1, a]
             hazard_from[k, a] = hazard_from[k + 1, a]
         if count[k] == 0:
             continue
-        total, parts = max(at_risk[p], of_events[k, p]), count[k] if efron else 1
+        total, parts = max(at_risk[k, p], of_events[k, p]), count[k] if efron else 1
         for a in range(p):
-            means[k, a] = at_risk[a] / total
+            means[k, a] = at_risk[k, a] / total
         for part in range(parts):
             gone = part / parts
             denominator = total - gone * of_events[k, p]
             hazard = by_time[k] * event_weight[k] / parts / denominator
             for a in range(p + 1):
-                mean = (at_risk[a] - gone * of_events[k, a]) / denominator if a < p else 1.0
+                mean = (at_risk[k, a] - gone * of_events[k, a]) / denominator if a < p else 1.0
                 hazard_from[k, a] += hazard * mean
                 spared[k, a] += gone * hazard * mean
                 if a < p:

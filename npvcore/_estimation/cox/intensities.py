@@ -1,4 +1,9 @@
-"""Model (3): one Cox model for each transition, on time since the start."""
+"""One Cox model for each transition, on time since the start: Gardiner, Liu and Luo, eq. 3.
+
+    α_hj(t | z) = α_hj0(t) exp(β_hj′z)
+
+A stay in h is at risk on (start, stop], so it enters the risk sets late.
+"""
 
 from dataclasses import dataclass
 
@@ -81,6 +86,7 @@ class IntensityModel:
         self.schedules = self._schedules()
 
     def fit(self, weights: Floats) -> Intensities:
+        """Every transition's coefficients and baseline, given case weights (patients,)."""
         fits = [fit_cox(group.sets, weights, self.efron) for group in self.groups]
         coefficients = np.zeros((len(self.columns), len(self.names)))
         for term in self.terms:

@@ -1,8 +1,11 @@
 """The nonparametric route for one arm: Aalen–Johansen probabilities and mean cost increments.
 
-With Y_h(k) the weight under observation in state h on step k, dA_hj(k) = dN_hj(k) / Y_h(k), and the expected
-cost of (7), (9) and (10) on that step is P_h(k − 1) / Y_h(k) times what those patients paid. Tables over time
-have the shape (ticks, states).
+With Y_h(k) the weight under observation in state h on step k, dA_hj(k) = dN_hj(k) / Y_h(k), and P is their
+product integral (Aalen and Johansen, 1978). The expected cost on that step is P_h(k − 1) / Y_h(k) times what
+those patients paid: Gardiner, Liu and Luo, eq. 7 for transitions and eq. 11 for stays.
+
+Transitions at one tick share its risk set, and a patient who is censored then is still in it. Tables over
+time have the shape (ticks, states).
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from npvcore._arrays import Floats, divide, interval_sums, sum_by
+from npvcore._arrays import Floats, divide, interval_sums, sum_by, weight_at_risk
 from npvcore._core.clock import count_through
 from npvcore._core.flows import FAR_FUTURE, Flows, Payments, Start
 from npvcore._data.histories.histories import Histories
@@ -36,7 +39,7 @@ class Fit:
 
 
 class AalenJohansen:
-    """Equations (7) and (11) for any diagram. A patient censored at t is at risk at t."""
+    """One arm's transitions, laid out once so that a fit with other weights needs no sorting."""
 
     def __init__(self, histories: Histories) -> None:
         self.histories = histories
@@ -54,14 +57,12 @@ class AalenJohansen:
         return self.fit(Start(), StayWeights.constant(self.histories, np.ones(len(self.histories))))
 
     def fit(self, start: Start, weights: StayWeights, mix: Floats | None = None) -> Fit:
-        """``mix`` replaces the arm's own starting mix."""
+        """The flows from a start. ``mix`` (states,) replaces the arm's own starting mix."""
         histories, stays, diagram = self.histories, self.histories.stays, self.histories.diagram
         stay_weights = weights.of_stay
-        at_risk = interval_sums(
+        at_risk = weight_at_risk(
             stays.lo, stays.hi, stays.state, stay_weights, len(self.times), len(diagram.states)
         )
-        # What is left of a running sum once everyone has gone is rounding.
-        at_risk[at_risk < max(stay_weights.min(initial=1, where=stay_weights > 0) / 2, 1e-9)] = 0.0
         covered = (
             None if histories.covered is None else CoveredCosts(histories, self.times, stay_weights, at_risk)
         )

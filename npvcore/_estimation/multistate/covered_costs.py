@@ -12,7 +12,16 @@ from functools import cached_property
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, divide, interval_sums, running_total, sum_by, sums_by
+from npvcore._arrays import (
+    Floats,
+    Ints,
+    divide,
+    interval_sums,
+    running_total,
+    sum_by,
+    sums_by,
+    weight_at_risk,
+)
 from npvcore._core.flows import Flows, Payments
 from npvcore._data.histories.histories import Histories, Lumps
 
@@ -27,8 +36,7 @@ class CoveredCosts:
         self._lengths = np.diff(times, prepend=0)[:, None]
         end = histories.covered[stays.patient]
         self._end, self._is_seen = np.clip(end, stays.lo, stays.hi), stays.hi <= end
-        self._covered = self._table(stays.lo, self._end, stays.state, weights)
-        self._covered[self._covered < max(weights.min(initial=1, where=weights > 0) / 2, 1e-9)] = 0.0
+        self._covered = weight_at_risk(stays.lo, self._end, stays.state, weights, *at_risk.shape)
         self.is_gap = (at_risk > 0) & (self._covered == 0)
         """Where somebody is followed, and nobody is covered."""
         self._period = (
@@ -105,7 +113,10 @@ class CoveredCosts:
         """The mean rate and the mean lump on each step, and the mean rate of each period."""
         stays, accruals, lumps = self._histories.stays, self._histories.accruals, self._lumps
         rate = _of_kind(accruals.rate, accruals.category, kind) * self._weights[accruals.stay]
-        rates = self._table(accruals.lo, accruals.hi, stays.state[accruals.stay], rate) * (self._covered > 0)
+        rates = interval_sums(
+            accruals.lo, accruals.hi, stays.state[accruals.stay], rate, *self._covered.shape
+        )
+        rates *= self._covered > 0
         amount = _of_kind(lumps.amount, lumps.category, kind) * self._weights[lumps.stay]
         paid = sum_by(lumps.tick * rates.shape[1] + stays.state[lumps.stay], amount, rates.size).reshape(
             rates.shape
@@ -130,9 +141,6 @@ class CoveredCosts:
 
     def _by_period(self, table: Floats) -> Floats:
         return sums_by(self._period, table.T, _PERIODS).T
-
-    def _table(self, lo: Ints, hi: Ints, state: Ints, values: Floats) -> Floats:
-        return interval_sums(lo, hi, state, values, *self._at_risk.shape)
 
 
 def _of_kind(amount: Floats, category: Ints, kind: int) -> Floats:

@@ -1,4 +1,4 @@
-"""Costs that depend on when a state was entered (section 3.4), still in one pass over time.
+"""Costs that depend on when a state was entered, as in section 3.4 of Gardiner, Liu and Luo.
 
 Such a cost needs E[φ(time of entry); in the state now], with φ(u) = exp(γu) on the log link and u on the
 identity link. That is a *shadow* row of the product integral: each entry into the state adds its probability

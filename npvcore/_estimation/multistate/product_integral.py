@@ -1,6 +1,6 @@
-"""The product integral of section 2.2, for one covariate profile or a weighted set of them.
+"""The product integral, for one profile or a weighted set of them: Gardiner, Liu and Luo, section 2.2.
 
-    p(k) = p(k − 1) (I + dA(k)),    dA_hj(k | z) = hazard_hj(k) × risk_hj(z), as in (3).
+    p(k) = p(k − 1) (I + dA(k)),    dA_hj(k | z) = hazard_hj(k) × risk_hj(z), as in eq. 3.
 
 p has the shape (rows, profiles). Step k is (times[k − 1], times[k]], and is lived with p(k − 1); its jumps
 come at its end, all from that same p.
@@ -92,7 +92,7 @@ class ProductIntegral:
     exponential_marks: tuple[bool, bool] = (False, False)
     """Which of the two have a log link."""
     exponential_form: bool = False
-    """Stay with probability exp(−ΣdA), as in section 3.6, rather than 1 − ΣdA."""
+    """Stay with probability exp(−ΣdA), as in their section 3.6, rather than 1 − ΣdA."""
 
     @classmethod
     def of_one(cls, diagram: Diagram, times: Floats, jumps: Jumps) -> "ProductIntegral":

@@ -1,7 +1,8 @@
 """The product integral run backwards: the derivatives of many results by everything that goes into it.
 
 V[row, profile], the value still to come, follows Thiele's equation back from the horizon. A jump changes a
-result by the probability that takes it, times what it pays and the gain in V. For the NPV of (19):
+result by the probability that takes it, times what it pays and the gain in V. For the NPV of
+Gardiner, Liu and Luo, eq. 19:
 
     gap_hj(k) = (the discounted pay of the transition) + V_j(k) − V_h(k)
     V_h(k − 1) = V_h(k) + Σ_j dA_hj(k) gap_hj(k) + (the discounted pay in h during step k)
@@ -88,6 +89,7 @@ class Gradient:
 
 
 def gradient(integral: ProductIntegral, start: Floats, charges: Charges, payoffs: Payoffs) -> Gradient:
+    """The derivatives of the results that ``payoffs`` describes, from a ``start`` (rows, profiles)."""
     network, jumps, count = integral.network, integral.jumps, len(payoffs.last)
     result = Gradient(
         np.array(payoffs.terminal, order="C"),

@@ -1,4 +1,4 @@
-"""π(0 | z) of section 2.4: the starting state, by a multinomial logit on the arm and the covariates."""
+"""The starting state by a logit on the arm and covariates: π(0 | z) of Gardiner, Liu and Luo, section 2.4."""
 
 from dataclasses import dataclass
 

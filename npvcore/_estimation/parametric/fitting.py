@@ -138,7 +138,7 @@ class CurveFit:
 
 
 class Fitter:
-    """Each family is fitted when first asked for, from a simpler one. The spells must hold a transition."""
+    """Each family's likeliest curve, fitted when first asked for. The spells must hold a transition."""
 
     def __init__(self, spells: Spells, weights: Floats) -> None:
         self.sample, self.weights = Sample(spells), weights

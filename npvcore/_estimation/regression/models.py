@@ -62,6 +62,7 @@ class EventModels:
         self.usual = self.fit(weights)
 
     def fit(self, weights: Floats) -> EventFit:
+        """All of them, given case weights (patients,)."""
         return EventFit(
             weights,
             self.intensity_model.fit(weights),
@@ -102,7 +103,7 @@ class RegressionFit:
 
 
 class Regression:
-    """Everything that is fitted for one horizon."""
+    """The two cost models for one horizon, with records weighted by 1 / (G H), on top of the event models."""
 
     def __init__(self, events: EventModels, model: Model, horizon: float) -> None:
         self.events, self.horizon = events, horizon

@@ -1,4 +1,4 @@
-"""One arm's flows on the regression route, averaged over some profiles: equations (18) and (19)."""
+"""One arm's flows on the regression route, averaged over profiles: Gardiner, Liu and Luo, eq. 18 and 19."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -18,8 +18,12 @@ _NOBODY = 1e-12
 
 
 class Prediction:
-    """The profiles set out at time 0 as ``origin``. For a chosen start, ``lead_in`` carries them to its
-    time, and those who are then in its state go on as ``mass``: they are no random sample of the others."""
+    """The fitted costs times the product integral of the fitted intensities, summed over the profiles.
+
+    The profiles set out at time 0 as ``origin`` (rows, profiles). For a chosen start, ``lead_in`` carries
+    them to its time, and those who are then in its state go on as ``mass``: they are no random sample of the
+    others.
+    """
 
     def __init__(
         self,
@@ -112,7 +116,7 @@ class Prediction:
         return Payments(jumps.tick, self.regression.shadows.arrow[jumps.edge], amount)
 
     def flows(self, opening: Opening) -> Flows:
-        """``opening`` gives what is paid at time 0."""
+        """Who is where and what is paid, on each tick. ``opening`` gives what is paid at time 0."""
         jumps, (sojourn, transition) = self.integral.jumps, self.fit.costs
         rates, costs = self.sojourn_rates, self.transition_costs
         transitions = Payments(jumps.tick, jumps.edge, self.result.moved)

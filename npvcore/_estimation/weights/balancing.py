@@ -33,7 +33,11 @@ class Propensity:
 
     @classmethod
     def fit(cls, terms: Floats, arm: Ints, target: int | None, weights: Floats) -> "Propensity":
-        """Each arm keeps its share of the patients, and comes to resemble the target arm, or everyone."""
+        """Weights w × P(target | z) × (the arm's share) / P(own arm | z), from ``terms`` (patients, terms).
+
+        The chances are a multinomial logit's. With no target arm, the first is 1, and each arm comes to
+        resemble everyone.
+        """
         x, size = np.column_stack([np.ones(len(arm)), terms]), np.bincount(arm)
         logit = fit_logit(x, arm, len(size), weights)
         chances = logit.probabilities(x)

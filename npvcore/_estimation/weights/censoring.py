@@ -1,5 +1,7 @@
 """The chance of being under observation: G against censoring, and H against late entry.
 
+G is the p(t, z) in the weights of Gardiner, Liu and Luo, eq. 13.
+
 Deaths at t come before censorings at t. Each fit's ``influence`` takes the derivatives of a result by the
 logs of some inverse weights, and gives its derivatives, by way of the fit, by each patient's log case weight.
 """
@@ -54,6 +56,8 @@ class _ProductLimit:
 
 
 class KaplanMeierCensoring:
+    """G in each arm, as the product of 1 − (weight censored) / (weight that could be)."""
+
     fits: Sequence[CoxFit] = ()
 
     def __init__(self, histories: Histories, weights: Floats) -> None:
@@ -84,6 +88,8 @@ class _Period:
 
 
 class CoxCensoring:
+    """G(t | z) = exp(−Σ Λ₀(t) exp(β′z)), summed over periods, with Breslow's baseline Λ₀ for each arm."""
+
     def __init__(self, model: "CensoringModel", weights: Floats) -> None:
         self._model, self._weights, self._arm = model, weights, model.histories.patients.arm
         self.fits = [fit_cox(period.sets, weights, model.efron) for period in model.periods]

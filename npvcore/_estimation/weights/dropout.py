@@ -1,4 +1,8 @@
-"""One arm's weights for dropout that depends on covariates: 1 / G(t− | z), constant on steps of time."""
+"""One arm's weights for dropout that depends on covariates: 1 / G(t− | z), constant on steps of time.
+
+These are the inverse probability of censoring weights of Robins and Finkelstein (2000). Stays are split at
+the steps, and G is read in the middle of each.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -64,6 +68,7 @@ class Dropout:
         return self.usual.censoring.fits[:-1] if self.usual.censoring else ()
 
     def fit(self, weights: Floats) -> StayWeights:
+        """Each stay's weight, with G fitted under these case weights (patients,)."""
         if self._model is None:
             return StayWeights.constant(self.histories, weights)
         censoring, patient = self._model.fit(weights), self.histories.stays.patient

@@ -15,8 +15,7 @@ from npvcore._models.extrapolation.carried import Charges, MeanCosts
 from npvcore._models.extrapolation.items import StoppedCharges, WindowCharges
 from npvcore._models.extrapolation.trace import CohortTrace, Projection
 from npvcore._models.records.routes.route import Route
-from npvcore._settings.section import Profile
-from npvcore._valuation.covariance import Influences, SamplingCovariance, combined, of_all_arms
+from npvcore._valuation.covariance import Influences, combined, of_all_arms
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.quantities import of_tail, step_values
 
@@ -28,22 +27,11 @@ class LifetimeRoute(Route):
         self.data, self.projection, self._join = data, projection, projection.lifetime.start
         self.mean_costs = MeanCosts(data.cohort, projection.lifetime, data.model)
         self.charges = charges or self.mean_costs
-        self.models, self.adjusts_for = data.models, data.adjusts_for
+        self.rest_on(data)
+        self.costs_known_until = projection.end
         self.on_cohort = lambda other: LifetimeRoute(data.on_cohort(other), projection, charges)
         if self._join > 0:
             self.notes, self.warnings = data.notes, data.warnings
-
-    @property
-    def costs_known_until(self) -> float:
-        return self.projection.end
-
-    @property
-    def profile(self) -> Profile:
-        return self.data.profile
-
-    @property
-    def patients(self) -> np.ndarray:
-        return self.data.patients
 
     def knows(self, start: Start) -> Mask:
         if self._is_beyond_the_curves(start) and start.time >= self._join:
@@ -83,23 +71,6 @@ class LifetimeRoute(Route):
         return [
             replace(head, tail=self._tail(trace, weights)) for head, trace in zip(heads, traces, strict=True)
         ]
-
-    def influences(
-        self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
-    ) -> list[Influences]:
-        layout = self.cohort.layout
-        varies = np.abs(self.quantities(np.array([horizon]), rates, start)).sum(axis=(0, 1)) > 0
-        varies[layout.one] = False
-        times = [group for indices in layout.times_at(rates).values() for group in np.transpose(indices)]
-        others = np.setdiff1d(np.arange(layout.size), np.concatenate(times))[:, None]
-        return self.influences_on(
-            [group for group in (*times, *others) if varies[group].any()] or times[:1], start, horizon, rates
-        )
-
-    def covariances_by_horizon(
-        self, start: Start, rows: Floats, horizons: Floats, rates: Rates
-    ) -> list[SamplingCovariance]:
-        return self.covariances_of_contrasts(start, rows, horizons, rates)
 
     def combined_influences(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> Floats:
         if self.projection.is_past_data(start):

@@ -1,4 +1,8 @@
-"""The classic estimators of one arm's mean discounted cost, (8) to (12), and the two naive means.
+"""The classic estimators of one arm's mean discounted cost, and the two naive means.
+
+Bang and Tsiatis's weights each complete patient's total by 1 / G (Gardiner, Liu and Luo, eq. 8).
+Strawderman's adds up S(t−) times the mean increment of cost (eq. 11), and Lin's does that by intervals
+(eq. 12).
 
 The weight 1 / (n G(t−)) is written S(t−) / Y(t), which is the same with deaths before censorings, and
 carries over to case weights and to weights for dropout.
@@ -9,7 +13,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, divide, expand, interval_sums, remaining_total, sum_by
+from npvcore._arrays import (
+    Floats,
+    Ints,
+    divide,
+    expand,
+    interval_sums,
+    remaining_total,
+    sum_by,
+    weight_at_risk,
+)
 from npvcore._core.clock import count_before, count_through
 from npvcore._data.histories.histories import Histories
 from npvcore._estimation.weights.dropout import StayWeights
@@ -25,7 +38,7 @@ _BATCH = 200_000
 def classic_estimates(
     weights: StayWeights, prices: Prices, horizon: float, rate: Discount, edges: Floats
 ) -> tuple[Floats, Floats]:
-    """The estimates in the order of ``NAMES``, NaN where one does not apply, and their influences.
+    """The estimates in the order of ``NAMES``, NaN where one does not apply, and influences (6, patients).
 
     Costs are the observed ones plus the typed prices. ``edges`` are Lin's, from 0 to the horizon. None
     allows for late entry. Where costs are known only on completion, only complete patients can be used.
@@ -136,10 +149,8 @@ class _Standing:
         self._ticks, self._dies = len(histories.times), ~histories.diagram.is_living[histories.state_after]
         self._share = weights.of_patient / weights.of_patient.sum()
         self._starts_alive = histories.diagram.is_living[histories.patients.first_state]
-        at_risk = interval_sums(stays.lo, stays.hi, np.zeros_like(stays.lo), weights.of_stay, self._ticks, 1)[
-            :, 0
-        ]
-        self._at_risk = at_risk * (at_risk > 1e-9)
+        alike = np.zeros_like(stays.lo)
+        self._at_risk = weight_at_risk(stays.lo, stays.hi, alike, weights.of_stay, self._ticks, 1)[:, 0]
         self._deaths = np.minimum(sum_by(stays.hi, weights.of_stay * self._dies, self._ticks), self._at_risk)
         alive = (self._share @ self._starts_alive) * np.cumprod(1 - divide(self._deaths, self._at_risk))
         self.leverage = divide(np.append(0.0, alive[:-1]), self._at_risk)

@@ -28,8 +28,9 @@ def terms_of_scores(histories: Histories, model: Model) -> Terms | None:
 
 
 class StateUtilities:
-    """An arm with no score in a state takes that of all arms. Shapes are (arms, states).
+    """The weighted mean of the scores in each state, as ``means`` of shape (arms, states).
 
+    An arm with no score in a state takes that of all arms.
     With terms, each mean is moved to the covariates of all who have a score in that state, by slopes that are
     fitted within the arms and the states.
     """

@@ -1,7 +1,7 @@
 """Thiele's equation for many results at once, with each patient's influence gathered on the way.
 
-R_h(k) is the value still to come from state h once the transitions of tick k have happened. By equations (6)
-and (7),
+R_h(k) is the value still to come from state h once the transitions of tick k have happened. From
+Gardiner, Liu and Luo, eq. 6 and 7,
 
     R_h(k − 1) = R_h(k) + Σ_j dA_hj(k) (R_j(k) − R_h(k)) + (the mean payment in h during step k).
 

@@ -73,7 +73,7 @@ class Influence:
         )
 
     def of_quantities(self, horizon: float, rates: Rates, wanted: Mask) -> tuple[Floats, Floats, Ints]:
-        """The last result is the row of each quantity, or -1 for one that cannot vary or is not wanted."""
+        """On the quantities. Last comes the row of each, or -1 for one that cannot vary or is not wanted."""
         histories, layout, row_of = self._histories, self._layout, np.full(self._layout.size, -1)
         through = int(count_through(self._fit.flows.times, horizon))
         times, of_time = self._fit.flows.times[: through + 1], list[tuple[int, int, int]]()

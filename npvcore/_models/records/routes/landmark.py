@@ -1,6 +1,7 @@
 """Results from a chosen state and time that use only those who were in that state then.
 
-They need no Markov assumption. Those patients become a cohort of their own, on which either route is run.
+They need no Markov assumption (Putter and Spitoni, 2018).
+Those patients become a cohort of their own, on which either route is run.
 """
 
 from collections.abc import Callable
@@ -18,7 +19,6 @@ from npvcore._estimation.multistate.aalen_johansen import Fit
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.routes.route import Route, StateDistribution
 from npvcore._settings.schema import Model
-from npvcore._settings.section import Profile
 from npvcore._valuation.covariance import Influences
 from npvcore._valuation.discounting import Rates
 from npvcore._words import duration
@@ -43,6 +43,8 @@ class _Part:
 
 
 class LandmarkRoute(Route):
+    is_by_quantity = True
+
     def __init__(
         self, cohort: Cohort, model: Model, horizon: float, build: Callable[[Cohort, Model, float], Route]
     ) -> None:
@@ -51,27 +53,16 @@ class LandmarkRoute(Route):
         self._build = build
         self._own = self._part(self.start)
         inner = self._own.route
-        self.models, self.adjusts_for = inner.models, inner.adjusts_for
+        self.rest_on(inner)
+        self.patients = self._own.patients
         self.notes += inner.notes
         self.warnings += inner.warnings
         if self.start.state is not None:
             self.warnings += map(Finding, inner.cohort.support_warnings(horizon))
 
     @property
-    def costs_known_until(self) -> float:
-        return self._own.route.costs_known_until
-
-    @property
     def aalen_johansen(self) -> list[Fit]:
         return self._own.route.aalen_johansen
-
-    @property
-    def profile(self) -> Profile:
-        return self._own.route.profile
-
-    @property
-    def patients(self) -> Ints:
-        return self._own.patients
 
     @cached_property
     def max_horizon(self) -> Floats:

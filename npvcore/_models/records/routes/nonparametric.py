@@ -1,7 +1,9 @@
-"""The nonparametric route: in each arm, Aalen–Johansen probabilities and mean cost increments."""
+"""The nonparametric route: in each arm, Aalen–Johansen probabilities and mean cost increments.
+
+Gardiner, Liu and Luo, eq. 7 and 11, for any diagram.
+"""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +22,8 @@ from npvcore._valuation.discounting import Rates
 
 
 class NonparametricRoute(Route):
+    is_by_quantity = True
+
     def __init__(self, cohort: Cohort, model: Model, horizon: float) -> None:
         """The horizon matters only to weights for dropout."""
         super().__init__(cohort, model)
@@ -28,6 +32,10 @@ class NonparametricRoute(Route):
             plain if dropout.histories is plain.histories else AalenJohansen(dropout.histories)
             for plain, dropout in zip(cohort.by_arm, self._dropouts, strict=True)
         ]
+        stays = cohort.histories.stays
+        self.costs_known_until = float(
+            cohort.histories.times[stays.lo[stays.cost_unknown]].min(initial=np.inf)
+        )
         self.warnings += on_dropout
         if cohort.histories.has_late_entry:
             self.notes.append(
@@ -35,11 +43,6 @@ class NonparametricRoute(Route):
             )
         if (mix := self._common_mix(self.start, self.weighting.weights)) is not None:
             self.warnings += self._on_unseen_starts(mix)
-
-    @cached_property
-    def costs_known_until(self) -> float:
-        stays = self.cohort.histories.stays
-        return float(self.cohort.histories.times[stays.lo[stays.cost_unknown]].min(initial=np.inf))
 
     @property
     def aalen_johansen(self) -> list[Fit]:

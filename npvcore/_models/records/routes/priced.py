@@ -9,6 +9,7 @@ times its mean score.
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +24,13 @@ from npvcore._models.records.preparing import ModelledCurves, tallied, with_curv
 from npvcore._models.records.routes.choice import route_at
 from npvcore._models.records.routes.route import Route
 from npvcore._settings.schema import Model
-from npvcore._valuation.covariance import Influences, SamplingCovariance, Upstream, combined, of_all_arms
+from npvcore._valuation.covariance import (
+    Influences,
+    Upstream,
+    combined,
+    of_all_arms,
+    stacked,
+)
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
 from npvcore._valuation.quantities import QuantityLayout, quantities
 
@@ -51,6 +58,7 @@ class PricedRoute(Route):
     def __init__(self, route: Route, layout: QuantityLayout, measured: str | None, horizon: float) -> None:
         super().__init__(route.cohort, route.model)
         self._route, self._layout, self._measured, self._horizon = route, layout, measured, horizon
+        self.rest_on(route)
         self.on_cohort = lambda other: priced(route.on_cohort(other), layout, measured, horizon)
         self._tallies: dict[Hashable, Route] = {
             window: self._tally(tallied(self.cohort, window), window)
@@ -65,10 +73,6 @@ class PricedRoute(Route):
             self._tallies["filled"] = self._tally(modelled.of_filled, None)
             self.notes += modelled.scores.notes
             self.warnings += modelled.scores.warnings
-
-    @property
-    def costs_known_until(self) -> float:
-        return self._route.costs_known_until
 
     def knows(self, start: Start) -> Mask:
         return np.logical_and.reduce([route.knows(start) for route in (self._route, *self._tallies.values())])
@@ -128,19 +132,14 @@ class PricedRoute(Route):
     def influences(
         self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
     ) -> list[Influences]:
-        layout, count = self._layout, len(self.cohort.histories)
-        parts = self._route.influences(start, horizon, rates)
+        layout = self._layout
+        count = len(self.cohort.histories)
+        core = stacked(self._route.influences(start, horizon, rates), count)
         added = np.arange(layout.core, layout.size)
-        rows = [np.zeros((len(part.rows), count)) for part in parts]
-        index, first = np.zeros((len(self.cohort.arms), layout.size), dtype=np.int64), 0
-        for of_arm, part in zip(rows, parts, strict=True):
-            of_arm[:, part.patients] = part.rows
-            index[part.arms, : layout.core] = np.where(part.index < 0, -1, part.index + first)
-            first += len(of_arm)
-        units = np.tile(layout.units(added), (len(index), 1, 1))
+        units = np.tile(layout.units(added), (len(self.cohort.arms), 1, 1))
         extra = of_all_arms(self.combined_influences(start, units, np.full(len(added), horizon), rates))
-        index[:, added] = extra.index + first
-        return [Influences(np.vstack([*rows, extra.rows]), extra.patients, extra.arms, index)]
+        index = np.hstack([core.index, extra.index + len(core.rows)])
+        return [replace(extra, rows=np.vstack([core.rows, extra.rows]), index=index)]
 
     def combined_influences(self, start: Start, rows: Floats, horizons: Floats, rates: Rates) -> Floats:
         """Most of what is added is time in a state, and so goes through the route in the same pass."""
@@ -186,11 +185,6 @@ class PricedRoute(Route):
                 for place in np.flatnonzero(amounts.any(axis=0)):
                     result[:, place] += amounts[:, place, None] * found[:, number]
         return result
-
-    def covariances_by_horizon(
-        self, start: Start, rows: Floats, horizons: Floats, rates: Rates
-    ) -> list[SamplingCovariance]:
-        return self.covariances_of_contrasts(start, rows, horizons, rates)
 
     @cached_property
     def _terms(self) -> Terms | None:

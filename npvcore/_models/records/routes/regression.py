@@ -1,11 +1,14 @@
-"""The regression route: Cox intensities times censoring-weighted cost models, for a profile or on average."""
+"""The regression route: Cox intensities times censoring-weighted cost models, for a profile or on average.
+
+Gardiner, Liu and Luo, eq. 3, 13 and 19.
+"""
 
 from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
 
 import numpy as np
 
-from npvcore._arrays import Floats, Mask
+from npvcore._arrays import Floats
 from npvcore._core.flows import Flows, Opening, Start
 from npvcore._errors import Finding, Remedy, listing
 from npvcore._estimation.multistate.opening import opening
@@ -20,8 +23,7 @@ from npvcore._models.records.influences.regression_gradient import ByParameter
 from npvcore._models.records.routes.model_warnings import model_notes, model_warnings
 from npvcore._models.records.routes.route import Route, StateDistribution
 from npvcore._settings.schema import Model
-from npvcore._settings.section import Profile
-from npvcore._valuation.covariance import Influences, SamplingCovariance, of_all_arms
+from npvcore._valuation.covariance import Influences, of_all_arms
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
 from npvcore._valuation.quantities import quantities
 from npvcore._words import duration
@@ -61,6 +63,8 @@ class RegressionRoute(Route):
         self.models = fitted_regression(cohort, model, horizon)
         events, self.adjusts_for = self.models.events, model.main_effects
         self._terms, outside = events.design.at_profile(model.profile)
+        self.profile = model.profile
+        self.costs_known_until = self.models.horizon
         self.warnings += outside
         if averaged := [name for name in events.design.covariates if name not in model.profile]:
             self.notes.append(
@@ -91,14 +95,6 @@ class RegressionRoute(Route):
         self.warnings += model_warnings(self.models, model, self.flows)
         self.notes += model_notes(self.models, model)
 
-    @property
-    def costs_known_until(self) -> float:
-        return self.models.horizon
-
-    @property
-    def profile(self) -> Profile:
-        return self.model.profile
-
     @cached_property
     def max_horizon(self) -> Floats:
         return self.cohort.max_horizon
@@ -108,24 +104,6 @@ class RegressionRoute(Route):
 
     def refitted(self, weights: Floats) -> list[Flows]:
         return self._run(self.models.refit(weights), self.population, self.start)[0]
-
-    def influences(
-        self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
-    ) -> list[Influences]:
-        layout, (sojourn, transition) = self.cohort.layout, self.models.usual.costs
-        living, histories = np.flatnonzero(layout.diagram.is_living), self.cohort.histories
-        alike = [
-            np.array(indices)[:, state] for indices in layout.times_at(rates).values() for state in living
-        ]
-        alone = [
-            layout.sojourn_cost[sojourn.priced.any(axis=(1, 2))],
-            layout.transitions,
-            layout.transition_cost[transition.priced.any(axis=(1, 2))],
-            layout.category_cost,
-            layout.opening_transitions[np.unique(histories.opening_transitions.arrow)],
-            np.full(int(len(histories.initial_costs) > 0), layout.initial_cost),
-        ]
-        return self.influences_on([*alike, *np.concatenate(alone)[:, None]], start, horizon, rates)
 
     def distributions(
         self, start: Start, time: float, weights: Floats | None = None
@@ -147,12 +125,6 @@ class RegressionRoute(Route):
         weights = self.weighting.weights * (self.cohort.histories.patients.entry == 0)
         self.population.without_spread().add_to(rows, weights, by_log_share, np.zeros(0))
         return rows
-
-    def covariances_by_horizon(
-        self, start: Start, rows: Floats, horizons: Floats, rates: Rates
-    ) -> list[SamplingCovariance]:
-        """Of the combinations alone, which are far fewer than the quantities."""
-        return self.covariances_of_contrasts(start, rows, horizons, rates)
 
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
         rows = self._rows(

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from npvcore import _limits
-from npvcore._arrays import Floats, Ints, Mask
+from npvcore._arrays import Floats, Mask
 from npvcore._core.flows import Flows, PaymentWindow, Start
 from npvcore._data.histories.covariates import Design
 from npvcore._errors import Finding, InputError
@@ -51,6 +51,15 @@ _MANY_QUANTITIES = 200
 
 
 class Route(ABC):
+    """An estimator of the flows, from which the quantities of Gardiner, Liu and Luo, eq. 6 follow.
+
+    A route gives its flows, and its influences by one of ``influences`` and ``combined_influences``. The
+    other, and every covariance, is derived here.
+    """
+
+    costs_known_until: float
+    is_by_quantity = False
+    """Whether the influences on all the quantities cost little more than those on a few combinations."""
     models: Regression | None = None
     """The regressions that the results rest on, if there are any."""
     adjusts_for: tuple[str, ...] = ()
@@ -63,11 +72,23 @@ class Route(ABC):
         state = model.start_state
         self.start = Start(None if state is None else cohort.diagram.state(state, "model.start_state"))
         self.memo = cohort.memo.of(self)
+        self.profile: Profile = {}
+        """The covariates' values that the results are for."""
+        self.patients = np.arange(len(cohort.histories))
+        """Those of the cohort that the results from the route's own start rest on."""
         self.notes: list[str] = []
         self.warnings: list[Finding] = []
         if state in cohort.diagram.absorbing:
             text = f'"{state}" is absorbing, so nothing happens from there. Choose another start_state.'
             raise InputError(text)
+
+    def rest_on(self, inner: "Route") -> None:
+        """Take over what describes a route that this one wraps."""
+        self.models = inner.models
+        self.adjusts_for = inner.adjusts_for
+        self.profile = inner.profile
+        self.patients = inner.patients
+        self.costs_known_until = inner.costs_known_until
 
     @abstractmethod
     def flows_from(self, start: Start) -> list[Flows]: ...
@@ -77,33 +98,13 @@ class Route(ABC):
         """The flows from the route's own start, with every fit repeated under other case weights."""
 
     @abstractmethod
-    def influences(
-        self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
-    ) -> list[Influences]:
-        """On the quantities; those that are not ``wanted`` may be left out."""
-
-    @abstractmethod
     def occupancy_influences(self, start: Start, marks: Floats, times: Floats) -> list[Influences]:
         """On the probability at each time of being in the states that ``marks`` marks."""
-
-    @property
-    @abstractmethod
-    def costs_known_until(self) -> float: ...
 
     @property
     def aalen_johansen(self) -> list[Fit]:
         """Each arm's fit from the route's own start, if that is what the results rest on."""
         return []
-
-    @property
-    def profile(self) -> Profile:
-        """The covariates' values that the results are for."""
-        return {}
-
-    @property
-    def patients(self) -> Ints:
-        """Those of the cohort that the results from the route's own start rest on."""
-        return np.arange(len(self.cohort.histories))
 
     @cached_property
     def flows(self) -> list[Flows]:
@@ -194,34 +195,39 @@ class Route(ABC):
             )
         return result
 
-    def influences_on(
-        self, every: list[Ints], start: Start, horizon: float, rates: Rates
+    def influences(
+        self, start: Start, horizon: float, rates: Rates, wanted: Mask | None = None
     ) -> list[Influences]:
-        """From ``combined_influences``: a row for each group of quantities that are equal."""
-        size, patients = self.cohort.layout.size, len(self.cohort.histories)
-        arms, count, row_of = len(self.cohort.arms), len(every), np.full(size, -1)
-        for row, indices in enumerate(every):
-            row_of[indices] = row
+        """On the quantities; those that are not ``wanted`` may be left out.
+
+        Equal quantities share a row, and one that is 0 in every arm has none.
+        """
+        layout = self.cohort.layout
+        arms = len(self.cohort.arms)
+        patients = len(self.cohort.histories)
+        varies = self.quantities(np.array([horizon]), rates, start).any(axis=(0, 1))
+        varies[layout.one] = False
+        # Costs and refunds may add up to 0, and still vary.
+        varies[layout.observed_costs] |= self.cohort.histories.has_refunds
+        every = layout.equal_at(rates)
+        groups = [group for group in every if varies[group].any()] or every[:1]
+        count = len(groups)
         _limits.check(
             arms * count * patients, _limits.CELLS, "patients times streams times arms", "Use fewer states."
         )
-        units = self.cohort.layout.units(np.array([indices[0] for indices in every]))
+        index = np.full((arms, layout.size), -1)
+        for row, group in enumerate(groups):
+            index[:, group] = row + count * np.arange(arms)[:, None]
+        units = layout.units(np.array([group[0] for group in groups]))
         rows = self.combined_influences(start, np.array([units] * arms), np.full(count, horizon), rates)
-        index = np.where(row_of < 0, -1, row_of + count * np.arange(arms)[:, None])
-        return [Influences(rows.reshape(-1, patients), np.arange(patients), np.arange(arms), index)]
+        return [replace(of_all_arms(rows), index=index)]
 
     def covariances_by_horizon(
         self, start: Start, rows: Floats, horizons: Floats, rates: Rates
     ) -> list[SamplingCovariance]:
         """Of each arm's combinations in ``rows`` (arms, results, quantities)."""
-        if self.cohort.layout.size > _MANY_QUANTITIES:
-            return self.covariances_of_contrasts(start, rows, horizons, rates)
-        return [self.covariance(start, horizon, rates).projected(rows) for horizon in horizons.tolist()]
-
-    def covariances_of_contrasts(
-        self, start: Start, rows: Floats, horizons: Floats, rates: Rates
-    ) -> list[SamplingCovariance]:
-        """The same, with no spread of the quantities themselves."""
+        if self.is_by_quantity and self.cohort.layout.size <= _MANY_QUANTITIES:
+            return [self.covariance(start, horizon, rates).projected(rows) for horizon in horizons.tolist()]
         arms, results, _ = rows.shape
 
         def compute() -> list[SamplingCovariance]:
