@@ -34,7 +34,7 @@ from npvcore._models.records.cohort import Cohort
 from npvcore._settings.cycle_length import on_a_scenarios_cycle, on_a_scenarios_horizon
 from npvcore._settings.decision import Basis
 from npvcore._settings.editing import map_arms
-from npvcore._settings.parsing import changed, remedied
+from npvcore._settings.parsing import changed
 from npvcore._settings.scenarios import on_reset_sections
 from npvcore._settings.schema import Settings
 from npvcore._valuation.prices import Prices, streams_of
@@ -136,10 +136,7 @@ class Analysis:
         if not isinstance(self.model, WithExternalComparators):
             return self
         outside = dict.fromkeys(arm.name for arm in self.settings.outside_arms)
-        settings = remedied(
-            self.settings_as_given, dict.fromkeys([("scenarios",), ("budget",), ("decision", "parameters")])
-        )
-        return Analysis(self._build, map_arms(settings, outside), self.model.trial)
+        return Analysis(self._build, map_arms(self.settings_as_given.bare, outside), self.model.trial)
 
     @property
     def patients(self) -> list[int | None]:

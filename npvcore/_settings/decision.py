@@ -5,9 +5,12 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from npvcore._settings.section import (
+    ArmName,
+    ItemName,
     Money,
     Name,
     Section,
+    StateName,
     Years,
     named,
 )
@@ -75,11 +78,11 @@ class Variation(Section):
     kind: ParameterKind
     key: Name | None = None
     """That holds the number in its entry, such as "probability". Without it, ``name`` is a number's label."""
-    state: Name | None = None
-    line: Name | None = None
+    state: StateName | None = None
+    line: ItemName | None = None
     name: Name | None = None
-    to: Name | None = None
-    arm: Name | None = None
+    to: StateName | None = None
+    arm: ArmName | None = None
     after: Years | None = None
     until: Years | None = None
     nth: Annotated[int, Field(ge=2)] | None = None
@@ -117,7 +120,7 @@ class Decision(Section):
     given_threshold: Annotated[Money, Field(ge=0)] | None = Field(
         default=None, alias="threshold", title="willingness to pay"
     )
-    reference: Name | None = named("reference arm", None)
+    reference: ArmName | None = named("reference arm", None)
     effect: Literal["qaly", "life_years"] = named("measure of health", "qaly")
     basis: Basis = named("choice of the typed values or the draws", "typed")
     """What a Markov model's estimates are: the model at its typed values, or the means of its draws."""

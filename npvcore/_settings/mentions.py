@@ -1,6 +1,6 @@
 """One walk over every name of a state, an arm or an item, as the schema declares them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, get_args, get_origin, get_type_hints
@@ -11,15 +11,15 @@ from npvcore._settings.section import Mention, Section
 
 Rename = Callable[[str], str | None]
 """To a new name, or to None for what has gone."""
-KeepArrow = Callable[[str, str], bool]
+Arrows = Collection[tuple[str, str]]
 
 
-def renamed(settings: Settings, kind: Mention, rename: Rename, keep: KeepArrow | None = None) -> Settings:
+def renamed(settings: Settings, kind: Mention, rename: Rename, arrows: Arrows | None = None) -> Settings:
     """With each name of that kind replaced, in the scenarios too.
 
-    An entry goes if it names what has gone, or an arrow that is not kept. A section loses that key alone.
+    An entry goes if it names what has gone, or an arrow outside ``arrows``. A section loses that key alone.
     """
-    return parse(_Walk(kind, rename, keep).table(as_dict(settings), Settings, depth=0) or {})
+    return parse(_Walk(kind, rename, arrows).table(as_dict(settings), Settings, depth=0) or {})
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class _Walk:
 
     kind: Mention
     rename: Rename
-    keep: KeepArrow | None
+    arrows: Arrows | None
 
     def value(self, value: Any, declared: object, depth: int) -> Any:
         options = _options(declared)
@@ -60,7 +60,8 @@ class _Walk:
     def table(self, table: dict[str, Any], section: type[Section], depth: int) -> dict[str, Any] | None:
         """Its depth is 0 for the whole file or a scenario, and 1 for a section."""
         source, to = table.get("from") or table.get("state"), table.get("to")
-        if self.keep and source and to and source != to and not self.keep(str(source), str(to)):
+        is_arrow = source and to and source != to
+        if is_arrow and self.arrows is not None and (str(source), str(to)) not in self.arrows:
             return None
         result = dict(table)
         for key, declared in _declarations(section).items():

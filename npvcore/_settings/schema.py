@@ -317,3 +317,8 @@ class Settings(Section):
         "scenarios", {}, each='scenario "{}"'
     )
     report: Report = Report()
+
+    @property
+    def bare(self) -> Self:
+        """Without the scenarios, budget and ranges, which may not fit another analysis made from this."""
+        return self.without("scenarios", "budget").replaced(decision=self.decision.without("parameters"))

@@ -41,10 +41,7 @@ def simulated_trial(analysis: Analysis, patients: int, lost: float, seed: int) -
             "data_note",
         ): f"Simulated from a Markov cohort model. {analysis.settings.report.data_note}".strip(),
     }
-    settings = remedied(
-        without_markov_model(analysis.settings),
-        changes | dict.fromkeys([("scenarios",), ("budget",), ("decision", "parameters")]),
-    )
+    settings = remedied(without_markov_model(analysis.settings.bare), changes)
     horizon = min(analysis.horizon, float(study.cohort(settings).max_horizon.min()))
     return study, study.analyse(changed(settings, valuation={"horizon": horizon}))
 

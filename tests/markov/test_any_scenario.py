@@ -1,6 +1,7 @@
 """A scenario is the change made directly, whatever the analysis. NPVCORE_COHORTS=500 draws more of them."""
 
 import copy
+import json
 import os
 from functools import cache
 
@@ -11,6 +12,7 @@ from helpers import assert_same, progressive_trial
 
 import npvcore
 from npvcore._reporting.result_json import figures_json, variants_json
+from npvcore._settings.editing import map_arms, rename_items, rename_state
 from npvcore._settings.parsing import as_dict, parse
 from npvcore._settings.scenarios import on_entries, under_scenario
 
@@ -178,6 +180,19 @@ def test_each_number_can_be_changed_alone(kind, seed):
         changes, direct = changed_both_ways(dice, raw, path)
         main = parse(raw | {"scenarios": {"S": changes}})
         assert in_any_order(under_scenario(main, main.scenarios["S"])) == in_any_order(parse(direct)), changes
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_renaming_reaches_every_mention_in_a_scenario_too(kind, seed):
+    raw, _ = drawn(kind, seed)
+    raw = raw | {"scenarios": {"S": restatement(Dice(seed, 35), raw)}}
+    arms = {"Usual": "A", "Novel": "B", "New": "C", "Rival": "D"}
+    text = json.dumps(raw)
+    for old, new in {**arms, "Ill": "E", "Dead": "F", "Care": "G"}.items():
+        text = text.replace(f'"{old}"', f'"{new}"')
+    found = rename_state(rename_state(map_arms(parse(raw), arms), "Ill", "E"), "Dead", "F")
+    assert rename_items(found, {"Care": "G"}).without("data") == parse(json.loads(text)).without("data")
 
 
 @pytest.mark.parametrize("seed", [1, 2])

@@ -17,7 +17,6 @@ from npvcore._models.extrapolation.averaging import akaike_weights
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.projection.partition import Partition
 from npvcore._settings.parsing import as_dict, changed
-from npvcore._settings.schema import Inference
 from npvcore._settings.section import FAMILIES, FamilyName
 from npvcore._words import capitalised, duration, family_label, in_a_row
 
@@ -211,7 +210,7 @@ def _lifetime(analysis: Analysis) -> Lifetime:
 
 def _attempt(analysis: Analysis, keys: dict[str, Any]) -> Analysis | None:
     """The analysis with those keys of the extrapolation, unless it is refused."""
-    bare = analysis.settings.model_copy(update={"scenarios": {}, "inference": Inference()})
+    bare = analysis.settings.without("scenarios", "inference")
     try:
         return analysis.varied(changed(bare, extrapolation=keys))
     except InputError:

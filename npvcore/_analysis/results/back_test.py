@@ -31,8 +31,9 @@ class BackTest:
         changes = {
             ("valuation", "horizon"): end,
             ("extrapolation", "start"): 0 if analysis.curves_from == 0 else None,
-        } | dict.fromkeys([("budget",), ("scenarios",), ("inference",), ("decision", "parameters")])
-        settings = remedied(analysis.settings, changes)
+            ("inference",): None,
+        }
+        settings = remedied(analysis.settings.bare, changes)
         earlier = cohort.memo.get(("until", cut), lambda: cohort.derived(until_time(cohort.histories, cut)))
         return cls(
             cut,

@@ -1,6 +1,6 @@
 """Analyses to set side by side: scenarios, profiles and subgroups."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -15,7 +15,7 @@ from npvcore._estimation.bootstrap import Progress
 from npvcore._models.records.cohort import Cohort
 from npvcore._parameters.editing import following
 from npvcore._settings.cycle_length import on_another_cycle
-from npvcore._settings.parsing import changed, remedied
+from npvcore._settings.parsing import changed
 from npvcore._settings.scenarios import on_entries, on_reset_sections, under_scenario
 from npvcore._settings.schema import Scenario, Settings
 from npvcore._settings.section import LIFETIME
@@ -23,6 +23,7 @@ from npvcore._words import in_digits
 
 Kind = Literal["scenarios", "profiles", "subgroups"]
 KINDS: tuple[Kind, ...] = ("scenarios", "profiles", "subgroups")
+Under = Callable[[Settings, Cohort | None], Analysis]
 _MOST_SUBGROUPS = 8
 
 
@@ -38,42 +39,52 @@ def variants(
     """Each has intervals if its route has analytic ones or its bootstrap has been run; ``wait`` runs it."""
     if not getattr(analysis.settings if kind == "scenarios" else analysis.settings.model, kind):
         return []
-    main, unchanged = analysis.settings, _base(analysis, kind).model_copy(update={"scenarios": {}})
 
-    def attempt(name: str, cohort: Cohort | InputError | None, settings: Settings) -> Variant:
-        if isinstance(cohort, InputError):
-            return Variant(name, cohort)
-        try:
-            drawn, undrawn = (
-                _with_distributions(analysis, settings) if kind == "scenarios" else (settings, [])
-            )
-            varied = analysis.under(drawn, cohort, wait, progress)
-        except InputError as error:
-            return Variant(name, error)
-        changes_curves = (settings.extrapolation, settings.population) != (
-            main.extrapolation,
-            main.population,
+    def under(settings: Settings, cohort: Cohort | None) -> Analysis:
+        return analysis.under(settings, cohort, wait, progress)
+
+    each = {"scenarios": _scenarios, "profiles": _profiles, "subgroups": _subgroups}
+    return list(each[kind](analysis, under))
+
+
+def _attempt(name: str, run: Callable[..., Analysis], *arguments: object) -> Variant:
+    try:
+        return Variant(name, run(*arguments))
+    except InputError as error:
+        return Variant(name, error)
+
+
+def _scenarios(analysis: Analysis, under: Under) -> Iterator[Variant]:
+    main = analysis.settings
+    base = analysis.settings_as_given.bare
+
+    def run(name: str, scenario: Scenario) -> Analysis:
+        settings = scenario_settings(analysis, base, scenario)
+        drawn, undrawn = _with_distributions(analysis, settings)
+        varied = under(drawn, None)
+        changes_curves = (
+            settings.extrapolation != main.extrapolation or settings.population != main.population
         )
         if changes_curves and varied.lifetime and varied.curves_from is None:
             text = "Nothing is extrapolated, since the horizon is within the data. Give it a longer one."
             varied.warnings.append(Finding(text))
-        if kind == "scenarios":
-            varied.warnings += [*on_reset_sections(main, name), *on_entries(main, main.scenarios[name])]
-            varied.warnings += [*on_another_cycle(main.cohort, settings.cohort), *undrawn]
-            if not main.scenarios[name].replace and settings == unchanged:
-                varied.warnings.append(Finding("This scenario changes no setting of the main analysis."))
-        return Variant(name, varied)
+        varied.warnings += [*on_reset_sections(main, name), *on_entries(main, scenario)]
+        varied.warnings += [*on_another_cycle(main.cohort, settings.cohort), *undrawn]
+        if not scenario.replace and settings == base:
+            varied.warnings.append(Finding("This scenario changes no setting of the main analysis."))
+        return varied
 
-    return [attempt(*plan) for plan in _plans(analysis, kind)]
+    for name, scenario in main.scenarios.items():
+        yield _attempt(name, run, name, scenario)
 
 
 def _with_distributions(main: Analysis, settings: Settings) -> tuple[Settings, list[Finding]]:
     """A scenario's settings with the main analysis's distributions, and a warning of each that does not fit.
 
-    It has no tornado, and so takes no ranges. One that lists distributions of its own has those alone.
+    It has no tornado, and so takes no ranges.
     """
     drawn = [one for one in (*main.model.parameters, *main.inputs.given) if one.has_given_distribution]
-    if settings.decision.parameters or not drawn:
+    if not drawn:
         return settings, []
     bare = main.varied(settings)
     entries = [one.given.without("low", "high") for one in drawn if one.given]
@@ -104,38 +115,26 @@ def scenario_settings(analysis: Analysis, main: Settings, scenario: Scenario) ->
     return settings
 
 
-def _base(analysis: Analysis, kind: Kind) -> Settings:
-    settings = remedied(analysis.settings_as_given, {("budget",): None})
-    return changed(settings, decision={"parameters": []}) if kind == "scenarios" else settings
+def _profiles(analysis: Analysis, under: Under) -> Iterator[Variant]:
+    base = analysis.settings_as_given.without("budget")
+    for name, profile in base.model.profiles.items():
+        settings = changed(base, model={"profile": profile, "method": "regression"})
+        yield _attempt(name, under, settings, analysis.records.cohort.as_read)
 
 
-def _plans(analysis: Analysis, kind: Kind) -> Iterator[tuple[str, Cohort | InputError | None, Settings]]:
-    settings = _base(analysis, kind)
-    model = settings.model
-    if kind == "scenarios":
-        for name, scenario in settings.scenarios.items():
-            try:
-                yield name, None, scenario_settings(analysis, settings, scenario)
-            except InputError as error:
-                yield name, error, settings
-    elif kind == "profiles":
-        for name, profile in model.profiles.items():
-            yield (
-                name,
-                analysis.records.cohort.as_read,
-                changed(settings, model={"profile": profile, "method": "regression"}),
-            )
-    elif (column := model.subgroups) is not None:
-        cohort = analysis.records.cohort.as_read
-        groups = cohort.memo.get(
-            ("subgroups", column, model.categorical), lambda: _subgroups(cohort, column, model.categorical)
-        )
-        # Within a subgroup its own column needs no fixed value, and if constant it drops out of the models.
-        within = changed(settings, model={"profile": {k: v for k, v in model.profile.items() if k != column}})
-        yield from ((name, group, within) for name, group in groups.items())
+def _subgroups(analysis: Analysis, under: Under) -> Iterator[Variant]:
+    base = analysis.settings_as_given.without("budget")
+    cohort = analysis.records.cohort.as_read
+    column, categorical = str(base.model.subgroups), base.model.categorical
+    groups = cohort.memo.get(("subgroups", column, categorical), lambda: _split(cohort, column, categorical))
+    # Within a subgroup its own column needs no fixed value, and if constant it drops out of the models.
+    profile = {name: value for name, value in base.model.profile.items() if name != column}
+    within = changed(base, model={"profile": profile})
+    for name, group in groups.items():
+        yield Variant(name, group) if isinstance(group, InputError) else _attempt(name, under, within, group)
 
 
-def _subgroups(cohort: Cohort, column: str, categorical: tuple[str, ...]) -> dict[str, Cohort | InputError]:
+def _split(cohort: Cohort, column: str, categorical: tuple[str, ...]) -> dict[str, Cohort | InputError]:
     """By the column's value at the start; a measurement is split at its median."""
     histories = cohort.histories
     covariate = read_covariate(histories, column, categorical)
