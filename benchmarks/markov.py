@@ -14,6 +14,7 @@ import npvcore
 from benchmarks.pages import slider_seconds
 from npvcore._analysis.study import Study
 from npvcore._arrays import Floats
+from npvcore._dashboard.state import opening
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.life_tables.files import NO_LIFE_TABLES
 from npvcore._parameters.draws import drawn as matrix_of_draws
@@ -99,7 +100,7 @@ def main() -> int:
     gap = np.abs(by_loop / analysis.sampled.replicates[..., analysis.layout.cost_time[:3]] - 1).max()
     base, more_draws, more_cycles = ours(10_000), ours(40_000), ours(10_000, 0.25)
     workspace = Workspace()
-    workspace.adopt(Study.typed(), parse(sick_sicker(2000)))
+    opening.adopt(workspace, Study.typed(), parse(sick_sicker(2000)))
     views = slider_seconds(workspace, ("overview", "probabilities", "costs", "cost_effectiveness"))
     slowest = max(views, key=views.__getitem__)
     rows = [

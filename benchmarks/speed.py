@@ -30,6 +30,7 @@ from npvcore._analysis.projects.opening import DEMOS
 from npvcore._analysis.study import Study
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording
+from npvcore._dashboard.state import lifetime_edits, opening
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File, FrameFile
@@ -240,11 +241,11 @@ def sliders(folder: Path) -> Iterator[Finding]:
     ]:
         workspace, target = Workspace(), 0.1 if name in DEMOS else 1.0
         if name in DEMOS:
-            workspace.open_demo(name)
+            opening.open_demo(workspace, name)
         else:
-            workspace.upload(FrameFile(cohort(100_000, two_arms=True), "stays"))
+            opening.upload(workspace, FrameFile(cohort(100_000, two_arms=True), "stays"))
             assert workspace.draft is not None
-            workspace.adopt(workspace.draft.study, workspace.draft.finished())
+            opening.adopt(workspace, workspace.draft.study, workspace.draft.finished())
             workspace.change(valuation=VALUATION)
         if workspace.settings.cohort and method == "regression":
             continue
@@ -265,7 +266,7 @@ def sliders(folder: Path) -> Iterator[Finding]:
 def averaged(folder: Path) -> Iterator[Finding]:
     for name in DEMOS:
         workspace = Workspace()
-        workspace.open_demo(name)
+        opening.open_demo(workspace, name)
         if not workspace.cohort:
             continue
         people: dict[str, float] = (
@@ -274,8 +275,9 @@ def averaged(folder: Path) -> Iterator[Finding]:
         people |= {} if name.startswith("breast") else {"sex": 0.5}
         curves = {"family": "average", "transitions": []}
         first = time.perf_counter()
-        workspace.recommend(
-            changed(workspace.settings, valuation={"horizon": 40}, extrapolation=curves, population=people)
+        lifetime_edits.recommend(
+            workspace,
+            changed(workspace.settings, valuation={"horizon": 40}, extrapolation=curves, population=people),
         )
         assert workspace.analysis is not None
         workspace.analysis.outcomes  # noqa: B018
@@ -290,7 +292,7 @@ def averaged(folder: Path) -> Iterator[Finding]:
 def lines(folder: Path) -> Iterator[Finding]:
     for method in ("nonparametric", "regression"):
         workspace = Workspace()
-        workspace.open_demo("drug-appraisal")
+        opening.open_demo(workspace, "drug-appraisal")
         workspace.change(model={"method": method})
         seconds = slider_seconds(workspace, ("overview", "prices"), dearer_drug)
         measured = ", ".join(f"{page} {taken:.3f} s" for page, taken in seconds.items())

@@ -1,5 +1,7 @@
 """Did it read my file correctly?"""
 
+from functools import partial
+
 import streamlit as st
 
 from npvcore._dashboard.forms.data import data_review, data_sources
@@ -7,7 +9,8 @@ from npvcore._dashboard.forms.data.external_form import outside_arms
 from npvcore._dashboard.forms.data.first_step import FirstStep
 from npvcore._dashboard.forms.markov.trial_form import simulation
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.state.workspace import FIRST_STEP
+from npvcore._dashboard.state import mending, opening
+from npvcore._dashboard.state.opening import FIRST_STEP
 from npvcore._dashboard.widgets import controls, show
 
 workspace = shell.open_page("Data", "Did it read my file correctly?")
@@ -30,7 +33,7 @@ elif analysis and workspace.cohort and workspace.study:
     with st.container(horizontal=True):
         shell.link("prices", "Next: prices and utilities")
         shell.link("overview", "See the results")
-        controls.button("Change how it is read, or add bills or scores", workspace.reread)
+        controls.button("Change how it is read, or add bills or scores", opening.reread, workspace)
     outside_arms(workspace, analysis)
-    data_review.understood(workspace.cohort, workspace.settings, workspace.remedy)
+    data_review.understood(workspace.cohort, workspace.settings, partial(mending.remedy, workspace))
     data_review.account(workspace.cohort, workspace.settings.data.exclude)

@@ -6,6 +6,7 @@ from npvcore._dashboard.forms.lifetime.lifetime_form import LifetimeForm
 from npvcore._dashboard.forms.lifetime.population_form import PopulationForm
 from npvcore._dashboard.forms.results import trust
 from npvcore._dashboard.frame import shell
+from npvcore._dashboard.state import lifetime_edits
 from npvcore._dashboard.widgets import controls, show
 from npvcore._reporting.exhibits import fitted_curves, lifetime
 from npvcore._words import duration
@@ -23,7 +24,7 @@ if analysis.lifetime is None or analysis.curves_from is None:
     last = None if analysis.lifetime else workspace.shelf.last_on.get("extrapolation")
     span = duration(last.valuation.horizon) if last and last.valuation.horizon else "a lifetime"
     with st.container(horizontal=True):
-        controls.button(f"Extrapolate to {span}", workspace.extrapolate, type="primary")
+        controls.button(f"Extrapolate to {span}", lifetime_edits.extrapolate, workspace, type="primary")
         if analysis.lifetime:
             LifetimeForm(workspace, analysis).stop()
     if last:

@@ -13,6 +13,7 @@ from npvcore._analysis.checks import result as check_result
 from npvcore._analysis.checks import support
 from npvcore._analysis.checks.review import KINDS, Review
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._dashboard.state import mending, opening
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._reporting.document import Document
 from npvcore._reporting.exhibits.checks import pictures
@@ -193,16 +194,19 @@ def test_a_very_large_cohort_weighs_a_remedy_on_a_part_of_it(monkeypatch):
 
 def test_a_remedy_is_undone_and_later_changes_stay():
     results, workspace = BY_NAME["proportional_hazards"].analyse(2000, 1), Workspace()
-    workspace.adopt(results._study, results._analysis.settings)
-    workspace.mend(Review.of(workspace.analysis).results["proportional_hazards"].remedy)
+    opening.adopt(workspace, results._study, results._analysis.settings)
+    mending.mend(workspace, Review.of(workspace.analysis).results["proportional_hazards"].remedy)
     workspace.change(valuation={"horizon": 3})
-    assert (workspace.settings.model.arm_effect, workspace.last_mended is None) == ("baseline", False)
-    workspace.undo_mend()
+    assert (workspace.settings.model.arm_effect, mending.last_mended(workspace) is None) == (
+        "baseline",
+        False,
+    )
+    mending.undo_mend(workspace)
     assert (workspace.settings.model, workspace.settings.valuation.horizon) == (
         results._analysis.settings.model,
         3,
     )
-    assert workspace.last_mended is None
+    assert mending.last_mended(workspace) is None
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from helpers import analyse, assert_same, flat, trial
 import npvcore
 from npvcore._analysis.projects.opening import DEMOS
 from npvcore._cli import main
+from npvcore._dashboard.state import opening
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
 
@@ -81,10 +82,10 @@ def test_a_project_without_data_finds_them_beside_it_and_notices_a_change(tmp_pa
 )
 def test_a_bad_project_leaves_the_work_in_hand(content, words):
     workspace = Workspace()
-    workspace.open_demo("three-arm-trial")
+    opening.open_demo(workspace, "three-arm-trial")
     before = dict(vars(workspace))
     with pytest.raises(npvcore.InputError, match=words):
-        workspace.open_project(File("bad.npvcore", content()))
+        opening.open_project(workspace, File("bad.npvcore", content()))
     assert vars(workspace) == before
 
 
@@ -101,7 +102,7 @@ def test_an_uploaded_project_never_reads_the_servers_files(tmp_path, monkeypatch
     monkeypatch.setattr(File, "at", lambda _: pytest.fail("a file was read"))
     for upload in uploads:
         workspace = Workspace()
-        workspace.open_project(upload)
+        opening.open_project(workspace, upload)
         assert workspace.study is None
         assert workspace.awaited is not None
 

@@ -4,7 +4,7 @@ from markov_models import move
 
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.study import Study
-from npvcore._dashboard.state import questions
+from npvcore._dashboard.state import opening, questions
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._settings.parsing import parse, with_changes
 
@@ -34,7 +34,7 @@ def opened(**changes):
     """With changes such as ``cohort__arms``."""
     raw = with_changes(MODEL, {tuple(key.split("__")): value for key, value in changes.items()})
     workspace = Workspace()
-    workspace.adopt(Study.typed(), parse(raw))
+    opening.adopt(workspace, Study.typed(), parse(raw))
     return workspace
 
 

@@ -7,6 +7,7 @@ from test_typed_times import at
 from test_workspace import npvs
 
 from npvcore._analysis.results.description import transition_counts
+from npvcore._dashboard.state import opening
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
 
@@ -22,7 +23,7 @@ STAYS = (
 
 def uploaded(text):
     workspace = Workspace()
-    workspace.upload(File("admissions.csv", text.encode()))
+    opening.upload(workspace, File("admissions.csv", text.encode()))
     return workspace
 
 
@@ -61,6 +62,6 @@ def test_a_corrected_file_keeps_the_price_of_an_admission(text):
     use(workspace)
     price = [{"from": "Alive", "to": "In hospital", "cost": 100}]
     workspace.change(valuation={"transition_costs": price, "discount_rate": 0})
-    workspace.upload(File("admissions.csv", text.replace("400", "410").encode()))
+    opening.upload(workspace, File("admissions.csv", text.replace("400", "410").encode()))
     use(workspace)
     assert npvs(workspace)[0][0] == pytest.approx(100 * 3 / 4)

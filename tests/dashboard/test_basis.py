@@ -3,6 +3,7 @@
 from markov_models import move, typed
 from test_pages import started
 
+from npvcore._dashboard.state import opening
 from npvcore._dashboard.state.workspace import Workspace
 
 
@@ -14,7 +15,7 @@ def test_the_mean_of_the_draws_is_shown_chosen_and_undone():
         [move("Well Dead", rate=0.25)], settings, arms=["Usual", "New"], cycle=1, effects=[effect]
     )
     workspace = Workspace()
-    workspace.adopt(results._study, results._analysis.settings_as_given)
+    opening.adopt(workspace, results._study, results._analysis.settings_as_given)
     app = started(workspace).switch_page("pages/cost_effectiveness.py").run()
 
     def says(words):

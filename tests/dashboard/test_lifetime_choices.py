@@ -9,6 +9,7 @@ from test_workspace import npvs, upload
 from npvcore._analysis.results import alternatives
 from npvcore._analysis.results.variants import variants
 from npvcore._analysis.verdict.what_if import what_ifs
+from npvcore._dashboard.state import lifetime_edits, mending
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._reporting.exhibits.lifetime import families_table
 from npvcore._settings.editing import map_arms
@@ -88,7 +89,7 @@ def test_a_family_that_is_tried_on_some_transitions_names_them_and_leaves_the_ot
         workspace.apply(settings)
         for move in analysis.lifetime.arrows:
             if one not in partial or move.label in one.condition:
-                workspace.remedy(workspace.analysis.lifetime.with_family(move, family, ""))
+                mending.remedy(workspace, workspace.analysis.lifetime.with_family(move, family, ""))
         assert one.benefit == pytest.approx(benefits(workspace.analysis))
 
 
@@ -119,7 +120,7 @@ def test_the_what_ifs_of_numbers_and_scenarios_are_the_results_of_those_settings
     workspace.change(scenarios={"Later": {"extrapolation": {"waning": [8, 9]}}})
     settings, tried = workspace.settings, what_ifs(workspace.analysis)
     setters = {
-        "horizon": lambda parameter, value: workspace.set_horizon(value),
+        "horizon": lambda parameter, value: lifetime_edits.set_horizon(workspace, value),
         "discount_rate": lambda parameter, value: workspace.change(valuation={"discount_rate": value}),
         "utility": lambda parameter, value: workspace.change(
             valuation={"utilities": PRICES["utilities"] | {parameter.state: value}}

@@ -7,6 +7,7 @@ from test_workspace import npvs, opened, upload
 
 from npvcore._analysis.projects import project
 from npvcore._analysis.projects.opening import DEMOS
+from npvcore._dashboard.state import lifetime_edits, mending, opening
 from npvcore._dashboard.state.sketch import TEMPLATES, Sketch
 from npvcore._dashboard.state.workspace import Refused, Workspace
 from npvcore._data.files.file import File
@@ -30,7 +31,7 @@ MINE = File("mine.csv", trial(60).to_csv(index=False).encode())
 
 
 def use(workspace):
-    workspace.adopt(workspace.draft.study, workspace.draft.finished())
+    opening.adopt(workspace, workspace.draft.study, workspace.draft.finished())
 
 
 def with_my_data(stays=None):
@@ -49,7 +50,7 @@ def with_my_data(stays=None):
 )
 def test_what_suits_any_data_outlives_an_upload(start, is_typed_first):
     workspace = start()
-    steps = [lambda: workspace.upload(MINE), lambda: workspace.change(**TYPED)]
+    steps = [lambda: opening.upload(workspace, MINE), lambda: workspace.change(**TYPED)]
     for step in reversed(steps) if is_typed_first else steps:
         step()
     use(workspace)
@@ -60,7 +61,7 @@ def test_what_suits_any_data_outlives_an_upload(start, is_typed_first):
 def test_nothing_of_a_demo_reaches_the_analysts_data(name):
     workspace = opened(name)
     if workspace.cohort:
-        workspace.reread()
+        opening.reread(workspace)
         use(workspace)
     upload(workspace, trial(60))
     assert (workspace.settings, workspace.notice) == (with_my_data().settings, "")
@@ -68,7 +69,7 @@ def test_nothing_of_a_demo_reaches_the_analysts_data(name):
 
 def test_a_price_typed_while_a_file_is_read_again_is_kept():
     workspace = with_my_data()
-    workspace.reread()
+    opening.reread(workspace)
     workspace.change(valuation={"state_costs": {"Ill": 5}})
     use(workspace)
     assert workspace.settings.valuation.state_costs == {"Ill": 5}
@@ -76,7 +77,7 @@ def test_a_price_typed_while_a_file_is_read_again_is_kept():
 
 def test_a_rate_typed_while_a_project_awaits_its_data_is_kept():
     saved, workspace = with_my_data(), opened("hospital-stay")
-    workspace.open_project(File("a.npvcore", project.pack(saved.settings, saved.study, False)))
+    opening.open_project(workspace, File("a.npvcore", project.pack(saved.settings, saved.study, False)))
     workspace.change(valuation={"discount_rate": 0.06})
     upload(workspace, trial(60))
     assert workspace.settings == changed(saved.settings, valuation={"discount_rate": 0.06})
@@ -85,7 +86,7 @@ def test_a_rate_typed_while_a_project_awaits_its_data_is_kept():
 def test_the_page_says_what_the_new_data_do_not_keep():
     workspace = opened("disability-insurance")
     workspace.change(valuation={"horizon": 15, "initial_cost": 1})
-    workspace.upload(MINE)
+    opening.upload(workspace, MINE)
     app, said = at(workspace, "data"), "the cost at the start and the horizon"
     assert said in app.warning[-1].value
     labelled(app.button, "Use these data").click().run()
@@ -155,13 +156,13 @@ def test_stopping_and_starting_again_loses_nothing(extrapolating, ageing):
 
 def test_what_was_set_aside_follows_a_rename_and_comes_back_by_the_remedy(extrapolating):
     workspace = extrapolating
-    workspace.stop_extrapolating()
+    lifetime_edits.stop_extrapolating(workspace)
     workspace.rename("Well", "Fit")
-    workspace.reread()
+    opening.reread(workspace)
     use(workspace)
     with pytest.raises(Refused) as refusal:
         workspace.change(valuation={"horizon": 25})
-    workspace.remedy(EXTRAPOLATE, refusal.value.settings)
+    mending.remedy(workspace, EXTRAPOLATE, refusal.value.settings)
     settings = workspace.settings
     assert (settings.extrapolation.cure.state, settings.population.life_table) == ("Fit", "table.csv")
     assert settings.valuation.horizon == 25

@@ -8,6 +8,7 @@ from streamlit.testing.v1 import AppTest
 
 from npvcore._analysis.projects.opening import DEMOS
 from npvcore._dashboard.frame.shell import PAGES
+from npvcore._dashboard.state import opening
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
 
@@ -36,7 +37,7 @@ def visit_everything(workspace):
 @pytest.mark.slow
 def test_the_markov_demos(name):
     workspace = Workspace()
-    workspace.open_demo(name)
+    opening.open_demo(workspace, name)
     assert workspace.settings.cohort
     visit_everything(workspace)
 
@@ -46,7 +47,7 @@ def test_the_markov_demos(name):
 @pytest.mark.slow
 def test_the_demos(name, method):
     workspace = Workspace()
-    workspace.open_demo(name)
+    opening.open_demo(workspace, name)
     covariate = workspace.settings.model.covariates[0]
     workspace.change(model={"method": method, "subgroups": covariate, "profiles": {"One": {covariate: 40}}})
     if name == "three-arm-trial":
@@ -61,8 +62,9 @@ def test_no_data():
 
 def test_bare_histories_of_a_few_patients():
     workspace = Workspace()
-    workspace.upload(
-        File("few.csv", trial(4)[["id", "from", "to", "start", "stop"]].to_csv(index=False).encode())
+    opening.upload(
+        workspace,
+        File("few.csv", trial(4)[["id", "from", "to", "start", "stop"]].to_csv(index=False).encode()),
     )
-    workspace.adopt(workspace.draft.study, workspace.draft.finished())
+    opening.adopt(workspace, workspace.draft.study, workspace.draft.finished())
     visit_everything(workspace)

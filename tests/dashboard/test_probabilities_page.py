@@ -10,6 +10,7 @@ from scipy.linalg import expm
 from streamlit.testing.v1 import AppTest
 
 from npvcore._analysis.results.curves import start_at
+from npvcore._dashboard.state import opening
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._reporting.exhibits import probabilities
 
@@ -95,7 +96,7 @@ def test_a_long_tables_intervals_are_the_bootstraps():
 
 def test_the_page_follows_the_start_refuses_a_time_past_the_horizon_and_takes_times_of_ones_own():
     workspace = Workspace()
-    workspace.open_demo("three-arm-trial")
+    opening.open_demo(workspace, "three-arm-trial")
     app = AppTest.from_file(Path(__file__).parents[2] / "app.py", default_timeout=120)
     app.session_state["workspace"], app.session_state["token"] = workspace, "test"
     app.run().switch_page("pages/probabilities.py").run()

@@ -6,6 +6,7 @@ Each input that is watched has an amount of its own, so its loss is seen without
 import os
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import markov_workspace
 import numpy as np
@@ -18,9 +19,11 @@ from npvcore._analysis.results.variants import variants
 from npvcore._dashboard.forms.prices import price_rows
 from npvcore._dashboard.state import (
     choices,
+    lifetime_edits,
     matrix,
     matrix_edits,
     model_edits,
+    opening,
     price_edits,
     questions,
     replacing,
@@ -69,7 +72,7 @@ def priced(workspace, arm):
 
 def with_records():
     workspace = Workspace()
-    workspace.upload(csv(progressive_trial(40).assign(age=60, sex="F")))
+    opening.upload(workspace, csv(progressive_trial(40).assign(age=60, sex="F")))
     use(workspace)
     workspace.change(valuation={"horizon": 4})
     return priced(workspace, "New")
@@ -183,7 +186,7 @@ def paste_a_matrix(workspace, random):
 
 def replace_the_file(workspace, random):
     def upload(file, old, new):
-        workspace.upload(file)
+        opening.upload(workspace, file)
         while unmatched := replacing.unmatched(workspace.draft):
             assert (unmatched.name, unmatched.candidates) == (old, [new])
             workspace.draft = workspace.draft.with_name("arm", old, new)
@@ -196,12 +199,15 @@ def replace_the_file(workspace, random):
 
 def lifetime_by_the_slider(workspace, random):
     horizon = workspace.settings.valuation.horizon
-    workspace.set_horizon(4 if horizon is None else None)
-    return lambda: workspace.set_horizon(horizon)
+    lifetime_edits.set_horizon(workspace, 4 if horizon is None else None)
+    return lambda: lifetime_edits.set_horizon(workspace, horizon)
 
 
 def extrapolate_or_stop(workspace, random):
-    there, back = workspace.extrapolate, workspace.stop_extrapolating
+    there, back = (
+        partial(lifetime_edits.extrapolate, workspace),
+        partial(lifetime_edits.stop_extrapolating, workspace),
+    )
     there, back = (back, there) if workspace.settings.extrapolation else (there, back)
     there()
     return back
@@ -278,7 +284,7 @@ def test_a_series_of_edits(kind, seed):
             assert figures(workspace) == pytest.approx(first, 1e-9, nan_ok=True), edit.__name__
             outcomes["reversed"] += 1
             if random.random() < 0.7:  # The next edit meets what this one did.
-                workspace._restore(after)
+                workspace.restore(after)
         elif step < STEPS - 3:  # An early loss would leave the later edits nothing to lose.
-            workspace._restore(before)
+            workspace.restore(before)
     assert outcomes["refused"] <= 2 and outcomes["reversed"] >= 4, outcomes

@@ -7,7 +7,7 @@ from test_typed_times import at, labelled
 from test_workspace import opened
 
 import npvcore
-from npvcore._dashboard.state.workspace import FIRST_STEP
+from npvcore._dashboard.state.opening import FIRST_STEP
 from npvcore._dashboard.widgets.labels import in_labels
 from npvcore._dashboard.widgets.times import typed_time
 from npvcore._data.files.numbers import typed_amount, typed_percent

@@ -8,7 +8,7 @@ from test_nothing_is_lost import TYPED, use, with_my_data
 from test_typed_times import at, labelled
 from test_workspace import npvs, upload
 
-from npvcore._dashboard.state import replacing
+from npvcore._dashboard.state import opening, replacing
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
 from npvcore._settings.parsing import changed
@@ -34,7 +34,7 @@ def csv(table, name="trial.csv"):
 
 def priced(scores=None):
     workspace = Workspace()
-    workspace.upload(csv(patients()))
+    opening.upload(workspace, csv(patients()))
     workspace.draft = workspace.draft.with_data(time_unit="months", accrual="start")
     if scores is not None:
         workspace.draft = workspace.draft.with_scores(csv(scores, "scores.csv"))
@@ -58,7 +58,7 @@ def test_a_respelt_arm_is_asked_about_and_keeps_all_its_settings():
         scenarios={"Cheap": {"valuation": {"arms": {"New drug": {"initial_cost": 1}}}}},
     )
     before = npvs(workspace)
-    workspace.upload(csv(patients(arms=("Usual care", "New Drug"))))
+    opening.upload(workspace, csv(patients(arms=("Usual care", "New Drug"))))
     app = at(workspace, "data")
     assert "Use these data" not in buttons(app)
     assert any("this drops the cost at the start for new drug" in text.value.lower() for text in app.markdown)
@@ -75,7 +75,7 @@ def test_the_reference_stays_the_same_arm_whatever_the_new_names_and_order():
     workspace.change(decision={"reference": None})
     first, second = workspace.analysis.arms
     names = {first: "Z", second: "A"}
-    workspace.upload(csv(patients().replace({"arm": names}).sort_values("arm")))
+    opening.upload(workspace, csv(patients().replace({"arm": names}).sort_values("arm")))
     for old, new in names.items():
         assert replacing.unmatched(workspace.draft)[:2] == ("arm", old)
         workspace.draft = workspace.draft.with_name("arm", old, new)
@@ -88,7 +88,7 @@ def test_a_respelt_state_is_asked_about_and_keeps_its_prices():
     workspace.rename("Ill", "Sick")
     workspace.change(valuation={"state_costs": {"Sick": 5, "Well": 3}})
     before = npvs(workspace)
-    workspace.upload(csv(trial(60).replace("Well", "Fit")))
+    opening.upload(workspace, csv(trial(60).replace("Well", "Fit")))
     assert replacing.unmatched(workspace.draft) == ("state", "Well", ["Fit"])
     workspace.draft = workspace.draft.with_name("state", "Well", "Fit")
     use(workspace)
@@ -102,7 +102,7 @@ def test_a_corrected_copy_keeps_the_scores_and_the_answers(more):
     workspace.change(valuation={"utilities": {}})
     before, corrected = npvs(workspace), patients().assign(**more)
     corrected.loc[0, "total cost"] += 4000
-    workspace.upload(csv(corrected, "corrected.csv"))
+    opening.upload(workspace, csv(corrected, "corrected.csv"))
     assert workspace.draft.question is None
     use(workspace)
     data, arm = workspace.settings.data, workspace.analysis.arms.index("Usual care")
@@ -118,7 +118,7 @@ def test_a_copy_in_other_units_is_warned_of_with_the_remedy():
     workspace.change(data={"cost_multiplier": 1000})
     copy = patients().assign(time=lambda table: table.time / 12)
     copy["total cost"] *= 1000
-    workspace.upload(csv(copy))
+    opening.upload(workspace, csv(copy))
     app = at(workspace, "data")
     assert sum("this copy" in one.value.lower() for one in app.warning) == 2
     for label in ("It is in years", "Do not multiply them"):
@@ -133,7 +133,7 @@ def test_another_study_has_nothing_of_the_first_and_says_so():
     other = patients(2, ("Surgery", "Medical")).drop(columns="total cost").rename(columns={"time": "years"})
     alone.change(decision={"threshold": 20_000})
     upload(alone, other)
-    workspace.upload(csv(other, "mine.csv"))
+    opening.upload(workspace, csv(other, "mine.csv"))
     said = at(workspace, "data").warning[-1].value.replace("\\", "")
     assert all(
         name in said for name in ("the utility of Alive", "the horizon", "the report's title", '"Drug"')
@@ -145,7 +145,7 @@ def test_another_study_has_nothing_of_the_first_and_says_so():
 def test_the_analyst_can_say_that_a_file_of_the_same_form_is_another_study_and_change_their_mind():
     workspace = priced()
     before = workspace.settings
-    workspace.upload(csv(patients(2)))
+    opening.upload(workspace, csv(patients(2)))
     app = at(workspace, "data")
     labelled(app.radio, "What is this file?").set_value(False).run()
     assert workspace.draft.question[0].setting == "data.time_unit"
@@ -157,7 +157,7 @@ def test_the_analyst_can_say_that_a_file_of_the_same_form_is_another_study_and_c
 @pytest.mark.parametrize("is_typed_first", [True, False])
 def test_what_suits_any_data_goes_on_to_another_study_but_for_the_old_horizon(is_typed_first):
     workspace = priced()
-    steps = [lambda: workspace.upload(csv(trial(60))), lambda: workspace.change(**TYPED)]
+    steps = [lambda: opening.upload(workspace, csv(trial(60))), lambda: workspace.change(**TYPED)]
     workspace.change(valuation={"horizon": 2})
     for step in reversed(steps) if is_typed_first else steps:
         step()

@@ -10,9 +10,12 @@ from test_typed_times import at
 from test_workspace import npvs
 
 import npvcore
+from npvcore._analysis.projects import project
 from npvcore._analysis.results.variants import variants
-from npvcore._dashboard.state import replacing, scenarios
+from npvcore._dashboard.state import lifetime_edits, opening, replacing, scenarios
 from npvcore._dashboard.state.choices import not_kept
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._data.files.file import File
 from npvcore._settings.parsing import remedied
 
 
@@ -25,7 +28,7 @@ def workspace():
 
 def test_a_lifetime_and_back_gives_the_first_answer(workspace):
     horizon = math.floor(10 * workspace.cohort.longest_horizon) / 10
-    workspace.set_horizon(horizon)
+    lifetime_edits.set_horizon(workspace, horizon)
     before, slider = (workspace.settings, npvs(workspace)), at(workspace, "prices").sidebar.select_slider[0]
     workspace.change(population={"age": 60, "sex": 0.5})
     app = slider.set_value(math.inf).run()
@@ -39,8 +42,38 @@ def test_a_lifetime_and_back_gives_the_first_answer(workspace):
 
 def test_a_typed_time_for_the_curves_to_take_over_holds_at_any_horizon(workspace):
     workspace.change(valuation={"horizon": 20}, extrapolation={"family": "exponential", "start": 1})
-    workspace.set_horizon(3)
+    lifetime_edits.set_horizon(workspace, 3)
     assert workspace.analysis.curves_from == 1
+
+
+def reopened(workspace):
+    other = Workspace()
+    opening.open_project(
+        other, File("saved.npvcore", project.pack(workspace.settings, workspace.study, True))
+    )
+    return other
+
+
+def test_a_horizon_within_the_data_has_one_answer_in_a_project_that_was_saved_for_life(workspace):
+    horizon = math.floor(10 * workspace.cohort.longest_horizon) / 10
+    lifetime_edits.set_horizon(workspace, horizon)
+    alone = npvs(workspace)
+    workspace.change(valuation={"horizon": 20}, extrapolation={"family": "exponential"})
+    other = reopened(workspace)
+    assert other.analysis.curves_from < horizon
+    lifetime_edits.set_horizon(other, horizon)
+    assert npvs(other) == alone and "set aside" in other.notice
+    lifetime_edits.set_horizon(other, 20)
+    assert npvs(other) == npvs(workspace)
+
+
+def test_curves_that_were_saved_within_the_data_stay_in_use_there(workspace):
+    horizon = math.floor(10 * workspace.cohort.longest_horizon) / 10
+    workspace.change(valuation={"horizon": horizon}, extrapolation={"family": "exponential"})
+    other = reopened(workspace)
+    for years in (1, 20, horizon):
+        lifetime_edits.set_horizon(other, years)
+    assert other.analysis.curves_from < horizon and npvs(other) == npvs(workspace)
 
 
 def test_stopping_keeps_every_scenario_with_its_figures(workspace):
@@ -49,7 +82,7 @@ def test_stopping_keeps_every_scenario_with_its_figures(workspace):
         return {one.name: [arm.estimate.tolist() for arm in one.outcome.outcomes] for one in found}
 
     whom = {"age": 60, "sex": 0.5}
-    workspace.recommend(remedied(workspace.settings, {("population",): whom}), (), "Lifetime")
+    lifetime_edits.recommend(workspace, remedied(workspace.settings, {("population",): whom}), (), "Lifetime")
     lifetime = workspace.settings.scenarios["Lifetime"]
     workspace.change(
         valuation={"horizon": 20},
@@ -62,17 +95,17 @@ def test_stopping_keeps_every_scenario_with_its_figures(workspace):
         },
     )
     before, first = workspace.settings, figures()
-    workspace.stop_extrapolating()
+    lifetime_edits.stop_extrapolating(workspace)
     assert (workspace.settings.scenarios["Lifetime"], figures()) == (lifetime, first)
-    workspace.extrapolate()
+    lifetime_edits.extrapolate(workspace)
     assert workspace.settings == before
 
 
 def test_curves_that_are_set_aside_are_named_before_another_study_replaces_them(workspace):
     curves = {"family": "exponential", "waning": [6, 9]}
     workspace.change(valuation={"horizon": 20}, extrapolation=curves, decision={"reference": "Control"})
-    workspace.stop_extrapolating()
-    workspace.upload(csv(trial(40, 2)))
+    lifetime_edits.stop_extrapolating(workspace)
+    opening.upload(workspace, csv(trial(40, 2)))
     draft = replacing.as_another_study(workspace.draft)
     assert "lifetime curves" in not_kept(draft.to_keep, draft.finished())
     assert not_kept(workspace.draft.to_keep, workspace.draft.finished()) == ""

@@ -6,6 +6,7 @@ from test_pages import started
 from test_workspace import opened
 
 import npvcore
+from npvcore._dashboard.state import opening
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets.times import typed_time, typed_years
 from npvcore._data.files.file import File
@@ -91,7 +92,7 @@ def test_the_boxes_of_the_settings_take_months():
 def test_a_time_on_the_files_scale_shows_the_files_unit():
     workspace, stays = Workspace(), trial(30)
     stays[["start", "stop"]] *= 12
-    workspace.upload(File("a.csv", stays.to_csv(index=False).encode()))
+    opening.upload(workspace, File("a.csv", stays.to_csv(index=False).encode()))
     workspace.draft = workspace.draft.with_data(time_unit="months")
     app = at(workspace, "data")
     labelled(app.text_input, "Start the analysis at (months)").set_value("0.5 years").run()

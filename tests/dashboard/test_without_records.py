@@ -10,6 +10,7 @@ from markov_models import HIV, HIV_MATRIX, RATES, move, typed
 from test_pages import started, visit_everything
 
 import npvcore
+from npvcore._dashboard.state import opening
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._reporting import formats
 from npvcore._reporting.named_tables import TABLES
@@ -83,15 +84,15 @@ def test_every_page_table_and_report(kind, caplog):
                 if word in text
             ] == []
     workspace = Workspace()
-    workspace.adopt(results._study, results._analysis.settings_as_given)
+    opening.adopt(workspace, results._study, results._analysis.settings_as_given)
     visit_everything(workspace)
     assert not [record for record in caplog.records if record.name == "npvcore"]
 
 
 def test_a_model_is_typed_saved_and_undone():
     workspace = Workspace()
-    workspace.open_demo("breast-cancer")
-    workspace.start_markov()
+    opening.open_demo(workspace, "breast-cancer")
+    opening.start_markov(workspace)
     app = started(workspace)
     assert app.title[0].value == "Diagram" and workspace.analysis is None
     app.text_area[0].set_value(HIV_MATRIX)

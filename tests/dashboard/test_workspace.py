@@ -14,7 +14,7 @@ from helpers import assert_same, trial
 import npvcore
 from npvcore._analysis.projects import project
 from npvcore._analysis.study import Study
-from npvcore._dashboard.state import history, memory, recovery
+from npvcore._dashboard.state import history, memory, opening, recovery
 from npvcore._dashboard.state.sketch import TEMPLATES, Sketch
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
@@ -24,7 +24,7 @@ from npvcore._reporting.result_json import result_json
 
 def opened(name):
     workspace = Workspace()
-    workspace.open_demo(name)
+    opening.open_demo(workspace, name)
     return workspace
 
 
@@ -33,8 +33,8 @@ def upload(workspace, stays):
 
 
 def upload_text(workspace, text):
-    workspace.upload(File("mine.csv", text.encode()))
-    workspace.adopt(workspace.draft.study, workspace.draft.finished())
+    opening.upload(workspace, File("mine.csv", text.encode()))
+    opening.adopt(workspace, workspace.draft.study, workspace.draft.finished())
 
 
 def npvs(workspace):
@@ -53,9 +53,9 @@ def test_a_rename_carries_through_to_prices_results_and_the_saved_project(name):
     for old, new in ((first, "Spare"), (second, first), ("Spare", second)):  # The two swap names.
         workspace.rename(old, new)
     reopened = Workspace()
-    reopened.open_project(File("a.npvcore", project.pack(workspace.settings, workspace.study, True)))
-    reopened.reread()
-    reopened.adopt(reopened.study, reopened.draft.finished())
+    opening.open_project(reopened, File("a.npvcore", project.pack(workspace.settings, workspace.study, True)))
+    opening.reread(reopened)
+    opening.adopt(reopened, reopened.study, reopened.draft.finished())
     after = result_json(reopened.analysis)
     assert_same(after["scenarios"]["Dear"]["arms"], before["scenarios"]["Dear"]["arms"])
     for old, new in zip(before["arms"].values(), after["arms"].values(), strict=True):
@@ -68,7 +68,7 @@ def test_a_rename_carries_through_to_prices_results_and_the_saved_project(name):
 def test_a_project_that_is_uploaded_as_data_is_opened():
     first, second = Workspace(), Workspace()
     upload(first, trial())
-    second.upload(File("mine.npvcore", project.pack(first.settings, first.study, True)))
+    opening.upload(second, File("mine.npvcore", project.pack(first.settings, first.study, True)))
     assert npvs(second) == npvs(first)
 
 
@@ -118,11 +118,11 @@ def test_a_diagram_drawn_first_is_kept_with_its_prices():
 
 def test_a_project_without_data_is_completed_by_an_upload():
     original, workspace = opened("hospital-stay"), Workspace()
-    workspace.open_project(File("a.npvcore", project.pack(original.settings, original.study, False)))
-    workspace.upload(original.study.data)
+    opening.open_project(workspace, File("a.npvcore", project.pack(original.settings, original.study, False)))
+    opening.upload(workspace, original.study.data)
     draft = workspace.draft.with_ledger(original.study.ledger)
     assert not workspace.awaited.differs_from(draft.study)
-    workspace.adopt(draft.study, draft.finished())
+    opening.adopt(workspace, draft.study, draft.finished())
     assert result_json(workspace.analysis) == result_json(original.analysis)
 
 
@@ -140,7 +140,7 @@ def test_ones_own_work_stays_within_reach_after_any_number_of_steps():
         upload(workspace, trial())
     for name in ("three-arm-trial", "hospital-stay"):
         with workspace.step():
-            workspace.open_demo(name)
+            opening.open_demo(workspace, name)
     for number in range(history.MOST_STEPS):
         with workspace.step():
             workspace.change(decision={"threshold": number})
@@ -155,7 +155,7 @@ def test_undo_and_redo_retrace_any_series_of_changes(seed):
         lambda: workspace.change(valuation={"discount_rate": random.random() / 10}),
         lambda: workspace.rename(workspace.diagram.states[0], f"State {random.random():.6f}"),
         lambda: workspace.draw(workspace.sketch.with_state()),
-        lambda: workspace.open_demo("breast-cancer"),
+        lambda: opening.open_demo(workspace, "breast-cancer"),
         lambda: upload(workspace, trial(40, int(random.integers(1000)))),
     ]
     seen = [(workspace.sketch, npvs(workspace))]
@@ -208,7 +208,7 @@ def test_thirty_visitors_stay_within_the_bound(monkeypatch, megabytes, is_work_l
     before = pa.total_allocated_bytes()
     for number in range(30):
         every.append(workspace := Workspace())
-        workspace.adopt(Study(File("mine.csv", text.encode())), first.settings)
+        opening.adopt(workspace, Study(File("mine.csv", text.encode())), first.settings)
         expected = npvs(workspace)
         visitors.keep(str(number), workspace)
         visitors.make_room(workspace)
@@ -247,8 +247,8 @@ def test_a_trial_units_workbook_needs_no_correction():
         )
     workspace, file = Workspace(), File("unit.xlsx", content.getvalue())
     workspace.change(valuation={"discount_rate": 0})
-    workspace.upload(file)
+    opening.upload(workspace, file)
     draft = workspace.draft.with_ledger(file, "Bills")
-    workspace.adopt(draft.study, draft.finished())
+    opening.adopt(workspace, draft.study, draft.finished())
     assert (workspace.analysis.arms, workspace.settings.valuation.currency) == (("A",), "£")
     assert npvs(workspace) == [pytest.approx([25, 1])]

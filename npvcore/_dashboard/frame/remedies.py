@@ -7,7 +7,7 @@ import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._dashboard.state import life_tables
+from npvcore._dashboard.state import lifetime_edits, mending
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, refusals, show
 from npvcore._errors import Finding
@@ -52,11 +52,11 @@ def warnings(workspace: Workspace, analysis: Analysis, found: Sequence[Finding])
 
 def life_table_upload(workspace: Workspace, key: str) -> None:
     with st.popover("Upload a life table", key=f"{key}:table"):
-        controls.uploader("Your life table", partial(life_tables.upload, workspace), key)
+        controls.uploader("Your life table", partial(lifetime_edits.upload_table, workspace), key)
 
 
 def _remedy(workspace: Workspace, analysis: Analysis, finding: Finding, key: str) -> None:
-    refusals.buttons(finding.remedies, workspace.remedy, key)
+    refusals.buttons(finding.remedies, partial(mending.remedy, workspace), key)
     lacking = without_utility(analysis.settings.valuation, analysis.arms, analysis.unscored)
     section = (finding.setting or "").partition(".")[0]
     section = section if section in _PAGES else finding.section

@@ -1,9 +1,11 @@
 """Undo, unsaved changes, and the way back after a restart."""
 
+from functools import partial
+
 import streamlit as st
 
 from npvcore._analysis.projects import project
-from npvcore._dashboard.state import recovery, session
+from npvcore._dashboard.state import opening, recovery, session
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._reporting.plotly_figure import file_stem
@@ -76,7 +78,7 @@ def loss_notice(workspace: Workspace) -> None:
                         "Bring back my settings", _bring_back, workspace, note, type="primary", help=text
                     )
                 with st.popover("Open a saved project"):
-                    controls.uploader("Your saved project", workspace.open_project)
+                    controls.uploader("Your saved project", partial(opening.open_project, workspace))
             controls.button("Dismiss", setattr, workspace, "loss", None)
 
 

@@ -12,10 +12,10 @@ import streamlit as st
 from npvcore._analysis.analysis import Analysis
 from npvcore._dashboard.frame import bootstrap_panel, remedies, safekeeping, whom_to_match
 from npvcore._dashboard.frame.sidebar import sidebar
-from npvcore._dashboard.state import session
-from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.state import mending, session
+from npvcore._dashboard.state.workspace import Refused, Workspace
 from npvcore._dashboard.widgets import asking, refusals, show
-from npvcore._errors import Finding
+from npvcore._errors import Finding, findings_of
 from npvcore._estimation.compiled import compiling_later
 from npvcore._models.markov.remarks import in_words
 from npvcore._site_folder import site_folder
@@ -56,7 +56,7 @@ def run_app() -> None:
             finally:
                 session.tidy()
         except Exception as error:
-            refusals.reasons(refusals.explain(error).findings)
+            refusals.reasons(findings_of(refusals.explain(error)))
 
 
 def open_page(title: str, question: str = "", offers_upload: bool = False) -> Workspace:
@@ -80,8 +80,12 @@ def open_page(title: str, question: str = "", offers_upload: bool = False) -> Wo
         safekeeping.loss_notice(workspace)
         bootstrap_panel.run_if_wanted(workspace)
         if problem := workspace.problem:
-            apply = partial(workspace.remedy, refused=problem.settings) if problem.settings else None
-            refusals.reasons(problem.findings, "Nothing was changed.", apply, "problem")
+            apply = (
+                partial(mending.remedy, workspace, refused=problem.settings)
+                if isinstance(problem, Refused)
+                else None
+            )
+            refusals.reasons(findings_of(problem), "Nothing was changed.", apply, "problem")
             workspace.problem = None
         whom_to_match.ask(workspace)
         asking.dialog(workspace)

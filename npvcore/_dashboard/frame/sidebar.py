@@ -5,6 +5,7 @@ import math
 import streamlit as st
 
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._dashboard.state import lifetime_edits
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.glossary import HELP
@@ -97,7 +98,7 @@ def _horizon(workspace: Workspace) -> None:
         names[math.inf] = "Lifetime"
 
     def choose(stop: float) -> None:
-        workspace.set_horizon(None if stop == math.inf else stop / per_year)
+        lifetime_edits.set_horizon(workspace, None if stop == math.inf else stop / per_year)
 
     options = dict(sorted(names.items()))
     controls.bound(

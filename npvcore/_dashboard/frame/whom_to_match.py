@@ -4,8 +4,9 @@ from typing import Any
 
 import streamlit as st
 
+from npvcore._dashboard.state import lifetime_edits
 from npvcore._dashboard.state.workspace import UNMATCHED, Workspace
-from npvcore._dashboard.widgets import controls, show
+from npvcore._dashboard.widgets import controls, findings
 from npvcore._data.files.numbers import typed_number
 from npvcore._data.life_tables.people import age_columns, sex_columns
 from npvcore._data.life_tables.table import COUNTRIES
@@ -45,10 +46,9 @@ def ask(workspace: Workspace) -> None:
             "female": female,
             "life_table": population.life_table or st.session_state["match table"],
         }
-        workspace.recommend(changed(settings, population=keys), given, scenario)
+        lifetime_edits.recommend(workspace, changed(settings, population=keys), given, scenario)
 
-    with st.container(border=True, key="npv-question"):
-        st.markdown(f"**One thing to settle.** {show.plain(finding.text)}")
+    with findings.to_settle(finding):
         with st.container(horizontal=True, vertical_alignment="bottom"):
             age = next((name for name in (population.age, *age_columns(histories)) if name in columns), None)
             st.selectbox(
@@ -74,11 +74,7 @@ def ask(workspace: Workspace) -> None:
                 )
         with st.container(horizontal=True, gap="xsmall"):
             controls.button("Continue", answer, type="primary")
-            without = remedied(
-                settings,
-                dict.fromkeys([LIFE_TABLE, *(("population", key) for key in ("age", "sex", "female"))]),
-            )
-            controls.button(
-                "Do without a life table", workspace.recommend, without, [*given, LIFE_TABLE], scenario
-            )
+            unused = [LIFE_TABLE, *(("population", key) for key in ("age", "sex", "female"))]
+            without = (remedied(settings, dict.fromkeys(unused)), [*given, LIFE_TABLE], scenario)
+            controls.button("Do without a life table", lifetime_edits.recommend, workspace, *without)
             controls.button("Cancel", workspace.view.pop, UNMATCHED)

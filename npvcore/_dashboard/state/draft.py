@@ -43,31 +43,18 @@ _OF_THE_FILE = (
 Kind = Literal["arm", "state"]
 
 
-def mean_cost(cohort: Cohort) -> float:
-    return cohort.account.money_used / len(cohort.histories)
-
-
 @dataclass(frozen=True)
 class InHand:
     """The patients' records that a draft is to replace."""
 
     study: Study
     settings: Settings
-    arms: tuple[str, ...]
-    used_columns: frozenset[str]
-    follow_up: float
-    """The longest, in years."""
-    mean_cost: float
     aside: Choices
     """What waits on the shelf."""
 
-    @classmethod
-    def of(cls, study: Study, settings: Settings, aside: Choices) -> "InHand":
-        cohort = study.cohort(settings)
-        used = frozenset(cohort.account.used_columns).intersection(study.table(settings.data).columns)
-        return cls(
-            study, settings, cohort.arms, used, float(cohort.follow_up.max()), mean_cost(cohort), aside
-        )
+    @property
+    def cohort(self) -> Cohort:
+        return self.study.cohort(self.settings)
 
 
 @dataclass(frozen=True)
@@ -239,7 +226,7 @@ class Draft:
         settings = completed(self._settings(), self.cohort(), self.guess is not None)
         if self.keeps_earlier and self.in_hand and not settings.decision.reference:
             # By default the first arm is the reference, and another may come first now.
-            first, arms = self.in_hand.arms[0], self.cohort().arms
+            first, arms = self.in_hand.cohort.arms[0], self.cohort().arms
             if (first := self.names.get(("arm", first)) or first) in arms[1:]:
                 settings = changed(settings, decision={"reference": first})
         if self.guess and not self.keeps_earlier and settings.valuation.horizon:

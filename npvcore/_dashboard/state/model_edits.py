@@ -196,16 +196,10 @@ def _on_new_arms(workspace: Workspace, before: MarkovCohort, renames: Renames) -
     remarks = [f"{old} is now called {new}, and keeps all that it had." for old, new in renames.items()]
     if cohort.arms[0] != before.arms[0] and workspace.settings.decision.reference is None:
         remarks.append(f"{cohort.arms[0]} is first, and so is now the reference arm.")
-    shared = {
-        (transition.origin, transition.to) for transition in cohort.transitions if transition.arm is None
-    }
-    own = {
-        arrow_label(transition.origin, transition.to): 0
-        for transition in cohort.transitions
-        if (transition.origin, transition.to) not in shared
-    }
+    shared = {(one.origin, one.to) for one in cohort.transitions if one.arm is None}
+    own = matrix.arrows_in_words(one for one in cohort.transitions if (one.origin, one.to) not in shared)
     if own and (new := [arm for arm in cohort.arms if arm not in before.arms]):
-        remarks.append(f"Each arm has its own number for {listing(own)}. Type one for {in_a_row(new)}.")
+        remarks.append(f"Each arm has its own number for {own}. Type one for {in_a_row(new)}.")
     return remarks
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from npvcore._analysis.projects import project
 from npvcore._analysis.projects.opening import open_demo
+from npvcore._dashboard.state import opening
 from npvcore._dashboard.state.history import Work
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
@@ -32,9 +33,11 @@ def from_note(workspace: Workspace, note: str) -> None:
     """The work on a demo comes back whole, and other work awaits its files."""
     kept = json.loads(note)
     if kept["demo"]:
-        workspace.adopt(open_demo(kept["demo"])[0], from_toml(kept["settings"].encode()), kept["demo"])
+        opening.adopt(
+            workspace, open_demo(kept["demo"])[0], from_toml(kept["settings"].encode()), kept["demo"]
+        )
     else:
-        workspace.open_project(File("analysis.toml", kept["settings"].encode()))
+        opening.open_project(workspace, File("analysis.toml", kept["settings"].encode()))
     workspace.loss = workspace.saved = None
     if kept["excluded"]:
         workspace.view["excluded"] = counted(int(kept["excluded"]), "patient")
@@ -98,8 +101,10 @@ class Copy:
         with suppress(InputError):
             opened, workspace = project.unpack(File.at(self._folder / "work.npvcore")), Workspace()
             latest = self._folder / "analysis.toml"
-            workspace.adopt(
-                opened.study, from_toml(latest.read_bytes()) if latest.exists() else opened.settings
+            opening.adopt(
+                workspace,
+                opened.study,
+                from_toml(latest.read_bytes()) if latest.exists() else opened.settings,
             )
             return workspace
         return None

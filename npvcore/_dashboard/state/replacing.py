@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from npvcore._analysis.study import Study
-from npvcore._dashboard.state.draft import Draft, InHand, Kind, mean_cost
+from npvcore._dashboard.state.draft import Draft, InHand, Kind
 from npvcore._data.files.file import File
 from npvcore._errors import Finding, InputError, Remedy
 from npvcore._models.records.cohort import Cohort
@@ -38,8 +38,10 @@ def by_its_looks(draft: Draft) -> Draft:
     if (cohort := _likeliest_cohort(copy)) is None:
         return copy if has_columns else draft
     has_states = set(cohort.diagram.states) <= set(draft.earlier.diagram.states or ())
-    has_an_arm = any(_nearest(arm, cohort.arms) for arm in held.arms)
-    is_copy = (has_states or has_an_arm) if has_columns else (has_states and has_an_arm and held.arms[1:])
+    has_an_arm = any(_nearest(arm, cohort.arms) for arm in held.cohort.arms)
+    is_copy = (
+        (has_states or has_an_arm) if has_columns else (has_states and has_an_arm and held.cohort.arms[1:])
+    )
     return copy if is_copy else draft
 
 
@@ -72,18 +74,20 @@ def on_other_units(draft: Draft, cohort: Cohort) -> Iterator[Finding]:
     """Where a corrected copy is so unlike the first that the answers on its units may not hold."""
     if not (draft.replaces_a_file and draft.keeps_earlier):
         return
-    held, data, follow_up = _in_hand(draft), draft.reading.data, float(cohort.follow_up.max())
-    if data.time_unit and _are_far_apart(follow_up, held.follow_up):
+    data, both = draft.reading.data, (cohort, _in_hand(draft).cohort)
+    follow_up, earlier = (float(one.follow_up.max()) for one in both)
+    if data.time_unit and _are_far_apart(follow_up, earlier):
         text = (
             f"Read in {data.time_unit}, this copy has up to {duration(follow_up, 3)} of follow-up, and the "
-            f"first had {duration(held.follow_up, 3)}. Check the unit, of any bills and scores too."
+            f"first had {duration(earlier, 3)}. Check the unit, of any bills and scores too."
         )
         others = (unit for unit in UNITS_PER_YEAR if unit not in (data.time_unit, "hours"))
         yield Finding(
             text, tuple(Remedy.setting(f"It is in {unit}", "data.time_unit", unit) for unit in others)
         )
-    if _are_far_apart(mean_cost(cohort), held.mean_cost):
-        ours, theirs = (money(cost, "") for cost in (mean_cost(cohort), held.mean_cost))
+    mean_costs = [one.account.money_used / len(one.histories) for one in both]
+    if _are_far_apart(*mean_costs):
+        ours, theirs = (money(cost, "") for cost in mean_costs)
         text = f"This copy's costs come to {ours} a patient, and the first's to {theirs}. Check their unit."
         as_they_stand = Remedy.setting("Do not multiply them", "data.cost_multiplier", 1)
         yield Finding(text, (as_they_stand,) if data.cost_multiplier not in (None, 1) else ())
@@ -104,7 +108,7 @@ def unmatched(draft: Draft) -> Unmatched | None:
     earlier = draft.renamed(draft.earlier)
     for kind, old, new in (
         ("state", draft.earlier.diagram.states or (), cohort.diagram.states),
-        ("arm", draft.in_hand.arms, cohort.arms),
+        ("arm", draft.in_hand.cohort.arms, cohort.arms),
     ):
         taken = {*old, *(name for (of, _), name in draft.names.items() if of == kind)}
         free = [name for name in new if name not in taken]
@@ -127,8 +131,10 @@ def _beside(file: File | None, study: Study) -> File | None:
 
 
 def _has_columns(study: Study, held: InHand) -> bool:
+    data = held.settings.data
+    used = set(held.cohort.account.used_columns).intersection(held.study.table(data).columns)
     with suppress(InputError):
-        return held.used_columns <= set(study.table(held.settings.data).columns)
+        return used <= set(study.table(data).columns)
     return False
 
 

@@ -10,7 +10,7 @@ from importlib.resources import files
 
 import streamlit as st
 
-from npvcore._dashboard.state import recovery
+from npvcore._dashboard.state import opening, recovery
 from npvcore._dashboard.state.memory import Visitors
 from npvcore._dashboard.state.workspace import Loss, Workspace
 
@@ -93,7 +93,7 @@ def _arrival() -> tuple[str, Workspace]:
         if token and (recovered := _recovered(token, _RESTARTED)):
             return token, recovered
         workspace = Workspace()
-        workspace.open_demo("breast-cancer")
+        opening.open_demo(workspace, "breast-cancer")
     if _cookie("_work"):
         workspace.loss = Loss(_RESTARTED)
     return secrets.token_urlsafe(32), workspace

@@ -1,40 +1,33 @@
 """One visitor's work. A change that cannot be analysed is refused whole, and the analysis in hand stays."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.projects import project
-from npvcore._analysis.projects.opening import open_demo
 from npvcore._analysis.study import Study
 from npvcore._core.diagram import Diagram, complete
-from npvcore._dashboard.state import choices, replacing
-from npvcore._dashboard.state.choices import HORIZON, STARTING, Choices
-from npvcore._dashboard.state.draft import Draft, InHand
+from npvcore._dashboard.state import choices
+from npvcore._dashboard.state.choices import STARTING, Choices
+from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.history import History, Work
 from npvcore._dashboard.state.shelf import Part, Shelf, switching_off
 from npvcore._dashboard.state.sketch import Sketch
-from npvcore._data.files.file import File
-from npvcore._errors import Finding, InputError, Path, Remedy, findings_of
-from npvcore._models.records.cohort import EXTRAPOLATE, Cohort
+from npvcore._errors import Finding, InputError, Remedy, findings_of
+from npvcore._models.records.cohort import Cohort
 from npvcore._parameters.editing import following, without_strays
 from npvcore._settings.editing import (
     rename_state,
     restrict,
-    without_markov_model,
     without_orphans,
 )
-from npvcore._settings.parsing import as_dict, changed, remedied
+from npvcore._settings.parsing import changed, remedied
 from npvcore._settings.schema import Settings
 
 UNMATCHED = "unmatched"
 """In the view: a lifetime that waits for the patients' age and sex."""
-FIRST_STEP = "first step"
-"""In the view, while the step after an upload is open."""
-_WHOM = ("population.age", "population.sex", "population.female")
-_NEW_MODEL = {"arms": ["Usual care", "Treatment"], "cycle": 1}
 _OF_A_MEETING: Any = {
     "valuation": {"given_discount_rate", "horizon"},
     "decision": {"given_threshold"},
@@ -61,13 +54,6 @@ class Refused(InputError):
     settings: Settings
 
 
-@dataclass(frozen=True)
-class Problem:
-    findings: tuple[Finding, ...]
-    settings: Settings | None = None
-    """What was refused, if that was a change of settings."""
-
-
 @dataclass
 class Workspace:
     study: Study | None = None
@@ -82,7 +68,8 @@ class Workspace:
     wants_bootstrap: bool = False
     mended: tuple[tuple[Remedy, Remedy], ...] = ()
     """The checks' remedies that were applied, each with what undoes it and no later change."""
-    problem: Problem | None = None
+    problem: InputError | None = None
+    """The last refusal, until a page has shown it."""
     notice: str = ""
     """What the last change took with it."""
     view: dict[str, Any] = field(default_factory=dict)
@@ -148,7 +135,7 @@ class Workspace:
             yield
         except Exception:
             if self.settings != earlier.settings:
-                self._restore(earlier)
+                self.restore(earlier)
                 self.notice = ""
             raise
         finally:
@@ -159,18 +146,18 @@ class Workspace:
     def undo(self) -> None:
         if (history := self.history).done:
             now = self.work
-            self._restore(history.done[-1])
+            self.restore(history.done[-1])
             self.history = replace(history, done=history.done[:-1], undone=(*history.undone, now))
 
     def redo(self) -> None:
         if (history := self.history).undone:
             now = self.work
-            self._restore(history.undone[-1])
+            self.restore(history.undone[-1])
             self.history = replace(history, done=(*history.done, now), undone=history.undone[:-1])
 
     def go_back(self) -> None:
         if self.history.set_aside:
-            self._restore(self.history.set_aside)
+            self.restore(self.history.set_aside)
 
     def forget(self) -> None:
         """Free all that can be computed again."""
@@ -179,7 +166,7 @@ class Workspace:
             for study in work.studies:
                 study.forget()
 
-    def _restore(self, work: Work) -> None:
+    def restore(self, work: Work) -> None:
         self._analysis = work.study.analyse(work.settings, wait=False) if work.study else None
         vars(self).update(vars(work))
 
@@ -196,41 +183,17 @@ class Workspace:
             analysis = study.analyse(settings, wait=False) if study else None
         except InputError as error:
             raise Refused(error, settings) from None
-        before = self._with_diagram if self.draft or self.awaited else self.settings
+        before = self.with_diagram if self.draft or self.awaited else self.settings
         self.view.pop(UNMATCHED, None)
         self.shelf = self.shelf.after(self.settings, settings)
         self.study, self.settings, self._analysis = study, settings, analysis
         if asked:
-            self._say_not_kept(choices.changes_between(settings, asked))
+            self.say_not_kept(choices.changes_between(settings, asked))
         if self.draft:
-            self.draft = self.draft.following(before, self._with_diagram)
+            self.draft = self.draft.following(before, self.with_diagram)
         if self.awaited:
             changes = choices.for_any_data(choices.changes_between(before, settings))
             self.awaited = replace(self.awaited, settings=remedied(self.awaited.settings, changes))
-
-    def remedy(self, remedy: Remedy, refused: Settings | None = None) -> None:
-        settings = refused or self.settings
-        if remedy.label == EXTRAPOLATE.label:
-            self.extrapolate({HORIZON: settings.valuation.horizon}, settings)
-        else:
-            self.apply(remedied(settings, remedy.changes))
-
-    def mend(self, remedy: Remedy) -> None:
-        before = as_dict(self.settings)
-        undo = Remedy("Undo", {path: before.get(path[0], {}).get(path[1]) for path in remedy.changes})
-        self.remedy(remedy)
-        self.mended += ((remedy, undo),)
-
-    @property
-    def last_mended(self) -> Remedy | None:
-        """The last remedy, while the settings still are as it left them."""
-        if self.mended and remedied(self.settings, self.mended[-1][0].changes) == self.settings:
-            return self.mended[-1][0]
-        return None
-
-    def undo_mend(self) -> None:
-        self.remedy(self.mended[-1][1])
-        self.mended = self.mended[:-1]
 
     def change(self, **sections: Mapping[str, Any]) -> None:
         self.apply(changed(self.settings, **sections))
@@ -252,94 +215,6 @@ class Workspace:
 
     def switch_off(self, part: Part) -> None:
         self.apply(remedied(self.settings, switching_off(part, self.settings)))
-
-    def set_horizon(self, years: float | None) -> None:
-        """None is a lifetime. Curves that were added for a longer horizon go and come back with it."""
-        cohort, curves = self.cohort, self.settings.extrapolation
-        is_seen = bool(cohort and years and years <= cohort.longest_horizon * (1 + 1e-9))
-        if cohort and not is_seen and (years is None or "extrapolation" in self.shelf.last_on):
-            self.extrapolate({HORIZON: years})
-        elif is_seen and curves and curves.start is None and "data alone" in self.shelf.last_on:
-            self.stop_extrapolating(years)
-            self.notice = (
-                "The data reach that horizon, so the curves are set aside until you choose a longer one. "
-                "A project saved meanwhile does not hold them."
-            )
-        else:
-            self.change(valuation={"horizon": years})
-
-    def extrapolate(self, asked: Choices | None = None, settings: Settings | None = None) -> None:
-        """With any curves that were chosen, or else as recommended; for life, unless it last was not."""
-        settings, asked = settings or self.settings, asked or {}
-        if settings.extrapolation or "extrapolation" in self.shelf.last_on or not self.cohort:
-            usual = {HORIZON: None, **({} if settings.extrapolation else EXTRAPOLATE.changes)}
-            self.switch_on("extrapolation", usual, asked, settings)
-        else:
-            self.recommend(remedied(settings, {HORIZON: None, **asked}))
-
-    def recommend(self, settings: Settings, given: Collection[Path] = (), scenario: str = "") -> None:
-        """Add the recommended lifetime settings, here or as a scenario; or ask for the age and sex."""
-        assert self.analysis is not None
-        with self.asking_whom(settings, given, scenario):
-            found = self.analysis.records.recommended(settings, given).settings
-            if not scenario:
-                self.apply(found)
-                return
-            keys = {name: as_dict(found).get(name, {}) for name in ("extrapolation", "population")}
-            self.change(scenarios={scenario: {"valuation": {"horizon": False}, **keys}})
-
-    @contextmanager
-    def asking_whom(self, settings: Settings, given: Collection[Path], scenario: str = "") -> Iterator[None]:
-        """A refusal for want of the patients' age or sex becomes a question, for ``recommend``."""
-        try:
-            yield
-        except InputError as error:
-            if not (self.cohort and (error.setting or "").startswith(_WHOM)):
-                raise
-            self.view[UNMATCHED] = (findings_of(error)[0], settings, given, scenario)
-
-    def stop_extrapolating(self, years: float | None = None) -> None:
-        """By default, back to the horizon that the data last had alone. Utility by age needs no curves."""
-        analysis = self.analysis
-        assert analysis is not None
-        settings = remedied(self.settings, switching_off("extrapolation", self.settings))
-        changes = {
-            HORIZON: analysis.records.cohort.suggested_horizon(),
-            **self.shelf.switching_on("data alone", settings),
-        }
-        horizon = min(analysis.horizon, analysis.records.cohort.longest_horizon)
-        changes[HORIZON] = horizon if analysis.curves_from is None else min(horizon, changes[HORIZON])
-        self.apply(remedied(settings, changes | ({HORIZON: years} if years else {})))
-
-    def adopt(self, study: Study | None, settings: Settings = STARTING, demo: str | None = None) -> None:
-        """Replace the work."""
-        draft, shelf = self.draft if self.draft and self.draft.study is study else None, Shelf()
-        if draft and draft.keeps_earlier and not self.awaited and (study is self.study or not self.demo):
-            demo, shelf = self.demo, self.shelf.edited(draft.renamed)
-        chosen = draft.to_keep if draft else self.chosen
-        was_awaited, is_new = bool(draft and self.awaited), False
-        if draft and draft.guess and not draft.keeps_earlier:
-            settings, is_new = (
-                changed(settings, report={"title": draft.study.table(settings.data).title}),
-                True,
-            )
-        self._restore(Work(study, settings, demo, None, None, None, shelf))
-        self.wants_bootstrap = bool(study and settings.inference.bootstrap)
-        self.view = {key: value for key, value in self.view.items() if key.startswith("learn")}
-        if is_new:
-            self.view[FIRST_STEP] = {}
-        elif was_awaited:
-            self.view["next page"] = "overview"
-        self.loss, self.mended = None, ()
-        self._say_not_kept(chosen)
-
-    def start_markov(self) -> None:
-        """An empty model, with the analyst's choices that suit any. A diagram with no data is kept."""
-        settings = choices.afresh(self.chosen) if self.study else self.settings
-        horizon = settings.valuation.horizon if self.study or settings.diagram.states else None
-        self.adopt(None, settings)
-        self.apply(remedied(settings, {HORIZON: horizon or 20, ("model",): None, ("cohort",): _NEW_MODEL}))
-        self.view["next page"] = "diagram"
 
     def type_model(self, sketch: Sketch | None = None, settings: Settings | None = None, **keys: Any) -> None:
         """Change keys of the Markov model, and the diagram with them. A number takes its range with it."""
@@ -363,84 +238,19 @@ class Workspace:
             settings = without_strays(following(settings, before, after), after)
         self.apply(settings, asked)
 
-    @property
-    def chosen(self) -> Choices:
-        """What the analyst set, as against a demo, a default or what the data suggested."""
-        unchosen = open_demo(self.demo)[1] if self.demo else STARTING
-        if self.cohort and not self.demo:
-            horizon = self.cohort.suggested_horizon()
-            intervals = self.cohort.suggested_intervals(horizon)
-            unchosen = changed(unchosen, valuation={"horizon": horizon}, model={"intervals": intervals})
-        return choices.changes_between(unchosen, self.settings)
-
-    def _say_not_kept(self, chosen: Choices) -> None:
+    def say_not_kept(self, chosen: Choices) -> None:
         if text := choices.not_kept(chosen, self.settings):
             self.notice = f"{text} Undo takes the change back."
 
-    def open_demo(self, name: str) -> None:
-        self.adopt(*open_demo(name), demo=name)
-        self.mark_saved()
-
-    def open_project(self, file: File) -> None:
-        opened = project.unpack(file)
-        if opened.study:
-            try:
-                self.adopt(opened.study, opened.settings)
-                self.mark_saved()
-                self.view["next page"] = "overview"
-            except InputError:  # The Data page offers the remedies.
-                self.draft = (
-                    Draft.as_read(opened.study, opened.settings) if opened.study.has_patients else None
-                )
-                raise
-        elif opened.settings.data.file:
-            self.awaited, self.draft = opened, None
-        else:
-            _diagram_without_data(opened.settings)
-            self.adopt(None, opened.settings)
-            self.mark_saved()
-
-    def upload(self, file: File) -> None:
-        if file.extension in (project.EXTENSION, "toml"):
-            self.open_project(file)
-        elif self.awaited:
-            self.draft = Draft.as_read(
-                Study(file, life_tables=self.awaited.life_tables), self.awaited.settings
-            )
-        else:
-            is_bare = self.study is None or bool(
-                self.settings.cohort and not self.settings.cohort.transitions
-            )
-            drawn = is_bare and bool(self.settings.diagram.states)
-            # A note such as "simulated" belongs to the data that it was written for.
-            earlier, chosen = changed(self._with_diagram, report={"data_note": ""}), self.chosen
-            earlier = without_markov_model(earlier)
-            chosen = {path: value for path, value in chosen.items() if path[0] != "cohort"}
-            if self.demo:
-                earlier = choices.with_prices_of(earlier, choices.afresh(chosen))
-            life_tables = self.study.life_tables.files if self.study else None
-            self.draft = Draft.guessed(file, earlier, drawn, life_tables, chosen)
-            if self.is_own_work and (in_hand := self._in_hand):
-                self.draft = replacing.by_its_looks(replace(self.draft, in_hand=in_hand))
-
-    def reread(self) -> None:
-        assert self.study is not None
-        self.draft = replace(Draft.as_read(self.study, self._with_diagram), in_hand=self._in_hand)
-
     @property
-    def _in_hand(self) -> InHand | None:
-        if not (self.study and self.cohort):
-            return None
-        return InHand.of(self.study, self.settings, self.shelf.curves_aside(self.settings))
-
-    @property
-    def _with_diagram(self) -> Settings:
+    def with_diagram(self) -> Settings:
+        """The settings, with the diagram written out where they leave it to the data."""
         return changed(self.settings, diagram=self._as_settings(self.diagram))
 
     @property
     def diagram(self) -> Diagram:
         """The diagram that the prices and results use."""
-        return self.analysis.diagram if self.analysis else _diagram_without_data(self.settings)
+        return self.analysis.diagram if self.analysis else diagram_without_data(self.settings)
 
     @property
     def sketch(self) -> Sketch:
@@ -463,7 +273,7 @@ class Workspace:
         sketch = self.sketch.renamed(old, " ".join(new.split()))
         new = sketch.diagram.states[self.sketch.states.index(old)]
         if old in self.diagram.states and (new not in self.diagram.states):
-            renamed = rename_state(self._with_diagram, old, new)
+            renamed = rename_state(self.with_diagram, old, new)
             self.apply_numbers(renamed if self.study else changed(renamed, data={"labels": {}}))
             self.shelf = self.shelf.edited(lambda last: rename_state(last, old, new))
         self.draw(sketch)
@@ -473,6 +283,6 @@ class Workspace:
         return diagram.as_settings(lists_absorbing=self.settings.diagram.absorbing is not None)
 
 
-def _diagram_without_data(settings: Settings) -> Diagram:
+def diagram_without_data(settings: Settings) -> Diagram:
     arrows = settings.diagram.transitions or ()
     return complete(settings.diagram, settings.diagram.states or Sketch.from_arrows(arrows).states, (), ())

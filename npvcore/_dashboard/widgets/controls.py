@@ -162,15 +162,6 @@ def form(key: str, action: Callable[[], object]) -> Iterator[Callable[..., objec
     entry.show_refusal(has_own_button=True)
 
 
-def setting(widget: Widget, label: str, path: str, **options: Any) -> None:
-    name, key = path.split(".")
-    section(name).ask(widget, key, label, **options)
-
-
-def percent(label: str, share: float | None, save: Callable[[float | None], object], **options: Any) -> None:
-    bound(PERCENT, label.removesuffix(" (%)"), share, save, **options)
-
-
 def view(widget: Widget, label: str, key: str, default: T, **options: Any) -> T:
     """A choice of what to show."""
     choices = session.current().view

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 import streamlit as st
 
+from npvcore._dashboard.state import mending, session
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.refusals import Apply, buttons
 from npvcore._errors import Finding
 from npvcore._words import capitalised
 
 
-def warnings(found: Sequence[Finding], apply: Apply, place: str) -> None:
-    """``place`` tells the buttons of one list from those of another on the page."""
+def warnings(found: Sequence[Finding], place: str, apply: Apply | None = None) -> None:
+    """``place`` tells one list's buttons from another's. By default they change the settings in hand."""
+    apply = apply or partial(mending.remedy, session.current())
     for index, finding in enumerate(item for item in found if item.remedies):
         with st.container(gap="xsmall"):
             show.warnings([finding.text])

@@ -10,8 +10,8 @@ from typing import Any
 
 import streamlit as st
 
-from npvcore._dashboard.state import session
-from npvcore._dashboard.state.workspace import Problem, Refused
+from npvcore._dashboard.state import mending, session
+from npvcore._dashboard.state.workspace import Refused
 from npvcore._dashboard.widgets import show
 from npvcore._errors import Finding, InputError, Remedy, findings_of
 from npvcore._settings.schema import Settings
@@ -34,10 +34,10 @@ def attempt(action: Callable[..., object], *arguments: Any) -> None:
             workspace.problem = explain(error)
 
 
-def explain(error: Exception) -> Problem:
+def explain(error: Exception) -> InputError:
     """What to tell the user; a fault of ours also goes to the server's log."""
     if isinstance(error, InputError):
-        return Problem(findings_of(error), error.settings if isinstance(error, Refused) else None)
+        return error
     if isinstance(error, MemoryError):
         text = "That needs more memory than this machine has. Use fewer patients or model terms."
     else:
@@ -45,7 +45,7 @@ def explain(error: Exception) -> Problem:
         text = (
             "Something went wrong inside npvcore. Your work is kept, and the details are in the server's log."
         )
-    return Problem((Finding(text),))
+    return InputError(text)
 
 
 def reasons(found: Sequence[Finding], ending: str = "", apply: Apply | None = None, place: str = "") -> None:
@@ -123,7 +123,7 @@ class Entry:
             try:
                 self.save(refusal.typed)  # Afresh, since other settings may have changed.
             except Refused as error:
-                workspace.remedy(remedy, error.settings)
+                mending.remedy(workspace, remedy, error.settings)
             withdraw(self.name)
 
         remedies = list({one.label: one for found in refusal.findings for one in found.remedies}.values())

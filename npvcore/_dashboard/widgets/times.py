@@ -1,7 +1,7 @@
 """Typed lengths of time. A number takes the unit typed after it, or else the one in its box's label."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from npvcore._dashboard.state import session
@@ -64,10 +64,6 @@ LIST_OF_YEARS = Box(
     lambda years: "; ".join(in_digits(time, grouped=False) for time in years or ()),
     "years",
 )
-
-
-def box(label: str, value: float | None, save: Callable[[float | None], object], **options: Any) -> None:
-    controls.bound(YEARS, label, value, save, **options)
 
 
 def view(label: str, key: str, default: float, latest: float, unit: str = "years", **options: Any) -> float:

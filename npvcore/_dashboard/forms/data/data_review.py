@@ -7,7 +7,7 @@ import streamlit as st
 
 from npvcore._dashboard.forms.data.data_form import DataForm
 from npvcore._dashboard.forms.data.drafting import edit, set_at
-from npvcore._dashboard.state import replacing
+from npvcore._dashboard.state import opening, replacing
 from npvcore._dashboard.state.choices import in_a_sentence, lost_between, not_kept
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.workspace import Workspace
@@ -60,7 +60,7 @@ def understood(cohort: Cohort, settings: Settings, apply: Apply, decisions: Sequ
         for index, decision in enumerate(finding for finding in decisions if finding.remedies):
             st.markdown(show.plain(decision.text))
             refusals.buttons(decision.remedies, apply, f"decision:{index}")
-    findings.warnings(cohort.account.warnings, apply, "data")
+    findings.warnings(cohort.account.warnings, "data", apply)
 
 
 def _when_totals_fell(cohort: Cohort, settings: Settings, apply: Apply) -> None:
@@ -166,13 +166,13 @@ def _outcome(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | Non
         _fault(workspace, draft, form, error)
         return None
     understood(cohort, settings, _apply, draft.guess.decisions if draft.guess else ())
-    findings.warnings(list(replacing.on_other_units(draft, cohort)), _apply, "units")
+    findings.warnings(list(replacing.on_other_units(draft, cohort)), "units", _apply)
     _when_totals_fell(cohort, settings, _apply)
     if workspace.awaited and workspace.awaited.differs_from(draft.study):
         st.warning("These are not the files that the project was saved with, so the results may differ.")
     _what_carries_over(workspace, draft, settings)
     with st.container(horizontal=True):
-        controls.button("Use these data", workspace.adopt, draft.study, settings, type="primary")
+        controls.button("Use these data", opening.adopt, workspace, draft.study, settings, type="primary")
         _ways_back(workspace, draft)
     return cohort
 

@@ -1,9 +1,12 @@
 """Where data come from: an upload, a demo, a saved project, or a Markov model."""
 
+from functools import partial
+
 import streamlit as st
 
 from npvcore._analysis.projects.opening import DEMOS
 from npvcore._analysis.projects.project import base_name
+from npvcore._dashboard.state import opening
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._data.layouts.templates import DESCRIPTIONS, TEMPLATES
@@ -23,7 +26,7 @@ def choose_source(workspace: Workspace) -> None:
     with upload:
         st.markdown("**Start from my data**")
         text = "The file stays in the memory of the machine that runs npvcore."
-        controls.uploader("Upload patient histories", workspace.upload, help=text)
+        controls.uploader("Upload patient histories", partial(opening.upload, workspace), help=text)
         st.caption(
             "CSV, Excel, Parquet, Stata, SPSS, SAS or R, as you have it. You check how it was read before it "
             "is used."
@@ -45,7 +48,7 @@ def choose_source(workspace: Workspace) -> None:
             if (aside := workspace.history.set_aside) and aside.study is not workspace.study:
                 controls.button("Back to earlier work", workspace.go_back)
     with demos:
-        controls.button("**Build a Markov cohort model**", workspace.start_markov, width="stretch")
+        controls.button("**Build a Markov cohort model**", opening.start_markov, workspace, width="stretch")
         st.caption("No file: draw the states, and type probabilities or rates from the literature.")
         if not is_folded:
             _demos(workspace)
@@ -57,7 +60,8 @@ def _demos(workspace: Workspace) -> None:
         for name, title in DEMOS.items():
             controls.button(
                 title,
-                workspace.open_demo,
+                opening.open_demo,
+                workspace,
                 name,
                 width="stretch",
                 type="primary" if workspace.demo == name else "secondary",
@@ -66,4 +70,6 @@ def _demos(workspace: Workspace) -> None:
 
 def open_project(workspace: Workspace) -> None:
     label = "Open a project or an analysis file"
-    controls.uploader(label, workspace.open_project, help="A .npvcore project or a .toml analysis file.")
+    controls.uploader(
+        label, partial(opening.open_project, workspace), help="A .npvcore project or a .toml analysis file."
+    )

@@ -18,8 +18,9 @@ from npvcore._dashboard.forms.prices.price_rows import (
     item_rows,
 )
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.state import life_tables
-from npvcore._dashboard.state.workspace import FIRST_STEP, Workspace
+from npvcore._dashboard.state import lifetime_edits
+from npvcore._dashboard.state.opening import FIRST_STEP
+from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, refusals, show
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._dashboard.widgets.usual_values import Usual, usual_in
@@ -165,14 +166,15 @@ class FirstStep:
         if span in COUNTRIES:
             self._for_life((span,))
         elif not span and self._analysis.lifetime:
-            self._workspace.stop_extrapolating()
+            lifetime_edits.stop_extrapolating(self._workspace)
 
     def _upload(self, file: File) -> None:
-        self._for_life(life_tables.receive(self._workspace, file))
+        self._for_life(lifetime_edits.receive_table(self._workspace, file))
         self._waiting[_OWN] = False
 
     def _for_life(self, tables: tuple[str, ...]) -> None:
         population = {"life_table": list(tables) if tables[1:] else tables[0]}
-        self._workspace.recommend(
-            changed(self._workspace.settings, valuation={"horizon": None}, population=population)
+        lifetime_edits.recommend(
+            self._workspace,
+            changed(self._workspace.settings, valuation={"horizon": None}, population=population),
         )

@@ -325,7 +325,7 @@ class Editor {
   startNumber({ from, to, place, label }) {
     if (!this.data.isTyped || !place) return;
     const shown = /^[\d.,]+( a year)?$/.test(label) ? label.split(" ")[0] : "";
-    this.startTyping(place, "Number of the move", shown, (text) => ({ do: "number", from, to, text }));
+    this.startTyping(place, "Number of the transition", shown, (text) => ({ do: "number", from, to, text }));
   }
 
   startTyping({ x, y }, label, value, editOf) {

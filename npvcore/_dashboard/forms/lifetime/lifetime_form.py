@@ -8,6 +8,7 @@ import streamlit as st
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.alternatives import usual_cure, usual_waning
 from npvcore._analysis.results.back_test import BackTest, last_time, usual_cut
+from npvcore._dashboard.state import lifetime_edits, mending
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, refusals, show, times
 from npvcore._models.extrapolation.arrow_curves import ArrowCurves
@@ -65,7 +66,7 @@ class LifetimeForm:
         def choose(name: Any) -> None:
             view[key] = name == _BY_ARM
             if name != _BY_ARM:
-                self._workspace.remedy(self._lifetime.with_family(curves, name, ""))
+                mending.remedy(self._workspace, self._lifetime.with_family(curves, name, ""))
 
         options = _FAMILIES | ({_BY_ARM: "One for each arm"} if may_differ else {})
         controls.bound(
@@ -151,11 +152,13 @@ class LifetimeForm:
             keys = ("family", "transitions", "endpoints", "arm_effect", "drift", "turning")
             settings = remedied(self._workspace.settings, {("extrapolation", key): None for key in keys})
             text = "An average of plausible curves, with a life table. Waning, cure and the clock stay."
-            controls.button("Use the recommended settings", self._workspace.recommend, settings, help=text)
+            controls.button(
+                "Use the recommended settings", lifetime_edits.recommend, self._workspace, settings, help=text
+            )
 
     def stop(self) -> None:
         text = "The curves, the life table and these assumptions are set aside until you extrapolate again."
-        controls.button("Stop extrapolating", self._workspace.stop_extrapolating, help=text)
+        controls.button("Stop extrapolating", lifetime_edits.stop_extrapolating, self._workspace, help=text)
 
     def _waning(self) -> None:
         waning, arms = self._settings.waning, self._analysis.trial.arms

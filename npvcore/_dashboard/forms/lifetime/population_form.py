@@ -6,7 +6,7 @@ import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.projects.project import base_name
-from npvcore._dashboard.state import life_tables
+from npvcore._dashboard.state import lifetime_edits
 from npvcore._dashboard.state.covariate_edits import free_columns
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, grid, show, times
@@ -89,12 +89,12 @@ class PopulationForm:
                 if self._analysis.has_records
                 else "For the transitions that are a multiple of the population's mortality."
             )
-            use = partial(life_tables.use, self._workspace)
+            use = partial(lifetime_edits.use_table, self._workspace)
             controls.bound(st.selectbox, "Life table", given, use, options=names, help=text)
             if general and general.table and len(periods := general.table.periods) > 1:
                 period = self._settings.period or periods[0]
                 self._ask(st.selectbox, "period", value=period, options=periods, width=150)
-        controls.uploader("Upload a life table", partial(life_tables.upload, self._workspace))
+        controls.uploader("Upload a life table", partial(lifetime_edits.upload_table, self._workspace))
         st.caption(
             "As the ONS, the CDC, the Human Mortality Database, the WHO or the UN publishes it, or with the "
             "columns age, sex and qx. Where each sex has a file, upload one and then the other."

@@ -24,9 +24,7 @@ def beside(workspace: Workspace, place: Place) -> None:
     """The warnings about the inputs there, with their remedies, and then the conventions that apply."""
     analysis = workspace.analysis
     if analysis and isinstance(analysis.model, MarkovModel):
-        findings.warnings(
-            [one for one in analysis.warnings if _place_of(one) == place], workspace.remedy, place
-        )
+        findings.warnings([one for one in analysis.warnings if _place_of(one) == place], place)
         for note in (one for one in analysis.model.remarks() if _place_of(one) == place):
             show.caption(note.text)
 

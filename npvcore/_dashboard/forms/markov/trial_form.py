@@ -4,6 +4,7 @@ import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.study import Study
+from npvcore._dashboard.state import opening
 from npvcore._dashboard.state.choices import in_a_sentence, lost_between
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, refusals, show
@@ -55,5 +56,5 @@ def _offer(workspace: Workspace, analysis: Analysis, study: Study, trial: Analys
 
 
 def _adopt(workspace: Workspace, study: Study, trial: Analysis) -> None:
-    workspace.adopt(study, trial.settings)
+    opening.adopt(workspace, study, trial.settings)
     workspace.notice, workspace.view["next page"] = "", "overview"

@@ -22,7 +22,7 @@ _MEANS = ("means",)
 def later_start(workspace: Workspace, analysis: Analysis, state: str, time: float) -> Start:
     start = start_at(analysis, state, time)
     landmark_choice(analysis)
-    findings.warnings(start_warnings(analysis, start), workspace.remedy, "start")
+    findings.warnings(start_warnings(analysis, start), "start")
     return start
 
 

@@ -1,13 +1,14 @@
 """The settings of the economic evaluation: the comparison and the scenarios."""
 
 import re
+from collections.abc import Sequence
 from functools import partial
 
 import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._dashboard.state import scenarios
+from npvcore._dashboard.state import lifetime_edits, scenarios
 from npvcore._dashboard.state.choices import in_a_sentence
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show, times
@@ -15,6 +16,7 @@ from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._data.files.numbers import typed_percent
 from npvcore._errors import InputError
 from npvcore._settings.parsing import changed
+from npvcore._settings.schema import DiscountStep
 from npvcore._settings.waning import with_waning_arm
 from npvcore._words import in_digits
 
@@ -43,65 +45,38 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
             options=analysis.arms,
             help=HELP["reference"],
         )
-        controls.setting(
-            st.radio,
-            "Measure of health",
-            "decision.effect",
-            horizontal=True,
-            help=HELP["qaly"],
-            options={"qaly": "QALYs", "life_years": "Life-years"},
-        )
-        controls.percent(
-            "Discount rate for costs (%)",
+        names = {"qaly": "QALYs", "life_years": "Life-years"}
+        controls.section("decision").ask(st.radio, "effect", options=names, help=HELP["qaly"])
+        keys = controls.section("valuation")
+        controls.bound(
+            controls.PERCENT,
+            "Discount rate for costs",
             valuation.discount_rate,
-            lambda rate: workspace.change(valuation={"discount_rate": rate or 0.0}),
+            lambda rate: keys.change(discount_rate=rate or 0.0),
             placeholder="0",
             help=HELP["rate"],
         )
-        controls.percent(
-            "Discount rate for effects (%)",
-            valuation.effect_discount_rate,
-            lambda rate: workspace.change(valuation={"effect_discount_rate": rate}),
-            placeholder="As for costs",
-            help=HELP["rate"],
-        )
-        controls.bound(
-            st.text_input,
-            "Later discount rates (times in years)",
-            "; ".join(
-                f"{in_digits(100 * step.rate)}% after {times.in_words(step.after)}"
-                for step in valuation.discount_steps
-            ),
-            lambda text: workspace.change(valuation={"discount_steps": _typed_steps(text)}),
+        keys.ask(controls.PERCENT, "effect_discount_rate", placeholder="As for costs", help=HELP["rate"])
+        keys.ask(
+            controls.Box(_typed_steps, _steps_in_words, "times in years"),
+            "discount_steps",
             placeholder="3% after 30 years; 2.5% after 75 years",
             help="From those years on, costs and effects both have that rate.",
         )
-        controls.setting(
-            st.radio,
-            "Compounding",
-            "valuation.compounding",
-            horizontal=True,
-            help="Annual divides by (1 + rate) each year, as health technology assessment does. Continuous "
-            "uses exp(−rate × time).",
-            options={"annual": "Annual", "continuous": "Continuous"},
+        text = (
+            "Annual divides by (1 + rate) each year, as health technology assessment does. Continuous uses "
+            "exp(−rate × time)."
         )
+        keys.ask(st.radio, "compounding", options={"annual": "Annual", "continuous": "Continuous"}, help=text)
         with st.container(horizontal=True):
-            times.box(
-                "Exact horizon",
-                valuation.horizon,
-                workspace.set_horizon,
-                help=HELP["horizon"],
-                placeholder="Lifetime" if workspace.settings.extrapolation else None,
+            blank = "Lifetime" if workspace.settings.extrapolation else None
+            save = partial(lifetime_edits.set_horizon, workspace)
+            controls.bound(
+                times.YEARS, "Exact horizon", valuation.horizon, save, placeholder=blank, help=HELP["horizon"]
             )
-            controls.setting(st.text_input, "Currency", "valuation.currency", max_chars=8, width=90)
-            controls.setting(
-                st.number_input,
-                "Seed",
-                "inference.seed",
-                min_value=0,
-                width=90,
-                help="The same seed gives the same draws.",
-            )
+            keys.ask(st.text_input, "currency", max_chars=8, width=90)
+            text = "The same seed gives the same draws."
+            controls.section("inference").ask(st.number_input, "seed", min_value=0, width=90, help=text)
 
 
 def _refer_to(workspace: Workspace, analysis: Analysis, arm: str) -> None:
@@ -117,6 +92,10 @@ def _refer_to(workspace: Workspace, analysis: Analysis, arm: str) -> None:
     settings = with_waning_arm(workspace.settings)
     workspace.apply(changed(settings, decision={"reference": arm}, budget={"shares": shares}))
     workspace.shelf = workspace.shelf.edited(with_waning_arm)
+
+
+def _steps_in_words(steps: Sequence[DiscountStep]) -> str:
+    return "; ".join(f"{in_digits(100 * step.rate)}% after {times.in_words(step.after)}" for step in steps)
 
 
 def _typed_steps(text: str) -> list[dict[str, float | None]]:
@@ -156,7 +135,13 @@ def scenario_controls(workspace: Workspace) -> None:
     ):
         text = "The main analysis, extrapolated with the recommended settings."
         controls.button(
-            "Add a lifetime as a scenario", workspace.recommend, workspace.settings, (), _FOR_LIFE, help=text
+            "Add a lifetime as a scenario",
+            lifetime_edits.recommend,
+            workspace,
+            workspace.settings,
+            (),
+            _FOR_LIFE,
+            help=text,
         )
     for name in workspace.settings.scenarios:
         with st.container(horizontal=True, vertical_alignment="center"):

@@ -113,7 +113,7 @@ class ModelForm:
                 controls.button(
                     "Use the regression route", lambda: workspace.change(model={"method": "regression"})
                 )
-            findings.warnings(diagnostics.warnings, workspace.remedy, "models")
+            findings.warnings(diagnostics.warnings, "models")
         return diagnostics
 
     def subgroups(self) -> None:

@@ -14,12 +14,13 @@ from npvcore._analysis.results.bases import NAMES
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording
 from npvcore._dashboard.frame import remedies, shell
+from npvcore._dashboard.state import mending
 from npvcore._dashboard.state.covariate_edits import free_columns
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._dashboard.widgets.usual_values import usual_in
-from npvcore._errors import Remedy, counted, listing
+from npvcore._errors import counted, listing
 from npvcore._reporting.exhibits import checks
 from npvcore._reporting.exhibits.bases import bases_table
 from npvcore._reporting.exhibits.key_figures import key_figures
@@ -155,19 +156,18 @@ def _default_threshold(workspace: Workspace, said: Wording) -> None:
             show.plain(f"{said.turning_thresholds} Choose one, here or in the sidebar."), width="stretch"
         )
         for value in sorted({now, *usual_in(currency).thresholds}):
-            remedy = Remedy.setting(said.amount(value, 9), "decision.threshold", value)
-            controls.button(show.plain(remedy.label), workspace.remedy, remedy)
+            controls.section("decision").offer(said.amount(value, 9), threshold=value)
 
 
 def _remedy(workspace: Workspace, result: CheckResult, kind: str) -> None:
     if result.remedy:
-        controls.button(show.plain(result.remedy.label), workspace.mend, result.remedy, type=kind)
+        controls.button(show.plain(result.remedy.label), mending.mend, workspace, result.remedy, type=kind)
     for answer in result.other_answers:
-        controls.button(show.plain(answer.label), workspace.mend, answer)
+        controls.button(show.plain(answer.label), mending.mend, workspace, answer)
 
 
 def _undo(workspace: Workspace) -> None:
-    if remedy := workspace.last_mended:
+    if remedy := mending.last_mended(workspace):
         with st.container(horizontal=True, vertical_alignment="center", key="npv-row-undo"):
             st.caption(show.plain(f"Remedy in use: {lowered(remedy.label)}."), width="content")
-            controls.button("Undo the remedy", workspace.undo_mend)
+            controls.button("Undo the remedy", mending.undo_mend, workspace)

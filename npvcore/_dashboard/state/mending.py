@@ -1,0 +1,37 @@
+"""Applying a finding's remedy, and taking back a check's."""
+
+from npvcore._dashboard.state.choices import HORIZON
+from npvcore._dashboard.state.lifetime_edits import extrapolate
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._errors import Remedy
+from npvcore._models.records.cohort import EXTRAPOLATE
+from npvcore._settings.parsing import as_dict, remedied
+from npvcore._settings.schema import Settings
+
+
+def remedy(workspace: Workspace, chosen: Remedy, refused: Settings | None = None) -> None:
+    """To the settings in hand, or to those that were refused."""
+    settings = refused or workspace.settings
+    if chosen.label == EXTRAPOLATE.label:
+        extrapolate(workspace, {HORIZON: settings.valuation.horizon}, settings)
+    else:
+        workspace.apply(remedied(settings, chosen.changes))
+
+
+def mend(workspace: Workspace, chosen: Remedy) -> None:
+    """Apply a check's remedy so that it can be undone alone, whatever is changed later."""
+    before = as_dict(workspace.settings)
+    undo = Remedy("Undo", {path: before.get(path[0], {}).get(path[1]) for path in chosen.changes})
+    remedy(workspace, chosen)
+    workspace.mended += ((chosen, undo),)
+
+
+def last_mended(workspace: Workspace) -> Remedy | None:
+    """The last remedy, while the settings still are as it left them."""
+    last = workspace.mended[-1][0] if workspace.mended else None
+    return last if last and remedied(workspace.settings, last.changes) == workspace.settings else None
+
+
+def undo_mend(workspace: Workspace) -> None:
+    remedy(workspace, workspace.mended[-1][1])
+    workspace.mended = workspace.mended[:-1]
