@@ -52,7 +52,7 @@ def price(id: Id, valuation: Valuation, diagram: Diagram) -> Parameter:
     elif id.state is not None:
         diagram.state(id.state, _WHERE)
     tables = (valuation.arms.get(id.arm or "", ArmPrices()), valuation)
-    amounts = [_amount(table, id) for table in tables]
+    amounts = [typed_amount(table, id) for table in tables]
     value = next((amount for amount in amounts if amount is not None), float(id.kind == "utility"))
     value = 0.0 if id.state in diagram.absorbing else value
     place: Place = ("valuation", "arms", id.arm) if id.arm else ("valuation",)
@@ -79,7 +79,7 @@ def utility_range(value: float, half: float) -> Range:
     return round(value - half, 10), round(value + half, 10)
 
 
-def _amount(table: ArmPrices, id: Id) -> float | None:
+def typed_amount(table: ArmPrices, id: Id) -> float | None:
     if id.kind == "initial_cost":
         return table.initial_cost
     if id.kind == "transition_cost":

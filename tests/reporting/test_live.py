@@ -111,7 +111,7 @@ def test_at_another_rate_price_and_horizon_it_gives_the_products_results(name, r
     results = make()
     path = written(results, tmp_path)
     assert outcomes(path, 2) == pytest.approx(estimates(results), rel=tolerance)
-    changes = {"Discount rate for costs": 0.08, "Discount rate for effects": 0.01, "Horizon": horizon}
+    changes = {"Discount rate": 0.08, "Discount rate for effects": 0.01, "Horizon": horizon}
     changed = recalculated(path, changes | {"Cost a year in Ill": 25_000, "Utility of Ill": 0.3})
     wanted = results.revised(
         discount_rate=0.08,
@@ -122,7 +122,7 @@ def test_at_another_rate_price_and_horizon_it_gives_the_products_results(name, r
     )
     assert outcomes(changed, 2) == pytest.approx(estimates(wanted), rel=tolerance)
     cost, qalys, _ = np.diff(estimates(wanted), axis=0)[0]
-    ratio = rows(changed, "Results")["Cost per QALY gained, or saved per QALY lost"][1]
+    ratio = rows(changed, "Results")["ICER: cost per QALY gained, or saved per QALY lost"][1]
     assert ratio == ("dominant" if cost < 0 else pytest.approx(cost / qalys, rel=tolerance))
     assert rows(changed, "Checks")["New: cost"][2] == "No: changed?"
 
@@ -191,6 +191,30 @@ def test_markov_settings_in_combination_give_the_products_results_exactly(seed, 
     }
     results = typed(moves, settings, **cohort, **_ARMS)
     assert outcomes(written(results, tmp_path), 2) == pytest.approx(estimates(results), rel=1e-9)
+
+
+def _with_shared_inputs(price=900, ratio=0.6, own=3000, usual=4000):
+    items = [
+        {"name": "Drug", "arm": "New", "cost": price, "until": 1, "source": "List price"},
+        {"name": "Drug", "arm": "New", "cost": price / 3, "after": 1},
+    ]
+    effect = {"name": "Trial", "arm": "New", "hazard_ratio": ratio, "lower": 0.3, "upper": 0.9}
+    effects = [effect | {"from": "Well", "to": "Ill"}, effect | {"from": "Ill", "to": "Dead"}]
+    arms = {"New": {"state_costs": {"Ill": own, "Well": 0}}}
+    settings = {"schedule": items, "state_costs": {"Well": usual, "Ill": 9000}, "arms": arms}
+    return typed(settings=settings, cycle=1, arms=["Control", "New"], effects=effects)
+
+
+@pytest.mark.slow
+def test_one_cell_moves_every_number_of_its_input(recalculated, tmp_path):
+    path = written(_with_shared_inputs(), tmp_path)
+    inputs = rows(path, "Inputs")
+    assert inputs["Price of Drug (New) a year"][:6] == [900, 720, 1080, "", "", "List price"]
+    assert inputs["Hazard ratio of Trial"][:4] == [0.6, 0.3, 0.9, "Lognormal"]
+    changes = {"Price of Drug": 1500, "Hazard ratio of Trial": 0.8, "Cost a year in Ill (New)": 7000}
+    changed = recalculated(path, changes | {"Cost a year in Well": 100})
+    wanted = _with_shared_inputs(price=1500, ratio=0.8, own=7000, usual=100)
+    assert outcomes(changed, 2) == pytest.approx(estimates(wanted), rel=1e-9)
 
 
 def test_its_streams_are_the_products(tmp_path):

@@ -31,11 +31,11 @@ _MOST_ARGUMENTS = 250
 """Of one function, in Excel."""
 
 
-def cycles_to_write(analysis: Analysis) -> int | None:
-    """Past the horizon if there is room. None unless there are cycles, and few enough for a spreadsheet."""
+def cycles_to_write(analysis: Analysis) -> int:
+    """Past the horizon if there is room. 0 unless there are cycles, and few enough for a spreadsheet."""
     model = analysis.model
     if not (isinstance(model, MarkovModel) and isinstance(engine := model.engine, Cycles)):
-        return None
+        return 0
     for end in (min(2 * analysis.horizon, model.span.longest_horizon), analysis.horizon):
         cycles = engine.count(end)
         columns = [
@@ -44,7 +44,7 @@ def cycles_to_write(analysis: Analysis) -> int | None:
         ]
         if cycles * sum(columns) <= _MOST_CELLS and max(columns) <= _MOST_COLUMNS:
             return cycles
-    return None
+    return 0
 
 
 class CycleTrace:
@@ -66,8 +66,8 @@ class CycleTrace:
         own = specification.arms[arm]
         self._formulas = Formulas(specification, columns, model.engine.depths(own, cycles))
         self._engine = Cycles(specification, analysis.layout.windows, self._formulas)
-        cells = {number: np.array([cell]) for number, cell in inputs.numbers.items()}
-        self._trace = self._engine.trace(own, specification.typed | cells, Start(), times[-1].value)
+        cells = {one: np.array([inputs.amounts.get(one.place, term(one.value))]) for one in own.numbers}
+        self._trace = self._engine.trace(own, cells, Start(), times[-1].value)
         self._totals = Totals(analysis, inputs, columns, times)
         self._counted = columns.fill("Years counted", self._years(0, math.inf))
 

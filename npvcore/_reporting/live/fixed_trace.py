@@ -10,18 +10,9 @@ from npvcore._arrays import Floats
 from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import AMOUNT, PLAIN, Columns, Sheet
 from npvcore._reporting.live.terms import Term
-from npvcore._reporting.live.totals import (
-    COSTS,
-    KINDS,
-    QALYS,
-    TIME,
-    Totals,
-    in_state,
-    items_of,
-    making,
-    plain_streams,
-)
+from npvcore._reporting.live.totals import COSTS, KINDS, QALYS, TIME, Totals, in_state, items_of, making
 from npvcore._valuation.discounting import UNDISCOUNTED
+from npvcore._valuation.prices import streams_of
 
 _STEPS = 150
 """At least, within the data and again past them."""
@@ -76,9 +67,9 @@ class FixedTraces:
             due = amounts[list(map(layout.place_of, windows))].sum(axis=0)
             totals.items[key] = total(name, due, QALYS if key[1] else COSTS)
         observed = [layout.initial_cost, *layout.sojourn_cost[diagram.is_living], *layout.transition_cost]
-        for place, (stream, costs) in enumerate(zip(plain_streams(diagram), amounts[observed], strict=True)):
+        for place, (stream, costs) in enumerate(zip(streams_of(diagram), amounts[observed], strict=True)):
             if costs.any():
-                totals.observed[place] = total(f"Observed costs: {stream}", costs, COSTS, "#,##0.00")
+                totals.observed[place] = total(f"Observed costs: {stream.label}", costs, COSTS, "#,##0.00")
         is_measured = analysis.prices[arm].is_measured
         if is_measured.any():
             totals.measured = total("Measured QALYs", is_measured @ amounts[layout.measured], QALYS)

@@ -16,7 +16,7 @@ from npvcore._models.markov.numbers import parameter_names
 from npvcore._models.markov.specification import Specification
 from npvcore._models.projection.expected_survival import log_survival
 from npvcore._models.projection.general_population import GeneralPopulation
-from npvcore._parameters.parameter import Values
+from npvcore._parameters.parameter import Number, Values
 from npvcore._reporting.live.sheet import Columns
 from npvcore._reporting.live.terms import (
     Amount,
@@ -48,9 +48,10 @@ _CURVES: dict[str | None, Callable[..., Term]] = {
 """The cumulative hazards that a spreadsheet can work out."""
 
 
-def fixed_curves(specification: Specification) -> list[Transition]:
-    """Those that have no formula."""
-    return [curve for curve, family in _families(specification).items() if family not in _CURVES]
+def fixed_numbers(specification: Specification) -> list[Number]:
+    """Those of the curves that have no formula."""
+    curves = [curve for curve, family in _families(specification).items() if family not in _CURVES]
+    return [number for curve in curves for number in curve.numbers]
 
 
 def _families(specification: Specification) -> dict[Transition, str]:

@@ -1,118 +1,55 @@
-"""The sheet of inputs: rates, the horizon, the threshold, every price and utility, and any typed numbers."""
+"""The sheet of inputs: a cell for each row of the analysis's table of them, and what follows from those."""
 
 from itertools import pairwise
-from typing import Any
-
-import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._core.diagram import arrow_label
-from npvcore._parameters.parameter import Number
+from npvcore._models.markov.cycles import FIRST_WEIGHTS
+from npvcore._parameters.parameter import Number, Parameter, Place
+from npvcore._parameters.valuation import plain_price, typed_amount
 from npvcore._reporting.exhibits.prices import when_due
 from npvcore._reporting.live.sheet import MONEY, PLAIN, RATE, Sheet
-from npvcore._reporting.live.terms import Amount, Term, added, choose, exp, is_below, least, ln, most, term
+from npvcore._reporting.live.terms import Amount, Term, added, choose, exp, is_below, least, ln, most
 from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._settings.decision import Id
 from npvcore._settings.schema import ArmPrices
-from npvcore._valuation.prices import Prices
-from npvcore._words import in_digits
+from npvcore._words import capitalised, in_digits
 
-_PRICE = "#,##0.00"
+_FORMS = {"money": "#,##0.00", "utility": "0.000", "percent": RATE}
 
 
 class Inputs:
-    """Each attribute is a cell. Prices go by arm, and then by living state or by arrow."""
+    """Writes the sheet, and holds its cells. ``live`` has those of the model's numbers that formulas use,
+    and is None if the traces are values.
+    """
 
-    def __init__(self, book: Any, sheet: Sheet, analysis: Analysis, longest: float) -> None:
-        self._book, self._sheet, self._analysis, valuation = (
-            book,
-            sheet,
-            analysis,
-            analysis.settings.valuation,
-        )
+    def __init__(self, sheet: Sheet, analysis: Analysis, longest: float, live: set[Number] | None) -> None:
+        self._sheet = sheet
+        self._analysis = analysis
+        self._valuation = analysis.settings.valuation
+        self._table = {parameter.id: parameter for parameter in analysis.inputs.table}
+        self._cells: dict[Id, Term] = {}
+        self.amounts: dict[Place, Term] = {}
+        """Each number of an input, by its place in the settings."""
         sheet.line("Inputs", "title")
         sheet.notes(
-            analysis.settings.report.data_note, "Change a yellow cell, and every result and chart follows."
+            analysis.settings.report.data_note,
+            "Change a yellow cell, and every result and chart follows. The ranges and distributions are "
+            "those of npvcore's sensitivity analyses, and no formula uses them.",
         )
-        sheet.line("Settings")
-        cost = self.one("Discount rate for costs", valuation.discount_rate, RATE, "discount_rate")
-        given = valuation.effect_discount_rate
-        effect = self.one(
-            "Discount rate for effects", cost if given is None else given, RATE, "effect_discount_rate"
-        )
-        is_annual = self.one(
-            "Compounding: 1 is annual, 0 continuous", float(valuation.compounding == "annual")
-        )
-        steps = sorted(valuation.discount_steps, key=lambda step: step.after)
-        later = [
-            (
-                self.one("Both rates change after (years)", step.after),
-                self.one("From then, the rate is", step.rate, RATE),
-            )
-            for step in steps
-        ]
-        limits = {"validate": "decimal", "criteria": "between", "minimum": 0, "maximum": longest}
-        limits |= {"error_message": f"The traces end at {in_digits(longest)} years."}
-        sheet.raw.data_validation(sheet.row, 1, sheet.row, 1, limits)
-        self.horizon = self.one(
-            f"Horizon (years, up to {in_digits(longest, 4)})", analysis.horizon, PLAIN, "horizon"
-        )
-        appraisal = Appraisal.of(analysis)
-        self.threshold = self.one(
-            f"Willingness to pay ({valuation.currency} per {appraisal.unit})",
-            appraisal.threshold,
-            MONEY,
-            "threshold",
-        )
-        self.shift = (
-            self.one("Shift in the missed scores", valuation.missing_shift)
-            if len(analysis.layout.filled)
-            else None
-        )
+        self._settings(longest, has_cycles=live is not None)
         self._prices()
+        if analysis.model.parameters:
+            self._section("The model's numbers")
+        for parameter in analysis.model.parameters:
+            self._input(parameter.id, is_live=live is not None and live.issuperset(parameter.numbers))
         self._items()
-        self.numbers: dict[Number, Term] = {}
-        self.first_weight: Term | None = None
-        """Of those in a state at a cycle's start, unless the weights are a list."""
-        sheet.raw.hide_gridlines(2)
-        self._rates = cost, effect, is_annual, later
-
-    def one(self, label: str, amount: Amount, form: str = PLAIN, name: str = "", look: str = "input") -> Term:
-        sheet = self._sheet
-        sheet.text(sheet.row, 0, label)
-        cell = sheet.put(sheet.row, 1, amount, form, look)
-        if name:
-            self._book.define_name(name, f"={sheet.absolute(sheet.row, 1)}")
-        sheet.row += 1
-        return Term(name, cell.value) if name else cell
-
-    def typed(self, numbers: list[Number]) -> None:
-        self._sheet.line("The model's numbers")
-        first: dict[str, Term] = {}
-        for number in numbers:
-            same = first.get(number.label)
-            self.numbers[number] = self.one(
-                number.label, same if same and same.value == number.value else number.value
-            )
-            first.setdefault(number.label, self.numbers[number])
-
-    def close(self) -> None:
-        """With the continuous rates, which the traces use."""
-        cost, effect, is_annual, later = self._rates
-        self._sheet.line("Worked out from those")
-
-        def continuous(label: str, rate: Term, name: str) -> Term:
-            return self.one(
-                label, choose(is_below(0, is_annual), ln(1 + rate), rate), "0.000%", name, "formula"
-            )
-
+        sheet.line("Continuous rates, worked out from those above")
         self._first = [
-            continuous(f"Continuous rate for {what}", rate, f"continuous_{what}")
-            for what, rate in (("costs", cost), ("effects", effect))
+            self._continuous(name, rate) for name, rate in zip(("costs", "effects"), self._rates, strict=True)
         ]
         self._later = [
-            (after, continuous("Later continuous rate", rate, f"continuous_later_{n}"))
-            for n, (after, rate) in enumerate(later, 1)
+            (after, self._continuous(f"later_{n}", rate)) for n, (after, rate) in enumerate(self._steps, 1)
         ]
 
     def factor(self, time: Amount, is_effect: bool) -> Term:
@@ -121,117 +58,138 @@ class Inputs:
         if not self._later:
             return exp(-(first * time))
         parts = [first * least(time, self._later[0][0])]
-        for (after, rate), following in pairwise([*self._later, (None, first)]):
-            assert after is not None
-            parts.append(
-                rate * most(0, (term(time) if following[0] is None else least(time, following[0])) - after)
-            )
-        return exp(-added(parts))
+        for (after, rate), (until, _) in pairwise(self._later):
+            parts.append(rate * most(0, least(time, until) - after))
+        after, rate = self._later[-1]
+        return exp(-added([*parts, rate * most(0, time - after)]))
+
+    def _section(self, title: str) -> None:
+        self._sheet.line(title)
+        self._sheet.header(["", "Value", "Low", "High", "Distribution", "Standard error", "Source"])
+
+    def _one(self, label: str, amount: Amount, form: str = PLAIN, look: str = "input") -> Term:
+        return self._sheet.add(label, [amount], form, look)[0]
+
+    def _continuous(self, name: str, rate: Term) -> Term:
+        amount = choose(is_below(0, self._is_annual), ln(1 + rate), rate)
+        cell = self._one(f"Continuous rate: {name.replace('_', ' ')}", amount, "0.000%", "formula")
+        return self._sheet.named(f"continuous_{name}", cell)
+
+    def _input(self, id: Id, follows: Term | None = None, is_live: bool = True) -> Term:
+        """One row, with what the table has of it. A number that shares an input keeps its proportion."""
+        parameter = self._table.get(id) or self._analysis.inputs.find(id)
+        first = parameter.numbers[0]
+        label = parameter.label + parameter.per
+        form = _FORMS.get(parameter.unit, PLAIN)
+        if id in self._table:
+            self._describe(parameter, form)
+        if not is_live:
+            return self._one(label, parameter.value, form, look="fixed")
+        if first.place in self.amounts:  # Two entries of the sensitivity analysis can cover one item.
+            return self._one(label, self.amounts[first.place], form, look="formula")
+        cell = self._cells[id] = self._one(label, follows or first.value, form)
+        for number in parameter.numbers:
+            amount = cell * (number.value / first.value) if first.value else cell + number.value
+            self.amounts.setdefault(number.place, amount)
+        return cell
+
+    def _describe(self, parameter: Parameter, form: str) -> None:
+        sheet = self._sheet
+        for column, end in enumerate(parameter.range, 2):
+            sheet.put(sheet.row, column, end, form)
+        if parameter.distribution:
+            sheet.text(sheet.row, 4, capitalised(parameter.distribution.family), "fixed", "right")
+        if parameter.distribution and not parameter.total:  # A count's error is that of its share.
+            sheet.put(sheet.row, 5, parameter.distribution.se, PLAIN)
+        sheet.text(sheet.row, 6, parameter.source, "fixed")
+
+    def _settings(self, longest: float, has_cycles: bool) -> None:
+        analysis = self._analysis
+        valuation = self._valuation
+        sheet = self._sheet
+        self._section("Settings")
+        cost = sheet.named("discount_rate", self._input(Id("discount_rate")))
+        follows = cost if valuation.effect_discount_rate is None else None
+        self._rates = (
+            cost,
+            sheet.named("effect_discount_rate", self._input(Id("effect_discount_rate"), follows)),
+        )
+        self._is_annual = self._one(
+            "Compounding: 1 is annual, 0 continuous", valuation.compounding == "annual"
+        )
+        self._steps = []
+        for step in sorted(valuation.discount_steps, key=lambda step: step.after):
+            after = self._one("Both rates change after (years)", step.after)
+            self._steps.append((after, self._one("From then, the rate is", step.rate, RATE)))
+        ending = f"The traces end at {in_digits(longest)} years."
+        limits = {"validate": "decimal", "criteria": "between", "minimum": 0, "maximum": longest}
+        sheet.raw.data_validation(sheet.row, 1, sheet.row, 1, limits | {"error_message": ending})
+        self.horizon = sheet.named("horizon", self._input(Id("horizon")))
+        sheet.text(sheet.row - 1, 6, ending, "fixed")
+        appraisal = Appraisal.of(analysis)
+        label = f"Willingness to pay ({valuation.currency} per {appraisal.unit})"
+        self.threshold = sheet.named("threshold", self._one(label, appraisal.threshold, MONEY))
+        self.shift = self._input(Id("missing_shift")) if len(analysis.layout.filled) else None
+        self.first_weight: Term | None = None
+        """Of those in a state at a cycle's start, unless the weights are a list."""
+        cohort = analysis.settings.cohort
+        if has_cycles and cohort and isinstance(cohort.counting, str):
+            label = "Half-cycle correction: 0.5; or 1 counts a cycle's start, 0 its end"
+            self.first_weight = self._one(label, FIRST_WEIGHTS[cohort.counting])
 
     def _prices(self) -> None:
-        sheet, analysis, diagram = self._sheet, self._analysis, self._analysis.diagram
-        valuation, living = analysis.settings.valuation, np.flatnonzero(diagram.is_living).tolist()
-        shared, own = (
-            Prices.of(valuation, "", diagram),
-            [valuation.arms.get(arm, ArmPrices()) for arm in analysis.arms],
-        )
-        sheet.line(f"Prices ({valuation.currency}) and utilities")
-        sheet.notes("An arm's cell follows the one for all arms, unless it holds a figure of its own.")
-        sheet.header(["", "All arms", *analysis.arms])
+        """Each of all arms, typed or not, and the table's others; and then what each arm pays."""
+        analysis = self._analysis
+        diagram = analysis.diagram
+        costs = [
+            Id("initial_cost"),
+            *(Id("state_cost", state=state) for state in diagram.living),
+            *(Id("transition_cost", state=source, to=to) for source, to in diagram.arrows),
+        ]
+        utilities = [Id("utility", state=state) for state in diagram.living]
+        measured = {diagram.states[s] for prices in analysis.prices for s in prices.is_measured.nonzero()[0]}
+        shared = [*costs, *(id for id in utilities if id.state not in measured)]
+        self._section(f"Prices ({self._valuation.currency}) and utilities")
+        for id in dict.fromkeys([*shared, *(id for id in self._table if id.is_price)]):
+            follows = None if id.line or self._own(id) is not None else self._cells.get(id._replace(arm=None))
+            self._input(id, follows, is_live=id in shared or self._table[id].place[0] != "measured")
+        self._sheet.line("By arm")
+        self._sheet.notes("These follow the cells above. Type over one to give an arm a figure of its own.")
+        self._sheet.header(["", *analysis.arms])
+        self.costs = list(map(self._by_arm, costs))
+        """For each of the plain streams, and then each arm."""
+        self.utilities = list(map(self._by_arm, utilities))
+        """For each living state, and then each arm. A measured one is text."""
 
-        def row(
-            label: str,
-            usual: float,
-            amounts: list[float],
-            are_own: list[bool],
-            form: str,
-            are_measured: list[bool] | None = None,
-        ) -> list[Term]:
-            sheet.text(sheet.row, 0, label)
-            are_measured = are_measured or [False] * len(amounts)
-            for_all = term(0) if all(are_measured) else sheet.put(sheet.row, 1, usual, form, "input")
-            cells = [
-                sheet.text(sheet.row, column, "measured", "fixed", "right")
-                if is_measured
-                else sheet.put(sheet.row, column, amount if is_own else for_all, form, "input")
-                for column, (amount, is_own, is_measured) in enumerate(
-                    zip(amounts, are_own, are_measured, strict=True), 2
-                )
-            ]
-            sheet.row += 1
-            return cells
+    def _own(self, id: Id) -> float | None:
+        """The price that its arm has typed, if any."""
+        return typed_amount(self._valuation.arms.get(id.arm or "", ArmPrices()), id)
 
-        def by_arm(rows: list[list[Term]]) -> list[list[Term]]:
-            return [[cells[arm] for cells in rows] for arm in range(len(own))]
-
-        every, states = analysis.prices, diagram.states
-        self.initial = row(
-            "Cost at the start",
-            shared.initial,
-            [one.initial for one in every],
-            [one.initial_cost is not None for one in own],
-            _PRICE,
-        )
-        self.per_year = by_arm(
-            [
-                row(
-                    f"Cost a year in {states[s]}",
-                    shared.per_year[s],
-                    [one.per_year[s] for one in every],
-                    [states[s] in one.state_costs for one in own],
-                    _PRICE,
-                )
-                for s in living
-            ]
-        )
-        self.per_transition = by_arm(
-            [
-                row(
-                    f"Cost of {arrow_label(*ends)}",
-                    shared.per_transition[arrow],
-                    [one.per_transition[arrow] for one in every],
-                    [any((entry.source, entry.to) == ends for entry in one.transition_costs) for one in own],
-                    _PRICE,
-                )
-                for arrow, ends in enumerate(diagram.arrows)
-            ]
-        )
-        self.utility = by_arm(
-            [
-                row(
-                    f"Utility of {states[s]}",
-                    shared.utility[s],
-                    [one.utility[s] for one in every],
-                    [states[s] in one.utilities for one in own],
-                    "0.000",
-                    [one.is_measured[s] for one in every],
-                )
-                for s in living
-            ]
-        )
+    def _by_arm(self, shared: Id) -> list[Term]:
+        amounts: list[Amount | str] = []
+        for id in (shared._replace(arm=arm) for arm in self._analysis.arms):
+            own = self._cells.get(id, self._own(id))
+            amounts.append(self._cells.get(shared, "measured") if own is None else own)
+        price = plain_price(shared, 0, ())
+        return self._sheet.add(f"{price.label}, by arm", amounts, _FORMS[price.unit], "input")
 
     def _items(self) -> None:
-        sheet, items = self._sheet, self._analysis.settings.valuation.schedule
+        """An amount that the table lacks, as a free phase's is, has a cell of its own."""
+        sheet = self._sheet
         self.items: dict[tuple[int, bool], Term] = {}
         """By place in the schedule, and whether it is the utility: the amount a year, or once."""
-        if not items:
-            return
-        sheet.line("Named items")
-        sheet.header(["", "Cost", "Utility"])
-        for place, item in enumerate(items):
-            sheet.text(sheet.row, 0, item.name)
+        if self._valuation.schedule:
+            sheet.line("Cost items and utility items")
+            sheet.header(["", "Cost", "Utility"])
+        for at, item in enumerate(self._valuation.schedule):
             if item.cost is not None:
-                self.items[place, False] = (
-                    sheet.put(sheet.row, 1, item.cost, _PRICE, "input") * UNITS_PER_YEAR[f"{item.per}s"]
-                )
+                cost = self.amounts.get(("valuation", "schedule", at, "cost"), item.cost)
+                cell = sheet.put(sheet.row, 1, cost, _FORMS["money"], "input")
+                self.items[at, False] = cell * UNITS_PER_YEAR[f"{item.per}s"]
             if item.utility is not None:
-                self.items[place, True] = sheet.put(sheet.row, 2, item.utility, "0.000", "input")
+                utility = self.amounts.get(("valuation", "schedule", at, "utility"), item.utility)
+                self.items[at, True] = sheet.put(sheet.row, 2, utility, _FORMS["utility"], "input")
             how = f"Each {item.per}" if item.at is None else "Once"
-            sheet.text(
-                sheet.row,
-                3,
-                f"  {how}; {item.arm or 'all arms'}; {item.state or 'any living state'}; "
-                f"{when_due(item).lower()}",
-                "fixed",
-            )
-            sheet.row += 1
+            terms = [how, item.arm or "all arms", item.state or "any living state", when_due(item).lower()]
+            sheet.text(sheet.row, 3, f"  {'; '.join(terms)}", "fixed")
+            sheet.line(item.name, "text")

@@ -34,7 +34,10 @@ class Sheet:
     """``row`` is where the next line goes. A cell is an input, a fixed value, a formula, or text."""
 
     def __init__(self, book: Any, name: str, first_width: float = 40) -> None:
-        self.raw, self.row, self._prefix = book.add_worksheet(name), 0, f"{quote_sheetname(name)}!"
+        self.book = book
+        self.raw = book.add_worksheet(name)
+        self.row = 0
+        self._prefix = f"{quote_sheetname(name)}!"
         self._look = cache(
             lambda look, form=PLAIN, align=None: book.add_format(
                 _LOOKS[look] | {"num_format": form} | ({"align": align} if align else {})
@@ -42,24 +45,45 @@ class Sheet:
         )
         self.raw.set_column(0, 0, first_width)
         self.raw.set_column(1, _USUAL_COLUMNS, _WIDTH)
+        self.raw.hide_gridlines(2)
         self.raw.set_paper(9)  # A4
         self.raw.set_landscape()
         self.raw.fit_to_pages(1, 0)
 
     def text(self, row: int, column: int, text: str, look: str = "text", align: str | None = None) -> Term:
         self.raw.write_string(row, column, printable(text), self._look(look, PLAIN, align))
-        return self._cell(row, column, printable(text), True)
+        return Term(self._prefix + xl_rowcol_to_cell(row, column, True, True), printable(text))
 
-    def put(self, row: int, column: int, amount: Amount, form: str = PLAIN, look: str | None = None) -> Term:
+    def put(
+        self, row: int, column: int, amount: Amount, form: str, look: str = "", is_absolute: bool = True
+    ) -> Term:
         """A constant is a fixed value, unless it has the look of an input."""
         amount = term(amount)
         if amount.is_constant:
             self.raw.write_number(row, column, amount.value, self._look(look or "fixed", form))
-            return self._cell(row, column, amount.value, look == "input")
-        value = "#N/A" if isinstance(amount.value, float) and math.isnan(amount.value) else amount.value
-        formula = f"={amount.text.replace(self._prefix, '')}"
-        self.raw.write_formula(row, column, formula, self._look(look or "formula", form), value)
-        return self._cell(row, column, amount.value, look == "input")
+        else:
+            value = "#N/A" if isinstance(amount.value, float) and math.isnan(amount.value) else amount.value
+            formula = f"={amount.text.replace(self._prefix, '')}"
+            self.raw.write_formula(row, column, formula, self._look(look or "formula", form), value)
+        return Term(self._prefix + xl_rowcol_to_cell(row, column, is_absolute, is_absolute), amount.value)
+
+    def add(
+        self, label: str, amounts: Iterable[Amount | str], form: str = PLAIN, look: str = ""
+    ) -> list[Term]:
+        """A line with a label, and the cells to the right of it."""
+        self.text(self.row, 0, label)
+        cells = [
+            self.text(self.row, column, amount, "fixed", "right")
+            if isinstance(amount, str)
+            else self.put(self.row, column, amount, form, look)
+            for column, amount in enumerate(amounts, 1)
+        ]
+        self.row += 1
+        return cells
+
+    def named(self, name: str, cell: Term) -> Term:
+        self.book.define_name(name, f"={cell.text}")
+        return Term(name, cell.value)
 
     def line(self, text: str, look: str = "heading") -> None:
         self.row += look == "heading"
@@ -84,22 +108,20 @@ class Sheet:
         self.row += 1
         return cells
 
-    def absolute(self, row: int, column: int) -> str:
-        return self._cell(row, column, None, True).text
-
-    def _cell(self, row: int, column: int, value: Any, is_absolute: bool) -> Term:
-        return Term(self._prefix + xl_rowcol_to_cell(row, column, is_absolute, is_absolute), value)
-
 
 class Columns:
     """A table whose columns are made as they are first written. Totals go in rows above its headings."""
 
     def __init__(self, sheet: Sheet, totals: Sequence[str]) -> None:
-        self._sheet, self._first, self._top = sheet, sheet.row + 1, sheet.row + 1 + len(totals)
+        self._sheet = sheet
+        self._first = sheet.row + 1
+        self._top = self._first + len(totals)
         for row, label in enumerate(totals, self._first):
             sheet.text(row, 0, label)
         self._places: dict[str, int] = {}
+        self.headings: dict[str, Term] = {}
         self._cells = defaultdict[str, dict[int, Term]](dict)
+        sheet.raw.hide_gridlines(1)
         sheet.raw.set_row(self._top, 62)
         sheet.raw.freeze_panes(self._top + 1, 1)
 
@@ -107,13 +129,13 @@ class Columns:
         """Of a column, which is added on the right if it is new."""
         if name not in self._places:
             column = self._places[name] = len(self._places)
-            self._sheet.text(self._top, column, name, "header", "right")
+            self.headings[name] = self._sheet.text(self._top, column, name, "header", "right")
             if column > _USUAL_COLUMNS:
                 self._sheet.raw.set_column(column, column, _WIDTH)
         return self._places[name]
 
     def put(self, name: str, row: int, amount: Amount, form: str = SHARE) -> Term:
-        cell = self._sheet.put(self._top + 1 + row, self.place(name), amount, form)
+        cell = self._sheet.put(self._top + 1 + row, self.place(name), amount, form, is_absolute=False)
         self._cells[name][row] = cell
         return cell
 
@@ -124,9 +146,5 @@ class Columns:
     def __getitem__(self, name: str) -> list[Term]:
         return [cell for _, cell in sorted(self._cells[name].items())]
 
-    def total(self, name: str, kind: int, amount: Term, form: str = AMOUNT) -> Term:
-        return self._sheet.put(self._first + kind, self._places[name], amount, form, "total")
-
-    def heading(self, name: str) -> list[Any]:
-        """For a chart."""
-        return [self._sheet.raw.name, self._top, self._places[name]]
+    def total(self, name: str, kind: int, amount: Term) -> Term:
+        return self._sheet.put(self._first + kind, self._places[name], amount, AMOUNT, "total")

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._core.diagram import Diagram, arrow_label
+from npvcore._core.diagram import arrow_label
 from npvcore._core.flows import PaymentWindow
 from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import Columns
@@ -42,7 +42,7 @@ class Totals:
         self.transitions: list[Term] = []
         self.items: dict[tuple[int, bool], Term] = {}
         self.observed: dict[int, Term] = {}
-        """By place in `plain_streams`."""
+        """By place among the plain streams."""
         self.measured: Term | None = None
         """QALYs."""
         self.lowest_remainder: Term | None = None
@@ -56,14 +56,6 @@ class Totals:
         """Of the next living state."""
         for kind, years in enumerate(self.years):
             years.append(self.of(name, kind, weights))
-
-
-def plain_streams(diagram: Diagram) -> list[str]:
-    return [
-        "At the start",
-        *(f"While in {state}" for state in diagram.living),
-        *(arrow_label(*ends) for ends in diagram.arrows),
-    ]
 
 
 def ageing(analysis: Analysis, times: list[float]) -> list[float]:
@@ -81,19 +73,13 @@ def in_state(state: str) -> str:
 
 
 def items_of(analysis: Analysis, arm: int) -> Iterator[tuple[tuple[int, bool], str, list[PaymentWindow]]]:
-    """Each of the arm's amounts, as `Inputs.lines` has them, with its column's name and its windows."""
+    """Each of the arm's amounts, as `Inputs.items` has them, with its column's name and its windows."""
     origin = analysis.records.histories.origin if analysis.has_records else 0.0
     for place, item in enumerate(analysis.settings.valuation.schedule):
-        every = [
-            window
-            for window, _ in charges(item, analysis.diagram, origin)
-            if item.arm in (None, analysis.arms[arm])
-        ]
-        for is_effect in (False, True):
-            if windows := [window for window in every if window.is_effect == is_effect]:
-                what = "Years" if item.at is None else "Times due"
-                yield (
-                    (place, is_effect),
-                    f"{what} of item {place + 1}, {item.name}{' (utility)' * is_effect}",
-                    windows,
-                )
+        if item.arm not in (None, analysis.arms[arm]):
+            continue
+        name = f"{'Years' if item.at is None else 'Times due'} of item {place + 1}, {item.name}"
+        every = [window for window, _ in charges(item, analysis.diagram, origin)]
+        for is_effect in sorted({window.is_effect for window in every}):
+            windows = [window for window in every if window.is_effect == is_effect]
+            yield (place, is_effect), f"{name} (utility)" if is_effect else name, windows
