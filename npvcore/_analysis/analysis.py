@@ -31,7 +31,7 @@ from npvcore._models.interface import Builder, DecisionModel
 from npvcore._models.records.classic import classic_sampled
 from npvcore._models.records.classic_estimators import NAMES
 from npvcore._models.records.cohort import Cohort
-from npvcore._settings.cycle_length import on_a_scenarios_cycle, on_a_scenarios_horizon
+from npvcore._settings.cycle_length import on_a_scenarios_times
 from npvcore._settings.decision import Basis
 from npvcore._settings.editing import map_arms
 from npvcore._settings.parsing import changed
@@ -378,8 +378,7 @@ class Analysis:
         yield from about("decision", self.inputs.warnings())
         for name in settings.scenarios:
             yield from about("scenarios", on_reset_sections(settings, name))
-            yield from about("scenarios", on_a_scenarios_cycle(settings, name))
-            yield from about("scenarios", on_a_scenarios_horizon(settings, name, self.model.span.typed_until))
+            yield from about("scenarios", on_a_scenarios_times(settings, name, self.model.span.typed_until))
         if not self.has_costs:
             text = "Every cost is zero, because the data hold none and no price is typed. Add prices."
             yield Finding(text, setting="valuation.state_costs")

@@ -49,21 +49,18 @@ class Study:
 
     def with_ledger(self, ledger: File | None) -> "Study":
         """The same histories, not read again, with other bills."""
-        return self._with(ledger, self.scores)
+        return self._with(ledger=ledger)
 
     def with_scores(self, scores: File | None) -> "Study":
-        return self._with(self.ledger, scores)
+        return self._with(scores=scores)
 
     def with_life_tables(self, files: Mapping[str, File]) -> "Study":
         """With all that has been computed, and these beside the life tables that it has."""
-        study = copy(self)
-        study.life_tables = LifeTables({**self.life_tables.files, **files})
-        return study
+        return self._with(life_tables=LifeTables({**self.life_tables.files, **files}))
 
-    def _with(self, ledger: File | None, scores: File | None) -> "Study":
-        study = Study(self.data, ledger, scores)
-        study._memo = self._memo
-        study.life_tables = self.life_tables
+    def _with(self, **files: object) -> "Study":
+        study = copy(self)
+        vars(study).update(files)
         return study
 
     def forget(self) -> None:

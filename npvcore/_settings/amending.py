@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
 
-from npvcore._errors import Finding, InputError, listing
+from npvcore._errors import InputError, listing
 from npvcore._settings.matching import (
     AMOUNTS,
     KINDS,
@@ -24,23 +24,18 @@ from npvcore._settings.matching import (
     window,
 )
 
-_NOUNS = {
-    "schedule": "item",
-    "moves": "transition",
-    "effects": "effect",
-    "outside_arms": "external comparator",
-}
 _WHOLE_LISTS = {"discount_steps": "after", "utility_norms": "age"}
 """Each is one value, a curve over time or age, with the key of its rows."""
 _WITH_TRUTH_VALUES = ("profile", "profiles")
 """In these, false is a covariate's value. Elsewhere it takes a setting away."""
-_IF_NEW = "To say that it is new, give it add = true."
+_IF_NEW = "If it is meant to be a new one, give it add = true."
+_TO_KEEP = "List all that are to be kept."
 _UNCERTAINTY = ("se", "lower", "upper")
 
 
 @dataclass
 class Amending:
-    doubts: list[Finding] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
     """On each change so far that could have meant something else."""
 
     def table(self, base: Mapping[str, Any], changes: Mapping[str, Any]) -> Entry:
@@ -73,9 +68,7 @@ class Amending:
             covered = [entry for entry in old if "arm" in entry and agrees(change, entry, ("from", "to"))]
             if lost := [entry for entry in covered if place(entry) not in map(place, listed)]:
                 result["transitions"] = [entry for entry in result["transitions"] if entry not in lost]
-                self._doubt(
-                    change, f"is for every arm, and replaces {_listed(lost)}. List those to keep them."
-                )
+                self._doubt(change, f"is for every arm, and replaces {_listed(lost)}. {_TO_KEEP}")
         return result
 
     def _inner_table(self, key: str, old: Entry, new: Entry) -> Entry:
@@ -110,11 +103,9 @@ class Amending:
         listed = [entry.get(by) for entry in new]
         lost = [f"{entry[by]:g}" for entry in old if entry[by] not in listed]
         if lost and len(lost) + len(new) == len(old):
+            what = key.replace("_", " ")
             self.doubts.append(
-                Finding(
-                    f"This scenario's {key.replace('_', ' ')} replace all of the main analysis's, so it does "
-                    f"without those at {listing(lost)} years. List those to keep them."
-                )
+                f"This scenario's {what} do without those at {listing(lost)} years. {_TO_KEEP}"
             )
         return [self.table({}, entry) for entry in new]
 
@@ -136,11 +127,9 @@ class Amending:
         if len(kept) > 1 and not _is_one_number(match, kept):
             self._doubt(change, f"changes {len(kept)} entries: {fitted}. If it is for one, say which.")
         elif not agrees(change, match.rows[min(kept)], PLACE):
-            self._doubt(change, f"takes the place of {fitted}. If both are meant, add it.", can_add=True)
+            self._doubt(change, f"takes the place of {fitted}. {_IF_NEW}")
         elif others := [entry for row, entry in match.passed_over.items() if row not in named]:
-            self._doubt(
-                change, f"changes that entry alone, and not {_listed(others)}. List those to be sure."
-            )
+            self._doubt(change, f"changes that entry alone. List {_listed(others)} too, changed or not.")
 
     def _entry(self, entry: Entry, change: Entry) -> Entry:
         """An amount of another kind replaces the old one. A new ratio with no limits scales the old."""
@@ -148,10 +137,9 @@ class Amending:
         kinds = given(change, KINDS)
         if is_new_curve or (kinds and not kinds & set(entry)):
             if given(entry, _UNCERTAINTY) and not set(_UNCERTAINTY) & set(change):
-                text = (
-                    "is another kind of number, and is taken as known. Give it an error or limits of its own."
+                self._doubt(
+                    change, "is a new kind of number, and so is taken as known. Give its uncertainty."
                 )
-                self._doubt(change, text)
             gone = (*KINDS, "parameters", "knots", *_UNCERTAINTY)
             entry = {key: old for key, old in entry.items() if key not in gone}
         result = self.table(entry, change)
@@ -168,13 +156,11 @@ class Amending:
         shared = set.intersection(*map(set, old.values())) - {*AMOUNTS, "after", "until", "at", "source"}
         lost = sorted(key for key in shared if any(key not in match.change for match in group))
         if lost or len(group) < len(old):
-            lacking = f" They do not take over the {listing(lost)}." if lost else ""
-            self.doubts.append(
-                Finding(
-                    f"This scenario's {len(group)} entries replace "
-                    f"{_listed(old.values())}.{lacking} Give each in full, and list all that are to be kept."
-                )
+            lacking = f", but take over no {' or '.join(lost)}" if lost else ""
+            text = (
+                f"and those like it replace {_listed(old.values())}{lacking}. Give each in full. {_TO_KEEP}"
             )
+            self._doubt(group[0].change, text)
 
     def _add(self, change: Entry, key: str, old: list[Entry]) -> None:
         """A price, a ratio or a choice for one transition is a key like any other, and is simply set."""
@@ -184,24 +170,14 @@ class Amending:
                 f'No item "{change["name"]}" is for that arm and state. Leave those out to change the item, '
                 "or use a new name to add one."
             )
-        if key not in _NOUNS or "ratio" in change:
-            return
-        text = f"This scenario adds the {_NOUNS[key]} {_described(change)}"
-        text += "" if change.get("arm") or key == "outside_arms" else " for every arm"
-        if alike := _nearest(value(change, "name") or "", names):
-            text += (
-                f', and keeps "{alike}" as it is. To change that instead, give its name and place exactly.'
-            )
-        elif old:
-            text += ", since it fits none of the main analysis's."
-            text += " To change one instead, give the same name, arm, transition and times as it has."
-        else:
-            text += "."
-        self.doubts.append(Finding(text, in_keys=_IF_NEW))
+        if key in ("schedule", "moves", "effects", "outside_arms") and "ratio" not in change:
+            whose = "" if change.get("arm") or key == "outside_arms" else " for every arm"
+            alike = _nearest(value(change, "name") or "", names)
+            hint = f' To change "{alike}", give its name, arm and place exactly.' if alike else ""
+            self._doubt(change, f"fits none of the main analysis's, and is added{whose}.{hint} {_IF_NEW}")
 
-    def _doubt(self, change: Entry, text: str, can_add: bool = False) -> None:
-        in_keys = _IF_NEW if can_add else ""
-        self.doubts.append(Finding(f"This scenario's entry {_described(change)} {text}", in_keys=in_keys))
+    def _doubt(self, change: Entry, text: str) -> None:
+        self.doubts.append(f"This scenario's entry {_described(change)} {text}")
 
 
 def _matches(changes: list[Entry], entries: Rows) -> list[Match]:
@@ -280,10 +256,8 @@ def _counts_that_stay(before: Rows, after: Rows) -> Iterator[Entry]:
 
 def _nearest(name: str, known: list[str]) -> str | None:
     folded = {one.casefold(): one for one in known}
-    added = name.casefold()
-    alike = get_close_matches(added, folded, 1, 0.7) or [
-        one for one in folded if one in added or added in one
-    ]
+    name = name.casefold()
+    alike = get_close_matches(name, folded, 1, 0.7) or [one for one in folded if one in name or name in one]
     return folded[alike[0]] if name and alike else None
 
 

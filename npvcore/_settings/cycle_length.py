@@ -47,34 +47,29 @@ def on_another_cycle(before: MarkovCohort | None, after: MarkovCohort | None) ->
         )
 
 
-def on_a_scenarios_cycle(settings: Settings, name: str) -> Iterator[Finding]:
-    """For the main analysis, whose verdict weighs its scenarios."""
-    if "cycle" not in (settings.scenarios[name].cohort or {}):
-        return
-    for finding in on_another_cycle(settings.cohort, _model_under(settings, name)):
-        yield Finding(f'In the scenario "{name}", {lowered(finding.text)}')
+def on_a_scenarios_times(settings: Settings, name: str, typed_until: float) -> Iterator[Finding]:
+    """On another cycle, and on a horizon past the end of a table whose end the scenario does not move.
 
-
-def on_a_scenarios_horizon(settings: Settings, name: str, typed_until: float) -> Iterator[Finding]:
-    """Where it runs on past the end of a table of the main analysis, and moves no table's end."""
+    They are for the main analysis, whose verdict weighs its scenarios.
+    """
     scenario = settings.scenarios[name]
     horizon = (scenario.valuation or {}).get("horizon", 0)
     years = math.inf if horizon is False or horizon == LIFETIME else horizon
     runs_past = isinstance(years, int | float) and years > typed_until
-    if runs_past and _ends(_model_under(settings, name)) == _ends(settings.cohort):
+    if not (runs_past or "cycle" in (scenario.cohort or {})):
+        return
+    try:
+        other = under_scenario(settings, scenario).cohort
+    except InputError:  # The scenario's own row says so.
+        return
+    for finding in on_another_cycle(settings.cohort, other):
+        yield Finding(f'In the scenario "{name}", {lowered(finding.text)}')
+    if runs_past and _ends(other) == _ends(settings.cohort):
         yield Finding(
             f'The scenario "{name}" runs past {period_in_words(typed_until)}, where the numbers of some '
             "transition end, and nobody makes that transition afterwards. Leave its last entry with no end, "
             "or type 0."
         )
-
-
-def _model_under(settings: Settings, name: str) -> MarkovCohort | None:
-    """None where the scenario is refused, which its own row says."""
-    try:
-        return under_scenario(settings, settings.scenarios[name]).cohort
-    except InputError:
-        return None
 
 
 def _ends(cohort: MarkovCohort | None) -> set[tuple[object, ...]]:

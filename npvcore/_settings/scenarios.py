@@ -20,7 +20,7 @@ def on_entries(settings: Settings, scenario: Scenario) -> list[Finding]:
         return []
     amending = Amending()
     _amended(settings, scenario, amending)
-    return amending.doubts
+    return list(map(Finding, amending.doubts))
 
 
 def _amended(settings: Settings, scenario: Scenario, amending: Amending) -> dict[str, Any]:

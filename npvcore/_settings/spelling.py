@@ -6,36 +6,32 @@ from typing import Any
 from npvcore._errors import TYPED_AS, InputError
 
 
-def respelt(raw: Mapping[str, Any]) -> dict[str, Any]:
+def respelt(raw: Mapping[str, Any], whole: str = "the analysis") -> dict[str, Any]:
     """Settings, or a scenario, with each key as it is stored. What has the wrong shape is left to the schema.
 
     >>> respelt({"scenarios": {"S": {"external_comparators": [{"transitions": []}]}}})
     {'scenarios': {'S': {'outside_arms': [{'moves': []}]}}}
     """
-    result: dict[str, Any] = _with_key(raw, "outside_arms", "The analysis")
+    result: dict[str, Any] = _with_key(raw, "outside_arms", whole)
     if "cohort" in result:
-        result["cohort"] = _with_key(result["cohort"], "moves", "The Markov cohort model")
+        result["cohort"] = _with_key(result["cohort"], "moves", f"the Markov model of {whole}")
     if isinstance(comparators := result.get("outside_arms"), list | tuple):
-        result["outside_arms"] = [_with_key(one, "moves", "An external comparator") for one in comparators]
+        where = f"an external comparator of {whole}"
+        result["outside_arms"] = [_with_key(one, "moves", where) for one in comparators]
     if isinstance(scenarios := result.get("scenarios"), Mapping):
-        result["scenarios"] = {name: _respelt_scenario(name, one) for name, one in scenarios.items()}
+        result["scenarios"] = {
+            name: respelt(one, f'the scenario "{name}"') if isinstance(one, Mapping) else one
+            for name, one in scenarios.items()
+        }
     return result
 
 
-def _respelt_scenario(name: str, scenario: object) -> object:
-    try:
-        return respelt(scenario) if isinstance(scenario, Mapping) else scenario
-    except InputError as error:
-        raise InputError(f'In the scenario "{name}": {error}') from None
-
-
-def _with_key(table: Any, stored: str, subject: str) -> Any:
+def _with_key(table: Any, stored: str, where: str) -> Any:
     if not isinstance(table, Mapping):
         return table
     typed = TYPED_AS[stored]
     if typed in table and stored in table:
         raise InputError(
-            f"{subject} has both {typed} and {stored}, which are two names for one list. Put all their "
-            f"entries under {typed}."
+            f"Both {typed} and {stored} are given in {where}. Put all the entries under {typed}."
         )
     return {stored if key == typed else key: value for key, value in table.items()}

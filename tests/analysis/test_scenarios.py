@@ -98,8 +98,8 @@ def test_replacing_without_a_model_keeps_its_stored_meaning_and_says_what_it_los
 def test_an_added_item_is_warned_of_with_any_name_that_it_nearly_has(name, is_near):
     scenarios = {"S": {"valuation": {"schedule": [{"name": name, "cost": 5}]}}}
     warnings = result(trial(), schedule=[DRUG], scenarios=scenarios)["scenarios"]["S"]["warnings"]
-    assert mentions(warnings, f'adds the item "{name}" for every arm', "add = true")
-    assert mentions(warnings, 'keeps "Drug"') == is_near
+    assert mentions(warnings, f'entry "{name}" fits none', "added for every arm", "add = true")
+    assert mentions(warnings, 'To change "Drug"') == is_near
 
 
 def drug(**keys):
@@ -160,7 +160,13 @@ GAMMA, OF_NEW = MOVE | {"family": "gamma"}, MOVE | {"arm": "New", "family": "wei
         (ITEMS, [drug(cost=5), LATER], [drug(cost=7)], [drug(cost=7), LATER], "that entry alone"),
         (ITEMS, [drug(cost=5), LATER], [drug(cost=7), LATER], [drug(cost=7), LATER], ""),
         (ITEMS, [new(cost=5)], [LOADING, LATER], [LOADING, LATER], ""),
-        (ITEMS, [new(cost=5)], [drug(cost=1, until=1), LATER], [drug(cost=1, until=1), LATER], "the arm"),
+        (
+            ITEMS,
+            [new(cost=5)],
+            [drug(cost=1, until=1), LATER],
+            [drug(cost=1, until=1), LATER],
+            "take over no arm",
+        ),
         (ITEMS, [LOADING], [LATER | {"add": True}], [LOADING, LATER], ""),
         # Effects.
         (EFFECTS, [ONSET], [ONSET | {"until": 5}], [ONSET | {"until": 5}], ""),
@@ -171,10 +177,10 @@ GAMMA, OF_NEW = MOVE | {"family": "gamma"}, MOVE | {"arm": "New", "family": "wei
             [ONSET | {"until": 2}],
             [ONSET | {"after": 2}],
             [ONSET | {"until": 2}, ONSET | {"after": 2}],
-            "adds the effect",
+            "is added",
         ),
         (EFFECTS, [ONSET], [ONSET | {"from": "Well"}], [ONSET | {"from": "Well"}], "takes the place of"),
-        (EFFECTS, [ONSET], [drug(**ONSET)], [ONSET, drug(**ONSET)], 'adds the effect "Drug"'),
+        (EFFECTS, [ONSET], [drug(**ONSET)], [ONSET, drug(**ONSET)], "is added"),
         (
             EFFECTS,
             [drug(**ONSET), ON_DEATH],
@@ -213,7 +219,7 @@ GAMMA, OF_NEW = MOVE | {"family": "gamma"}, MOVE | {"arm": "New", "family": "wei
             [DYING],
             [DYING | {"arm": "New"}],
             [DYING, DYING | {"arm": "New"}],
-            "adds the transition",
+            "is added",
         ),
         (
             TRANSITIONS,
@@ -235,7 +241,7 @@ GAMMA, OF_NEW = MOVE | {"family": "gamma"}, MOVE | {"arm": "New", "family": "wei
             [RIVAL],
             [RIVAL | {"name": "rival"}],
             [RIVAL, RIVAL | {"name": "rival"}],
-            'keeps "Rival"',
+            'To change "Rival"',
         ),
         (FAMILIES, [GAMMA, OF_NEW], [GAMMA], [GAMMA, OF_NEW], ""),
         (FAMILIES, [OF_NEW], [GAMMA], [GAMMA], "is for every arm"),

@@ -43,10 +43,10 @@ def test_so_may_external_comparators():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"cohort": {"moves": [], "transitions": []}}, "both transitions and moves"),
+        ({"cohort": {"moves": [], "transitions": []}}, "Both transitions and moves"),
         ({"outside_arms": [{"moves": [], "transitions": []}]}, "entries under transitions"),
         ({"outside_arms": [], "external_comparators": []}, "entries under external_comparators"),
-        ({"scenarios": {"S": {"cohort": {"moves": [], "transitions": []}}}}, 'scenario "S": The Markov'),
+        ({"scenarios": {"S": {"cohort": {"moves": [], "transitions": []}}}}, 'model of the scenario "S"'),
         ({"cohort": {"transitons": []}}, 'Did you mean "transitions"'),
         ({"external_comparator": []}, 'Did you mean "external_comparators"'),
         ({"cohort": {"transitions": [DYING | {"rate": "x"}]}}, "moves is another name for transitions"),

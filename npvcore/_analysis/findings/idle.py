@@ -33,14 +33,11 @@ def idle_settings(settings: Settings, model: DecisionModel, values: Floats) -> I
     """``values`` are the quantities (arms, quantities)."""
     yield from _of_the_valuation(settings.valuation, model, values)
     if model.records:
-        yield from (
-            one._replace(section="model") for one in _of_the_model(settings.model, model.records, model.span)
-        )
-        yield from (
-            one._replace(section="extrapolation")
-            for one in _of_the_lifetime(settings, model.records, model.span)
-        )
-    if model.records:
+        for section, found in (
+            ("model", _of_the_model(settings.model, model.records, model.span)),
+            ("extrapolation", _of_the_lifetime(settings, model.records, model.span)),
+        ):
+            yield from (one._replace(section=section) for one in found)
         yield from _unused(settings.decision, "basis", "the draws are centred on the records' estimates")
     elif not any(parameter.is_uncertain for parameter in model.parameters):
         yield from _unused(settings.decision, "basis", "no number of the model itself is drawn")
@@ -95,18 +92,12 @@ def _of_the_valuation(valuation: Valuation, model: DecisionModel, values: Floats
         yield Idle("Every state has a typed utility, so the scores are not used.", True)
     elif layout.is_measured and len(every) == 1 and valuation.measured_utilities == "state_by_arm":
         yield Idle("Since there is one arm, its mean scores are those of all arms.")
-    due = {
-        name
-        for prices, value in zip(every, values, strict=True)
-        for name, window, amount in prices.charges
-        if abs(amount * value[layout.place_of(window)]) > 1e-12
-    }
-    due |= {
-        name
-        for prices, value in zip(every, values, strict=True)
-        for name, arrow, amount in prices.on_transitions
-        if amount * (value[layout.transitions[arrow]] + value[layout.opening_transitions[arrow]])
-    }
+    made = values[:, layout.transitions] + values[:, layout.opening_transitions]
+    due = set()
+    for prices, value, of_arm in zip(every, values, made, strict=True):
+        paid = ((name, amount * value[layout.place_of(window)]) for name, window, amount in prices.charges)
+        due |= {name for name, total in paid if abs(total) > 1e-12}
+        due |= {name for name, arrow, amount in prices.on_transitions if amount * of_arm[arrow]}
     items = [item for item in valuation.schedule if item.name not in due and (item.cost or item.utility)]
     if model.records:  # These have a warning of their own.
         instant = model.records.histories.instant_events
@@ -117,21 +108,18 @@ def _of_the_valuation(valuation: Valuation, model: DecisionModel, values: Floats
             "due.",
             True,
         )
-    is_priced = np.array([prices.per_year != 0 for prices in every])
-    if len(
-        never := np.flatnonzero(
-            is_priced.any(axis=0) & ~(is_priced & (values[:, layout.plain_time] > 0)).any(axis=0)
-        )
-    ):
+    if never := _priced_in_vain([prices.per_year for prices in every], values[:, layout.plain_time]):
         states = listing(layout.diagram.states[state] for state in never)
         yield Idle(f"Nobody is in {states} before the horizon, so its price counts for nothing.")
-    made = values[:, layout.transitions] + values[:, layout.opening_transitions] > 0
-    is_priced = np.array([prices.per_transition != 0 for prices in every])
-    if len(never := np.flatnonzero(is_priced.any(axis=0) & ~(is_priced & made).any(axis=0))):
-        transitions = listing(arrow_label(*layout.diagram.arrows[arrow]) for arrow in never)
-        yield Idle(
-            f"Nobody makes the transition {transitions} by the horizon, so its price counts for nothing."
-        )
+    if never := _priced_in_vain([prices.per_transition for prices in every], made):
+        arrows = listing(arrow_label(*layout.diagram.arrows[arrow]) for arrow in never)
+        yield Idle(f"Nobody makes the transition {arrows} by the horizon, so its price counts for nothing.")
+
+
+def _priced_in_vain(prices: list[Floats], amounts: Floats) -> list[int]:
+    """The columns (arms, columns) that have a price, and no amount in any arm that pays it."""
+    is_priced = np.array(prices) != 0
+    return np.flatnonzero(is_priced.any(axis=0) & ~(is_priced & (amounts > 0)).any(axis=0)).tolist()
 
 
 def _of_the_model(model: Model, records: Records, span: Span) -> Iterator[Idle]:
