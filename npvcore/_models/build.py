@@ -12,7 +12,6 @@ from npvcore._models.extrapolation.matching import MatchedPopulation
 from npvcore._models.extrapolation.recommended import with_recommended_remedy
 from npvcore._models.from_records.model import RecordsModel
 from npvcore._models.from_records.records import Records
-from npvcore._models.from_records.routes import Routes
 from npvcore._models.interface import Builder, DecisionModel
 from npvcore._models.markov.means import MeanOfDraws
 from npvcore._models.markov.model import MarkovModel
@@ -49,10 +48,10 @@ def builder(
         horizon = settings.valuation.horizon or (lifetime.horizon if lifetime else None)
         pricing = Pricing.of(cohort, settings)
         try:
-            routes = Routes.of(pricing, settings.model, lifetime, horizon)
+            records = Records(pricing, settings.model, horizon, general, lifetime, life_tables)
         except InputError as error:
             raise with_recommended_remedy(error, cohort, settings, life_tables) from None
-        trial = RecordsModel(settings, routes, Records(pricing, routes, general, lifetime, life_tables))
+        trial = RecordsModel(settings, records)
         return WithExternalComparators(trial, settings) if settings.outside_arms else trial
 
     return build

@@ -48,7 +48,11 @@ class Diagnostics:
 
     def __init__(self, analysis: Analysis) -> None:
         self.analysis = analysis
-        self.regression, weighting, patients, self.warnings = analysis.records.regressions()
+        fitted = analysis.records.regressions()
+        assert fitted.models is not None
+        self.regression = fitted.models
+        self.warnings = fitted.warnings
+        weighting, patients = fitted.weighting, fitted.patients
         self.events, self.fit = self.regression.events, self.regression.usual
         self._histories, self._weights = self.events.histories, self.fit.events.weights
         self.cox = CoxDiagnostics(self.events, weighting, patients)

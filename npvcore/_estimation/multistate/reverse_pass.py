@@ -12,17 +12,16 @@ V has the shape (results, rows, profiles). The probabilities p are kept at every
 in between, so the memory is not ticks × profiles.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, Mask
+from npvcore._arrays import Floats, Ints
 from npvcore._estimation.compiled import kernel
-from npvcore._estimation.multistate.product_integral import ProductIntegral, set_marks
+from npvcore._estimation.multistate.product_integral import Chances, ProductIntegral, set_chances, set_marks
 
 
-@dataclass(frozen=True)
-class Charges:
+class Charges(NamedTuple):
     """Fitted cost, as multiples of probability and of marked probability."""
 
     interval: Ints
@@ -33,8 +32,7 @@ class Charges:
     """(2, jumps)."""
 
 
-@dataclass(frozen=True)
-class Payoffs:
+class Payoffs(NamedTuple):
     """Some results, each as what it pays. Of the three rates of discount, the first is that of costs."""
 
     last: Ints
@@ -72,8 +70,7 @@ class Payoffs:
         )
 
 
-@dataclass(frozen=True)
-class Gradient:
+class Gradient(NamedTuple):
     """Derivatives, with a first axis of results."""
 
     start: Floats
@@ -102,23 +99,13 @@ def gradient(integral: ProductIntegral, start: Floats, charges: Charges, payoffs
     _reverse(
         integral.times,
         np.searchsorted(jumps.tick, np.arange(end + 2)),
-        (jumps.edge, network.sources, network.targets, charges.interval, payoffs.last, *_paying(payoffs)),
-        (jumps.fixed, network.copies),
-        (jumps.hazard, jumps.gain, payoffs.discount),
+        (network.targets, *_paying(payoffs), jumps.gain),
+        integral.chances,
         np.array(start, order="C"),
-        (
-            integral.risk,
-            charges.per_transition,
-            payoffs.annuities,
-            payoffs.caps,
-            payoffs.of_transitions,
-            payoffs.of_transition_cost,
-        ),
-        (integral.marks, charges.per_year, payoffs.of_time, payoffs.of_stay_cost),
-        (integral.marks_vary, *integral.exponential_marks, integral.exponential_form),
-        (result.start, result.log_risk),
-        (result.log_hazard, result.growth_of_gain),
-        result.marks,
+        (integral.marks, integral.marks_vary, *integral.exponential_marks),
+        charges,
+        payoffs,
+        result,
     )
     return result
 
@@ -130,79 +117,31 @@ def _paying(payoffs: Payoffs) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _chances(
-    first: int,
-    end: int,
-    edge: Ints,
-    sources: Ints,
-    hazard: Floats,
-    fixed: Mask,
-    copies: Mask,
-    risk: Floats,
-    exponential_form: bool,
-    leaving: Floats,
-    chance: Floats,
-    damping: Floats,
-) -> bool:
-    """Set each edge's chance λ·g(Σλ) for the jumps of one tick, and say whether g is other than 1.
-
-    If so, ``damping`` is λ·g′/g: how a rise in log λ changes the log chances of all edges from its source.
-    """
-    profiles = risk.shape[1]
-    for j in range(first, end):
-        for q in range(profiles):
-            leaving[sources[edge[j]], q] = 0.0
-    is_scaled = exponential_form
-    for j in range(first, end):
-        e, h, over = edge[j], sources[edge[j]], 0
-        counts = 0.0 if copies[e] else 1.0
-        for q in range(profiles):
-            chance[e, q] = hazard[j] * risk[e, q]
-            leaving[h, q] += counts * chance[e, q]
-            over += leaving[h, q] > 1 + 1e-9
-        is_scaled = is_scaled or over > 0 or fixed[j]
-    for j in range(first, end if is_scaled else first):
-        e, h = edge[j], sources[edge[j]]
-        for q in range(profiles):
-            total, factor, slope = leaving[h, q], 1.0, 0.0
-            if total > 1e-300 and (fixed[j] or (total > 1 + 1e-9 and not exponential_form)):
-                factor, slope = 1 / total, -1 / total
-            elif total > 1e-9 and exponential_form:
-                factor, slope = -np.expm1(-total) / total, 1 / np.expm1(min(total, 300.0)) - 1 / total
-            damping[e, q] = 0.0 if copies[e] else chance[e, q] * slope
-            chance[e, q] *= factor
-    return is_scaled
-
-
-@kernel
 def _reverse(
     times: Floats,
     first_jump: Ints,
-    integers: tuple[Ints, ...],
-    masks: tuple[Mask, ...],
-    vectors: tuple[Floats, ...],
+    transitions: tuple[Ints, Ints, Ints, Floats],
+    chances: Chances,
     mass: Floats,
-    tables: tuple[Floats, ...],
-    cubes: tuple[Floats, ...],
-    switches: tuple[bool, ...],
-    by_profile: tuple[Floats, ...],
-    by_jump: tuple[Floats, ...],
-    by_marks: Floats,
+    marking: tuple[Floats, bool, bool, bool],
+    charges: Charges,
+    payoffs: Payoffs,
+    result: Gradient,
 ) -> None:
     """V is held as value + plain + marked × the sojourn mark, so that a step's pay touches no profile."""
-    edge, sources, targets, interval, last, first_paying, end_paying = integers
-    (fixed, copies), (hazard, gain, discount) = masks, vectors
-    risk, per_transition, annuities, caps, of_transitions, of_transition_cost = tables
-    marks, per_year, of_time, of_stay_cost = cubes
-    marks_vary, log_stay, log_transition, exponential_form = switches
-    (value, by_log_risk), (by_log_hazard, by_growth) = by_profile, by_jump
+    targets, first_paying, end_paying, gain = transitions
+    edge, _, _, sources, copies, _, _, _, chance, damping = chances
+    marks, marks_vary, log_stay, log_transition = marking
+    interval, per_year, per_transition = charges
+    last, _, annuities, caps, discount, of_time, of_stay_cost, of_transitions, of_transition_cost = payoffs
+    value, by_log_hazard, by_log_risk, by_marks, by_growth = result
     results, rows, profiles = value.shape
     ticks = len(first_jump) - 2
     block = int(np.sqrt(ticks)) + 1
     blocks = (ticks + block - 1) // block
     kept, before = np.empty((blocks, rows, profiles)), np.empty((block, rows, profiles))
-    leaving, pooled = np.zeros((rows, profiles)), np.zeros((rows, profiles))
-    chance, damping, flow, gap = np.zeros((4, len(sources), profiles))
+    pooled = np.zeros((rows, profiles))
+    flow, gap = np.zeros((2, len(sources), profiles))
     plain, marked = np.zeros((results, rows)), np.zeros((results, rows))
     mark, by_mark, worth = np.zeros((2, profiles)), np.zeros((results, 2, profiles)), np.zeros(len(annuities))
     set_marks(mark[0], marks[0], 0.0, log_stay)
@@ -224,20 +163,7 @@ def _reverse(
                 h = place if needs_all else sources[edge[first + place]]
                 for q in range(profiles):
                     before[now, h, q] = mass[h, q]
-            _chances(
-                first,
-                end,
-                edge,
-                sources,
-                hazard,
-                fixed,
-                copies,
-                risk,
-                exponential_form,
-                leaving,
-                chance,
-                damping,
-            )
+            set_chances(chances, first, end)
             for j in range(first, end):
                 e, h, to = edge[j], sources[edge[j]], targets[edge[j]]
                 taken, given = 0.0 if copies[e] else 1.0, gain[j]
@@ -254,20 +180,7 @@ def _reverse(
             if marks_vary:
                 set_marks(mark[0], marks[0], moments[0], log_stay)
                 set_marks(mark[1], marks[1], moments[1], log_transition)
-            is_scaled = _chances(
-                first,
-                end,
-                edge,
-                sources,
-                hazard,
-                fixed,
-                copies,
-                risk,
-                exponential_form,
-                leaving,
-                chance,
-                damping,
-            )
+            is_scaled = set_chances(chances, first, end)
             for j in range(first, end):
                 e, h = edge[j], sources[edge[j]]
                 for q in range(profiles):

@@ -45,7 +45,7 @@ class WithExternalComparators:
         for arm, ratios in zip(settings.outside_arms, self._ratios, strict=True):
             errors = tuple(one.distribution.log_se if one.distribution else 0.0 for one in ratios)
             key = (arm, reach, errors)
-            self._external.append(trial.records.priced_memo.get(key, partial(External, arm, trial, errors)))
+            self._external.append(trial.records.priced.memo.get(key, partial(External, arm, trial, errors)))
         self.arms = (*trial.arms, *(arm.name for arm in settings.outside_arms))
         self.like = (*trial.like, *(external.like for external in self._external))
         self._like, self._places = list(self.like), list(enumerate(self._external, len(trial.arms)))

@@ -39,15 +39,13 @@ class LifetimeRoute(Route):
         needs_a_group = self.model.landmark and not self.projection.is_past_data(start)
         return self.data.knows(start) if start.time < self._join or needs_a_group else super().knows(start)
 
-    def max_horizon_of(self, start: Start, flows: list[Flows]) -> Floats:
+    def max_horizon_of(self, start: Start) -> Floats:
         if self._is_beyond_the_curves(start):
-            seen = (
-                self.data.max_horizon_of(start, self.data.flows_of(start)) if start.time < self._join else 0
-            )
-            return np.minimum(np.full(len(flows), self._join), seen)
+            seen = self.data.max_horizon_of(start) if start.time < self._join else 0
+            return np.minimum(np.full(len(self.cohort.arms), self._join), seen)
         if start.time >= self._join:
-            return np.full(len(flows), self.projection.end)
-        max_horizon = self.data.max_horizon_of(start, self.data.flows_of(start))
+            return np.full(len(self.cohort.arms), self.projection.end)
+        max_horizon = self.data.max_horizon_of(start)
         return np.where(max_horizon >= self._join - tolerance(self._join), self.projection.end, max_horizon)
 
     def carrying(self, tally: Route, window: PaymentWindow | None) -> Route:

@@ -11,7 +11,6 @@ from npvcore._errors import Finding
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.extrapolation.remarks import lifetime_notes
 from npvcore._models.from_records.records import Records
-from npvcore._models.from_records.routes import Routes
 from npvcore._models.from_records.warnings import fit_warnings
 from npvcore._models.records.resampling import Resampled, resample
 from npvcore._models.records.routes.route import Route
@@ -29,24 +28,25 @@ from npvcore._valuation.uncertainty import Sampled, SampledOccupancy
 class RecordsModel:
     """A `DecisionModel`, which explains its methods."""
 
-    def __init__(self, settings: Settings, routes: Routes, records: Records) -> None:
+    def __init__(self, settings: Settings, records: Records) -> None:
         cohort, lifetime, self.records = records.cohort, records.lifetime, records
-        self._settings, self._routes, self._route = settings, routes, routes.route
-        self._priced = routes.priced
+        self._settings = settings
+        self._route = records.route
+        self._priced = records.priced
         self.arms, self.diagram = cohort.arms, cohort.diagram
-        self.layout, self.start = records.pricing.layout, routes.route.start
-        supported, followed = float(routes.route.max_horizon.min()), float(cohort.follow_up.max())
-        curves_from = lifetime.start if lifetime and routes.extrapolated else None
+        self.layout, self.start = records.pricing.layout, records.route.start
+        supported, followed = float(records.route.max_horizon.min()), float(cohort.follow_up.max())
+        curves_from = lifetime.start if lifetime and records.extrapolated else None
         self.span = Span(
-            routes.horizon,
-            followed if curves_from is None else routes.horizon,
-            max(lifetime.horizon, routes.horizon)
+            records.horizon,
+            followed if curves_from is None else records.horizon,
+            max(lifetime.horizon, records.horizon)
             if lifetime
-            else min(supported, max(followed, routes.horizon)),
-            routes.data_horizon,
+            else min(supported, max(followed, records.horizon)),
+            records.data_horizon,
             curves_from,
             np.inf if lifetime else supported,
-            min(supported, routes.route.costs_known_until),
+            min(supported, records.route.costs_known_until),
         )
         self.replicates, self.like = 0, tuple(range(len(self.arms)))
         self.parameters: list[Parameter] = []
@@ -55,9 +55,7 @@ class RecordsModel:
     def warnings(self) -> list[Finding]:
         of_the_bootstrap = self._bootstrap.warnings if self._bootstrap else []
         rates = self.rates(self._settings.valuation)
-        return list(
-            fit_warnings(self._settings, self.records, self._routes, self.span, rates, of_the_bootstrap)
-        )
+        return list(fit_warnings(self._settings, self.records, self.span, rates, of_the_bootstrap))
 
     def notes(self) -> list[str]:
         cohort, lifetime = self.records.cohort, self.records.lifetime
@@ -67,7 +65,7 @@ class RecordsModel:
             *self.records.pricing.notes(),
             *self._route.notes,
             *self._priced.notes,
-            *(lifetime_notes(lifetime, self._routes.extrapolated, self.span.horizon) if lifetime else ()),
+            *(lifetime_notes(lifetime, self.records.extrapolated, self.span.horizon) if lifetime else ()),
         ]
 
     def prices(self, valuation: Valuation) -> list[Prices]:
@@ -78,11 +76,10 @@ class RecordsModel:
 
     def to_horizon(self, horizon: float | None) -> "RecordsModel":
         records = self.records
-        routes = Routes.of(records.pricing, self._settings.model, records.lifetime, horizon)
+        pricing, model = records.pricing, self._settings.model
         return RecordsModel(
             self._settings,
-            routes,
-            Records(records.pricing, routes, records.general, records.lifetime, records.life_tables),
+            Records(pricing, model, horizon, records.general, records.lifetime, records.life_tables),
         )
 
     def resampled(self, wait: bool, progress: Progress | None) -> "RecordsModel":
@@ -113,7 +110,7 @@ class RecordsModel:
     def max_horizon(self, start: Start | None = None) -> Floats:
         if start is None:
             return self._route.max_horizon
-        return self._priced.max_horizon_of(start, self._priced.flows_of(start))
+        return self._priced.max_horizon_of(start)
 
     def knows(self, start: Start) -> Mask:
         return self._priced.knows(start)
@@ -135,7 +132,7 @@ class RecordsModel:
     def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
         start = start or self.start
         every, slack = self._route.flows_of(start), tolerance(times)
-        is_unknown = (times > self._route.max_horizon_of(start, every)[:, None] + slack) | (
+        is_unknown = (times > self._route.max_horizon_of(start)[:, None] + slack) | (
             times < start.time - slack
         )
         return np.where(is_unknown[..., None], np.nan, [flows.occupancy_at(times) for flows in every])

@@ -1,53 +1,61 @@
 """What only a model of patients can tell: who they are, their weights, and the fits."""
 
 from collections.abc import Collection
-from typing import NamedTuple
 
 import numpy as np
 
 from npvcore._arrays import Floats, Ints
+from npvcore._core.clock import tolerance
 from npvcore._data.life_tables.files import LifeTables
-from npvcore._errors import Finding, Path
+from npvcore._errors import Finding, Path, Remedy, refusal
 from npvcore._estimation.multistate.aalen_johansen import Fit
-from npvcore._estimation.regression.models import EventModels, Regression
-from npvcore._estimation.weights.weighting import Weighting
+from npvcore._estimation.regression.models import EventModels
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.extrapolation.matching import MatchedPopulation
 from npvcore._models.extrapolation.recommended import Recommendation
-from npvcore._models.from_records.routes import Routes
+from npvcore._models.extrapolation.route import LifetimeRoute
+from npvcore._models.extrapolation.trace import Projection
 from npvcore._models.projection.grid import ProjectionGrid
 from npvcore._models.records.measured import StateUtilities, terms_of_scores
 from npvcore._models.records.pricing import Pricing
 from npvcore._models.records.routes.choice import route_at, route_for
+from npvcore._models.records.routes.priced import priced
 from npvcore._models.records.routes.regression import fitted_events
+from npvcore._models.records.routes.route import Route
 from npvcore._settings.schema import Model, Settings
 from npvcore._valuation.covariance import SamplingCovariance, of_all_arms
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.uncertainty import Estimate, Sampled
+from npvcore._words import duration
 
-
-class Regressions(NamedTuple):
-    models: Regression
-    weighting: Weighting
-    patients: Ints
-    warnings: list[Finding]
-    """Those that the regression route would raise."""
+_ENDS = (100.0, 1000.0)
+"""The curves are run to the first of these that holds the horizon, so that a new horizon reruns nothing."""
 
 
 class Records:
     def __init__(
         self,
         pricing: Pricing,
-        routes: Routes,
+        model: Model,
+        horizon: float | None,
         general: MatchedPopulation | None,
         lifetime: Lifetime | None,
         life_tables: LifeTables,
     ) -> None:
         self.pricing, self.cohort, self.histories = pricing, pricing.cohort, pricing.cohort.histories
         self.general, self.lifetime, self.life_tables = general, lifetime, life_tables
-        self._routes, route = routes, routes.route
-        self.priced_memo = routes.priced.memo
-        """For what depends on the windows of the schedule too."""
+        self._model = model.alone
+        self.extrapolated: LifetimeRoute | None = None
+        if lifetime is None or horizon is None or horizon <= lifetime.start + tolerance(horizon):
+            route, horizon = route_for(self.cohort, model, horizon)
+        else:
+            route = self.extrapolated = self._past_the_data(lifetime, horizon)
+        self.horizon = horizon
+        self.data_horizon = lifetime.data_end if lifetime and self.extrapolated else horizon
+        """How far the models and the checks of the data look."""
+        self.route: Route = route
+        self.priced = priced(route, pricing.layout, pricing.measured, self.data_horizon)
+        """The route with all the quantities of the layout. Only the models may use either."""
         self.weighting, self.profile, self.memo = route.weighting, route.profile, route.memo
         self.patients = route.patients
         """Those of the cohort that the results rest on."""
@@ -56,15 +64,15 @@ class Records:
         self.adjusts_for = route.adjusts_for
         self.allows_for = list(dict.fromkeys([*route.adjusts_for, *route.weighting.balanced]))
         """The covariates that are held equal in all arms: by the regressions, and by those or the weights."""
-        self.carried_costs = routes.extrapolated.mean_costs if routes.extrapolated else None
+        self.carried_costs = self.extrapolated.mean_costs if self.extrapolated else None
 
     @property
     def projection_grid(self) -> ProjectionGrid | None:
-        return self._routes.extrapolated.projection.grid if self._routes.extrapolated else None
+        return self.extrapolated.projection.grid if self.extrapolated else None
 
     def most_alive(self, times: Floats) -> Floats:
         """Shape (arms, times): the highest share alive, as past the data nobody outlives the life table."""
-        if (route := self._routes.extrapolated) is None:
+        if (route := self.extrapolated) is None:
             return np.ones((len(self.cohort.arms), len(times)))
         known = route.projection.grid.times
         return np.array([np.interp(times, known, of_arm) for of_arm in route.projection.most_alive])
@@ -72,7 +80,7 @@ class Records:
     @property
     def floor_from(self) -> float:
         """When the general population's mortality first changes a result. This takes another projection."""
-        route = self._routes.extrapolated
+        route = self.extrapolated
         return min(trace.floor_from for trace in route.projection.usual) if route else np.inf
 
     def recommended(self, settings: Settings, given: Collection[Path] = ()) -> Recommendation:
@@ -80,12 +88,12 @@ class Records:
 
     def influences(self, contrasts: Floats, rates: Rates) -> Floats:
         """Shape (arms, results, patients), on contrasts (arms, results, quantities) at the horizon."""
-        route, horizons = self._routes.priced, np.full(contrasts.shape[1], self._routes.horizon)
+        route, horizons = self.priced, np.full(contrasts.shape[1], self.horizon)
         return route.combined_influences(route.start, contrasts, horizons, rates)
 
     def state_utilities(self) -> StateUtilities:
         by_arm = self.pricing.measured != "state" and len(self.cohort.arms) > 1
-        terms = terms_of_scores(self.histories, self._routes.route.model)
+        terms = terms_of_scores(self.histories, self._model)
         return StateUtilities(self.histories, self.weighting.weights, by_arm, terms)
 
     def mean_scores(self) -> tuple[Ints, Estimate]:
@@ -102,19 +110,36 @@ class Records:
 
     def aalen_johansen(self) -> list[Fit]:
         """Who is observed when in each arm, with the weights of the analysis, whichever route that takes."""
-        return route_at(self.cohort, self._by("nonparametric"), self._routes.data_horizon).aalen_johansen
+        return route_at(self.cohort, self._by("nonparametric"), self.data_horizon).aalen_johansen
 
-    def regressions(self) -> Regressions:
-        """Whichever route the analysis takes."""
-        route = route_at(self.cohort, self._by("regression"), self._routes.data_horizon)
-        assert route.models is not None
-        return Regressions(route.models, route.weighting, route.patients, route.warnings)
+    def regressions(self) -> Route:
+        """The regression route, whichever the analysis takes."""
+        return route_at(self.cohort, self._by("regression"), self.data_horizon)
 
     def fitted_events(self, model: Model) -> EventModels:
         return fitted_events(self.cohort, model)
 
     def refuse_unfit(self, model: Model) -> None:
-        route_for(self.cohort, model, self._routes.data_horizon)
+        route_for(self.cohort, model, self.data_horizon)
+
+    def _past_the_data(self, lifetime: Lifetime, horizon: float) -> LifetimeRoute:
+        seen = lifetime.data_end
+        data = route_at(self.cohort, self._model, seen)
+        if lifetime.start > (max_horizon := float(data.max_horizon.min())) + tolerance(seen):
+            text = (
+                f"The curves are to take over at {duration(seen, 3)}, but from this start the data support "
+                f"only {duration(max_horizon, 3)}. Let them take over earlier."
+            )
+            label = f"Take over at {duration(max_horizon / 2, 2)}"
+            remedy = Remedy.setting(label, "extrapolation.start", float(f"{max_horizon / 2:.2g}"))
+            raise refusal(Finding(text, (remedy,), "extrapolation.start"))
+        if lifetime.start > 0:
+            route_for(self.cohort, self._model, seen)
+        windows = tuple(window for window in self.pricing.layout.windows if window.on_state_clock)
+        end = next(end for end in _ENDS if end >= max(horizon, 2 * seen) or end == _ENDS[-1])
+        return lifetime.memo.get(
+            (data, windows, end), lambda: LifetimeRoute(data, Projection(lifetime, data, windows, end))
+        )
 
     def _by(self, method: str) -> Model:
-        return self._routes.route.model.model_copy(update={"method": method})
+        return self._model.model_copy(update={"method": method})

@@ -10,7 +10,6 @@ from npvcore._data.files.numbers import usual_sign
 from npvcore._errors import Finding, Remedy, about, listing
 from npvcore._models.extrapolation.remarks import lifetime_warnings, on_added_arrows, unused_settings
 from npvcore._models.from_records.records import Records
-from npvcore._models.from_records.routes import Routes
 from npvcore._models.records.balance import weight_warnings
 from npvcore._models.records.routes.choice import route_at
 from npvcore._models.records.routes.route import Route
@@ -22,14 +21,9 @@ from npvcore._words import in_digits
 
 
 def fit_warnings(
-    settings: Settings,
-    records: Records,
-    routes: Routes,
-    span: Span,
-    rates: Rates,
-    of_the_bootstrap: list[str],
+    settings: Settings, records: Records, span: Span, rates: Rates, of_the_bootstrap: list[str]
 ) -> Iterator[Finding]:
-    cohort, route, is_extrapolated = records.cohort, routes.route, span.curves_from is not None
+    cohort, route, is_extrapolated = records.cohort, records.route, span.curves_from is not None
     if span.curves_from != 0:
         state = None if settings.model.landmark else route.start.state
         yield from about(
@@ -40,9 +34,9 @@ def fit_warnings(
     yield from unused_settings(settings)
     if records.general and (is_extrapolated or settings.population.utility_by_age):
         yield from about("population", records.general.warnings)
-    if records.lifetime and routes.extrapolated:
+    if records.lifetime and records.extrapolated:
         yield from about(
-            "extrapolation", lifetime_warnings(records.lifetime, routes.extrapolated, span.horizon)
+            "extrapolation", lifetime_warnings(records.lifetime, records.extrapolated, span.horizon)
         )
         if records.lifetime.settings.waning and len(cohort.arms) + len(settings.outside_arms) == 1:
             text = "Nothing can wane, since there is one arm."
@@ -52,7 +46,7 @@ def fit_warnings(
         yield from about("valuation", on_added_arrows(records.lifetime, np.any([*typed, *observed], axis=0)))
     yield from settings_warnings(cohort, settings)
     yield from weight_warnings(cohort, route.weighting)
-    yield from (*route.warnings, *routes.priced.warnings, *map(Finding, of_the_bootstrap))
+    yield from (*route.warnings, *records.priced.warnings, *map(Finding, of_the_bootstrap))
     times = span.times(settings.output.times)
     if late := [in_digits(time) for time in times if time > route.max_horizon.min() + tolerance(time)]:
         text = f"Curves are left blank where a time is past an arm's follow-up: {listing(late)} years."

@@ -31,10 +31,11 @@ _OF_REGRESSION = {
 
 
 def settings_warnings(cohort: Cohort, settings: Settings) -> list[Finding]:
-    found, model = [], settings.model
-    if settings.data.accrual not in (None, "even") and cohort.as_read.histories.totals is None:
+    model, data = settings.model, settings.data
+    found = []
+    if data.accrual not in (None, "even") and cohort.as_read.histories.totals is None:
         text = "The data hold no undated totals, so the setting for when their money fell is not used."
-        found.append(Finding(text, (Remedy.setting("Remove that setting", "data.accrual", None),)))
+        found.append(_removable("data.accrual", text))
     if model.method == "nonparametric":
         for name, is_set in (("The profile is", model.profile), ("The interactions are", model.interactions)):
             if is_set:
@@ -50,13 +51,11 @@ def settings_warnings(cohort: Cohort, settings: Settings) -> list[Finding]:
             f"Add {listing(outside)} to those", "model.covariates", [*model.covariates, *outside]
         )
         found.append(Finding(text, (remedy,)))
-    for key, subject, is_set in (
-        ("balance", "There is nothing to balance", model.balance),
-        ("interactions", "No effect of the arm can differ by a covariate", model.interactions),
-    ):
-        if is_set and len(cohort.arms) == 1:
-            remedy = Remedy.setting("Remove that setting", f"model.{key}", None)
-            found.append(Finding(f"{subject}, since there is one arm.", (remedy,)))
+    if len(cohort.arms) == 1 and model.balance:
+        found.append(_removable("model.balance", "There is nothing to balance, since there is one arm."))
+    if len(cohort.arms) == 1 and model.interactions:
+        text = "No effect of the arm can differ by a covariate, since there is one arm."
+        found.append(_removable("model.interactions", text))
     used = [*covariates_of(model), *model.balance]
     idle = [
         name
@@ -75,22 +74,20 @@ def settings_warnings(cohort: Cohort, settings: Settings) -> list[Finding]:
             "Remove that", "model.curved", [name for name in model.curved if name not in idle]
         )
         found.append(Finding(text, (remedy,)))
-    has_bills, data = cohort.histories.billing is not None, settings.data
-    for key, is_asked in (
-        ("unbilled", data.unbilled == "unknown"),
-        ("bills_end", data.bills_end == "last_bill"),
-    ):
-        if is_asked and not has_bills:
-            text = (
-                "There is no table of bills, so the setting for patients whose bills are absent is not used."
-            )
-            found.append(Finding(text, (Remedy.setting("Remove that setting", f"data.{key}", None),)))
+    if cohort.histories.billing is None:
+        text = "There is no table of bills, so the setting for patients whose bills are absent is not used."
+        asked = {"data.unbilled": data.unbilled == "unknown", "data.bills_end": data.bills_end == "last_bill"}
+        found += [_removable(key, text) for key, is_asked in asked.items() if is_asked]
     if isinstance(model.target, str) and model.target != "all" and not model.balance:
         text = (
             f"The target, {model.target}, is not used, since no covariate is chosen to balance. Choose some."
         )
         found.append(Finding(text, (Remedy.setting("Remove the target", "model.target", None),)))
     return found
+
+
+def _removable(key: str, text: str) -> Finding:
+    return Finding(text, (Remedy.setting("Remove that setting", key, None),))
 
 
 def settings_notes(cohort: Cohort, settings: Settings) -> list[str]:

@@ -1,6 +1,6 @@
 """The derivatives of one arm's results by the parameters of the regression route."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -157,8 +157,7 @@ def _chained(prediction: Prediction, charges: Charges, payoffs: Payoffs) -> tupl
             lead_in, prediction.origin, _no_charges(prediction), Payoffs.at_the_end(lead_in, last, value, 1)
         )
         value, led = earlier.start, len(prediction.jump_of) - len(prediction.integral.jumps)
-        by_integral = replace(
-            by_integral,
+        by_integral = by_integral._replace(
             log_hazard=np.hstack([earlier.log_hazard[:, :led], by_integral.log_hazard]),
             log_risk=by_integral.log_risk + earlier.log_risk,
             growth_of_gain=by_integral.growth_of_gain + earlier.growth_of_gain,

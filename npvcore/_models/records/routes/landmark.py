@@ -68,9 +68,9 @@ class LandmarkRoute(Route):
     def max_horizon(self) -> Floats:
         return self._own.route.max_horizon
 
-    def max_horizon_of(self, start: Start, flows: list[Flows]) -> Floats:
+    def max_horizon_of(self, start: Start) -> Floats:
         part = self._part(start)
-        return part.route.max_horizon_of(Start(), part.route.flows) + part.time
+        return part.route.max_horizon_of(part.route.start) + part.time
 
     def knows(self, start: Start) -> Mask:
         return np.full(len(self.cohort.arms), self._counts(start).all())

@@ -77,9 +77,9 @@ class PricedRoute(Route):
     def knows(self, start: Start) -> Mask:
         return np.logical_and.reduce([route.knows(start) for route in (self._route, *self._tallies.values())])
 
-    def max_horizon_of(self, start: Start, flows: list[Flows]) -> Floats:
+    def max_horizon_of(self, start: Start) -> Floats:
         every = (self._route, *self._tallies.values())
-        return np.min([route.max_horizon_of(start, route.flows_of(start)) for route in every], axis=0)
+        return np.min([route.max_horizon_of(start) for route in every], axis=0)
 
     def flows_from(self, start: Start) -> list[Flows]:
         return self._route.flows_of(start)

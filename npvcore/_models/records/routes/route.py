@@ -113,10 +113,10 @@ class Route(ABC):
     @cached_property
     def max_horizon(self) -> Floats:
         """The longest horizon that each arm supports."""
-        return self.max_horizon_of(self.start, self.flows)
+        return self.max_horizon_of(self.start)
 
-    def max_horizon_of(self, start: Start, flows: list[Flows]) -> Floats:
-        return np.array([self.cohort.max_horizon_of(arm, of_arm) for arm, of_arm in enumerate(flows)])
+    def max_horizon_of(self, start: Start) -> Floats:
+        return np.array([self.cohort.max_horizon_of(*each) for each in enumerate(self.flows_of(start))])
 
     def knows(self, start: Start) -> Mask:
         """The arms for which what follows a chosen start can be estimated."""
@@ -205,7 +205,7 @@ class Route(ABC):
         layout = self.cohort.layout
         arms = len(self.cohort.arms)
         patients = len(self.cohort.histories)
-        varies = self.quantities(np.array([horizon]), rates, start).any(axis=(0, 1))
+        varies = np.abs(self.quantities(np.array([horizon]), rates, start)).sum(axis=(0, 1)) > 0
         varies[layout.one] = False
         # Costs and refunds may add up to 0, and still vary.
         varies[layout.observed_costs] |= self.cohort.histories.has_refunds
