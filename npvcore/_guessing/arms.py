@@ -27,7 +27,7 @@ def guess_arm(plan: Plan, columns: Columns) -> None:
     """The arm that was assigned before the one received, and a finer division before a coarser."""
     if plan.is_given(*_ARM):
         return
-    taken = plan.settings.data.columns.values()
+    taken = plan.data.columns.values()
     named = [columns[title] for title in named_as(columns.table, "arm") if title not in taken]
     named = [
         column
@@ -43,7 +43,7 @@ def guess_arm(plan: Plan, columns: Columns) -> None:
     found = [
         column
         for place, column in enumerate(named)
-        if not any(_refines(other, column) and _refines(column, other) for other in named[:place])
+        if not any(other.refines(column) and column.refines(other) for other in named[:place])
     ]
     flags = [] if any(column.distinct > 2 for column in found) else _flags_of_arms(columns)
     if flags:
@@ -51,7 +51,7 @@ def guess_arm(plan: Plan, columns: Columns) -> None:
         plan.ask(f"Do {listing(flag.title for flag in flags)} mark the arms?", ".".join(_ARM), answers)
     elif found:
         equals = [column for column in found if _order(column)[:2] == _order(found[0])[:2]]
-        finest = [column for column in equals if all(_refines(column, other) for other in equals)]
+        finest = [column for column in equals if all(column.refines(other) for other in equals)]
         if finest or _order(found[0])[1] == len(_RANKS):
             best = (finest or equals)[0]
             plan.propose(best.title, *_ARM)
@@ -73,14 +73,9 @@ def _order(column: Column) -> tuple[bool, int, int]:
 
 def _says_whether(column: Column) -> bool:
     """A yes under "randomised" says that a patient was, and not to what."""
-    is_flag = column.statuses is not None and column.statuses.is_flag
-    return is_flag and bool(re.fullmatch("randomi[sz]ed|allocated|assigned|itt", header_key(column.title)))
-
-
-def _refines(finer: Column, coarser: Column) -> bool:
-    codes = (column.text.dictionary_encode("encode").indices.to_numpy() for column in (finer, coarser))
-    pairs = np.unique(np.column_stack(list(codes)), axis=0)
-    return len(pairs) == len(np.unique(pairs[:, 0]))
+    return bool(
+        column.flag and re.fullmatch("randomi[sz]ed|allocated|assigned|itt", header_key(column.title))
+    )
 
 
 def _flags_of_arms(columns: Columns) -> list[Column]:
@@ -88,22 +83,12 @@ def _flags_of_arms(columns: Columns) -> list[Column]:
     groups: dict[str, list[Column]] = {}
     for column in columns.others():
         match = re.fullmatch(_ONE_ARM, header_key(column.title))
-        if (
-            match
-            and column.distinct == 2
-            and column.is_number
-            and column.statuses
-            and column.statuses.is_flag
-        ):
+        if match and column.distinct == 2 and column.is_number and column.flag:
             groups.setdefault(match[1], []).append(column)
-    return next(
-        (
-            flags
-            for flags in groups.values()
-            if len(flags) > 1 and np.sum([flag.values for flag in flags], axis=0).max() == 1
-        ),
-        [],
-    )
+    for flags in groups.values():
+        if len(flags) > 1 and np.sum([flag.values for flag in flags], axis=0).max() == 1:
+            return flags
+    return []
 
 
 def _as_arm(column: Column) -> Remedy:

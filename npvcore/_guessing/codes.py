@@ -49,39 +49,32 @@ def guess_blank_codes(plan: Plan, columns: Columns) -> None:
 
 def guess_zeros(plan: Plan, columns: Columns) -> None:
     """A time of 0 beside a status of no event, for an event before the end, says that it never happened."""
-    events = list(plan.settings.data.events.values())
+    events = list(plan.data.events.values())
     for event in events[:-1]:
         is_open = event.time != events[-1].time and not plan.is_given("data", "blank_codes", event.time)
-        if is_open and event.status and event.status in columns and event.time in columns:
-            time, status = columns[event.time], columns[event.status or ""]
-            is_zero, is_none = time.values == 0, status.values == 0
-            if (
-                is_zero.sum() > 0.2 * is_none.sum()
-                and is_zero.sum() > 1
-                and is_none[is_zero].all()
-                and not is_zero[is_none].all()
-            ):
-                plan.change(as_blank(time.title, [0]).changes)
-                plan.tell(f'In "{time.title}", a time of 0 is taken to mean that the event never happened.')
+        time, status = columns.get(event.time), columns.get(event.status)
+        if not (is_open and time and status):
+            continue
+        is_zero, is_none = time.values == 0, status.values == 0
+        is_common = is_zero.sum() > max(1, 0.2 * is_none.sum())
+        if is_common and is_none[is_zero].all() and not is_zero[is_none].all():
+            plan.change(as_blank(time.title, [0]).changes)
+            plan.tell(f'In "{time.title}", a time of 0 is taken to mean that the event never happened.')
 
 
 def _code_for_never(column: Column) -> float | None:
     if column.blank.any() or len(column.blank) < 20:
         return None
     code = placeholder(column.values, column.is_date)
-    if (
-        code is None
-        and not column.is_date
-        and column.name.topic == "death"
-        and not re.search("^os$|surv", column.name.stem)
-    ):
+    is_time_of_death = column.name.topic == "death" and not re.search("^os$|surv", column.name.stem)
+    if code is None and is_time_of_death and not column.is_date:
         code = 0.0
     return code if code is not None and np.mean(column.values == code) > 0.1 else None
 
 
 def read_codebook(plan: Plan, study: Study, columns: Columns) -> None:
     """A line such as "status: 0 = dead, 1 = alive", above the header or on another sheet."""
-    data = plan.settings.data
+    data = plan.data
     lines = [columns.table.title]
     for sheet in study.sheets(study.data):
         with suppress(InputError):

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, Ints, Mask, first_of_each, steps_within
 from npvcore._data.files.cells import Cells
 from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table, header_key
@@ -71,7 +71,7 @@ class Column:
 
     @cached_property
     def is_number(self) -> bool:
-        return not self.is_date and bool(np.isfinite(self.values).sum() > 0.7 * (~self.blank).sum())
+        return not self.is_date and bool(len(self.known) > 0.7 * (~self.blank).sum())
 
     @cached_property
     def statuses(self) -> Statuses | None:
@@ -82,6 +82,24 @@ class Column:
             statuses = Statuses.of(self._cells, self.title)
             return statuses if 0 < len(statuses.levels) <= _MOST_LEVELS else None
         return None
+
+    @property
+    def flag(self) -> Statuses | None:
+        """Its values, if they are only 1 and 0, or yes and no."""
+        return self.statuses if self.statuses and self.statuses.is_flag else None
+
+    @cached_property
+    def codes(self) -> Ints:
+        """A number for each different value, and one for a blank."""
+        return _numbered(self.text)
+
+    @cached_property
+    def known(self) -> Floats:
+        return self.values[np.isfinite(self.values)]
+
+    def refines(self, other: "Column") -> bool:
+        """Whether each of its values goes with only one of another column's."""
+        return len(np.unique(self.codes * (other.codes.max() + 1) + other.codes)) == self.codes.max() + 1
 
     @cached_property
     def speaks(self) -> bool:
@@ -112,7 +130,7 @@ class Column:
             return True
         if self.may_be_status or not self.is_number:
             return False
-        known = self.values[np.isfinite(self.values)]
+        known = self.known
         is_calendar_year = (
             known.min() >= 1900 and known.max() <= 2100 and len(known) > 5 and not (known % 1).any()
         )
@@ -157,6 +175,16 @@ class Columns:
         """Whether more than a few patients have two values in it."""
         return bool(one_value_each(column.text, self.patient)[1].mean() > share)
 
+    @cached_property
+    def is_alone(self) -> Mask:
+        """The rows that are their patient's only one."""
+        return np.bincount(self.patient)[self.patient] == 1
+
+    def steps(self, column: Column) -> Floats:
+        """The differences between a patient's values, in rising order."""
+        order = np.lexsort((column.values, self.patient))
+        return steps_within(self.patient[order], column.values[order])
+
     def place(self, column: Column) -> int:
         return self.table.columns.index(column.title)
 
@@ -166,6 +194,9 @@ class Columns:
     def __contains__(self, title: str) -> bool:
         return bool(title and self.table.matches(title))
 
+    def get(self, title: str | None) -> Column | None:
+        return self[title] if title and title in self else None
+
     def others(self, *taken: str | None) -> list[Column]:
         return [column for title, column in self._columns.items() if title != self.id and title not in taken]
 
@@ -173,7 +204,11 @@ class Columns:
     def patient(self) -> np.ndarray:
         if self.id is None:
             return np.arange(len(self.table))
-        return self.table.cells[self.id].combine_chunks().dictionary_encode("encode").indices.to_numpy()
+        return _numbered(self.table.cells[self.id].combine_chunks())
+
+
+def _numbered(cells: pa.Array) -> Ints:
+    return np.asarray(cells.dictionary_encode("encode").indices, dtype=np.int64)
 
 
 def _id_column(table: Table) -> str | None:
@@ -212,17 +247,12 @@ def _sample(table: Table, id_column: str | None) -> Table:
 
 def _merged(table: Table, id_column: str) -> Table:
     """A row for each patient, with the columns in which no patient has two values."""
-    patient = table.cells[id_column].combine_chunks().dictionary_encode("encode").indices.to_numpy()
-    is_first, cells = (
-        np.isin(np.arange(len(table)), np.unique(patient, return_index=True)[1]),
-        Cells(table, Data(), None),
-    )
+    patient, cells = _numbered(table.cells[id_column].combine_chunks()), Cells(table, Data(), None)
+    is_first = np.isin(np.arange(len(table)), first_of_each(patient))
     merged, arms = table.where(is_first), named_as(table, "arm")
     for title in table.columns:
         rows, differs = one_outcome_each(cells, title, patient)
-        merged = merged.with_column_of(
-            table, title, np.where(rows < 0, np.arange(len(table)), rows)[is_first]
-        )
+        merged = merged.with_column_of(table, title, rows[is_first])
         if differs.mean() > (0.3 if title in arms else 0.02):  # A slip in the arm is for the reader to name.
             merged = replace(merged, cells=merged.cells.drop_columns(title))
     return merged

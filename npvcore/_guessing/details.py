@@ -12,35 +12,31 @@ from npvcore._guessing.visits import guess_visits, time_of_visit
 
 def guess_details(plan: Plan, columns: Columns) -> Columns:
     """Returns the columns as the reading sees them."""
-    data = plan.settings.data
+    data = plan.data
     plan.propose(columns.id or "", "data", "columns", "id")
-    rows = columns.under(plan.settings.data.columns["id"])
+    rows = columns.under(plan.data.columns["id"])
     columns = columns.under(rows.id, data.several_rows)
     if data.layout == "wide":
-        if (
-            data.several_rows == "merge"
-            and (visit := time_of_visit(rows))
-            and rows.varies(rows[visit])
-            and not rows[visit].blank.any()
-        ):
-            plan.propose(visit, "data", "columns", "visit")
+        visit = rows.get(time_of_visit(rows)) if data.several_rows == "merge" else None
+        if visit and rows.varies(visit) and not visit.blank.any():
+            plan.propose(visit.title, "data", "columns", "visit")
         guess_blank_codes(plan, columns)
         guess_zeros(plan, columns)
-        columns = columns.with_codes(plan.settings.data.blank_codes)
+        columns = columns.with_codes(plan.data.blank_codes)
         guess_follow_up(plan, columns)
     elif data.layout == "visits":
         guess_visits(plan, columns)
     else:
         guess_time_zero(plan, columns)
     _guess_roles(plan, columns)
-    if not ((plan.settings.data.visits or plan.settings.data.visit_times) and plan.settings.data.time_unit):
+    if not ((plan.data.visits or plan.data.visit_times) and plan.data.time_unit):
         guess_unit(plan, columns)
     return columns
 
 
 def _guess_roles(plan: Plan, columns: Columns) -> None:
     """Every role gets a column or an empty name, so that what is shown is what is used."""
-    data = plan.settings.data
+    data = plan.data
     roles = LAYOUTS[data.layout]
     by_name = {} if data.layout in ("wide", "visits") else guess_columns(columns.table, roles)
     taken = [

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from npvcore._core.states import names_death
-from npvcore._data.layouts.codings import competing_causes
+from npvcore._data.layouts.codings import as_the_event, competing_causes
 from npvcore._data.layouts.statuses import STACKED, stacks_endpoints
 from npvcore._data.layouts.synonyms import named_as
+from npvcore._data.layouts.vocabulary import ENDINGS
 from npvcore._errors import Finding, Remedy, listing
 from npvcore._guessing import naming, pairing
 from npvcore._guessing.columns import Column, Columns
@@ -36,7 +37,7 @@ def readings(plan: Plan, columns: Columns, unused: str | None = None) -> list[Re
     left = [column for column in free if column not in used and column.distinct > 1]
     if (
         len(likely) == 1
-        and likely[0].topic not in ("death", "follow-up")
+        and likely[0].topic not in ENDINGS
         and likely[0].rows is None
         and any(column.may_be_time and column.name.says_time for column in left)
         and any(column.may_be_status and column.name.says_status for column in left)
@@ -63,13 +64,13 @@ def by_rows(plan: Plan, columns: Columns) -> list[Reading]:
 
 def ask_which_endpoint(plan: Plan, columns: Columns) -> None:
     """Endpoints that are stacked with no id to link them cannot be one history, so only one can be read."""
-    data = plan.settings.data
+    data = plan.data
     if data.layout != "wide" or columns.repeats or data.several_rows == "merge" or len(data.events) != 1:
         return
     ((name, event),) = data.events.items()
-    if event.where or not event.status or event.status not in columns or event.time not in columns:
+    time, status = columns.get(event.time), columns.get(event.status)
+    if event.where or not (time and status) or STACKED in plan.settled:
         return
-    time, status = columns[event.time], columns[event.status]
     for key in columns.others(time.title, status.title):
         if key.statuses and status.statuses and stacks_endpoints(key.statuses, status.statuses):
             pair = Candidate(time, status, "other", ())
@@ -89,31 +90,31 @@ def ask_which_endpoint(plan: Plan, columns: Columns) -> None:
                 "be read?"
             )
             answers.append(Remedy("All: each row is another patient", {}))
-            if STACKED not in plan.settled:
-                plan.questions.append(Finding(text, tuple(answers), STACKED, "question"))
+            plan.questions.append(Finding(text, tuple(answers), STACKED, "question"))
             return
 
 
 def remark_on_events(plan: Plan, columns: Columns) -> None:
     """Say what was assumed of the events that are read, and offer the others."""
-    events = plan.settings.data.events
+    events = plan.data.events
     candidates = _candidates(columns, _free(plan, columns))
-    for name, event in list(events.items())[-1:]:
-        keys = {
-            key: value
-            for key, value in plan.raw["data"]["events"][name].items()
-            if key in ("time", "status", "where")
-        }
-        if event.event is None and (last := next((pair for pair in candidates if pair.keys == keys), None)):
-            _on_the_ending(plan, columns, last)
-        _offer_others(plan, columns, candidates)
+    if not events:
+        return
+    name = list(events)[-1]
+    raw = plan.raw["data"]["events"][name]
+    keys = {key: raw[key] for key in ("time", "status", "where") if key in raw}
+    if events[name].event is None and (
+        last := next((pair for pair in candidates if pair.keys == keys), None)
+    ):
+        _on_the_ending(plan, columns, name, last)
+    _offer_others(plan, columns, candidates)
 
 
 def _free(plan: Plan, columns: Columns, unused: str | None = None) -> list[Column]:
     return columns.others(
         unused,
         *plan.set_aside,
-        *plan.settings.data.columns.values(),
+        *plan.data.columns.values(),
         *named_as(columns.table, "start"),
         *named_as(columns.table, "arm"),
     )
@@ -146,7 +147,7 @@ def _readings(
 
 def _likely_endings(every: list[Candidate], candidates: list[Candidate], columns: Columns) -> list[Candidate]:
     """One if it is clear which event ends a history, and otherwise those to ask about."""
-    for topic in ("death", "follow-up"):
+    for topic in ENDINGS:
         if found := [pair for pair in candidates if pair.topic == topic]:
             best = found[0]
             return pairing.rivals(best, every, columns) if best.status else found
@@ -164,14 +165,10 @@ def _deaths_in_several_columns(free: list[Column]) -> dict[str, dict[str, str]]:
     times = [
         column
         for column in free
-        if column.name.says_time and column.name.topic in ("follow-up", "death") and column.may_be_time
+        if column.name.says_time and column.name.topic in ENDINGS and column.may_be_time
     ]
     names = {column: " ".join(column.name.words).capitalize() for column in free if column.may_be_status}
-    flags = [
-        column
-        for column, name in names.items()
-        if names_death(name) and column.statuses and column.statuses.is_flag
-    ]
+    flags = [column for column, name in names.items() if names_death(name) and column.flag]
     if len(times) != 1 or len(flags) < 2 or np.nansum([flag.values for flag in flags], axis=0).max() > 1:
         return {}
     return {names[flag]: {"time": times[0].title, "status": flag.title} for flag in flags}
@@ -268,31 +265,20 @@ def _causes_of_death(last: Candidate) -> dict[str, dict[str, Any]]:
     return {}
 
 
-def _on_the_ending(plan: Plan, columns: Columns, last: Candidate) -> None:
+def _on_the_ending(plan: Plan, columns: Columns, name: str, last: Candidate) -> None:
     """Say what was assumed of the last event, and ask if its status looks reversed."""
-    name = list(plan.settings.data.events)[-1]
     statuses = last.status.statuses if last.status else None
     if last.topic == "follow-up" and (statuses is None or statuses.is_flag):
         plan.tell(f"The event in {last.shown} is taken to be death. If it is another, rename its state.")
     elif last.topic == "cause":
         plan.tell(f"{last.shown} counts deaths of one cause only, so survival and life-years are too high.")
-    elif last.topic not in ("death", "follow-up"):
+    elif last.topic not in ENDINGS:
         plan.tell(
             f'No column of deaths alone was found, so the results are about "{name}", and not a whole life.'
         )
-    if (
-        statuses is None
-        or not statuses.is_flag
-        or statuses.may_be_reversed
-        or statuses.is_cdisc
-        or last.time.is_date
-    ):
-        return
-    if _events_come_last(*last.by_patient(columns)):
-        answers = [
-            Remedy(f'{level.shown} means "{name}"', {(*_EVENTS, name, "event"): [level.value]})
-            for level in statuses.levels
-        ]
+    is_plain = statuses and statuses.is_flag and not (statuses.may_be_reversed or statuses.is_cdisc)
+    if statuses and is_plain and not last.time.is_date and _events_come_last(*last.by_patient(columns)):
+        answers = [as_the_event(name, name, level) for level in statuses.levels]
         text = (
             f'In "{statuses.column}", the patients with 1 (or yes) have the longest times, as survivors '
             f'usually do. Which value means "{name}"?'

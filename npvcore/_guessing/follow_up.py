@@ -22,7 +22,7 @@ _STARTS = (
 
 
 def guess_follow_up(plan: Plan, columns: Columns) -> None:
-    data = plan.settings.data
+    data = plan.data
     events = [event for event in data.events.values() if event.time in columns]
     if not events:
         return
@@ -37,7 +37,8 @@ def guess_follow_up(plan: Plan, columns: Columns) -> None:
     ends = [column for column in free if _is_last_contact(column, columns)]
     ends = ends or ([] if events[-1].status else ends_with(times[-1], free))
     if ends and not plan.is_given(*_STOP) and (times[-1].blank.any() or not _is_death(plan)):
-        _choose_stop(plan, ends)
+        text = "Which column says when each patient was last known to be alive?"
+        plan.choose(text, _STOP, [end.title for end in ends[:6]])
     if plan.is_given(*_START) or plan.is_given(*_ZERO):
         return
     recurring = [title for event in (data.recurring or {}).values() for title in event.start]
@@ -55,7 +56,7 @@ def guess_follow_up(plan: Plan, columns: Columns) -> None:
 
 def guess_time_zero(plan: Plan, columns: Columns) -> None:
     """For dated rows that have no starts: a date that is the same on all of a patient's rows."""
-    data = plan.settings.data
+    data = plan.data
     title = data.columns.get("time" if data.layout == "events" else "stop", "")
     needs_one = bool(data.recurring) if data.layout == "events" else data.columns.get("start") == ""
     if not needs_one or plan.is_given(*_ZERO) or title not in columns or not columns[title].is_date:
@@ -80,9 +81,7 @@ def starting_dates(free: list[Column], later: list[Column]) -> list[Column]:
         if column.is_date
         and column.may_be_time
         and column.blank.mean() < (0.5 if re.search(_STARTS[0], header_key(column.title)) else 0.05)
-    ]
-    found = [
-        column for column in found if all((column.values > other.values).mean() < 0.05 for other in later)
+        and all((column.values > other.values).mean() < 0.05 for other in later)
     ]
     for pattern in _STARTS:
         if named := [column for column in found if re.search(pattern, header_key(column.title))]:
@@ -91,7 +90,7 @@ def starting_dates(free: list[Column], later: list[Column]) -> list[Column]:
 
 
 def _is_death(plan: Plan) -> bool:
-    return any(re.search("dea(d|th)", name, re.I) for name in plan.settings.data.events)
+    return any(re.search("dea(d|th)", name, re.I) for name in plan.data.events)
 
 
 def _is_last_contact(column: Column, columns: Columns) -> bool:
@@ -104,21 +103,10 @@ def _is_last_contact(column: Column, columns: Columns) -> bool:
     return bool(is_named or column.title in named_as(columns.table, "stop")) and column.may_be_time
 
 
-def _choose_stop(plan: Plan, ends: list[Column]) -> None:
-    if len(ends) == 1:
-        plan.propose(ends[0].title, *_STOP)
-    else:
-        answers = [Remedy(f'"{end.title}"', {_STOP: end.title}) for end in ends[:6]]
-        text = "Which column says when each patient was last known to be alive?"
-        plan.ask(text, "data.columns.stop", answers)
-
-
 def _choose_entry(plan: Plan, starts: list[Column], role: Path = _START) -> None:
-    if len(starts) == 1:
-        plan.propose(starts[0].title, *role)
-    elif starts:
-        answers = [Remedy(f'"{start.title}"', {role: start.title}) for start in starts[:6]]
-        plan.ask("On which date does each patient's follow-up begin?", ".".join(role), answers)
+    plan.choose(
+        "On which date does each patient's follow-up begin?", role, [start.title for start in starts[:6]]
+    )
 
 
 def _is_bounded_by(column: Column, end: Column) -> bool:
@@ -136,7 +124,7 @@ def _is_bounded_by(column: Column, end: Column) -> bool:
 
 def _on_numeric_entry(plan: Plan, columns: Columns, free: list[Column], end: Column) -> None:
     """A number such as the age at entry may be on the same scale as the event times."""
-    known = end.values[np.isfinite(end.values)]
+    known = end.known
     starts_late = len(known) >= 20 and known.min() > 0.4 * known.max()
     named = named_as(columns.table, "start")
     entries = [

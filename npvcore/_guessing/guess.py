@@ -115,7 +115,7 @@ class Guess:
         plan, study = Plan({"data": {}} | dict(self.given), self.settled, self.states), self.files
         try:
             sheets.guess_sheet(plan, study)
-            columns = Columns(study.table(plan.settings.data), plan.settings.data)
+            columns = Columns(study.table(plan.data), plan.data)
         except InputError as error:
             plan.questions += findings_of(error)
             return plan, study
@@ -126,7 +126,7 @@ class Guess:
             parts.ask_which(plan, recurring.options_of(plan, columns) | logs.options_of(plan, columns))
         ask_which_endpoint(plan, columns)
         columns = guess_details(plan, columns)
-        if plan.settings.data.layout == "wide":
+        if plan.data.layout == "wide":
             read_codebook(plan, study, columns)
             remark_on_events(plan, columns)
         guess_arm(plan, columns)

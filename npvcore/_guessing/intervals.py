@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, Mask, ends_run, starts_run
+from npvcore._arrays import Floats, Ints, Mask, ends_run, first_of_each, starts_run, steps_within
 from npvcore._core.states import names_death
 from npvcore._data.layouts.codings import competing_causes
 from npvcore._data.layouts.gap_times import added_up, look_like_gaps
@@ -39,6 +39,11 @@ class Clock:
     @classmethod
     def plain(cls, column: Column, columns: Columns) -> "Clock":
         return cls(column, column.values, np.lexsort((column.values, columns.patient)))
+
+    def is_last(self, patient: Ints) -> Mask:
+        """Which of the rows in order are at the latest time of their ``patient``."""
+        time = self.times[self.order]
+        return np.asarray(time == time[ends_run(patient)][np.cumsum(starts_run(patient)) - 1])
 
     @property
     def adds_up(self) -> bool:
@@ -92,9 +97,8 @@ def rising(columns: Columns) -> list[Column]:
     def is_timing(column: Column) -> bool:
         if column.blank.mean() > 0.02 or not (column.is_date or (column.is_number and column.distinct > 2)):
             return False
-        order = np.lexsort((column.values, columns.patient))
-        steps = np.diff(column.values[order])[~starts_run(columns.patient[order])[1:]]
-        counts = column.distinct < len(order) / 4 and (steps == 1).all() and not column.name.says_time
+        steps = columns.steps(column)
+        counts = column.distinct < len(column.values) / 4 and (steps == 1).all() and not column.name.says_time
         return bool(len(steps) and (steps > 0).mean() > 0.7 and not counts)
 
     found = [column for column in columns.others() if not is_age(column.title) and is_timing(column)]
@@ -150,9 +154,8 @@ def _numbers_rows(column: Column, columns: Columns) -> bool:
     """Whether it counts each patient's rows."""
     if not column.is_number or column.blank.any() or column.distinct < 3 or column.name.says_status:
         return False
-    order = np.lexsort((column.values, columns.patient))
-    values, is_first = column.values[order], starts_run(columns.patient[order])
-    return bool(np.ptp(values[is_first]) == 0 and (np.diff(values)[~is_first[1:]] == 1).all())
+    firsts = column.values[first_of_each(columns.patient, column.values)]
+    return bool(np.ptp(firsts) == 0 and (columns.steps(column) == 1).all())
 
 
 def readings(plan: Plan, columns: Columns) -> Iterator[Reading]:
@@ -215,30 +218,20 @@ def _ways(
     weight = 0.2 * event.cuts + (0.05 if event.evidence else -0.15)
     if name in taken or names_death(name):
         return
-    if (
-        event.stays_on
-        and start
-        and (not event.evidence or (event.cuts and not event.column.name.says_status))
-    ):
+    is_a_state = not event.evidence or (event.cuts and not event.column.name.says_status)
+    if event.stays_on and start and is_a_state:
         yield [f'rows with {event.shown} are spent in "{name}"'], {name: event.keys(start)}, weight
     elif not event.is_last:
+        keys = event.keys(stop)
         if event.repeats:
-            yield (
-                [f"{event.shown} is an event that can recur"],
-                {name: event.keys(stop) | {"recurs": True}},
-                weight,
-            )
-        yield (
-            [f'the first {event.shown} leads to "{name}"'],
-            {name: event.keys(stop)},
-            weight - 0.02 * event.repeats,
-        )
+            yield [f"{event.shown} is an event that can recur"], {name: keys | {"recurs": True}}, weight
+        yield [f'the first {event.shown} leads to "{name}"'], {name: keys}, weight - 0.02 * event.repeats
 
 
 def _events(columns: Columns, start: Column | None, clock: Clock) -> Iterator[_Event]:
     stop, order = clock.column, clock.order
-    patient, time = columns.patient[order], clock.times[order]
-    is_last = time == time[ends_run(patient)][np.cumsum(starts_run(patient)) - 1]
+    patient = columns.patient[order]
+    is_last = clock.is_last(patient)
 
     def event(column: Column, levels: list[Level], rows: Mask) -> _Event:
         stays_on = not (rows[:-1] & ~rows[1:] & (patient[1:] == patient[:-1])).any()
@@ -253,10 +246,10 @@ def _events(columns: Columns, start: Column | None, clock: Clock) -> Iterator[_E
             continue
         if not (statuses.is_flag or column.name.says_status or column.name.topic != "other" or column.speaks):
             continue
-        if len(statuses.levels) > 2 and (np.diff(column.values[order])[~starts_run(patient)[1:]] == 1).all():
+        if len(statuses.levels) > 2 and (steps_within(patient, column.values[order]) == 1).all():
             continue  # It numbers the rows.
         rows = {level: statuses.codes[order] == place for place, level in enumerate(statuses.levels)}
-        quiet = [level for level in rows if level.sense in ("no", "none", "alive", "free")]
+        quiet = statuses.saying("no", "none", "alive", "free")
         if statuses.is_cdisc:
             quiet = [level for level in rows if level not in quiet]
         found = [

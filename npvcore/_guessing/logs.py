@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from npvcore._arrays import Ints, Mask, ends_run, starts_run
+from npvcore._arrays import Ints, Mask, ends_run, max_by, starts_run
 from npvcore._core.states import names_death
 from npvcore._data.layouts.statuses import Level
 from npvcore._data.layouts.vocabulary import names_end_of_stay, names_recurring
@@ -17,7 +17,7 @@ from npvcore._errors import Path, listing
 from npvcore._guessing import intervals, naming, recurring
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.follow_up import starting_dates
-from npvcore._guessing.parts import Options, likeliest
+from npvcore._guessing.parts import Options, likeliest, units_of
 from npvcore._guessing.plan import NAMED_LAYOUT, POSSIBLE, SURE, Plan, Reading, in_layout
 from npvcore._words import capitalised
 
@@ -39,9 +39,7 @@ class _Log:
         return np.isin(self.codes, [self.levels.index(level) for level in levels])
 
     def is_last(self, level: Level) -> bool:
-        time = self.clock.times[self.clock.order]
-        latest = time[ends_run(self.patient)][np.cumsum(starts_run(self.patient)) - 1]
-        return bool((time == latest)[self.rows(level)].mean() > 0.95)
+        return bool(self.clock.is_last(self.patient)[self.rows(level)].mean() > 0.95)
 
     @cached_property
     def openings(self) -> list[Level]:
@@ -77,8 +75,7 @@ class _Log:
         So a clinic visit, or a move to intensive care, begins no stay.
         """
         count, time = self.patient.max() + 1, self.clock.times[self.clock.order]
-        last = np.full(count, -np.inf)
-        np.fmax.at(last, self.patient[self.rows(*ends)], time[self.rows(*ends)])
+        last = max_by(self.patient[self.rows(*ends)], time[self.rows(*ends)], count)
         is_ended = time <= last[self.patient]
         rows = {
             level: np.bincount(self.patient[self.rows(level) & is_ended], minlength=count)
@@ -120,7 +117,7 @@ def readings(plan: Plan, columns: Columns) -> Iterator[Reading]:
 
 def options_of(plan: Plan, columns: Columns) -> dict[str, Options]:
     """What could go with each event of a log that has no rows for its ends."""
-    data = plan.settings.data
+    data = plan.data
     title = data.columns.get("state", "")
     if data.layout != "events" or title not in columns or not (words := columns[title].statuses):
         return {}
@@ -174,6 +171,7 @@ def _reading(
     plan: Plan, columns: Columns, log: _Log, events: list[tuple[list[Level], list[Level]]]
 ) -> Reading:
     entries: dict[str, Any] = {}
+    units: dict[Path, Any] = {}
     for begins, ends in events:
         keys: dict[str, Any] = {"event": [level.value for level in begins]}
         rows = np.zeros(len(log.codes), dtype=bool)
@@ -183,6 +181,7 @@ def _reading(
         else:
             found = likeliest(recurring.beside(rows, begins[0].text, columns))
             keys |= {part: [column.title] for part, (column,) in found.items()}
+            units |= units_of(found.get("length", ()))
         entries[
             naming.of_recurring(_kind(begins[0]), bool({"until", "stop", "length"} & set(keys)), plan.states)
         ] = keys
@@ -205,10 +204,7 @@ def _reading(
     changes |= {
         ("data", "labels", code): plan.given("data", "labels", code) or name for code, name in labels.items()
     }
-    for keys in entries.values():
-        changes |= {
-            ("data", "units", title): columns[title].name.unit or "days" for title in keys.get("length", ())
-        }
+    changes |= units
     kinds = [level for begins, _ in events for level in begins]
     is_named = all(names_recurring(level.words) for level in kinds) and "state" not in log.words.name.words
     has_ends = bool(log.deaths or log.censorings) and all(map(log.is_last, log.deaths))

@@ -10,7 +10,7 @@ import numpy as np
 from npvcore._arrays import Floats, Mask
 from npvcore._data.files.table import header_key
 from npvcore._data.layouts.statuses import Level
-from npvcore._data.layouts.vocabulary import Name, Topic, read_name
+from npvcore._data.layouts.vocabulary import ENDINGS, Name, Topic, read_name
 from npvcore._guessing.columns import Column, Columns
 from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.section import Cell
@@ -110,12 +110,16 @@ def loose(columns: Columns, free: list[Column]) -> list[Candidate]:
     statuses = [column for column in statuses if not re.search(_OF_THE_PATIENT, column.name.stem)]
     found = []
     for time in times[:_MOST_LOOSE]:
-        for status in sorted(
-            statuses,
-            key=lambda status: (-_as_a_status(status), abs(columns.place(status) - columns.place(time))),
-        )[:_MOST_LOOSE]:
-            apart = abs(columns.place(status) - columns.place(time))
-            score = _as_a_time(time) + _as_a_status(status) + 0.4 / apart + 0.5 * _association(time, status)
+        apart = {status: abs(columns.place(status) - columns.place(time)) for status in statuses}
+        for status in sorted(statuses, key=lambda status: (-_as_a_status(status), apart[status]))[
+            :_MOST_LOOSE
+        ]:
+            score = (
+                _as_a_time(time)
+                + _as_a_status(status)
+                + 0.4 / apart[status]
+                + 0.5 * _association(time, status)
+            )
             is_named = (
                 status.name.topic == "other" and len(status.name.stem) > 3 and not status.name.says_status
             )
@@ -147,7 +151,7 @@ def ends_with(time: Column, others: list[Column]) -> list[Column]:
 
 
 def _as_a_time(column: Column) -> float:
-    known = column.values[np.isfinite(column.values)]
+    known = column.known
     hints = [
         (column.name.says_time or column.is_date, 0.7),
         (column.name.topic != "other", 0.4),
@@ -193,7 +197,7 @@ def rivals(best: Candidate, candidates: list[Candidate], columns: Columns) -> li
     """Those about as likely as the best that would give other histories, with it first."""
     found = [best]
     for pair in candidates:
-        is_close = pair.topic in ("death", "follow-up") and pair.score >= best.score - _CLOSE
+        is_close = pair.topic in ENDINGS and pair.score >= best.score - _CLOSE
         if is_close and not any(say_the_same(pair, other, columns) for other in found):
             found.append(pair)
     return found

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from npvcore._arrays import steps_within
 from npvcore._data.layouts.vocabulary import is_length_of_stay, names_end_of_stay
 from npvcore._errors import Finding, Path, Remedy, listing
 from npvcore._guessing.columns import Column, Columns
 from npvcore._guessing.plan import Plan
+from npvcore._settings.data import Data
 
 Family = list[Column]
 """Numbered columns in their order, or one column."""
@@ -89,9 +91,23 @@ def likeliest(found: Options) -> dict[str, Family]:
     return {first.key: first.family for first, *_ in found.values() if first}
 
 
+def units_of(lengths: Iterable[Column]) -> dict[Path, Any]:
+    """The settings by which lengths of stay are in days, unless they are named otherwise."""
+    return {("data", "units", column.title): column.name.unit or "days" for column in lengths}
+
+
+def recurring_columns(data: Data) -> set[str]:
+    return {
+        title
+        for one in (data.recurring or {}).values()
+        for titles in one.columns.values()
+        for title in titles
+    }
+
+
 def ask_which(plan: Plan, events: Mapping[str, Options]) -> None:
     """For each event that is still read by its likeliest columns."""
-    data = plan.settings.data
+    data = plan.data
     for name, found in events.items():
         event = (data.recurring or {})[name]
         # An answer makes the event a given one, so it brings along what was guessed for its columns.
@@ -99,9 +115,7 @@ def ask_which(plan: Plan, events: Mapping[str, Options]) -> None:
             ("data", key, title): value
             for key in ("units", "blank_codes")
             for title, value in getattr(data, key).items()
-            if any(
-                title in titles for one in (data.recurring or {}).values() for titles in one.columns.values()
-            )
+            if title in recurring_columns(data)
         }
         for group, (first, *others) in found.items():
             current = [title for key in _GROUPS[group] for title in event.columns[key]]
@@ -121,7 +135,7 @@ def _answer(name: str, group: str, part: Part | None, kept: dict[Path, Any]) -> 
         return Remedy("None does", changes)
     changes["data", "recurring", name, part.key] = part.titles
     if part.key == "length":
-        changes |= {("data", "units", column.title): column.name.unit or "days" for column in part.family}
+        changes |= units_of(part.family)
     return Remedy(listing((f'"{title}"' for title in part.titles), 2), changes)
 
 
@@ -134,7 +148,7 @@ def _adds_up(family: Family, rows: Columns) -> bool:
     patient = np.repeat(rows.patient, len(family))
     order = np.flatnonzero(values > 0)
     order = order[np.argsort(patient[order], kind="stable")]
-    steps = np.diff(values[order])[np.diff(patient[order]) == 0]
+    steps = steps_within(patient[order], values[order])
     return (
         len(steps) >= 10
         and len(np.unique(values[order])) > 8

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from npvcore._errors import Finding, Path, Remedy
+from npvcore._settings.data import Data
 from npvcore._settings.parsing import parse, with_changes
 from npvcore._settings.schema import Settings
 
@@ -53,6 +54,10 @@ class Plan:
     def settings(self) -> Settings:
         return parse(self.raw)
 
+    @property
+    def data(self) -> Data:
+        return self.settings.data
+
     def given(self, *path: str) -> Any:
         found: Any = self._given
         for key in path:
@@ -62,9 +67,12 @@ class Plan:
     def is_given(self, *path: str) -> bool:
         return self.given(*path) is not None
 
+    def not_given(self, changes: Mapping[Path, Any]) -> dict[Path, Any]:
+        return {path: value for path, value in changes.items() if not self.is_given(*path)}
+
     def fork(self, reading: Reading) -> "Plan":
         """To try a reading on, as if it were given."""
-        given = {path: value for path, value in reading.changes.items() if not self.is_given(*path)}
+        given = self.not_given(reading.changes)
         fork = Plan(with_changes(self._given, given), self.settled, self.states)
         fork.raw = with_changes(self.raw, given)
         fork.set_aside = self.set_aside
@@ -79,13 +87,19 @@ class Plan:
 
     def ask(self, text: str, setting: str, answers: Sequence[Remedy]) -> None:
         """Record a question, and go on with its first answer."""
-        if setting not in self.settled:
+        first = answers[0].changes if answers else {}
+        if setting in self.settled:
+            first = self.not_given(first)
+        else:
             self.questions.append(Finding(text, tuple(answers), setting, "question"))
-            self.change(answers[0].changes if answers else {})
-        elif answers:
-            self.change(
-                {path: value for path, value in answers[0].changes.items() if not self.is_given(*path)}
-            )
+        self.change(first)
+
+    def choose(self, text: str, path: Path, names: Sequence[str], *others: Remedy) -> None:
+        """Propose the only name of a column or a sheet, or ask which of several it is, after ``others``."""
+        if len(names) == 1:
+            self.propose(names[0], *path)
+        elif names:
+            self.ask(text, ".".join(path), [*others, *(Remedy(f'"{name}"', {path: name}) for name in names)])
 
     def adopt(self, reading: Reading) -> None:
         """As if it were given, so that no later step proposes otherwise."""

@@ -102,7 +102,7 @@ def choose_reading(plan: Plan, columns: Columns) -> None:
     """The best, with a question unless its names spell it out and no other comes close to it."""
     layout, coded = plan.given("data", "layout"), plan.fork(Reading("", {}, 0))
     guess_blank_codes(coded, columns)
-    every = readings_of(plan, columns.with_codes(coded.settings.data.blank_codes))
+    every = readings_of(plan, columns.with_codes(coded.data.blank_codes))
     every = [reading for reading in every if layout in (None, reading.changes["data", "layout"])]
     agreeing = [
         reading
@@ -180,7 +180,7 @@ def _tried(plan: Plan, columns: Columns, sample: Study, reading: Reading) -> _Tr
         cohort = sample.cohort(trial.settings)
     except InputError:
         return _Tried(reading, reading.evidence - _FOR_A_CONTRADICTION, None)
-    histories, excluded = cohort.histories, len(trial.settings.data.exclude)
+    histories, excluded = cohort.histories, len(trial.data.exclude)
     score = reading.evidence - _FOR_A_CONTRADICTION * excluded / (excluded + len(histories))
     score -= _FOR_UNREAD_DEATHS * any(finding.setting == "data.events" for finding in trial.questions)
     score += _FOR_A_COLUMN * len(cohort.account.used_columns)

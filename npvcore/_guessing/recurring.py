@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from npvcore._arrays import Floats, Mask
+from npvcore._arrays import Floats, Mask, max_by
 from npvcore._data.layouts.gap_times import look_like_gaps
 from npvcore._data.layouts.vocabulary import (
+    ENDINGS,
     is_gap,
     names_end_of_stay,
     names_recurring,
@@ -27,6 +28,8 @@ from npvcore._guessing.parts import (
     is_qualified,
     likeliest,
     options,
+    recurring_columns,
+    units_of,
 )
 from npvcore._guessing.plan import Plan
 
@@ -60,38 +63,26 @@ class Found:
 def find(plan: Plan, columns: Columns) -> list[Found]:
     """Their columns are set aside, so that they are not taken for a patient's entry or for other events."""
     found = [] if plan.is_given(*_KEY) else _one_of_each_name(plan, _events(columns.under(columns.id)))
-    given = (plan.settings.data.recurring or {}).values()
-    plan.set_aside = frozenset(
-        [
-            *(
-                column.title
-                for event in found
-                for family in (event.start, *event.parts.values())
-                for column in family
-            ),
-            *(title for event in given for titles in event.columns.values() for title in titles),
-        ]
-    )
+    families = [family for event in found for family in (event.start, *event.parts.values())]
+    plan.set_aside = frozenset(recurring_columns(plan.data).union(*map(_titles, families)))
     return found
 
 
 def guess_recurring(plan: Plan, columns: Columns, found: list[Found]) -> None:
     """With a question, unless their names and the order of their times leave no doubt."""
-    if not found or plan.settings.data.layout != "wide":
+    if not found or plan.data.layout != "wide":
         return
     rows = columns.under(columns.id)
     events = {naming.of_recurring(event.name, event.lasts, plan.states): event.keys for event in found}
     changes: dict[Path, Any] = {_KEY: events}
     for event in found:
-        changes |= _zeros_for_never(event, rows)
-        for column in event.parts.get("length", ()):
-            changes["data", "units", column.title] = column.name.unit or "days"
+        changes |= _zeros_for_never(event, rows) | units_of(event.parts.get("length", ()))
     titles = listing((f'"{column.title}"' for event in found for column in event.start), 3)
     is_named = all(names_recurring(event.name) for event in found)
     may_be_gaps = any(_may_be_gaps(event, rows) for event in found)
     without = Remedy("Do without them", {_KEY: {}})
     if is_named and not may_be_gaps:
-        plan.change({path: value for path, value in changes.items() if not plan.is_given(*path)})
+        plan.change(plan.not_given(changes))
         plan.tell(f"Each time in {titles} is an event that can recur: {listing(events)}.", without)
         return
     answers = [Remedy("Yes, each is the time of one", changes), without]
@@ -102,7 +93,7 @@ def guess_recurring(plan: Plan, columns: Columns, found: list[Found]) -> None:
 
 def options_of(plan: Plan, columns: Columns) -> dict[str, Options]:
     """What could go with each event of a wide table."""
-    data = plan.settings.data
+    data = plan.data
     if data.layout != "wide" or not data.recurring:
         return {}
     found = {tuple(_titles(event.start)): event.options for event in _events(columns.under(columns.id))}
@@ -167,14 +158,14 @@ def _in_numbered(start: Family, numbered: list[Family], starts: list[Family], ro
     found, values = _with_parts(start, numbered, starts, rows), []
     happened = np.array([np.nan_to_num(column.values) != 0 for column in start])
     for other in rows.others(*_titles(start)):
-        if other.name.topic in ("follow-up", "death") and (other.values == start[-1].values).mean() > 0.3:
+        if other.name.topic in ENDINGS and (other.values == start[-1].values).mean() > 0.3:
             happened &= np.array([column.values != other.values for column in start])
     if status := found.parts.get("status"):
         flags = [column.statuses for column in status if column.statuses]
-        yes = np.array([flag.happened([one for one in flag.levels if one.sense == "yes"]) for flag in flags])
+        yes = np.array([flag.happened(flag.saying("yes")) for flag in flags])
         is_reversed = np.nanmean(yes[0]) < np.nanmean(yes[-1]) and flags[0].may_be_reversed
         happened = yes == (0 if is_reversed else 1)
-        values = [level.value for level in flags[0].levels if level.sense == "no"] if is_reversed else []
+        values = [level.value for level in flags[0].saying("no")] if is_reversed else []
     skips = (happened[1:] & ~happened[:-1]).mean()
     thins_out = happened[-1].sum() < happened[0].sum() and skips < 0.02
     is_likely = len(start) > 2 and (start[0].is_date or start[0].name.says_time or is_gap(start[0].title))
@@ -198,9 +189,8 @@ def _in_rows(start: Family, singles: list[Family], starts: list[Family], rows: C
         for level in column.statuses.levels
         if names_recurring(level.words)
     ]
-    is_alone = np.bincount(rows.patient)[rows.patient] == 1
     is_named = names_recurring(found.name)
-    is_blank_for_none = time.blank.mean() > 0.02 and is_alone[time.blank].all()
+    is_blank_for_none = time.blank.mean() > 0.02 and rows.is_alone[time.blank].all()
     if is_named and (is_timed or "stop" in parts):
         yield found if "status" in parts else _with_flag(found, rows)
     elif is_timed and kinds:
@@ -212,23 +202,21 @@ def _in_rows(start: Family, singles: list[Family], starts: list[Family], rows: C
 def _with_flag(found: Found, rows: Columns) -> Found:
     """A flag says whether it happened if one of its values marks last rows whose time only fills a gap."""
     (time,) = found.start
-    latest = np.full(rows.patient.max() + 1, -np.inf)
-    np.fmax.at(latest, rows.patient, time.values)
+    latest = max_by(rows.patient, time.values, rows.patient.max() + 1)
     is_filler = time.values == 0
     for other in rows.others(time.title):
-        if other.name.topic in ("follow-up", "death") and other.may_be_time:
+        if other.name.topic in ENDINGS and other.may_be_time:
             is_filler |= time.values == other.values
     is_filler &= time.values == latest[rows.patient]
-    for flag in rows.others():
-        is_named = names_recurring(flag.title) or (flag.name.says_status and not flag.name.stem)
-        if not (is_named and flag.statuses and flag.statuses.is_flag):
+    for column in rows.others():
+        is_named = names_recurring(column.title) or (column.name.says_status and not column.name.stem)
+        if not (is_named and (flag := column.flag)):
             continue
         for sense, opposite in (("no", "yes"), ("yes", "no")):
-            none = [level for level in flag.statuses.levels if level.sense == sense]
-            values = [level.value for level in flag.statuses.levels if level.sense == opposite]
-            marked = (flag.statuses.happened(none) == 1) & ~time.blank
+            values = [level.value for level in flag.saying(opposite)]
+            marked = (flag.happened(flag.saying(sense)) == 1) & ~time.blank
             if values and marked.any() and is_filler[marked].mean() > 0.9:
-                return replace(found, parts=found.parts | {"status": [flag]}, values=values)
+                return replace(found, parts=found.parts | {"status": [column]}, values=values)
     return found
 
 
@@ -252,7 +240,7 @@ def _with_parts(start: Family, families: list[Family], starts: list[Family], row
             found.append(("length", family))
         elif is_cost(first):
             found.append(("cost", family))
-        elif first.statuses and first.statuses.is_flag and _says_whether(first, start):
+        elif first.flag and _says_whether(first, start):
             parts.setdefault("status", family)
     choices = options(found, start[0].title, rows)
     parts = likeliest(choices) | parts
@@ -287,8 +275,7 @@ def _zeros_for_never(event: Found, rows: Columns) -> dict[Path, Any]:
     """Where no time is blank, a 0 in a later column, or on a patient's only row, stands for no event."""
     last = event.start[-1]
     is_zero = last.values == 0
-    is_alone = np.bincount(rows.patient)[rows.patient] == 1
-    if last.blank.any() or "status" in event.parts or not is_zero.any() or not is_alone[is_zero].all():
+    if last.blank.any() or "status" in event.parts or not is_zero.any() or not rows.is_alone[is_zero].all():
         return {}
     return {
         ("data", "blank_codes", column.title): [0] for column in (*event.start, *event.parts.get("stop", ()))

@@ -12,7 +12,7 @@ from npvcore._data.files.cells import Cells
 from npvcore._data.files.combining import SHEET
 from npvcore._data.files.file import File
 from npvcore._data.files.table import Table, header_key
-from npvcore._data.layouts.roles import LEDGER, SCORES
+from npvcore._data.layouts.roles import LEDGER, SCORES, Roles
 from npvcore._data.layouts.synonyms import guess_columns, named_as
 from npvcore._data.layouts.vocabulary import read_name
 from npvcore._errors import InputError, Path, Remedy, listing
@@ -33,47 +33,29 @@ def guess_sheet(plan: Plan, study: Study) -> None:
     tables = dict(_tables(plan, study, study.data))
     found = [name for name, table in tables.items() if _holds_histories(table)]
     # Beside other histories, a sheet of visits holds their scores.
-    found = [name for name in found if not _holds_scores(tables[name])] or found
-    found = [name for name in found if not _holds_bills(tables[name])] or found
-    if len(found) > 1:
-        answers = [Remedy.setting(f'"{name}"', "data.sheet", name) for name in found[:8]]
-        text = "Several sheets look like patients' histories. Which is to be read?"
-        plan.ask(text, "data.sheet", [*_together({name: tables[name] for name in found}), *answers])
-        return
-    ranked = sorted(
-        tables, key=lambda name: (name not in found, _holds_bills(tables[name]), -len(tables[name].columns))
+    for roles in (SCORES, LEDGER):
+        found = [name for name in found if not _holds(tables[name], roles)] or found
+    together = _together({name: tables[name] for name in found}) if len(found) > 1 else []
+    found = (
+        found
+        or sorted(tables, key=lambda name: (_holds(tables[name], LEDGER), -len(tables[name].columns)))[:1]
     )
-    plan.propose(next(iter(ranked), None), "data", "sheet")
+    text = "Several sheets look like patients' histories. Which is to be read?"
+    plan.choose(text, ("data", "sheet"), found[:8], *together)
 
 
 def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
     """The study with its bills, if they are another sheet of the same file or were uploaded beside it."""
-    data = plan.settings.data
-    ledger = study.ledger or study.data
-    if not plan.is_given("data", "ledger_sheet") and len(study.sheets(ledger)) > 1:
-        tables = dict(_tables(plan, study, ledger))
-        found = [
-            name
-            for name, table in tables.items()
-            if _holds_bills(table) and (name != data.sheet or ledger is not study.data)
-        ]
-        if study.ledger is None:
-            found = [name for name in found if _shares_patients(tables[name], study.table(data), columns.id)]
-        if len(found) > 1:
-            answers = [Remedy.setting(f'"{name}"', "data.ledger_sheet", name) for name in found[:8]]
-            more = [{"sheet": name, "columns": guess_columns(tables[name], LEDGER)} for name in found[1:]]
-            every = Remedy(
-                f"All of them: {listing(found)}",
-                {("data", "ledger_sheet"): found[0], ("data", "more_bills"): more},
-            )
-            plan.ask(
-                "Several sheets look like bills. Which are to be counted?",
-                "data.ledger_sheet",
-                [every, *answers],
-            )
-        elif found or study.ledger:
-            plan.propose(next(iter(found or tables), None), "data", "ledger_sheet")
-    data = plan.settings.data
+    path = ("data", "ledger_sheet")
+    if not plan.is_given(*path):
+        tables, found = _second_sheets(plan, study, study.ledger, LEDGER, columns)
+        found = found or (list(tables)[:1] if study.ledger else [])
+        more = [{"sheet": name, "columns": guess_columns(tables[name], LEDGER)} for name in found[1:]]
+        every = Remedy(
+            f"All of them: {listing(found)}", {path: next(iter(found), None), ("data", "more_bills"): more}
+        )
+        plan.choose("Several sheets look like bills. Which are to be counted?", path, found[:8], every)
+    data = plan.data
     if study.ledger is None and data.ledger_sheet:
         study = study.with_ledger(study.data)
     read = (
@@ -92,36 +74,21 @@ def guess_bills(plan: Plan, study: Study, columns: Columns) -> Study:
         )
     with suppress(InputError):  # The trial of the reading reports it.
         if table := study.ledger_table(data):
-            _guess_ledger(plan, table, columns)
+            _line_up(plan, table, _guess_roles(plan, table, LEDGER, "ledger_columns")["start"], columns)
     return study
 
 
 def guess_scores(plan: Plan, study: Study, columns: Columns) -> None:
     """They are another sheet of the same file, or were uploaded beside it."""
-    file = study.scores or study.data
-    if not plan.is_given("data", "scores_sheet") and len(study.sheets(file)) > 1:
-        tables, data = dict(_tables(plan, study, file)), plan.settings.data
-        found = [
-            name
-            for name, table in tables.items()
-            if _holds_scores(table) and (study.scores or name != data.sheet)
-        ]
-        if study.scores is None:
-            found = [name for name in found if _shares_patients(tables[name], study.table(data), columns.id)]
-        if len(found) > 1:
-            answers = [Remedy.setting(f'"{name}"', "data.scores_sheet", name) for name in found[:8]]
-            text = "Several sheets look like scores, and one can be read. Which?"
-            plan.ask(text, "data.scores_sheet", answers)
-        elif found:
-            plan.propose(found[0], "data", "scores_sheet")
+    path = ("data", "scores_sheet")
+    if not plan.is_given(*path):
+        _, found = _second_sheets(plan, study, study.scores, SCORES, columns)
+        plan.choose("Several sheets look like scores, and one can be read. Which?", path, found[:8])
     with suppress(InputError):  # The trial of the reading reports it.
-        if table := study.scores_table(plan.settings.data):
-            found_roles = guess_columns(table, SCORES)
-            for role in SCORES.every:
-                plan.propose(found_roles.get(role, ""), "data", "scores_columns", role)
-            time = plan.settings.data.scores_columns["time"]
+        if table := study.scores_table(plan.data):
+            time = _guess_roles(plan, table, SCORES, "scores_columns")["time"]
             _line_up(plan, table, time, columns)
-            if (unit := read_name(time).unit) and unit != plan.settings.data.time_unit:
+            if (unit := read_name(time).unit) and unit != plan.data.time_unit:
                 plan.propose(unit, "data", "units", time)
 
 
@@ -134,26 +101,38 @@ def with_guessed(
     return plan.settings
 
 
-def _guess_ledger(plan: Plan, table: Table, columns: Columns) -> None:
-    found = guess_columns(table, LEDGER)
-    for role in LEDGER.every:
-        plan.propose(found.get(role, ""), "data", "ledger_columns", role)
-    _line_up(plan, table, plan.settings.data.ledger_columns["start"], columns)
+def _second_sheets(
+    plan: Plan, study: Study, own: File | None, roles: Roles, columns: Columns
+) -> tuple[dict[str, Table], list[str]]:
+    """The sheets of a second table's ``own`` file or else of the histories', and those with these roles."""
+    file = own or study.data
+    tables = dict(_tables(plan, study, file)) if len(study.sheets(file)) > 1 else {}
+    found = [name for name, table in tables.items() if _holds(table, roles)]
+    if own is None or (own is study.data and roles is LEDGER):
+        found = [name for name in found if name != plan.data.sheet]
+    if own is None:
+        found = [name for name in found if _shares_patients(tables[name], study.table(plan.data), columns.id)]
+    return tables, found
+
+
+def _guess_roles(plan: Plan, table: Table, roles: Roles, key: str) -> dict[str, str]:
+    """The columns of a second table, once those that were not given are proposed."""
+    found = guess_columns(table, roles)
+    for role in roles.every:
+        plan.propose(found.get(role, ""), "data", key, role)
+    return dict(plan.raw["data"][key])
 
 
 def _line_up(plan: Plan, table: Table, start: str, columns: Columns) -> None:
     """Dates in a second table need the date that the histories' times count from."""
-    data = plan.settings.data
+    data = plan.data
     titles = [
         *(event.time for event in data.events.values()),
         *(title for role, title in data.columns.items() if role != "date_zero"),
     ]
-    has_dates = any(columns[title].is_date for title in titles if title in columns)
-    if (
-        not has_dates
-        and table.matches(start)
-        and Cells(table.head(200), data, None).holds_dates(table.matches(start)[0])
-    ):
+    if any(columns[title].is_date for title in titles if title in columns) or not table.matches(start):
+        return
+    if Cells(table.head(200), data, None).holds_dates(table.matches(start)[0]):
         zeros = starting_dates(columns.others(), [])
         if len(zeros) == 1:
             plan.propose(zeros[0].title, "data", "columns", "date_zero")
@@ -164,19 +143,16 @@ def _tables(plan: Plan, study: Study, file: File) -> Iterator[tuple[str, Table]]
     sheets = study.sheets(file)
     for sheet in [sheet for sheet in sheets if not sheet.is_hidden] or sheets:
         with suppress(InputError):
-            yield sheet.name, study.read(file, sheet.name, plan.settings.data.encoding)
+            yield sheet.name, study.read(file, sheet.name, plan.data.encoding)
 
 
 def _holds_histories(table: Table) -> bool:
     """By the names of its columns. A total cost alone does not make a history."""
     found = readings_of(Plan({"data": {}}, (), ()), columns := Columns(table, Data()))
-    is_costs = (
-        found
-        and found[0].changes["data", "layout"] == "visits"
-        and totals_of_cost(columns)
-        and len(table.columns) < 4
-    )
-    return bool(found) and found[0].evidence >= SURE and not is_costs
+    if not found or found[0].evidence < SURE:
+        return False
+    is_of_visits = found[0].changes["data", "layout"] == "visits"
+    return not (is_of_visits and len(table.columns) < 4 and totals_of_cost(columns))
 
 
 def _together(tables: dict[str, Table]) -> list[Remedy]:
@@ -206,12 +182,8 @@ def _together(tables: dict[str, Table]) -> list[Remedy]:
     return [as_one, as_arms] if named_as(table, "arm") else [as_arms, as_one]
 
 
-def _holds_bills(table: Table) -> bool:
-    return set(LEDGER.required) <= set(guess_columns(table, LEDGER))
-
-
-def _holds_scores(table: Table) -> bool:
-    return set(SCORES.required) <= set(guess_columns(table, SCORES))
+def _holds(table: Table, roles: Roles) -> bool:
+    return set(roles.required) <= set(guess_columns(table, roles))
 
 
 def _shares_patients(bills: Table, histories: Table, id_column: str | None) -> bool:

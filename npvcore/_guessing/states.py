@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from npvcore._arrays import min_by
 from npvcore._data.files.table import header_key
 from npvcore._data.layouts.roles import LAYOUTS
 from npvcore._data.layouts.synonyms import guess_columns
@@ -75,10 +76,9 @@ def _changes_of_state(columns: Columns, named: dict[str, str]) -> Iterator[Readi
     for time in times:
         for state in (state for state in states[:2] if columns.varies(state)):
             says_state = "state" in header_key(state.title)
-            if state.statuses and state.statuses.is_flag and not says_state:
+            if state.flag and not says_state:
                 continue
-            first = np.full(columns.patient.max() + 1, np.inf)
-            np.fmin.at(first, columns.patient, time.values)
+            first = min_by(columns.patient, time.values, columns.patient.max() + 1)
             is_from_the_start = time.is_date or np.mean(first == 0) > 0.9
             is_named = named.get("time") == time.title and named.get("state") == state.title
             of_endpoints = any(pairing.by_rows(pair, columns) for pair in pairing.pairs(columns.others())[:1])

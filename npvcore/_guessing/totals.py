@@ -10,7 +10,7 @@ from npvcore._data.layouts.synonyms import named_as
 from npvcore._errors import Path, Remedy, counted, listing
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.plan import Plan, Reading
-from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._guessing.units import converted
 
 ALL_COSTS = "All costs"
 _TOTAL = ("data", "columns", "total_cost")
@@ -19,7 +19,7 @@ _PERIODS = (12, 6, 24, 3, 18, 36, 60, 120, 240, 480, 1200)
 
 
 def guess_total(plan: Plan, columns: Columns) -> None:
-    if plan.settings.data.layout != "wide" or plan.is_given(*_TOTAL):
+    if plan.data.layout != "wide" or plan.is_given(*_TOTAL):
         return
     answers = totals_of_cost(columns, plan.set_aside)
     if len(answers) == 1:
@@ -80,11 +80,11 @@ def guess_period(plan: Plan, columns: Columns) -> None:
         plan.adopt(Reading("", {("data", "columns", "arm"): columns["t"].title}, 0))
     if made or len(costs) > 1:
         plan.tell(f"{costs[0][0]} is taken as each patient's cost. It can be changed under the visits.")
-    unit: str = plan.settings.data.time_unit or "months"
+    unit: str = plan.data.time_unit or "months"
     most = np.nanmax(columns[qaly].values) if qaly else 0
     answers = []
     for months in [months for months in _PERIODS if months / 12 >= most / 1.01][:6]:
-        visit = {"time": round(months / 12 * UNITS_PER_YEAR[unit], 9), "cost": cost, "qaly": qaly}
+        visit = {"time": converted(months, "months", unit), "cost": cost, "qaly": qaly}
         changes = made | {
             ("data", "time_unit"): unit,
             ("data", "visits"): [{key: value for key, value in visit.items() if value}],

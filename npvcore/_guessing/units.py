@@ -19,7 +19,7 @@ _MOST_MONTHS = 600
 
 
 def guess_unit(plan: Plan, columns: Columns) -> None:
-    data = plan.settings.data
+    data = plan.data
     titles = [event.time for event in data.events.values()][::-1]
     titles += [data.columns.get(role, "") for role in ("stop", "Tstop", "time", "surv")]
     times = [columns[title] for title in titles if title in columns and columns[title].is_number]
@@ -28,14 +28,10 @@ def guess_unit(plan: Plan, columns: Columns) -> None:
     stated = (_in_a_column(columns, last) or _by_dates(times[0], columns)) if times else None
     unit = stated[0] if stated else next((time.name.unit for time in times if time.name.unit), None)
     if not stated and last and not last.time.name.unit:  # Another event's name may tell, by way of its scale.
-        unit = next(
-            (
-                _scaled(pair.time.name.unit, pair.scale_to(last, columns))
-                for pair in events.values()
-                if pair.time.name.unit
-            ),
-            unit,
-        )
+        for pair in events.values():
+            if pair.time.name.unit:
+                unit = _scaled(pair.time.name.unit, pair.scale_to(last, columns))
+                break
     if data.time_unit is not None:
         if stated and stated[0] != data.time_unit:
             text = f"Times are read as {data.time_unit}, but {stated[1]} says {stated[0]}. Which is right?"
@@ -43,7 +39,7 @@ def guess_unit(plan: Plan, columns: Columns) -> None:
     elif unit or not times:
         plan.propose(unit or "days", "data", "time_unit")
     else:
-        _by_size(plan, np.concatenate([time.values[np.isfinite(time.values)] for time in times]))
+        _by_size(plan, np.concatenate([time.known for time in times]))
     for name, pair in events.items():
         if last and pair is not last and data.events[name].unit is None:
             _on_its_own_unit(plan, name, pair.scale_to(last, columns))
@@ -56,16 +52,18 @@ def _candidate(event: Event, columns: Columns) -> Candidate | None:
     for key, value in event.where.items():
         if statuses := columns[key].statuses:
             rows &= statuses.happened(statuses.matching([value])) == 1
-    return Candidate(
-        columns[event.time], columns[event.status] if event.status else None, "other", (), rows=rows
-    )
+    return Candidate(columns[event.time], columns.get(event.status), "other", (), rows=rows)
 
 
 def _on_its_own_unit(plan: Plan, name: str, scale: float) -> None:
-    common = plan.settings.data.time_unit or "days"
+    common = plan.data.time_unit or "days"
     if (unit := _scaled(common, 1 / scale)) != common:
         plan.change({("data", "events", name, "unit"): unit})
         plan.tell(f'The times of "{name}" are taken as {unit}, and the others as {common}.')
+
+
+def converted(time: float, unit: str, to: str) -> float:
+    return round(time * UNITS_PER_YEAR[to] / UNITS_PER_YEAR[unit], 9)
 
 
 def _scaled(unit: str, scale: float) -> str:

@@ -1,17 +1,18 @@
 """Whether a table holds visits, and which columns are each visit's cost and score."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from npvcore._data.files.table import header_key
 from npvcore._data.layouts.synonyms import named_as
-from npvcore._errors import Remedy, listing
+from npvcore._errors import Path, Remedy, listing
 from npvcore._guessing import pairing
 from npvcore._guessing.columns import Columns
 from npvcore._guessing.plan import FAINT, LIKELY, NAMED, NAMED_LAYOUT, Plan, Reading, in_layout
 from npvcore._guessing.totals import column_of, guess_period, totals_of_cost
-from npvcore._settings.data import UNITS_PER_YEAR
+from npvcore._guessing.units import converted
 from npvcore._words import in_digits
 
 _KINDS = {
@@ -65,9 +66,8 @@ def readings(columns: Columns) -> Iterator[Reading]:
             column.may_be_time and (column.name.says_time or column.is_date) for column in columns.others()
         )
         title, is_named = qaly
-        if (
-            pairs or is_timed
-        ):  # Beside a survival time, QALYs make it a close rival, and a cost alone does not.
+        # Beside a survival time, QALYs make it a close rival, and a cost alone does not.
+        if pairs or is_timed:
             evidence = NAMED - 0.1 if is_named else FAINT
         else:
             evidence = LIKELY if title and not is_named else NAMED
@@ -83,7 +83,7 @@ def guess_visits(plan: Plan, columns: Columns) -> None:
             _guess_columns(plan, named)
         if len({visit.time for visit in named}) < 2:
             guess_period(plan, columns)
-    data = plan.settings.data
+    data = plan.data
     taken = [
         *data.columns.values(),
         *(title for visit in data.visits for title in (visit.cost, visit.utility, visit.qaly)),
@@ -95,78 +95,57 @@ def guess_visits(plan: Plan, columns: Columns) -> None:
 
 
 def _guess_rows(plan: Plan, columns: Columns) -> None:
-    for role, title in (
-        ("time", _label_of_visit(columns)),
-        ("utility", column_of("utility", columns)[0]),
-        ("cost", column_of("cost", columns)[0]),
-    ):
-        plan.propose(title, "data", "columns", role)
-    title = plan.settings.data.columns["time"]
-    if (
-        title not in columns
-        or plan.is_given("data", "visit_times")
-        or not (statuses := columns[title].statuses)
-    ):
+    plan.propose(_label_of_visit(columns), "data", "columns", "time")
+    for role in ("utility", "cost"):
+        plan.propose(column_of(role, columns)[0], "data", "columns", role)
+    title = plan.data.columns["time"]
+    column = columns.get(title)
+    if not (column and column.statuses) or plan.is_given("data", "visit_times"):
         return
-    labels = [level.text for level in statuses.levels]
+    labels = [level.text for level in column.statuses.levels]
     told = [_when(re.sub(r"_arm_\d+$", "", _words(label))) for label in labels]
     units = [when[1] for when in told if when and when[1]]
-    unit: str = plan.settings.data.time_unit or next(iter(units), "months")
+    unit: str = plan.data.time_unit or next(iter(units), "months")
+
+    def timed(times: list[float]) -> dict[Path, Any]:
+        return {("data", "time_unit"): unit, ("data", "visit_times"): dict(zip(labels, times, strict=True))}
+
     if units and all(when and (when[1] or not when[0]) for when in told):
-        times = [
-            round(when[0] * UNITS_PER_YEAR[unit] / UNITS_PER_YEAR[when[1] or unit], 9)
-            for when in told
-            if when
-        ]
-        plan.change(
-            {("data", "visit_times"): dict(zip(labels, times, strict=True)), ("data", "time_unit"): unit}
-        )
-    elif not columns[title].name.unit and (
-        not columns[title].is_number
+        plan.change(timed([converted(when[0], when[1] or unit, unit) for when in told if when]))
+    elif not column.name.unit and (
+        not column.is_number
         or _only_count([float(label) for label in labels if label.isdigit()], len(labels))
     ):
         labels.sort(key=lambda label: not re.match(_AT_THE_START, label, re.I))
-        answers = [
-            Remedy(
-                label,
-                {
-                    ("data", "time_unit"): unit,
-                    ("data", "visit_times"): dict(zip(labels, times, strict=True)),
-                },
-            )
-            for label, times in _schedules(len(labels), unit)
-        ]
-        answers += [Remedy("They are the times themselves", {("data", "visit_times"): {}})] * columns[
-            title
-        ].is_number
-        plan.ask(
-            f'The visits in "{title}" are {listing(labels)}. When did they take place?',
-            "data.visit_times",
-            answers,
-        )
+        answers = _schedules(len(labels), unit, timed)
+        if column.is_number:
+            answers.append(Remedy("They are the times themselves", {("data", "visit_times"): {}}))
+        text = f'The visits in "{title}" are {listing(labels)}. When did they take place?'
+        plan.ask(text, "data.visit_times", answers)
 
 
 def _only_count(numbers: list[float], count: int) -> bool:
     return count > 1 and sorted(numbers) in (list(range(count)), list(range(1, count + 1)))
 
 
-def _schedules(count: int, unit: str) -> Iterator[tuple[str, list[float]]]:
+def _schedules(count: int, unit: str, timed: Callable[[list[float]], dict[Path, Any]]) -> list[Remedy]:
+    """The usual schedules of so many visits, as answers. ``timed`` gives the settings for some times."""
+    answers = []
     for first, step in ((0, 6), (0, 3), (0, 12), (0, 1), (1, 6), (1, 3), (1, 12)):
         months = [step * (first + number) for number in range(count)]
-        yield (
-            f"At {listing(months, 4)} months",
-            [round(time / 12 * UNITS_PER_YEAR[unit], 9) for time in months],
-        )
+        times = [converted(time, "months", unit) for time in months]
+        answers.append(Remedy(f"At {listing(months, 4)} months", timed(times)))
+    return answers
 
 
 def _guess_columns(plan: Plan, named: list[_Named]) -> None:
     if not named:
         return
     units = [visit.unit for visit in named if visit.unit]
-    unit: str = plan.settings.data.time_unit or max(units, key=units.count, default="months")
+    unit: str = plan.data.time_unit or max(units, key=units.count, default="months")
     visits: dict[float, dict[str, object]] = {}
     for column in named:
-        time = round(column.time * UNITS_PER_YEAR[unit] / UNITS_PER_YEAR[column.unit or unit], 9)
+        time = converted(column.time, column.unit or unit, unit)
         visits.setdefault(time, {"time": time}).setdefault(column.role, column.title)
     listed = [visits[time] for time in sorted(visits)]
     plan.propose(listed, "data", "visits")
@@ -184,19 +163,13 @@ def _guess_columns(plan: Plan, named: list[_Named]) -> None:
         Remedy(f"They are {name}", {("data", "time_unit"): name, ("data", "visits"): listed})
         for name in choices
     ]
+
+    def timed(times: list[float]) -> dict[Path, Any]:
+        retimed = [visit | {"time": time} for visit, time in zip(listed, times, strict=True)]
+        return {("data", "time_unit"): unit, ("data", "visits"): retimed}
+
     if _only_count(list(visits), len(visits)):
-        answers[:0] = [
-            Remedy(
-                label,
-                {
-                    ("data", "time_unit"): unit,
-                    ("data", "visits"): [
-                        visit | {"time": time} for visit, time in zip(listed, times, strict=True)
-                    ],
-                },
-            )
-            for label, times in _schedules(len(listed), unit)
-        ]
+        answers[:0] = _schedules(len(listed), unit, timed)
     if len(answers) > 1:
         times = ", ".join(in_digits(time, grouped=False) for time in sorted(visits))
         plan.ask(

@@ -40,10 +40,13 @@ class Coded:
         index = {name: position for position, name in enumerate(levels)}
         return Coded(self.mapped(lambda name: index.get(function(name) or "", -1)), levels)
 
+    @property
+    def counts(self) -> list[int]:
+        return list(np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:].tolist())
+
     def folded(self) -> "Coded":
         """Merge levels that differ only in letter case, under the commonest spelling."""
-        counts = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
-        spelling = {name.casefold(): name for _, name in sorted(zip(counts, self.levels, strict=True))}
+        spelling = {name.casefold(): name for _, name in sorted(zip(self.counts, self.levels, strict=True))}
         return self.renamed(lambda name: spelling[name.casefold()])
 
 
@@ -112,15 +115,7 @@ class Cells:
     def numbers(self, column: str) -> Floats:
         """The cells as numbers, NaN for a blank; anything else is refused."""
         values, unreadable = self.try_numbers(column)
-        if unreadable.any():
-            self.refuse_errors(column)
-            raise self.fault(
-                column,
-                unreadable,
-                "is not a number",
-                "Replace it with a number.",
-                *self._blanking(column, unreadable),
-            )
+        self._refuse_unreadable(column, unreadable, "is not a number", "Replace it with a number.")
         return values
 
     def amounts(self, column: str) -> Floats:
@@ -181,48 +176,36 @@ class Cells:
             lookup = np.array([*(days[text] for text in cells.dictionary.to_pylist()), None], dtype=float)
             values = lookup[cells.indices.fill_null(-1).to_numpy()]
             unreadable = np.isnan(values) & np.asarray(cells.is_valid())
-            if unreadable.any():
-                self.refuse_errors(column)
-                raise self.fault(
-                    column,
-                    unreadable,
-                    "is not a date",
-                    "Write it as the other dates are.",
-                    *self._blanking(column, unreadable),
-                )
+            self._refuse_unreadable(column, unreadable, "is not a date", "Write it as the other dates are.")
             result.append(values)
         return result
 
+    def dates_or_numbers(self, column: str) -> Floats:
+        return self.dates([column])[0] if self.holds_dates(column) else self.numbers(column)
+
     def require(self, column: str, blank: Mask) -> None:
-        if blank.any():
-            raise self.fault(column, blank, "is blank", "Fill it in, or remove the row.")
+        self.refuse(column, blank, "is blank", "Fill it in, or remove the row.")
 
     def refuse_errors(self, column: str) -> None:
         """A spreadsheet's error, such as #REF!, is neither a value nor a blank."""
         if not pa.types.is_string(self.table.cells[column].type):
             return
         marked = pc.match_substring_regex(self.table.cells[column], f"^({ERROR.pattern})$").fill_null(False)
-        if (faulty := np.asarray(marked)).any():
-            advice = "The value is not known. Mend the formula, or type the value in its place."
-            raise self.fault(column, faulty, "is a spreadsheet error", advice)
+        advice = "The value is not known. Mend the formula, or type the value in its place."
+        self.refuse(column, np.asarray(marked), "is a spreadsheet error", advice)
 
     def refuse_declared_missing(self, column: str, matters: Mask, meaning: str) -> None:
         """For a column in which a blank has a ``meaning``, which a value that is unknown does not have."""
         codes = self.table.declared_missing.get(column)
         if codes is None or self._settings.declared_missing == "blank":
             return
-        if (faulty := np.asarray(codes.is_valid()) & matters).any():
-            shown = listing(pc.unique(codes.filter(pa.array(faulty))).to_pylist(), 3)
-            finding = self.finding(
-                column,
-                faulty,
-                f"holds a code for a missing value: {shown}",
-                f"That is no blank, which would mean {meaning}. Fill in the value, or leave the patient out.",
-            )
-            remedy = Remedy.setting(f"It does mean {meaning}", "data.declared_missing", "blank")
-            raise refusal(replace(finding, remedies=(remedy,), setting="data.declared_missing"))
+        faulty, key = np.asarray(codes.is_valid()) & matters, "data.declared_missing"
+        shown = listing(pc.unique(codes.filter(pa.array(faulty))).to_pylist(), 3)
+        advice = f"That is no blank, which would mean {meaning}. Fill in the value, or leave the patient out."
+        remedy = Remedy.setting(f"It does mean {meaning}", key, "blank")
+        self.refuse(column, faulty, f"holds a code for a missing value: {shown}", advice, remedy, setting=key)
 
-    def fault(
+    def refuse(
         self,
         column: str,
         faulty: Mask,
@@ -230,9 +213,11 @@ class Cells:
         advice: str,
         *remedies: Remedy,
         setting: str | None = None,
-    ) -> InputError:
-        finding = replace(self.finding(column, faulty, problem, advice), remedies=remedies, setting=setting)
-        return refusal(finding)
+    ) -> None:
+        """Refuse the file if any of a column's cells is ``faulty``."""
+        if faulty.any():
+            finding = self.finding(column, faulty, problem, advice)
+            raise refusal(replace(finding, remedies=remedies, setting=setting))
 
     def finding(self, column: str, faulty: Mask, problem: str, advice: str) -> Finding:
         """About some cells, with the first one's value and every row and patient."""
@@ -249,12 +234,15 @@ class Cells:
         text = f'{subject} "{column}" of {self.table.name} {problem} (row {listing(rows)}{who}). {advice}'
         return Finding(text, patients=tuple(patients), rows=() if self.is_ledger else tuple(rows))
 
-    def _blanking(self, column: str, faulty: Mask) -> list[Remedy]:
-        """The remedy for a word or a dash that stands for no value."""
+    def _refuse_unreadable(self, column: str, faulty: Mask, problem: str, advice: str) -> None:
+        """A word or a dash that stands for no value has the remedy of counting as a blank."""
+        if not faulty.any():
+            return
+        self.refuse_errors(column)
         words = pc.unique(self.text(column).filter(pa.array(faulty))).to_pylist()
-        if len(words) > 2 or any(re.search(r"\d", word) for word in words):
-            return []
-        return [as_blank(column, [*self._settings.blank_codes.get(column, ()), *words])]
+        may_be_blank = len(words) <= 2 and not any(re.search(r"\d", word) for word in words)
+        remedy = as_blank(column, [*self._settings.blank_codes.get(column, ()), *words])
+        self.refuse(column, faulty, problem, advice, *([remedy] if may_be_blank else []))
 
     def _array(self, column: str) -> pa.Array:
         return self.table.cells[column].combine_chunks()
@@ -297,17 +285,12 @@ class Cells:
         if not differs.any():
             return None
         first = int(np.argmax(differs))
-        return Finding(
+        either, other = (in_digits(values[first], grouped=False) for values in (point, comma))
+        doubt = (
             f'"{text[first].as_py()}" in the column "{column}" of {self.table.name} (row '
-            f"{self.table.rows[first]}) could be {in_digits(point[first], grouped=False)} or "
-            f"{in_digits(comma[first], grouped=False)}",
-            (
-                Remedy.setting(f"It is {in_digits(point[first], grouped=False)}", "data.decimal", "."),
-                Remedy.setting(f"It is {in_digits(comma[first], grouped=False)}", "data.decimal", ","),
-            ),
-            "data.decimal",
-            "question",
+            f"{self.table.rows[first]}) could be {either} or {other}"
         )
+        return Finding.choice(doubt, "data.decimal", {f"It is {either}": ".", f"It is {other}": ","})
 
     def _weigh_proof(self, column: str, text: pa.Array, mark: str) -> None:
         """One mistyped cell must not make the rest of its column a thousand times too large."""
@@ -348,16 +331,16 @@ class Cells:
         ]
         doubtful = [text for text in texts if len({reading[text] for reading in best} - {None}) > 1]
         if doubtful:
-            remedies = [
-                Remedy.setting(f"{_ORDERS[order]}: {spelled_date(day)}", "data.date_order", order)
+            answers = {
+                f"{_ORDERS[order]}: {spelled_date(day)}": order
                 for order, reading in zip(orders, readings, strict=True)
                 if reading in best and (day := reading[doubtful[0]]) is not None
-            ]
+            }
             text = (
                 f'The date "{doubtful[0]}" in {self.table.name} can be read in more than one order of day, '
                 "month and year, and no other date settles it."
             )
-            raise refusal(Finding(text, tuple(remedies), "data.date_order"))
+            raise refusal(Finding.choice(text, "data.date_order", answers, "warning"))
         return best[0]
 
 

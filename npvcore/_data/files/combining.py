@@ -76,5 +76,5 @@ def with_derived(table: Table, data: Data) -> Table:
     for name, column in derived.items():
         if table.matches(name):
             raise InputError(f'{table.name} already has a column "{name}". Give the new one another name.')
-        table = replace(table, cells=table.cells.append_column(name, column))
+        table = table.with_cells(name, column)
     return table

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -20,18 +19,15 @@ _FIRST_DAY, _LAST_DAY = -25_566, 43_829
 
 def with_blanks(table: Table, codes: Mapping[str, Sequence[Cell]]) -> Table:
     """The table with these values of its columns made blank."""
-    cells = table.cells
     for name, values in codes.items():
+        written = pa.array([re.sub(r"\.0$", "", str(value)) for value in values], pa.string())
         for column in table.matches(name):
-            text = pc.replace_substring_regex(
-                cells[column].cast(pa.string()), r"([.,]0+| 00:00:00[.0]*)$", ""
+            cells = table.cells[column]
+            text = pc.replace_substring_regex(cells.cast(pa.string()), r"([.,]0+| 00:00:00[.0]*)$", "")
+            table = table.with_cells(
+                column, pc.if_else(pc.is_in(text, written), pa.scalar(None, cells.type), cells)
             )
-            is_code = pc.is_in(
-                text, pa.array([re.sub(r"\.0$", "", str(value)) for value in values], pa.string())
-            )
-            blanked = pc.if_else(is_code, pa.scalar(None, cells[column].type), cells[column])
-            cells = cells.set_column(table.columns.index(column), column, blanked)
-    return replace(table, cells=cells) if codes else table
+    return table
 
 
 def placeholder(values: Floats, is_date: bool) -> float | None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -25,37 +25,30 @@ _FARTHEST = 1e12
 """In seconds, some 30,000 years. A time past it, such as Inf, is a code for a missing value."""
 
 
-@dataclass(frozen=True)
-class Frame:
-    columns: RObject
-    warnings: tuple[Finding, ...]
-
-
 def is_r_data(file: File) -> bool:
     return bool(re.match(rb"RD[ABX][23]\r?\n|X\n\0\0\0[\2\3]|A\r?\n[23]\r?\n", file.content))
 
 
-def frames_in(file: File, encoding: str | None) -> dict[str, Frame]:
-    """The data frames by name."""
+def frames_in(file: File, encoding: str | None) -> tuple[dict[str, RObject], tuple[Finding, ...]]:
+    """The data frames by name, and any warning about their text."""
     reader = Reader(file.content, encoding)
     stored = reader.read()
     objects = {"data": stored} if stored.is_a("data.frame") else stored.members()
-    guessed = " ".join(reader.in_other_encoding)
-    warnings = (assumed_code_page(file.name, guessed),) if guessed else ()
     frames = {
-        str(name): Frame(member, warnings)
+        str(name): member
         for name, member in objects.items()
         if isinstance(member, RObject) and member.is_a("data.frame")
     }
     if not frames:
         raise InputError(f"{file.name} holds no data frame. In R, save one with saveRDS() or write.csv().")
-    return frames
+    guessed = " ".join(reader.in_other_encoding)
+    return frames, (assumed_code_page(file.name, guessed),) if guessed else ()
 
 
 @np.errstate(invalid="ignore")  # R's NA is a signalling NaN.
-def as_table(name: str, frame: Frame) -> Table:
+def as_table(name: str, frame: RObject) -> Table:
     columns: dict[str, RObject] = {}
-    for position, (title, column) in enumerate(_vectors("", frame.columns), start=1):
+    for position, (title, column) in enumerate(_vectors("", frame), start=1):
         title = " ".join(title.split()) or f"column {position}"
         if column.value is None:
             raise InputError(
@@ -71,17 +64,17 @@ def as_table(name: str, frame: Frame) -> Table:
         about[title].missing_codes = values[title][values[title].abs() > _FARTHEST].unique()
     table = labelled_table(pd.DataFrame(values), name, about)
 
-    cells, zoneless = table.cells, []
+    zoneless = []
     for title in times:
-        seconds = cells[title].to_numpy().astype(float)
-        cells = cells.set_column(table.columns.index(title), title, [_times(seconds, columns[title])])
+        seconds = table.cells[title].to_numpy().astype(float)
+        table = table.with_cells(title, _times(seconds, columns[title]))
         if columns[title].is_a("POSIXct") and not _zone(columns[title]) and (seconds % _DAY > 0).any():
             zoneless.append(f'"{title}"')
     note = (
         f"{name} names no known time zone for {listing(zoneless)}, so those times are read in UTC, and may "
         'fall on another day than R shows. To keep the local day, set their attribute "tzone" in R.'
     )
-    return replace(table, cells=cells, notes=(note,) if zoneless else (), warnings=frame.warnings)
+    return replace(table, notes=(note,) if zoneless else ())
 
 
 def _vectors(title: str, column: RObject) -> Iterator[tuple[str, RObject]]:

@@ -20,7 +20,7 @@ from npvcore._data.files.file import (
     unpacked,
 )
 from npvcore._data.files.table import Sheet, Table, plain, tidy, without_row_of_units
-from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
+from npvcore._errors import Finding, InputError, listing, refusal, unknown_name
 
 _NO_TABLES = {
     rb"\s*%PDF-": "a PDF document",
@@ -41,8 +41,10 @@ def read_table(
     if isinstance(file, FrameFile):
         return file.table
     file = _opened(file)
-    if workbook.is_workbook(file) or r_data.is_r_data(file):
-        return guarded(file, lambda: _read_sheet(file, sheet, encoding, sheet_key))
+    if workbook.is_workbook(file):
+        return guarded(file, lambda: _read_sheet(file, sheet, sheet_key))
+    if r_data.is_r_data(file):
+        return guarded(file, lambda: _read_frame(file, sheet, encoding, sheet_key))
     if file.extension == "parquet" or file.content.startswith(b"PAR1"):
         return guarded(file, lambda: _read_parquet(file))
     if statistical.kind_of(file):
@@ -71,7 +73,7 @@ def sheets_of(file: File) -> list[Sheet]:
     if workbook.is_workbook(file):
         return guarded(file, lambda: workbook.filled_sheets(file))
     if r_data.is_r_data(file):
-        return guarded(file, lambda: [Sheet(name) for name in r_data.frames_in(file, None)])
+        return guarded(file, lambda: [Sheet(name) for name in r_data.frames_in(file, None)[0]])
     return []
 
 
@@ -88,31 +90,29 @@ def _opened(file: File) -> File:
     return file
 
 
-def _read_sheet(file: File, sheet: str | None, encoding: str | None, key: str) -> Table:
-    if workbook.is_workbook(file):
-        names = workbook.sheet_names(file)
-        if sheet is None and len(names) > 1:
-            names = [sheet.name for sheet in workbook.filled_sheets(file)] or names[:1]
-        if (
-            sheet is None
-            and len(names) > 1
-            and len(tables := [name for name in names if not workbook.holds_notes(file, name)]) == 1
-        ):
-            table = _read_sheet(file, tables[0], encoding, key)
-            return replace(
-                table,
-                notes=(*table.notes, f'Of the sheets of {file.name}, only "{tables[0]}" holds a table.'),
-            )
-        return without_row_of_units(workbook.read_sheet(file, _chosen(file, names, sheet, "sheets", key)))
-    frames = r_data.frames_in(file, encoding)
-    return r_data.as_table(file.name, frames[_chosen(file, list(frames), sheet, "data frames", key)])
+def _read_sheet(file: File, sheet: str | None, key: str) -> Table:
+    names, notes = workbook.sheet_names(file), []
+    if sheet is None and len(names) > 1:
+        names = [sheet.name for sheet in workbook.filled_sheets(file)] or names[:1]
+    if sheet is None and len(names) > 1:
+        tables = [name for name in names if not workbook.holds_notes(file, name)]
+        if len(tables) == 1:
+            sheet = tables[0]
+            notes.append(f'Of the sheets of {file.name}, only "{sheet}" holds a table.')
+    table = without_row_of_units(workbook.read_sheet(file, _chosen(file, names, sheet, "sheets", key)))
+    return replace(table, notes=(*table.notes, *notes))
+
+
+def _read_frame(file: File, name: str | None, encoding: str | None, key: str) -> Table:
+    frames, warnings = r_data.frames_in(file, encoding)
+    frame = frames[_chosen(file, list(frames), name, "data frames", key)]
+    return replace(r_data.as_table(file.name, frame), warnings=warnings)
 
 
 def _chosen(file: File, names: Sequence[str], sheet: str | None, kind: str, key: str) -> str:
     if sheet is None and len(names) > 1:
         text = f"{file.name} has several {kind}: {listing(names)}. Choose the one to read."
-        remedies = tuple(Remedy.setting(f'Read "{name}"', key, name) for name in names[:8])
-        raise refusal(Finding(text, remedies, key))
+        raise refusal(Finding.choice(text, key, {f'Read "{name}"': name for name in names[:8]}, "warning"))
     if sheet is not None and sheet not in names:
         raise unknown_name("sheet", sheet, names, file.name)
     return sheet or names[0]

@@ -31,8 +31,11 @@ def refuse_stray_cells(file: File, sheet: str | None) -> None:
             rows, columns, filled = max(rows, row + 1), max(columns, column + 1), filled + count
             furthest = max(furthest, (row, column), key=lambda cell: (cell[0] + 1) * (cell[1] + 1))
         if rows * columns > max(_MOST_CELLS, _EMPTIEST * filled):
+            from xlrd.book import colname
+
+            address = f"{colname(furthest[1])}{furthest[0] + 1}"
             raise InputError(
-                f'The sheet "{name}" of {file.name} has something in the cell {_address(*furthest)}, far '
+                f'The sheet "{name}" of {file.name} has something in the cell {address}, far '
                 f"from the rest, which makes it {rows:,} rows by {columns:,} columns. Delete any stray cell, "
                 "or copy the table to a new workbook."
             )
@@ -121,15 +124,3 @@ def _of_xlsb(content: bytes) -> Iterator[Place]:
         elif 2 <= kind <= 11:
             yield row, struct.unpack_from("<I", content, at)[0], 1
         at += length
-
-
-def _address(row: int, column: int) -> str:
-    """
-    >>> _address(6, 0), _address(1048575, 94)
-    ('A7', 'CQ1048576')
-    """
-    letters, left = "", column + 1
-    while left:
-        left, letter = divmod(left - 1, 26)
-        letters = chr(ord("A") + letter) + letters
-    return f"{letters}{row + 1}"

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from npvcore._data.files.delimited import assumed_code_page
 from npvcore._data.files.file import File, check_shape
@@ -68,19 +69,14 @@ def _read(file: File, encoding: str | None) -> Table:
         if about.readstat_variable_types[name] == "float" and not declared.missing_codes:
             frame[name] = frame[name].astype("float32")
     table = labelled_table(frame, file.name, columns)
-    cells = table.cells
-    for position, name in enumerate(table.columns):
+    epoch = "1582-10-14" if kind == "sav" else "1960-01"
+    for name in table.columns:
         shown = about.original_variable_types.get(name) or ""
-        unit = next(
-            (kind_of_date for form, kind_of_date in _DATE_FORMATS[kind].items() if re.fullmatch(form, shown)),
-            None,
-        )
+        unit = next((unit for form, unit in _DATE_FORMATS[kind].items() if re.fullmatch(form, shown)), None)
         if unit and about.readstat_variable_types[name] != "string":
-            dates = _dates(
-                cells[name].to_numpy().astype(float), unit, "1582-10-14" if kind == "sav" else "1960-01"
-            )
-            cells = cells.set_column(position, name, [dates])
-    return replace(table, cells=cells)
+            dates = _dates(table.cells[name].to_numpy().astype(float), unit, epoch)
+            table = table.with_cells(name, pa.array(dates))
+    return table
 
 
 def _labelled(about: Any, name: str) -> Labelled:

@@ -89,6 +89,12 @@ class Table:
             declared_missing={column: cells.filter(kept) for column, cells in self.declared_missing.items()},
         )
 
+    def with_cells(self, column: str, cells: pa.Array | pa.ChunkedArray) -> "Table":
+        """With other cells in a column, or with a new one."""
+        if column not in self.columns:
+            return replace(self, cells=self.cells.append_column(column, cells))
+        return replace(self, cells=self.cells.set_column(self.columns.index(column), column, cells))
+
     def with_column_of(self, other: "Table", column: str, rows: Ints) -> "Table":
         """With a column's cells taken from these positions in another table."""
         numeric, missing = dict(self.numeric), dict(self.declared_missing)
@@ -96,8 +102,9 @@ class Table:
             numeric[column] = other.numeric[column][rows]
         if column in missing:
             missing[column] = other.declared_missing[column].take(rows)
-        cells = self.cells.set_column(self.columns.index(column), column, other.cells[column].take(rows))
-        return replace(self, cells=cells, numeric=numeric, declared_missing=missing)
+        return replace(
+            self.with_cells(column, other.cells[column].take(rows)), numeric=numeric, declared_missing=missing
+        )
 
     def head(self, count: int) -> "Table":
         return self.where(np.arange(len(self)) < count)

@@ -17,7 +17,7 @@ from npvcore._data.files.table import Sheet, Table, tidy
 from npvcore._errors import Finding, InputError
 
 if TYPE_CHECKING:
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineSheet, CalamineWorkbook
 
 _LONGEST_NOTES = 300
 _CLEARED: WeakSet[File] = WeakSet()
@@ -38,10 +38,9 @@ def filled_sheets(file: File) -> list[Sheet]:
 
     def is_filled(name: str) -> bool:
         try:
-            refuse_stray_cells(file, name)
+            return bool(_sheet(file, book, name).height)
         except InputError:  # It is refused if it is chosen.
             return True
-        return bool(book.get_sheet_by_name(name).height)
 
     return [sheet for sheet in sheets if len(sheets) == 1 or is_filled(sheet.name)]
 
@@ -49,10 +48,9 @@ def filled_sheets(file: File) -> list[Sheet]:
 def holds_notes(file: File, name: str) -> bool:
     """Whether a sheet is lines of text, or a short list of terms with their meanings."""
     try:
-        refuse_stray_cells(file, name)
+        sheet = _sheet(file, _open(file), name)
     except InputError:
         return False
-    sheet = _open(file).get_sheet_by_name(name)
     if sheet.height > _LONGEST_NOTES:
         return False
     rows = [[cell for cell in row if cell != ""] for row in sheet.to_python()]
@@ -63,8 +61,7 @@ def holds_notes(file: File, name: str) -> bool:
 
 def read_sheet(file: File, name: str) -> Table:
     book = _open(file)
-    refuse_stray_cells(file, name)
-    records: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    records: list[list[Any]] = _sheet(file, book, name).to_python(skip_empty_area=False)
     marks = marks_of(file, name)
     for (row, column), error in marks.errors.items() if marks else ():
         if records and column < len(records[0]):
@@ -109,10 +106,8 @@ def read_sheet(file: File, name: str) -> Table:
 def sheet_rows(file: File) -> dict[str, list[list[str]]]:
     """Every row of every sheet as it stands."""
     book = _open(file)
-    for listed in _sheets(book):
-        refuse_stray_cells(file, listed.name)
     return {
-        name: [list(map(_text, row)) for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)]
+        name: [list(map(_text, row)) for row in _sheet(file, book, name).to_python(skip_empty_area=False)]
         for name in (sheet.name for sheet in _sheets(book))
     }
 
@@ -124,6 +119,11 @@ def _open(file: File) -> "CalamineWorkbook":
         refuse_stray_cells(file, None)
         _CLEARED.add(file)
     return CalamineWorkbook.from_filelike(io.BytesIO(file.content))
+
+
+def _sheet(file: File, book: "CalamineWorkbook", name: str) -> "CalamineSheet":
+    refuse_stray_cells(file, name)
+    return book.get_sheet_by_name(name)
 
 
 def _sheets(book: "CalamineWorkbook") -> list[Sheet]:

@@ -18,7 +18,7 @@ from npvcore._data.files.cells import Coded
 from npvcore._data.histories.histories import Patients
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.selection import repeated_rows
-from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.source import ONE_GROUP, Source
 from npvcore._errors import Finding, InputError, Path, Remedy, listing, refusal
 from npvcore._words import in_digits
 
@@ -37,7 +37,7 @@ def check_entry(source: Source, entry: Floats, arm: Ints) -> None:
     by_arm = [np.sort(entry[arm == number]) for number in np.unique(arm)] if entry.any() else []
     if all(entries[0] == 0 for entries in by_arm):
         return
-    data, remedies = source.settings.data, []
+    data, remedies = source.data, []
     if data.layout == "wide" and "start" in source.columns and data.origin is None:
         changes: dict[Path, str] = {
             ("data", "columns", "date_zero"): source.columns["start"],
@@ -64,7 +64,7 @@ def blaming_copies(source: Source) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        data = source.settings.data
+        data = source.data
         if "id" not in source.columns or data.layout == "cost-history" or not error.rows:
             raise
         suspects = np.asarray(pc.is_in(source.ids, pa.array(error.patients, pa.string())))[source.patient]
@@ -74,7 +74,7 @@ def blaming_copies(source: Source) -> Iterator[None]:
         is_shown = np.isin(source.patient, source.patient[copies]) & np.isin(source.table.rows, error.rows)
         effect = ", so that two stays overlap" if data.layout == "sojourns" else ""
         finding = source.finding(
-            np.flatnonzero(copies | is_shown),
+            copies | is_shown,
             f"A row is an exact copy of another{effect}",
             "If nothing was meant to differ, remove repeated rows.",
             Remedy.setting("Leave out the copies", "data.repeated_rows", "exclude"),
@@ -95,8 +95,7 @@ def misspellings(stays: RawStays, diagram: Diagram) -> Iterator[tuple[int, int]]
 
 
 def respelling(source: Source, wrong: str, right: str) -> Remedy:
-    codes = [code for code, name in source.settings.data.labels.items() if name == wrong] or [wrong]
-    return Remedy(f'Read "{wrong}" as "{right}"', {("data", "labels", code): right for code in codes})
+    return Remedy(f'Read "{wrong}" as "{right}"', source.relabelling(wrong, right))
 
 
 def _blaming_spellings(
@@ -121,10 +120,10 @@ def _arm_faults(source: Source, arms: Coded) -> Iterator[Finding]:
     torn = source.patient[arms.codes != some_arm[source.patient]]
     if len(torn):
         yield source.finding(
-            np.flatnonzero(np.isin(source.patient, torn)),
+            np.isin(source.patient, torn),
             "A patient is in two arms",
             "Give every row of a patient the same arm, or give different patients different ids.",
-            Remedy.setting("Analyse all patients as one group", "data.columns.arm", ""),
+            ONE_GROUP,
         )
 
 
@@ -147,7 +146,7 @@ def _stay_faults(
 
     follows = ~starts_run(patient)
     previous_stop = np.roll(stop, 1)
-    previous_state = np.roll(np.where(stays.target < 0, stays.state, stays.target), 1)
+    previous_state = np.roll(stays.after, 1)
     moved = stays.target >= 0
     yield from report(
         np.minimum(stays.start, stays.stop) < -tolerance(0.0),

@@ -8,13 +8,12 @@ import numpy as np
 from npvcore._arrays import Floats, Ints, Mask, divide, ends_run, expand, starts_run, sum_by
 from npvcore._core.clock import tolerance
 from npvcore._data.files.cells import Cells
-from npvcore._data.histories.blanks import Blanks
-from npvcore._data.histories.histories import Accruals, InitialCosts, Lumps, Patients, Stays
-from npvcore._data.layouts.account import LeftOut
-from npvcore._data.layouts.bills import EXCLUDED, UNKNOWN
+from npvcore._data.histories.blanks import Blanks, Costs
+from npvcore._data.histories.histories import Accruals, Charges, Lumps, Patients, Stays
+from npvcore._data.layouts.bills import EXCLUDED, UNKNOWN, refuse_strays
 from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.source import Source
-from npvcore._errors import Finding, Remedy, counted, listing, refusal
+from npvcore._errors import counted, listing
 
 NO_CATEGORY = "No category"
 _UNCOVERED = ("puts a cost after the end of the patient's cover", "after the end of cover")
@@ -44,7 +43,7 @@ class CostPlacer:
         self.accruals = [Accruals(none, none, none, nothing, none, none.astype(bool), none)]
         self.totals: Literal["stay", "patient"] | None = None
         self.lumps = [Lumps(none, none, nothing, none.astype(bool), none, none)]
-        self.initial = [InitialCosts(none, nothing, none, none)]
+        self.initial = [Charges(none, nothing, none, none)]
         self.blanks = Blanks(source, patients)
 
     def add_stay_costs(self, rows: Ordered, category: int) -> Mask:
@@ -54,6 +53,7 @@ class CostPlacer:
         length = self._times[end] - self._times[rows.lo]
         unknown, cells, position = np.zeros(len(real), dtype=bool), self._source.cells, rows.raw.position
         sojourn, transition, columns = rows.raw.sojourn_cost, rows.raw.transition_cost, self._source.columns
+        categories = np.full(len(real), category)
         role = "total_cost" if "total_cost" in columns else "sojourn_cost"
         if sojourn is not None and self._has_values(role, sojourn):
             if role == "total_cost" and not is_seen.all():  # It is for the time that is covered.
@@ -65,33 +65,29 @@ class CostPlacer:
             sojourn = self._within_cover(role, position, sojourn, is_seen | (length > 0))
             unknown = self._known_only_on_completion(rows, np.isnan(sojourn), length)
             blank = np.isnan(sojourn) & ~unknown & ((length > 0) | (is_seen & (rows.arrow >= 0)))
-            amount, entry = self.blanks.filled(
-                cells, columns[role], position, rows.patient, sojourn, blank, rows.raw.state, length
-            )
-            even = np.flatnonzero((length > 0) & (amount != 0))
-            rate, undated = amount[even] / length[even], np.full(len(even), is_seen.all())
-            self.accruals.append(
-                Accruals(
-                    stay[even], rows.lo[even], end[even], rate, _all(even, category), undated, entry[even]
-                )
-            )
-            if undated.any():
+            costs = Costs(cells, columns[role], position, rows.patient, sojourn, rows.raw.state, length)
+            amount, entry = self.blanks.filled(costs, blank)
+            rate, undated = divide(amount, length), np.full(len(real), is_seen.all())
+            accruals = Accruals(stay, rows.lo, end, rate, categories, undated, entry).take(rate != 0)
+            self.accruals.append(accruals)
+            if accruals.undated.any():
                 self.totals = "patient" if role == "total_cost" else "stay"
-            self._add_at_stop(rows, stay, amount * (length == 0), entry, real, False, category)
+            self._add_at_stop(
+                rows, Charges(rows.patient, amount * (length == 0), categories, entry), real, False
+            )
         if transition is not None and self._has_values("transition_cost", transition):
             moved = (rows.arrow >= 0) & is_seen
             transition = self._within_cover("transition_cost", position, transition, is_seen)
-            blank, column = np.isnan(transition) & moved, columns["transition_cost"]
-            amount, entry = self.blanks.filled(
-                cells, column, position, rows.patient, transition, blank, rows.arrow + 1, moved.astype(float)
-            )
+            column, size = columns["transition_cost"], moved.astype(float)
+            costs = Costs(cells, column, position, rows.patient, transition, rows.arrow + 1, size)
+            amount, entry = self.blanks.filled(costs, np.isnan(transition) & moved)
             if (misplaced := ~moved & (amount != 0)).any():
-                self._warn(
+                self._source.warn(
                     "A transition cost stands on a row with no transition (row "
                     f"{listing(self._source.table.rows[rows.raw.position[misplaced]])}). It is counted as a "
                     "bill at the row's stop. Clear it if no such cost arose."
                 )
-            self._add_at_stop(rows, stay, amount, entry, real & moved, True, category)
+            self._add_at_stop(rows, Charges(rows.patient, amount, categories, entry), real & moved, True)
         return unknown[real]
 
     def add_bills(self, bills: RawBills, lo: Ints, hi: Ints, category: Ints) -> None:
@@ -110,47 +106,43 @@ class CostPlacer:
             )
 
         used = self._set_aside_strays(bills, is_inside(self._patients.exit[patient]), is_inside(end))
-        amount, blank = self.blanks.filled(
-            bills.cells,
-            bills.columns["cost"],
-            np.arange(len(lo)),
-            patient,
-            np.where(used, bills.amount, np.nan),
-            np.isnan(bills.amount) & used,
-            category if bills.visit is None else bills.visit,
-            np.ones(len(lo)),
-            bills.is_cut_short,
+        given = np.where(used, bills.amount, np.nan)
+        kind = category if bills.visit is None else bills.visit
+        costs = Costs(
+            bills.cells, bills.columns["cost"], np.arange(len(lo)), patient, given, kind, np.ones(len(lo))
         )
+        amount, blank = self.blanks.filled(costs, np.isnan(given) & used, bills.is_cut_short)
+        charges = Charges(patient, amount, category, blank)
+
         at = np.flatnonzero(instant & (amount != 0))
-        self._add_instants(patient[at], hi[at], amount[at], category[at], blank[at])
+        self._add_instants(charges.take(at), hi[at])
 
         at = np.flatnonzero(~instant & (amount != 0))
-        patient, category, amount, blank = patient[at], category[at], amount[at], blank[at]
+        charges, amount = charges.take(at), amount[at]
         start, stop, entry, end = bills.start[at], bills.stop[at], entry[at], end[at]
         early = np.where(before_zero[at] & (entry == 0), np.minimum(stop, 0) - start, 0.0)
         # The snapped length, so that the pieces add up to the bill exactly.
         rate = amount / (times[hi[at]] - times[lo[at]] + np.where(start < 0, np.minimum(stop, 0) - start, 0))
-        self.initial.append(InitialCosts(patient, rate * early, category, blank).take(early > 0))
+        self.initial.append(replace(charges, amount=rate * early).take(early > 0))
         if (early > 0).any():
             account.notes.append("The part of a bill that falls before time 0 is an initial cost.")
         first, last = np.maximum(lo[at], entry), np.minimum(hi[at], end)
-        self._add_accruals(patient, first, last, rate, category, blank)
+        self._add_accruals(replace(charges, amount=rate), first, last)
         lost = amount - rate * (early + np.maximum(times[last] - times[first], 0))
         if (cut := np.abs(lost) > 1e-7 * np.abs(amount)).any():
             total, rows = float(lost[cut].sum()), bills.cells.table.rows[at[cut]]
-            span = "cover" if (end < self._patients.exit[patient])[cut].any() else "follow-up"
-            account.left_out.append(LeftOut(f"The part of a bill that lies outside {span}", 0, total))
-            self._warn(
+            span = "cover" if (end < self._patients.exit[charges.patient])[cut].any() else "follow-up"
+            account.leave_out(f"The part of a bill that lies outside {span}", 0, total)
+            self._source.warn(
                 f"Part of {counted(len(rows), 'bill')} lies outside the patient's {span} (row "
                 f"{listing(rows)} of {bills.cells.table.name}). That part, {total:,.2f} in all, is left out."
             )
 
-    def _warn(self, text: str) -> None:
-        self._account.warnings.append(Finding(text))
-
     def _has_values(self, role: str, amount: Floats) -> bool:
         if np.isnan(amount).all():
-            self._warn(f'The column "{self._source.columns[role]}" is blank throughout, so it adds no cost.')
+            self._source.warn(
+                f'The column "{self._source.columns[role]}" is blank throughout, so it adds no cost.'
+            )
             return False
         self._account.money_read += float(np.nansum(amount))
         return True
@@ -158,7 +150,7 @@ class CostPlacer:
     def _known_only_on_completion(self, rows: Ordered, blank: Mask, length: Floats) -> Mask:
         sojourn = np.cumsum(starts_run(rows.patient, rows.raw.state)) - 1
         censored = (rows.arrow[ends_run(sojourn)] < 0)[sojourn] & (length > 0)
-        chosen = self._source.settings.data.blank_costs != "refuse"
+        chosen = self._source.data.blank_costs != "refuse"
         return blank & censored & (not chosen or bool(blank[censored].all()))
 
     def _within_cover(self, role: str, position: Ints, amount: Floats, is_covered: Mask) -> Floats:
@@ -169,55 +161,36 @@ class CostPlacer:
             self._leave_out(self._source.cells, self._source.columns[role], rows, money, *_UNCOVERED, 0)
         return np.where(is_covered, amount, np.nan)
 
-    def _add_at_stop(
-        self,
-        rows: Ordered,
-        stay: Ints,
-        amount: Floats,
-        blank: Ints,
-        is_used: Mask,
-        of_transition: bool,
-        category: int,
-    ) -> None:
-        """Amounts at the rows' stops: on the row's own stay, or else as a bill at that instant."""
-        at = np.flatnonzero(is_used & (amount != 0))
-        self.lumps.append(
-            Lumps(
-                stay[at],
-                rows.hi[at],
-                amount[at],
-                np.full(len(at), of_transition),
-                _all(at, category),
-                blank[at],
-            )
+    def _add_at_stop(self, rows: Ordered, charges: Charges, is_used: Mask, of_transition: bool) -> None:
+        """A charge at each row's stop: on the row's own stay, or else as a bill at that instant."""
+        stay, is_paid = np.cumsum(rows.hi > rows.lo) - 1, charges.amount != 0
+        lumps = Lumps(
+            stay, rows.hi, charges.amount, np.full(len(stay), of_transition), charges.category, charges.blank
         )
-        at = np.flatnonzero(~is_used & (amount != 0))
-        patient, tick = rows.patient[at], rows.hi[at]
-        if (unseen := (tick > 0) & (tick <= self._patients.entry[patient])).any():
-            raise self._source.fault(
-                rows.raw.position[at[unseen]],
-                "A cost falls at the instant of a late entry, before the patient is under observation",
-                "Move it to a stay that has some length.",
-            )
-        self._add_instants(patient, tick, amount[at], _all(at, category), blank[at])
+        self.lumps.append(lumps.take(is_used & is_paid))
+        at = np.flatnonzero(~is_used & is_paid)
+        tick = rows.hi[at]
+        self._source.refuse(
+            rows.raw.position[at[(tick > 0) & (tick <= self._patients.entry[rows.patient[at]])]],
+            "A cost falls at the instant of a late entry, before the patient is under observation",
+            "Move it to a stay that has some length.",
+        )
+        self._add_instants(charges.take(at), tick)
 
-    def _add_instants(self, patient: Ints, tick: Ints, amount: Floats, category: Ints, blank: Ints) -> None:
-        self.initial.append(InitialCosts(patient, amount, category, blank).take(tick == 0))
-        later = tick > 0
-        stay, tick = self._stay_at(patient[later], tick[later]), tick[later]
+    def _add_instants(self, charges: Charges, tick: Ints) -> None:
+        self.initial.append(charges.take(tick == 0))
+        later, tick = charges.take(tick > 0), tick[tick > 0]
+        stay = self._stay_at(later.patient, tick)
         of_transition = (self._stays.hi[stay] == tick) & (self._stays.arrow[stay] >= 0)
-        self.lumps.append(Lumps(stay, tick, amount[later], of_transition, category[later], blank[later]))
+        self.lumps.append(Lumps(stay, tick, later.amount, of_transition, later.category, later.blank))
 
-    def _add_accruals(
-        self, patient: Ints, lo: Ints, hi: Ints, rate: Floats, category: Ints, blank: Ints
-    ) -> None:
+    def _add_accruals(self, yearly: Charges, lo: Ints, hi: Ints) -> None:
         """Cut intervals at the changes of stay."""
-        first = self._stay_at(patient, lo + 1)
-        bill, stay = expand(first, np.where(hi > lo, self._stay_at(patient, hi) - first + 1, 0))
+        first = self._stay_at(yearly.patient, lo + 1)
+        bill, stay = expand(first, np.where(hi > lo, self._stay_at(yearly.patient, hi) - first + 1, 0))
         lo, hi = np.maximum(lo[bill], self._stays.lo[stay]), np.minimum(hi[bill], self._stays.hi[stay])
-        pieces = Accruals(
-            stay, lo, hi, rate[bill], category[bill], np.zeros(len(bill), dtype=bool), blank[bill]
-        )
+        yearly, undated = yearly.take(bill), np.zeros(len(bill), dtype=bool)
+        pieces = Accruals(stay, lo, hi, yearly.amount, yearly.category, undated, yearly.blank)
         self.accruals.append(pieces.take(self._times[hi] > self._times[lo]))
 
     def _stay_at(self, patient: Ints, tick: Ints) -> Ints:
@@ -226,10 +199,8 @@ class CostPlacer:
     def _set_aside_strays(self, bills: RawBills, is_followed: Mask, is_covered: Mask) -> Mask:
         """Which bills are used. The others are refused, or recorded as left out if that was chosen."""
         is_known, amount = bills.patient >= 0, np.nan_to_num(bills.amount)
-        if (excluded := bills.patient == EXCLUDED).any():
-            self._account.left_out.append(
-                LeftOut("Bills of excluded patients", int(excluded.sum()), float(amount[excluded].sum()))
-            )
+        excluded = bills.patient == EXCLUDED
+        self._account.leave_out("Bills of excluded patients", excluded, float(amount[excluded].sum()))
         outside = "puts a bill after the end of the patient's follow-up, or before its start"
         for stray, role, words in (
             (bills.patient == UNKNOWN, "id", ("is a patient with no history", "of unknown patients")),
@@ -245,16 +216,9 @@ class CostPlacer:
         self, cells: Cells, column: str, stray: Mask, money: float, problem: str, reason: str, rows: int
     ) -> None:
         """``rows`` is how many the account loses."""
-        if self._source.settings.data.stray_bills == "refuse":
-            finding = cells.finding(column, stray, problem, "Correct it.")
-            remedy = Remedy.setting("Leave such bills out", "data.stray_bills", "exclude")
-            raise refusal(replace(finding, remedies=(remedy,), setting="data.stray_bills", patients=()))
-        self._account.left_out.append(LeftOut(f"Bills {reason}", rows, money))
-        self._warn(
+        refuse_strays(self._source, "bills", cells, column, stray, problem)
+        self._account.leave_out(f"Bills {reason}", rows, money)
+        self._source.warn(
             f"Left out, as chosen: {counted(int(stray.sum()), 'bill')} {reason}, worth {money:,.2f} "
             f"(row {listing(cells.table.rows[stray])} of {cells.table.name})."
         )
-
-
-def _all(like: Ints, value: int) -> Ints:
-    return np.full(len(like), value)

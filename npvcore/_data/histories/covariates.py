@@ -83,7 +83,7 @@ def read_covariate(histories: Histories, name: str, categorical: Sequence[str] =
             cells.refuse_errors(column)
             remedy = Remedy.setting("Treat its values as levels", "model.categorical", [*categorical, name])
             advice = "Replace it with a number or a blank."
-            raise cells.fault(column, unreadable, "is not a number, as most of the column is", advice, remedy)
+            cells.refuse(column, unreadable, "is not a number, as most of the column is", advice, remedy)
     coded = cells.names(column, _limits.LEVELS, "levels of a covariate")
     return Covariate(name, np.where(coded.codes < 0, np.nan, coded.codes), coded.levels)
 
@@ -226,7 +226,7 @@ class Design(Terms):
         if blank.any():
             if model.missing == "refuse" or not len(known):
                 cells = self._histories.cells
-                raise cells.fault(
+                cells.refuse(
                     cells.table.find(covariate.name, "the model's covariates"),
                     blank,
                     f"is blank{cells.why_blank}, and the model needs it",

@@ -47,26 +47,17 @@ def until_time(histories: Histories, time: float) -> Histories:
     """What would have been seen if follow-up had ended at a time above 0."""
     times = histories.times
     histories = histories.select(times[histories.patients.entry] < time)
-    place, every = int(count_through(histories.times, time)), np.arange(len(histories.times))
-    histories = split_at(
-        histories.on_ticks(
-            np.insert(histories.times, place, max(time, histories.times[place - 1])), every + (every >= place)
-        ),
-        np.array([place]),
-    )
+    place = int(count_through(histories.times, time))
+    edge = np.array([place])
+    histories = split_at(histories.with_times(edge, np.maximum(time, histories.times[edge - 1])), edge)
     stays, patients, scores = histories.stays, histories.patients, histories.scores
     seen = (stays.hi <= place) & ((histories.times[stays.lo] < time) | (stays.arrow >= 0))
-    number, last = np.cumsum(seen) - 1, patients.entry.copy()
+    last = patients.entry.copy()
     last[stays.patient[seen]] = stays.hi[seen]
-    accruals = histories.accruals.take(seen[histories.accruals.stay])
-    lumps = histories.lumps.take(seen[histories.lumps.stay])
     return replace(
-        histories,
+        histories.with_stays(seen),
         times=histories.times[: place + 1],
         patients=replace(patients, exit=last, absorbed=patients.absorbed & (patients.exit < place)),
-        stays=stays.take(seen),
-        accruals=replace(accruals, stay=number[accruals.stay]),
-        lumps=replace(lumps, stay=number[lumps.stay]),
         scores=None if scores is None else scores.take(scores.time <= time),
         total_periods=tuple(span for span in histories.total_periods if span[1] - histories.origin <= time),
     )
@@ -76,24 +67,12 @@ def while_covered(histories: Histories) -> Histories:
     """With each patient censored where their cover ends. The patients and the ticks stay the same."""
     if (covered := histories.covered) is None:
         return histories
-    stays, patients, accruals, lumps = (
-        histories.stays,
-        histories.patients,
-        histories.accruals,
-        histories.lumps,
-    )
+    stays, patients = histories.stays, histories.patients
     end = covered[stays.patient]
-    number = np.cumsum(stays.lo < end) - 1
     cut = replace(stays, hi=np.minimum(stays.hi, end), arrow=np.where(stays.hi <= end, stays.arrow, -1))
     absorbed = patients.absorbed & (covered == patients.exit)
-    return replace(
-        histories,
-        patients=replace(patients, exit=np.maximum(covered, patients.entry), absorbed=absorbed),
-        stays=cut.take(stays.lo < end),
-        accruals=replace(accruals, stay=number[accruals.stay]),
-        lumps=replace(lumps, stay=number[lumps.stay]),
-        cover=None,
-    )
+    patients = replace(patients, exit=np.maximum(covered, patients.entry), absorbed=absorbed)
+    return replace(histories, patients=patients, stays=cut, cover=None).with_stays(stays.lo < end)
 
 
 def in_state_at(histories: Histories, state: int, time: float) -> Mask:
@@ -112,9 +91,9 @@ def from_time(histories: Histories, time: float) -> Histories:
         return histories
     tick = int(count_through(histories.times, time)) - 1
     later = histories.stays.hi > tick
-    stays, number = histories.stays.take(later), np.cumsum(later) - 1
-    accruals = histories.accruals.take(histories.accruals.hi > tick)
-    lumps, current = histories.lumps.take(histories.lumps.tick > tick), stays.lo <= tick
+    kept = histories.with_stays(later)
+    stays, current = kept.stays, kept.stays.lo <= tick
+    accruals, lumps = kept.accruals.take(kept.accruals.hi > tick), kept.lumps.take(kept.lumps.tick > tick)
     nobody = np.zeros(0, dtype=np.int64)
     return replace(
         histories,
@@ -130,10 +109,8 @@ def from_time(histories: Histories, time: float) -> Histories:
             seen_since=histories.entered()[0][later][current] - time,
         ),
         stays=replace(stays, lo=np.maximum(stays.lo - tick, 0), hi=stays.hi - tick),
-        accruals=replace(
-            accruals, stay=number[accruals.stay], lo=np.maximum(accruals.lo - tick, 0), hi=accruals.hi - tick
-        ),
-        lumps=replace(lumps, stay=number[lumps.stay], tick=lumps.tick - tick),
+        accruals=replace(accruals, lo=np.maximum(accruals.lo - tick, 0), hi=accruals.hi - tick),
+        lumps=replace(lumps, tick=lumps.tick - tick),
         initial_costs=histories.initial_costs.take(nobody),
         opening_transitions=histories.opening_transitions.take(nobody),
     )

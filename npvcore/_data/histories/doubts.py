@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from npvcore._arrays import Mask, ends_run
+from npvcore._arrays import Mask
 from npvcore._core.diagram import Diagram
 from npvcore._core.states import names_death
 from npvcore._data.histories.money_doubts import about_money
 from npvcore._data.histories.repeat_doubts import about_repeats
 from npvcore._data.histories.time_doubts import about_other_tables, about_times
-from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
+from npvcore._data.layouts.rows import FollowUp, RawBills, RawScores, RawStays
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.statuses import Statuses
 from npvcore._data.layouts.vocabulary import read_name
@@ -20,26 +20,28 @@ from npvcore._errors import Finding, InputError, Path, Remedy, counted
 
 
 def about(
-    source: Source, stays: RawStays, bills: list[RawBills], scores: list[RawScores], diagram: Diagram
+    source: Source,
+    stays: RawStays,
+    follow_up: FollowUp,
+    bills: list[RawBills],
+    scores: list[RawScores],
+    diagram: Diagram,
 ) -> list[Finding]:
     """The stays are checked and in order, and every patient has one."""
-    last = stays.take(ends_run(source.patient[stays.position]))
-    has_ended = ~diagram.is_living[np.where(last.target < 0, last.state, last.target)]
-    unused = [column for column in source.table.columns if column not in source.account.used_columns]
     return [
-        *about_money(source, unused, stays, bills),
+        *about_money(source, stays, bills),
         *_on_statuses(source, stays),
-        *_on_deaths(source, unused, has_ended, diagram),
+        *_on_deaths(source, follow_up.has_ended, diagram),
         *_on_endpoints(source, diagram),
-        *about_repeats(source, unused, stays, diagram),
-        *about_times(source, unused, last, bool(stays.start.min() == 0)),
-        *about_other_tables(source, last, bills, scores),
+        *about_repeats(source, stays, diagram),
+        *about_times(source, follow_up),
+        *about_other_tables(source, follow_up.end, bills, scores),
     ]
 
 
 def _on_statuses(source: Source, stays: RawStays) -> Iterator[Finding]:
     """Some tables name the next state on every row, and say in another column whether it was reached."""
-    if source.settings.data.layout != "sojourns" or (stays.target < 0).any():
+    if source.data.layout != "sojourns" or (stays.target < 0).any():
         return
     for column in (column for name in ("status", "event", "delta") for column in source.table.matches(name)):
         with suppress(InputError):
@@ -61,9 +63,9 @@ def _on_statuses(source: Source, stays: RawStays) -> Iterator[Finding]:
                 yield Finding(text, (remedy,), "data.layout", "question")
 
 
-def _on_deaths(source: Source, unused: list[str], has_ended: Mask, diagram: Diagram) -> Iterator[Finding]:
-    reads_deaths = any(map(names_death, diagram.absorbing)) or source.settings.data.layout != "wide"
-    for column in unused:
+def _on_deaths(source: Source, has_ended: Mask, diagram: Diagram) -> Iterator[Finding]:
+    reads_deaths = any(map(names_death, diagram.absorbing)) or source.data.layout != "wide"
+    for column in source.unused:
         if (found := _deaths_in(source, column, reads_deaths)) is None:
             continue
         rows, event = found
@@ -85,37 +87,26 @@ def _deaths_in(source: Source, column: str, reads_deaths: bool) -> tuple[Mask, d
     cells = source.cells
     names = [read_name(text) for text in (column, source.table.descriptions.get(column, column))]
     name = next((name for name in names if name.topic == "death"), names[0])
-    if name.topic != "death" and not (name.topic == "follow-up" and name.says_status):
+    is_death = name.topic == "death"
+    if not is_death and not (name.topic == "follow-up" and name.says_status):
         return None
     with suppress(InputError):
         statuses = Statuses.of(cells, column)
-        found = statuses.meaning_event(is_death=True)
-        if found is not None and statuses.may_be_reversed and name.topic == "death" and not reads_deaths:
+        found, keys = statuses.meaning_event(is_death=True), {"status": column}
+        if found is None:
+            if len(statuses.levels) == 2 and is_death and not (reads_deaths or name.says_time):
+                return statuses.codes == 1, keys
+        elif not statuses.may_be_reversed and (is_death or not statuses.is_flag):
+            return statuses.happened(found) == 1, keys
+        elif statuses.may_be_reversed and is_death and not reads_deaths:
             found = [level for level in statuses.levels if level not in found] if name.says_alive else found
-            return statuses.happened(found) == 1, {
-                "status": column,
-                "event": [level.value for level in found],
-            }
-        if (
-            found is not None
-            and not statuses.may_be_reversed
-            and (name.topic == "death" or not statuses.is_flag)
-        ):
-            return statuses.happened(found) == 1, {"status": column}
-        if found is not None:
+            return statuses.happened(found) == 1, {**keys, "event": [level.value for level in found]}
+        else:
             return None
-        if len(statuses.levels) == 2 and name.topic == "death" and not (reads_deaths or name.says_time):
-            return statuses.codes == 1, {"status": column}
     filled = np.asarray(cells.text(column).is_valid())
     is_time = name.says_time or cells.holds_dates(column)
-    if (
-        name.topic == "death"
-        and is_time
-        and not name.says_alive
-        and not filled.all()
-        and "surv" not in name.stem
-        and name.stem != "os"
-    ):
+    is_survival = name.says_alive or "surv" in name.stem or name.stem == "os"
+    if is_death and is_time and not is_survival and not filled.all():
         return filled, {"time": column}
     return None
 
@@ -140,9 +131,9 @@ def _reading_deaths(source: Source, diagram: Diagram, column: str, event: dict[s
 
 def _on_endpoints(source: Source, diagram: Diagram) -> Iterator[Finding]:
     """With a row for each endpoint, deaths may be in rows that no event reads."""
-    if source.settings.data.layout != "wide" or any(map(names_death, diagram.states)):
+    if source.data.layout != "wide" or any(map(names_death, diagram.states)):
         return
-    events = source.settings.data.events.values()
+    events = source.data.events.values()
     for key in dict.fromkeys(key for event in events for key in event.where):
         values = Statuses.of(source.cells, source.table.find(key, "data.events"))
         read = values.matching([event.where[key] for event in events if key in event.where])

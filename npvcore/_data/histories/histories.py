@@ -8,7 +8,7 @@ transition before it one tick earlier, and so on. Every interval is (lo, hi].
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -79,7 +79,9 @@ class Lumps(Columns):
 
 
 @dataclass(frozen=True)
-class InitialCosts(Columns):
+class Charges(Columns):
+    """Observed costs of patients, on no stay."""
+
     patient: Ints
     amount: Floats
     category: Ints
@@ -136,7 +138,7 @@ class Histories:
     stays: Stays
     accruals: Accruals
     lumps: Lumps
-    initial_costs: InitialCosts
+    initial_costs: Charges
     opening_transitions: OpeningTransitions
     totals: Literal["stay", "patient"] | None
     """What each undated total is for, if there are any."""
@@ -243,41 +245,52 @@ class Histories:
     def patient_ids(self, patients: Ints) -> list[str]:
         return list(self.ids.take(self.patients.number[patients]).to_pylist())
 
+    def with_stays(self, keep: Mask) -> "Histories":
+        """With only these stays, and the costs on them."""
+        number = np.cumsum(keep) - 1
+        return replace(
+            self,
+            stays=self.stays.take(keep),
+            accruals=replace(self.accruals, stay=number[self.accruals.stay]).take(keep[self.accruals.stay]),
+            lumps=replace(self.lumps, stay=number[self.lumps.stay]).take(keep[self.lumps.stay]),
+        )
+
     def select(self, keep: Mask) -> "Histories":
         """Some of the patients, with only the ticks that they use."""
         if keep.all():
             return self
-        patient_index = np.cumsum(keep) - 1
-        keep_stay = keep[self.stays.patient]
-        stay_index = np.cumsum(keep_stay) - 1
-        patients, stays = self.patients.take(keep), self.stays.take(keep_stay)
-        accruals = self.accruals.take(keep_stay[self.accruals.stay])
-        lumps = self.lumps.take(keep_stay[self.lumps.stay])
-        initial = self.initial_costs.take(keep[self.initial_costs.patient])
-        opening = self.opening_transitions.take(keep[self.opening_transitions.patient])
-        used = np.zeros(len(self.times), dtype=bool)
-        for ticks in (0, patients.entry, patients.exit, stays.hi, accruals.lo, accruals.hi, lumps.tick):
+        number = np.cumsum(keep) - 1
+
+        def of_those_kept(rows: Any) -> Any:
+            return (
+                None if rows is None else replace(rows, patient=number[rows.patient]).take(keep[rows.patient])
+            )
+
+        chosen = self.with_stays(keep[self.stays.patient])
+        by_patient = ("stays", "initial_costs", "opening_transitions", "scores", "earlier_scores")
+        parts = {name: of_those_kept(getattr(chosen, name)) for name in by_patient}
+        chosen = replace(chosen, patients=self.patients.take(keep), **parts)
+
+        patients, accruals, used = chosen.patients, chosen.accruals, np.zeros(len(self.times), dtype=bool)
+        for ticks in (
+            0,
+            patients.entry,
+            patients.exit,
+            chosen.stays.hi,
+            accruals.lo,
+            accruals.hi,
+            chosen.lumps.tick,
+        ):
             used[ticks] = True
         if self.covered is not None:
             used[self.covered[keep].clip(0)] = True
-
-        def of_those_kept(scores: Scores | None) -> Scores | None:
-            if scores is None:
-                return None
-            return replace(scores, patient=patient_index[scores.patient]).take(keep[scores.patient])
-
-        chosen = replace(
-            self,
-            patients=patients,
-            stays=replace(stays, patient=patient_index[stays.patient]),
-            accruals=replace(accruals, stay=stay_index[accruals.stay]),
-            lumps=replace(lumps, stay=stay_index[lumps.stay]),
-            initial_costs=replace(initial, patient=patient_index[initial.patient]),
-            opening_transitions=replace(opening, patient=patient_index[opening.patient]),
-            scores=of_those_kept(self.scores),
-            earlier_scores=of_those_kept(self.earlier_scores),
-        )
         return chosen.on_ticks(self.times[used], np.cumsum(used) - 1)
+
+    def with_times(self, places: Ints, new: Floats) -> "Histories":
+        """With a new tick before each of these ascending ones."""
+        every = np.arange(len(self.times))
+        tick = every + np.searchsorted(places, every, side="right")
+        return self.on_ticks(np.insert(self.times, places, new), tick)
 
     def on_ticks(self, times: Floats, tick: Ints) -> "Histories":
         """With other ticks; ``tick`` is the new number of each present one."""

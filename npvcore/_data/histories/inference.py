@@ -41,9 +41,20 @@ def on_diagram(source: Source, raw: RawStays) -> tuple[RawStays, Diagram]:
     return raw, diagram
 
 
+def living_or_ending(diagram: Diagram, state: str) -> tuple[Remedy, Remedy]:
+    """The remedies by which a state is not absorbing, and by which it is."""
+    others = [name for name in diagram.final if name != state]
+    return (
+        Remedy.setting(f'Patients live on in "{state}"', "diagram.absorbing", others),
+        Remedy.setting(
+            f'"{state}" ends a history', "diagram.absorbing", list(dict.fromkeys([*diagram.final, state]))
+        ),
+    )
+
+
 def _lived_in(source: Source, raw: RawStays) -> Mask:
     """The states in which at least half of those who enter are followed."""
-    count, data = len(source.states), source.settings.data
+    count, data = len(source.states), source.data
     if data.layout == "wide":
         is_followed = raw.stop > raw.start
     else:
@@ -52,7 +63,7 @@ def _lived_in(source: Source, raw: RawStays) -> Mask:
     followed = np.bincount(raw.state[is_followed], minlength=count)
     lived = (followed > 0) & (followed >= entered / 2)
     if data.layout == "wide" and not any(map(names_death, source.states)):
-        lived[source.state(source.label(list(data.events)[-1]))] = False
+        lived[source.state_of(list(data.events)[-1])] = False
     return lived
 
 
@@ -60,21 +71,16 @@ def _on_follow_up_after_the_end(source: Source, raw: RawStays, diagram: Diagram)
     count = len(diagram.states)
     followed = np.bincount(raw.state[raw.stop > raw.start + tolerance(raw.stop)], minlength=count)
     entered = np.bincount(raw.target[raw.target >= 0], minlength=count)
-    final = diagram.final
     for index, state in enumerate(diagram.states):
-        if state not in final or names_death(state) or not followed[index]:
+        if state not in diagram.final or names_death(state) or not followed[index]:
             continue
-        living = Remedy.setting(
-            f'Patients live on in "{state}"', "diagram.absorbing", [s for s in final if s != state]
-        )
-        ending = Remedy.setting(f'"{state}" ends a history', "diagram.absorbing", final)
         text = (
             f'"{state}" is taken to end a history, as death does, though the file follows '
             f"{counted(int(followed[index]), 'patient')} after it. Their later time and costs are not "
             "counted."
         )
         kind: Kind = "suggestion" if 2 * followed[index] >= entered[index] else "question"
-        source.account.warnings.append(Finding(text, (living, ending), "diagram.absorbing", kind))
+        source.warn(Finding(text, living_or_ending(diagram, state), "diagram.absorbing", kind))
 
 
 def _in_order_of_flow(raw: RawStays, names: list[str]) -> list[str]:

@@ -14,8 +14,8 @@ from npvcore._data.histories import checks, doubts, scoring, window
 from npvcore._data.histories.costs import NO_CATEGORY, CostPlacer, Ordered
 from npvcore._data.histories.histories import (
     Accruals,
+    Charges,
     Histories,
-    InitialCosts,
     Lumps,
     OpeningTransitions,
     Patients,
@@ -29,7 +29,7 @@ from npvcore._data.layouts.bills import Ledgers, read_bills
 from npvcore._data.layouts.cover import Billing, read_cover, times_of_patients
 from npvcore._data.layouts.merging import account_for_derived, merge_rows
 from npvcore._data.layouts.ordering import order_stays
-from npvcore._data.layouts.rows import RawBills, RawStays
+from npvcore._data.layouts.rows import FollowUp, RawBills, RawStays
 from npvcore._data.layouts.scores import read_scores
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.stays import read_stays
@@ -49,7 +49,7 @@ def load(
         raw = read_stays(source)
     bills = read_bills(source, raw, ledgers)
     moments, (start, stop, *bill_ends) = _indexed(raw, bills)
-    order = order_stays(source.patient[raw.position], start, stop, raw.state, raw.target)
+    order = order_stays(source.patient[raw.position], start, stop, raw.state, raw.after)
     raw, diagram = on_diagram(source, raw.take(order))
     start, stop = start[order], stop[order]
     if raw.is_implied is not None:
@@ -58,13 +58,12 @@ def load(
     with checks.blaming_copies(source):
         checks.check(source, raw, start, stop, diagram, arms)
     read = read_scores(source, score_table)
-    account.warnings += doubts.about(source, raw, bills, read, diagram)
-    scores = scoring.within_follow_up(source, read, raw, diagram) if read else None
-
     patient, origin = source.patient[raw.position], window.origin_of(source)
-    before, billing, last = window.before_origin(source, raw), Billing.of(source, bills), ends_run(patient)
-    is_censored = diagram.is_living[np.where(raw.target < 0, raw.state, raw.target)[last]]
-    cover = read_cover(source, raw, is_censored, billing)
+    follow_up = FollowUp.of(raw, patient, diagram.is_living)
+    account.warnings += doubts.about(source, raw, follow_up, bills, read, diagram)
+    scores = scoring.within_follow_up(source, read, follow_up) if read else None
+    before, billing = window.before_origin(source, raw), Billing.of(source, bills)
+    cover = read_cover(source, follow_up, billing)
     if cover is not None or window.is_needed(source, raw, bills):
         raw, bills = window.cut(source, raw, bills)
         moments, (start, stop, *bill_ends, _) = _indexed(raw, bills, _ends_of(cover, origin, raw.stop.max()))
@@ -99,7 +98,7 @@ def load(
         stays,
         Accruals.joined(*placer.accruals),
         Lumps.joined(*placer.lumps),
-        InitialCosts.joined(*placer.initial),
+        Charges.joined(*placer.initial),
         OpeningTransitions(rows.patient[opening], rows.arrow[opening]),
         placer.totals,
         origin=origin,
@@ -161,7 +160,7 @@ def _patients(
 ) -> Patients:
     raw = rows.raw
     first, last = np.flatnonzero(starts_run(rows.patient)), np.flatnonzero(ends_run(rows.patient))
-    after = np.where(raw.target < 0, raw.state, raw.target)
+    after = raw.after
     at_zero = np.bincount(rows.patient[rows.hi == 0], minlength=len(first))
     position = raw.position[np.minimum(first + at_zero, last)]
     in_study, in_state = before[:, source.patient[position]]

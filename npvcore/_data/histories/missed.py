@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, ends_run, expand, starts_run
+from npvcore._arrays import Floats, Ints, ends_run, expand, starts_run, steps_within
 from npvcore._core.clock import count_before, count_through, index_times
 from npvcore._data.histories.histories import Histories, Scores
 
@@ -49,7 +49,7 @@ def states_at(histories: Histories, patient: Ints, time: Floats) -> Ints:
 
 def usual_spacing(scores: Scores) -> float:
     """Between a patient's scores, which are in order; 0 if nobody has two."""
-    steps = np.diff(scores.time)[~starts_run(scores.patient)[1:]]
+    steps = steps_within(scores.patient, scores.time)
     return float(np.median(steps[steps > _SLACK])) if (steps > _SLACK).any() else 0.0
 
 

@@ -7,19 +7,18 @@ import pyarrow.compute as pc
 from npvcore._data.files.placeholders import placeholder
 from npvcore._data.files.table import header_key
 from npvcore._data.histories.time_doubts import on_codes
+from npvcore._data.layouts.roles import LAYOUTS
 from npvcore._data.layouts.rows import RawBills, RawStays
-from npvcore._data.layouts.source import Source
+from npvcore._data.layouts.source import COST_ROLES, Source
 from npvcore._data.layouts.vocabulary import is_length_of_stay, multiple_in
 from npvcore._errors import Finding, Remedy, listing
 
-_TELLING = ("currency", "ccy", "quantity", "qty", "units")
+_QUANTITIES = ("quantity", "qty", "units")
 
 
-def about_money(
-    source: Source, unused: list[str], stays: RawStays, bills: list[RawBills]
-) -> Iterator[Finding]:
-    yield from _on_costs(source, unused)
-    data = source.settings.data
+def about_money(source: Source, stays: RawStays, bills: list[RawBills]) -> Iterator[Finding]:
+    yield from _on_costs(source)
+    data = source.data
     read = {
         "sojourn_cost": stays.sojourn_cost,
         "transition_cost": stays.transition_cost,
@@ -39,16 +38,15 @@ def about_money(
         if amounts is not None and placeholder(amounts, is_date=False) is not None:
             yield from on_codes(cells, column, column in data.blank_codes)
         if (multiple := multiple_in(column)) and data.cost_multiplier is None:
-            label = f"Multiply every cost in the data by {multiple:,}"
-            remedies = (
-                Remedy.setting(label, "data.cost_multiplier", multiple),
-                Remedy.setting("They are right as they stand", "data.cost_multiplier", 1),
-            )
+            answers = {
+                f"Multiply every cost in the data by {multiple:,}": multiple,
+                "They are right as they stand": 1,
+            }
             text = (
                 f'The header "{column}" says that its amounts are in units of {multiple:,}, and they are '
                 "read as they stand."
             )
-            yield Finding(text, remedies, "data.cost_multiplier", "question")
+            yield Finding.choice(text, "data.cost_multiplier", answers)
     for some in bills:
         yield from _on_other_columns(source, some)
 
@@ -59,18 +57,16 @@ def _on_other_columns(source: Source, bills: RawBills) -> Iterator[Finding]:
         return
     unused = [column for column in table.columns if column not in bills.columns.values()]
     if unused:
-        source.account.notes.append(f"Columns of the bills that are not used: {listing(unused, 15)}.")
+        source.note(f"Columns of the bills that are not used: {listing(unused, 15)}.")
     for column in unused:
-        values = (
-            pc.unique(table.cells[column]).drop_null().to_pylist() if header_key(column) in _TELLING else []
-        )
-        if header_key(column) in ("currency", "ccy") and len(values) > 1:
+        key, cells = header_key(column), table.cells[column]
+        if key in ("currency", "ccy") and len(values := pc.unique(cells).drop_null().to_pylist()) > 1:
             yield Finding(
                 f'The column "{column}" of the bills names several currencies ({listing(values)}), and the '
                 "amounts are added as they stand. Convert them to one.",
                 kind="question",
             )
-        elif header_key(column) in ("quantity", "qty", "units") and set(map(str, values)) - {"1", "1.0"}:
+        elif key in _QUANTITIES and set(map(str, pc.unique(cells).drop_null().to_pylist())) - {"1", "1.0"}:
             yield Finding(
                 f'The column "{column}" of the bills is not used, so "{bills.columns["cost"]}" counts as the '
                 "whole of each bill. If it is the price of one unit, multiply the two in the file.",
@@ -78,16 +74,11 @@ def _on_other_columns(source: Source, bills: RawBills) -> Iterator[Finding]:
             )
 
 
-def _on_costs(source: Source, unused: list[str]) -> Iterator[Finding]:
-    data = source.settings.data
-    role = {
-        "sojourns": "sojourn_cost",
-        "intervals": "sojourn_cost",
-        "wide": "total_cost",
-        "events": "cost",
-    }.get(data.layout)
-    if costly := [column for column in unused if "cost" in column.lower()]:
-        free = costly[:3] if role and role not in source.columns else []
+def _on_costs(source: Source) -> Iterator[Finding]:
+    data = source.data
+    role = next((role for role in LAYOUTS[data.layout].optional if role in COST_ROLES), None)
+    if costly := [column for column in source.unused if "cost" in column.lower()]:
+        free = costly[:3] if role and role not in source.columns and data.layout != "visits" else []
         text = (
             f"Not counted as money: the column {listing(costly)}. If it holds costs, choose it as the cost, "
             "or supply the costs as a ledger of bills."
@@ -98,14 +89,10 @@ def _on_costs(source: Source, unused: list[str]) -> Iterator[Finding]:
         yield Finding(text, remedies, "data.columns")
     if "total_cost" not in source.columns or "cost_stop" in data.columns:
         return
-    if stays := [column for column in unused if is_length_of_stay(column)]:
-        key = "data.columns.cost_stop"
+    if stays := [column for column in source.unused if is_length_of_stay(column)]:
         text = (
             f'The total in "{source.columns["total_cost"]}" is spread over each patient\'s whole follow-up, '
             f'and the file also has "{stays[0]}". Is it the cost of a first stay in hospital?'
         )
-        remedies = (
-            *(Remedy.setting(f'It is for the stay in "{state}"', key, state) for state in stays[:3]),
-            Remedy.setting("It is for the whole follow-up", key, ""),
-        )
-        yield Finding(text, remedies, key, "question")
+        answers = {f'It is for the stay in "{column}"': column for column in stays[:3]}
+        yield Finding.choice(text, "data.columns.cost_stop", answers | {"It is for the whole follow-up": ""})

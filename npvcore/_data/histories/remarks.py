@@ -15,12 +15,13 @@ from npvcore._data.files.numbers import currencies
 from npvcore._data.histories.checks import misspellings, respelling
 from npvcore._data.histories.costs import Ordered
 from npvcore._data.histories.histories import Histories
+from npvcore._data.histories.inference import living_or_ending
 from npvcore._data.layouts.account import Account
 from npvcore._data.layouts.roles import LEDGER
 from npvcore._data.layouts.rows import RawBills
 from npvcore._data.layouts.source import COST_ROLES, Source
 from npvcore._data.layouts.synonyms import guess_columns, named_as
-from npvcore._errors import Finding, InputError, Path, Remedy, counted, listing
+from npvcore._errors import Finding, InputError, Remedy, counted, listing
 
 _MEANS_CENSORING = re.compile(
     r"^0$|\b(lost|ltfu|withdr\w+|dropout|censor\w*|alive|ongoing|last|follow.?up|unknown|missing|unk|"
@@ -53,15 +54,12 @@ def remark_on(source: Source, bills: list[RawBills], rows: Ordered, histories: H
 def _on_ids(source: Source) -> Iterator[Finding]:
     if "id" in source.columns:
         return
-    source.account.notes.append("No column holds an id, so each row is a patient.")
-    for column in named_as(source.table, "id")[:1] if "id" not in source.settings.data.columns else ():
+    source.note("No column holds an id, so each row is a patient.")
+    for column in named_as(source.table, "id")[:1] if "id" not in source.data.columns else ():
         if len(source.table.cells[column].unique()) < len(source.table):
             text = f'Each row counts as a patient, though the column "{column}" looks like an id and repeats.'
-            remedies = (
-                Remedy.setting(f'"{column}" tells patients apart', "data.columns.id", column),
-                Remedy.setting("Each row is a patient", "data.columns.id", ""),
-            )
-            yield Finding(text, remedies, "data.columns.id", "question")
+            answers = {f'"{column}" tells patients apart': column, "Each row is a patient": ""}
+            yield Finding.choice(text, "data.columns.id", answers)
 
 
 def _on_bills(source: Source, bills: list[RawBills]) -> Iterator[Finding]:
@@ -69,12 +67,8 @@ def _on_bills(source: Source, bills: list[RawBills]) -> Iterator[Finding]:
         table = some.cells.table
         end = guess_columns(table, LEDGER).get("stop")
         is_of_events = any(some is other for other in source.of_episodes)
-        if (
-            end
-            and not is_of_events
-            and not {"stop", "time"} & set(some.columns)
-            and end not in some.columns.values()
-        ):
+        is_instant = not is_of_events and not {"stop", "time"} & set(some.columns)
+        if end and is_instant and end not in some.columns.values():
             key = "data.columns.stop" if some.cells is source.cells else "data.ledger_columns.stop"
             yield Finding(
                 f'The column "{end}" of {table.name} is not used, so each bill falls at one instant. If it '
@@ -109,19 +103,16 @@ def _on_timing(rows: Ordered, histories: Histories, account: Account) -> None:
     account.splits = int((~moved & ~last).sum())
     at_once = ~starts_run(rows.patient[moved], histories.times[rows.hi[moved]])
     account.same_time_events = int(at_once.sum())
-    late = int((histories.patients.entry > 0).sum())
-    for count, text in (
-        (
-            account.same_time_events,
-            "Transitions at the same time as the patient's previous one, kept in order",
-        ),
-        (
-            int((last & ~moved & (rows.hi == rows.lo)).sum()),
-            "Histories censored at the instant that a stay began",
-        ),
-        (len(histories.opening_transitions), "Transitions at time 0, which set the starting state"),
-        (late, "Patients who enter after time 0, and count from their entry on"),
-    ):
+    cut_short = last & ~moved & (rows.hi == rows.lo)
+    counts = {
+        "Transitions at the same time as the patient's previous one, kept in order": at_once.sum(),
+        "Histories censored at the instant that a stay began": cut_short.sum(),
+        "Transitions at time 0, which set the starting state": len(histories.opening_transitions),
+        "Patients who enter after time 0, and count from their entry on": (
+            histories.patients.entry > 0
+        ).sum(),
+    }
+    for text, count in counts.items():
         if count:
             account.notes.append(f"{text}: {count:,}.")
 
@@ -131,11 +122,10 @@ def _on_states(source: Source, rows: Ordered, diagram: Diagram) -> Iterator[Find
     entered = np.bincount(rows.raw.target[moved], minlength=count)
     ended = np.bincount(rows.raw.target[moved & ends_run(rows.patient)], minlength=count)
     left = {state for state, _ in diagram.arrows}
-    final = diagram.final
     for index, state in enumerate(diagram.states):
         if state in diagram.absorbing:
             continue
-        ending = Remedy.setting(f'"{state}" ends a history', "diagram.absorbing", [*final, state])
+        living, ending = living_or_ending(diagram, state)
         if ended[index] > entered[index] / 2:
             text = (
                 f'Most histories that reach "{state}" end there, and count as censored alive, because it '
@@ -143,16 +133,13 @@ def _on_states(source: Source, rows: Ordered, diagram: Diagram) -> Iterator[Find
             )
             yield Finding(text, (ending,), "diagram.absorbing")
         elif (
-            state not in left
-            and source.settings.diagram.absorbing is None
-            and source.settings.data.layout != "visits"
+            state not in left and source.settings.diagram.absorbing is None and source.data.layout != "visits"
         ):
             text = (
                 f'Nobody leaves "{state}", but patients are followed in it, so it counts as a living state. '
                 "If it ends a history, as death does, make it absorbing."
             )
-            remedies = (Remedy.setting(f'Patients live on in "{state}"', "diagram.absorbing", final), ending)
-            yield Finding(text, remedies, "diagram.absorbing", "suggestion")
+            yield Finding(text, (living, ending), "diagram.absorbing", "suggestion")
 
 
 def _on_names(source: Source, rows: Ordered, histories: Histories) -> Iterator[Finding]:
@@ -183,10 +170,10 @@ def _on_endings(source: Source, histories: Histories) -> Iterator[Finding]:
     suspects = [state for state in guessed if _MEANS_CENSORING.search(state) or _stands_apart(state, diagram)]
     if not suspects and settings.transitions is None and histories.patients.absorbed.all() and len(final) > 1:
         suspects = guessed
-    if not suspects or source.settings.data.layout == "wide":
+    if not suspects or source.data.layout == "wide":
         is_doubted = any(finding.setting == "diagram.absorbing" for finding in source.account.warnings)
         if settings.transitions is None and not is_doubted:
-            source.account.notes.append(text)
+            source.note(text)
         return
     remedies = [_censoring(source, diagram, state) for state in suspects[:6]]
     yield Finding(
@@ -200,8 +187,7 @@ def _on_endings(source: Source, histories: Histories) -> Iterator[Finding]:
 
 def _censoring(source: Source, diagram: Diagram, state: str) -> Remedy:
     settings = source.settings
-    codes = [code for code, name in settings.data.labels.items() if name == state] or [state]
-    changes: dict[Path, object] = {("data", "labels", code): "censored" for code in codes}
+    changes = source.relabelling(state, "censored")
     if settings.data.enters_by_events:  # There a row with no event is censored.
         changes = {
             ("data", "events", name): None for name in settings.data.events if source.label(name) == state

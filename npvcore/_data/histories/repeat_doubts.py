@@ -22,22 +22,22 @@ _MOST_ENDPOINTS = 8
 _NONE_RECURS = Remedy.setting("Leave it as it is", _KEY, {})
 
 
-def about_repeats(source: Source, unused: list[str], stays: RawStays, diagram: Diagram) -> Iterator[Finding]:
+def about_repeats(source: Source, stays: RawStays, diagram: Diagram) -> Iterator[Finding]:
     """The stays are checked and in order."""
-    data = source.settings.data
+    data = source.data
     if data.layout == "wide":
-        yield from _on_stacked_endpoints(source, unused)
+        yield from _on_stacked_endpoints(source)
     if data.recurring == {}:
         return
     if data.layout == "wide":
-        yield from _on_unread_times(source, unused)
+        yield from _on_unread_times(source)
     elif data.layout in ("events", "sojourns", "msdata"):
         yield from _on_repeated_states(source, stays, diagram)
 
 
 def _on_repeated_states(source: Source, stays: RawStays, diagram: Diagram) -> Iterator[Finding]:
     """Rows for visits, bills or covariates split the stays in a starting state too, and events do not."""
-    patient, is_log = source.patient[stays.position], source.settings.data.layout == "events"
+    patient, is_log = source.patient[stays.position], source.data.layout == "events"
     count = len(diagram.states)
     splits = np.bincount(stays.state[(stays.target < 0) & ~ends_run(patient)], minlength=count)
     opening = np.bincount(stays.state[starts_run(patient)], minlength=count).argmax()
@@ -80,17 +80,17 @@ def _each_counts(source: Source, diagram: Diagram, state: str) -> Remedy:
     return Remedy(f'Each row is a new "{state}"', changes)
 
 
-def _on_unread_times(source: Source, unused: list[str]) -> Iterator[Finding]:
+def _on_unread_times(source: Source) -> Iterator[Finding]:
     """Later numbers of an event's column, or a column of events that differs between merged rows."""
     cells, patient = source.every_row
     for titles in numbered_columns(source.table.columns).values():
-        later = [title for title in titles if title in unused and not cells.is_blank(title)]
-        for name, event in source.settings.data.events.items():
+        later = [title for title in titles if title in source.unused and not cells.is_blank(title)]
+        for name, event in source.data.events.items():
             is_first = source.table.find(event.time, "data.events") == titles[0]
             if is_first and later and (names_recurring(titles[0]) or names_recurring(name)):
                 text = f'Only the first "{source.label(name)}" counts, since {listing(later)} are not used.'
                 yield Finding(text, (as_recurring(source, name, titles), _NONE_RECURS), _KEY, "question")
-    for title in unused if len(patient) > len(source.patient) else ():
+    for title in source.unused if len(patient) > len(source.patient) else ():
         is_time = read_name(title).says_time or cells.holds_dates(title)
         if is_time and names_recurring(title) and one_value_each(cells.text(title), patient)[1].any():
             text = f'A patient\'s rows differ in "{title}", which is not used, so those events do not count.'
@@ -99,13 +99,13 @@ def _on_unread_times(source: Source, unused: list[str]) -> Iterator[Finding]:
             yield Finding(text, (remedy, _NONE_RECURS), _KEY)
 
 
-def _on_stacked_endpoints(source: Source, unused: list[str]) -> Iterator[Finding]:
-    data = source.settings.data
+def _on_stacked_endpoints(source: Source) -> Iterator[Finding]:
+    data = source.data
     (name, event), *others = data.events.items()
     if others or event.where or not event.status or data.several_rows == "merge":
         return
     status = Statuses.of(source.cells, source.table.find(event.status, "data.events"))
-    for column in unused:
+    for column in source.unused:
         if len(source.table.cells[column][:_ROWS_SEARCHED].unique()) > _MOST_ENDPOINTS:
             continue
         with suppress(InputError):

@@ -31,8 +31,7 @@ def read_weights(histories: Histories, name: str) -> tuple[Floats, list[Finding]
         (values < 0, "is negative, which no sampling weight can be", "Correct it, or check the column."),
         (differs, "differs from the weight on the patient's first row", "Give each patient one weight."),
     ):
-        if (faulty & used).any():
-            raise cells.fault(column, faulty & used, problem, advice, _NO_WEIGHTS, setting="model.weights")
+        cells.refuse(column, faulty & used, problem, advice, _NO_WEIGHTS, setting="model.weights")
     weights = values[patients.position]
     counts = np.bincount(patients.arm, weights * (patients.entry == 0), len(histories.arms))
     if not counts.all():
@@ -91,9 +90,8 @@ def read_groups(histories: Histories, name: str) -> tuple[Groups, list[Finding]]
     codes = pc.utf8_lower(cells.text(column)).dictionary_encode().indices.fill_null(-1).to_numpy()
     blank = np.zeros(len(codes), dtype=bool)
     blank[patients.position] = codes[patients.position] < 0
-    if blank.any():
-        problem, advice = "is blank, and every patient needs a group", "Fill it in, or exclude them."
-        raise cells.fault(column, blank, problem, advice, _NO_GROUPS, setting="model.cluster")
+    problem, advice = "is blank, and every patient needs a group", "Fill it in, or exclude them."
+    cells.refuse(column, blank, problem, advice, _NO_GROUPS, setting="model.cluster")
     # In the order of their first patients, so that the order of the rows changes no resample.
     of_patient, labels = pd.factorize(codes[patients.position])
     has_arm = np.zeros((len(labels), len(histories.arms)), dtype=bool)

@@ -5,57 +5,45 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from npvcore._arrays import Mask, ends_run, starts_run
+from npvcore._arrays import Mask
 from npvcore._core.clock import index_times, tolerance
-from npvcore._core.diagram import Diagram
 from npvcore._data.files.cells import Cells
 from npvcore._data.histories.histories import Histories, Scores
 from npvcore._data.histories.missed import missed_scores, states_at
-from npvcore._data.layouts.bills import EXCLUDED, UNKNOWN
-from npvcore._data.layouts.rows import RawScores, RawStays
+from npvcore._data.layouts.bills import EXCLUDED, UNKNOWN, refuse_strays
+from npvcore._data.layouts.rows import FollowUp, RawScores
 from npvcore._data.layouts.source import Source
-from npvcore._errors import Finding, Remedy, counted, listing, refusal
+from npvcore._data.layouts.timing import MOST_ROUNDING
+from npvcore._errors import Finding, counted, listing, refusal
 
 FIRST_SCORE = "Score at time 0"
-_MOST_ROUNDING = 16 / 365.25
 _NOTABLE_SHARE = 0.05
 
 
-def within_follow_up(source: Source, every: list[RawScores], stays: RawStays, diagram: Diagram) -> Scores:
+def within_follow_up(source: Source, every: list[RawScores], follow_up: FollowUp) -> Scores:
     """With no states yet. The others are refused, or left out if that was chosen."""
-    owner, parts = source.patient[stays.position], []
-    entry, last = stays.start[starts_run(owner)], stays.take(ends_run(owner))
-    has_ended = ~diagram.is_living[np.where(last.target < 0, last.state, last.target)]
+    parts = []
     for raw in every:
         patient, is_given = np.maximum(raw.patient, 0), ~np.isnan(raw.value)
-        end, ended, known = last.stop[patient], has_ended[patient], is_given & (raw.patient >= 0)
+        entry, end = follow_up.entry[patient], follow_up.end[patient]
+        ended, known = follow_up.has_ended[patient], is_given & (raw.patient >= 0)
         # A score on the last day can seem to come after a follow-up that was rounded to months.
-        slack = tolerance(end) + min(source.timing.rounding, _MOST_ROUNDING)
-        is_late, is_early = raw.time > end + slack, (raw.time < entry[patient] - slack) & (entry[patient] > 0)
+        slack = tolerance(end) + min(source.timing.rounding, MOST_ROUNDING)
+        is_late, is_early = raw.time > end + slack, (raw.time < entry - slack) & (entry > 0)
         of_the_dead = known & ended & (raw.time >= end - tolerance(end)) & ((raw.value == 0) | ~is_late)
         _count(source, "Scores of excluded patients", is_given & (raw.patient == EXCLUDED))
         _count(source, "Scores at death, or of 0 after it", of_the_dead)
         known &= ~of_the_dead
-        for stray, role, problem in (
-            (is_given & (raw.patient == UNKNOWN), "id", "is a patient with no history"),
-            (known & is_late & ended, "time", "is for a score after the patient's death"),
-            (
-                known & ((is_late & ~ended) | is_early),
-                "time",
-                "is for a score outside the patient's follow-up",
-            ),
-        ):
-            _set_aside(source, raw, stray, role, problem)
+        _set_aside(source, raw, is_given & (raw.patient == UNKNOWN), "id", "is a patient with no history")
+        _set_aside(source, raw, known & is_late & ended, "time", "is for a score after the patient's death")
+        outside = known & ((is_late & ~ended) | is_early)
+        _set_aside(source, raw, outside, "time", "is for a score outside the patient's follow-up")
         if (before := known & (raw.time < 0) & ~is_early).any():
-            source.account.notes.append(
-                f"Taken before time 0, and counted at it: {counted(int(before.sum()), 'score')}."
-            )
+            source.note(f"Taken before time 0, and counted at it: {counted(int(before.sum()), 'score')}.")
         used = known & ~is_late & ~is_early
-        source.account.missed_scores += int(
-            (~is_given & (raw.patient >= 0) & ~(raw.time > end + slack)).sum()
-        )
+        source.account.missed_scores += int((~is_given & (raw.patient >= 0) & ~is_late).sum())
         half_period = np.zeros(len(used)) if raw.half_period is None else raw.half_period
-        time = np.clip(raw.time, entry[patient], end)
+        time = np.clip(raw.time, entry, end)
         parts.append(Scores(patient, time, patient * 0, raw.value, half_period).take(used))
     return Scores.joined(*parts)
 
@@ -74,9 +62,7 @@ def with_scores(source: Source, histories: Histories, scores: Scores) -> Histori
     scores = replace(scores, patient=patient, time=time)
     scores, earlier = scores.take(inside), scores.take((patient >= 0) & (time < 0))
     if len(earlier):
-        source.account.notes.append(
-            "A curve of scores starts from the last score before time 0 all the same."
-        )
+        source.note("A curve of scores starts from the last score before time 0 all the same.")
         histories = replace(histories, earlier_scores=earlier)
     scores = scores.take(np.lexsort((scores.time, scores.patient)))
     state = states_at(histories, scores.patient, scores.time)
@@ -108,7 +94,7 @@ def _on_days_of_events(source: Source, histories: Histories, scores: Scores) -> 
             f"is {scores.value[is_then].mean():.2f}, and that of all is {scores.value.mean():.2f}. Give the "
             "event an end or a length, or remove those scores."
         )
-        source.account.warnings.append(Finding(text, setting="data.recurring"))
+        source.warn(Finding(text, setting="data.recurring"))
 
 
 def _with_first_score(source: Source, histories: Histories, scores: Scores) -> Histories:
@@ -118,28 +104,24 @@ def _with_first_score(source: Source, histories: Histories, scores: Scores) -> H
     by_patient = np.full(len(source.ids), np.nan)
     scored, which = np.unique(first.patient, return_inverse=True)
     by_patient[histories.patients.number[scored]] = np.bincount(which, first.value) / np.bincount(which)
-    column = pa.array(by_patient[source.patient], from_pandas=True)
-    table = replace(table, cells=table.cells.append_column(FIRST_SCORE, column))
+    table = table.with_cells(FIRST_SCORE, pa.array(by_patient[source.patient], from_pandas=True))
     source.account.used_columns.add(FIRST_SCORE)
     source.account.baseline_columns.append(FIRST_SCORE)
-    return replace(histories, cells=Cells(table, source.settings.data, source.columns.get("id")))
+    return replace(histories, cells=Cells(table, source.data, source.columns.get("id")))
 
 
 def _set_aside(source: Source, raw: RawScores, stray: Mask, role: str, problem: str) -> None:
     if not stray.any():
         return
-    if source.settings.data.stray_scores == "refuse":
-        finding = raw.cells.finding(raw.columns[role], stray, problem, "Correct it.")
-        remedy = Remedy.setting("Leave such scores out", "data.stray_scores", "exclude")
-        raise refusal(replace(finding, remedies=(remedy,), setting="data.stray_scores", patients=()))
+    refuse_strays(source, "scores", raw.cells, raw.columns[role], stray, problem)
     _count(source, "Scores of unknown patients, or outside follow-up", stray)
     rows = listing(raw.cells.table.rows[stray])
     text = (
         f"Left out, as chosen: {counted(int(stray.sum()), 'score')} (row {rows} of {raw.cells.table.name})."
     )
-    source.account.warnings.append(Finding(text))
+    source.warn(text)
 
 
 def _count(source: Source, reason: str, which: Mask) -> None:
     if which.any():
-        source.account.notes.append(f"Not used: {reason[0].lower()}{reason[1:]} ({int(which.sum()):,}).")
+        source.note(f"Not used: {reason[0].lower()}{reason[1:]} ({int(which.sum()):,}).")

@@ -146,10 +146,7 @@ def charged(histories: Histories, pieces: Pieces, beside_costs: bool = False) ->
     times, wanted = histories.times, np.unique(np.append(pieces.start, pieces.stop))
     wanted = wanted[np.append(True, np.diff(wanted) > tolerance(wanted[1:]))[: len(wanted)]]
     new = wanted[count_before(times, wanted) == count_through(times, wanted)]
-    every = np.arange(len(times))
-    histories = histories.on_ticks(
-        np.insert(times, np.searchsorted(times, new), new), every + np.searchsorted(new, times)
-    )
+    histories = histories.with_times(np.searchsorted(times, new), new)
     stays, none = histories.stays, np.zeros(len(pieces), dtype=np.int64)
     lo, hi = (
         np.clip(count_through(histories.times, end) - 1, stays.lo[pieces.stay], stays.hi[pieces.stay])

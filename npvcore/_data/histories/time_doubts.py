@@ -8,7 +8,7 @@ import numpy as np
 from npvcore._arrays import Floats
 from npvcore._data.files.cells import Cells
 from npvcore._data.files.placeholders import as_blank, as_written, placeholder
-from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
+from npvcore._data.layouts.rows import FollowUp, RawBills, RawScores
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import DAYS
 from npvcore._data.layouts.vocabulary import is_age, read_name
@@ -23,16 +23,12 @@ _FEWEST_ROWS = 20
 _TIME_ROLES = ("start", "stop", "time", "Tstart", "Tstop", "surv")
 
 
-def about_times(source: Source, unused: list[str], last: RawStays, starts_at_zero: bool) -> Iterator[Finding]:
-    """``last`` holds each patient's last stay."""
-    data = source.settings.data
+def about_times(source: Source, follow_up: FollowUp) -> Iterator[Finding]:
+    data = source.data
     timed = [source.columns[role] for role in _TIME_ROLES if role in source.columns]
-    timed += [
-        source.table.find(event.time, "data.events")
-        for event in data.events.values()
-        if data.layout == "wide"
-    ]
-    for column in dict.fromkeys(timed) if _may_end_in_a_code(last) else ():
+    if data.layout == "wide":
+        timed += [source.table.find(event.time, "data.events") for event in data.events.values()]
+    for column in dict.fromkeys(timed) if _may_end_in_a_code(follow_up.end) else ():
         yield from on_codes(source.cells, column, column in data.blank_codes)
     common = list(dict.fromkeys(source.timing.in_the_common_unit))
     named = {column: unit for column in common if (unit := read_name(column).unit)}
@@ -49,16 +45,14 @@ def about_times(source: Source, unused: list[str], last: RawStays, starts_at_zer
             remedies = _as_either(column, unit, data.time_unit)
             text = f'The column "{column}" is named for {unit}, and the other times are in {data.time_unit}.'
             yield Finding(text, remedies, f"data.units.{column}", "suggestion")
-    yield from _on_plausibility(
-        source, unused, last, starts_at_zero, is_numeric=bool(set(common) & set(timed))
-    )
+    yield from _on_plausibility(source, follow_up, is_numeric=bool(set(common) & set(timed)))
 
 
 def about_other_tables(
-    source: Source, last: RawStays, bills: list[RawBills], scores: list[RawScores]
+    source: Source, ends: Floats, bills: list[RawBills], scores: list[RawScores]
 ) -> Iterator[Finding]:
     """Bills or scores that crowd at the start, and that fill each patient's follow-up in a longer unit."""
-    unit = source.settings.data.time_unit
+    unit = source.data.time_unit
     tables: list[tuple[RawBills | RawScores, str, Floats]] = [
         *((some, some.columns["start"], some.start) for some in bills),
         *((some, some.columns["time"], some.time * (np.abs(some.value) > 0)) for some in scores),
@@ -67,11 +61,8 @@ def about_other_tables(
         if unit is None or column not in source.timing.in_the_common_unit or read_name(column).unit:
             continue
         later = (some.patient >= 0) & (time > 0)
-        if (
-            not some.cells.is_ledger
-            or later.sum() < _FEWEST_ROWS
-            or not (end := last.stop[some.patient[later]]).all()
-        ):
+        end = ends[some.patient[later]]
+        if not some.cells.is_ledger or len(end) < _FEWEST_ROWS or not end.all():
             continue
         reached = float((time[later] / end).max())
         for longer, per_year in UNITS_PER_YEAR.items():
@@ -106,16 +97,14 @@ def on_codes(cells: Cells, column: str, is_settled: bool) -> Iterator[Finding]:
             yield Finding(finding.text, remedies, f"data.blank_codes.{column}", "question")
 
 
-def _may_end_in_a_code(last: RawStays) -> bool:
+def _may_end_in_a_code(ends: Floats) -> bool:
     """Whether the longest follow-up stands apart, so that the columns are worth a second look."""
-    longest = last.stop.max()
-    return bool(longest > 1.5 * last.stop[last.stop < longest * (1 - 1e-9)].max(initial=0) or longest > 50)
+    longest = ends.max()
+    return bool(longest > 1.5 * ends[ends < longest * (1 - 1e-9)].max(initial=0) or longest > 50)
 
 
-def _on_plausibility(
-    source: Source, unused: list[str], last: RawStays, starts_at_zero: bool, is_numeric: bool
-) -> Iterator[Finding]:
-    unit, longest = source.settings.data.time_unit or "days", float(last.stop.max())
+def _on_plausibility(source: Source, follow_up: FollowUp, is_numeric: bool) -> Iterator[Finding]:
+    unit, longest = source.data.time_unit or "days", float(follow_up.end.max())
     shorter = [
         other
         for other in ("months", "weeks", "days", "hours")
@@ -127,9 +116,9 @@ def _on_plausibility(
             "and look for a mistyped time or date, or a code such as 9999."
         )
         yield _on_the_unit(text, shorter if is_numeric else [])
-    elif is_numeric and starts_at_zero and (too_old := _too_old(source, unused, last)):
+    elif is_numeric and follow_up.entry.min() == 0 and (too_old := _too_old(source, follow_up)):
         yield _on_the_unit(f"With times in {unit}, {too_old} Check the unit of time.", shorter)
-    elif is_numeric and unit != "hours" and 0 < longest < _SHORTEST_STUDY and len(last) >= 20:
+    elif is_numeric and unit != "hours" and 0 < longest < _SHORTEST_STUDY and len(follow_up.end) >= 20:
         text = (
             f"With times in {unit}, nobody is followed for more than {in_digits(longest * DAYS, 3)} days. "
             "Check the unit of time."
@@ -138,16 +127,15 @@ def _on_plausibility(
 
 
 def _on_the_unit(text: str, units: list[str]) -> Finding:
-    remedies = tuple(Remedy.setting(f"Times are in {unit}", "data.time_unit", unit) for unit in units)
-    return Finding(text, remedies, "data.time_unit", "question")
+    return Finding.choice(text, "data.time_unit", {f"Times are in {unit}": unit for unit in units})
 
 
-def _too_old(source: Source, unused: list[str], last: RawStays) -> str:
-    for column in filter(is_age, unused):
+def _too_old(source: Source, follow_up: FollowUp) -> str:
+    for column in filter(is_age, source.unused):
         with suppress(InputError):
-            age: Floats = source.cells.try_numbers(column)[0][last.position]
+            age: Floats = source.cells.try_numbers(column)[0][follow_up.position]
             # Larger values are ages in months or days, or codes.
-            reached = np.where((age < 105) & (np.nanmedian(np.append(age, 0)) < 100), age + last.stop, 0)
+            reached = np.where((age < 105) & (np.nanmedian(np.append(age, 0)) < 100), age + follow_up.end, 0)
             count = int((reached > _OLDEST_LIKELY).sum())
             if count > max(1, 0.002 * len(age)):
                 return (

@@ -106,5 +106,4 @@ def _with_ticks_after(histories: Histories, ticks: Ints) -> Histories:
     later = times[ticks] + np.minimum(
         INSTANT * np.maximum(times[ticks], 1), (times[ticks + 1] - times[ticks]) / 2
     )
-    every = np.arange(len(times))
-    return histories.on_ticks(np.insert(times, ticks + 1, later), every + np.searchsorted(ticks, every))
+    return histories.with_times(ticks + 1, later)

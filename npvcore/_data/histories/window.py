@@ -6,20 +6,17 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask, divide, ends_run, starts_run
 from npvcore._core.clock import tolerance
-from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.bills import SET_ASIDE
 from npvcore._data.layouts.rows import RawBills, RawStays
 from npvcore._data.layouts.source import Source
-from npvcore._data.layouts.timing import DAYS
-from npvcore._errors import Finding, Remedy, counted, refusal
+from npvcore._data.layouts.timing import DAYS, MOST_ROUNDING
+from npvcore._errors import Finding, counted, refusal
 from npvcore._words import in_digits
-
-_MOST_ROUNDING = 16 / DAYS
 
 
 def is_needed(source: Source, stays: RawStays, bills: list[RawBills]) -> bool:
     has_rounding = source.timing.rounding > 0 and any(some.is_dated for some in bills)
-    return has_rounding or stays.seen_until is not None or source.settings.data.origin is not None
+    return has_rounding or stays.seen_until is not None or source.data.origin is not None
 
 
 def cut(source: Source, stays: RawStays, bills: list[RawBills]) -> tuple[RawStays, list[RawBills]]:
@@ -32,14 +29,14 @@ def cut(source: Source, stays: RawStays, bills: list[RawBills]) -> tuple[RawStay
         stays = _until_unseen(source, stays, until < end)
         reason = "after the watch for an event ended"
         bills = [_without(source, some, np.where(until < end, until, np.inf), end, reason) for some in bills]
-    if source.settings.data.origin is not None:
+    if source.data.origin is not None:
         stays, bills = _from_origin(source, stays, bills, origin_of(source))
     return stays, bills
 
 
 def origin_of(source: Source) -> float:
     """In years."""
-    origin = source.settings.data.origin
+    origin = source.data.origin
     return 0.0 if origin is None else origin / source.timing.units_per_year
 
 
@@ -58,10 +55,10 @@ def _within_rounding(source: Source, bills: RawBills, end: Floats) -> RawBills:
     """A bill on the last day can seem to come after a follow-up that was rounded to months."""
     if not bills.is_dated or not source.timing.rounding:
         return bills
-    last, slack = end[np.maximum(bills.patient, 0)], min(source.timing.rounding + 1 / DAYS, _MOST_ROUNDING)
+    last, slack = end[np.maximum(bills.patient, 0)], min(source.timing.rounding + 1 / DAYS, MOST_ROUNDING)
     over = (bills.patient >= 0) & (bills.stop > last + tolerance(last)) & (bills.stop <= last + slack)
     if over.any():
-        source.account.notes.append(
+        source.note(
             f"Dated just after the end of follow-up, by less than its rounding, and counted at that end: "
             f"{counted(int(over.sum()), 'bill')}."
         )
@@ -74,7 +71,7 @@ def _until_unseen(source: Source, stays: RawStays, is_cut: Mask) -> RawStays:
     until, slack = stays.seen_until, tolerance(stays.stop)
     beyond = stays.stop > until + slack
     keep = ~beyond | (stays.start < until - slack) | starts_run(stays.position)
-    source.account.notes.append(
+    source.note(
         f"Censored when the watch for an event ended, as chosen: {counted(int(is_cut.sum()), 'patient')}. "
         "That leaves out their later time, and "
         f"{counted(int((beyond & (stays.target >= 0)).sum()), 'later event')}."
@@ -91,13 +88,12 @@ def _from_origin(
     patient, slack = source.patient[stays.position], tolerance(origin)
     entry, end = stays.start[starts_run(patient)], stays.stop[ends_run(patient)]
     keep = (stays.stop > origin + slack) | (entry[patient] >= origin - slack)
-    shown = f"{in_digits(source.settings.data.origin or 0)} {source.settings.data.time_unit}"
+    shown = f"{in_digits(source.data.origin or 0)} {source.data.time_unit}"
     if not keep.any():
         text = f"Time 0 is set at {shown}, and every history has ended by then. Choose an earlier time."
-        remedy = Remedy.setting("Use the file's own time 0", "data.origin", None)
-        raise refusal(Finding(text, (remedy,), "data.origin"))
+        raise refusal(Finding.choice(text, "data.origin", {"Use the file's own time 0": None}, "warning"))
     remains = np.bincount(patient[keep], minlength=len(end)) > 0
-    source.account.notes.append(
+    source.note(
         f"Time 0 is {shown} on the file's scale. What lies before is left out: "
         f"{counted(int((~remains).sum()), 'patient')} whose history had ended by then, and the earlier part "
         f"of {counted(int((remains & (entry < origin - slack)).sum()), 'other history', 'other histories')}."
@@ -132,7 +128,7 @@ def _with_costs_cut(
         )
         for stays in (whole, part)
     )
-    _count(source, LeftOut(reason, rows, before - after))
+    source.account.set_aside(reason, rows, before - after)
     return part
 
 
@@ -152,12 +148,6 @@ def _without(source: Source, bills: RawBills, lo: Floats, hi: Floats, reason: st
     stop = np.where(stays & ~is_early & (bills.start < lo), np.minimum(bills.stop, lo), bills.stop)
     length = bills.stop - bills.start
     amount = np.where(gone, 0.0, bills.amount * np.where(length > slack, divide(stop - start, length), 1.0))
-    _count(source, LeftOut(f"Bills {reason}", int(gone.sum()), float(np.nansum(bills.amount - amount))))
+    source.account.set_aside(f"Bills {reason}", gone, float(np.nansum(bills.amount - amount)))
     patient = np.where(gone, SET_ASIDE, bills.patient)
     return replace(bills, patient=patient, start=start, stop=np.maximum(stop, start), amount=amount)
-
-
-def _count(source: Source, left_out: LeftOut) -> None:
-    if left_out.rows or abs(left_out.money) > 1e-6:
-        source.account.left_out.append(left_out)
-        source.account.money_read += left_out.money

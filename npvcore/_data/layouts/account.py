@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, Mask
 from npvcore._errors import Finding
 
 
@@ -39,3 +39,13 @@ class Account:
     notes: list[str] = field(default_factory=list)
     """Rules that were applied, and assumptions that the results rest on."""
     warnings: list[Finding] = field(default_factory=list)
+
+    def leave_out(self, reason: str, rows: int | Mask, money: float = 0.0) -> None:
+        """Count some rows, or the part of their money, as left out; unless that is nothing."""
+        if (count := int(np.sum(rows))) or abs(money) > 1e-6:
+            self.left_out.append(LeftOut(reason, count, money))
+
+    def set_aside(self, reason: str, rows: int | Mask, money: float) -> None:
+        """The same for money that is not yet counted as read."""
+        self.money_read += money
+        self.leave_out(reason, rows, money)

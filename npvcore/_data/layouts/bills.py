@@ -1,13 +1,14 @@
 """Reading bills, from a ledger or from the cost-history layout."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from npvcore import _limits
-from npvcore._arrays import Floats, Ints
+from npvcore._arrays import Floats, Ints, Mask, min_by
 from npvcore._core.clock import tolerance
 from npvcore._data.files.cells import Cells
 from npvcore._data.files.placeholders import with_blanks
@@ -18,7 +19,7 @@ from npvcore._data.layouts.selection import copies_left_out, on_copies, rows_to_
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.timing import DAYS
 from npvcore._data.layouts.vocabulary import is_birth
-from npvcore._errors import Finding, Remedy, refusal
+from npvcore._errors import Finding, refusal
 
 UNKNOWN, EXCLUDED, SET_ASIDE = -1, -2, -3
 Ledgers = Sequence[tuple[Table, Mapping[str, str]]]
@@ -27,7 +28,7 @@ Ledgers = Sequence[tuple[Table, Mapping[str, str]]]
 
 def read_bills(source: Source, stays: RawStays, ledgers: Ledgers) -> list[RawBills]:
     """Every table of bills that the analysis has."""
-    data = source.settings.data
+    data = source.data
     bills = [*source.of_visits[0], *source.of_episodes]
     if data.layout == "cost-history":
         bills.append(_read(source, source.cells, source.columns, source.patient))
@@ -50,7 +51,7 @@ def rows_by_patient(
     source: Source, table: Table, wanted: roles.Roles, chosen: Mapping[str, str], setting: str
 ) -> tuple[Cells, dict[str, str], Ints]:
     """The cells of a second table, the column of each role, and each row's patient."""
-    data = source.settings.data
+    data = source.data
     if "id" not in source.columns:
         text = (
             f"The rows of {table.name} are matched to patients by their id, and the histories have none. "
@@ -71,37 +72,48 @@ def rows_by_patient(
     return cells, columns, patient
 
 
+def refuse_strays(source: Source, what: str, cells: Cells, column: str, stray: Mask, problem: str) -> None:
+    """Refuse the "bills" or the "scores" that fit no history, unless they are to be left out."""
+    if getattr(source.data, f"stray_{what}") == "refuse":
+        finding = cells.finding(column, stray, problem, "Correct it.")
+        choice = Finding.choice(
+            finding.text, f"data.stray_{what}", {f"Leave such {what} out": "exclude"}, "warning"
+        )
+        raise refusal(replace(choice, rows=finding.rows))
+
+
 def _totals(source: Source, stays: RawStays) -> RawBills:
     """A wide total that has an end of its own is a bill from the patient's entry to then."""
     if source.totals is None:
         text = "A column says when the total cost ends, and there is no total cost. Choose its column."
         raise refusal(Finding(text, setting="data.columns.total_cost"))
-    entry, rows = np.full(len(source.table), np.inf), np.zeros(len(source.table), dtype=bool)
-    np.minimum.at(entry, stays.position, stays.start)
-    rows[stays.position] = True
+    entry = min_by(stays.position, stays.start, len(source.table))
+    rows = ~np.isnan(entry)
     cells, patient, column = source.cells.where(rows), source.patient[rows], source.columns["cost_stop"]
     (stop,) = years_of(source, cells, [column], patient)
     cells.require(column, np.isnan(stop))
-    if (backward := stop < entry[rows] - tolerance(stop)).any():
-        raise cells.fault(column, backward, "is before the patient's entry", "Correct the time.")
+    cells.refuse(
+        column, stop < entry[rows] - tolerance(stop), "is before the patient's entry", "Correct the time."
+    )
     columns = {"cost": source.columns["total_cost"], "start": column, "stop": column}
     return RawBills(cells, columns, patient, entry[rows], stop, source.totals[patient], None)
 
 
 def _read(source: Source, cells: Cells, columns: dict[str, str], patient: Ints) -> RawBills:
-    start, stop = years_of(source, cells, [columns["start"], columns.get("stop", columns["start"])], patient)
+    stops = columns.get("stop", columns["start"])
+    start, stop = years_of(source, cells, [columns["start"], stops], patient)
     cells.require(columns["start"], np.isnan(start))
     stop = np.where(np.isnan(stop), start, stop)
-    if (backward := stop < start - tolerance(start)).any():
-        raise cells.fault(
-            columns["stop"], backward, "is before the bill's start", "Correct or swap the times."
-        )
+    cells.refuse(
+        stops, stop < start - tolerance(start), "is before the bill's start", "Correct or swap the times."
+    )
     is_dated = cells.holds_dates(columns["start"])
-    if source.settings.data.inclusive_days:
+    if source.data.inclusive_days:
         if not is_dated and source.timing.unit_of(columns["start"]) != "days":
-            remedy = Remedy.setting("Do not count both days", "data.inclusive_days", False)
             text = "Bills can count both their first and last day only if times are in days."
-            raise refusal(Finding(text, (remedy,), "data.inclusive_days"))
+            raise refusal(
+                Finding.choice(text, "data.inclusive_days", {"Do not count both days": False}, "warning")
+            )
         start = start - 1 / DAYS
     category = (
         cells.names(columns["category"], _limits.CATEGORIES, "categories") if "category" in columns else None
@@ -117,25 +129,20 @@ def years_of(source: Source, cells: Cells, names: list[str], patient: Ints) -> l
         return [timing.of_column(cells, known, name) for name in names]
     if timing.first_day is None:
         dated = [
-            column
-            for column in source.table.columns
-            if source.cells.holds_dates(column) and not is_birth(column)
+            title for title in source.table.columns if source.cells.holds_dates(title) and not is_birth(title)
         ]
-        remedies = [
-            Remedy.setting(f'They count from "{column}"', "data.columns.date_zero", column)
-            for column in dated
-        ]
+        answers = {f'They count from "{column}"': column for column in dated[:6]}
         text = (
             f"The rows of {cells.table.name} have calendar dates and the histories' times do not. To line "
             "the two up, a column must give the date that each patient's times count from."
         )
-        raise refusal(Finding(text, tuple(remedies[:6]), "data.columns.date_zero"))
+        raise refusal(Finding.choice(text, "data.columns.date_zero", answers, "warning"))
     return [timing.from_days(days, known) for days in cells.dates(names)]
 
 
 def _patients(source: Source, ids: pa.Array) -> Ints:
     """Match ids as typed, and then without the leading zeros that spreadsheets drop."""
-    known = pa.concat_arrays([source.ids, pa.array(source.settings.data.exclude, pa.string()).unique()])
+    known = pa.concat_arrays([source.ids, pa.array(source.data.exclude, pa.string()).unique()])
     patient = pc.index_in(ids, known).fill_null(UNKNOWN).to_numpy().astype(np.int64)
     if (unmatched := patient == UNKNOWN).any():
         loose = _loose(known).dictionary_encode()

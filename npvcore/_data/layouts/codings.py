@@ -19,7 +19,7 @@ _MOST_ANSWERS = 6
 
 def event_status(source: Source, cells: Cells, name: str, column: str) -> Floats:
     """1 for the event ``name`` of a wide table, 0 for none, NaN for a blank."""
-    events, statuses = source.settings.data.events, Statuses.of(cells, column)
+    events, statuses = source.data.events, Statuses.of(cells, column)
     event, state = events[name], source.label(name)
     if event.event is not None:
         chosen = statuses.matching(event.event)
@@ -29,9 +29,8 @@ def event_status(source: Source, cells: Cells, name: str, column: str) -> Floats
                 f'"{state}". Its values are: {_shown(statuses.levels)}. Check the spelling.'
             )
             is_flag_without_events = statuses.is_flag and set(map(str, absent)) <= {"0", "1"}
-            source.account.warnings += (
-                [] if is_flag_without_events else [Finding(text, setting=f"data.events.{name}.event")]
-            )
+            if not is_flag_without_events:
+                source.warn(Finding(text, setting=f"data.events.{name}.event"))
         return statuses.happened(chosen)
     readers = [
         entry for entry in events.values() if (entry.status, entry.where) == (event.status, event.where)
@@ -40,10 +39,10 @@ def event_status(source: Source, cells: Cells, name: str, column: str) -> Floats
     if found is None:
         raise refusal(_which_is_the_event(source, cells, name, statuses))
     if doubt := _doubt(source, statuses, state):
-        answers = [_only(name, state, level) for level in _likeliest_first(statuses, source, cells, name)]
-        source.account.warnings.append(
-            Finding(doubt, tuple(answers), f"data.events.{name}.event", "question")
-        )
+        answers = [
+            as_the_event(name, state, level) for level in _likeliest_first(statuses, source, cells, name)
+        ]
+        source.warn(Finding(doubt, tuple(answers), f"data.events.{name}.event", "question"))
     return statuses.happened(found)
 
 
@@ -59,25 +58,14 @@ def role_status(source: Source, role: str, event: str) -> Floats:
             for level in statuses.levels
         ]
         statuses = replace(statuses, levels=named)
-    remedies = [
-        Remedy(
-            f"{level.shown} means death",
-            {
-                ("data", "labels", other.text): "Dead" if other == level else "censored"
-                for other in statuses.levels
-            },
-        )
-        for level in statuses.levels[: _MOST_ANSWERS if is_death else 0]
-    ]
+    remedies = tuple(_as_death(level, statuses) for level in statuses.levels[:_MOST_ANSWERS] if is_death)
     found = statuses.meaning_event(is_death)
     if found is None:
         raise refusal(
-            replace(_unclear(source.cells, statuses, "Use 1 and 0, or yes and no."), remedies=tuple(remedies))
+            replace(_unclear(source.cells, statuses, "Use 1 and 0, or yes and no."), remedies=remedies)
         )
     if doubt := _doubt(source, statuses, event):
-        source.account.warnings.append(
-            Finding(doubt, tuple(remedies), "data.labels", "question" if remedies else "warning")
-        )
+        source.warn(Finding(doubt, remedies, "data.labels", "question" if remedies else "warning"))
     return statuses.happened(found)
 
 
@@ -98,7 +86,7 @@ def _doubt(source: Source, statuses: Statuses, event: str) -> str | None:
     """Say how a column was read, if it may have been meant otherwise."""
     column = statuses.column
     if statuses.is_cdisc:
-        source.account.notes.append(
+        source.note(
             f'The column "{column}" is read as CDISC defines it: 0 is the event, and any other number is '
             "censoring."
         )
@@ -122,8 +110,8 @@ def _which_is_the_event(source: Source, cells: Cells, name: str, statuses: Statu
     candidates = [level for level in levels if level.sense not in ("none", "alive", "free")]
     if len(levels) > 2:
         candidates = [level for level in candidates if level.sense != "no"]
-    remedies = [_only(name, state, level) for level in candidates[:_MOST_ANSWERS]]
-    events = {key: as_dict(event) for key, event in source.settings.data.events.items()}
+    remedies = [as_the_event(name, state, level) for level in candidates[:_MOST_ANSWERS]]
+    events = {key: as_dict(event) for key, event in source.data.events.items()}
     splits = []
     if 2 < len(levels) <= 2 * _MOST_ANSWERS and not finding.rows:
         quiet = [level for level in levels if level not in candidates]
@@ -132,7 +120,8 @@ def _which_is_the_event(source: Source, cells: Cells, name: str, statuses: Statu
             split: dict[str, Any] = {}
             for key, entry in events.items():
                 split |= competing_causes(entry, statuses.column, causes) if key == name else {key: entry}
-            label = f"Each value but {_shown(censored, False)} ends a history in a state of its own"
+            shown = listing((level.shown for level in censored), 8)
+            label = f"Each value but {shown} ends a history in a state of its own"
             splits.append(Remedy(label, {("data", "events"): split}))
     return replace(finding, remedies=(*splits, *remedies), setting=f"data.events.{name}.event")
 
@@ -147,13 +136,20 @@ def _unclear(cells: Cells, statuses: Statuses, advice: str) -> Finding:
     return Finding(text)
 
 
-def _only(name: str, state: str, level: Level) -> Remedy:
+def _as_death(level: Level, statuses: Statuses) -> Remedy:
+    labels = {other.text: "Dead" if other == level else "censored" for other in statuses.levels}
+    return Remedy(
+        f"{level.shown} means death", {("data", "labels", code): name for code, name in labels.items()}
+    )
+
+
+def as_the_event(name: str, state: str, level: Level) -> Remedy:
     return Remedy(f'{level.shown} means "{state}"', {("data", "events", name, "event"): [level.value]})
 
 
 def _likeliest_first(statuses: Statuses, source: Source, cells: Cells, name: str) -> list[Level]:
     """Words for death first, and then by time, since events tend to come before the close of a study."""
-    times, _ = cells.try_numbers(cells.table.find(source.settings.data.events[name].time, "data.events"))
+    times, _ = cells.try_numbers(cells.table.find(source.data.events[name].time, "data.events"))
 
     def lateness(index: int) -> tuple[bool, float]:
         of_level = times[(statuses.codes == index) & np.isfinite(times)]
@@ -162,11 +158,5 @@ def _likeliest_first(statuses: Statuses, source: Source, cells: Cells, name: str
     return [statuses.levels[index] for index in sorted(range(len(statuses.levels)), key=lateness)]
 
 
-def _shown(levels: list[Level], with_counts: bool = True) -> str:
-    return listing(
-        (
-            f"{level.shown} in {counted(level.count, 'row')}" if with_counts else level.shown
-            for level in levels
-        ),
-        8,
-    )
+def _shown(levels: list[Level]) -> str:
+    return listing((f"{level.shown} in {counted(level.count, 'row')}" for level in levels), 8)

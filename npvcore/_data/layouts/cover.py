@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, divide, ends_run, starts_run
+from npvcore._arrays import Floats, Ints, divide, max_by
 from npvcore._core.clock import tolerance
 from npvcore._data.layouts.bills import years_of
-from npvcore._data.layouts.rows import RawBills, RawStays
+from npvcore._data.layouts.rows import FollowUp, RawBills
 from npvcore._data.layouts.source import Source
-from npvcore._errors import Finding, Remedy, counted
+from npvcore._errors import Finding, counted
 
 _UNEXPLAINED = 0.05
 
@@ -30,8 +30,8 @@ class Billing:
         patient, stop = (
             np.concatenate([getattr(some, key) for some in ledgers]) for key in ("patient", "stop")
         )
-        patient, stop, last = patient[patient >= 0], stop[patient >= 0], np.zeros(len(source.ids))
-        np.maximum.at(last, patient, stop)
+        patient, stop = patient[patient >= 0], stop[patient >= 0]
+        last = max_by(patient, stop, len(source.ids), 0)
         occasions = np.unique(patient + stop.clip(0) / (1 + last.max())).astype(np.int64)
         return cls(np.bincount(occasions, minlength=len(last)), last)
 
@@ -49,18 +49,17 @@ def times_of_patients(source: Source, name: str, setting: str) -> Floats:
     return source.of_patients(years_of(source, source.cells, [column], source.patient)[0], column)
 
 
-def read_cover(
-    source: Source, stays: RawStays, is_censored: np.ndarray, billing: Billing | None
-) -> Floats | None:
-    """Infinity is throughout, and minus that is never. None if everyone is covered throughout.
+def read_cover(source: Source, follow_up: FollowUp, billing: Billing | None) -> Floats | None:
+    """Until when each patient's bills are complete. Infinity is throughout, and minus that is never.
 
-    The stays are in order, and every patient has one.
+    None if everyone is covered throughout.
     """
-    data, patient = source.settings.data, source.patient[stays.position]
-    entry, end = stays.start[starts_run(patient)], stays.stop[ends_run(patient)]
+    data, entry, end = source.data, follow_up.entry, follow_up.end
     cover = _stated(source, entry) if "cost_until" in source.columns else np.full(len(end), np.inf)
     if data.claims_lag:
-        cover = np.minimum(cover, np.where(is_censored, np.maximum(end - data.claims_lag, entry), np.inf))
+        cover = np.minimum(
+            cover, np.where(follow_up.has_ended, np.inf, np.maximum(end - data.claims_lag, entry))
+        )
     if isinstance(data.bills_end, float):
         cover = np.minimum(cover, np.where(entry > data.bills_end, -np.inf, data.bills_end))
     if billing and data.bills_end == "last_bill":
@@ -70,16 +69,14 @@ def read_cover(
         if data.unbilled == "unknown":
             cover[unbilled] = -np.inf
         elif data.unbilled is None:
-            source.account.warnings.append(_on_unbilled(int(unbilled.sum())))
+            source.warn(_on_unbilled(int(unbilled.sum())))
     if billing and data.unbilled:
         count = counted(int(unbilled.sum()), "patient")
-        source.account.notes.append(
-            f"With no bill, and so a cost that is {data.unbilled}, as chosen: {count}."
-        )
+        source.note(f"With no bill, and so a cost that is {data.unbilled}, as chosen: {count}.")
     cover[cover >= end - tolerance(end)] = np.inf
     if np.isposinf(cover).all():
         return None
-    source.account.notes.append(
+    source.note(
         f"Costs are not known to the end of follow-up for {counted(int((cover < np.inf).sum()), 'patient')}. "
         "They are taken to be like the others who are then in the same arm and state, and still covered."
     )
@@ -89,16 +86,15 @@ def read_cover(
 def _stated(source: Source, entry: Floats) -> Floats:
     column = source.columns["cost_until"]
     cover = times_of_patients(source, column, "data.columns.cost_until")
-    if (early := cover < entry - tolerance(entry)).any():
-        cause = f'The bills end ("{column}") before the patient is first seen'
-        advice = "Correct the time. For a patient who was never covered, give their time of entry."
-        raise source.fault(np.flatnonzero(early[source.patient]), cause, advice)
+    cause = f'The bills end ("{column}") before the patient is first seen'
+    advice = "Correct the time. For a patient who was never covered, give their time of entry."
+    source.refuse((cover < entry - tolerance(entry))[source.patient], cause, advice)
     if (blank := np.isnan(cover)).any():
         text = (
             f'"{column}" is blank for {counted(int(blank.sum()), "patient")}, whose bills are taken to be '
             "complete throughout. For any who were never covered, give their time of entry."
         )
-        source.account.warnings.append(Finding(text))
+        source.warn(text)
     return np.where(blank, np.inf, cover)
 
 
@@ -107,8 +103,5 @@ def _on_unbilled(count: int) -> Finding:
         f"There is no bill for {counted(count, 'patient')}, and that counts as a cost of zero. If their "
         "bills were never collected, costs are too low."
     )
-    remedies = (
-        Remedy.setting("They cost nothing", "data.unbilled", "zero"),
-        Remedy.setting("Their costs are unknown", "data.unbilled", "unknown"),
-    )
-    return Finding(text, remedies, "data.unbilled")
+    answers = {"They cost nothing": "zero", "Their costs are unknown": "unknown"}
+    return Finding.choice(text, "data.unbilled", answers, "warning")

@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.states import names_death
 from npvcore._data.files.cells import Cells
-from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.codings import event_status
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.statuses import Statuses
@@ -32,6 +31,11 @@ class Endpoint:
     happened: Mask
     is_death: bool
 
+    @property
+    def when(self) -> Floats:
+        """The time of the event, or NaN if it did not happen."""
+        return np.where(self.happened, self.time, np.nan)
+
 
 @dataclass(frozen=True)
 class Endpoints:
@@ -41,6 +45,17 @@ class Endpoints:
     """Each patient's last contact, or NaN."""
     in_use: Mask
     """The rows of the table that some event reads."""
+
+    @property
+    def latest(self) -> Floats:
+        """The latest time in each patient's row."""
+        return np.asarray(np.fmax.reduce([self.stop, *(one.time for one in self.every)]))
+
+    @property
+    def death(self) -> Floats:
+        """NaN for a survivor."""
+        times = [one.when for one in self.every if one.is_death]
+        return np.asarray(np.fmin.reduce([np.full(len(self.stop), np.nan), *times]))
 
 
 @dataclass(frozen=True)
@@ -59,8 +74,7 @@ class _Place:
 def read_endpoints(source: Source) -> Endpoints:
     places = _places(source)
     in_use = np.logical_or.reduce([place.rows for place in places])
-    if not in_use.all():
-        source.account.left_out.append(LeftOut("Rows of other endpoints", int((~in_use).sum())))
+    source.account.leave_out("Rows of other endpoints", ~in_use)
     used, patient = source.cells.where(in_use), source.patient[in_use]
     places = [replace(place, cells=used) if (place.rows == in_use).all() else place for place in places]
     roles = [role for role in ("start", "stop") if role in source.columns]
@@ -86,13 +100,12 @@ def read_endpoints(source: Source) -> Endpoints:
 
 def _places(source: Source) -> list[_Place]:
     if not source.states:
-        source.state(source.label("Start"))
+        source.state_of("Start")
     places = []
-    for name, event in source.settings.data.events.items():
-        state, setting = source.state(source.label(name)), f"data.events.{name}"
-        time = source.table.find(event.time, setting)
-        status = source.table.find(event.status, setting) if event.status else None
-        source.account.used_columns.update([time, status or time])
+    for name, event in source.data.events.items():
+        state, setting = source.state_of(name), f"data.events.{name}"
+        time = source.use(event.time, setting)
+        status = source.use(event.status, setting) if event.status else None
         if state == 0 and status is None and "start" not in source.columns:
             source.columns["start"] = time
             continue
@@ -111,7 +124,7 @@ def _places(source: Source) -> list[_Place]:
 def _rows_where(source: Source, name: str, where: Mapping[str, Cell]) -> Mask:
     """Each patient's one row for an event."""
     rows = np.ones(len(source.table), dtype=bool)
-    is_shared = all(event.where == where for event in source.settings.data.events.values())
+    is_shared = all(event.where == where for event in source.data.events.values())
     if where and not is_shared and "id" not in source.columns:
         text = (
             f'"{name}" is in one of a patient\'s several rows, so a column must tell patients apart. '
@@ -119,8 +132,7 @@ def _rows_where(source: Source, name: str, where: Mapping[str, Cell]) -> Mask:
         )
         raise refusal(Finding(text, setting="data.columns.id"))
     for key, value in where.items():
-        column = source.table.find(key, f"data.events.{name}.where")
-        source.account.used_columns.add(column)
+        column = source.use(key, f"data.events.{name}.where")
         values = Statuses.of(source.cells, column)
         if not (matching := values.matching([value])):
             known = listing((level.shown for level in values.levels), 20)
@@ -132,21 +144,17 @@ def _rows_where(source: Source, name: str, where: Mapping[str, Cell]) -> Mask:
         rows &= values.happened(matching) == 1
     count = np.bincount(source.patient[rows], minlength=len(source.ids))[source.patient]
     which = " and ".join(f"{key} = {value}" for key, value in where.items())
-    if (count > 1).any() and where:
+    if where:
         cause = f'A patient has several rows with {which}, which holds "{name}"'
-        raise source.fault(
-            np.flatnonzero(rows & (count > 1)), cause, "Keep one, or tell them apart by another column."
-        )
-    if (count > 1).any():
-        raise source.fault(
-            np.flatnonzero(count > 1),
-            "The wide layout has one row a patient, and an id occurs more than once",
-            "Remove the repeats, say which of a patient's rows holds each event, or choose another layout.",
-            Remedy.setting("A patient's rows all tell of the same events", "data.several_rows", "merge"),
-        )
-    if (count == 0).any():
-        cause = f'A patient has no row with {which}, which holds "{name}"'
-        raise source.fault(np.flatnonzero(count == 0), cause, "Add the row, or leave the patient out.")
+        source.refuse(rows & (count > 1), cause, "Keep one, or tell them apart by another column.")
+    source.refuse(
+        count > 1,
+        "The wide layout has one row a patient, and an id occurs more than once",
+        "Remove the repeats, say which of a patient's rows holds each event, or choose another layout.",
+        Remedy.setting("A patient's rows all tell of the same events", "data.several_rows", "merge"),
+    )
+    cause = f'A patient has no row with {which}, which holds "{name}"'
+    source.refuse(count == 0, cause, "Add the row, or leave the patient out.")
     return rows
 
 
@@ -169,13 +177,9 @@ def _endpoint(source: Source, place: _Place, times: Floats) -> Endpoint:
                 f"{listing(cells.table.rows[is_unknown])}) with neither a time nor a status counted as not "
                 "having it. If it is not known, fill it in or leave them out."
             )
-            source.account.warnings.append(Finding(text))
-    if (
-        (~happened).sum() > 1
-        and not times[~happened].any()
-        and not names_death(state)
-        and len(source.settings.data.events) > 1
-    ):
+            source.warn(text)
+    has_zeros = (~happened).sum() > 1 and not times[~happened].any()
+    if has_zeros and not names_death(state) and len(source.data.events) > 1:
         times = np.where(happened, times, np.nan)  # A 0 for everyone without the event is a blank.
     order = np.empty(len(times), dtype=np.int64)
     order[source.patient[place.rows]] = np.arange(len(times))
@@ -194,4 +198,4 @@ def _on_errors_as_blanks(source: Source, cells: Cells, column: str, state: str) 
             "fill it in."
         )
         rows = listing(cells.table.rows[failed])
-        source.account.warnings.append(Finding(f'The column "{column}" holds #N/A (row {rows}). {advice}'))
+        source.warn(f'The column "{column}" holds #N/A (row {rows}). {advice}')

@@ -7,13 +7,13 @@ import numpy as np
 
 from npvcore._arrays import Columns, Floats, Ints, Mask, ends_run, expand, starts_run
 from npvcore._core.clock import index_times, tolerance
-from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.rows import RawStays
 from npvcore._data.layouts.source import Source
-from npvcore._errors import Finding, Path, Remedy, counted, listing, refusal
+from npvcore._errors import Finding, Kind, Path, Remedy, counted, listing, refusal
 from npvcore._words import duration
 
 _MANY_TRANSFERS = 0.05
+_ONE_OR_TWO = {"They are one stay, as after a transfer": "join", "Each is an event of its own": "count"}
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,10 @@ def with_episodes(source: Source, stays: RawStays, episodes: Episodes, endings: 
 
     The stays are in order and follow on from each other, and ``endings`` are the states that end a history.
     """
-    patient, count = source.patient[stays.position], len(source.ids)
+    patient = source.patient[stays.position]
     is_closing = np.isin(stays.target, endings) | ends_run(patient)
-    closing = np.full(count, len(stays))
-    np.minimum.at(closing, patient[is_closing], np.flatnonzero(is_closing))
-    entry, end = np.zeros(count), stays.stop[closing]
-    entry[patient[starts_run(patient)]] = stays.start[starts_run(patient)]
+    closing = np.flatnonzero(is_closing)[starts_run(patient[is_closing])]
+    entry, end = stays.start[starts_run(patient)], stays.stop[closing]
 
     episodes = episodes.take(np.lexsort((episodes.stop, episodes.start, episodes.patient)))
     episodes = _within_follow_up(source, episodes, entry, end)
@@ -60,8 +58,13 @@ def with_episodes(source: Source, stays: RawStays, episodes: Episodes, endings: 
     return _interleaved(source, stays, np.arange(len(stays)) >= closing[patient], episodes, is_unfinished)
 
 
-def about_rows(
-    source: Source, episodes: Episodes, cause: str, advice: str, *remedies: Remedy, setting: str
+def _about(
+    source: Source,
+    episodes: Episodes,
+    cause: str,
+    advice: str,
+    *remedies: Remedy,
+    setting: str = "data.recurring",
 ) -> Finding:
     """A finding that names the rows and the patients of some episodes."""
     patients = source.ids.take(np.unique(episodes.patient)).to_pylist()
@@ -76,12 +79,12 @@ def leave_out(source: Source, strays: Episodes, cause: str) -> None:
     if not len(strays):
         return
     key = "data.stray_events"
-    if source.settings.data.stray_events == "refuse":
+    if source.data.stray_events == "refuse":
         remedy = Remedy.setting(f"Leave out {counted(len(strays), 'such event')}", key, "exclude")
-        finding = about_rows(source, strays, cause, "Correct the time, or leave it out.", remedy, setting=key)
+        finding = _about(source, strays, cause, "Correct the time, or leave it out.", remedy, setting=key)
         raise refusal(finding)
-    source.account.left_out.append(LeftOut("Recurring events outside follow-up", len(strays)))
-    source.account.notes.append(about_rows(source, strays, cause, "Left out, as chosen.", setting=key).text)
+    source.account.leave_out("Recurring events outside follow-up", len(strays))
+    source.note(_about(source, strays, cause, "Left out, as chosen.", setting=key).text)
 
 
 def _within_follow_up(source: Source, episodes: Episodes, entry: Floats, end: Floats) -> Episodes:
@@ -94,37 +97,30 @@ def _within_follow_up(source: Source, episodes: Episodes, entry: Floats, end: Fl
 
 def _check_ends(source: Source, episodes: Episodes, end: Floats) -> None:
     """A stay with no end lasts as long as follow-up, which only a patient's last stay can."""
-    key = "data.recurring"
     if (backward := episodes.stop < episodes.start - tolerance(episodes.start)).any():
         advice = "Correct or swap the two times."
-        raise refusal(
-            about_rows(source, episodes.take(backward), "ends before it begins", advice, setting=key)
-        )
-    for name in source.settings.data.recurring or {}:
-        own = episodes.take(episodes.state == source.state(source.label(name)))
+        raise refusal(_about(source, episodes.take(backward), "ends before it begins", advice))
+    for name in source.data.recurring or {}:
+        own = episodes.take(episodes.state == source.state_of(name))
         is_open = np.isnan(own.stop)
         ends = ("stop", "length", "until")
         changes: dict[Path, None] = {("data", "recurring", name, part): None for part in ends}
         counting = Remedy("Count the events, and not the time in them", changes)
         if (unended := is_open & ~ends_run(own.patient)).any():
             cause = "has no end, and then happens again"
-            raise refusal(
-                about_rows(source, own.take(unended), cause, "Fill in its end.", counting, setting=key)
-            )
+            raise refusal(_about(source, own.take(unended), cause, "Fill in its end.", counting))
         longest = (own.stop - own.start)[~is_open].max(initial=0)
         if (long := is_open & (end[own.patient] - own.start > 2 * longest)).any():
             advice = (
                 f"It counts as lasting to the end of follow-up, though no stay with an end is longer than "
                 f"{duration(longest, 2)}. If the end is only missing, fill it in."
             )
-            source.account.warnings.append(
-                about_rows(source, own.take(long), "has no end", advice, counting, setting=key)
-            )
+            source.warn(_about(source, own.take(long), "has no end", advice, counting))
 
 
 def _one_at_a_time(source: Source, episodes: Episodes) -> Episodes:
     """An episode that begins during another waits for its end or, if they are to be joined, is part of it."""
-    choice, key = source.settings.data.overlapping_stays, "data.overlapping_stays"
+    choice = source.data.overlapping_stays
     own = episodes.take(np.lexsort((episodes.state, episodes.patient)))
     is_first = starts_run(own.patient, own.state)
     reached, slack = _running_latest(is_first, own.stop), tolerance(own.start)
@@ -133,26 +129,26 @@ def _one_at_a_time(source: Source, episodes: Episodes) -> Episodes:
     )
     overlaps = ~is_first & is_inside
     follows = ~is_first & ~is_inside & own.lasts & (own.start <= np.roll(reached, 1) + slack)
-    remedies = (
-        Remedy.setting("They are one stay, as after a transfer", key, "join"),
-        Remedy.setting("Each is an event of its own", key, "count"),
-    )
-    if follows.any():
-        cause = f"begins just as the one before it ends, in {follows.sum():,} of {len(own):,} cases"
-        advice = "They count as one." if choice == "join" else "Each counts as a new one."
-        finding = about_rows(source, own.take(follows), cause, advice, *remedies, setting=key)
-        if choice or follows.mean() < _MANY_TRANSFERS:
-            source.account.notes.append(finding.text)
-        else:
-            source.account.warnings.append(replace(finding, patients=(), rows=()))
-    if overlaps.any():
-        cause = "is there twice, or begins before the one before it has ended"
-        advice = "They count as one." if choice == "join" else "Each counts, and no day counts twice."
-        finding = about_rows(source, own.take(overlaps), cause, advice, *remedies, setting=key)
-        if choice:
-            source.account.notes.append(finding.text)
-        else:
-            source.account.warnings.append(replace(finding, kind="question", patients=(), rows=()))
+    following = f"begins just as the one before it ends, in {follows.sum():,} of {len(own):,} cases"
+    overlapping = "is there twice, or begins before the one before it has ended"
+    doubts: list[tuple[Mask, str, str, Kind | None]] = [
+        (
+            follows,
+            following,
+            "Each counts as a new one.",
+            "warning" if follows.mean() >= _MANY_TRANSFERS else None,
+        ),
+        (overlaps, overlapping, "Each counts, and no day counts twice.", "question"),
+    ]
+    for which, cause, if_counted, kind in doubts:
+        if which.any():
+            text = _about(
+                source, own.take(which), cause, "They count as one." if choice == "join" else if_counted
+            ).text
+            if kind and not choice:
+                source.warn(Finding.choice(text, "data.overlapping_stays", _ONE_OR_TWO, kind))
+            else:
+                source.note(text)
     if choice == "join":
         is_new = ~overlaps & ~follows
         own = replace(own.take(is_new), stop=reached[np.roll(is_new, -1)])
@@ -176,8 +172,8 @@ def _on_nested(source: Source, episodes: Episodes, is_first: Mask) -> None:
                 "Nobody is in two states at once, so the time that they share counts for the other alone. "
                 "Give such stays a column of costs, or end the one stay where the other begins."
             )
-            finding = about_rows(source, episodes.take(nested), cause, advice, setting="data.recurring")
-            source.account.warnings.append(replace(finding, patients=(), rows=()))
+            finding = _about(source, episodes.take(nested), cause, advice)
+            source.warn(replace(finding, patients=(), rows=()))
 
 
 def _running_latest(is_first: Mask, times: Floats) -> Floats:
@@ -193,12 +189,12 @@ def _describe(source: Source, episodes: Episodes, is_fatal: Mask) -> None:
         text = f'Each "{source.states[state]}" is a transition into that state and one back'
         if episodes.lasts[own].any():
             mean = duration(float((episodes.stop - episodes.start)[own].mean()), 2)
-            source.account.notes.append(
+            source.note(
                 f"{text}, after {mean} on average. Histories that end in it, as by a death in hospital: "
                 f"{int((own & is_fatal).sum()):,}. Price the transition into it, the time in it, or both."
             )
         else:
-            source.account.notes.append(f"{text} at once. Price the transition into it.")
+            source.note(f"{text} at once. Price the transition into it.")
 
 
 def _states_within(source: Source, stays: RawStays, event: Ints, home: Ints) -> Ints:
@@ -224,9 +220,9 @@ def _states_within(source: Source, stays: RawStays, event: Ints, home: Ints) -> 
                 ("diagram", "transitions"): None,
             }
             remedy = Remedy(f"Add {listing(lacking)} to the diagram", changes)
-            source.account.warnings.append(on_sharing(source, own, rest, "Give each its own.", remedy))
+            source.warn(on_sharing(source, own, rest, "Give each its own.", remedy))
         elif apart and rest:
-            source.account.notes.append(
+            source.note(
                 f'"{source.states[own]}" is for patients in "{source.states[rest[0]]}". The others have '
                 f"{listing(names[state] for state in apart)}, so that each returns to their own state."
             )
@@ -238,7 +234,7 @@ def _name_within(source: Source, event: int, home: int) -> str:
 
     def names_of(state: int) -> list[str]:
         name = source.states[state]
-        return [name, *(code for code, label in source.settings.data.labels.items() if label == name)]
+        return [name, *(code for code, label in source.data.labels.items() if label == name)]
 
     plain = [f"{one} ({other})" for one, other in product(names_of(event), names_of(home))]
     known = (name for name in plain if name in source.states or source.label(name) != name)

@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from npvcore._arrays import Floats, Ints, Mask, starts_run
+from npvcore._arrays import Floats, Ints, Mask, starts_run, steps_within
 from npvcore._data.layouts.source import Source
 from npvcore._data.layouts.vocabulary import is_gap
-from npvcore._errors import Finding, InputError, Remedy
+from npvcore._errors import Finding, InputError
 
 _KEY = "data.gap_times"
-_ORDER = "data.columns.visit"
 
 
 def added_up(patient: Ints, gaps: Floats, place: Floats | Ints) -> Floats:
@@ -28,24 +27,23 @@ def look_like_gaps(patient: Ints, times: Floats, place: Floats | None = None) ->
     if place is None and starts_run(patient).sum() > len(np.unique(patient)):
         return False
     order = np.argsort(patient, kind="stable") if place is None else np.lexsort((place, patient))
-    steps = np.diff(times[order])[~starts_run(patient[order])[1:]]
+    steps = steps_within(patient[order], times[order])
     return bool(min((steps < 0).sum(), (steps > 0).sum()) > max(0.2 * len(steps), 1))
 
 
 def times_of_rows(source: Source, role: str) -> Floats:
     """Each row's years since time 0, in a layout with one time a row."""
     (times,), column = source.required_years(role), source.columns[role]
-    choice = source.settings.data.gap_times
+    choice = source.data.gap_times
     is_open = choice is None and not source.timing.has_dates
     if is_open and (is_gap(column) or look_like_gaps(source.patient, times)):
-        source.account.warnings.append(_doubt(column))
+        source.warn(_doubt(column))
     if not choice:
         return times
     if source.timing.has_dates or source.timing.zero is not None:
         text = f'"{column}" holds dates or has a time 0, so it cannot be the time since the row before.'
         raise InputError(text, setting=_KEY)
-    if (negative := times < 0).any():
-        raise source.cells.fault(column, negative, "is negative", "Correct the time since the row before.")
+    source.cells.refuse(column, times < 0, "is negative", "Correct the time since the row before.")
     return added_up(source.patient, times, places_of_rows(source, column, ~np.isnan(times)))
 
 
@@ -53,21 +51,16 @@ def places_of_rows(source: Source, column: str, has_gap: Mask) -> Floats:
     """The order in which each patient's gaps add up: by the column that numbers them, or as in the file."""
     (cells, patient), numbers = source.every_row, source.columns.get("visit")
     order = f'by "{numbers}"' if numbers else "as they stand in the file"
-    source.account.notes.append(f'"{column}" is added up over each patient\'s rows, {order}.')
+    source.note(f'"{column}" is added up over each patient\'s rows, {order}.')
     if numbers:
-        place = cells.dates([numbers])[0] if cells.holds_dates(numbers) else cells.numbers(numbers)
+        place = cells.dates_or_numbers(numbers)
         cells.require(numbers, np.isnan(place) & has_gap)
         return place
-    for title in () if "visit" in source.settings.data.columns else cells.table.columns:
-        if title in source.account.used_columns:
-            continue
+    for title in () if "visit" in source.data.columns else source.unused:
         if _numbers_otherwise(patient[has_gap], cells.try_numbers(title)[0][has_gap]):
             text = f'"{column}" is added up in the order of the rows, but "{title}" numbers them in another.'
-            remedies = (
-                Remedy.setting(f'Order them by "{title}"', _ORDER, title),
-                Remedy.setting("Keep the order of the rows", _ORDER, ""),
-            )
-            source.account.warnings.append(Finding(text, remedies, _ORDER, "suggestion"))
+            answers = {f'Order them by "{title}"': title, "Keep the order of the rows": ""}
+            source.warn(Finding.choice(text, "data.columns.visit", answers, "suggestion"))
             break
     return np.arange(len(patient), dtype=float)
 
@@ -76,8 +69,8 @@ def _numbers_otherwise(patient: Ints, values: Floats) -> bool:
     """Whether values count each patient's rows one by one, and not in the order that these stand in."""
     patient, values = patient[np.isfinite(values)], values[np.isfinite(values)]
     order = np.lexsort((values, patient))
-    is_later = ~starts_run(patient[order])[1:]
-    return bool((np.diff(values[order])[is_later] == 1).all() and (np.diff(order)[is_later] < 0).any())
+    counts = (steps_within(patient[order], values[order]) == 1).all()
+    return bool(counts and (steps_within(patient[order], order) < 0).any())
 
 
 def _doubt(column: str) -> Finding:
@@ -85,8 +78,4 @@ def _doubt(column: str) -> Finding:
         f'"{column}" is read as the time since entry, but it looks like the time since the patient\'s row '
         "before. Which is it?"
     )
-    remedies = (
-        Remedy.setting("It counts from the row before", _KEY, True),
-        Remedy.setting("It counts from entry", _KEY, False),
-    )
-    return Finding(text, remedies, _KEY, "question")
+    return Finding.choice(text, _KEY, {"It counts from the row before": True, "It counts from entry": False})

@@ -26,13 +26,15 @@ def periods(source: Source, is_last: Mask) -> tuple[Floats, Floats]:
         raise refusal(Finding(text, setting="data.columns.date_zero"))
     order, start = np.lexsort((is_last, stop, source.patient)), np.empty(len(stop))
     start[order] = np.where(starts_run(source.patient[order]), 0.0, np.roll(stop[order], 1))
-    source.account.notes.append("Each row starts when the patient's row before it stops, and the first at 0.")
+    source.note("Each row starts when the patient's row before it stops, and the first at 0.")
     return start, stop
 
 
-def costs_of_rows(source: Source) -> list[Floats | None]:
-    roles = ("sojourn_cost", "transition_cost")
-    return [source.cells.amounts(source.columns[role]) if role in source.columns else None for role in roles]
+def costs_of_rows(source: Source) -> tuple[Floats | None, Floats | None]:
+    """Those of the stays, and of the transitions."""
+    columns = map(source.columns.get, ("sojourn_cost", "transition_cost"))
+    of_stay, of_transition = (source.cells.amounts(column) if column else None for column in columns)
+    return of_stay, of_transition
 
 
 def read_intervals(source: Source) -> RawStays:
@@ -40,8 +42,7 @@ def read_intervals(source: Source) -> RawStays:
     row, phase, entered = _steps(source)
     ends = np.bincount(row, phase == _AT_THE_STOP) > 0
     start, stop = periods(source, ends)
-    for role, times in (("start", start), ("stop", stop)):
-        source.cells.require(source.columns.get(role, ""), np.isnan(times))
+    source.require(start=start, stop=stop)
     order = np.lexsort((phase, row, ends[row], stop[row], start[row], source.patient[row]))
     row, phase, entered = row[order], phase[order], entered[order]
     patient, is_row, is_visit = (
@@ -59,7 +60,7 @@ def read_intervals(source: Source) -> RawStays:
         source.interruptions[event] = event, None
         if len(homes := np.unique(state[is_visit & (target == event)])) > 1:
             advice = "A log of events, or a row for each stay, keeps them apart."
-            source.account.warnings.append(on_sharing(source, event, homes.tolist(), advice))
+            source.warn(on_sharing(source, event, homes.tolist(), advice))
 
     twice = np.repeat(np.arange(len(row)), np.where(is_visit, 2, target != state))
     is_return = ~starts_run(twice)
@@ -83,12 +84,12 @@ def read_intervals(source: Source) -> RawStays:
 
 def _steps(source: Source) -> tuple[Ints, Ints, Ints]:
     """For every row and every event: its row, its place within that, and the state that it enters."""
-    count, events = len(source.table), source.settings.data.events
+    count, events = len(source.table), source.data.events
     if not events:
         text = "Rows of start and stop need their events: the column that says what happened. Add an event."
         raise refusal(Finding(text, setting="data.events"))
     if not source.states:
-        source.state(source.label("Start"))
+        source.state_of("Start")
     steps = [np.column_stack([np.arange(count), np.full((count, 2), (_THE_ROW, -1))])]
     for name, event in events.items():
         setting = f"data.events.{name}"
@@ -105,15 +106,14 @@ def _steps(source: Source) -> tuple[Ints, Ints, Ints]:
             raise refusal(
                 Finding(f"{text} For a state that a row is spent in, take the starts.", setting=setting)
             )
-        status = source.table.find(event.status, setting)
-        source.account.used_columns.add(status)
+        status = source.use(event.status, setting)
         happened = event_status(source, source.cells, name, status)
         source.cells.require(status, np.isnan(happened))
         phase = _THE_ROW + 1 if event.recurs else _AT_THE_STOP if is_at_stop else _AT_THE_START
-        rows, state = np.flatnonzero(happened), source.state(source.label(name))
+        rows, state = np.flatnonzero(happened), source.state_of(name)
         steps.append(np.column_stack([rows, np.full((len(rows), 2), (phase, state))]))
         if event.recurs:
-            source.account.notes.append(
+            source.note(
                 f'Each "{source.states[state]}" is a transition into that state and one back, at once unless '
                 "the next row starts later. Price the transition into it."
             )
@@ -122,11 +122,11 @@ def _steps(source: Source) -> tuple[Ints, Ints, Ints]:
 
 
 def _on_repeats(source: Source, states: Ints) -> None:
-    for name in source.settings.data.events:
-        if count := int((states == source.state(source.label(name))).sum()):
+    for name in source.data.events:
+        if count := int((states == source.state_of(name)).sum()):
             text = (
                 f'"{source.label(name)}" befalls patients who are already in that state, which makes no '
                 "transition"
             )
             remedy = Remedy("It can recur", {("data", "events", name, "recurs"): True})
-            source.account.warnings.append(Finding(f"{text}: {counted(count, 'row')}.", (remedy,)))
+            source.warn(Finding(f"{text}: {counted(count, 'row')}.", (remedy,)))

@@ -6,15 +6,14 @@ import numpy as np
 
 from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
-from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.endpoints import Endpoints
 from npvcore._data.layouts.episodes import Episodes
 from npvcore._data.layouts.source import Source
-from npvcore._data.layouts.timing import DAYS, closings, rounding_of
+from npvcore._data.layouts.timing import DAYS, MOST_ROUNDING, closings, rounding_of
 from npvcore._errors import Finding, Remedy, counted, listing, refusal
 from npvcore._words import duration
 
-_LATE, _AT_END = "data.late_deaths", "data.events_at_end"
+_LATE = "data.late_deaths"
 _LONG_GAP = (31 / DAYS, 0.5)
 """In years, the bounds on a long gap, which is otherwise a quarter of the median follow-up."""
 _FEWEST, _NOTABLE_SHARE = 3, 0.1
@@ -22,37 +21,36 @@ _FEWEST, _NOTABLE_SHARE = 3, 0.1
 
 def with_late_deaths(source: Source, read: Endpoints) -> Endpoints:
     """To count deaths after the last contact, but no survivor's time after it, overstates the risk."""
-    choice, death = source.settings.data.late_deaths, _deaths(read)
-    end = np.fmax.reduce([read.stop, *(one.time for one in read.every)])
+    choice, death = source.data.late_deaths, read.death
     if choice == "follow":
-        return _followed(source, read, end, np.isnan(death))
+        return _followed(source, read)
     if choice == "count" or np.isnan(read.stop).all():
         return read
     rounding = rounding_of(read.stop, source.timing.unit_of(source.columns["stop"]))
-    is_late = death > read.stop + min(rounding, 16 / DAYS) + tolerance(death)
+    is_late = death > read.stop + min(rounding, MOST_ROUNDING) + tolerance(death)
     if choice == "censor":
         return _censored(source, read, is_late)
-    _on_late_deaths(source, read, death, end, is_late)
+    _on_late_deaths(source, read, death, read.latest, is_late)
     return read
 
 
 def without_fillers(source: Source, read: Endpoints, episodes: Episodes, end: Floats) -> Episodes:
     """Some files give the follow-up time in place of an event that did not happen."""
-    data = source.settings.data
+    data = source.data
     events = (data.recurring or {}).items()
-    unflagged = [source.state(source.label(name)) for name, event in events if not event.status]
+    unflagged = [source.state_of(name) for name, event in events if not event.status]
     last, slack = end[episodes.patient], tolerance(episodes.start)
     is_at_end = (np.abs(episodes.start - last) <= slack) & ~(episodes.stop > last + slack)
     is_at_end &= np.isin(episodes.state, unflagged)
     if data.events_at_end == "exclude" and is_at_end.any():
         count = int(is_at_end.sum())
-        source.account.left_out.append(LeftOut("Recurring events at the end of follow-up", count))
-        source.account.notes.append(
+        source.account.leave_out("Recurring events at the end of follow-up", count)
+        source.note(
             f"Taken to mean no event, as chosen: {counted(count, 'time')} at the very end of follow-up. "
             "A real event then, as on the day of death, is left out with them."
         )
         return episodes.take(~is_at_end)
-    is_alive = np.isnan(_deaths(read))
+    is_alive = np.isnan(read.death)
     patients = np.unique(episodes.patient[is_at_end])
     is_common = is_alive[patients].sum() >= max(_FEWEST, is_alive.sum() / 20)
     spares_nobody = len(patients) >= _FEWEST and len(np.unique(episodes.patient)) == len(end)
@@ -62,26 +60,18 @@ def without_fillers(source: Source, read: Endpoints, episodes: Episodes, end: Fl
             f"For {counted(len(patients), 'patient')}, {names} falls at the very end of follow-up, and "
             "counts. Some files give that time where there was no event."
         )
-        remedies = (
-            Remedy.setting("That time means no event", _AT_END, "exclude"),
-            Remedy.setting("Each is a real event", _AT_END, "count"),
-        )
-        source.account.warnings.append(Finding(text, remedies, _AT_END, "question"))
+        answers = {"That time means no event": "exclude", "Each is a real event": "count"}
+        source.warn(Finding.choice(text, "data.events_at_end", answers))
     return episodes
 
 
-def _deaths(read: Endpoints) -> Floats:
-    """NaN for a survivor."""
-    times = [np.where(one.happened, one.time, np.nan) for one in read.every if one.is_death]
-    return np.asarray(np.fmin.reduce([np.full(len(read.stop), np.nan), *times]))
-
-
-def _followed(source: Source, read: Endpoints, end: Floats, is_alive: Mask) -> Endpoints:
+def _followed(source: Source, read: Endpoints) -> Endpoints:
+    end, is_alive = read.latest, np.isnan(read.death)
     if (closing := source.timing.closing()) is None:
         text = "Survivors are to be followed to the close of the study. Say when it closed."
         raise refusal(Finding(text, closings(source.timing, end, source.table.title), "data.closing"))
-    source.account.notes.append(
-        f"Every death is taken to be known up to the close of the study ({source.settings.data.closing}), as "
+    source.note(
+        f"Every death is taken to be known up to the close of the study ({source.data.closing}), as "
         f"chosen, so {counted(int((is_alive & (end < closing)).sum()), 'survivor')} count as alive from "
         "their last contact until then. Other events and costs that went unrecorded in that time are missed."
     )
@@ -89,7 +79,7 @@ def _followed(source: Source, read: Endpoints, end: Floats, is_alive: Mask) -> E
 
 
 def _censored(source: Source, read: Endpoints, is_late: Mask) -> Endpoints:
-    source.account.notes.append(
+    source.note(
         f"Censored at their last contact, as chosen: {counted(int(is_late.sum()), 'patient')} who died later."
     )
     every = []
@@ -127,4 +117,4 @@ def _on_late_deaths(source: Source, read: Endpoints, death: Floats, end: Floats,
         f"{duration(float((death - read.stop)[is_far].mean()), 2)} on average. They count, though survivors "
         "are followed no further than that, which makes survival too short."
     )
-    source.account.warnings.append(Finding(text, tuple(remedies), _LATE, "question"))
+    source.warn(Finding(text, tuple(remedies), _LATE, "question"))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from npvcore._arrays import Columns, Floats, Ints, ends_run, starts_run
+from npvcore._arrays import Columns, Floats, Ints, ends_run, first_of_each, starts_run
 from npvcore._core.states import names_death
 from npvcore._data.layouts import recurring
 from npvcore._data.layouts.episodes import with_episodes
@@ -26,14 +26,14 @@ class _Changes(Columns):
 
 def read_log(source: Source) -> RawStays:
     time = source.row_times = times_of_rows(source, "time")
-    if not source.settings.data.recurring:
+    if not source.data.recurring:
         return _stays(source, _Changes(np.arange(len(time)), source.state_column("state", True), time))
     episodes, taken = recurring.in_log(source, time)
     changes = _Changes(np.arange(len(time)), source.state_column("state", True, ~taken), time).take(~taken)
     final = source.settings.diagram.absorbing or ()
     endings = [index for index, name in enumerate(source.states) if names_death(name) or name in final]
-    changes = _Changes.joined(_openings(source, changes, endings), changes)
-    changes = _Changes.joined(changes, _last_contacts(source, changes, endings))
+    changes = _Changes.joined(_openings(source, time, changes, endings), changes)
+    changes = _Changes.joined(changes, _last_contacts(source, time, changes, endings))
     return with_episodes(source, _stays(source, changes), episodes, endings)
 
 
@@ -44,12 +44,9 @@ def _stays(source: Source, changes: _Changes) -> RawStays:
     position, state, time = changes.position, changes.state, changes.time
     patient = source.patient[position]
     first, last = starts_run(patient), ends_run(patient)
-    if (misplaced := (state < 0) & (first | ~last)).any():
-        raise source.fault(
-            position[misplaced],
-            "A row that names no state is not the last of a patient's several rows",
-            "Fill in the state; only a last row can mark censoring.",
-        )
+    cause = "A row that names no state is not the last of a patient's several rows"
+    advice = "Fill in the state; only a last row can mark censoring."
+    source.refuse(position[(state < 0) & (first | ~last)], cause, advice)
     closing = source.timing.closing()
     is_open = last & ~first & (state >= 0) & (state != np.roll(state, 1)) & (closing is not None)
     opens = np.flatnonzero(~last | first | is_open)
@@ -61,16 +58,15 @@ def _stays(source: Source, changes: _Changes) -> RawStays:
     return RawStays(position[opens], state[opens], target, time[opens], stop, is_implied=is_open[opens])
 
 
-def _openings(source: Source, changes: _Changes, endings: list[int]) -> _Changes:
+def _openings(source: Source, time: Floats, changes: _Changes, endings: list[int]) -> _Changes:
     """A row at time 0 in the first state, for each patient whose log does not say where they start."""
     states = source.settings.diagram.states
     name = states[0] if states else source.label("Start")
     is_first_state = np.array([*(state.casefold() == name.casefold() for state in source.states), False])
     is_living = (changes.state >= 0) & ~np.isin(changes.state, endings)
     opens = is_living & ((changes.time <= 0) | is_first_state[changes.state])
-    order = np.lexsort((~opens, changes.time, source.patient[changes.position]))
-    first = order[starts_run(source.patient[changes.position[order]])]
-    position = _first_rows(source)
+    first = first_of_each(source.patient[changes.position], changes.time, ~opens)
+    position = first_of_each(source.patient, time)
     position = np.delete(position, source.patient[changes.position[first[opens[first]]]])
     if not len(position):
         return changes.take(position)
@@ -80,7 +76,7 @@ def _openings(source: Source, changes: _Changes, endings: list[int]) -> _Changes
             cause = "The times are dates, and no row says when a patient's follow-up began"
             finding = source.finding(position, cause, "Add that row, or choose the column of time 0.")
             raise refusal(replace(finding, setting="data.columns.date_zero"))
-        source.account.warnings.append(
+        source.warn(
             Finding(
                 "No row says when follow-up began, so it begins with each patient's first event, which "
                 "counts too. If it began earlier, choose the column of time 0.",
@@ -90,27 +86,20 @@ def _openings(source: Source, changes: _Changes, endings: list[int]) -> _Changes
     return _Changes(position, np.full(len(position), source.state(name)), np.zeros(len(position)))
 
 
-def _last_contacts(source: Source, changes: _Changes, endings: list[int]) -> _Changes:
+def _last_contacts(source: Source, time: Floats, changes: _Changes, endings: list[int]) -> _Changes:
     """With no closing date, a patient whose log just stops is censored at its last row."""
-    patient, time = source.patient[changes.position], source.row_times
-    assert time is not None
+    patient = source.patient[changes.position]
     order = np.lexsort((time, source.patient))
     last = order[ends_run(source.patient[order])]
     is_closed = np.zeros(len(source.ids), dtype=bool)
     is_closed[patient[(changes.state < 0) | np.isin(changes.state, endings)]] = True
     is_closed[patient[(changes.time >= time[last][patient]) & (changes.time > 0)]] = True
-    position = last[~is_closed & (source.settings.data.closing is None)]
+    position = last[~is_closed & (source.data.closing is None)]
     if len(position):
         text = (
             f"No row ends the follow-up of {counted(len(position), 'patient')}, so each is censored at their "
             "last row. If they were followed for longer, events and deaths seem more frequent than they are."
         )
         remedies = closings(source.timing, time[last], source.table.title)
-        source.account.warnings.append(Finding(text, remedies, "data.closing", "question"))
+        source.warn(Finding(text, remedies, "data.closing", "question"))
     return _Changes(position, np.full(len(position), -1), time[position])
-
-
-def _first_rows(source: Source) -> Ints:
-    assert source.row_times is not None
-    order = np.lexsort((source.row_times, source.patient))
-    return order[starts_run(source.patient[order])]

@@ -14,12 +14,11 @@ from npvcore._data.layouts.source import Source
 _MOST_ORDERS = 5040
 
 
-def order_stays(patient: Ints, start: Ints, stop: Ints, state: Ints, target: Ints) -> Ints:
+def order_stays(patient: Ints, start: Ints, stop: Ints, state: Ints, after: Ints) -> Ints:
     """The stays by patient and time; stays of no length at one time follow their chain of states."""
     span = int(max(start.max(), stop.max())) + 1
     order = np.argsort((patient * span + start) * 2 + (stop != start), kind="stable")
     patient, start, stop = patient[order], start[order], stop[order]
-    after = np.where(target < 0, state, target)
     for first, end in _runs(starts_run(patient, start, stop) | (start != stop)):
         rows = order[first:end]
         if first and patient[first - 1] == patient[first]:

@@ -8,7 +8,7 @@ from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
 from npvcore._data.layouts.endpoints import Endpoint
 from npvcore._data.layouts.source import Source
-from npvcore._data.layouts.timing import DAYS, rounding_of
+from npvcore._data.layouts.timing import DAYS, MOST_ROUNDING, rounding_of
 from npvcore._data.layouts.vocabulary import read_name
 from npvcore._errors import Finding, Path, Remedy, counted, listing, refusal
 from npvcore._words import duration
@@ -45,15 +45,15 @@ def without_deaths(source: Source, endpoints: list[Endpoint]) -> list[Endpoint]:
                     "that is not used."
                 )
                 remedy = Remedy("Remove that", {("data", "events", endpoint.name, "includes_death"): None})
-                source.account.warnings.append(Finding(text, (remedy,)))
+                source.warn(Finding(text, (remedy,)))
             result.append(endpoint)
             continue
-        death = np.fmin.reduce([np.where(end.happened, end.time, np.nan) for end in others])
+        death = np.fmin.reduce([end.when for end in others])
         at_death = np.abs(endpoint.time - death) <= _slack(source, endpoint, others[0]) + tolerance(death)
         if endpoint.event.includes_death is None:
             _on_unstated(source, endpoint, others, death, at_death)
         elif endpoint.event.includes_death and (both := endpoint.happened & at_death).any():
-            source.account.notes.append(
+            source.note(
                 f'"{source.states[endpoint.state]}" includes death in the file, so '
                 f"{counted(int(both.sum()), 'event')} at the very time of death counted as the death alone."
             )
@@ -77,7 +77,7 @@ def seen_until(source: Source, endpoints: list[Endpoint], entry: Floats, end: Fl
             unwatched.append(source.states[endpoint.state])
     if not unwatched:
         return None
-    if source.settings.data.unseen == "censor":
+    if source.data.unseen == "censor":
         return np.maximum(first, entry)
     _on_unseen(
         source, listing(f'"{state}"' for state in unwatched), end - np.minimum(first, end), end - entry
@@ -92,7 +92,7 @@ def _slack(source: Source, endpoint: Endpoint, end: Endpoint) -> float:
     """
     units = [one.event.unit or source.timing.unit_of(one.event.time) for one in (endpoint, end)]
     rounding = sum(rounding_of(one.time, unit) for one, unit in zip((endpoint, end), units, strict=True))
-    bound = min(rounding, 16 / DAYS) + 1 / DAYS + 0.003 * end.time
+    bound = min(rounding, MOST_ROUNDING) + 1 / DAYS + 0.003 * end.time
     gap = np.abs(endpoint.time - end.time)
     neither = ~endpoint.happened & ~end.happened & (gap <= bound)
     differ = neither & (gap > tolerance(end.time))
@@ -107,12 +107,8 @@ def _on_unstated(
     both = int((endpoint.happened & at_death).sum())
     # An endpoint that includes death is never still running when the patient dies.
     alone = int((~endpoint.happened & ~np.isnan(death) & (at_death | np.isnan(endpoint.time))).sum())
-    names = [
-        endpoint.event.time,
-        endpoint.event.status or "",
-        endpoint.name,
-        *map(str, endpoint.event.where.values()),
-    ]
+    event = endpoint.event
+    names = [event.time, event.status or "", endpoint.name, *map(str, event.where.values())]
     is_named_so = any(read_name(name).topic == "composite" for name in names)
     if not both or alone > (both if is_named_so else both / 10):
         return
@@ -133,7 +129,7 @@ def _on_unstated(
     )
     if (endpoint.happened & at_death & (endpoint.time > death + tolerance(death))).any():
         raise refusal(replace(finding, remedies=finding.remedies[:1]))  # As it stands, it follows death.
-    source.account.warnings.append(finding)
+    source.warn(finding)
 
 
 def _on_unseen(source: Source, states: str, gap: Floats, followed: Floats) -> None:
@@ -144,13 +140,9 @@ def _on_unseen(source: Source, states: str, gap: Floats, followed: Floats) -> No
         f"For {counted(int(long.sum()), 'patient')}, the watch for {states} ends long before the last "
         f"contact, by {duration(gap[long].mean(), 2)} on average."
     )
-    if source.settings.data.unseen == "no_event" or gap[long].sum() < _MATERIAL_SHARE * followed.sum():
-        source.account.notes.append(f"{text} That time counts as free of it.")
+    if source.data.unseen == "no_event" or gap[long].sum() < _MATERIAL_SHARE * followed.sum():
+        source.note(f"{text} That time counts as free of it.")
         return
-    remedies = (
-        Remedy.setting("Censor them when the watch ends", "data.unseen", "censor"),
-        Remedy.setting("Count that time as free of it", "data.unseen", "no_event"),
-    )
-    source.account.warnings.append(
-        Finding(f"{text} Nobody knows whether it happened in between.", remedies, "data.unseen", "suggestion")
-    )
+    answers = {"Censor them when the watch ends": "censor", "Count that time as free of it": "no_event"}
+    text += " Nobody knows whether it happened in between."
+    source.warn(Finding.choice(text, "data.unseen", answers, "suggestion"))

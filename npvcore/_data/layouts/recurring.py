@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, Mask, ends_run
+from npvcore._arrays import Floats, Ints, Mask, ends_run, min_by
 from npvcore._core.clock import tolerance
 from npvcore._data.files.cells import Cells
 from npvcore._data.layouts.bills import years_of
@@ -31,7 +31,7 @@ def in_columns(source: Source) -> Episodes:
             text = f'"{name}" lists values that no column of this layout holds. Choose its columns alone.'
             raise InputError(text, setting="data.recurring")
         starts = _years(source, cells, event.start, patient)
-        if source.settings.data.gap_times:
+        if source.data.gap_times:
             starts = _since_entry(source, name, event, starts)
         happened = [~np.isnan(start) for start in starts]
         for place, column in enumerate(event.status):
@@ -65,7 +65,7 @@ def in_log(source: Source, time: Floats) -> tuple[Episodes, Mask]:
 
 def as_recurring(source: Source, name: str, starts: list[str]) -> Remedy:
     """The remedy that reads an event of a wide table each time that it happens."""
-    event = source.settings.data.events[name]
+    event = source.data.events[name]
     keys: dict[str, Any] = {"start": starts}
     if event.status:
         numbered = numbered_columns(source.table.columns).values()
@@ -78,9 +78,9 @@ def as_recurring(source: Source, name: str, starts: list[str]) -> Remedy:
 def _with_titles(source: Source) -> dict[str, Recurring]:
     """The settings, with their columns spelt as the table spells them."""
     found = {}
-    for name, event in (source.settings.data.recurring or {}).items():
+    for name, event in (source.data.recurring or {}).items():
         titles = {
-            part: tuple(source.table.find(title, f"data.recurring.{name}") for title in columns)
+            part: tuple(source.use(title, f"data.recurring.{name}") for title in columns)
             for part, columns in event.columns.items()
         }
         count = max(len(event.start), 1)
@@ -91,7 +91,6 @@ def _with_titles(source: Source) -> dict[str, Recurring]:
                     f"{part}. Choose one of the latter for each of the former, in the same order."
                 )
                 raise InputError(text, setting="data.recurring")
-            source.account.used_columns.update(columns)
         if sum(map(bool, (event.stop, event.length, event.until))) > 1:
             raise InputError(f'"{name}" is given its end in two ways. Keep one.', setting="data.recurring")
         found[name] = event.model_copy(update=titles)
@@ -107,7 +106,7 @@ def _status(source: Source, cells: Cells, name: str, column: str, values: tuple[
         raise refusal(Finding(f'{known} Say which of them mean "{name}".', setting="data.recurring"))
     if not statuses.is_flag and (absent := [value for value in values if not statuses.matching([value])]):
         text = f'No row has {listing(absent)}, which is given for "{name}". {known} Check the spelling.'
-        source.account.warnings.append(Finding(text, setting="data.recurring"))
+        source.warn(Finding(text, setting="data.recurring"))
     return statuses.happened(levels)
 
 
@@ -160,14 +159,14 @@ def _episodes(
 
 
 def _length(source: Source, cells: Cells, column: str) -> Floats:
-    if column not in source.settings.data.units:
+    if column not in source.data.units:
         source.timing.in_the_common_unit.append(column)
     return cells.numbers(column) / UNITS_PER_YEAR[source.timing.unit_of(column)]
 
 
 def _at_rows(source: Source, name: str, start: Floats, stop: Floats, rows: Mask, lasts: bool) -> Episodes:
     cells, patient = source.every_row
-    state = np.full(len(rows), source.state(source.label(name)))
+    state = np.full(len(rows), source.state_of(name))
     return Episodes(patient, cells.table.rows, state, start, stop, np.full(len(rows), lasts)).take(rows)
 
 
@@ -175,8 +174,7 @@ def _paired(source: Source, begun: Episodes, ended: Episodes) -> Episodes:
     """A patient's first end belongs to their first start, and so on, which settles rows on one day too."""
     begun, ended = (some.take(np.lexsort((some.start, some.patient))) for some in (begun, ended))
     count = len(source.ids)
-    first = np.full(count, np.inf)
-    np.minimum.at(first, begun.patient, begun.start)
+    first = min_by(begun.patient, begun.start, count, np.inf)
     is_early = ended.start < first[ended.patient] - tolerance(ended.start)
     # Follow-up often starts with a discharge.
     leave_out(source, ended.take(is_early & (ended.start != 0)), "ends before it has begun")

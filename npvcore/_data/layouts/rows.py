@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from npvcore._arrays import Columns, Floats, Ints, Mask
+import numpy as np
+
+from npvcore._arrays import Columns, Floats, Ints, Mask, ends_run, starts_run
 from npvcore._data.files.cells import Cells, Coded
 
 
@@ -23,6 +25,29 @@ class RawStays(Columns):
     """When the patient counts as censored, though the history goes on (``data.unseen``)."""
     possible_arrows: frozenset[tuple[int, int]] = frozenset()
     """Arrows that the layout declares, whether or not anyone took them."""
+
+    @property
+    def after(self) -> Ints:
+        """The state that each stay leaves its patient in."""
+        return np.where(self.target < 0, self.state, self.target)
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Of each patient of the file, in years."""
+
+    entry: Floats
+    end: Floats
+    has_ended: Mask
+    """In an absorbing state."""
+    position: Ints
+    """The table row of the last stay."""
+
+    @classmethod
+    def of(cls, stays: RawStays, patient: Ints, is_living: Mask) -> "FollowUp":
+        """The stays are in order, and every patient has one."""
+        last = stays.take(ends_run(patient))
+        return cls(stays.start[starts_run(patient)], last.stop, ~is_living[last.after], last.position)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ _LOWEST = -2
 def read_scores(source: Source, table: Table | None) -> list[RawScores]:
     scores = list(source.of_visits[1])
     if table is not None:
-        chosen = source.settings.data.scores_columns
+        chosen = source.data.scores_columns
         cells, columns, patient = rows_by_patient(source, table, roles.SCORES, chosen, "data.scores_columns")
         (time,) = years_of(source, cells, [columns["time"]], patient)
         value = utilities_in(source, cells, columns["utility"])
@@ -34,7 +34,7 @@ def utilities_in(source: Source, cells: Cells, column: str) -> Floats:
         problem = "is above 1, which is full health" if values[faulty][0] > 1 else "is far below any utility"
         codes, remedies = np.unique(values[faulty]).tolist(), []
         if len(codes) <= 3:
-            known = source.settings.data.blank_codes.get(column, ())
+            known = source.data.blank_codes.get(column, ())
             label = (
                 f"Count {' and '.join(in_digits(code, grouped=False) for code in codes)} as a missed score"
             )
@@ -43,5 +43,5 @@ def utilities_in(source: Source, cells: Cells, column: str) -> Floats:
             "Correct it. The column must hold the index value, and not a scale out of 100 or a profile of "
             "answers."
         )
-        raise cells.fault(column, faulty, problem, advice if len(codes) > 3 else "Correct it.", *remedies)
+        cells.refuse(column, faulty, problem, advice if len(codes) > 3 else "Correct it.", *remedies)
     return values

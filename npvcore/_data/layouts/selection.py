@@ -10,10 +10,10 @@ from npvcore._arrays import Ints, Mask
 from npvcore._data.files.cells import Cells
 from npvcore._data.files.table import Table, header_key
 from npvcore._data.files.totals import rows_of_totals
-from npvcore._data.layouts.account import Account, LeftOut
+from npvcore._data.layouts.account import Account
 from npvcore._data.layouts.statuses import Statuses
 from npvcore._data.layouts.vocabulary import read_name
-from npvcore._errors import Finding, InputError, Remedy, counted, listing
+from npvcore._errors import Finding, InputError, counted, listing
 from npvcore._settings.data import Data
 
 ROW_NUMBERS = ("rownames", "column1", "row", "unnamed:0")
@@ -26,11 +26,10 @@ def rows_to_read(table: Table, data: Data, account: Account) -> Mask:
     keep = np.ones(len(table), dtype=bool)
     account.notes += table.notes
     account.warnings += table.warnings
-    if table.empty_rows:
-        account.left_out.append(LeftOut(f"Empty rows of {table.name}", table.empty_rows))
+    account.leave_out(f"Empty rows of {table.name}", table.empty_rows)
     if totals := rows_of_totals(table):
         keep[-totals:] = False
-        account.left_out.append(LeftOut(f"Totals or notes at the foot of {table.name}", totals))
+        account.leave_out(f"Totals or notes at the foot of {table.name}", totals)
         account.notes.append(
             f"Row {listing(table.rows[-totals:])} of {table.name} sums up the others or is a footnote, so "
             "it is left out."
@@ -42,18 +41,15 @@ def rows_to_read(table: Table, data: Data, account: Account) -> Mask:
     if data.hidden_rows == "exclude":
         if (hidden == keep).all():
             raise InputError(f"Every row of {table.name} is hidden. Show them, or use hidden rows.")
-        account.left_out.append(LeftOut(f"Hidden rows of {table.name}", int(hidden.sum())))
+        account.leave_out(f"Hidden rows of {table.name}", int(hidden.sum()))
         account.notes.append(f"Hidden, and left out as chosen: {what}.")
         return keep & ~hidden
     if data.hidden_rows == "use":
         account.notes.append(f"Hidden, and used as chosen: {what}.")
     else:
-        remedies = (
-            Remedy.setting("Use the hidden rows", "data.hidden_rows", "use"),
-            Remedy.setting("Leave them out", "data.hidden_rows", "exclude"),
-        )
+        answers = {"Use the hidden rows": "use", "Leave them out": "exclude"}
         text = f"Hidden or filtered out in the spreadsheet, and used all the same: {what}. Do they belong?"
-        account.warnings.append(Finding(text, remedies, "data.hidden_rows", "question"))
+        account.warnings.append(Finding.choice(text, "data.hidden_rows", answers))
     return keep
 
 
@@ -67,8 +63,7 @@ def rows_of_one_endpoint(cells: Cells, data: Data, among: Mask, account: Account
         values = Statuses.of(cells, cells.table.find(key, "data.events"))
         if matching := values.matching([value]):  # A value that no row has is for the reader to name.
             rows &= values.happened(matching) == 1
-    if others := int((among & ~rows).sum()):
-        account.left_out.append(LeftOut("Rows of other endpoints", others))
+    account.leave_out("Rows of other endpoints", among & ~rows)
     return rows
 
 
@@ -76,7 +71,7 @@ def copies_left_out(table: Table, id_column: str, among: Mask, account: Account)
     copies = np.zeros(len(table), dtype=bool)
     copies[among] = repeated_rows(table.where(among), id_column)
     if copies.any():
-        account.left_out.append(LeftOut(f"Exact copies of other rows of {table.name}", int(copies.sum())))
+        account.leave_out(f"Exact copies of other rows of {table.name}", int(copies.sum()))
         account.notes.append(
             f"Left out as exact copies, as chosen: row {listing(table.rows[copies])} of {table.name}."
         )
@@ -93,22 +88,19 @@ def on_copies(table: Table, id_column: str, patient: Ints) -> list[Finding]:
         f"{table.name} has {counted(len(rows), 'exact copy', 'exact copies')} of another row (row "
         f"{listing(rows)}). Each counts again."
     )
-    remedies = (
-        Remedy.setting("Leave out the copies", "data.repeated_rows", "exclude"),
-        Remedy.setting("They are real", "data.repeated_rows", "keep"),
-    )
-    return [Finding(text, remedies, "data.repeated_rows")]
+    answers = {"Leave out the copies": "exclude", "They are real": "keep"}
+    return [Finding.choice(text, "data.repeated_rows", answers, "warning")]
 
 
 def one_value_each(cells: pa.Array, patient: Ints) -> tuple[Ints, Mask]:
-    """For each row: its patient's last with the cell filled, or -1; and whether their cells disagree."""
+    """For each row: its patient's last filled one, or itself; and whether their cells disagree."""
     encoded = cells.dictionary_encode()
     spellings = pc.utf8_lower(pc.utf8_normalize(encoded.dictionary, "NFC")).dictionary_encode()
     codes = spellings.indices.take(encoded.indices).fill_null(-1).to_numpy()
     filled, rows = np.flatnonzero(codes >= 0), np.full(patient.max() + 1, -1)
     rows[patient[filled]] = filled
     torn = patient[filled][codes[filled] != codes[rows[patient[filled]]]]
-    return rows[patient], np.isin(patient, torn)
+    return np.where(rows[patient] < 0, np.arange(len(patient)), rows[patient]), np.isin(patient, torn)
 
 
 def one_outcome_each(cells: Cells, column: str, patient: Ints) -> tuple[Ints, Mask]:

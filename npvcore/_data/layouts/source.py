@@ -2,27 +2,29 @@
 
 import re
 from difflib import get_close_matches
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from npvcore import _limits
-from npvcore._arrays import Floats, Ints, Mask
+from npvcore._arrays import Floats, Ints, Mask, min_by
 from npvcore._core.clock import tolerance
 from npvcore._core.states import check_states
 from npvcore._data.files.cells import Cells, Coded, clean_name
 from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table
 from npvcore._data.layouts import roles
-from npvcore._data.layouts.account import Account, LeftOut
+from npvcore._data.layouts.account import Account
 from npvcore._data.layouts.rows import RawBills, RawScores
 from npvcore._data.layouts.selection import copies_left_out, rows_of_one_endpoint, rows_to_read
 from npvcore._data.layouts.timing import Timing
-from npvcore._errors import Finding, InputError, Remedy, counted, listing, refusal, unknown_name
+from npvcore._errors import Finding, InputError, Path, Remedy, counted, listing, refusal, unknown_name
 from npvcore._settings.schema import Settings
 
 COST_ROLES = ("sojourn_cost", "transition_cost", "total_cost", "cost")
+ONE_GROUP = Remedy.setting("Analyse all patients as one group", "data.columns.arm", "")
 _NO_ID = "(no id)"
 _CENSORED = re.compile(
     r"[-–]|cens|censor(ed)?|last (contact|seen|visit|follow.?up)|end of (study|follow.?up)|lost to "
@@ -36,7 +38,8 @@ class Source:
     """Rows that are left out are gone, and counted. Patients are numbered in the order of their ids."""
 
     def __init__(self, table: Table, settings: Settings) -> None:
-        self.settings, data = settings, settings.data
+        self.settings = settings
+        self.data = data = settings.data
         table = with_blanks(table, data.blank_codes)
         self.account = Account(rows=len(table) + table.empty_rows)
         self.columns = roles.assign(table, roles.LAYOUTS[data.layout], data.columns, "data.columns")
@@ -64,16 +67,30 @@ class Source:
         self.baseline: Cells | None = None
         """The cells for covariates, where those of later visits must not stand for time 0."""
 
+    def note(self, text: str) -> None:
+        self.account.notes.append(text)
+
+    def warn(self, finding: Finding | str) -> None:
+        self.account.warnings.append(Finding(finding) if isinstance(finding, str) else finding)
+
+    def use(self, title: str, setting: str) -> str:
+        """The column that a setting names, which from now on counts as used."""
+        column = self.table.find(title, setting)
+        self.account.used_columns.add(column)
+        return column
+
+    @property
+    def unused(self) -> list[str]:
+        return [column for column in self.table.columns if column not in self.account.used_columns]
+
     def arms(self) -> Coded:
         """The arm of each row, with an arm that is named as a control first."""
         if "arm" not in self.columns:
             return Coded(np.zeros(len(self.table), dtype=np.int64), ["All"])
         coded = self.cells.names(self.columns["arm"], _limits.ARMS, "arms")
-        if (blank := coded.codes < 0).any():
-            together = Remedy.setting("Analyse all patients as one group", "data.columns.arm", "")
-            raise self.cells.fault(
-                self.columns["arm"], blank, "is blank", "Fill it in, or remove the row.", together
-            )
+        self.cells.refuse(
+            self.columns["arm"], coded.codes < 0, "is blank", "Fill it in, or remove the row.", ONE_GROUP
+        )
         levels = sorted(coded.levels, key=lambda name: not _CONTROL.match(name))
         return Coded(coded.mapped(levels.index), levels)
 
@@ -83,7 +100,7 @@ class Source:
         Values that stand only outside ``among`` name no state.
         """
         column = self.columns[role]
-        by_code = any(code.lstrip("-").isdigit() for code in self.settings.data.labels)
+        by_code = any(code.lstrip("-").isdigit() for code in self.data.labels)
         coded = self.cells.names(column, _limits.STATES + 5, "states", labelled=not by_code)
         declared = {state.casefold() for state in self.settings.diagram.states or ()}
         index = []
@@ -102,19 +119,24 @@ class Source:
                     for state in get_close_matches(name, self.states, 1)
                 ]
                 remedies = [*spellings, added, censored] if may_be_blank else [*spellings, added]
-                raise self.cells.fault(
+                self.cells.refuse(
                     column, coded.codes == position, "is not in the diagram", str(error), *remedies
-                ) from None
+                )
+        states = np.array([*index, -1], dtype=np.int64)[coded.codes]
         if may_be_blank:
             self.cells.refuse_declared_missing(column, coded.codes < 0, "the end of follow-up")
-        states = np.array([*index, -1], dtype=np.int64)[coded.codes]
-        if not may_be_blank and (states < 0).any():
-            raise self.cells.fault(column, states < 0, "names no state", "Fill in the patient's state.")
+        else:
+            self.cells.refuse(column, states < 0, "names no state", "Fill in the patient's state.")
         return states
 
     def label(self, code: str) -> str:
-        labels = self.settings.data.labels.items()
+        labels = self.data.labels.items()
         return next((name for key, name in labels if clean_name(key).casefold() == code.casefold()), code)
+
+    def relabelling(self, old: str, new: str) -> dict[Path, Any]:
+        """The changes of settings by which all that is now read as ``old`` is read as ``new``."""
+        codes = [code for code, name in self.data.labels.items() if name == old] or [old]
+        return {("data", "labels", code): new for code in codes}
 
     def state(self, name: str) -> int:
         """A state's index, in any letter case; a new name joins the states if they are left to the data."""
@@ -126,10 +148,18 @@ class Source:
         self.states.append(name)
         return len(folded)
 
+    def state_of(self, code: str) -> int:
+        """The index of the state that a code or a key of the settings is labelled as."""
+        return self.state(self.label(code))
+
+    def require(self, **values: Floats) -> None:
+        """Refuse a blank among the values that were read for each role."""
+        for role, of_role in values.items():
+            self.cells.require(self.columns.get(role, ""), np.isnan(of_role))
+
     def required_years(self, *role_names: str) -> list[Floats]:
         values = self.years(*role_names)
-        for role, times in zip(role_names, values, strict=True):
-            self.cells.require(self.columns[role], np.isnan(times))
+        self.require(**dict(zip(role_names, values, strict=True)))
         return values
 
     def years(self, *role_names: str) -> list[Floats]:
@@ -142,7 +172,7 @@ class Source:
     @property
     def timing_columns(self) -> list[str]:
         """Those in which a patient has a time on each of several rows."""
-        data = self.settings.data
+        data = self.data
         if data.layout != "wide":
             return [self.columns[role] for role in ("time", "stop") if role in self.columns]
         starts = [title for event in (data.recurring or {}).values() for title in event.start]
@@ -166,8 +196,7 @@ class Source:
         else:
             values = cells.numbers(column)
         if is_earliest:
-            zero = np.full(len(self.ids), np.nan)
-            np.fmin.at(zero, self.every_row[1], values)
+            zero = min_by(self.every_row[1], values, len(self.ids))
         else:
             zero = self.of_patients(values, column, among)
         self.cells.require(column, np.isnan(zero)[self.patient])
@@ -179,20 +208,19 @@ class Source:
         patient, by_patient = self.patient[position], np.full(len(self.ids), np.nan)
         known = ~np.isnan(values)
         by_patient[patient[known]] = values[known]
-        if (differs := np.abs(values - by_patient[patient]) > tolerance(values)).any():
-            raise self.fault(
-                position[np.isin(patient, patient[differs])],
-                f'A patient\'s rows disagree in the column "{column}"',
-                "Give every row of a patient the same value.",
-            )
+        torn = patient[np.abs(values - by_patient[patient]) > tolerance(values)]
+        cause = f'A patient\'s rows disagree in the column "{column}"'
+        self.refuse(position[np.isin(patient, torn)], cause, "Give every row of a patient the same value.")
         return by_patient
 
-    def fault(self, positions: Ints, cause: str, advice: str, *remedies: Remedy) -> InputError:
-        return refusal(self.finding(positions, cause, advice, *remedies))
+    def refuse(self, faulty: Ints | Mask, cause: str, advice: str, *remedies: Remedy) -> None:
+        """Refuse the file if any row is ``faulty``."""
+        if faulty.any() if faulty.dtype == bool else len(faulty):
+            raise refusal(self.finding(faulty, cause, advice, *remedies))
 
-    def finding(self, positions: Ints, cause: str, advice: str, *remedies: Remedy) -> Finding:
-        """About some rows, given by their positions in the table."""
-        positions = np.unique(positions)
+    def finding(self, faulty: Ints | Mask, cause: str, advice: str, *remedies: Remedy) -> Finding:
+        """About some rows of the table, which are marked or given by their positions."""
+        positions = np.unique(np.arange(len(self.patient))[faulty])
         patients = pc.unique(self.ids.take(self.patient[positions])).to_pylist()
         rows = self.table.rows[positions].tolist()
         where = f"row {listing(rows)} of {self.table.name}"
@@ -202,7 +230,7 @@ class Source:
 
     def _rows_in_use(self, whole: Cells) -> tuple[Cells, pa.Array]:
         """The rows, and the id of each. With no column of ids, a row's number is its patient's id."""
-        table, data, column = whole.table, self.settings.data, self.columns.get("id")
+        table, data, column = whole.table, self.data, self.columns.get("id")
         ids = whole.text(column) if column else pa.array(table.rows).cast(pa.string())
         is_nameless, ids = np.asarray(ids.is_null()), ids.fill_null(_NO_ID)
         keep = rows_to_read(table, data, self.account)
@@ -224,15 +252,13 @@ class Source:
         return cells, ids
 
     def _excluded(self, whole: Cells, ids: pa.Array, keep: Mask) -> Mask:
-        wanted = pa.array(self.settings.data.exclude, pa.string())
+        wanted = pa.array(self.data.exclude, pa.string())
         excluded = np.asarray(pc.is_in(ids, wanted))
         present = pc.is_in(wanted, ids.filter(pa.array(excluded)))
         if absent := wanted.filter(pc.invert(present)).to_pylist():
-            others = Remedy.setting(
-                "Take them off the list", "data.exclude", wanted.filter(present).to_pylist()
-            )
             text = f"Some excluded patients are not in the file: {listing(absent)}."
-            raise refusal(Finding(text, (others,), "data.exclude"))
+            answers = {"Take them off the list": wanted.filter(present).to_pylist()}
+            raise refusal(Finding.choice(text, "data.exclude", answers, "warning"))
         excluded = excluded & keep
         if (excluded == keep).all():
             text = "Every patient is excluded. Exclude fewer, or check the layout and columns."
@@ -240,13 +266,10 @@ class Source:
         if excluded.any():
             columns = [self.columns[role] for role in COST_ROLES if role in self.columns]
             money = sum(float(np.nansum(whole.try_numbers(column)[0][excluded])) for column in columns)
-            money *= self.settings.data.cost_multiplier or 1
+            money *= self.data.cost_multiplier or 1
             patients = counted(len(pc.unique(ids.filter(pa.array(excluded)))), "patient")
-            self.account.money_read += money
-            self.account.left_out.append(LeftOut("Rows of excluded patients", int(excluded.sum()), money))
-            self.account.warnings.append(
-                Finding(f"Excluded by the analyst: {patients}. The results describe the others.")
-            )
+            self.account.set_aside("Rows of excluded patients", excluded, money)
+            self.warn(f"Excluded by the analyst: {patients}. The results describe the others.")
         return excluded
 
 

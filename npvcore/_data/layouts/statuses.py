@@ -94,8 +94,9 @@ class Statuses:
         coded, labels = cells.names(column, MOST_STATUSES, "statuses", labelled=False), cells.labels(column)
         description = cells.table.descriptions.get(column, "")
         labels = legend_in(f"{column}; {description}") | labels
-        counts = np.bincount(coded.codes + 1, minlength=len(coded.levels) + 1)[1:].tolist()
-        levels = [Level(text, labels.get(text), n) for text, n in zip(coded.levels, counts, strict=True)]
+        levels = [
+            Level(text, labels.get(text), n) for text, n in zip(coded.levels, coded.counts, strict=True)
+        ]
         return cls(column, coded.codes, levels, description)
 
     @property
@@ -124,6 +125,9 @@ class Statuses:
         """Whether the codes are taken at their face, though they have labels."""
         labels = [level.words for level in self.levels if level.label and not _is_number(level.label)]
         return self.is_flag and any(sense_of(label) == "unknown" for label in labels)
+
+    def saying(self, *senses: str) -> list[Level]:
+        return [level for level in self.levels if level.sense in senses]
 
     def matching(self, values: Sequence[Cell]) -> list[Level]:
         return [level for level in self.levels if any(map(level.answers_to, values))]

@@ -17,7 +17,7 @@ from npvcore._errors import Finding, Remedy, counted
 
 
 def read_stays(source: Source) -> RawStays:
-    data = source.settings.data
+    data = source.data
     ignored = {
         "events": data.events and data.layout not in ("wide", "visits", "intervals"),
         "visit_times": data.visit_times and (data.layout != "visits" or data.visits),
@@ -33,18 +33,18 @@ def read_stays(source: Source) -> RawStays:
     }
     for key in filter(ignored.get, ignored):
         text = f'The setting "{key}" has no meaning in the {data.layout} layout, so it is not used.'
-        source.account.warnings.append(Finding(text, (Remedy.setting("Remove it", f"data.{key}", None),)))
+        source.warn(Finding(text, (Remedy.setting("Remove it", f"data.{key}", None),)))
     for name in (name for name, event in data.events.items() if event.recurs and data.layout != "intervals"):
         remedies = [Remedy("Remove that", {("data", "events", name, "recurs"): None})]
         if data.layout == "wide":
             remedies.insert(0, as_recurring(source, name, [data.events[name].time]))
         text = f'"{name}" is said to recur, which needs rows of start and stop, so that is not used.'
-        source.account.warnings.append(Finding(text, tuple(remedies)))
+        source.warn(Finding(text, tuple(remedies)))
     return _READERS[data.layout](source)
 
 
 def _has_one_time_a_row(source: Source) -> bool:
-    data = source.settings.data
+    data = source.data
     if data.layout in ("sojourns", "intervals"):
         return "start" not in source.columns
     return data.layout == "events" or (data.layout == "wide" and bool(data.recurring))
@@ -55,18 +55,9 @@ def _sojourns(source: Source) -> RawStays:
     start, stop = periods(source, target < 0)
     if (closing := source.timing.closing()) is not None:
         stop = np.where(np.isnan(stop) & ((target < 0) | (target == state)), closing[source.patient], stop)
-    for role, times in (("start", start), ("stop", stop)):
-        source.cells.require(source.columns.get(role, ""), np.isnan(times))
-    of_stay, of_transition = costs_of_rows(source)
-    return RawStays(
-        np.arange(len(state)),
-        state,
-        np.where(target == state, -1, target),
-        start,
-        stop,
-        of_stay,
-        of_transition,
-    )
+    source.require(start=start, stop=stop)
+    target = np.where(target == state, -1, target)
+    return RawStays(np.arange(len(state)), state, target, start, stop, *costs_of_rows(source))
 
 
 def _msdata(source: Source) -> RawStays:
@@ -79,19 +70,15 @@ def _msdata(source: Source) -> RawStays:
     leads = starts_run(*(key[order] for key in stay))
     # Only a stay of no length can truly occur twice.
     repeated = ~leads & happened[order]
-    if (clash := repeated & (start < stop)[order]).any():
-        raise source.fault(
-            order[clash],
-            "One stay has several rows with status 1",
-            "Keep status 1 for the transition that happened.",
-        )
+    advice = "Keep status 1 for the transition that happened."
+    source.refuse(order[repeated & (start < stop)[order]], "One stay has several rows with status 1", advice)
     kept = order[leads | repeated]
     if uneven := int((~leads & (stop[order] != np.roll(stop[order], 1))).sum()):
         text = (
             "stops at another time than the other rows of its stay, which ends with its transition, or else "
             "with its last row"
         )
-        source.account.notes.append(f"For {counted(uneven, 'move')} that did not happen, the row {text}.")
+        source.note(f"For {counted(uneven, 'move')} that did not happen, the row {text}.")
     moved = happened[kept] & (target[kept] != state[kept])
     pairs = np.unique((state * len(source.states) + target)[state != target])
     return RawStays(
@@ -105,19 +92,16 @@ def _msdata(source: Source) -> RawStays:
 
 
 def _cost_history(source: Source) -> RawStays:
-    alive, dead = source.state(source.label("Alive")), source.state(source.label("Dead"))
+    alive, dead = source.state_of("Alive"), source.state_of("Dead")
     died = _required_status(source, "delta", "Dead")
     is_dated = source.cells.holds_dates(source.columns["surv"])
     end = source.years("surv", "start")[0] if is_dated else source.years("surv")[0]
-    source.cells.require(source.columns["surv"], np.isnan(end))
+    source.require(surv=end)
     _, first = np.unique(source.patient, return_index=True)
     usual = first[source.patient]
-    if (differs := (end != end[usual]) | (died != died[usual])).any():
-        raise source.fault(
-            np.flatnonzero(differs),
-            "A patient's bills disagree about the survival time or the death indicator",
-            "Give every row of a patient the same values.",
-        )
+    cause = "A patient's bills disagree about the survival time or the death indicator"
+    advice = "Give every row of a patient the same values."
+    source.refuse((end != end[usual]) | (died != died[usual]), cause, advice)
     count = len(first)
     return RawStays(
         first,
@@ -131,7 +115,7 @@ def _cost_history(source: Source) -> RawStays:
 
 def _required_status(source: Source, role: str, event: str) -> Mask:
     status: Floats = role_status(source, role, event)
-    source.cells.require(source.columns[role], np.isnan(status))
+    source.require(**{role: status})
     return status == 1
 
 

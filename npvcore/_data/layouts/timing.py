@@ -13,6 +13,8 @@ from npvcore._settings.data import UNITS_PER_YEAR, Data
 from npvcore._words import in_digits
 
 DAYS = UNITS_PER_YEAR["days"]
+MOST_ROUNDING = 16 / DAYS
+"""In years, the most by which a time counts as rounded."""
 Part = tuple[Cells, Ints, str, str | None]
 """Some rows, their patients, a column of times, and any unit that it has of its own."""
 

@@ -1,17 +1,16 @@
 """The visits layout: a cost and a score at each visit, in columns of their own or in a row for each visit."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from npvcore._arrays import Floats, Ints, Mask, divide, starts_run
+from npvcore._arrays import Floats, Ints, Mask, divide, max_by, starts_run
 from npvcore._core.clock import count_before, count_through, tolerance
 from npvcore._core.states import names_death
 from npvcore._data.files.cells import Cells, clean_name
-from npvcore._data.layouts.account import LeftOut
 from npvcore._data.layouts.codings import event_status
 from npvcore._data.layouts.rows import RawBills, RawScores, RawStays
 from npvcore._data.layouts.scores import utilities_in
@@ -44,21 +43,19 @@ class _Visits:
 def read_visits(source: Source) -> RawStays:
     """One stay for each patient, up to death, a stated last contact, or else the last visit with data."""
     if not source.states:
-        source.state(source.label("Alive"))
-    every, position = _wide(source) if source.settings.data.visits else _long(source)
-    patient, seen = source.patient, np.zeros(len(source.ids))
-    for visits in every:
-        np.maximum.at(seen, patient[visits.has_data], visits.time[visits.has_data])
+        source.state_of("Alive")
+    every, position = _wide(source) if source.data.visits else _long(source)
+    patient, seen = source.patient, _latest(source, every, lambda visits: visits.has_data)
     death, target, contact = _deaths(source)
     if (after := (target >= 0) & (death > seen.max() + tolerance(seen.max()))).any():
         text = (
             f"The deaths of {counted(int(after.sum()), 'patient')} come after the study's last visit, when "
             "no survivor is followed, so they are not counted."
         )
-        source.account.warnings.append(Finding(text))
+        source.warn(text)
         target = np.where(after, -1, target)
     contact = _last_contacts(source, every, np.where(np.isinf(death), contact, np.nan), seen)
-    if "model" in (source.settings.data.blank_costs, source.settings.valuation.measured_utilities):
+    if "model" in (source.data.blank_costs, source.settings.valuation.measured_utilities):
         seen = np.full(len(seen), seen.max())  # The blanks after a last answer are then filled.
     end = np.where(target >= 0, death, np.where(np.isnan(contact), seen, contact))
     source.account.warnings += map(Finding, _doubts(source, every, target >= 0, ~np.isnan(contact), end))
@@ -70,9 +67,7 @@ def read_visits(source: Source) -> RawStays:
             "Predict the blank totals",
             {("data", "blank_costs"): "model", ("valuation", "measured_utilities"): "model"},
         )
-        source.account.warnings.append(
-            source.finding(position[unseen], "A patient has no total", advice, remedy)
-        )
+        source.warn(source.finding(position[unseen], "A patient has no total", advice, remedy))
     for before, visits in zip([None, *every], every, strict=False):
         if "qaly" in visits.columns:
             since = before.time if before else 0 * visits.time
@@ -93,14 +88,21 @@ def read_visits(source: Source) -> RawStays:
     return RawStays(position, np.zeros(len(end), dtype=np.int64), target, start, end)
 
 
+def _latest(source: Source, every: list[_Visits], counts: Callable[[_Visits], Mask]) -> Floats:
+    """The time of each patient's last visit that counts, or 0."""
+    times = np.zeros(len(source.patient))
+    for visits in every:
+        np.maximum(times, visits.time, out=times, where=counts(visits))
+    return max_by(source.patient, times, len(source.ids), 0)
+
+
 def _wide(source: Source) -> tuple[list[_Visits], Ints]:
     count, patient = len(source.table), source.patient
-    if (repeated := np.bincount(patient)[patient] > 1).any():
-        cause = "With columns for each visit there is one row a patient, and an id occurs more than once"
-        raise source.fault(
-            np.flatnonzero(repeated), cause, "Remove the repeats, or read a row for each visit."
-        )
-    listed = sorted(source.settings.data.visits, key=lambda visit: visit.time)
+    cause = "With columns for each visit there is one row a patient, and an id occurs more than once"
+    source.refuse(
+        np.bincount(patient)[patient] > 1, cause, "Remove the repeats, or read a row for each visit."
+    )
+    listed = sorted(source.data.visits, key=lambda visit: visit.time)
     if len({visit.time for visit in listed}) < len(listed):
         raise InputError("Two visits have the same time. Give each its own.", setting="data.visits")
     source.account.used_columns.difference_update(
@@ -126,11 +128,11 @@ def _long(source: Source) -> tuple[list[_Visits], Ints]:
             "score; or else a list of the visits with their columns. Choose the columns."
         )
         raise refusal(Finding(text, setting="data.visits"))
-    time = _times_of_labels(source) if source.settings.data.visit_times else source.required_years("time")[0]
+    time = _times_of_labels(source) if source.data.visit_times else source.required_years("time")[0]
     order = np.lexsort((time, source.patient))
     first, before = starts_run(source.patient[order]), np.roll(time[order], 1)
-    if (twice := ~first & (time[order] - before <= tolerance(before))).any():
-        raise source.fault(order[twice], "A patient has two visits at one time", "Keep one of them.")
+    twice = ~first & (time[order] - before <= tolerance(before))
+    source.refuse(order[twice], "A patient has two visits at one time", "Keep one of them.")
     since = np.empty(len(time))
     since[order] = np.where(first, 0.0, np.maximum(before, 0))
     # Covariates come from the last row up to time 0, if there is one.
@@ -142,34 +144,30 @@ def _long(source: Source) -> tuple[list[_Visits], Ints]:
 
 
 def _times_of_labels(source: Source) -> Floats:
-    column, given = source.columns["time"], source.settings.data.visit_times
+    column, given = source.columns["time"], source.data.visit_times
     times = {clean_name(label).casefold(): time for label, time in given.items()}
     labels = source.cells.names(column, _MOST_VISITS, "visits", labelled=False)
-    found = np.array([*(times.get(label.casefold(), np.nan) for label in labels.levels), np.nan])[
-        labels.codes
-    ]
-    if np.isnan(found).any():
-        raise source.cells.fault(
-            column, np.isnan(found), "is a visit with no time", "Give it one.", setting="data.visit_times"
-        )
+    by_code = np.array([*(times.get(label.casefold(), np.nan) for label in labels.levels), np.nan])
+    found, key = by_code[labels.codes], "data.visit_times"
+    source.cells.refuse(column, np.isnan(found), "is a visit with no time", "Give it one.", setting=key)
     return found / source.timing.units_per_year
 
 
 def _without_later_values(source: Source, position: Ints, time: Floats, columns: dict[str, str]) -> Cells:
     """For a patient with no row at time 0, what is measured at each visit is blank as a covariate."""
     table, is_late = source.table, time[position] > 0
-    cells, blank = table.cells, pa.array(is_late[source.patient])
-    for place, (name, column) in enumerate(zip(table.columns, table.cells.columns, strict=True)):
+    blank = pa.array(is_late[source.patient])
+    for name, column in zip(table.columns, table.cells.columns, strict=True):
         is_measured = name in (columns.get("cost"), columns.get("utility"))
         if not is_measured and not is_late.all() and name not in source.columns.values():
             is_measured = pc.any(pc.not_equal(column, column.take(position[source.patient]))).as_py()
         if is_measured:
-            cells = cells.set_column(place, name, pc.if_else(blank, pa.scalar(None, column.type), column))
-    source.account.notes.append(
+            table = table.with_cells(name, pc.if_else(blank, pa.scalar(None, column.type), column))
+    source.note(
         f"With no row at time 0, and so no cost or score to use as a covariate: "
         f"{counted(int(is_late.sum()), 'patient')}."
     )
-    baseline = Cells(replace(table, cells=cells), source.settings.data, source.columns["id"])
+    baseline = Cells(table, source.data, source.columns["id"])
     baseline.why_blank = " or is from a visit after time 0"
     return baseline
 
@@ -186,11 +184,11 @@ def _read(source: Source, time: Floats, since: Floats, columns: dict[str, str]) 
 
 def _deaths(source: Source) -> tuple[Floats, Ints, Floats]:
     """Each patient's time of death, the state that it is or -1, and the last time stated without one."""
-    events, count = source.settings.data.events, len(source.ids)
+    events, count = source.data.events, len(source.ids)
     when, target = np.full(count, np.inf), np.full(count, -1)
     contact = np.full(count, np.nan)
     for name, event in events.items():
-        state, setting = source.state(source.label(name)), f"data.events.{name}"
+        state, setting = source.state_of(name), f"data.events.{name}"
         if event.where or (len(events) > 1 and not names_death(source.states[state])):
             text = (
                 f'A table of visits has one living state, and "{name}" is no death in a column of its own. '
@@ -198,13 +196,11 @@ def _deaths(source: Source) -> tuple[Floats, Ints, Floats]:
                 "or sheets."
             )
             raise refusal(Finding(text, setting=setting))
-        column = source.table.find(event.time, setting)
-        source.account.used_columns.add(column)
+        column = source.use(event.time, setting)
         time = source.of_patients(_event_times(source, column, event.unit), column)
         happened = ~np.isnan(time)
         if event.status:
-            status = source.table.find(event.status, setting)
-            source.account.used_columns.add(status)
+            status = source.use(event.status, setting)
             flags = source.of_patients(event_status(source, source.cells, name, status), status)
             source.cells.require(status, (np.isnan(flags) & happened)[source.patient])
             source.cells.require(column, ((flags == 1) & ~happened)[source.patient])
@@ -216,34 +212,37 @@ def _deaths(source: Source) -> tuple[Floats, Ints, Floats]:
 
 def _last_contacts(source: Source, every: list[_Visits], stated: Floats, seen: Floats) -> Floats:
     """When each survivor with a ``stated`` time is censored, where the visits allow that; otherwise NaN."""
-    patient, warn = source.patient, source.account.warnings.append
+    patient = source.patient
     contact = np.where(stated > 0, np.minimum(stated, seen.max()), np.nan)
     if (after := stated > seen.max() + tolerance(seen.max())).any():
-        source.account.notes.append(
+        source.note(
             "Last seen after the study's last visit, and censored at it: "
             f"{counted(int(after.sum()), 'patient')}."
         )
-    proven, has_blank = np.zeros(len(seen)), np.zeros(len(seen), dtype=bool)
-    for visits in every:
-        end, slack = contact[patient], tolerance(visits.time)
-        is_later = (np.abs(visits.cost) > 0) & (visits.since >= end - slack)
-        is_later |= (np.abs(visits.score) > 0) & (visits.time > end + slack)
-        np.maximum.at(proven, patient[is_later], visits.time[is_later])
-        if "cost" in visits.columns and source.settings.data.blank_costs == "refuse":
-            has_blank[patient[(visits.time > seen[patient]) & (visits.time <= end + slack)]] = True
+    end = contact[patient]
+
+    def is_later(visits: _Visits) -> Mask:
+        slack = tolerance(visits.time)
+        has_cost = (np.abs(visits.cost) > 0) & (visits.since >= end - slack)
+        return has_cost | ((np.abs(visits.score) > 0) & (visits.time > end + slack))
+
+    proven = _latest(source, every, is_later)
+    priced = [visits for visits in every if "cost" in visits.columns and source.data.blank_costs == "refuse"]
+    has_blank = _latest(source, priced, lambda visits: visits.time <= end + tolerance(visits.time)) > seen
     if proven.any():
         cause = (
             "A survivor has a cost or a score after the stated last contact, and is followed to that visit"
         )
-        warn(source.finding(np.flatnonzero(proven[patient] > 0), cause, "Check the time."))
+        source.warn(source.finding(proven[patient] > 0, cause, "Check the time."))
     if has_blank.any():
         text = (
             f"The costs of {counted(int(has_blank.sum()), 'survivor')} are blank before their stated last "
             "contact, so they are censored at their last visit with data. To follow them further, say what "
             "a blank cost means."
         )
-        remedy = Remedy.setting("Use the mean of their kind", "data.blank_costs", "mean")
-        warn(Finding(text, (remedy,), "data.blank_costs"))
+        source.warn(
+            Finding.choice(text, "data.blank_costs", {"Use the mean of their kind": "mean"}, "warning")
+        )
     return np.where(has_blank, np.nan, np.where(proven > 0, proven, contact))
 
 
@@ -265,12 +264,9 @@ def _event_times(source: Source, column: str, unit: str | None) -> Floats:
 def _bills(source: Source, visits: _Visits, end: Floats) -> RawBills:
     """A cost covers the time since the visit before, up to the end of follow-up. One at time 0 is no bill."""
     known, is_later = ~np.isnan(visits.cost), visits.time > 0
-    if (earlier := known & ~is_later).any():
-        money = float(visits.cost[earlier].sum())
-        source.account.money_read += money
-        source.account.left_out.append(
-            LeftOut("Costs from before the study, at its first visit", int(earlier.sum()), money)
-        )
+    earlier = known & ~is_later
+    money = float(visits.cost[earlier].sum())
+    source.account.set_aside("Costs from before the study, at its first visit", earlier, money)
     is_due = visits.time <= end + tolerance(end)
     rows = is_later & (is_due | (known & (visits.cost != 0)))
     stop = np.where(visits.since < end, np.minimum(visits.time, end), visits.time)
@@ -293,22 +289,20 @@ def _bills(source: Source, visits: _Visits, end: Floats) -> RawBills:
 def _mean_utilities(source: Source, visits: _Visits, since: Floats, end: Floats) -> RawScores:
     """A total of QALYs accrues evenly since the visit before, up to the end of follow-up."""
     column, lived = visits.columns["qaly"], np.maximum(np.minimum(visits.time, end) - since, 0)
-    if (faulty := np.abs(visits.qaly) > lived * 1.01 + 0.005).any():
-        advice = "Correct it, or the time of the visit."
-        raise source.cells.fault(
-            column, faulty, "is more than the years that it covers", advice, setting="data.visits"
-        )
+    faulty = np.abs(visits.qaly) > lived * 1.01 + 0.005
+    advice = "Correct it, or the time of the visit."
+    source.cells.refuse(
+        column, faulty, "is more than the years that it covers", advice, setting="data.visits"
+    )
     value = np.where(lived > 0, divide(visits.qaly, lived), np.nan)
     columns = {"time": column, "utility": column}
     return RawScores(source.cells, columns, source.patient, since + lived / 2, value, lived / 2)
 
 
 def _doubts(source: Source, every: list[_Visits], died: Mask, is_stated: Mask, end: Floats) -> Iterator[str]:
-    patient, slack = source.patient, tolerance(end)
-    before = np.zeros(len(end))
-    for visits in every:
-        is_alive = visits.has_data & (visits.time <= (end + slack)[patient])
-        np.maximum.at(before, patient[is_alive], visits.time[is_alive])
+    slack = tolerance(end)
+    followed = (end + slack)[source.patient]
+    before = _latest(source, every, lambda visits: visits.has_data & (visits.time <= followed))
     between = died & (end > before + slack)
     dropped = ~died & ~is_stated & (end < end[between].max(initial=0) - slack)
     if dropped.sum() > _FEW * len(end):
@@ -318,18 +312,14 @@ def _doubts(source: Source, every: list[_Visits], died: Mask, is_stated: Mask, e
             "death. To use their last contact, give it as their time, beside a status that says who died."
         )
     priced = [visits for visits in every if "cost" in visits.columns]
-    covered = np.zeros(len(end))
-    for visits in priced:
-        np.maximum.at(covered, patient[visits.cost > 0], visits.time[visits.cost > 0])
+    covered = _latest(source, priced, lambda visits: visits.cost > 0)
     if priced and (unpaid := between & (covered < end - slack)).any():
         yield (
             f"For {counted(int(unpaid.sum()), 'patient')} who died, no cost covers the time since their last "
             "visit, so it counts as free. That favours the arm with more deaths. Give it at the next visit, "
             "or price dying."
         )
-    for visits in priced:
-        is_known = ~np.isnan(visits.cost) | (visits.time <= (end + slack)[patient])
-        np.maximum.at(covered, patient[is_known], visits.time[is_known])
+    covered = _latest(source, priced, lambda visits: ~np.isnan(visits.cost) | (visits.time <= followed))
     if priced and (unpaid := is_stated & (covered < end - slack)).any():
         yield (
             f"For {counted(int(unpaid.sum()), 'survivor')}, no cost covers the time from their last visit to "

@@ -10,6 +10,9 @@ from unicodedata import combining, normalize
 Topic = Literal["death", "cause", "composite", "worsening", "follow-up", "other"]
 """A "cause" is death from one cause; a "composite", such as PFS, is a worsening or death."""
 
+ENDINGS = ("death", "follow-up")
+"""The topics of what ends a history."""
+
 _UNITS = {
     "days": r"days?|dys?|tage|jours|dias",
     "weeks": r"weeks?|wks?|wochen|semaines|semanas",

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from npvcore._arrays import Floats, Mask, divide, starts_run, sum_by
+from npvcore._arrays import Floats, divide, starts_run, sum_by
 from npvcore._core.clock import tolerance
 from npvcore._data.layouts import last_contact, overlap, recurring
 from npvcore._data.layouts.endpoints import Endpoints, read_endpoints
@@ -24,13 +24,12 @@ def read_wide(source: Source) -> RawStays:
             source.cells.where(read.in_use).amounts(column), column, read.in_use
         )
     endpoints = overlap.without_deaths(source, read.every)
-    event_time = np.column_stack([np.where(end.happened, end.time, np.nan) for end in endpoints])
+    event_time = np.column_stack([end.when for end in endpoints])
     for earlier, later in combinations(event_time.T, 2):
         # Times in different units differ in their last digit, which must not decide the order of events.
         np.copyto(earlier, later, where=np.abs(earlier - later) <= tolerance(later))
     end = _ends_of_follow_up(source, read)
-    ending = [np.where(end.happened, end.time, np.nan) for end in endpoints if end.is_death]
-    until = overlap.seen_until(source, endpoints, read.entry, np.fmin.reduce([end, *ending]))
+    until = overlap.seen_until(source, endpoints, read.entry, np.fmin(end, read.death))
 
     # One candidate stay for each event and one after the last; events that did not occur sort to the back.
     count = len(end)
@@ -53,7 +52,7 @@ def read_wide(source: Source) -> RawStays:
         is_implied=(step > 0) & (target[real] < 0),
         seen_until=None if until is None else until[patient],
     )
-    if not source.settings.data.recurring:
+    if not source.data.recurring:
         return stays
     endings = [end.state for end in overlap.endings(source, endpoints)]
     episodes = last_contact.without_fillers(source, read, recurring.in_columns(source), end)
@@ -72,8 +71,7 @@ def with_total_costs(source: Source, stays: RawStays) -> RawStays:
 
 def _ends_of_follow_up(source: Source, read: Endpoints) -> Floats:
     """The latest time in a patient's row, or the closing date where the row gives no last contact."""
-    position = read.every[0].position
-    end = np.fmax.reduce([read.stop, *(end.time for end in read.every)])
+    position, end = read.every[0].position, read.latest
     has_contact = ~np.isnan(
         np.fmax.reduce([read.stop, *(np.where(e.happened, np.nan, e.time) for e in read.every)])
     )
@@ -81,24 +79,17 @@ def _ends_of_follow_up(source: Source, read: Endpoints) -> Floats:
         if np.isnan(end).any():
             raise refusal(_no_end(source, position[np.isnan(end)], end))
         return end
-    if (late := ~has_contact & (read.entry > closing + tolerance(closing))).any():
-        raise source.fault(
-            position[late], "A patient enters after the closing date", "Correct the one or the other."
-        )
+    late = ~has_contact & (read.entry > closing + tolerance(closing))
+    source.refuse(position[late], "A patient enters after the closing date", "Correct the one or the other.")
     if (after := ~has_contact & (end > closing + tolerance(closing))).any():
         advice = (
             "They count, though survivors are not followed that long, which overstates the risk. Check "
             "the date."
         )
-        source.account.warnings.append(
-            source.finding(position[after], "An event comes after the closing date", advice)
-        )
-    has_died: Mask = np.logical_or.reduce(
-        [np.zeros(len(end), dtype=bool), *(e.happened for e in read.every if e.is_death)]
-    )
-    source.account.notes.append(
-        f"Followed to the close of the study ({source.settings.data.closing}), for want of a last contact: "
-        f"{counted(int((~has_contact & ~has_died).sum()), 'patient')}."
+        source.warn(source.finding(position[after], "An event comes after the closing date", advice))
+    source.note(
+        f"Followed to the close of the study ({source.data.closing}), for want of a last contact: "
+        f"{counted(int((~has_contact & np.isnan(read.death)).sum()), 'patient')}."
     )
     return np.where(has_contact, end, np.fmax(end, closing))
 

@@ -16,6 +16,7 @@ from npvcore._settings.lifetime import Population
 from npvcore._words import duration, in_digits
 
 OLDEST = 120
+_IS_BLANK = "is blank, and the general population is matched by it"
 _NOTICEABLE = 0.05
 """Years of age."""
 
@@ -50,9 +51,8 @@ def people_of(
             choices: dict[str, float | str] = {f'Use "{column}"': column for column in columns[:3]}
             if key == "sex" and not columns:
                 choices = {"All are female": 1.0, "All are male": 0.0, "Half are female": 0.5}
-            remedies = (Remedy.setting(label, f"population.{key}", value) for label, value in choices.items())
             text = f"The general population is matched by each patient's {words}."
-            raise refusal(Finding(text, tuple(remedies), f"population.{key}"))
+            raise refusal(Finding.choice(text, f"population.{key}", choices, "warning"))
     assert settings.age is not None and sex is not None
     people = People(
         _ages(histories, settings.age, replaced), _females(histories, sex, settings.female, replaced)
@@ -84,11 +84,8 @@ def on_age_at_entry(histories: Histories, settings: Population, replaced: Collec
             f"{'before' if years.mean() > 0 else 'after'} it on average. If it is the age on entry, the "
             "general population has the wrong age."
         )
-    remedies = (
-        Remedy.setting("It is the age on entry", "population.age_at", "entry"),
-        Remedy.setting("It is the age at time 0", "population.age_at", "time_zero"),
-    )
-    return [Finding(f'The column "{settings.age}" {reading}', remedies, "population.age_at")]
+    answers = {"It is the age on entry": "entry", "It is the age at time 0": "time_zero"}
+    return [Finding.choice(f'The column "{settings.age}" {reading}', "population.age_at", answers, "warning")]
 
 
 def refuse_impossible_age(age: float) -> None:
@@ -106,20 +103,10 @@ def _ages(histories: Histories, given: float | str, replaced: Collection[str]) -
     ages = cells.where(first_rows).numbers(column)
     every = np.zeros(len(first_rows))
     every[first_rows] = ages
-    for faulty, problem, advice in (
-        (
-            np.isnan(every) & (column not in replaced),
-            "is blank, and the general population is matched by it",
-            "Fill it in, or give one age for all.",
-        ),
-        (
-            (every < 0) | (every > OLDEST),
-            "is outside any life table",
-            "Give ages in years, or one age for all.",
-        ),
-    ):
-        if faulty.any():
-            raise cells.fault(column, faulty, problem, advice, setting="population.age")
+    blank = np.isnan(every) & (column not in replaced)
+    cells.refuse(column, blank, _IS_BLANK, "Fill it in, or give one age for all.", setting="population.age")
+    faulty, advice = (every < 0) | (every > OLDEST), "Give ages in years, or one age for all."
+    cells.refuse(column, faulty, "is outside any life table", advice, setting="population.age")
     return every[histories.patients.position]
 
 
@@ -129,21 +116,15 @@ def _females(histories: Histories, given: float | str, code: str | None, replace
     cells, first_rows = histories.cells, _first_rows(histories)
     column = cells.table.find(given, "population.sex")
     coded = cells.names(column, 20, "sexes")
-    if (blank := first_rows & (coded.codes < 0)).any() and column not in replaced:
-        advice = "Fill it in, or give the share who are female."
-        raise cells.fault(
-            column,
-            blank,
-            "is blank, and the general population is matched by it",
-            advice,
-            setting="population.sex",
-        )
+    blank = first_rows & (coded.codes < 0) & (column not in replaced)
+    advice = "Fill it in, or give the share who are female."
+    cells.refuse(column, blank, _IS_BLANK, advice, setting="population.sex")
     codes = coded.codes[histories.patients.position]
     levels = [coded.levels[code] for code in np.unique(codes[codes >= 0])]
     odd = [place for place, level in enumerate(coded.levels) if level in levels and not sex_named(level)]
     if odd and len(levels) - len(odd) >= 2:
         is_odd = first_rows & np.isin(coded.codes, odd)
-        raise cells.fault(column, is_odd, "names no sex", "Write female or male.", setting="population.sex")
+        cells.refuse(column, is_odd, "names no sex", "Write female or male.", setting="population.sex")
     females = _female_levels(column, levels, coded.levels, code)
     return np.array([float(level.casefold() in females) for level in coded.levels] + [np.nan])[codes]
 
