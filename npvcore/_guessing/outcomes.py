@@ -51,7 +51,7 @@ def _facts(cohort: Cohort, data: Data) -> dict[str, str]:
         "endings": counted(ended, "death") if is_death else counted(ended, "history ends", "histories end"),
         "moves": counted(transitions, "other event"),
         "follow-up": f"median follow-up {duration(median_follow_up(histories), 3)}",
-        "sizes": f"arms of {listing(map(len, cohort.members))}" * (len(cohort.arms) > 1) or "one arm",
+        "sizes": f"arms of {listing(map(len, cohort.members))}" if len(cohort.arms) > 1 else "one arm",
         "money": f"{money(cohort.account.money_used, currency)} of costs",
         "timing": f"{money(_first_month(cohort), currency)} of costs in the first month",
     }

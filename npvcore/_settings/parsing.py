@@ -9,6 +9,7 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
+from npvcore._encodings import ASSUMED, encoding_of
 from npvcore._errors import TYPED_AS, Finding, InputError, Path, refusal, unknown_name
 from npvcore._settings.names import keys_at, name_of
 from npvcore._settings.schema import FORMAT, Settings
@@ -70,11 +71,10 @@ def remedied(settings: Settings, changes: Mapping[Path, Any]) -> Settings:
 
 
 def from_toml(content: bytes) -> Settings:
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    if (encoding := encoding_of(content)) == ASSUMED:
+        raise InputError("The analysis file is not UTF-8 text. Save it as UTF-8.")
     try:
-        return parse(tomllib.loads(content.decode(encoding)))
-    except UnicodeDecodeError:
-        raise InputError("The analysis file is not UTF-8 text. Save it as UTF-8.") from None
+        return parse(tomllib.loads(content.decode(encoding).removeprefix("\ufeff")))
     except tomllib.TOMLDecodeError as error:
         text = f"The analysis file is not valid TOML: {error}. Correct that line; text needs quotation marks."
         raise InputError(text) from None

@@ -16,6 +16,8 @@ from npvcore._settings.section import FAMILIES
 
 COURSE = 0.25
 """Years that every finished stay in Course lasts."""
+CLOSING = 2400
+"""The day on which a study of admissions closes."""
 _FOLDER = TemporaryDirectory()
 atexit.register(_FOLDER.cleanup)
 
@@ -98,6 +100,79 @@ def draw(seed):
     case = _with_averages(case, Dice(seed, 22)) if "extrapolation" in case.settings else case
     case = case.with_keys(decision=Dice(seed, 24).some(0.1, basis="draws"))
     return _with_comparator(case, dice) if (dice := Dice(seed, 23)).chance(0.25) else case
+
+
+def draw_admissions(seed):
+    """One cohort twice: with a row for each admission, under random keys to read it; and as plain stays."""
+    dice = Dice(seed, 25)
+    keys = dice.some(
+        0.5,
+        gap_times=True,
+        overlapping_stays=("join", "count"),
+        stray_events="exclude",
+        late_deaths=("count", "censor", "follow"),
+        events_at_end="exclude",
+    )
+    keys |= {"closing": CLOSING} if keys.get("late_deaths") == "follow" else {}
+    rows, stays = [], []
+    for patient in range(60):
+        own_rows, own_stays = _admitted(dice, keys)
+        about = {"id": patient, "arm": ("Usual", "Novel")[patient % 2]}
+        rows += [about | row for row in own_rows]
+        stays += [about | dict(zip(("from", "to", "start", "stop"), stay, strict=True)) for stay in own_stays]
+
+    valuation = {
+        "horizon": 2.5,
+        "transition_costs": [{"from": "Well", "to": "Ill", "cost": 3000}],
+        "state_costs": {"Well": 500, "Ill": 90_000},
+    }
+    settings = {
+        "data": {"time_unit": "days"},
+        "diagram": {"states": ["Well", "Ill", "Dead"]},
+        "valuation": valuation,
+    }
+    keys |= {
+        "layout": "wide",
+        "several_rows": "merge",
+        "columns": {"stop": "contact"},
+        "events": {"Dead": {"time": "death"}},
+        "recurring": {"Ill": {"start": "admitted"} | ({} if "gap_times" in keys else {"stop": "discharged"})},
+    }
+    wide, plain = (Case(pd.DataFrame(table), None, None, settings) for table in (rows, stays))
+    return wide.with_keys(data=keys), plain
+
+
+def _admitted(dice, keys):
+    """A patient's rows, and the stays that those mean under the keys. Times are whole days."""
+    contact = int(dice.random.integers(200, 2000))
+    death = dice.pick(None, None, contact, contact + 150)
+    end, ending = (death, "Dead") if death else (keys.get("closing", contact), None)
+    if keys.get("late_deaths") == "censor" and end > contact:
+        end, ending = contact, None
+
+    spans, stays, home_since = [], [], 0
+    while True:
+        is_transfer = bool(spans) and "gap_times" not in keys and dice.chance(0.3)
+        start = home_since + (0 if is_transfer else int(dice.random.integers(1, 900)))
+        stop = start + (0 if "gap_times" in keys else int(dice.random.integers(1, 20)))
+        if stop >= contact:
+            break
+        if is_transfer and keys.get("overlapping_stays") == "join":
+            stays[-1] = ("Ill", "Well", stays[-1][2], stop)
+        else:
+            stays += [("Well", "Ill", home_since, start), ("Ill", "Well", start, stop)]
+        spans.append((start, stop))
+        home_since = stop
+    stays.append(("Well", ending, home_since, end))
+
+    if "events_at_end" in keys and not spans:
+        spans.append((end, end))
+    if "stray_events" in keys and dice.chance(0.2):
+        spans.append((CLOSING + 10, CLOSING + 12))
+    starts, stops = np.array(spans or [(np.nan, np.nan)]).T
+    starts = np.diff(starts, prepend=0) if "gap_times" in keys else starts
+    outcome = {"contact": contact, "death": death}
+    return [outcome | {"admitted": a, "discharged": b} for a, b in zip(starts, stops, strict=True)], stays
 
 
 def _is_progressive(case):

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 import pytest
-from drawn import Dice, draw, settings_for
+from drawn import Dice, draw, draw_admissions, settings_for
 from helpers import flat, mentions
 from pptx import Presentation
 from python_calamine import CalamineWorkbook
@@ -123,6 +123,13 @@ def test_units_order_ids_and_names_change_nothing(seed):
     }
     want = {key: value for key, value in want.items() if key != "budget"}
     assert not differences(got, want, rel=2e-3 if is_thin else 1e-4)
+
+
+def test_admissions_under_any_keys_are_the_stays_that_they_mean(seed):
+    wide, plain = draw_admissions(seed)
+    got, want = (figures(case.run())["arms"] for case in (wide, plain))
+    assert want["Usual"]["npv"]["estimate"] > 0
+    assert not differences(got, want, rel=1e-9)
 
 
 def test_all_patients_are_the_mean_of_their_profiles(seed):

@@ -3,6 +3,9 @@
 import pytest
 from helpers import assert_same, mentions, refusal, result, table
 
+from npvcore._data.files.file import File
+from npvcore._data.files.reading import read_table
+
 ROWS = [
     ["id", "arm", "from", "to", "start", "stop", "sojourn_cost"],
     ["007", "Usual", "Well", "Rückfall", "0", "1.5", "1234.5"],
@@ -118,6 +121,7 @@ def test_ambiguous_dates(save):
         (text(costs=["$5", "€5", "1", "1"]), "mixes currencies"),
         (text(";", costs=["1,5", "2.5", "1", "1"]), "not a number"),
         (CLEAN.replace("Well", "Wöll").encode() + b"9,\xe9", "row 6 holds a character in another encoding"),
+        ("id,to\n".encode("utf-8-sig") + b"9,\xe9", "row 2 holds a character in another encoding"),
         (CLEAN.replace("8,Usual", '8,"Usual'), "never closed"),
         (CLEAN.replace("sojourn_cost", "stop"), '2 columns named "stop"'),
         ("id,from,to,start,stop\n1,A,B,13/04/2020,04/13/2021", "not a date"),
@@ -148,3 +152,19 @@ def test_single_precision_times_tie_with_the_horizon():
     assert_same(
         result(stays.astype({"stop": "float32"}), horizon=0.1)["arms"], result(stays, horizon=0.1)["arms"]
     )
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
+@pytest.mark.parametrize("sign", ["£", "é", "€"])
+@pytest.mark.parametrize("number", ["1", "12"])
+def test_the_one_sign_of_a_short_file_is_read(encoding, sign, number):
+    read = read_table(File("a.csv", f"{sign},t\n{sign},{number}\n".encode(encoding)))
+    assert read.cells.to_pylist() == [{sign: sign, "t": number}]
+    assert len(read.warnings) == (encoding == "cp1252")
+
+
+def test_a_byte_order_mark_overrides_a_code_page():
+    read = read_table(File("a.csv", "id,arm\n1,Rückfall".encode("utf-8-sig")), encoding="cp1251")
+    assert read.cells.to_pylist() == [{"id": "1", "arm": "Rückfall"}]

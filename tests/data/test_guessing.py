@@ -324,3 +324,14 @@ def test_a_codebook_bills_in_months_and_costs_in_thousands(tmp_path):
 def test_a_flag_for_each_cause_of_death():
     frame = table("time,cancer_death,other_death\n700,1,0\n800,0,1\n900,0,0")
     assert moves(answering(guess(frame))) == {("Alive", "Cancer death"): 1, ("Alive", "Other death"): 1}
+
+
+def test_an_arm_with_a_stray_full_stop_is_asked_about():
+    frame = table("id,arm,days,died\n1,Control,700,1\n2,Control,900,0\n3,Control.,800,1\n4,New,950,0")
+    for answer, sizes in (
+        ('Read "Control." as "Control"', {"Control": 3, "New": 1}),
+        ("They are two arms", {"Control": 2, "Control.": 1, "New": 1}),
+    ):
+        results = answering(guess(frame), answer)
+        assert {name: arm["patients"] for name, arm in results.to_dict()["arms"].items()} == sizes
+        assert not mentions(results.warnings, "different arms")

@@ -145,9 +145,17 @@ def _on_states(source: Source, rows: Ordered, diagram: Diagram) -> Iterator[Find
 def _on_names(source: Source, rows: Ordered, histories: Histories) -> Iterator[Finding]:
     """A typing slip in a name would make an arm or a state of its own."""
     text = '"{}" and "{}" count as different {}. If they are one, correct the spelling.'
+    sizes = dict(
+        zip(histories.arms, np.bincount(histories.patients.arm, minlength=len(histories.arms)), strict=True)
+    )
     for first, second in combinations(histories.arms, 2):
-        if look_alike(first, second):
-            yield Finding(text.format(first, second, "arms"))
+        if look_alike(first, second) and all(source.data.labels.get(arm) != arm for arm in (first, second)):
+            usual, rare = (first, second) if sizes[first] >= sizes[second] else (second, first)
+            remedies = (
+                Remedy(f'Read "{rare}" as "{usual}"', {("data", "labels", rare): usual}),
+                Remedy("They are two arms", {("data", "labels", rare): rare}),
+            )
+            yield Finding(text.format(first, second, "arms"), remedies, "data.labels", "question")
     if source.settings.diagram.states is None:
         states = histories.diagram.states
         for wrong, right in misspellings(rows.raw, histories.diagram):

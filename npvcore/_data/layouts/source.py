@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from npvcore import _limits
 from npvcore._arrays import Floats, Ints, Mask, min_by
 from npvcore._core.clock import tolerance
-from npvcore._core.states import check_states
+from npvcore._core.states import check_states, look_alike
 from npvcore._data.files.cells import Cells, Coded, clean_name
 from npvcore._data.files.placeholders import with_blanks
 from npvcore._data.files.table import Table
@@ -91,8 +91,15 @@ class Source:
         self.cells.refuse(
             self.columns["arm"], coded.codes < 0, "is blank", "Fill it in, or remove the row.", ONE_GROUP
         )
+        spellings = coded.levels
+        coded = coded.renamed(lambda name: self._arm_meant(name, spellings))
         levels = sorted(coded.levels, key=lambda name: not _CONTROL.match(name))
         return Coded(coded.mapped(levels.index), levels)
+
+    def _arm_meant(self, name: str, arms: list[str]) -> str:
+        """Labels are for states, and so apply to an arm only to mend a slip for another."""
+        label = self.label(name)
+        return label if label in arms and look_alike(name, label) else name
 
     def state_column(self, role: str, may_be_blank: bool = False, among: Mask | None = None) -> Ints:
         """Each row's state as an index into ``states``; -1 for a blank or a word for censoring.
