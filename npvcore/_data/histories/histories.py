@@ -248,11 +248,14 @@ class Histories:
     def with_stays(self, keep: Mask) -> "Histories":
         """With only these stays, and the costs on them."""
         number = np.cumsum(keep) - 1
+
+        def on_those(costs: Any) -> Any:
+            is_kept = keep[costs.stay]
+            costs = costs if is_kept.all() else costs.take(is_kept)
+            return replace(costs, stay=number[costs.stay])
+
         return replace(
-            self,
-            stays=self.stays.take(keep),
-            accruals=replace(self.accruals, stay=number[self.accruals.stay]).take(keep[self.accruals.stay]),
-            lumps=replace(self.lumps, stay=number[self.lumps.stay]).take(keep[self.lumps.stay]),
+            self, stays=self.stays.take(keep), accruals=on_those(self.accruals), lumps=on_those(self.lumps)
         )
 
     def select(self, keep: Mask) -> "Histories":
@@ -267,16 +270,17 @@ class Histories:
             )
 
         chosen = self.with_stays(keep[self.stays.patient])
-        by_patient = ("stays", "initial_costs", "opening_transitions", "scores", "earlier_scores")
-        parts = {name: of_those_kept(getattr(chosen, name)) for name in by_patient}
-        chosen = replace(chosen, patients=self.patients.take(keep), **parts)
+        by_patient = ("initial_costs", "opening_transitions", "scores", "earlier_scores")
+        parts = {name: of_those_kept(getattr(self, name)) for name in by_patient}
+        stays = replace(chosen.stays, patient=number[chosen.stays.patient])
+        chosen = replace(chosen, patients=self.patients.take(keep), stays=stays, **parts)
 
         patients, accruals, used = chosen.patients, chosen.accruals, np.zeros(len(self.times), dtype=bool)
         for ticks in (
             0,
             patients.entry,
             patients.exit,
-            chosen.stays.hi,
+            stays.hi,
             accruals.lo,
             accruals.hi,
             chosen.lumps.tick,
