@@ -289,7 +289,7 @@ def averaged(folder: Path) -> Iterator[Finding]:
         yield Finding(f"A slider with the recommended lifetime: {name}", measured, seconds[slowest] <= 0.15)
 
 
-def lines(folder: Path) -> Iterator[Finding]:
+def items(folder: Path) -> Iterator[Finding]:
     for method in ("nonparametric", "regression"):
         workspace = Workspace()
         opening.open_demo(workspace, "drug-appraisal")
@@ -440,7 +440,7 @@ def main(names: list[str]) -> int:
             reading,
             sliders,
             averaged,
-            lines,
+            items,
             rates,
             curves,
             gaps,

@@ -55,7 +55,7 @@ with trust.headline(workspace, analysis) as said:
     bootstrap_panel.offer(workspace, analysis)
     show.formula(
         r"\text{ICER} = \frac{\Delta C}{\Delta E}, \qquad \text{net benefit} = \lambda\,\Delta E - \Delta C",
-        r"$\Delta C$ and $\Delta E$ are the extra cost and health, and $\lambda$ is the willingness to pay. "
-        r"Fieller's interval holds every $\lambda$ at which the net benefit does not differ significantly "
-        r"from zero.",
+        r"$\Delta C$ and $\Delta E$ are the incremental cost and health, and $\lambda$ is the willingness "
+        r"to pay. Fieller's interval holds every $\lambda$ at which the net benefit does not differ "
+        r"significantly from zero.",
     )

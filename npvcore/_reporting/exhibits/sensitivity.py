@@ -10,7 +10,7 @@ from npvcore._analysis.results.sensitivity import Sensitivity
 from npvcore._analysis.results.variants import KINDS, Kind, Variant, variants
 from npvcore._arrays import Floats, denoised
 from npvcore._reporting.chart import Axis, Chart, Rule, Series, visible
-from npvcore._reporting.exhibits.decision import effects_title, ratio_cell, versus
+from npvcore._reporting.exhibits.decision import effects_title, icer_column, ratio_cell, versus
 from npvcore._reporting.exhibits.exhibit import RIVALS, exhibit, headline_pair
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
@@ -34,9 +34,12 @@ def tornado_chart(appraisal: Appraisal, b: int, a: int) -> Chart:
     ] * bool(order)
     x = Style(appraisal.analysis).money_axis("Net benefit per patient")
     outcome = "change the decision" if (b, a) == appraisal.headline_pair else "reverse this comparison"
-    note = f"Each bar moves one number across its range. A bar that crosses zero would {outcome}."
+    note = (
+        "A tornado, or deterministic one-way sensitivity analysis: each bar moves one input across its range."
+    )
+    note += f" A bar that crosses zero would {outcome}."
     if left := len(ends) - len(order):
-        note += f" Not drawn: {spelled(left, 'number')} of less weight."
+        note += f" Not drawn: {spelled(left, 'input')} of less weight."
     if appraisal.analysis.is_by_draws:
         note += _BY_DRAWS
     title = f"What matters most: {versus(appraisal, b, a)}"
@@ -63,7 +66,7 @@ def tornado_table(appraisal: Appraisal, b: int, a: int) -> Table:
         note += _BY_DRAWS
     if any(parameter.ends == (0, 0) for parameter in rows):
         note += " A value of 0 has no usual range, so it is varied only if you give it one."
-    return Table("One-way sensitivity", columns, note)
+    return Table("One-way sensitivity analysis", columns, note)
 
 
 @exhibit(RIVALS, of=Appraisal.of)
@@ -129,7 +132,7 @@ def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:
         Column("Arm", arms),
         Column("Cost", Estimate.joined(*costs), money),
         Column(effects_title(main), Estimate.joined(*effects)),
-        Column(f"Cost per {main.unit} {against}", ratios, money),
+        icer_column(main, ratios, against),
         Column(f"Net benefit {against}", Estimate.joined(*benefits), money),
     ]
     title = f"{kind.capitalize()} side by side"

@@ -50,8 +50,8 @@ def canvas(workspace: Workspace) -> None:
         | dict(zip("xy", places[name], strict=True))
         for name, colour in state_colours(diagram).items()
     ]
-    typed = workspace.settings.cohort
-    numbers = dict.fromkeys(sketch.arrows, "?") | dict(matrix.on_arrows(typed)) if typed else {}
+    markov = workspace.settings.cohort
+    numbers = dict.fromkeys(sketch.arrows, "?") | dict(matrix.on_arrows(markov)) if markov else {}
     drawn = [(a, b) for a, b in (*sketch.arrows, *missing) if a in places and b in places]
     arrows = [
         {
@@ -64,7 +64,7 @@ def canvas(workspace: Workspace) -> None:
         for line in drawing.lines(drawn, places)
     ]
     frame = {
-        "isTyped": typed is not None,
+        "isTyped": markov is not None,
         "refused": st.session_state.pop("refused edit", None),
         "width": drawing.WIDTH,
         "height": drawing.height_of(places),
@@ -89,7 +89,7 @@ def canvas(workspace: Workspace) -> None:
                 )
             )
         elif workspace.unfitting:
-            goal = "can be used" if typed else "fits the data"
+            goal = "can be used" if markov else "fits the data"
             ending = f"Until this diagram {goal}, results use the earlier one."
             refusals.reasons(workspace.unfitting[1], ending)
         if workspace.unfitting:

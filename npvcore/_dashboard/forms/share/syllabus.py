@@ -75,7 +75,7 @@ _IN_ORDER = (
     Lesson(
         address="plane",
         title="The plane",
-        facts="A trial with 200 patients in each arm finds that a drug costs $48,000 for each extra QALY. A "
+        facts="A trial with 200 patients in each arm finds that a drug costs $48,000 for each QALY gained. A "
         "QALY is worth $50,000.",
         question="How sure can we be that the drug is good value?",
         guesses=("About 50%", "About 80%", "About 95%", "Certain"),
