@@ -36,8 +36,8 @@ from npvcore._settings.parsing import as_dict, remedied
 STEPS, SEEDS = 10, range(int(os.environ.get("NPVCORE_COHORTS", 3)))
 WATCHED = {
     7001: "cost of",
-    2502: "line",
-    903: "line",
+    2502: "item",
+    903: "item",
     404: "cost at the start",
     1105: "tornado range",
     9006: "scenario",
