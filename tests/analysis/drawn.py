@@ -217,8 +217,8 @@ def _with_gaps(case, dice):
         stays = stays.assign(stopped=np.where(stays.id % 5, stopped[stays.id], np.nan))
         valuation = valuation | {
             "schedule": [
-                line if "to" in line else line | dice.some(0.7, stops="stopped")
-                for line in valuation["schedule"]
+                item if "to" in item else item | dice.some(0.7, stops="stopped")
+                for item in valuation["schedule"]
             ]
         }
     if case.scores is not None and dice.chance(0.5):
@@ -325,7 +325,7 @@ def settings_for(case, dice):
 
 
 def _valuation(dice, case, states, arms):
-    lines = [
+    items = [
         {"name": "Drug", "arm": arms[-1], "cost": 300, "per": "month", "until": dice.pick(0.7, 9)},
         {"name": "Acute", "state": "Ill", "cost": 5000, "until": 0.4, "clock": "state"},
         {"name": "Induction", "state": "Well", "cost": 900, "until": 0.8, "clock": "state"},
@@ -345,7 +345,7 @@ def _valuation(dice, case, states, arms):
         initial_cost=500,
         arms={arms[-1]: {"state_costs": {"Well": 1500}}},
     )
-    if schedule := [line for line in lines if dice.chance(0.15)]:
+    if schedule := [item for item in items if dice.chance(0.15)]:
         valuation["schedule"] = schedule
     if "transition_costs" in valuation:
         valuation["schedule"] = [*schedule, {"name": "Last days", "arm": arms[-1], "to": "Dead", "cost": 900}]

@@ -41,7 +41,7 @@ RARER = {
     "length_term": True,
     "profile": {"x": 0.5},
 }
-LINES = [
+ITEMS = [
     {"name": "Drug", "arm": "P", "cost": 30, "per": "month", "after": 0.2, "until": 1.5},
     {"name": "Acute", "state": "B", "cost": 500, "until": 0.5, "clock": "state"},
     {"name": "Scan", "cost": 70, "at": 1},
@@ -88,7 +88,7 @@ def awkward(seed):
         settings["measured_utilities"] = pick(["state", "state_by_arm", "curve"])
     return stays, settings | {
         "data": {"accrual": pick([None, None, "start", "end", "fitted"])},
-        "schedule": [line for line in LINES if random.random() < 0.25],
+        "schedule": [item for item in ITEMS if random.random() < 0.25],
         "discount_steps": pick([[], [{"after": 0.5, "rate": 0.1}]]),
         "budget": pick([{}, {}, {"patients": [10], "shares": {"Q": [0.5]} if len(arms) > 1 else {}}]),
         "inference": {"bootstrap": pick([0, 0, 6])},

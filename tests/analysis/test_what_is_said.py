@@ -69,8 +69,8 @@ def test_what_is_probably_not_meant_is_warned_of(settings, words):
 
 
 def test_sound_amounts_get_no_warning():
-    lines = [{"name": "Joy", "utility": 0.06, "after": a, "until": a + 1} for a in (0, 1)]
-    assert analyse(trial(), utilities={"Well": 0.9, "Ill": -0.3}, schedule=lines).warnings == []
+    items = [{"name": "Joy", "utility": 0.06, "after": a, "until": a + 1} for a in (0, 1)]
+    assert analyse(trial(), utilities={"Well": 0.9, "Ill": -0.3}, schedule=items).warnings == []
 
 
 @pytest.mark.parametrize(

@@ -68,11 +68,11 @@ def test_a_workbook_becomes_a_lifetime_appraisal_and_its_deck(counted, tmp_path)
 
     settings = npvcore.guess(path).settings
     arm, first = list(npvcore.run(saved).to_dict()["arms"])[1], settings["diagram"]["states"][0]
-    line = {"name": arm, "arm": arm, "state": first, "cost": 2000, "per": "month", "until": 2}
+    item = {"name": arm, "arm": arm, "state": first, "cost": 2000, "per": "month", "until": 2}
     given = {
         "discount_rate": 0.035,
         "compounding": "annual",
-        "schedule": [line],
+        "schedule": [item],
         "decision": {"threshold": 30_000},
     }
     wanted = npvcore.analyse(path, **settings).extrapolated(**given, population={"sex": 0.5})
@@ -151,8 +151,8 @@ def test_each_answer_of_the_step_counts_at_once_and_can_be_undone(counted, tmp_p
     visitor.sees("table.csv")
     save = visitor.main.get_by_role("button", name="Unsaved changes")
     settings = npvcore.run(visitor.download(save, tmp_path))._analysis.settings
-    (line,) = settings.valuation.schedule
-    assert (line.arm, line.cost, line.per, line.until) == ("Drug", 1500.5, "month", 1.5)
+    (item,) = settings.valuation.schedule
+    assert (item.arm, item.cost, item.per, item.until) == ("Drug", 1500.5, "month", 1.5)
     assert (settings.decision.threshold, settings.population.life_table) == (25_000, "table.csv")
     visitor.click("The years within the data")
     visitor.choose("Paid", "once")

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 import npvcore
 from npvcore._words import money
 
-LINES = [
+ITEMS = [
     {"name": "Drug", "state": "Progression-free", "cost": 4000, "per": "month", "until": 2},
     {
         "name": "Acute care",
@@ -69,7 +69,7 @@ def test_an_appraisal_from_a_workbook_by_clicks_alone(visit, server, tmp_path):
     settings = saved._analysis.settings
     assert (
         settings.valuation.schedule
-        == saved.revised(schedule=[LINES[0] | {"arm": arm}, LINES[1]])._analysis.settings.valuation.schedule
+        == saved.revised(schedule=[ITEMS[0] | {"arm": arm}, ITEMS[1]])._analysis.settings.valuation.schedule
     )
     assert settings.budget.patients[0] == 2500
     visitor.go("Costs")
@@ -87,8 +87,8 @@ def test_the_table_keeps_what_cannot_be_used_yet(visit, server):
     visitor.type_in_grid(0, 7, 7, "4 years")
     expect(visitor.main).not_to_contain_text("must end")
     demo = npvcore.demo("drug-appraisal")
-    lines = list(demo._analysis.settings.valuation.schedule)
-    moved = demo.revised(schedule=[lines[0].model_copy(update={"after": 3, "until": 4}), *lines[1:]])
+    items = list(demo._analysis.settings.valuation.schedule)
+    moved = demo.revised(schedule=[items[0].model_copy(update={"after": 3, "until": 4}), *items[1:]])
     visitor.go("Overview")
     visitor.sees(f"£{moved.table('outcomes')['Cost (NPV)'][1]:,.0f}")
 

@@ -37,6 +37,6 @@ def test_a_scenarios_probability_in_place_of_a_count_leaves_the_other_shares():
 
 
 def test_an_item_that_is_given_twice_is_warned_of():
-    line = {"name": "Admission", "to": "Ill", "cost": 100}
-    warnings = opened(valuation__schedule=[line, line]).analysis.warnings
+    item = {"name": "Admission", "to": "Ill", "cost": 100}
+    warnings = opened(valuation__schedule=[item, item]).analysis.warnings
     assert ["Admission" in one.text for one in warnings if "given twice" in one.text] == [True]

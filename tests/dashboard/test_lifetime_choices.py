@@ -18,7 +18,7 @@ from npvcore._settings.scenarios import under_scenario
 from npvcore._words import capitalised, family_label
 
 STAYS = progressive_trial(120, follow_up=(1, 4))
-OUTSIDE = [{"name": "Rival", "like": "New", "moves": [{"from": "Well", "to": "Ill", "ratio": 0.8}]}]
+EXTERNAL = [{"name": "Rival", "like": "New", "moves": [{"from": "Well", "to": "Ill", "ratio": 0.8}]}]
 
 
 def extrapolating(reference="Control", **curves):
@@ -156,9 +156,9 @@ def test_a_new_reference_arm_leaves_an_older_projects_wanings_as_they_were(refer
     own = {"valuation": {"horizon": 20}, "extrapolation": {"family": "weibull", "waning": [5, 7]}}
     scenarios = {
         "Sooner": {"extrapolation": {"waning": [3, 4]}},
-        "Apart": own | {"replace": True, "outside_arms": OUTSIDE},
+        "Apart": own | {"replace": True, "outside_arms": EXTERNAL},
     }
-    workspace.apply(remedied(workspace.settings, {("outside_arms",): OUTSIDE, ("scenarios",): scenarios}))
+    workspace.apply(remedied(workspace.settings, {("outside_arms",): EXTERNAL, ("scenarios",): scenarios}))
     before = alternatives.outcomes(workspace.analysis), scenario_values(workspace)
     refer_to(workspace, reference)
     assert alternatives.outcomes(workspace.analysis) == pytest.approx(before[0])

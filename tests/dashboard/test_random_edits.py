@@ -49,7 +49,7 @@ WATCHED = {
 
 
 def priced(workspace, arm):
-    lines = [
+    items = [
         {"name": "Drug", "arm": arm, "state": "Well", "cost": 2502},
         {"name": "Onset", "state": "Well", "to": "Ill", "cost": 903},
     ]
@@ -58,7 +58,7 @@ def priced(workspace, arm):
             "utilities": {"Well": 0.85, "Ill": 0.609},
             "state_costs": {"Ill": 7001},
             "arms": {arm: {"initial_cost": 404}},
-            "schedule": lines,
+            "schedule": items,
         },
         decision={"parameters": [{"kind": "line_cost", "line": "Drug", "low": 1105}]},
         budget={"patients": [10], "shares": {arm: [0.308]}},
@@ -109,23 +109,23 @@ def rename_a_state(workspace, random):
     return lambda: workspace.rename(new, old)
 
 
-def rename_a_line(workspace, random):
+def rename_an_item(workspace, random):
     def rename(old, new):
         rows = price_rows.rows_of(workspace.settings.valuation, workspace.diagram, "year")
         rows = [replace(row, name=new) if row.name == old else row for row in rows]
         price_edits.set_prices(workspace, price_rows.valuation_of(rows, workspace.diagram), {old: new})
 
-    names = [line.name for line in workspace.settings.valuation.schedule]
+    names = [item.name for item in workspace.settings.valuation.schedule]
     old, new = (names or ["None"])[0], fresh(random)
     rename(old, new)
     return lambda: rename(new, old)
 
 
-def delete_a_line(workspace, random):
-    lines = as_dict(workspace.settings.valuation).get("schedule", [])
-    place = random.integers(len(lines) or 1)
+def delete_an_item(workspace, random):
+    items = as_dict(workspace.settings.valuation).get("schedule", [])
+    place = random.integers(len(items) or 1)
     workspace.view["said"] = "the line"  # The analyst deleted it, and needs no telling.
-    price_edits.set_prices(workspace, {"schedule": lines[:place] + lines[place + 1 :]}, {})
+    price_edits.set_prices(workspace, {"schedule": items[:place] + items[place + 1 :]}, {})
 
 
 def delete_a_state_or_an_arrow(workspace, random):
@@ -213,7 +213,7 @@ def extrapolate_or_stop(workspace, random):
     return back
 
 
-def add_or_remove_an_outside_arm(workspace, random):
+def add_or_remove_a_comparator(workspace, random):
     if workspace.settings.outside_arms:
         return price_edits.remove_comparator(workspace, "Rival")
     rival = {"name": "Rival", "like": workspace.cohort.arms[1], "survival": {"ratio": 0.8}}
@@ -222,8 +222,8 @@ def add_or_remove_an_outside_arm(workspace, random):
     return lambda: price_edits.remove_comparator(workspace, "Rival")
 
 
-RENAMES = (rename_a_state, rename_a_line, rename_an_arm, replace_the_file)
-FOR_ANY = [rename_a_state, rename_a_line, delete_a_line, use_a_scenario]
+RENAMES = (rename_a_state, rename_an_item, rename_an_arm, replace_the_file)
+FOR_ANY = [rename_a_state, rename_an_item, delete_an_item, use_a_scenario]
 KINDS = {
     "records": (
         with_records,
@@ -232,7 +232,7 @@ KINDS = {
             replace_the_file,
             lifetime_by_the_slider,
             extrapolate_or_stop,
-            add_or_remove_an_outside_arm,
+            add_or_remove_a_comparator,
         ],
     ),
     "typed": (

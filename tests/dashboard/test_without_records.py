@@ -33,8 +33,8 @@ SOME = {
 
 def with_comparator(**settings):
     stays = progressive_trial(80, hazard_effect=0.4).assign(age=lambda rows: 60 + 5 * rows.x)
-    line = {"name": "Rival drug", "arm": "Rival", "state": "Well", "cost": 900}
-    return analyse(stays, outside_arms=[RIVAL], schedule=[line], **PRICES | SOME | settings)
+    item = {"name": "Rival drug", "arm": "Rival", "state": "Well", "cost": 900}
+    return analyse(stays, outside_arms=[RIVAL], schedule=[item], **PRICES | SOME | settings)
 
 
 KINDS = {

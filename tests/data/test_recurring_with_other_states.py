@@ -168,9 +168,9 @@ def test_prices_for_the_time_in_an_instant_are_warned_of(sections):
 
 
 def test_regression_offers_to_pay_for_an_instant_at_the_transition():
-    line = {"name": "Tariff", "state": "Ward", "at": 0, "clock": "state", "cost": 1}
+    item = {"name": "Tariff", "state": "Ward", "at": 0, "clock": "state", "cost": 1}
     data = INSTANT | {"events": {"Dead": DATA["events"]["Dead"]}}
-    settings = settings_of(data, {"model": {"method": "regression"}}, schedule=[line])
+    settings = settings_of(data, {"model": {"method": "regression"}}, schedule=[item])
     with pytest.raises(npvcore.InputError) as refused:
         run(settings)
     assert cost(remedied(settings, findings_of(refused.value)[0].remedies[0].changes)) == pytest.approx(

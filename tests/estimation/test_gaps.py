@@ -119,7 +119,7 @@ def test_a_state_that_is_never_covered_is_warned_of():
 @pytest.mark.parametrize("model", [{}, COX])
 def test_with_nothing_missing_each_method_gives_the_plain_result(model):
     stays = trial(60, hazard_effect=0.3).assign(until=99.0, stopped=np.nan)
-    visits, line = np.arange(0, 9, 0.5), {"name": "Drug", "state": "Well", "cost": 500}
+    visits, item = np.arange(0, 9, 0.5), {"name": "Drug", "state": "Well", "cost": 500}
     stay, visit = np.nonzero(
         (stays.start.to_numpy()[:, None] <= visits) & (stays.stop.to_numpy()[:, None] > visits)
     )
@@ -127,9 +127,9 @@ def test_with_nothing_missing_each_method_gives_the_plain_result(model):
         {"id": stays.id.to_numpy()[stay], "time": visits[visit], "utility": np.cos(stay) ** 2}
     )
     plain = result(
-        stays, scores=scores, model=model, valuation={"measured_utilities": "curve", "schedule": [line]}
+        stays, scores=scores, model=model, valuation={"measured_utilities": "curve", "schedule": [item]}
     )
-    valuation = MODELLED | {"missing_shift": -0.3, "schedule": [line | {"stops": "stopped"}]}
+    valuation = MODELLED | {"missing_shift": -0.3, "schedule": [item | {"stops": "stopped"}]}
     found = result(
         stays, scores=scores, model=model, valuation=valuation, data=COVERED | {"blank_costs": "model"}
     )
@@ -179,25 +179,25 @@ def test_bad_cover_gets_its_cause_and_its_remedy():
 
 def test_an_item_ends_when_each_patient_stops_and_a_blank_is_no_stop():
     stays = FOUR.assign(stopped=FOUR.id.map({1: np.nan, 2: 0.25, 3: 3, 4: 0}))
-    lines = [
+    items = [
         {"name": "Drug", "cost": 100, "stops": "stopped"},
         {"name": "Scan", "cost": 8, "at": 0.5, "stops": "stopped"},
     ]
-    found = result(stays, valuation={"schedule": lines}, horizon=2, discount_rate=0)
+    found = result(stays, valuation={"schedule": items}, horizon=2, discount_rate=0)
     assert npv(found) == pytest.approx(100 * (2 + 0.25 + 2 + 0) / 4 + 8 * 2 / 4)
-    assert refusal(stays.assign(stopped=-1), valuation={"schedule": lines}).patients == tuple("1234")
+    assert refusal(stays.assign(stopped=-1), valuation={"schedule": items}).patients == tuple("1234")
 
 
 @pytest.mark.parametrize("state", [None, "Well", "Ill"])
 def test_past_the_data_patients_go_on_stopping(state):
     """Stopping at 0.3 a year, whatever the state, is discounting at 0.3."""
-    stays, line = trial(30_000, follow_up=(3, 5)), {"name": "Drug", "cost": 1.0, "state": state}
+    stays, item = trial(30_000, follow_up=(3, 5)), {"name": "Drug", "cost": 1.0, "state": state}
     stays = stays.drop(columns=["sojourn_cost", "transition_cost"])
     stays["stopped"] = np.random.default_rng(0).exponential(1 / 0.3, stays.id.max() + 1)[stays.id]
 
-    def past_the_data(line, rate):
+    def past_the_data(item, rate):
         keys = {
-            "valuation": {"schedule": [line]},
+            "valuation": {"schedule": [item]},
             "discount_rate": rate,
             "extrapolation": FOR_LIFE["extrapolation"],
         }
@@ -205,7 +205,7 @@ def test_past_the_data_patients_go_on_stopping(state):
             *(analyse(stays, horizon=end, **keys)._analysis.outcomes[1].estimate[0] for end in (20, 3))
         )
 
-    assert past_the_data(line | {"stops": "stopped"}, 0) == pytest.approx(past_the_data(line, 0.3), rel=0.04)
+    assert past_the_data(item | {"stops": "stopped"}, 0) == pytest.approx(past_the_data(item, 0.3), rel=0.04)
 
 
 def test_the_model_of_scores_is_the_dense_maximum_likelihood():

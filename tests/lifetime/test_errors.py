@@ -12,7 +12,7 @@ WEIBULL = {"family": "weibull", "start": 2.5}
 BY_ARM = POPULATION | {"age": "age", "by_arm": True}
 PARTITIONED = {"structure": "partitioned"}
 COX = {"method": "regression", "covariates": ["x"]}
-LINE = [{"name": "Acute", "state": "Ill", "clock": "state", "cost": 9000, "until": 0.3}]
+ITEM = [{"name": "Acute", "state": "Ill", "clock": "state", "cost": 9000, "until": 0.3}]
 
 
 def settings_with(curves, **others):
@@ -52,8 +52,8 @@ def settings_with(curves, **others):
             2e-3,
         ),
         # Cohorts and profiles are grouped for the errors.
-        ({"reset": ["Ill"], "waning": [3, 7]}, {"schedule": LINE}, 0.04),
-        (PARTITIONED, {"schedule": LINE}, 0.04),
+        ({"reset": ["Ill"], "waning": [3, 7]}, {"schedule": ITEM}, 0.04),
+        (PARTITIONED, {"schedule": ITEM}, 0.04),
         ({}, {"model": COX}, 0.08),
         ({"start": 0}, {"model": COX | {"covariates": ["age"], "interactions": ["age"]}}, 0.03),
     ],

@@ -156,13 +156,13 @@ def courses(length=0.5, ends=("Off",), count=400):
 
 @pytest.mark.parametrize("curves", [{}, {"reset": ["Course"]}, {"family": "exponential", "start": 2}])
 def test_a_course_of_fixed_length_is_paid_for_in_full_and_once(curves):
-    lines = [
+    items = [
         {"name": "Drug", "state": "Course", "cost": 24000, "until": 0.5, "clock": "state"},
         {"name": "Too late", "state": "Course", "cost": 1000, "at": 0.5, "clock": "state"},
     ]
     onset = [{"from": "Well", "to": "Course", "family": "exponential"}]
     curves = {"start": 0, "transitions": onset} | curves
-    found = result(courses()[0], horizon=60, discount_rate=0, schedule=lines, extrapolation=curves)
+    found = result(courses()[0], horizon=60, discount_rate=0, schedule=items, extrapolation=curves)
     assert found["arms"]["All"]["npv"]["estimate"] == pytest.approx(
         12000, rel=1e-2 if curves["start"] else 1e-4
     )

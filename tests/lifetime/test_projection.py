@@ -100,7 +100,7 @@ def weibulls(found):
 
 
 def test_a_restarted_clock_is_a_convolution(restarting):
-    lines = [
+    items = [
         {"name": "Acute", "state": "Ill", "clock": "state", "cost": 1, "until": 0.1},
         {"name": "Late", "state": "Ill", "clock": "state", "cost": 1, "after": 1.5, "until": 3},
         {"name": "Onset", "state": "Ill", "clock": "state", "cost": 1, "at": 0},
@@ -111,7 +111,7 @@ def test_a_restarted_clock_is_a_convolution(restarting):
         restarting,
         horizon=100,
         discount_rate=0.05,
-        schedule=lines,
+        schedule=items,
         extrapolation=curves,
         output={"times": [3, 12]},
     )
@@ -127,7 +127,7 @@ def test_a_restarted_clock_is_a_convolution(restarting):
     there = [quad(lambda s, t=t: onset(s) * ill(t - s), 0, t)[0] for t in (3, 12)]
     assert arm["occupancy"]["Ill"]["estimate"] == pytest.approx(there, rel=1e-3)
     each = [value(0, 0.1), value(1.5, 3), 1, ill(0.7) * np.exp(-0.035)]
-    assert [line["cost"]["estimate"] for line in arm["lines"].values()] == pytest.approx(
+    assert [item["cost"]["estimate"] for item in arm["lines"].values()] == pytest.approx(
         falls_ill * np.array(each), rel=1e-3
     )
 

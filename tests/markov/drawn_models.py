@@ -85,11 +85,11 @@ class Drawing:
             effect |= {"lower": round(ratio / 1.2, 3), "upper": round(ratio * self.pick(1.2, 1.4), 3)}
         return effect
 
-    def line(self, place, living):
-        line = {"name": f"Line {place}", "clock": self.pick("study", "state")} | self.arm(0.4)
-        line |= self.pick({"cost": self.between(500, 9000)}, {"utility": -self.between(0.01, 0.1)})
-        line |= self.pick({}, *({"state": state} for state in living))
-        return line | self.pick(self.window(), self.window(), {"at": self.pick(0, self.time())})
+    def item(self, place, living):
+        item = {"name": f"Line {place}", "clock": self.pick("study", "state")} | self.arm(0.4)
+        item |= self.pick({"cost": self.between(500, 9000)}, {"utility": -self.between(0.01, 0.1)})
+        item |= self.pick({}, *({"state": state} for state in living))
+        return item | self.pick(self.window(), self.window(), {"at": self.pick(0, self.time())})
 
     def settings(self, life_table):
         exits = {"Well": ["Ill", "Dead"], "Ill": ["Dead", *self.pick([], ["Well"], ["Died of it"])]}
@@ -116,7 +116,7 @@ class Drawing:
             "state_costs": {state: self.between(100, 9000) for state in exits},
             "utilities": {state: self.between(0.4, 0.9) for state in exits},
             "transition_costs": [{"from": "Well", "to": "Ill", "cost": self.between(0, 4000)}],
-            "schedule": [self.line(place, list(exits)) for place in range(self.pick(0, 2, 4))],
+            "schedule": [self.item(place, list(exits)) for place in range(self.pick(0, 2, 4))],
         }
         found = {"cohort": cohort, "valuation": valuation}
         if any("population" in move for move in moves):
@@ -232,7 +232,7 @@ def by_loop(settings, arm, length=None):
     """An arm's cost, QALYs and life-years, in the model's own cycles or in some of another ``length``."""
     cohort, valuation = settings["cohort"], settings["valuation"]
     parts, length = (1, length) if length else (QUARTERS, cohort["cycle"])
-    moves, effects, lines = (
+    moves, effects, items = (
         [entry for entry in entries if entry.get("arm", arm) == arm]
         for entries in (cohort["moves"], cohort["effects"], valuation["schedule"])
     )
@@ -265,31 +265,31 @@ def by_loop(settings, arm, length=None):
     else:
         first = np.where(np.arange(cycles) % 2, 2 / 3, 1 / 3)
 
-    def years(line):
-        counted = length * (_holds(line, middles[:-1]) & (middles[:-1] < horizon)).mean(axis=1)
+    def years(item):
+        counted = length * (_holds(item, middles[:-1]) & (middles[:-1] < horizon)).mean(axis=1)
         return (np.append(first * counted, 0) + np.append(0, (1 - first) * counted))[:, None] * discount
 
-    def by_the_study(line, shares):
-        if "at" in line:
+    def by_the_study(item, shares):
+        if "at" in item:
             return (
-                np.interp(line["at"], times, shares) * np.exp(-rates * line["at"]) * (line["at"] <= horizon)
+                np.interp(item["at"], times, shares) * np.exp(-rates * item["at"]) * (item["at"] <= horizon)
             )
-        return shares @ years(line)
+        return shares @ years(item)
 
     total = np.array([valuation["transition_costs"][0]["cost"], 0, 0]) * ((onsets * within) @ discount)
     for state in living:
         prices = [valuation["state_costs"][state], valuation["utilities"][state], 1]
         total += prices * (there[state].sum(axis=1) @ years({}))
-        for line in (line for line in lines if line.get("state", state) == state):
-            amounts = np.array([line.get("cost", 0), line.get("utility", 0), 0])
-            if line["clock"] == "study":
-                total += amounts * by_the_study(line, there[state].sum(axis=1))
+        for item in (item for item in items if item.get("state", state) == state):
+            amounts = np.array([item.get("cost", 0), item.get("utility", 0), 0])
+            if item["clock"] == "study":
+                total += amounts * by_the_study(item, there[state].sum(axis=1))
                 continue
             entered = np.tril(there[state], -1)
-            total += amounts * by_the_study(line, np.diag(there[state]))
-            if "at" in line:
-                due = np.array([np.interp(line["at"], times, row, right=0) for row in entered])
+            total += amounts * by_the_study(item, np.diag(there[state]))
+            if "at" in item:
+                due = np.array([np.interp(item["at"], times, row, right=0) for row in entered])
                 total += amounts * ((due * within) @ discount)
             else:
-                total += amounts * (entered @ _holds(line, middles).mean(axis=1) @ years({}))
+                total += amounts * (entered @ _holds(item, middles).mean(axis=1) @ years({}))
     return total

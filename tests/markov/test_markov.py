@@ -12,7 +12,7 @@ from npvcore._parameters.draws import drawn
 from npvcore._settings.section import FAMILIES
 from npvcore._simulation.markov_trial import simulated_trial
 
-LINES = [
+ITEMS = [
     {"name": "Acute", "state": "Ill", "clock": "state", "cost": 8000, "until": 1},
     {"name": "Admission", "state": "Ill", "clock": "state", "cost": 900, "at": 0},
     {"name": "Drug", "state": "Well", "cost": 1200, "after": 1, "until": 5},
@@ -84,7 +84,7 @@ def test_a_state_clock_is_tunnel_states(counting):
         move("Ill Dead", until=1, **early),
         move("Ill Dead", after=1, **late),
     ]
-    by_clock = typed(moves, {"schedule": LINES[:2]}, cycle=1, counting=counting)
+    by_clock = typed(moves, {"schedule": ITEMS[:2]}, cycle=1, counting=counting)
     tunnel = [
         move("Well Ill", probability=0.2),
         move("Ill Dead", probability=0.4),
@@ -128,7 +128,7 @@ def test_continuous_time_is_the_matrix_exponential():
 def test_shrinking_cycles_converge_on_continuous_time(tmp_path):
     moves = [*RATES[:2], WEIBULL, move("Well Dead", population=2)]
     settings = {
-        "schedule": LINES,
+        "schedule": ITEMS,
         "population": {"life_table": write_life_table(tmp_path / "t.csv"), "age": 70, "sex": 0.5},
     }
     exact = estimates(typed(moves, settings, **ARMS))
@@ -143,7 +143,7 @@ def test_shrinking_cycles_converge_on_continuous_time(tmp_path):
     "timing", [{}, {"cycle": 1}, {"cycle": 0.5, "counting": "start"}, {"cycle": 1, "counting": "end"}]
 )
 def test_a_simulated_trial_estimates_the_model(timing):
-    settings = {"schedule": LINES[:3], "discount_rate": 0 if timing else 0.04}
+    settings = {"schedule": ITEMS[:3], "discount_rate": 0 if timing else 0.04}
     model = typed([*RATES[:3], WEIBULL], settings, start={"Well": 1}, **ARMS | timing)._analysis
     _, trial = simulated_trial(model, 15_000, 0.3, 1)
     for arm, exact in zip(model.arms, model.outcomes, strict=True):

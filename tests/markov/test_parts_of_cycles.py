@@ -11,10 +11,10 @@ NOBODY_DIES = [move("Well Dead", probability=0)]
 SIMPSON = [1 / 3, 4 / 3, 2 / 3, 4 / 3, 2 / 3, 4 / 3, 1 / 3]
 
 
-def analysed(moves, lines=(), horizon=6, settings=None, **cohort):
+def analysed(moves, items=(), horizon=6, settings=None, **cohort):
     cohort = {"cycle": 1, "moves": moves} | cohort
     return npvcore.analyse(
-        cohort=cohort, horizon=horizon, discount_rate=0, schedule=list(lines), **settings or {}
+        cohort=cohort, horizon=horizon, discount_rate=0, schedule=list(items), **settings or {}
     )
 
 
@@ -33,8 +33,8 @@ def share(results, state, time):
     ],
 )
 def test_an_item_is_charged_for_its_share_of_a_cycle(counting, times, horizon, years):
-    line = {"name": "Drug", "cost": 1000, "utility": -0.1} | times
-    found = estimates(analysed(NOBODY_DIES, [line], horizon, counting=counting))[0]
+    item = {"name": "Drug", "cost": 1000, "utility": -0.1} | times
+    found = estimates(analysed(NOBODY_DIES, [item], horizon, counting=counting))[0]
     assert found == pytest.approx([1000 * years, horizon - 0.1 * years, horizon])
 
 
@@ -42,16 +42,16 @@ def test_an_item_is_charged_for_its_share_of_a_cycle(counting, times, horizon, y
 @pytest.mark.parametrize("ill", [0, 0.5, 0.99])
 def test_so_is_one_on_a_states_clock_for_those_who_enter_or_start_there(counting, ill):
     moves = [move("Well Ill", probability=1), move("Ill Dead", probability=0)]
-    line = {"name": "Course", "state": "Ill", "clock": "state", "cost": 1000, "per": "month", "until": 1.5}
-    results = analysed(moves, [line], counting=counting, start={"Well": 1 - ill, "Ill": ill})
+    item = {"name": "Course", "state": "Ill", "clock": "state", "cost": 1000, "per": "month", "until": 1.5}
+    results = analysed(moves, [item], counting=counting, start={"Well": 1 - ill, "Ill": ill})
     assert estimates(results)[0, 0] == pytest.approx(18_000)
 
 
 @pytest.mark.parametrize(("clock", "at"), [("study", 2.25), ("state", 1.25)])
 def test_one_payment_inside_a_cycle_is_for_those_who_are_there(clock, at):
     moves = [move("Well Ill", probability=1), move("Ill Dead", probability=0.4)]
-    line = {"name": "Scan", "state": "Ill", "clock": clock, "cost": 1000, "at": at}
-    assert estimates(analysed(moves, [line]))[0, 0] == pytest.approx(1000 * 0.6 * (1 - 0.4 / 4))
+    item = {"name": "Scan", "state": "Ill", "clock": clock, "cost": 1000, "at": at}
+    assert estimates(analysed(moves, [item]))[0, 0] == pytest.approx(1000 * 0.6 * (1 - 0.4 / 4))
 
 
 @pytest.mark.parametrize(

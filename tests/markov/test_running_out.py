@@ -58,11 +58,11 @@ def test_the_brief_names_a_closer_rival_than_the_comparator(tmp_path):
     effects = [
         {"arm": arm, "to": "Ill", "hazard_ratio": ratio} for arm, ratio in (("New", 0.6), ("Dear", 0.4))
     ]
-    lines = [
+    items = [
         {"name": arm, "arm": arm, "state": "Well", "cost": cost}
         for arm, cost in (("New", 3e3), ("Dear", 9e3))
     ]
-    results = analysed(MOVES, effects, {"arms": ["Old", "New", "Dear"]}, schedule=lines)
+    results = analysed(MOVES, effects, {"arms": ["Old", "New", "Dear"]}, schedule=items)
     arms = results.to_dict()["arms"]
     benefit = {name: 5e4 * arm["qaly"]["estimate"] - arm["npv"]["estimate"] for name, arm in arms.items()}
     assert sorted(benefit, key=benefit.get) == ["Old", "Dear", "New"]

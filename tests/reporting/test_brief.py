@@ -131,9 +131,9 @@ def test_a_minus_stays_with_its_amount_and_a_price_has_its_period(libreoffice, p
 @pytest.mark.parametrize("brief", [True, False])
 def test_a_control_character_in_any_name(tmp_path, brief):
     stays = odd_trial().replace({"=1+1": "We\x01ll", "![x](y)": "N\x1bew"})
-    line = {"name": "Dr\x02ug", "cost": 5, "source": "\x03"}
+    item = {"name": "Dr\x02ug", "cost": 5, "source": "\x03"}
     results = analyse(
-        stays, schedule=[line], currency="\x04", report={"title": "A\x00B", "data_note": "\x0c\x07"}
+        stays, schedule=[item], currency="\x04", report={"title": "A\x00B", "data_note": "\x0c\x07"}
     )
     for ending in ("pptx", "html", *["xlsx"] * (not brief)):
         results.write_report(tmp_path / f"a.{ending}", brief=brief)

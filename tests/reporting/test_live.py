@@ -13,7 +13,7 @@ import npvcore
 from npvcore._analysis.projects.opening import DEMOS
 from npvcore._cli import main
 
-_LINES = [
+_ITEMS = [
     {"name": "Drug", "arm": "New", "cost": 900, "per": "month", "until": 1.5, "state": "Well"},
     {"name": "Rehabilitation", "cost": 5000, "state": "Ill", "clock": "state", "until": 1},
     {"name": "Scan", "cost": 2000, "at": 2.3},
@@ -75,11 +75,11 @@ def recalculated(libreoffice, tmp_path):
 def _lifetime():
     settings = {"extrapolation": {"family": "weibull"}, "population": _POPULATION, "horizon": 30}
     steps = [{"after": 10, "rate": 0.015}]
-    return analyse(progressive_trial(), **PRICES, **settings, schedule=_LINES, discount_steps=steps)
+    return analyse(progressive_trial(), **PRICES, **settings, schedule=_ITEMS, discount_steps=steps)
 
 
 def _in_parts_of_cycles():
-    lines = [
+    items = [
         {"name": "Course", "cost": 9000, "after": 0.2, "until": 2.8},
         {"name": "Care", "cost": 4000, "state": "Ill", "clock": "state", "until": 1.5},
         {"name": "Scan", "cost": 800, "state": "Ill", "clock": "state", "at": 0.75},
@@ -87,16 +87,16 @@ def _in_parts_of_cycles():
     moves = [*_CURVES, move("Well Dead", rate=0.05, until=1.4)]
     effects = [{"arm": "New", "relative_risk": 0.7, "until": 1.25}, {"hazard_ratio": 0.8, "after": 0.6}]
     cohort = {"cycle": 1, "competing": "death_first", "start": {"Well": 0.8, "Ill": 0.2}, "effects": effects}
-    return typed(moves, {"schedule": lines, "population": _POPULATION}, **_ARMS | cohort)
+    return typed(moves, {"schedule": items, "population": _POPULATION}, **_ARMS | cohort)
 
 
 _ANALYSES = {
     "a trial": (lambda: analyse(trial(), **PRICES), 5.13, 3e-3),
     "a lifetime with a schedule": (_lifetime, 17.7, 3e-3),
-    "continuous time": (lambda: typed(settings={"schedule": _LINES}, **_ARMS), 8.4, 3e-3),
+    "continuous time": (lambda: typed(settings={"schedule": _ITEMS}, **_ARMS), 8.4, 3e-3),
     "cycles": (lambda: typed(cycle=0.25, **_ARMS), 15, 1e-9),
     "tunnels": (
-        lambda: typed(_CURVES, {"schedule": _LINES, "population": _POPULATION}, cycle=0.5, **_ARMS),
+        lambda: typed(_CURVES, {"schedule": _ITEMS, "population": _POPULATION}, cycle=0.5, **_ARMS),
         9,
         1e-9,
     ),
@@ -178,7 +178,7 @@ def test_markov_settings_in_combination_give_the_products_results_exactly(seed, 
     )
     moves = one_of(RATES, [*_CURVES[:3], move("Ill Dead", **curve, clock=one_of("state", "study"))])
     settings = {
-        "schedule": _LINES,
+        "schedule": _ITEMS,
         "population": _POPULATION,
         "horizon": one_of(6, 9.3),
         "compounding": one_of("annual", "continuous"),
@@ -228,8 +228,8 @@ def test_its_streams_are_the_products(tmp_path):
 
 def test_it_has_its_names_no_macro_no_patient_and_no_formula_of_the_users(tmp_path):
     stays = odd_trial().assign(id=lambda frame: "patient-" + frame["id"].astype(str))
-    lines = [{"name": "=2+2", "cost": 10}]
-    with zipfile.ZipFile(written(analyse(stays, schedule=lines), tmp_path)) as book:
+    items = [{"name": "=2+2", "cost": 10}]
+    with zipfile.ZipFile(written(analyse(stays, schedule=items), tmp_path)) as book:
         parts = {name: book.read(name).decode() for name in book.namelist()}
     names = set(re.findall(r'<definedName name="(\w+)"', parts["xl/workbook.xml"]))
     assert names >= {

@@ -78,8 +78,8 @@ def test_a_part_is_not_called_the_whole_or_most_of_it():
 
 def test_one_phase_of_a_price_is_not_given_as_the_price():
     phases = [{"cost": 30_000, "until": 1}, {"cost": 5000, "after": 1}]
-    lines = [{"name": "Drug", "arm": "New", "state": "Well"} | phase for phase in phases]
-    assert "its other amounts in proportion" in said(analyse(trial(), **PRICES, schedule=lines))
+    items = [{"name": "Drug", "arm": "New", "state": "Well"} | phase for phase in phases]
+    assert "its other amounts in proportion" in said(analyse(trial(), **PRICES, schedule=items))
 
 
 @pytest.mark.parametrize(

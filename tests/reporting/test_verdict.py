@@ -47,8 +47,8 @@ def drawn(seed):
         elif way == 1:
             settings["arms"][name] = {"state_costs": {"Well": 700 + amount / 2}}
         else:
-            line = {"name": f"Drug {name}", "arm": name, "state": "Well", "per": "month", "until": 2}
-            settings["schedule"].append(line | {"cost": amount / 10})
+            item = {"name": f"Drug {name}", "arm": name, "state": "Well", "per": "month", "until": 2}
+            settings["schedule"].append(item | {"cost": amount / 10})
     if random.random() < 0.7:
         settings["decision"]["threshold"] = int(random.choice([20_000, 30_000, 50_000]))
     if random.random() < 0.7:
@@ -280,7 +280,7 @@ def test_the_answer_changes_at_the_break_even_price_and_at_the_thresholds(seed):
         if "month" in price["per"]:
             changes = {
                 "schedule": [
-                    line | {"cost": amount} if line["arm"] == arm else line for line in settings["schedule"]
+                    item | {"cost": amount} if item["arm"] == arm else item for item in settings["schedule"]
                 ]
             }
         assert (best(**changes) == usual) == is_kept
@@ -301,9 +301,9 @@ def test_a_number_turns_the_answer_where_it_is_said_to():
 
 def test_a_drug_in_two_states_has_one_price_whatever_range_it_is_given():
     def priced(cost):
-        lines = [{"name": "Drug", "arm": "New", "state": state, "cost": cost} for state in ("Well", "Ill")]
+        items = [{"name": "Drug", "arm": "New", "state": state, "cost": cost} for state in ("Well", "Ill")]
         decision = {"threshold": 30_000, "parameters": [{"kind": "line_cost", "line": "Drug", "low": 0}]}
-        return analyse(trial(), **PRICES, schedule=lines, decision=decision).to_dict()["verdict"]
+        return analyse(trial(), **PRICES, schedule=items, decision=decision).to_dict()["verdict"]
 
     verdict = priced(20_000)
     assert "at $20,000 a year" in verdict["headline"] and "price of" not in verdict["headline"]

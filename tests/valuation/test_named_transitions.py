@@ -30,10 +30,10 @@ def admissions(length):
 
 
 @pytest.mark.parametrize("length", [0, 0.02])
-@pytest.mark.parametrize("line", [ON_THE_TRANSITION, ON_THE_TRANSITION | {"state": None}, ON_ENTERING])
-def test_each_admission_is_paid_for_however_short(line, length):
+@pytest.mark.parametrize("item", [ON_THE_TRANSITION, ON_THE_TRANSITION | {"state": None}, ON_ENTERING])
+def test_each_admission_is_paid_for_however_short(item, length):
     results = analyse(
-        admissions(length), discount_rate=0, schedule=[line], utilities={"Home": 1, "Admitted": 1}
+        admissions(length), discount_rate=0, schedule=[item], utilities={"Home": 1, "Admitted": 1}
     )
     arm = results.to_dict()["arms"]["All"]
     assert arm["lines"]["Admission"]["cost"]["estimate"] == pytest.approx(3000 * 6 / 4)
@@ -46,14 +46,14 @@ def test_each_admission_is_paid_for_however_short(line, length):
 )
 def test_a_named_cost_of_a_transition_adds_to_the_plain_one_errors_included(more):
     stays = trial(80)
-    lines = [
+    items = [
         {"name": "Care", "to": "Dead", "cost": 700},
         {"name": "Test", "state": "Well", "to": "Ill", "cost": 50},
     ]
     plain = [{"from": "Well", "to": "Ill", "cost": 20}]
     whole = [{"from": "Well", "to": "Ill", "cost": 70}]
     whole += [{"from": state, "to": "Dead", "cost": 700} for state in ("Well", "Ill")]
-    named = analyse(stays, schedule=lines, transition_costs=plain, **more).to_dict()["arms"]
+    named = analyse(stays, schedule=items, transition_costs=plain, **more).to_dict()["arms"]
     unnamed = analyse(stays, transition_costs=whole, **more).to_dict()["arms"]
     assert_same([{key: arm[key] for key in unnamed["New"]} for arm in named.values()], list(unnamed.values()))
 
@@ -73,13 +73,13 @@ def test_it_goes_through_the_table_of_prices_and_follows_the_diagram():
     assert changed(settings, valuation=price_rows.valuation_of(rows, diagram)) == settings
     assert rename_state(settings, "Admitted", "Ward").valuation.schedule[0].to == "Ward"
     left = restrict(settings, diagram.states, [("Admitted", "Home")])
-    assert [line.name for line in left.valuation.schedule] == ["Taxi"]
+    assert [item.name for item in left.valuation.schedule] == ["Taxi"]
 
 
 def test_an_arm_with_none_of_a_priced_transition_is_warned_of():
     stays = admissions(0.02).assign(arm=lambda rows: np.where(rows.id == 0, "New", "Control"))
-    for lines, warned in (([ON_THE_TRANSITION], 1), ([], 0)):
-        warnings = analyse(stays, schedule=lines).warnings
+    for items, warned in (([ON_THE_TRANSITION], 1), ([], 0)):
+        warnings = analyse(stays, schedule=items).warnings
         assert (
             sum("Nobody in New makes the transition Home → Admitted" in text for text in warnings) == warned
         )

@@ -19,7 +19,7 @@ RELAPSES = table(
 
 
 @pytest.mark.parametrize(
-    ("line", "due"),
+    ("item", "due"),
     [
         ({"state": "Relapse", "until": 0.25}, 0.15 + 0.25),
         ({"state": "Relapse", "after": 2}, 0.5 + 0.1),
@@ -31,8 +31,8 @@ RELAPSES = table(
         ({"state": "Stable", "at": 2.9}, 1),
     ],
 )
-def test_an_item_on_a_states_clock_by_hand(line, due):
-    schedule = [{"name": "Care", "cost": 4000, "clock": "state"} | line]
+def test_an_item_on_a_states_clock_by_hand(item, due):
+    schedule = [{"name": "Care", "cost": 4000, "clock": "state"} | item]
     found = result(RELAPSES, data={"origin": 1}, horizon=2, discount_rate=0, schedule=schedule)
     assert found["arms"]["All"]["npv"]["estimate"] == pytest.approx(1000 * due, abs=1e-3)
 

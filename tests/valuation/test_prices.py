@@ -13,7 +13,7 @@ from npvcore._settings.parsing import changed
 
 COX = {"method": "regression", "covariates": ["x"]}
 ROUTES = [{}, COX]
-LINES = [
+ITEMS = [
     {"name": "Drug", "arm": "New", "state": "Well", "cost": 400, "per": "month", "after": 0.3, "until": 2},
     {"name": "Acute", "state": "Ill", "cost": 20, "per": "day", "until": 0.25, "clock": "state"},
     {"name": "Scan", "cost": 900, "at": 1.5},
@@ -36,30 +36,30 @@ def scores_of(stays, seed=3):
     return visits.assign(utility=utility + random.uniform(-0.1, 0.1, len(visits)))
 
 
-def charged_by_hand(stays, line, rate):
-    inside = stays[(stays["from"] == line["state"]) if "state" in line else stays.id > 0]
-    zero = inside.start if line.get("clock") == "state" else 0 * inside.start
-    amount = line.get("cost", line.get("utility")) * {"month": 12, "day": 365.25}.get(line.get("per"), 1)
-    if "at" in line:
-        moment = zero + line["at"]
+def charged_by_hand(stays, item, rate):
+    inside = stays[(stays["from"] == item["state"]) if "state" in item else stays.id > 0]
+    zero = inside.start if item.get("clock") == "state" else 0 * inside.start
+    amount = item.get("cost", item.get("utility")) * {"month": 12, "day": 365.25}.get(item.get("per"), 1)
+    if "at" in item:
+        moment = zero + item["at"]
         return (
             amount
             * np.exp(-rate * moment)[(inside.start <= moment) & (moment < inside.stop) & (moment <= 4)].sum()
         )
-    start = np.maximum(inside.start, zero + line.get("after", 0))
-    stop = np.maximum(np.minimum(inside.stop, zero + line["until"]).clip(0, 4), start)
+    start = np.maximum(inside.start, zero + item.get("after", 0))
+    stop = np.maximum(np.minimum(inside.stop, zero + item["until"]).clip(0, 4), start)
     return amount * (np.exp(-rate * start) - np.exp(-rate * stop)).sum() / rate
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_with_no_censoring_every_item_is_the_mean_of_what_the_patients_were_charged(seed):
     stays = unpriced(seed=seed, follow_up=9)
-    arm = result(stays, schedule=LINES, effect_discount_rate=0.01)["arms"]["New"]
-    for line in LINES:
-        key, rate = ("cost", 0.03) if "cost" in line else ("qaly", 0.01)
-        expected = charged_by_hand(stays[stays.arm == "New"], line, rate) / 120
-        assert arm["lines"][line["name"]][key]["estimate"] == pytest.approx(expected, rel=1e-6), line["name"]
-    total = sum(line["cost"]["estimate"] for line in arm["lines"].values() if "cost" in line)
+    arm = result(stays, schedule=ITEMS, effect_discount_rate=0.01)["arms"]["New"]
+    for item in ITEMS:
+        key, rate = ("cost", 0.03) if "cost" in item else ("qaly", 0.01)
+        expected = charged_by_hand(stays[stays.arm == "New"], item, rate) / 120
+        assert arm["lines"][item["name"]][key]["estimate"] == pytest.approx(expected, rel=1e-6), item["name"]
+    total = sum(item["cost"]["estimate"] for item in arm["lines"].values() if "cost" in item)
     in_streams = sum(stream["estimate"] for stream in arm["streams"]["sojourn"].values())
     assert [arm["npv"]["estimate"], in_streams] == pytest.approx([total, total])
     assert_same(arm["estimators"]["available_sample"], arm["npv"], rel=1e-6)
@@ -68,15 +68,15 @@ def test_with_no_censoring_every_item_is_the_mean_of_what_the_patients_were_char
 @pytest.mark.parametrize("model", ROUTES)
 def test_an_item_with_no_limits_is_the_plain_price(model):
     stays = tied(unpriced())
-    lines = [
+    items = [
         {"name": "A", "state": "Ill", "cost": 100, "per": "month", "clock": "state"},
         {"name": "B", "utility": -0.25},
     ]
     plain = result(stays, model=model, state_costs={"Ill": 1200}, utilities={"Well": 0.65, "Ill": 0.25})
-    as_lines = result(stays, model=model, schedule=lines, utilities=UTILITIES)
+    as_items = result(stays, model=model, schedule=items, utilities=UTILITIES)
     for key in ("npv", "qaly", "streams", "estimators"):
-        assert_same(as_lines["arms"]["New"][key], plain["arms"]["New"][key], rel=1e-6)
-    assert_same(as_lines["decision"]["increments"], plain["decision"]["increments"], rel=1e-6)
+        assert_same(as_items["arms"]["New"][key], plain["arms"]["New"][key], rel=1e-6)
+    assert_same(as_items["decision"]["increments"], plain["decision"]["increments"], rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -84,10 +84,10 @@ def test_an_item_with_no_limits_is_the_plain_price(model):
     [({}, "study", 1e-7), ({}, "state", 1e-7), (COX, "study", 1e-7), (COX, "state", 0.01)],
 )
 def test_two_halves_of_an_item_are_the_whole(model, clock, rel):
-    stays, line = tied(unpriced(300)), {"name": "Drug", "state": "Ill", "cost": 5000, "clock": clock}
+    stays, item = tied(unpriced(300)), {"name": "Drug", "state": "Ill", "cost": 5000, "clock": clock}
     whole, halves = (
-        result(stays, model=model, schedule=lines)["arms"]["New"]["npv"]
-        for lines in ([line | {"until": 2}], [line | {"until": 0.7}, line | {"after": 0.7, "until": 2}])
+        result(stays, model=model, schedule=items)["arms"]["New"]["npv"]
+        for items in ([item | {"until": 2}], [item | {"until": 0.7}, item | {"after": 0.7, "until": 2}])
     )
     assert_same(halves, whole, rel=rel)
 
@@ -97,13 +97,13 @@ def test_a_split_does_not_restart_the_clock_of_a_state():
     middle = (stays.start + stays.stop) / 2
     split = pd.concat([stays.assign(stop=middle, to=None), stays.assign(start=middle)])
     assert_same(
-        *(result(frame, schedule=LINES)["arms"]["New"]["lines"] for frame in (split, stays)), rel=1e-6
+        *(result(frame, schedule=ITEMS)["arms"]["New"]["lines"] for frame in (split, stays)), rel=1e-6
     )
 
 
 def test_the_routes_agree_on_every_item():
     stays = unpriced(2000)
-    plain, cox = (result(stays, model=model, schedule=LINES)["arms"]["New"]["lines"] for model in ROUTES)
+    plain, cox = (result(stays, model=model, schedule=ITEMS)["arms"]["New"]["lines"] for model in ROUTES)
     assert plain and plain.keys() == cox.keys()
     for name, keys in plain.items():
         ((key, found),) = keys.items()
@@ -119,7 +119,7 @@ def test_analytic_errors_agree_with_the_bootstrap(model, measured):
         stays,
         scores=scores_of(stays),
         model=model,
-        schedule=[*LINES[:3], LINES[5]],
+        schedule=[*ITEMS[:3], ITEMS[5]],
         measured_utilities=measured,
     )
     resampled = formula.revised(inference={"bootstrap": 400})
@@ -131,13 +131,13 @@ def test_analytic_errors_agree_with_the_bootstrap(model, measured):
 @pytest.mark.parametrize("model", ROUTES)
 def test_an_item_on_a_states_clock_from_a_chosen_start_is_not_charged_for_later_entrants(model):
     rates = {("Well", "Ill"): 0.4, ("Well", "Dead"): 0.05, ("Ill", "Dead"): 0.3}
-    stays, line = unpriced(300, rates=rates, start={"Well": 0.7, "Ill": 0.3}), LINES[4]
-    started = result(stays, model=model | {"start_state": "Ill"}, schedule=[line])
+    stays, item = unpriced(300, rates=rates, start={"Well": 0.7, "Ill": 0.3}), ITEMS[4]
+    started = result(stays, model=model | {"start_state": "Ill"}, schedule=[item])
     assert started["arms"]["Control"]["npv"]["estimate"] == pytest.approx(700, rel=0.03 if model else 1e-6)
-    later = analyse(stays, model=model, schedule=[line]).future_cost(1).query("state == 'Ill'")
+    later = analyse(stays, model=model, schedule=[item]).future_cost(1).query("state == 'Ill'")
     assert later.estimate.tolist() == pytest.approx([0, 0])
     assert "did start there" in str(
-        refusal(unpriced(), model=model | {"start_state": "Ill"}, schedule=[line])
+        refusal(unpriced(), model=model | {"start_state": "Ill"}, schedule=[item])
     )
 
 
@@ -155,20 +155,20 @@ def test_an_item_on_a_states_clock_from_a_chosen_start_is_not_charged_for_later_
     ],
 )
 def test_a_scenario_that_restates_the_items_changes_nothing(restated):
-    lines = [{"name": "Care", "state": "Well", "cost": 1000}, {"name": "Care", "state": "Ill", "cost": 9000}]
-    scenarios = {"Same": {"valuation": {"schedule": [line | {"name": "Care"} for line in restated]}}}
-    outcome = result(unpriced(), schedule=lines, scenarios=scenarios)
+    items = [{"name": "Care", "state": "Well", "cost": 1000}, {"name": "Care", "state": "Ill", "cost": 9000}]
+    scenarios = {"Same": {"valuation": {"schedule": [item | {"name": "Care"} for item in restated]}}}
+    outcome = result(unpriced(), schedule=items, scenarios=scenarios)
     assert_same(outcome["scenarios"]["Same"]["arms"]["New"]["npv"], outcome["arms"]["New"]["npv"])
 
 
 def test_a_scenario_cannot_change_a_shared_item_for_one_arm():
     scenarios = {"Cheap": {"valuation": {"schedule": [{"name": "Scan", "arm": "New", "cost": 5}]}}}
-    assert "use a new name" in str(refusal(unpriced(), schedule=LINES, scenarios=scenarios))
+    assert "use a new name" in str(refusal(unpriced(), schedule=ITEMS, scenarios=scenarios))
 
 
 def test_future_cost_counts_only_what_is_still_to_come():
     stays = pd.DataFrame({"id": [1, 2], "from": "Alive", "to": "Dead", "start": 0, "stop": 9})
-    lines = [
+    items = [
         {"name": "A", "cost": 100, "until": 3},
         {"name": "B", "cost": 7, "at": 2},
         {"name": "C", "cost": 5, "at": 1},
@@ -176,7 +176,7 @@ def test_future_cost_counts_only_what_is_still_to_come():
     steps = [{"after": 1.5, "rate": 0.1}]
     expected = 100 * (0.5 + -np.expm1(-0.15) / 0.1) + 7 * np.exp(-0.05)
     for model in ({}, {"landmark": True}, {"method": "regression"}):
-        results = analyse(stays, schedule=lines, discount_rate=0, discount_steps=steps, model=model)
+        results = analyse(stays, schedule=items, discount_rate=0, discount_steps=steps, model=model)
         assert results.future_cost(1).estimate[0] == pytest.approx(expected)
 
 
@@ -196,10 +196,10 @@ def test_discount_steps_are_for_costs_and_effects():
 
 def test_an_item_is_in_the_tornado_the_scenarios_and_the_break_even_price():
     scenarios = {"Cheaper": {"valuation": {"schedule": [{"name": "Drug", "cost": 320}]}}}
-    results = analyse(unpriced(), schedule=LINES, utilities=UTILITIES, scenarios=scenarios)
+    results = analyse(unpriced(), schedule=ITEMS, utilities=UTILITIES, scenarios=scenarios)
 
     def benefit(price):
-        priced = results.revised(schedule=[LINES[0] | {"cost": price}, *LINES[1:]])
+        priced = results.revised(schedule=[ITEMS[0] | {"cost": price}, *ITEMS[1:]])
         return priced.to_dict()["decision"]["increments"]["New"]["net_benefit"]["estimate"]
 
     name = "Price of Drug in Well (New)"
@@ -214,8 +214,8 @@ def test_an_item_is_in_the_tornado_the_scenarios_and_the_break_even_price():
 
 
 def test_a_new_amount_refits_nothing():
-    results = analyse(unpriced(), schedule=LINES, model=COX)
-    dearer = results.revised(schedule=[line | {"cost": 1} if "cost" in line else line for line in LINES])
+    results = analyse(unpriced(), schedule=ITEMS, model=COX)
+    dearer = results.revised(schedule=[item | {"cost": 1} if "cost" in item else item for item in ITEMS])
     assert dearer._analysis.sampled.sampling is results._analysis.sampled.sampling
 
 
@@ -270,7 +270,7 @@ def test_arms_that_differ_in_their_first_score_are_in_doubt():
 def test_the_budget_adds_up_each_years_starters(model):
     stays, budget = trial(120), {"patients": [100, 200, 50], "shares": {"New": [0.1, 0.5, 1]}}
     results = analyse(
-        stays, model=model, schedule=LINES[:3], arms={"New": {"initial_cost": 500}}, budget=budget
+        stays, model=model, schedule=ITEMS[:3], arms={"New": {"initial_cost": 500}}, budget=budget
     )
     outcome = results.to_dict()["budget"]
     if not model:
@@ -293,13 +293,13 @@ def test_the_budget_adds_up_each_years_starters(model):
     ("settings", "words"),
     [
         (
-            {"schedule": [LINES[0] | {"state": "Wel"}]},
+            {"schedule": [ITEMS[0] | {"state": "Wel"}]},
             'Unknown state "Wel" in the item "Drug". Did you mean "Well"?',
         ),
-        ({"schedule": [LINES[0] | {"arm": "Old"}]}, 'Unknown arm "Old" in the item "Drug"'),
-        ({"schedule": [LINES[0] | {"state": "Dead"}]}, "price the transitions that lead there"),
-        ({"schedule": [LINES[0] | {"until": 0.1}]}, '"Drug" must end (until) later than it begins'),
-        ({"schedule": [LINES[0] | {"at": 1}]}, "is paid once"),
+        ({"schedule": [ITEMS[0] | {"arm": "Old"}]}, 'Unknown arm "Old" in the item "Drug"'),
+        ({"schedule": [ITEMS[0] | {"state": "Dead"}]}, "price the transitions that lead there"),
+        ({"schedule": [ITEMS[0] | {"until": 0.1}]}, '"Drug" must end (until) later than it begins'),
+        ({"schedule": [ITEMS[0] | {"at": 1}]}, "is paid once"),
         ({"schedule": [{"name": "Drug"}]}, "needs a cost or a utility"),
         (
             {"budget": {"patients": [1], "shares": {"New": [1.2]}}},
@@ -361,7 +361,7 @@ def test_the_table_of_prices_holds_every_setting(period):
     arms = {"New": {"initial_cost": 5, "state_costs": {"Ill": 730.5}, "utilities": {"Ill": 0.6}}}
     moves = [{"from": "Well", "to": "Ill", "cost": 40}]
     analysis = analyse(
-        unpriced(), schedule=LINES, arms=arms, utilities=UTILITIES, transition_costs=moves
+        unpriced(), schedule=ITEMS, arms=arms, utilities=UTILITIES, transition_costs=moves
     )._analysis
     rows = rows_of(analysis.settings.valuation, analysis.diagram, period)
     assert changed(analysis.settings, valuation=valuation_of(rows, analysis.diagram)) == analysis.settings
