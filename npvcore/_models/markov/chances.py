@@ -32,8 +32,8 @@ from npvcore._parameters.parameter import Values
 Part = tuple[float, float]
 """Of a cycle, from one share of it to another."""
 WHOLE_CYCLE: Part = (0.0, 1.0)
-Slot = tuple[str, int]
-"""What adds up on one arrow: "hazard", "probability" or "count", and the arrow."""
+_FIRST = 0
+"""The turn in which hazards compete."""
 _NOTHING = np.zeros((1, 1, 1))
 
 
@@ -54,52 +54,74 @@ class _Piece(NamedTuple):
     relative_risk: Floats | None
 
 
+class Slot(NamedTuple):
+    """What adds up on one arrow."""
+
+    turn: int
+    """Each acts on those who survive the turns before it."""
+    kind: str
+    """One of hazard, probability and count."""
+    arrow: int
+    is_death: bool
+
+    @classmethod
+    def of(cls, specification: Specification, transition: Transition) -> "Slot":
+        kind = "hazard" if transition.kind in HAZARDS else transition.kind
+        is_death = bool(specification.is_death[specification.diagram.targets[transition.arrow]])
+        if specification.cohort.competing != "death_first":
+            turn = _FIRST
+        elif kind == "count":  # A state's counts already allow for the deaths among them.
+            turn = 2
+        elif is_death:
+            turn = _FIRST if kind == "hazard" else 1
+        else:
+            turn = 3
+        return cls(turn, kind, transition.arrow, is_death)
+
+
 class Exits:
-    """The transitions out of one state, in one arm."""
+    """The `Chances` of leaving one state in one arm, for one of the cycles after another.
+
+    Each has the axes (earlier cycles in the state, draws), and ``depth`` is the most that the first has.
+    """
 
     def __init__(
-        self, specification: Specification, arm: Arm, state: int, arithmetic: Arithmetic = NUMBERS
+        self,
+        specification: Specification,
+        arm: Arm,
+        state: int,
+        values: Values,
+        cycles: Ints,
+        depth: int,
+        arithmetic: Arithmetic = NUMBERS,
     ) -> None:
+        assert specification.cohort.cycle is not None
         self._specification = specification
-        self._arm = arm
+        self._length = specification.cohort.cycle
         self._state = state
+        self._ratios = {transition: arm.ratios_on(transition) for transition in arm.leaving(state)}
+        self._transitions = arm.leaving(state)
+        self._values = values
+        self._cycles = cycles
+        self._depth = depth
         self._arithmetic = arithmetic
-        self._is_death_first = specification.cohort.competing == "death_first"
-        self.transitions = [transition for transition in arm.transitions if transition.source == state]
-        self.is_death = specification.is_death[specification.diagram.targets]
+        self._blocks = min(math.ceil(len(cycles) * depth * arm.draws(values) / arithmetic.block), len(cycles))
+        self._curves: dict[Transition, tuple[int, Floats]] = {}
 
-    def turns(self, slots: list[Slot]) -> list[list[Slot]]:
-        """The slots in groups, each of which acts on those who survive the groups before it."""
-
-        def turn(slot: Slot) -> int:
-            kind, arrow = slot
-            if not self._is_death_first:
-                return 0
-            if kind == "count":  # A state's counts already allow for the deaths among them.
-                return 2
-            if not self.is_death[arrow]:
-                return 3
-            return 0 if kind == "hazard" else 1
-
-        return [[slot for slot in slots if turn(slot) == place] for place in sorted(set(map(turn, slots)))]
-
-    def chances(self, values: Values, cycles: Ints, depth: int, draws: int = 1) -> Iterator[Chances]:
-        """For one cycle after another, with the axes (earlier cycles in the state, draws)."""
-        amounts = _Amounts(self._specification, self._arm, self._arithmetic, values, cycles, depth)
-        blocks = math.ceil(len(cycles) * depth * draws / self._arithmetic.block)
-        for block in np.array_split(cycles, min(blocks, len(cycles))):
-            by_arrow, *others = self._of_block(amounts, block)
+    def __iter__(self) -> Iterator[Chances]:
+        for block in np.array_split(self._cycles, self._blocks):
+            by_arrow, *others = self._of_block(block)
             for place in range(len(block)):
                 yield Chances(
                     {arrow: p[place % len(p)] for arrow, p in by_arrow.items()},
                     *(p[place % len(p)] for p in others),
                 )
 
-    def _of_block(self, amounts: "_Amounts", cycles: Ints) -> Chances:
+    def _of_block(self, cycles: Ints) -> Chances:
         arithmetic = self._arithmetic
         row = cycles[0] + 1
-        due = [transition for transition in self.transitions if amounts.is_due(transition, cycles)]
-        by_arrow = self._by_arrow(amounts.pieces(due, cycles), row)
+        due = [transition for transition in self._transitions if self._is_due(transition, cycles)]
+        by_arrow = self._by_arrow(self._pieces(due, cycles), row)
         leaving = _added(by_arrow.values())
         remainder = arithmetic.kept("remainder", self._state, row, 1 - leaving)
         overflow = _NOTHING
@@ -107,7 +129,7 @@ class Exits:
             by_arrow = {arrow: chance / np.maximum(leaving, 1) for arrow, chance in by_arrow.items()}
             overflow = np.maximum(-remainder, 0)
             remainder = np.maximum(remainder, 0)
-        rests = [(one.arrow, amounts.share(one, cycles)) for one in due if one.kind == "rest"]
+        rests = [(one.arrow, self._share(one, cycles)) for one in due if one.kind == "rest"]
         if not rests:
             return Chances(by_arrow, remainder, overflow)
         for arrow, share in rests:
@@ -119,38 +141,33 @@ class Exits:
         """Steps 3 to 5."""
         arithmetic = self._arithmetic
         totals = {slot: _added(piece.amount for piece in each) for slot, each in pieces.items()}
-        for kind, arrow in totals:
-            if kind == "hazard":
-                totals[kind, arrow] = arithmetic.kept("hazard", arrow, row, totals[kind, arrow])
+        for slot in (slot for slot in totals if slot.kind == "hazard"):
+            totals[slot] = arithmetic.kept("hazard", slot.arrow, row, totals[slot])
         found = defaultdict[int, list[Floats]](list)
         for slot, chance in self._in_turn(totals):
             risk = self._relative_risk(pieces[slot], totals[slot])
-            found[slot[1]].append(chance if risk is None else chance * risk)
+            found[slot.arrow].append(chance if risk is None else chance * risk)
         return {arrow: arithmetic.kept("chance", arrow, row, _added(each)) for arrow, each in found.items()}
 
     def _in_turn(self, totals: dict[Slot, Floats]) -> Iterator[tuple[Slot, Floats]]:
         """Each slot's chance, before any relative risk."""
+        arithmetic = self._arithmetic
         living: Floats | None = None
-        turns = self.turns(list(totals))
-        for slots in turns:
-            chances = self._at_once({slot: totals[slot] for slot in slots})
+        turns = sorted({slot.turn for slot in totals})
+        for turn in turns:
+            chances = {slot: total for slot, total in totals.items() if slot.turn == turn}
+            hazards = [slot for slot in chances if slot.kind == "hazard"]
+            if turn == _FIRST and len(hazards) > 1:
+                whole = _added(totals[slot] for slot in hazards)
+                per_hazard = arithmetic.share(arithmetic.chance(whole), whole)
+                chances |= {slot: totals[slot] * per_hazard for slot in hazards}
+            else:
+                chances |= {slot: arithmetic.chance(totals[slot]) for slot in hazards}
             for slot, chance in chances.items():
                 yield slot, chance if living is None else chance * living
-            if slots is not turns[-1]:
-                dying = _added(chances[slot] for slot in slots if self.is_death[slot[1]])
-                surviving = self._arithmetic.floored(1 - dying)
+            if turn != turns[-1]:
+                surviving = arithmetic.floored(1 - _added(chances[slot] for slot in chances if slot.is_death))
                 living = surviving if living is None else living * surviving
-
-    def _at_once(self, totals: dict[Slot, Floats]) -> dict[Slot, Floats]:
-        """The chances of one turn. Its hazards compete, but once death has come first the others do not."""
-        arithmetic = self._arithmetic
-        chances = dict(totals)
-        hazards = [slot for slot in totals if slot[0] == "hazard"]
-        if len(hazards) > 1 and (self.is_death[hazards[0][1]] or not self._is_death_first):
-            whole = _added(totals[slot] for slot in hazards)
-            per_hazard = arithmetic.share(arithmetic.chance(whole), whole)
-            return chances | {slot: totals[slot] * per_hazard for slot in hazards}
-        return chances | {slot: arithmetic.chance(totals[slot]) for slot in hazards}
 
     def _relative_risk(self, pieces: list[_Piece], total: Floats) -> Floats | None:
         """Of a slot, if it has any: the mean of its pieces', weighted by their amounts."""
@@ -159,51 +176,24 @@ class Exits:
         weighted = _added(amount if risk is None else amount * risk for amount, risk in pieces)
         return self._arithmetic.share(weighted, total)
 
-
-def slot_of(transition: Transition) -> Slot:
-    return "hazard" if transition.kind in HAZARDS else transition.kind, transition.arrow
-
-
-class _Amounts:
-    """What entries and effects come to in some of a trace's cycles: steps 1 and 2."""
-
-    def __init__(
-        self,
-        specification: Specification,
-        arm: Arm,
-        arithmetic: Arithmetic,
-        values: Values,
-        cycles: Ints,
-        depth: int,
-    ) -> None:
-        assert specification.cohort.cycle is not None
-        self._length = specification.cohort.cycle
-        self._general = specification.general
-        self._ratios_on = cache(arm.ratios_on)
-        self._arithmetic = arithmetic
-        self._values = values
-        self._cycles = cycles
-        self._depth = depth
-        self._curves: dict[Transition, tuple[int, Floats]] = {}
-
-    def is_due(self, transition: Transition, cycles: Ints) -> bool:
+    def _is_due(self, transition: Transition, cycles: Ints) -> bool:
         steps = self._steps(transition, cycles)
         return transition.window.overlaps(steps[0] * self._length, (steps[-1] + 1) * self._length)
 
-    def share(self, transition: Transition, cycles: Ints, part: Part = WHOLE_CYCLE) -> Floats:
+    def _share(self, transition: Transition, cycles: Ints, part: Part = WHOLE_CYCLE) -> Floats:
         """Of a cycle, that is in both the part and the entry's window."""
         share = transition.window.share(self._steps(transition, cycles), self._length, part)
         return _on_clock(transition, share[:, None])
 
-    def pieces(self, transitions: list[Transition], cycles: Ints) -> dict[Slot, list[_Piece]]:
-        """Of one state's entries that have a number and an arrow."""
+    def _pieces(self, transitions: list[Transition], cycles: Ints) -> dict[Slot, list[_Piece]]:
+        """Steps 1 and 2."""
         counts = [transition for transition in transitions if transition.kind == "count"]
         total = cache(lambda part: _added(self._count(one, cycles, part) for one in counts))
         pieces = defaultdict[Slot, list[_Piece]](list)
-        for transition in (one for one in transitions if one.arrow >= 0 and one.kind != "rest"):
-            ratios = self._ratios_on(transition)
+        for transition in (one for one in transitions if one.has_chance):
+            ratios = self._ratios[transition]
             for part in self._parts(ratios, counts if transition.kind == "count" else [], cycles):
-                share = self.share(transition, cycles, part)
+                share = self._share(transition, cycles, part)
                 if not share.any():
                     continue
                 ratio = self._product([one for one in ratios if one.is_on_hazard], cycles, part)
@@ -216,7 +206,7 @@ class _Amounts:
                     rise = self._rise(transition, cycles, part, share)
                     amount = rise if ratio is None else rise * ratio
                 risk = self._product([one for one in ratios if not one.is_on_hazard], cycles, part)
-                pieces[slot_of(transition)].append(_Piece(amount, risk))
+                pieces[Slot.of(self._specification, transition)].append(_Piece(amount, risk))
         return pieces
 
     def _parts(self, ratios: list[Ratio], counts: list[Transition], cycles: Ints) -> list[Part]:
@@ -236,7 +226,7 @@ class _Amounts:
 
     def _count(self, transition: Transition, cycles: Ints, part: Part) -> Floats:
         """Or 0, where it does not hold."""
-        holds = self.share(transition, cycles, part) > (part[1] - part[0]) / 2
+        holds = self._share(transition, cycles, part) > (part[1] - part[0]) / 2
         return self._number(transition) * holds
 
     def _under(self, hazard_ratio: Floats | None, chance: Floats) -> Floats:
@@ -271,7 +261,7 @@ class _Amounts:
         is_whole = part == WHOLE_CYCLE
         ends = np.append(steps, steps[-1] + 1) if is_whole else np.add.outer(steps, part).ravel()
         times = (ends * self._length).clip(transition.window.after, transition.window.until)
-        cumulative = self._arithmetic.cumulative(transition, self._values, times, self._general)
+        cumulative = self._arithmetic.cumulative(transition, self._values, times, self._specification.general)
         rises = np.diff(cumulative, axis=0)
         return rises if is_whole else rises[::2]
 

@@ -1,4 +1,9 @@
-"""A Markov model in continuous time, by the projection that also carries fitted curves on."""
+"""A Markov model in continuous time, by the projection that also carries fitted curves on.
+
+An arrow's hazard is the sum of its entries', each times the hazard ratios in force on it. On the study's
+clock, occupancy is their product integral (Gardiner, Liu and Luo, section 2.2); `projection.solver` also
+follows the time spent in a state. What happens in a step is discounted as if it were spread evenly over it.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -33,7 +38,7 @@ class Grid(NamedTuple):
 
 
 class Continuous:
-    """It is also the `Counting` of its traces."""
+    """Makes traces, and is their `Counting`."""
 
     def __init__(self, specification: Specification, windows: Sequence[PaymentWindow]) -> None:
         self._specification, self._windows = specification, windows
@@ -46,9 +51,7 @@ class Continuous:
         """
         result = np.zeros((draws, len(self._specification.diagram.arrows), len(times) - 1))
         middles = (times[:-1] + times[1:]) / 2
-        for transition in (
-            transition for transition in arm.transitions if transition.on_state_clock == on_state_clock
-        ):
+        for transition in (one for one in arm.transitions if one.on_state_clock == on_state_clock):
             inside = times.clip(transition.window.after, transition.window.until)
             rise = np.diff(transition.cumulative(values, inside, self._specification.general), axis=0)
             for ratio in () if on_state_clock else arm.ratios_on(transition):
@@ -68,11 +71,10 @@ class Continuous:
         return float(10.0 ** math.ceil(math.log10(max(end, begin * 1.001)) - 1e-9))
 
     def grid(self, arm: Arm, begin: float, end: float, draws: int) -> Grid:
+        """The steps on both clocks, with one that ends wherever an entry, an effect or an item does."""
         diagram = self._specification.diagram
         on_state_clock = [transition for transition in arm.transitions if transition.on_state_clock]
-        is_reset = np.isin(
-            np.arange(len(diagram.states)), [transition.source for transition in on_state_clock]
-        )
+        is_reset = np.isin(np.arange(len(diagram.states)), [one.source for one in on_state_clock])
         edges = [edge for transition in on_state_clock for edge in transition.window.edges]
         marks = [edge for window in arm.windows for edge in window.edges]
         marks += [edge for window in self._windows for edge in (window.after, window.until, window.at or 0)]
@@ -84,14 +86,14 @@ class Continuous:
         return Grid(times, np.union1d(durations, edges), network_of(diagram, is_reset, self._tracked, edges))
 
     def trace(self, arm: Arm, values: Values, start: Start, end: float) -> Trace:
+        """From the start to ``end``, one draw at a time. Its ``held`` has the years of each step."""
         diagram = self._specification.diagram
         draws = arm.draws(values)
         states = len(diagram.states)
         grid = self.grid(arm, start.time, end, draws)
         steps = len(grid.times) - 1
-        mix = (self._specification.mix if start.state is None else np.eye(states)[start.state])[
-            :, None
-        ].copy()
+        mix = self._specification.mix if start.state is None else np.eye(states)[start.state]
+        mix = mix[:, None].copy()
         tracked = [window.state for window in self._tracked]
         bands = np.array([due_by_band(window, grid.network) for window in self._tracked])
         occupancy = np.empty((steps + 1, states, draws))

@@ -85,7 +85,7 @@ class Cycles:
             unmoved[0] = mix[state]
         marks = [self._marks(window, depths[window.state]) for window in self.windows]
         sources = sorted({transition.source for transition in arm.transitions} | trace.unmoved.keys())
-        every = {state: self.chances(arm, state, values, cycles, depths[state], draws) for state in sources}
+        every = {state: self.chances(arm, state, values, cycles, depths[state]) for state in sources}
         self._record(trace, 0, tunnels, marks)
         for step in range(len(cycles)):
             for state, chances in every.items():
@@ -94,11 +94,9 @@ class Cycles:
             self._record(trace, step + 1, tunnels, marks)
         return trace
 
-    def chances(
-        self, arm: Arm, state: int, values: Values, cycles: Ints, depth: int, draws: int = 1
-    ) -> Iterator[Chances]:
+    def chances(self, arm: Arm, state: int, values: Values, cycles: Ints, depth: int) -> Iterator[Chances]:
         """For one cycle after another, with the axes (earlier cycles in the state, draws)."""
-        return Exits(self._specification, arm, state, self._arithmetic).chances(values, cycles, depth, draws)
+        return iter(Exits(self._specification, arm, state, values, cycles, depth, self._arithmetic))
 
     def _leave(self, trace: Trace, step: int, state: int, tunnel: Floats, chances: Chances) -> None:
         """Enter a cycle's transitions out of a state in the trace, and take them from its tunnel."""

@@ -64,6 +64,11 @@ class Transition:
     numbers: tuple[Number, ...]
     family: Family | None = None
 
+    @property
+    def has_chance(self) -> bool:
+        """Whether its own number gives an arrow a chance, as neither the rest nor those who stay do."""
+        return self.arrow >= 0 and self.kind != "rest"
+
     def cumulative(self, values: Values, times: Floats, general: GeneralPopulation | None) -> Floats:
         """The cumulative hazard (times, draws), whatever the window."""
         if self.family is None:
@@ -96,7 +101,7 @@ class Ratio:
 
     def acts_on(self, transition: Transition) -> bool:
         is_spared = transition.kind == "population" and transition.arrow in self.spares
-        return transition.arrow in self.arrows and transition.kind != "rest" and not is_spared
+        return transition.arrow in self.arrows and transition.has_chance and not is_spared
 
     def among(self, transitions: list[Transition]) -> "Ratio":
         """For an arm with those transitions.
@@ -182,7 +187,7 @@ def ratio_of(
     arrows = {
         transition.arrow
         for transition in transitions
-        if transition.arrow >= 0 and transition.kind != "rest"
+        if transition.has_chance
         if all(
             end in (None, its)
             for end, its in zip((effect.origin, effect.to), diagram.arrows[transition.arrow], strict=True)

@@ -41,7 +41,7 @@ class Gap:
 
 
 class Gaps:
-    """Only what befalls some of the cohort before the horizon is remarked on."""
+    """The findings on those, from each arm's trace: only on what befalls some people before the horizon."""
 
     def __init__(self, specification: Specification, traces: list[Trace], horizon: float) -> None:
         self._diagram = specification.diagram
@@ -96,10 +96,8 @@ class Gaps:
         is_fatal = self._is_death[diagram.targets]
         can_die = self._can_die(arm)
         for state in np.flatnonzero(diagram.is_living).tolist():
-            own = [transition for transition in arm.transitions if transition.source == state]
-            arrows = {transition.arrow for transition in self._transitions if transition.source == state} - {
-                -1
-            }
+            own = arm.leaving(state)
+            arrows = {one.arrow for one in self._transitions if one.source == state and one.arrow >= 0}
             fatal = {arrow for arrow in arrows if is_fatal[arrow]}
             undying = [gap for gap in self._gaps(own, fatal, trace, state) if fatal]
             for gap in undying:
@@ -117,9 +115,7 @@ class Gaps:
     def _without_stayers(self, own: list[Transition], trace: Trace, state: int) -> list[Gap]:
         """When counts of those who leave hold, and the count of those who stay has run out."""
         staying = [transition for transition in own if transition.arrow < 0]
-        leaving = [
-            transition.window for transition in own if transition.arrow >= 0 and transition.kind == "count"
-        ]
+        leaving = [one.window for one in own if one.has_chance and one.kind == "count"]
         return [
             gap
             for gap in (self._gaps(staying, {-1}, trace, state) if staying else ())
@@ -143,21 +139,14 @@ class Gaps:
     def _gaps(self, own: list[Transition], arrows: set[int], trace: Trace, state: int) -> list[Gap]:
         """When none of some arrows has a number. A state's counts say that what they leave out is 0."""
         typed = [transition for transition in own if transition.arrow in arrows or transition.kind == "count"]
-        on_study, on_state = (
-            _uncovered(
-                [transition.window for transition in typed if transition.on_state_clock == clock],
-                self._horizon,
-            )
-            for clock in (False, True)
-        )
+        on_study = _uncovered([one.window for one in typed if not one.on_state_clock], self._horizon)
+        on_state = _uncovered([one.window for one in typed if one.on_state_clock], self._horizon)
         on_study = [window for window in on_study if self._is_met(trace, state, window)]
         if not (on_study and on_state):
             return []
         if not typed or not all(transition.on_state_clock for transition in typed):
             return [Gap(window, False) for window in on_study]
-        gone = min(
-            (transition.window.after for transition in own if transition.kind == "rest"), default=math.inf
-        )
+        gone = min((one.window.after for one in own if one.kind == "rest"), default=math.inf)
         return [Gap(window, True) for window in on_state if window.after < gone or not window.after]
 
     def _is_met(self, trace: Trace, state: int, window: Window) -> bool:
@@ -220,11 +209,8 @@ def on_other_endings(settings: Settings, specification: Specification, are_likel
     is_chosen = settings.diagram.absorbing is not None
     is_likely = not is_chosen and (bool(deaths) or any(map(_ALIVE.search, others)))
     if others and is_likely == are_likely:
-        text = (
-            f"No transition leaves {listing(others)}, so those who get there count as dead: they have no "
-            "more "
-        )
-        text += "life-years, QALYs or costs."
+        text = f"No transition leaves {listing(others)}, so those who get there count as dead: they have no "
+        text += "more life-years, QALYs or costs."
         if is_likely:
             text += " If they live on, add their transition to death."
         remedy = Remedy.setting("That is a state of death", "population.deaths", diagram.final)

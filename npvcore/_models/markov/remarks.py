@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import product
 
 import numpy as np
 
 from npvcore._core.diagram import arrow_label
 from npvcore._errors import Finding, Remedy, listing, refusal
-from npvcore._models.markov.chances import Exits, slot_of
+from npvcore._models.markov.chances import Slot
 from npvcore._models.markov.entries import HAZARDS
 from npvcore._models.markov.specification import Specification
 from npvcore._models.span import Span
@@ -69,26 +69,21 @@ def unused_settings(settings: Settings, specification: Specification, span: Span
             f"{listing(map('.'.join, paths), 20)}."
         )
         yield Finding(text, (Remedy("Remove them", dict.fromkeys(paths)),))
-    population, follows_table = (
-        settings.population,
-        any(transition.kind == "population" for transition in specification.transitions),
-    )
+    population = settings.population
+    follows_table = any(transition.kind == "population" for transition in specification.transitions)
+    for_a_table = set(raw.get("population", {})) - {"deaths", *_OF_PATIENTS}
     if population.life_table and not follows_table and settings.valuation.horizon:
         yield Finding(
             "No transition follows the life table, which sets no floor in a Markov model. Give a transition "
             "to death a multiple of the population's mortality.",
             setting="cohort.moves",
         )
-    elif not (population.life_table or population.utility_by_age) and set(raw.get("population", {})) - {
-        "deaths",
-        *_OF_PATIENTS,
-    }:
+    elif not (population.life_table or population.utility_by_age) and for_a_table:
         yield Finding(
             "The settings of the general population are not used without a life table or utility by age."
         )
-    if cohort.cycle is None and (
-        keys := tuple(key for key in ("counting", "competing") if key in raw["cohort"])
-    ):
+    keys = [key for key in ("counting", "competing") if key in raw["cohort"]]
+    if cohort.cycle is None and keys:
         remedy = Remedy("Remove them", {("cohort", key): None for key in keys})
         yield Finding(
             "Time is continuous, so the rules for counting and for competing transitions in a cycle are not "
@@ -175,20 +170,15 @@ def on_outliving(specification: Specification, horizon: float) -> Iterator[Findi
     for arm in dict.fromkeys(specification.arms):
         edges = np.unique([0, horizon, *(edge for window in arm.windows for edge in window.edges)])
         middles = ((edges[:-1] + edges[1:]) / 2)[edges[1:] <= horizon]
-        for state in {transition.source for transition in arm.transitions if transition.kind == "population"}:
-            transitions = [
-                transition
-                for transition in arm.transitions
-                if transition.source == state and transition.kind == "population"
-            ]
+        for state, name in enumerate(diagram.states):
             typed, treated = np.zeros((2, len(middles)))
-            for transition in transitions:
+            for transition in (one for one in arm.leaving(state) if one.kind == "population"):
                 multiple = transition.numbers[0].value * transition.window.holds(middles)
                 ratios = (ratio.at(values, middles)[:, 0] for ratio in arm.ratios_on(transition))
                 typed += multiple
                 treated += math.prod(ratios, start=multiple)
             if (treated < np.minimum(typed, 1) - 1e-9).any():
-                found[diagram.states[state]] = None
+                found[name] = None
     if found:
         yield Finding(
             f"An effect cuts the life table's mortality in {listing(found)} to below the general "
@@ -201,22 +191,12 @@ def on_outliving(specification: Specification, horizon: float) -> Iterator[Findi
 
 def _after_death(specification: Specification, kinds: tuple[str, ...]) -> list[str]:
     """The states in which some entry of those kinds is for those who survive another's deaths."""
-    if specification.cohort.competing != "death_first":
-        return []
     found = []
-    for arm in dict.fromkeys(specification.arms):
-        for state, name in enumerate(specification.diagram.states):
-            exits = Exits(specification, arm, state)
-            transitions = [
-                transition
-                for transition in exits.transitions
-                if transition.arrow >= 0 and transition.kind != "rest"
-            ]
-            of_kinds = {slot_of(transition) for transition in transitions if transition.kind in kinds}
-            turns = exits.turns(list(set(map(slot_of, transitions))))
-            for before, later in combinations(turns, 2):
-                if any(exits.is_death[arrow] for _, arrow in before) and of_kinds.intersection(later):
-                    found.append(name)
+    for arm, (state, name) in product(specification.arms, enumerate(specification.diagram.states)):
+        slots = [(one.kind, Slot.of(specification, one)) for one in arm.leaving(state) if one.has_chance]
+        first = min((slot.turn for _, slot in slots if slot.is_death), default=math.inf)
+        if any(kind in kinds and slot.turn > first for kind, slot in slots):
+            found.append(name)
     return list(dict.fromkeys(found))
 
 

@@ -125,7 +125,7 @@ class Sizes:
         figures = draws * (4 * depths.sum() + cycles * np.count_nonzero(windows))
         work = 0.0
         for state, depth in enumerate(depths.tolist()):
-            transitions = [transition for transition in arm.transitions if transition.source == state]
+            transitions = arm.leaving(state)
             passes = 2 + len({transition.arrow for transition in transitions}) + windows[state]
             work += cycles * (passes * 2 * _CALL + (passes + 1) * depth * draws)
             blocks = min(math.ceil(cycles * depth * draws / NUMBERS.block), cycles)
@@ -134,10 +134,8 @@ class Sizes:
             figures += passes * depth * draws * (cycles / blocks if varies else 1)
             for transition in transitions:
                 ratios = arm.ratios_on(transition)
-                steps = (
-                    1
-                    + (min(transition.window.until, end) - min(transition.window.after, end)) / engine.length
-                )
+                window = transition.window
+                steps = 1 + (min(window.until, end) - min(window.after, end)) / engine.length
                 due = blocks if transition.on_state_clock else 1 + blocks * steps / cycles
                 calls = due + sum(len(ratio.window.edges) for ratio in ratios)
                 rows = calls * cycles / blocks if varies else calls
@@ -162,12 +160,7 @@ class Sizes:
 
 def _varies(arm: Arm, state: int) -> bool:
     """Whether a state's chances differ from one cycle to another."""
-    return any(
-        any(ratio.window.edges for ratio in arm.ratios_on(transition))
-        or (
-            not transition.on_state_clock
-            and (transition.window.edges or transition.kind in ("family", "population"))
-        )
-        for transition in arm.transitions
-        if transition.source == state
-    )
+    windows = [ratio.window for one in arm.leaving(state) for ratio in arm.ratios_on(one)]
+    on_study = [one for one in arm.leaving(state) if not one.on_state_clock]
+    windows += [one.window for one in on_study]
+    return any(one.edges for one in windows) or any(one.kind in ("family", "population") for one in on_study)

@@ -36,10 +36,10 @@ class Arm:
 
     @property
     def windows(self) -> list[Window]:
-        return [
-            *(transition.window for transition in self.transitions),
-            *(ratio.window for ratio in self.ratios),
-        ]
+        return [one.window for one in self.transitions] + [one.window for one in self.ratios]
+
+    def leaving(self, state: int) -> list[Transition]:
+        return [transition for transition in self.transitions if transition.source == state]
 
     def ratios_on(self, transition: Transition) -> list[Ratio]:
         return [ratio for ratio in self.ratios if ratio.acts_on(transition)]
