@@ -13,26 +13,20 @@ from npvcore._dashboard.widgets import controls, refusals, show
 from npvcore._errors import Finding
 from npvcore._valuation.prices import without_utility
 
-_PAGES = {
-    "data": ("data", "Change how the data are read"),
-    "valuation": ("prices", "Go to the prices"),
-    "model": ("models", "Go to the models"),
-    "extrapolation": ("lifetime", "Go to the curves"),
-    "population": ("lifetime", "Go to the life table"),
-    "diagram": ("diagram", "Go to the diagram"),
-    "cohort": ("diagram", "Go to the model's numbers"),
-    "outside_arms": ("data", "Go to the external comparators"),
-    "decision": ("cost_effectiveness", "Go to the ranges"),
-    "scenarios": ("cost_effectiveness", "Go to the scenarios"),
-    "budget": ("costs", "Go to the budget"),
+_PLACES = {
+    "data": ("Change how the data are read", "data", {}),
+    "valuation": ("Go to the prices", "prices", {}),
+    "model": ("Go to the models", "models", {}),
+    "extrapolation": ("Go to the curves", "lifetime", {"lifetime tab": "Curves"}),
+    "population": ("Go to the life table", "lifetime", {"lifetime tab": "General population"}),
+    "diagram": ("Go to the diagram", "diagram", {}),
+    "cohort": ("Go to the model's numbers", "diagram", {}),
+    "outside_arms": ("Go to the external comparators", "data", {}),
+    "decision": ("Go to the ranges", "cost_effectiveness", {"decision tab": "Sensitivity"}),
+    "scenarios": ("Go to the scenarios", "cost_effectiveness", {"decision tab": "Scenarios"}),
+    "budget": ("Go to the budget", "costs", {"costs tab": "Budget"}),
 }
-_TABS = {
-    "population": ("lifetime tab", "General population"),
-    "extrapolation": ("lifetime tab", "Curves"),
-    "decision": ("decision tab", "Sensitivity"),
-    "scenarios": ("decision tab", "Scenarios"),
-    "budget": ("costs tab", "Budget"),
-}
+"""Where each section of the settings is changed: the words for going there, the page and its tab."""
 _MOST_BOXES = 6
 
 
@@ -59,7 +53,7 @@ def _remedy(workspace: Workspace, analysis: Analysis, finding: Finding, key: str
     refusals.buttons(finding.remedies, partial(mending.remedy, workspace), key)
     lacking = without_utility(analysis.settings.valuation, analysis.arms, analysis.unscored)
     section = (finding.setting or "").partition(".")[0]
-    section = section if section in _PAGES else finding.section
+    section = section if section in _PLACES else finding.section
     if finding.setting == "valuation.utilities" and len(lacking) <= _MOST_BOXES:
         with st.container(horizontal=True, width="content"):
             for state in lacking:
@@ -67,11 +61,11 @@ def _remedy(workspace: Workspace, analysis: Analysis, finding: Finding, key: str
                 controls.bound(controls.RATIO, label, None, save, placeholder="0 to 1", width=170)
     elif finding.setting == "population.life_table":
         life_table_upload(workspace, key)
-    elif not finding.remedies and section in _PAGES:
-        page, label = _PAGES["cohort" if section == "population" and not analysis.has_records else section]
-        view = {"next page": page} | dict([_TABS[section]] if section in _TABS else [])
-        if page != st.session_state.get("page") or section in _TABS:
-            controls.button(label, workspace.view.update, view, key=f"{key}:page")
+    elif not finding.remedies and section in _PLACES:
+        is_of_markov = section == "population" and not analysis.has_records
+        label, page, tab = _PLACES["cohort" if is_of_markov else section]
+        if tab or page != st.session_state.get("page"):
+            controls.button(label, workspace.view.update, {"next page": page} | tab, key=f"{key}:page")
 
 
 def _set_utility(workspace: Workspace, state: str, utility: float | None) -> None:

@@ -1,9 +1,10 @@
 """What can be undone and redone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from npvcore._analysis.projects.project import Project
 from npvcore._analysis.study import Study
+from npvcore._dashboard.state.choices import STARTING
 from npvcore._dashboard.state.draft import Draft
 from npvcore._dashboard.state.shelf import Shelf
 from npvcore._dashboard.state.sketch import Sketch
@@ -15,29 +16,34 @@ from npvcore._settings.section import Section
 MOST_STEPS = 200
 
 
-@dataclass(frozen=True)
+@dataclass
 class Work:
     """All that the analyst has put in. What is computed from it is not kept."""
 
-    study: Study | None
-    settings: Settings
-    demo: str | None
-    draft: Draft | None
-    awaited: Project | None
-    unfitting: tuple[Sketch, tuple[Finding, ...]] | None
-    shelf: Shelf
+    study: Study | None = None
+    settings: Settings = STARTING
+    demo: str | None = None
+    draft: Draft | None = None
+    awaited: Project | None = None
+    """A project that was opened without its data."""
+    unfitting: tuple[Sketch, tuple[Finding, ...]] | None = None
+    """A diagram that was drawn but does not fit the data, and why."""
+    shelf: Shelf = field(default_factory=Shelf)
 
     @property
-    def is_own(self) -> bool:
+    def is_own_work(self) -> bool:
         return self.demo is None and bool(self.study or self.settings.diagram.states)
 
     @property
     def studies(self) -> list[Study]:
         return [study for study in (self.study, self.draft.study if self.draft else None) if study]
 
+    def has_file_of(self, other: "Work") -> bool:
+        return (self.study and self.study.data) is (other.study and other.study.data)
+
     def change_to(self, other: "Work") -> str:
         """In a few words."""
-        if (self.study and self.study.data) is not (other.study and other.study.data):
+        if not self.has_file_of(other):
             return "the change of data"
         sections = _differing(self.settings, other.settings)
         if not sections and (self.draft is not other.draft or self.awaited is not other.awaited):
@@ -59,10 +65,7 @@ class History:
     """The analyst's own work that was last replaced, however many steps ago."""
 
     def after(self, earlier: Work, now: Work) -> "History":
-        is_replaced = earlier.is_own and (earlier.study is None) != (now.study is None)
-        is_replaced |= earlier.is_own and bool(
-            earlier.study and now.study and earlier.study.data is not now.study.data
-        )
+        is_replaced = earlier.is_own_work and not earlier.has_file_of(now)
         aside = replace(earlier, draft=None, awaited=None) if is_replaced else self.set_aside
         return History((*self.done, earlier)[-MOST_STEPS:], (), aside)
 

@@ -26,26 +26,22 @@ class Retyped(NamedTuple):
 
 
 def usual_kind(cohort: MarkovCohort) -> TransitionKind:
-    kinds = Counter(transition.kinds[0] for transition in cohort.transitions if _is_plain(transition))
+    kinds = Counter(entry.kinds[0] for entry in cohort.transitions if _is_plain(entry))
     return kinds.most_common(1)[0][0] if kinds else "probability" if cohort.cycle else "rate"
 
 
 def kind_on(cohort: MarkovCohort, arrow: Arrow) -> TransitionKind | None:
     """Of the plain numbers on an arrow, if they are of one."""
-    kinds = {
-        transition.kinds[0]
-        for transition in cohort.transitions
-        if _is_plain(transition) and _ends(transition) == arrow
-    }
+    kinds = {entry.kinds[0] for entry in cohort.transitions if _is_plain(entry) and _ends(entry) == arrow}
     return kinds.pop() if len(kinds) == 1 else None
 
 
 def cells_of(cohort: MarkovCohort, kind: TransitionKind, arm: str | None) -> Cells:
     """With no arm, those that all share."""
     cells: Cells = {}
-    for transition in cohort.transitions:
-        if _is_shown(transition, kind, arm):
-            cells[_ends(transition)] = (cells.get(_ends(transition)) or 0) + getattr(transition, kind)
+    for entry in cohort.transitions:
+        if _is_shown(entry, kind, arm):
+            cells[_ends(entry)] = (cells.get(_ends(entry)) or 0) + getattr(entry, kind)
     return cells
 
 
@@ -64,16 +60,12 @@ def hidden_under(
     """The transitions whose cell looks blank and now gets a number: a curve, a rate, one arm's own."""
     shown = cells_of(cohort, kind, arm)
     filled = {ends for ends, value in cells.items() if value is not None and ends not in shown}
-    return [
-        transition
-        for transition in cohort.transitions
-        if _ends(transition) in filled and _serves(transition, arm)
-    ]
+    return [entry for entry in cohort.transitions if _ends(entry) in filled and _serves(entry, arm)]
 
 
-def can_be_added_to(transition: TransitionEntry, kind: TransitionKind) -> bool:
+def can_be_added_to(entry: TransitionEntry, kind: TransitionKind) -> bool:
     """A probability and its count, or a number for all arms and for one, say one thing twice."""
-    return not _is_plain(transition) or (transition.kinds == ["rate"]) != (kind == "rate")
+    return not _is_plain(entry) or (entry.kinds == ["rate"]) != (kind == "rate")
 
 
 def with_cells(
@@ -88,12 +80,8 @@ def with_cells(
     hidden = [] if adds else hidden_under(cohort, kind, arm, cells)
     transitions, replaced = list(cohort.transitions), []
     for ends, value in cells.items():
-        shown = [
-            transition
-            for transition in transitions
-            if _ends(transition) == ends and _is_shown(transition, kind, arm)
-        ]
-        old = shown + [transition for transition in hidden if _ends(transition) == ends]
+        shown = [entry for entry in transitions if _ends(entry) == ends and _is_shown(entry, kind, arm)]
+        old = shown + [entry for entry in hidden if _ends(entry) == ends]
         new = [] if value is None else [_retyped(shown[0] if shown else None, ends, kind, arm, value)]
         is_carried_on = bool(shown and new and new[0].se == shown[0].se)
         is_bare = bool(shown) and not (shown[0].se or shown[0].name or shown[0].source)
@@ -101,13 +89,9 @@ def with_cells(
         transitions = with_replaced(transitions, old, new, arm, cohort.arms)
         if arm and new:
             transitions = _shared_again(transitions, new[0], cohort.arms)
-    for state in {transition.origin for transition in hidden if transition.count is not None}:
-        counts = [
-            transition
-            for transition in transitions
-            if transition.origin == state and _is_shown(transition, "count", arm)
-        ]
-        if kind != "count" and any(transition.to != state for transition in counts):
+    for state in {entry.origin for entry in hidden if entry.count is not None}:
+        counts = [entry for entry in transitions if entry.origin == state and _is_shown(entry, "count", arm)]
+        if kind != "count" and any(entry.to != state for entry in counts):
             raise InputError(
                 f'The transitions out of "{state}" are counts, and replacing one would change the shares of '
                 "the others. Type a count, or paste the whole row."
@@ -115,7 +99,7 @@ def with_cells(
         if kind != "count":
             transitions = with_replaced(transitions, counts, [], arm, cohort.arms)
             replaced += counts
-    return Retyped(transitions, [transition.replaced(arm=transition.arm or arm) for transition in replaced])
+    return Retyped(transitions, [entry.replaced(arm=entry.arm or arm) for entry in replaced])
 
 
 def with_replaced(
@@ -177,48 +161,45 @@ def typed_in(text: str, kind: str) -> float | None:
 
 
 def arrows_in_words(transitions: Iterable[TransitionEntry]) -> str:
-    return listing(dict.fromkeys(arrow_label(*_ends(transition)) for transition in transitions))
+    return listing(dict.fromkeys(arrow_label(*_ends(entry)) for entry in transitions))
 
 
 def on_arrows(cohort: MarkovCohort) -> Mapping[Arrow, str]:
     """A few characters for each."""
     every: dict[Arrow, list[TransitionEntry]] = {}
-    for transition in cohort.transitions:
-        every.setdefault((transition.origin, transition.to), []).append(transition)
+    for entry in cohort.transitions:
+        every.setdefault(_ends(entry), []).append(entry)
     return {
         ends: "varies"
-        if len(transitions) > 2
-        or any(transition.arm or transition.after or transition.until for transition in transitions)
+        if len(transitions) > 2 or any(entry.arm or entry.after or entry.until for entry in transitions)
         else " + ".join(map(_short, transitions))
         for ends, transitions in every.items()
     }
 
 
-def _short(transition: TransitionEntry) -> str:
-    if transition.family or transition.rest:
-        return family_label(transition.family) if transition.family else "the rest"
-    return in_digits(getattr(transition, transition.kinds[0]), 4) + {
+def _short(entry: TransitionEntry) -> str:
+    if entry.family or entry.rest:
+        return family_label(entry.family) if entry.family else "the rest"
+    return in_digits(getattr(entry, entry.kinds[0]), 4) + {
         "rate": " a year",
         "population": " × usual",
-    }.get(transition.kinds[0], "")
+    }.get(entry.kinds[0], "")
 
 
-def _is_plain(transition: TransitionEntry) -> bool:
-    return (
-        bool(transition.kinds) and transition.kinds[0] in PLAIN and not (transition.after or transition.until)
-    )
+def _is_plain(entry: TransitionEntry) -> bool:
+    return bool(entry.kinds) and entry.kinds[0] in PLAIN and not (entry.after or entry.until)
 
 
-def _ends(transition: TransitionEntry) -> Arrow:
-    return transition.origin, transition.to
+def _ends(entry: TransitionEntry) -> Arrow:
+    return entry.origin, entry.to
 
 
-def _is_shown(transition: TransitionEntry, kind: TransitionKind, arm: str | None) -> bool:
-    return _is_plain(transition) and transition.kinds == [kind] and transition.arm in (None, arm)
+def _is_shown(entry: TransitionEntry, kind: TransitionKind, arm: str | None) -> bool:
+    return _is_plain(entry) and entry.kinds == [kind] and entry.arm in (None, arm)
 
 
-def _serves(transition: TransitionEntry, arm: str | None) -> bool:
-    return arm is None or transition.arm in (None, arm)
+def _serves(entry: TransitionEntry, arm: str | None) -> bool:
+    return arm is None or entry.arm in (None, arm)
 
 
 def _joint_name(entry: TransitionEntry | Effect) -> str:
@@ -229,14 +210,14 @@ def _retyped(
     old: TransitionEntry | None, ends: Arrow, kind: TransitionKind, arm: str | None, value: float
 ) -> TransitionEntry:
     """A number that leaves those which it shared leaves their name too. Nought has no standard error."""
-    transition = old or TransitionEntry.model_validate({"from": ends[0], "to": ends[1]})
-    keeps_name = transition.arm == arm and (arm is None or transition.name != _joint_name(transition))
+    entry = old or TransitionEntry.model_validate({"from": ends[0], "to": ends[1]})
+    keeps_name = entry.arm == arm and (arm is None or entry.name != _joint_name(entry))
     is_certain = value == 0 or (kind == "probability" and value == 1)
-    return transition.replaced(
+    return entry.replaced(
         **{kind: value},
         arm=arm,
-        name=transition.name if keeps_name else None,
-        se=None if is_certain else transition.se,
+        name=entry.name if keeps_name else None,
+        se=None if is_certain else entry.se,
     )
 
 
@@ -244,13 +225,9 @@ def _shared_again(
     transitions: list[TransitionEntry], typed: TransitionEntry, arms: Sequence[str]
 ) -> list[TransitionEntry]:
     """With one entry for all arms, if the ``typed`` one has come to be the same as each other arm's."""
-    alike = [
-        transition
-        for transition in transitions
-        if transition.without("arm", "name") == typed.without("arm", "name")
-    ]
-    names = {transition.name for transition in alike} - {None, _joint_name(typed)}
-    if Counter(transition.arm for transition in alike) != Counter(arms) or len(names) > 1:
+    alike = [entry for entry in transitions if entry.without("arm", "name") == typed.without("arm", "name")]
+    names = {entry.name for entry in alike} - {None, _joint_name(typed)}
+    if Counter(entry.arm for entry in alike) != Counter(arms) or len(names) > 1:
         return transitions
     return with_replaced(
         transitions, alike, [typed.replaced(arm=None, name=next(iter(names), None))], None, arms

@@ -59,7 +59,7 @@ class Visitors:
         """First go the others' caches, and only then their work. The visitor at hand keeps what they need."""
         with self._lock:
             entry, now = self._kept.get(id(workspace)), time.monotonic()
-            files = [id(study.data) for study in workspace.work.studies]
+            files = [id(study.data) for study in workspace.studies]
             if entry is None or (entry.need[0] == files and now - entry.measured < _SECONDS_BETWEEN_MEASURES):
                 return
             others = [other for other in self._kept.values() if other is not entry]

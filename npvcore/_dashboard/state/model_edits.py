@@ -17,7 +17,7 @@ from npvcore._dashboard.state.sketch import Sketch
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError, listing
 from npvcore._parameters.editing import following
-from npvcore._settings.editing import map_arms
+from npvcore._settings.editing import map_arms, restrict, without_orphans
 from npvcore._settings.parsing import as_dict, changed
 from npvcore._settings.without_records import Effect, MarkovCohort, TransitionEntry
 from npvcore._words import in_a_row, period_in_words
@@ -60,7 +60,13 @@ def redraw(workspace: Workspace, sketch: Sketch) -> None:
 
 
 def retype(workspace: Workspace, sketch: Sketch | None = None, **keys: Any) -> None:
-    workspace.type_model(sketch and _with_the_living(workspace, sketch), None, **keys)
+    """Change keys of the Markov model, and the diagram with them."""
+    asked = without_orphans(workspace.settings, changed(workspace.settings, cohort=keys))
+    if sketch:
+        asked = workspace.drawn_on(asked, _with_the_living(workspace, sketch))
+        asked = restrict(asked, sketch.states, sketch.arrows)
+    workspace.apply_numbers(asked)
+    workspace.unfitting = None
 
 
 def lost_with(workspace: Workspace, sketch: Sketch | None = None, **keys: Any) -> list[str]:
@@ -107,9 +113,9 @@ def set_cycle(workspace: Workspace, cycle: float | None) -> None:
             )
             remark(copy, "basics", text)
 
-    trial = questions.tried(workspace, edit)
-    lost = lost_between(changed(workspace.settings, cohort={"cycle": cycle}), trial.settings)
-    questions.unless_lost(workspace, lost, "Make time continuous?", {"Make time continuous": edit})
+    questions.carefully(
+        workspace, "Make time continuous", edit, changed(workspace.settings, cohort={"cycle": cycle})
+    )
 
 
 def is_by_the_cycle(cohort: MarkovCohort) -> bool:
@@ -157,9 +163,8 @@ def _set_entries(workspace: Workspace, key: Key, entries: Sequence[Any]) -> None
 def _overlaps(entries: Sequence[TransitionEntry | Effect]) -> int:
     by_transition: dict[object, list[TransitionEntry | Effect]] = {}
     for entry in entries:
-        by_transition.setdefault(isinstance(entry, TransitionEntry) and (entry.origin, entry.to), []).append(
-            entry
-        )
+        ends = isinstance(entry, TransitionEntry) and (entry.origin, entry.to)
+        by_transition.setdefault(ends, []).append(entry)
     return sum(_overlap(*pair) for some in by_transition.values() for pair in combinations(some, 2))
 
 
@@ -175,20 +180,19 @@ def _name_arms(workspace: Workspace, renames: Renames, names: Sequence[str]) -> 
     deleted = [name for name in old if renames.get(name, name) not in names]
 
     def rename(copy: Workspace) -> None:
-        copy.type_model(settings=map_arms(copy.settings, renames))
+        copy.apply_numbers(map_arms(copy.settings, renames))
 
     def edit(copy: Workspace) -> None:
         rename(copy)
         before = cohort_of(copy)
         widened = changed(copy.settings, cohort={"arms": [*names, *deleted]})
-        copy.type_model(settings=map_arms(widened, dict.fromkeys(deleted)))
+        copy.apply_numbers(map_arms(widened, dict.fromkeys(deleted)))
+        copy.unfitting = None
         remark(copy, "basics", " ".join(_on_new_arms(copy, before, renames)))
 
-    lost = lost_between(
-        questions.tried(workspace, rename).settings, questions.tried(workspace, edit).settings
+    questions.carefully(
+        workspace, f"Delete {in_a_row(deleted)}", edit, questions.tried(workspace, rename).settings
     )
-    label = f"Delete {in_a_row(deleted)}"
-    questions.unless_lost(workspace, lost, f"{label}?", {label: edit})
 
 
 def _on_new_arms(workspace: Workspace, before: MarkovCohort, renames: Renames) -> list[str]:

@@ -37,7 +37,7 @@ def adopt(
     elif draft and draft.keeps_earlier and (study is workspace.study or not workspace.demo):
         demo = workspace.demo
         shelf = workspace.shelf.edited(draft.renamed)
-    workspace.restore(Work(study, settings, demo, None, None, None, shelf))
+    workspace.restore(Work(study, settings, demo, shelf=shelf))
     workspace.view = view
     workspace.wants_bootstrap = bool(study and settings.inference.bootstrap)
     workspace.loss = None

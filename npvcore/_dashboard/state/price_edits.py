@@ -29,6 +29,4 @@ def remove_comparator(workspace: Workspace, name: str) -> None:
         copy.apply_numbers(map_arms(copy.settings, {name: None}))
 
     others = tuple(arm for arm in workspace.settings.outside_arms if arm.name != name)
-    asked = workspace.settings.replaced(outside_arms=others)
-    lost = lost_between(asked, questions.tried(workspace, remove).settings)
-    questions.unless_lost(workspace, lost, f"Remove {name}?", {f"Remove {name}": remove})
+    questions.carefully(workspace, f"Remove {name}", remove, workspace.settings.replaced(outside_arms=others))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from npvcore._dashboard.state.choices import in_a_sentence
+from npvcore._dashboard.state.choices import in_a_sentence, lost_between
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._settings.schema import Settings
 from npvcore._words import in_a_row
@@ -66,6 +66,12 @@ def unless_lost(workspace: Workspace, lost: Sequence[str], text: str, answers: M
         ask(workspace, text, answers, lost)
     else:
         next(iter(answers.values()))(workspace)
+
+
+def carefully(workspace: Workspace, label: str, edit: Edit, meant: Settings) -> None:
+    """Carry an edit out, but ask first if it would lose anything that the ``meant`` settings hold."""
+    lost = lost_between(meant, tried(workspace, edit).settings)
+    unless_lost(workspace, lost, f"{label}?", {label: edit})
 
 
 def match_names(

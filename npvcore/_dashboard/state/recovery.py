@@ -76,7 +76,7 @@ class Copy:
         """The files only when they have changed. A demo does not replace the analyst's own work."""
         work, last = workspace.work, self._written
         if (
-            not work.is_own
+            not work.is_own_work
             or (last and (last.study, last.settings) == (work.study, work.settings))
             or not self.is_kept
         ):

@@ -2,27 +2,21 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.projects import project
 from npvcore._analysis.study import Study
 from npvcore._core.diagram import Diagram, complete
 from npvcore._dashboard.state import choices
-from npvcore._dashboard.state.choices import STARTING, Choices
-from npvcore._dashboard.state.draft import Draft
+from npvcore._dashboard.state.choices import Choices
 from npvcore._dashboard.state.history import History, Work
-from npvcore._dashboard.state.shelf import Part, Shelf, switching_off
+from npvcore._dashboard.state.shelf import Part, switching_off
 from npvcore._dashboard.state.sketch import Sketch
-from npvcore._errors import Finding, InputError, Remedy, findings_of
+from npvcore._errors import InputError, Remedy, findings_of
 from npvcore._models.records.cohort import Cohort
 from npvcore._parameters.editing import following, without_strays
-from npvcore._settings.editing import (
-    rename_state,
-    restrict,
-    without_orphans,
-)
+from npvcore._settings.editing import rename_state, restrict
 from npvcore._settings.parsing import changed, remedied
 from npvcore._settings.schema import Settings
 
@@ -55,16 +49,9 @@ class Refused(InputError):
 
 
 @dataclass
-class Workspace:
-    study: Study | None = None
-    settings: Settings = STARTING
-    demo: str | None = None
-    draft: Draft | None = None
-    awaited: project.Project | None = None
-    """A project that was opened without its data."""
-    unfitting: tuple[Sketch, tuple[Finding, ...]] | None = None
-    """A diagram that was drawn but does not fit the data, and why."""
-    shelf: Shelf = field(default_factory=Shelf)
+class Workspace(Work):
+    """The work as it stands, with its history and its analysis."""
+
     wants_bootstrap: bool = False
     mended: tuple[tuple[Remedy, Remedy], ...] = ()
     """The checks' remedies that were applied, each with what undoes it and no later change."""
@@ -99,13 +86,8 @@ class Workspace:
 
     @property
     def work(self) -> Work:
-        return Work(
-            self.study, self.settings, self.demo, self.draft, self.awaited, self.unfitting, self.shelf
-        )
-
-    @property
-    def is_own_work(self) -> bool:
-        return self.work.is_own
+        """As it is now, whatever changes later."""
+        return Work(**{part.name: getattr(self, part.name) for part in fields(Work)})
 
     @property
     def is_unsaved(self) -> bool:
@@ -162,7 +144,7 @@ class Workspace:
     def forget(self) -> None:
         """Free all that can be computed again."""
         self._analysis = None
-        for work in (self.work, *self.history.works):
+        for work in (self, *self.history.works):
             for study in work.studies:
                 study.forget()
 
@@ -171,7 +153,7 @@ class Workspace:
         vars(self).update(vars(work))
 
     def _forget_unused(self, earlier: Work) -> None:
-        in_use = {id(study.data) for study in self.work.studies}
+        in_use = {id(study.data) for study in self.studies}
         for study in earlier.studies:
             if id(study.data) not in in_use:
                 study.forget()
@@ -216,17 +198,6 @@ class Workspace:
     def switch_off(self, part: Part) -> None:
         self.apply(remedied(self.settings, switching_off(part, self.settings)))
 
-    def type_model(self, sketch: Sketch | None = None, settings: Settings | None = None, **keys: Any) -> None:
-        """Change keys of the Markov model, and the diagram with them. A number takes its range with it."""
-        asked = without_orphans(self.settings, changed(settings or self.settings, cohort=keys))
-        if sketch:
-            asked = changed(
-                asked, diagram=self._as_settings(sketch.diagram) | {"positions": sketch.chosen_places}
-            )
-            asked = restrict(asked, sketch.states, sketch.arrows)
-        self.apply_numbers(asked)
-        self.unfitting = None
-
     def apply_numbers(self, settings: Settings, asked: Settings | None = None) -> None:
         """As ``apply``. A range or a distribution stays with the model's number, and goes with it."""
         bare = without_strays(settings, ())
@@ -245,7 +216,12 @@ class Workspace:
     @property
     def with_diagram(self) -> Settings:
         """The settings, with the diagram written out where they leave it to the data."""
-        return changed(self.settings, diagram=self._as_settings(self.diagram))
+        return self.drawn_on(self.settings, Sketch.of(self.diagram, self.settings.diagram.positions))
+
+    def drawn_on(self, settings: Settings, sketch: Sketch) -> Settings:
+        """Once the analyst has said which states are absorbing, they stay listed, and are not asked about."""
+        keys = sketch.diagram.as_settings(lists_absorbing=self.settings.diagram.absorbing is not None)
+        return changed(settings, diagram=keys | {"positions": sketch.chosen_places})
 
     @property
     def diagram(self) -> Diagram:
@@ -261,9 +237,8 @@ class Workspace:
     def draw(self, sketch: Sketch) -> None:
         """Use a diagram if it fits the data, and otherwise keep it on the drawing board."""
         diagram = sketch.diagram
-        keys = self._as_settings(diagram) | {"positions": sketch.chosen_places}
         try:
-            asked = changed(self.settings, diagram=keys)
+            asked = self.drawn_on(self.settings, sketch)
             self.apply_numbers(restrict(asked, diagram.states, diagram.arrows), asked)
             self.unfitting = None
         except InputError as error:
@@ -277,10 +252,6 @@ class Workspace:
             self.apply_numbers(renamed if self.study else changed(renamed, data={"labels": {}}))
             self.shelf = self.shelf.edited(lambda last: rename_state(last, old, new))
         self.draw(sketch)
-
-    def _as_settings(self, diagram: Diagram) -> dict[str, object]:
-        """Once the analyst has said which states are absorbing, they stay listed, and are not asked about."""
-        return diagram.as_settings(lists_absorbing=self.settings.diagram.absorbing is not None)
 
 
 def diagram_without_data(settings: Settings) -> Diagram:

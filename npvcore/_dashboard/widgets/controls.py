@@ -4,14 +4,13 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, TypeVar
 
 import streamlit as st
 from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileManager
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from npvcore._dashboard.state import session
+from npvcore._dashboard.state import questions, session
 from npvcore._dashboard.widgets import refusals, show
 from npvcore._dashboard.widgets.refusals import Entry, attempt
 from npvcore._data.files.file import File
@@ -67,9 +66,7 @@ def bound(
     refusal = entry.refusal
     shown = refusal.typed if refusal else value
     key = _key_that_agrees(entry.name, shown)
-    options = _STYLES.get(widget, {}) | options
-    if isinstance(names := options.get("options"), dict):
-        options |= {"options": list(names), "format_func": names.__getitem__}
+    options = _STYLES.get(widget, {}) | _with_names(options)
     if widget in (st.selectbox, st.radio):
         choices = list(options["options"])
         options["index"] = choices.index(value) if value in choices else None
@@ -80,6 +77,12 @@ def bound(
     if refusal:
         st.session_state[refusals.ON_THE_PAGE].append(label)
         entry.show_refusal()
+
+
+def _with_names(options: dict[str, Any]) -> dict[str, Any]:
+    if isinstance(names := options.get("options"), dict):
+        return options | {"options": list(names), "format_func": names.__getitem__}
+    return options
 
 
 def _key_that_agrees(name: str, shown: Any) -> str:
@@ -150,16 +153,44 @@ def section(name: str) -> Keys:
     return Keys(getattr(workspace.settings, name), lambda **keys: workspace.change(**{name: keys}))
 
 
-@contextmanager
-def form(key: str, action: Callable[[], object]) -> Iterator[Callable[..., object]]:
-    """Boxes that count once their button is pressed. It yields what draws that button.
+class Form:
+    """Boxes that count once its button is pressed. ``action`` then gets their values by name."""
 
-    After a refusal they keep their entries, and the reason stands under them.
-    """
-    entry = Entry(key, None, lambda _: action())
+    def __init__(self, key: str, action: Callable[[dict[str, Any]], object], is_emptied: bool) -> None:
+        self._key, self._action, self._is_emptied = key, action, is_emptied
+        self._readers: dict[str, Callable[[str], Any] | None] = {}
+        self.entry = Entry(key, None, self._save)
+
+    def ask(
+        self,
+        widget: Callable[..., Any],
+        name: str,
+        label: str,
+        read: Callable[[str], Any] = str,
+        **options: Any,
+    ) -> None:
+        """``read`` makes a value of what is typed. A choice, which has ``options``, needs none."""
+        self._readers[name] = None if "options" in options else read
+        widget(label, key=f"{self._key}:{name}", **_with_names(options))
+
+    def button(self, label: str, **options: Any) -> None:
+        st.form_submit_button(label, on_click=attempt, args=(self.entry.enter, None), **options)
+
+    def _save(self, _: None) -> None:
+        held = {name: st.session_state[f"{self._key}:{name}"] for name in self._readers}
+        typed = {name: read(held[name]) for name, read in self._readers.items() if read}
+        self._action(held | typed)
+        if self._is_emptied and not questions.pending(session.current()):
+            st.session_state.update({f"{self._key}:{name}": "" for name in typed})
+
+
+@contextmanager
+def form(key: str, action: Callable[[dict[str, Any]], object], is_emptied: bool = True) -> Iterator[Form]:
+    """After a refusal or a question its boxes keep their entries. A refusal's reason stands under them."""
+    boxes = Form(key, action, is_emptied)
     with st.form(key, border=False):
-        yield partial(st.form_submit_button, on_click=attempt, args=(entry.enter, None))
-    entry.show_refusal(has_own_button=True)
+        yield boxes
+    boxes.entry.show_refusal(has_own_button=True)
 
 
 def view(widget: Widget, label: str, key: str, default: T, **options: Any) -> T:

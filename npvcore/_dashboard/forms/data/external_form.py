@@ -17,7 +17,7 @@ from npvcore._models.projection.partition import Partition
 from npvcore._settings.parsing import remedied
 
 _ENDPOINTS = {"progression_free": "Progression or death", "survival": "Death"}
-_PARTS = {"ratio": "Hazard ratio", "lower": "Lower 95%", "upper": "Upper 95%"}
+_PARTS = ("ratio", "lower", "upper")
 Subject = str | tuple[str, str]
 """An endpoint or a transition."""
 
@@ -43,56 +43,37 @@ def outside_arms(workspace: Workspace, analysis: Analysis) -> None:
             st.radio, "The published ratios are for", "outside kind", True, options=options
         )
         subjects: list[Subject] = [*endpoints] if is_of_endpoints else [*diagram.arrows]
-        with controls.form("outside", partial(_add, workspace, subjects)) as submit:
+        with controls.form("outside", partial(_add, workspace, subjects), is_emptied=False) as form:
             name, like, until, source = st.columns(4)
-            name.text_input(
-                "Its name",
-                key="outside:name",
-                help="The name of one that is already added replaces that one.",
-            )
-            like.selectbox("The ratios are against", analysis.trial.arms, key="outside:like")
-            until.text_input("They last for", key="outside:until", placeholder="No end, or such as 5 years")
-            source.text_input("Their source", key="outside:source")
+            text = "The name of one that is already added replaces that one."
+            form.ask(name.text_input, "name", "Its name", str.strip, help=text)
+            form.ask(like.selectbox, "like", "The ratios are against", options=analysis.trial.arms)
+            text = "No end, or such as 5 years"
+            form.ask(until.text_input, "until", "They last for", times.typed_time, placeholder=text)
+            form.ask(source.text_input, "source", "Their source")
             for subject in subjects:
                 label = _ENDPOINTS[subject] if isinstance(subject, str) else show.plain(arrow_label(*subject))
-                for column, (part, words) in zip(st.columns(4), _PARTS.items(), strict=False):
-                    column.text_input(
-                        f"{label}: {words.lower()}" if part == "ratio" else words,
-                        key=f"outside:{subject}:{part}",
-                    )
+                labels = {"ratio": f"{label}: hazard ratio", "lower": "Lower 95%", "upper": "Upper 95%"}
+                for column, part in zip(st.columns(4), _PARTS, strict=False):
+                    form.ask(column.text_input, f"{subject}:{part}", labels[part], typed_ratio)
             if is_of_endpoints and len(subjects) > 1:
-                st.text_input(
-                    "Correlation of the two ratios' errors",
-                    key="outside:correlation",
-                    placeholder="As in the trial",
-                    width=260,
+                label = "Correlation of the two ratios' errors"
+                form.ask(
+                    st.text_input, "correlation", label, typed_ratio, placeholder="As in the trial", width=260
                 )
-            submit("Add this arm", type="primary")
+            form.button("Add this arm", type="primary")
 
 
-def _add(workspace: Workspace, subjects: list[Subject]) -> None:
-    typed = st.session_state
-    if not (name := typed["outside:name"].strip()):
+def _add(workspace: Workspace, subjects: list[Subject], arm: dict[str, Any]) -> None:
+    if not (name := arm["name"]):
         raise InputError("The arm has no name. Type one.")
-    arm: dict[str, Any] = {
-        "name": name,
-        "like": typed["outside:like"],
-        "source": typed["outside:source"],
-        "moves": [],
-    }
-    arm["until"] = times.typed_time(typed["outside:until"])
-    if "progression_free" in subjects:
-        arm["correlation"] = typed_ratio(typed["outside:correlation"])
     for subject in subjects:
-        ratio = {
-            part: number
-            for part in _PARTS
-            if (number := typed_ratio(typed[f"outside:{subject}:{part}"])) is not None
-        }
+        typed = {part: arm.pop(f"{subject}:{part}") for part in _PARTS}
+        ratio = {part: number for part, number in typed.items() if number is not None}
         if ratio and isinstance(subject, str):
             arm[subject] = ratio
         elif ratio:
-            arm["moves"].append(ratio | {"from": subject[0], "to": subject[1]})
+            arm.setdefault("moves", []).append(ratio | {"from": subject[0], "to": subject[1]})
     arms = {other.name: other for other in workspace.settings.outside_arms} | {name: arm}
     workspace.apply_numbers(remedied(workspace.settings, {("outside_arms",): list(arms.values())}))
     workspace.notice = f"{name} is added."

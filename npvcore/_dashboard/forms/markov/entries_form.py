@@ -7,7 +7,7 @@ import streamlit as st
 
 from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.forms.markov import remarks
-from npvcore._dashboard.state import matrix, model_edits, questions
+from npvcore._dashboard.state import matrix, model_edits
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, grid, times
 from npvcore._dashboard.widgets.grid import Row
@@ -44,26 +44,27 @@ class EntriesForm:
             self._grid("effects", columns, _effect_cells, _effect)
         with st.container():
             remarks.beside(self._workspace, "effects")
-        with st.expander("Add an effect of treatment"), controls.form("effect", self._add_effect) as submit:
+        with st.expander("Add an effect of treatment"), controls.form("effect", self._add_effect) as form:
             arm, kind, *numbers = st.columns([3, 3, 2, 2, 2])
-            arm.selectbox("In the arm", cohort.arms[::-1], key="effect:arm")
-            kind.selectbox(
-                "Kind of effect",
-                list(_RATIOS) if cohort.cycle else ["hazard_ratio"],
-                format_func=_RATIOS.__getitem__,
-                key="effect:kind",
-                help="A hazard ratio multiplies a rate, and a relative risk a cycle's probability.",
-            )
+            form.ask(arm.selectbox, "arm", "In the arm", options=cohort.arms[::-1])
+            kinds = _RATIOS if cohort.cycle else {"hazard_ratio": _RATIOS["hazard_ratio"]}
+            text = "A hazard ratio multiplies a rate, and a relative risk a cycle's probability."
+            form.ask(kind.selectbox, "kind", "Kind of effect", options=kinds, help=text)
             for column, (key, label) in zip(numbers, ({"ratio": "Ratio"} | _LIMITS).items(), strict=True):
-                column.text_input(label, key=f"effect:{key}")
-            transition, until, source, button = st.columns([3, 3, 4, 2], vertical_alignment="bottom")
-            transitions: dict[Any, str] = {(None, None): "Every transition"}
-            transitions |= {arrow: arrow_label(*arrow) for arrow in self._workspace.sketch.arrows}
-            transition.selectbox("On", transitions, format_func=transitions.__getitem__, key="effect:move")
-            until.text_input("Lasts for", key="effect:until", placeholder="No end, or such as 2 years")
-            source.text_input("Source", key="effect:source", placeholder="Where the figure comes from")
+                form.ask(column.text_input, key, label, typed_ratio)
+            on, until, source, button = st.columns([3, 3, 4, 2], vertical_alignment="bottom")
+            arrows = {arrow: arrow_label(*arrow) for arrow in self._workspace.sketch.arrows}
+            form.ask(on.selectbox, "ends", "On", options={(None, None): "Every transition"} | arrows)
+            form.ask(
+                until.text_input,
+                "until",
+                "Lasts for",
+                times.typed_time,
+                placeholder="No end, or such as 2 years",
+            )
+            form.ask(source.text_input, "source", "Source", placeholder="Where the figure comes from")
             with button:
-                submit("Add", type="primary", width="stretch")
+                form.button("Add", type="primary", width="stretch")
 
     def every_transition(self) -> None:
         columns = {end: grid.choice(end.capitalize(), self._states) for end in ("from", "to")}
@@ -84,7 +85,7 @@ class EntriesForm:
                 st.text_input,
                 "Where they start",
                 in_brief(cohort.start),
-                lambda text: workspace.type_model(start=_by_name(text, "Well = 0.8; Ill = 0.2")),
+                lambda text: model_edits.retype(workspace, start=_by_name(text, "Well = 0.8; Ill = 0.2")),
                 placeholder=f"All in {self._states[0]}, or such as {self._states[0]} = 0.8; …",
             )
             if cohort.cycle:
@@ -128,16 +129,10 @@ class EntriesForm:
             f"{key}:{hash((self._states, arms))}", rows, columns, save, num_rows="dynamic", height="content"
         )
 
-    def _add_effect(self) -> None:
-        row = {key: st.session_state[f"effect:{key}"] for key in ("arm", "kind", "source")}
-        row |= {key: typed_ratio(st.session_state[f"effect:{key}"]) for key in ("ratio", "lower", "upper")}
-        row |= dict(zip(("from", "to"), st.session_state["effect:move"], strict=True))
-        effect = _effect(row | {"until": times.typed_time(st.session_state["effect:until"])})
+    def _add_effect(self, row: Row) -> None:
+        row["from"], row["to"] = row.pop("ends")
         effects = model_edits.cohort_of(self._workspace).effects
-        model_edits.set_entries(self._workspace, "effects", [*effects, effect])
-        if not questions.pending(self._workspace):
-            for key in ("ratio", "lower", "upper", "until", "source"):
-                st.session_state[f"effect:{key}"] = ""
+        model_edits.set_entries(self._workspace, "effects", [*effects, _effect(row)])
 
 
 def _edited(

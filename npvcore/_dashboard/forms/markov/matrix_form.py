@@ -77,13 +77,13 @@ class MatrixForm:
                 controls.view(st.selectbox, "For", "matrix arm", "", options=arms, width=_WIDTH)
         if states:
             self._grid(states)
-        with st.expander("Paste a matrix"), controls.form("paste", self._paste) as submit:
+        with st.expander("Paste a matrix"), controls.form("paste", self._paste, is_emptied=False) as form:
             text = (
                 "Copy it from a spreadsheet. With the states' names above and beside it, it also draws the "
                 "diagram. A cell that keeps its number keeps its standard error and its source."
             )
-            st.text_area("A row for each state that is left", key="pasted matrix", help=text)
-            submit("Use this matrix")
+            form.ask(st.text_area, "text", "A row for each state that is left", help=text)
+            form.button("Use this matrix")
         with st.container():
             if said := model_edits.remark_at(workspace, "matrix"):
                 st.info(show.plain(said))
@@ -123,8 +123,8 @@ class MatrixForm:
         )
         show.caption(f"Type in a cell or on an arrow, or paste a block. {staying}{elsewhere}")
 
-    def _paste(self) -> None:
-        matrix_edits.paste(self._workspace, st.session_state["pasted matrix"], self._kind, self._arm)
+    def _paste(self, typed: dict[str, str]) -> None:
+        matrix_edits.paste(self._workspace, typed["text"], self._kind, self._arm)
 
 
 def _names_in(text: str) -> list[str]:

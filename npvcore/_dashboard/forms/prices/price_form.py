@@ -84,39 +84,38 @@ class PriceForm:
         grid.edit(key, rows, columns, self._save_table, "measured", **options)
 
     def adding(self) -> None:
+        is_open = self._workspace.view.get("adding", False)
         with (
-            st.expander("Add a price or a side effect", expanded=self._workspace.view.get("adding", False)),
-            controls.form("add", self._add) as submit,
+            st.expander("Add a price or a side effect", expanded=is_open),
+            controls.form("add", self._add) as form,
         ):
             name, amount, kind, arm = st.columns(4)
-            name.text_input("Name", key="add:name", placeholder="Such as Drug")
-            amount.text_input("Amount", key="add:amount")
-            kind.selectbox("What", KINDS, key="add:kind")
-            arm.selectbox("Arm", self._arms, key="add:arm")
+            form.ask(name.text_input, "name", "Name", placeholder="Such as Drug")
+            form.ask(amount.text_input, "amount", "Amount")
+            form.ask(kind.selectbox, "kind", "What", options=KINDS)
+            form.ask(arm.selectbox, "arm", "Arm", options=self._arms)
             where, begins, ends, clock = st.columns(4)
-            where.selectbox("Where", price_rows.places(self._diagram), key="add:where")
-            begins.text_input(
-                "From, or at", key="add:begins", placeholder="0, or such as 6 months", help=_TIMES
+            form.ask(where.selectbox, "where", "Where", options=price_rows.places(self._diagram))
+            form.ask(
+                begins.text_input, "begins", "From, or at", placeholder="0, or such as 6 months", help=_TIMES
             )
-            ends.text_input("Until", key="add:ends", placeholder="No end, or such as 2 years", help=_TIMES)
-            clock.selectbox("Counted from", list(CLOCKS), key="add:clock")
+            form.ask(ends.text_input, "ends", "Until", placeholder="No end, or such as 2 years", help=_TIMES)
+            form.ask(clock.selectbox, "clock", "Counted from", options=list(CLOCKS))
             source, stops, button = st.columns([2, 1, 1], vertical_alignment="bottom")
-            stops.selectbox("Each patient stops at", self._stops, key="add:stops", help=_STOPS)
-            source.text_input("Source", key="add:source", placeholder="Where the figure comes from")
+            form.ask(source.text_input, "source", "Source", placeholder="Where the figure comes from")
+            form.ask(stops.selectbox, "stops", "Each patient stops at", options=self._stops, help=_STOPS)
             with button:
-                submit("Add", type="primary", width="stretch")
+                form.button("Add", type="primary", width="stretch")
 
-    def _add(self) -> None:
+    def _add(self, typed: dict[str, str]) -> None:
         self._workspace.view["adding"] = True
-        cells: dict[str, Any] = {key: st.session_state[f"add:{key}"].strip() or None for key in _COLUMNS}
-        if (amount := amount_of(cells["kind"], cells["amount"] or "")) is None:
+        cells: dict[str, Any] = {name: text.strip() or None for name, text in typed.items()}
+        row = replace(Row(**cells), amount=amount_of(typed["kind"], typed["amount"]))
+        if row.amount is None:
             raise InputError("The new row has no amount. Type one.")
-        row = replace(Row(**cells), amount=amount)
         if row.name is None and row.kind in price_rows.RUNNING and row.arm != ALL_ARMS:
             row = replace(row, name=f"Added cost of {row.arm}")  # Only an item adds to the shared price.
         self._save([*self._rows, row])
-        for key in ("name", "amount", "begins", "ends", "source"):
-            st.session_state[f"add:{key}"] = ""
 
     def _save_table(self, before: grid.Rows, after: grid.Rows) -> None:
         names = [(before[place]["name"], row["name"]) for place, row in after.items() if place in before]

@@ -81,14 +81,7 @@ def valuation_of(rows: Sequence[Row], diagram: Diagram) -> dict[str, Any]:
         if row.amount is None:
             continue
         try:
-            if (
-                row.name
-                or row.begins
-                or row.ends
-                or row.source
-                or row.stops not in (None, NEVER)
-                or not _is_plain(row, diagram)
-            ):
+            if not _is_plain(row, diagram):
                 keys["schedule"].append(item_of(row, diagram))
                 continue
             if (identity := (row.kind == UTILITY, row.where, _arm(row))) in seen:
@@ -147,6 +140,8 @@ def _arm(row: Row) -> str | None:
 
 
 def _is_plain(row: Row, diagram: Diagram) -> bool:
+    if row.name or row.begins or row.ends or row.source or row.stops not in (None, NEVER):
+        return False
     if row.kind == ONCE:
         return row.where in (AT_THE_START, *(arrow_label(*arrow) for arrow in diagram.arrows))
     return row.kind in (*RUNNING, UTILITY) and row.where in diagram.living

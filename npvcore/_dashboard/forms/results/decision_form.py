@@ -117,32 +117,17 @@ def scenario_controls(workspace: Workspace) -> None:
     st.caption(
         "Save the present prices, rates, horizon, method and curves under a name, change them, and compare."
     )
-
-    def save() -> None:
-        scenarios.save(workspace, st.session_state["scenario name"])
-        st.session_state["scenario name"] = ""
-
     with (
-        controls.form("scenario", save) as submit,
+        controls.form("scenario", lambda typed: scenarios.save(workspace, typed["name"])) as form,
         st.container(horizontal=True, vertical_alignment="bottom"),
     ):
-        st.text_input("Name of the scenario", key="scenario name", max_chars=60)
-        submit("Save as a scenario")
-    if (
-        workspace.cohort
-        and not workspace.settings.extrapolation
-        and _FOR_LIFE not in workspace.settings.scenarios
-    ):
+        form.ask(st.text_input, "name", "Name of the scenario", max_chars=60)
+        form.button("Save as a scenario")
+    settings = workspace.settings
+    if workspace.cohort and not settings.extrapolation and _FOR_LIFE not in settings.scenarios:
         text = "The main analysis, extrapolated with the recommended settings."
-        controls.button(
-            "Add a lifetime as a scenario",
-            lifetime_edits.recommend,
-            workspace,
-            workspace.settings,
-            (),
-            _FOR_LIFE,
-            help=text,
-        )
+        add = partial(lifetime_edits.recommend, workspace, settings, scenario=_FOR_LIFE)
+        controls.button("Add a lifetime as a scenario", add, help=text)
     for name in workspace.settings.scenarios:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.text(name, width="stretch")
