@@ -124,7 +124,7 @@ def rename_an_item(workspace, random):
 def delete_an_item(workspace, random):
     items = as_dict(workspace.settings.valuation).get("schedule", [])
     place = random.integers(len(items) or 1)
-    workspace.view["said"] = "the line"  # The analyst deleted it, and needs no telling.
+    workspace.view["said"] = "the item"  # The analyst deleted it, and needs no telling.
     price_edits.set_prices(workspace, {"schedule": items[:place] + items[place + 1 :]}, {})
 
 
