@@ -3,6 +3,7 @@
 from helpers import PRICES, analyse, progressive_trial
 from markov_models import HIV_MATRIX, typed
 from playwright.sync_api import expect
+from scipy import stats
 
 import npvcore
 from npvcore._dashboard.forms.prices.price_rows import ANY_STATE
@@ -125,3 +126,18 @@ def test_an_external_comparator(visit, server, tmp_path):
     visitor.go("Overview")
     arm = {"name": "Rival", "like": "Control", "progression_free": {"ratio": 0.6}, "survival": {"ratio": 0.7}}
     visitor.sees(f"${results.revised(outside_arms=[arm]).to_dict()['arms']['Rival']['npv']['estimate']:,.0f}")
+
+
+def test_a_probability_gets_another_error_on_the_sensitivity_tab(visit, server, tmp_path):
+    demo = npvcore.demo("kidney-model")
+    demo.save(tmp_path / "kidney.npvcore")
+    visitor = visit(f"{server}/data")
+    visitor.open_project(tmp_path / "kidney.npvcore")
+    visitor.go("Cost-effectiveness")
+    visitor.click("Sensitivity")
+    first = visitor.main.get_by_test_id("stDataFrame").locator("canvas tbody tr").first
+    expect(first).to_contain_text("beta0.012")
+    visitor.type_in_grid(0, 5, 0, "0.03")
+    low, high = (f"{end:.3g}" for end in stats.beta(8.1, 81.9).interval(0.95))
+    expect(visitor.page.get_by_role("row", name="Probability of Mild → Severe")).to_contain_text(low)
+    expect(first).to_contain_text(f"{low}{high}beta0.03")
