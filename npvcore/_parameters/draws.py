@@ -35,7 +35,8 @@ def seeded(parameters: Sequence[Parameter], others: Iterable[Number] = ()) -> li
             for number in parameter.numbers
             for role, name in _names(number)
         )
-        return sorted(number.value for number in parameter.numbers), sorted(around)
+        amounts = [(one.value, one.per, (one.about or one.id).until or 0.0) for one in parameter.numbers]
+        return sorted(amounts), sorted(around)
 
     streams = {
         id(parameter): (kind, place)

@@ -210,9 +210,9 @@ def _precedence(number: Number) -> tuple[bool, float, float]:
 
 
 def _rounded(low: float, high: float) -> Range:
-    """To three figures, or to as many more as leave three in the distance between them."""
+    """To three figures, or to as many more as leave two in the distance between them."""
     width = high - low
     if not width > 0:
         return low, high
-    low, high = (round(end, 2 - math.floor(math.log10(min(abs(end) or width, width)))) for end in (low, high))
-    return low, high
+    sizes = [min(abs(end) or width, 10 * width) for end in (low, high)]
+    return round(low, 2 - math.floor(math.log10(sizes[0]))), round(high, 2 - math.floor(math.log10(sizes[1])))

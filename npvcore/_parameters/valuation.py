@@ -128,7 +128,14 @@ def _of_items(id: Id, valuation: Valuation) -> Parameter:
                 unit="money" if key == "cost" else "utility",
                 per=f" a {item.per}" if key == "cost" and item.at is None else "",
                 source=item.source,
-                about=Id(id.kind, state=item.state, to=item.to, arm=item.arm, after=item.at or item.after),
+                about=Id(
+                    id.kind,
+                    state=item.state,
+                    to=item.to,
+                    arm=item.arm,
+                    after=item.at or item.after,
+                    until=item.until,
+                ),
             )
         )
     return Parameter.of(numbers, (-0.1, 0.1) if key == "utility" and not numbers[0].value else None)

@@ -106,6 +106,8 @@ class Variation(Section):
             raise ValueError(f"{self.kind} needs {key}")
         for key in sorted(given - allowed):
             raise ValueError(f"{key} does not go with {self.kind}")
+        if self.line and self.key not in (None, self.kind.removeprefix("line_")):
+            raise ValueError(f"the key of {self.kind} is {self.kind.removeprefix('line_')}")
         if self.low is not None and self.high is not None and self.low > self.high:
             raise ValueError("low must not be above high")
         return self

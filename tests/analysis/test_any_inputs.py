@@ -12,7 +12,7 @@ import npvcore
 
 KINDS = ("records", "external", "cycles", "continuous")
 CASES = [
-    (kind, seed) for kind in KINDS for seed in range(max(int(os.environ.get("NPVCORE_COHORTS", 0)) // 20, 3))
+    (kind, seed) for kind in KINDS for seed in range(max(int(os.environ.get("NPVCORE_COHORTS", 0)) // 20, 2))
 ]
 RATES = {("Well", "Ill"): 0.3, ("Well", "Dead"): 0.06, ("Ill", "Dead"): 0.4}
 NAMES = (

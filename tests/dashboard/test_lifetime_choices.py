@@ -123,11 +123,11 @@ def test_the_what_ifs_of_numbers_and_scenarios_are_the_results_of_those_settings
         "horizon": lambda parameter, value: lifetime_edits.set_horizon(workspace, value),
         "discount_rate": lambda parameter, value: workspace.change(valuation={"discount_rate": value}),
         "utility": lambda parameter, value: workspace.change(
-            valuation={"utilities": PRICES["utilities"] | {parameter.state: value}}
+            valuation={"utilities": PRICES["utilities"] | {parameter.id.state: value}}
         ),
     }
     for kind, choose in setters.items():
-        parameter = next(one.parameter for one in tried if one.parameter and one.parameter.kind == kind)
+        parameter = next(one.parameter for one in tried if one.parameter and one.parameter.id.kind == kind)
         ends = [one for one in tried if one.parameter == parameter]
         for one, value in zip(ends, (parameter.low, parameter.high), strict=True):
             workspace.apply(settings)

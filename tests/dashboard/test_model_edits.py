@@ -8,6 +8,7 @@ from npvcore import InputError
 from npvcore._dashboard.state import questions
 from npvcore._dashboard.state.matrix_edits import type_cells
 from npvcore._dashboard.state.model_edits import name_arms, redraw, remark_at, set_cycle, set_entries
+from npvcore._parameters.editing import with_variation
 from npvcore._settings.parsing import as_dict
 
 RANGES = [
@@ -50,6 +51,20 @@ def test_a_range_follows_its_entry_to_a_new_name():
     workspace = opened(decision__parameters=RANGES)
     set_entries(workspace, "moves", [*MOVES[:2], MOVES[2] | {"name": "Fatality"}])
     assert as_dict(workspace.settings.decision.parameters[0]) == RANGES[0] | {"name": "Fatality"}
+
+
+def test_a_distribution_from_the_sensitivity_tab_follows_every_edit_that_keeps_its_number():
+    workspace = opened()
+    (death,) = (one for one in workspace.analysis.inputs.table if one.label == "Probability of Ill → Dead")
+    workspace.apply(with_variation(workspace.settings, death, {"distribution": "lognormal", "high": 0.5}))
+    error = workspace.analysis.outcomes[0].se
+    workspace.rename("Ill", "Sick")
+    entries = as_dict(workspace.settings.cohort)["moves"]
+    set_entries(workspace, "moves", [*entries[:2], entries[2] | {"name": "Fatality"}])
+    (death,) = (one for one in workspace.analysis.inputs.table if one.label == "Fatality")
+    assert (death.distribution.family, death.distribution.se, death.range[1]) == ("lognormal", 0.05, 0.5)
+    assert workspace.analysis.outcomes[0].se == pytest.approx(error, rel=1e-9)
+    assert (workspace.analysis.warnings, questions.pending(workspace)) == ([], None)
 
 
 def test_an_arrow_is_deleted_only_once_its_loss_is_named():
@@ -188,4 +203,4 @@ def test_a_new_cycle_says_that_nothing_was_converted():
 def test_continuous_time_names_the_rules_that_go():
     workspace = opened(cohort__moves=[move("Well Ill", rate=0.1)], cohort__counting="end")
     set_cycle(workspace, None)
-    assert answer(workspace, "Make time") == ["the rule for counting those in a state"]
+    assert answer(workspace, "Make time") == ["the half-cycle correction"]

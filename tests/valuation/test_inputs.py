@@ -46,8 +46,8 @@ def test_a_price_with_an_error_runs_between_its_limits(family, law):
 
 
 def test_narrow_limits_are_not_rounded_away():
-    entry = {"kind": "state_cost", "state": "Well", "distribution": "normal", "se": 1}
-    assert bar(model([DEATH | {"probability": 0.2}], entry), "Cost a year in Well") == (4998.04, 5001.96)
+    entry = {"kind": "state_cost", "state": "Well", "distribution": "normal", "se": 0.1}
+    assert bar(model([DEATH | {"probability": 0.2}], entry), "Cost a year in Well") == (4999.8, 5000.2)
 
 
 @pytest.mark.parametrize("address", [{"name": LABEL}, {"key": "probability", "state": "Well", "to": "Dead"}])

@@ -9,6 +9,7 @@ from npvcore._data.files.numbers import typed_ratio
 from npvcore._parameters.editing import with_variation
 from npvcore._parameters.parameter import Parameter
 
+_MOST_IN_SIGHT = 25
 _FAMILIES = ["gamma", "lognormal", "normal", "beta"]
 _EDITED = ("low", "high", "distribution", "se")
 _BOXES = {
@@ -49,7 +50,8 @@ def inputs_table(workspace: Workspace, analysis: Analysis) -> None:
     }
     # The key follows the distributions, so that a suggested error and its range show at once.
     key = f"inputs:{hash(tuple(parameter.distribution for parameter in table))}"
-    grid.edit(key, [_row(parameter) for parameter in table], columns, save)
+    height = "content" if len(table) <= _MOST_IN_SIGHT else "auto"
+    grid.edit(key, [_row(parameter) for parameter in table], columns, save, height=height)
     st.caption(
         "Low and high are the ends of the tornado's bar. An input with a distribution is drawn in the "
         "probabilistic sensitivity analysis (PSA), and its bar runs between its 95% limits until you "
