@@ -100,7 +100,7 @@ def main() -> int:
     gap = np.abs(by_loop / analysis.sampled.replicates[..., analysis.layout.cost_time[:3]] - 1).max()
     base, more_draws, more_cycles = ours(10_000), ours(40_000), ours(10_000, 0.25)
     workspace = Workspace()
-    opening.adopt(workspace, Study.typed(), parse(sick_sicker(2000)))
+    opening.adopt(workspace, Study.without_records(), parse(sick_sicker(2000)))
     views = slider_seconds(workspace, ("overview", "probabilities", "costs", "cost_effectiveness"))
     slowest = max(views, key=views.__getitem__)
     rows = [

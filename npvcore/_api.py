@@ -157,7 +157,7 @@ def analyse(
     if histories is None:
         if ledger is not None or scores is not None:
             raise InputError("Bills and scores belong to patients. Pass their histories too.")
-        return Results(_with_life_tables(Study.typed(), chosen), chosen, progress)
+        return Results(_with_life_tables(Study.without_records(), chosen), chosen, progress)
     others = (
         None if source is None else _file(source, name)
         for source, name in ((ledger, "ledger"), (scores, "scores"))

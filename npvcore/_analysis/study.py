@@ -39,7 +39,7 @@ class Study:
         self._memo = Memo()
 
     @classmethod
-    def typed(cls, life_tables: Mapping[str, File] | None = None) -> "Study":
+    def without_records(cls, life_tables: Mapping[str, File] | None = None) -> "Study":
         """For a Markov cohort model, whose file of histories is none."""
         return cls(File("", b""), life_tables=life_tables)
 

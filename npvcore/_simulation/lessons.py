@@ -344,7 +344,7 @@ def cycles_lesson(cycle: float, rate: float) -> dict[str, Analysis]:
     } | {"Exactly": {}}
     transitions = [{"from": "Alive", "to": "Dead", "rate": rate}]
     return {
-        name: Study.typed().analyse(
+        name: Study.without_records().analyse(
             parse({"cohort": {"moves": transitions, **keys}, "valuation": {"horizon": 12}})
         )
         for name, keys in timing.items()

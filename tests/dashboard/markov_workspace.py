@@ -34,7 +34,7 @@ def opened(**changes):
     """With changes such as ``cohort__arms``."""
     raw = with_changes(MODEL, {tuple(key.split("__")): value for key, value in changes.items()})
     workspace = Workspace()
-    opening.adopt(workspace, Study.typed(), parse(raw))
+    opening.adopt(workspace, Study.without_records(), parse(raw))
     return workspace
 
 

@@ -69,8 +69,8 @@ def test_paid_once_and_back_keeps_the_state_and_the_duration(step):
     labelled(app.selectbox, "While in").set_value("Ill").run()
     before = workspace.settings
     labelled(app.selectbox, "Paid").set_value("Cost, once").run()
-    (line,) = workspace.settings.valuation.schedule
-    assert (line.at, line.state, line.until) == (0, None, None)
+    (item,) = workspace.settings.valuation.schedule
+    assert (item.at, item.state, item.until) == (0, None, None)
     box(app, "Its price").set_value("200").run()
     box(app, "Its price").set_value("100").run()
     labelled(app.selectbox, "Paid").set_value("Cost a month").run()

@@ -35,7 +35,7 @@ def said(results):
     return " ".join([*words, *brief.assumed, *(text for _, text in brief.inputs.rows())])
 
 
-def test_a_line_is_joined_over_its_states_before_it_is_ranked():
+def test_an_item_is_joined_over_its_states_before_it_is_ranked():
     given = {
         "arms": {"New": {"initial_cost": 15_000}},
         "budget": {"patients": [2, 0], "shares": {"New": [1, 0]}},
@@ -55,7 +55,7 @@ def test_a_line_is_joined_over_its_states_before_it_is_ranked():
     assert "Drug comes to $20,000." in costs.difference_table(analysis, 1, 0).note
 
 
-def test_a_line_in_many_states_is_not_lost_among_the_small_streams():
+def test_an_item_in_many_states_is_not_lost_among_the_small_streams():
     states = [f"S{number}" for number in range(20)]
     results = through(states, state_costs=dict.fromkeys(states, 20_000))
     analysis = results._analysis

@@ -83,7 +83,7 @@ def unpack(file: File) -> Project:
     """Read a project or a plain analysis file from memory. No name inside it is ever opened as a path."""
     if not file.content.startswith(b"PK") and file.extension != EXTENSION:
         settings = from_toml(file.content)
-        return Project(settings, Study.typed() if _is_markov(settings) else None, {})
+        return Project(settings, Study.without_records() if _is_markov(settings) else None, {})
     try:
         archive = open_archive(file)
         manifest = json.loads(archive.read("project.json"))
@@ -120,7 +120,7 @@ def unpack(file: File) -> Project:
         Study(files["file"], files.get("ledger"), files.get("scores"), life_tables=tables) if files else None
     )
     if _is_markov(settings):
-        study = Study.typed(tables)
+        study = Study.without_records(tables)
     project = Project(settings, study, fingerprints, tables)
     if project.study and project.differs_from(project.study):
         raise _damaged(file)

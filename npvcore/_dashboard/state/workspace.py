@@ -160,7 +160,9 @@ class Workspace(Work):
 
     def apply(self, settings: Settings, asked: Settings | None = None) -> None:
         """``asked`` is the change alone, if ``settings`` also drops what it leaves without meaning."""
-        study = self.study or (Study.typed() if settings.cohort and settings.diagram.transitions else None)
+        study = self.study or (
+            Study.without_records() if settings.cohort and settings.diagram.transitions else None
+        )
         try:
             analysis = study.analyse(settings, wait=False) if study else None
         except InputError as error:

@@ -9,7 +9,7 @@ from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
 from npvcore._words import capitalised
 
-_TITLE = "The typed values, and the mean of the draws"
+_TITLE = "Deterministic and probabilistic (PSA) results"
 
 
 @exhibit(of=Appraisal.of)

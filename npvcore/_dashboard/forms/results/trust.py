@@ -64,7 +64,7 @@ def both_bases(appraisal: Appraisal, is_open: bool) -> None:
     """A Markov model's result at its typed values beside the mean of its draws, and the choice of one."""
     if not appraisal.analysis.has_two_bases:
         return
-    with st.expander("The typed values, or the mean of the draws", expanded=is_open):
+    with st.expander("Deterministic, or probabilistic (PSA) results", expanded=is_open):
         names = {basis: capitalised(name) for basis, name in NAMES.items()}
         text = "The mean of the draws is the result of the probabilistic sensitivity analysis (PSA)."
         controls.section("decision").ask(
