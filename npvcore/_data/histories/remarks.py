@@ -66,7 +66,7 @@ def _on_bills(source: Source, bills: list[RawBills]) -> Iterator[Finding]:
     for some in bills:
         table = some.cells.table
         end = guess_columns(table, LEDGER).get("stop")
-        is_of_events = any(some is other for other in source.of_episodes)
+        is_of_events = any(some is other for other in source.bills)
         is_instant = not is_of_events and not {"stop", "time"} & set(some.columns)
         if end and is_instant and end not in some.columns.values():
             key = "data.columns.stop" if some.cells is source.cells else "data.ledger_columns.stop"

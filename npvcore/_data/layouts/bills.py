@@ -29,7 +29,7 @@ Ledgers = Sequence[tuple[Table, Mapping[str, str]]]
 def read_bills(source: Source, stays: RawStays, ledgers: Ledgers) -> list[RawBills]:
     """Every table of bills that the analysis has."""
     data = source.data
-    bills = [*source.of_visits[0], *source.of_episodes]
+    bills = list(source.bills)
     if data.layout == "cost-history":
         bills.append(_read(source, source.cells, source.columns, source.patient))
         if data.repeated_rows is None:

@@ -149,7 +149,7 @@ def _episodes(
         cells.require(title, np.isnan(start) & (np.nan_to_num(amount) != 0))
         if rows.any():
             columns = {"start": title, "cost": column}
-            source.of_episodes.append(
+            source.bills.append(
                 RawBills(
                     cells.where(rows), columns, patient[rows], start[rows], start[rows], amount[rows], None
                 )

@@ -17,7 +17,7 @@ _LOWEST = -2
 
 
 def read_scores(source: Source, table: Table | None) -> list[RawScores]:
-    scores = list(source.of_visits[1])
+    scores = list(source.scores)
     if table is not None:
         chosen = source.data.scores_columns
         cells, columns, patient = rows_by_patient(source, table, roles.SCORES, chosen, "data.scores_columns")

@@ -54,10 +54,9 @@ class Source:
         self.timing = Timing(data, len(self.ids))
         self.totals: Floats | None = None
         """Each patient's total cost, once a wide table that has one is read."""
-        self.of_visits: tuple[list[RawBills], list[RawScores]] = ([], [])
-        """The costs and the scores, once a table of visits is read."""
-        self.of_episodes: list[RawBills] = []
-        """The costs of recurring events, once those are read."""
+        self.bills: list[RawBills] = []
+        self.scores: list[RawScores] = []
+        """Those of visits and of recurring events, once the layout is read."""
         self.interruptions: dict[int, tuple[int, int | None]] = {}
         """For each state of a recurring event: the event's first state, and the state that it interrupts."""
         self.row_times: Floats | None = None

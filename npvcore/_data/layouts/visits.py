@@ -71,15 +71,15 @@ def read_visits(source: Source) -> RawStays:
     for before, visits in zip([None, *every], every, strict=False):
         if "qaly" in visits.columns:
             since = before.time if before else 0 * visits.time
-            source.of_visits[1].append(_mean_utilities(source, visits, since, end[patient]))
+            source.scores.append(_mean_utilities(source, visits, since, end[patient]))
             source.total_periods.append((float(since[0]), float(visits.time[0])))
         if "cost" in visits.columns:
-            source.of_visits[0].append(_bills(source, visits, end[patient]))
+            source.bills.append(_bills(source, visits, end[patient]))
         if "utility" in visits.columns:
             columns = visits.columns | {"time": visits.columns.get("time", visits.columns["utility"])}
             is_filler = (visits.score == 0) & (visits.time > (contact + tolerance(end))[patient])
             score = np.where(is_filler, np.nan, visits.score)
-            source.of_visits[1].append(RawScores(source.cells, columns, patient, visits.time, score))
+            source.scores.append(RawScores(source.cells, columns, patient, visits.time, score))
         if (visits.time == 0).any():
             source.account.baseline_columns += [
                 visits.columns[role] for role in ("cost", "utility") if role in visits.columns
