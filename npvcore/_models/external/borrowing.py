@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, divide, running_total
+from npvcore._arrays import Floats, Ints, Mask, divide, running_total
 from npvcore._core.clock import count_through, tolerance
 from npvcore._core.flows import PaymentWindow
-from npvcore._models.external.course import Course, Steps
+from npvcore._models.external.steps import Course, Steps
 from npvcore._models.from_records.model import RecordsModel
+from npvcore._models.projection.grid import due_by_step
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
 from npvcore._valuation.quantities import step_values
 
-_MOST_TIMES, _EVEN_TIMES = 3000, 200
 _NOTHING = 1e-12
 
 
@@ -32,13 +32,13 @@ class Difference:
 
 class Borrowed:
     def __init__(self, trial: RecordsModel, arm: int, marks: list[float]) -> None:
-        """Steps also end at the ``marks``."""
         self._trial = trial
         self._arm = arm
         self._discounted = trial.records.memo.of(self)
-        self._layout, self.steps = trial.layout, _steps(trial, arm, marks)
+        self._layout, self.steps = trial.layout, Steps(trial, arm, marks)
         self._uneven = self._layout.of_windows[[window.is_tallied for window in self._layout.windows]]
         """The quantities that do not accrue evenly over a step: tallied items, and bills of one day."""
+        self._observed = np.append(self._layout.sojourn_cost, self._layout.transition_cost)
         self._has_bills = not trial.records.histories.lumps.of_transition.all()
         if self._has_bills:
             self._uneven = np.append(self._uneven, self._layout.sojourn_cost)
@@ -54,42 +54,28 @@ class Borrowed:
 
     def worth(self, differences: list[Difference], horizons: Floats, rates: Rates) -> Floats:
         """Shape (differences, horizons, quantities)."""
-        layout, steps, result = (
-            self._layout,
-            self.steps,
-            np.zeros((len(differences), len(horizons), self._layout.size)),
-        )
-        by_place = dict.fromkeys(range(layout.size), rates.cost)
-        by_place |= {
-            int(place): rate
-            for rate, every in layout.times_at(rates).items()
-            for place in np.concatenate(every)
-        }
-        of_effects = [
-            place for window, place in zip(layout.windows, layout.of_windows, strict=True) if window.is_effect
-        ]
-        by_place |= dict.fromkeys(map(int, [*layout.measured, *layout.filled, *of_effects]), rates.effect)
-        uneven = self._uneven_weights(horizons, rates)
-        for rate in set(by_place.values()):
-            places, spread = (
-                [place for place in by_place if by_place[place] == rate],
-                step_values(steps.times, horizons, rate, 0.0),
-            )
-            at_end = rate.factor(steps.times[1:]) * (
-                steps.times[1:] <= (horizons + tolerance(horizons))[:, None]
-            )
+        layout, steps = self._layout, self.steps
+        result = np.zeros((len(differences), len(horizons), layout.size))
+        rate_of = np.full(layout.size, rates.cost, dtype=object)
+        for rate, times in layout.times_at(rates).items():
+            rate_of[np.concatenate(times)] = rate
+        of_effects = layout.of_windows[[window.is_effect for window in layout.windows]]
+        rate_of[np.concatenate([layout.measured, layout.filled, of_effects])] = rates.effect
+        has_ended = steps.times[1:] <= (horizons + tolerance(horizons))[:, None]
+        uneven = self._uneven_weights(horizons, rates, has_ended)
+        for rate in set(rate_of):
+            places = [place for place, its in enumerate(rate_of) if its == rate]
+            spread = step_values(steps.times, horizons, rate, 0.0)
+            at_end = rate.factor(steps.times[1:]) * has_ended
             weights = np.hstack([spread, np.where(steps.is_spread, spread, at_end)])
             for found, difference in zip(result, differences, strict=True):
                 found[:, places] = (weights @ difference.amounts.reshape(-1, layout.size))[:, places]
             for place in uneven.keys() & places:
-                own = np.tile(uneven[place], 2)
-                own = np.where(np.isnan(own), weights, own)
+                own = np.where(np.isnan(uneven[place]), weights, uneven[place])
                 for found, difference in zip(result, differences, strict=True):
                     found[:, place] = own @ difference.amounts[:, :, place].ravel()
         if self._has_bills and len(categories := layout.category_cost):  # They must still add up.
-            whole = result[..., np.append(layout.sojourn_cost, layout.transition_cost)].sum(
-                axis=-1, keepdims=True
-            )
+            whole = result[..., self._observed].sum(axis=-1, keepdims=True)
             parts = result[..., categories]
             shares = divide(np.abs(parts), np.abs(parts).sum(axis=-1, keepdims=True))
             result[..., categories] += shares * (whole - parts.sum(axis=-1, keepdims=True))
@@ -102,23 +88,24 @@ class Borrowed:
         part = ((times - steps.times[step]) / steps.lengths[step]).clip(0, 1)
         part = np.where(steps.is_spread[step], part, part > 1 - 1e-9)[:, None]
         each = [one.occupancy[step] * (1 - part) + one.occupancy[step + 1] * part for one in differences]
-        return np.array(each).reshape(len(differences), len(times), len(steps.is_living))
+        return np.array(each).reshape(len(differences), len(times), steps.leaves.shape[1])
 
     def _course(self, occupancy: Floats, values: Floats) -> Course:
         """Those who leave by no arrow of the diagram take the one that the life table adds."""
         steps, drawn = self.steps, len(self._layout.transitions)
-        transitions = np.zeros((len(steps.lengths), len(steps.sources)))
+        transitions = np.zeros((len(steps.lengths), len(steps.network.sources)))
         transitions[:, :drawn] = np.diff(values[:, self._layout.transitions], axis=0).clip(0)
         lost = transitions @ (steps.enters - steps.leaves) - np.diff(occupancy, axis=0)
-        transitions[:, drawn:] = (lost * steps.is_past_data[:, None])[:, steps.sources[drawn:]].clip(0)
+        transitions[:, drawn:] = (lost * steps.is_past_data[:, None])[:, steps.network.sources[drawn:]].clip(
+            0
+        )
         return Course(occupancy, transitions)
 
     def _amounts(self, course: Course) -> Floats:
+        """Shape (2, steps, quantities): its years and transitions, at the borrowed arm's mean amounts."""
         layout, steps, own = self._layout, self.steps, self._own
-        years, transitions = (
-            steps.means(course) * steps.lengths[:, None] * steps.is_living,
-            course.transitions[:, : len(layout.transitions)],
-        )
+        years = steps.means(course) * steps.lengths[:, None] * steps.network.is_living
+        transitions = course.transitions[:, : len(layout.transitions)]
         spread, at_transitions = amounts = np.zeros((2, len(years), layout.size))
 
         def unit(places: Ints, per: Ints) -> Floats:
@@ -128,22 +115,17 @@ class Borrowed:
 
         for places in (layout.cost_time, layout.effect_time, layout.life_time, layout.plain_time):
             spread[:, places] = years
-        for places in (
-            places for places in (layout.sojourn_cost, layout.measured, layout.filled) if len(places)
-        ):
+        for places in filter(len, (layout.sojourn_cost, layout.measured, layout.filled)):
             spread[:, places] = years * unit(places, layout.plain_time)
-        at_transitions[:, layout.transitions], at_transitions[:, layout.transition_cost] = (
-            transitions,
-            transitions * unit(layout.transition_cost, layout.transitions),
+        at_transitions[:, layout.transitions] = transitions
+        at_transitions[:, layout.transition_cost] = transitions * unit(
+            layout.transition_cost, layout.transitions
         )
         if len(categories := layout.category_cost):
             billed = own[:, categories]
             whole = billed.sum(axis=1, keepdims=True)
             parts = np.where(whole > 1e-9, divide(billed, whole), divide(billed.sum(axis=0), whole.sum()))
-            for each in amounts:
-                each[:, categories] = parts * each[
-                    :, np.append(layout.sojourn_cost, layout.transition_cost)
-                ].sum(axis=1, keepdims=True)
+            amounts[..., categories] = parts * amounts[..., self._observed].sum(axis=-1, keepdims=True)
         for window, place in zip(layout.windows, layout.of_windows, strict=True):
             due = self._due(window, course)
             if window.is_tallied:
@@ -152,8 +134,8 @@ class Borrowed:
             (spread if window.at is None else at_transitions)[:, place] = due
         return amounts
 
-    def _uneven_weights(self, horizons: Floats, rates: Rates) -> dict[int, Floats]:
-        """By place, what 1 in each step is worth by each horizon (horizons, steps).
+    def _uneven_weights(self, horizons: Floats, rates: Rates, has_ended: Mask) -> dict[int, Floats]:
+        """By place, what 1 in each step is worth by each horizon (horizons, 2 × steps).
 
         It falls within the step as the arm's own amount does, so that taking all of that away leaves
         nothing. It is NaN where the arm has no amount to tell that by.
@@ -163,12 +145,11 @@ class Borrowed:
             return {}
         at_times = self._discounted.get(rates, lambda: self._quantities(times, rates)[:, places]).T
         at_horizons = self._quantities(horizons, rates)[:, places].T
-        has_ended = times[1:] <= (horizons + tolerance(horizons))[:, None]
         has_begun = times[:-1] < horizons[:, None]
         so_far = np.where(has_ended, at_times[:, None, 1:], at_horizons[:, :, None]) - at_times[:, None, :-1]
         own = self._own[:, places].T[:, None]
         weights = so_far * has_begun / np.where(np.abs(own) > _NOTHING, own, np.nan)
-        return dict(zip(places.tolist(), weights, strict=True))
+        return dict(zip(places.tolist(), np.tile(weights, 2), strict=True))
 
     def _quantities(self, horizons: Floats, rates: Rates) -> Floats:
         return np.asarray(self._trial.quantities(horizons, rates)[self._arm])
@@ -178,19 +159,12 @@ class Borrowed:
         steps, state = self.steps, window.state
         times, there = steps.times, steps.means(course)[:, state]
         if not window.on_state_clock:
-            if window.at is None:
-                return np.asarray(there * np.diff(times.clip(window.after, window.until)))
-            return np.asarray(
-                course.occupancy[1:, state] * np.diff(1.0 * (times >= window.at - tolerance(window.at)))
-            )
-        entering, leaving = (
-            course.transitions @ steps.enters[:, state],
-            course.transitions @ steps.leaves[:, state],
-        )
-        falls = divide(leaving, there)
-        falls = np.where(
-            steps.is_spread, falls, -np.log1p(-divide(leaving, there + entering).clip(0, 1 - 1e-12))
-        )
+            paying = there if window.at is None else course.occupancy[1:, state]
+            return paying * due_by_step(window, times)
+        entering = course.transitions @ steps.enters[:, state]
+        leaving = course.transitions @ steps.leaves[:, state]
+        at_once = -np.log1p(-divide(leaving, there + entering).clip(0, 1 - 1e-12))
+        falls = np.where(steps.is_spread, divide(leaving, there), at_once)
         cumulative = running_total(np.minimum(falls, 700))
 
         def kept(since: Floats, years: float) -> Floats:
@@ -208,7 +182,7 @@ class Borrowed:
             """The years lived in each step by those who have been in the state so long."""
             if years > times[-1]:
                 return 0 * there
-            lived = running_total(there * steps.lengths * kept(times[1:] - steps.lengths / 2, years))
+            lived = running_total(there * steps.lengths * kept(steps.middles, years))
             return np.diff(np.interp(times - years, times, lived))
 
         return staying_over(window.after) - staying_over(window.until)
@@ -224,47 +198,3 @@ def _in_proportion(own: Floats, due: Floats, usual: Floats, ends: Floats) -> Flo
         return own + due
     proportion = np.interp(ends, ends[is_told], due[is_told] / usual[is_told])
     return np.asarray(own * proportion + np.where(is_told, 0, due) * own.sum() / usual.sum())
-
-
-def _steps(trial: RecordsModel, arm: int, marks: list[float]) -> Steps:
-    records, span, diagram = trial.records, trial.span, trial.diagram
-    lifetime, grid = records.lifetime, records.projection_grid
-    seen = (
-        span.curves_from
-        if span.curves_from is not None
-        else max(min(span.last_time, trial.max_horizon()[arm]), span.horizon)
-    )
-    times = records.histories.times[(records.histories.times > 0) & (records.histories.times <= seen)]
-    are_many = len(times) > _MOST_TIMES
-    times = times[:: len(times) // _MOST_TIMES + 1]
-    edges = [
-        edge
-        for window in trial.layout.windows
-        if not window.on_state_clock
-        for edge in (window.after, window.until, window.at or 0)
-    ]
-    times = np.unique([*times, *np.linspace(0, seen, _EVEN_TIMES + 1), *(grid.times if grid else ())])
-    times = np.union1d(times, [mark for mark in (*marks, *edges) if mark < times[-1]])
-    times = times[np.append(np.diff(times) > 4 * tolerance(times[1:]), True)]
-    middles = (times[:-1] + times[1:]) / 2
-    is_past_data, waning, floor = middles > seen, 0 * middles, 0 * middles
-    if grid and lifetime and lifetime.settings.waning:
-        first, last = lifetime.settings.waning
-        waning = np.clip((middles - first) / max(last - first, 1e-12), 0, 1) * is_past_data
-    if grid and records.general and records.general.table:
-        floor = np.diff(records.general.of_arms[arm].expected_at_ratio.cumulative(times)) * is_past_data
-    sources, targets = (
-        (grid.network.sources, grid.network.targets) if grid else (diagram.sources, diagram.targets)
-    )
-    is_death = (lifetime.is_death if lifetime else ~diagram.is_living)[targets]
-    return Steps(
-        times,
-        is_past_data | are_many,
-        is_past_data,
-        waning,
-        floor,
-        sources,
-        targets,
-        diagram.is_living,
-        is_death,
-    )

@@ -1,12 +1,11 @@
 """The checked ratios of an external comparator, and how they are correlated."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from npvcore import _limits
-from npvcore._arrays import Floats, divide, running_total, sum_by
+from npvcore._arrays import Floats, divide, sum_by
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._errors import Finding, InputError, Remedy, refusal, unknown_name
 from npvcore._models.extrapolation.endpoints import endpoints_of
@@ -20,49 +19,40 @@ from npvcore._settings.without_records import ExternalComparator, Ratio, Transit
 from npvcore._words import duration, in_a_row, in_digits
 
 
-@dataclass(frozen=True)
-class Ratios:
-    """Those of the endpoints, with survival's last; or one for each of some arrows."""
-
-    values: tuple[float, ...]
-    arrows: tuple[int, ...]
-
-    @classmethod
-    def of(cls, arm: ExternalComparator, diagram: Diagram) -> "Ratios":
-        endpoints = [given for given in (arm.progression_free, arm.survival) if given]
-        if bool(endpoints) == bool(arm.transitions):
-            raise InputError(
-                f"The external comparator {arm.name} needs hazard ratios for its endpoints, or for some "
-                "transitions. Give one kind, and not both."
-            )
-        if arm.correlation is not None and len(endpoints) < 2:
-            raise InputError(
-                f"The correlation of {arm.name} is that of the ratios of two endpoints, which it does not "
-                "have. Remove it."
-            )
-        arrows = tuple(
-            diagram.arrow(transition.origin, transition.to, f"The external comparator {arm.name}")
-            for transition in arm.transitions
+def arrows_of(arm: ExternalComparator, diagram: Diagram) -> list[int]:
+    """Those that its ratios are for; none if they are for endpoints. Ratios that do not fit are refused."""
+    endpoints = [given for given in (arm.progression_free, arm.survival) if given]
+    if bool(endpoints) == bool(arm.transitions):
+        raise InputError(
+            f"The external comparator {arm.name} needs hazard ratios for its endpoints, or for some "
+            "transitions. Give one kind, and not both."
         )
-        if len(set(arrows)) < len(arrows):
-            raise InputError(
-                f"The external comparator {arm.name} has two ratios for one transition. Keep one."
-            )
-        if endpoints and len(diagram.living) == 1 and (arm.progression_free or not diagram.final):
-            raise InputError(
-                f"With one living state, survival is the only endpoint of {arm.name}. Give its ratio alone."
-            )
-        if endpoints and len(diagram.living) > 1 and not Partition.of(diagram):
-            raise InputError(
-                f"Ratios of endpoints need {NEEDS}. This diagram is another, so give {arm.name} ratios for "
-                "its transitions."
-            )
-        if len(endpoints) == 1 < len(diagram.living):
-            raise InputError(
-                f"The external comparator {arm.name} needs the ratios of both progression-free and overall "
-                "survival. Give the other too; 1 is no effect."
-            )
-        return cls(tuple(one.ratio for _, one in named(arm)), arrows)
+    if arm.correlation is not None and len(endpoints) < 2:
+        raise InputError(
+            f"The correlation of {arm.name} is that of the ratios of two endpoints, which it does not "
+            "have. Remove it."
+        )
+    arrows = [
+        diagram.arrow(transition.origin, transition.to, f"The external comparator {arm.name}")
+        for transition in arm.transitions
+    ]
+    if len(set(arrows)) < len(arrows):
+        raise InputError(f"The external comparator {arm.name} has two ratios for one transition. Keep one.")
+    if endpoints and len(diagram.living) == 1 and (arm.progression_free or not diagram.final):
+        raise InputError(
+            f"With one living state, survival is the only endpoint of {arm.name}. Give its ratio alone."
+        )
+    if endpoints and len(diagram.living) > 1 and not Partition.of(diagram):
+        raise InputError(
+            f"Ratios of endpoints need {NEEDS}. This diagram is another, so give {arm.name} ratios for "
+            "its transitions."
+        )
+    if len(endpoints) == 1 < len(diagram.living):
+        raise InputError(
+            f"The external comparator {arm.name} needs the ratios of both progression-free and overall "
+            "survival. Give the other too; 1 is no effect."
+        )
+    return arrows
 
 
 def named(arm: ExternalComparator) -> list[tuple[str, Ratio]]:
@@ -97,11 +87,9 @@ def in_words(arm: ExternalComparator, borrowed: Sequence[str]) -> str:
     text = f"{arm.name} is from outside the trial: it is {arm.like} with a published hazard ratio of {ratios}"
     text += f", for {duration(arm.until)}" if arm.until else ""
     text += f" ({arm.source})." if arm.source else "."
-    return (
-        text
-        + f" It borrows the {in_a_row(list(borrowed))} of {arm.like}, whose own treatment is in them."
-        * bool(borrowed)
-    )
+    if borrowed:
+        text += f" It borrows the {in_a_row(list(borrowed))} of {arm.like}, whose own treatment is in them."
+    return text
 
 
 def refuse_unfit_arms(settings: Settings, of_trial: Sequence[str]) -> None:
@@ -129,22 +117,9 @@ def refuse_unfit_arms(settings: Settings, of_trial: Sequence[str]) -> None:
 
 def correlation_in_trial(observed: Observed, partition: Partition) -> float:
     """Of the two endpoints' martingale residuals, from each arm's own Nelson–Aalen estimate."""
-    cohort, residuals = observed.cohort, []
-    for endpoint in endpoints_of(cohort.diagram, partition):
-        residual = np.zeros(len(observed.weights))
-        for arm in range(len(cohort.arms)):
-            is_in_arm = cohort.histories.patients.arm[observed.stays.patient] == arm
-            stays = observed.stays.take(is_in_arm & np.isin(observed.stays.state, endpoint.states))
-            ended, weights = np.isin(stays.arrow, endpoint.arrows), observed.weights[stays.patient]
-            times, start, stop = np.unique(stays.stop), stays.start, stays.stop
-            first, last = (np.searchsorted(times, ends, side="right") for ends in (start, stop))
-            at_risk = np.cumsum(
-                sum_by(first, weights, len(times) + 1) - sum_by(last, weights, len(times) + 1)
-            )[:-1]
-            cumulative = running_total(
-                divide(sum_by(last - 1, weights * ended, len(times)), at_risk.round(9))
-            )
-            residual += sum_by(stays.patient, ended - (cumulative[last] - cumulative[first]), len(residual))
-        residuals.append(residual)
-    products: Floats = np.array(residuals) * observed.weights @ np.transpose(residuals)
+    residuals = np.zeros((2, len(observed.weights)))
+    for residual, endpoint in zip(residuals, endpoints_of(observed.cohort.diagram, partition), strict=True):
+        for own in map(observed.sample(endpoint).of_arm, range(len(observed.cohort.arms))):
+            residual += sum_by(own.patient, own.residuals(), len(residual))
+    products: Floats = residuals * observed.weights @ residuals.T
     return float(divide(products[0, 1], np.sqrt(products[0, 0] * products[1, 1])))

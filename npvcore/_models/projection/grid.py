@@ -104,7 +104,7 @@ class ProjectionGrid:
     def __init__(
         self, assumed: Assumptions, windows: Sequence[PaymentWindow], begin: float, end: float
     ) -> None:
-        self._assumed = assumed
+        self.assumed = assumed
         jumps = [edge for _, *edges in assumed.jumps for edge in edges]
         marks = [
             *assumed.cost_periods,
@@ -133,7 +133,7 @@ class ProjectionGrid:
 
     def curves_of(self, transitions: Mapping[tuple[int, int], H], arm: int) -> dict[tuple[int, int], H]:
         """From those by arrow and arm, to one arm's by arrow and role."""
-        roles = {self._assumed.reference: 1, arm: 0} if self._wanes(arm) else {arm: 0}
+        roles = {self.assumed.reference: 1, arm: 0} if self._wanes(arm) else {arm: 0}
         return {
             (arrow, roles[whose]): transitions[arrow, whose]
             for arrow, whose in sorted(transitions)
@@ -166,7 +166,7 @@ class ProjectionGrid:
         for profile in np.flatnonzero(profiles.mass.any(axis=0)):
             for (arrow, role), values in restarted.items():
                 on_state[role, arrow] = values[profile]
-            added = profiles.background[profile] * self._assumed.is_added
+            added = profiles.background[profile] * self.assumed.is_added
             floor = profiles.background[profile] - added
             hazards = Hazards(on_study[profile], self._durations, on_state, waning, factor, floor, added)
             mass = profiles.mass[:, profile, None] * profiles.shares
@@ -206,7 +206,7 @@ class ProjectionGrid:
         return result
 
     def _wanes(self, arm: int) -> bool:
-        return self._assumed.reference not in (None, arm)
+        return self.assumed.reference not in (None, arm)
 
 
 def network_of(

@@ -82,7 +82,7 @@ class PartitionedGrid(ProjectionGrid):
 
     def traces(self, arm: int, profiles: Profiles) -> Floats:
         curves = self._on_study_clock(arm, profiles, 3).swapaxes(0, 1)
-        with_population = np.add if self._assumed.is_added else np.maximum
+        with_population = np.add if self.assumed.is_added else np.maximum
         factors = np.broadcast_to(profiles.factor, (len(self.network.sources), len(self.middles)))
         leaving = with_population(curves[PROGRESSION_FREE] * factors[PROGRESSION_FREE], profiles.background)
         dying = with_population(curves[SURVIVAL] * factors[SURVIVAL], profiles.background)
