@@ -12,7 +12,6 @@ import numpy as np
 
 from npvcore._arrays import Floats, divide, running_total
 from npvcore._errors import Finding
-from npvcore._estimation.multistate.product_integral import through_steps
 from npvcore._models.external.borrowing import Borrowed, Difference
 from npvcore._models.external.ratios import arrows_of, correlation_in_trial, named
 from npvcore._models.external.steps import NOBODY, Course
@@ -148,7 +147,7 @@ class External:
         new += own * is_death * divide(lacking, deaths)[:, sources]
         change = np.einsum("ka,as,at->kst", new, steps.leaves, steps.enters - steps.leaves, optimize=True)
         forward = np.eye(change.shape[1]) + early[..., None] * change
-        occupancy = through_steps(like.occupancy[0], forward @ np.linalg.inv(forward - change))
+        occupancy = steps.occupancy(like.occupancy[0], forward @ np.linalg.inv(forward - change))
         return Course(occupancy, new * at_risk(occupancy))
 
     def _endpoints(self, like: Course, values: Floats) -> Floats:

@@ -143,16 +143,16 @@ class Borrowed:
         times, places = self.steps.times, self._uneven
         if not len(places):
             return {}
-        at_times = self._discounted.get(rates, lambda: self._quantities(times, rates)[:, places]).T
-        at_horizons = self._quantities(horizons, rates)[:, places].T
+
+        def values(ends: Floats) -> Floats:
+            return np.asarray(self._trial.quantities(ends, rates)[self._arm][:, places].T)
+
+        at_times, at_horizons = self._discounted.get(rates, lambda: values(times)), values(horizons)
         has_begun = times[:-1] < horizons[:, None]
         so_far = np.where(has_ended, at_times[:, None, 1:], at_horizons[:, :, None]) - at_times[:, None, :-1]
         own = self._own[:, places].T[:, None]
         weights = so_far * has_begun / np.where(np.abs(own) > _NOTHING, own, np.nan)
         return dict(zip(places.tolist(), np.tile(weights, 2), strict=True))
-
-    def _quantities(self, horizons: Floats, rates: Rates) -> Floats:
-        return np.asarray(self._trial.quantities(horizons, rates)[self._arm])
 
     def _due(self, window: PaymentWindow, course: Course) -> Floats:
         """In each step, if nobody stopped, and the hazards did not depend on the time in the state."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from npvcore._arrays import Floats
 from npvcore._core.clock import tolerance
+from npvcore._estimation.multistate.product_integral import Jumps, Network, ProductIntegral
 from npvcore._models.from_records.model import RecordsModel
 from npvcore._models.projection.grid import network_of
 
@@ -67,3 +68,15 @@ class Steps:
         last = np.maximum.accumulate(np.arange(len(increments))[:, None] * is_told)
         lengths = self.lengths[:, None]
         return np.asarray(np.take_along_axis(increments / lengths, last, 0) * lengths)
+
+    def occupancy(self, start: Floats, matrices: Floats) -> Floats:
+        """Shape (times, states): the product integral of one matrix I + dA for each step."""
+        states = len(start)
+        sources, targets = np.divmod(np.flatnonzero(1 - np.eye(states)), states)
+        increments = matrices[:, sources, targets]
+        step, edge = np.divmod(np.flatnonzero(increments), len(sources))
+        pairs = Network(states, sources, targets, np.zeros(len(sources), dtype=bool))
+        jumps = Jumps.plain(step + 1, edge, increments[step, edge])
+        risk = np.ones((len(sources), 1))
+        integral = ProductIntegral(pairs, states, self.times, jumps, risk, np.zeros((2, 3, 1)))
+        return integral.propagate(start[:, None]).occupancy

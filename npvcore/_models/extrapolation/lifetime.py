@@ -94,14 +94,8 @@ class Lifetime:
         partition_for(cohort.diagram, settings)
         follows_reference = settings.extrapolation.waning and not settings.extrapolation.wanes_to
         reference = settings.decision.reference if follows_reference else None
-        key = (
-            "lifetime",
-            settings.model.only(*_OF_THE_FITS),
-            settings.extrapolation,
-            settings.population,
-            general,
-            reference,
-        )
+        model = settings.model.only(*_OF_THE_FITS)
+        key = ("lifetime", model, settings.extrapolation, settings.population, general, reference)
         return cohort.as_read.memo.get(key, lambda: cls(cohort.as_read, settings, general))
 
     @cached_property
@@ -307,14 +301,10 @@ class Lifetime:
             remedy = self.with_family(curves, "auto", BEST_SOUND)
             return refusal(Finding(f"{text}{group.fitter[name].fault} Choose another family.", (remedy,)))
         state = self.cohort.diagram.states[curves.outcome.states[0]]
-        remedy = Remedy.setting(
-            f"Restart the clock in {state}", "extrapolation.reset", [*self.settings.reset, state]
-        )
-        finding = Finding(
-            f'{text}Nobody spends any time in "{state}". Restart its clock, or merge it with another state.',
-            (remedy,),
-        )
-        return refusal(finding)
+        reset = [*self.settings.reset, state]
+        remedy = Remedy.setting(f"Restart the clock in {state}", "extrapolation.reset", reset)
+        text += f'Nobody spends any time in "{state}". Restart its clock, or merge it with another state.'
+        return refusal(Finding(text, (remedy,)))
 
     def _checked(self, start: float) -> float:
         max_horizon = float(self.cohort.max_horizon.min())

@@ -11,7 +11,7 @@ from npvcore._arrays import Floats, divide
 from npvcore._core.states import names_death
 from npvcore._data.files.table import header_key
 from npvcore._data.life_tables.files import LifeTables
-from npvcore._data.life_tables.people import People, age_columns, sex_columns
+from npvcore._data.life_tables.people import age_columns, sex_columns
 from npvcore._errors import Finding, InputError, Path, Remedy, findings_of, refusal
 from npvcore._models.extrapolation.averaging import MOST_FALL, MOST_RISE
 from npvcore._models.extrapolation.matching import MatchedPopulation
@@ -104,7 +104,7 @@ class Recommendation:
             usual_table(self.settings),
             f"The {'UK' if is_british else 'US'} life table",
             "A few years of data know nothing of old age. "
-            + ("Costs are in pounds. " * is_british)
+            + ("Costs are in pounds. " if is_british else "")
             + "If the patients live elsewhere, give that country's table.",
         )
 
@@ -114,9 +114,8 @@ class Recommendation:
             for column in columns[:1]:
                 reason = f"The general population is matched to each patient's {key}."
                 self._choose(f"population.{key}", column, f'{key.capitalize()} from "{column}"', reason)
-        for column in [column for column in histories.cells.table.columns if header_key(column) in _OF_WOMEN][
-            :1
-        ]:
+        of_women = [column for column in histories.cells.table.columns if header_key(column) in _OF_WOMEN]
+        for column in of_women[:1]:
             if not sex_columns(histories) and len(histories.cells.names(column, 20, "answers").levels) == 2:
                 reason = f'No column gives the sex, and there is one named "{column}".'
                 self._choose("population.sex", 1.0, "All are women", reason)
@@ -126,10 +125,10 @@ class Recommendation:
                 "population, and no column is named for that."
             )
             example = ", ".join({"age": '"age": 65', "sex": '"sex": 0.5'}[key] for key in lacking)
+            of_sex = ", where sex is the share who are female" if "sex" in lacking else ""
             advice = (
-                f"Give a column or one figure for all, as in population={{{example}}}"
-                f"{', where sex is the share who are female' * ('sex' in lacking)}; or do without, by "
-                'population={"life_table": None}.'
+                f"Give a column or one figure for all, as in population={{{example}}}{of_sex}; or do "
+                'without, by population={"life_table": None}.'
             )
             raise refusal(Finding(text, setting=f"population.{lacking[0]}", in_keys=advice))
 
@@ -148,24 +147,20 @@ class Recommendation:
         apart = population.model_copy(update={"by_arm": True})
         general = MatchedPopulation.of(cohort, model, apart, life_tables.table(population))
         assert general is not None and general.table is not None
-        if general.is_by_arm:
-            alike = [*model.balance, *general.design.covariates]
-            ages, females = (
-                np.full_like(values, values.mean()) if column in alike else values
-                for column, values in (
-                    (population.age, general.subjects.age),
-                    (population.sex, general.subjects.female),
-                )
+        if not general.is_by_arm:
+            return
+        alike, people = [*model.balance, *general.design.covariates], general.subjects
+        if population.age in alike:
+            people = replace(people, age=np.full_like(people.age, people.age.mean()))
+        if population.sex in alike:
+            people = replace(people, female=np.full_like(people.female, people.female.mean()))
+        means, p = _by_arm(cohort, self.settings, life_expectancy(general.table.hazards, people))
+        if p < _BEYOND_CHANCE:
+            reason = (
+                f"By age and sex alone, the arms could expect from {means.min():.1f} to {means.max():.1f} "
+                "more years, which differ beyond chance."
             )
-            means, p = _by_arm(
-                cohort, self.settings, life_expectancy(general.table.hazards, People(ages, females))
-            )
-            if p < _BEYOND_CHANCE:
-                reason = (
-                    f"By age and sex alone, the arms could expect from {means.min():.1f} to "
-                    f"{means.max():.1f} more years, which differ beyond chance."
-                )
-                self._choose("population.by_arm", True, "Each arm's own ages", reason)
+            self._choose("population.by_arm", True, "Each arm's own ages", reason)
 
 
 def usual_table(settings: Settings) -> str:
@@ -199,11 +194,5 @@ def with_recommended_remedy(
     with suppress(InputError):  # The results then warn that they have no life table.
         found = Recommendation.of(cohort, settings, life_tables)
     remedy = Remedy(EXTRAPOLATE.label, {choice.path: choice.value for choice in found.choices})
-    return refusal(
-        *(
-            replace(
-                finding, remedies=tuple(remedy if one == EXTRAPOLATE else one for one in finding.remedies)
-            )
-            for finding in findings
-        )
-    )
+    remedies = (tuple(remedy if one == EXTRAPOLATE else one for one in old.remedies) for old in findings)
+    return refusal(*(replace(old, remedies=new) for old, new in zip(findings, remedies, strict=True)))

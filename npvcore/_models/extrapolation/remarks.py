@@ -32,25 +32,16 @@ _NOTICEABLE, _CROSSED = 0.001, 0.005
 _MANY, _FAR_ABOVE, _YEARS_TO_AGE_TENFOLD = 0.05, 10, 15.0
 _ALL_THE_WEIGHT = 0.95
 _ALLOWED = "The intervals allow for as high a rate as chance could have hidden."
-_OF_MORTALITY = {
-    "life_table",
-    "period",
-    "place",
-    "rates_per",
-    "by_arm",
-    "mortality",
-    "mortality_ratio",
-    "death_state",
-    "deaths",
-}
+_OF_PEOPLE = {"age", "sex", "age_at", "female", "utility_by_age", "utility_norms"}
+"""The keys of the population that are not about its mortality."""
 
 
 def unused_settings(settings: Settings) -> Iterator[Finding]:
     population, given = settings.population, set(as_dict(settings.population))
-    if settings.extrapolation is None and given & _OF_MORTALITY:
+    if settings.extrapolation is None and given - _OF_PEOPLE:
         text = "The general population's mortality is not used, since nothing is extrapolated."
         yield Finding(text, (EXTRAPOLATE,))
-    elif population.life_table is None and given & _OF_MORTALITY:
+    elif population.life_table is None and given - _OF_PEOPLE:
         yield Finding(
             "The settings for the general population's mortality are not used. Give a life table.",
             setting="population.life_table",
@@ -96,8 +87,8 @@ def lifetime_notes(lifetime: Lifetime, route: LifetimeRoute | None, horizon: flo
     yield from fixed_lengths(lifetime)
     yield from lone_families(lifetime)
     for curves, each in zip(lifetime.arrows, lifetime.chosen, strict=True):
-        if lifetime.average(curves) and (spared := _spared(curves, each)):
-            yield _no_excess(lifetime, curves, spared)
+        if lifetime.average(curves):
+            yield from _no_excess(lifetime, curves, each)
         if settings.arm_effect == "auto" and not curves.is_shared and len(curves.groups) > 1:
             yield f"For {curves.label}, each arm has a shape of its own."
     if route.model.shared and route.models:
@@ -201,7 +192,7 @@ def _on_crossing(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> It
         return
     first, later = (lifetime.cohort.diagram.states[state] for state in partition[:2])
     for trace in route.projection.usual:
-        shares, times = trace.by_profile_and_state[:, 1:], trace.grid.times
+        shares, times = trace.each[:, 1:], trace.grid.times
         capped = (shares[..., partition.first] * (shares[..., partition.later] <= 0)).sum(axis=0)
         if (is_capped := (capped > _CROSSED) & (times[:-1] < horizon)).any():
             when = times[is_capped.argmax()]
@@ -214,15 +205,12 @@ def _on_crossing(lifetime: Lifetime, route: LifetimeRoute, horizon: float) -> It
             )
 
 
-def _spared(curves: ArrowCurves, each: list[Curve | None]) -> tuple[int, ...]:
-    return tuple(arm for group in curves.groups for arm in group.arms if each[arm] is None)
-
-
-def _no_excess(lifetime: Lifetime, curves: ArrowCurves, arms: tuple[int, ...]) -> str:
-    return (
-        f"For {curves.label}{lifetime.where(arms)}, no more die than the life table predicts, so the excess "
-        f"is taken as zero. {_ALLOWED}"
-    )
+def _no_excess(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None]) -> Iterator[str]:
+    if arms := tuple(arm for group in curves.groups for arm in group.arms if each[arm] is None):
+        yield (
+            f"For {curves.label}{lifetime.where(arms)}, no more die than the life table predicts, so the "
+            f"excess is taken as zero. {_ALLOWED}"
+        )
 
 
 def _on_other_endings(lifetime: Lifetime, dead: str) -> Iterator[Finding]:
@@ -282,9 +270,9 @@ def _on_arrow(lifetime: Lifetime, curves: ArrowCurves, each: list[Curve | None])
             f"Nobody{lifetime.where(never)} made the transition {curves.label}, so no curve can be fitted, "
             f"and past the data {then}. {_ALLOWED} If it can happen, merge states or arms until it does."
         )
-    if (spared := _spared(curves, each)) and not is_averaged:
+    if not is_averaged:
         remedy = Remedy.setting("Use the life table as a floor", "population.mortality", None)
-        yield Finding(_no_excess(lifetime, curves, spared), (remedy,))
+        yield from (Finding(text, (remedy,)) for text in _no_excess(lifetime, curves, each))
     for group in curves.groups:
         if (curve := next(filter(None, (each[arm] for arm in group.arms)), None)) is None:
             continue

@@ -9,7 +9,7 @@ and horizon are one product of matrices.
 import threading
 from collections.abc import Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -33,8 +33,7 @@ _COHORTS_TOGETHER = 8
 _HALVINGS_FOR_ERRORS = 4
 
 
-@dataclass(frozen=True)
-class _Source:
+class _Source(NamedTuple):
     """The trace's slopes by some estimates, and their derivatives by some patients' log weights."""
 
     slopes: Floats
@@ -51,8 +50,7 @@ class _Few(NamedTuple):
     marks: Floats | None
 
 
-@dataclass(frozen=True)
-class _Entrants:
+class _Entrants(NamedTuple):
     """The patients who are observed in a tracked state where the curves take over, each in a cohort."""
 
     patients: Ints
@@ -111,7 +109,12 @@ class Projection:
         The life table's hazard is at its lower 95% limit.
         """
         ratio = np.exp(-Z * LESSER * self.lifetime.settings.turning)
-        return np.array([trace.population_survival(ratio) for trace in self.usual])
+        result = np.ones((len(self.usual), len(self.grid.times)))
+        for of_arm, trace in zip(result, self.usual, strict=True):
+            alive = np.maximum(self.grid.network.is_living @ trace.profiles.mass, 1e-300)
+            cumulative = np.cumsum(trace.profiles.background * np.diff(self.grid.times), axis=1)
+            of_arm[1:] = np.average(np.exp(-ratio * cumulative), 0, alive)
+        return result
 
     def _traces(self, start: Start, transitions: Transitions, weights: Floats | None) -> list["CohortTrace"]:
         lifetime, usual = self.lifetime, self.route.weighting.weights
@@ -126,7 +129,7 @@ class Projection:
         grid, traces = lifetime.grid(self.windows, start.time, self.end), []
         for trace in self.usual:
             mass = np.zeros_like(trace.distribution.mass)
-            there = trace.profiles_at(start.time)[:, start.state]
+            there = trace.each[:, np.searchsorted(self.grid.times, start.time) - 1, start.state]
             mass[start.state] = there if there.sum() > 1e-9 else trace.distribution.mass.sum(axis=0)
             distribution = replace(trace.distribution, mass=mass / mass.sum())
             traces.append(CohortTrace(self, grid, start, trace.arm, distribution, transitions, {}, usual))
@@ -140,21 +143,17 @@ class Projection:
         for state in np.flatnonzero(self.grid.network.is_tracked).tolist():
             patients, duration = self.lifetime.observed.times_in_state(state, self.lifetime.start)
             for arm, entrants in enumerate(result):
-                stays = (
-                    np.flatnonzero(arm_of[patients] == arm)
-                    if arm in arm_of[patients]
-                    else np.arange(len(patients))
-                )
+                is_own = arm_of[patients] == arm
+                stays = np.flatnonzero(is_own | ~is_own.any())
                 if len(stays):
                     longer = np.searchsorted(np.sort(-duration[stays]), -duration[stays])
-                    entrants[state] = _Entrants(
-                        patients[stays], duration[stays], longer * _COHORTS // len(stays)
-                    )
+                    cohort = longer * _COHORTS // len(stays)
+                    entrants[state] = _Entrants(patients[stays], duration[stays], cohort)
         return result
 
 
 class CohortTrace:
-    """One arm's. Its ``values`` are the sum of its profiles' traces, as `ProjectionGrid` lays them out."""
+    """One arm's. Its ``values`` are the sum of ``each`` profile's trace, laid out by `ProjectionGrid`."""
 
     def __init__(
         self,
@@ -172,9 +171,9 @@ class CohortTrace:
         self._curves = grid.curves_of(transitions, arm)
         self._marks: Floats | None = None
         self.memo = Memo()
-        self._every = self._profiles(distribution.mass, distribution.terms)
-        self._each = grid.traces(arm, self._every)
-        self.values = self._each.sum(axis=0)
+        self.profiles = self._profiles(distribution.mass, distribution.terms)
+        self.each = grid.traces(arm, self.profiles)
+        self.values = self.each.sum(axis=0)
 
     def marked(self, marks: Floats) -> "CohortTrace":
         """With each profile's years, and its transitions, times its two ``marks`` (profiles, 2)."""
@@ -182,13 +181,13 @@ class CohortTrace:
         for name in ("_few", "_usual", "_by_state", "_sources", "departures"):
             vars(trace).pop(name, None)
         trace._marks = marks
-        trace._each = self.grid.marked(self._each, marks)
-        trace.values = trace._each.sum(axis=0)
+        trace.each = self.grid.marked(self.each, marks)
+        trace.values = trace.each.sum(axis=0)
         return trace
 
     def by_profile(self, worth: Floats) -> Floats:
         """Shape (results, profiles): the sums of each one's trace times ``worth``."""
-        return worth.reshape(len(worth), -1) @ self._each.reshape(len(self._each), -1).T
+        return worth.reshape(len(worth), -1) @ self.each.reshape(len(self.each), -1).T
 
     @cached_property
     def floor_from(self) -> float:
@@ -210,31 +209,16 @@ class CohortTrace:
     @cached_property
     def without_waning(self) -> Floats:
         """The values if the arm kept its own hazards, as the reference arm does."""
-        own = {key: table for key, table in self._every.tables.items() if not key[1]}
+        own = {key: table for key, table in self.profiles.tables.items() if not key[1]}
         lasting = self._projection.lifetime.reference
         assert lasting is not None
-        return np.asarray(self.grid.traces(lasting, replace(self._every, tables=own)).sum(axis=0))
-
-    @property
-    def by_profile_and_state(self) -> Floats:
-        """Shape (profiles, times, states)."""
-        return self._each[..., : self.grid.states]
-
-    def population_survival(self, ratio: float) -> Floats:
-        """From where the curves take over, at so many times the hazard of people like those then alive."""
-        alive = np.maximum(self.grid.network.is_living @ self.distribution.mass, 1e-300)
-        cumulative = np.cumsum(self._every.background * np.diff(self.grid.times), axis=1)
-        return np.append(1.0, np.average(np.exp(-ratio * cumulative), 0, alive))
-
-    def profiles_at(self, time: float) -> Floats:
-        """Shape (profiles, states)."""
-        return self._each[:, np.searchsorted(self.grid.times, time) - 1, : self.grid.states]
+        return np.asarray(self.grid.traces(lasting, replace(self.profiles, tables=own)).sum(axis=0))
 
     def influences(self, worth: Floats) -> Floats:
         """Shape (results, patients), on the sums of the trace times ``worth`` (results, times, columns)."""
         flat, route = worth.reshape(len(worth), -1), self._projection.route
         rows = np.zeros((len(worth), len(self._weights)))
-        if len(self._each) > 1 and self._start == route.start:
+        if len(self.each) > 1 and self._start == route.start:
             # How much more each profile comes to than the mean patient in its state.
             by_mass = self.by_profile(worth)
             by_mass -= flat @ self._by_state.reshape(self.grid.states, -1).T @ self.distribution.mass
@@ -278,9 +262,9 @@ class CohortTrace:
         mass, terms, marks = self.distribution.mass, self.distribution.terms, self._marks
         of_curves = self._terms_of_curves(terms)
         if len(terms) <= 2**_HALVINGS_FOR_ERRORS:
-            return _Few(self._every, of_curves, marks)
+            return _Few(self.profiles, of_curves, marks)
         features = [curve.location(of_curves) for curve in self._curves.values() if isinstance(curve, Curve)]
-        features.append(np.log(self._every.background[:, 0] + 1e-9))
+        features.append(np.log(self.profiles.background[:, 0] + 1e-9))
         if marks is not None:
             features += list(divide(marks, np.abs(marks).mean(axis=0)).T)
         cell = halved(np.column_stack(features), np.zeros(len(terms), dtype=np.int64), _HALVINGS_FOR_ERRORS)
@@ -323,17 +307,12 @@ class CohortTrace:
         every = list(self._of_curves())
         if not self._projection.is_past_data(self._start):
             every += self._of_the_start()
-        alike: dict[bytes, list[_Source]] = {}
-        for source in every:
-            alike.setdefault(source.patients.tobytes(), []).append(source)
-        return [
-            _Source(
-                np.vstack([one.slopes for one in each]),
-                np.vstack([one.rows for one in each]),
-                each[0].patients,
-            )
-            for each in alike.values()
-        ]
+        joined: dict[bytes, _Source] = {}
+        for slopes, rows, patients in every:
+            if known := joined.get(patients.tobytes()):
+                slopes, rows = np.vstack([known.slopes, slopes]), np.vstack([known.rows, rows])
+            joined[patients.tobytes()] = _Source(slopes, rows, patients)
+        return list(joined.values())
 
     def _of_the_start(self) -> Iterator[_Source]:
         few, projection = self._few.profiles, self._projection

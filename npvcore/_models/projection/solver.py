@@ -111,12 +111,10 @@ def project(
         for cohort in range(given):
             occupancy[0, state] += mass[state, cohort]
             if mass[state, cohort] != 0 or cohort == 0:
-                place = count[state]
-                cohorts[state, place, _MASS] = mass[state, cohort]
-                cohorts[state, place, _TIME] = duration[state, cohort]
-                cohorts[state, place, _FIRST] = cohorts[state, place, _LAST] = (
-                    times[0] - duration[state, cohort]
-                )
+                one = cohorts[state, count[state]]
+                one[_MASS] = mass[state, cohort]
+                one[_TIME] = duration[state, cohort]
+                one[_FIRST] = one[_LAST] = times[0] - duration[state, cohort]
                 count[state] += 1
 
     # What becomes of a probability of 1 that arrives during the step.
@@ -137,32 +135,11 @@ def project(
             routing[state, state] = 1.0
             if is_living[state]:
                 out = exits[first_exit[state] : first_exit[state + 1]]
-                _age(
-                    cohorts[state, : count[state]],
-                    years[k, state],
-                    transitions[k],
-                    rates,
-                    out,
-                    state,
-                    k,
-                    times,
-                    network,
-                    hazards,
-                )
+                there = cohorts[state, : count[state]]
+                _age(there, years[k, state], transitions[k], rates, out, state, k, times, network, hazards)
                 last = _last_arrivals(state, k, times, occupancy, transitions, network)
-                _arrive(
-                    last,
-                    left[state],
-                    new_years[state],
-                    new_transitions,
-                    rates,
-                    out,
-                    state,
-                    k,
-                    times,
-                    network,
-                    hazards,
-                )
+                kept, lived = left[state], new_years[state]
+                _arrive(last, kept, lived, new_transitions, rates, out, state, k, times, network, hazards)
         for arrow in range(arrows):
             for band in range(bands):
                 inflow[targets[arrow]] += transitions[k, arrow, band]
