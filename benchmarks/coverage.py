@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 import npvcore
 from benchmarks.cohorts import VALUATION
 from benchmarks.trials import THRESHOLD, Scenario
+from npvcore._analysis.results import breakdown
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._models.records.classic_estimators import NAMES
 from npvcore._valuation.uncertainty import Estimate
@@ -41,7 +42,11 @@ def one_trial(scenario: Scenario, route: str, seed: int) -> dict[str, Estimate] 
     benefit = Appraisal.of(analysis).joint.increment(1, 0).net_benefit(np.array([THRESHOLD]))[0]
     found = {"NPV": analysis.outcomes[0][0], "QALYs": analysis.outcomes[0][1], "net benefit": benefit}
     if route == "nonparametric":
-        found |= {name: analysis.classic[0][row] for row, name in enumerate(NAMES) if name != "strawderman"}
+        found |= {
+            name: breakdown.classic(analysis)[0][row]
+            for row, name in enumerate(NAMES)
+            if name != "strawderman"
+        }
     return found
 
 

@@ -20,14 +20,14 @@ with st.container(horizontal=True, vertical_alignment="bottom", horizontal_align
         remarks.append("The data hold costs of their own. What you type here is added to them.")
     if analysis and analysis.layout.is_measured:
         remarks.append("A blank utility is measured from the scores.")
-    remarks += analysis.outside_arms if analysis else []
+    remarks += analysis.description.comparators() if analysis else []
     show.caption(" ".join(filter(None, remarks)))
     controls.section("valuation").ask(st.text_input, "currency", max_chars=8, width=90)
 form = PriceForm(workspace)
 form.table()
 form.adding()
 if analysis:
-    shell.warnings(workspace, analysis, analysis.price_warnings)
+    shell.warnings(workspace, analysis, analysis.findings.price_warnings)
     show.exhibits(analysis, prices.charge_charts, height=400)
     if analysis.layout.is_measured:
         measured_choice(workspace, analysis)

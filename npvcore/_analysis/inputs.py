@@ -11,11 +11,12 @@ import numpy as np
 
 from npvcore._arrays import Floats
 from npvcore._errors import Finding, InputError, Remedy, unknown_name
-from npvcore._models.interface import DecisionModel
+from npvcore._models.interface import Builder, DecisionModel, rates_of, records_of
 from npvcore._parameters import valuation as of_valuation
 from npvcore._parameters.draws import drawn, seeded
 from npvcore._parameters.parameter import Number, Parameter, Place, Values, addressed, twice
 from npvcore._settings.decision import Id, Variation
+from npvcore._settings.parsing import changed
 from npvcore._settings.schema import Settings
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.uncertainty import Sampled, Z
@@ -27,13 +28,17 @@ _TIMING = ("percent", "years")
 
 
 class Inputs:
-    def __init__(self, model: DecisionModel, settings: Settings, sampled: Callable[[], Sampled]) -> None:
+    def __init__(
+        self, build: Builder, model: DecisionModel, settings: Settings, sampled: Callable[[], Sampled]
+    ) -> None:
         self._model, self._settings, self._sampled = model, settings, sampled
+        self._build = build
         self._valuation = settings.valuation
         self.prices = model.prices(settings.valuation)
         tables = (settings.valuation, *settings.valuation.arms.values())
         has_utilities = any(table.utilities for table in tables) or model.layout.is_measured
         has_utilities |= any(item.utility is not None for item in settings.valuation.schedule)
+        has_utilities |= bool(len(model.layout.payoffs))
         self.effect_row = 1 if settings.decision.effect == "qaly" and has_utilities else 2
         """Of an arm's outcomes: QALYs, or else life-years."""
         self._slopes: dict[Number, Floats] = {}
@@ -60,7 +65,7 @@ class Inputs:
 
     @cached_property
     def typed_prices(self) -> list[Parameter]:
-        return of_valuation.typed_prices(self._valuation, self._model.diagram)
+        return of_valuation.typed_prices(self._valuation, self._model.layout.diagram)
 
     @cached_property
     def given(self) -> list[Parameter]:
@@ -80,7 +85,7 @@ class Inputs:
 
     def find(self, id: Id) -> Parameter:
         """An input of the valuation, with no range or distribution of the analyst's."""
-        arms, diagram, span = self._model.arms, self._model.diagram, self._model.span
+        arms, diagram, span = self._model.arms, self._model.layout.diagram, self._model.span
         if id.arm is not None and id.arm not in arms:
             raise unknown_name("arm", id.arm, arms, "decision.parameters")
         if not id.is_price:
@@ -207,22 +212,22 @@ class Inputs:
 
     @cached_property
     def _quantities(self) -> Floats:
-        return np.asarray(self._model.evaluate({}, self._model.rates(self._valuation))[0])
+        return np.asarray(self._model.evaluate({}, rates_of(self._model, self._valuation))[0])
 
     def _quantities_with(self, numbers: Values, timing: Iterable[tuple[Number, float]]) -> Floats:
         model, valuation = self._model, self._valuation
         for number, value in timing:
             valuation = of_valuation.with_value(valuation, number, value)
         if valuation.horizon != self._valuation.horizon:
-            model = model.to_horizon(valuation.horizon)
+            model = self._build(changed(self._settings, valuation={"horizon": valuation.horizon}))
         if not numbers and valuation is self._valuation:
             return self._quantities
-        return model.evaluate(numbers, model.rates(valuation))
+        return model.evaluate(numbers, rates_of(model, valuation))
 
     def _prices_with(self, number: Number, more: float) -> list[Prices]:
         if number.place[0] != "measured":
             return self._model.prices(of_valuation.with_value(self._valuation, number, number.value + more))
-        is_it = np.array(self._model.diagram.states) == number.id.state
+        is_it = np.array(self._model.layout.diagram.states) == number.id.state
         return [
             replace(prices, utility=prices.utility + more * is_it * prices.is_measured)
             if number.id.arm in (None, arm)
@@ -234,9 +239,9 @@ class Inputs:
     def _measured(self) -> list[Parameter]:
         """Each state's mean utility, with its 95% interval: in each arm, unless the arms share it."""
         model, layout, arms = self._model, self._model.layout, len(self._model.arms)
-        if not layout.is_measured or model.records is None:
+        if not layout.is_measured or (records := records_of(model)) is None:
             return []
-        is_shared = model.records.pricing.measured == "state" or arms == 1
+        is_shared = records.pricing.measured == "state" or arms == 1
         groups = [(None, np.ones(arms))] if is_shared else list(zip(model.arms, np.eye(arms), strict=True))
         is_measured = np.array([prices.is_measured for prices in self.prices])
         of_qalys = np.array([prices.outcomes(layout)[1] for prices in self.prices])
@@ -254,7 +259,7 @@ class Inputs:
                 mean = float(np.sum(rows[:, 0] * self._quantities))
                 rows[:, 0, layout.effect_time[state]] = -mean * whose / years
                 half = Z * math.sqrt(max(self._sampled().projected(rows).covariance().sum(), 0))
-                id = Id("utility", state=model.diagram.states[state], arm=arm)
+                id = Id("utility", state=model.layout.diagram.states[state], arm=arm)
                 number = of_valuation.plain_price(id, mean, ("measured", str(id.state), arm or ""))
                 parameter = Parameter.of([number], (round(mean - half, 3), round(mean + half, 3)))
                 found.append(replace(parameter, value=round(mean, 3), source="Measured"))

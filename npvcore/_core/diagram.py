@@ -67,7 +67,7 @@ class Diagram:
 
     @cached_property
     def is_living(self) -> Mask:
-        return np.array([state not in self.absorbing for state in self.states])
+        return np.array([state not in self.absorbing for state in self.states], dtype=bool)
 
     @property
     def living(self) -> list[str]:
@@ -126,6 +126,9 @@ class Diagram:
         usual = self.absorbing == set(self.states) - {source for source, _ in self.arrows}
         final = None if usual and not lists_absorbing else self.final
         return {"states": self.states, "transitions": self.arrows, "absorbing": final}
+
+
+NO_STATES = Diagram((), (), frozenset())
 
 
 def arrow_label(source: str, target: str) -> str:

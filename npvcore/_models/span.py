@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._arrays import Floats
+from npvcore._words import duration
 
 _SHORTER_HORIZONS = 10
 _BAND_POINTS = 61
@@ -29,6 +30,13 @@ class Span:
     costs_known_until: float = np.inf
     typed_until: float = np.inf
     """Past this, a typed table has run out."""
+    is_for_life: bool = False
+    cycle: float | None = None
+    """None in continuous time."""
+
+    @property
+    def in_words(self) -> str:
+        return "a lifetime" if self.is_for_life else duration(self.horizon)
 
     @property
     def horizons(self) -> Floats:

@@ -27,7 +27,7 @@ def html_report(document: Document) -> bytes:
         document.brief,
         figures,
         document=document,
-        diagram=drawing.svg(document.brief.picture),
+        diagram=document.brief.picture and drawing.svg(document.brief.picture),
         table_html=table_html,
     )
 

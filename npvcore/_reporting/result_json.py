@@ -10,10 +10,11 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.result import CheckResult
 from npvcore._analysis.checks.review import Review
+from npvcore._analysis.results import breakdown
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.bases import estimates_by
 from npvcore._analysis.results.budget import Impact
-from npvcore._analysis.results.curves import curve
+from npvcore._analysis.results.curves import curve, time_in_state
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.results.variants import KINDS, Variant, variants
 from npvcore._analysis.verdict.verdict import Verdict
@@ -47,7 +48,7 @@ def result_json(analysis: Analysis) -> Json:
         **(_lifetime(analysis.trial, analysis.lifetime) if analysis.lifetime else {}),
         "times": analysis.times.tolist(),
         "warnings": list(map(str, analysis.warnings)),
-        "notes": list(analysis.notes),
+        "notes": list(analysis.findings.notes),
     }
 
 
@@ -57,34 +58,43 @@ def variants_json(analysis: Analysis) -> Json:
 
 
 def figures_json(analysis: Analysis) -> Json:
-    appraisal, diagram, arms = Appraisal.of(analysis), analysis.diagram, analysis.arms
-    curves = {
-        state: curve(analysis, state, analysis.times, analysis.start).by_arm
-        for state in (*diagram.states, None)
-    }
+    appraisal, arms = Appraisal.of(analysis), analysis.arms
     by_arm = _outcomes(analysis)
+    over_time = _over_time(analysis) if analysis.model.states else [{}] * len(arms)
     for arm, of_arm in enumerate(by_arm.values()):
-        if (like := analysis.model.like[arm]) != arm:
+        if (like := analysis.like[arm]) != arm:
             of_arm["like"] = arms[like]
         of_arm["streams"] = _streams(analysis, arm)
         if analysis.settings.valuation.schedule:
             of_arm["lines"] = {
                 name: {key: _estimate(part) for key, part in parts.items()}
-                for name, parts in analysis.items(arm).items()
+                for name, parts in breakdown.items(analysis, arm).items()
             }
-        if analysis.categories is not None:
-            of_arm["categories"] = _named(analysis.records.histories.categories, analysis.categories[arm])
-        of_arm["time_in_state"] = _named(diagram.living, analysis.time_in_state[arm])
-        of_arm["occupancy"] = {state: _estimate(curves[state][arm]) for state in diagram.states}
-        of_arm["survival"] = _estimate(curves[None][arm])
+        if categories := breakdown.categories(analysis):
+            of_arm["categories"] = _named(analysis.records.histories.categories, categories[arm])
+        of_arm |= over_time[arm]
         if analysis.has_records:
-            of_arm["estimators"] = _named(NAMES, analysis.classic[arm])
+            of_arm["estimators"] = _named(NAMES, breakdown.classic(analysis)[arm])
     return {
         "arms": by_arm,
         "comparison": comparison_json(appraisal.standings, arms),
         "decision": _decision(appraisal),
         **({"budget": _budget(analysis)} if analysis.settings.budget.patients else {}),
     }
+
+
+def _over_time(analysis: Analysis) -> list[Json]:
+    """For each arm."""
+    diagram, times, start = analysis.diagram, analysis.times, analysis.start
+    shares = {state: curve(analysis, state, times, start).by_arm for state in (*diagram.states, None)}
+    return [
+        {
+            "time_in_state": _named(diagram.living, years),
+            "occupancy": {state: _estimate(shares[state][arm]) for state in diagram.states},
+            "survival": _estimate(shares[None][arm]),
+        }
+        for arm, years in enumerate(time_in_state(analysis, start))
+    ]
 
 
 def comparison_json(standings: Sequence[Standing], arms: Sequence[str]) -> Json:
@@ -125,7 +135,7 @@ def _outcomes(analysis: Analysis) -> Json:
 
 def _streams(analysis: Analysis, arm: int) -> Json:
     result: Json = {"sojourn": {}, "transition": {}}
-    estimates = analysis.whole_streams(arm)
+    estimates = breakdown.whole_streams(analysis, arm)
     for index, stream in enumerate(streams_of(analysis.diagram)):
         *path, last = (stream.kind, *stream.states)
         table = result

@@ -21,11 +21,11 @@ def text_report(analysis: Analysis, encoding: str | None = None) -> str:
     opening = [report.title, report.data_note, summary(analysis)]
     opening += doubts_in_words(analysis, with_keys=True)
     opening += [f"Warning: {text}" for text in analysis.warnings]
-    closing = [methods_paragraph(analysis), *(f"Note: {text}" for text in analysis.notes)]
+    closing = [methods_paragraph(analysis), *(f"Note: {text}" for text in analysis.findings.notes)]
     blocks = [
         *map(_wrapped, filter(None, opening)),
         *(_table(table, encoding) for table in main_tables(analysis)),
-        *[_checks(analysis)] * analysis.has_records,
+        *([_checks(analysis)] if Review.of(analysis).results else []),
         *map(_wrapped, closing),
     ]
     return in_encoding("\n\n".join(blocks), encoding)

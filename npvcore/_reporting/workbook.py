@@ -10,6 +10,7 @@ import xlsxwriter
 from xlsxwriter.utility import quote_sheetname
 
 from npvcore._reporting.document import Document
+from npvcore._reporting.drawing import Picture
 from npvcore._reporting.office import full_note
 from npvcore._reporting.sheet_charts import ROWS_A_CHART, SheetCharts
 from npvcore._reporting.table import Column, Table, count, share
@@ -28,7 +29,9 @@ def workbook(document: Document) -> bytes:
         writer = _Writer(book, document.brief.data_note)
         writer.summary(document)
         index = writer.sheet("Index")
-        entries = [("Data and inputs", "Diagram", writer.table(_diagram_table(document)))]
+        entries = []
+        if picture := document.brief.picture:
+            entries.append(("Data and inputs", "Diagram", writer.table(_diagram_table(picture))))
         pictures = []
         for section in document.sections:
             entries += [(section.title, table.title, writer.table(table)) for table in section.tables]
@@ -43,8 +46,7 @@ def workbook(document: Document) -> bytes:
     return buffer.getvalue()
 
 
-def _diagram_table(document: Document) -> Table:
-    picture = document.brief.picture
+def _diagram_table(picture: Picture) -> Table:
     arrows = picture.diagram.arrows
     final = picture.diagram.final
     columns = [

@@ -167,6 +167,8 @@ class Prices:
         rows[1, layout.filled] = self.missing_shift * self.is_measured[: len(layout.filled)]
         rows[1] += sum(self.utility_items(layout).values())
         rows[2, layout.life_time] = layout.diagram.is_living
+        for row, place in enumerate(layout.payoffs, start=1):
+            rows[row, place] = 1
         return rows
 
     def categories(self, layout: QuantityLayout) -> Floats:

@@ -20,7 +20,8 @@ class QuantityLayout:
 
     The routes estimate the first ``core``. After those come the discounted time or count for each window of a
     schedule, and, if ``is_measured``, the QALYs in each state from measured utilities; if ``is_filled``, also
-    what a shift of 1 in the filled scores adds to those.
+    what a shift of 1 in the filled scores adds to those. Last, if ``has_payoffs``, come the QALYs and the
+    life-years that a model gives outright, for no time in any state.
     """
 
     def __init__(
@@ -30,12 +31,13 @@ class QuantityLayout:
         windows: tuple[PaymentWindow, ...] = (),
         is_measured: bool = False,
         is_filled: bool = False,
+        has_payoffs: bool = False,
     ) -> None:
         self.diagram, self.windows, self.is_measured = diagram, windows, is_measured
         states, arrows = len(diagram.states), len(diagram.arrows)
         sizes = [2, states, states, states, states, states, arrows, arrows, arrows, categories]
         self.core = sum(sizes)
-        sizes += [len(windows), states * is_measured, states * is_filled]
+        sizes += [len(windows), states * is_measured, states * is_filled, 2 * has_payoffs]
         self.size = sum(sizes)
         (
             (self.one, self.initial_cost),
@@ -51,6 +53,7 @@ class QuantityLayout:
             self.of_windows,
             self.measured,
             self.filled,
+            self.payoffs,
         ) = np.split(np.arange(self.size), np.cumsum(sizes)[:-1])
         self.observed_costs = np.concatenate(
             [[self.initial_cost], self.sojourn_cost, self.transition_cost, self.category_cost]

@@ -74,7 +74,7 @@ def figures(results):
 
 
 def said(results):
-    return {*results.warnings, *results._analysis.notes}
+    return {*results.warnings, *results._analysis.findings.notes}
 
 
 def differences(got, want, only=("estimate", "se"), rel=1e-5):

@@ -188,7 +188,7 @@ def test_a_number_over_a_curve_replaces_it_or_adds_to_it_as_is_chosen(choice, de
     workspace = opened(cohort__moves=[MOVES[0], curve, MOVES[2]])
     type_cells(workspace, {("Well", "Dead"): 0.05})
     assert answer(workspace, choice) == ["the Weibull curve of Well → Dead"]
-    assert workspace.analysis.model.occupancy(np.array([1.0]))[0, 0, 2] == pytest.approx(death)
+    assert workspace.analysis.states.occupancy(np.array([1.0]))[0, 0, 2] == pytest.approx(death)
 
 
 def test_a_number_for_all_arms_names_the_arms_own():

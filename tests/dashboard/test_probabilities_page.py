@@ -70,7 +70,7 @@ def test_mean_years_are_the_areas_under_the_curves_and_no_row_is_dashes(settings
     analysis = results._analysis
     start = start_at(analysis, "Well", share * analysis.horizon)
     times = np.linspace(start.time, analysis.horizon, 4001)
-    areas = analysis.model.occupancy(times, start)[:, :, :2].mean(axis=1) * np.ptp(times)
+    areas = analysis.states.occupancy(times, start)[:, :, :2].mean(axis=1) * np.ptp(times)
     found = years(results, "Well", start.time)
     assert pytest.approx(areas, rel=5e-3, abs=1e-9) == found[["Control", "New"]].to_numpy().T
     assert (found["New: upper 95%"] <= np.ptp(times) + 1e-9).all()

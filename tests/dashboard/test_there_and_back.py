@@ -33,7 +33,7 @@ def test_a_lifetime_and_back_gives_the_first_answer(workspace):
     workspace.change(population={"age": 60, "sex": 0.5})
     app = slider.set_value(math.inf).run()
     for_life = workspace.settings
-    assert workspace.analysis.is_for_life and workspace.analysis.curves_from < horizon
+    assert workspace.analysis.span.is_for_life and workspace.analysis.curves_from < horizon
     app.sidebar.select_slider[0].set_value(horizon).run()
     assert (workspace.settings, npvs(workspace)) == before
     app.sidebar.select_slider[0].set_value(math.inf).run()

@@ -80,7 +80,7 @@ def test_replicates_never_outlive_their_settings(change):
     done = internal(trial(60), model=REGRESSION, inference={"bootstrap": 10})
     moved = done.under(changed(done.settings, **change), wait=False)
     formula = done.under(changed(moved.settings, inference={"bootstrap": 0}))
-    assert (bool(done.model.replicates), bool(moved.model.replicates)) == (True, False)
+    assert (bool(done.replicates), bool(moved.replicates)) == (True, False)
     np.testing.assert_array_equal(moved.outcomes[0].se, formula.outcomes[0].se)
     assert moved.settings.inference.bootstrap == 0
 

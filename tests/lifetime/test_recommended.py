@@ -28,7 +28,7 @@ def years(results, arm="All"):
 
 def cumulative_hazard(stays, family):
     results = for_life(stays, start=0, family=family)
-    return -np.log(np.maximum(results._analysis.model.occupancy(TIMES)[0, :, 0], 1e-300))
+    return -np.log(np.maximum(results._analysis.states.occupancy(TIMES)[0, :, 0], 1e-300))
 
 
 def test_an_average_has_akaikes_weights_the_mean_hazard_and_the_spread_in_its_error():

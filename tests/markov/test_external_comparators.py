@@ -180,7 +180,7 @@ def test_the_ratios_add_their_variance_with_their_correlation(correlation):
         for step in 1e-3 * np.eye(2)
     )
     if correlation is None:
-        (note,) = [text for text in results._analysis.notes if "correlation" in text]
+        (note,) = [text for text in results._analysis.findings.notes if "correlation" in text]
         correlation = float(note.split("correlation of ")[1][:4])
         assert 0.5 < correlation < 0.85
     assert found.se**2 - known.se**2 == pytest.approx(

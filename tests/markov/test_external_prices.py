@@ -6,6 +6,8 @@ import pytest
 from helpers import UTILITIES, analyse, mentions, progressive_trial
 from scipy import integrate
 
+from npvcore._analysis.results import breakdown
+
 STAYS = progressive_trial(100)
 IN_ILL = {"state": "Ill", "clock": "state"}
 LINES = [
@@ -25,7 +27,7 @@ def with_onset(ratio, stays=STAYS, **settings):
 
 
 def lines(analysis, arm):
-    found = analysis.lines(analysis.arms.index(arm))
+    found = breakdown.items(analysis, analysis.arms.index(arm))
     return {name: float(part.estimate) for name, parts in found.items() for part in parts.values()}
 
 
@@ -45,8 +47,8 @@ def test_where_nobody_falls_ill_no_bill_of_illness_counts():
     )
     stays = STAYS.drop(columns=["sojourn_cost", "transition_cost"])
     analysis = with_onset(0, stays, ledger=bills, horizon=1.37)
-    assert analysis.categories[0].estimate[0] > 500
-    assert analysis.categories[2].estimate[0] == analysis.outcomes[2].estimate[0] == 0
+    assert breakdown.categories(analysis)[0].estimate[0] > 500
+    assert breakdown.categories(analysis)[2].estimate[0] == analysis.outcomes[2].estimate[0] == 0
 
 
 @pytest.mark.parametrize("horizon", [0.83, 4])
@@ -56,7 +58,9 @@ def test_uncensored_an_item_due_on_entry_is_the_price_of_the_transition(ratio, h
     stays = progressive_trial(100, follow_up=(5, 8)).drop(columns=["sojourn_cost", "transition_cost"])
     analysis = with_onset(ratio, stays, horizon=horizon, transition_costs=price)
     place = [stream.label for stream in analysis.stream_names].index("Well → Ill")
-    assert lines(analysis, "Rival")["Admission"] == pytest.approx(analysis.streams[2].estimate[place])
+    assert lines(analysis, "Rival")["Admission"] == pytest.approx(
+        breakdown.streams(analysis)[2].estimate[place]
+    )
 
 
 @pytest.mark.parametrize("horizon", [1.5, 4])

@@ -68,7 +68,7 @@ def test_it_is_a_warning_where_nobody_can_die(timing, moves, settings, words):
 )
 def test_it_is_a_note_beside_the_transitions_where_that_may_be_meant(moves, words):
     results = analysed(moves, cycle=1)
-    (remark,) = results._analysis.model.remarks()
+    (remark,) = results._analysis.description.notes()
     assert words in remark.text and remark.setting == "cohort.moves"
     assert remark.text in results.to_dict()["notes"] and not results.warnings
 
@@ -87,13 +87,13 @@ def test_it_is_a_note_beside_the_transitions_where_that_may_be_meant(moves, word
 )
 def test_a_sound_model_has_neither(moves, settings):
     results = analysed(moves, settings, cycle=1)
-    assert not results.warnings and not results._analysis.notes
+    assert not results.warnings and not results._analysis.findings.notes
 
 
 def test_nor_has_a_published_one_or_the_demo():
     for results in (npvcore.analyse(**HIV), npvcore.demo("kidney-model")):
         assert not results._analysis.model.warnings()
-        assert all("draws" in remark.text for remark in results._analysis.model.remarks())
+        assert all("draws" in remark.text for remark in results._analysis.description.notes())
 
 
 @pytest.fixture
@@ -115,7 +115,9 @@ def test_a_hazard_ratio_acts_on_the_disease_and_not_the_life_table(people, timin
     moves = [move("Well Dead", population=1.2), move("Well Dead", rate=0.1)]
     results = analysed(moves, people, effects=[effect], **timing)
     assert alive(results) == pytest.approx(np.exp(-10 * (0.06 + 0.1 * effect["hazard_ratio"])))
-    assert not results.warnings and mentions(results._analysis.notes, "leaves alone the population's")
+    assert not results.warnings and mentions(
+        results._analysis.findings.notes, "leaves alone the population's"
+    )
 
 
 def test_so_does_a_relative_risk(people):
@@ -146,7 +148,7 @@ def assert_limits(results, limits, is_warned, is_noted):
     tornado = results.table("tornado")
     assert list(limits) in tornado[["Low", "High"]].to_numpy().tolist()
     assert mentions(results.warnings, "lopsided") == is_warned
-    assert mentions(results._analysis.notes, "lopsided") == is_noted
+    assert mentions(results._analysis.findings.notes, "lopsided") == is_noted
 
 
 @pytest.mark.parametrize(

@@ -240,7 +240,7 @@ def test_the_live_workbooks_charts_have_the_streams_the_threshold_and_the_shares
         for place, (got, state) in enumerate(zip(drawn.series, analysis.diagram.states, strict=True)):
             times, values = np.array([got["x"], got["y"]])[:, np.array(got["x"]) <= analysis.horizon]
             assert got["name"] == [f"Share in {state}"]
-            assert values == pytest.approx(analysis.model.occupancy(times)[arm, :, place], abs=1e-6)
+            assert values == pytest.approx(analysis.states.occupancy(times)[arm, :, place], abs=1e-6)
 
 
 def test_the_live_results_give_the_horizon_and_the_best_arm_above_the_arms_columns():

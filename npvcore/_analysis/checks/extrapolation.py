@@ -99,7 +99,7 @@ def _outliving(analysis: Analysis) -> tuple[str, Remedy | None]:
         return "", None
     times = np.linspace(analysis.curves_from or 0, analysis.horizon, 101)
     usual = np.array([people.expected.survival(times) for people in general.of_arms if people.expected])[
-        list(analysis.model.like)
+        list(analysis.like)
     ]
     alive = survival(analysis, times)
     most = alive[:, :1] * usual / np.maximum(usual[:, :1], 1e-300)
@@ -110,6 +110,6 @@ def _outliving(analysis: Analysis) -> tuple[str, Remedy | None]:
     return (
         f"Patients outlive the {'US' if remedy else 'general'} population: {alive[arm, at]:.0%}{where} are "
         f"alive at {duration(times[at], 2)}, aged about "
-        f"{general.of_arms[analysis.model.like[arm]].mean_age + times[at]:.0f}, where its mortality would "
+        f"{general.of_arms[analysis.like[arm]].mean_age + times[at]:.0f}, where its mortality would "
         f"leave {most[arm, at]:.0%}."
     ), remedy

@@ -19,7 +19,7 @@ _LOWEST_UTILITY = -1.0
 
 
 def on_prices(model: DecisionModel, valuation: Valuation, unscored: list[str]) -> list[Finding]:
-    horizon, texts = model.span.horizon, price_warnings(valuation, model.arms, model.diagram)
+    horizon, texts = model.span.horizon, price_warnings(valuation, model.arms, model.layout.diagram)
     late = [
         item
         for item in valuation.schedule
@@ -69,7 +69,13 @@ def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> It
             f"{listing(dict.fromkeys(negative))}."
         )
         yield Finding(text, (Remedy.setting("They are meant to", "valuation.negative_prices", True),))
+    if model.states:
+        yield from _on_utilities(model, valuation, values)
+
+
+def _on_utilities(model: DecisionModel, valuation: Valuation, values: Floats) -> Iterator[Finding]:
     every, horizon = model.prices(valuation), model.span.horizon
+    states = model.layout.diagram.states
     for name, prices, usual, value in zip(
         model.arms, every, utilities_in_use(model, every), values, strict=True
     ):
@@ -79,7 +85,7 @@ def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> It
         if (is_raised := (most > 1 + 1e-9) & (most > usual)).any():
             state = int(np.argmax(most * is_raised))
             yield Finding(
-                f"With its items ({items}), the utility of {model.diagram.states[state]}{where} reaches "
+                f"With its items ({items}), the utility of {states[state]}{where} reaches "
                 f"{in_digits(most[state], 3)}, which is above full health. An item adds to the state's "
                 "utility, so give it the change."
             )
@@ -91,7 +97,7 @@ def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> It
         if least.min() < _LOWEST_UTILITY:
             state = int(least.argmin())
             yield Finding(
-                f"The utility of {model.diagram.states[state]}{where * bool(items or valuation.arms)} "
+                f"The utility of {states[state]}{where * bool(items or valuation.arms)} "
                 f"{'falls to' if least[state] < usual[state] else 'is'} {in_digits(least[state], 3)}, far "
                 "below death (0). Check its sign and its decimal mark."
             )
@@ -100,9 +106,9 @@ def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> It
 def utilities_in_use(model: DecisionModel, every: Sequence[Prices]) -> Floats:
     """(arms, states), without any items."""
     typed = np.array([prices.utility for prices in every])
-    if not (model.records and model.records.pricing.measured):
+    if not (model.from_records and model.from_records.trial.records.pricing.measured):
         return typed
-    means = model.records.state_utilities().means[list(model.like)]
+    means = model.from_records.trial.records.state_utilities().means[list(model.from_records.like)]
     return np.where([prices.is_measured for prices in every], means, typed)
 
 

@@ -13,7 +13,7 @@ from npvcore._errors import listing
 from npvcore._estimation.regression.models import covariates_of
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.from_records.records import Records
-from npvcore._models.interface import DecisionModel
+from npvcore._models.interface import DecisionModel, records_of
 from npvcore._models.span import Span
 from npvcore._settings.schema import Model, Settings, Valuation
 from npvcore._settings.section import Section
@@ -31,11 +31,12 @@ class Idle(NamedTuple):
 
 def idle_settings(settings: Settings, model: DecisionModel, values: Floats) -> Iterator[Idle]:
     """``values`` are the quantities (arms, quantities)."""
+    records = records_of(model)
     yield from _of_the_valuation(settings.valuation, model, values)
-    if model.records:
+    if records:
         for section, found in (
-            ("model", _of_the_model(settings.model, model.records, model.span)),
-            ("extrapolation", _of_the_lifetime(settings, model.records, model.span)),
+            ("model", _of_the_model(settings.model, records, model.span)),
+            ("extrapolation", _of_the_lifetime(settings, records, model.span)),
         ):
             yield from (one._replace(section=section) for one in found)
         yield from _unused(settings.decision, "basis", "the draws are centred on the records' estimates")
@@ -99,8 +100,8 @@ def _of_the_valuation(valuation: Valuation, model: DecisionModel, values: Floats
         due |= {name for name, total in paid if abs(total) > 1e-12}
         due |= {name for name, arrow, amount in prices.on_transitions if amount * of_arm[arrow]}
     items = [item for item in valuation.schedule if item.name not in due and (item.cost or item.utility)]
-    if model.records:  # These have a warning of their own.
-        instant = model.records.histories.instant_events
+    if records := records_of(model):  # These have a warning of their own.
+        instant = records.histories.instant_events
         items = [item for item in items if item.state not in instant or is_paid_on_passing(item)]
     if names := [item.name for item in items if max(item.at or 0, item.after) < horizon]:
         yield Idle(
@@ -215,9 +216,10 @@ def _of_the_curves(lifetime: Lifetime, records: Records, horizon: float) -> Iter
 
 def on_an_idle_floor(model: DecisionModel) -> Iterator[Idle]:
     """This takes another projection."""
-    if not model.records or not (lifetime := model.records.lifetime) or model.span.curves_from is None:
+    records = records_of(model)
+    if not records or not (lifetime := records.lifetime) or model.span.curves_from is None:
         return
-    if lifetime.expected and not lifetime.is_added and model.records.floor_from >= model.span.horizon:
+    if lifetime.expected and not lifetime.is_added and records.floor_from >= model.span.horizon:
         reason = "the fitted hazard of death is never below the general population's"
         yield from _unused(
             lifetime.population, "life_table by_arm mortality_ratio death_state deaths", reason

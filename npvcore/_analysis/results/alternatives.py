@@ -124,7 +124,7 @@ def by_assumption(analysis: Analysis) -> list[Alternative]:
 def usual_waning(analysis: Analysis) -> dict[str, Any]:
     """Its keys: over the five years after the data, to the reference arm or the one that it is like."""
     lifetime = _lifetime(analysis)
-    begin, like = math.ceil(lifetime.data_end), analysis.arms[analysis.model.like[analysis.reference]]
+    begin, like = math.ceil(lifetime.data_end), analysis.arms[analysis.like[analysis.reference]]
     return {"waning": [begin, begin + _YEARS], "wanes_to": lifetime.settings.wanes_to or like}
 
 
@@ -184,7 +184,7 @@ def outcomes(analysis: Analysis, horizon: float | None = None) -> Floats:
 
 def survival(analysis: Analysis, times: Floats) -> Floats:
     """Shape (arms, times)."""
-    return analysis.model.occupancy(times) @ analysis.diagram.is_living
+    return analysis.states.occupancy(times) @ analysis.diagram.is_living
 
 
 def past_the_data(analysis: Analysis) -> tuple[float, float]:

@@ -6,8 +6,9 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Floats
+from npvcore._models.interface import DecisionModel
 from npvcore._valuation.discounting import UNDISCOUNTED
-from npvcore._valuation.uncertainty import Estimate
+from npvcore._valuation.uncertainty import Estimate, Sampled
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Impact:
 
         so_far = np.einsum("asq,ayq->ays", rows, model.quantities(years, UNDISCOUNTED))
         used = np.flatnonzero(so_far.any(axis=(0, 1))).tolist() or [0]
-        sampled = model.sampled_jointly(rows[:, used], years, UNDISCOUNTED)
+        sampled = _in_all_years(model, rows[:, used], years)
         starting = np.array(budget.patients)
         moved = np.array([budget.shares.get(arm, 0 * years) for arm in analysis.arms]) * starting
         moved[analysis.reference] = -moved.sum(axis=0)
@@ -46,6 +47,15 @@ class Impact:
         ]
         reference = sampled.value[analysis.reference].reshape(len(years), -1).sum(axis=1)
         return cls(used, each[:-1], each[-1], _by_calendar_year(starting) @ reference)
+
+
+def _in_all_years(model: DecisionModel, rows: Floats, years: Floats) -> Sampled:
+    """The first year's results, then the second's, and so on. Draws are joint as they stand."""
+    if model.from_records:
+        return model.from_records.sampled_jointly(rows, years, UNDISCOUNTED)
+    every = model.sampled(rows, years, UNDISCOUNTED)
+    draws = [each.replicates for each in every if each.replicates is not None]
+    return Sampled(np.hstack([each.value for each in every]), None, np.dstack(draws) if draws else None)
 
 
 def _by_calendar_year(starting: Floats) -> Floats:

@@ -34,15 +34,6 @@ class Completeness:
         return cls(times, _followed(histories, times), covered, visits, share * _followed(histories, visits))
 
 
-def share_uncovered(histories: Histories) -> float:
-    """Of the time that patients are followed."""
-    covered, followed = (
-        np.sum(each.times[each.stays.hi] - each.times[each.stays.lo])
-        for each in (while_covered(histories), histories)
-    )
-    return float(1 - covered / followed)
-
-
 def visits_due(histories: Histories) -> Scores:
     """The scores that were given, and NaN for each that was missed, by patient and time."""
     assert histories.scores is not None

@@ -76,7 +76,7 @@ def marks(analysis: Analysis, state: str | None) -> Floats:
 def curve(analysis: Analysis, state: str | None, times: Floats, start: Start) -> Curve:
     """With analytic errors, or a bootstrap's at the times that it kept."""
     weights = marks(analysis, state)
-    sampled, by_arm = analysis.model.sampled_occupancy(weights, times, start), []
+    sampled, by_arm = analysis.states.sampled_occupancy(weights, times, start), []
     for arm in range(len(analysis.arms)):
         found = _with_exact_limits(analysis, arm, sampled.of_arm(arm), weights, times, start)
         if analysis.curves_from is not None:
@@ -113,7 +113,7 @@ def _past_the_data(
     most = np.ones(len(times))
     is_of_the_living = not is_final or len(analysis.diagram.absorbing) == 1
     if analysis.has_records and is_of_the_living and start == analysis.start:
-        most = np.maximum(analysis.records.most_alive(times)[analysis.model.like[arm]], 1e-300)
+        most = np.maximum(analysis.records.most_alive(times)[analysis.like[arm]], 1e-300)
     upper = np.minimum(upper, most)
     if state is None or is_final:
         order = np.argsort(times)
@@ -157,11 +157,11 @@ def curves_end(analysis: Analysis) -> float:
     """Where charts over time end: at the horizon, or once a model has left hardly anybody alive."""
 
     def compute() -> float:
-        if analysis.has_records and analysis.curves_from is None:
+        if analysis.is_observed:
             return analysis.horizon
         times = np.linspace(0, analysis.horizon, _CHART_POINTS)
         alive = np.nanmax(
-            analysis.model.occupancy(times, analysis.start) @ analysis.diagram.is_living, axis=0
+            analysis.states.occupancy(times, analysis.start) @ analysis.diagram.is_living, axis=0
         )
         end = times[alive < _FEW_ALIVE].min(initial=analysis.horizon)
         end = max(end, analysis.data_horizon * analysis.has_records)
@@ -174,8 +174,8 @@ def chart_times(analysis: Analysis, start: Start) -> Floats:
     """Every time at which a curve steps, if they are few, and otherwise an even grid."""
     times = analysis.records.histories.times if analysis.has_records else None
     end = curves_end(analysis) if start == analysis.start else analysis.horizon
-    if (cohort := analysis.settings.cohort) and cohort.cycle:
-        times = np.append(np.arange(0, end * (1 - 1e-9), cohort.cycle), end)
+    if cycle := analysis.span.cycle:
+        times = np.append(np.arange(0, end * (1 - 1e-9), cycle), end)
     if (join := analysis.curves_from) is not None:
         seen = np.linspace(start.time, max(join, start.time), _CHART_POINTS // 3)
         return np.union1d(seen, np.linspace(seen[-1], end, _CHART_POINTS))
@@ -215,10 +215,10 @@ def future_cost(analysis: Analysis, state: str, time: float) -> list[Estimate]:
 
 def time_in_state(analysis: Analysis, start: Start) -> list[Estimate]:
     """Each arm's mean years in each living state, from a start to the horizon, not discounted."""
-    if start == analysis.start:
-        return analysis.time_in_state
     layout, left = analysis.layout, analysis.horizon - start.time
     rows = layout.units(layout.plain_time[analysis.diagram.is_living])
+    if start == analysis.start:
+        return [analysis.sampled.of_arm(arm, rows, "log") for arm in range(len(analysis.arms))]
     return _from_then_on(
         analysis,
         start,
@@ -239,12 +239,12 @@ def _from_then_on(
     if start.time > analysis.horizon:
         text = f"The time is past the horizon of {duration(analysis.horizon)}. Choose an earlier one."
         raise InputError(text)
-    model, knows = analysis.model, analysis.model.knows(start)
-    if not knows.any():
-        return [Estimate.alone(np.full(shape, np.nan))] * len(knows)
+    until = analysis.states.known_until(start)
+    if np.isneginf(until).all():
+        return [Estimate.alone(np.full(shape, np.nan))] * len(until)
     horizon = np.array([analysis.horizon])
-    sampled = model.sampled(rows, horizon, analysis.rates, start)[0]
-    unknown = ~knows | (model.max_horizon(start) < horizon - tolerance(horizon))
+    sampled = analysis.states.sampled(rows, horizon, analysis.rates, start)[0]
+    unknown = until < horizon - tolerance(horizon)
     return [estimate(sampled, arm).blanked(blank) for arm, blank in enumerate(unknown)]
 
 
@@ -260,8 +260,8 @@ def charges_over_time(analysis: Analysis) -> tuple[Floats, Floats]:
     end = curves_end(analysis)
     # Whole quarters, since shorter periods would beat against bills that come monthly.
     step = np.ceil(end / 6) / 4 if end > 1 else end / 12
-    if (cohort := analysis.settings.cohort) and cohort.cycle:
-        step = np.ceil(step / cohort.cycle - 1e-9) * cohort.cycle
+    if cycle := analysis.span.cycle:
+        step = np.ceil(step / cycle - 1e-9) * cycle
     times = np.append(np.arange(0, end * (1 - 1e-9), step), end)
     rows = np.array([prices.streams(analysis.layout) for prices in analysis.prices])
     so_far = np.einsum("asq,atq->ats", rows, analysis.model.quantities(times[1:], UNDISCOUNTED))

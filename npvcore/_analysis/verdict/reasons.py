@@ -61,7 +61,7 @@ class Reasons:
         (cost, effect), icer = (increment := joint.increment(b, a)).value, increment.icer
         costs = f"{self.amount(abs(cost))} {'more' if cost > 0 else 'less'}" if cost else "the same"
         text = (
-            f"{self._arms[b]} vs {self._arms[a]}: over {self._analysis.span_in_words} it costs {costs} per "
+            f"{self._arms[b]} vs {self._arms[a]}: over {self._analysis.span.in_words} it costs {costs} per "
             f"patient and gives {gives(effect)} {unit}s"
         )
         if isinstance(icer, float):
@@ -106,7 +106,7 @@ class Reasons:
             for name, low, high in zip(names, interval.lower, interval.upper, strict=True)
             if low < 0 < high
         ]
-        fate = "be due to chance" if self._analysis.has_records else "go either way"
+        fate = "be due to chance" if self._analysis.description.is_of_data else "go either way"
         plural = "s" * (len(doubtful) > 1)
         return f"The difference{plural} in {' and in '.join(doubtful)} could {fate}." * bool(doubtful)
 

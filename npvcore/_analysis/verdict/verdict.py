@@ -63,7 +63,7 @@ class Verdict:
     def unpriced(self) -> list[str]:
         """The external comparators that come out best with no price of their own."""
         best = [self.analysis.arms[arm] for arm in self.equals]
-        return [name for name in self.analysis.unpriced if name in best]
+        return [name for name in self.analysis.findings.unpriced if name in best]
 
     @property
     def is_close(self) -> bool:

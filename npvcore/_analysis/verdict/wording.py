@@ -29,7 +29,7 @@ class Wording(Reasons):
 
     @property
     def question(self) -> str:
-        arms, span, reference = self._arms, self._analysis.span_in_words, self._analysis.reference
+        arms, span, reference = self._arms, self._analysis.span.in_words, self._analysis.reference
         if len(arms) == 1:
             return f"What does a patient cost over {span}, and how do they fare?"
         if not self.verdict.is_decision:
@@ -69,8 +69,8 @@ class Wording(Reasons):
             self.disagreement if with_figures else "",
             "Figures are the means of the draws." if analysis.is_by_draws else "",
             NOTHING_UNCERTAIN * (self._appraisal.joint.draws is None),
-            analysis.extrapolation_remark,
-            analysis.subject,
+            analysis.description.extrapolation,
+            analysis.description.subject,
         )
 
     @property
@@ -108,7 +108,7 @@ class Wording(Reasons):
     def recommendation(self) -> str:
         verdict = self.verdict
         if len(self._arms) == 1:
-            cost, span = float(self._appraisal.joint.values[0, 0]), self._analysis.span_in_words
+            cost, span = float(self._appraisal.joint.values[0, 0]), self._analysis.span.in_words
             if cost:
                 return (
                     f"Plan for {'an income of ' * (cost < 0)}{self.amount(abs(cost))} a patient over {span}."
@@ -157,7 +157,7 @@ class Wording(Reasons):
         if not verdict.not_ruled_out:
             return f"{at}, {self.best} is the best value {chance}."
         others = " or ".join(self._arms[arm] for arm in verdict.not_ruled_out)
-        source = "data" if self._analysis.has_records else "inputs"
+        source = "data" if self._analysis.description.is_of_data else "inputs"
         return (
             f"{at}, {self.best} is probably the best value {chance}, but the {source} do not rule out "
             f"{others}."
@@ -184,7 +184,7 @@ class Wording(Reasons):
 
     @property
     def _result(self) -> str:
-        (b, a), span, unit = self.verdict.pair, self._analysis.span_in_words, self._unit
+        (b, a), span, unit = self.verdict.pair, self._analysis.span.in_words, self._unit
         if b != a:
             gain = self._appraisal.joint.increment(b, a).value[1]
             than = "than" if gain else "as"

@@ -18,8 +18,8 @@ def offer(workspace: Workspace, analysis: Analysis) -> None:
     if not analysis.has_records:
         return
     with st.container(border=True, horizontal=True, vertical_alignment="center"):
-        if analysis.model.replicates:
-            status = f"Intervals come from {analysis.model.replicates:,} bootstrap replicates."
+        if analysis.replicates:
+            status = f"Intervals come from {analysis.replicates:,} bootstrap replicates."
         else:
             status = "Intervals come from a formula. A bootstrap can check them."
         st.markdown(status, help=HELP["bootstrap"], width="stretch")
@@ -34,7 +34,7 @@ def offer(workspace: Workspace, analysis: Analysis) -> None:
             options=names,
         )
         controls.button("Run the bootstrap", _request, workspace, count)
-        if analysis.model.replicates:
+        if analysis.replicates:
             controls.button("Back to the formula", lambda: workspace.change(inference={"bootstrap": 0}))
 
 

@@ -51,7 +51,7 @@ def life_table_upload(workspace: Workspace, key: str) -> None:
 
 def _remedy(workspace: Workspace, analysis: Analysis, finding: Finding, key: str) -> None:
     refusals.buttons(finding.remedies, partial(mending.remedy, workspace), key)
-    lacking = without_utility(analysis.settings.valuation, analysis.arms, analysis.unscored)
+    lacking = without_utility(analysis.settings.valuation, analysis.arms, analysis.findings.unscored)
     section = (finding.setting or "").partition(".")[0]
     section = section if section in _PLACES else finding.section
     if finding.setting == "valuation.utilities" and len(lacking) <= _MOST_BOXES:

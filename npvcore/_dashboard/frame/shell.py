@@ -17,7 +17,6 @@ from npvcore._dashboard.state.workspace import Refused, Workspace
 from npvcore._dashboard.widgets import asking, refusals, show
 from npvcore._errors import Finding, findings_of
 from npvcore._estimation.compiled import compiling_later
-from npvcore._models.markov.remarks import in_words
 from npvcore._site_folder import site_folder
 from npvcore._threads import keep_algebra_on_one_thread
 
@@ -134,7 +133,7 @@ def about_results(workspace: Workspace, analysis: Analysis) -> None:
                 "These results use the earlier diagram, because the one on the Diagram page does not fit "
                 "the data."
             )
-        about = in_words(analysis.settings.cohort) if analysis.settings.cohort else analysis.subject
+        about = analysis.description.caption
         show.caption(" ".join(filter(None, [analysis.settings.report.data_note, about])))
 
 

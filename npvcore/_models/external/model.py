@@ -14,6 +14,7 @@ from npvcore._core.flows import Start
 from npvcore._errors import Finding, about
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.external.arm import External
+from npvcore._models.external.description import ExternalDescription
 from npvcore._models.external.ratios import numbers_of
 from npvcore._models.from_records.model import RecordsModel
 from npvcore._parameters.draws import normal_scores, seeded
@@ -30,12 +31,12 @@ _PERIODS = [0, 1, 2, 4, 9]
 
 
 class WithExternalComparators:
-    """A `DecisionModel`, which explains its methods. Its first arms are the trial's."""
+    """A `DecisionModel` with both capabilities. Its first arms are the trial's."""
 
     def __init__(self, trial: RecordsModel, settings: Settings) -> None:
         self.trial, self._settings, self.records = trial, settings, trial.records
         self.diagram, self.layout, self.start = trial.diagram, trial.layout, trial.start
-        self.span, self.replicates = trial.span, trial.replicates
+        self.span = trial.span
         reach = max(trial.span.last_time, trial.span.horizon) if trial.span.curves_from is None else None
         numbers = (number for at, arm in enumerate(settings.outside_arms) for number in numbers_of(arm, at))
         prices = (number for one in typed_prices(settings.valuation, self.diagram) for number in one.numbers)
@@ -66,6 +67,19 @@ class WithExternalComparators:
         streams = dict.fromkeys(stream for one in self.parameters for stream, _ in one.loadings)
         return partial(normal_scores, list(streams), self._settings.inference.seed)
 
+    @property
+    def states(self) -> "WithExternalComparators":
+        return self
+
+    @property
+    def from_records(self) -> "WithExternalComparators":
+        return self
+
+    def describe(self) -> ExternalDescription:
+        return ExternalDescription(
+            self._settings, self.records, self.span, self.trial.replicates, self._notes
+        )
+
     def warnings(self) -> list[Finding]:
         return [
             *self.trial.warnings(),
@@ -76,7 +90,7 @@ class WithExternalComparators:
             *(Finding(text, setting="outside_arms") for text in unmet_limits(self.parameters, True)),
         ]
 
-    def notes(self) -> list[str]:
+    def _notes(self) -> list[str]:
         correlations = [
             f"The errors of the two ratios of {external.arm.name} have a correlation of "
             f"{external.correlation:.2f}"
@@ -89,21 +103,12 @@ class WithExternalComparators:
     def prices(self, valuation: Valuation) -> list[Prices]:
         return self.records.pricing.prices(valuation, self.arms)
 
-    def rates(self, valuation: Valuation) -> Rates:
-        return self.trial.rates(valuation)
-
-    def to_horizon(self, horizon: float | None) -> "WithExternalComparators":
-        return WithExternalComparators(self.trial.to_horizon(horizon), self._settings)
-
     def resampled(self, wait: bool, progress: Progress | None) -> "WithExternalComparators":
         return WithExternalComparators(self.trial.resampled(wait, progress), self._settings)
 
-    def max_horizon(self, start: Start | None = None) -> Floats:
-        return self.trial.max_horizon(start)[self._like]
-
-    def knows(self, start: Start) -> Mask:
+    def known_until(self, start: Start | None = None) -> Floats:
         """A published ratio is for all the patients from time 0, and not for those in some state."""
-        return self.trial.knows(start)[self._like] & self._is_borrowed_rightly(start)
+        return np.where(self._is_borrowed_rightly(start), self.trial.known_until(start)[self._like], -np.inf)
 
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         values = self.trial.quantities(horizons, rates, start)[self._like]

@@ -33,7 +33,7 @@ class Steps:
         records, span, grid = trial.records, trial.span, trial.records.projection_grid
         seen = span.curves_from
         if seen is None:
-            seen = max(min(span.last_time, trial.max_horizon()[arm]), span.horizon)
+            seen = max(min(span.last_time, trial.known_until()[arm]), span.horizon)
         recorded = records.histories.times[(records.histories.times > 0) & (records.histories.times <= seen)]
         some = recorded[:: len(recorded) // _MOST_TIMES + 1]
         times = np.unique([*some, *np.linspace(0, seen, _EVEN_TIMES + 1), *(grid.times if grid else ())])

@@ -4,12 +4,13 @@ from copy import copy
 
 import numpy as np
 
-from npvcore._arrays import Floats, Mask
+from npvcore._arrays import Floats
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import Start
-from npvcore._errors import Finding
+from npvcore._errors import Finding, about
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.extrapolation.remarks import lifetime_notes
+from npvcore._models.from_records.description import RecordsDescription
 from npvcore._models.from_records.records import Records
 from npvcore._models.from_records.warnings import fit_warnings
 from npvcore._models.records.resampling import Resampled, resample
@@ -26,7 +27,7 @@ from npvcore._valuation.uncertainty import Sampled, SampledOccupancy
 
 
 class RecordsModel:
-    """A `DecisionModel`, which explains its methods."""
+    """A `DecisionModel` with both capabilities, which `interface.py` explains."""
 
     def __init__(self, settings: Settings, records: Records) -> None:
         cohort, lifetime, self.records = records.cohort, records.lifetime, records
@@ -47,15 +48,31 @@ class RecordsModel:
             curves_from,
             np.inf if lifetime else supported,
             min(supported, records.route.costs_known_until),
+            is_for_life=bool(lifetime and curves_from is not None and records.horizon >= lifetime.horizon),
         )
         self.replicates, self.like = 0, tuple(range(len(self.arms)))
         self.parameters: list[Parameter] = []
         self._bootstrap: Resampled | None = None
 
+    @property
+    def states(self) -> "RecordsModel":
+        return self
+
+    @property
+    def from_records(self) -> "RecordsModel":
+        return self
+
+    @property
+    def trial(self) -> "RecordsModel":
+        return self
+
+    def describe(self) -> RecordsDescription:
+        return RecordsDescription(self._settings, self.records, self.span, self.replicates, self.notes)
+
     def warnings(self) -> list[Finding]:
         of_the_bootstrap = self._bootstrap.warnings if self._bootstrap else []
-        rates = self.rates(self._settings.valuation)
-        return list(fit_warnings(self._settings, self.records, self.span, rates, of_the_bootstrap))
+        found = fit_warnings(self._settings, self.records, self.span, self._rates, of_the_bootstrap)
+        return list(about("model", found))
 
     def notes(self) -> list[str]:
         cohort, lifetime = self.records.cohort, self.records.lifetime
@@ -71,20 +88,9 @@ class RecordsModel:
     def prices(self, valuation: Valuation) -> list[Prices]:
         return self.records.pricing.prices(valuation)
 
-    def rates(self, valuation: Valuation) -> Rates:
-        return Rates.of(valuation, self.records.general.ageing if self.records.general else None)
-
-    def to_horizon(self, horizon: float | None) -> "RecordsModel":
-        records = self.records
-        pricing, model = records.pricing, self._settings.model
-        return RecordsModel(
-            self._settings,
-            Records(pricing, model, horizon, records.general, records.lifetime, records.life_tables),
-        )
-
     def resampled(self, wait: bool, progress: Progress | None) -> "RecordsModel":
         settings, records, span = self._settings, self.records, self.span
-        inference, rates, kept = settings.inference, self.rates(settings.valuation), records.cohort.memo
+        inference, rates, kept = settings.inference, self._rates, records.cohort.memo
         chosen = settings.output.times
         times = (span.times(chosen), span.table_times(chosen), span.band_times)
         key = (
@@ -107,13 +113,13 @@ class RecordsModel:
         model.replicates = len(found.quantities)
         return model
 
-    def max_horizon(self, start: Start | None = None) -> Floats:
+    def known_until(self, start: Start | None = None) -> Floats:
         if start is None:
             return self._route.max_horizon
-        return self._priced.max_horizon_of(start)
-
-    def knows(self, start: Start) -> Mask:
-        return self._priced.knows(start)
+        knows = self._priced.knows(start)
+        if not knows.any():
+            return np.full(len(knows), -np.inf)
+        return np.where(knows, self._priced.max_horizon_of(start), -np.inf)
 
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         return self._priced.quantities(horizons, rates, start)
@@ -202,3 +208,8 @@ class RecordsModel:
         return found.widened(
             self._route.occupancy_departures(start, times) @ states, self._settings.inference.seed
         )
+
+    @property
+    def _rates(self) -> Rates:
+        general = self.records.general
+        return Rates.of(self._settings.valuation, general.ageing if general else None)

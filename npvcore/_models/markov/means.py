@@ -10,7 +10,6 @@ from npvcore._core.memo import Memo
 from npvcore._data.life_tables.files import LifeTables
 from npvcore._models.markov.model import MarkovModel
 from npvcore._parameters.parameter import Values
-from npvcore._settings.parsing import changed
 from npvcore._settings.schema import Settings
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.uncertainty import Sampled, SampledOccupancy
@@ -25,10 +24,6 @@ class MeanOfDraws(MarkovModel):
     def __init__(self, settings: Settings, life_tables: LifeTables, kept: Memo) -> None:
         self._typed = MarkovModel(settings, life_tables, kept)
         super().__init__(settings, life_tables, kept)
-
-    def to_horizon(self, horizon: float | None) -> "MeanOfDraws":
-        settings = changed(self._settings, valuation={"horizon": horizon})
-        return MeanOfDraws(settings, self._life_tables, self._kept)
 
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         means = [

@@ -8,15 +8,15 @@ from functools import cached_property, reduce
 import numpy as np
 
 from npvcore import _limits
-from npvcore._arrays import Floats, Mask
+from npvcore._arrays import Floats
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import Start
 from npvcore._core.memo import Memo
 from npvcore._data.life_tables.files import LifeTables
-from npvcore._errors import Finding, InputError, Remedy, counted, refusal
-from npvcore._estimation.bootstrap import Progress
+from npvcore._errors import Finding, InputError, Remedy, about, counted, refusal
 from npvcore._models.markov.continuous import Continuous
 from npvcore._models.markov.cycles import OVER, Cycles
+from npvcore._models.markov.description import MarkovDescription
 from npvcore._models.markov.gaps import Gaps, on_other_endings, typed_until
 from npvcore._models.markov.numbers import on_shared_names
 from npvcore._models.markov.remarks import (
@@ -33,7 +33,6 @@ from npvcore._parameters.draws import drawn, seeded
 from npvcore._parameters.parameter import Parameter, Values, of_a_model
 from npvcore._parameters.ratios import unmet_limits
 from npvcore._parameters.valuation import typed_prices
-from npvcore._settings.parsing import changed
 from npvcore._settings.schema import ArmPrices, Settings, Valuation
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.prices import Prices
@@ -51,9 +50,10 @@ _MANY_SCALED = 0.01
 
 
 class MarkovModel:
-    """A `DecisionModel`, which explains its methods. ``kept`` outlives it, and holds the traces."""
+    """A `DecisionModel` with states over time. ``kept`` outlives it, and holds the traces."""
 
-    records, replicates, start = None, 0, Start()
+    from_records = None
+    start = Start()
 
     def __init__(self, settings: Settings, life_tables: LifeTables, kept: Memo) -> None:
         assert settings.cohort is not None
@@ -62,17 +62,15 @@ class MarkovModel:
             settings.diagram.without("positions"),
             settings.population,
         )
-        self._settings, self._life_tables, self._kept = settings, life_tables, kept
+        self._settings = settings
+        self._kept = kept
         refuse_what_needs_records(settings)
         table = life_tables.table(population)
         self.specification = specification = kept.get(
             (cohort, diagram, population, table), lambda: Specification(cohort, diagram, population, table)
         )
-        self.arms, self.diagram, self.like = (
-            cohort.arms,
-            specification.diagram,
-            tuple(range(len(cohort.arms))),
-        )
+        self.arms = cohort.arms
+        self.diagram = specification.diagram
         self.layout = QuantityLayout(
             self.diagram, 0, windows_of(settings.valuation.schedule, self.diagram, self.arms, 0.0)
         )
@@ -88,9 +86,16 @@ class MarkovModel:
         self._sizes.refuse_too_large(settings, self.span.horizon)
         self._refuse_overflow()
 
+    @property
+    def states(self) -> "MarkovModel":
+        return self
+
+    def describe(self) -> MarkovDescription:
+        return MarkovDescription(self._settings, self.specification, self._notes)
+
     def warnings(self) -> list[Finding]:
         settings, specification = self._settings, self.specification
-        return [
+        found = [
             *specification.warnings(),
             *self._gaps.warnings(),
             *on_other_endings(settings, specification, True),
@@ -99,8 +104,9 @@ class MarkovModel:
             *unused_settings(settings, specification, self.span),
             *self._on_scaled_draws(True),
         ]
+        return list(about("cohort", found))
 
-    def remarks(self) -> list[Finding]:
+    def _notes(self) -> list[Finding]:
         """The notes that concern an input, each with its setting."""
         settings, specification = self._settings, self.specification
         return [
@@ -111,30 +117,11 @@ class MarkovModel:
             *self._on_scaled_draws(False),
         ]
 
-    def notes(self) -> list[str]:
-        general = self.specification.general
-        of_table = general.table.notes if general and general.table else ()
-        return [*(finding.text for finding in self.remarks()), *of_table]
-
     def prices(self, valuation: Valuation) -> list[Prices]:
         return [Prices.of(valuation, arm, self.diagram) for arm in self.arms]
 
-    def rates(self, valuation: Valuation) -> Rates:
-        return Rates.of(valuation, self.specification.general.ageing if self.specification.general else None)
-
-    def to_horizon(self, horizon: float | None) -> "MarkovModel":
-        return MarkovModel(
-            changed(self._settings, valuation={"horizon": horizon}), self._life_tables, self._kept
-        )
-
-    def resampled(self, wait: bool, progress: Progress | None) -> "MarkovModel":
-        return self
-
-    def max_horizon(self, start: Start | None = None) -> Floats:
+    def known_until(self, start: Start | None = None) -> Floats:
         return np.full(len(self.arms), self.span.limit)
-
-    def knows(self, start: Start) -> Mask:
-        return np.ones(len(self.arms), dtype=bool)
 
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         return self._quantities(self.traces(start, horizons.max(initial=0)), horizons, rates)[0]
@@ -170,11 +157,6 @@ class MarkovModel:
                 found = Sampled(values[:, at], None, None if draws is None else draws[:, :, at])
                 every.append(found if contrasts is None else found.projected(contrasts))
         return every
-
-    def sampled_jointly(self, contrasts: Floats, horizons: Floats, rates: Rates) -> Sampled:
-        every = self.sampled(contrasts, horizons, rates)
-        draws = [each.replicates for each in every if each.replicates is not None]
-        return Sampled(np.hstack([each.value for each in every]), None, np.dstack(draws) if draws else None)
 
     def sampled_occupancy(
         self, states: Floats, times: Floats, start: Start | None = None
@@ -295,7 +277,18 @@ class MarkovModel:
             )
         longest = min(max(horizon, min(100.0, _CYCLES_OFFERED * (cohort.cycle or 1))), limit)
         until = max(typed_until(self.specification, horizon), horizon)
-        return Span(horizon, horizon, longest, horizon, None, limit, typed_until=until)
+        is_for_life = self._settings.valuation.horizon is None
+        return Span(
+            horizon,
+            horizon,
+            longest,
+            horizon,
+            None,
+            limit,
+            typed_until=until,
+            is_for_life=is_for_life,
+            cycle=cohort.cycle,
+        )
 
     def _refuse_overflow(self) -> None:
         if not isinstance(self.engine, Cycles):

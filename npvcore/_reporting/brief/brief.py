@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.checks.review import Review
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording
 from npvcore._reporting.brief import decision, findings, grounds
@@ -33,7 +34,7 @@ class Brief:
     evidence: Point
     cautions_heading: str
     cautions: list[str]
-    picture: Picture
+    picture: Picture | None
     closing: dict[str, list[str]]
 
     @property
@@ -76,9 +77,9 @@ class Brief:
             inputs_table(said),
             grounds.assumed(analysis),
             grounds.evidence(said),
-            "What the checks found" if analysis.has_records else "The model's numbers",
+            "What the checks found" if Review.of(analysis).results else "The model's numbers",
             grounds.cautions(said),
-            Picture.of(analysis),
+            Picture.of(analysis) if analysis.model.states else None,
             {heading: list(filter(None, words)) for heading, words in decision.closing(said).items()},
         )
 

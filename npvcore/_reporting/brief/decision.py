@@ -74,8 +74,11 @@ def value(said: Wording, as_run: Wording) -> Point:
             "EVPI)."
         )
         worth = [label for label, gain in appraisal.partial_information.items() if gain >= 1]
-        words += [f"Most worth studying: {lowered(label)}." for label in worth[: not analysis.has_records]]
-    source = "data" if analysis.has_records else "inputs"
+        words += [
+            f"Most worth studying: {lowered(label)}."
+            for label in worth[: not analysis.description.is_of_data]
+        ]
+    source = "data" if analysis.description.is_of_data else "inputs"
     note = (
         f"Each dot is a result that the {source} allow, and the oval holds 95%. Those below the dashed line "
         "are good value."
@@ -113,7 +116,11 @@ def closing(said: Wording) -> dict[str, list[str]]:
     if not verdict.is_decision:
         return _without_decision(said)
     arms, sure = verdict.analysis.arms, [said.chance]
-    why = [said.as_it_stands(said.against_threshold), said.comparison, verdict.analysis.extrapolation_remark]
+    why = [
+        said.as_it_stands(said.against_threshold),
+        said.comparison,
+        verdict.analysis.description.extrapolation,
+    ]
     benefit = verdict.appraisal.joint.net_benefit(verdict.appraisal.threshold)
     why += [
         f"{arms[arm]} is worth {said.amount(benefit.max() - benefit[arm])} a patient less than {said.best}."
@@ -147,7 +154,7 @@ def _without_decision(said: Wording) -> dict[str, list[str]]:
     changes += ["Other survival after follow-up, which the data cannot show."] * (
         analysis.curves_from is not None
     )
-    changes += [f"Counting beyond {analysis.span_in_words}."] * (not analysis.is_for_life)
+    changes += [f"Counting beyond {analysis.span.in_words}."] * (not analysis.span.is_for_life)
     return {
         "Why": [said.headline, said.detail],
         "How sure": [*ranges, _limits_of_chance(said) if ranges else NOTHING_UNCERTAIN, said.caveat],
@@ -156,6 +163,6 @@ def _without_decision(said: Wording) -> dict[str, list[str]]:
 
 
 def _limits_of_chance(said: Wording) -> str:
-    if said.verdict.analysis.has_records:
+    if said.verdict.analysis.description.is_of_data:
         return "That allows for chance in the data, and not for wrong assumptions."
     return "That allows for the stated errors of the inputs, and for nothing else."

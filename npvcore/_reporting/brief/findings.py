@@ -21,7 +21,9 @@ from npvcore._reporting.table import Format
 from npvcore._words import duration, in_a_row, in_digits, money, rounded
 
 
-def survival(analysis: Analysis) -> Point:
+def survival(analysis: Analysis) -> Point | None:
+    if not analysis.model.states:
+        return None
     diagram, appraisal, start = analysis.diagram, Appraisal.of(analysis), analysis.start
     deaths = list(filter(names_death, diagram.final))
     state, phrase, label = None, "are alive", "Alive"
@@ -32,12 +34,13 @@ def survival(analysis: Analysis) -> Point:
     elif len(deaths) < len(diagram.absorbing):
         phrase, label = "have yet to reach a final state", "Not yet in a final state"
     time = analysis.horizon
-    if not analysis.has_records:
-        time = usual_times(time)[0] if time > 10 else time
-        phrase = phrase.replace("are ", "should be ").replace("have ", "should have ")
-    elif analysis.curves_from is not None:
+    if analysis.curves_from is not None:
         time = min(time, 5 * np.ceil(analysis.data_horizon / 5) if analysis.data_horizon >= 1 else 5)
+    elif not analysis.is_observed and time > 10:
+        time = usual_times(time)[0]
+    if not analysis.is_observed:
         phrase = phrase.replace("are ", "should be ").replace("have ", "should have ")
+    in_state = curves.time_in_state(analysis, start)
     shares = curves.curve(analysis, state, np.array([time]), start).by_arm
     arms = list(appraisal.headline_pair) if appraisal.rivals else [0]
     first, *other = (f"{shares[arm].estimate[0]:.0%}" for arm in arms)
@@ -47,10 +50,10 @@ def survival(analysis: Analysis) -> Point:
     style, is_life = Style(analysis), label == "Alive"
     words, counted = (
         [],
-        f", of the {analysis.span_in_words} counted" * (not analysis.is_for_life),
+        f", of the {analysis.span.in_words} counted" * (not analysis.span.is_for_life),
     )
     for arm in arms:
-        years = analysis.time_in_state[arm].estimate.sum() * style.per_year
+        years = in_state[arm].estimate.sum() * style.per_year
         who = f"On {analysis.arms[arm]}, patients" if other else "Patients"
         doing = (
             "live"
@@ -69,7 +72,7 @@ def survival(analysis: Analysis) -> Point:
             f"{with_range(gain, lambda value: rounded(value, 2), f' {appraisal.unit}s')}."
         )
     else:
-        times = analysis.time_in_state[0].estimate
+        times = in_state[0].estimate
         part = "Most" if _is_most(times) else "The largest part"
         words.append(f"{part} of that time is spent in {diagram.living[int(times.argmax())]}.")
         if is_discounted:

@@ -43,16 +43,16 @@ def inputs_table(said: Wording) -> Table:
         "Effect of treatment": _effects(analysis),
         "Quality of life (utility)": _utilities(verdict),
         "Threshold": (threshold + _DEFAULT * ("threshold" in verdict.defaults)) * verdict.is_decision,
-        "Time counted": f"{capitalised(analysis.span_in_words)}. {discounting(analysis.settings.valuation)}"
+        "Time counted": f"{capitalised(analysis.span.in_words)}. {discounting(analysis.settings.valuation)}"
         + " So what comes later counts for less." * bool(analysis.settings.valuation.discount_rate)
         + _DEFAULT.replace("This", "The rate") * ("discount_rate" in verdict.defaults),
         "After follow-up": " ".join(_past_the_data(analysis)),
     }
     rows = {name: text for name, text in rows.items() if text}
-    title = f"The result counts {analysis.span_in_words}, with these inputs"
+    title = f"The result counts {analysis.span.in_words}, with these inputs"
     if verdict.is_decision:
         title = f"The answer assumes {f'a price of {price.now_in_words}{price.per}, and ' if price else ''}"
-        title += said.threshold if price else f"{said.threshold}, over {analysis.span_in_words}"
+        title += said.threshold if price else f"{said.threshold}, over {analysis.span.in_words}"
     return Table(title, [Column("Input", list(rows)), Column("Value", list(rows.values()))])
 
 
@@ -96,41 +96,23 @@ def _other_costs(analysis: Analysis, price: Price | None) -> str:
             typed.append(
                 f"{name}{amount}{per}{' at the start' * (parameter.id.kind == 'initial_cost')}{span}{whose}"
             )
-    observed = analysis.has_records and analysis.records.cohort.account.money_used
-    said = ["As in the patients' records."] * bool(observed)
-    return (
-        " ".join(said + [f"{'Added to those: ' * bool(observed)}{_some(typed)}."] * bool(typed))
-        or "None given."
-    )
+    said = analysis.description.own_costs()
+    if typed:
+        said.append(f"Added to those: {_some(typed)}." if said else f"{_some(typed)}.")
+    return " ".join(said) or "None given."
 
 
 def _effects(analysis: Analysis) -> str:
-    """Those that are typed, in a model with no records."""
-    said = []
-    for effect in analysis.settings.cohort.effects if analysis.settings.cohort else ():
-        kind, ratio = "hazard ratio", effect.hazard_ratio
-        if ratio is None:
-            kind, ratio = "relative risk", effect.relative_risk
-        transition = f" from {effect.origin}" * bool(effect.origin) + f" to {effect.to}" * bool(effect.to)
-        limits = (
-            f" (95%: {in_digits(effect.lower)} to {in_digits(effect.upper)})"
-            if effect.lower and effect.upper
-            else ""
-        )
-        span = f", up to {period_in_words(effect.until)}" if effect.until else ""
-        whose = f" on {effect.arm}" * bool(effect.arm)
-        said.append(
-            f"the risk of {f'moving{transition}' if transition else 'any transition'}{whose} is "
-            f"multiplied by a {kind} of "
-            f"{in_digits(ratio or 0)}{limits}{span}"
-        )
-    return f"{capitalised(_some(said, 3))}." * bool(said)
+    clauses = analysis.description.effects()
+    return f"{capitalised(_some(clauses, 3))}." if clauses else ""
 
 
 def _utilities(verdict: Verdict) -> str:
     analysis = verdict.analysis
     if verdict.appraisal.unit != "QALY":
         return "Not counted: every year alive counts the same."
+    if not analysis.diagram.states:
+        return ""
     living = analysis.diagram.is_living
     ranges = [
         list(dict.fromkeys(to_two_places(end) for end in (column.min(), column.max())))
@@ -168,7 +150,7 @@ def _past_the_data(analysis: Analysis) -> Iterator[str]:
         yield (
             f"Those still in {settings.cure.state} at {duration(in_force(settings.cure.after), 3)} are cured."
         )
-    ratio, general = analysis.settings.population.mortality_ratio, analysis.records.general
+    ratio, general = analysis.settings.population.mortality_ratio, analysis.description.population
     if analysis.lifetime.expected and general and general.table:
         country = COUNTRIES.get(built_in_name(analysis.settings.population.life_tables[0]) or "")
         times = f"{in_digits(ratio)} times " * (ratio != 1)

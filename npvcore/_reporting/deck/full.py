@@ -22,8 +22,8 @@ def full_deck(document: Document) -> bytes:
     deck = opened(brief)
     _text(deck, "Findings", [*brief.findings, *document.warnings[: len(document.warnings) == 1]], 24)
     _text(deck, "Warnings", document.warnings * (len(document.warnings) > 1))
-    slide = deck.slide("States and transitions", brief.picture.note)
-    add_diagram(slide, brief.picture, BODY)
+    if brief.picture:
+        add_diagram(deck.slide("States and transitions", brief.picture.note), brief.picture, BODY)
     too_long = []
     for section in document.sections:
         for chart in section.charts:

@@ -104,7 +104,7 @@ def _unbroken(text: str) -> str:
 
 def _add_evidence(deck: Deck, brief: Brief) -> None:
     slide, words = deck.slide(brief.evidence.title), Box(0.6, BODY.top, 6.9, _WORDS.height)
-    if len(brief.picture.places) <= _MOST_STATES_DRAWN:
+    if brief.picture and len(brief.picture.places) <= _MOST_STATES_DRAWN:
         add_diagram(slide, brief.picture, Box(0.8, BODY.top, 6.5, 3.1))
         note = f"The states of health. {brief.picture.note}".strip()
         add_text(slide, Box(0.6, 4.5, 6.9, 0.4), [note], 12, MUTED, align=PP_ALIGN.CENTER)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.results import breakdown
 from npvcore._arrays import Floats
 from npvcore._reporting.style import Style
 
@@ -25,7 +26,7 @@ class Items:
             for stream, is_joined in zip(self.streams, self.is_joined, strict=True)
         ]
         self.colours = [colours[first] for first in firsts]
-        self.costs = np.array([arm.estimate for arm in analysis.streams]) @ self.of_streams.T
+        self.costs = np.array([arm.estimate for arm in breakdown.streams(analysis)]) @ self.of_streams.T
         """(arms, items)."""
 
     def to_draw(self, values: Floats, most: int = MOST_ITEMS) -> list[tuple[str, str, Floats]]:

@@ -7,7 +7,7 @@ from itertools import cycle
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.results import curves
+from npvcore._analysis.results import breakdown, curves
 from npvcore._arrays import Floats
 from npvcore._reporting.chart import Axis, Chart, Rule, Series, visible
 from npvcore._reporting.exhibits.cost_items import MOST_ITEMS, Items
@@ -39,7 +39,7 @@ CLASSIC = _BIASED | {
 _PER_PATIENT = "Discounted cost per patient"
 SEVERAL_STATES = Need(lambda analysis: len(analysis.diagram.living) > 1)
 _CATEGORIES = Need(
-    lambda analysis: analysis.categories,
+    lambda analysis: breakdown.categories(analysis),
     "Costs by category need bills with a category column. Add one to the ledger.",
 )
 _WITHIN_DATA = Need(lambda analysis: analysis.curves_from is None)
@@ -69,7 +69,7 @@ def outcomes_table(analysis: Analysis) -> Table:
 @exhibit()
 def streams_table(analysis: Analysis) -> Table:
     labels, items = [stream.label for stream in analysis.stream_names], Items(analysis)
-    table = _breakdown_table(analysis, "Stream", labels, analysis.streams)
+    table = _breakdown_table(analysis, "Stream", labels, breakdown.streams(analysis))
     whose = [f" on {arm}" * (len(analysis.arms) > 1) for arm in analysis.arms]
     note = _on_lines(analysis, items, dict(zip(whose, items.costs, strict=True)))
     return replace(table, note=f"{table.note} {note}".strip())
@@ -77,18 +77,18 @@ def streams_table(analysis: Analysis) -> Table:
 
 @exhibit()
 def streams_chart(analysis: Analysis) -> Chart:
-    parts = Items(analysis).to_draw(np.array([arm.estimate for arm in analysis.streams]))
+    parts = Items(analysis).to_draw(np.array([arm.estimate for arm in breakdown.streams(analysis)]))
     return _breakdown_chart(analysis, "Cost by stream", parts)
 
 
 @exhibit(_CATEGORIES)
 def categories_table(analysis: Analysis) -> Table:
-    return _breakdown_table(analysis, "Category", _categories(analysis), analysis.categories or [])
+    return _breakdown_table(analysis, "Category", _categories(analysis), breakdown.categories(analysis) or [])
 
 
 @exhibit(_CATEGORIES)
 def categories_chart(analysis: Analysis) -> Chart:
-    values = np.array([of_arm.estimate for of_arm in analysis.categories or []]).T
+    values = np.array([of_arm.estimate for of_arm in breakdown.categories(analysis) or []]).T
     parts = zip(_categories(analysis), cycle(STREAM_COLOURS[::-1]), values, strict=False)
     return _breakdown_chart(analysis, "Cost by category", [part for part in parts if part[2].any()])
 
@@ -110,8 +110,11 @@ def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
 
 @exhibit(RIVALS, each=headline_pair)
 def difference_table(analysis: Analysis, b: int, a: int) -> Table:
-    used, items = _in_use([analysis.streams[b], analysis.streams[a]]), Items(analysis)
-    name, differences = f"{analysis.arms[b]} vs {analysis.arms[a]}", analysis.stream_differences(b, a)
+    used, items = _in_use([breakdown.streams(analysis)[b], breakdown.streams(analysis)[a]]), Items(analysis)
+    name, differences = (
+        f"{analysis.arms[b]} vs {analysis.arms[a]}",
+        breakdown.stream_differences(analysis, b, a),
+    )
     values = [*(analysis.stream_names[row].label for row in used), "Total"]
     columns = [Column("Stream", values), Column(name, differences[[*used, -1]], Style(analysis).money)]
     note = _on_lines(analysis, items, {"": items.costs[b] - items.costs[a]})
@@ -127,7 +130,7 @@ def difference_chart(analysis: Analysis, b: int, a: int) -> Chart:
     if len(largest) < len(used):
         note = f"The {len(largest)} largest of {len(used):,} streams. The table has them all."
         used = np.sort(used[largest])
-    differences = analysis.stream_differences(b, a, items.of_streams[used])
+    differences = breakdown.stream_differences(analysis, b, a, items.of_streams[used])
     labels = [*(items.labels[item] for item in used), "Total"]
     series = []
     for row, colour in enumerate([*(items.colours[item] for item in used), style.arms[b]]):
@@ -195,10 +198,10 @@ def classic_table(analysis: Analysis) -> Table:
         return Table("Classic estimators of the mean cost", [Column("Estimator", [])])
     columns = [
         Column(arm, costs, Style(analysis).money)
-        for arm, costs in zip(analysis.arms, analysis.classic, strict=True)
+        for arm, costs in zip(analysis.arms, breakdown.classic(analysis), strict=True)
     ]
     note = "None of them uses covariates or a chosen starting state."
-    if any(np.isnan(costs.estimate).any() for costs in analysis.classic):
+    if any(np.isnan(costs.estimate).any() for costs in breakdown.classic(analysis)):
         note += (
             " A dash marks an estimator that cannot serve: none allows for late entry, and most need the "
             "cost of censored stays up to censoring."
@@ -213,7 +216,10 @@ def classic_table(analysis: Analysis) -> Table:
 @exhibit(RECORDS, _WITHIN_DATA)
 def classic_chart(analysis: Analysis) -> Chart:
     style = Style(analysis)
-    series = [Series.intervals(arm, colour, costs) for arm, colour, costs in style.each_arm(analysis.classic)]
+    series = [
+        Series.intervals(arm, colour, costs)
+        for arm, colour, costs in style.each_arm(breakdown.classic(analysis))
+    ]
     names = [name + " (biased)" * (name in _BIASED) for name in CLASSIC]
     title = "Classic estimators, with 95% intervals"
     return Chart(title, style.money_axis(_PER_PATIENT), Axis(), series, names)

@@ -115,7 +115,7 @@ def ratio_table(appraisal: Appraisal) -> Table:
     ]
     methods = {"Fieller": ratio.fieller} if increments[0].covariance is not None else {}
     if increments[0].draws is not None and not increments[0].is_normal:
-        methods["Bootstrap" if appraisal.analysis.model.replicates else "Draws"] = ratio.percentile
+        methods["Bootstrap" if appraisal.analysis.replicates else "Draws"] = ratio.percentile
     for name, method in methods.items():
         lower, upper = zip(*(limits(method(extra)) for extra in increments), strict=True)
         columns += [

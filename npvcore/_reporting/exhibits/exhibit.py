@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Generic, ParamSpec, TypeVar
 
-from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.analysis import NEEDS_RECORDS, NEEDS_STATES, Analysis
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._errors import InputError
 from npvcore._reporting.chart import Chart
@@ -23,14 +23,8 @@ class Need:
     refusal: str = ""
 
 
-RECORDS = Need(
-    lambda analysis: analysis.has_records,
-    "This needs patients' records, and the model has none. Analyse a file of them.",
-)
-STATES = Need(
-    lambda analysis: analysis.diagram.states,
-    "This needs states that patients pass through over time, and the model has none.",
-)
+RECORDS = Need(lambda analysis: analysis.has_records, NEEDS_RECORDS)
+STATES = Need(lambda analysis: analysis.model.states, NEEDS_STATES)
 RIVALS = Need(
     lambda analysis: len(analysis.arms) > 1,
     "This table compares arms, and there is only one. Choose the arm in data.columns.",
@@ -40,7 +34,7 @@ CURVES = Need(
     "Nothing is extrapolated. Call extrapolated() on the results.",
 )
 MARKOV = Need(lambda analysis: analysis.settings.cohort)
-CYCLES = Need(lambda analysis: analysis.settings.cohort and analysis.settings.cohort.cycle)
+CYCLES = Need(lambda analysis: analysis.span.cycle)
 REGRESSION = Need(lambda analysis: analysis.has_records and analysis.records.regression)
 WEIGHTS = Need(lambda analysis: analysis.has_records and not analysis.records.weighting.is_even)
 

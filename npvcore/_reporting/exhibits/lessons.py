@@ -118,7 +118,7 @@ def gain_chart(lesson: FaultLesson) -> Chart:
 
 def crossing_chart(lesson: FaultLesson, rates: Mapping[str, tuple[float, float]]) -> Chart:
     analysis, times = next(iter(lesson.analyses.values())), np.linspace(0, HORIZON, 61)
-    fitted, series = analysis.model.occupancy(times, analysis.start), []
+    fitted, series = analysis.states.occupancy(times, analysis.start), []
     for (arm, phases), colour, shares in zip(rates.items(), ARM_COLOURS, fitted, strict=False):
         series.append(Series(f"{arm}, exact", colour, times, two_phase_survival(*phases, times)))
         series.append(Series(f"{arm}, with one hazard ratio", colour, times, shares[:, 0], "dashed"))

@@ -166,7 +166,7 @@ def survival_table(analysis: Analysis) -> Table:
     names, values = list(every), [alternatives.survival(other, times) for other in every.values()]
     if general := list(general_survival(analysis, times).values()):
         names.append(GENERAL)
-        values.append(np.array([general[like % len(general)] for like in analysis.model.like]))
+        values.append(np.array([general[like % len(general)] for like in analysis.like]))
     columns = [
         Column(
             f"{f'{arm}, ' * (len(style.arms) > 1)}{duration(time)}",

@@ -123,7 +123,7 @@ def first_cycle_table(analysis: Analysis, arm: int) -> Table:
 @exhibit(STATES)
 def trace_table(analysis: Analysis, arms: list[int] | None = None, most: int | None = None) -> Table:
     """At the end of every cycle, or in continuous time at even steps; at ``most`` so many rows an arm."""
-    cycle = analysis.settings.cohort.cycle if analysis.settings.cohort else None
+    cycle = analysis.span.cycle
     step, style, arms = (
         cycle or 10 ** np.floor(np.log10(analysis.horizon / 10)),
         Style(analysis),
@@ -131,7 +131,7 @@ def trace_table(analysis: Analysis, arms: list[int] | None = None, most: int | N
     )
     steps = np.arange(np.floor(analysis.horizon / step + 1e-9) + 1)
     stride = len(steps) // most + 1 if most else 1
-    shares = analysis.model.occupancy(steps[::stride] * step)[arms]
+    shares = analysis.states.occupancy(steps[::stride] * step)[arms]
     columns = [
         Column("Arm", [analysis.arms[arm] for arm in arms for _ in shares[0]]),
         *[Column("Cycle", np.tile(steps[::stride], len(arms)), count)] * bool(cycle),
@@ -184,7 +184,7 @@ def simulated_table(exact: Analysis, trial: Analysis) -> Table:
             Column(f"{name}: from the trial", Estimate.joined(*(each[row] for each in estimates)), form),
         ]
     note = f"Over {duration(trial.horizon, 3)}."
-    if exact.settings.cohort and exact.settings.cohort.cycle:
+    if exact.span.cycle:
         note += (
             " A trial is discounted from moment to moment, and the model by cycles, so they differ a little "
             "even with many patients."

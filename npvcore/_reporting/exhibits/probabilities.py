@@ -25,7 +25,7 @@ ANY_LIVING = "Any living state"
 def occupancy_chart(analysis: Analysis, arm: int, start: Start | None = None) -> Chart:
     start = start or analysis.start
     style, times = Style(analysis), curves.chart_times(analysis, start)
-    shares = analysis.model.occupancy(times, start)[arm]
+    shares = analysis.states.occupancy(times, start)[arm]
     known = ~np.isnan(shares[:, 0])
     kind: Literal["area", "steps"] = "steps" if _line(analysis) == "step" else "area"
     series = [
@@ -181,4 +181,4 @@ def _ends(analysis: Analysis) -> list[Rule]:
 
 
 def _line(analysis: Analysis) -> Literal["step", "line"]:
-    return "step" if analysis.curves_from is None and analysis.has_records else "line"
+    return "step" if analysis.is_observed else "line"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.results import breakdown
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._reporting.chart import Axis, Chart, Rule, Series, floating
 from npvcore._reporting.exhibits.cost_items import Items
@@ -115,7 +116,7 @@ def _name(analysis: Analysis, stream: Stream, arms: list[int]) -> str:
     has_items = any(
         part.item
         and part.states == stream.states
-        and any(analysis.streams[arm].estimate[row] for arm in arms)
+        and any(breakdown.streams(analysis)[arm].estimate[row] for arm in arms)
         for row, part in enumerate(analysis.stream_names)
     )
     return f"{'other ' * has_items}costs while in {stream.states[0]}"

@@ -25,7 +25,7 @@ def longest_fixed(analysis: Analysis) -> float:
     if analysis.curves_from is None and analysis.has_records and analysis.records.regression:
         return span.horizon
     return max(
-        min(span.longest_horizon, float(analysis.model.max_horizon().min()), span.costs_known_until),
+        min(span.longest_horizon, float(analysis.states.known_until().min()), span.costs_known_until),
         span.horizon,
     )
 
@@ -36,7 +36,7 @@ class FixedTraces:
         self._inputs = inputs
         self._times = _times(analysis, end)
         self._amounts = np.diff(analysis.model.quantities(self._times, UNDISCOUNTED), axis=1, prepend=0)
-        self._shares = np.nan_to_num(analysis.model.occupancy(self._times))
+        self._shares = np.nan_to_num(analysis.states.occupancy(self._times))
 
     def write(self, sheet: Sheet, arm: int) -> Totals:
         analysis = self._analysis

@@ -57,7 +57,7 @@ class ResultsSheet:
         arms = range(len(analysis.arms))
         has_rivals = len(arms) > 1
         sheet.line(analysis.settings.report.title or "Results", "title")
-        sheet.notes(analysis.settings.report.data_note, analysis.subject)
+        sheet.notes(analysis.settings.report.data_note, analysis.description.subject)
         self._fault = sheet.put(sheet.row, 0, self._why_no_figure(longest), PLAIN, "fault")
         top = sheet.row + 1
         sheet.row += 4 if has_rivals else 3

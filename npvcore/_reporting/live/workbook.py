@@ -122,7 +122,7 @@ def _not_followed(analysis: Analysis, has_formulas: bool) -> list[str]:
                 "At another horizon npvcore refits the models of cost and dropout, and this workbook does "
                 "not."
             )
-        if analysis.outside_arms:
+        if analysis.description.comparators():
             texts.append("The hazard ratios of an external comparator are fixed in its trace.")
     if analysis.settings.valuation.schedule:
         texts.append("An item's amount is live. Its times, its state and its arm are fixed.")

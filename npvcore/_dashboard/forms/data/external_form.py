@@ -23,13 +23,13 @@ Subject = str | tuple[str, str]
 
 
 def outside_arms(workspace: Workspace, analysis: Analysis) -> None:
-    for arm, words in zip(analysis.settings.outside_arms, analysis.outside_arms, strict=True):
+    for arm, words in zip(analysis.settings.outside_arms, analysis.description.comparators(), strict=True):
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(show.plain(words), width="stretch")
             controls.button("Remove", remove_comparator, workspace, arm.name, key=f"outside:{arm.name}")
-        if arm.name in analysis.unpriced:
+        if arm.name in analysis.findings.unpriced:
             with st.container(horizontal=True, vertical_alignment="center"):
-                st.warning(show.plain(analysis.on_no_price(arm.name)), width="stretch")
+                st.warning(show.plain(analysis.findings.on_no_price(arm.name)), width="stretch")
                 shell.link("prices", "Go to the prices")
     with st.expander("Add an external comparator: a treatment that was not in the trial"):
         diagram = analysis.diagram

@@ -12,7 +12,6 @@ from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, grid, show, times
 from npvcore._data.life_tables.table import COUNTRIES, built_in_name
 from npvcore._models.extrapolation.matching import usual_columns
-from npvcore._models.markov.model import MarkovModel
 from npvcore._words import capitalised
 
 _FEMALE = "Share who are female (0 to 1)"
@@ -79,10 +78,7 @@ class PopulationForm:
         for files in used:
             if files == given or set(files) <= set(at_hand):
                 names.setdefault(files, " and ".join(map(base_name, files)))
-        model = self._analysis.model
-        general = (
-            model.specification.general if isinstance(model, MarkovModel) else self._analysis.records.general
-        )
+        general = self._analysis.description.population
         with st.container(horizontal=True):
             text = (
                 "With one, nobody outlives people of their age and sex."

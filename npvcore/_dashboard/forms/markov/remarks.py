@@ -5,7 +5,6 @@ from typing import Literal
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import findings, show
 from npvcore._errors import Finding
-from npvcore._models.markov.model import MarkovModel
 
 Place = Literal["cycle", "moves", "effects", "cohort"]
 _PLACES: dict[str, Place] = {
@@ -23,9 +22,9 @@ _PLACES: dict[str, Place] = {
 def beside(workspace: Workspace, place: Place) -> None:
     """The warnings about the inputs there, with their remedies, and then the conventions that apply."""
     analysis = workspace.analysis
-    if analysis and isinstance(analysis.model, MarkovModel):
+    if analysis and workspace.settings.cohort:
         findings.warnings([one for one in analysis.warnings if _place_of(one) == place], place)
-        for note in (one for one in analysis.model.remarks() if _place_of(one) == place):
+        for note in (one for one in analysis.description.notes() if _place_of(one) == place):
             show.caption(note.text)
 
 

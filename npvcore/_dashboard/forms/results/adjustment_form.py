@@ -40,7 +40,7 @@ def table_times(workspace: Workspace, analysis: Analysis) -> None:
 def landmark_choice(analysis: Analysis) -> None:
     if analysis.lifetime and analysis.lifetime.partition and analysis.curves_from is not None:
         show.caption(NO_LATER_START)
-    if analysis.outside_arms:
+    if analysis.description.comparators():
         st.caption(
             "Published ratios are for all patients from the start, so an external comparator is blank from a "
             "chosen state."

@@ -1,0 +1,92 @@
+"""What a model says of itself, for the pages, the methods, the brief and the verdict."""
+
+from dataclasses import dataclass
+
+from npvcore._errors import Finding
+from npvcore._models.projection.general_population import GeneralPopulation
+from npvcore._settings.schema import Settings
+
+
+@dataclass(frozen=True)
+class Description:
+    """These words suit any model of set numbers, and each kind of model replaces those that it can better.
+
+    Nothing is worked out until it is asked for. A list holds whole sentences.
+    """
+
+    settings: Settings
+
+    is_of_data = False
+    """Whether its errors are those of a sample of patients, and not the stated errors of its inputs."""
+
+    @property
+    def name(self) -> str:
+        """For a report that has no title."""
+        return "Costs and effects"
+
+    @property
+    def subject(self) -> str:
+        """Whom the results are for, if that needs saying beside the answer."""
+        return ""
+
+    @property
+    def caption(self) -> str:
+        """For the head of each page of results."""
+        return self.subject
+
+    @property
+    def extrapolation(self) -> str:
+        """That the results go past the data, if they do."""
+        return ""
+
+    @property
+    def population(self) -> GeneralPopulation | None:
+        """The people of the same age and sex, whose mortality or utilities it uses."""
+        return None
+
+    def comparators(self) -> list[str]:
+        """What each external comparator is, and what it borrows."""
+        return []
+
+    def structure(self) -> list[str]:
+        """The opening of the methods: what the model is, and where its costs are from."""
+        return [f"A model of set numbers, with costs in {self.settings.valuation.currency}."]
+
+    def estimation(self) -> list[str]:
+        """The methods by which its results are found."""
+        return []
+
+    def uncertainty(self) -> list[str]:
+        """The methods by which its intervals are found, if it has any."""
+        return [f"Intervals are percentiles of draws of the inputs (seed {self.settings.inference.seed})."]
+
+    def assumptions(self) -> list[str]:
+        """For an analyst."""
+        return [
+            "The typed numbers suit these patients, and their errors are independent unless they share a "
+            "name."
+        ]
+
+    def notes(self) -> list[Finding]:
+        """Its conventions, and what is worth knowing but is no warning."""
+        return []
+
+    def evidence(self) -> tuple[str, list[str]]:
+        """For a brief: what the evidence is, to follow "The evidence is", and some more about it."""
+        return "a model of set numbers, with no patients' records", []
+
+    def plain_assumptions(self) -> dict[str, str | None]:
+        """For a brief: each sentence, with the name of any check that tests it."""
+        return {"The model's numbers suit the patients in question.": None}
+
+    def own_costs(self) -> list[str]:
+        """For a brief: the costs that it has besides the prices."""
+        return []
+
+    def effects(self) -> list[str]:
+        """For a brief: each effect of treatment that is set and not estimated, as a clause."""
+        return []
+
+    def on_its_numbers(self) -> list[str]:
+        """For a brief: how to read a list of its inputs."""
+        return []

@@ -1,0 +1,23 @@
+"""What a trial with external comparators says of itself."""
+
+from npvcore._models.external.ratios import in_words
+from npvcore._models.from_records.description import RecordsDescription
+
+
+class ExternalDescription(RecordsDescription):
+    def comparators(self) -> list[str]:
+        borrowed = ["observed costs"] if self.records.cohort.account.money_used else []
+        if self.records.pricing.layout.is_measured:
+            borrowed.append("measured utilities")
+        return [in_words(arm, borrowed) for arm in self.settings.outside_arms]
+
+    @property
+    def subject(self) -> str:
+        return " ".join([super().subject, *self.comparators()]).strip()
+
+    def uncertainty(self) -> list[str]:
+        return [
+            *super().uncertainty(),
+            *self.comparators(),
+            "A published ratio is lognormal, and its variance adds to that of the arm that it is applied to.",
+        ]

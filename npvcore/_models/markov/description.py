@@ -1,0 +1,98 @@
+"""What a Markov cohort model says of itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from npvcore._errors import Finding, listing
+from npvcore._models.description import Description
+from npvcore._models.markov.entries import HAZARDS
+from npvcore._models.markov.remarks import in_words
+from npvcore._models.markov.specification import Specification
+from npvcore._models.projection.general_population import GeneralPopulation
+from npvcore._settings.without_records import Effect
+from npvcore._words import in_digits, period_in_words
+
+
+@dataclass(frozen=True)
+class MarkovDescription(Description):
+    specification: Specification
+    noted: Callable[[], list[Finding]]
+
+    @property
+    def caption(self) -> str:
+        return in_words(self.specification.cohort)
+
+    @property
+    def population(self) -> GeneralPopulation | None:
+        return self.specification.general
+
+    def structure(self) -> list[str]:
+        cohort = self.specification.cohort
+        sentences = [
+            self.caption,
+            f"Its states are {listing(self.specification.diagram.states, 50)}, and costs are in "
+            f"{self.settings.valuation.currency}.",
+        ]
+        if cohort.cycle:
+            sentences.append(
+                "Nobody moves twice in a cycle, and a transition is paid for at the end of its cycle."
+            )
+            if any(transition.kinds[0] in HAZARDS for transition in cohort.transitions):
+                sentences.append(
+                    "Rates become probabilities with death taken first."
+                    if cohort.competing == "death_first"
+                    else "A state's rates compete within a cycle."
+                )
+        if general := self.population:
+            uses = [f"mortality by this life table: {general.table.source}"] if general.table else []
+            if self.settings.population.utility_by_age:
+                uses.append("utilities that fall with age")
+            sentences.append(
+                f"The cohort is aged {in_digits(general.mean_age)} and "
+                f"{in_digits(100 * general.share_female, 2)}% female, with {', and '.join(uses)}."
+            )
+        return sentences
+
+    def uncertainty(self) -> list[str]:
+        return [
+            "Intervals are percentiles of a probabilistic sensitivity analysis (PSA) of "
+            f"{self.specification.cohort.draws:,} draws (seed {self.settings.inference.seed}): Dirichlet for "
+            "counts, beta for probabilities, gamma for rates, and lognormal for ratios."
+        ]
+
+    def notes(self) -> list[Finding]:
+        table = self.population.table if self.population else None
+        return [*self.noted(), *map(Finding, table.notes if table else ())]
+
+    def evidence(self) -> tuple[str, list[str]]:
+        cycle = self.specification.cohort.cycle
+        when = f"in steps of {period_in_words(cycle)}" if cycle else "at any time"
+        return super().evidence()[0], [f"Patients move between states of health {when}."]
+
+    def plain_assumptions(self) -> dict[str, str | None]:
+        return {"The model's states and numbers suit the patients in question.": None}
+
+    def effects(self) -> list[str]:
+        return [_as_a_clause(effect) for effect in self.specification.cohort.effects]
+
+    def on_its_numbers(self) -> list[str]:
+        places = [(one.origin, one.to, one.arm, one.after) for one in self.specification.cohort.transitions]
+        if len(set(places)) == len(places):
+            return []
+        return ["Where a transition has two numbers, their risks add."]
+
+
+def _as_a_clause(effect: Effect) -> str:
+    kind, ratio = "hazard ratio", effect.hazard_ratio
+    if ratio is None:
+        kind, ratio = "relative risk", effect.relative_risk
+    risk = "moving" if effect.origin or effect.to else "any transition"
+    for word, name in (("from", effect.origin), ("to", effect.to), ("on", effect.arm)):
+        if name:
+            risk += f" {word} {name}"
+    clause = f"the risk of {risk} is multiplied by a {kind} of {in_digits(ratio or 0)}"
+    if effect.lower and effect.upper:
+        clause += f" (95%: {in_digits(effect.lower)} to {in_digits(effect.upper)})"
+    if effect.until:
+        clause += f", up to {period_in_words(effect.until)}"
+    return clause
