@@ -17,6 +17,7 @@ from npvcore._dashboard.state.workspace import Refused, Workspace
 from npvcore._dashboard.widgets import asking, refusals, show
 from npvcore._errors import Finding, findings_of
 from npvcore._estimation.compiled import compiling_later
+from npvcore._reporting.exhibits.exhibit import RECORDS, STATES
 from npvcore._site_folder import site_folder
 from npvcore._threads import keep_algebra_on_one_thread
 
@@ -32,7 +33,7 @@ GROUPS = {
     "Share": {"learn": "Learn", "report": "Report"},
 }
 PAGES = {name: title for group in GROUPS.values() for name, title in group.items()}
-_NEED_RECORDS = ("Lifetime", "Models")
+_NEEDS = {"Lifetime": RECORDS, "Models": RECORDS, "Probabilities": STATES}
 
 
 def run_app() -> None:
@@ -112,8 +113,8 @@ def open_results_page(
             st.info("There are no data yet. Upload your own or open a demo, and this page fills in.")
             link("data", "Go to the Data page")
         st.stop()
-    if title in _NEED_RECORDS and not analysis.has_records:
-        st.info("This page needs patients' records, and the model has none.")
+    if title in _NEEDS and not _NEEDS[title].applies(analysis):
+        st.info(_NEEDS[title].refusal)
         st.stop()
     about_results(workspace, analysis)
     if not has_verdict:
@@ -156,7 +157,7 @@ def _navigation(is_typed: bool = False) -> Any:
     folder = site_folder() / "pages"
 
     def page(name: str, title: str) -> Any:
-        is_hidden = is_typed and title in _NEED_RECORDS
+        is_hidden = is_typed and _NEEDS.get(title) is RECORDS
         return st.Page(
             folder / f"{name}.py", title=title, url_path=name, visibility="hidden" if is_hidden else "visible"
         )
