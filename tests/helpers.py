@@ -138,7 +138,7 @@ def life_years(results, arm="All"):
     return results.to_dict()["arms"][arm]["life_years"]["estimate"]
 
 
-def moves(results):
+def transition_counts(results):
     """The count of each transition that somebody made."""
     counts = results.table("transitions").set_index("From").filter(like="To ").stack()
     return {(source, target[3:]): int(count) for (source, target), count in counts.items() if count}

@@ -53,8 +53,8 @@ RATES = [
 ]
 
 
-def typed(moves=RATES, settings=None, **cohort):
-    return npvcore.analyse(cohort={"moves": moves, **cohort}, **PRICES | (settings or {}))
+def typed(transitions=RATES, settings=None, **cohort):
+    return npvcore.analyse(cohort={"moves": transitions, **cohort}, **PRICES | (settings or {}))
 
 
 def estimates(results):

@@ -72,7 +72,7 @@ class _Log:
     def ended_by(self, ends: list[Level], levels: list[Level]) -> list[Level]:
         """The values whose rows best match the ends in number, up to each patient's last end.
 
-        So a clinic visit, or a move to intensive care, begins no stay.
+        So a clinic visit, or a transfer to intensive care, begins no stay.
         """
         count, time = self.patient.max() + 1, self.clock.times[self.clock.order]
         last = max_by(self.patient[self.rows(*ends)], time[self.rows(*ends)], count)

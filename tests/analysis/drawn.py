@@ -393,7 +393,7 @@ def _model(dice):
 
 
 def _curves(dice, states, arms):
-    move = {"from": "Ill", "to": "Dead", "family": dice.pick(*FAMILIES[:5])}
+    transition = {"from": "Ill", "to": "Dead", "family": dice.pick(*FAMILIES[:5])}
     curves = dice.some(0.7, family=("exponential", "weibull", *FAMILIES)) | dice.some(
         0.25,
         start=(0, 0, 1),
@@ -406,7 +406,9 @@ def _curves(dice, states, arms):
     if curves.get("waning") == [2, 6]:
         curves["wanes_to"] = arms[-1]
     if dice.chance(0.2):
-        curves["transitions"] = [move if "arm_effect" in curves else move | dice.some(0.5, arm=arms[-1])]
+        curves["transitions"] = [
+            transition if "arm_effect" in curves else transition | dice.some(0.5, arm=arms[-1])
+        ]
     return curves
 
 

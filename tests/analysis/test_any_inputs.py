@@ -90,12 +90,15 @@ def drawn_settings(kind, seed):
         ]
         uncertain += 4
     elif kind != "records":
-        moves = [{"from": a, "to": b, "rate": rate, "se": 0.02} for (a, b), rate in RATES.items()]
-        moves[0] |= pick({}, {"name": "Onset"})
+        transitions = [{"from": a, "to": b, "rate": rate, "se": 0.02} for (a, b), rate in RATES.items()]
+        transitions[0] |= pick({}, {"name": "Onset"})
         if kind == "cycles" and pick(True, False):
             counts = {"from": "Ill", "name": "Registry"}
-            moves[2:] = [counts | {"to": "Ill", "count": 70}, counts | {"to": "Dead", "count": pick(30, 70)}]
-        moves.append({"from": "Ill", "to": "Well", "rate": 0.1})
+            transitions[2:] = [
+                counts | {"to": "Ill", "count": 70},
+                counts | {"to": "Dead", "count": pick(30, 70)},
+            ]
+        transitions.append({"from": "Ill", "to": "Well", "rate": 0.1})
         recovery = {"kind": "number", "key": "rate", "state": "Ill", "to": "Well"}
         parameters.append(recovery | {"distribution": pick("gamma", "lognormal"), "se": 0.02})
         effects = [{"arm": arm, "to": "Ill"} | ratio("hazard_ratio") for arm in arms[1:]]
@@ -103,9 +106,9 @@ def drawn_settings(kind, seed):
             {"name": "Effect", "arm": "New", "from": state, "to": "Dead"} | ratio("hazard_ratio")
             for state in ("Well", "Ill")
         ]
-        settings["cohort"] = {"arms": arms, "moves": moves, "effects": effects, "start": {"Well": 1}}
+        settings["cohort"] = {"arms": arms, "moves": transitions, "effects": effects, "start": {"Well": 1}}
         settings["cohort"] |= {"cycle": 0.5} if kind == "cycles" else {}
-        uncertain += len(moves) + len(effects) - 1
+        uncertain += len(transitions) + len(effects) - 1
     settings["decision"] = {"reference": "Old", "threshold": pick(30_000, 80_000), "parameters": parameters}
     return settings, uncertain
 

@@ -187,7 +187,7 @@ def test_a_weight_of_zero_is_an_absent_patient(seed):
 
 
 def typed_and_billed(dice, case, results):
-    line, model = {"name": "Same", "state": "Ill", "cost": 1234.0}, case.settings["model"]
+    item, model = {"name": "Same", "state": "Ill", "cost": 1234.0}, case.settings["model"]
     case = replace(case, ledger=None).with_keys(
         inference=None, budget=None, data={"accrual": None, "columns": None, "unbilled": None}
     )
@@ -196,12 +196,12 @@ def typed_and_billed(dice, case, results):
     start, stop = stays.start, stays.stop
     # A model, or a mean that is carried on, follows a level price exactly, and a window only roughly.
     if "method" not in model and "start_state" not in model and results._analysis.curves_from is None:
-        line |= {"after": 0.2, "until": 0.9, "clock": dice.pick("study", "state")}
-        zero = start if line["clock"] == "state" else case.settings["data"].get("origin", 0)
+        item |= {"after": 0.2, "until": 0.9, "clock": dice.pick("study", "state")}
+        zero = start if item["clock"] == "state" else case.settings["data"].get("origin", 0)
         start, stop = np.maximum(start, zero + 0.2), np.minimum(stop, zero + 0.9)
     bills = stays[["id"]].assign(start=start, stop=stop, cost=1234 * (stop - start)).query("cost > 1e-6")
     typed = attempt(
-        case.with_keys(valuation={"schedule": [*case.settings["valuation"].get("schedule", []), line]})
+        case.with_keys(valuation={"schedule": [*case.settings["valuation"].get("schedule", []), item]})
     )
     billed = attempt(replace(case, ledger=bills))
     is_comparable = typed and billed and not mentions(billed.warnings, "while nobody is observed")
@@ -341,15 +341,18 @@ def is_in_force(key, analysis):
     if analysis.curves_from is None:
         return False
     curves = [
-        (move, curve)
-        for move, each in zip(lifetime.arrows, lifetime.chosen, strict=True)
+        (transition, curve)
+        for transition, each in zip(lifetime.arrows, lifetime.chosen, strict=True)
         for curve in each
         if curve
     ]
     if key in ("family", "transitions"):
-        return all(lifetime.asked_for(move, curve.arm) in ("auto", curve.fit.name) for move, curve in curves)
+        return all(
+            lifetime.asked_for(transition, curve.arm) in ("auto", curve.fit.name)
+            for transition, curve in curves
+        )
     if key == "reset":
-        return all(curve.fit.name == "exponential" for move, curve in curves if move.is_reset)
+        return all(curve.fit.name == "exponential" for transition, curve in curves if transition.is_reset)
     return key == "deaths"  # The floor may be met only in states with one way to die.
 
 

@@ -14,23 +14,23 @@ from npvcore._settings.scenarios import on_entries, under_scenario
 
 DRUG = {"name": "Drug", "arm": "New", "cost": 1000.0, "until": 2.0}
 NAUSEA = {"name": "Drug", "arm": "New", "utility": -0.1}
-MOVE = {"from": "Ill", "to": "Dead"}
+TRANSITION = {"from": "Ill", "to": "Dead"}
 MAIN = {
     "valuation": {
         "horizon": 9.0,
         "schedule": [DRUG, NAUSEA],
-        "transition_costs": [MOVE | {"cost": 5.0}],
+        "transition_costs": [TRANSITION | {"cost": 5.0}],
         "state_costs": {"Ill": 9.0},
     },
     "model": {
         "weights": "w",
         "profile": {"smoker": True, "age": 60.0},
-        "transition_covariates": [MOVE | {"covariates": ["age"]}],
+        "transition_covariates": [TRANSITION | {"covariates": ["age"]}],
     },
     "extrapolation": {
         "transitions": [
-            MOVE | {"arm": "Control", "family": "gamma"},
-            MOVE | {"arm": "New", "family": "weibull"},
+            TRANSITION | {"arm": "Control", "family": "gamma"},
+            TRANSITION | {"arm": "New", "family": "weibull"},
         ]
     },
 }
@@ -58,10 +58,18 @@ FROM_WELL = {"from": "Well", "to": "Ill", "covariates": []}
         (
             "extrapolation",
             "transitions",
-            [MOVE | {"arm": "New", "family": "lognormal"}],
-            [MOVE | {"arm": "Control", "family": "gamma"}, MOVE | {"arm": "New", "family": "lognormal"}],
+            [TRANSITION | {"arm": "New", "family": "lognormal"}],
+            [
+                TRANSITION | {"arm": "Control", "family": "gamma"},
+                TRANSITION | {"arm": "New", "family": "lognormal"},
+            ],
         ),
-        ("extrapolation", "transitions", [MOVE | {"family": "lognormal"}], [MOVE | {"family": "lognormal"}]),
+        (
+            "extrapolation",
+            "transitions",
+            [TRANSITION | {"family": "lognormal"}],
+            [TRANSITION | {"family": "lognormal"}],
+        ),
     ],
 )
 def test_a_scenario_changes_what_it_names_and_nothing_else(section, key, change, outcome):
@@ -124,13 +132,13 @@ LOADING, LATER = new(cost=3000, until=1), new(cost=1000, after=1)
 IN_STATES = [drug(state="Well", cost=10), drug(state="Ill", cost=90)]
 ONSET = {"arm": "New", "to": "Ill", "hazard_ratio": 0.5}
 LIMITS = {"lower": 0.25, "upper": 1}
-ON_DEATH = new(hazard_ratio=0.8) | MOVE
-DYING = MOVE | {"probability": 0.2, "se": 0.03}
-WEIBULL = MOVE | {"family": "weibull", "parameters": {"shape": 1, "scale": 2}, "se": {"shape": 0.1}}
-GOMPERTZ = MOVE | {"family": "gompertz", "parameters": {"shape": 1, "rate": 2}}
-RIVAL = {"name": "Rival", "like": "New", "moves": [MOVE | {"ratio": 0.5} | LIMITS]}
+ON_DEATH = new(hazard_ratio=0.8) | TRANSITION
+DYING = TRANSITION | {"probability": 0.2, "se": 0.03}
+WEIBULL = TRANSITION | {"family": "weibull", "parameters": {"shape": 1, "scale": 2}, "se": {"shape": 0.1}}
+GOMPERTZ = TRANSITION | {"family": "gompertz", "parameters": {"shape": 1, "rate": 2}}
+RIVAL = {"name": "Rival", "like": "New", "moves": [TRANSITION | {"ratio": 0.5} | LIMITS]}
 STEP, LATER_STEP = {"after": 30, "rate": 0.03}, {"after": 75, "rate": 0.02}
-GAMMA, OF_NEW = MOVE | {"family": "gamma"}, MOVE | {"arm": "New", "family": "weibull"}
+GAMMA, OF_NEW = TRANSITION | {"family": "gamma"}, TRANSITION | {"arm": "New", "family": "weibull"}
 
 
 @pytest.mark.parametrize(
@@ -204,13 +212,19 @@ GAMMA, OF_NEW = MOVE | {"family": "gamma"}, MOVE | {"arm": "New", "family": "wei
             "taken as known",
         ),
         # Transitions.
-        (TRANSITIONS, [DYING], [MOVE | {"probability": 0.3}], [DYING | {"probability": 0.3}], ""),
-        (TRANSITIONS, [DYING], [MOVE | {"rate": 1, "se": 0.1}], [MOVE | {"rate": 1, "se": 0.1}], ""),
+        (TRANSITIONS, [DYING], [TRANSITION | {"probability": 0.3}], [DYING | {"probability": 0.3}], ""),
         (
             TRANSITIONS,
             [DYING],
-            [MOVE | {"rate": 1, "probability": False}],
-            [MOVE | {"rate": 1}],
+            [TRANSITION | {"rate": 1, "se": 0.1}],
+            [TRANSITION | {"rate": 1, "se": 0.1}],
+            "",
+        ),
+        (
+            TRANSITIONS,
+            [DYING],
+            [TRANSITION | {"rate": 1, "probability": False}],
+            [TRANSITION | {"rate": 1}],
             "taken as known",
         ),
         (TRANSITIONS, [WEIBULL], [GOMPERTZ], [GOMPERTZ], "taken as known"),
@@ -224,7 +238,7 @@ GAMMA, OF_NEW = MOVE | {"family": "gamma"}, MOVE | {"arm": "New", "family": "wei
         (
             TRANSITIONS,
             [DYING | {"arm": "Old"}, DYING | {"arm": "New"}],
-            [MOVE | {"arm": "New", "probability": 0.1}, MOVE | {"probability": 0.3}],
+            [TRANSITION | {"arm": "New", "probability": 0.1}, TRANSITION | {"probability": 0.3}],
             [DYING | {"arm": "Old", "probability": 0.3}, DYING | {"arm": "New", "probability": 0.1}],
             "2 entries",
         ),
@@ -232,8 +246,8 @@ GAMMA, OF_NEW = MOVE | {"family": "gamma"}, MOVE | {"arm": "New", "family": "wei
         (
             ("outside_arms",),
             [RIVAL],
-            [{"name": "Rival", "until": 2, "moves": [MOVE | {"ratio": 1}]}],
-            [RIVAL | {"until": 2, "moves": [MOVE | {"ratio": 1, "lower": 0.5, "upper": 2}]}],
+            [{"name": "Rival", "until": 2, "moves": [TRANSITION | {"ratio": 1}]}],
+            [RIVAL | {"until": 2, "moves": [TRANSITION | {"ratio": 1, "lower": 0.5, "upper": 2}]}],
             "",
         ),
         (

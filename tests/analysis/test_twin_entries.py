@@ -15,7 +15,7 @@ def twins(results):
 
 
 @pytest.mark.parametrize(
-    ("moves", "effects", "words"),
+    ("transitions", "effects", "words"),
     [
         (RATES, [EFFECT, EFFECT], "for any state → Ill in New, and the two are multiplied"),
         (RATES, [EFFECT | {"name": "Drug"}, EFFECT | {"source": "Invented"}], "multiplied"),
@@ -23,8 +23,8 @@ def twins(results):
         ([RATES[0] | {"arm": "New"}, *RATES], [EFFECT], "for Well → Ill in New"),
     ],
 )
-def test_a_twin_is_warned_of_and_its_remedy_leaves_one(moves, effects, words):
-    results = typed(moves, arms=ARMS, effects=effects)
+def test_a_twin_is_warned_of_and_its_remedy_leaves_one(transitions, effects, words):
+    results = typed(transitions, arms=ARMS, effects=effects)
     (finding,) = twins(results)
     assert words in finding.text
     analysis = results._analysis
@@ -34,7 +34,7 @@ def test_a_twin_is_warned_of_and_its_remedy_leaves_one(moves, effects, words):
 
 
 @pytest.mark.parametrize(
-    ("moves", "effects"),
+    ("transitions", "effects"),
     [
         (RATES, [EFFECT, EFFECT | {"arm": "Old"}]),
         (RATES, [EFFECT | {"until": 2}, EFFECT | {"after": 2}]),
@@ -42,5 +42,5 @@ def test_a_twin_is_warned_of_and_its_remedy_leaves_one(moves, effects, words):
         ([*RATES[:3], RATES[3] | {"name": "Stroke"}, RATES[3] | {"name": "Bleed"}], []),
     ],
 )
-def test_entries_that_differ_are_no_twins(moves, effects):
-    assert twins(typed(moves, arms=ARMS, effects=effects)) == []
+def test_entries_that_differ_are_no_twins(transitions, effects):
+    assert twins(typed(transitions, arms=ARMS, effects=effects)) == []

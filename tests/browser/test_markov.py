@@ -122,7 +122,7 @@ def test_an_external_comparator(visit, server, tmp_path):
     ):
         visitor.type(label, text)
     visitor.click("Add this arm")
-    visitor.sees("Rival is from outside the trial")
+    visitor.sees("Rival is an external comparator")
     visitor.go("Overview")
     arm = {"name": "Rival", "like": "Control", "progression_free": {"ratio": 0.6}, "survival": {"ratio": 0.7}}
     visitor.sees(f"${results.revised(outside_arms=[arm]).to_dict()['arms']['Rival']['npv']['estimate']:,.0f}")

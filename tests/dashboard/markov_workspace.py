@@ -8,17 +8,17 @@ from npvcore._dashboard.state import opening, questions
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._settings.parsing import parse, with_changes
 
-MOVES = [
+TRANSITIONS = [
     move("Well Ill", probability=0.12, se=0.02, source="Invented", name="Onset"),
     move("Well Dead", probability=0.03),
     move("Ill Dead", probability=0.25, se=0.05),
 ]
 EFFECT = {"arm": "New", "from": "Well", "to": "Ill", "hazard_ratio": 0.6, "lower": 0.4, "upper": 0.9}
 MODEL = {
-    "cohort": {"arms": ["Old", "New"], "cycle": 1, "moves": MOVES, "effects": [EFFECT]},
+    "cohort": {"arms": ["Old", "New"], "cycle": 1, "moves": TRANSITIONS, "effects": [EFFECT]},
     "diagram": {
         "states": ["Well", "Ill", "Dead"],
-        "transitions": [[one["from"], one["to"]] for one in MOVES],
+        "transitions": [[one["from"], one["to"]] for one in TRANSITIONS],
     },
     "valuation": {
         "horizon": 10,

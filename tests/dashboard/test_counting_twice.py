@@ -2,7 +2,7 @@
 
 import pytest
 from markov_models import move
-from markov_workspace import MOVES, answer, block, figures, opened
+from markov_workspace import TRANSITIONS, answer, block, figures, opened
 
 import npvcore
 from npvcore._dashboard.state import matrix_edits
@@ -16,9 +16,12 @@ def test_an_arms_own_matrix_may_hold_its_effect_already(reply, ratio):
     matrix_edits.paste(workspace, OWN, arm="New")
     answer(workspace, reply)
     chance = 1 - (1 - 0.07) ** ratio
-    moves = [move("Well Ill", probability=0.12, arm="Old"), move("Well Ill", probability=chance, arm="New")]
+    transitions = [
+        move("Well Ill", probability=0.12, arm="Old"),
+        move("Well Ill", probability=chance, arm="New"),
+    ]
     assert figures(workspace) == pytest.approx(
-        figures(opened(cohort__moves=moves + MOVES[1:], cohort__effects=[]))
+        figures(opened(cohort__moves=transitions + TRANSITIONS[1:], cohort__effects=[]))
     )
 
 

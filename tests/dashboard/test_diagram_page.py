@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from markov_workspace import EFFECT, MOVES, block, opened
+from markov_workspace import EFFECT, TRANSITIONS, block, opened
 from test_pages import started
 
 from npvcore._dashboard.widgets.show import plain
@@ -79,11 +79,15 @@ def test_a_twin_is_shown_with_its_remedy():
 
 
 def test_a_cell_of_the_list_of_transitions_changes_that_alone():
-    moves = [MOVES[0] | {"probability": 1 / 7}, MOVES[1], MOVES[2] | {"probability": 1 / 3}]
-    workspace = opened(cohort__moves=moves)
+    transitions = [
+        TRANSITIONS[0] | {"probability": 1 / 7},
+        TRANSITIONS[1],
+        TRANSITIONS[2] | {"probability": 1 / 3},
+    ]
+    workspace = opened(cohort__moves=transitions)
     edit_grid(at_diagram(workspace), "moves", edited_rows={"0": {"se": "0,01", "source": None}})
-    first = {key: value for key, value in moves[0].items() if key != "source"} | {"se": 0.01}
-    assert as_dict(workspace.settings.cohort)["moves"] == [first, *moves[1:]]
+    first = {key: value for key, value in transitions[0].items() if key != "source"} | {"se": 0.01}
+    assert as_dict(workspace.settings.cohort)["moves"] == [first, *transitions[1:]]
 
 
 def test_analysing_a_simulated_trial_names_what_it_replaces():

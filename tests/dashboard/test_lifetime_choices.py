@@ -87,9 +87,9 @@ def test_a_family_that_is_tried_on_some_transitions_names_them_and_leaves_the_ot
     for one in tried:
         (family,) = [name for words, name in named.items() if words in one.condition]
         workspace.apply(settings)
-        for move in analysis.lifetime.arrows:
-            if one not in partial or move.label in one.condition:
-                mending.remedy(workspace, workspace.analysis.lifetime.with_family(move, family, ""))
+        for transition in analysis.lifetime.arrows:
+            if one not in partial or transition.label in one.condition:
+                mending.remedy(workspace, workspace.analysis.lifetime.with_family(transition, family, ""))
         assert one.benefit == pytest.approx(benefits(workspace.analysis))
 
 

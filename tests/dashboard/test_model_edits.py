@@ -2,7 +2,7 @@
 
 import pytest
 from markov_models import move
-from markov_workspace import EFFECT, MOVES, answer, figures, opened
+from markov_workspace import EFFECT, TRANSITIONS, answer, figures, opened
 
 from npvcore import InputError
 from npvcore._dashboard.state import questions
@@ -49,7 +49,7 @@ def test_a_draw_that_two_arms_share_follows_a_rename():
 
 def test_a_range_follows_its_entry_to_a_new_name():
     workspace = opened(decision__parameters=RANGES)
-    set_entries(workspace, "moves", [*MOVES[:2], MOVES[2] | {"name": "Fatality"}])
+    set_entries(workspace, "moves", [*TRANSITIONS[:2], TRANSITIONS[2] | {"name": "Fatality"}])
     assert as_dict(workspace.settings.decision.parameters[0]) == RANGES[0] | {"name": "Fatality"}
 
 
@@ -79,12 +79,12 @@ def test_an_arrow_is_deleted_only_once_its_loss_is_named():
         "the hazard ratio of Well → Ill for New (0.6)",
         'the tornado range of "Hazard ratio of Well → Ill (New)"',
     ]
-    assert as_dict(workspace.settings.cohort)["moves"] == MOVES[1:] and not workspace.unfitting
+    assert as_dict(workspace.settings.cohort)["moves"] == TRANSITIONS[1:] and not workspace.unfitting
 
 
 def test_a_priced_state_still_lives_when_its_last_arrow_out_goes():
     workspace = opened()
-    expected = figures(opened(cohort__moves=[*MOVES[:2], move("Ill Dead", probability=0)]))
+    expected = figures(opened(cohort__moves=[*TRANSITIONS[:2], move("Ill Dead", probability=0)]))
     redraw(workspace, without(workspace, "Ill", "Dead"))
     answer(workspace, "Delete")
     assert figures(workspace) == pytest.approx(expected)
@@ -177,12 +177,14 @@ def test_an_effect_elsewhere_is_not(other):
 )
 def test_a_second_number_for_one_transition_is_asked_about(arm, choice, chances):
     workspace = opened()
-    set_entries(workspace, "moves", [*MOVES, move("Well Dead", probability=0.1, arm=arm)])
+    set_entries(workspace, "moves", [*TRANSITIONS, move("Well Dead", probability=0.1, arm=arm)])
     answer(workspace, choice)
     own = [
         move("Well Dead", probability=p, arm=name) for name, p in zip(("Old", "New"), chances, strict=True)
     ]
-    assert figures(workspace) == pytest.approx(figures(opened(cohort__moves=[MOVES[0], *own, MOVES[2]])))
+    assert figures(workspace) == pytest.approx(
+        figures(opened(cohort__moves=[TRANSITIONS[0], *own, TRANSITIONS[2]]))
+    )
 
 
 def test_a_scenarios_change_to_a_deleted_entry_is_named_and_goes():
@@ -197,7 +199,7 @@ def test_a_new_cycle_says_that_nothing_was_converted():
     workspace = opened()
     set_cycle(workspace, 0.25)
     assert "not converted: each is now for 3 months" in remark_at(workspace, "basics")
-    assert as_dict(workspace.settings.cohort)["moves"] == MOVES
+    assert as_dict(workspace.settings.cohort)["moves"] == TRANSITIONS
 
 
 def test_continuous_time_names_the_rules_that_go():

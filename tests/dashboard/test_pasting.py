@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from markov_models import move
-from markov_workspace import MOVES, answer, block, figures, opened
+from markov_workspace import TRANSITIONS, answer, block, figures, opened
 
 from npvcore import InputError
 from npvcore._dashboard.state import matrix, questions
@@ -56,17 +56,17 @@ def test_the_same_matrix_changes_nothing(way, arm):
 
 @pytest.mark.parametrize("way", SAME)
 def test_every_way_of_writing_a_block_gives_its_numbers(way):
-    workspace = opened(cohort__moves=[*MOVES[:2], MOVES[2] | {"probability": 0.4}])
+    workspace = opened(cohort__moves=[*TRANSITIONS[:2], TRANSITIONS[2] | {"probability": 0.4}])
     paste(workspace, SAME[way])
-    assert transitions_of(workspace) == MOVES
+    assert transitions_of(workspace) == TRANSITIONS
 
 
 def test_one_arms_paste_parts_only_the_cell_that_differs_and_its_reverse_joins_it():
     workspace = opened()
     before = workspace.settings
     paste(workspace, block(HEAD, WELL, "Ill|0|0.8|0.2"), arm="New")
-    own = [MOVES[2] | {"arm": "Old"}, MOVES[2] | {"arm": "New", "probability": 0.2}]
-    assert transitions_of(workspace) == [*MOVES[:2], *own]
+    own = [TRANSITIONS[2] | {"arm": "Old"}, TRANSITIONS[2] | {"arm": "New", "probability": 0.2}]
+    assert transitions_of(workspace) == [*TRANSITIONS[:2], *own]
     assert "New no longer shares Ill → Dead" in remark_at(workspace, "matrix")
     paste(workspace, SAME["named"], arm="New")
     assert workspace.settings == before
@@ -128,7 +128,7 @@ def test_part_of_the_matrix_can_be_pasted():
     workspace = opened()
     paste(workspace, block("|Well|Ill", "Well|0.77|0.2"))
     answer(workspace, "Keep Dead")
-    assert transitions_of(workspace) == [MOVES[0] | {"probability": 0.2}, *MOVES[1:]]
+    assert transitions_of(workspace) == [TRANSITIONS[0] | {"probability": 0.2}, *TRANSITIONS[1:]]
 
 
 @pytest.mark.parametrize(
@@ -159,24 +159,24 @@ def test_counts_name_the_errors_that_they_replace_and_probabilities_the_counts(t
 
 
 def test_whole_numbers_that_add_up_to_100_are_asked_about():
-    workspace = opened(cohort__moves=[one | {"probability": 0.1} for one in MOVES])
+    workspace = opened(cohort__moves=[one | {"probability": 0.1} for one in TRANSITIONS])
     paste(workspace, block(HEAD, "Well|85|12|3", "Ill|0|75|25"))
     assert len(questions.pending(workspace).answers) == 2
     answer(workspace, "They are percentages")
-    assert transitions_of(workspace) == MOVES
+    assert transitions_of(workspace) == TRANSITIONS
 
 
 def test_a_matrix_by_columns_is_turned_round_on_request():
-    workspace = opened(cohort__moves=[one | {"probability": 0.1} for one in MOVES])
+    workspace = opened(cohort__moves=[one | {"probability": 0.1} for one in TRANSITIONS])
     paste(workspace, block(HEAD, "Well|0.85|0|0", "Ill|0.12|0.75|0", "Dead|0.03|0.25|1"))
     answer(workspace, "Yes")
-    assert transitions_of(workspace) == MOVES
+    assert transitions_of(workspace) == TRANSITIONS
 
 
 def test_probabilities_are_not_taken_for_rates_nor_rates_for_probabilities():
     workspace = opened()
     paste(workspace, SAME["named"], "rate")
-    assert transitions_of(workspace) == MOVES and not questions.pending(workspace)
+    assert transitions_of(workspace) == TRANSITIONS and not questions.pending(workspace)
     paste(workspace, block(HEAD, "Well|-0.3|0.2|0.1", "Ill|0|-0.4|0.4"))
     answer(workspace, "Use the block")
     assert [one["rate"] for one in transitions_of(workspace)] == [0.2, 0.1, 0.4]
@@ -185,7 +185,7 @@ def test_probabilities_are_not_taken_for_rates_nor_rates_for_probabilities():
 @pytest.mark.parametrize(("choice", "death"), [("Replace", 0.05), ("Add to", 0.05 + 1 - np.exp(-0.1))])
 def test_a_number_over_a_curve_replaces_it_or_adds_to_it_as_is_chosen(choice, death):
     curve = move("Well Dead", family="weibull", parameters={"shape": 1, "scale": 10})
-    workspace = opened(cohort__moves=[MOVES[0], curve, MOVES[2]])
+    workspace = opened(cohort__moves=[TRANSITIONS[0], curve, TRANSITIONS[2]])
     type_cells(workspace, {("Well", "Dead"): 0.05})
     assert answer(workspace, choice) == ["the Weibull curve of Well → Dead"]
     assert workspace.analysis.states.occupancy(np.array([1.0]))[0, 0, 2] == pytest.approx(death)
@@ -199,7 +199,7 @@ def test_a_number_for_all_arms_names_the_arms_own():
         "the probability of Well → Dead for Old (0.03)",
         "the probability of Well → Dead for New (0.01)",
     ]
-    assert transitions_of(workspace) == MOVES
+    assert transitions_of(workspace) == TRANSITIONS
 
 
 @pytest.mark.parametrize("value", [None, 0.0])

@@ -68,7 +68,7 @@ def test_every_page_table_and_report(kind, caplog):
     assert {"outcomes", "streams", "trace"} <= given and ("patients" in given) == ("outside" in kind)
     for text in (repr(results), *(text_of(results, *report) for report in REPORTS)):
         if "outside" in kind:
-            assert "Rival is from outside the trial" in " ".join(text.split())
+            assert "Rival is an external comparator" in " ".join(text.split())
         else:
             assert [
                 word

@@ -165,10 +165,10 @@ def test_undo_and_redo_retrace_any_series_of_changes(seed):
         with pytest.raises(npvcore.InputError), workspace.step():
             workspace.change(valuation={"discount_rate": 7})
         seen.append((workspace.sketch, npvs(workspace)))
-    for move, expected in ((workspace.undo, seen[-2::-1]), (workspace.redo, seen[1:])):
+    for transition, expected in ((workspace.undo, seen[-2::-1]), (workspace.redo, seen[1:])):
         for state in expected:
             with workspace.step():
-                move()
+                transition()
             assert (workspace.sketch, npvs(workspace)) == state
     assert not workspace.history.undone
 

@@ -4,7 +4,18 @@ import datetime
 
 import pandas as pd
 import pytest
-from helpers import analyse, assert_same, life_years, mentions, moves, refusal, remedied, result, table, trial
+from helpers import (
+    analyse,
+    assert_same,
+    life_years,
+    mentions,
+    refusal,
+    remedied,
+    result,
+    table,
+    transition_counts,
+    trial,
+)
 
 import npvcore
 
@@ -44,15 +55,19 @@ def assert_money_adds_up(results):
 
 def test_a_death_that_is_a_pfs_event_is_no_progression():
     expected = {("Start", "Progressed"): 1, ("Start", "Dead"): 2, ("Progressed", "Dead"): 1}
-    assert moves(analyse(PFS, **both({"includes_death": True}))) == expected
-    assert moves(remedied(PFS, "deaths alone", **both())) == expected
+    assert transition_counts(analyse(PFS, **both({"includes_death": True}))) == expected
+    assert transition_counts(remedied(PFS, "deaths alone", **both())) == expected
     drawn = {"transitions": [["Start", "Progressed"], ["Progressed", "Dead"]]}
-    assert moves(remedied(PFS, "deaths alone", diagram=drawn, **both())) == expected
+    assert transition_counts(remedied(PFS, "deaths alone", diagram=drawn, **both())) == expected
 
 
 def test_unstated_it_keeps_its_numbers_and_is_warned_of():
     unstated, denied = analyse(PFS, **both()), analyse(PFS, **both({"includes_death": False}))
-    assert moves(unstated) == moves(denied) == {("Start", "Progressed"): 3, ("Progressed", "Dead"): 3}
+    assert (
+        transition_counts(unstated)
+        == transition_counts(denied)
+        == {("Start", "Progressed"): 3, ("Progressed", "Dead"): 3}
+    )
     assert [mentions(run.warnings, "includes_death") for run in (unstated, denied)] == [True, False]
 
 
@@ -71,7 +86,10 @@ def test_scans_that_stop_early():
         time_free(unstated) == time_free(analyse(SCANS, **both(unseen="no_event"))) == pytest.approx(13 / 4)
     )
     censored = remedied(SCANS, "Censor them", **both())
-    assert (time_free(censored), moves(censored)) == (pytest.approx(3), {("Start", "Progressed"): 1})
+    assert (time_free(censored), transition_counts(censored)) == (
+        pytest.approx(3),
+        {("Start", "Progressed"): 1},
+    )
     assert mentions(censored.to_dict()["notes"], "2 patients", "1 later event")
 
 
@@ -240,7 +258,7 @@ def test_with_no_id_each_row_is_a_patient_and_can_be_excluded():
 
 def test_the_breast_cancer_demo_counts_21_deaths_without_recurrence():
     """The study's 299 events are recurrences or deaths, as R's survival::gbsg documents."""
-    counts = moves(npvcore.demo())
+    counts = transition_counts(npvcore.demo())
     assert (
         counts["Disease-free", "Recurrence"],
         counts["Disease-free", "Dead"],

@@ -8,7 +8,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 import trial_files as files
-from helpers import assert_same, mentions, moves, table
+from helpers import assert_same, mentions, table, transition_counts
 
 import npvcore
 from npvcore._analysis.study import Study
@@ -102,7 +102,7 @@ def test_one_cohort_gives_one_result_in_every_layout_coding_and_file_type(tmp_pa
     )
     WRITERS[ending](frame, path, *([program("Rscript")] if ending == "rds" else []))
     results = answering(guess(path), *answers)
-    assert list(moves(results).values()) == [count for count in true_transitions(p) if count]
+    assert list(transition_counts(results).values()) == [count for count in true_transitions(p) if count]
     plain = npvcore.analyse(files.as_stays(p), time_unit="days", horizon=1.5, discount_rate=0.03)
     assert_same(by_position(results), by_position(plain))
 
@@ -111,7 +111,7 @@ def test_a_trial_units_workbook_needs_no_question(tmp_path):
     p = files.patients()
     results = answering(guess(files.write_workbook(p, tmp_path / "a.xlsx"), unit=None))
     states = [("Progression-free", "Progressed"), ("Progression-free", "Dead"), ("Progressed", "Dead")]
-    assert moves(results) == dict(zip(states, true_transitions(p), strict=True))
+    assert transition_counts(results) == dict(zip(states, true_transitions(p), strict=True))
     assert results.table("account").set_index("What").Money["Money used"] == pytest.approx(600 * len(p))
 
 
@@ -147,7 +147,7 @@ def test_names_that_go_together(time, status):
         "hospdead": 1 * (p.died & (p.os < 99)),
     }
     guessed = guess(pd.DataFrame(others | {time: p.os, status: 1 * p.died}))
-    assert moves(answering(guessed)) == {("Alive", "Dead"): p.died.sum()}
+    assert transition_counts(answering(guessed)) == {("Alive", "Dead"): p.died.sum()}
 
 
 def doubtful_files():
@@ -181,7 +181,8 @@ def test_events_that_are_not_made_states_are_offered():
     (offer,) = guessed.decisions[0].remedies
     assert list(guessed.settings.data.events) == ["Relapse", "Dead"]
     assert (
-        moves(answering(guessed.changed(offer.changes)))["Relapse-free", "Transplant"] == (p.age > 70).sum()
+        transition_counts(answering(guessed.changed(offer.changes)))["Relapse-free", "Transplant"]
+        == (p.age > 70).sum()
     )
 
 
@@ -192,7 +193,7 @@ def test_endpoints_that_are_only_numbered_are_told_apart_by_their_order():
         p.assign(time=p.pfs, status=1 * p.progressed, etype=2),
     ]
     results = answering(guess(pd.concat(rows)[["id", "time", "status", "etype"]]))
-    assert list(moves(results).values()) == true_transitions(p)
+    assert list(transition_counts(results).values()) == true_transitions(p)
 
 
 def test_a_second_copy_of_the_date_of_death_is_no_state():
@@ -202,7 +203,7 @@ def test_a_second_copy_of_the_date_of_death_is_no_state():
 
 def test_causes_of_death_in_words_become_states():
     frame = table("time,status\n700,Died of disease\n800,Died of other causes\n900,Living")
-    assert moves(answering(guess(frame))) == {
+    assert transition_counts(answering(guess(frame))) == {
         ("Alive", "Died of disease"): 1,
         ("Alive", "Died of other causes"): 1,
     }
@@ -268,7 +269,7 @@ def test_the_command_prints_an_analysis_file_that_runs(tmp_path, capsys, coded, 
         True,
     )
     (tmp_path / "a.toml").write_text(printed.out, encoding="utf-8")
-    assert list(moves(npvcore.run(tmp_path / "a.toml")).values()) == true_transitions(p)
+    assert list(transition_counts(npvcore.run(tmp_path / "a.toml")).values()) == true_transitions(p)
 
 
 @pytest.mark.parametrize(
@@ -306,7 +307,7 @@ def test_codes_keys_and_clocks_that_differ(frame, answers):
     p = files.patients(100)
     # A progression on the day before a death cannot be told from that death where the clocks are a day apart.
     close = (p.progressed & p.died & (p.os - p.pfs <= 2)).sum()
-    assert list(moves(answering(guess(frame), *answers)).values()) == pytest.approx(
+    assert list(transition_counts(answering(guess(frame), *answers)).values()) == pytest.approx(
         true_transitions(p), abs=int(close)
     )
 
@@ -317,13 +318,16 @@ def test_a_codebook_bills_in_months_and_costs_in_thousands(tmp_path):
         table("id,month,Cost (£000)\n1,6,3\n2,24,5").to_excel(book, sheet_name="Bills", index=False)
         table('Column,Meaning\nstatus,"0 = dead, 1 = alive"').to_excel(book, sheet_name="Key", index=False)
     results = answering(guess(tmp_path / "a.xlsx"), "Multiply")
-    assert moves(results) == {("Alive", "Dead"): 1}
+    assert transition_counts(results) == {("Alive", "Dead"): 1}
     assert results.table("outcomes")["Cost (NPV)"][0] == pytest.approx(1000 * np.exp(-0.015))
 
 
 def test_a_flag_for_each_cause_of_death():
     frame = table("time,cancer_death,other_death\n700,1,0\n800,0,1\n900,0,0")
-    assert moves(answering(guess(frame))) == {("Alive", "Cancer death"): 1, ("Alive", "Other death"): 1}
+    assert transition_counts(answering(guess(frame))) == {
+        ("Alive", "Cancer death"): 1,
+        ("Alive", "Other death"): 1,
+    }
 
 
 def test_an_arm_with_a_stray_full_stop_is_asked_about():

@@ -33,13 +33,15 @@ def stays():
 
 @pytest.fixture(scope="module")
 def bills(stays):
-    lasting, moves = stays[stays.stop > stays.start], stays[stays.to.notna()]
+    lasting, transitions = stays[stays.stop > stays.start], stays[stays.to.notna()]
     return pd.concat(
         [
             pd.DataFrame(
                 {"id": lasting.id, "start": lasting.start, "stop": lasting.stop, "cost": lasting.sojourn_cost}
             ),
-            pd.DataFrame({"id": moves.id, "start": moves.stop, "cost": moves.transition_cost}),
+            pd.DataFrame(
+                {"id": transitions.id, "start": transitions.stop, "cost": transitions.transition_cost}
+            ),
         ]
     ).round(2)
 
@@ -102,11 +104,13 @@ def test_layouts(plain, bills, expected, convert, data, seed):
 
 def test_cost_columns_equal_a_ledger(stays):
     lasting = stays.groupby("id").filter(lambda rows: (rows.stop > rows.start).all())
-    moves = lasting[lasting.to.notna()]
+    transitions = lasting[lasting.to.notna()]
     ledger = pd.concat(
         [
             lasting[["id", "start", "stop"]].assign(cost=lasting.sojourn_cost),
-            pd.DataFrame({"id": moves.id, "start": moves.stop, "cost": moves.transition_cost}),
+            pd.DataFrame(
+                {"id": transitions.id, "start": transitions.stop, "cost": transitions.transition_cost}
+            ),
         ]
     )
     assert_same(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import trial_files as files
-from helpers import moves, table
+from helpers import table, transition_counts
 
 import npvcore
 from npvcore._cli import main
@@ -19,7 +19,7 @@ def facts(source, settings):
     sizes = sorted(arms["Patients"])
     return (
         sizes,
-        sum(moves(found).values()),
+        sum(transition_counts(found).values()),
         *(round(np.average(arms[key], weights=arms["Patients"]), 4) for key in ("Life-years", "Cost (NPV)")),
     )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, assert_same, mentions, moves, refusal, table
+from helpers import analyse, assert_same, mentions, refusal, table, transition_counts
 
 import npvcore
 from npvcore._analysis.study import Study
@@ -242,7 +242,7 @@ def test_every_event_counts_however_it_is_written(name):
     )
     in_hospital = sum(p.died and bool(p.stays) and p.stays[-1][1] >= p.end for p in PATIENTS)
     assert in_hospital > 1
-    assert moves(found).get((state, "Dead"), 0) == in_hospital * (name in TIMED)
+    assert transition_counts(found).get((state, "Dead"), 0) == in_hospital * (name in TIMED)
     assert [text for text in found.warnings if "No utility" not in text and "just as" not in text] == []
 
 
@@ -279,7 +279,7 @@ def test_stays_give_what_the_same_sojourns_give():
 def test_stays_that_overlap_count_no_day_twice(choice, count):
     rows = table(HEADER + "1,4,0,1,2\n1,4,0,1.5,3\n1,4,0,1.6,1.7")
     found = analyse(rows, data=STAYS | ({"overlapping_stays": choice} if choice else {}), discount_rate=0)
-    assert (moves(found)["Home", "Ward"], years(found)["Ward"]) == (count, pytest.approx(2))
+    assert (transition_counts(found)["Home", "Ward"], years(found)["Ward"]) == (count, pytest.approx(2))
     assert bool(mentions(found.warnings, "begins before the one before it")) == (choice is None)
 
 
@@ -375,7 +375,10 @@ def test_two_kinds_of_event_in_one_log():
         "id,day,event\n1,10,fall\n1,10,admission\n1,12,fall\n1,20,discharge\n1,90,death\n2,5,fall\n2,100,censored"
     )
     found = npvcore.analyse(rows, **npvcore.guess(rows).settings)
-    assert (moves(found)["Alive", "Fall"], moves(found)["Alive", "In hospital"]) == (3, 1)
+    assert (transition_counts(found)["Alive", "Fall"], transition_counts(found)["Alive", "In hospital"]) == (
+        3,
+        1,
+    )
 
 
 LOG = {"layout": "events", "recurring": {"Ward": {"event": "in", "until": "out"}}}
@@ -434,7 +437,7 @@ def test_written_settings_that_lose_repeats_are_warned_of_with_a_remedy(rows, da
     counted, left = (
         npvcore.analyse(rows, **as_dict(remedied(settings, one.changes))) for one in warning.remedies
     )
-    assert max(moves(counted).values()) == sum(len(p.stays) for p in PATIENTS)
+    assert max(transition_counts(counted).values()) == sum(len(p.stays) for p in PATIENTS)
     assert not mentions([*counted.warnings, *left.warnings], words)
 
 
@@ -451,7 +454,7 @@ def test_a_renamed_and_saved_analysis_keeps_its_stays(tmp_path):
         renamed = rename_state(rename_state(settings, "In hospital", "Ward"), "Alive", "Home")
         npvcore.analyse(rows, **as_dict(renamed)).save(tmp_path / "a.npvcore")
         before, after = (
-            moves(npvcore.analyse(rows, **as_dict(settings))),
-            moves(npvcore.run(tmp_path / "a.npvcore")),
+            transition_counts(npvcore.analyse(rows, **as_dict(settings))),
+            transition_counts(npvcore.run(tmp_path / "a.npvcore")),
         )
         assert after["Home", "Ward"] == before["Alive", "In hospital"] == sum(len(p.stays) for p in PATIENTS)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import mentions, moves, table
+from helpers import mentions, table, transition_counts
 
 import npvcore
 from npvcore._analysis.study import Study
@@ -86,8 +86,10 @@ def test_each_state_has_its_own_ward_and_a_transition_during_a_stay_is_made_then
     years = {name: one["estimate"] for name, one in found.to_dict()["arms"]["All"]["time_in_state"].items()}
     assert years["Well"] + years["Ward"] == pytest.approx(PATIENTS.ill.fillna(PATIENTS.end).mean())
     assert [years["Ward"], years["Ward (Ill)"]] == pytest.approx([IN_WARD - IN_WARD_ILL, IN_WARD_ILL])
-    assert moves(found)["Ward", "Ward (Ill)"] == ROWS.ill.between(ROWS.came, ROWS.left).sum() > 0
-    assert not [arrow for arrow in moves(found) if "Ill" in arrow[0] and arrow[1] in ("Well", "Ward")]
+    assert transition_counts(found)["Ward", "Ward (Ill)"] == ROWS.ill.between(ROWS.came, ROWS.left).sum() > 0
+    assert not [
+        arrow for arrow in transition_counts(found) if "Ill" in arrow[0] and arrow[1] in ("Well", "Ward")
+    ]
 
 
 @pytest.mark.parametrize("data", [DATA, INSTANT], ids=["stays", "instants"])
@@ -119,7 +121,10 @@ def test_a_price_of_0_says_that_nothing_is_due():
 def test_an_external_comparators_ratio_can_be_spread():
     arm = {"name": "X", "like": "All", "moves": [{"from": "Well", "to": "Ill", "ratio": 0.5}]}
     settings = mended(settings_of(sections={"outside_arms": [arm]}), "no ratio is given")
-    assert [(move.to, move.ratio) for move in settings.outside_arms[0].transitions][1] == ("Ward (Ill)", 0.5)
+    assert [(transition.to, transition.ratio) for transition in settings.outside_arms[0].transitions][1] == (
+        "Ward (Ill)",
+        0.5,
+    )
 
 
 @pytest.mark.parametrize("when", [{"at": 0, "cost": 1}, {"until": 0.25, "cost": 4}])
@@ -199,9 +204,12 @@ def test_a_stay_inside_one_of_another_kind_is_warned_of(stay, count):
 def test_transfers_are_counted_and_can_be_joined():
     rows = table("id,end,died,came,left\n1,4,0,1,2\n1,4,0,2,2.5\n1,4,0,3,3.5")
     settings = settings_of(ALIVE, state_costs={"Ward": 1})
-    assert moves(run(settings, rows))["Well", "Ward"] == 3
+    assert transition_counts(run(settings, rows))["Well", "Ward"] == 3
     found = run(mended(settings, "in 1 of 3 cases", rows), rows)
-    assert (moves(found)["Well", "Ward"], found.to_dict()["arms"]["All"]["npv"]["estimate"]) == (2, 2)
+    assert (transition_counts(found)["Well", "Ward"], found.to_dict()["arms"]["All"]["npv"]["estimate"]) == (
+        2,
+        2,
+    )
 
 
 def test_gaps_in_shuffled_rows_add_up_by_their_numbers():

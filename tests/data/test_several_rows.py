@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import trial_files as files
-from helpers import analyse, assert_same, mentions, moves, refusal, result, table
+from helpers import analyse, assert_same, mentions, refusal, result, table, transition_counts
 
 import npvcore
 
@@ -27,7 +27,11 @@ def arms(frame, data, **settings):
 def test_admissions_by_hand():
     rows = table("id,start,stop,status\n1,0,1,1\n1,1,2,1\n1,2,3,2\n2,0,1.5,0\n3,0,2.5,1\n3,2.5,4,0")
     found = analyse(rows, data=INTERVALS, **PRICE)
-    assert moves(found) == {("Alive", "Admitted"): 3, ("Alive", "Dead"): 1, ("Admitted", "Alive"): 3}
+    assert transition_counts(found) == {
+        ("Alive", "Admitted"): 3,
+        ("Alive", "Dead"): 1,
+        ("Admitted", "Alive"): 3,
+    }
     arm = found.to_dict()["arms"]["All"]
     assert (arm["npv"]["estimate"], arm["life_years"]["estimate"]) == pytest.approx(
         (1 / 3 + 1 / 2 + 1 / 2, 3.5)
@@ -57,7 +61,7 @@ def test_an_event_that_recurs_unasked_is_warned_of():
         INTERVALS | {"events": {"Admitted": ADMITTED | {"recurs": False}, "Dead": DEAD}},
     )
     found = analyse(rows, data=once, **DAYS)
-    assert moves(found)["Alive", "Admitted"] == rows.id[rows.status == 1].nunique()
+    assert transition_counts(found)["Alive", "Admitted"] == rows.id[rows.status == 1].nunique()
     assert mentions(found.warnings, "already in that state")
 
 

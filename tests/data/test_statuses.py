@@ -3,7 +3,7 @@
 import pandas as pd
 import pyreadstat
 import pytest
-from helpers import analyse, life_years, mentions, moves, refusal, remedied, table
+from helpers import analyse, life_years, mentions, refusal, remedied, table, transition_counts
 
 RIGHT = 1 + 0.75 * 2 + 0.375
 REVERSED = 2 + 2 * 2 / 3
@@ -118,7 +118,7 @@ def test_words_for_different_events_are_not_merged():
     stays = pd.DataFrame({"time": [1, 2, 3, 4], "status": ["relapse", "death", "censored", "censored"]})
     assert "Which of them" in str(refusal(stays, **reading(state="Relapse")))
     results = remedied(stays, "Each value but censored", **reading(state="Relapse"))
-    assert moves(results) == {("Start", "Relapse"): 1, ("Start", "Death"): 1}
+    assert transition_counts(results) == {("Start", "Relapse"): 1, ("Start", "Death"): 1}
 
 
 def test_competing_causes_in_one_column():
@@ -157,7 +157,11 @@ def test_a_column_of_deaths_that_is_left_unread(deaths):
     data = {"layout": "wide", "columns": {"stop": "last"}, "events": {"Relapse": {"time": "relapse"}}}
     assert mentions(analyse(stays, data=data).warnings, next(iter(deaths)), "2 deaths")
     results = remedied(stays, "Read deaths", data=data)
-    assert moves(results) == {("Start", "Relapse"): 2, ("Start", "Dead"): 1, ("Relapse", "Dead"): 1}
+    assert transition_counts(results) == {
+        ("Start", "Relapse"): 2,
+        ("Start", "Dead"): 1,
+        ("Relapse", "Dead"): 1,
+    }
 
 
 def test_another_column_about_the_deaths_that_are_read_is_no_cause_for_doubt():

@@ -29,12 +29,12 @@ def test_five_patients():
     assert arm["occupancy"]["Ill"]["se"][0] == pytest.approx(math.sqrt(0.2 * 0.8 / 5))
     assert arm["survival"]["estimate"] == pytest.approx([1, 1 / 2, 4 / 15])
     assert arm["time_in_state"]["Well"]["estimate"] == pytest.approx(1 + 4 / 5 + 2 * 4 / 15)
-    sojourn, moves = arm["streams"]["sojourn"], arm["streams"]["transition"]
+    sojourn, transitions = arm["streams"]["sojourn"], arm["streams"]["transition"]
     assert sojourn["Well"]["estimate"] == pytest.approx(110 / 5 + 4 / 5 * 70 / 3 + 2 * 4 / 15 * 20)
     assert sojourn["Ill"]["estimate"] == pytest.approx(200 * (1 / 5 + 7 / 30))
-    assert moves["Well"]["Ill"]["estimate"] == pytest.approx(100 / 5 + 4 / 15 * 200)
-    assert moves["Well"]["Dead"]["estimate"] == pytest.approx(4 / 15 * 90)
-    assert moves["Ill"]["Dead"]["estimate"] == pytest.approx(7 / 30 * 70 + 7 / 30 * 50)
+    assert transitions["Well"]["Ill"]["estimate"] == pytest.approx(100 / 5 + 4 / 15 * 200)
+    assert transitions["Well"]["Dead"]["estimate"] == pytest.approx(4 / 15 * 90)
+    assert transitions["Ill"]["Dead"]["estimate"] == pytest.approx(7 / 30 * 70 + 7 / 30 * 50)
 
 
 def test_probabilities_from_a_later_state_and_time():

@@ -56,17 +56,21 @@ def by_hand(free, alive, share):
         for lag, weight in enumerate(np.r_[0.5, np.ones(499), 0.5] * STEP)
     )
     years = [np.trapezoid(part, TIMES) for part in (well, ill)]
-    return [*years, *(1000 * moves @ discount for moves in (onsets, direct, deaths - direct)), 1000 * recent]
+    return [
+        *years,
+        *(1000 * transitions @ discount for transitions in (onsets, direct, deaths - direct)),
+        1000 * recent,
+    ]
 
 
 def from_results(found):
     arm = found["arms"]["All"]
-    moves = arm["streams"]["transition"]
+    transitions = arm["streams"]["transition"]
     parts = [
         *arm["time_in_state"].values(),
-        moves["Well"]["Ill"],
-        moves["Well"]["Dead"],
-        moves["Ill"]["Dead"],
+        transitions["Well"]["Ill"],
+        transitions["Well"]["Dead"],
+        transitions["Ill"]["Dead"],
     ]
     return [part["estimate"] for part in (*parts, arm["lines"]["Acute"]["cost"])]
 

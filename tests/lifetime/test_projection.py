@@ -36,11 +36,13 @@ def estimates(found, arm="All"):
 def fitted_process(stays):
     """Events over years, and costs over years or moves."""
     years = (stays.stop - stays.start).groupby(stays["from"]).sum()
-    moves = stays.groupby(["from", "to"])
+    transitions = stays.groupby(["from", "to"])
     return npvcore.Process(
-        rates=dict(sorted((moves.size() / years).items(), key=lambda move: move[0][0] != "Well")),
+        rates=dict(
+            sorted((transitions.size() / years).items(), key=lambda transition: transition[0][0] != "Well")
+        ),
         state_costs=(stays.groupby("from").sojourn_cost.sum() / years).to_dict(),
-        transition_costs=moves.transition_cost.mean().to_dict(),
+        transition_costs=transitions.transition_cost.mean().to_dict(),
         utilities=UTILITIES,
     )
 

@@ -87,10 +87,10 @@ def test_drift_adds_its_integral_to_the_variance_and_moves_no_estimate(horizon):
 def test_drift_cancels_between_equal_arms_and_reaches_draws_budget_items_and_bootstrap():
     one = progressive_trial().query("arm == 'Control'")
     stays = pd.concat([one, one.assign(arm="Twin", id=one.id + 1000)])
-    line = {"name": "Acute", "state": "Ill", "clock": "state", "cost": 9000, "until": 2}
+    item = {"name": "Acute", "state": "Ill", "clock": "state", "cost": 9000, "until": 2}
     settings = PRICES | {
         "horizon": 30,
-        "schedule": [line],
+        "schedule": [item],
         "budget": {"patients": [10] * 6, "shares": {"Twin": [1] * 6}},
     }
     settings["arms"] = {"Twin": {"state_costs": {"Well": 9000}}}

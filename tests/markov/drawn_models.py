@@ -59,21 +59,23 @@ class Drawing:
         return {kind: value} | ({"se": value / 8} if self.is_uncertain and self.chance(0.5) else {})
 
     def transitions_from(self, state, targets):
-        moves = []
+        transitions = []
         if self.cycle and self.chance(0.3):
             edge, clock = self.time(), self.pick("study", "state")
             for window in self.pick([{}], [{"until": edge}, {"after": edge}]):
                 for to in (state, *targets):
                     count = int(self.random.integers(*((150, 400) if to == state else (3, 25))))
-                    moves.append({"from": state, "to": to, "count": count, "clock": clock} | window)
+                    transitions.append({"from": state, "to": to, "count": count, "clock": clock} | window)
         for to in targets:
-            for place in range(self.pick(0, 0, 1) if moves and "count" in moves[0] else self.pick(1, 1, 2)):
-                move = {"from": state, "to": to} | self.number(to in DEATHS)
-                move |= self.window() | self.arm(0.3) if place or self.chance(0.2) else {}
-                if "population" not in move and self.chance(0.25):
-                    move["clock"] = "state"
-                moves.append(move)
-        return moves
+            for place in range(
+                self.pick(0, 0, 1) if transitions and "count" in transitions[0] else self.pick(1, 1, 2)
+            ):
+                transition = {"from": state, "to": to} | self.number(to in DEATHS)
+                transition |= self.window() | self.arm(0.3) if place or self.chance(0.2) else {}
+                if "population" not in transition and self.chance(0.25):
+                    transition["clock"] = "state"
+                transitions.append(transition)
+        return transitions
 
     def effect(self, place, arrows):
         source, to = self.pick(*arrows)
@@ -96,13 +98,17 @@ class Drawing:
         if self.chance(0.4):
             exits["Ill"].append("Worse")
             exits["Worse"] = ["Dead"]
-        moves = [move for state, targets in exits.items() for move in self.transitions_from(state, targets)]
+        transitions = [
+            transition
+            for state, targets in exits.items()
+            for transition in self.transitions_from(state, targets)
+        ]
         if self.cycle and "Worse" in exits and self.chance(0.5):
             timing = self.pick({}, {"after": self.time(), "clock": self.pick("study", "state")})
-            moves.append({"from": "Worse", "to": "Well", "rest": True} | timing)
+            transitions.append({"from": "Worse", "to": "Well", "rest": True} | timing)
         arrows = [(state, to) for state, targets in exits.items() for to in targets]
         effects = [self.effect(place, arrows) for place in range(self.pick(0, 1, 2, 3))]
-        cohort = {"arms": self.arms, "moves": moves, "effects": effects}
+        cohort = {"arms": self.arms, "moves": transitions, "effects": effects}
         cohort["start"] = self.pick({"Well": 1}, {"Well": 0.7, "Ill": 0.3})
         if self.cycle:
             simpson = [1 / 3, *[4 / 3, 2 / 3] * int(3 / self.cycle - 1), 4 / 3, 1 / 3]
@@ -119,7 +125,7 @@ class Drawing:
             "schedule": [self.item(place, list(exits)) for place in range(self.pick(0, 2, 4))],
         }
         found = {"cohort": cohort, "valuation": valuation}
-        if any("population" in move for move in moves):
+        if any("population" in transition for transition in transitions):
             found["population"] = {"life_table": life_table, "age": AGE, "sex": FEMALE}
         return found
 
@@ -128,74 +134,82 @@ def _holds(entry, time):
     return (entry.get("after", 0) <= time) & (time < entry.get("until", np.inf))
 
 
-def _cumulative(move, time):
-    if "rate" in move:
-        return move["rate"] * time
-    if "population" in move:
+def _cumulative(transition, time):
+    if "rate" in transition:
+        return transition["rate"] * time
+    if "population" in transition:
         years = np.arange(20)
         alive = 0
         for sex, share in (("female", FEMALE), ("male", 1 - FEMALE)):
             by_year = np.append(0, np.cumsum(mortality(AGE + years[:-1], sex)))
-            alive += share * np.exp(-move["population"] * np.interp(time, years, by_year))
+            alive += share * np.exp(-transition["population"] * np.interp(time, years, by_year))
         return -np.log(alive)
-    shape, other = move["parameters"].values()
+    shape, other = transition["parameters"].values()
     return {
         "weibull": lambda: (time / other) ** shape,
         "gompertz": lambda: other / shape * np.expm1(shape * time),
         "loglogistic": lambda: np.log1p((time / other) ** shape),
         "gamma": lambda: -stats.gamma.logsf(time * other, shape),
-    }[move["family"]]()
+    }[transition["family"]]()
 
 
-def _names(effect, move):
-    is_named = all(effect.get(end, move[end]) == move[end] for end in ("from", "to"))
-    return is_named and "rest" not in move and move["from"] != move["to"]
+def _names(effect, transition):
+    is_named = all(effect.get(end, transition[end]) == transition[end] for end in ("from", "to"))
+    return is_named and "rest" not in transition and transition["from"] != transition["to"]
 
 
-def _acts(effect, move, moves):
+def _acts(effect, transition, transitions):
     """By the manual's table of what an effect does to the population's mortality."""
-    named = [other for other in moves if _names(effect, other)]
-    if not _names(effect, move) or "population" not in move:
-        return _names(effect, move)
+    named = [other for other in transitions if _names(effect, other)]
+    if not _names(effect, transition) or "population" not in transition:
+        return _names(effect, transition)
     if any(
-        "population" not in other and (other["from"], other["to"]) == (move["from"], move["to"])
+        "population" not in other and (other["from"], other["to"]) == (transition["from"], transition["to"])
         for other in named
     ):
         return False
     raised = [other for other in named if other.get("population", np.inf) > 1]
-    return not raised or any((other["from"], other["to"]) == (move["from"], move["to"]) for other in raised)
+    return not raised or any(
+        (other["from"], other["to"]) == (transition["from"], transition["to"]) for other in raised
+    )
 
 
-def _chances(cohort, moves, effects, state, cycle, length, parts):
+def _chances(cohort, transitions, effects, state, cycle, length, parts):
     """To each state, by the cycles spent in this one."""
     spent = np.arange(cycle + 1)
-    own = [move for move in moves if move["from"] == state]
+    own = [transition for transition in transitions if transition["from"] == state]
     plain, at_risk, rests = {}, {}, {}
-    for move, part in product(own, range(parts)):
+    for transition, part in product(own, range(parts)):
         begin = {"study": cycle + 0 * spent, "state": spent}
         begin = {clock: (steps + part / parts) * length for clock, steps in begin.items()}
         middle = {clock: time + length / parts / 2 for clock, time in begin.items()}
-        clock = move.get("clock", "study")
-        held = [one for one in effects if _holds(one, middle["study"][0]) and _acts(one, move, moves)]
+        clock = transition.get("clock", "study")
+        held = [
+            one for one in effects if _holds(one, middle["study"][0]) and _acts(one, transition, transitions)
+        ]
         times, risk = (
             np.prod([one.get(key, 1) for one in held]) for key in ("hazard_ratio", "relative_risk")
         )
-        kind = next((key for key in ("probability", "count", "rest") if key in move), "hazard")
+        kind = next((key for key in ("probability", "count", "rest") if key in transition), "hazard")
         if kind == "rest":
-            rests[move["to"]] = rests.get(move["to"], 0) + _holds(move, middle[clock]) / parts
+            rests[transition["to"]] = (
+                rests.get(transition["to"], 0) + _holds(transition, middle[clock]) / parts
+            )
             continue
         if kind == "hazard":
             amount = times * (
-                _cumulative(move, begin[clock] + length / parts) - _cumulative(move, begin[clock])
+                _cumulative(transition, begin[clock] + length / parts) - _cumulative(transition, begin[clock])
             )
         else:
             total = sum(one.get("count", 0) * _holds(one, middle[one.get("clock", "study")]) for one in own)
-            chance = move.get("probability") or np.minimum(move["count"] / np.maximum(total, 1), 1)
+            chance = transition.get("probability") or np.minimum(
+                transition["count"] / np.maximum(total, 1), 1
+            )
             amount = (1 - (1 - chance) ** times) / parts
-        if move["to"] != state:
-            amount = amount * _holds(move, middle[clock])
-            plain[kind, move["to"]] = plain.get((kind, move["to"]), 0) + amount
-            at_risk[kind, move["to"]] = at_risk.get((kind, move["to"]), 0) + amount * risk
+        if transition["to"] != state:
+            amount = amount * _holds(transition, middle[clock])
+            plain[kind, transition["to"]] = plain.get((kind, transition["to"]), 0) + amount
+            at_risk[kind, transition["to"]] = at_risk.get((kind, transition["to"]), 0) + amount * risk
 
     def total(kind, among):
         return sum(
@@ -232,7 +246,7 @@ def by_loop(settings, arm, length=None):
     """An arm's cost, QALYs and life-years, in the model's own cycles or in some of another ``length``."""
     cohort, valuation = settings["cohort"], settings["valuation"]
     parts, length = (1, length) if length else (QUARTERS, cohort["cycle"])
-    moves, effects, items = (
+    transitions, effects, items = (
         [entry for entry in entries if entry.get("arm", arm) == arm]
         for entries in (cohort["moves"], cohort["effects"], valuation["schedule"])
     )
@@ -249,7 +263,7 @@ def by_loop(settings, arm, length=None):
     for cycle, state in product(range(cycles), living):
         before = there[state][cycle, : cycle + 1]
         staying = before.copy()
-        for to, chance in _chances(cohort, moves, effects, state, cycle, length, parts).items():
+        for to, chance in _chances(cohort, transitions, effects, state, cycle, length, parts).items():
             staying -= before * chance
             if to in living:
                 there[to][cycle + 1, 0] += (before * chance).sum()

@@ -20,7 +20,7 @@ from npvcore._analysis.results.alternatives import outcomes
 from npvcore._analysis.results.appraisal import Appraisal
 
 STAYS = progressive_trial(200)
-LINES = [
+ITEMS = [
     {"name": "Acute", "state": "Ill", "clock": "state", "cost": 8000, "until": 0.5},
     {"name": "Admission", "state": "Ill", "clock": "state", "cost": 900, "at": 0},
     {"name": "Scan", "cost": 700, "at": 2},
@@ -71,8 +71,8 @@ def curves(results, arm, times):
     ],
 )
 def test_ratios_of_one_give_the_arm_that_it_is_like(arms, settings):
-    found = analyse(STAYS, outside_arms=arms, schedule=LINES, **PRICES | settings).to_dict()["arms"]
-    alone = analyse(STAYS, schedule=LINES, **PRICES | settings).to_dict()["arms"]
+    found = analyse(STAYS, outside_arms=arms, schedule=ITEMS, **PRICES | settings).to_dict()["arms"]
+    alone = analyse(STAYS, schedule=ITEMS, **PRICES | settings).to_dict()["arms"]
     wanted = {
         key: value
         for key, value in flat(alone["Control"]).items()
@@ -101,7 +101,7 @@ def test_the_curves_are_powers_until_the_ratios_end_within_the_data_and_past_it(
 def test_ratios_of_transitions_and_items_on_a_state_clock_are_the_markov_model_of_those_hazards():
 
     stays = trial(300).drop(columns=["sojourn_cost", "transition_cost"])
-    settings = PRICES | {"horizon": 25, "schedule": LINES, "discount_rate": 0.03}
+    settings = PRICES | {"horizon": 25, "schedule": ITEMS, "discount_rate": 0.03}
     results = analyse(
         stays,
         extrapolation={"start": 0, "family": "exponential"},
@@ -109,16 +109,16 @@ def test_ratios_of_transitions_and_items_on_a_state_clock_are_the_markov_model_o
         **settings,
     )
     fits = results.to_dict()["fits"]["Control"]
-    moves = [
+    transitions = [
         {"from": a, "to": b, "rate": fit["exponential"]["parameters"]["rate"]}
         for a in fits
         for b, fit in fits[a].items()
     ]
     effects = [{"from": "Well", "to": "Ill", "hazard_ratio": 0.4, "until": 6}]
-    wanted = npvcore.analyse(cohort={"moves": moves, "effects": effects}, **settings)
+    wanted = npvcore.analyse(cohort={"moves": transitions, "effects": effects}, **settings)
     assert estimates(results)[2] == pytest.approx(estimates(wanted)[0], rel=2e-3)
-    for name, line in results.to_dict()["arms"]["Rival"]["lines"].items():
-        assert line["cost"]["estimate"] == pytest.approx(
+    for name, item in results.to_dict()["arms"]["Rival"]["lines"].items():
+        assert item["cost"]["estimate"] == pytest.approx(
             wanted.to_dict()["arms"]["All"]["lines"][name]["cost"]["estimate"], rel=5e-3
         )
 

@@ -10,7 +10,7 @@ from npvcore._analysis.results import breakdown
 
 STAYS = progressive_trial(100)
 IN_ILL = {"state": "Ill", "clock": "state"}
-LINES = [
+ITEMS = [
     IN_ILL | {"name": "Acute", "cost": 8000, "until": 0.5},
     IN_ILL | {"name": "Chronic", "cost": 3000, "after": 0.7},
     IN_ILL | {"name": "Admission", "cost": 900, "at": 0},
@@ -23,10 +23,10 @@ EXTRAPOLATED = {"horizon": 20, "extrapolation": {"family": "weibull", "reset": [
 
 def with_onset(ratio, stays=STAYS, **settings):
     rival = {"name": "Rival", "like": "Control", "moves": [{"from": "Well", "to": "Ill", "ratio": ratio}]}
-    return analyse(stays, outside_arms=[rival], schedule=LINES, utilities=UTILITIES, **settings)._analysis
+    return analyse(stays, outside_arms=[rival], schedule=ITEMS, utilities=UTILITIES, **settings)._analysis
 
 
-def lines(analysis, arm):
+def items(analysis, arm):
     found = breakdown.items(analysis, analysis.arms.index(arm))
     return {name: float(part.estimate) for name, parts in found.items() for part in parts.values()}
 
@@ -36,8 +36,8 @@ def lines(analysis, arm):
 )
 def test_where_nobody_falls_ill_no_item_of_illness_counts(settings):
     analysis = with_onset(0, **settings)
-    assert all(lines(analysis, "Control").values())
-    assert lines(analysis, "Rival") == {line["name"]: 0 for line in LINES}
+    assert all(items(analysis, "Control").values())
+    assert items(analysis, "Rival") == {item["name"]: 0 for item in ITEMS}
 
 
 def test_where_nobody_falls_ill_no_bill_of_illness_counts():
@@ -58,7 +58,7 @@ def test_uncensored_an_item_due_on_entry_is_the_price_of_the_transition(ratio, h
     stays = progressive_trial(100, follow_up=(5, 8)).drop(columns=["sojourn_cost", "transition_cost"])
     analysis = with_onset(ratio, stays, horizon=horizon, transition_costs=price)
     place = [stream.label for stream in analysis.stream_names].index("Well → Ill")
-    assert lines(analysis, "Rival")["Admission"] == pytest.approx(
+    assert items(analysis, "Rival")["Admission"] == pytest.approx(
         breakdown.streams(analysis)[2].estimate[place]
     )
 
@@ -84,7 +84,7 @@ def test_the_items_are_those_of_the_process_with_that_rate(horizon):
         "Shock": -0.2 * paid_over(0, 0.4),
     }
     analysis = with_onset(0.3, progressive_trial(8000), horizon=horizon)
-    assert lines(analysis, "Rival") == pytest.approx(expected, rel=0.05)
+    assert items(analysis, "Rival") == pytest.approx(expected, rel=0.05)
 
 
 @pytest.mark.parametrize(

@@ -103,9 +103,9 @@ def test_a_drawn_price_counts_at_its_mean_and_so_causes_no_disagreement():
 
 
 def test_a_tie_that_only_the_error_of_the_draws_breaks_is_still_a_tie():
-    moves = [move("Well Dead", rate=0.2, se=0.02, arm=arm) for arm in ("A", "B")]
+    transitions = [move("Well Dead", rate=0.2, se=0.02, arm=arm) for arm in ("A", "B")]
     results = npvcore.analyse(
-        cohort={"arms": ["A", "B"], "cycle": 1, "moves": moves}, horizon=10, state_costs={"Well": 100}
+        cohort={"arms": ["A", "B"], "cycle": 1, "moves": transitions}, horizon=10, state_costs={"Well": 100}
     )
     assert "equally good value" in results.summary and "mean of the draws" not in results.summary
 

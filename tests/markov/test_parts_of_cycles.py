@@ -11,8 +11,8 @@ NOBODY_DIES = [move("Well Dead", probability=0)]
 SIMPSON = [1 / 3, 4 / 3, 2 / 3, 4 / 3, 2 / 3, 4 / 3, 1 / 3]
 
 
-def analysed(moves, items=(), horizon=6, settings=None, **cohort):
-    cohort = {"cycle": 1, "moves": moves} | cohort
+def analysed(transitions, items=(), horizon=6, settings=None, **cohort):
+    cohort = {"cycle": 1, "moves": transitions} | cohort
     return npvcore.analyse(
         cohort=cohort, horizon=horizon, discount_rate=0, schedule=list(items), **settings or {}
     )
@@ -41,17 +41,17 @@ def test_an_item_is_charged_for_its_share_of_a_cycle(counting, times, horizon, y
 @pytest.mark.parametrize("counting", ["start", "half", "end"])
 @pytest.mark.parametrize("ill", [0, 0.5, 0.99])
 def test_so_is_one_on_a_states_clock_for_those_who_enter_or_start_there(counting, ill):
-    moves = [move("Well Ill", probability=1), move("Ill Dead", probability=0)]
+    transitions = [move("Well Ill", probability=1), move("Ill Dead", probability=0)]
     item = {"name": "Course", "state": "Ill", "clock": "state", "cost": 1000, "per": "month", "until": 1.5}
-    results = analysed(moves, [item], counting=counting, start={"Well": 1 - ill, "Ill": ill})
+    results = analysed(transitions, [item], counting=counting, start={"Well": 1 - ill, "Ill": ill})
     assert estimates(results)[0, 0] == pytest.approx(18_000)
 
 
 @pytest.mark.parametrize(("clock", "at"), [("study", 2.25), ("state", 1.25)])
 def test_one_payment_inside_a_cycle_is_for_those_who_are_there(clock, at):
-    moves = [move("Well Ill", probability=1), move("Ill Dead", probability=0.4)]
+    transitions = [move("Well Ill", probability=1), move("Ill Dead", probability=0.4)]
     item = {"name": "Scan", "state": "Ill", "clock": clock, "cost": 1000, "at": at}
-    assert estimates(analysed(moves, [item]))[0, 0] == pytest.approx(1000 * 0.6 * (1 - 0.4 / 4))
+    assert estimates(analysed(transitions, [item]))[0, 0] == pytest.approx(1000 * 0.6 * (1 - 0.4 / 4))
 
 
 @pytest.mark.parametrize(
@@ -76,15 +76,15 @@ def test_a_transition_or_an_effect_holds_for_its_share(number, effect, alive):
 
 
 def test_a_probability_for_less_than_a_cycle_is_questioned():
-    moves = [move("Well Dead", probability=0.05, until=0.1), move("Well Dead", rate=0.01)]
-    assert mentions(analysed(moves).warnings, "less than a cycle")
+    transitions = [move("Well Dead", probability=0.05, until=0.1), move("Well Dead", rate=0.01)]
+    assert mentions(analysed(transitions).warnings, "less than a cycle")
 
 
 LIVING = np.exp(-0.2)
 
 
 @pytest.mark.parametrize(
-    ("moves", "ill", "dead"),
+    ("transitions", "ill", "dead"),
     [
         ([move("Well Ill", probability=0.9), move("Well Dead", rate=0.2)], 0.9 * LIVING, 1 - LIVING),
         ([move("Well Ill", rate=0.2), move("Well Dead", probability=0.3)], 0.7 * (1 - LIVING), 0.3),
@@ -97,18 +97,18 @@ LIVING = np.exp(-0.2)
         ),
     ],
 )
-def test_where_death_comes_first_other_chances_are_among_the_living(moves, ill, dead):
-    results = analysed([*moves, move("Ill Dead", rate=1)], competing="death_first")
+def test_where_death_comes_first_other_chances_are_among_the_living(transitions, ill, dead):
+    results = analysed([*transitions, move("Ill Dead", rate=1)], competing="death_first")
     assert [share(results, state, 1) for state in ("Ill", "Dead")] == pytest.approx([ill, dead])
 
 
 def test_weights_are_closed_at_a_shorter_horizon():
-    moves, prices = [move("Well Dead", probability=0.2)], {"state_costs": {"Well": 100}}
-    cut, own = (analysed(moves, horizon=4, counting=rule) for rule in (SIMPSON, [*SIMPSON[:4], 1 / 3]))
+    transitions, prices = [move("Well Dead", probability=0.2)], {"state_costs": {"Well": 100}}
+    cut, own = (analysed(transitions, horizon=4, counting=rule) for rule in (SIMPSON, [*SIMPSON[:4], 1 / 3]))
     assert estimates(cut) == pytest.approx(estimates(own))
     listed, half = (
         analysed(
-            moves,
+            transitions,
             settings=prices,
             counting=rule,
             arms=["A", "B"],
@@ -122,7 +122,7 @@ def test_weights_are_closed_at_a_shorter_horizon():
 
 
 @pytest.mark.parametrize(
-    ("moves", "cohort", "words"),
+    ("transitions", "cohort", "words"),
     [
         ([move("Well Dead", probability=0.2)], {}, "the probabilities out of Well"),
         ([move("Well Dead", count=2), move("Well Well", count=8)], {}, "the counts of Well"),
@@ -130,11 +130,11 @@ def test_weights_are_closed_at_a_shorter_horizon():
         ([move("Well Ill", rest=True), move("Ill Dead", rate=0.2)], {}, "the stay of one cycle in Well"),
     ],
 )
-def test_another_length_of_cycle_warns_of_what_it_keeps(moves, cohort, words):
-    results = analysed(moves, settings={"scenarios": {"Long": {"cohort": {"cycle": 2}}}}, **cohort)
+def test_another_length_of_cycle_warns_of_what_it_keeps(transitions, cohort, words):
+    results = analysed(transitions, settings={"scenarios": {"Long": {"cohort": {"cycle": 2}}}}, **cohort)
     assert mentions(results.to_dict()["scenarios"]["Long"]["warnings"], "not converted", words)
     assert mentions(results.warnings, 'In the scenario "Long"', words)
-    revised = analysed(moves, **cohort).revised(cohort={"cycle": 2})
+    revised = analysed(transitions, **cohort).revised(cohort={"cycle": 2})
     assert mentions(revised.warnings, "not converted", words)
     assert mentions(revised.revised(horizon=4).warnings, "not converted", words)
     assert not mentions(revised.revised(cohort={"cycle": 1}).warnings, "not converted")
@@ -142,5 +142,5 @@ def test_another_length_of_cycle_warns_of_what_it_keeps(moves, cohort, words):
 
 def test_it_does_not_if_they_are_retyped_or_are_rates():
     results = analysed([move("Well Dead", probability=0.2), move("Well Dead", rate=0.1)])
-    moves = [move("Well Dead", probability=0.36), move("Well Dead", rate=0.1)]
-    assert not mentions(results.revised(cohort={"cycle": 2, "moves": moves}).warnings, "not converted")
+    transitions = [move("Well Dead", probability=0.36), move("Well Dead", rate=0.1)]
+    assert not mentions(results.revised(cohort={"cycle": 2, "moves": transitions}).warnings, "not converted")

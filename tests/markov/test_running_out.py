@@ -6,11 +6,11 @@ from markov_models import move
 import npvcore
 
 DYING = move("Ill Dead", probability=0.3)
-MOVES = [move("Well Ill", probability=0.2), move("Well Dead", probability=0.05), DYING]
+TRANSITIONS = [move("Well Ill", probability=0.2), move("Well Dead", probability=0.05), DYING]
 
 
-def analysed(moves, effects=(), cohort=None, **settings):
-    cohort = {"cycle": 1, "arms": ["Old", "New"], "moves": moves, "effects": effects} | (cohort or {})
+def analysed(transitions, effects=(), cohort=None, **settings):
+    cohort = {"cycle": 1, "arms": ["Old", "New"], "moves": transitions, "effects": effects} | (cohort or {})
     usual = {"horizon": 10, "utilities": {"Well": 1, "Ill": 0.5}, "state_costs": {"Ill": 1000}}
     return npvcore.analyse(cohort=cohort, **usual | settings)
 
@@ -27,9 +27,9 @@ def test_a_count_of_those_who_stay_that_ends_early(until, warned):
 
 
 def test_the_tornado_stops_and_a_scenario_is_warned_of_where_a_table_ends():
-    moves = [MOVES[0], *(one | {"until": 12} for one in MOVES[1:])]
+    transitions = [TRANSITIONS[0], *(one | {"until": 12} for one in TRANSITIONS[1:])]
     scenarios = {name: {"valuation": {"horizon": years}} for name, years in (("Short", 12), ("Long", 30))}
-    results = analysed(moves, [{"arm": "New", "to": "Ill", "hazard_ratio": 0.5}], scenarios=scenarios)
+    results = analysed(transitions, [{"arm": "New", "to": "Ill", "hazard_ratio": 0.5}], scenarios=scenarios)
     assert results.table("tornado").set_index("Parameter").High["Horizon (years)"] == 12
     assert [text.startswith('The scenario "Long" runs past 12 years') for text in results.warnings] == [True]
 
@@ -37,7 +37,7 @@ def test_the_tornado_stops_and_a_scenario_is_warned_of_where_a_table_ends():
 @pytest.mark.parametrize(("change", "warned"), [({"source": "Another"}, 1), ({"until": False}, 0)])
 def test_a_scenario_is_warned_of_unless_it_carries_the_table_on(change, warned):
     scenario = {"valuation": {"horizon": 30}, "cohort": {"transitions": [move("Ill Dead", **change)]}}
-    results = analysed([*MOVES[:2], DYING | {"until": 12}], scenarios={"Long": scenario})
+    results = analysed([*TRANSITIONS[:2], DYING | {"until": 12}], scenarios={"Long": scenario})
     assert sum("runs past 12 years" in text for text in results.warnings) == warned
 
 
@@ -50,7 +50,7 @@ def test_a_relative_risk_is_for_one_length_of_cycle():
 
 def test_a_relative_risk_of_death_is_said_to_act_last():
     effect = {"arm": "New", "from": "Well", "to": "Dead", "relative_risk": 0.5}
-    notes = analysed(MOVES, [effect], {"competing": "death_first"}).to_dict()["notes"]
+    notes = analysed(TRANSITIONS, [effect], {"competing": "death_first"}).to_dict()["notes"]
     assert sum("acts last" in text for text in notes) == 1
 
 
@@ -62,7 +62,7 @@ def test_the_brief_names_a_closer_rival_than_the_comparator(tmp_path):
         {"name": arm, "arm": arm, "state": "Well", "cost": cost}
         for arm, cost in (("New", 3e3), ("Dear", 9e3))
     ]
-    results = analysed(MOVES, effects, {"arms": ["Old", "New", "Dear"]}, schedule=items)
+    results = analysed(TRANSITIONS, effects, {"arms": ["Old", "New", "Dear"]}, schedule=items)
     arms = results.to_dict()["arms"]
     benefit = {name: 5e4 * arm["qaly"]["estimate"] - arm["npv"]["estimate"] for name, arm in arms.items()}
     assert sorted(benefit, key=benefit.get) == ["Old", "Dear", "New"]

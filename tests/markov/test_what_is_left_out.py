@@ -18,15 +18,15 @@ FALLING_ILL = move("Well Ill", rate=0.2)
 BOTH_CLOCKS = pytest.mark.parametrize("timing", [{}, {"cycle": 1}], ids=["continuous", "cycles"])
 
 
-def analysed(moves, settings=None, **cohort):
-    states = {one["from"] for one in moves}
+def analysed(transitions, settings=None, **cohort):
+    states = {one["from"] for one in transitions}
     prices = {
         "horizon": 30,
         "discount_rate": 0,
         "state_costs": {"Well": 100},
         "utilities": dict.fromkeys(states, 0.8),
     }
-    return npvcore.analyse(cohort={"moves": moves} | cohort, **prices | (settings or {}))
+    return npvcore.analyse(cohort={"moves": transitions} | cohort, **prices | (settings or {}))
 
 
 def bands(ends, *edges, **keys):
@@ -35,7 +35,7 @@ def bands(ends, *edges, **keys):
 
 @BOTH_CLOCKS
 @pytest.mark.parametrize(
-    ("moves", "settings", "words"),
+    ("transitions", "settings", "words"),
     [
         (bands("Well Dead", (0, 10), (10, 20)), {}, "Nobody can die in Well from year 20,"),
         (bands("Well Dead", (0, 10), (11, None)), {}, "Nobody can die in Well from year 10 to 11,"),
@@ -52,13 +52,13 @@ def bands(ends, *edges, **keys):
         ),
     ],
 )
-def test_it_is_a_warning_where_nobody_can_die(timing, moves, settings, words):
-    (warning,) = analysed(moves, settings, arms=["A", "B"], **timing)._analysis.warnings
+def test_it_is_a_warning_where_nobody_can_die(timing, transitions, settings, words):
+    (warning,) = analysed(transitions, settings, arms=["A", "B"], **timing)._analysis.warnings
     assert words in warning.text and warning.setting == "cohort.moves"
 
 
 @pytest.mark.parametrize(
-    ("moves", "words"),
+    ("transitions", "words"),
     [
         ([*bands("Well Ill", (0, 2), (2, 5)), DYING, move("Well Dead", rate=0.1)], "Well → Ill from year 5,"),
         (bands("Well Dead", (1, None)), "Well → Dead before year 1,"),
@@ -66,15 +66,15 @@ def test_it_is_a_warning_where_nobody_can_die(timing, moves, settings, words):
         ([FALLING_ILL, move("Ill Well", rate=0.5)], "No state is death"),
     ],
 )
-def test_it_is_a_note_beside_the_transitions_where_that_may_be_meant(moves, words):
-    results = analysed(moves, cycle=1)
+def test_it_is_a_note_beside_the_transitions_where_that_may_be_meant(transitions, words):
+    results = analysed(transitions, cycle=1)
     (remark,) = results._analysis.description.notes()
     assert words in remark.text and remark.setting == "cohort.moves"
     assert remark.text in results.to_dict()["notes"] and not results.warnings
 
 
 @pytest.mark.parametrize(
-    ("moves", "settings"),
+    ("transitions", "settings"),
     [
         ([FALLING_ILL, DYING], {}),
         (bands("Well Dead", (0, 10), (10, 30)), {}),
@@ -85,8 +85,8 @@ def test_it_is_a_note_beside_the_transitions_where_that_may_be_meant(moves, word
         ([FALLING_ILL, DYING, move("Well Tod", rate=0.1)], {"population": {"deaths": ["Dead", "Tod"]}}),
     ],
 )
-def test_a_sound_model_has_neither(moves, settings):
-    results = analysed(moves, settings, cycle=1)
+def test_a_sound_model_has_neither(transitions, settings):
+    results = analysed(transitions, settings, cycle=1)
     assert not results.warnings and not results._analysis.findings.notes
 
 
@@ -112,8 +112,8 @@ def alive(results):
     "effect", [{"hazard_ratio": 0.5}, {"to": "Dead", "hazard_ratio": 0}, {"hazard_ratio": 2}]
 )
 def test_a_hazard_ratio_acts_on_the_disease_and_not_the_life_table(people, timing, effect):
-    moves = [move("Well Dead", population=1.2), move("Well Dead", rate=0.1)]
-    results = analysed(moves, people, effects=[effect], **timing)
+    transitions = [move("Well Dead", population=1.2), move("Well Dead", rate=0.1)]
+    results = analysed(transitions, people, effects=[effect], **timing)
     assert alive(results) == pytest.approx(np.exp(-10 * (0.06 + 0.1 * effect["hazard_ratio"])))
     assert not results.warnings and mentions(
         results._analysis.findings.notes, "leaves alone the population's"
@@ -121,16 +121,16 @@ def test_a_hazard_ratio_acts_on_the_disease_and_not_the_life_table(people, timin
 
 
 def test_so_does_a_relative_risk(people):
-    moves = [move("Well Dead", population=1), move("Well Dead", probability=0.1)]
-    results = analysed(moves, people, effects=[{"relative_risk": 0.5}], cycle=1)
+    transitions = [move("Well Dead", population=1), move("Well Dead", probability=0.1)]
+    results = analysed(transitions, people, effects=[{"relative_risk": 0.5}], cycle=1)
     assert alive(results) == pytest.approx((np.exp(-0.05) - 0.05) ** 10)
 
 
 @BOTH_CLOCKS
 def test_an_effect_on_every_transition_spares_those_who_die_as_the_population_does(people, timing):
-    moves = [FALLING_ILL, move("Well Dead", population=1), move("Ill Dead", population=4)]
-    halved = [FALLING_ILL | {"rate": 0.1}, moves[1], moves[2] | {"population": 2}]
-    results = analysed(moves, people, effects=[{"hazard_ratio": 0.5}], **timing)
+    transitions = [FALLING_ILL, move("Well Dead", population=1), move("Ill Dead", population=4)]
+    halved = [FALLING_ILL | {"rate": 0.1}, transitions[1], transitions[2] | {"population": 2}]
+    results = analysed(transitions, people, effects=[{"hazard_ratio": 0.5}], **timing)
     assert estimates(results) == pytest.approx(estimates(analysed(halved, people, **timing)))
     stays = simulated_stays(results._analysis.model, 20_000, 0, 1)
     years = (stays.stop - stays.start).groupby(stays.id).sum()

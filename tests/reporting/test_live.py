@@ -84,10 +84,10 @@ def _in_parts_of_cycles():
         {"name": "Care", "cost": 4000, "state": "Ill", "clock": "state", "until": 1.5},
         {"name": "Scan", "cost": 800, "state": "Ill", "clock": "state", "at": 0.75},
     ]
-    moves = [*_CURVES, move("Well Dead", rate=0.05, until=1.4)]
+    transitions = [*_CURVES, move("Well Dead", rate=0.05, until=1.4)]
     effects = [{"arm": "New", "relative_risk": 0.7, "until": 1.25}, {"hazard_ratio": 0.8, "after": 0.6}]
     cohort = {"cycle": 1, "competing": "death_first", "start": {"Well": 0.8, "Ill": 0.2}, "effects": effects}
-    return typed(moves, {"schedule": items, "population": _POPULATION}, **_ARMS | cohort)
+    return typed(transitions, {"schedule": items, "population": _POPULATION}, **_ARMS | cohort)
 
 
 _ANALYSES = {
@@ -176,7 +176,7 @@ def test_markov_settings_in_combination_give_the_products_results_exactly(seed, 
         {"family": "loglogistic", "parameters": {"shape": 1.4, "scale": 3}},
         {"family": "gamma", "parameters": {"shape": 1.4, "rate": 0.5}},
     )
-    moves = one_of(RATES, [*_CURVES[:3], move("Ill Dead", **curve, clock=one_of("state", "study"))])
+    transitions = one_of(RATES, [*_CURVES[:3], move("Ill Dead", **curve, clock=one_of("state", "study"))])
     settings = {
         "schedule": _ITEMS,
         "population": _POPULATION,
@@ -189,7 +189,7 @@ def test_markov_settings_in_combination_give_the_products_results_exactly(seed, 
         "counting": one_of("start", "end", "half"),
         "competing": one_of("rates", "death_first"),
     }
-    results = typed(moves, settings, **cohort, **_ARMS)
+    results = typed(transitions, settings, **cohort, **_ARMS)
     assert outcomes(written(results, tmp_path), 2) == pytest.approx(estimates(results), rel=1e-9)
 
 

@@ -42,7 +42,7 @@ def test_no_text_is_made_with_a_format_that_has_exponents():
 
 @pytest.fixture(scope="module")
 def analysis():
-    moves = [
+    transitions = [
         move("Well Well", count=1_234_567),
         move("Well Ill", count=1500),
         move("Ill Dead", rate=0.0000125),
@@ -51,7 +51,7 @@ def analysis():
         cohort={
             "arms": ["Old", "New"],
             "cycle": 1,
-            "moves": moves,
+            "moves": transitions,
             "effects": [{"arm": "New", "from": "Well", "to": "Ill", "hazard_ratio": 0.6543219}],
         },
         horizon=10,

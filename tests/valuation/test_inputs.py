@@ -16,8 +16,14 @@ EFFECT = {"arm": "New", "hazard_ratio": 0.7}
 RATIO = "Hazard ratio of every move (New)"
 
 
-def model(moves, *parameters, effects=(EFFECT,), **settings):
-    cohort = {"arms": ["Old", "New"], "cycle": 1, "counting": "end", "moves": moves, "effects": list(effects)}
+def model(transitions, *parameters, effects=(EFFECT,), **settings):
+    cohort = {
+        "arms": ["Old", "New"],
+        "cycle": 1,
+        "counting": "end",
+        "moves": transitions,
+        "effects": list(effects),
+    }
     settings = {"horizon": 1, "utilities": {"Well": 1}, "state_costs": {"Well": 5000}} | settings
     return npvcore.analyse(cohort=cohort, decision={"parameters": list(parameters)}, **settings)
 
@@ -97,18 +103,22 @@ def test_counts_of_one_name_are_still_dirichlet(dead):
 
 
 def test_one_name_for_two_arms_numbers_is_warned_of():
-    moves = [
+    transitions = [
         DEATH | {"arm": arm, "probability": p, "se": 0.03, "name": "Trial"}
         for arm, p in (("Old", 0.2), ("New", 0.1))
     ]
-    assert [text for text in model(moves, effects=()).warnings if '"Trial"' in text and "too narrow" in text]
+    assert [
+        text for text in model(transitions, effects=()).warnings if '"Trial"' in text and "too narrow" in text
+    ]
 
 
 def test_another_input_and_a_new_price_leave_the_draws_alone():
-    moves = [DEATH | {"probability": 0.2, "se": 0.05}]
+    transitions = [DEATH | {"probability": 0.2, "se": 0.05}]
     price = {"kind": "state_cost", "state": "Well", "distribution": "gamma", "se": 500}
-    more = model(moves, price, effects=[EFFECT | {"lower": 0.5, "upper": 0.98}], state_costs={"Well": 7000})
-    assert error(more) == error(model(moves))
+    more = model(
+        transitions, price, effects=[EFFECT | {"lower": 0.5, "upper": 0.98}], state_costs={"Well": 7000}
+    )
+    assert error(more) == error(model(transitions))
 
 
 @pytest.mark.parametrize(
@@ -128,8 +138,13 @@ def test_another_input_and_a_new_price_leave_the_draws_alone():
 def test_a_range_under_a_released_label_applies(label):
     late = DEATH | {"arm": "New", "after": 2, "until": 4}
     curve = DEATH | {"family": "weibull", "parameters": {"shape": 1.1, "scale": 30}}
-    moves = [DEATH | {"probability": 0.1, "until": 2}, late | {"rate": 0.1}, late | {"rate": 0.2}, curve]
-    moves += [curve | {"name": "Ageing"}, DEATH | {"rate": 0.05, "name": "Accidents"}]
+    transitions = [
+        DEATH | {"probability": 0.1, "until": 2},
+        late | {"rate": 0.1},
+        late | {"rate": 0.2},
+        curve,
+    ]
+    transitions += [curve | {"name": "Ageing"}, DEATH | {"rate": 0.05, "name": "Accidents"}]
     effects = [
         EFFECT,
         {"arm": "Old", "to": "Dead", "relative_risk": 0.9},
@@ -137,7 +152,7 @@ def test_a_range_under_a_released_label_applies(label):
     ]
     high = {"Shape of Well → Dead": 2, "Scale of Ageing": 40}.get(label, 0.95)
     entry = {"kind": "number", "name": label, "low": 0.04, "high": high}
-    assert bar(model(moves, entry, effects=effects, horizon=5), label) == (0.04, high)
+    assert bar(model(transitions, entry, effects=effects, horizon=5), label) == (0.04, high)
 
 
 def test_a_distribution_of_an_item_is_that_of_all_its_phases():

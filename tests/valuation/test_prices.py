@@ -359,9 +359,9 @@ def test_a_renamed_state_keeps_its_items():
 @pytest.mark.parametrize("period", ["year", "day"])
 def test_the_table_of_prices_holds_every_setting(period):
     arms = {"New": {"initial_cost": 5, "state_costs": {"Ill": 730.5}, "utilities": {"Ill": 0.6}}}
-    moves = [{"from": "Well", "to": "Ill", "cost": 40}]
+    transitions = [{"from": "Well", "to": "Ill", "cost": 40}]
     analysis = analyse(
-        unpriced(), schedule=ITEMS, arms=arms, utilities=UTILITIES, transition_costs=moves
+        unpriced(), schedule=ITEMS, arms=arms, utilities=UTILITIES, transition_costs=transitions
     )._analysis
     rows = rows_of(analysis.settings.valuation, analysis.diagram, period)
     assert changed(analysis.settings, valuation=valuation_of(rows, analysis.diagram)) == analysis.settings

@@ -153,11 +153,11 @@ def go_to(page: str) -> None:
     st.switch_page(site_folder() / "pages" / f"{page}.py")
 
 
-def _navigation(is_typed: bool = False) -> Any:
+def _navigation(is_markov: bool = False) -> Any:
     folder = site_folder() / "pages"
 
     def page(name: str, title: str) -> Any:
-        is_hidden = is_typed and _NEEDS.get(title) is RECORDS
+        is_hidden = is_markov and _NEEDS.get(title) is RECORDS
         return st.Page(
             folder / f"{name}.py", title=title, url_path=name, visibility="hidden" if is_hidden else "visible"
         )

@@ -84,7 +84,7 @@ def numbers_of(arm: ExternalComparator, at: int) -> Iterator[Number]:
 def in_words(arm: ExternalComparator, borrowed: Sequence[str]) -> str:
     """``borrowed`` is what else it has of the arm that it is like."""
     ratios = in_a_row([f"{in_digits(one.ratio)} for {what}" for what, one in named(arm)])
-    text = f"{arm.name} is from outside the trial: it is {arm.like} with a published hazard ratio of {ratios}"
+    text = f"{arm.name} is an external comparator: {arm.like} with a published hazard ratio of {ratios}"
     text += f", for {duration(arm.until)}" if arm.until else ""
     text += f" ({arm.source})." if arm.source else "."
     if borrowed:
@@ -97,9 +97,7 @@ def refuse_unfit_arms(settings: Settings, of_trial: Sequence[str]) -> None:
     _limits.check(len(names), _limits.ARMS, "arms", "Compare fewer.")
     for arm in settings.outside_arms:
         if names.count(arm.name) > 1:
-            raise InputError(
-                f'Two arms are named "{arm.name}". Give the one from outside the trial another name.'
-            )
+            raise InputError(f'Two arms are named "{arm.name}". Give the external comparator another name.')
         if arm.like not in of_trial:
             raise unknown_name("arm of the trial", arm.like, of_trial, f"the external comparator {arm.name}")
         if (
