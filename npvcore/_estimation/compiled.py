@@ -13,12 +13,18 @@ _MOST_INTERPRETED = 50_000
 """Numbers in a call's arguments."""
 _PAUSE = 1.5
 """Seconds in which the page is sent, before compiling competes with that."""
-_in_a_hurry = threading.local()
 _postponed: dict["_Kernel", tuple[Any, ...]] = {}
 """With the arguments of a call."""
 _to_inline: list[Callable[..., Any]] = []
 _loading = threading.Lock()
 _catching_up = threading.Lock()
+
+
+class _Hurry(threading.local):
+    is_on = False
+
+
+_in_a_hurry = _Hurry()
 
 
 def kernel(function: Function) -> Function:
@@ -99,7 +105,7 @@ class _Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         if (
-            not getattr(_in_a_hurry, "is_on", False)
+            not _in_a_hurry.is_on
             or ("compiled" in vars(self) and self.compiled.signatures)
             or _size(arguments) > _MOST_INTERPRETED
         ):

@@ -74,8 +74,11 @@ class CostModel:
             name + suffix for suffix in self._suffixes for name in self.streams
         ]
 
-    def fit(self, weight: Floats) -> CostFit:
-        """The fit for weights (records,): each a case weight over the chance that the record is observed."""
+    def fit(self, weight: Floats, near: CostFit | None = None) -> CostFit:
+        """The fit for weights (records,): each a case weight over the chance that the record is observed.
+
+        The search starts from ``near``, a fit under other weights.
+        """
         records = self.records
         exposure, total, paid = (
             self._by_cell(weight * values)
@@ -93,7 +96,10 @@ class CostModel:
             rows = np.flatnonzero(used & (records.cost > 0) if self._log_rate else used)
             equation, terms, dropped = self._equation(rows, priced, weight)
             start = np.zeros(len(cells) + len(terms))
-            if equation.log_link:
+            is_alike = near and np.array_equal(near.cells, cells) and np.array_equal(near.terms, terms)
+            if is_alike and near and near.solution and not near.solution.unbounded.any():
+                start = near.solution.coefficients
+            elif equation.log_link:
                 start[: len(cells)] = np.log(total.ravel()[cells] / exposure.ravel()[cells])
             solution = equation.solve(start, self._random_effects)
             levels[cells] = solution.coefficients[: len(cells)]

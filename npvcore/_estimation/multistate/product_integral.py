@@ -13,7 +13,10 @@ import numpy as np
 
 from npvcore._arrays import Columns, Floats, Ints, Mask
 from npvcore._core.diagram import Diagram
-from npvcore._estimation.compiled import inner_kernel, kernel
+from npvcore._estimation.compiled import kernel
+
+Form = tuple[Floats, bool, bool, bool, bool]
+"""For a kernel: the marks, whether they vary, which two have a log link, and the exponential form."""
 
 
 class Network(NamedTuple):
@@ -104,12 +107,8 @@ class ProductIntegral:
         return bool(self.marks[:, 1:].any())
 
     @property
-    def chances(self) -> "Chances":
-        """With working space of its own."""
-        jumps, network = self.jumps, self.network
-        leaving = np.zeros((network.rows, self.risk.shape[1]))
-        rule = (jumps.edge, jumps.hazard, jumps.fixed, network.sources, network.copies, self.risk)
-        return Chances(*rule, self.exponential_form, leaving, *np.zeros((2, *self.risk.shape)))
+    def form(self) -> Form:
+        return self.marks, self.marks_vary, *self.exponential_marks, self.exponential_form
 
     def split(self, tick: int, time: float) -> tuple["ProductIntegral", "ProductIntegral"]:
         """Up to a tick, and from a time during the step that follows it."""
@@ -118,65 +117,14 @@ class ProductIntegral:
 
     def propagate(self, start: Floats) -> Propagated:
         """Carry probability (rows, profiles) forward through the jumps."""
-        result = _propagate(
-            self.times,
-            (self.jumps.tick, self.network.targets, self.jumps.gain),
-            self.chances,
-            np.array(start, order="C"),
-            (self.marks, self.marks_vary, *self.exponential_marks),
+        jumps = self.jumps
+        final = np.array(start, order="C")
+        of_jumps = (jumps.tick, jumps.edge, jumps.hazard, jumps.fixed, jumps.gain)
+        occupancy, moved, marked, marked_moved, first_scaled = _propagate(
+            self.times, of_jumps, self.network[1:], final, self.risk, self.form
         )
-        np.clip(result.occupancy[:, : self.states], 0, 1, out=result.occupancy[:, : self.states])
-        return result
-
-
-class Chances(NamedTuple):
-    """What turns jumps into chances, and the three arrays that ``set_chances`` fills."""
-
-    edge: Ints
-    hazard: Floats
-    fixed: Mask
-    sources: Ints
-    copies: Mask
-    risk: Floats
-    exponential_form: bool
-    leaving: Floats
-    """(rows, profiles): Σλ, the sum of the jumps out of a row."""
-    chance: Floats
-    """(edges, profiles): λ·g(Σλ)."""
-    damping: Floats
-    """λ·g′/g, where g is not 1: how a rise in log λ changes the log chances of all edges from its source."""
-
-
-@inner_kernel
-def set_chances(chances: Chances, first: int, end: int) -> bool:
-    """Set each edge's chance for the jumps of one tick, and say whether g is other than 1."""
-    edge, hazard, fixed, sources, copies, risk, exponential_form, leaving, chance, damping = chances
-    profiles = risk.shape[1]
-    for j in range(first, end):
-        for q in range(profiles):
-            leaving[sources[edge[j]], q] = 0.0
-    is_scaled = exponential_form
-    for j in range(first, end):
-        e, h, over = edge[j], sources[edge[j]], 0
-        counts, jump = 0.0 if copies[e] else 1.0, hazard[j]
-        for q in range(profiles):
-            chance[e, q] = jump * risk[e, q]
-            leaving[h, q] += counts * chance[e, q]
-            over += leaving[h, q] > 1 + 1e-9
-        is_scaled = is_scaled or over > 0 or fixed[j]
-    for j in range(first, end if is_scaled else first):
-        e, h = edge[j], sources[edge[j]]
-        for q in range(profiles):
-            total, factor, slope = leaving[h, q], 1.0, 0.0
-            if total > 1e-300 and (fixed[j] or (total > 1 + 1e-9 and not exponential_form)):
-                factor, slope = 1 / total, -1 / total
-            elif total > 1e-9 and exponential_form:
-                leaves = -np.expm1(-total)
-                factor = leaves / total
-                slope = (1 - leaves - factor) / leaves
-            damping[e, q] = 0.0 if copies[e] else chance[e, q] * slope
-            chance[e, q] *= factor
-    return is_scaled
+        np.clip(occupancy[:, : self.states], 0, 1, out=occupancy[:, : self.states])
+        return Propagated(occupancy, moved, marked, marked_moved, final, first_scaled)
 
 
 @kernel
@@ -189,18 +137,20 @@ def set_marks(out: Floats, terms: Floats, time: float, exponential: bool) -> Non
 @kernel
 def _propagate(
     times: Floats,
-    transitions: tuple[Ints, Ints, Floats],
-    chances: Chances,
+    jumps: tuple[Ints, Ints, Floats, Mask, Floats],
+    edges: tuple[Ints, Ints, Mask],
     mass: Floats,
-    marking: tuple[Floats, bool, bool, bool],
-) -> Propagated:
-    tick, targets, gain = transitions
-    marks, marks_vary, log_stay, log_transition = marking
-    arrow, sources, flow = chances.edge, chances.sources, chances.chance
+    risk: Floats,
+    form: Form,
+) -> tuple[Floats, Floats, Floats, Floats, float]:
+    tick, arrow, hazard, fixed, gain = jumps
+    sources, targets, copies = edges
+    marks, marks_vary, log_stay, log_transition, exponential_form = form
     states, profiles = mass.shape
     occupancy, marked = np.zeros((len(times), states)), np.zeros((len(times), states))
     moved, marked_moved = np.zeros(len(tick)), np.zeros(len(tick))
     stay_mark, transition_mark, marked_now = np.zeros(profiles), np.zeros(profiles), np.zeros(states)
+    leaving, flow = np.zeros((states, profiles)), np.zeros((len(sources), profiles))
     first_scaled = np.inf
     for h in range(states):
         for q in range(profiles):
@@ -218,16 +168,29 @@ def _propagate(
             occupancy[k, h], marked[k, h] = occupancy[k - 1, h], marked_now[h]
         end = first
         while end < len(tick) and tick[end] == k:
-            end += 1
-        is_capped = set_chances(chances, first, end) and not chances.exponential_form
-        for j in range(first, end):
-            a, h = arrow[j], sources[arrow[j]]
-            for q in range(profiles):
-                flow[a, q] *= mass[h, q]
-            if is_capped and not chances.fixed[j]:
+            a, h, jump = arrow[end], sources[arrow[end]], hazard[end]
+            if not copies[a]:
                 for q in range(profiles):
-                    if chances.leaving[h, q] > 1 + 1e-9 and mass[h, q] > 1e-12:
+                    leaving[h, q] += jump * risk[a, q]
+            end += 1
+        for j in range(first, end):
+            a, h, jump = arrow[j], sources[arrow[j]], hazard[j]
+            scaled = 0
+            for q in range(profiles):
+                flow[a, q] = mass[h, q] * jump * risk[a, q]
+                scaled += leaving[h, q] > 1 + 1e-9
+            if fixed[j]:
+                for q in range(profiles):
+                    flow[a, q] /= max(leaving[h, q], 1e-300)
+            elif exponential_form:
+                for q in range(profiles):
+                    if leaving[h, q] > 0:
+                        flow[a, q] *= -np.expm1(-leaving[h, q]) / leaving[h, q]
+            elif scaled:
+                for q in range(profiles):
+                    if leaving[h, q] > 1 + 1e-9 and mass[h, q] > 1e-12:
                         first_scaled = min(first_scaled, times[k])
+                    flow[a, q] /= max(leaving[h, q], 1.0)
         for j in range(first, end):
             a, h, to = arrow[j], sources[arrow[j]], targets[arrow[j]]
             total, stay_total, transition_total = 0.0, 0.0, 0.0
@@ -235,15 +198,17 @@ def _propagate(
                 total += flow[a, q]
                 stay_total += flow[a, q] * stay_mark[q]
                 transition_total += flow[a, q] * transition_mark[q]
-            taken, given = 0.0 if chances.copies[a] else 1.0, gain[j]
+            taken, given = 0.0 if copies[a] else 1.0, gain[j]
             for q in range(profiles):
                 mass[h, q] -= taken * flow[a, q]
             for q in range(profiles):
                 mass[to, q] += given * flow[a, q]
+            for q in range(profiles):
+                leaving[h, q] = 0.0
             moved[j], marked_moved[j] = total, transition_total
             occupancy[k, h] -= taken * total
             occupancy[k, to] += given * total
             marked_now[h] -= taken * stay_total
             marked_now[to] += given * stay_total
         first = end
-    return Propagated(occupancy, moved, marked, marked_moved, mass, first_scaled)
+    return occupancy, moved, marked, marked_moved, first_scaled

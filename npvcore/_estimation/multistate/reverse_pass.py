@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints
-from npvcore._estimation.compiled import kernel
-from npvcore._estimation.multistate.product_integral import Chances, ProductIntegral, set_chances, set_marks
+from npvcore._arrays import Floats, Ints, Mask
+from npvcore._estimation.compiled import inner_kernel, kernel
+from npvcore._estimation.multistate.product_integral import Form, ProductIntegral, set_marks
 
 
 class Charges(NamedTuple):
@@ -99,12 +99,14 @@ def gradient(integral: ProductIntegral, start: Floats, charges: Charges, payoffs
     _reverse(
         integral.times,
         np.searchsorted(jumps.tick, np.arange(end + 2)),
-        (network.targets, *_paying(payoffs), jumps.gain),
-        integral.chances,
+        (jumps.edge, jumps.hazard, jumps.fixed, jumps.gain),
+        network[1:],
         np.array(start, order="C"),
-        (integral.marks, integral.marks_vary, *integral.exponential_marks),
+        integral.risk,
+        integral.form,
         charges,
         payoffs,
+        _paying(payoffs),
         result,
     )
     return result
@@ -116,22 +118,63 @@ def _paying(payoffs: Payoffs) -> tuple[Ints, Ints]:
     return pays.argmax(axis=1), (pays.shape[1] - pays[:, ::-1].argmax(axis=1)) * pays.any(axis=1)
 
 
+@inner_kernel
+def _chances(
+    rule: tuple[Ints, Floats, Mask, Ints, Mask, Floats, bool], space: tuple[Floats, ...], first: int, end: int
+) -> bool:
+    """Set each edge's chance λ·g(Σλ) for the jumps of one tick, and say whether g is other than 1.
+
+    If so, ``damping`` is λ·g′/g: how a rise in log λ changes the log chances of all edges from its source.
+    """
+    edge, hazard, fixed, sources, copies, risk, exponential_form = rule
+    leaving, chance, damping = space
+    profiles = risk.shape[1]
+    for j in range(first, end):
+        for q in range(profiles):
+            leaving[sources[edge[j]], q] = 0.0
+    is_scaled = exponential_form
+    for j in range(first, end):
+        e, h, over = edge[j], sources[edge[j]], 0
+        counts, jump = 0.0 if copies[e] else 1.0, hazard[j]
+        for q in range(profiles):
+            chance[e, q] = jump * risk[e, q]
+            leaving[h, q] += counts * chance[e, q]
+            over += leaving[h, q] > 1 + 1e-9
+        is_scaled = is_scaled or over > 0 or fixed[j]
+    for j in range(first, end if is_scaled else first):
+        e, h = edge[j], sources[edge[j]]
+        for q in range(profiles):
+            total, factor, slope = leaving[h, q], 1.0, 0.0
+            if total > 1e-300 and (fixed[j] or (total > 1 + 1e-9 and not exponential_form)):
+                factor, slope = 1 / total, -1 / total
+            elif total > 1e-9 and exponential_form:
+                leaves = -np.expm1(-total)
+                factor = leaves / total
+                slope = (1 - leaves - factor) / leaves
+            damping[e, q] = 0.0 if copies[e] else chance[e, q] * slope
+            chance[e, q] *= factor
+    return is_scaled
+
+
 @kernel
 def _reverse(
     times: Floats,
     first_jump: Ints,
-    transitions: tuple[Ints, Ints, Ints, Floats],
-    chances: Chances,
+    jumps: tuple[Ints, Floats, Mask, Floats],
+    edges: tuple[Ints, Ints, Mask],
     mass: Floats,
-    marking: tuple[Floats, bool, bool, bool],
+    risk: Floats,
+    form: Form,
     charges: Charges,
     payoffs: Payoffs,
+    paying: tuple[Ints, Ints],
     result: Gradient,
 ) -> None:
     """V is held as value + plain + marked × the sojourn mark, so that a step's pay touches no profile."""
-    targets, first_paying, end_paying, gain = transitions
-    edge, _, _, sources, copies, _, _, _, chance, damping = chances
-    marks, marks_vary, log_stay, log_transition = marking
+    edge, hazard, fixed, gain = jumps
+    sources, targets, copies = edges
+    first_paying, end_paying = paying
+    marks, marks_vary, log_stay, log_transition, exponential_form = form
     interval, per_year, per_transition = charges
     last, _, annuities, caps, discount, of_time, of_stay_cost, of_transitions, of_transition_cost = payoffs
     value, by_log_hazard, by_log_risk, by_marks, by_growth = result
@@ -140,8 +183,10 @@ def _reverse(
     block = int(np.sqrt(ticks)) + 1
     blocks = (ticks + block - 1) // block
     kept, before = np.empty((blocks, rows, profiles)), np.empty((block, rows, profiles))
-    pooled = np.zeros((rows, profiles))
-    flow, gap = np.zeros((2, len(sources), profiles))
+    leaving, pooled = np.zeros((2, rows, profiles))
+    chance, damping, flow, gap = np.zeros((4, len(sources), profiles))
+    rule = (edge, hazard, fixed, sources, copies, risk, exponential_form)
+    space = (leaving, chance, damping)
     plain, marked = np.zeros((results, rows)), np.zeros((results, rows))
     mark, by_mark, worth = np.zeros((2, profiles)), np.zeros((results, 2, profiles)), np.zeros(len(annuities))
     set_marks(mark[0], marks[0], 0.0, log_stay)
@@ -163,7 +208,7 @@ def _reverse(
                 h = place if needs_all else sources[edge[first + place]]
                 for q in range(profiles):
                     before[now, h, q] = mass[h, q]
-            set_chances(chances, first, end)
+            _chances(rule, space, first, end)
             for j in range(first, end):
                 e, h, to = edge[j], sources[edge[j]], targets[edge[j]]
                 taken, given = 0.0 if copies[e] else 1.0, gain[j]
@@ -180,7 +225,7 @@ def _reverse(
             if marks_vary:
                 set_marks(mark[0], marks[0], moments[0], log_stay)
                 set_marks(mark[1], marks[1], moments[1], log_transition)
-            is_scaled = set_chances(chances, first, end)
+            is_scaled = _chances(rule, space, first, end)
             for j in range(first, end):
                 e, h = edge[j], sources[edge[j]]
                 for q in range(profiles):

@@ -1,5 +1,6 @@
 """The models of the regression route: Cox intensities, the starting mix and the weighted cost models."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -153,7 +154,7 @@ class Regression:
 
     def refit(self, weights: Floats) -> RegressionFit:
         """Every model again, G included."""
-        return self._with_costs(self.events.fit(weights))
+        return self._with_costs(self.events.fit(weights), self.usual.costs)
 
     def timetable(self, fit: RegressionFit, arm: int) -> Timetable:
         schedule, (times, tick) = self.events.intensity_model.schedules[arm], self._grids[arm]
@@ -166,14 +167,14 @@ class Regression:
             return model.records.weight_tick + 1
         return np.maximum(count_before(self.events.histories.times, model.records.time), 1)
 
-    def _with_costs(self, events: EventFit) -> RegressionFit:
+    def _with_costs(self, events: EventFit, near: Sequence[CostFit | None] = (None, None)) -> RegressionFit:
         fits = []
-        for model in self.cost_models:
+        for model, start in zip(self.cost_models, near, strict=True):
             patient = model.records.patient
             weight = events.weights[patient] * events.censoring.weights(patient, model.records.weight_tick)
             if events.late_entry:
                 weight *= events.late_entry.weights(patient, self.entry_steps(model))
-            fits.append(model.fit(weight))
+            fits.append(model.fit(weight, start))
         return RegressionFit(events, *fits)
 
     def _costly_states(self) -> Mask:

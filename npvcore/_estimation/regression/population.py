@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints, divide, sum_by
+from npvcore._arrays import Floats, Ints, divide, sum_by, sums_by
 
 MOST_PROFILES = 500
 DEPTHS = (7, 9, 11)
@@ -59,9 +59,7 @@ class Population:
     def profiles(self, weights: Floats) -> Profiles:
         cells = len(self.first_state)
         size = sum_by(self.cell, weights, cells)
-        sums = np.array([sum_by(self.cell, weights * column, cells) for column in self.terms.T]).reshape(
-            -1, cells
-        )
+        sums = sums_by(self.cell, self.terms.T * weights, cells)
         means = divide(sums, size).T
         if self.offsets is None:
             return Profiles(means, size / size.sum(), self.first_state)

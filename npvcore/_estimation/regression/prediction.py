@@ -106,7 +106,9 @@ class Prediction:
         per_year, shadows = self.charges.per_year, self.regression.shadows
         if not per_year.size:
             return None
-        rates = per_year[0] * self.before + per_year[1] * self.result.marked_occupancy
+        rates = per_year[1] * self.result.marked_occupancy
+        if not self.fit.sojourn.log_link:
+            rates += per_year[0] * self.before
         return rates @ (shadows.state[:, None] == np.arange(self.states)) if shadows else rates
 
     @cached_property
