@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from npvcore._dashboard.forms.data import data_review, data_sources
-from npvcore._dashboard.forms.data.external_form import outside_arms
+from npvcore._dashboard.forms.data.external_form import external_comparators
 from npvcore._dashboard.forms.data.first_step import FirstStep
 from npvcore._dashboard.forms.markov.trial_form import simulation
 from npvcore._dashboard.frame import shell
@@ -34,6 +34,6 @@ elif analysis and workspace.cohort and workspace.study:
         shell.link("prices", "Next: prices and utilities")
         shell.link("overview", "See the results")
         controls.button("Change how it is read, or add bills or scores", opening.reread, workspace)
-    outside_arms(workspace, analysis)
+    external_comparators(workspace, analysis)
     data_review.understood(workspace.cohort, workspace.settings, partial(mending.remedy, workspace))
     data_review.account(workspace.cohort, workspace.settings.data.exclude)

@@ -140,9 +140,9 @@ class Analysis:
         """Without any external comparators, for all that describes or tests the patients' records."""
         if not (self.model.from_records and self.settings.outside_arms):
             return self
-        outside = dict.fromkeys(arm.name for arm in self.settings.outside_arms)
+        removed = dict.fromkeys(arm.name for arm in self.settings.outside_arms)
         return Analysis(
-            self._build, map_arms(self.settings_as_given.bare, outside), self.model.from_records.trial
+            self._build, map_arms(self.settings_as_given.bare, removed), self.model.from_records.trial
         )
 
     @property

@@ -22,11 +22,11 @@ Subject = str | tuple[str, str]
 """An endpoint or a transition."""
 
 
-def outside_arms(workspace: Workspace, analysis: Analysis) -> None:
+def external_comparators(workspace: Workspace, analysis: Analysis) -> None:
     for arm, words in zip(analysis.settings.outside_arms, analysis.description.comparators(), strict=True):
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(show.plain(words), width="stretch")
-            controls.button("Remove", remove_comparator, workspace, arm.name, key=f"outside:{arm.name}")
+            controls.button("Remove", remove_comparator, workspace, arm.name, key=f"comparator:{arm.name}")
         if arm.name in analysis.findings.unpriced:
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.warning(show.plain(analysis.findings.on_no_price(arm.name)), width="stretch")
@@ -40,10 +40,10 @@ def outside_arms(workspace: Workspace, analysis: Analysis) -> None:
         )
         options = {True: "Endpoints", False: "Single transitions"}
         is_of_endpoints = bool(endpoints) and controls.view(
-            st.radio, "The published ratios are for", "outside kind", True, options=options
+            st.radio, "The published ratios are for", "comparator kind", True, options=options
         )
         subjects: list[Subject] = [*endpoints] if is_of_endpoints else [*diagram.arrows]
-        with controls.form("outside", partial(_add, workspace, subjects), is_emptied=False) as form:
+        with controls.form("comparator", partial(_add, workspace, subjects), is_emptied=False) as form:
             name, like, until, source = st.columns(4)
             text = "The name of one that is already added replaces that one."
             form.ask(name.text_input, "name", "Its name", str.strip, help=text)
