@@ -71,6 +71,10 @@ class Description:
         """Its conventions, and what is worth knowing but is no warning."""
         return []
 
+    def on_ranges(self) -> list[str]:
+        """For a tornado: what it has to alter, to give a result at an end of an input's range."""
+        return []
+
     def evidence(self) -> tuple[str, list[str]]:
         """For a brief: what the evidence is, to follow "The evidence is", and some more about it."""
         return "a model of set numbers, with no patients' records", []

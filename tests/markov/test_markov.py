@@ -9,6 +9,7 @@ from scipy import stats
 import npvcore
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._parameters.draws import drawn
+from npvcore._reporting.exhibits.sensitivity import tornado_table
 from npvcore._settings.section import FAMILIES
 from npvcore._simulation.markov_trial import simulated_trial
 
@@ -219,6 +220,17 @@ def test_draws_that_do_not_fit_are_scaled_and_counted():
     (warning,) = [text for text in found["warnings"] if "scaled" in text]
     assert int(warning.split()[1]) == pytest.approx(500, abs=70)
     assert found["arms"]["All"]["life_years"]["lower"] >= 0
+
+
+def test_the_tornado_names_the_ends_that_do_not_fit():
+    def note(chance, **entry):
+        moves = [move("Well Ill", probability=chance), move("Well Dead", probability=0.1), RATES[-1]]
+        results = typed([*moves, move("Well Dead", probability=0.5, after=100) | entry], cycle=1, **ARMS)
+        return tornado_table(Appraisal.of(results._analysis), 1, 0).note
+
+    assert "scaled down to fit, where Probability of Well → Ill is 0.96. " in note(0.8)
+    assert "scaled" not in note(0.7) and "no result" not in note(0.7)
+    assert "no result at an end of the range of Horizon (years)." in note(0.45, after=13)
 
 
 def test_each_draw_in_continuous_time_is_the_closed_form():

@@ -19,7 +19,10 @@ _AT_ONCE = 5_000_000
 
 
 class MeanOfDraws(MarkovModel):
-    """A drawn price has its typed value as its mean, and is independent, so only the quantities change."""
+    """Each quantity and share is its mean over the PSA, E[f(θ)], in place of f at the typed values.
+
+    A drawn price has its typed value as its mean, and is independent, so only the quantities change.
+    """
 
     def __init__(self, settings: Settings, life_tables: LifeTables, kept: Memo) -> None:
         self._typed = MarkovModel(settings, life_tables, kept)

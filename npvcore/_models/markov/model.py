@@ -1,4 +1,4 @@
-"""The decision Markov cohort model. Its estimate is the model at those, and its errors come from draws."""
+"""A Markov cohort model. Its estimate is the model at the typed values, and its errors come from draws."""
 
 import hashlib
 from collections.abc import Callable, Iterator
@@ -8,7 +8,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from npvcore import _limits
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, Ints
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import Start
 from npvcore._core.memo import Memo
@@ -30,7 +30,7 @@ from npvcore._models.markov.specification import Specification
 from npvcore._models.markov.trace import Trace, quantities_of
 from npvcore._models.span import Span
 from npvcore._parameters.draws import drawn, seeded
-from npvcore._parameters.parameter import Parameter, Values, of_a_model
+from npvcore._parameters.parameter import Parameter, Values, of_a_model, one_at_a_time
 from npvcore._parameters.ratios import unmet_limits
 from npvcore._parameters.valuation import typed_prices
 from npvcore._settings.schema import ArmPrices, Settings, Valuation
@@ -57,11 +57,9 @@ class MarkovModel:
 
     def __init__(self, settings: Settings, life_tables: LifeTables, kept: Memo) -> None:
         assert settings.cohort is not None
-        cohort, diagram, population = (
-            settings.cohort,
-            settings.diagram.without("positions"),
-            settings.population,
-        )
+        cohort = settings.cohort
+        diagram = settings.diagram.without("positions")
+        population = settings.population
         self._settings = settings
         self._kept = kept
         refuse_what_needs_records(settings)
@@ -91,7 +89,7 @@ class MarkovModel:
         return self
 
     def describe(self) -> MarkovDescription:
-        return MarkovDescription(self._settings, self.specification, self._notes)
+        return MarkovDescription(self._settings, self.specification, self._notes, self._scaled_ends)
 
     def warnings(self) -> list[Finding]:
         settings, specification = self._settings, self.specification
@@ -130,19 +128,14 @@ class MarkovModel:
         horizon = np.array([self.span.horizon])
         if not values:
             return self.quantities(horizon, rates).swapaxes(0, 1)
-        rows = np.array(list(values.values()))
-        key = (tuple(values), hashlib.blake2b(rows.tobytes()).digest())
-        traces = self._traces(key, lambda: self.specification.after_the_typed(values), self.start, horizon[0])
-        return self._around_the_estimate(traces, rows.shape[1], horizon, rates, None)[:, :, 0]
+        count = max(map(len, values.values()))
+        return self._around_the_estimate(self._traces_at(values), count, horizon, rates, None)[:, :, 0]
 
     def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
-        return self._blanked(
-            np.array(
-                [trace.occupancy_at(times)[..., 0] for trace in self.traces(start, times.max(initial=0))]
-            ).T,
-            times,
-            start,
-        ).T
+        traces = self.traces(start, times.max(initial=0))
+        shares = np.array([trace.occupancy_at(times)[..., 0] for trace in traces])
+        is_early = times < (start or self.start).time - tolerance(times)
+        return np.where(is_early[:, None], np.nan, shares)
 
     def sampled(
         self, contrasts: Floats | None, horizons: Floats, rates: Rates, start: Start | None = None
@@ -173,6 +166,11 @@ class MarkovModel:
         """Each arm's at the typed values, to the horizon at least."""
         return self._traces("typed", lambda: self.specification.typed, start, end)
 
+    def _traces_at(self, values: Values) -> list[Trace]:
+        """With the typed values as their first draw, and then each row."""
+        key = (tuple(values), hashlib.blake2b(np.array(list(values.values())).tobytes()).digest())
+        return self._traces(key, lambda: self.specification.after_the_typed(values), None, 0)
+
     def _drawn(self, start: Start | None, end: float) -> list[Trace]:
         specification, seed = self.specification, self._settings.inference.seed
 
@@ -202,15 +200,10 @@ class MarkovModel:
         end = max(end, self.span.horizon, start.time)
         if start.time == 0 and start.state is not None and specification.mix[start.state] == 1:
             start = self.start
+        place: tuple[object, ...] = (specification, self.layout.windows, key, start)
         if isinstance(engine, Continuous):
             end = engine.end_for(end, start.time)
-        place = (
-            specification,
-            self.layout.windows,
-            key,
-            start,
-            end if isinstance(engine, Continuous) else None,
-        )
+            place += (end,)
         found: list[Trace] = self._kept.get(place, list)
         if not found or found[0].times[-1] < end - tolerance(end):
             if end > self.span.horizon:
@@ -244,15 +237,10 @@ class MarkovModel:
             found = (found + (self.quantities(horizons, rates, start) - found[0])).clip(0)
         return found[1:]
 
-    def _blanked(self, shares: Floats, times: Floats, start: Start | None) -> Floats:
-        return np.where((times < (start or self.start).time - tolerance(times))[:, None], np.nan, shares)
-
     def _span(self) -> Span:
-        cohort, general, horizon = (
-            self.specification.cohort,
-            self.specification.general,
-            self._settings.valuation.horizon,
-        )
+        cohort = self.specification.cohort
+        general = self.specification.general
+        horizon = self._settings.valuation.horizon
         limit = (
             (len(cohort.counting) - 1) * cohort.cycle
             if cohort.cycle and isinstance(cohort.counting, tuple)
@@ -268,13 +256,8 @@ class MarkovModel:
                 f"which cover {duration(max(limit, 0))}, and the horizon is longer. Give more, or use the "
                 "half-cycle correction."
             )
-            raise refusal(
-                Finding(
-                    text,
-                    (Remedy.setting("Use the half-cycle correction", "cohort.counting", None),),
-                    "cohort.counting",
-                )
-            )
+            remedy = Remedy.setting("Use the half-cycle correction", "cohort.counting", None)
+            raise refusal(Finding(text, (remedy,), "cohort.counting"))
         longest = min(max(horizon, min(100.0, _CYCLES_OFFERED * (cohort.cycle or 1))), limit)
         until = max(typed_until(self.specification, horizon), horizon)
         is_for_life = self._settings.valuation.horizon is None
@@ -314,12 +297,22 @@ class MarkovModel:
             *(Finding(text, setting="cohort.moves") for text in on_shared_names(self.uncertain, are_serious)),
         ]
 
+    def _scaled(self, traces: list[Trace]) -> Ints:
+        """The rows after the typed values in which, before the horizon, some chances were scaled to fit."""
+        first = reduce(np.minimum, (trace.first_scaled for trace in traces))
+        return np.flatnonzero(first[1:] < self.span.horizon - tolerance(self.span.horizon))
+
+    def _scaled_ends(self) -> list[tuple[Parameter, float]]:
+        if not (isinstance(self.engine, Cycles) and self.parameters):
+            return []
+        ends = [(parameter, end) for parameter in self.parameters for end in parameter.ends]
+        return [ends[row] for row in self._scaled(self._traces_at(one_at_a_time(ends)))]
+
     def _on_scaled_draws(self, are_many: bool) -> Iterator[Finding]:
         if not (isinstance(self.engine, Cycles) and self.uncertain):
             return
-        count, horizon = self.specification.cohort.draws, self.span.horizon
-        first = reduce(np.minimum, (trace.first_scaled for trace in self._drawn(None, 0)))
-        scaled = int((first < horizon - tolerance(horizon)).sum())
+        count = self.specification.cohort.draws
+        scaled = len(self._scaled(self._drawn(None, 0)))
         if scaled and (scaled > _MANY_SCALED * count) == are_many:
             text = (
                 f"In {scaled:,} of {count:,} draws, the chances of leaving some state added up to over 1, "

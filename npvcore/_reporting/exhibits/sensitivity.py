@@ -9,6 +9,7 @@ from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.sensitivity import Sensitivity
 from npvcore._analysis.results.variants import KINDS, Kind, Variant, variants
 from npvcore._arrays import Floats, denoised
+from npvcore._errors import listing
 from npvcore._reporting.chart import Axis, Chart, Rule, Series, visible
 from npvcore._reporting.exhibits.decision import effects_title, icer_column, ratio_cell, versus
 from npvcore._reporting.exhibits.exhibit import RIVALS, exhibit, headline_pair
@@ -18,7 +19,7 @@ from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import exact_money, in_digits, spelled
 
 _MOST_BARS = 14
-_BY_DRAWS = " A number of the model itself moves the mean of the draws as far as it moves the typed result."
+_BY_DRAWS = "A number of the model itself moves the mean of the draws as far as it moves the typed result."
 
 
 @exhibit(RIVALS, of=Appraisal.of, each=headline_pair)
@@ -40,8 +41,7 @@ def tornado_chart(appraisal: Appraisal, b: int, a: int) -> Chart:
     note += f" A bar that crosses zero would {outcome}."
     if left := len(ends) - len(order):
         note += f" Not drawn: {spelled(left, 'input')} of less weight."
-    if appraisal.analysis.is_by_draws:
-        note += _BY_DRAWS
+    note = _with_caveats(note, appraisal)
     title = f"What matters most: {versus(appraisal, b, a)}"
     rules = [Rule("x", 0), Rule("x", base, "Now")]
     return Chart(title, x, Axis(), series, labels, rules, base=base, note=note)
@@ -62,8 +62,7 @@ def tornado_table(appraisal: Appraisal, b: int, a: int) -> Table:
     ]
     measured = " A measured utility moves across its 95% interval." * appraisal.analysis.layout.is_measured
     note = f"Net benefit of {versus(appraisal, b, a)}.{measured}"
-    if appraisal.analysis.is_by_draws:
-        note += _BY_DRAWS
+    note = _with_caveats(note, appraisal)
     if any(parameter.ends == (0, 0) for parameter in rows):
         note += " A value of 0 has no usual range, so it is varied only if you give it one."
     return Table("One-way sensitivity analysis", columns, note)
@@ -137,6 +136,18 @@ def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:
     ]
     title = f"{kind.capitalize()} side by side"
     return Table(title, columns if len(analysis.arms) > 1 else columns[:4], " ".join(remarks))
+
+
+def _with_caveats(note: str, appraisal: Appraisal) -> str:
+    """On the ends of a tornado whose figures are not those of a rerun at that value."""
+    analysis = appraisal.analysis
+    sentences = [note, *analysis.description.on_ranges()]
+    if analysis.is_by_draws:
+        sentences.append(_BY_DRAWS)
+    is_refused = np.isnan(Sensitivity.of(appraisal).tornado).any(axis=(1, 2))
+    if labels := [analysis.inputs.table[row].label for row in np.flatnonzero(is_refused)]:
+        sentences.append(f"There is no result at an end of the range of {listing(labels)}.")
+    return " ".join(sentences)
 
 
 def _ranked(appraisal: Appraisal, b: int, a: int) -> tuple[list[int], Floats, float]:

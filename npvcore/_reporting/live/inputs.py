@@ -100,7 +100,7 @@ class Inputs:
         if parameter.distribution:
             sheet.text(sheet.row, 4, capitalised(parameter.distribution.family), "fixed", "right")
         if parameter.distribution and not parameter.total:  # A count's error is that of its share.
-            sheet.put(sheet.row, 5, parameter.distribution.se, PLAIN)
+            sheet.put(sheet.row, 5, parameter.distribution.se, "#,##0.0###")
         sheet.text(sheet.row, 6, parameter.source, "fixed")
 
     def _settings(self, longest: float, has_cycles: bool) -> None:
@@ -180,6 +180,7 @@ class Inputs:
         """By place in the schedule, and whether it is the utility: the amount a year, or once."""
         if self._valuation.schedule:
             sheet.line("Cost items and utility items")
+            sheet.notes("These follow the cells above. Type over one to change that phase or state alone.")
             sheet.header(["", "Cost", "Utility"])
         for at, item in enumerate(self._valuation.schedule):
             if item.cost is not None:
