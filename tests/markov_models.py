@@ -53,7 +53,7 @@ RATES = [
 ]
 
 
-def typed(transitions=RATES, settings=None, **cohort):
+def markov(transitions=RATES, settings=None, **cohort):
     return npvcore.analyse(cohort={"moves": transitions, **cohort}, **PRICES | (settings or {}))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from markov_models import RATES, estimates, move, typed
+from markov_models import RATES, estimates, markov, move
 
 from npvcore._settings.parsing import remedied
 
@@ -24,12 +24,12 @@ def twins(results):
     ],
 )
 def test_a_twin_is_warned_of_and_its_remedy_leaves_one(transitions, effects, words):
-    results = typed(transitions, arms=ARMS, effects=effects)
+    results = markov(transitions, arms=ARMS, effects=effects)
     (finding,) = twins(results)
     assert words in finding.text
     analysis = results._analysis
     mended = analysis.under(remedied(analysis.settings, finding.remedies[0].changes))
-    once = estimates(typed(arms=ARMS, effects=[EFFECT]))
+    once = estimates(markov(arms=ARMS, effects=[EFFECT]))
     assert np.array([outcomes.estimate for outcomes in mended.outcomes]) == pytest.approx(once)
 
 
@@ -43,4 +43,4 @@ def test_a_twin_is_warned_of_and_its_remedy_leaves_one(transitions, effects, wor
     ],
 )
 def test_entries_that_differ_are_no_twins(transitions, effects):
-    assert twins(typed(transitions, arms=ARMS, effects=effects)) == []
+    assert twins(markov(transitions, arms=ARMS, effects=effects)) == []

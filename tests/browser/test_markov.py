@@ -1,7 +1,7 @@
 """Models with no patients' file, by clicks and typing alone."""
 
 from helpers import PRICES, analyse, progressive_trial
-from markov_models import HIV_MATRIX, typed
+from markov_models import HIV_MATRIX, markov
 from playwright.sync_api import expect
 from scipy import stats
 
@@ -79,7 +79,7 @@ def test_numbers_are_typed_on_arrows_and_in_cells(visit, server):
 
 
 def test_an_edit_waits_for_its_answer_and_a_refused_one_stays_in_its_box(visit, server, tmp_path):
-    typed(cycle=1).save(tmp_path / "a.npvcore")
+    markov(cycle=1).save(tmp_path / "a.npvcore")
     visitor = visit(f"{server}/data")
     visitor.open_project(tmp_path / "a.npvcore")
     visitor.go("Diagram")

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import PRICES, analyse, progressive_trial, table, trial
-from markov_models import move, typed
+from markov_models import markov, move
 from scipy.linalg import expm
 from streamlit.testing.v1 import AppTest
 
@@ -48,8 +48,8 @@ def test_mean_years_and_numbers_at_risk_from_a_later_state_by_hand(landmark, ill
 def test_mean_years_of_a_markov_model_have_their_closed_form():
     rates = np.array([[-0.32, 0.3], [0.5, -0.75]])
     exact = np.linalg.solve(rates, expm(rates * (12 - 5)) - np.eye(2))[1]
-    assert years(typed(), "Ill", 5)["All"].tolist() == pytest.approx(exact, 1e-4)
-    in_cycles = typed([move("Well Ill", probability=0.5), move("Ill Dead", probability=0.2)], cycle=1)
+    assert years(markov(), "Ill", 5)["All"].tolist() == pytest.approx(exact, 1e-4)
+    in_cycles = markov([move("Well Ill", probability=0.5), move("Ill Dead", probability=0.2)], cycle=1)
     alive = 0.8 ** np.arange(4)
     assert years(in_cycles, "Ill", 9)["All"].tolist() == pytest.approx(
         [0, np.mean([alive[:-1], alive[1:]], 0).sum()]
@@ -79,7 +79,7 @@ def test_mean_years_are_the_areas_under_the_curves_and_no_row_is_dashes(settings
 
 
 def test_a_lifetimes_table_has_the_early_years():
-    analysis = typed(settings={"horizon": 58})._analysis
+    analysis = markov(settings={"horizon": 58})._analysis
     found = probabilities.probabilities_table(analysis, analysis.start).frame()
     assert found["Years"].tolist() == [1, 2, 5, 10, 15, 20, 30, 40, 50, 58]
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import pytest
 from helpers import PRICES, analyse, progressive_trial
-from markov_models import HIV, HIV_MATRIX, RATES, move, typed
+from markov_models import HIV, HIV_MATRIX, RATES, markov, move
 from test_pages import started, visit_everything
 
 import npvcore
@@ -38,8 +38,8 @@ def with_comparator(**settings):
 
 
 KINDS = {
-    "certain": lambda: typed(settings=SOME, arms=["Old", "New"], effects=[EFFECT]),
-    "one arm": lambda: typed(
+    "certain": lambda: markov(settings=SOME, arms=["Old", "New"], effects=[EFFECT]),
+    "one arm": lambda: markov(
         [move("Well Ill", rate=1, se=0.1), RATES[3]], {"horizon": 0.5}, cycle=7 / 365.25
     ),
     "outside": lambda: with_comparator(
@@ -113,7 +113,7 @@ def test_a_model_is_typed_saved_and_undone():
 
 
 def test_an_arm_is_renamed_or_removed_everywhere():
-    settings = typed(
+    settings = markov(
         settings=SOME | {"arms": {"New": {"initial_cost": 5}}, "decision": {"reference": "Old"}},
         arms=["Old", "New"],
         effects=[EFFECT],

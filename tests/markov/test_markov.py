@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import assert_same, mentions, write_life_table
-from markov_models import HIV, PRICES, RATES, by_loop, estimates, move, typed
+from markov_models import HIV, PRICES, RATES, by_loop, estimates, markov, move
 from scipy import stats
 
 import npvcore
@@ -73,7 +73,7 @@ def test_any_mix_of_entries_is_the_plain_loop(seed):
         by_loop(matrix_of, round(12 / cycle), cycle, first, *prices, 0.04)
         for prices in (([500, 6000, 0], onsets), ([0.9, 0.5, 0], 0))
     ]
-    results = typed(moves, cycle=cycle, counting=counting, competing=competing, effects=effects)
+    results = markov(moves, cycle=cycle, counting=counting, competing=competing, effects=effects)
     assert estimates(results)[0, :2] == pytest.approx(wanted, rel=1e-10)
 
 
@@ -85,7 +85,7 @@ def test_a_state_clock_is_tunnel_states(counting):
         move("Ill Dead", until=1, **early),
         move("Ill Dead", after=1, **late),
     ]
-    by_clock = typed(moves, {"schedule": ITEMS[:2]}, cycle=1, counting=counting)
+    by_clock = markov(moves, {"schedule": ITEMS[:2]}, cycle=1, counting=counting)
     tunnel = [
         move("Well Ill", probability=0.2),
         move("Ill Dead", probability=0.4),
@@ -97,7 +97,7 @@ def test_a_state_clock_is_tunnel_states(counting):
         "utilities": {"Well": 0.9, "Ill": 0.5, "Later": 0.5},
         "transition_costs": [move("Well Ill", cost=3900)],
     }
-    assert estimates(by_clock) == pytest.approx(estimates(typed(tunnel, prices, cycle=1, counting=counting)))
+    assert estimates(by_clock) == pytest.approx(estimates(markov(tunnel, prices, cycle=1, counting=counting)))
 
 
 def test_weights_and_a_horizon_inside_a_cycle():
@@ -105,10 +105,10 @@ def test_weights_and_a_horizon_inside_a_cycle():
         [move("Well Ill", probability=0.5), move("Ill Dead", probability=0)],
         {"discount_rate": 0, "utilities": {"Well": 1, "Ill": 0}},
     )
-    assert estimates(typed(moves, plain | {"horizon": 2}, cycle=1, counting=[1 / 3, 4 / 3, 1 / 3]))[
+    assert estimates(markov(moves, plain | {"horizon": 2}, cycle=1, counting=[1 / 3, 4 / 3, 1 / 3]))[
         0, 1
     ] == pytest.approx(1 / 3 + 2 / 3 + 1 / 12)
-    assert estimates(typed(moves, plain | {"horizon": 1.25}, cycle=1))[0, 1] == pytest.approx(
+    assert estimates(markov(moves, plain | {"horizon": 1.25}, cycle=1))[0, 1] == pytest.approx(
         0.75 + 0.375 / 4
     )
 
@@ -121,7 +121,7 @@ def test_continuous_time_is_the_matrix_exponential():
         transition_costs={("Well", "Ill"): 3000},
         utilities=PRICES["utilities"],
     )
-    assert estimates(typed())[0] == pytest.approx(
+    assert estimates(markov())[0] == pytest.approx(
         list(npvcore.exact(process, horizon=12, discount_rate=0.04).values()), rel=2e-4
     )
 
@@ -132,9 +132,9 @@ def test_shrinking_cycles_converge_on_continuous_time(tmp_path):
         "schedule": ITEMS,
         "population": {"life_table": write_life_table(tmp_path / "t.csv"), "age": 70, "sex": 0.5},
     }
-    exact = estimates(typed(moves, settings, **ARMS))
+    exact = estimates(markov(moves, settings, **ARMS))
     errors = [
-        np.abs(estimates(typed(moves, settings, cycle=cycle, **ARMS)) / exact - 1).max()
+        np.abs(estimates(markov(moves, settings, cycle=cycle, **ARMS)) / exact - 1).max()
         for cycle in (1 / 2, 1 / 8, 1 / 64)
     ]
     assert errors[0] > 3 * errors[1] > 12 * errors[2] and errors[2] < 0.005
@@ -145,7 +145,7 @@ def test_shrinking_cycles_converge_on_continuous_time(tmp_path):
 )
 def test_a_simulated_trial_estimates_the_model(timing):
     settings = {"schedule": ITEMS[:3], "discount_rate": 0 if timing else 0.04}
-    model = typed([*RATES[:3], WEIBULL], settings, start={"Well": 1}, **ARMS | timing)._analysis
+    model = markov([*RATES[:3], WEIBULL], settings, start={"Well": 1}, **ARMS | timing)._analysis
     _, trial = simulated_trial(model, 15_000, 0.3, 1)
     for arm, exact in zip(model.arms, model.outcomes, strict=True):
         found = trial.outcomes[trial.arms.index(arm)]
@@ -225,7 +225,7 @@ def test_draws_that_do_not_fit_are_scaled_and_counted():
 def test_the_tornado_names_the_ends_that_do_not_fit():
     def note(chance, **entry):
         moves = [move("Well Ill", probability=chance), move("Well Dead", probability=0.1), RATES[-1]]
-        results = typed([*moves, move("Well Dead", probability=0.5, after=100) | entry], cycle=1, **ARMS)
+        results = markov([*moves, move("Well Dead", probability=0.5, after=100) | entry], cycle=1, **ARMS)
         return tornado_table(Appraisal.of(results._analysis), 1, 0).note
 
     assert "scaled down to fit, where Probability of Well → Ill is 0.96. " in note(0.8)
@@ -241,7 +241,7 @@ def test_each_draw_in_continuous_time_is_the_closed_form():
 
 
 def test_with_nothing_uncertain_there_is_no_interval_and_no_chance():
-    results = typed(**ARMS)
+    results = markov(**ARMS)
     found = results.to_dict()
     assert found["arms"]["New"]["npv"]["se"] is None and found["arms"]["New"]["survival"]["upper"][0] is None
     assert found["decision"]["chance_best"] == {"Old": None, "New": None}
@@ -257,7 +257,7 @@ def test_a_price_is_drawn_and_its_partial_information_is_the_normal_loss():
         "arms": {"New": {"initial_cost": 20_000}, "Old": {"initial_cost": 100}},
         "decision": {"threshold": 30_000, "parameters": drawn},
     }
-    found = typed(
+    found = markov(
         [*RATES[:3], move("Ill Dead", rate=0.25, se=1e-6)], settings, cycle=1, draws=40_000, **ARMS
     ).to_dict()
     assert found["arms"]["New"]["npv"]["se"] == pytest.approx(4000, rel=0.02)
@@ -283,12 +283,12 @@ def test_the_tornado_and_scenarios_are_the_model_with_that_number(timing):
         "Weak": {"cohort": {"effects": [{"arm": "New", "hazard_ratio": 0.6}]}},
         "Quick": {"cohort": {"moves": [move("Ill Dead", parameters={"scale": 1.5})]}},
     }
-    results = typed(
+    results = markov(
         [*RATES[:3], WEIBULL], {"decision": {"parameters": ranges}, "scenarios": scenarios}, **ARMS | timing
     )
     tornado, varied = results.table("tornado").set_index("Parameter"), results.to_dict()["scenarios"]
-    weak = typed([*RATES[:3], WEIBULL], **ARMS | timing | {"effects": [EFFECT | {"hazard_ratio": 0.6}]})
-    quick = typed([*RATES[:3], WEIBULL | {"parameters": {"shape": 1.6, "scale": 1.5}}], **ARMS | timing)
+    weak = markov([*RATES[:3], WEIBULL], **ARMS | timing | {"effects": [EFFECT | {"hazard_ratio": 0.6}]})
+    quick = markov([*RATES[:3], WEIBULL | {"parameters": {"shape": 1.6, "scale": 1.5}}], **ARMS | timing)
     for name, direct, label, end in (
         ("Weak", weak, "Hazard ratio of Well → Ill (New, to year 4)", "high"),
         ("Quick", quick, "Scale of Ill → Dead", "low"),
@@ -302,16 +302,16 @@ def test_the_tornado_and_scenarios_are_the_model_with_that_number(timing):
 
 
 def test_future_cost_and_the_budget_follow_from_the_same_model():
-    results = typed(settings={"budget": {"patients": [10], "shares": {"New": [1]}}}, cycle=1, **ARMS)
+    results = markov(settings={"budget": {"patients": [10], "shares": {"New": [1]}}}, cycle=1, **ARMS)
     later = results.future_cost(5).query("arm == 'New' and state == 'Ill'").estimate.item()
-    assert later == pytest.approx(estimates(typed(settings={"horizon": 7}, cycle=1, start={"Ill": 1}))[0, 0])
+    assert later == pytest.approx(estimates(markov(settings={"horizon": 7}, cycle=1, start={"Ill": 1}))[0, 0])
     first_year = estimates(results.revised(horizon=1, discount_rate=0))[:, 0]
     assert results.to_dict()["budget"]["total"]["estimate"] == pytest.approx(10 * np.diff(first_year)[0])
 
 
 def test_a_saved_model_keeps_its_life_table_and_its_draws(tmp_path):
     table = tmp_path / "t.csv"
-    results = typed(
+    results = markov(
         [*RATES[:2], move("Ill Dead", population=5, se=1)],
         {"population": {"life_table": write_life_table(table), "age": 70, "sex": 1}},
         cycle=0.5,
@@ -369,7 +369,7 @@ def test_bad_input_gets_the_cause_and_the_remedy(moves, cohort, words):
     ],
 )
 def test_what_is_not_used_is_said(settings, cohort, words):
-    assert mentions(typed(settings=settings, **cohort).warnings, words)
+    assert mentions(markov(settings=settings, **cohort).warnings, words)
 
 
 @pytest.mark.parametrize(
@@ -378,5 +378,5 @@ def test_what_is_not_used_is_said(settings, cohort, words):
 )
 def test_a_setting_of_two_possible_types_is_refused_once_by_its_own_name(keys, path):
     with pytest.raises(npvcore.InputError) as caught:
-        typed(cycle=1, **keys)
+        markov(cycle=1, **keys)
     assert str(caught.value).endswith(f"The setting is {path}.") and "\n" not in str(caught.value)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from markov_models import RATES, move, typed
+from markov_models import RATES, markov, move
 from python_calamine import CalamineWorkbook
 from scipy import stats
 
@@ -96,7 +96,7 @@ def test_by_the_draws_each_bar_of_the_tornado_is_about_the_mean():
 def test_a_drawn_price_counts_at_its_mean_and_so_causes_no_disagreement():
     drawn = [{"kind": "initial_cost", "arm": "New", "distribution": "gamma", "se": 400}]
     settings = {"arms": {"New": {"initial_cost": 500}}, "decision": {"parameters": drawn, "basis": "draws"}}
-    found = typed(RATES, settings, arms=["Old", "New"], cycle=1).to_dict()
+    found = markov(RATES, settings, arms=["Old", "New"], cycle=1).to_dict()
     assert found["decision"]["increments"]["New"]["cost"]["estimate"] == pytest.approx(500)
     assert found["probabilistic"] == found["deterministic"]
     assert any("nothing changes with the choice of the typed values" in note for note in found["notes"])

@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 import pytest
 from helpers import ODD_NAMES, PRICES, analyse, odd_trial, progressive_trial, trial
-from markov_models import HIV, RATES, estimates, move, typed
+from markov_models import HIV, RATES, estimates, markov, move
 from python_calamine import CalamineWorkbook
 
 import npvcore
@@ -87,16 +87,16 @@ def _in_parts_of_cycles():
     transitions = [*_CURVES, move("Well Dead", rate=0.05, until=1.4)]
     effects = [{"arm": "New", "relative_risk": 0.7, "until": 1.25}, {"hazard_ratio": 0.8, "after": 0.6}]
     cohort = {"cycle": 1, "competing": "death_first", "start": {"Well": 0.8, "Ill": 0.2}, "effects": effects}
-    return typed(transitions, {"schedule": items, "population": _POPULATION}, **_ARMS | cohort)
+    return markov(transitions, {"schedule": items, "population": _POPULATION}, **_ARMS | cohort)
 
 
 _ANALYSES = {
     "a trial": (lambda: analyse(trial(), **PRICES), 5.13, 3e-3),
     "a lifetime with a schedule": (_lifetime, 17.7, 3e-3),
-    "continuous time": (lambda: typed(settings={"schedule": _ITEMS}, **_ARMS), 8.4, 3e-3),
-    "cycles": (lambda: typed(cycle=0.25, **_ARMS), 15, 1e-9),
+    "continuous time": (lambda: markov(settings={"schedule": _ITEMS}, **_ARMS), 8.4, 3e-3),
+    "cycles": (lambda: markov(cycle=0.25, **_ARMS), 15, 1e-9),
     "tunnels": (
-        lambda: typed(_CURVES, {"schedule": _ITEMS, "population": _POPULATION}, cycle=0.5, **_ARMS),
+        lambda: markov(_CURVES, {"schedule": _ITEMS, "population": _POPULATION}, cycle=0.5, **_ARMS),
         9,
         1e-9,
     ),
@@ -189,7 +189,7 @@ def test_markov_settings_in_combination_give_the_products_results_exactly(seed, 
         "counting": one_of("start", "end", "half"),
         "competing": one_of("rates", "death_first"),
     }
-    results = typed(transitions, settings, **cohort, **_ARMS)
+    results = markov(transitions, settings, **cohort, **_ARMS)
     assert outcomes(written(results, tmp_path), 2) == pytest.approx(estimates(results), rel=1e-9)
 
 
@@ -202,7 +202,7 @@ def _with_shared_inputs(price=900, ratio=0.6, own=3000, usual=4000):
     effects = [effect | {"from": "Well", "to": "Ill"}, effect | {"from": "Ill", "to": "Dead"}]
     arms = {"New": {"state_costs": {"Ill": own, "Well": 0}}}
     settings = {"schedule": items, "state_costs": {"Well": usual, "Ill": 9000}, "arms": arms}
-    return typed(settings=settings, cycle=1, arms=["Control", "New"], effects=effects)
+    return markov(settings=settings, cycle=1, arms=["Control", "New"], effects=effects)
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import PRICES, analyse, progressive_trial
-from markov_models import move, typed
+from markov_models import markov, move
 
 from npvcore._decision.joint import Joint
 from npvcore._decision.pairs import featured_pair
@@ -21,7 +21,7 @@ LESS_ILLNESS = {"arm": "New", "to": "Ill", "hazard_ratio": 0.6, "lower": 0.5, "u
 def test_a_treatment_that_cannot_lengthen_life_gives_the_same_life_years(cycle):
     settings = {"decision": {"effect": "life_years"}, "arms": {"New": {"initial_cost": 40_000}}}
     timing = {"cycle": cycle, "competing": "death_first"}
-    results = typed(ONE_RISK_OF_DEATH, settings, arms=["Old", "New"], effects=[LESS_ILLNESS], **timing)
+    results = markov(ONE_RISK_OF_DEATH, settings, arms=["Old", "New"], effects=[LESS_ILLNESS], **timing)
     found = results.to_dict()
     assert found["decision"]["increments"]["New"]["effect"] == NOTHING
     assert found["verdict"]["comparison"]["icer"] == "dominated"
@@ -53,7 +53,7 @@ def test_an_external_comparator_with_ratios_of_one_is_no_different():
 def test_costs_that_cancel_leave_no_ratio():
     refund = [{"name": "Refund", "state": "Well", "cost": -0.1}, {"name": "Rebate", "cost": -0.2}]
     settings = {"state_costs": {"Well": 0.3, "Ill": 0.2}, "transition_costs": [], "schedule": refund}
-    results = typed(ONE_RISK_OF_DEATH, settings, arms=["Old", "New"], effects=[LESS_ILLNESS], cycle=1)
+    results = markov(ONE_RISK_OF_DEATH, settings, arms=["Old", "New"], effects=[LESS_ILLNESS], cycle=1)
     found = results.to_dict()
     assert found["decision"]["increments"]["New"]["cost"] == NOTHING
     assert found["verdict"]["comparison"]["icer"] == "dominant"

@@ -1,13 +1,13 @@
 """Each bar of the tornado holds the typed value, and runs both ways as far as makes sense."""
 
 import pytest
-from markov_models import RATES, typed
+from markov_models import RATES, markov
 
 ARMS = {"arms": ["Old", "New"], "cycle": 1, "effects": [{"arm": "New", "to": "Ill", "hazard_ratio": 0.6}]}
 
 
 def results_with(**settings):
-    return typed(RATES, {"decision": {"reference": "Old"}} | settings, **ARMS)
+    return markov(RATES, {"decision": {"reference": "Old"}} | settings, **ARMS)
 
 
 def bars(**settings):
