@@ -23,6 +23,7 @@ from npvcore._arrays import (
     weight_at_risk,
 )
 from npvcore._core.flows import Flows, Payments
+from npvcore._data.histories.cutting import covered_part
 from npvcore._data.histories.histories import Histories, Lumps
 
 _PERIODS = 10
@@ -34,13 +35,13 @@ class CoveredCosts:
         assert histories.covered is not None
         self._histories, self._weights, self._at_risk, stays = histories, weights, at_risk, histories.stays
         self._lengths = np.diff(times, prepend=0)[:, None]
-        end = histories.covered[stays.patient]
-        self._end, self._is_seen = np.clip(end, stays.lo, stays.hi), stays.hi <= end
+        self._end, self._is_seen = covered_part(histories)
+        last_covered = times[histories.covered[stays.patient].max()]
         self._covered = weight_at_risk(stays.lo, self._end, stays.state, weights, *at_risk.shape)
         self.is_gap = (at_risk > 0) & (self._covered == 0)
         """Where somebody is followed, and nobody is covered."""
         self._period = (
-            np.minimum(np.ceil(_PERIODS * times / (times[end.max()] or 1.0) - 1e-9), _PERIODS)
+            np.minimum(np.ceil(_PERIODS * times / (last_covered or 1.0) - 1e-9), _PERIODS)
             .clip(1)
             .astype(np.int64)
             - 1

@@ -9,6 +9,7 @@ import numpy as np
 from npvcore._arrays import Columns, Floats, Ints, Mask, divide, ends_run, sum_by, sums_by
 from npvcore._core.clock import count_through, tolerance
 from npvcore._data.histories.covariates import Design
+from npvcore._data.histories.cutting import covered_part
 from npvcore._data.histories.histories import Histories
 from npvcore._estimation.weights.dropout import StayWeights
 from npvcore._models.extrapolation.sample import Outcome, Sample
@@ -154,8 +155,8 @@ class Observed:
 def _watched(histories: Histories, members: Ints, factor: Floats) -> Watched:
     stays, times = histories.stays, histories.times
     spans = (times[stays.lo], times[stays.hi], *histories.entered())
-    end = stays.hi if histories.covered is None else histories.covered[stays.patient]
-    cover = times[np.clip(end, stays.lo, stays.hi)], (stays.arrow >= 0) & (stays.hi <= end)
+    end, is_whole = covered_part(histories)
+    cover = times[end], (stays.arrow >= 0) & is_whole
     return Watched(
         members[stays.patient], stays.state, stays.arrow, *spans, factor, stays.cost_unknown, *cover
     )
