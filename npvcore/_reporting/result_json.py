@@ -169,7 +169,7 @@ def _lifetime(analysis: Analysis, lifetime: Lifetime) -> Json:
         for arm, (name, used) in enumerate(zip(analysis.arms, each, strict=True)):
             group, is_fixed = curves.group_of(arm), (curves.arrow, arm) in lifetime.fixed
             of_transition = fits[name].setdefault(source, {})[target] = {
-                family: _fit(lifetime, group, family, is_fixed) for family in FAMILIES
+                family: _fit(group, family, is_fixed) for family in FAMILIES
             }
             if used and used.averaged and (average := lifetime.average(curves)):
                 for family, fit in of_transition.items():
@@ -182,7 +182,7 @@ def _lifetime(analysis: Analysis, lifetime: Lifetime) -> Json:
     return {"fits": fits, "extrapolation": about}
 
 
-def _fit(lifetime: Lifetime, group: Group | None, family: FamilyName, is_fixed: bool) -> Json:
+def _fit(group: Group | None, family: FamilyName, is_fixed: bool) -> Json:
     if group is None or group.fitter[family].fault:
         reason = (
             "Every stay that ends in this transition has one length."
@@ -194,7 +194,7 @@ def _fit(lifetime: Lifetime, group: Group | None, family: FamilyName, is_fixed: 
     fit = group.fitter[family]
     return {
         **{name: _plain(getattr(fit, name)) for name in ("log_likelihood", "aic", "bic")},
-        "parameters": Reported.of(lifetime, group, fit).natural(fit),
+        "parameters": Reported.of(group, fit).natural(),
         "unsound": fit.unsound,
         **({"knots": list(fit.family.knots)} if fit.family.knots else {}),
     }

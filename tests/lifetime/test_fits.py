@@ -112,10 +112,10 @@ def test_survreg_with_a_covariate_and_a_shared_shape(r, name, signs):
     settings = {"extrapolation": {"family": name, "arm_effect": "shared"}, "model": COX}
     lifetime = analyse(stays, horizon=30, **settings)._analysis.lifetime
     curve = lifetime.chosen[0][0]
-    ours = Reported.of(lifetime, curve.group, curve.fit)
+    ours = Reported.of(curve.group, curve.fit)
     assert ours.names[2:] == ["arm=B", "x"]
     assert ours.values == pytest.approx(theirs.value * [*signs, 1, 1], abs=1e-5)
-    assert np.sqrt(ours.covariance(lifetime, curve.group, curve.fit).diagonal()) == pytest.approx(
+    assert np.sqrt(ours.covariance(lifetime.cohort.weighting(lifetime.model)).diagonal()) == pytest.approx(
         theirs.se, rel=1e-4
     )
     assert curve.fit.log_likelihood == pytest.approx(theirs.ll[0])

@@ -172,14 +172,14 @@ def _form(analysis: Analysis, transition: ArrowCurves, curve: Curve) -> str:
 def parameters_table(analysis: Analysis) -> Table:
     lifetime, labels, values, covariances = _lifetime(analysis), [], [], []
     for transition, curve, weight in _chosen(lifetime):
-        reported = Reported.of(lifetime, curve.group, curve.fit)
+        reported = Reported.of(curve.group, curve.fit)
         whose = f" ({family_label(curve.fit.name)})" * (weight < 1)
         labels += [
             (transition.label, _arms(analysis, curve), f"{number}. {name}{whose}")
             for number, name in enumerate(reported.names, start=1)
         ]
         values += reported.values.tolist()
-        covariances += reported.covariance(lifetime, curve.group, curve.fit).tolist()
+        covariances += reported.covariance(lifetime.cohort.weighting(lifetime.model)).tolist()
     columns = [
         Column("Transition", [label[0] for label in labels], released="Move"),
         Column("Arm", [label[1] for label in labels]),
