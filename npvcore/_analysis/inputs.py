@@ -16,7 +16,6 @@ from npvcore._parameters import valuation as of_valuation
 from npvcore._parameters.draws import drawn, seeded
 from npvcore._parameters.parameter import Number, Parameter, Place, Values, addressed, twice
 from npvcore._settings.decision import Id, Variation
-from npvcore._settings.parsing import changed
 from npvcore._settings.schema import Settings
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.uncertainty import Sampled, Z
@@ -219,7 +218,7 @@ class Inputs:
         for number, value in timing:
             valuation = of_valuation.with_value(valuation, number, value)
         if valuation.horizon != self._valuation.horizon:
-            model = self._build(changed(self._settings, valuation={"horizon": valuation.horizon}))
+            model = self._build(self._settings.model_copy(update={"valuation": valuation}))
         if not numbers and valuation is self._valuation:
             return self._quantities
         return model.evaluate(numbers, rates_of(model, valuation))
