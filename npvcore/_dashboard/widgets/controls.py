@@ -108,26 +108,28 @@ class Keys:
     """Of each label, where a page has several such tables."""
 
     def ask(self, widget: Widget, key: str, label: str = "", /, **options: Any) -> None:
-        """Its label is the key's title and its ``value`` the key's, unless those are given.
+        """It is labelled with the key's title, shows its value and changes it.
 
-        A blank box, or the option "", puts the key back to its default.
+        A label, a ``value`` or a ``save`` can be given in place of those. A blank box, or the option "",
+        stands for the key's default.
         """
         label = self.prefix + (label or capitalised(self.table.title_of(key)))
         value = options.pop("value", self._value(key))
+        save = options.pop("save", lambda new: self.change(**{key: new}))
         has_blank = "" in options.get("options", ())
         if widget == st.multiselect:
             value = list(value)
         elif value is None and has_blank:
             value = ""
 
-        def save(new: Any) -> None:
+        def receive(new: Any) -> None:
             field = self.table.field(key)
             default = None if field.is_required() else field.default
             is_blank = new is None or (has_blank and new == "")
-            self.change(**{key: default if is_blank else new})
+            save(default if is_blank else new)
 
         options.setdefault("key", self._name(key))
-        bound(widget, label, value, save, **options)
+        bound(widget, label, value, receive, **options)
 
     def offer(self, label: str, /, **keys: Any) -> None:
         """A button for some usual values, lit while they are in use. It empties their refused boxes."""

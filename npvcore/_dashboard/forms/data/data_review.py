@@ -6,7 +6,7 @@ from functools import partial
 import streamlit as st
 
 from npvcore._dashboard.forms.data.data_form import DataForm
-from npvcore._dashboard.forms.data.drafting import edit, set_at
+from npvcore._dashboard.forms.data.drafting import edit, keys_of, set_at
 from npvcore._dashboard.state import opening, replacing
 from npvcore._dashboard.state.choices import in_a_sentence, lost_between, not_kept
 from npvcore._dashboard.state.draft import Draft
@@ -63,17 +63,12 @@ def understood(cohort: Cohort, settings: Settings, apply: Apply, decisions: Sequ
     findings.warnings(cohort.account.warnings, "data", apply)
 
 
-def _when_totals_fell(cohort: Cohort, settings: Settings, apply: Apply) -> None:
+def _when_totals_fell(cohort: Cohort, settings: Settings) -> None:
     if (owner := cohort.as_read.histories.totals) is None:
         return
     with st.container(border=True, gap="xsmall", key=None if settings.data.accrual else "npv-question"):
-        controls.bound(
-            st.radio,
-            f"**Each {owner} has one total cost, with no dates. When did that money fall?**",
-            settings.data.accrual,
-            lambda answer: apply(Remedy.setting("", "data.accrual", answer)),
-            options=_ACCRUALS,
-        )
+        label = f"**Each {owner} has one total cost, with no dates. When did that money fall?**"
+        keys_of(settings.data).ask(st.radio, "accrual", label, options=_ACCRUALS)
         st.caption(
             "It matters most where many patients are censored. Unanswered, it counts as evenly, and is "
             "checked."
@@ -167,7 +162,7 @@ def _outcome(workspace: Workspace, draft: Draft, form: DataForm) -> Cohort | Non
         return None
     understood(cohort, settings, _apply, draft.guess.decisions if draft.guess else ())
     findings.warnings(list(replacing.on_other_units(draft, cohort)), "units", _apply)
-    _when_totals_fell(cohort, settings, _apply)
+    _when_totals_fell(cohort, settings)
     if workspace.awaited and workspace.awaited.differs_from(draft.study):
         st.warning("These are not the files that the project was saved with, so the results may differ.")
     _what_carries_over(workspace, draft, settings)

@@ -6,6 +6,7 @@ import streamlit as st
 
 from npvcore._dashboard.forms.data.drafting import (
     among_columns,
+    ask_column,
     column_named,
     edit,
     keys_of,
@@ -77,14 +78,9 @@ def _single_event(data: Data, table: Table, title: str, name: str, states: list[
     keys.ask(
         st.selectbox, "time", ": time", value=column_named(table, event.time) or None, options=table.columns
     )
-    controls.bound(
-        st.selectbox,
-        f"{title}: happened",
-        column_named(table, event.status),
-        lambda column: keys.change(status=column or None, event=None),
-        options=among_columns(table, "Whenever it has a time"),
-        help="A column that tells the event from censoring.",
-    )
+    text = "A column that tells the event from censoring."
+    afresh = controls.Keys(event, partial(keys.change, event=None), title)
+    ask_column(afresh, "status", ": happened", table, "Whenever it has a time", help=text)
     with st.popover("More", key=f"more of {title}"):
         if levels := _levels_of(table, data, event.status):
             _ask_values(keys, "event", ": values that mean it happened", levels, "As the column says")

@@ -132,9 +132,7 @@ class LifetimeForm:
             label = "Do the arms' curves have one shape?"
             names = {"auto": "Unless the data reject it", "shared": "Yes", "separate": "No"}
             text = "One shape is more precise, but assumes that the effect lasts as it is. It is tested."
-            controls.bound(
-                st.radio, label, self._settings.arm_effect, self._set_shape, options=names, help=text
-            )
+            self._ask(st.radio, "arm_effect", label, save=self._set_shape, options=names, help=text)
         records = self._analysis.records
         if records.histories.has_later_costs or records.pricing.measured in ("curve", "model"):
             self._ask(

@@ -1,5 +1,7 @@
 """A Markov model's arms, its cycles, and its matrix."""
 
+from functools import partial
+
 import streamlit as st
 
 from npvcore._dashboard.forms.markov import remarks
@@ -14,6 +16,10 @@ from npvcore._words import period_in_words
 _KINDS = {"probability": "Probabilities in a cycle", "count": "Counts of patients", "rate": "Rates a year"}
 _COUNTING = {"half": "Yes", "start": "No: count at the start", "end": "No: count at the end"}
 _WIDTH = 260
+_NAMES = controls.Box(
+    lambda text: [" ".join(name.split()) for name in text.split(";") if name.strip()], "; ".join
+)
+_PERIOD = controls.Box(times.typed_time, lambda years: period_in_words(years) if years else "")
 
 
 class MatrixForm:
@@ -26,29 +32,19 @@ class MatrixForm:
 
     def basics(self) -> None:
         workspace, cohort = self._workspace, self._cohort
+        keys = controls.section("cohort")
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            controls.bound(
-                st.text_input,
-                "Arms",
-                "; ".join(cohort.arms),
-                lambda text: model_edits.name_arms(workspace, _names_in(text)),
-                help="With a semicolon between them. The first is the usual reference.",
-            )
-            controls.bound(
-                st.text_input,
-                "Length of a cycle",
-                period_in_words(cohort.cycle) if cohort.cycle else "",
-                lambda text: model_edits.set_cycle(workspace, times.typed_time(text)),
-                placeholder="None: continuous time",
-                help="Such as 1 year or 3 months. With none, time is continuous, and takes only rates.",
-                width=200,
-            )
+            text = "With a semicolon between them. The first is the usual reference."
+            keys.ask(_NAMES, "arms", save=partial(model_edits.name_arms, workspace), help=text)
+            text = "Such as 1 year or 3 months. With none, time is continuous, and takes only rates."
+            save = partial(model_edits.set_cycle, workspace)
+            keys.ask(_PERIOD, "cycle", save=save, placeholder="None: continuous time", help=text, width=200)
             if cohort.cycle:
                 text = (
                     "It counts the mean of those in a state at a cycle's start and end. The Probabilities "
                     "page draws it."
                 )
-                controls.section("cohort").ask(
+                keys.ask(
                     st.selectbox,
                     "counting",
                     options=_COUNTING,
@@ -125,7 +121,3 @@ class MatrixForm:
 
     def _paste(self, typed: dict[str, str]) -> None:
         matrix_edits.paste(self._workspace, typed["text"], self._kind, self._arm)
-
-
-def _names_in(text: str) -> list[str]:
-    return [" ".join(name.split()) for name in text.split(";") if name.strip()]

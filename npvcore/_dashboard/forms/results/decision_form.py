@@ -37,16 +37,13 @@ def two_arms(analysis: Analysis) -> tuple[int, int]:
 def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
     valuation, analysis = workspace.settings.valuation, appraisal.analysis
     with st.popover("Settings"):
-        controls.bound(
-            st.selectbox,
-            "Reference arm",
-            analysis.arms[analysis.reference],
-            partial(_refer_to, workspace, analysis),
-            options=analysis.arms,
-            help=HELP["reference"],
+        keys = controls.section("decision")
+        arm, save = analysis.arms[analysis.reference], partial(_refer_to, workspace, analysis)
+        keys.ask(
+            st.selectbox, "reference", value=arm, save=save, options=analysis.arms, help=HELP["reference"]
         )
         names = {"qaly": "QALYs", "life_years": "Life-years"}
-        controls.section("decision").ask(st.radio, "effect", options=names, help=HELP["qaly"])
+        keys.ask(st.radio, "effect", options=names, help=HELP["qaly"])
         keys = controls.section("valuation")
         controls.bound(
             controls.PERCENT,
@@ -70,9 +67,9 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
         keys.ask(st.radio, "compounding", options={"annual": "Annual", "continuous": "Continuous"}, help=text)
         with st.container(horizontal=True):
             blank = "Lifetime" if workspace.settings.extrapolation else None
-            save = partial(lifetime_edits.set_horizon, workspace)
-            controls.bound(
-                times.YEARS, "Exact horizon", valuation.horizon, save, placeholder=blank, help=HELP["horizon"]
+            move = partial(lifetime_edits.set_horizon, workspace)
+            keys.ask(
+                times.YEARS, "horizon", "Exact horizon", save=move, placeholder=blank, help=HELP["horizon"]
             )
             keys.ask(st.text_input, "currency", max_chars=8, width=90)
             text = "The same seed gives the same draws."

@@ -117,22 +117,18 @@ class ModelForm:
         return diagnostics
 
     def subgroups(self) -> None:
-        names = [*self._columns, *filter(None, [self._model.subgroups])]
-        controls.bound(
-            st.selectbox,
-            "Split the patients by",
-            self._model.subgroups or "",
-            self._split_by,
-            help="Each subgroup is analysed on its own. A measurement is split at its median. Differences "
-            "between subgroups often arise by chance.",
-            width=320,
-            options={"": "Nothing"} | {name: name for name in names},
+        names = {"": "Nothing"} | {name: name for name in [*self._columns, self._model.subgroups] if name}
+        text = (
+            "Each subgroup is analysed on its own. A measurement is split at its median. Differences between "
+            "subgroups often arise by chance."
         )
+        label = "Split the patients by"
+        self._ask(st.selectbox, "subgroups", label, save=self._split_by, options=names, help=text, width=320)
 
-    def _split_by(self, column: str) -> None:
+    def _split_by(self, column: str | None) -> None:
         if column:
             read_covariate(self._analysis.records.histories, column, self._model.categorical)
-        self._workspace.change(model={"subgroups": column or None})
+        self._workspace.change(model={"subgroups": column})
 
     def _intensities(self) -> None:
         model, ask = self._model, self._ask
