@@ -129,7 +129,7 @@ def test_the_what_ifs_of_numbers_and_scenarios_are_the_results_of_those_settings
     for kind, choose in setters.items():
         parameter = next(one.parameter for one in tried if one.parameter and one.parameter.id.kind == kind)
         ends = [one for one in tried if one.parameter == parameter]
-        for one, value in zip(ends, (parameter.low, parameter.high), strict=True):
+        for one, value in zip(ends, parameter.range, strict=True):
             workspace.apply(settings)
             choose(parameter, value)
             assert one.benefit == pytest.approx(benefits(workspace.analysis), rel=1e-5)
