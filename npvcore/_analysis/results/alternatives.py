@@ -212,6 +212,8 @@ def _attempt(analysis: Analysis, keys: dict[str, Any]) -> Analysis | None:
     """The analysis with those keys of the extrapolation, unless it is refused."""
     bare = analysis.settings.without("scenarios", "inference")
     try:
-        return analysis.varied(changed(bare, extrapolation=keys))
+        other = analysis.varied(changed(bare, extrapolation=keys))
+        outcomes(other)  # A curve is fitted, or refused, when a result first needs it.
     except InputError:
         return None
+    return other
