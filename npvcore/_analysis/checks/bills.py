@@ -8,7 +8,6 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.result import LEVEL, CheckResult, weighed
 from npvcore._arrays import Floats, divide, expand, sum_by
-from npvcore._data.histories.cutting import while_covered
 from npvcore._data.histories.histories import Histories
 from npvcore._errors import Remedy, counted
 from npvcore._words import duration
@@ -26,7 +25,7 @@ def check(analysis: Analysis) -> CheckResult:
     cohort = analysis.records.cohort
     if cohort.histories.billing is None:
         return CheckResult("not_applicable", "There is no table of bills.")
-    histories = while_covered(cohort.histories)
+    histories = cohort.histories.while_covered
     found = _all_stop(histories, analysis.data_horizon) or cohort.memo.get(
         "bills", lambda: _lag(histories) or _some_stop(histories)
     )

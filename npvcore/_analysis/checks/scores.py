@@ -5,7 +5,6 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.baseline import differ_between_arms
 from npvcore._analysis.checks.result import CheckResult, is_significant, ratio, weighed
-from npvcore._analysis.results.completeness import visits_due
 from npvcore._arrays import Floats, Ints, divide, starts_run, sum_by
 from npvcore._core.clock import tolerance
 from npvcore._data.histories.histories import Scores
@@ -29,7 +28,7 @@ def check(analysis: Analysis) -> CheckResult:
             "in them would change the decision."
         )
         return CheckResult("ok", text, is_tested=False)
-    visits, found = records.cohort.memo.get("visits", lambda: visits_due(records.histories)), []
+    visits, found = records.cohort.visits_due, []
     if gap := _before_a_miss(analysis, visits):
         found.append(
             f"Patients who miss a score had scored {abs(gap):.2f} {'lower' if gap < 0 else 'higher'} the "

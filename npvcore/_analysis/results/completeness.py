@@ -6,9 +6,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, divide, sum_by
 from npvcore._core.clock import count_before, count_through
-from npvcore._data.histories.cutting import while_covered
-from npvcore._data.histories.histories import Histories, Scores
-from npvcore._data.histories.missed import missed_scores
+from npvcore._data.histories.histories import Histories
 from npvcore._models.records.cohort import Cohort
 
 _MOST_VISITS = 24
@@ -27,18 +25,11 @@ class Completeness:
     @classmethod
     def of(cls, cohort: Cohort) -> "Completeness":
         histories, times = cohort.histories, np.linspace(0, cohort.follow_up.max(), 121)
-        covered = None if histories.covered is None else _followed(while_covered(histories), times)
+        covered = None if histories.covered is None else _followed(histories.while_covered, times)
         visits, share = (
-            _answered(histories) if histories.scores else (np.zeros(0), np.zeros((len(cohort.arms), 0)))
+            _answered(cohort) if histories.scores else (np.zeros(0), np.zeros((len(cohort.arms), 0)))
         )
         return cls(times, _followed(histories, times), covered, visits, share * _followed(histories, visits))
-
-
-def visits_due(histories: Histories) -> Scores:
-    """The scores that were given, and NaN for each that was missed, by patient and time."""
-    assert histories.scores is not None
-    every = Scores.joined(histories.scores, missed_scores(histories))
-    return every.take(np.lexsort((every.time, every.patient)))
 
 
 def _followed(histories: Histories, times: Floats) -> Floats:
@@ -50,9 +41,9 @@ def _followed(histories: Histories, times: Floats) -> Floats:
     return np.array(counts, dtype=float)
 
 
-def _answered(histories: Histories) -> tuple[Floats, Floats]:
+def _answered(cohort: Cohort) -> tuple[Floats, Floats]:
     """The visits, or periods where there are many, and the share of those due who gave a score."""
-    due = visits_due(histories)
+    histories, due = cohort.histories, cohort.visits_due
     time = (due.time + due.half_period).clip(0).round(9)
     if len(np.unique(time)) > _MOST_VISITS:
         step = time.max() / _MOST_VISITS * 2

@@ -63,25 +63,6 @@ def until_time(histories: Histories, time: float) -> Histories:
     )
 
 
-def covered_part(histories: Histories) -> tuple[Ints, Mask]:
-    """For each stay: the tick up to which bills cover it, and whether they cover all of it."""
-    stays = histories.stays
-    end = stays.hi if histories.covered is None else histories.covered[stays.patient]
-    return np.clip(end, stays.lo, stays.hi), stays.hi <= end
-
-
-def while_covered(histories: Histories) -> Histories:
-    """With each patient censored where their cover ends. The patients and the ticks stay the same."""
-    if (covered := histories.covered) is None:
-        return histories
-    stays, patients = histories.stays, histories.patients
-    end, is_whole = covered_part(histories)
-    cut = replace(stays, hi=end, arrow=np.where(is_whole, stays.arrow, -1))
-    absorbed = patients.absorbed & (covered == patients.exit)
-    patients = replace(patients, exit=np.maximum(covered, patients.entry), absorbed=absorbed)
-    return replace(histories, patients=patients, stays=cut, cover=None).with_stays(stays.lo < end)
-
-
 def in_state_at(histories: Histories, state: int, time: float) -> Mask:
     """The patients who are seen in a state once the transitions at a time have happened."""
     patients, stays, tick = histories.patients, histories.stays, count_through(histories.times, time) - 1

@@ -167,6 +167,27 @@ class Histories:
         """The last tick at which each patient's costs are known, or -1. None if all are known throughout."""
         return covered_ticks(self.times, self.patients, self.cover, self.origin)
 
+    def covered_part(self) -> tuple[Ints, Mask]:
+        """For each stay: the tick up to which bills cover it, and whether they cover all of it."""
+        stays = self.stays
+        end = stays.hi if self.covered is None else self.covered[stays.patient]
+        return np.clip(end, stays.lo, stays.hi), stays.hi <= end
+
+    @property
+    def while_covered(self) -> "Histories":
+        """With each patient censored where their cover ends. The patients and the ticks stay the same."""
+        return self if self.covered is None else self._cut_at_cover
+
+    @cached_property
+    def _cut_at_cover(self) -> "Histories":
+        assert self.covered is not None
+        stays, patients = self.stays, self.patients
+        end, is_whole = self.covered_part()
+        cut = replace(stays, hi=end, arrow=np.where(is_whole, stays.arrow, -1))
+        absorbed = patients.absorbed & (self.covered == patients.exit)
+        patients = replace(patients, exit=np.maximum(self.covered, patients.entry), absorbed=absorbed)
+        return replace(self, patients=patients, stays=cut, cover=None).with_stays(stays.lo < end)
+
     @property
     def all_scores(self) -> Scores:
         """With those before an origin."""

@@ -23,7 +23,6 @@ from npvcore._arrays import (
     weight_at_risk,
 )
 from npvcore._core.flows import Flows, Payments
-from npvcore._data.histories.cutting import covered_part
 from npvcore._data.histories.histories import Histories, Lumps
 
 _PERIODS = 10
@@ -35,7 +34,7 @@ class CoveredCosts:
         assert histories.covered is not None
         self._histories, self._weights, self._at_risk, stays = histories, weights, at_risk, histories.stays
         self._lengths = np.diff(times, prepend=0)[:, None]
-        self._end, self._is_seen = covered_part(histories)
+        self._end, self._is_seen = histories.covered_part()
         last_covered = times[histories.covered[stays.patient].max()]
         self._covered = weight_at_risk(stays.lo, self._end, stays.state, weights, *at_risk.shape)
         self.is_gap = (at_risk > 0) & (self._covered == 0)

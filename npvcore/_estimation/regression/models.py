@@ -11,7 +11,6 @@ from npvcore._core.clock import count_before, tolerance
 from npvcore._core.diagram import arrow_label
 from npvcore._core.flows import FAR_FUTURE
 from npvcore._data.histories.covariates import Design
-from npvcore._data.histories.cutting import while_covered
 from npvcore._data.histories.histories import Histories
 from npvcore._estimation.arm_terms import ArmTerms
 from npvcore._estimation.costs.fit import CostFit
@@ -57,7 +56,7 @@ class EventModels:
         self.intensity_model = IntensityModel(histories, self.design, model)
         self._starting_mix = StartingMixModel(histories, self.design, model)
         x = self.design.by_patient[:, self.design.columns(model.censoring_covariates)]
-        self.covered = while_covered(histories)
+        self.covered = histories.while_covered
         """What the cost models are fitted to, so that G is the chance of being followed and covered."""
         self._censoring = CensoringModel(self.covered, x, model.ties == "efron")
         self.usual = self.fit(weights)

@@ -9,7 +9,6 @@ import numpy as np
 from npvcore._arrays import Columns, Floats, Ints, Mask, divide, ends_run, sum_by, sums_by
 from npvcore._core.clock import count_through, tolerance
 from npvcore._data.histories.covariates import Design
-from npvcore._data.histories.cutting import covered_part
 from npvcore._data.histories.histories import Histories
 from npvcore._estimation.weights.dropout import StayWeights
 from npvcore._models.extrapolation.sample import Outcome, Sample
@@ -155,7 +154,7 @@ class Observed:
 def _watched(histories: Histories, members: Ints, factor: Floats) -> Watched:
     stays, times = histories.stays, histories.times
     spans = (times[stays.lo], times[stays.hi], *histories.entered())
-    end, is_whole = covered_part(histories)
+    end, is_whole = histories.covered_part()
     cover = times[end], (stays.arrow >= 0) & is_whole
     return Watched(
         members[stays.patient], stays.state, stays.arrow, *spans, factor, stays.cost_unknown, *cover

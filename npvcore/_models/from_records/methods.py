@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from npvcore._data.histories.cutting import while_covered
 from npvcore._data.histories.histories import Histories
 from npvcore._errors import counted, listing
 from npvcore._estimation.weights.dropout import STEPS
@@ -201,6 +200,6 @@ def _share_uncovered(histories: Histories) -> float:
     """Of the time that patients are followed."""
     covered, followed = (
         np.sum(each.times[each.stays.hi] - each.times[each.stays.lo])
-        for each in (while_covered(histories), histories)
+        for each in (histories.while_covered, histories)
     )
     return float(1 - covered / followed)

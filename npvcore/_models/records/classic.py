@@ -4,7 +4,6 @@ import numpy as np
 
 from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
-from npvcore._data.histories.cutting import while_covered
 from npvcore._models.records.classic_estimators import classic_estimates
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.pricing import Pricing
@@ -25,7 +24,7 @@ def classic_sampled(
 
     def by_arm(cohort: Cohort) -> list[tuple[Floats, Floats]]:
         if cohort.histories.covered is not None:  # They need a patient's whole cost, and so censor with it.
-            cohort = Cohort(while_covered(cohort.histories), cohort.account)
+            cohort = Cohort(cohort.histories.while_covered, cohort.account)
         pairs = zip(
             pricing.with_items_as_costs(cohort).dropouts(model, horizon)[0], pricing.prices(), strict=True
         )

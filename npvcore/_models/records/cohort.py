@@ -13,8 +13,8 @@ from npvcore._core.diagram import arrow_label
 from npvcore._core.flows import Flows, Start
 from npvcore._core.memo import Memo
 from npvcore._data.histories.covariates import Design
-from npvcore._data.histories.cutting import while_covered
-from npvcore._data.histories.histories import Histories
+from npvcore._data.histories.histories import Histories, Scores
+from npvcore._data.histories.missed import missed_scores
 from npvcore._data.histories.sampling import read_weights
 from npvcore._data.layouts.account import Account
 from npvcore._errors import Finding, InputError, Remedy, counted, listing, refusal
@@ -108,6 +108,17 @@ class Cohort:
     def follow_up(self) -> Floats:
         """The last time that each arm is observed."""
         return np.array([arm.histories.times[-1] for arm in self.by_arm])
+
+    @cached_property
+    def missed_scores(self) -> Scores:
+        return missed_scores(self.histories)
+
+    @cached_property
+    def visits_due(self) -> Scores:
+        """The scores that were given, and NaN for each that was missed, by patient and time."""
+        assert self.histories.scores is not None
+        every = Scores.joined(self.histories.scores, self.missed_scores)
+        return every.take(np.lexsort((every.time, every.patient)))
 
     @cached_property
     def max_horizon(self) -> Floats:
@@ -233,7 +244,7 @@ def _on_cover(fit: Fit, where: str, horizon: float) -> Iterator[str]:
     histories = fit.weights.histories
     if fit.covered is None:
         return
-    seen, diagram = while_covered(histories).stays, histories.diagram
+    seen, diagram = histories.while_covered.stays, histories.diagram
     years = np.diff(np.minimum(fit.flows.times, horizon), prepend=0) @ (
         fit.leverage * fit.at_risk * fit.covered.is_gap
     )

@@ -7,7 +7,7 @@ import numpy as np
 from npvcore._arrays import Floats, Ints
 from npvcore._data.histories.covariates import Design, read_covariate
 from npvcore._data.histories.histories import Histories, Scores
-from npvcore._data.histories.missed import missed_scores, usual_spacing
+from npvcore._data.histories.missed import usual_spacing
 from npvcore._errors import Finding, Remedy, counted, listing, refusal
 from npvcore._estimation.imputation.imputed import FEWEST_FOR_AN_ARM, Imputed
 from npvcore._estimation.imputation.mixed_model import MixedModel, NoMaximumError
@@ -76,11 +76,8 @@ class FilledScores:
 
     @classmethod
     def of(cls, cohort: Cohort, model: Model) -> "FilledScores":
-        histories, known, missed = (
-            cohort.histories,
-            cohort.histories.all_scores,
-            missed_scores(cohort.histories),
-        )
+        histories = cohort.histories
+        known, missed = histories.all_scores, cohort.missed_scores
         parts, notes, warnings = [], list[str](), list[Finding]()
         if len(totals := np.flatnonzero(missed.half_period > 0)):
             parts.append(

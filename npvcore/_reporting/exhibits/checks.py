@@ -15,7 +15,6 @@ from npvcore._analysis.results.cox_diagnostics import Coefficient
 from npvcore._analysis.results.diagnostics import CostCoefficient, Diagnostics
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._core.diagram import arrow_label
-from npvcore._data.histories.cutting import while_covered
 from npvcore._models.records.cohort import FEW_PATIENTS
 from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.exhibits import lifetime
@@ -94,7 +93,7 @@ def _followed(analysis: Analysis) -> list[Chart]:
 
 
 def _last_bills(analysis: Analysis) -> list[Chart]:
-    chances = np.sort(bills.last_bills(while_covered(analysis.records.histories))[1])
+    chances = np.sort(bills.last_bills(analysis.records.histories.while_covered)[1])
     grid = np.linspace(0, 1, 101)
     series = [
         Series(
