@@ -207,7 +207,7 @@ def test_the_estimate_of_memory_is_near_what_is_used(timing):
     used = tracemalloc.get_traced_memory()[1] / 8
     tracemalloc.stop()
     model = results._analysis.model
-    size = Sizes(model.specification, model.engine, model.layout).of_analysis(
+    size = Sizes(model.specification, model.parameters, model.engine, model.layout).of_analysis(
         results._analysis.settings, 20, 2000
     )
     assert size.figures / 2 < used < 1.25 * size.figures

@@ -75,6 +75,7 @@ class Formulas(Arithmetic):
         self._families = _families(specification)
         self._columns = columns
         self._times = columns[TIME]
+        self._mortality = cache(self._population)
         self._sexes = cache(self._of_each_sex)
         states = specification.diagram.states
         self._tunnels = list(map(_tunnel, states, depths.tolist()))
@@ -122,7 +123,7 @@ class Formulas(Arithmetic):
             if not cycles:
                 return term(0)
             if transition.family is None:
-                return self._population(cycles, cells[0])
+                return self._mortality(cycles, cells[0])
             has_row = self._has_row(cycles) and not transition.on_state_clock
             time = self._times[int(cycles)] if has_row else term(cycles * self._length)
             parameters = dict(zip(parameter_names(transition.family), cells, strict=True))

@@ -3,14 +3,15 @@
 import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain
 from typing import Any
 
 _SUM, _PRODUCT, _ATOM = range(3)
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Term:
     """Arithmetic on it leaves out what changes nothing, and works out what depends on no cell."""
 
@@ -30,11 +31,12 @@ class Term:
 
     def __sub__(self, other: "Amount") -> "Term":
         other = term(other)
-        if self.text == "1":
-            return other.complement or replace(
-                _joined(self, "-", other, operator.sub, _SUM), complement=other
-            )
-        return self if other.text == "0" else _joined(self, "-", other, operator.sub, _SUM)
+        if other.text == "0":
+            return self
+        if self.text != "1":
+            return _joined(self, "-", other, operator.sub, _SUM)
+        found = other.complement or _joined(self, "-", other, operator.sub, _SUM)
+        return Term(found.text, found.value, found.binding, found.is_constant, other)
 
     def __mul__(self, other: "Amount") -> "Term":
         other = term(other)
@@ -77,7 +79,11 @@ def term(amount: Amount | str) -> Term:
         return amount
     if isinstance(amount, str):
         return Term(f'"{amount}"', amount)
-    value = float(amount) + 0.0  # A negative zero becomes 0.
+    return _constant(float(amount) + 0.0)  # A negative zero becomes 0.
+
+
+@lru_cache(256)
+def _constant(value: float) -> Term:
     return Term(f"{value:.15G}", value, _ATOM if value >= 0 else _SUM, is_constant=True)
 
 
