@@ -41,15 +41,15 @@ PRICES = {
 }
 
 
-def move(ends, **keys):
+def transition(ends, **keys):
     return dict(zip(("from", "to"), ends.split(), strict=True)) | keys
 
 
 RATES = [
-    move("Well Ill", rate=0.3),
-    move("Ill Well", rate=0.5),
-    move("Well Dead", rate=0.02),
-    move("Ill Dead", rate=0.25),
+    transition("Well Ill", rate=0.3),
+    transition("Ill Well", rate=0.5),
+    transition("Well Dead", rate=0.02),
+    transition("Ill Dead", rate=0.25),
 ]
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from markov_models import RATES, estimates, markov, move
+from markov_models import RATES, estimates, markov, transition
 
 from npvcore._settings.parsing import remedied
 
@@ -38,7 +38,7 @@ def test_a_twin_is_warned_of_and_its_remedy_leaves_one(transitions, effects, wor
     [
         (RATES, [EFFECT, EFFECT | {"arm": "Old"}]),
         (RATES, [EFFECT | {"until": 2}, EFFECT | {"after": 2}]),
-        ([*RATES, move("Well Dead", rate=0.03)], []),
+        ([*RATES, transition("Well Dead", rate=0.03)], []),
         ([*RATES[:3], RATES[3] | {"name": "Stroke"}, RATES[3] | {"name": "Bleed"}], []),
     ],
 )

@@ -1,6 +1,6 @@
 """A small Markov model in a workspace, for the tests of editing it. Its numbers and prices are invented."""
 
-from markov_models import move
+from markov_models import transition
 
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.study import Study
@@ -9,9 +9,9 @@ from npvcore._dashboard.state.workspace import Workspace
 from npvcore._settings.parsing import parse, with_changes
 
 TRANSITIONS = [
-    move("Well Ill", probability=0.12, se=0.02, source="Invented", name="Onset"),
-    move("Well Dead", probability=0.03),
-    move("Ill Dead", probability=0.25, se=0.05),
+    transition("Well Ill", probability=0.12, se=0.02, source="Invented", name="Onset"),
+    transition("Well Dead", probability=0.03),
+    transition("Ill Dead", probability=0.25, se=0.05),
 ]
 EFFECT = {"arm": "New", "from": "Well", "to": "Ill", "hazard_ratio": 0.6, "lower": 0.4, "upper": 0.9}
 MODEL = {

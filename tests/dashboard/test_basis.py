@@ -1,6 +1,6 @@
 """The choice between the typed values and the mean of the draws, on its page."""
 
-from markov_models import markov, move
+from markov_models import markov, transition
 from test_pages import started
 
 from npvcore._dashboard.state import opening
@@ -12,7 +12,7 @@ def test_the_mean_of_the_draws_is_shown_chosen_and_undone():
     prices = {"state_costs": {}, "transition_costs": [], "utilities": {"Well": 1}, "discount_rate": 0}
     settings = prices | {"horizon": 40, "arms": {"New": {"initial_cost": 140_000}}}
     results = markov(
-        [move("Well Dead", rate=0.25)], settings, arms=["Usual", "New"], cycle=1, effects=[effect]
+        [transition("Well Dead", rate=0.25)], settings, arms=["Usual", "New"], cycle=1, effects=[effect]
     )
     workspace = Workspace()
     opening.adopt(workspace, results._study, results._analysis.settings_as_given)

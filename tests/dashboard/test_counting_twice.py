@@ -1,7 +1,7 @@
 """An effect, a count or a line is not counted twice, or lost from a total, in silence."""
 
 import pytest
-from markov_models import move
+from markov_models import transition
 from markov_workspace import TRANSITIONS, answer, block, figures, opened
 
 import npvcore
@@ -17,8 +17,8 @@ def test_an_arms_own_matrix_may_hold_its_effect_already(reply, ratio):
     answer(workspace, reply)
     chance = 1 - (1 - 0.07) ** ratio
     transitions = [
-        move("Well Ill", probability=0.12, arm="Old"),
-        move("Well Ill", probability=chance, arm="New"),
+        transition("Well Ill", probability=0.12, arm="Old"),
+        transition("Well Ill", probability=chance, arm="New"),
     ]
     assert figures(workspace) == pytest.approx(
         figures(opened(cohort__moves=transitions + TRANSITIONS[1:], cohort__effects=[]))
@@ -31,9 +31,13 @@ def test_a_bare_number_among_percentages_is_refused_where_no_sum_can_tell():
 
 
 def test_a_scenarios_probability_in_place_of_a_count_leaves_the_other_shares():
-    counts = [move("Well Well", count=75), move("Well Ill", count=20), move("Well Dead", count=5)]
-    fast = {"cohort": {"moves": [move("Well Ill", probability=0.4)]}}
-    cohort = {"cycle": 1, "counting": "end", "moves": [*counts, move("Ill Dead", probability=0.3)]}
+    counts = [
+        transition("Well Well", count=75),
+        transition("Well Ill", count=20),
+        transition("Well Dead", count=5),
+    ]
+    fast = {"cohort": {"moves": [transition("Well Ill", probability=0.4)]}}
+    cohort = {"cycle": 1, "counting": "end", "moves": [*counts, transition("Ill Dead", probability=0.3)]}
     results = npvcore.analyse(cohort=cohort, horizon=1, state_costs={"Ill": 1}, scenarios={"Fast": fast})
     arm = results.to_dict()["scenarios"]["Fast"]["arms"]["All"]
     assert (arm["npv"]["estimate"], arm["life_years"]["estimate"]) == pytest.approx((0.4, 0.95))

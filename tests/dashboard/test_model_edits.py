@@ -1,7 +1,7 @@
 """Renaming, deleting and adding in a Markov model change only what they say."""
 
 import pytest
-from markov_models import move
+from markov_models import transition
 from markov_workspace import EFFECT, TRANSITIONS, answer, figures, opened
 
 from npvcore import InputError
@@ -84,7 +84,7 @@ def test_an_arrow_is_deleted_only_once_its_loss_is_named():
 
 def test_a_priced_state_still_lives_when_its_last_arrow_out_goes():
     workspace = opened()
-    expected = figures(opened(cohort__moves=[*TRANSITIONS[:2], move("Ill Dead", probability=0)]))
+    expected = figures(opened(cohort__moves=[*TRANSITIONS[:2], transition("Ill Dead", probability=0)]))
     redraw(workspace, without(workspace, "Ill", "Dead"))
     answer(workspace, "Delete")
     assert figures(workspace) == pytest.approx(expected)
@@ -177,10 +177,11 @@ def test_an_effect_elsewhere_is_not(other):
 )
 def test_a_second_number_for_one_transition_is_asked_about(arm, choice, chances):
     workspace = opened()
-    set_entries(workspace, "moves", [*TRANSITIONS, move("Well Dead", probability=0.1, arm=arm)])
+    set_entries(workspace, "moves", [*TRANSITIONS, transition("Well Dead", probability=0.1, arm=arm)])
     answer(workspace, choice)
     own = [
-        move("Well Dead", probability=p, arm=name) for name, p in zip(("Old", "New"), chances, strict=True)
+        transition("Well Dead", probability=p, arm=name)
+        for name, p in zip(("Old", "New"), chances, strict=True)
     ]
     assert figures(workspace) == pytest.approx(
         figures(opened(cohort__moves=[TRANSITIONS[0], *own, TRANSITIONS[2]]))
@@ -203,6 +204,6 @@ def test_a_new_cycle_says_that_nothing_was_converted():
 
 
 def test_continuous_time_names_the_rules_that_go():
-    workspace = opened(cohort__moves=[move("Well Ill", rate=0.1)], cohort__counting="end")
+    workspace = opened(cohort__moves=[transition("Well Ill", rate=0.1)], cohort__counting="end")
     set_cycle(workspace, None)
     assert answer(workspace, "Make time") == ["the half-cycle correction"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from markov_models import move
+from markov_models import transition
 from markov_workspace import TRANSITIONS, answer, block, figures, opened
 
 from npvcore import InputError
@@ -184,7 +184,7 @@ def test_probabilities_are_not_taken_for_rates_nor_rates_for_probabilities():
 
 @pytest.mark.parametrize(("choice", "death"), [("Replace", 0.05), ("Add to", 0.05 + 1 - np.exp(-0.1))])
 def test_a_number_over_a_curve_replaces_it_or_adds_to_it_as_is_chosen(choice, death):
-    curve = move("Well Dead", family="weibull", parameters={"shape": 1, "scale": 10})
+    curve = transition("Well Dead", family="weibull", parameters={"shape": 1, "scale": 10})
     workspace = opened(cohort__moves=[TRANSITIONS[0], curve, TRANSITIONS[2]])
     type_cells(workspace, {("Well", "Dead"): 0.05})
     assert answer(workspace, choice) == ["the Weibull curve of Well → Dead"]

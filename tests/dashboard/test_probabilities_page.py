@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import PRICES, analyse, progressive_trial, table, trial
-from markov_models import markov, move
+from markov_models import markov, transition
 from scipy.linalg import expm
 from streamlit.testing.v1 import AppTest
 
@@ -49,7 +49,9 @@ def test_mean_years_of_a_markov_model_have_their_closed_form():
     rates = np.array([[-0.32, 0.3], [0.5, -0.75]])
     exact = np.linalg.solve(rates, expm(rates * (12 - 5)) - np.eye(2))[1]
     assert years(markov(), "Ill", 5)["All"].tolist() == pytest.approx(exact, 1e-4)
-    in_cycles = markov([move("Well Ill", probability=0.5), move("Ill Dead", probability=0.2)], cycle=1)
+    in_cycles = markov(
+        [transition("Well Ill", probability=0.5), transition("Ill Dead", probability=0.2)], cycle=1
+    )
     alive = 0.8 ** np.arange(4)
     assert years(in_cycles, "Ill", 9)["All"].tolist() == pytest.approx(
         [0, np.mean([alive[:-1], alive[1:]], 0).sum()]

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import pytest
 from helpers import PRICES, analyse, progressive_trial
-from markov_models import HIV, HIV_MATRIX, RATES, markov, move
+from markov_models import HIV, HIV_MATRIX, RATES, markov, transition
 from test_pages import started, visit_everything
 
 import npvcore
@@ -40,7 +40,7 @@ def with_comparator(**settings):
 KINDS = {
     "certain": lambda: markov(settings=SOME, arms=["Old", "New"], effects=[EFFECT]),
     "one arm": lambda: markov(
-        [move("Well Ill", rate=1, se=0.1), RATES[3]], {"horizon": 0.5}, cycle=7 / 365.25
+        [transition("Well Ill", rate=1, se=0.1), RATES[3]], {"horizon": 0.5}, cycle=7 / 365.25
     ),
     "outside": lambda: with_comparator(
         model={"method": "regression", "covariates": ["x"], "balance": ["x"], "subgroups": "x"}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import assert_same, mentions, write_life_table
-from markov_models import HIV, PRICES, RATES, by_loop, estimates, markov, move
+from markov_models import HIV, PRICES, RATES, by_loop, estimates, markov, transition
 from scipy import stats
 
 import npvcore
@@ -19,7 +19,7 @@ ITEMS = [
     {"name": "Drug", "state": "Well", "cost": 1200, "after": 1, "until": 5},
     {"name": "Scan", "cost": 700, "at": 3},
 ]
-WEIBULL = move("Ill Dead", family="weibull", parameters={"shape": 1.6, "scale": 2.5}, clock="state")
+WEIBULL = transition("Ill Dead", family="weibull", parameters={"shape": 1.6, "scale": 2.5}, clock="state")
 EFFECT = {"arm": "New", "from": "Well", "to": "Ill", "hazard_ratio": 0.5, "until": 4}
 ARMS = {"arms": ["Old", "New"], "effects": [EFFECT]}
 
@@ -40,13 +40,13 @@ def test_any_mix_of_entries_is_the_plain_loop(seed):
         random.choice(["rates", "death_first"]),
     )
     onset, dying, late, chance, ratio, risk = random.uniform(0.05, 0.3, 6) * [1, 1, 1, 1, 6, 4]
-    moves = [
-        move("Well Ill", rate=onset),
-        move("Well Dead", family="gompertz", parameters={"rate": dying / 5, "shape": 0.1}),
-        move("Well Dead", rate=late / 5, after=3),
-        move("Ill Dead", count=30),
-        move("Ill Ill", count=170),
-        move("Ill Well", probability=chance, until=6),
+    transitions = [
+        transition("Well Ill", rate=onset),
+        transition("Well Dead", family="gompertz", parameters={"rate": dying / 5, "shape": 0.1}),
+        transition("Well Dead", rate=late / 5, after=3),
+        transition("Ill Dead", count=30),
+        transition("Ill Ill", count=170),
+        transition("Ill Well", probability=chance, until=6),
     ]
     effects = [
         {"to": "Dead", "hazard_ratio": ratio, "after": 2},
@@ -73,42 +73,42 @@ def test_any_mix_of_entries_is_the_plain_loop(seed):
         by_loop(matrix_of, round(12 / cycle), cycle, first, *prices, 0.04)
         for prices in (([500, 6000, 0], onsets), ([0.9, 0.5, 0], 0))
     ]
-    results = markov(moves, cycle=cycle, counting=counting, competing=competing, effects=effects)
+    results = markov(transitions, cycle=cycle, counting=counting, competing=competing, effects=effects)
     assert estimates(results)[0, :2] == pytest.approx(wanted, rel=1e-10)
 
 
 @pytest.mark.parametrize("counting", ["start", "half", "end"])
 def test_a_state_clock_is_tunnel_states(counting):
     early, late = ({"probability": p, "clock": "state"} for p in (0.4, 0.1))
-    moves = [
-        move("Well Ill", probability=0.2),
-        move("Ill Dead", until=1, **early),
-        move("Ill Dead", after=1, **late),
+    transitions = [
+        transition("Well Ill", probability=0.2),
+        transition("Ill Dead", until=1, **early),
+        transition("Ill Dead", after=1, **late),
     ]
-    by_clock = markov(moves, {"schedule": ITEMS[:2]}, cycle=1, counting=counting)
+    by_clock = markov(transitions, {"schedule": ITEMS[:2]}, cycle=1, counting=counting)
     tunnel = [
-        move("Well Ill", probability=0.2),
-        move("Ill Dead", probability=0.4),
-        move("Ill Later", rest=True),
-        move("Later Dead", probability=0.1),
+        transition("Well Ill", probability=0.2),
+        transition("Ill Dead", probability=0.4),
+        transition("Ill Later", rest=True),
+        transition("Later Dead", probability=0.1),
     ]
     prices = {
         "state_costs": {"Well": 500, "Ill": 14_000, "Later": 6000},
         "utilities": {"Well": 0.9, "Ill": 0.5, "Later": 0.5},
-        "transition_costs": [move("Well Ill", cost=3900)],
+        "transition_costs": [transition("Well Ill", cost=3900)],
     }
     assert estimates(by_clock) == pytest.approx(estimates(markov(tunnel, prices, cycle=1, counting=counting)))
 
 
 def test_weights_and_a_horizon_inside_a_cycle():
-    moves, plain = (
-        [move("Well Ill", probability=0.5), move("Ill Dead", probability=0)],
+    transitions, plain = (
+        [transition("Well Ill", probability=0.5), transition("Ill Dead", probability=0)],
         {"discount_rate": 0, "utilities": {"Well": 1, "Ill": 0}},
     )
-    assert estimates(markov(moves, plain | {"horizon": 2}, cycle=1, counting=[1 / 3, 4 / 3, 1 / 3]))[
+    assert estimates(markov(transitions, plain | {"horizon": 2}, cycle=1, counting=[1 / 3, 4 / 3, 1 / 3]))[
         0, 1
     ] == pytest.approx(1 / 3 + 2 / 3 + 1 / 12)
-    assert estimates(markov(moves, plain | {"horizon": 1.25}, cycle=1))[0, 1] == pytest.approx(
+    assert estimates(markov(transitions, plain | {"horizon": 1.25}, cycle=1))[0, 1] == pytest.approx(
         0.75 + 0.375 / 4
     )
 
@@ -127,14 +127,14 @@ def test_continuous_time_is_the_matrix_exponential():
 
 
 def test_shrinking_cycles_converge_on_continuous_time(tmp_path):
-    moves = [*RATES[:2], WEIBULL, move("Well Dead", population=2)]
+    transitions = [*RATES[:2], WEIBULL, transition("Well Dead", population=2)]
     settings = {
         "schedule": ITEMS,
         "population": {"life_table": write_life_table(tmp_path / "t.csv"), "age": 70, "sex": 0.5},
     }
-    exact = estimates(markov(moves, settings, **ARMS))
+    exact = estimates(markov(transitions, settings, **ARMS))
     errors = [
-        np.abs(estimates(markov(moves, settings, cycle=cycle, **ARMS)) / exact - 1).max()
+        np.abs(estimates(markov(transitions, settings, cycle=cycle, **ARMS)) / exact - 1).max()
         for cycle in (1 / 2, 1 / 8, 1 / 64)
     ]
     assert errors[0] > 3 * errors[1] > 12 * errors[2] and errors[2] < 0.005
@@ -160,8 +160,10 @@ def test_a_fitted_curve_can_be_typed_from_the_json(family):
         stays, time_unit="years", horizon=12, extrapolation={"start": 0, "family": family}
     )
     fit = fitted.to_dict()["fits"]["All"]["Well"]["Dead"][family]
-    moves = [move("Well Dead", family=family, parameters=fit["parameters"], knots=fit.get("knots", []))]
-    assert estimates(npvcore.analyse(cohort={"moves": moves}, horizon=12))[0, 2] == pytest.approx(
+    transitions = [
+        transition("Well Dead", family=family, parameters=fit["parameters"], knots=fit.get("knots", []))
+    ]
+    assert estimates(npvcore.analyse(cohort={"moves": transitions}, horizon=12))[0, 2] == pytest.approx(
         estimates(fitted)[0, 2], rel=1e-3
     )
 
@@ -169,43 +171,47 @@ def test_a_fitted_curve_can_be_typed_from_the_json(family):
 def test_a_multiple_of_mortality_acts_on_each_sex(tmp_path):
     table = write_life_table(tmp_path / "t.csv", lambda age, sex: 0.1 if sex == "male" else 0.02)
     results = npvcore.analyse(
-        cohort={"moves": [move("Well Dead", population=3)], "cycle": 1},
+        cohort={"moves": [transition("Well Dead", population=3)], "cycle": 1},
         horizon=10,
         population={"life_table": table, "age": 50, "sex": 0.3},
     )
     assert results.probabilities([10]).estimate[0] == pytest.approx(0.3 * np.exp(-0.6) + 0.7 * np.exp(-3))
 
 
-def one_cycle(*moves, **cohort):
+def one_cycle(*transitions, **cohort):
     """The share who have died, as life-years lost."""
     return npvcore.analyse(
-        cohort={"moves": moves, "cycle": 1, "counting": "end", "draws": 20_000} | cohort, horizon=1
+        cohort={"moves": transitions, "cycle": 1, "counting": "end", "draws": 20_000} | cohort, horizon=1
     ).to_dict()
 
 
 @pytest.mark.parametrize(
-    ("moves", "effects", "alive"),
+    ("transitions", "effects", "alive"),
     [
-        ([move("Well Dead", count=12), move("Well Well", count=28)], [], stats.beta(28, 12).ppf),
-        ([move("Well Dead", probability=0.2, se=0.08)], [], stats.beta(19.2, 4.8).ppf),
-        ([move("Well Dead", rate=0.5, se=0.25)], [], lambda q: np.exp(-stats.gamma(4, scale=0.125).isf(q))),
+        ([transition("Well Dead", count=12), transition("Well Well", count=28)], [], stats.beta(28, 12).ppf),
+        ([transition("Well Dead", probability=0.2, se=0.08)], [], stats.beta(19.2, 4.8).ppf),
         (
-            [move("Well Dead", probability=0.2)],
+            [transition("Well Dead", rate=0.5, se=0.25)],
+            [],
+            lambda q: np.exp(-stats.gamma(4, scale=0.125).isf(q)),
+        ),
+        (
+            [transition("Well Dead", probability=0.2)],
             [{"relative_risk": 1, "lower": 0.5, "upper": 2}],
             lambda q: [0.6, 0.9],
         ),
     ],
 )
-def test_each_kind_of_number_has_its_distribution(moves, effects, alive):
-    years = one_cycle(*moves, effects=effects)["arms"]["All"]["life_years"]
+def test_each_kind_of_number_has_its_distribution(transitions, effects, alive):
+    years = one_cycle(*transitions, effects=effects)["arms"]["All"]["life_years"]
     assert [years["lower"], years["upper"]] == pytest.approx(alive(np.array([0.025, 0.975])), rel=0.02)
 
 
 def test_a_name_or_a_shared_entry_is_one_draw():
-    def error_of_the_gain(*moves):
-        return one_cycle(*moves, arms=["A", "B"])["decision"]["increments"]["B"]["effect"]["se"]
+    def error_of_the_gain(*transitions):
+        return one_cycle(*transitions, arms=["A", "B"])["decision"]["increments"]["B"]["effect"]["se"]
 
-    uncertain = move("Well Dead", probability=0.2, se=0.05)
+    uncertain = transition("Well Dead", probability=0.2, se=0.05)
     assert error_of_the_gain(uncertain) == 0
     assert error_of_the_gain(*(uncertain | {"arm": arm, "name": "Same"} for arm in "AB")) == 0
     assert error_of_the_gain(*(uncertain | {"arm": arm} for arm in "AB")) == pytest.approx(
@@ -215,7 +221,7 @@ def test_a_name_or_a_shared_entry_is_one_draw():
 
 def test_draws_that_do_not_fit_are_scaled_and_counted():
     found = one_cycle(
-        move("Well Dead", probability=0.5), effects=[{"relative_risk": 1, "lower": 0.5, "upper": 2}]
+        transition("Well Dead", probability=0.5), effects=[{"relative_risk": 1, "lower": 0.5, "upper": 2}]
     )
     (warning,) = [text for text in found["warnings"] if "scaled" in text]
     assert int(warning.split()[1]) == pytest.approx(500, abs=70)
@@ -224,8 +230,14 @@ def test_draws_that_do_not_fit_are_scaled_and_counted():
 
 def test_the_tornado_names_the_ends_that_do_not_fit():
     def note(chance, **entry):
-        moves = [move("Well Ill", probability=chance), move("Well Dead", probability=0.1), RATES[-1]]
-        results = markov([*moves, move("Well Dead", probability=0.5, after=100) | entry], cycle=1, **ARMS)
+        transitions = [
+            transition("Well Ill", probability=chance),
+            transition("Well Dead", probability=0.1),
+            RATES[-1],
+        ]
+        results = markov(
+            [*transitions, transition("Well Dead", probability=0.5, after=100) | entry], cycle=1, **ARMS
+        )
         return tornado_table(Appraisal.of(results._analysis), 1, 0).note
 
     assert "scaled down to fit, where Probability of Well → Ill is 0.96. " in note(0.8)
@@ -234,7 +246,9 @@ def test_the_tornado_names_the_ends_that_do_not_fit():
 
 
 def test_each_draw_in_continuous_time_is_the_closed_form():
-    analysis = npvcore.analyse(cohort={"moves": [move("Well Dead", rate=0.5, se=0.1)]}, horizon=30)._analysis
+    analysis = npvcore.analyse(
+        cohort={"moves": [transition("Well Dead", rate=0.5, se=0.1)]}, horizon=30
+    )._analysis
     (rates,) = drawn(analysis.model.parameters, 2000, seed=1).values()
     years = analysis.sampled.replicates[:, 0, analysis.layout.life_time[0]]
     assert years == pytest.approx(-np.expm1(-30 * rates) / rates, rel=1e-3)
@@ -258,7 +272,7 @@ def test_a_price_is_drawn_and_its_partial_information_is_the_normal_loss():
         "decision": {"threshold": 30_000, "parameters": drawn},
     }
     found = markov(
-        [*RATES[:3], move("Ill Dead", rate=0.25, se=1e-6)], settings, cycle=1, draws=40_000, **ARMS
+        [*RATES[:3], transition("Ill Dead", rate=0.25, se=1e-6)], settings, cycle=1, draws=40_000, **ARMS
     ).to_dict()
     assert found["arms"]["New"]["npv"]["se"] == pytest.approx(4000, rel=0.02)
     gap, partial = (
@@ -281,7 +295,7 @@ def test_the_tornado_and_scenarios_are_the_model_with_that_number(timing):
     ranges = [{"kind": "number", "name": "Scale of Ill → Dead", "low": 1.5, "high": 4}]
     scenarios = {
         "Weak": {"cohort": {"effects": [{"arm": "New", "hazard_ratio": 0.6}]}},
-        "Quick": {"cohort": {"moves": [move("Ill Dead", parameters={"scale": 1.5})]}},
+        "Quick": {"cohort": {"moves": [transition("Ill Dead", parameters={"scale": 1.5})]}},
     }
     results = markov(
         [*RATES[:3], WEIBULL], {"decision": {"parameters": ranges}, "scenarios": scenarios}, **ARMS | timing
@@ -312,7 +326,7 @@ def test_future_cost_and_the_budget_follow_from_the_same_model():
 def test_a_saved_model_keeps_its_life_table_and_its_draws(tmp_path):
     table = tmp_path / "t.csv"
     results = markov(
-        [*RATES[:2], move("Ill Dead", population=5, se=1)],
+        [*RATES[:2], transition("Ill Dead", population=5, se=1)],
         {"population": {"life_table": write_life_table(table), "age": 70, "sex": 1}},
         cycle=0.5,
         **ARMS,
@@ -323,38 +337,42 @@ def test_a_saved_model_keeps_its_life_table_and_its_draws(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("moves", "cohort", "words"),
+    ("transitions", "cohort", "words"),
     [
-        ([move("Well Dead", probability=20)], {}, "Type 20% as 0.2"),
+        ([transition("Well Dead", probability=20)], {}, "Type 20% as 0.2"),
         (
-            [move("Well Ill", probability=0.7), move("Well Dead", probability=0.6, after=3)],
+            [transition("Well Ill", probability=0.7), transition("Well Dead", probability=0.6, after=3)],
             {},
             '"Well" in All add up to 1.3 in cycle 4',
         ),
-        ([move("Well Dead", rate=-0.1)], {}, "Check its sign"),
-        ([move("Well Dead", rate=0.1), move("Ill Dead", rate=0.1)], {}, "Nobody starts in Ill"),
+        ([transition("Well Dead", rate=-0.1)], {}, "Check its sign"),
+        ([transition("Well Dead", rate=0.1), transition("Ill Dead", rate=0.1)], {}, "Nobody starts in Ill"),
         (
-            [move("Well Dead", rate=0.1)],
+            [transition("Well Dead", rate=0.1)],
             {"effects": [{"hazard_ratio": 0.5, "lower": 0.6, "upper": 0.9}]},
             "hold it",
         ),
-        ([move("Well Dead", rate=0.1)], {"cycle": 1e-5}, "Lengthen the cycle"),
-        ([move("Well Dead", rate=0.1)], {"draws": 10**9}, "Use 2,000"),
-        ([move("Well Dead", rate=0.1, se=0.01)], {"draws": 100_000, "cycle": 0.001}, "fewer draws"),
-        ([move("Well Dead", probability=0.1)], {"cycle": None}, "needs cycles"),
-        ([move("Well Dead", probability=0.1, rate=0.1)], {}, "probability and rate"),
-        ([move("Well Dead", probability=0.1, se=0.5)], {}, "smaller error"),
-        ([move("Well Well", probability=0.9), move("Well Dead", probability=0.1)], {}, "remainder"),
-        ([move("Well Dead", population=1)], {}, "no life table"),
-        ([move("Well Dead", family="weibull", parameters={"shape": 1})], {}, "scale and shape"),
-        ([move("Well Dead", rest=True), move("Well Ill", rest=True)], {}, "take the rest"),
-        ([move("Well Dead", rate=0.1)], {"start": {"Well": 0.5}}, "add up to 0.5"),
-        ([move("Well Dead", rate=0.1)], {"counting": [1, 1]}, "2 weights"),
+        ([transition("Well Dead", rate=0.1)], {"cycle": 1e-5}, "Lengthen the cycle"),
+        ([transition("Well Dead", rate=0.1)], {"draws": 10**9}, "Use 2,000"),
+        ([transition("Well Dead", rate=0.1, se=0.01)], {"draws": 100_000, "cycle": 0.001}, "fewer draws"),
+        ([transition("Well Dead", probability=0.1)], {"cycle": None}, "needs cycles"),
+        ([transition("Well Dead", probability=0.1, rate=0.1)], {}, "probability and rate"),
+        ([transition("Well Dead", probability=0.1, se=0.5)], {}, "smaller error"),
+        (
+            [transition("Well Well", probability=0.9), transition("Well Dead", probability=0.1)],
+            {},
+            "remainder",
+        ),
+        ([transition("Well Dead", population=1)], {}, "no life table"),
+        ([transition("Well Dead", family="weibull", parameters={"shape": 1})], {}, "scale and shape"),
+        ([transition("Well Dead", rest=True), transition("Well Ill", rest=True)], {}, "take the rest"),
+        ([transition("Well Dead", rate=0.1)], {"start": {"Well": 0.5}}, "add up to 0.5"),
+        ([transition("Well Dead", rate=0.1)], {"counting": [1, 1]}, "2 weights"),
     ],
 )
-def test_bad_input_gets_the_cause_and_the_remedy(moves, cohort, words):
+def test_bad_input_gets_the_cause_and_the_remedy(transitions, cohort, words):
     with pytest.raises(npvcore.InputError) as refusal:
-        npvcore.analyse(cohort={"moves": moves, "cycle": 1} | cohort, horizon=12)
+        npvcore.analyse(cohort={"moves": transitions, "cycle": 1} | cohort, horizon=12)
     assert words in str(refusal.value) and ". " in str(refusal.value)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from markov_models import RATES, markov, move
+from markov_models import RATES, markov, transition
 from python_calamine import CalamineWorkbook
 from scipy import stats
 
@@ -23,7 +23,7 @@ def life_years(ratios, timing=CYCLES):
 def model(price=111_000, timing=CYCLES, decision=None, **settings):
     """At 111,000 the typed values favour Usual, and the mean of the draws New."""
     effect = {"arm": "New", "hazard_ratio": RATIO, "lower": RATIO / 2, "upper": RATIO * 2}
-    cohort = {"arms": ["Usual", "New"], "moves": [move("Well Dead", rate=RATE)], "effects": [effect]}
+    cohort = {"arms": ["Usual", "New"], "moves": [transition("Well Dead", rate=RATE)], "effects": [effect]}
     return npvcore.analyse(
         cohort=cohort | timing | {"draws": 10_000},
         horizon=YEARS,
@@ -103,7 +103,7 @@ def test_a_drawn_price_counts_at_its_mean_and_so_causes_no_disagreement():
 
 
 def test_a_tie_that_only_the_error_of_the_draws_breaks_is_still_a_tie():
-    transitions = [move("Well Dead", rate=0.2, se=0.02, arm=arm) for arm in ("A", "B")]
+    transitions = [transition("Well Dead", rate=0.2, se=0.02, arm=arm) for arm in ("A", "B")]
     results = npvcore.analyse(
         cohort={"arms": ["A", "B"], "cycle": 1, "moves": transitions}, horizon=10, state_costs={"Well": 100}
     )

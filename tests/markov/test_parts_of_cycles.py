@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from helpers import mentions
-from markov_models import estimates, move
+from markov_models import estimates, transition
 
 import npvcore
 
-NOBODY_DIES = [move("Well Dead", probability=0)]
+NOBODY_DIES = [transition("Well Dead", probability=0)]
 SIMPSON = [1 / 3, 4 / 3, 2 / 3, 4 / 3, 2 / 3, 4 / 3, 1 / 3]
 
 
@@ -41,7 +41,7 @@ def test_an_item_is_charged_for_its_share_of_a_cycle(counting, times, horizon, y
 @pytest.mark.parametrize("counting", ["start", "half", "end"])
 @pytest.mark.parametrize("ill", [0, 0.5, 0.99])
 def test_so_is_one_on_a_states_clock_for_those_who_enter_or_start_there(counting, ill):
-    transitions = [move("Well Ill", probability=1), move("Ill Dead", probability=0)]
+    transitions = [transition("Well Ill", probability=1), transition("Ill Dead", probability=0)]
     item = {"name": "Course", "state": "Ill", "clock": "state", "cost": 1000, "per": "month", "until": 1.5}
     results = analysed(transitions, [item], counting=counting, start={"Well": 1 - ill, "Ill": ill})
     assert estimates(results)[0, 0] == pytest.approx(18_000)
@@ -49,7 +49,7 @@ def test_so_is_one_on_a_states_clock_for_those_who_enter_or_start_there(counting
 
 @pytest.mark.parametrize(("clock", "at"), [("study", 2.25), ("state", 1.25)])
 def test_one_payment_inside_a_cycle_is_for_those_who_are_there(clock, at):
-    transitions = [move("Well Ill", probability=1), move("Ill Dead", probability=0.4)]
+    transitions = [transition("Well Ill", probability=1), transition("Ill Dead", probability=0.4)]
     item = {"name": "Scan", "state": "Ill", "clock": clock, "cost": 1000, "at": at}
     assert estimates(analysed(transitions, [item]))[0, 0] == pytest.approx(1000 * 0.6 * (1 - 0.4 / 4))
 
@@ -70,13 +70,13 @@ def test_one_payment_inside_a_cycle_is_for_those_who_are_there(clock, at):
     ],
 )
 def test_a_transition_or_an_effect_holds_for_its_share(number, effect, alive):
-    results = analysed([move("Well Dead", **number)], effects=[effect] if effect else [])
+    results = analysed([transition("Well Dead", **number)], effects=[effect] if effect else [])
     assert share(results, "Well", 2) == pytest.approx(alive)
     assert mentions(results.to_dict()["notes"], "inside a cycle")
 
 
 def test_a_probability_for_less_than_a_cycle_is_questioned():
-    transitions = [move("Well Dead", probability=0.05, until=0.1), move("Well Dead", rate=0.01)]
+    transitions = [transition("Well Dead", probability=0.05, until=0.1), transition("Well Dead", rate=0.01)]
     assert mentions(analysed(transitions).warnings, "less than a cycle")
 
 
@@ -86,24 +86,44 @@ LIVING = np.exp(-0.2)
 @pytest.mark.parametrize(
     ("transitions", "ill", "dead"),
     [
-        ([move("Well Ill", probability=0.9), move("Well Dead", rate=0.2)], 0.9 * LIVING, 1 - LIVING),
-        ([move("Well Ill", rate=0.2), move("Well Dead", probability=0.3)], 0.7 * (1 - LIVING), 0.3),
-        ([move("Well Ill", probability=0.9), move("Well Dead", probability=0.3)], 0.63, 0.3),
-        ([move("Well Ill", count=6), move("Well Dead", count=1), move("Well Well", count=3)], 0.6, 0.1),
         (
-            [move("Well Ill", count=9), move("Well Dead", count=1), move("Well Dead", rate=0.2)],
+            [transition("Well Ill", probability=0.9), transition("Well Dead", rate=0.2)],
+            0.9 * LIVING,
+            1 - LIVING,
+        ),
+        (
+            [transition("Well Ill", rate=0.2), transition("Well Dead", probability=0.3)],
+            0.7 * (1 - LIVING),
+            0.3,
+        ),
+        ([transition("Well Ill", probability=0.9), transition("Well Dead", probability=0.3)], 0.63, 0.3),
+        (
+            [
+                transition("Well Ill", count=6),
+                transition("Well Dead", count=1),
+                transition("Well Well", count=3),
+            ],
+            0.6,
+            0.1,
+        ),
+        (
+            [
+                transition("Well Ill", count=9),
+                transition("Well Dead", count=1),
+                transition("Well Dead", rate=0.2),
+            ],
             0.9 * LIVING,
             1 - 0.9 * LIVING,
         ),
     ],
 )
 def test_where_death_comes_first_other_chances_are_among_the_living(transitions, ill, dead):
-    results = analysed([*transitions, move("Ill Dead", rate=1)], competing="death_first")
+    results = analysed([*transitions, transition("Ill Dead", rate=1)], competing="death_first")
     assert [share(results, state, 1) for state in ("Ill", "Dead")] == pytest.approx([ill, dead])
 
 
 def test_weights_are_closed_at_a_shorter_horizon():
-    transitions, prices = [move("Well Dead", probability=0.2)], {"state_costs": {"Well": 100}}
+    transitions, prices = [transition("Well Dead", probability=0.2)], {"state_costs": {"Well": 100}}
     cut, own = (analysed(transitions, horizon=4, counting=rule) for rule in (SIMPSON, [*SIMPSON[:4], 1 / 3]))
     assert estimates(cut) == pytest.approx(estimates(own))
     listed, half = (
@@ -124,10 +144,14 @@ def test_weights_are_closed_at_a_shorter_horizon():
 @pytest.mark.parametrize(
     ("transitions", "cohort", "words"),
     [
-        ([move("Well Dead", probability=0.2)], {}, "the probabilities out of Well"),
-        ([move("Well Dead", count=2), move("Well Well", count=8)], {}, "the counts of Well"),
-        ([move("Well Dead", rate=0.2)], {"counting": SIMPSON}, "the counting rule's weights"),
-        ([move("Well Ill", rest=True), move("Ill Dead", rate=0.2)], {}, "the stay of one cycle in Well"),
+        ([transition("Well Dead", probability=0.2)], {}, "the probabilities out of Well"),
+        ([transition("Well Dead", count=2), transition("Well Well", count=8)], {}, "the counts of Well"),
+        ([transition("Well Dead", rate=0.2)], {"counting": SIMPSON}, "the counting rule's weights"),
+        (
+            [transition("Well Ill", rest=True), transition("Ill Dead", rate=0.2)],
+            {},
+            "the stay of one cycle in Well",
+        ),
     ],
 )
 def test_another_length_of_cycle_warns_of_what_it_keeps(transitions, cohort, words):
@@ -141,6 +165,6 @@ def test_another_length_of_cycle_warns_of_what_it_keeps(transitions, cohort, wor
 
 
 def test_it_does_not_if_they_are_retyped_or_are_rates():
-    results = analysed([move("Well Dead", probability=0.2), move("Well Dead", rate=0.1)])
-    transitions = [move("Well Dead", probability=0.36), move("Well Dead", rate=0.1)]
+    results = analysed([transition("Well Dead", probability=0.2), transition("Well Dead", rate=0.1)])
+    transitions = [transition("Well Dead", probability=0.36), transition("Well Dead", rate=0.1)]
     assert not mentions(results.revised(cohort={"cycle": 2, "moves": transitions}).warnings, "not converted")

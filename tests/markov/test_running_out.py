@@ -1,12 +1,12 @@
 """What holds for one cycle or one span of time is not used beyond it in silence."""
 
 import pytest
-from markov_models import move
+from markov_models import transition
 
 import npvcore
 
-DYING = move("Ill Dead", probability=0.3)
-TRANSITIONS = [move("Well Ill", probability=0.2), move("Well Dead", probability=0.05), DYING]
+DYING = transition("Ill Dead", probability=0.3)
+TRANSITIONS = [transition("Well Ill", probability=0.2), transition("Well Dead", probability=0.05), DYING]
 
 
 def analysed(transitions, effects=(), cohort=None, **settings):
@@ -18,9 +18,9 @@ def analysed(transitions, effects=(), cohort=None, **settings):
 @pytest.mark.parametrize(("until", "warned"), [(3, 1), (None, 0)])
 def test_a_count_of_those_who_stay_that_ends_early(until, warned):
     counts = [
-        move("Well Well", count=80, until=until),
-        move("Well Ill", count=15),
-        move("Well Dead", count=5),
+        transition("Well Well", count=80, until=until),
+        transition("Well Ill", count=15),
+        transition("Well Dead", count=5),
     ]
     warnings = analysed([*counts, DYING]).warnings
     assert sum("who stay in Well from year 3" in text for text in warnings) == len(warnings) == warned
@@ -36,13 +36,13 @@ def test_the_tornado_stops_and_a_scenario_is_warned_of_where_a_table_ends():
 
 @pytest.mark.parametrize(("change", "warned"), [({"source": "Another"}, 1), ({"until": False}, 0)])
 def test_a_scenario_is_warned_of_unless_it_carries_the_table_on(change, warned):
-    scenario = {"valuation": {"horizon": 30}, "cohort": {"transitions": [move("Ill Dead", **change)]}}
+    scenario = {"valuation": {"horizon": 30}, "cohort": {"transitions": [transition("Ill Dead", **change)]}}
     results = analysed([*TRANSITIONS[:2], DYING | {"until": 12}], scenarios={"Long": scenario})
     assert sum("runs past 12 years" in text for text in results.warnings) == warned
 
 
 def test_a_relative_risk_is_for_one_length_of_cycle():
-    rates = [move("Well Ill", rate=1), move("Ill Dead", rate=0.1)]
+    rates = [transition("Well Ill", rate=1), transition("Ill Dead", rate=0.1)]
     for kind, warned in (("relative_risk", 1), ("hazard_ratio", 0)):
         monthly = analysed(rates, [{"arm": "New", "to": "Ill", kind: 0.5}]).revised(cohort={"cycle": 1 / 12})
         assert sum("the relative risks" in text for text in monthly.warnings) == warned

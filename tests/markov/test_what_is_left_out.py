@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from helpers import analyse, mentions, progressive_trial, write_life_table
-from markov_models import HIV, estimates, move
+from markov_models import HIV, estimates, transition
 
 import npvcore
 from npvcore._models.markov.continuous import Continuous
@@ -13,8 +13,8 @@ from npvcore._models.markov.cycles import Cycles
 from npvcore._models.markov.size import Sizes
 from npvcore._simulation.markov_trial import simulated_stays
 
-DYING = move("Ill Dead", rate=0.3)
-FALLING_ILL = move("Well Ill", rate=0.2)
+DYING = transition("Ill Dead", rate=0.3)
+FALLING_ILL = transition("Well Ill", rate=0.2)
 BOTH_CLOCKS = pytest.mark.parametrize("timing", [{}, {"cycle": 1}], ids=["continuous", "cycles"])
 
 
@@ -30,7 +30,7 @@ def analysed(transitions, settings=None, **cohort):
 
 
 def bands(ends, *edges, **keys):
-    return [move(ends, rate=0.1, after=after, until=until, **keys) for after, until in edges]
+    return [transition(ends, rate=0.1, after=after, until=until, **keys) for after, until in edges]
 
 
 @BOTH_CLOCKS
@@ -43,10 +43,14 @@ def bands(ends, *edges, **keys):
         ([FALLING_ILL, DYING | {"arm": "A"}], {}, "Nobody can die in Ill (B),"),
         ([FALLING_ILL, DYING, *bands("Well Dead", (0, 5))], {}, "Nobody can die in Well from year 5,"),
         ([FALLING_ILL, *bands("Ill Dead", (0, 2), clock="state")], {}, "in Ill from year 2 of a stay"),
-        ([move("Well Cured", rate=0.5), move("Well Dead", rate=0.1)], {}, "No transition leaves Cured"),
-        ([move("Well Recovered", rate=0.5)], {}, "No transition leaves Recovered"),
         (
-            [move("Well Cured", rate=0.5), move("Well Dead", rate=0.1)],
+            [transition("Well Cured", rate=0.5), transition("Well Dead", rate=0.1)],
+            {},
+            "No transition leaves Cured",
+        ),
+        ([transition("Well Recovered", rate=0.5)], {}, "No transition leaves Recovered"),
+        (
+            [transition("Well Cured", rate=0.5), transition("Well Dead", rate=0.1)],
             {"diagram": {"absorbing": ["Dead"]}, "utilities": {"Well": 1, "Cured": 1}},
             "No way leads to death from Cured",
         ),
@@ -60,10 +64,13 @@ def test_it_is_a_warning_where_nobody_can_die(timing, transitions, settings, wor
 @pytest.mark.parametrize(
     ("transitions", "words"),
     [
-        ([*bands("Well Ill", (0, 2), (2, 5)), DYING, move("Well Dead", rate=0.1)], "Well → Ill from year 5,"),
+        (
+            [*bands("Well Ill", (0, 2), (2, 5)), DYING, transition("Well Dead", rate=0.1)],
+            "Well → Ill from year 5,",
+        ),
         (bands("Well Dead", (1, None)), "Well → Dead before year 1,"),
-        ([move("Well D", rate=0.1)], "No transition leaves D"),
-        ([FALLING_ILL, move("Ill Well", rate=0.5)], "No state is death"),
+        ([transition("Well D", rate=0.1)], "No transition leaves D"),
+        ([FALLING_ILL, transition("Ill Well", rate=0.5)], "No state is death"),
     ],
 )
 def test_it_is_a_note_beside_the_transitions_where_that_may_be_meant(transitions, words):
@@ -78,11 +85,11 @@ def test_it_is_a_note_beside_the_transitions_where_that_may_be_meant(transitions
     [
         ([FALLING_ILL, DYING], {}),
         (bands("Well Dead", (0, 10), (10, 30)), {}),
-        ([*bands("Well Dead", (0, 10)), move("Well Dead", rate=0, after=10)], {}),
-        ([move("Well Dead", probability=0.02, until=1), move("Well Ill", rest=True), DYING], {}),
-        ([FALLING_ILL, *bands("Ill Dead", (0, 1), clock="state"), move("Ill Well", rest=True)], {}),
-        ([FALLING_ILL, DYING, move("Well Fatal", rate=0.1)], {}),
-        ([FALLING_ILL, DYING, move("Well Tod", rate=0.1)], {"population": {"deaths": ["Dead", "Tod"]}}),
+        ([*bands("Well Dead", (0, 10)), transition("Well Dead", rate=0, after=10)], {}),
+        ([transition("Well Dead", probability=0.02, until=1), transition("Well Ill", rest=True), DYING], {}),
+        ([FALLING_ILL, *bands("Ill Dead", (0, 1), clock="state"), transition("Ill Well", rest=True)], {}),
+        ([FALLING_ILL, DYING, transition("Well Fatal", rate=0.1)], {}),
+        ([FALLING_ILL, DYING, transition("Well Tod", rate=0.1)], {"population": {"deaths": ["Dead", "Tod"]}}),
     ],
 )
 def test_a_sound_model_has_neither(transitions, settings):
@@ -112,7 +119,7 @@ def alive(results):
     "effect", [{"hazard_ratio": 0.5}, {"to": "Dead", "hazard_ratio": 0}, {"hazard_ratio": 2}]
 )
 def test_a_hazard_ratio_acts_on_the_disease_and_not_the_life_table(people, timing, effect):
-    transitions = [move("Well Dead", population=1.2), move("Well Dead", rate=0.1)]
+    transitions = [transition("Well Dead", population=1.2), transition("Well Dead", rate=0.1)]
     results = analysed(transitions, people, effects=[effect], **timing)
     assert alive(results) == pytest.approx(np.exp(-10 * (0.06 + 0.1 * effect["hazard_ratio"])))
     assert not results.warnings and mentions(
@@ -121,14 +128,14 @@ def test_a_hazard_ratio_acts_on_the_disease_and_not_the_life_table(people, timin
 
 
 def test_so_does_a_relative_risk(people):
-    transitions = [move("Well Dead", population=1), move("Well Dead", probability=0.1)]
+    transitions = [transition("Well Dead", population=1), transition("Well Dead", probability=0.1)]
     results = analysed(transitions, people, effects=[{"relative_risk": 0.5}], cycle=1)
     assert alive(results) == pytest.approx((np.exp(-0.05) - 0.05) ** 10)
 
 
 @BOTH_CLOCKS
 def test_an_effect_on_every_transition_spares_those_who_die_as_the_population_does(people, timing):
-    transitions = [FALLING_ILL, move("Well Dead", population=1), move("Ill Dead", population=4)]
+    transitions = [FALLING_ILL, transition("Well Dead", population=1), transition("Ill Dead", population=4)]
     halved = [FALLING_ILL | {"rate": 0.1}, transitions[1], transitions[2] | {"population": 2}]
     results = analysed(transitions, people, effects=[{"hazard_ratio": 0.5}], **timing)
     assert estimates(results) == pytest.approx(estimates(analysed(halved, people, **timing)))
@@ -139,7 +146,9 @@ def test_an_effect_on_every_transition_spares_those_who_die_as_the_population_do
 
 @pytest.mark.parametrize(("multiple", "is_warned"), [(1, True), (1.5, True), (2, False)])
 def test_with_nothing_else_to_act_on_it_warns_of_outliving_the_population(people, multiple, is_warned):
-    results = analysed([move("Well Dead", population=multiple)], people, effects=[{"hazard_ratio": 0.5}])
+    results = analysed(
+        [transition("Well Dead", population=multiple)], people, effects=[{"hazard_ratio": 0.5}]
+    )
     assert alive(results) == pytest.approx(np.exp(-0.25 * multiple))
     assert mentions(results.warnings, "below the general population's") == is_warned
 
@@ -158,14 +167,14 @@ def assert_limits(results, limits, is_warned, is_noted):
 def test_a_ratios_bar_has_its_typed_limits_and_lopsided_ones_are_said(limits, is_warned, is_noted):
     ratio = dict(zip(("lower", "upper"), limits, strict=True))
     effect = {"arm": "B", "hazard_ratio": 0.7} | ratio
-    results = analysed([move("Well Dead", rate=0.2)], arms=["A", "B"], cycle=1, effects=[effect])
+    results = analysed([transition("Well Dead", rate=0.2)], arms=["A", "B"], cycle=1, effects=[effect])
     assert_limits(results, limits, is_warned, is_noted)
-    rival = {"name": "Rival", "like": "Control", "moves": [move("Well Ill", ratio=0.7, **ratio)]}
+    rival = {"name": "Rival", "like": "Control", "moves": [transition("Well Ill", ratio=0.7, **ratio)]}
     assert_limits(analyse(progressive_trial(40), outside_arms=[rival]), limits, is_warned, is_noted)
 
 
 def chain(states, **number):
-    return [move(f"S{place} S{place + 1}", **number) for place in range(states - 1)]
+    return [transition(f"S{place} S{place + 1}", **number) for place in range(states - 1)]
 
 
 CURVE = {"family": "weibull", "parameters": {"shape": 1.2, "scale": 3}, "se": {"shape": 0.1}}

@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 import pytest
 from helpers import ODD_NAMES, PRICES, analyse, odd_trial, progressive_trial, trial
-from markov_models import HIV, RATES, estimates, markov, move
+from markov_models import HIV, RATES, estimates, markov, transition
 from python_calamine import CalamineWorkbook
 
 import npvcore
@@ -26,10 +26,10 @@ _ARMS = {
     "effects": [{"arm": "New", "from": "Well", "to": "Ill", "hazard_ratio": 0.6}],
 }
 _CURVES = [
-    move("Well Ill", family="weibull", parameters={"shape": 1.3, "scale": 5}),
-    move("Well Dead", population=1.2),
-    move("Ill Well", probability=0.1),
-    move("Ill Dead", family="lognormal", parameters={"meanlog": 0.8, "sdlog": 0.9}, clock="state"),
+    transition("Well Ill", family="weibull", parameters={"shape": 1.3, "scale": 5}),
+    transition("Well Dead", population=1.2),
+    transition("Ill Well", probability=0.1),
+    transition("Ill Dead", family="lognormal", parameters={"meanlog": 0.8, "sdlog": 0.9}, clock="state"),
 ]
 
 
@@ -84,7 +84,7 @@ def _in_parts_of_cycles():
         {"name": "Care", "cost": 4000, "state": "Ill", "clock": "state", "until": 1.5},
         {"name": "Scan", "cost": 800, "state": "Ill", "clock": "state", "at": 0.75},
     ]
-    transitions = [*_CURVES, move("Well Dead", rate=0.05, until=1.4)]
+    transitions = [*_CURVES, transition("Well Dead", rate=0.05, until=1.4)]
     effects = [{"arm": "New", "relative_risk": 0.7, "until": 1.25}, {"hazard_ratio": 0.8, "after": 0.6}]
     cohort = {"cycle": 1, "competing": "death_first", "start": {"Well": 0.8, "Ill": 0.2}, "effects": effects}
     return markov(transitions, {"schedule": items, "population": _POPULATION}, **_ARMS | cohort)
@@ -176,7 +176,9 @@ def test_markov_settings_in_combination_give_the_products_results_exactly(seed, 
         {"family": "loglogistic", "parameters": {"shape": 1.4, "scale": 3}},
         {"family": "gamma", "parameters": {"shape": 1.4, "rate": 0.5}},
     )
-    transitions = one_of(RATES, [*_CURVES[:3], move("Ill Dead", **curve, clock=one_of("state", "study"))])
+    transitions = one_of(
+        RATES, [*_CURVES[:3], transition("Ill Dead", **curve, clock=one_of("state", "study"))]
+    )
     settings = {
         "schedule": _ITEMS,
         "population": _POPULATION,

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
-from markov_models import move
+from markov_models import transition
 
 import npvcore
 from npvcore._reporting.brief.brief import Brief
@@ -43,9 +43,9 @@ def test_no_text_is_made_with_a_format_that_has_exponents():
 @pytest.fixture(scope="module")
 def analysis():
     transitions = [
-        move("Well Well", count=1_234_567),
-        move("Well Ill", count=1500),
-        move("Ill Dead", rate=0.0000125),
+        transition("Well Well", count=1_234_567),
+        transition("Well Ill", count=1500),
+        transition("Ill Dead", rate=0.0000125),
     ]
     return npvcore.analyse(
         cohort={

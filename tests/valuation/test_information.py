@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import analyse, trial
-from markov_models import move
+from markov_models import transition
 from scipy import integrate, stats
 
 import npvcore
@@ -11,7 +11,7 @@ from npvcore._decision.information import partial_information, regrets
 
 
 def decision_of(prices, effects, **keys):
-    cohort = {"arms": ["Usual", *prices], "cycle": 1, "moves": [move("Well Dead", rate=0.2)]}
+    cohort = {"arms": ["Usual", *prices], "cycle": 1, "moves": [transition("Well Dead", rate=0.2)]}
     results = npvcore.analyse(
         cohort=cohort | {"effects": effects},
         horizon=50,

@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 from helpers import PRICES, analyse, progressive_trial
-from markov_models import markov, move
+from markov_models import markov, transition
 
 from npvcore._decision.joint import Joint
 from npvcore._decision.pairs import featured_pair
 
 NOTHING = {"estimate": 0, "se": 0, "lower": 0, "upper": 0}
 ONE_RISK_OF_DEATH = [
-    move("Well Ill", rate=0.3, se=0.05),
-    move("Well Dead", rate=0.1),
-    move("Ill Dead", rate=0.1),
+    transition("Well Ill", rate=0.3, se=0.05),
+    transition("Well Dead", rate=0.1),
+    transition("Ill Dead", rate=0.1),
 ]
 LESS_ILLNESS = {"arm": "New", "to": "Ill", "hazard_ratio": 0.6, "lower": 0.5, "upper": 0.72}
 
