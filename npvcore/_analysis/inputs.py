@@ -10,16 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._arrays import Floats
-from npvcore._errors import Finding, InputError, Remedy, unknown_name
+from npvcore._errors import InputError, unknown_name
 from npvcore._models.interface import Builder, DecisionModel, rates_of, records_of
 from npvcore._parameters import valuation as of_valuation
 from npvcore._parameters.draws import drawn, seeded
 from npvcore._parameters.parameter import Number, Parameter, Place, Values, addressed, twice
 from npvcore._settings.decision import Id, Variation
-from npvcore._settings.schema import Settings
+from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.uncertainty import Sampled, Z
-from npvcore._words import in_digits
 
 RowsOf = Callable[[list[Prices]], Floats]
 """From every arm's prices, the coefficients that turn quantities into some results."""
@@ -75,8 +74,8 @@ class Inputs:
             if (earlier := found.get(parameter.places)) and earlier.given:
                 entry = _merged(earlier.given, entry, parameter)
             found[parameter.places] = parameter.varied(entry)
-        of_model = (number for parameter in self._model.parameters for number in parameter.numbers)
-        return seeded(list(found.values()), of_model)
+        others = (*self._model.parameters, *self.typed_prices) if found else ()
+        return seeded(list(found.values()), (number for one in others for number in one.numbers))
 
     @property
     def uncertain_prices(self) -> list[Parameter]:
@@ -173,38 +172,6 @@ class Inputs:
                 quantities[some] = self._quantities_with(numbers, changes)
         return priced(prices, (np.einsum("arq,daq->dar", rows, quantities) for rows in self.terms(prices)))
 
-    def warnings(self) -> Iterator[Finding]:
-        for parameter in (*self._model.parameters, *self.given):
-            if (entry := parameter.given) is None:
-                continue
-            value = parameter.value
-            if (entry.low is not None and value < entry.low) or (
-                entry.high is not None and value > entry.high
-            ):
-                yield Finding(
-                    f'The tornado range of "{parameter.label}" does not include its present value, '
-                    f"{in_digits(value)}, so its bar runs on to that. Widen it."
-                )
-            if parameter.distribution is None or not entry.distribution:
-                continue
-            (low, high), (lowest, highest) = parameter.distribution.limits, parameter.bounds
-            if low < lowest or high > highest:
-                yield Finding(
-                    f'The {entry.distribution} distribution of "{parameter.label}" reaches values that it '
-                    "cannot have. Those draws are cut to fit, which shifts their mean. Choose another one."
-                )
-            if any(number.distribution for number in parameter.numbers):
-                others = [one for one in self._settings.decision.parameters if one != entry]
-                kept = [
-                    one.model_dump(exclude_none=True)
-                    for one in (*others, entry.without("distribution", "se"))
-                ]
-                yield Finding(
-                    f'"{parameter.label}" has an error beside its value, and another among the distributions '
-                    "of the sensitivity analysis, which is the one in use. Remove one.",
-                    (Remedy.setting("Use the one beside its value", "decision.parameters", kept),),
-                )
-
     @cached_property
     def _typed_rows(self) -> Floats:
         return self._cost_and_effect(self.prices)
@@ -223,9 +190,18 @@ class Inputs:
             return self._quantities
         return model.evaluate(numbers, rates_of(model, valuation))
 
+    @cached_property
+    def _with_own(self) -> Valuation:
+        """An arm with a distribution of its own for a price no longer follows the price for all arms."""
+        valuation = self._valuation
+        for parameter in self.uncertain_prices:
+            if parameter.id.arm and not parameter.id.line:
+                valuation = of_valuation.with_value(valuation, parameter, parameter.value)
+        return valuation
+
     def _prices_with(self, number: Number, more: float) -> list[Prices]:
         if number.place[0] != "measured":
-            return self._model.prices(of_valuation.with_value(self._valuation, number, number.value + more))
+            return self._model.prices(of_valuation.with_value(self._with_own, number, number.value + more))
         is_it = np.array(self._model.layout.diagram.states) == number.id.state
         return [
             replace(prices, utility=prices.utility + more * is_it * prices.is_measured)

@@ -10,6 +10,7 @@ import numpy as np
 from npvcore._arrays import Floats, divide
 from npvcore._parameters.distributions import Distribution
 from npvcore._parameters.parameter import Number, Parameter, Stream, Values
+from npvcore._words import in_digits
 
 
 def seeded(parameters: Sequence[Parameter], others: Iterable[Number] = ()) -> list[Parameter]:
@@ -47,16 +48,19 @@ def seeded(parameters: Sequence[Parameter], others: Iterable[Number] = ()) -> li
 
 
 def _kind(parameter: Parameter) -> int:
-    """A price's error is left out, so that another currency has the same draws."""
     numbers = [parameter] if parameter.has_given_distribution else parameter.numbers
-    errors = {
-        f"{one.family} {0 if parameter.unit == 'money' else one.log_se if one.published else one.se:.6e}"
-        for one in (number.distribution for number in numbers)
-        if one
-    }
+    errors = {_error(number.distribution, parameter) for number in numbers if number.distribution}
     abouts = (number.about or number.id for number in parameter.numbers)
     kinds = {f"{about.kind} {about.key} {about.after or 0.0}" for about in abouts}
     return zlib.crc32(f"{sorted(kinds)} {sorted(errors)}".encode())
+
+
+def _error(distribution: Distribution, parameter: Parameter) -> str:
+    """A price's size is left out, so that another currency has the same draws."""
+    if parameter.unit == "money":
+        return distribution.family
+    se = distribution.log_se if distribution.published else distribution.se
+    return f"{distribution.family} {in_digits(se, 7)}"
 
 
 def _names(number: Number) -> list[tuple[str, str]]:
@@ -69,9 +73,7 @@ def drawn(parameters: Iterable[Parameter], count: int, seed: int) -> Values:
     """Draws of every uncertain number. Those of one input have the same rank in each draw."""
     found: Values = {}
     for parameter in sorted(parameters, key=lambda parameter: parameter.stream):
-        for number, values in _of_input(parameter, count, seed).items():
-            # Two entries can cover one phase of a cost item, which then has the errors of both.
-            found[number] = found[number] + values - number.value if number in found else values
+        found |= _of_input(parameter, count, seed)
     return found
 
 

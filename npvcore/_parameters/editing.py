@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
+from npvcore._core.diagram import Diagram
 from npvcore._errors import InputError
 from npvcore._parameters.parameter import Number, Parameter, addressed
+from npvcore._parameters.valuation import price
+from npvcore._settings.decision import Variation
 from npvcore._settings.parsing import as_dict, changed, parse
-from npvcore._settings.schema import Settings
+from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.uncertainty import Z
 
 
@@ -72,23 +76,46 @@ def _put_beside(raw: dict[str, Any], number: Number, se: float | None) -> None:
         entry["se"] = se
 
 
-def following(settings: Settings, before: Sequence[Parameter], after: Sequence[Parameter]) -> Settings:
-    """For an edit of a model that had some numbers and now has others.
+def followed(entry: Variation, before: Sequence[Parameter], after: Sequence[Parameter]) -> Variation | None:
+    """An entry once a model has other numbers than before; None if the one that it was about has gone.
 
-    A number that keeps its place and its value keeps its variation, though its name or its times are new.
+    A number that keeps its place and its value is the same, though its name or its times are new.
     """
-    by_place = {(one.place, one.value): one for one in after} if len(before) == len(after) else {}
+    if entry.kind != "number":
+        return entry
+    old, now = addressed(entry, before), addressed(entry, after)
+    if old is None:
+        return entry if now else None
+    same = [one for one in after if one.id == old.id]
+    if len(before) == len(after):
+        same += [one for one in after if (one.place, one.value) == (old.place, old.value)]
+    if not same or same[0].curve != old.curve:
+        return None
+    if same[0] is now:
+        return entry
+    return entry.replaced(**same[0].id._asdict()) if entry.key else entry.replaced(name=same[0].label)
+
+
+def following(
+    settings: Settings, before: Sequence[Parameter], after: Sequence[Parameter], keeps_all: bool = False
+) -> Settings:
+    """With each entry `followed`. ``keeps_all`` leaves those whose number has gone, to be named as lost."""
     entries = []
     for entry in settings.decision.parameters:
-        old = addressed(entry, before) if entry.kind == "number" and not addressed(entry, after) else None
-        if old and (new := by_place.get((old.place, old.value))):
-            entry = entry.replaced(**new.id._asdict()) if entry.key else entry.replaced(name=new.label)
-        entries.append(entry)
+        if (new := followed(entry, before, after)) or keeps_all:
+            entries.append(new or entry)
     return changed(settings, decision={"parameters": entries})
 
 
-def without_strays(settings: Settings, parameters: Sequence[Parameter]) -> Settings:
-    """Without the variations of numbers that the model does not have."""
-    entries = settings.decision.parameters
-    kept = [entry for entry in entries if entry.kind != "number" or addressed(entry, parameters)]
-    return changed(settings, decision={"parameters": kept})
+def in_new_unit(entry: Variation, before: Valuation, after: Valuation, diagram: Diagram) -> Variation:
+    """Where an item's price is now for another length of time, its range and error keep their proportion."""
+    with suppress(InputError):
+        if entry.kind == "line_cost":
+            old = price(entry.id, before, diagram).varied(entry)
+            new = price(entry.id, after, diagram)
+            new_number = next((one for one in new.numbers if one.place == old.place), new)
+            if new_number.per != old.per and old.value * new_number.value > 0:
+                given = entry.model_dump(include={"low", "high", "se"}, exclude_none=True)
+                scale = new_number.value / old.value
+                return entry.replaced(**{key: amount * scale for key, amount in given.items()})
+    return entry

@@ -46,6 +46,8 @@ class Number:
     bounds: Range = field(default=(-math.inf, math.inf), compare=False)
     family: Family | None = field(default=None, compare=False)
     """Of the distribution that its own entry gives it, with a standard error or limits."""
+    curve: str = field(default="", compare=False)
+    """The family of curves that it is a parameter of."""
     about: Id | None = field(default=None, compare=False)
     """Its own arm, states and times, where its id is a name that others share."""
 
@@ -74,7 +76,14 @@ class Parameter(Number):
         return cls(**vars(numbers[0]), numbers=tuple(numbers), usual=usual)
 
     def varied(self, entry: Variation) -> "Parameter":
-        """With the range and the distribution that an entry gives it, checked."""
+        """With the range and the distribution that an entry gives it, checked.
+
+        With no ``key``, a range that holds only a later one of its numbers is of that one.
+        """
+        held = [number for number in self.numbers if entry.holds(number.value)]
+        if held and held[0] != self.numbers[0] and not entry.key:
+            others = [number for number in self.numbers if number != held[0]]
+            return Parameter.of([held[0], *others]).varied(entry)
         lowest, highest = self.bounds
         if any(end is not None and not lowest <= end <= highest for end in (entry.low, entry.high)):
             raise InputError(
@@ -186,17 +195,28 @@ def of_a_model(numbers: Iterable[Number], entries: Iterable[Variation]) -> list[
             raise unknown_name("number", entry.id.in_words, labels, "decision.parameters")
         if found.given:
             raise twice(found)
-        table[found.id] = (found if entry.key else Parameter.of(by_id[found.id])).varied(entry)
+        table[found.id] = found.varied(entry)
     return list(table.values())
 
 
 def addressed(entry: Variation, parameters: Collection[Parameter]) -> Parameter | None:
-    """The number of a model that an entry is about: by its id, or with no ``key`` by its label."""
-    if entry.key:
-        return next((one for one in parameters if one.id == entry.id), None)
-    labelled = (one for one in parameters if one.label == entry.name)
-    counts = (one for one in parameters if (one.id.key, one.id.name) == ("count", entry.name))
-    return next(chain(labelled, counts), None)
+    """The number of a model that an entry is about: by its id, or by as much of that as fits one alone.
+
+    With no ``key``, it is by its label.
+    """
+    if not entry.key:
+        labelled = (one for one in parameters if one.label == entry.name)
+        counts = (one for one in parameters if (one.id.key, one.id.name) == ("count", entry.name))
+        return next(chain(labelled, counts), None)
+    id = entry.id
+
+    def fits(number: Number) -> bool:
+        whole = (number.about or number.id)._replace(name=number.id.name, nth=number.id.nth)
+        return all(given in (None, its) for given, its in zip(id, whole, strict=True))
+
+    fitting = [one for one in parameters if one.id == id]
+    fitting = fitting or [one for one in parameters if any(map(fits, one.numbers))]
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def twice(parameter: Parameter) -> InputError:

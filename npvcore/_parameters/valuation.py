@@ -91,23 +91,19 @@ def typed_amount(table: ArmPrices, id: Id) -> float | None:
 def _of_items(id: Id, valuation: Valuation) -> Parameter:
     """The amounts of the items of one name, less any free phases, which no proportion can move.
 
-    An arm or a state is needed only to tell them apart. With a ``key`` the earliest amount stands for them
-    all, and with none the first in the file that fits best.
+    An arm or a state is needed only to tell them apart. The earliest amount stands for them all.
     """
     key = id.kind.removeprefix("line_")
     having = {at: item for at, item in enumerate(valuation.schedule) if getattr(item, key) is not None}
     named = {at: item for at, item in having.items() if item.name == id.line}
     in_state = [at for at, item in named.items() if id.state in (None, item.state)]
     places = [at for at in in_state if named[at].arm == id.arm]
-    if not (id.arm or id.key or any(named[at].state == id.state for at in places)):
+    if not (id.arm or any(id.key or named[at].state == id.state for at in places)):
         places = in_state
     if not places:
         raise unknown_name("item", str(id.line), [item.name for item in having.values()], _WHERE)
     places = [at for at in places if getattr(named[at], key)] or places[:1]
-    if id.key:
-        places.sort(key=lambda at: _precedence(named[at], key))
-    else:
-        places.sort(key=lambda at: (named[at].arm, named[at].state) != (id.arm, id.state))
+    places.sort(key=lambda at: _precedence(named[at], key))
     label = plain = f"{'Price' if key == 'cost' else 'Utility'} of {id.line}"
     if id.state:
         label += f" in {id.state}"

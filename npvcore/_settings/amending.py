@@ -23,6 +23,7 @@ from npvcore._settings.matching import (
     value,
     window,
 )
+from npvcore._words import in_digits
 
 _WHOLE_LISTS = {"discount_steps": "after", "utility_norms": "age"}
 """Each is one value, a curve over time or age, with the key of its rows."""
@@ -101,7 +102,7 @@ class Amending:
     def _whole_list(self, key: str, old: list[Entry], new: list[Entry]) -> list[Entry]:
         by = _WHOLE_LISTS[key]
         listed = [entry.get(by) for entry in new]
-        lost = [f"{entry[by]:g}" for entry in old if entry[by] not in listed]
+        lost = [in_digits(entry[by]) for entry in old if entry[by] not in listed]
         if lost and len(lost) + len(new) == len(old):
             what = key.replace("_", " ")
             self.doubts.append(
@@ -277,7 +278,7 @@ def _described(entry: Entry) -> str:
     parts = [part for part in (value(entry, "arm"), where) if part]
     for key, words in (("after", "from"), ("until", "to"), ("at", "at")):
         if isinstance(time := value(entry, key), int | float):
-            parts.append(f"{words} year {time:g}")
+            parts.append(f"{words} year {in_digits(time)}")
     name = f'"{entry["name"]}"' if entry.get("name") else ""
     details = f"({', '.join(parts)})" if parts else ""
     return f"{name} {details}".strip() or "with no name"

@@ -64,9 +64,8 @@ class Id(NamedTuple):
     @property
     def in_words(self) -> str:
         """For a number of the model that may no longer be there."""
-        subject = (
-            self.name or " → ".join(filter(None, (self.state, self.to))) or self.arm or "every transition"
-        )
+        ends = (self.state or self.to) and f"{self.state or 'any state'} → {self.to or 'any'}"
+        subject = self.name or ends or self.arm or "every transition"
         if self.key in (None, "transition"):
             return subject
         return f"{str(self.key).replace('_', ' ').capitalize()} of {subject}"
@@ -111,6 +110,10 @@ class Variation(Section):
         if self.low is not None and self.high is not None and self.low > self.high:
             raise ValueError("low must not be above high")
         return self
+
+    def holds(self, value: float) -> bool:
+        """Whether a value lies within the ends that it gives."""
+        return (self.low is None or self.low <= value) and (self.high is None or value <= self.high)
 
     @property
     def id(self) -> Id:

@@ -202,3 +202,67 @@ def test_a_ratio_gets_the_limits_of_its_error():
     (effect,) = settings.cohort.effects
     law = stats.lognorm(np.log(effect.upper / 0.7) / stats.norm.ppf(0.975), scale=0.7)
     assert (law.std(), law.ppf(0.025)) == pytest.approx((0.1, effect.lower), rel=1e-4)
+
+
+DRUG = {"name": "Drug", "arm": "New"}
+OF_DRUG = {"kind": "line_cost", "line": "Drug", "distribution": "gamma", "se": 600}
+NOBODY_DIES = [DEATH | {"probability": 0}]
+
+
+def cost_error(found):
+    return found["arms"]["New"]["npv"]["se"]
+
+
+def test_a_price_in_another_unit_keeps_its_error():
+    scenario = {"valuation": {"schedule": [{"name": "Drug", "cost": 500, "per": "month"}]}}
+    found = model(NOBODY_DIES, OF_DRUG, schedule=[DRUG | {"cost": 6000}], scenarios={"S": scenario}).to_dict()
+    assert cost_error(found["scenarios"]["S"]) == pytest.approx(cost_error(found), rel=1e-9)
+    by_hand = model(NOBODY_DIES, OF_DRUG, schedule=[DRUG | {"cost": 500, "per": "month"}])
+    assert [text for text in by_hand.warnings if "same length of time" in text]
+
+
+def test_an_arms_own_distribution_replaces_that_of_all_arms():
+    shared = {"kind": "state_cost", "state": "Well", "distribution": "gamma", "se": 800}
+    found = model(NOBODY_DIES, shared, shared | {"arm": "New", "se": 300}).to_dict()["arms"]
+    assert [found[arm]["npv"]["se"] for arm in ("Old", "New")] == pytest.approx([800, 300], rel=0.05)
+
+
+def test_an_error_is_of_the_earliest_phase_in_any_order():
+    phases = [DRUG | {"cost": 6000, "until": 1}, DRUG | {"cost": 3000, "after": 1}]
+    usual, backwards = (
+        model(NOBODY_DIES, OF_DRUG, schedule=one, horizon=2) for one in (phases, phases[::-1])
+    )
+    assert (
+        cost_error(backwards.to_dict())
+        == pytest.approx(cost_error(usual.to_dict()))
+        == pytest.approx(900, rel=0.05)
+    )
+    (warning,) = set(backwards.warnings) - set(usual.warnings)
+    assert "those of 6,000, and not of 3,000" in warning
+
+
+def test_a_range_is_of_the_phase_that_it_holds_and_leaves_the_break_even():
+    phases = [DRUG | {"cost": 3000, "after": 1}, DRUG | {"cost": 6000, "until": 1}]
+    entry = {"kind": "line_cost", "line": "Drug", "low": 2000, "high": 4000}
+    results = model(NOBODY_DIES, entry, schedule=phases, horizon=2)
+    row = results.table("tornado").set_index("Parameter").loc["Price of Drug"]
+    assert (row.Value, row["Net benefit at low"], row["Net benefit at high"]) == pytest.approx(
+        (3000, -6000, -12000)
+    )
+    assert "Price of Drug (New)" in list(results.table("break_even").Price)
+
+
+def test_a_shapes_error_does_not_pass_to_another_family():
+    weibull = DEATH | {"family": "weibull", "parameters": {"shape": 1.3, "scale": 5}}
+    gompertz = DEATH | {"family": "gompertz", "parameters": {"shape": 0.02, "rate": 0.15}}
+    entry = {"kind": "number", "key": "shape", "distribution": "normal", "se": 0.1}
+    found = model([weibull], entry, scenarios={"S": {"cohort": {"moves": [gompertz]}}}).to_dict()[
+        "scenarios"
+    ]["S"]
+    assert found["arms"]["Old"]["life_years"]["se"] is None
+    assert [text for text in found["warnings"] if "does not fit this scenario" in text]
+
+
+def test_a_range_that_changes_nothing_is_noted():
+    results = model(NOBODY_DIES, {"kind": "missing_shift", "low": -0.2, "high": 0.2})
+    assert [text for text in results.to_dict()["notes"] if "counts in no result" in text]

@@ -62,11 +62,10 @@ class Sensitivity:
         if len(self._arms) < 2:
             return []
         every = [self._inputs.find(Id("initial_cost", arm=arm)) for arm in self._arms]
-        every += [
-            one
-            for one in self._inputs.table
-            if one.unit == "money" and one.id.arm and one.id.kind != "initial_cost"
-        ]
+        own = (one for one in (*self._inputs.typed_prices, *self._inputs.given) if one.id.arm)
+        every += {
+            one.places: one for one in own if one.unit == "money" and one.id.kind != "initial_cost"
+        }.values()
         return sorted(filter(None, map(self.break_even, every)), key=lambda row: row.arm)
 
     def break_even(self, parameter: Parameter) -> BreakEven | None:

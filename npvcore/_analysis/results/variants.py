@@ -13,7 +13,7 @@ from npvcore._data.histories.covariates import read_covariate
 from npvcore._errors import Finding, InputError
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.records.cohort import Cohort
-from npvcore._parameters.editing import following
+from npvcore._parameters.editing import followed, in_new_unit
 from npvcore._settings.cycle_length import on_another_cycle
 from npvcore._settings.parsing import changed
 from npvcore._settings.scenarios import on_entries, on_reset_sections, under_scenario
@@ -79,21 +79,21 @@ def _scenarios(analysis: Analysis, under: Under) -> Iterator[Variant]:
 
 
 def _with_distributions(main: Analysis, settings: Settings) -> tuple[Settings, list[Finding]]:
-    """A scenario's settings with the main analysis's distributions, and a warning of each that does not fit.
-
-    It has no tornado, and so takes no ranges.
-    """
+    """A scenario's settings with the main analysis's distributions, and warnings of any that do not fit."""
     drawn = [one for one in (*main.model.parameters, *main.inputs.given) if one.has_given_distribution]
     if not drawn:
         return settings, []
     bare = main.varied(settings)
-    entries = [one.given.without("low", "high") for one in drawn if one.given]
-    asked = following(
-        changed(settings, decision={"parameters": entries}), main.model.parameters, bare.model.parameters
-    )
     kept, warnings = [], []
-    for parameter, entry in zip(drawn, asked.decision.parameters, strict=True):
-        if bare.inputs.fits(entry):
+    for parameter in drawn:
+        assert parameter.given is not None
+        # A scenario has no tornado, so a range stays only where it tells which phase the error is of.
+        is_telling = len(parameter.numbers) > 1 and not parameter.given.key
+        given = parameter.given if is_telling else parameter.given.without("low", "high")
+        entry = followed(given, main.model.parameters, bare.model.parameters)
+        if entry:
+            entry = in_new_unit(entry, main.settings.valuation, settings.valuation, main.diagram)
+        if entry and bare.inputs.fits(entry):
             kept.append(entry)
         else:
             text = (

@@ -75,7 +75,8 @@ def lost_with(workspace: Workspace, sketch: Sketch | None = None, **keys: Any) -
     trial = questions.tried(workspace, lambda copy: retype(copy, sketch, **keys))
     asked = changed(workspace.settings, cohort=keys)
     if workspace.analysis and trial.analysis:
-        asked = following(asked, workspace.analysis.model.parameters, trial.analysis.model.parameters)
+        before, after = workspace.analysis.model.parameters, trial.analysis.model.parameters
+        asked = following(asked, before, after, keeps_all=True)
     return [*lost_between(asked, trial.settings), *lost]
 
 

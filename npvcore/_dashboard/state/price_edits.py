@@ -6,6 +6,7 @@ from typing import Any
 from npvcore._dashboard.state import questions
 from npvcore._dashboard.state.choices import lost_between
 from npvcore._dashboard.state.workspace import Workspace
+from npvcore._parameters.editing import in_new_unit
 from npvcore._settings.editing import map_arms, rename_items, without_orphans
 from npvcore._settings.parsing import changed
 
@@ -19,6 +20,11 @@ def set_prices(workspace: Workspace, keys: Mapping[str, Any], renames: Mapping[s
     }
     present = rename_items(workspace.settings, followed)
     asked = changed(present, valuation=keys)
+    entries = [
+        in_new_unit(entry, present.valuation, asked.valuation, workspace.diagram)
+        for entry in asked.decision.parameters
+    ]
+    asked = changed(asked, decision={"parameters": entries})
     kept = without_orphans(present, asked)
     answers: dict[str, questions.Edit] = {"Make the change": lambda copy: copy.apply(kept)}
     questions.unless_lost(workspace, lost_between(asked, kept), "Make this change?", answers)

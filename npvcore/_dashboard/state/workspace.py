@@ -15,7 +15,7 @@ from npvcore._dashboard.state.shelf import Part, switching_off
 from npvcore._dashboard.state.sketch import Sketch
 from npvcore._errors import InputError, Remedy, findings_of
 from npvcore._models.records.cohort import Cohort
-from npvcore._parameters.editing import following, without_strays
+from npvcore._parameters.editing import following
 from npvcore._settings.editing import rename_state, restrict
 from npvcore._settings.parsing import changed, remedied
 from npvcore._settings.schema import Settings
@@ -202,13 +202,13 @@ class Workspace(Work):
 
     def apply_numbers(self, settings: Settings, asked: Settings | None = None) -> None:
         """As ``apply``. A range or a distribution stays with the model's number, and goes with it."""
-        bare = without_strays(settings, ())
+        bare = following(settings, (), ())
         if bare != settings:
             trial = replace(self)
             trial.apply(bare)
             before, after = (one.analysis.model.parameters if one.analysis else [] for one in (self, trial))
-            asked = following(asked or settings, before, after)
-            settings = without_strays(following(settings, before, after), after)
+            asked = following(asked or settings, before, after, keeps_all=True)
+            settings = following(settings, before, after)
         self.apply(settings, asked)
 
     def say_not_kept(self, chosen: Choices) -> None:

@@ -120,6 +120,7 @@ class Numbers:
             number = _named(
                 self._number(entry, name, name.capitalize(), value, place), entry, name.capitalize()
             )
+            number = replace(number, curve=str(entry.family))
             yield _with_error(number, "lognormal" if is_positive else "normal", errors.get(name))
 
     def of_effect(self, effect: Effect, at: int) -> Number:
