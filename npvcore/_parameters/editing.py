@@ -29,8 +29,7 @@ def with_variation(settings: Settings, parameter: Parameter, edits: Mapping[str,
         is_beside = family == parameter.family
         entry |= {"distribution": None if is_beside else family, "se": None if is_beside else se}
         for number in parameter.numbers if parameter.family else ():
-            share = abs(number.value / parameter.value) if parameter.value else 1.0
-            _put_beside(raw, number, se * share if se and is_beside else None)
+            _put_beside(raw, number, se * _share(number, parameter) if se and is_beside else None)
     others = [one for one in settings.decision.parameters if one != parameter.given]
     is_needed = any(entry.get(key) is not None for key in ("low", "high", "distribution"))
     raw.setdefault("decision", {})["parameters"] = [*others, entry] if is_needed else others
@@ -50,6 +49,13 @@ def _error(parameter: Parameter, edits: Mapping[str, Any]) -> tuple[str | None, 
             f'The standard error of "{parameter.label}" must be above 0. Type one, or leave it blank.'
         )
     return family or parameter.family or "normal", se
+
+
+def _share(number: Number, parameter: Parameter) -> float:
+    """A number's error over its input's: as it is now, or with none in proportion to its value."""
+    if parameter.distribution and not parameter.has_given_distribution:
+        return number.distribution.se / parameter.distribution.se if number.distribution else 0.0
+    return abs(number.value / parameter.value) if parameter.value else 1.0
 
 
 def _put_beside(raw: dict[str, Any], number: Number, se: float | None) -> None:
@@ -73,7 +79,7 @@ def _put_beside(raw: dict[str, Any], number: Number, se: float | None) -> None:
         errors = (entry.get("se") or {}) | {key: se}
         entry["se"] = {name: error for name, error in errors.items() if error} or None
     else:
-        entry["se"] = se
+        entry["se"] = float(f"{se:.12g}") if se else None
 
 
 def followed(entry: Variation, before: Sequence[Parameter], after: Sequence[Parameter]) -> Variation | None:

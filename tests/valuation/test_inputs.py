@@ -266,3 +266,10 @@ def test_a_shapes_error_does_not_pass_to_another_family():
 def test_a_range_that_changes_nothing_is_noted():
     results = model(NOBODY_DIES, {"kind": "missing_shift", "low": -0.2, "high": 0.2})
     assert [text for text in results.to_dict()["notes"] if "counts in no result" in text]
+
+
+def test_a_new_error_for_a_shared_name_keeps_the_proportion_of_its_errors():
+    rates = (("Old", 0.3, 0.04), ("New", 0.15, 0.05))
+    moves = [DEATH | {"name": "Deaths", "arm": arm, "rate": rate, "se": se} for arm, rate, se in rates]
+    _, settings = edited(model(moves), "Deaths", se=0.08)
+    assert [entry.se for entry in settings.cohort.transitions] == [0.08, 0.1]

@@ -210,12 +210,14 @@ class MarkovModel:
                 self._sizes.refuse_too_large(self._settings, end, key == self._key_of_draws)
             found.clear()
             values = values_of()
-            sizes = (self._sizes.of_trace(arm, end, arm.draws(values)) for arm in set(specification.arms))
+            sizes = (self._sizes.of_trace(arm, end, arm.draws(values)) for arm in set(specification.traced))
             if sum(size.figures for size in sizes) > _KEPT_TOGETHER:
                 self._kept.clear()
                 found = self._kept.get(place, list)
-            by_arm = {arm: engine.trace(arm, values, start, end) for arm in dict.fromkeys(specification.arms)}
-            found[:] = [by_arm[arm] for arm in specification.arms]
+            by_arm = {
+                arm: engine.trace(arm, values, start, end) for arm in dict.fromkeys(specification.traced)
+            }
+            found[:] = [by_arm[arm] for arm in specification.traced]
         return list(found)
 
     def _quantities(self, traces: list[Trace], horizons: Floats, rates: Rates, draws: int = 1) -> Floats:

@@ -64,7 +64,7 @@ class Sizes:
         prices = sum(bool(parameter.distribution) for parameter in settings.decision.parameters)
         changes = 2 * self._inputs
         size = Size(len(specification.numbers) * changes, 0)
-        for arm in set(specification.arms):
+        for arm in set(specification.traced):
             once = self.of_trace(arm, end, 1)
             size += once + once + once + self.of_trace(arm, end, 1 + changes)
             if draws and self._uncertain.intersection(arm.numbers):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
@@ -29,8 +29,6 @@ FEWEST_DRAWS, MOST_DRAWS = 2000, 100_000
 
 @dataclass(frozen=True)
 class Arm:
-    """Arms that are equal have one trace."""
-
     transitions: tuple[Transition, ...]
     ratios: tuple[Ratio, ...]
 
@@ -48,6 +46,16 @@ class Arm:
     def numbers(self) -> list[Number]:
         of_transitions = [number for transition in self.transitions for number in transition.numbers]
         return [*of_transitions, *(ratio.number for ratio in self.ratios)]
+
+    @property
+    def without_places(self) -> "Arm":
+        """Equal to another's if their numbers are the same inputs, though typed in an entry for each arm."""
+        transitions = (
+            replace(one, numbers=tuple(replace(number, place=()) for number in one.numbers))
+            for one in self.transitions
+        )
+        ratios = (replace(one, number=replace(one.number, place=())) for one in self.ratios)
+        return Arm(tuple(transitions), tuple(ratios))
 
     def draws(self, values: Values) -> int:
         """Or 1, if none of its numbers is uncertain."""
@@ -83,6 +91,9 @@ class Specification:
                 for at, effect in enumerate(cohort.effects)
             ]
         self.arms = [self._arm(name) for name in cohort.arms]
+        alike: dict[Arm, Arm] = {}
+        self.traced = [alike.setdefault(arm.without_places, arm) for arm in self.arms]
+        """For each arm, the first that has the same trace."""
         self.mix = self._mix()
         self.general = _general(
             population, table, any(transition.kind == "population" for transition in self.transitions)
@@ -138,7 +149,7 @@ class Specification:
             }:
                 states = listing(diagram.states[state] for state in sorted(lacking))
                 where = f" in {name}" * (
-                    len(set(self.arms)) > 1 and any(entry.arm for entry in self.cohort.transitions)
+                    len(set(self.traced)) > 1 and any(entry.arm for entry in self.cohort.transitions)
                 )
                 yield Finding(
                     f"The counts of {states}{where} have nobody who stays, so everyone leaves in one cycle. "

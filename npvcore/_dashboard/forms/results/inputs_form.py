@@ -57,6 +57,11 @@ def inputs_table(workspace: Workspace, analysis: Analysis) -> None:
         "probabilistic sensitivity analysis (PSA), and its bar runs between its 95% limits until you "
         "type others."
     )
+    if workspace.settings.scenarios and analysis.model.parameters:
+        st.caption(
+            "A saved scenario holds the model's own numbers with their errors, so a new error for one of "
+            "those does not reach it."
+        )
 
 
 def _row(parameter: Parameter) -> grid.Row:
