@@ -114,14 +114,16 @@ def following(
 
 
 def in_new_unit(entry: Variation, before: Valuation, after: Valuation, diagram: Diagram) -> Variation:
-    """Where an item's price is now for another length of time, its range and error keep their proportion."""
+    """Where an item's price is now for another period or phase, its range and error keep their proportion."""
     with suppress(InputError):
         if entry.kind == "line_cost":
-            old = price(entry.id, before, diagram).varied(entry)
-            new = price(entry.id, after, diagram)
-            new_number = next((one for one in new.numbers if one.place == old.place), new)
-            if new_number.per != old.per and old.value * new_number.value > 0:
+            phases = price(entry.id, before, diagram)
+            old = phases.varied(entry).numbers[0]
+            new_phases = price(entry.id, after, diagram).numbers
+            new = new_phases[min(phases.numbers.index(old), len(new_phases) - 1)]
+            assert old.about and new.about
+            if (new.per, new.about.after) != (old.per, old.about.after) and old.value * new.value > 0:
                 given = entry.model_dump(include={"low", "high", "se"}, exclude_none=True)
-                scale = new_number.value / old.value
+                scale = new.value / old.value
                 return entry.replaced(**{key: amount * scale for key, amount in given.items()})
     return entry

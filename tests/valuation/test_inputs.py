@@ -221,6 +221,19 @@ def test_a_price_in_another_unit_keeps_its_error():
     assert [text for text in by_hand.warnings if "same length of time" in text]
 
 
+def test_a_scenario_that_lists_phases_of_two_units_backwards_keeps_the_error():
+    phases = [DRUG | {"cost": 5000, "per": "month", "until": 1}, DRUG | {"cost": 12000, "after": 1}]
+    valuation = {
+        "horizon": 2,
+        "utilities": {"Well": 1},
+        "state_costs": {"Well": 5000},
+        "schedule": phases[::-1],
+    }
+    scenarios = {"S": {"replace": True, "valuation": valuation}}
+    found = model(NOBODY_DIES, OF_DRUG, schedule=phases, horizon=2, scenarios=scenarios).to_dict()
+    assert cost_error(found["scenarios"]["S"]) == pytest.approx(cost_error(found), rel=1e-9)
+
+
 def test_an_arms_own_distribution_replaces_that_of_all_arms():
     shared = {"kind": "state_cost", "state": "Well", "distribution": "gamma", "se": 800}
     found = model(NOBODY_DIES, shared, shared | {"arm": "New", "se": 300}).to_dict()["arms"]
