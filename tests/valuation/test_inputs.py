@@ -286,3 +286,12 @@ def test_a_new_error_for_a_shared_name_keeps_the_proportion_of_its_errors():
     moves = [DEATH | {"name": "Deaths", "arm": arm, "rate": rate, "se": se} for arm, rate, se in rates]
     _, settings = edited(model(moves), "Deaths", se=0.08)
     assert [entry.se for entry in settings.cohort.transitions] == [0.08, 0.1]
+
+
+def test_a_distribution_that_passes_to_an_equal_number_is_drawn_afresh():
+    moves = [DEATH | {"arm": arm, "probability": 0.2} for arm in ("Old", "New")]
+    entry = {"kind": "number", "key": "probability", "distribution": "beta", "se": 0.05}
+    first = model(moves, entry | {"arm": "Old"}, effects=())
+    second = first.revised(decision={"parameters": [entry | {"arm": "New"}]})
+    errors = [error(results, arm) for results in (first, second) for arm in ("Old", "New")]
+    assert errors == pytest.approx([0.05, 0, 0, 0.05], rel=0.05)

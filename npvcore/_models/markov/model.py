@@ -182,7 +182,10 @@ class MarkovModel:
     @cached_property
     def _key_of_draws(self) -> object:
         """All that they depend on, besides the specification."""
-        return self._settings.inference.seed, tuple((one.stream, one.distribution) for one in self.uncertain)
+        each = (
+            (one.place, one.stream, one.distribution, one.has_given_distribution) for one in self.uncertain
+        )
+        return self._settings.inference.seed, tuple(each)
 
     def _parameters(self) -> list[Parameter]:
         specification, settings = self.specification, self._settings
