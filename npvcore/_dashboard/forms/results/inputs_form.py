@@ -59,8 +59,8 @@ def inputs_table(workspace: Workspace, analysis: Analysis) -> None:
     )
     if workspace.settings.scenarios and analysis.model.parameters:
         st.caption(
-            "A saved scenario holds the model's own numbers with their errors, so a new error for one of "
-            "those does not reach it."
+            "A scenario saved here holds the model's own numbers with their errors, so a new error for one "
+            "of those does not reach it."
         )
 
 
