@@ -156,10 +156,10 @@ class Analysis:
         name = self.settings.decision.reference
         return 0 if name is None else self.arms.index(name)
 
-    @cached_property
+    @property
     def values(self) -> Floats:
         """(arms, quantities)."""
-        return self.model.quantities(np.array([self.horizon]), self.rates)[:, 0]
+        return self.inputs.quantities
 
     @cached_property
     def sampled(self) -> Sampled:

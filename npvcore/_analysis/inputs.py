@@ -146,7 +146,7 @@ class Inputs:
     def per_unit(self, parameter: Parameter) -> Floats:
         """Shape (arms, 2): what cost and effect gain when a price or a utility rises by 1."""
         values = parameter.at(np.array([parameter.numbers[0].value + 1]))
-        _, *slopes = (np.einsum("arq,aq->ar", rows, self._quantities) for rows in self.terms(values))
+        _, *slopes = (np.einsum("arq,aq->ar", rows, self.quantities) for rows in self.terms(values))
         gain = priced(values, [np.zeros((1, *slopes[0].shape)), *(slope[None] for slope in slopes)])[0]
         return np.where(np.abs(gain) > 1e-12, gain, 0.0)
 
@@ -165,7 +165,7 @@ class Inputs:
         for row in range(count):
             changes = tuple((one, float(rows[row])) for one, rows in timing.items() if rows[row] != one.value)
             alike[bool(is_own[row]), changes].append(row)
-        quantities = np.full((count, *self._quantities.shape), np.nan)
+        quantities = np.full((count, *self.quantities.shape), np.nan)
         for (changes_model, changes), some in alike.items():
             with suppress(InputError):  # The cost models may not be estimable at another horizon.
                 numbers = {number: rows[some] for number, rows in own.items()} if changes_model else {}
@@ -177,8 +177,10 @@ class Inputs:
         return self._cost_and_effect(self.prices)
 
     @cached_property
-    def _quantities(self) -> Floats:
-        return np.asarray(self._model.evaluate({}, rates_of(self._model, self._valuation))[0])
+    def quantities(self) -> Floats:
+        """Shape (arms, quantities), at the horizon and the typed values."""
+        horizon = np.array([self._model.span.horizon])
+        return self._model.quantities(horizon, rates_of(self._model, self._valuation))[:, 0]
 
     def _quantities_with(self, numbers: Values, timing: Iterable[tuple[Number, float]]) -> Floats:
         model, valuation = self._model, self._valuation
@@ -187,7 +189,7 @@ class Inputs:
         if valuation.horizon != self._valuation.horizon:
             model = self._build(self._settings.model_copy(update={"valuation": valuation}))
         if not numbers and valuation is self._valuation:
-            return self._quantities
+            return self.quantities
         return model.evaluate(numbers, rates_of(model, valuation))
 
     @cached_property
@@ -225,13 +227,13 @@ class Inputs:
             places = [each[state] for each in (layout.measured, layout.filled) if len(each)]
             for arm, members in groups:
                 whose = members * is_measured[:, state]
-                years = whose @ self._quantities[:, layout.effect_time[state]]
+                years = whose @ self.quantities[:, layout.effect_time[state]]
                 if years <= 0:
                     continue
                 # The mean is a ratio of two quantities, and its error is by the delta method.
                 rows = np.zeros((arms, 1, layout.size))
                 rows[:, 0, places] = whose[:, None] * of_qalys[:, places] / years
-                mean = float(np.sum(rows[:, 0] * self._quantities))
+                mean = float(np.sum(rows[:, 0] * self.quantities))
                 rows[:, 0, layout.effect_time[state]] = -mean * whose / years
                 half = Z * math.sqrt(max(self._sampled().projected(rows).covariance().sum(), 0))
                 id = Id("utility", state=model.layout.diagram.states[state], arm=arm)

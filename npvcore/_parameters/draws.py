@@ -8,8 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from npvcore._arrays import Floats, divide
+from npvcore._core.diagram import Diagram
 from npvcore._parameters.distributions import Distribution
-from npvcore._parameters.parameter import Number, Parameter, Stream, Values
+from npvcore._parameters.parameter import Number, Parameter, Stream, Values, of_a_model
+from npvcore._parameters.valuation import typed_prices
+from npvcore._settings.schema import Settings
 from npvcore._words import in_digits
 
 
@@ -45,6 +48,12 @@ def seeded(parameters: Sequence[Parameter], others: Iterable[Number] = ()) -> li
         for place, parameter in enumerate(sorted(some, key=rank) if len(some) > 1 else some)
     }
     return [replace(one, stream=streams[id(one)]) if one.is_uncertain else one for one in parameters]
+
+
+def own_inputs(numbers: Iterable[Number], settings: Settings, diagram: Diagram) -> list[Parameter]:
+    """A model's, from its numbers: with their ranges, their distributions and their streams."""
+    prices = (number for one in typed_prices(settings.valuation, diagram) for number in one.numbers)
+    return seeded(of_a_model(numbers, settings.decision.parameters), prices)
 
 
 def _kind(parameter: Parameter) -> int:

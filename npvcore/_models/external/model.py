@@ -17,10 +17,9 @@ from npvcore._models.external.arm import External
 from npvcore._models.external.description import ExternalDescription
 from npvcore._models.external.ratios import numbers_of
 from npvcore._models.from_records.model import RecordsModel
-from npvcore._parameters.draws import normal_scores, seeded
-from npvcore._parameters.parameter import Parameter, Values, of_a_model
+from npvcore._parameters.draws import normal_scores, own_inputs
+from npvcore._parameters.parameter import Parameter, Values
 from npvcore._parameters.ratios import unmet_limits
-from npvcore._parameters.valuation import typed_prices
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.prices import Prices
@@ -39,8 +38,7 @@ class WithExternalComparators:
         self.span = trial.span
         reach = max(trial.span.last_time, trial.span.horizon) if trial.span.curves_from is None else None
         numbers = (number for at, arm in enumerate(settings.outside_arms) for number in numbers_of(arm, at))
-        prices = (number for one in typed_prices(settings.valuation, self.diagram) for number in one.numbers)
-        every = seeded(of_a_model(numbers, settings.decision.parameters), prices)
+        every = own_inputs(numbers, settings, self.diagram)
         self._ratios = [[one for one in every if one.id.arm == arm.name] for arm in settings.outside_arms]
         self._external: list[External] = []
         for arm, ratios in zip(settings.outside_arms, self._ratios, strict=True):

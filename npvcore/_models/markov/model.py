@@ -29,10 +29,9 @@ from npvcore._models.markov.size import Sizes
 from npvcore._models.markov.specification import Specification
 from npvcore._models.markov.trace import Trace, quantities_of
 from npvcore._models.span import Span
-from npvcore._parameters.draws import drawn, seeded
-from npvcore._parameters.parameter import Parameter, Values, of_a_model, one_at_a_time
+from npvcore._parameters.draws import drawn, own_inputs
+from npvcore._parameters.parameter import Parameter, Values, one_at_a_time
 from npvcore._parameters.ratios import unmet_limits
-from npvcore._parameters.valuation import typed_prices
 from npvcore._settings.schema import ArmPrices, Settings, Valuation
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.prices import Prices
@@ -188,11 +187,10 @@ class MarkovModel:
         return self._settings.inference.seed, tuple(each)
 
     def _parameters(self) -> list[Parameter]:
-        specification, settings = self.specification, self._settings
-        prices = (number for one in typed_prices(settings.valuation, self.diagram) for number in one.numbers)
+        specification = self.specification
         return [
             replace(one, total=specification.totals[one.numbers[0]]) if one.id.key == "count" else one
-            for one in seeded(of_a_model(specification.numbers, settings.decision.parameters), prices)
+            for one in own_inputs(specification.numbers, self._settings, self.diagram)
         ]
 
     def _traces(
