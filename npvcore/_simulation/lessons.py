@@ -23,6 +23,7 @@ from npvcore._models.build import builder
 from npvcore._models.projection.expected_survival import Expected
 from npvcore._models.records.classic_estimators import StayCosts
 from npvcore._models.records.cohort import Cohort
+from npvcore._parameters.draws import drawn
 from npvcore._settings.parsing import changed, parse
 from npvcore._settings.schema import Valuation
 from npvcore._simulation.cohort import simulate
@@ -349,3 +350,35 @@ def cycles_lesson(cycle: float, rate: float) -> dict[str, Analysis]:
         )
         for name, keys in timing.items()
     }
+
+
+MEAN_RATE = 0.2
+LONGEST_SURVIVAL = 100
+
+
+@dataclass(frozen=True)
+class MeansLesson:
+    """The years of life under one uncertain rate of death."""
+
+    rates: Floats
+    """Its draws."""
+    years: Floats
+    """In each draw."""
+    at_the_mean: float
+    exact: float
+    """The mean of endless draws."""
+
+
+@lru_cache(8)
+def means_lesson(se: float) -> MeansLesson:
+    """The rate has a gamma distribution, whose Laplace transform gives the mean survival in closed form."""
+    cohort = {"moves": [{"from": "Alive", "to": "Dead", "rate": MEAN_RATE, "se": se}], "draws": 4000}
+    valuation = {"horizon": LONGEST_SURVIVAL, "discount_rate": 0}
+    analysis = Study.without_records().analyse(parse({"cohort": cohort, "valuation": valuation}))
+    joint = Appraisal.of(analysis).joint
+    assert joint.draws is not None
+    (rates,) = drawn(analysis.model.parameters, len(joint.draws), analysis.settings.inference.seed).values()
+    shape = (MEAN_RATE / se) ** 2
+    scale = se**2 / MEAN_RATE
+    exact = (1 - (1 + scale * LONGEST_SURVIVAL) ** (1 - shape)) / (scale * (shape - 1))
+    return MeansLesson(rates, joint.draws[:, 0, 1], float(joint.values[0, 1]), exact)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 from streamlit.testing.v1 import AppTest
 
 from npvcore._analysis.results.appraisal import Appraisal
@@ -76,6 +77,11 @@ def cycles(by_rule, cycle, rate):
     return f"About {5 * round(20 * abs(error))}% too {'many' if error > 0 else 'few'}"
 
 
+def means(lesson, se):
+    assert (se, round(lesson.rates.mean(), 2), round(lesson.at_the_mean, 6)) == (0.1, 0.2, 5)
+    return f"About {round(2 * lesson.years.mean()) / 2}"
+
+
 def censoring(lesson, *_):
     assert round(lesson.share_censored, 1) == 0.4
     error = lesson.repeated[:, lessons.CENSORING_ESTIMATORS.index("Complete cases")].mean() / lesson.truth - 1
@@ -118,6 +124,7 @@ JUDGES = {
     "streams": ("one_path", streams),
     "plane": ("plane_lesson", plane),
     "cycles": ("cycles_lesson", cycles),
+    "mean-of-draws": ("means_lesson", means),
     "censoring": ("censoring_lesson", censoring),
     "gaps": ("missed_scores_lesson", gaps),
     "confounding": ("confounding_lesson", confounding),
@@ -190,3 +197,15 @@ def test_the_censoring_lesson_shows_what_it_claims():
 def test_one_path_equals_its_closed_form(rate):
     analysis, exact = lessons.one_path(4, 3, rate)
     assert analysis.outcomes[0].estimate[0] == pytest.approx(exact)
+
+
+@pytest.mark.parametrize("se", [0.02, 0.1])
+def test_the_mean_of_the_draws_is_the_integral_over_the_rate(se):
+    def years(rate):
+        return -np.expm1(-100 * rate) / rate
+
+    lesson = lessons.means_lesson(se)
+    assert lesson.years == pytest.approx(years(lesson.rates))
+    assert lesson.exact == pytest.approx(stats.gamma((0.2 / se) ** 2, scale=se**2 / 0.2).expect(years))
+    assert lesson.years.mean() == pytest.approx(lesson.exact, abs=3 * stats.sem(lesson.years))
+    assert lesson.years.mean() > lesson.at_the_mean

@@ -20,10 +20,13 @@ from npvcore._simulation.lessons import (
     CENSORING_ESTIMATORS,
     HORIZON,
     LONGEST_LIFE,
+    LONGEST_SURVIVAL,
+    MEAN_RATE,
     CensoringLesson,
     FaultLesson,
     Life,
     LifetimeLesson,
+    MeansLesson,
     MissedScoresLesson,
     RatioLesson,
 )
@@ -32,6 +35,7 @@ from npvcore._words import capitalised, family_label, in_digits, money, rounded
 
 _COST = Axis("Mean cost over 5 years", prefix="$")
 _EXACT = "#009E73"
+_DRAWS_SHOWN = 500
 
 
 def dollars(value: float) -> str:
@@ -256,6 +260,34 @@ def cycles_table(by_rule: Mapping[str, Analysis]) -> Table:
         Column("Error", years / years[-1] - 1, share),
     ]
     return Table("Years of life over 12 years", columns)
+
+
+def means_chart(lesson: MeansLesson) -> Chart:
+    some = slice(_DRAWS_SHOWN)
+    rate = np.array([MEAN_RATE])
+    mean = lesson.years.mean()
+    above = f"Mean of the draws: {mean:.1f}"
+    below = f"At the mean rate: {lesson.at_the_mean:.1f}"
+    series = [
+        Series("Draws", ARM_COLOURS[0], lesson.rates[some], lesson.years[some], "cloud"),
+        Series(below, "#4B5563", rate, np.array([lesson.at_the_mean]), "labelled", label_below=True),
+        Series(above, _EXACT, rate, np.array([mean]), "labelled"),
+    ]
+    x = Axis("Deaths a year, per person alive", range=(0, 0.5))
+    y = Axis("Years of life", range=(0, 20))
+    note = f"Each dot is one of the first {_DRAWS_SHOWN} draws. Any that are far out lie off the chart."
+    series = [replace(one, in_legend=False) for one in series]
+    return Chart("The mean of the draws lies above their curve", x, y, series, note=note)
+
+
+def means_table(lesson: MeansLesson) -> Table:
+    years = {
+        "Once, at the mean rate": lesson.at_the_mean,
+        f"For {len(lesson.years):,} draws, and averaged": lesson.years.mean(),
+        "For endless draws (exact)": lesson.exact,
+    }
+    columns = [Column("The model is run", list(years)), Column("Life-years", list(years.values()))]
+    return Table("Years of life", columns, f"Over {LONGEST_SURVIVAL} years, not discounted.")
 
 
 def _truth(value: float) -> Rule:

@@ -252,6 +252,28 @@ def cycles() -> None:
     show.formula(r"\text{years} = \sum_k c\,\frac{S_{k-1} + S_k}{2}", words)
 
 
+def means() -> None:
+    st.markdown(
+        "A probabilistic sensitivity analysis (**PSA**) draws each uncertain input many times, and runs the "
+        "model on every **draw**. If the result were a straight line in the input, as a cost is in a price, "
+        "high and low draws would cancel. Where it is **curved** they do not. The **mean of the draws** is "
+        "what patients can expect, so agencies ask for it. Make the rate surer, and the gap closes."
+    )
+    text = "The rate's mean stays at 0.2."
+    lesson = lessons.means_lesson(_slider("Standard error of the rate", "se", 0.1, 0.02, 0.12, 0.02, text))
+    left, right = st.columns([3, 2], gap="large")
+    with left:
+        show.chart(exhibits.means_chart(lesson))
+    with right:
+        show.table(exhibits.means_table(lesson))
+    words = (
+        r"$E$ is the mean over the draws of the rate $r$, which has a gamma distribution of shape $k$ and "
+        r"scale $\theta$. With no horizon, life lasts $1/r$ on average. This is Jensen's inequality."
+    )
+    formula = r"E\left[\frac1r\right] = \frac{1}{(k-1)\,\theta} \;>\; \frac{1}{k\,\theta} = \frac{1}{E[r]}"
+    show.formula(formula, words)
+
+
 def _slider(
     label: str, key: str, default: float, low: float, high: float, step: float, text: str | None = None
 ) -> float:

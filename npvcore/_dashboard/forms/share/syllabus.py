@@ -96,6 +96,19 @@ _IN_ORDER = (
         draw=lessons.cycles,
     ),
     Lesson(
+        address="mean-of-draws",
+        title="The mean of the draws",
+        facts="Patients die at a rate of 0.2 a year, so they live 1 ÷ 0.2 = 5 years. But that rate is "
+        "unsure, by about 0.1 either way. We draw thousands of rates whose mean is 0.2, and work out the "
+        "years of life for each.",
+        question="What is the mean of those years?",
+        guesses=("About 3.5", "Still 5", "About 6.5"),
+        answer="About 6.5",
+        why="A rate of 0.1 gives 10 years, and a rate of 0.3 gives 3.3. The low rate adds 5 years and the "
+        "high one takes away only 1.7, so they do not cancel.",
+        draw=lessons.means,
+    ),
+    Lesson(
         address="censoring",
         title="Censoring",
         facts="We want the mean cost over five years, but four patients in ten leave the study early, by "
