@@ -6,16 +6,18 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from npvcore._arrays import Floats
-from npvcore._errors import InputError, unknown_name
+from npvcore._errors import Finding, InputError, Remedy, refusal, unknown_name
 from npvcore._models.interface import Builder, DecisionModel, rates_of, records_of
 from npvcore._parameters import valuation as of_valuation
 from npvcore._parameters.draws import drawn, seeded
 from npvcore._parameters.parameter import Number, Parameter, Place, Values, addressed, twice
-from npvcore._settings.decision import Id, Variation
+from npvcore._settings.decision import Decision, Id, Variation
+from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.prices import Prices
 from npvcore._valuation.uncertainty import Sampled, Z
@@ -102,13 +104,32 @@ class Inputs:
             )
         return parameter
 
+    def called(self, label: str, key: str) -> Parameter:
+        """The input of that label, which a key of [decision] holds. An unknown one is refused."""
+        by_label = {parameter.label: parameter for parameter in self.table}
+        if label in by_label:
+            return by_label[label]
+        text = str(unknown_name("input", label, list(by_label), f"the {Decision.title_of(key)}"))
+        if label in getattr(self._settings, "parameters", ()):
+            text = (
+                f'"{label}" in the {Decision.title_of(key)} is no input, since it follows from a formula or '
+                "is not in use. Name a parameter that is a number, and in use."
+            )
+        rest = self._settings.decision.with_inputs(lambda other: None if other == label else other)
+        remedy = Remedy.setting("Leave it out", f"decision.{key}", as_dict(rest).get(key))
+        raise refusal(Finding(text, (remedy,), f"decision.{key}", in_keys=f"The setting is decision.{key}."))
+
     def refuse_unfit(self) -> None:
-        """An entry of ``decision.parameters`` that is about no input, or that its input cannot have."""
+        """An entry of [decision] that is about no input, or that its input cannot have."""
         for entry in self._settings.decision.parameters:
             if entry.kind != "number":
                 self.find(entry.id).varied(entry)
             elif addressed(entry, self._model.parameters) is None:
                 raise unknown_name("number", entry.id.in_words, [], "decision.parameters")
+        decision = self._settings.decision
+        for key, lists in (("groups", decision.groups.values()), ("two_way", decision.two_way)):
+            for label in chain.from_iterable(lists):
+                self.called(label, key)
 
     def fits(self, entry: Variation) -> bool:
         """Whether it is about an input that there is, which can have that range and distribution."""

@@ -113,6 +113,23 @@ def following(
     return changed(settings, decision={"parameters": entries})
 
 
+def new_labels(before: Sequence[Parameter], after: Sequence[Parameter]) -> dict[str, str | None]:
+    """For each label that a table of inputs has lost, the input's new one; None if the input has gone.
+
+    It is known by its id, or else as the first newcomer with its value, of its kind or named as a parameter.
+    """
+    old, new = ({one.label for one in table} for table in (before, after))
+    come = [one for one in after if one.label not in old]
+    found: dict[str, str | None] = {}
+    for gone in (one for one in before if one.label not in new):
+        kinds = (gone.id.kind, "parameter")
+        same = [one for one in come if one.id == gone.id]
+        same += [one for one in come if one.value == gone.value and one.id.kind in kinds]
+        found[gone.label] = same[0].label if same else None
+        come = [one for one in come if one.label != found[gone.label]]
+    return found
+
+
 def in_new_unit(entry: Variation, before: Valuation, after: Valuation, diagram: Diagram) -> Variation:
     """Where an item's price is now for another period or phase, its range and error keep their proportion."""
     with suppress(InputError):

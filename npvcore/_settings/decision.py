@@ -1,18 +1,21 @@
 """The settings of the comparison between arms, and of its sensitivity analysis."""
 
+from collections.abc import Callable
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from npvcore._settings.section import (
     ArmName,
     ItemName,
     Money,
     Name,
+    Number,
     Section,
     StateName,
     Years,
     named,
+    not_boolean,
 )
 
 DEFAULT_THRESHOLD = 50_000.0
@@ -130,7 +133,31 @@ class Decision(Section):
     basis: Basis = named("choice of the typed values or the draws", "typed")
     """What a Markov model's estimates are: the model at its typed values, or the means of its draws."""
     parameters: tuple[Variation, ...] = named("ranges of the tornado", ())
+    groups: Annotated[dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]], Field(max_length=50)] = (
+        named("groups of inputs", {}, each='group of inputs "{}"')
+    )
+    """For the partial EVPI. Here and in ``two_way``, an input goes by its label, or a parameter's name."""
+    two_way: Annotated[tuple[tuple[Name, Name], ...], Field(max_length=20)] = named("two-way maps", ())
+    affected_patients: Annotated[Number, Field(gt=0, le=1e10)] | None = named(
+        "patients affected a year", None
+    )
+    affected_years: Annotated[int, BeforeValidator(not_boolean), Field(ge=1, le=100)] = named(
+        "years for which the decision holds", 10
+    )
+    severity: bool = named("weighting for severity", False)
+    severity_weight: Annotated[Number, Field(ge=1, le=10)] | None = named("typed severity weight", None)
+    """In place of the one that the shortfall gives."""
 
     @property
     def threshold(self) -> float:
+        """Before any severity weight."""
         return DEFAULT_THRESHOLD if self.given_threshold is None else self.given_threshold
+
+    def with_inputs(self, relabel: Callable[[str], str | None]) -> Self:
+        """With other labels for the inputs of its groups and maps. None is for an input that has gone."""
+        groups = {name: tuple(filter(None, map(relabel, labels))) for name, labels in self.groups.items()}
+        pairs = (tuple(map(relabel, pair)) for pair in self.two_way)
+        return self.replaced(
+            groups={name: labels for name, labels in groups.items() if labels},
+            two_way=tuple(pair for pair in pairs if all(pair)),
+        )

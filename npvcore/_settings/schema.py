@@ -320,5 +320,6 @@ class Settings(Section):
 
     @property
     def bare(self) -> Self:
-        """Without the scenarios, budget and ranges, which may not fit another analysis made from this."""
-        return self.without("scenarios", "budget").replaced(decision=self.decision.without("parameters"))
+        """Without the scenarios, the budget and all that names inputs, which may not fit another analysis."""
+        decision = self.decision.without("parameters", "groups", "two_way")
+        return self.without("scenarios", "budget").replaced(decision=decision)

@@ -51,6 +51,11 @@ def inputs_at(path: Path, value: Any) -> list[Input]:
         return [_of_an_entry(path, entry) for entry in value]
     if path == ("cohort", "arms"):  # An arm is missed only for what was its own.
         return []
+    if path == ("decision", "two_way"):  # These follow their inputs to new labels, so only their count tells.
+        return [Input("a two-way map", place) for place in range(len(value))]
+    if path == ("decision", "groups"):
+        members = {name: [Input("an input", place) for place in range(len(value[name]))] for name in value}
+        return [Input(name_of((*path, name)), None, tuple(members[name]), is_apart=True) for name in value]
     if isinstance(value, list | dict) and words_for_each(path):
         values = value if isinstance(value, dict) else dict.fromkeys(value)
         return [Input(name_of((*path, name)), values[name]) for name in values]

@@ -15,7 +15,7 @@ from npvcore._dashboard.state.shelf import Part, switching_off
 from npvcore._dashboard.state.sketch import Sketch
 from npvcore._errors import InputError, Remedy, findings_of
 from npvcore._models.records.cohort import Cohort
-from npvcore._parameters.editing import following
+from npvcore._parameters.editing import following, new_labels
 from npvcore._settings.editing import rename_state, restrict
 from npvcore._settings.parsing import changed, remedied
 from npvcore._settings.schema import Settings
@@ -166,6 +166,9 @@ class Workspace(Work):
         try:
             analysis = study.analyse(settings, wait=False) if study else None
         except InputError as error:
+            if study and (followed := self._with_new_labels(study, settings, error)) != settings:
+                self.apply(followed, asked or settings)
+                return
             raise Refused(error, settings) from None
         before = self.with_diagram if self.draft or self.awaited else self.settings
         self.view.pop(UNMATCHED, None)
@@ -178,6 +181,17 @@ class Workspace(Work):
         if self.awaited:
             changes = choices.for_any_data(choices.changes_between(before, settings))
             self.awaited = replace(self.awaited, settings=remedied(self.awaited.settings, changes))
+
+    def _with_new_labels(self, study: Study, settings: Settings, error: InputError) -> Settings:
+        """Where the refusal is of an input's label, the groups and maps follow it, or go on without it."""
+        if error.setting not in ("decision.groups", "decision.two_way") or self.analysis is None:
+            return settings
+        unnamed = settings.replaced(decision=settings.decision.without("groups", "two_way"))
+        try:
+            labels = new_labels(self.analysis.inputs.table, study.analyse(unnamed, wait=False).inputs.table)
+        except InputError as other:
+            raise Refused(other, settings) from None
+        return settings.replaced(decision=settings.decision.with_inputs(lambda old: labels.get(old, old)))
 
     def change(self, **sections: Mapping[str, Any]) -> None:
         self.apply(changed(self.settings, **sections))
