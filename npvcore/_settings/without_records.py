@@ -64,7 +64,9 @@ class MarkovCohort(Section):
     arms: Annotated[tuple[ArmName, ...], Field(min_length=1)] = ("All",)
     start: dict[StateName, Number] = named("starting mix", {}, each="share who start in {}")
     cycle: Annotated[Years, Field(gt=0)] | None = named("length of a cycle", None)
-    counting: Literal["half", "start", "end"] | tuple[Number, ...] = named("half-cycle correction", "half")
+    counting: Literal["half", "start", "end", "simpson", "darth_2023"] | tuple[Number, ...] = named(
+        "half-cycle correction", "half"
+    )
     competing: Literal["rates", "death_first"] = named(
         "rule for death and other transitions in one cycle", "rates"
     )

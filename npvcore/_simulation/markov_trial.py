@@ -11,7 +11,7 @@ from npvcore._analysis.study import Study
 from npvcore._arrays import Floats, Ints, running_total
 from npvcore._data.files.file import File
 from npvcore._models.markov.continuous import Continuous
-from npvcore._models.markov.cycles import FIRST_WEIGHTS, Cycles
+from npvcore._models.markov.cycles import Cycles
 from npvcore._models.markov.model import MarkovModel
 from npvcore._models.markov.specification import Arm
 from npvcore._models.projection.solver import durations_to
@@ -79,8 +79,8 @@ def _in_cycles(model: MarkovModel, arm: Arm, state: Ints, random: np.random.Gene
     engine, targets = model.engine, model.diagram.targets
     assert isinstance(engine, Cycles)
     cycles, earlier = np.arange(engine.count(model.span.horizon)), np.zeros(len(state), dtype=np.int64)
-    depths, counting = engine.depths(arm, len(cycles)), model.specification.cohort.counting
-    part = np.clip(FIRST_WEIGHTS[counting], _JUST, 1 - _JUST) if isinstance(counting, str) else 0.5
+    depths = engine.depths(arm, len(cycles))
+    parts = engine.ends_to(model.span.horizon)[0].clip(_JUST, 1 - _JUST)
     sources = sorted({transition.source for transition in arm.transitions})
     every = [
         engine.chances(arm, source, model.specification.typed, cycles, depths[source]) for source in sources
@@ -95,7 +95,7 @@ def _in_cycles(model: MarkovModel, arm: Arm, state: Ints, random: np.random.Gene
         moved = np.flatnonzero(arrow >= 0)
         earlier += 1
         state[moved], earlier[moved] = targets[arrow[moved]], 0
-        yield moved, np.full(len(moved), (cycle + part) * engine.length), arrow[moved]
+        yield moved, np.full(len(moved), (cycle + parts[cycle]) * engine.length), arrow[moved]
 
 
 def _continuously(model: MarkovModel, arm: Arm, state: Ints, random: np.random.Generator) -> Iterator[Moved]:

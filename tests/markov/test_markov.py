@@ -392,7 +392,7 @@ def test_what_is_not_used_is_said(settings, cohort, words):
 
 @pytest.mark.parametrize(
     ("keys", "path"),
-    [({"counting": "simpson"}, "cohort.counting"), ({"counting": ["a"]}, "cohort.counting.1")],
+    [({"counting": "midway"}, "cohort.counting"), ({"counting": ["a"]}, "cohort.counting.1")],
 )
 def test_a_setting_of_two_possible_types_is_refused_once_by_its_own_name(keys, path):
     with pytest.raises(npvcore.InputError) as caught:

@@ -195,6 +195,17 @@ def test_markov_settings_in_combination_give_the_products_results_exactly(seed, 
     assert outcomes(written(results, tmp_path), 2) == pytest.approx(estimates(results), rel=1e-9)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("counting", "horizon"), [("simpson", 7), ("simpson", 4.5), ("darth_2023", 7)])
+def test_weights_by_name_follow_the_horizon(counting, horizon, recalculated, tmp_path):
+    first, wanted = (
+        markov(RATES, {"schedule": _ITEMS, "horizon": years}, cycle=1, counting=counting, **_ARMS)
+        for years in (6, horizon)
+    )
+    changed = recalculated(written(first, tmp_path), {"Horizon": horizon})
+    assert outcomes(changed, 2) == pytest.approx(estimates(wanted), rel=1e-9)
+
+
 def _with_shared_inputs(price=900, ratio=0.6, own=3000, usual=4000):
     items = [
         {"name": "Drug", "arm": "New", "cost": price, "until": 1, "source": "List price"},

@@ -12,6 +12,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints
 from npvcore._core.flows import PaymentWindow, Start
+from npvcore._models.markov import half_cycle
 from npvcore._models.markov.arithmetic import NUMBERS, Arithmetic
 from npvcore._models.markov.chances import Chances, Exits
 from npvcore._models.markov.entries import Window
@@ -20,8 +21,6 @@ from npvcore._models.markov.trace import Trace
 from npvcore._parameters.parameter import Values
 from npvcore._valuation.discounting import Discount
 
-FIRST_WEIGHTS = {"start": 1.0, "half": 0.5, "end": 0.0}
-"""Of those in a state at a cycle's start, by the rule of the half-cycle correction."""
 OVER = 1e-9
 """By which chances may add up to over 1, through rounding."""
 
@@ -156,25 +155,31 @@ class Cycles:
         """The weight of each whole number of cycles, in the straight line that gives a share at the time."""
         return np.maximum(1 - np.abs(steps - time / self.length).round(9), 0)
 
-    def ends(self, times: Floats) -> tuple[Floats, Floats]:
+    def ends(self, times: Floats, counted: Floats, after: float, until: float) -> half_cycle.Ends:
         """For each cycle between the times, the weights of those in a state at its start and at its end.
 
-        The half-cycle correction has ½ for each, which is the trapezoid rule. A listed weight is divided
-        between the cycles on either side, so that each cycle's two add up to 1.
+        ``counted`` is as for `years`. Simpson's rule spans the counted cycles of the window.
         """
         counting = self._specification.cohort.counting
-        cycles = np.rint(times[1:] / self.length).astype(np.int64)
-        if isinstance(counting, str):
-            first = FIRST_WEIGHTS[counting]
-            return np.full(len(cycles), first), np.full(len(cycles), 1 - first)
-        weights = np.append(counting, np.zeros(cycles[-1]))
-        forward = (weights.cumsum() - np.arange(len(weights))).round(12).clip(0, weights.clip(0))
-        forward[0] = weights[0]
-        forward[len(counting) - 1] = 0
-        return forward[cycles - 1], weights[cycles] - forward[cycles]
+        cycles = np.rint(times[:-1] / self.length).astype(np.int64)
+        if isinstance(counting, tuple):
+            return half_cycle.listed(counting, cycles)
+        if counting == "darth_2023":
+            return half_cycle.darth_2023(counted, cycles)
+        if counting == "simpson":
+            begin, end = self._within(times, np.array([after, until]))
+            return half_cycle.simpson(self._arithmetic.overlap(counted, begin, end), np.count_nonzero(begin))
+        first = np.full(len(cycles), half_cycle.FIRST_WEIGHTS[counting])
+        return first, 1 - first
+
+    def ends_to(self, horizon: float) -> half_cycle.Ends:
+        """The `ends` of every cycle from 0 to a horizon, each with the shape (cycles,)."""
+        times = np.arange(self.count(horizon) + 1, dtype=float) * self.length
+        first, last = self.ends(times, self._within(times, np.array([horizon])), 0, np.inf)
+        return first.ravel(), last.ravel()
 
     def years(
-        self, times: Floats, counted: Floats, ends: tuple[Floats, Floats], after: float, until: float
+        self, times: Floats, counted: Floats, ends: half_cycle.Ends, after: float, until: float
     ) -> Floats:
         """Shape (horizons, times): the years in a window for which those in a state at each time count.
 
@@ -188,7 +193,8 @@ class Cycles:
         return years
 
     def of_time(self, times: Floats, horizons: Floats, rate: Discount, after: float, until: float) -> Floats:
-        years = self.years(times, self._within(times, horizons), self.ends(times), after, until)
+        counted = self._within(times, horizons)
+        years = self.years(times, counted, self.ends(times, counted, after, until), after, until)
         return years * rate.factor(times, times[0])
 
     def of_transitions(self, times: Floats, horizons: Floats, rate: Discount) -> Floats:

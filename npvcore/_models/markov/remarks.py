@@ -21,6 +21,8 @@ COUNTING = {
     "half": "the mean of those in a state at a cycle's start and end (the half-cycle correction)",
     "start": "those in a state at each cycle's start",
     "end": "those in a state at each cycle's end",
+    "simpson": "those in a state by Simpson's 1/3 rule",
+    "darth_2023": "those in a state by the weights of the DARTH tutorial (Alarid-Escudero et al. 2023)",
 }
 _FOR_A_CYCLE = ("probability", "count")
 _OF_PATIENTS = ("by_arm", "mortality", "death_state", "female", "age_at")
@@ -98,6 +100,13 @@ def unused_settings(settings: Settings, specification: Specification, span: Span
             (Remedy.setting("Remove that rule", "cohort.competing", None),),
             "cohort.competing",
         )
+    if cohort.cycle and cohort.counting == "darth_2023" and settings.budget.patients:
+        yield Finding(
+            "The DARTH tutorial's weights count cycles unevenly, so the budget's single years are wrong by "
+            "up to a third of a cycle. They are for reproducing a model's totals.",
+            (Remedy.setting("Use Simpson's rule", "cohort.counting", "simpson"),),
+            "cohort.counting",
+        )
     late = [ratio.number.label for ratio in specification.ratios if ratio.window.after >= span.horizon]
     if late:
         text = f"{listing(dict.fromkeys(late))} begins after the horizon, and so changes nothing."
@@ -151,12 +160,8 @@ def conventions(settings: Settings, specification: Specification, span: Span) ->
             "people who would survive the cycle without it. To let them follow, type a hazard ratio instead.",
             setting="cohort.effects",
         )
-    if isinstance(cohort.counting, tuple):
-        yield Finding(
-            f"The counting rule's weights are for {duration(span.limit)}. Where a time ends sooner, as a "
-            "shorter horizon in the tornado does, its last weight is cut so that they add up to that time.",
-            setting="cohort.counting",
-        )
+    if text := _on_weights(cohort, span):
+        yield Finding(text, setting="cohort.counting")
     if share := round(span.horizon / cohort.cycle, 6) % 1:
         text = f"The horizon ends inside a cycle, of which {share:.0%} is counted."
         yield Finding(text, setting="cohort.cycle")
@@ -187,6 +192,28 @@ def on_outliving(specification: Specification, horizon: float) -> Iterator[Findi
             "instead.",
             setting="cohort.effects",
         )
+
+
+def _on_weights(cohort: MarkovCohort, span: Span) -> str | None:
+    """What the half-cycle correction does at this horizon that its name does not say."""
+    assert cohort.cycle is not None
+    cycles = round(span.horizon / cohort.cycle, 6)
+    if isinstance(cohort.counting, tuple):
+        return (
+            f"The counting rule's weights are for {duration(span.limit)}. Where a time ends sooner, as a "
+            "shorter horizon in the tornado does, its last weight is cut so that they add up to that time."
+        )
+    if cohort.counting == "darth_2023":
+        return (
+            "The DARTH tutorial's weights are 1/3, 2/3, 4/3, 2/3 and so on, and 1/3 at the horizon, where "
+            "Simpson's rule has 4/3 before 2/3. They leave out a third to two thirds of a cycle, and count "
+            "single cycles unevenly, so use them only to reproduce a model that did."
+        )
+    if cohort.counting == "simpson" and cycles <= 1:
+        return "Simpson's rule needs two cycles, so the mean of this one's start and end is counted."
+    if cohort.counting == "simpson" and cycles % 2 == 1:
+        return "The number of cycles is odd, so the last three are counted by Simpson's 3/8 rule."
+    return None
 
 
 def _after_death(specification: Specification, kinds: tuple[str, ...]) -> list[str]:

@@ -159,7 +159,9 @@ def counting_chart(analysis: Analysis, arm: int) -> Chart:
     times = np.arange(min(engine.count(analysis.horizon), _CYCLES_DRAWN) + 1, dtype=float) * engine.length
     every = model.occupancy(times)[arm]
     state = int(np.argmax(np.ptp(every, axis=0) * model.diagram.is_living))
-    (first, last), shares, name = engine.ends(times), every[:, state], model.diagram.states[state]
+    shares = every[:, state]
+    name = model.diagram.states[state]
+    first, last = (weights[: len(times) - 1] for weights in engine.ends_to(analysis.horizon))
     counted = first * shares[:-1] + last * shares[1:]
     series = [
         Series("Counted", "#88CCEE", times * style.per_year, np.append(counted, counted[-1]), "steps"),

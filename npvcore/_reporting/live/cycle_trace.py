@@ -93,8 +93,11 @@ class CycleTrace:
         """Shape (rows,): the years in a window for which those in a state count."""
         times = self._trace.times
         first = self._inputs.first_weight
-        ends = self._engine.ends(times) if first is None else (np.array(first), np.array(1 - first))
         within = np.array([self._totals.within[1:]])
+        if first is None:
+            ends = self._engine.ends(times, within, after, until)
+        else:
+            ends = (np.array(first), np.array(1 - first))
         return np.asarray(self._engine.years(times, within, ends, after, until)[0])
 
     def _due(self, window: PaymentWindow) -> Floats:

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
-from npvcore._models.markov.cycles import FIRST_WEIGHTS
+from npvcore._models.markov.half_cycle import FIRST_WEIGHTS
 from npvcore._parameters.parameter import Number, Parameter, Place
 from npvcore._parameters.valuation import plain_price, typed_amount
 from npvcore._reporting.exhibits.prices import when_due
@@ -131,9 +131,9 @@ class Inputs:
         self.threshold = sheet.named("threshold", self._one(label, appraisal.threshold, MONEY))
         self.shift = self._input(Id("missing_shift")) if len(analysis.layout.filled) else None
         self.first_weight: Term | None = None
-        """Of those in a state at a cycle's start, unless the weights are a list."""
+        """Of those in a state at a cycle's start, where all cycles are counted alike."""
         cohort = analysis.settings.cohort
-        if has_cycles and cohort and isinstance(cohort.counting, str):
+        if has_cycles and cohort and isinstance(cohort.counting, str) and cohort.counting in FIRST_WEIGHTS:
             label = "Half-cycle correction: 0.5; or 1 counts a cycle's start, 0 its end"
             self.first_weight = self._one(label, FIRST_WEIGHTS[cohort.counting])
 

@@ -14,7 +14,13 @@ from npvcore._settings.without_records import TransitionKind
 from npvcore._words import period_in_words
 
 _KINDS = {"probability": "Probabilities in a cycle", "count": "Counts of patients", "rate": "Rates a year"}
-_COUNTING = {"half": "Yes", "start": "No: count at the start", "end": "No: count at the end"}
+_COUNTING = {
+    "half": "Yes",
+    "simpson": "Simpson's 1/3 rule",
+    "darth_2023": "DARTH tutorial (2023)",
+    "start": "No: count at the start",
+    "end": "No: count at the end",
+}
 _WIDTH = 260
 _NAMES = controls.Box(
     lambda text: [" ".join(name.split()) for name in text.split(";") if name.strip()], "; ".join
@@ -41,8 +47,9 @@ class MatrixForm:
             keys.ask(_PERIOD, "cycle", save=save, placeholder="None: continuous time", help=text, width=200)
             if cohort.cycle:
                 text = (
-                    "It counts the mean of those in a state at a cycle's start and end. The Probabilities "
-                    "page draws it."
+                    "Yes counts the mean of those in a state at a cycle's start and end. Simpson's rule is "
+                    "closer where the shares change smoothly. The DARTH tutorial's weights are for "
+                    "reproducing models that used them. The Probabilities page draws the choice."
                 )
                 keys.ask(
                     st.selectbox,
