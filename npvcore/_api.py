@@ -29,7 +29,8 @@ from npvcore._reporting.result_json import comparison_json, result_json
 from npvcore._reporting.text_report import text_report
 from npvcore._reporting.understanding import understanding
 from npvcore._settings.cycle_length import on_another_cycle
-from npvcore._settings.parsing import as_dict, changed, parse, remedied
+from npvcore._settings.parsing import as_dict, merged, parse, with_changes
+from npvcore._settings.redefining import blocks_left
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._settings.spelling import respelt
 from npvcore._simulation.exact import exact_values
@@ -37,6 +38,7 @@ from npvcore._simulation.process import Process
 
 PathLike = str | os.PathLike[str]
 Progress = Callable[[int, int], None]
+_LISTS = ("outside_arms", "correlations")
 
 
 class Results:
@@ -273,21 +275,22 @@ def exact(
 
 def _with(settings: Settings, keywords: Mapping[str, Any]) -> Settings:
     sections: dict[str, dict[str, Any]] = {}
+    whole: dict[str, Any] = {}
     for key, value in respelt(keywords).items():
         if key in Valuation.spelt() or key == "time_unit":
             sections.setdefault("data" if key == "time_unit" else "valuation", {})[key] = value
         elif key not in (tables := [name for name in Settings.model_fields if name != "format"]):
             known = [*(TYPED_AS.get(name, name) for name in tables), "time_unit", *Valuation.spelt()]
             raise unknown_name("argument", key, known, "the call")
-        elif isinstance(value, Mapping) and key != "outside_arms":
+        elif isinstance(value, Mapping) and key not in _LISTS:
             sections.setdefault(key, {}).update(value)
-        elif key == "outside_arms":
-            settings = remedied(settings, {(key,): value})
-        elif key == "extrapolation" and value is None:
-            settings = settings.model_copy(update={key: None})
+        elif key in _LISTS or (key == "extrapolation" and value is None):
+            whole[key] = value
         else:
             raise InputError(f"{key} must be a dictionary with the keys of [{key}] in the analysis file.")
-    return changed(settings, **sections)
+    if settings.correlations:
+        whole.setdefault("correlations", blocks_left(settings, sections.get("parameters", {})))
+    return parse(with_changes(merged(settings, sections), {(key,): value for key, value in whole.items()}))
 
 
 def _with_life_tables(study: Study, settings: Settings) -> Study:

@@ -14,7 +14,7 @@ from npvcore._settings.data import UNITS_PER_YEAR
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("_arrays", "_encodings", "_errors", "_limits", "_words", "_site_folder", "_threads"),
-    *("_settings", "_core", "_data", "_estimation", "_valuation", "_parameters", "_models"),
+    *("_formulas", "_settings", "_core", "_data", "_estimation", "_valuation", "_parameters", "_models"),
     *("_decision", "_analysis"),
     *("_simulation", "_guessing", "_reporting"),
     *("_api", "_dashboard", "_commands", "_cli", "__init__", "__main__"),

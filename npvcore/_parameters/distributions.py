@@ -1,7 +1,7 @@
 """How uncertain a number is: its distribution, with its 95% limits and samples."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from npvcore._errors import InputError
 from npvcore._valuation.uncertainty import Z
 from npvcore._words import capitalised, in_digits
 
-Family = Literal["beta", "gamma", "lognormal", "normal", "dirichlet"]
+Family = Literal["beta", "gamma", "lognormal", "normal", "dirichlet", "uniform"]
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Distribution:
     mean: float
     se: float
     published: tuple[float, float] | None = None
-    """A ratio's 95% limits, as they were typed."""
+    """Its 95% limits, as they were typed."""
 
     @classmethod
     def checked(cls, family: Family, mean: float, se: float, label: str, otherwise: str) -> "Distribution":
@@ -35,7 +35,7 @@ class Distribution:
                 f"No beta distribution has the mean {in_digits(mean)} and the standard error {in_digits(se)} "
                 f'("{label}"). It needs a mean between 0 and 1 and a smaller error; or {otherwise}.'
             )
-        if family != "normal" and mean <= 0:
+        if family not in ("normal", "uniform") and mean <= 0:
             raise InputError(
                 f'A {family} distribution needs a positive value, and "{label}" is {in_digits(mean)}. '
                 f"{capitalised(otherwise)}."
@@ -45,9 +45,13 @@ class Distribution:
     @classmethod
     def of_ratio(cls, ratio: float, lower: float, upper: float) -> "Distribution":
         """The lognormal whose median is the ratio, and whose limits are as far apart on the log scale."""
-        variance = (math.log(upper / lower) / (2 * Z)) ** 2
-        mean = ratio * math.exp(variance / 2)
-        return cls("lognormal", mean, mean * math.sqrt(math.expm1(variance)), (lower, upper))
+        exact = cls.of_logarithm(math.log(ratio), math.log(upper / lower) / (2 * Z))
+        return replace(exact, published=(lower, upper))
+
+    @classmethod
+    def of_logarithm(cls, meanlog: float, sdlog: float) -> "Distribution":
+        mean = math.exp(meanlog + sdlog**2 / 2)
+        return cls("lognormal", mean, mean * math.sqrt(math.expm1(sdlog**2)))
 
     @property
     def log_se(self) -> float:
@@ -65,6 +69,8 @@ class Distribution:
             low, high = betaincinv(first, second, tails)
         elif self.family in ("gamma", "dirichlet"):
             low, high = second * gammaincinv(first, tails)
+        elif self.family == "uniform":
+            low, high = first + (second - first) * tails
         else:
             ends = first + second * np.array([-Z, Z])
             low, high = np.exp(ends) if self.family == "lognormal" else ends
@@ -74,12 +80,24 @@ class Distribution:
         draw = getattr(random, "gamma" if self.family == "dirichlet" else self.family)
         return np.asarray(draw(*self._parameters, count))
 
+    def at_scores(self, scores: Floats, random: np.random.Generator) -> Floats:
+        """Draws with the ranks of some standard normal scores, as a Gaussian copula needs."""
+        first, second = self._parameters
+        if self.family in ("normal", "lognormal"):
+            normal = first + second * scores
+            return np.exp(normal) if self.family == "lognormal" else normal
+        draws = np.empty(len(scores))
+        draws[np.argsort(scores)] = np.sort(self.sample(len(scores), random))
+        return draws
+
     @property
     def _parameters(self) -> tuple[float, float]:
         """As NumPy takes them."""
         mean, variance = self.mean, self.se**2
         if self.family == "normal":
             return mean, self.se
+        if self.family == "uniform":
+            return mean - math.sqrt(3) * self.se, mean + math.sqrt(3) * self.se
         if self.family == "lognormal":
             return math.log(mean) - self.log_se**2 / 2, self.log_se
         if self.family == "beta":

@@ -16,13 +16,14 @@ import numpy as np
 
 from npvcore._arrays import Floats
 from npvcore._errors import InputError, unknown_name
+from npvcore._formulas.formula import Formula
 from npvcore._parameters.distributions import Distribution, Family
 from npvcore._settings.decision import Id, Variation
+from npvcore._settings.section import Place as Place
 from npvcore._valuation.uncertainty import Z
 from npvcore._words import in_digits
 
 Unit = Literal["money", "utility", "ratio", "percent", "years", "number"]
-Place = tuple[str | int, ...]
 Range = tuple[float, float]
 Stream = tuple[int, int]
 
@@ -50,9 +51,21 @@ class Number:
     """The family of curves that it is a parameter of."""
     about: Id | None = field(default=None, compare=False)
     """Its own arm, states and times, where its id is a name that others share."""
+    formula: Formula | None = None
+    """If it follows named parameters or time, and so is no input of its own."""
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether it changes from cycle to cycle, so that ``value`` is that of the first alone."""
+        return bool(self.formula and self.formula.times)
 
 
 Values = dict[Number, Floats]
+
+
+def by_name(values: Values) -> dict[str, Floats]:
+    """Those of the named parameters, as a `Formula` takes them."""
+    return {str(number.id.name): rows for number, rows in values.items() if number.id.kind == "parameter"}
 
 
 @dataclass(frozen=True)
@@ -80,6 +93,13 @@ class Parameter(Number):
 
         With no ``key``, a range that holds only a later one of its numbers is of that one.
         """
+        if (typed := self.typed) is None:
+            raise InputError(
+                f'"{self.label}" is a formula, so it has no range or distribution of its own. Give those to '
+                "its parameters, and remove its entry from decision.parameters."
+            )
+        if typed is not self:
+            return typed.varied(entry)
         held = [number for number in self.numbers if entry.holds(number.value)]
         if held and held[0] != self.numbers[0] and not entry.key:
             others = [number for number in self.numbers if number != held[0]]
@@ -112,6 +132,14 @@ class Parameter(Number):
         else:
             return
         raise InputError(f'"{self.label}" {reason}.')
+
+    @property
+    def typed(self) -> "Parameter | None":
+        """Without the numbers that are formulas, if that leaves any."""
+        numbers = [number for number in self.numbers if not number.formula]
+        if len(numbers) == len(self.numbers):
+            return self
+        return Parameter.of(numbers) if numbers else None
 
     @property
     def places(self) -> frozenset[Place]:
@@ -157,7 +185,7 @@ class Parameter(Number):
             low, high = self.usual
         else:
             low, high = (float(f"{self.value + side * abs(self.value) / 5:.12g}") for side in (-1, 1))
-        if self.id.kind == "utility" and self.value <= 1:
+        if self.unit == "utility" and self.id.kind in ("utility", "parameter") and self.value <= 1:
             high = min(high, 1.0)
         lowest, highest = self.bounds
         return min(max(low, lowest), self.value), max(min(high, highest), self.value)
@@ -186,7 +214,7 @@ def one_at_a_time(changes: Sequence[tuple[Parameter, float]]) -> Values:
 def of_a_model(numbers: Iterable[Number], entries: Iterable[Variation]) -> list[Parameter]:
     """A model's own inputs, with their ranges and distributions from ``decision.parameters``."""
     by_id = defaultdict[Id, list[Number]](list)
-    for number in numbers:
+    for number in (number for number in numbers if not number.formula):
         by_id[number.id].append(number)
     table = {id: Parameter.of(sorted(alike, key=_precedence)) for id, alike in by_id.items()}
     for entry in (entry for entry in entries if entry.kind == "number"):

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._errors import unknown_name
+from npvcore._formulas.formula import following_formula
 from npvcore._parameters.parameter import Number, Parameter, Place, Range
 from npvcore._settings.decision import Id
 from npvcore._settings.schema import ArmPrices, Item, TransitionCost, Valuation
@@ -17,27 +18,31 @@ Table = TypeVar("Table", bound=ArmPrices)
 
 
 def typed_prices(valuation: Valuation, diagram: Diagram) -> list[Parameter]:
-    """Every price and utility that is typed and can count."""
+    """Every price and utility that is typed and can count, formulas among them."""
     ids = [*_of_table(valuation, None)]
     for arm, table in valuation.arms.items():
         ids += _of_table(table, arm)
     for kind, key in (("line_cost", "cost"), ("line_utility", "utility")):
         items = [item for item in valuation.schedule if getattr(item, key) is not None]
         in_any_state = {(item.name, item.arm) for item in items if item.state is None}
-        for item in (item for item in items if getattr(item, key)):
+        for item in (item for item in items if _counts(getattr(item, key))):
             state = None if (item.name, item.arm) in in_any_state else item.state
             ids.append(Id(kind, key, line=item.name, state=state, arm=item.arm))
     return [price(id, valuation, diagram) for id in dict.fromkeys(ids) if id.state not in diagram.absorbing]
 
 
+def _counts(amount: float | None) -> bool:
+    return bool(amount or following_formula(amount))
+
+
 def _of_table(table: ArmPrices, arm: str | None) -> Iterator[Id]:
-    if table.initial_cost:
+    if _counts(table.initial_cost):
         yield Id("initial_cost", arm=arm)
     for state, amount in table.state_costs.items():
-        if amount:
+        if _counts(amount):
             yield Id("state_cost", state=state, arm=arm)
     for entry in table.transition_costs:
-        if entry.cost:
+        if _counts(entry.cost):
             yield Id("transition_cost", state=entry.source, to=entry.to, arm=arm)
     for state in table.utilities:
         yield Id("utility", state=state, arm=arm)
@@ -71,7 +76,7 @@ def plain_price(id: Id, value: float, place: Place) -> Number:
     plain = f"Cost of moving from {id.state} to {id.to}" if id.to else label
     if id.arm:
         label, plain = f"{label} ({id.arm})", f"{plain} on {id.arm}"
-    number = Number(id, value, None, place, label, plain, "money")
+    number = Number(id, float(value), None, place, label, plain, "money", formula=following_formula(value))
     return replace(number, unit="utility", bounds=_UTILITIES) if id.kind == "utility" else number
 
 
@@ -102,7 +107,7 @@ def _of_items(id: Id, valuation: Valuation) -> Parameter:
         places = in_state
     if not places:
         raise unknown_name("item", str(id.line), [item.name for item in having.values()], _WHERE)
-    places = [at for at in places if getattr(named[at], key)] or places[:1]
+    places = [at for at in places if _counts(getattr(named[at], key))] or places[:1]
     places.sort(key=lambda at: _precedence(named[at], key))
     label = plain = f"{'Price' if key == 'cost' else 'Utility'} of {id.line}"
     if id.state:
@@ -117,7 +122,7 @@ def _of_items(id: Id, valuation: Valuation) -> Parameter:
         numbers.append(
             Number(
                 id,
-                getattr(item, key),
+                float(getattr(item, key)),
                 place=("valuation", "schedule", at, key),
                 label=label,
                 plain=plain,
@@ -132,6 +137,7 @@ def _of_items(id: Id, valuation: Valuation) -> Parameter:
                     after=item.at or item.after,
                     until=item.until,
                 ),
+                formula=following_formula(getattr(item, key)),
             )
         )
     return Parameter.of(numbers, (-0.1, 0.1) if key == "utility" and not numbers[0].value else None)
@@ -153,8 +159,8 @@ def setting(id: Id, valuation: Valuation, longest: float, limit: float) -> Param
     That usually varies up to ``longest``, and can up to ``limit``.
     """
     value = getattr(valuation, id.kind)
-    value = valuation.discount_rate if value is None else float(value)
-    number = Number(id, value, place=("valuation", id.kind))
+    value = valuation.discount_rate if value is None else value
+    number = Number(id, float(value), place=("valuation", id.kind), formula=following_formula(value))
     if id.kind == "horizon":
         bounds = (1e-6, min(limit * (1 + 1e-9), 1000))
         number = replace(number, label="Horizon (years)", plain="Time horizon", unit="years", bounds=bounds)

@@ -1,15 +1,17 @@
 """The settings of results past follow-up: the curves, and the general population."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from npvcore._formulas.formula import formula_of
 from npvcore._settings.section import (
     ArmName,
     Arrow,
     FamilyName,
     Name,
     Number,
+    OrFormula,
     Section,
     StateName,
     Years,
@@ -101,7 +103,7 @@ class Population(Section):
     female: Name | None = named("code for female", None)
     by_arm: bool = named("matching of each arm by its own patients", False)
     mortality: Literal["floor", "added"] = named("use of the life table", "floor")
-    mortality_ratio: Annotated[Number, Field(gt=0, le=100)] = named(
+    mortality_ratio: OrFormula[Annotated[Number, Field(gt=0, le=100)]] = named(
         "mortality relative to the general population", 1.0
     )
     death_state: StateName | None = named("state that takes the population's deaths", None)
@@ -111,6 +113,12 @@ class Population(Section):
     """The absorbing states that count towards the floor; with none, all of them."""
     utility_by_age: bool = False
     utility_norms: Annotated[tuple[Norm, ...], Field(max_length=250)] = named("norms of utility by age", ())
+
+    @model_serializer(mode="wrap")
+    def _keeps_a_formula(self, handler: SerializerFunctionWrapHandler) -> Any:
+        """Even one that gives the default."""
+        formula = formula_of(self.mortality_ratio)
+        return handler(self) | ({"mortality_ratio": formula.text} if formula else {})
 
     @property
     def life_tables(self) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ import re
 import reprlib
 import tomllib
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import tomli_w
@@ -11,7 +12,9 @@ from pydantic import ValidationError
 
 from npvcore._encodings import ASSUMED, encoding_of
 from npvcore._errors import TYPED_AS, Finding, InputError, Path, refusal, unknown_name
+from npvcore._formulas.scope import Scope
 from npvcore._settings.names import keys_at, name_of
+from npvcore._settings.parameters import Definitions
 from npvcore._settings.schema import FORMAT, Settings
 from npvcore._settings.section import Section
 from npvcore._settings.spelling import respelt
@@ -32,10 +35,25 @@ def parse(raw: Mapping[str, Any]) -> Settings:
         )
     if version != FORMAT:
         raise InputError(f"There is no analysis format {version!r}. Set format = {FORMAT}.")
+    raw = respelt(raw)
     try:
-        return Settings.model_validate(respelt(raw))
+        return Settings.model_validate(raw, context=_scope_of(raw))
     except ValidationError as error:
         raise refusal(*map(_explain, _one_for_each_setting(error)[:5])) from None
+
+
+def _scope_of(raw: Mapping[str, Any]) -> Scope:
+    """From the settings that formulas refer to. A faulty cycle or age is left to the schema."""
+
+    def setting(section: str, key: str) -> Any:
+        keys = raw.get(section)
+        return keys.get(key) if isinstance(keys, Mapping) else getattr(keys, key, None)
+
+    definitions = Definitions.model_validate({key: raw[key] for key in Definitions.spelt() if key in raw})
+    age = setting("population", "age")
+    return definitions.scope_for(
+        bool(setting("cohort", "cycle")), float(age) if isinstance(age, Real) else None
+    )
 
 
 def as_dict(section: Section) -> dict[str, Any]:
@@ -45,8 +63,22 @@ def as_dict(section: Section) -> dict[str, Any]:
 
 def changed(settings: Settings, **sections: Mapping[str, Any]) -> Settings:
     """A checked copy with some keys of some sections replaced."""
+    return parse(merged(settings, sections))
+
+
+def merged(settings: Settings, sections: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """The same as a dictionary, not yet checked."""
     raw = as_dict(settings)
-    return parse(raw | {name: {**raw.get(name, {}), **keys} for name, keys in sections.items()})
+    return raw | {name: {**raw.get(name, {}), **_plain(keys)} for name, keys in sections.items()}
+
+
+def _plain(value: Any) -> Any:
+    """With entries as dictionaries, so that their formulas are worked out afresh."""
+    if isinstance(value, Section):
+        return as_dict(value) if value.formulas else value
+    if isinstance(value, Mapping):
+        return {key: _plain(inner) for key, inner in value.items()}
+    return list(map(_plain, value)) if isinstance(value, list | tuple) else value
 
 
 def with_changes(raw: Mapping[str, Any], changes: Mapping[Path, Any]) -> dict[str, Any]:
@@ -104,6 +136,8 @@ def _explain(fault: Mapping[str, Any]) -> Finding:
         known = [TYPED_AS.get(key, key) for key in keys_at(location[:-1])]
         return Finding(str(unknown_name("key", str(location[-1]), known, where)))
     name, key = capitalised(name_of(location)), f"The setting is {path}."
+    if isinstance(error := fault.get("ctx", {}).get("error"), InputError):
+        return Finding(f"{name} cannot be used. {error}", setting=path, in_keys=key)
     if fault["type"] == "missing":
         return Finding(f"{name} is missing. Add it.", in_keys=key)
     if fault["type"] == "too_long" and not isinstance(location[-1], int):

@@ -5,7 +5,9 @@ from typing import Any
 
 from npvcore._errors import Finding, Remedy, listing
 from npvcore._settings.amending import Amending
+from npvcore._settings.parameters import Definitions
 from npvcore._settings.parsing import as_dict, parse
+from npvcore._settings.redefining import redefined
 from npvcore._settings.schema import Scenario, Settings
 
 
@@ -26,6 +28,8 @@ def on_entries(settings: Settings, scenario: Scenario) -> list[Finding]:
 def _amended(settings: Settings, scenario: Scenario, amending: Amending) -> dict[str, Any]:
     raw = as_dict(settings.without("scenarios"))
     changes = as_dict(scenario.without("replace"))
+    definitions = {key: changes.pop(key) for key in Definitions.spelt() if key in changes}
+    raw |= redefined(settings, definitions, changes)
     if scenario.replace:
         replaced = {*changes, *_reset_sections(scenario), "outside_arms"}
         raw = {name: section for name, section in raw.items() if name not in replaced}

@@ -5,9 +5,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from npvcore._formulas.formula import Worked, as_typed
+from npvcore._formulas.scope import Scope
 from npvcore._settings.data import Data
 from npvcore._settings.decision import Decision
 from npvcore._settings.lifetime import Extrapolation, Population
+from npvcore._settings.parameters import Definitions
 from npvcore._settings.section import (
     ArmName,
     Arrow,
@@ -15,6 +18,8 @@ from npvcore._settings.section import (
     Money,
     Name,
     Number,
+    OrFormula,
+    OrTimedFormula,
     Profile,
     Rate,
     Section,
@@ -38,13 +43,13 @@ class DiagramSettings(Section):
 
 
 class TransitionCost(Arrow):
-    cost: Money
+    cost: OrTimedFormula[Money]
 
 
 class ArmPrices(Section):
-    initial_cost: Money | None = named("cost at the start", None)
-    utilities: dict[StateName, Utility] = named("utilities", {}, each="utility of {}")
-    state_costs: dict[StateName, Money] = named("costs of states", {}, each="cost of {}")
+    initial_cost: OrFormula[Money] | None = named("cost at the start", None)
+    utilities: dict[StateName, OrTimedFormula[Utility]] = named("utilities", {}, each="utility of {}")
+    state_costs: dict[StateName, OrTimedFormula[Money]] = named("costs of states", {}, each="cost of {}")
     transition_costs: tuple[TransitionCost, ...] = named("costs of transitions", (), each="cost of {}")
 
 
@@ -56,8 +61,8 @@ class Item(Section):
     state: StateName | None = None
     to: StateName | None = None
     """With this, the cost is paid at each transition there from ``state``, or from any state."""
-    cost: Money | None = named("amount", None)
-    utility: Utility | None = None
+    cost: OrTimedFormula[Money] | None = named("amount", None)
+    utility: OrTimedFormula[Utility] | None = None
     per: Literal["day", "week", "month", "year"] = "year"
     after: Years = named("time from which it counts", 0.0)
     until: Years | None = named("time until which it counts", None)
@@ -105,10 +110,12 @@ class DiscountStep(Section):
 
 class Valuation(ArmPrices):
     horizon: Annotated[Annotated[Years, Field(gt=0)] | None, BeforeValidator(lifetime_as_none)] = None
-    given_discount_rate: Rate | None = Field(default=None, alias="discount_rate", title="discount rate")
+    given_discount_rate: OrFormula[Rate] | None = Field(
+        default=None, alias="discount_rate", title="discount rate"
+    )
     default_rate: Rate = named("discount rate", 0.0)
     """In use until somebody chooses a discount rate, and called a default."""
-    effect_discount_rate: Rate | None = named("discount rate for effects", None)
+    effect_discount_rate: OrFormula[Rate] | None = named("discount rate for effects", None)
     compounding: Literal["continuous", "annual"] = "continuous"
     currency: Annotated[str, Field(max_length=8)] = "$"
     arms: dict[ArmName, ArmPrices] = named("arms' own prices", {}, each="prices of {}")
@@ -137,7 +144,7 @@ class Valuation(ArmPrices):
 
 class Budget(Section):
     patients: tuple[Annotated[Number, Field(ge=0, le=1e10)], ...] = named("budget's patients", ())
-    shares: dict[ArmName, tuple[Annotated[Number, Field(ge=0, le=1)], ...]] = named(
+    shares: dict[ArmName, tuple[OrFormula[Annotated[Number, Field(ge=0, le=1)]], ...]] = named(
         "budget's shares", {}, each="budget's shares of {}"
     )
 
@@ -265,6 +272,8 @@ def _as_stored(value: object) -> object:
         return {str(key).strip(): _as_stored(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
         return [_as_stored(inner) for inner in value]
+    if isinstance(value, Worked):
+        return as_typed(value)
     if hasattr(value, "tolist"):  # NumPy's numbers and arrays.
         return value.tolist()
     return False if value is None else value.strip() if isinstance(value, str) else paths_as_text(value)
@@ -276,6 +285,9 @@ Changes = Annotated[dict[str, Any], BeforeValidator(_as_stored)]
 class Scenario(Section):
     """None is a section that is not given."""
 
+    parameters: Changes | None = None
+    correlations: tuple[Changes, ...] | None = None
+    tables: Changes | None = None
     valuation: Changes | None = None
     model: Changes | None = None
     extrapolation: Changes | Literal[False] | None = None
@@ -296,7 +308,7 @@ class Report(Section):
     funding: str = named("funding and interests", "")
 
 
-class Settings(Section):
+class Settings(Definitions):
     format: int = FORMAT
     data: Data = Data()
     cohort: MarkovCohort | None = named("Markov model", None)
@@ -317,6 +329,11 @@ class Settings(Section):
         "scenarios", {}, each='scenario "{}"'
     )
     report: Report = Report()
+
+    @property
+    def scope(self) -> Scope:
+        """The names that its formulas may use."""
+        return self.scope_for(bool(self.cohort and self.cohort.cycle), self.population.age)
 
     @property
     def bare(self) -> Self:

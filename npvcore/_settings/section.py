@@ -1,12 +1,30 @@
 """What every table of the analysis file is made of."""
 
 import os
+from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date
 from enum import Enum
-from typing import Annotated, Any, Literal, Self, get_args
+from functools import cache, partial
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 from pydantic.fields import FieldInfo
+
+from npvcore._formulas.formula import Worked, as_typed
+from npvcore._formulas.scope import Scope
+from npvcore._formulas.tree import faulty
+from npvcore._words import in_a_row, in_digits
 
 LIFETIME = "lifetime"
 """As a horizon."""
@@ -54,7 +72,48 @@ class Mention(Enum):
     STATE = "state"
     ARM = "arm"
     ITEM = "item"
+    PARAMETER = "parameter"
+    """Or a look-up table."""
+    FORMULA = "formula"
+    """A text in which parameters and tables are named."""
 
+
+def _worked(
+    value: object, check: ValidatorFunctionWrapHandler, info: ValidationInfo, is_timed: bool
+) -> object:
+    """A number, or what a formula gives in the `Scope` that is the context."""
+    if isinstance(value, Worked):
+        if info.context is None:
+            return value
+        value = value.formula.text
+    if not isinstance(value, str):
+        return check(value)
+    with suppress(ValidationError):
+        return check(value)
+    worked = (info.context or Scope({}, {})).worked(value.strip())
+    if worked.formula.times:
+        if is_timed:
+            return worked
+        times = in_a_row(sorted(worked.formula.times))
+        raise faulty(value, f"depends on {times}, and this is one number for all time. Use a parameter.")
+    try:
+        check(float(worked))
+    except ValidationError as error:
+        reason = error.errors()[0]["msg"].replace("Input should", "it must")
+        raise faulty(value, f"gives {in_digits(worked)}, and {reason}. Correct it.") from None
+    return worked
+
+
+_Number = TypeVar("_Number")
+_AS_TYPED = PlainSerializer(as_typed, return_type=Any)
+OrFormula = Annotated[_Number, WrapValidator(partial(_worked, is_timed=False)), _AS_TYPED, Mention.FORMULA]
+"""Such a number, or a formula for one, which is then held as a `Worked`."""
+OrTimedFormula = Annotated[
+    _Number, WrapValidator(partial(_worked, is_timed=True)), _AS_TYPED, Mention.FORMULA
+]
+"""Likewise, and in a model of cycles it may depend on time."""
+Place = tuple[str | int, ...]
+"""Keys of the analysis file, with positions in lists from 0."""
 
 Number = Annotated[float, BeforeValidator(not_boolean)]
 Money = Annotated[Number, Field(ge=-1e15, le=1e15)]
@@ -92,7 +151,24 @@ class Section(BaseModel):
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
 
+    def __eq__(self, other: object) -> bool:
+        """A formula differs from its value, and from another with the same value."""
+        if self is other:
+            return True
+        if not (isinstance(other, Section) and super().__eq__(other)):
+            return False
+        ours, theirs = (
+            {place: one.formula for place, one in _formulas_in(vars(each), ())} for each in (self, other)
+        )
+        return ours == theirs
+
+    @property
+    def formulas(self) -> list[tuple[Place, Worked]]:
+        """Every setting within it that was typed as a formula."""
+        return list(_formulas_in(self, (), is_deep=True))
+
     @classmethod
+    @cache
     def spelt(cls) -> dict[str, str]:
         """Each key as the analysis file spells it, with its attribute."""
         return {field.alias or name: name for name, field in cls.model_fields.items()}
@@ -117,6 +193,18 @@ class Section(BaseModel):
 
     def only(self, *keys: str) -> Self:
         return self.without(*type(self).model_fields.keys() - set(keys))
+
+
+def _formulas_in(value: object, place: Place, is_deep: bool = False) -> Iterator[tuple[Place, Worked]]:
+    if isinstance(value, Worked):
+        yield place, value
+        return
+    if isinstance(value, Section) and is_deep:
+        value = {key: getattr(value, name) for key, name in value.spelt().items()}
+    if isinstance(value, dict | tuple):
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            if isinstance(inner, Worked | Section | dict | tuple):
+                yield from _formulas_in(inner, (*place, key), is_deep)
 
 
 class Arrow(Section):

@@ -4,7 +4,18 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from npvcore._settings.section import ArmName, FamilyName, Name, Number, Section, StateName, Years, named
+from npvcore._settings.section import (
+    ArmName,
+    FamilyName,
+    Name,
+    Number,
+    OrFormula,
+    OrTimedFormula,
+    Section,
+    StateName,
+    Years,
+    named,
+)
 
 TransitionKind = Literal["probability", "count", "rate", "family", "population", "rest"]
 TRANSITION_KINDS: tuple[TransitionKind, ...] = (
@@ -30,13 +41,13 @@ class Entry(Section):
 class TransitionEntry(Entry):
     origin: StateName = Field(alias="from")
     to: StateName
-    probability: Number | None = None
-    count: Number | None = None
-    rate: Number | None = None
+    probability: OrTimedFormula[Number] | None = None
+    count: OrFormula[Number] | None = None
+    rate: OrTimedFormula[Number] | None = None
     family: FamilyName | None = None
-    parameters: dict[Name, Number] = {}
+    parameters: dict[Name, OrFormula[Number]] = {}
     knots: tuple[Annotated[Years, Field(gt=0)], ...] = ()
-    population: Number | None = named("multiple of the population's mortality", None)
+    population: OrFormula[Number] | None = named("multiple of the population's mortality", None)
     rest: bool = False
     clock: Literal["study", "state"] = "study"
     se: Number | dict[Name, Number] | None = named("standard error", None)
@@ -54,15 +65,15 @@ class TransitionEntry(Entry):
 class Effect(Entry):
     origin: StateName | None = Field(None, alias="from")
     to: StateName | None = None
-    hazard_ratio: Number | None = None
-    relative_risk: Number | None = None
+    hazard_ratio: OrTimedFormula[Number] | None = None
+    relative_risk: OrTimedFormula[Number] | None = None
     lower: Number | None = None
     upper: Number | None = None
 
 
 class MarkovCohort(Section):
     arms: Annotated[tuple[ArmName, ...], Field(min_length=1)] = ("All",)
-    start: dict[StateName, Number] = named("starting mix", {}, each="share who start in {}")
+    start: dict[StateName, OrFormula[Number]] = named("starting mix", {}, each="share who start in {}")
     cycle: Annotated[Years, Field(gt=0)] | None = named("length of a cycle", None)
     counting: Literal["half", "start", "end", "simpson", "darth_2023"] | tuple[Number, ...] = named(
         "half-cycle correction", "half"
@@ -76,7 +87,7 @@ class MarkovCohort(Section):
 
 
 class Ratio(Section):
-    ratio: Number
+    ratio: OrFormula[Number]
     lower: Number | None = None
     upper: Number | None = None
 

@@ -1,0 +1,73 @@
+"""A scenario's changes to the parameters, the look-up tables and the correlations."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from npvcore._errors import unknown_name
+from npvcore._settings.parameters import OF_DISTRIBUTIONS, WAYS, Correlation, Definitions
+from npvcore._settings.parsing import as_dict
+
+
+def redefined(main: Definitions, changes: Mapping[str, Any], others: Mapping[str, Any]) -> dict[str, Any]:
+    """The three sections once they are changed. ``others`` are the scenario's changes to the rest.
+
+    A number or a formula replaces a parameter with its distribution, and takes it out of its block. A new
+    name must be one that the scenario's own formulas use, or else it is a slip.
+    """
+    raw = as_dict(main.only(*Definitions.spelt()))
+    used = {word for text in _texts({**changes, **others}) for word in re.findall(r"\w+", text)}
+    for key, kind in (("parameters", "parameter"), ("tables", "table")):
+        known = raw.setdefault(key, {})
+        for name, new in changes.get(key, {}).items():
+            if name not in known and name not in used:
+                raise unknown_name(kind, name, list(known), "the scenario")
+            known[name] = _entry(known.get(name), new) if isinstance(new, dict) else new
+    return raw | {
+        "correlations": changes.get("correlations", blocks_left(main, changes.get("parameters", {})))
+    }
+
+
+def blocks_left(main: Definitions, changes: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The correlations, without the parameters that those changes fix."""
+    fixed = {name for name, new in changes.items() if _is_fixed(new)}
+    return [_without(block, fixed) for block in main.correlations if set(block.parameters) - fixed]
+
+
+def _entry(old: object, new: Mapping[str, Any]) -> dict[str, Any]:
+    """A table changes the keys that it gives. Another way to give the distribution replaces the old."""
+    kept = dict(old) if isinstance(old, dict) else {} if old is None else {"value": old}
+    ways = [way for each in WAYS.values() for way in each if new.keys() & set(way) & set(OF_DISTRIBUTIONS)]
+    if ways or new.get("distribution") in (False, "uniform"):
+        kept = {
+            key: one
+            for key, one in kept.items()
+            if key not in OF_DISTRIBUTIONS or any(key in way for way in ways)
+        }
+    if new.keys() & {"events", "total"}:
+        kept.pop("value", None)
+    return {key: one for key, one in (kept | dict(new)).items() if one is not False}
+
+
+def _is_fixed(new: object) -> bool:
+    return not isinstance(new, Mapping) or new.get("distribution") is False
+
+
+def _without(block: Correlation, names: Collection[str]) -> dict[str, Any]:
+    """The others keep their errors and their correlations."""
+    places = [at for at, name in enumerate(block.parameters) if name not in names]
+    if len(places) == len(block.parameters):
+        return as_dict(block)
+    square = block.square
+    return as_dict(block) | {
+        "parameters": [block.parameters[at] for at in places],
+        "matrix" if block.matrix else "covariance": [[square[row][at] for at in places] for row in places],
+    }
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            yield from _texts(inner)
