@@ -29,7 +29,8 @@ class Family(ABC):
     knots: tuple[float, ...] = ()
 
     @abstractmethod
-    def cumulative(self, time: Floats, location: Floats, shapes: Floats) -> Floats: ...
+    def cumulative(self, time: Floats, location: Floats, shapes: Floats) -> Floats:
+        """The cumulative hazard; (curves, times) if the location and each shape are a column of curves."""
 
     @abstractmethod
     def log_hazard(self, time: Floats, location: Floats, shapes: Floats) -> Floats: ...
@@ -68,7 +69,8 @@ class Gompertz(Family):
 
     def cumulative(self, time: Floats, location: Floats, shapes: Floats) -> Floats:
         shape = shapes[0] / self._span
-        return np.exp(location) * (np.expm1(shape * time) / shape if shape else time)
+        shape = np.where(shape == 0, 1e-100, shape)
+        return np.exp(location) * (np.expm1(shape * time) / shape)
 
     def log_hazard(self, time: Floats, location: Floats, shapes: Floats) -> Floats:
         return location + shapes[0] / self._span * time
@@ -187,8 +189,8 @@ class Spline(Family):
         return bool((self._slope(np.linspace(self._knots[0], self._knots[-1], 500), shapes) < 0).any())
 
     def _spline(self, log_time: Floats, shapes: Floats) -> Floats:
-        gamma = self._to_gamma[:, 1:] @ shapes
-        return gamma[0] + np.tensordot(gamma[1:], self._terms(log_time, 3), 1)
+        gamma = np.einsum("gs,s...->g...", self._to_gamma[:, 1:], shapes)
+        return gamma[0] + np.einsum("g...,g...->...", gamma[1:], self._terms(log_time, 3))
 
     def _slope(self, log_time: Floats, shapes: Floats) -> Floats:
         gamma = self._to_gamma[:, 1:] @ shapes

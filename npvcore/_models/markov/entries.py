@@ -17,6 +17,8 @@ from npvcore._words import family_label, in_a_row
 
 HAZARDS = ("rate", "family", "population")
 IN_CYCLES = Remedy.setting("Use cycles of a year", "cohort.cycle", 1)
+_AT_ONCE = 15_000
+"""Points of drawn curves, so that a family's working arrays stay small."""
 
 
 @dataclass(frozen=True)
@@ -84,10 +86,17 @@ class Transition:
                 np.log(value) if name.startswith("log ") else value
                 for name, value in zip(family.names, drawn, strict=True)
             ]
-            working = np.linalg.solve(family.reported, np.array(reported)).T
-            each = [family.cumulative(np.maximum(times, 1e-300), one[:1], one[1:]) for one in working]
-        found = np.nan_to_num(np.transpose(each), nan=1e12, posinf=1e12) * (times > 0)[:, None]
-        return np.maximum.accumulate(np.minimum(found, 1e12 + 1e6 * times[:, None]))
+            working = np.linalg.solve(family.reported, np.array(reported))[..., None]
+            found = np.empty((len(times), working.shape[1]))
+            size = 1 + _AT_ONCE // len(times)
+            for first in range(0, working.shape[1], size):
+                some = working[:, first : first + size]
+                each = family.cumulative(np.maximum(times, 1e-300), some[0], some[1:])
+                found[:, first : first + size] = np.fmin(each, 1e12 + 1e6 * times).T
+        found[times <= 0] = 0
+        if (found[1:] < found[:-1]).any():
+            np.maximum.accumulate(found, out=found)
+        return found
 
 
 @dataclass(frozen=True)
