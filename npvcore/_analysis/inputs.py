@@ -171,8 +171,11 @@ class Inputs:
         gain = priced(values, [np.zeros((1, *slopes[0].shape)), *(slope[None] for slope in slopes)])[0]
         return np.where(np.abs(gain) > 1e-12, gain, 0.0)
 
-    def evaluate(self, values: Values) -> Floats:
-        """Shape (rows, arms, 2): cost and effect in each row; NaN in one where they cannot be computed."""
+    def evaluate(self, values: Values, strict: bool = False) -> Floats:
+        """Shape (rows, arms, 2): cost and effect in each row; NaN in one where they cannot be computed.
+
+        With ``strict``, also in one that the model has to alter, as by scaling its chances to fit.
+        """
         count = max(map(len, values.values()))
         own = {number: rows for number, rows in values.items() if number.id.kind == "number"}
         timing = {number: rows for number, rows in values.items() if number.unit in _TIMING}
@@ -190,7 +193,7 @@ class Inputs:
         for (changes_model, changes), some in alike.items():
             with suppress(InputError):  # The cost models may not be estimable at another horizon.
                 numbers = {number: rows[some] for number, rows in own.items()} if changes_model else {}
-                quantities[some] = self._quantities_with(numbers, changes)
+                quantities[some] = self._quantities_with(numbers, changes, strict)
         return priced(prices, (np.einsum("arq,daq->dar", rows, quantities) for rows in self.terms(prices)))
 
     @cached_property
@@ -203,7 +206,9 @@ class Inputs:
         horizon = np.array([self._model.span.horizon])
         return self._model.quantities(horizon, rates_of(self._model, self._valuation))[:, 0]
 
-    def _quantities_with(self, numbers: Values, timing: Iterable[tuple[Number, float]]) -> Floats:
+    def _quantities_with(
+        self, numbers: Values, timing: Iterable[tuple[Number, float]], strict: bool
+    ) -> Floats:
         model, valuation = self._model, self._valuation
         for number, value in timing:
             valuation = of_valuation.with_value(valuation, number, value)
@@ -211,7 +216,10 @@ class Inputs:
             model = self._build(self._settings.model_copy(update={"valuation": valuation}))
         if not numbers and valuation is self._valuation:
             return self.quantities
-        return model.evaluate(numbers, rates_of(model, valuation))
+        quantities = model.evaluate(numbers, rates_of(model, valuation))
+        if strict and numbers:
+            quantities[model.describe().altered_rows(numbers)] = np.nan
+        return quantities
 
     @cached_property
     def _with_own(self) -> Valuation:

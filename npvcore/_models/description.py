@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from npvcore._errors import Finding
 from npvcore._models.projection.general_population import GeneralPopulation
+from npvcore._parameters.parameter import Values
 from npvcore._settings.schema import Settings
 
 
@@ -71,8 +72,8 @@ class Description:
         """Its conventions, and what is worth knowing but is no warning."""
         return []
 
-    def on_ranges(self) -> list[str]:
-        """For a tornado: what it has to alter, to give a result at an end of an input's range."""
+    def altered_rows(self, values: Values) -> list[int]:
+        """The rows that it would refuse if they were typed, and which `evaluate` alters to give a result."""
         return []
 
     def evidence(self) -> tuple[str, list[str]]:

@@ -12,7 +12,7 @@ from npvcore._valuation.uncertainty import Estimate
 GREY = "#8A8F98"
 _SHORTEST_BAR = 0.01
 _Line = Literal["line", "step", "dashed", "thin", "bold", "thick", "edge", "rule"]
-Mark = _Line | Literal["area", "steps", "points", "labelled", "cloud", "bars", "gap"]
+Mark = _Line | Literal["area", "steps", "points", "labelled", "cloud", "tiles", "bars", "gap"]
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Series:
     """In a chart with categories, ``x`` holds one value for each category and ``y`` is left out.
 
     "area" and "steps" are stacked and filled, with straight lines or with steps. A "gap" is an unseen bar.
+    A chart's "tiles" are the middles of the cells of one even grid, which they fill between them.
     """
 
     name: str
@@ -54,7 +55,7 @@ class Series:
 
     @property
     def is_dots(self) -> bool:
-        return self.style in ("points", "labelled", "cloud")
+        return self.style in ("points", "labelled", "cloud", "tiles")
 
     @property
     def is_area(self) -> bool:

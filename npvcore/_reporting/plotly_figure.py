@@ -106,6 +106,8 @@ def _traces(chart: Chart, index: int) -> list[Spec]:
     common: Spec = {"name": _text(series.name), "showlegend": series.in_legend, "legendgroup": series.colour}
     if chart.categories:
         return [common | _by_category(chart, series, index)]
+    if series.style == "tiles":
+        return [common | _tiles(chart, series)]
     trace: Spec = common | {"type": "scatter", "x": _values(series.x), "y": _values(series.y)}
     if series.is_dots:
         cloud = series.style == "cloud"
@@ -141,6 +143,26 @@ def _traces(chart: Chart, index: int) -> list[Spec]:
         "fillcolor": _translucent(series.colour, 0.17),
     }
     return [edge | {"y": _values(series.lower[known])}, edge | band, trace]
+
+
+def _tiles(chart: Chart, series: Series) -> Spec:
+    """A heat map of one colour, which is clear in the cells of the other series."""
+    every = [one for one in chart.series if one.style == "tiles"]
+    across = np.unique(np.hstack([one.x for one in every]))
+    up = np.unique(np.hstack([np.asarray(one.y) for one in every]))
+    cells = np.full((len(up), len(across)), np.nan)
+    cells[up.searchsorted(np.asarray(series.y)), across.searchsorted(series.x)] = 1
+    return {
+        "type": "heatmap",
+        "x": _values(across),
+        "y": _values(up),
+        "z": list(map(_values, cells)),
+        "colorscale": [[0, series.colour], [1, series.colour]],
+        "opacity": 0.75,
+        "showscale": False,
+        "hoverongaps": False,
+        "hoverinfo": "x+y+name",
+    }
 
 
 def _by_category(chart: Chart, series: Series, index: int) -> Spec:

@@ -74,8 +74,9 @@ class SheetCharts:
                 "dash_type": _DASHES.get(line.style, "solid"),
             }
             if line.is_dots:
-                size = 2 if line.style == "cloud" else 9
-                marker = {"type": "circle", "size": size, "fill": {"color": dot_colour(line)}}
+                size = {"cloud": 2, "tiles": 6}.get(line.style, 9)
+                shape = "square" if line.style == "tiles" else "circle"
+                marker = {"type": shape, "size": size, "fill": {"color": dot_colour(line)}}
                 spec |= {"line": {"none": True}, "marker": marker | {"border": {"none": True}}}
             if line.style in ("labelled", "rule"):
                 spec["data_labels"] = {

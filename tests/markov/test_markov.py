@@ -240,8 +240,8 @@ def test_the_tornado_names_the_ends_that_do_not_fit():
         )
         return tornado_table(Appraisal.of(results._analysis), 1, 0).note
 
-    assert "scaled down to fit, where Probability of Well → Ill is 0.96. " in note(0.8)
-    assert "scaled" not in note(0.7) and "no result" not in note(0.7)
+    assert "over 1: Probability of Well → Ill stops at 0.9." in note(0.8)
+    assert "stops at" not in note(0.7) and "no result" not in note(0.7)
     assert "no result at an end of the range of Horizon (years)." in note(0.45, after=13)
 
 

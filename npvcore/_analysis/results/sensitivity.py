@@ -1,15 +1,23 @@
 """Deterministic sensitivity analysis: what the decision is when one input at a time has another value."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats, denoised
-from npvcore._parameters.parameter import Parameter, one_at_a_time
+from npvcore._decision.turning import Point, Search, Searcher, straight_turns, together
+from npvcore._parameters.parameter import Parameter, Values, one_at_a_time
 from npvcore._settings.decision import Id
+
+T = TypeVar("T")
+_FIGURES_AT_ONCE = 10_000_000
+"""In the traces of the rows that are evaluated together."""
+_STEPS_WITHOUT_CYCLES = 1000
 
 
 @dataclass(frozen=True)
@@ -36,25 +44,95 @@ class TippingShift:
 
 class Sensitivity:
     def __init__(self, appraisal: Appraisal) -> None:
-        self._inputs, self._arms = appraisal.analysis.inputs, appraisal.arms
+        self._analysis = appraisal.analysis
+        self._inputs = appraisal.analysis.inputs
+        self._arms = appraisal.arms
         self._threshold = appraisal.threshold
         self._benefit = appraisal.joint.net_benefit(appraisal.threshold)
-        self._best = appraisal.joint.best(appraisal.threshold)
+        self.best = appraisal.joint.best(appraisal.threshold)
 
     @classmethod
     def of(cls, appraisal: Appraisal) -> "Sensitivity":
         return appraisal.analysis.memo.get("sensitivity", lambda: cls(appraisal))
 
-    def net_benefits(self, changes: Sequence[tuple[Parameter, float]]) -> Floats:
-        """Shape (changes, arms); NaN where it cannot be computed."""
-        return np.asarray(self._inputs.evaluate(one_at_a_time(changes)) @ [-1, self._threshold])
+    def net_benefits(self, values: Values) -> Floats:
+        """Shape (rows, arms); NaN in a row that the model would refuse, were its values typed."""
+        count = max(map(len, values.values()))
+        size = self._rows_at_once
+        batches = (
+            {number: rows[first : first + size] for number, rows in values.items()}
+            for first in range(0, count, size)
+        )
+        with np.errstate(all="ignore"):
+            outcomes = np.concatenate([self._inputs.evaluate(batch, strict=True) for batch in batches])
+            benefits: Floats = outcomes @ [-1, self._threshold]
+        benefits[~np.isfinite(benefits).all(axis=1)] = np.nan
+        return benefits
+
+    def one_by_one(self, changes: Sequence[tuple[Parameter, float]]) -> Floats:
+        """The net benefits with each change alone, shape (changes, arms).
+
+        A value for a parameter that has a formula holds it still, so it shares its rows with no other.
+        """
+        groups = defaultdict[Parameter | None, list[int]](list)
+        for row, (parameter, _) in enumerate(changes):
+            groups[parameter if getattr(parameter, "formula", None) else None].append(row)
+        benefits = np.empty((len(changes), len(self._arms)))
+        for rows in groups.values():
+            benefits[rows] = self.net_benefits(one_at_a_time([changes[row] for row in rows]))
+        return benefits
+
+    def found_by(self, searches: Sequence[tuple[Parameter, Search[T]]]) -> list[T]:
+        """What each search finds along its input, with all else as typed."""
+        return together(
+            [search for _, search in searches],
+            lambda rows: self.one_by_one([(searches[place][0], value) for place, value in rows]),
+        )
+
+    def searcher(self, parameter: Parameter) -> Searcher:
+        return Searcher(self.best, self.is_slow(parameter))
+
+    def is_slow(self, parameter: Parameter) -> bool:
+        """Whether each value of it takes a run of the model of its own."""
+        is_of_comparator = parameter.id.kind == "number" and self._analysis.has_records
+        return parameter.unit in ("percent", "years") or is_of_comparator
+
+    def typed(self, parameter: Parameter) -> Point:
+        return Point(parameter.numbers[0].value, self._benefit)
+
+    def slope(self, parameter: Parameter) -> Floats:
+        """What each arm's net benefit gains when a price or a utility rises by 1."""
+        return np.asarray(self._inputs.per_unit(parameter) @ [-1, self._threshold])
 
     @cached_property
+    def bars(self) -> list[tuple[Point, Point]]:
+        """Both ends of each row of the table of inputs. One that the model refuses is drawn in until it fits.
+
+        The horizon's is not, and then has no result.
+        """
+        ends = [(parameter, end) for parameter in self._inputs.table for end in parameter.ends]
+        points = list(map(Point, (end for _, end in ends), self.one_by_one(ends)))
+        searches = {
+            row: (parameter, self.searcher(parameter).last_accepted(self.typed(parameter), points[row]))
+            for row, (parameter, _) in enumerate(ends)
+            if not points[row].is_accepted and parameter.unit != "years"
+        }
+        for row, point in zip(searches, self.found_by(list(searches.values())), strict=True):
+            points[row] = point
+        return list(zip(points[::2], points[1::2], strict=True))
+
+    @property
     def tornado(self) -> Floats:
-        """Shape (inputs, 2, arms): the net benefits at both ends of each row of the table of inputs."""
-        table = self._inputs.table
-        benefits = self.net_benefits([(parameter, end) for parameter in table for end in parameter.ends])
-        return benefits.reshape(len(table), 2, -1)
+        """Shape (inputs, 2, arms): the net benefits at the ends of the `bars`."""
+        return np.array([[end.benefit for end in bar] for bar in self.bars])
+
+    @cached_property
+    def _rows_at_once(self) -> int:
+        """A tornado's at the least, for which the size of a Markov model has been checked."""
+        analysis = self._analysis
+        steps = analysis.horizon / analysis.span.cycle if analysis.span.cycle else _STEPS_WITHOUT_CYCLES
+        figures = self._inputs.quantities.size * (1 if analysis.has_records else max(steps, 1))
+        return max(int(_FIGURES_AT_ONCE / figures), 2 * len(self._inputs.table))
 
     @cached_property
     def break_evens(self) -> list[BreakEven]:
@@ -86,16 +164,12 @@ class Sensitivity:
     @cached_property
     def tipping_shifts(self) -> list[TippingShift]:
         """For the missed scores of all arms together, and then of each arm that has some."""
-        now, benefit, best = self._inputs.find(Id("missing_shift")).value, self._benefit, self._best
+        now = self.typed(self._inputs.find(Id("missing_shift")))
         arms = np.flatnonzero(self.per_shift).tolist()
         found = []
         for arm in [None, *arms] if arms and len(self._arms) > 1 else []:
-            slope = self._threshold * self.per_shift * (1 if arm is None else np.arange(len(benefit)) == arm)
-            gain = denoised(slope - slope[best], np.abs(slope).max())
-            changes = (benefit[best] - benefit) / np.where(gain != 0, gain, np.nan)
-            rival = int(np.argmin(np.nan_to_num(np.abs(changes), nan=np.inf)))
-            shift = float(now + changes[rival])
-            found.append(
-                TippingShift(arm, shift, rival) if abs(shift) <= 1 else TippingShift(arm, None, None)
-            )
+            is_shifted = np.array([arm in (None, other) for other in range(len(self._arms))])
+            turns = straight_turns(now, self._threshold * self.per_shift * is_shifted, self.best)
+            shift, rival = turns[0] if turns and abs(turns[0].value) <= 1 else (None, None)
+            found.append(TippingShift(arm, shift, rival))
         return found

@@ -1,5 +1,6 @@
 """Everything that is tried against a decision, on one scale: each arm's net benefit."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
@@ -14,9 +15,11 @@ from npvcore._analysis.results.alternatives import by_assumption, by_family
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.bases import NAMES, Disagreement
 from npvcore._analysis.results.sensitivity import Sensitivity
+from npvcore._analysis.results.turning import turns_in_range
 from npvcore._analysis.results.variants import variants
 from npvcore._arrays import Floats
 from npvcore._decision.frontier import noise
+from npvcore._decision.turning import Point
 from npvcore._parameters.parameter import Parameter
 from npvcore._words import (
     capitalised,
@@ -30,7 +33,7 @@ from npvcore._words import (
 )
 
 Source = Literal["number", "curve", "structure", "scenario", "check", "basis"]
-_STEPS, _SHIFT = 4, 0.1
+_SHIFT = 0.1
 CORRECTION = "correcting for"
 _LONG_TERM = KINDS["extrapolation"].topic
 
@@ -49,6 +52,8 @@ class WhatIf:
     parameter: Parameter | None = None
     turning_point: str = ""
     """For a number that changes the answer, the condition at which it begins to."""
+    takes_over: str = ""
+    """The arm that is best just past that."""
 
     def best(self, usual: str) -> str:
         """``usual`` keeps its place among equals."""
@@ -75,7 +80,7 @@ def what_ifs(analysis: Analysis) -> list[WhatIf]:
 
 
 def _benefit(analysis: Analysis, outcomes: Floats, of: Analysis | None = None) -> dict[str, float]:
-    values = outcomes @ [-1, analysis.settings.decision.threshold]
+    values = outcomes @ [-1, Appraisal.of(analysis).threshold]
     return dict(zip((of or analysis).arms, values.tolist(), strict=True))
 
 
@@ -119,44 +124,60 @@ def _scenarios(analysis: Analysis) -> Iterator[WhatIf]:
 
 
 def _numbers(analysis: Analysis) -> Iterator[WhatIf]:
+    """Each input at the ends of its bar in the tornado."""
     appraisal = Appraisal.of(analysis)
-    for parameter, benefits in zip(analysis.inputs.table, Sensitivity.of(appraisal).tornado, strict=True):
-        ends = [
-            (value, benefit)
-            for value, benefit in zip(parameter.ends, benefits, strict=True)
-            if np.isfinite(benefit).all() and not np.isclose(value, parameter.value, 1e-9, 0)
+    ends: list[tuple[Parameter, Point]] = []
+    labels = {}
+    for parameter, bar in zip(analysis.inputs.table, Sensitivity.of(appraisal).bars, strict=True):
+        moved = [
+            end for end in bar if end.is_accepted and not np.isclose(end.value, parameter.value, 1e-9, 0)
         ]
-        name = lowered(parameter.plain)
-        shown = [_setting(analysis, parameter, value) for value, _ in ends]
-        label = f"{capitalised(name)} ({' to '.join(shown)}{parameter.per})"
-        for text, (value, benefit) in zip(shown, ends, strict=True):
-            condition = f"the {name} is {text}{_qualifier(analysis, parameter)}"
-            turn = _turning_value(appraisal, parameter, value, benefit)
-            turning_point = "" if turn is None else _turning_point(analysis, parameter, turn, value)
-            by_arm = dict(zip(analysis.arms, benefit.tolist(), strict=True))
-            topic = _topic(analysis, parameter, value)
-            yield WhatIf("number", topic, label, condition, by_arm, parameter, turning_point)
+        ends += [(parameter, end) for end in moved]
+        span = " to ".join(_setting(analysis, parameter, end.value) for end in moved)
+        labels[parameter] = f"{capitalised(_name(parameter))} ({span}{_unit(analysis, parameter)})"
+    for (parameter, end), (turn, point) in zip(ends, turns_in_range(appraisal, ends), strict=True):
+        at = _setting(analysis, parameter, point.value) + _qualifier(analysis, parameter)
+        side = "above" if end.value > parameter.value else "below"
+        side = side if point is end else f"just {side}"
+        yield WhatIf(
+            "number",
+            _topic(analysis, parameter, point.value),
+            labels[parameter],
+            f"the {_name(parameter)} is {at}",
+            dict(zip(analysis.arms, point.benefit.tolist(), strict=True)),
+            parameter,
+            _turning_point(analysis, parameter, turn.value, side) if turn else "",
+            analysis.arms[turn.rival] if turn else "",
+        )
+
+
+def _name(parameter: Parameter) -> str:
+    """To follow "the". A named parameter with no label goes by its name, whose letter case counts."""
+    if parameter.id.kind == "parameter" and parameter.plain == parameter.label:
+        return f"parameter {parameter.label}"
+    return lowered(parameter.plain).removeprefix("the ")
 
 
 def _topic(analysis: Analysis, parameter: Parameter, value: float) -> str:
-    if parameter.unit == "ratio":
+    if parameter.unit == "ratio" and parameter.id.kind == "number":
         return f"the true effect of {parameter.plain.partition(' of ')[2]}"
     if parameter.id.kind == "horizon":
         return f"a {'shorter' if value < parameter.value else 'longer'} time horizon"
     if parameter.id.kind == "discount_rate" and analysis.settings.valuation.given_discount_rate is None:
         return "the default discount rate"
-    return f"the {lowered(parameter.plain)}"
+    return f"the {_name(parameter)}"
 
 
-def _turning_point(analysis: Analysis, parameter: Parameter, turn: float, end: float) -> str:
+def _turning_point(analysis: Analysis, parameter: Parameter, turn: float, side: str) -> str:
+    """With as many figures as it takes to tell it from the typed value."""
     value = parameter.value
-    figures = 3 if _setting(analysis, parameter, turn) == _setting(analysis, parameter, value) else 2
-    at = _setting(analysis, parameter, turn, figures) + _qualifier(analysis, parameter)
+    figures = next((count for count in range(2, 7) if f"{turn:.{count}g}" != f"{value:.{count}g}"), 3)
+    about = turn if _is_money(analysis, parameter) else float(f"{turn:.{figures}g}")
+    at = _setting(analysis, parameter, about, figures) + _qualifier(analysis, parameter)
     now = _setting(analysis, parameter, value, figures)
-    if parameter.unit == "money":
+    if _is_money(analysis, parameter):
         now = exact_money(value, analysis.settings.valuation.currency)
-    side = "above" if end > value else "below"
-    text = f"the {lowered(parameter.plain)} is {side} about {at}, against {now} now"
+    text = f"the {_name(parameter)} is {side} about {at}, against {now} now"
     if parameter.unit == "ratio" and max(turn, value) < 1:
         text += f" (a cut in risk of {1 - turn:.0%}, and not {1 - value:.0%})"
     return text
@@ -178,37 +199,41 @@ def _missed_scores(analysis: Analysis) -> Iterator[WhatIf]:
         )
 
 
-def _turning_value(appraisal: Appraisal, parameter: Parameter, far: float, at_far: Floats) -> float | None:
-    """Where the best arm changes, by false position. Net benefit is linear in a price or a utility."""
-    near, at_near = parameter.numbers[0].value, appraisal.joint.net_benefit(appraisal.threshold)
-    best = appraisal.joint.best(appraisal.threshold)
-    if parameter.unit == "years" or at_far.max() <= at_far[best] + noise(at_far):
-        return None
-    for _ in range(_STEPS):
-        ahead = np.maximum(at_near[best] - at_near, 0)
-        behind = at_far - at_far[best]
-        turn = near + (far - near) * float((ahead[behind > 0] / (ahead + behind)[behind > 0]).min())
-        if parameter.unit in ("money", "utility"):
-            break
-        (at_turn,) = Sensitivity.of(appraisal).net_benefits([(parameter, turn)])
-        if np.isnan(at_turn).any():
-            break
-        if at_turn.max() > at_turn[best]:
-            far, at_far = turn, at_turn
-        else:
-            near, at_near = turn, at_turn
-    return turn
-
-
 def _setting(analysis: Analysis, parameter: Parameter, value: float, figures: int = 2) -> str:
     if parameter.unit == "percent":
         return f"{in_digits(100 * value, figures)}%"
     if parameter.unit == "years":
         return duration(value, figures)
-    if parameter.unit == "money":
-        return money(value, analysis.settings.valuation.currency, figures + 1)
+    if _is_money(analysis, parameter):
+        currency = analysis.settings.valuation.currency
+        if 0 < abs(value) < 0.1:  # A price for a milligram, say.
+            return exact_money(float(f"{value:.{figures + 1}g}"), currency)
+        return money(value, currency, figures + 1)
     is_typed = float(f"{value:.{figures}g}") != round(value, 12) == round(value, 4)
     return to_two_places(value) if is_typed else rounded(value, figures)
+
+
+def _typed_unit(analysis: Analysis, parameter: Parameter) -> str:
+    """The analyst's words for the unit of a named parameter."""
+    return analysis.settings.parameters[parameter.label].unit if parameter.id.kind == "parameter" else ""
+
+
+def _is_money(analysis: Analysis, parameter: Parameter) -> bool:
+    """A typed unit decides: "£ per mg" is of money, and "£ thousands" and "kg" are said as they stand."""
+    unit, currency = _typed_unit(analysis, parameter), analysis.settings.valuation.currency
+    is_per = re.match(r"\s*($|/|(per|an?|each)\b)", unit.removeprefix(currency))
+    return bool(is_per) and (parameter.unit == "money" or bool(currency and unit.startswith(currency)))
+
+
+def _unit(analysis: Analysis, parameter: Parameter) -> str:
+    """To follow a value, as in " a month" or " kg"."""
+    if not (unit := _typed_unit(analysis, parameter)):
+        return parameter.per
+    if _is_money(analysis, parameter):
+        unit = unit.removeprefix(analysis.settings.valuation.currency).strip()
+    if parameter.unit == "percent":
+        unit = unit.removeprefix("%").strip()
+    return unit if unit[:1] in "%/" else f" {unit}"
 
 
 def _qualifier(analysis: Analysis, parameter: Parameter) -> str:
@@ -219,4 +244,4 @@ def _qualifier(analysis: Analysis, parameter: Parameter) -> str:
         return f" for the first {duration(first)}"
     if parameter.id.line and len(parameter.numbers) > 1:
         return f"{parameter.per} (its other amounts in proportion)"
-    return parameter.per
+    return _unit(analysis, parameter)

@@ -9,7 +9,7 @@ from npvcore._models.markov.entries import HAZARDS
 from npvcore._models.markov.remarks import in_words
 from npvcore._models.markov.specification import Specification
 from npvcore._models.projection.general_population import GeneralPopulation
-from npvcore._parameters.parameter import Parameter
+from npvcore._parameters.parameter import Values
 from npvcore._settings.without_records import Effect
 from npvcore._words import in_digits, period_in_words
 
@@ -18,7 +18,7 @@ from npvcore._words import in_digits, period_in_words
 class MarkovDescription(Description):
     specification: Specification
     noted: Callable[[], list[Finding]]
-    scaled_ends: Callable[[], list[tuple[Parameter, float]]]
+    scaled_rows: Callable[[Values], list[int]]
 
     @property
     def caption(self) -> str:
@@ -66,13 +66,8 @@ class MarkovDescription(Description):
         table = self.population.table if self.population else None
         return [*self.noted(), *map(Finding, table.notes if table else ())]
 
-    def on_ranges(self) -> list[str]:
-        ends = [f"{parameter.label} is {in_digits(end)}" for parameter, end in self.scaled_ends()]
-        text = (
-            f"The chances of leaving a state add up to over 1, and are scaled down to fit, where "
-            f"{listing(ends)}. Narrow the range to avoid that."
-        )
-        return [text] if ends else []
+    def altered_rows(self, values: Values) -> list[int]:
+        return self.scaled_rows(values)
 
     def evidence(self) -> tuple[str, list[str]]:
         cycle = self.specification.cohort.cycle

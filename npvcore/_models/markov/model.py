@@ -30,7 +30,7 @@ from npvcore._models.markov.specification import Specification
 from npvcore._models.markov.trace import Trace, quantities_of
 from npvcore._models.span import Span
 from npvcore._parameters.draws import drawn, own_inputs
-from npvcore._parameters.parameter import Parameter, Values, one_at_a_time
+from npvcore._parameters.parameter import Parameter, Values
 from npvcore._parameters.ratios import unmet_limits
 from npvcore._settings.schema import ArmPrices, Settings, Valuation
 from npvcore._valuation.discounting import Rates
@@ -88,7 +88,7 @@ class MarkovModel:
         return self
 
     def describe(self) -> MarkovDescription:
-        return MarkovDescription(self._settings, self.specification, self._notes, self._scaled_ends)
+        return MarkovDescription(self._settings, self.specification, self._notes, self._scaled_rows)
 
     def warnings(self) -> list[Finding]:
         settings, specification = self._settings, self.specification
@@ -305,11 +305,8 @@ class MarkovModel:
         first = reduce(np.minimum, (trace.first_scaled for trace in traces))
         return np.flatnonzero(first[1:] < self.span.horizon - tolerance(self.span.horizon))
 
-    def _scaled_ends(self) -> list[tuple[Parameter, float]]:
-        if not (isinstance(self.engine, Cycles) and self.parameters):
-            return []
-        ends = [(parameter, end) for parameter in self.parameters for end in parameter.ends]
-        return [ends[row] for row in self._scaled(self._traces_at(one_at_a_time(ends)))]
+    def _scaled_rows(self, values: Values) -> list[int]:
+        return list(self._scaled(self._traces_at(values)))
 
     def _on_scaled_draws(self, are_many: bool) -> Iterator[Finding]:
         if not (isinstance(self.engine, Cycles) and self.uncertain):

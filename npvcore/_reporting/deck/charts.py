@@ -133,8 +133,10 @@ def _scatter(slide: Any, office: OfficeChart, box: Box) -> Any:
     for native, series in zip(drawn.series, office.series, strict=True):
         if series.is_dots:
             native.format.line.fill.background()
-            native.marker.style = XL_MARKER_STYLE.CIRCLE
-            native.marker.size = 2 if series.style == "cloud" else 11
+            native.marker.style = (
+                XL_MARKER_STYLE.SQUARE if series.style == "tiles" else XL_MARKER_STYLE.CIRCLE
+            )
+            native.marker.size = {"cloud": 2, "tiles": 7}.get(series.style, 11)
             _fill(native.marker, dot_colour(series))
             native.marker.format.line.fill.background()
             if series.style == "labelled":

@@ -10,6 +10,7 @@ from npvcore._analysis.results.sensitivity import Sensitivity
 from npvcore._analysis.results.variants import KINDS, Kind, Variant, variants
 from npvcore._arrays import Floats, denoised
 from npvcore._errors import listing
+from npvcore._parameters.parameter import Parameter
 from npvcore._reporting.chart import Axis, Chart, Rule, Series, visible
 from npvcore._reporting.exhibits.decision import effects_title, icer_column, ratio_cell, versus
 from npvcore._reporting.exhibits.exhibit import RIVALS, exhibit, headline_pair
@@ -51,12 +52,13 @@ def tornado_chart(appraisal: Appraisal, b: int, a: int) -> Chart:
 def tornado_table(appraisal: Appraisal, b: int, a: int) -> Table:
     order, ends, _ = _ranked(appraisal, b, a)
     rows = [appraisal.analysis.inputs.table[row] for row in order]
+    bars = [Sensitivity.of(appraisal).bars[row] for row in order]
     money = Style(appraisal.analysis).money
     columns = [
         Column("Parameter", [parameter.label for parameter in rows]),
         Column("Value", [parameter.value for parameter in rows], in_digits),
-        Column("Low", [parameter.ends[0] for parameter in rows], in_digits),
-        Column("High", [parameter.ends[1] for parameter in rows], in_digits),
+        Column("Low", [low.value for low, _ in bars], in_digits),
+        Column("High", [high.value for _, high in bars], in_digits),
         Column("Net benefit at low", ends[order, 0], money),
         Column("Net benefit at high", ends[order, 1], money),
     ]
@@ -138,10 +140,26 @@ def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:
     return Table(title, columns if len(analysis.arms) > 1 else columns[:4], " ".join(remarks))
 
 
+def by_weight(appraisal: Appraisal) -> list[Parameter]:
+    """The inputs, from the widest bar of the tornado down."""
+    return [appraisal.analysis.inputs.table[row] for row in _ranked(appraisal, *appraisal.headline_pair)[0]]
+
+
 def _with_caveats(note: str, appraisal: Appraisal) -> str:
-    """On the ends of a tornado whose figures are not those of a rerun at that value."""
+    """On the ends of a tornado that are not those of the range, or not the figures of a rerun there."""
     analysis = appraisal.analysis
-    sentences = [note, *analysis.description.on_ranges()]
+    sentences = [note]
+    cuts = [
+        f"{parameter.label} stops at {in_digits(point.value)}"
+        for parameter, bar in zip(analysis.inputs.table, Sensitivity.of(appraisal).bars, strict=True)
+        for point, end in zip(bar, parameter.ends, strict=True)
+        if point.value != end
+    ]
+    if cuts:
+        sentences.append(
+            f"A range is cut where the model would be impossible, as when chances add up to over 1: "
+            f"{listing(cuts)}."
+        )
     if analysis.is_by_draws:
         sentences.append(_BY_DRAWS)
     is_refused = np.isnan(Sensitivity.of(appraisal).tornado).any(axis=(1, 2))
