@@ -90,7 +90,7 @@ def test_beside_records_an_external_ratio_turns_where_a_rerun_does():
         rival = {"name": "Rival", "like": "Control", "progression_free": {"ratio": 0.7}}
         rival["survival"] = {"ratio": ratio}
         return analyse(
-            progressive_trial(80), **PRICES, outside_arms=[rival], arms={"Rival": {"initial_cost": 5000}}
+            progressive_trial(80), **PRICES, outside_arms=[rival], arms={"Rival": {"initial_cost": -20_000}}
         )
 
     table = turns(run(0.9))

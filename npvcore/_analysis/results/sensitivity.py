@@ -76,7 +76,7 @@ class Sensitivity:
         """
         groups = defaultdict[Parameter | None, list[int]](list)
         for row, (parameter, _) in enumerate(changes):
-            groups[parameter if getattr(parameter, "formula", None) else None].append(row)
+            groups[parameter if parameter.formula else None].append(row)
         benefits = np.empty((len(changes), len(self._arms)))
         for rows in groups.values():
             benefits[rows] = self.net_benefits(one_at_a_time([changes[row] for row in rows]))
