@@ -7,7 +7,7 @@ from markov_models import transition
 from scipy import integrate, stats
 
 import npvcore
-from npvcore._decision.information import partial_information, regrets
+from npvcore._decision.information import group_information, partial_information, regrets
 
 
 def decision_of(prices, effects, **keys):
@@ -77,3 +77,50 @@ def test_a_part_lies_between_nothing_and_the_whole(count):
         x = random.gamma(random.choice([0.01, 0.3, 5]), size=count).round(random.choice([1, 300]))
         benefit = np.sqrt(x) * random.normal(size=(3, 1)) + random.normal(0, 0.1, (3, count))
         assert 0 <= partial_information(benefit, x) <= regrets(benefit).mean(axis=1).min()
+
+
+def of_a_normal(mean, spread):
+    """The value of learning a normal gain: the unit normal loss integral."""
+    z = abs(mean) / spread
+    return spread * (stats.norm.pdf(z) - z * stats.norm.sf(z))
+
+
+@pytest.mark.parametrize(
+    ("slopes", "correlation"), [([1, -2, 0.5], 0), ([1, 1], -0.8), ([20, -20], 0.999), ([0.4] * 20, 0)]
+)
+def test_a_group_in_a_normal_linear_model_is_its_closed_form(slopes, correlation):
+    random = np.random.default_rng(0)
+    covariance = np.where(np.eye(len(slopes)), 1, correlation)
+    x = random.multivariate_normal(np.zeros(len(slopes)), covariance, 40_000)
+    benefit = np.array([np.zeros(len(x)), 0.3 + x @ slopes + random.normal(0, 1.5, len(x))])
+    expected = of_a_normal(0.3, np.sqrt(slopes @ covariance @ slopes))
+    assert group_information(benefit, x.T) == pytest.approx(expected, rel=0.05)
+    assert group_information(benefit, random.standard_normal(x.T.shape)) < 0.02 * expected
+
+
+def test_two_inputs_that_count_only_as_a_product_are_worth_something_only_together():
+    x, y, noise = np.random.default_rng(0).standard_normal((3, 40_000))
+    benefit = np.array([0 * x, x * y + noise])
+    assert group_information(benefit, np.array([x, y])) == pytest.approx(1 / np.pi, rel=0.04)
+    assert max(partial_information(benefit, x), partial_information(benefit, y)) < 0.02
+
+
+def test_a_product_of_four_lognormals_is_its_closed_form():
+    random = np.random.default_rng(0)
+    x = random.lognormal(0, 0.4, (4, 40_000))
+    benefit = np.array([0 * x[0], 1.5 - x.prod(axis=0) * random.gamma(4, 1 / 4, 40_000)])
+    spread = 0.8
+    edge = np.log(1.5) / spread
+    expected = np.exp(spread**2 / 2) * stats.norm.sf(edge - spread) - 1.5 * stats.norm.sf(edge)
+    assert group_information(benefit, x) == pytest.approx(expected, rel=0.04)
+
+
+@pytest.mark.parametrize("count", [2, 6, 50, 2000])
+def test_a_group_lies_between_its_best_member_and_the_whole(count):
+    random = np.random.default_rng(count)
+    for _ in range(10):
+        x = random.gamma(random.choice([0.01, 0.3, 5]), size=(3, count)).round(random.choice([1, 300]))
+        x = np.vstack([x, 1 - x[0], np.ones(count)])
+        benefit = random.normal(size=(3, 5)) @ np.sqrt(np.abs(x)) + random.normal(0, 0.1, (3, count))
+        best = max(partial_information(benefit, one) for one in x)
+        assert best <= group_information(benefit, x) <= regrets(benefit).mean(axis=1).min()
