@@ -2,10 +2,10 @@
 
 import streamlit as st
 
-from npvcore._dashboard.forms.results import decision_form, inputs_form, trust
+from npvcore._dashboard.forms.results import decision_form, inputs_form, trust, worth_form
 from npvcore._dashboard.frame import bootstrap_panel, shell
 from npvcore._dashboard.widgets import controls, show
-from npvcore._reporting.exhibits import decision, sensitivity
+from npvcore._reporting.exhibits import decision, information, sensitivity
 
 workspace, analysis = shell.open_results_page(
     "Cost-effectiveness", "Which arm is worth it, and how sure are we?", has_verdict=True
@@ -32,8 +32,9 @@ with trust.headline(workspace, analysis) as said:
             analysis, decision.acceptability_chart, decision.information_chart, decision.acceptability_table
         )
         show.exhibits(
-            analysis, decision.partial_information_chart, decision.partial_information_table, height=260
+            analysis, information.partial_information_chart, information.partial_information_table, height=260
         )
+        worth_form.research(workspace, analysis)
     elif tab == "Sensitivity":
         pair = appraisal.headline_pair
         if len(appraisal.rivals) > 1:
@@ -52,6 +53,8 @@ with trust.headline(workspace, analysis) as said:
         decision_form.scenario_controls(workspace)
         show.table(sensitivity.variants_table(analysis, "scenarios"))
 
+    if (tab == "Comparison" and appraisal.unit == "QALY") or (analysis.severity and not comparing):
+        worth_form.severity_weight(workspace, analysis)
     bootstrap_panel.offer(workspace, analysis)
     show.formula(
         r"\text{ICER} = \frac{\Delta C}{\Delta E}, \qquad \text{net benefit} = \lambda\,\Delta E - \Delta C",

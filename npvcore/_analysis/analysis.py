@@ -8,6 +8,7 @@ import numpy as np
 from npvcore._analysis.findings.amounts import refuse_unfit_budget, utilities_in_use
 from npvcore._analysis.findings.findings import Findings
 from npvcore._analysis.inputs import Inputs, priced
+from npvcore._analysis.severity import Severity
 from npvcore._arrays import Floats
 from npvcore._core.flows import Start
 from npvcore._core.memo import Memo
@@ -78,6 +79,8 @@ class Analysis:
             if not analysis.replicates:
                 analysis = cls(build, changed(settings, inference={"bootstrap": 0}), analysis.model)
         analysis.warnings = analysis.findings.warnings()
+        if analysis.severity:
+            analysis.warnings += [one for one in analysis.severity.warnings() if one not in analysis.warnings]
         return analysis
 
     def under(
@@ -86,15 +89,38 @@ class Analysis:
         cohort: Cohort | None = None,
         wait: bool = False,
         progress: Progress | None = None,
+        has_own_weight: bool = False,
     ) -> "Analysis":
-        """The same files under other settings, or some of the patients."""
+        """The same files under other settings, or some of the patients, which may lack an input.
+
+        So it has no groups of inputs and no maps. It keeps this one's severity weight, unless it has its own.
+        """
+        settings = settings.replaced(decision=settings.decision.without("groups", "two_way"))
+        settings = settings if has_own_weight else self.with_its_weight(settings)
         return Analysis.of(
             builder(cohort, self.records.life_tables) if cohort else self._build, settings, wait, progress
         )
 
     def varied(self, settings: Settings) -> "Analysis":
         """For its estimates alone, with no bootstrap and no warnings."""
-        return Analysis(self._build, settings, self._build(settings))
+        return Analysis(self._build, self.with_its_weight(settings), self._build(settings))
+
+    @cached_property
+    def severity(self) -> Severity | None:
+        if not self.settings.decision.severity:
+            return None
+        return Severity(self.model, self.settings, self.inputs, self.reference)
+
+    @property
+    def weight(self) -> float:
+        """Of a QALY, for severity."""
+        return self.severity.weight if self.severity else 1.0
+
+    def with_its_weight(self, settings: Settings) -> Settings:
+        """The weight is found once, so that all that is tried against a decision is on one scale."""
+        if not self.severity:
+            return settings
+        return settings.replaced(decision=settings.decision.replaced(severity_weight=self.weight))
 
     @property
     def has_two_bases(self) -> bool:
@@ -141,9 +167,8 @@ class Analysis:
         if not (self.model.from_records and self.settings.outside_arms):
             return self
         removed = dict.fromkeys(arm.name for arm in self.settings.outside_arms)
-        return Analysis(
-            self._build, map_arms(self.settings_as_given.bare, removed), self.model.from_records.trial
-        )
+        settings = self.with_its_weight(map_arms(self.settings_as_given.bare, removed))
+        return Analysis(self._build, settings, self.model.from_records.trial)
 
     @property
     def patients(self) -> list[int | None]:

@@ -2,9 +2,12 @@
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import DRAWS, Appraisal
+from npvcore._analysis.results.information import Information
 from npvcore._decision.joint import NOTHING_UNCERTAIN
 from npvcore._reporting.exhibits.exhibit import exhibit
+from npvcore._reporting.exhibits.information import affected
 from npvcore._reporting.exhibits.prices import discounting
+from npvcore._reporting.exhibits.severity import general_population
 from npvcore._reporting.table import Column, Table
 from npvcore._words import duration, in_digits, money
 
@@ -57,7 +60,7 @@ def assumptions(analysis: Analysis) -> list[str]:
 def _comparison(analysis: Analysis) -> list[str]:
     appraisal, inference, sentences = Appraisal.of(analysis), analysis.settings.inference, []
     if len(analysis.arms) > 1:
-        threshold = money(appraisal.threshold, analysis.settings.valuation.currency, 9)
+        threshold = money(analysis.settings.decision.threshold, analysis.settings.valuation.currency, 9)
         threshold = (
             f"the default of {threshold}" if analysis.settings.decision.given_threshold is None else threshold
         )
@@ -65,6 +68,7 @@ def _comparison(analysis: Analysis) -> list[str]:
             f"Arms are compared at {threshold} per {appraisal.unit}, with "
             f"{analysis.arms[analysis.reference]} as the reference."
         )
+        sentences += _severity(analysis)
         if analysis.sampled.replicates is None and not analysis.sampled.is_certain:
             sentences.append(
                 f"The probabilistic sensitivity analysis (PSA) has {DRAWS:,} joint draws of cost and effect "
@@ -80,4 +84,34 @@ def _comparison(analysis: Analysis) -> list[str]:
             if drawn
             else "Typed prices and utilities are taken as known."
         )
+        sentences += _research(analysis)
+    return sentences
+
+
+def _severity(analysis: Analysis) -> list[str]:
+    if (severity := analysis.severity) is None:
+        return []
+    is_typed = analysis.settings.decision.severity_weight
+    source = "is typed" if is_typed else "follows by NICE's bands from the reference arm's QALY shortfall"
+    sentences = [f"QALYs have a severity weight of {in_digits(severity.weight)}, which {source}."]
+    if severity.shortfall and not is_typed:
+        sentences.append(general_population(severity.shortfall))
+    if severity.weight != 1:
+        threshold = money(Appraisal.of(analysis).threshold, analysis.settings.valuation.currency, 9)
+        sentences.append(
+            f"It is applied as a threshold of {threshold}, and is the same in every draw, scenario and "
+            "sensitivity analysis."
+        )
+    return sentences
+
+
+def _research(analysis: Analysis) -> list[str]:
+    information, sentences = Information.of(analysis), []
+    if information.of_groups:
+        sentences.append(
+            "The partial EVPI of a group of inputs is by a stepwise regression of net benefit on their draws "
+            "and on products of those."
+        )
+    if information.patients and information.has_draws:
+        sentences.append(f"The population EVPI is for {affected(analysis)}, discounted as costs are.")
     return sentences

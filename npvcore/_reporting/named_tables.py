@@ -21,12 +21,14 @@ from npvcore._reporting.exhibits import (
     data,
     decision,
     fitted_curves,
+    information,
     lifetime,
     markov,
     models,
     prices,
     probabilities,
     sensitivity,
+    severity,
 )
 from npvcore._reporting.exhibits.exhibit import AnyExhibit, Exhibit
 from npvcore._reporting.table import Table
@@ -52,7 +54,11 @@ TABLES: dict[str, AnyExhibit] = {
     "acceptability": replace(
         decision.acceptability_table, choices=lambda analysis: [(Appraisal.of(analysis).thresholds,)]
     ),
-    "partial_information": decision.partial_information_table,
+    "partial_information": information.partial_information_table,
+    "group_information": information.group_information_table,
+    "population_information": information.population_information_table,
+    "shortfall": severity.shortfall_table,
+    "severity": severity.weighted_ratios_table,
     "trace": markov.trace_table,
     "tornado": replace(sensitivity.tornado_table, choices=lambda analysis: [Appraisal.of(analysis).featured]),
     "break_even": sensitivity.break_even_table,

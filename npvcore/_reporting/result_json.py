@@ -16,6 +16,7 @@ from npvcore._analysis.results.bases import estimates_by
 from npvcore._analysis.results.budget import Impact
 from npvcore._analysis.results.curves import curve, time_in_state
 from npvcore._analysis.results.diagnostics import Diagnostics
+from npvcore._analysis.results.information import Information
 from npvcore._analysis.results.variants import KINDS, Variant, variants
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording, summary
@@ -213,13 +214,50 @@ def _decision(appraisal: Appraisal) -> Json:
         "best": arms[joint.best(appraisal.threshold)],
         "chance_best": dict(zip(arms, _plain(chances[0]), strict=True)),
         "value_of_information": _plain(information[0]),
-        **({"partial_information": partial} if (partial := appraisal.partial_information) else {}),
+        **_information(Information.of(appraisal.analysis)),
+        **_severity(appraisal),
         "increments": {
             arm: _named(("cost", "effect"), extra.combine(np.eye(2)))
             | {"net_benefit": _estimate(extra.net_benefit(threshold)[0])}
             for arm, extra in increments.items()
         },
     }
+
+
+def _information(information: Information) -> Json:
+    def parts(patients: float) -> Json:
+        found = {
+            "partial_information": {label: patients * one for label, one in information.of_inputs.items()},
+            "group_information": {group.name: patients * group.value for group in information.of_groups},
+        }
+        return {key: values for key, values in found.items() if values}
+
+    if (patients := information.patients) is None or not information.has_draws:
+        return parts(1)
+    whole = {"patients": patients, "value_of_information": patients * information.whole}
+    return parts(1) | {"population": whole | parts(patients)}
+
+
+def _severity(appraisal: Appraisal) -> Json:
+    analysis = appraisal.analysis
+    if (severity := analysis.severity) is None:
+        return {}
+    unweighted = analysis.settings.decision.threshold
+    found = {
+        "weight": severity.weight,
+        "unweighted_threshold": unweighted,
+        "unweighted_best": analysis.arms[appraisal.joint.best(unweighted)],
+        "comparison": comparison_json(frontier(*appraisal.weighted.values.T), analysis.arms),
+    }
+    if shortfall := severity.shortfall:
+        found |= {
+            "general_qalys": shortfall.general,
+            "reference_qalys": shortfall.reference,
+            "uncounted_qalys": shortfall.uncounted,
+            "absolute_shortfall": shortfall.absolute,
+            "proportional_shortfall": shortfall.proportional,
+        }
+    return {"severity": found}
 
 
 def _released(part: str) -> str:

@@ -153,6 +153,12 @@ class Decision(Section):
         """Before any severity weight."""
         return DEFAULT_THRESHOLD if self.given_threshold is None else self.given_threshold
 
+    @property
+    def population_keys(self) -> tuple[str, ...]:
+        """Those of [population] that the severity weight reads, and that are thus never idle."""
+        keys = ("life_table", "period", "place", "rates_per", "by_arm", "deaths", "utility_norms")
+        return keys if self.severity else ()
+
     def with_inputs(self, relabel: Callable[[str], str | None]) -> Self:
         """With other labels for the inputs of its groups and maps. None is for an input that has gone."""
         groups = {name: tuple(filter(None, map(relabel, labels))) for name, labels in self.groups.items()}

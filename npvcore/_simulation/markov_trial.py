@@ -41,7 +41,7 @@ def simulated_trial(analysis: Analysis, patients: int, lost: float, seed: int) -
             "data_note",
         ): f"Simulated from a Markov cohort model. {analysis.settings.report.data_note}".strip(),
     }
-    settings = remedied(without_markov_model(analysis.settings.bare), changes)
+    settings = remedied(without_markov_model(analysis.with_its_weight(analysis.settings.bare)), changes)
     horizon = min(analysis.horizon, float(study.cohort(settings).max_horizon.min()))
     return study, study.analyse(changed(settings, valuation={"horizon": horizon}))
 

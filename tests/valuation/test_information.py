@@ -42,7 +42,7 @@ def test_with_one_uncertain_number_the_part_is_the_whole(prices, effects):
     found = decision_of(prices, effects)
     (part,) = found["partial_information"].values()
     assert 0 < part <= found["value_of_information"]
-    assert part == pytest.approx(found["value_of_information"], rel=0.002)
+    assert part == found["value_of_information"]
 
 
 def test_beside_records_a_price_that_swamps_their_error_is_nearly_the_whole():
@@ -124,3 +124,92 @@ def test_a_group_lies_between_its_best_member_and_the_whole(count):
         benefit = random.normal(size=(3, 5)) @ np.sqrt(np.abs(x)) + random.normal(0, 0.1, (3, count))
         best = max(partial_information(benefit, one) for one in x)
         assert best <= group_information(benefit, x) <= regrets(benefit).mean(axis=1).min()
+
+
+NUMBERS = {
+    "cohort": {
+        "arms": ["Usual", "New"],
+        "draws": 20_000,
+        "moves": [transition("Well Dead", rate=0.2, se=0.05)],
+        "effects": [effect("New", 0.6, 1.4)],
+    },
+    "horizon": 200,
+    "discount_rate": 0.05,
+    "compounding": "annual",
+    "utilities": {"Well": 0.7},
+    "arms": {"New": {"initial_cost": 60_000}},
+}
+DRAWN = [
+    {"kind": "utility", "state": "Well", "distribution": "beta", "se": 0.15},
+    {"kind": "initial_cost", "arm": "New", "distribution": "gamma", "se": 25_000},
+]
+RATE, RATIO = "Rate of Well → Dead", "Hazard ratio of every move (New)"
+UTILITY, PRICE = "Utility of Well", "Cost at the start (New)"
+
+
+def with_groups(groups, settings=None, **keys):
+    decision = {"threshold": 50_000, "parameters": DRAWN, "groups": groups} | keys
+    return npvcore.analyse(**NUMBERS | (settings or {}), decision=decision)
+
+
+def test_groups_in_a_model_are_those_of_nested_monte_carlo():
+    groups = {"Trial": [RATE, RATIO, UTILITY], "Survey": [UTILITY, PRICE], "One": [PRICE]}
+    found = with_groups(groups | {"All": [RATE, RATIO, UTILITY, PRICE]}).to_dict()["decision"]
+    random = np.random.default_rng(0)
+    size = 0.7 * 0.3 / 0.15**2 - 1
+    sources = {
+        RATE: stats.gamma(16, scale=0.2 / 16),
+        RATIO: stats.lognorm(np.log(1.4) / 1.96, scale=0.6),
+        UTILITY: stats.beta(0.7 * size, 0.3 * size),
+        PRICE: stats.gamma(2.4**2, scale=60_000 / 2.4**2),
+    }
+
+    def stratified(label, count):
+        return sources[label].ppf((random.permutation(count) + 0.5) / count)
+
+    for name, known in groups.items():
+        rate, ratio, utility, price = (
+            stratified(label, 8000)[:, None] if label in known else stratified(label, 500)
+            for label in sources
+        )
+        years = 1 / (rate * ratio + np.log(1.05)) - 1 / (rate + np.log(1.05))
+        gain = (50_000 * utility * years - price).mean(axis=1)
+        expected = gain.clip(0).mean() - max(gain.mean(), 0)
+        assert found["group_information"][name] == pytest.approx(expected, rel=0.05)
+    assert found["group_information"]["All"] == found["value_of_information"]
+    assert found["group_information"]["One"] == found["partial_information"][PRICE]
+
+
+def test_a_population_is_discounted_year_by_year():
+    settings = {
+        "cohort": NUMBERS["cohort"] | {"draws": 2000},
+        "discount_steps": [{"after": 1, "rate": 0.02}],
+        "effect_discount_rate": 0,
+        "scenarios": {"Free": {"valuation": {"arms": {"New": {"initial_cost": 0}}}}},
+    }
+    results = with_groups({"Survey": [UTILITY, PRICE]}, settings, affected_patients=400, affected_years=3)
+    found = results.to_dict()["decision"]
+    patients = 400 * (1 + 1 / 1.05 + 1 / 1.05 / 1.02)
+    population = found["population"]
+    assert population["patients"] == pytest.approx(patients)
+    for key in ("partial_information", "group_information"):
+        assert population[key] == pytest.approx({name: patients * one for name, one in found[key].items()})
+    whole, *parts = results.table("population_information")["For the population"]
+    assert (
+        whole == population["value_of_information"] == pytest.approx(patients * found["value_of_information"])
+    )
+    assert len(parts) == 5 and max(parts) <= whole
+    assert results.table("group_information")["Inputs"].tolist() == [f"{UTILITY}, {PRICE}"]
+    assert "population" in results.to_dict()["scenarios"]["Free"]["decision"]
+
+
+def test_beside_records_a_group_of_every_input_is_less_than_the_whole():
+    drawn = [DRAWN[0], DRAWN[1] | {"se": 2000}]
+    found = analyse(
+        trial(60),
+        arms={"New": {"initial_cost": 15_000}},
+        utilities={"Well": 0.8, "Ill": 0.5},
+        decision={"parameters": drawn, "groups": {"Both": [UTILITY, PRICE]}},
+    ).to_dict()["decision"]
+    best = max(found["partial_information"].values())
+    assert best <= found["group_information"]["Both"] < 0.9 * found["value_of_information"]

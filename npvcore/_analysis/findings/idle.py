@@ -15,6 +15,7 @@ from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.from_records.records import Records
 from npvcore._models.interface import DecisionModel, records_of
 from npvcore._models.span import Span
+from npvcore._settings.decision import Decision
 from npvcore._settings.schema import Model, Settings, Valuation
 from npvcore._settings.section import Section
 from npvcore._words import duration, in_a_row
@@ -42,13 +43,25 @@ def idle_settings(settings: Settings, model: DecisionModel, values: Floats) -> I
         yield from _unused(settings.decision, "basis", "the draws are centred on the records' estimates")
     elif not any(parameter.is_uncertain for parameter in model.parameters):
         yield from _unused(settings.decision, "basis", "no number of the model itself is drawn")
+    yield from _of_the_decision(settings.decision, model)
     budget = settings.budget
     if budget.patients and not any(np.dot(shares, budget.patients) for shares in budget.shares.values()):
         text = "The budget moves nobody off the reference arm, so its impact is 0. Give another arm a share."
         yield Idle(text, True, "budget")
 
 
+def _of_the_decision(decision: Decision, model: DecisionModel) -> Iterator[Idle]:
+    if not decision.severity:
+        found = _unused(decision, "severity_weight", "QALYs are not weighted for severity", True)
+        yield from (one._replace(section="") for one in found)
+    if len(model.arms) == 1:
+        yield from _unused(decision, "groups affected_patients", "there is one arm")
+    if decision.affected_patients is None:
+        yield from _unused(decision, "affected_years", "no number of patients a year is given")
+
+
 def _of_the_lifetime(settings: Settings, records: Records, span: Span) -> Iterator[Idle]:
+    settings = settings.replaced(population=settings.population.without(*settings.decision.population_keys))
     if (lifetime := records.lifetime) and span.curves_from is not None:
         yield from _of_the_curves(lifetime, records, span.horizon)
         if lifetime.is_added:
@@ -221,6 +234,5 @@ def on_an_idle_floor(model: DecisionModel) -> Iterator[Idle]:
         return
     if lifetime.expected and not lifetime.is_added and records.floor_from >= model.span.horizon:
         reason = "the fitted hazard of death is never below the general population's"
-        yield from _unused(
-            lifetime.population, "life_table by_arm mortality_ratio death_state deaths", reason
-        )
+        population = lifetime.population.without(*model.describe().settings.decision.population_keys)
+        yield from _unused(population, "life_table by_arm mortality_ratio death_state deaths", reason)

@@ -8,10 +8,10 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.inputs import priced
 from npvcore._arrays import Floats
 from npvcore._decision.frontier import Standing, frontier
-from npvcore._decision.information import partial_information
 from npvcore._decision.joint import Joint
 from npvcore._decision.pairs import featured_pair, headline_pair
-from npvcore._parameters.draws import drawn, observed
+from npvcore._parameters.draws import drawn
+from npvcore._parameters.parameter import Values
 from npvcore._valuation.uncertainty import Estimate, Sampled
 
 DRAWS = 10_000
@@ -21,7 +21,8 @@ class Appraisal:
     def __init__(self, analysis: Analysis) -> None:
         self.analysis, self.arms = analysis, analysis.arms
         inputs, sampled = analysis.inputs, analysis.sampled
-        self.threshold = analysis.settings.decision.threshold
+        self.threshold = analysis.settings.decision.threshold * analysis.weight
+        """With any severity weight."""
         self.effect_row = inputs.effect_row
         self.unit = "QALY" if self.effect_row == 1 else "life-year"
         self._count = DRAWS if sampled.replicates is None else len(sampled.replicates)
@@ -37,6 +38,11 @@ class Appraisal:
     @cached_property
     def standings(self) -> list[Standing]:
         return frontier(*self.joint.values.T)
+
+    @property
+    def weighted(self) -> Joint:
+        """Each arm's cost, and its QALYs times any severity weight. For ratios, and never for net benefit."""
+        return Joint(self.joint.values * [1, self.analysis.weight])
 
     @property
     def featured(self) -> tuple[int, int]:
@@ -79,21 +85,11 @@ class Appraisal:
             for arm in self.rivals
         }
 
-    @cached_property
-    def partial_information(self) -> dict[str, float]:
-        """By label, the partial EVPI of each uncertain input for one patient, from the most valuable down."""
+    @property
+    def drawn_inputs(self) -> Values:
+        """The draws of every uncertain input, row for row with those of cost and effect."""
         analysis = self.analysis
-        uncertain = [one for one in analysis.model.parameters if one.is_uncertain]
-        if self.joint.draws is None or not (uncertain or self._prices):
-            return {}
-        values = drawn(uncertain, self._count, analysis.settings.inference.seed) | self._prices
-        benefit = np.ascontiguousarray((self.joint.draws @ [-1, self.threshold]).T)
-        worth = {
-            parameter.label: partial_information(benefit, observed(parameter, values))
-            for parameter in analysis.inputs.table
-            if parameter.is_uncertain
-        }
-        return dict(sorted(worth.items(), key=lambda pair: -pair[1]))
+        return drawn(analysis.model.parameters, self._count, analysis.settings.inference.seed) | self._prices
 
     def _joint(self, sampled: Sampled, need_draws: bool = True) -> Joint:
         if sampled.is_certain:

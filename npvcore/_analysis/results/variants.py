@@ -41,7 +41,7 @@ def variants(
         return []
 
     def under(settings: Settings, cohort: Cohort | None) -> Analysis:
-        return analysis.under(settings, cohort, wait, progress)
+        return analysis.under(settings, cohort, wait, progress, has_own_weight=kind != "scenarios")
 
     each = {"scenarios": _scenarios, "profiles": _profiles, "subgroups": _subgroups}
     return list(each[kind](analysis, under))

@@ -10,7 +10,7 @@ from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.what_if import CORRECTION
 from npvcore._decision.joint import Joint
 from npvcore._settings.decision import Basis
-from npvcore._words import capitalised, lowered, money, rounded, spelled
+from npvcore._words import capitalised, in_digits, lowered, money, rounded, spelled
 
 _MOST_TOPICS = 2
 
@@ -37,7 +37,20 @@ class Reasons:
     def threshold(self) -> str:
         """As in "At £30,000 per QALY"."""
         default = "the default of " * ("threshold" in self.verdict.defaults)
-        return f"{default}{self.amount(self._appraisal.threshold, 9)} per {self._unit}"
+        at = f"{self.amount(self._appraisal.threshold, 9)} per {self._unit}"
+        return f"{at} ({self.weighting})" if self.weighting else f"{default}{at}"
+
+    @property
+    def weighting(self) -> str:
+        """How a severity weight makes the threshold, as in "£30,000 × a severity weight of 1.2"."""
+        if self._analysis.weight == 1:
+            return ""
+        default = "the default of " if "threshold" in self.verdict.defaults else ""
+        return f"{default}{self._unweighted} × a severity weight of {in_digits(self._analysis.weight)}"
+
+    @property
+    def _unweighted(self) -> str:
+        return self.amount(self._analysis.settings.decision.threshold, 9)
 
     def apart_from_threshold(self, ratio: float) -> str:
         """With as many figures as it takes to tell the two apart."""
@@ -80,6 +93,8 @@ class Reasons:
         limit = (
             f"{'default ' * ('threshold' in self.verdict.defaults)}threshold of {self.amount(threshold, 9)}"
         )
+        if self.weighting:
+            limit = f"severity-weighted threshold of {self.amount(threshold, 9)}"
         increment = self._appraisal.joint.increment(*self.verdict.pair)
         if isinstance(icer := increment.icer, str):
             differs = increment.value.all()
@@ -203,10 +218,20 @@ class Reasons:
         ]
         if not sides:
             return ""
-        default = f" The {self.amount(self._appraisal.threshold, 9)} is a default, which nobody chose."
-        return f"The answer changes if a {self._unit} is worth {' or '.join(sides)}." + default * (
-            "threshold" in self.verdict.defaults
+        weighted = ", with its severity weight," if self.weighting else ""
+        is_default = "threshold" in self.verdict.defaults
+        return joined(
+            f"The answer changes if a {self._unit}{weighted} is worth {' or '.join(sides)}.",
+            f"The {self._unweighted} is a default, which nobody chose." if is_default else "",
         )
+
+    @property
+    def without_the_weight(self) -> str:
+        """If the severity weight is what decides."""
+        favoured = self._appraisal.joint.equals(self._analysis.settings.decision.threshold)
+        if not self.verdict.is_decision or self.verdict.best in favoured:
+            return ""
+        return f"Without the severity weight, {self._arms[favoured[0]]} is the best value."
 
     @property
     def topics(self) -> str:

@@ -64,6 +64,7 @@ class Wording(Reasons):
         is_decision, analysis = self.verdict.is_decision, self._analysis
         return joined(
             self.chance if is_decision else self._no_decision,
+            self.without_the_weight,
             self.corrected_break_even,
             (self.comparison if with_figures else self.by_chance) if is_decision else "",
             self.disagreement if with_figures else "",

@@ -38,6 +38,8 @@ _OF_PEOPLE = {"age", "sex", "age_at", "female", "utility_by_age", "utility_norms
 
 def unused_settings(settings: Settings) -> Iterator[Finding]:
     population, given = settings.population, set(as_dict(settings.population))
+    if population.life_table:
+        given -= set(settings.decision.population_keys)
     if settings.extrapolation is None and given - _OF_PEOPLE:
         text = "The general population's mortality is not used, since nothing is extrapolated."
         yield Finding(text, (EXTRAPOLATE,))
@@ -51,7 +53,7 @@ def unused_settings(settings: Settings) -> Iterator[Finding]:
             "The patients' age and sex are not used without a life table or utility by age.",
             setting="population.life_table",
         )
-    if population.utility_norms and not population.utility_by_age:
+    if "utility_norms" in given and not population.utility_by_age:
         remedy = Remedy.setting("Let utility fall with age", "population.utility_by_age", True)
         yield Finding("The norms of utility by age are not used.", (remedy,))
 

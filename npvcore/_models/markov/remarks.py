@@ -74,7 +74,8 @@ def unused_settings(settings: Settings, specification: Specification, span: Span
     population = settings.population
     follows_table = any(transition.kind == "population" for transition in specification.transitions)
     for_a_table = set(raw.get("population", {})) - {"deaths", *_OF_PATIENTS}
-    if population.life_table and not follows_table and settings.valuation.horizon:
+    is_used = follows_table or settings.decision.severity or not settings.valuation.horizon
+    if population.life_table and not is_used:
         yield Finding(
             "No transition follows the life table, which sets no floor in a Markov model. Give a transition "
             "to death a multiple of the population's mortality.",

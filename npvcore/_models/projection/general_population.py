@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, divide
 from npvcore._data.life_tables.people import People
 from npvcore._data.life_tables.sexes import SEXES, Sex
 from npvcore._data.life_tables.table import LifeTable
@@ -17,6 +17,8 @@ from npvcore._words import in_digits
 
 _HARDLY_ANYONE = 0.001
 _AGES_OF_NORMS = np.arange(101.0)
+_MONTHS = np.arange(125 * 12 + 1) / 12
+_MOST_AGES = 121
 
 
 class GeneralPopulation:
@@ -74,6 +76,28 @@ class GeneralPopulation:
         longer = self.expected_at_ratio if self.settings.mortality_ratio < 1 else self.expected
         assert longer is not None
         return min(1.0 + float((longer.survival(np.arange(1.0, 101)) > _HARDLY_ANYONE).sum()), 100.0)
+
+    def qalys(self, discount: Discount, after: float = 0.0) -> float:
+        """The mean QALYs to come of those who are alive at a time, discounted to time 0.
+
+        They are by the life table as it stands, with no mortality ratio, and by the norms of utility.
+        """
+        assert self.table is not None
+        hazards, people = self.table.hazards, self.subjects
+        ages = np.unique(people.age)
+        if len(ages) > _MOST_AGES:
+            ages = np.linspace(ages[0], ages[-1], _MOST_AGES)
+        edges = after + _MONTHS
+        middles = (edges[:-1] + edges[1:]) / 2
+        years = np.diff(discount.annuity(edges))
+        total, alive = np.zeros(2)
+        for sex, share in (("female", people.female), ("male", 1 - people.female)):
+            of_sex = hazards.get(sex, next(iter(hazards.values())))  # type: ignore[call-overload]
+            survival = np.exp(log_survival(of_sex, ages, np.append(after, middles)))
+            utility = usual_utility(ages[:, None] + middles, sex == "female", self.settings.utility_norms)
+            total += self._weights * share @ np.interp(people.age, ages, survival[:, 1:] * utility @ years)
+            alive += self._weights * share @ np.interp(people.age, ages, survival[:, 0])
+        return float(divide(total, alive))
 
     @property
     def female_and_male(self) -> list[Floats]:

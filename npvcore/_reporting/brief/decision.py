@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from npvcore._analysis.results.information import Information
 from npvcore._analysis.results.variants import variants
+from npvcore._analysis.verdict.reasons import joined
 from npvcore._analysis.verdict.wording import Wording
 from npvcore._decision.joint import NOTHING_UNCERTAIN
 from npvcore._errors import InputError
 from npvcore._reporting.brief.point import Point, with_range
 from npvcore._reporting.exhibits import decision
+from npvcore._reporting.exhibits.information import affected
 from npvcore._reporting.exhibits.key_figures import icer_limits, key_figures
 from npvcore._reporting.exhibits.verdict import price_chart, what_if_chart
 from npvcore._reporting.exhibits.waterfall import Waterfall
@@ -56,6 +59,8 @@ def value(said: Wording, as_run: Wording) -> Point:
         f"The net benefit of {names[b]} over {names[a]} is "
         f"{with_range(increment.net_benefit(threshold)[0], said.amount, ' a patient')}."
     )
+    if analysis.weight != 1:
+        words.append(joined(f"The threshold is {said.weighting}.", said.without_the_weight))
     chart = decision.plane_chart(appraisal, with_frontier=len(names) > 2)
     if verdict.chance is None:
         return Point(title, [*words, NOTHING_UNCERTAIN], chart)
@@ -73,7 +78,10 @@ def value(said: Wording, as_run: Wording) -> Point:
             f"More research could be worth at most {said.amount(information)} for each patient affected (the "
             "EVPI)."
         )
-        worth = [label for label, gain in appraisal.partial_information.items() if gain >= 1]
+        research = Information.of(analysis)
+        if research.patients:
+            words.append(f"That is {said.amount(research.patients * information)} for {affected(analysis)}.")
+        worth = [label for label, gain in research.of_inputs.items() if gain >= 1]
         words += [
             f"Most worth studying: {lowered(label)}."
             for label in worth[: not analysis.description.is_of_data]

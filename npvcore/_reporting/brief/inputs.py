@@ -36,6 +36,8 @@ def inputs_table(said: Wording) -> Table:
         f"{said.amount(verdict.appraisal.threshold, 9)} per {verdict.appraisal.unit}, the most that health "
         "is taken to be worth."
     )
+    if said.weighting:
+        threshold += f" That is {said.weighting}."
     rows = {
         f"Price of {analysis.arms[price.arm] if price else ''}": _price(price) if price else "",
         "Stopping rule": _stopping_rule(price) if price else "",

@@ -17,9 +17,9 @@ from npvcore._reporting.exhibits.exhibit import RIVALS, STATES, exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table, share
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import money
+from npvcore._words import in_digits, money
 
-_CLOUD_POINTS, _MOST_BARS = 500, 12
+_CLOUD_POINTS = 500
 _STATUS = {
     "frontier": "On the frontier",
     "dominated": "Dominated",
@@ -268,47 +268,6 @@ def information_chart(appraisal: Appraisal) -> Chart:
 
 
 @exhibit(RIVALS, of=Appraisal.of)
-def partial_information_chart(appraisal: Appraisal) -> Chart:
-    worth = {
-        label: value for label, value in list(appraisal.partial_information.items())[:_MOST_BARS] if value > 0
-    }
-    series = [
-        Series(
-            "Value of knowing it", "#5E6FB5", np.array(list(worth.values())), style="bars", in_legend=False
-        )
-    ] * bool(worth)
-    x = Style(appraisal.analysis).money_axis("Per patient", from_zero=True)
-    note = (
-        "The expected value of partial perfect information: the most that a study of that input alone could "
-        "be worth."
-    )
-    return Chart("What to study next (EVPPI)", x, Axis(), series, list(worth), note=note)
-
-
-@exhibit(RIVALS, of=Appraisal.of)
-def partial_information_table(appraisal: Appraisal) -> Table:
-    worth, style = appraisal.partial_information, Style(appraisal.analysis)
-    columns = [
-        Column("Number", list(worth)),
-        Column(
-            "EVPPI per patient",
-            list(worth.values()),
-            style.money,
-            released="Value of knowing it, per patient",
-        ),
-    ]
-    note = (
-        f"At {style.money(appraisal.threshold)} per {appraisal.unit}, by regression on the draws. The parts "
-        "do not add up to the whole."
-    )
-    return Table(
-        "Partial value of perfect information (EVPPI)",
-        columns,
-        note if worth else "no typed number has a distribution.",
-    )
-
-
-@exhibit(RIVALS, of=Appraisal.of)
 def benefit_by_threshold_table(appraisal: Appraisal) -> Table:
     estimates = [extra.net_benefit(appraisal.thresholds) for extra in _increments(appraisal)]
     return _benefit_table(appraisal, Column("Willingness to pay", appraisal.thresholds), estimates)
@@ -369,7 +328,8 @@ def _willingness(appraisal: Appraisal) -> Axis:
 
 
 def _chosen(appraisal: Appraisal) -> Rule:
-    return Rule("x", appraisal.threshold, "Chosen")
+    weight = appraisal.analysis.weight
+    return Rule("x", appraisal.threshold, "Chosen" if weight == 1 else f"Chosen × {in_digits(weight)}")
 
 
 def _benefit_table(appraisal: Appraisal, first: Column, estimates: list[Estimate]) -> Table:

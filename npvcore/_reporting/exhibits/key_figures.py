@@ -32,6 +32,8 @@ def key_figures(said: Wording) -> tuple[str, list[Figure]]:
         f"{versus(appraisal, *appraisal.headline_pair)}, per "
         f"patient{', before correction' * said.is_in_doubt}."
     )
+    if said.weighting and said.verdict.is_decision:
+        whom += f" The net benefit is at {said.threshold}."
     return whom, _comparison(said)
 
 

@@ -128,7 +128,12 @@ class Inputs:
         sheet.text(sheet.row - 1, 6, ending, "fixed")
         appraisal = Appraisal.of(analysis)
         label = f"Willingness to pay ({valuation.currency} per {appraisal.unit})"
-        self.threshold = sheet.named("threshold", self._one(label, appraisal.threshold, MONEY))
+        chosen = self._one(label, analysis.settings.decision.threshold, MONEY)
+        self.threshold = sheet.named("threshold", chosen)
+        if analysis.severity:
+            weight = sheet.named("severity_weight", self._one("Severity weight", analysis.weight))
+            sheet.text(sheet.row - 1, 6, "It stays as it is when other inputs change.", "fixed")
+            self.threshold = self._one(f"{label}, weighted", chosen * weight, MONEY, "formula")
         self.shift = self._input(Id("missing_shift")) if len(analysis.layout.filled) else None
         self.first_weight: Term | None = None
         """Of those in a state at a cycle's start, where all cycles are counted alike."""

@@ -91,6 +91,7 @@ class ResultsSheet:
         sheet.row = top
         sheet.add("Horizon (years)", [self._inputs.horizon], PLAIN, "answer")
         label = f"Willingness to pay ({self._style.currency} per {self._appraisal.unit})"
+        label += ", weighted for severity" if self._analysis.severity else ""
         sheet.add(label, [self._inputs.threshold], MONEY, "answer")
         if has_rivals:
             best = picked(ranged(self._names), place_of(most(ranged(benefit)), ranged(benefit), 0))
