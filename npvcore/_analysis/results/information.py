@@ -49,7 +49,7 @@ class Information:
         """Those of the settings, and each correlated block that is not among them."""
         settings = self.analysis.settings
         groups = {name: tuple(dict.fromkeys(labels)) for name, labels in settings.decision.groups.items()}
-        for block in getattr(settings, "correlations", ()):
+        for block in settings.correlations:
             labels = tuple(name for name in block.parameters if name in self._draws)
             if len(labels) > 1 and set(labels) not in map(set, groups.values()):
                 groups.setdefault(f"{in_a_row(labels)} (correlated)", labels)

@@ -118,6 +118,8 @@ def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:
             continue
         remarks += [f"{variant.name}: {text}" for text in outcome.warnings if text not in analysis.warnings]
         appraisal = Appraisal.of(outcome)
+        if outcome.weight != analysis.weight:
+            remarks.append(f"{variant.name} has a severity weight of its own, {outcome.weight}.")
         for arm, name in enumerate(outcome.arms):
             increment = appraisal.joint.increment(arm, outcome.reference)
             is_reference = arm == outcome.reference
@@ -126,7 +128,8 @@ def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:
             costs.append(outcome.outcomes[arm][0])
             effects.append(outcome.outcomes[arm][appraisal.effect_row])
             ratios.append(None if is_reference else ratio_cell(main, increment))
-            benefits.append(increment.net_benefit(np.array([main.threshold])).blanked(np.array(is_reference)))
+            benefit = increment.net_benefit(np.array([appraisal.threshold]))
+            benefits.append(benefit.blanked(np.array(is_reference)))
     against = f"vs {analysis.arms[analysis.reference]}"
     columns = [
         Column(kind[:-1].capitalize(), names),
