@@ -1,0 +1,63 @@
+"""The least and the most that an amount is, since a formula may change from cycle to cycle."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from npvcore._formulas.formula import Formula, formula_of
+from npvcore._parameters.calendar import Calendar
+from npvcore._parameters.parameter import Range
+from npvcore._settings.schema import Settings
+
+_AT_ONCE = 500_000
+
+
+class Extents(NamedTuple):
+    """At the typed values, up to the horizon."""
+
+    calendar: Calendar
+    horizon: float
+
+    @classmethod
+    def of(cls, settings: Settings, horizon: float) -> "Extents":
+        return cls(Calendar.of(settings), horizon)
+
+    def ends(self, amount: float, entry: object = None) -> Range:
+        """While the ``entry`` that holds it counts: an item, a transition or an effect."""
+        formula = formula_of(amount)
+        if not (formula and formula.times):
+            return float(amount), float(amount)
+        after = getattr(entry, "after", 0.0)
+        until = getattr(entry, "until", None) or math.inf
+        if (at := getattr(entry, "at", None)) is not None:
+            after, until = at, at + 1e-6
+        on_state_clock = getattr(entry, "clock", None) == "state"
+        return _ends(self, formula, after, until, on_state_clock) or (float(amount), float(amount))
+
+    def in_words(
+        self, amount: float, form: Callable[[float], str], entry: object = None, unit: str = ""
+    ) -> str:
+        """Such as "£20 a month", or "£0 to £20 a month over time"."""
+        low, high = map(form, self.ends(amount, entry))
+        return low + unit if low == high else f"{low} to {high}{unit} over time"
+
+
+@lru_cache(256)
+def _ends(
+    extents: Extents, formula: Formula, after: float, until: float, on_state_clock: bool
+) -> Range | None:
+    """None if it has no value in that time."""
+    length = extents.calendar.length
+    found: list[float] = []
+    for times in extents.calendar.blocks(formula, extents.horizon, _AT_ONCE):
+        passed = times["state_cycle" if on_state_clock else "cycle"]
+        is_due = times["state_cycle"] <= times["cycle"]
+        if "state_cycle" in formula.times if on_state_clock else formula.times != {"state_cycle"}:
+            is_due = is_due & (passed > after / length + 1e-9) & (passed - 1 < until / length - 1e-9)
+        values = np.where(is_due, formula.at(times), np.nan)
+        if not np.isnan(values).all():
+            found += [float(np.nanmin(values)), float(np.nanmax(values))]
+    return (min(found), max(found)) if found else None
