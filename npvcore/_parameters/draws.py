@@ -15,6 +15,9 @@ from npvcore._parameters.valuation import typed_prices
 from npvcore._settings.schema import Settings
 from npvcore._words import in_digits
 
+DRAWS = 10_000
+"""Beside records, unless the PSA has the replicates of a bootstrap."""
+
 
 def seeded(parameters: Sequence[Parameter], others: Iterable[Number] = ()) -> list[Parameter]:
     """Each uncertain input with a random stream of its own, in which no name and no order has a part.

@@ -13,7 +13,7 @@ import numpy as np
 from npvcore._arrays import Floats, divide, running_total
 from npvcore._errors import Finding
 from npvcore._models.external.borrowing import Borrowed, Difference
-from npvcore._models.external.ratios import arrows_of, correlation_in_trial, named
+from npvcore._models.external.ratios import arrows_of, correlation_in_trial, has_formulas
 from npvcore._models.external.steps import NOBODY, Course
 from npvcore._models.extrapolation.observed import Observed
 from npvcore._models.from_records.model import RecordsModel
@@ -35,8 +35,10 @@ class Slopes(NamedTuple):
 
 
 class External:
-    def __init__(self, arm: ExternalComparator, trial: RecordsModel, errors: Sequence[float]) -> None:
-        """``errors`` are the standard errors of the logarithms of its ratios."""
+    def __init__(
+        self, arm: ExternalComparator, trial: RecordsModel, values: Sequence[float], errors: Sequence[float]
+    ) -> None:
+        """``values`` are its ratios, and ``errors`` the standard errors of their logarithms."""
         self._errors = np.array(errors)
         self.arm, self.like = arm, trial.arms.index(arm.like)
         self._diagram, self._cohort = trial.diagram, trial.records.cohort
@@ -46,7 +48,7 @@ class External:
         self.borrowed = Borrowed(trial, self.like, [arm.until] if arm.until else [])
         lifetime = trial.records.lifetime
         self._reference = self.like if lifetime is None or lifetime.reference is None else lifetime.reference
-        self.values = np.array([one.ratio for _, one in named(arm)])
+        self.values = np.array(values)
         self.difference = self.at(self.values)
 
     def at(self, values: Floats) -> Difference:
@@ -64,7 +66,7 @@ class External:
     def shifts(self) -> Floats:
         """Shape (sources, ratios): what one standard deviation of each independent source adds to logs."""
         root = np.eye(len(self._errors))
-        if self._errors.all() and self.correlation:
+        if self._errors.all() and not has_formulas(self.arm) and self.correlation:
             root[0, 1], root[1, 1] = self.correlation, np.sqrt(1 - self.correlation**2)
         shifts = root * self._errors
         return np.asarray(shifts[shifts.any(axis=1)])
@@ -99,9 +101,11 @@ class External:
     def warnings(self, horizon: float) -> Iterator[Finding]:
         name, times = self.arm.name, self.borrowed.steps.times
         if ((self._errors == 0) & (self.values != 1)).any():
+            remedy = "Give its 95% limits."
+            if has_formulas(self.arm):
+                remedy = "Give its 95% limits, or if it is a formula, give its parameters distributions."
             yield Finding(
-                f"A hazard ratio of {name} has no limits, so the intervals take it as known. Give its 95% "
-                "limits."
+                f"A hazard ratio of {name} has no limits, so the intervals take it as known. {remedy}"
             )
         if self._arrows or self._partition is None:
             return

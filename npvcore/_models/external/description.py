@@ -1,6 +1,6 @@
 """What a trial with external comparators says of itself."""
 
-from npvcore._models.external.ratios import in_words
+from npvcore._models.external.ratios import has_formulas, in_words
 from npvcore._models.from_records.description import RecordsDescription
 
 
@@ -16,8 +16,9 @@ class ExternalDescription(RecordsDescription):
         return " ".join([super().subject, *self.comparators()]).strip()
 
     def uncertainty(self) -> list[str]:
-        return [
-            *super().uncertainty(),
-            *self.comparators(),
-            "A published ratio is lognormal, and its variance adds to that of the arm that it is applied to.",
-        ]
+        error = (
+            "A published ratio is lognormal, and its variance adds to that of the arm that it is applied to."
+        )
+        if any(map(has_formulas, self.settings.outside_arms)):
+            error += " One that is a formula errs as its parameters do, linearly in its logarithm."
+        return [*super().uncertainty(), *self.comparators(), error]

@@ -4,6 +4,7 @@ An external comparator is the arm that it is like, plus a difference. So it has 
 the difference by way of that arm's hazards and mean costs, and those of its own ratios.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -15,15 +16,16 @@ from npvcore._errors import Finding, about
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.external.arm import External
 from npvcore._models.external.description import ExternalDescription
-from npvcore._models.external.ratios import numbers_of
+from npvcore._models.external.formulas import FormulaRatios
+from npvcore._models.external.ratios import has_formulas, numbers_of
 from npvcore._models.from_records.model import RecordsModel
 from npvcore._parameters.draws import normal_scores, own_inputs
-from npvcore._parameters.parameter import Parameter, Values
+from npvcore._parameters.parameter import Number, Parameter, Values, by_name
 from npvcore._parameters.ratios import unmet_limits
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.discounting import Rates
 from npvcore._valuation.prices import Prices
-from npvcore._valuation.uncertainty import Sampled, SampledOccupancy, Scores
+from npvcore._valuation.uncertainty import Sampled, SampledOccupancy
 
 _PERIODS = [0, 1, 2, 4, 9]
 """The hazards' errors are told apart up to these of the span's horizons, which a bootstrap keeps."""
@@ -37,14 +39,17 @@ class WithExternalComparators:
         self.diagram, self.layout, self.start = trial.diagram, trial.layout, trial.start
         self.span = trial.span
         reach = max(trial.span.last_time, trial.span.horizon) if trial.span.curves_from is None else None
-        numbers = (number for at, arm in enumerate(settings.outside_arms) for number in numbers_of(arm, at))
-        every = own_inputs(numbers, settings, self.diagram)
-        self._ratios = [[one for one in every if one.id.arm == arm.name] for arm in settings.outside_arms]
+        self._ratios = [list(numbers_of(arm, at)) for at, arm in enumerate(settings.outside_arms)]
+        every = [number for numbers in self._ratios for number in numbers]
+        self._typed = {one.numbers[0]: one for one in own_inputs(every, settings, self.diagram)}
+        """The inputs of the ratios that are no formulas."""
+        self._formulas = FormulaRatios(every, settings)
         self._external: list[External] = []
         for arm, ratios in zip(settings.outside_arms, self._ratios, strict=True):
-            errors = tuple(one.distribution.log_se if one.distribution else 0.0 for one in ratios)
-            key = (arm, reach, errors)
-            self._external.append(trial.records.priced.memo.get(key, partial(External, arm, trial, errors)))
+            values = tuple(map(self._formulas.centre, ratios))
+            errors = tuple(map(self._error, ratios))
+            made = partial(External, arm, trial, values, errors)
+            self._external.append(trial.records.priced.memo.get((arm, reach, values, errors), made))
         self.arms = (*trial.arms, *(arm.name for arm in settings.outside_arms))
         self.like = (*trial.like, *(external.like for external in self._external))
         self._like, self._places = list(self.like), list(enumerate(self._external, len(trial.arms)))
@@ -54,16 +59,50 @@ class WithExternalComparators:
         """A comparator's ratios are a correlated block. A source of error has its first ratio's stream."""
         found = []
         for external, ratios in zip(self._external, self._ratios, strict=True):
-            streams = [ratios[np.flatnonzero(shift)[0]].stream for shift in external.shifts]
+            sources = [self._typed.get(ratios[np.flatnonzero(shift)[0]]) for shift in external.shifts]
             for ratio, weights in zip(ratios, external.shifts.T.tolist(), strict=True):
-                found.append(replace(ratio, loadings=tuple(zip(streams, weights, strict=True))))
+                pairs = zip(sources, weights, strict=True)
+                loadings = tuple((source.stream, weight) for source, weight in pairs if source)
+                found += [] if ratio.formula else [replace(self._typed[ratio], loadings=loadings)]
         return found
 
-    @property
-    def _scores(self) -> Scores:
-        """Of the sources of the ratios' errors, in the order of their departures."""
-        streams = dict.fromkeys(stream for one in self.parameters for stream, _ in one.loadings)
-        return partial(normal_scores, list(streams), self._settings.inference.seed)
+    def _error(self, ratio: Number) -> float:
+        """Of its logarithm."""
+        if ratio.formula:
+            return self._formulas.error(ratio)
+        distribution = self._typed[ratio].distribution
+        return distribution.log_se if distribution else 0.0
+
+    @cached_property
+    def _shifted(self) -> list[Number]:
+        """The first ratio that each of the comparators' departures shifts."""
+        pairs = zip(self._external, self._ratios, strict=True)
+        return [ratios[np.flatnonzero(shift)[0]] for external, ratios in pairs for shift in external.shifts]
+
+    @cached_property
+    def _mixing(self) -> Floats:
+        """Shape (sources, departures): how far each independent source moves along each departure.
+
+        Formulas that share a parameter move together, so this is the root of their correlations.
+        """
+        values, vectors = np.linalg.eigh(self._formulas.correlations(self._shifted))
+        return np.asarray(vectors * np.sqrt(denoised(values, 1.0).clip(0)) @ vectors.T)
+
+    def _by_source(self, departures: list[Floats]) -> Floats:
+        """From each comparator's, or from none."""
+        every = np.vstack(departures)
+        return np.tensordot(self._mixing, every, 1) if len(every) else every
+
+    def _scores(self, count: int) -> Floats:
+        """Shape (draws, sources), in step with the draws of the inputs."""
+        seed = self._settings.inference.seed
+        along = [
+            self._formulas.standardised(ratio, count)
+            if ratio.formula
+            else normal_scores([self._typed[ratio].stream], seed, count)[:, 0]
+            for ratio in self._shifted
+        ]
+        return np.asarray(np.transpose(along) @ np.linalg.pinv(self._mixing, 1e-7, hermitian=True))
 
     @property
     def states(self) -> "WithExternalComparators":
@@ -86,17 +125,33 @@ class WithExternalComparators:
                 (found for external in self._external for found in external.warnings(self.span.horizon)),
             ),
             *(Finding(text, setting="outside_arms") for text in unmet_limits(self.parameters, True)),
+            *self._formulas.remarks(True),
         ]
 
     def _notes(self) -> list[str]:
-        correlations = [
-            f"The errors of the two ratios of {external.arm.name} have a correlation of "
-            f"{external.correlation:.2f}"
-            + (", as the endpoints have in the trial." if external.arm.correlation is None else ".")
-            for external in self._external
-            if external.arm.progression_free and len(external.departures) > 1
+        return [
+            *self.trial.notes(),
+            *self._on_correlations(),
+            *unmet_limits(self.parameters, False),
+            *(finding.text for finding in self._formulas.remarks(False)),
         ]
-        return [*self.trial.notes(), *correlations, *unmet_limits(self.parameters, False)]
+
+    def _on_correlations(self) -> Iterator[str]:
+        for external, ratios in zip(self._external, self._ratios, strict=True):
+            arm = external.arm
+            if not (arm.progression_free and len(external.departures) > 1):
+                continue
+            text = f"The errors of the two ratios of {arm.name} have a correlation of"
+            if has_formulas(arm):
+                used = round(self._formulas.correlations(ratios)[0, 1], 1) + 0.0
+                yield (
+                    f"{text} about {used:.1f}, which comes from their parameters alone. The endpoints have "
+                    f"{external.correlation:.2f} in the trial."
+                )
+            elif arm.correlation is None:
+                yield f"{text} {external.correlation:.2f}, as the endpoints have in the trial."
+            else:
+                yield f"{text} {external.correlation:.2f}."
 
     def prices(self, valuation: Valuation) -> list[Prices]:
         return self.records.pricing.prices(valuation, self.arms)
@@ -120,11 +175,21 @@ class WithExternalComparators:
         count = max(map(len, values.values()), default=1)
         result = np.tile(self.quantities(horizon, rates)[:, 0], (count, 1, 1))
         for (place, external), ratios in zip(self._places, self._ratios, strict=True):
-            rows = np.array([values.get(one.numbers[0], np.full(count, one.value)) for one in ratios]).T
-            for row in np.flatnonzero((rows != external.values).any(axis=1)):
-                change = external.difference.towards(external.at(rows[row]), 1)
-                result[row, place] += external.borrowed.worth([change], horizon, rates)[0, 0]
+            rows = np.column_stack([np.broadcast_to(self._rows(one, values), count) for one in ratios])
+            is_possible = (rows >= 0).all(axis=1)
+            result[~is_possible] = np.nan
+            for row in np.unique(rows[is_possible & (rows != external.values).any(axis=1)], axis=0):
+                change = external.difference.towards(external.at(row), 1)
+                more = external.borrowed.worth([change], horizon, rates)[0, 0]
+                result[(rows == row).all(axis=1), place] += more
         return result
+
+    def _rows(self, ratio: Number, values: Values) -> Floats:
+        """Its values. A formula's centre moves in proportion to what the formula gives."""
+        if not ratio.formula:
+            return values.get(ratio, np.array(ratio.value))
+        rows = ratio.formula.at(by_name(values))
+        return rows / ratio.value * self._formulas.centre(ratio) if ratio.value else rows
 
     def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
         shares = self.trial.occupancy(times, start)[self._like]
@@ -179,7 +244,7 @@ class WithExternalComparators:
         found = SampledOccupancy(
             values, lambda arms: inner.freedom([self.like[arm] for arm in arms]), covariances, draws
         )
-        return found.widened(np.vstack(departures), self._scores)
+        return found.widened(self._by_source(departures), self._scores)
 
     @property
     def _ends(self) -> Floats:
@@ -226,7 +291,7 @@ class WithExternalComparators:
             np.concatenate([*parts, of_hazards], axis=1), due, rates, start, may_resample
         )
         value = np.einsum("arq,ahq->ahr", rows, values).reshape(len(self.arms), count)
-        return inner.mapped(coefficients, value, self.like).widened(np.vstack(departures), self._scores)
+        return inner.mapped(coefficients, value, self.like).widened(self._by_source(departures), self._scores)
 
     def _by_mean_amounts(self, like: Floats, external: Floats) -> Floats:
         """Shape (horizons, quantities, quantities): an error in a mean amount is in the difference too."""

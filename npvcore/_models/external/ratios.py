@@ -8,6 +8,7 @@ from npvcore import _limits
 from npvcore._arrays import Floats, divide, sum_by
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._errors import Finding, InputError, Remedy, refusal, unknown_name
+from npvcore._formulas.formula import following_formula
 from npvcore._models.extrapolation.endpoints import endpoints_of
 from npvcore._models.extrapolation.observed import Observed
 from npvcore._models.projection.partition import NEEDS, Partition
@@ -31,6 +32,11 @@ def arrows_of(arm: ExternalComparator, diagram: Diagram) -> list[int]:
         raise InputError(
             f"The correlation of {arm.name} is that of the ratios of two endpoints, which it does not "
             "have. Remove it."
+        )
+    if arm.correlation is not None and has_formulas(arm):
+        raise InputError(
+            f"A ratio of {arm.name} is a formula, so the errors of its ratios are correlated as their "
+            "parameters are. Remove its correlation, and give one between the parameters."
         )
     arrows = [
         diagram.arrow(transition.origin, transition.to, f"The external comparator {arm.name}")
@@ -64,6 +70,10 @@ def named(arm: ExternalComparator) -> list[tuple[str, Ratio]]:
     return [(what, ratio) for what, ratio in every if ratio]
 
 
+def has_formulas(arm: ExternalComparator) -> bool:
+    return any(following_formula(one.ratio) for _, one in named(arm))
+
+
 def numbers_of(arm: ExternalComparator, at: int) -> Iterator[Number]:
     """Its ratios, in the order of `named`; ``at`` is its place among the comparators."""
     endpoints = iter(key for key in ("progression_free", "survival") if getattr(arm, key))
@@ -77,7 +87,8 @@ def numbers_of(arm: ExternalComparator, at: int) -> Iterator[Number]:
         else:
             id = Id("number", next(endpoints), arm=arm.name)
             place = ("outside_arms", at, str(id.key), "ratio")
-        number = Number(id, ratio.ratio, None, place, label, plain, source=arm.source)
+        formula = following_formula(ratio.ratio)
+        number = Number(id, float(ratio.ratio), None, place, label, plain, source=arm.source, formula=formula)
         yield as_ratio(number, ratio.lower, ratio.upper)
 
 
