@@ -8,7 +8,7 @@ from npvcore._dashboard.forms.markov import remarks
 from npvcore._dashboard.forms.markov.entries_form import EntriesForm
 from npvcore._dashboard.forms.markov.matrix_form import MatrixForm
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.widgets import controls
+from npvcore._dashboard.widgets import controls, naming
 
 workspace = shell.open_page("Diagram", "What are the states and arrows?")
 
@@ -23,6 +23,7 @@ if workspace.settings.cohort:
     if analysis := workspace.analysis:
         entries = EntriesForm(workspace)
         entries.effects()
+        naming.offer(workspace, analysis, "cohort")
         with st.expander("Standard errors, curves, and numbers that change with time"):
             entries.every_transition()
         with st.expander("The cohort: where it starts, its age and the life table"):

@@ -4,7 +4,7 @@ import streamlit as st
 
 from npvcore._dashboard.forms.prices.price_form import PriceForm, measured_choice
 from npvcore._dashboard.frame import shell
-from npvcore._dashboard.widgets import controls, show
+from npvcore._dashboard.widgets import controls, naming, show
 from npvcore._reporting.exhibits import prices
 
 workspace = shell.open_page("Prices", "What does each thing cost and count for, and for how long?")
@@ -25,6 +25,8 @@ with st.container(horizontal=True, vertical_alignment="bottom", horizontal_align
     controls.section("valuation").ask(st.text_input, "currency", max_chars=8, width=90)
 form = PriceForm(workspace)
 form.table()
+if analysis:
+    naming.offer(workspace, analysis, "valuation")
 form.adding()
 if analysis:
     shell.warnings(workspace, analysis, analysis.findings.price_warnings)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from npvcore._core.diagram import Diagram
 from npvcore._core.flows import PaymentWindow
 from npvcore._errors import InputError, Remedy, unknown_name
+from npvcore._formulas.writing import Amount
 from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Item
@@ -55,10 +56,12 @@ def is_due_on_entry(item: Item) -> bool:
     return is_once and item.state is not None and item.utility is None and item.stops is None
 
 
-def paid_at_the_transition(label: str, items: Sequence[Item], costs: Mapping[Item, float | None]) -> Remedy:
+def paid_at_the_transition(label: str, items: Sequence[Item], costs: Mapping[Item, Amount | None]) -> Remedy:
     """The remedy that turns some items into these costs of the transitions into their states."""
     moved = {
-        item: Item(name=item.name, arm=item.arm, to=item.state, cost=cost, source=item.source)
+        item: Item(name=item.name, arm=item.arm, to=item.state, cost=0, source=item.source).replaced(
+            cost=cost
+        )
         for item, cost in costs.items()
     }
     return Remedy.setting(label, "valuation.schedule", [as_dict(moved.get(item, item)) for item in items])

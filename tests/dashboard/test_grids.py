@@ -1,30 +1,11 @@
 """A cell that is typed in a grid reaches the settings as the value that its words stand for."""
 
 import markov_workspace
-import pytest
 from test_nothing_is_lost import with_my_data
 
 from npvcore._dashboard.forms.markov.entries_form import EntriesForm
 from npvcore._dashboard.forms.results.budget_form import budget_form
-from npvcore._dashboard.state import session
-from npvcore._dashboard.widgets import grid
 from npvcore._settings.parsing import as_dict
-
-
-@pytest.fixture
-def type_in(monkeypatch):
-    """Draws a form, and hands its grid the edits that a browser would send."""
-
-    def type_in(workspace, draw, edited=None, added=(), deleted=()):
-        def edit(key, rows, columns, save, **options):
-            edits = {"edited_rows": edited or {}, "added_rows": added, "deleted_rows": deleted}
-            save(dict(enumerate(rows)), grid._with_edits(rows, columns, edits))
-
-        monkeypatch.setattr(grid, "edit", edit)
-        monkeypatch.setattr(session, "current", lambda: workspace)
-        draw()
-
-    return type_in
 
 
 def test_a_transition_is_edited_and_added_and_the_others_keep_every_figure(type_in):

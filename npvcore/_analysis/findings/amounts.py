@@ -9,6 +9,7 @@ from npvcore._arrays import Floats
 from npvcore._core.clock import tolerance
 from npvcore._core.diagram import arrow_label
 from npvcore._errors import Finding, Remedy, listing, refusal, unknown_name
+from npvcore._formulas.formula import as_typed
 from npvcore._models.interface import DecisionModel
 from npvcore._settings.schema import Budget, Valuation
 from npvcore._valuation.prices import Prices, price_warnings, without_utility
@@ -150,7 +151,7 @@ def refuse_unfit_budget(budget: Budget, arms: Sequence[str], reference: int, hor
         kept = int(horizon + tolerance(horizon))
         shorter = {
             "patients": budget.patients[:kept],
-            "shares": {arm: shares[:kept] for arm, shares in budget.shares.items()},
+            "shares": {arm: list(map(as_typed, shares[:kept])) for arm, shares in budget.shares.items()},
         }
         text = (
             f"The budget runs for {duration(years)}, and costs are estimated for "

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._data.histories.histories import Histories
 from npvcore._errors import Finding, Path, Remedy, listing
+from npvcore._formulas.writing import multiplied, typed
 from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import ArmPrices, Item, Valuation
@@ -128,10 +129,10 @@ def _adding(valuation: Valuation, added: list[_Price]) -> dict[Path, Any]:
             items.append(as_dict(given) | dict(zip(("state", "to"), place, strict=False)))
         elif place[1:]:
             before = list(map(as_dict, _tables(valuation)[arm].transition_costs))
-            entry = {"from": place[0], "to": place[1], "cost": given}
+            entry = {"from": place[0], "to": place[1], "cost": typed(given)}
             changes.setdefault((*table, "transition_costs"), before).append(entry)
         else:
-            changes[*table, "state_costs" if is_cost else "utilities", place[0]] = given
+            changes[*table, "state_costs" if is_cost else "utilities", place[0]] = typed(given)
     return changes
 
 
@@ -159,7 +160,7 @@ def _on_returns(diagram: Diagram, valuation: Valuation) -> Iterator[Finding]:
         elif is_due_on_entry(item):
             remedies.append(paid_at_the_transition("Pay it on the way in alone", items, {item: item.cost}))
         elif item.cost and item.until and item.utility is None and not (are_entries or item.stops):
-            whole = item.cost * UNITS_PER_YEAR[f"{item.per}s"] * (item.until - item.after)
+            whole = multiplied(item.cost, UNITS_PER_YEAR[f"{item.per}s"] * (item.until - item.after))
             label = "Pay it in full on the way in, even for those who leave early"
             remedies.append(paid_at_the_transition(label, items, {item: whole}))
         without = [as_dict(other) for other in items if other is not item]

@@ -9,6 +9,7 @@ from npvcore._dashboard.state import lifetime_edits
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.glossary import HELP
+from npvcore._formulas.formula import formula_of
 from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.style import time_unit
 from npvcore._settings.data import UNITS_PER_YEAR
@@ -36,6 +37,10 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
             format="%g%%",
             help=HELP["rate"],
         )
+        if formula := formula_of(valuation.discount_rate):
+            show.caption(
+                f'The rate is the formula "{formula.text}". Moving the slider puts a number in its place.'
+            )
         if valuation.effect_discount_rate is not None or valuation.discount_steps:
             show.caption(discounting(valuation))
         _horizon(workspace)

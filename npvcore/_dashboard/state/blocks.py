@@ -2,15 +2,21 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import pyarrow as pa
 
-from npvcore._dashboard.state.matrix import ROUNDING, Cells, number_in
+from npvcore._dashboard.state.amounts import number_or_formula
+from npvcore._dashboard.state.matrix import REST, ROUNDING, Cells, is_rest, number_in
 from npvcore._data.files.numbers import decimal_marks
 from npvcore._errors import InputError, counted
+from npvcore._formulas.formula import Worked
+from npvcore._formulas.scope import Scope
+from npvcore._formulas.writing import Amount
 from npvcore._settings.without_records import TransitionKind
 from npvcore._words import in_a_row, in_digits
 
@@ -41,8 +47,13 @@ class Block:
 
     @property
     def in_hundredths(self) -> "Block":
-        cells = {ends: value and round(value / 100, 14) for ends, value in self.cells.items()}
-        return replace(self, cells=cells)
+        if any(isinstance(cell, Worked) for cell in self.cells.values()):
+            raise InputError(
+                "The block has formulas, which may give shares or percentages. Write it all as "
+                "probabilities, such as 0.05 or 5%."
+            )
+        cells = {ends: round(value / 100, 14) for ends, cell in self.cells.items() if (value := _value(cell))}
+        return replace(self, cells=self.cells | cells)
 
     def adds_up_to(self, whole: float) -> bool:
         """Whether each row that has a number does."""
@@ -51,8 +62,8 @@ class Block:
 
     def readings(self, shown: TransitionKind) -> list[Reading]:
         """What the numbers can be, given what the page's matrix holds. Several call for a question."""
-        numbers = [value for value in self.cells.values() if value]
-        staying = [self.cells.get((state, state)) or 0 for state in self.origins]
+        numbers = list(filter(None, map(_value, self.cells.values())))
+        staying = [_value(self.cells.get((state, state))) for state in self.origins]
         are_whole = all(value.is_integer() for value in numbers)
         if min(staying) < 0 or (shown == "rate" and not any(staying)):
             return ["rate"]
@@ -69,16 +80,17 @@ class Block:
         return readings or ["probability"]
 
     def _total(self, origin: str) -> float:
-        return sum(self.cells[origin, to] or 0 for to in self.columns)
+        return sum(_value(self.cells[origin, to]) for to in self.columns)
 
 
-def read(text: str, states: Sequence[str], living: Sequence[str] = ()) -> Block:
+def read(text: str, states: Sequence[str], living: Sequence[str], scope: Scope) -> Block:
     r"""The block in a text. Names take the spelling of the ``states``, and with none it is for those.
 
-    >>> read("From\tTo well\tTo Dead\tTotal\nWELL\t0,9\t10%\t1", ["Well"]).cells
+    >>> read("From\tTo well\tTo Dead\tTotal\nWELL\t0,9\t10%\t1", ["Well"], [], Scope({}, {})).cells
     {('Well', 'Well'): 0.9, ('Well', 'Dead'): 0.1}
     """
-    header, names, rows = _parts(_split(text, states))
+    is_name = partial(_is_name, states=states, scope=scope)
+    header, names, rows = _parts(_split(text, states, is_name), is_name)
     spelling = {state.casefold(): state for state in states}
     origins = _spelt(names, r"from\b:?\s*", spelling)
     columns = _spelt(header, r"(to\b:?|→|->)\s*", spelling)
@@ -86,7 +98,7 @@ def read(text: str, states: Sequence[str], living: Sequence[str] = ()) -> Block:
         origins, rows = origins[:-1], rows[:-1]
     if not rows:
         raise InputError(f"The block has no row of numbers. {_WITH_NAMES}")
-    values = _numbers(rows)
+    values = _amounts(rows, scope)
     columns = columns or _columns_unsaid(origins, values, states)
     has_totals = bool(columns) and columns[-1] not in states and bool(_TOTAL.fullmatch(columns[-1] or "sum"))
     of_states = columns[:-1] if has_totals else columns
@@ -95,8 +107,9 @@ def read(text: str, states: Sequence[str], living: Sequence[str] = ()) -> Block:
     cells: Cells = {}
     for origin, row, texts in zip(origins, values, rows, strict=True):
         by_state = dict(zip(of_states, row, strict=False))
-        bare = [text for text, value in zip(texts, row, strict=True) if value and "%" not in text]
-        if bare and any("%" in text for text in texts) and not (has_totals or by_state.get(origin)):
+        plain = [text for text, cell in zip(texts, row, strict=True) if cell and _is_plain(cell)]
+        bare = [text for text in plain if "%" not in text]
+        if bare and any(map(_is_percentage, texts)) and not (has_totals or by_state.get(origin)):
             raise InputError(
                 f'In the row of "{origin}", "{bare[0]}" has no % sign, and other cells have one. Write them '
                 "all in one way."
@@ -104,11 +117,11 @@ def read(text: str, states: Sequence[str], living: Sequence[str] = ()) -> Block:
         if has_totals:
             by_state |= _staying(origin, by_state, row[-1])
         cells |= {(origin, to): value for to, value in by_state.items()}
-    has_signs = any("%" in cell for row in rows for cell in row)
+    has_signs = any(_is_percentage(cell) for row in rows for cell in row)
     return Block(tuple(origins), tuple(of_states), cells, has_signs)
 
 
-def _split(text: str, states: Sequence[str]) -> Rows:
+def _split(text: str, states: Sequence[str], is_name: Callable[[str], bool]) -> Rows:
     """The cells of each line, between tabs, semicolons, bars, commas or else spaces."""
     lines = [line for line in text.splitlines() if re.search(r"\w", line)]
     between = next((mark for mark in "\t;|" if mark in text), None)
@@ -116,7 +129,8 @@ def _split(text: str, states: Sequence[str]) -> Rows:
         between = ","
     if between:
         rows = [[" ".join(cell.strip(' "').split()) for cell in line.split(between)] for line in lines]
-        has_names = any(_is_name(cell) for row in rows for cell in row)
+        are_names = [is_name(cell) for row in rows for cell in row if _has_letters(cell)]
+        has_names = sum(are_names) > (0 if all(are_names) else 1)  # One among formulas is a mistyped formula.
         while has_names and all(len(row) > 1 and not row[0] for row in rows):
             rows = [row[1:] for row in rows]
         return rows
@@ -125,16 +139,19 @@ def _split(text: str, states: Sequence[str]) -> Rows:
     return [re.findall(cell, " ".join(line.split()), re.IGNORECASE) for line in lines]
 
 
-def _parts(rows: Rows) -> tuple[list[str], list[str], Rows]:
+def _parts(rows: Rows, is_name: Callable[[str], bool]) -> tuple[list[str], list[str], Rows]:
     """The names above, the names beside, and the cells between. Either list of names may be empty."""
     if not rows:
         return [], [], []
     first, *others = rows
     beside = [row[0] for row in others]
     is_numbered = not re.search(r"\d", first[0]) and len(beside) > 1 and first[1 : len(beside) + 1] == beside
-    header = first if is_numbered or any(map(_is_name, first[1:])) else []
+    # A mistyped formula looks like a name, and a state may be called as a parameter is.
+    are_names = [is_name(cell) or cell in beside for cell in first[1:] if _has_letters(cell)]
+    is_header = any(map(is_name, first[1:])) and 2 * sum(are_names) > len(are_names)
+    header = first if is_numbered or is_header else []
     rows = others if header else rows
-    has_names = is_numbered or any(_is_name(row[0]) for row in rows)
+    has_names = is_numbered or any(is_name(row[0]) for row in rows)
     names = [row[0] for row in rows] if has_names else []
     rows = [row[1:] for row in rows] if has_names else rows
     width = max(map(len, rows), default=0)
@@ -155,18 +172,45 @@ def _spelt(names: list[str], prefix: str, spelling: dict[str, str]) -> list[str]
     return found
 
 
-def _numbers(rows: Rows) -> list[list[float | None]]:
+def _amounts(rows: Rows, scope: Scope) -> list[list[Amount | None]]:
     """One decimal mark serves the whole block: 1,000 beside 0,830 is 1, and 8.300 beside 200 is 8300."""
     cells = [cell.removesuffix("%").strip() for row in rows for cell in row]
     marks = decimal_marks(pa.array(cells, pa.string()))
-    values = [[number_in(cell, "," if marks == {","} else ".") for cell in row] for row in rows]
-    totals = [sum(value or 0 for value in row) for row in values]
+    read = partial(number_in, decimal="," if marks == {","} else ".")
+    values = [[_amount(cell, read, scope) for cell in row] for row in rows]
+    totals = [sum(_value(cell) for cell in row if _is_plain(cell)) for row in values]
     if not marks and max(totals, default=0) > 100 * (1 + ROUNDING):
-        return [[number_in(cell.replace(".", ",")) for cell in row] for row in rows]
+        return [[_amount(cell, _in_thousands, scope) for cell in row] for row in rows]
     return values
 
 
-def _columns_unsaid(origins: list[str], values: list[list[float | None]], states: Sequence[str]) -> list[str]:
+def _in_thousands(text: str) -> float | None:
+    return number_in(text.replace(".", ","))
+
+
+def _amount(text: str, read: Callable[[str], float | None], scope: Scope) -> Amount | None:
+    """A number, a `Worked` formula, or the rest."""
+    if is_rest(text):
+        return REST
+    amount = number_or_formula(text, read)
+    return scope.worked(amount) if isinstance(amount, str) else amount
+
+
+def _value(cell: Amount | None) -> float:
+    return cell if isinstance(cell, float) else 0.0
+
+
+def _is_plain(cell: Amount | None) -> bool:
+    return not isinstance(cell, str | Worked)
+
+
+def _is_percentage(text: str) -> bool:
+    return bool(re.fullmatch(r"[-−]?[\d.,\s]+%", text))
+
+
+def _columns_unsaid(
+    origins: list[str], values: list[list[Amount | None]], states: Sequence[str]
+) -> list[str]:
     """The model's states, or the rows' if they are others. A last column that adds up the rest is a total."""
     if not set(origins) <= set(states):
         columns = origins
@@ -178,7 +222,7 @@ def _columns_unsaid(origins: list[str], values: list[list[float | None]], states
     else:
         columns = list(states)
     are_totals = all(
-        len(row) == len(columns) + 1 and math.isclose(row[-1] or 0, sum(value or 0 for value in row[:-1]))
+        len(row) == len(columns) + 1 and math.isclose(_value(row[-1]), sum(map(_value, row[:-1])))
         for row in values
     )
     return [*columns, "Total"] if are_totals and columns else columns
@@ -192,7 +236,7 @@ def _origins_unsaid(columns: list[str], count: int, living: Sequence[str]) -> li
 
 
 def _check_shape(
-    origins: list[str], columns: list[str], values: list[list[float | None]], width: int
+    origins: list[str], columns: list[str], values: list[list[Amount | None]], width: int
 ) -> None:
     if not (columns and all(columns) and all(origins)):
         raise InputError(f"The block does not name each of its states. {_WITH_NAMES}")
@@ -214,10 +258,12 @@ def _check_shape(
             )
 
 
-def _staying(origin: str, row: dict[str, float | None], total: float | None) -> dict[str, float | None]:
+def _staying(origin: str, row: dict[str, Amount | None], total: Amount | None) -> dict[str, float]:
     """Those who stay, where a row leaves them blank and has a total. Any other total must be its row's."""
-    added = sum(value or 0 for value in row.values())
-    if total is None or math.isclose(total, added, rel_tol=ROUNDING if total <= 100 else 1e-9, abs_tol=1e-9):
+    if not isinstance(total, float) or REST in row.values():
+        return {}
+    added = sum(map(_value, row.values()))
+    if math.isclose(total, added, rel_tol=ROUNDING if total <= 100 else 1e-9, abs_tol=1e-9):
         return {}
     if row.get(origin, 0) is None and total > added:
         return {origin: round(total - added, 12)}
@@ -227,5 +273,14 @@ def _staying(origin: str, row: dict[str, float | None], total: float | None) -> 
     )
 
 
-def _is_name(cell: str) -> bool:
+def _is_name(cell: str, states: Sequence[str], scope: Scope) -> bool:
+    """Whether it has letters, and is a state's name or else no formula."""
+    if not _has_letters(cell) or cell.casefold() in map(str.casefold, states):
+        return _has_letters(cell)
+    with suppress(InputError):
+        return not (is_rest(cell) or scope.formula(cell))
+    return True
+
+
+def _has_letters(cell: str) -> bool:
     return bool(re.search(r"[^\W\d_]", cell)) and not re.fullmatch(r"-?[\d.,]+[eE][-+]?\d+", cell)

@@ -1,19 +1,29 @@
-"""A Markov model's plain numbers as a matrix: those with no window, and no curve."""
+"""A Markov model's plain numbers and formulas as a matrix: those with no window, and no curve."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple, TypeVar, cast
 
 from npvcore._core.diagram import arrow_label
+from npvcore._dashboard.state.amounts import number_or_formula
 from npvcore._dashboard.state.sketch import Arrow
 from npvcore._data.files.numbers import typed_amount, typed_number
 from npvcore._errors import InputError, listing
+from npvcore._formulas.formula import formula_of
+from npvcore._formulas.scope import Scope
+from npvcore._formulas.writing import Amount, total, typed
+from npvcore._settings.parsing import as_dict
 from npvcore._settings.without_records import Effect, MarkovCohort, TransitionEntry, TransitionKind
 from npvcore._words import family_label, in_digits
 
 PLAIN: tuple[TransitionKind, ...] = ("probability", "count", "rate")
-Cells = dict[Arrow, float | None]
+REST = "the rest"
+"""In a cell: the transition that takes all who make no other. No formula reads so."""
+Cells = dict[Arrow, Amount | None]
+_LONGEST_ON_ARROW = 18
 ROUNDING = 0.0051
 """How far from 1 a row of rounded probabilities may add up."""
 E = TypeVar("E", bound=TransitionEntry | Effect)
@@ -21,6 +31,7 @@ E = TypeVar("E", bound=TransitionEntry | Effect)
 
 class Retyped(NamedTuple):
     transitions: list[TransitionEntry]
+    """Unchecked: a new formula is still its text."""
     replaced: list[TransitionEntry]
     """The entries that made way, unless they were only the bare number in the cell."""
 
@@ -38,18 +49,28 @@ def kind_on(cohort: MarkovCohort, arrow: Arrow) -> TransitionKind | None:
 
 def cells_of(cohort: MarkovCohort, kind: TransitionKind, arm: str | None) -> Cells:
     """With no arm, those that all share."""
-    cells: Cells = {}
-    for entry in cohort.transitions:
-        if _is_shown(entry, kind, arm):
-            cells[_ends(entry)] = (cells.get(_ends(entry)) or 0) + getattr(entry, kind)
-    return cells
+    shown = _by_arrow(entry for entry in cohort.transitions if _is_shown(entry, kind, arm))
+    return {
+        ends: REST if any(one.rest for one in entries) else total(getattr(one, kind) for one in entries)
+        for ends, entries in shown.items()
+    }
+
+
+def is_filled(cell: Amount | None) -> bool:
+    """Whether anyone may make that transition. A formula that gives 0 now need not always."""
+    return cell is not None and bool(typed(cell))
 
 
 def differing(cells: Cells, shown: Cells) -> Cells:
     """The cells that say something other than is shown, to the figures that a spreadsheet copies."""
 
-    def is_same(value: float | None, old: float | None) -> bool:
-        return value == old or (value is not None and old is not None and math.isclose(value, old))
+    def is_same(value: Amount | None, old: Amount | None) -> bool:
+        if value is None or old is None:
+            return value is old
+        value, old = typed(value), typed(old)
+        if isinstance(value, str) or isinstance(old, str):
+            return str(value).replace(" ", "").lstrip("=") == str(old).replace(" ", "").lstrip("=")
+        return math.isclose(value, old)
 
     return {ends: value for ends, value in cells.items() if not is_same(value, shown.get(ends))}
 
@@ -69,12 +90,18 @@ def can_be_added_to(entry: TransitionEntry, kind: TransitionKind) -> bool:
 
 
 def with_cells(
-    cohort: MarkovCohort, kind: TransitionKind, arm: str | None, cells: Cells, adds: bool = False
+    cohort: MarkovCohort,
+    kind: TransitionKind,
+    arm: str | None,
+    cells: Cells,
+    adds: bool = False,
+    is_pasted: bool = False,
 ) -> Retyped:
     """The transitions with some cells retyped. A cell that keeps its number keeps its entries as they are.
 
     A new number keeps its entry's error and source. If it is for one arm, the others keep what they shared.
-    It replaces what is hidden under a blank cell, unless it ``adds`` to that.
+    It replaces what is hidden under a blank cell, unless it ``adds`` to that. A formula that a pasted block
+    makes a number of counts as replaced.
     """
     cells = differing(cells, cells_of(cohort, kind, arm))
     hidden = [] if adds else hidden_under(cohort, kind, arm, cells)
@@ -85,7 +112,8 @@ def with_cells(
         new = [] if value is None else [_retyped(shown[0] if shown else None, ends, kind, arm, value)]
         is_carried_on = bool(shown and new and new[0].se == shown[0].se)
         is_bare = bool(shown) and not (shown[0].se or shown[0].name or shown[0].source)
-        replaced += old[1:] if is_carried_on or is_bare else old
+        is_flattened = is_pasted and bool(shown and _follows(shown[0])) and not (new and _follows(new[0]))
+        replaced += old[1:] if (is_carried_on or is_bare) and not is_flattened else old
         transitions = with_replaced(transitions, old, new, arm, cohort.arms)
         if arm and new:
             transitions = _shared_again(transitions, new[0], cohort.arms)
@@ -117,26 +145,41 @@ def with_replaced(
     return [*kept[:place], *theirs, *new, *kept[place:]]
 
 
-def off_the_diagonal(cells: Cells, whole: Cells, kind: TransitionKind) -> Cells:
+def off_the_diagonal(cells: Cells, whole: Cells, kind: TransitionKind, scope: Scope) -> Cells:
     """Unless it is a count, a cell of the diagonal is the remainder of its row in the ``whole`` matrix."""
     if kind == "count":
         return cells
-    staying = {a: value for (a, b), value in cells.items() if a == b and value is not None}
+    emptied = {a: b for (a, b), cell in whole.items() if a != b and cell == REST}
+    diagonal = {a: cell for (a, b), cell in cells.items() if a == b and cell is not None}
+    for state in (state for state in emptied if is_filled(diagonal.get(state))):
+        raise InputError(
+            f'{arrow_label(state, emptied[state])} takes the rest, so nobody stays in "{state}". Leave blank '
+            "the chance of staying, or type that transition's own probability, such as 1 - p."
+        )
+    staying = {a: value_of(cell, scope) for a, cell in diagonal.items() if cell != REST and a not in emptied}
     leaving = {
-        state: sum(value or 0 for (a, b), value in whole.items() if a == state != b) for state in staying
+        state: sum(value_of(cell, scope) for (a, b), cell in whole.items() if a == state != b)
+        for state in staying
     }
     # Noughts all down the diagonal stand for blanks.
-    is_filled = any(staying[state] and leaving[state] for state in staying)
+    has_diagonal = any(staying[state] and leaving[state] for state in staying)
     for state, value in staying.items():
-        total = value + leaving[state]
-        if kind == "rate" and value and abs(total) > ROUNDING:
+        added = value + leaving[state]
+        if kind == "rate" and value and abs(added) > ROUNDING:
             raise InputError(f'Those who stay in "{state}" have no rate. Leave that cell blank.')
-        if kind != "rate" and (value or (is_filled and total)) and abs(total - 1) > ROUNDING:
+        if kind != "rate" and (value or (has_diagonal and added)) and abs(added - 1) > ROUNDING:
             raise InputError(
-                f'The row of "{state}" adds up to {in_digits(total, 4)}, and not to 1. Correct it, or leave '
+                f'The row of "{state}" adds up to {in_digits(added, 4)}, and not to 1. Correct it, or leave '
                 "blank the chance of staying, which is the remainder."
             )
     return {(a, b): value for (a, b), value in cells.items() if a != b}
+
+
+def value_of(cell: Amount | None, scope: Scope) -> float:
+    """In the first cycle, at the typed values. A blank and the rest count as 0."""
+    if cell is None or cell == REST:
+        return 0.0
+    return scope.worked(cell) if isinstance(cell, str) else cell
 
 
 def number_in(text: str, decimal: str = ".") -> float | None:
@@ -155,9 +198,18 @@ def number_in(text: str, decimal: str = ".") -> float | None:
     return round(number / 100, 14) if number and text.endswith("%") else number
 
 
-def typed_in(text: str, kind: str) -> float | None:
-    """The number that is typed in one cell, or on an arrow. Only a count can have thousands."""
-    return typed_amount(text) if kind == "count" else number_in(text, ",")
+def is_rest(text: str) -> bool:
+    return bool(re.fullmatch(r"\s*(the )?(rest|remainder)\s*", text, re.IGNORECASE))
+
+
+def typed_in(text: str, kind: str) -> Amount | None:
+    """What is typed in one cell, or on an arrow. Only a count can have thousands.
+
+    >>> [typed_in(text, "probability") for text in ("0,2", "20%", "1 - p", "Rest", "=rest")]
+    [0.2, 0.2, '1 - p', 'the rest', '=rest']
+    """
+    read = typed_amount if kind == "count" else partial(number_in, decimal=",")
+    return REST if is_rest(text) else number_or_formula(text, read)
 
 
 def arrows_in_words(transitions: Iterable[TransitionEntry]) -> str:
@@ -166,24 +218,43 @@ def arrows_in_words(transitions: Iterable[TransitionEntry]) -> str:
 
 def on_arrows(cohort: MarkovCohort) -> Mapping[Arrow, str]:
     """A few characters for each."""
-    every: dict[Arrow, list[TransitionEntry]] = {}
-    for entry in cohort.transitions:
-        every.setdefault(_ends(entry), []).append(entry)
     return {
         ends: "varies"
         if len(transitions) > 2 or any(entry.arm or entry.after or entry.until for entry in transitions)
         else " + ".join(map(_short, transitions))
-        for ends, transitions in every.items()
+        for ends, transitions in _by_arrow(cohort.transitions).items()
     }
+
+
+def formulas_on_arrows(cohort: MarkovCohort) -> Mapping[Arrow, str]:
+    """Of the arrows that have one plain formula for all arms and nothing else."""
+    found = {}
+    for ends, (entry, *others) in _by_arrow(cohort.transitions).items():
+        if _is_plain(entry) and _follows(entry) and not (others or entry.arm):
+            found[ends] = str(typed(getattr(entry, entry.kinds[0])))
+    return found
+
+
+def _by_arrow(entries: Iterable[TransitionEntry]) -> dict[Arrow, list[TransitionEntry]]:
+    every: dict[Arrow, list[TransitionEntry]] = {}
+    for entry in entries:
+        every.setdefault(_ends(entry), []).append(entry)
+    return every
 
 
 def _short(entry: TransitionEntry) -> str:
     if entry.family or entry.rest:
-        return family_label(entry.family) if entry.family else "the rest"
-    return in_digits(getattr(entry, entry.kinds[0]), 4) + {
-        "rate": " a year",
-        "population": " × usual",
-    }.get(entry.kinds[0], "")
+        return family_label(entry.family) if entry.family else REST
+    amount = getattr(entry, entry.kinds[0])
+    text = in_digits(amount, 4)
+    if formula := formula_of(amount):
+        text = formula.text if len(formula.text) <= _LONGEST_ON_ARROW else "a formula"
+    return text + {"rate": " a year", "population": " × usual"}.get(entry.kinds[0], "")
+
+
+def _follows(entry: TransitionEntry) -> bool:
+    """Whether it is a formula or the rest."""
+    return entry.rest or isinstance(typed(getattr(entry, entry.kinds[0])), str)
 
 
 def _is_plain(entry: TransitionEntry) -> bool:
@@ -195,7 +266,8 @@ def _ends(entry: TransitionEntry) -> Arrow:
 
 
 def _is_shown(entry: TransitionEntry, kind: TransitionKind, arm: str | None) -> bool:
-    return _is_plain(entry) and entry.kinds == [kind] and entry.arm in (None, arm)
+    is_of_kind = entry.kinds == [kind] or (entry.rest and kind != "count")
+    return is_of_kind and not (entry.after or entry.until) and entry.arm in (None, arm)
 
 
 def _serves(entry: TransitionEntry, arm: str | None) -> bool:
@@ -207,14 +279,19 @@ def _joint_name(entry: TransitionEntry | Effect) -> str:
 
 
 def _retyped(
-    old: TransitionEntry | None, ends: Arrow, kind: TransitionKind, arm: str | None, value: float
+    old: TransitionEntry | None, ends: Arrow, kind: TransitionKind, arm: str | None, value: Amount
 ) -> TransitionEntry:
-    """A number that leaves those which it shared leaves their name too. Nought has no standard error."""
+    """A number that leaves those which it shared leaves their name too.
+
+    Nought has no standard error, and a formula takes its uncertainty from its parameters.
+    """
     entry = old or TransitionEntry.model_validate({"from": ends[0], "to": ends[1]})
     keeps_name = entry.arm == arm and (arm is None or entry.name != _joint_name(entry))
-    is_certain = value == 0 or (kind == "probability" and value == 1)
+    value = typed(value)
+    is_certain = isinstance(value, str) or value == 0 or (kind == "probability" and value == 1)
     return entry.replaced(
-        **{kind: value},
+        **{kind: None if value == REST else value},
+        rest=value == REST,
         arm=arm,
         name=entry.name if keeps_name else None,
         se=None if is_certain else entry.se,
@@ -222,13 +299,15 @@ def _retyped(
 
 
 def _shared_again(
-    transitions: list[TransitionEntry], typed: TransitionEntry, arms: Sequence[str]
+    transitions: list[TransitionEntry], new: TransitionEntry, arms: Sequence[str]
 ) -> list[TransitionEntry]:
-    """With one entry for all arms, if the ``typed`` one has come to be the same as each other arm's."""
-    alike = [entry for entry in transitions if entry.without("arm", "name") == typed.without("arm", "name")]
-    names = {entry.name for entry in alike} - {None, _joint_name(typed)}
+    """With one entry for all arms, if the ``new`` one has come to be the same as each other arm's."""
+    keys = as_dict(new.without("arm", "name"))
+    on_arrow = (entry for entry in transitions if _ends(entry) == _ends(new))
+    alike = [entry for entry in on_arrow if as_dict(entry.without("arm", "name")) == keys]
+    names = {entry.name for entry in alike} - {None, _joint_name(new)}
     if Counter(entry.arm for entry in alike) != Counter(arms) or len(names) > 1:
         return transitions
     return with_replaced(
-        transitions, alike, [typed.replaced(arm=None, name=next(iter(names), None))], None, arms
+        transitions, alike, [new.replaced(arm=None, name=next(iter(names), None))], None, arms
     )

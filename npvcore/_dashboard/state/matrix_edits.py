@@ -7,12 +7,15 @@ from typing import Any
 from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.state import blocks, matrix, model_edits, questions
 from npvcore._dashboard.state.blocks import Block, Reading
-from npvcore._dashboard.state.matrix import Cells, Retyped
+from npvcore._dashboard.state.matrix import Cells, Retyped, is_filled
 from npvcore._dashboard.state.model_edits import cohort_of
 from npvcore._dashboard.state.questions import Edit, Renames
 from npvcore._dashboard.state.sketch import Arrow, Sketch
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError, listing
+from npvcore._formulas.formula import Worked
+from npvcore._formulas.writing import typed
+from npvcore._settings.parsing import as_dict
 from npvcore._settings.without_records import Effect, MarkovCohort, TransitionKind
 from npvcore._words import in_a_row
 
@@ -29,7 +32,7 @@ _READINGS: dict[Reading, str] = {
 def type_cells(
     workspace: Workspace, cells: Cells, kind: TransitionKind | None = None, arm: str | None = None
 ) -> None:
-    """Give some transitions a number, or with None take it away, for one arm or for all."""
+    """Give some transitions a number or a formula, or with None take it away, for one arm or for all."""
     _Retyping(cells, kind or matrix.usual_kind(cohort_of(workspace)), arm).carefully(workspace)
 
 
@@ -38,7 +41,7 @@ def paste(
 ) -> None:
     """Use a block of text as the matrix, which now shows that ``kind``, for one arm or for all."""
     sketch, shown = workspace.sketch, kind or matrix.usual_kind(cohort_of(workspace))
-    block = blocks.read(text, sketch.states, sketch.diagram.living)
+    block = blocks.read(text, sketch.states, sketch.diagram.living, workspace.settings.scope)
     answers: dict[str, Edit] = {
         f"They are {_READINGS[reading]}": partial(_paste_as, block=block, reading=reading, arm=arm)
         for reading in block.readings(shown)
@@ -123,7 +126,7 @@ class _Retyping:
         """The arm's own that would multiply a number which it has shared with the others until now."""
         cohort = cohort_of(workspace)
         shared = matrix.cells_of(cohort, self.kind, None)
-        own = [(a, b) for (a, b), value in cells.items() if value and a != b and (a, b) in shared]
+        own = [(a, b) for (a, b), value in cells.items() if is_filled(value) and a != b and (a, b) in shared]
         return [
             effect
             for effect in cohort.effects
@@ -142,7 +145,7 @@ class _Retyping:
     def _keys(self, workspace: Workspace, cells: Cells, retyped: Retyped) -> dict[str, Any]:
         gone = self._effects_on(workspace, cells) if self.has_effect_in_it else []
         effects = [effect for effect in cohort_of(workspace).effects if effect not in gone]
-        return {"moves": retyped.transitions, "effects": effects}
+        return {"moves": list(map(as_dict, retyped.transitions)), "effects": effects}
 
     def _rename(self, workspace: Workspace) -> None:
         for old, new in self.renames.items():
@@ -159,13 +162,12 @@ class _Retyping:
             sketch = replace(sketch, states=self.states, chosen_places={})
         shown = matrix.cells_of(cohort, self.kind, self.arm)
         whole = {ends: value for ends, value in shown.items() if ends[1] in sketch.states} | self.cells
-        cells = matrix.off_the_diagonal(self.cells, whole, self.kind)
+        cells = matrix.off_the_diagonal(self.cells, whole, self.kind, workspace.settings.scope)
         if self.reading:  # In a block, a blank says that nobody moves.
             cells |= {ends: 0.0 for ends in shown if cells.get(ends, 0) is None and ends[0] != ends[1]}
             cells = {ends: value for ends, value in cells.items() if value is not None}
-        if new := [
-            (a, b) for (a, b), value in cells.items() if value and a != b and (a, b) not in sketch.arrows
-        ]:
+        made = [(a, b) for (a, b), value in cells.items() if is_filled(value) and a != b]
+        if new := [ends for ends in made if ends not in sketch.arrows]:
             sketch = replace(sketch, arrows=(*sketch.arrows, *new))
         # A typed count of those who stay may come before any who leave.
         counted = sketch.diagram.living if self.reading else sketch.states
@@ -173,7 +175,8 @@ class _Retyping:
             (a, b): value for (a, b), value in cells.items() if (a, b) in sketch.arrows or a == b in counted
         }
         cells = matrix.differing(cells, shown)
-        return sketch, cells, matrix.with_cells(cohort, self.kind, self.arm, cells, self.adds)
+        retyped = matrix.with_cells(cohort, self.kind, self.arm, cells, self.adds, bool(self.reading))
+        return sketch, cells, retyped
 
     def _apply(self, workspace: Workspace) -> None:
         self._rename(workspace)
@@ -182,6 +185,9 @@ class _Retyping:
         if cells or sketch != workspace.sketch:
             model_edits.retype(workspace, sketch, **self._keys(workspace, cells, retyped))
         remarks = self._on_sharing(before, cohort_of(workspace), cells)
+        if self.kind != "count" and (staying := self._formulas_for_staying):
+            states = in_a_row(staying)
+            remarks.append(f"Those who stay in {states} are the remainder, so their formula is not kept.")
         if self.reading:
             workspace.view[KIND] = self.kind
             changes = listing(arrow_label(*ends) for ends in cells)
@@ -189,15 +195,19 @@ class _Retyping:
             remarks.insert(0, f"The block was read as {_READINGS[self.reading]}. {outcome}")
         model_edits.remark(workspace, "matrix", " ".join(remarks))
 
+    @property
+    def _formulas_for_staying(self) -> list[str]:
+        diagonal = {a: typed(cell) for (a, b), cell in self.cells.items() if a == b and cell is not None}
+        return [state for state, cell in diagonal.items() if isinstance(cell, str) and cell != matrix.REST]
+
     def _on_sharing(self, before: MarkovCohort, after: MarkovCohort, cells: Cells) -> list[str]:
         """Sentences on the numbers that one arm has ceased, or begun, to share with the others."""
         was, now = (matrix.cells_of(cohort, self.kind, None) for cohort in (before, after))
         remarks = []
         if self.arm and (own := [arrow_label(*ends) for ends in cells if ends in was and ends not in now]):
-            remarks.append(
-                f"{self.arm} no longer shares {listing(own)} with the other arms. Its own number keeps any "
-                "standard error, and is drawn apart from theirs."
-            )
+            remarks.append(f"{self.arm} no longer shares {listing(own)} with the other arms.")
+            if not all(isinstance(value, str | Worked) for value in cells.values()):
+                remarks.append("Its own number keeps any standard error, and is drawn apart from theirs.")
         if self.arm and (joint := [arrow_label(*ends) for ends in cells if ends in now and ends not in was]):
             remarks.append(f"All arms now share one number for {listing(joint)}, and its draws.")
         return remarks

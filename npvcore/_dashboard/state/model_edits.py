@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -16,9 +16,11 @@ from npvcore._dashboard.state.questions import Edit, Renames
 from npvcore._dashboard.state.sketch import Sketch
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError, listing
+from npvcore._formulas.writing import typed
 from npvcore._parameters.editing import following
 from npvcore._settings.editing import map_arms, restrict, without_orphans
 from npvcore._settings.parsing import as_dict, changed
+from npvcore._settings.schema import Settings
 from npvcore._settings.without_records import Effect, MarkovCohort, TransitionEntry
 from npvcore._words import in_a_row, period_in_words
 
@@ -107,16 +109,26 @@ def set_cycle(workspace: Workspace, cycle: float | None) -> None:
 
     def edit(copy: Workspace) -> None:
         retype(copy, None, cycle=cycle, **rules)
-        if cycle and cohort.cycle and not math.isclose(cycle, cohort.cycle) and is_by_the_cycle(cohort):
-            text = (
-                f"The probabilities and counts were not converted: each is now for {period_in_words(cycle)}. "
-                f"If they were for {period_in_words(cohort.cycle)}, retype them or undo this."
-            )
-            remark(copy, "basics", text)
+        if cycle and cohort.cycle and not math.isclose(cycle, cohort.cycle):
+            remark(copy, "basics", " ".join(_on_unconverted(copy.settings, cohort.cycle, cycle)))
 
     questions.carefully(
         workspace, "Make time continuous", edit, changed(workspace.settings, cohort={"cycle": cycle})
     )
+
+
+def _on_unconverted(settings: Settings, old: float, new: float) -> Iterator[str]:
+    if settings.cohort and is_by_the_cycle(settings.cohort):
+        yield (
+            f"The probabilities and counts were not converted: each is now for {period_in_words(new)}. "
+            f"If they were for {period_in_words(old)}, retype them or undo this."
+        )
+    counting = (one.formula for _, one in settings.formulas if one.formula.times & {"cycle", "state_cycle"})
+    if texts := dict.fromkeys(f'"{formula.text}"' for formula in counting):
+        yield (
+            f"These formulas count cycles, and so now count periods of {period_in_words(new)}: "
+            f"{listing(texts)}. With time, which is in years, a formula suits any cycle."
+        )
 
 
 def is_by_the_cycle(cohort: MarkovCohort) -> bool:
@@ -213,7 +225,8 @@ def _with_the_living(workspace: Workspace, sketch: Sketch) -> Sketch:
     valuation = workspace.settings.valuation
     priced = {item.state for item in valuation.schedule}
     for table in (valuation, *valuation.arms.values()):
-        priced |= {state for state, value in (*table.utilities.items(), *table.state_costs.items()) if value}
+        amounts = (*table.utilities.items(), *table.state_costs.items())
+        priced |= {state for state, amount in amounts if typed(amount)}
     stranded = {source for source, _ in workspace.sketch.arrows} - {source for source, _ in sketch.arrows}
     return replace(sketch, lived_in=sketch.lived_in | (stranded & priced & set(sketch.states)))
 
@@ -223,7 +236,7 @@ def _lost_start(workspace: Workspace, sketch: Sketch) -> list[str]:
     cohort, states = workspace.settings.cohort, workspace.sketch.states
     if not (cohort and cohort.transitions and states and sketch.states):
         return []
-    starts = [state for state, share in cohort.start.items() if share] or [states[0]]
+    starts = [state for state, share in cohort.start.items() if typed(share)] or [states[0]]
     gone = [state for state in starts if state not in sketch.states]
     if gone and len(gone) < len(starts):
         raise InputError(f'Some of the cohort start in {in_a_row(gone)}. Change "Where they start" first.')

@@ -1,14 +1,21 @@
-"""Edits of the prices and of the external comparators, which other settings may hang on."""
+"""Edits of the prices, the external comparators and numbers' names, which other settings may hang on."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from npvcore._dashboard.state import questions
 from npvcore._dashboard.state.choices import lost_between
 from npvcore._dashboard.state.workspace import Workspace
+from npvcore._errors import InputError
 from npvcore._parameters.editing import in_new_unit
+from npvcore._parameters.naming import scenarios_without_error, with_name
+from npvcore._parameters.parameter import Place
+from npvcore._parameters.valuation import price
+from npvcore._settings.decision import Variation
 from npvcore._settings.editing import map_arms, rename_items, without_orphans
 from npvcore._settings.parsing import changed
+from npvcore._settings.schema import Settings
 
 
 def set_prices(workspace: Workspace, keys: Mapping[str, Any], renames: Mapping[str, str]) -> None:
@@ -26,8 +33,33 @@ def set_prices(workspace: Workspace, keys: Mapping[str, Any], renames: Mapping[s
     ]
     asked = changed(asked, decision={"parameters": entries})
     kept = without_orphans(present, asked)
+    of_numbers = [entry for entry in kept.decision.parameters if not _is_of_formula(entry, kept, workspace)]
+    kept = changed(kept, decision={"parameters": of_numbers})
     answers: dict[str, questions.Edit] = {"Make the change": lambda copy: copy.apply(kept)}
     questions.unless_lost(workspace, lost_between(asked, kept), "Make this change?", answers)
+
+
+def _is_of_formula(entry: Variation, settings: Settings, workspace: Workspace) -> bool:
+    """Such a price has the ranges and distributions of its parameters, and none of its own."""
+    with suppress(InputError):
+        return entry.id.is_price and bool(price(entry.id, settings.valuation, workspace.diagram).formula)
+    return False
+
+
+def name_number(workspace: Workspace, place: Place, name: str) -> None:
+    """Make the number at that place of the settings a parameter."""
+    assert workspace.analysis is not None
+    named = with_name(workspace.settings, workspace.analysis.inputs.table, place, name)
+
+    def apply(copy: Workspace) -> None:
+        copy.apply(named)
+        copy.notice = f"That number is now the parameter {name}. Change it on the Parameters page."
+
+    lost = [
+        f'in the scenario "{scenario}", the error of its own number there'
+        for scenario in scenarios_without_error(workspace.settings, named)
+    ]
+    questions.unless_lost(workspace, lost, f"Name it {name}?", {"Name it": apply})
 
 
 def remove_comparator(workspace: Workspace, name: str) -> None:

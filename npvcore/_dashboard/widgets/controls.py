@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import streamlit as st
@@ -11,18 +12,28 @@ from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileMan
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from npvcore._dashboard.state import questions, session
+from npvcore._dashboard.state.amounts import number_or_formula, value_in_words
 from npvcore._dashboard.widgets import refusals, show
 from npvcore._dashboard.widgets.refusals import Entry, attempt
 from npvcore._data.files.file import File
 from npvcore._data.files.numbers import typed_amount, typed_number, typed_percent, typed_ratio
+from npvcore._formulas.formula import Worked
+from npvcore._formulas.writing import Amount, typed
 from npvcore._settings.section import Section
 from npvcore._words import capitalised, in_digits
 
 T = TypeVar("T")
 
 
-def as_typed(value: float | None) -> str:
+def as_typed(value: Amount | None) -> str:
+    value = None if value is None else typed(value)
+    if isinstance(value, str):
+        return value
     return "" if value is None or math.isnan(value) else in_digits(value, 10)
+
+
+def _as_percent(share: Amount | None) -> str:
+    return as_typed(share if share is None or isinstance(share, str | Worked) else round(100 * share, 8))
 
 
 @dataclass(frozen=True)
@@ -34,12 +45,17 @@ class Box:
     unit: str | None = None
     """It is added to the label."""
 
+    @property
+    def or_formula(self) -> "Box":
+        """One that also takes a formula, and hands on its text."""
+        return replace(self, read=partial(number_or_formula, read=self.read))
+
 
 Widget = Callable[..., Any] | Box
 NUMBER = Box(typed_number)
 RATIO = Box(typed_ratio)
 AMOUNT = Box(typed_amount)
-PERCENT = Box(typed_percent, lambda share: as_typed(share and round(100 * share, 8)), "%")
+PERCENT = Box(typed_percent, _as_percent, "%")
 _STYLES: dict[Widget, dict[str, Any]] = {
     st.radio: {"horizontal": True},
     st.multiselect: {"placeholder": "None"},
@@ -56,10 +72,13 @@ def bound(
     """Show a value, and hand any new one to ``save``.
 
     If that refuses it, what was typed stays in its box above the reason, and a choice goes back to the old.
-    ``options`` may be a mapping, from what is saved to what is shown.
+    ``options`` may be a mapping, from what is saved to what is shown. A formula's value follows the label.
     """
     if isinstance(widget, Box):
         label = f"{label} ({widget.unit})" if widget.unit else label
+        key = key or label
+        if isinstance(value, Worked):
+            label = f"{label} {value_in_words(value, 100 if widget.unit == '%' else 1)}"
         bound(st.text_input, label, widget.write(value), lambda text: save(widget.read(text)), key, **options)
         return
     entry = Entry(key or label, value, save)
@@ -139,7 +158,7 @@ class Keys:
                 refusals.withdraw(self._name(key))
             self.change(**keys)
 
-        is_taken = all(self._value(key) == value for key, value in keys.items())
+        is_taken = all(typed(self._value(key)) == value for key, value in keys.items())
         button(show.plain(label), take, type="primary" if is_taken else "secondary")
 
     def _value(self, key: str) -> Any:
@@ -180,10 +199,10 @@ class Form:
 
     def _save(self, _: None) -> None:
         held = {name: st.session_state[f"{self._key}:{name}"] for name in self._readers}
-        typed = {name: read(held[name]) for name, read in self._readers.items() if read}
-        self._action(held | typed)
+        values = {name: read(held[name]) for name, read in self._readers.items() if read}
+        self._action(held | values)
         if self._is_emptied and not questions.pending(session.current()):
-            st.session_state.update({f"{self._key}:{name}": "" for name in typed})
+            st.session_state.update({f"{self._key}:{name}": "" for name in values})
 
 
 @contextmanager

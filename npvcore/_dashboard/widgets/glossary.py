@@ -25,6 +25,7 @@ HELP = {
     ),
     "patients": "Everyone in the data, censored or not.",
     "utility": "What a year in the state is worth: 1 is full health and 0 is dead.",
+    "formula": "A number, or a formula such as 1200 / 12 or dose * price, with names on the Parameters page.",
     "absorbing": "A state that ends a history, such as death. Nothing accrues in it.",
     "reference": "The arm that the others are compared with, usually present practice.",
     "bootstrap": "Repeats the whole analysis on many resamples of the patients, to see how much the results "

@@ -12,6 +12,7 @@ from npvcore._dashboard.state import questions, session
 from npvcore._dashboard.widgets import controls, show
 from npvcore._dashboard.widgets.refusals import attempt
 from npvcore._errors import InputError, findings_of
+from npvcore._formulas.writing import typed
 
 Row = dict[str, Any]
 """Values by column, with None for a blank."""
@@ -85,8 +86,11 @@ def edit(
     workspace changes in any other way, and after a question. An edit that cannot be used stays in the table
     with the reason, so that a row can be typed one cell at a time.
     A ``derived`` column follows from the others, and the grid starts afresh when its words change.
+    A formula is handed on as its text. Its value stands under the table, since a cell that changed while the
+    next was being typed would take that typing with it.
     """
-    rows = [dict.fromkeys(columns) | row for row in rows]
+    amounts = [cell for row in rows for cell in row.values()]
+    rows = _as_typed(rows, columns)
     key = f"{key}:{questions.closed(session.current())}"
     held = _held(key, rows, derived)
     widget_key = f"{key}:{held.generation}"
@@ -118,6 +122,12 @@ def edit(
         )
         if held.refusal:
             show.error(f"{held.refusal} Until then, the results use the table as it was before.")
+        show.formulas(amounts)
+
+
+def _as_typed(rows: Sequence[Row], columns: Mapping[str, Column]) -> list[Row]:
+    """With every column, and each formula as its text, so that it differs from the number that it gives."""
+    return [dict.fromkeys(columns) | {name: typed(cell) for name, cell in row.items()} for row in rows]
 
 
 def _held(key: str, rows: list[Row], derived: str | None) -> _Grid:

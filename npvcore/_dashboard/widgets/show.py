@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,9 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._dashboard.state.amounts import value_in_words
 from npvcore._dashboard.widgets.labels import in_labels
+from npvcore._formulas.formula import Worked
 from npvcore._reporting.chart import Chart
 from npvcore._reporting.exhibits.exhibit import AnyExhibit, shown
 from npvcore._reporting.html_report import table_html
@@ -53,6 +55,14 @@ def _as_list(items: Sequence[str]) -> str:
 
 def headline(title: str, detail: str) -> None:
     st.html(f'<div class="npv-headline"><strong>{html.escape(title)}</strong> {html.escape(detail)}</div>')
+
+
+def formulas(amounts: Iterable[object]) -> None:
+    """Each formula among them, with what it gives."""
+    values = {one.formula.text: value_in_words(one) for one in amounts if isinstance(one, Worked)}
+    items = "".join(f"<li><code>{html.escape(text)}</code> {value}</li>" for text, value in values.items())
+    if items:
+        st.html(f'<ul class="npv-formulas" aria-label="Values of the formulas">{items}</ul>')
 
 
 def exhibits(analysis: Analysis, *listed: AnyExhibit, height: int = 380, **options: Any) -> None:

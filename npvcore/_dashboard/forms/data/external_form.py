@@ -27,6 +27,7 @@ def external_comparators(workspace: Workspace, analysis: Analysis) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(show.plain(words), width="stretch")
             controls.button("Remove", remove_comparator, workspace, arm.name, key=f"comparator:{arm.name}")
+        show.formulas(amount for _, amount in arm.formulas)
         if arm.name in analysis.findings.unpriced:
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.warning(show.plain(analysis.findings.on_no_price(arm.name)), width="stretch")
@@ -55,7 +56,8 @@ def external_comparators(workspace: Workspace, analysis: Analysis) -> None:
                 label = _ENDPOINTS[subject] if isinstance(subject, str) else show.plain(arrow_label(*subject))
                 labels = {"ratio": f"{label}: hazard ratio", "lower": "Lower 95%", "upper": "Upper 95%"}
                 for column, part in zip(st.columns(4), _PARTS, strict=False):
-                    form.ask(column.text_input, f"{subject}:{part}", labels[part], typed_ratio)
+                    box = controls.RATIO.or_formula if part == "ratio" else controls.RATIO
+                    form.ask(column.text_input, f"{subject}:{part}", labels[part], box.read)
             if is_of_endpoints and len(subjects) > 1:
                 label = "Correlation of the two ratios' errors"
                 form.ask(

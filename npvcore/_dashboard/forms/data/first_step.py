@@ -87,9 +87,10 @@ class FirstStep:
     def _rates(self, usual: Usual) -> None:
         valuation, keys = self._workspace.settings.valuation, controls.section("valuation")
         default = f"Default: {in_digits(100 * valuation.default_rate)}"
-        keys.ask(controls.PERCENT, "discount_rate", placeholder=default, help=HELP["rate"], width=170)
+        box = controls.PERCENT.or_formula
+        keys.ask(box, "discount_rate", placeholder=default, help=HELP["rate"], width=170)
         if valuation.effect_discount_rate is not None:
-            keys.ask(controls.PERCENT, "effect_discount_rate", "For effects", width=110)
+            keys.ask(box, "effect_discount_rate", "For effects", width=110)
         for rates in usual.rates:
             name = " and ".join(f"{in_digits(100 * rate)}%" for rate in rates if rate is not None)
             keys.offer(name, discount_rate=rates.costs, effect_discount_rate=rates.effects)
@@ -123,7 +124,7 @@ class FirstStep:
                 ask(st.selectbox, "The treatment", "arm", options=arms, width=180)
             text = "It adds to any costs in the data, so leave it blank if those include it."
             save = partial(self._save, "amount")
-            controls.bound(controls.AMOUNT, "Its price", row.amount, save, help=text, width=100)
+            controls.bound(controls.AMOUNT.or_formula, "Its price", row.amount, save, help=text, width=160)
             ask(st.selectbox, "Paid", "kind", options=_PERIODS, width=130)
             if row.kind != ONCE:
                 if living[1:]:

@@ -52,6 +52,7 @@ def canvas(workspace: Workspace) -> None:
     ]
     markov = workspace.settings.cohort
     numbers = dict.fromkeys(sketch.arrows, "?") | dict(matrix.on_arrows(markov)) if markov else {}
+    formulas = matrix.formulas_on_arrows(markov) if markov else {}
     drawn = [(a, b) for a, b in (*sketch.arrows, *missing) if a in places and b in places]
     arrows = [
         {
@@ -60,6 +61,7 @@ def canvas(workspace: Workspace) -> None:
             "bend": line.bend,
             "missing": line.arrow in missing,
             "label": f"{counts.get(line.arrow, 0):,}" if workspace.cohort else numbers.get(line.arrow, ""),
+            "formula": formulas.get(line.arrow),
         }
         for line in drawing.lines(drawn, places)
     ]

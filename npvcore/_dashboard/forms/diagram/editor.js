@@ -322,15 +322,15 @@ class Editor {
     this.startTyping(this.state(name), "Name of the state", name, (text) => text && { do: "rename", state: name, name: text });
   }
 
-  startNumber({ from, to, place, label }) {
+  startNumber({ from, to, place, label, formula }) {
     if (!this.data.isTyped || !place) return;
-    const shown = /^[\d.,]+( a year)?$/.test(label) ? label.split(" ")[0] : "";
-    this.startTyping(place, "Number of the transition", shown, (text) => ({ do: "number", from, to, text }));
+    const shown = formula ?? (/^[\d.,]+( a year)?$/.test(label) ? label.split(" ")[0] : "");
+    this.startTyping(place, "Number of the transition", shown, (text) => ({ do: "number", from, to, text }), 2000);
   }
 
-  startTyping({ x, y }, label, value, editOf) {
+  startTyping({ x, y }, label, value, editOf, maxLength = 80) {
     this.typing = { value, editOf };
-    Object.assign(this.input, { hidden: false, value, ariaLabel: label });
+    Object.assign(this.input, { hidden: false, value, maxLength, ariaLabel: label });
     Object.assign(this.input.style, { left: `clamp(85px, ${(100 * x) / this.data.width}%, 100% - 85px)`, top: `${(100 * y) / this.data.height}%` });
     this.input.focus();
     this.input.select();

@@ -104,7 +104,7 @@ class PopulationForm:
         options = {"floor": "As a floor", "added": "Added to the disease's own risk"}
         self._ask(st.radio, "mortality", "How is it used?", options=options, help=text)
         text = "At 1.2, even the best-off patients die at 1.2 times the population's rate."
-        self._ask(controls.RATIO, "mortality_ratio", help=text)
+        self._ask(controls.RATIO.or_formula, "mortality_ratio", help=text)
         if len(self._analysis.trial.arms) > 1:
             text = "For arms that were not randomised, and differ in age or sex."
             self._ask(st.checkbox, "by_arm", "Match each arm by its own patients", help=text)

@@ -1,6 +1,7 @@
 """A Markov model's effects, all that its matrix cannot hold, and its cohort."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import streamlit as st
@@ -8,12 +9,13 @@ import streamlit as st
 from npvcore._core.diagram import arrow_label
 from npvcore._dashboard.forms.markov import remarks
 from npvcore._dashboard.state import matrix, model_edits
+from npvcore._dashboard.state.amounts import number_or_formula
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls, grid, times
+from npvcore._dashboard.widgets import controls, grid, show, times
 from npvcore._dashboard.widgets.grid import Row
-from npvcore._data.files.numbers import typed_ratio
 from npvcore._errors import InputError
-from npvcore._reporting.exhibits.markov import KINDS, in_brief
+from npvcore._formulas.writing import Amount, typed
+from npvcore._reporting.exhibits.markov import KINDS
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.section import FAMILIES
 from npvcore._settings.without_records import Effect, Entry, TransitionEntry
@@ -37,7 +39,8 @@ class EntriesForm:
         cohort = self._cohort
         if cohort.effects:
             ends = {None: "Any state"} | {state: state for state in self._states}
-            columns = {"kind": grid.choice("Effect", _RATIOS), "ratio": grid.number("Value", controls.RATIO)}
+            columns = {"kind": grid.choice("Effect", _RATIOS)}
+            columns["ratio"] = grid.number("Value", controls.RATIO.or_formula)
             columns |= {end: grid.number(label, controls.RATIO) for end, label in _LIMITS.items()}
             columns |= {end: grid.choice(end.capitalize(), ends) for end in ("from", "to")}
             st.markdown("**Effects of treatment**")
@@ -51,7 +54,8 @@ class EntriesForm:
             text = "A hazard ratio multiplies a rate, and a relative risk a cycle's probability."
             form.ask(kind.selectbox, "kind", "Kind of effect", options=kinds, help=text)
             for column, (key, label) in zip(numbers, ({"ratio": "Ratio"} | _LIMITS).items(), strict=True):
-                form.ask(column.text_input, key, label, typed_ratio)
+                box = controls.RATIO.or_formula if key == "ratio" else controls.RATIO
+                form.ask(column.text_input, key, label, box.read)
             on, until, source, button = st.columns([3, 3, 4, 2], vertical_alignment="bottom")
             arrows = {arrow: arrow_label(*arrow) for arrow in self._workspace.sketch.arrows}
             form.ask(on.selectbox, "ends", "On", options={(None, None): "Every transition"} | arrows)
@@ -75,17 +79,18 @@ class EntriesForm:
             "clock": grid.choice("Time counts from", _CLOCKS),
         }
         self._grid("moves", columns, _transition_cells, _transition)
+        show.formulas(amount for entry in self._cohort.transitions for _, amount in entry.formulas)
         st.caption("Entries for one transition add up. Type in the last row to add one.")
 
     def cohort(self) -> None:
-        workspace, cohort = self._workspace, self._cohort
+        cohort = self._cohort
         keys = controls.section("cohort")
         with st.container(horizontal=True, vertical_alignment="bottom"):
             controls.bound(
                 st.text_input,
                 "Where they start",
-                in_brief(cohort.start),
-                lambda text: model_edits.retype(workspace, start=_by_name(text, "Well = 0.8; Ill = 0.2")),
+                _in_text(cohort.start),
+                self._set_start,
                 placeholder=f"All in {self._states[0]}, or such as {self._states[0]} = 0.8; …",
             )
             if cohort.cycle:
@@ -97,6 +102,11 @@ class EntriesForm:
                 label = "Death and other transitions in one cycle"
                 keys.ask(st.selectbox, "competing", label, options=options, help=text, width=250)
             keys.ask(st.number_input, "draws", "Draws", step=1000, width=140)
+        show.formulas(cohort.start.values())
+
+    def _set_start(self, text: str) -> None:
+        start = _by_name(text, "Well = 0.8; Ill = 0.2", names=self._states)
+        model_edits.retype(self._workspace, start=start)
 
     def _grid(
         self,
@@ -159,26 +169,41 @@ def _effect_cells(effect: Effect) -> Row:
 
 
 def _transition_cells(transition: TransitionEntry) -> Row:
-    def as_text(value: float | dict[str, float] | None) -> str | None:
-        if isinstance(value, dict):
-            return in_brief(value) or None
-        return None if value is None else in_digits(value, 10, grouped=False)
-
     kind = transition.kinds[0]
     value = None if transition.rest else getattr(transition, kind)
     if transition.family:
         value = transition.parameters | {
             f"knot {place}": knot for place, knot in enumerate(transition.knots, 1)
         }
-    cells = {"value": as_text(value), "se": as_text(transition.se)}
+    cells = {"value": _in_text(value) or None, "se": _in_text(transition.se) or None}
     return cells | {"kind": transition.family or kind, "clock": transition.clock}
 
 
-def _by_name(text: str, example: str) -> dict[str, float | None]:
-    pairs = [part.rpartition("=") for part in text.split(";") if part.strip()]
-    if not all(name.strip() and value.strip() for name, _, value in pairs):
+def _in_text(value: float | Mapping[str, float] | None) -> str:
+    """As it is typed: a number or a formula, or several by name."""
+    if isinstance(value, Mapping):
+        return "; ".join(f"{name} = {_in_text(one)}" for name, one in value.items())
+    amount = "" if value is None else typed(value)
+    return amount if isinstance(amount, str) else in_digits(amount, 10, grouped=False)
+
+
+def _amount(text: str) -> Amount | None:
+    return number_or_formula(text, _number)
+
+
+def _number(text: str) -> float | None:
+    return matrix.number_in(text, ",")
+
+
+def _by_name(
+    text: str, example: str, read: Callable[[str], Amount | None] = _amount, names: Sequence[str] = ()
+) -> dict[str, Amount | None]:
+    """A name ends at the first =, since a formula may have others, unless it is one of the ``names``."""
+    name = "|".join([*(re.escape(name) for name in names if "=" in name), "[^=]*"])
+    pairs = [re.findall(rf"(?s)\s*({name})\s*=?(.*)", part)[0] for part in text.split(";") if part.strip()]
+    if not all(name.strip() and value.strip() for name, value in pairs):
         raise InputError(f'"{text}" cannot be read. Type it as {example}.')
-    return {name.strip(): matrix.number_in(value, ",") for name, _, value in pairs}
+    return {name.strip(): read(value.strip()) for name, value in pairs}
 
 
 def _keys_in(row: Row) -> Row:
@@ -204,13 +229,14 @@ def _transition(row: Row) -> Row:
     transition = _keys_in(row)
     example = "shape = 1.1; scale = 12.5"
     if kind not in FAMILIES:
-        value = kind == "rest" or matrix.typed_in(row["value"], kind)
-        return transition | {kind: value, "se": matrix.number_in(row.get("se", ""), ",")}
+        value = matrix.REST if kind == "rest" else matrix.typed_in(row["value"], kind)
+        keys = {"rest": True} if value == matrix.REST else {kind: value}
+        return transition | keys | {"se": _number(row.get("se", ""))}
     parameters = _by_name(row["value"], example)
     knots = [parameters.pop(name) for name in list(parameters) if name.startswith("knot")]
     return transition | {
         "family": kind,
         "parameters": parameters,
         "knots": knots,
-        "se": _by_name(row.get("se", ""), example) or None,
+        "se": _by_name(row.get("se", ""), example, _number) or None,
     }

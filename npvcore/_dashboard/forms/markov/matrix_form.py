@@ -83,7 +83,9 @@ class MatrixForm:
         with st.expander("Paste a matrix"), controls.form("paste", self._paste, is_emptied=False) as form:
             text = (
                 "Copy it from a spreadsheet. With the states' names above and beside it, it also draws the "
-                "diagram. A cell that keeps its number keeps its standard error and its source."
+                "diagram. Cells may hold formulas, and "
+                '"rest" takes all who make no other transition. A cell that keeps its number keeps its '
+                "standard error and its source."
             )
             form.ask(st.text_area, "text", "A row for each state that is left", help=text)
             form.button("Use this matrix")
@@ -124,7 +126,8 @@ class MatrixForm:
         elsewhere = (
             f" Not shown here, and given in another way or for single arms: {others}." if hidden else ""
         )
-        show.caption(f"Type in a cell or on an arrow, or paste a block. {staying}{elsewhere}")
+        how = 'Type a number, a formula or "rest" in a cell or on an arrow, or paste a block.'
+        show.caption(f"{how} {staying}{elsewhere}")
 
     def _paste(self, typed: dict[str, str]) -> None:
         matrix_edits.paste(self._workspace, typed["text"], self._kind, self._arm)

@@ -1,7 +1,7 @@
 """Typing prices and utilities: one table for all of them, and a form that adds a row."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,9 @@ from npvcore._dashboard.state import price_edits
 from npvcore._dashboard.state.covariate_edits import free_columns
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, grid, show
+from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._errors import InputError
+from npvcore._formulas.writing import Amount
 from npvcore._reporting.exhibits.prices import from_the_data
 from npvcore._reporting.style import Style
 
@@ -52,12 +54,12 @@ class PriceForm:
                 box = _box_for(row.kind)
                 controls.bound(box, label, row.amount, save, f"price:{place}:{label}", placeholder=measured)
 
-    def _save_amount(self, place: int, amount: float | None) -> None:
+    def _save_amount(self, place: int, amount: Amount | None) -> None:
         self._save([replace(row, amount=amount) if at == place else row for at, row in enumerate(self._rows)])
 
     def _grid(self) -> None:
         rows = [
-            asdict(row) | {"measured": words} for row, words in zip(self._rows, self._measured, strict=True)
+            vars(row) | {"measured": words} for row, words in zip(self._rows, self._measured, strict=True)
         ]
         own_row = "With no name, an arm's own row replaces the one for all arms."
         columns = {
@@ -65,7 +67,7 @@ class PriceForm:
                 "Name", help="A row with a name adds to the others, and shows apart in the results."
             ),
             "kind": grid.choice("What", KINDS),
-            "amount": grid.number("Amount", lambda row: _box_for(row["kind"])),
+            "amount": grid.number("Amount", lambda row: _box_for(row["kind"]), help=HELP["formula"]),
             "where": grid.choice("Where", price_rows.places(self._diagram)),
             "arm": grid.choice("Arm", self._arms, help=own_row),
             "measured": grid.text("From the data", disabled=True, help=_MEASURED),
@@ -91,7 +93,7 @@ class PriceForm:
         ):
             name, amount, kind, arm = st.columns(4)
             form.ask(name.text_input, "name", "Name", placeholder="Such as Drug")
-            form.ask(amount.text_input, "amount", "Amount")
+            form.ask(amount.text_input, "amount", "Amount", help=HELP["formula"])
             form.ask(kind.selectbox, "kind", "What", options=KINDS)
             form.ask(arm.selectbox, "arm", "Arm", options=self._arms)
             where, begins, ends, clock = st.columns(4)

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from npvcore._core.diagram import Diagram, arrow_label
+from npvcore._dashboard.state.amounts import number_or_formula
 from npvcore._dashboard.widgets.times import in_words, typed_time
 from npvcore._data.files.numbers import typed_amount, typed_ratio
 from npvcore._errors import InputError
+from npvcore._formulas.formula import Worked
+from npvcore._formulas.writing import Amount, before_multiplying, multiplied
 from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.schema import ArmPrices, Item, Valuation
 
@@ -27,7 +30,7 @@ class Row:
 
     name: str | None = None
     kind: str | None = None
-    amount: float | None = None
+    amount: Amount | None = None
     where: str | None = None
     arm: str | None = None
     begins: str | None = None
@@ -48,10 +51,10 @@ class Row:
         return " · ".join(filter(None, (self.name, self.kind, self.where, _arm(self), *times)))
 
 
-def amount_of(kind: object, text: str) -> float | None:
+def amount_of(kind: object, text: str) -> Amount | None:
     """What is typed in a row of that kind. Only money can be in thousands."""
     is_health = isinstance(kind, str) and not kind.startswith("Cost")
-    return typed_ratio(text) if is_health else typed_amount(text)
+    return number_or_formula(text, typed_ratio if is_health else typed_amount)
 
 
 def places(diagram: Diagram) -> list[str]:
@@ -152,7 +155,8 @@ def _add_plain(table: dict[str, Any], row: Row, diagram: Diagram) -> None:
     if row.kind == UTILITY:
         table.setdefault("utilities", {})[row.where] = row.amount
     elif row.kind in RUNNING:
-        table.setdefault("state_costs", {})[row.where] = row.amount * UNITS_PER_YEAR[f"{RUNNING[row.kind]}s"]
+        a_year = multiplied(row.amount, UNITS_PER_YEAR[f"{RUNNING[row.kind]}s"])
+        table.setdefault("state_costs", {})[row.where] = a_year
     elif row.where == AT_THE_START:
         table["initial_cost"] = row.amount
     else:
@@ -161,19 +165,28 @@ def _add_plain(table: dict[str, Any], row: Row, diagram: Diagram) -> None:
 
 
 def _plain_rows(table: ArmPrices, arm: str | None, diagram: Diagram, period: str) -> Iterator[Row]:
-    costs = {
-        state: round(cost / UNITS_PER_YEAR[f"{period}s"], 9) for state, cost in table.state_costs.items()
-    }
-    for kind, amounts in ((f"Cost a {period}", costs), (UTILITY, table.utilities)):
-        for state in diagram.living:
-            if arm is None or state in amounts:
-                yield Row(None, kind, amounts.get(state), state, arm or ALL_ARMS)
+    for state in diagram.living:
+        if arm is None or state in table.state_costs:
+            its_period, cost = _for_period(table.state_costs.get(state), period)
+            yield Row(None, f"Cost a {its_period}", cost, state, arm or ALL_ARMS)
+    for state in diagram.living:
+        if arm is None or state in table.utilities:
+            yield Row(None, UTILITY, table.utilities.get(state), state, arm or ALL_ARMS)
     transitions = {(entry.source, entry.to): entry.cost for entry in table.transition_costs}
     for arrow in diagram.arrows:
         if arrow in transitions or (arm is None and len(diagram.arrows) <= _MOST_BLANK_TRANSITIONS):
             yield Row(None, ONCE, transitions.get(arrow), arrow_label(*arrow), arm or ALL_ARMS)
     if table.initial_cost is not None:
         yield Row(None, ONCE, table.initial_cost, AT_THE_START, arm or ALL_ARMS)
+
+
+def _for_period(a_year: float | None, period: str) -> tuple[str, float | None]:
+    """A state's cost with the period that it is shown for. A formula that was typed for a year stays so."""
+    per_year = UNITS_PER_YEAR[f"{period}s"]
+    if not isinstance(a_year, Worked):
+        return period, None if a_year is None else round(a_year / per_year, 9)
+    shorter = before_multiplying(a_year, per_year)
+    return ("year", a_year) if shorter is None else (period, shorter)
 
 
 def item_rows(item: Item) -> Iterator[Row]:

@@ -26,7 +26,7 @@ def budget_form(workspace: Workspace, analysis: Analysis) -> None:
     }
     names = {arm: f"share {place}" for place, arm in enumerate(rivals)}
     for arm, name in names.items():
-        columns[name] = grid.number(f"On {arm} (%)", controls.PERCENT)
+        columns[name] = grid.number(f"On {arm} (%)", controls.PERCENT.or_formula)
         for row, share in zip(rows, budget.shares.get(arm, [0.0] * len(rows)), strict=True):
             row[name] = share
 

@@ -15,6 +15,7 @@ from npvcore._dashboard.widgets import controls, show, times
 from npvcore._dashboard.widgets.glossary import HELP
 from npvcore._data.files.numbers import typed_percent
 from npvcore._errors import InputError
+from npvcore._formulas.writing import remainder
 from npvcore._settings.parsing import changed
 from npvcore._settings.schema import DiscountStep
 from npvcore._settings.waning import with_waning_arm
@@ -44,16 +45,16 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
         )
         names = {"qaly": "QALYs", "life_years": "Life-years"}
         keys.ask(st.radio, "effect", options=names, help=HELP["qaly"])
-        keys = controls.section("valuation")
+        keys, percent = controls.section("valuation"), controls.PERCENT.or_formula
         controls.bound(
-            controls.PERCENT,
+            percent,
             "Discount rate for costs",
             valuation.discount_rate,
             lambda rate: keys.change(discount_rate=rate or 0.0),
             placeholder="0",
             help=HELP["rate"],
         )
-        keys.ask(controls.PERCENT, "effect_discount_rate", placeholder="As for costs", help=HELP["rate"])
+        keys.ask(percent, "effect_discount_rate", placeholder="As for costs", help=HELP["rate"])
         keys.ask(
             controls.Box(_typed_steps, _steps_in_words, "times in years"),
             "discount_steps",
@@ -80,8 +81,7 @@ def _refer_to(workspace: Workspace, analysis: Analysis, arm: str) -> None:
     """In a budget, the old reference keeps the share that it had, and effects still wane to it."""
     budget, old = workspace.settings.budget, analysis.arms[analysis.reference]
     rest = [
-        max(1 - sum(shares[year] for shares in budget.shares.values()), 0.0)
-        for year in range(len(budget.patients))
+        remainder(shares[year] for shares in budget.shares.values()) for year in range(len(budget.patients))
     ]
     shares = {
         name: shares for name, shares in (budget.shares | {old: tuple(rest)}).items() if name != arm and rest
