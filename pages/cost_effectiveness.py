@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from npvcore._dashboard.forms.results import decision_form, inputs_form, trust, worth_form
+from npvcore._dashboard.forms.results import decision_form, inputs_form, trust, turning_form, worth_form
 from npvcore._dashboard.frame import bootstrap_panel, shell
 from npvcore._dashboard.widgets import controls, show
 from npvcore._reporting.exhibits import decision, information, sensitivity
@@ -42,6 +42,8 @@ with trust.headline(workspace, analysis) as said:
             pairs = {each: decision.versus(appraisal, *each) for each in every}
             pair = controls.view(st.selectbox, "Comparison", "tornado pair", pair, width=400, options=pairs)
         show.chart(sensitivity.tornado_chart(appraisal, *pair), height=260)
+        turning_form.turning_values(workspace, appraisal)
+        turning_form.two_way_maps(workspace, appraisal)
         inputs_form.inputs_table(workspace, analysis)
         show.table(sensitivity.break_even_table(appraisal))
         show.exhibits(analysis, sensitivity.missing_shift_table)

@@ -24,6 +24,7 @@ from npvcore._reporting.exhibits import (
     probabilities,
     sensitivity,
     severity,
+    turning,
 )
 from npvcore._reporting.exhibits.exhibit import (
     CURVES,
@@ -32,6 +33,7 @@ from npvcore._reporting.exhibits.exhibit import (
     RIVALS,
     WEIGHTS,
     AnyExhibit,
+    Need,
     shown,
     where,
 )
@@ -60,11 +62,13 @@ _SECTIONS: dict[str, list[AnyExhibit]] = {
         decision.benefit_by_threshold_chart,
         decision.benefit_by_horizon_chart,
         sensitivity.tornado_chart,
+        turning.two_way_chart,
         decision.acceptability_table,
         information.partial_information_table,
         information.group_information_table,
         information.population_information_table,
         sensitivity.tornado_table,
+        *where(Need(lambda analysis: analysis.settings.parameters), turning.turning_table),
         sensitivity.break_even_table,
         sensitivity.missing_shift_table,
     ],

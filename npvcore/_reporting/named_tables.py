@@ -29,6 +29,7 @@ from npvcore._reporting.exhibits import (
     probabilities,
     sensitivity,
     severity,
+    turning,
 )
 from npvcore._reporting.exhibits.exhibit import AnyExhibit, Exhibit
 from npvcore._reporting.table import Table
@@ -61,6 +62,8 @@ TABLES: dict[str, AnyExhibit] = {
     "severity": severity.weighted_ratios_table,
     "trace": markov.trace_table,
     "tornado": replace(sensitivity.tornado_table, choices=lambda analysis: [Appraisal.of(analysis).featured]),
+    "turning_values": turning.turning_table,
+    "two_way": turning.two_way_table,
     "break_even": sensitivity.break_even_table,
     "missing_shift": sensitivity.missing_shift_table,
     "scenarios": _side_by_side("scenarios"),

@@ -17,6 +17,7 @@ from npvcore._analysis.results.budget import Impact
 from npvcore._analysis.results.curves import curve, time_in_state
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.results.information import Information
+from npvcore._analysis.results.two_way import NO_ARM, TwoWay
 from npvcore._analysis.results.variants import KINDS, Variant, variants
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording, summary
@@ -44,6 +45,7 @@ def result_json(analysis: Analysis) -> Json:
         "checks": {name: _check(result) for name, result in review.results.items()},
         **figures_json(analysis),
         **_bases(analysis),
+        **_two_way(analysis),
         "hazards": _hazards(analysis.trial) if analysis.has_records and analysis.records.regression else {},
         **variants_json(analysis),
         **(_lifetime(analysis.trial, analysis.lifetime) if analysis.lifetime else {}),
@@ -125,6 +127,15 @@ def _bases(analysis: Analysis) -> Json:
     if analysis.settings.decision.basis == "draws":
         found["deterministic"] = result("typed")
     return found
+
+
+def _two_way(analysis: Analysis) -> Json:
+    maps = []
+    for pair in analysis.settings.decision.two_way:
+        found = TwoWay.of(Appraisal.of(analysis), *pair)
+        best = [[None if arm == NO_ARM else analysis.arms[arm] for arm in row] for row in found.best.tolist()]
+        maps.append({"inputs": list(pair), "values": [each.tolist() for each in found.values], "best": best})
+    return {"two_way": maps} if maps else {}
 
 
 def _outcomes(analysis: Analysis) -> Json:

@@ -124,6 +124,15 @@ class Variation(Section):
         return id._replace(after=id.after or None)
 
 
+def _two_inputs(pair: object) -> object:
+    if not isinstance(pair, list | tuple) or len(pair) != 2 or pair[0] == pair[1]:
+        raise ValueError('each map is a list of two different inputs, as in two_way = [["ratio", "price"]]')
+    return pair
+
+
+Pair = Annotated[tuple[Name, Name], BeforeValidator(_two_inputs)]
+
+
 class Decision(Section):
     given_threshold: Annotated[Money, Field(ge=0)] | None = Field(
         default=None, alias="threshold", title="willingness to pay"
@@ -137,7 +146,7 @@ class Decision(Section):
         named("groups of inputs", {}, each='group of inputs "{}"')
     )
     """For the partial EVPI. Here and in ``two_way``, an input goes by its label, or a parameter's name."""
-    two_way: Annotated[tuple[tuple[Name, Name], ...], Field(max_length=20)] = named("two-way maps", ())
+    two_way: Annotated[tuple[Pair, ...], Field(max_length=20)] = named("two-way maps", ())
     affected_patients: Annotated[Number, Field(gt=0, le=1e10)] | None = named(
         "patients affected a year", None
     )

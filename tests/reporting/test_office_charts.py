@@ -47,7 +47,7 @@ def analysed(kind):
         **PRICES,
         arms=prices,
         budget=_BUDGET,
-        decision={"threshold": 150_000},
+        decision={"threshold": 150_000, "two_way": [["Cost at the start (Newest)", "Discount rate"]]},
         model={"method": "regression"},
     )
 

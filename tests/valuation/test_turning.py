@@ -106,3 +106,27 @@ def test_a_map_has_the_closed_form_in_every_cell_and_no_arm_where_the_chances_do
     chance, price = np.meshgrid(np.linspace(0.64, 0.96, 50), np.linspace(400, 600, 50), indexing="ij")
     expected = np.where(chance > 0.9, NO_ARM, 10_000 * (0.85 - chance) > price)
     assert (found.best == expected).all() and len(np.unique(expected)) == 3
+
+
+def test_a_kept_map_is_the_same_in_the_table_and_the_json_and_no_scenario_minds_it():
+    pair = ["Cost at the start (New)", "Probability of Well → Ill (New)"]
+    free = {"Free": {"valuation": {"arms": {"New": {"initial_cost": 0}}}}}
+    results = one_cycle(new=0.8, price=500, decision={"two_way": [pair]}, scenarios=free)
+    found, table = results.to_dict(), results.table("two_way")
+    (of_json,) = found["two_way"]
+    assert of_json["inputs"] == pair and found["scenarios"]["Free"]["decision"]["best"] == "New"
+    assert table["Best value"].tolist() == [arm for row in of_json["best"] for arm in row]
+    assert table["Second value"][:50].tolist() == of_json["values"][1]
+    possible = table.dropna()
+    lead = 10_000 * (0.85 - possible["Second value"]) - possible["First value"]
+    assert (possible["Net benefit of New"] - possible["Net benefit of Old"]).values == pytest.approx(lead)
+
+
+def test_a_map_of_an_unknown_input_is_refused_with_the_nearest():
+    with pytest.raises(npvcore.InputError, match='Did you mean "Discount rate"'):
+        one_cycle(new=0.8, price=500, decision={"two_way": [["Discount", "Cost of Well → Ill"]]})
+
+
+def test_a_map_of_one_input_against_itself_is_refused():
+    with pytest.raises(npvcore.InputError, match="two different inputs"):
+        one_cycle(new=0.8, price=500, decision={"two_way": [["Discount rate", "Discount rate"]]})

@@ -250,7 +250,7 @@ class Reasons:
         strongest = {one.label: one for one in reversed(self.verdict.changes)}
         every = [one for one in self.verdict.changes if strongest[one.label] is one]
         found = [
-            f"The answer changes if {one.turning_point}."
+            f"{one.takes_over} takes over as the best value if {one.turning_point}."
             if one.turning_point and len(self._arms) > 2  # The first to take over may not be the last.
             else f"{one.best(self.best)} is the best value if {one.turning_point or one.condition}."
             for one in every[:most]
