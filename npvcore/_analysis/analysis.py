@@ -1,13 +1,13 @@
 """One analysis: a model under some settings, with every estimate and its uncertainty."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from npvcore._analysis.findings.amounts import refuse_unfit_budget, utilities_in_use
 from npvcore._analysis.findings.findings import Findings
-from npvcore._analysis.inputs import Inputs, priced
+from npvcore._analysis.inputs import Inputs, RowsOf
 from npvcore._analysis.severity import Severity
 from npvcore._arrays import Floats
 from npvcore._core.flows import Start
@@ -18,10 +18,12 @@ from npvcore._models.build import builder
 from npvcore._models.from_records.records import Records
 from npvcore._models.interface import Builder, DecisionModel, StatesOverTime, rates_of, records_of
 from npvcore._models.records.cohort import Cohort
+from npvcore._parameters.parameter import Values
 from npvcore._settings.decision import Basis
 from npvcore._settings.editing import map_arms
 from npvcore._settings.parsing import changed
 from npvcore._settings.schema import Settings
+from npvcore._valuation.drawn_prices import DrawnPrices
 from npvcore._valuation.prices import Prices, streams_of
 from npvcore._valuation.uncertainty import Estimate, Sampled
 
@@ -210,34 +212,45 @@ class Analysis:
     @cached_property
     def outcomes(self) -> list[Estimate]:
         """For each arm: the NPV, QALYs and life-years."""
-        results = []
-        for arm, prices in enumerate(self.prices):
-            rows = prices.outcomes(self.layout)
-            if drawn := self.with_drawn_prices(arm, lambda prices: prices.outcomes(self.layout)):
-                results.append(drawn)
-                continue
-            if self.curves_from is None:
-                effects = self.sampled.of_arm(arm, rows[1:])
-            else:  # A long life is the more uncertain one, so these are skewed as costs are.
-                is_positive = (prices.utility >= 0).all() and rows[1] @ self.values[arm] > 0
-                effects = self.sampled.costs(arm, rows[1:], "log" if is_positive else "plain")
-            results.append(Estimate.joined(self.costs(arm, rows[:1]), effects))
-        return results
+        return [self._outcomes_of(arm) for arm in range(len(self.arms))]
+
+    def _outcomes_of(self, arm: int) -> Estimate:
+        prices = self.prices[arm]
+        rows = prices.outcomes(self.layout)
+        if self.curves_from is None:
+            effects = self.sampled.of_arm(arm, rows[1:])
+        else:  # A long life is the more uncertain one, so these are skewed as costs are.
+            is_positive = (prices.utility >= 0).all() and rows[1] @ self.values[arm] > 0
+            effects = self.sampled.costs(arm, rows[1:], "log" if is_positive else "plain")
+        found = Estimate.joined(self.costs(arm, rows[:1]), effects)
+        return self.with_drawn_prices(found, arm, lambda prices: prices.outcomes(self.layout))
 
     def costs(self, arm: int, rows: Floats, sampled: Sampled | None = None) -> Estimate:
         """Costs are skewed, so their intervals use the log scale, unless some amounts are negative."""
         is_signed = self.prices[arm].has_income or (self.has_records and self.records.histories.has_refunds)
         return (sampled or self.sampled).costs(arm, rows, "plain" if is_signed else "log")
 
-    def with_drawn_prices(self, arm: int, rows_of: Callable[[Prices], Floats]) -> Estimate | None:
-        """All of a Markov model's uncertainty is drawn, so an arm's results allow for the prices' too."""
-        if self.has_records or not self.inputs.uncertain_prices or self.sampled.replicates is None:
-            return None
-        quantities = self.sampled.replicates[:, arm]
-        prices = self.inputs.drawn_prices(len(quantities))
-        terms = self.inputs.terms(prices, lambda every: rows_of(every[arm]))
-        draws = priced(prices, (quantities @ rows.T for rows in terms))
-        return Estimate.percentile(rows_of(self.prices[arm]) @ self.values[arm], draws)
+    def with_drawn_prices(self, found: Estimate, arm: int, rows_of: Callable[[Prices], Floats]) -> Estimate:
+        """Some of an arm's results, whose coefficients ``rows_of`` gives, with the prices' errors added."""
+        terms = self.terms(lambda every: rows_of(every[arm])[:, None])
+        return self.drawn_prices.widened(found, self.sampled, [arm], terms)
+
+    def terms(self, rows_of: RowsOf) -> Iterator[Floats]:
+        """Some coefficients at the prices, and then their slopes by each of `drawn_prices`."""
+        return self.inputs.terms(self._in_every_interval, rows_of)
+
+    @cached_property
+    def drawn_prices(self) -> DrawnPrices:
+        prices = self._in_every_interval
+        moves = np.array([rows - number.value for number, rows in prices.items()]).T
+        return DrawnPrices(moves, np.zeros(len(prices), dtype=bool), self.settings.inference.seed)
+
+    @cached_property
+    def _in_every_interval(self) -> Values:
+        """The draws of the prices that every interval allows for."""
+        if self.has_records or self.sampled.replicates is None:
+            return {}
+        return self.inputs.drawn_prices(len(self.sampled.replicates))
 
     def _refuse_unfit_settings(self) -> None:
         settings = self.settings

@@ -1,5 +1,6 @@
 """Each arm's cost in parts: by stream, by item and by category of bill, and by the classic estimators."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -22,8 +23,11 @@ def categories(analysis: Analysis) -> list[Estimate] | None:
     """Each arm's costs by category of bill, with the typed prices last."""
     if not (analysis.has_records and analysis.records.histories.categories):
         return None
-    rows = (prices.categories(analysis.layout) for prices in analysis.prices)
-    return analysis.memo.get("categories", lambda: [analysis.costs(*pair) for pair in enumerate(rows)])
+
+    def of_arm(arm: int) -> Estimate:
+        return _costs(analysis, arm, lambda prices: prices.categories(analysis.layout))
+
+    return analysis.memo.get("categories", lambda: list(map(of_arm, range(len(analysis.arms)))))
 
 
 def classic(analysis: Analysis) -> list[Estimate]:
@@ -40,9 +44,15 @@ def classic(analysis: Analysis) -> list[Estimate]:
 
 def _classic(trial: Analysis) -> list[Estimate]:
     pricing = trial.records.pricing
-    sampled, is_unknown = classic_sampled(pricing, trial.settings.model, trial.horizon, trial.rates.cost)
-    rows = np.eye(len(NAMES))
-    return [trial.costs(arm, rows, sampled).blanked(unknown) for arm, unknown in enumerate(is_unknown)]
+    model = trial.settings.model
+    sampled, is_unknown = classic_sampled(pricing, trial.terms, model, trial.horizon, trial.rates.cost)
+    size = sampled.value.shape[1]
+    terms = np.eye(size).reshape(-1, len(NAMES), 1, size)
+    found = []
+    for arm, unknown in enumerate(is_unknown):
+        known_prices = trial.costs(arm, terms[0, :, 0], sampled).blanked(unknown)
+        found.append(trial.drawn_prices.widened(known_prices, sampled, [arm], terms))
+    return found
 
 
 def whole_streams(analysis: Analysis, arm: int) -> Estimate:
@@ -54,20 +64,34 @@ def whole_streams(analysis: Analysis, arm: int) -> Estimate:
 
 def items(analysis: Analysis, arm: int) -> dict[str, dict[str, Estimate]]:
     """For each name in the schedule: its cost, its QALYs, or both."""
+    layout = analysis.layout
     found: dict[str, dict[str, Estimate]] = {}
-    for name in dict.fromkeys(part.item for part in analysis.stream_names if part.item):
-        parts = np.array([[part.item == name for part in analysis.stream_names]])
-        found[name] = {"cost": _of_streams(analysis, arm, parts)[0]}
-    for name, row in analysis.prices[arm].utility_items(analysis.layout).items():
-        found.setdefault(name, {})["qaly"] = analysis.sampled.of_arm(arm, row[None])[0]
+    if names := dict.fromkeys(part.item for part in analysis.stream_names if part.item):
+        parts = np.array([[part.item == name for part in analysis.stream_names] for name in names])
+        costs = _of_streams(analysis, arm, 1.0 * parts)
+        found = {name: {"cost": costs[row]} for row, name in enumerate(names)}
+
+    def rows_of(prices: Prices) -> Floats:
+        return np.array(list(prices.utility_items(layout).values()))
+
+    if of_utility := analysis.prices[arm].utility_items(layout):
+        qalys = analysis.sampled.of_arm(arm, rows_of(analysis.prices[arm]))
+        qalys = analysis.with_drawn_prices(qalys, arm, rows_of)
+        for row, name in enumerate(of_utility):
+            found.setdefault(name, {})["qaly"] = qalys[row]
     return found
 
 
 def stream_differences(analysis: Analysis, b: int, a: int, joining: Floats | None = None) -> Estimate:
     """B minus A for each stream, or each row of ``joining`` (results, streams); last, for the total."""
-    rows = (analysis.prices[arm].streams(analysis.layout) for arm in (b, a))
-    of_b, of_a = (np.vstack([each if joining is None else joining @ each, each.sum(axis=0)]) for each in rows)
-    return analysis.sampled.difference(b, of_b, a, of_a)
+
+    def rows_of(prices: Prices) -> Floats:
+        rows = prices.streams(analysis.layout)
+        return np.vstack([rows if joining is None else joining @ rows, rows.sum(axis=0)])
+
+    found = analysis.sampled.difference(b, rows_of(analysis.prices[b]), a, rows_of(analysis.prices[a]))
+    terms = analysis.terms(lambda every: np.stack([rows_of(every[b]), -rows_of(every[a])], axis=1))
+    return analysis.drawn_prices.widened(found, analysis.sampled, [b, a], terms)
 
 
 def _of_streams(analysis: Analysis, arm: int, joining: Floats | None = None) -> Estimate:
@@ -75,4 +99,8 @@ def _of_streams(analysis: Analysis, arm: int, joining: Floats | None = None) -> 
         rows = prices.streams(analysis.layout)
         return rows if joining is None else np.asarray(sparse_if_large(joining) @ rows)
 
-    return analysis.with_drawn_prices(arm, rows_of) or analysis.costs(arm, rows_of(analysis.prices[arm]))
+    return _costs(analysis, arm, rows_of)
+
+
+def _costs(analysis: Analysis, arm: int, rows_of: Callable[[Prices], Floats]) -> Estimate:
+    return analysis.with_drawn_prices(analysis.costs(arm, rows_of(analysis.prices[arm])), arm, rows_of)

@@ -8,6 +8,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Floats
 from npvcore._models.interface import DecisionModel
 from npvcore._valuation.discounting import UNDISCOUNTED
+from npvcore._valuation.drawn_prices import spanned
 from npvcore._valuation.uncertainty import Estimate, Sampled
 
 
@@ -31,22 +32,29 @@ class Impact:
     def _computed(cls, analysis: Analysis) -> "Impact":
         budget, model, arms = analysis.settings.budget, analysis.model, len(analysis.arms)
         years = np.arange(1.0, len(budget.patients) + 1)
-        rows = np.array([prices.streams(analysis.layout) for prices in analysis.prices])
-
+        streams = analysis.terms(lambda every: np.array([one.streams(analysis.layout) for one in every]))
+        rows, terms = spanned(streams)
         so_far = np.einsum("asq,ayq->ays", rows, model.quantities(years, UNDISCOUNTED))
-        used = np.flatnonzero(so_far.any(axis=(0, 1))).tolist() or [0]
-        sampled = _in_all_years(model, rows[:, used], years)
+        counts = so_far.any(axis=(0, 1))
+        counts[0] |= not counts.any()
+        used = np.flatnonzero(np.any([term @ counts for term in terms], axis=0)).tolist()
+        sampled = _in_all_years(model, rows[:, counts], years)
+        terms = [term[used][:, counts] for term in terms]
+
         starting = np.array(budget.patients)
         moved = np.array([budget.shares.get(arm, 0 * years) for arm in analysis.arms]) * starting
         moved[analysis.reference] = -moved.sum(axis=0)
         by_year = np.stack([_by_calendar_year(patients) for patients in moved], axis=1)
         by_year = np.vstack([by_year, by_year.sum(axis=0, keepdims=True)])
-        each = [
-            sampled.across_arms((by_year[..., None] * marks).reshape(len(by_year), arms, -1))
-            for marks in (*np.eye(len(used)), np.ones(len(used)))
-        ]
-        reference = sampled.value[analysis.reference].reshape(len(years), -1).sum(axis=1)
-        return cls(used, each[:-1], each[-1], _by_calendar_year(starting) @ reference)
+
+        def impact(marks: Floats) -> Estimate:
+            """Of the streams that are marked with 1."""
+            every = [(by_year[..., None] * (marks @ term)).reshape(len(by_year), arms, -1) for term in terms]
+            return analysis.drawn_prices.widened(sampled.across_arms(every[0]), sampled, range(arms), every)
+
+        reference = sampled.value[analysis.reference].reshape(len(years), -1) @ terms[0].sum(axis=0)
+        by_stream = list(map(impact, np.eye(len(used))))
+        return cls(used, by_stream, impact(np.ones(len(used))), _by_calendar_year(starting) @ reference)
 
 
 def _in_all_years(model: DecisionModel, rows: Floats, years: Floats) -> Sampled:

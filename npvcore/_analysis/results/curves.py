@@ -14,6 +14,7 @@ from npvcore._errors import InputError
 from npvcore._models.records.balance import Precision
 from npvcore._models.records.cohort import Cohort
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
+from npvcore._valuation.prices import Prices
 from npvcore._valuation.uncertainty import Estimate, Sampled, SampledOccupancy, student
 from npvcore._words import duration
 
@@ -203,14 +204,18 @@ def future_cost(analysis: Analysis, state: str, time: float) -> list[Estimate]:
 
     It leaves out what is paid at that very time. Without a landmark it assumes a Markov process.
     """
-    rows = np.array([prices.streams(analysis.layout)[None, 1:].sum(axis=1) for prices in analysis.prices])
-    return _from_then_on(
-        analysis,
-        start_at(analysis, state, time),
-        rows,
-        lambda sampled, arm: analysis.costs(arm, np.ones((1, 1)), sampled)[0],
-        (),
-    )
+
+    def rows_of(every: list[Prices]) -> Floats:
+        return np.array([prices.streams(analysis.layout)[None, 1:].sum(axis=1) for prices in every])
+
+    rows = np.concatenate(list(analysis.terms(rows_of)), axis=1)
+    terms = np.eye(rows.shape[1])[:, None, None]
+
+    def estimate(sampled: Sampled, arm: int) -> Estimate:
+        found = analysis.costs(arm, terms[0, 0], sampled)
+        return analysis.drawn_prices.widened(found, sampled, [arm], terms)[0]
+
+    return _from_then_on(analysis, start_at(analysis, state, time), rows, estimate, ())
 
 
 def time_in_state(analysis: Analysis, start: Start) -> list[Estimate]:

@@ -81,10 +81,10 @@ class Pricing:
             for arm in arms or self.cohort.arms
         ]
 
-    def with_items_as_costs(self, cohort: Cohort) -> Cohort:
+    def with_items_as_costs(self, cohort: Cohort, every: Sequence[Prices]) -> Cohort:
         """For the classic estimators, which work on each patient's own costs."""
         histories, parts = cohort.histories, []
-        for arm, prices in enumerate(self.prices()):
+        for arm, prices in enumerate(every):
             for _, window, amount in prices.charges:
                 if not window.is_effect:
                     pieces = pieces_of(histories, window)

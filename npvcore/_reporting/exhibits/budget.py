@@ -38,6 +38,7 @@ def budget_table(analysis: Analysis) -> Table:
     every = [*impact.by_stream, impact.total, without]
     labels = [analysis.stream_names[stream].label for stream in impact.streams]
     reference = analysis.arms[analysis.reference]
+    known = "the shares" if analysis.drawn_prices else "typed prices"
     columns = [
         Column(
             name, Estimate.joined(*(values[year] for values in every)), lambda value: money(value, currency)
@@ -49,7 +50,7 @@ def budget_table(analysis: Analysis) -> Table:
         [Column("Stream", [*labels, "Total impact", f"Budget with everyone on {reference}"]), *columns],
         f"The cost with the new shares, less that with everyone on {reference}. Patients start on the first "
         "day of each year, and a payment on the very anniversary counts in the year that it ends. Nothing "
-        "is discounted, and the numbers of patients and typed prices are taken as known.",
+        f"is discounted, and the numbers of patients and {known} are taken as known.",
     )
 
 
