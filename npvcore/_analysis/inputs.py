@@ -1,7 +1,7 @@
 """The table of all an analysis's inputs, and its costs and effects at other values of them."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -10,12 +10,13 @@ from itertools import chain
 
 import numpy as np
 
-from npvcore._arrays import Floats
+from npvcore._arrays import Floats, Ints
 from npvcore._errors import Finding, InputError, Remedy, refusal, unknown_name
 from npvcore._models.interface import Builder, DecisionModel, rates_of, records_of
 from npvcore._parameters import valuation as of_valuation
 from npvcore._parameters.draws import drawn, seeded
-from npvcore._parameters.parameter import Number, Parameter, Place, Values, addressed, twice
+from npvcore._parameters.named import Named
+from npvcore._parameters.parameter import Number, Parameter, Place, Values, addressed, by_name, twice
 from npvcore._settings.decision import Decision, Id, Variation
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Settings, Valuation
@@ -24,6 +25,8 @@ from npvcore._valuation.uncertainty import Sampled, Z
 
 RowsOf = Callable[[list[Prices]], Floats]
 """From every arm's prices, the coefficients that turn quantities into some results."""
+DRAWS = 10_000
+"""Of a PSA, where neither a model nor a bootstrap has draws of its own."""
 _TIMING = ("percent", "years")
 
 
@@ -34,6 +37,7 @@ class Inputs:
         self._model, self._settings, self._sampled = model, settings, sampled
         self._build = build
         self._valuation = settings.valuation
+        self.named = Named(settings, model.span.horizon)
         self.prices = model.prices(settings.valuation)
         tables = (settings.valuation, *settings.valuation.arms.values())
         has_utilities = any(table.utilities for table in tables) or model.layout.is_measured
@@ -55,9 +59,10 @@ class Inputs:
         usual = [*self.typed_prices, *(self.find(Id(kind)) for kind in kinds)]
         if self.effect_row == 1:
             usual += self._measured
-        by_places = {parameter.places: parameter for parameter in (*usual, *self.given)}
+        typed = filter(None, (parameter.typed for parameter in usual))
+        by_places = {parameter.places: parameter for parameter in (*typed, *self.given)}
         every, seen = [], Counter[str]()
-        for parameter in (*self._model.parameters, *by_places.values()):
+        for parameter in (*self.named.inputs, *self._model.parameters, *by_places.values()):
             seen[parameter.label] += 1
             label = f"{parameter.label}, no. {seen[parameter.label]}"
             every.append(replace(parameter, label=label) if seen[parameter.label] > 1 else parameter)
@@ -110,7 +115,7 @@ class Inputs:
         if label in by_label:
             return by_label[label]
         text = str(unknown_name("input", label, list(by_label), f"the {Decision.title_of(key)}"))
-        if label in getattr(self._settings, "parameters", ()):
+        if label in self._settings.parameters:
             text = (
                 f'"{label}" in the {Decision.title_of(key)} is no input, since it follows from a formula or '
                 "is not in use. Name a parameter that is a number, and in use."
@@ -140,10 +145,33 @@ class Inputs:
             return bool(found and found.varied(entry))
         return False
 
+    def drawn(self, count: int) -> Values:
+        """Of every uncertain input."""
+        uncertain = [*self._model.parameters, *self.uncertain_prices]
+        return drawn(uncertain, count, self._settings.inference.seed) | self.named.drawn(count)
+
     def drawn_prices(self, count: int) -> Values:
+        """Those that have a distribution, and any formulas that the model does not apply itself."""
         if count not in self._draws:
-            self._draws[count] = drawn(self.uncertain_prices, count, self._settings.inference.seed)
+            typed = drawn(self.uncertain_prices, count, self._settings.inference.seed)
+            self._draws[count] = typed | self._followed(self.named.drawn(count) if self._formulas else {})
         return self._draws[count]
+
+    @cached_property
+    def _formulas(self) -> list[Number]:
+        """The prices that are formulas, unless the model applies those."""
+        if self._model.layout.formulas or not self._settings.parameters:
+            return []
+        numbers = (number for one in self.typed_prices for number in one.numbers if number.formula)
+        return list({number.place: number for number in numbers}.values())
+
+    def _followed(self, values: Values) -> Values:
+        named = by_name(values)
+        return {
+            number: number.formula.at(named)
+            for number in self._formulas
+            if number.formula and number.formula.names & named.keys()
+        }
 
     def _cost_and_effect(self, every: list[Prices]) -> Floats:
         """Shape (arms, 2, quantities)."""
@@ -157,11 +185,13 @@ class Inputs:
         typed = rows_of(self.prices) if rows_of else self._typed_rows
         yield typed
         slopes = {} if rows_of else self._slopes
+        rows_of = rows_of or self._cost_and_effect
         for number in values:
             if number not in slopes:
                 step = max(abs(number.value), 1.0)
-                moved = (rows_of or self._cost_and_effect)(self._prices_with(number, step))
-                slopes[number] = (moved - typed) / step
+                is_applied = number.formula and self._model.layout.formulas
+                before = rows_of(self._prices_with(number, 0)) if is_applied else typed
+                slopes[number] = (rows_of(self._prices_with(number, step)) - before) / step
             yield slopes[number]
 
     def per_unit(self, parameter: Parameter) -> Floats:
@@ -177,24 +207,59 @@ class Inputs:
         With ``strict``, also in one that the model has to alter, as by scaling its chances to fit.
         """
         count = max(map(len, values.values()))
-        own = {number: rows for number, rows in values.items() if number.id.kind == "number"}
-        timing = {number: rows for number, rows in values.items() if number.unit in _TIMING}
-        prices = {
-            number: rows for number, rows in values.items() if number not in own and number not in timing
+        named = {number: rows for number, rows in values.items() if number.id.kind == "parameter"}
+        rebuilt = {
+            one: rows for one, rows in named.items() if self.named.needs_another_model(str(one.id.name))
         }
+        if not rebuilt:
+            return self._evaluated(values, count, strict)
+        others = {number: rows for number, rows in values.items() if number not in rebuilt}
+        found = np.full((count, len(self._model.arms), 2), np.nan)
+        for changes, some in _alike(rebuilt, count):
+            with suppress(InputError):
+                inputs = self._at({str(number.id.name): value for number, value in changes})
+                numbers = {number.place: number for one in inputs._model.parameters for number in one.numbers}
+                moved = {
+                    numbers.get(number.place, number): rows[some]
+                    for number, rows in others.items()
+                    if (rows[some] != number.value).any()
+                }
+                found[some] = inputs._evaluated(moved, len(some), strict)
+        return found
+
+    def _at(self, values: dict[str, float]) -> "Inputs":
+        """With other values of some named parameters."""
+        if not values:
+            return self
+        settings = self.named.settings_at(values)
+        return Inputs(self._build, self._build(settings), settings, self._sampled)
+
+    def _evaluated(self, values: Values, count: int, strict: bool) -> Floats:
+        own, timing, prices = {}, {}, self._followed(values)
+        for number, rows in values.items():
+            if number.id.kind == "parameter":
+                uses = self.named.uses(str(number.id.name))
+                if self._model.layout.formulas or any(place[0] != "valuation" for place in uses):
+                    own[number] = rows
+            else:
+                (own if number.id.kind == "number" else timing if number.unit in _TIMING else prices)[
+                    number
+                ] = rows
         is_own = np.zeros(count, dtype=bool)
         for number, rows in own.items():
             is_own |= rows != number.value
-        alike = defaultdict[tuple[bool, tuple[tuple[Number, float], ...]], list[int]](list)
-        for row in range(count):
-            changes = tuple((one, float(rows[row])) for one, rows in timing.items() if rows[row] != one.value)
-            alike[bool(is_own[row]), changes].append(row)
         quantities = np.full((count, *self.quantities.shape), np.nan)
-        for (changes_model, changes), some in alike.items():
-            with suppress(InputError):  # The cost models may not be estimable at another horizon.
-                numbers = {number: rows[some] for number, rows in own.items()} if changes_model else {}
-                quantities[some] = self._quantities_with(numbers, changes, strict)
-        return priced(prices, (np.einsum("arq,daq->dar", rows, quantities) for rows in self.terms(prices)))
+        for changes, alike in _alike(timing, count):
+            for some, of_model in ((alike[is_own[alike]], own), (alike[~is_own[alike]], {})):
+                with suppress(InputError):  # The cost models may not be estimable at another horizon.
+                    numbers = {number: rows[some] for number, rows in of_model.items()}
+                    if len(some):
+                        quantities[some] = self._quantities_with(numbers, changes, strict)
+        found = priced(prices, (np.einsum("arq,daq->dar", rows, quantities) for rows in self.terms(prices)))
+        if strict:
+            for number, rows in self._followed(values).items():
+                found[(rows < number.bounds[0]) | (rows > number.bounds[1])] = np.nan
+        return found
 
     @cached_property
     def _typed_rows(self) -> Floats:
@@ -270,6 +335,19 @@ class Inputs:
                 parameter = Parameter.of([number], (round(mean - half, 3), round(mean + half, 3)))
                 found.append(replace(parameter, value=round(mean, 3), source="Measured"))
         return found
+
+
+def _alike(values: Values, count: int) -> Iterator[tuple[list[tuple[Number, float]], Ints]]:
+    """Each set of changes from the typed values, with the rows that have it."""
+    if not values:
+        yield [], np.arange(count)
+        return
+    distinct, which = np.unique(np.column_stack(list(values.values())), axis=0, return_inverse=True)
+    for place, row in enumerate(distinct.tolist()):
+        changes = [
+            (number, value) for number, value in zip(values, row, strict=True) if value != number.value
+        ]
+        yield changes, np.flatnonzero(which.ravel() == place)
 
 
 def priced(values: Values, of_terms: Iterable[Floats]) -> Floats:

@@ -37,11 +37,15 @@ class Calendar(NamedTuple):
         spent = np.arange(float(depth))[None, :, None] if depth else passed
         return {"cycle": passed + 1, "state_cycle": spent + 1, "time": time, "age": self.age + time}
 
-    def blocks(self, formula: Formula, end: float, size: int) -> Iterator[dict[str, Floats]]:
+    def blocks(
+        self, formula: Formula, end: float, size: int, every_cycle: bool = False
+    ) -> Iterator[dict[str, Floats]]:
         """All the times up to ``end`` that the formula tells apart, about so many at once."""
         count = self.count(end)
         depth = count if "state_cycle" in formula.times else 1
-        cycles = np.arange(count) if formula.times != {"state_cycle"} else np.array([count - 1])
+        cycles = (
+            np.arange(count) if every_cycle or formula.times != {"state_cycle"} else np.array([count - 1])
+        )
         step = max(size // depth, 1)
         for first in range(0, len(cycles), step):
             yield self.times(cycles[first : first + step], depth)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from npvcore._errors import InputError
+from npvcore._formulas.tree import quoted
 from npvcore._parameters.distributions import Distribution
 from npvcore._parameters.parameter import Number, Parameter
 from npvcore._words import in_digits
@@ -11,16 +12,28 @@ from npvcore._words import in_digits
 _LARGEST = 1000
 
 
+def shown(number: Number) -> str:
+    """Its value, with the formula that gives it."""
+    return in_digits(number.value) + (
+        f", by the formula {quoted(number.formula.text)}" if number.formula else ""
+    )
+
+
 def as_ratio(number: Number, lower: float | None, upper: float | None) -> Number:
     """Checked, and with the distribution of its limits."""
     label, ratio = number.label, number.value
-    if not 0 <= ratio <= _LARGEST:
+    if not (number.is_timed or 0 <= ratio <= _LARGEST):
         raise InputError(
-            f"{label} is {in_digits(ratio)}, and a ratio lies from 0 to {_LARGEST:,}. Type 1 for no effect."
+            f"{label} is {shown(number)}, and a ratio lies from 0 to {_LARGEST:,}. Type 1 for no effect."
         )
     number = replace(number, unit="ratio", family="lognormal", bounds=(0, float("inf")))
     if lower is None and upper is None:
         return number
+    if number.formula:
+        raise InputError(
+            f"{label} is the formula {quoted(number.formula.text)}, and has 95% limits too. Remove those, "
+            "and give distributions to the formula's parameters."
+        )
     if lower is None or upper is None:
         raise InputError(f"{label} has one of its 95% limits. Give both the lower and the upper, or neither.")
     if not 0 < lower <= ratio <= upper:

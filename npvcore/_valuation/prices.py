@@ -1,7 +1,8 @@
 """Typed prices and utilities, and the streams that they make of the quantities."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from npvcore._arrays import Floats, Mask
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._core.flows import PaymentWindow
 from npvcore._errors import InputError, listing, unknown_name
+from npvcore._formulas.formula import Formula, following_formula
+from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.schema import ArmPrices, Item, Valuation
 from npvcore._valuation.quantities import QuantityLayout
 from npvcore._valuation.schedule import arrows_of, charges, cost_parts
@@ -44,6 +47,72 @@ def streams_of(diagram: Diagram, items: Sequence[Item] = ()) -> list[Stream]:
     ]
 
 
+class FormulaPrice(NamedTuple):
+    """A price or a utility that follows parameters or time."""
+
+    formula: Formula
+    value: float
+    stream: Stream | None
+    """None for a utility."""
+    on: tuple[str, int] | PaymentWindow
+    """What it is the price of: a window, or one of a layout's kinds of quantity with a state or an arrow."""
+    item: str | None = None
+    scale: float = 1.0
+    """From its own unit of time to a year."""
+
+    def base(self, layout: QuantityLayout) -> int:
+        """The place of that quantity."""
+        if isinstance(self.on, PaymentWindow):
+            return layout.place_of(self.on)
+        return int(np.atleast_1d(getattr(layout, self.on[0]))[self.on[1]])
+
+    def carry(self, row: Floats, layout: QuantityLayout) -> None:
+        """If the model applies it, take its quantity in place of the plain one."""
+        base = self.base(layout)
+        if (place := layout.formulas.get((base, self.formula))) is not None:
+            row[base] -= self.value * self.scale
+            row[place] += self.scale
+
+
+def _formula_prices(
+    valuation: Valuation, arm: str, diagram: Diagram, origin: float
+) -> Iterator[FormulaPrice]:
+    plain: dict[tuple[str, int], tuple[float | None, Stream | None]] = {}
+    for table in (valuation, valuation.arms.get(arm, ArmPrices())):
+        if table.initial_cost is not None:
+            plain["one", 0] = table.initial_cost, Stream("initial")
+        for state in diagram.living:
+            if state in table.state_costs:
+                plain["cost_time", diagram.states.index(state)] = (
+                    table.state_costs[state],
+                    Stream("sojourn", (state,)),
+                )
+            if state in table.utilities:
+                plain["effect_time", diagram.states.index(state)] = table.utilities[state], None
+        for entry in table.transition_costs:
+            ends = entry.source, entry.to
+            plain["transitions", diagram.arrows.index(ends)] = entry.cost, Stream("transition", ends)
+    for on, (amount, stream) in plain.items():
+        if formula := following_formula(amount):
+            yield FormulaPrice(formula, amount or 0.0, stream, on)
+    for item in (item for item in valuation.schedule if item.arm in (None, arm)):
+        if formula := following_formula(item.cost):
+            cost = FormulaPrice(
+                formula, item.cost or 0.0, None, ("one", 0), item.name, UNITS_PER_YEAR[f"{item.per}s"]
+            )
+            for arrow in arrows_of(item, diagram):
+                yield cost._replace(
+                    stream=Stream("transition", diagram.arrows[arrow], item.name), on=("transitions", arrow)
+                )
+            for window, _ in charges(item.without("utility"), diagram, origin):
+                yield cost._replace(
+                    stream=Stream("sojourn", (diagram.states[window.state],), item.name), on=window
+                )
+        if formula := following_formula(item.utility):
+            for window, _ in charges(item.without("cost"), diagram, origin):
+                yield FormulaPrice(formula, item.utility or 0.0, None, window, item.name)
+
+
 @dataclass(frozen=True)
 class Prices:
     """One arm's prices. The methods give the coefficients that turn quantities into results."""
@@ -60,6 +129,8 @@ class Prices:
     """From its items that are the cost of a transition: the name, the arrow and the amount."""
     parts: list[tuple[str, tuple[str, ...]]]
     missing_shift: float
+    formulas: Sequence[FormulaPrice] = ()
+    """The fields above have their values; of one that depends on time, that in the first cycle."""
 
     @classmethod
     def of(
@@ -104,6 +175,7 @@ class Prices:
             on_transitions,
             parts,
             valuation.missing_shift,
+            list(_formula_prices(valuation, arm, diagram, origin)),
         )
 
     @property
@@ -116,7 +188,10 @@ class Prices:
 
     @property
     def are_any(self) -> bool:
-        return bool(self.initial or self.per_year.any() or self.per_transition.any() or self.parts)
+        has_formulas = any(one.stream for one in self.formulas)
+        return bool(
+            self.initial or self.per_year.any() or self.per_transition.any() or self.parts or has_formulas
+        )
 
     @property
     def has_income(self) -> bool:
@@ -148,6 +223,13 @@ class Prices:
         for name, arrow, amount in self.on_transitions:
             part = places[name, layout.diagram.arrows[arrow]]
             rows[first_item + part, [layout.transitions[arrow], layout.opening_transitions[arrow]]] += amount
+        if layout.formulas:
+            streams = streams_of(layout.diagram)
+            for one in self.formulas:
+                if one.stream and one.item is None:
+                    one.carry(rows[streams.index(one.stream)], layout)
+                elif one.stream:
+                    one.carry(rows[first_item + places[str(one.item), one.stream.states]], layout)
         return rows
 
     def utility_items(self, layout: QuantityLayout) -> dict[str, Floats]:
@@ -156,6 +238,9 @@ class Prices:
         for name, window, amount in self.charges:
             if window.is_effect:
                 rows.setdefault(name, np.zeros(layout.size))[layout.place_of(window)] += amount
+        for one in self.formulas:
+            if one.item is not None and one.stream is None:
+                one.carry(rows[one.item], layout)
         return rows
 
     def outcomes(self, layout: QuantityLayout) -> Floats:
@@ -163,6 +248,9 @@ class Prices:
         rows = np.zeros((3, layout.size))
         rows[0] = self.streams(layout).sum(axis=0)
         rows[1, layout.effect_time] = self.utility
+        for one in self.formulas:
+            if one.item is None and one.stream is None:
+                one.carry(rows[1], layout)
         rows[1, layout.measured] = self.is_measured[: len(layout.measured)]
         rows[1, layout.filled] = self.missing_shift * self.is_measured[: len(layout.filled)]
         rows[1] += sum(self.utility_items(layout).values())

@@ -12,6 +12,7 @@ from npvcore._core.clock import count_through
 from npvcore._core.diagram import Diagram
 from npvcore._core.flows import Flows, Payments, PaymentWindow, Tail
 from npvcore._estimation.compiled import brief_kernel, kernel
+from npvcore._formulas.formula import Formula
 from npvcore._valuation.discounting import NO_DISCOUNT, Discount, Rates
 
 
@@ -20,8 +21,9 @@ class QuantityLayout:
 
     The routes estimate the first ``core``. After those come the discounted time or count for each window of a
     schedule, and, if ``is_measured``, the QALYs in each state from measured utilities; if ``is_filled``, also
-    what a shift of 1 in the filled scores adds to those. Last, if ``has_payoffs``, come the QALYs and the
-    life-years that a model gives outright, for no time in any state.
+    what a shift of 1 in the filled scores adds to those. If ``has_payoffs``, the QALYs and the life-years
+    that a model gives outright, for no time in any state, come next. Last are ``formulas``: prices that the
+    model itself applies, each to the quantity at some place.
     """
 
     def __init__(
@@ -32,12 +34,13 @@ class QuantityLayout:
         is_measured: bool = False,
         is_filled: bool = False,
         has_payoffs: bool = False,
+        formulas: tuple[tuple[int, Formula], ...] = (),
     ) -> None:
         self.diagram, self.windows, self.is_measured = diagram, windows, is_measured
         states, arrows = len(diagram.states), len(diagram.arrows)
         sizes = [2, states, states, states, states, states, arrows, arrows, arrows, categories]
         self.core = sum(sizes)
-        sizes += [len(windows), states * is_measured, states * is_filled, 2 * has_payoffs]
+        sizes += [len(windows), states * is_measured, states * is_filled, 2 * has_payoffs, len(formulas)]
         self.size = sum(sizes)
         (
             (self.one, self.initial_cost),
@@ -54,11 +57,13 @@ class QuantityLayout:
             self.measured,
             self.filled,
             self.payoffs,
+            self.of_formulas,
         ) = np.split(np.arange(self.size), np.cumsum(sizes)[:-1])
         self.observed_costs = np.concatenate(
             [[self.initial_cost], self.sojourn_cost, self.transition_cost, self.category_cost]
         )
         self._places: dict[PaymentWindow, int] = dict(zip(windows, self.of_windows.tolist(), strict=True))
+        self.formulas = dict(zip(formulas, self.of_formulas.tolist(), strict=True))
 
     def units(self, places: Ints) -> Floats:
         """Rows (places, size) that each pick out one quantity."""

@@ -6,10 +6,11 @@ from itertools import compress
 
 from npvcore._analysis.findings.amounts import on_amounts, on_prices, without_price
 from npvcore._analysis.findings.idle import Idle, idle_settings, on_an_idle_floor
+from npvcore._analysis.findings.parameters import on_parameters
 from npvcore._analysis.findings.recurring import on_recurring_prices, on_recurring_ratios
 from npvcore._analysis.findings.twins import on_twins
 from npvcore._analysis.findings.variations import idle_variations, on_variations
-from npvcore._analysis.inputs import Inputs
+from npvcore._analysis.inputs import DRAWS, Inputs
 from npvcore._arrays import Floats
 from npvcore._errors import Finding, about
 from npvcore._models.interface import DecisionModel, records_of
@@ -40,6 +41,7 @@ class Findings:
         yield from about("outside_arms", on_recurring_ratios(self._diagram, settings.outside_arms))
         yield from on_twins(settings.cohort) if settings.cohort else ()
         yield from about("decision", on_variations(settings, self._model.parameters, self._inputs))
+        yield from self._on_parameters(True)
         for name in settings.scenarios:
             yield from about("scenarios", on_reset_sections(settings, name))
             yield from about("scenarios", on_a_scenarios_times(settings, name, self._model.span.typed_until))
@@ -52,9 +54,14 @@ class Findings:
 
     @cached_property
     def notes(self) -> list[str]:
-        own = [note.text for note in self._model.describe().notes()]
+        own = [note.text for note in (*self._model.describe().notes(), *self._on_parameters(False))]
         idle = [*self._idle, *on_an_idle_floor(self._model), *idle_variations(self._inputs)]
         return list(dict.fromkeys([*own, *(one.text for one in idle if not one.is_warning)]))
+
+    def _on_parameters(self, are_serious: bool) -> Iterator[Finding]:
+        settings = self._settings
+        count = settings.cohort.draws if settings.cohort else settings.inference.bootstrap or DRAWS
+        return on_parameters(self._inputs.named, settings, count, are_serious)
 
     @cached_property
     def price_warnings(self) -> list[Finding]:

@@ -5,16 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.inputs import DRAWS as DRAWS
 from npvcore._analysis.inputs import priced
 from npvcore._arrays import Floats
 from npvcore._decision.frontier import Standing, frontier
 from npvcore._decision.joint import Joint
 from npvcore._decision.pairs import featured_pair, headline_pair
-from npvcore._parameters.draws import drawn
 from npvcore._parameters.parameter import Values
 from npvcore._valuation.uncertainty import Estimate, Sampled
-
-DRAWS = 10_000
 
 
 class Appraisal:
@@ -88,8 +86,7 @@ class Appraisal:
     @property
     def drawn_inputs(self) -> Values:
         """The draws of every uncertain input, row for row with those of cost and effect."""
-        analysis = self.analysis
-        return drawn(analysis.model.parameters, self._count, analysis.settings.inference.seed) | self._prices
+        return self.analysis.inputs.drawn(self._count)
 
     def _joint(self, sampled: Sampled, need_draws: bool = True) -> Joint:
         if sampled.is_certain:

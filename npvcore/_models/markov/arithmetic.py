@@ -9,9 +9,10 @@ from typing import Literal
 import numpy as np
 
 from npvcore._arrays import Floats, divide
+from npvcore._formulas.formula import Formula, Given
 from npvcore._models.markov.entries import Transition
 from npvcore._models.projection.general_population import GeneralPopulation
-from npvcore._parameters.parameter import Values
+from npvcore._parameters.parameter import Range, Values, by_name
 
 Figure = Literal["hazard", "chance", "transitions", "remainder", "tunnel", "share", "unmoved"]
 """The first three are of an arrow, and the others of a state."""
@@ -51,6 +52,17 @@ class Arithmetic:
     ) -> Floats:
         """Shape (times, draws): the cumulative hazard of a curve, or of the population's mortality."""
         return transition.cumulative(values, times, general)
+
+    def worked(self, formula: Formula, values: Values, times: Given) -> Floats:
+        """A formula at some times, from `Calendar.times` and with their axes."""
+        return formula.at({**by_name(values), **times})
+
+    def within(self, amounts: Floats, bounds: Range) -> tuple[Floats, Floats | None]:
+        """Brought within the bounds; and, if any was outside, by how much: infinitely, if it is undefined."""
+        if bounds[0] <= amounts.min() and amounts.max() <= bounds[1]:
+            return amounts, None
+        kept = np.nan_to_num(amounts).clip(*bounds)
+        return kept, np.nan_to_num(np.abs(amounts - kept), nan=np.inf)
 
     def kept(self, figure: Figure, index: int, row: int, amounts: Floats) -> Floats:
         """The amounts as they are. A workbook gives them cells, in the row of the time ``row`` cycles."""

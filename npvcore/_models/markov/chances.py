@@ -27,7 +27,7 @@ from npvcore._arrays import Floats, Ints
 from npvcore._models.markov.arithmetic import NUMBERS, Arithmetic
 from npvcore._models.markov.entries import HAZARDS, Ratio, Transition
 from npvcore._models.markov.specification import Arm, Specification
-from npvcore._parameters.parameter import Values
+from npvcore._parameters.parameter import Number, Values
 
 Part = tuple[float, float]
 """Of a cycle, from one share of it to another."""
@@ -43,7 +43,8 @@ class Chances(NamedTuple):
     by_arrow: dict[int, Floats]
     staying: Floats
     overflow: Floats
-    """By how much the chances of leaving added up to over 1, before they were scaled to fit."""
+    """By how much the chances of leaving added up to over 1, before they were scaled to fit; or by how much a
+    formula was out of bounds, which is infinite if it had no value."""
 
 
 class _Piece(NamedTuple):
@@ -107,6 +108,8 @@ class Exits:
         self._arithmetic = arithmetic
         self._blocks = min(math.ceil(len(cycles) * depth * arm.draws(values) / arithmetic.block), len(cycles))
         self._curves: dict[Transition, tuple[int, Floats]] = {}
+        self._by_time_in_state: dict[Number, tuple[Floats, Floats | None]] = {}
+        self._faults: list[Floats] = []
 
     def __iter__(self) -> Iterator[Chances]:
         for block in np.array_split(self._cycles, self._blocks):
@@ -121,6 +124,7 @@ class Exits:
         arithmetic = self._arithmetic
         row = cycles[0] + 1
         due = [transition for transition in self._transitions if self._is_due(transition, cycles)]
+        self._faults = []
         by_arrow = self._by_arrow(self._pieces(due, cycles), row)
         leaving = _added(by_arrow.values())
         remainder = arithmetic.kept("remainder", self._state, row, 1 - leaving)
@@ -129,6 +133,7 @@ class Exits:
             by_arrow = {arrow: chance / np.maximum(leaving, 1) for arrow, chance in by_arrow.items()}
             overflow = np.maximum(-remainder, 0)
             remainder = np.maximum(remainder, 0)
+        overflow = reduce(np.maximum, self._faults, overflow)
         rests = [(one.arrow, self._share(one, cycles)) for one in due if one.kind == "rest"]
         if not rests:
             return Chances(by_arrow, remainder, overflow)
@@ -201,7 +206,7 @@ class Exits:
                     chance = self._arithmetic.share(self._count(transition, cycles, part), total(part))
                     amount = self._under(ratio, chance) * share
                 elif transition.kind == "probability":
-                    amount = self._under(ratio, self._number(transition)) * share
+                    amount = self._under(ratio, self._at(transition.numbers[0], cycles, share)) * share
                 else:
                     rise = self._rise(transition, cycles, part, share)
                     amount = rise if ratio is None else rise * ratio
@@ -221,13 +226,28 @@ class Exits:
                     cuts.add(round(share, 9))
         return list(pairwise(sorted(cuts)))
 
-    def _number(self, transition: Transition) -> Floats:
-        return self._values[transition.numbers[0]][None, None]
+    def _at(self, number: Number, cycles: Ints, share: Floats) -> Floats:
+        """Its values. One that depends on time is kept in bounds, and matters where it has some ``share``."""
+        if not (number.formula and number.formula.times):
+            return self._values[number][None, None]
+        found = self._by_time_in_state.get(number)
+        if found is None:
+            specification = self._specification
+            can_be_entered = self._state in specification.diagram.targets
+            times = specification.calendar.times(cycles, self._depth if can_be_entered else 0)
+            amounts = self._arithmetic.worked(number.formula, self._values, times)
+            found = self._arithmetic.within(amounts, number.bounds)
+            if can_be_entered and number.formula.times == {"state_cycle"}:
+                self._by_time_in_state[number] = found
+        amounts, faults = found
+        if faults is not None:
+            self._faults.append(np.where(share > 0, faults, 0))
+        return amounts
 
     def _count(self, transition: Transition, cycles: Ints, part: Part) -> Floats:
         """Or 0, where it does not hold."""
         holds = self._share(transition, cycles, part) > (part[1] - part[0]) / 2
-        return self._number(transition) * holds
+        return self._at(transition.numbers[0], cycles, holds) * holds
 
     def _under(self, hazard_ratio: Floats | None, chance: Floats) -> Floats:
         if hazard_ratio is None:
@@ -240,13 +260,16 @@ class Exits:
             return None
         middles = (cycles + sum(part) / 2) * self._length
         held = [one for one in ratios if one.window.overlaps(middles[0], middles[-1])]
-        each = [one.at(self._values, middles)[:, None] for one in held]
+        each = []
+        for ratio in held:
+            holds = ratio.window.holds(middles)[:, None, None]
+            each.append(np.where(holds, self._at(ratio.number, cycles, holds), 1.0))
         return reduce(np.multiply, each) if each else None
 
     def _rise(self, transition: Transition, cycles: Ints, part: Part, share: Floats) -> Floats:
         """ΔH, in the entry's ``share`` of the part."""
         if transition.kind == "rate":
-            return self._number(transition) * (self._length * share)
+            return self._at(transition.numbers[0], cycles, share) * (self._length * share)
         steps = self._steps(transition, cycles)
         if transition.family is None or part != WHOLE_CYCLE:
             return _on_clock(transition, self._rises(transition, steps, part))

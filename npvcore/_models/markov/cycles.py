@@ -17,8 +17,8 @@ from npvcore._models.markov.arithmetic import NUMBERS, Arithmetic
 from npvcore._models.markov.chances import Chances, Exits
 from npvcore._models.markov.entries import Window
 from npvcore._models.markov.specification import Arm, Specification
-from npvcore._models.markov.trace import Trace
-from npvcore._parameters.parameter import Values
+from npvcore._models.markov.trace import Timed, Trace
+from npvcore._parameters.parameter import Values, by_name
 from npvcore._valuation.discounting import Discount
 
 OVER = 1e-9
@@ -29,7 +29,11 @@ class Cycles:
     """Makes traces, and is their `Counting`."""
 
     def __init__(
-        self, specification: Specification, windows: Sequence[PaymentWindow], arithmetic: Arithmetic = NUMBERS
+        self,
+        specification: Specification,
+        windows: Sequence[PaymentWindow],
+        arithmetic: Arithmetic = NUMBERS,
+        timed: Sequence[Timed] = (),
     ) -> None:
         assert specification.cohort.cycle is not None
         self.length = specification.cohort.cycle
@@ -38,10 +42,13 @@ class Cycles:
         self.windows = [window for window in windows if window.on_state_clock]
         """Those on a state's clock, each of which has a column of a trace's ``held``."""
         self._arithmetic = arithmetic
+        self.calendar = specification.calendar
+        self.timed = tuple(amount for amount in timed if amount.is_by_tunnel)
+        """The amounts that a trace adds up."""
 
     def count(self, end: float) -> int:
         """The cycles that it takes to reach a time."""
-        return max(math.ceil(end / self.length - 1e-9), 1)
+        return self.calendar.count(end)
 
     def depths(self, arm: Arm, cycles: int) -> Ints:
         """Shape (states,): how many times in each are told apart. The last stands for all longer ones."""
@@ -53,13 +60,22 @@ class Cycles:
             once = math.ceil((window.at or 0) / self.length - 1e-9) * self.length
             edges = Window(window.after, window.until).edges
             longest[window.state] = max(longest[window.state], once, *edges)
+        longest[[amount.state for amount in self.timed]] = np.inf
+        for transition in (one for one in arm.transitions if one.source in self._diagram.targets):
+            numbers = (*transition.numbers, *(ratio.number for ratio in arm.ratios_on(transition)))
+            if any(number.formula and "state_cycle" in number.formula.times for number in numbers):
+                longest[transition.source] = np.inf
         return np.clip(np.floor(longest / self.length + 1e-9) + 2, 1, cycles + 1).astype(np.int64)
 
     def trace(self, arm: Arm, values: Values, start: Start, end: float) -> Trace:
         """From the beginning of the cycle that holds the start, to the end of the one that holds ``end``."""
         first = math.floor(start.time / self.length + 1e-9)
         cycles = np.arange(first, max(self.count(end), first + 1))
-        draws = arm.draws(values)
+        named = by_name(values)
+        of_amounts = (
+            len(named[name]) for amount in self.timed for name in amount.formula.names & named.keys()
+        )
+        draws = max([arm.draws(values), *of_amounts])
         states = len(self._diagram.states)
         depths = self.depths(arm, len(cycles))
 
@@ -72,12 +88,16 @@ class Cycles:
             occupancy=held[:, :states],
             held=held,
             transitions=zeros(len(cycles), len(self._diagram.arrows)),
-            unmoved={window.state: zeros(len(cycles) + 1) for window in self.windows},
+            unmoved={
+                state: zeros(len(cycles) + 1) for state in {one.state for one in (*self.windows, *self.timed)}
+            },
             overflows=np.zeros((len(cycles), states)),
             first_scaled=np.full(draws, np.inf),
+            first_undefined=np.full(draws, np.inf),
+            timed={amount: zeros(2, len(cycles) + 1) for amount in self.timed},
         )
         tunnels = [zeros(depth) for depth in depths]
-        mix = self._specification.mix if start.state is None else np.eye(states)[start.state]
+        mix = self._specification.mix_at(values) if start.state is None else np.eye(states)[start.state]
         for state, share in enumerate(mix):
             tunnels[state][0] = share
         for state, unmoved in trace.unmoved.items():
@@ -88,9 +108,12 @@ class Cycles:
         self._record(trace, 0, tunnels, marks)
         for step in range(len(cycles)):
             for state, chances in every.items():
-                self._leave(trace, step, state, tunnels[state][: step + 1], next(chances))
+                tunnel, due = tunnels[state][: step + 1], next(chances)
+                self._pay(trace, step, state, tunnel, due, values)
+                self._leave(trace, step, state, tunnel, due)
             self._arrive(trace, step, tunnels)
             self._record(trace, step + 1, tunnels, marks)
+            self._charge(trace, step + 1, tunnels, values)
         return trace
 
     def chances(self, arm: Arm, state: int, values: Values, cycles: Ints, depth: int) -> Iterator[Chances]:
@@ -114,6 +137,30 @@ class Cycles:
             over = chances.overflow[:reached].max(axis=0)
             trace.overflows[step, state] = over[0]
             trace.first_scaled[(over > OVER) & np.isinf(trace.first_scaled)] = trace.times[step]
+            trace.first_undefined[np.isinf(over) & np.isinf(trace.first_undefined)] = trace.times[step]
+
+    def _by_time_in_state(self, amount: Timed, time: float, depth: int, values: Values) -> Floats:
+        """Shape (depth, draws): an amount in the cycle that begins at a time."""
+        times = self.calendar.times(np.array([round(time / self.length)]), depth)
+        return np.asarray(self._arithmetic.worked(amount.formula, values, times)[0])
+
+    def _pay(
+        self, trace: Trace, step: int, state: int, tunnel: Floats, chances: Chances, values: Values
+    ) -> None:
+        """Enter in the trace the costs of a cycle's transitions that depend on the time in their state."""
+        for amount in (one for one in self.timed if one.state == state and one.arrow in chances.by_arrow):
+            moved = tunnel * chances.by_arrow[int(amount.arrow or 0)][: len(tunnel)]
+            prices = self._by_time_in_state(amount, trace.times[step], len(tunnel), values)
+            trace.timed[amount][0, step] = (moved * prices).sum(axis=0)
+
+    def _charge(self, trace: Trace, row: int, tunnels: list[Floats], values: Values) -> None:
+        """Likewise what is due at a time from those who have entered a state since the start."""
+        for amount, window in ((one, one.window) for one in self.timed if one.window):
+            marks = self._marks(window, row) if window.on_state_clock else np.ones(row)
+            entered = (tunnels[amount.state][:row] * marks[:, None])[marks != 0]
+            for end in (0, 1):
+                prices = self._by_time_in_state(amount, trace.times[row - end], row, values)
+                trace.timed[amount][end, row] = (entered * prices[marks != 0]).sum(axis=0)
 
     def _arrive(self, trace: Trace, step: int, tunnels: list[Floats]) -> None:
         """Move those who stayed one place along their tunnel, and put those who arrive in its first."""
@@ -196,6 +243,17 @@ class Cycles:
         counted = self._within(times, horizons)
         years = self.years(times, counted, self.ends(times, counted, after, until), after, until)
         return years * rate.factor(times, times[0])
+
+    def of_ends(
+        self, times: Floats, horizons: Floats, rate: Discount, after: float, until: float
+    ) -> list[Floats]:
+        """The two parts of `of_time`: for each time as a cycle's start, and as a cycle's end."""
+        counted = self._within(times, horizons)
+        first, last = self.ends(times, counted, after, until)
+        each = (
+            self.years(times, counted, ends, after, until) for ends in ((first, 0 * last), (0 * first, last))
+        )
+        return [years * rate.factor(times, times[0]) for years in each]
 
     def of_transitions(self, times: Floats, horizons: Floats, rate: Discount) -> Floats:
         return self._within(times, horizons) * rate.factor(times[1:], times[0])

@@ -3,20 +3,23 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
 from npvcore import _limits
-from npvcore._arrays import Floats, Ints
+from npvcore._arrays import Floats, Mask
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import Start
 from npvcore._core.memo import Memo
 from npvcore._data.life_tables.files import LifeTables
 from npvcore._errors import Finding, InputError, Remedy, about, counted, refusal
+from npvcore._formulas.formula import Given, following_formula
+from npvcore._models.markov import amounts
 from npvcore._models.markov.continuous import Continuous
 from npvcore._models.markov.cycles import OVER, Cycles
 from npvcore._models.markov.description import MarkovDescription
+from npvcore._models.markov.formula_checks import refuse_unfit_amount, refuse_unfit_chances
 from npvcore._models.markov.gaps import Gaps, on_other_endings, typed_until
 from npvcore._models.markov.numbers import on_shared_names
 from npvcore._models.markov.remarks import (
@@ -30,7 +33,8 @@ from npvcore._models.markov.specification import Specification
 from npvcore._models.markov.trace import Trace, quantities_of
 from npvcore._models.span import Span
 from npvcore._parameters.draws import drawn, own_inputs
-from npvcore._parameters.parameter import Parameter, Values
+from npvcore._parameters.named import Named
+from npvcore._parameters.parameter import Parameter, Values, by_name
 from npvcore._parameters.ratios import unmet_limits
 from npvcore._settings.schema import ArmPrices, Settings, Valuation
 from npvcore._valuation.discounting import Rates
@@ -68,20 +72,42 @@ class MarkovModel:
         )
         self.arms = cohort.arms
         self.diagram = specification.diagram
-        self.layout = QuantityLayout(
-            self.diagram, 0, windows_of(settings.valuation.schedule, self.diagram, self.arms, 0.0)
-        )
-        self.engine = (Continuous if cohort.cycle is None else Cycles)(specification, self.layout.windows)
+        self.layout = self._layout()
+        self.timed = list(amounts.timed_amounts(self.layout))
+        self.engine: Cycles | Continuous
+        self._names = specification.names
+        """Of the parameters that a trace depends on."""
+        if cohort.cycle is None:
+            self.engine = Continuous(specification, self.layout.windows)
+        else:
+            self.engine = Cycles(specification, self.layout.windows, timed=self.timed)
+            self._names = self._names.union(*(amount.formula.names for amount in self.engine.timed))
         prices = settings.valuation.only(*ArmPrices.model_fields, "arms", "schedule")
         self.parameters = kept.get((specification, settings.decision.parameters, prices), self._parameters)
         self.uncertain = [parameter for parameter in self.parameters if parameter.is_uncertain]
-        self.has_draws = bool(self.uncertain) or any(
+        self.span = self._span()
+        self.named = Named(settings, self.span.horizon)
+        self._has_drawn_traces = bool(self.uncertain) or any(
+            one.label in self._names for one in self.named.uncertain
+        )
+        self.has_draws = bool(self.uncertain or self.named.uncertain) or any(
             entry.distribution for entry in settings.decision.parameters
         )
-        self.span = self._span()
         self._sizes = Sizes(specification, self.parameters, self.engine, self.layout)
         self._sizes.refuse_too_large(settings, self.span.horizon)
         self._refuse_overflow()
+        for amount in self.timed:
+            refuse_unfit_amount(amount, specification.calendar, self.span.horizon)
+
+    def _layout(self) -> QuantityLayout:
+        valuation = self._settings.valuation
+        windows = windows_of(valuation.schedule, self.diagram, self.arms, 0.0)
+        plain = QuantityLayout(self.diagram, 0, windows)
+        if not any(following_formula(amount) for _, amount in valuation.formulas):
+            return plain
+        every = (price for prices in self.prices(valuation) for price in prices.formulas)
+        formulas = dict.fromkeys((price.base(plain), price.formula) for price in every)
+        return QuantityLayout(self.diagram, 0, windows, formulas=tuple(formulas))
 
     @property
     def states(self) -> "MarkovModel":
@@ -121,14 +147,18 @@ class MarkovModel:
         return np.full(len(self.arms), self.span.limit)
 
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
-        return self._quantities(self.traces(start, horizons.max(initial=0)), horizons, rates)[0]
+        traces = self.traces(start, horizons.max(initial=0))
+        return self._with_amounts(self._quantities(traces, horizons, rates), traces, {}, horizons, rates)[0]
 
     def evaluate(self, values: Values, rates: Rates) -> Floats:
         horizon = np.array([self.span.horizon])
         if not values:
             return self.quantities(horizon, rates).swapaxes(0, 1)
         count = max(map(len, values.values()))
-        return self._around_the_estimate(self._traces_at(values), count, horizon, rates, None)[:, :, 0]
+        traces = self._traces_at(values)
+        found = self._around_the_estimate(traces, values, count, horizon, rates, None)[:, :, 0]
+        found[self._faults(traces, values, count)[1]] = np.nan
+        return found
 
     def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
         traces = self.traces(start, times.max(initial=0))
@@ -142,9 +172,10 @@ class MarkovModel:
         count, every = self.specification.cohort.draws, []
         traces = self._drawn(start, horizons.max()) if self.has_draws else None
         figures = len(horizons) * count * len(self.arms) * self.layout.size if traces else 0
+        named = self.named.drawn(count)
         for some in np.array_split(horizons, min(1 + figures // _AT_ONCE, len(horizons))):
             values = self.quantities(some, rates, start)
-            draws = self._around_the_estimate(traces, count, some, rates, start) if traces else None
+            draws = self._around_the_estimate(traces, named, count, some, rates, start) if traces else None
             for at in range(len(some)):
                 found = Sampled(values[:, at], None, None if draws is None else draws[:, :, at])
                 every.append(found if contrasts is None else found.projected(contrasts))
@@ -154,7 +185,7 @@ class MarkovModel:
         self, states: Floats, times: Floats, start: Start | None = None
     ) -> SampledOccupancy:
         values, draws = np.clip(self.occupancy(times, start) @ states, 0, 1), None
-        if self.uncertain:
+        if self._has_drawn_traces:
             each = (trace.occupancy_at(times, states).T for trace in self._drawn(start, times.max(initial=0)))
             shape = (1 + self.specification.cohort.draws, len(times))
             draws = np.stack([np.broadcast_to(one, shape) for one in each], axis=1)
@@ -167,16 +198,33 @@ class MarkovModel:
 
     def _traces_at(self, values: Values) -> list[Trace]:
         """With the typed values as their first draw, and then each row."""
-        key = (tuple(values), hashlib.blake2b(np.array(list(values.values())).tobytes()).digest())
-        return self._traces(key, lambda: self.specification.after_the_typed(values), None, 0)
+        values = self._of_traces(values)
+        if not values:
+            return self.traces()
+        return self._traces(_key(values), lambda: self.specification.after_the_typed(values), None, 0)
 
     def _drawn(self, start: Start | None, end: float) -> list[Trace]:
         specification, seed = self.specification, self._settings.inference.seed
+        if not self._has_drawn_traces:
+            return self.traces(start, end)
 
         def values() -> Values:
-            return specification.after_the_typed(drawn(self.uncertain, specification.cohort.draws, seed))
+            own = drawn(self.uncertain, specification.cohort.draws, seed)
+            return specification.after_the_typed(own | self._named_draws)
 
         return self._traces(self._key_of_draws, values, start, end)
+
+    def _of_traces(self, values: Values) -> Values:
+        """Without the named parameters that only prices follow."""
+        return {
+            number: rows
+            for number, rows in values.items()
+            if number.id.kind != "parameter" or number.id.name in self._names
+        }
+
+    @cached_property
+    def _named_draws(self) -> Values:
+        return self._of_traces(self.named.drawn(self.specification.cohort.draws))
 
     @cached_property
     def _key_of_draws(self) -> object:
@@ -184,7 +232,7 @@ class MarkovModel:
         each = (
             (one.place, one.stream, one.distribution, one.has_given_distribution) for one in self.uncertain
         )
-        return self._settings.inference.seed, tuple(each)
+        return self._settings.inference.seed, tuple(each), _key(self._named_draws)
 
     def _parameters(self) -> list[Parameter]:
         specification = self.specification
@@ -205,6 +253,8 @@ class MarkovModel:
         if isinstance(engine, Continuous):
             end = engine.end_for(end, start.time)
             place += (end,)
+        else:
+            place += engine.timed
         found: list[Trace] = self._kept.get(place, list)
         if not found or found[0].times[-1] < end - tolerance(end):
             if end > self.span.horizon:
@@ -232,13 +282,36 @@ class MarkovModel:
         return np.stack([np.broadcast_to(each[id(trace)], shape) for trace in traces], axis=1)
 
     def _around_the_estimate(
-        self, traces: list[Trace], count: int, horizons: Floats, rates: Rates, start: Start | None
+        self,
+        traces: list[Trace],
+        values: Values,
+        count: int,
+        horizons: Floats,
+        rates: Rates,
+        start: Start | None,
     ) -> Floats:
-        """From traces whose first draw is the typed values."""
+        """For some rows of values, from traces whose first draw is the typed ones."""
         found = self._quantities(traces, horizons, rates, 1 + count)
         if isinstance(self.engine, Continuous):
             found = (found + (self.quantities(horizons, rates, start) - found[0])).clip(0)
-        return found[1:]
+        named = {number: np.append(number.value, rows) for number, rows in values.items()}
+        return self._with_amounts(found, traces, by_name(named), horizons, rates)[1:]
+
+    def _with_amounts(
+        self, found: Floats, traces: list[Trace], named: Given, horizons: Floats, rates: Rates
+    ) -> Floats:
+        """The quantities (draws, arms, horizons, ·), with those of the prices that are formulas filled in."""
+        for (base, formula), place in self.layout.formulas.items():
+            if not formula.times:
+                found[..., place] = found[..., base] * formula.at(named).reshape(-1, 1, 1)
+        for amount in self.timed:
+            assert isinstance(self.engine, Cycles)
+            each: dict[int, Floats] = {}
+            for arm, trace in enumerate(traces):
+                if id(trace) not in each:
+                    each[id(trace)] = amounts.worth(amount, trace, self.engine, named, horizons, rates).T
+                found[:, arm, :, amount.place] = each[id(trace)]
+        return found
 
     def _span(self) -> Span:
         cohort = self.specification.cohort
@@ -279,9 +352,10 @@ class MarkovModel:
     def _refuse_overflow(self) -> None:
         if not isinstance(self.engine, Cycles):
             return
-        for name, trace in zip(self.arms, self.traces(), strict=True):
+        for name, arm, trace in zip(self.arms, self.specification.arms, self.traces(), strict=True):
             overflows = trace.overflows[: self.engine.count(self.span.horizon)]
             for cycle, state in np.argwhere(overflows > OVER)[:1]:
+                refuse_unfit_chances(self.specification, arm, state, cycle)
                 raise InputError(
                     f'The chances of leaving "{self.diagram.states[state]}" in {name} add up to '
                     f"{in_digits(1 + overflows[cycle, state])} in cycle {cycle + 1}, which is over 1. Lower "
@@ -300,24 +374,40 @@ class MarkovModel:
             *(Finding(text, setting="cohort.moves") for text in on_shared_names(self.uncertain, are_serious)),
         ]
 
-    def _scaled(self, traces: list[Trace]) -> Ints:
-        """The rows after the typed values in which, before the horizon, some chances were scaled to fit."""
-        first = reduce(np.minimum, (trace.first_scaled for trace in traces))
-        return np.flatnonzero(first[1:] < self.span.horizon - tolerance(self.span.horizon))
+    def _faults(self, traces: list[Trace], values: Values, count: int) -> tuple[Mask, Mask]:
+        """Whether each row, before the horizon, had to be brought into range; and whether it is undefined."""
+        is_cut, is_undefined = self.specification.faults(values, count)
+        end = self.span.horizon - tolerance(self.span.horizon)
+        for trace in (trace for trace in traces if len(trace.first_scaled) > 1):
+            is_cut |= trace.first_scaled[1:] < end
+            is_undefined |= trace.first_undefined[1:] < end
+        return is_cut, is_undefined
 
     def _scaled_rows(self, values: Values) -> list[int]:
-        return list(self._scaled(self._traces_at(values)))
+        count = max(map(len, values.values()))
+        return list(np.flatnonzero(self._faults(self._traces_at(values), values, count)[0]))
 
     def _on_scaled_draws(self, are_many: bool) -> Iterator[Finding]:
-        if not (isinstance(self.engine, Cycles) and self.uncertain):
+        if not self._has_drawn_traces:
             return
         count = self.specification.cohort.draws
-        scaled = len(self._scaled(self._drawn(None, 0)))
-        if scaled and (scaled > _MANY_SCALED * count) == are_many:
-            text = (
-                f"In {scaled:,} of {count:,} draws, the chances of leaving some state added up to over 1, "
-                "and were scaled down to fit."
+        traces = self._drawn(None, 0) if isinstance(self.engine, Cycles) else []
+        scaled = int(self._faults(traces, self._named_draws, count)[0].sum())
+        if not scaled or (scaled > _MANY_SCALED * count) != are_many:
+            return
+        cause = "the chances of leaving some state added up to over 1, and were scaled down to fit"
+        remedy = "Type counts, rates or hazard ratios, which always fit."
+        if self._named_draws:
+            cause = (
+                "a formula gave an impossible probability, rate, ratio or starting share, or the chances of "
+                "leaving a state added up to over 1. Those were brought into range"
             )
-            if are_many:
-                text += " That narrows the intervals. Type counts, rates or hazard ratios, which always fit."
-            yield Finding(text, setting="cohort.moves")
+            remedy = "Give the parameters distributions that keep them in range, such as the beta."
+        text = f"In {scaled:,} of {count:,} draws, {cause}."
+        yield Finding(
+            f"{text} That narrows the intervals. {remedy}" if are_many else text, setting="cohort.moves"
+        )
+
+
+def _key(values: Values) -> object:
+    return tuple(values), hashlib.blake2b(np.array(list(values.values())).tobytes()).digest()

@@ -8,10 +8,12 @@ from dataclasses import replace
 from npvcore._core.diagram import arrow_label
 from npvcore._errors import InputError, listing, unknown_name
 from npvcore._estimation.parametric.families import Family
+from npvcore._formulas.formula import following_formula
+from npvcore._formulas.tree import quoted
 from npvcore._parameters import distributions
 from npvcore._parameters.distributions import Distribution
 from npvcore._parameters.parameter import Number, Parameter, Place
-from npvcore._parameters.ratios import as_ratio
+from npvcore._parameters.ratios import as_ratio, shown
 from npvcore._settings.decision import Id
 from npvcore._settings.without_records import Effect, MarkovCohort, TransitionEntry
 from npvcore._words import family_label, in_a_row, in_digits, lowered
@@ -23,6 +25,8 @@ _KINDS: dict[str, tuple[str, distributions.Family, float]] = {
     "population": ("Mortality ratio", "lognormal", 1e4),
 }
 """What each is called, how it is drawn, and the most that it can be."""
+_LEAST = 1e-12
+"""Of a curve's parameter that must be above 0."""
 
 
 def whose(entry: TransitionEntry | Effect) -> str:
@@ -73,15 +77,15 @@ class Numbers:
             return
         value = getattr(entry, kind)
         noun, family, most = _KINDS[kind]
-        if not 0 <= value <= most:
+        number = self._number(entry, kind, noun, value, ("cohort", "moves", at, kind))
+        if not (number.is_timed or 0 <= value <= most):
             advice = "Check its sign and its unit."
             if kind == "probability" and value > 1:
                 advice = "Type 20% as 0.2; if it is a rate a year, type it as a rate."
             raise InputError(
-                f"The {lowered(noun)} of {subject} is {in_digits(value)}, and must lie from 0 to "
+                f"The {lowered(noun)} of {subject} is {shown(number)}, and must lie from 0 to "
                 f"{most:,.0f}. {advice}"
             )
-        number = self._number(entry, kind, noun, value, ("cohort", "moves", at, kind))
         if entry.name and kind == "count" and entry.name in self._of_several_counts:
             label, plain = (f"{text}, {entry.name}" for text in (number.label, number.plain))
             own = replace(number, id=number.id._replace(name=entry.name), label=label, plain=plain)
@@ -121,7 +125,8 @@ class Numbers:
                 self._number(entry, name, name.capitalize(), value, place), entry, name.capitalize()
             )
             number = replace(number, curve=str(entry.family))
-            yield _with_error(number, "lognormal" if is_positive else "normal", errors.get(name))
+            number = _with_error(number, "lognormal" if is_positive else "normal", errors.get(name))
+            yield replace(number, bounds=(_LEAST, math.inf)) if is_positive and number.formula else number
 
     def of_effect(self, effect: Effect, at: int) -> Number:
         key = "hazard_ratio" if effect.hazard_ratio is not None else "relative_risk"
@@ -150,7 +155,15 @@ class Numbers:
             ending += f", no. {nth}"
         id = about._replace(nth=nth)
         return Number(
-            id, value, None, place, label + ending, plain + ending, source=entry.source, about=about
+            id,
+            float(value),
+            None,
+            place,
+            label + ending,
+            plain + ending,
+            source=entry.source,
+            about=about,
+            formula=None if key == "count" else following_formula(value),
         )
 
 
@@ -164,6 +177,11 @@ def _named(number: Number, entry: TransitionEntry | Effect, noun: str) -> Number
 def _with_error(number: Number, family: distributions.Family, se: float | None) -> Number:
     if se and se < 0:
         raise InputError(f'The standard error of "{number.label}" is negative. Correct it.')
+    if se and number.formula:
+        raise InputError(
+            f'"{number.label}" is the formula {quoted(number.formula.text)}, and has a standard error too. '
+            "Remove that, and give distributions to the formula's parameters."
+        )
     bounds = (-math.inf if family == "normal" else 0.0, 1.0 if family == "beta" else math.inf)
     distribution = None
     if se:

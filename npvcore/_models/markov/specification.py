@@ -10,27 +10,35 @@ from itertools import combinations
 import numpy as np
 
 from npvcore import _limits
-from npvcore._arrays import Floats, Mask
+from npvcore._arrays import Floats, Mask, divide
 from npvcore._core.diagram import Diagram, arrow_label
 from npvcore._data.life_tables.people import People, refuse_impossible_age
 from npvcore._data.life_tables.table import BUILT_IN, LifeTable
 from npvcore._errors import Finding, InputError, Remedy, listing, refusal, unknown_name
+from npvcore._formulas.formula import following_formula
 from npvcore._models.markov.entries import Ratio, Transition, Window, ratio_of, transition_of
 from npvcore._models.markov.numbers import Numbers
 from npvcore._models.projection.general_population import GeneralPopulation
-from npvcore._parameters.parameter import Number, Values
+from npvcore._parameters.calendar import Calendar
+from npvcore._parameters.parameter import Number, Values, by_name
+from npvcore._settings.decision import Id
 from npvcore._settings.lifetime import Population
 from npvcore._settings.schema import DiagramSettings
 from npvcore._settings.without_records import MarkovCohort
 from npvcore._words import in_digits
 
 FEWEST_DRAWS, MOST_DRAWS = 2000, 100_000
+_ROUNDING = 1e-9
+_OFF_THE_WHOLE = 1e-6
+"""By which the starting shares may miss 1."""
 
 
 @dataclass(frozen=True)
 class Arm:
     transitions: tuple[Transition, ...]
     ratios: tuple[Ratio, ...]
+    shares: tuple[Number, ...] = ()
+    """Those of the starting mix that are formulas."""
 
     @property
     def windows(self) -> list[Window]:
@@ -45,7 +53,7 @@ class Arm:
     @property
     def numbers(self) -> list[Number]:
         of_transitions = [number for transition in self.transitions for number in transition.numbers]
-        return [*of_transitions, *(ratio.number for ratio in self.ratios)]
+        return [*of_transitions, *(ratio.number for ratio in self.ratios), *self.shares]
 
     @property
     def without_places(self) -> "Arm":
@@ -55,7 +63,7 @@ class Arm:
             for one in self.transitions
         )
         ratios = (replace(one, number=replace(one.number, place=())) for one in self.ratios)
-        return Arm(tuple(transitions), tuple(ratios))
+        return Arm(tuple(transitions), tuple(ratios), self.shares)
 
     def draws(self, values: Values) -> int:
         """Or 1, if none of its numbers is uncertain."""
@@ -90,6 +98,11 @@ class Specification:
                 ratio_of(effect, at, self.transitions, self.diagram, has_cycles, every)
                 for at, effect in enumerate(cohort.effects)
             ]
+        self.shares = tuple(
+            Number(Id("number", "start", state=state), float(share), bounds=(0, 1), formula=formula)
+            for state, share in cohort.start.items()
+            if (formula := following_formula(share))
+        )
         self.arms = [self._arm(name) for name in cohort.arms]
         alike: dict[Arm, Arm] = {}
         self.traced = [alike.setdefault(arm.without_places, arm) for arm in self.arms]
@@ -101,7 +114,13 @@ class Specification:
         self.is_death: Mask = np.isin(self.diagram.states, population.deaths or self.diagram.final)
         for name in set(population.deaths) - self.diagram.absorbing:
             raise unknown_name("absorbing state", name, self.diagram.final, "population.deaths")
-        self.numbers = Arm(tuple(self.transitions), tuple(self.ratios)).numbers
+        self.numbers = Arm(tuple(self.transitions), tuple(self.ratios), self.shares).numbers
+        self.calendar = Calendar(
+            cohort.cycle or 1.0, population.age if isinstance(population.age, float) else 0.0
+        )
+        self.formulas = {number: number.formula for number in self.numbers if number.formula}
+        self.names = frozenset[str]().union(*(formula.names for formula in self.formulas.values()))
+        """Of the parameters that its formulas reach."""
         if drawn.transitions is None and (finding := self._on_no_way_in()):
             raise refusal(finding)
 
@@ -110,8 +129,48 @@ class Specification:
         return {number: np.array([number.value]) for number in self.numbers}
 
     def after_the_typed(self, values: Values) -> Values:
-        """Of every number, with its typed value as the first row."""
-        return self.typed | {number: np.append(number.value, rows) for number, rows in values.items()}
+        """Of every number, with its typed value as the first row. Formulas follow, and are kept in bounds.
+
+        One that depends on time has only as many rows as it needs, and the engine works it out.
+        """
+        found = self.typed | {number: np.append(number.value, rows) for number, rows in values.items()}
+        for number, rows in self._followed(values):
+            rows = np.where(np.isnan(rows), number.value, rows).clip(*number.bounds)
+            found[number] = np.append(number.value, rows)
+        return found
+
+    def faults(self, values: Values, count: int) -> tuple[Mask, Mask]:
+        """Whether each row has a formula that gives what is impossible, and one that has no value.
+
+        A trace tells of those that depend on time.
+        """
+        is_cut, is_undefined = np.zeros((2, count), dtype=bool)
+        total = np.ones(count)
+        for number, rows in self._followed(values):
+            lowest, highest = number.bounds
+            is_cut |= (rows < lowest - _ROUNDING) | (rows > highest + _ROUNDING)
+            is_undefined |= np.isnan(rows)
+            if number in self.shares:
+                total += rows - number.value
+        return is_cut | (np.abs(total - 1) > _OFF_THE_WHOLE), is_undefined
+
+    def mix_at(self, values: Values) -> Floats:
+        """Shape (states, draws or 1): the starting shares, scaled to add up to 1."""
+        if not self.shares:
+            return self.mix[:, None]
+        shares: list[Floats] = [
+            np.array([self.cohort.start.get(state, 0.0)]) for state in self.diagram.states
+        ]
+        for number in self.shares:
+            shares[self.diagram.states.index(str(number.id.state))] = values[number]
+        mix = np.array(np.broadcast_arrays(*shares))
+        return np.asarray(mix / mix.sum(axis=0)) if mix.dtype == object else divide(mix, mix.sum(axis=0))
+
+    def _followed(self, values: Values) -> Iterator[tuple[Number, Floats]]:
+        named = by_name(values)
+        for number, formula in self.formulas.items():
+            if given := formula.names & named.keys():
+                yield number, np.zeros(len(named[min(given)])) if formula.times else formula.at(named)
 
     @cached_property
     def totals(self) -> dict[Number, tuple[Number, ...]]:
@@ -179,13 +238,13 @@ class Specification:
                     "Give one of them a number.",
                     setting="cohort.moves",
                 )
-        return Arm(tuple(transitions), tuple(ratios))
+        return Arm(tuple(transitions), tuple(ratios), self.shares)
 
     def _mix(self) -> Floats:
         mix = np.zeros(len(self.diagram.states))
         for state, share in (self.cohort.start or {self.diagram.states[0]: 1.0}).items():
             mix[self.diagram.state(state, "cohort.start")] = share
-        if mix.min() < 0 or abs(mix.sum() - 1) > 1e-6:
+        if mix.min() < 0 or abs(mix.sum() - 1) > _OFF_THE_WHOLE:
             text = (
                 f"The shares who start in each state add up to {in_digits(mix.sum())}. Give shares of "
                 "0 or more that add up to 1."

@@ -1,15 +1,30 @@
 """One arm's cohort trace in some draws, and the discounted quantities that it comes to."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from npvcore._arrays import Floats
 from npvcore._core.clock import tolerance
 from npvcore._core.flows import PaymentWindow
+from npvcore._formulas.formula import Formula
 from npvcore._valuation.discounting import Discount, Rates
 from npvcore._valuation.quantities import QuantityLayout
+
+
+class Timed(NamedTuple):
+    """A price or a utility that depends on time."""
+
+    place: int
+    """Of its quantity."""
+    formula: Formula
+    state: int
+    window: PaymentWindow | None
+    arrow: int | None
+    """One of the two is what it is paid for."""
+    is_by_tunnel: bool
+    """Whether it depends on the time in a state that can be entered, so that the trace must add it up."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +48,12 @@ class Trace:
     overflows: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """(steps, states): by how much the chances of leaving add up to over 1, in the first draw."""
     first_scaled: Floats = field(default_factory=lambda: np.array([np.inf]))
-    """For each draw, when they first do."""
+    """For each draw, when they first do, or a formula first gives what is impossible."""
+    first_undefined: Floats = field(default_factory=lambda: np.array([np.inf]))
+    """For each draw, when a formula first has no value."""
+    timed: dict[Timed, Floats] = field(default_factory=dict)
+    """(2, rows, draws): what is due of those that go by a tunnel, less the unmoved's part, at each time as a
+    cycle's start and as its end. For a transition, the first is what is paid in each cycle."""
 
     def occupancy_at(self, times: Floats, states: Floats | None = None) -> Floats:
         """Shape (times, states, draws); or (times, draws), if ``states`` marks some to add up."""

@@ -1,0 +1,75 @@
+"""Named parameters that may not be what was meant, or that change nothing."""
+
+from collections.abc import Iterator
+
+from npvcore._errors import Finding, listing
+from npvcore._formulas.tree import quoted
+from npvcore._parameters.named import Named
+from npvcore._parameters.parameter import Parameter
+from npvcore._settings.schema import Settings
+from npvcore._words import in_digits
+
+_FAR = 3
+"""Standard errors between a value and the mean of its draws."""
+_MANY_DROPPED = 0.01
+
+
+def on_parameters(named: Named, settings: Settings, count: int, are_serious: bool) -> Iterator[Finding]:
+    """The warnings, or else the notes. ``count`` is the number of draws."""
+    found = [*_on_unused(named), *_on_dropped(named, count)]
+    for parameter in named.inputs:
+        found += _on_parameter(parameter, settings)
+    return (Finding(text, setting="parameters") for text, is_serious in found if is_serious == are_serious)
+
+
+def _on_unused(named: Named) -> Iterator[tuple[str, bool]]:
+    for kind, names in (("parameter", named.unused), ("table", named.unused_tables)):
+        if names:
+            subject = f"{kind} {names[0]}" if len(names) == 1 else f"{kind}s {listing(names, 12)}"
+            yield f"No result of this analysis uses the {subject}.", False
+
+
+def _on_dropped(named: Named, count: int) -> Iterator[tuple[str, bool]]:
+    if not named.uncertain:
+        return
+    _, dropped, culprits = named.draws(count)
+    formulas = listing(map(quoted, culprits), 3)
+    text = f"In {dropped:,} of {count:,} draws, {formulas} had no value. Those were dropped."
+    if dropped > _MANY_DROPPED * count:
+        yield f"{text} That shifts the intervals. Choose distributions for which it is always defined.", True
+    elif dropped:
+        yield text, False
+
+
+def _on_parameter(parameter: Parameter, settings: Settings) -> Iterator[tuple[str, bool]]:
+    name, value, distribution = parameter.label, parameter.value, parameter.distribution
+    entry = settings.parameters[name]
+    subject = f'"{name}" is {in_digits(value)}'
+    if parameter.given and not parameter.given.holds(value):
+        yield f"{subject}, which is outside its range from low to high. Widen that.", True
+    if entry.distribution and not distribution:
+        remedy = "Widen it."
+        if entry.total:
+            remedy = "If it is uncertain, give alpha and beta, such as each count plus 0.5."
+        yield f"{subject}, and its distribution has no width, so it is not drawn. {remedy}", True
+    if not distribution:
+        return
+    low, high = distribution.limits
+    drawn = f"95% of its draws lie from {in_digits(low, 3)} to {in_digits(high, 3)}"
+    if distribution.published:
+        lower, upper = distribution.published
+        if max(abs(low - lower), abs(high - upper)) > (upper - lower) / 10:
+            text = (
+                f"{subject}, and no {distribution.family} distribution meets its limits of "
+                f"{in_digits(lower)} to {in_digits(upper)}: {drawn}. The tornado uses the typed limits."
+            )
+            yield text, parameter.unit == "ratio" and (lower <= 1 <= upper) != (low <= 1 <= high)
+    elif not entry.se and not low <= value <= high:
+        is_far = abs(value - distribution.mean) > _FAR * distribution.se
+        remedy = " Check its distribution; a gamma's scale is 1 over its rate." if is_far else ""
+        yield f"{subject}, and {drawn}, so the intervals are not centred on the result.{remedy}", is_far
+    if parameter.unit == "utility" and value <= 1 < high:
+        yield (
+            f"{subject}, a utility, and {drawn}, which passes full health. A beta distribution cannot.",
+            False,
+        )
