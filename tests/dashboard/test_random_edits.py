@@ -1,6 +1,7 @@
 """Seeded series of edits. An edit and its reverse, or Undo, give the first result; nothing goes unnamed.
 
-Each input that is watched has an amount of its own, so its loss is seen without the product's help.
+Each input that is watched has an amount of its own, so its loss is seen without the product's help. As a
+formula it is that amount times a parameter of 1, so an edit that works it out is seen too.
 """
 
 import os
@@ -31,7 +32,9 @@ from npvcore._dashboard.state import (
 )
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError
-from npvcore._settings.parsing import as_dict, remedied
+from npvcore._formulas.writing import multiplied
+from npvcore._parameters.naming import can_be_named, suggested_name
+from npvcore._settings.parsing import as_dict, parse, remedied
 
 STEPS, SEEDS = 10, range(int(os.environ.get("NPVCORE_COHORTS", 3)))
 WATCHED = {
@@ -46,6 +49,8 @@ WATCHED = {
     0.609: "utility of",
 }
 """Amounts, each with words that must be in the name of its loss."""
+AS_FORMULAS = {amount: f"{amount} * one" for amount in (*WATCHED, 0.03, 0.6) if amount != 1105}
+WATCHED |= {AS_FORMULAS[amount]: words for amount, words in WATCHED.items() if amount in AS_FORMULAS}
 
 
 def priced(workspace, arm):
@@ -78,6 +83,26 @@ def with_records():
     return priced(workspace, "New")
 
 
+def with_formulas(start):
+    """A formula has no range or limits of its own, so those go."""
+
+    def written(value):
+        if isinstance(value, dict):
+            return {key: written(inner) for key, inner in value.items() if key not in ("lower", "upper")}
+        return list(map(written, value)) if isinstance(value, list) else AS_FORMULAS.get(value, value)
+
+    workspace = start()
+    raw = as_dict(workspace.settings)
+    raw |= {
+        name: written(raw[name]) for name in ("cohort", "valuation", "budget", "scenarios") if name in raw
+    }
+    raw["valuation"] |= {"default_rate": 0, "discount_rate": "3% * one"}
+    raw["parameters"] = {"one": {"value": 1, "distribution": "gamma", "se": 0.1}}
+    raw["decision"].pop("parameters")
+    workspace.apply(parse(raw))
+    return workspace
+
+
 def figures(workspace):
     """Of each arm and scenario, in their order, so that names do not matter."""
     every = [workspace.analysis, *(one.outcome for one in variants(workspace.analysis, "scenarios"))]
@@ -96,6 +121,10 @@ def amounts(value):
     return {value}
 
 
+def formulas(settings):
+    return {amount.formula.text for _, amount in settings.formulas}
+
+
 def fresh(random):
     return f"Name {random.integers(10**6)}"
 
@@ -111,10 +140,11 @@ def rename_a_state(workspace, random):
 
 def rename_an_item(workspace, random):
     def rename(old, new):
-        rows = price_rows.rows_of(workspace.settings.valuation, workspace.diagram, "year")
+        rows = price_rows.rows_of(workspace.settings.valuation, workspace.diagram, period)
         rows = [replace(row, name=new) if row.name == old else row for row in rows]
         price_edits.set_prices(workspace, price_rows.valuation_of(rows, workspace.diagram), {old: new})
 
+    period = str(random.choice(["year", "month"]))
     names = [item.name for item in workspace.settings.valuation.schedule]
     old, new = (names or ["None"])[0], fresh(random)
     rename(old, new)
@@ -126,6 +156,12 @@ def delete_an_item(workspace, random):
     place = random.integers(len(items) or 1)
     workspace.view["said"] = "the item"  # The analyst deleted it, and needs no telling.
     price_edits.set_prices(workspace, {"schedule": items[:place] + items[place + 1 :]}, {})
+
+
+def name_a_number(workspace, random):
+    inputs = list(filter(can_be_named, workspace.analysis.inputs.table))
+    chosen = inputs[random.integers(len(inputs))]
+    price_edits.name_number(workspace, chosen.place, suggested_name(workspace.settings, chosen))
 
 
 def delete_a_state_or_an_arrow(workspace, random):
@@ -176,7 +212,10 @@ def paste_a_matrix(workspace, random):
 
     def paste(scale):
         order = random.permutation(states).tolist()
-        rows = [[a, *(str(scale * cells[a, b]) if cells.get((a, b)) else "" for b in order)] for a in states]
+        rows = [
+            [a, *(str(multiplied(cells[a, b], scale)) if cells.get((a, b)) else "" for b in order)]
+            for a in states
+        ]
         text = "\n".join("\t".join(row) for row in [["From", *order], *rows])
         matrix_edits.paste(workspace, text, "probability", arm)
 
@@ -222,7 +261,7 @@ def add_or_remove_a_comparator(workspace, random):
     return lambda: price_edits.remove_comparator(workspace, "Rival")
 
 
-RENAMES = (rename_a_state, rename_an_item, rename_an_arm, replace_the_file)
+RENAMES = (rename_a_state, rename_an_item, rename_an_arm, replace_the_file, name_a_number)
 FOR_ANY = [rename_a_state, rename_an_item, delete_an_item, use_a_scenario]
 KINDS = {
     "records": (
@@ -239,6 +278,10 @@ KINDS = {
         lambda: priced(markov_workspace.opened(), "New"),
         [*FOR_ANY, delete_a_state_or_an_arrow, rename_an_arm, add_an_arm, delete_an_arm, paste_a_matrix],
     ),
+}
+KINDS |= {
+    f"{kind} with formulas": (partial(with_formulas, start), [*edits, name_a_number])
+    for kind, (start, edits) in KINDS.items()
 }
 
 
@@ -272,6 +315,8 @@ def test_a_series_of_edits(kind, seed):
         held = amounts([as_dict(one) for one in (after.settings, *after.shelf.last_on.values())])
         for amount in amounts(as_dict(before.settings)).intersection(WATCHED) - held:
             assert WATCHED[amount] in choices.in_a_sentence([*said, *foretold]), (edit.__name__, amount)
+        if "formulas" in kind:
+            assert held.isdisjoint(AS_FORMULAS.keys() - {0.03, 0.6}), edit.__name__
         if edit in RENAMES:
             assert second == pytest.approx(first, 1e-9, nan_ok=True), edit.__name__
         if after != before:
@@ -282,6 +327,7 @@ def test_a_series_of_edits(kind, seed):
         if reverse and not any([*said, *foretold]):
             carried_out(workspace, reverse)
             assert figures(workspace) == pytest.approx(first, 1e-9, nan_ok=True), edit.__name__
+            assert formulas(workspace.settings) == formulas(before.settings), edit.__name__
             outcomes["reversed"] += 1
             if random.random() < 0.7:  # The next edit meets what this one did.
                 workspace.restore(after)
