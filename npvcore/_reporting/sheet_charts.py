@@ -74,7 +74,7 @@ class SheetCharts:
                 "dash_type": _DASHES.get(line.style, "solid"),
             }
             if line.is_dots:
-                size = {"cloud": 2, "tiles": 6}.get(line.style, 9)
+                size = {"cloud": 2, "tiles": 5}.get(line.style, 9)
                 shape = "square" if line.style == "tiles" else "circle"
                 marker = {"type": shape, "size": size, "fill": {"color": dot_colour(line)}}
                 spec |= {"line": {"none": True}, "marker": marker | {"border": {"none": True}}}

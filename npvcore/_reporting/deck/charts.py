@@ -136,7 +136,7 @@ def _scatter(slide: Any, office: OfficeChart, box: Box) -> Any:
             native.marker.style = (
                 XL_MARKER_STYLE.SQUARE if series.style == "tiles" else XL_MARKER_STYLE.CIRCLE
             )
-            native.marker.size = {"cloud": 2, "tiles": 7}.get(series.style, 11)
+            native.marker.size = {"cloud": 2, "tiles": 5}.get(series.style, 11)
             _fill(native.marker, dot_colour(series))
             native.marker.format.line.fill.background()
             if series.style == "labelled":

@@ -15,7 +15,7 @@ from npvcore._reporting.chart import Axis, Chart, Series
 from npvcore._reporting.exhibits.exhibit import RIVALS, Choices, exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
-from npvcore._words import in_digits
+from npvcore._words import in_digits, lowered
 
 _REFUSED = "Not possible"
 _APPROXIMATE = (
@@ -72,7 +72,10 @@ def two_way_chart(appraisal: Appraisal, first: str, second: str) -> Chart:
     is_high = now[1][0] > found.values[1].mean()
     series.append(Series("Now", "#22262B", now[0], now[1], "labelled", in_legend=False, label_below=is_high))
     x, y = (_axis(appraisal.analysis, *each) for each in zip(found.inputs, found.values, strict=True))
-    return Chart(f"The best value by {first} and {second}", x, y, series, note=_with_caveat(note, appraisal))
+    names = [one.plain if one.id.kind == "parameter" else lowered(one.label) for one in found.inputs]
+    return Chart(
+        f"The best value by {names[0]} and {names[1]}", x, y, series, note=_with_caveat(note, appraisal)
+    )
 
 
 @exhibit(RIVALS, of=Appraisal.of)
