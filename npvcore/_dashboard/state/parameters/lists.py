@@ -1,0 +1,237 @@
+"""Reading a pasted list of parameters, under the headings that papers use or under none."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from npvcore._dashboard.state.parameters import cells
+from npvcore._dashboard.state.parameters.cells import Keys
+from npvcore._data.files.numbers import CURRENCY
+from npvcore._errors import InputError, listing
+from npvcore._settings.parameters import WAYS
+
+Rows = list[list[str]]
+
+_OF_95 = r"(95 ?% ?(cr?i|cl|(confidence|credible)( interval| limits?)?)?|cr?i|confidence interval)"
+_HEADINGS = {
+    "name": r"((model|input) )?(parameter|variable|input|term|covariate)s?( name)?|name|symbol|code",
+    "label": r"label|description|definition|meaning",
+    "value": r"((base|base case|baseline|mean|point|deterministic) )?(value|estimate)|mean|median|base( case)?"
+    r"|deterministic|coef(f|ficients?)?|(value or )?formula",
+    "distribution": r"(psa |probability )?dist(ribution)?( type| (in|for) psa)?",
+    "figures": r"(distribution )?parameters",
+    "first": r"(distribution )?param(eter)? ?1",
+    "second": r"(distribution )?param(eter)? ?2",
+    "limits": _OF_95,
+    "range": r"(dsa |owsa |plausible )?range",
+    "lower": rf"(lower|low)( limit| bound)? {_OF_95}|{_OF_95} (lower|low)( limit| bound)?|lc[il]|2 5 ?%",
+    "upper": rf"(upper|high)( limit| bound)? {_OF_95}|{_OF_95} (upper|high)( limit| bound)?|uc[il]|97 5 ?%",
+    "low": r"(dsa |owsa )?(low|lower|min|minimum)( limit| bound| value)?",
+    "high": r"(dsa |owsa )?(high|upper|max|maximum)( limit| bound| value)?",
+    "unit": r"units?",
+    "source": r"(data )?(source|reference|ref|citation)s?",
+}
+_TEXTS = ("label", "unit", "source")
+_PAIRS = {"limits": ("lower", "upper"), "range": ("low", "high")}
+_WITH_HEADINGS = "Copy it with headings such as Name, Value, Distribution, SE and Source."
+
+
+@dataclass
+class Pasted:
+    """All that a pasted text holds, as the analysis file spells it."""
+
+    decimal: str | None = None
+    """The decimal mark, if the text proves one."""
+    parameters: dict[str, Keys] = field(default_factory=dict)
+    correlations: list[Keys] = field(default_factory=list)
+    tables: dict[str, list[list[float]]] = field(default_factory=dict)
+    left_out: list[str] = field(default_factory=list)
+    """What is not used, which needs the analyst's consent."""
+    notes: dict[str, list[str]] = field(default_factory=dict)
+    """How things were read, each with the names that it concerns."""
+
+    def note(self, text: str, name: str) -> None:
+        self.notes.setdefault(text, []).append(name)
+
+
+def name_from(text: str) -> str:
+    """A name that formulas can use.
+
+    >>> name_from("Cost of revision (£)"), name_from("30-day deaths, %"), name_from("u_Well")
+    ('Cost_of_revision', 'x30_day_deaths_percent', 'u_Well')
+    """
+    name = "_".join(re.findall(r"\w+", text.replace("%", " percent")))[:80]
+    return f"x{name}" if name[:1].isdigit() else name
+
+
+def role_of(heading: str) -> str | None:
+    """What a column holds: a key of a parameter, or a part of its distribution.
+
+    >>> [role_of(text) for text in ("Base-case value (£)", "S.E.", "Lower 95% CI", "Value (%)")]
+    ['value', 'se', 'lower', None]
+    """
+    words = re.sub(rf"[(\[]{CURRENCY}[)\]]", "", heading).casefold()
+    words = " ".join(re.findall(r"[\w%]+", re.sub(r"\b(\w)\.(?=[^\W\d])", r"\1", words).replace("_", " ")))
+    role = next((role for role, pattern in _HEADINGS.items() if re.fullmatch(pattern, words)), None)
+    return role or cells.figure_called(words)
+
+
+def is_headings(row: Sequence[str]) -> bool:
+    has_figure = any(re.fullmatch(r"[^\w%]*\d[\d.,]*%?", cell) and not role_of(cell) for cell in row)
+    return not has_figure and any(role_of(cell) not in (None, *_TEXTS) for cell in row[1:]) and (
+        not row[0] or role_of(row[0]) is not None or sum(map(bool, map(role_of, row))) > 1
+    )
+
+
+def read(pasted: Pasted, headings: Sequence[str] | None, rows: Rows) -> None:
+    """Add the rows' parameters to what is ``pasted``."""
+    columns = list(zip(*rows, strict=True))
+    roles = _by_headings(headings, columns) if headings else _by_contents(columns)
+    for place, column in enumerate(columns):
+        if place not in roles.values() and not all(map(cells.is_blank, column)):
+            heading = headings[place] if headings else ""
+            about = f'"{heading}"' if heading else f'that holds "{next(filter(None, column))}"'
+            pasted.left_out.append(f"the column {about}, whose meaning is not known")
+    faults = []
+    for row in rows:
+        by_role = {role: row[place] for role, place in roles.items() if not cells.is_blank(row[place])}
+        title = row[roles["name"]] or next(filter(None, row))
+        try:
+            if sum(map(bool, row)) == 1:
+                pasted.note("Taken for headings, as they have no number", title)
+            else:
+                _add(pasted, row[roles["name"]], by_role)
+        except InputError as error:
+            faults.append(f'In the row of "{title}": {error}')
+    if faults:
+        more = [f"{len(faults) - 5} more rows cannot be read."] if faults[5:] else []
+        raise InputError("\n".join([*faults[:5], *more]))
+
+
+def _by_headings(headings: Sequence[str], columns: Sequence[Sequence[str]]) -> dict[str, int]:
+    """The place of each role. Of two columns that name the rows, the wordier is the label."""
+    found = [role_of(heading) for heading in headings]
+    found = ["figures" if place and "name" in found[:place] and heading.casefold() == "parameters" else role
+             for place, (heading, role) in enumerate(zip(headings, found, strict=True))]
+    if "name" not in found and found[0] in (None, "label"):
+        found[0] = "name"
+    naming = [place for place, role in enumerate(found) if role == "name"]
+    if naming[1:] and "label" not in found:
+        found[max(naming, key=lambda place: "".join(columns[place]).count(" "))] = "label"
+    for place, heading in enumerate(headings):
+        if role_of(heading) == "value" and "formula" in heading.casefold() and found.count("value") > 1:
+            found[place] = "formula"
+    roles = {role: found.index(role) for role in found if role}
+    if "name" not in roles or not roles.keys() - {"name", *_TEXTS}:
+        raise InputError(f"No names and values were found under {listing(filter(None, headings))}. {_WITH_HEADINGS}")
+    return roles
+
+
+def _by_contents(columns: Sequence[Sequence[str]]) -> dict[str, int]:
+    """Names come first, and values next, or after a label. Other numbers need headings."""
+
+    def has_numbers(column: Sequence[str]) -> bool:
+        return any(cells.number_in(cell, mark) is not None for cell in column for mark in ".,")
+
+    filled = [place for place, column in enumerate(columns) if any(column)]
+    if len(filled) < 2:
+        raise InputError(f"The block needs a column of names and one of values. {_WITH_HEADINGS}")
+    roles = {"name": filled.pop(0)}
+    if filled[1:] and not has_numbers(columns[filled[0]]) and has_numbers(columns[filled[1]]):
+        roles["label"] = filled.pop(0)
+    for place in filled:
+        if any(map(cells.is_distribution, columns[place])):
+            roles.setdefault("distribution", place)
+        elif "value" not in roles:
+            roles["value"] = place
+        elif has_numbers(columns[place]):
+            raise InputError(
+                f"The block has no headings, so the numbers of column {place + 1} could be errors, limits or "
+                f"a distribution's own figures. {_WITH_HEADINGS}"
+            )
+        else:
+            roles.setdefault("source", place)
+    return roles
+
+
+def _add(pasted: Pasted, title: str, row: dict[str, str]) -> None:
+    name = name_from(title)
+    if not name:
+        raise InputError("It has no name. Give it one.")
+    if name in pasted.parameters:
+        raise InputError(f'Another row is named "{name}" too. Give each its own name.')
+    keys: Keys = {key: row[key] for key in _TEXTS if key in row}
+    if name != title:
+        keys.setdefault("label", title)
+        pasted.note("Named so that formulas can use them", name)
+    if "formula" in row and "value" in row:
+        pasted.note("Given by their formulas, and not by the values beside those", name)
+    if text := row.get("formula") or row.get("value"):
+        # As in "0.6 (0.5 to 0.72)".
+        both = re.fullmatch(r"([^(]*[\d%]) *(\(.*\))", text)
+        if both and "limits" not in row and cells.number_in(both[1], pasted.decimal) is not None:
+            text, row["limits"] = both.groups()
+        keys["value"] = cells.value_in(text, pasted.decimal)
+    pasted.parameters[name] = keys | _uncertainty(pasted, name, row, keys.get("value"))
+
+
+def _uncertainty(pasted: Pasted, name: str, row: dict[str, str], value: float | str | None) -> Keys:
+    """A row's distribution and range. Its own figures go before an error, and that before limits."""
+    figures = _figures(row, value, pasted.decimal)
+    text = row.get("distribution", "")
+    if "figures" in row:
+        text += row["figures"] if row["figures"].startswith("(") else f"({row['figures']})"
+    keys = cells.distribution_in(text, value, pasted.decimal)
+    if not keys and figures.keys() - {"low", "high", "lower", "upper"}:
+        keys = {"distribution": _family_for(figures)}
+        pasted.note(f"Given a {keys['distribution']} distribution, as none was named", name)
+    if len(keys) == 1:
+        keys = _from_columns(pasted, name, keys["distribution"], figures, value)
+    if "lower" in figures and "upper" in figures and not {"low", "high"} & {*figures, *keys}:
+        figures["low"], figures["high"] = figures.pop("lower"), figures.pop("upper")
+        pasted.note("Their limits are the ends of the tornado's bar, and give no distribution", name)
+    keys = {end: figures.pop(end) for end in ("low", "high") if end in figures and end not in keys} | keys
+    if unused := [key for key, figure in figures.items() if keys.get(key) != figure]:
+        pasted.left_out.append(f"the {listing(unused)} of {name}, whose distribution is given in another way")
+    return keys
+
+
+def _figures(row: dict[str, str], value: float | str | None, decimal: str | None) -> dict[str, float]:
+    figures = {}
+    for role, text in row.items():
+        if role in _PAIRS:
+            if (ends := cells.range_in(text, decimal)) is None:
+                raise InputError(f'"{text}" cannot be read as two limits. Write them as 0.5 to 0.72.')
+            figures |= dict(zip(_PAIRS[role], ends, strict=True))
+        elif role == "se":
+            figures[role] = cells.error_in(text, value, decimal)
+        elif role in ("first", "second", *cells.WORDS) and role != "value":
+            figures[role] = cells.required_number(text, decimal)
+    return figures
+
+
+def _family_for(figures: dict[str, float]) -> str:
+    """The one that an error, or some figures of its own, can only mean."""
+    for family, ways in (("beta", WAYS["beta"][3:]), ("gamma", WAYS["gamma"][2:]), ("lognormal", WAYS["lognormal"][2:])):
+        if any(figures.keys() >= set(way) for way in ways):
+            return family
+    if figures.keys() <= {"se", "low", "high", "lower", "upper"}:
+        return "normal"
+    raise InputError(f"It has {listing(figures)} and no distribution. Name one in a column Distribution.")
+
+
+def _from_columns(
+    pasted: Pasted, name: str, family: str, figures: dict[str, float], value: float | str | None
+) -> Keys:
+    """The keys of a family that stands alone in its cell. What is used is taken out of ``figures``."""
+    if {"first", "second"} <= figures.keys():
+        return cells.by_bare_numbers(family, figures.pop("first"), figures.pop("second"), value)
+    ways = next(ways for one, ways in WAYS.items() if one == family)
+    others = [("alpha", "beta"), ("shape", "rate")] if family == "gamma" else []
+    for way in (*ways[2:], *others, *ways[:2], ("lower", "upper")):
+        if figures.keys() >= set(way):
+            return cells.by_figures(family, {key: figures.pop(key) for key in way}, value)
+    if {"low", "high"} <= figures.keys():
+        pasted.note("Their ranges were taken for 95% limits", name)
+        return {"distribution": family, "lower": figures.pop("low"), "upper": figures.pop("high")}
+    return {"distribution": family}
