@@ -1,9 +1,12 @@
-"""Edits that must reach every setting that mentions a state, an arrow or an arm."""
+"""Edits that must reach every setting that mentions a state, an arrow, an arm or a parameter."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from npvcore._settings.mentions import renamed
+from npvcore._errors import InputError
+from npvcore._formulas.tree import refuse_unfit_name
+from npvcore._settings.mentions import mentions, renamed, with_new_names
+from npvcore._settings.parameters import Correlation
 from npvcore._settings.parsing import as_dict, parse
 from npvcore._settings.schema import Settings
 from npvcore._settings.section import Mention
@@ -36,6 +39,56 @@ def rename_state(settings: Settings, old: str, new: str) -> Settings:
 def rename_items(settings: Settings, names: Mapping[str, str]) -> Settings:
     """Rename items in the schedule, in the scenarios and in the tornado's ranges."""
     return renamed(settings, Mention.ITEM, lambda name: names.get(name, name))
+
+
+def rename_parameters(settings: Settings, names: Mapping[str, str]) -> Settings:
+    """Rename parameters or look-up tables in formulas, correlations, scenarios, groups and two-way maps."""
+    taken = {name for _, name in mentions(settings, Mention.PARAMETER)}
+    for new in names.values():
+        refuse_unfit_name(new)
+        if new in taken:
+            raise InputError(f'"{new}" is already a name, here or in a scenario. Choose another.')
+    decision = settings.decision.with_inputs(lambda label: names.get(label, label))
+    return with_new_names(settings.replaced(decision=decision), names)
+
+
+def without_parameters(raw: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+    """Without those parameters or tables, their rows of the correlations, and the scenarios' changes of them.
+
+    A scenario that replaces whole sections keeps its own.
+    """
+    result = dict(raw)
+    for key in raw.keys() & {"parameters", "tables"}:
+        result[key] = {name: entry for name, entry in raw[key].items() if name not in names}
+        if raw[key] and not result[key]:
+            del result[key]
+    if raw.get("correlations"):
+        blocks = (_block_without(block, names) for block in raw["correlations"])
+        result["correlations"] = list(filter(None, blocks))
+    if "scenarios" in raw:
+        result["scenarios"] = {
+            name: scenario if is_on_its_own(scenario) else without_parameters(scenario, names)
+            for name, scenario in raw["scenarios"].items()
+        }
+    return result
+
+
+def is_on_its_own(scenario: Mapping[str, Any]) -> bool:
+    """Whether its formulas refer to parameters of its own, and to none of the main analysis's."""
+    return bool(scenario.get("replace")) and "parameters" in scenario
+
+
+def _block_without(block: dict[str, Any], names: Collection[str]) -> dict[str, Any] | None:
+    """None if nothing is left of it. One variance still gives an error, and one correlation nothing."""
+    kept = [at for at, name in enumerate(block.get("parameters", ())) if name not in names]
+    if len(kept) == len(block.get("parameters", ())):
+        return block
+    key = "covariance" if block.get("covariance") else "matrix"
+    if len(kept) < (1 if key == "covariance" else 2):
+        return None
+    square = Correlation.model_construct(**{key: block.get(key)}).square
+    rest = [[square[row][column] for column in kept] for row in kept]
+    return block | {"parameters": [block["parameters"][at] for at in kept], key: rest}
 
 
 def restrict(settings: Settings, states: Collection[str], arrows: Collection[tuple[str, str]]) -> Settings:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from npvcore._data.files.numbers import read_numbers
 from npvcore._errors import InputError
+from npvcore._settings.parameters import OF_DISTRIBUTIONS
 from npvcore._words import in_digits
 
 Keys = dict[str, Any]
@@ -33,8 +34,6 @@ WORDS = {
     "high": "high|max(imum)?",
 }
 """What each figure of a distribution may be called."""
-OWN_FIGURES = ("alpha", "beta", "shape", "scale", "meanlog", "sdlog", "events", "total")
-OF_A_DISTRIBUTION = ("distribution", "se", "lower", "upper", *OWN_FIGURES)
 EXAMPLES = "normal(se 300), lognormal(0.5 to 0.72), beta(2 of 100) or gamma(shape 20, scale 0.0001)"
 
 _FAMILY = re.compile(r"(normal|gamma|beta|log[- ]?normal|uniform)\b\s*(.*)", re.IGNORECASE | re.DOTALL)
@@ -185,7 +184,7 @@ def distribution_text(keys: Mapping[str, Any]) -> str:
     elif "events" in keys and "total" in keys:
         inside = f"{in_full(keys['events'])} of {in_full(keys['total'])}"
     else:
-        inside = _listed((key, keys[key]) for key in ("se", "rate", *OWN_FIGURES) if key in keys)
+        inside = ", ".join(f"{key} {in_full(keys[key])}" for key in (*OF_DISTRIBUTIONS, "rate") if key in keys)
     return f"{family}({inside})" if inside else str(family)
 
 
@@ -286,10 +285,6 @@ def _parts(text: str, decimal: str | None) -> list[str]:
 def _unbracketed(text: str) -> str:
     text = text.strip()
     return text[1:-1].strip() if text[:1] + text[-1:] in ("()", "[]") else text
-
-
-def _listed(figures: Iterable[tuple[str, float]]) -> str:
-    return ", ".join(f"{key} {in_full(figure)}" for key, figure in figures)
 
 
 def _unreadable(text: str) -> InputError:

@@ -46,6 +46,8 @@ def read(text: str, known: Collection[str] = ()) -> Pasted:
             headings, *block = block
         if block:
             lists.read(pasted, headings, block)
+    for matrix in (matrix for matrix in pasted.correlations if "covariance" in matrix):
+        _leave_errors_to(matrix, pasted)
     if not (pasted.parameters or pasted.correlations or pasted.tables):
         raise InputError("Nothing was found to add. Paste a row for each parameter, with its name and value.")
     return pasted
@@ -205,15 +207,17 @@ def _key_in(text: str, decimal: str | None) -> float | None:
     return cells.number_in(band[1] if band else text, decimal or ".")
 
 
-def without_own_errors(keys: cells.Keys, name: str, variance: float) -> cells.Keys:
-    """A parameter's keys once a covariance gives its error. A normal error that it had must be the same."""
-    if keys.get("distribution") != "normal":
-        return keys
-    root = math.sqrt(max(variance, 0))
-    if "se" in keys and not math.isclose(keys["se"], root, rel_tol=_SAME_ERROR, abs_tol=5e-5):
-        raise InputError(
-            f"{name} has the standard error {in_digits(keys['se'])}, and its variance in the matrix gives "
-            f"{in_digits(root, 3)}. Check that the matrix is a covariance, in the order of its names; or take "
-            "the error away."
-        )
-    return {key: value for key, value in keys.items() if key not in cells.OF_A_DISTRIBUTION}
+def _leave_errors_to(block: cells.Keys, pasted: Pasted) -> None:
+    """A covariance gives its parameters' errors. Those that are pasted with it must agree, and then go."""
+    for at, name in enumerate(block["parameters"]):
+        keys = pasted.parameters.get(name, {})
+        if keys.get("distribution") != "normal":
+            continue
+        root = math.sqrt(max(block["covariance"][at][at], 0))
+        if not math.isclose(keys.get("se", root), root, rel_tol=_SAME_ERROR):
+            raise InputError(
+                f"{name} has the standard error {in_digits(keys['se'])}, and its variance in the matrix gives "
+                f"{in_digits(root, 3)}. Check that the matrix is a covariance, or leave the errors out."
+            )
+        if "lower" not in keys:
+            pasted.parameters[name] = {key: keys[key] for key in keys if key not in ("distribution", "se")}

@@ -1,0 +1,158 @@
+"""The grid of named parameters, and the box that takes a pasted block."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import streamlit as st
+
+from npvcore._dashboard.state import model_edits
+from npvcore._dashboard.state.parameters import cells, edits
+from npvcore._dashboard.state.parameters.cells import Keys
+from npvcore._dashboard.state.workspace import Workspace
+from npvcore._dashboard.widgets import controls, grid, refusals, show
+from npvcore._errors import InputError, listing
+from npvcore._formulas.tree import renamed
+from npvcore._parameters.named import Named
+from npvcore._parameters.parameter import Parameter
+from npvcore._settings.mentions import uses
+from npvcore._settings.parameters import NamedParameter
+from npvcore._words import in_a_row, in_digits
+
+_MOST_IN_SIGHT = 30
+_TEXTS = ("source", "label", "unit")
+_DERIVED = {"result": "Result", "used": "Used in"}
+_VALUE = "A number, or a formula such as 2 * weight * price. Counts such as beta(2 of 100) need none."
+_RESULT = "What a formula gives, and the 95% limits of a distribution."
+_RANGE = "An end of its bar in the tornado. If blank, its 95% limit, or else a fifth either way."
+_EXAMPLE = (
+    "Name\tValue\tDistribution\tSource\n"
+    "weight\t75\n"
+    "mg_price\t6\tgamma(se 1.5)\tInvented\n"
+    "monthly\t2 * weight * mg_price"
+)
+
+
+class ParameterForm:
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+
+    def table(self) -> None:
+        settings = self._workspace.settings
+        named = None
+        with st.container(), refusals.confined("the parameters' distributions"):
+            named = Named(settings)
+        places = uses(settings)
+        rows = [
+            _row(name, entry)
+            | {"result": _result(named.every[name], settings.scope.values) if named else None}
+            | {"used": "; ".join(edits.uses_in_words(settings, places.get(name, ()))) or None}
+            for name, entry in settings.parameters.items()
+        ]
+        limit = controls.Box(lambda text: cells.required_number(text) if text.strip() else None, cells.in_full)
+        columns = {
+            "name": grid.text("Name", help="A new name rewrites every formula that uses it.", pinned=True),
+            "value": grid.text("Value or formula", help=_VALUE),
+            "result": grid.text("Result", help=_RESULT),
+            "distribution": grid.text("Distribution", help=f"Such as {cells.EXAMPLES}."),
+            "low": grid.number("Low", limit, help=_RANGE),
+            "high": grid.number("High", limit, help=_RANGE),
+            "source": grid.text("Source", help="The reports print it."),
+            "used": grid.text("Used in"),
+            "label": grid.text("Label", help="What the reports call it."),
+            "unit": grid.text("Unit", help="The reports print it. Nothing is converted."),
+        }
+        # The grid starts afresh when what follows from its cells has changed.
+        following = tuple(tuple(row.values()) for row in rows if row["result"] or row["used"])
+        height = "content" if len(rows) <= _MOST_IN_SIGHT else 35 * _MOST_IN_SIGHT
+        grid.edit(f"parameters:{hash(following)}", rows, columns, self._save, num_rows="dynamic", height=height)
+        show.caption(
+            "Type in the last row to add one. A name can then stand for a price, a utility, a probability or a "
+            f"ratio, alone or in a formula. Type a distribution as {cells.EXAMPLES}."
+        )
+        if unused := named and [*named.unused, *named.unused_tables]:
+            show.caption(f"Not in use, and so of no effect on the results: {listing(unused, 20)}.")
+
+    def pasting(self) -> None:
+        workspace = self._workspace
+        is_empty = not (workspace.settings.parameters or workspace.settings.tables)
+        with (
+            st.expander("Paste parameters, a covariance or a look-up table", expanded=is_empty),
+            controls.form("paste parameters", lambda typed: edits.paste(workspace, typed["text"])) as form,
+        ):
+            label = "Cells copied from a spreadsheet"
+            form.ask(st.text_area, "text", label, placeholder=_EXAMPLE, height=140)
+            show.caption(
+                "A list may have a paper's headings, such as Mean, SE and 95% CI. A matrix has its names above "
+                "and beside it, and may be a triangle, next to its coefficients. A look-up table has its keys "
+                "first, and its name above its values. Leave a blank row between one and the next."
+            )
+            form.button("Use this block", type="primary")
+        with st.container():
+            if said := model_edits.remark_at(workspace, "parameters"):
+                st.info(show.plain(said))
+
+    def _save(self, before: grid.Rows, after: grid.Rows) -> None:
+        """Only the cells that were edited are read. A row whose name alone is new has been renamed."""
+        held = self._workspace.settings.parameters
+        old_rows, new_rows = grid.filled(before), grid.filled(after)
+        names = [str(row.get("name", "")).strip() for row in new_rows.values()]
+        parameters: dict[str, Keys] = {}
+        renames = {}
+        for (place, row), name in zip(new_rows.items(), names, strict=True):
+            old = old_rows.get(place, {})
+            old_name = old.get("name", "").strip()
+            edited = {key: row.get(key) for key in old | row if row.get(key) != old.get(key)}
+            _refuse_unfit(name, names, edited)
+            if edited.keys() == {"name"} and old_name not in names and name not in held:
+                renames[old_name] = name
+            is_same = name == old_name or old_name in renames
+            parameters[name] = _keys(name, held.get(old_name) if is_same else None, edited if is_same else row)
+        for keys in parameters.values():
+            if isinstance(keys.get("value"), str):
+                keys["value"] = renamed(keys["value"], renames)
+        edits.set_parameters(self._workspace, parameters, renames)
+
+
+def _row(name: str, entry: NamedParameter) -> grid.Row:
+    keys = edits.keys_of(entry)
+    row = {"name": name, "value": cells.in_full(entry.value), "distribution": cells.distribution_text(keys)}
+    ends = () if entry.distribution == "uniform" else ("low", "high")
+    return {key: text or None for key, text in row.items()} | {key: keys.get(key) for key in (*ends, *_TEXTS)}
+
+
+def _result(parameter: Parameter, values: Mapping[str, float]) -> str | None:
+    """Nothing for a bare number, which stands beside it."""
+    if parameter.formula and parameter.formula.times:
+        return f"Changes with {in_a_row(sorted(parameter.formula.times))}"
+    value = in_digits(values[str(parameter.id.name)], 4)
+    if parameter.distribution:
+        low, high = (in_digits(end, 3) for end in parameter.distribution.limits)
+        return f"{value} ({low} to {high})"
+    return value if parameter.formula else None
+
+
+def _refuse_unfit(name: str, names: list[str], edited: Mapping[str, Any]) -> None:
+    """The columns that follow from others are open, since a grid drops what is pasted on a closed one."""
+    if not name:
+        raise InputError("A row has no name. Type one, such as drug_cost, or delete the row.")
+    if names.count(name) > 1:
+        raise InputError(f'Two parameters are named "{name}". Give each its own name.')
+    for key in (key for key in _DERIVED if edited.get(key)):
+        raise InputError(
+            f'"{_DERIVED[key]}" fills in by itself, so clear that cell for {name}. A block with other columns '
+            "than these goes in the box for pasting."
+        )
+
+
+def _keys(name: str, entry: NamedParameter | None, edited: Mapping[str, Any]) -> Keys:
+    """A parameter's keys once those cells are read."""
+    changes = {key: edited[key] for key in ("low", "high", *_TEXTS) if key in edited}
+    try:
+        if "value" in edited:
+            changes["value"] = cells.value_in(edited["value"] or "") if (edited["value"] or "").strip() else None
+        if "distribution" in edited:
+            value = changes.get("value", entry.value if entry else None)
+            changes |= {"distribution": None} | cells.distribution_in(edited["distribution"] or "", value)
+    except InputError as error:
+        raise InputError(f'In the row of "{name}": {error}') from None
+    return edits.amended(entry, changes)

@@ -1,0 +1,19 @@
+"""What are the inputs, where are they from, and how sure are they?"""
+
+from npvcore._dashboard.forms.parameters import tables_form
+from npvcore._dashboard.forms.parameters.parameter_form import ParameterForm
+from npvcore._dashboard.frame import shell
+
+workspace = shell.open_page("Parameters", "What are the inputs, where are they from, and how sure are they?")
+form = ParameterForm(workspace)
+form.pasting()
+form.table()
+tables_form.blocks(workspace)
+tables_form.tables(workspace)
+if analysis := workspace.analysis:
+    shell.warnings(workspace, analysis, form.warnings(analysis))
+    shell.link("overview", "See the results")
+elif workspace.settings.cohort:
+    shell.link("diagram", "Next: the states and transitions")
+else:
+    shell.link("data", "Next: your data, or a Markov model")
