@@ -2,7 +2,7 @@
 
 from npvcore._dashboard.forms.parameters import tables_form
 from npvcore._dashboard.forms.parameters.parameter_form import ParameterForm
-from npvcore._dashboard.frame import shell
+from npvcore._dashboard.frame import remedies, shell
 
 workspace = shell.open_page("Parameters", "What are the inputs, where are they from, and how sure are they?")
 form = ParameterForm(workspace)
@@ -11,7 +11,7 @@ form.table()
 tables_form.blocks(workspace)
 tables_form.tables(workspace)
 if analysis := workspace.analysis:
-    shell.warnings(workspace, analysis, form.warnings(analysis))
+    shell.warnings(workspace, analysis, [one for one in analysis.warnings if remedies.section_of(one) == "parameters"])
     shell.link("overview", "See the results")
 elif workspace.settings.cohort:
     shell.link("diagram", "Next: the states and transitions")

@@ -6,9 +6,9 @@ from typing import Any
 from npvcore._errors import InputError
 from npvcore._formulas.tree import refuse_unfit_name
 from npvcore._settings.mentions import mentions, renamed, with_new_names
-from npvcore._settings.parameters import Correlation
 from npvcore._settings.parsing import as_dict, parse
-from npvcore._settings.schema import Settings
+from npvcore._settings.redefining import blocks_left
+from npvcore._settings.schema import Scenario, Settings
 from npvcore._settings.section import Mention
 
 
@@ -52,43 +52,20 @@ def rename_parameters(settings: Settings, names: Mapping[str, str]) -> Settings:
     return with_new_names(settings.replaced(decision=decision), names)
 
 
-def without_parameters(raw: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
-    """Without those parameters or tables, their rows of the correlations, and the scenarios' changes of them.
-
-    A scenario that replaces whole sections keeps its own.
-    """
-    result = dict(raw)
-    for key in raw.keys() & {"parameters", "tables"}:
-        result[key] = {name: entry for name, entry in raw[key].items() if name not in names}
-        if raw[key] and not result[key]:
-            del result[key]
-    if raw.get("correlations"):
-        blocks = (_block_without(block, names) for block in raw["correlations"])
-        result["correlations"] = list(filter(None, blocks))
-    if "scenarios" in raw:
-        result["scenarios"] = {
-            name: scenario if is_on_its_own(scenario) else without_parameters(scenario, names)
-            for name, scenario in raw["scenarios"].items()
-        }
-    return result
+def without_parameters(settings: Settings, names: Collection[str]) -> dict[str, Any]:
+    """Unchecked: without those parameters or tables, their rows of a matrix, and scenarios' changes of them."""
+    raw = as_dict(settings) | {"correlations": blocks_left(settings, dict.fromkeys(names))}
+    amending = [raw["scenarios"][name] for name, one in settings.scenarios.items() if not stands_alone(one)]
+    for part in (raw, *amending):
+        for key in ("parameters", "tables"):
+            if kept := {name: one for name, one in part.pop(key, {}).items() if name not in names}:
+                part[key] = kept
+    return raw
 
 
-def is_on_its_own(scenario: Mapping[str, Any]) -> bool:
+def stands_alone(scenario: Scenario) -> bool:
     """Whether its formulas refer to parameters of its own, and to none of the main analysis's."""
-    return bool(scenario.get("replace")) and "parameters" in scenario
-
-
-def _block_without(block: dict[str, Any], names: Collection[str]) -> dict[str, Any] | None:
-    """None if nothing is left of it. One variance still gives an error, and one correlation nothing."""
-    kept = [at for at, name in enumerate(block.get("parameters", ())) if name not in names]
-    if len(kept) == len(block.get("parameters", ())):
-        return block
-    key = "covariance" if block.get("covariance") else "matrix"
-    if len(kept) < (1 if key == "covariance" else 2):
-        return None
-    square = Correlation.model_construct(**{key: block.get(key)}).square
-    rest = [[square[row][column] for column in kept] for row in kept]
-    return block | {"parameters": [block["parameters"][at] for at in kept], key: rest}
+    return scenario.replace and scenario.parameters is not None
 
 
 def restrict(settings: Settings, states: Collection[str], arrows: Collection[tuple[str, str]]) -> Settings:

@@ -11,11 +11,13 @@ from npvcore._dashboard.state import lifetime_edits, mending
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, refusals, show
 from npvcore._errors import Finding
+from npvcore._settings.parameters import Definitions
 from npvcore._valuation.prices import without_utility
 
 _PLACES = {
     "data": ("Change how the data are read", "data", {}),
     "valuation": ("Go to the prices", "prices", {}),
+    "parameters": ("Go to the parameters", "parameters", {}),
     "model": ("Go to the models", "models", {}),
     "extrapolation": ("Go to the curves", "lifetime", {"lifetime tab": "Curves"}),
     "population": ("Go to the life table", "lifetime", {"lifetime tab": "General population"}),
@@ -49,11 +51,18 @@ def life_table_upload(workspace: Workspace, key: str) -> None:
         controls.uploader("Your life table", partial(lifetime_edits.upload_table, workspace), key)
 
 
+def section_of(finding: Finding) -> str:
+    """Of the settings, where it is mended. Tables and correlations are with the parameters."""
+    section = (finding.setting or "").partition(".")[0]
+    if section in Definitions.spelt():
+        return "parameters"
+    return section if section in _PLACES else finding.section
+
+
 def _remedy(workspace: Workspace, analysis: Analysis, finding: Finding, key: str) -> None:
     refusals.buttons(finding.remedies, partial(mending.remedy, workspace), key)
     lacking = without_utility(analysis.settings.valuation, analysis.arms, analysis.findings.unscored)
-    section = (finding.setting or "").partition(".")[0]
-    section = section if section in _PLACES else finding.section
+    section = section_of(finding)
     if finding.setting == "valuation.utilities" and len(lacking) <= _MOST_BOXES:
         with st.container(horizontal=True, width="content"):
             for state in lacking:

@@ -1,10 +1,13 @@
 """What the analyst has chosen, which of it suits any data, and the words for what is not kept."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from npvcore._dashboard.state.inputs import inputs_at, missing
-from npvcore._errors import Path
+from npvcore._errors import InputError, Path
+from npvcore._parameters.named import Named
+from npvcore._settings.parameters import Definitions
 from npvcore._settings.parsing import as_dict, parse, remedied
 from npvcore._settings.schema import Settings
 from npvcore._words import in_a_row
@@ -24,7 +27,8 @@ FOR_ANY_DATA = (
 )
 _OF_THE_DATA = ("ledger", "scores", "exclude", "origin", "closing", "accrual", "cost_multiplier")
 """The keys of [data] that are missed when another file goes without them."""
-_WHOLE = ("format", "extrapolation", "cohort", "outside_arms", "budget", "scenarios")
+_DEFINED = tuple(Definitions.spelt())
+_WHOLE = ("format", "extrapolation", "cohort", "outside_arms", "budget", "scenarios", "correlations")
 
 
 def values_of(settings: Settings) -> dict[Path, Any]:
@@ -41,22 +45,33 @@ def changes_between(before: Settings, after: Settings) -> dict[Path, Any]:
 
 
 def for_any_data(chosen: Choices) -> Choices:
-    return {path: value for path, value in chosen.items() if path in FOR_ANY_DATA}
+    """Parameters, their correlations and look-up tables belong to no data."""
+    return {path: value for path, value in chosen.items() if path in FOR_ANY_DATA or path[0] in _DEFINED}
 
 
 def afresh(chosen: Choices) -> Settings:
-    """The start of another study. Unless a horizon was chosen, its data suggest one."""
-    return remedied(STARTING, {HORIZON: None, **for_any_data(chosen)})
+    """The start of another study. Unless a horizon was chosen, its data suggest one.
+
+    Parameters and formulas come along unless they rest on some that were not chosen, such as a demo's.
+    """
+    kept = {HORIZON: None, **for_any_data(chosen)}
+    with suppress(InputError):
+        settings = remedied(STARTING, kept)
+        Named(settings)
+        return settings
+    formulas = [path for path, value in kept.items() if path[-1].endswith("_rate") and isinstance(value, str)]
+    return remedied(STARTING, {path: kept[path] for path in kept if path in FOR_ANY_DATA and path not in formulas})
 
 
 def with_prices_of(source: Settings, settings: Settings) -> Settings:
-    """With its diagram and currency too, which they need."""
+    """With its diagram, currency and parameters too, which they need."""
     prices = {
         path: value
         for path, value in values_of(source).items()
         if path[0] in ("diagram", "valuation") and (path not in FOR_ANY_DATA or path[1] == "currency")
     }
-    return remedied(settings, prices)
+    definitions = {path: value for path, value in values_of(source).items() if path[0] in _DEFINED}
+    return remedied(settings, definitions | prices)
 
 
 def lost(chosen: Choices, settings: Settings) -> list[str]:

@@ -32,7 +32,9 @@ class Work:
 
     @property
     def is_own_work(self) -> bool:
-        return self.demo is None and bool(self.study or self.settings.diagram.states)
+        settings = self.settings
+        has_begun = self.study or settings.diagram.states or settings.parameters or settings.tables
+        return self.demo is None and bool(has_begun)
 
     @property
     def studies(self) -> list[Study]:

@@ -8,6 +8,7 @@ from npvcore._core.diagram import arrow_label
 from npvcore._errors import Path
 from npvcore._settings.decision import Variation
 from npvcore._settings.names import name_of, words_for_each
+from npvcore._settings.parameters import OF_DISTRIBUTIONS, NamedParameter
 from npvcore._settings.without_records import Effect, TransitionEntry
 from npvcore._words import family_label, in_a_row, in_digits
 
@@ -45,6 +46,8 @@ def inputs_at(path: Path, value: Any) -> list[Input]:
     """The inputs in one setting or section, as the analysis file or a scenario spells it."""
     if value is None:
         return []
+    if path[0] in ("parameters", "tables") and path[1:]:
+        return [_of_a_parameter(path, value)]
     if isinstance(value, dict) and (len(path) == 1 or path == ("valuation", "arms")):
         return list(_of_a_table(path, value))
     if isinstance(value, list) and all(isinstance(entry, dict) for entry in value):
@@ -102,6 +105,19 @@ def _of_a_table(path: Path, table: Entry) -> Iterator[Input]:
         yield Input(name_of(path), table, tuple(_in_section(path[0], table)))
 
 
+def _of_a_parameter(path: Path, value: Any) -> Input:
+    """Or of a look-up table."""
+    if path[0] == "tables":
+        return Input(name_of(path), value)
+    keys = value if isinstance(value, dict) else {"value": value}
+    figures = {key: keys[key] for key in ("distribution", *OF_DISTRIBUTIONS) if key in keys}
+    parts = [Input(f'the distribution of "{path[1]}"', figures)] if figures else []
+    for key in (key for key in keys if key not in figures):
+        typed = in_digits(keys[key]) if _is_number(keys[key]) else keys[key]
+        parts.append(Input(f'the {NamedParameter.title_of(key)} of "{path[1]}" ({typed})', keys[key]))
+    return Input(name_of(path), value, tuple(parts))
+
+
 def _in_section(section: str, keys: Any) -> list[Input]:
     if not isinstance(keys, dict):
         return inputs_at((section,), keys)
@@ -120,6 +136,9 @@ def _of_an_entry(path: Path, entry: Entry) -> Input:
     if path == ("decision", "parameters"):
         what = "distribution" if entry.get("distribution") else "tornado range"
         return Input(f"the {what} of {_varied(entry)}{_whose(entry)}", entry)
+    if path == ("correlations",):
+        what = "covariance" if entry.get("covariance") else "correlations"
+        return Input(f"the {what} of {in_a_row(entry.get('parameters', ()))}", entry)
     if path == ("outside_arms",):
         parts = [
             Input(f"the hazard ratio of {_transition(ratio)}", ratio) for ratio in entry.get("moves") or ()

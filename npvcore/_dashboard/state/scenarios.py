@@ -8,6 +8,7 @@ from npvcore._dashboard.state import choices
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError
 from npvcore._settings.editing import map_arms
+from npvcore._settings.parameters import Definitions
 from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.scenarios import under_scenario
 from npvcore._settings.schema import Settings
@@ -68,7 +69,7 @@ def _curves_aside(workspace: Workspace, asked: Settings) -> list[str]:
 def _fitted(asked: Settings, present: Settings) -> Settings:
     """Without the shares, ranges and reference of the arms and items that the scenario lacks."""
     gone = dict.fromkeys(set(_own_arms(present)) - set(_own_arms(asked)))
-    rest = map_arms(asked.only(*_OUTSIDE_SCENARIOS), gone)
+    rest = map_arms(asked.only(*_OUTSIDE_SCENARIOS, *Definitions.spelt()), gone)
     items = {item.name for item in asked.valuation.schedule}
     ranges = [entry for entry in rest.decision.parameters if entry.line in (None, *items)]
     return changed(
@@ -101,4 +102,7 @@ def _with_itself_as(settings: Settings, name: str) -> Settings:
         "outside_arms": list(map(as_dict, settings.outside_arms)) or None,
         "replace": True,
     }
+    if settings.parameters or settings.tables:
+        raw = as_dict(settings)
+        whole |= {key: raw.get(key, Definitions.field(key).default) for key in Definitions.spelt()}
     return changed(settings, scenarios={name: whole})

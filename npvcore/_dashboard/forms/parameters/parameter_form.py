@@ -5,7 +5,6 @@ from typing import Any
 
 import streamlit as st
 
-from npvcore._dashboard.state import model_edits
 from npvcore._dashboard.state.parameters import cells, edits
 from npvcore._dashboard.state.parameters.cells import Keys
 from npvcore._dashboard.state.workspace import Workspace
@@ -18,6 +17,7 @@ from npvcore._settings.mentions import uses
 from npvcore._settings.parameters import NamedParameter
 from npvcore._words import in_a_row, in_digits
 
+FIGURE = controls.Box(lambda text: cells.required_number(text) if text.strip() else None, cells.in_full)
 _MOST_IN_SIGHT = 30
 _TEXTS = ("source", "label", "unit")
 _DERIVED = {"result": "Result", "used": "Used in"}
@@ -48,14 +48,13 @@ class ParameterForm:
             | {"used": "; ".join(edits.uses_in_words(settings, places.get(name, ()))) or None}
             for name, entry in settings.parameters.items()
         ]
-        limit = controls.Box(lambda text: cells.required_number(text) if text.strip() else None, cells.in_full)
         columns = {
             "name": grid.text("Name", help="A new name rewrites every formula that uses it.", pinned=True),
             "value": grid.text("Value or formula", help=_VALUE),
             "result": grid.text("Result", help=_RESULT),
             "distribution": grid.text("Distribution", help=f"Such as {cells.EXAMPLES}."),
-            "low": grid.number("Low", limit, help=_RANGE),
-            "high": grid.number("High", limit, help=_RANGE),
+            "low": grid.number("Low", FIGURE, help=_RANGE),
+            "high": grid.number("High", FIGURE, help=_RANGE),
             "source": grid.text("Source", help="The reports print it."),
             "used": grid.text("Used in"),
             "label": grid.text("Label", help="What the reports call it."),
@@ -87,9 +86,6 @@ class ParameterForm:
                 "first, and its name above its values. Leave a blank row between one and the next."
             )
             form.button("Use this block", type="primary")
-        with st.container():
-            if said := model_edits.remark_at(workspace, "parameters"):
-                st.info(show.plain(said))
 
     def _save(self, before: grid.Rows, after: grid.Rows) -> None:
         """Only the cells that were edited are read. A row whose name alone is new has been renamed."""

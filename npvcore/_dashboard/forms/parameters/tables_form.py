@@ -4,14 +4,14 @@ from functools import partial
 
 import streamlit as st
 
-from npvcore._dashboard.state.parameters import cells, edits
+from npvcore._dashboard.forms.parameters.parameter_form import FIGURE
+from npvcore._dashboard.state.parameters import edits
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, grid, show
 from npvcore._errors import InputError, counted, listing
 from npvcore._settings.parameters import Correlation
 
 _MOST_IN_SIGHT = 15
-_NUMBER = controls.Box(lambda text: cells.required_number(text) if text.strip() else None, cells.in_full)
 
 
 def blocks(workspace: Workspace) -> None:
@@ -33,7 +33,7 @@ def blocks(workspace: Workspace) -> None:
 def tables(workspace: Workspace) -> None:
     for name, rows in workspace.settings.tables.items():
         with st.expander(show.plain(f"Look-up table {name}: {counted(len(rows), 'row')}")):
-            columns = {"key": grid.number("From", _NUMBER), "value": grid.number("Value", _NUMBER)}
+            columns = {"key": grid.number("From", FIGURE), "value": grid.number("Value", FIGURE)}
             grid.edit(
                 f"table:{name}",
                 [{"key": key, "value": value} for key, value in rows],
@@ -45,7 +45,7 @@ def tables(workspace: Workspace) -> None:
             )
             show.caption(f"In a formula, {name}(x) is the value of the last row that begins at x or before.")
             with st.container(horizontal=True, vertical_alignment="bottom"):
-                rename = partial(_rename, workspace, name)
+                rename = partial(edits.rename_table, workspace, name)
                 controls.bound(st.text_input, "Its name", name, rename, f"table name:{name}", width=240)
                 controls.button("Remove the table", edits.remove_table, workspace, name, key=f"remove:{name}")
 
@@ -54,7 +54,7 @@ def _matrix(workspace: Workspace, place: int, block: Correlation) -> None:
     """Its lower triangle, so that one edit leaves it symmetric."""
     names = block.parameters
     columns = {"name": grid.text("Parameter", disabled=True)}
-    columns |= {str(at): grid.number(name, _NUMBER) for at, name in enumerate(names)}
+    columns |= {str(at): grid.number(name, FIGURE) for at, name in enumerate(names)}
     rows = [
         {"name": names[at]} | {str(to): number for to, number in enumerate(row[: at + 1])}
         for at, row in enumerate(block.square)
@@ -77,8 +77,3 @@ def _save_table(workspace: Workspace, name: str, _: grid.Rows, after: grid.Rows)
     if not rows or any(len(row) < 2 for row in rows):
         raise InputError("The table needs at least one row, and two numbers in each. Complete it.")
     edits.set_table(workspace, name, [[row["key"], row["value"]] for row in rows])
-
-
-def _rename(workspace: Workspace, old: str, new: str) -> None:
-    if new.strip() != old:
-        edits.rename(workspace, {old: new.strip()})

@@ -2,23 +2,25 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
-from npvcore._dashboard.state import model_edits, questions
+from npvcore._dashboard.state import questions
 from npvcore._dashboard.state.choices import lost_between
 from npvcore._dashboard.state.parameters import pasting
 from npvcore._dashboard.state.parameters.cells import Keys
 from npvcore._dashboard.state.parameters.lists import Pasted
+from npvcore._dashboard.state.questions import Renames
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError, counted, listing
 from npvcore._formulas.tree import names_in
 from npvcore._parameters.named import Named
-from npvcore._settings.editing import is_on_its_own, rename_parameters, without_parameters
-from npvcore._settings.mentions import uses
+from npvcore._settings.editing import rename_parameters, stands_alone, without_parameters
+from npvcore._settings.mentions import mentions, uses
 from npvcore._settings.parameters import OF_DISTRIBUTIONS, NamedParameter
 from npvcore._settings.parsing import as_dict, parse, remedied
 from npvcore._settings.schema import Settings
-from npvcore._settings.section import Place
+from npvcore._settings.section import Mention, Place
 from npvcore._words import in_a_row
 
 
@@ -37,27 +39,20 @@ def amended(entry: NamedParameter | None, changes: Mapping[str, Any]) -> Keys:
     return {key: value for key, value in (keys | dict(changes)).items() if value is not None}
 
 
-def set_parameters(
-    workspace: Workspace, parameters: Mapping[str, Keys], renames: Mapping[str, str] | None = None
-) -> None:
+def set_parameters(workspace: Workspace, parameters: Mapping[str, Keys], renames: Renames) -> None:
     """Use these parameters, after some have had new names. Those that are left out are deleted."""
-    if renames:
-        rename(workspace, renames)
-    present = workspace.settings
+    present = rename_parameters(workspace.settings, renames) if renames else workspace.settings
     gone = [name for name in present.parameters if name not in parameters]
-    _change(workspace, as_dict(present) | {"parameters": dict(parameters)}, gone)
+    _refuse_if_used(present, gone, parameters)
+    asked = parse(without_parameters(present, gone) | {"parameters": parameters})
+    label = f"Delete {in_a_row(gone)}" if gone else "Make the change"
+    meant = present.replaced(parameters=asked.parameters)
+    questions.carefully(workspace, label, partial(_apply, settings=asked, renames=renames), meant)
 
 
-def rename(workspace: Workspace, names: Mapping[str, str]) -> None:
-    """Parameters or tables, wherever they are used."""
-
-    def on_the_shelf(last: Settings) -> Settings:
-        with suppress(InputError):
-            return rename_parameters(last, names)
-        return last
-
-    workspace.apply(rename_parameters(workspace.settings, names))
-    workspace.shelf = workspace.shelf.edited(on_the_shelf)
+def rename_table(workspace: Workspace, old: str, new: str) -> None:
+    if (new := new.strip()) != old:
+        _apply(workspace, rename_parameters(workspace.settings, {old: new}), {old: new})
 
 
 def set_table(workspace: Workspace, name: str, rows: Sequence[Sequence[float]]) -> None:
@@ -65,7 +60,11 @@ def set_table(workspace: Workspace, name: str, rows: Sequence[Sequence[float]]) 
 
 
 def remove_table(workspace: Workspace, name: str) -> None:
-    _change(workspace, as_dict(workspace.settings), [name])
+    present = workspace.settings
+    _refuse_if_used(present, [name], {name: keys_of(one) for name, one in present.parameters.items()})
+    asked = parse(without_parameters(present, [name]))
+    meant = present.replaced(tables=asked.tables)
+    questions.carefully(workspace, f"Remove {name}", partial(_apply, settings=asked), meant)
 
 
 def set_block(workspace: Workspace, place: int, changes: Mapping[str, Any] | None) -> None:
@@ -103,12 +102,14 @@ def paste(workspace: Workspace, text: str) -> None:
     }
     asked = parse(as_dict(present) | sections)
 
+    said = _what_was_read(pasted)
+
     def use(copy: Workspace) -> None:
         _apply(copy, asked)
-        model_edits.remark(copy, "parameters", _what_was_read(pasted))
+        copy.notice = f"{said} {copy.notice}".strip()
 
     lost = [*pasted.left_out, *lost_between(present, questions.tried(workspace, use).settings)]
-    questions.unless_lost(workspace, lost, "Use this block?", {"Use the block": use})
+    questions.unless_lost(workspace, lost, f"{said} Use it?", {"Use the block": use})
 
 
 def uses_in_words(settings: Settings, places: Sequence[Place]) -> list[str]:
@@ -122,38 +123,33 @@ def uses_in_words(settings: Settings, places: Sequence[Place]) -> list[str]:
     return list(dict.fromkeys(map(words, places)))
 
 
-def _change(workspace: Workspace, raw: Mapping[str, Any], gone: Collection[str]) -> None:
-    """Use those settings, without the parameters or tables that are ``gone``. None of those may be in use."""
-    present = workspace.settings
-    own = [("scenarios", name) for name, one in raw.get("scenarios", {}).items() if is_on_its_own(one)]
-    places = uses(present)
+def _refuse_if_used(settings: Settings, gone: Collection[str], parameters: Mapping[str, Keys]) -> None:
+    """Names that are to go, while those ``parameters`` stay."""
+    if not gone:
+        return
+    alone = [("scenarios", name) for name, one in settings.scenarios.items() if stands_alone(one)]
+    in_formulas = uses(settings.without("parameters"))
+    listed = mentions(settings, Mention.PARAMETER)
     for name in gone:
-        others = [
-            place
-            for place in places.get(name, ())
-            if place[:2] not in own and not (place[0] == "parameters" and not _holds(raw, place, name))
+        places: list[Place] = [
+            ("parameters", other) for other, keys in parameters.items() if name in names_in(str(keys.get("value")))
         ]
-        if others:
-            raise InputError(
-                f'"{name}" cannot be deleted, as it is used in {listing(uses_in_words(present, others))}. Take '
-                "it out of those formulas first."
-            )
-    asked = parse(without_parameters(raw, gone))
-    meant = present.replaced(parameters=asked.parameters, tables=asked.tables)
-    label = f"Delete {in_a_row(list(gone))}" if gone else "Make the change"
-    questions.carefully(workspace, label, lambda copy: _apply(copy, asked), meant)
+        places += in_formulas.get(name, [])
+        places += [place for place, one in listed if one == name and place[2:3] == ("correlations",)]
+        if users := uses_in_words(settings, [place for place in places if place[:2] not in alone]):
+            raise InputError(f'"{name}" cannot be deleted while it is in use. First take it out of: {listing(users)}.')
 
 
-def _holds(raw: Mapping[str, Any], place: Place, name: str) -> bool:
-    """Whether the parameter at that place is kept, and still has the name in its formula."""
-    entry = raw["parameters"].get(place[1], {})
-    value = entry.get("value") if isinstance(entry, dict) else entry
-    return isinstance(value, str) and name in names_in(value)
+def _apply(workspace: Workspace, settings: Settings, renames: Renames | None = None) -> None:
+    def on_the_shelf(last: Settings) -> Settings:
+        with suppress(InputError):
+            return rename_parameters(last, renames or {})
+        return last
 
-
-def _apply(workspace: Workspace, settings: Settings) -> None:
     Named(settings)  # It checks the distributions, even while there is no model.
     workspace.apply(settings)
+    if renames:
+        workspace.shelf = workspace.shelf.edited(on_the_shelf)
 
 
 def _what_was_read(pasted: Pasted) -> str:
