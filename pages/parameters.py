@@ -11,7 +11,9 @@ form.table()
 tables_form.blocks(workspace)
 tables_form.tables(workspace)
 if analysis := workspace.analysis:
-    shell.warnings(workspace, analysis, [one for one in analysis.warnings if remedies.section_of(one) == "parameters"])
+    shell.warnings(
+        workspace, analysis, [one for one in analysis.warnings if remedies.section_of(one) == "parameters"]
+    )
     shell.link("overview", "See the results")
 elif workspace.settings.cohort:
     shell.link("diagram", "Next: the states and transitions")

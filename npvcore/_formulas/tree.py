@@ -95,6 +95,11 @@ def renamed(text: str, names: Mapping[str, str]) -> str:
     return _TOKEN.sub(lambda token: names.get(token["name"], token[0]), text)
 
 
+def names_in(text: str) -> list[str]:
+    """Those of parameters, tables, times and functions, even in a text that cannot be read."""
+    return list(dict.fromkeys(token["name"] for token in _TOKEN.finditer(text) if token["name"]))
+
+
 def refuse_unfit_name(name: str) -> None:
     if not re.fullmatch(_NAME, name) or len(name) > 80:
         raise InputError(

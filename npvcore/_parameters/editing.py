@@ -21,6 +21,8 @@ def with_variation(settings: Settings, parameter: Parameter, edits: Mapping[str,
     A distribution with no error takes it from the range, and an error with no distribution takes the usual
     one. An input has one error: beside its value where its entry can hold it, or else in its variation.
     """
+    if parameter.id.kind == "parameter":
+        return _with_own_entry(settings, parameter, edits)
     raw = as_dict(settings)
     entry = as_dict(parameter.given) if parameter.given else parameter.id._asdict()
     entry |= {end: edits[end] for end in ("low", "high") if end in edits}
@@ -34,6 +36,23 @@ def with_variation(settings: Settings, parameter: Parameter, edits: Mapping[str,
     is_needed = any(entry.get(key) is not None for key in ("low", "high", "distribution"))
     raw.setdefault("decision", {})["parameters"] = [*others, entry] if is_needed else others
     return parse(raw)
+
+
+def _with_own_entry(settings: Settings, parameter: Parameter, edits: Mapping[str, Any]) -> Settings:
+    """A named parameter holds its range and its error. One given in another way is not overwritten."""
+    name = str(parameter.id.name)
+    entry = settings.parameters[name]
+    keys = {end: edits[end] for end in ("low", "high") if end in edits}
+    is_of_error = "distribution" in edits or "se" in edits
+    in_covariance = any(name in block.parameters for block in settings.correlations if block.covariance)
+    if entry.distribution == "uniform" or (is_of_error and (in_covariance or entry.way not in ((), ("se",)))):
+        given = "a covariance" if in_covariance else " and ".join(entry.way)
+        raise InputError(
+            f'The distribution of "{name}" is given by {given}. Change it on the Parameters page.'
+        )
+    if is_of_error:
+        keys["distribution"], keys["se"] = _error(parameter, edits)
+    return changed(settings, parameters={name: dict(entry) | keys})
 
 
 def _error(parameter: Parameter, edits: Mapping[str, Any]) -> tuple[str | None, float | None]:

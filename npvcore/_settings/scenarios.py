@@ -28,8 +28,11 @@ def on_entries(settings: Settings, scenario: Scenario) -> list[Finding]:
 def _amended(settings: Settings, scenario: Scenario, amending: Amending) -> dict[str, Any]:
     raw = as_dict(settings.without("scenarios"))
     changes = as_dict(scenario.without("replace"))
-    definitions = {key: changes.pop(key) for key in Definitions.spelt() if key in changes}
-    raw |= redefined(settings, definitions, changes)
+    if scenario.replace and scenario.parameters is not None:
+        raw.pop("correlations", None)  # They are of the parameters that it replaces.
+    else:
+        definitions = {key: changes.pop(key) for key in Definitions.spelt() if key in changes}
+        raw |= redefined(settings, definitions, changes)
     if scenario.replace:
         replaced = {*changes, *_reset_sections(scenario), "outside_arms"}
         raw = {name: section for name, section in raw.items() if name not in replaced}

@@ -23,7 +23,13 @@ from npvcore._threads import keep_algebra_on_one_thread
 
 GROUPS = {
     "": {"overview": "Overview"},
-    "Set up": {"data": "Data", "diagram": "Diagram", "prices": "Prices", "parameters": "Parameters", "lifetime": "Lifetime"},
+    "Set up": {
+        "data": "Data",
+        "diagram": "Diagram",
+        "prices": "Prices",
+        "parameters": "Parameters",
+        "lifetime": "Lifetime",
+    },
     "Results": {
         "probabilities": "Probabilities",
         "costs": "Costs",

@@ -60,7 +60,9 @@ def afresh(chosen: Choices) -> Settings:
         Named(settings)
         return settings
     formulas = [path for path, value in kept.items() if path[-1].endswith("_rate") and isinstance(value, str)]
-    return remedied(STARTING, {path: kept[path] for path in kept if path in FOR_ANY_DATA and path not in formulas})
+    return remedied(
+        STARTING, {path: kept[path] for path in kept if path in FOR_ANY_DATA and path not in formulas}
+    )
 
 
 def with_prices_of(source: Settings, settings: Settings) -> Settings:

@@ -61,12 +61,16 @@ class ParameterForm:
             "unit": grid.text("Unit", help="The reports print it. Nothing is converted."),
         }
         # The grid starts afresh when what follows from its cells has changed.
-        following = tuple(tuple(row.values()) for row in rows if row["result"] or row["used"])
+        following = tuple(
+            (row["name"], row["result"], row["used"]) for row in rows if row["result"] or row["used"]
+        )
         height = "content" if len(rows) <= _MOST_IN_SIGHT else 35 * _MOST_IN_SIGHT
-        grid.edit(f"parameters:{hash(following)}", rows, columns, self._save, num_rows="dynamic", height=height)
+        grid.edit(
+            f"parameters:{hash(following)}", rows, columns, self._save, num_rows="dynamic", height=height
+        )
         show.caption(
-            "Type in the last row to add one. A name can then stand for a price, a utility, a probability or a "
-            f"ratio, alone or in a formula. Type a distribution as {cells.EXAMPLES}."
+            "Type in the last row to add one. A name can then stand for a price, a utility, a probability "
+            f"or a ratio, alone or in a formula. Type a distribution as {cells.EXAMPLES}."
         )
         if unused := named and [*named.unused, *named.unused_tables]:
             show.caption(f"Not in use, and so of no effect on the results: {listing(unused, 20)}.")
@@ -81,9 +85,9 @@ class ParameterForm:
             label = "Cells copied from a spreadsheet"
             form.ask(st.text_area, "text", label, placeholder=_EXAMPLE, height=140)
             show.caption(
-                "A list may have a paper's headings, such as Mean, SE and 95% CI. A matrix has its names above "
-                "and beside it, and may be a triangle, next to its coefficients. A look-up table has its keys "
-                "first, and its name above its values. Leave a blank row between one and the next."
+                "A list may have a paper's headings, such as Mean, SE and 95% CI. A matrix has its names "
+                "above and beside it, and may be a triangle, next to its coefficients. A look-up table has "
+                "its keys first, and its name above its values. Leave a blank row between one and the next."
             )
             form.button("Use this block", type="primary")
 
@@ -102,7 +106,9 @@ class ParameterForm:
             if edited.keys() == {"name"} and old_name not in names and name not in held:
                 renames[old_name] = name
             is_same = name == old_name or old_name in renames
-            parameters[name] = _keys(name, held.get(old_name) if is_same else None, edited if is_same else row)
+            parameters[name] = _keys(
+                name, held.get(old_name) if is_same else None, edited if is_same else row
+            )
         for keys in parameters.values():
             if isinstance(keys.get("value"), str):
                 keys["value"] = renamed(keys["value"], renames)
@@ -135,8 +141,8 @@ def _refuse_unfit(name: str, names: list[str], edited: Mapping[str, Any]) -> Non
         raise InputError(f'Two parameters are named "{name}". Give each its own name.')
     for key in (key for key in _DERIVED if edited.get(key)):
         raise InputError(
-            f'"{_DERIVED[key]}" fills in by itself, so clear that cell for {name}. A block with other columns '
-            "than these goes in the box for pasting."
+            f'"{_DERIVED[key]}" fills in by itself, so clear that cell for {name}. A block with other '
+            "columns than these goes in the box for pasting."
         )
 
 
@@ -145,7 +151,9 @@ def _keys(name: str, entry: NamedParameter | None, edited: Mapping[str, Any]) ->
     changes = {key: edited[key] for key in ("low", "high", *_TEXTS) if key in edited}
     try:
         if "value" in edited:
-            changes["value"] = cells.value_in(edited["value"] or "") if (edited["value"] or "").strip() else None
+            changes["value"] = (
+                cells.value_in(edited["value"] or "") if (edited["value"] or "").strip() else None
+            )
         if "distribution" in edited:
             value = changes.get("value", entry.value if entry else None)
             changes |= {"distribution": None} | cells.distribution_in(edited["distribution"] or "", value)

@@ -27,7 +27,9 @@ def blocks(workspace: Workspace) -> None:
             with st.container(horizontal=True, vertical_alignment="bottom"):
                 keys = controls.Keys(block, lambda at=place, **new: edits.set_block(workspace, at, new))
                 keys.ask(st.text_input, "source", key=f"block source:{place}")
-                controls.button("Remove the matrix", edits.set_block, workspace, place, None, key=f"block:{place}")
+                controls.button(
+                    "Remove the matrix", edits.set_block, workspace, place, None, key=f"block:{place}"
+                )
 
 
 def tables(workspace: Workspace) -> None:
@@ -66,7 +68,9 @@ def _matrix(workspace: Workspace, place: int, block: Correlation) -> None:
         if any(None in row for row in triangle) or not all(
             row[to] in (None, square[to][at]) for at, row in enumerate(square) for to in range(at, len(row))
         ):
-            raise InputError("The matrix needs a number in each cell up to its diagonal. Leave the others blank.")
+            raise InputError(
+                "The matrix needs a number in each cell up to its diagonal. Leave the others blank."
+            )
         edits.set_block(workspace, place, {"covariance" if block.covariance else "matrix": triangle})
 
     grid.edit(f"block:{hash(names)}", rows, columns, save, height="content")

@@ -8,6 +8,7 @@ from npvcore._dashboard.widgets import controls, grid, times
 from npvcore._data.files.numbers import typed_ratio
 from npvcore._parameters.editing import with_variation
 from npvcore._parameters.parameter import Parameter
+from npvcore._words import in_digits
 
 _MOST_IN_SIGHT = 25
 _FAMILIES = ["gamma", "lognormal", "normal", "beta"]
@@ -35,8 +36,8 @@ def inputs_table(workspace: Workspace, analysis: Analysis) -> None:
                 settings = with_variation(settings, parameter, edits)
         workspace.apply(settings)
 
-    has_counts = any(parameter.id.key == "count" for parameter in table)
-    families = [*_FAMILIES, "dirichlet"] if has_counts else _FAMILIES
+    in_use = [parameter.distribution.family for parameter in table if parameter.distribution]
+    families = list(dict.fromkeys([*_FAMILIES, *in_use]))
     text = "Gamma suits a price or a rate, beta a probability or a utility, and lognormal a ratio."
     columns = {
         "label": grid.text("Input", disabled=True),
@@ -71,6 +72,8 @@ def _row(parameter: Parameter) -> grid.Row:
     se = distribution and distribution.se
     if distribution and (distribution.published or distribution.family == "dirichlet"):
         se = float(f"{se:.3g}")
+    elif se and parameter.id.kind == "parameter":  # It may follow from other figures.
+        se = float(in_digits(se, 3, grouped=False))
     return {
         "label": parameter.label + unit,
         "unit": parameter.unit,

@@ -85,9 +85,16 @@ def required_number(text: str, decimal: str | None = None) -> float:
 
 
 def value_in(text: str, decimal: str | None = None) -> float | str:
-    """A number, or else the text of a formula."""
-    number = number_in(text, decimal)
-    return text.strip().removeprefix("=").strip() if number is None else number
+    """A number, or else the text of a formula. One that looks like a range or a debit needs its "="."""
+    text = text.strip()
+    if (number := number_in(text, decimal)) is not None:
+        return number
+    if found := re.fullmatch(r"\(([^\w()]?[\d.,]+)\)", text):
+        raise InputError(f'"{text}" can be read in two ways. Type -{found[1]} or {found[1]}.')
+    ends = range_in(text, decimal) if text[:1].isdigit() else None
+    if ends and ends[0] < ends[1]:
+        raise InputError(f'"{text}" looks like a range. Type one value, or ={text} if it is a formula.')
+    return text.removeprefix("=").strip()
 
 
 def in_full(value: float | str | None) -> str:
@@ -105,7 +112,10 @@ def range_in(text: str, decimal: str | None = None) -> tuple[float, float] | Non
     """
     text = _unbracketed(text)
     found = _RANGE.fullmatch(text)
-    ends = [number_in(end, decimal) for end in (found.groups() if found else _parts(text, decimal))]
+    parts = list(found.groups()) if found else _parts(text, decimal)
+    if text.endswith("%"):  # As in 10-15%.
+        parts[0] = f"{parts[0].removesuffix('%')}%"
+    ends = [number_in(end, decimal) for end in parts]
     if len(ends) != 2 or ends[0] is None or ends[1] is None:
         return None
     return ends[0], ends[1]
@@ -132,7 +142,10 @@ def distribution_in(text: str, value: float | str | None = None, decimal: str | 
     if _WORD.match(inside):
         figures = _named_figures(inside, value, decimal)
     elif counts := _COUNTS.fullmatch(inside):
-        figures = {"events": required_number(counts[1], decimal), "total": required_number(counts[2], decimal)}
+        figures = {
+            "events": required_number(counts[1], decimal),
+            "total": required_number(counts[2], decimal),
+        }
     elif _RANGE.fullmatch(inside) and (ends := range_in(inside, decimal)):
         figures = {"lower": ends[0], "upper": ends[1]}
     elif pair := range_in(inside, decimal):
@@ -153,7 +166,9 @@ def by_figures(family: str, figures: Mapping[str, float], value: float | str | N
             f"The distribution has the mean {in_full(mean)}, and the value is {in_full(value)}. "
             "Make them agree, or leave the mean out."
         )
-    if family == "gamma" and {"alpha", "beta"} <= keys.keys():  # Some mean the scale by beta, and some the rate.
+    if (
+        family == "gamma" and {"alpha", "beta"} <= keys.keys()
+    ):  # Some mean the scale by beta, and some the rate.
         shape, second = keys.pop("alpha"), keys.pop("beta")
         keys |= _agreeing(family, _readings(family, shape, second)[:2], keys.get("value", value))
     if keys.get("rate"):
@@ -184,7 +199,9 @@ def distribution_text(keys: Mapping[str, Any]) -> str:
     elif "events" in keys and "total" in keys:
         inside = f"{in_full(keys['events'])} of {in_full(keys['total'])}"
     else:
-        inside = ", ".join(f"{key} {in_full(keys[key])}" for key in (*OF_DISTRIBUTIONS, "rate") if key in keys)
+        inside = ", ".join(
+            f"{key} {in_full(keys[key])}" for key in (*OF_DISTRIBUTIONS, "rate") if key in keys
+        )
     return f"{family}({inside})" if inside else str(family)
 
 
@@ -252,7 +269,9 @@ def _agreeing(family: str, readings: Sequence[Keys], value: float | str | None) 
     choices = []
     for reading in readings:
         text = distribution_text({"distribution": family} | reading)
-        choices.append(text.replace("(", f"(mean {in_full(reading['value'])}, ") if "value" in reading else text)
+        choices.append(
+            text.replace("(", f"(mean {in_full(reading['value'])}, ") if "value" in reading else text
+        )
     first, second = map(in_full, readings[0].values())
     cause = "can be read in several ways" if readings[1:] else f"does not have the mean {in_full(value)}"
     raise InputError(f"{family}({first}, {second}) {cause}. If it is meant, type {' or '.join(choices)}.")
@@ -288,4 +307,6 @@ def _unbracketed(text: str) -> str:
 
 
 def _unreadable(text: str) -> InputError:
-    return InputError(f'"{text}" cannot be read as a distribution. Type it as {EXAMPLES}, or uniform(1 to 3).')
+    return InputError(
+        f'"{text}" cannot be read as a distribution. Type it as {EXAMPLES}, or uniform(1 to 3).'
+    )

@@ -19,6 +19,7 @@ from npvcore._settings.editing import rename_parameters, stands_alone, without_p
 from npvcore._settings.mentions import mentions, uses
 from npvcore._settings.parameters import OF_DISTRIBUTIONS, NamedParameter
 from npvcore._settings.parsing import as_dict, parse, remedied
+from npvcore._settings.places import place_in_words
 from npvcore._settings.schema import Settings
 from npvcore._settings.section import Mention, Place
 from npvcore._words import in_a_row
@@ -85,15 +86,19 @@ def paste(workspace: Workspace, text: str) -> None:
     present = workspace.settings
     pasted = pasting.read(text, present.parameters)
     parameters = {name: keys_of(entry) for name, entry in present.parameters.items()}
-    parameters |= {name: amended(present.parameters.get(name), keys) for name, keys in pasted.parameters.items()}
+    parameters |= {
+        name: amended(present.parameters.get(name), keys) for name, keys in pasted.parameters.items()
+    }
     blocks = []
     for old in present.correlations:
         if not any(set(old.parameters) & set(new["parameters"]) for new in pasted.correlations):
             blocks.append(as_dict(old))
-    if lacking := [name for new in pasted.correlations for name in new["parameters"] if name not in parameters]:
+    if lacking := [
+        name for new in pasted.correlations for name in new["parameters"] if name not in parameters
+    ]:
         raise InputError(
-            f"The matrix names {listing(lacking)}, and there are no such parameters. Paste their values first, "
-            "or in a column headed Estimate beside the matrix."
+            f"The matrix names {listing(lacking)}, and there are no such parameters. Paste their values "
+            "first, or in a column headed Estimate beside the matrix."
         )
     sections = {
         "parameters": parameters,
@@ -132,12 +137,16 @@ def _refuse_if_used(settings: Settings, gone: Collection[str], parameters: Mappi
     listed = mentions(settings, Mention.PARAMETER)
     for name in gone:
         places: list[Place] = [
-            ("parameters", other) for other, keys in parameters.items() if name in names_in(str(keys.get("value")))
+            ("parameters", other)
+            for other, keys in parameters.items()
+            if name in names_in(str(keys.get("value")))
         ]
         places += in_formulas.get(name, [])
         places += [place for place, one in listed if one == name and place[2:3] == ("correlations",)]
         if users := uses_in_words(settings, [place for place in places if place[:2] not in alone]):
-            raise InputError(f'"{name}" cannot be deleted while it is in use. First take it out of: {listing(users)}.')
+            raise InputError(
+                f'"{name}" cannot be deleted while it is in use. First take it out of: {listing(users)}.'
+            )
 
 
 def _apply(workspace: Workspace, settings: Settings, renames: Renames | None = None) -> None:
@@ -158,7 +167,8 @@ def _what_was_read(pasted: Pasted) -> str:
     if drawn:
         parts[0] += f" ({drawn} with a distribution)"
     for block in pasted.correlations:
-        parts.append(f"the {'covariance' if 'covariance' in block else 'correlations'} of {listing(block['parameters'])}")
+        what = "covariance" if "covariance" in block else "correlations"
+        parts.append(f"the {what} of {listing(block['parameters'])}")
     parts += [f"the look-up table {name}" for name in pasted.tables]
     notes = [f"{text}: {listing(names, 12)}." for text, names in pasted.notes.items()]
     return " ".join([f"The block was read as {'; '.join(parts)}.", *notes])

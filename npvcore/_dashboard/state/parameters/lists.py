@@ -16,8 +16,8 @@ _OF_95 = r"(95 ?% ?(cr?i|cl|(confidence|credible)( interval| limits?)?)?|cr?i|co
 _HEADINGS = {
     "name": r"((model|input) )?(parameter|variable|input|term|covariate)s?( name)?|name|symbol|code",
     "label": r"label|description|definition|meaning",
-    "value": r"((base|base case|baseline|mean|point|deterministic) )?(value|estimate)|mean|median|base( case)?"
-    r"|deterministic|coef(f|ficients?)?|(value or )?formula",
+    "value": r"((base|base case|baseline|mean|point|deterministic) )?(value|estimate)|mean|median"
+    r"|base( case)?|deterministic|coef(f|ficients?)?|(value or )?formula",
     "distribution": r"(psa |probability )?dist(ribution)?( type| (in|for) psa)?",
     "figures": r"(distribution )?parameters",
     "first": r"(distribution )?param(eter)? ?1",
@@ -77,14 +77,22 @@ def role_of(heading: str) -> str | None:
 
 
 def is_headings(row: Sequence[str]) -> bool:
-    has_figure = any(re.fullmatch(r"[^\w%]*\d[\d.,]*%?", cell) and not role_of(cell) for cell in row)
-    return not has_figure and any(role_of(cell) not in (None, *_TEXTS) for cell in row[1:]) and (
-        not row[0] or role_of(row[0]) is not None or sum(map(bool, map(role_of, row))) > 1
+    """Whether it has no number, and either begins as a list of names does or has some known headings."""
+    if any(re.fullmatch(r"[^\w%]*\d[\d.,]*%?", cell) and not role_of(cell) for cell in row):
+        return False
+    roles = [role_of(cell) or role_of(cell.partition("(")[0]) for cell in row if cell]
+    has_figures = any(role not in (None, *_TEXTS) for role in roles)
+    return (
+        roles[0] == "name"
+        or (has_figures and (not row[0] or sum(map(bool, roles)) > 1))
+        or "value" in roles[1:]
     )
 
 
 def read(pasted: Pasted, headings: Sequence[str] | None, rows: Rows) -> None:
     """Add the rows' parameters to what is ``pasted``."""
+    if headings:
+        headings, rows = _with_brackets_apart(headings, rows)
     columns = list(zip(*rows, strict=True))
     roles = _by_headings(headings, columns) if headings else _by_contents(columns)
     for place, column in enumerate(columns):
@@ -95,6 +103,8 @@ def read(pasted: Pasted, headings: Sequence[str] | None, rows: Rows) -> None:
     faults = []
     for row in rows:
         by_role = {role: row[place] for role, place in roles.items() if not cells.is_blank(row[place])}
+        if "distribution" in roles and re.search(r"\w\w", row[roles["distribution"]]):
+            by_role["distribution"] = row[roles["distribution"]]  # Even "fixed" says something.
         title = row[roles["name"]] or next(filter(None, row))
         try:
             if sum(map(bool, row)) == 1:
@@ -108,11 +118,38 @@ def read(pasted: Pasted, headings: Sequence[str] | None, rows: Rows) -> None:
         raise InputError("\n".join([*faults[:5], *more]))
 
 
+def _with_brackets_apart(headings: Sequence[str], rows: Rows) -> tuple[list[str], Rows]:
+    """With one more column for what follows the values, as in 0.85 (0.03) under "Mean (SE)"."""
+    for place, heading in enumerate(headings):
+        before, _, within = heading.removesuffix(")").partition("(")
+        if role_of(before) != "value":
+            continue
+        found = [re.fullmatch(r"([^(=]*[\d%]) *\((.*)\)", row[place]) for row in rows]
+        found = [one if one and cells.number_in(one[1], ".") is not None else None for one in found]
+        if role_of(within) in ("se", *_PAIRS):
+            added = within
+        elif role_of(heading) and any(found):
+            added = "95% CI"
+        else:
+            continue
+        if role_of(added) in map(role_of, headings):
+            raise InputError(
+                f'The block gives "{added}" both in brackets and in a column. Put them all in one.'
+            )
+        new_rows = [
+            [*row[:place], *(one.groups() if one else (row[place], "")), *row[place + 1 :]]
+            for row, one in zip(rows, found, strict=True)
+        ]
+        return [*headings[:place], before.strip(), added, *headings[place + 1 :]], new_rows
+    return list(headings), rows
+
+
 def _by_headings(headings: Sequence[str], columns: Sequence[Sequence[str]]) -> dict[str, int]:
     """The place of each role. Of two columns that name the rows, the wordier is the label."""
     found = [role_of(heading) for heading in headings]
-    found = ["figures" if place and "name" in found[:place] and heading.casefold() == "parameters" else role
-             for place, (heading, role) in enumerate(zip(headings, found, strict=True))]
+    for place, heading in enumerate(headings):
+        if heading.casefold() == "parameters" and "name" in found[:place]:
+            found[place] = "figures"
     if "name" not in found and found[0] in (None, "label"):
         found[0] = "name"
     naming = [place for place, role in enumerate(found) if role == "name"]
@@ -123,7 +160,9 @@ def _by_headings(headings: Sequence[str], columns: Sequence[Sequence[str]]) -> d
             found[place] = "formula"
     roles = {role: found.index(role) for role in found if role}
     if "name" not in roles or not roles.keys() - {"name", *_TEXTS}:
-        raise InputError(f"No names and values were found under {listing(filter(None, headings))}. {_WITH_HEADINGS}")
+        raise InputError(
+            f"No names and values were found under {listing(filter(None, headings))}. {_WITH_HEADINGS}"
+        )
     return roles
 
 
@@ -167,10 +206,6 @@ def _add(pasted: Pasted, title: str, row: dict[str, str]) -> None:
     if "formula" in row and "value" in row:
         pasted.note("Given by their formulas, and not by the values beside those", name)
     if text := row.get("formula") or row.get("value"):
-        # As in "0.6 (0.5 to 0.72)".
-        both = re.fullmatch(r"([^(]*[\d%]) *(\(.*\))", text)
-        if both and "limits" not in row and cells.number_in(both[1], pasted.decimal) is not None:
-            text, row["limits"] = both.groups()
         keys["value"] = cells.value_in(text, pasted.decimal)
     pasted.parameters[name] = keys | _uncertainty(pasted, name, row, keys.get("value"))
 
@@ -182,7 +217,7 @@ def _uncertainty(pasted: Pasted, name: str, row: dict[str, str], value: float | 
     if "figures" in row:
         text += row["figures"] if row["figures"].startswith("(") else f"({row['figures']})"
     keys = cells.distribution_in(text, value, pasted.decimal)
-    if not keys and figures.keys() - {"low", "high", "lower", "upper"}:
+    if not text and figures.keys() - {"low", "high", "lower", "upper"}:
         keys = {"distribution": _family_for(figures)}
         pasted.note(f"Given a {keys['distribution']} distribution, as none was named", name)
     if len(keys) == 1:
@@ -204,7 +239,9 @@ def _figures(row: dict[str, str], value: float | str | None, decimal: str | None
                 raise InputError(f'"{text}" cannot be read as two limits. Write them as 0.5 to 0.72.')
             figures |= dict(zip(_PAIRS[role], ends, strict=True))
         elif role == "se":
-            figures[role] = cells.error_in(text, value, decimal)
+            is_on_one_scale = "%" in row.get("value", "") and text.endswith("%")
+            if error := cells.error_in(text, None if is_on_one_scale else value, decimal):
+                figures[role] = error
         elif role in ("first", "second", *cells.WORDS) and role != "value":
             figures[role] = cells.required_number(text, decimal)
     return figures
@@ -212,7 +249,11 @@ def _figures(row: dict[str, str], value: float | str | None, decimal: str | None
 
 def _family_for(figures: dict[str, float]) -> str:
     """The one that an error, or some figures of its own, can only mean."""
-    for family, ways in (("beta", WAYS["beta"][3:]), ("gamma", WAYS["gamma"][2:]), ("lognormal", WAYS["lognormal"][2:])):
+    for family, ways in (
+        ("beta", WAYS["beta"][3:]),
+        ("gamma", WAYS["gamma"][2:]),
+        ("lognormal", WAYS["lognormal"][2:]),
+    ):
         if any(figures.keys() >= set(way) for way in ways):
             return family
     if figures.keys() <= {"se", "low", "high", "lower", "upper"}:

@@ -28,8 +28,10 @@ def read(text: str, known: Collection[str] = ()) -> Pasted:
     r"""What a text holds, beside the parameters that are ``known``.
 
     >>> pasted = read("Input\tMean\tSE\nprice\t£1,200\t100\n\nAge\trisk\n50-59\t1%\n60+\t2%")
-    >>> pasted.parameters, pasted.tables
-    ({'price': {'value': 1200.0, 'distribution': 'normal', 'se': 100.0}}, {'risk': [[50.0, 0.01], [60.0, 0.02]]})
+    >>> pasted.parameters
+    {'price': {'value': 1200.0, 'distribution': 'normal', 'se': 100.0}}
+    >>> pasted.tables
+    {'risk': [[50.0, 0.01], [60.0, 0.02]]}
     """
     rows = _cells(text)
     marks = decimal_marks(pa.array([cell.rstrip("% ") for row in rows for cell in row], pa.string()))
@@ -76,7 +78,9 @@ def _split(line: str) -> list[str]:
     if ";" in line:
         return re.split(f";{_OUTSIDE_BRACKETS}", line)
     if re.match(r'[^,\s]*,|[^,\d(]*,|"', line):
-        return [cell.strip(' "') for cell in re.split(rf',{_OUTSIDE_BRACKETS}(?=(?:[^"]*"[^"]*")*[^"]*$)', line)]
+        return [
+            cell.strip(' "') for cell in re.split(rf',{_OUTSIDE_BRACKETS}(?=(?:[^"]*"[^"]*")*[^"]*$)', line)
+        ]
     words = line.split()
     if all(cells.number_in(word, ".") is not None or re.fullmatch(r"[\w,]+", word) for word in words[1:]):
         return words
@@ -121,7 +125,9 @@ def _read_matrix(pasted: Pasted, title: str, rows: Rows, known: Collection[str])
             pasted.note("Named so that formulas can use them", name)
     beside = [place for place in range(1, len(headings)) if place not in places]
     if beside:
-        coefficients = [[name, *(row[place] for place in beside)] for name, row in zip(names, body, strict=True)]
+        coefficients = [
+            [name, *(row[place] for place in beside)] for name, row in zip(names, body, strict=True)
+        ]
         lists.read(pasted, ["Name", *(headings[place] for place in beside)], coefficients)
     return True
 
@@ -140,11 +146,15 @@ def _matrix_in(title: str, rows: Rows, known: Collection[str]) -> tuple[list[str
         named = [[name, *row] for name, row in zip(first, body, strict=True)]
         return ["", *first], named, list(range(1, count + 1))
     start = len(first) - count
-    if start > 0 and _OF_A_MATRIX.search(first[start]) and not any(first[start + 1 :]):
+    if count and start > 0 and _OF_A_MATRIX.search(first[start]) and not any(first[start + 1 :]):
         return first, body, list(range(start, len(first)))
     is_titled = bool(_OF_A_MATRIX.search(title))
     are_numbers = all(_key_in(cell, ".") is not None or not cell for row in rows for cell in row[1:])
-    if len(first) == len(rows) + 1 > 2 and are_numbers and (is_titled or all(row[0] in known for row in rows)):
+    if (
+        len(first) == len(rows) + 1 > 2
+        and are_numbers
+        and (is_titled or all(row[0] in known for row in rows))
+    ):
         return [""] * len(first), rows, list(range(1, len(first)))
     if is_titled or _OF_A_MATRIX.fullmatch(first[0]) or len(set(beside) & set(above[1:]) - {""}) > 1:
         raise InputError(
@@ -180,7 +190,11 @@ def _read_tables(pasted: Pasted, title: str, rows: Rows) -> bool:
     has_headings = bool(rows) and _key_in(rows[0][0], pasted.decimal) is None
     body = rows[1:] if has_headings else rows
     keys = [key for row in body if (key := _key_in(row[0], pasted.decimal)) is not None]
-    if 2 * len(keys) <= len(body) or len(rows[0]) < 2 or (has_headings and lists.role_of(rows[0][1]) == "name"):
+    if (
+        2 * len(keys) <= len(body)
+        or len(rows[0]) < 2
+        or (has_headings and lists.role_of(rows[0][1]) == "name")
+    ):
         return False
     for row in (row for row in body if _key_in(row[0], pasted.decimal) is None):
         raise InputError(f'In the look-up table, "{row[0]}" is no key. Type the lowest number of its band.')
@@ -203,7 +217,9 @@ def _read_tables(pasted: Pasted, title: str, rows: Rows) -> bool:
 
 def _key_in(text: str, decimal: str | None) -> float | None:
     """A number, or the start of a band such as 35-44 or 85+."""
-    band = re.fullmatch(r"(?:≥|>=)? ?(.*?\d) ?(?:\+|(?:to|[-–]) ?[\d.,]+|(?:and|or) (?:over|older|more))?", text)
+    band = re.fullmatch(
+        r"(?:≥|>=)? ?(.*?\d) ?(?:\+|(?:to|[-–]) ?[\d.,]+|(?:and|or) (?:over|older|more))?", text
+    )
     return cells.number_in(band[1] if band else text, decimal or ".")
 
 
@@ -216,8 +232,8 @@ def _leave_errors_to(block: cells.Keys, pasted: Pasted) -> None:
         root = math.sqrt(max(block["covariance"][at][at], 0))
         if not math.isclose(keys.get("se", root), root, rel_tol=_SAME_ERROR):
             raise InputError(
-                f"{name} has the standard error {in_digits(keys['se'])}, and its variance in the matrix gives "
-                f"{in_digits(root, 3)}. Check that the matrix is a covariance, or leave the errors out."
+                f"{name} has the standard error {in_digits(keys['se'])}, and its variance in the matrix "
+                f"gives {in_digits(root, 3)}. Check that the matrix is a covariance, or leave the errors out."
             )
         if "lower" not in keys:
             pasted.parameters[name] = {key: keys[key] for key in keys if key not in ("distribution", "se")}
