@@ -87,6 +87,8 @@ def entry_in_words(entry: Entry) -> str:
     details = [
         f"{words}{in_digits(entry[key])}" for key, words in figures.items() if _is_number(entry.get(key))
     ]
+    if isinstance(entry.get(kind), str):
+        details.insert(0, entry[kind])
     if entry.get("source"):
         details.append(f'source "{entry["source"]}"')
     return f"the {what} of {subject}{_whose(entry)}" + (f" ({', '.join(details)})" if details else "")

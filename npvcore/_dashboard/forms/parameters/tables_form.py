@@ -63,11 +63,10 @@ def _matrix(workspace: Workspace, place: int, block: Correlation) -> None:
     ]
 
     def save(_: grid.Rows, after: grid.Rows) -> None:
-        square = [[row[str(to)] for to in range(len(names))] for row in after.values()]
+        square = [[row.get(str(to)) for to in range(len(names))] for row in after.values()]
         triangle = [row[: at + 1] for at, row in enumerate(square)]
-        if any(None in row for row in triangle) or not all(
-            row[to] in (None, square[to][at]) for at, row in enumerate(square) for to in range(at, len(row))
-        ):
+        above = [(row[to], square[to][at]) for at, row in enumerate(square) for to in range(at, len(row))]
+        if any(None in row for row in triangle) or any(cell not in (None, below) for cell, below in above):
             raise InputError(
                 "The matrix needs a number in each cell up to its diagonal. Leave the others blank."
             )

@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from npvcore._analysis.places import place_in_words
 from npvcore._dashboard.state import questions
 from npvcore._dashboard.state.choices import lost_between
 from npvcore._dashboard.state.parameters import pasting
@@ -19,7 +20,6 @@ from npvcore._settings.editing import rename_parameters, stands_alone, without_p
 from npvcore._settings.mentions import mentions, uses
 from npvcore._settings.parameters import OF_DISTRIBUTIONS, NamedParameter
 from npvcore._settings.parsing import as_dict, parse, remedied
-from npvcore._settings.places import place_in_words
 from npvcore._settings.schema import Settings
 from npvcore._settings.section import Mention, Place
 from npvcore._words import in_a_row
