@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from markov_models import transition
 from markov_workspace import answer, block, figures, opened
-from test_grids import type_in  # noqa: F401
 from test_nothing_is_lost import with_my_data
 from test_pages import visit_everything
 
@@ -65,7 +64,7 @@ MODEL = cache(model)
 
 
 @pytest.fixture
-def edit(type_in):  # noqa: F811
+def edit(type_in):
     def edit(workspace, added=(), deleted=(), **cells):
         edited = {ROWS[name]: new for name, new in cells.items()}
         with workspace.step():
@@ -167,7 +166,7 @@ def test_a_deletion_asks_about_what_goes_with_it(edit):
         edits.remove_table(workspace, "risk")
 
 
-def test_a_matrix_and_a_table_are_edited_in_their_grids(type_in):  # noqa: F811
+def test_a_matrix_and_a_table_are_edited_in_their_grids(type_in):
     workspace = model()
     type_in(workspace, lambda: tables_form.blocks(workspace), {1: {"0": "-0.0005"}})
     assert workspace.settings.correlations[0].square[0] == [0.001, -0.0005, 0]

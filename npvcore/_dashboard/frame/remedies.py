@@ -67,7 +67,7 @@ def _remedy(workspace: Workspace, analysis: Analysis, finding: Finding, key: str
         with st.container(horizontal=True, width="content"):
             for state in lacking:
                 label, save = show.plain(f"Utility of {state}"), partial(_set_utility, workspace, state)
-                controls.bound(controls.RATIO, label, None, save, placeholder="0 to 1", width=170)
+                controls.bound(controls.RATIO.or_formula, label, None, save, placeholder="0 to 1", width=170)
     elif finding.setting == "population.life_table":
         life_table_upload(workspace, key)
     elif not finding.remedies and section in _PLACES:
@@ -77,6 +77,6 @@ def _remedy(workspace: Workspace, analysis: Analysis, finding: Finding, key: str
             controls.button(label, workspace.view.update, {"next page": page} | tab, key=f"{key}:page")
 
 
-def _set_utility(workspace: Workspace, state: str, utility: float | None) -> None:
+def _set_utility(workspace: Workspace, state: str, utility: float | str | None) -> None:
     if utility is not None:
         workspace.change(valuation={"utilities": workspace.settings.valuation.utilities | {state: utility}})
