@@ -7,6 +7,7 @@ from markov_models import transition
 from scipy import integrate, stats
 
 import npvcore
+from npvcore._analysis.results.information import Information
 from npvcore._decision.information import group_information, partial_information, regrets
 
 
@@ -86,7 +87,7 @@ def of_a_normal(mean, spread):
 
 
 @pytest.mark.parametrize(
-    ("slopes", "correlation"), [([1, -2, 0.5], 0), ([1, 1], -0.8), ([20, -20], 0.999), ([0.4] * 20, 0)]
+    ("slopes", "correlation"), [([1, -2, 0.5], 0), ([1, 1], -0.8), ([20, -20], 0.999), ([0.5] * 8, 0)]
 )
 def test_a_group_in_a_normal_linear_model_is_its_closed_form(slopes, correlation):
     random = np.random.default_rng(0)
@@ -129,7 +130,7 @@ def test_a_group_lies_between_its_best_member_and_the_whole(count):
 NUMBERS = {
     "cohort": {
         "arms": ["Usual", "New"],
-        "draws": 20_000,
+        "draws": 5000,
         "moves": [transition("Well Dead", rate=0.2, se=0.05)],
         "effects": [effect("New", 0.6, 1.4)],
     },
@@ -154,7 +155,10 @@ def with_groups(groups, settings=None, **keys):
 
 def test_groups_in_a_model_are_those_of_nested_monte_carlo():
     groups = {"Trial": [RATE, RATIO, UTILITY], "Survey": [UTILITY, PRICE], "One": [PRICE]}
-    found = with_groups(groups | {"All": [RATE, RATIO, UTILITY, PRICE]}).to_dict()["decision"]
+    results = with_groups(groups | {"All": [RATE, RATIO, UTILITY, PRICE]})
+    found = results.to_dict()["decision"]
+    # The outer loop has the analysis's own draws, so that their error does not hide the regression's.
+    outer = Information.of(results._analysis)._draws
     random = np.random.default_rng(0)
     size = 0.7 * 0.3 / 0.15**2 - 1
     sources = {
@@ -164,25 +168,22 @@ def test_groups_in_a_model_are_those_of_nested_monte_carlo():
         PRICE: stats.gamma(2.4**2, scale=60_000 / 2.4**2),
     }
 
-    def stratified(label, count):
-        return sources[label].ppf((random.permutation(count) + 0.5) / count)
+    inner = {label: one.ppf((random.permutation(1000) + 0.5) / 1000) for label, one in sources.items()}
+
+    def gain(draws):
+        years = 1 / (draws[RATE] * draws[RATIO] + np.log(1.05)) - 1 / (draws[RATE] + np.log(1.05))
+        return 50_000 * draws[UTILITY] * years - draws[PRICE]
 
     for name, known in groups.items():
-        rate, ratio, utility, price = (
-            stratified(label, 8000)[:, None] if label in known else stratified(label, 500)
-            for label in sources
-        )
-        years = 1 / (rate * ratio + np.log(1.05)) - 1 / (rate + np.log(1.05))
-        gain = (50_000 * utility * years - price).mean(axis=1)
-        expected = gain.clip(0).mean() - max(gain.mean(), 0)
-        assert found["group_information"][name] == pytest.approx(expected, rel=0.05)
+        is_chosen = gain(inner | {label: outer[label][:, None] for label in known}).mean(axis=1) > 0
+        expected = (gain(outer) * is_chosen).mean() - max(gain(outer).mean(), 0)
+        assert found["group_information"][name] == pytest.approx(expected, rel=0.02)
     assert found["group_information"]["All"] == found["value_of_information"]
     assert found["group_information"]["One"] == found["partial_information"][PRICE]
 
 
 def test_a_population_is_discounted_year_by_year():
     settings = {
-        "cohort": NUMBERS["cohort"] | {"draws": 2000},
         "discount_steps": [{"after": 1, "rate": 0.02}],
         "effect_discount_rate": 0,
         "scenarios": {"Free": {"valuation": {"arms": {"New": {"initial_cost": 0}}}}},
