@@ -9,7 +9,7 @@ from npvcore._reporting.chart import Axis, Chart, Series
 from npvcore._reporting.exhibits.exhibit import RIVALS, Need, exhibit
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
-from npvcore._words import in_digits
+from npvcore._words import in_digits, money
 
 _MOST_BARS = 12
 _DRAWS = Need(
@@ -50,10 +50,13 @@ def partial_information_chart(information: Information) -> Chart:
 
 @exhibit(RIVALS, of=Information.of)
 def partial_information_table(information: Information) -> Table:
-    worth, money = information.of_inputs, Style(information.analysis).money
+    worth = information.of_inputs
+    amount = Style(information.analysis).money
     columns = [
         Column("Number", list(worth)),
-        Column("EVPPI per patient", list(worth.values()), money, released="Value of knowing it, per patient"),
+        Column(
+            "EVPPI per patient", list(worth.values()), amount, released="Value of knowing it, per patient"
+        ),
     ]
     note = f"{_at(information)}, by regression on the draws. The parts do not add up to the whole."
     return Table(
@@ -65,15 +68,16 @@ def partial_information_table(information: Information) -> Table:
 
 @exhibit(RIVALS, _DRAWS, _GROUPS, of=Information.of)
 def group_information_table(information: Information) -> Table:
-    groups, money = information.of_groups, Style(information.analysis).money
+    groups = information.of_groups
+    amount = Style(information.analysis).money
     columns = [
         Column("Group", [group.name for group in groups]),
         Column("Inputs", [listing(group.labels, 8) for group in groups]),
-        Column("EVPPI per patient", [group.value for group in groups], money),
+        Column("EVPPI per patient", [group.value for group in groups], amount),
     ]
     note = (
         f"{_at(information)}: the most that a study of all of a group's inputs could be worth. The whole "
-        f"EVPI is {money(information.whole)}."
+        f"EVPI is {amount(information.whole)}."
     )
     return Table("Value of information on groups of inputs (EVPPI)", columns, note)
 
@@ -82,15 +86,16 @@ def group_information_table(information: Information) -> Table:
 def population_information_table(information: Information) -> Table:
     assert information.patients is not None
     labels, values = zip(("Everything (EVPI)", information.whole), *_parts(information), strict=True)
-    money = Style(information.analysis).money
+    style = Style(information.analysis)
+    totals = information.patients * np.array(values)
     columns = [
         Column("Research on", labels),
-        Column("Per patient", values, money),
-        Column("For the population", information.patients * np.array(values), money),
+        Column("Per patient", values, style.money),
+        Column("For the population", totals, lambda total: money(total, style.currency)),
     ]
     note = (
         f"{_at(information)}, for {affected(information.analysis)}. Discounted as costs are, they count as "
-        f"{information.patients:,.0f} today. Research that would cost more than this is not worth doing."
+        f"{information.patients:,.0f} today. A study is not worth doing if it costs more than its row."
     )
     return Table("Value of information for the population", columns, note)
 

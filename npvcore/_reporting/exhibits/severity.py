@@ -26,8 +26,8 @@ def shortfall_table(analysis: Analysis) -> Table:
         Column("Reference arm", [analysis.arms[analysis.reference]]),
         Column("General population's QALYs", [shortfall.general], "{:.2f}".format),
         Column("Reference arm's QALYs", [shortfall.reference], "{:.2f}".format),
-        Column("Absolute shortfall", [shortfall.absolute], lambda qalys: f"{_rounded_down(qalys, 2):.2f}"),
-        Column("Proportional shortfall", [shortfall.proportional], lambda of: f"{_rounded_down(of, 3):.1%}"),
+        Column("Absolute shortfall", [shortfall.absolute], lambda qalys: f"{_in_its_band(qalys, 2):.2f}"),
+        Column("Proportional shortfall", [shortfall.proportional], lambda of: f"{_in_its_band(of, 3):.1%}"),
         Column("Severity weight", [analysis.weight], in_digits),
     ]
     bands = ", and ".join(f"{weight} from {qalys} or {share:.0%}" for weight, qalys, share in BANDS[::-1])
@@ -85,6 +85,12 @@ def general_population(shortfall: Shortfall) -> str:
     )
 
 
-def _rounded_down(value: float, decimals: int) -> float:
-    """So that a shortfall just short of a band does not seem to reach it."""
-    return float((value * 10**decimals + 1e-7) // 1 / 10**decimals)
+def _in_its_band(shortfall: float, decimals: int) -> float:
+    """Rounded, but never up to the edge of a band that it does not reach.
+
+    >>> _in_its_band(11.998, 2), _in_its_band(12.998, 2)
+    (11.99, 13.0)
+    """
+    shown = round(shortfall, decimals)
+    is_short = round(shortfall, 9) < shown and any(shown in edges for _, *edges in BANDS)
+    return round(shown - 10**-decimals, decimals) if is_short else shown

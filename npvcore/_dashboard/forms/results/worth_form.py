@@ -1,6 +1,7 @@
 """The severity weight, and the groups of inputs and the population that research is valued for."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -28,28 +29,49 @@ def severity_weight(workspace: Workspace, analysis: Analysis) -> None:
         )
         population = workspace.settings.population
         is_known = None not in (population.life_table, population.age, population.sex)
-        with st.container(horizontal=True, vertical_alignment="bottom"):
-            if is_known or decision.severity:
-                keys.ask(st.toggle, "severity", "Weight QALYs for severity", save=partial(_weigh, keys))
-            keys.ask(
-                controls.NUMBER,
-                "severity_weight",
-                "A weight of your own",
-                save=lambda weight: _weigh(keys, bool(weight) or (is_known and decision.severity), weight),
-                placeholder="By the shortfall",
-                help="Such as 1.2 or 1.7, if a committee or another calculator has settled it.",
-                width=220,
-            )
+        if is_known or decision.severity:
+            keys.ask(st.toggle, "severity", "Weight QALYs for severity", save=partial(_weigh, workspace))
         if not is_known:
-            _whom(workspace)
+            _ask_whom(workspace)
+
+        def save(weight: float | None) -> None:
+            keys.change(
+                severity=weight is not None or (is_known and decision.severity), severity_weight=weight
+            )
+
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            if is_known and decision.severity:
+                _change_whom(workspace)
+            text = "Such as 1.2 or 1.7, if a committee or another calculator has settled it."
+            label, blank = "Or a weight of your own", "By the shortfall"
+            keys.ask(
+                controls.NUMBER, "severity_weight", label, save=save, placeholder=blank, help=text, width=220
+            )
         show.exhibits(analysis, severity.shortfall_table, severity.weighted_ratios_table)
 
 
-def _weigh(keys: controls.Keys, is_on: bool, weight: float | None = None) -> None:
-    keys.change(severity=is_on, severity_weight=weight)
+def _weigh(workspace: Workspace, is_on: bool) -> None:
+    """A life table that served the weight alone is set aside with it."""
+    workspace.change(decision={"severity": is_on, "severity_weight": None})
+    settings = workspace.settings
+    is_used = settings.extrapolation is not None
+    if cohort := settings.cohort:
+        is_used = not settings.valuation.horizon or any(one.population for one in cohort.transitions)
+    if not (is_on or is_used):
+        with suppress(InputError):  # A formula may need the age.
+            workspace.switch_off("life table")
 
 
-def _whom(workspace: Workspace) -> None:
+def _change_whom(workspace: Workspace) -> None:
+    population, keys = workspace.settings.population, controls.section("population")
+    if population.life_table in COUNTRIES:
+        keys.ask(st.selectbox, "life_table", options=COUNTRIES)
+    for key, label in _WHOM.items():
+        if isinstance(getattr(population, key), float):
+            keys.ask(controls.NUMBER, key, label)
+
+
+def _ask_whom(workspace: Workspace) -> None:
     """Asks at once for all that the shortfall lacks, since none of it is of use alone."""
     population = workspace.settings.population
     usual = usual_columns(workspace.cohort, population) if workspace.cohort else {}
