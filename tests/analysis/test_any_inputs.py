@@ -9,6 +9,7 @@ import pytest
 from helpers import flat
 
 import npvcore
+from npvcore._reporting.result_json import figures_json
 
 KINDS = ("records", "external", "cycles", "continuous")
 CASES = [
@@ -167,6 +168,19 @@ def test_every_input_with_a_distribution_is_in_the_tornado_the_draws_and_the_evp
     assert set(worth) <= set(tornado.index)
     assert (tornado.Low < tornado.High)[list(worth)].all()
     assert max(worth.values()) <= results.to_dict()["decision"]["value_of_information"]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_group_is_worth_from_its_best_member_to_the_whole(case):
+    settings, results, _ = analysed(*case)
+    worth = results.to_dict()["decision"]["partial_information"]
+    some = np.random.default_rng(case[1]).permutation(list(worth))[:3].tolist()
+    decision = settings["decision"] | {"groups": {"Some": some, "All": list(worth)}}
+    found = figures_json(analyse(settings | {"decision": decision})._analysis)["decision"]
+    groups, whole = found["group_information"], found["value_of_information"]
+    assert max(worth[label] for label in some) <= groups["Some"] <= whole
+    assert max(worth.values()) <= groups["All"] <= whole
+    assert groups["All"] == whole or "cohort" not in settings
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -254,6 +254,21 @@ def test_a_ratio_lies_within_its_limits(seed):
             assert lower <= increment.icer * (1 + 1e-9) <= upper * (1 + 2e-9)
 
 
+def weighted_for_severity(case, _):
+    people = {"life_table": "uk-2019", "age": 25, "sex": 0.5} | case.settings.get("population", {})
+    case = case.with_keys(population=people, inference=None)
+    weighted = attempt(case.with_keys(decision={"severity": True}))
+    return weighted and weighted._analysis.weight > 1 and (case, figures(weighted))
+
+
+def test_a_severity_weight_is_that_multiple_of_the_threshold(seed):
+    case, got = first(seed, weighted_for_severity)
+    severity = got["decision"].pop("severity")
+    assert severity["reference_qalys"] == pytest.approx(got["arms"]["Usual"]["qaly"]["estimate"])
+    assert 0 <= severity["uncounted_qalys"] < severity["general_qalys"]
+    assert got == figures(case.with_keys(decision={"threshold": 50_000 * severity["weight"]}).run())
+
+
 def as_a_scenario_and_directly(dice, case, _):
     case = case.with_keys(budget=None)
     main, other = case.settings, settings_for(case, dice)

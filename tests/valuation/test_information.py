@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import analyse, trial
+from helpers import analyse, mentions, trial
 from markov_models import transition
 from scipy import integrate, stats
 
@@ -214,3 +214,27 @@ def test_beside_records_a_group_of_every_input_is_less_than_the_whole():
     ).to_dict()["decision"]
     best = max(found["partial_information"].values())
     assert best <= found["group_information"]["Both"] < 0.9 * found["value_of_information"]
+
+
+@pytest.mark.parametrize("has_records", [False, True])
+def test_a_correlated_block_is_a_group_and_a_parameter_is_under_its_name(has_records):
+    """The price of New is linear in three normal parameters, and swamps any error of the records."""
+    normal = {"value": 1e6, "distribution": "normal", "se": 1e5}
+    keys = {
+        "parameters": {"a": normal, "b": normal, "c": normal, "total": "a + b - c"},
+        "correlations": [{"parameters": ["a", "b"], "matrix": [[1, 0.5], [0.5, 1]]}],
+        "arms": {"New": {"initial_cost": "total"}, "Control": {"initial_cost": 1e6}},
+        "decision": {"threshold": 0, "groups": {"Apart": ["a", "c", "Discount rate"]}},
+    }
+    cohort = {"arms": ["Control", "New"], "draws": 10_000, "moves": [transition("Well Dead", rate=0.2)]}
+    results = analyse(trial(60), **keys) if has_records else npvcore.analyse(cohort=cohort, horizon=5, **keys)
+    found = results.to_dict()
+    mean = found["decision"]["increments"]["New"]["cost"]["estimate"]
+    spreads = {"a and b (correlated)": np.sqrt(3), "Apart": np.sqrt(1.5**2 + 1), "a": 1.5, "b": 1.5, "c": 1}
+    worth = found["decision"]["group_information"] | found["decision"]["partial_information"]
+    assert worth == pytest.approx(
+        {name: of_a_normal(mean, 1e5 * by) for name, by in spreads.items()}, rel=0.05
+    )
+    assert mentions(found["notes"], '"Apart"', '"Discount rate"')
+    with pytest.raises(npvcore.InputError, match="follows from a formula"):
+        results.revised(decision={"groups": {"Sum": ["total"]}})

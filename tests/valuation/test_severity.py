@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import analyse, assert_same, lives, mentions, progressive_trial, write_life_table
 from markov_models import transition
+from python_calamine import CalamineWorkbook
 from scipy import integrate
 
 import npvcore
@@ -202,3 +203,18 @@ def test_a_typed_weight_needs_no_population():
     results = model(population=None, decision__severity_weight=1.7)
     assert results.to_dict()["decision"]["threshold"] == 51_000
     assert "general_qalys" not in severity(results) and not results.warnings
+
+
+def test_the_reports_and_the_live_workbook_agree_on_the_weight(tmp_path):
+    results = model(decision__affected_patients=900, decision__groups={"All": ["Rate of Ill → Dead"]})
+    for name in ("brief.html", "report.html", "deck.pptx"):
+        results.write_report(tmp_path / name, brief=name != "report.html")
+    brief, report = ((tmp_path / name).read_text(encoding="utf-8") for name in ("brief.html", "report.html"))
+    assert "within the severity-weighted threshold of $36,000" in brief
+    for words in ("QALY shortfall", "Cost per weighted QALY", "on groups of inputs", "900 patients a year"):
+        assert words in report
+    results.write_report(tmp_path / "live.xlsx", live=True)
+    book = CalamineWorkbook.from_path(str(tmp_path / "live.xlsx"))
+    rows = {row[0]: row[1:] for row in book.get_sheet_by_name("Results").to_python()}
+    assert rows["Willingness to pay ($ per QALY), weighted for severity"][0] == 36_000
+    assert rows["Best value"][0] == results.to_dict()["decision"]["best"] == "New"

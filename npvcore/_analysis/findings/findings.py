@@ -55,7 +55,8 @@ class Findings:
     @cached_property
     def notes(self) -> list[str]:
         own = [note.text for note in (*self._model.describe().notes(), *self._on_parameters(False))]
-        idle = [*self._idle, *on_an_idle_floor(self._model), *idle_variations(self._inputs)]
+        of_inputs = idle_variations(self._inputs, self._settings.decision.groups)
+        idle = [*self._idle, *on_an_idle_floor(self._model), *of_inputs]
         return list(dict.fromkeys([*own, *(one.text for one in idle if not one.is_warning)]))
 
     def _on_parameters(self, are_serious: bool) -> Iterator[Finding]:

@@ -1,11 +1,11 @@
 """Ranges and distributions that may not be what was meant."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 from npvcore._analysis.findings.idle import Idle
 from npvcore._analysis.inputs import Inputs
-from npvcore._errors import Finding, Remedy
+from npvcore._errors import Finding, Remedy, listing
 from npvcore._parameters.parameter import Parameter
 from npvcore._settings.decision import Variation
 from npvcore._settings.parsing import as_dict
@@ -26,7 +26,11 @@ def on_variations(settings: Settings, of_model: Sequence[Parameter], inputs: Inp
             )
 
 
-def idle_variations(inputs: Inputs) -> Iterator[Idle]:
+def idle_variations(inputs: Inputs, groups: Mapping[str, Sequence[str]]) -> Iterator[Idle]:
+    for name, labels in groups.items():
+        if fixed := [f'"{label}"' for label in labels if not inputs.called(label, "groups").is_uncertain]:
+            text = f'In the group "{name}", no distribution is given to {listing(fixed)}, which adds nothing.'
+            yield Idle(text, False, "decision")
     for parameter in inputs.given:
         if parameter.unit in ("money", "utility") and not inputs.per_unit(parameter).any():
             text = f'"{parameter.label}" counts in no result, so its range or distribution changes nothing.'

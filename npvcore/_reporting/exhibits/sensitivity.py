@@ -119,7 +119,7 @@ def variants_table(analysis: Analysis, kind: Kind, wait: bool = False) -> Table:
         remarks += [f"{variant.name}: {text}" for text in outcome.warnings if text not in analysis.warnings]
         appraisal = Appraisal.of(outcome)
         if outcome.weight != analysis.weight:
-            remarks.append(f"{variant.name} has a severity weight of its own, {outcome.weight}.")
+            remarks.append(f"{variant.name} has a severity weight of its own, {in_digits(outcome.weight)}.")
         for arm, name in enumerate(outcome.arms):
             increment = appraisal.joint.increment(arm, outcome.reference)
             is_reference = arm == outcome.reference
