@@ -254,19 +254,23 @@ def test_a_ratio_lies_within_its_limits(seed):
             assert lower <= increment.icer * (1 + 1e-9) <= upper * (1 + 2e-9)
 
 
-def weighted_for_severity(case, _):
+def weighted_for_severity(typed, case, _):
     people = {"life_table": "uk-2019", "age": 25, "sex": 0.5} | case.settings.get("population", {})
     case = case.with_keys(population=people, inference=None)
-    weighted = attempt(case.with_keys(decision={"severity": True}))
-    return weighted and weighted._analysis.weight > 1 and (case, figures(weighted))
+    weighted = attempt(case.with_keys(decision={"severity": True, **typed}))
+    return weighted and (case, weighted._analysis)
 
 
 def test_a_severity_weight_is_that_multiple_of_the_threshold(seed):
-    case, got = first(seed, weighted_for_severity)
-    severity = got["decision"].pop("severity")
-    assert severity["reference_qalys"] == pytest.approx(got["arms"]["Usual"]["qaly"]["estimate"])
+    case, weighted = first(
+        seed, partial(weighted_for_severity, Dice(seed, 28).some(0.5, severity_weight=1.7))
+    )
+    plain = case.with_keys(decision={"threshold": 50_000 * weighted.weight}).run()._analysis
+    got, want = (result_json._decision(Appraisal.of(analysis)) for analysis in (weighted, plain))
+    severity = got.pop("severity")
+    assert severity["reference_qalys"] == pytest.approx(plain.outcomes[plain.reference][1].estimate)
     assert 0 <= severity["uncounted_qalys"] < severity["general_qalys"]
-    assert got == figures(case.with_keys(decision={"threshold": 50_000 * severity["weight"]}).run())
+    assert got == want
 
 
 def as_a_scenario_and_directly(dice, case, _):
