@@ -10,10 +10,11 @@ from operator import getitem
 from typing import Any
 
 from npvcore._errors import InputError
+from npvcore._formulas.formula import as_typed, following_formula
 from npvcore._formulas.tree import refuse_unfit_name
 from npvcore._parameters.editing import with_variation
 from npvcore._parameters.parameter import Number, Parameter, Place
-from npvcore._parameters.valuation import with_value
+from npvcore._parameters.valuation import typed_amount, with_value
 from npvcore._settings.parsing import as_dict, changed, parse
 from npvcore._settings.scenarios import under_scenario
 from npvcore._settings.schema import Settings
@@ -33,16 +34,19 @@ _PREFIXES = {
 _LONGEST = 40
 
 
-def can_be_named(parameter: Parameter) -> bool:
-    """Whether it is a typed price, utility or number of a Markov model that one parameter can stand for.
+def nameable(settings: Settings, inputs: Iterable[Parameter]) -> list[Parameter]:
+    """The typed prices, utilities and numbers of a Markov model that one parameter each can stand for.
 
     Entries that share a name and differ in their errors cannot be multiples of one draw.
     """
-    if parameter.place[:1] not in (("valuation",), ("cohort",)) or parameter.formula:
-        return False
-    if not (parameter.id.is_price or parameter.id.kind == "number"):
-        return False
-    return parameter.has_given_distribution or all(_is_multiple(one, parameter) for one in parameter.numbers)
+    following = {place for place, amount in settings.formulas if following_formula(amount)}
+    return [
+        one
+        for one in inputs
+        if one.place[:1] == (("valuation",) if one.id.is_price else ("cohort",))
+        if not one.formula and one.places.isdisjoint(following)
+        if one.has_given_distribution or all(_is_multiple(number, one) for number in one.numbers)
+    ]
 
 
 def suggested_name(settings: Settings, parameter: Parameter) -> str:
@@ -62,15 +66,17 @@ def with_name(settings: Settings, inputs: Iterable[Parameter], place: Place, nam
     The parameter takes its error, its range and its source. Numbers that moved with it, as the phases of an
     item do, become multiples of it.
     """
-    parameter = next((one for one in inputs if place in one.places), None)
-    if parameter is None or not can_be_named(parameter):
+    parameter = next((one for one in nameable(settings, inputs) if place in one.places), None)
+    if parameter is None:
         raise InputError("That is no typed number that one parameter can stand for. Choose another.")
     refuse_unfit_name(name)
     if name in settings.parameters or name in settings.tables:
         raise InputError(f'The name "{name}" is in use. Choose another, or type it in place of the number.')
     keys = ("low", "high") if parameter.id.key == "count" else ("low", "high", "distribution")
     bare = with_variation(settings, parameter, dict.fromkeys(keys))
-    defined = changed(bare, parameters={name: _definition(parameter)})
+    defined = changed(
+        bare, parameters={name: _definition(parameter) | {"value": _as_typed(settings, parameter)}}
+    )
     raw, valuation = as_dict(defined), defined.valuation
     for number in parameter.numbers:
         share = "" if number.value == parameter.value else f" * {number.value:.15g} / {parameter.value:.15g}"
@@ -114,8 +120,18 @@ def _is_multiple(number: Number, first: Number) -> bool:
     return is_scaled and ours.family == theirs.family != "beta"
 
 
+def _as_typed(settings: Settings, parameter: Parameter) -> float | str:
+    """Its number, or the sum that it was typed as, such as 1200 / 12."""
+    id, valuation = parameter.id, settings.valuation
+    if id.kind == "transition_cost":
+        amount = typed_amount(valuation.arms.get(id.arm or "", valuation), id)
+    else:
+        amount = dict(settings.formulas).get(parameter.place)
+    return parameter.value if amount is None else as_typed(amount)
+
+
 def _definition(parameter: Parameter) -> dict[str, Any]:
-    keys: dict[str, Any] = {"value": float(parameter.value), "label": parameter.plain + parameter.per}
+    keys: dict[str, Any] = {"label": parameter.plain + parameter.per}
     keys["source"] = "; ".join(dict.fromkeys(number.source for number in parameter.numbers if number.source))
     distribution, given = parameter.distribution, parameter.given
     is_count = parameter.id.key == "count"  # Its error stays with its entry.

@@ -218,6 +218,16 @@ def test_a_formula_over_a_price_names_the_range_that_goes(type_in):
     assert as_dict(workspace.settings.valuation)["state_costs"] == {"Ill": "care"}
 
 
+@pytest.mark.parametrize(("phase", "is_kept"), [(0, False), (1, True)])
+def test_an_items_range_does_not_pass_to_another_phase_when_its_own_becomes_a_formula(phase, is_kept):
+    items = [{"name": "Drug", "cost": 7000, "until": 1}, {"name": "Drug", "cost": 100, "after": 1}]
+    ranges = [{"kind": "line_cost", "line": "Drug", "distribution": "gamma", "se": 900}]
+    workspace = with_parameters(valuation__schedule=items, decision={"parameters": ranges})
+    items[phase] |= {"cost": "care"}
+    price_edits.set_prices(workspace, {"schedule": items}, {})
+    assert (questions.pending(workspace) is None) == is_kept
+
+
 def test_a_budgets_formulas_outlast_another_cell_and_another_reference(type_in):
     workspace = with_parameters(budget={"patients": [10, 20], "shares": {"New": ["onset", 0.5]}})
     type_in(workspace, lambda: budget_form(workspace, workspace.analysis), {0: {"patients": "15"}})

@@ -33,7 +33,7 @@ from npvcore._dashboard.state import (
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError
 from npvcore._formulas.writing import multiplied
-from npvcore._parameters.naming import can_be_named, suggested_name
+from npvcore._parameters.naming import nameable, suggested_name
 from npvcore._settings.parsing import as_dict, parse, remedied
 
 STEPS, SEEDS = 10, range(int(os.environ.get("NPVCORE_COHORTS", 3)))
@@ -159,7 +159,7 @@ def delete_an_item(workspace, random):
 
 
 def name_a_number(workspace, random):
-    inputs = list(filter(can_be_named, workspace.analysis.inputs.table))
+    inputs = nameable(workspace.settings, workspace.analysis.inputs.table)
     chosen = inputs[random.integers(len(inputs))]
     price_edits.name_number(workspace, chosen.place, suggested_name(workspace.settings, chosen))
 

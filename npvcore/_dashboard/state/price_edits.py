@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from npvcore._core.diagram import Diagram
 from npvcore._dashboard.state import questions
 from npvcore._dashboard.state.choices import lost_between
 from npvcore._dashboard.state.workspace import Workspace
@@ -12,10 +13,10 @@ from npvcore._parameters.editing import in_new_unit
 from npvcore._parameters.naming import scenarios_without_error, with_name
 from npvcore._parameters.parameter import Place
 from npvcore._parameters.valuation import price
-from npvcore._settings.decision import Variation
+from npvcore._settings.decision import Id
 from npvcore._settings.editing import map_arms, rename_items, without_orphans
 from npvcore._settings.parsing import changed
-from npvcore._settings.schema import Settings
+from npvcore._settings.schema import Valuation
 
 
 def set_prices(workspace: Workspace, keys: Mapping[str, Any], renames: Mapping[str, str]) -> None:
@@ -33,16 +34,22 @@ def set_prices(workspace: Workspace, keys: Mapping[str, Any], renames: Mapping[s
     ]
     asked = changed(asked, decision={"parameters": entries})
     kept = without_orphans(present, asked)
-    of_numbers = [entry for entry in kept.decision.parameters if not _is_of_formula(entry, kept, workspace)]
+    of_numbers = [
+        entry
+        for entry in kept.decision.parameters
+        if not _is_now_formula(entry.id, present.valuation, kept.valuation, workspace.diagram)
+    ]
     kept = changed(kept, decision={"parameters": of_numbers})
     answers: dict[str, questions.Edit] = {"Make the change": lambda copy: copy.apply(kept)}
     questions.unless_lost(workspace, lost_between(asked, kept), "Make this change?", answers)
 
 
-def _is_of_formula(entry: Variation, settings: Settings, workspace: Workspace) -> bool:
-    """Such a price has the ranges and distributions of its parameters, and none of its own."""
+def _is_now_formula(id: Id, before: Valuation, after: Valuation, diagram: Diagram) -> bool:
+    """Whether a price has become one, and so has no range or distribution. An item goes by its first phase."""
     with suppress(InputError):
-        return entry.id.is_price and bool(price(entry.id, settings.valuation, workspace.diagram).formula)
+        if id.is_price:
+            old, new = (price(id, valuation, diagram) for valuation in (before, after))
+            return all(one.formula for one in new.numbers) or bool(new.formula and not old.formula)
     return False
 
 

@@ -8,7 +8,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._dashboard.state.price_edits import name_number
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls
-from npvcore._parameters.naming import can_be_named, suggested_name
+from npvcore._parameters.naming import nameable, suggested_name
 from npvcore._parameters.parameter import Parameter, Place
 from npvcore._words import in_digits
 
@@ -19,8 +19,9 @@ def offer(workspace: Workspace, analysis: Analysis, section: str) -> None:
     if not popover.open:
         return
     with popover:
-        inputs = {one.place: one for one in analysis.inputs.table if one.place[:1] == (section,)}
-        labels = {place: _in_words(one) for place, one in inputs.items() if can_be_named(one)}
+        every = nameable(analysis.settings, analysis.inputs.table)
+        inputs = {one.place: one for one in every if one.place[0] == section}
+        labels = {place: _in_words(one) for place, one in inputs.items()}
         if not labels:
             st.caption("No typed number is left to name.")
             return
