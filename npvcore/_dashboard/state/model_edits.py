@@ -25,7 +25,7 @@ from npvcore._settings.without_records import Effect, MarkovCohort, TransitionEn
 from npvcore._words import in_a_row, period_in_words
 
 Key = Literal["moves", "effects"]
-Place = Literal["basics", "matrix"]
+Place = Literal["basics", "matrix", "naming"]
 _REMARK = "remark"
 
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from npvcore._core.diagram import Diagram
-from npvcore._dashboard.state import questions
+from npvcore._dashboard.state import model_edits, questions
 from npvcore._dashboard.state.choices import lost_between
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError
@@ -45,7 +45,7 @@ def set_prices(workspace: Workspace, keys: Mapping[str, Any], renames: Mapping[s
 
 
 def _is_now_formula(id: Id, before: Valuation, after: Valuation, diagram: Diagram) -> bool:
-    """Whether a price has become one, and so has no range or distribution. An item goes by its first phase."""
+    """Whether a price has become one, and so can have no range. An item goes by its first phase."""
     with suppress(InputError):
         if id.is_price:
             old, new = (price(id, valuation, diagram) for valuation in (before, after))
@@ -60,7 +60,7 @@ def name_number(workspace: Workspace, place: Place, name: str) -> None:
 
     def apply(copy: Workspace) -> None:
         copy.apply(named)
-        copy.notice = f"That number is now the parameter {name}. Change it on the Parameters page."
+        model_edits.remark(copy, "naming", f"{name} is now on the Parameters page.")
 
     lost = [
         f'in the scenario "{scenario}", the error of its own number there'

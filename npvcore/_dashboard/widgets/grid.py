@@ -1,7 +1,7 @@
 """Editable tables that stay in step with the workspace."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -70,6 +70,18 @@ class _Grid:
     """What the workspace held when the grid last agreed with it; None just after an accepted edit."""
     refusal: str = ""
     is_broken: bool = False
+    edits: Mapping[str, Any] = field(default_factory=dict)
+    """All that has been typed over the base."""
+    carried: Rows = field(default_factory=dict)
+    """What had been typed and refused when the page was left. The new widget begins with it."""
+
+    def on_return(self) -> "_Grid":
+        """For a new widget, in which the rows that were added are there from the start."""
+        added = dict(enumerate(self.edits["added_rows"], start=len(self.base)))
+        base = self.base + [{} for _ in added]
+        carried = self.edits["edited_rows"] | added
+        edits = {**self.edits, "edited_rows": carried, "added_rows": []}
+        return replace(self, generation=self.generation + 1, base=base, edits=edits, carried=carried)
 
 
 def edit(
@@ -84,7 +96,7 @@ def edit(
 
     The widget lives on through its own edits, so the keyboard keeps its place. It starts afresh when the
     workspace changes in any other way, and after a question. An edit that cannot be used stays in the table
-    with the reason, so that a row can be typed one cell at a time.
+    with the reason, so that a row can be typed one cell at a time, or a parameter added on another page.
     A ``derived`` column follows from the others, and the grid starts afresh when its words change.
     A formula is handed on as its text. Its value stands under the table, since a cell that changed while the
     next was being typed would take that typing with it.
@@ -97,8 +109,11 @@ def edit(
 
     def receive() -> None:
         held.is_broken = True  # Unless the edit is accepted or kept, the grid starts afresh.
+        edits = st.session_state[widget_key]
+        since = {place: held.carried.get(place, {}) | cells for place, cells in edits["edited_rows"].items()}
+        held.edits = {**edits, "edited_rows": held.carried | since}
         try:
-            edited = _with_edits(held.base, columns, st.session_state[widget_key])
+            edited = _with_edits(held.base, columns, held.edits)
             save(held.edited, edited)
             held.edited, held.shown, held.refusal = edited, None, ""
         except InputError as error:
@@ -106,10 +121,11 @@ def edit(
             held.refusal = " ".join(finding.text for finding in findings_of(error))
         held.is_broken = False
 
-    cells = {
-        name: pd.array([one.write(row[name]) for row in held.base], one.dtype)
-        for name, one in columns.items()
-    }
+    written = [
+        {name: one.write(row.get(name)) for name, one in columns.items()} | held.carried.get(place, {})
+        for place, row in enumerate(held.base)
+    ]
+    cells = {name: pd.array([row[name] for row in written], one.dtype) for name, one in columns.items()}
     with st.container():
         st.data_editor(
             pd.DataFrame(cells),
@@ -122,6 +138,10 @@ def edit(
         )
         if held.refusal:
             show.error(f"{held.refusal} Until then, the results use the table as it was before.")
+        if held.refusal and held.carried:
+            with st.container(horizontal=True, gap="xsmall"):
+                controls.button("Try it again", receive, key=f"again:{key}")
+                controls.button("Put it back", setattr, held, "is_broken", True, key=f"back:{key}")
         show.formulas(amounts)
 
 
@@ -132,24 +152,21 @@ def _as_typed(rows: Sequence[Row], columns: Mapping[str, Column]) -> list[Row]:
 
 def _held(key: str, rows: list[Row], derived: str | None) -> _Grid:
     def words(some: list[Row]) -> list[str]:
-        return [row[derived] for row in some if row[derived]] if derived else []
+        return [row[derived] for row in some if row.get(derived)] if derived else []
 
     held: _Grid | None = st.session_state.get(f"grid:{key}")
-    if (
-        held is None
-        or held.is_broken
-        or f"{key}:{held.generation}" not in st.session_state
-        or held.shown not in (None, rows)
-        or words(held.base) != words(rows)
-    ):
-        held = _Grid(held.generation + 1 if held else 0, rows, dict(enumerate(rows)), rows)
-        st.session_state[f"grid:{key}"] = held
+    afresh = _Grid(held.generation + 1 if held else 0, rows, dict(enumerate(rows)), rows)
+    if held is None or held.is_broken or held.shown not in (None, rows) or words(held.base) != words(rows):
+        held = afresh
+    elif f"{key}:{held.generation}" not in st.session_state:
+        held = held.on_return() if held.refusal and not held.edits["deleted_rows"] else afresh
+    st.session_state[f"grid:{key}"] = held
     held.shown = rows
     return held
 
 
 def _with_edits(base: list[Row], columns: Mapping[str, Column], edits: Mapping[str, Any]) -> Rows:
-    rows = dict(enumerate(base))
+    rows = {place: dict.fromkeys(columns) | row for place, row in enumerate(base)}
     for place, cells in (*edits["edited_rows"].items(), *enumerate(edits["added_rows"], start=len(base))):
         row = rows[place] = dict.fromkeys(columns) | rows.get(place, {})
         for name in (name for name in columns if name in cells):

@@ -5,9 +5,10 @@ from functools import partial
 import streamlit as st
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._dashboard.state.model_edits import remark_at
 from npvcore._dashboard.state.price_edits import name_number
 from npvcore._dashboard.state.workspace import Workspace
-from npvcore._dashboard.widgets import controls
+from npvcore._dashboard.widgets import controls, show
 from npvcore._parameters.naming import nameable, suggested_name
 from npvcore._parameters.parameter import Parameter, Place
 from npvcore._words import in_digits
@@ -19,6 +20,9 @@ def offer(workspace: Workspace, analysis: Analysis, section: str) -> None:
     if not popover.open:
         return
     with popover:
+        with st.container():
+            if said := remark_at(workspace, "naming"):
+                st.success(show.plain(said))
         every = nameable(analysis.settings, analysis.inputs.table)
         inputs = {one.place: one for one in every if one.place[0] == section}
         labels = {place: _in_words(one) for place, one in inputs.items()}

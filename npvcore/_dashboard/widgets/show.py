@@ -60,9 +60,9 @@ def headline(title: str, detail: str) -> None:
 def formulas(amounts: Iterable[object]) -> None:
     """Each formula among them, with what it gives."""
     values = {one.formula.text: value_in_words(one) for one in amounts if isinstance(one, Worked)}
-    items = "".join(f"<li><code>{html.escape(text)}</code> {value}</li>" for text, value in values.items())
+    items = "".join(f"<span><b>{html.escape(text)}</b> {value}</span>" for text, value in values.items())
     if items:
-        st.html(f'<ul class="npv-formulas" aria-label="Values of the formulas">{items}</ul>')
+        st.html(f'<div class="npv-formulas">{items}</div>')
 
 
 def exhibits(analysis: Analysis, *listed: AnyExhibit, height: int = 380, **options: Any) -> None:
