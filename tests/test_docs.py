@@ -9,8 +9,10 @@ import pytest
 
 import npvcore
 from npvcore import _limits
+from npvcore._formulas.functions import FUNCTIONS
+from npvcore._formulas.tree import TIMES
 from npvcore._reporting.named_tables import TABLES
-from npvcore._settings import data, decision, lifetime, schema, without_records
+from npvcore._settings import data, decision, lifetime, parameters, schema, without_records
 from npvcore._settings.parsing import parse
 
 ROOT = Path(__file__).parents[1]
@@ -77,6 +79,8 @@ def test_every_setting_table_and_limit_is_documented():
     assert [
         key for section in sections for key in section.spelt() if f"`{key}`" not in text("analysis-file.md")
     ] == []
+    keys = [*parameters.NamedParameter.spelt(), *parameters.Correlation.spelt(), *FUNCTIONS, *TIMES]
+    assert [key for key in keys if not re.search(rf"`{key}[`(]", text("parameters.md"))] == []
     assert [name for name in TABLES if f"`{name}`" not in text("api.md")] == []
     assert [
         name
