@@ -1,15 +1,18 @@
 """Edits that must reach every setting that mentions a state, an arrow, an arm or a parameter."""
 
 from collections.abc import Collection, Mapping
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 from npvcore._errors import InputError
+from npvcore._formulas.formula import Worked
 from npvcore._formulas.tree import refuse_unfit_name
 from npvcore._settings.mentions import mentions, renamed, with_new_names
 from npvcore._settings.parsing import as_dict, parse
 from npvcore._settings.redefining import blocks_left
 from npvcore._settings.schema import Scenario, Settings
-from npvcore._settings.section import Mention
+from npvcore._settings.section import Mention, Place
 
 
 def rename_state(settings: Settings, old: str, new: str) -> Settings:
@@ -95,10 +98,25 @@ def without_orphans(before: Settings, after: Settings) -> Settings:
 
 def without_markov_model(settings: Settings) -> Settings:
     """The diagram, the prices and all else that a file of patients could use."""
+    settings = _without_timed_prices(settings)
     raw = {name: keys for name, keys in as_dict(settings).items() if name != "cohort"}
     scenarios = {name: keys for name, keys in raw.get("scenarios", {}).items() if "cohort" not in keys}
     kept = [entry for entry in settings.decision.parameters if entry.kind != "number"]
     return parse(raw | {"scenarios": scenarios, "decision": raw.get("decision", {}) | {"parameters": kept}})
+
+
+def timed_prices(settings: Settings) -> list[tuple[Place, Worked]]:
+    """The prices and utilities that are formulas of time, which need a model's cycles."""
+    return [(place, amount) for place, amount in settings.valuation.formulas if amount.formula.times]
+
+
+def _without_timed_prices(settings: Settings) -> Settings:
+    raw = as_dict(settings.valuation)
+    # An item, or a transition's cost, goes whole. The last goes first, so that the others keep their places.
+    places = [place[:-1] if isinstance(place[-2], int) else place for place, _ in timed_prices(settings)]
+    for *path, key in dict.fromkeys(reversed(places)):
+        del reduce(getitem, path, raw)[key]
+    return without_orphans(settings, parse(as_dict(settings) | {"valuation": raw})) if places else settings
 
 
 def map_arms(settings: Settings, names: Mapping[str, str | None]) -> Settings:

@@ -10,12 +10,14 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.study import Study
 from npvcore._arrays import Floats, Ints, running_total
 from npvcore._data.files.file import File
+from npvcore._errors import InputError
+from npvcore._formulas.tree import quoted
 from npvcore._models.markov.continuous import Continuous
 from npvcore._models.markov.cycles import Cycles
 from npvcore._models.markov.model import MarkovModel
 from npvcore._models.markov.specification import Arm
 from npvcore._models.projection.solver import durations_to
-from npvcore._settings.editing import without_markov_model
+from npvcore._settings.editing import timed_prices, without_markov_model
 from npvcore._settings.parsing import changed, remedied
 
 _MOST_ROUNDS = 10_000
@@ -27,6 +29,11 @@ Moved = tuple[Ints, Floats, Ints]
 def simulated_trial(analysis: Analysis, patients: int, lost: float, seed: int) -> tuple[Study, Analysis]:
     """With the model's prices. A share is ``lost`` at some time before the horizon, unless they die first."""
     assert isinstance(analysis.model, MarkovModel)
+    for _, amount in timed_prices(analysis.settings):
+        raise InputError(
+            f"The price or utility {quoted(amount.formula.text)} changes from cycle to cycle, and a trial's "
+            "records have no cycles. To simulate one, type it as items, each with its own times."
+        )
     table = simulated_stays(analysis.model, patients, lost, seed)
     study = Study(File("simulated-trial.csv", table.to_csv(index=False).encode()), life_tables={})
     population = analysis.settings.population

@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import progressive_trial
 from markov_models import transition
 from markov_workspace import TRANSITIONS, answer, block, figures, opened
+from test_nothing_is_lost import use
+from test_replacing_the_file import csv
 
 from npvcore import InputError
 from npvcore._dashboard.forms.markov.entries_form import EntriesForm
@@ -13,10 +16,11 @@ from npvcore._dashboard.forms.prices import price_rows
 from npvcore._dashboard.forms.prices.price_form import PriceForm
 from npvcore._dashboard.forms.results.budget_form import budget_form
 from npvcore._dashboard.forms.results.decision_form import _refer_to
-from npvcore._dashboard.state import matrix, model_edits, price_edits, questions
+from npvcore._dashboard.state import matrix, model_edits, opening, price_edits, questions
 from npvcore._dashboard.state.matrix_edits import paste, type_cells
 from npvcore._dashboard.widgets import controls
 from npvcore._settings.parsing import as_dict
+from npvcore._simulation.markov_trial import simulated_trial
 
 PARAMETERS = {"onset": 0.12, "dies": 0.03, "care": 7000, "none": 0}
 HEAD = "|Well|Ill|Dead"
@@ -110,6 +114,11 @@ def test_a_block_with_a_faulty_formula_changes_nothing(text, words):
     with pytest.raises(InputError, match=words):
         paste(workspace, text)
     assert workspace.settings is before
+
+
+def test_a_faulty_formula_in_a_cell_is_refused_by_its_transition():
+    with pytest.raises(InputError, match=r'Well → Dead cannot be used.*Did you mean "dies"'):
+        type_cells(with_parameters(), {("Well", "Dead"): "2 * diess"})
 
 
 def test_bare_percentages_are_not_mixed_with_formulas():
@@ -226,6 +235,20 @@ def test_an_items_range_does_not_pass_to_another_phase_when_its_own_becomes_a_fo
     items[phase] |= {"cost": "care"}
     price_edits.set_prices(workspace, {"schedule": items}, {})
     assert (questions.pending(workspace) is None) == is_kept
+
+
+def test_records_can_follow_a_model_whose_prices_change_with_time_and_keep_the_others():
+    items = [{"name": name, "cost": cost} for name, cost in (("A", "time"), ("B", "care"), ("C", "cycle"))]
+    costs = {"Ill": "care / cycle", "Well": "care"}
+    workspace = with_parameters(valuation__state_costs=costs, valuation__schedule=items)
+    with pytest.raises(InputError, match="records have no cycles"):
+        simulated_trial(workspace.analysis, 20, 0.1, 1)
+    opening.upload(workspace, csv(progressive_trial(40)))
+    kept = as_dict(workspace.draft.earlier.valuation)
+    assert (kept["state_costs"], kept["schedule"]) == ({"Well": "care"}, [items[1]])
+    workspace.draft = replace(workspace.draft, keeps_earlier=True)
+    use(workspace)
+    assert all(words in workspace.notice for words in ("the cost of Ill", '"A"', '"C"'))
 
 
 def test_a_budgets_formulas_outlast_another_cell_and_another_reference(type_in):

@@ -182,6 +182,14 @@ def value_of(cell: Amount | None, scope: Scope) -> float:
     return scope.worked(cell) if isinstance(cell, str) else cell
 
 
+def refuse_faulty_formulas(cells: Cells, scope: Scope) -> None:
+    for ends, cell in cells.items():
+        try:
+            value_of(cell, scope)
+        except InputError as error:
+            raise InputError(f"The cell of {arrow_label(*ends)} cannot be used. {error}") from None
+
+
 def number_in(text: str, decimal: str = ".") -> float | None:
     """A cell's number, which may be a percentage. A dash is a blank.
 

@@ -108,6 +108,7 @@ class _Retyping:
     """Whether the arm's new numbers already allow for its effects on those transitions; None until asked."""
 
     def carefully(self, workspace: Workspace) -> None:
+        matrix.refuse_faulty_formulas(self.cells, workspace.settings.scope)
         renamed = questions.tried(workspace, self._rename)
         sketch, cells, retyped = self._plan(renamed)
         if self.has_effect_in_it is None and (effects := self._effects_on(renamed, cells)):
