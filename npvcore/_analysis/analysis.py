@@ -18,6 +18,7 @@ from npvcore._models.build import builder
 from npvcore._models.from_records.records import Records
 from npvcore._models.interface import Builder, DecisionModel, StatesOverTime, rates_of, records_of
 from npvcore._models.records.cohort import Cohort
+from npvcore._parameters.draws import DRAWS
 from npvcore._parameters.parameter import Values
 from npvcore._settings.decision import Basis
 from npvcore._settings.editing import map_arms
@@ -128,9 +129,10 @@ class Analysis:
     def has_two_bases(self) -> bool:
         """Whether the means of the draws can differ from the result at the typed values.
 
-        Draws of estimates from records are centred on those, and a price's on its typed value.
+        Draws of estimates from records are centred on those, and a typed price's on its value.
         """
-        return not self.has_records and any(one.is_uncertain for one in self.model.parameters)
+        is_drawn = not self.has_records and any(one.is_uncertain for one in self.model.parameters)
+        return is_drawn or bool(self.inputs.named.uncertain)
 
     @property
     def is_by_draws(self) -> bool:
@@ -140,9 +142,16 @@ class Analysis:
         """With its estimates at the typed values, or as the means of the draws."""
         if not self.has_two_bases or basis == self.settings.decision.basis:
             return self
-        return self.memo.get(
-            "other basis", lambda: self.varied(changed(self.settings_as_given, decision={"basis": basis}))
-        )
+
+        def other() -> "Analysis":
+            found = self.varied(changed(self.settings_as_given, decision={"basis": basis}))
+            if not (self.replicates and found.model.from_records):
+                return found
+            return Analysis(
+                self._build, found.settings_as_given, found.model.from_records.resampled(False, None)
+            )
+
+        return self.memo.get("other basis", other)
 
     @property
     def records(self) -> Records:
@@ -243,14 +252,17 @@ class Analysis:
     def drawn_prices(self) -> DrawnPrices:
         prices = self._in_every_interval
         moves = np.array([rows - number.value for number, rows in prices.items()]).T
-        return DrawnPrices(moves, np.zeros(len(prices), dtype=bool), self.settings.inference.seed)
+        of_ratios = self.inputs.named.drawn_with("outside_arms")
+        is_tied = [bool(number.formula and number.formula.names & of_ratios) for number in prices]
+        return DrawnPrices(moves, np.array(is_tied), self.settings.inference.seed)
 
     @cached_property
     def _in_every_interval(self) -> Values:
-        """The draws of the prices that every interval allows for."""
-        if self.has_records or self.sampled.replicates is None:
-            return {}
-        return self.inputs.drawn_prices(len(self.sampled.replicates))
+        """The draws of the prices that every interval allows for. Beside records, those are the formulas."""
+        if self.has_records:
+            return self.inputs.drawn_formulas(DRAWS)
+        replicates = self.sampled.replicates
+        return {} if replicates is None else self.inputs.drawn_prices(len(replicates))
 
     def _refuse_unfit_settings(self) -> None:
         settings = self.settings

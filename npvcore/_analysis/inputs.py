@@ -14,7 +14,7 @@ from npvcore._arrays import Floats, Ints
 from npvcore._errors import Finding, InputError, Remedy, refusal, unknown_name
 from npvcore._models.interface import Builder, DecisionModel, rates_of, records_of
 from npvcore._parameters import valuation as of_valuation
-from npvcore._parameters.draws import drawn, seeded
+from npvcore._parameters.draws import DRAWS, drawn, seeded
 from npvcore._parameters.named import Named
 from npvcore._parameters.parameter import Number, Parameter, Place, Values, addressed, by_name, twice
 from npvcore._settings.decision import Decision, Id, Variation
@@ -25,8 +25,6 @@ from npvcore._valuation.uncertainty import Sampled, Z
 
 RowsOf = Callable[[list[Prices]], Floats]
 """From every arm's prices, the coefficients that turn quantities into some results."""
-DRAWS = 10_000
-"""Of a PSA, where neither a model nor a bootstrap has draws of its own."""
 _TIMING = ("percent", "years")
 
 
@@ -38,7 +36,8 @@ class Inputs:
         self._build = build
         self._valuation = settings.valuation
         self.named = Named(settings, model.span.horizon)
-        self.prices = model.prices(settings.valuation)
+        self.prices = model.prices(self._as_estimated)
+        """Each arm's, as the estimates have them."""
         tables = (settings.valuation, *settings.valuation.arms.values())
         has_utilities = any(table.utilities for table in tables) or model.layout.is_measured
         has_utilities |= any(item.utility is not None for item in settings.valuation.schedule)
@@ -154,8 +153,28 @@ class Inputs:
         """Those that have a distribution, and any formulas that the model does not apply itself."""
         if count not in self._draws:
             typed = drawn(self.uncertain_prices, count, self._settings.inference.seed)
-            self._draws[count] = typed | self._followed(self.named.drawn(count) if self._formulas else {})
+            self._draws[count] = typed | self.drawn_formulas(count)
         return self._draws[count]
+
+    def drawn_formulas(self, count: int) -> Values:
+        """The draws of those formulas; if the means decide, centred on the typed values."""
+        found = self._followed(self.named.drawn(count) if self._formulas else {})
+        return {number: rows - self._to_means.get(number, 0.0) for number, rows in found.items()}
+
+    @cached_property
+    def _to_means(self) -> dict[Number, float]:
+        """How far the means of those formulas' draws lie above their typed values, if the means decide."""
+        if self._settings.decision.basis != "draws" or not self._formulas:
+            return {}
+        draws = self._followed(self.named.drawn(DRAWS))
+        return {number: float((rows - number.value).mean()) for number, rows in draws.items()}
+
+    @cached_property
+    def _as_estimated(self) -> Valuation:
+        valuation = self._valuation
+        for number, more in self._to_means.items():
+            valuation = of_valuation.with_value(valuation, number, number.value + more)
+        return valuation
 
     @cached_property
     def _formulas(self) -> list[Number]:
@@ -289,7 +308,7 @@ class Inputs:
     @cached_property
     def _with_own(self) -> Valuation:
         """An arm with a distribution of its own for a price no longer follows the price for all arms."""
-        valuation = self._valuation
+        valuation = self._as_estimated
         for parameter in self.uncertain_prices:
             if parameter.id.arm and not parameter.id.line:
                 valuation = of_valuation.with_value(valuation, parameter, parameter.value)
@@ -297,7 +316,8 @@ class Inputs:
 
     def _prices_with(self, number: Number, more: float) -> list[Prices]:
         if number.place[0] != "measured":
-            return self._model.prices(of_valuation.with_value(self._with_own, number, number.value + more))
+            value = number.value + self._to_means.get(number, 0.0) + more
+            return self._model.prices(of_valuation.with_value(self._with_own, number, value))
         is_it = np.array(self._model.layout.diagram.states) == number.id.state
         return [
             replace(prices, utility=prices.utility + more * is_it * prices.is_measured)

@@ -1,7 +1,9 @@
 """The arms' costs and effects with their joint uncertainty, and what follows for net benefit."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +27,8 @@ class Increment:
     is_normal: bool
     freedom: float = math.inf
     possible_effect: tuple[float, float] = (-math.inf, math.inf)
+    interval: Callable[[Floats], Estimate] | None = None
+    """For rows of coefficients, where that does not come from the covariance or the draws alone."""
 
     def combine(self, coefficients: Floats) -> Estimate:
         is_effect = (coefficients == [0, 1]).all(axis=-1)
@@ -37,6 +41,8 @@ class Increment:
         estimate = denoised(coefficients @ self.value, np.abs(coefficients) @ np.abs(self.value))
         if self.covariance is None:
             return Estimate.alone(estimate)
+        if self.interval:
+            return self.interval(np.atleast_2d(coefficients))[0 if coefficients.ndim == 1 else ...]
         if self.draws is not None and not self.is_normal:
             return Estimate.percentile(estimate, self.draws @ coefficients.T)
         variance = ((coefficients @ self.covariance) * coefficients).sum(axis=-1)
@@ -79,6 +85,8 @@ class Joint:
     """(arms, arms): the degrees of freedom of each comparison."""
     possible_effects: tuple[Floats, Floats] | None = None
     """The least and the most that each arm's effect can be."""
+    interval: Callable[[int, int, Floats], Estimate] | None = None
+    """That of an `Increment`, for B and A."""
 
     def increment(self, b: int, a: int) -> Increment:
         """B minus A. What is only rounding is no difference, in the estimate or in its error."""
@@ -89,9 +97,9 @@ class Joint:
         least, most = self.possible_effects or np.outer([-np.inf, np.inf], np.ones(len(self.values)))
         possible = float(least[b] - most[a]), float(most[b] - least[a])
         if (every := self.covariance) is None:
-            return Increment(
-                value, None if draws is None else np.cov(draws.T), draws, False, math.inf, possible
-            )
+            spread = None if draws is None else np.cov(draws.T)
+            interval = partial(self.interval, b, a) if self.interval else None
+            return Increment(value, spread, draws, False, math.inf, possible, interval)
         covariance = every[b, :, b] + every[a, :, a] - every[b, :, a] - every[a, :, b]
         varies = standard_error(np.diag(covariance), scale) != 0
         covariance *= np.outer(varies, varies)

@@ -89,6 +89,12 @@ class Named:
         """The settings that rest on it, directly or through other parameters."""
         return [place for place, _ in self._places.get(name, ())]
 
+    def drawn_with(self, section: str) -> set[str]:
+        """The uncertain ones that a section of the settings rests on, and any correlated with those."""
+        uncertain = {one.label for one in self.uncertain}
+        names = {name for name in uncertain if any(place[0] == section for place in self.uses(name))}
+        return names.union(*(block.names for block in self.blocks if names & set(block.names)))
+
     @property
     def unused(self) -> list[str]:
         return [name for name in self.every if name not in self._places]

@@ -48,7 +48,7 @@ class DrawnPrices:
         fields = np.array([found.estimate, found.se, found.lower, found.upper])
         for result, by_price in slopes.items():
             coefficients = np.zeros((1 + len(by_price), *sampled.value.shape))
-            coefficients[:, list(arms)] = [typed[result], *by_price.values()]
+            np.add.at(coefficients, (slice(None), list(arms)), [typed[result], *by_price.values()])
             new = self._of_one(found[result], sampled, coefficients, list(by_price))
             fields[1:, result] = new.se, new.lower, new.upper
         return Estimate(*fields)

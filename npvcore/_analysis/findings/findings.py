@@ -10,10 +10,11 @@ from npvcore._analysis.findings.parameters import on_parameters
 from npvcore._analysis.findings.recurring import on_recurring_prices, on_recurring_ratios
 from npvcore._analysis.findings.twins import on_twins
 from npvcore._analysis.findings.variations import idle_variations, on_variations
-from npvcore._analysis.inputs import DRAWS, Inputs
+from npvcore._analysis.inputs import Inputs
 from npvcore._arrays import Floats
 from npvcore._errors import Finding, about
 from npvcore._models.interface import DecisionModel, records_of
+from npvcore._parameters.draws import DRAWS
 from npvcore._settings.cycle_length import on_a_scenarios_times
 from npvcore._settings.scenarios import on_reset_sections
 from npvcore._settings.schema import Settings
@@ -103,4 +104,4 @@ class Findings:
 
     @cached_property
     def _idle(self) -> list[Idle]:
-        return list(idle_settings(self._settings, self._model, self._values))
+        return list(idle_settings(self._settings, self._model, self._inputs.named, self._values))

@@ -15,6 +15,7 @@ from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.from_records.records import Records
 from npvcore._models.interface import DecisionModel, records_of
 from npvcore._models.span import Span
+from npvcore._parameters.named import Named
 from npvcore._settings.decision import Decision
 from npvcore._settings.schema import Model, Settings, Valuation
 from npvcore._settings.section import Section
@@ -30,7 +31,7 @@ class Idle(NamedTuple):
     section: str = "valuation"
 
 
-def idle_settings(settings: Settings, model: DecisionModel, values: Floats) -> Iterator[Idle]:
+def idle_settings(settings: Settings, model: DecisionModel, named: Named, values: Floats) -> Iterator[Idle]:
     """``values`` are the quantities (arms, quantities)."""
     records = records_of(model)
     yield from _of_the_valuation(settings.valuation, model, values)
@@ -40,8 +41,9 @@ def idle_settings(settings: Settings, model: DecisionModel, values: Floats) -> I
             ("extrapolation", _of_the_lifetime(settings, records, model.span)),
         ):
             yield from (one._replace(section=section) for one in found)
+    if records and not named.uncertain:
         yield from _unused(settings.decision, "basis", "the draws are centred on the records' estimates")
-    elif not any(parameter.is_uncertain for parameter in model.parameters):
+    elif not (named.uncertain or any(parameter.is_uncertain for parameter in model.parameters)):
         yield from _unused(settings.decision, "basis", "no number of the model itself is drawn")
     yield from _of_the_decision(settings.decision, model)
     budget = settings.budget

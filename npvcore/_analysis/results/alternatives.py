@@ -210,7 +210,7 @@ def _lifetime(analysis: Analysis) -> Lifetime:
 
 def _attempt(analysis: Analysis, keys: dict[str, Any]) -> Analysis | None:
     """The analysis with those keys of the extrapolation, unless it is refused."""
-    bare = analysis.settings.without("scenarios", "inference")
+    bare = analysis.settings.without("scenarios")
     try:
         other = analysis.varied(changed(bare, extrapolation=keys))
         outcomes(other)  # A curve is fitted, or refused, when a result first needs it.

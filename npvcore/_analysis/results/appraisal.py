@@ -1,16 +1,17 @@
 """The economic evaluation of an analysis: the frontier, net benefit, and how sure they are."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.inputs import DRAWS as DRAWS
 from npvcore._analysis.inputs import priced
 from npvcore._arrays import Floats
 from npvcore._decision.frontier import Standing, frontier
 from npvcore._decision.joint import Joint
 from npvcore._decision.pairs import featured_pair, headline_pair
+from npvcore._parameters.draws import DRAWS as DRAWS
 from npvcore._parameters.parameter import Values
 from npvcore._valuation.uncertainty import Estimate, Sampled
 
@@ -89,19 +90,39 @@ class Appraisal:
         return self.analysis.inputs.drawn(self._count)
 
     def _joint(self, sampled: Sampled, need_draws: bool = True) -> Joint:
+        """Beside records, formulas widen the comparisons' intervals as they do every other."""
+        joint = self._drawing(self._prices, sampled, need_draws)
+        if not (self.analysis.has_records and self.analysis.drawn_prices):
+            return joint
+        terms = np.eye(sampled.value.shape[1]).reshape(1 + len(self._prices), 2, -1)
+        is_formula = np.array([False, *(bool(number.formula) for number in self._prices)])
+        others = {number: rows for number, rows in self._prices.items() if not number.formula}
+        of_others = np.tile(terms[~is_formula].reshape(-1, terms.shape[2]), (len(self.arms), 1, 1))
+        known = self._drawing(others, sampled.projected(of_others), need_draws=False)
+
+        def interval(b: int, a: int, coefficients: Floats) -> Estimate:
+            found = known.increment(b, a).combine(coefficients)
+            each = (coefficients @ term for term in (terms[0], *terms[is_formula]))
+            signed = (np.stack([rows, -rows], axis=1) for rows in each)
+            return self.analysis.drawn_prices.widened(found, sampled, [b, a], signed)
+
+        return replace(joint, interval=interval)
+
+    def _drawing(self, prices: Values, sampled: Sampled, need_draws: bool) -> Joint:
+        """From cost and effect, and then their slopes by each of those prices."""
         if sampled.is_certain:
             return Joint(sampled.value[:, :2].copy())
         arms = range(len(self.arms))
         freedom = np.array([[sampled.freedom([b, a]) for a in arms] for b in arms])
-        covariance = sampled.covariance() if sampled.replicates is None and not self._prices else None
-        draws = self._draws(sampled) if need_draws or covariance is None else None
+        covariance = sampled.covariance() if sampled.replicates is None and not prices else None
+        draws = self._draws(prices, sampled) if need_draws or covariance is None else None
         possible = None
-        if sampled.extremes and not any(number.unit == "utility" for number in self._prices):
+        if sampled.extremes and not any(number.unit == "utility" for number in prices):
             possible = sampled.extremes(np.eye(len(arms))[:, :, None] * np.eye(sampled.value.shape[1])[1])
         return Joint(sampled.value[:, :2].copy(), draws, covariance, freedom, possible)
 
-    def _draws(self, sampled: Sampled) -> Floats:
+    def _draws(self, prices: Values, sampled: Sampled) -> Floats:
         """Each draw takes every uncertain price once, for all the arms that pay it."""
         random = np.random.default_rng([self.analysis.settings.inference.seed, 2**32])
         terms = sampled.draws(self._count, random).reshape(self._count, len(self.arms), -1, 2)
-        return priced(self._prices, np.moveaxis(terms, 2, 0))
+        return priced(prices, np.moveaxis(terms, 2, 0))

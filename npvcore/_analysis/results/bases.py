@@ -1,4 +1,4 @@
-"""A Markov model's result at its typed values, beside the mean of its draws."""
+"""The result at the typed values, beside the mean of its draws."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,9 @@ import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._arrays import Floats
 from npvcore._decision.joint import Joint
+from npvcore._parameters.draws import DRAWS
 from npvcore._settings.decision import Basis
 
 NAMES: dict[Basis, str] = {"typed": "the typed values", "draws": "the mean of the draws"}
@@ -14,6 +16,7 @@ _UNSETTLED = 2
 """A mean within so many of its Monte Carlo errors of 0 may well have the other sign with another seed."""
 _STILL_A_TIE = 5
 """The draws of two equal arms always differ a little, so it takes so many errors to break a tie."""
+_PILOT_DRAWS = 100
 
 
 def other_than(basis: Basis) -> Basis:
@@ -22,7 +25,20 @@ def other_than(basis: Basis) -> Basis:
 
 def estimates_by(appraisal: Appraisal, basis: Basis) -> Joint:
     """Each arm's cost and effect on that basis."""
-    return Joint(np.einsum("arq,aq->ar", appraisal.rows[:, :2], appraisal.analysis.by(basis).values))
+    inputs = appraisal.analysis.by(basis).inputs
+    return Joint(np.einsum("arq,aq->ar", next(inputs.terms({})), inputs.quantities))
+
+
+def _monte_carlo_error(appraisal: Appraisal, weights: Floats) -> float:
+    """Of the mean of a sum of the arms' costs and effects. The patients' errors have no part in that mean."""
+    inputs = appraisal.analysis.inputs
+    draws = appraisal.joint.draws
+    assert draws is not None
+    count = len(draws)
+    if appraisal.analysis.has_records:
+        draws = inputs.evaluate(inputs.named.drawn(_PILOT_DRAWS))
+        count = DRAWS
+    return float(np.nanstd(np.tensordot(draws, weights)) / np.sqrt(count))
 
 
 @dataclass(frozen=True)
@@ -51,9 +67,9 @@ class Disagreement:
         best = favoured[0]
         rival = next(arm for arm in chosen if arm not in favoured)
         to_benefit = np.array([-1, appraisal.threshold])
-        leads = (appraisal.joint.draws[:, best] - appraisal.joint.draws[:, rival]) @ to_benefit
         mean = estimates_by(appraisal, "draws").increment(best, rival).value @ to_benefit
-        error = leads.std() / np.sqrt(len(leads))
+        arms = np.eye(len(analysis.arms))
+        error = _monte_carlo_error(appraisal, np.outer(arms[best] - arms[rival], to_benefit))
         if best in chosen and abs(mean) < _STILL_A_TIE * error:
             return None
         return cls(basis, estimates, best, rival, bool(abs(mean) < _UNSETTLED * error))
