@@ -19,7 +19,7 @@ Search = Generator[Floats, Floats, T]
 _CLOSER_LOOKS = 5
 _DEEP_DIP = 0.1
 """A lead that falls by this share of what is left of it, and rises again, may touch 0 in between."""
-_LAST_DIGITS = 1e-14
+_LAST_DIGITS = 1e-15
 """The share of a net benefit by which the order of a sum can change it."""
 
 
@@ -106,7 +106,7 @@ class Searcher:
             rival = int(far.benefit.argmax())
             last, first = yield from self._narrowed(near, far, rival, precision)
             if not self.has_turned(last):
-                margin = 2 * precision * abs(first.value)
+                margin = 2 * max(precision * abs(first.value), self._blur(near, far, rival))
                 low, high = sorted((last.value, first.value))
                 return Turn(_roundest(low - margin, high + margin), int(first.benefit.argmax()))
             far = last  # A third arm takes over sooner.
@@ -129,7 +129,7 @@ class Searcher:
             return float(point.benefit[self.best] - point.benefit[rival] + slack)
 
         tried = [point for point in (near, far) if point.is_accepted]
-        least_size = 1e-6 * abs(far.value - near.value)
+        least_size = 1e-3 * abs(far.value - near.value)
         is_closing_in = True
         while abs(far.value - near.value) > (step := precision * max(abs(far.value), least_size)):
             tried.sort(key=lambda point: abs(lead(point)))
@@ -144,6 +144,12 @@ class Searcher:
             is_closing_in = any(abs(lead(point)) < abs(lead(tried[0])) / 2 for point in points)
             tried += [point for point in points if point.is_accepted]
         return near, far
+
+    def _blur(self, near: Point, far: Point, rival: int) -> float:
+        """How far the input must move between two points, for a lead to change by more than rounding."""
+        change = far.benefit - near.benefit
+        slope = (change[rival] - change[self.best]) / abs(far.value - near.value)
+        return float(_LAST_DIGITS * np.abs(near.benefit).max() / slope) if slope > 0 else 0.0
 
     def _between(self, near: Point, far: Point) -> Floats:
         return np.linspace(near.value, far.value, 3 if self.is_slow else 9)[1:-1]

@@ -201,13 +201,17 @@ class Parameter(Number):
 
 
 def one_at_a_time(changes: Sequence[tuple[Parameter, float]]) -> Values:
-    """A row for each change, in which all else is as it was typed."""
+    """A row for each change, in which all else is as it was typed: a parameter's formula still holds."""
     found: Values = {}
     for row, (parameter, value) in enumerate(changes):
         for number, (moved,) in parameter.at(np.array([value])).items():
             if number not in found:
                 found[number] = np.full(len(changes), number.value)
             found[number][row] = moved
+    derived = [(number.formula, number) for number in found if number.formula]
+    for formula, number in sorted(derived, key=lambda pair: len(pair[0].names)):
+        is_changed = [parameter.id == number.id for parameter, _ in changes]
+        found[number] = np.where(is_changed, found[number], formula.at(by_name(found)))
     return found
 
 

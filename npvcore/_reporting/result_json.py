@@ -17,6 +17,7 @@ from npvcore._analysis.results.budget import Impact
 from npvcore._analysis.results.curves import curve, time_in_state
 from npvcore._analysis.results.diagnostics import Diagnostics
 from npvcore._analysis.results.information import Information
+from npvcore._analysis.results.turning import turning_values
 from npvcore._analysis.results.two_way import NO_ARM, TwoWay
 from npvcore._analysis.results.variants import KINDS, Variant, variants
 from npvcore._analysis.verdict.verdict import Verdict
@@ -45,6 +46,7 @@ def result_json(analysis: Analysis) -> Json:
         "checks": {name: _check(result) for name, result in review.results.items()},
         **figures_json(analysis),
         **_bases(analysis),
+        **_parameters(analysis),
         **_two_way(analysis),
         "hazards": _hazards(analysis.trial) if analysis.has_records and analysis.records.regression else {},
         **variants_json(analysis),
@@ -127,6 +129,18 @@ def _bases(analysis: Analysis) -> Json:
     if analysis.settings.decision.basis == "draws":
         found["deterministic"] = result("typed")
     return found
+
+
+def _parameters(analysis: Analysis) -> Json:
+    every = analysis.inputs.named.every
+    found: Json = {name: {} for name in every}
+    constant = {name: one for name, one in every.items() if not one.is_timed}
+    turns = turning_values(Appraisal.of(analysis), list(constant.values()))
+    for (name, parameter), turn in zip(constant.items(), turns, strict=True):
+        found[name]["value"] = _plain(parameter.value)
+        found[name]["turns_at"] = turn.value if turn else None
+        found[name]["best_beyond"] = analysis.arms[turn.rival] if turn else None
+    return {"parameters": found} if found else {}
 
 
 def _two_way(analysis: Analysis) -> Json:

@@ -1,6 +1,5 @@
 """Deterministic sensitivity analysis: what the decision is when one input at a time has another value."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,11 +10,11 @@ import numpy as np
 from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._arrays import Floats, denoised
 from npvcore._decision.turning import Point, Search, Searcher, straight_turns, together
-from npvcore._parameters.parameter import Parameter, Values, one_at_a_time
+from npvcore._parameters.parameter import Number, Parameter, Values, one_at_a_time
 from npvcore._settings.decision import Id
 
 T = TypeVar("T")
-_FIGURES_AT_ONCE = 10_000_000
+_FIGURES_AT_ONCE = 20_000_000
 """In the traces of the rows that are evaluated together."""
 _STEPS_WITHOUT_CYCLES = 1000
 
@@ -29,7 +28,9 @@ class BreakEven:
     parameter: Parameter
     break_even: float
     units: float
-    """How often a patient pays it, discounted."""
+    """How much more often a patient pays it than on the rival, discounted."""
+    elsewhere: tuple[Number, ...] = ()
+    """Other prices that are the same formula, as of one drug in two arms. They move with it."""
 
 
 @dataclass(frozen=True)
@@ -70,17 +71,8 @@ class Sensitivity:
         return benefits
 
     def one_by_one(self, changes: Sequence[tuple[Parameter, float]]) -> Floats:
-        """The net benefits with each change alone, shape (changes, arms).
-
-        A value for a parameter that has a formula holds it still, so it shares its rows with no other.
-        """
-        groups = defaultdict[Parameter | None, list[int]](list)
-        for row, (parameter, _) in enumerate(changes):
-            groups[parameter if parameter.formula else None].append(row)
-        benefits = np.empty((len(changes), len(self._arms)))
-        for rows in groups.values():
-            benefits[rows] = self.net_benefits(one_at_a_time([changes[row] for row in rows]))
-        return benefits
+        """The net benefits with each change alone, shape (changes, arms)."""
+        return self.net_benefits(one_at_a_time(changes))
 
     def found_by(self, searches: Sequence[tuple[Parameter, Search[T]]]) -> list[T]:
         """What each search finds along its input, with all else as typed."""
@@ -94,6 +86,10 @@ class Sensitivity:
 
     def is_slow(self, parameter: Parameter) -> bool:
         """Whether each value of it takes a run of the model of its own."""
+        if parameter.id.kind == "parameter":
+            named, name = self._inputs.named, str(parameter.id.name)
+            sections = [place[0] for place in named.uses(name)]
+            return named.needs_another_model(name) or "outside_arms" in sections
         is_of_comparator = parameter.id.kind == "number" and self._analysis.has_records
         return parameter.unit in ("percent", "years") or is_of_comparator
 
@@ -131,7 +127,9 @@ class Sensitivity:
         """A tornado's at the least, for which the size of a Markov model has been checked."""
         analysis = self._analysis
         steps = analysis.horizon / analysis.span.cycle if analysis.span.cycle else _STEPS_WITHOUT_CYCLES
-        figures = self._inputs.quantities.size * (1 if analysis.has_records else max(steps, 1))
+        columns = len(analysis.diagram.states) + len(analysis.diagram.arrows) + len(analysis.layout.windows)
+        traced = 0 if analysis.has_records else steps * columns
+        figures = len(self._arms) * (analysis.layout.size + traced)
         return max(int(_FIGURES_AT_ONCE / figures), 2 * len(self._inputs.table))
 
     @cached_property
@@ -146,15 +144,34 @@ class Sensitivity:
         }.values()
         return sorted(filter(None, map(self.break_even, every)), key=lambda row: row.arm)
 
-    def break_even(self, parameter: Parameter) -> BreakEven | None:
-        """Of one arm's price, unless nobody pays it. Net benefit is linear in a price."""
-        arm, benefit = self._arms.index(str(parameter.id.arm)), self._benefit
-        units = float(self._inputs.per_unit(parameter)[arm, 0])
-        if units <= 0:
+    def break_even(self, parameter: Parameter, alone: bool = False) -> BreakEven | None:
+        """Of one arm's price; None if it changes with time, or if no value of it decides for the arm.
+
+        Unless it moves ``alone``, any price that is the same formula follows. Net benefit is linear in those.
+        """
+        if parameter.id.kind != "initial_cost" and any(number.is_timed for number in parameter.numbers):
             return None
-        rival = int(np.argmax(np.where(np.arange(len(benefit)) == arm, -np.inf, benefit)))
-        lead = float(denoised(benefit[arm] - benefit[rival], np.abs(benefit).max()))
-        return BreakEven(arm, rival, parameter, parameter.value + lead / units, units)
+        if not parameter.value and (paid := [number for number in parameter.numbers if number.value]):
+            parameter = Parameter.of(paid)
+        elsewhere = () if alone else self._same_formulas(parameter)
+        arm, benefit = self._arms.index(str(parameter.id.arm)), self._benefit
+        paid_by_each = self._inputs.per_unit(Parameter.of([*parameter.numbers, *elsewhere]))[:, 0]
+        units = denoised(paid_by_each[arm] - paid_by_each, np.abs(paid_by_each).max())
+        leads = denoised(benefit[arm] - benefit, np.abs(benefit).max())
+        if not (rivals := np.flatnonzero(units > 0).tolist()):
+            return None
+        rival = min(rivals, key=lambda other: leads[other] / units[other])
+        rise = float(leads[rival] / units[rival])
+        if (leads - rise * units)[units <= 0].min() < 0:  # One that pays it too is still ahead.
+            return None
+        return BreakEven(arm, rival, parameter, parameter.value + rise, float(units[rival]), elsewhere)
+
+    def _same_formulas(self, parameter: Parameter) -> tuple[Number, ...]:
+        prices = (one for one in self._inputs.typed_prices if one.unit == "money")
+        formulas = {number.place: number for one in prices for number in one.numbers if number.formula}
+        own = [formulas.pop(place).formula for place in parameter.places & formulas.keys()]
+        trees = [formula.tree for formula in own if formula]
+        return tuple(one for one in formulas.values() if one.formula and one.formula.tree in trees)
 
     @cached_property
     def per_shift(self) -> Floats:

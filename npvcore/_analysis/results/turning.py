@@ -44,7 +44,8 @@ def turning_values(appraisal: Appraisal, parameters: Sequence[Parameter]) -> lis
     new = [parameter for parameter in parameters if parameter not in known]
     turns: dict[Parameter, list[Turn]] = {parameter: [] for parameter in new}
     searches = []
-    for parameter in new:
+    unused = appraisal.analysis.inputs.named.unused
+    for parameter in (one for one in new if not (one.id.kind == "parameter" and one.id.name in unused)):
         now = sensitivity.typed(parameter)
         low, high = _limits(appraisal, parameter)
         if _is_straight(parameter):

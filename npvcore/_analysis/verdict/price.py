@@ -18,14 +18,14 @@ from npvcore._words import exact_money, last_figure, money
 class Price:
     arm: int
     rival: int
-    """The best of the other arms."""
+    """The arm that it breaks even with."""
     parameter: Parameter
     now: float
     break_even: float
     on_top_of: float
     """What all arms are charged for the same thing, which is no part of the price."""
     units: float
-    """How often a patient pays it, discounted."""
+    """How much more often a patient pays it than on the rival, discounted."""
     per: str
     """What it is for, as in " a month"."""
     is_typed: bool
@@ -33,10 +33,15 @@ class Price:
     items: list[Item]
     """Its phases, of which the first has the price, and the others move in proportion."""
     currency: str
+    name: str | None
+    """Of the named parameter that is this price and nothing else, if there is one."""
 
     @classmethod
     def of(cls, appraisal: Appraisal) -> "Price":
-        """The compared arm's own price that costs most; failing that, its comparator's."""
+        """The compared arm's own price that costs most; failing that, its comparator's.
+
+        If that one changes with time, no single figure stands for it, and this is a change in cost.
+        """
         analysis, (b, a) = appraisal.analysis, appraisal.headline_pair
         valuation = analysis.settings.valuation
         inputs, break_even = analysis.inputs, Sensitivity.of(appraisal).break_even
@@ -49,7 +54,9 @@ class Price:
         rows = filter(None, (break_even(inputs.find(id)) for id in ids))
         own = [row for row in rows if row.parameter.value > max(_shared(appraisal, row), 0)]
         own.sort(key=lambda row: (row.arm != b, (_shared(appraisal, row) - row.parameter.value) * row.units))
-        row = own[0] if own else break_even(inputs.find(Id("initial_cost", arm=analysis.arms[b])))
+        if own and _is_outweighed(appraisal, own[0]):
+            own = []
+        row = own[0] if own else break_even(inputs.find(Id("initial_cost", arm=analysis.arms[b])), alone=True)
         assert row is not None
         parameter = row.parameter
         zero = _shared(appraisal, row) if own else parameter.value
@@ -66,15 +73,16 @@ class Price:
             bool(own),
             items_of(parameter, valuation),
             valuation.currency,
+            _sole_name(analysis, row),
         )
 
     def under(self, appraisal: Appraisal) -> "Price | None":
         """The same price in another analysis of the same arms, unless nobody pays it there."""
         parameter = appraisal.analysis.inputs.find(self.parameter.id)
-        if (row := Sensitivity.of(appraisal).break_even(parameter)) is None:
+        if (row := Sensitivity.of(appraisal).break_even(parameter, alone=not self.is_typed)) is None:
             return None
         scale = paid_for(self.parameter, appraisal.analysis)[1]
-        break_even = self.now + (row.break_even - parameter.value) / scale
+        break_even = self.now + (row.break_even - row.parameter.value) / scale
         return replace(self, rival=row.rival, break_even=break_even, units=row.units * scale)
 
     @property
@@ -99,7 +107,9 @@ class Price:
 
     def covers(self, parameter: Parameter | None) -> bool:
         """Whether that input is this price, or a part of it."""
-        return self.is_typed and parameter is not None and parameter.places <= self.parameter.places
+        if not self.is_typed or parameter is None:
+            return False
+        return parameter.places <= self.parameter.places or parameter.id == Id("parameter", name=self.name)
 
 
 def paid_for(parameter: Parameter, analysis: Analysis, names_state: bool = True) -> tuple[str, float]:
@@ -115,6 +125,35 @@ def paid_for(parameter: Parameter, analysis: Analysis, names_state: bool = True)
 
 
 def _shared(appraisal: Appraisal, row: BreakEven) -> float:
-    """The price for all arms that an arm's own replaces. An item replaces none."""
+    """The price for all arms that an arm's own replaces. An item replaces none.
+
+    No price is above one that changes with time by a single amount, so that counts as infinite.
+    """
     id = row.parameter.id
-    return 0.0 if id.line else appraisal.analysis.inputs.find(id._replace(arm=None)).value
+    if id.line:
+        return 0.0
+    shared = appraisal.analysis.inputs.find(id._replace(arm=None))
+    return math.inf if shared.is_timed else shared.value
+
+
+def _is_outweighed(appraisal: Appraisal, row: BreakEven) -> bool:
+    """Whether prices that change with time come before it, in the order by which the price is chosen."""
+    analysis, (b, a) = appraisal.analysis, appraisal.headline_pair
+    layout = analysis.layout
+
+    def timed_cost(arm: int, other: int) -> float:
+        own = (one for one in analysis.prices[arm].formulas if one not in analysis.prices[other].formulas)
+        timed = (one for one in own if one.stream and one.stream.kind != "initial" and one.formula.times)
+        return sum(
+            one.scale * analysis.values[arm, layout.formulas[one.base(layout), one.formula]] for one in timed
+        )
+
+    cost = (row.parameter.value - _shared(appraisal, row)) * row.units
+    return timed_cost(b, a) > cost if row.arm == b else timed_cost(b, a) > 0 or timed_cost(a, b) > cost
+
+
+def _sole_name(analysis: Analysis, row: BreakEven) -> str | None:
+    numbers = (*row.parameter.numbers, *row.elsewhere)
+    name, *others = {number.formula.tree if number.formula else None for number in numbers}
+    is_sole = isinstance(name, str) and not others and len(analysis.inputs.named.uses(name)) == len(numbers)
+    return str(name) if is_sole else None

@@ -206,9 +206,11 @@ def _setting(analysis: Analysis, parameter: Parameter, value: float, figures: in
         return duration(value, figures)
     if _is_money(analysis, parameter):
         currency = analysis.settings.valuation.currency
-        if 0 < abs(value) < 0.1:  # A price for a milligram, say.
+        if 0 < abs(value) < 0.1 or figures > 3:  # Whole units or pence would not tell it.
             return exact_money(float(f"{value:.{figures + 1}g}"), currency)
         return money(value, currency, figures + 1)
+    if parameter.id.kind == "parameter" and parameter.unit == "number":
+        return in_digits(value, figures + 1).replace("-", "−")
     is_typed = float(f"{value:.{figures}g}") != round(value, 12) == round(value, 4)
     return to_two_places(value) if is_typed else rounded(value, figures)
 

@@ -25,7 +25,8 @@ def price(said: Wording, as_run: Wording) -> Point:
     """``said`` is of the corrected analysis, if a doubt decides."""
     verdict, found = said.verdict, said.verdict.price
     name, rival = (verdict.analysis.arms[arm] for arm in (found.arm, found.rival))
-    gap, unit = verdict.lead(found.arm), verdict.appraisal.unit
+    gap = (found.break_even - found.now) * found.units
+    unit = verdict.appraisal.unit
     words = [
         f"Health is valued at {said.threshold}.",
         f"As it is priced now, {name} is worth {said.amount(abs(gap))} a patient "
