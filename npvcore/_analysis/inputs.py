@@ -10,7 +10,7 @@ from itertools import chain
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints
+from npvcore._arrays import Floats, Ints, Mask
 from npvcore._errors import Finding, InputError, Remedy, refusal, unknown_name
 from npvcore._models.interface import Builder, DecisionModel, rates_of, records_of
 from npvcore._parameters import valuation as of_valuation
@@ -276,8 +276,16 @@ class Inputs:
                         quantities[some] = self._quantities_with(numbers, changes, strict)
         found = priced(prices, (np.einsum("arq,daq->dar", rows, quantities) for rows in self.terms(prices)))
         if strict:
-            for number, rows in self._followed(values).items():
-                found[(rows < number.bounds[0]) | (rows > number.bounds[1])] = np.nan
+            found[self._has_unfit_utility(by_name(values), count)] = np.nan
+        return found
+
+    def _has_unfit_utility(self, named: dict[str, Floats], count: int) -> Mask:
+        """The rows in which a formula gives one that could not be typed."""
+        found = np.zeros(count, dtype=bool)
+        for number in (number for one in self.typed_prices for number in one.numbers if named):
+            if number.formula and not number.is_timed:
+                amounts = number.formula.at(named)
+                found |= (amounts < number.bounds[0]) | (amounts > number.bounds[1])
         return found
 
     @cached_property

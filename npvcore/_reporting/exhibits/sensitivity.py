@@ -74,6 +74,12 @@ def tornado_table(appraisal: Appraisal, b: int, a: int) -> Table:
 def break_even_table(appraisal: Appraisal) -> Table:
     money, rows = Style(appraisal.analysis).money, Sensitivity.of(appraisal).break_evens
     price = partial(exact_money, currency=appraisal.analysis.settings.valuation.currency)
+    prices = (one for one in appraisal.analysis.inputs.typed_prices if one.unit == "money" and one.id.arm)
+    is_timed = any(number.is_timed for one in prices for number in one.numbers)
+    remarks = (
+        [" Prices that are the same formula move together."] if any(row.elsewhere for row in rows) else []
+    )
+    remarks += [" A price that changes with time has none."] if is_timed else []
     return Table(
         "Break-even prices",
         [
@@ -83,7 +89,8 @@ def break_even_table(appraisal: Appraisal) -> Table:
             Column("Break-even", [row.break_even for row in rows], money),
         ],
         f"Below its break-even price, an arm is the best value at {money(appraisal.threshold)} per "
-        f"{appraisal.unit}. A negative one means that it would not be, even if that item were free.",
+        f"{appraisal.unit}. A negative one means that it would not be, even if that item were free."
+        + "".join(remarks),
     )
 
 
