@@ -13,6 +13,7 @@ from npvcore._errors import Finding, Path, Remedy, about, listing, refusal
 from npvcore._models.extrapolation.matching import MatchedPopulation, usual_columns
 from npvcore._models.interface import DecisionModel, rates_of, records_of
 from npvcore._models.projection.general_population import GeneralPopulation
+from npvcore._models.records.cohort import EXTRAPOLATE
 from npvcore._settings.schema import Settings
 from npvcore._words import duration, in_a_row, in_digits, percent, rounded
 
@@ -154,8 +155,7 @@ class Severity:
             own = shortfall.weight if self.weight < shortfall.weight else shortfall.highest_weight
             yield Finding(
                 f"The severity weight in use is {in_digits(self.weight)}, and the QALY shortfall here would "
-                f"give {in_digits(own)}.",
-                setting="decision.severity_weight",
+                f"give {in_digits(own)}."
             )
 
     def _on(self, shortfall: Shortfall) -> Iterator[Finding]:
@@ -169,7 +169,9 @@ class Severity:
             choices = {f"{name} is current care": name for name in arms}
             yield Finding.choice(text, "decision.reference", choices, "warning")
         if shortfall.uncounted > _NOTICEABLE or shortfall.weight < shortfall.highest_weight:
-            yield Finding(self._on_the_horizon(shortfall), setting="valuation.horizon")
+            remedy = Remedy.setting("Use a lifetime", "valuation.horizon", None)
+            remedy = EXTRAPOLATE if self._model.from_records and not settings.extrapolation else remedy
+            yield Finding(self._on_the_horizon(shortfall), () if self._model.span.is_for_life else (remedy,))
         if self.weight == 1:
             return
         deaths = settings.population.deaths
@@ -187,7 +189,7 @@ class Severity:
             yield Finding(
                 f"The severity weight rests on an absolute shortfall that is discounted at "
                 f"{in_digits(100 * rate)}% a year. At NICE's 3.5% it is smaller, and the weight may be too.",
-                setting="valuation.discount_rate",
+                (Remedy.setting("Discount effects at 3.5%", "valuation.effect_discount_rate", NICES_RATE),),
             )
 
     def _on_the_horizon(self, shortfall: Shortfall) -> str:
@@ -197,8 +199,8 @@ class Severity:
             f"{rounded(shortfall.uncounted, 2)} QALYs."
         )
         if shortfall.weight == shortfall.highest_weight:
-            return f"{text} That does not change the severity weight. Use a lifetime for the exact shortfall."
+            return f"{text} That does not change the severity weight."
         return (
             f"{text} The severity weight is therefore taken as {in_digits(shortfall.weight)}, and not "
-            f"{in_digits(shortfall.highest_weight)}. Use a lifetime to settle it."
+            f"{in_digits(shortfall.highest_weight)}."
         )

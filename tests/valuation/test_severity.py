@@ -136,7 +136,9 @@ def test_a_short_horizon_cannot_raise_the_weight():
     assert found["proportional_shortfall"] > 0.95 and found["weight"] == 1
     older = severity(model(population__age=46, population__sex=0.5))["general_qalys"]
     assert found["uncounted_qalys"] == pytest.approx(np.exp(-0.05 - RATE) * older, rel=1e-3)
-    assert mentions(results.warnings, "95%", "taken as 1, and not 1.7")
+    assert mentions(
+        results.warnings, "95%", "taken as 1, and not 1.7", "Use a lifetime: no valuation.horizon"
+    )
 
 
 def test_subgroups_have_their_own_weights_and_a_comparator_can_be_the_reference():

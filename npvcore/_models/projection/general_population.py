@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from npvcore._arrays import Floats, divide
+from npvcore._arrays import Floats
 from npvcore._data.life_tables.people import People
 from npvcore._data.life_tables.sexes import SEXES, Sex
 from npvcore._data.life_tables.table import LifeTable
@@ -90,14 +90,15 @@ class GeneralPopulation:
         edges = after + _MONTHS
         middles = (edges[:-1] + edges[1:]) / 2
         years = np.diff(discount.annuity(edges))
-        total, alive = np.zeros(2)
+        total = alive = 0.0
         for sex, share in (("female", people.female), ("male", 1 - people.female)):
             of_sex = hazards.get(sex, next(iter(hazards.values())))  # type: ignore[call-overload]
             survival = np.exp(log_survival(of_sex, ages, np.append(after, middles)))
             utility = usual_utility(ages[:, None] + middles, sex == "female", self.settings.utility_norms)
-            total += self._weights * share @ np.interp(people.age, ages, survival[:, 1:] * utility @ years)
-            alive += self._weights * share @ np.interp(people.age, ages, survival[:, 0])
-        return float(divide(total, alive))
+            weights = self._weights * share
+            total += float(weights @ np.interp(people.age, ages, (survival[:, 1:] * utility) @ years))
+            alive += float(weights @ np.interp(people.age, ages, survival[:, 0]))
+        return total / alive if alive else 0.0
 
     @property
     def female_and_male(self) -> list[Floats]:

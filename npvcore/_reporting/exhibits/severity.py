@@ -20,7 +20,7 @@ _SHORTFALL = Need(
 
 @exhibit(SEVERITY, _SHORTFALL)
 def shortfall_table(analysis: Analysis) -> Table:
-    shortfall = analysis.severity and analysis.severity.shortfall
+    shortfall = analysis.severity.shortfall if analysis.severity else None
     assert shortfall is not None
     columns = [
         Column("Reference arm", [analysis.arms[analysis.reference]]),
