@@ -47,7 +47,9 @@ def test_an_edit_that_would_lose_a_group_waits():
     assert not workspace.settings.decision.groups
 
 
-@pytest.mark.parametrize("keys", [{"groups": {"A": ["Utility of Il"]}}, {"two_way": [["Utility of Il"] * 2]}])
+@pytest.mark.parametrize(
+    "keys", [{"groups": {"A": ["Utility of Il"]}}, {"two_way": [["Utility of Il", "Onset"]]}]
+)
 def test_an_unknown_input_is_refused_with_the_nearest(keys):
     workspace = opened()
     with pytest.raises(InputError, match='Did you mean "Utility of Ill"') as refused:
