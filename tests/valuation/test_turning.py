@@ -130,3 +130,16 @@ def test_a_map_of_an_unknown_input_is_refused_with_the_nearest():
 def test_a_map_of_one_input_against_itself_is_refused():
     with pytest.raises(npvcore.InputError, match="two different inputs"):
         one_cycle(new=0.8, price=500, decision={"two_way": [["Discount rate", "Discount rate"]]})
+
+
+def test_in_continuous_time_the_border_of_a_map_is_where_a_rerun_puts_it():
+    def run(ratio=0.6, price=32_000):
+        effects = [EFFECT | {"hazard_ratio": ratio}]
+        return markov(RATES, {"arms": {"New": {"initial_cost": price}}}, arms=["Old", "New"], effects=effects)
+
+    found = TwoWay.of(
+        Appraisal.of(run()._analysis), "Hazard ratio of Well → Ill (New)", "Cost at the start (New)"
+    )
+    row, column = np.argwhere(found.best[:-1] != found.best[1:])[0]
+    again = Appraisal.of(run(found.values[0][row], found.values[1][column])._analysis)
+    assert found.benefit[row, column] == pytest.approx(again.joint.net_benefit(again.threshold), rel=1e-9)

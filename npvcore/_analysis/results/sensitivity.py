@@ -17,6 +17,7 @@ T = TypeVar("T")
 _FIGURES_AT_ONCE = 20_000_000
 """In the traces of the rows that are evaluated together."""
 _STEPS_WITHOUT_CYCLES = 1000
+_EXACT_ROWS = 60
 
 
 @dataclass(frozen=True)
@@ -50,16 +51,20 @@ class Sensitivity:
         self._arms = appraisal.arms
         self._threshold = appraisal.threshold
         self._benefit = appraisal.joint.net_benefit(appraisal.threshold)
+        self.is_continuous = self._analysis.settings.cohort is not None and not self._analysis.span.cycle
         self.best = appraisal.joint.best(appraisal.threshold)
 
     @classmethod
     def of(cls, appraisal: Appraisal) -> "Sensitivity":
         return appraisal.analysis.memo.get("sensitivity", lambda: cls(appraisal))
 
-    def net_benefits(self, values: Values) -> Floats:
-        """Shape (rows, arms); NaN in a row that the model would refuse, were its values typed."""
+    def net_benefits(self, values: Values, exactly: bool = False) -> Floats:
+        """Shape (rows, arms); NaN in a row that the model would refuse, were its values typed.
+
+        In continuous time, many rows take the longer steps of the draws, unless they are wanted ``exactly``.
+        """
         count = max(map(len, values.values()))
-        size = self._rows_at_once
+        size = _EXACT_ROWS if exactly and self.is_continuous else self._rows_at_once
         batches = (
             {number: rows[first : first + size] for number, rows in values.items()}
             for first in range(0, count, size)
@@ -70,16 +75,14 @@ class Sensitivity:
         benefits[~np.isfinite(benefits).all(axis=1)] = np.nan
         return benefits
 
-    def one_by_one(self, changes: Sequence[tuple[Parameter, float]]) -> Floats:
-        """The net benefits with each change alone, shape (changes, arms)."""
-        return self.net_benefits(one_at_a_time(changes))
-
     def found_by(self, searches: Sequence[tuple[Parameter, Search[T]]]) -> list[T]:
         """What each search finds along its input, with all else as typed."""
-        return together(
-            [search for _, search in searches],
-            lambda rows: self.one_by_one([(searches[place][0], value) for place, value in rows]),
-        )
+
+        def benefits_at(rows: list[tuple[int, float]]) -> Floats:
+            changes = [(searches[place][0], value) for place, value in rows]
+            return self.net_benefits(one_at_a_time(changes), exactly=True)
+
+        return together([search for _, search in searches], benefits_at)
 
     def searcher(self, parameter: Parameter) -> Searcher:
         return Searcher(self.best, self.is_slow(parameter))
@@ -107,7 +110,7 @@ class Sensitivity:
         The horizon's is not, and then has no result.
         """
         ends = [(parameter, end) for parameter in self._inputs.table for end in parameter.ends]
-        points = list(map(Point, (end for _, end in ends), self.one_by_one(ends)))
+        points = list(map(Point, (end for _, end in ends), self.net_benefits(one_at_a_time(ends))))
         searches = {
             row: (parameter, self.searcher(parameter).last_accepted(self.typed(parameter), points[row]))
             for row, (parameter, _) in enumerate(ends)

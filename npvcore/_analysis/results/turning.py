@@ -16,8 +16,6 @@ _PRECISION = 1e-10
 _FOR_WORDS = 1e-5
 _OF_THE_HORIZON = 1e-5
 """Each of its values takes another model, and may take other fits."""
-_SEARCHES_AT_ONCE = 8
-"""With more, a model in continuous time would take the coarser steps of its draws."""
 _MULTIPLES = np.array(
     [*np.arange(0.1, 0.95, 0.1), 0.05, 0.99, 0.9999, 1, 1.01, 1.25, 1.5, 2, 2.5, 3, 4, 6, 10]
 )
@@ -99,8 +97,7 @@ def _turns_within(sensitivity: Sensitivity, stretches: Iterable[_Stretch], preci
     for parameter, near, far in stretches:
         enough = _OF_THE_HORIZON if parameter.unit == "years" else precision
         searches.append((parameter, sensitivity.searcher(parameter).crossing(near, far, enough)))
-    starts = range(0, len(searches), _SEARCHES_AT_ONCE)
-    return [turn for at in starts for turn in sensitivity.found_by(searches[at : at + _SEARCHES_AT_ONCE])]
+    return sensitivity.found_by(searches)
 
 
 def _is_straight(parameter: Parameter) -> bool:
