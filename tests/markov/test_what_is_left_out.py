@@ -181,6 +181,7 @@ CURVE = {"family": "weibull", "parameters": {"shape": 1.2, "scale": 3}, "se": {"
 ON_A_CLOCK = [
     {"name": f"L{n}", "state": "S1", "cost": 1, "clock": "state", "until": (n + 1) / 500} for n in range(100)
 ]
+NAMED = {"parameters": {"r": {"value": 0.3, "distribution": "gamma", "se": 0.03}}}
 DRAWN_PRICE = {"parameters": [{"kind": "state_cost", "state": "S0", "distribution": "gamma", "se": 0.1}]}
 
 
@@ -194,7 +195,9 @@ DRAWN_PRICE = {"parameters": [{"kind": "state_cost", "state": "S0", "distributio
             {"decision": DRAWN_PRICE},
         ),
         ({"draws": 100_000, "moves": chain(50, rate=0.5, se=0.05)}, {}),
-        ({"draws": 100_000, "moves": chain(4, **CURVE, clock="state")}, {}),
+        ({"draws": 100_000, "moves": chain(30, **CURVE, clock="state")}, {}),
+        ({"cycle": 1 / 52, "draws": 100_000, "moves": chain(4, rate="2 * r")}, NAMED),
+        ({"cycle": 1 / 52, "draws": 10_000, "moves": chain(4, rate="r / state_cycle")}, NAMED),
         ({"cycle": 1, "draws": 100_000, "moves": chain(30, **CURVE)}, {}),
         ({"cycle": 1 / 365, "moves": chain(4, **CURVE, clock="state")}, {}),
     ],
@@ -216,7 +219,7 @@ def test_the_estimate_of_memory_is_near_what_is_used(timing):
     used = tracemalloc.get_traced_memory()[1] / 8
     tracemalloc.stop()
     model = results._analysis.model
-    size = Sizes(model.specification, model.parameters, model.engine, model.layout).of_analysis(
+    size = Sizes(model.specification, model.parameters, model.named, model.engine, model.layout).of_analysis(
         results._analysis.settings, 20, 2000
     )
     assert size.figures / 2 < used < 1.25 * size.figures

@@ -93,7 +93,7 @@ class MarkovModel:
         self.has_draws = bool(self.uncertain or self.named.uncertain) or any(
             entry.distribution for entry in settings.decision.parameters
         )
-        self._sizes = Sizes(specification, self.parameters, self.engine, self.layout)
+        self._sizes = Sizes(specification, self.parameters, self.named, self.engine, self.layout)
         self._sizes.refuse_too_large(settings, self.span.horizon)
         self._refuse_overflow()
         for amount in self.timed:
@@ -251,12 +251,11 @@ class MarkovModel:
             start = self.start
         place: tuple[object, ...] = (specification, self.layout.windows, key, start)
         if isinstance(engine, Continuous):
-            end = engine.end_for(end, start.time)
-            place += (end,)
+            place += (engine.end_for(end, start.time),)
         else:
             place += engine.timed
         found: list[Trace] = self._kept.get(place, list)
-        if not found or found[0].times[-1] < end - tolerance(end):
+        if not found or min(trace.times[-1] for trace in found) < end - tolerance(end):
             if end > self.span.horizon:
                 self._sizes.refuse_too_large(self._settings, end, key == self._key_of_draws)
             found.clear()

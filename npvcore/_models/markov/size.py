@@ -12,10 +12,11 @@ from npvcore import _limits
 from npvcore._core.flows import PaymentWindow
 from npvcore._errors import Finding, Remedy, refusal
 from npvcore._models.markov.arithmetic import NUMBERS
-from npvcore._models.markov.continuous import Continuous
+from npvcore._models.markov.continuous import FEW, Continuous, Grid
 from npvcore._models.markov.cycles import Cycles
 from npvcore._models.markov.specification import FEWEST_DRAWS, Arm, Specification
-from npvcore._parameters.parameter import Parameter
+from npvcore._parameters.named import Named
+from npvcore._parameters.parameter import Number, Parameter
 from npvcore._settings.schema import Settings
 from npvcore._valuation.quantities import QuantityLayout
 from npvcore._words import rounded
@@ -26,6 +27,9 @@ _HORIZONS = 12
 """At which the results are drawn."""
 _BAND = 200
 """The figures behind an arm's band of probabilities, in one draw."""
+_CURVE = 100
+_FORMULA = 15
+"""The work of one point of a curve of the slowest family, and of one value of a formula."""
 
 
 @dataclass(frozen=True)
@@ -47,30 +51,38 @@ class Sizes:
         self,
         specification: Specification,
         parameters: list[Parameter],
+        named: Named,
         engine: Cycles | Continuous,
         layout: QuantityLayout,
     ) -> None:
         self._specification = specification
         self._engine = engine
         self._layout = layout
-        self._inputs = len(parameters)
-        self._uncertain = {number for one in parameters if one.is_uncertain for number in one.numbers}
+        self._inputs = len(parameters) + len(named.inputs)
+        names = {one.label for one in named.uncertain}
+        own = {number for one in parameters if one.is_uncertain for number in one.numbers}
+        following = {number for number, formula in specification.formulas.items() if formula.names & names}
+        self._uncertain = own | following
+        self._named = len(names)
+        self._by_tunnel = engine.timed if isinstance(engine, Cycles) else ()
+        self._are_all_drawn = any(amount.formula.names & names for amount in self._by_tunnel)
         self._tracked: list[PaymentWindow] = [window for window in layout.windows if window.on_state_clock]
 
     def of_analysis(self, settings: Settings, end: float, draws: int) -> Size:
         """The typed values, the tornado, and the draws with all the results that come of them."""
         specification = self._specification
-        uncertain = len(self._uncertain)
+        uncertain = len(self._uncertain) + self._named
         prices = sum(bool(parameter.distribution) for parameter in settings.decision.parameters)
         changes = 2 * self._inputs
         size = Size(len(specification.numbers) * changes, 0)
         for arm in set(specification.traced):
             once = self.of_trace(arm, end, 1)
             size += once + once + once + self.of_trace(arm, end, 1 + changes)
-            if draws and self._uncertain.intersection(arm.numbers):
+            if draws and (self._are_all_drawn or self._uncertain.intersection(arm.numbers)):
                 size += self.of_trace(arm, end, 1 + draws)
         size += Size(uncertain * draws, 200 * (uncertain + prices) * draws * len(specification.arms))
-        return size + self._of_results(settings, prices, max(draws if uncertain or prices else 1, changes))
+        rows = max(draws if uncertain or prices else 1, changes)
+        return size + self._of_results(settings, prices, rows) + self._of_timed_amounts(end, rows)
 
     def of_trace(self, arm: Arm, end: float, draws: int) -> Size:
         if isinstance(self._engine, Cycles):
@@ -79,10 +91,12 @@ class Sizes:
             steps, size = self._continuously(self._engine, arm, end, draws)
         diagram = self._specification.diagram
         states = len(diagram.states) * (1 if isinstance(self._engine, Cycles) else 2)
-        figures = steps * draws * (states + len(diagram.arrows) + len(self._tracked))
+        figures = (
+            steps * draws * (states + len(diagram.arrows) + len(self._tracked) + 3 * len(self._by_tunnel))
+        )
         curves = sum(transition.family is not None for transition in arm.transitions)
         counting = 5 * _CALL * _HORIZONS * len(self._layout.windows)
-        return size + Size(figures, 20 * figures + counting + curves * draws * (10 * _CALL + 100 * steps))
+        return size + Size(figures, 20 * figures + counting + curves * draws * steps * _CURVE)
 
     def refuse_too_large(self, settings: Settings, end: float, is_drawn: bool = True) -> None:
         cohort = self._specification.cohort
@@ -118,6 +132,15 @@ class Sizes:
         work = arms * draws * quantities * ((_HORIZONS + years) * (15 + 2 * prices) + years * streams)
         return Size(figures, work + (1 + prices) * arms * tables * (50 + draws * arms / 20))
 
+    def _of_timed_amounts(self, end: float, draws: int) -> Size:
+        """Prices that depend on time are worked out for each cycle, one arm and one price after another."""
+        amounts = sum(bool(formula.times) for _, formula in self._layout.formulas)
+        if not (amounts and isinstance(self._engine, Cycles)):
+            return Size()
+        values = self._engine.count(end) * draws
+        traces = len(set(self._specification.traced))
+        return Size(5 * values, amounts * traces * values * (2 * _FORMULA + _HORIZONS))
+
     def _in_cycles(self, engine: Cycles, arm: Arm, end: float, draws: int) -> tuple[int, Size]:
         cycles = engine.count(end)
         depths = engine.depths(arm, cycles)
@@ -129,8 +152,12 @@ class Sizes:
             passes = 2 + len({transition.arrow for transition in transitions}) + windows[state]
             work += cycles * (passes * 2 * _CALL + (passes + 1) * depth * draws)
             blocks = min(math.ceil(cycles * depth * draws / NUMBERS.block), cycles)
-            is_by_time = any(transition.on_state_clock for transition in transitions)
-            varies = _varies(arm, state)
+            timed = _timed(arm, state)
+            amounts = sum(amount.state == state for amount in self._by_tunnel)
+            work += cycles * amounts * _FORMULA * (2 * _CALL + depth * draws)
+            work += len(timed) * _FORMULA * (blocks * _CALL + cycles * depth * draws)
+            is_by_time = bool(timed) or any(transition.on_state_clock for transition in transitions)
+            varies = bool(timed) or _varies(arm, state)
             figures += passes * depth * draws * (cycles / blocks if varies else 1)
             for transition in transitions:
                 ratios = arm.ratios_on(transition)
@@ -143,11 +170,14 @@ class Sizes:
                 work += rows * draws * (depth if is_by_time else 1) * 5
                 if transition.family:
                     figures += 3 * draws * (depth if transition.on_state_clock else cycles)
-                    work += 2 * (calls - due) * draws * 10 * _CALL
+                    work += 2 * (calls - due) * (10 * _CALL + draws * depth * _CURVE)
         return cycles + 1, Size(float(figures), float(work))
 
     def _continuously(self, engine: Continuous, arm: Arm, end: float, draws: int) -> tuple[int, Size]:
-        times, durations, network = engine.grid(arm, 0.0, engine.end_for(end), draws)
+        grid = engine.grid(arm, 0.0, end, draws)
+        if draws > FEW:
+            return len(grid.times), self._together(arm, grid, draws)
+        times, durations, network = grid
         states, arrows, bands = len(network.is_living), len(network.sources), len(network.edges)
         exits = np.bincount(network.sources, minlength=states)
         cohorts = 1 + network.is_tracked * (10 + 2 * bands) + network.is_reset * 60
@@ -156,6 +186,34 @@ class Sizes:
         of_entries = 10 * (len(times) + len(durations)) * (len(arm.transitions) + len(arm.ratios))
         work = draws * (30 * _CALL + len(times) * of_a_step + of_entries)
         return len(times), Size(len(times) * (bands + 6) * (5 * states + arrows), float(work))
+
+    def _together(self, arm: Arm, grid: Grid, draws: int) -> Size:
+        """Each cohort has a piece in every step, and one more for each edge that it passes."""
+        times, durations, network = grid
+        states, arrows, bands = len(network.is_living), len(network.sources), len(network.edges)
+        born = np.searchsorted(network.edges, np.diff(times)).sum() + len(times)
+        pieces = 2 * len(times) + network.is_tracked * bands * (len(times) + born / 2)
+        pieces += network.is_reset * (30 * len(times) + 10 * born)
+        exits = np.bincount(network.sources, minlength=states)
+        windows = np.bincount([window.state for window in self._tracked], minlength=states)
+        of_pieces = (pieces * (5 + 2 * exits + windows / 2)).sum()
+        # Only transitions back to an earlier state make the solution of a step fill its matrix.
+        returns = np.count_nonzero(network.targets < network.sources)
+        of_routing = len(times) * (10 * arrows + 3 * states * returns * (1 + returns))
+        of_entries = 10 * len(times) * (len(arm.transitions) + len(arm.ratios))
+        of_entries += sum(
+            len(durations) * (_CURVE if one.family else 5) for one in arm.transitions if one.on_state_clock
+        )
+        work = draws * (of_pieces + of_routing + of_entries) + _CALL * pieces.sum()
+        return Size(float(10 * pieces.sum() + 20 * pieces.max()), float(work))
+
+
+def _timed(arm: Arm, state: int) -> list[Number]:
+    """The numbers of a state's chances that are formulas of time."""
+    transitions = arm.leaving(state)
+    numbers = [number for transition in transitions for number in transition.numbers]
+    numbers += [ratio.number for transition in transitions for ratio in arm.ratios_on(transition)]
+    return [number for number in numbers if number.formula and number.formula.times]
 
 
 def _varies(arm: Arm, state: int) -> bool:

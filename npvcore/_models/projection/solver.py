@@ -20,7 +20,7 @@ from npvcore._estimation.compiled import inlined, inner_kernel, kernel
 
 _STEPS_TO_DOUBLE = 16
 _NOBODY = 1e-12
-_GROWTH = 1.25
+GROWTH = 1.25
 """Of the time in a state, over one piece."""
 _FIRST_PIECE = 1 / 256
 _MASS, _TIME, _FIRST, _LAST = range(4)
@@ -64,11 +64,11 @@ class Hazards(NamedTuple):
 
 
 def steps_from(
-    start: float, end: float, scale: float, marks: Iterable[float] = (), fineness: int = 1
+    start: float, end: float, scale: float, marks: Iterable[float] = (), fineness: float = 1
 ) -> Floats:
     """Times that include the marks and the whole years to 100. ``scale`` is the length of follow-up."""
     first = 2.0 ** math.floor(math.log2(scale / 64))
-    times = _doubling(first, end, _STEPS_TO_DOUBLE * fineness, 0.25 / fineness)
+    times = _doubling(first, end, round(_STEPS_TO_DOUBLE * fineness), 0.25 / fineness)
     later = times[times > start * (1 + 1e-6)]
     gap = later[1] - later[0] if len(later) > 1 else end - start
     every = np.unique([start, *(start + gap / 2.0 ** np.arange(1, 5)), *later, *marks, end])
@@ -76,9 +76,10 @@ def steps_from(
     return every[np.append(True, np.diff(every) > 1e-9 * every[1:])]
 
 
-def durations_to(end: float, scale: float) -> Floats:
+def durations_to(end: float, scale: float, fineness: float = 1) -> Floats:
     """Times in a state, between which a cumulative hazard is nearly straight."""
-    return _doubling(2.0 ** math.floor(math.log2(scale / 4096)), end, 2 * _STEPS_TO_DOUBLE, 0.125)
+    first = 2.0 ** math.floor(math.log2(scale / 4096))
+    return _doubling(first, end, round(2 * _STEPS_TO_DOUBLE * fineness), 0.125 / fineness)
 
 
 def _doubling(first: float, end: float, count: int, longest: float) -> Floats:
@@ -187,7 +188,7 @@ def _age(
                 band += 1
             until = min(end, edges[band]) if is_tracked[state] else end
             if is_reset[state]:
-                until = min(until, max(_GROWTH * time, _FIRST_PIECE * length))
+                until = min(until, max(GROWTH * time, _FIRST_PIECE * length))
             total = _set_rates(
                 rates, out, is_reset[state], dying[state], step, time, until, is_death, hazards
             )
@@ -226,7 +227,7 @@ def _arrive(
         if is_reset[state]:
             while _CUTS[cut] * length <= time:
                 cut += 1
-            until = min(until, _CUTS[cut] * length, max(_GROWTH * time, _FIRST_PIECE * length))
+            until = min(until, _CUTS[cut] * length, max(GROWTH * time, _FIRST_PIECE * length))
         total = _set_rates(rates, out, is_reset[state], dying[state], step, time, until, is_death, hazards)
         stays, spent, first, second = _decay(total, until - time)
         by_v = (time * spent + first) / length
