@@ -46,8 +46,8 @@ class Results:
 
     def __init__(self, study: Study, settings: Settings, progress: Progress | None = None) -> None:
         self._study = study
-        self._as_typed = settings.cohort
-        """The model whose length of cycle its probabilities were typed for."""
+        self._as_typed = settings
+        """The settings whose length of cycle its probabilities were typed for."""
         self._analysis: Analysis = study.analyse(settings, progress=progress)
         for kind in KINDS:
             for variant in variants(self._analysis, kind, wait=True, progress=progress):

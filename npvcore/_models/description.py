@@ -63,9 +63,9 @@ class Description:
 
     def assumptions(self) -> list[str]:
         """For an analyst."""
+        unless = "share a name or are given a correlation" if self.settings.correlations else "share a name"
         return [
-            "The typed numbers suit these patients, and their errors are independent unless they share a "
-            "name."
+            f"The typed numbers suit these patients, and their errors are independent unless they {unless}."
         ]
 
     def notes(self) -> list[Finding]:
@@ -88,7 +88,7 @@ class Description:
         """For a brief: the costs that it has besides the prices."""
         return []
 
-    def effects(self) -> list[str]:
+    def effects(self, horizon: float) -> list[str]:
         """For a brief: each effect of treatment that is set and not estimated, as a clause."""
         return []
 

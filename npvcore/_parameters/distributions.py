@@ -76,6 +76,24 @@ class Distribution:
             low, high = np.exp(ends) if self.family == "lognormal" else ends
         return float(low), float(high)
 
+    @property
+    def in_words(self) -> str:
+        """With its parameters, as papers print them.
+
+        >>> Distribution("gamma", 200, 50).in_words
+        'Gamma (shape 16, scale 12.5), SE 50'
+        """
+        first, second = (in_digits(round(one, 13), 4).replace("-", "−") for one in self._parameters)
+        se = "" if self.published else f", SE {in_digits(self.se, 3)}"
+        return {
+            "normal": f"Normal (mean {first}, SE {second})",
+            "beta": f"Beta (α {first}, β {second}){se}",
+            "gamma": f"Gamma (shape {first}, scale {second}){se}",
+            "lognormal": f"Lognormal (meanlog {first}, sdlog {second}){se}",
+            "dirichlet": f"Dirichlet (α {first})",
+            "uniform": f"Uniform ({first} to {second})",
+        }[self.family]
+
     def sample(self, count: int, random: np.random.Generator) -> Floats:
         draw = getattr(random, "gamma" if self.family == "dirichlet" else self.family)
         return np.asarray(draw(*self._parameters, count))

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from npvcore._formulas.formula import Formula, formula_of
 from npvcore._parameters.calendar import Calendar
-from npvcore._parameters.parameter import Range
-from npvcore._settings.schema import Settings
+from npvcore._parameters.parameter import Number, Range
+from npvcore._settings.schema import Settings, Valuation
+from npvcore._settings.section import Section
 
 _AT_ONCE = 500_000
 
@@ -25,24 +26,49 @@ class Extents(NamedTuple):
     def of(cls, settings: Settings, horizon: float) -> "Extents":
         return cls(Calendar.of(settings), horizon)
 
-    def ends(self, amount: float, entry: object = None) -> Range:
+    def ends(self, amount: float | Number, entry: object = None) -> Range:
         """While the ``entry`` that holds it counts: an item, a transition or an effect."""
-        formula = formula_of(amount)
+        formula = amount.formula if isinstance(amount, Number) else formula_of(amount)
+        first = amount.value if isinstance(amount, Number) else float(amount)
         if not (formula and formula.times):
-            return float(amount), float(amount)
+            return first, first
         after = getattr(entry, "after", 0.0)
         until = getattr(entry, "until", None) or math.inf
         if (at := getattr(entry, "at", None)) is not None:
             after, until = at, at + 1e-6
         on_state_clock = getattr(entry, "clock", None) == "state"
-        return _ends(self, formula, after, until, on_state_clock) or (float(amount), float(amount))
+        return _ends(self, formula, after, until, on_state_clock) or (first, first)
 
     def in_words(
-        self, amount: float, form: Callable[[float], str], entry: object = None, unit: str = ""
+        self, amount: float | Number, form: Callable[[float], str], entry: object = None, unit: str = ""
     ) -> str:
         """Such as "£20 a month", or "£0 to £20 a month over time"."""
         low, high = map(form, self.ends(amount, entry))
         return low + unit if low == high else f"{low} to {high}{unit} over time"
+
+    def at_an_end(self, valuation: Valuation, pick: Callable[[Range], float]) -> Valuation:
+        """With one of its ends in place of each amount that depends on time, for checks that read numbers."""
+
+        def fixed(value: Any, entry: Section) -> Any:
+            if isinstance(value, Section):
+                return value.model_copy(update={key: fixed(inner, value) for key, inner in value})
+            if isinstance(value, dict):
+                return {key: fixed(inner, entry) for key, inner in value.items()}
+            if isinstance(value, tuple):
+                return tuple(fixed(inner, entry) for inner in value)
+            formula = formula_of(value)
+            return pick(self.ends(value, entry)) if formula and formula.times else value
+
+        return fixed(valuation, valuation) if changes_with_time(valuation) else valuation
+
+
+def changes_with_time(section: Section) -> bool:
+    return any(amount.formula.times for _, amount in section.formulas)
+
+
+def largest(ends: Range) -> float:
+    """Whatever its sign, so that it is 0 only for an amount that always is."""
+    return max(ends, key=abs)
 
 
 @lru_cache(256)
@@ -59,5 +85,5 @@ def _ends(
             is_due = is_due & (passed > after / length + 1e-9) & (passed - 1 < until / length - 1e-9)
         values = np.where(is_due, formula.at(times), np.nan)
         if not np.isnan(values).all():
-            found += [float(np.nanmin(values)), float(np.nanmax(values))]
+            found += [round(float(end(values)), 12) for end in (np.nanmin, np.nanmax)]
     return (min(found), max(found)) if found else None

@@ -1,16 +1,21 @@
 """A methods paragraph and a list of assumptions, written from the settings that were used."""
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.results.appraisal import DRAWS, Appraisal
+from npvcore._analysis.results.appraisal import Appraisal
 from npvcore._analysis.results.information import Information
 from npvcore._decision.joint import NOTHING_UNCERTAIN
+from npvcore._errors import counted, listing
+from npvcore._parameters.draws import DRAWS
+from npvcore._parameters.extents import changes_with_time
+from npvcore._parameters.parameter import Parameter
 from npvcore._reporting.exhibits.exhibit import exhibit
 from npvcore._reporting.exhibits.information import affected
 from npvcore._reporting.exhibits.prices import discounting
 from npvcore._reporting.exhibits.severity import general_population
 from npvcore._reporting.table import Column, Table
-from npvcore._words import duration, in_digits, money
+from npvcore._words import duration, in_a_row, in_digits, money
 
+_MOST_NAMED = 12
 CHEERS = {
     "perspective": ("Perspective", "Whose costs count: the hospital's, the health service's or society's?"),
     "price_year": ("Price year", "Which year's prices are the costs in?"),
@@ -37,13 +42,13 @@ def methods_paragraph(analysis: Analysis) -> str:
     sentences.append(discounting(valuation))
     if valuation.given_discount_rate is None:
         sentences.append("No discount rate was chosen, so that is the default.")
-    sentences += description.estimation()
+    sentences += [*description.estimation(), *_formulas(analysis)]
     if analysis.sampled.is_certain:
         return " ".join([*sentences, NOTHING_UNCERTAIN, *_comparison(analysis)])
-    if not description.is_of_data:
+    if analysis.has_two_bases or not description.is_of_data:
         estimates = "the means of the draws" if analysis.is_by_draws else "the model at the typed values"
         sentences.append(f"Estimates are {estimates}.")
-    return " ".join([*sentences, *description.uncertainty(), *_comparison(analysis)])
+    return " ".join([*sentences, *description.uncertainty(), *_named_draws(analysis), *_comparison(analysis)])
 
 
 def assumptions(analysis: Analysis) -> list[str]:
@@ -54,6 +59,44 @@ def assumptions(analysis: Analysis) -> list[str]:
         ends if analysis.diagram.states else "Nothing after the horizon counts.",
         *others,
         *analysis.findings.notes,
+    ]
+
+
+def _formulas(analysis: Analysis) -> list[str]:
+    sentences = []
+    if named := analysis.inputs.named.inputs:
+        sentences.append(f"Formulas carry {counted(len(named), 'named parameter')} into the results.")
+    if changes_with_time(analysis.settings):
+        sentences.append("A formula that depends on time is worked out anew for each cycle.")
+    return sentences
+
+
+def _named_draws(analysis: Analysis) -> list[str]:
+    named = analysis.inputs.named
+    if not named.uncertain:
+        return []
+    names = [parameter.label for parameter in named.uncertain]
+    sentences = [
+        f"Every interval allows for the error of {_some(names)}.",
+        "A named parameter has one value in each draw, which all its formulas follow.",
+    ]
+    for block in named.blocks:
+        if len(joined := [name for name in block.names if name in names]) > 1:
+            sentences.append(f"The draws of {_some(joined)} are correlated, by a Gaussian copula.")
+    return sentences
+
+
+def _some(names: list[str]) -> str:
+    return in_a_row(names) if len(names) <= _MOST_NAMED else listing(names, _MOST_NAMED)
+
+
+def following_drawn(analysis: Analysis) -> list[Parameter]:
+    """The prices and utilities whose formulas reach a parameter that is drawn."""
+    names = {parameter.label for parameter in analysis.inputs.named.uncertain}
+    return [
+        price
+        for price in analysis.inputs.typed_prices
+        if any(number.formula and number.formula.names & names for number in price.numbers)
     ]
 
 
@@ -79,11 +122,12 @@ def _comparison(analysis: Analysis) -> list[str]:
             for one in analysis.inputs.table
             if one.distribution and one.has_given_distribution
         ]
-        sentences.append(
-            f"The comparisons also draw these inputs: {'; '.join(drawn)}."
-            if drawn
-            else "Typed prices and utilities are taken as known."
-        )
+        if drawn:
+            sentences.append(f"The comparisons also draw these inputs: {'; '.join(drawn)}.")
+        elif following_drawn(analysis):
+            sentences.append("Prices and utilities that follow no drawn parameter are taken as known.")
+        else:
+            sentences.append("Typed prices and utilities are taken as known.")
         sentences += _research(analysis)
     return sentences
 

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 
 from npvcore._errors import Finding, InputError, listing
+from npvcore._formulas.formula import Formula, formula_of
+from npvcore._formulas.tree import quoted
 from npvcore._settings.scenarios import under_scenario
 from npvcore._settings.schema import Settings
 from npvcore._settings.section import LIFETIME
@@ -11,8 +13,9 @@ from npvcore._settings.without_records import MarkovCohort, TransitionEntry
 from npvcore._words import in_a_row, lowered, period_in_words
 
 
-def on_another_cycle(before: MarkovCohort | None, after: MarkovCohort | None) -> Iterator[Finding]:
-    """On the probabilities, counts, relative risks, weights and stays of one cycle that are as they were."""
+def on_another_cycle(as_typed: Settings, revised: Settings) -> Iterator[Finding]:
+    """On what is as it was, and holds for one cycle or counts cycles."""
+    before, after = as_typed.cohort, revised.cohort
     if not (before and before.cycle and after and after.cycle):
         return
     if math.isclose(before.cycle, after.cycle, rel_tol=0.01):
@@ -25,7 +28,7 @@ def on_another_cycle(before: MarkovCohort | None, after: MarkovCohort | None) ->
         if transition.count and _number(transition) not in old
     }
     states = {
-        "the probabilities out of": [transition.origin for transition in kept if transition.probability],
+        "the probabilities out of": [one.origin for one in kept if _key(one.probability)],
         "the counts of": [one.origin for one in kept if one.count and (one.origin, one.arm) not in recounted],
         "the stay of one cycle in": [
             transition.origin for transition in kept if transition.rest and not transition.after
@@ -34,17 +37,27 @@ def on_another_cycle(before: MarkovCohort | None, after: MarkovCohort | None) ->
     parts = [f"{what} {listing(dict.fromkeys(names))}" for what, names in states.items() if names]
     if isinstance(after.counting, tuple) and after.counting == before.counting:
         parts.append("the counting rule's weights")
-    risks = {effect.relative_risk for effect in before.effects if effect.relative_risk}
-    if any(effect.relative_risk in risks for effect in after.effects):
+    risks = {_key(effect.relative_risk) for effect in before.effects}
+    if any(risk in risks for effect in after.effects if (risk := _key(effect.relative_risk))):
         parts.append("the relative risks")
+    remedy = "Retype those, or type rates and hazard ratios, which suit any cycle."
+    unchanged = {amount.formula for _, amount in as_typed.formulas}
+    if counting := [formula for formula in formulas_that_count_cycles(revised) if formula in unchanged]:
+        remedy = remedy if parts else "Retype those."
+        remedy += " In a formula, time and age are in years, whatever the cycle."
+        parts.append(f"the count of cycles in {listing(quoted(formula.text) for formula in counting)}")
     if parts:
         yield Finding(
             f"The cycle is now {period_in_words(after.cycle)}, and what was typed for a cycle of "
             f"{period_in_words(before.cycle)} is not converted: {in_a_row(parts)}. So this is another model, "
-            "and not the same one in other cycles. Retype those, or type rates and hazard ratios, which "
-            "suit any cycle.",
+            f"and not the same one in other cycles. {remedy}",
             setting="cohort.cycle",
         )
+
+
+def formulas_that_count_cycles(settings: Settings) -> list[Formula]:
+    every = dict.fromkeys(amount.formula for _, amount in settings.formulas)
+    return [formula for formula in every if formula.times & {"cycle", "state_cycle"}]
 
 
 def on_a_scenarios_times(settings: Settings, name: str, typed_until: float) -> Iterator[Finding]:
@@ -59,12 +72,12 @@ def on_a_scenarios_times(settings: Settings, name: str, typed_until: float) -> I
     if not (runs_past or "cycle" in (scenario.cohort or {})):
         return
     try:
-        other = under_scenario(settings, scenario).cohort
+        other = under_scenario(settings, scenario)
     except InputError:  # The scenario's own row says so.
         return
-    for finding in on_another_cycle(settings.cohort, other):
+    for finding in on_another_cycle(settings, other):
         yield Finding(f'In the scenario "{name}", {lowered(finding.text)}')
-    if runs_past and _ends(other) == _ends(settings.cohort):
+    if runs_past and _ends(other.cohort) == _ends(settings.cohort):
         yield Finding(
             f'The scenario "{name}" runs past {period_in_words(typed_until)}, where the numbers of some '
             "transition end, and nobody makes that transition afterwards. Leave its last entry with no end, "
@@ -77,4 +90,10 @@ def _ends(cohort: MarkovCohort | None) -> set[tuple[object, ...]]:
 
 
 def _number(transition: TransitionEntry) -> tuple[object, ...]:
-    return transition.origin, transition.to, transition.probability, transition.count, transition.rest
+    return transition.origin, transition.to, _key(transition.probability), transition.count, transition.rest
+
+
+def _key(amount: float | None) -> Formula | float | None:
+    """Its value; or its formula, if that depends on time."""
+    formula = formula_of(amount)
+    return formula if formula and formula.times else amount

@@ -23,7 +23,6 @@ from npvcore._models.build import builder
 from npvcore._models.projection.expected_survival import Expected
 from npvcore._models.records.classic_estimators import StayCosts
 from npvcore._models.records.cohort import Cohort
-from npvcore._parameters.draws import drawn
 from npvcore._settings.parsing import changed, parse
 from npvcore._settings.schema import Valuation
 from npvcore._simulation.cohort import simulate
@@ -377,7 +376,7 @@ def means_lesson(se: float) -> MeansLesson:
     analysis = Study.without_records().analyse(parse({"cohort": cohort, "valuation": valuation}))
     joint = Appraisal.of(analysis).joint
     assert joint.draws is not None
-    (rates,) = drawn(analysis.model.parameters, len(joint.draws), analysis.settings.inference.seed).values()
+    (rates,) = analysis.inputs.drawn(len(joint.draws)).values()
     shape = (MEAN_RATE / se) ** 2
     scale = se**2 / MEAN_RATE
     exact = (1 - (1 + scale * LONGEST_SURVIVAL) ** (1 - shape)) / (scale * (shape - 1))

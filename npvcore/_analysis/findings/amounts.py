@@ -1,7 +1,7 @@
 """Typed amounts that cannot be used, or are more likely slips than meant."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from npvcore._core.diagram import arrow_label
 from npvcore._errors import Finding, Remedy, listing, refusal, unknown_name
 from npvcore._formulas.formula import as_typed
 from npvcore._models.interface import DecisionModel
+from npvcore._parameters.extents import Extents, changes_with_time, largest
+from npvcore._parameters.parameter import Range
 from npvcore._settings.schema import Budget, Valuation
 from npvcore._valuation.prices import Prices, price_warnings, without_utility
 from npvcore._words import duration, in_digits
@@ -19,8 +21,13 @@ _LOWEST_UTILITY = -1.0
 """Below nearly every published value set."""
 
 
+def extents_of(model: DecisionModel) -> Extents:
+    return Extents.of(model.describe().settings, model.span.horizon)
+
+
 def on_prices(model: DecisionModel, valuation: Valuation, unscored: list[str]) -> list[Finding]:
-    horizon, texts = model.span.horizon, price_warnings(valuation, model.arms, model.layout.diagram)
+    horizon = model.span.horizon
+    texts = price_warnings(extents_of(model).at_an_end(valuation, largest), model.arms, model.layout.diagram)
     late = [
         item
         for item in valuation.schedule
@@ -56,14 +63,15 @@ def without_price(valuation: Valuation, arms: Sequence[str]) -> list[str]:
 def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> Iterator[Finding]:
     """``values`` are the quantities (arms, quantities)."""
     negative = []
-    for arm, table in (("", valuation), *valuation.arms.items()):
+    lowest = extents_of(model).at_an_end(valuation, min)
+    for arm, table in (("", lowest), *lowest.arms.items()):
         amounts = {
             "at the start": table.initial_cost or 0,
             **{f"a year in {state}": price for state, price in table.state_costs.items()},
             **{arrow_label(entry.source, entry.to): entry.cost for entry in table.transition_costs},
         }
         negative += [label + f" ({arm})" * bool(arm) for label, price in amounts.items() if price < 0]
-    negative += [item.name for item in valuation.schedule if (item.cost or 0) < 0]
+    negative += [item.name for item in lowest.schedule if (item.cost or 0) < 0]
     if negative and not valuation.negative_prices:
         text = (
             "These prices are negative, and so count as income or a saving: "
@@ -75,18 +83,19 @@ def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> It
 
 
 def _on_utilities(model: DecisionModel, valuation: Valuation, values: Floats) -> Iterator[Finding]:
-    every, horizon = model.prices(valuation), model.span.horizon
     states = model.layout.diagram.states
-    for name, prices, usual, value in zip(
-        model.arms, every, utilities_in_use(model, every), values, strict=True
-    ):
+    _, floor = utilities_at(model, valuation, min)
+    plain, ceiling = utilities_at(model, valuation, max)
+    # The highest of two amounts that change with time need not fall in one cycle.
+    reaches = "may reach" if changes_with_time(valuation) else "reaches"
+    arms = zip(model.arms, model.prices(valuation), floor, plain, ceiling, values, strict=True)
+    for name, prices, least, usual, most, value in arms:
         where = f" in {name}" * (len(model.arms) > 1)
-        least, most = (usual + sign * _most_added(prices, sign, horizon) for sign in (-1, 1))
         items = listing(dict.fromkeys(item for item, window, _ in prices.charges if window.is_effect))
         if (is_raised := (most > 1 + 1e-9) & (most > usual)).any():
             state = int(np.argmax(most * is_raised))
             yield Finding(
-                f"With its items ({items}), the utility of {states[state]}{where} reaches "
+                f"With its items ({items}), the utility of {states[state]}{where} {reaches} "
                 f"{in_digits(most[state], 3)}, which is above full health. An item adds to the state's "
                 "utility, so give it the change."
             )
@@ -104,8 +113,19 @@ def _on_utilities(model: DecisionModel, valuation: Valuation, values: Floats) ->
             )
 
 
+def utilities_at(
+    model: DecisionModel, valuation: Valuation, pick: Callable[[Range], float]
+) -> tuple[Floats, Floats]:
+    """Each state's lowest or highest utility (arms, states): without the items, and with them."""
+    every = model.prices(extents_of(model).at_an_end(valuation, pick))
+    sign = int(pick((-1, 1)))
+    added = np.array([_most_added(prices, sign, model.span.horizon) for prices in every])
+    plain = utilities_in_use(model, every)
+    return plain, plain + sign * added
+
+
 def utilities_in_use(model: DecisionModel, every: Sequence[Prices]) -> Floats:
-    """(arms, states), without any items."""
+    """(arms, states), without any items. One that depends on time is that of the first cycle."""
     typed = np.array([prices.utility for prices in every])
     if not (model.from_records and model.from_records.trial.records.pricing.measured):
         return typed

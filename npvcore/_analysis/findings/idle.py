@@ -15,6 +15,7 @@ from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.from_records.records import Records
 from npvcore._models.interface import DecisionModel, records_of
 from npvcore._models.span import Span
+from npvcore._parameters.extents import Extents, largest
 from npvcore._parameters.named import Named
 from npvcore._settings.decision import Decision
 from npvcore._settings.schema import Model, Settings, Valuation
@@ -34,7 +35,8 @@ class Idle(NamedTuple):
 def idle_settings(settings: Settings, model: DecisionModel, named: Named, values: Floats) -> Iterator[Idle]:
     """``values`` are the quantities (arms, quantities)."""
     records = records_of(model)
-    yield from _of_the_valuation(settings.valuation, model, values)
+    valuation = Extents.of(settings, model.span.horizon).at_an_end(settings.valuation, largest)
+    yield from _of_the_valuation(valuation, model, values)
     if records:
         for section, found in (
             ("model", _of_the_model(settings.model, records, model.span)),

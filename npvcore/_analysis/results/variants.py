@@ -69,7 +69,7 @@ def _scenarios(analysis: Analysis, under: Under) -> Iterator[Variant]:
             text = "Nothing is extrapolated, since the horizon is within the data. Give it a longer one."
             varied.warnings.append(Finding(text))
         varied.warnings += [*on_reset_sections(main, name), *on_entries(main, scenario)]
-        varied.warnings += [*on_another_cycle(main.cohort, settings.cohort), *undrawn]
+        varied.warnings += [*on_another_cycle(main, settings), *undrawn]
         if not scenario.replace and settings == base:
             varied.warnings.append(Finding("This scenario changes no setting of the main analysis."))
         return varied

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from npvcore._errors import Finding, listing
 from npvcore._models.description import Description
 from npvcore._models.markov.entries import HAZARDS
-from npvcore._models.markov.remarks import in_words
+from npvcore._models.markov.remarks import in_words, uses_age
 from npvcore._models.markov.specification import Specification
 from npvcore._models.projection.general_population import GeneralPopulation
+from npvcore._parameters.extents import Extents
 from npvcore._parameters.parameter import Values
 from npvcore._settings.without_records import Effect
 from npvcore._words import in_digits, period_in_words
@@ -53,14 +55,17 @@ class MarkovDescription(Description):
                 f"The cohort is aged {in_digits(general.mean_age)} and "
                 f"{in_digits(100 * general.share_female, 2)}% female, with {', and '.join(uses)}."
             )
+        elif uses_age(self.settings):
+            sentences.append(f"The cohort is aged {in_digits(self.specification.calendar.age)} at the start.")
         return sentences
 
     def uncertainty(self) -> list[str]:
-        return [
+        text = (
             "Intervals are percentiles of a probabilistic sensitivity analysis (PSA) of "
-            f"{self.specification.cohort.draws:,} draws (seed {self.settings.inference.seed}): Dirichlet for "
-            "counts, beta for probabilities, gamma for rates, and lognormal for ratios."
-        ]
+            f"{self.specification.cohort.draws:,} draws (seed {self.settings.inference.seed})"
+        )
+        usual = "Dirichlet for counts, beta for probabilities, gamma for rates, and lognormal for ratios"
+        return [f"{text}." if self.settings.parameters else f"{text}: {usual}."]
 
     def notes(self) -> list[Finding]:
         table = self.population.table if self.population else None
@@ -77,8 +82,9 @@ class MarkovDescription(Description):
     def plain_assumptions(self) -> dict[str, str | None]:
         return {"The model's states and numbers suit the patients in question.": None}
 
-    def effects(self) -> list[str]:
-        return [_as_a_clause(effect) for effect in self.specification.cohort.effects]
+    def effects(self, horizon: float) -> list[str]:
+        extents = Extents(self.specification.calendar, horizon)
+        return [_as_a_clause(effect, extents) for effect in self.specification.cohort.effects]
 
     def on_its_numbers(self) -> list[str]:
         places = [(one.origin, one.to, one.arm, one.after) for one in self.specification.cohort.transitions]
@@ -87,7 +93,7 @@ class MarkovDescription(Description):
         return ["Where a transition has two numbers, their risks add."]
 
 
-def _as_a_clause(effect: Effect) -> str:
+def _as_a_clause(effect: Effect, extents: Extents) -> str:
     kind, ratio = "hazard ratio", effect.hazard_ratio
     if ratio is None:
         kind, ratio = "relative risk", effect.relative_risk
@@ -95,7 +101,9 @@ def _as_a_clause(effect: Effect) -> str:
     for word, name in (("from", effect.origin), ("to", effect.to), ("on", effect.arm)):
         if name:
             risk += f" {word} {name}"
-    clause = f"the risk of {risk} is multiplied by a {kind} of {in_digits(ratio or 0)}"
+    assert ratio is not None
+    size = extents.in_words(ratio, partial(in_digits, figures=3), effect)
+    clause = f"the risk of {risk} is multiplied by a {kind} of {size}"
     if effect.lower and effect.upper:
         clause += f" (95%: {in_digits(effect.lower)} to {in_digits(effect.upper)})"
     if effect.until:

@@ -12,6 +12,7 @@ from npvcore._models.markov.chances import Slot
 from npvcore._models.markov.entries import HAZARDS
 from npvcore._models.markov.specification import Specification
 from npvcore._models.span import Span
+from npvcore._parameters.extents import Extents
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Settings
 from npvcore._settings.without_records import MarkovCohort
@@ -35,6 +36,12 @@ def in_words(cohort: MarkovCohort) -> str:
         COUNTING[cohort.counting] if isinstance(cohort.counting, str) else "each time by a weight of its own"
     )
     return f"A Markov cohort model, in cycles of {period_in_words(cohort.cycle)}, which counts {rule}."
+
+
+def uses_age(settings: Settings) -> bool:
+    """Whether some formula does."""
+    has_age = settings.population.age is not None
+    return has_age and any("age" in amount.formula.times for _, amount in settings.formulas)
 
 
 def refuse_what_needs_records(settings: Settings) -> None:
@@ -74,6 +81,8 @@ def unused_settings(settings: Settings, specification: Specification, span: Span
     population = settings.population
     follows_table = any(transition.kind == "population" for transition in specification.transitions)
     for_a_table = set(raw.get("population", {})) - {"deaths", *_OF_PATIENTS}
+    if uses_age(settings):
+        for_a_table.discard("age")
     is_used = follows_table or settings.decision.severity or not settings.valuation.horizon
     if population.life_table and not is_used:
         yield Finding(
@@ -172,6 +181,10 @@ def conventions(settings: Settings, specification: Specification, span: Span) ->
 def on_outliving(specification: Specification, horizon: float) -> Iterator[Finding]:
     """On ratios that take a state's only deaths below the general population's."""
     diagram, values = specification.diagram, specification.typed
+    extents = Extents(specification.calendar, horizon)
+    for ratio in specification.ratios:
+        lowest, _ = extents.ends(ratio.number, ratio.window)
+        values[ratio.number] = np.array([lowest])
     found: dict[str, None] = {}
     for arm in dict.fromkeys(specification.arms):
         edges = np.unique([0, horizon, *(edge for window in arm.windows for edge in window.edges)])

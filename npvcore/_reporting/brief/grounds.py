@@ -4,7 +4,9 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import KINDS, Review
 from npvcore._analysis.verdict.wording import Wording
 from npvcore._errors import counted
+from npvcore._parameters.parameter import Parameter
 from npvcore._reporting.brief.point import Point
+from npvcore._reporting.methods import following_drawn
 from npvcore._words import duration, in_a_row, in_digits, lowered, sentences, spelled
 
 _MOST_FOUND = 4
@@ -17,7 +19,7 @@ def evidence(said: Wording) -> Point:
     analysis = said.verdict.analysis
     what, words = analysis.description.evidence()
     if not analysis.description.is_of_data:
-        numbers = analysis.model.parameters
+        numbers = _of_the_model(analysis)
         uncertain = sum(number.is_uncertain for number in numbers)
         words.append(
             f"The model rests on {counted(len(numbers), 'number')}, and the intervals allow for the "
@@ -56,12 +58,21 @@ def cautions(said: Wording) -> list[str]:
         )
         found.append(f"The records passed {spelled(len(passed), 'test')}, {which}for {topics}.")
     if not results:
-        numbers = [f"{number.plain}: {in_digits(number.value, 3)}." for number in analysis.model.parameters]
+        numbers = [_with_value(number, analysis) for number in _of_the_model(analysis)]
         most = _MOST_NUMBERS - 2 * len(found)
         more = [f"The full report has {len(numbers) - most} more."] * (len(numbers) > most)
         more += analysis.description.on_its_numbers()
         return ["Nothing was tested against patients.", *found, *numbers[:most], *more]
     return found + ["No test can see what was not recorded."] * (len(found) <= _MOST_FOUND)
+
+
+def _of_the_model(analysis: Analysis) -> list[Parameter]:
+    return [*analysis.model.parameters, *analysis.inputs.named.inputs]
+
+
+def _with_value(number: Parameter, analysis: Analysis) -> str:
+    unit = analysis.settings.parameters[number.label].unit if number.id.kind == "parameter" else ""
+    return f"{number.plain}{f' ({unit})' if unit else ''}: {in_digits(number.value, 3)}."
 
 
 def warnings_once_corrected(said: Wording) -> list[str]:
@@ -81,7 +92,7 @@ def assumed(analysis: Analysis) -> list[str]:
         items += [f"Nothing after {duration(analysis.horizon)} counts."] * (not analysis.span.is_for_life)
     else:
         items.append("The fitted curves hold long after the data end.")
-    drawn = analysis.inputs.uncertain_prices
+    drawn = [*analysis.inputs.uncertain_prices, *following_drawn(analysis)]
     names = [f"the {lowered(p.plain)}" for p in drawn]
     but = f", apart from {in_a_row(names) if len(names) <= 2 else spelled(len(names), 'amount')}"
     kinds = dict.fromkeys(

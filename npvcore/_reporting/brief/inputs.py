@@ -1,15 +1,18 @@
 """The inputs that a board asks about: the price, the stopping rule, the utilities and the rates."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.findings.amounts import extents_of, utilities_at
 from npvcore._analysis.verdict.price import Price, paid_for
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording
 from npvcore._data.life_tables.table import COUNTRIES, built_in_name
 from npvcore._errors import listing
+from npvcore._formulas.formula import formula_of
 from npvcore._parameters.valuation import items_of
 from npvcore._reporting.exhibits.prices import discounting, item_amount, when_due
 from npvcore._reporting.table import Column, Table
@@ -39,7 +42,7 @@ def inputs_table(said: Wording) -> Table:
     if said.weighting:
         threshold += f" That is {said.weighting}."
     rows = {
-        f"Price of {analysis.arms[price.arm] if price else ''}": _price(price) if price else "",
+        f"Price of {analysis.arms[price.arm] if price else ''}": _price(price, analysis) if price else "",
         "Stopping rule": _stopping_rule(price) if price else "",
         "Other costs" if price else "Costs": _other_costs(analysis, price),
         "Effect of treatment": _effects(analysis),
@@ -58,13 +61,12 @@ def inputs_table(said: Wording) -> Table:
     return Table(title, [Column("Input", list(rows)), Column("Value", list(rows.values()))])
 
 
-def _price(price: Price) -> str:
+def _price(price: Price, analysis: Analysis) -> str:
     if len(price.items) < 2:
         shared = f", on top of the {exact_money(price.on_top_of, price.currency)} that every arm costs"
         return f"{price.now_in_words}{price.per}{shared * bool(price.on_top_of)}."
     phases = [
-        f"{item_amount(item, price.currency)}{f' in {item.state}' * bool(item.state)}, "
-        f"{lowered(when_due(item))}"
+        f"{item_amount(item, analysis)}{f' in {item.state}' * bool(item.state)}, {lowered(when_due(item))}"
         for item in price.items
     ]
     return f"{_some(phases)}."
@@ -86,17 +88,19 @@ def _stopping_rule(price: Price) -> str:
 
 def _other_costs(analysis: Analysis, price: Price | None) -> str:
     valuation, typed = analysis.settings.valuation, []
+    extents = extents_of(analysis.model)
     for parameter in analysis.inputs.typed_prices:
         if parameter.unit == "money" and not (price and price.covers(parameter)):
             (per, scale), items = paid_for(parameter, analysis), items_of(parameter, valuation)
-            amount = exact_money(parameter.value / scale, valuation.currency)
+            form = partial(_price_per, scale, valuation.currency)
+            amount = extents.in_words(parameter, form, next(iter(items), None), per)
             span = "".join(f" for up to {period_in_words(item.until)}" for item in items[:1] if item.until)
             name, whose = (
                 f"{parameter.id.line} " * bool(items),
                 f" on {parameter.id.arm}" * bool(parameter.id.arm),
             )
             typed.append(
-                f"{name}{amount}{per}{' at the start' * (parameter.id.kind == 'initial_cost')}{span}{whose}"
+                f"{name}{amount}{' at the start' * (parameter.id.kind == 'initial_cost')}{span}{whose}"
             )
     said = analysis.description.own_costs()
     if typed:
@@ -104,8 +108,12 @@ def _other_costs(analysis: Analysis, price: Price | None) -> str:
     return " ".join(said) or "None given."
 
 
+def _price_per(scale: float, currency: str, value: float) -> str:
+    return exact_money(value / scale, currency)
+
+
 def _effects(analysis: Analysis) -> str:
-    clauses = analysis.description.effects()
+    clauses = analysis.description.effects(analysis.horizon)
     return f"{capitalised(_some(clauses, 3))}." if clauses else ""
 
 
@@ -116,18 +124,27 @@ def _utilities(verdict: Verdict) -> str:
     if not analysis.diagram.states:
         return ""
     living = analysis.diagram.is_living
+    valuation = analysis.settings.valuation
+    lowest, highest = (utilities_at(analysis.model, valuation, pick)[0][:, living] for pick in (min, max))
     ranges = [
-        list(dict.fromkeys(to_two_places(end) for end in (column.min(), column.max())))
-        for column in analysis.utilities[:, living].T
+        list(dict.fromkeys(map(to_two_places, ends)))
+        for ends in zip(lowest.min(axis=0), highest.max(axis=0), strict=True)
     ]
+    causes = {
+        ", by the arm": np.ptp([lowest, highest], axis=1).any(),
+        ", over time": (highest > lowest).any(),
+    }
+    why = "".join(cause for cause, holds in causes.items() if holds and any(ends[1:] for ends in ranges))
     shown = [
         f"{state} {' to '.join(ends)}" for state, ends in zip(analysis.diagram.living, ranges, strict=True)
     ]
     is_measured = np.array([prices.is_measured[living] for prices in analysis.prices])
     source = "Partly measured" if is_measured.any() else "Set by the analyst"
-    items = dict.fromkeys(item.name for item in analysis.settings.valuation.schedule if item.utility)
+    items = dict.fromkeys(
+        item.name for item in valuation.schedule if item.utility or formula_of(item.utility)
+    )
     return (
-        f"{_some(shown, 6)}{', by the arm' * any(ends[1:] for ends in ranges)} (1 is full health). "
+        f"{_some(shown, 6)}{why} (1 is full health). "
         + ("Measured in the study" if is_measured.all() else source)
         + f", and changed for {listing(items, 3)}" * bool(items)
         + ", and falling with age" * analysis.settings.population.utility_by_age

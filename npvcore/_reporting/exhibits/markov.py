@@ -3,18 +3,15 @@
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._core.diagram import arrow_label
-from npvcore._models.external.ratios import named
 from npvcore._models.markov.cycles import Cycles
 from npvcore._models.markov.model import MarkovModel
 from npvcore._models.markov.remarks import COUNTING
 from npvcore._reporting.chart import Axis, Chart, Series
-from npvcore._reporting.exhibits.exhibit import CYCLES, MARKOV, STATES, exhibit
+from npvcore._reporting.exhibits.exhibit import CYCLES, STATES, exhibit
 from npvcore._reporting.style import ARM_COLOURS, Style
 from npvcore._reporting.table import Column, Table, count
-from npvcore._settings.without_records import Entry, TransitionEntry
 from npvcore._valuation.uncertainty import Estimate
-from npvcore._words import capitalised, duration, family_label, in_digits
+from npvcore._words import duration, in_digits
 
 KINDS = {
     "probability": "Probability in a cycle",
@@ -26,79 +23,6 @@ KINDS = {
 }
 _SHARE = "{:.4f}".format
 _CYCLES_DRAWN = 6
-
-
-@exhibit(MARKOV)
-def transitions_table(analysis: Analysis) -> Table:
-    transitions = analysis.settings.cohort.transitions if analysis.settings.cohort else ()
-    columns = [
-        Column("Transition", [arrow_label(transition.origin, transition.to) for transition in transitions]),
-        Column("What", [_what(transition) for transition in transitions]),
-        Column(
-            "Value",
-            [
-                in_brief(transition.parameters) if transition.family else _amount(transition)
-                for transition in transitions
-            ],
-            in_digits,
-        ),
-        Column(
-            "Standard error",
-            [
-                in_brief(transition.se) if isinstance(transition.se, dict) else transition.se
-                for transition in transitions
-            ],
-            in_digits,
-        ),
-    ]
-    return Table(
-        "The model's transitions", columns + _whose(list(transitions)), "Entries for one transition add up."
-    )
-
-
-@exhibit(MARKOV)
-def effects_table(analysis: Analysis) -> Table:
-    effects = analysis.settings.cohort.effects if analysis.settings.cohort else ()
-    columns = [
-        Column("Effect", [effect.name for effect in effects]),
-        Column(
-            "On",
-            [
-                arrow_label(one.origin or "Any", one.to or "any")
-                if one.origin or one.to
-                else "Every transition"
-                for one in effects
-            ],
-        ),
-        Column(
-            "What", ["Relative risk" if effect.hazard_ratio is None else "Hazard ratio" for effect in effects]
-        ),
-        Column(
-            "Value",
-            [one.relative_risk if one.hazard_ratio is None else one.hazard_ratio for one in effects],
-            in_digits,
-        ),
-        Column("Lower 95%", [effect.lower for effect in effects], in_digits),
-        Column("Upper 95%", [effect.upper for effect in effects], in_digits),
-    ]
-    return Table("Treatment effects", columns + _whose(list(effects)))
-
-
-@exhibit()
-def comparator_table(analysis: Analysis) -> Table:
-    rows = [(arm, what, ratio) for arm in analysis.settings.outside_arms for what, ratio in named(arm)]
-    columns = [
-        Column("Arm", [arm.name for arm, _, _ in rows]),
-        Column("Against", [arm.like for arm, _, _ in rows]),
-        Column("Hazard of", [capitalised(what) for _, what, _ in rows]),
-        *(
-            Column(name, [getattr(ratio, key) for _, _, ratio in rows], in_digits)
-            for name, key in (("Ratio", "ratio"), ("Lower 95%", "lower"), ("Upper 95%", "upper"))
-        ),
-        Column("Until", [duration(arm.until) if arm.until else "No end" for arm, _, _ in rows]),
-        Column("Source", [arm.source or "Not stated" for arm, _, _ in rows]),
-    ]
-    return Table("External comparators", columns)
 
 
 def first_cycle_table(analysis: Analysis, arm: int) -> Table:
@@ -194,42 +118,6 @@ def simulated_table(exact: Analysis, trial: Analysis) -> Table:
     return Table("The model, and a trial simulated from it", columns, note)
 
 
-def in_brief(parameters: dict[str, float]) -> str:
-    return "; ".join(f"{name} = {in_digits(value, 10, grouped=False)}" for name, value in parameters.items())
-
-
 def _in_cycles(analysis: Analysis) -> tuple[MarkovModel, Cycles]:
     assert isinstance(analysis.model, MarkovModel) and isinstance(analysis.model.engine, Cycles)
     return analysis.model, analysis.model.engine
-
-
-def _amount(transition: TransitionEntry) -> float | None:
-    return None if transition.rest else getattr(transition, transition.kinds[0])
-
-
-def _what(transition: TransitionEntry) -> str:
-    what = (
-        capitalised(f"{family_label(transition.family)} curve")
-        if transition.family
-        else KINDS[transition.kinds[0]]
-    )
-    knots = f", with knots at {', '.join(map(in_digits, transition.knots))}" * bool(transition.knots)
-    return what + knots + ", by time in the state" * (transition.clock == "state")
-
-
-def _whose(entries: list[Entry]) -> list[Column]:
-    """Only the columns that some entry fills."""
-    spans = [
-        f"From {in_digits(entry.after)}" + (f" to {in_digits(entry.until)}" if entry.until else "")
-        if entry.after or entry.until
-        else None
-        for entry in entries
-    ]
-    every = (
-        ("Arm", [entry.arm for entry in entries], "All"),
-        ("Years", spans, "All"),
-        ("Source", [entry.source for entry in entries], "Not stated"),
-    )
-    return [
-        Column(name, [cell or otherwise for cell in cells]) for name, cells, otherwise in every if any(cells)
-    ]

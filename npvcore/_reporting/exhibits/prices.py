@@ -10,6 +10,8 @@ from npvcore._analysis.results import curves
 from npvcore._arrays import Floats
 from npvcore._core.diagram import arrow_label
 from npvcore._errors import counted
+from npvcore._formulas.formula import formula_of
+from npvcore._parameters.extents import Extents
 from npvcore._reporting.chart import Chart, Series
 from npvcore._reporting.exhibits.cost_items import Items
 from npvcore._reporting.exhibits.exhibit import STATES, Need, exhibit
@@ -37,34 +39,14 @@ def discounting(valuation: Valuation) -> str:
     return f"{first}{f', then both at {later}' * bool(steps)}, with {valuation.compounding} compounding."
 
 
-@exhibit(STATES)
-def prices_table(analysis: Analysis) -> Table:
-    style, diagram = Style(analysis), analysis.diagram
-    items = [
-        "Cost at the start",
-        *(f"Cost a {style.time_unit[:-1]} in {state}" for state in diagram.living),
-        *(f"Cost of {arrow_label(*arrow)}" for arrow in diagram.arrows),
-        *(f"Utility of {state}" for state in diagram.living),
-    ]
-    columns, living = [], diagram.is_living
-    for arm, prices in zip(analysis.arms, analysis.prices, strict=True):
-        utilities = np.where(prices.is_measured, np.nan, prices.utility)[living]
-        amounts = [prices.per_year[living] / style.per_year, prices.per_transition, utilities]
-        columns.append(Column(arm, np.append(prices.initial, np.hstack(amounts)), in_digits))
-    note = f"Prices are in {style.currency}, and are added to any costs observed in the data."
-    if any(prices.is_measured.any() for prices in analysis.prices):
-        note += " A dash marks a utility that is measured."
-    return Table("Typed prices and utilities", [Column("Item", items), *columns], note)
-
-
 @exhibit()
 def schedule_table(analysis: Analysis) -> Table:
-    items, currency = analysis.settings.valuation.schedule, Style(analysis).currency
+    items = analysis.settings.valuation.schedule
     columns = [
         Column("Item", [item.name for item in items], released="Line"),
         Column("Arm", [item.arm or "All arms" for item in items]),
         Column("State", [item.state or "Any living state" for item in items]),
-        Column("Amount", [item_amount(item, currency) for item in items]),
+        Column("Amount", [item_amount(item, analysis, with_formula=True) for item in items]),
         Column(
             "When",
             [
@@ -150,12 +132,19 @@ def charge_charts(analysis: Analysis) -> list[Chart]:
     return charts
 
 
-def item_amount(item: Item, currency: str) -> str:
+def item_amount(item: Item, analysis: Analysis, with_formula: bool = False) -> str:
+    extents = Extents.of(analysis.settings, analysis.horizon)
+    price = partial(exact_money, currency=analysis.settings.valuation.currency)
+    is_once = item.at is not None
     parts = []
-    if item.cost is not None:
-        parts.append(f"{exact_money(item.cost, currency)} {f'a {item.per}' if item.at is None else 'once'}")
-    if item.utility is not None:
-        parts.append(f"{signed(item.utility)} {'utility' if item.at is None else 'QALYs'}")
+    for amount, form, unit in (
+        (item.cost, price, " once" if is_once else f" a {item.per}"),
+        (item.utility, signed, " QALYs" if is_once else " utility"),
+    ):
+        if amount is not None:
+            text = extents.in_words(amount, form, item, unit)
+            formula = formula_of(amount)
+            parts.append(f"{text} ({formula.text})" if formula and with_formula else text)
     return " and ".join(parts)
 
 
