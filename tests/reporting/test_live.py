@@ -2,12 +2,13 @@
 
 import re
 import zipfile
+from functools import partial
 
 import numpy as np
 import pytest
 from helpers import ODD_NAMES, PRICES, analyse, odd_trial, progressive_trial, trial
+from live_workbooks import outcomes, recalculate, rows, sheets, written
 from markov_models import HIV, RATES, estimates, markov, transition
-from python_calamine import CalamineWorkbook
 
 import npvcore
 from npvcore._analysis.projects.opening import DEMOS
@@ -33,43 +34,9 @@ _CURVES = [
 ]
 
 
-def written(results, folder):
-    results.write_report(folder / "live.xlsx", live=True)
-    return folder / "live.xlsx"
-
-
-def sheets(path):
-    book = CalamineWorkbook.from_path(str(path))
-    return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
-
-
-def rows(path, sheet):
-    return {row[0]: row[1:] for row in sheets(path)[sheet]}
-
-
-def outcomes(path, arms):
-    found = rows(path, "Results")
-    return np.array([found[name][:arms] for name in ("Cost", "QALYs", "Life-years")]).T
-
-
 @pytest.fixture
-def recalculated(libreoffice, tmp_path):
-    """With other inputs, by the beginnings of their labels, and with no stored value to lean on."""
-
-    def work_out(path, changes):
-        labels, changed = [row[0] for row in sheets(path)["Inputs"]], tmp_path / "in" / "changed.xlsx"
-        changed.parent.mkdir(exist_ok=True)
-        with zipfile.ZipFile(path) as source, zipfile.ZipFile(changed, "w") as target:
-            for name in source.namelist():
-                text = re.sub(r"</f><v>[^<]*</v>", "</f>", source.read(name).decode())
-                for label, value in changes.items() if name.endswith("/sheet2.xml") else ():
-                    row = next(row for row, its in enumerate(labels, 1) if its.startswith(label))
-                    text, count = re.subn(rf'(<c r="B{row}"[^>]*>).*?</c>', rf"\1<v>{value}</v></c>", text)
-                    assert count == 1
-                target.writestr(name, text)
-        return libreoffice(changed, "xlsx")
-
-    return work_out
+def recalculated(libreoffice):
+    return partial(recalculate, libreoffice)
 
 
 def _lifetime():

@@ -29,7 +29,7 @@ from npvcore._words import in_digits
 
 FEWEST_DRAWS, MOST_DRAWS = 2000, 100_000
 _ROUNDING = 1e-9
-_OFF_THE_WHOLE = 1e-6
+OFF_THE_WHOLE = 1e-6
 """By which the starting shares may miss 1."""
 
 
@@ -99,7 +99,14 @@ class Specification:
                 for at, effect in enumerate(cohort.effects)
             ]
         self.shares = tuple(
-            Number(Id("number", "start", state=state), float(share), bounds=(0, 1), formula=formula)
+            Number(
+                Id("number", "start", state=state),
+                float(share),
+                place=("cohort", "start", state),
+                label=f"Share who start in {state}",
+                bounds=(0, 1),
+                formula=formula,
+            )
             for state, share in cohort.start.items()
             if (formula := following_formula(share))
         )
@@ -152,7 +159,7 @@ class Specification:
             is_undefined |= np.isnan(rows)
             if number in self.shares:
                 total += rows - number.value
-        return is_cut | (np.abs(total - 1) > _OFF_THE_WHOLE), is_undefined
+        return is_cut | (np.abs(total - 1) > OFF_THE_WHOLE), is_undefined
 
     def mix_at(self, values: Values) -> Floats:
         """Shape (states, draws or 1): the starting shares, scaled to add up to 1."""
@@ -183,6 +190,19 @@ class Specification:
                     rivals[transition.source, transition.window] += transition.numbers
             found = {count: tuple(counts) for counts in rivals.values() for count in counts} | found
         return found
+
+    @property
+    def deciding_multiples(self) -> list[Number]:
+        """Those of the population's mortality that, on the other side of 1, change what an effect acts on."""
+        found = []
+        for arm in self.arms:
+            for one in (transition for transition in arm.transitions if transition.kind == "population"):
+                (number,) = one.numbers
+                across = replace(one, numbers=(replace(number, value=1.0 if number.value > 1 else 2.0),))
+                others = [across if transition is one else transition for transition in arm.transitions]
+                if any(replace(ratio, spares=()).among(others) != ratio for ratio in arm.ratios):
+                    found.append(number)
+        return list(dict.fromkeys(found))
 
     def warnings(self) -> Iterator[Finding]:
         diagram, typed = self.diagram, {transition.arrow for transition in self.transitions}
@@ -244,7 +264,7 @@ class Specification:
         mix = np.zeros(len(self.diagram.states))
         for state, share in (self.cohort.start or {self.diagram.states[0]: 1.0}).items():
             mix[self.diagram.state(state, "cohort.start")] = share
-        if mix.min() < 0 or abs(mix.sum() - 1) > _OFF_THE_WHOLE:
+        if mix.min() < 0 or abs(mix.sum() - 1) > OFF_THE_WHOLE:
             text = (
                 f"The shares who start in each state add up to {in_digits(mix.sum())}. Give shares of "
                 "0 or more that add up to 1."

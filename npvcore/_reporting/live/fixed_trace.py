@@ -10,7 +10,17 @@ from npvcore._arrays import Floats
 from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import AMOUNT, PLAIN, Columns, Sheet
 from npvcore._reporting.live.terms import Term
-from npvcore._reporting.live.totals import COSTS, KINDS, QALYS, TIME, Totals, in_state, items_of, making
+from npvcore._reporting.live.totals import (
+    COSTS,
+    KINDS,
+    QALYS,
+    TIME,
+    Totals,
+    in_state,
+    items_of,
+    making,
+    timed_prices,
+)
 from npvcore._valuation.discounting import UNDISCOUNTED
 from npvcore._valuation.prices import streams_of
 
@@ -20,8 +30,13 @@ _JUST_BEFORE = 1e-6
 
 
 def longest_fixed(analysis: Analysis) -> float:
-    """A regression's cost models are fitted for the horizon, and say nothing past it."""
+    """A regression's cost models are fitted for the horizon, and say nothing past it.
+
+    A formula of time is checked only that far.
+    """
     span = analysis.model.span
+    if any(amount.formula.times for _, amount in analysis.settings.formulas):
+        return span.horizon
     if analysis.curves_from is None and analysis.has_records and analysis.records.regression:
         return span.horizon
     return max(
@@ -66,6 +81,8 @@ class FixedTraces:
         for key, name, windows in items_of(analysis, arm):
             due = amounts[list(map(layout.place_of, windows))].sum(axis=0)
             totals.items[key] = total(name, due, QALYS if key[1] else COSTS)
+        for price, place, name, kind in timed_prices(analysis, arm):
+            totals.timed.append((price, total(name, amounts[place] * price.scale, kind)))
         observed = [layout.initial_cost, *layout.sojourn_cost[diagram.is_living], *layout.transition_cost]
         for place, (stream, costs) in enumerate(zip(streams_of(diagram), amounts[observed], strict=True)):
             if costs.any():

@@ -10,13 +10,14 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints
 from npvcore._core.diagram import arrow_label
+from npvcore._formulas.formula import Formula, Given
 from npvcore._models.markov.arithmetic import Arithmetic, Figure
 from npvcore._models.markov.entries import Transition
 from npvcore._models.markov.numbers import parameter_names
 from npvcore._models.markov.specification import Specification
 from npvcore._models.projection.expected_survival import log_survival
 from npvcore._models.projection.general_population import GeneralPopulation
-from npvcore._parameters.parameter import Number, Values
+from npvcore._parameters.parameter import Number, Range, Values
 from npvcore._reporting.live.sheet import Columns
 from npvcore._reporting.live.terms import (
     Amount,
@@ -33,6 +34,7 @@ from npvcore._reporting.live.terms import (
     summed,
     term,
 )
+from npvcore._reporting.live.timed import TimedColumns
 from npvcore._reporting.live.totals import TIME, WHOLE, in_state, making
 
 _TINY = 1e-300
@@ -68,12 +70,15 @@ class Formulas(Arithmetic):
     dtype = object
     block = 1
 
-    def __init__(self, specification: Specification, columns: Columns, depths: Ints) -> None:
+    def __init__(
+        self, specification: Specification, columns: Columns, timed: TimedColumns, depths: Ints
+    ) -> None:
         assert specification.cohort.cycle is not None
         self._specification = specification
         self._length = specification.cohort.cycle
         self._families = _families(specification)
         self._columns = columns
+        self._timed = timed
         self._times = columns[TIME]
         self._mortality = cache(self._population)
         self._sexes = cache(self._of_each_sex)
@@ -131,6 +136,13 @@ class Formulas(Arithmetic):
 
         return _each(after, (times / self._length).round(9)[:, None])
 
+    def worked(self, formula: Formula, values: Values, times: Given) -> Floats:
+        spent = times["state_cycle"] if "state_cycle" in formula.times else np.ones(1)
+        return _each(lambda *when: self._timed.at(formula, *map(int, when)), times["cycle"], spent)
+
+    def within(self, amounts: Floats, bounds: Range) -> tuple[Floats, None]:
+        return _each(lambda cell: self._timed.within(cell, bounds), amounts), None
+
     def kept(self, figure: Figure, index: int, row: int, amounts: Floats) -> Floats:
         cells = amounts.astype(object).ravel()
         names = self._headings(figure, index, row, len(cells))
@@ -150,9 +162,9 @@ class Formulas(Arithmetic):
             case "tunnel":
                 return self._tunnels[index][:count]
             case "unmoved":
-                return (
-                    [f"In {diagram.states[index]} from the start"] if self._specification.mix[index] else []
-                )
+                state = diagram.states[index]
+                has_formula = any(share.id.state == state for share in self._specification.shares)
+                return [f"In {state} from the start"] if self._specification.mix[index] or has_formula else []
             case "transitions":
                 return [making(diagram.arrows[index])]
             case "hazard":
@@ -197,4 +209,5 @@ def _tunnel(state: str, depth: int) -> list[str]:
 
 
 def _each(apply: Callable[..., Any], *arrays: Floats) -> Floats:
-    return np.asarray(np.frompyfunc(apply, len(arrays), 1)(*arrays))
+    with np.errstate(invalid="ignore"):  # A formula may be undefined where it does not count.
+        return np.asarray(np.frompyfunc(apply, len(arrays), 1)(*arrays))

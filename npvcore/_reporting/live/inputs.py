@@ -4,18 +4,35 @@ from itertools import pairwise
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._formulas.formula import Formula, following_formula
 from npvcore._models.markov.half_cycle import FIRST_WEIGHTS
-from npvcore._parameters.parameter import Number, Parameter, Place
+from npvcore._models.markov.model import MarkovModel
+from npvcore._models.markov.specification import OFF_THE_WHOLE, Specification
+from npvcore._parameters.parameter import Number, Place
 from npvcore._parameters.valuation import plain_price, typed_amount
 from npvcore._reporting.exhibits.prices import when_due
+from npvcore._reporting.live.input_rows import BY_CYCLE, as_shown, begin_section, describe, form_of, remark
+from npvcore._reporting.live.parameters import IMPOSSIBLE, Parameters
 from npvcore._reporting.live.sheet import MONEY, PLAIN, RATE, Sheet
-from npvcore._reporting.live.terms import Amount, Term, added, choose, exp, is_below, least, ln, most
+from npvcore._reporting.live.terms import (
+    Amount,
+    Term,
+    absolute,
+    added,
+    choose,
+    excesses,
+    exp,
+    is_below,
+    least,
+    ln,
+    most,
+)
 from npvcore._settings.data import UNITS_PER_YEAR
 from npvcore._settings.decision import Id
 from npvcore._settings.schema import ArmPrices
-from npvcore._words import capitalised, in_digits
+from npvcore._words import in_digits
 
-_FORMS = {"money": "#,##0.00", "utility": "0.000", "percent": RATE}
+_ACROSS_ONE = "A mortality ratio has passed 1, which changes what an effect acts on. See Checks."
 
 
 class Inputs:
@@ -28,6 +45,8 @@ class Inputs:
         self._analysis = analysis
         self._valuation = analysis.settings.valuation
         self._table = {parameter.id: parameter for parameter in analysis.inputs.table}
+        self._live = None if live is None else {number.place for number in live}
+        self._formulas = {place: following_formula(amount) for place, amount in analysis.settings.formulas}
         self._cells: dict[Id, Term] = {}
         self.amounts: dict[Place, Term] = {}
         """Each number of an input, by its place in the settings."""
@@ -37,12 +56,11 @@ class Inputs:
             "Change a yellow cell, and every result and chart follows. The ranges and distributions are "
             "those of npvcore's sensitivity analyses, and no formula uses them.",
         )
+        self.parameters = Parameters(sheet, analysis, self._follows)
+        self.faults = self.parameters.faults
         self._settings(longest, has_cycles=live is not None)
         self._prices()
-        if analysis.model.parameters:
-            self._section("The model's numbers")
-        for parameter in analysis.model.parameters:
-            self._input(parameter.id, is_live=live is not None and live.issuperset(parameter.numbers))
+        self._model()
         self._items()
         sheet.line("Continuous rates, worked out from those above")
         self._first = [
@@ -63,9 +81,11 @@ class Inputs:
         after, rate = self._later[-1]
         return exp(-added([*parts, rate * most(0, time - after)]))
 
-    def _section(self, title: str) -> None:
-        self._sheet.line(title)
-        self._sheet.header(["", "Value", "Low", "High", "Distribution", "Standard error", "Source"])
+    def _follows(self, place: Place, formula: Formula) -> bool:
+        """Whether the results follow the formula at a place."""
+        if place[0] == "valuation":
+            return self._live is not None or not formula.times
+        return place in (self._live or ())
 
     def _one(self, label: str, amount: Amount, form: str = PLAIN, look: str = "input") -> Term:
         return self._sheet.add(label, [amount], form, look)[0]
@@ -80,9 +100,13 @@ class Inputs:
         parameter = self._table.get(id) or self._analysis.inputs.find(id)
         first = parameter.numbers[0]
         label = parameter.label + parameter.per
-        form = _FORMS.get(parameter.unit, PLAIN)
+        form = form_of(parameter.unit)
+        if parameter.formula and not follows:
+            self._cells[id] = self._worked(parameter, parameter.formula)
+            return self._cells[id]
         if id in self._table:
-            self._describe(parameter, form)
+            describe(self._sheet, parameter)
+            self._sheet.text(self._sheet.row, 6, parameter.source, "fixed")
         if not is_live:
             return self._one(label, parameter.value, form, look="fixed")
         if first.place in self.amounts:  # Two entries of the sensitivity analysis can cover one item.
@@ -93,21 +117,52 @@ class Inputs:
             self.amounts.setdefault(number.place, amount)
         return cell
 
-    def _describe(self, parameter: Parameter, form: str) -> None:
+    def _worked(self, number: Number, formula: Formula) -> Term:
+        """The row of a number that is a formula. It is text if that depends on time."""
         sheet = self._sheet
-        for column, end in enumerate(parameter.range, 2):
-            sheet.put(sheet.row, column, end, form)
-        if parameter.distribution:
-            sheet.text(sheet.row, 4, capitalised(parameter.distribution.family), "fixed", "right")
-        if parameter.distribution and not parameter.total:  # A count's error is that of its share.
-            sheet.put(sheet.row, 5, parameter.distribution.se, "#,##0.0###")
-        sheet.text(sheet.row, 6, parameter.source, "fixed")
+        remark(sheet, as_shown(formula), number.source)
+        if formula.times:
+            return sheet.add(number.label, [BY_CYCLE])[0]
+        if not self._follows(number.place, formula):
+            return self._one(number.label, number.value, look="fixed")
+        cell = self._one(number.label, self.parameters.worked(formula), form_of(number.unit), "formula")
+        self.amounts[number.place] = cell
+        if passed := excesses(cell, number.bounds):
+            self.faults[IMPOSSIBLE].append((f"{number.label} is possible", most(0, *passed)))
+        return cell
+
+    def _model(self) -> None:
+        """Its own inputs, and a Markov model's formulas."""
+        model = self._analysis.model
+        specification = model.specification if isinstance(model, MarkovModel) else None
+        numbers = specification.numbers if specification else []
+        worked = {number: formula for number in numbers if (formula := self._formulas.get(number.place))}
+        if model.parameters or worked:
+            begin_section(self._sheet, "The model's numbers")
+        for number, formula in worked.items():
+            self._worked(number, formula)
+        for parameter in (one for one in model.parameters if not worked.keys() >= set(one.numbers)):
+            self._input(parameter.id, is_live=parameter.places <= (self._live or set()))
+        if specification and self._live is not None:
+            self._watch(specification)
+
+    def _watch(self, specification: Specification) -> None:
+        """List the changes of formulas that npvcore would refuse, or would read as another model."""
+        if specification.shares:
+            start = specification.cohort.start.items()
+            whole = added(self.amounts.get(("cohort", "start", state), share) for state, share in start)
+            excess = most(0, absolute(whole - 1) - OFF_THE_WHOLE)
+            self.faults[IMPOSSIBLE].append(("The starting shares add up to 1", excess))
+        for number in (one for one in specification.deciding_multiples if one.formula):
+            is_raised = is_below(1, self.amounts[number.place])
+            has_passed = choose(is_raised, 0, 1) if number.value > 1 else choose(is_raised, 1, 0)
+            self.faults[_ACROSS_ONE].append((f"{number.label} is on the same side of 1", has_passed))
 
     def _settings(self, longest: float, has_cycles: bool) -> None:
         analysis = self._analysis
         valuation = self._valuation
         sheet = self._sheet
-        self._section("Settings")
+        begin_section(sheet, "Settings")
         cost = sheet.named("discount_rate", self._input(Id("discount_rate")))
         follows = cost if valuation.effect_discount_rate is None else None
         self._rates = (
@@ -154,17 +209,18 @@ class Inputs:
         utilities = [Id("utility", state=state) for state in diagram.living]
         measured = {diagram.states[s] for prices in analysis.prices for s in prices.is_measured.nonzero()[0]}
         shared = [*costs, *(id for id in utilities if id.state not in measured)]
-        self._section(f"Prices ({self._valuation.currency}) and utilities")
-        for id in dict.fromkeys([*shared, *(id for id in self._table if id.is_price)]):
+        begin_section(self._sheet, f"Prices ({self._valuation.currency}) and utilities")
+        worked = [one.id for one in analysis.inputs.typed_prices if one.formula and not one.id.line]
+        for id in dict.fromkeys([*shared, *(id for id in self._table if id.is_price), *worked]):
             follows = None if id.line or self._own(id) is not None else self._cells.get(id._replace(arm=None))
-            self._input(id, follows, is_live=id in shared or self._table[id].place[0] != "measured")
+            self._input(id, follows, is_live=id not in self._table or self._table[id].place[0] != "measured")
         self._sheet.line("By arm")
         self._sheet.notes("These follow the cells above. Type over one to give an arm a figure of its own.")
         self._sheet.header(["", *analysis.arms])
         self.costs = list(map(self._by_arm, costs))
         """For each of the plain streams, and then each arm."""
         self.utilities = list(map(self._by_arm, utilities))
-        """For each living state, and then each arm. A measured one is text."""
+        """For each living state, and then each arm. One that is measured, or depends on time, is text."""
 
     def _own(self, id: Id) -> float | None:
         """The price that its arm has typed, if any."""
@@ -174,28 +230,44 @@ class Inputs:
         amounts: list[Amount | str] = []
         for id in (shared._replace(arm=arm) for arm in self._analysis.arms):
             own = self._cells.get(id, self._own(id))
-            amounts.append(self._cells.get(shared, "measured") if own is None else own)
+            amount = self._cells.get(shared, "measured") if own is None else own
+            amounts.append(BY_CYCLE if isinstance(amount, Term) and amount.value == BY_CYCLE else amount)
         price = plain_price(shared, 0, ())
-        return self._sheet.add(f"{price.label}, by arm", amounts, _FORMS[price.unit], "input")
+        return self._sheet.add(f"{price.label}, by arm", amounts, form_of(price.unit), "input")
 
     def _items(self) -> None:
         """An amount that the table lacks, as a free phase's is, has a cell of its own."""
         sheet = self._sheet
         self.items: dict[tuple[int, bool], Term] = {}
-        """By place in the schedule, and whether it is the utility: the amount a year, or once."""
+        """By place in the schedule, and whether it is the utility: the amount a year, or once.
+
+        One that depends on time is not here, but in the traces.
+        """
         if self._valuation.schedule:
             sheet.line("Cost items and utility items")
             sheet.notes("These follow the cells above. Type over one to change that phase or state alone.")
             sheet.header(["", "Cost", "Utility"])
         for at, item in enumerate(self._valuation.schedule):
-            if item.cost is not None:
-                cost = self.amounts.get(("valuation", "schedule", at, "cost"), item.cost)
-                cell = sheet.put(sheet.row, 1, cost, _FORMS["money"], "input")
-                self.items[at, False] = cell * UNITS_PER_YEAR[f"{item.per}s"]
-            if item.utility is not None:
-                utility = self.amounts.get(("valuation", "schedule", at, "utility"), item.utility)
-                self.items[at, True] = sheet.put(sheet.row, 2, utility, _FORMS["utility"], "input")
+            if cost := self._of_item(at, "cost", item.cost):
+                self.items[at, False] = cost * UNITS_PER_YEAR[f"{item.per}s"]
+            if utility := self._of_item(at, "utility", item.utility):
+                self.items[at, True] = utility
             how = f"Each {item.per}" if item.at is None else "Once"
             terms = [how, item.arm or "all arms", item.state or "any living state", when_due(item).lower()]
-            sheet.text(sheet.row, 3, f"  {'; '.join(terms)}", "fixed")
+            formulas = (as_shown(following_formula(amount)) for amount in (item.cost, item.utility))
+            remark(sheet, "; ".join(terms), *formulas, column=3)
             sheet.line(item.name, "text")
+
+    def _of_item(self, at: int, key: str, typed: float | None) -> Term | None:
+        """The cell of its cost or its utility, if it has one that does not depend on time."""
+        sheet = self._sheet
+        column, unit = (1, "money") if key == "cost" else (2, "utility")
+        formula = following_formula(typed)
+        if typed is None:
+            return None
+        if formula and formula.times:
+            sheet.text(sheet.row, column, BY_CYCLE, "fixed", "right")
+            return None
+        place = ("valuation", "schedule", at, key)
+        amount = self.parameters.worked(formula) if formula else self.amounts.get(place, typed)
+        return sheet.put(sheet.row, column, amount, form_of(unit), "input")

@@ -47,8 +47,10 @@ class ResultsSheet:
         self._style = Style(analysis)
         self._appraisal = Appraisal.of(analysis)
 
-    def write(self, longest: float) -> list[list[Term]]:
+    def write(self, longest: float, faults: dict[str, Term]) -> list[list[Term]]:
         """The cells of the costs, the QALYs and the life-years, each by arm.
+
+        ``faults`` has further reasons to give no figure, each with whether it holds.
 
         The sheet is written from the bottom up, since each part adds up those below it.
         """
@@ -58,7 +60,7 @@ class ResultsSheet:
         has_rivals = len(arms) > 1
         sheet.line(analysis.settings.report.title or "Results", "title")
         sheet.notes(analysis.settings.report.data_note, analysis.description.subject)
-        self._fault = sheet.put(sheet.row, 0, self._why_no_figure(longest), PLAIN, "fault")
+        self._fault = sheet.put(sheet.row, 0, self._why_no_figure(longest, faults), PLAIN, "fault")
         top = sheet.row + 1
         sheet.row += 4 if has_rivals else 3
         sheet.line(f"Per patient, discounted ({self._style.currency})")
@@ -103,12 +105,14 @@ class ResultsSheet:
         is_faulty = is_below(0, letters(self._fault))
         return self._sheet.add(label, [choose(is_faulty, UNKNOWN, amount) for amount in amounts], form)
 
-    def _why_no_figure(self, longest: float) -> Term:
+    def _why_no_figure(self, longest: float, faults: dict[str, Term]) -> Term:
         """Empty, if all is sound."""
         fault = term("")
         if remainders := [one.lowest_remainder for one in self._totals if one.lowest_remainder]:
             is_short = is_below(least(*remainders), -OVER)
             fault = choose(is_short, "The chances of leaving a state add up to over 1.", "")
+        for reason, holds in faults.items():
+            fault = choose(holds, reason, fault)
         is_past = is_below(longest * (1 + 1e-9), self._inputs.horizon)
         return choose(is_past, "The horizon is past the end of the traces.", fault)
 
@@ -116,15 +120,18 @@ class ResultsSheet:
         """Each arm's cells of the cost by stream, and their chart."""
         sheet = self._sheet
         analysis = self._analysis
-        labels = [stream.label for stream in streams_of(analysis.diagram)]
+        streams = streams_of(analysis.diagram)
+        labels = [stream.label for stream in streams]
         items = list(
             dict.fromkeys(i.name for i in analysis.settings.valuation.schedule if i.cost is not None)
         )
         by_arm = []
         for arm, totals in enumerate(self._totals):
             units = [term(1), *totals.years[COSTS], *totals.transitions]
+            timed = {price.stream: cost for price, cost in totals.timed}
             costs = [
-                self._inputs.costs[n][arm] * paid + totals.observed.get(n, 0) for n, paid in enumerate(units)
+                (timed.get(stream) or self._inputs.costs[n][arm] * units[n]) + totals.observed.get(n, 0)
+                for n, stream in enumerate(streams)
             ]
             by_arm.append([*costs, *(self._cost_of_items(name, arm) for name in items)])
         sheet.line("Cost by stream")
@@ -140,20 +147,23 @@ class ResultsSheet:
     def _cost_of_items(self, name: str, arm: int) -> Term:
         analysis = self._analysis
         totals = self._totals[arm]
-        paid = []
+        prices = self._inputs.items
+        paid = [cost for price, cost in totals.timed if price.stream and price.item == name]
         for place, item in enumerate(analysis.settings.valuation.schedule):
-            if item.name == name and item.cost is not None and item.arm in (None, analysis.arms[arm]):
+            if item.name == name and (place, False) in prices and item.arm in (None, analysis.arms[arm]):
                 transitions = (totals.transitions[arrow] for arrow in arrows_of(item, analysis.diagram))
                 units = added(transitions) if item.to else totals.items[place, False]
-                paid.append(self._inputs.items[place, False] * units)
+                paid.append(prices[place, False] * units)
         return added(paid)
 
     def _qalys(self, arm: int) -> Term:
         totals = self._totals[arm]
         by_state = zip((cells[arm] for cells in self._inputs.utilities), totals.years[QALYS], strict=True)
         of_states = [utility * years for utility, years in by_state if not isinstance(utility.value, str)]
-        of_items = [self._inputs.items[key] * units for key, units in totals.items.items() if key[1]]
-        return added([*of_states, *of_items, totals.measured or 0])
+        changes = self._inputs.items
+        of_items = [changes[key] * units for key, units in totals.items.items() if key[1] and key in changes]
+        timed = [qalys for price, qalys in totals.timed if not price.stream]
+        return added([*of_states, *of_items, *timed, totals.measured or 0])
 
     def _comparison(self, costs: list[Term], effects: list[Term], benefit: list[Term]) -> None:
         sheet = self._sheet

@@ -8,7 +8,10 @@ from functools import lru_cache
 from itertools import chain
 from typing import Any
 
-_SUM, _PRODUCT, _ATOM = range(3)
+SUM, PRODUCT, ATOM = range(3)
+"""How tightly a term's text holds together."""
+_MOST_ARGUMENTS = 250
+"""Of one function, in Excel."""
 
 
 @dataclass(slots=True, eq=False)
@@ -18,7 +21,7 @@ class Term:
     text: str
     value: Any
     """A number or text; for a range of cells, a list."""
-    binding: int = _ATOM
+    binding: int = ATOM
     is_constant: bool = False
     complement: "Term | None" = None
     """The x of a term that is 1 − x."""
@@ -27,15 +30,15 @@ class Term:
         other = term(other)
         if self.text == "0":
             return other
-        return self if other.text == "0" else _joined(self, "+", other, operator.add, _SUM)
+        return self if other.text == "0" else _joined(self, "+", other, operator.add, SUM)
 
     def __sub__(self, other: "Amount") -> "Term":
         other = term(other)
         if other.text == "0":
             return self
         if self.text != "1":
-            return _joined(self, "-", other, operator.sub, _SUM)
-        found = other.complement or _joined(self, "-", other, operator.sub, _SUM)
+            return _joined(self, "-", other, operator.sub, SUM)
+        found = other.complement or _joined(self, "-", other, operator.sub, SUM)
         return Term(found.text, found.value, found.binding, found.is_constant, other)
 
     def __mul__(self, other: "Amount") -> "Term":
@@ -44,10 +47,10 @@ class Term:
             return other
         if self.text == "0" or other.text == "1":
             return self
-        return _joined(self, "*", other, operator.mul, _PRODUCT)
+        return _joined(self, "*", other, operator.mul, PRODUCT)
 
     def __truediv__(self, other: "Amount") -> "Term":
-        return _joined(self, "/", term(other), lambda a, b: a / b if b else math.nan, _PRODUCT)
+        return _joined(self, "/", term(other), lambda a, b: a / b if b else math.nan, PRODUCT)
 
     def __pow__(self, other: "Amount") -> "Term":
         return self if other == 1 else _power(self, other)
@@ -61,10 +64,17 @@ class Term:
     def __rmul__(self, other: float) -> "Term":
         return term(other) * self
 
+    def __rtruediv__(self, other: float) -> "Term":
+        return term(other) / self if other else term(0)
+
     def __neg__(self) -> "Term":
         if self.is_constant:
             return term(-self.value)
-        return Term(f"-{self.within(_PRODUCT)}", -self.value, _SUM)
+        return Term(f"-{self.within(PRODUCT)}", -self.value, SUM)
+
+    def __format__(self, place: str) -> str:
+        """Its text, in brackets if it must stand as a "product" or an "atom"."""
+        return self.within({"": SUM, "product": PRODUCT, "atom": ATOM}[place])
 
     def within(self, binding: int) -> str:
         return self.text if self.binding >= binding else f"({self.text})"
@@ -84,7 +94,7 @@ def term(amount: Amount | str) -> Term:
 
 @lru_cache(256)
 def _constant(value: float) -> Term:
-    return Term(f"{value:.15G}", value, _ATOM if value >= 0 else _SUM, is_constant=True)
+    return Term(f"{value:.15G}", value, ATOM if value >= 0 else SUM, is_constant=True)
 
 
 def _joined(left: Term, sign: str, right: Term, apply: Callable[[Any, Any], Any], binding: int) -> Term:
@@ -122,6 +132,7 @@ most = _function("MAX", _over_all(max))
 summed = _function("SUM", _over_all(sum))
 sum_product = _function("SUMPRODUCT", lambda *ranges: sum(map(math.prod, zip(*ranges, strict=True))))
 choose = _function("IF", lambda test, then, otherwise: then if test else otherwise)
+or_else = _function("IFERROR", lambda value, otherwise: otherwise if math.isnan(value) else value)
 letters = _function("LEN", len)
 picked = _function("INDEX", lambda values, place: values[int(place) - 1])
 place_of = _function("MATCH", lambda value, values, _: 1 + values.index(value))
@@ -131,7 +142,27 @@ UNKNOWN = Term("NA()", math.nan)
 def is_below(left: Amount, right: Amount) -> Term:
     first = term(left)
     second = term(right)
-    return Term(f"{first.text}<{second.text}", first.value < second.value, _SUM)
+    return Term(f"{first.text}<{second.text}", first.value < second.value, SUM)
+
+
+def of_many(extreme: Callable[..., Term], cells: Sequence[Amount]) -> Term:
+    """The `least` or the `most` of more cells than a function may take."""
+    if len(cells) <= _MOST_ARGUMENTS:
+        return extreme(*cells)
+    return extreme(*cells[:_MOST_ARGUMENTS], of_many(extreme, cells[_MOST_ARGUMENTS:]))
+
+
+def excesses(cell: Term, bounds: tuple[float, float]) -> list[Term]:
+    """By how much it passes each bound that there is."""
+    lowest, highest = bounds
+    below = [-(cell - lowest)] if math.isfinite(lowest) else []
+    return [*below, cell - highest] if math.isfinite(highest) else below
+
+
+def clipped(cell: Term, bounds: tuple[float, float]) -> Term:
+    lowest, highest = bounds
+    cell = most(lowest, cell) if math.isfinite(lowest) else cell
+    return least(highest, cell) if math.isfinite(highest) else cell
 
 
 def added(amounts: Iterable[Amount]) -> Term:

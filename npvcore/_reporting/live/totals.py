@@ -12,6 +12,7 @@ from npvcore._core.flows import PaymentWindow
 from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import Columns
 from npvcore._reporting.live.terms import Term, least, most, ranged, sum_product, summed
+from npvcore._valuation.prices import FormulaPrice
 from npvcore._valuation.schedule import charges
 
 KINDS = ("Total, discounted as costs", "Total, discounted as QALYs", "Total, discounted as life-years")
@@ -45,6 +46,8 @@ class Totals:
         """By place among the plain streams."""
         self.measured: Term | None = None
         """QALYs."""
+        self.timed: list[tuple[FormulaPrice, Term]] = []
+        """The prices and utilities that depend on time, each with the cost or the QALYs that it comes to."""
         self.lowest_remainder: Term | None = None
 
     def of(self, name: str, kind: int, *weights: list[Term]) -> Term:
@@ -70,6 +73,24 @@ def making(arrow: tuple[str, str]) -> str:
 
 def in_state(state: str) -> str:
     return f"Share in {state}"
+
+
+def timed_prices(analysis: Analysis, arm: int) -> Iterator[tuple[FormulaPrice, int, str, int]]:
+    """The arm's that depend on time, each with its quantity's place, its column's name and its kind."""
+    layout = analysis.layout
+    timed = (price for price in analysis.prices[arm].formulas if price.formula.times)
+    for number, price in enumerate(timed, 1):
+        if price.stream:
+            what = f"Cost by cycle {number}: {price.stream.label}"
+        else:
+            state = price.on.state if isinstance(price.on, PaymentWindow) else price.on[1]
+            what = f"QALYs by cycle {number}: {price.item or 'Utility'} in {analysis.diagram.states[state]}"
+        yield (
+            price,
+            layout.formulas[price.base(layout), price.formula],
+            what,
+            COSTS if price.stream else QALYS,
+        )
 
 
 def items_of(analysis: Analysis, arm: int) -> Iterator[tuple[tuple[int, bool], str, list[PaymentWindow]]]:

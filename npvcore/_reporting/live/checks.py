@@ -1,0 +1,116 @@
+"""The sheet of checks, with what the workbook cannot follow."""
+
+from npvcore._analysis.analysis import Analysis
+from npvcore._analysis.verdict.wording import summary
+from npvcore._errors import listing
+from npvcore._models.markov.cycles import OVER
+from npvcore._models.markov.model import MarkovModel
+from npvcore._models.markov.remarks import in_words
+from npvcore._reporting.exhibits.checks import doubts_in_words
+from npvcore._reporting.live.formulas import fixed_numbers
+from npvcore._reporting.live.inputs import Inputs
+from npvcore._reporting.live.sheet import AMOUNT, PLAIN, Sheet
+from npvcore._reporting.live.terms import Term, absolute, choose, is_below, least, most, ranged
+from npvcore._reporting.live.totals import WHOLE, Totals
+
+_AGREES = 0.003
+
+
+def write_soundness(
+    sheet: Sheet, analysis: Analysis, inputs: Inputs, totals: list[Totals]
+) -> dict[str, Term]:
+    """The checks that the results wait for. Gives each fault of the inputs, with whether it holds."""
+    sheet.line("Checks", "title")
+    sheet.notes(analysis.settings.report.data_note)
+    sheet.line("Do the probabilities add up to 1 at every time?")
+    sheet.header(["", "Lowest", "Highest", "Sound?"])
+    for name, of_arm in zip(analysis.arms, totals, strict=True):
+        lowest, highest = (end(ranged(of_arm.columns[WHOLE])) for end in (least, most))
+        is_sound = is_below(most(1 - lowest, highest - 1), 1e-6)
+        sheet.add(name, [lowest, highest, choose(is_sound, "Yes", "NO")], "0.000000")
+    if any(of_arm.lowest_remainder for of_arm in totals):
+        sheet.line("Do the chances of leaving each state add up to 1 at most?")
+        sheet.header(["", "Lowest remainder", "Sound?"])
+    for name, of_arm in zip(analysis.arms, totals, strict=True):
+        if remainder := of_arm.lowest_remainder:
+            sheet.add(name, [remainder, choose(is_below(-OVER, remainder), "Yes", "NO")], "0.000000")
+    if inputs.faults:
+        sheet.line("Can the parameters and formulas be followed?")
+        sheet.header(["", "Off by", "Sound?"])
+    faults = {}
+    for reason, causes in inputs.faults.items():
+        cells = []
+        for label, amount in causes:
+            cells.append(sheet.add(label, [amount], "0.000000")[0])
+            sheet.put(sheet.row - 1, 2, choose(is_below(OVER, cells[-1]), "NO", "Yes"), PLAIN)
+        faults[reason] = is_below(OVER, most(ranged(cells)))
+    return faults
+
+
+def write_agreement(
+    sheet: Sheet, analysis: Analysis, inputs: Inputs, outcomes: list[list[Term]], has_formulas: bool
+) -> None:
+    """The results beside npvcore's, and what is to be kept in mind."""
+    sheet.line("Are the results those of npvcore?")
+    sheet.notes(
+        f"Its figures are for the inputs as they were exported. They agree if they are within {_AGREES:.1%}."
+    )
+    sheet.header(["", "This workbook", "npvcore", "Agree?"])
+    for arm, name in enumerate(analysis.arms):
+        ours = analysis.prices[arm].outcomes(analysis.layout) @ analysis.values[arm]
+        for what, cells, value in zip(("cost", "QALYs", "life-years"), outcomes, ours.tolist(), strict=True):
+            agrees = is_below(absolute(cells[arm] - value), _AGREES * abs(value) + 1e-9)
+            sheet.add(f"{name}: {what}", [cells[arm], value, choose(agrees, "Yes", "No: changed?")], AMOUNT)
+    sheet.line("What this workbook cannot follow")
+    sheet.notes(*_not_followed(analysis, has_formulas))
+    if fixed := inputs.parameters.fixed:
+        sheet.notes(
+            f"Values in the traces rest on these, which are therefore fixed: {listing(fixed, 30)}. If one is "
+            "changed, there are no results. Change it in npvcore, and export again."
+        )
+    sheet.line("As exported")
+    sheet.notes(
+        summary(analysis), *doubts_in_words(analysis), *(warning.text for warning in analysis.warnings)
+    )
+
+
+def _not_followed(analysis: Analysis, has_formulas: bool) -> list[str]:
+    texts = ["It has no intervals, PSA, scenarios or budget. The other reports have those."]
+    cohort = analysis.settings.cohort
+    if cohort and isinstance(analysis.model, MarkovModel):
+        texts.append(in_words(cohort))
+        if analysis.has_two_bases:
+            texts.append("Its results are at the typed values, and are not the means of the draws.")
+        if has_formulas:
+            texts.append(
+                "The length of a cycle, the starting shares that are numbers, the cohort's age and life "
+                "table, and the times at which a number holds are fixed."
+            )
+            if fixed := [number.label for number in fixed_numbers(analysis.model.specification)]:
+                texts.append(
+                    f"These belong to a curve that has no formula here, and are fixed: {listing(fixed, 30)}."
+                )
+        else:
+            why = "Its trace would take too many formulas" if cohort.cycle else "Time is continuous"
+            texts.append(f"{why}, so the trace is values, and the model's own numbers are fixed.")
+    else:
+        texts.append(
+            "The traces, and any observed costs and measured utilities, are estimated from patients' "
+            "records. They are values, so nothing here refits them."
+        )
+        if analysis.curves_from is not None:
+            texts.append("The fitted curves, the life table, and any waning or cure are fixed in the traces.")
+        elif analysis.records.regression or analysis.settings.model.censoring_covariates:
+            texts.append(
+                "At another horizon npvcore refits the models of cost and dropout, and this workbook does "
+                "not."
+            )
+        if analysis.description.comparators():
+            texts.append("The hazard ratios of an external comparator are fixed in its trace.")
+    if analysis.settings.valuation.schedule:
+        texts.append("An item's amount is live. Its times, its state and its arm are fixed.")
+    if not has_formulas:
+        texts.append(
+            "Each step is discounted from its middle, and a horizon inside a step counts that share of it."
+        )
+    return texts
