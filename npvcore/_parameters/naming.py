@@ -77,7 +77,8 @@ def with_name(settings: Settings, inputs: Iterable[Parameter], place: Place, nam
     defined = changed(
         bare, parameters={name: _definition(parameter) | {"value": _as_typed(settings, parameter)}}
     )
-    raw, valuation = as_dict(defined), defined.valuation
+    raw: Any = as_dict(defined)
+    valuation = defined.valuation
     for number in parameter.numbers:
         share = "" if number.value == parameter.value else f" * {number.value:.15g} / {parameter.value:.15g}"
         formula = defined.scope.worked(name + share)

@@ -111,7 +111,7 @@ def timed_prices(settings: Settings) -> list[tuple[Place, Worked]]:
 
 
 def _without_timed_prices(settings: Settings) -> Settings:
-    raw = as_dict(settings.valuation)
+    raw: Any = as_dict(settings.valuation)
     # An item, or a transition's cost, goes whole. The last goes first, so that the others keep their places.
     places = [place[:-1] if isinstance(place[-2], int) else place for place, _ in timed_prices(settings)]
     for *path, key in dict.fromkeys(reversed(places)):

@@ -22,6 +22,7 @@ DATA = {
     "recurring": {"Ward": {"start": "came", "stop": "left"}},
 }
 INSTANT = DATA | {"recurring": {"Ward": {"start": "came"}}}
+SCAN = {"name": "Scan", "state": "Ill", "clock": "state"}
 
 
 def simulated():
@@ -130,8 +131,22 @@ def test_an_external_comparators_ratio_can_be_spread():
 @pytest.mark.parametrize("when", [{"at": 0, "cost": 1}, {"until": 0.25, "cost": 4}])
 @pytest.mark.parametrize("data", [DATA, INSTANT], ids=["stays", "instants"])
 def test_a_clock_that_restarts_at_each_return_is_warned_of(when, data):
-    settings = settings_of(data, schedule=[{"name": "Scan", "state": "Ill", "clock": "state"} | when])
+    settings = settings_of(data, schedule=[SCAN | when])
     assert cost(mended(settings, "begins anew")) == pytest.approx(FELL_ILL)
+
+
+@pytest.mark.parametrize(
+    ("prices", "words", "mean"),
+    [
+        ({"state_costs": {"Ward": "fee"}}, "only some", IN_WARD),
+        ({"transition_costs": [{"from": "Well", "to": "Ward", "cost": "fee"}]}, "only some", ADMISSIONS),
+        ({"schedule": [SCAN | {"at": 0, "cost": "fee"}]}, "begins anew", FELL_ILL),
+        ({"schedule": [SCAN | {"until": 0.25, "cost": "fee + 3 * fee"}]}, "begins anew", FELL_ILL),
+    ],
+)
+def test_a_remedy_keeps_a_price_following_its_parameter(prices, words, mean):
+    settings = mended(settings_of(sections={"parameters": {"fee": 1}}, **prices), words)
+    assert cost(remedied(settings, {("parameters", "fee"): 7})) == pytest.approx(7 * mean)
 
 
 def test_a_diagram_with_one_ward_is_warned_of_and_can_be_completed():
