@@ -187,7 +187,7 @@ def test_it_has_the_tables_that_apply_and_refuses_the_others():
     assert set(tables) == {
         *("outcomes", "streams", "incremental", "probabilistic", "net_benefit", "net_benefit_by_threshold"),
         *("ratios", "draws", "acceptability", "partial_information", "tornado", "break_even", "budget"),
-        *("scenarios", "profiles", "subgroups"),
+        *("scenarios", "profiles", "subgroups", "inputs", "turning_values"),
     }
     bar = tables["tornado"].set_index("Parameter").loc["Chance of a cure"]
     assert bar["Net benefit at low"] == pytest.approx(8000 + (bar.Low - 0.6) * 85_000)
