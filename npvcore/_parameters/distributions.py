@@ -83,7 +83,8 @@ class Distribution:
         >>> Distribution("gamma", 200, 50).in_words
         'Gamma (shape 16, scale 12.5), SE 50'
         """
-        first, second = (in_digits(round(one, 13), 4).replace("-", "−") for one in self._parameters)
+        tidy = (0.0 if abs(one) < 1e-14 else one for one in self._parameters)
+        first, second = (in_digits(one, 4).replace("-", "−") for one in tidy)
         se = "" if self.published else f", SE {in_digits(self.se, 3)}"
         return {
             "normal": f"Normal (mean {first}, SE {second})",

@@ -85,5 +85,10 @@ def _ends(
             is_due = is_due & (passed > after / length + 1e-9) & (passed - 1 < until / length - 1e-9)
         values = np.where(is_due, formula.at(times), np.nan)
         if not np.isnan(values).all():
-            found += [round(float(end(values)), 12) for end in (np.nanmin, np.nanmax)]
-    return (min(found), max(found)) if found else None
+            found += [float(np.nanmin(values)), float(np.nanmax(values))]
+    return (_tidy(min(found)), _tidy(max(found))) if found else None
+
+
+def _tidy(value: float) -> float:
+    """Without the rounding errors that would take it just below 0, or just above 1."""
+    return 0.0 if abs(value) < 1e-12 else float(f"{value:.14g}")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from npvcore._errors import Finding, InputError, listing
 from npvcore._formulas.formula import Formula, formula_of
-from npvcore._formulas.tree import quoted
+from npvcore._formulas.tree import Node, quoted
 from npvcore._settings.scenarios import under_scenario
 from npvcore._settings.schema import Settings
 from npvcore._settings.section import LIFETIME
@@ -41,11 +41,10 @@ def on_another_cycle(as_typed: Settings, revised: Settings) -> Iterator[Finding]
     if any(risk in risks for effect in after.effects if (risk := _key(effect.relative_risk))):
         parts.append("the relative risks")
     remedy = "Retype those, or type rates and hazard ratios, which suit any cycle."
-    unchanged = {amount.formula for _, amount in as_typed.formulas}
-    if counting := [formula for formula in formulas_that_count_cycles(revised) if formula in unchanged]:
+    if counting := _still_counting(as_typed, revised, after.cycle / before.cycle):
         remedy = remedy if parts else "Retype those."
         remedy += " In a formula, time and age are in years, whatever the cycle."
-        parts.append(f"the count of cycles in {listing(quoted(formula.text) for formula in counting)}")
+        parts.append(f"the count of cycles in {listing(map(quoted, counting))}")
     if parts:
         yield Finding(
             f"The cycle is now {period_in_words(after.cycle)}, and what was typed for a cycle of "
@@ -55,9 +54,21 @@ def on_another_cycle(as_typed: Settings, revised: Settings) -> Iterator[Finding]
         )
 
 
-def formulas_that_count_cycles(settings: Settings) -> list[Formula]:
-    every = dict.fromkeys(amount.formula for _, amount in settings.formulas)
-    return [formula for formula in every if formula.times & {"cycle", "state_cycle"}]
+def _still_counting(before: Settings, after: Settings, ratio: float) -> list[str]:
+    """The formulas that count cycles as they did, in which no parameter has followed the cycle's length."""
+
+    def is_converted(old: Node | None, new: Node) -> bool:
+        if isinstance(old, float) and isinstance(new, float):
+            return bool(old) and any(math.isclose(new, old * by, rel_tol=0.01) for by in (ratio, 1 / ratio))
+        return old != new
+
+    earlier = {amount.formula.text: dict(amount.formula.steps) for _, amount in before.formulas}
+    return [
+        formula.text
+        for formula in dict.fromkeys(amount.formula for _, amount in after.formulas)
+        if formula.text in earlier and formula.times & {"cycle", "state_cycle"}
+        if not any(is_converted(earlier[formula.text].get(name), tree) for name, tree in formula.steps)
+    ]
 
 
 def on_a_scenarios_times(settings: Settings, name: str, typed_until: float) -> Iterator[Finding]:

@@ -122,7 +122,7 @@ def test_the_methods_say_which_prices_are_drawn_beside_records():
     def said(price):
         parameters = {"price": price}
         analysis = analyse(
-            trial(), horizon=3, state_costs={"Ill": "2 * price"}, parameters=parameters
+            trial(), horizon=3, state_costs={"Well": 9, "Ill": "2 * price"}, parameters=parameters
         )._analysis
         return methods_paragraph(analysis), Brief.of(analysis).assumed[-1]
 
@@ -131,6 +131,15 @@ def test_the_methods_say_which_prices_are_drawn_beside_records():
     methods, assumed = said({"value": 500, "distribution": "gamma", "se": 50})
     assert "the error of price" in methods and "Typed prices" not in methods
     assert assumed.endswith("apart from the cost a year in Ill.")
+
+
+def test_the_brief_gives_a_named_ratio_its_limits_and_counts_it():
+    ratio = {"value": 0.6, "distribution": "lognormal", "lower": 0.5, "upper": 0.72}
+    brief = Brief.of(
+        model({"effects": [{"arm": "New", "hazard_ratio": "hr"}]}, parameters={"hr": ratio})._analysis
+    )
+    assert "0.6 (95%: 0.5 to 0.72)" in dict(brief.inputs.rows())["Effect of treatment"]
+    assert "3 numbers, and the intervals allow for the error of 1 of them" in brief.evidence.words[-1]
 
 
 def test_a_long_formula_fits_its_slide():
@@ -215,6 +224,8 @@ def test_a_formula_that_follows_the_cycles_length_is_not():
     entry = transition("Well Ill", probability="rate_to_prob(0.01 * cycle * step, step)")
     results = model({"moves": [entry, transition("Ill Dead", rate=0.2)]}, parameters={"step": 1})
     assert results.revised(cohort={"cycle": 0.5}, parameters={"step": 0.5}).warnings == []
+    (warning,) = results.revised(cohort={"cycle": 0.5}, parameters={"step": 0.9}).warnings
+    assert "the count of cycles" in warning
 
 
 def test_a_simulated_trial_follows_formulas_of_time():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from npvcore._errors import Finding, listing
+from npvcore._formulas.formula import formula_of
 from npvcore._models.description import Description
 from npvcore._models.markov.entries import HAZARDS
 from npvcore._models.markov.remarks import in_words, uses_age
@@ -12,6 +13,7 @@ from npvcore._models.markov.specification import Specification
 from npvcore._models.projection.general_population import GeneralPopulation
 from npvcore._parameters.extents import Extents
 from npvcore._parameters.parameter import Values
+from npvcore._settings.schema import Settings
 from npvcore._settings.without_records import Effect
 from npvcore._words import in_digits, period_in_words
 
@@ -84,7 +86,7 @@ class MarkovDescription(Description):
 
     def effects(self, horizon: float) -> list[str]:
         extents = Extents(self.specification.calendar, horizon)
-        return [_as_a_clause(effect, extents) for effect in self.specification.cohort.effects]
+        return [_as_a_clause(effect, extents, self.settings) for effect in self.specification.cohort.effects]
 
     def on_its_numbers(self) -> list[str]:
         places = [(one.origin, one.to, one.arm, one.after) for one in self.specification.cohort.transitions]
@@ -93,7 +95,7 @@ class MarkovDescription(Description):
         return ["Where a transition has two numbers, their risks add."]
 
 
-def _as_a_clause(effect: Effect, extents: Extents) -> str:
+def _as_a_clause(effect: Effect, extents: Extents, settings: Settings) -> str:
     kind, ratio = "hazard ratio", effect.hazard_ratio
     if ratio is None:
         kind, ratio = "relative risk", effect.relative_risk
@@ -104,8 +106,10 @@ def _as_a_clause(effect: Effect, extents: Extents) -> str:
     assert ratio is not None
     size = extents.in_words(ratio, partial(in_digits, figures=3), effect)
     clause = f"the risk of {risk} is multiplied by a {kind} of {size}"
-    if effect.lower and effect.upper:
-        clause += f" (95%: {in_digits(effect.lower)} to {in_digits(effect.upper)})"
+    formula = formula_of(ratio)
+    limits = settings.parameters.get(str(formula.tree), effect) if formula else effect
+    if limits.lower and limits.upper:
+        clause += f" (95%: {in_digits(limits.lower)} to {in_digits(limits.upper)})"
     if effect.until:
         clause += f", up to {period_in_words(effect.until)}"
     return clause

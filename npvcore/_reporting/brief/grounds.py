@@ -4,6 +4,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.checks.review import KINDS, Review
 from npvcore._analysis.verdict.wording import Wording
 from npvcore._errors import counted
+from npvcore._parameters.extents import changes_with_time
 from npvcore._parameters.parameter import Parameter
 from npvcore._reporting.brief.point import Point
 from npvcore._reporting.methods import following_drawn
@@ -21,10 +22,12 @@ def evidence(said: Wording) -> Point:
     if not analysis.description.is_of_data:
         numbers = _of_the_model(analysis)
         uncertain = sum(number.is_uncertain for number in numbers)
-        words.append(
-            f"The model rests on {counted(len(numbers), 'number')}, and the intervals allow for the "
-            f"error of {'all' if uncertain == len(numbers) else uncertain or 'none'} of them."
-        )
+        share = "all" if 0 < uncertain == len(numbers) else uncertain or "none"
+        text = f"The model rests on {counted(len(numbers), 'number')}"
+        if changes_with_time(analysis.settings):
+            text += " and on formulas that change with time"
+        which = "the numbers" if changes_with_time(analysis.settings) else "them"
+        words.append(f"{text}, and the intervals allow for the error of {share} of {which}.")
     doubt = f", with a doubt about {said.doubt}" if said.is_in_doubt else ""
     return Point(f"The evidence is {what}{doubt}", words)
 
@@ -92,12 +95,17 @@ def assumed(analysis: Analysis) -> list[str]:
         items += [f"Nothing after {duration(analysis.horizon)} counts."] * (not analysis.span.is_for_life)
     else:
         items.append("The fitted curves hold long after the data end.")
-    drawn = [*analysis.inputs.uncertain_prices, *following_drawn(analysis)]
-    names = [f"the {lowered(p.plain)}" for p in drawn]
+    return items + _on_exact_prices(analysis)
+
+
+def _on_exact_prices(analysis: Analysis) -> list[str]:
+    typed = analysis.inputs.typed_prices
+    kinds = " and ".join(dict.fromkeys("prices" if one.unit == "money" else "utilities" for one in typed))
+    following = following_drawn(analysis)
+    if not typed:
+        return []
+    if len(following) == len(typed):
+        return [f"The intervals allow for error in all the set {kinds}."]
+    names = [f"the {lowered(one.plain)}" for one in (*analysis.inputs.uncertain_prices, *following)]
     but = f", apart from {in_a_row(names) if len(names) <= 2 else spelled(len(names), 'amount')}"
-    kinds = dict.fromkeys(
-        "prices" if p.unit == "money" else "utilities" for p in analysis.inputs.typed_prices
-    )
-    return items + [f"The intervals take the set {' and '.join(kinds)} as exact{but * bool(drawn)}."] * bool(
-        kinds
-    )
+    return [f"The intervals take the set {kinds} as exact{but if names else ''}."]
