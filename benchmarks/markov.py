@@ -1,17 +1,21 @@
-"""How fast a Markov model's draws are, beside a plain NumPy loop; and its sliders.
+"""How fast a Markov model's draws are: beside a plain loop, with formulas, and in continuous time; its
+two-way maps; and its sliders.
 
 python -m benchmarks.markov
 """
 
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 import npvcore
+from benchmarks import sick_sicker as tutorial
 from benchmarks.pages import slider_seconds
+from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.two_way import TwoWay
 from npvcore._analysis.study import Study
 from npvcore._arrays import Floats
 from npvcore._dashboard.state import opening
@@ -24,6 +28,9 @@ from npvcore._settings.parsing import parse
 STATES = ("Healthy", "Sick", "Sicker", "Dead")
 RATES = {("Healthy", "Sick"): 0.15, ("Sick", "Healthy"): 0.5, ("Sick", "Sicker"): 0.105}
 MULTIPLES, COSTS, ARMS = (1, 3, 10), (2000, 4000, 15_000), ("Standard", "A", "B", "AB")
+_OF_CYCLES = ("cycle", "counting", "competing")
+Row = tuple[str, str, bool]
+"""The work, what was measured, and whether that meets its target."""
 
 
 def sick_sicker(draws: int, cycle: float = 1.0) -> dict[str, Any]:
@@ -86,9 +93,74 @@ def seconds(work: Callable[[], object], times: int = 5) -> float:
     return statistics.median(once() for _ in range(times))
 
 
+def analysis_seconds(settings: dict[str, Any]) -> float:
+    """From the settings to the table of outcomes with their intervals."""
+    return seconds(lambda: npvcore.analyse(**settings).table("outcomes"))
+
+
+def with_formulas() -> Row:
+    models = [tutorial.with_formulas(10_000), tutorial.with_numbers(10_000)]
+    costs = [npvcore.analyse(**model)._analysis.outcomes[0].estimate[0] for model in models]
+    assert np.allclose(costs, tutorial.PUBLISHED_COST, rtol=0, atol=0.5)
+    formulas, numbers = map(analysis_seconds, models)
+    return (
+        "10,000 draws of Sick-Sicker with all its formulas",
+        f"{formulas:.2f} s; {formulas / numbers:.1f} times the same with numbers (target 1.5)",
+        formulas <= 1.5 * numbers,
+    )
+
+
+def two_way_map() -> Row:
+    """Of two rates, so that every cell takes a trace of its own."""
+    settings = tutorial.with_formulas(2500)
+
+    def once() -> float:
+        appraisal = Appraisal.of(npvcore.analyse(**settings)._analysis)
+        start = time.perf_counter()
+        assert TwoWay.of(appraisal, "r_sicken", "r_worsen").best.shape == (50, 50)
+        return time.perf_counter() - start
+
+    mapping = statistics.median(once() for _ in range(5))
+    drawing = analysis_seconds(settings)
+    return (
+        "A two-way map of 50 by 50 of it",
+        f"{mapping:.3f} s; {mapping / drawing:.1f} times 2,500 draws (target 1)",
+        mapping <= drawing,
+    )
+
+
+def in_continuous_time() -> Iterator[Row]:
+    """Each beside the same model in cycles of a year."""
+    by_age = sick_sicker(10_000)
+    constant = tutorial.with_numbers(10_000)
+    curve = {"family": "weibull", "parameters": {"shape": 1.3, "scale": 9}, "se": {"shape": 0.1, "scale": 1}}
+
+    def with_curve(clock: str) -> dict[str, Any]:
+        cohort = by_age["cohort"]
+        worsening = {"from": "Sick", "to": "Sicker", "clock": clock} | curve
+        moves = [*cohort["moves"][:2], worsening, *cohort["moves"][3:]]
+        effects = [effect | {"until": 5} for effect in cohort["effects"]]
+        return by_age | {"cohort": cohort | {"moves": moves, "effects": effects}}
+
+    for name, settings in {
+        "constant rates": constant,
+        "mortality by age": by_age,
+        "also a Weibull curve, and an effect that ends": with_curve("study"),
+        "that curve on the state's clock": with_curve("state"),
+    }.items():
+        cohort = {key: one for key, one in settings["cohort"].items() if key not in _OF_CYCLES}
+        continuous = analysis_seconds(settings | {"cohort": cohort})
+        in_cycles = analysis_seconds(settings)
+        yield (
+            f"10,000 draws in continuous time: {name}",
+            f"{continuous:.2f} s; {continuous / in_cycles:.1f} times yearly cycles (target 3)",
+            continuous <= 3 * in_cycles,
+        )
+
+
 def main() -> int:
     def ours(draws: int, cycle: float = 1.0) -> float:
-        return seconds(lambda: npvcore.analyse(**sick_sicker(draws, cycle)).table("outcomes"))
+        return analysis_seconds(sick_sicker(draws, cycle))
 
     analysis = npvcore.analyse(**sick_sicker(10_000))._analysis
     parameters = analysis.model.parameters
@@ -120,6 +192,9 @@ def main() -> int:
             "0.15)",
             views[slowest] < 0.15,
         ),
+        with_formulas(),
+        two_way_map(),
+        *in_continuous_time(),
     ]
     print("| Work | Measured | Met |\n|---|---|---|")
     for work, measured, is_met in rows:
