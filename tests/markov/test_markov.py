@@ -398,3 +398,20 @@ def test_a_setting_of_two_possible_types_is_refused_once_by_its_own_name(keys, p
     with pytest.raises(npvcore.InputError) as caught:
         markov(cycle=1, **keys)
     assert str(caught.value).endswith(f"The setting is {path}.") and "\n" not in str(caught.value)
+
+
+def test_arms_with_the_same_formulas_share_a_trace_and_others_do_not():
+    rates = {"A": "2 * r", "B": "2 * r", "C": "r + 0.1"}
+    results = npvcore.analyse(
+        cohort={
+            "arms": list(rates),
+            "cycle": 1,
+            "moves": [transition("Well Dead", rate=rate, arm=arm) for arm, rate in rates.items()],
+        },
+        parameters={"r": {"value": 0.1, "distribution": "gamma", "se": 0.02}},
+        horizon=5,
+    )
+    first, second, third = results._analysis.model.traces()
+    assert first is second is not third
+    years = results._analysis.sampled.replicates[..., results._analysis.layout.life_time[0]]
+    assert years[:, 0].std() == pytest.approx(2 * years[:, 2].std(), rel=0.05)

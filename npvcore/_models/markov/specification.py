@@ -57,12 +57,13 @@ class Arm:
 
     @property
     def without_places(self) -> "Arm":
-        """Equal to another's if their numbers are the same inputs, though typed in an entry for each arm."""
-        transitions = (
-            replace(one, numbers=tuple(replace(number, place=()) for number in one.numbers))
-            for one in self.transitions
-        )
-        ratios = (replace(one, number=replace(one.number, place=())) for one in self.ratios)
+        """Equal to another's with the same inputs and formulas, though typed in an entry for each arm."""
+
+        def bare(number: Number) -> Number:
+            return replace(number, place=(), id=Id("number") if number.formula else number.id)
+
+        transitions = (replace(one, numbers=tuple(map(bare, one.numbers))) for one in self.transitions)
+        ratios = (replace(one, number=bare(one.number)) for one in self.ratios)
         return Arm(tuple(transitions), tuple(ratios), self.shares)
 
     def draws(self, values: Values) -> int:
