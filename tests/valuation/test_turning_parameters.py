@@ -169,6 +169,16 @@ def test_a_drug_that_two_arms_share_breaks_even_where_its_parameter_turns():
     assert price["break_even"] == pytest.approx(found["parameters"]["a"]["turns_at"], rel=1e-9)
 
 
+def test_a_parameter_that_is_the_price_is_not_named_again_as_an_assumption():
+    def headline(cost):
+        results = costing({"fee": 95}, {"Old": 0, "New": cost}, schedule=[saving])
+        return results.to_dict()["verdict"]["headline"]
+
+    saving = {"name": "Saving", "arm": "New", "at": 0, "cost": -100}
+    assert "at $95 a patient. It stays so up to $100" in headline("fee") and "fee" not in headline("fee")
+    assert "parameter fee" in headline("fee^2 / 95")
+
+
 def test_the_means_of_the_draws_follow_a_parameter():
     """The mean of x² is its square and its variance."""
     x = {"value": 9, "distribution": "normal", "se": 5}

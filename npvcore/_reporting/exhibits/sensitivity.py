@@ -20,7 +20,10 @@ from npvcore._valuation.uncertainty import Estimate
 from npvcore._words import exact_money, in_digits, spelled
 
 _MOST_BARS = 14
-_BY_DRAWS = "A number of the model itself moves the mean of the draws as far as it moves the typed result."
+BY_DRAWS = (
+    "A named parameter or a number of the model itself is taken to move the mean of the draws as far as it "
+    "moves the typed result."
+)
 
 
 @exhibit(RIVALS, of=Appraisal.of, each=headline_pair)
@@ -29,7 +32,8 @@ def tornado_chart(appraisal: Appraisal, b: int, a: int) -> Chart:
     low, high = (end(np.nan_to_num(ends, nan=base), axis=1, initial=base) for end in (np.min, np.max))
     drawn = visible(low, high)
     order = [row for row in order if drawn[row]][:_MOST_BARS]
-    labels = [appraisal.analysis.inputs.table[row].label for row in order]
+    inputs = [appraisal.analysis.inputs.table[row] for row in order]
+    labels = [one.plain if one.id.kind == "parameter" else one.label for one in inputs]
     series = [
         Series("At the low value", "#88CCEE", ends[order, 0], style="bars"),
         Series("At the high value", "#CC6677", ends[order, 1], style="bars"),
@@ -171,7 +175,7 @@ def _with_caveats(note: str, appraisal: Appraisal) -> str:
             f"{listing(cuts)}."
         )
     if analysis.is_by_draws:
-        sentences.append(_BY_DRAWS)
+        sentences.append(BY_DRAWS)
     is_refused = np.isnan(Sensitivity.of(appraisal).tornado).any(axis=(1, 2))
     if labels := [analysis.inputs.table[row].label for row in np.flatnonzero(is_refused)]:
         sentences.append(f"There is no result at an end of the range of {listing(labels)}.")

@@ -13,14 +13,12 @@ from npvcore._arrays import Floats
 from npvcore._parameters.parameter import Parameter
 from npvcore._reporting.chart import Axis, Chart, Series
 from npvcore._reporting.exhibits.exhibit import RIVALS, Choices, exhibit
+from npvcore._reporting.exhibits.sensitivity import BY_DRAWS
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
 from npvcore._words import in_digits, lowered
 
 _REFUSED = "Not possible"
-_APPROXIMATE = (
-    "A number of the model itself is taken to move the mean of the draws as far as it moves the typed result."
-)
 
 
 @exhibit(RIVALS, of=Appraisal.of)
@@ -116,4 +114,4 @@ def _axis(analysis: Analysis, parameter: Parameter, values: Floats) -> Axis:
 
 
 def _with_caveat(note: str, appraisal: Appraisal) -> str:
-    return f"{note} {_APPROXIMATE}" if appraisal.analysis.is_by_draws else note
+    return f"{note} {BY_DRAWS}" if appraisal.analysis.is_by_draws else note

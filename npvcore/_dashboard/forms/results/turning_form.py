@@ -42,12 +42,12 @@ def _if_unfolded(workspace: Workspace, label: str, at_first: bool) -> DeltaGener
 
 
 def _chosen(appraisal: Appraisal, usual: Pair | None) -> Pair:
-    """At first the two that weigh most."""
+    """At first the two unknowns that weigh most: a discount rate and the horizon are choices."""
     names = {
         one.label: f"{one.label}: {one.plain}"
         if one.id.kind == "parameter" and one.plain != one.label
         else one.label
-        for one in by_weight(appraisal)
+        for one in sorted(by_weight(appraisal), key=lambda one: one.unit in ("percent", "years"))
     }
     likely = [*(usual or ()), *names]
     first = controls.view(st.selectbox, "Across", "two-way across", likely[0], options=names)
