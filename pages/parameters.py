@@ -8,6 +8,7 @@ workspace = shell.open_page("Parameters", "What are the inputs, where are they f
 form = ParameterForm(workspace)
 form.pasting()
 form.table()
+form.notes()
 tables_form.blocks(workspace)
 tables_form.tables(workspace)
 if analysis := workspace.analysis:

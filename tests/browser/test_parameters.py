@@ -78,3 +78,21 @@ def shot(visitor, name):
     visitor.page.screenshot(path=f"/tmp/page-s/{name}.png")
     visitor.page.set_viewport_size({"width": 1280, "height": 720})
     visitor.settle()
+
+
+def test_a_parameter_is_typed_and_deleted_beside_records(visit, server):
+    visitor = visit(f"{server}/parameters")
+    grid = visitor.main.get_by_test_id("stDataFrame").first
+    grid.click(position={"x": 70, "y": 50})
+    visitor.settle()
+    visitor.type_in_grid(0, 0, 0, "dose")
+    visitor.sees("needs a value")
+    visitor.type_in_grid(0, 1, 0, "1,200")
+    visitor.type_in_grid(0, 3, 0, "normal(se 100)")
+    expect(grid).to_contain_text("1,200 (1,004 to 1,396)")
+    visitor.sees("No result of this analysis uses the parameter dose.")
+    shot(visitor, "records")
+    grid.click(position={"x": 15, "y": 50})
+    visitor.page.keyboard.press("Delete")
+    visitor.settle()
+    expect(visitor.main).not_to_contain_text("dose")

@@ -34,6 +34,7 @@ def pasted(*rows, workspace=None):
         ("Log-normal(95% CI 0.5–0.72)", 0.6, {"lower": 0.5, "upper": 0.72}),
         ("lognormal(μ=-0.5, σ=0.1)", None, {"meanlog": -0.5, "sdlog": 0.1}),
         ("lognormal(mean log 1.1, sd log 0.01)", None, {"meanlog": 1.1, "sdlog": 0.01}),
+        ("lognormal(sdlog 0.1)", 1.0, {"meanlog": 0, "sdlog": 0.1}),
         ("beta(2/1,000)", None, {"events": 2, "total": 1000}),
         ("beta(α = 2; β = 98)", None, {"alpha": 2, "beta": 98}),
         ("gamma(shape 20, scale 1e-4)", None, {"shape": 20, "scale": 0.0001}),
@@ -149,6 +150,11 @@ def test_errors_and_limits_in_brackets_after_the_value():
     }
 
 
+def test_a_name_that_is_also_a_heading_and_a_label_with_no_heading():
+    assert list(pasted("rate||beta(2 of 100)", "", "input|=2 * rate")["parameters"]) == ["rate", "input"]
+    assert pasted("c|Cost of a visit|40")["parameters"] == {"c": {"value": 40, "label": "Cost of a visit"}}
+
+
 def test_a_distributions_figures_in_columns_of_their_own():
     rows = ["p|0.2|beta|2|8", "c|80|gamma|20|4"]
     meant = {
@@ -197,6 +203,7 @@ def test_tables_by_their_headings_or_their_title():
     ("rows", "said"),
     [
         (["a|1|0.2", "b|2|0.3"], "could be errors, limits"),
+        (["a|2 * b|10", "b|5 * 1|5"], "could be errors, limits"),
         (["a|1", "a|2"], 'Another row is named "a"'),
         (["Name|Value (%)|Source", "a|1|x"], "No names and values"),
         (["Name|Value|SE", "a|1|x", "b|2|y"], '"a": "x" is not a number.*\n.*"b"'),

@@ -9,7 +9,7 @@ from npvcore._dashboard.state.parameters import cells, edits
 from npvcore._dashboard.state.parameters.cells import Keys
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._dashboard.widgets import controls, grid, refusals, show
-from npvcore._errors import InputError, listing
+from npvcore._errors import InputError
 from npvcore._formulas.tree import renamed
 from npvcore._parameters.named import Named
 from npvcore._parameters.parameter import Parameter
@@ -20,15 +20,14 @@ from npvcore._words import in_a_row, in_digits
 FIGURE = controls.Box(lambda text: cells.required_number(text) if text.strip() else None, cells.in_full)
 _MOST_IN_SIGHT = 30
 _TEXTS = ("source", "label", "unit")
+_FOLDED = ("low", "high", "label", "unit")
+_ALL_COLUMNS = "parameters' columns"
 _DERIVED = {"result": "Result", "used": "Used in"}
 _VALUE = "A number, or a formula such as 2 * weight * price. Counts such as beta(2 of 100) need none."
 _RESULT = "What a formula gives, and the 95% limits of a distribution."
 _RANGE = "An end of its bar in the tornado. If blank, its 95% limit, or else a fifth either way."
 _EXAMPLE = (
-    "Name\tValue\tDistribution\tSource\n"
-    "weight\t75\n"
-    "mg_price\t6\tgamma(se 1.5)\tInvented\n"
-    "monthly\t2 * weight * mg_price"
+    "Name | Value | Distribution\nweight | 75\nmg_price | 6 | gamma(se 1.5)\nmonthly | 2 * weight * mg_price"
 )
 
 
@@ -37,20 +36,11 @@ class ParameterForm:
         self._workspace = workspace
 
     def table(self) -> None:
-        settings = self._workspace.settings
-        named = None
-        with st.container(), refusals.confined("the parameters' distributions"):
-            named = Named(settings)
-        places = uses(settings)
-        rows = [
-            _row(name, entry)
-            | {"result": _result(named.every[name], settings.scope.values) if named else None}
-            | {"used": "; ".join(edits.uses_in_words(settings, places.get(name, ()))) or None}
-            for name, entry in settings.parameters.items()
-        ]
+        rows = self._rows()
+        longest = max((len(row["value"] or "") for row in rows), default=0)
         columns = {
-            "name": grid.text("Name", help="A new name rewrites every formula that uses it.", pinned=True),
-            "value": grid.text("Value or formula", help=_VALUE),
+            "name": grid.text("Name", help="A new name rewrites every formula that uses it."),
+            "value": grid.text("Value or formula", help=_VALUE, width=min(max(7 * longest, 150), 260)),
             "result": grid.text("Result", help=_RESULT),
             "distribution": grid.text("Distribution", help=f"Such as {cells.EXAMPLES}."),
             "low": grid.number("Low", FIGURE, help=_RANGE),
@@ -60,20 +50,43 @@ class ParameterForm:
             "label": grid.text("Label", help="What the reports call it."),
             "unit": grid.text("Unit", help="The reports print it. Nothing is converted."),
         }
+        in_use = {key for row in rows for key in _FOLDED if row.get(key) is not None}
+        in_use |= {"low", "high"} if in_use & {"low", "high"} else set()
+        shows_all = self._workspace.view.get(_ALL_COLUMNS, False)
+        shown = tuple(key for key in columns if shows_all or key in in_use or key not in _FOLDED)
         # The grid starts afresh when what follows from its cells has changed.
-        following = tuple(
+        following = [
             (row["name"], row["result"], row["used"]) for row in rows if row["result"] or row["used"]
-        )
+        ]
         height = "content" if len(rows) <= _MOST_IN_SIGHT else 35 * _MOST_IN_SIGHT
-        grid.edit(
-            f"parameters:{hash(following)}", rows, columns, self._save, num_rows="dynamic", height=height
-        )
+        options = {"num_rows": "dynamic", "height": height, "column_order": shown}
+        grid.edit(f"parameters:{hash((shown, *following))}", rows, columns, self._save, None, **options)
+
+    def notes(self) -> None:
         show.caption(
             "Type in the last row to add one. A name can then stand for a price, a utility, a probability "
             f"or a ratio, alone or in a formula. Type a distribution as {cells.EXAMPLES}."
         )
-        if unused := named and [*named.unused, *named.unused_tables]:
-            show.caption(f"Not in use, and so of no effect on the results: {listing(unused, 20)}.")
+        controls.view(st.toggle, "Columns for the tornado's ranges, labels and units", _ALL_COLUMNS, False)
+        if analysis := self._workspace.analysis:
+            show.caption("\n".join(note.text for note in analysis.findings.on_parameters(are_serious=False)))
+
+    def _rows(self) -> list[grid.Row]:
+        settings = self._workspace.settings
+        every: Mapping[str, Parameter] = {}
+        with st.container(), refusals.confined("the parameters' distributions"):
+            every = Named(settings).every
+        places = uses(settings) if settings.parameters else {}
+        joint = {name for block in settings.correlations if block.covariance for name in block.parameters}
+        rows = []
+        for name, entry in settings.parameters.items():
+            row = _row(name, entry)
+            if name in joint and not entry.distribution:
+                row["distribution"] = cells.BY_COVARIANCE
+            row["result"] = _result(every[name]) if every else None
+            row["used"] = "; ".join(edits.uses_in_words(settings, places.get(name, ()))) or None
+            rows.append(row)
+        return rows
 
     def pasting(self) -> None:
         workspace = self._workspace
@@ -103,6 +116,12 @@ class ParameterForm:
             old_name = old.get("name", "").strip()
             edited = {key: row.get(key) for key in old | row if row.get(key) != old.get(key)}
             _refuse_unfit(name, names, edited)
+            if (
+                name == old_name
+                and old.get("distribution") == cells.BY_COVARIANCE
+                and "distribution" not in row
+            ):
+                raise InputError(f'The covariance below gives "{name}" its distribution. Change it there.')
             if edited.keys() == {"name"} and old_name not in names and name not in held:
                 renames[old_name] = name
             is_same = name == old_name or old_name in renames
@@ -122,11 +141,12 @@ def _row(name: str, entry: NamedParameter) -> grid.Row:
     return {key: text or None for key, text in row.items()} | {key: keys.get(key) for key in (*ends, *_TEXTS)}
 
 
-def _result(parameter: Parameter, values: Mapping[str, float]) -> str | None:
+def _result(parameter: Parameter) -> str | None:
     """Nothing for a bare number, which stands beside it."""
     if parameter.formula and parameter.formula.times:
         return f"Changes with {in_a_row(sorted(parameter.formula.times))}"
-    value = in_digits(values[str(parameter.id.name)], 4)
+    is_short = abs(parameter.value) < 1000
+    value = in_digits(float(f"{parameter.value:.4g}") if is_short else parameter.value, 4)
     if parameter.distribution:
         low, high = (in_digits(end, 3) for end in parameter.distribution.limits)
         return f"{value} ({low} to {high})"
@@ -151,9 +171,8 @@ def _keys(name: str, entry: NamedParameter | None, edited: Mapping[str, Any]) ->
     changes = {key: edited[key] for key in ("low", "high", *_TEXTS) if key in edited}
     try:
         if "value" in edited:
-            changes["value"] = (
-                cells.value_in(edited["value"] or "") if (edited["value"] or "").strip() else None
-            )
+            text = (edited["value"] or "").strip()
+            changes["value"] = cells.value_in(text) if text else None
         if "distribution" in edited:
             value = changes.get("value", entry.value if entry else None)
             changes |= {"distribution": None} | cells.distribution_in(edited["distribution"] or "", value)

@@ -4,10 +4,12 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
+from npvcore._dashboard.state.amounts import number_or_formula
 from npvcore._data.files.numbers import read_numbers
 from npvcore._errors import InputError
 from npvcore._settings.parameters import OF_DISTRIBUTIONS
@@ -34,10 +36,11 @@ WORDS = {
     "high": "high|max(imum)?",
 }
 """What each figure of a distribution may be called."""
+BY_COVARIANCE = "by its covariance"
 EXAMPLES = "normal(se 300), lognormal(0.5 to 0.72), beta(2 of 100) or gamma(shape 20, scale 0.0001)"
 
 _FAMILY = re.compile(r"(normal|gamma|beta|log[- ]?normal|uniform)\b\s*(.*)", re.IGNORECASE | re.DOTALL)
-_NOTHING = re.compile(r"[-–—]*|n/?a|none|fixed|constant|not varied", re.IGNORECASE)
+_NOTHING = re.compile(r"[-–—]*|n/?a|none|fixed|constant|not varied|" + BY_COVARIANCE, re.IGNORECASE)
 _RANGE = re.compile(r"(?:95 ?% ?(?:cr?i)?:?\s*)?(.*?[\d%])\s*(?:to|[-–—])\s*(\S.*)", re.IGNORECASE)
 _COUNTS = re.compile(r"(.*\d)\s*(?:out of|of|/)\s*(\d.*)", re.IGNORECASE)
 _ALL_WORDS = "|".join(sorted(WORDS.values(), key=lambda words: "log" not in words))
@@ -94,7 +97,7 @@ def value_in(text: str, decimal: str | None = None) -> float | str:
     ends = range_in(text, decimal) if text[:1].isdigit() else None
     if ends and ends[0] < ends[1]:
         raise InputError(f'"{text}" looks like a range. Type one value, or ={text} if it is a formula.')
-    return text.removeprefix("=").strip()
+    return str(number_or_formula(text, partial(required_number, decimal=decimal))).removeprefix("=").strip()
 
 
 def in_full(value: float | str | None) -> str:
@@ -171,6 +174,8 @@ def by_figures(family: str, figures: Mapping[str, float], value: float | str | N
     ):  # Some mean the scale by beta, and some the rate.
         shape, second = keys.pop("alpha"), keys.pop("beta")
         keys |= _agreeing(family, _readings(family, shape, second)[:2], keys.get("value", value))
+    if "sdlog" in keys and isinstance(value, float) and value > 0:  # The value is then the median.
+        keys.setdefault("meanlog", float(f"{math.log(value):.10g}"))
     if keys.get("rate"):
         keys["scale"] = float(f"{1 / keys.pop('rate'):.14g}")
     if family == "uniform" and {"lower", "upper"} <= keys.keys():

@@ -33,6 +33,11 @@ _HEADINGS = {
 }
 _TEXTS = ("label", "unit", "source")
 _PAIRS = {"limits": ("lower", "upper"), "range": ("low", "high")}
+_OTHER_WAYS: dict[str, list[tuple[str, ...]]] = {
+    "gamma": [("alpha", "beta"), ("shape", "rate")],
+    "lognormal": [("sdlog",)],
+}
+_FAMILY_WITH = {"events": "beta", "shape": "gamma", "sdlog": "lognormal"}
 _WITH_HEADINGS = "Copy it with headings such as Name, Value, Distribution, SE and Source."
 
 
@@ -77,8 +82,10 @@ def role_of(heading: str) -> str | None:
 
 
 def is_headings(row: Sequence[str]) -> bool:
-    """Whether it has no number, and either begins as a list of names does or has some known headings."""
+    """Whether it has no number or formula, and either heads a list of names or has known headings."""
     if any(re.fullmatch(r"[^\w%]*\d[\d.,]*%?", cell) and not role_of(cell) for cell in row):
+        return False
+    if any(cell.startswith("=") or re.search(r"\(\W*\d(?!5 ?%)", cell) for cell in row):
         return False
     roles = [role_of(cell) or role_of(cell.partition("(")[0]) for cell in row if cell]
     has_figures = any(role not in (None, *_TEXTS) for role in roles)
@@ -176,7 +183,9 @@ def _by_contents(columns: Sequence[Sequence[str]]) -> dict[str, int]:
     if len(filled) < 2:
         raise InputError(f"The block needs a column of names and one of values. {_WITH_HEADINGS}")
     roles = {"name": filled.pop(0)}
-    if filled[1:] and not has_numbers(columns[filled[0]]) and has_numbers(columns[filled[1]]):
+    second = columns[filled[0]]
+    is_prose = any(re.search(r"\w \w", cell) for cell in second) and not has_numbers(second)
+    if filled[1:] and is_prose and has_numbers(columns[filled[1]]):
         roles["label"] = filled.pop(0)
     for place in filled:
         if any(map(cells.is_distribution, columns[place])):
@@ -249,13 +258,8 @@ def _figures(row: dict[str, str], value: float | str | None, decimal: str | None
 
 def _family_for(figures: dict[str, float]) -> str:
     """The one that an error, or some figures of its own, can only mean."""
-    for family, ways in (
-        ("beta", WAYS["beta"][3:]),
-        ("gamma", WAYS["gamma"][2:]),
-        ("lognormal", WAYS["lognormal"][2:]),
-    ):
-        if any(figures.keys() >= set(way) for way in ways):
-            return family
+    for key in (key for key in _FAMILY_WITH if key in figures):
+        return _FAMILY_WITH[key]
     if figures.keys() <= {"se", "low", "high", "lower", "upper"}:
         return "normal"
     raise InputError(f"It has {listing(figures)} and no distribution. Name one in a column Distribution.")
@@ -268,9 +272,12 @@ def _from_columns(
     if {"first", "second"} <= figures.keys():
         return cells.by_bare_numbers(family, figures.pop("first"), figures.pop("second"), value)
     ways = next(ways for one, ways in WAYS.items() if one == family)
-    others = [("alpha", "beta"), ("shape", "rate")] if family == "gamma" else []
-    for way in (*ways[2:], *others, *ways[:2], ("lower", "upper")):
+    for way in (*ways[2:], *_OTHER_WAYS.get(family, ()), *ways[:2], ("lower", "upper")):
         if figures.keys() >= set(way):
+            if (family, way) == ("lognormal", ("se",)):
+                pasted.note(
+                    'Their errors were not taken for those of logarithms, which go under "sdlog"', name
+                )
             return cells.by_figures(family, {key: figures.pop(key) for key in way}, value)
     if {"low", "high"} <= figures.keys():
         pasted.note("Their ranges were taken for 95% limits", name)

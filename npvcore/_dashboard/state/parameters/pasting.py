@@ -46,6 +46,8 @@ def read(text: str, known: Collection[str] = ()) -> Pasted:
             pasted.note("Taken for headings, as they have no number", title)
         if block and lists.is_headings(block[0]):
             headings, *block = block
+            if not block:
+                pasted.note("Taken for headings, as they have no number", listing(filter(None, headings)))
         if block:
             lists.read(pasted, headings, block)
     for matrix in (matrix for matrix in pasted.correlations if "covariance" in matrix):
