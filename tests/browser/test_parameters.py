@@ -13,11 +13,9 @@ def test_the_hip_model_from_an_empty_page_and_two_blocks_to_its_published_ratio(
     visitor = visit(f"{server}/data")
     visitor.click("Build a Markov cohort model")
     visitor.go("Parameters")
-    shot(visitor, "empty")
     visitor.type(PASTE, hip_model.PARAMETERS)
     visitor.click("Use this block")
     visitor.sees("18 parameters (7 with a distribution)")
-    shot(visitor, "pasted")
 
     visitor.go("Diagram")
     visitor.type("Arms", "Standard; New")
@@ -40,7 +38,6 @@ def test_the_hip_model_from_an_empty_page_and_two_blocks_to_its_published_ratio(
     visitor.choose("Arm", "New")
     visitor.type("Amount", "579")
     visitor.click("Add")
-    shot(visitor, "prices")
 
     visitor.go("Cost-effectiveness")
     visitor.click("Settings")
@@ -62,36 +59,25 @@ def test_the_hip_model_from_an_empty_page_and_two_blocks_to_its_published_ratio(
     expect(grid).to_contain_text("mortality(first_age + cycle)")
     visitor.type_in_grid(0, 3, 5, "gamma(20, 4)")
     visitor.sees("can be read in several ways")
-    shot(visitor, "refused")
     visitor.click("Undo")
     expect(grid).to_contain_text("mortality(start_age + cycle)")
     visitor.click("Look-up table mortality: 6 rows")
     visitor.click("Remove the table")
     visitor.sees("First take it out of: dies.")
-    visitor.main.get_by_text("Covariance of").click()
-    shot(visitor, "end")
-
-
-def shot(visitor, name):
-    visitor.page.set_viewport_size({"width": 1280, "height": 1900})
-    visitor.settle()
-    visitor.page.screenshot(path=f"/tmp/page-s/{name}.png")
-    visitor.page.set_viewport_size({"width": 1280, "height": 720})
-    visitor.settle()
 
 
 def test_a_parameter_is_typed_and_deleted_beside_records(visit, server):
     visitor = visit(f"{server}/parameters")
     grid = visitor.main.get_by_test_id("stDataFrame").first
     grid.click(position={"x": 70, "y": 50})
+    visitor.page.locator("#portal").locator("input, textarea").fill("dose")
     visitor.settle()
-    visitor.type_in_grid(0, 0, 0, "dose")
+    visitor.page.keyboard.press("Enter")
     visitor.sees("needs a value")
     visitor.type_in_grid(0, 1, 0, "1,200")
     visitor.type_in_grid(0, 3, 0, "normal(se 100)")
     expect(grid).to_contain_text("1,200 (1,004 to 1,396)")
     visitor.sees("No result of this analysis uses the parameter dose.")
-    shot(visitor, "records")
     grid.click(position={"x": 15, "y": 50})
     visitor.page.keyboard.press("Delete")
     visitor.settle()

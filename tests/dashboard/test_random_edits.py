@@ -30,10 +30,12 @@ from npvcore._dashboard.state import (
     replacing,
     scenarios,
 )
+from npvcore._dashboard.state.parameters import edits as parameter_edits
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError
 from npvcore._formulas.writing import multiplied
 from npvcore._parameters.naming import nameable, suggested_name
+from npvcore._settings.editing import rename_parameters
 from npvcore._settings.parsing import as_dict, parse, remedied
 
 STEPS, SEEDS = 10, range(int(os.environ.get("NPVCORE_COHORTS", 3)))
@@ -164,6 +166,20 @@ def name_a_number(workspace, random):
     price_edits.name_number(workspace, chosen.place, suggested_name(workspace.settings, chosen))
 
 
+def rename_a_parameter(workspace, random):
+    def rename(old, new):
+        after = rename_parameters(workspace.settings, {old: new})
+        keys = {name: parameter_edits.keys_of(entry) for name, entry in after.parameters.items()}
+        parameter_edits.set_parameters(workspace, keys, {old: new})
+
+    new = fresh(random).replace(" ", "_")
+    first = figures(workspace)
+    rename("one", new)
+    assert not any("one" in text for text in formulas(workspace.settings))
+    assert figures(workspace) == pytest.approx(first, 1e-9, nan_ok=True)
+    rename(new, "one")  # The amounts are watched by their texts.
+
+
 def delete_a_state_or_an_arrow(workspace, random):
     sketch = workspace.sketch
     if random.random() < 0.4 and sketch.states[2:]:
@@ -280,7 +296,7 @@ KINDS = {
     ),
 }
 KINDS |= {
-    f"{kind} with formulas": (partial(with_formulas, start), [*edits, name_a_number])
+    f"{kind} with formulas": (partial(with_formulas, start), [*edits, name_a_number, rename_a_parameter])
     for kind, (start, edits) in KINDS.items()
 }
 

@@ -42,7 +42,7 @@ class Findings:
         yield from about("outside_arms", on_recurring_ratios(self._diagram, settings.outside_arms))
         yield from on_twins(settings.cohort) if settings.cohort else ()
         yield from about("decision", on_variations(settings, self._model.parameters, self._inputs))
-        yield from self._on_parameters(True)
+        yield from self.on_parameters(True)
         for name in settings.scenarios:
             yield from about("scenarios", on_reset_sections(settings, name))
             yield from about("scenarios", on_a_scenarios_times(settings, name, self._model.span.typed_until))
@@ -55,12 +55,12 @@ class Findings:
 
     @cached_property
     def notes(self) -> list[str]:
-        own = [note.text for note in (*self._model.describe().notes(), *self._on_parameters(False))]
+        own = [note.text for note in (*self._model.describe().notes(), *self.on_parameters(False))]
         of_inputs = idle_variations(self._inputs, self._settings.decision.groups)
         idle = [*self._idle, *on_an_idle_floor(self._model), *of_inputs]
         return list(dict.fromkeys([*own, *(one.text for one in idle if not one.is_warning)]))
 
-    def _on_parameters(self, are_serious: bool) -> Iterator[Finding]:
+    def on_parameters(self, are_serious: bool) -> Iterator[Finding]:
         settings = self._settings
         count = settings.cohort.draws if settings.cohort else settings.inference.bootstrap or DRAWS
         return on_parameters(self._inputs.named, settings, count, are_serious)
