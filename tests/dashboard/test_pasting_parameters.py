@@ -69,7 +69,7 @@ def test_every_way_to_give_a_distribution_reads_back(family, way):
     ("text", "value", "said"),
     [
         ("gamma(20, 4)", None, r"shape 20, scale 4\) or gamma\(shape 20, rate 4\) or gamma\(mean 20, se 4"),
-        ("gamma(20, 4)", 33.0, "several ways"),
+        ("gamma(20, 4)", 33.0, "does not give the value 33"),
         ("gamma(alpha 20, beta 4)", None, "several ways"),
         ("beta(2, 100)", None, r"beta\(alpha 2, beta 100\) or beta\(2 of 100\)"),
         ("beta(se 5%)", 0.2, 'Type 0.05, or "5% of the value", which is 0.01'),

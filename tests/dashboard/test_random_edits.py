@@ -99,7 +99,7 @@ def with_formulas(start):
         name: written(raw[name]) for name in ("cohort", "valuation", "budget", "scenarios") if name in raw
     }
     raw["valuation"] |= {"default_rate": 0, "discount_rate": "3% * one"}
-    raw["parameters"] = {"one": {"value": 1, "distribution": "gamma", "se": 0.1}}
+    raw["parameters"] = {"one": {"value": 1, "low": 0.9}}
     raw["decision"].pop("parameters")
     workspace.apply(parse(raw))
     return workspace

@@ -37,11 +37,10 @@ class ParameterForm:
 
     def table(self) -> None:
         rows = self._rows()
-        longest = max((len(row["value"] or "") for row in rows), default=0)
         columns = {
             "name": grid.text("Name", help="A new name rewrites every formula that uses it."),
-            "value": grid.text("Value or formula", help=_VALUE, width=min(max(7 * longest, 150), 260)),
-            "result": grid.text("Result", help=_RESULT),
+            "value": grid.text("Value or formula", help=_VALUE, width=_width(rows, "value", 240)),
+            "result": grid.text("Result", help=_RESULT, width=_width(rows, "result", 240)),
             "distribution": grid.text("Distribution", help=f"Such as {cells.EXAMPLES}."),
             "low": grid.number("Low", FIGURE, help=_RANGE),
             "high": grid.number("High", FIGURE, help=_RANGE),
@@ -60,7 +59,8 @@ class ParameterForm:
         ]
         height = "content" if len(rows) <= _MOST_IN_SIGHT else 35 * _MOST_IN_SIGHT
         options = {"num_rows": "dynamic", "height": height, "column_order": shown}
-        grid.edit(f"parameters:{hash((shown, *following))}", rows, columns, self._save, None, **options)
+        with st.container(key="npv-parameters"):
+            grid.edit(f"parameters:{hash((shown, *following))}", rows, columns, self._save, None, **options)
 
     def notes(self) -> None:
         show.caption(
@@ -132,6 +132,12 @@ class ParameterForm:
             if isinstance(keys.get("value"), str):
                 keys["value"] = renamed(keys["value"], renames)
         edits.set_parameters(self._workspace, parameters, renames)
+
+
+def _width(rows: list[grid.Row], key: str, most: int) -> int:
+    """In pixels. Left to itself, the grid cuts off a cell that is longer than the rest."""
+    longest = max((len(row[key] or "") for row in rows if row["result"]), default=0)
+    return min(max(20 + 6 * longest, 140), most)
 
 
 def _row(name: str, entry: NamedParameter) -> grid.Row:

@@ -47,6 +47,7 @@ _ALL_WORDS = "|".join(sorted(WORDS.values(), key=lambda words: "log" not in word
 _WORD = re.compile(rf"(?<![^\W\d])(?P<word>{_ALL_WORDS})(?![^\W\d])[\s=:]*", re.IGNORECASE)
 _CLOSE = 0.03
 """How far a rounded value may be from the mean of its distribution."""
+_TOLERANCES = (1e-9, _CLOSE)
 
 
 def is_blank(text: str) -> bool:
@@ -267,7 +268,7 @@ def _agreeing(family: str, readings: Sequence[Keys], value: float | str | None) 
     """The one reading that gives the value exactly, or else nearly. With none or several, it is refused."""
     if len(readings) == 1 and value is None:
         return readings[0]
-    for tolerance in (1e-9, _CLOSE) if isinstance(value, float) else ():
+    for tolerance in _TOLERANCES if isinstance(value, float) else ():
         fitting = [reading for reading in readings if _fits(reading, float(value or 0), tolerance)]
         if len(fitting) == 1:
             return fitting[0]
@@ -278,7 +279,11 @@ def _agreeing(family: str, readings: Sequence[Keys], value: float | str | None) 
             text.replace("(", f"(mean {in_full(reading['value'])}, ") if "value" in reading else text
         )
     first, second = map(in_full, readings[0].values())
-    cause = "can be read in several ways" if readings[1:] else f"does not have the mean {in_full(value)}"
+    cause = "can be read in several ways"
+    if isinstance(value, float) and not any(
+        _fits(one, value, near) for one in readings for near in _TOLERANCES
+    ):
+        cause = f"does not give the value {in_full(value)}, however it is read"
     raise InputError(f"{family}({first}, {second}) {cause}. If it is meant, type {' or '.join(choices)}.")
 
 
