@@ -59,7 +59,6 @@ def test_the_hip_model_from_an_empty_page_and_two_blocks_to_its_published_ratio(
     expect(grid).to_contain_text("mortality(first_age + cycle)")
     visitor.type_in_grid(0, 3, 5, "gamma(20, 4)")
     expect(visitor.main.get_by_text("does not give the value 5,294")).to_be_in_viewport()
-    visitor.page.screenshot(path="/tmp/page-s/refused.png")
     visitor.click("Undo")
     expect(grid).to_contain_text("mortality(start_age + cycle)")
     visitor.click("Look-up table mortality: 6 rows")

@@ -241,7 +241,7 @@ def _uncertainty(pasted: Pasted, name: str, row: dict[str, str], value: float | 
 
 
 def _figures(row: dict[str, str], value: float | str | None, decimal: str | None) -> dict[str, float]:
-    figures = {}
+    figures: dict[str, float] = {}
     for role, text in row.items():
         if role in _PAIRS:
             if (ends := cells.range_in(text, decimal)) is None:
