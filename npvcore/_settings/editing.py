@@ -57,7 +57,8 @@ def rename_parameters(settings: Settings, names: Mapping[str, str]) -> Settings:
 
 def without_parameters(settings: Settings, names: Collection[str]) -> dict[str, Any]:
     """Unchecked, and without those parameters or tables, their correlations and scenarios' changes."""
-    raw = as_dict(settings) | {"correlations": blocks_left(settings, dict.fromkeys(names))}
+    raw = as_dict(settings)
+    raw["correlations"] = blocks_left(settings, dict.fromkeys(names))
     amending = [raw["scenarios"][name] for name, one in settings.scenarios.items() if not stands_alone(one)]
     for part in (raw, *amending):
         for key in ("parameters", "tables"):
