@@ -7,6 +7,7 @@ from dataclasses import replace
 from npvcore._errors import InputError
 from npvcore._formulas.formula import Worked, as_typed
 from npvcore._formulas.tree import parsed
+from npvcore._words import in_digits
 
 Amount = float | str
 """A number, or a formula: as its text, or as a `Worked`."""
@@ -26,6 +27,11 @@ def multiplied(amount: Amount, factor: float) -> Amount:
     if not isinstance(amount, str):
         return amount * factor
     return amount if factor == 1 else f"{_term(amount)} * {_term(factor)}"
+
+
+def in_proportion(name: str, part: float, whole: float) -> str:
+    """A formula that gives ``part`` while that parameter is ``whole``."""
+    return name if part == whole else f"{name} * {_term(part)} / {_term(whole)}"
 
 
 def before_multiplying(amount: Worked, factor: float) -> Worked | None:
@@ -58,6 +64,6 @@ def _term(amount: Amount) -> str:
     """As it can stand beside any operator."""
     amount = typed(amount)
     if not isinstance(amount, str):
-        return f"{amount:.15g}"
+        return in_digits(amount, 15, grouped=False)
     text = amount.strip().removeprefix("=").strip()
     return text if text.isidentifier() else f"({text})"

@@ -12,6 +12,7 @@ from typing import Any
 from npvcore._errors import InputError
 from npvcore._formulas.formula import as_typed, following_formula
 from npvcore._formulas.tree import refuse_unfit_name
+from npvcore._formulas.writing import in_proportion
 from npvcore._parameters.editing import with_variation
 from npvcore._parameters.parameter import Number, Parameter, Place
 from npvcore._parameters.valuation import typed_amount, with_value
@@ -80,8 +81,7 @@ def with_name(settings: Settings, inputs: Iterable[Parameter], place: Place, nam
     raw: Any = as_dict(defined)
     valuation = defined.valuation
     for number in parameter.numbers:
-        share = "" if number.value == parameter.value else f" * {number.value:.15g} / {parameter.value:.15g}"
-        formula = defined.scope.worked(name + share)
+        formula = defined.scope.worked(in_proportion(name, number.value, parameter.value))
         if number.id.is_price:
             valuation = with_value(valuation, number, formula)
         else:
