@@ -151,8 +151,9 @@ def test_a_range_under_a_released_label_applies(label):
         EFFECT | {"name": "Drug", "until": 1},
     ]
     high = {"Shape of Well → Dead": 2, "Scale of Ageing": 40}.get(label, 0.95)
-    entry = {"kind": "number", "name": label, "low": 0.04, "high": high}
-    assert bar(model(transitions, entry, effects=effects, horizon=5), label) == (0.04, high)
+    low = 4 if label == "Scale of Ageing" else 0.04
+    entry = {"kind": "number", "name": label, "low": low, "high": high}
+    assert bar(model(transitions, entry, effects=effects, horizon=5), label) == (low, high)
 
 
 def test_a_distribution_of_an_item_is_that_of_all_its_phases():

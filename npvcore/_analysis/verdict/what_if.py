@@ -171,7 +171,7 @@ def _topic(analysis: Analysis, parameter: Parameter, value: float) -> str:
 def _turning_point(analysis: Analysis, parameter: Parameter, turn: float, side: str) -> str:
     """With as many figures as it takes to tell it from the typed value."""
     value = parameter.value
-    figures = next((count for count in range(2, 7) if f"{turn:.{count}g}" != f"{value:.{count}g}"), 3)
+    figures = next((count for count in range(2, 7) if rounded(turn, count) != rounded(value, count)), 3)
     about = turn if _is_money(analysis, parameter) else float(f"{turn:.{figures}g}")
     at = _setting(analysis, parameter, about, figures) + _qualifier(analysis, parameter)
     now = _setting(analysis, parameter, value, figures)
