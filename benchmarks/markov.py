@@ -142,11 +142,15 @@ def in_continuous_time() -> Iterator[Row]:
         effects = [effect | {"until": 5} for effect in cohort["effects"]]
         return by_age | {"cohort": cohort | {"moves": moves, "effects": effects}}
 
+    course = {"name": "Course", "state": "Sicker", "clock": "state", "cost": 20_000, "until": 1.5}
+    valuation = constant["valuation"] | {"horizon": 10, "schedule": [course]}
+    brief = {"cohort": constant["cohort"], "valuation": valuation}
     for name, settings in {
         "constant rates": constant,
         "mortality by age": by_age,
         "also a Weibull curve, and an effect that ends": with_curve("study"),
         "that curve on the state's clock": with_curve("state"),
+        "10 years, with an item on a state's clock": brief,
     }.items():
         cohort = {key: one for key, one in settings["cohort"].items() if key not in _OF_CYCLES}
         continuous = analysis_seconds(settings | {"cohort": cohort})

@@ -107,3 +107,16 @@ def test_a_simulated_trial_lives_the_years_that_simpsons_rule_counts():
     stays = simulated_stays(model, 100_000, 0, 1)
     error = stays.stop.std() / np.sqrt(len(stays))
     assert stays.stop.mean() == pytest.approx(4 * by_hand("simpson", 4, 4 * RATE), abs=4 * error)
+
+
+@pytest.mark.parametrize(("counting", "is_warned"), [("simpson", True), ("half", False)])
+def test_simpsons_rule_is_questioned_where_all_leave_together(counting, is_warned):
+    moves = [transition("Surgery Well", rest=True), transition("Well Dead", rate=RATE)]
+    results = npvcore.analyse(cohort={"cycle": 1, "counting": counting, "moves": moves}, horizon=6)
+    assert bool(mentions(results.warnings, "Surgery", "leave together")) == is_warned
+
+
+@pytest.mark.parametrize("counting", ["simpson", "darth_2023"])
+def test_a_price_that_depends_on_the_cycle_has_the_same_weights(counting):
+    results = analysed(counting, 5, state_costs={"Well": "ifelse(cycle > 0, 7, 0)"})
+    assert estimates(results)[0, 0] == pytest.approx(7 * by_hand(counting, 5))

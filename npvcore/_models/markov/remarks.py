@@ -110,13 +110,8 @@ def unused_settings(settings: Settings, specification: Specification, span: Span
             (Remedy.setting("Remove that rule", "cohort.competing", None),),
             "cohort.competing",
         )
-    if cohort.cycle and cohort.counting == "darth_2023" and settings.budget.patients:
-        yield Finding(
-            "The DARTH tutorial's weights count cycles unevenly, so the budget's single years are wrong by "
-            "up to a third of a cycle. They are for reproducing a model's totals.",
-            (Remedy.setting("Use Simpson's rule", "cohort.counting", "simpson"),),
-            "cohort.counting",
-        )
+    if cohort.cycle:
+        yield from _on_unsuited_weights(settings, specification)
     late = [ratio.number.label for ratio in specification.ratios if ratio.window.after >= span.horizon]
     if late:
         text = f"{listing(dict.fromkeys(late))} begins after the horizon, and so changes nothing."
@@ -205,6 +200,29 @@ def on_outliving(specification: Specification, horizon: float) -> Iterator[Findi
             "disease's deaths as an entry of their own. If it is meant, give each arm its own multiple "
             "instead.",
             setting="cohort.effects",
+        )
+
+
+def _on_unsuited_weights(settings: Settings, specification: Specification) -> Iterator[Finding]:
+    counting = specification.cohort.counting
+    if counting == "darth_2023" and settings.budget.patients:
+        yield Finding(
+            "The DARTH tutorial's weights count cycles unevenly, so the budget's single years are wrong by "
+            "up to a third of a cycle. They are for reproducing a model's totals.",
+            (Remedy.setting("Use Simpson's rule", "cohort.counting", "simpson"),),
+            "cohort.counting",
+        )
+    emptied = [
+        specification.diagram.states[one.source]
+        for one in specification.transitions
+        if one.kind == "rest" and specification.mix[one.source] > 0
+    ]
+    if counting == "simpson" and emptied:
+        yield Finding(
+            f"All who start in {listing(dict.fromkeys(emptied))} leave together, and Simpson's rule is for "
+            "shares that change smoothly. It counts a single time as 1/3, 4/3 or 2/3 of a cycle.",
+            (Remedy.setting("Use the half-cycle correction", "cohort.counting", None),),
+            "cohort.counting",
         )
 
 
