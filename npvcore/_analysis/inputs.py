@@ -11,6 +11,7 @@ from itertools import chain
 import numpy as np
 
 from npvcore._arrays import Floats, Ints, Mask
+from npvcore._core.memo import Memo
 from npvcore._errors import Finding, InputError, Remedy, refusal, unknown_name
 from npvcore._models.interface import Builder, DecisionModel, rates_of, records_of
 from npvcore._parameters import valuation as of_valuation
@@ -44,6 +45,7 @@ class Inputs:
         has_utilities |= bool(len(model.layout.payoffs))
         self.effect_row = 1 if settings.decision.effect == "qaly" and has_utilities else 2
         """Of an arm's outcomes: QALYs, or else life-years."""
+        self._moved = Memo()
         self._slopes: dict[Number, Floats] = {}
         self._draws: dict[int, Values] = {}
 
@@ -159,21 +161,22 @@ class Inputs:
     def drawn_formulas(self, count: int) -> Values:
         """The draws of those formulas; if the means decide, centred on the typed values."""
         found = self._followed(self.named.drawn(count) if self._formulas else {})
-        return {number: rows - self._to_means.get(number, 0.0) for number, rows in found.items()}
+        return {number: rows - self._to_means.get(number.place, 0.0) for number, rows in found.items()}
 
     @cached_property
-    def _to_means(self) -> dict[Number, float]:
+    def _to_means(self) -> dict[Place, float]:
         """How far the means of those formulas' draws lie above their typed values, if the means decide."""
         if self._settings.decision.basis != "draws" or not self._formulas:
             return {}
         draws = self._followed(self.named.drawn(DRAWS))
-        return {number: float((rows - number.value).mean()) for number, rows in draws.items()}
+        return {number.place: float((rows - number.value).mean()) for number, rows in draws.items()}
 
     @cached_property
     def _as_estimated(self) -> Valuation:
         valuation = self._valuation
-        for number, more in self._to_means.items():
-            valuation = of_valuation.with_value(valuation, number, number.value + more)
+        for number in self._formulas if self._to_means else ():
+            mean = number.value + self._to_means.get(number.place, 0.0)
+            valuation = of_valuation.with_value(valuation, number, mean)
         return valuation
 
     @cached_property
@@ -324,8 +327,9 @@ class Inputs:
 
     def _prices_with(self, number: Number, more: float) -> list[Prices]:
         if number.place[0] != "measured":
-            value = number.value + self._to_means.get(number, 0.0) + more
-            return self._model.prices(of_valuation.with_value(self._with_own, number, value))
+            value = number.value + self._to_means.get(number.place, 0.0) + more
+            valuation = of_valuation.with_value(self._with_own, number, value)
+            return self._moved.get((number, more), lambda: self._model.prices(valuation))
         is_it = np.array(self._model.layout.diagram.states) == number.id.state
         return [
             replace(prices, utility=prices.utility + more * is_it * prices.is_measured)

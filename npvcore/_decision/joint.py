@@ -27,8 +27,9 @@ class Increment:
     is_normal: bool
     freedom: float = math.inf
     possible_effect: tuple[float, float] = (-math.inf, math.inf)
-    interval: Callable[[Floats], Estimate] | None = None
-    """For rows of coefficients, where that does not come from the covariance or the draws alone."""
+    known: "Increment | None" = None
+    """The same with some prices taken as known, if its intervals are those of that, ``widened``."""
+    widened: Callable[[Estimate, Floats], Estimate] | None = None
 
     def combine(self, coefficients: Floats) -> Estimate:
         is_effect = (coefficients == [0, 1]).all(axis=-1)
@@ -41,8 +42,9 @@ class Increment:
         estimate = denoised(coefficients @ self.value, np.abs(coefficients) @ np.abs(self.value))
         if self.covariance is None:
             return Estimate.alone(estimate)
-        if self.interval:
-            return self.interval(np.atleast_2d(coefficients))[0 if coefficients.ndim == 1 else ...]
+        if self.known and self.widened:
+            rows = np.atleast_2d(coefficients)
+            return self.widened(self.known.combine(rows), rows)[0 if coefficients.ndim == 1 else ...]
         if self.draws is not None and not self.is_normal:
             return Estimate.percentile(estimate, self.draws @ coefficients.T)
         variance = ((coefficients @ self.covariance) * coefficients).sum(axis=-1)
@@ -85,8 +87,9 @@ class Joint:
     """(arms, arms): the degrees of freedom of each comparison."""
     possible_effects: tuple[Floats, Floats] | None = None
     """The least and the most that each arm's effect can be."""
-    interval: Callable[[int, int, Floats], Estimate] | None = None
-    """That of an `Increment`, for B and A."""
+    known: "Joint | None" = None
+    widened: Callable[[int, int, Estimate, Floats], Estimate] | None = None
+    """As an `Increment` has them, for B and A."""
 
     def increment(self, b: int, a: int) -> Increment:
         """B minus A. What is only rounding is no difference, in the estimate or in its error."""
@@ -98,8 +101,11 @@ class Joint:
         possible = float(least[b] - most[a]), float(most[b] - least[a])
         if (every := self.covariance) is None:
             spread = None if draws is None else np.cov(draws.T)
-            interval = partial(self.interval, b, a) if self.interval else None
-            return Increment(value, spread, draws, False, math.inf, possible, interval)
+            if not (self.known and self.widened):
+                return Increment(value, spread, draws, False, math.inf, possible)
+            known = self.known.increment(b, a)
+            widened = partial(self.widened, b, a)
+            return Increment(value, spread, draws, known.is_normal, math.inf, possible, known, widened)
         covariance = every[b, :, b] + every[a, :, a] - every[b, :, a] - every[a, :, b]
         varies = standard_error(np.diag(covariance), scale) != 0
         covariance *= np.outer(varies, varies)

@@ -1,6 +1,6 @@
 """95% intervals for a cost-effectiveness ratio."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,33 @@ class RatioInterval:
 
 def fieller(increment: Increment) -> RatioInterval:
     """The ratios R at which cost − R × effect does not differ significantly from zero."""
+    found = _of_normal_errors(increment)
+    if not (increment.known and increment.is_normal):
+        return found
+    lower, upper = (None if end is None else _refined(increment, end) for end in (found.lower, found.upper))
+    return replace(found, lower=lower, upper=upper)
+
+
+def _refined(increment: Increment, ratio: float) -> float:
+    """The ratio near that one at which the interval of net benefit, which may be lopsided, ends at 0."""
+    from scipy.optimize import root_scalar
+
+    assert increment.covariance is not None
+    weights = np.array([-1, ratio])
+    benefit = float(weights @ increment.value)
+    step = 0.01 * abs(benefit) / max(abs(increment.value[1]), np.sqrt(increment.covariance[1, 1]))
+    if not step > 0:
+        return ratio
+
+    def end(threshold: float) -> float:
+        found = increment.net_benefit(np.array([threshold]))
+        return float((found.lower if benefit > 0 else found.upper)[0])
+
+    root = root_scalar(end, x0=ratio, x1=ratio + step, xtol=1e-6 * step, maxiter=20)
+    return float(root.root) if root.converged else ratio
+
+
+def _of_normal_errors(increment: Increment) -> RatioInterval:
     assert increment.covariance is not None
     (cost, effect), spread = increment.value, student(increment.freedom) ** 2 * increment.covariance
     a, b, c = effect**2 - spread[1, 1], cost * effect - spread[0, 1], cost**2 - spread[0, 0]

@@ -100,7 +100,59 @@ def draw(seed):
     case = _with_averages(case, Dice(seed, 22)) if "extrapolation" in case.settings else case
     case = case.with_keys(decision=Dice(seed, 24).some(0.1, basis="draws"))
     case = case.with_keys(decision=Dice(seed, 27).some(0.15, affected_patients=800, affected_years=(1, 5)))
-    return _with_comparator(case, dice) if (dice := Dice(seed, 23)).chance(0.25) else case
+    case = _with_comparator(case, dice) if (dice := Dice(seed, 23)).chance(0.25) else case
+    return with_formulas(case, dice) if (dice := Dice(seed, 30)).chance(0.3) else case
+
+
+PARAMETERS = {
+    "markup": {"value": 1, "distribution": "gamma", "se": 0.2},
+    "dose": {"distribution": "uniform", "low": 1, "high": 3},
+    "use": "dose^2 / 4",
+    "wellbeing": {"value": 0.8, "distribution": "beta", "se": 0.01},
+    "effect": {"value": 1, "distribution": "lognormal", "lower": 0.8, "upper": 1.25},
+}
+_COSTS = ("markup", "use", "markup * use")
+_FACTORS = {
+    **dict.fromkeys(("cost", "initial_cost", "state_costs"), _COSTS),
+    **dict.fromkeys(("utility", "utilities"), ("wellbeing / 0.8",)),
+    "ratio": ("effect", "sqrt(effect)"),
+}
+"""By key, formulas that are 1 at the typed values."""
+
+
+def with_formulas(case, dice):
+    """With most prices, utilities and external ratios times a factor that is uncertain."""
+
+    def written(value, key):
+        if isinstance(value, list):
+            return [written(inner, key) for inner in value]
+        if isinstance(value, dict):
+            new = {name: written(inner, key if key in _FACTORS else name) for name, inner in value.items()}
+            is_formula = isinstance(new.get("ratio"), str)
+            return {
+                name: inner for name, inner in new.items() if not (is_formula and name in ("lower", "upper"))
+            }
+        if key in _FACTORS and not isinstance(value, str) and dice.chance(0.7):
+            return f"{value} * {dice.pick(*_FACTORS[key])}"
+        return value
+
+    sections = {
+        key: written(case.settings[key], key) for key in ("valuation", "outside_arms") if key in case.settings
+    }
+    return replace(case, settings=case.settings | sections | {"parameters": PARAMETERS})
+
+
+def with_numbers(case):
+    """With the value of each formula that `with_formulas` wrote in its place."""
+
+    def typed(value):
+        if isinstance(value, list):
+            return list(map(typed, value))
+        if isinstance(value, dict):
+            return {key: typed(inner) for key, inner in value.items()}
+        return float(value.split(" * ")[0]) if isinstance(value, str) and " * " in value else value
+
+    return replace(case, settings=typed(case.with_keys(parameters=None).settings))
 
 
 def draw_admissions(seed):

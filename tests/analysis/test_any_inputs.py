@@ -111,7 +111,25 @@ def drawn_settings(kind, seed):
         settings["cohort"] |= {"cycle": 0.5} if kind == "cycles" else {}
         uncertain += len(transitions) + len(effects) - 1
     settings["decision"] = {"reference": "Old", "threshold": pick(30_000, 80_000), "parameters": parameters}
+    if "cohort" not in settings and seed % 2:
+        uncertain += with_formulas(settings)
     return settings, uncertain
+
+
+def with_formulas(settings):
+    """Let a price, a utility and a ratio of each comparator follow parameters. It gives the inputs gained."""
+    settings["parameters"] = {
+        "fee": {"value": 300, "distribution": "gamma", "se": 60},
+        "frailty": {"value": 1, "distribution": "lognormal", "lower": 0.8, "upper": 1.25},
+    }
+    valuation = settings["valuation"]
+    valuation["schedule"].append({"name": "Visit", "state": "Ill", "cost": "fee * frailty", "per": "month"})
+    valuation["utilities"]["Well"] = "1 - 0.2 * frailty"
+    comparators = settings.get("outside_arms", [])
+    for arm in comparators:
+        ratio = arm["survival"] if "survival" in arm else arm["moves"][0]
+        ratio |= {"ratio": f"{ratio['ratio']} * frailty", "lower": None, "upper": None}
+    return 2 - len(comparators)
 
 
 def analyse(settings, names=None):

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 import pytest
-from drawn import Dice, draw, draw_admissions, settings_for
+from drawn import Dice, draw, draw_admissions, settings_for, with_formulas, with_numbers
 from helpers import flat, mentions
 from pptx import Presentation
 from python_calamine import CalamineWorkbook
@@ -239,6 +239,32 @@ def test_results_add_up_and_limits_are_possible(seed):
         assert all(
             0 <= one["lower"] <= one["upper"] <= analysis.horizon for one in arm["time_in_state"].values()
         )
+
+
+def by_formulas(dice, case, _):
+    case = with_formulas(case, dice).with_keys(decision={"basis": None})
+    results = case.run()
+    return results._analysis.inputs.named.uncertain and (case, results)
+
+
+@pytest.mark.parametrize("third_seed", SEEDS[::3])
+def test_a_formula_gives_what_its_value_gives_and_its_error_narrows_nothing(third_seed):
+    case, results = first(third_seed, partial(by_formulas, Dice(third_seed, 6)))
+    want, drawn = figures(with_numbers(case).run()), figures(results)
+    known = case.with_keys(parameters={"markup": 1, "dose": 2, "wellbeing": 0.8, "effect": 1})
+    assert not differences(figures(known.run()), want, ("estimate", "se", "lower", "upper"), rel=1e-9)
+    assert not differences(drawn, want, ("estimate",), rel=1e-9)
+    # A ratio's error is normal, and so lightens the tail that the limits of a cost allow for.
+    ends = {"se": 1} if "outside_arms" in case.settings else {"se": 1, "lower": -1, "upper": 1}
+    drawn = flat(drawn)
+    growth = {
+        key: side * (drawn[key] - value) / (1 + abs(value))
+        for key, value in flat(want).items()
+        for end, side in ends.items()
+        if end in key.split("/") and value is not None
+    }
+    assert min(growth.values()) > -1e-9, min(growth, key=growth.get)
+    assert max(growth.values()) > 1e-5
 
 
 def increments_with_ratios(_, results):

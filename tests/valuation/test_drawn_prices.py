@@ -7,6 +7,7 @@ from markov_models import RATES, markov
 from scipy import stats
 
 from npvcore._analysis.results import breakdown
+from npvcore._analysis.results.appraisal import Appraisal
 
 STAYS = progressive_trial(120, hazard_effect=0.4).assign(
     ward=lambda rows: rows.id % 12, old=lambda rows: rows.x > 0
@@ -72,6 +73,19 @@ def test_every_interval_has_the_variance_of_a_product_and_grows_from_that_of_a_k
         assert drawn[name][1] == pytest.approx(of_a_product(estimate, se, SPREAD), rel=0.02), name
         assert drawn[name][2] < lower and drawn[name][3] > upper, name
     assert drawn["difference"] == pytest.approx(drawn["increment"], rel=1e-6)
+
+
+@pytest.mark.parametrize("route", ["plain", "clusters"])
+def test_the_limits_of_the_icer_are_where_those_of_net_benefit_reach_nought(route):
+    settings = ROUTES[route] | {"utilities": {"Well": 1, "Ill": 0}}
+    known, tiny, drawn = (with_drug(one, **settings) for one in (PRICE, GAMMA | {"se": 1e-3}, GAMMA))
+    before, hardly, after = (
+        one.to_dict()["verdict"]["comparison"]["icer_limits"] for one in (known, tiny, drawn)
+    )
+    assert hardly == pytest.approx(before, rel=1e-5)
+    assert after[0] < before[0] and after[1] > before[1]
+    benefit = Appraisal.of(drawn._analysis).joint.increment(1, 0).net_benefit(np.array(after))
+    assert [benefit.upper[0], benefit.lower[1]] == pytest.approx([0, 0], abs=0.01)
 
 
 def test_a_lognormal_price_times_a_skewed_time_has_the_limits_of_their_product():
@@ -227,6 +241,8 @@ def test_by_the_draws_the_decision_and_the_tornado_start_from_the_means():
     at_typed = inputs.evaluate(inputs.named.every["price"].at(np.array([1.0, 2.0])))[:, 1, 0]
     typed, mean = (one["arms"]["New"]["npv"]["estimate"] for one in (found["deterministic"], found))
     assert at_typed == pytest.approx([mean, mean + 3 * typed])
+    benefit = found["decision"]["increments"]["New"]["net_benefit"]["estimate"]
+    assert found["verdict"]["price"]["break_even"] == pytest.approx(3000 * (1 + benefit / typed))
 
 
 def test_subgroups_profiles_and_scenarios_keep_the_distributions():

@@ -100,13 +100,12 @@ class Appraisal:
         of_others = np.tile(terms[~is_formula].reshape(-1, terms.shape[2]), (len(self.arms), 1, 1))
         known = self._drawing(others, sampled.projected(of_others), need_draws=False)
 
-        def interval(b: int, a: int, coefficients: Floats) -> Estimate:
-            found = known.increment(b, a).combine(coefficients)
+        def widened(b: int, a: int, found: Estimate, coefficients: Floats) -> Estimate:
             each = (coefficients @ term for term in (terms[0], *terms[is_formula]))
             signed = (np.stack([rows, -rows], axis=1) for rows in each)
             return self.analysis.drawn_prices.widened(found, sampled, [b, a], signed)
 
-        return replace(joint, interval=interval)
+        return replace(joint, known=known, widened=widened)
 
     def _drawing(self, prices: Values, sampled: Sampled, need_draws: bool) -> Joint:
         """From cost and effect, and then their slopes by each of those prices."""

@@ -38,7 +38,9 @@ def budget_table(analysis: Analysis) -> Table:
     every = [*impact.by_stream, impact.total, without]
     labels = [analysis.stream_names[stream].label for stream in impact.streams]
     reference = analysis.arms[analysis.reference]
-    known = "the shares" if analysis.drawn_prices else "typed prices"
+    are_drawn = analysis.drawn_prices and not analysis.has_records
+    known = "prices with no distribution" if are_drawn else "typed prices"
+    parameters = " The intervals allow for the parameters' errors." if analysis.inputs.named.uncertain else ""
     columns = [
         Column(
             name, Estimate.joined(*(values[year] for values in every)), lambda value: money(value, currency)
@@ -50,7 +52,7 @@ def budget_table(analysis: Analysis) -> Table:
         [Column("Stream", [*labels, "Total impact", f"Budget with everyone on {reference}"]), *columns],
         f"The cost with the new shares, less that with everyone on {reference}. Patients start on the first "
         "day of each year, and a payment on the very anniversary counts in the year that it ends. Nothing "
-        f"is discounted, and the numbers of patients and {known} are taken as known.",
+        f"is discounted, and the numbers of patients and {known} are taken as known.{parameters}",
     )
 
 

@@ -61,7 +61,7 @@ def what_would_change_it(analysis: Analysis) -> None:
 
 
 def both_bases(appraisal: Appraisal, is_open: bool) -> None:
-    """A Markov model's result at its typed values beside the mean of its draws, and the choice of one."""
+    """The result at the typed values beside the mean of the draws, and the choice of one."""
     if not appraisal.analysis.has_two_bases:
         return
     with st.expander("Deterministic, or probabilistic (PSA) results", expanded=is_open):
