@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from drawn_models import Drawing, mortality
 from helpers import write_life_table
+from live_workbooks import outcomes, written
 from markov_models import estimates, transition
 from scipy import stats
 
@@ -80,12 +81,14 @@ def all_costs(results):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_formula_gives_what_its_value_gives_and_a_row_what_a_rerun_gives(seed, life_table):
+def test_a_formula_gives_what_its_value_gives_and_a_row_what_a_rerun_gives(seed, life_table, tmp_path):
     drawing, settings = sound(seed, seed % 4 > 0, life_table)
     typed, results = npvcore.analyse(**settings), npvcore.analyse(**with_formulas(drawing, settings))
     np.testing.assert_allclose(estimates(results), estimates(typed), rtol=1e-10)
     np.testing.assert_allclose(all_costs(results), all_costs(typed), rtol=1e-10, atol=1e-8)
     assert results.warnings == typed.warnings
+    live = outcomes(written(results, tmp_path), len(drawing.arms))
+    np.testing.assert_allclose(live, estimates(typed), rtol=1e-9 if drawing.cycle else 3e-3)
 
     inputs = results._analysis.inputs
     # A multiple of the population's mortality that passes 1 changes what an effect acts on.
@@ -98,7 +101,7 @@ def test_a_formula_gives_what_its_value_gives_and_a_row_what_a_rerun_gives(seed,
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_formula_of_time_gives_what_a_window_gives(seed, life_table):
+def test_a_formula_of_time_gives_what_a_window_gives(seed, life_table, tmp_path):
     drawing, settings = sound(seed, True, life_table)
     cycle = drawing.cycle
     settings["cohort"]["counting"] = drawing.pick("half", "start", "end")
@@ -128,6 +131,8 @@ def test_a_formula_of_time_gives_what_a_window_gives(seed, life_table):
     results, typed = npvcore.analyse(**timed), npvcore.analyse(**settings)
     np.testing.assert_allclose(estimates(results), estimates(typed), rtol=1e-10)
     np.testing.assert_allclose(all_costs(results), all_costs(typed), rtol=1e-10, atol=1e-8)
+    live = outcomes(written(results, tmp_path), len(drawing.arms))
+    np.testing.assert_allclose(live, estimates(typed), rtol=1e-9)
     later, expected = (one.future_cost(cycle)["estimate"] for one in (results, typed))
     np.testing.assert_allclose(later, expected, rtol=1e-10)
 

@@ -76,11 +76,11 @@ def write_agreement(
 
 def _not_followed(analysis: Analysis, has_formulas: bool) -> list[str]:
     texts = ["It has no intervals, PSA, scenarios or budget. The other reports have those."]
+    if analysis.has_two_bases:
+        texts.append("Its results are at the typed values, and are not the means of the draws.")
     cohort = analysis.settings.cohort
     if cohort and isinstance(analysis.model, MarkovModel):
         texts.append(in_words(cohort))
-        if analysis.has_two_bases:
-            texts.append("Its results are at the typed values, and are not the means of the draws.")
         if has_formulas:
             texts.append(
                 "The length of a cycle, the starting shares that are numbers, the cohort's age and life "

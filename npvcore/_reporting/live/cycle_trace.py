@@ -47,10 +47,9 @@ def cycles_to_write(analysis: Analysis) -> int:
     model = analysis.model
     if not (isinstance(model, MarkovModel) and isinstance(engine := model.engine, Cycles)):
         return 0
-    formulas = [amount.formula for _, amount in analysis.settings.formulas]
     for end in (min(2 * analysis.horizon, model.span.longest_horizon), analysis.horizon):
         cycles = engine.count(end)
-        timed = columns_needed(formulas, cycles)
+        timed = columns_needed(analysis.settings, cycles)
         columns = [
             4 * (int(engine.depths(arm, cycles).sum()) + len(model.diagram.arrows)) + timed
             for arm in model.specification.arms

@@ -21,7 +21,7 @@ _WRITTEN = {
     "*": "{0:product}*{1:atom}",
     "/": "{0:product}/{1:atom}",
     "neg": "-{0:atom}",
-    "^": "IF({1}=0,1+0*{0:atom},POWER({0},{1}))",
+    "^": "IF(AND({0}=0,{1}=0),1,POWER({0},{1}))",
     **{ours: f"ROUND({{0}}-{{1:product}},12){sign}0" for ours, sign in _COMPARISONS.items()},
     **{name: f"{name.upper()}({{every}})" for name in ("exp", "ln", "log10", "sqrt", "abs", "min", "max")},
     "floor": "INT(ROUND({0},9))",

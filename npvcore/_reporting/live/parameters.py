@@ -17,6 +17,8 @@ from npvcore._settings.names import name_of
 CHANGED = "A fixed parameter or table was changed, and the traces cannot follow it. See Checks."
 UNSORTED = "The keys of a look-up table do not rise. See Checks."
 IMPOSSIBLE = "A formula gives an impossible value. See Checks."
+_NAMED = "Formulas call each of these cells by its name."
+_TIMED = f' One that is "{BY_CYCLE}" depends on time, and is a column of each trace that uses it.'
 Faults = dict[str, list[tuple[str, Term]]]
 """For each reason to give no figure: its possible causes, each with an amount that is then above 0."""
 
@@ -47,7 +49,8 @@ class Parameters:
             self._write_tables(Sheet(sheet.book, "Tables", 14))
         self.expressions = Expressions(sheet.book, tables)
         if settings.parameters:
-            begin_section(sheet, "Parameters")
+            has_times = len(self.scope.values) < len(settings.parameters)
+            begin_section(sheet, "Parameters", _NAMED + (_TIMED if has_times else ""))
         for name, parameter in analysis.inputs.named.every.items():
             self._write(sheet, name, parameter)
 

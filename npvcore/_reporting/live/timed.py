@@ -14,18 +14,16 @@ from npvcore._reporting.live.inputs import Inputs
 from npvcore._reporting.live.sheet import PLAIN, Columns
 from npvcore._reporting.live.terms import UNKNOWN, Term, choose, clipped, excesses, is_below, or_else, term
 from npvcore._reporting.live.totals import TIME
+from npvcore._settings.schema import Settings
+
+_CYCLE = "Cycle"
 
 
-def columns_needed(formulas: list[Formula], cycles: int) -> int:
-    """For those formulas and the parameters that they reach, at most."""
-    needed: dict[str, int] = {}
-    for formula in (one for one in formulas if one.times):
-        for end in range(len(formula.steps) + 1):
-            name, tree = (*formula.steps, (formula.text, formula.tree))[end]
-            if name not in needed:
-                times = Formula(name, tree, formula.steps[:end]).times
-                needed[name] = cycles if _is_by_both(times) else len(times) > 0
-    return sum(needed.values())
+def columns_needed(settings: Settings, cycles: int) -> int:
+    """For the formulas of time, and the parameters that they reach; at most."""
+    formulas = {amount.formula for _, amount in settings.formulas if amount.formula.times}
+    formulas |= {settings.scope.formula(name) for formula in formulas for name in formula.names}
+    return sum(cycles if _is_by_both(one.times) else 1 for one in formulas if one.times)
 
 
 class TimedColumns:
@@ -82,7 +80,7 @@ class TimedColumns:
             return self._put("Age at the cycle's start", cycle, age)
         if name in TIMES:
             row = cycle if name == "cycle" else state_cycle
-            return self._put("Cycle", row, term(row))
+            return self._put(_CYCLE, row, term(row))
         formula = scope.formula(name)
         return self._cell(f"Parameter {name}", formula.steps[-1][1], formula.times, cycle, state_cycle)
 
@@ -105,7 +103,8 @@ class TimedColumns:
 
     def _put(self, heading: str, row: int, amount: Term) -> Term:
         if (heading, row) not in self._cells:
-            cell = self._cells[heading, row] = self._columns.put(heading, row, amount, PLAIN)
+            form = PLAIN if heading == _CYCLE else "#,##0.00000"
+            cell = self._cells[heading, row] = self._columns.put(heading, row, amount, form)
             self._rows[cell] = row
         return self._cells[heading, row]
 
