@@ -37,7 +37,7 @@ def place_in_words(settings: Settings, place: Place) -> str:
         case ("outside_arms", int(at), key, *_):
             what = _OF_ENDPOINTS.get(str(key)) or arrow_label(section.origin, section.to)
             return f"Hazard ratio of {what} ({settings.outside_arms[at].name})"
-        case ("budget", "shares", arm, int(year)):
+        case ("budget", "shares", str(arm), int(year)):
             return f"Budget's share of {arm} in year {year + 1}"
     return capitalised(name_of(place).removeprefix("the "))
 

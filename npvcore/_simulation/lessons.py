@@ -371,7 +371,9 @@ class MeansLesson:
 @lru_cache(8)
 def means_lesson(se: float) -> MeansLesson:
     """The rate has a gamma distribution, whose Laplace transform gives the mean survival in closed form."""
-    cohort = {"moves": [{"from": "Alive", "to": "Dead", "rate": MEAN_RATE, "se": se}], "draws": 4000}
+    dying = {"from": "Alive", "to": "Dead", "rate": MEAN_RATE, "se": se}
+    # Short cycles give the figures of continuous time, whose draws would keep a class waiting to compile.
+    cohort = {"moves": [dying], "cycle": 0.125, "counting": "simpson", "draws": 4000}
     valuation = {"horizon": LONGEST_SURVIVAL, "discount_rate": 0}
     analysis = Study.without_records().analyse(parse({"cohort": cohort, "valuation": valuation}))
     joint = Appraisal.of(analysis).joint

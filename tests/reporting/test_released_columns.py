@@ -37,7 +37,7 @@ ANALYSES = {
     "bills": lambda: npvcore.demo("hospital-stay"),
     "life-years": lambda: analyse(progressive_trial(80), horizon=4, state_costs={"Ill": 9000}),
     "lifetime": lifetime,
-    "Markov model": lambda: npvcore.demo("kidney-model"),
+    "Markov model": lambda: npvcore.run(FIXTURES / "released-kidney-model.toml"),
     "external comparator": external_comparator,
 }
 

@@ -90,9 +90,9 @@ def formulas_table(analysis: Analysis, in_full: bool = False) -> Table:
         entry = section_at(settings, place)
         unit = "" if str(place[-1]).endswith("discount_rate") else _unit_at(settings, place)
         rows.append(row(_heading(_use(settings, place), "", unit), amount, entry))
-    for entry in settings.cohort.transitions if settings.cohort else ():
-        if entry.rest:
-            rows.append((f"Probability of {subject_of(entry)}", "All who are left", None, entry.source))
+    for one in settings.cohort.transitions if settings.cohort else ():
+        if one.rest:
+            rows.append((f"Probability of {subject_of(one)}", "All who are left", None, one.source))
     columns = [
         Column("What", [what for what, *_ in rows]),
         Column("Formula", [text for _, text, *_ in rows]),
