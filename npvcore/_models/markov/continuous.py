@@ -92,7 +92,7 @@ class Continuous:
             streams = len(set(self._specification.traced)) * (2 * len(diagram.states) + len(diagram.arrows))
             fineness = _FINENESS / 2 if draws * streams > _LARGE else _FINENESS
             times = steps_from(begin, last, min(4 * last, 100), marks, fineness)
-            times = times[: max(np.searchsorted(times, end), 1) + 1]
+            times = times[: max(int(np.searchsorted(times, end)), 1) + 1]
             durations = durations_to(times[-1], last, _FINENESS)
         else:
             times = steps_from(begin, last, last / 10, marks)

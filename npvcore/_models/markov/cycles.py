@@ -215,7 +215,7 @@ class Cycles:
             return half_cycle.darth_2023(counted, cycles)
         if counting == "simpson":
             begin, end = self._within(times, np.array([after, until]))
-            return half_cycle.simpson(self._arithmetic.overlap(counted, begin, end), np.count_nonzero(begin))
+            return half_cycle.simpson(self._arithmetic.overlap(counted, begin, end), int((begin > 0).sum()))
         first = np.full(len(cycles), half_cycle.FIRST_WEIGHTS[counting])
         return first, 1 - first
 

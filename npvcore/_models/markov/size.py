@@ -15,6 +15,7 @@ from npvcore._models.markov.arithmetic import NUMBERS
 from npvcore._models.markov.continuous import FEW, Continuous, Grid
 from npvcore._models.markov.cycles import Cycles
 from npvcore._models.markov.specification import FEWEST_DRAWS, Arm, Specification
+from npvcore._models.projection.solver import Network
 from npvcore._parameters.named import Named
 from npvcore._parameters.parameter import Number, Parameter
 from npvcore._settings.schema import Settings
@@ -196,16 +197,26 @@ class Sizes:
         pieces += network.is_reset * (30 * len(times) + 10 * born)
         exits = np.bincount(network.sources, minlength=states)
         windows = np.bincount([window.state for window in self._tracked], minlength=states)
-        of_pieces = (pieces * (5 + 2 * exits + windows / 2)).sum()
-        # Only transitions back to an earlier state make the solution of a step fill its matrix.
-        returns = np.count_nonzero(network.targets < network.sources)
-        of_routing = len(times) * (10 * arrows + 3 * states * returns * (1 + returns))
+        of_pieces = (pieces * (5 + 2 * exits + windows / 8)).sum()
+        of_routing = len(times) * (10 * arrows + 5 * _eliminations(network))
         of_entries = 10 * len(times) * (len(arm.transitions) + len(arm.ratios))
         of_entries += sum(
             len(durations) * (_CURVE if one.family else 5) for one in arm.transitions if one.on_state_clock
         )
         work = draws * (of_pieces + of_routing + of_entries) + _CALL * pieces.sum()
         return Size(float(10 * pieces.sum() + 20 * pieces.max()), float(work))
+
+
+def _eliminations(network: Network) -> int:
+    """The entries that change in solving for one step's arrivals."""
+    is_used = np.zeros((len(network.is_living),) * 2, dtype=bool)
+    is_used[network.targets, network.sources] = True
+    count = 0
+    for later in range(1, len(is_used)):
+        changed = np.outer(is_used[later:, later - 1], is_used[later - 1, later:])
+        is_used[later:, later:] |= changed
+        count += int(changed.sum())
+    return count
 
 
 def _timed(arm: Arm, state: int) -> list[Number]:

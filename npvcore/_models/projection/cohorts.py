@@ -109,7 +109,7 @@ def _of_state(
         row[: len(place)] = place
 
     cohort_of, begin, end, zero, step = np.array(spans).T
-    lowest = np.searchsorted(bounds, begin, side="right") - 1
+    lowest = np.asarray(np.searchsorted(bounds, begin, side="right")) - 1
     pieces = np.searchsorted(bounds, end) - lowest
     before = np.append(0, pieces.cumsum())
     span = np.repeat(np.arange(len(spans)), pieces)
