@@ -43,12 +43,13 @@ class DrawnPrices:
         typed = next(every)
         slopes = defaultdict[int, dict[int, Floats]](dict)
         for price, of_price in enumerate(every):
-            for result in np.flatnonzero(of_price.any(axis=(1, 2)) & np.isfinite(found.estimate)):
+            for result in np.flatnonzero(of_price.any(axis=(1, 2)) & np.isfinite(found.estimate)).tolist():
                 slopes[result][price] = of_price[result].copy()
         fields = np.array([found.estimate, found.se, found.lower, found.upper])
         for result, by_price in slopes.items():
             coefficients = np.zeros((1 + len(by_price), *sampled.value.shape))
-            np.add.at(coefficients, (slice(None), list(arms)), [typed[result], *by_price.values()])
+            for arm, rows in zip(arms, np.stack([typed[result], *by_price.values()], axis=1), strict=True):
+                coefficients[:, arm] += rows
             new = self._of_one(found[result], sampled, coefficients, list(by_price))
             fields[1:, result] = new.se, new.lower, new.upper
         return Estimate(*fields)
@@ -166,7 +167,8 @@ def spanned(terms: Iterable[Floats]) -> tuple[Floats, list[Floats]]:
 
     With them come the terms as combinations (results, contrasts) of those. The first are the typed ones.
     """
-    parts, places = [], []
+    parts: list[Floats] = []
+    places = []
     for term in terms:
         results = np.flatnonzero(term.any(axis=(0, 2))) if parts else np.arange(term.shape[1])
         parts.append(term[:, results])

@@ -5,6 +5,7 @@ import pytest
 from helpers import PRICES, analyse, mentions, progressive_trial
 
 import npvcore
+from npvcore._reporting.result_json import figures_json
 
 STAYS = progressive_trial(150)
 LIMITS = {"lower": 0.4, "upper": 0.9}
@@ -29,7 +30,7 @@ def run(comparators, parameters=None, decision=None, **settings):
 
 
 def figures(results):
-    found = results.to_dict()
+    found = figures_json(results._analysis)
     arm = found["arms"]["Rival"]
     extra = found["decision"]["increments"]["Rival"]
     alive = {field: each[-1] for field, each in arm["survival"].items()}
@@ -80,7 +81,7 @@ def test_comparators_that_share_a_parameter_err_together(inference):
         comparators = [rival("hr"), rival(second, "Twin")]
         parameters = {"hr": LOGNORMAL, "other": LOGNORMAL}
         results = run(comparators, parameters, {"reference": "Twin"}, inference=inference)
-        return results.to_dict()["decision"]["increments"]["Rival"]["effect"]["se"]
+        return figures_json(results._analysis)["decision"]["increments"]["Rival"]["effect"]["se"]
 
     alone = error_of_the_difference(0.6)
     assert error_of_the_difference("hr") == pytest.approx(0, abs=1e-6)
@@ -92,7 +93,7 @@ def test_a_price_that_follows_the_ratio_can_cancel_its_error():
     def cost(price, ratio=LOGNORMAL, at=0.6):
         own = {"Rival": {"initial_cost": price}}
         parameters = {"hr": ratio, "other": LOGNORMAL}
-        found = run([rival(f"hr * {at / 0.6}")], parameters, arms=own).to_dict()
+        found = figures_json(run([rival(f"hr * {at / 0.6}")], parameters, arms=own)._analysis)
         return found["arms"]["Rival"]["npv"] | {
             "extra": found["decision"]["increments"]["Rival"]["cost"]["se"]
         }

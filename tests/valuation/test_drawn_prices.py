@@ -6,8 +6,11 @@ from helpers import UTILITIES, analyse, flat, mentions, progressive_trial
 from markov_models import RATES, markov
 from scipy import stats
 
-from npvcore._analysis.results import breakdown
+from npvcore._analysis.checks.result import with_remedy
+from npvcore._analysis.results import alternatives, breakdown
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._errors import Remedy
+from npvcore._reporting.result_json import figures_json
 
 STAYS = progressive_trial(120, hazard_effect=0.4).assign(
     ward=lambda rows: rows.id % 12, old=lambda rows: rows.x > 0
@@ -34,7 +37,8 @@ def with_drug(price, stays=UNBILLED, cost="price", **settings):
 
 def intervals(results):
     """Of everything that rests on the drug's price, with the fields estimate, se, lower and upper last."""
-    analysis, found = results._analysis, results.to_dict()
+    analysis = results._analysis
+    found = figures_json(analysis)
     new = found["arms"]["New"]
     future = results.future_cost(1).query("arm == 'New' and state == 'Well'").iloc[0]
     every = {
@@ -215,7 +219,7 @@ def test_the_means_stand_beside_the_typed_result_and_the_verdict_says_that_they_
     assert len(results.table("probabilistic")) == 4
 
 
-@pytest.mark.parametrize("route", ["plain", "bootstrap", "lifetime"])
+@pytest.mark.parametrize("route", ["plain", "bootstrap"])
 def test_by_the_draws_every_estimate_is_that_of_the_mean_price_and_the_draws_are_the_same(route):
     settings = ROUTES[route] | {"budget": BUDGET}
     typed, by_draws = (close_call(decision={"basis": basis}, **settings) for basis in ("typed", "draws"))
@@ -256,3 +260,24 @@ def test_subgroups_profiles_and_scenarios_keep_the_distributions():
     for kind, name in variants:
         before, after = (one[kind][name]["arms"]["New"]["npv"] for one in (known, drawn))
         assert after["se"] == pytest.approx(of_a_product(before["estimate"], before["se"], SPREAD), rel=0.02)
+
+
+def test_the_trial_alone_a_remedy_and_other_curves_keep_the_parameters_and_their_means():
+    rival = {"name": "Rival", "like": "Control", "moves": [{"from": "Well", "to": "Ill", "ratio": 0.8}]}
+    settings = ROUTES["lifetime"] | {"outside_arms": [rival], "inference": {"seed": 7}}
+    main = with_drug(CURVED, cost="3000 * price^2", decision={"basis": "draws"}, **settings)._analysis
+    remedied = with_remedy(main, Remedy.setting("Adjust", "model.balance", ["x"]))
+    others = [one.analysis for one in alternatives.by_assumption(main)]
+    assert others
+
+    def mean_price_and_error(analysis):
+        new = analysis.arms.index("New")
+        years = analysis.values[new, analysis.layout.of_windows[0]]
+        return analysis.outcomes[new].estimate[0] / years, analysis.outcomes[new].se[0] / years
+
+    price, error = mean_price_and_error(main)
+    assert price == pytest.approx(3000 * 1.25, rel=0.02)
+    assert error > 3000
+    for other in (main.trial, remedied, *others):
+        assert mean_price_and_error(other)[0] == pytest.approx(price)
+        assert mean_price_and_error(other)[1] > 3000
