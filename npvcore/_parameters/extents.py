@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class Extents(NamedTuple):
             formula = formula_of(value)
             return pick(self.ends(value, entry)) if formula and formula.times else value
 
-        return fixed(valuation, valuation) if changes_with_time(valuation) else valuation
+        return cast(Valuation, fixed(valuation, valuation))
 
 
 def changes_with_time(section: Section) -> bool:

@@ -21,13 +21,23 @@ _LOWEST_UTILITY = -1.0
 """Below nearly every published value set."""
 
 
-def extents_of(model: DecisionModel) -> Extents:
-    return Extents.of(model.describe().settings, model.span.horizon)
+def at_an_end(model: DecisionModel, valuation: Valuation, pick: Callable[[Range], float]) -> Valuation:
+    """With one of its ends in place of each amount that depends on time."""
+    if not _has_timed_prices(model):
+        return valuation
+    return Extents.of(model.describe().settings, model.span.horizon).at_an_end(valuation, pick)
+
+
+def _has_timed_prices(model: DecisionModel) -> bool:
+    return any(formula.times for _, formula in model.layout.formulas)
 
 
 def on_prices(model: DecisionModel, valuation: Valuation, unscored: list[str]) -> list[Finding]:
     horizon = model.span.horizon
-    texts = price_warnings(extents_of(model).at_an_end(valuation, largest), model.arms, model.layout.diagram)
+    # A formula in an absorbing state is no quantity of the model's.
+    extents = Extents.of(model.describe().settings, horizon)
+    at_most = extents.at_an_end(valuation, largest) if changes_with_time(valuation) else valuation
+    texts = price_warnings(at_most, model.arms, model.layout.diagram)
     late = [
         item
         for item in valuation.schedule
@@ -63,7 +73,7 @@ def without_price(valuation: Valuation, arms: Sequence[str]) -> list[str]:
 def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> Iterator[Finding]:
     """``values`` are the quantities (arms, quantities)."""
     negative = []
-    lowest = extents_of(model).at_an_end(valuation, min)
+    lowest = at_an_end(model, valuation, min)
     for arm, table in (("", lowest), *lowest.arms.items()):
         amounts = {
             "at the start": table.initial_cost or 0,
@@ -87,7 +97,7 @@ def _on_utilities(model: DecisionModel, valuation: Valuation, values: Floats) ->
     _, floor = utilities_at(model, valuation, min)
     plain, ceiling = utilities_at(model, valuation, max)
     # The highest of two amounts that change with time need not fall in one cycle.
-    reaches = "may reach" if changes_with_time(valuation) else "reaches"
+    reaches = "may reach" if _has_timed_prices(model) else "reaches"
     arms = zip(model.arms, model.prices(valuation), floor, plain, ceiling, values, strict=True)
     for name, prices, least, usual, most, value in arms:
         where = f" in {name}" * (len(model.arms) > 1)
@@ -117,7 +127,7 @@ def utilities_at(
     model: DecisionModel, valuation: Valuation, pick: Callable[[Range], float]
 ) -> tuple[Floats, Floats]:
     """Each state's lowest or highest utility (arms, states): without the items, and with them."""
-    every = model.prices(extents_of(model).at_an_end(valuation, pick))
+    every = model.prices(at_an_end(model, valuation, pick))
     sign = int(pick((-1, 1)))
     added = np.array([_most_added(prices, sign, model.span.horizon) for prices in every])
     plain = utilities_in_use(model, every)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from npvcore._analysis.findings.amounts import at_an_end
 from npvcore._analysis.findings.recurring import is_paid_on_passing
 from npvcore._arrays import Floats
 from npvcore._core.diagram import arrow_label
@@ -15,7 +16,7 @@ from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.from_records.records import Records
 from npvcore._models.interface import DecisionModel, records_of
 from npvcore._models.span import Span
-from npvcore._parameters.extents import Extents, largest
+from npvcore._parameters.extents import largest
 from npvcore._parameters.named import Named
 from npvcore._settings.decision import Decision
 from npvcore._settings.schema import Model, Settings, Valuation
@@ -35,7 +36,7 @@ class Idle(NamedTuple):
 def idle_settings(settings: Settings, model: DecisionModel, named: Named, values: Floats) -> Iterator[Idle]:
     """``values`` are the quantities (arms, quantities)."""
     records = records_of(model)
-    valuation = Extents.of(settings, model.span.horizon).at_an_end(settings.valuation, largest)
+    valuation = at_an_end(model, settings.valuation, largest)
     yield from _of_the_valuation(valuation, model, values)
     if records:
         for section, found in (

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
-from npvcore._analysis.findings.amounts import extents_of, utilities_at
+from npvcore._analysis.findings.amounts import utilities_at
 from npvcore._analysis.verdict.price import Price, paid_for
 from npvcore._analysis.verdict.verdict import Verdict
 from npvcore._analysis.verdict.wording import Wording
 from npvcore._data.life_tables.table import COUNTRIES, built_in_name
 from npvcore._errors import listing
 from npvcore._formulas.formula import formula_of
+from npvcore._parameters.extents import Extents
 from npvcore._parameters.valuation import items_of
 from npvcore._reporting.exhibits.prices import discounting, item_amount, when_due
 from npvcore._reporting.table import Column, Table
@@ -88,7 +89,7 @@ def _stopping_rule(price: Price) -> str:
 
 def _other_costs(analysis: Analysis, price: Price | None) -> str:
     valuation, typed = analysis.settings.valuation, []
-    extents = extents_of(analysis.model)
+    extents = Extents.of(analysis.settings, analysis.horizon)
     for parameter in analysis.inputs.typed_prices:
         if parameter.unit == "money" and not (price and price.covers(parameter)):
             (per, scale), items = paid_for(parameter, analysis), items_of(parameter, valuation)
