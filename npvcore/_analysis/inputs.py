@@ -1,6 +1,5 @@
 """The table of all an analysis's inputs, and its costs and effects at other values of them."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -10,10 +9,11 @@ from itertools import chain
 
 import numpy as np
 
+from npvcore._analysis.measured_inputs import measured_utilities
 from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.memo import Memo
 from npvcore._errors import Finding, InputError, Remedy, refusal, unknown_name
-from npvcore._models.interface import Builder, DecisionModel, rates_of, records_of
+from npvcore._models.interface import Builder, DecisionModel, rates_of
 from npvcore._parameters import valuation as of_valuation
 from npvcore._parameters.draws import DRAWS, drawn, seeded
 from npvcore._parameters.named import Named
@@ -22,10 +22,11 @@ from npvcore._settings.decision import Decision, Id, Variation
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.prices import Prices
-from npvcore._valuation.uncertainty import Sampled, Z
+from npvcore._valuation.uncertainty import Sampled
 
 RowsOf = Callable[[list[Prices]], Floats]
 """From every arm's prices, the coefficients that turn quantities into some results."""
+_NO_PRICES = ("number", "parameter")
 _TIMING = ("percent", "years")
 
 
@@ -257,16 +258,11 @@ class Inputs:
         return Inputs(self._build, self._build(settings), settings, self._sampled)
 
     def _evaluated(self, values: Values, count: int, strict: bool) -> Floats:
-        own, timing, prices = {}, {}, self._followed(values)
-        for number, rows in values.items():
-            if number.id.kind == "parameter":
-                uses = self.named.uses(str(number.id.name))
-                if self._model.layout.formulas or any(place[0] != "valuation" for place in uses):
-                    own[number] = rows
-            else:
-                (own if number.id.kind == "number" else timing if number.unit in _TIMING else prices)[
-                    number
-                ] = rows
+        own = {number: rows for number, rows in values.items() if self._is_the_models(number)}
+        typed = {number: rows for number, rows in values.items() if number.id.kind not in _NO_PRICES}
+        timing = {number: rows for number, rows in typed.items() if number.unit in _TIMING}
+        prices = {number: rows for number, rows in typed.items() if number not in timing}
+        prices |= self._followed(values)
         is_own = np.zeros(count, dtype=bool)
         for number, rows in own.items():
             is_own |= rows != number.value
@@ -281,6 +277,13 @@ class Inputs:
         if strict:
             found[self._has_unfit_utility(by_name(values), count)] = np.nan
         return found
+
+    def _is_the_models(self, number: Number) -> bool:
+        """Whether the quantities depend on it."""
+        if number.id.kind != "parameter":
+            return number.id.kind == "number"
+        uses = self.named.uses(str(number.id.name))
+        return bool(self._model.layout.formulas) or any(place[0] != "valuation" for place in uses)
 
     def _has_unfit_utility(self, named: dict[str, Floats], count: int) -> Mask:
         """The rows in which a formula gives one that could not be typed."""
@@ -340,33 +343,7 @@ class Inputs:
 
     @cached_property
     def _measured(self) -> list[Parameter]:
-        """Each state's mean utility, with its 95% interval: in each arm, unless the arms share it."""
-        model, layout, arms = self._model, self._model.layout, len(self._model.arms)
-        if not layout.is_measured or (records := records_of(model)) is None:
-            return []
-        is_shared = records.pricing.measured == "state" or arms == 1
-        groups = [(None, np.ones(arms))] if is_shared else list(zip(model.arms, np.eye(arms), strict=True))
-        is_measured = np.array([prices.is_measured for prices in self.prices])
-        of_qalys = np.array([prices.outcomes(layout)[1] for prices in self.prices])
-        found = []
-        for state in np.flatnonzero(is_measured.any(axis=0)).tolist():
-            places = [each[state] for each in (layout.measured, layout.filled) if len(each)]
-            for arm, members in groups:
-                whose = members * is_measured[:, state]
-                years = whose @ self.quantities[:, layout.effect_time[state]]
-                if years <= 0:
-                    continue
-                # The mean is a ratio of two quantities, and its error is by the delta method.
-                rows = np.zeros((arms, 1, layout.size))
-                rows[:, 0, places] = whose[:, None] * of_qalys[:, places] / years
-                mean = float(np.sum(rows[:, 0] * self.quantities))
-                rows[:, 0, layout.effect_time[state]] = -mean * whose / years
-                half = Z * math.sqrt(max(self._sampled().projected(rows).covariance().sum(), 0))
-                id = Id("utility", state=model.layout.diagram.states[state], arm=arm)
-                number = of_valuation.plain_price(id, mean, ("measured", str(id.state), arm or ""))
-                parameter = Parameter.of([number], (round(mean - half, 3), round(mean + half, 3)))
-                found.append(replace(parameter, value=round(mean, 3), source="Measured"))
-        return found
+        return measured_utilities(self._model, self.prices, self.quantities, self._sampled)
 
 
 def _alike(values: Values, count: int) -> Iterator[tuple[list[tuple[Number, float]], Ints]]:

@@ -47,11 +47,13 @@ OF_DISTRIBUTIONS = (
     "meanlog",
     "sdlog",
 )
+ParameterName = Annotated[Name, Mention.PARAMETER]
 Positive = Annotated[Money, Field(gt=0)]
 
 
 def _number_or_formula(value: Any) -> float | str:
-    value = as_typed(not_boolean(value))
+    not_boolean(value)
+    value = as_typed(value)
     if isinstance(value, str):
         with suppress(ValueError):
             if math.isfinite(float(value)):
@@ -61,10 +63,6 @@ def _number_or_formula(value: Any) -> float | str:
         if math.isfinite(value):
             return float(value)
     raise ValueError("it must be a number or a formula")
-
-
-def _as_table(value: object) -> object:
-    return value if isinstance(value, Mapping | Section) else {"value": value}
 
 
 class NamedParameter(Section):
@@ -92,7 +90,7 @@ class NamedParameter(Section):
     @model_validator(mode="before")
     @classmethod
     def _may_be_bare(cls, keys: object) -> object:
-        return _as_table(keys)
+        return keys if isinstance(keys, Mapping | Section) else {"value": keys}
 
     @model_serializer(mode="wrap")
     def _bare_if_it_can_be(self, handler: SerializerFunctionWrapHandler) -> Any:
@@ -152,7 +150,7 @@ Matrix = tuple[tuple[Number, ...], ...]
 class Correlation(Section):
     """A matrix may be given as its lower triangle, with the diagonal."""
 
-    parameters: Annotated[tuple[Annotated[Name, Mention.PARAMETER], ...], Field(min_length=1, max_length=200)]
+    parameters: Annotated[tuple[ParameterName, ...], Field(min_length=1, max_length=200)]
     matrix: Matrix | None = named("matrix of correlations", None)
     covariance: Matrix | None = None
     source: str = ""
@@ -187,7 +185,6 @@ def _listed(value: Any) -> object:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-ParameterName = Annotated[Name, Mention.PARAMETER]
 LookUp = Annotated[
     tuple[tuple[Number, Number], ...],
     Field(min_length=1, max_length=20_000),

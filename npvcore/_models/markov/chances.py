@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from npvcore._arrays import Floats, Ints
+from npvcore._arrays import Floats, Ints, Mask
 from npvcore._models.markov.arithmetic import NUMBERS, Arithmetic
 from npvcore._models.markov.entries import HAZARDS, Ratio, Transition
 from npvcore._models.markov.specification import Arm, Specification
@@ -226,7 +226,7 @@ class Exits:
                     cuts.add(round(share, 9))
         return list(pairwise(sorted(cuts)))
 
-    def _at(self, number: Number, cycles: Ints, share: Floats) -> Floats:
+    def _at(self, number: Number, cycles: Ints, share: Floats | Mask) -> Floats:
         """Its values. One that depends on time is kept in bounds, and matters where it has some ``share``."""
         if not (number.formula and number.formula.times):
             return self._values[number][None, None]

@@ -82,15 +82,14 @@ class Cycles:
         def zeros(*shape: int) -> Floats:
             return np.zeros((*shape, draws), self._arithmetic.dtype)
 
+        tracked = {window.state for window in self.windows} | {amount.state for amount in self.timed}
         held = zeros(len(cycles) + 1, states + len(self.windows))
         trace = Trace(
             times=np.append(cycles, cycles[-1] + 1) * self.length,
             occupancy=held[:, :states],
             held=held,
             transitions=zeros(len(cycles), len(self._diagram.arrows)),
-            unmoved={
-                state: zeros(len(cycles) + 1) for state in {one.state for one in (*self.windows, *self.timed)}
-            },
+            unmoved={state: zeros(len(cycles) + 1) for state in tracked},
             overflows=np.zeros((len(cycles), states)),
             first_scaled=np.full(draws, np.inf),
             first_undefined=np.full(draws, np.inf),
