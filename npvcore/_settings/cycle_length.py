@@ -36,7 +36,7 @@ def on_another_cycle(as_typed: Settings, revised: Settings) -> Iterator[Finding]
     }
     parts = [f"{what} {listing(dict.fromkeys(names))}" for what, names in states.items() if names]
     if isinstance(after.counting, tuple) and after.counting == before.counting:
-        parts.append("the counting rule's weights")
+        parts.append("the half-cycle weights")
     risks = {_key(effect.relative_risk) for effect in before.effects}
     if any(risk in risks for effect in after.effects if (risk := _key(effect.relative_risk))):
         parts.append("the relative risks")

@@ -337,7 +337,7 @@ def _analysed(stays: pd.DataFrame, **sections: Mapping[str, Any]) -> Analysis:
 
 @lru_cache(8)
 def cycles_lesson(cycle: float, rate: float) -> dict[str, Analysis]:
-    """One model under each counting rule, and last in continuous time."""
+    """One model under each half-cycle correction, and last in continuous time."""
     rules = {"At the start": "start", "At the end": "end", "Half and half": "half"}
     timing: dict[str, dict[str, Any]] = {
         name: {"cycle": cycle, "counting": rule} for name, rule in rules.items()

@@ -82,7 +82,7 @@ def simulated_stays(model: MarkovModel, patients: int, lost: float, seed: int) -
 
 
 def _in_cycles(model: MarkovModel, arm: Arm, state: Ints, random: np.random.Generator) -> Iterator[Moved]:
-    """A transition happens at the time in its cycle that the counting rule stands for."""
+    """A transition happens at the time in its cycle that the half-cycle correction stands for."""
     engine, targets = model.engine, model.diagram.targets
     assert isinstance(engine, Cycles)
     cycles, earlier = np.arange(engine.count(model.span.horizon)), np.zeros(len(state), dtype=np.int64)

@@ -146,7 +146,7 @@ def test_weights_are_closed_at_a_shorter_horizon():
     [
         ([transition("Well Dead", probability=0.2)], {}, "the probabilities out of Well"),
         ([transition("Well Dead", count=2), transition("Well Well", count=8)], {}, "the counts of Well"),
-        ([transition("Well Dead", rate=0.2)], {"counting": SIMPSON}, "the counting rule's weights"),
+        ([transition("Well Dead", rate=0.2)], {"counting": SIMPSON}, "the half-cycle weights"),
         (
             [transition("Well Ill", rest=True), transition("Ill Dead", rate=0.2)],
             {},

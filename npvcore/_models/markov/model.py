@@ -327,9 +327,9 @@ class MarkovModel:
         horizon = horizon or (general.lifetime if general and limit == np.inf else limit)
         if horizon > limit + tolerance(limit) or not limit > 0:
             text = (
-                f"The counting rule has {counted(len(cohort.counting), 'weight')}, one for each time from 0, "
-                f"which cover {duration(max(limit, 0))}, and the horizon is longer. Give more, or use the "
-                "half-cycle correction."
+                f"The half-cycle correction lists {counted(len(cohort.counting), 'weight')}, one for each "
+                f"time from 0, which cover {duration(max(limit, 0))}, and the horizon is longer. Give more, "
+                "or use the usual half-cycle correction."
             )
             remedy = Remedy.setting("Use the half-cycle correction", "cohort.counting", None)
             raise refusal(Finding(text, (remedy,), "cohort.counting"))

@@ -232,7 +232,7 @@ def _on_weights(cohort: MarkovCohort, span: Span) -> str | None:
     cycles = round(span.horizon / cohort.cycle, 6)
     if isinstance(cohort.counting, tuple):
         return (
-            f"The counting rule's weights are for {duration(span.limit)}. Where a time ends sooner, as a "
+            f"The half-cycle weights are for {duration(span.limit)}. Where a time ends sooner, as a "
             "shorter horizon in the tornado does, its last weight is cut so that they add up to that time."
         )
     if cohort.counting == "darth_2023":

@@ -36,7 +36,8 @@ def bases_table(appraisal: Appraisal) -> Table:
     if appraisal.rivals and analysis.has_costs:
         columns += [Column(f"Cost per {appraisal.unit} (ICER)", ratios, money), Column("Best value", best)]
     note = (
-        "The two differ where the results are curved in an uncertain number. Agencies ask for the mean, as "
+        "The two differ where the results are curved in an uncertain number, or its draws are not centred "
+        "on its value. Agencies ask for the mean, as "
         "the result of the probabilistic sensitivity analysis (PSA). All other figures are by "
         f"{NAMES[analysis.settings.decision.basis]}."
     )
