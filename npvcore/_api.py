@@ -29,8 +29,9 @@ from npvcore._reporting.result_json import comparison_json, result_json
 from npvcore._reporting.text_report import text_report
 from npvcore._reporting.understanding import understanding
 from npvcore._settings.cycle_length import on_another_cycle
+from npvcore._settings.parameters import Definitions
 from npvcore._settings.parsing import as_dict, merged, parse, with_changes
-from npvcore._settings.redefining import blocks_left
+from npvcore._settings.redefining import on_unmoved_draws, redefined
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._settings.spelling import respelt
 from npvcore._simulation.exact import exact_values
@@ -94,6 +95,9 @@ class Results:
         if unconverted := list(on_another_cycle(self._as_typed, revised._as_typed)):
             revised._analysis.warnings += unconverted
             revised._as_typed = self._as_typed
+        revised._analysis.warnings += on_unmoved_draws(
+            self._analysis.settings, settings.get("parameters", {})
+        )
         return revised
 
     def extrapolated(self, *, progress: Progress | None = None, **settings: Any) -> "Results":
@@ -115,7 +119,7 @@ class Results:
     def _revision(self, settings: Mapping[str, Any]) -> tuple[Study, Settings]:
         if {"file", "ledger", "scores"} & set(settings.get("data", {})):
             raise InputError("Revised results keep their data. Call npvcore.analyse for other files.")
-        chosen = _with(self._analysis.settings_as_given, settings)
+        chosen = _with(self._analysis.settings_as_given, settings, is_revision=True)
         return _with_life_tables(self._study, chosen), chosen
 
     def write_report(self, path: PathLike, *, brief: bool = False, live: bool = False) -> None:
@@ -273,7 +277,7 @@ def exact(
     return dict(zip(("npv", "qaly", "life_years"), outcomes.tolist(), strict=True))
 
 
-def _with(settings: Settings, keywords: Mapping[str, Any]) -> Settings:
+def _with(settings: Settings, keywords: Mapping[str, Any], is_revision: bool = False) -> Settings:
     sections: dict[str, dict[str, Any]] = {}
     whole: dict[str, Any] = {}
     for key, value in respelt(keywords).items():
@@ -288,8 +292,10 @@ def _with(settings: Settings, keywords: Mapping[str, Any]) -> Settings:
             whole[key] = value
         else:
             raise InputError(f"{key} must be a dictionary with the keys of [{key}] in the analysis file.")
-    if settings.correlations:
-        whole.setdefault("correlations", blocks_left(settings, sections.get("parameters", {})))
+    if is_revision and sections.keys() & Definitions.spelt():
+        definitions = redefined(settings, sections | whole, {})
+        whole.setdefault("correlations", definitions.pop("correlations"))
+        sections |= {key: definitions[key] for key in ("parameters", "tables")}
     return parse(with_changes(merged(settings, sections), {(key,): value for key, value in whole.items()}))
 
 

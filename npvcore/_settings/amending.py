@@ -1,11 +1,13 @@
 """A scenario's changes, made to the tables and lists of the main analysis."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
 
 from npvcore._errors import InputError, listing
+from npvcore._formulas.scope import Scope
 from npvcore._settings.matching import (
     AMOUNTS,
     KINDS,
@@ -133,7 +135,7 @@ class Amending:
             self._doubt(change, f"changes that entry alone. List {_listed(others)} too, changed or not.")
 
     def _entry(self, entry: Entry, change: Entry) -> Entry:
-        """An amount of another kind replaces the old one. A new ratio with no limits scales the old."""
+        """A formula, or an amount of another kind, replaces the old one. A new ratio scales its limits."""
         is_new_curve = "parameters" in change and not agrees(change, entry, ["family"])
         kinds = given(change, KINDS)
         if is_new_curve or (kinds and not kinds & set(entry)):
@@ -144,10 +146,14 @@ class Amending:
             gone = (*KINDS, "parameters", "knots", *_UNCERTAINTY)
             entry = {key: old for key, old in entry.items() if key not in gone}
         result = self.table(entry, change)
-        for key in given(change, ("ratio", "hazard_ratio", "relative_risk")):
-            if entry.get(key) and isinstance(change[key], int | float):
-                ends = given(entry, ("lower", "upper")) - set(change)
-                result |= {end: entry[end] * (change[key] / entry[key]) for end in ends}
+        errors = given(entry, _UNCERTAINTY) - set(change)
+        for key in given(change, (*KINDS, "ratio")) - {"family"} if errors else ():
+            old, new = _number(entry.get(key)), _number(change[key])
+            if new is None:
+                self._doubt(change, "is a formula, and so has no uncertainty but that of its parameters.")
+                return {kept: one for kept, one in result.items() if kept not in errors}
+            if old:
+                result |= {end: entry[end] * (new / old) for end in errors - {"se"}}
         return result
 
     def _rewrite(self, group: list[Match], after: Rows) -> None:
@@ -179,6 +185,13 @@ class Amending:
 
     def _doubt(self, change: Entry, text: str) -> None:
         self.doubts.append(f"This scenario's entry {_described(change)} {text}")
+
+
+def _number(amount: object) -> float | None:
+    """None for a formula, unless it has only numbers."""
+    with suppress(InputError):
+        amount = Scope({}, {}).worked(amount) if isinstance(amount, str) else amount
+    return amount if isinstance(amount, int | float) else None
 
 
 def _matches(changes: list[Entry], entries: Rows) -> list[Match]:

@@ -109,7 +109,7 @@ class NamedParameter(Section):
             ends = getattr(self, first), getattr(self, second)
             if None not in ends and ends[0] > ends[1]:
                 raise ValueError(f"{first} must not be above {second}")
-        if self.value is None and self._implied is None:
+        if self.value is None and self.implied is None:
             raise ValueError("it needs a value or a formula")
         return self
 
@@ -123,12 +123,13 @@ class NamedParameter(Section):
     @property
     def definition(self) -> float | str:
         """Its number or formula; with neither, the middle of its distribution."""
-        definition = self._implied if self.value is None else self.value
+        definition = self.implied if self.value is None else self.value
         assert definition is not None
         return definition
 
     @property
-    def _implied(self) -> float | None:
+    def implied(self) -> float | None:
+        """The middle of a distribution that does not follow the value."""
         numbers: list[float] = [getattr(self, key) for key in self.way]
         match self.way:
             case ("events", "total"):

@@ -113,7 +113,14 @@ def from_toml(content: bytes) -> Settings:
 
 
 def to_toml(settings: Settings) -> str:
-    return tomli_w.dumps({"format": FORMAT} | as_dict(settings))
+    raw = as_dict(settings)
+    # Bare values are written before tables, so those that follow a table become tables, to keep their order.
+    is_late = False
+    for name, entry in raw.get("parameters", {}).items():
+        if is_late and not isinstance(entry, dict):
+            raw["parameters"][name] = {"value": entry}
+        is_late |= isinstance(entry, dict)
+    return tomli_w.dumps({"format": FORMAT} | raw)
 
 
 def _one_for_each_setting(error: ValidationError) -> list[dict[str, Any]]:

@@ -1,19 +1,20 @@
-"""A scenario's changes to the parameters, the look-up tables and the correlations."""
+"""A scenario's or a revision's changes to the parameters, the look-up tables and the correlations."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from npvcore._errors import unknown_name
-from npvcore._settings.parameters import OF_DISTRIBUTIONS, WAYS, Correlation, Definitions
+from npvcore._errors import Finding, unknown_name
+from npvcore._settings.parameters import OF_DISTRIBUTIONS, WAYS, Correlation, Definitions, NamedParameter
 from npvcore._settings.parsing import as_dict
+from npvcore._words import in_a_row
 
 
 def redefined(main: Definitions, changes: Mapping[str, Any], others: Mapping[str, Any]) -> dict[str, Any]:
-    """The three sections once they are changed. ``others`` are the scenario's changes to the rest.
+    """The three sections once they are changed. ``others`` are the changes to the rest.
 
     A number or a formula replaces a parameter with its distribution, and takes it out of its block. A new
-    name must be one that the scenario's own formulas use, or else it is a slip.
+    name must be one that the changes' own formulas use, or else it is a slip.
     """
     raw = as_dict(main.only(*Definitions.spelt()))
     used = {word for text in _texts({**changes, **others}) for word in re.findall(r"\w+", text)}
@@ -21,8 +22,8 @@ def redefined(main: Definitions, changes: Mapping[str, Any], others: Mapping[str
         known = raw.setdefault(key, {})
         for name, new in changes.get(key, {}).items():
             if name not in known and name not in used:
-                raise unknown_name(kind, name, list(known), "the scenario")
-            known[name] = _entry(known.get(name), new) if isinstance(new, dict) else new
+                raise unknown_name(kind, name, list(known), "the changes")
+            known[name] = _entry(main.parameters.get(name), new) if isinstance(new, dict) else new
     return raw | {
         "correlations": changes.get("correlations", blocks_left(main, changes.get("parameters", {})))
     }
@@ -34,9 +35,26 @@ def blocks_left(main: Definitions, changes: Mapping[str, Any]) -> list[dict[str,
     return [_without(block, fixed) for block in main.correlations if set(block.parameters) - fixed]
 
 
-def _entry(old: object, new: Mapping[str, Any]) -> dict[str, Any]:
+def on_unmoved_draws(main: Definitions, changes: Mapping[str, Any]) -> Iterator[Finding]:
+    """On each parameter that has a new value, and keeps a distribution that does not follow its value."""
+    for name, new in changes.items():
+        old = main.parameters.get(name)
+        if not (old and old.implied is not None and isinstance(new, Mapping)):
+            continue
+        is_kept = not new.keys() & {"distribution", *old.way, *OF_DISTRIBUTIONS}
+        if is_kept and new.get("value", old.definition) != old.definition:
+            yield Finding(
+                f'"{name}" has a new value, which does not move its draws, since those are given by '
+                f"{in_a_row(old.way)}. So the intervals and the means of the draws are as they were. Change "
+                "those too, or give it a bare number."
+            )
+
+
+def _entry(old: NamedParameter | None, new: Mapping[str, Any]) -> dict[str, Any]:
     """A table changes the keys that it gives. Another way to give the distribution replaces the old."""
-    kept = dict(old) if isinstance(old, dict) else {} if old is None else {"value": old}
+    kept = {key: one for key, one in old or () if one not in (None, "")}
+    if old and (new.keys() & {"se", "lower", "upper"} or _is_fixed(new)):
+        kept["value"] = old.definition
     ways = [way for each in WAYS.values() for way in each if new.keys() & set(way) & set(OF_DISTRIBUTIONS)]
     if ways or new.get("distribution") in (False, "uniform"):
         kept = {
@@ -68,6 +86,6 @@ def _without(block: Correlation, names: Collection[str]) -> dict[str, Any]:
 def _texts(value: object) -> Iterator[str]:
     if isinstance(value, str):
         yield value
-    elif isinstance(value, dict | list):
-        for inner in value.values() if isinstance(value, dict) else value:
+    elif isinstance(value, Mapping | list | tuple):
+        for inner in value.values() if isinstance(value, Mapping) else value:
             yield from _texts(inner)

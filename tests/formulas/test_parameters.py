@@ -9,6 +9,7 @@ from npvcore import InputError
 from npvcore._parameters.named import Named
 from npvcore._parameters.parameter import by_name
 from npvcore._settings.parsing import as_dict, from_toml, parse, to_toml
+from npvcore._settings.scenarios import on_entries, under_scenario
 
 COUNT = 40_000
 NORMAL = {"value": 10, "distribution": "normal", "se": 2}
@@ -180,7 +181,8 @@ def test_a_scenarios_number_replaces_a_parameter_with_its_distribution_and_its_c
     for name, (estimate, variance) in (expected | {"New name": (128, 16), "Independent": (130, 4)}).items():
         assert cost(every[name])["estimate"] == pytest.approx(estimate), name
         assert cost(every[name])["se"] == pytest.approx(variance**0.5, rel=0.05), name
-    assert cost(results.revised(parameters={"a": 50}).to_dict()) == cost(every["Fixed"])
+    for name, scenario in scenarios.items():
+        assert cost(results.revised(scenarios={}, **scenario).to_dict()) == cost(every[name]), name
 
 
 def test_a_scenarios_table_changes_the_keys_that_it_gives():
@@ -196,6 +198,64 @@ def test_a_scenarios_table_changes_the_keys_that_it_gives():
 def test_a_slip_in_a_scenarios_name_is_refused():
     with pytest.raises(InputError, match='Did you mean "price"'):
         costing("price", {"price": 1}, scenarios={"Cheap": {"parameters": {"prise": 0}}})
+    with pytest.raises(InputError, match='Did you mean "price"'):
+        costing("price", {"price": 1}).revised(parameters={"prise": 0})
+
+
+def test_a_value_that_was_implied_outlasts_its_distribution():
+    scenarios = {
+        "Surer": {"parameters": {"a": {"se": 1}}},
+        "Fixed": {"parameters": {"a": {"distribution": False}}},
+    }
+    entry = {"distribution": "gamma", "shape": 4, "scale": 3}
+    found = costing("a", {"a": entry}, scenarios=scenarios).to_dict()["scenarios"]
+    assert [cost(one)["estimate"] for one in found.values()] == pytest.approx([12, 12])
+    assert cost(found["Surer"])["se"] == pytest.approx(1, rel=0.05)
+
+
+def test_a_change_that_moves_no_draw_or_no_result_is_warned_of():
+    moved = {"parameters": {"a": {"value": 13}}}
+    scenarios = {"Value": moved, "Scale": {"parameters": {"a": {"value": 16, "scale": 4}}}}
+    scenarios["Spare"] = {"parameters": {"spare": 2}}
+    entry = {"distribution": "gamma", "shape": 4, "scale": 3}
+    results = costing("a", {"a": entry, "spare": 1}, scenarios=scenarios)
+    said = {name: " ".join(one["warnings"]) for name, one in results.to_dict()["scenarios"].items()}
+    assert [name for name in said if "does not move its draws" in said[name]] == ["Value"]
+    assert [name for name in said if "uses its change to spare" in said[name]] == ["Spare"]
+    assert "does not move its draws" in " ".join(results.revised(**moved).warnings)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("7 / 10", 0.35, {"hazard_ratio": 0.35, "lower": 0.25, "upper": 0.49}),
+        (0.7, "0.7 / 2", {"hazard_ratio": 0.35, "lower": 0.25, "upper": 0.49}),
+        (0.7, "a / 2", {"hazard_ratio": 0.35, "lower": None, "upper": None}),
+    ],
+)
+def test_a_scenarios_ratio_scales_its_limits_unless_it_follows_parameters(old, new, expected):
+    settings = parse(
+        {
+            "parameters": {"a": 0.7},
+            "cohort": MODEL | {"effects": [{"arm": "New", "hazard_ratio": old, "lower": 0.5, "upper": 0.98}]},
+            "scenarios": {"S": {"cohort": {"effects": [{"arm": "New", "hazard_ratio": new}]}}},
+        }
+    )
+    (effect,) = under_scenario(settings, settings.scenarios["S"]).cohort.effects
+    assert {key: getattr(effect, key) for key in expected} == pytest.approx(expected)
+    assert len(on_entries(settings, settings.scenarios["S"])) == (expected["lower"] is None)
+
+
+def test_the_horizons_bar_stops_where_a_formula_ends():
+    results = costing("0", {}, state_costs={"Well": "sqrt(11 - time)"}).revised(horizon=10)
+    bar = results.table("tornado").set_index("Parameter").loc["Horizon (years)"]
+    assert bar["High"] == pytest.approx(12, abs=0.1)
+    assert bar["Net benefit at high"] == 0
+
+
+def test_a_saved_analysis_keeps_the_order_of_its_parameters():
+    settings = parse({"parameters": {"c": 1, "b": NORMAL, "a": "2 * b"}})
+    assert list(from_toml(to_toml(settings).encode()).parameters.items()) == list(settings.parameters.items())
 
 
 def test_formulas_are_stored_as_typed_and_differ_from_their_values():

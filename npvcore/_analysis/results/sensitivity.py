@@ -107,14 +107,14 @@ class Sensitivity:
     def bars(self) -> list[tuple[Point, Point]]:
         """Both ends of each row of the table of inputs. One that the model refuses is drawn in until it fits.
 
-        The horizon's is not, and then has no result.
+        Beside records the horizon's is not, as each value takes other fits, and it then has no result.
         """
         ends = [(parameter, end) for parameter in self._inputs.table for end in parameter.ends]
         points = list(map(Point, (end for _, end in ends), self.net_benefits(one_at_a_time(ends))))
         searches = {
             row: (parameter, self.searcher(parameter).last_accepted(self.typed(parameter), points[row]))
             for row, (parameter, _) in enumerate(ends)
-            if not points[row].is_accepted and parameter.unit != "years"
+            if not points[row].is_accepted and not (parameter.unit == "years" and self._analysis.has_records)
         }
         for row, point in zip(searches, self.found_by(list(searches.values())), strict=True):
             points[row] = point

@@ -10,7 +10,7 @@ from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Mask
 from npvcore._data.histories.checks import refuse_uncovered_arms
 from npvcore._data.histories.covariates import read_covariate
-from npvcore._errors import Finding, InputError
+from npvcore._errors import Finding, InputError, listing
 from npvcore._estimation.bootstrap import Progress
 from npvcore._models.records.cohort import Cohort
 from npvcore._parameters.editing import followed, in_new_unit
@@ -72,6 +72,10 @@ def _scenarios(analysis: Analysis, under: Under) -> Iterator[Variant]:
         varied.warnings += [*on_another_cycle(main, settings), *undrawn]
         if not scenario.replace and settings == base:
             varied.warnings.append(Finding("This scenario changes no setting of the main analysis."))
+        named = varied.inputs.named
+        given = {**(scenario.parameters or {}), **(scenario.tables or {})}
+        if not scenario.replace and (idle := sorted(given.keys() & {*named.unused, *named.unused_tables})):
+            varied.warnings.append(Finding(f"No result of this scenario uses its change to {listing(idle)}."))
         return varied
 
     for name, scenario in main.scenarios.items():
