@@ -9,6 +9,7 @@ form = ParameterForm(workspace)
 form.pasting()
 form.table()
 form.notes()
+form.uses()
 tables_form.blocks(workspace)
 tables_form.tables(workspace)
 if analysis := workspace.analysis:

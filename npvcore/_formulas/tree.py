@@ -45,6 +45,10 @@ class Call(NamedTuple):
     arguments: tuple["Node", ...]
 
 
+class Percentage(float):
+    """A number that was typed as one."""
+
+
 Node = float | str | Call
 """Text is the name of a parameter or a time."""
 
@@ -147,7 +151,7 @@ def _number(word: str, text: str) -> float:
     value = float(word.rstrip("%")) / (100 if word.endswith("%") else 1)
     if math.isinf(value):
         raise faulty(text, "has a number that is too large. Correct it.")
-    return value
+    return Percentage(value) if word.endswith("%") else value
 
 
 class _Reader(NamedTuple):

@@ -57,7 +57,7 @@ def test_the_hip_model_from_an_empty_page_and_two_blocks_to_its_published_ratio(
     grid = visitor.main.get_by_test_id("stDataFrame").first
     visitor.type_in_grid(0, 0, 0, "first_age")
     expect(grid).to_contain_text("mortality(first_age + cycle)")
-    visitor.type_in_grid(0, 3, 5, "gamma(20, 4)")
+    visitor.type_in_grid(0, 2, 5, "gamma(20, 4)")
     expect(visitor.main.get_by_text("does not give the value 5,294")).to_be_in_viewport()
     visitor.click("Undo")
     expect(grid).to_contain_text("mortality(start_age + cycle)")
@@ -68,6 +68,7 @@ def test_the_hip_model_from_an_empty_page_and_two_blocks_to_its_published_ratio(
 
 def test_a_parameter_is_typed_and_deleted_beside_records(visit, server):
     visitor = visit(f"{server}/parameters")
+    expect(visitor.page.get_by_text("Regression", exact=True)).to_be_in_viewport(ratio=1)
     grid = visitor.main.get_by_test_id("stDataFrame").first
     grid.click(position={"x": 70, "y": 50})
     visitor.page.locator("#portal").locator("input, textarea").fill("dose")
@@ -75,8 +76,14 @@ def test_a_parameter_is_typed_and_deleted_beside_records(visit, server):
     visitor.page.keyboard.press("Enter")
     visitor.sees("needs a value")
     visitor.type_in_grid(0, 1, 0, "1,200")
-    visitor.type_in_grid(0, 3, 0, "normal(se 100)")
-    expect(grid).to_contain_text("1,200 (1,004 to 1,396)")
+    visitor.sees("dose = 1,200")
+    for key in ("ArrowUp", "ArrowRight", "Enter"):  # The keyboard has kept its place.
+        visitor.page.keyboard.press(key)
+        visitor.next_frame()
+    visitor.page.locator("#portal").locator("input, textarea").fill("normal(se 100)")
+    visitor.settle()
+    visitor.page.keyboard.press("Enter")
+    visitor.sees("dose = 1,200 (1,004 to 1,396)")
     visitor.sees("No result of this analysis uses the parameter dose.")
     grid.click(position={"x": 15, "y": 50})
     visitor.page.keyboard.press("Delete")

@@ -131,7 +131,6 @@ def test_a_new_name_reaches_every_kind_of_key_that_takes_a_formula():
         ({"dose": {"name": "price"}}, "Two parameters are named"),
         ({"dose": {"name": "more"}}, "already a name, here or in a scenario"),
         ({"dose": {"name": "the dose"}}, "cannot be a name"),
-        ({"dose": {"result": "gamma(se 1)"}}, "fills in by itself"),
         ({"yearly": {"distribution": "normal(se 1)"}}, "follows from the formula"),
         ({"a": {"distribution": None}}, "The covariance below"),
         ({"onset": {"distribution": "beta(2, 100)"}}, "several ways"),

@@ -150,6 +150,21 @@ def test_errors_and_limits_in_brackets_after_the_value():
     }
 
 
+def test_limits_share_their_values_per_cent_sign_if_they_need_it():
+    raw = pasted("Name|Value (95% CI)", "p|12% (8–16)", "q|12% (0.08–0.16)", "r|0.3% (0 to 0.9)")
+    assert [(one["low"], one["high"]) for one in raw["parameters"].values()] == [
+        (0.08, 0.16),
+        (0.08, 0.16),
+        (0, 0.009),
+    ]
+
+
+def test_a_standard_deviation_is_not_taken_for_an_error_in_silence():
+    workspace = Workspace()
+    pasted("Name|Mean (SD)", "stay|4,500 (6,200)", workspace=workspace)
+    assert "Taken for the standard error" in workspace.notice
+
+
 def test_a_name_that_is_also_a_heading_and_a_label_with_no_heading():
     assert list(pasted("rate||beta(2 of 100)", "", "input|=2 * rate")["parameters"]) == ["rate", "input"]
     assert pasted("c|Cost of a visit|40")["parameters"] == {"c": {"value": 40, "label": "Cost of a visit"}}
@@ -210,6 +225,10 @@ def test_tables_by_their_headings_or_their_title():
         (["a|=B2*3"], 'Unknown parameter "B2"'),
         (["a|(500)"], "Type -500 or 500"),
         (["a|0.5-0.7"], "looks like a range"),
+        (["a|1.2 × 10−3"], "Type 1.2e-3"),
+        (["a|1.2 × 103"], "Type 1.2e3"),
+        (["Name|Value|SE", "a|45%|2.1"], "Type 2.1%, or the value as 0.45"),
+        (["Name|Value|Low|High", "a|0.1|-20%|+20%"], "Give the limits themselves"),
         (["age|60"], "already has a meaning"),
         (["p|1.5|beta(se 0.1)"], "No beta distribution"),
         (["|a|b", "a|4", "b|1|9"], "no such parameters"),

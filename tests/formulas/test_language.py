@@ -25,7 +25,8 @@ def value(text):
         ("-x^2", -4),
         ("(-x)^2 + 2^-1 + x**3", 12.5),
         ("2^(3^2) - (2^3)^2", 448),
-        ("5% * 1e3 + .5 + 007 + 12.5 %", 57.625),
+        ("12.5 % + 5% * 1e3 + .5 + 007", 57.625),
+        ("X * (1 + 5% + 3%) + (lambda - 20%)", 11.1),
         ("X − x × lambda ÷ 2 + größe + twice", 16.5),
         ("(x = 2) + (x <> 2) + (x == 2) + (x != 3) + (x < 2) + (x <= 2) + (x > 1) + (x >= 3)", 5),
         ("0.1 + 0.2 == 0.3", 1),
@@ -88,6 +89,13 @@ def test_a_fault_is_named_with_the_formula(text, said):
     assert f'"{text[:200]}' in str(refusal.value)
 
 
+def test_a_percentage_that_is_added_to_an_amount_is_asked_about():
+    with pytest.raises(InputError, match=r'write "\* \(1 - 20%\)"; or else "- 0.2"'):
+        value("12 * (X - 20%)")
+    with pytest.raises(InputError, match=r'"taxed" cannot be used.*two ways'):
+        Scope({"taxed": "1200 + 20%"}, {})
+
+
 def test_parameters_that_depend_on_each_other_are_named():
     with pytest.raises(InputError, match=r"in a circle: (a, b, c|b, c, a|c, a, b)\."):
         Scope({"a": "b + 1", "b": "c", "c": "a", "d": "a"}, {})
@@ -108,7 +116,9 @@ def test_renaming_changes_that_name_alone():
 def drawn_sum(rng, depth):
     """A text, and the same in Python."""
     if depth == 0 or rng.random() < 0.2:
-        return rng.choice([("x", "2.0"), ("lambda", "0.5"), ("3", "3.0"), ("40%", "0.4"), ("1.5e1", "15.0")])
+        return rng.choice(
+            [("x", "2.0"), ("lambda", "0.5"), ("3", "3.0"), ("(2 * 20%)", "0.4"), ("1.5e1", "15.0")]
+        )
     (a, first), (b, second) = drawn_sum(rng, depth - 1), drawn_sum(rng, depth - 1)
     return rng.choice(
         [

@@ -11,6 +11,7 @@ from npvcore._formulas.writing import Amount
 from npvcore._words import in_digits
 
 _OF_A_FORMULA = re.compile(r"[-+*/^()=<>%−×÷≤≥≠]|^[^\W\d]\w*$")
+_LOST_POWER = re.compile(r"([-−]?[\d.]+) *(?:[×*] *10 *(?=[-−])|× *10(?=[1-9]))([-−]?\d\d?)")
 _THOUSANDS = re.compile(r"(?<![\w.])[1-9]\d{0,2}(\.000)+(?!\w)")
 
 
@@ -28,6 +29,11 @@ def number_or_formula(text: str, read: Callable[[str], float | None] = typed_num
     if found := _THOUSANDS.search(text):
         whole, units = found[0].replace(".", ""), found[0].partition(".")[0]
         raise InputError(f'In a formula, "{found[0]}" can be read in two ways. Type {whole} or {units}.')
+    if found := _LOST_POWER.fullmatch(text.strip()):
+        number = f"{found[1]}e{found[2]}".replace("−", "-")
+        raise InputError(
+            f'"{found[0]}" may have lost a raised power. Type {number}, or ={found[0]} as it is.'
+        )
     return text.strip()
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from statistics import fmean
 from typing import Any
 
 import pandas as pd
@@ -126,12 +127,16 @@ def edit(
         for place, row in enumerate(held.base)
     ]
     cells = {name: pd.array([row[name] for row in written], one.dtype) for name, one in columns.items()}
+    config = {
+        name: one.config | {"width": one.config["width"] or _width(cells[name])}
+        for name, one in columns.items()
+    }
     with st.container():
         st.data_editor(
             pd.DataFrame(cells),
             key=widget_key,
             on_change=partial(attempt, receive),
-            column_config={name: column.config for name, column in columns.items()},
+            column_config=config,
             hide_index=True,
             placeholder="",
             **options,
@@ -143,6 +148,13 @@ def edit(
                 controls.button("Try it again", receive, key=f"again:{key}")
                 controls.button("Put it back", setattr, held, "is_broken", True, key=f"back:{key}")
         show.formulas(amounts)
+
+
+def _width(cells: Iterable[object]) -> int | None:
+    """In pixels, for a column with a cell far longer than the rest, which the grid would cut off."""
+    lengths = [len(cell) if isinstance(cell, str) else 0 for cell in cells] or [0]
+    is_cut = max(lengths) > max(14, 1.7 * fmean(lengths))
+    return min(18 + 6 * max(lengths), 230) if is_cut else None
 
 
 def _as_typed(rows: Sequence[Row], columns: Mapping[str, Column]) -> list[Row]:

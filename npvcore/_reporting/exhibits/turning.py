@@ -46,6 +46,12 @@ def turning_table(appraisal: Appraisal) -> Table:
     return Table("The value at which the decision turns", columns, _with_caveat(note, appraisal))
 
 
+def _in_a_title(parameter: Parameter) -> str:
+    if parameter.id.kind != "parameter":
+        return lowered(parameter.label)
+    return parameter.label if parameter.plain == parameter.label else lowered(parameter.plain)
+
+
 def _kept_maps(analysis: Analysis) -> Choices:
     return analysis.settings.decision.two_way
 
@@ -70,7 +76,7 @@ def two_way_chart(appraisal: Appraisal, first: str, second: str) -> Chart:
     is_high = now[1][0] > found.values[1].mean()
     series.append(Series("Now", "#22262B", now[0], now[1], "labelled", in_legend=False, label_below=is_high))
     x, y = (_axis(appraisal.analysis, *each) for each in zip(found.inputs, found.values, strict=True))
-    names = [one.plain if one.id.kind == "parameter" else lowered(one.label) for one in found.inputs]
+    names = [_in_a_title(one) for one in found.inputs]
     return Chart(
         f"The best value by {names[0]} and {names[1]}", x, y, series, note=_with_caveat(note, appraisal)
     )

@@ -13,16 +13,16 @@ from npvcore._errors import InputError
 from npvcore._formulas.tree import renamed
 from npvcore._parameters.named import Named
 from npvcore._parameters.parameter import Parameter
+from npvcore._reporting.table import Column, Table
 from npvcore._settings.mentions import uses
 from npvcore._settings.parameters import NamedParameter
 from npvcore._words import in_a_row, in_digits
 
 FIGURE = controls.Box(lambda text: cells.required_number(text) if text.strip() else None, cells.in_full)
-_MOST_IN_SIGHT = 30
 _TEXTS = ("source", "label", "unit")
 _FOLDED = ("low", "high", "label", "unit")
 _ALL_COLUMNS = "parameters' columns"
-_DERIVED = {"result": "Result", "used": "Used in"}
+_RESTARTS = "parameters' restarts"
 _VALUE = "A number, or a formula such as 2 * weight * price. Counts such as beta(2 of 100) need none."
 _RESULT = "What a formula gives, and the 95% limits of a distribution."
 _RANGE = "An end of its bar in the tornado. If blank, its 95% limit, or else a fifth either way."
@@ -36,16 +36,15 @@ class ParameterForm:
         self._workspace = workspace
 
     def table(self) -> None:
+        """What follows from the grid stands beside it, since a grid whose cells change loses the keyboard."""
         rows = self._rows()
         columns = {
             "name": grid.text("Name", help="A new name rewrites every formula that uses it."),
-            "value": grid.text("Value or formula", help=_VALUE, width=_width(rows, "value", 240)),
-            "result": grid.text("Result", help=_RESULT, width=_width(rows, "result", 240)),
+            "value": grid.text("Value or formula", help=_VALUE),
             "distribution": grid.text("Distribution", help=f"Such as {cells.EXAMPLES}."),
             "low": grid.number("Low", FIGURE, help=_RANGE),
             "high": grid.number("High", FIGURE, help=_RANGE),
             "source": grid.text("Source", help="The reports print it."),
-            "used": grid.text("Used in"),
             "label": grid.text("Label", help="What the reports call it."),
             "unit": grid.text("Unit", help="The reports print it. Nothing is converted."),
         }
@@ -53,14 +52,13 @@ class ParameterForm:
         in_use |= {"low", "high"} if in_use & {"low", "high"} else set()
         shows_all = self._workspace.view.get(_ALL_COLUMNS, False)
         shown = tuple(key for key in columns if shows_all or key in in_use or key not in _FOLDED)
-        # The grid starts afresh when what follows from its cells has changed.
-        following = [
-            (row["name"], row["result"], row["used"]) for row in rows if row["result"] or row["used"]
-        ]
-        height = "content" if len(rows) <= _MOST_IN_SIGHT else 35 * _MOST_IN_SIGHT
-        options = {"num_rows": "dynamic", "height": height, "column_order": shown}
-        with st.container(key="npv-parameters"):
-            grid.edit(f"parameters:{hash((shown, *following))}", rows, columns, self._save, None, **options)
+        key = f"parameters:{hash(shown)}:{self._workspace.view.get(_RESTARTS)}"
+        options = {"num_rows": "dynamic", "height": "content", "column_order": shown}
+        left, right = st.columns([3, 1], gap="xxsmall")
+        with left, st.container(key="npv-parameters"):
+            grid.edit(key, rows, columns, self._save, None, **options)
+        with right, refusals.confined("the parameters' distributions"):
+            self._results()
 
     def notes(self) -> None:
         show.caption(
@@ -73,20 +71,27 @@ class ParameterForm:
 
     def _rows(self) -> list[grid.Row]:
         settings = self._workspace.settings
-        every: Mapping[str, Parameter] = {}
-        with st.container(), refusals.confined("the parameters' distributions"):
-            every = Named(settings).every
-        places = uses(settings) if settings.parameters else {}
-        joint = {name for block in settings.correlations if block.covariance for name in block.parameters}
-        rows = []
-        for name, entry in settings.parameters.items():
-            row = _row(name, entry)
-            if name in joint and not entry.distribution:
-                row["distribution"] = cells.BY_COVARIANCE
-            row["result"] = _result(every[name]) if every else None
-            row["used"] = "; ".join(edits.uses_in_words(settings, places.get(name, ()))) or None
-            rows.append(row)
-        return rows
+        rows = {name: _row(name, entry) for name, entry in settings.parameters.items()}
+        for name in (
+            name for block in settings.correlations if block.covariance for name in block.parameters
+        ):
+            rows[name]["distribution"] = rows[name]["distribution"] or cells.BY_COVARIANCE
+        return list(rows.values())
+
+    def _results(self) -> None:
+        settings = self._workspace.settings
+        every = Named(settings).every
+        results = [_result(every[name]) for name in settings.parameters] or [""]
+        config = {"Result": st.column_config.TextColumn(help=_RESULT)}
+        st.dataframe({"Result": results}, height="content", hide_index=True, column_config=config)
+
+    def uses(self) -> None:
+        settings = self._workspace.settings
+        if names := list(settings.parameters):
+            places = uses(settings)
+            users = ["; ".join(edits.uses_in_words(settings, places.get(name, ()))) for name in names]
+            with st.expander("Where each is used"):
+                show.table(Table("Uses of the parameters", [Column("Name", names), Column("Used in", users)]))
 
     def pasting(self) -> None:
         workspace = self._workspace
@@ -110,12 +115,13 @@ class ParameterForm:
         old_rows, new_rows = grid.filled(before), grid.filled(after)
         names = [str(row.get("name", "")).strip() for row in new_rows.values()]
         parameters: dict[str, Keys] = {}
+        typed: dict[str, grid.Row] = {}
         renames = {}
         for (place, row), name in zip(new_rows.items(), names, strict=True):
             old = old_rows.get(place, {})
             old_name = old.get("name", "").strip()
-            edited = {key: row.get(key) for key in old | row if row.get(key) != old.get(key)}
-            _refuse_unfit(name, names, edited)
+            edited = typed[name] = {key: row.get(key) for key in old | row if row.get(key) != old.get(key)}
+            _refuse_unfit(name, names)
             if (
                 name == old_name
                 and old.get("distribution") == cells.BY_COVARIANCE
@@ -131,13 +137,16 @@ class ParameterForm:
         for keys in parameters.values():
             if isinstance(keys.get("value"), str):
                 keys["value"] = renamed(keys["value"], renames)
+        was = {renames.get(row["name"], row["name"]): row for row in self._rows()}
         edits.set_parameters(self._workspace, parameters, renames)
+        if any(_is_stale(was.get(row["name"], {}), row, typed.get(row["name"], {})) for row in self._rows()):
+            self._workspace.view[_RESTARTS] = self._workspace.view.get(_RESTARTS, 0) + 1
 
 
-def _width(rows: list[grid.Row], key: str, most: int) -> int:
-    """In pixels. Left to itself, the grid cuts off a cell that is longer than the rest."""
-    longest = max((len(row[key] or "") for row in rows if row["result"]), default=0)
-    return min(max(20 + 6 * longest, 140), most)
+def _is_stale(before: grid.Row, after: grid.Row, typed: grid.Row) -> bool:
+    """Whether an edit reached other cells, or gave an error as a share of a value that may yet change."""
+    has_moved = any(cell != before.get(key) for key, cell in after.items() if key not in typed)
+    return has_moved or "%" in (typed.get("distribution") or "")
 
 
 def _row(name: str, entry: NamedParameter) -> grid.Row:
@@ -147,29 +156,22 @@ def _row(name: str, entry: NamedParameter) -> grid.Row:
     return {key: text or None for key, text in row.items()} | {key: keys.get(key) for key in (*ends, *_TEXTS)}
 
 
-def _result(parameter: Parameter) -> str | None:
-    """Nothing for a bare number, which stands beside it."""
+def _result(parameter: Parameter) -> str:
     if parameter.formula and parameter.formula.times:
-        return f"Changes with {in_a_row(sorted(parameter.formula.times))}"
+        return f"{parameter.label} changes with {in_a_row(sorted(parameter.formula.times))}"
     is_short = abs(parameter.value) < 1000
     value = in_digits(float(f"{parameter.value:.4g}") if is_short else parameter.value, 4)
     if parameter.distribution:
         low, high = (in_digits(end, 3) for end in parameter.distribution.limits)
-        return f"{value} ({low} to {high})"
-    return value if parameter.formula else None
+        value += f" ({low} to {high})"
+    return f"{parameter.label} = {value}"
 
 
-def _refuse_unfit(name: str, names: list[str], edited: Mapping[str, Any]) -> None:
-    """The columns that follow from others are open, since a grid drops what is pasted on a closed one."""
+def _refuse_unfit(name: str, names: list[str]) -> None:
     if not name:
         raise InputError("A row has no name. Type one, such as drug_cost, or delete the row.")
     if names.count(name) > 1:
         raise InputError(f'Two parameters are named "{name}". Give each its own name.')
-    for key in (key for key in _DERIVED if edited.get(key)):
-        raise InputError(
-            f'"{_DERIVED[key]}" fills in by itself, so clear that cell for {name}. A block with other '
-            "columns than these goes in the box for pasting."
-        )
 
 
 def _keys(name: str, entry: NamedParameter | None, edited: Mapping[str, Any]) -> Keys:

@@ -33,6 +33,7 @@ _HEADINGS = {
 }
 _TEXTS = ("label", "unit", "source")
 _PAIRS = {"limits": ("lower", "upper"), "range": ("low", "high")}
+_ENDS = ("lower", "upper", "low", "high")
 _OTHER_WAYS: dict[str, list[tuple[str, ...]]] = {
     "gamma": [("alpha", "beta"), ("shape", "rate")],
     "lognormal": [("sdlog",)],
@@ -107,6 +108,10 @@ def read(pasted: Pasted, headings: Sequence[str] | None, rows: Rows) -> None:
             heading = headings[place] if headings else ""
             about = f'"{heading}"' if heading else f'that holds "{next(filter(None, column))}"'
             pasted.left_out.append(f"the column {about}, whose meaning is not known")
+    if headings and "se" in roles and re.search(r"\bs\.?d\b|dev", headings[roles["se"]], re.IGNORECASE):
+        pasted.note(
+            "Taken for the standard error, which a spread between patients is not", headings[roles["se"]]
+        )
     faults = []
     for row in rows:
         by_role = {role: row[place] for role, place in roles.items() if not cells.is_blank(row[place])}
@@ -226,7 +231,7 @@ def _uncertainty(pasted: Pasted, name: str, row: dict[str, str], value: float | 
     if "figures" in row:
         text += row["figures"] if row["figures"].startswith("(") else f"({row['figures']})"
     keys = cells.distribution_in(text, value, pasted.decimal)
-    if not text and figures.keys() - {"low", "high", "lower", "upper"}:
+    if not text and figures.keys() - _ENDS:
         keys = {"distribution": _family_for(figures)}
         pasted.note(f"Given a {keys['distribution']} distribution, as none was named", name)
     if len(keys) == 1:
@@ -243,6 +248,8 @@ def _uncertainty(pasted: Pasted, name: str, row: dict[str, str], value: float | 
 def _figures(row: dict[str, str], value: float | str | None, decimal: str | None) -> dict[str, float]:
     figures: dict[str, float] = {}
     for role, text in row.items():
+        if role in (*_PAIRS, *_ENDS) and re.search(r"\+.*%", text):
+            raise InputError(f'"{text}" looks like a change in the value. Give the limits themselves.')
         if role in _PAIRS:
             if (ends := cells.range_in(text, decimal)) is None:
                 raise InputError(f'"{text}" cannot be read as two limits. Write them as 0.5 to 0.72.')
@@ -253,14 +260,27 @@ def _figures(row: dict[str, str], value: float | str | None, decimal: str | None
                 figures[role] = error
         elif role in ("first", "second", *cells.WORDS) and role != "value":
             figures[role] = cells.required_number(text, decimal)
+    if isinstance(value, float) and value > 0 and "%" in row.get("value", ""):
+        figures |= _as_percentages(row, figures, value)
     return figures
+
+
+def _as_percentages(row: dict[str, str], figures: dict[str, float], value: float) -> dict[str, float]:
+    """The limits that leave out their value's per cent sign, as in 12% (8 to 16). An error needs its own."""
+    if figures.get("se", 0) > value / 2 and "%" not in row["se"]:
+        raise InputError(
+            f"Beside {row['value']}, a standard error of {row['se']} can be read in two ways. Type "
+            f"{row['se']}%, or the value as {cells.in_full(value)}."
+        )
+    pairs = [pair for pair in _PAIRS.values() if figures.get(pair[1], 0) / 100 >= value]
+    return {end: float(f"{figures[end] / 100:.15g}") for pair in pairs for end in pair if end in figures}
 
 
 def _family_for(figures: dict[str, float]) -> str:
     """The one that an error, or some figures of its own, can only mean."""
     for key in (key for key in _FAMILY_WITH if key in figures):
         return _FAMILY_WITH[key]
-    if figures.keys() <= {"se", "low", "high", "lower", "upper"}:
+    if figures.keys() <= {"se", *_ENDS}:
         return "normal"
     raise InputError(f"It has {listing(figures)} and no distribution. Name one in a column Distribution.")
 
