@@ -31,7 +31,7 @@ from npvcore._reporting.understanding import understanding
 from npvcore._settings.cycle_length import on_another_cycle
 from npvcore._settings.parameters import Definitions
 from npvcore._settings.parsing import as_dict, merged, parse, with_changes
-from npvcore._settings.redefining import on_unmoved_draws, redefined
+from npvcore._settings.redefining import on_parted_draws, redefined
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._settings.spelling import respelt
 from npvcore._simulation.exact import exact_values
@@ -95,9 +95,7 @@ class Results:
         if unconverted := list(on_another_cycle(self._as_typed, revised._as_typed)):
             revised._analysis.warnings += unconverted
             revised._as_typed = self._as_typed
-        revised._analysis.warnings += on_unmoved_draws(
-            self._analysis.settings, settings.get("parameters", {})
-        )
+        revised._analysis.warnings += on_parted_draws(self._analysis.settings, revised._analysis.settings)
         return revised
 
     def extrapolated(self, *, progress: Progress | None = None, **settings: Any) -> "Results":

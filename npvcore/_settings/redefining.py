@@ -1,13 +1,15 @@
 """A scenario's or a revision's changes to the parameters, the look-up tables and the correlations."""
 
+import math
 import re
 from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from npvcore._errors import Finding, unknown_name
 from npvcore._settings.parameters import OF_DISTRIBUTIONS, WAYS, Correlation, Definitions, NamedParameter
 from npvcore._settings.parsing import as_dict
-from npvcore._words import in_a_row
+from npvcore._words import in_a_row, in_digits
 
 
 def redefined(main: Definitions, changes: Mapping[str, Any], others: Mapping[str, Any]) -> dict[str, Any]:
@@ -35,18 +37,21 @@ def blocks_left(main: Definitions, changes: Mapping[str, Any]) -> list[dict[str,
     return [_without(block, fixed) for block in main.correlations if set(block.parameters) - fixed]
 
 
-def on_unmoved_draws(main: Definitions, changes: Mapping[str, Any]) -> Iterator[Finding]:
-    """On each parameter that has a new value, and keeps a distribution that does not follow its value."""
-    for name, new in changes.items():
-        old = main.parameters.get(name)
-        if not (old and old.implied is not None and isinstance(new, Mapping)):
+def on_parted_draws(before: Definitions, after: Definitions) -> Iterator[Finding]:
+    """On each parameter whose value has moved without its draws, or its draws without its value."""
+    is_near = partial(math.isclose, rel_tol=0.005)
+    for name, new in after.parameters.items():
+        old = before.parameters.get(name)
+        if not (old and isinstance(old.definition, float) and isinstance(new.value, float)):
             continue
-        is_kept = not new.keys() & {"distribution", *old.way, *OF_DISTRIBUTIONS}
-        if is_kept and new.get("value", old.definition) != old.definition:
+        if new.implied is None or is_near(new.value, new.implied):
+            continue
+        old_middle = old.definition if old.implied is None else old.implied
+        if is_near(new.value, old.definition) != is_near(new.implied, old_middle):
             yield Finding(
-                f'"{name}" has a new value, which does not move its draws, since those are given by '
-                f"{in_a_row(old.way)}. So the intervals and the means of the draws are as they were. Change "
-                "those too, or give it a bare number."
+                f'"{name}" is {in_digits(new.value)}, and its draws lie around {in_digits(new.implied, 3)}, '
+                f"since its value and its {in_a_row(new.way)} do not follow each other. So the intervals are "
+                "not centred on the result. Change both, or give it a bare number."
             )
 
 

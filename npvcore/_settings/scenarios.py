@@ -7,7 +7,7 @@ from npvcore._errors import Finding, Remedy, listing
 from npvcore._settings.amending import Amending
 from npvcore._settings.parameters import Definitions
 from npvcore._settings.parsing import as_dict, parse
-from npvcore._settings.redefining import on_unmoved_draws, redefined
+from npvcore._settings.redefining import redefined
 from npvcore._settings.schema import Scenario, Settings
 
 
@@ -22,7 +22,7 @@ def on_entries(settings: Settings, scenario: Scenario) -> list[Finding]:
         return []
     amending = Amending()
     _amended(settings, scenario, amending)
-    return [*map(Finding, amending.doubts), *on_unmoved_draws(settings, scenario.parameters or {})]
+    return list(map(Finding, amending.doubts))
 
 
 def _amended(settings: Settings, scenario: Scenario, amending: Amending) -> dict[str, Any]:

@@ -217,12 +217,20 @@ def test_a_change_that_moves_no_draw_or_no_result_is_warned_of():
     moved = {"parameters": {"a": {"value": 13}}}
     scenarios = {"Value": moved, "Scale": {"parameters": {"a": {"value": 16, "scale": 4}}}}
     scenarios["Spare"] = {"parameters": {"spare": 2}}
-    entry = {"distribution": "gamma", "shape": 4, "scale": 3}
+    scenarios["Draws"] = {"parameters": {"a": {"scale": 4}}}
+    entry = {"value": 12, "distribution": "gamma", "shape": 4, "scale": 3}
     results = costing("a", {"a": entry, "spare": 1}, scenarios=scenarios)
     said = {name: " ".join(one["warnings"]) for name, one in results.to_dict()["scenarios"].items()}
-    assert [name for name in said if "does not move its draws" in said[name]] == ["Value"]
+    assert [name for name in said if "not centred" in said[name]] == ["Value", "Draws"]
     assert [name for name in said if "uses its change to spare" in said[name]] == ["Spare"]
-    assert "does not move its draws" in " ".join(results.revised(**moved).warnings)
+    assert '"a" is 13, and its draws lie around 12' in " ".join(results.revised(**moved).warnings)
+
+
+@pytest.mark.parametrize(("value", "formula", "said"), [("20%", "a", "0.17,"), (20, "a / 100", "17%,")])
+def test_a_share_is_not_quoted_as_so_many_per_cent(value, formula, said):
+    results = costing(f"0.17 - {formula}", {"a": {"value": value, "unit": "%"}}, initial_cost=0)
+    turns = [one["turns_if"] for one in results.to_dict()["verdict"]["tried"] if one["turns_if"]]
+    assert [f"below about {said}" in turn for turn in turns] == [True]
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from npvcore._models.records.cohort import Cohort
 from npvcore._parameters.editing import followed, in_new_unit
 from npvcore._settings.cycle_length import on_another_cycle
 from npvcore._settings.parsing import changed
+from npvcore._settings.redefining import on_parted_draws
 from npvcore._settings.scenarios import on_entries, on_reset_sections, under_scenario
 from npvcore._settings.schema import Scenario, Settings
 from npvcore._settings.section import LIFETIME
@@ -69,7 +70,7 @@ def _scenarios(analysis: Analysis, under: Under) -> Iterator[Variant]:
             text = "Nothing is extrapolated, since the horizon is within the data. Give it a longer one."
             varied.warnings.append(Finding(text))
         varied.warnings += [*on_reset_sections(main, name), *on_entries(main, scenario)]
-        varied.warnings += [*on_another_cycle(main, settings), *undrawn]
+        varied.warnings += [*on_another_cycle(main, settings), *on_parted_draws(main, settings), *undrawn]
         if not scenario.replace and settings == base:
             varied.warnings.append(Finding("This scenario changes no setting of the main analysis."))
         named = varied.inputs.named

@@ -233,7 +233,7 @@ def _unit(analysis: Analysis, parameter: Parameter) -> str:
         return parameter.per
     if _is_money(analysis, parameter):
         unit = unit.removeprefix(analysis.settings.valuation.currency).strip()
-    if parameter.unit == "percent":
+    if parameter.unit == "percent" or abs(parameter.value) < 1:  # It may be a share, as 20% is 0.2.
         unit = unit.removeprefix("%").strip()
     return unit if unit[:1] in "%/" else f" {unit}"
 
