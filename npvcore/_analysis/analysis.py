@@ -84,6 +84,9 @@ class Analysis:
         analysis.warnings = analysis.findings.warnings()
         if analysis.severity:
             analysis.warnings += [one for one in analysis.severity.warnings() if one not in analysis.warnings]
+            if not settings.decision.severity_weight:
+                other = analysis.by("typed" if analysis.is_by_draws else "draws")
+                analysis.warnings += analysis.severity.on_another_basis(other.severity or analysis.severity)
         return analysis
 
     def under(

@@ -105,6 +105,18 @@ class Severity:
         found = self._on_typed(shortfall) if self._settings.decision.severity_weight else self._on(shortfall)
         return [*about("population", shortfall.people.warnings), *found]
 
+    def on_another_basis(self, other: "Severity") -> list[Finding]:
+        """``other`` has this weight, and its shortfall at the typed values or by the mean of the draws."""
+        if not other.shortfall or other.shortfall.weight == self.weight:
+            return []
+        bases = ["the typed values", "the mean of the draws"]
+        own, rival = bases if self._settings.decision.basis == "typed" else bases[::-1]
+        text = (
+            f"The severity weight is {in_digits(self.weight)} by {own}, and would be "
+            f"{in_digits(other.shortfall.weight)} by {rival}. The results by both keep the first."
+        )
+        return [Finding(text)]
+
     def _people(self) -> GeneralPopulation | None:
         """Those of the reference arm's ages and sexes, if the settings tell them."""
         population, model = self._settings.population, self._model

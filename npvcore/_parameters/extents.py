@@ -42,9 +42,9 @@ class Extents(NamedTuple):
     def in_words(
         self, amount: float | Number, form: Callable[[float], str], entry: object = None, unit: str = ""
     ) -> str:
-        """Such as "£20 a month", or "£0 to £20 a month over time"."""
+        """Such as "£20 a month", or "between £0 and £20 a month over time", which may rise or fall."""
         low, high = map(form, self.ends(amount, entry))
-        return low + unit if low == high else f"{low} to {high}{unit} over time"
+        return low + unit if low == high else f"between {low} and {high}{unit} over time"
 
     def at_an_end(self, valuation: Valuation, pick: Callable[[Range], float]) -> Valuation:
         """With one of its ends in place of each amount that depends on time, for checks that read numbers."""

@@ -77,7 +77,7 @@ def _named_draws(analysis: Analysis) -> list[str]:
         return []
     names = [parameter.label for parameter in named.uncertain]
     sentences = [
-        f"Every interval allows for the error of {_some(names)}.",
+        f"Of the named parameters, the intervals allow for the error of {_some(names)}.",
         "A named parameter has one value in each draw, which all its formulas follow.",
     ]
     for block in named.blocks:
@@ -143,8 +143,8 @@ def _severity(analysis: Analysis) -> list[str]:
     if severity.weight != 1:
         threshold = money(Appraisal.of(analysis).threshold, analysis.settings.valuation.currency, 9)
         sentences.append(
-            f"It is applied as a threshold of {threshold}, and is the same in every draw, scenario and "
-            "sensitivity analysis."
+            f"The weight is applied as a threshold of {threshold}, and is the same in every draw, scenario "
+            "and sensitivity analysis."
         )
     return sentences
 

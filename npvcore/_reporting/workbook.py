@@ -14,7 +14,7 @@ from npvcore._reporting.drawing import Picture
 from npvcore._reporting.office import full_note
 from npvcore._reporting.sheet_charts import ROWS_A_CHART, SheetCharts
 from npvcore._reporting.table import Column, Table, count, share
-from npvcore._words import in_digits, printable, sentences
+from npvcore._words import printable, rounded, sentences
 
 _TEXT_WIDTH = 90
 _NOTE_WIDTH = 115
@@ -58,16 +58,19 @@ def _diagram_table(picture: Picture) -> Table:
     return Table("Diagram", columns, f"Absorbing states: {', '.join(final) or 'none'}.")
 
 
-def _number_format(column: Column, values: list[Any]) -> str:
-    sizes = [abs(value) for value in values if isinstance(value, int | float) and math.isfinite(value)]
+def _number_formats(column: Column, values: list[Any]) -> list[str]:
+    """One for each cell. Inputs of any size share a column, so each of those has its own decimals."""
+    sizes = [abs(value) if isinstance(value, int | float) and math.isfinite(value) else 0 for value in values]
+    texts = [] if column.format is rounded else list(map(column.format, sizes))
+    if texts and all(re.fullmatch(r"[\d,.]+", text) for text in texts):
+        return [f"#,##0.{'0' * len(text.partition('.')[2])}".rstrip(".") for text in texts]
     if column.format is share:
-        return "0.0%"
-    if column.format is in_digits:
-        places = max((len(in_digits(size, 4).partition(".")[2]) for size in sizes), default=0)
-        return f"#,##0.{'0' * places}" if places else "#,##0"
-    if all(float(size).is_integer() or size >= 20 for size in sizes):
-        return "#,##0"
-    return "#,##0.00" if max(sizes) >= 100 else "0.0000"
+        form = "0.0%"
+    elif all(float(size).is_integer() or size >= 20 for size in sizes):
+        form = "#,##0"
+    else:
+        form = "#,##0.00" if max(sizes) >= 100 else "0.0000"
+    return [form] * len(sizes)
 
 
 def _height(text: str, width: int) -> int:
@@ -138,16 +141,17 @@ class _Writer:
             widest = max((len(value) for value in values if isinstance(value, str)), default=0)
             sheet.set_column(position, position, min(max(widest + 4, 14), _WIDEST_COLUMN))
             side = {"align": "left", "indent": 1} if column.is_text else {"align": "right"}
-            look = side | {"text_wrap": True, "valign": "top", "num_format": _number_format(column, values)}
+            look = side | {"text_wrap": True, "valign": "top"}
             sheet.write_string(2, position, name, self._book.add_format(side | _HEADER))
-            cell = self._book.add_format(look)
-            for row, value in enumerate(values, start=3):
+            forms = _number_formats(column, values)
+            cells = {form: self._book.add_format(look | {"num_format": form}) for form in set(forms)}
+            for row, (value, form) in enumerate(zip(values, forms, strict=True), start=3):
                 if isinstance(value, str):
-                    sheet.write_string(row, position, value, cell)
+                    sheet.write_string(row, position, value, cells[form])
                 elif value is not None and math.isfinite(value):
-                    sheet.write_number(row, position, value, cell)
-        for row, cells in enumerate(zip(*(values for _, values, _ in parts), strict=True), start=3):
-            longest = max((text for text in cells if isinstance(text, str)), key=len, default="")
+                    sheet.write_number(row, position, value, cells[form])
+        for row, line in enumerate(zip(*(values for _, values, _ in parts), strict=True), start=3):
+            longest = max((text for text in line if isinstance(text, str)), key=len, default="")
             sheet.set_row(row, _height(longest, _WIDEST_COLUMN - 4))
         sheet.set_row(2, 48)
         sheet.freeze_panes(3, 1)

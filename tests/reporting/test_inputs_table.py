@@ -1,6 +1,8 @@
 """The table of inputs, and what reports and warnings say of numbers that are formulas."""
 
 import math
+import re
+import zipfile
 from copy import deepcopy
 
 import pytest
@@ -142,6 +144,45 @@ def test_the_brief_gives_a_named_ratio_its_limits_and_counts_it():
     assert "3 numbers, and the intervals allow for the error of 1 of them" in brief.evidence.words[-1]
 
 
+def test_the_brief_gives_each_phase_of_an_item_and_a_late_start():
+    schedule = [
+        {"name": "Care", "cost": "dose", "until": 1},
+        {"name": "Care", "cost": "dose / 2", "after": 1, "until": 3},
+        {"name": "Aid", "cost": 7, "after": 4, "until": 5},
+    ]
+    effects = [{"arm": "New", "hazard_ratio": 0.5, "after": 2, "until": 6}]
+    results = model({"effects": effects}, {"schedule": schedule}, parameters={"dose": 100})
+    rows = dict(Brief.of(results._analysis).inputs.rows())
+    assert "until 1 year after the start, and $50 a year, from 1 year to 3 years" in rows["Costs"]
+    assert "Aid $7 a year, from 4 years to 5 years" in rows["Costs"]
+    assert "0.5, after 2 years, up to 6 years" in rows["Effect of treatment"]
+
+
+@pytest.mark.parametrize("entry", [{"rate": 0.1}, {"population": 2}])
+def test_the_methods_take_mortality_from_the_life_table_only_if_a_transition_does(entry):
+    results = model(
+        {"moves": [transition("Well Ill", rate=0.1), transition("Ill Dead", **entry)]},
+        population={"life_table": "uk-2019", "age": 60, "sex": 0.5},
+        decision={"severity": True},
+    )
+    assert ("mortality by this life table" in methods_paragraph(results._analysis)) == ("population" in entry)
+
+
+def test_excel_shows_a_tiny_input_beside_a_large_one(tmp_path):
+    """The large one with the other's decimals would not fit its column, and would show as ###."""
+    results = model(
+        valuation={"initial_cost": "risk * loss"}, parameters={"risk": 1.25e-7, "loss": 2_500_000}
+    )
+    results.write_report(tmp_path / "report.xlsx")
+    with zipfile.ZipFile(tmp_path / "report.xlsx") as book:
+        text = " ".join(book.read(name).decode() for name in book.namelist() if "worksheets/sheet" in name)
+        styles = book.read("xl/styles.xml").decode()
+    codes = dict(re.findall(r'numFmtId="(\d+)" formatCode="(.*?)"', styles))
+    of_cells = re.findall(r'<xf numFmtId="(\d+)"', styles.split("<cellXfs")[1])
+    for value, wanted in (("2500000", "#,##0"), ("1.25E-07", "#,##0.000000000")):
+        assert {codes[of_cells[int(at)]] for at in re.findall(rf's="(\d+)"><v>{value}<', text)} == {wanted}
+
+
 def test_a_long_formula_fits_its_slide():
     results = model(valuation={"initial_cost": "*".join(["weight"] * 30) + "*1e-3"}, parameters={"weight": 1})
     table = inputs.formulas_table(results._analysis)
@@ -162,14 +203,20 @@ def test_what_changes_with_time_is_never_shown_as_its_first_cycle():
     )._analysis
     document = Document.of(analysis)
     brief = " ".join(map(" ".join, document.brief.inputs.rows()))
-    wanted = ["$0 to $900 a year in Ill over time", "$0 to $60 a month over time", "0.5 to 0.75 over time"]
-    assert [
-        words for words in [*wanted, "Well 0.81 to 0.90; Ill 0.50, over time"] if words not in brief
-    ] == []
+    wanted = [
+        "between $0 and $900 a year in Ill over time",
+        "between $0 and $60 a month over time",
+        "between 0.5 and 0.75 over time",
+        "Well between 0.81 and 0.90 over time; Ill 0.50 (1",
+    ]
+    assert [words for words in wanted if words not in brief] == []
     tables = {table.title: table for section in document.sections for table in section.tables}
-    values = [row[2].removesuffix(" over time") for row in tables["Formulas"].rows()]
-    assert values == ["0.5 to 0.75", "0.81 to 0.9", "0 to 900", "0 to 60"]
-    assert "$0 to $60 a month over time (20 * time)" in tables["Schedule of prices and utilities"].rows()[0]
+    values = [row[2].removesuffix(" over time").removeprefix("between ") for row in tables["Formulas"].rows()]
+    assert values == ["0.5 and 0.75", "0.81 and 0.9", "0 and 900", "0 and 60"]
+    assert (
+        "between $0 and $60 a month over time (20 * time)"
+        in tables["Schedule of prices and utilities"].rows()[0]
+    )
     assert "aged 60" in document.methods and not analysis.warnings
 
 

@@ -34,6 +34,14 @@ def assert_no_figure(path, reason):
     assert not any(isinstance(cell, float) for cell in results["Cost"])
 
 
+@pytest.mark.parametrize("basis", ["typed", "draws"])
+def test_the_first_sheet_says_if_the_other_reports_are_by_the_draws(basis, tmp_path):
+    cohort = {"cycle": 1, "moves": [transition("Well Dead", rate=0.2, se=0.1)]}
+    results = npvcore.analyse(cohort=cohort, horizon=5, decision={"basis": basis})
+    results.write_report(path := tmp_path / "live.xlsx", live=True)
+    assert any("means of the draws" in label for label in rows(path, "Results")) == (basis == "draws")
+
+
 def hip(mortality=_MORTALITY, **changes):
     """Of Briggs, Claxton and Sculpher (2006, ch. 3)."""
     parameters = {

@@ -128,6 +128,14 @@ def test_every_result_is_that_at_the_weighted_threshold(basis):
     assert_same(without_words(weighted), without_words(plain))
 
 
+@pytest.mark.parametrize(("basis", "weight", "other"), [("typed", 1.2, 1), ("draws", 1, 1.2)])
+def test_a_weight_that_the_other_basis_would_change_is_warned_of(basis, weight, other):
+    unsure = {"cohort__moves": [transition("Ill Dead", rate=0.42, se=0.25)], "cohort__cycle": 0.5}
+    results = model(**unsure, utilities={"Ill": 0.7}, population__age=60, decision__basis=basis)
+    assert severity(results)["weight"] == weight
+    assert mentions(results.warnings, f"weight is {weight} by", f"would be {other} by")
+
+
 def test_a_short_horizon_cannot_raise_the_weight():
     mild = {"cohort__moves": [transition("Ill Dead", rate=0.05)]}
     assert severity(model(**mild))["weight"] == 1

@@ -94,7 +94,7 @@ def numbers_of(arm: ExternalComparator, at: int) -> Iterator[Number]:
 
 def in_words(arm: ExternalComparator, borrowed: Sequence[str]) -> str:
     """``borrowed`` is what else it has of the arm that it is like."""
-    ratios = in_a_row([f"{in_digits(one.ratio)} for {what}" for what, one in named(arm)])
+    ratios = in_a_row([f"{in_digits(one.ratio, 3)} for {what}" for what, one in named(arm)])
     text = f"{arm.name} is an external comparator: {arm.like} with a published hazard ratio of {ratios}"
     text += f", for {duration(arm.until)}" if arm.until else ""
     text += f" ({arm.source})." if arm.source else "."

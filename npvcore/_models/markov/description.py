@@ -50,13 +50,14 @@ class MarkovDescription(Description):
                     else "A state's rates compete within a cycle."
                 )
         if general := self.population:
-            uses = [f"mortality by this life table: {general.table.source}"] if general.table else []
+            uses = []
+            if general.table and any(one.kind == "population" for one in self.specification.transitions):
+                uses.append(f"mortality by this life table: {general.table.source}")
             if self.settings.population.utility_by_age:
                 uses.append("utilities that fall with age")
-            sentences.append(
-                f"The cohort is aged {in_digits(general.mean_age)} and "
-                f"{in_digits(100 * general.share_female, 2)}% female, with {', and '.join(uses)}."
-            )
+            female = in_digits(100 * general.share_female, 2)
+            text = f"The cohort is aged {in_digits(general.mean_age)} and {female}% female"
+            sentences.append(f"{text}, with {', and '.join(uses)}." if uses else f"{text}.")
         elif uses_age(self.settings):
             sentences.append(f"The cohort is aged {in_digits(self.specification.calendar.age)} at the start.")
         return sentences
@@ -110,6 +111,8 @@ def _as_a_clause(effect: Effect, extents: Extents, settings: Settings) -> str:
     limits = settings.parameters.get(str(formula.tree), effect) if formula else effect
     if limits.lower and limits.upper:
         clause += f" (95%: {in_digits(limits.lower)} to {in_digits(limits.upper)})"
+    if effect.after:
+        clause += f", after {period_in_words(effect.after)}"
     if effect.until:
         clause += f", up to {period_in_words(effect.until)}"
     return clause

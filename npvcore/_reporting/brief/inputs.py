@@ -66,11 +66,12 @@ def _price(price: Price, analysis: Analysis) -> str:
     if len(price.items) < 2:
         shared = f", on top of the {exact_money(price.on_top_of, price.currency)} that every arm costs"
         return f"{price.now_in_words}{price.per}{shared * bool(price.on_top_of)}."
-    phases = [
-        f"{item_amount(item, analysis)}{f' in {item.state}' * bool(item.state)}, {lowered(when_due(item))}"
-        for item in price.items
-    ]
-    return f"{_some(phases)}."
+    return f"{_some([_phase(item, analysis) for item in price.items])}."
+
+
+def _phase(item: Item, analysis: Analysis) -> str:
+    where = f" in {item.state}" if item.state else ""
+    return f"{item_amount(item, analysis)}{where}, {lowered(when_due(item))}"
 
 
 def _stopping_rule(price: Price) -> str:
@@ -95,14 +96,15 @@ def _other_costs(analysis: Analysis, price: Price | None) -> str:
             (per, scale), items = paid_for(parameter, analysis), items_of(parameter, valuation)
             form = partial(_price_per, scale, valuation.currency)
             amount = extents.in_words(parameter, form, next(iter(items), None), per)
-            span = "".join(f" for up to {period_in_words(item.until)}" for item in items[:1] if item.until)
+            if len({when_due(item) for item in items}) > 1 or any(item.after for item in items):
+                amount = ", and ".join(dict.fromkeys(_phase(item, analysis) for item in items))
+            elif items and items[0].until:
+                amount += f" for up to {period_in_words(items[0].until)}"
             name, whose = (
                 f"{parameter.id.line} " * bool(items),
                 f" on {parameter.id.arm}" * bool(parameter.id.arm),
             )
-            typed.append(
-                f"{name}{amount}{' at the start' * (parameter.id.kind == 'initial_cost')}{span}{whose}"
-            )
+            typed.append(f"{name}{amount}{' at the start' * (parameter.id.kind == 'initial_cost')}{whose}")
     said = analysis.description.own_costs()
     if typed:
         said.append(f"Added to those: {_some(typed)}." if said else f"{_some(typed)}.")
@@ -131,13 +133,15 @@ def _utilities(verdict: Verdict) -> str:
         list(dict.fromkeys(map(to_two_places, ends)))
         for ends in zip(lowest.min(axis=0), highest.max(axis=0), strict=True)
     ]
-    causes = {
-        ", by the arm": np.ptp([lowest, highest], axis=1).any(),
-        ", over time": (highest > lowest).any(),
-    }
-    why = "".join(cause for cause, holds in causes.items() if holds and any(ends[1:] for ends in ranges))
+    is_by_arm = np.ptp([lowest, highest], axis=1).any() and any(ends[1:] for ends in ranges)
+    why = ", by the arm" if is_by_arm else ""
     shown = [
-        f"{state} {' to '.join(ends)}" for state, ends in zip(analysis.diagram.living, ranges, strict=True)
+        f"{state} between {' and '.join(ends)} over time"
+        if is_timed and ends[1:]
+        else f"{state} {' to '.join(ends)}"
+        for state, ends, is_timed in zip(
+            analysis.diagram.living, ranges, (highest > lowest).any(axis=0), strict=True
+        )
     ]
     is_measured = np.array([prices.is_measured[living] for prices in analysis.prices])
     source = "Partly measured" if is_measured.any() else "Set by the analyst"

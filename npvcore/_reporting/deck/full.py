@@ -50,9 +50,9 @@ def _without_single_rows(section: Section) -> list[Table]:
     if not single:
         return section.tables
     rows = [
-        (table.title * (not place), name, cell)
+        (table.title, name, cell)
         for table in single
-        for place, (name, cell) in enumerate(zip(table.header, table.rows()[0], strict=True))
+        for name, cell in zip(table.header, table.rows()[0], strict=True)
     ]
     columns = [
         Column(name, cells)

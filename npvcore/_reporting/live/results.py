@@ -47,7 +47,7 @@ class ResultsSheet:
         self._style = Style(analysis)
         self._appraisal = Appraisal.of(analysis)
 
-    def write(self, longest: float, faults: dict[str, Term]) -> list[list[Term]]:
+    def write(self, longest: float, faults: dict[str, Term], caveat: str) -> list[list[Term]]:
         """The cells of the costs, the QALYs and the life-years, each by arm.
 
         ``faults`` has further reasons to give no figure, each with whether it holds.
@@ -59,7 +59,7 @@ class ResultsSheet:
         arms = range(len(analysis.arms))
         has_rivals = len(arms) > 1
         sheet.line(analysis.settings.report.title or "Results", "title")
-        sheet.notes(analysis.settings.report.data_note, analysis.description.subject)
+        sheet.notes(analysis.settings.report.data_note, analysis.description.subject, caveat)
         self._fault = sheet.put(sheet.row, 0, self._why_no_figure(longest, faults), PLAIN, "fault")
         top = sheet.row + 1
         sheet.row += 4 if has_rivals else 3

@@ -17,7 +17,9 @@ from npvcore._settings.parsing import changed
 
 
 def live_workbook(analysis: Analysis) -> bytes:
-    if analysis.is_by_draws:  # Formulas have no draws.
+    caveat = ""
+    if analysis.is_by_draws:
+        caveat = "These are at the typed values. The other reports give the means of the draws, which differ."
         analysis = analysis.under(changed(analysis.settings_as_given, decision={"basis": "typed"}))
     model = analysis.model
     cycles = cycles_to_write(analysis)
@@ -44,6 +46,6 @@ def live_workbook(analysis: Analysis) -> bytes:
             )
         of_checks = Sheet(book, "Checks", 52)
         faults = write_soundness(of_checks, analysis, inputs, totals)
-        outcomes = ResultsSheet(of_results, analysis, inputs, totals).write(longest, faults)
+        outcomes = ResultsSheet(of_results, analysis, inputs, totals).write(longest, faults, caveat)
         write_agreement(of_checks, analysis, inputs, outcomes, has_formulas=bool(cycles))
     return buffer.getvalue()
