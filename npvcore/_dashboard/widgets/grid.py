@@ -128,7 +128,7 @@ def edit(
     ]
     cells = {name: pd.array([row[name] for row in written], one.dtype) for name, one in columns.items()}
     config = {
-        name: one.config | {"width": one.config["width"] or _width(cells[name])}
+        name: one.config | {"width": one.config["width"] or _width(cells[name], one)}
         for name, one in columns.items()
     }
     with st.container():
@@ -150,11 +150,12 @@ def edit(
         show.formulas(amounts)
 
 
-def _width(cells: Iterable[object]) -> int | None:
+def _width(cells: Iterable[object], column: Column) -> int | None:
     """In pixels, for a column with a cell far longer than the rest, which the grid would cut off."""
     lengths = [len(cell) if isinstance(cell, str) else 0 for cell in cells] or [0]
     is_cut = max(lengths) > max(14, 1.7 * fmean(lengths))
-    return min(18 + 6 * max(lengths), 230) if is_cut else None
+    most = 420 if column.config["disabled"] else 230
+    return min(18 + 6 * max(lengths), most) if is_cut else None
 
 
 def _as_typed(rows: Sequence[Row], columns: Mapping[str, Column]) -> list[Row]:

@@ -157,14 +157,16 @@ def _row(name: str, entry: NamedParameter) -> grid.Row:
 
 
 def _result(parameter: Parameter) -> str:
+    """A long name is shortened, to leave room for the figures."""
+    name = parameter.label if len(parameter.label) <= 16 else f"{parameter.label[:7]}…{parameter.label[-7:]}"
     if parameter.formula and parameter.formula.times:
-        return f"{parameter.label} changes with {in_a_row(sorted(parameter.formula.times))}"
+        return f"{name} changes with {in_a_row(sorted(parameter.formula.times))}"
     is_short = abs(parameter.value) < 1000
     value = in_digits(float(f"{parameter.value:.4g}") if is_short else parameter.value, 4)
     if parameter.distribution:
         low, high = (in_digits(end, 3) for end in parameter.distribution.limits)
         value += f" ({low} to {high})"
-    return f"{parameter.label} = {value}"
+    return f"{name} = {value}"
 
 
 def _refuse_unfit(name: str, names: list[str]) -> None:
