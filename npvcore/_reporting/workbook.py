@@ -150,8 +150,8 @@ class _Writer:
                     sheet.write_string(row, position, value, cells[form])
                 elif value is not None and math.isfinite(value):
                     sheet.write_number(row, position, value, cells[form])
-        for row, line in enumerate(zip(*(values for _, values, _ in parts), strict=True), start=3):
-            longest = max((text for text in line if isinstance(text, str)), key=len, default="")
+        for row, across in enumerate(zip(*(values for _, values, _ in parts), strict=True), start=3):
+            longest = max((text for text in across if isinstance(text, str)), key=len, default="")
             sheet.set_row(row, _height(longest, _WIDEST_COLUMN - 4))
         sheet.set_row(2, 48)
         sheet.freeze_panes(3, 1)

@@ -140,7 +140,7 @@ def _utilities(verdict: Verdict) -> str:
         if is_timed and ends[1:]
         else f"{state} {' to '.join(ends)}"
         for state, ends, is_timed in zip(
-            analysis.diagram.living, ranges, (highest > lowest).any(axis=0), strict=True
+            analysis.diagram.living, ranges, np.max(highest - lowest, axis=0) > 0, strict=True
         )
     ]
     is_measured = np.array([prices.is_measured[living] for prices in analysis.prices])
