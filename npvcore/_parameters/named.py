@@ -14,7 +14,7 @@ from npvcore._errors import InputError, unknown_name
 from npvcore._formulas.formula import Formula, Given
 from npvcore._formulas.tree import faulty, quoted
 from npvcore._parameters.calendar import Calendar
-from npvcore._parameters.parameter import Number, Parameter, Range, Unit, Values
+from npvcore._parameters.parameter import Number, Parameter, Range, Unit, Values, by_name
 from npvcore._parameters.printed import blocks_of, distribution_of, in_block
 from npvcore._settings.decision import Id, Variation
 from npvcore._settings.names import name_of
@@ -45,12 +45,19 @@ class Draws(NamedTuple):
     dropped: int
     culprits: list[str]
     """The formulas that were undefined in those."""
+    wild: list[str]
+    """The formulas whose standard deviation a few draws make larger than the width of their 95% limits."""
 
 
 @lru_cache(4)
 def _kept(key: object, count: int) -> list[Draws]:
     """A place for some draws, which a model, its inputs and its next revision all ask for."""
     return []
+
+
+def _is_wild(draws: Floats) -> bool:
+    low, high = np.quantile(draws, [0.025, 0.975])
+    return bool(0 < high - low < draws.std())
 
 
 def key_of(place: Place) -> str:
@@ -139,7 +146,9 @@ class Named:
         rows = np.arange(count)
         rows[is_dropped] = rows[~is_dropped][: is_dropped.sum()]
         values = {one.numbers[0]: every[one.label][rows] for one in self.uncertain}
-        return Draws(values, int(is_dropped.sum()), culprits)
+        named = by_name(values)
+        wild = [one.text for one in self._drawn_formulas if not one.times and _is_wild(one.at(named))]
+        return Draws(values, int(is_dropped.sum()), culprits, wild)
 
     @cached_property
     def key_of_draws(self) -> object:

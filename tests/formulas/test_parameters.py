@@ -277,3 +277,9 @@ def test_formulas_are_stored_as_typed_and_differ_from_their_values():
     assert settings.valuation.initial_cost == 1
     assert settings.valuation != parse({"valuation": {"initial_cost": 1}}).valuation
     assert settings.valuation != parse(raw | {"parameters": {"a": "b", "b": 1}}).valuation
+
+
+@pytest.mark.parametrize(("se", "is_warned"), [(0.1, False), (0.5, True)])
+def test_a_divisor_whose_draws_reach_zero_is_warned_of(se, is_warned):
+    results = costing("1000 / a", {"a": {"value": 1, "distribution": "normal", "se": se}})
+    assert any("A few extreme draws" in text for text in results.warnings) == is_warned

@@ -16,7 +16,7 @@ _MANY_DROPPED = 0.01
 
 def on_parameters(named: Named, settings: Settings, count: int, are_serious: bool) -> Iterator[Finding]:
     """The warnings, or else the notes. ``count`` is the number of draws."""
-    found = [*_on_unused(named), *_on_dropped(named, count)]
+    found = [*_on_unused(named), *_on_draws(named, count)]
     for parameter in named.inputs:
         found += _on_parameter(parameter, settings)
     return (Finding(text, setting="parameters") for text, is_serious in found if is_serious == are_serious)
@@ -29,10 +29,17 @@ def _on_unused(named: Named) -> Iterator[tuple[str, bool]]:
             yield f"No result of this analysis uses the {subject}.", False
 
 
-def _on_dropped(named: Named, count: int) -> Iterator[tuple[str, bool]]:
+def _on_draws(named: Named, count: int) -> Iterator[tuple[str, bool]]:
     if not named.uncertain:
         return
-    _, dropped, culprits = named.draws(count)
+    _, dropped, culprits, wild = named.draws(count)
+    if wild:
+        text = (
+            f"A few extreme draws of {listing(map(quoted, wild), 3)} outweigh the rest, as when a divisor "
+            "can be near 0. The mean of the draws, the standard errors and the EVPI may then change much "
+            "with the seed. Check the distributions."
+        )
+        yield text, True
     formulas = listing(map(quoted, culprits), 3)
     text = f"In {dropped:,} of {count:,} draws, {formulas} had no value. Those were dropped."
     if dropped > _MANY_DROPPED * count:

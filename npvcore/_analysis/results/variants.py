@@ -12,6 +12,7 @@ from npvcore._data.histories.checks import refuse_uncovered_arms
 from npvcore._data.histories.covariates import read_covariate
 from npvcore._errors import Finding, InputError, listing
 from npvcore._estimation.bootstrap import Progress
+from npvcore._models.extrapolation.matching import on_unmatched
 from npvcore._models.records.cohort import Cohort
 from npvcore._parameters.editing import followed, in_new_unit
 from npvcore._settings.cycle_length import on_another_cycle
@@ -120,23 +121,38 @@ def scenario_settings(analysis: Analysis, main: Settings, scenario: Scenario) ->
     return settings
 
 
+def _for_other_patients(analysis: Analysis) -> Settings:
+    """Without the numbers of patients, which are those of the whole population."""
+    settings = analysis.settings_as_given.without("budget")
+    return settings.replaced(decision=settings.decision.without("affected_patients", "affected_years"))
+
+
 def _profiles(analysis: Analysis, under: Under) -> Iterator[Variant]:
-    base = analysis.settings_as_given.without("budget")
+    base = _for_other_patients(analysis)
     for name, profile in base.model.profiles.items():
         settings = changed(base, model={"profile": profile, "method": "regression"})
         yield _attempt(name, under, settings, analysis.records.cohort.as_read)
 
 
 def _subgroups(analysis: Analysis, under: Under) -> Iterator[Variant]:
-    base = analysis.settings_as_given.without("budget")
+    base = _for_other_patients(analysis)
     cohort = analysis.records.cohort.as_read
     column, categorical = str(base.model.subgroups), base.model.categorical
     groups = cohort.memo.get(("subgroups", column, categorical), lambda: _split(cohort, column, categorical))
     # Within a subgroup its own column needs no fixed value, and if constant it drops out of the models.
     profile = {name: value for name, value in base.model.profile.items() if name != column}
     within = changed(base, model={"profile": profile})
+
+    def run(group: Cohort) -> Analysis:
+        found, population = under(within, group), base.population
+        if population.life_table and (found.severity or found.curves_from is not None):
+            split_by = [cohort.histories.cells.table.find(column, "model.subgroups")]
+            has_sex = population.sex is not None
+            found.warnings += on_unmatched(cohort.histories, split_by, population, "subgroup", has_sex)
+        return found
+
     for name, group in groups.items():
-        yield Variant(name, group) if isinstance(group, InputError) else _attempt(name, under, within, group)
+        yield Variant(name, group) if isinstance(group, InputError) else _attempt(name, run, group)
 
 
 def _split(cohort: Cohort, column: str, categorical: tuple[str, ...]) -> dict[str, Cohort | InputError]:

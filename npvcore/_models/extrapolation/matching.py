@@ -7,6 +7,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, divide
 from npvcore._data.histories.covariates import Design
+from npvcore._data.histories.histories import Histories
 from npvcore._data.life_tables.people import (
     People,
     age_columns,
@@ -71,9 +72,8 @@ class MatchedPopulation(GeneralPopulation):
             subjects = replace(subjects, female=self._shares_female(terms).clip(0, 1))
         super().__init__(settings, table, subjects, cohort.weighting(model).weights)
         self.warnings += on_age_at_entry(cohort.histories, settings, replaced)
-        self.warnings += (
-            _on_unmatched_profile(cohort, model, settings, self._needs_sex) if is_modelled else []
-        )
+        in_profile = [column for column, name in covariates.items() if name in model.profile]
+        self.warnings += on_unmatched(cohort.histories, in_profile, settings, "profile", self._needs_sex)
 
     @classmethod
     def of(
@@ -147,21 +147,16 @@ class MatchedPopulation(GeneralPopulation):
         return divide(np.nan_to_num(values) @ shares, 1.0 * shares.sum(axis=0))
 
 
-def _on_unmatched_profile(
-    cohort: Cohort, model: Model, settings: Population, needs_sex: bool
+def on_unmatched(
+    histories: Histories, fixed: list[str], settings: Population, whose: str, needs_sex: bool
 ) -> list[Finding]:
-    """A profile's age or sex reaches the general population only by the column that both name."""
-    found, histories = [], cohort.histories
-    in_profile = [
-        histories.cells.table.find(name, "the profile")
-        for name in model.profile
-        if name in covariates_of(model)
-    ]
+    """An age or a sex among the ``fixed`` columns reaches the general population only if that names it."""
+    found = []
     for key, named in (("age", age_columns(histories)), ("sex", sex_columns(histories) * needs_sex)):
-        columns, given = [column for column in named if column in in_profile], getattr(settings, key)
+        columns, given = [column for column in named if column in fixed], getattr(settings, key)
         if columns and not isinstance(given, str):
             text = (
-                f"The general population has one {key} for all, and does not follow the profile's "
+                f"The general population has one {key} for all, and does not follow the {whose}'s "
                 f"{columns[0]}."
             )
             remedy = Remedy.setting(f'Match it by "{columns[0]}"', f"population.{key}", columns[0])
