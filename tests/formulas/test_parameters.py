@@ -283,3 +283,11 @@ def test_formulas_are_stored_as_typed_and_differ_from_their_values():
 def test_a_divisor_whose_draws_reach_zero_is_warned_of(se, is_warned):
     results = costing("1000 / a", {"a": {"value": 1, "distribution": "normal", "se": se}})
     assert any("A few extreme draws" in text for text in results.warnings) == is_warned
+
+
+def test_an_error_that_passes_over_an_items_formula_is_warned_of():
+    drug = {"name": "Drug", "arm": "New"}
+    phases = [drug | {"cost": "a", "until": 0.5}, drug | {"cost": 1000, "after": 0.5}]
+    entry = {"kind": "line_cost", "line": "Drug", "distribution": "gamma", "se": 100}
+    results = costing(0, {"a": 2000}, schedule=phases, decision={"parameters": [entry]})
+    assert any("begins with a formula" in text and "those of 1,000" in text for text in results.warnings)

@@ -1,6 +1,9 @@
 """NICE's severity weight, against hand calculations and against the same analysis at a higher threshold."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import analyse, assert_same, lives, mentions, progressive_trial, write_life_table
 from markov_models import transition
@@ -228,3 +231,40 @@ def test_the_reports_and_the_live_workbook_agree_on_the_weight(tmp_path):
     rows = {row[0]: row[1:] for row in book.get_sheet_by_name("Results").to_python()}
     assert rows["Willingness to pay ($ per QALY), weighted for severity"][0] == 36_000
     assert rows["Best value"][0] == results.to_dict()["decision"]["best"] == "New"
+
+
+@pytest.mark.parametrize(("threshold", "is_sized"), [(18_000, False), (30_000, True)])
+def test_a_remedy_that_moves_the_weight_is_not_said_to_leave_the_answer(threshold, is_sized):
+    stays = pd.read_csv(Path(__file__).parents[2] / "demo_data/three-arm-trial.csv")
+    results = analyse(
+        stays.query("arm == 'Drug B' or (arm == 'Usual care' and (age > 62 or id % 4 == 0))"),
+        horizon=4,
+        discount_rate=RATE,
+        utilities={"Stable": 0.8, "Progressed": 0.5},
+        model={"covariates": ["age"]},
+        population=MODEL["population"] | {"age": 35},
+        decision={"severity": True, "reference": "Usual care", "threshold": threshold},
+    )
+    found = results.to_dict()
+    mended = results.revised(**found["checks"]["balance"]["remedy"])
+    assert (severity(results)["weight"], severity(mended)["weight"]) == (1.2, 1)
+    assert (mended.to_dict()["decision"]["best"] == found["decision"]["best"]) == is_sized
+    assert ("does not change the answer" in results.summary) == is_sized
+    assert "severity weight would be 1, and not 1.2" in found["checks"]["balance"]["message"]
+
+
+def test_subgroups_and_profiles_do_not_pass_for_the_whole_population():
+    stays = progressive_trial(120)
+    stays["age"] = np.where(stays["id"].factorize()[0] % 2, 30, 80)
+    found = analyse(
+        stays,
+        horizon=4,
+        utilities={"Well": 0.7, "Ill": 0.4},
+        population=MODEL["population"],
+        model={"subgroups": "age", "covariates": ["age"], "profiles": {"Old": {"age": 80}}},
+        decision={"severity": True, "affected_patients": 100},
+    ).to_dict()
+    assert "population" in found["decision"]
+    for part, whose in ((found["subgroups"]["age = 80"], "subgroup"), (found["profiles"]["Old"], "profile")):
+        assert "population" not in part["decision"]
+        assert mentions(part["warnings"], f"does not follow the {whose}'s age")

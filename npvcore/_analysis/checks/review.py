@@ -19,8 +19,10 @@ from npvcore._analysis.checks import (
     scores,
     support,
 )
-from npvcore._analysis.checks.result import CheckResult, other_best, outcomes_with
+from npvcore._analysis.checks.result import CheckResult, other_best, outcomes_with, with_remedy
+from npvcore._decision.joint import Joint
 from npvcore._errors import InputError, findings_of
+from npvcore._words import in_digits
 
 UNCHECKABLE = (
     "No check can see what was not recorded, such as a reason for the choice of treatment or for dropping "
@@ -152,7 +154,25 @@ def _run(name: str, analysis: Analysis) -> CheckResult:
             )
     if result.outcomes is None:
         return result
-    return replace(result, other_best=other_best(analysis, result.outcomes))
+    return _at_its_own_weight(analysis, replace(result, other_best=other_best(analysis, result.outcomes)))
+
+
+def _at_its_own_weight(analysis: Analysis, result: CheckResult) -> CheckResult:
+    """A remedy is sized at the present severity weight. That says nothing if its own favours another arm."""
+    decision = analysis.settings.decision
+    if not (decision.severity and result.remedy) or decision.severity_weight or result.outcomes is None:
+        return result
+    mended = with_remedy(analysis, result.remedy).severity
+    if not (mended and mended.shortfall) or (weight := mended.shortfall.weight) == analysis.weight:
+        return result
+    advice = (
+        f"With the remedy, the severity weight would be {in_digits(weight)}, and not "
+        f"{in_digits(analysis.weight)}. {result.advice}"
+    ).strip()
+    joint = Joint(result.outcomes)
+    if joint.best(decision.threshold * weight) == joint.best(decision.threshold * analysis.weight):
+        return replace(result, advice=advice)
+    return replace(result, advice=advice, outcomes=None, other_best=None)
 
 
 def _safely(kind: Kind, analysis: Analysis) -> CheckResult:

@@ -18,6 +18,13 @@ def on_variations(settings: Settings, of_model: Sequence[Parameter], inputs: Inp
         if parameter.given:
             yield from _on_amounts(parameter, parameter.given)
             yield from _on_distribution(settings, parameter, parameter.given)
+    for parameter in inputs.given:
+        if inputs.find(parameter.id).numbers[0].formula:
+            yield Finding(
+                f'"{parameter.label}" begins with a formula, which follows its parameters alone. So its '
+                f"range and error are taken as those of {in_digits(parameter.value)}. If they are meant for "
+                "the formula, give them to its parameters."
+            )
     for one, other in combinations(inputs.uncertain_prices, 2):
         if one.places & other.places:
             yield Finding(
