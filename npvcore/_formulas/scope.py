@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -10,11 +9,8 @@ import numpy as np
 from npvcore._errors import InputError, listing, unknown_name
 from npvcore._formulas.formula import Formula, Worked
 from npvcore._formulas.functions import FUNCTIONS, Table
-from npvcore._formulas.tree import TIMES, Call, Node, Percentage, faulty, is_table, parsed, parts_of, quoted
-from npvcore._words import in_digits
+from npvcore._formulas.tree import TIMES, Call, Node, faulty, is_table, parsed, parts_of, quoted
 
-_LEAST_AMOUNT = 2
-"""A smaller number may be a share itself, or 1 plus a share."""
 _INSTEAD = "Give each period an entry or an item of its own, with the times from and until which it counts"
 
 
@@ -66,7 +62,9 @@ class Scope:
             formula = self.formula(text)
             self._refuse_unknown_times(formula)
             given = self._first | {name: self.values[name] for name in formula.names & self.values.keys()}
-            value = _value(formula, given)
+            value = float(formula.at({name: np.asarray(one) for name, one in given.items()}))
+            if math.isnan(value) and not formula.times:
+                raise formula.undefined(given)
             self._worked[text] = Worked.of(formula, 0.0 if math.isnan(value) else value)
         return self._worked[text]
 
@@ -80,10 +78,10 @@ class Scope:
             own = Formula(typed, self._trees[name], (), tuple(self._tables.items()))
             if own.times or not values.keys() >= set(needs):
                 continue
-            try:
-                values[name] = _value(own, {one: values[one] for one in needs})
-            except InputError as error:
-                raise _in_parameter(name, error) from None
+            given = {one: values[one] for one in needs}
+            values[name] = float(own.at({one: np.asarray(value) for one, value in given.items()}))
+            if math.isnan(values[name]):
+                raise _in_parameter(name, own.undefined(given))
         return values
 
     def _names_in(self, tree: Node) -> list[str]:
@@ -130,25 +128,6 @@ class Scope:
                 "depends on age, and the population has no age at the start. Give it one (population.age), "
                 "or write start_age + time with a parameter start_age.",
             )
-
-
-def _value(formula: Formula, given: Mapping[str, float]) -> float:
-    """At the typed values. "price - 20%" is refused, since it reads as a discount and would take off 0.2."""
-    known = {name: np.asarray(one) for name, one in given.items()}
-    for part in parts_of(formula.tree):
-        match part:
-            case Call("+" | "-" as sign, (amount, Percentage() as share)):
-                if abs(replace(formula, tree=amount).at(known)) >= _LEAST_AMOUNT:
-                    percent = f"{in_digits(100 * share)}%"
-                    raise faulty(
-                        formula.text,
-                        f'has "{sign} {percent}", which can be read in two ways. For a share of the amount, '
-                        f'write "* (1 {sign} {percent})"; or else "{sign} {in_digits(share)}".',
-                    )
-    value = float(formula.at(known))
-    if math.isnan(value) and not formula.times:
-        raise formula.undefined(given)
-    return value
 
 
 def _in_parameter(name: str, error: InputError) -> InputError:

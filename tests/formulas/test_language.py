@@ -89,13 +89,6 @@ def test_a_fault_is_named_with_the_formula(text, said):
     assert f'"{text[:200]}' in str(refusal.value)
 
 
-def test_a_percentage_that_is_added_to_an_amount_is_asked_about():
-    with pytest.raises(InputError, match=r'write "\* \(1 - 20%\)"; or else "- 0.2"'):
-        value("12 * (X - 20%)")
-    with pytest.raises(InputError, match=r'"taxed" cannot be used.*two ways'):
-        Scope({"taxed": "1200 + 20%"}, {})
-
-
 def test_parameters_that_depend_on_each_other_are_named():
     with pytest.raises(InputError, match=r"in a circle: (a, b, c|b, c, a|c, a, b)\."):
         Scope({"a": "b + 1", "b": "c", "c": "a", "d": "a"}, {})

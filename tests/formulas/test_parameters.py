@@ -291,3 +291,13 @@ def test_an_error_that_passes_over_an_items_formula_is_warned_of():
     entry = {"kind": "line_cost", "line": "Drug", "distribution": "gamma", "se": 100}
     results = costing(0, {"a": 2000}, schedule=phases, decision={"parameters": [entry]})
     assert any("begins with a formula" in text and "those of 1,000" in text for text in results.warnings)
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected", "is_doubted"),
+    [("price - 20%", 99.8, True), ("2 * taxed", 200.1, True), ("price * (1 + 5% + 3%)", 108, False)],
+)
+def test_a_percentage_that_reads_as_a_share_of_an_amount_is_warned_of(formula, expected, is_doubted):
+    results = costing(formula, {"price": 100, "taxed": "price + 5%"})
+    assert cost(results.to_dict())["estimate"] == pytest.approx(expected)
+    assert any("no share of the amount" in text for text in results.warnings) == is_doubted

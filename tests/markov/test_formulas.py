@@ -250,3 +250,13 @@ def test_a_formula_needs_a_value_only_where_it_counts():
     schedule = [{"name": "Late", "cost": "100 / time", "after": 1}]
     results = dying(0, horizon=3, schedule=schedule, cohort={"moves": moves})
     assert estimates(results)[0, [0, 2]] == pytest.approx([90 + 50 * 0.855, 1 + 0.9 + 0.855])
+
+
+def test_an_items_error_does_not_pass_to_another_phase_when_a_scenario_makes_its_own_a_formula():
+    schedule = [{"name": "Drug", "cost": 1000, "until": 1}, {"name": "Drug", "cost": 100, "after": 1}]
+    error = {"kind": "line_cost", "line": "Drug", "distribution": "gamma", "se": 50}
+    scenarios = {"By dose": {"valuation": {"schedule": [schedule[0] | {"cost": "5 * dose"}]}}}
+    more = {"schedule": schedule, "decision": {"parameters": [error]}, "scenarios": scenarios}
+    found = dying(0, {"dose": 100}, horizon=2, **more).to_dict()["scenarios"]["By dose"]
+    assert found["arms"]["All"]["npv"] == {"estimate": 600, "se": None, "lower": None, "upper": None}
+    assert any("does not fit this scenario" in text for text in found["warnings"])

@@ -1,9 +1,12 @@
 """Named parameters that may not be what was meant, or that change nothing."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from npvcore._errors import Finding, listing
-from npvcore._formulas.tree import quoted
+from npvcore._formulas.tree import TIMES, Call, Percentage, parts_of, quoted
 from npvcore._parameters.named import Named
 from npvcore._parameters.parameter import Parameter
 from npvcore._settings.schema import Settings
@@ -12,11 +15,14 @@ from npvcore._words import in_digits
 _FAR = 3
 """Standard errors between a value and the mean of its draws."""
 _MANY_DROPPED = 0.01
+_LEAST_AMOUNT = 2
+"""A smaller number may be a share itself, or 1 plus a share."""
 
 
 def on_parameters(named: Named, settings: Settings, count: int, are_serious: bool) -> Iterator[Finding]:
     """The warnings, or else the notes. ``count`` is the number of draws."""
     found = [*_on_unused(named), *_on_draws(named, count)]
+    found += _on_percentages(named, settings) if are_serious else ()
     for parameter in named.inputs:
         found += _on_parameter(parameter, settings)
     return (Finding(text, setting="parameters") for text, is_serious in found if is_serious == are_serious)
@@ -27,6 +33,29 @@ def _on_unused(named: Named) -> Iterator[tuple[str, bool]]:
         if names:
             subject = f"{kind} {names[0]}" if len(names) == 1 else f"{kind}s {listing(names, 12)}"
             yield f"No result of this analysis uses the {subject}.", False
+
+
+def _on_percentages(named: Named, settings: Settings) -> Iterator[tuple[str, bool]]:
+    """On such as price - 20%, which reads as a discount and takes off 0.2."""
+    formulas = [amount.formula for _, amount in settings.formulas]
+    used = (name for name in named.every if named.uses(name))
+    formulas += [
+        settings.scope.formula(text)
+        for name in used
+        if isinstance(text := settings.parameters[name].value, str)
+    ]
+    first = dict.fromkeys(TIMES, np.asarray(1.0))
+    for formula in (formula for formula in formulas if "%" in formula.text):
+        for part in parts_of(formula.tree):
+            match part:
+                case Call("+" | "-" as sign, (amount, Percentage() as share)):
+                    if abs(replace(formula, tree=amount).at(first)) >= _LEAST_AMOUNT:
+                        percent, plain = f"{sign} {in_digits(100 * share)}%", f"{sign} {in_digits(share)}"
+                        text = (
+                            f'In the formula {quoted(formula.text)}, "{percent}" is {plain}, and no share of '
+                            f'the amount. For that, write "* (1 {percent})"; or else write "{plain}".'
+                        )
+                        yield text, True
 
 
 def _on_draws(named: Named, count: int) -> Iterator[tuple[str, bool]]:

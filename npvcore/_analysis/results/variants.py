@@ -16,6 +16,7 @@ from npvcore._models.extrapolation.matching import on_unmatched
 from npvcore._models.records.cohort import Cohort
 from npvcore._parameters.editing import followed, in_new_unit
 from npvcore._settings.cycle_length import on_another_cycle
+from npvcore._settings.decision import Variation
 from npvcore._settings.parsing import changed
 from npvcore._settings.redefining import on_parted_draws
 from npvcore._settings.scenarios import on_entries, on_reset_sections, under_scenario
@@ -99,7 +100,7 @@ def _with_distributions(main: Analysis, settings: Settings) -> tuple[Settings, l
         entry = followed(given, main.model.parameters, bare.model.parameters)
         if entry:
             entry = in_new_unit(entry, main.settings.valuation, settings.valuation, main.diagram)
-        if entry and bare.inputs.fits(entry):
+        if entry and bare.inputs.fits(entry) and _formulas_in(bare, entry) <= _formulas_in(main, given):
             kept.append(entry)
         else:
             text = (
@@ -107,6 +108,11 @@ def _with_distributions(main: Analysis, settings: Settings) -> tuple[Settings, l
             )
             warnings.append(Finding(text))
     return changed(settings, decision={"parameters": kept}), warnings
+
+
+def _formulas_in(analysis: Analysis, entry: Variation) -> int:
+    """The phases of an item that have no error of their own, and would pass theirs to another."""
+    return sum(bool(one.formula) for one in analysis.inputs.find(entry.id).numbers) if entry.line else 0
 
 
 def scenario_settings(analysis: Analysis, main: Settings, scenario: Scenario) -> Settings:
