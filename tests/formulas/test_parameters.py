@@ -155,6 +155,7 @@ def test_draws_with_no_value_are_dropped_and_counted():
         ({"value": 5, "low": 6, "high": 7}, "outside its range", True),
         ({"value": 1, "distribution": "beta", "alpha": 200, "beta": 3}, "not centred", False),
         ({"value": 5, "distribution": "normal", "lower": 4.5, "upper": 9}, "meets its limits", False),
+        (NORMAL | {"se": 10}, "gives a cost below 0", False),
         (5, "uses the parameter spare", False),
     ],
 )

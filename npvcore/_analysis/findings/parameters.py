@@ -7,21 +7,21 @@ import numpy as np
 
 from npvcore._errors import Finding, listing
 from npvcore._formulas.tree import TIMES, Call, Percentage, parts_of, quoted
-from npvcore._parameters.named import Named
-from npvcore._parameters.parameter import Parameter
+from npvcore._parameters.named import Named, key_of
+from npvcore._parameters.parameter import Parameter, by_name
 from npvcore._settings.schema import Settings
-from npvcore._words import in_digits
+from npvcore._words import in_digits, percent
 
 _FAR = 3
 """Standard errors between a value and the mean of its draws."""
-_MANY_DROPPED = 0.01
+_MANY = 0.01
 _LEAST_AMOUNT = 2
 """A smaller number may be a share itself, or 1 plus a share."""
 
 
 def on_parameters(named: Named, settings: Settings, count: int, are_serious: bool) -> Iterator[Finding]:
     """The warnings, or else the notes. ``count`` is the number of draws."""
-    found = [*_on_unused(named), *_on_draws(named, count)]
+    found = [*_on_unused(named), *_on_draws(named, count), *_on_drawn_prices(named, settings, count)]
     found += _on_percentages(named, settings) if are_serious else ()
     for parameter in named.inputs:
         found += _on_parameter(parameter, settings)
@@ -50,10 +50,10 @@ def _on_percentages(named: Named, settings: Settings) -> Iterator[tuple[str, boo
             match part:
                 case Call("+" | "-" as sign, (amount, Percentage() as share)):
                     if abs(replace(formula, tree=amount).at(first)) >= _LEAST_AMOUNT:
-                        percent, plain = f"{sign} {in_digits(100 * share)}%", f"{sign} {in_digits(share)}"
+                        typed, plain = f"{sign} {in_digits(100 * share)}%", f"{sign} {in_digits(share)}"
                         text = (
-                            f'In the formula {quoted(formula.text)}, "{percent}" is {plain}, and no share of '
-                            f'the amount. For that, write "* (1 {percent})"; or else write "{plain}".'
+                            f'In the formula {quoted(formula.text)}, "{typed}" is {plain}, and no share of '
+                            f'the amount. For that, write "* (1 {typed})"; or else write "{plain}".'
                         )
                         yield text, True
 
@@ -71,10 +71,30 @@ def _on_draws(named: Named, count: int) -> Iterator[tuple[str, bool]]:
         yield text, True
     formulas = listing(map(quoted, culprits), 3)
     text = f"In {dropped:,} of {count:,} draws, {formulas} had no value. Those were dropped."
-    if dropped > _MANY_DROPPED * count:
+    if dropped > _MANY * count:
         yield f"{text} That shifts the intervals. Choose distributions for which it is always defined.", True
     elif dropped:
         yield text, False
+
+
+def _on_drawn_prices(named: Named, settings: Settings, count: int) -> Iterator[tuple[str, bool]]:
+    """On those that are often drawn past 0 or full health. They are not cut, which would move their means."""
+    draws = by_name(named.drawn(count)) if named.uncertain else {}
+    found = {}
+    for place, amount in settings.valuation.formulas if draws else ():
+        if amount.formula.times or not amount.formula.names & draws.keys():
+            continue
+        values = amount.formula.at(draws)
+        if key_of(("valuation", *place)).startswith("utilit"):
+            found[amount.formula.text, "a utility above full health"] = (values > 1).mean() * (amount <= 1)
+        else:
+            found[amount.formula.text, "a cost below 0"] = (values < 0).mean() * (amount > 0)
+    for (text, what), share in found.items():
+        if share > _MANY:
+            yield (
+                f"In {percent(share)} of draws, {quoted(text)} gives {what}. Check the distributions.",
+                False,
+            )
 
 
 def _on_parameter(parameter: Parameter, settings: Settings) -> Iterator[tuple[str, bool]]:
@@ -104,8 +124,3 @@ def _on_parameter(parameter: Parameter, settings: Settings) -> Iterator[tuple[st
         is_far = abs(value - distribution.mean) > _FAR * distribution.se
         remedy = " Check its distribution; a gamma's scale is 1 over its rate." if is_far else ""
         yield f"{subject}, and {drawn}, so the intervals are not centred on the result.{remedy}", is_far
-    if parameter.unit == "utility" and value <= 1 < high:
-        yield (
-            f"{subject}, a utility, and {drawn}, which passes full health. A beta distribution cannot.",
-            False,
-        )

@@ -156,6 +156,8 @@ def _add_plain(table: dict[str, Any], row: Row, diagram: Diagram) -> None:
         table.setdefault("utilities", {})[row.where] = row.amount
     elif row.kind in RUNNING:
         a_year = multiplied(row.amount, UNITS_PER_YEAR[f"{RUNNING[row.kind]}s"])
+        if type(a_year) is float and a_year != row.amount:  # Undoes the rounding in `_for_period`.
+            a_year = round(a_year, 6)
         table.setdefault("state_costs", {})[row.where] = a_year
     elif row.where == AT_THE_START:
         table["initial_cost"] = row.amount
