@@ -64,7 +64,7 @@ class Sensitivity:
         In continuous time, many rows take the longer steps of the draws, unless they are wanted ``exactly``.
         """
         count = max(map(len, values.values()))
-        size = _EXACT_ROWS if exactly and self.is_continuous else self._rows_at_once
+        size = self._at_once(exactly)
         batches = (
             {number: rows[first : first + size] for number, rows in values.items()}
             for first in range(0, count, size)
@@ -80,7 +80,9 @@ class Sensitivity:
 
         def benefits_at(rows: list[tuple[int, float]]) -> Floats:
             changes = [(searches[place][0], value) for place, value in rows]
-            return self.net_benefits(one_at_a_time(changes), exactly=True)
+            size = self._at_once(exactly=True)
+            batches = (one_at_a_time(changes[first : first + size]) for first in range(0, len(rows), size))
+            return np.concatenate([self.net_benefits(batch, exactly=True) for batch in batches])
 
         return together([search for _, search in searches], benefits_at)
 
@@ -125,14 +127,15 @@ class Sensitivity:
         """Shape (inputs, 2, arms): the net benefits at the ends of the `bars`."""
         return np.array([[end.benefit for end in bar] for bar in self.bars])
 
-    @cached_property
-    def _rows_at_once(self) -> int:
-        """A tornado's at the least, for which the size of a Markov model has been checked."""
+    def _at_once(self, exactly: bool) -> int:
+        """How many rows: a tornado's at the least, for which the size of a Markov model has been checked."""
+        if exactly and self.is_continuous:
+            return _EXACT_ROWS
         analysis = self._analysis
         steps = analysis.horizon / analysis.span.cycle if analysis.span.cycle else _STEPS_WITHOUT_CYCLES
         columns = len(analysis.diagram.states) + len(analysis.diagram.arrows) + len(analysis.layout.windows)
         traced = 0 if analysis.has_records else steps * columns
-        figures = len(self._arms) * (analysis.layout.size + traced)
+        figures = len(self._arms) * (analysis.layout.size + traced) + len(self._inputs.table)
         return max(int(_FIGURES_AT_ONCE / figures), 2 * len(self._inputs.table))
 
     @cached_property

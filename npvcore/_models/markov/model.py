@@ -48,7 +48,7 @@ _CYCLES_OFFERED = 2000
 _AT_ONCE = 10_000_000
 """Drawn quantities, over several horizons."""
 _KEPT_TOGETHER = _limits.MARKOV_FIGURES // 8
-"""Traces of more figures are kept with no others."""
+"""Traces of more figures are kept with no others, and a model keeps no more of the rows that it tries."""
 _MANY_SCALED = 0.01
 
 
@@ -65,6 +65,8 @@ class MarkovModel:
         population = settings.population
         self._settings = settings
         self._kept = kept
+        self._tried: list[tuple[list[Trace], float]] = []
+        """The traces of rows of values that are kept, with their figures."""
         refuse_what_needs_records(settings)
         table = life_tables.table(population)
         self.specification = specification = kept.get(
@@ -201,7 +203,7 @@ class MarkovModel:
         values = self._of_traces(values)
         if not values:
             return self.traces()
-        return self._traces(_key(values), lambda: self.specification.after_the_typed(values), None, 0)
+        return self._traces(_key(values), lambda: self.specification.after_the_typed(values), None, 0, True)
 
     def _drawn(self, start: Start | None, end: float) -> list[Trace]:
         specification, seed = self.specification, self._settings.inference.seed
@@ -242,7 +244,12 @@ class MarkovModel:
         ]
 
     def _traces(
-        self, key: object, values_of: Callable[[], Values], start: Start | None, end: float
+        self,
+        key: object,
+        values_of: Callable[[], Values],
+        start: Start | None,
+        end: float,
+        is_tried: bool = False,
     ) -> list[Trace]:
         """A longer one serves any horizon, so that a slider seldom reruns anything."""
         specification, engine, start = self.specification, self.engine, start or self.start
@@ -261,9 +268,14 @@ class MarkovModel:
             found.clear()
             values = values_of()
             sizes = (self._sizes.of_trace(arm, end, arm.draws(values)) for arm in set(specification.traced))
-            if sum(size.figures for size in sizes) > _KEPT_TOGETHER:
+            figures = sum(size.figures for size in sizes)
+            if figures > _KEPT_TOGETHER:
                 self._kept.clear()
                 found = self._kept.get(place, list)
+            if is_tried:
+                while self._tried and figures + sum(held for _, held in self._tried) > _KEPT_TOGETHER:
+                    self._tried.pop()[0].clear()
+                self._tried.append((found, figures))
             by_arm = {
                 arm: engine.trace(arm, values, start, end) for arm in dict.fromkeys(specification.traced)
             }
