@@ -259,6 +259,11 @@ class Inputs:
 
     def _evaluated(self, values: Values, count: int, strict: bool) -> Floats:
         own = {number: rows for number, rows in values.items() if self._is_the_models(number)}
+        is_unfit = np.zeros(count, dtype=bool)
+        for number, rows in self._followed_counts(values):
+            is_fit = (rows >= number.bounds[0]) & (rows <= number.bounds[1])
+            own[number] = np.where(is_fit, rows, number.value)
+            is_unfit |= ~is_fit
         typed = {number: rows for number, rows in values.items() if number.id.kind not in _NO_PRICES}
         timing = {number: rows for number, rows in typed.items() if number.unit in _TIMING}
         prices = {number: rows for number, rows in typed.items() if number not in timing}
@@ -275,8 +280,18 @@ class Inputs:
                         quantities[some] = self._quantities_with(numbers, changes, strict)
         found = priced(prices, (np.einsum("arq,daq->dar", rows, quantities) for rows in self.terms(prices)))
         if strict:
-            found[self._has_unfit_utility(by_name(values), count)] = np.nan
+            is_unfit |= self._has_unfit_utility(by_name(values), count)
+        found[is_unfit] = np.nan
         return found
+
+    def _followed_counts(self, values: Values) -> Iterator[tuple[Number, Floats]]:
+        """A count follows its formula, but for the rows in which it has another value of its own."""
+        named = by_name(values)
+        for number in (number for one in self._model.parameters for number in one.numbers if named):
+            formula = self.named.counts.get(number.place)
+            if formula and formula.names & named.keys():
+                own = values.get(number, number.value)
+                yield number, np.where(own != number.value, own, formula.at(named))
 
     def _is_the_models(self, number: Number) -> bool:
         """Whether the quantities depend on it."""

@@ -37,7 +37,7 @@ _KINDS: dict[str, tuple[Unit, Range]] = {
 }
 """The unit and the bounds of what stands under each key that takes a formula."""
 _REBUILT = ("discount_rate", "effect_discount_rate", "mortality_ratio", "count", "shares")
-"""Other values of these need another model, so they have no draws."""
+"""Their parameters have no draws, and other values of most need another model."""
 
 
 class Draws(NamedTuple):
@@ -118,7 +118,18 @@ class Named:
 
     def needs_another_model(self, name: str) -> bool:
         """Whether another value of it changes a setting that a model cannot take in rows."""
-        return any(key_of(place) in _REBUILT and place[0] != "budget" for place in self.uses(name))
+        places = (place for place in self.uses(name) if place[0] != "budget" and place not in self.counts)
+        return any(key_of(place) in _REBUILT for place in places)
+
+    @cached_property
+    def counts(self) -> dict[Place, Formula]:
+        """Those that follow a formula in rows. Entries with a name do not, as equal values tie them."""
+        entries = self._settings.cohort.transitions if self._settings.cohort else ()
+        return {
+            place: formula
+            for place, formula in self._formulas
+            if key_of(place) == "count" and not entries[int(place[2])].name
+        }
 
     def settings_at(self, values: Mapping[str, float]) -> Settings:
         """With those numbers in place of some parameters that have no distribution."""
