@@ -91,15 +91,21 @@ def with_name(settings: Settings, inputs: Iterable[Parameter], place: Place, nam
 
 
 def scenarios_without_error(before: Settings, after: Settings) -> Iterator[str]:
-    """The scenarios that change a number which has been named, and so no longer have its entry's error."""
+    """The scenarios with a number of their own where one has been named, which no longer has its error."""
     main = list(map(_figures, _entries(before)))
+    named = after.parameters.keys() - before.parameters.keys()
+    moved = [one for one in before.decision.parameters if one not in after.decision.parameters]
     for name, scenario in before.scenarios.items():
-        if scenario.cohort and not scenario.replace:
-            with suppress(InputError):  # The scenario's own row says so.
-                old, new = (_entries(under_scenario(one, scenario)) for one in (before, after))
-                changes = [_figures(ours) for ours, theirs in zip(old, new, strict=True) if ours != theirs]
-                if any(keys.keys() & {"se", "lower"} and keys not in main for keys in changes):
-                    yield name
+        with suppress(InputError):  # The scenario's own row says so.
+            old, new = (under_scenario(one.bare, scenario) for one in (before, after))
+            entries = zip(_entries(old), _entries(new), strict=True)
+            changes = [_figures(ours) for ours, theirs in entries if ours != theirs]
+            follows = any(named & amount.formula.names for _, amount in new.formulas)
+            items = {None, *(item.name for item in new.valuation.schedule)}
+            was_drawn = any(one.distribution and one.line in items for one in moved)
+            had_error = any(keys.keys() & {"se", "lower"} and keys not in main for keys in changes)
+            if had_error or (was_drawn and not follows):
+                yield name
 
 
 def _entries(settings: Settings) -> list[Entry]:

@@ -51,6 +51,16 @@ class Number:
     """The family of curves that it is a parameter of."""
     about: Id | None = field(default=None, compare=False)
     """Its own arm, states and times, where its id is a name that others share."""
+
+    @property
+    def meaning(self) -> str | None:
+        """The label that the analyst gave to a named parameter."""
+        return self.plain if self.id.kind == "parameter" and self.plain != self.label else None
+
+    @property
+    def in_full(self) -> str:
+        return f"{self.label}: {self.meaning}" if self.meaning else self.label
+
     formula: Formula | None = None
     """If it follows named parameters or time, and so is no input of its own."""
 

@@ -30,6 +30,9 @@ def _amended(settings: Settings, scenario: Scenario, amending: Amending) -> dict
     changes = as_dict(scenario.without("replace"))
     if scenario.replace and scenario.parameters is not None:
         raw.pop("correlations", None)  # They are of the parameters that it replaces.
+        for key, names in _of_the_budget(settings).items():
+            if key in changes:
+                changes[key] |= {name: raw[key][name] for name in sorted(names - set(changes[key]))}
     else:
         definitions = {key: changes.pop(key) for key in Definitions.spelt() if key in changes}
         raw |= redefined(settings, definitions, changes)
@@ -45,6 +48,15 @@ def _amended(settings: Settings, scenario: Scenario, amending: Amending) -> dict
             raw["extrapolation"], changes["extrapolation"]
         )
     return amending.table(raw, changes)
+
+
+def _of_the_budget(settings: Settings) -> dict[str, set[str]]:
+    """The parameters and tables that it needs. No scenario holds the budget, so one may lack them."""
+    formulas = [share.formula for _, share in settings.budget.formulas]
+    return {
+        "parameters": {name for formula in formulas for name in formula.names},
+        "tables": {name for formula in formulas for name, _ in formula.tables},
+    }
 
 
 def on_reset_sections(settings: Settings, name: str) -> Iterator[Finding]:

@@ -12,7 +12,7 @@ from test_pages import visit_everything
 
 from npvcore._dashboard.forms.parameters import tables_form
 from npvcore._dashboard.forms.parameters.parameter_form import ParameterForm
-from npvcore._dashboard.state import opening, recovery, scenarios
+from npvcore._dashboard.state import opening, price_edits, recovery, scenarios
 from npvcore._dashboard.state.parameters import edits
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError
@@ -186,6 +186,30 @@ def test_a_saved_scenario_keeps_its_parameters_whatever_becomes_of_the_main_ones
     scenarios.make_main(workspace, "Then")
     assert workspace.settings.without("scenarios") == then
     assert workspace.settings.scenarios["Earlier 1"].parameters["dose"]["value"] == 2500
+
+
+def test_a_saved_scenario_can_be_the_main_analysis_though_the_budget_has_newer_parameters():
+    workspace = model(scenarios={})
+    scenarios.save(workspace, "Then")
+    workspace.change(
+        parameters={"year": 2, "uptake": "ramp(year)", "dose": 2500},
+        tables={"ramp": [[1, 0.1], [2, 0.3]]},
+        budget={"patients": [100], "shares": {"New": ["uptake"]}},
+    )
+    scenarios.make_main(workspace, "Then")
+    assert workspace.settings.parameters["dose"].value == 1000
+    assert workspace.settings.budget.shares["New"][0] == 0.3
+
+
+def test_naming_a_price_says_which_scenarios_would_lose_its_error():
+    drawn = {"kind": "state_cost", "state": "Ill", "distribution": "gamma", "se": 400}
+    dear, short = {"valuation": {"state_costs": {"Ill": 9000}}}, {"valuation": {"horizon": 5}}
+    workspace = opened(decision={"parameters": [drawn]}, scenarios={"Dear": dear, "Short": short})
+    scenarios.save(workspace, "Then")
+    price_edits.name_number(workspace, ("valuation", "state_costs", "Ill"), "care")
+    assert answer(workspace, "Name it") == [
+        f'in the scenario "{name}", the error of its own number there' for name in ("Dear", "Then")
+    ]
 
 
 def test_the_sensitivity_tab_edits_a_parameters_own_entry():

@@ -5,7 +5,7 @@ import numpy as np
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results import breakdown
 from npvcore._arrays import Floats
-from npvcore._reporting.style import Style
+from npvcore._reporting.style import STREAM_COLOURS, Style
 
 MOST_ITEMS = 18
 _ALL_ELSE = "#A3A8B0"
@@ -25,9 +25,14 @@ class Items:
             str(stream.item) if is_joined else stream.label
             for stream, is_joined in zip(self.streams, self.is_joined, strict=True)
         ]
-        self.colours = [colours[first] for first in firsts]
         self.costs = np.array([arm.estimate for arm in breakdown.streams(analysis)]) @ self.of_streams.T
         """(arms, items)."""
+        self.colours = [colours[first] for first in firsts]
+        in_use = np.flatnonzero(self.costs.any(axis=0))
+        spare = [one for one in STREAM_COLOURS if one not in {self.colours[item] for item in in_use}]
+        for nth, item in enumerate(in_use):
+            if spare and self.colours[item] in {self.colours[earlier] for earlier in in_use[:nth]}:
+                self.colours[item] = spare.pop()
 
     def to_draw(self, values: Floats, most: int = MOST_ITEMS) -> list[tuple[str, str, Floats]]:
         """The label, colour and values of each item in use, from values (·, streams).

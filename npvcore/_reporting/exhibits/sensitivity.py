@@ -33,7 +33,7 @@ def tornado_chart(appraisal: Appraisal, b: int, a: int) -> Chart:
     drawn = visible(low, high)
     order = [row for row in order if drawn[row]][:_MOST_BARS]
     inputs = [appraisal.analysis.inputs.table[row] for row in order]
-    labels = [one.plain if one.id.kind == "parameter" else one.label for one in inputs]
+    labels = [one.meaning or one.label for one in inputs]
     series = [
         Series("At the low value", "#88CCEE", ends[order, 0], style="bars"),
         Series("At the high value", "#CC6677", ends[order, 1], style="bars"),
@@ -52,6 +52,13 @@ def tornado_chart(appraisal: Appraisal, b: int, a: int) -> Chart:
     return Chart(title, x, Axis(), series, labels, rules, base=base, note=note)
 
 
+def naming_columns(inputs: list[Parameter]) -> list[Column]:
+    """Their names, and any labels that the tornado shows in place of those."""
+    names = Column("Parameter", [one.label for one in inputs])
+    labels = [one.meaning for one in inputs]
+    return [names, Column("Label", labels)] if any(labels) else [names]
+
+
 @exhibit(RIVALS, of=Appraisal.of, each=headline_pair)
 def tornado_table(appraisal: Appraisal, b: int, a: int) -> Table:
     order, ends, _ = _ranked(appraisal, b, a)
@@ -59,7 +66,7 @@ def tornado_table(appraisal: Appraisal, b: int, a: int) -> Table:
     bars = [Sensitivity.of(appraisal).bars[row] for row in order]
     money = Style(appraisal.analysis).money
     columns = [
-        Column("Parameter", [parameter.label for parameter in rows]),
+        *naming_columns(rows),
         Column("Value", [parameter.value for parameter in rows], in_digits),
         Column("Low", [low.value for low, _ in bars], in_digits),
         Column("High", [high.value for _, high in bars], in_digits),

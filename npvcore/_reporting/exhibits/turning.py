@@ -13,7 +13,7 @@ from npvcore._arrays import Floats
 from npvcore._parameters.parameter import Parameter
 from npvcore._reporting.chart import Axis, Chart, Series
 from npvcore._reporting.exhibits.exhibit import RIVALS, Choices, exhibit
-from npvcore._reporting.exhibits.sensitivity import BY_DRAWS
+from npvcore._reporting.exhibits.sensitivity import BY_DRAWS, naming_columns
 from npvcore._reporting.style import Style
 from npvcore._reporting.table import Column, Table
 from npvcore._words import in_digits, lowered
@@ -32,7 +32,7 @@ def turning_table(appraisal: Appraisal) -> Table:
     rivals = [appraisal.arms[turn.rival] if turn else "No value changes it" for turn in turns]
     within = [None if np.isnan(share) else "Yes" if share <= 1 else "No" for share in reach]
     columns = [
-        Column("Parameter", [table[row].label for row in order]),
+        *naming_columns([table[row] for row in order]),
         Column("Value", [table[row].value for row in order], in_digits),
         Column("Turns at", values[order], _to_four_figures),
         Column("Best value beyond it", [rivals[row] for row in order]),

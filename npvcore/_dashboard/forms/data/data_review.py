@@ -110,7 +110,7 @@ def _copy_or_study(draft: Draft) -> None:
 
 def _which_is_which(workspace: Workspace, draft: Draft, unmatched: replacing.Unmatched) -> None:
     kind, old, candidates = unmatched
-    lost = lost_between(draft.earlier, draft.with_name(kind, old, None).renamed(draft.earlier))
+    lost = lost_between(draft.renamed(draft.earlier), draft.with_name(kind, old, None).renamed(draft.earlier))
     names = {f'It is "{name}"': name for name in candidates} | {"It has no patients now": None}
     outcomes = ["all its settings follow"] * len(candidates)
     outcomes.append(f"this drops {in_a_sentence(lost)}" if lost else "nothing is lost")

@@ -58,10 +58,10 @@ def inputs_table(workspace: Workspace, analysis: Analysis) -> None:
         "probabilistic sensitivity analysis (PSA), and its bar runs between its 95% limits until you "
         "type others."
     )
-    if workspace.settings.scenarios and analysis.model.parameters:
+    if workspace.settings.scenarios and (analysis.model.parameters or workspace.settings.parameters):
         st.caption(
-            "A scenario saved here holds the model's own numbers with their errors, so a new error for one "
-            "of those does not reach it."
+            "A scenario saved here holds the parameters and the model's own numbers with their errors, so a "
+            "new error for one of those does not reach it."
         )
 
 
@@ -75,7 +75,7 @@ def _row(parameter: Parameter) -> grid.Row:
     elif se and parameter.id.kind == "parameter":  # It may follow from other figures.
         se = float(in_digits(se, 3, grouped=False))
     return {
-        "label": parameter.label + unit,
+        "label": parameter.in_full + unit,
         "unit": parameter.unit,
         "value": scale * parameter.value,
         "low": scale * low,

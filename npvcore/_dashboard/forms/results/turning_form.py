@@ -44,9 +44,7 @@ def _if_unfolded(workspace: Workspace, label: str, at_first: bool) -> DeltaGener
 def _chosen(appraisal: Appraisal, usual: Pair | None) -> Pair:
     """At first the two unknowns that weigh most: a discount rate and the horizon are choices."""
     names = {
-        one.label: f"{one.label}: {one.plain}"
-        if one.id.kind == "parameter" and one.plain != one.label
-        else one.label
+        one.label: one.in_full
         for one in sorted(by_weight(appraisal), key=lambda one: one.unit in ("percent", "years"))
     }
     likely = [*(usual or ()), *names]
