@@ -17,6 +17,8 @@ from npvcore._dashboard.state.parameters import edits
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._errors import InputError
 from npvcore._parameters.editing import with_variation
+from npvcore._reporting.exhibits.cost_items import Items
+from npvcore._reporting.exhibits.sensitivity import naming_columns
 from npvcore._settings.editing import rename_parameters
 from npvcore._settings.mentions import uses
 from npvcore._settings.parsing import as_dict, to_toml
@@ -210,6 +212,16 @@ def test_naming_a_price_says_which_scenarios_would_lose_its_error():
     assert answer(workspace, "Name it") == [
         f'in the scenario "{name}", the error of its own number there' for name in ("Dear", "Then")
     ]
+
+
+def test_the_kidney_demo_has_a_colour_for_each_cost_and_a_label_beside_each_name():
+    workspace = Workspace()
+    opening.open_demo(workspace, "kidney-model")
+    items = Items(workspace.analysis)
+    colours = [colour for _, colour, _ in items.to_draw(items.costs @ items.of_streams)]
+    assert len(set(colours)) == len(colours) == 5
+    names, labels = naming_columns(list(workspace.analysis.inputs.table))
+    assert labels.values[names.values.index("packs")] == "Packs of the drug"
 
 
 def test_the_sensitivity_tab_edits_a_parameters_own_entry():

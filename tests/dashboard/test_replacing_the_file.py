@@ -8,10 +8,10 @@ from test_nothing_is_lost import TYPED, use, with_my_data
 from test_typed_times import at, labelled
 from test_workspace import npvs, upload
 
-from npvcore._dashboard.state import opening, replacing
+from npvcore._dashboard.state import opening, replacing, scenarios
 from npvcore._dashboard.state.workspace import Workspace
 from npvcore._data.files.file import File
-from npvcore._settings.parsing import changed
+from npvcore._settings.parsing import changed, to_toml
 
 PRICES = {
     "utilities": {"Alive": 0.7},
@@ -68,6 +68,27 @@ def test_a_respelt_arm_is_asked_about_and_keeps_all_its_settings():
     assert (npvs(workspace), workspace.notice) == (before, "")
     assert list(workspace.settings.budget.shares) == ["New Drug"]
     assert list(workspace.settings.scenarios["Cheap"].valuation["arms"]) == ["New Drug"]
+
+
+def test_an_arm_that_has_its_new_name_is_not_said_to_go_with_the_next():
+    workspace = priced()
+    workspace.change(valuation={"arms": {"Usual care": {"initial_cost": 5}}})
+    opening.upload(workspace, csv(patients(arms=("Usual Care", "New Drug"))))
+    _, first, names = replacing.unmatched(workspace.draft)
+    workspace.draft = workspace.draft.with_name("arm", first, names[0])
+    (said,) = [text.value for text in at(workspace, "data").markdown if "This drops" in text.value]
+    assert first not in said
+
+
+def test_a_project_that_awaits_its_data_takes_no_price_or_scenario_of_the_analysis_in_hand():
+    saved, workspace = priced(), with_my_data()
+    opening.upload(workspace, File("analysis.toml", to_toml(saved.settings).encode()))
+    opening.upload(workspace, csv(patients()))
+    workspace.change(valuation={"initial_cost": 5000})
+    scenarios.save(workspace, "Of the other")
+    use(workspace)
+    assert (npvs(workspace), workspace.settings.scenarios) == (npvs(saved), {})
+    assert '"Of the other"' in workspace.notice
 
 
 def test_the_reference_stays_the_same_arm_whatever_the_new_names_and_order():

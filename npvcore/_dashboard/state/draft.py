@@ -98,13 +98,16 @@ class Draft:
         chosen = changes_between(STARTING, remedied(settings, {("data",): None}))
         return cls(study, reading, settings, True, chosen)
 
-    def following(self, before: Settings, after: Settings) -> "Draft":
-        """With a change that was made to the settings in hand while the file was being read."""
+    def following(self, before: Settings, after: Settings, is_of_another: bool = False) -> "Draft":
+        """With a change that was made to the settings in hand while the file was being read.
+
+        If the file is that of another analysis, it takes only what suits any data.
+        """
         changes, ours, theirs = changes_between(before, after), values_of(self.earlier), values_of(before)
         shared = {
             path: value
             for path, value in changes.items()
-            if path in FOR_ANY_DATA or ours.get(path) == theirs.get(path)
+            if path in FOR_ANY_DATA or (ours.get(path) == theirs.get(path) and not is_of_another)
         }
         return replace(self, earlier=remedied(self.earlier, shared), chosen={**self.chosen, **changes})
 

@@ -177,7 +177,7 @@ class Workspace(Work):
         if asked:
             self.say_not_kept(choices.changes_between(settings, asked))
         if self.draft:
-            self.draft = self.draft.following(before, self.with_diagram)
+            self.draft = self.draft.following(before, self.with_diagram, self.awaited is not None)
         if self.awaited:
             changes = choices.for_any_data(choices.changes_between(before, settings))
             self.awaited = replace(self.awaited, settings=remedied(self.awaited.settings, changes))
