@@ -1,5 +1,6 @@
 """A formula with all that it refers to, and the number that remembers its formula."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,7 @@ from npvcore._formulas.functions import FUNCTIONS, OPERATORS, Table, finite, loo
 from npvcore._formulas.tree import TIMES, Call, Node, faulty, is_table, parts_of
 from npvcore._words import in_a_row, in_digits
 
+_SETTLING = ("==", "!=", "<", "<=", ">", ">=", "min")
 Given = Mapping[str, Floats]
 """The values of times, and other values of some parameters, by name. They broadcast together."""
 
@@ -35,6 +37,20 @@ class Formula:
     def times(self) -> frozenset[str]:
         trees = (self.tree, *(tree for _, tree in self.steps))
         return frozenset(str(part) for tree in trees for part in parts_of(tree) if part in TIMES)
+
+    @cached_property
+    def last_state_cycle(self) -> float:
+        """Past which ``state_cycle`` changes nothing, where that is plain to see; or else infinity.
+
+        A table's keys do not count, as a workbook's user can change those.
+        """
+        trees = (self.tree, *(tree for _, tree in self.steps))
+        ends = [math.inf if "state_cycle" in trees else 0.0]
+        for call in (part for tree in trees for part in parts_of(tree) if isinstance(part, Call)):
+            if "state_cycle" in call.arguments:
+                numbers = [argument for argument in call.arguments if isinstance(argument, float)]
+                ends.append(numbers[0] if numbers and call.function in _SETTLING else math.inf)
+        return max(ends)
 
     @property
     def is_constant(self) -> bool:

@@ -38,11 +38,11 @@ class Calendar(NamedTuple):
         return {"cycle": passed + 1, "state_cycle": spent + 1, "time": time, "age": self.age + time}
 
     def blocks(
-        self, formula: Formula, end: float, size: int, every_cycle: bool = False
+        self, formula: Formula, end: float, size: int, every_cycle: bool = False, deepest: float = math.inf
     ) -> Iterator[dict[str, Floats]]:
         """All the times up to ``end`` that the formula tells apart, about so many at once."""
         count = self.count(end)
-        depth = count if "state_cycle" in formula.times else 1
+        depth = int(min(count, deepest)) if "state_cycle" in formula.times else 1
         cycles = (
             np.arange(count) if every_cycle or formula.times != {"state_cycle"} else np.array([count - 1])
         )

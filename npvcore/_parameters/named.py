@@ -200,7 +200,8 @@ class Named:
         if not formula.times:
             return np.isnan(formula.at(draws))
         found = np.zeros(count, dtype=bool)
-        for times in Calendar.of(self._settings).blocks(formula, self._horizon, _AT_ONCE // count):
+        calendar, deepest = Calendar.of(self._settings), formula.last_state_cycle + 2
+        for times in calendar.blocks(formula, self._horizon, _AT_ONCE // count, deepest=deepest):
             is_undefined = np.isnan(formula.at({**draws, **times}))
             if is_undefined.any():
                 is_due = ~np.isnan(formula.at(times)) & (times["state_cycle"] <= times["cycle"])

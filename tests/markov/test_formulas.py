@@ -260,3 +260,27 @@ def test_an_items_error_does_not_pass_to_another_phase_when_a_scenario_makes_its
     found = dying(0, {"dose": 100}, horizon=2, **more).to_dict()["scenarios"]["By dose"]
     assert found["arms"]["All"]["npv"] == {"estimate": 600, "se": None, "lower": None, "upper": None}
     assert any("does not fit this scenario" in text for text in found["warnings"])
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "ifelse({} == 1, 0.3, p)",
+        "p + 0.2 * ({} <= 2.5)",
+        "p * min({}, 3)",
+        "p + deaths(min({}, 4))",
+        "p * (4 > {}) + time / 99",
+    ],
+)
+def test_a_tunnel_that_is_cut_where_a_formula_settles_gives_what_a_whole_one_gives(formula):
+    def run(clock):
+        moves = [transition("Well Ill", probability=0.2), transition("Ill Well", probability=0.1)]
+        moves.append(transition("Ill Dead", probability=formula.format(clock)))
+        share = {"p": {"value": 0.05, "distribution": "beta", "se": 0.01}}
+        tables = {"deaths": [[1, 0.3], [3.5, 0.1]]}
+        return dying(0, share, horizon=12, tables=tables, cohort={"moves": moves})._analysis
+
+    cut, whole = run("state_cycle"), run("(state_cycle + 0)")
+    depths = [one.model.engine.depths(one.model.specification.arms[0], 12).max() for one in (cut, whole)]
+    assert depths[0] <= 6 < depths[1]
+    np.testing.assert_allclose(*([one.outcomes[0].estimate, one.outcomes[0].se] for one in (cut, whole)))

@@ -63,8 +63,10 @@ class Cycles:
         longest[[amount.state for amount in self.timed]] = np.inf
         for transition in (one for one in arm.transitions if one.source in self._diagram.targets):
             numbers = (*transition.numbers, *(ratio.number for ratio in arm.ratios_on(transition)))
-            if any(number.formula and "state_cycle" in number.formula.times for number in numbers):
-                longest[transition.source] = np.inf
+            for formula in (number.formula for number in numbers if number.formula):
+                if "state_cycle" in formula.times:
+                    last = formula.last_state_cycle * self.length
+                    longest[transition.source] = max(longest[transition.source], last)
         return np.clip(np.floor(longest / self.length + 1e-9) + 2, 1, cycles + 1).astype(np.int64)
 
     def trace(self, arm: Arm, values: Values, start: Start, end: float) -> Trace:
