@@ -242,7 +242,7 @@ def test_the_tornado_names_the_ends_that_do_not_fit():
 
     assert "over 1: Probability of Well → Ill stops at 0.9." in note(0.8)
     assert "stops at" not in note(0.7) and "no result" not in note(0.7)
-    assert "no result at an end of the range of Horizon (years)." in note(0.45, after=13)
+    assert "over 1: Horizon (years) stops at 13." in note(0.45, after=13)
 
 
 def test_each_draw_in_continuous_time_is_the_closed_form():
