@@ -8,7 +8,8 @@ import numpy as np
 
 from npvcore._arrays import Floats, Ints
 from npvcore._formulas.formula import Formula
-from npvcore._settings.schema import Settings
+from npvcore._settings.lifetime import Population
+from npvcore._settings.without_records import MarkovCohort
 
 
 class Calendar(NamedTuple):
@@ -18,10 +19,9 @@ class Calendar(NamedTuple):
     """At the start; 0 if it is not given, and then no formula uses it."""
 
     @classmethod
-    def of(cls, settings: Settings) -> "Calendar":
-        age = settings.population.age
-        length = settings.cohort.cycle if settings.cohort else None
-        return cls(length or 1.0, age if isinstance(age, float) else 0.0)
+    def of(cls, cohort: MarkovCohort | None, population: Population) -> "Calendar":
+        length = cohort.cycle if cohort else None
+        return cls(length or 1.0, population.age if isinstance(population.age, float) else 0.0)
 
     def count(self, end: float) -> int:
         """The cycles that it takes to reach a time."""

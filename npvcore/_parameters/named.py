@@ -74,6 +74,7 @@ class Named:
     def __init__(self, settings: Settings, horizon: float = 0.0) -> None:
         self._settings = settings
         self._horizon = horizon
+        self._calendar = Calendar.of(settings.cohort, settings.population)
         self._scope = settings.scope
         found = settings.formulas if settings.parameters or settings.tables else []
         self._formulas = [(place, one.formula) for place, one in found]
@@ -168,7 +169,7 @@ class Named:
         formulas = tuple(self._drawn_formulas)
         is_timed = any(formula.times for formula in formulas)
         numbers = tuple(one.numbers[0] for one in self.uncertain)
-        times = (Calendar.of(settings), self._horizon) if is_timed else None
+        times = (self._calendar, self._horizon) if is_timed else None
         return numbers, settings.correlations, settings.inference.seed, formulas, times
 
     @cached_property
@@ -200,8 +201,8 @@ class Named:
         if not formula.times:
             return np.isnan(formula.at(draws))
         found = np.zeros(count, dtype=bool)
-        calendar, deepest = Calendar.of(self._settings), formula.last_state_cycle + 2
-        for times in calendar.blocks(formula, self._horizon, _AT_ONCE // count, deepest=deepest):
+        deepest = formula.last_state_cycle + 2
+        for times in self._calendar.blocks(formula, self._horizon, _AT_ONCE // count, deepest=deepest):
             is_undefined = np.isnan(formula.at({**draws, **times}))
             if is_undefined.any():
                 is_due = ~np.isnan(formula.at(times)) & (times["state_cycle"] <= times["cycle"])

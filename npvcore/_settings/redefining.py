@@ -1,12 +1,12 @@
 """A scenario's or a revision's changes to the parameters, the look-up tables and the correlations."""
 
 import math
-import re
 from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 from npvcore._errors import Finding, unknown_name
+from npvcore._formulas.tree import names_in
 from npvcore._settings.parameters import OF_DISTRIBUTIONS, WAYS, Correlation, Definitions, NamedParameter
 from npvcore._settings.parsing import as_dict
 from npvcore._words import in_a_row, in_digits
@@ -19,7 +19,7 @@ def redefined(main: Definitions, changes: Mapping[str, Any], others: Mapping[str
     name must be one that the changes' own formulas use, or else it is a slip.
     """
     raw = as_dict(main.only(*Definitions.spelt()))
-    used = {word for text in _texts({**changes, **others}) for word in re.findall(r"\w+", text)}
+    used = {word for text in _texts({**changes, **others}) for word in names_in(text)}
     for key, kind in (("parameters", "parameter"), ("tables", "table")):
         known = raw.setdefault(key, {})
         for name, new in changes.get(key, {}).items():

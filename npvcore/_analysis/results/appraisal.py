@@ -11,7 +11,7 @@ from npvcore._arrays import Floats
 from npvcore._decision.frontier import Standing, frontier
 from npvcore._decision.joint import Joint
 from npvcore._decision.pairs import featured_pair, headline_pair
-from npvcore._parameters.draws import DRAWS as DRAWS
+from npvcore._parameters.draws import DRAWS
 from npvcore._parameters.parameter import Values
 from npvcore._valuation.uncertainty import Estimate, Sampled
 

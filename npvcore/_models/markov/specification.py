@@ -123,9 +123,7 @@ class Specification:
         for name in set(population.deaths) - self.diagram.absorbing:
             raise unknown_name("absorbing state", name, self.diagram.final, "population.deaths")
         self.numbers = Arm(tuple(self.transitions), tuple(self.ratios), self.shares).numbers
-        self.calendar = Calendar(
-            cohort.cycle or 1.0, population.age if isinstance(population.age, float) else 0.0
-        )
+        self.calendar = Calendar.of(cohort, population)
         self.formulas = {number: number.formula for number in self.numbers if number.formula}
         self.names = frozenset[str]().union(*(formula.names for formula in self.formulas.values()))
         """Of the parameters that its formulas reach."""
