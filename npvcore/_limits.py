@@ -12,6 +12,9 @@ FILE_BYTES = 2_000_000_000
 CELLS = 1_000_000_000
 """Patients of one arm times the streams and states that get a standard error."""
 CYCLES = 20_000
+BRANCHES = 5_000
+TREE_FIGURES = 100_000_000
+"""The draws of all its arms' quantities."""
 MARKOV_FIGURES = 250_000_000
 """That a Markov model holds at once, by the estimate of `_models/markov/size.py`."""
 MARKOV_WORK = 40_000_000_000

@@ -14,10 +14,11 @@ from npvcore._core.flows import Start
 from npvcore._core.memo import Memo
 from npvcore._errors import Finding, InputError, unknown_name
 from npvcore._estimation.bootstrap import Progress
-from npvcore._models.build import builder
+from npvcore._models.build import builder, without_tree
 from npvcore._models.from_records.records import Records
 from npvcore._models.interface import Builder, DecisionModel, StatesOverTime, rates_of, records_of
 from npvcore._models.records.cohort import Cohort
+from npvcore._models.tree.model import TreeModel, behind
 from npvcore._parameters.draws import DRAWS
 from npvcore._parameters.parameter import Values
 from npvcore._settings.decision import Basis
@@ -25,7 +26,7 @@ from npvcore._settings.editing import map_arms
 from npvcore._settings.parsing import changed
 from npvcore._settings.schema import Settings
 from npvcore._valuation.drawn_prices import DrawnPrices
-from npvcore._valuation.prices import Prices, streams_of
+from npvcore._valuation.prices import Coefficients, streams_of
 from npvcore._valuation.uncertainty import Estimate, Sampled
 
 NEEDS_RECORDS = "This needs patients' records, and the model has none. Analyse a file of them."
@@ -38,6 +39,10 @@ class Analysis:
     def __init__(self, build: Builder, given: Settings, model: DecisionModel) -> None:
         self._build = build
         self.model = model
+        self.tree = model if isinstance(model, TreeModel) else None
+        """Read this, and never the settings' tree, which stays in those of `behind`."""
+        self.model_arms = behind(model).arms
+        """Those that prices and effects name. With a tree in front, they are not the decision's."""
         self.memo = Memo()
         self.description = model.describe()
         self.arms = model.arms
@@ -57,13 +62,18 @@ class Analysis:
         self.settings_as_given = given
         """To build on: a lifetime is not yet a number of years, since other patients' would differ."""
         self.settings = given
-        if given.valuation.horizon is None and (self.lifetime or not self.has_records):
+        if (
+            given.valuation.horizon is None
+            and self.span.has_horizon
+            and (self.lifetime or not self.has_records)
+        ):
             self.settings = changed(given, valuation={"horizon": self.horizon})
         self.times = model.span.times(given.output.times)
         self.rates = rates_of(model, given.valuation)
         self.stream_names = streams_of(self.diagram, given.valuation.schedule)
+        self.stream_names += self.tree.rollback.streams if self.tree else []
         self.inputs = Inputs(build, model, self.settings, lambda: self.sampled)
-        self.prices = self.inputs.prices
+        self.prices, self.model_prices = self.inputs.prices, self.inputs.model_prices
         self.warnings: list[Finding] = []
 
     @classmethod
@@ -103,9 +113,8 @@ class Analysis:
         """
         settings = settings.replaced(decision=settings.decision.without("groups", "two_way"))
         settings = settings if has_own_weight else self.with_its_weight(settings)
-        return Analysis.of(
-            builder(cohort, self.records.life_tables) if cohort else self._build, settings, wait, progress
-        )
+        build = builder(cohort, self.records.life_tables, bool(self.tree)) if cohort else self._build
+        return Analysis.of(build, settings, wait, progress)
 
     def varied(self, settings: Settings) -> "Analysis":
         """For its estimates alone, with no bootstrap and no warnings."""
@@ -176,8 +185,19 @@ class Analysis:
         return self.has_records and self.curves_from is None
 
     @cached_property
+    def behind(self) -> "Analysis":
+        """Of the model behind any tree, for all that describes that model. Its results decide nothing."""
+        if self.tree is None or self.tree.is_alone:
+            return self
+        settings = self.with_its_weight(self.settings_as_given.bare)
+        settings = settings.replaced(decision=settings.decision.without("reference"))
+        return Analysis(without_tree(self._build), settings, self.tree.behind)
+
+    @cached_property
     def trial(self) -> "Analysis":
-        """Without any external comparators, for all that describes or tests the patients' records."""
+        """Without any tree or external comparators, for all that describes or tests the patients' records."""
+        if self.behind is not self:
+            return self.behind.trial
         if not (self.model.from_records and self.settings.outside_arms):
             return self
         removed = dict.fromkeys(arm.name for arm in self.settings.outside_arms)
@@ -187,7 +207,7 @@ class Analysis:
     @property
     def patients(self) -> list[int | None]:
         """In each arm; None for one that has none of its own."""
-        sizes = list(map(len, self.records.cohort.members)) if self.has_records else []
+        sizes = list(map(len, self.records.cohort.members)) if self.has_records and not self.tree else []
         return [*sizes, *[None] * (len(self.arms) - len(sizes))]
 
     @property
@@ -206,7 +226,7 @@ class Analysis:
 
     @cached_property
     def findings(self) -> Findings:
-        return Findings(self.model, self.settings, self.inputs, self.values)
+        return Findings(self.model, self.settings, self.inputs)
 
     @property
     def has_costs(self) -> bool:
@@ -218,8 +238,8 @@ class Analysis:
 
     @cached_property
     def utilities(self) -> Floats:
-        """(arms, states): typed, or the mean of the scores."""
-        return utilities_in_use(self.model, self.prices)
+        """(the model's arms, states): typed, or the mean of the scores."""
+        return utilities_in_use(behind(self.model), self.model_prices)
 
     @cached_property
     def outcomes(self) -> list[Estimate]:
@@ -232,7 +252,8 @@ class Analysis:
         if self.curves_from is None:
             effects = self.sampled.of_arm(arm, rows[1:])
         else:  # A long life is the more uncertain one, so these are skewed as costs are.
-            is_positive = (prices.utility >= 0).all() and rows[1] @ self.values[arm] > 0
+            whose = self.model_prices if self.tree else [self.model_prices[arm]]
+            is_positive = all((one.utility >= 0).all() for one in whose) and rows[1] @ self.values[arm] > 0
             effects = self.sampled.costs(arm, rows[1:], "log" if is_positive else "plain")
         found = Estimate.joined(self.costs(arm, rows[:1]), effects)
         return self.with_drawn_prices(found, arm, lambda prices: prices.outcomes(self.layout))
@@ -242,7 +263,9 @@ class Analysis:
         is_signed = self.prices[arm].has_income or (self.has_records and self.records.histories.has_refunds)
         return (sampled or self.sampled).costs(arm, rows, "plain" if is_signed else "log")
 
-    def with_drawn_prices(self, found: Estimate, arm: int, rows_of: Callable[[Prices], Floats]) -> Estimate:
+    def with_drawn_prices(
+        self, found: Estimate, arm: int, rows_of: Callable[[Coefficients], Floats]
+    ) -> Estimate:
         """Some of an arm's results, whose coefficients ``rows_of`` gives, with the prices' errors added."""
         terms = self.terms(lambda every: rows_of(every[arm])[:, None])
         return self.drawn_prices.widened(found, self.sampled, [arm], terms)
@@ -255,7 +278,7 @@ class Analysis:
     def drawn_prices(self) -> DrawnPrices:
         prices = self._in_every_interval
         moves = np.array([rows - number.value for number, rows in prices.items()]).T
-        of_ratios = self.inputs.named.drawn_with("outside_arms")
+        of_ratios = self.inputs.named.drawn_with("outside_arms") | self.inputs.named.drawn_with("tree")
         is_tied = [bool(number.formula and number.formula.names & of_ratios) for number in prices]
         return DrawnPrices(moves, np.array(is_tied), self.settings.inference.seed)
 

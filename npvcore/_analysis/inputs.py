@@ -1,10 +1,10 @@
 """The table of all an analysis's inputs, and its costs and effects at other values of them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain
 
 import numpy as np
@@ -14,6 +14,7 @@ from npvcore._arrays import Floats, Ints, Mask
 from npvcore._core.memo import Memo
 from npvcore._errors import Finding, InputError, Remedy, refusal, unknown_name
 from npvcore._models.interface import Builder, DecisionModel, rates_of
+from npvcore._models.tree.model import TreeModel, behind
 from npvcore._parameters import valuation as of_valuation
 from npvcore._parameters.draws import DRAWS, drawn, seeded
 from npvcore._parameters.named import Named
@@ -21,10 +22,10 @@ from npvcore._parameters.parameter import Number, Parameter, Place, Values, addr
 from npvcore._settings.decision import Decision, Id, Variation
 from npvcore._settings.parsing import as_dict
 from npvcore._settings.schema import Settings, Valuation
-from npvcore._valuation.prices import Prices
+from npvcore._valuation.prices import Coefficients, Prices
 from npvcore._valuation.uncertainty import Sampled
 
-RowsOf = Callable[[list[Prices]], Floats]
+RowsOf = Callable[[Sequence[Coefficients]], Floats]
 """From every arm's prices, the coefficients that turn quantities into some results."""
 _NO_PRICES = ("number", "parameter")
 _TIMING = ("percent", "years")
@@ -38,22 +39,27 @@ class Inputs:
         self._build = build
         self._valuation = settings.valuation
         self.named = Named(settings, model.span.horizon)
-        self.prices = model.prices(self._as_estimated)
-        """Each arm's, as the estimates have them."""
+        self._behind = behind(model)
+        self.model_prices = self._behind.prices(self._as_estimated)
+        """Of each arm of the model behind any tree, as the estimates have them."""
+        self.prices = self._of_the_decision(self.model_prices)
         tables = (settings.valuation, *settings.valuation.arms.values())
         has_utilities = any(table.utilities for table in tables) or model.layout.is_measured
         has_utilities |= any(item.utility is not None for item in settings.valuation.schedule)
-        has_utilities |= bool(len(model.layout.payoffs))
+        has_utilities |= model.has_qalys if isinstance(model, TreeModel) else bool(len(model.layout.payoffs))
         self.effect_row = 1 if settings.decision.effect == "qaly" and has_utilities else 2
         """Of an arm's outcomes: QALYs, or else life-years."""
         self._moved = Memo()
         self._slopes: dict[Number, Floats] = {}
         self._draws: dict[int, Values] = {}
 
+    def _of_the_decision(self, of_model: list[Prices]) -> Sequence[Coefficients]:
+        return self._model.priced(of_model) if isinstance(self._model, TreeModel) else of_model
+
     @cached_property
     def table(self) -> list[Parameter]:
         """Every input, with its range and its distribution, and a label that no other has."""
-        kinds = ["discount_rate", "horizon"]
+        kinds = ["discount_rate", *["horizon"] * self._model.span.has_horizon]
         if self._valuation.effect_discount_rate is not None:
             kinds.insert(1, "effect_discount_rate")
         if self.per_unit(self.find(Id("missing_shift"))).any():
@@ -92,14 +98,14 @@ class Inputs:
 
     def find(self, id: Id) -> Parameter:
         """An input of the valuation, with no range or distribution of the analyst's."""
-        arms, diagram, span = self._model.arms, self._model.layout.diagram, self._model.span
+        arms, diagram, span = self._behind.arms, self._model.layout.diagram, self._model.span
         if id.arm is not None and id.arm not in arms:
             raise unknown_name("arm", id.arm, arms, "decision.parameters")
         if not id.is_price:
             longest = min(span.longest_horizon, span.typed_until)
             return of_valuation.setting(id, self._valuation, longest, span.limit)
         parameter = of_valuation.price(id, self._valuation, diagram)
-        whose = [prices for arm, prices in zip(arms, self.prices, strict=True) if id.arm in (None, arm)]
+        whose = [prices for arm, prices in zip(arms, self.model_prices, strict=True) if id.arm in (None, arm)]
         if id.kind == "utility" and any(
             one.is_measured[diagram.states.index(str(id.state))] for one in whose
         ):
@@ -196,7 +202,7 @@ class Inputs:
             if number.formula and number.formula.names & named.keys()
         }
 
-    def _cost_and_effect(self, every: list[Prices]) -> Floats:
+    def _cost_and_effect(self, every: Sequence[Coefficients]) -> Floats:
         """Shape (arms, 2, quantities)."""
         return np.array([prices.outcomes(self._model.layout)[[0, self.effect_row]] for prices in every])
 
@@ -319,6 +325,16 @@ class Inputs:
         horizon = np.array([self._model.span.horizon])
         return self._model.quantities(horizon, rates_of(self._model, self._valuation))[:, 0]
 
+    @cached_property
+    def model_quantities(self) -> Floats:
+        """The same of the model behind any tree, from its own start."""
+        model = self._behind
+        return (
+            self.quantities
+            if model is self._model
+            else model.evaluate({}, rates_of(model, self._valuation))[0]
+        )
+
     def _quantities_with(
         self, numbers: Values, timing: Iterable[tuple[Number, float]], strict: bool
     ) -> Floats:
@@ -343,22 +359,29 @@ class Inputs:
                 valuation = of_valuation.with_value(valuation, parameter, parameter.value)
         return valuation
 
-    def _prices_with(self, number: Number, more: float) -> list[Prices]:
+    def _prices_with(self, number: Number, more: float) -> Sequence[Coefficients]:
         if number.place[0] != "measured":
             value = number.value + self._to_means.get(number.place, 0.0) + more
             valuation = of_valuation.with_value(self._with_own, number, value)
             return self._moved.get((number, more), lambda: self._model.prices(valuation))
         is_it = np.array(self._model.layout.diagram.states) == number.id.state
-        return [
+        moved = [
             replace(prices, utility=prices.utility + more * is_it * prices.is_measured)
             if number.id.arm in (None, arm)
             else prices
-            for arm, prices in zip(self._model.arms, self.prices, strict=True)
+            for arm, prices in zip(self._behind.arms, self.model_prices, strict=True)
         ]
+        return self._of_the_decision(moved)
 
     @cached_property
     def _measured(self) -> list[Parameter]:
-        return measured_utilities(self._model, self.prices, self.quantities, self._sampled)
+        model = self._behind
+
+        def sampled() -> Sampled:
+            return model.sampled(None, np.array([model.span.horizon]), rates_of(model, self._valuation))[0]
+
+        of_model = self._sampled if model is self._model else cache(sampled)
+        return measured_utilities(model, self.model_prices, self.model_quantities, of_model)
 
 
 def _alike(values: Values, count: int) -> Iterator[tuple[list[tuple[Number, float]], Ints]]:

@@ -1,6 +1,7 @@
 """From settings to a model."""
 
 from collections.abc import Callable
+from functools import partial
 
 from npvcore._core.memo import Memo
 from npvcore._data.life_tables.files import NO_LIFE_TABLES, LifeTables
@@ -12,46 +13,59 @@ from npvcore._models.extrapolation.matching import MatchedPopulation
 from npvcore._models.extrapolation.recommended import with_recommended_remedy
 from npvcore._models.from_records.model import RecordsModel
 from npvcore._models.from_records.records import Records
-from npvcore._models.interface import Builder, DecisionModel
+from npvcore._models.interface import Builder, DecisionModel, PlainModel
 from npvcore._models.markov.means import MeanOfDraws
 from npvcore._models.markov.model import MarkovModel
 from npvcore._models.records.cohort import Cohort
 from npvcore._models.records.preparing import prepared
 from npvcore._models.records.pricing import Pricing
+from npvcore._models.tree.alone import NoModel
+from npvcore._models.tree.before_records import TreeBeforeRecords
+from npvcore._models.tree.model import TreeModel
+from npvcore._models.tree.shape import Shape
 from npvcore._settings.schema import Settings
 
+Patients = Cohort | Callable[[Settings], Cohort] | Memo
+"""Some patients, or files that are read as the settings say; or with none, a memo to keep traces in."""
 
-def builder(
-    patients: Cohort | Callable[[Settings], Cohort] | Memo, life_tables: LifeTables = NO_LIFE_TABLES
-) -> Builder:
-    """From some patients, or from files that are read as the settings say; or, for a Markov model, from none.
 
-    In place of patients, that takes a memo to keep its traces in.
-    """
+def builder(patients: Patients, life_tables: LifeTables = NO_LIFE_TABLES, with_tree: bool = True) -> Builder:
+    return partial(_with_any_tree if with_tree else _plain, patients, life_tables)
 
-    def build(settings: Settings) -> DecisionModel:
-        if isinstance(patients, Memo) == (settings.cohort is None):
-            text = (
-                "An analysis rests on patients' records or on a Markov cohort. Give one of them, and not "
-                "both."
-            )
-            raise InputError(text, setting="cohort")
-        if isinstance(patients, Memo):
-            kind = MeanOfDraws if settings.decision.basis == "draws" else MarkovModel
-            return kind(settings, life_tables, patients)
-        cohort = patients if isinstance(patients, Cohort) else patients(settings)
-        cohort = prepared(cohort.counted(settings.model), settings.data.accrual, settings.model)
-        refuse_unfit_arms(settings, cohort.arms)
-        table = life_tables.table(settings.population) if settings.extrapolation else None
-        general = MatchedPopulation.of(cohort, settings.model, settings.population, table)
-        lifetime = Lifetime.of(cohort, settings, general)
-        horizon = settings.valuation.horizon or (lifetime.horizon if lifetime else None)
-        pricing = Pricing.of(cohort, settings)
-        try:
-            records = Records(pricing, settings.model, horizon, general, lifetime, life_tables)
-        except InputError as error:
-            raise with_recommended_remedy(error, cohort, settings, life_tables) from None
-        trial = RecordsModel(settings, records)
-        return WithExternalComparators(trial, settings) if settings.outside_arms else trial
 
-    return build
+def without_tree(build: Builder) -> Builder:
+    """For the model behind the tree, which the tree's duration and its ends still bear on."""
+    assert isinstance(build, partial)
+    return partial(_plain, *build.args)
+
+
+def _with_any_tree(patients: Patients, life_tables: LifeTables, settings: Settings) -> DecisionModel:
+    if not settings.tree:
+        return _plain(patients, life_tables, settings)
+    shape, is_alone = Shape(settings.tree), isinstance(patients, Memo) and not settings.cohort
+    shape.refuse_unfit(has_model=not is_alone)
+    model: PlainModel = NoModel(settings) if is_alone else _plain(patients, life_tables, settings)
+    return (TreeBeforeRecords if model.from_records else TreeModel)(settings, shape, model)
+
+
+def _plain(patients: Patients, life_tables: LifeTables, settings: Settings) -> PlainModel:
+    if isinstance(patients, Memo) == (settings.cohort is None):
+        text = "An analysis rests on patients' records or on a Markov cohort. Give one of them, and not both."
+        raise InputError(text, setting="cohort")
+    if isinstance(patients, Memo):
+        kind = MeanOfDraws if settings.decision.basis == "draws" and not settings.tree else MarkovModel
+        return kind(settings, life_tables, patients)
+    cohort = patients if isinstance(patients, Cohort) else patients(settings)
+    cohort = prepared(cohort.counted(settings.model), settings.data.accrual, settings.model)
+    refuse_unfit_arms(settings, cohort.arms)
+    table = life_tables.table(settings.population) if settings.extrapolation else None
+    general = MatchedPopulation.of(cohort, settings.model, settings.population, table, settings.begins)
+    lifetime = Lifetime.of(cohort, settings, general)
+    horizon = settings.valuation.horizon or (lifetime.horizon if lifetime else None)
+    pricing = Pricing.of(cohort, settings)
+    try:
+        records = Records(pricing, settings.model, horizon, general, lifetime, life_tables)
+    except InputError as error:
+        raise with_recommended_remedy(error, cohort, settings, life_tables) from None
+    trial = RecordsModel(settings, records)
+    return WithExternalComparators(trial, settings) if settings.outside_arms else trial

@@ -41,6 +41,11 @@ class Description:
         return ""
 
     @property
+    def begins(self) -> float:
+        """Its time 0 on the clock of discounting, which starts at the root of any tree in front of it."""
+        return self.settings.begins
+
+    @property
     def population(self) -> GeneralPopulation | None:
         """The people of the same age and sex, whose mortality or utilities it uses."""
         return None

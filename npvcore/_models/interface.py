@@ -4,7 +4,7 @@ States over time and patients' records are capabilities, which a model may lack.
 (arms, results, quantities).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from npvcore._arrays import Floats
@@ -18,7 +18,7 @@ from npvcore._models.span import Span
 from npvcore._parameters.parameter import Parameter, Values
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.discounting import Rates
-from npvcore._valuation.prices import Prices
+from npvcore._valuation.prices import Coefficients, Prices
 from npvcore._valuation.quantities import QuantityLayout
 from npvcore._valuation.uncertainty import Sampled, SampledOccupancy
 
@@ -44,7 +44,7 @@ class DecisionModel(Protocol):
     def warnings(self) -> list[Finding]:
         """Each with its setting, or with the section of the settings in which it is mended."""
 
-    def prices(self, valuation: Valuation) -> list[Prices]:
+    def prices(self, valuation: Valuation) -> Sequence[Coefficients]:
         """Each arm's, for a valuation that differs from the model's own in its amounts alone."""
 
     def evaluate(self, values: Values, rates: Rates) -> Floats:
@@ -58,6 +58,12 @@ class DecisionModel(Protocol):
 
     def sampled(self, contrasts: Floats | None, horizons: Floats, rates: Rates) -> list[Sampled]:
         """With their uncertainty, at each horizon: the contrasts, or with none the quantities themselves."""
+
+
+class PlainModel(DecisionModel, Protocol):
+    """One that is no tree, so that each arm has prices of its own."""
+
+    def prices(self, valuation: Valuation) -> list[Prices]: ...
 
 
 class StatesOverTime(Protocol):
@@ -75,6 +81,10 @@ class StatesOverTime(Protocol):
         self, states: Floats, times: Floats, start: Start | None = None
     ) -> SampledOccupancy:
         """The probability of being in any of the states that are marked with 1."""
+
+    def evaluate(self, values: Values, rates: Rates, start: Start | None = None) -> Floats: ...
+
+    def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats: ...
 
     def sampled(
         self, contrasts: Floats | None, horizons: Floats, rates: Rates, start: Start | None = None
@@ -108,5 +118,7 @@ def records_of(model: DecisionModel) -> Records | None:
 
 def rates_of(model: DecisionModel, valuation: Valuation) -> Rates:
     """The discounting, with any fall in utility as the model's patients age."""
-    population = model.describe().population
-    return Rates.of(valuation, population.ageing if population else None)
+    described = model.describe()
+    return Rates.of(
+        valuation, described.population.ageing if described.population else None, described.begins
+    )

@@ -33,6 +33,8 @@ class Span:
     is_for_life: bool = False
     cycle: float | None = None
     """None in continuous time."""
+    has_horizon: bool = True
+    """A tree alone has none, and its ``horizon`` is no more than the time of its last payoff."""
 
     @property
     def in_words(self) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from npvcore._arrays import Floats, divide
 from npvcore._core.diagram import Diagram
+from npvcore._errors import Finding, InputError, Remedy, refusal
 from npvcore._parameters.distributions import Distribution
 from npvcore._parameters.parameter import Number, Parameter, Stream, Values, of_a_model
 from npvcore._parameters.valuation import typed_prices
@@ -16,7 +17,8 @@ from npvcore._settings.schema import Settings
 from npvcore._words import in_digits
 
 DRAWS = 10_000
-"""Beside records, unless the PSA has the replicates of a bootstrap."""
+"""For a tree alone; and beside records, unless the PSA has the replicates of a bootstrap."""
+FEWEST_DRAWS, MOST_DRAWS = 2000, 100_000
 
 
 def seeded(parameters: Sequence[Parameter], others: Iterable[Number] = ()) -> list[Parameter]:
@@ -56,7 +58,23 @@ def seeded(parameters: Sequence[Parameter], others: Iterable[Number] = ()) -> li
 def own_inputs(numbers: Iterable[Number], settings: Settings, diagram: Diagram) -> list[Parameter]:
     """A model's, from its numbers: with their ranges, their distributions and their streams."""
     prices = (number for one in typed_prices(settings.valuation, diagram) for number in one.numbers)
-    return seeded(of_a_model(numbers, settings.decision.parameters), prices)
+    return seeded(of_a_model(numbers, settings.decision.parameters, settings.tree is None), prices)
+
+
+def draws_of(settings: Settings, has_records: bool) -> int:
+    """How many there are, but for a bootstrap. A tree's number goes before a Markov model's."""
+    own = None if has_records or not settings.tree else settings.tree.draws
+    if own is not None and not FEWEST_DRAWS <= own <= MOST_DRAWS:
+        raise unfit_draws(own, "tree.draws")
+    return own or (settings.cohort.draws if settings.cohort else DRAWS)
+
+
+def unfit_draws(count: int, key: str) -> InputError:
+    text = (
+        f"{count:,} draws are asked for. Under {FEWEST_DRAWS:,} the intervals are unsteady, "
+        f"and over {MOST_DRAWS:,} add nothing. Choose a number between."
+    )
+    return refusal(Finding(text, (Remedy.setting("Use the usual number", key, None),)))
 
 
 def _kind(parameter: Parameter) -> int:

@@ -24,7 +24,7 @@ class Extents(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings, horizon: float) -> "Extents":
-        return cls(Calendar.of(settings.cohort, settings.population), horizon)
+        return cls(Calendar.of(settings.cohort, settings.entering), horizon)
 
     def ends(self, amount: float | Number, entry: object = None) -> Range:
         """While the ``entry`` that holds it counts: an item, a transition or an effect."""

@@ -30,10 +30,10 @@ _KINDS: dict[str, tuple[Unit, Range]] = {
     **dict.fromkeys(("initial_cost", "state_costs", "cost"), ("money", _ANY)),
     **dict.fromkeys(("utilities", "utility"), ("utility", (-10, 10))),
     **dict.fromkeys(("probability", "start", "shares"), ("number", (0, 1))),
-    **dict.fromkeys(("rate", "count", "population"), ("number", (0, math.inf))),
+    **dict.fromkeys(("rate", "count", "population", "time"), ("number", (0, math.inf))),
     **dict.fromkeys(("hazard_ratio", "relative_risk", "ratio", "mortality_ratio"), ("ratio", (0, math.inf))),
     **dict.fromkeys(("discount_rate", "effect_discount_rate"), ("percent", (0, 0.99))),
-    "parameters": ("number", _ANY),
+    **dict.fromkeys(("parameters", "qaly", "life_years"), ("number", _ANY)),
 }
 """The unit and the bounds of what stands under each key that takes a formula."""
 _REBUILT = ("discount_rate", "effect_discount_rate", "mortality_ratio", "count", "shares")
@@ -74,7 +74,7 @@ class Named:
     def __init__(self, settings: Settings, horizon: float = 0.0) -> None:
         self._settings = settings
         self._horizon = horizon
-        self._calendar = Calendar.of(settings.cohort, settings.population)
+        self._calendar = Calendar.of(settings.cohort, settings.entering)
         self._scope = settings.scope
         found = settings.formulas if settings.parameters or settings.tables else []
         self._formulas = [(place, one.formula) for place, one in found]

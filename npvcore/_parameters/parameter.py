@@ -225,14 +225,21 @@ def one_at_a_time(changes: Sequence[tuple[Parameter, float]]) -> Values:
     return found
 
 
-def of_a_model(numbers: Iterable[Number], entries: Iterable[Variation]) -> list[Parameter]:
-    """A model's own inputs, with their ranges and distributions from ``decision.parameters``."""
+def of_a_model(
+    numbers: Iterable[Number], entries: Iterable[Variation], is_whole: bool = True
+) -> list[Parameter]:
+    """A model's own inputs, with their ranges and distributions from ``decision.parameters``.
+
+    Unless it is the whole model, an entry may be about another part.
+    """
     by_id = defaultdict[Id, list[Number]](list)
     for number in (number for number in numbers if not number.formula):
         by_id[number.id].append(number)
     table = {id: Parameter.of(sorted(alike, key=_precedence)) for id, alike in by_id.items()}
     for entry in (entry for entry in entries if entry.kind == "number"):
         if (found := addressed(entry, table.values())) is None:
+            if not is_whole:
+                continue
             labels = [parameter.label for parameter in table.values()]
             raise unknown_name("number", entry.id.in_words, labels, "decision.parameters")
         if found.given:

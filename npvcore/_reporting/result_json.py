@@ -32,7 +32,6 @@ from npvcore._reporting.exhibits.key_figures import icer_limits
 from npvcore._reporting.exhibits.waterfall import Waterfall
 from npvcore._settings.decision import Basis
 from npvcore._settings.section import FAMILIES, FamilyName
-from npvcore._valuation.prices import streams_of
 from npvcore._valuation.uncertainty import Estimate
 
 Json = dict[str, Any]
@@ -162,8 +161,8 @@ def _outcomes(analysis: Analysis) -> Json:
 def _streams(analysis: Analysis, arm: int) -> Json:
     result: Json = {"sojourn": {}, "transition": {}}
     estimates = breakdown.whole_streams(analysis, arm)
-    for index, stream in enumerate(streams_of(analysis.diagram)):
-        *path, last = (stream.kind, *stream.states)
+    for index, stream in enumerate(breakdown.whole_names(analysis)):
+        *path, last = (stream.kind, *((stream.label,) if stream.kind == "tree" else stream.states))
         table = result
         for key in path:
             table = table.setdefault(key, {})

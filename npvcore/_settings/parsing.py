@@ -50,9 +50,10 @@ def _scope_of(raw: Mapping[str, Any]) -> Scope:
         return keys.get(key) if isinstance(keys, Mapping) else getattr(keys, key, None)
 
     definitions = Definitions.model_validate({key: raw[key] for key in Definitions.spelt() if key in raw})
-    age = setting("population", "age")
+    age, later = setting("population", "age"), setting("tree", "duration")
+    older = float(later) if isinstance(later, Real) else 0.0
     return definitions.scope_for(
-        bool(setting("cohort", "cycle")), float(age) if isinstance(age, Real) else None
+        bool(setting("cohort", "cycle")), float(age) + older if isinstance(age, Real) else None
     )
 
 

@@ -30,6 +30,7 @@ from npvcore._settings.section import (
     named,
     paths_as_text,
 )
+from npvcore._settings.tree import DecisionTree
 from npvcore._settings.without_records import ExternalComparator, MarkovCohort
 
 FORMAT = 1
@@ -311,6 +312,7 @@ class Report(Section):
 class Settings(Definitions):
     format: int = FORMAT
     data: Data = Data()
+    tree: DecisionTree | None = named("decision tree", None)
     cohort: MarkovCohort | None = named("Markov model", None)
     outside_arms: Annotated[tuple[ExternalComparator, ...], Field(max_length=10)] = named(
         "external comparators", ()
@@ -333,7 +335,18 @@ class Settings(Definitions):
     @property
     def scope(self) -> Scope:
         """The names that its formulas may use."""
-        return self.scope_for(bool(self.cohort and self.cohort.cycle), self.population.age)
+        return self.scope_for(bool(self.cohort and self.cohort.cycle), self.entering.age)
+
+    @property
+    def begins(self) -> float:
+        """When the model does, in years from the root of any tree."""
+        return self.tree.duration if self.tree else 0.0
+
+    @property
+    def entering(self) -> Population:
+        """The population then, if its age is one number."""
+        age = self.population.age
+        return self.population.replaced(age=age + self.begins) if isinstance(age, float) else self.population
 
     @property
     def bare(self) -> Self:

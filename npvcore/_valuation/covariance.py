@@ -213,11 +213,12 @@ class SamplingCovariance:
         )
 
     def mapped(self, coefficients: Floats, like: Sequence[int]) -> "SamplingCovariance":
-        """As `Sampled.mapped`, from one block. The new arms are one block too."""
-        (block,), (arms, results, *_) = self.blocks, coefficients.shape
-        loadings = block.loadings(coefficients.reshape(arms * results, *coefficients.shape[2:]))
-        index = np.arange(arms * results).reshape(arms, results)
-        joined = Block(np.arange(arms), index, loadings @ block.gram @ loadings.T, loadings @ block.extremes)
+        """As `Sampled.mapped`. The new arms are one block."""
+        arms, results, *others = coefficients.shape
+        each = [(block.loadings(coefficients.reshape(-1, *others)), block) for block in self.blocks]
+        gram = np.sum([loadings @ block.gram @ loadings.T for loadings, block in each], axis=0)
+        extremes = np.hstack([loadings @ block.extremes for loadings, block in each])
+        joined = Block(np.arange(arms), np.arange(arms * results).reshape(arms, results), gram, extremes)
         groups = self.groups and replace(self.groups, like=tuple(like))
         departures = (
             None if self.departures is None else np.tensordot(self.departures, coefficients, ((1, 2), (2, 3)))

@@ -60,6 +60,8 @@ class Discount:
 
     def from_time(self, time: float) -> "Discount":
         """On a clock that starts then."""
+        if not time:
+            return self
         later = tuple((start - time, rate) for start, rate in self.steps if start > time)
         return Discount(self._rate_at(time), later)
 
@@ -107,14 +109,17 @@ class Rates:
         return Rates(*(rate.from_time(time) for rate in (self.cost, self.effect, self.life)))
 
     @classmethod
-    def of(cls, valuation: Valuation, ageing: Discount | None = None) -> "Rates":
+    def of(cls, valuation: Valuation, ageing: Discount | None = None, begins: float = 0.0) -> "Rates":
+        """For a model that ``begins`` so long after the discounting does."""
+
         def continuous(rate: float) -> float:
             return math.log1p(rate) if valuation.compounding == "annual" else rate
 
         cost, effect = valuation.discount_rate, valuation.effect_discount_rate
         steps = tuple(sorted((step.after, continuous(step.rate)) for step in valuation.discount_steps))
         of_costs, of_effects = (
-            Discount(continuous(rate), steps) for rate in (cost, cost if effect is None else effect)
+            Discount(continuous(rate), steps).from_time(begins)
+            for rate in (cost, cost if effect is None else effect)
         )
         return cls(of_costs, of_effects.times(ageing) if ageing else of_effects, of_effects)
 

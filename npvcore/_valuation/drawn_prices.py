@@ -23,7 +23,7 @@ class DrawnPrices:
     moves: Floats
     """(draws, prices): each draw of a price, less the price that the estimates have."""
     is_tied: Mask
-    """The prices that share a parameter, or a correlation, with a ratio of an external comparator."""
+    """The prices that share a parameter, or a correlation, with a tree or an external comparator."""
     seed: int
 
     def __len__(self) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,8 +20,9 @@ from npvcore._valuation.schedule import arrows_of, charges, cost_parts
 @dataclass(frozen=True)
 class Stream:
     kind: str
-    """One of initial, sojourn and transition."""
+    """One of initial, sojourn, transition and tree."""
     states: tuple[str, ...] = ()
+    """For a branch of a tree its end, after its origin if that is needed to tell it from another."""
     item: str | None = None
     """For the part of a stream that the items of one name are."""
 
@@ -30,6 +31,8 @@ class Stream:
         if self.item is not None:
             where = f"in {self.states[0]}" if self.kind == "sojourn" else arrow_label(*self.states)
             return f"{self.item} ({where})"
+        if self.kind == "tree":
+            return " → ".join(self.states)
         if self.kind == "initial":
             return "At the start"
         return f"While in {self.states[0]}" if self.kind == "sojourn" else arrow_label(*self.states)
@@ -111,6 +114,21 @@ def _formula_prices(
         if formula := following_formula(item.utility):
             for window, _ in charges(item.without("cost"), diagram, origin):
                 yield FormulaPrice(formula, item.utility or 0.0, None, window, item.name)
+
+
+class Coefficients(Protocol):
+    """What turns the quantities of an arm of the decision into results, as `Prices` explains."""
+
+    @property
+    def has_income(self) -> bool: ...
+
+    def streams(self, layout: QuantityLayout) -> Floats: ...
+
+    def utility_items(self, layout: QuantityLayout) -> dict[str, Floats]: ...
+
+    def outcomes(self, layout: QuantityLayout) -> Floats: ...
+
+    def categories(self, layout: QuantityLayout) -> Floats: ...
 
 
 @dataclass(frozen=True)

@@ -216,10 +216,24 @@ class Sampled:
 
         Each new arm rests on the patients of the one that it is ``like``.
         """
-        replicates = self.replicates
-        if replicates is not None:
-            replicates = value + np.tensordot(replicates - self.value, coefficients, ((1, 2), (2, 3)))
-        return Sampled(value, self.sampling and self.sampling.mapped(coefficients, like), replicates)
+
+        def moved(moves: Floats) -> Floats:
+            return np.tensordot(moves, coefficients, ((1, 2), (2, 3)))
+
+        return Sampled(
+            value,
+            self.sampling and self.sampling.mapped(coefficients, like),
+            None if self.replicates is None else value + moved(self.replicates - self.value),
+            by_inputs=self.by_inputs and (moved(self.by_inputs[0]), self.by_inputs[1]),
+        )
+
+    def without_inputs(self) -> "Sampled":
+        """As it was before it was last widened, if that was by inputs."""
+        if not (self.by_inputs and self.sampling and self.sampling.departures is not None):
+            return self
+        departures, scores = self.by_inputs
+        sampling = replace(self.sampling, departures=self.sampling.departures[: -len(departures)])
+        return Sampled(self.value, sampling, _with_departures(self.replicates, -departures, scores))
 
     @property
     def is_certain(self) -> bool:

@@ -102,7 +102,7 @@ def _givers(analysis: Analysis) -> Iterator[Givers]:
     has_visits = data.layout == "visits"
 
     measured = records.pricing.measured
-    if measured not in (None, "state") and any(prices.is_measured.any() for prices in analysis.prices):
+    if measured not in (None, "state") and any(prices.is_measured.any() for prices in analysis.model_prices):
         scores = histories.all_scores
         has_answered = np.isin(np.arange(len(patients)), scores.patient[scores.time + histories.origin > 0])
         # Those who died before they could be asked are no gap.

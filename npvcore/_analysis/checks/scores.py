@@ -20,7 +20,7 @@ _PERIODS = 24
 
 def check(analysis: Analysis) -> CheckResult:
     records, measured = analysis.records, analysis.records.pricing.measured
-    if not any(prices.is_measured.any() for prices in analysis.prices):
+    if not any(prices.is_measured.any() for prices in analysis.model_prices):
         return CheckResult("not_applicable", "No utility comes from scores.")
     if measured == "model":
         text = (
@@ -92,7 +92,7 @@ def _unlike_states(analysis: Analysis) -> list[str]:
     records, arms = analysis.records, len(analysis.arms)
     terms = terms_of_scores(records.histories, analysis.settings.model)
     found = StateUtilities(records.histories, records.weighting.weights, True, terms)
-    is_used = np.all([prices.is_measured for prices in analysis.prices], axis=0)
+    is_used = np.all([prices.is_measured for prices in analysis.model_prices], axis=0)
     states = np.flatnonzero(is_used & (found.counts >= _FEWEST).all(axis=0)).tolist()
     if arms == 1 or not states:
         return []

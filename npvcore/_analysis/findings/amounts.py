@@ -10,7 +10,7 @@ from npvcore._core.clock import tolerance
 from npvcore._core.diagram import arrow_label
 from npvcore._errors import Finding, Remedy, listing, refusal, unknown_name
 from npvcore._formulas.formula import as_typed
-from npvcore._models.interface import DecisionModel
+from npvcore._models.interface import PlainModel
 from npvcore._parameters.extents import Extents, changes_with_time, largest
 from npvcore._parameters.parameter import Range
 from npvcore._settings.schema import Budget, Valuation
@@ -21,18 +21,18 @@ _LOWEST_UTILITY = -1.0
 """Below nearly every published value set."""
 
 
-def at_an_end(model: DecisionModel, valuation: Valuation, pick: Callable[[Range], float]) -> Valuation:
+def at_an_end(model: PlainModel, valuation: Valuation, pick: Callable[[Range], float]) -> Valuation:
     """With one of its ends in place of each amount that depends on time."""
     if not _has_timed_prices(model):
         return valuation
     return Extents.of(model.describe().settings, model.span.horizon).at_an_end(valuation, pick)
 
 
-def _has_timed_prices(model: DecisionModel) -> bool:
+def _has_timed_prices(model: PlainModel) -> bool:
     return any(formula.times for _, formula in model.layout.formulas)
 
 
-def on_prices(model: DecisionModel, valuation: Valuation, unscored: list[str]) -> list[Finding]:
+def on_prices(model: PlainModel, valuation: Valuation, unscored: list[str]) -> list[Finding]:
     horizon = model.span.horizon
     # A formula in an absorbing state is no quantity of the model's.
     extents = Extents.of(model.describe().settings, horizon)
@@ -70,7 +70,7 @@ def without_price(valuation: Valuation, arms: Sequence[str]) -> list[str]:
     return [arm for arm in arms if arm not in priced]
 
 
-def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> Iterator[Finding]:
+def on_amounts(model: PlainModel, valuation: Valuation, values: Floats) -> Iterator[Finding]:
     """``values`` are the quantities (arms, quantities)."""
     negative = []
     lowest = at_an_end(model, valuation, min)
@@ -92,7 +92,7 @@ def on_amounts(model: DecisionModel, valuation: Valuation, values: Floats) -> It
         yield from _on_utilities(model, valuation, values)
 
 
-def _on_utilities(model: DecisionModel, valuation: Valuation, values: Floats) -> Iterator[Finding]:
+def _on_utilities(model: PlainModel, valuation: Valuation, values: Floats) -> Iterator[Finding]:
     states = model.layout.diagram.states
     _, floor = utilities_at(model, valuation, min)
     plain, ceiling = utilities_at(model, valuation, max)
@@ -124,7 +124,7 @@ def _on_utilities(model: DecisionModel, valuation: Valuation, values: Floats) ->
 
 
 def utilities_at(
-    model: DecisionModel, valuation: Valuation, pick: Callable[[Range], float]
+    model: PlainModel, valuation: Valuation, pick: Callable[[Range], float]
 ) -> tuple[Floats, Floats]:
     """Each state's lowest or highest utility (arms, states): without the items, and with them."""
     every = model.prices(at_an_end(model, valuation, pick))
@@ -134,7 +134,7 @@ def utilities_at(
     return plain, plain + sign * added
 
 
-def utilities_in_use(model: DecisionModel, every: Sequence[Prices]) -> Floats:
+def utilities_in_use(model: PlainModel, every: Sequence[Prices]) -> Floats:
     """(arms, states), without any items. One that depends on time is that of the first cycle."""
     typed = np.array([prices.utility for prices in every])
     if not (model.from_records and model.from_records.trial.records.pricing.measured):

@@ -11,24 +11,22 @@ from npvcore._analysis.findings.recurring import on_recurring_prices, on_recurri
 from npvcore._analysis.findings.twins import on_twins
 from npvcore._analysis.findings.variations import idle_variations, on_variations
 from npvcore._analysis.inputs import Inputs
-from npvcore._arrays import Floats
 from npvcore._errors import Finding, about
 from npvcore._models.interface import DecisionModel, records_of
-from npvcore._parameters.draws import DRAWS
+from npvcore._models.tree.model import behind
+from npvcore._parameters.draws import draws_of
 from npvcore._settings.cycle_length import on_a_scenarios_times
 from npvcore._settings.scenarios import on_reset_sections
 from npvcore._settings.schema import Settings
 
 
 class Findings:
-    def __init__(self, model: DecisionModel, settings: Settings, inputs: Inputs, values: Floats) -> None:
-        """``values`` are the quantities (arms, quantities)."""
-        self._model = model
+    def __init__(self, model: DecisionModel, settings: Settings, inputs: Inputs) -> None:
+        self._model, self._behind = model, behind(model)
         self._diagram = model.layout.diagram
         self._records = records_of(model)
         self._settings = settings
         self._inputs = inputs
-        self._values = values
 
     def warnings(self) -> list[Finding]:
         """What could make the figures wrong, each text once."""
@@ -50,7 +48,9 @@ class Findings:
             text = "Every cost is zero, because the data hold none and no price is typed. Add prices."
             yield Finding(text, setting="valuation.state_costs")
         yield from about("valuation", (Finding(self.on_no_price(name)) for name in self.unpriced))
-        yield from about("valuation", on_amounts(self._model, settings.valuation, self._values))
+        yield from about(
+            "valuation", on_amounts(self._behind, settings.valuation, self._inputs.model_quantities)
+        )
         yield from (Finding(idle.text, section=idle.section) for idle in self._idle if idle.is_warning)
 
     @cached_property
@@ -62,7 +62,7 @@ class Findings:
 
     def on_parameters(self, are_serious: bool) -> Iterator[Finding]:
         settings = self._settings
-        count = settings.cohort.draws if settings.cohort else settings.inference.bootstrap or DRAWS
+        count = (self._records and settings.inference.bootstrap) or draws_of(settings, bool(self._records))
         return on_parameters(self._inputs.named, settings, count, are_serious)
 
     @cached_property
@@ -72,7 +72,7 @@ class Findings:
             of_records += on_recurring_prices(self._records.histories, self._settings.valuation)
         return list(
             about(
-                "valuation", [*on_prices(self._model, self._settings.valuation, self.unscored), *of_records]
+                "valuation", [*on_prices(self._behind, self._settings.valuation, self.unscored), *of_records]
             )
         )
 
@@ -85,7 +85,7 @@ class Findings:
 
     @cached_property
     def has_costs(self) -> bool:
-        arms = zip(self._inputs.prices, self._values, strict=True)
+        arms = zip(self._inputs.prices, self._inputs.quantities, strict=True)
         return any((prices.streams(self._model.layout) @ value).any() for prices, value in arms)
 
     @property
@@ -104,4 +104,6 @@ class Findings:
 
     @cached_property
     def _idle(self) -> list[Idle]:
-        return list(idle_settings(self._settings, self._model, self._inputs.named, self._values))
+        return list(
+            idle_settings(self._settings, self._model, self._inputs.named, self._inputs.model_quantities)
+        )

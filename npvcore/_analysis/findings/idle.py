@@ -14,8 +14,9 @@ from npvcore._errors import listing
 from npvcore._estimation.regression.models import covariates_of
 from npvcore._models.extrapolation.lifetime import Lifetime
 from npvcore._models.from_records.records import Records
-from npvcore._models.interface import DecisionModel, records_of
+from npvcore._models.interface import DecisionModel, PlainModel, records_of
 from npvcore._models.span import Span
+from npvcore._models.tree.model import behind
 from npvcore._parameters.extents import largest
 from npvcore._parameters.named import Named
 from npvcore._settings.decision import Decision
@@ -34,10 +35,10 @@ class Idle(NamedTuple):
 
 
 def idle_settings(settings: Settings, model: DecisionModel, named: Named, values: Floats) -> Iterator[Idle]:
-    """``values`` are the quantities (arms, quantities)."""
+    """``values`` are the quantities (arms, quantities) of the model behind any tree."""
     records = records_of(model)
-    valuation = at_an_end(model, settings.valuation, largest)
-    yield from _of_the_valuation(valuation, model, values)
+    valuation = at_an_end(behind(model), settings.valuation, largest)
+    yield from _of_the_valuation(valuation, behind(model), values)
     if records:
         for section, found in (
             ("model", _of_the_model(settings.model, records, model.span)),
@@ -100,7 +101,7 @@ def _unused(section: Section, keys: str, reason: str, is_warning: bool = False) 
         yield Idle(f"Since {reason}, nothing changes with {in_a_row(names)}.", is_warning)
 
 
-def _of_the_valuation(valuation: Valuation, model: DecisionModel, values: Floats) -> Iterator[Idle]:
+def _of_the_valuation(valuation: Valuation, model: PlainModel, values: Floats) -> Iterator[Idle]:
     layout, every, horizon = model.layout, model.prices(valuation), model.span.horizon
     steps = [step for step in valuation.discount_steps if step.after < horizon]
     if late := [duration(step.after) for step in valuation.discount_steps if step not in steps]:

@@ -45,8 +45,8 @@ def open_path(path: Path) -> tuple[Study, Settings]:
         study = project.study
     else:
         raise InputError(
-            f'{path.name} names no data. Add file = "your file" under [data], or a Markov model under '
-            "[cohort]."
+            f'{path.name} names no data. Add file = "your file" under [data], a Markov model under '
+            "[cohort], or a decision tree under [tree]."
         )
     lacking = [name for name in named_life_tables(project.settings) if name not in project.life_tables]
     study = study.with_life_tables(project.life_tables | {name: beside(name) for name in lacking})

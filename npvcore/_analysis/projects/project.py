@@ -83,7 +83,7 @@ def unpack(file: File) -> Project:
     """Read a project or a plain analysis file from memory. No name inside it is ever opened as a path."""
     if not file.content.startswith(b"PK") and file.extension != EXTENSION:
         settings = from_toml(file.content)
-        return Project(settings, Study.without_records() if _is_markov(settings) else None, {})
+        return Project(settings, Study.without_records() if _is_typed(settings) else None, {})
     try:
         archive = open_archive(file)
         manifest = json.loads(archive.read("project.json"))
@@ -119,7 +119,7 @@ def unpack(file: File) -> Project:
     study = (
         Study(files["file"], files.get("ledger"), files.get("scores"), life_tables=tables) if files else None
     )
-    if _is_markov(settings):
+    if _is_typed(settings):
         study = Study.without_records(tables)
     project = Project(settings, study, fingerprints, tables)
     if project.study and project.differs_from(project.study):
@@ -127,13 +127,10 @@ def unpack(file: File) -> Project:
     return project
 
 
-def _is_markov(settings: Settings) -> bool:
-    """A model that has no arrow yet is only a drawing."""
-    return bool(
-        settings.cohort
-        and (settings.cohort.transitions or settings.diagram.transitions)
-        and not settings.data.file
-    )
+def _is_typed(settings: Settings) -> bool:
+    """A Markov model that has no arrow yet is only a drawing."""
+    has_arrows = settings.cohort and (settings.cohort.transitions or settings.diagram.transitions)
+    return bool(has_arrows if settings.cohort else settings.tree) and not settings.data.file
 
 
 def _damaged(file: File) -> InputError:

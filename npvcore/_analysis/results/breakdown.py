@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._arrays import Floats, sparse_if_large
-from npvcore._models.records.classic import classic_sampled
+from npvcore._models.records.classic import TermsOf, classic_sampled
 from npvcore._models.records.classic_estimators import NAMES
-from npvcore._valuation.prices import Prices, streams_of
+from npvcore._valuation.prices import Coefficients, Stream
 from npvcore._valuation.uncertainty import Estimate
 
 
@@ -33,10 +34,10 @@ def categories(analysis: Analysis) -> list[Estimate] | None:
 def classic(analysis: Analysis) -> list[Estimate]:
     """The classic estimators, with the weights of the analysis, from each arm's own mix of states.
 
-    They are blank past the data, and for an external comparator.
+    They are blank past the data, and for an external comparator or an arm of a tree.
     """
     blank = [Estimate.alone(np.full(len(NAMES), np.nan))] * len(analysis.arms)
-    if analysis.curves_from is not None:
+    if analysis.curves_from is not None or analysis.tree:
         return blank
     trial = analysis.trial
     return trial.memo.get("classic", lambda: _classic(trial)) + blank[len(trial.arms) :]
@@ -45,7 +46,8 @@ def classic(analysis: Analysis) -> list[Estimate]:
 def _classic(trial: Analysis) -> list[Estimate]:
     pricing = trial.records.pricing
     model = trial.settings.model
-    sampled, is_unknown = classic_sampled(pricing, trial.terms, model, trial.horizon, trial.rates.cost)
+    terms_of = cast(TermsOf, trial.terms)  # With no tree, they are `Prices`.
+    sampled, is_unknown = classic_sampled(pricing, terms_of, model, trial.horizon, trial.rates.cost)
     size = sampled.value.shape[1]
     terms = np.eye(size).reshape(-1, len(NAMES), 1, size)
     found = []
@@ -55,9 +57,13 @@ def _classic(trial: Analysis) -> list[Estimate]:
     return found
 
 
+def whole_names(analysis: Analysis) -> list[Stream]:
+    return [stream for stream in analysis.stream_names if stream.item is None]
+
+
 def whole_streams(analysis: Analysis, arm: int) -> Estimate:
-    """Those of the diagram, each with its items."""
-    place = {stream: row for row, stream in enumerate(streams_of(analysis.diagram))}
+    """Those of the diagram and of any tree, each with its items."""
+    place = {stream: row for row, stream in enumerate(whole_names(analysis))}
     rows = np.array([place[replace(part, item=None)] for part in analysis.stream_names])
     return _of_streams(analysis, arm, 1.0 * (rows == np.arange(len(place))[:, None]))
 
@@ -71,7 +77,7 @@ def items(analysis: Analysis, arm: int) -> dict[str, dict[str, Estimate]]:
         costs = _of_streams(analysis, arm, 1.0 * parts)
         found = {name: {"cost": costs[row]} for row, name in enumerate(names)}
 
-    def rows_of(prices: Prices) -> Floats:
+    def rows_of(prices: Coefficients) -> Floats:
         return np.array(list(prices.utility_items(layout).values()))
 
     if of_utility := analysis.prices[arm].utility_items(layout):
@@ -85,7 +91,7 @@ def items(analysis: Analysis, arm: int) -> dict[str, dict[str, Estimate]]:
 def stream_differences(analysis: Analysis, b: int, a: int, joining: Floats | None = None) -> Estimate:
     """B minus A for each stream, or each row of ``joining`` (results, streams); last, for the total."""
 
-    def rows_of(prices: Prices) -> Floats:
+    def rows_of(prices: Coefficients) -> Floats:
         rows = prices.streams(analysis.layout)
         return np.vstack([rows if joining is None else joining @ rows, rows.sum(axis=0)])
 
@@ -95,12 +101,12 @@ def stream_differences(analysis: Analysis, b: int, a: int, joining: Floats | Non
 
 
 def _of_streams(analysis: Analysis, arm: int, joining: Floats | None = None) -> Estimate:
-    def rows_of(prices: Prices) -> Floats:
+    def rows_of(prices: Coefficients) -> Floats:
         rows = prices.streams(analysis.layout)
         return rows if joining is None else np.asarray(sparse_if_large(joining) @ rows)
 
     return _costs(analysis, arm, rows_of)
 
 
-def _costs(analysis: Analysis, arm: int, rows_of: Callable[[Prices], Floats]) -> Estimate:
+def _costs(analysis: Analysis, arm: int, rows_of: Callable[[Coefficients], Floats]) -> Estimate:
     return analysis.with_drawn_prices(analysis.costs(arm, rows_of(analysis.prices[arm])), arm, rows_of)

@@ -14,7 +14,7 @@ from npvcore._errors import InputError
 from npvcore._models.records.balance import Precision
 from npvcore._models.records.cohort import Cohort
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
-from npvcore._valuation.prices import Prices
+from npvcore._valuation.prices import Coefficients
 from npvcore._valuation.uncertainty import Estimate, Sampled, SampledOccupancy, student
 from npvcore._words import duration
 
@@ -205,7 +205,7 @@ def future_cost(analysis: Analysis, state: str, time: float) -> list[Estimate]:
     It leaves out what is paid at that very time. Without a landmark it assumes a Markov process.
     """
 
-    def rows_of(every: list[Prices]) -> Floats:
+    def rows_of(every: Sequence[Coefficients]) -> Floats:
         return np.array([prices.streams(analysis.layout)[None, 1:].sum(axis=1) for prices in every])
 
     rows = np.concatenate(list(analysis.terms(rows_of)), axis=1)

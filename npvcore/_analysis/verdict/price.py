@@ -142,7 +142,11 @@ def _is_outweighed(appraisal: Appraisal, row: BreakEven) -> bool:
     layout = analysis.layout
 
     def timed_cost(arm: int, other: int) -> float:
-        own = (one for one in analysis.prices[arm].formulas if one not in analysis.prices[other].formulas)
+        own = (
+            one
+            for one in analysis.model_prices[arm].formulas
+            if one not in analysis.model_prices[other].formulas
+        )
         timed = (one for one in own if one.stream and one.stream.kind != "initial" and one.formula.times)
         return sum(
             one.scale * analysis.values[arm, layout.formulas[one.base(layout), one.formula]] for one in timed

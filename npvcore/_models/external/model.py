@@ -170,8 +170,10 @@ class WithExternalComparators:
             values[place] = denoised(values[place] + more, np.abs(values[place]))
         return values
 
-    def evaluate(self, values: Values, rates: Rates) -> Floats:
+    def evaluate(self, values: Values, rates: Rates, start: Start | None = None) -> Floats:
         horizon = np.array([self.span.horizon])
+        if start not in (None, self.start):
+            return self.quantities(horizon, rates, start).swapaxes(0, 1)
         count = max(map(len, values.values()), default=1)
         result = np.tile(self.quantities(horizon, rates)[:, 0], (count, 1, 1))
         for (place, external), ratios in zip(self._places, self._ratios, strict=True):
@@ -288,7 +290,7 @@ class WithExternalComparators:
             np.repeat(ends, of_hazards.shape[1] // len(ends)),
         )
         inner = trial.sampled_each(
-            np.concatenate([*parts, of_hazards], axis=1), due, rates, start, may_resample
+            np.concatenate([*parts, of_hazards], axis=1), due, rates, [start], may_resample
         )
         value = np.einsum("arq,ahq->ahr", rows, values).reshape(len(self.arms), count)
         return inner.mapped(coefficients, value, self.like).widened(self._by_source(departures), self._scores)

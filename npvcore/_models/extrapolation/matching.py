@@ -48,8 +48,11 @@ def with_built_in_table(cohort: Cohort, settings: Population) -> tuple[Remedy, .
 class MatchedPopulation(GeneralPopulation):
     """Where age or sex is a covariate, each profile has its own. Otherwise it has all the patients'."""
 
-    def __init__(self, cohort: Cohort, model: Model, settings: Population, table: LifeTable | None) -> None:
-        self._histories = cohort.histories
+    def __init__(
+        self, cohort: Cohort, model: Model, settings: Population, table: LifeTable | None, older: float = 0.0
+    ) -> None:
+        """They are so much ``older`` at time 0 than the records and the settings say."""
+        self._histories, self._older = cohort.histories, older
         self._needs_sex = settings.utility_by_age or (table is not None and "both" not in table.hazards)
         is_modelled, find = model.method == "regression", cohort.histories.cells.table.find
         covariates = {
@@ -63,7 +66,7 @@ class MatchedPopulation(GeneralPopulation):
         self.design = Design(cohort.histories, [name for name in (self._age, self._sex) if name], model)
         profile = {name: value for name, value in model.profile.items() if name in self.design.covariates}
         replaced = [column for column, name in covariates.items() if name in profile]
-        self._known = subjects = people_of(cohort.histories, settings, self._needs_sex, replaced)
+        self._known = subjects = self._aged(people_of(cohort.histories, settings, self._needs_sex, replaced))
         terms = self.design.at_profile(profile)[0]
         if self._age in profile:
             subjects = replace(subjects, age=self._ages(terms))
@@ -77,17 +80,20 @@ class MatchedPopulation(GeneralPopulation):
 
     @classmethod
     def of(
-        cls, cohort: Cohort, model: Model, settings: Population, table: LifeTable | None
+        cls, cohort: Cohort, model: Model, settings: Population, table: LifeTable | None, older: float = 0.0
     ) -> "MatchedPopulation | None":
         if table is None and not settings.utility_by_age:
             return None
-        key = ("general", model.alone, settings, table)
-        return cohort.as_read.memo.get(key, lambda: cls(cohort.as_read, model, settings, table))
+        key = ("general", model.alone, settings, table, older)
+        return cohort.as_read.memo.get(key, lambda: cls(cohort.as_read, model, settings, table, older))
 
     @cached_property
     def patients(self) -> People:
         """With their own ages, whatever the profile."""
-        return people_of(self._histories, self.settings, self._needs_sex)
+        return self._aged(people_of(self._histories, self.settings, self._needs_sex))
+
+    def _aged(self, people: People) -> People:
+        return replace(people, age=people.age + self._older)
 
     @cached_property
     def of_patients(self) -> GeneralPopulation:

@@ -36,11 +36,11 @@ class MeanOfDraws(MarkovModel):
         ]
         return np.stack(means, axis=1)
 
-    def evaluate(self, values: Values, rates: Rates) -> Floats:
+    def evaluate(self, values: Values, rates: Rates, start: Start | None = None) -> Floats:
         """Each row moves the means by as much as it moves the result at the typed values."""
         horizon = np.array([self.span.horizon])
-        gap = self.quantities(horizon, rates) - self._typed.quantities(horizon, rates)
-        return self._typed.evaluate(values, rates) + gap[:, 0]
+        gap = self.quantities(horizon, rates, start) - self._typed.quantities(horizon, rates, start)
+        return self._typed.evaluate(values, rates, start) + gap[:, 0]
 
     def occupancy(self, times: Floats, start: Start | None = None) -> Floats:
         by_state = [

@@ -32,7 +32,7 @@ from npvcore._models.markov.size import Sizes
 from npvcore._models.markov.specification import Specification
 from npvcore._models.markov.trace import Trace, quantities_of
 from npvcore._models.span import Span
-from npvcore._parameters.draws import drawn, own_inputs
+from npvcore._parameters.draws import drawn, draws_of, own_inputs
 from npvcore._parameters.named import Named
 from npvcore._parameters.parameter import Parameter, Values, by_name
 from npvcore._parameters.ratios import unmet_limits
@@ -60,18 +60,20 @@ class MarkovModel:
 
     def __init__(self, settings: Settings, life_tables: LifeTables, kept: Memo) -> None:
         assert settings.cohort is not None
-        cohort = settings.cohort
+        cohort, entered = settings.cohort, tuple[str, ...]()
+        if settings.tree:
+            cohort = cohort.replaced(start={}, draws=draws_of(settings, False))
+            entered = tuple(sorted({branch.state for branch in settings.tree.branches if branch.state}))
         diagram = settings.diagram.without("positions")
-        population = settings.population
+        population = settings.entering
         self._settings = settings
         self._kept = kept
         self._tried: list[tuple[list[Trace], float]] = []
         """The traces of rows of values that are kept, with their figures."""
         refuse_what_needs_records(settings)
         table = life_tables.table(population)
-        self.specification = specification = kept.get(
-            (cohort, diagram, population, table), lambda: Specification(cohort, diagram, population, table)
-        )
+        parts = cohort, diagram, population, table, entered
+        self.specification = specification = kept.get(parts, lambda: Specification(*parts))
         self.arms = cohort.arms
         self.diagram = specification.diagram
         self.layout = self._layout()
@@ -152,13 +154,13 @@ class MarkovModel:
         traces = self.traces(start, horizons.max(initial=0))
         return self._with_amounts(self._quantities(traces, horizons, rates), traces, {}, horizons, rates)[0]
 
-    def evaluate(self, values: Values, rates: Rates) -> Floats:
+    def evaluate(self, values: Values, rates: Rates, start: Start | None = None) -> Floats:
         horizon = np.array([self.span.horizon])
         if not values:
-            return self.quantities(horizon, rates).swapaxes(0, 1)
+            return self.quantities(horizon, rates, start).swapaxes(0, 1)
         count = max(map(len, values.values()))
-        traces = self._traces_at(values)
-        found = self._around_the_estimate(traces, values, count, horizon, rates, None)[:, :, 0]
+        traces = self._traces_at(values, start)
+        found = self._around_the_estimate(traces, values, count, horizon, rates, start)[:, :, 0]
         found[self._faults(traces, values, count)[1]] = np.nan
         return found
 
@@ -198,12 +200,12 @@ class MarkovModel:
         """Each arm's at the typed values, to the horizon at least."""
         return self._traces("typed", lambda: self.specification.typed, start, end)
 
-    def _traces_at(self, values: Values) -> list[Trace]:
+    def _traces_at(self, values: Values, start: Start | None = None) -> list[Trace]:
         """With the typed values as their first draw, and then each row."""
         values = self._of_traces(values)
         if not values:
-            return self.traces()
-        return self._traces(_key(values), lambda: self.specification.after_the_typed(values), None, 0, True)
+            return self.traces(start)
+        return self._traces(_key(values), lambda: self.specification.after_the_typed(values), start, 0, True)
 
     def _drawn(self, start: Start | None, end: float) -> list[Trace]:
         specification, seed = self.specification, self._settings.inference.seed

@@ -20,6 +20,7 @@ from npvcore._models.markov.entries import Ratio, Transition, Window, ratio_of, 
 from npvcore._models.markov.numbers import Numbers
 from npvcore._models.projection.general_population import GeneralPopulation
 from npvcore._parameters.calendar import Calendar
+from npvcore._parameters.draws import FEWEST_DRAWS, MOST_DRAWS, unfit_draws
 from npvcore._parameters.parameter import Number, Values, by_name
 from npvcore._settings.decision import Id
 from npvcore._settings.lifetime import Population
@@ -27,7 +28,6 @@ from npvcore._settings.schema import DiagramSettings
 from npvcore._settings.without_records import MarkovCohort
 from npvcore._words import in_digits
 
-FEWEST_DRAWS, MOST_DRAWS = 2000, 100_000
 _ROUNDING = 1e-9
 OFF_THE_WHOLE = 1e-6
 """By which the starting shares may miss 1."""
@@ -73,18 +73,20 @@ class Arm:
 
 class Specification:
     def __init__(
-        self, cohort: MarkovCohort, drawn: DiagramSettings, population: Population, table: LifeTable | None
+        self,
+        cohort: MarkovCohort,
+        drawn: DiagramSettings,
+        population: Population,
+        table: LifeTable | None,
+        entered: tuple[str, ...] = (),
     ) -> None:
+        """The states that are ``entered`` from a tree share the start equally, so that each is checked."""
         self.cohort, self.diagram = cohort, _diagram(cohort, drawn)
         _limits.check(len(cohort.arms), _limits.ARMS, "arms", "Compare fewer.")
         if len(set(cohort.arms)) < len(cohort.arms):
             raise InputError("Two arms of the model have one name. Give each its own.")
         if not FEWEST_DRAWS <= cohort.draws <= MOST_DRAWS:
-            text = (
-                f"{cohort.draws:,} draws are asked for. Under {FEWEST_DRAWS:,} the intervals are unsteady, "
-                f"and over {MOST_DRAWS:,} add nothing. Choose a number between."
-            )
-            raise refusal(Finding(text, (Remedy.setting(f"Use {FEWEST_DRAWS:,}", "cohort.draws", None),)))
+            raise unfit_draws(cohort.draws, "cohort.draws")
         for entry in (*cohort.transitions, *cohort.effects):
             if entry.arm not in (None, *cohort.arms):
                 raise unknown_name("arm", str(entry.arm), cohort.arms, "the Markov model")
@@ -115,7 +117,7 @@ class Specification:
         alike: dict[Arm, Arm] = {}
         self.traced = [alike.setdefault(arm.without_places, arm) for arm in self.arms]
         """For each arm, the first that has the same trace."""
-        self.mix = self._mix()
+        self.mix = self._mix(entered)
         self.general = _general(
             population, table, any(transition.kind == "population" for transition in self.transitions)
         )
@@ -259,10 +261,11 @@ class Specification:
                 )
         return Arm(tuple(transitions), tuple(ratios), self.shares)
 
-    def _mix(self) -> Floats:
+    def _mix(self, entered: tuple[str, ...]) -> Floats:
         mix = np.zeros(len(self.diagram.states))
-        for state, share in (self.cohort.start or {self.diagram.states[0]: 1.0}).items():
-            mix[self.diagram.state(state, "cohort.start")] = share
+        shares = {state: 1 / len(entered) for state in entered} or self.cohort.start
+        for state, share in (shares or {self.diagram.states[0]: 1.0}).items():
+            mix[self.diagram.state(state, "the tree's branches" if entered else "cohort.start")] = share
         if mix.min() < 0 or abs(mix.sum() - 1) > OFF_THE_WHOLE:
             text = (
                 f"The shares who start in each state add up to {in_digits(mix.sum())}. Give shares of "

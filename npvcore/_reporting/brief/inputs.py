@@ -13,6 +13,7 @@ from npvcore._analysis.verdict.wording import Wording
 from npvcore._data.life_tables.table import COUNTRIES, built_in_name
 from npvcore._errors import listing
 from npvcore._formulas.formula import formula_of
+from npvcore._models.tree.model import behind
 from npvcore._parameters.extents import Extents
 from npvcore._parameters.valuation import items_of
 from npvcore._reporting.exhibits.prices import discounting, item_amount, when_due
@@ -128,7 +129,9 @@ def _utilities(verdict: Verdict) -> str:
         return ""
     living = analysis.diagram.is_living
     valuation = analysis.settings.valuation
-    lowest, highest = (utilities_at(analysis.model, valuation, pick)[0][:, living] for pick in (min, max))
+    lowest, highest = (
+        utilities_at(behind(analysis.model), valuation, pick)[0][:, living] for pick in (min, max)
+    )
     ranges = [
         list(dict.fromkeys(map(to_two_places, ends)))
         for ends in zip(lowest.min(axis=0), highest.max(axis=0), strict=True)
@@ -143,7 +146,7 @@ def _utilities(verdict: Verdict) -> str:
             analysis.diagram.living, ranges, np.max(highest - lowest, axis=0) > 0, strict=True
         )
     ]
-    is_measured = np.array([prices.is_measured[living] for prices in analysis.prices])
+    is_measured = np.array([prices.is_measured[living] for prices in analysis.model_prices])
     source = "Partly measured" if is_measured.any() else "Set by the analyst"
     items = dict.fromkeys(
         item.name for item in valuation.schedule if item.utility or formula_of(item.utility)

@@ -97,7 +97,7 @@ def from_the_data(analysis: Analysis) -> dict[tuple[str, str], str]:
     with np.errstate(all="ignore"):
         rates = values[:, layout.sojourn_cost] / values[:, layout.cost_time] / style.per_year
         lumps = values[:, layout.transition_cost] / values[:, layout.transitions]
-    is_measured = np.array([prices.is_measured for prices in analysis.prices])
+    is_measured = np.array([prices.is_measured for prices in analysis.model_prices])
     for state in np.flatnonzero(diagram.is_living):
         name = diagram.states[state]
         say(

@@ -87,7 +87,7 @@ class FixedTraces:
         for place, (stream, costs) in enumerate(zip(streams_of(diagram), amounts[observed], strict=True)):
             if costs.any():
                 totals.observed[place] = total(f"Observed costs: {stream.label}", costs, COSTS, "#,##0.00")
-        is_measured = analysis.prices[arm].is_measured
+        is_measured = analysis.model_prices[arm].is_measured
         if is_measured.any():
             totals.measured = total("Measured QALYs", is_measured @ amounts[layout.measured], QALYS)
             if self._inputs.shift:

@@ -207,7 +207,9 @@ class Inputs:
             *(Id("transition_cost", state=source, to=to) for source, to in diagram.arrows),
         ]
         utilities = [Id("utility", state=state) for state in diagram.living]
-        measured = {diagram.states[s] for prices in analysis.prices for s in prices.is_measured.nonzero()[0]}
+        measured = {
+            diagram.states[s] for prices in analysis.model_prices for s in prices.is_measured.nonzero()[0]
+        }
         shared = [*costs, *(id for id in utilities if id.state not in measured)]
         begin_section(self._sheet, f"Prices ({self._valuation.currency}) and utilities")
         worked = [one.id for one in analysis.inputs.typed_prices if one.formula and not one.id.line]

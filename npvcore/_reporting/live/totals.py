@@ -78,7 +78,7 @@ def in_state(state: str) -> str:
 def timed_prices(analysis: Analysis, arm: int) -> Iterator[tuple[FormulaPrice, int, str, int]]:
     """The arm's that depend on time, each with its quantity's place, its column's name and its kind."""
     layout = analysis.layout
-    timed = (price for price in analysis.prices[arm].formulas if price.formula.times)
+    timed = (price for price in analysis.model_prices[arm].formulas if price.formula.times)
     for number, price in enumerate(timed, 1):
         if price.stream:
             what = f"Cost by cycle {number}: {price.stream.label}"

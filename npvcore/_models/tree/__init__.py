@@ -1,0 +1,1 @@
+"""Decision trees, alone or in front of a model that has states."""
