@@ -74,6 +74,11 @@ class Analysis:
         self.stream_names += self.tree.rollback.streams if self.tree else []
         self.inputs = Inputs(build, model, self.settings, lambda: self.sampled)
         self.prices, self.model_prices = self.inputs.prices, self.inputs.model_prices
+        self.compares_costs_alone = self.inputs.compares_costs_alone
+        """By choice, or for lack of health. Nothing may then speak of health, a ratio or a threshold."""
+        self.has_qalys = self.inputs.has_qalys and not self.compares_costs_alone
+        self.has_life_years = self.inputs.has_life_years and not self.compares_costs_alone
+        """Whether there are any to show. A tree alone may lack either."""
         self.warnings: list[Finding] = []
 
     @classmethod
@@ -122,7 +127,7 @@ class Analysis:
 
     @cached_property
     def severity(self) -> Severity | None:
-        if not self.settings.decision.severity:
+        if not self.settings.decision.severity or self.compares_costs_alone:
             return None
         return Severity(self.model, self.settings, self.inputs, self.reference)
 

@@ -47,8 +47,14 @@ class Inputs:
         has_utilities = any(table.utilities for table in tables) or model.layout.is_measured
         has_utilities |= any(item.utility is not None for item in settings.valuation.schedule)
         has_utilities |= model.has_qalys if isinstance(model, TreeModel) else bool(len(model.layout.payoffs))
-        self.effect_row = 1 if settings.decision.effect == "qaly" and has_utilities else 2
+        self.has_life_years = not (isinstance(model, TreeModel) and model.is_alone) or any(
+            branch.life_years is not None for branch in model.shape.branches
+        )
+        self.has_qalys = has_utilities
+        effect = settings.decision.effect
+        self.effect_row = 1 if has_utilities and not (effect == "life_years" and self.has_life_years) else 2
         """Of an arm's outcomes: QALYs, or else life-years."""
+        self.compares_costs_alone = effect == "none" or not (has_utilities or self.has_life_years)
         self._moved = Memo()
         self._slopes: dict[Number, Floats] = {}
         self._draws: dict[int, Values] = {}
@@ -202,9 +208,16 @@ class Inputs:
             if number.formula and number.formula.names & named.keys()
         }
 
+    def compared(self, outcomes: Floats) -> Floats:
+        """Cost and effect, from the three outcomes on the second axis. Health that is not compared is 0."""
+        found = outcomes[:, [0, self.effect_row]]
+        if self.compares_costs_alone:
+            found[:, 1] = 0
+        return found
+
     def _cost_and_effect(self, every: Sequence[Coefficients]) -> Floats:
         """Shape (arms, 2, quantities)."""
-        return np.array([prices.outcomes(self._model.layout)[[0, self.effect_row]] for prices in every])
+        return self.compared(np.array([prices.outcomes(self._model.layout) for prices in every]))
 
     def terms(self, values: Values, rows_of: RowsOf | None = None) -> Iterator[Floats]:
         """The coefficients at the typed prices, and then their slopes by each of the prices in ``values``.

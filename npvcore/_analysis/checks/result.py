@@ -88,9 +88,7 @@ def outcome_influences(analysis: Analysis, like: Analysis) -> Floats:
 
 
 def _rows(analysis: Analysis, like: Analysis) -> Floats:
-    return np.array(
-        [prices.outcomes(analysis.layout)[[0, Appraisal.of(like).effect_row]] for prices in analysis.prices]
-    )
+    return like.inputs.compared(np.array([prices.outcomes(analysis.layout) for prices in analysis.prices]))
 
 
 def material(analysis: Analysis, other: Floats) -> Mask:

@@ -20,10 +20,14 @@ class Appraisal:
     def __init__(self, analysis: Analysis) -> None:
         self.analysis, self.arms = analysis, analysis.arms
         inputs, sampled = analysis.inputs, analysis.sampled
-        self.threshold = analysis.settings.decision.threshold * analysis.weight
-        """With any severity weight."""
+        self.is_of_costs = analysis.compares_costs_alone
+        self.threshold = 0.0 if self.is_of_costs else analysis.settings.decision.threshold * analysis.weight
+        """With any severity weight. With costs alone it is 0, so net benefit is the money saved."""
+        self.merit = "the cheapest" if self.is_of_costs else "the best value"
+        self.gain = "saving" if self.is_of_costs else "net benefit"
+        """What the best arm is called, and one arm's lead over another."""
         self.effect_row = inputs.effect_row
-        self.unit = "QALY" if self.effect_row == 1 else "life-year"
+        self.unit = "QALY" if self.effect_row == 1 and not self.is_of_costs else "life-year"
         self._count = DRAWS if sampled.replicates is None else len(sampled.replicates)
         self._prices = inputs.drawn_prices(self._count)
         self.rows = np.concatenate(list(inputs.terms(self._prices)), axis=1)
@@ -37,6 +41,13 @@ class Appraisal:
     @cached_property
     def standings(self) -> list[Standing]:
         return frontier(*self.joint.values.T)
+
+    @cached_property
+    def cost_decides(self) -> bool:
+        """Also where health is counted, and is the same in all arms and draws. Other inputs may part it."""
+        steps = [self.joint.increment(arm, 0) for arm in range(1, len(self.arms))]
+        differ = (step.value[1] or (step.covariance is not None and step.covariance[1, 1]) for step in steps)
+        return self.is_of_costs or (bool(steps) and self.analysis.has_costs and not any(differ))
 
     @property
     def weighted(self) -> Joint:

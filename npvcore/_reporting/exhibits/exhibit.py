@@ -29,6 +29,12 @@ RIVALS = Need(
     lambda analysis: len(analysis.arms) > 1,
     "This table compares arms, and there is only one. Choose the arm in data.columns.",
 )
+HEALTH = Need(
+    lambda analysis: not analysis.compares_costs_alone,
+    "This weighs health against cost, and costs alone are compared. Choose a measure of health in "
+    "decision.effect, or give a tree's branches some health.",
+)
+COSTS_ALONE = Need(lambda analysis: analysis.compares_costs_alone)
 CURVES = Need(
     lambda analysis: analysis.curves_from is not None,
     "Nothing is extrapolated. Call extrapolated() on the results.",
