@@ -19,7 +19,7 @@ if workspace.draft:
     data_review.review_draft(workspace, workspace.draft)
     st.stop()
 
-analysis = workspace.analysis
+analysis = workspace.behind
 if FIRST_STEP in workspace.view and analysis and workspace.is_own_work and workspace.cohort:
     FirstStep(workspace, analysis).draw()
 data_sources.choose_source(workspace)

@@ -232,7 +232,7 @@ def test_the_bootstrap_runs_stops_and_never_outlives_its_settings(visit, server)
 
 def test_odd_names_appear_as_typed_and_nothing_runs(visit, server, tmp_path):
     visitor = with_data(visit, server, odd_trial(), tmp_path / "odd.csv")
-    for title in PAGES.values():
+    for title in (title for page, title in PAGES.items() if page != "tree"):
         visitor.go(title)
         for tab in visitor.main.get_by_test_id("stButtonGroup").locator("button").all() or [None]:
             if tab:

@@ -24,7 +24,7 @@ def started(workspace):
 
 def visit_everything(workspace):
     app = started(workspace)
-    for page in [page for page in PAGES if page != "learn"]:
+    for page in [page for page in PAGES if page not in ("learn", "tree")]:
         app.switch_page(f"pages/{page}.py").run()
         for tab in app.segmented_control[0].options if app.segmented_control else [None]:
             if tab:

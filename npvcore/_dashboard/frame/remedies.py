@@ -22,6 +22,7 @@ _PLACES = {
     "extrapolation": ("Go to the curves", "lifetime", {"lifetime tab": "Curves"}),
     "population": ("Go to the life table", "lifetime", {"lifetime tab": "General population"}),
     "diagram": ("Go to the diagram", "diagram", {}),
+    "tree": ("Go to the tree", "tree", {}),
     "cohort": ("Go to the model's numbers", "diagram", {}),
     "outside_arms": ("Go to the external comparators", "data", {}),
     "decision": ("Go to the ranges", "cost_effectiveness", {"decision tab": "Sensitivity"}),
@@ -61,7 +62,7 @@ def section_of(finding: Finding) -> str:
 
 def _remedy(workspace: Workspace, analysis: Analysis, finding: Finding, key: str) -> None:
     refusals.buttons(finding.remedies, partial(mending.remedy, workspace), key)
-    lacking = without_utility(analysis.settings.valuation, analysis.arms, analysis.findings.unscored)
+    lacking = without_utility(analysis.settings.valuation, analysis.model_arms, analysis.findings.unscored)
     section = section_of(finding)
     if finding.setting == "valuation.utilities" and len(lacking) <= _MOST_BOXES:
         with st.container(horizontal=True, width="content"):

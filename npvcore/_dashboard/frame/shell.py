@@ -25,6 +25,7 @@ GROUPS = {
     "": {"overview": "Overview"},
     "Set up": {
         "data": "Data",
+        "tree": "Tree",
         "diagram": "Diagram",
         "prices": "Prices",
         "parameters": "Parameters",
@@ -39,13 +40,15 @@ GROUPS = {
     "Share": {"learn": "Learn", "report": "Report"},
 }
 PAGES = {name: title for group in GROUPS.values() for name, title in group.items()}
+_OF_STATES = ("diagram", "prices", "probabilities")
+_OF_RECORDS = ("lifetime", "models")
 _NEEDS = {"Lifetime": RECORDS, "Models": RECORDS, "Probabilities": STATES}
 
 
 def run_app() -> None:
     keep_algebra_on_one_thread()
     st.set_page_config(layout="wide")
-    page = _navigation(session.has_markov_model())
+    page = _navigation(session.held())
     st.html(f"<style>{files(__package__).joinpath('style.css').read_text(encoding='utf-8')}</style>")
     with compiling_later() if session.is_new_to_the_server() else nullcontext():
         try:
@@ -110,7 +113,10 @@ def open_results_page(
     workspace = open_page(title, question, offers_upload)
     analysis = workspace.analysis
     if analysis is None:
-        if workspace.settings.cohort:
+        if workspace.unfinished:
+            st.info(show.plain(f"The tree is not finished. {workspace.unfinished[0].text}"))
+            link("tree", "Go to the Tree page")
+        elif workspace.settings.cohort:
             st.info(
                 "The model has no transitions yet. Draw some and type their numbers, and this page fills in."
             )
@@ -159,14 +165,25 @@ def go_to(page: str) -> None:
     st.switch_page(site_folder() / "pages" / f"{page}.py")
 
 
-def _navigation(is_markov: bool = False) -> Any:
-    folder = site_folder() / "pages"
+def out_of_sight(workspace: Workspace | None) -> set[str]:
+    """The pages that have nothing to show for this kind of model."""
+    if workspace is None:
+        return {"tree"}
+    hidden = set() if workspace.settings.tree else {"tree"}
+    if workspace.settings.tree and not workspace.has_model:
+        return {*_OF_STATES, *_OF_RECORDS}
+    return hidden.union(_OF_RECORDS) if workspace.settings.cohort else hidden
+
+
+def _navigation(workspace: Workspace | None = None) -> Any:
+    folder, hidden = site_folder() / "pages", out_of_sight(workspace)
 
     def page(name: str, title: str) -> Any:
-        is_hidden = is_markov and _NEEDS.get(title) is RECORDS
-        return st.Page(
-            folder / f"{name}.py", title=title, url_path=name, visibility="hidden" if is_hidden else "visible"
-        )
+        visibility: Literal["hidden", "visible"] = "hidden" if name in hidden else "visible"
+        return st.Page(folder / f"{name}.py", title=title, url_path=name, visibility=visibility)
 
-    groups = {heading: list(starmap(page, group.items())) for heading, group in GROUPS.items()}
+    groups = {
+        heading: list(starmap(page, (one for one in group.items() if (folder / f"{one[0]}.py").exists())))
+        for heading, group in GROUPS.items()
+    }
     return st.navigation(groups, expanded=True)

@@ -43,7 +43,9 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
             )
         if valuation.effect_discount_rate is not None or valuation.discount_steps:
             show.caption(discounting(valuation))
-        _horizon(workspace)
+        is_tree_alone = workspace.settings.tree and not workspace.has_model
+        if not is_tree_alone:
+            _horizon(workspace)
         _threshold(workspace)
         unchosen = {
             "rate": valuation.given_discount_rate,
@@ -53,7 +55,7 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
             st.caption(
                 f"The {' and the '.join(defaults)} {'are defaults' if defaults[1:] else 'is a default'}."
             )
-        if workspace.settings.cohort:
+        if workspace.settings.cohort or is_tree_alone:
             return
         methods = {"nonparametric": "Nonparametric", "regression": "Regression"}
         controls.section("model").ask(
@@ -81,7 +83,7 @@ def _threshold(workspace: Workspace) -> None:
 
 def _horizon(workspace: Workspace) -> None:
     """Round stops as far as the data or the curves go, and last a lifetime."""
-    analysis, horizon = workspace.analysis, workspace.settings.valuation.horizon
+    analysis, horizon = workspace.analysis or workspace.behind, workspace.settings.valuation.horizon
     longest = analysis.model.span.longest_horizon if analysis else _LONGEST_WITHOUT_DATA
     unit = time_unit(analysis.model.span.last_time if analysis and not analysis.lifetime else longest)
     per_year = UNITS_PER_YEAR[unit]

@@ -28,7 +28,7 @@ FOR_ANY_DATA = (
 _OF_THE_DATA = ("ledger", "scores", "exclude", "origin", "closing", "accrual", "cost_multiplier")
 """The keys of [data] that are missed when another file goes without them."""
 _DEFINED = tuple(Definitions.spelt())
-_WHOLE = ("format", "extrapolation", "cohort", "outside_arms", "budget", "scenarios", "correlations")
+_WHOLE = ("format", "extrapolation", "cohort", "tree", "outside_arms", "budget", "scenarios", "correlations")
 
 
 def values_of(settings: Settings) -> dict[Path, Any]:

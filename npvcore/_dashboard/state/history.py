@@ -33,8 +33,15 @@ class Work:
     @property
     def is_own_work(self) -> bool:
         settings = self.settings
-        has_begun = self.study or settings.diagram.states or settings.parameters or settings.tables
+        has_begun = (
+            self.study or settings.diagram.states or settings.parameters or settings.tables or settings.tree
+        )
         return self.demo is None and bool(has_begun)
+
+    @property
+    def has_model(self) -> bool:
+        """Patients' records or a Markov model, without which a tree is alone."""
+        return bool(self.settings.cohort or (self.study and self.study.has_patients))
 
     @property
     def studies(self) -> list[Study]:

@@ -1,4 +1,4 @@
-"""Replacing the work: with a demo, a saved project, the analyst's files, or an empty Markov model."""
+"""Replacing the work: with a demo, a saved project, the analyst's files, or an empty model or tree."""
 
 from dataclasses import replace
 
@@ -68,7 +68,7 @@ def open_project(workspace: Workspace, file: File) -> None:
         raise
     workspace.mark_saved()
     if opened.study:
-        workspace.view["next page"] = "overview"
+        workspace.view["next page"] = "tree" if workspace.unfinished else "overview"
 
 
 def start_markov(workspace: Workspace) -> None:
@@ -78,6 +78,15 @@ def start_markov(workspace: Workspace) -> None:
     adopt(workspace, None, settings)
     workspace.apply(remedied(settings, {HORIZON: horizon or 20, ("model",): None, ("cohort",): _NEW_MODEL}))
     workspace.view["next page"] = "diagram"
+
+
+def start_tree(workspace: Workspace) -> None:
+    """Two arms with no branches, and the analyst's choices that suit any model."""
+    settings = choices.afresh(_chosen(workspace))
+    tree = {"arms": _NEW_MODEL["arms"]}
+    settings = remedied(settings, {HORIZON: None, ("model",): None, ("tree",): tree})
+    adopt(workspace, Study.without_records(), settings)
+    workspace.view["next page"] = "tree"
 
 
 def upload(workspace: Workspace, file: File) -> None:

@@ -37,10 +37,9 @@ def is_new_to_the_server() -> bool:
     )
 
 
-def has_markov_model() -> bool:
+def held() -> Workspace | None:
     """Without opening anything for a visitor who is new."""
-    held = st.session_state.get("workspace") or visitors.latest(_cookie(""))
-    return bool(held and held.settings.cohort)
+    return st.session_state.get("workspace") or visitors.latest(_cookie(""))
 
 
 def copy() -> recovery.Copy:

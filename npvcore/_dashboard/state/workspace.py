@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.study import Study
@@ -13,11 +13,11 @@ from npvcore._dashboard.state.choices import Choices
 from npvcore._dashboard.state.history import History, Work
 from npvcore._dashboard.state.shelf import Part, switching_off
 from npvcore._dashboard.state.sketch import Sketch
-from npvcore._errors import InputError, Remedy, findings_of
+from npvcore._errors import Finding, InputError, Remedy, findings_of, refusal
 from npvcore._models.records.cohort import Cohort
 from npvcore._parameters.editing import following, new_labels
 from npvcore._settings.editing import rename_state, restrict
-from npvcore._settings.parsing import changed, remedied
+from npvcore._settings.parsing import as_dict, changed, remedied
 from npvcore._settings.schema import Settings
 
 UNMATCHED = "unmatched"
@@ -48,6 +48,27 @@ class Refused(InputError):
     settings: Settings
 
 
+class _Analysed(NamedTuple):
+    analysis: Analysis | None = None
+    unfinished: tuple[Finding, ...] = ()
+    model: Analysis | None = None
+    """Behind a tree that is unfinished."""
+
+    @classmethod
+    def of(cls, study: Study | None, settings: Settings) -> "_Analysed":
+        """A fault of the tree is no refusal, since a tree is drawn a branch at a time."""
+        try:
+            return cls(study.analyse(settings, wait=False) if study else None)
+        except InputError as error:
+            if not study or error.setting != "tree.branches":
+                raise
+            if not (study.has_patients or settings.cohort):
+                return cls(None, findings_of(error))
+            plain = settings.bare.without("tree")
+            plain = plain.replaced(decision=plain.decision.without("reference"))
+            return cls(None, findings_of(error), study.analyse(plain, wait=False))
+
+
 @dataclass
 class Workspace(Work):
     """The work as it stands, with its history and its analysis."""
@@ -66,19 +87,37 @@ class Workspace(Work):
     saved: Work | None = None
     """As it was last opened or saved."""
     loss: Loss | None = None
-    _analysis: Analysis | None = None
+    _kept: _Analysed | None = None
 
     @property
-    def analysis(self) -> Analysis | None:
+    def _analysed(self) -> _Analysed:
         """It is made again if its memory was needed for another visitor."""
-        found = self._analysis
-        if found is None and self.study:
-            found = self._analysis = self.study.analyse(self.settings, wait=False)
+        found = self._kept
+        if found is None:
+            found = self._kept = _Analysed.of(self.study, self.settings)
         return found
 
     @property
+    def analysis(self) -> Analysis | None:
+        """None until there is a model, and while a tree is unfinished."""
+        return self._analysed.analysis if self.study else None
+
+    @property
+    def unfinished(self) -> tuple[Finding, ...]:
+        """Why the tree in the settings gives no results yet."""
+        return self._analysed.unfinished if self.study else ()
+
+    @property
+    def behind(self) -> Analysis | None:
+        """Of the records or the Markov model, whatever the state of any tree in front of them."""
+        if not (self.study and self.has_model):
+            return None
+        return self.analysis.behind if self.analysis else self._analysed.model
+
+    @property
     def cohort(self) -> Cohort | None:
-        return self.analysis.records.cohort if self.analysis and self.analysis.has_records else None
+        found = self.analysis or self.behind
+        return found.records.cohort if found and found.has_records else None
 
     @property
     def study_name(self) -> str:
@@ -143,13 +182,13 @@ class Workspace(Work):
 
     def forget(self) -> None:
         """Free all that can be computed again."""
-        self._analysis = None
+        self._kept = None
         for work in (self, *self.history.works):
             for study in work.studies:
                 study.forget()
 
     def restore(self, work: Work) -> None:
-        self._analysis = work.study.analyse(work.settings, wait=False) if work.study else None
+        self._kept = _Analysed.of(work.study, work.settings)
         vars(self).update(vars(work))
 
     def _forget_unused(self, earlier: Work) -> None:
@@ -160,11 +199,12 @@ class Workspace(Work):
 
     def apply(self, settings: Settings, asked: Settings | None = None) -> None:
         """``asked`` is the change alone, if ``settings`` also drops what it leaves without meaning."""
-        study = self.study or (
-            Study.without_records() if settings.cohort and settings.diagram.transitions else None
-        )
+        is_typed = settings.diagram.transitions if settings.cohort else settings.tree
+        study = self.study or (Study.without_records() if is_typed else None)
         try:
-            analysis = study.analyse(settings, wait=False) if study else None
+            analysed = _Analysed.of(study, settings)
+            if analysed.unfinished and self.analysis and _tree_of(settings) == _tree_of(self.settings):
+                raise refusal(*analysed.unfinished)
         except InputError as error:
             if study and (followed := self._with_new_labels(study, settings, error)) != settings:
                 self.apply(followed, asked or settings)
@@ -173,7 +213,7 @@ class Workspace(Work):
         before = self.with_diagram if self.draft or self.awaited else self.settings
         self.view.pop(UNMATCHED, None)
         self.shelf = self.shelf.after(self.settings, settings)
-        self.study, self.settings, self._analysis = study, settings, analysis
+        self.study, self.settings, self._kept = study, settings, analysed
         if asked:
             self.say_not_kept(choices.changes_between(settings, asked))
         if self.draft:
@@ -221,8 +261,9 @@ class Workspace(Work):
             trial = replace(self)
             trial.apply(bare)
             before, after = (one.analysis.model.parameters if one.analysis else [] for one in (self, trial))
-            asked = following(asked or settings, before, after, keeps_all=True)
-            settings = following(settings, before, after)
+            if not trial.unfinished:
+                asked = following(asked or settings, before, after, keeps_all=True)
+                settings = following(settings, before, after)
         self.apply(settings, asked)
 
     def say_not_kept(self, chosen: Choices) -> None:
@@ -242,7 +283,8 @@ class Workspace(Work):
     @property
     def diagram(self) -> Diagram:
         """The diagram that the prices and results use."""
-        return self.analysis.diagram if self.analysis else diagram_without_data(self.settings)
+        found = self.behind
+        return found.diagram if found else diagram_without_data(self.settings)
 
     @property
     def sketch(self) -> Sketch:
@@ -268,6 +310,11 @@ class Workspace(Work):
             self.apply_numbers(renamed if self.study else changed(renamed, data={"labels": {}}))
             self.shelf = self.shelf.edited(lambda last: rename_state(last, old, new))
         self.draw(sketch)
+
+
+def _tree_of(settings: Settings) -> object:
+    """As it is typed, whatever its formulas come to."""
+    return settings.tree and as_dict(settings.tree)
 
 
 def diagram_without_data(settings: Settings) -> Diagram:

@@ -13,6 +13,12 @@ class Ends:
     """A tree alone leads each arm to the prices of its own name, in no state."""
 
     def __init__(self, shape: Shape, arms: Sequence[str], diagram: Diagram) -> None:
+        try:
+            self._find(shape, arms, diagram)
+        except InputError as error:
+            raise InputError(str(error), setting="tree.branches") from None
+
+    def _find(self, shape: Shape, arms: Sequence[str], diagram: Diagram) -> None:
         self.named: list[dict[int, tuple[int, int | None]]] = []
         """For each of the tree's arms, each last branch that it reaches with the model's arm and state."""
         for root in shape.tree.arms:
@@ -26,8 +32,7 @@ class Ends:
                 if arm not in arms:
                     raise InputError(
                         f"The branch {shape.label(at)} does not say which arm of the model its patients "
-                        f'enter, and none is named "{root}". Name one of {listing(arms)}.',
-                        setting="tree.branches",
+                        f'enter, and none is named "{root}". Name one of {listing(arms)}.'
                     )
                 state = None if branch.state is None else diagram.state(branch.state, _WHERE)
                 self.named[-1][at] = arms.index(arm), state

@@ -1,4 +1,4 @@
-"""Where data come from: an upload, a demo, a saved project, or a Markov model."""
+"""Where data come from: an upload, a demo, a saved project, or a typed model."""
 
 from functools import partial
 
@@ -50,6 +50,8 @@ def choose_source(workspace: Workspace) -> None:
     with demos:
         controls.button("**Build a Markov cohort model**", opening.start_markov, workspace, width="stretch")
         st.caption("No file: draw the states, and type probabilities or rates from the literature.")
+        controls.button("**Draw a decision tree**", opening.start_tree, workspace, width="stretch")
+        st.caption("No file: draw what can happen after each choice, with its chance, cost and health.")
         if not is_folded:
             _demos(workspace)
 
