@@ -225,6 +225,11 @@ class Analysis:
         """(arms, quantities)."""
         return self.inputs.quantities
 
+    @property
+    def shares(self) -> Floats:
+        """(arms, the model's arms): how many of each arm's patients go on in each."""
+        return self.tree.entering.sum(axis=2) if self.tree else np.eye(len(self.arms))
+
     @cached_property
     def sampled(self) -> Sampled:
         return self.model.sampled(None, np.array([self.horizon]), self.rates)[0]

@@ -237,10 +237,15 @@ class Inputs:
             yield slopes[number]
 
     def per_unit(self, parameter: Parameter) -> Floats:
-        """Shape (arms, 2): what cost and effect gain when a price or a utility rises by 1."""
+        """Shape (arms, 2): what cost and effect gain when a cost or a utility rises by 1."""
         values = parameter.at(np.array([parameter.numbers[0].value + 1]))
-        _, *slopes = (np.einsum("arq,aq->ar", rows, self.quantities) for rows in self.terms(values))
-        gain = priced(values, [np.zeros((1, *slopes[0].shape)), *(slope[None] for slope in slopes)])[0]
+        prices = {number: rows for number, rows in values.items() if number.place[0] != "tree"}
+        _, *slopes = (np.einsum("arq,aq->ar", rows, self.quantities) for rows in self.terms(prices))
+        gain = priced(prices, [np.zeros((1, len(self.prices), 2)), *(slope[None] for slope in slopes)])[0]
+        for number in (number for number in values if number not in prices):
+            assert isinstance(self._model, TreeModel)
+            paid = self._model.paid(number, rates_of(self._model, self._valuation))
+            gain[:, 0] += (values[number] - number.value) * paid
         return np.where(np.abs(gain) > 1e-12, gain, 0.0)
 
     def evaluate(self, values: Values, strict: bool = False) -> Floats:

@@ -77,7 +77,7 @@ def figures_json(analysis: Analysis) -> Json:
         if categories := breakdown.categories(analysis):
             of_arm["categories"] = _named(analysis.records.histories.categories, categories[arm])
         of_arm |= over_time[arm]
-        if analysis.has_records:
+        if analysis.has_records and not analysis.tree:
             of_arm["estimators"] = _named(NAMES, breakdown.classic(analysis)[arm])
     return {
         "arms": by_arm,

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.branch_prices import at_the_root, branch_prices
 from npvcore._arrays import Floats, denoised
 from npvcore._decision.turning import Point, Search, Searcher, straight_turns, together
 from npvcore._parameters.parameter import Number, Parameter, Values, one_at_a_time
@@ -143,11 +144,11 @@ class Sensitivity:
         """For each arm's cost at the start and each price of its own."""
         if len(self._arms) < 2:
             return []
-        every = [self._inputs.find(Id("initial_cost", arm=arm)) for arm in self._arms]
+        first = [at_the_root(self._analysis, arm) for arm in range(len(self._arms))]
         own = (one for one in (*self._inputs.typed_prices, *self._inputs.given) if one.id.arm)
-        every += {
-            one.places: one for one in own if one.unit == "money" and one.id.kind != "initial_cost"
-        }.values()
+        others = {one.places: one for one in own if one.unit == "money"}
+        every = [*first, *(one for one in others.values() if one.id not in {start.id for start in first})]
+        every += branch_prices(self._analysis)
         return sorted(filter(None, map(self.break_even, every)), key=lambda row: row.arm)
 
     def break_even(self, parameter: Parameter, alone: bool = False) -> BreakEven | None:
@@ -159,8 +160,9 @@ class Sensitivity:
             return None
         if not parameter.value and (paid := [number for number in parameter.numbers if number.value]):
             parameter = Parameter.of(paid)
-        elsewhere = () if alone else self._same_formulas(parameter)
-        arm, benefit = self._arms.index(str(parameter.id.arm)), self._benefit
+        if (arm := self.payer(parameter)) is None:
+            return None
+        elsewhere, benefit = () if alone else self._same_formulas(parameter), self._benefit
         paid_by_each = self._inputs.per_unit(Parameter.of([*parameter.numbers, *elsewhere]))[:, 0]
         units = denoised(paid_by_each[arm] - paid_by_each, np.abs(paid_by_each).max())
         leads = denoised(benefit[arm] - benefit, np.abs(benefit).max())
@@ -172,9 +174,21 @@ class Sensitivity:
             return None
         return BreakEven(arm, rival, parameter, parameter.value + rise, float(units[rival]), elsewhere)
 
+    def payer(self, parameter: Parameter) -> int | None:
+        """The arm whose own price it is. With a tree, that is the only one whose patients get there."""
+        analysis = self._analysis
+        if parameter.id.arm:
+            is_paid = analysis.shares[:, analysis.model_arms.index(parameter.id.arm)]
+        else:
+            is_paid = self._inputs.per_unit(parameter)[:, 0]
+        return int(is_paid.argmax()) if np.count_nonzero(is_paid) == 1 else None
+
     def _same_formulas(self, parameter: Parameter) -> tuple[Number, ...]:
-        prices = (one for one in self._inputs.typed_prices if one.unit == "money")
-        formulas = {number.place: number for one in prices for number in one.numbers if number.formula}
+        prices = [
+            number for one in self._inputs.typed_prices if one.unit == "money" for number in one.numbers
+        ]
+        prices += self._analysis.tree.costs.values() if self._analysis.tree else ()
+        formulas = {number.place: number for number in prices if number.formula}
         own = [formulas.pop(place).formula for place in parameter.places & formulas.keys()]
         trees = [formula.tree for formula in own if formula]
         return tuple(one for one in formulas.values() if one.formula and one.formula.tree in trees)

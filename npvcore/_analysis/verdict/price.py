@@ -3,8 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from npvcore._analysis.analysis import Analysis
 from npvcore._analysis.results.appraisal import Appraisal
+from npvcore._analysis.results.branch_prices import FOR_ALL, at_the_root, branch_prices
 from npvcore._analysis.results.sensitivity import BreakEven, Sensitivity
 from npvcore._parameters.parameter import Parameter
 from npvcore._parameters.valuation import items_of
@@ -40,27 +43,37 @@ class Price:
     def of(cls, appraisal: Appraisal) -> "Price":
         """The compared arm's own price that costs most; failing that, its comparator's.
 
-        If that one changes with time, no single figure stands for it, and this is a change in cost.
+        In a tree, one that all the arm's patients pay comes first. If the one that is found changes with
+        time, no single figure stands for it, and this is a change in cost.
         """
         analysis, (b, a) = appraisal.analysis, appraisal.headline_pair
-        valuation = analysis.settings.valuation
-        inputs, break_even = analysis.inputs, Sensitivity.of(appraisal).break_even
+        valuation, sensitivity = analysis.settings.valuation, Sensitivity.of(appraisal)
+        inputs, break_even = analysis.inputs, sensitivity.break_even
         # A drug is one price, in however many states it is charged.
         ids = dict.fromkeys(
             one.id._replace(state=None) if one.id.line else one.id
             for one in inputs.typed_prices
-            if one.unit == "money" and one.id.arm in (analysis.arms[b], analysis.arms[a])
+            if one.unit == "money" and one.id.arm
         )
-        rows = filter(None, (break_even(inputs.find(id)) for id in ids))
+        every = (*map(inputs.find, ids), *branch_prices(analysis))
+        rows = filter(None, (break_even(one) for one in every if sensitivity.payer(one) in (b, a)))
         own = [row for row in rows if row.parameter.value > max(_shared(appraisal, row), 0)]
-        own.sort(key=lambda row: (row.arm != b, (_shared(appraisal, row) - row.parameter.value) * row.units))
+        own.sort(
+            key=lambda row: (
+                row.arm != b,
+                _is_for_some(analysis, row),
+                (_shared(appraisal, row) - row.parameter.value) * row.units,
+            )
+        )
         if own and _is_outweighed(appraisal, own[0]):
             own = []
-        row = own[0] if own else break_even(inputs.find(Id("initial_cost", arm=analysis.arms[b])), alone=True)
+        row = own[0] if own else break_even(at_the_root(analysis, b), alone=True)
         assert row is not None
         parameter = row.parameter
         zero = _shared(appraisal, row) if own else parameter.value
         per, scale = paid_for(parameter, analysis, names_state=not zero)
+        if parameter.id.arm and _is_for_some(analysis, row):
+            per += f" on {parameter.id.arm}"
         return cls(
             row.arm,
             row.rival,
@@ -78,7 +91,8 @@ class Price:
 
     def under(self, appraisal: Appraisal) -> "Price | None":
         """The same price in another analysis of the same arms, unless nobody pays it there."""
-        parameter = appraisal.analysis.inputs.find(self.parameter.id)
+        id = self.parameter.id
+        parameter = appraisal.analysis.inputs.find(id) if id.is_price else self.parameter
         if (row := Sensitivity.of(appraisal).break_even(parameter, alone=not self.is_typed)) is None:
             return None
         scale = paid_for(self.parameter, appraisal.analysis)[1]
@@ -124,13 +138,20 @@ def paid_for(parameter: Parameter, analysis: Analysis, names_state: bool = True)
     return words.get(parameter.id.kind) or parameter.per, 1.0
 
 
+def _is_for_some(analysis: Analysis, row: BreakEven) -> bool:
+    """Whether a tree leads some of the arm's patients past it."""
+    if (arm := row.parameter.id.arm) is None:
+        return row.parameter.per != FOR_ALL
+    return bool(analysis.shares[row.arm, analysis.model_arms.index(arm)] < 1 - 1e-9)
+
+
 def _shared(appraisal: Appraisal, row: BreakEven) -> float:
-    """The price for all arms that an arm's own replaces. An item replaces none.
+    """The price for all arms that an arm's own replaces. An item or a branch replaces none.
 
     No price is above one that changes with time by a single amount, so that counts as infinite.
     """
     id = row.parameter.id
-    if id.line:
+    if id.line or not id.is_price:
         return 0.0
     shared = appraisal.analysis.inputs.find(id._replace(arm=None))
     return math.inf if shared.is_timed else shared.value
@@ -139,17 +160,16 @@ def _shared(appraisal: Appraisal, row: BreakEven) -> float:
 def _is_outweighed(appraisal: Appraisal, row: BreakEven) -> bool:
     """Whether prices that change with time come before it, in the order by which the price is chosen."""
     analysis, (b, a) = appraisal.analysis, appraisal.headline_pair
-    layout = analysis.layout
+    layout, prices, tree = analysis.layout, analysis.model_prices, analysis.tree
+    values = tree.by_model_arm(analysis.values) if tree else analysis.shares[..., None] * analysis.values
 
     def timed_cost(arm: int, other: int) -> float:
-        own = (
-            one
-            for one in analysis.model_prices[arm].formulas
-            if one not in analysis.model_prices[other].formulas
-        )
-        timed = (one for one in own if one.stream and one.stream.kind != "initial" and one.formula.times)
+        common = [one for each in np.flatnonzero(analysis.shares[other]) for one in prices[each].formulas]
         return sum(
-            one.scale * analysis.values[arm, layout.formulas[one.base(layout), one.formula]] for one in timed
+            one.scale * values[arm, each, layout.formulas[one.base(layout), one.formula]]
+            for each in np.flatnonzero(analysis.shares[arm])
+            for one in prices[each].formulas
+            if one.stream and one.stream.kind != "initial" and one.formula.times and one not in common
         )
 
     cost = (row.parameter.value - _shared(appraisal, row)) * row.units

@@ -25,7 +25,7 @@ from npvcore._models.tree.rollback import Rollback, Rolled
 from npvcore._models.tree.shape import Shape
 from npvcore._parameters.draws import drawn, draws_of, own_inputs
 from npvcore._parameters.named import Named
-from npvcore._parameters.parameter import Values
+from npvcore._parameters.parameter import Number, Values
 from npvcore._settings.schema import Settings, Valuation
 from npvcore._valuation.discounting import UNDISCOUNTED, Rates
 from npvcore._valuation.prices import Prices
@@ -55,6 +55,7 @@ class TreeModel:
         self._layout = TreeLayout(behind.layout, len(self.ends.arms), len(self.rollback.streams))
         self.layout: QuantityLayout = self._layout
         numbers = [one for (_, key), one in self.rollback.numbers.items() if key != "time"]
+        self.costs = {at: one for (at, key), one in self.rollback.numbers.items() if key == "cost"}
         self._own = own_inputs(numbers, settings, behind.layout.diagram)
         self.parameters = [*self._own, *behind.parameters]
         self.has_qalys = any(branch.qaly is not None for branch in shape.branches)
@@ -108,6 +109,35 @@ class TreeModel:
         has_income = any((branch.cost or 0) < 0 for branch in self.shape.branches)
         has_income |= any(prices.has_income for prices in entered)
         return [TreePrices(entered, self._layout, has_income)] * len(self.arms)
+
+    def paid(self, cost: Number, rates: Rates) -> Floats:
+        """How often a patient of each arm pays a cost at a root or on a branch, discounted."""
+        _, section, at, *_ = cost.place
+        if section == "arms":
+            return np.eye(len(self.arms))[int(at)]
+
+        def every() -> Floats:
+            rows = self.rollback.at(self._drawn(self._count) if self._is_by_draws else {})
+            found = np.zeros((len(self.shape.branches), len(self.arms)))
+            for branch, by_arm in rows.passing():
+                factor = rates.cost.factor(rows._of(branch, "time").clip(0))
+                found[branch, list(by_arm)] = [(share * factor).mean() for share in by_arm.values()]
+            return found
+
+        return np.asarray(self._memo.get(("paid", rates), every)[int(at)])
+
+    @cached_property
+    def entering(self) -> Floats:
+        """Shape (arms, every arm of the model, the `Ends`' states): the shares who go on there."""
+        found = np.zeros((len(self.arms), len(self.behind.arms), len(self.ends.states)))
+        found[:, self.ends.arms] = self._estimate(UNDISCOUNTED).entering[0]
+        return found
+
+    def by_model_arm(self, quantities: Floats) -> Floats:
+        """From (arms, quantities) to (arms, every arm of the model, its quantities)."""
+        found = np.zeros((len(self.arms), len(self.behind.arms), self.behind.layout.size))
+        found[:, self.ends.arms] = quantities[:, self._layout.by_arm]
+        return found
 
     def quantities(self, horizons: Floats, rates: Rates, start: Start | None = None) -> Floats:
         self._refuse_another(start)
