@@ -51,6 +51,7 @@ with trust.headline(workspace, analysis) as said:
     elif tab == "Scenarios":
         if not appraisal.rivals:
             how = "choose the column of arms on the Data" if workspace.cohort else "name them on the Diagram"
+            how = "add an arm on the Decision tree" if analysis.tree else how
             st.info(f"To compare treatments, {how} page. Scenarios work with one arm too.")
         decision_form.scenario_controls(workspace)
         show.table(sensitivity.variants_table(analysis, "scenarios"))

@@ -18,13 +18,15 @@ tabs: dict[str, AnyExhibit | Need] = {
     "Over time": costs.cumulative_chart,
     "Between arms": costs.difference_table,
     "Budget": RIVALS,
-    "Rate and horizon": costs.npv_by_rate_chart,
+    "Rate and horizon" if analysis.span.has_horizon else "Discount rate": costs.npv_by_rate_chart,
     "From a state": costs.SEVERAL_STATES,
     "Classic estimators": costs.classic_chart,
 }
 tab = controls.tabs("costs tab", offered(analysis, tabs))
 if tab == "By stream":
-    st.caption("A stream is one source of cost: staying in a state, making a transition, or starting out.")
+    sources = ["passing along a branch"] * bool(analysis.tree)
+    sources += ["staying in a state, making a transition, or starting out"] * bool(analysis.model.states)
+    st.caption(f"A stream is one source of cost: {', '.join(sources)}.")
     show.exhibits(analysis, costs.streams_chart, costs.streams_table, height=260)
     show.exhibits(analysis, costs.categories_chart, costs.categories_table, height=260)
 elif tab == "Over time":
@@ -38,7 +40,7 @@ elif tab == "Budget":
     if analysis.settings.budget.patients:
         show.headline(budget.budget_sentence(analysis), "")
     show.exhibits(analysis, budget.total_chart, budget.streams_chart, budget.budget_table, height=340)
-elif tab == "Rate and horizon":
+elif tab in ("Rate and horizon", "Discount rate"):
     show.exhibits(analysis, costs.npv_by_rate_chart, costs.npv_by_horizon_chart)
 elif tab == "From a state":
     time = times.view("At", "future time", 0.0, analysis.horizon, Style(analysis).time_unit, width=200)
@@ -47,6 +49,16 @@ elif tab == "From a state":
 else:
     show.exhibits(analysis, costs.classic_chart, costs.classic_table, height=330)
 
+if analysis.tree:
+    model = r" + e^{-rd} \sum_m q_m \text{NPV}_m" * (not analysis.tree.is_alone)
+    show.formula(
+        rf"\text{{NPV}} = \sum_b p_b\, c_b\, e^{{-r t_b}}{model}",
+        r"For each branch $b$, the chance $p_b$ of passing along it times its cost $c_b$, discounted at the "
+        r"rate $r$ from its time $t_b$. With annual compounding, $r$ is $\log(1 + \text{rate})$."
+        + r" The share $q_m$ who enter each arm and state $m$ of the model add its cost from there, which "
+        r"begins after the tree's duration $d$." * bool(model),
+    )
+    st.stop()
 show.formula(
     r"\text{NPV} = c_0 + \sum_h \int_0^\tau e^{-rt} P_h(t-)\Bigl[b_h(t)\,dt + \sum_j "
     r"c_{hj}(t)\,dA_{hj}(t)\Bigr]",

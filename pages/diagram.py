@@ -11,6 +11,7 @@ from npvcore._dashboard.frame import shell
 from npvcore._dashboard.widgets import controls, naming
 
 workspace = shell.open_page("Diagram", "What are the states and arrows?")
+shell.stop_without_states(workspace)
 
 diagram_editor.canvas(workspace)
 if not (workspace.settings.cohort and workspace.settings.cohort.transitions):
@@ -20,13 +21,14 @@ if controls.view(st.toggle, "States and arrows as tables", "diagram tables", Fal
 if workspace.settings.cohort:
     MatrixForm(workspace).basics()
     MatrixForm(workspace).table()
-    if analysis := workspace.analysis:
+    if analysis := workspace.behind:
         entries = EntriesForm(workspace)
         entries.effects()
-        naming.offer(workspace, analysis, "cohort")
+        naming.offer(workspace, "cohort")
         with st.expander("Standard errors, curves, and numbers that change with time"):
             entries.every_transition()
-        with st.expander("The cohort: where it starts, its age and the life table"):
+        start = "where it starts, " * (workspace.settings.tree is None)
+        with st.expander(f"The cohort: {start}its age and the life table"):
             entries.cohort()
             PopulationForm(workspace, analysis).of_markov_model()
         remarks.beside(workspace, "cohort")

@@ -8,7 +8,8 @@ from npvcore._dashboard.widgets import controls, naming, show
 from npvcore._reporting.exhibits import prices
 
 workspace = shell.open_page("Prices", "What does each thing cost and count for, and for how long?")
-analysis = workspace.analysis
+shell.stop_without_states(workspace)
+analysis = workspace.analysis or workspace.behind
 if not workspace.diagram.living:
     st.info("Draw some states and arrows, and their prices can be typed here.")
     shell.link("diagram", "Go to the Diagram page")
@@ -20,17 +21,19 @@ with st.container(horizontal=True, vertical_alignment="bottom", horizontal_align
         remarks.append("The data hold costs of their own. What you type here is added to them.")
     if analysis and analysis.layout.is_measured:
         remarks.append("A blank utility is measured from the scores.")
+    if workspace.settings.tree:
+        remarks.append("These are the prices of the model behind the tree, whose own are on its branches.")
     remarks += analysis.description.comparators() if analysis else []
     show.caption(" ".join(filter(None, remarks)))
     controls.section("valuation").ask(st.text_input, "currency", max_chars=8, width=90)
 form = PriceForm(workspace)
 form.table()
-if analysis:
-    naming.offer(workspace, analysis, "valuation")
+naming.offer(workspace, "valuation")
 form.adding()
 if analysis:
     shell.warnings(workspace, analysis, analysis.findings.price_warnings)
-    show.exhibits(analysis, prices.charge_charts, height=400)
+    if not workspace.unfinished:
+        show.exhibits(analysis, prices.charge_charts, height=400)
     if analysis.layout.is_measured:
         measured_choice(workspace, analysis)
         show.table(prices.utilities_table(analysis))

@@ -8,6 +8,7 @@ from npvcore._dashboard.widgets import controls, show, times
 from npvcore._reporting.exhibits import markov, probabilities
 from npvcore._reporting.exhibits.exhibit import CYCLES, MARKOV, RECORDS, STATES, offered
 from npvcore._reporting.style import Style
+from npvcore._words import duration
 
 workspace, analysis = shell.open_results_page("Probabilities", "Where are the patients over time?")
 style, diagram = Style(analysis), analysis.diagram
@@ -23,12 +24,18 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
             "origin",
             "",
             help="Choose a state to see what becomes of those who are in it at some time.",
-            options={"": "The start of the study"} | {state: state for state in diagram.living},
+            options={"": "The root of the tree" if analysis.tree else "The start of the study"}
+            | {state: state for state in diagram.living},
         )
     if origin:
         text = "Up to the horizon, which is set in the sidebar."
         latest = min(analysis.horizon, analysis.model.span.last_time)
         time = times.view("At", "origin time", 0.0, latest, style.time_unit, help=text, width=220)
+if origin and analysis.tree:
+    st.caption("From a state, these are the arms of the model behind the tree.")
+    analysis = analysis.behind
+elif analysis.tree and analysis.tree.duration:
+    st.caption(f"Time counts from the model's start, {duration(analysis.tree.duration)} after the root.")
 start = adjustment_form.later_start(workspace, analysis, origin, time) if origin else analysis.start
 
 if tab == "All states":

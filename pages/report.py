@@ -20,6 +20,9 @@ if tab == "Save and open":
         if workspace.awaited:
             st.info("This project was saved without its data.")
             shell.link("data", "Upload them on the Data page")
+elif workspace.unfinished:
+    st.info("The tree is not finished, so there is nothing to report. It can still be saved.")
+    shell.link("tree", "Go to the tree")
 elif analysis is None:
     st.info(
         "There are no data yet, so there is nothing to report. The diagram and prices can still be saved."

@@ -25,7 +25,7 @@ GROUPS = {
     "": {"overview": "Overview"},
     "Set up": {
         "data": "Data",
-        "tree": "Tree",
+        "tree": "Decision tree",
         "diagram": "Diagram",
         "prices": "Prices",
         "parameters": "Parameters",
@@ -115,7 +115,7 @@ def open_results_page(
     if analysis is None:
         if workspace.unfinished:
             st.info(show.plain(f"The tree is not finished. {workspace.unfinished[0].text}"))
-            link("tree", "Go to the Tree page")
+            link("tree", "Go to the tree")
         elif workspace.settings.cohort:
             st.info(
                 "The model has no transitions yet. Draw some and type their numbers, and this page fills in."
@@ -132,6 +132,16 @@ def open_results_page(
     if not has_verdict:
         warnings(workspace, analysis)
     return workspace, analysis
+
+
+def stop_without_states(workspace: Workspace) -> None:
+    """For a page that is out of sight beside a tree alone, and was open or linked to."""
+    if workspace.is_tree_alone:
+        st.info("A tree alone has no states, and its costs and QALYs are typed on its branches.")
+        with st.container(horizontal=True):
+            link("tree", "Go to the tree")
+            link("data", "Put a model behind it")
+        st.stop()
 
 
 def about_results(workspace: Workspace, analysis: Analysis) -> None:
@@ -170,7 +180,7 @@ def out_of_sight(workspace: Workspace | None) -> set[str]:
     if workspace is None:
         return {"tree"}
     hidden = set() if workspace.settings.tree else {"tree"}
-    if workspace.settings.tree and not workspace.has_model:
+    if workspace.is_tree_alone:
         return {*_OF_STATES, *_OF_RECORDS}
     return hidden.union(_OF_RECORDS) if workspace.settings.cohort else hidden
 
@@ -182,8 +192,5 @@ def _navigation(workspace: Workspace | None = None) -> Any:
         visibility: Literal["hidden", "visible"] = "hidden" if name in hidden else "visible"
         return st.Page(folder / f"{name}.py", title=title, url_path=name, visibility=visibility)
 
-    groups = {
-        heading: list(starmap(page, (one for one in group.items() if (folder / f"{one[0]}.py").exists())))
-        for heading, group in GROUPS.items()
-    }
+    groups = {heading: list(starmap(page, group.items())) for heading, group in GROUPS.items()}
     return st.navigation(groups, expanded=True)

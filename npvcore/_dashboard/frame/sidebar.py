@@ -43,8 +43,7 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
             )
         if valuation.effect_discount_rate is not None or valuation.discount_steps:
             show.caption(discounting(valuation))
-        is_tree_alone = workspace.settings.tree and not workspace.has_model
-        if not is_tree_alone:
+        if not workspace.is_tree_alone:
             _horizon(workspace)
         _threshold(workspace)
         unchosen = {
@@ -55,7 +54,7 @@ def sidebar(workspace: Workspace, is_in_lesson: bool) -> None:
             st.caption(
                 f"The {' and the '.join(defaults)} {'are defaults' if defaults[1:] else 'is a default'}."
             )
-        if workspace.settings.cohort or is_tree_alone:
+        if workspace.settings.cohort or workspace.is_tree_alone:
             return
         methods = {"nonparametric": "Nonparametric", "regression": "Regression"}
         controls.section("model").ask(

@@ -37,6 +37,6 @@ def change_model(workspace: Workspace, must_fit: bool = False, /, **keys: Any) -
         "profiles": {name: profile for name, profile in model.profiles.items() if set(profile) <= set(used)},
     }
     kept = changed(asked, model=tidy)
-    if must_fit and workspace.analysis:
-        workspace.analysis.records.refuse_unfit(kept.model.replaced(method="regression"))
+    if must_fit and workspace.behind:
+        workspace.behind.records.refuse_unfit(kept.model.replaced(method="regression"))
     workspace.apply(kept, asked)

@@ -44,6 +44,10 @@ class Work:
         return bool(self.settings.cohort or (self.study and self.study.has_patients))
 
     @property
+    def is_tree_alone(self) -> bool:
+        return self.settings.tree is not None and not self.has_model
+
+    @property
     def studies(self) -> list[Study]:
         return [study for study in (self.study, self.draft.study if self.draft else None) if study]
 

@@ -29,7 +29,7 @@ def set_horizon(workspace: Workspace, years: float | None) -> None:
 
     Curves that are already in use within the data were put there on purpose, so their time is then set.
     """
-    analysis, cohort, curves = workspace.analysis, workspace.cohort, workspace.settings.extrapolation
+    analysis, cohort, curves = workspace.behind, workspace.cohort, workspace.settings.extrapolation
     if analysis is None or cohort is None:
         workspace.change(valuation={"horizon": years})
         return
@@ -68,9 +68,9 @@ def recommend(
     workspace: Workspace, settings: Settings, given: Collection[Path] = (), scenario: str = ""
 ) -> None:
     """Add the recommended lifetime settings, here or as a scenario; or ask for the age and sex."""
-    assert workspace.analysis is not None
+    assert workspace.behind is not None
     with _asking_whom(workspace, settings, given, scenario):
-        found = workspace.analysis.records.recommended(settings, given).settings
+        found = workspace.behind.records.recommended(settings, given).settings
         if not scenario:
             workspace.apply(found)
             return
@@ -80,7 +80,7 @@ def recommend(
 
 def stop_extrapolating(workspace: Workspace, years: float | None = None) -> None:
     """By default, back to the horizon that the data last had alone. Utility by age needs no curves."""
-    analysis, cohort = workspace.analysis, workspace.cohort
+    analysis, cohort = workspace.behind, workspace.cohort
     assert analysis is not None and cohort is not None
     settings = remedied(workspace.settings, switching_off("extrapolation", workspace.settings))
     changes = {HORIZON: cohort.suggested_horizon(), **workspace.shelf.switching_on("data alone", settings)}

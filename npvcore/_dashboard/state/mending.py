@@ -15,7 +15,8 @@ def remedy(workspace: Workspace, chosen: Remedy, refused: Settings | None = None
     if chosen.label == EXTRAPOLATE.label:
         extrapolate(workspace, {HORIZON: settings.valuation.horizon}, settings)
     else:
-        workspace.apply(remedied(settings, chosen.changes))
+        apply = workspace.apply_numbers if workspace.unfinished else workspace.apply
+        apply(remedied(settings, chosen.changes))
 
 
 def mend(workspace: Workspace, chosen: Remedy) -> None:

@@ -211,7 +211,8 @@ def _name_arms(workspace: Workspace, renames: Renames, names: Sequence[str]) -> 
 def _on_new_arms(workspace: Workspace, before: MarkovCohort, renames: Renames) -> list[str]:
     cohort = cohort_of(workspace)
     remarks = [f"{old} is now called {new}, and keeps all that it had." for old, new in renames.items()]
-    if cohort.arms[0] != before.arms[0] and workspace.settings.decision.reference is None:
+    is_by_order = not (workspace.settings.tree or workspace.settings.decision.reference)
+    if cohort.arms[0] != before.arms[0] and is_by_order:
         remarks.append(f"{cohort.arms[0]} is first, and so is now the reference arm.")
     shared = {(one.origin, one.to) for one in cohort.transitions if one.arm is None}
     own = matrix.arrows_in_words(one for one in cohort.transitions if (one.origin, one.to) not in shared)
@@ -234,7 +235,7 @@ def _with_the_living(workspace: Workspace, sketch: Sketch) -> Sketch:
 def _lost_start(workspace: Workspace, sketch: Sketch) -> list[str]:
     """A Markov cohort starts in the first state, unless it says where."""
     cohort, states = workspace.settings.cohort, workspace.sketch.states
-    if not (cohort and cohort.transitions and states and sketch.states):
+    if workspace.settings.tree or not (cohort and cohort.transitions and states and sketch.states):
         return []
     starts = [state for state, share in cohort.start.items() if typed(share)] or [states[0]]
     gone = [state for state in starts if state not in sketch.states]

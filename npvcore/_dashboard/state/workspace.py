@@ -224,13 +224,18 @@ class Workspace(Work):
 
     def _with_new_labels(self, study: Study, settings: Settings, error: InputError) -> Settings:
         """Where the refusal is of an input's label, the groups and maps follow it, or go on without it."""
-        if error.setting not in ("decision.groups", "decision.two_way") or self.analysis is None:
+        if error.setting not in ("decision.groups", "decision.two_way"):
             return settings
+        before = self.analysis.inputs.table if self.analysis else []
         unnamed = settings.replaced(decision=settings.decision.without("groups", "two_way"))
         try:
-            labels = new_labels(self.analysis.inputs.table, study.analyse(unnamed, wait=False).inputs.table)
+            table = study.analyse(unnamed, wait=False).inputs.table
         except InputError as other:
             raise Refused(other, settings) from None
+        if self.unfinished:  # It had no table of inputs, so only the labels that are still there stay.
+            kept = {one.label: one.label for one in table}
+            return settings.replaced(decision=settings.decision.with_inputs(kept.get))
+        labels = new_labels(before, table)
         return settings.replaced(decision=settings.decision.with_inputs(lambda old: labels.get(old, old)))
 
     def change(self, **sections: Mapping[str, Any]) -> None:

@@ -4,7 +4,6 @@ from functools import partial
 
 import streamlit as st
 
-from npvcore._analysis.analysis import Analysis
 from npvcore._dashboard.state.model_edits import remark_at
 from npvcore._dashboard.state.price_edits import name_number
 from npvcore._dashboard.state.workspace import Workspace
@@ -14,8 +13,10 @@ from npvcore._parameters.parameter import Parameter, Place
 from npvcore._words import in_digits
 
 
-def offer(workspace: Workspace, analysis: Analysis, section: str) -> None:
+def offer(workspace: Workspace, section: str) -> None:
     """For the numbers in one section of the settings. Nothing is worked out while it is closed."""
+    if (analysis := workspace.analysis) is None:
+        return
     popover = st.popover("Name a number", type="tertiary", key=f"naming:{section}", on_change="rerun")
     if not popover.open:
         return

@@ -43,6 +43,10 @@ _CATEGORIES = Need(
     "Costs by category need bills with a category column. Add one to the ledger.",
 )
 _WITHIN_DATA = Need(lambda analysis: analysis.curves_from is None)
+_NO_TREE = Need(
+    lambda analysis: analysis.tree is None,
+    "The classic estimators are for the patients' own arms, and not a tree's. Remove the tree.",
+)
 
 
 @exhibit()
@@ -105,7 +109,10 @@ def cumulative_chart(analysis: Analysis, arm: int) -> Chart:
     extent = float(np.minimum(every, 0).sum(axis=2).min()), float(np.maximum(every, 0).sum(axis=2).max())
     y = replace(style.money_axis("Discounted cost so far"), range=(1.03 * extent[0], 1.03 * extent[1] or 1))
     title = "Cost adding up" + (f": {analysis.arms[arm]}" if len(analysis.arms) > 1 else "")
-    return Chart(title, style.time_axis(), y, series, rules=style.end_of_data)
+    note = "Time counts from the model's start, where all the tree's own costs are drawn." * bool(
+        analysis.tree
+    )
+    return Chart(title, style.time_axis(), y, series, rules=style.end_of_data, note=note)
 
 
 @exhibit(RIVALS, each=headline_pair)
@@ -171,6 +178,10 @@ def npv_by_horizon_chart(analysis: Analysis) -> Chart:
 
 @exhibit(STATES)
 def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
+    whose, analysis = (
+        " These are the arms of the model behind the tree." * bool(analysis.tree),
+        analysis.behind,
+    )
     style, living = Style(analysis), analysis.diagram.living
     by_state = [curves.future_cost(analysis, state, time) for state in living]
     layout = (
@@ -188,11 +199,11 @@ def future_cost_table(analysis: Analysis, time: float = 0.0) -> Table:
             ),
         ],
         f"From then to the horizon, discounted to then, without costs paid at the start. {layout} A dash "
-        "means that nobody was observed in the state then.",
+        f"means that nobody was observed in the state then.{whose}",
     )
 
 
-@exhibit(RECORDS)
+@exhibit(RECORDS, _NO_TREE)
 def classic_table(analysis: Analysis) -> Table:
     if analysis.curves_from is not None:
         return Table("Classic estimators of the mean cost", [Column("Estimator", [])])
@@ -213,7 +224,7 @@ def classic_table(analysis: Analysis) -> Table:
     )
 
 
-@exhibit(RECORDS, _WITHIN_DATA)
+@exhibit(RECORDS, _NO_TREE, _WITHIN_DATA)
 def classic_chart(analysis: Analysis) -> Chart:
     style = Style(analysis)
     series = [

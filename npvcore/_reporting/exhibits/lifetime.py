@@ -46,6 +46,8 @@ def share_sentence(analysis: Analysis) -> str:
 
 @exhibit(STATES)
 def survival_chart(analysis: Analysis) -> Chart:
+    """Beside records, of the arms that the curves are fitted to, and not of a tree's."""
+    analysis = analysis.behind if analysis.has_records else analysis
     style, start = Style(analysis), analysis.start
     curve = curves.curve(analysis, None, curves.chart_times(analysis, start), start)
     times = curve.times * style.per_year
@@ -151,13 +153,15 @@ def families_table(analysis: Analysis) -> Table:
     for other in alternatives.by_assumption(analysis):
         lifetime = other.analysis and other.analysis.lifetime
         if other.choice == "Waning" and lifetime and lifetime.reference is not None:
-            notes.append(f"The effect would wane to that of {analysis.arms[lifetime.reference]}.")
+            notes.append(f"The effect would wane to that of {analysis.model_arms[lifetime.reference]}.")
     return Table("The result under other choices", columns, " ".join(notes))
 
 
 @exhibit(RECORDS, CURVES)
 def survival_table(analysis: Analysis) -> Table:
-    every, style = _every(analysis), Style(analysis)
+    every = {name: other.behind for name, other in _every(analysis).items()}
+    analysis = analysis.behind
+    style = Style(analysis)
     times = (
         _MILESTONES[analysis.horizon >= _MILESTONES]
         if analysis.horizon >= _MILESTONES[1]

@@ -40,7 +40,7 @@ def first_cycle_table(analysis: Analysis, arm: int) -> Table:
         Column(f"To {diagram.states[to]}", np.where(rows[:, to] > 0, rows[:, to], np.nan), _SHARE)
         for to in np.unique(diagram.targets)
     ]
-    title = "Chances in the first cycle" + f": {analysis.arms[arm]}" * (len(analysis.arms) > 1)
+    title = "Chances in the first cycle" + f": {model.arms[arm]}" * (len(model.arms) > 1)
     return Table(title, [*columns, Column("Remainder: stays", (1 - rows.sum(axis=1)).clip(0), _SHARE)])
 
 
@@ -81,7 +81,7 @@ def counting_chart(analysis: Analysis, arm: int) -> Chart:
     """The time that is counted in the state whose share changes most."""
     (model, engine), style = _in_cycles(analysis), Style(analysis)
     times = np.arange(min(engine.count(analysis.horizon), _CYCLES_DRAWN) + 1, dtype=float) * engine.length
-    every = model.occupancy(times)[arm]
+    every = analysis.states.occupancy(times)[arm]
     state = int(np.argmax(np.ptp(every, axis=0) * model.diagram.is_living))
     shares = every[:, state]
     name = model.diagram.states[state]
@@ -119,5 +119,6 @@ def simulated_table(exact: Analysis, trial: Analysis) -> Table:
 
 
 def _in_cycles(analysis: Analysis) -> tuple[MarkovModel, Cycles]:
-    assert isinstance(analysis.model, MarkovModel) and isinstance(analysis.model.engine, Cycles)
-    return analysis.model, analysis.model.engine
+    model = analysis.behind.model
+    assert isinstance(model, MarkovModel) and isinstance(model.engine, Cycles)
+    return model, model.engine

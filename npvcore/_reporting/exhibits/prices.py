@@ -87,6 +87,7 @@ def from_the_data(analysis: Analysis) -> dict[tuple[str, str], str]:
 
     Where the arms differ, each runs from the lowest to the highest.
     """
+    analysis = analysis.behind
     style, layout, values, diagram = Style(analysis), analysis.layout, analysis.values, analysis.diagram
     amount, found = partial(money, currency=style.currency), {}
 
@@ -113,7 +114,7 @@ def from_the_data(analysis: Analysis) -> dict[tuple[str, str], str]:
 def charge_charts(analysis: Analysis) -> list[Chart]:
     style, (times, rates) = Style(analysis), curves.charges_over_time(analysis)
     period, per_year = ("month", 12.0) if style.time_unit == "years" else ("day", style.per_year)
-    at_start = np.array([stream.kind == "initial" for stream in analysis.stream_names])
+    at_start = np.array([stream.kind in ("initial", "tree") for stream in analysis.stream_names])
     amounts = np.where(np.abs(rates) > 1e-9 * np.abs(rates).max(), rates, 0) * ~at_start / per_year
     extent = float(np.minimum(amounts, 0).sum(axis=2).min()), float(np.maximum(amounts, 0).sum(axis=2).max())
     y = replace(style.money_axis(f"Mean cost a {period}"), range=(1.03 * extent[0], 1.03 * extent[1] or 1))
@@ -126,7 +127,7 @@ def charge_charts(analysis: Analysis) -> list[Chart]:
         title = "What a patient is charged" + (f": {arm}" if len(analysis.arms) > 1 else "")
         note = (
             "For each patient who started, not discounted."
-            + f" And {style.money(paid)} at the start." * bool(paid)
+            + f" And {style.money(paid)} {'in the tree and ' * bool(analysis.tree)}at the start." * bool(paid)
         )
         charts.append(Chart(title, style.time_axis(), y, series, rules=style.end_of_data, note=note))
     return charts

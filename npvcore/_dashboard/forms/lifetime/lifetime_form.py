@@ -38,7 +38,7 @@ _TURNING = (
 class LifetimeForm:
     def __init__(self, workspace: Workspace, analysis: Analysis) -> None:
         assert analysis.lifetime is not None
-        self._workspace, self._analysis, self._lifetime = workspace, analysis, analysis.lifetime
+        self._workspace, self._analysis, self._lifetime = workspace, analysis.behind, analysis.lifetime
         self._settings = analysis.lifetime.settings
         keys = controls.section("extrapolation")
         self._ask, self._set = keys.ask, keys.change

@@ -84,15 +84,16 @@ class EntriesForm:
 
     def cohort(self) -> None:
         cohort = self._cohort
-        keys = controls.section("cohort")
+        keys, tree = controls.section("cohort"), self._workspace.settings.tree
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            controls.bound(
-                st.text_input,
-                "Where they start",
-                _in_text(cohort.start),
-                self._set_start,
-                placeholder=f"All in {self._states[0]}, or such as {self._states[0]} = 0.8; …",
-            )
+            if not tree:
+                controls.bound(
+                    st.text_input,
+                    "Where they start",
+                    _in_text(cohort.start),
+                    self._set_start,
+                    placeholder=f"All in {self._states[0]}, or such as {self._states[0]} = 0.8; …",
+                )
             if cohort.cycle:
                 options = {"rates": "They compete", "death_first": "Death comes first"}
                 text = (
@@ -101,8 +102,9 @@ class EntriesForm:
                 )
                 label = "Death and other transitions in one cycle"
                 keys.ask(st.selectbox, "competing", label, options=options, help=text, width=250)
-            keys.ask(st.number_input, "draws", "Draws", step=1000, width=140)
-        show.formulas(cohort.start.values())
+            if not (tree and tree.draws):
+                keys.ask(st.number_input, "draws", "Draws", step=1000, width=140)
+        show.formulas(() if tree else cohort.start.values())
 
     def _set_start(self, text: str) -> None:
         start = _by_name(text, "Well = 0.8; Ill = 0.2", names=self._states)

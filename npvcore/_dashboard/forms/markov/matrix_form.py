@@ -40,7 +40,12 @@ class MatrixForm:
         workspace, cohort = self._workspace, self._cohort
         keys = controls.section("cohort")
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            text = "With a semicolon between them. The first is the usual reference."
+            whose = (
+                "The tree's ends lead into them"
+                if workspace.settings.tree
+                else "The first is the usual reference"
+            )
+            text = f"With a semicolon between them. {whose}."
             keys.ask(_NAMES, "arms", save=partial(model_edits.name_arms, workspace), help=text)
             text = "Such as 1 year or 3 months. With none, time is continuous, and takes only rates."
             save = partial(model_edits.set_cycle, workspace)
@@ -93,7 +98,7 @@ class MatrixForm:
             if said := model_edits.remark_at(workspace, "matrix"):
                 st.info(show.plain(said))
             remarks.beside(workspace, "moves")
-        if (analysis := workspace.analysis) and cohort.cycle and cohort.transitions:
+        if (analysis := workspace.behind) and cohort.cycle and cohort.transitions:
             show.table(markov.first_cycle_table(analysis, cohort.arms.index(self._arm) if self._arm else 0))
 
     def type_on(self, arrow: Arrow, text: str) -> None:

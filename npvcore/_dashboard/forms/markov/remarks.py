@@ -21,7 +21,7 @@ _PLACES: dict[str, Place] = {
 
 def beside(workspace: Workspace, place: Place) -> None:
     """The warnings about the inputs there, with their remedies, and then the conventions that apply."""
-    analysis = workspace.analysis
+    analysis = workspace.analysis or workspace.behind
     if analysis and workspace.settings.cohort:
         findings.warnings([one for one in analysis.warnings if _place_of(one) == place], place)
         for note in (one for one in analysis.description.notes() if _place_of(one) == place):

@@ -28,7 +28,7 @@ _STOPS = "A column with the time or date at which each patient stopped. A blank 
 
 class PriceForm:
     def __init__(self, workspace: Workspace) -> None:
-        self._workspace, self._diagram, analysis = workspace, workspace.diagram, workspace.analysis
+        self._workspace, self._diagram, analysis = workspace, workspace.diagram, workspace.behind
         valuation = workspace.settings.valuation
         named = [*valuation.arms, *(item.arm for item in valuation.schedule if item.arm)]
         self._arms = [

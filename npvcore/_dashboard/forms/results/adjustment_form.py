@@ -96,7 +96,7 @@ class AdjustmentForm:
         with right:
             self._target()
             has_mix = self._analysis.records.cohort.has_several_starts or self._model.start_mix == "common"
-            if has_mix and len(self._analysis.arms) > 1:
+            if has_mix and len(self._analysis.arms) > 1 and not self._workspace.settings.tree:
                 label = "Can the treatment affect the state in which a patient starts?"
                 text = "If not, every arm is given the same mix of starting states."
                 self._ask(st.radio, "start_mix", label, options={"by_arm": "Yes", "common": "No"}, help=text)

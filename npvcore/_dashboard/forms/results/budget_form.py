@@ -48,7 +48,7 @@ def budget_form(workspace: Workspace, analysis: Analysis) -> None:
 
 def _start(workspace: Workspace, analysis: Analysis) -> None:
     """As it last was, or else with round figures to type over."""
-    years = int(min(_USUAL_YEARS, analysis.horizon + 1e-9))
+    years = int(min(_USUAL_YEARS, analysis.horizon + 1e-9)) if analysis.span.has_horizon else _USUAL_YEARS
     if not years:
         raise InputError("A budget is for whole years, and the horizon is under one. Lengthen it.")
     arm = analysis.arms[Appraisal.of(analysis).featured[0]]

@@ -69,9 +69,9 @@ def comparison_settings(workspace: Workspace, appraisal: Appraisal) -> None:
         with st.container(horizontal=True):
             blank = "Lifetime" if workspace.settings.extrapolation else None
             move = partial(lifetime_edits.set_horizon, workspace)
-            keys.ask(
-                times.YEARS, "horizon", "Exact horizon", save=move, placeholder=blank, help=HELP["horizon"]
-            )
+            if analysis.span.has_horizon:
+                text = HELP["horizon"]
+                keys.ask(times.YEARS, "horizon", "Exact horizon", save=move, placeholder=blank, help=text)
             keys.ask(st.text_input, "currency", max_chars=8, width=90)
             text = "The same seed gives the same draws."
             controls.section("inference").ask(st.number_input, "seed", min_value=0, width=90, help=text)
@@ -111,9 +111,11 @@ def _typed_steps(text: str) -> list[dict[str, float | None]]:
 
 
 def scenario_controls(workspace: Workspace) -> None:
-    st.caption(
-        "Save the present prices, rates, horizon, method and curves under a name, change them, and compare."
-    )
+    held = ["tree"] * bool(workspace.settings.tree)
+    held += [
+        "parameters and rates" if workspace.is_tree_alone else "prices, rates, horizon, method and curves"
+    ]
+    st.caption(f"Save the present {', '.join(held)} under a name, change them, and compare.")
     with (
         controls.form("scenario", lambda typed: scenarios.save(workspace, typed["name"])) as form,
         st.container(horizontal=True, vertical_alignment="bottom"),

@@ -98,6 +98,8 @@ class ModelForm:
             controls.button("Use it on every page", everywhere, disabled=not name)
             if model.profile:
                 controls.button("Back to all patients", partial(change, profile={}))
+        if self._workspace.settings.tree and not model.start_state:  # Its ends say where patients start.
+            return
         states = {"": "As in the data"} | {state: state for state in self._analysis.diagram.living}
         self._ask(st.selectbox, "start_state", "Starting state, on every page", options=states, width=320)
         if model.start_state:
