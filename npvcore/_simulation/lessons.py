@@ -383,3 +383,40 @@ def means_lesson(se: float) -> MeansLesson:
     scale = se**2 / MEAN_RATE
     exact = (1 - (1 + scale * LONGEST_SURVIVAL) ** (1 - shape)) / (scale * (shape - 1))
     return MeansLesson(rates, joint.draws[:, 0, 1], float(joint.values[0, 1]), exact)
+
+
+PEOPLE, HIGHEST_PREVALENCE = 10_000, 0.2
+
+
+@dataclass(frozen=True)
+class AlarmsLesson:
+    prevalences: Floats
+    """The chosen one, and then a range."""
+    shares: Floats
+    """(prevalences, 2, 2): of the ill and of the well, who test positive and who test negative."""
+
+    @property
+    def people(self) -> Floats:
+        """(2, 2), at the chosen prevalence. Each row is rounded so that it keeps its total."""
+        return np.diff(np.round(PEOPLE * self.shares[0].cumsum(axis=1)), prepend=0)
+
+    @property
+    def predictive_values(self) -> Floats:
+        """At each prevalence, the share of the positives who are ill."""
+        return self.shares[:, 0, 0] / self.shares[:, :, 0].sum(axis=1)
+
+
+def alarms_lesson(prevalence: float, sensitivity: float, specificity: float) -> AlarmsLesson:
+    branches = [
+        {"from": "Ill", "to": "Found", "probability": sensitivity},
+        {"from": "Ill", "to": "Missed", "rest": True},
+        {"from": "Well", "to": "False alarm", "rest": True},
+        {"from": "Well", "to": "Cleared", "probability": specificity},
+        {"from": "Tested", "to": "Ill", "probability": prevalence},
+        {"from": "Tested", "to": "Well", "rest": True},
+    ]
+    tree = Study.without_records().analyse(parse({"tree": {"arms": ["Tested"], "branches": branches}})).tree
+    assert tree is not None
+    prevalences = np.append(prevalence, np.linspace(0.001, HIGHEST_PREVALENCE, 200))
+    passing = dict(tree.rollback.at({tree.rollback.numbers[4, "probability"]: prevalences}).passing())
+    return AlarmsLesson(prevalences, np.transpose([passing[end][0] for end in range(4)]).reshape(-1, 2, 2))

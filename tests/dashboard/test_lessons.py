@@ -71,6 +71,12 @@ def plane(lesson, patients, cut, price, threshold, draw):
     return f"About {round(joint.acceptability(np.array([threshold]))[0][0, 1], 1):.0%}"
 
 
+def false_alarms(lesson, *sliders):
+    assert sliders == (0.01, 0.9, 0.95)
+    assert lesson.people.tolist() == [[90, 10], [495, 9405]]
+    return f"About {lesson.predictive_values[0]:.0%}"
+
+
 def cycles(by_rule, cycle, rate):
     assert (cycle, round(1 - np.exp(-rate * cycle), 1)) == (2, 0.4)
     error = exhibits.cycles_table(by_rule).frame().set_index("Counted")["Error"]["At the start"]
@@ -123,6 +129,7 @@ JUDGES = {
     "discounting": ("discounting_lesson", discounting),
     "streams": ("one_path", streams),
     "plane": ("plane_lesson", plane),
+    "false-alarms": ("alarms_lesson", false_alarms),
     "cycles": ("cycles_lesson", cycles),
     "mean-of-draws": ("means_lesson", means),
     "censoring": ("censoring_lesson", censoring),
@@ -209,3 +216,13 @@ def test_the_mean_of_the_draws_is_the_integral_over_the_rate(se):
     assert lesson.exact == pytest.approx(stats.gamma((0.2 / se) ** 2, scale=se**2 / 0.2).expect(years))
     assert lesson.years.mean() == pytest.approx(lesson.exact, abs=3 * stats.sem(lesson.years))
     assert lesson.years.mean() > lesson.at_the_mean
+
+
+@pytest.mark.parametrize("sliders", [(0.001, 0.55, 0.995), (0.137, 0.83, 0.8), (0.2, 1, 1)])
+def test_the_share_of_alarms_that_are_true_follows_bayes_rule(sliders):
+    lesson, (prevalence, sensitivity, specificity) = lessons.alarms_lesson(*sliders), sliders
+    p = np.append(prevalence, lesson.prevalences[1:])
+    found, alarms = p * sensitivity, (1 - p) * (1 - specificity)
+    assert lesson.predictive_values == pytest.approx(found / (found + alarms))
+    assert lesson.people[:, 0] == pytest.approx([10_000 * found[0], 10_000 * alarms[0]], abs=0.5 + 1e-9)
+    assert lesson.people.sum(axis=1) == pytest.approx([10_000 * prevalence, 10_000 * (1 - prevalence)])

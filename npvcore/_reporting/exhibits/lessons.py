@@ -13,7 +13,7 @@ from npvcore._reporting.chart import GREY, Axis, Chart, Rule, Series
 from npvcore._reporting.exhibits import costs, decision
 from npvcore._reporting.exhibits.fitted_curves import FAMILY_COLOURS
 from npvcore._reporting.style import ARM_COLOURS
-from npvcore._reporting.table import Column, Table, share
+from npvcore._reporting.table import Column, Table, count, share
 from npvcore._settings.section import FamilyName
 from npvcore._simulation.faults import two_phase_survival
 from npvcore._simulation.lessons import (
@@ -22,6 +22,8 @@ from npvcore._simulation.lessons import (
     LONGEST_LIFE,
     LONGEST_SURVIVAL,
     MEAN_RATE,
+    PEOPLE,
+    AlarmsLesson,
     CensoringLesson,
     FaultLesson,
     Life,
@@ -288,6 +290,51 @@ def means_table(lesson: MeansLesson) -> Table:
     }
     columns = [Column("The model is run", list(years)), Column("Life-years", list(years.values()))]
     return Table("Years of life", columns, f"Over {LONGEST_SURVIVAL} years, not discounted.")
+
+
+def alarms_in_words(lesson: AlarmsLesson) -> tuple[str, str]:
+    (found, missed), (alarms, _) = lesson.people
+    return (
+        f"Of {count(found + alarms)} people who test positive, {count(found)} have the disease.",
+        f"Of {PEOPLE:,} people, {count(found + missed)} are ill, and the test finds {count(found)} of them. "
+        f"It also alarms {count(alarms)} of the {count(PEOPLE - found - missed)} who are well. So a positive "
+        f"result is right {_how_often(lesson)} of the time.",
+    )
+
+
+def _how_often(lesson: AlarmsLesson) -> str:
+    return f"{in_digits(100 * lesson.predictive_values[0], 2)}%"
+
+
+def alarms_charts(lesson: AlarmsLesson) -> list[Chart]:
+    (found, _), (alarms, _) = lesson.people
+    bars = [
+        Series("Ill", ARM_COLOURS[0], np.array([found, np.nan]), style="bars", in_legend=False),
+        Series("Well", ARM_COLOURS[1], np.array([np.nan, alarms]), style="bars", in_legend=False),
+    ]
+    names = [f"Ill, and found: {count(found)}", f"False alarms: {count(alarms)}"]
+    x, y = lesson.prevalences, lesson.predictive_values
+    curve = [
+        Series("This test", ARM_COLOURS[0], x[1:], y[1:], in_legend=False),
+        Series(_how_often(lesson), ARM_COLOURS[0], x[:1], y[:1], "labelled", in_legend=False),
+    ]
+    across = Axis("Prevalence", is_percent=True)
+    up = Axis("Positives who are ill", is_percent=True, range=(0, 1.15))
+    return [
+        Chart("Who tests positive", Axis(f"People, of {PEOPLE:,} tested"), Axis(), bars, names),
+        Chart("The same test, where the disease is rarer or commoner", across, up, curve),
+    ]
+
+
+def alarms_table(lesson: AlarmsLesson) -> Table:
+    people = np.vstack([lesson.people, lesson.people.sum(axis=0)])
+    columns = [
+        Column("Who", ["Ill", "Well", "All"]),
+        Column("People", people.sum(axis=1), count),
+        Column("Test positive", people[:, 0], count),
+        Column("Test negative", people[:, 1], count),
+    ]
+    return Table(f"{PEOPLE:,} invented people", columns, "Rounded to whole people.")
 
 
 def _truth(value: float) -> Rule:

@@ -63,6 +63,28 @@ def cost_per_qaly() -> None:
     )
 
 
+def false_alarms() -> None:
+    st.markdown(
+        "Count people, as a **decision tree** does. The **prevalence** splits them into the ill and the "
+        "well. The **sensitivity** is the share of the ill whom the test finds, and the **specificity** the "
+        "share of the well whom it clears. If the disease is rare, a small share of the many who are well "
+        "outnumbers all who are ill. Which helps more: a sensitivity of 100%, or a specificity of 99%?"
+    )
+    with st.container(horizontal=True, gap="large"):
+        prevalence = _slider("Prevalence (%)", "prevalence", 1.0, 0.1, 100 * lessons.HIGHEST_PREVALENCE, 0.1)
+        sensitivity = _slider("Sensitivity (%)", "sensitivity", 90, 50, 100, 1)
+        specificity = _slider("Specificity (%)", "specificity", 95.0, 80.0, 100.0, 0.5)
+    lesson = lessons.alarms_lesson(prevalence / 100, sensitivity / 100, specificity / 100)
+    show.headline(*exhibits.alarms_in_words(lesson))
+    show.charts(exhibits.alarms_charts(lesson), 300)
+    show.table(exhibits.alarms_table(lesson))
+    show.formula(
+        r"\text{PPV} = \frac{p \cdot Se}{p \cdot Se + (1 - p)(1 - Sp)}",
+        "The share of positives who are ill is the positive predictive value. $p$ is the prevalence, $Se$ "
+        "the sensitivity and $Sp$ the specificity. This is Bayes' rule.",
+    )
+
+
 def censoring() -> None:
     st.markdown(
         "We want the mean cost over five years, but some patients leave the study early: they are "

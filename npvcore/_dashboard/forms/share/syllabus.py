@@ -85,6 +85,18 @@ _IN_ORDER = (
         draw=lessons.plane,
     ),
     Lesson(
+        address="false-alarms",
+        title="False alarms",
+        facts="One person in 100 has a disease. A test finds 90% of those who have it, and clears 95% of "
+        "those who do not. Everyone is tested, and your result is positive.",
+        question="What is the chance that you have the disease?",
+        guesses=("About 15%", "About 50%", "About 90%", "About 95%"),
+        answer="About 15%",
+        why="Of 10,000 people, 100 are ill and 90 of those test positive. But so do 5% of the 9,900 who are "
+        "well, which is 495. You are one of 585, of whom only 90 are ill.",
+        draw=lessons.false_alarms,
+    ),
+    Lesson(
         address="cycles",
         title="Cycles",
         facts="A model moves in steps of two years, in each of which about four in ten die. It gives the "
